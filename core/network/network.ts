@@ -1,0 +1,82 @@
+/** The indices `start ≤ i < end` of a network's values. */
+export interface Span {
+  readonly start: number;
+  readonly end: number;
+}
+
+/** ReLU neurons that do not read each other. */
+export interface Layer extends Span {
+  /** `pool` layers hold the comparisons that a max-pool is made of. */
+  readonly kind: "dense" | "conv" | "pool";
+}
+
+/**
+ * Every model, whatever its operators, as one flat graph of affine maps and ReLUs.
+ *
+ * Values are numbered: first the inputs, then the neurons layer by layer, then the outputs. Value `i`
+ * past the inputs has the pre-activation
+ *
+ *     z[i] = bias[i] + Σ weights[k] · h[columns[k]]   over rowStart[i] ≤ k < rowStart[i + 1]
+ *
+ * where `h[j]` is the input itself for an input and `max(z[j], 0)` for a neuron. A row may read any
+ * input and any neuron of an earlier layer, which is all that a residual connection needs, and
+ * `max(a, b) = a + relu(b − a)` covers pooling. Its columns ascend. Nothing reads an output, and an
+ * output has no ReLU.
+ *
+ * Folding layers into rows rounds. For any `h`, the model's exact `z[i]` is within
+ * `biasError[i] + weightError[i] · max |h[j]|` of the row's, over the columns `j` of the row.
+ */
+export interface Network {
+  readonly inputSize: number;
+  readonly layers: readonly Layer[];
+  /** `outputs.end` is the number of values. */
+  readonly outputs: Span;
+  /** One entry per value, and one more. The inputs' rows are empty. */
+  readonly rowStart: Int32Array;
+  readonly columns: Int32Array;
+  readonly weights: Float64Array;
+  /** One entry per value, like the two errors. */
+  readonly bias: Float64Array;
+  readonly weightError: Float64Array;
+  readonly biasError: Float64Array;
+}
+
+export function outputCount({ outputs }: Network): number {
+  return outputs.end - outputs.start;
+}
+
+export function neuronCount({ inputSize, outputs }: Network): number {
+  return outputs.start - inputSize;
+}
+
+/** The number of values up to and including layer `depth`, counted from 1. Layer 0 is the input. */
+export function valuesUpTo(network: Network, depth: number): number {
+  return depth === 0 ? network.inputSize : network.layers[depth - 1].end;
+}
+
+/**
+ * The network after the split layer. Its inputs are the activations `h` of every value up to that
+ * layer, and all values keep their indices.
+ */
+export function suffixOf(network: Network, splitLayer: number): Network {
+  return { ...network, inputSize: valuesUpTo(network, splitLayer), layers: network.layers.slice(splitLayer) };
+}
+
+/** The plain forward pass in float64: the inputs, then every pre-activation. */
+export function preActivations(network: Network, input: ArrayLike<number>): Float64Array {
+  const { inputSize, outputs, rowStart, columns, weights, bias } = network;
+  const z = new Float64Array(outputs.end);
+  z.set(input);
+  const h = z.slice();
+  for (let i = inputSize; i < outputs.end; i++) {
+    let sum = bias[i];
+    for (let k = rowStart[i]; k < rowStart[i + 1]; k++) sum += weights[k] * h[columns[k]];
+    z[i] = sum;
+    h[i] = Math.max(sum, 0);
+  }
+  return z;
+}
+
+export function evaluate(network: Network, input: ArrayLike<number>): Float64Array {
+  return preActivations(network, input).slice(network.outputs.start);
+}

@@ -1,0 +1,96 @@
+/**
+ * A proof that no clause of a property holds anywhere in a box. It is plain data: the search writes it
+ * and the checker reads it.
+ *
+ * It is read with an interval per value of the network. The inputs' intervals are the box, and the
+ * others start unbounded. Intervals only ever shrink. Where one becomes empty (lower > upper), the case
+ * at hand has no points, and whatever was to be shown there holds.
+ */
+export interface Proof {
+  /**
+   * Passes over the neurons in ascending order. At each neuron, interval arithmetic on its row narrows
+   * its interval; then each of the sweep's claims about that neuron is shown and narrows it further.
+   * A sweep's claims ascend by neuron.
+   */
+  readonly sweeps: readonly (readonly Claim[])[];
+  /** Clauses shown to fail on these intervals. */
+  readonly refutations: readonly Refutation[];
+  /** Covers the clauses that are still open. Absent if none is. */
+  readonly cases?: Cases;
+}
+
+/** Cuts the interval of one value, an input or a neuron, in two. Both halves include `at`. */
+export interface Cases {
+  readonly value: number;
+  readonly at: number;
+  readonly below: Proof;
+  readonly above: Proof;
+}
+
+/** `sign · z[neuron] ≥ bound`. */
+export interface Claim {
+  readonly neuron: number;
+  readonly sign: 1 | -1;
+  readonly bound: number;
+  /** Absent for a `dual` that lists nothing. */
+  readonly argument?: Argument;
+}
+
+/** The clause, by its index in the property, holds nowhere. */
+export interface Refutation {
+  readonly clause: number;
+  readonly argument: Argument;
+}
+
+export type Argument = Split | Dual;
+
+/** The neuron's interval is cut at zero, and each half has its own argument. No other interval changes. */
+export interface Split {
+  readonly kind: "split";
+  readonly neuron: number;
+  readonly inactive: Argument;
+  readonly active: Argument;
+}
+
+/**
+ * A lower bound by weak duality, valid for any multipliers.
+ *
+ * The objective is linear in pre-activations. For a claim it is `weights[0] · (sign · z[neuron] − bound)`,
+ * and for a clause `Σ weights[c] · (value of condition c)`. The weights are not negative, and the bound
+ * must come out above zero. With weights of zero, that shows the case to be empty.
+ *
+ * The objective's rows are expanded, which puts a coefficient λ on each activation. Then, from the last
+ * neuron that the objective can read to the first, with [l, u] its interval and μ its multiplier:
+ *
+ *     λ · relu(z)  ≥  μ · z + min over t in [l, u] of (λ · relu(t) − μ · t)
+ *
+ * The minimum is at l, u or 0, and joins the bound; μ · z is expanded by the neuron's row. What is left
+ * on the inputs is minimised over their intervals.
+ *
+ * A neuron that is not listed takes the first rule that applies: μ = 0 if u ≤ 0; μ = λ if l ≥ 0;
+ * μ = λ · u / (u − l) if λ < 0; μ = λ if u > −`SLOPE_THRESHOLD` · l; otherwise μ = 0.
+ */
+export interface Dual {
+  readonly kind: "dual";
+  readonly weights: readonly number[];
+  /** Ascending. For a claim, all lie in layers before the claim's neuron. Duals often share this array. */
+  readonly neurons: Int32Array;
+  readonly multipliers: Float32Array;
+}
+
+/** Just above 1, so that rounding cannot flip the rule on the symmetric intervals that pooling makes. */
+export const SLOPE_THRESHOLD = 1.0009765625;
+
+/** Why one input is robust. */
+export type Certificate =
+  | { readonly kind: "single"; readonly proof: Proof }
+  | {
+      readonly kind: "joint";
+      readonly splitLayer: number;
+      /** One sweep over this input's ball, up to the split layer. */
+      readonly prefix: readonly Claim[];
+      /** The batch's box of activations. It contains this input's, on every value that the suffix reads. */
+      readonly hull: { readonly lower: Float64Array; readonly upper: Float64Array };
+      /** For the network's suffix, on the hull. The members of a batch share it. */
+      readonly proof: Proof;
+    };

@@ -1,0 +1,15 @@
+import type { Certificate } from "./network/proof.js";
+
+/** What a solver says of one region. A `counterexample` is a verdict only once the model replays it. */
+export type Outcome =
+  | {
+      readonly kind: "proved";
+      readonly stage: string;
+      readonly proof: "checked" | "solver";
+      readonly certificate?: Certificate;
+    }
+  | { readonly kind: "counterexample"; readonly stage: string; readonly point: Float32Array }
+  | { readonly kind: "unknown"; readonly stage: string; readonly reason: string };
+
+/** The reason of an `unknown` whose budget ran out. */
+export const TIMEOUT = "timeout";

@@ -1,0 +1,33 @@
+// Builds dist/: the WebAssembly kernels, then every source file on its own, then the browser bundles.
+import { existsSync, readdirSync, rmSync } from "node:fs";
+import { join, sep } from "node:path";
+import { build } from "esbuild";
+import { buildKernels } from "./build-kernels.js";
+
+const FOLDERS = ["bench", "checker", "cli", "core", "formats", "gateway", "proto", "runtime", "services"];
+
+const filesUnder = (folder) =>
+  existsSync(folder) ? readdirSync(folder, { recursive: true }).map((file) => join(folder, file)) : [];
+const isUnder = (file, ...folders) => file.split(sep).some((part) => folders.includes(part));
+
+await buildKernels();
+
+const sources = [...(existsSync("index.ts") ? ["index.ts"] : []), ...FOLDERS.flatMap(filesUnder)].filter(
+  (file) => file.endsWith(".ts") && !/\.(test|d)\.ts$/.test(file) && !isUnder(file, "testing", "assembly"),
+);
+const common = { outdir: "dist", outbase: ".", logLevel: "warning" };
+
+for (const file of filesUnder("dist")) if (file.endsWith(".js")) rmSync(file);
+await build({
+  ...common,
+  entryPoints: sources.filter((file) => !isUnder(file, "browser")),
+  format: "esm",
+  target: "node20",
+});
+await build({
+  ...common,
+  entryPoints: sources.filter((file) => file.endsWith(join("browser", "main.ts"))),
+  format: "iife",
+  bundle: true,
+  minify: true,
+});
