@@ -1,0 +1,171 @@
+import { BatchproofError } from "../../core/errors.js";
+import type { Box } from "../../core/network/box.js";
+import type { Argument, Certificate, Claim, Proof } from "../../core/network/proof.js";
+import { ByteReader } from "./byte-reader.js";
+import {
+  ARGUMENT,
+  CHECKSUM_BYTES,
+  CLAIM,
+  checksumOf,
+  FORMAT_VERSION,
+  HULL,
+  KIND,
+  LIMITS,
+  MAGIC,
+  type Subject,
+} from "./layout.js";
+
+export interface DecodedCertificate {
+  readonly certificate: Certificate;
+  readonly subject: Subject;
+  /** Of a joint certificate, the bytes of its split layer, hull and proof: equal across one batch. */
+  readonly sharedBytes?: Uint8Array;
+}
+
+const HEADER_BYTES = 8;
+const UNIT_WEIGHTS = [1] as const;
+const POOL_SIZE = 2 ** 16;
+
+/** Refuses anything that is not a well-formed certificate. Whether it proves anything is the checker's job. */
+export function decodeCertificate(bytes: Uint8Array): DecodedCertificate {
+  const body = bytes.subarray(0, -CHECKSUM_BYTES);
+  const input = new ByteReader(body);
+  if (body.length < HEADER_BYTES || input.uint32() !== MAGIC) {
+    throw new BatchproofError("invalid_input", "not a batchproof certificate");
+  }
+  const version = input.uint32();
+  if (version !== FORMAT_VERSION) {
+    throw new BatchproofError(
+      "unsupported",
+      `the certificate has format version ${version}, and this batchproof reads ${FORMAT_VERSION}; upgrade batchproof`,
+    );
+  }
+  if (bytes.length > LIMITS.bytes) throw pastLimit(`${LIMITS.bytes} bytes`);
+  if (!checksumOf(body).equals(bytes.subarray(body.length))) {
+    throw new BatchproofError(
+      "invalid_input",
+      "the certificate was changed or cut short: its checksum is wrong",
+    );
+  }
+  const decoded = readBody(input, body);
+  if (input.remaining > 0) input.fail("bytes follow the proof");
+  return decoded;
+}
+
+function readBody(input: ByteReader, body: Uint8Array): DecodedCertificate {
+  const subject = { label: input.count(), epsilon: input.float64() };
+  if (input.byte(KIND.joint) === KIND.single) {
+    return { subject, certificate: { kind: "single", proof: new SectionDecoder(input).proof(0) } };
+  }
+  const prefix = new SectionDecoder(input).sweep(0);
+  const sharedBytes = body.subarray(input.offset);
+  const splitLayer = input.count();
+  const hull = readHull(input);
+  const proof = new SectionDecoder(input).proof(0);
+  return { subject, sharedBytes, certificate: { kind: "joint", splitLayer, prefix, hull, proof } };
+}
+
+function readHull(input: ByteReader): Box {
+  const size = input.listLength();
+  if (size > LIMITS.parts) throw pastLimit(`${LIMITS.parts} values in its hull`);
+  const [lower, upper] = [new Float64Array(size), new Float64Array(size)];
+  for (let i = 0; i < size; i++) {
+    const flags = input.byte(HULL.hasLower | HULL.hasUpper);
+    if (flags & HULL.hasLower) lower[i] = input.float64();
+    if (flags & HULL.hasUpper) upper[i] = input.float64();
+  }
+  return { lower, upper };
+}
+
+function pastLimit(limit: string): BatchproofError {
+  return new BatchproofError("limit_exceeded", `the certificate has more than ${limit}`);
+}
+
+class SectionDecoder {
+  private readonly lists: Int32Array[] = [];
+  private parts = 0;
+  /** Multipliers are views into shared blocks, as a buffer for each of a million duals would be slow. */
+  private pool = new Float32Array(0);
+  private pooled = 0;
+
+  constructor(private readonly input: ByteReader) {}
+
+  proof(depth: number): Proof {
+    const { input } = this;
+    this.admit(depth);
+    const sweeps = this.list(() => this.sweep(depth));
+    const refutations = this.list(() => ({ clause: input.count(), argument: this.argument(depth) }));
+    if (input.byte(1) === 0) return { sweeps, refutations };
+    const [value, at] = [input.count(), input.float64()];
+    const [below, above] = [this.proof(depth + 1), this.proof(depth + 1)];
+    return { sweeps, refutations, cases: { value, at, below, above } };
+  }
+
+  sweep(depth: number): Claim[] {
+    const { input } = this;
+    let neuron = 0;
+    return this.list((): Claim => {
+      const flags = input.byte(CLAIM.negative | CLAIM.hasArgument | CLAIM.float32);
+      neuron = this.indexAfter(neuron);
+      const sign = flags & CLAIM.negative ? -1 : 1;
+      const bound = flags & CLAIM.float32 ? input.float32() : input.float64();
+      if (!(flags & CLAIM.hasArgument)) return { neuron, sign, bound };
+      return { neuron, sign, bound, argument: this.argument(depth) };
+    });
+  }
+
+  private argument(depth: number): Argument {
+    const { input } = this;
+    this.admit(depth);
+    const tag = input.byte(ARGUMENT.unitDual);
+    if (tag === ARGUMENT.split) {
+      const neuron = input.count();
+      return { kind: "split", neuron, inactive: this.argument(depth + 1), active: this.argument(depth + 1) };
+    }
+    const weights = tag === ARGUMENT.unitDual ? UNIT_WEIGHTS : this.list(() => input.float64());
+    const neurons = this.neuronList();
+    return { kind: "dual", weights, neurons, multipliers: this.multipliers(neurons.length) };
+  }
+
+  private neuronList(): Int32Array {
+    const { input, lists } = this;
+    const known = input.count();
+    if (known > 0) return lists[known - 1] ?? input.fail(`there is no neuron list ${known} yet`);
+    const length = input.listLength();
+    if (4 * length > input.remaining) input.fail("a list is longer than the file");
+    const neurons = new Int32Array(length);
+    for (let k = 0; k < length; k++) neurons[k] = this.indexAfter(k ? neurons[k - 1] : 0);
+    this.admit(0);
+    lists.push(neurons);
+    return neurons;
+  }
+
+  private multipliers(length: number): Float32Array {
+    if (this.pooled + length > this.pool.length) {
+      this.pool = new Float32Array(Math.max(length, Math.min(POOL_SIZE, this.input.remaining >>> 2)));
+      this.pooled = 0;
+    }
+    const start = this.pooled;
+    while (this.pooled < start + length) this.pool[this.pooled++] = this.input.float32();
+    return this.pool.subarray(start, this.pooled);
+  }
+
+  private indexAfter(previous: number): number {
+    const index = previous + this.input.count();
+    return index < 2 ** 31 ? index : this.input.fail("an index of 2³¹ or more");
+  }
+
+  private list<T>(read: () => T): T[] {
+    const length = this.input.listLength();
+    this.admit(0, length);
+    const items: T[] = [];
+    while (items.length < length) items.push(read());
+    return items;
+  }
+
+  private admit(depth: number, parts = 1): void {
+    this.parts += parts;
+    if (this.parts > LIMITS.parts) throw pastLimit(`${LIMITS.parts} parts`);
+    if (depth > LIMITS.depth) throw pastLimit(`${LIMITS.depth} levels of cases and splits`);
+  }
+}

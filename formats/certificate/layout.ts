@@ -1,0 +1,36 @@
+// The constants of the certificate format. docs/certificates.md gives the whole layout.
+import { createHash } from "node:crypto";
+
+/** What a certificate was written for. It names the statement and is no part of the proof. */
+export interface Subject {
+  readonly label: number;
+  readonly epsilon: number;
+}
+
+/** "BPCT", read as a little-endian number. */
+export const MAGIC = 0x54435042;
+export const FORMAT_VERSION = 1;
+export const CHECKSUM_BYTES = 32;
+
+export const LIMITS = {
+  bytes: 2 ** 30,
+  /** Proofs, sweeps, claims, arguments, weights and neuron lists together. */
+  parts: 2 ** 23,
+  /** Cases and splits inside each other. */
+  depth: 2000,
+} as const;
+
+export const KIND = { single: 0, joint: 1 } as const;
+
+/** The first byte of an argument. A `unitDual` has the one weight 1, which is not stored. */
+export const ARGUMENT = { split: 0, dual: 1, unitDual: 2 } as const;
+
+/** The bits of a claim's first byte. */
+export const CLAIM = { negative: 1, hasArgument: 2, float32: 4 } as const;
+
+/** The bits of a hull entry's first byte. An end whose bit is clear is zero, and is not stored. */
+export const HULL = { hasLower: 1, hasUpper: 2 } as const;
+
+export function checksumOf(bytes: Uint8Array): Buffer {
+  return createHash("sha256").update(bytes).digest();
+}
