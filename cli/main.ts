@@ -1,0 +1,51 @@
+import { readFileSync } from "node:fs";
+import { Command, CommanderError } from "commander";
+import { COMMANDS } from "./commands/index.js";
+import { EXIT, reportFailure } from "./exit-status.js";
+import { examples } from "./help.js";
+
+function createProgram(): Command {
+  const { version } = JSON.parse(readFileSync(new URL("../../package.json", import.meta.url), "utf8"));
+  const program = new Command("batchproof")
+    .description("Prove or refute the robustness of a ReLU classifier, for every input of a set.")
+    .version(version)
+    .exitOverride()
+    .configureOutput({
+      outputError: (text, write) =>
+        write(
+          `batchproof: ${text
+            .replace(/^error: /, "")
+            .trim()
+            .replaceAll("\n", " ")}\n`,
+        ),
+    })
+    .addHelpText(
+      "after",
+      examples(
+        "batchproof demo",
+        "batchproof inspect model.onnx",
+        "batchproof verify --model model.onnx --inputs test.csv --epsilon 2/255",
+        "batchproof help verify",
+      ),
+    );
+  for (const addCommand of COMMANDS) addCommand(program);
+  return program;
+}
+
+/** Runs one command line, and returns its exit status. */
+export async function main(args: readonly string[]): Promise<number> {
+  // A reader that leaves early, such as `head`, must not end the run.
+  for (const stream of [process.stdout, process.stderr]) {
+    stream.on("error", (error: NodeJS.ErrnoException) => {
+      if (error.code !== "EPIPE") throw error;
+    });
+  }
+  process.on("uncaughtException", (error) => process.exit(reportFailure(error)));
+  try {
+    await createProgram().parseAsync(args, { from: "user" });
+    return Number(process.exitCode ?? EXIT.finished);
+  } catch (error) {
+    if (error instanceof CommanderError) return error.exitCode === 0 ? EXIT.finished : EXIT.badInput;
+    return reportFailure(error);
+  }
+}

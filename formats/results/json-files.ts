@@ -1,0 +1,40 @@
+import { existsSync, readFileSync, renameSync, truncateSync, writeFileSync } from "node:fs";
+import { BatchproofError } from "../../core/errors.js";
+import { FORMAT_VERSION } from "./types.js";
+
+export const PARTIAL_SUFFIX = ".partial";
+
+function parseObject<Value>(text: string, where: string): Value {
+  try {
+    const value = JSON.parse(text);
+    if (typeof value === "object" && value !== null) return value;
+  } catch {
+    // Refused below, like any other text that is not an object.
+  }
+  throw new BatchproofError("invalid_input", `${where} is damaged: expected a JSON object`);
+}
+
+export function readVersioned<Value extends { formatVersion: number }>(path: string): Value {
+  const value = parseObject<Value>(readFileSync(path, "utf8"), path);
+  if (value.formatVersion === FORMAT_VERSION) return value;
+  throw new BatchproofError(
+    "unsupported",
+    `${path} has format version ${value.formatVersion}, and this batchproof reads ${FORMAT_VERSION}: upgrade batchproof`,
+  );
+}
+
+/** A kill leaves the whole file or none. */
+export function writeAtomically(path: string, value: object): void {
+  writeFileSync(path + PARTIAL_SUFFIX, `${JSON.stringify(value, null, 2)}\n`);
+  renameSync(path + PARTIAL_SUFFIX, path);
+}
+
+/** The whole lines of a JSON Lines file. Text after the last line end was torn by a kill, and is left out. */
+export function readLines<Value>(path: string): Value[] {
+  const lines = existsSync(path) ? readFileSync(path, "utf8").split("\n").slice(0, -1) : [];
+  return lines.map((line, row) => parseObject(line, `${path}, line ${row + 1},`));
+}
+
+export function dropTornLine(path: string): void {
+  if (existsSync(path)) truncateSync(path, readFileSync(path).lastIndexOf("\n") + 1);
+}

@@ -1,0 +1,55 @@
+import { createHash } from "node:crypto";
+import { writeFileSync } from "node:fs";
+import { encodeFloatNpy, readFloatNpy } from "./float-npy.js";
+import { pathsOf } from "./paths.js";
+import type { Manifest, SelectedInput } from "./types.js";
+
+/** `run.json`: the manifest, and which inputs the rows of `inputs.npy` are. */
+export type StoredManifest = Manifest & { readonly indices: number[]; readonly labels: number[] };
+
+/** SHA-256 of each input's index and label (int32), centre (float32) and box (float64), little-endian. */
+export function hashSelection(inputs: readonly SelectedInput[]): string {
+  const hash = createHash("sha256");
+  for (const { index, label, centre, box } of inputs) {
+    hash.update(Int32Array.of(index, label)).update(centre);
+    if (box) hash.update(box.lower).update(box.upper);
+  }
+  return hash.digest("hex");
+}
+
+export function sizeOf(shape: readonly number[]): number {
+  return shape.reduce((size, length) => size * length, 1);
+}
+
+const hasBoxes = (manifest: Manifest) => manifest.command === "verify" && manifest.settings.epsilon === null;
+
+export function writeSelection(folder: string, manifest: Manifest, inputs: readonly SelectedInput[]): void {
+  const size = sizeOf(manifest.inputShape);
+  const centres = new Float32Array(inputs.length * size);
+  const boxes = new Float64Array(hasBoxes(manifest) ? 2 * centres.length : 0);
+  for (const [row, { centre, box }] of inputs.entries()) {
+    centres.set(centre, row * size);
+    if (!box) continue;
+    boxes.set(box.lower, 2 * row * size);
+    boxes.set(box.upper, (2 * row + 1) * size);
+  }
+  const paths = pathsOf(folder);
+  writeFileSync(paths.centres, encodeFloatNpy(centres, [inputs.length, ...manifest.inputShape]));
+  if (hasBoxes(manifest)) writeFileSync(paths.boxes, encodeFloatNpy(boxes, [inputs.length, 2, size]));
+}
+
+export function readSelection(folder: string, manifest: StoredManifest): SelectedInput[] {
+  const paths = pathsOf(folder);
+  const size = sizeOf(manifest.inputShape);
+  const centres = readFloatNpy(paths.centres, new Float32Array(manifest.indices.length * size));
+  const boxes = hasBoxes(manifest) && readFloatNpy(paths.boxes, new Float64Array(2 * centres.length));
+  const span = (row: number) => [row * size, (row + 1) * size] as const;
+  return manifest.indices.map((index, row) => ({
+    index,
+    label: manifest.labels[row],
+    centre: centres.subarray(...span(row)),
+    ...(boxes && {
+      box: { lower: boxes.subarray(...span(2 * row)), upper: boxes.subarray(...span(2 * row + 1)) },
+    }),
+  }));
+}

@@ -1,0 +1,155 @@
+import type { Box } from "../../core/network/box.js";
+
+/** The version of the result folder, in `run.json` and `summary.json`. */
+export const FORMAT_VERSION = 1;
+
+interface Decided {
+  /** The input's position in its file, from 0. */
+  readonly index: number;
+  readonly label: number;
+  /** The model's class for the unperturbed input. */
+  readonly predicted: number;
+  readonly seconds: number;
+}
+
+/** A line of `results.jsonl` from `verify`. `stage` is what decided it. */
+export type Verdict = Decided & { readonly stage: string } & (
+    | { readonly verdict: "robust"; readonly proof: "checked" | "solver" }
+    /** `adversarial` is the class with the highest score at the counterexample, other than the label. */
+    | { readonly verdict: "not_robust"; readonly adversarial?: number }
+    | { readonly verdict: "unknown"; readonly reason: string }
+  );
+
+/** A line of `results.jsonl` from `radius`. A misclassified input has 0 for both ends. */
+export interface Bracket extends Decided {
+  /** The largest ε proved. It is 0 as well if nothing was proved. */
+  readonly provedUpTo: number;
+  /** The distance of the closest counterexample, or null if there was none within `maxEpsilon`. */
+  readonly refutedAt: number | null;
+  readonly adversarial?: number;
+  /** Why the bracket is wider than the tolerance, if it is. */
+  readonly reason?: string;
+}
+
+/** One joint step. */
+export interface BatchRecord {
+  readonly label: number;
+  readonly size: number;
+  /** Members proved jointly. */
+  readonly proved: number;
+  readonly seconds: number;
+  /** The bandit's reward, in inputs a second. */
+  readonly velocity: number;
+  /** Seconds into the run at which it ended. */
+  readonly at: number;
+}
+
+/** The settings that `verify` and `radius` share, with every default and inference filled in. */
+export interface Settings {
+  readonly class: number | null;
+  readonly first: number | null;
+  /** What the file's values were divided by. */
+  readonly scale: number;
+  readonly clip: readonly [lower: number, upper: number] | null;
+  /** One value, or one per channel. The model is given `(x − mean) / std`. */
+  readonly mean: readonly number[] | null;
+  readonly std: readonly number[] | null;
+  /** The layout of the inputs' file, if they are images. */
+  readonly layout: "chw" | "hwc" | null;
+  readonly strategy: "auto" | "batch" | "single";
+  readonly bounds: "lp" | "milp";
+  /** Null where it is learned. */
+  readonly splitLayer: number | null;
+  readonly maxBatch: number | null;
+  /** Seconds per input. */
+  readonly timeout: number;
+  readonly seed: number;
+  readonly certificates: boolean;
+  /** The paper's ablations that were asked for, by name. */
+  readonly variants?: Readonly<Record<string, string | boolean>>;
+}
+
+export interface VerifySettings extends Settings {
+  /** One radius or one per feature, in the model's input order. Null for explicit boxes. */
+  readonly epsilon: number | readonly number[] | null;
+}
+
+export interface RadiusSettings extends Settings {
+  readonly maxEpsilon: number;
+  readonly tolerance: number;
+}
+
+/** What a run was made from. Paths are absolute, and null for data that was given in memory. */
+export interface Sources {
+  readonly modelPath: string | null;
+  /** SHA-256 in hexadecimal. */
+  readonly modelHash: string;
+  readonly inputsPath: string | null;
+  /** `hashSelection` of the selected inputs. */
+  readonly inputsHash: string;
+  /** The model's input shape, which is also the shape of a counterexample. */
+  readonly inputShape: readonly number[];
+  readonly classCount: number;
+  /** By label, if the inputs name their classes. */
+  readonly classNames: readonly string[] | null;
+}
+
+interface ManifestOf<Command, Chosen> extends Sources {
+  readonly formatVersion: number;
+  readonly command: Command;
+  readonly settings: Chosen;
+}
+
+export type VerifyManifest = ManifestOf<"verify", VerifySettings>;
+export type RadiusManifest = ManifestOf<"radius", RadiusSettings>;
+/** The question that a folder answers. It never changes after the run starts. */
+export type Manifest = VerifyManifest | RadiusManifest;
+
+export interface SelectedInput {
+  readonly index: number;
+  readonly label: number;
+  /** In the model's input order, in the units of ε. For an explicit box, its midpoint. */
+  readonly centre: Float32Array;
+  /** Present where an explicit box takes the place of the ball. */
+  readonly box?: Box;
+}
+
+interface Totals {
+  readonly inputs: number;
+  readonly robust: number;
+  /** Includes the misclassified. */
+  readonly notRobust: number;
+  readonly unknown: number;
+  readonly misclassified: number;
+  /** Wall time, summed over the sittings of a resumed run that ended in order. */
+  readonly seconds: number;
+  /** By label. */
+  readonly splitLayers: Readonly<Record<string, number>>;
+  readonly batches: readonly BatchRecord[];
+}
+
+export interface VerifySummary extends VerifyManifest, Totals {
+  readonly stages: Readonly<Record<string, StageTotals>>;
+}
+
+export interface StageTotals {
+  readonly robust: number;
+  readonly notRobust: number;
+  readonly unknown: number;
+  readonly seconds: number;
+}
+
+/** Its `robust`, `notRobust` and `unknown` are those at `maxEpsilon`. */
+export interface RadiusSummary extends RadiusManifest, Totals {
+  readonly curve: readonly CurvePoint[];
+}
+
+/** The share of inputs that are robust at `epsilon` is at least `certified` and at most `unrefuted`. */
+export interface CurvePoint {
+  readonly epsilon: number;
+  readonly certified: number;
+  readonly unrefuted: number;
+}
+
+/** `summary.json`, which exists once every input has a line. */
+export type Summary = VerifySummary | RadiusSummary;
