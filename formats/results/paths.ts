@@ -12,6 +12,6 @@ export function pathsOf(folder: string) {
     report: join(folder, "report.html"),
     lock: join(folder, "run.lock"),
     counterexample: (index: number) => join(folder, "counterexamples", `${index}.npy`),
-    certificate: (index: number) => join(folder, "certificates", `${index}.cert`),
+    certificate: (index: number) => join(folder, "certificates", `${index}.bpc`),
   };
 }

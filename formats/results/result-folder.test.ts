@@ -1,0 +1,131 @@
+import { spawnSync } from "node:child_process";
+import { appendFileSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { hostname, tmpdir } from "node:os";
+import { join } from "node:path";
+import { afterEach, beforeEach, expect, test } from "vitest";
+import { pathsOf } from "./paths.js";
+import { readRun } from "./read-run.js";
+import { ResultFolder } from "./result-folder.js";
+import { hashSelection } from "./selection.js";
+import type { SelectedInput, Verdict, VerifyManifest, VerifySettings } from "./types.js";
+
+const inputs: SelectedInput[] = [
+  { index: 3, label: 1, centre: Float32Array.of(0.1, 0.2) },
+  { index: 7, label: 0, centre: Float32Array.of(0.3, 0.4) },
+];
+const common = { predicted: 1, stage: "linear", seconds: 0.5 };
+const proved: Verdict = { index: 3, label: 1, verdict: "robust", proof: "checked", ...common };
+const refuted: Verdict = { index: 7, label: 0, verdict: "not_robust", ...common };
+
+function manifestWith(changes: Partial<VerifySettings> = {}): VerifyManifest {
+  return {
+    formatVersion: 1,
+    command: "verify",
+    modelPath: null,
+    modelHash: "ab",
+    inputsPath: null,
+    inputsHash: hashSelection(inputs),
+    inputShape: [1, 2],
+    classCount: 2,
+    classNames: null,
+    settings: {
+      epsilon: 0.1,
+      class: null,
+      first: null,
+      scale: 1,
+      clip: null,
+      mean: null,
+      std: null,
+      layout: null,
+      strategy: "auto",
+      bounds: "lp",
+      splitLayer: null,
+      maxBatch: null,
+      timeout: 60,
+      seed: 0,
+      certificates: false,
+      ...changes,
+    },
+  };
+}
+
+let folder: string;
+const open = (manifest = manifestWith(), selected = inputs) =>
+  new ResultFolder<Verdict>(folder, manifest, selected);
+const contents = () => readdirSync(folder).map((name) => [name, readFileSync(join(folder, name), "hex")]);
+
+beforeEach(() => {
+  folder = mkdtempSync(join(tmpdir(), "batchproof-"));
+});
+afterEach(() => rmSync(folder, { recursive: true }));
+
+test("what is written reads back", () => {
+  const writer = open();
+  writer.record(proved, { certificate: Uint8Array.of(1, 2) });
+  writer.record(refuted, { counterexample: Float32Array.of(0.25, 0.5) });
+  writer.close();
+  const run = readRun(folder);
+  expect(run).toMatchObject({ ...manifestWith(), inputs, results: [proved, refuted], summary: undefined });
+  expect(run.counterexample(7)).toEqual(Float32Array.of(0.25, 0.5));
+  expect([...(run.certificate(3) ?? [])]).toEqual([1, 2]);
+  expect(run.counterexample(3)).toBeUndefined();
+});
+
+test("explicit boxes keep their float64 ends", () => {
+  const boxed = inputs.map((input, row) => ({
+    ...input,
+    box: { lower: Float64Array.of(0.1, row), upper: Float64Array.of(0.7, 2 + row) },
+  }));
+  open(manifestWith({ epsilon: null }), boxed).close();
+  expect(readRun(folder).inputs).toEqual(boxed);
+});
+
+test("a torn last line is dropped, and the run goes on after it", () => {
+  const first = open();
+  first.record(proved);
+  first.close();
+  appendFileSync(pathsOf(folder).results, '{"index":7,"la');
+  expect(readRun(folder).results).toEqual([proved]);
+  const second = open({ ...manifestWith(), modelPath: "/moved/model.onnx" });
+  expect(second.earlier.results).toEqual([proved]);
+  second.record(refuted);
+  second.close();
+  expect(readRun(folder).results).toEqual([proved, refuted]);
+});
+
+test("other settings, another model and other inputs are refused with nothing changed", () => {
+  open().close();
+  const before = contents();
+  expect(() => open(manifestWith({ epsilon: 0.2 }))).toThrow("epsilon was 0.1, and is now 0.2");
+  expect(() => open({ ...manifestWith(), modelHash: "cd" })).toThrow("model was");
+  expect(() => open({ ...manifestWith(), inputsHash: hashSelection([inputs[0]]) })).toThrow("inputs was");
+  expect(contents()).toEqual(before);
+});
+
+test("a folder of other files is refused", () => {
+  writeFileSync(join(folder, "results.jsonl"), "mine");
+  expect(open).toThrow("not a run's results");
+  expect(readdirSync(folder)).toEqual(["results.jsonl"]);
+});
+
+test("a second run is kept out until the first ends or dies", () => {
+  const first = open();
+  expect(open).toThrow("another run is writing");
+  first.close();
+  writeFileSync(pathsOf(folder).lock, `${process.ppid} ${hostname()}`);
+  expect(open).toThrow("another run is writing");
+  writeFileSync(pathsOf(folder).lock, `${spawnSync(process.execPath, ["-v"]).pid} ${hostname()}`);
+  open().close();
+  expect(readdirSync(folder)).not.toContain("run.lock");
+});
+
+test("a newer format and a damaged file are refused by name", () => {
+  open().close();
+  const paths = pathsOf(folder);
+  writeFileSync(paths.results, "not json\n");
+  expect(() => readRun(folder)).toThrow("results.jsonl, line 1, is damaged");
+  writeFileSync(paths.centres, readFileSync(paths.centres).subarray(0, -1));
+  expect(() => readRun(folder)).toThrow("inputs.npy is damaged");
+  writeFileSync(paths.manifest, '{"formatVersion":2}');
+  expect(() => readRun(folder)).toThrow("format version 2");
+});
