@@ -1,0 +1,4 @@
+#!/usr/bin/env bash
+# Real servers, browsers and installs.
+set -euo pipefail
+npm run test:system
