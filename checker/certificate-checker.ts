@@ -1,0 +1,68 @@
+import type { Ball } from "../core/network/box.js";
+import type { Network } from "../core/network/network.js";
+import type { Certificate } from "../core/network/proof.js";
+import { boxAround } from "./ball.js";
+import { ProofChecker } from "./proof-checker.js";
+import { demand, isIndex } from "./rejection.js";
+
+interface Suffix {
+  readonly checker: ProofChecker;
+  /** The values up to the split layer that the suffix reads. */
+  readonly reads: readonly number[];
+}
+
+/** Checks certificates of robustness for one network. */
+export class CertificateChecker {
+  private readonly whole: ProofChecker;
+  private readonly suffixes = new Map<number, Suffix>();
+  private readonly provedBatches = new Set<string>();
+
+  constructor(private readonly network: Network) {
+    this.whole = new ProofChecker(network);
+  }
+
+  /**
+   * Returns only if the label's score is strictly highest on the whole ball, and otherwise throws a
+   * `Rejection`. `batchHash` is the caller's own hash of a joint certificate's split layer, hull and proof:
+   * with it, that part is checked once for all its members.
+   */
+  check(certificate: Certificate, ball: Ball, label: number, batchHash?: string): void {
+    const box = boxAround(ball);
+    if (certificate.kind === "single") {
+      this.whole.checkRobust(box, label, certificate.proof);
+      return;
+    }
+    const { splitLayer, prefix, hull, proof } = certificate;
+    const { checker, reads } = this.suffixAfter(splitLayer);
+    const { lower, upper } = this.whole.boundsOn(box, prefix, splitLayer);
+    const isInHull = (value: number) => {
+      const floor = value < this.network.inputSize ? -Infinity : 0;
+      return (
+        hull.lower[value] <= Math.max(lower[value], floor) &&
+        Math.max(upper[value], floor) <= hull.upper[value]
+      );
+    };
+    demand(reads.every(isInHull), "the batch's hull does not contain this input's activations");
+
+    const key = `${label} ${batchHash}`;
+    if (this.provedBatches.has(key)) return;
+    checker.checkRobust(hull, label, proof);
+    if (batchHash !== undefined) this.provedBatches.add(key);
+  }
+
+  /** The network whose inputs are the activations of all values up to the split layer. */
+  private suffixAfter(splitLayer: number): Suffix {
+    const known = this.suffixes.get(splitLayer);
+    if (known) return known;
+    const { network } = this;
+    demand(isIndex(splitLayer, 0, network.layers.length + 1), `the model has no layer ${splitLayer}`);
+    const inputSize = splitLayer === 0 ? network.inputSize : network.layers[splitLayer - 1].end;
+    const columns = new Set(network.columns.subarray(network.rowStart[inputSize]));
+    const suffix = {
+      checker: new ProofChecker({ ...network, inputSize, layers: network.layers.slice(splitLayer) }),
+      reads: [...columns].filter((column) => column < inputSize),
+    };
+    this.suffixes.set(splitLayer, suffix);
+    return suffix;
+  }
+}
