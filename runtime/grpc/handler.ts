@@ -1,0 +1,78 @@
+import { once } from "node:events";
+import type { Metadata, ServerDuplexStream, sendUnaryData, UntypedHandleCall } from "@grpc/grpc-js";
+import { BatchproofError, messageOf } from "../../core/errors.js";
+import { Refusal } from "../refusal.js";
+import { type CallHook, encode, type MethodDefinition } from "./service.js";
+import { statusOf } from "./status.js";
+
+/** Any of grpc-js's four kinds of call. The method's definition says which parts exist. */
+type Call = ServerDuplexStream<Buffer, Buffer> & { readonly request: Buffer };
+
+export interface HandlerContext {
+  readonly service: string;
+  readonly hook: CallHook;
+  /** The calls in flight, which the server aborts when it will wait no longer. */
+  readonly calls: Set<AbortController>;
+  readonly onFault: (error: unknown) => void;
+}
+
+/** Adapts one method of an implementation to grpc-js. */
+export function handlerOf(
+  method: MethodDefinition,
+  invoke: (request: unknown, signal: AbortSignal) => unknown,
+  { service, hook, calls, onFault }: HandlerContext,
+): UntypedHandleCall {
+  function decode(bytes: Buffer): unknown {
+    try {
+      return method.requestType.decode(bytes);
+    } catch (error) {
+      const message = `the request to ${method.name} is not a valid protobuf message (${messageOf(error)})`;
+      throw new Refusal("invalid_input", "MALFORMED_MESSAGE", message);
+    }
+  }
+
+  async function* requests(call: Call, signal: AbortSignal) {
+    for await (const bytes of call.iterator({ destroyOnReturn: false })) yield decode(bytes);
+    signal.throwIfAborted();
+  }
+
+  async function answer(call: Call, signal: AbortSignal): Promise<Buffer | undefined> {
+    const result = invoke(method.requestStream ? requests(call, signal) : decode(call.request), signal);
+    if (!method.responseStream) return encode(method.responseType, await result);
+    for await (const response of result as AsyncIterable<unknown>) {
+      signal.throwIfAborted();
+      if (!call.write(encode(method.responseType, response))) await once(call, "drain", { signal });
+    }
+    return undefined;
+  }
+
+  return async (call: Call, callback?: sendUnaryData<Buffer>) => {
+    const controller = new AbortController();
+    const { signal } = controller;
+    const cancel = () =>
+      controller.abort(new BatchproofError("cancelled", "the caller left or ran out of time"));
+    call.once("cancelled", cancel);
+    if (call.cancelled) cancel();
+    calls.add(controller);
+    try {
+      const headers = headersOf(call.metadata);
+      const response = await hook({ service, method: method.name, headers }, () => answer(call, signal));
+      if (callback) callback(null, response);
+      else call.end();
+    } catch (thrown) {
+      const error = signal.aborted ? signal.reason : thrown;
+      if (!(error instanceof BatchproofError) || error.code === "internal") onFault(error);
+      if (callback) callback(statusOf(error));
+      else call.emit("error", statusOf(error));
+    } finally {
+      // grpc-js reports the end of every call as "cancelled".
+      call.off("cancelled", cancel);
+      calls.delete(controller);
+    }
+  };
+}
+
+function headersOf(metadata: Metadata): Record<string, string> {
+  const texts = Object.entries(metadata.getMap()).filter(([, value]) => typeof value === "string");
+  return Object.fromEntries(texts.filter(([name]) => name !== "authorization")) as Record<string, string>;
+}

@@ -1,0 +1,147 @@
+import { createSecureContext } from "node:tls";
+import { promisify } from "node:util";
+import {
+  logVerbosity,
+  Server,
+  ServerCredentials,
+  ServerInterceptingCall,
+  type ServerInterceptor,
+  setLogVerbosity,
+} from "@grpc/grpc-js";
+import { HealthImplementation } from "grpc-health-check";
+import { BatchproofError, messageOf } from "../../core/errors.js";
+import { Refusal } from "../refusal.js";
+import { DEFAULT_HOST, formatAddress } from "./address.js";
+import { handlerOf } from "./handler.js";
+import { addReflection } from "./reflection.js";
+import { carriesToken, checkListener, type Security } from "./security.js";
+import {
+  type CallHook,
+  MAX_MESSAGE_BYTES,
+  NO_HOOK,
+  type Service,
+  type ServiceDefinition,
+  wireMethod,
+} from "./service.js";
+import { statusOf } from "./status.js";
+
+export interface ListenOptions {
+  readonly host?: string;
+  /** 0 picks a free one. */
+  readonly port: number;
+  readonly security?: Security;
+  readonly maxMessageBytes?: number;
+  readonly hook?: CallHook;
+  /** Told of every failure that is batchproof's own and not the caller's. */
+  readonly onFault?: (error: unknown) => void;
+}
+
+export interface Listener {
+  readonly port: number;
+  /** HOST:PORT. */
+  readonly address: string;
+  /** What health checks answer. True at first. */
+  setServing(serving: boolean): void;
+  /** Takes no more calls, gives those in flight some time, then ends them as `unavailable`. */
+  drain(graceSeconds?: number): Promise<void>;
+}
+
+/** How long aborted calls get to send their status before the connections are cut. */
+const FAREWELL_MILLISECONDS = 1000;
+
+/** Serves an implementation of a ts-proto service, with health and reflection. */
+export async function listen<Definition extends ServiceDefinition>(
+  definition: Definition,
+  implementation: Service<Definition>,
+  options: ListenOptions,
+): Promise<Listener> {
+  const { host = DEFAULT_HOST, security = {}, maxMessageBytes = MAX_MESSAGE_BYTES } = options;
+  checkListener(host, security);
+  const credentials = credentialsOf(security);
+  // grpc-js would print what is thrown below, a second time.
+  if (!process.env.GRPC_VERBOSITY) setLogVerbosity(logVerbosity.NONE);
+  const server = new Server({
+    "grpc.max_receive_message_length": maxMessageBytes,
+    "grpc.keepalive_time_ms": 30_000,
+    "grpc.enable_channelz": 0,
+    // The default of 10 MB resets streams once a few large messages are in flight.
+    "grpc-node.max_session_memory": 4096,
+    interceptors: security.token ? [tokenGuard(security.token)] : [],
+  });
+
+  const calls = new Set<AbortController>();
+  const { hook = NO_HOOK, onFault = () => {} } = options;
+  for (const [name, method] of Object.entries(definition.methods)) {
+    const invoke = (request: unknown, signal: AbortSignal) => implementation[name](request as never, signal);
+    const handler = handlerOf(method, invoke, { service: definition.fullName, hook, calls, onFault });
+    server.addService({ [name]: wireMethod(definition, method) }, { [name]: handler });
+  }
+  const health = new HealthImplementation();
+  health.addToServer(server);
+  addReflection(server, [definition.fullName]);
+  function setServing(serving: boolean) {
+    for (const name of ["", definition.fullName]) health.setStatus(name, serving ? "SERVING" : "NOT_SERVING");
+  }
+  setServing(true);
+
+  const wanted = formatAddress(host, options.port);
+  const port = await promisify(server.bindAsync.bind(server))(wanted, credentials).catch((error) => {
+    const cause = /EADDRINUSE/.test(messageOf(error)) ? "the port is in use" : messageOf(error);
+    throw new BatchproofError(
+      "invalid_input",
+      `cannot listen on ${wanted}: ${cause}; choose another address`,
+    );
+  });
+
+  async function drain(graceSeconds = 10) {
+    setServing(false);
+    const idle = new Promise((resolve) => server.tryShutdown(resolve));
+    await within(1000 * graceSeconds, idle);
+    const farewell = new Refusal("unavailable", "SHUTTING_DOWN", "the server is shutting down; try again");
+    for (const call of calls) call.abort(farewell);
+    await within(FAREWELL_MILLISECONDS, idle);
+    server.forceShutdown();
+  }
+  return { port, address: formatAddress(host, port), setServing, drain };
+}
+
+function credentialsOf({ identity, clientCa }: Security): ServerCredentials {
+  if (!identity) return ServerCredentials.createInsecure();
+  try {
+    createSecureContext(identity);
+  } catch (error) {
+    const message = `--tls-cert and --tls-key are not a PEM certificate and its key (${messageOf(error)})`;
+    throw new BatchproofError("invalid_input", message);
+  }
+  const pair = { cert_chain: identity.cert, private_key: identity.key };
+  return ServerCredentials.createSsl(clientCa ?? null, [pair], clientCa !== undefined);
+}
+
+/** Refuses a call before its first message is read. Health stays open, as probes carry no token. */
+function tokenGuard(token: string): ServerInterceptor {
+  return (method, call) => {
+    if (method.path.startsWith("/grpc.health.v1.Health/")) return new ServerInterceptingCall(call);
+    return new ServerInterceptingCall(call, {
+      start: (start) =>
+        start({
+          onReceiveMetadata(metadata, proceed) {
+            const [header] = metadata.get("authorization");
+            if (header !== undefined && carriesToken(String(header), token)) return proceed(metadata);
+            const [reason, cause] =
+              header === undefined
+                ? ["TOKEN_MISSING", "this server needs a token"]
+                : ["TOKEN_WRONG", "this is not the server's token"];
+            const message = `${cause}; set BATCHPROOF_TOKEN or give --token-file`;
+            call.sendStatus(statusOf(new Refusal("unauthenticated", reason, message)));
+          },
+        }),
+    });
+  };
+}
+
+function within(milliseconds: number, work: Promise<unknown>): Promise<unknown> {
+  return new Promise((resolve) => {
+    const timer = setTimeout(resolve, milliseconds);
+    work.then(resolve).finally(() => clearTimeout(timer));
+  });
+}

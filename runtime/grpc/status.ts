@@ -1,0 +1,84 @@
+import { BinaryReader, BinaryWriter, WireType } from "@bufbuild/protobuf/wire";
+import { Metadata, type StatusObject, status } from "@grpc/grpc-js";
+import { BatchproofError, type ErrorCode, messageOf } from "../../core/errors.js";
+import { Refusal } from "../refusal.js";
+
+const DETAILS_KEY = "grpc-status-details-bin";
+const ERROR_INFO_TYPE = "type.googleapis.com/google.rpc.ErrorInfo";
+const DOMAIN = "batchproof";
+/** A status travels in HTTP/2 trailers, which many clients cap at 8 KiB. */
+const MAX_MESSAGE_LENGTH = 1000;
+
+const STATUS_OF: Record<ErrorCode, status> = {
+  invalid_input: status.INVALID_ARGUMENT,
+  unsupported: status.FAILED_PRECONDITION,
+  limit_exceeded: status.RESOURCE_EXHAUSTED,
+  not_found: status.NOT_FOUND,
+  conflict: status.ALREADY_EXISTS,
+  unauthenticated: status.UNAUTHENTICATED,
+  unavailable: status.UNAVAILABLE,
+  cancelled: status.CANCELLED,
+  internal: status.INTERNAL,
+};
+
+/** The canonical status of anything thrown, with its reason in a `google.rpc.ErrorInfo`. */
+export function statusOf(error: unknown): StatusObject {
+  const errorCode = error instanceof BatchproofError ? error.code : "internal";
+  const reason = error instanceof Refusal ? error.reason : errorCode.toUpperCase();
+  const code = STATUS_OF[errorCode];
+  // The round trip mends a surrogate pair that the cut has split, which grpc-js cannot encode.
+  const details = Buffer.from(messageOf(error).slice(0, MAX_MESSAGE_LENGTH)).toString();
+  const metadata = new Metadata();
+  metadata.set(DETAILS_KEY, encodeDetails(code, details, reason));
+  return { code, details, metadata };
+}
+
+/** The inverse of `statusOf`, which also explains the statuses that gRPC itself gives. */
+export function errorOf({ code, details, metadata }: StatusObject, address: string): Refusal {
+  const known = (Object.keys(STATUS_OF) as ErrorCode[]).find((name) => STATUS_OF[name] === code);
+  const reason = decodeReason(metadata.get(DETAILS_KEY)[0]);
+  if (reason) return new Refusal(known ?? "internal", reason, details);
+
+  const cause = details.replace(/\.? Resolution note:.*/s, "").replace(/\s+/g, " ");
+  // A peer that dies in mid-call shows as a reset stream, under any of these codes.
+  const dropped = code === status.CANCELLED || (code === status.INTERNAL && /RST_STREAM/.test(details));
+  if (code === status.UNAVAILABLE || dropped) {
+    const advice = "check that it is running, and that both sides agree on TLS";
+    return new Refusal("unavailable", "UNREACHABLE", `cannot reach ${address} (${cause}); ${advice}`);
+  }
+  if (code === status.DEADLINE_EXCEEDED) {
+    return new Refusal("unavailable", "DEADLINE_EXCEEDED", `${address} did not answer in time`);
+  }
+  const fallback = code === status.UNIMPLEMENTED ? "unsupported" : "internal";
+  return new Refusal(known ?? fallback, status[code] ?? "UNKNOWN", `${address}: ${cause}`);
+}
+
+/** `Status { code = 1, message = 2, details = 3: Any { type_url = 1, value = 2: ErrorInfo } }`. */
+function encodeDetails(code: status, message: string, reason: string): Buffer {
+  const field = (number: number, writer = new BinaryWriter()) => writer.tag(number, WireType.LengthDelimited);
+  const info = field(2, field(1).string(reason)).string(DOMAIN).finish();
+  const any = field(2, field(1).string(ERROR_INFO_TYPE)).bytes(info).finish();
+  const head = new BinaryWriter().tag(1, WireType.Varint).int32(code);
+  return Buffer.from(field(3, field(2, head).string(message)).bytes(any).finish());
+}
+
+function decodeReason(details: string | Buffer | undefined): string | undefined {
+  if (!Buffer.isBuffer(details)) return undefined;
+  try {
+    const any = bytesField(details, 3);
+    if (bytesField(any, 1).toString() !== ERROR_INFO_TYPE) return undefined;
+    return bytesField(bytesField(any, 2), 1).toString();
+  } catch {
+    return undefined;
+  }
+}
+
+function bytesField(message: Uint8Array, wanted: number): Buffer {
+  const reader = new BinaryReader(message);
+  while (reader.pos < reader.len) {
+    const [number, type] = reader.tag();
+    if (number === wanted) return Buffer.from(reader.bytes());
+    reader.skip(type);
+  }
+  return Buffer.alloc(0);
+}

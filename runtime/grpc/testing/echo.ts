@@ -1,0 +1,52 @@
+import { once } from "node:events";
+import { BatchproofError } from "../../../core/errors.js";
+import { Refusal } from "../../refusal.js";
+import type { Service } from "../service.js";
+
+const Text = {
+  encode: (text: string) => ({ finish: () => Buffer.from(text) }),
+  decode(bytes: Uint8Array): string {
+    const text = Buffer.from(bytes).toString();
+    if (text === "garbage") throw new Error("illegal tag");
+    return text;
+  },
+};
+const texts = { requestType: Text, responseType: Text };
+
+/** A service with one method of each kind that batchproof uses. */
+export const EchoDefinition = {
+  fullName: "test.Echo",
+  methods: {
+    say: { name: "Say", requestStream: false, responseStream: false, ...texts },
+    join: { name: "Join", requestStream: true, responseStream: false, ...texts },
+    split: { name: "Split", requestStream: false, responseStream: true, ...texts },
+  },
+} as const;
+
+/** Echoes words, except that `refuse`, `crash` and `hang` do as they say. `hanging` lists the latter's signals. */
+export function echoService(): Service<typeof EchoDefinition> & { hanging: AbortSignal[] } {
+  const hanging: AbortSignal[] = [];
+  async function say(word: string, signal?: AbortSignal) {
+    if (word === "refuse") throw new Refusal("limit_exceeded", "TOO_MUCH", "ε is too much");
+    if (word === "absent") throw new BatchproofError("not_found", "no such thing");
+    if (word === "crash") throw new TypeError("a bug");
+    if (word === "hang" && signal) {
+      hanging.push(signal);
+      await once(signal, "abort");
+      signal.throwIfAborted();
+    }
+    return word;
+  }
+  return {
+    hanging,
+    say,
+    async join(words, signal) {
+      const all = [];
+      for await (const word of words) all.push(await say(word, signal));
+      return all.join(" ");
+    },
+    async *split(text, signal) {
+      for (const word of text.split(" ")) yield await say(word, signal);
+    },
+  };
+}
