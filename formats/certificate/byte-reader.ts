@@ -5,7 +5,7 @@ export class ByteReader {
   private readonly view: DataView;
   offset = 0;
 
-  constructor(bytes: Uint8Array) {
+  constructor(private readonly bytes: Uint8Array) {
     this.view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
   }
 
@@ -48,6 +48,10 @@ export class ByteReader {
 
   float64(): number {
     return this.number(this.view.getFloat64(this.advance(8), true));
+  }
+
+  raw(size: number): Uint8Array {
+    return this.bytes.subarray(this.advance(size), this.offset);
   }
 
   private number(value: number): number {

@@ -5,7 +5,7 @@ import { decodeCertificate } from "./decode.js";
 import { encodeCertificate } from "./encode.js";
 import { CHECKSUM_BYTES, checksumOf, LIMITS } from "./layout.js";
 
-const subject = { label: 3, epsilon: 0.1 };
+const subject = new Uint8Array(32).fill(0xab);
 const neurons = Int32Array.of(4, 5, 300, 70_000);
 const dual = (...weights: number[]): Dual => ({
   kind: "dual",
@@ -49,7 +49,7 @@ describe("the certificate format", () => {
   it("keeps the bytes of version 1", () => {
     const body = bodyOf({ kind: "single", proof: { ...refuting(dual(1)), sweeps: [[claims[1]]] } });
     expect(Buffer.from(body).toString("hex")).toBe(
-      "42504354 01000000 03 9a9999999999b93f 00 01 01 05 04 000020c0 01 01 02 00 04 04 01 a702 c4a004 0000003f 0000a0bf 00000000 6042a20d 00".replaceAll(
+      `42504354 01000000 ${"ab".repeat(32)} 00 01 01 05 04 000020c0 01 01 02 00 04 04 01 a702 c4a004 0000003f 0000a0bf 00000000 6042a20d 00`.replaceAll(
         " ",
         "",
       ),

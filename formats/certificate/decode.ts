@@ -12,12 +12,12 @@ import {
   KIND,
   LIMITS,
   MAGIC,
-  type Subject,
 } from "./layout.js";
+import { SUBJECT_BYTES } from "./subject.js";
 
 export interface DecodedCertificate {
   readonly certificate: Certificate;
-  readonly subject: Subject;
+  readonly subject: Uint8Array;
   /** Of a joint certificate, the bytes of its split layer, hull and proof: equal across one batch. */
   readonly sharedBytes?: Uint8Array;
 }
@@ -53,7 +53,7 @@ export function decodeCertificate(bytes: Uint8Array): DecodedCertificate {
 }
 
 function readBody(input: ByteReader, body: Uint8Array): DecodedCertificate {
-  const subject = { label: input.count(), epsilon: input.float64() };
+  const subject = input.raw(SUBJECT_BYTES);
   if (input.byte(KIND.joint) === KIND.single) {
     return { subject, certificate: { kind: "single", proof: new SectionDecoder(input).proof(0) } };
   }

@@ -2,14 +2,14 @@ import { BatchproofError } from "../../core/errors.js";
 import type { Box } from "../../core/network/box.js";
 import type { Argument, Certificate, Claim, Proof } from "../../core/network/proof.js";
 import { ByteWriter } from "./byte-writer.js";
-import { ARGUMENT, CLAIM, checksumOf, FORMAT_VERSION, HULL, KIND, MAGIC, type Subject } from "./layout.js";
+import { ARGUMENT, CLAIM, checksumOf, FORMAT_VERSION, HULL, KIND, MAGIC } from "./layout.js";
 
-export function encodeCertificate(certificate: Certificate, subject: Subject): Uint8Array {
+/** `subject` comes from `subjectOf`. */
+export function encodeCertificate(certificate: Certificate, subject: Uint8Array): Uint8Array {
   const out = new ByteWriter();
   out.uint32(MAGIC);
   out.uint32(FORMAT_VERSION);
-  out.count(subject.label);
-  out.float64(subject.epsilon);
+  out.raw(subject);
   out.byte(KIND[certificate.kind]);
   if (certificate.kind === "joint") {
     new SectionEncoder(out).sweep(certificate.prefix);

@@ -1,12 +1,6 @@
 // The constants of the certificate format. docs/certificates.md gives the whole layout.
 import { createHash } from "node:crypto";
 
-/** What a certificate was written for. It names the statement and is no part of the proof. */
-export interface Subject {
-  readonly label: number;
-  readonly epsilon: number;
-}
-
 /** "BPCT", read as a little-endian number. */
 export const MAGIC = 0x54435042;
 export const FORMAT_VERSION = 1;
