@@ -1,4 +1,5 @@
 import { BatchproofError, type ErrorCode, messageOf } from "../core/errors.js";
+import { printable } from "./format.js";
 
 export const EXIT = { finished: 0, gateFailed: 1, badInput: 2, internal: 3, interrupted: 130 } as const;
 
@@ -20,7 +21,7 @@ const STATUS_OF: Record<ErrorCode, number> = {
 /** Prints anything thrown as one line on standard error, and returns the exit status. */
 export function reportFailure(error: unknown): number {
   const expected = error instanceof BatchproofError || error instanceof GateFailure;
-  const cause = messageOf(error).replace(/\s*\p{Cc}[\s\p{Cc}]*/gu, " ");
+  const cause = printable(messageOf(error));
   const line = expected ? cause : `internal failure: ${cause} (BATCHPROOF_DEBUG=1 shows where)`;
   process.stderr.write(`batchproof: ${line}\n`);
   if (process.env.BATCHPROOF_DEBUG) console.error(error);

@@ -1,0 +1,31 @@
+export function percent(part: number, whole: number): string {
+  return whole === 0 ? "n/a" : `${((100 * part) / whole).toFixed(1)}%`;
+}
+
+export function duration(seconds: number): string {
+  if (seconds < 59.95) return `${seconds.toFixed(seconds < 1 ? 2 : 1)} s`;
+  const whole = Math.round(seconds);
+  const minutes = Math.floor(whole / 60);
+  return minutes < 60
+    ? `${minutes} min ${whole % 60} s`
+    : `${Math.floor(minutes / 60)} h ${minutes % 60} min`;
+}
+
+/** Six significant digits at most. */
+export function decimal(value: number): string {
+  return String(Number(value.toPrecision(6)));
+}
+
+/** Rows in aligned columns. The first `textColumns` are set left, and the others right. */
+export function table(rows: readonly (readonly (string | number)[])[], textColumns = 1): string {
+  const cells = rows.map((row) => row.map((cell) => printable(String(cell))));
+  const widths = cells[0].map((_, column) => Math.max(...cells.map((row) => row[column].length)));
+  const pad = (cell: string, column: number) =>
+    column < textColumns ? cell.padEnd(widths[column]) : cell.padStart(widths[column]);
+  return cells.map((row) => row.map(pad).join("  ").trimEnd()).join("\n");
+}
+
+/** Text from a user's file, without the control characters that a terminal would act on. */
+export function printable(text: string): string {
+  return text.replace(/\s*\p{Cc}[\s\p{Cc}]*/gu, " ");
+}
