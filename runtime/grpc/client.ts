@@ -8,18 +8,10 @@ import {
   status,
 } from "@grpc/grpc-js";
 import { BatchproofError, messageOf } from "../../core/errors.js";
+import type { CallContext, MethodDefinition, Service, ServiceDefinition } from "../../proto/service.js";
 import { parseAddress } from "./address.js";
 import { dialsWithTls, isLoopback, type Security } from "./security.js";
-import {
-  type CallHook,
-  encode,
-  MAX_MESSAGE_BYTES,
-  type MethodDefinition,
-  NO_HOOK,
-  type Service,
-  type ServiceDefinition,
-  wireMethod,
-} from "./service.js";
+import { type CallHook, encode, MAX_MESSAGE_BYTES, NO_HOOK, wireMethod } from "./service.js";
 import { errorOf } from "./status.js";
 
 export interface ConnectOptions {
@@ -58,8 +50,8 @@ export function connect<Definition extends ServiceDefinition>(
   }
 
   /** On the wire every call is a stream each way, so one routine serves all four kinds. */
-  async function* exchange(method: MethodDefinition, request: unknown, signal?: AbortSignal) {
-    signal?.throwIfAborted();
+  async function* exchange(method: MethodDefinition, request: unknown, signal: AbortSignal) {
+    signal.throwIfAborted();
     const over = new AbortController();
     let finished!: Promise<void>;
     const call = await new Promise<Call>((started, failed) => {
@@ -73,19 +65,19 @@ export function connect<Definition extends ServiceDefinition>(
       finished.catch(failed);
     });
     const cancel = () => call.cancel();
-    signal?.addEventListener("abort", cancel);
+    signal.addEventListener("abort", cancel);
     try {
-      signal?.throwIfAborted();
+      signal.throwIfAborted();
       for await (const bytes of responsesOf(call)) {
-        signal?.throwIfAborted();
+        signal.throwIfAborted();
         yield method.responseType.decode(bytes);
       }
       await finished;
     } catch (error) {
-      signal?.throwIfAborted();
+      signal.throwIfAborted();
       throw error;
     } finally {
-      signal?.removeEventListener("abort", cancel);
+      signal.removeEventListener("abort", cancel);
       if (!over.signal.aborted) cancel();
     }
   }
@@ -99,7 +91,7 @@ export function connect<Definition extends ServiceDefinition>(
 
   const methods = Object.entries(definition.methods).map(([name, method]) => [
     name,
-    (request: unknown, signal?: AbortSignal) => {
+    (request: unknown, { signal }: CallContext) => {
       const responses = exchange(method, request, signal);
       return method.responseStream ? responses : single(responses);
     },

@@ -1,8 +1,9 @@
 import { once } from "node:events";
 import type { Metadata, ServerDuplexStream, sendUnaryData, UntypedHandleCall } from "@grpc/grpc-js";
 import { BatchproofError, messageOf } from "../../core/errors.js";
+import type { MethodDefinition } from "../../proto/service.js";
 import { Refusal } from "../refusal.js";
-import { type CallHook, encode, type MethodDefinition } from "./service.js";
+import { type CallHook, encode } from "./service.js";
 import { statusOf } from "./status.js";
 
 /** Any of grpc-js's four kinds of call. The method's definition says which parts exist. */

@@ -2,12 +2,15 @@ import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { afterAll, describe, expect, it, onTestFinished, vi } from "vitest";
+import type { Service } from "../../proto/service.js";
 import { type ConnectOptions, connect } from "./client.js";
 import { loadSecurity, type SecurityOptions } from "./security.js";
 import { type ListenOptions, listen } from "./server.js";
-import type { CallHook, Service } from "./service.js";
+import type { CallHook } from "./service.js";
 import { makeCertificate } from "./testing/certificates.js";
 import { EchoDefinition, echoService } from "./testing/echo.js";
+
+const never = { signal: new AbortController().signal };
 
 type Echo = Service<typeof EchoDefinition>;
 
@@ -34,9 +37,9 @@ async function collect(words: AsyncIterable<string>, into: string[] = []) {
 const aborted = (signal: AbortSignal) => vi.waitUntil(() => signal.aborted, { timeout: 30_000 });
 
 describe.each<[string, (client: Echo, word: string, signal?: AbortSignal) => Promise<string>]>([
-  ["a unary call", (client, word, signal) => client.say(word, signal)],
-  ["a stream of requests", (client, word, signal) => client.join(streamOf(word), signal)],
-  ["a stream of responses", (client, word, signal) => collect(client.split(word, signal))],
+  ["a unary call", (client, word, signal = never.signal) => client.say(word, { signal })],
+  ["a stream of requests", (client, word, signal = never.signal) => client.join(streamOf(word), { signal })],
+  ["a stream of responses", (client, word, signal = never.signal) => collect(client.split(word, { signal }))],
 ])("%s", (_kind, call) => {
   it("carries messages, empty or large", async () => {
     const { client } = await start();
@@ -111,7 +114,7 @@ describe.each<[string, (client: Echo, word: string, signal?: AbortSignal) => Pro
 
 it("fails a call at its deadline", async () => {
   const { client } = await start({}, { deadlineSeconds: 0.2 });
-  await expect(client.say("hang")).rejects.toMatchObject({
+  await expect(client.say("hang", never)).rejects.toMatchObject({
     code: "unavailable",
     reason: "DEADLINE_EXCEEDED",
   });
@@ -120,13 +123,13 @@ it("fails a call at its deadline", async () => {
 it("delivers the responses that precede an error", async () => {
   const { client } = await start();
   const words: string[] = [];
-  await expect(collect(client.split(`${"a ".repeat(500)}refuse`), words)).rejects.toThrow("too much");
+  await expect(collect(client.split(`${"a ".repeat(500)}refuse`, never), words)).rejects.toThrow("too much");
   expect(words).toHaveLength(500);
 });
 
 it("cancels a stream that its reader leaves", async () => {
   const { client, hung } = await start();
-  for await (const _ of client.split("a hang")) if (await hung()) break;
+  for await (const _ of client.split("a hang", never)) if (await hung()) break;
   await aborted(await hung());
 });
 
@@ -139,8 +142,8 @@ it("stops an endless upload that the server refuses, and reports a source that f
     yield "a";
     throw new Error("disk error");
   }
-  await expect(client.join(endless())).rejects.toMatchObject({ reason: "TOO_MUCH" });
-  await expect(client.join(failing())).rejects.toThrow("disk error");
+  await expect(client.join(endless(), never)).rejects.toMatchObject({ reason: "TOO_MUCH" });
+  await expect(client.join(failing(), never)).rejects.toThrow("disk error");
 });
 
 it("lets a call in flight finish while it drains", async () => {
@@ -150,7 +153,7 @@ it("lets a call in flight finish while it drains", async () => {
     return proceed();
   };
   const server = await start({ hook });
-  expect(await server.client.join(streamOf("a", "b"))).toBe("a b");
+  expect(await server.client.join(streamOf("a", "b"), never)).toBe("a b");
   await drained;
 });
 
@@ -171,15 +174,17 @@ describe("TLS", () => {
 
   it("serves only clients that speak it and trust the certificate", async () => {
     const { dial } = await start(secured(as(server)));
-    await expect(dial().say("hello")).rejects.toMatchObject(unavailable);
-    await expect(dial(secured({ tlsCa: stranger.cert })).say("hello")).rejects.toMatchObject(unavailable);
-    expect(await dial(secured({ tlsCa: server.cert })).say("hello")).toBe("hello");
+    await expect(dial().say("hello", never)).rejects.toMatchObject(unavailable);
+    await expect(dial(secured({ tlsCa: stranger.cert })).say("hello", never)).rejects.toMatchObject(
+      unavailable,
+    );
+    expect(await dial(secured({ tlsCa: server.cert })).say("hello", never)).toBe("hello");
   });
 
   it("demands a client certificate from the given authority", async () => {
     const { dial } = await start(secured({ ...as(server), tlsClientCa: friend.cert }));
     const hello = (options: SecurityOptions) =>
-      dial(secured({ tlsCa: server.cert, ...options })).say("hello");
+      dial(secured({ tlsCa: server.cert, ...options })).say("hello", never);
     await expect(hello({})).rejects.toMatchObject(unavailable);
     await expect(hello(as(stranger))).rejects.toMatchObject(unavailable);
     expect(await hello(as(friend))).toBe("hello");

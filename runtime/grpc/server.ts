@@ -10,19 +10,13 @@ import {
 } from "@grpc/grpc-js";
 import { HealthImplementation } from "grpc-health-check";
 import { BatchproofError, messageOf } from "../../core/errors.js";
+import type { Service, ServiceDefinition } from "../../proto/service.js";
 import { Refusal } from "../refusal.js";
 import { DEFAULT_HOST, formatAddress } from "./address.js";
 import { handlerOf } from "./handler.js";
 import { addReflection } from "./reflection.js";
 import { carriesToken, checkListener, type Security } from "./security.js";
-import {
-  type CallHook,
-  MAX_MESSAGE_BYTES,
-  NO_HOOK,
-  type Service,
-  type ServiceDefinition,
-  wireMethod,
-} from "./service.js";
+import { type CallHook, MAX_MESSAGE_BYTES, NO_HOOK, wireMethod } from "./service.js";
 import { statusOf } from "./status.js";
 
 export interface ListenOptions {
@@ -72,7 +66,8 @@ export async function listen<Definition extends ServiceDefinition>(
   const calls = new Set<AbortController>();
   const { hook = NO_HOOK, onFault = () => {} } = options;
   for (const [name, method] of Object.entries(definition.methods)) {
-    const invoke = (request: unknown, signal: AbortSignal) => implementation[name](request as never, signal);
+    const invoke = (request: unknown, signal: AbortSignal) =>
+      implementation[name](request as never, { signal });
     const handler = handlerOf(method, invoke, { service: definition.fullName, hook, calls, onFault });
     server.addService({ [name]: wireMethod(definition, method) }, { [name]: handler });
   }

@@ -1,38 +1,4 @@
-/** The part of a ts-proto message type that the wire needs. */
-export interface Codec<Message> {
-  encode(message: Message): { finish(): Uint8Array };
-  decode(bytes: Uint8Array): Message;
-}
-
-export interface MethodDefinition {
-  readonly name: string;
-  readonly requestType: Codec<unknown>;
-  readonly requestStream: boolean;
-  readonly responseType: Codec<unknown>;
-  readonly responseStream: boolean;
-}
-
-/** What ts-proto generates as `SomeServiceDefinition`. */
-export interface ServiceDefinition {
-  readonly fullName: string;
-  readonly methods: Readonly<Record<string, MethodDefinition>>;
-}
-
-type MessageOf<Type extends Codec<unknown>> = ReturnType<Type["decode"]>;
-
-type Method<M extends MethodDefinition> = (
-  request: M["requestStream"] extends true
-    ? AsyncIterable<MessageOf<M["requestType"]>>
-    : MessageOf<M["requestType"]>,
-  signal?: AbortSignal,
-) => M["responseStream"] extends true
-  ? AsyncIterable<MessageOf<M["responseType"]>>
-  : Promise<MessageOf<M["responseType"]>>;
-
-/** The interface that an implementation and its client share. The signal carries deadline and cancellation. */
-export type Service<Definition extends ServiceDefinition> = {
-  [Name in keyof Definition["methods"]]: Method<Definition["methods"][Name]>;
-};
+import type { MessageCodec, MethodDefinition, ServiceDefinition } from "../../proto/service.js";
 
 /**
  * Wraps a whole call, streams included. A server's hook reads the caller's headers; a client's hook may add
@@ -62,7 +28,7 @@ export function wireMethod(service: ServiceDefinition, method: MethodDefinition)
   };
 }
 
-export function encode(type: Codec<unknown>, message: unknown): Buffer {
+export function encode(type: MessageCodec<unknown>, message: unknown): Buffer {
   const bytes = type.encode(message).finish();
   return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength);
 }

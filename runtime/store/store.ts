@@ -6,7 +6,7 @@ export interface JobRecord {
   readonly blobs: readonly string[];
   /** Whether the job still needs a gateway to drive it. */
   readonly open: boolean;
-  /** A few kilobytes at most. */
+  /** Usually under a kilobyte, and never over 600. */
   readonly data: Uint8Array;
 }
 

@@ -1,7 +1,7 @@
 import { once } from "node:events";
 import { BatchproofError } from "../../../core/errors.js";
+import type { CallContext, Service } from "../../../proto/service.js";
 import { Refusal } from "../../refusal.js";
-import type { Service } from "../service.js";
 
 const Text = {
   encode: (text: string) => ({ finish: () => Buffer.from(text) }),
@@ -15,6 +15,7 @@ const texts = { requestType: Text, responseType: Text };
 
 /** A service with one method of each kind that batchproof uses. */
 export const EchoDefinition = {
+  name: "Echo",
   fullName: "test.Echo",
   methods: {
     say: { name: "Say", requestStream: false, responseStream: false, ...texts },
@@ -26,11 +27,11 @@ export const EchoDefinition = {
 /** Echoes words, except that `refuse`, `crash` and `hang` do as they say. `hanging` lists the latter's signals. */
 export function echoService(): Service<typeof EchoDefinition> & { hanging: AbortSignal[] } {
   const hanging: AbortSignal[] = [];
-  async function say(word: string, signal?: AbortSignal) {
+  async function say(word: string, { signal }: CallContext) {
     if (word === "refuse") throw new Refusal("limit_exceeded", "TOO_MUCH", "ε is too much");
     if (word === "absent") throw new BatchproofError("not_found", "no such thing");
     if (word === "crash") throw new TypeError("a bug");
-    if (word === "hang" && signal) {
+    if (word === "hang") {
       hanging.push(signal);
       await once(signal, "abort");
       signal.throwIfAborted();
@@ -40,13 +41,13 @@ export function echoService(): Service<typeof EchoDefinition> & { hanging: Abort
   return {
     hanging,
     say,
-    async join(words, signal) {
+    async join(words, context) {
       const all = [];
-      for await (const word of words) all.push(await say(word, signal));
+      for await (const word of words) all.push(await say(word, context));
       return all.join(" ");
     },
-    async *split(text, signal) {
-      for (const word of text.split(" ")) yield await say(word, signal);
+    async *split(text, context) {
+      for (const word of text.split(" ")) yield await say(word, context);
     },
   };
 }
