@@ -1,0 +1,109 @@
+import type { Archive } from "../arrays/npz.js";
+import { holdsText, sizeOf, type Tensor } from "../arrays/tensor.js";
+import { invalid, quote, quoteAll, shapeText } from "../refusal.js";
+import { labelsOfTensor } from "./labels.js";
+import type { InputArrays } from "./options.js";
+import type { RawLabels, Reading, Source } from "./source.js";
+
+const INPUTS_KEY = /^(x|images?|inputs?|data|features)(_?test)?$|^test_?(x|images|inputs|data|features)$/i;
+const LABELS_KEY = /(^|_)(y|labels?|targets?)(_|$)|^(ytest|testy)$/i;
+
+/** The inputs along the first axis of an array, or the array itself if it is one input. */
+export function tensorSource(name: string, tensor: Tensor, { model }: Reading): Source {
+  if (holdsText(tensor)) throw invalid(name, "expected numbers, but it holds text");
+  const size = sizeOf(model.inputShape);
+  const isSet = tensor.shape.length > 0 && sizeOf(tensor.shape.slice(1)) === size;
+  if (!isSet && sizeOf(tensor.shape) !== size) {
+    const expected = `N×${shapeText(model.inputShape)} (${size} values per input)`;
+    throw invalid(name, `its shape is ${shapeText(tensor.shape)}, but the model takes ${expected}`);
+  }
+  return {
+    name,
+    count: isSet ? tensor.shape[0] : 1,
+    shape: tensor.shape.slice(isSet ? 1 : 0),
+    values: tensor.type === "u1" ? "bytes" : "numbers",
+    read(index, into) {
+      for (let i = 0; i < size; i++) into[i] = Number(tensor.at(index * size + i));
+    },
+    place: (index) => `${name}, input ${index}`,
+  };
+}
+
+export function memorySource(arrays: InputArrays, reading: Reading): Source {
+  const tensor = memoryTensor(arrays, sizeOf(reading.model.inputShape));
+  return { ...tensorSource("inputs", tensor, reading), inModelOrder: true };
+}
+
+function memoryTensor(arrays: InputArrays, size: number): Tensor {
+  const typeOf = (data: unknown) =>
+    data instanceof Uint8Array || data instanceof Uint8ClampedArray ? "u1" : "f8";
+  const numberOf = (value: unknown) => (typeof value === "number" ? value : Number.NaN);
+  const flat = (data: ArrayLike<number>, shape: readonly number[]): Tensor => {
+    if (!shape.every(Number.isInteger) || sizeOf(shape) !== data.length) {
+      throw invalid(
+        "inputs",
+        `${data.length} values do not make whole inputs of ${shapeText(shape.slice(1))}`,
+      );
+    }
+    return { shape, type: typeOf(data), at: (position) => numberOf(data[position]) };
+  };
+  if (ArrayBuffer.isView(arrays)) return flat(arrays, [arrays.length / size, size]);
+  if ("data" in arrays) return flat(arrays.data, arrays.shape);
+  const odd = arrays.findIndex((row) => row?.length !== size);
+  if (odd >= 0)
+    throw invalid(`inputs, input ${odd}`, `expected a flat array of ${size} values, as the model takes`);
+  return {
+    shape: [arrays.length, size],
+    type: arrays.every((row) => typeOf(row) === "u1") ? "u1" : "f8",
+    at: (position) => numberOf(arrays[Math.floor(position / size)][position % size]),
+  };
+}
+
+/** The inputs of a `.npz` file, with its labels unless others are given. */
+export function archiveSource(name: string, archive: Archive, reading: Reading): Source {
+  const { options, model, notes } = reading;
+  const keys = [...archive.keys()];
+  const fits = (key: string) =>
+    sizeOf(arrayOf(name, archive, key).shape.slice(1)) === sizeOf(model.inputShape);
+  const named = keys.filter((key) => INPUTS_KEY.test(key));
+  const candidates = keys.length === 1 ? keys : named.length > 0 ? named : keys.filter(fits);
+  const key = options.inputsKey ?? (candidates.length === 1 ? candidates[0] : undefined);
+  if (key === undefined) throw invalid(name, `choose the inputs among ${quoteAll(keys)} with --inputs-key`);
+  const source = tensorSource(`${name}, array ${quote(key)}`, arrayOf(name, archive, key), reading);
+  if (options.inputsKey === undefined) notes.push(`inputs: the array ${quote(key)} (--inputs-key)`);
+  const others = keys.filter((other) => other !== key);
+  if (options.labels !== undefined || options.labelsKey === "none") return source;
+  if (others.length === 0 && options.labelsKey === undefined) return source;
+  return { ...source, labels: archiveLabels(name, archive, others, key, reading) };
+}
+
+/** The labels among `keys`: the only array, or the one whose name says so and goes with `inputsKey`. */
+export function archiveLabels(
+  name: string,
+  archive: Archive,
+  keys: readonly string[],
+  inputsKey: string,
+  reading: Reading,
+): RawLabels {
+  const partOf = (key: string) => /train|val|test/i.exec(key)?.[0].toLowerCase();
+  const named = keys.filter((key) => LABELS_KEY.test(key));
+  const candidates = (named.length > 0 ? named : keys).filter(
+    (key, _, all) => partOf(key) === partOf(inputsKey) || (all.length === 1 && !partOf(inputsKey)),
+  );
+  const key = reading.options.labelsKey ?? (candidates.length === 1 ? candidates[0] : undefined);
+  if (key === undefined) {
+    throw invalid(
+      name,
+      `choose the labels among ${quoteAll(keys)} with --labels-key, or pass --labels-key none`,
+    );
+  }
+  if (reading.options.labelsKey === undefined)
+    reading.notes.push(`labels: the array ${quote(key)} (--labels-key)`);
+  return labelsOfTensor(`${name}, array ${quote(key)}`, arrayOf(name, archive, key), reading);
+}
+
+function arrayOf(name: string, archive: Archive, key: string): Tensor {
+  const load = archive.get(key);
+  if (!load) throw invalid(name, `it has no array ${quote(key)}, only ${quoteAll([...archive.keys()])}`);
+  return load();
+}

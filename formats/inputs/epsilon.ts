@@ -1,0 +1,146 @@
+import { existsSync } from "node:fs";
+import { isNpy, parseNpy } from "../arrays/npy.js";
+import { sizeOf } from "../arrays/tensor.js";
+import { readBytes } from "../read-bytes.js";
+import { invalid, quote, quoteAll, shapeText } from "../refusal.js";
+import { numberReader, parseNumber } from "../tables/numbers.js";
+import { readRows } from "../tables/rows.js";
+import type { InputSet } from "./input-set.js";
+
+type Features = Pick<InputSet, "size" | "featureNames" | "channels">;
+
+/** A number or a fraction such as `2/255`. NaN if it is neither. */
+export function parseFraction(text: string, read: (text: string) => number = parseNumber): number {
+  const [numerator, denominator = "1", ...rest] = text.split("/");
+  return rest.length > 0 ? Number.NaN : read(numerator) / read(denominator);
+}
+
+/** One radius, from the option `flag`. */
+export function parseRadius(value: string | number, flag = "--epsilon"): number {
+  return checked(typeof value === "number" ? value : parseFraction(value), value, flag);
+}
+
+function checked(radius: number, written: string | number, place: string): number {
+  if (Number.isFinite(radius) && radius >= 0) return Math.abs(radius);
+  const problem = radius < 0 ? "must not be negative" : "must be a finite number or a fraction such as 2/255";
+  throw invalid(place, `epsilon ${problem}, but it is ${quote(written)}`);
+}
+
+/**
+ * The value of `--epsilon`: one radius, or one per feature in the model's order, where 0 holds a feature
+ * still. Several come as a list, as `name=radius` pairs, or from a file.
+ */
+export async function readEpsilon(
+  value: string | number | ArrayLike<number>,
+  features: Features,
+): Promise<number | Float64Array> {
+  if (typeof value === "number") return parseRadius(value);
+  if (typeof value !== "string")
+    return perFeature(
+      "--epsilon",
+      Array.from(value, (one) => parseRadius(one)),
+      features,
+    );
+  if (!Number.isNaN(parseFraction(value))) return parseRadius(value);
+  if (existsSync(value) || /\.(npy|csv|tsv|txt|gz)$/i.test(value)) return readEpsilonFile(value, features);
+  const items = value.split(",");
+  if (value.includes("=")) {
+    const pairs = items.map((item) => item.split("="));
+    return byName(
+      "--epsilon",
+      pairs.map(([name, ...radius]) => [name.trim(), parseRadius(radius.join("="))]),
+      features,
+    );
+  }
+  if (/^0,0\d+$/.test(value)) throw invalid("--epsilon", `write ${quote(value)} with a decimal point`);
+  return perFeature(
+    "--epsilon",
+    items.map((item) => parseRadius(item)),
+    features,
+  );
+}
+
+async function readEpsilonFile(path: string, features: Features): Promise<number | Float64Array> {
+  const bytes = await readBytes(path);
+  if (isNpy(bytes)) return perFeature(path, radiiOfArray(path, bytes, features), features);
+  const rows = await readRows(path, bytes);
+  const reader = numberReader(rows, undefined, features.size);
+  const isRadius = (cell: string) => !Number.isNaN(parseFraction(cell, reader));
+  const radius = (cell: string, row: number) => checked(parseFraction(cell, reader), cell, rows.place(row));
+  const table = Array.from({ length: rows.count }, (_, row) => ({ row, cells: rows.cells(row) }));
+  const start = table.findIndex(({ cells }) => cells.some(isRadius));
+  if (start < 0) throw invalid(path, "expected a radius per feature, but it holds no number");
+  const body = table.slice(start);
+  if (body.every(({ cells }) => cells.length === 2 && !isRadius(cells[0]))) {
+    return byName(
+      path,
+      body.map(({ cells, row }) => [cells[0], radius(cells[1], row)]),
+      features,
+    );
+  }
+  const radii = body.flatMap(({ cells, row }) => cells.map((cell) => radius(cell, row)));
+  const names = table[start - 1]?.cells ?? [];
+  if (features.featureNames && radii.length > 1 && names.length === radii.length) {
+    return byName(
+      path,
+      names.map((name, i) => [name, radii[i]]),
+      features,
+    );
+  }
+  if (body.length > 1 && body[0].cells.length > 1 && features.channels.count > 1) {
+    throw invalid(
+      path,
+      "a grid of radii does not show its layout; write one row or column in the model's order",
+    );
+  }
+  return perFeature(path, radii, features);
+}
+
+function radiiOfArray(path: string, bytes: Buffer, { size, channels }: Features): number[] {
+  const { shape, at } = parseNpy(path, bytes);
+  const axes = shape.filter((length) => length > 1);
+  const channelAxis = channels.stride === 1 ? axes.at(-1) : axes[0];
+  const isTransposed = channels.count > 1 && axes.length > 1 && channelAxis !== channels.count;
+  if (sizeOf(shape) > size || isTransposed) {
+    throw invalid(
+      path,
+      `its shape is ${shapeText(shape)}, but radii must have the shape of the model's input`,
+    );
+  }
+  return Array.from({ length: sizeOf(shape) }, (_, i) =>
+    checked(Number(at(i)), at(i), `${path}, value ${i}`),
+  );
+}
+
+function perFeature(place: string, radii: number[], { size, channels }: Features): number | Float64Array {
+  if (radii.length === 1) return radii[0];
+  if (radii.length === size) return Float64Array.from(radii);
+  if (radii.length === channels.count) {
+    return Float64Array.from(
+      { length: size },
+      (_, i) => radii[Math.floor(i / channels.stride) % channels.count],
+    );
+  }
+  const perChannel = channels.count > 1 ? `, one per channel (${channels.count})` : "";
+  throw invalid(
+    place,
+    `expected one radius${perChannel} or one per feature (${size}), but got ${radii.length}`,
+  );
+}
+
+/** Every feature must get a radius, by its name or through `*`: a forgotten one would weaken the proof. */
+function byName(place: string, pairs: [string, number][], { featureNames }: Features): Float64Array {
+  if (!featureNames)
+    throw invalid(place, "the inputs have no header that names features; list the radii in order");
+  const radii = new Map(pairs);
+  if (radii.size < pairs.length) throw invalid(place, "a feature is named twice");
+  const known = new Set([...featureNames, "*"]);
+  const unknown = pairs.find(([name]) => !known.has(name));
+  if (unknown) throw invalid(place, `${quote(unknown[0])} is none of the features ${quoteAll(featureNames)}`);
+  return Float64Array.from(featureNames, (name) => {
+    const radius = radii.get(name) ?? radii.get("*");
+    if (radius === undefined)
+      throw invalid(place, `${quote(name)} has no radius; add it, or *=0 for all the rest`);
+    return radius;
+  });
+}

@@ -1,0 +1,102 @@
+import { sizeOf, type Tensor } from "../arrays/tensor.js";
+import { checkLimit, LIMITS } from "../limits.js";
+import { invalid, quote, quoteAll, shapeText } from "../refusal.js";
+import { isMissing, parseNumber } from "../tables/numbers.js";
+import type { RawLabels, Reading } from "./source.js";
+
+export interface Labels {
+  readonly classes: Int32Array;
+  readonly names?: readonly string[];
+}
+
+/** The position of the 1 in a row of zeros, or −1 if the row is not like that. */
+export function hotPosition(row: readonly number[]): number {
+  return row.filter((value) => value !== 0).length === 1 ? row.indexOf(1) : -1;
+}
+
+/** Labels from `count` one-hot rows. */
+export function oneHotLabels(
+  { name, place }: Omit<RawLabels, "values">,
+  count: number,
+  rowAt: (index: number) => number[],
+  { notes }: Reading,
+): RawLabels {
+  const values = Array.from({ length: count }, (_, index) => {
+    const position = hotPosition(rowAt(index));
+    if (position < 0) throw invalid(place(index), "expected a one-hot label: one 1, and otherwise 0");
+    return position;
+  });
+  notes.push("labels: one-hot");
+  return { name, values, place };
+}
+
+export function labelsOfTensor(name: string, { shape, at }: Tensor, reading: Reading): RawLabels {
+  const { classCount } = reading.model;
+  const place = (index: number) => `${name}, label ${index}`;
+  const isOneHot = shape.length === 2 && shape[1] === classCount;
+  const count = isOneHot ? shape[0] : sizeOf(shape);
+  checkLimit(count, LIMITS.inputs, `${name}: the number of labels`, "is it the right file?");
+  if (isOneHot) {
+    const rowAt = (index: number) =>
+      Array.from({ length: classCount }, (_, i) => Number(at(index * classCount + i)));
+    return oneHotLabels({ name, place }, count, rowAt, reading);
+  }
+  if (shape.filter((length) => length !== 1).length > 1) {
+    throw invalid(name, `its shape is ${shapeText(shape)}, but labels are N, or N×${classCount} if one-hot`);
+  }
+  return { name, values: Array.from({ length: count }, (_, index) => at(index)), place };
+}
+
+/** A label as a number if it is written as one, else as a name. */
+function canonical(label: number | string): number | string {
+  if (typeof label === "number") return label;
+  const number = parseNumber(label);
+  return Number.isNaN(number) ? String(label).trim().normalize() : number;
+}
+
+/** The model's class of every label. All are checked: labels that count from 1 show only in the last class. */
+export function resolveLabels(raw: RawLabels, reading: Reading): Labels {
+  const { classCount } = reading.model;
+  const values = raw.values.map(canonical);
+  const missing = values.findIndex((value) => isMissing(String(value)));
+  if (missing >= 0) throw invalid(raw.place(missing), "the label is missing");
+  const names = reading.options.classNames ?? inferNames(raw, values, reading);
+  const classOf = new Map(names?.map((name, position) => [canonical(name), position]));
+  // Class numbers stay valid beside names, unless the names are numbers themselves.
+  const takesNumbers = [...classOf.keys()].every((name) => typeof name === "string");
+  const classes = Int32Array.from(values, (value, index) => {
+    const position = classOf.get(value) ?? (takesNumbers ? value : undefined);
+    if (isClass(position, classCount)) return position;
+    const expected = names
+      ? `is none of --class-names (${quoteAll(names)})`
+      : `is out of range: the model has classes 0 to ${classCount - 1}; list other labels in order with --class-names`;
+    throw invalid(raw.place(index), `the label ${quote(value)} ${expected}`);
+  });
+  return { classes, names };
+}
+
+export function isClass(value: unknown, classCount: number): value is number {
+  return typeof value === "number" && Number.isInteger(value) && value >= 0 && value < classCount;
+}
+
+/** Names are numbered in sorted order, as scikit-learn, Keras and torchvision number them. */
+function inferNames(
+  raw: RawLabels,
+  values: readonly (number | string)[],
+  { model, notes }: Reading,
+): string[] | undefined {
+  const named = values.findIndex((value) => typeof value === "string");
+  if (named < 0) return undefined;
+  if (values.some((value) => typeof value === "number")) {
+    const problem = `the label ${quote(values[named])} is a name, but others are numbers`;
+    throw invalid(raw.place(named), `${problem}; mend it, or list all labels in order with --class-names`);
+  }
+  const names = [...new Set(values.map(String))].sort();
+  const spellings = new Set(names.map((name) => name.toLowerCase()));
+  if (names.length !== model.classCount || spellings.size < names.length) {
+    const problem = `its ${names.length} labels (${quoteAll(names)}) do not tell the model's ${model.classCount} classes`;
+    throw invalid(raw.name, `${problem}; list all classes in order with --class-names`);
+  }
+  notes.push(`classes: numbered in sorted order, ${quoteAll(names)} (--class-names)`);
+  return names;
+}

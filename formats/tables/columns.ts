@@ -1,0 +1,160 @@
+import { sizeOf } from "../arrays/tensor.js";
+import { hotPosition } from "../inputs/labels.js";
+import { type Reading, sampleIndices } from "../inputs/source.js";
+import { invalid, quoteAll } from "../refusal.js";
+import { isMissing } from "./numbers.js";
+import {
+  columnName,
+  countsRows,
+  findColumn,
+  isIndexName,
+  isLabelName,
+  labelsIn,
+  type Table,
+} from "./table.js";
+
+/** From this many features on, a pair of columns of zeros at one end is an image's empty corner. */
+const IMAGE_FEATURES = 64;
+
+export interface Columns {
+  readonly features: readonly number[];
+  /** None, one, or one per class if the labels are one-hot. */
+  readonly labels: readonly number[];
+}
+
+/** Tells features from labels and row numbers. The model's input size says how many columns are to spare. */
+export function assignColumns(table: Table, reading: Reading): Columns {
+  const { model, options, notes } = reading;
+  const size = sizeOf(model.inputShape);
+  const ignored = new Set(options.ignoreColumns?.map((name) => findColumn(table, name, "--ignore-columns")));
+  let columns = Array.from({ length: table.width }, (_, column) => column).filter(
+    (column) => !ignored.has(column),
+  );
+  const isUnused = (column: number) =>
+    !table.header?.[column] && table.column(column).every((cell) => cell === "");
+  while (columns.length > 1 && isUnused(columns[columns.length - 1])) columns.pop();
+  while (columns.length > 1 && isUnused(columns[0])) columns.shift();
+  let labels = namedLabel(table, columns, reading);
+  columns = columns.filter((column) => !labels?.includes(column));
+  while (
+    columns.length > 1 &&
+    isIndex(table, columns[0], columns.length - size, labels !== undefined, reading)
+  ) {
+    notes.push(`row numbers: ${columnName(table, columns[0])} is left out`);
+    columns.shift();
+  }
+  labels ??= spareLabels(table, columns, columns.length - size, reading);
+  const features = columns.filter((column) => !labels.includes(column));
+  if (features.length !== size) {
+    const found = `it has ${features.length} columns${labels.length > 0 ? " besides the label" : ""}`;
+    const remedy =
+      features.length > size
+        ? "name the others with --label-column and --ignore-columns"
+        : "is it the right file?";
+    throw invalid(table.name, `${found}, but the model takes ${size} values per input; ${remedy}`);
+  }
+  if (labels.length === 1 && options.labelColumn === undefined) {
+    notes.push(`labels: ${columnName(table, labels[0])} (--label-column)`);
+  }
+  return { features, labels };
+}
+
+/** The label column by the option or the header. Undefined if neither tells. */
+function namedLabel(
+  table: Table,
+  columns: readonly number[],
+  { model, options }: Reading,
+): number[] | undefined {
+  const { labelColumn } = options;
+  if (labelColumn === "none") return [];
+  // With a file of labels, the option may be meant for that one.
+  const hasSpare =
+    columns.filter((column) => !isIndexName(table.header?.[column])).length > sizeOf(model.inputShape);
+  if (labelColumn !== undefined && (hasSpare || options.labels === undefined)) {
+    if (labelColumn === "last") return columns.slice(-1);
+    return [findColumn(table, labelColumn, "--label-column")];
+  }
+  // "y" also names a coordinate, so it is the label only if there is a column to spare and no "x" beside it.
+  const isCoordinate = (name = "") =>
+    /^y$/i.test(name) && (!hasSpare || table.header?.some((other) => /^x$/i.test(other)));
+  const named = columns.filter(
+    (column) => isLabelName(table.header?.[column]) && !isCoordinate(table.header?.[column]),
+  );
+  if (named.length > 1) {
+    const names = quoteAll(named.map((column) => table.header?.[column] ?? ""));
+    throw invalid(
+      table.name,
+      `${names} could each be the label; choose with --label-column and --ignore-columns`,
+    );
+  }
+  return named.length === 1 ? named : undefined;
+}
+
+function isIndex(
+  table: Table,
+  column: number,
+  spare: number,
+  hasLabel: boolean,
+  { model }: Reading,
+): boolean {
+  if (table.header && isIndexName(table.header[column])) return true;
+  if (spare <= 0 || !countsRows(table, column)) return false;
+  // One input of each class, in order, looks the same.
+  return hasLabel || table.count > model.classCount || (spare > 1 && spare !== model.classCount);
+}
+
+function spareLabels(table: Table, columns: readonly number[], spare: number, reading: Reading): number[] {
+  if (spare === 1) return [labelAtEitherEnd(table, columns, reading)];
+  if (spare !== reading.model.classCount) return [];
+  const sample = sampleIndices(table.count, table.width).map(table.row);
+  const blocks = [columns.slice(0, spare), columns.slice(-spare)].filter((block) =>
+    sample.every((cells) => hotPosition(block.map((column) => featureValue(table, cells[column]))) >= 0),
+  );
+  if (blocks.length > 1) {
+    throw invalid(
+      table.name,
+      "the columns at either end could be one-hot labels; use --ignore-columns and --labels",
+    );
+  }
+  return blocks[0] ?? [];
+}
+
+function labelAtEitherEnd(table: Table, columns: readonly number[], { model }: Reading): number {
+  const [first, last] = [columns[0], columns[columns.length - 1]];
+  if (table.count === 0) return first;
+  const isZero = (column: number) => table.column(column).every((cell) => table.number(cell) === 0);
+  const isCorner = (end: number) =>
+    columns.length > IMAGE_FEATURES && isZero(end) && isZero(columns[end === first ? 1 : columns.length - 2]);
+  const share = (end: number, test: (label: number | string) => boolean) =>
+    labelsIn(table, end).filter(test).length / table.count;
+  const isName = (label: number | string) =>
+    typeof label === "string" && !isMissing(label) && !/^(true|false)$/i.test(label);
+  // Nearly right is enough, so that a wrong label is reported and does not turn its column into a feature.
+  const isNearClass = (label: number | string) =>
+    typeof label === "string" || (Number.isInteger(label) && label >= -1 && label <= model.classCount);
+  const tests = [
+    (end: number) => share(end, isName) > 0.5,
+    (end: number) =>
+      !isCorner(end) &&
+      share(end, (label) => Number.isInteger(label)) === 1 &&
+      isCorner(first + last - end) &&
+      share(end, isNearClass) > 0.5,
+    (end: number) => share(end, isNearClass) > 0.5,
+    (end: number) => share(end, (label) => Number.isInteger(label)) === 1,
+  ];
+  for (const test of tests) {
+    const ends = [first, last].filter(test);
+    if (ends.length === 1) return ends[0];
+    if (ends.length === 2) break;
+  }
+  const problem =
+    "it has one column more than the model takes, but its values do not show which is the label";
+  throw invalid(table.name, `${problem}; pass --label-column first, last or a name, or --ignore-columns`);
+}
+
+/** A cell as a feature, where pandas' booleans are 1 and 0. NaN if it is no number. */
+export function featureValue({ number }: Table, cell: string): number {
+  const value = number(cell);
+  if (!Number.isNaN(value)) return value;
+  return /^true$/i.test(cell) ? 1 : /^false$/i.test(cell) ? 0 : Number.NaN;
+}

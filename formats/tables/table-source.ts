@@ -1,0 +1,93 @@
+import { sizeOf } from "../arrays/tensor.js";
+import { oneHotLabels } from "../inputs/labels.js";
+import type { RawLabels, Reading, Source } from "../inputs/source.js";
+import { invalid, quote } from "../refusal.js";
+import { assignColumns, featureValue } from "./columns.js";
+import { type Rows, readRows } from "./rows.js";
+import { columnName, isIndexName, isLabelName, isValue, labelsIn, type Table, tableFrom } from "./table.js";
+
+/** A row of 0, 1, 2, … that is this long is no input. */
+const LONG_RUN = 8;
+
+/** CSV, TSV and the like: a row per input. */
+export async function tableSource(name: string, bytes: Buffer, reading: Reading): Promise<Source> {
+  const size = sizeOf(reading.model.inputShape);
+  const rows = await readRows(name, bytes);
+  const table = tableFrom(rows, bodyStart(rows, size, reading), reading);
+  const { features, labels } = assignColumns(table, reading);
+  const { header } = table;
+  return {
+    name,
+    count: table.count,
+    shape: [size],
+    values: "numbers",
+    labels: labels.length > 0 ? labelsOfColumns(table, labels, reading) : undefined,
+    featureNames: header && features.map((column) => header[column]),
+    read(index, into) {
+      const cells = table.row(index);
+      for (let i = 0; i < size; i++) {
+        const cell = cells[features[i]];
+        into[i] = featureValue(table, cell);
+        if (!Number.isNaN(into[i])) continue;
+        const problem = cell === "" ? "is empty" : `holds ${quote(cell)}`;
+        throw invalid(
+          table.place(index),
+          `expected a number, but ${columnName(table, features[i])} ${problem}`,
+        );
+      }
+    },
+    place: table.place,
+  };
+}
+
+/** The labels in one column, or one-hot in several. */
+export function labelsOfColumns(table: Table, columns: readonly number[], reading: Reading): RawLabels {
+  const { name, count, place } = table;
+  if (columns.length === 1) return { name, values: labelsIn(table, columns[0]), place };
+  const cells = columns.map(table.column);
+  return oneHotLabels(
+    table,
+    count,
+    (index) => cells.map((column) => featureValue(table, column[index])),
+    reading,
+  );
+}
+
+/** The first row of inputs. A row with a few faulty cells is one too, so that it is reported and not skipped. */
+function bodyStart(rows: Rows, size: number, { options }: Reading): number {
+  for (let row = 0; row < rows.count; row++) {
+    const cells = rows.cells(row);
+    if (cells[0].startsWith("#")) continue;
+    const values = cells.filter(isValue).length;
+    const words = cells.filter((cell) => cell !== "").length - values;
+    if (
+      options.header === "yes" &&
+      values + words >= size &&
+      cells.length === rows.cells(rows.count - 1).length
+    ) {
+      if (row + 1 === rows.count || rows.cells(row + 1).some(isValue)) return row + 1;
+    }
+    if (values === 0 || (words > 0 && 2 * values < size + (cells.length < size ? size : 0))) continue;
+    return options.header !== "no" && isNumberedHeader(rows, row, size) ? row + 1 : row;
+  }
+  throw invalid(rows.name, `expected rows of ${size} numbers, as the model takes, but found none`);
+}
+
+/** pandas names the columns of a bare array 0, 1, 2, … */
+function isNumberedHeader(rows: Rows, row: number, size: number): boolean {
+  const cells = rows.cells(row);
+  const numbers = cells.filter((cell) => /^\d+$/.test(cell));
+  const others = cells.filter((cell) => !/^\d+$/.test(cell));
+  const origin = Number(numbers[0]);
+  const runLength = numbers.findIndex((cell, at) => Number(cell) !== origin + at);
+  // Labels that were joined on as a second frame are column 0 again.
+  const isRun = runLength < 0 || (runLength === size && numbers.length === size + 1 && numbers[size] === "0");
+  if (numbers.length < size || origin > 1 || !isRun || others.some(isValue)) return false;
+  if (numbers.length >= LONG_RUN || isIndexName(cells[0]) || others.some(isLabelName)) return true;
+  if (origin === 1 || numbers.length === 1 || row + 1 === rows.count) return false;
+  if (row > 0 && rows.cells(row - 1).length === cells.length) return false;
+  throw invalid(
+    rows.place(row),
+    "this row could be a header of column numbers or an input; pass --header yes or no",
+  );
+}
