@@ -1,0 +1,143 @@
+import type { Box } from "../network/box.js";
+import type { Network } from "../network/network.js";
+import type { Condition } from "../network/property.js";
+import { constantForm, type Form, roundingError, type Term, valueAt } from "./form.js";
+import { Program } from "./program.js";
+
+/** An unstable neuron with bounds [l, u], as `z = u · above + l · below` with both parts in [0, 1]. */
+export interface Relu {
+  readonly neuron: number;
+  readonly above: Form;
+  readonly below: Form;
+  /** The row that holds that equation. */
+  readonly row: number;
+}
+
+/** Adds the rows that keep a neuron from being above and below zero at once. */
+export type ReluRule = (program: Program, relu: Relu) => void;
+
+/** The triangle relaxation. */
+export const triangle: ReluRule = (program, { above, below }) => {
+  program.requireNonNegative(
+    [
+      [-1, above],
+      [-1, below],
+    ],
+    1,
+  );
+};
+
+/** Equation 2d. With h = u · above, its four rows are `above ≥ 0`, `below ≥ 0` and these two. */
+export const exact: ReluRule = (program, { above, below }) => {
+  const active = program.column("binary");
+  program.requireNonNegative([
+    [1, active],
+    [-1, above],
+  ]);
+  program.requireNonNegative(
+    [
+      [-1, active],
+      [-1, below],
+    ],
+    1,
+  );
+};
+
+/**
+ * A network as a program (Equations 2c and 2d). Stable neurons are folded away, which leaves columns for
+ * the inputs and the unstable neurons only. A value is encoded when something first reads it, so its
+ * bounds must be final by then.
+ */
+export class Encoding {
+  readonly program = new Program();
+  readonly relus: Relu[] = [];
+  private readonly preActivations: (Form | undefined)[];
+  private readonly activations: (Form | undefined)[];
+
+  constructor(
+    readonly network: Network,
+    readonly bounds: Box,
+    private readonly rule: ReluRule,
+  ) {
+    this.preActivations = new Array(network.outputs.end).fill(undefined);
+    this.activations = new Array(network.outputs.end).fill(undefined);
+  }
+
+  /** Of a neuron or an output. */
+  preActivation(value: number): Form {
+    this.preActivations[value] ??= this.fold(value);
+    return this.preActivations[value];
+  }
+
+  condition({ coefficients, offset }: Condition): Form {
+    const terms = coefficients.flatMap((weight, output): Term[] =>
+      weight === 0 ? [] : [[weight, this.preActivation(this.network.outputs.start + output)]],
+    );
+    // The sum's own rounding error is more than the 2⁻⁵⁰ that a condition's numbers are allowed.
+    return this.program.sum(terms, offset);
+  }
+
+  /** The form of an input, if anything has read it. */
+  inputForm(input: number): Form | undefined {
+    return this.activations[input];
+  }
+
+  /** The network's input at a point of the program. */
+  inputAt(point: Float64Array): Float64Array {
+    const { lower, upper } = this.bounds;
+    return Float64Array.from({ length: this.network.inputSize }, (_, i) => {
+      const form = this.inputForm(i);
+      const value = form ? valueAt(form, point) : (lower[i] + upper[i]) / 2;
+      return Math.min(upper[i], Math.max(lower[i], value));
+    });
+  }
+
+  private fold(value: number): Form {
+    const { inputSize, rowStart, columns, weights, bias, weightError, biasError } = this.network;
+    const { lower, upper } = this.bounds;
+    const terms: Term[] = [];
+    let largest = 0;
+    for (let k = rowStart[value]; k < rowStart[value + 1]; k++) {
+      const read = columns[k];
+      const size = read < inputSize ? Math.max(-lower[read], upper[read]) : upper[read];
+      if (size <= 0) continue;
+      largest = Math.max(largest, size);
+      if (weights[k] !== 0) terms.push([weights[k], this.activation(read)]);
+    }
+    return this.program.sum(terms, bias[value], biasError[value] + weightError[value] * largest);
+  }
+
+  /** Of an input, or of a neuron that can be active. */
+  private activation(value: number): Form {
+    this.activations[value] ??= value < this.network.inputSize ? this.input(value) : this.relu(value);
+    return this.activations[value];
+  }
+
+  private input(input: number): Form {
+    const [lower, upper] = [this.bounds.lower[input], this.bounds.upper[input]];
+    if (lower === upper) return constantForm(lower);
+    const radius = (upper - lower) / 2 + roundingError(0, Math.max(-lower, upper));
+    return this.program.column("signed", radius, (lower + upper) / 2);
+  }
+
+  private relu(neuron: number): Form {
+    const { program } = this;
+    const [lower, upper] = [this.bounds.lower[neuron], this.bounds.upper[neuron]];
+    const z = this.preActivation(neuron);
+    if (lower >= 0) return z;
+    const [above, below] = [program.column("unit"), program.column("unit")];
+    const row = program.require(
+      program.sum([
+        [1, z],
+        [-upper, above],
+        [-lower, below],
+      ]),
+      0,
+      0,
+    );
+    const relu = { neuron, above, below, row };
+    this.relus.push(relu);
+    this.rule(program, relu);
+    return program.sum([[upper, above]]);
+  }
+}

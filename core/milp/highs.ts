@@ -1,0 +1,148 @@
+import type { Highs, InitOptions, Model, ModelData, ModelStatusCode } from "highs";
+import { type Budget, isSpent } from "../budget.js";
+import type { Form } from "./form.js";
+import { type Program, scaleOf } from "./program.js";
+import type { Answer, Goal, Session, Solver } from "./solver.js";
+
+const OPTIONS = {
+  output_flag: false,
+  // Stable neurons are already folded away, and a warm start or a Farkas ray needs the original rows.
+  presolve: "off",
+  mip_rel_gap: 0,
+};
+
+let loading: Promise<Solver> | undefined;
+
+/** Loads HiGHS, once per thread. Everything after that is synchronous. */
+export function loadSolver(): Promise<Solver> {
+  loading ??= import("highs").then(async (module) => {
+    // The package's types describe its CommonJS build, whose default export sits one level deeper.
+    const load = module.default as unknown as (options?: InitOptions) => Promise<Highs>;
+    const highs = await load();
+    return { open: (program) => new HighsSession(highs, program) };
+  });
+  return loading;
+}
+
+function modelDataOf({ domains, rows }: Program): ModelData {
+  const starts = new Int32Array(rows.length + 1);
+  for (let r = 0; r < rows.length; r++) starts[r + 1] = starts[r] + rows[r].columns.length;
+  const indices = new Int32Array(starts[rows.length]);
+  const values = new Float64Array(starts[rows.length]);
+  rows.forEach((row, r) => {
+    indices.set(row.columns, starts[r]);
+    values.set(row.coefficients, starts[r]);
+  });
+  const size = { numCols: domains.length, numRows: rows.length };
+  return {
+    ...size,
+    colCost: new Float64Array(domains.length),
+    colLower: domains.map((domain) => (domain === "signed" ? -1 : 0)),
+    colUpper: new Float64Array(domains.length).fill(1),
+    rowLower: rows.map((row) => row.lower),
+    rowUpper: rows.map((row) => row.upper),
+    matrix: { format: "csr", ...size, starts, indices, values },
+    ...(domains.includes("binary") && {
+      integrality: domains.map((domain) => (domain === "binary" ? 1 : 0)),
+    }),
+  };
+}
+
+class HighsSession implements Session {
+  private readonly model: Model;
+  private readonly columnCount: number;
+  private readonly integer: boolean;
+
+  constructor(
+    private readonly highs: Highs,
+    program: Program,
+  ) {
+    this.columnCount = program.domains.length;
+    this.integer = program.domains.includes("binary");
+    this.model = highs.createModel();
+    try {
+      this.model.options.set(OPTIONS);
+      this.model.passModel(modelDataOf(program));
+    } catch (error) {
+      this.model.dispose();
+      throw error;
+    }
+  }
+
+  minimise(objective: Form, budget: Budget, goal: Goal = {}): Answer {
+    const { model, highs } = this;
+    const scale = scaleOf(objective);
+    const scaled = (value: number): number => scale * (value - objective.constant);
+    const cost = new Float64Array(this.columnCount);
+    for (let k = 0; k < objective.columns.length; k++)
+      cost[objective.columns[k]] = scale * objective.coefficients[k];
+    const enough = scaled(goal.boundAbove ?? Number.POSITIVE_INFINITY);
+    const { simplexInterrupt, mipInterrupt } = highs.constants.callbackType;
+    try {
+      model.changeColsCost({ kind: "range", from: 0, to: this.columnCount - 1 }, cost);
+      // The time limit counts all of a model's runs together.
+      model.zeroAllClocks();
+      model.options.set("time_limit", Math.min(budget.secondsLeft(), 1e9));
+      if (this.integer)
+        model.options.set("objective_target", Math.max(-1e30, scaled(goal.pointBelow ?? -Infinity)));
+      const { modelStatus } = model.run({
+        [simplexInterrupt]: (event) => void (isSpent(budget) && event.interrupt()),
+        [mipInterrupt]: (event) => {
+          if (isSpent(budget) || (event.data.mip_dual_bound ?? -Infinity) > enough) event.interrupt();
+        },
+      });
+      return this.answer(modelStatus, budget, scale, objective.constant);
+    } catch (error) {
+      if (error instanceof highs.errors.HighsError) return { status: "failed", reason: error.message };
+      throw error;
+    }
+  }
+
+  private answer(code: ModelStatusCode, budget: Budget, scale: number, constant: number): Answer {
+    const { model, integer } = this;
+    const status = this.highs.constants.modelStatus;
+    const solved = (): Answer => {
+      const { colValue: point, rowDual } = model.getSolution();
+      const bound = integer ? Number(model.info.get("mip_dual_bound")) : model.getObjectiveValue();
+      const duals = integer ? undefined : rowDual.map((dual) => dual / scale);
+      return { status: "solved", point, bound: bound / scale + constant, duals };
+    };
+    const timeout = (): Answer => {
+      const found = model.info.get("primal_solution_status") === this.highs.constants.solutionStatus.feasible;
+      return { status: "timeout", point: integer && found ? model.getSolution().colValue : undefined };
+    };
+    switch (code) {
+      case status.optimal:
+      case status.objectiveTarget:
+        return solved();
+      case status.interrupted:
+        return isSpent(budget) ? timeout() : solved();
+      case status.timeLimit:
+        return timeout();
+      case status.infeasible:
+        return { status: "infeasible", ray: integer ? undefined : model.getDualRay()?.values };
+      case status.notSet:
+      case status.loadError:
+      case status.modelError:
+      case status.presolveError:
+      case status.solveError:
+      case status.postsolveError:
+      case status.empty:
+      case status.unboundedOrInfeasible:
+      case status.unbounded:
+      case status.objectiveBound:
+      case status.iterationLimit:
+      case status.unknown:
+      case status.solutionLimit:
+        return { status: "failed", reason: `HiGHS ended with model status ${code}` };
+    }
+  }
+
+  exclude(column: number): void {
+    this.model.changeColBounds(column, 0, 0);
+  }
+
+  dispose(): void {
+    this.model.dispose();
+  }
+}

@@ -1,0 +1,90 @@
+import type { Budget } from "../budget.js";
+import type { Box } from "../network/box.js";
+import type { Network } from "../network/network.js";
+import type { Clause } from "../network/property.js";
+import { marginColumn } from "./clauses.js";
+import { Encoding, triangle } from "./encoding.js";
+import { type Solver, withSession } from "./solver.js";
+
+/**
+ * Minimises a clause's largest condition over the triangle relaxation under `bounds`, which cover the
+ * inputs and every neuron. The `weights` and the `multipliers` (indexed by value, and given for every
+ * neuron) are those of a `Dual`, and are not to be trusted before they are checked. Where the bounds
+ * admit no point, the weights are zero and there is no `point`. Undefined if the solver gave no answer.
+ */
+export type LeafSolver = (
+  network: Network,
+  bounds: Box,
+  clause: Clause,
+  budget: Budget,
+) => { weights: number[]; multipliers: Float64Array; point?: Float64Array } | undefined;
+
+export function leafSolverOf(solver: Solver): LeafSolver {
+  return (network, bounds, clause, budget) => {
+    const encoding = new Encoding(network, bounds, triangle);
+    const { program } = encoding;
+    const neuronRows = requireSigns(encoding);
+    const conditions = clause.map((condition) => encoding.condition(condition));
+    const { margin, rows } = marginColumn(program, conditions);
+    for (const { neuron, row } of encoding.relus) neuronRows.set(neuron, row);
+
+    const argumentOf = (duals: Float64Array, feasible: boolean) => {
+      const dualOf = (row: number): number => duals[row] * program.rows[row].scale;
+      const weights = rows.map((row) => (feasible ? Math.max(0, dualOf(row)) : 0));
+      const neuronDuals = new Float64Array(network.outputs.end);
+      for (const [neuron, row] of neuronRows) neuronDuals[neuron] = dualOf(row);
+      return { weights, multipliers: multipliersOf(encoding, clause, weights, neuronDuals) };
+    };
+    const answer = withSession(solver, program, (session) => session.minimise(margin, budget));
+    switch (answer.status) {
+      case "solved":
+        return answer.duals && { ...argumentOf(answer.duals, true), point: encoding.inputAt(answer.point) };
+      case "infeasible":
+        return answer.ray && argumentOf(answer.ray, false);
+      case "timeout":
+      case "failed":
+        return undefined;
+    }
+  };
+}
+
+/** Holds each stable neuron to its bounds, unless its sign follows anyway. Returns the rows by neuron. */
+function requireSigns(encoding: Encoding): Map<number, number> {
+  const { network, bounds, program } = encoding;
+  const rows = new Map<number, number>();
+  for (let neuron = network.inputSize; neuron < network.outputs.start; neuron++) {
+    const [lower, upper] = [bounds.lower[neuron], bounds.upper[neuron]];
+    if (lower < 0 && upper > 0) continue;
+    const z = encoding.preActivation(neuron);
+    const [least, most] = program.rangeOf(z);
+    if ((lower >= 0 && least < 0) || (upper <= 0 && most > 0))
+      rows.set(neuron, program.require(z, lower, upper));
+  }
+  return rows;
+}
+
+/** Undoes the folding: an active neuron passes its coefficient λ on, and each row takes its dual off. */
+function multipliersOf(
+  { network, bounds }: Encoding,
+  clause: Clause,
+  conditionWeights: readonly number[],
+  neuronDuals: Float64Array,
+): Float64Array {
+  const { inputSize, outputs, rowStart, columns, weights } = network;
+  const lambda = new Float64Array(outputs.end);
+  const multipliers = new Float64Array(outputs.end);
+  const expand = (value: number, factor: number): void => {
+    if (factor === 0) return;
+    for (let k = rowStart[value]; k < rowStart[value + 1]; k++) lambda[columns[k]] += factor * weights[k];
+  };
+  clause.forEach(({ coefficients }, c) => {
+    for (const [o, coefficient] of coefficients.entries())
+      expand(outputs.start + o, conditionWeights[c] * coefficient);
+  });
+  for (let neuron = outputs.start - 1; neuron >= inputSize; neuron--) {
+    const active = bounds.lower[neuron] >= 0 && bounds.upper[neuron] > 0;
+    multipliers[neuron] = (active ? lambda[neuron] : 0) - neuronDuals[neuron];
+    expand(neuron, multipliers[neuron]);
+  }
+  return multipliers;
+}

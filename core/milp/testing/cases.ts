@@ -1,0 +1,30 @@
+import { type Box, regionOfBall } from "../../network/box.js";
+import { evaluate, type Network } from "../../network/network.js";
+import { robustnessOf } from "../../network/property.js";
+import { type Random, seededRandom } from "../../random.js";
+import { type SHAPES, tinyNetwork } from "../../testing/networks.js";
+
+export function boxOf(lower: number[], upper: number[]): Box {
+  return { lower: Float64Array.from(lower), upper: Float64Array.from(upper) };
+}
+
+/** A point of the box, often on its faces, where bounds are tightest. */
+export function sampleOf({ lower, upper }: Box, random: Random): Float64Array {
+  return lower.map((low, i) =>
+    Math.max(low, Math.min(upper[i], low + (2 * random() - 0.5) * (upper[i] - low))),
+  );
+}
+
+export function predictionOf(network: Network, point: ArrayLike<number>): number {
+  const scores = evaluate(network, point);
+  return scores.indexOf(Math.max(...scores));
+}
+
+/** A tiny network, a ball, and robustness for the class of its centre. */
+export function randomCase(shape: (typeof SHAPES)[number], seed: number) {
+  const random = seededRandom(seed);
+  const network = tinyNetwork(shape, random);
+  const centre = Float32Array.from({ length: network.inputSize }, () => 2 * random() - 1);
+  const region = regionOfBall({ centre, epsilon: 0.2 + 1.5 * random() });
+  return { random, network, centre, region, property: robustnessOf(network, predictionOf(network, centre)) };
+}
