@@ -1,3 +1,2 @@
-export function lanes(): i32 {
-  return 16;
-}
+export { backward, narrowRows, seedRow } from "./bounds";
+export { addTarget, descend, exactForward, relaxedBackward, relaxedForward, targetValue } from "./lanes";

@@ -1,0 +1,244 @@
+import {
+  BOUND_LANES,
+  type BoundKernels,
+  type BoundTables,
+  simdBoundKernels,
+} from "../kernels/bound-kernels.js";
+import type { Box } from "../network/box.js";
+import { type Layer, type Network, type Span, valuesUpTo } from "../network/network.js";
+import type { Clause } from "../network/property.js";
+
+/** `offset + Σ factors[k] · z[values[k]]`. Each number may be off by 2⁻⁵⁰ of itself. */
+export interface Form {
+  readonly values: readonly number[];
+  readonly factors: readonly number[];
+  readonly offset: number;
+}
+
+/** A neuron's interval cut at zero. */
+export interface Phase {
+  readonly neuron: number;
+  readonly isActive: boolean;
+}
+
+/** One bound to work out: of `Σ weights[k] · forms[k]`, where the phases hold. */
+export interface Query {
+  readonly forms: readonly Form[];
+  readonly weights: ArrayLike<number>;
+  /** For the listed neurons, which include those of the phases. */
+  readonly multipliers?: Float32Array;
+  readonly phases?: readonly Phase[];
+}
+
+/** Past this size, the allowance for underflow would no longer be enough. */
+const LARGEST_VALUE = 1e60;
+const UNDERFLOW = 1e-120;
+const NO_NEURONS = new Int32Array(0);
+
+/** A bound that overflowed or is not a number. The region's verdict is then unknown. */
+export class OutOfRange extends Error {}
+
+/**
+ * An interval for every value of a network over one box, and lower bounds that rest on them.
+ * Sound: this class and its kernels are all that a checked proof trusts.
+ *
+ * Rounding. Let M[i] = |bias| + Σ |weight| · |activation| over row i. An interval takes at most `size`
+ * roundings of terms that M[i] bounds. In a dual bound μ is exact by choice, each λ is a sum of at most
+ * `size` products, and the total is a sum of at most 3 · `size` terms; weighted by the activations, all
+ * of these are bounded by Σ |μ[i]| · M[i], which so enters fewer than 16 · `size` roundings. Each row's
+ * slack is 64 · (`size` + 16) · 2⁻⁵³ · M[i], plus eight times the network's own folding error. The
+ * excess lets a checker that rounds differently confirm the same bounds.
+ */
+export class Intervals {
+  readonly tables: BoundTables;
+  /** The values below this one count as inputs. It is larger than the network's for a suffix. */
+  inputCount: number;
+  /** The layers after those values. */
+  layers: readonly Layer[];
+  private readonly rounding: number;
+  private largest = 0;
+  /** The last sweep wrote the live rows of the values below this one. */
+  private swept = 0;
+
+  constructor(
+    readonly network: Network,
+    private readonly kernels: BoundKernels = simdBoundKernels(network),
+  ) {
+    this.tables = kernels.tables;
+    this.inputCount = network.inputSize;
+    this.layers = network.layers;
+    this.rounding = 64 * (network.outputs.end + 16) * 2 ** -53;
+  }
+
+  /** Starts afresh from known intervals of the first values. Those up to layer `depth` are the inputs. */
+  load({ lower, upper }: Box, depth = 0): void {
+    this.swept = 0;
+    // A pass that threw may have left marks behind.
+    this.tables.listed.fill(0);
+    this.inputCount = valuesUpTo(this.network, depth);
+    this.layers = depth === 0 ? this.network.layers : this.network.layers.slice(depth);
+    this.tables.lower.fill(Number.NEGATIVE_INFINITY, lower.length).set(lower);
+    this.tables.upper.fill(Number.POSITIVE_INFINITY, upper.length).set(upper);
+  }
+
+  /** A copy of the intervals of the values below `end`. */
+  save(end = this.network.outputs.start): Box {
+    return { lower: this.tables.lower.slice(0, end), upper: this.tables.upper.slice(0, end) };
+  }
+
+  isUnstable(neuron: number): boolean {
+    return this.tables.lower[neuron] < 0 && this.tables.upper[neuron] > 0;
+  }
+
+  /** Records that `sign · z[value] ≥ bound`, and says whether that is news. */
+  narrow(value: number, sign: 1 | -1, bound: number): boolean {
+    const { lower, upper } = this.tables;
+    if (!(bound > (sign === 1 ? lower[value] : -upper[value]))) return false;
+    if (sign === 1) lower[value] = bound;
+    else upper[value] = 0 - bound;
+    return true;
+  }
+
+  /**
+   * Passes over the first `layerCount` layers, and over the outputs if it is not given. At each layer
+   * it applies interval arithmetic and then calls `tighten`, which may bound that layer's neurons.
+   * Returns false if an interval is empty, so that there is no point at all.
+   */
+  sweep(tighten?: (layer: Layer) => void, layerCount?: number): boolean {
+    this.largest = 0;
+    this.swept = 0;
+    this.tables.liveStart[this.inputCount] = 0;
+    if (!this.activate({ start: 0, end: this.inputCount }, Number.NEGATIVE_INFINITY)) return false;
+    for (const layer of this.layers.slice(0, layerCount)) {
+      this.narrowRows(layer, false);
+      if (!this.activate(layer, 0)) return false;
+      if (tighten === undefined) continue;
+      tighten(layer);
+      if (!this.activate(layer, 0)) return false;
+    }
+    if (layerCount === undefined) this.narrowRows(this.network.outputs, true);
+    return true;
+  }
+
+  /** The forms of a clause's conditions. */
+  formsOf(clause: Clause): Form[] {
+    return clause.map(({ coefficients, offset }) => {
+      const outputs = coefficients.flatMap((coefficient, output) => (coefficient === 0 ? [] : [output]));
+      return {
+        values: outputs.map((output) => this.network.outputs.start + output),
+        factors: outputs.map((output) => coefficients[output]),
+        offset,
+      };
+    });
+  }
+
+  /** A lower bound for each query, or −∞. */
+  lowerBounds(queries: readonly Query[], listed: Int32Array = NO_NEURONS, keepTrace = false): number[] {
+    const bounds: number[] = [];
+    for (const neuron of listed) this.tables.listed[neuron] = 1;
+    for (let first = 0; first < queries.length; first += BOUND_LANES) {
+      const block = queries.slice(first, first + BOUND_LANES);
+      this.list(block, listed);
+      this.tables.total.fill(0);
+      this.tables.error.fill(UNDERFLOW);
+      block.forEach((query, lane) => {
+        this.seed(query, lane);
+      });
+      this.kernels.backward(this.inputCount, this.network.outputs.start, keepTrace);
+      for (let lane = 0; lane < block.length; lane++) bounds.push(this.boundOf(lane));
+    }
+    for (const neuron of listed) this.tables.listed[neuron] = 0;
+    return bounds;
+  }
+
+  /** `lowerBounds` for single neurons without the objects: up to a lane's worth of `±neuron` from `first` on. */
+  boundNeurons(signed: readonly number[], first: number, bounds: Float64Array, keepTrace: boolean): void {
+    const count = Math.min(BOUND_LANES, signed.length - first);
+    this.tables.total.fill(0);
+    this.tables.error.fill(UNDERFLOW);
+    let top = 0;
+    for (let lane = 0; lane < count; lane++) {
+      const neuron = Math.abs(signed[first + lane]);
+      this.seedRow(lane, neuron, Math.sign(signed[first + lane]));
+      top = Math.max(top, neuron);
+    }
+    this.kernels.backward(this.inputCount, top, keepTrace);
+    for (let lane = 0; lane < count; lane++) bounds[lane] = this.boundOf(lane);
+  }
+
+  private narrowRows({ start, end }: Span, keepAll: boolean): void {
+    this.kernels.narrowRows(start, end, this.largest, this.rounding, keepAll);
+    this.swept = end;
+  }
+
+  /** Only these rows may take a multiplier: the others were left out of the live rows. */
+  private hasLiveRow(value: number): boolean {
+    const isKept = value >= this.network.outputs.start || this.tables.upper[value] >= 0;
+    return isKept && value >= this.inputCount && value < this.swept;
+  }
+
+  private seedRow(lane: number, value: number, factor: number): void {
+    if (this.hasLiveRow(value)) this.kernels.seedRow(lane, value, factor);
+    else this.tables.error[lane] = Number.POSITIVE_INFINITY;
+  }
+
+  private boundOf(lane: number): number {
+    const bound = this.tables.total[lane] - this.tables.error[lane];
+    return Number.isFinite(bound) ? bound : Number.NEGATIVE_INFINITY;
+  }
+
+  private seed({ forms, weights }: Query, lane: number): void {
+    const { total, error } = this.tables;
+    forms.forEach(({ values, factors, offset }, f) => {
+      const weight = weights[f];
+      if (weight === 0) return;
+      if (!(weight > 0)) error[lane] = Number.POSITIVE_INFINITY;
+      for (let k = 0; k < values.length; k++) this.seedRow(lane, values[k], weight * factors[k]);
+      total[lane] += weight * offset;
+      error[lane] += this.rounding * Math.abs(weight * offset);
+    });
+    // The slack counts one seeding per row, and a clause may seed each output once per condition.
+    error[lane] *= forms.length;
+  }
+
+  private list(block: readonly Query[], listed: Int32Array): void {
+    const { lower, upper, touched, laneLower, laneUpper, laneMultiplier } = this.tables;
+    for (let k = 0; k < listed.length; k++) {
+      const neuron = listed[k];
+      if (!this.hasLiveRow(neuron)) throw new Error(`neuron ${neuron} cannot take a multiplier`);
+      touched[neuron] = 1;
+      for (let lane = 0, at = neuron * BOUND_LANES; lane < BOUND_LANES; lane++, at++) {
+        laneLower[at] = lower[neuron];
+        laneUpper[at] = upper[neuron];
+        laneMultiplier[at] = lane < block.length ? (block[lane].multipliers?.[k] ?? 0) : 0;
+      }
+    }
+    block.forEach(({ phases = [] }, lane) => {
+      for (const { neuron, isActive } of phases) {
+        const at = neuron * BOUND_LANES + lane;
+        if (isActive) laneLower[at] = Math.max(laneLower[at], 0);
+        else laneUpper[at] = Math.min(laneUpper[at], 0);
+      }
+    });
+  }
+
+  /** Writes the activations of a span from its intervals, raised to `floor`. False if one is empty. */
+  private activate({ start, end }: Span, floor: number): boolean {
+    const { lower, upper, activation, alive } = this.tables;
+    let largest = this.largest;
+    let isEmpty = false;
+    for (let i = start; i < end; i++) {
+      if (!(Math.abs(lower[i]) < LARGEST_VALUE && Math.abs(upper[i]) < LARGEST_VALUE)) throw new OutOfRange();
+      if (lower[i] > upper[i]) isEmpty = true;
+      const low = lower[i] > floor ? lower[i] : floor;
+      const high = upper[i] > floor ? upper[i] : floor;
+      const middle = (low + high) / 2;
+      activation[2 * i] = middle;
+      activation[2 * i + 1] = Math.max(high - middle, middle - low);
+      alive[i] = low === 0 && high === 0 ? 0 : 1;
+      largest = Math.max(largest, high, -low);
+    }
+    this.largest = largest;
+    return !isEmpty;
+  }
+}

@@ -1,0 +1,169 @@
+import { Intervals, OutOfRange } from "./bounds/intervals.js";
+import { byNeuron, tightenLinearly } from "./bounds/linear-bounds.js";
+import { type Budget, UNLIMITED } from "./budget.js";
+import { type Classification, Classifier } from "./classify.js";
+import type { LeafSolver } from "./milp/leaf-solver.js";
+import type { Box, Region } from "./network/box.js";
+import { type Network, valuesUpTo } from "./network/network.js";
+import type { Certificate, Claim } from "./network/proof.js";
+import type { Property } from "./network/property.js";
+import type { Outcome } from "./outcome.js";
+import { seededRandom } from "./random.js";
+import { attack } from "./search/attack.js";
+import { decide, FIRST_ATTACK } from "./search/decide.js";
+import { type Prefix, proveOnHulls } from "./search/joint.js";
+import { Lanes } from "./search/lanes.js";
+import { clausesOf, refuteLinearly } from "./search/linear-stage.js";
+import { targetsOf } from "./search/task.js";
+import { Witnesses } from "./search/witnesses.js";
+
+export type { Prefix };
+
+/** A place to divide a region: an input at some value, or a neuron's pre-activation at zero. */
+export interface CutPoint {
+  readonly value: number;
+  readonly at: number;
+}
+
+export interface Cut extends CutPoint {
+  readonly side: "below" | "above";
+}
+
+export interface DecideOptions {
+  readonly budget: Budget;
+  readonly seed: number;
+  /** True unless given. */
+  readonly attack?: boolean;
+  readonly certificates?: boolean;
+  /** Prove only the case in which these hold. A counterexample may lie anywhere in the region. */
+  readonly cuts?: readonly Cut[];
+  /** Report only counterexamples whose margin is at least this far below zero. */
+  readonly minViolation?: number;
+}
+
+/** The `auto` strategy's mathematics for one network. It holds working memory, so keep it between calls. */
+export class Engine {
+  private classifier: Classifier | undefined;
+  private workspace: Lanes | undefined;
+
+  constructor(
+    readonly network: Network,
+    private readonly leafSolver?: LeafSolver,
+  ) {}
+
+  classify(points: readonly Float32Array[]): Classification[] {
+    this.classifier ??= new Classifier(this.network);
+    return this.classifier.classify(points);
+  }
+
+  /** Checked bounds on the values up to the split layer: by intervals, then by back-substitution. */
+  prefixBounds(box: Box, splitLayer: number, budget = UNLIMITED): Prefix {
+    const { intervals } = this.lanes;
+    const claims: Claim[] = [];
+    intervals.load(box);
+    // What a sweep leaves unbounded when it stops early stays so, and no joint proof accepts it.
+    unlessOutOfRange(() =>
+      intervals.sweep((layer) => tightenLinearly(intervals, layer, budget, claims), splitLayer),
+    );
+    return { bounds: intervals.save(valuesUpTo(this.network, splitLayer)), claims: byNeuron(claims) };
+  }
+
+  /** An outcome for each member that is proved from its box at the split layer. */
+  proveJointly(
+    members: readonly Prefix[],
+    splitLayer: number,
+    property: Property,
+    { budget, certificates }: Pick<DecideOptions, "budget" | "certificates">,
+  ): (Outcome | undefined)[] {
+    return proveOnHulls(this.lanes.intervals, members, splitLayer, property, budget).map(
+      (certificate) =>
+        certificate && {
+          kind: "proved",
+          stage: "joint",
+          proof: "checked",
+          ...(certificates && { certificate }),
+        },
+    );
+  }
+
+  /** A short gradient attack. */
+  attack(
+    region: Region,
+    property: Property,
+    options: Pick<DecideOptions, "budget" | "seed" | "minViolation">,
+  ): Float32Array | undefined {
+    const { lanes } = this;
+    const { intervals } = lanes;
+    const witnesses = new Witnesses(this.network, region, property, options.minViolation ?? 0);
+    intervals.load(region.outer);
+    if (!unlessOutOfRange(() => intervals.sweep())) return undefined;
+    const open = refuteLinearly(intervals, clausesOf(intervals, property), []);
+    if (open.length === 0) return undefined;
+    lanes.load(targetsOf(open), new Set());
+    attack(
+      lanes,
+      open.map(({ forms }) => forms),
+      witnesses,
+      seededRandom(options.seed),
+      FIRST_ATTACK,
+    );
+    return witnesses.point;
+  }
+
+  /** Decides one region. After a time-out, `cut` says where to divide it between workers. */
+  decide(region: Region, property: Property, options: DecideOptions): Outcome & { cut?: CutPoint } {
+    const { lanes, network, leafSolver } = this;
+    const { intervals } = lanes;
+    const {
+      budget,
+      seed,
+      attack: attacks = true,
+      certificates = false,
+      cuts = [],
+      minViolation = 0,
+    } = options;
+    intervals.load(region.outer);
+    for (const { value, at, side } of cuts)
+      intervals.narrow(value, side === "above" ? 1 : -1, side === "above" ? at : -at);
+    const task = {
+      intervals,
+      lanes,
+      witnesses: new Witnesses(network, region, property, minViolation),
+      budget,
+      random: seededRandom(seed),
+      pinned: new Set(cuts.map(({ value }) => value)),
+      attacks,
+      keepsProof: certificates,
+      leafSolver,
+    };
+    const decision = unlessOutOfRange(() => decide(task, clausesOf(intervals, property)));
+    if (decision === undefined) {
+      return { kind: "unknown", stage: "linear", reason: "the network's values are too large to bound" };
+    }
+    if (decision.kind !== "proved") return decision;
+    const certificate = { kind: "single", proof: decision.proof } as const;
+    return { kind: "proved", stage: decision.stage, proof: "checked", ...(certificates && { certificate }) };
+  }
+
+  private get lanes(): Lanes {
+    this.workspace ??= new Lanes(new Intervals(this.network));
+    return this.workspace;
+  }
+}
+
+/** The certificate of a region from those of the two sides of a cut. */
+export function joinCases({ value, at }: CutPoint, below: Certificate, above: Certificate): Certificate {
+  if (below.kind !== "single" || above.kind !== "single")
+    throw new Error("a joint proof cannot stand for a case");
+  const cases = { value, at, below: below.proof, above: above.proof };
+  return { kind: "single", proof: { sweeps: [], refutations: [], cases } };
+}
+
+function unlessOutOfRange<T>(compute: () => T): T | undefined {
+  try {
+    return compute();
+  } catch (error) {
+    if (error instanceof OutOfRange) return undefined;
+    throw error;
+  }
+}

@@ -1,0 +1,61 @@
+import { BatchproofError } from "../errors.js";
+import { KERNELS_BASE64 } from "./generated/binary.js";
+
+type Table = Float64Array | Float32Array | Int32Array | Uint8Array;
+type TableType<T extends Table> = {
+  new (length: number): T;
+  new (buffer: ArrayBuffer, byteOffset: number, length: number): T;
+  readonly BYTES_PER_ELEMENT: number;
+};
+export type Allocate = <T extends Table>(type: TableType<T>, length: number) => T;
+/** A kernel's first argument is the address of its list of tables. Booleans pass as 0 and 1. */
+export type Exports = Record<string, (...parameters: (number | boolean)[]) => number>;
+
+/** The part of WebAssembly's interface that is used here. Node's types do not declare it. */
+declare const WebAssembly: {
+  Module: new (bytes: Uint8Array) => object;
+  Memory: new (limits: { initial: number }) => { buffer: ArrayBuffer };
+  Instance: new (module: object, imports: object) => { exports: Exports };
+};
+
+const PAGE = 65_536;
+const CACHE_LINE = 64;
+/** The addresses of the tables stand below this one. */
+const FIRST_TABLE = 2048;
+const ADDRESS_LIST = 1024;
+
+let compiled: object | undefined;
+
+/**
+ * Lays out tables in the memory of a new instance of the kernels. The memory never grows, so the
+ * tables stay valid; pages that are never touched cost nothing.
+ */
+export function instantiate<Tables extends Record<string, Table>>(
+  layOut: (allocate: Allocate) => Tables,
+): { tables: Tables; exports: Exports; address: number } {
+  let end = FIRST_TABLE;
+  const advance = (bytes: number): number => {
+    const start = end;
+    end += Math.ceil(bytes / CACHE_LINE + 1) * CACHE_LINE;
+    return start;
+  };
+  layOut((type, length) => {
+    advance(type.BYTES_PER_ELEMENT * length);
+    return new type(0);
+  });
+  if (end >= 2 ** 32) {
+    throw new BatchproofError("limit_exceeded", "the network needs more than 4 GiB of working memory");
+  }
+  const memory = new WebAssembly.Memory({ initial: Math.ceil(end / PAGE) });
+  end = FIRST_TABLE;
+  const tables = layOut(
+    (type, length) => new type(memory.buffer, advance(type.BYTES_PER_ELEMENT * length), length),
+  );
+  new Uint32Array(memory.buffer, ADDRESS_LIST).set(Object.values(tables).map((table) => table.byteOffset));
+  compiled ??= new WebAssembly.Module(Buffer.from(KERNELS_BASE64, "base64"));
+  return {
+    tables,
+    exports: new WebAssembly.Instance(compiled, { env: { memory } }).exports,
+    address: ADDRESS_LIST,
+  };
+}

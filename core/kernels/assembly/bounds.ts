@@ -1,0 +1,217 @@
+// The float64 kernels behind every checked bound. ../bound-kernels.ts documents them and their tables.
+// A row of a lane table is 8 lanes of float64: 64 bytes, or four vectors.
+
+/** Addresses, in the order of `boundTables`. */
+@unmanaged
+class Tables {
+  rowStart: usize;
+  columns: usize;
+  weights: usize;
+  bias: usize;
+  weightError: usize;
+  biasError: usize;
+  lower: usize;
+  upper: usize;
+  activation: usize;
+  alive: usize;
+  slack: usize;
+  liveStart: usize;
+  liveColumns: usize;
+  liveWeights: usize;
+  coefficients: usize;
+  touched: usize;
+  listed: usize;
+  laneLower: usize;
+  laneUpper: usize;
+  laneMultiplier: usize;
+  trace: usize;
+  total: usize;
+  error: usize;
+}
+
+const UNDERFLOW: f64 = 1e-200;
+const POISON: f64 = 1e-250;
+const SLOPE_THRESHOLD: f64 = 1.0009765625;
+
+export function narrowRows(t: Tables, from: u32, to: u32, largest: f64, rounding: f64, keepAll: bool): void {
+  const columns = t.columns;
+  const weights = t.weights;
+  const activation = t.activation;
+  const alive = t.alive;
+  const liveColumns = t.liveColumns;
+  const liveWeights = t.liveWeights;
+  const secondUnsigned = i64x2(-1, 0x7fffffffffffffff);
+  let live = load<u32>(t.liveStart + (from << 2));
+  for (let i = from; i < to; i++) {
+    const start = load<u32>(t.rowStart + (i << 2));
+    const end = load<u32>(t.rowStart + (i << 2), 4);
+    let even = f64x2.splat(0);
+    let odd = even;
+    let sizes = even;
+    let k = start;
+    for (; k + 1 < end; k += 2) {
+      const column = columns + (k << 2);
+      const weight = weights + (k << 3);
+      const first = f64x2.mul(
+        v128.and(v128.load64_splat(weight), secondUnsigned),
+        v128.load(activation + (load<u32>(column) << 4)),
+      );
+      const second = f64x2.mul(
+        v128.and(v128.load64_splat(weight, 8), secondUnsigned),
+        v128.load(activation + (load<u32>(column, 4) << 4)),
+      );
+      even = f64x2.add(even, first);
+      odd = f64x2.add(odd, second);
+      sizes = f64x2.add(sizes, f64x2.add(f64x2.abs(first), f64x2.abs(second)));
+    }
+    if (k < end) {
+      const last = f64x2.mul(
+        v128.and(v128.load64_splat(weights + (k << 3)), secondUnsigned),
+        v128.load(activation + (load<u32>(columns + (k << 2)) << 4)),
+      );
+      even = f64x2.add(even, last);
+      sizes = f64x2.add(sizes, f64x2.abs(last));
+    }
+    even = f64x2.add(even, odd);
+    const bias = load<f64>(t.bias + (i << 3));
+    const middle = f64x2.extract_lane(even, 0) + bias;
+    const radius = f64x2.extract_lane(even, 1);
+    const magnitude = f64x2.extract_lane(sizes, 0) + f64x2.extract_lane(sizes, 1) + abs(bias);
+    const biasSlack = 8 * load<f64>(t.biasError + (i << 3)) + rounding * magnitude;
+    let slack = biasSlack + 8 * load<f64>(t.weightError + (i << 3)) * largest + UNDERFLOW;
+    const knownUpper = load<f64>(t.upper + (i << 3));
+
+    if (keepAll || min(knownUpper, middle + radius + slack) >= 0) {
+      const before = live;
+      for (k = start; k < end; k++) {
+        const column = load<u32>(columns + (k << 2));
+        store<u32>(liveColumns + (live << 2), column);
+        store<u64>(liveWeights + (live << 3), load<u64>(weights + (k << 3)));
+        live += load<u8>(alive + column);
+      }
+      if (live === before) slack = biasSlack;
+    }
+    store<u32>(t.liveStart + (i << 2), live, 4);
+    store<f64>(t.slack + (i << 3), slack);
+    store<f64>(t.lower + (i << 3), max(load<f64>(t.lower + (i << 3)), middle - radius - slack));
+    store<f64>(t.upper + (i << 3), min(knownUpper, middle + radius + slack));
+  }
+}
+
+export function seedRow(t: Tables, lane: u32, row: u32, factor: f64): void {
+  const coefficients = t.coefficients + (lane << 3);
+  const touched = t.touched;
+  const liveColumns = t.liveColumns;
+  const liveWeights = t.liveWeights;
+  const end = load<u32>(t.liveStart + (row << 2), 4);
+  for (let k = load<u32>(t.liveStart + (row << 2)); k < end; k++) {
+    const column = load<u32>(liveColumns + (k << 2));
+    const at = coefficients + (column << 6);
+    store<f64>(at, load<f64>(at) + factor * load<f64>(liveWeights + (k << 3)));
+    store<u8>(touched + column, 1);
+  }
+  const total = t.total + (lane << 3);
+  const error = t.error + (lane << 3);
+  store<f64>(total, load<f64>(total) + factor * load<f64>(t.bias + (row << 3)));
+  store<f64>(error, load<f64>(error) + abs(factor) * load<f64>(t.slack + (row << 3)));
+}
+
+@inline
+function addTo(at: usize, value: v128): void {
+  v128.store(at, f64x2.add(v128.load(at), value));
+}
+
+/** Relaxes neuron `i` in two lanes, `part` bytes into its row, and returns their multipliers. */
+@inline
+function relax(t: Tables, i: u32, part: u32, isListed: bool, ifNegative: f64, ifPositive: f64): v128 {
+  const at = (i << 6) + part;
+  const zero = f64x2.splat(0);
+  const lambda = v128.load(t.coefficients + at);
+  v128.store(t.coefficients + at, zero);
+  let mu: v128;
+  let lower: v128;
+  let upper: v128;
+  if (isListed) {
+    mu = v128.load(t.laneMultiplier + at);
+    lower = v128.load(t.laneLower + at);
+    upper = v128.load(t.laneUpper + at);
+  } else {
+    mu = f64x2.mul(lambda, v128.bitselect(f64x2.splat(ifNegative), f64x2.splat(ifPositive), f64x2.lt(lambda, zero)));
+    lower = v128.load64_splat(t.lower + (i << 3));
+    upper = v128.load64_splat(t.upper + (i << 3));
+  }
+  const kink = f64x2.pmin(f64x2.pmax(lower, zero), upper);
+  const least = f64x2.pmin(gap(lambda, mu, kink), f64x2.pmin(gap(lambda, mu, lower), gap(lambda, mu, upper)));
+  addTo(t.total + part, f64x2.add(least, f64x2.mul(mu, v128.load64_splat(t.bias + (i << 3)))));
+  addTo(
+    t.error + part,
+    f64x2.add(
+      f64x2.mul(f64x2.abs(mu), v128.load64_splat(t.slack + (i << 3))),
+      f64x2.mul(f64x2.abs(lambda), f64x2.splat(POISON)),
+    ),
+  );
+  return mu;
+}
+
+@inline
+function gap(lambda: v128, mu: v128, z: v128): v128 {
+  return f64x2.sub(f64x2.mul(lambda, f64x2.pmax(z, f64x2.splat(0))), f64x2.mul(mu, z));
+}
+
+export function backward(t: Tables, inputCount: u32, top: u32, keepTrace: bool): void {
+  const coefficients = t.coefficients;
+  const touched = t.touched;
+  const liveColumns = t.liveColumns;
+  const liveWeights = t.liveWeights;
+  const zero = f64x2.splat(0);
+  let i = top;
+  while (i > 0) {
+    if (i >= 8 && load<u64>(touched + i - 8) === 0) {
+      i -= 8;
+      continue;
+    }
+    i--;
+    if (!load<u8>(touched + i)) continue;
+    store<u8>(touched + i, 0);
+    if (keepTrace) memory.copy(t.trace + (i << 6), coefficients + (i << 6), 64);
+    const lower = load<f64>(t.lower + (i << 3));
+    const upper = load<f64>(t.upper + (i << 3));
+
+    if (i < inputCount) {
+      for (let part: u32 = 0; part < 64; part += 16) {
+        const at = coefficients + (i << 6) + part;
+        const lambda = v128.load(at);
+        v128.store(at, zero);
+        const least = f64x2.pmin(f64x2.mul(lambda, f64x2.splat(lower)), f64x2.mul(lambda, f64x2.splat(upper)));
+        addTo(t.total + part, least);
+        addTo(t.error + part, f64x2.mul(f64x2.abs(lambda), f64x2.splat(POISON)));
+      }
+      continue;
+    }
+
+    let ifNegative: f64 = upper > 0 ? 1 : 0;
+    let ifPositive = ifNegative;
+    if (lower < 0 && upper > 0) {
+      ifNegative = upper / (upper - lower);
+      ifPositive = upper > -SLOPE_THRESHOLD * lower ? 1 : 0;
+    }
+    const isListed = load<u8>(t.listed + i) !== 0;
+    const mu0 = relax(t, i, 0, isListed, ifNegative, ifPositive);
+    const mu1 = relax(t, i, 16, isListed, ifNegative, ifPositive);
+    const mu2 = relax(t, i, 32, isListed, ifNegative, ifPositive);
+    const mu3 = relax(t, i, 48, isListed, ifNegative, ifPositive);
+    if (!v128.any_true(f64x2.ne(v128.or(v128.or(mu0, mu1), v128.or(mu2, mu3)), zero))) continue;
+
+    const end = load<u32>(t.liveStart + (i << 2), 4);
+    for (let k = load<u32>(t.liveStart + (i << 2)); k < end; k++) {
+      const column = load<u32>(liveColumns + (k << 2));
+      const weight = v128.load64_splat(liveWeights + (k << 3));
+      const at = coefficients + (column << 6);
+      v128.store(at, f64x2.add(v128.load(at), f64x2.mul(weight, mu0)));
+      v128.store(at, f64x2.add(v128.load(at, 16), f64x2.mul(weight, mu1)), 16);
+      v128.store(at, f64x2.add(v128.load(at, 32), f64x2.mul(weight, mu2)), 32);
+      v128.store(at, f64x2.add(v128.load(at, 48), f64x2.mul(weight, mu3)), 48);
+      store<u8>(touched + column, 1);
+    }
+  }
+}

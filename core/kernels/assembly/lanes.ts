@@ -1,0 +1,250 @@
+// The float32 kernels of the search. ../lane-kernels.ts documents them and their tables.
+// A row of a lane table is 16 lanes of float32: 64 bytes, or four vectors.
+
+/** Addresses, in the order of `laneTables`. */
+@unmanaged
+class Tables {
+  rowStart: usize;
+  rowEntries: usize;
+  readerStart: usize;
+  readerEntries: usize;
+  bias: usize;
+  isKinked: usize;
+  chordSlope: usize;
+  chordOffset: usize;
+  inverseWidth: usize;
+  objective: usize;
+  lambda: usize;
+  mu: usize;
+  relaxed: usize;
+  phase: usize;
+  parameter: usize;
+  bestParameter: usize;
+  bestMu: usize;
+  moment: usize;
+  variance: usize;
+  meanZ: usize;
+  meanH: usize;
+  exact: usize;
+  constant: usize;
+  bound: usize;
+  bestBound: usize;
+  exactValue: usize;
+  step: usize;
+  meanRate: usize;
+  unit: usize;
+  sum: usize;
+}
+
+const MOMENT_DECAY: f32 = 0.6;
+const VARIANCE_DECAY: f32 = 0.9;
+const TINY: f32 = 1e-24;
+
+/** `sum = Σ weight · table[node]` over the entries of `row`. Nearly all the time goes here. */
+@inline
+function gather(starts: usize, entries: usize, row: u32, table: usize, sum: usize): void {
+  let sum0 = f32x4.splat(0);
+  let sum1 = sum0;
+  let sum2 = sum0;
+  let sum3 = sum0;
+  let entry = entries + (load<u32>(starts + (row << 2)) << 3);
+  const end = entries + (load<u32>(starts + (row << 2), 4) << 3);
+  for (; entry + 8 < end; entry += 16) {
+    const a = table + (load<u32>(entry) << 6);
+    const b = table + (load<u32>(entry, 8) << 6);
+    const v = v128.load32_splat(entry, 4);
+    const w = v128.load32_splat(entry, 12);
+    sum0 = f32x4.add(sum0, f32x4.add(f32x4.mul(v, v128.load(a)), f32x4.mul(w, v128.load(b))));
+    sum1 = f32x4.add(sum1, f32x4.add(f32x4.mul(v, v128.load(a, 16)), f32x4.mul(w, v128.load(b, 16))));
+    sum2 = f32x4.add(sum2, f32x4.add(f32x4.mul(v, v128.load(a, 32)), f32x4.mul(w, v128.load(b, 32))));
+    sum3 = f32x4.add(sum3, f32x4.add(f32x4.mul(v, v128.load(a, 48)), f32x4.mul(w, v128.load(b, 48))));
+  }
+  if (entry < end) {
+    const a = table + (load<u32>(entry) << 6);
+    const v = v128.load32_splat(entry, 4);
+    sum0 = f32x4.add(sum0, f32x4.mul(v, v128.load(a)));
+    sum1 = f32x4.add(sum1, f32x4.mul(v, v128.load(a, 16)));
+    sum2 = f32x4.add(sum2, f32x4.mul(v, v128.load(a, 32)));
+    sum3 = f32x4.add(sum3, f32x4.mul(v, v128.load(a, 48)));
+  }
+  v128.store(sum, sum0);
+  v128.store(sum, sum1, 16);
+  v128.store(sum, sum2, 32);
+  v128.store(sum, sum3, 48);
+}
+
+@inline
+function addTo(at: usize, value: v128): void {
+  v128.store(at, f32x4.add(v128.load(at), value));
+}
+
+/** Moves the running mean at `at` towards `value`. */
+@inline
+function blend(at: usize, value: v128, rate: v128): v128 {
+  const mean = f32x4.add(v128.load(at), f32x4.mul(rate, f32x4.sub(value, v128.load(at))));
+  v128.store(at, mean);
+  return mean;
+}
+
+@inline
+function signOf(value: v128): v128 {
+  const zero = f32x4.splat(0);
+  const one = f32x4.splat(1);
+  return f32x4.sub(v128.and(f32x4.gt(value, zero), one), v128.and(f32x4.lt(value, zero), one));
+}
+
+/** The slope of the line that stands for a kinked node. */
+@inline
+function slopeOf(phase: v128, onChord: v128, parameter: v128, chordSlope: v128): v128 {
+  const zero = f32x4.splat(0);
+  return v128.bitselect(v128.bitselect(chordSlope, parameter, onChord), f32x4.pmax(phase, zero), f32x4.eq(phase, zero));
+}
+
+export function relaxedBackward(t: Tables, inputCount: u32, nodeCount: u32): void {
+  const zero = f32x4.splat(0);
+  const sum = t.sum;
+  const bound = t.bound;
+  memory.copy(bound, t.constant, 64);
+  for (let i = nodeCount; i-- > 0; ) {
+    gather(t.readerStart, t.readerEntries, i, t.mu, sum);
+    if (i < inputCount) {
+      const objective = t.objective + (i << 6);
+      const relaxed = t.relaxed + (i << 6);
+      for (let part: u32 = 0; part < 64; part += 16) {
+        const lambda = f32x4.add(v128.load(sum + part), v128.load(objective + part));
+        v128.store(relaxed + part, f32x4.neg(signOf(lambda)));
+        addTo(bound + part, f32x4.neg(f32x4.abs(lambda)));
+      }
+      continue;
+    }
+    const bias = v128.load32_splat(t.bias + (i << 2));
+    const isKinked = load<u8>(t.isKinked + i);
+    for (let part: u32 = 0; part < 64; part += 16) {
+      const at = (i << 6) + part;
+      const lambda = f32x4.add(v128.load(sum + part), v128.load(t.objective + at));
+      let mu = lambda;
+      if (isKinked) {
+        const phase = v128.load(t.phase + at);
+        const parameter = v128.load(t.parameter + at);
+        const onChord = v128.and(f32x4.eq(phase, zero), f32x4.lt(lambda, zero));
+        const slope = slopeOf(phase, onChord, parameter, v128.load32_splat(t.chordSlope + (i << 2)));
+        mu = f32x4.sub(f32x4.mul(lambda, slope), f32x4.mul(phase, parameter));
+        addTo(bound + part, v128.and(onChord, f32x4.mul(lambda, v128.load32_splat(t.chordOffset + (i << 2)))));
+        v128.store(t.lambda + at, lambda);
+      }
+      v128.store(t.mu + at, mu);
+      addTo(bound + part, f32x4.mul(mu, bias));
+    }
+  }
+}
+
+export function relaxedForward(t: Tables, inputCount: u32, nodeCount: u32): void {
+  const zero = f32x4.splat(0);
+  const one = f32x4.splat(1);
+  const sum = t.sum;
+  for (let part: u32 = 0; part < 64; part += 16) {
+    const rate = v128.load(t.meanRate + part);
+    const meanH = t.meanH;
+    const relaxed = t.relaxed;
+    for (let at = part; at < inputCount << 6; at += 64) blend(meanH + at, v128.load(relaxed + at), rate);
+  }
+  for (let i = inputCount; i < nodeCount; i++) {
+    gather(t.rowStart, t.rowEntries, i, t.relaxed, sum);
+    const bias = v128.load32_splat(t.bias + (i << 2));
+    const isKinked = load<u8>(t.isKinked + i);
+    for (let part: u32 = 0; part < 64; part += 16) {
+      const at = (i << 6) + part;
+      const z = f32x4.add(v128.load(sum + part), bias);
+      if (!isKinked) {
+        v128.store(t.relaxed + at, z);
+        continue;
+      }
+      const lambda = v128.load(t.lambda + at);
+      const phase = v128.load(t.phase + at);
+      const parameter = v128.load(t.parameter + at);
+      const isFree = f32x4.eq(phase, zero);
+      const onChord = v128.and(isFree, f32x4.lt(lambda, zero));
+      const slope = slopeOf(phase, onChord, parameter, v128.load32_splat(t.chordSlope + (i << 2)));
+      const h = f32x4.add(f32x4.mul(slope, z), v128.and(onChord, v128.load32_splat(t.chordOffset + (i << 2))));
+      v128.store(t.relaxed + at, h);
+      const rate = v128.load(t.meanRate + part);
+      blend(t.meanZ + at, z, rate);
+      blend(t.meanH + at, h, rate);
+
+      const isBest = f32x4.gt(v128.load(t.bound + part), v128.load(t.bestBound + part));
+      v128.store(t.bestParameter + at, v128.bitselect(parameter, v128.load(t.bestParameter + at), isBest));
+      v128.store(t.bestMu + at, v128.bitselect(v128.load(t.mu + at), v128.load(t.bestMu + at), isBest));
+
+      // One step of Adam. A split's multiplier has no natural range, so its step follows its size.
+      const gradient = f32x4.mul(z, v128.bitselect(f32x4.pmax(lambda, zero), f32x4.neg(phase), isFree));
+      const moment = blend(t.moment + at, gradient, f32x4.splat(1 - MOMENT_DECAY));
+      const square = f32x4.add(f32x4.mul(gradient, gradient), f32x4.splat(TINY));
+      const variance = blend(t.variance + at, square, f32x4.splat(1 - VARIANCE_DECAY));
+      const floor = f32x4.mul(v128.load(t.unit + part), v128.load32_splat(t.inverseWidth + (i << 2)));
+      const reach = f32x4.add(f32x4.mul(f32x4.add(f32x4.abs(lambda), parameter), f32x4.splat(0.5)), floor);
+      const step = f32x4.mul(v128.load(t.step + part), v128.bitselect(one, reach, isFree));
+      const moved = f32x4.pmax(zero, f32x4.add(parameter, f32x4.div(f32x4.mul(step, moment), f32x4.sqrt(variance))));
+      v128.store(t.parameter + at, v128.bitselect(f32x4.pmin(moved, one), moved, isFree));
+    }
+  }
+  for (let part: u32 = 0; part < 64; part += 16) {
+    v128.store(t.bestBound + part, f32x4.pmax(v128.load(t.bestBound + part), v128.load(t.bound + part)));
+  }
+}
+
+export function exactForward(t: Tables, inputCount: u32, nodeCount: u32): void {
+  const sum = t.sum;
+  const exact = t.exact;
+  const objective = t.objective;
+  const exactValue = t.exactValue;
+  memory.copy(exactValue, t.constant, 64);
+  for (let i: u32 = 0; i < nodeCount; i++) {
+    if (i >= inputCount) {
+      gather(t.rowStart, t.rowEntries, i, exact, sum);
+      const bias = v128.load32_splat(t.bias + (i << 2));
+      const floor = f32x4.splat(load<u8>(t.isKinked + i) ? 0 : -Infinity);
+      for (let part: u32 = 0; part < 64; part += 16) {
+        v128.store(exact + (i << 6) + part, f32x4.pmax(f32x4.add(v128.load(sum + part), bias), floor));
+      }
+    }
+    for (let part: u32 = 0; part < 64; part += 16) {
+      const at = (i << 6) + part;
+      addTo(exactValue + part, f32x4.mul(v128.load(objective + at), v128.load(exact + at)));
+    }
+  }
+}
+
+export function descend(t: Tables, inputCount: u32, nodeCount: u32, step: f32): void {
+  const sum = t.sum;
+  for (let i = nodeCount; i-- > 0; ) {
+    gather(t.readerStart, t.readerEntries, i, t.mu, sum);
+    const floor = f32x4.splat(load<u8>(t.isKinked + i) ? 0 : -Infinity);
+    for (let part: u32 = 0; part < 64; part += 16) {
+      const at = (i << 6) + part;
+      const gradient = f32x4.add(v128.load(sum + part), v128.load(t.objective + at));
+      const value = v128.load(t.exact + at);
+      if (i >= inputCount) {
+        v128.store(t.mu + at, v128.and(gradient, f32x4.gt(value, floor)));
+      } else {
+        const moved = f32x4.sub(value, f32x4.mul(f32x4.splat(step), signOf(gradient)));
+        v128.store(t.exact + at, f32x4.pmin(f32x4.pmax(moved, f32x4.splat(-1)), f32x4.splat(1)));
+      }
+    }
+  }
+}
+
+export function addTarget(t: Tables, lane: u32, row: u32, factor: f32): void {
+  const objective = t.objective + (lane << 2);
+  const end = t.rowEntries + (load<u32>(t.rowStart + (row << 2), 4) << 3);
+  for (let entry = t.rowEntries + (load<u32>(t.rowStart + (row << 2)) << 3); entry < end; entry += 8) {
+    const at = objective + (load<u32>(entry) << 6);
+    store<f32>(at, load<f32>(at) + factor * load<f32>(entry, 4));
+  }
+  const constant = t.constant + (lane << 2);
+  store<f32>(constant, load<f32>(constant) + factor * load<f32>(t.bias + (row << 2)));
+}
+
+export function targetValue(t: Tables, lane: u32, row: u32, ofExact: bool): f32 {
+  gather(t.rowStart, t.rowEntries, row, ofExact ? t.exact : t.relaxed, t.sum);
+  return load<f32>(t.sum + (lane << 2)) + load<f32>(t.bias + (row << 2));
+}

@@ -1,0 +1,74 @@
+import type { Network } from "../network/network.js";
+import { type Allocate, instantiate } from "./arena.js";
+
+/** Objectives bounded at once. A lane table holds this many numbers per value. */
+export const BOUND_LANES = 8;
+
+/** The order is that of `Tables` in assembly/bounds.ts. */
+function boundTables(allocate: Allocate, size: number, entries: number) {
+  const perValue = () => allocate(Float64Array, size);
+  const perLane = () => allocate(Float64Array, size * BOUND_LANES);
+  return {
+    rowStart: allocate(Int32Array, size + 1),
+    columns: allocate(Int32Array, entries),
+    weights: allocate(Float64Array, entries),
+    bias: perValue(),
+    weightError: perValue(),
+    biasError: perValue(),
+    lower: perValue(),
+    upper: perValue(),
+    /** The middle and the radius of each activation. */
+    activation: allocate(Float64Array, 2 * size),
+    /** 0 where the activation is zero throughout, else 1. */
+    alive: allocate(Uint8Array, size),
+    /** Covers every rounding error that one unit of a row's multiplier can cause. */
+    slack: perValue(),
+    /** The rows of neurons that can reach zero, and of the outputs, without their dead columns. */
+    liveStart: allocate(Int32Array, size + 1),
+    liveColumns: allocate(Int32Array, entries + 1),
+    liveWeights: allocate(Float64Array, entries + 1),
+    /** λ. All zero between passes, like `touched`, which marks the values that a pass must visit. */
+    coefficients: perLane(),
+    touched: allocate(Uint8Array, size),
+    /** Marks the neurons whose interval and μ come from the next three tables. */
+    listed: allocate(Uint8Array, size),
+    laneLower: perLane(),
+    laneUpper: perLane(),
+    laneMultiplier: perLane(),
+    /** λ of the values that the last traced pass visited. */
+    trace: perLane(),
+    total: allocate(Float64Array, BOUND_LANES),
+    error: allocate(Float64Array, BOUND_LANES),
+  };
+}
+
+export type BoundTables = ReturnType<typeof boundTables>;
+
+/** The float64 kernels. See `Dual` in network/proof.ts for the mathematics. */
+export interface BoundKernels {
+  readonly tables: BoundTables;
+  /**
+   * Narrows the intervals of the rows `from ≤ i < to` by interval arithmetic, and writes their slack
+   * and live rows. `largest` bounds every activation, and `rounding` is the relative error to allow.
+   */
+  narrowRows(from: number, to: number, largest: number, rounding: number, keepAll: boolean): void;
+  /** Adds `factor · z[row]` to a lane's objective. */
+  seedRow(lane: number, row: number, factor: number): void;
+  /** Takes the objectives from below value `top` down to the inputs. A bound is `total − error`. */
+  backward(inputCount: number, top: number, keepTrace: boolean): void;
+}
+
+export function simdBoundKernels(network: Network): BoundKernels {
+  const { tables, exports, address } = instantiate((allocate) =>
+    boundTables(allocate, network.outputs.end, network.columns.length),
+  );
+  for (const name of ["rowStart", "columns", "weights", "bias", "weightError", "biasError"] as const) {
+    tables[name].set(network[name]);
+  }
+  return {
+    tables,
+    narrowRows: exports.narrowRows.bind(null, address),
+    seedRow: exports.seedRow.bind(null, address),
+    backward: exports.backward.bind(null, address),
+  };
+}

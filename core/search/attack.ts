@@ -1,0 +1,69 @@
+import type { Form } from "../bounds/intervals.js";
+import { LANES } from "../kernels/lane-kernels.js";
+import type { Random } from "../random.js";
+import type { Lanes } from "./lanes.js";
+import type { Witnesses } from "./witnesses.js";
+
+/** Steps are in units of the box's radius. */
+export interface Schedule {
+  readonly steps: number;
+  readonly firstStep: number;
+  readonly lastStep: number;
+}
+
+/** A violation this deep survives any rounding in a runtime, so the descent need not go on. */
+const CLEAR_VIOLATION = -1e-3;
+
+/**
+ * Projected gradient descent (Madry et al. 2018) on the folded network, from the centre and from random
+ * points. `clauses` are the most threatened first. Finds counterexamples, and proves nothing.
+ */
+export function attack(
+  lanes: Lanes,
+  clauses: readonly (readonly Form[])[],
+  witnesses: Witnesses,
+  random: Random,
+  schedule: Schedule,
+): void {
+  const { exact } = lanes.tables;
+  for (let first = 0; first < clauses.length && witnesses.point === undefined; first += LANES) {
+    const block = clauses.slice(first, first + LANES);
+    // Each clause gets a lane, and the spare lanes go to the three that are most threatened.
+    const aims = Array.from(
+      { length: LANES },
+      (_, lane) => block[lane] ?? block[lane % Math.min(3, block.length)],
+    );
+    aims.forEach((forms, lane) => {
+      lanes.setObjective(lane, forms.slice(0, 1), [1]);
+      const spread = lane < block.length ? 0.01 : 2;
+      for (let node = 0; node < lanes.inputCount; node++) {
+        exact[node * LANES + lane] = Math.max(-1, Math.min(1, spread * (2 * random() - 1)));
+      }
+    });
+    descend(lanes, aims, witnesses, schedule);
+  }
+}
+
+/** Descends from the lanes' exact points. A lane with several conditions turns to whichever is furthest from holding. */
+export function descend(
+  lanes: Lanes,
+  aims: readonly (readonly Form[] | undefined)[],
+  witnesses: Witnesses,
+  { steps, firstStep, lastStep }: Schedule,
+): void {
+  const marginIn = (lane: number): number => {
+    const forms = aims[lane];
+    if (forms === undefined) return Number.POSITIVE_INFINITY;
+    if (forms.length === 1) return lanes.tables.exactValue[lane];
+    const values = forms.map((form) => lanes.valueOf(lane, form, true));
+    const margin = Math.max(...values);
+    if (steps > 0) lanes.setObjective(lane, [forms[Math.max(0, values.indexOf(margin))]], [1]);
+    return margin;
+  };
+  for (let step = 0; ; step++) {
+    lanes.pass("exactForward");
+    const least = witnesses.offerBestLane(lanes, marginIn);
+    if (step === steps || (least < CLEAR_VIOLATION && witnesses.point !== undefined)) return;
+    lanes.pass("descend", firstStep * (lastStep / firstStep) ** (step / steps));
+  }
+}

@@ -1,0 +1,236 @@
+import { isSpent } from "../budget.js";
+import { BOUND_LANES } from "../kernels/bound-kernels.js";
+import { LANES } from "../kernels/lane-kernels.js";
+import type { Refutation } from "../network/proof.js";
+import { descend } from "./attack.js";
+import { Case, WorstFirst } from "./case-tree.js";
+import { type CaseSource, CLEARANCE, Optimiser } from "./optimiser.js";
+import type { OpenClause, Task } from "./task.js";
+import { T } from "./tuning.js";
+
+/** Past this many bytes of open cases the search goes depth first, which opens few more. */
+const OPEN_BYTES = 128 * 2 ** 20;
+/** Past this many bytes of kept proof it stops. */
+const PROOF_BYTES = 512 * 2 ** 20;
+const CASE_BYTES = 600;
+const LOOK_EVERY = 8;
+const POLISH_EVERY = 128;
+const POLISH = { steps: 8, firstStep: 0.3, lastStep: 0.05 };
+
+/**
+ * Branch and bound over ReLU splits on the loaded lanes, for several clauses at once. Sound, because a
+ * case closes only on a bound from `Intervals`. Complete given time and a leaf solver, since a case
+ * with nothing left to split is a linear program.
+ */
+export class BranchAndBound implements CaseSource<OpenClause> {
+  readonly keepsMultipliers = false;
+  readonly roots: Case<OpenClause>[];
+  /** The share of all trees that is closed, where a case counts as half of its parent. */
+  progress = 0;
+  cases = 0;
+  isOutOfMemory = false;
+  private readonly optimiser: Optimiser<OpenClause>;
+  private readonly unbounded: Case<OpenClause>[];
+  private readonly open = new WorstFirst<Case<OpenClause>>();
+  private readonly deepest: Case<OpenClause>[] = [];
+  private unchecked: Case<OpenClause>[] = [];
+  /** Per clause, the cases that are neither closed nor split. */
+  private readonly unclosed = new Map<OpenClause, number>();
+  private readonly neurons: Int32Array;
+  private splits = true;
+  private steps = 0;
+  private trials = new Map<
+    Case<OpenClause>,
+    { halves: [Case<OpenClause>, Case<OpenClause>][]; waiting: number }
+  >();
+
+  constructor(
+    private readonly task: Task,
+    clauses: readonly OpenClause[],
+  ) {
+    this.neurons = task.lanes.neurons;
+    this.roots = clauses.map((clause) => new Case(clause));
+    this.unbounded = [...this.roots];
+    for (const clause of clauses) this.unclosed.set(clause, 1);
+    this.optimiser = new Optimiser(task.lanes, this);
+  }
+
+  /** Optimises the slopes of each clause's root, and splits nothing. */
+  boundRoots(): void {
+    this.splits = false;
+    this.search(Number.POSITIVE_INFINITY);
+    this.splits = true;
+  }
+
+  /** Goes on for `work` more. Returns false if more work would not help. */
+  search(work: number): boolean {
+    const { lanes, witnesses, budget } = this.task;
+    const end = lanes.work + work;
+    const caseBytes = CASE_BYTES + 2 * this.neurons.length;
+    while (witnesses.point === undefined && !isSpent(budget)) {
+      this.isOutOfMemory = this.task.keepsProof && this.cases * caseBytes > PROOF_BYTES;
+      if (this.isOutOfMemory) break;
+      if (lanes.work >= end) {
+        this.check();
+        return true;
+      }
+      if (this.optimiser.step()) this.lookForCounterexamples();
+      else if (this.unchecked.length > 0) this.check();
+      else break;
+    }
+    this.check();
+    return false;
+  }
+
+  isRefuted(clause: OpenClause): boolean {
+    return this.unclosed.get(clause) === 0;
+  }
+
+  refutations(): Refutation[] {
+    return this.roots
+      .filter(({ goal }) => this.task.keepsProof && this.isRefuted(goal))
+      .map((root) => ({ clause: root.goal.index, argument: root.argument(this.neurons) }));
+  }
+
+  next(): Case<OpenClause> | undefined {
+    if (this.unbounded.length > 0 || !this.splits) return this.unbounded.pop();
+    const parent = this.deepest.pop() ?? this.open.pop();
+    if (parent === undefined) return undefined;
+    const halves = parent.candidates.slice(0, T.strong).map((split) => parent.halvesAt(split));
+    if (halves.length > 1) {
+      this.trials.set(parent, { halves, waiting: 2 * halves.length });
+      this.unbounded.push(...halves.flat());
+    } else this.split(parent, halves[0]);
+    return this.unbounded.pop();
+  }
+
+  stepsFor({ parent }: Case<OpenClause>): number {
+    return parent === undefined ? T.rootSteps : this.trials.has(parent) ? T.strongSteps : T.steps;
+  }
+
+  settle(bounded: Case<OpenClause>): void {
+    const { parent } = bounded;
+    const trial = parent && this.trials.get(parent);
+    if (parent && trial) {
+      if (--trial.waiting > 0) return;
+      this.trials.delete(parent);
+      const worth = (halves: Case<OpenClause>[]): number =>
+        halves.reduce(
+          (sum, h) =>
+            sum + (h.bound > CLEARANCE ? 0 : Math.exp((-T.x * (h.bound - parent.bound)) / -parent.bound)),
+          0,
+        );
+      this.split(
+        parent,
+        trial.halves.reduce((a, b) => (worth(b) < worth(a) ? b : a)),
+      );
+      return;
+    }
+    this.cases++;
+    if (parent === undefined) bounded.goal.bound = Math.max(bounded.goal.bound, bounded.bound);
+    if (bounded.bound > CLEARANCE) {
+      if (this.unchecked.push(bounded) === BOUND_LANES) this.check();
+    } else this.reopen(bounded);
+  }
+
+  private split(parent: Case<OpenClause>, halves: [Case<OpenClause>, Case<OpenClause>]): void {
+    if (this.task.keepsProof) parent.halves = halves;
+    this.count(parent, 1);
+    for (const half of halves) {
+      if (half.bound > CLEARANCE) this.settle(half);
+      else {
+        if (half.parameters === parent.parameters) {
+          half.parameters = parent.parameters?.slice();
+          if (half.parameters) half.parameters[half.split] = 0;
+        }
+        this.unbounded.push(half);
+      }
+    }
+    parent.parameters = undefined;
+  }
+
+  private reopen(bounded: Case<OpenClause>): void {
+    if (bounded.candidates.length === 0 && this.solveLeaf(bounded)) return;
+    if (bounded.candidates.length === 0) bounded.candidates = this.freeNeurons(bounded).slice(0, 1);
+    // With nothing to split, the case stays unclosed, and so does its clause.
+    if (bounded.candidates.length === 0) return;
+    const isFull = this.open.items.length * (CASE_BYTES + 4 * this.neurons.length) > OPEN_BYTES;
+    if (isFull) this.deepest.push(bounded);
+    else this.open.push(bounded);
+  }
+
+  private freeNeurons(subject: Case<OpenClause>): number[] {
+    const taken = new Set(subject.phases(this.neurons).map(({ neuron }) => neuron));
+    return [...this.neurons.keys()].filter(
+      (k) => this.task.lanes.rootPhases[k] === 0 && !taken.has(this.neurons[k]),
+    );
+  }
+
+  /** Re-evaluates in float64 the bounds that float32 found to be above zero. */
+  private check(): void {
+    const unchecked = this.unchecked;
+    this.unchecked = [];
+    const queries = unchecked.map((subject) => ({
+      forms: subject.goal.forms,
+      weights: subject.weights,
+      multipliers: subject.multipliers,
+      phases: subject.phases(this.neurons),
+    }));
+    this.task.intervals.lowerBounds(queries, this.neurons).forEach((bound, k) => {
+      const subject = unchecked[k];
+      if (bound > 0 && subject.multipliers)
+        this.close(subject, subject.weights, this.neurons, subject.multipliers);
+      else this.reopen(subject);
+    });
+  }
+
+  /** Asks the linear program for multipliers or a counterexample. Neither is believed unchecked. */
+  private solveLeaf(leaf: Case<OpenClause>): boolean {
+    const { intervals, leafSolver, budget, witnesses } = this.task;
+    const phases = leaf.phases(this.neurons);
+    const bounds = intervals.save();
+    for (const { neuron, isActive } of phases) (isActive ? bounds.lower : bounds.upper)[neuron] = 0;
+    const solution = leafSolver?.(intervals.network, bounds, leaf.goal.clause, budget);
+    if (solution === undefined) return false;
+    if (solution.point !== undefined) witnesses.offer(solution.point);
+    const live = [...bounds.upper.keys()].filter(
+      (i) => i >= intervals.inputCount && intervals.tables.upper[i] >= 0,
+    );
+    const neurons = Int32Array.from(live);
+    const multipliers = Float32Array.from(neurons, (neuron) => solution.multipliers[neuron]);
+    const { weights } = solution;
+    const [bound] = intervals.lowerBounds(
+      [{ forms: leaf.goal.forms, weights, multipliers, phases }],
+      neurons,
+    );
+    if (bound > 0) this.close(leaf, weights, neurons, multipliers);
+    return bound > 0;
+  }
+
+  private close(
+    leaf: Case<OpenClause>,
+    weights: readonly number[],
+    neurons: Int32Array,
+    multipliers: Float32Array,
+  ): void {
+    if (this.task.keepsProof) leaf.dual = { kind: "dual", weights, neurons, multipliers };
+    leaf.parameters = undefined;
+    this.progress += 2 ** -leaf.depth / this.roots.length;
+    this.count(leaf, -1);
+  }
+
+  private count({ goal }: Case<OpenClause>, change: number): void {
+    this.unclosed.set(goal, (this.unclosed.get(goal) ?? Number.NaN) + change);
+  }
+
+  /** The mean minimiser of a case's relaxation is often near a counterexample that no gradient leads to. */
+  private lookForCounterexamples(): void {
+    const { lanes, witnesses, attacks } = this.task;
+    if (++this.steps % LOOK_EVERY !== 0) return;
+    const polishes = attacks && this.steps % POLISH_EVERY === 0;
+    lanes.tables.exact.set(lanes.tables.meanH.subarray(0, lanes.inputCount * LANES));
+    const aims = this.optimiser.aims().map((goal) => goal?.forms);
+    descend(lanes, aims, witnesses, polishes ? POLISH : { ...POLISH, steps: 0 });
+    if (polishes) this.optimiser.restoreObjectives();
+  }
+}

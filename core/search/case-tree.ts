@@ -1,0 +1,91 @@
+import type { Form, Phase } from "../bounds/intervals.js";
+import type { Argument, Dual } from "../network/proof.js";
+
+/** What a tree sets out to show: that some weighted sum of the forms is above zero in every case. */
+export interface Goal {
+  readonly forms: readonly Form[];
+}
+
+/** A node of branch and bound: the points of the box at which its ancestors' splits hold. */
+export class Case<G extends Goal = Goal> {
+  /** An estimate in float32. */
+  bound = Number.NEGATIVE_INFINITY;
+  /** Slopes and split multipliers, per kinked neuron. They begin as the parent's. */
+  parameters: Float32Array | undefined;
+  /** μ at `bound`, where it is kept. */
+  multipliers: Float32Array | undefined;
+  weights: readonly number[];
+  /** The kinked neurons that are most worth splitting here, best first, and their scores. */
+  candidates: readonly number[] = [];
+  scores: readonly number[] = [];
+  /** The inactive and the active half, or the checked dual, where the proof is kept. */
+  halves: readonly [Case<G>, Case<G>] | undefined;
+  dual: Dual | undefined;
+  readonly depth: number;
+
+  constructor(
+    readonly goal: G,
+    readonly parent?: Case<G>,
+    /** The kinked neuron whose split made this case. */
+    readonly split = -1,
+    readonly isActive = false,
+  ) {
+    this.depth = parent === undefined ? 0 : parent.depth + 1;
+    this.parameters = parent?.parameters;
+    this.weights = parent?.weights ?? goal.forms.map(() => 1 / goal.forms.length);
+  }
+
+  halvesAt(split: number): [Case<G>, Case<G>] {
+    return [new Case(this.goal, this, split, false), new Case(this.goal, this, split, true)];
+  }
+
+  phases(neurons: Int32Array): Phase[] {
+    const phases: Phase[] = [];
+    for (let at: Case<G> = this; at.parent !== undefined; at = at.parent) {
+      phases.push({ neuron: neurons[at.split], isActive: at.isActive });
+    }
+    return phases;
+  }
+
+  /** The finished tree below this case. */
+  argument(neurons: Int32Array): Argument {
+    if (this.dual !== undefined) return this.dual;
+    if (this.halves === undefined) throw new Error("a case was left open in a finished tree");
+    const [inactive, active] = this.halves;
+    return {
+      kind: "split",
+      neuron: neurons[active.split],
+      inactive: inactive.argument(neurons),
+      active: active.argument(neurons),
+    };
+  }
+}
+
+/** A binary heap that yields the lowest bound first. */
+export class WorstFirst<T extends { readonly bound: number }> {
+  readonly items: T[] = [];
+
+  push(item: T): void {
+    const { items } = this;
+    let at = items.length;
+    for (; at > 0 && items[(at - 1) >> 1].bound > item.bound; at = (at - 1) >> 1)
+      items[at] = items[(at - 1) >> 1];
+    items[at] = item;
+  }
+
+  pop(): T | undefined {
+    const { items } = this;
+    const worst = items[0];
+    const last = items.pop();
+    if (last === undefined || items.length === 0) return last;
+    let at = 0;
+    for (let child = 1; child < items.length; child = 2 * at + 1) {
+      if (child + 1 < items.length && items[child + 1].bound < items[child].bound) child++;
+      if (!(items[child].bound < last.bound)) break;
+      items[at] = items[child];
+      at = child;
+    }
+    items[at] = last;
+    return worst;
+  }
+}

@@ -1,0 +1,143 @@
+import type { Intervals } from "../bounds/intervals.js";
+
+/** `bias + Σ weights[k] · h[columns[k]]`, over the network's value indices. */
+export interface Row {
+  readonly columns: Int32Array;
+  readonly weights: Float64Array;
+  readonly bias: number;
+}
+
+/** The part of a network that some targets depend on, on the present intervals. */
+export interface Folded {
+  /** Ascending. A kinked neuron keeps its ReLU; the others are active throughout. */
+  readonly neurons: readonly { readonly value: number; readonly isKinked: boolean; readonly row: Row }[];
+  readonly targets: readonly Row[];
+}
+
+/** What a node costs the kernels beyond its entries, in entries. */
+const NODE_COST = 6;
+/** A neuron that crosses zero by less than this share of its interval is searched as if stable. */
+const NEGLIGIBLE = 1e-7;
+
+/**
+ * Folds stable neurons away: dead ones vanish, and a layer's active ones are substituted into their
+ * readers wherever that leaves fewer entries. It does in a convolution, and does not in a dense layer
+ * over many inputs. Nothing is trusted to this: it rounds freely, and only steers the search.
+ *
+ * `pinned` neurons stay although they are stable, because their sign is an assumption to be enforced.
+ */
+export function fold(
+  intervals: Intervals,
+  targetValues: readonly number[],
+  pinned: ReadonlySet<number>,
+  entryLimit: number,
+): Folded {
+  const { lower, upper, liveStart, liveColumns, liveWeights, bias } = intervals.tables;
+  const isNeeded = new Uint8Array(lower.length);
+  const take = (value: number): Row => {
+    const columns = liveColumns.subarray(liveStart[value], liveStart[value + 1]);
+    for (let k = 0; k < columns.length; k++) isNeeded[columns[k]] = 1;
+    return {
+      columns,
+      weights: liveWeights.subarray(liveStart[value], liveStart[value + 1]),
+      bias: bias[value],
+    };
+  };
+  const substitution = new Substitution(lower.length);
+  const firstTarget = targetValues.reduce((least, value) => Math.min(least, value), lower.length);
+  let targets = targetValues.map(take);
+  let kept: Folded["neurons"][number][] = [];
+
+  for (const layer of intervals.layers.filter(({ end }) => end <= firstTarget).reverse()) {
+    const kinked: typeof kept = [];
+    const active: typeof kept = [];
+    for (let value = layer.end - 1; value >= layer.start; value--) {
+      const tolerance = NEGLIGIBLE * (upper[value] - lower[value]);
+      const isPinned = pinned.has(value) && lower[value] <= 0 && upper[value] >= 0;
+      if (!isPinned && !(isNeeded[value] && upper[value] > tolerance)) continue;
+      const isKinked = isPinned || lower[value] < -tolerance;
+      (isKinked ? kinked : active).push({ value, isKinked, row: take(value) });
+    }
+    substitution.replace(active);
+    const rows = kept.map(({ row }) => row);
+    const cost = entriesOf(rows) + entriesOf(active.map(({ row }) => row)) + NODE_COST * active.length;
+    const foldedRows = substitution.applyTo(rows, cost);
+    const foldedTargets = foldedRows && substitution.applyTo(targets, entryLimit);
+    if (foldedRows && foldedTargets) {
+      kept = kept.map((neuron, k) => ({ ...neuron, row: foldedRows[k] })).concat(kinked);
+      targets = foldedTargets;
+    } else {
+      kept = kept.concat(kinked, active);
+    }
+  }
+  return { neurons: kept.sort((a, b) => a.value - b.value), targets };
+}
+
+function entriesOf(rows: readonly Row[]): number {
+  return rows.reduce((count, { columns }) => count + columns.length, 0);
+}
+
+/** Writes some neurons' rows in place of the columns that read them. */
+class Substitution {
+  private readonly replacementAt: Int32Array;
+  private readonly sums: Float64Array;
+  private replacements: readonly Row[] = [];
+
+  constructor(size: number) {
+    this.replacementAt = new Int32Array(size);
+    this.sums = new Float64Array(size);
+  }
+
+  replace(neurons: readonly { value: number; row: Row }[]): void {
+    this.replacementAt.fill(-1);
+    this.replacements = neurons.map(({ value, row }, k) => {
+      this.replacementAt[value] = k;
+      return row;
+    });
+  }
+
+  /** Gives up as soon as the rows have more than `limit` entries. */
+  applyTo(rows: readonly Row[], limit: number): Row[] | undefined {
+    const results: Row[] = [];
+    let entries = 0;
+    for (const row of rows) {
+      const result = this.replacements.length === 0 ? row : this.apply(row);
+      entries += result.columns.length;
+      if (entries > limit) return undefined;
+      results.push(result);
+    }
+    return results;
+  }
+
+  private apply(row: Row): Row {
+    const { sums, replacementAt } = this;
+    let { bias } = row;
+    let first = sums.length;
+    let last = -1;
+    for (let k = 0; k < row.columns.length; k++) {
+      const column = row.columns[k];
+      const factor = row.weights[k];
+      last = Math.max(last, column);
+      if (replacementAt[column] < 0) {
+        sums[column] += factor;
+        first = Math.min(first, column);
+        continue;
+      }
+      const { columns, weights, bias: innerBias } = this.replacements[replacementAt[column]];
+      bias += factor * innerBias;
+      if (columns.length > 0) first = Math.min(first, columns[0]);
+      for (let j = 0; j < columns.length; j++) sums[columns[j]] += factor * weights[j];
+    }
+    let count = 0;
+    for (let column = first; column <= last; column++) if (sums[column] !== 0) count++;
+    const columns = new Int32Array(count);
+    const weights = new Float64Array(count);
+    for (let column = first, k = 0; k < count; column++) {
+      if (sums[column] === 0) continue;
+      columns[k] = column;
+      weights[k++] = sums[column];
+      sums[column] = 0;
+    }
+    return { columns, weights, bias };
+  }
+}

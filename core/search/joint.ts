@@ -1,0 +1,50 @@
+import { type Intervals, OutOfRange } from "../bounds/intervals.js";
+import { byNeuron, tightenLinearly } from "../bounds/linear-bounds.js";
+import { type Budget, isSpent } from "../budget.js";
+import { activationBox, type Box, hullOf } from "../network/box.js";
+import type { Certificate, Claim, Refutation } from "../network/proof.js";
+import type { Property } from "../network/property.js";
+import { clausesOf, refuteLinearly } from "./linear-stage.js";
+
+/** Bounds on one ball's values up to the split layer, and the claims that they rest on. */
+export interface Prefix {
+  readonly bounds: Box;
+  readonly claims: readonly Claim[];
+}
+
+/**
+ * The joint step of `auto`: linear bounds on the hull of the members' boxes at the split layer, and on
+ * each half of the members where that fails. Sound, not complete. Gives each proved member's certificate.
+ */
+export function proveOnHulls(
+  intervals: Intervals,
+  members: readonly Prefix[],
+  splitLayer: number,
+  property: Property,
+  budget: Budget,
+): (Certificate | undefined)[] {
+  const boxes = members.map(({ bounds }) => activationBox(intervals.network, bounds));
+  const clauses = clausesOf(intervals, property);
+  const prove = (first: number, end: number): (Certificate | undefined)[] => {
+    if (isSpent(budget) || first === end) return Array.from({ length: end - first });
+    const hull = hullOf(boxes.slice(first, end));
+    const claims: Claim[] = [];
+    const refutations: Refutation[] = [];
+    intervals.load(hull, splitLayer);
+    const hasPoints = intervals.sweep((layer) => tightenLinearly(intervals, layer, budget, claims));
+    if (hasPoints && refuteLinearly(intervals, clauses, refutations).length === 0) {
+      const proof = { sweeps: [byNeuron(claims)], refutations };
+      return members
+        .slice(first, end)
+        .map(({ claims: prefix }) => ({ kind: "joint", splitLayer, prefix, hull, proof }));
+    }
+    const middle = (first + end) >> 1;
+    return middle === first ? [undefined] : [...prove(first, middle), ...prove(middle, end)];
+  };
+  try {
+    return prove(0, members.length);
+  } catch (error) {
+    if (error instanceof OutOfRange) return members.map(() => undefined);
+    throw error;
+  }
+}

@@ -1,0 +1,172 @@
+import type { Form, Intervals } from "../bounds/intervals.js";
+import {
+  LANES,
+  type LaneKernels,
+  type LaneTables,
+  simdLaneKernels,
+  weightsOf,
+} from "../kernels/lane-kernels.js";
+import type { Network } from "../network/network.js";
+import { fold, type Row } from "./fold.js";
+
+/** A folded network in the float32 kernels' tables, with an objective in each lane. */
+export class Lanes {
+  readonly tables: LaneTables;
+  inputCount = 0;
+  nodeCount = 0;
+  /** The kinked neurons, ascending: their values in the network, and their nodes here. */
+  neurons = new Int32Array(0);
+  nodes = new Int32Array(0);
+  /** The phases that they have before any split: 0, except for the pinned ones. */
+  rootPhases = new Int8Array(0);
+  /** The cost of a pass, in entries. */
+  passCost = 0;
+  /** The cost of all passes so far. It stands in for time, so that a seed fixes the search. */
+  work = 0;
+  private inputs: number[] = [];
+  private middle = new Float64Array(0);
+  private targetRows = new Map<number, number>();
+  private readonly entryLimit: number;
+
+  constructor(
+    readonly intervals: Intervals,
+    readonly kernels: LaneKernels = laneKernelsFor(intervals.network),
+  ) {
+    this.tables = kernels.tables;
+    this.entryLimit = intervals.network.columns.length;
+  }
+
+  /** Folds the network for objectives made of `targets`, which the intervals' sweep must have reached. */
+  load(targets: readonly number[], pinned: ReadonlySet<number>): void {
+    const { lower, upper, activation } = this.intervals.tables;
+    const folded = fold(this.intervals, targets, pinned, this.entryLimit);
+    const rows = [...folded.neurons.map(({ row }) => row), ...folded.targets];
+    const nodeOf = new Int32Array(lower.length).fill(-1);
+    for (const { columns } of rows) {
+      for (let k = 0; k < columns.length && columns[k] < this.intervals.inputCount; k++)
+        nodeOf[columns[k]] = 0;
+    }
+    this.inputs = [];
+    this.middle = new Float64Array(this.intervals.inputCount);
+    for (let value = 0; value < this.intervals.inputCount; value++) {
+      this.middle[value] = activation[2 * value];
+      nodeOf[value] = nodeOf[value] === 0 && upper[value] > lower[value] ? this.inputs.push(value) - 1 : -1;
+    }
+    this.inputCount = this.inputs.length;
+    this.nodeCount = this.inputCount + folded.neurons.length;
+    this.targetRows = new Map(targets.map((value, k) => [value, this.nodeCount + k]));
+
+    const { isKinked, chordSlope, chordOffset, inverseWidth } = this.tables;
+    isKinked.fill(0, 0, this.nodeCount);
+    folded.neurons.forEach((neuron, k) => {
+      const [node, low, high] = [this.inputCount + k, lower[neuron.value], upper[neuron.value]];
+      nodeOf[neuron.value] = node;
+      isKinked[node] = Number(neuron.isKinked);
+      inverseWidth[node] = 1 / Math.max(high - low, 1e-12);
+      chordSlope[node] = high / (high - low) || 0;
+      chordOffset[node] = -low * chordSlope[node];
+    });
+    this.neurons = Int32Array.from(
+      folded.neurons.filter((neuron) => neuron.isKinked).map(({ value }) => value),
+    );
+    this.nodes = this.neurons.map((value) => nodeOf[value]);
+    this.rootPhases = Int8Array.from(this.neurons, (value) =>
+      upper[value] <= 0 ? -1 : lower[value] >= 0 ? 1 : 0,
+    );
+    this.writeRows(rows, nodeOf);
+    this.writeReaders();
+    this.passCost =
+      this.tables.rowStart[this.nodeCount] + 3 * this.nodeCount + 12 * this.neurons.length + 200;
+    for (const table of ["objective", "phase", "parameter", "moment", "meanH", "meanZ", "exact"] as const) {
+      this.tables[table].fill(0, 0, this.nodeCount * LANES);
+    }
+    this.tables.variance.fill(1, 0, this.nodeCount * LANES);
+  }
+
+  /** Makes `Σ weights[k] · forms[k]` the lane's objective. */
+  setObjective(lane: number, forms: readonly Form[], weights: ArrayLike<number>): void {
+    const { objective, constant } = this.tables;
+    for (let at = lane; at < this.nodeCount * LANES; at += LANES) objective[at] = 0;
+    constant[lane] = 0;
+    forms.forEach(({ values, factors, offset }, f) => {
+      if (weights[f] === 0) return;
+      constant[lane] += weights[f] * offset;
+      for (let k = 0; k < values.length; k++) {
+        this.kernels.addTarget(lane, this.targetRow(values[k]), weights[f] * factors[k]);
+      }
+    });
+  }
+
+  /** A form's value at the lane's exact point, or at the minimiser of its relaxation. */
+  valueOf(lane: number, { values, factors, offset }: Form, ofExact: boolean): number {
+    return values.reduce(
+      (sum, value, k) => sum + factors[k] * this.kernels.targetValue(lane, this.targetRow(value), ofExact),
+      offset,
+    );
+  }
+
+  /** The lane's exact point, in the network's own inputs. */
+  pointOf(lane: number): Float64Array {
+    const { lower, upper } = this.intervals.tables;
+    const point = this.middle.slice();
+    this.inputs.forEach((value, node) => {
+      const position = (this.tables.exact[node * LANES + lane] + 1) / 2;
+      point[value] = lower[value] * (1 - position) + upper[value] * position;
+    });
+    return point;
+  }
+
+  /** Runs one of the kernels' passes over all lanes. */
+  pass(kernel: "relaxedBackward" | "relaxedForward" | "exactForward" | "descend", step = 0): void {
+    this.kernels[kernel](this.inputCount, this.nodeCount, step);
+    this.work += this.passCost;
+  }
+
+  private targetRow(value: number): number {
+    const row = this.targetRows.get(value);
+    if (row === undefined) throw new Error(`value ${value} is not among the folded targets`);
+    return row;
+  }
+
+  private writeRows(rows: readonly Row[], nodeOf: Int32Array): void {
+    const { rowStart, rowEntries, bias } = this.tables;
+    const { activation } = this.intervals.tables;
+    const { inputCount } = this.intervals;
+    const rowWeights = weightsOf(rowEntries);
+    let entry = 0;
+    rowStart.fill(0, 0, this.inputCount + 1);
+    rows.forEach(({ columns, weights, bias: rowBias }, r) => {
+      let constant = rowBias;
+      for (let k = 0; k < columns.length; k++) {
+        const column = columns[k];
+        if (column < inputCount) constant += weights[k] * activation[2 * column];
+        if (nodeOf[column] < 0) continue;
+        rowEntries[2 * entry] = nodeOf[column];
+        rowWeights[2 * entry++ + 1] =
+          column < inputCount ? weights[k] * activation[2 * column + 1] : weights[k];
+      }
+      bias[this.inputCount + r] = constant;
+      rowStart[this.inputCount + r + 1] = entry;
+    });
+  }
+
+  private writeReaders(): void {
+    const { rowStart, rowEntries, readerStart, readerEntries } = this.tables;
+    readerStart.fill(0, 0, this.nodeCount + 1);
+    for (let entry = 0; entry < rowStart[this.nodeCount]; entry++) readerStart[rowEntries[2 * entry] + 1]++;
+    for (let node = 0; node < this.nodeCount; node++) readerStart[node + 1] += readerStart[node];
+    const next = readerStart.slice(0, this.nodeCount);
+    for (let node = this.inputCount; node < this.nodeCount; node++) {
+      for (let entry = rowStart[node]; entry < rowStart[node + 1]; entry++) {
+        const at = 2 * next[rowEntries[2 * entry]]++;
+        readerEntries[at] = node;
+        readerEntries[at + 1] = rowEntries[2 * entry + 1];
+      }
+    }
+  }
+}
+
+/** Folding never adds to the neurons' entries beyond what it saves on nodes, and the targets have their own limit. */
+function laneKernelsFor({ outputs, columns }: Network): LaneKernels {
+  return simdLaneKernels(outputs.end, 3 * columns.length + 8 * outputs.end);
+}

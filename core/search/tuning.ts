@@ -1,0 +1,22 @@
+const env = (name: string, fallback: number): number => Number(process.env[name] ?? fallback);
+export const T = {
+  rootSteps: env("RS", 30),
+  steps: env("ST", 10),
+  step: env("LR", 0.25),
+  rootStep: env("RLR", 0.3),
+  decay: env("DEC", 0.95),
+  unit: env("UNIT", 0.05),
+  mix: env("MIX", 0.5),
+  strong: env("SB", 1),
+  strongSteps: env("SBS", 3),
+  innerRoot: env("IRS", 12),
+  innerSteps: env("IS", 5),
+  pseudo: env("PS", 0),
+  grow: env("GROW", 8),
+  share: env("SHARE", 0.5),
+  log: env("LOG", 0),
+  gain: env("GAIN", 0.1),
+  first: env("FIRST", 2),
+  x: env("X", 0),
+  y: env("Y", 0),
+};
