@@ -16,6 +16,9 @@ export async function buildKernels() {
   const asc = await import("assemblyscript/asc");
   let binary;
   const { error, stderr } = await asc.main([`${SOURCE}/index.ts`, "--outFile", "kernels.wasm", ...FLAGS], {
+    // Every private function is inlined. The decorator is added here because the linter cannot parse it.
+    readFile: (name) =>
+      existsSync(name) ? readFileSync(name, "utf8").replace(/^function /gm, "@inline function ") : null,
     writeFile: (_name, contents) => {
       binary = Buffer.from(contents);
     },

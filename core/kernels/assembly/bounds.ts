@@ -116,13 +116,11 @@ export function seedRow(t: Tables, lane: u32, row: u32, factor: f64): void {
   store<f64>(error, load<f64>(error) + abs(factor) * load<f64>(t.slack + (row << 3)));
 }
 
-@inline
 function addTo(at: usize, value: v128): void {
   v128.store(at, f64x2.add(v128.load(at), value));
 }
 
 /** Relaxes neuron `i` in two lanes, `part` bytes into its row, and returns their multipliers. */
-@inline
 function relax(t: Tables, i: u32, part: u32, isListed: bool, ifNegative: f64, ifPositive: f64): v128 {
   const at = (i << 6) + part;
   const zero = f64x2.splat(0);
@@ -136,7 +134,10 @@ function relax(t: Tables, i: u32, part: u32, isListed: bool, ifNegative: f64, if
     lower = v128.load(t.laneLower + at);
     upper = v128.load(t.laneUpper + at);
   } else {
-    mu = f64x2.mul(lambda, v128.bitselect(f64x2.splat(ifNegative), f64x2.splat(ifPositive), f64x2.lt(lambda, zero)));
+    mu = f64x2.mul(
+      lambda,
+      v128.bitselect(f64x2.splat(ifNegative), f64x2.splat(ifPositive), f64x2.lt(lambda, zero)),
+    );
     lower = v128.load64_splat(t.lower + (i << 3));
     upper = v128.load64_splat(t.upper + (i << 3));
   }
@@ -153,7 +154,6 @@ function relax(t: Tables, i: u32, part: u32, isListed: bool, ifNegative: f64, if
   return mu;
 }
 
-@inline
 function gap(lambda: v128, mu: v128, z: v128): v128 {
   return f64x2.sub(f64x2.mul(lambda, f64x2.pmax(z, f64x2.splat(0))), f64x2.mul(mu, z));
 }
@@ -182,7 +182,10 @@ export function backward(t: Tables, inputCount: u32, top: u32, keepTrace: bool):
         const at = coefficients + (i << 6) + part;
         const lambda = v128.load(at);
         v128.store(at, zero);
-        const least = f64x2.pmin(f64x2.mul(lambda, f64x2.splat(lower)), f64x2.mul(lambda, f64x2.splat(upper)));
+        const least = f64x2.pmin(
+          f64x2.mul(lambda, f64x2.splat(lower)),
+          f64x2.mul(lambda, f64x2.splat(upper)),
+        );
         addTo(t.total + part, least);
         addTo(t.error + part, f64x2.mul(f64x2.abs(lambda), f64x2.splat(POISON)));
       }

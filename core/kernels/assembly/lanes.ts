@@ -41,7 +41,6 @@ const VARIANCE_DECAY: f32 = 0.9;
 const TINY: f32 = 1e-24;
 
 /** `sum = Σ weight · table[node]` over the entries of `row`. Nearly all the time goes here. */
-@inline
 function gather(starts: usize, entries: usize, row: u32, table: usize, sum: usize): void {
   let sum0 = f32x4.splat(0);
   let sum1 = sum0;
@@ -73,20 +72,17 @@ function gather(starts: usize, entries: usize, row: u32, table: usize, sum: usiz
   v128.store(sum, sum3, 48);
 }
 
-@inline
 function addTo(at: usize, value: v128): void {
   v128.store(at, f32x4.add(v128.load(at), value));
 }
 
 /** Moves the running mean at `at` towards `value`. */
-@inline
 function blend(at: usize, value: v128, rate: v128): v128 {
   const mean = f32x4.add(v128.load(at), f32x4.mul(rate, f32x4.sub(value, v128.load(at))));
   v128.store(at, mean);
   return mean;
 }
 
-@inline
 function signOf(value: v128): v128 {
   const zero = f32x4.splat(0);
   const one = f32x4.splat(1);
@@ -94,10 +90,13 @@ function signOf(value: v128): v128 {
 }
 
 /** The slope of the line that stands for a kinked node. */
-@inline
 function slopeOf(phase: v128, onChord: v128, parameter: v128, chordSlope: v128): v128 {
   const zero = f32x4.splat(0);
-  return v128.bitselect(v128.bitselect(chordSlope, parameter, onChord), f32x4.pmax(phase, zero), f32x4.eq(phase, zero));
+  return v128.bitselect(
+    v128.bitselect(chordSlope, parameter, onChord),
+    f32x4.pmax(phase, zero),
+    f32x4.eq(phase, zero),
+  );
 }
 
 export function relaxedBackward(t: Tables, inputCount: u32, nodeCount: u32): void {
@@ -129,7 +128,10 @@ export function relaxedBackward(t: Tables, inputCount: u32, nodeCount: u32): voi
         const onChord = v128.and(f32x4.eq(phase, zero), f32x4.lt(lambda, zero));
         const slope = slopeOf(phase, onChord, parameter, v128.load32_splat(t.chordSlope + (i << 2)));
         mu = f32x4.sub(f32x4.mul(lambda, slope), f32x4.mul(phase, parameter));
-        addTo(bound + part, v128.and(onChord, f32x4.mul(lambda, v128.load32_splat(t.chordOffset + (i << 2)))));
+        addTo(
+          bound + part,
+          v128.and(onChord, f32x4.mul(lambda, v128.load32_splat(t.chordOffset + (i << 2)))),
+        );
         v128.store(t.lambda + at, lambda);
       }
       v128.store(t.mu + at, mu);
@@ -165,7 +167,10 @@ export function relaxedForward(t: Tables, inputCount: u32, nodeCount: u32): void
       const isFree = f32x4.eq(phase, zero);
       const onChord = v128.and(isFree, f32x4.lt(lambda, zero));
       const slope = slopeOf(phase, onChord, parameter, v128.load32_splat(t.chordSlope + (i << 2)));
-      const h = f32x4.add(f32x4.mul(slope, z), v128.and(onChord, v128.load32_splat(t.chordOffset + (i << 2))));
+      const h = f32x4.add(
+        f32x4.mul(slope, z),
+        v128.and(onChord, v128.load32_splat(t.chordOffset + (i << 2))),
+      );
       v128.store(t.relaxed + at, h);
       const rate = v128.load(t.meanRate + part);
       blend(t.meanZ + at, z, rate);
@@ -183,7 +188,10 @@ export function relaxedForward(t: Tables, inputCount: u32, nodeCount: u32): void
       const floor = f32x4.mul(v128.load(t.unit + part), v128.load32_splat(t.inverseWidth + (i << 2)));
       const reach = f32x4.add(f32x4.mul(f32x4.add(f32x4.abs(lambda), parameter), f32x4.splat(0.5)), floor);
       const step = f32x4.mul(v128.load(t.step + part), v128.bitselect(one, reach, isFree));
-      const moved = f32x4.pmax(zero, f32x4.add(parameter, f32x4.div(f32x4.mul(step, moment), f32x4.sqrt(variance))));
+      const moved = f32x4.pmax(
+        zero,
+        f32x4.add(parameter, f32x4.div(f32x4.mul(step, moment), f32x4.sqrt(variance))),
+      );
       v128.store(t.parameter + at, v128.bitselect(f32x4.pmin(moved, one), moved, isFree));
     }
   }
