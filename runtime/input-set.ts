@@ -1,0 +1,100 @@
+import { BatchproofError } from "../core/errors.js";
+import type { Box } from "../core/network/box.js";
+import type { Property } from "../core/network/property.js";
+import { float32sOf, float64sOf } from "../proto/arrays.js";
+import { type Boxes, InputSet } from "../proto/gen/batchproof/v1/job.js";
+import { type Regions, shared } from "./problem.js";
+
+/** An `InputSet` that is consistent in itself. */
+export interface Inputs {
+  readonly count: number;
+  readonly shape: readonly number[];
+  readonly regions: Regions;
+  /** Empty, or one per input. */
+  readonly labels: readonly number[];
+  readonly indices: number[];
+  readonly properties: readonly Property[];
+  /** Empty, or `count` × `count`. */
+  readonly distances: Float32Array;
+}
+
+export function demand(holds: boolean, message: string): asserts holds {
+  if (!holds) throw new BatchproofError("invalid_input", message);
+}
+
+function demandFinite(values: Float32Array | Float64Array, size: number): void {
+  for (let i = 0; i < values.length; i++) {
+    if (!Number.isFinite(values[i])) {
+      demand(false, `the input at position ${Math.floor(i / size)} holds ${values[i]}; every value must be finite`);
+    }
+  }
+}
+
+function countOf(bytes: Uint8Array, bytesEach: number): number {
+  demand(
+    bytes.length % bytesEach === 0,
+    `the input set has ${bytes.length} bytes, which is no multiple of the ${bytesEach} that its shape gives one input`,
+  );
+  return bytes.length / bytesEach;
+}
+
+function boxRegions(boxes: Boxes, size: number): Regions {
+  countOf(boxes.lower, 8 * size);
+  const ends = (bytes: Uint8Array): Float64Array => {
+    demand(bytes.length === boxes.lower.length, "the boxes' lower and upper ends must be equally many");
+    const values = shared(float64sOf(bytes));
+    demandFinite(values, size);
+    return values;
+  };
+  const outer: Box = { lower: ends(boxes.lower), upper: ends(boxes.upper) };
+  const inner: Box = {
+    lower: boxes.innerLower.length > 0 ? ends(boxes.innerLower) : outer.lower,
+    upper: boxes.innerUpper.length > 0 ? ends(boxes.innerUpper) : outer.upper,
+  };
+  const empty = outer.lower.findIndex((low, i) => low > outer.upper[i]);
+  demand(empty < 0, `the box at position ${Math.floor(empty / size)} has a lower end above its upper end`);
+  demand(
+    outer.lower.every((low, i) => low <= inner.lower[i] && inner.upper[i] <= outer.upper[i]),
+    "each box's inner ends must lie within its outer ends",
+  );
+  const centres = shared(Float32Array.from(outer.lower, (low, i) => low / 2 + outer.upper[i] / 2));
+  demandFinite(centres, size);
+  return { size, centres, boxes: { outer, inner } };
+}
+
+function ballRegions(bytes: Uint8Array, size: number): Regions {
+  countOf(bytes, 4 * size);
+  const centres = shared(float32sOf(bytes));
+  demandFinite(centres, size);
+  return { size, centres };
+}
+
+function parse(bytes: Uint8Array): InputSet {
+  try {
+    return InputSet.decode(bytes);
+  } catch (cause) {
+    throw new BatchproofError("invalid_input", "the inputs are not a serialised InputSet message", { cause });
+  }
+}
+
+export function decodeInputs(bytes: Uint8Array): Inputs {
+  const set = parse(bytes);
+  const { shape, labels } = set;
+  const size = shape.reduce((product, length) => product * length, 1);
+  demand(shape.length > 0 && size > 0, "the input set needs the shape of one input, with no axis of length 0");
+  demand(!set.boxes || set.centres.length === 0, "an input set has centres or boxes, not both");
+  const regions = set.boxes ? boxRegions(set.boxes, size) : ballRegions(set.centres, size);
+  const count = regions.centres.length / size;
+
+  demand([0, count].includes(labels.length), `there are ${count} inputs but ${labels.length} labels`);
+  const indices = set.indices.length > 0 ? set.indices : Array.from({ length: count }, (_, i) => i);
+  demand(indices.length === count && new Set(indices).size === count, "each input needs an index of its own");
+  demand(
+    [0, 4 * count * count].includes(set.distances.length),
+    `the distances must be a ${count} × ${count} matrix of float32`,
+  );
+  const distances = shared(float32sOf(set.distances));
+  demand(distances.every(Number.isFinite), "every distance must be finite");
+  const properties = set.properties.map(({ clauses }) => clauses.map(({ conditions }) => conditions));
+  return { count, shape, regions, labels, indices, properties, distances };
+}

@@ -1,0 +1,79 @@
+import type { Random } from "../../core/random.js";
+import type { ChooseSizeResponse } from "../../proto/gen/batchproof/v1/bandit.js";
+import { type JobSpec, Strategy } from "../../proto/gen/batchproof/v1/job.js";
+import type { BatchRecord } from "../../proto/gen/batchproof/v1/verdict.js";
+import { Rewards, sampleBest } from "./mvts.js";
+
+const BUCKET_SIZE = 2;
+
+/** Inputs that travel together when each is refined on its own. */
+const SOLO_SIZE = 8;
+
+/** In `auto`, a size is tried only while the next smaller one reaches this share of the best velocity. */
+const PROMISING = 0.6;
+
+interface Arm extends ChooseSizeResponse {
+  readonly rewards: Rewards;
+  offered: boolean;
+}
+
+/** The largest size of each bucket: 2, 4, 6 … for `batch`, and 4, 8, 16 … for `auto`. */
+function bucketsOf(maxBatch: number, auto: boolean): number[] {
+  const sizes: number[] = [];
+  for (let size = auto ? 4 : BUCKET_SIZE; size < maxBatch; size += auto ? size : BUCKET_SIZE) sizes.push(size);
+  return [...sizes, maxBatch];
+}
+
+/** The bandit over batch sizes (section 4.4). In `auto`, its first arm skips the joint step. */
+export class SizeChooser {
+  private readonly auto: boolean;
+  private readonly arms: Arm[];
+  private choices = 0;
+
+  constructor(
+    { strategy, maxBatch }: Pick<JobSpec, "strategy" | "maxBatch">,
+    private readonly random: Random,
+  ) {
+    this.auto = strategy === Strategy.AUTO;
+    const joint = bucketsOf(maxBatch, this.auto).map((size) => ({ size, joint: true }));
+    const solo = this.auto ? [{ size: SOLO_SIZE, joint: false }] : [];
+    this.arms = [...solo, ...joint].map((arm) => ({ ...arm, rewards: new Rewards(), offered: false }));
+  }
+
+  /** The reward goes to the bucket of the batch's actual size. */
+  learn({ size, splitLayer, velocity }: Pick<BatchRecord, "size" | "splitLayer" | "velocity">): void {
+    if (!Number.isFinite(velocity)) return;
+    const arm = this.arms.find((arm) => (splitLayer === undefined ? !arm.joint : arm.joint && size <= arm.size));
+    arm?.rewards.add(velocity);
+  }
+
+  choose(): ChooseSizeResponse {
+    const arm = this.pick(this.auto ? this.promisingArms() : this.arms);
+    arm.offered = true;
+    return { size: arm.size, joint: arm.joint };
+  }
+
+  private pick(arms: Arm[]): Arm {
+    this.choices++;
+    const untried = arms.find(({ offered, rewards }) => !offered && rewards.count === 0);
+    if (untried) return untried;
+    const known = arms.filter(({ rewards }) => rewards.count > 0);
+    if (known.length === 0) return arms[this.auto ? 0 : this.choices % arms.length];
+    // An arm's first reward may have come from a cold worker, or never, if the tree gave a smaller batch.
+    // So the least known arm gets another turn, ever more rarely.
+    if (this.choices >= 8 && Number.isInteger(Math.log2(this.choices))) {
+      return arms.reduce((least, arm) => (arm.rewards.count < least.rewards.count ? arm : least));
+    }
+    const rewards = known.map((arm) => arm.rewards);
+    return known[sampleBest(rewards, this.random)];
+  }
+
+  /** A large joint step that fails is costly, and fails wherever a smaller one does. */
+  private promisingArms(): Arm[] {
+    const best = Math.max(...this.arms.map(({ rewards }) => rewards.mean));
+    const last = this.arms.findLastIndex(
+      ({ joint, rewards }) => joint && rewards.count > 0 && rewards.mean >= PROMISING * best,
+    );
+    return this.arms.slice(0, Math.max(last, 0) + 2);
+  }
+}
