@@ -28,6 +28,8 @@ function manifestWith(changes: Partial<VerifySettings> = {}): VerifyManifest {
     inputShape: [1, 2],
     classCount: 2,
     classNames: null,
+    featureNames: null,
+    image: null,
     settings: {
       epsilon: 0.1,
       class: null,

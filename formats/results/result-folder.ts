@@ -15,8 +15,9 @@ export interface Evidence {
 }
 
 /** What must be equal for a run to resume another. Files may have moved, so paths are not part of it. */
-export function identityOf({ command, modelHash, inputsHash, settings }: Manifest): Record<string, unknown> {
-  return { command, model: modelHash, ...settings, inputs: inputsHash };
+export function identityOf(manifest: Manifest): Record<string, unknown> {
+  const { command, modelHash, inputsHash, settings, image } = manifest;
+  return { command, model: modelHash, ...settings, inputs: inputsHash, modelLayout: image?.layout };
 }
 
 /** Writes one run's results as they come. A kill at any moment loses no whole line. */

@@ -26,9 +26,10 @@ export function summarizeVerdicts(verdicts: readonly Verdict[]) {
 }
 
 /** What a bracket says about one ε. */
-export function verdictAt({ provedUpTo, refutedAt }: Bracket, epsilon: number): Verdict["verdict"] {
+export function verdictAt({ provedUpTo, proof, refutedAt }: Bracket, epsilon: number): Verdict["verdict"] {
   if (refutedAt !== null && refutedAt <= epsilon) return "not_robust";
-  return epsilon <= provedUpTo ? "robust" : "unknown";
+  const isProved = provedUpTo > 0 || proof !== undefined;
+  return isProved && epsilon <= provedUpTo ? "robust" : "unknown";
 }
 
 export function curvePoint(brackets: readonly Bracket[], epsilon: number): CurvePoint {

@@ -22,8 +22,9 @@ export type Verdict = Decided & { readonly stage: string } & (
 
 /** A line of `results.jsonl` from `radius`. A misclassified input has 0 for both ends. */
 export interface Bracket extends Decided {
-  /** The largest ε proved. It is 0 as well if nothing was proved. */
+  /** The largest ε proved. It is 0, with no `proof`, if nothing was. */
   readonly provedUpTo: number;
+  readonly proof?: "checked" | "solver";
   /** The distance of the closest counterexample, or null if there was none within `maxEpsilon`. */
   readonly refutedAt: number | null;
   readonly adversarial?: number;
@@ -31,9 +32,11 @@ export interface Bracket extends Decided {
   readonly reason?: string;
 }
 
-/** One joint step. */
+/** One mini-batch. */
 export interface BatchRecord {
   readonly label: number;
+  /** Absent if the joint step was skipped. */
+  readonly splitLayer?: number;
   readonly size: number;
   /** Members proved jointly. */
   readonly proved: number;
@@ -51,7 +54,7 @@ export interface Settings {
   /** What the file's values were divided by. */
   readonly scale: number;
   readonly clip: readonly [lower: number, upper: number] | null;
-  /** One value, or one per channel. The model is given `(x − mean) / std`. */
+  /** One value, or one per channel or feature. The model is given `(x − mean) / std`. */
   readonly mean: readonly number[] | null;
   readonly std: readonly number[] | null;
   /** The layout of the inputs' file, if they are images. */
@@ -82,7 +85,7 @@ export interface RadiusSettings extends Settings {
 /** What a run was made from. Paths are absolute, and null for data that was given in memory. */
 export interface Sources {
   readonly modelPath: string | null;
-  /** SHA-256 in hexadecimal. */
+  /** `hashModel` of its files. */
   readonly modelHash: string;
   readonly inputsPath: string | null;
   /** `hashSelection` of the selected inputs. */
@@ -92,6 +95,17 @@ export interface Sources {
   readonly classCount: number;
   /** By label, if the inputs name their classes. */
   readonly classNames: readonly string[] | null;
+  /** In the model's input order, if a table's header names them. */
+  readonly featureNames: readonly string[] | null;
+  /** How the model's input is drawn, if it is an image. */
+  readonly image: ImageShape | null;
+}
+
+export interface ImageShape {
+  readonly height: number;
+  readonly width: number;
+  readonly channels: number;
+  readonly layout: "chw" | "hwc";
 }
 
 interface ManifestOf<Command, Chosen> extends Sources {

@@ -1,0 +1,60 @@
+// From the pipeline's messages to the lines of a result folder.
+import type { Evidence } from "../../formats/results/result-folder.js";
+import type { BatchRecord, Bracket, Verdict } from "../../formats/results/types.js";
+import { float32sOf } from "../../proto/arrays.js";
+import type * as wire from "../../proto/gen/batchproof/v1/verdict.js";
+import { ProofKind, VerdictKind } from "../../proto/gen/batchproof/v1/verdict.js";
+
+const rounded = (value: number): number => Math.round(value * 1e6) / 1e6;
+const proofOf = (kind: ProofKind) => (kind === ProofKind.CHECKED ? "checked" : "solver");
+
+export function verdictOf(message: wire.Verdict): Verdict {
+  const { index, label, predicted, stage } = message;
+  const input = { index, label, predicted };
+  const effort = { stage, seconds: rounded(message.seconds) };
+  switch (message.kind) {
+    case VerdictKind.ROBUST:
+      return { ...input, verdict: "robust", ...effort, proof: proofOf(message.proof) };
+    case VerdictKind.NOT_ROBUST:
+      return { ...input, verdict: "not_robust", ...effort, adversarial: message.counterexampleClass };
+    default:
+      return { ...input, verdict: "unknown", ...effort, reason: message.reason || "no verdict was given" };
+  }
+}
+
+export function bracketOf(message: wire.Bracket): Bracket {
+  const { index, label, predicted, provedUpTo, refutedAt, reason } = message;
+  return {
+    index,
+    label,
+    predicted,
+    provedUpTo: provedUpTo ?? 0,
+    refutedAt: refutedAt ?? null,
+    seconds: rounded(message.seconds),
+    ...(provedUpTo !== undefined && { proof: proofOf(message.proof) }),
+    ...(refutedAt !== undefined && { adversarial: message.counterexampleClass }),
+    ...(reason !== "" && { reason }),
+  };
+}
+
+/** `earlierSeconds` is how long the run had gone on before it was resumed. */
+export function batchOf(message: wire.BatchRecord, earlierSeconds = 0): BatchRecord {
+  const { label, size, proved, splitLayer } = message;
+  return {
+    label,
+    size,
+    proved,
+    ...(splitLayer !== undefined && { splitLayer }),
+    seconds: rounded(message.seconds),
+    velocity: rounded(message.velocity),
+    at: rounded(earlierSeconds + message.atSeconds),
+  };
+}
+
+export function evidenceOf({ counterexample, certificate }: wire.Verdict | wire.Bracket): Evidence {
+  return {
+    // A copy, because the field is a view that would keep its whole message alive.
+    ...(counterexample.length > 0 && { counterexample: float32sOf(counterexample).slice() }),
+    ...(certificate.length > 0 && { certificate }),
+  };
+}
