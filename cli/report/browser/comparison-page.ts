@@ -1,0 +1,79 @@
+import { duration, percent } from "../../format.js";
+import { type Comparison, classNameOf, countStandings, type ReportView, type RunView } from "../view.js";
+import { classComparisonCard } from "./accuracy.js";
+import { curveCard } from "./curve.js";
+import { block, card, caution, count, element, menu, note } from "./dom.js";
+import { runPage } from "./run-page.js";
+import { type Column, pagedTable, plainTable } from "./table.js";
+
+function overviewCard(runs: readonly RunView[]): HTMLElement {
+  const countsOf = (run: RunView) => countStandings(run.rows, run.epsilon);
+  const figure = (
+    title: string,
+    value: (run: RunView) => number,
+    format: (value: number, whole: number) => string,
+  ) => ({
+    title,
+    value,
+    show: (run: RunView) => format(value(run), run.inputs),
+  });
+  const columns: Column<RunView>[] = [
+    { title: "Run", value: ({ name }) => name },
+    figure("Certified", (run) => countsOf(run).robust, percent),
+    figure("Accuracy", (run) => run.rows.length - countsOf(run).misclassified, percent),
+    figure("Unknown", (run) => countsOf(run).unknown, count),
+    figure("Inputs", ({ inputs }) => inputs, count),
+    figure(
+      "Time",
+      ({ seconds }) => seconds ?? -1,
+      (seconds) => (seconds < 0 ? "unfinished" : duration(seconds)),
+    ),
+    { title: "Model", value: ({ model }) => model },
+    { title: "Region", value: ({ region }) => region },
+  ];
+  return card("Runs", plainTable(columns, runs));
+}
+
+function worseCard(
+  first: RunView,
+  run: RunView,
+  { shared, better, worse, cautions }: Comparison,
+): HTMLElement {
+  const columns: Column<Comparison["worse"][number]>[] = [
+    { title: "Input", value: ({ index }) => index },
+    { title: "Class", value: ({ label }) => classNameOf(run, label) },
+    { title: first.name, value: ({ before }) => before },
+    { title: run.name, value: ({ after }) => after },
+  ];
+  return card(
+    `Inputs that got worse in ${run.name}`,
+    note(
+      `Of ${count(shared)} inputs shared with ${first.name}, ${count(worse.length)} got worse and ${count(better)} got better.`,
+    ),
+    ...cautions.map(caution),
+    ...(worse.length > 0 ? [pagedTable(columns, worse)] : []),
+  );
+}
+
+export function comparisonPage({ runs, comparisons }: ReportView): HTMLElement[] {
+  const choice = menu(
+    "Run",
+    runs.map(({ name }, position) => [String(position), name]),
+  );
+  const details = block("stack");
+  const showChosen = () => details.replaceChildren(...runPage(runs[choice.selectedIndex]));
+  choice.selectedIndex = runs.length - 1;
+  choice.onchange = showChosen;
+  showChosen();
+  return [
+    overviewCard(runs),
+    block(
+      "pair",
+      classComparisonCard(runs),
+      ...(runs.some(({ epsilon }) => epsilon !== null) ? [curveCard(runs)] : []),
+    ),
+    ...comparisons.map((comparison, position) => worseCard(runs[0], runs[position + 1], comparison)),
+    block("controls", element("h2", {}, "Details of"), choice),
+    details,
+  ];
+}

@@ -1,0 +1,48 @@
+// Every string reaches the page through these helpers, as a text node. Nothing is ever parsed as HTML.
+import { STANDING_NAMES, type Standing } from "../view.js";
+
+export type Content = Node | string;
+
+export function element<Tag extends keyof HTMLElementTagNameMap>(
+  tag: Tag,
+  properties: Partial<HTMLElementTagNameMap[Tag]>,
+  ...children: Content[]
+): HTMLElementTagNameMap[Tag] {
+  const created = Object.assign(document.createElement(tag), properties);
+  created.append(...children);
+  return created;
+}
+
+export function block(className: string, ...children: Content[]): HTMLElement {
+  return element("div", { className }, ...children);
+}
+
+export function note(text: string): HTMLElement {
+  return element("p", { className: "note" }, text);
+}
+
+export function caution(text: string): HTMLElement {
+  return element("p", { className: "caution" }, text);
+}
+
+export function card(title: string, ...children: Content[]): HTMLElement {
+  return element("section", { className: "card", ariaLabel: title }, element("h2", {}, title), ...children);
+}
+
+export function badge(standing: Standing): HTMLElement {
+  return element("span", { className: `badge ${standing}` }, STANDING_NAMES[standing]);
+}
+
+export function menu(ariaLabel: string, choices: readonly (readonly [value: string, text: string])[]) {
+  return element(
+    "select",
+    { ariaLabel },
+    ...choices.map(([value, text]) => element("option", { value }, text)),
+  );
+}
+
+const COUNT = new Intl.NumberFormat("en");
+
+export function count(value: number): string {
+  return COUNT.format(value);
+}

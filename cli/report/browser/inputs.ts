@@ -1,0 +1,58 @@
+import type { Bracket, Verdict } from "../../../formats/results/types.js";
+import { decimal } from "../../format.js";
+import {
+  classNameOf,
+  type Row,
+  type RunView,
+  rivalOf,
+  STANDING_NAMES,
+  STANDINGS,
+  standingOf,
+} from "../view.js";
+import { rowsByClass } from "./accuracy.js";
+import { badge, card, menu } from "./dom.js";
+import { type Column, pagedTable } from "./table.js";
+
+const STAGE: Column<Verdict> = { title: "Stage", value: ({ stage }) => stage };
+const BRACKET: Column<Bracket>[] = [
+  {
+    title: "Proved up to",
+    value: ({ provedUpTo }) => provedUpTo,
+    show: ({ provedUpTo }) => decimal(provedUpTo),
+  },
+  {
+    title: "Refuted at",
+    value: ({ refutedAt }) => refutedAt ?? Infinity,
+    show: ({ refutedAt }) => (refutedAt === null ? "–" : decimal(refutedAt)),
+  },
+];
+
+function detailOf(run: RunView, row: Row): string {
+  if ("reason" in row && row.reason) return row.reason;
+  if ("proof" in row) return row.proof === "checked" ? "proof checked" : "solver's word";
+  const rival = rivalOf(row);
+  return rival === undefined ? "" : `→ ${classNameOf(run, rival)}`;
+}
+
+export function inputCard(run: RunView, epsilon: number | null): HTMLElement {
+  const standing = (row: Row) => standingOf(row, epsilon);
+  const columns: Column<Row>[] = [
+    { title: "Input", value: ({ index }) => index },
+    { title: "Class", value: ({ label }) => classNameOf(run, label) },
+    { title: "Verdict", value: (row) => STANDING_NAMES[standing(row)], show: (row) => badge(standing(row)) },
+    ...(run.command === "verify" ? [STAGE] : BRACKET),
+    { title: "Detail", value: (row) => detailOf(run, row) },
+    { title: "Seconds", value: ({ seconds }) => seconds, show: ({ seconds }) => seconds.toFixed(3) },
+  ];
+  const verdicts = STANDINGS.map((key) => [key, STANDING_NAMES[key]] as const);
+  const classes = [...rowsByClass(run).keys()].map(
+    (label) => [String(label), classNameOf(run, label)] as const,
+  );
+  return card(
+    run.command === "radius" ? `Inputs at ε = ${decimal(epsilon ?? 0)}` : "Inputs",
+    pagedTable(columns, run.rows, [
+      { menu: menu("Verdict", [["", "All verdicts"], ...verdicts]), keyOf: standing },
+      { menu: menu("Class", [["", "All classes"], ...classes]), keyOf: ({ label }) => String(label) },
+    ]),
+  );
+}

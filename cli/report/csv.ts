@@ -1,0 +1,25 @@
+import Papa from "papaparse";
+import type { ReportedRun } from "./reported-run.js";
+import { classNameOf } from "./view.js";
+
+const COLUMNS = {
+  verify: ["verdict", "stage", "proof", "adversarial", "reason"],
+  radius: ["provedUpTo", "refutedAt", "adversarial", "reason"],
+};
+
+/** Text that a spreadsheet would run. It gets an apostrophe in front. */
+const FORMULA = /^(\s*[=+\-@＝＋－＠]|[\t\r\n])/;
+
+/** A row per decided input, by index. */
+export function renderCsv(run: ReportedRun): string {
+  const fields = ["index", "label", "className", "predicted", ...COLUMNS[run.command], "seconds"];
+  const rows = [...run.results]
+    .sort((a, b) => a.index - b.index)
+    .map((row) => {
+      const cells: Record<string, unknown> = { ...row, className: classNameOf(run, row.label) };
+      return fields.map((field) => cells[field]);
+    });
+  // Where the list separator is a semicolon, a spreadsheet would start a new cell inside unquoted text.
+  const quotes = (cell: unknown) => typeof cell === "string" && /[;\t]/.test(cell);
+  return `${Papa.unparse([fields, ...rows], { escapeFormulae: FORMULA, quotes })}\r\n`;
+}

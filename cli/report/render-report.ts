@@ -1,0 +1,47 @@
+import { createHash } from "node:crypto";
+import { readFileSync } from "node:fs";
+import { buildView } from "./build-view.js";
+import { escapeMarkup } from "./markup.js";
+import type { ReportedRun } from "./reported-run.js";
+import { STYLE } from "./style.js";
+import { countStandings, type RunView } from "./view.js";
+
+/** The bundle exists only in dist/, also when this file runs as TypeScript. */
+const BUNDLE = new URL(
+  import.meta.url.endsWith(".ts") ? "../../dist/cli/report/browser/main.js" : "browser/main.js",
+  import.meta.url,
+);
+
+const sourceHash = (text: string) => `'sha256-${createHash("sha256").update(text).digest("base64")}'`;
+
+function headline({ name, rows, epsilon, inputs, region }: RunView): string {
+  return `<p>${escapeMarkup(`${name}: ${countStandings(rows, epsilon).robust} of ${inputs} inputs proved robust (${region}).`)}</p>`;
+}
+
+/** One self-contained HTML page. Runs after the first are compared with the first. */
+export function renderReport(runs: readonly ReportedRun[]): string {
+  const view = buildView(runs);
+  const script = readFileSync(BUNDLE, "utf8");
+  const policy = `default-src 'none'; script-src ${sourceHash(script)}; style-src ${sourceHash(STYLE)}; img-src data:; base-uri 'none'; form-action 'none'`;
+  const title =
+    runs.length > 1 ? `${runs.length} runs compared` : `${view.runs[0].model}, ${view.runs[0].region}`;
+  // With no "<" in it, the data cannot end its script element.
+  const data = JSON.stringify(view).replaceAll("<", "\\u003c");
+  return `<!doctype html>
+<html lang="en">
+<head>
+<meta charset="utf-8">
+<meta http-equiv="Content-Security-Policy" content="${policy}">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<link rel="icon" href="data:,">
+<title>${escapeMarkup(title)} · batchproof</title>
+<style>${STYLE}</style>
+</head>
+<body>
+<main>${view.runs.map(headline).join("")}<p>The rest of this report needs JavaScript.</p></main>
+<script type="application/json" id="report-data">${data}</script>
+<script>${script}</script>
+</body>
+</html>
+`;
+}

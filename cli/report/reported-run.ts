@@ -1,0 +1,18 @@
+import type { RadiusRun, VerifyRun } from "../../formats/results/read-run.js";
+import { decimal } from "../format.js";
+
+/** A run as plain data. `readRun` gives one, but it need not come from a folder: `folder` only names it. */
+export type ReportedRun = Omit<VerifyRun, "certificate"> | Omit<RadiusRun, "certificate">;
+
+/** The ε of `verify` or the largest ε of `radius`, if it is one number. */
+export function epsilonOf(run: ReportedRun): number | null {
+  if (run.command === "radius") return run.settings.maxEpsilon;
+  return typeof run.settings.epsilon === "number" ? run.settings.epsilon : null;
+}
+
+export function describeRegion(run: ReportedRun): string {
+  if (run.command === "radius") return `ε up to ${decimal(run.settings.maxEpsilon)}`;
+  const { epsilon } = run.settings;
+  if (epsilon === null) return "explicit boxes";
+  return typeof epsilon === "number" ? `ε = ${decimal(epsilon)}` : "ε per feature";
+}

@@ -1,0 +1,98 @@
+// What the page is given, as JSON. Both Node and the browser load this file.
+import { verdictAt } from "../../formats/results/summarize.js";
+import type { BatchRecord, Bracket, Verdict } from "../../formats/results/types.js";
+
+export type Row = Verdict | Bracket;
+
+/** From best to worst. */
+export const STANDINGS = ["robust", "unknown", "not_robust", "misclassified"] as const;
+export type Standing = (typeof STANDINGS)[number];
+
+/** Each picture is base64 of a byte per channel per pixel, row by row. */
+export interface Pictures {
+  readonly height: number;
+  readonly width: number;
+  readonly channels: 1 | 3;
+  readonly original: string;
+  readonly perturbed: string;
+  /** 128 is no change, and the ends of the range are the largest change. */
+  readonly difference: string;
+}
+
+export interface Features {
+  readonly changed: number;
+  /** The features that moved most. */
+  readonly largest: readonly { name: string; original: number; perturbed: number }[];
+}
+
+export interface Example {
+  readonly index: number;
+  readonly label: number;
+  readonly adversarial?: number;
+  /** L∞ distance from the input. */
+  readonly distance: number;
+  readonly shown: Pictures | Features;
+}
+
+export interface RunView {
+  readonly name: string;
+  readonly model: string;
+  readonly command: "verify" | "radius";
+  /** The ε of `verify` or the largest ε of `radius`. Null if no one number describes the regions. */
+  readonly epsilon: number | null;
+  /** Such as "ε = 0.1". */
+  readonly region: string;
+  /** The number of inputs selected. An unfinished run has fewer rows. */
+  readonly inputs: number;
+  /** Null while the run is unfinished. */
+  readonly seconds: number | null;
+  readonly classNames: readonly string[] | null;
+  readonly rows: readonly Row[];
+  readonly batches: readonly BatchRecord[];
+  readonly examples: readonly Example[];
+  readonly settings: readonly (readonly [name: string, value: string])[];
+}
+
+/** One run against the first. */
+export interface Comparison {
+  readonly shared: number;
+  readonly better: number;
+  readonly worse: readonly { index: number; label: number; before: string; after: string }[];
+  /** Why the two may not be like for like. */
+  readonly cautions: readonly string[];
+}
+
+export interface ReportView {
+  readonly runs: readonly RunView[];
+  /** One for each run after the first. */
+  readonly comparisons: readonly Comparison[];
+}
+
+export const STANDING_NAMES: Record<Standing, string> = {
+  robust: "Robust",
+  unknown: "Unknown",
+  not_robust: "Not robust",
+  misclassified: "Misclassified",
+};
+
+/** `epsilon` matters only to a bracket. */
+export function standingOf(row: Row, epsilon: number | null): Standing {
+  if ("verdict" in row) return row.stage === "misclassified" ? "misclassified" : row.verdict;
+  return row.refutedAt === 0 ? "misclassified" : verdictAt(row, epsilon ?? 0);
+}
+
+export function countStandings(rows: readonly Row[], epsilon: number | null): Record<Standing, number> {
+  const counts = { robust: 0, unknown: 0, not_robust: 0, misclassified: 0 };
+  for (const row of rows) counts[standingOf(row, epsilon)]++;
+  return counts;
+}
+
+/** The class that beat the label, if one did. */
+export function rivalOf(row: Row): number | undefined {
+  const adversarial = "adversarial" in row ? row.adversarial : undefined;
+  return adversarial ?? (row.predicted === row.label ? undefined : row.predicted);
+}
+
+export function classNameOf({ classNames }: Pick<RunView, "classNames">, label: number): string {
+  return classNames?.[label] ?? String(label);
+}
