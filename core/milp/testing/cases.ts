@@ -2,7 +2,7 @@ import { type Box, regionOfBall } from "../../network/box.js";
 import { evaluate, type Network } from "../../network/network.js";
 import { robustnessOf } from "../../network/property.js";
 import { type Random, seededRandom } from "../../random.js";
-import { type SHAPES, tinyNetwork } from "../../testing/networks.js";
+import { denseNetwork, type SHAPES, tinyNetwork } from "../../testing/networks.js";
 
 export function boxOf(lower: number[], upper: number[]): Box {
   return { lower: Float64Array.from(lower), upper: Float64Array.from(upper) };
@@ -27,4 +27,18 @@ export function randomCase(shape: (typeof SHAPES)[number], seed: number) {
   const centre = Float32Array.from({ length: network.inputSize }, () => 2 * random() - 1);
   const region = regionOfBall({ centre, epsilon: 0.2 + 1.5 * random() });
   return { random, network, centre, region, property: robustnessOf(network, predictionOf(network, centre)) };
+}
+
+/** The scores are `scale · (relu(x) − relu(x) + gap)` and 0. No LP relaxation sees the two cancel. */
+export function cancellingNetwork(gap: number, scale = 1): Network {
+  return denseNetwork(
+    [
+      [1, 0],
+      [1, 0],
+    ],
+    [
+      [scale, -scale, scale * gap],
+      [0, 0, 0],
+    ],
+  );
 }
