@@ -16,10 +16,10 @@ export const LIMITS = {
   imagePixels: 64_000_000,
   /** Depth of parentheses in a property, and of folders in a folder of images. */
   nesting: 500,
-  /** Cases of a property once it is an "or" of "and"s. */
-  cases: 100_000,
-  /** Comparisons, bounds and coefficients in all those cases. */
-  expandedTerms: 50_000_000,
+  /** Input boxes of a property. */
+  boxes: 100_000,
+  /** Comparisons, bounds and coefficients of a property, once it is an "or" of "and"s. */
+  expandedTerms: 20_000_000,
   /** Characters of a number in a property, and the size of its exponent. */
   digits: 2000,
 } as const;

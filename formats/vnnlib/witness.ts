@@ -1,0 +1,50 @@
+import type { Formula } from "./formula.js";
+import type { Query } from "./query.js";
+import { add, compare, exactDecimal, fromFloat, multiply, ZERO } from "./rational.js";
+
+/** Whether the query's assertions hold at these inputs and outputs, in exact arithmetic and with no tolerance. */
+export function satisfies(
+  { formula, sizes }: Query,
+  inputs: Float32Array,
+  outputs: ArrayLike<number>,
+): boolean {
+  if (inputs.length !== sizes.inputSize || outputs.length !== sizes.outputSize) return false;
+  if (!inputs.every(Number.isFinite) || !Array.from(outputs).every(Number.isFinite)) return false;
+  const holds = (part: Formula): boolean => {
+    switch (part.kind) {
+      case "and":
+        return part.parts.every(holds);
+      case "or":
+        return part.parts.some(holds);
+      case "bound": {
+        const order = compare(fromFloat(inputs[part.input]), part.value);
+        return order === 0 ? !part.strict : order > 0 === (part.side === "lower");
+      }
+      case "output": {
+        const products = [...part.terms].map(([output, factor]) =>
+          multiply(factor, fromFloat(outputs[output])),
+        );
+        const order = compare(products.reduce(add, part.constant), ZERO);
+        return order === 0 ? !part.strict : order < 0;
+      }
+    }
+  };
+  return holds(formula);
+}
+
+/**
+ * What follows the line `sat` in a result file: the competition's list of pairs for version 1, and the
+ * standard's assignment format for version 2. It ends with a line break.
+ */
+export function witnessText({ network }: Query, inputs: Float32Array, outputs: ArrayLike<number>): string {
+  const [inputDigits, outputDigits] = [inputs, outputs].map((values) => Array.from(values, exactDecimal));
+  if (network) {
+    const [input, output] = [network.input, network.output].map(
+      ({ name, type, shape }) => `${name} ${type} [${shape}]`,
+    );
+    return `${[input, ...inputDigits, output, ...outputDigits].join("\n")}\n`;
+  }
+  const pairs = (prefix: string, digits: string[]) =>
+    digits.map((value, index) => `(${prefix}_${index} ${value})`);
+  return `(${[...pairs("X", inputDigits), ...pairs("Y", outputDigits)].join("\n ")})\n`;
+}

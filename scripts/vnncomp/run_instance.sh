@@ -1,0 +1,14 @@
+#!/usr/bin/env bash
+# VNN-COMP: run_instance.sh v1 CATEGORY MODEL PROPERTY RESULT_FILE TIMEOUT. Every category runs alike.
+# Further arguments go to batchproof.
+set -euo pipefail
+
+if [[ $# -lt 6 || "$1" != v1 ]]; then
+  echo "usage: run_instance.sh v1 CATEGORY MODEL PROPERTY RESULT_FILE TIMEOUT" >&2
+  exit 2
+fi
+
+# An answer from an earlier instance must not outlive a crash.
+echo error > "$5"
+exec node "$(dirname "${BASH_SOURCE[0]}")/../../bin/batchproof.js" \
+  vnnlib "$3" "$4" --result "$5" --timeout "$6" "${@:7}"
