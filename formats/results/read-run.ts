@@ -1,9 +1,10 @@
 import { existsSync, readFileSync } from "node:fs";
 import { BatchproofError, messageOf } from "../../core/errors.js";
+import { sizeOf } from "../arrays/tensor.js";
 import { readFloatNpy } from "./float-npy.js";
 import { readLines, readVersioned } from "./json-files.js";
 import { pathsOf } from "./paths.js";
-import { readSelection, type StoredManifest, sizeOf } from "./selection.js";
+import { readSelection, type StoredManifest } from "./selection.js";
 import type {
   BatchRecord,
   Bracket,

@@ -1,7 +1,8 @@
 import { appendFileSync, existsSync, mkdirSync, readdirSync, rmSync, writeFileSync } from "node:fs";
 import { basename, dirname } from "node:path";
 import { BatchproofError, messageOf } from "../../core/errors.js";
-import { encodeFloatNpy } from "./float-npy.js";
+import { sizeOf } from "../arrays/tensor.js";
+import { encodeFloatNpy, readFloatNpy } from "./float-npy.js";
 import { dropTornLine, readLines, readVersioned, writeAtomically } from "./json-files.js";
 import { acquireLock } from "./lock.js";
 import { pathsOf } from "./paths.js";
@@ -55,6 +56,13 @@ export class ResultFolder<Result extends Verdict | Bracket> {
       replaceFile(this.paths.certificate(result.index), certificate);
       appendFileSync(this.paths.results, `${JSON.stringify(result)}\n`);
     });
+  }
+
+  /** An earlier result, with the counterexample that was kept for it. */
+  withCounterexample(result: Result): Result & Evidence {
+    const path = this.paths.counterexample(result.index);
+    if (!existsSync(path)) return result;
+    return { ...result, counterexample: readFloatNpy(path, new Float32Array(sizeOf(this.manifest.inputShape))) };
   }
 
   recordBatch(batch: BatchRecord): void {

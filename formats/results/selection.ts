@@ -1,5 +1,6 @@
 import { createHash } from "node:crypto";
 import { writeFileSync } from "node:fs";
+import { sizeOf } from "../arrays/tensor.js";
 import { encodeFloatNpy, readFloatNpy } from "./float-npy.js";
 import { pathsOf } from "./paths.js";
 import type { Manifest, SelectedInput } from "./types.js";
@@ -17,10 +18,6 @@ export function hashSelection(inputs: readonly SelectedInput[]): string {
   return hash.digest("hex");
 }
 
-export function sizeOf(shape: readonly number[]): number {
-  return shape.reduce((size, length) => size * length, 1);
-}
-
 const hasBoxes = (manifest: Manifest) => manifest.command === "verify" && manifest.settings.epsilon === null;
 
 export function writeSelection(folder: string, manifest: Manifest, inputs: readonly SelectedInput[]): void {
@@ -34,7 +31,7 @@ export function writeSelection(folder: string, manifest: Manifest, inputs: reado
     boxes.set(box.upper, (2 * row + 1) * size);
   }
   const paths = pathsOf(folder);
-  writeFileSync(paths.centres, encodeFloatNpy(centres, [inputs.length, ...manifest.inputShape]));
+  writeFileSync(paths.centres, encodeFloatNpy(centres, [inputs.length, size]));
   if (hasBoxes(manifest)) writeFileSync(paths.boxes, encodeFloatNpy(boxes, [inputs.length, 2, size]));
 }
 

@@ -1,4 +1,5 @@
 import type { Box } from "../../core/network/box.js";
+import type { SourceFile } from "./source-files.js";
 
 /** The version of the result folder, in `run.json` and `summary.json`. */
 export const FORMAT_VERSION = 1;
@@ -90,6 +91,8 @@ export interface Sources {
   readonly inputsPath: string | null;
   /** `hashSelection` of the selected inputs. */
   readonly inputsHash: string;
+  /** The files of inputs and labels. Kept with certificates, so that `check` notices a change to them. */
+  readonly sourceFiles?: readonly SourceFile[];
   /** The model's input shape, which is also the shape of a counterexample. */
   readonly inputShape: readonly number[];
   readonly classCount: number;

@@ -1,0 +1,25 @@
+import { fileURLToPath } from "node:url";
+import type { Command } from "commander";
+import { examples } from "../help.js";
+import { addOutputOptions, addServerOptions, addSolverOptions, type OutputFlags } from "../job-options.js";
+import { runVerifyCommand } from "./verify.js";
+
+const bundled = (name: string) => fileURLToPath(new URL(`../../../examples/${name}`, import.meta.url));
+
+const DEMO = {
+  model: bundled("fashion.onnx"),
+  inputs: bundled("fashion-images.idx.gz"),
+  labels: bundled("fashion-labels.idx.gz"),
+  classNames: "T-shirt/top,Trouser,Pullover,Dress,Coat,Sandal,Shirt,Sneaker,Bag,Ankle boot".split(","),
+  epsilon: "8/255",
+};
+
+export function addDemoCommand(program: Command): void {
+  const command = program.command("demo").description("verify the bundled example");
+  addServerOptions(addOutputOptions(addSolverOptions(command)))
+    .addHelpText("after", examples("batchproof demo", "batchproof demo --certificates --out demo"))
+    .action((flags: OutputFlags) => {
+      process.stderr.write(`Verifying a convolutional network on Fashion-MNIST at ε = ${DEMO.epsilon}\n`);
+      return runVerifyCommand({ ...DEMO, ...flags });
+    });
+}

@@ -1,0 +1,27 @@
+import type { Command } from "commander";
+import { type Bracket, type RadiusOptions, radius } from "../../index.js";
+import { examples } from "../help.js";
+import { addJobOptions, addSourceOptions, type OutputFlags } from "../job-options.js";
+import { parseNumber } from "../parse.js";
+import { runCommand } from "../run-command.js";
+
+export function addRadiusCommand(program: Command): void {
+  const command = addSourceOptions(program.command("radius"))
+    .description("find, for each input, the largest ε proved and the smallest refuted")
+    .requiredOption("--max-epsilon <e>", "the largest radius to try", parseNumber)
+    .option("--tolerance <t>", "how narrow a bracket must be (default: --max-epsilon / 100)", parseNumber);
+  addJobOptions(command)
+    .addHelpText(
+      "after",
+      examples(
+        "batchproof radius --model mnist.onnx --inputs test.csv --max-epsilon 0.2 --tolerance 0.005",
+        "batchproof radius --model cifar.onnx --inputs images/ --max-epsilon 8/255 --first 100",
+      ),
+    )
+    .action((flags: RadiusOptions & OutputFlags) =>
+      runCommand<Bracket>(flags, {
+        kindOf: ({ reason }) => (reason === undefined ? "bracketed" : "left wide"),
+        run: (hooks, onBracket) => radius({ ...flags, ...hooks, onBracket }),
+      }),
+    );
+}

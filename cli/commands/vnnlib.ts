@@ -1,0 +1,92 @@
+import { mkdirSync, writeFileSync } from "node:fs";
+import { dirname } from "node:path";
+import type { Command } from "commander";
+import { BatchproofError, messageOf } from "../../core/errors.js";
+import { demandPositive } from "../../gateway/library/options.js";
+import type { QueryAnswer } from "../../gateway/library/query.js";
+import { withRunner } from "../../gateway/library/runner.js";
+import { printable } from "../format.js";
+import { examples } from "../help.js";
+import { interruptSignal } from "../interrupt.js";
+import { addThreadOptions } from "../job-options.js";
+import { parseNumber } from "../parse.js";
+
+/** A longer delay would overflow a timer, which then fires at once. */
+const MAX_DELAY_MS = 2 ** 31 - 1;
+
+interface Flags {
+  readonly timeout: number;
+  readonly result?: string;
+  readonly realArithmetic?: boolean;
+  readonly workers?: number;
+  readonly seed?: number;
+}
+
+export function addVnnlibCommand(program: Command): void {
+  const command = program
+    .command("vnnlib")
+    .description("answer one VNN-LIB property: sat, unsat, timeout, unknown or error")
+    .argument("<model>", "the ONNX file")
+    .argument("<property>", "the VNN-LIB file, gzipped or not")
+    .option("--timeout <seconds>", "for the whole command", parseNumber, 60)
+    .option("--result <file>", "write the answer here, and after sat the witness")
+    .option("--real-arithmetic", "read a query that is typed float32 as one about real numbers");
+  addThreadOptions(command)
+    .addHelpText("after", examples("batchproof vnnlib acas.onnx prop_1.vnnlib --timeout 116 --result out.txt"))
+    .action(runVnnlib);
+}
+
+async function runVnnlib(model: string, property: string, flags: Flags): Promise<void> {
+  const interrupt = interruptSignal();
+  // This stands if the process is killed from outside, as a competition does at its deadline.
+  writeResult(flags.result, "timeout\n");
+  try {
+    const answer = await answerInTime(model, property, flags, interrupt);
+    const text = `${answer.status}\n${answer.status === "sat" ? answer.witness : ""}`;
+    writeResult(flags.result, text);
+    if (answer.status === "unknown") say(answer.reason);
+    process.stdout.write(flags.result === undefined ? text : `${answer.status}\n`);
+  } catch (error) {
+    if (!interrupt.aborted) writeResult(flags.result, "error\n");
+    throw error;
+  }
+}
+
+async function answerInTime(
+  model: string,
+  property: string,
+  flags: Flags,
+  interrupt: AbortSignal,
+): Promise<QueryAnswer> {
+  demandPositive("--timeout", flags.timeout);
+  const stop = new AbortController();
+  const abort = () => stop.abort();
+  const timer = setTimeout(abort, Math.min(Math.max(1000 * (flags.timeout - process.uptime()), 1), MAX_DELAY_MS));
+  interrupt.addEventListener("abort", abort);
+  try {
+    return await withRunner(flags, async (runner) => {
+      const { runQuery } = await import("../../gateway/library/query.js");
+      return runQuery(runner, { ...flags, model, property, signal: stop.signal, onNote: say });
+    });
+  } catch (error) {
+    const isCancelled = error instanceof BatchproofError && error.code === "cancelled";
+    if (isCancelled && !interrupt.aborted) return { status: "timeout" };
+    throw error;
+  } finally {
+    clearTimeout(timer);
+  }
+}
+
+function say(line: string): void {
+  process.stderr.write(`${printable(line)}\n`);
+}
+
+function writeResult(path: string | undefined, text: string): void {
+  if (path === undefined) return;
+  try {
+    mkdirSync(dirname(path), { recursive: true });
+    writeFileSync(path, text);
+  } catch (cause) {
+    throw new BatchproofError("invalid_input", `cannot write --result ${path}: ${messageOf(cause)}`, { cause });
+  }
+}

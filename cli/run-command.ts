@@ -1,0 +1,67 @@
+import { BatchproofError } from "../core/errors.js";
+import type { Summary } from "../formats/results/types.js";
+import type { JobOptions } from "../gateway/library/options.js";
+import { GateFailure } from "./exit-status.js";
+import { decimal, percent } from "./format.js";
+import { interruptSignal } from "./interrupt.js";
+import type { OutputFlags } from "./job-options.js";
+import { Progress } from "./progress.js";
+import { summaryText } from "./summary.js";
+
+const DEFAULT_PARENT = "batchproof-results";
+
+type Hooks<Result> = Pick<JobOptions<Result>, "outUnder" | "signal" | "onNote" | "onStart">;
+
+export interface LibraryCall<Result> {
+  /** What the progress display counts a result as. */
+  kindOf(result: Result): string;
+  run(hooks: Hooks<Result>, onResult: (result: Result) => void): Promise<{ summary: Summary; folder?: string }>;
+}
+
+/** Runs `verify` or `radius` with progress, then writes the report, prints the summary and applies the gate. */
+export async function runCommand<Result>(flags: OutputFlags, call: LibraryCall<Result>): Promise<void> {
+  const { summary, folder } = await runWithProgress(call);
+  const { writeReport } = await import("./report/write-report.js");
+  const report = await writeReport(folder);
+  process.stdout.write(flags.json ? `${JSON.stringify(summary, null, 2)}\n` : summaryText(summary, folder, report));
+  if (flags.junit !== undefined || flags.csv !== undefined) {
+    const { writeCsv, writeJunit } = await import("./report/exports.js");
+    if (flags.junit !== undefined) await writeJunit(folder, flags.junit);
+    if (flags.csv !== undefined) await writeCsv(folder, flags.csv);
+  }
+  applyGate(summary, flags.minRobust);
+}
+
+async function runWithProgress<Result>({ kindOf, run }: LibraryCall<Result>) {
+  const progress = new Progress(process.stderr);
+  const signal = interruptSignal();
+  let folder = "";
+  const hooks: Hooks<Result> = {
+    outUnder: DEFAULT_PARENT,
+    signal,
+    onNote: (line) => progress.say(line),
+    onStart(start) {
+      folder = start.folder ?? "";
+      const { inputs, earlier } = start;
+      if (earlier.length > 0) progress.say(`resuming ${folder}: ${earlier.length} of ${inputs} are decided`);
+      progress.start(inputs, earlier.map(kindOf));
+    },
+  };
+  try {
+    const { summary } = await run(hooks, (result) => progress.add(kindOf(result)));
+    return { summary, folder };
+  } catch (cause) {
+    if (!signal.aborted) throw cause;
+    const kept = folder && `; the results so far are in ${folder}, and the same command resumes`;
+    throw new BatchproofError("cancelled", `interrupted${kept}`, { cause });
+  } finally {
+    progress.stop();
+  }
+}
+
+/** An empty selection proves nothing, so it passes no gate above 0. */
+function applyGate({ robust, inputs }: Summary, minRobust = 0): void {
+  if (robust / Math.max(inputs, 1) >= minRobust) return;
+  const share = `${robust} of ${inputs} inputs (${percent(robust, inputs)})`;
+  throw new GateFailure(`${share} are proved robust, which is less than --min-robust ${decimal(minRobust)}`);
+}

@@ -1,0 +1,78 @@
+import type { RadiusSummary, Settings, Summary, VerifySummary } from "../formats/results/types.js";
+import { decimal, duration, percent, table } from "./format.js";
+
+const CURVE_ROWS = 10;
+const MAX_LISTED = 4;
+const STAGE_ORDER = ["misclassified", "joint", "linear", "attack", "slopes", "branch", "milp", "error"];
+
+/** What `verify` and `radius` print at the end. */
+export function summaryText(summary: Summary, folder: string, report: string): string {
+  const { inputs, robust, notRobust, unknown, misclassified, settings, seconds } = summary;
+  const share = (count: number) => `${percent(count, inputs).padStart(6)}  ${count} of ${inputs}`;
+  const atMost = summary.command === "radius" ? ` at ε = ${decimal(summary.settings.maxEpsilon)}` : "";
+  const totals = [
+    ["Accuracy", share(inputs - misclassified)],
+    ["Certified accuracy", share(robust) + atMost],
+    ["Not robust", `${share(notRobust)}, of which ${misclassified} misclassified`],
+    ["Unknown", share(unknown)],
+  ];
+  const details = [
+    ["ε", epsilonText(summary)],
+    ["Inputs", scalingText(settings)],
+    ["Normalisation", normalisationText(settings)],
+    ["Strategy", strategyText(summary)],
+    ["Time", duration(seconds)],
+    ["Results", folder],
+    ["Report", report],
+  ];
+  const breakdown = summary.command === "verify" ? stageTable(summary) : curveTable(summary);
+  return `${[table(totals, 2), ...(inputs > 0 ? [breakdown] : []), table(details, 2)].join("\n\n")}\n`;
+}
+
+function stageTable({ stages }: VerifySummary): string {
+  const rows = Object.entries(stages)
+    .sort(([a], [b]) => STAGE_ORDER.indexOf(a) - STAGE_ORDER.indexOf(b))
+    .map(([name, stage]) => [name, stage.robust, stage.notRobust, stage.unknown, duration(stage.seconds)]);
+  return table([["Stage", "Robust", "Not robust", "Unknown", "Solver time"], ...rows]);
+}
+
+function curveTable({ curve }: RadiusSummary): string {
+  const stride = (curve.length - 1) / CURVE_ROWS;
+  const rows = curve
+    .filter((_, step) => step % stride === 0)
+    .map(({ epsilon, certified, unrefuted }) => [decimal(epsilon), percent(certified, 1), percent(unrefuted, 1)]);
+  return table([["ε", "Certified", "Not refuted"], ...rows]);
+}
+
+function valuesText(values: readonly number[]): string {
+  if (values.length <= MAX_LISTED) return values.map(decimal).join(", ");
+  const sorted = values.toSorted((a, b) => a - b);
+  return `${decimal(sorted[0])} to ${decimal(sorted[sorted.length - 1])}, by feature`;
+}
+
+function epsilonText(summary: Summary): string {
+  if (summary.command === "radius") {
+    const { maxEpsilon, tolerance } = summary.settings;
+    return `up to ${decimal(maxEpsilon)}, to within ${decimal(tolerance)}`;
+  }
+  const { epsilon, scale } = summary.settings;
+  if (epsilon === null) return "explicit boxes";
+  if (typeof epsilon !== "number") return valuesText(epsilon);
+  return decimal(epsilon) + (scale === 1 ? "" : `, or ${decimal(epsilon * scale)}/${decimal(scale)}`);
+}
+
+function scalingText({ scale, clip, layout }: Settings): string {
+  return [
+    scale === 1 ? "not scaled" : `divided by ${decimal(scale)}`,
+    clip ? `clipped to [${valuesText(clip)}]` : "not clipped",
+    ...(layout ? [`stored as ${layout}`] : []),
+  ].join(", ");
+}
+
+function normalisationText({ mean, std }: Settings): string {
+  return mean || std ? `mean ${valuesText(mean ?? [0])}; std ${valuesText(std ?? [1])}` : "none";
+}
+
+function strategyText({ settings: { strategy, bounds, timeout } }: Summary): string {
+  return `${strategy}${strategy === "auto" ? "" : ` with ${bounds} bounds`}, at most ${timeout} s an input`;
+}

@@ -1,0 +1,52 @@
+// From the library's options and arrays to the pipeline's messages.
+import { BatchproofError } from "../../core/errors.js";
+import type { Box } from "../../core/network/box.js";
+import type { SelectedInput } from "../../formats/results/types.js";
+import { bytesOf } from "../../proto/arrays.js";
+import { type Ablation, BoundsMethod, InputSet, Similarity, Strategy } from "../../proto/gen/batchproof/v1/job.js";
+import type { Variants } from "./options.js";
+
+export const STRATEGIES = { auto: Strategy.AUTO, batch: Strategy.BATCH, single: Strategy.SINGLE };
+export const BOUNDS = { lp: BoundsMethod.LP, milp: BoundsMethod.MILP };
+const SIMILARITIES = { patterns: Similarity.ACTIVATION_PATTERNS, ssim: Similarity.SSIM };
+
+export function choose<Value>(option: string, choices: Record<string, Value>, name: string): Value {
+  if (Object.hasOwn(choices, name)) return choices[name];
+  const expected = Object.keys(choices).join(", ");
+  throw new BatchproofError("invalid_input", `${option}: expected one of ${expected}, but got ${name}`);
+}
+
+export function ablationOf({ similarity = "patterns", ...switches }: Variants): Ablation {
+  const { randomBatchSizes = false, inputBoundingBox = false, skipAttack = false } = switches;
+  return {
+    randomBatchSizes,
+    inputBoundingBox,
+    skipAttack,
+    similarity: typeof similarity === "string" ? choose("similarity", SIMILARITIES, similarity) : Similarity.SUPPLIED,
+  };
+}
+
+const joined = (arrays: readonly (Float32Array | Float64Array)[]) => Buffer.concat(arrays.map(bytesOf));
+
+export function endsOf(boxes: readonly Box[]) {
+  return { lower: joined(boxes.map(({ lower }) => lower)), upper: joined(boxes.map(({ upper }) => upper)) };
+}
+
+export function encodeInputSet(fields: Parameters<typeof InputSet.fromPartial>[0]): Uint8Array {
+  return InputSet.encode(InputSet.fromPartial(fields)).finish();
+}
+
+export function encodeInputs(
+  inputs: readonly SelectedInput[],
+  shape: readonly number[],
+  { similarity }: Variants = {},
+): Uint8Array {
+  const boxes = inputs.flatMap(({ box }) => box ?? []);
+  return encodeInputSet({
+    shape: [...shape],
+    indices: inputs.map(({ index }) => index),
+    labels: inputs.map(({ label }) => label),
+    ...(boxes.length > 0 ? { boxes: endsOf(boxes) } : { centres: joined(inputs.map(({ centre }) => centre)) }),
+    ...(typeof similarity === "object" && { distances: bytesOf(Float32Array.from(similarity)) }),
+  });
+}

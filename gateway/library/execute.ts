@@ -1,0 +1,113 @@
+import { randomUUID } from "node:crypto";
+import { basename, join, parse } from "node:path";
+import { type Evidence, identityOf, ResultFolder } from "../../formats/results/result-folder.js";
+import type { BatchRecord, Bracket, Manifest, Summary, Verdict } from "../../formats/results/types.js";
+import type { JobSummary } from "../../proto/gen/batchproof/v1/verdict.js";
+import { hashOf } from "../../runtime/blobs.js";
+import type { JobRun, Results } from "../job-run.js";
+import { batchOf } from "./convert.js";
+import type { JobOptions, WithCounterexample } from "./options.js";
+import type { Runner } from "./runner.js";
+import type { Task } from "./task.js";
+
+/** Fewer inputs than this say little about a model's accuracy. */
+const MIN_INPUTS_FOR_WARNING = 10;
+/** Accuracy is near chance while it has closed less than this share of the gap from chance to perfect. */
+const NEAR_CHANCE = 0.2;
+
+type Effort = Pick<Summary, "seconds" | "splitLayers" | "batches">;
+
+/** Where `verify` and `radius` differ. */
+export interface Question<Result, Totals> {
+  readonly manifest: Manifest;
+  resultsOf(results: Results): [Result, Evidence][];
+  recordedOf(earlier: readonly Result[]): JobRun["recorded"];
+  summarize(results: readonly Result[], effort: Effort): Totals;
+  onResult?(result: WithCounterexample<Result>): unknown;
+}
+
+export interface Answer<Result, Totals> {
+  readonly summary: Totals;
+  /** By ascending index. */
+  readonly results: WithCounterexample<Result>[];
+  readonly folder?: string;
+}
+
+/** Runs what is still open of a task, and keeps its results in memory and in its folder, if it has one. */
+export async function execute<Result extends Verdict | Bracket, Totals extends Summary>(
+  runner: Runner,
+  task: Task,
+  question: Question<Result, Totals>,
+  options: JobOptions<Result> & { readonly startedAt: number },
+): Promise<Answer<Result, Totals>> {
+  const { manifest } = question;
+  const folder = options.out ?? (options.outUnder && join(options.outUnder, nameOf(manifest)));
+  const writer = folder === undefined ? undefined : new ResultFolder<Result>(folder, manifest, task.inputs);
+  try {
+    const { results: earlier = [], batches = [], summary: finished } = writer?.earlier ?? {};
+    const results = new Map(earlier.map((result) => [result.index, writer?.withCounterexample(result) ?? result]));
+    const earlierSeconds = batches.at(-1)?.at ?? 0;
+    const isOpen = task.inputs.some(({ index }) => !results.has(index));
+    const record = async (arrived: Results) => {
+      for (const [result, evidence] of question.resultsOf(arrived)) {
+        if (results.has(result.index)) continue;
+        writer?.record(result, evidence);
+        const { counterexample } = evidence;
+        const kept = counterexample ? { ...result, counterexample } : result;
+        results.set(result.index, kept);
+        await question.onResult?.(kept);
+      }
+      for (const batch of arrived.batches.map((message) => batchOf(message, earlierSeconds))) {
+        writer?.recordBatch(batch);
+        batches.push(batch);
+      }
+    };
+
+    for (const note of task.notes) options.onNote?.(note);
+    options.onStart?.({ inputs: task.inputs.length, earlier, folder });
+    const run = { ...describe(task), recorded: question.recordedOf(earlier), record, signal: options.signal };
+    const job = isOpen ? await runner.run(task.blobs, run) : undefined;
+
+    const ordered = [...results.values()].sort((a, b) => a.index - b.index);
+    const seconds = earlierSeconds + (performance.now() - options.startedAt) / 1000;
+    const effort = { seconds: Number(seconds.toFixed(3)), splitLayers: splitLayersOf(batches, job), batches };
+    const summary = finished && !isOpen ? (finished as Totals) : question.summarize(ordered, effort);
+    if (summary !== finished) writer?.finish(summary);
+    for (const note of [...(job?.notes ?? []), ...warningsOf(summary)]) options.onNote?.(note);
+    return { summary, results: ordered, folder };
+  } finally {
+    writer?.close();
+  }
+}
+
+function describe({ spec, sources: { modelPath, classNames } }: Task) {
+  return {
+    id: randomUUID(),
+    spec,
+    displayName: modelPath === null ? undefined : basename(modelPath),
+    classNames: classNames ? [...classNames] : undefined,
+  };
+}
+
+function nameOf(manifest: Manifest): string {
+  const question = hashOf(Buffer.from(JSON.stringify(identityOf(manifest))));
+  return `${parse(manifest.modelPath ?? "model").name}-${manifest.command}-${question.slice(0, 8)}`;
+}
+
+/** The batches tell of the classes that an earlier sitting finished. */
+function splitLayersOf(batches: readonly BatchRecord[], job?: JobSummary): Record<string, number> {
+  return Object.fromEntries([
+    ...batches.flatMap(({ label, splitLayer }) => (splitLayer === undefined ? [] : [[label, splitLayer]])),
+    ...(job?.splitLayers ?? []).map(({ label, layer }) => [label, layer]),
+  ]);
+}
+
+function warningsOf({ inputs, misclassified, classCount }: Summary): string[] {
+  if (inputs === 0) return ["warning: no input was selected"];
+  const [accuracy, chance] = [1 - misclassified / inputs, 1 / classCount];
+  if (inputs < MIN_INPUTS_FOR_WARNING || accuracy >= chance + NEAR_CHANCE * (1 - chance)) return [];
+  return [
+    `warning: an accuracy of ${(100 * accuracy).toFixed(1)}% is near chance, so the model may expect another ` +
+      "normalisation (--scale, --mean, --std), layout (--layout) or order of classes (--class-names)",
+  ];
+}

@@ -1,0 +1,44 @@
+import { BatchproofError } from "../../core/errors.js";
+import { summarizeBrackets } from "../../formats/results/summarize.js";
+import type { Bracket, RadiusManifest, RadiusSummary } from "../../formats/results/types.js";
+import { bracketOf, evidenceOf } from "./convert.js";
+import { execute, type Question } from "./execute.js";
+import { filesOf } from "./model.js";
+import { demandPositive, type RadiusOptions, type WithCounterexample } from "./options.js";
+import type { Runner } from "./runner.js";
+import { selectBalls } from "./selection.js";
+import { taskOf } from "./task.js";
+
+export interface RadiusResult {
+  readonly summary: RadiusSummary;
+  /** One per selected input, by ascending index. */
+  readonly brackets: readonly WithCounterexample<Bracket>[];
+  /** Where the results were written, if they were. */
+  readonly folder?: string;
+}
+
+export async function runRadius(runner: Runner, options: RadiusOptions): Promise<RadiusResult> {
+  const startedAt = performance.now();
+  const { maxEpsilon, tolerance = maxEpsilon / 100 } = options;
+  if (options.inputs === undefined || maxEpsilon === undefined) {
+    throw new BatchproofError("invalid_input", "give inputs and maxEpsilon");
+  }
+  demandPositive("--max-epsilon", maxEpsilon);
+  demandPositive("--tolerance", tolerance);
+  const files = await filesOf(options.model);
+  const selection = await selectBalls(files, { ...options, epsilon: undefined });
+  const task = await taskOf(files, selection, options, { maxEpsilon, tolerance });
+  const settings = { maxEpsilon, tolerance, ...task.settings };
+  const manifest: RadiusManifest = { ...task.sources, command: "radius", settings };
+  const question: Question<Bracket, RadiusSummary> = {
+    manifest,
+    resultsOf: ({ brackets }) => brackets.map((message) => [bracketOf(message), evidenceOf(message)]),
+    recordedOf: (earlier) => ({
+      brackets: earlier.map(({ index, provedUpTo, reason = "" }) => ({ index, provedUpTo, reason })),
+    }),
+    summarize: (brackets, effort) => ({ ...manifest, ...summarizeBrackets(brackets, maxEpsilon), ...effort }),
+    onResult: options.onBracket,
+  };
+  const { results, ...answer } = await execute(runner, task, question, { ...options, startedAt });
+  return { ...answer, brackets: results };
+}

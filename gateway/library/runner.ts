@@ -1,0 +1,53 @@
+import { BatchproofError } from "../../core/errors.js";
+import type { JobSummary } from "../../proto/gen/batchproof/v1/verdict.js";
+import type { JobRun } from "../job-run.js";
+import { demandPositive, type RunnerOptions } from "./options.js";
+
+/** A serialised `Model` and `InputSet`. */
+export interface JobBlobs {
+  readonly model: Uint8Array;
+  readonly inputs: Uint8Array;
+}
+
+/** Runs jobs in this process or on a gateway. */
+export interface Runner {
+  run(blobs: JobBlobs, run: JobRun & { displayName?: string; classNames?: string[] }): Promise<JobSummary>;
+  close(): Promise<void> | void;
+}
+
+/** Starts the workers before `use` reads any file, so that they warm up meanwhile. */
+export async function withRunner<Result>(
+  options: RunnerOptions & { readonly signal?: AbortSignal },
+  use: (runner: Runner) => Promise<Result>,
+): Promise<Result> {
+  demandPositive("--workers", options.workers, "whole number");
+  if (options.signal?.aborted) throw new BatchproofError("cancelled", "the job was cancelled");
+  const { server, workers } = options;
+  const runner = server === undefined ? await embedded(workers) : await remote({ ...options, server });
+  try {
+    return await use(runner);
+  } finally {
+    await runner.close();
+  }
+}
+
+async function remote(options: RunnerOptions & { server: string }): Promise<Runner> {
+  const { connectRemote } = await import("../remote.js");
+  return connectRemote({ ...options, onNotice: options.onNote });
+}
+
+async function embedded(workers: number | undefined): Promise<Runner> {
+  const { MemoryBlobs } = await import("../../runtime/blobs.js");
+  const { startEmbedded } = await import("../embedded.js");
+  const blobs = new MemoryBlobs();
+  const pipeline = startEmbedded({ blobs, workers });
+  return {
+    async run({ model, inputs }, run) {
+      const { runJob } = await import("../run-job.js");
+      blobs.put(model);
+      blobs.put(inputs);
+      return runJob(pipeline, run);
+    },
+    close: () => pipeline.close(),
+  };
+}

@@ -1,0 +1,125 @@
+import { BatchproofError } from "../../core/errors.js";
+import { asClassifier } from "../../core/network/classifier.js";
+import { sizeOf } from "../../formats/arrays/tensor.js";
+import { readEpsilon } from "../../formats/inputs/epsilon.js";
+import { type InputSet, readInputSet } from "../../formats/inputs/input-set.js";
+import { imageOf } from "../../formats/inputs/layout.js";
+import type { InputArrays } from "../../formats/inputs/options.js";
+import { importModel } from "../../formats/onnx/import-model.js";
+import type { ModelFiles } from "../../formats/onnx/model-files.js";
+import type { ImageShape, SelectedInput, Settings, Sources } from "../../formats/results/types.js";
+import { predict } from "./model.js";
+import type { InputBox, JobOptions, VerifyOptions } from "./options.js";
+
+/** A flat input of 8-bit values is drawn as a square if that has at least this side. */
+const MIN_DRAWN_SIDE = 8;
+
+/** The inputs of a job, and what was learned while reading them. */
+export interface Selection {
+  /** An input has no label where the model's prediction stands in for it. */
+  readonly inputs: readonly (Omit<SelectedInput, "label"> & { readonly label?: number })[];
+  /** Of one input, without a batch axis. */
+  readonly shape: readonly number[];
+  readonly sources: Pick<Sources, "inputShape" | "classCount" | "classNames" | "featureNames" | "image">;
+  readonly settings: Pick<Settings, "class" | "first" | "scale" | "clip" | "layout">;
+  readonly epsilon: number | number[] | null;
+  readonly notes: readonly string[];
+}
+
+export const listOf = (value?: number | readonly number[]) => (value === undefined ? undefined : [value].flat());
+
+function describe(files: ModelFiles, options: JobOptions) {
+  const { network, inputShape, signature, layout, classNames } = importModel(files);
+  return {
+    inputShape,
+    batchedShape: signature.inputShape,
+    classCount: asClassifier(network).classes,
+    modelLayout: options.modelLayout ?? layout,
+    classNames: options.classNames ?? classNames,
+  };
+}
+
+export async function selectBalls(
+  files: ModelFiles,
+  options: JobOptions & { inputs: string | InputArrays; epsilon?: VerifyOptions["epsilon"] },
+): Promise<Selection> {
+  const { inputShape, batchedShape, classCount, modelLayout, classNames } = describe(files, options);
+  const normalisation = {
+    mean: listOf(options.mean),
+    std: listOf(options.std),
+    layout: modelLayout ?? options.layout,
+  };
+  const clip = typeof options.clip === "object" ? { lower: options.clip[0], upper: options.clip[1] } : options.clip;
+  const set = await readInputSet(
+    options.inputs,
+    { inputShape, classCount, predict: (points) => predict(files, normalisation, points) },
+    { ...options, clip, modelLayout, classNames },
+  );
+  const epsilon = options.epsilon === undefined ? null : await readEpsilon(options.epsilon, set);
+  const inputs = Array.from(set.indices, (index, row) => ({
+    index,
+    label: set.labels?.[row],
+    centre: set.centres.subarray(row * set.size, (row + 1) * set.size),
+  }));
+  return {
+    inputs,
+    shape: inputShape,
+    sources: {
+      inputShape: batchedShape,
+      classCount,
+      classNames: set.classNames ?? null,
+      featureNames: set.featureNames ?? null,
+      image: set.image ?? squareOf(set),
+    },
+    settings: {
+      class: options.class === undefined ? null : classOf(String(options.class), set),
+      first: options.first ?? null,
+      scale: set.scale,
+      clip: set.clip ? [set.clip.lower, set.clip.upper] : null,
+      layout: set.layout ?? null,
+    },
+    epsilon: epsilon instanceof Float64Array ? [...epsilon] : epsilon,
+    notes: set.notes,
+  };
+}
+
+function classOf(text: string, { classNames }: InputSet): number {
+  return classNames?.includes(text) ? classNames.indexOf(text) : Number(text);
+}
+
+function squareOf({ size, scale }: InputSet): ImageShape | null {
+  const side = Math.sqrt(size);
+  const isSquare = scale === 255 && Number.isInteger(side) && side >= MIN_DRAWN_SIDE;
+  return isSquare ? { layout: "chw", channels: 1, height: side, width: side } : null;
+}
+
+export function selectBoxes(files: ModelFiles, boxes: readonly InputBox[], options: JobOptions): Selection {
+  const misplaced = (["labels", "class", "first", "scale", "clip", "layout"] as const).find(
+    (name) => options[name] !== undefined,
+  );
+  if (misplaced) throw new BatchproofError("invalid_input", `${misplaced} does not apply to explicit boxes`);
+  const { inputShape, batchedShape, classCount, modelLayout, classNames = null } = describe(files, options);
+  const image = imageOf(inputShape, modelLayout) ?? null;
+  return {
+    inputs: boxes.map((box, index) => inputOfBox(box, index, sizeOf(inputShape), classCount)),
+    shape: inputShape,
+    sources: { inputShape: batchedShape, classCount, classNames, featureNames: null, image },
+    settings: { class: null, first: null, scale: 1, clip: null, layout: null },
+    epsilon: null,
+    notes: [],
+  };
+}
+
+function inputOfBox({ label, ...ends }: InputBox, index: number, size: number, classCount: number) {
+  const refuse = (expected: string) => new BatchproofError("invalid_input", `box ${index}: expected ${expected}`);
+  const [lower, upper] = [ends.lower, ends.upper].map((end) => Float64Array.from(end ?? []));
+  if (lower.length !== size || upper.length !== size) throw refuse(`${size} lower and ${size} upper ends`);
+  if (!lower.every((low, i) => low <= upper[i] && Number.isFinite(upper[i] - low))) {
+    throw refuse("finite ends, with each lower end at most its upper end");
+  }
+  if (label !== undefined && !(Number.isInteger(label) && label >= 0 && label < classCount)) {
+    throw refuse(`a label from 0 to ${classCount - 1}`);
+  }
+  const centre = Float32Array.from(lower, (low, i) => (low + upper[i]) / 2);
+  return { index, label, centre, box: { lower, upper } };
+}

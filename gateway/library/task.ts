@@ -1,0 +1,97 @@
+import { resolve } from "node:path";
+import type { ModelFiles } from "../../formats/onnx/model-files.js";
+import { hashModel, normalisationOf } from "../../formats/results/model.js";
+import { hashSelection } from "../../formats/results/selection.js";
+import { sourceFilesOf } from "../../formats/results/source-files.js";
+import { FORMAT_VERSION, type SelectedInput, type Settings, type Sources } from "../../formats/results/types.js";
+import type { JobSpec } from "../../proto/gen/batchproof/v1/job.js";
+import { hashOf } from "../../runtime/blobs.js";
+import { effectiveSpec } from "../job-spec.js";
+import { ablationOf, BOUNDS, choose, encodeInputs, STRATEGIES } from "./encode.js";
+import { encodeModel, predict } from "./model.js";
+import { demandPositive, type JobOptions, type Variants } from "./options.js";
+import type { JobBlobs } from "./runner.js";
+import { listOf, type Selection } from "./selection.js";
+
+/** A job that is ready to run, in the terms of the pipeline and in those of its result folder. */
+export interface Task {
+  readonly blobs: JobBlobs;
+  readonly spec: JobSpec;
+  readonly inputs: readonly SelectedInput[];
+  readonly sources: Sources & { readonly formatVersion: number };
+  readonly settings: Settings;
+  readonly notes: readonly string[];
+}
+
+const pathOf = (source: unknown) => (typeof source === "string" ? resolve(source) : null);
+
+/** `radius` makes it a radius job. */
+export async function taskOf(
+  files: ModelFiles,
+  selection: Selection,
+  options: JobOptions & { inputs?: unknown },
+  radius?: JobSpec["radius"],
+): Promise<Task> {
+  demandPositive("--timeout", options.timeout);
+  demandPositive("--max-batch", options.maxBatch, "whole number");
+  const { strategy = "auto", bounds = "lp", variants } = options;
+  const { clip } = selection.settings;
+  const given = { mean: listOf(options.mean) ?? null, std: listOf(options.std) ?? null };
+  const normalisation = normalisationOf({ ...selection.sources, settings: given });
+  const inputs = labelled(selection, (points) => predict(files, normalisation, points));
+  const blobs = { model: encodeModel(files), inputs: encodeInputs(inputs, selection.shape, variants) };
+  const spec = effectiveSpec({
+    modelHash: hashOf(blobs.model),
+    inputsHash: hashOf(blobs.inputs),
+    normalisation: { mean: normalisation.mean ?? [], std: normalisation.std ?? [], channelsLast: false },
+    epsilon: listOf(selection.epsilon ?? []),
+    clip: clip ? { lower: clip[0], upper: clip[1] } : undefined,
+    strategy: choose("--strategy", STRATEGIES, strategy),
+    bounds: choose("--bounds", BOUNDS, bounds),
+    splitLayer: options.splitLayer,
+    maxBatch: options.maxBatch,
+    timeoutSeconds: options.timeout,
+    seed: options.seed,
+    certificates: options.certificates,
+    ablation: variants && ablationOf(variants),
+    radius,
+  });
+  return {
+    blobs,
+    spec,
+    inputs,
+    notes: selection.notes,
+    sources: {
+      formatVersion: FORMAT_VERSION,
+      modelPath: pathOf(options.model),
+      modelHash: hashModel(files),
+      inputsPath: pathOf(options.inputs),
+      inputsHash: hashSelection(inputs),
+      ...selection.sources,
+      ...(spec.certificates && { sourceFiles: await sourceFilesOf(options.inputs, options.labels) }),
+    },
+    settings: {
+      ...selection.settings,
+      ...given,
+      strategy,
+      bounds,
+      splitLayer: spec.splitLayer ?? null,
+      maxBatch: spec.maxBatch,
+      timeout: spec.timeoutSeconds,
+      seed: spec.seed,
+      certificates: spec.certificates,
+      ...(variants && { variants: namesOf(variants) }),
+    },
+  };
+}
+
+function labelled({ inputs }: Selection, classify: (points: Float32Array[]) => number[]): SelectedInput[] {
+  const unlabelled = inputs.filter(({ label }) => label === undefined);
+  const predicted = unlabelled.length > 0 ? classify(unlabelled.map(({ centre }) => centre)) : [];
+  let next = 0;
+  return inputs.map((input) => ({ ...input, label: input.label ?? predicted[next++] }));
+}
+
+function namesOf({ similarity = "patterns", ...switches }: Variants): Settings["variants"] {
+  return { ...switches, similarity: typeof similarity === "string" ? similarity : "supplied" };
+}

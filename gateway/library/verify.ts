@@ -1,0 +1,42 @@
+import { BatchproofError } from "../../core/errors.js";
+import { summarizeVerdicts } from "../../formats/results/summarize.js";
+import type { Verdict, VerifyManifest, VerifySummary } from "../../formats/results/types.js";
+import { VerdictKind } from "../../proto/gen/batchproof/v1/verdict.js";
+import { evidenceOf, verdictOf } from "./convert.js";
+import { execute, type Question } from "./execute.js";
+import { filesOf } from "./model.js";
+import type { VerifyOptions, WithCounterexample } from "./options.js";
+import type { Runner } from "./runner.js";
+import { selectBalls, selectBoxes } from "./selection.js";
+import { taskOf } from "./task.js";
+
+const KINDS = { robust: VerdictKind.ROBUST, not_robust: VerdictKind.NOT_ROBUST, unknown: VerdictKind.UNKNOWN };
+
+export interface VerifyResult {
+  readonly summary: VerifySummary;
+  /** One per selected input, by ascending index. */
+  readonly verdicts: readonly WithCounterexample<Verdict>[];
+  /** Where the results were written, if they were. */
+  readonly folder?: string;
+}
+
+export async function runVerify(runner: Runner, options: VerifyOptions): Promise<VerifyResult> {
+  const startedAt = performance.now();
+  if ([options.inputs, options.epsilon].some((part) => (part === undefined) === (options.boxes === undefined))) {
+    throw new BatchproofError("invalid_input", "give either inputs and epsilon, or boxes");
+  }
+  const files = await filesOf(options.model);
+  const selection = options.boxes ? selectBoxes(files, options.boxes, options) : await selectBalls(files, options);
+  const task = await taskOf(files, selection, options);
+  const settings = { epsilon: selection.epsilon, ...task.settings };
+  const manifest: VerifyManifest = { ...task.sources, command: "verify", settings };
+  const question: Question<Verdict, VerifySummary> = {
+    manifest,
+    resultsOf: ({ verdicts }) => verdicts.map((message) => [verdictOf(message), evidenceOf(message)]),
+    recordedOf: (earlier) => ({ verdicts: earlier.map(({ index, verdict }) => ({ index, kind: KINDS[verdict] })) }),
+    summarize: (verdicts, effort) => ({ ...manifest, ...summarizeVerdicts(verdicts), ...effort }),
+    onResult: options.onVerdict,
+  };
+  const { results, ...answer } = await execute(runner, task, question, { ...options, startedAt });
+  return { ...answer, verdicts: results };
+}
