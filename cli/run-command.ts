@@ -15,7 +15,10 @@ type Hooks<Result> = Pick<JobOptions<Result>, "outUnder" | "signal" | "onNote" |
 export interface LibraryCall<Result> {
   /** What the progress display counts a result as. */
   kindOf(result: Result): string;
-  run(hooks: Hooks<Result>, onResult: (result: Result) => void): Promise<{ summary: Summary; folder?: string }>;
+  run(
+    hooks: Hooks<Result>,
+    onResult: (result: Result) => void,
+  ): Promise<{ summary: Summary; folder?: string }>;
 }
 
 /** Runs `verify` or `radius` with progress, then writes the report, prints the summary and applies the gate. */
@@ -23,7 +26,9 @@ export async function runCommand<Result>(flags: OutputFlags, call: LibraryCall<R
   const { summary, folder } = await runWithProgress(call);
   const { writeReport } = await import("./report/write-report.js");
   const report = await writeReport(folder);
-  process.stdout.write(flags.json ? `${JSON.stringify(summary, null, 2)}\n` : summaryText(summary, folder, report));
+  process.stdout.write(
+    flags.json ? `${JSON.stringify(summary, null, 2)}\n` : summaryText(summary, folder, report),
+  );
   if (flags.junit !== undefined || flags.csv !== undefined) {
     const { writeCsv, writeJunit } = await import("./report/exports.js");
     if (flags.junit !== undefined) await writeJunit(folder, flags.junit);

@@ -40,7 +40,11 @@ function curveTable({ curve }: RadiusSummary): string {
   const stride = (curve.length - 1) / CURVE_ROWS;
   const rows = curve
     .filter((_, step) => step % stride === 0)
-    .map(({ epsilon, certified, unrefuted }) => [decimal(epsilon), percent(certified, 1), percent(unrefuted, 1)]);
+    .map(({ epsilon, certified, unrefuted }) => [
+      decimal(epsilon),
+      percent(certified, 1),
+      percent(unrefuted, 1),
+    ]);
   return table([["ε", "Certified", "Not refuted"], ...rows]);
 }
 

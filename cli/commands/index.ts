@@ -1,8 +1,20 @@
 import type { Command } from "commander";
+import { addDemoCommand } from "./demo.js";
+import { addInspectCommand } from "./inspect.js";
+import { addRadiusCommand } from "./radius.js";
 import { addReportCommand } from "./report.js";
+import { addVerifyCommand } from "./verify.js";
+import { addVnnlibCommand } from "./vnnlib.js";
 
 /**
  * Every command, in the order of `--help`. All of these files load at each start, so a command imports
  * what it needs to run inside its action.
  */
-export const COMMANDS: readonly ((program: Command) => void)[] = [addReportCommand];
+export const COMMANDS: readonly ((program: Command) => void)[] = [
+  addDemoCommand,
+  addVerifyCommand,
+  addRadiusCommand,
+  addVnnlibCommand,
+  addInspectCommand,
+  addReportCommand,
+];

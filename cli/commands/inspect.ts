@@ -51,7 +51,12 @@ function textOf(facts: Awaited<ReturnType<typeof inspect>>): string {
     ["Opset", facts.opset],
     ["SHA-256", facts.modelHash],
   ];
-  const rows = layers.map(({ name, operator, shape, neurons }) => [name, operator, shapeText(shape), neurons || ""]);
+  const rows = layers.map(({ name, operator, shape, neurons }) => [
+    name,
+    operator,
+    shapeText(shape),
+    neurons || "",
+  ]);
   const blocks = [table(overview, 2), table([["Node", "Operator", "Shape", "ReLUs"], ...rows], 3)];
   return [...blocks, ...notes.map((note) => `Note: ${printable(note)}`)].join("\n\n");
 }

@@ -32,7 +32,10 @@ export function addVnnlibCommand(program: Command): void {
     .option("--result <file>", "write the answer here, and after sat the witness")
     .option("--real-arithmetic", "read a query that is typed float32 as one about real numbers");
   addThreadOptions(command)
-    .addHelpText("after", examples("batchproof vnnlib acas.onnx prop_1.vnnlib --timeout 116 --result out.txt"))
+    .addHelpText(
+      "after",
+      examples("batchproof vnnlib acas.onnx prop_1.vnnlib --timeout 116 --result out.txt"),
+    )
     .action(runVnnlib);
 }
 
@@ -61,7 +64,10 @@ async function answerInTime(
   demandPositive("--timeout", flags.timeout);
   const stop = new AbortController();
   const abort = () => stop.abort();
-  const timer = setTimeout(abort, Math.min(Math.max(1000 * (flags.timeout - process.uptime()), 1), MAX_DELAY_MS));
+  const timer = setTimeout(
+    abort,
+    Math.min(Math.max(1000 * (flags.timeout - process.uptime()), 1), MAX_DELAY_MS),
+  );
   interrupt.addEventListener("abort", abort);
   try {
     return await withRunner(flags, async (runner) => {
@@ -87,6 +93,8 @@ function writeResult(path: string | undefined, text: string): void {
     mkdirSync(dirname(path), { recursive: true });
     writeFileSync(path, text);
   } catch (cause) {
-    throw new BatchproofError("invalid_input", `cannot write --result ${path}: ${messageOf(cause)}`, { cause });
+    throw new BatchproofError("invalid_input", `cannot write --result ${path}: ${messageOf(cause)}`, {
+      cause,
+    });
   }
 }

@@ -62,7 +62,10 @@ export class ResultFolder<Result extends Verdict | Bracket> {
   withCounterexample(result: Result): Result & Evidence {
     const path = this.paths.counterexample(result.index);
     if (!existsSync(path)) return result;
-    return { ...result, counterexample: readFloatNpy(path, new Float32Array(sizeOf(this.manifest.inputShape))) };
+    return {
+      ...result,
+      counterexample: readFloatNpy(path, new Float32Array(sizeOf(this.manifest.inputShape))),
+    };
   }
 
   recordBatch(batch: BatchRecord): void {

@@ -3,7 +3,13 @@ import { BatchproofError } from "../../core/errors.js";
 import type { Box } from "../../core/network/box.js";
 import type { SelectedInput } from "../../formats/results/types.js";
 import { bytesOf } from "../../proto/arrays.js";
-import { type Ablation, BoundsMethod, InputSet, Similarity, Strategy } from "../../proto/gen/batchproof/v1/job.js";
+import {
+  type Ablation,
+  BoundsMethod,
+  InputSet,
+  Similarity,
+  Strategy,
+} from "../../proto/gen/batchproof/v1/job.js";
 import type { Variants } from "./options.js";
 
 export const STRATEGIES = { auto: Strategy.AUTO, batch: Strategy.BATCH, single: Strategy.SINGLE };
@@ -22,7 +28,8 @@ export function ablationOf({ similarity = "patterns", ...switches }: Variants): 
     randomBatchSizes,
     inputBoundingBox,
     skipAttack,
-    similarity: typeof similarity === "string" ? choose("similarity", SIMILARITIES, similarity) : Similarity.SUPPLIED,
+    similarity:
+      typeof similarity === "string" ? choose("similarity", SIMILARITIES, similarity) : Similarity.SUPPLIED,
   };
 }
 
@@ -46,7 +53,9 @@ export function encodeInputs(
     shape: [...shape],
     indices: inputs.map(({ index }) => index),
     labels: inputs.map(({ label }) => label),
-    ...(boxes.length > 0 ? { boxes: endsOf(boxes) } : { centres: joined(inputs.map(({ centre }) => centre)) }),
+    ...(boxes.length > 0
+      ? { boxes: endsOf(boxes) }
+      : { centres: joined(inputs.map(({ centre }) => centre)) }),
     ...(typeof similarity === "object" && { distances: bytesOf(Float32Array.from(similarity)) }),
   });
 }

@@ -45,7 +45,9 @@ export async function execute<Result extends Verdict | Bracket, Totals extends S
   const writer = folder === undefined ? undefined : new ResultFolder<Result>(folder, manifest, task.inputs);
   try {
     const { results: earlier = [], batches = [], summary: finished } = writer?.earlier ?? {};
-    const results = new Map(earlier.map((result) => [result.index, writer?.withCounterexample(result) ?? result]));
+    const results = new Map(
+      earlier.map((result) => [result.index, writer?.withCounterexample(result) ?? result]),
+    );
     const earlierSeconds = batches.at(-1)?.at ?? 0;
     const isOpen = task.inputs.some(({ index }) => !results.has(index));
     const record = async (arrived: Results) => {

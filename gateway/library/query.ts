@@ -112,7 +112,10 @@ async function decide(runner: Runner, blobs: JobBlobs, { timeout, seed, signal }
 function encodeCases(cases: readonly OpenCase[], shape: readonly number[]): Uint8Array {
   const written = cases.map(({ property, retries }) => {
     const clauses = property.map((clause) => ({
-      conditions: clause.map(({ coefficients, offset }) => ({ coefficients, offset: offset + MARGINS[retries] })),
+      conditions: clause.map(({ coefficients, offset }) => ({
+        coefficients,
+        offset: offset + MARGINS[retries],
+      })),
     }));
     return JSON.stringify({ clauses });
   });
@@ -120,7 +123,11 @@ function encodeCases(cases: readonly OpenCase[], shape: readonly number[]): Uint
   const inner = endsOf(cases.map(({ region }) => region.inner));
   return encodeInputSet({
     shape: [...shape],
-    boxes: { ...endsOf(cases.map(({ region }) => region.outer)), innerLower: inner.lower, innerUpper: inner.upper },
+    boxes: {
+      ...endsOf(cases.map(({ region }) => region.outer)),
+      innerLower: inner.lower,
+      innerUpper: inner.upper,
+    },
     labels: written.map((text) => labels.get(text) as number),
     properties: [...labels.keys()].map((text) => JSON.parse(text)),
   });

@@ -26,7 +26,8 @@ export interface Selection {
   readonly notes: readonly string[];
 }
 
-export const listOf = (value?: number | readonly number[]) => (value === undefined ? undefined : [value].flat());
+export const listOf = (value?: number | readonly number[]) =>
+  value === undefined ? undefined : [value].flat();
 
 function describe(files: ModelFiles, options: JobOptions) {
   const { network, inputShape, signature, layout, classNames } = importModel(files);
@@ -49,7 +50,8 @@ export async function selectBalls(
     std: listOf(options.std),
     layout: modelLayout ?? options.layout,
   };
-  const clip = typeof options.clip === "object" ? { lower: options.clip[0], upper: options.clip[1] } : options.clip;
+  const clip =
+    typeof options.clip === "object" ? { lower: options.clip[0], upper: options.clip[1] } : options.clip;
   const set = await readInputSet(
     options.inputs,
     { inputShape, classCount, predict: (points) => predict(files, normalisation, points) },
@@ -111,7 +113,8 @@ export function selectBoxes(files: ModelFiles, boxes: readonly InputBox[], optio
 }
 
 function inputOfBox({ label, ...ends }: InputBox, index: number, size: number, classCount: number) {
-  const refuse = (expected: string) => new BatchproofError("invalid_input", `box ${index}: expected ${expected}`);
+  const refuse = (expected: string) =>
+    new BatchproofError("invalid_input", `box ${index}: expected ${expected}`);
   const [lower, upper] = [ends.lower, ends.upper].map((end) => Float64Array.from(end ?? []));
   if (lower.length !== size || upper.length !== size) throw refuse(`${size} lower and ${size} upper ends`);
   if (!lower.every((low, i) => low <= upper[i] && Number.isFinite(upper[i] - low))) {

@@ -3,7 +3,12 @@ import type { ModelFiles } from "../../formats/onnx/model-files.js";
 import { hashModel, normalisationOf } from "../../formats/results/model.js";
 import { hashSelection } from "../../formats/results/selection.js";
 import { sourceFilesOf } from "../../formats/results/source-files.js";
-import { FORMAT_VERSION, type SelectedInput, type Settings, type Sources } from "../../formats/results/types.js";
+import {
+  FORMAT_VERSION,
+  type SelectedInput,
+  type Settings,
+  type Sources,
+} from "../../formats/results/types.js";
 import type { JobSpec } from "../../proto/gen/batchproof/v1/job.js";
 import { hashOf } from "../../runtime/blobs.js";
 import { effectiveSpec } from "../job-spec.js";

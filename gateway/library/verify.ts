@@ -10,7 +10,11 @@ import type { Runner } from "./runner.js";
 import { selectBalls, selectBoxes } from "./selection.js";
 import { taskOf } from "./task.js";
 
-const KINDS = { robust: VerdictKind.ROBUST, not_robust: VerdictKind.NOT_ROBUST, unknown: VerdictKind.UNKNOWN };
+const KINDS = {
+  robust: VerdictKind.ROBUST,
+  not_robust: VerdictKind.NOT_ROBUST,
+  unknown: VerdictKind.UNKNOWN,
+};
 
 export interface VerifyResult {
   readonly summary: VerifySummary;
@@ -22,18 +26,24 @@ export interface VerifyResult {
 
 export async function runVerify(runner: Runner, options: VerifyOptions): Promise<VerifyResult> {
   const startedAt = performance.now();
-  if ([options.inputs, options.epsilon].some((part) => (part === undefined) === (options.boxes === undefined))) {
+  if (
+    [options.inputs, options.epsilon].some((part) => (part === undefined) === (options.boxes === undefined))
+  ) {
     throw new BatchproofError("invalid_input", "give either inputs and epsilon, or boxes");
   }
   const files = await filesOf(options.model);
-  const selection = options.boxes ? selectBoxes(files, options.boxes, options) : await selectBalls(files, options);
+  const selection = options.boxes
+    ? selectBoxes(files, options.boxes, options)
+    : await selectBalls(files, options);
   const task = await taskOf(files, selection, options);
   const settings = { epsilon: selection.epsilon, ...task.settings };
   const manifest: VerifyManifest = { ...task.sources, command: "verify", settings };
   const question: Question<Verdict, VerifySummary> = {
     manifest,
     resultsOf: ({ verdicts }) => verdicts.map((message) => [verdictOf(message), evidenceOf(message)]),
-    recordedOf: (earlier) => ({ verdicts: earlier.map(({ index, verdict }) => ({ index, kind: KINDS[verdict] })) }),
+    recordedOf: (earlier) => ({
+      verdicts: earlier.map(({ index, verdict }) => ({ index, kind: KINDS[verdict] })),
+    }),
     summarize: (verdicts, effort) => ({ ...manifest, ...summarizeVerdicts(verdicts), ...effort }),
     onResult: options.onVerdict,
   };
