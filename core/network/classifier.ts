@@ -1,0 +1,71 @@
+import { type Network, outputCount } from "./network.js";
+
+/** A network whose label is right exactly where that label's output is strictly highest. */
+export interface Classifier {
+  readonly network: Network;
+  /** Labels are below this. The network may have one output more, which is only ever a rival. */
+  readonly classes: number;
+}
+
+/**
+ * - One output `y` is a binary classifier with the scores `[0, y]`.
+ * - Where the outputs are the ReLUs of the last layer, they become its pre-activations and a rival that is
+ *   zero. That is the same question, as `relu(a) > relu(b)` means `a > b` and `a > 0`, with no ReLU to relax.
+ */
+export function asClassifier(network: Network): Classifier {
+  const classes = outputCount(network);
+  if (classes === 1) return { network: withZeroOutput(network, network.outputs.start), classes: 2 };
+  if (!endsInRelu(network)) return { network, classes };
+  const bare = withoutOutputs(network);
+  return { network: withZeroOutput(bare, bare.outputs.end), classes };
+}
+
+/** The class that the original model ranks first, from a classifier's scores. The lowest index wins a tie. */
+export function predictedClass(scores: ArrayLike<number>, classes: number): number {
+  let best = 0;
+  for (let c = 1; c < classes; c++) if (scores[c] > scores[best]) best = c;
+  const allClamped = scores.length > classes && scores[best] <= scores[classes];
+  return allClamped ? 0 : best;
+}
+
+function endsInRelu(network: Network): boolean {
+  const { outputs, rowStart, columns, weights, bias, weightError, biasError } = network;
+  const last = network.layers.at(-1);
+  if (last === undefined || last.end - last.start !== outputCount(network)) return false;
+  for (let i = outputs.start; i < outputs.end; i++) {
+    const k = rowStart[i];
+    const copies =
+      rowStart[i + 1] === k + 1 && columns[k] === last.start + i - outputs.start && weights[k] === 1;
+    if (!copies || bias[i] !== 0 || weightError[i] !== 0 || biasError[i] !== 0) return false;
+  }
+  return true;
+}
+
+/** The last layer's pre-activations become the outputs. */
+function withoutOutputs(network: Network): Network {
+  const { start, end } = network.layers[network.layers.length - 1];
+  return {
+    inputSize: network.inputSize,
+    layers: network.layers.slice(0, -1),
+    outputs: { start, end },
+    rowStart: network.rowStart.subarray(0, end + 1),
+    columns: network.columns.subarray(0, network.rowStart[end]),
+    weights: network.weights.subarray(0, network.rowStart[end]),
+    bias: network.bias.subarray(0, end),
+    weightError: network.weightError.subarray(0, end),
+    biasError: network.biasError.subarray(0, end),
+  };
+}
+
+/** Inserts an empty row as the value `at`. */
+function withZeroOutput(network: Network, at: number): Network {
+  const withZero = (values: Float64Array) => Float64Array.from([...values].toSpliced(at, 0, 0));
+  return {
+    ...network,
+    outputs: { start: network.outputs.start, end: network.outputs.end + 1 },
+    rowStart: Int32Array.from([...network.rowStart].toSpliced(at, 0, network.rowStart[at])),
+    bias: withZero(network.bias),
+    weightError: withZero(network.weightError),
+    biasError: withZero(network.biasError),
+  };
+}

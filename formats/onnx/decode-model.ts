@@ -1,0 +1,67 @@
+import { BinaryReader } from "@bufbuild/protobuf/wire";
+import { BatchproofError } from "../../core/errors.js";
+import { type GraphProto, ModelProto, type NodeProto } from "./gen/onnx.js";
+import { checkModelLimit } from "./limits.js";
+import { invalid, quoted } from "./refusal.js";
+
+export type DecodedModel = ModelProto & { readonly graph: GraphProto };
+
+const NOT_ONNX = "it is not an ONNX model, or it is cut short; export or copy it again";
+
+/** Files that people mistake for a model, by their first bytes. */
+const LOOKALIKES = [
+  ["PK\x03\x04", "it is a zip archive, such as a PyTorch or Keras checkpoint; export the model to ONNX"],
+  ["\x89HDF", "it is an HDF5 file, such as a Keras checkpoint; export the model to ONNX"],
+  ["\x80", "it is a Python pickle; export the model to ONNX"],
+  ["version https://git-lfs", "it is a Git LFS pointer; fetch the model with `git lfs pull`"],
+];
+
+export function decodeModel(bytes: Uint8Array): DecodedModel {
+  checkModelLimit("bytes", bytes.length);
+  const start = String.fromCharCode(...bytes.subarray(0, 32));
+  for (const [magic, message] of LOOKALIKES) if (start.startsWith(magic)) throw invalid(message);
+  let model: ModelProto;
+  try {
+    model = ModelProto.decode(countingReader(bytes));
+  } catch (error) {
+    if (error instanceof BatchproofError) throw error;
+    throw new BatchproofError("invalid_input", NOT_ONNX, { cause: error });
+  }
+  const { graph } = model;
+  if (graph === undefined || model.opsetImport.length === 0) throw invalid(NOT_ONNX);
+  checkModelLimit("nodes", graph.node.length);
+  return { ...model, graph };
+}
+
+/** Two bytes of a file can become an object of hundreds, so the number of fields has a limit of its own. */
+function countingReader(bytes: Uint8Array): BinaryReader {
+  const reader = new BinaryReader(bytes);
+  let fields = 0;
+  const counted =
+    <T>(read: () => T) =>
+    (): T => {
+      checkModelLimit("fields", ++fields);
+      return read.call(reader);
+    };
+  reader.uint32 = counted(reader.uint32);
+  reader.int64 = counted(reader.int64);
+  return reader;
+}
+
+export function isDefaultDomain(domain = ""): boolean {
+  return domain === "" || domain === "ai.onnx";
+}
+
+/** The operator, with its domain in front unless that is ONNX's own. */
+export function operatorOf({ domain, opType = "" }: NodeProto): string {
+  return isDefaultDomain(domain) ? opType : `${domain}.${opType}`;
+}
+
+/** Nodes need no name, so the first output stands in for it. */
+export function nameOf(node: NodeProto): string {
+  return node.name || node.output[0] || "";
+}
+
+export function describeNode(node: NodeProto): string {
+  return `node ${quoted(nameOf(node))} (${quoted(operatorOf(node)).slice(1, -1)})`;
+}

@@ -1,0 +1,24 @@
+import { BatchproofError } from "../../core/errors.js";
+
+export function invalid(message: string): BatchproofError {
+  return new BatchproofError("invalid_input", message);
+}
+
+export function unsupported(message: string): BatchproofError {
+  return new BatchproofError("unsupported", message);
+}
+
+/** A name from the file, made safe for a one-line message. */
+export function quoted(name = ""): string {
+  return JSON.stringify(name.length > 80 ? `${name.slice(0, 80)}…` : name);
+}
+
+/** Runs `action`, and says in any refusal where it happened. */
+export function within<T>(place: string, action: () => T): T {
+  try {
+    return action();
+  } catch (error) {
+    if (!(error instanceof BatchproofError)) throw error;
+    throw new BatchproofError(error.code, `${place}: ${error.message}`, { cause: error.cause });
+  }
+}
