@@ -152,7 +152,7 @@ export class Intervals {
   }
 
   /** `lowerBounds` for single neurons without the objects: up to a lane's worth of `±neuron` from `first` on. */
-  boundNeurons(signed: readonly number[], first: number, bounds: Float64Array, keepTrace: boolean): void {
+  boundNeurons(signed: readonly number[], first: number, bounds: Float64Array): void {
     const count = Math.min(BOUND_LANES, signed.length - first);
     this.tables.total.fill(0);
     this.tables.error.fill(UNDERFLOW);
@@ -162,7 +162,7 @@ export class Intervals {
       this.seedRow(lane, neuron, Math.sign(signed[first + lane]));
       top = Math.max(top, neuron);
     }
-    this.kernels.backward(this.inputCount, top, keepTrace);
+    this.kernels.backward(this.inputCount, top, false);
     for (let lane = 0; lane < count; lane++) bounds[lane] = this.boundOf(lane);
   }
 
@@ -230,8 +230,8 @@ export class Intervals {
     for (let i = start; i < end; i++) {
       if (!(Math.abs(lower[i]) < LARGEST_VALUE && Math.abs(upper[i]) < LARGEST_VALUE)) throw new OutOfRange();
       if (lower[i] > upper[i]) isEmpty = true;
-      const low = lower[i] > floor ? lower[i] : floor;
-      const high = upper[i] > floor ? upper[i] : floor;
+      const low = Math.max(lower[i], floor);
+      const high = Math.max(upper[i], floor);
       const middle = (low + high) / 2;
       activation[2 * i] = middle;
       activation[2 * i + 1] = Math.max(high - middle, middle - low);

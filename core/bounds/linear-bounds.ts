@@ -4,9 +4,6 @@ import type { Layer } from "../network/network.js";
 import type { Claim } from "../network/proof.js";
 import type { Intervals } from "./intervals.js";
 
-/** Told of each block of bounded neurons while the kernel's trace of that block is at hand. */
-export type TraceReader = (signed: readonly number[], first: number) => void;
-
 const orders = new WeakMap<Layer, Int32Array>();
 const bounds = new Float64Array(BOUND_LANES);
 
@@ -19,7 +16,6 @@ export function tightenLinearly(
   layer: Layer,
   budget: Budget,
   claims?: Claim[],
-  readTrace?: TraceReader,
 ): void {
   // Interval arithmetic is exact on a layer that reads only the inputs.
   if (layer.start === intervals.inputCount) return;
@@ -27,14 +23,13 @@ export function tightenLinearly(
   const boundAll = (signed: readonly number[]): void => {
     for (let first = 0; first < signed.length; first += BOUND_LANES) {
       if (first % 128 === 120 && isSpent(budget)) return;
-      intervals.boundNeurons(signed, first, bounds, readTrace !== undefined);
+      intervals.boundNeurons(signed, first, bounds);
       for (let k = first; k < Math.min(first + BOUND_LANES, signed.length); k++) {
         const neuron = Math.abs(signed[k]);
         const sign = signed[k] > 0 ? 1 : -1;
         const bound = bounds[k - first];
         if (intervals.narrow(neuron, sign, bound)) claims?.push({ neuron, sign, bound });
       }
-      readTrace?.(signed, first);
     }
   };
 

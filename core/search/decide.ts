@@ -1,11 +1,12 @@
-import { byNeuron, tightenLinearly } from "../bounds/linear-bounds.js";
+import { byNeuron } from "../bounds/linear-bounds.js";
 import { isSpent } from "../budget.js";
-import type { Claim, Proof, Refutation } from "../network/proof.js";
+import type { Claim, Proof } from "../network/proof.js";
 import { TIMEOUT } from "../outcome.js";
 import { attack } from "./attack.js";
 import { BranchAndBound } from "./branch-and-bound.js";
-import { refuteLinearly } from "./linear-stage.js";
-import { type OpenClause, type Task, targetsOf } from "./task.js";
+import { linearStage } from "./linear-stage.js";
+import { hasFewInputs, splitInputs } from "./split-input.js";
+import { emptyDraft, type OpenClause, type Task, targetsOf } from "./task.js";
 import { tightenBySearch } from "./tighten.js";
 import { T } from "./tuning.js";
 
@@ -24,7 +25,7 @@ const LONG_ATTACK = { steps: 100, firstStep: 0.5, lastStep: 0.01 };
 
 export function decide(task: Task, clauses: readonly OpenClause[]): Decision {
   const { intervals, lanes, witnesses, budget } = task;
-  const proof = { sweeps: [] as Claim[][], refutations: [] as Refutation[] };
+  const proof = emptyDraft();
   const t0 = performance.now();
   const log = (...a: unknown[]) =>
     T.log &&
@@ -40,12 +41,7 @@ export function decide(task: Task, clauses: readonly OpenClause[]): Decision {
         .join("/"),
       lanes.passCost,
     );
-  let claims: Claim[] = [];
-  let isEmpty = !intervals.sweep((layer) =>
-    tightenLinearly(intervals, layer, budget, task.keepsProof ? claims : undefined),
-  );
-  proof.sweeps.push(byNeuron(claims));
-  let open = isEmpty ? [] : refuteLinearly(intervals, clauses, proof.refutations);
+  let open = linearStage(task, clauses, proof);
   if (open.length === 0) return { kind: "proved", stage: "linear", proof };
   log("linear", open.length, open[0].bound.toFixed(3));
   lanes.load(targetsOf(open), task.pinned);
@@ -92,9 +88,14 @@ export function decide(task: Task, clauses: readonly OpenClause[]): Decision {
     if (witnesses.point) return { kind: "counterexample", stage, point: witnesses.point };
     if (isSpent(budget)) return { kind: "unknown", stage, reason: TIMEOUT };
     if (!canGoOn) return { kind: "unknown", stage, reason: "stuck" };
-    claims = [];
+    if (hasFewInputs(intervals)) {
+      const result = splitInputs(task, open, proof);
+      if (witnesses.point) return { kind: "counterexample", stage, point: witnesses.point };
+      return result === "proved" ? { kind: "proved", stage, proof } : { kind: "unknown", stage, reason: TIMEOUT };
+    }
+    const claims: Claim[] = [];
     const start = lanes.work;
-    isEmpty = !intervals.sweep((layer) => tightenBySearch(task, layer, () => splits, claims));
+    const isEmpty = !intervals.sweep((layer) => tightenBySearch(task, layer, () => splits, claims));
     spent = lanes.work - start;
     proof.sweeps.push(byNeuron(claims));
     log("tightened", splits);

@@ -1,10 +1,10 @@
 import { type Intervals, OutOfRange } from "../bounds/intervals.js";
-import { byNeuron, tightenLinearly } from "../bounds/linear-bounds.js";
 import { type Budget, isSpent } from "../budget.js";
 import { activationBox, type Box, hullOf } from "../network/box.js";
-import type { Certificate, Claim, Refutation } from "../network/proof.js";
+import type { Certificate, Claim } from "../network/proof.js";
 import type { Property } from "../network/property.js";
-import { clausesOf, refuteLinearly } from "./linear-stage.js";
+import { clausesOf, linearStage } from "./linear-stage.js";
+import { emptyDraft } from "./task.js";
 
 /** Bounds on one ball's values up to the split layer, and the claims that they rest on. */
 export interface Prefix {
@@ -28,12 +28,9 @@ export function proveOnHulls(
   const prove = (first: number, end: number): (Certificate | undefined)[] => {
     if (isSpent(budget) || first === end) return Array.from({ length: end - first });
     const hull = hullOf(boxes.slice(first, end));
-    const claims: Claim[] = [];
-    const refutations: Refutation[] = [];
+    const proof = emptyDraft();
     intervals.load(hull, splitLayer);
-    const hasPoints = intervals.sweep((layer) => tightenLinearly(intervals, layer, budget, claims));
-    if (hasPoints && refuteLinearly(intervals, clauses, refutations).length === 0) {
-      const proof = { sweeps: [byNeuron(claims)], refutations };
+    if (linearStage({ intervals, budget, keepsProof: true }, clauses, proof).length === 0) {
       return members
         .slice(first, end)
         .map(({ claims: prefix }) => ({ kind: "joint", splitLayer, prefix, hull, proof }));

@@ -1,9 +1,11 @@
 import type { Intervals } from "../bounds/intervals.js";
-import type { Refutation } from "../network/proof.js";
+import { byNeuron, tightenLinearly } from "../bounds/linear-bounds.js";
+import type { Claim, Refutation } from "../network/proof.js";
 import type { Property } from "../network/property.js";
-import type { OpenClause } from "./task.js";
+import type { Draft, OpenClause, Task } from "./task.js";
 
-const UNLISTED = { kind: "dual", neurons: new Int32Array(0), multipliers: new Float32Array(0) } as const;
+/** The part of a dual that leaves every multiplier to the default rule. */
+export const UNLISTED = { kind: "dual", neurons: new Int32Array(0), multipliers: new Float32Array(0) } as const;
 
 export function clausesOf(intervals: Intervals, property: Property): OpenClause[] {
   return property.map((clause, index) => ({
@@ -39,4 +41,16 @@ export function refuteLinearly(
     }
   }
   return open.sort((a, b) => a.bound - b.bound);
+}
+
+/** A sweep with linear bounds over the loaded intervals, then `refuteLinearly`. */
+export function linearStage(
+  { intervals, budget, keepsProof }: Pick<Task, "intervals" | "budget" | "keepsProof">,
+  clauses: readonly OpenClause[],
+  draft: Draft,
+): OpenClause[] {
+  const claims: Claim[] = [];
+  const hasPoints = intervals.sweep((layer) => tightenLinearly(intervals, layer, budget, keepsProof ? claims : undefined));
+  draft.sweeps.push(byNeuron(claims));
+  return hasPoints ? refuteLinearly(intervals, clauses, draft.refutations) : [];
 }

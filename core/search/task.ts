@@ -1,6 +1,7 @@
 import type { Form, Intervals } from "../bounds/intervals.js";
 import type { Budget } from "../budget.js";
 import type { LeafSolver } from "../milp/leaf-solver.js";
+import type { Cases, Claim, Proof, Refutation } from "../network/proof.js";
 import type { Clause } from "../network/property.js";
 import type { Random } from "../random.js";
 import type { Lanes } from "./lanes.js";
@@ -33,4 +34,15 @@ export interface OpenClause {
 /** The outputs that the clauses read. */
 export function targetsOf(clauses: readonly OpenClause[]): number[] {
   return [...new Set(clauses.flatMap(({ forms }) => forms.flatMap(({ values }) => values)))];
+}
+
+/** A proof while it is being written. */
+export interface Draft extends Proof {
+  readonly sweeps: Claim[][];
+  readonly refutations: Refutation[];
+  cases?: Cases;
+}
+
+export function emptyDraft(): Draft {
+  return { sweeps: [], refutations: [] };
 }

@@ -40,7 +40,7 @@ export function narrowRows(t: Tables, from: u32, to: u32, largest: f64, rounding
   const alive = t.alive;
   const liveColumns = t.liveColumns;
   const liveWeights = t.liveWeights;
-  const secondUnsigned = i64x2(-1, 0x7fffffffffffffff);
+  const secondUnsigned = i64x2(-1, i64.MAX_VALUE);
   let live = load<u32>(t.liveStart + (from << 2));
   for (let i = from; i < to; i++) {
     const start = load<u32>(t.rowStart + (i << 2));

@@ -1,0 +1,160 @@
+import type { Intervals } from "../bounds/intervals.js";
+import { isSpent } from "../budget.js";
+import { BOUND_LANES } from "../kernels/bound-kernels.js";
+import type { Box } from "../network/box.js";
+import { BranchAndBound } from "./branch-and-bound.js";
+import { WorstFirst } from "./case-tree.js";
+import { linearStage, UNLISTED } from "./linear-stage.js";
+import { type Draft, emptyDraft, type OpenClause, type Task, targetsOf } from "./task.js";
+import { T } from "./tuning.js";
+
+/** A box of inputs on which some clauses are still open. */
+interface Cell {
+  readonly bounds: Box;
+  readonly open: readonly OpenClause[];
+  readonly bound: number;
+  readonly draft: Draft;
+  readonly depth: number;
+  /** The input to cut next. */
+  readonly input: number;
+}
+
+/** With more free inputs than this, halving them one by one shrinks a box too slowly. */
+const FEW_INPUTS = 12;
+/** After this many cuts per free input, ReLU splits finish the cell. */
+const CUTS_PER_INPUT = 16;
+const OPEN_BYTES = 128 * 2 ** 20;
+const PROOF_BYTES = 512 * 2 ** 20;
+const CLAIM_BYTES = 64;
+
+export function freeInputs({ inputCount, tables: { lower, upper } }: Intervals): number[] {
+  return Array.from({ length: inputCount }, (_, input) => input).filter((input) => upper[input] > lower[input]);
+}
+
+export function hasFewInputs(intervals: Intervals): boolean {
+  const { length } = freeInputs(intervals);
+  return length > 0 && length <= FEW_INPUTS;
+}
+
+/**
+ * Branch and bound over the inputs, from intervals that a sweep has just left: each half of a box gets
+ * new linear bounds throughout. Sound and, through its last resort of ReLU splits, complete.
+ */
+export function splitInputs(task: Task, clauses: readonly OpenClause[], draft: Draft): "proved" | "open" | "full" {
+  const { intervals, witnesses, budget, keepsProof } = task;
+  const inputs = freeInputs(intervals);
+  const maxOpen = OPEN_BYTES / (16 * intervals.network.outputs.start + 500);
+  const worstFirst = new WorstFirst<Cell>();
+  const deepest: Cell[] = [];
+  let proofBytes = 0;
+  let isStuck = false;
+
+  const examine = (candidates: readonly OpenClause[], draft: Draft, depth: number): void => {
+    const open = candidates.filter((clause) => !refuteByMixing(intervals, clause, inputs, draft));
+    if (open.length === 0) return;
+    if (depth >= CUTS_PER_INPUT * inputs.length) {
+      isStuck ||= !finishByReluSplits(task, open, draft);
+      return;
+    }
+    const input = chooseInput(task, open, inputs);
+    const cell = { bounds: intervals.save(), open, bound: open[0].bound, draft, depth, input };
+    if (worstFirst.items.length < maxOpen) worstFirst.push(cell);
+    else deepest.push(cell);
+  };
+
+  examine(clauses, draft, 0);
+  for (let cell = worstFirst.pop(); cell !== undefined; cell = deepest.pop() ?? worstFirst.pop()) {
+    if (witnesses.point !== undefined || isSpent(budget)) return "open";
+    if (proofBytes > PROOF_BYTES) return "full";
+    const { bounds, input } = cell;
+    const at = (bounds.lower[input] + bounds.upper[input]) / 2;
+    const [below, above] = [emptyDraft(), emptyDraft()];
+    if (keepsProof) cell.draft.cases = { value: input, at, below, above };
+    for (const half of [below, above]) {
+      intervals.load(bounds);
+      intervals.narrow(input, half === above ? 1 : -1, half === above ? at : -at);
+      examine(linearStage(task, cell.open, half), half, cell.depth + 1);
+      if (keepsProof) proofBytes += CLAIM_BYTES * (half.sweeps[0].length + 10);
+    }
+    T.x++;
+  }
+  return isStuck ? "open" : "proved";
+}
+
+function finishByReluSplits(task: Task, open: readonly OpenClause[], draft: Draft): boolean {
+  task.lanes.load(targetsOf(open), task.pinned);
+  const search = new BranchAndBound(task, open);
+  search.search(Number.POSITIVE_INFINITY);
+  draft.refutations.push(...search.refutations());
+  return open.every((clause) => search.isRefuted(clause));
+}
+
+/** Bounds up to a lane's worth of conditions, and leaves their λ in the trace. */
+function traceConditions(intervals: Intervals, { forms }: OpenClause): number[] {
+  intervals.tables.trace.fill(0);
+  const queries = forms.slice(0, BOUND_LANES).map((form) => ({ forms: [form], weights: [1] }));
+  return intervals.lowerBounds(queries, undefined, true);
+}
+
+/** Each of a clause's conditions may hold somewhere although they never hold together: a weighted sum shows it. */
+function refuteByMixing(intervals: Intervals, clause: OpenClause, inputs: readonly number[], draft: Draft): boolean {
+  if (clause.forms.length === 1) return false;
+  const { trace, lower, upper } = intervals.tables;
+  const bounds = traceConditions(intervals, clause);
+  // Each condition is at least `atMiddle + slopes · x`, for x in [−1, 1]ⁿ.
+  const slopes = bounds.map((_, c) => inputs.map((i) => (trace[i * BOUND_LANES + c] * (upper[i] - lower[i])) / 2));
+  const atMiddle = bounds.map((bound, c) => slopes[c].reduce((sum, slope) => sum + Math.abs(slope), bound));
+  let weights = bounds.map(() => 1 / bounds.length);
+  let best = { bound: Number.NEGATIVE_INFINITY, weights };
+  for (let step = 1; step <= 12; step++) {
+    const corner = inputs.map((_, i) => -Math.sign(weights.reduce((sum, weight, c) => sum + weight * slopes[c][i], 0)));
+    const values = slopes.map((own, c) => own.reduce((sum, slope, i) => sum + slope * corner[i], atMiddle[c]));
+    const bound = weights.reduce((sum, weight, c) => sum + weight * values[c], 0);
+    if (bound > best.bound) best = { bound, weights };
+    const largest = Math.max(...values);
+    const spread = (largest - Math.min(...values) || 1) * Math.sqrt(step);
+    const raised = weights.map((weight, c) => weight * Math.exp((2 * (values[c] - largest)) / spread));
+    const total = raised.reduce((sum, weight) => sum + weight);
+    weights = raised.map((weight) => weight / total);
+  }
+  weights = clause.forms.map((_, c) => best.weights[c] ?? 0);
+  const [bound] = intervals.lowerBounds([{ forms: clause.forms, weights }]);
+  if (bound > 0) draft.refutations.push({ clause: clause.index, argument: { ...UNLISTED, weights } });
+  return bound > 0;
+}
+
+/**
+ * Picks the input that is most to blame for the worst clause's bound: each unstable neuron's cost is
+ * shared among the inputs by how far they move it. Also tries that clause's worst corner as a counterexample.
+ */
+function chooseInput({ intervals, witnesses }: Task, [worst]: readonly OpenClause[], inputs: readonly number[]): number {
+  const { trace, lower, upper, liveStart, liveColumns, liveWeights } = intervals.tables;
+  const bounds = traceConditions(intervals, worst);
+  const lane = bounds.indexOf(Math.max(...bounds));
+  witnesses.offer(lower.slice(0, intervals.inputCount).map((low, i) => (trace[i * BOUND_LANES + lane] < 0 ? upper[i] : low)));
+
+  const count = inputs.length;
+  const end = intervals.network.outputs.start;
+  const movement = new Float64Array(end * count);
+  const blame = inputs.map((input, d) => {
+    movement[input * count + d] = upper[input] - lower[input];
+    return (T.y * Math.abs(trace[input * BOUND_LANES + lane]) + 1e-9) * (upper[input] - lower[input]);
+  });
+  for (let neuron = intervals.inputCount; neuron < end; neuron++) {
+    if (!(upper[neuron] > 0)) continue;
+    const at = neuron * count;
+    for (let k = liveStart[neuron]; k < liveStart[neuron + 1]; k++) {
+      for (let d = 0; d < count; d++) movement[at + d] += liveWeights[k] * movement[liveColumns[k] * count + d];
+    }
+    if (lower[neuron] >= 0) continue;
+    const slope = upper[neuron] / (upper[neuron] - lower[neuron]);
+    const cost = Math.abs(trace[neuron * BOUND_LANES + lane]) * -lower[neuron] * slope;
+    let total = Number.MIN_VALUE;
+    for (let d = 0; d < count; d++) total += Math.abs(movement[at + d]);
+    for (let d = 0; d < count; d++) {
+      blame[d] += (cost * Math.abs(movement[at + d])) / total;
+      movement[at + d] *= slope;
+    }
+  }
+  return inputs[Math.max(0, blame.indexOf(Math.max(...blame)))];
+}
