@@ -12,6 +12,9 @@ export interface Prefix {
   readonly claims: readonly Claim[];
 }
 
+/** Stands for an upper bound of exactly zero, which a checker that allows for underflow cannot confirm. */
+const ALMOST_ZERO = 1e-290;
+
 /**
  * The joint step of `auto`: linear bounds on the hull of the members' boxes at the split layer, and on
  * each half of the members where that fails. Sound, not complete. Gives each proved member's certificate.
@@ -23,7 +26,7 @@ export function proveOnHulls(
   property: Property,
   budget: Budget,
 ): (Certificate | undefined)[] {
-  const boxes = members.map(({ bounds }) => activationBox(intervals.network, bounds));
+  const boxes = members.map(({ bounds }) => activationBox(intervals.network, { ...bounds, upper: bounds.upper.map((high) => high || ALMOST_ZERO) }));
   const clauses = clausesOf(intervals, property);
   const prove = (first: number, end: number): (Certificate | undefined)[] => {
     if (isSpent(budget) || first === end) return Array.from({ length: end - first });

@@ -1,0 +1,97 @@
+import { SLOPE_THRESHOLD } from "../network/proof.js";
+import { BOUND_LANES, type BoundKernels, type BoundTables } from "./bound-kernels.js";
+
+/** As in assembly/bounds.ts. The poison carries an infinite or undefined λ into the error. */
+const UNDERFLOW = 1e-200;
+const POISON = 1e-250;
+
+/** The twin of assembly/bounds.ts in plain TypeScript: what tests and the benchmark compare it with. */
+export class PlainBoundKernels implements BoundKernels {
+  private readonly mu = new Float64Array(BOUND_LANES);
+
+  constructor(readonly tables: BoundTables) {}
+
+  narrowRows(from: number, to: number, largest: number, rounding: number, keepAll: boolean): void {
+    const { rowStart, columns, weights, bias, activation, alive, lower, upper, ...t } = this.tables;
+    for (let i = from; i < to; i++) {
+      let [middle, radius, magnitude] = [bias[i], 0, Math.abs(bias[i])];
+      for (let k = rowStart[i]; k < rowStart[i + 1]; k++) {
+        const shift = weights[k] * activation[2 * columns[k]];
+        const spread = Math.abs(weights[k]) * activation[2 * columns[k] + 1];
+        middle += shift;
+        radius += spread;
+        magnitude += Math.abs(shift) + spread;
+      }
+      const biasSlack = 8 * t.biasError[i] + rounding * magnitude;
+      let slack = biasSlack + 8 * t.weightError[i] * largest + UNDERFLOW;
+      let live = t.liveStart[i];
+      if (keepAll || Math.min(upper[i], middle + radius + slack) >= 0) {
+        for (let k = rowStart[i]; k < rowStart[i + 1]; k++) {
+          t.liveColumns[live] = columns[k];
+          t.liveWeights[live] = weights[k];
+          live += alive[columns[k]];
+        }
+        if (live === t.liveStart[i]) slack = biasSlack;
+      }
+      t.liveStart[i + 1] = live;
+      t.slack[i] = slack;
+      lower[i] = Math.max(lower[i], middle - radius - slack);
+      upper[i] = Math.min(upper[i], middle + radius + slack);
+    }
+  }
+
+  seedRow(lane: number, row: number, factor: number): void {
+    const { liveStart, liveColumns, liveWeights, coefficients, touched, total, error, bias, slack } = this.tables;
+    for (let k = liveStart[row]; k < liveStart[row + 1]; k++) {
+      coefficients[liveColumns[k] * BOUND_LANES + lane] += factor * liveWeights[k];
+      touched[liveColumns[k]] = 1;
+    }
+    total[lane] += factor * bias[row];
+    error[lane] += Math.abs(factor) * slack[row];
+  }
+
+  backward(inputCount: number, top: number, keepTrace: boolean): void {
+    const { liveStart, liveColumns, liveWeights, coefficients, touched, trace, lower, upper, total, error } = this.tables;
+    const { mu } = this;
+    for (let i = top - 1; i >= 0; i--) {
+      if (!touched[i]) continue;
+      touched[i] = 0;
+      for (let lane = 0, at = i * BOUND_LANES; lane < BOUND_LANES; lane++, at++) {
+        const lambda = coefficients[at];
+        coefficients[at] = 0;
+        if (keepTrace) trace[at] = lambda;
+        error[lane] += Math.abs(lambda) * POISON;
+        if (i < inputCount) total[lane] += Math.min(lambda * lower[i], lambda * upper[i]);
+        else mu[lane] = this.relax(i, lane, lambda);
+      }
+      if (i < inputCount || mu.every((multiplier) => multiplier === 0)) continue;
+      for (let k = liveStart[i]; k < liveStart[i + 1]; k++) {
+        const at = liveColumns[k] * BOUND_LANES;
+        for (let lane = 0; lane < BOUND_LANES; lane++) coefficients[at + lane] += liveWeights[k] * mu[lane];
+        touched[liveColumns[k]] = 1;
+      }
+    }
+  }
+
+  private relax(i: number, lane: number, lambda: number): number {
+    const t = this.tables;
+    const at = i * BOUND_LANES + lane;
+    const low = t.listed[i] ? t.laneLower[at] : t.lower[i];
+    const high = t.listed[i] ? t.laneUpper[at] : t.upper[i];
+    const mu = t.listed[i] ? t.laneMultiplier[at] : lambda * defaultSlope(lambda, low, high);
+    const kink = Math.min(Math.max(low, 0), high);
+    t.total[lane] += Math.min(gap(lambda, mu, low), gap(lambda, mu, high), gap(lambda, mu, kink)) + mu * t.bias[i];
+    t.error[lane] += Math.abs(mu) * t.slack[i];
+    return mu;
+  }
+}
+
+function gap(lambda: number, mu: number, z: number): number {
+  return lambda * Math.max(z, 0) - mu * z;
+}
+
+function defaultSlope(lambda: number, lower: number, upper: number): number {
+  if (upper <= 0) return 0;
+  if (lower >= 0) return 1;
+  return lambda < 0 ? upper / (upper - lower) : Number(upper > -SLOPE_THRESHOLD * lower);
+}
