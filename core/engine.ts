@@ -156,7 +156,7 @@ export function joinCases({ value, at }: CutPoint, below: Certificate, above: Ce
   if (below.kind !== "single" || above.kind !== "single")
     throw new Error("a joint proof cannot stand for a case");
   const cases = { value, at, below: below.proof, above: above.proof };
-  return { kind: "single", proof: { sweeps: [], refutations: [], cases } };
+  return { kind: "single", proof: { sweeps: [[]], refutations: [], cases } };
 }
 
 function unlessOutOfRange<T>(compute: () => T): T | undefined {

@@ -21,7 +21,8 @@ interface Cell {
 
 /** With more free inputs than this, halving them one by one shrinks a box too slowly. */
 const FEW_INPUTS = 12;
-/** After this many cuts per free input, ReLU splits finish the cell. */
+/** With this few unstable neurons, or after this many cuts per free input, ReLU splits finish the cell. */
+const FEW_UNSTABLE = 12;
 const CUTS_PER_INPUT = 16;
 const OPEN_BYTES = 128 * 2 ** 20;
 const PROOF_BYTES = 512 * 2 ** 20;
@@ -52,7 +53,7 @@ export function splitInputs(task: Task, clauses: readonly OpenClause[], draft: D
   const examine = (candidates: readonly OpenClause[], draft: Draft, depth: number): void => {
     const open = candidates.filter((clause) => !refuteByMixing(intervals, clause, inputs, draft));
     if (open.length === 0) return;
-    if (depth >= CUTS_PER_INPUT * inputs.length) {
+    if (unstableCount(intervals) <= FEW_UNSTABLE || depth >= CUTS_PER_INPUT * inputs.length) {
       isStuck ||= !finishByReluSplits(task, open, draft);
       return;
     }
@@ -79,6 +80,12 @@ export function splitInputs(task: Task, clauses: readonly OpenClause[], draft: D
     T.x++;
   }
   return isStuck ? "open" : "proved";
+}
+
+function unstableCount(intervals: Intervals): number {
+  let count = 0;
+  for (let i = intervals.inputCount; i < intervals.network.outputs.start; i++) count += Number(intervals.isUnstable(i));
+  return count;
 }
 
 function finishByReluSplits(task: Task, open: readonly OpenClause[], draft: Draft): boolean {
