@@ -1,0 +1,69 @@
+import { once } from "node:events";
+import { mkdirSync, rmSync } from "node:fs";
+import { join } from "node:path";
+import { BatchproofError, messageOf } from "../../core/errors.js";
+import { acquireLock } from "../../formats/results/lock.js";
+import { checkListener, loadSecurity } from "../../runtime/grpc/security.js";
+import { Supervisor } from "../../runtime/supervisor/supervisor.js";
+import { createLogger } from "../../runtime/telemetry/logger.js";
+import { planCluster } from "./cluster-plan.js";
+import { DEFAULT_DRAIN_SECONDS, type UpOptions } from "./service-options.js";
+
+const STOP_GRACE_MS = 1000 * (DEFAULT_DRAIN_SECONDS + 5);
+
+/** Keeps NATS and the services running until `stop` aborts. */
+export async function runCluster(options: UpOptions, stop: AbortSignal): Promise<void> {
+  checkListener(options.host, loadSecurity(options));
+  const release = claim(options.state);
+  try {
+    await supervise(options, stop);
+  } finally {
+    release();
+  }
+}
+
+async function supervise(options: UpOptions, stop: AbortSignal): Promise<void> {
+  const plan = await planCluster(options);
+  const listFile = join(options.state, "processes.json");
+  rmSync(listFile, { force: true });
+  const supervisor = new Supervisor({ listFile, log: createLogger("up"), output: relay });
+  const stopped = stop.aborted ? Promise.resolve() : once(stop, "abort");
+  try {
+    await Promise.race([stopped, supervisor.start([plan.nats])]);
+    if (stop.aborted) return;
+    // The gateway is a stage of its own so that it stops first, and takes its batches out of the queue.
+    await Promise.race([
+      stopped,
+      Promise.all([supervisor.start(plan.internal), supervisor.start([plan.gateway])]),
+    ]);
+    if (stop.aborted) return;
+    supervisor.publish();
+    process.stdout.write(`listening on ${plan.address}\n`);
+    await stopped;
+  } finally {
+    await supervisor.stop(STOP_GRACE_MS);
+  }
+}
+
+/** The services' lines are JSON already. Any other is put into that form. */
+function relay(name: string, line: string): void {
+  if (line.startsWith("{")) return void process.stderr.write(`${line}\n`);
+  const [, mark, message = line] = /^\[\d+\] [\d/]+ [\d:.]+ \[(\w+)\] (.*)/.exec(line) ?? [];
+  const routine = mark === "INF" || line.startsWith("listening on");
+  createLogger(name)[routine ? "debug" : "warn"](message);
+}
+
+function claim(state: string): () => void {
+  try {
+    mkdirSync(state, { recursive: true, mode: 0o700 });
+    return acquireLock(join(state, "up.lock"));
+  } catch (error) {
+    if (error instanceof BatchproofError) {
+      throw new BatchproofError(
+        "conflict",
+        `another "up" is using ${state}: stop it, or choose another --state`,
+      );
+    }
+    throw new BatchproofError("invalid_input", `cannot keep jobs in ${state}: ${messageOf(error)}`);
+  }
+}

@@ -1,0 +1,60 @@
+import { once } from "node:events";
+import { checkListener, loadSecurity } from "../../runtime/grpc/security.js";
+import { Nats } from "../../runtime/nats/connection.js";
+import { openJetStream } from "../../runtime/nats/layout.js";
+import type { NatsSettings } from "../../runtime/nats/settings.js";
+import { traceServer } from "../../runtime/telemetry/instrument.js";
+import { createLogger } from "../../runtime/telemetry/logger.js";
+import { startTelemetry } from "../../runtime/telemetry/start.js";
+import type { ServiceName, ServiceOptions } from "./service-options.js";
+import { STARTERS } from "./starters.js";
+
+/** Runs one service until `stop` aborts, and then drains it. */
+export async function runService(
+  name: ServiceName,
+  options: ServiceOptions,
+  stop: AbortSignal,
+): Promise<void> {
+  const { host, port } = options;
+  const security = loadSecurity(options);
+  checkListener(host, security);
+  const log = createLogger(name);
+  const onFault = (error: unknown) => log.error("call failed", { error });
+  const closers: (() => unknown)[] = [];
+  try {
+    const telemetry = await startTelemetry(name, log);
+    closers.push(() => telemetry.shutdown());
+    const nats = await Nats.connect({ ...natsSettings(options), insecure: security.insecure }, log, stop);
+    closers.push(() => nats.close());
+    const service = await STARTERS[name]({
+      options,
+      log,
+      jetStream: await openJetStream(nats),
+      listen: { host, port, security, hook: traceServer, onFault },
+      atExit: (close) => closers.push(close),
+    });
+    // Whoever started this process waits for this line, at any log level.
+    process.stdout.write(`listening on ${service.address}\n`);
+    if (!stop.aborted) await once(stop, "abort");
+    log.info("draining");
+    await service.drain(options.drainSeconds);
+  } finally {
+    for (const close of closers.reverse()) await close();
+  }
+}
+
+/** Secrets have no flags, because other users can read a command line. */
+function natsSettings(options: ServiceOptions): NatsSettings {
+  const { env } = process;
+  return {
+    url: options.nats || "nats://127.0.0.1:4222",
+    token: env.BATCHPROOF_NATS_TOKEN?.trim(),
+    user: env.BATCHPROOF_NATS_USER,
+    password: env.BATCHPROOF_NATS_PASSWORD,
+    creds: options.natsCreds,
+    ca: options.natsCa,
+    cert: options.natsCert,
+    key: options.natsKey,
+    replicas: options.natsReplicas,
+  };
+}

@@ -1,0 +1,149 @@
+// Everything that batchproof keeps in JetStream. Scalers and operators rely on these names.
+import { AckPolicy, DiscardPolicy, type KV, nanos, RetentionPolicy, type StreamConfig } from "nats";
+import { BatchproofError } from "../../core/errors.js";
+import { JETSTREAM_ERROR, jetStreamErrorOf, type Nats } from "./connection.js";
+import { Objects } from "./objects.js";
+
+const FORMAT_VERSION = 1;
+const HOUR_MS = 3_600_000;
+
+export const STREAM = {
+  batches: "BATCHPROOF_BATCHES",
+  results: "BATCHPROOF_RESULTS",
+  events: "BATCHPROOF_EVENTS",
+  log: "BATCHPROOF_LOG",
+} as const;
+
+export const BUCKET = {
+  jobs: "batchproof_jobs",
+  leases: "batchproof_leases",
+  blobs: "batchproof_blobs",
+  payloads: "batchproof_payloads",
+} as const;
+
+/** The durable consumer that all batchers share. */
+export const BATCHERS = "batchers";
+
+/** Each part is a checked name, or a wildcard. */
+export const subject = {
+  batch: (job: string, task: string) => `batchproof.batches.${job}.${task}`,
+  result: (job: string, task: string) => `batchproof.results.${job}.${task}`,
+  retries: (job: string, task: string) => `batchproof.retries.${job}.${task}`,
+  event: (job: string, kind: "velocity" | "progress" | "*") => `batchproof.events.${job}.${kind}`,
+  log: (job: string, life: string, part: "entries" | "attachments" | "*") =>
+    `batchproof.log.${job}.${life}.${part}`,
+  presence: "batchproof.batchers",
+};
+
+/** How long a job or a batch stays with a process that has fallen silent. */
+export const LEASE_MS = 6000;
+
+/** A connection on which all streams and buckets exist. */
+export interface JetStream {
+  readonly nats: Nats;
+  readonly jobs: KV;
+  readonly leases: KV;
+  readonly blobs: Objects;
+  /** Requests and results that are too large for a message. */
+  readonly payloads: Objects;
+}
+
+/** Creates whatever is missing. Any number of processes may do so at once. */
+export async function openJetStream(nats: Nats): Promise<JetStream> {
+  // The log comes first and alone, so that nothing is added to the data of a newer version.
+  await openStream(nats, STREAM.log, { subjects: [subject.log("*", "*", "*")] });
+  const [jobs, leases, blobs, payloads] = await Promise.all([
+    openBucket(nats, BUCKET.jobs),
+    openBucket(nats, BUCKET.leases, LEASE_MS),
+    openObjects(nats, BUCKET.blobs),
+    openObjects(nats, BUCKET.payloads),
+    openQueue(nats),
+    openStream(nats, STREAM.results, {
+      subjects: [subject.result("*", "*"), subject.retries("*", "*")],
+      max_age: nanos(HOUR_MS),
+    }),
+    openStream(nats, STREAM.events, {
+      subjects: [subject.event("*", "velocity")],
+      max_age: nanos(24 * HOUR_MS),
+    }),
+  ]);
+  await raiseReplicas(nats);
+  return { nats, jobs, leases, blobs, payloads };
+}
+
+/** Frees what passed between the services for a job, which also stops its batches. */
+export async function purgeTraffic({ nats, payloads }: JetStream, jobId: string): Promise<void> {
+  await nats.purge(STREAM.batches, subject.batch(jobId, "*"));
+  await Promise.all([
+    nats.purge(STREAM.results, subject.result(jobId, "*")),
+    nats.purge(STREAM.results, subject.retries(jobId, "*")),
+    nats.purge(STREAM.events, subject.event(jobId, "velocity")),
+  ]);
+  for (const name of await payloads.names()) if (name.split(".")[2] === jobId) await payloads.delete(name);
+}
+
+async function openStream(nats: Nats, name: string, settings: Partial<StreamConfig>): Promise<void> {
+  const description = `batchproof format ${FORMAT_VERSION}`;
+  const { config } = await nats.retry(() =>
+    nats.manager.streams.info(name).catch((error) => {
+      if (jetStreamErrorOf(error) !== JETSTREAM_ERROR.streamNotFound) throw error;
+      return nats.manager.streams.add({ name, description, num_replicas: nats.replicas, ...settings });
+    }),
+  );
+  if (config.description !== description) {
+    throw new BatchproofError(
+      "unsupported",
+      `the NATS stream ${name} holds "${config.description}", and this version reads "${description}"; upgrade batchproof`,
+    );
+  }
+}
+
+async function openQueue(nats: Nats): Promise<void> {
+  await openStream(nats, STREAM.batches, {
+    subjects: [subject.batch("*", "*")],
+    retention: RetentionPolicy.Workqueue,
+  });
+  const consumer = {
+    durable_name: BATCHERS,
+    ack_policy: AckPolicy.Explicit,
+    ack_wait: nanos(LEASE_MS),
+    max_ack_pending: -1,
+  };
+  await nats.retry(() => nats.manager.consumers.add(STREAM.batches, consumer));
+}
+
+/** The client's own way to create an object store sends a field that newer servers refuse. */
+async function openObjects(nats: Nats, bucket: string): Promise<Objects> {
+  await openStream(nats, `OBJ_${bucket}`, {
+    subjects: [`$O.${bucket}.C.>`, `$O.${bucket}.M.>`],
+    discard: DiscardPolicy.New,
+    allow_rollup_hdrs: true,
+    allow_direct: true,
+  });
+  return Objects.open(nats, bucket);
+}
+
+function openBucket(nats: Nats, name: string, ttl = 0): Promise<KV> {
+  // A direct read may come from a replica that lags behind.
+  return nats.retry(() =>
+    nats.jetStream.views.kv(name, { history: 1, ttl, replicas: nats.replicas, allow_direct: false }),
+  );
+}
+
+/** So that it does not matter which process came first, or that the cluster has grown since. */
+async function raiseReplicas(nats: Nats): Promise<void> {
+  if (nats.replicas === 1) return;
+  const buckets = [
+    `KV_${BUCKET.jobs}`,
+    `KV_${BUCKET.leases}`,
+    `OBJ_${BUCKET.blobs}`,
+    `OBJ_${BUCKET.payloads}`,
+  ];
+  for (const name of [...Object.values(STREAM), ...buckets]) {
+    await nats.retry(async () => {
+      const { config } = await nats.manager.streams.info(name);
+      if (config.num_replicas < nats.replicas)
+        await nats.manager.streams.update(name, { num_replicas: nats.replicas });
+    });
+  }
+}

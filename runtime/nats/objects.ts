@@ -1,0 +1,113 @@
+import { ErrorCode, NatsError, type ObjectInfo, type ObjectStore } from "nats";
+import { isConflict, type Nats } from "./connection.js";
+
+/** The client sends all of an object at once under one time-out, so larger values are stored in parts. */
+const PART_BYTES = 4 * 2 ** 20;
+const PART_TIMEOUT_MS = 20_000;
+
+/**
+ * Values of any size in a JetStream object store. A name always stands for the same bytes.
+ * A value exists while its first part does, which is written last and removed first.
+ */
+export class Objects {
+  private constructor(
+    private readonly nats: Nats,
+    private readonly store: ObjectStore,
+    private readonly bucket: string,
+  ) {}
+
+  /** The bucket's stream must exist. */
+  static async open(nats: Nats, bucket: string): Promise<Objects> {
+    const store = await nats.retry(() => nats.jetStream.views.os(bucket));
+    return new Objects(nats, store, bucket);
+  }
+
+  async put(name: string, bytes: Uint8Array): Promise<void> {
+    const metadata = { size: `${bytes.length}`, putAt: new Date().toISOString() };
+    const options = { max_chunk_size: this.nats.chunkBytes };
+    for (let part = partsOf(bytes.length) - 1; part >= 0; part--) {
+      const meta = { name: `${name}/${part}`, metadata, options };
+      const data = bytes.subarray(part * PART_BYTES, (part + 1) * PART_BYTES);
+      await this.nats.retry(async () => {
+        // Replacing an object would pull its chunks from under a reader.
+        const old = await this.store.info(meta.name);
+        if (old && !old.deleted) return part === 0 && this.store.update(meta.name, meta);
+        const conditions = { previousRevision: old?.revision ?? 0, timeout: PART_TIMEOUT_MS };
+        return this.store.putBlob(meta, data, conditions).catch((error) => {
+          if (!isConflict(error)) throw error;
+        });
+      });
+    }
+  }
+
+  async size(name: string): Promise<number | undefined> {
+    const first = await this.info(`${name}/0`);
+    return first && Number(first.metadata?.size);
+  }
+
+  /** When the value was last put, or when a put that never finished began. */
+  async putAt(name: string): Promise<Date | undefined> {
+    const info =
+      (await this.info(`${name}/0`)) ?? (await this.info((await this.parts(name))[0] ?? `${name}/0`));
+    return info && new Date(info.metadata?.putAt ?? info.mtime);
+  }
+
+  async get(name: string): Promise<Uint8Array | undefined> {
+    const size = await this.size(name);
+    if (size === undefined) return undefined;
+    const bytes = new Uint8Array(size);
+    for (let part = 0; part < partsOf(size); part++) {
+      const data = await this.nats.retry(() => inTime(this.store.getBlob(`${name}/${part}`)));
+      if (!data) return undefined;
+      bytes.set(data, part * PART_BYTES);
+    }
+    return bytes;
+  }
+
+  /** The names of the values, also of those whose put never finished. */
+  async names(): Promise<string[]> {
+    return [...new Set((await this.subjects()).map((subject) => partAt(subject).replace(/\/\d+$/, "")))];
+  }
+
+  /** Leaves no marker behind. */
+  async delete(name: string): Promise<void> {
+    const subjects = (await this.subjects()).filter((subject) => partAt(subject).startsWith(`${name}/`));
+    for (const subject of subjects.sort((a, b) => (partAt(a) < partAt(b) ? -1 : 1))) {
+      await this.nats.retry(() => this.store.delete(partAt(subject)));
+      await this.nats.purge(`OBJ_${this.bucket}`, subject);
+    }
+  }
+
+  private async info(part: string): Promise<ObjectInfo | undefined> {
+    const info = await this.nats.retry(() => this.store.info(part));
+    return info && !info.deleted ? info : undefined;
+  }
+
+  private async parts(name: string): Promise<string[]> {
+    return (await this.subjects()).map(partAt).filter((part) => part.startsWith(`${name}/`));
+  }
+
+  private subjects(): Promise<string[]> {
+    return this.nats.subjects(`OBJ_${this.bucket}`, `$O.${this.bucket}.M.>`);
+  }
+}
+
+/** The subject of an object's metadata ends in its name, in base64. */
+function partAt(subject: string): string {
+  return Buffer.from(subject.slice(subject.lastIndexOf(".") + 1), "base64url").toString();
+}
+
+function partsOf(size: number): number {
+  return Math.max(1, Math.ceil(size / PART_BYTES));
+}
+
+/** The client waits for ever for the chunks of an object that is deleted while it reads. */
+function inTime<T>(read: Promise<T>): Promise<T> {
+  return new Promise((resolve, reject) => {
+    const timer = setTimeout(
+      () => reject(NatsError.errorForCode(ErrorCode.Timeout)),
+      PART_TIMEOUT_MS,
+    ).unref();
+    read.then(resolve, reject).finally(() => clearTimeout(timer));
+  });
+}
