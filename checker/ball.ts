@@ -39,6 +39,9 @@ export function boxAround(ball: Ball): Box {
 
 /** Whether the point is in the ball, in exact arithmetic. */
 export function isInBall(ball: Ball, point: ArrayLike<number>): boolean {
-  const { lower, upper } = boxOf(ball, -1);
+  return isInBox(boxOf(ball, -1), point);
+}
+
+export function isInBox({ lower, upper }: Box, point: ArrayLike<number>): boolean {
   return point.length === lower.length && lower.every((low, i) => low <= point[i] && point[i] <= upper[i]);
 }

@@ -3,6 +3,7 @@ import { evaluate, type Network } from "../core/network/network.js";
 import type { Argument, Certificate, Claim, Proof } from "../core/network/proof.js";
 import { seededRandom } from "../core/random.js";
 import { denseNetwork, SHAPES, tinyNetwork } from "../core/testing/networks.js";
+import { boxAround } from "./ball.js";
 import { CertificateChecker } from "./certificate-checker.js";
 import { Rejection } from "./rejection.js";
 import { dual, proofOf, single, split } from "./testing/proofs.js";
@@ -23,7 +24,11 @@ const byClaims = (...claims: Claim[]) => single(proofOf([dual({ 3: 0 })], claims
 
 function checking(network: Network, certificate: Certificate, { centre = 0, epsilon = 1, label = 0 } = {}) {
   return () =>
-    new CertificateChecker(network).check(certificate, { centre: Float32Array.of(centre), epsilon }, label);
+    new CertificateChecker(network).check(
+      certificate,
+      boxAround({ centre: Float32Array.of(centre), epsilon }),
+      label,
+    );
 }
 
 describe("a single certificate", () => {
@@ -122,7 +127,7 @@ describe("a single certificate", () => {
     ["unsorted neurons", refuting({ ...dual({ 1: 0, 2: 0 }), neurons: Int32Array.of(2, 1) }), /ascend/],
     ["too few multipliers", refuting({ ...dual(), neurons: Int32Array.of(1) }), /one multiplier/],
     ["a split of no neuron", refuting(split(9, dual(), dual())), /only a neuron/],
-    ["a clause that does not exist", single(proofOf([dual(), dual()])), /no clause 1/],
+    ["a clause that does not exist", single(proofOf([dual(), dual()])), /names no clause/],
     ["no sweep", single({ ...whole, sweeps: [] }), /finite/],
     ["a cut of an output", cutting(4, 0), /cannot be cut/],
     ["a cut at NaN", cutting(0, Number.NaN), /cannot be cut/],
@@ -153,7 +158,11 @@ describe("a single certificate", () => {
           : dual({ [neuron()]: random() - 0.5 }, 2 * random());
       seen.refutable += Number(refutable);
       try {
-        new CertificateChecker(network).check(single(proofOf([argument(), argument()])), ball, label);
+        new CertificateChecker(network).check(
+          single(proofOf([argument(), argument()])),
+          boxAround(ball),
+          label,
+        );
       } catch (error) {
         expect(error).toBeInstanceOf(Rejection);
         continue;
@@ -198,7 +207,7 @@ describe("a joint certificate", () => {
   it("checks each member's prefix and label, though the batch's proof is remembered", () => {
     const checker = new CertificateChecker(tent);
     const member = (centre: number, label: number) => () =>
-      checker.check(honest, { centre: Float32Array.of(centre), epsilon: 0.5 }, label, "batch");
+      checker.check(honest, boxAround({ centre: Float32Array.of(centre), epsilon: 0.5 }), label, "batch");
     expect(member(0, 0)).not.toThrow();
     expect(member(0.4, 0)).not.toThrow();
     expect(member(2, 0)).toThrow(Rejection);

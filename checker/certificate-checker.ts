@@ -1,7 +1,6 @@
-import type { Ball } from "../core/network/box.js";
+import type { Box } from "../core/network/box.js";
 import type { Network } from "../core/network/network.js";
 import type { Certificate } from "../core/network/proof.js";
-import { boxAround } from "./ball.js";
 import { ProofChecker } from "./proof-checker.js";
 import { demand, isIndex } from "./rejection.js";
 
@@ -22,12 +21,11 @@ export class CertificateChecker {
   }
 
   /**
-   * Returns only if the label's score is strictly highest on the whole ball, and otherwise throws a
+   * Returns only if the label's score is strictly highest on the whole box, and otherwise throws a
    * `Rejection`. `batchHash` is the caller's own hash of a joint certificate's split layer, hull and proof:
    * with it, that part is checked once for all its members.
    */
-  check(certificate: Certificate, ball: Ball, label: number, batchHash?: string): void {
-    const box = boxAround(ball);
+  check(certificate: Certificate, box: Box, label: number, batchHash?: string): void {
     if (certificate.kind === "single") {
       this.whole.checkRobust(box, label, certificate.proof);
       return;

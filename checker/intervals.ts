@@ -64,8 +64,9 @@ export function narrowByRow(network: Network, intervals: Intervals, row: number)
   }
   // The row's products, its bias, the last subtraction below, and one to spare.
   const operations = rowStart[row + 1] - rowStart[row] + 3;
-  const modelError =
-    network.biasError[row] + network.weightError[row] * largest + operations * Number.MIN_VALUE;
+  // Products with zero are exact, so a row that reads only inactive neurons can be exactly zero.
+  const underflow = largest > 0 ? operations * Number.MIN_VALUE : 0;
+  const modelError = network.biasError[row] + network.weightError[row] * largest + underflow;
   const error = SAFETY * (operations * UNIT * magnitude + modelError);
   demand(Number.isFinite(low - error) && Number.isFinite(high + error), `value ${row} has no finite bounds`);
   intervals.magnitude[row] = magnitude;

@@ -43,16 +43,29 @@ export class ProofChecker {
   private checkCase(proof: Proof, intervals: Intervals, clauses: Objective[], open: number[]): void {
     const { network } = this;
     const { outputs, layers } = network;
-    for (const claims of proof.sweeps) if (!this.sweep(claims, intervals, layers.length)) return;
+    const { refutations } = proof;
+    demand(
+      refutations.every(({ clause }) => isIndex(clause, 0, clauses.length)),
+      "a refutation names no clause",
+    );
 
-    // For the magnitudes of the outputs' rows. Nothing reads an output's interval.
-    for (let row = outputs.start; row < outputs.end; row++) narrowByRow(network, intervals, row);
-    for (const { clause, argument } of proof.refutations) {
-      demand(isIndex(clause, 0, clauses.length), `there is no clause ${clause}`);
-      if (!this.shows(argument, clauses[clause], intervals))
-        throw new Rejection(`clause ${clause} is not refuted`);
+    const refuted = new Set<number>();
+    const tryRefutations = (isLastChance: boolean) => {
+      // For the magnitudes of the outputs' rows. Nothing reads an output's interval.
+      for (let row = outputs.start; row < outputs.end; row++) narrowByRow(network, intervals, row);
+      for (const { clause, argument } of refutations) {
+        if (refuted.has(clause) || (argument.kind === "split" && !isLastChance)) continue;
+        if (this.shows(argument, clauses[clause], intervals)) refuted.add(clause);
+        else if (isLastChance) throw new Rejection(`clause ${clause} is not refuted`);
+      }
+    };
+    // Default multipliers can do worse on narrower intervals, so a lone dual may hold after any sweep.
+    for (const [done, claims] of proof.sweeps.entries()) {
+      if (done > 0) tryRefutations(false);
+      if (!this.sweep(claims, intervals, layers.length)) return;
     }
-    const refuted = new Set(proof.refutations.map(({ clause }) => clause));
+    tryRefutations(true);
+
     const stillOpen = open.filter((clause) => !refuted.has(clause));
     if (!proof.cases) {
       demand(stillOpen.length === 0, `a case leaves clause ${stillOpen[0]} open`);

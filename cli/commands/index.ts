@@ -1,4 +1,5 @@
 import type { Command } from "commander";
+import { addCheckCommand } from "./check.js";
 import { addDemoCommand } from "./demo.js";
 import { addInspectCommand } from "./inspect.js";
 import { addRadiusCommand } from "./radius.js";
@@ -16,5 +17,6 @@ export const COMMANDS: readonly ((program: Command) => void)[] = [
   addRadiusCommand,
   addVnnlibCommand,
   addInspectCommand,
+  addCheckCommand,
   addReportCommand,
 ];

@@ -4,7 +4,7 @@ import { classNameOf } from "./view.js";
 
 const COLUMNS = {
   verify: ["verdict", "stage", "proof", "adversarial", "reason"],
-  radius: ["provedUpTo", "refutedAt", "adversarial", "reason"],
+  radius: ["provedUpTo", "refutedAt", "proof", "adversarial", "reason"],
 };
 
 /** Text that a spreadsheet would run. It gets an apostrophe in front. */

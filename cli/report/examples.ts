@@ -1,3 +1,4 @@
+import type { ImageShape } from "../../formats/results/types.js";
 import type { ReportedRun } from "./reported-run.js";
 import { type Example, type Features, type Pictures, type Row, rivalOf, standingOf } from "./view.js";
 
@@ -5,8 +6,6 @@ const MOST_EXAMPLES = 48;
 /** Large images get fewer examples, so that the file stays small. */
 const MOST_VALUES = 500_000;
 const MOST_FEATURES = 8;
-
-type Image = NonNullable<ReportedRun["image"]>;
 
 /** The counterexamples to show: the closest of a radius run, or else some of every class. */
 export function examplesOf(run: ReportedRun, rows: readonly Row[]): Example[] {
@@ -35,7 +34,7 @@ export function examplesOf(run: ReportedRun, rows: readonly Row[]): Example[] {
 }
 
 function picturesOf(
-  image: Image,
+  image: ImageShape,
   centre: Float32Array,
   point: Float32Array,
   distance: number,

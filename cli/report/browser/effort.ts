@@ -36,7 +36,7 @@ export function stageCard({ rows }: RunView): HTMLElement {
 }
 
 export function batchCard({ batches }: RunView): HTMLElement {
-  if (batches.length === 0) return card("Batches", note("This run made no joint steps."));
+  if (batches.length === 0) return card("Batches", note("This run formed no batches."));
   const series = (label: string, backgroundColor: string, y: (batch: BatchRecord) => number, grow = 0) => ({
     label,
     backgroundColor,

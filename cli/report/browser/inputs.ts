@@ -29,9 +29,10 @@ const BRACKET: Column<Bracket>[] = [
 
 function detailOf(run: RunView, row: Row): string {
   if ("reason" in row && row.reason) return row.reason;
-  if ("proof" in row) return row.proof === "checked" ? "proof checked" : "solver's word";
   const rival = rivalOf(row);
-  return rival === undefined ? "" : `→ ${classNameOf(run, rival)}`;
+  if (rival !== undefined) return `→ ${classNameOf(run, rival)}`;
+  if (!("proof" in row)) return "";
+  return row.proof === "checked" ? "proof checked" : "solver's word";
 }
 
 export function inputCard(run: RunView, epsilon: number | null): HTMLElement {

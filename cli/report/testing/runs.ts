@@ -37,7 +37,6 @@ function commonTo(count: number) {
     modelPath: "/models/net.onnx",
     modelHash: "ab".repeat(32),
     inputsPath: "/data/test.npy",
-    labelsPath: null,
     inputsHash: "cd".repeat(32),
     inputShape: [1, 2, 2],
     image: { height: 2, width: 2, channels: 1, layout: "chw" } as const,
