@@ -20,6 +20,8 @@ export interface ConnectOptions {
   /** For each call that does not stream. Past it, the call fails as `unavailable`. */
   readonly deadlineSeconds?: number;
   readonly hook?: CallHook;
+  /** Spreads calls over every address of the host, for replicas that keep no state. */
+  readonly balance?: boolean;
 }
 
 export interface Connection<Definition extends ServiceDefinition> {
@@ -37,7 +39,7 @@ export function connect<Definition extends ServiceDefinition>(
   options: ConnectOptions = {},
 ): Connection<Definition> {
   const { security = {}, hook = NO_HOOK, deadlineSeconds } = options;
-  const channel = openChannel(address, security, options.maxMessageBytes ?? MAX_MESSAGE_BYTES);
+  const channel = openChannel(address, options);
 
   function start(method: MethodDefinition, headers: Record<string, string>): Call {
     const metadata = new Metadata();
@@ -145,7 +147,8 @@ async function* responsesOf(call: Call): AsyncGenerator<Buffer> {
   }
 }
 
-function openChannel(address: string, security: Security, maxMessageBytes: number): Client {
+function openChannel(address: string, options: ConnectOptions): Client {
+  const { security = {}, maxMessageBytes = MAX_MESSAGE_BYTES, balance } = options;
   const { host } = parseAddress(address);
   return new Client(`dns:${address}`, credentialsOf(host, security), {
     "grpc.max_receive_message_length": maxMessageBytes,
@@ -157,6 +160,7 @@ function openChannel(address: string, security: Security, maxMessageBytes: numbe
     "grpc.enable_channelz": 0,
     "grpc.enable_retries": 0,
     "grpc.service_config_disable_resolution": 1,
+    ...(balance && { "grpc.service_config": JSON.stringify({ loadBalancingConfig: [{ round_robin: {} }] }) }),
     "grpc.use_local_subchannel_pool": 1,
     "grpc-node.max_session_memory": 4096,
   });

@@ -1,4 +1,4 @@
-import { once } from "node:events";
+import { on, once } from "node:events";
 import type { Metadata, ServerDuplexStream, sendUnaryData, UntypedHandleCall } from "@grpc/grpc-js";
 import { BatchproofError, messageOf } from "../../core/errors.js";
 import type { MethodDefinition } from "../../proto/service.js";
@@ -33,7 +33,8 @@ export function handlerOf(
   }
 
   async function* requests(call: Call, signal: AbortSignal) {
-    for await (const bytes of call.iterator({ destroyOnReturn: false })) yield decode(bytes);
+    for await (const [bytes] of on(call, "data", { signal, close: ["end"], highWaterMark: 4 }))
+      yield decode(bytes);
     signal.throwIfAborted();
   }
 
@@ -47,7 +48,7 @@ export function handlerOf(
     return undefined;
   }
 
-  return async (call: Call, callback?: sendUnaryData<Buffer>) => {
+  async function handle(call: Call, callback?: sendUnaryData<Buffer>) {
     const controller = new AbortController();
     const { signal } = controller;
     const cancel = () =>
@@ -70,7 +71,8 @@ export function handlerOf(
       call.off("cancelled", cancel);
       calls.delete(controller);
     }
-  };
+  }
+  return handle as UntypedHandleCall;
 }
 
 function headersOf(metadata: Metadata): Record<string, string> {

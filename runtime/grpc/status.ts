@@ -21,13 +21,29 @@ const STATUS_OF: Record<ErrorCode, status> = {
   internal: status.INTERNAL,
 };
 
-/** The canonical status of anything thrown, with its reason in a `google.rpc.ErrorInfo`. */
-export function statusOf(error: unknown): StatusObject {
+export interface Failure {
+  /** A canonical status code. */
+  readonly code: number;
+  readonly reason: string;
+  readonly message: string;
+}
+
+export function failureOf(error: unknown): Failure {
   const errorCode = error instanceof BatchproofError ? error.code : "internal";
   const reason = error instanceof Refusal ? error.reason : errorCode.toUpperCase();
-  const code = STATUS_OF[errorCode];
   // The round trip mends a surrogate pair that the cut has split, which grpc-js cannot encode.
-  const details = Buffer.from(messageOf(error).slice(0, MAX_MESSAGE_LENGTH)).toString();
+  const message = Buffer.from(messageOf(error).slice(0, MAX_MESSAGE_LENGTH)).toString();
+  return { code: STATUS_OF[errorCode], reason, message };
+}
+
+export function errorOfFailure({ code, reason, message }: Failure): Refusal {
+  const known = (Object.keys(STATUS_OF) as ErrorCode[]).find((name) => STATUS_OF[name] === code);
+  return new Refusal(known ?? (code === status.UNIMPLEMENTED ? "unsupported" : "internal"), reason, message);
+}
+
+/** The canonical status of anything thrown, with its reason in a `google.rpc.ErrorInfo`. */
+export function statusOf(error: unknown): StatusObject {
+  const { code, reason, message: details } = failureOf(error);
   const metadata = new Metadata();
   metadata.set(DETAILS_KEY, encodeDetails(code, details, reason));
   return { code, details, metadata };
@@ -35,9 +51,8 @@ export function statusOf(error: unknown): StatusObject {
 
 /** The inverse of `statusOf`, which also explains the statuses that gRPC itself gives. */
 export function errorOf({ code, details, metadata }: StatusObject, address: string): Refusal {
-  const known = (Object.keys(STATUS_OF) as ErrorCode[]).find((name) => STATUS_OF[name] === code);
   const reason = decodeReason(metadata.get(DETAILS_KEY)[0]);
-  if (reason) return new Refusal(known ?? "internal", reason, details);
+  if (reason) return errorOfFailure({ code, reason, message: details });
 
   const cause = details.replace(/\.? Resolution note:.*/s, "").replace(/\s+/g, " ");
   // A peer that dies in mid-call shows as a reset stream, under any of these codes.
@@ -49,8 +64,7 @@ export function errorOf({ code, details, metadata }: StatusObject, address: stri
   if (code === status.DEADLINE_EXCEEDED) {
     return new Refusal("unavailable", "DEADLINE_EXCEEDED", `${address} did not answer in time`);
   }
-  const fallback = code === status.UNIMPLEMENTED ? "unsupported" : "internal";
-  return new Refusal(known ?? fallback, status[code] ?? "UNKNOWN", `${address}: ${cause}`);
+  return errorOfFailure({ code, reason: status[code] ?? "UNKNOWN", message: `${address}: ${cause}` });
 }
 
 /** `Status { code = 1, message = 2, details = 3: Any { type_url = 1, value = 2: ErrorInfo } }`. */

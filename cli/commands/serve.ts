@@ -1,0 +1,71 @@
+import { once } from "node:events";
+import type { Command } from "commander";
+import type { SecurityOptions } from "../../runtime/grpc/security.js";
+import { addLimitOptions, type LimitOptions, limitsOf, upTo } from "../gateway-options.js";
+import { examples } from "../help.js";
+import { interruptSignal } from "../interrupt.js";
+import { addListenOptions } from "../security-options.js";
+
+interface ServeOptions extends SecurityOptions, LimitOptions {
+  readonly host: string;
+  readonly port: number;
+  readonly state: string;
+  readonly workers?: number;
+}
+
+async function serve(options: ServeOptions): Promise<void> {
+  const { host, port, state, workers } = options;
+  const interrupted = once(interruptSignal(), "abort");
+  const { checkListener, loadSecurity } = await import("../../runtime/grpc/security.js");
+  const security = loadSecurity(options);
+  checkListener(host, security);
+
+  const { createLogger } = await import("../../runtime/telemetry/logger.js");
+  const { startTelemetry } = await import("../../runtime/telemetry/start.js");
+  const { instrumentEmbedded, traceServer } = await import("../../runtime/telemetry/instrument.js");
+  const { FolderStore } = await import("../../runtime/store/folder-store.js");
+  const { blobsOf } = await import("../../runtime/store/blobs.js");
+  const { startEmbedded } = await import("../../gateway/embedded.js");
+  const { startGateway } = await import("../../gateway/server.js");
+  const { renderJobReport } = await import("../job-report.js");
+
+  const log = createLogger("gateway");
+  const store = await FolderStore.open(state);
+  const telemetry = await startTelemetry("gateway", log);
+  const pipeline = startEmbedded({ blobs: blobsOf(store), workers });
+  try {
+    const gateway = await startGateway({
+      store,
+      pipeline: { ...pipeline, services: instrumentEmbedded(pipeline.services, pipeline.slots.workers) },
+      log,
+      listen: { host, port, security, hook: traceServer },
+      limits: limitsOf(options),
+      renderReport: renderJobReport,
+    });
+    process.stdout.write(`listening on ${gateway.address}\n`);
+    await interrupted;
+    log.info("draining");
+    await gateway.drain();
+  } finally {
+    await pipeline.close();
+    await store.close();
+    await telemetry.shutdown();
+  }
+}
+
+export function addServeCommand(program: Command): void {
+  const command = program
+    .command("serve")
+    .description("serve the gRPC API, with every service in this process")
+    .option("--state <dir>", "folder that keeps jobs across restarts", "batchproof-state")
+    .option("--workers <n>", "solver threads (default: all cores)", upTo(1024));
+  addLimitOptions(addListenOptions(command))
+    .addHelpText(
+      "after",
+      examples(
+        "batchproof serve --port 50051 --state state",
+        "batchproof serve --host 0.0.0.0 --tls-cert server.crt --tls-key server.key --token-file token",
+      ),
+    )
+    .action(serve);
+}

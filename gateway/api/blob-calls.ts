@@ -1,0 +1,49 @@
+import type { UploadBlobRequest } from "../../proto/gen/batchproof/v1/gateway.js";
+import { Refusal } from "../../runtime/refusal.js";
+import { missingBlob } from "../../runtime/store/blobs.js";
+import { checkHash } from "../../runtime/store/names.js";
+import { MIB } from "../limits.js";
+import type { ApiContext, GatewayApi } from "./context.js";
+
+export function blobCalls({ store, limits }: ApiContext): Pick<GatewayApi, "statBlob" | "uploadBlob"> {
+  return {
+    async statBlob({ hash }) {
+      const size = await store.blobSize(hash);
+      if (size === undefined) throw missingBlob(hash);
+      return { size };
+    },
+
+    async uploadBlob(requests) {
+      const rest = requests[Symbol.asyncIterator]();
+      const { done, value: first } = await rest.next();
+      if (done)
+        throw new Refusal("invalid_input", "MALFORMED_MESSAGE", "the upload ended before its first message");
+      checkHash(first.hash);
+      if (first.size > limits.maxUploadBytes) {
+        throw new Refusal(
+          "limit_exceeded",
+          "UPLOAD_TOO_LARGE",
+          `an upload of ${Math.ceil(first.size / MIB)} MiB is past this server's limit of ` +
+            `${limits.maxUploadBytes / MIB} MiB; split the inputs into several jobs, or raise --max-upload-mib`,
+        );
+      }
+      await store.putBlob(first.hash, chunksOf(first, rest));
+      return {};
+    },
+  };
+}
+
+/** The upload's bytes, held to the size that its first message declared. */
+async function* chunksOf(first: UploadBlobRequest, rest: AsyncIterator<UploadBlobRequest>) {
+  let received = 0;
+  for (let request = first; request; request = (await rest.next()).value) {
+    received += request.data.length;
+    if (received > first.size) break;
+    yield request.data;
+  }
+  if (received !== first.size) {
+    const sent = received > first.size ? "more" : `only ${received}`;
+    const message = `the upload declared ${first.size} bytes and sent ${sent}; give the whole size in the first message`;
+    throw new Refusal("invalid_input", "SIZE_MISMATCH", message);
+  }
+}

@@ -1,0 +1,109 @@
+import { randomUUID } from "node:crypto";
+import { BatchproofError, messageOf } from "../../core/errors.js";
+import { type CreateJobRequest, Job, JobState } from "../../proto/gen/batchproof/v1/gateway.js";
+import { InputSet, JobSpec } from "../../proto/gen/batchproof/v1/job.js";
+import { effectiveSpec } from "../../runtime/job-spec.js";
+import { Refusal } from "../../runtime/refusal.js";
+import { blobsOf, missingBlob } from "../../runtime/store/blobs.js";
+import { quoted } from "../../runtime/store/names.js";
+import { traceHeaders } from "../../runtime/telemetry/tracing.js";
+import { countInputs } from "../input-sets.js";
+import { jobIdOf } from "../jobs/job-id.js";
+import { MAX_JOB_BYTES } from "../limits.js";
+import type { ApiContext, GatewayApi } from "./context.js";
+
+const MAX_REQUEST_ID_LENGTH = 128;
+const MAX_NAME_LENGTH = 200;
+
+/** Checks a request from its cheapest test to its dearest, then stores the job for the scheduler. */
+export function createJobCall(context: ApiContext): GatewayApi["createJob"] {
+  const { store, table, limits } = context;
+  /** Admissions take turns, so that a burst of them cannot overshoot the limit. */
+  let admissions: Promise<unknown> = Promise.resolve();
+
+  async function checkRoom() {
+    if ((await store.listJobs({ openOnly: true })).length < limits.maxOpenJobs) return;
+    throw new Refusal(
+      "limit_exceeded",
+      "TOO_MANY_OPEN_JOBS",
+      `this server has its limit of ${limits.maxOpenJobs} open jobs; wait for one to end, or raise --max-open-jobs`,
+    );
+  }
+
+  async function checkBlobs(hashes: string[]) {
+    for (const hash of hashes) if ((await store.blobSize(hash)) === undefined) throw missingBlob(hash);
+  }
+
+  /** Returns the job that has the ID in the end: this one, or its twin from a concurrent retry. */
+  async function admit(job: Job, blobs: string[]): Promise<Job> {
+    const twin = await table.find(job.id);
+    if (twin) return twin.job;
+    await checkRoom();
+    if (!(await table.insert({ job, trace: traceHeaders() }, blobs))) return table.get(job.id);
+    // Deleting another job may have freed the blobs while they were checked.
+    await checkBlobs(blobs).catch(async (error) => {
+      if (error.code === "not_found") await store.deleteJob(job.id);
+      throw error;
+    });
+    context.log.info("job created", { job: job.id, inputs: job.progress?.inputs });
+    context.scheduler.wake();
+    return job;
+  }
+
+  return async (request, call) => {
+    const spec = effectiveSpec(request.spec ?? {});
+    const draft = draftOf(request, spec);
+    let job = (await table.find(draft.id))?.job;
+    if (!job) {
+      const blobs = [spec.modelHash, spec.inputsHash];
+      await checkRoom();
+      await checkBlobs(blobs);
+      const inputs = checkInputCount(await blobsOf(store).get(spec.inputsHash), limits.maxInputs);
+      await context.clusterer.classify({ spec }, call);
+      const progress = { inputs, robust: 0, notRobust: 0, unknown: 0 };
+      const admitted = admissions.then(() => admit({ ...draft, progress, createTime: new Date() }, blobs));
+      admissions = admitted.catch(() => {});
+      job = await admitted;
+    }
+    const encoded = (settings = spec) => JobSpec.encode(settings).finish();
+    if (Buffer.compare(encoded(job.spec), encoded(spec)) === 0) return { job };
+    const message = `the request ID ${quoted(request.requestId)} made job ${job.id}, with other settings; use a new one`;
+    throw new Refusal("conflict", "REQUEST_ID_REUSED", message);
+  };
+}
+
+function draftOf({ requestId, displayName, classNames }: CreateJobRequest, spec: JobSpec): Job {
+  if (requestId.length > MAX_REQUEST_ID_LENGTH) {
+    throw new BatchproofError("invalid_input", `a request ID may have ${MAX_REQUEST_ID_LENGTH} characters`);
+  }
+  if (displayName.length > MAX_NAME_LENGTH || /\p{Cc}/u.test(displayName)) {
+    throw new BatchproofError(
+      "invalid_input",
+      `a job's name is one line of up to ${MAX_NAME_LENGTH} characters`,
+    );
+  }
+  const id = jobIdOf(requestId || randomUUID());
+  const job = Job.fromPartial({ id, displayName, classNames, spec, state: JobState.QUEUED });
+  if (Job.encode(job).finish().length <= MAX_JOB_BYTES) return job;
+  throw new Refusal(
+    "limit_exceeded",
+    "SETTINGS_TOO_LARGE",
+    `a job's settings may take ${MAX_JOB_BYTES / 1024} KiB; give boxes in place of a radius per feature`,
+  );
+}
+
+function checkInputCount(blob: Uint8Array, limit: number): number {
+  let count: number;
+  try {
+    count = countInputs(InputSet.decode(blob));
+  } catch (error) {
+    const message = `the blob named as the inputs is not a serialised InputSet (${messageOf(error)})`;
+    throw new Refusal("invalid_input", "MALFORMED_MESSAGE", message);
+  }
+  if (count <= limit) return count;
+  throw new Refusal(
+    "limit_exceeded",
+    "TOO_MANY_INPUTS",
+    `${count} inputs are past this server's limit of ${limit} a job; split them, or raise --max-inputs`,
+  );
+}

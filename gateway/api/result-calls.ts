@@ -1,0 +1,117 @@
+import { isDeepStrictEqual } from "node:util";
+import { BatchproofError } from "../../core/errors.js";
+import { type Job, JobState } from "../../proto/gen/batchproof/v1/gateway.js";
+import { Model } from "../../proto/gen/batchproof/v1/job.js";
+import { decodeInputs } from "../../runtime/input-set.js";
+import { Refusal } from "../../runtime/refusal.js";
+import { blobsOf } from "../../runtime/store/blobs.js";
+import { quoted } from "../../runtime/store/names.js";
+import { isOpen } from "../jobs/job-table.js";
+import { type Evidence, PAGE_ENTRIES, ResultLog } from "../jobs/result-log.js";
+import { CHUNK_BYTES } from "../limits.js";
+import type { ApiContext, GatewayApi } from "./context.js";
+
+/** How soon a watcher sees what another gateway has recorded. */
+const WATCH_POLL_MS = 250;
+
+type ResultCalls = Pick<
+  GatewayApi,
+  "listVerdicts" | "watchJob" | "getCounterexample" | "getCertificate" | "getReport"
+>;
+
+export function resultCalls({ store, table, changes, closing, renderReport }: ApiContext): ResultCalls {
+  async function evidenceOf(jobId: string, index: number, part: keyof Evidence): Promise<Uint8Array> {
+    const { spec } = await table.get(jobId);
+    const evidence = await new ResultLog(store, jobId).evidence(spec?.radius ? "bracket" : "verdict", index);
+    if (evidence[part].length > 0) return evidence[part];
+    throw new Refusal(
+      "not_found",
+      `${part.toUpperCase()}_NOT_FOUND`,
+      `job ${jobId} has no ${part} for input ${index}`,
+    );
+  }
+
+  return {
+    async listVerdicts({ jobId, pageSize, pageToken }) {
+      const after = parseCursor(pageToken);
+      await table.get(jobId);
+      const log = new ResultLog(store, jobId);
+      const limit = Math.min(pageSize || PAGE_ENTRIES, PAGE_ENTRIES);
+      let page = await log.read(after, limit);
+      // The log holds batches too, which must not make for empty pages.
+      while (page.more && page.verdicts.length + page.brackets.length === 0)
+        page = await log.read(page.cursor, limit);
+      return {
+        verdicts: page.verdicts,
+        brackets: page.brackets,
+        nextPageToken: page.more ? `${page.cursor}` : "",
+      };
+    },
+
+    async *watchJob({ jobId, cursor, withCounterexamples }, { signal }) {
+      const log = new ResultLog(store, jobId);
+      let after = parseCursor(cursor);
+      let shown: Job | undefined;
+      while (true) {
+        signal.throwIfAborted();
+        closing.throwIfAborted();
+        const changed = changes.next(jobId, WATCH_POLL_MS, signal);
+        // The job is read first: if it has ended, the log read after it is whole.
+        const job = await table.get(jobId);
+        const { more, ...page } = await log.read(
+          after,
+          PAGE_ENTRIES,
+          withCounterexamples ? CHUNK_BYTES : undefined,
+        );
+        const ended = !isOpen(job) && !more;
+        const view = isOpen(job) || ended ? job : (shown ?? stillRunning(job));
+        const isNews = !isDeepStrictEqual(view, shown);
+        if (isNews || page.cursor > after)
+          yield { ...page, cursor: `${page.cursor}`, job: isNews ? view : undefined };
+        if (ended) return;
+        [after, shown] = [page.cursor, view];
+        if (!more) await changed;
+      }
+    },
+
+    getCounterexample: async ({ jobId, index }) => ({
+      point: await evidenceOf(jobId, index, "counterexample"),
+    }),
+
+    async *getCertificate({ jobId, index }) {
+      yield* inChunks(await evidenceOf(jobId, index, "certificate"));
+    },
+
+    async *getReport({ jobId }) {
+      const job = await table.get(jobId);
+      if (!renderReport || !job.spec)
+        throw new BatchproofError("unsupported", "this server makes no reports");
+      const blobs = blobsOf(store);
+      const model = Model.decode(await blobs.get(job.spec.modelHash));
+      const inputs = decodeInputs(await blobs.get(job.spec.inputsHash));
+      const results = await new ResultLog(store, jobId).readAll(CHUNK_BYTES);
+      yield* inChunks(await renderReport({ job, model, inputs, results }));
+    },
+  };
+}
+
+/** An ended job as a watcher sees it until it has had every result, so that it may stop at a final state. */
+function stillRunning(job: Job): Job {
+  return { ...job, state: JobState.RUNNING, endTime: undefined, summary: undefined, failure: undefined };
+}
+
+function* inChunks(bytes: Uint8Array) {
+  for (let start = 0; start < bytes.length; start += CHUNK_BYTES) {
+    yield { data: bytes.subarray(start, start + CHUNK_BYTES) };
+  }
+}
+
+function parseCursor(text: string): number {
+  if (/^\d{0,15}$/.test(text)) return Number(text);
+  throw malformedCursor(text);
+}
+
+export function malformedCursor(text: string): Refusal {
+  const message = `${quoted(text)} is not a cursor or page token of this call; pass back the one that it gave`;
+  return new Refusal("invalid_input", "MALFORMED_CURSOR", message);
+}

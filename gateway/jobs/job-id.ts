@@ -1,0 +1,6 @@
+import { hashOf } from "../../runtime/store/names.js";
+
+/** A hash of the request ID, so that a retry finds its job and no client's text becomes a path or a subject. */
+export function jobIdOf(requestId: string): string {
+  return hashOf(requestId).slice(0, 20);
+}

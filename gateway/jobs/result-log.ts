@@ -1,0 +1,110 @@
+import { BatchRecord, Bracket, Verdict, VerdictKind } from "../../proto/gen/batchproof/v1/verdict.js";
+import { hashOf } from "../../runtime/store/names.js";
+import type { NewEntry, Store } from "../../runtime/store/store.js";
+import type { Results } from "../job-run.js";
+
+export const PAGE_ENTRIES = 1000;
+
+const NO_EVIDENCE = { counterexample: new Uint8Array(), certificate: new Uint8Array() };
+
+export type Evidence = Pick<Verdict, "counterexample" | "certificate">;
+
+export interface Page {
+  readonly verdicts: Verdict[];
+  readonly brackets: Bracket[];
+  readonly batches: BatchRecord[];
+  /** Where the next page starts. */
+  cursor: number;
+  /** Whether the page may have stopped short of the log's end. */
+  more: boolean;
+}
+
+/**
+ * One job's results in the store. An input's key is `verdict-INDEX` or `bracket-INDEX`, so that it is recorded
+ * once however often it is decided. Its evidence is attached, as a `Verdict` with no other fields.
+ */
+export class ResultLog {
+  constructor(
+    private readonly store: Store,
+    private readonly jobId: string,
+  ) {}
+
+  async append({ verdicts, brackets, batches }: Results): Promise<void> {
+    await this.store.append(this.jobId, [
+      ...verdicts.map((verdict) =>
+        entryOf("verdict", verdict, Verdict.encode({ ...verdict, ...NO_EVIDENCE })),
+      ),
+      ...brackets.map((bracket) =>
+        entryOf("bracket", bracket, Bracket.encode({ ...bracket, ...NO_EVIDENCE })),
+      ),
+      ...batches.map((batch) => {
+        const data = BatchRecord.encode(batch).finish();
+        return { key: `batch-${hashOf(data).slice(0, 32)}`, data };
+      }),
+    ]);
+  }
+
+  /** With `counterexampleBytes`, results carry their counterexamples, and the page ends once it has that many. */
+  async read(after: number, limit = PAGE_ENTRIES, counterexampleBytes?: number): Promise<Page> {
+    const entries = await this.store.readLog(this.jobId, after, limit);
+    const page: Page = {
+      verdicts: [],
+      brackets: [],
+      batches: [],
+      cursor: after,
+      more: entries.length === limit,
+    };
+    let bytes = 0;
+    const completed = async <Result extends Evidence>(key: string, result: Result, refuted: boolean) => {
+      if (refuted && counterexampleBytes) result.counterexample = (await this.attached(key)).counterexample;
+      bytes += result.counterexample.length;
+      return result;
+    };
+    for (const { key, data, cursor } of entries) {
+      if (counterexampleBytes && bytes >= counterexampleBytes) return { ...page, more: true };
+      if (key.startsWith("verdict-")) {
+        const verdict = Verdict.decode(data);
+        page.verdicts.push(await completed(key, verdict, verdict.kind === VerdictKind.NOT_ROBUST));
+      } else if (key.startsWith("bracket-")) {
+        const bracket = Bracket.decode(data);
+        page.brackets.push(await completed(key, bracket, bracket.refutedAt !== undefined));
+      } else if (key.startsWith("batch-")) {
+        page.batches.push(BatchRecord.decode(data));
+      }
+      page.cursor = cursor;
+    }
+    return page;
+  }
+
+  async readAll(counterexampleBytes?: number): Promise<Results> {
+    const pages = [await this.read(0, PAGE_ENTRIES, counterexampleBytes)];
+    for (let last = pages[0]; last.more; pages.push(last)) {
+      last = await this.read(last.cursor, PAGE_ENTRIES, counterexampleBytes);
+    }
+    return {
+      verdicts: pages.flatMap(({ verdicts }) => verdicts),
+      brackets: pages.flatMap(({ brackets }) => brackets),
+      batches: pages.flatMap(({ batches }) => batches),
+    };
+  }
+
+  /** Its fields are empty where the input has no such evidence, or no result yet. */
+  evidence(kind: "verdict" | "bracket", index: number): Promise<Evidence> {
+    return this.attached(`${kind}-${index}`);
+  }
+
+  private async attached(key: string): Promise<Evidence> {
+    const attachment = await this.store.getAttachment(this.jobId, key);
+    return attachment ? Verdict.decode(attachment) : NO_EVIDENCE;
+  }
+}
+
+function entryOf(kind: string, result: Verdict | Bracket, encoded: { finish(): Uint8Array }): NewEntry {
+  const { index, counterexample, certificate } = result;
+  const evidence = Verdict.encode(Verdict.fromPartial({ counterexample, certificate })).finish();
+  return {
+    key: `${kind}-${index}`,
+    data: encoded.finish(),
+    ...(evidence.length > 0 && { attachment: evidence }),
+  };
+}

@@ -1,0 +1,72 @@
+import { GatewayServiceDefinition } from "../proto/gen/batchproof/v1/gateway.js";
+import { type ListenOptions, listen } from "../runtime/grpc/server.js";
+import { Refusal } from "../runtime/refusal.js";
+import type { Store } from "../runtime/store/store.js";
+import type { Logger } from "../runtime/telemetry/logger.js";
+import { blobCalls } from "./api/blob-calls.js";
+import type { ApiContext, RenderReport } from "./api/context.js";
+import { jobCalls } from "./api/job-calls.js";
+import { resultCalls } from "./api/result-calls.js";
+import type { JobRun, Pipeline } from "./job-run.js";
+import { Changes } from "./jobs/changes.js";
+import { JobTable } from "./jobs/job-table.js";
+import { Scheduler } from "./jobs/scheduler.js";
+import { DEFAULT_LIMITS, type Limits, MAX_REQUEST_BYTES } from "./limits.js";
+import { runJob } from "./run-job.js";
+
+export interface GatewayOptions {
+  readonly store: Store;
+  /** Its services must read their blobs from `store`. */
+  readonly pipeline: Pipeline;
+  readonly log: Logger;
+  readonly listen: ListenOptions;
+  readonly limits?: Partial<Limits>;
+  readonly renderReport?: RenderReport;
+  /** Stands in for the loop. */
+  readonly run?: typeof runJob;
+}
+
+export interface Gateway {
+  readonly port: number;
+  readonly address: string;
+  /** Pauses the jobs, which resume on any gateway of the same store, and lets calls in flight finish. */
+  drain(graceSeconds?: number): Promise<void>;
+}
+
+/** Serves the public API, and drives the store's open jobs. The caller closes the store and the pipeline. */
+export async function startGateway(options: GatewayOptions): Promise<Gateway> {
+  const { store, pipeline, log, renderReport } = options;
+  const limits = { ...DEFAULT_LIMITS, ...options.limits };
+  const run = (job: JobRun) => (options.run ?? runJob)(pipeline, job);
+  const jobs = { store, log, run, table: new JobTable(store), changes: new Changes() };
+  const scheduler = new Scheduler(jobs, limits.maxRunningJobs);
+  const closing = new AbortController();
+  const { clusterer } = pipeline.services;
+  const context: ApiContext = {
+    ...jobs,
+    scheduler,
+    clusterer,
+    limits,
+    renderReport,
+    closing: closing.signal,
+  };
+
+  const listener = await listen(
+    GatewayServiceDefinition,
+    { ...blobCalls(context), ...jobCalls(context), ...resultCalls(context) },
+    {
+      maxMessageBytes: MAX_REQUEST_BYTES,
+      onFault: (error) => log.error("call failed", { error }),
+      ...options.listen,
+    },
+  );
+  scheduler.start();
+
+  async function drain(graceSeconds?: number) {
+    const drained = listener.drain(graceSeconds);
+    await scheduler.close();
+    closing.abort(new Refusal("unavailable", "SHUTTING_DOWN", "the server is shutting down; watch again"));
+    await drained;
+  }
+  return { port: listener.port, address: listener.address, drain };
+}
