@@ -70,6 +70,11 @@ function folderLabels(
 /** Images of the model's size. Nothing is resized, and colour is not turned to grey: no one way is the right one. */
 export async function imageSource(name: string, files: readonly string[], reading: Reading): Promise<Source> {
   const { inputShape } = reading.model;
+  if (files.some((file) => !/\.png$/i.test(file))) {
+    reading.notes.push(
+      "inputs: JPEG decoders differ slightly; for the very pixels of your pipeline, save PNG or .npy",
+    );
+  }
   const decode = await loadImageDecoder();
   const load = (file: string, accept: (size: Size) => void): Pixels => {
     const { size } = onDisk(file, (path) => statSync(path));

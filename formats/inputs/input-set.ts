@@ -3,7 +3,7 @@ import { checkLimit, LIMITS } from "../limits.js";
 import { invalid, quote, quoteAll } from "../refusal.js";
 import { parseNumber } from "../tables/numbers.js";
 import { isClass, resolveLabels } from "./labels.js";
-import { arrange } from "./layout.js";
+import { arrange, type Image } from "./layout.js";
 import { openLabels, openSource } from "./open-source.js";
 import type { InputArrays, InputOptions, Layout, ModelSignature, Range } from "./options.js";
 import { chooseClip, chooseScale, sampleSpread } from "./scaling.js";
@@ -29,6 +29,8 @@ export interface InputSet {
   readonly clip?: Range;
   /** How the inputs were stored, if they have several channels. */
   readonly layout?: Layout;
+  /** The axes of a centre, if it is an image. */
+  readonly image?: Image;
   /** Value `i` of a centre is of the channel `Math.floor(i / stride) % count`. */
   readonly channels: { readonly count: number; readonly stride: number };
   /** A line on each thing that was inferred, with the option that overrides it. */
@@ -71,6 +73,7 @@ export async function readInputSet(
     scale,
     clip,
     layout,
+    image,
     channels: {
       count: image?.channels ?? 1,
       stride: image?.layout === "hwc" ? 1 : size / (image?.channels ?? 1),

@@ -24,13 +24,14 @@ export interface Arrangement {
   readonly order?: Int32Array;
 }
 
-/** A shape as an image. Unless `layout` says, the channels are the short axis at either end. */
+/** A shape as an image. Unless `layout` says, the channels are at the end that looks more like it. */
 export function imageOf(shape: readonly number[], layout?: Layout): Image | undefined {
   if (shape.length > 3 && shape[0] === 1) return imageOf(shape.slice(1), layout);
   if (shape.length === 2 && !shape.includes(1)) return imageOf([1, ...shape], "chw");
   if (shape.length !== 3 || shape.filter((length) => length > 1).length < 2) return undefined;
   const [first, middle, last] = shape;
-  return (layout ?? (last <= MAX_CHANNELS && last < first ? "hwc" : "chw")) === "chw"
+  const likeness = (length: number) => (length === 1 || length === 3 ? 2 : Number(length <= MAX_CHANNELS));
+  return (layout ?? (likeness(last) > likeness(first) ? "hwc" : "chw")) === "chw"
     ? { layout: "chw", channels: first, height: middle, width: last }
     : { layout: "hwc", channels: last, height: first, width: middle };
 }

@@ -31,9 +31,18 @@ export function assignColumns(table: Table, reading: Reading): Columns {
     (column) => !ignored.has(column),
   );
   const isUnused = (column: number) =>
-    !table.header?.[column] && table.column(column).every((cell) => cell === "");
-  while (columns.length > 1 && isUnused(columns[columns.length - 1])) columns.pop();
-  while (columns.length > 1 && isUnused(columns[0])) columns.shift();
+    table.count > 0 && !table.header?.[column] && table.column(column).every((cell) => cell === "");
+  // Dropping one more would make a feature of the label, if the empty column is a feature without values.
+  const needed = size + (options.labels === undefined && options.labelColumn !== "none" ? 1 : 0);
+  while (columns.length > needed && isUnused(columns[columns.length - 1])) columns.pop();
+  while (columns.length > needed && isUnused(columns[0])) columns.shift();
+  const empty = [columns[0], columns[columns.length - 1]].find(isUnused);
+  if (empty !== undefined) {
+    throw invalid(
+      table.name,
+      `${columnName(table, empty)} is empty; if no label or feature is missing, pass --label-column none`,
+    );
+  }
   let labels = namedLabel(table, columns, reading);
   columns = columns.filter((column) => !labels?.includes(column));
   while (
@@ -132,20 +141,19 @@ function labelAtEitherEnd(table: Table, columns: readonly number[], { model }: R
   // Nearly right is enough, so that a wrong label is reported and does not turn its column into a feature.
   const isNearClass = (label: number | string) =>
     typeof label === "string" || (Number.isInteger(label) && label >= -1 && label <= model.classCount);
+  const facesCorner = (end: number) =>
+    isCorner(end === first ? last : first) && share(end, (label) => label !== 0 && isNearClass(label)) > 0.25;
+  // From the strongest sign to the weakest. The first that either end shows must be shown by one alone.
   const tests = [
     (end: number) => share(end, isName) > 0.5,
-    (end: number) =>
-      !isCorner(end) &&
-      share(end, (label) => Number.isInteger(label)) === 1 &&
-      isCorner(first + last - end) &&
-      share(end, isNearClass) > 0.5,
+    facesCorner,
     (end: number) => share(end, isNearClass) > 0.5,
-    (end: number) => share(end, (label) => Number.isInteger(label)) === 1,
+    (end: number) => share(end, Number.isInteger) === 1,
   ];
   for (const test of tests) {
     const ends = [first, last].filter(test);
-    if (ends.length === 1) return ends[0];
-    if (ends.length === 2) break;
+    if (ends.length === 1 && !isCorner(ends[0])) return ends[0];
+    if (ends.length > 0) break;
   }
   const problem =
     "it has one column more than the model takes, but its values do not show which is the label";

@@ -5,6 +5,7 @@ import {
   columnName,
   countsRows,
   findColumn,
+  isComment,
   isIndexName,
   isLabelName,
   isValue,
@@ -35,10 +36,10 @@ function bodyStart(rows: Rows, count: number): number {
   const last = rows.cells(rows.count - 1);
   const isHeading = (row: number): boolean => {
     const cells = rows.cells(row);
-    if (cells[0].startsWith("#") || (cells.length > 1 && isIndexName(cells[0]))) return true;
+    if (isComment(cells) || (cells.length > 1 && isIndexName(cells[0]))) return true;
     if (cells.length > 2 && cells.every((cell, column) => cell === String(column))) return true;
     if (cells.some(isValue) && cells.length === last.length) return false;
-    if (cells.some(isLabelName) || cells.length !== last.length) return !cells.every(isValue);
+    if (cells.some(isLabelName) || cells.length !== last.length) return !cells.every(isValue) && !recurs(row);
     return rows.count - row > count && (last.some(isValue) || !recurs(row));
   };
   const recurs = (row: number): boolean => {
@@ -53,7 +54,9 @@ function bodyStart(rows: Rows, count: number): number {
 
 function labelColumns(table: Table, { model, options, notes }: Reading): number[] {
   const all = Array.from({ length: table.width }, (_, column) => column);
-  const columns = all.filter((column) => table.column(column).some((cell) => cell !== ""));
+  const columns = all.filter(
+    (column) => table.header?.[column] || table.column(column).some((cell) => cell !== ""),
+  );
   // Splitting every row shows one with too many or too few cells.
   for (let index = 0; index < table.count; index++) table.row(index);
   if (columns.length === 1) return columns;

@@ -1,10 +1,19 @@
 import { sizeOf } from "../arrays/tensor.js";
 import { oneHotLabels } from "../inputs/labels.js";
 import type { RawLabels, Reading, Source } from "../inputs/source.js";
-import { invalid, quote } from "../refusal.js";
+import { invalid, quote, quoteAll } from "../refusal.js";
 import { assignColumns, featureValue } from "./columns.js";
 import { type Rows, readRows } from "./rows.js";
-import { columnName, isIndexName, isLabelName, isValue, labelsIn, type Table, tableFrom } from "./table.js";
+import {
+  columnName,
+  isComment,
+  isIndexName,
+  isLabelName,
+  isValue,
+  labelsIn,
+  type Table,
+  tableFrom,
+} from "./table.js";
 
 /** A row of 0, 1, 2, … that is this long is no input. */
 const LONG_RUN = 8;
@@ -16,13 +25,15 @@ export async function tableSource(name: string, bytes: Buffer, reading: Reading)
   const table = tableFrom(rows, bodyStart(rows, size, reading), reading);
   const { features, labels } = assignColumns(table, reading);
   const { header } = table;
+  const featureNames = header && features.map((column) => header[column]);
+  if (featureNames) reading.notes.push(`features: in the file's order, ${quoteAll(featureNames)}`);
   return {
     name,
     count: table.count,
     shape: [size],
     values: "numbers",
     labels: labels.length > 0 ? labelsOfColumns(table, labels, reading) : undefined,
-    featureNames: header && features.map((column) => header[column]),
+    featureNames,
     read(index, into) {
       const cells = table.row(index);
       for (let i = 0; i < size; i++) {
@@ -55,20 +66,24 @@ export function labelsOfColumns(table: Table, columns: readonly number[], readin
 
 /** The first row of inputs. A row with a few faulty cells is one too, so that it is reported and not skipped. */
 function bodyStart(rows: Rows, size: number, { options }: Reading): number {
+  const width = rows.cells(rows.count - 1).length;
+  let followsNames = false;
   for (let row = 0; row < rows.count; row++) {
     const cells = rows.cells(row);
-    if (cells[0].startsWith("#")) continue;
     const values = cells.filter(isValue).length;
     const words = cells.filter((cell) => cell !== "").length - values;
-    if (
-      options.header === "yes" &&
-      values + words >= size &&
-      cells.length === rows.cells(rows.count - 1).length
-    ) {
-      if (row + 1 === rows.count || rows.cells(row + 1).some(isValue)) return row + 1;
+    const isFull = cells.length === width && values + words >= size;
+    if (options.header === "yes" && isFull && (row + 1 === rows.count || rows.cells(row + 1).some(isValue))) {
+      return row + 1;
     }
-    if (values === 0 || (words > 0 && 2 * values < size + (cells.length < size ? size : 0))) continue;
-    return options.header !== "no" && isNumberedHeader(rows, row, size) ? row + 1 : row;
+    if (isComment(cells)) continue;
+    const isMostlyValues = values > 0 && (words === 0 || values >= (cells.length < size ? size : size / 2));
+    const isFaultyInput =
+      cells.length === width && (followsNames ? values > 0 || !isFull : options.header === "no" && isFull);
+    if (isMostlyValues || isFaultyInput) {
+      return options.header !== "no" && isNumberedHeader(rows, row, size) ? row + 1 : row;
+    }
+    followsNames = isFull && words > 1;
   }
   throw invalid(rows.name, `expected rows of ${size} numbers, as the model takes, but found none`);
 }

@@ -28,6 +28,15 @@ export function isIndexName(name: string | undefined): boolean {
   return name !== undefined && INDEX_NAME.test(name);
 }
 
+/** Whether a row is a `#` comment, and does not merely start with a spreadsheet's error such as `#DIV/0!`. */
+export function isComment([first, ...others]: readonly string[]): boolean {
+  return (
+    first.startsWith("#") &&
+    !/^#(N\/A|[A-Z/0]+[!?])$/.test(first) &&
+    !(/^#+$/.test(first) && others.length > 0 && others.every(isValue))
+  );
+}
+
 /** Whether a cell stands where a value would, even a missing one. */
 export function isValue(cell: string): boolean {
   return cell !== "" && (looksNumeric(cell) || isMissing(cell) || /^(true|false)$/i.test(cell));
@@ -99,7 +108,7 @@ export function columnName({ header }: Table, column: number): string {
 /** Whether a column counts its rows from 0 or from 1. */
 export function countsRows(table: Table, column: number): boolean {
   const values = table.column(column).map(table.number);
-  return values[0] <= 1 && values[0] >= 0 && values.every((value, index) => value === values[0] + index);
+  return (values[0] === 0 || values[0] === 1) && values.every((value, index) => value === values[0] + index);
 }
 
 /** A column's labels: numbers where they are written as such, else names. */

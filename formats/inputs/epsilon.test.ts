@@ -1,0 +1,51 @@
+import { expect, test } from "vitest";
+import { npyBytes, scratchFolder } from "../testing/files.js";
+import { readEpsilon } from "./epsilon.js";
+
+const { write } = scratchFolder();
+const table = { size: 3, featureNames: ["age", "pay", "sex"], channels: { count: 1, stride: 3 } };
+const radii = Float64Array.of(0.5, 2, 0);
+
+test.each([
+  ["0.03", 0.03],
+  ["2/255", 2 / 255],
+  ["1e-3", 0.001],
+  [0, 0],
+  ["1/2, 2,0", radii],
+  [[0.5, 2, 0], radii],
+  ["pay=2,age=0.5,*=0", radii],
+])("reads %j", async (value, expected) => {
+  expect(await readEpsilon(value, table)).toEqual(expected);
+});
+
+test.each([
+  "0.5\n2\n0\n",
+  "epsilon\n1/2\n2\n0",
+  "0,5;2;0",
+  "sex,age,pay\r\n0,0.5,2\r\n",
+  "feature,radius\npay,2\nsex,0\nage,0.5",
+  npyBytes("<f8", [3], radii),
+])("reads the file %#", async (content) => {
+  expect(await readEpsilon(write("radii", content), table)).toEqual(radii);
+});
+
+test("spreads a radius per channel", async () => {
+  expect(await readEpsilon("1,2", { size: 4, channels: { count: 2, stride: 1 } })).toEqual(
+    Float64Array.of(1, 2, 1, 2),
+  );
+});
+
+test.each([
+  ["-0.1", "must not be negative"],
+  ["1/0", "finite"],
+  ["", "finite"],
+  ["0x10", "finite"],
+  [Number.NaN, "finite"],
+  ["0,03", "decimal point"],
+  ["1,2", "one per feature (3), but got 2"],
+  ["age=1,pay=1", '"sex" has no radius'],
+  ["agee=1,*=0", "none of the features"],
+  ["absent.csv", "no such file"],
+])("refuses %j", async (value, message) => {
+  await expect(readEpsilon(value, table)).rejects.toThrow(message);
+});

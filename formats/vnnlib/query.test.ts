@@ -1,0 +1,230 @@
+import { existsSync, readFileSync } from "node:fs";
+import { gzipSync } from "node:zlib";
+import fc from "fast-check";
+import { describe, expect, test } from "vitest";
+import { contains } from "../../core/network/box.js";
+import { marginOf } from "../../core/network/property.js";
+import { scratchFolder } from "../testing/files.js";
+import { parseQuery, readQuery } from "./query.js";
+import { satisfies, witnessText } from "./witness.js";
+
+const { write } = scratchFolder();
+const sizes = { inputSize: 2, outputSize: 2 };
+const declarations = ["X_0", "X_1", "Y_0", "Y_1"].map((name) => `(declare-const ${name} Real)`).join("");
+const square = "(assert (<= -1 X_0 1))(assert (<= -1 X_1 1))";
+/** The assertions stand on line 2. */
+const parse = (assertions: string) => parseQuery("p", `${declarations}${square}\n${assertions}`, sizes);
+const rival = [{ coefficients: [1, -1], offset: 0 }];
+
+test.each([
+  "(assert (<= Y_0 Y_1))",
+  "(assert(>= Y_1 Y_0)) ; a comment (",
+  "(assert (or (and (and (< Y_0 Y_1)))))(check-sat)(exit)",
+  "(assert (not (> Y_0 Y_1)))",
+  "(assert (<= (- Y_0 Y_1) 0.0e0))",
+  "(assert (<= (+ (* 2 Y_0 5E-1) (/ Y_1 (- 1)) .1 .2) 0.3))",
+  "(assert (=> (> Y_0 Y_1) false))",
+])("%s is one condition", (assertion) => {
+  expect(parse(assertion).cases.map(({ property }) => property)).toEqual([[rival]]);
+});
+
+test("reads a gzipped file", async () => {
+  const path = write("p.vnnlib.gz", gzipSync(`\ufeff${declarations}\r\n${square}(assert (<= Y_0 Y_1))`));
+  expect((await readQuery(path, sizes)).cases[0].property).toEqual([rival]);
+});
+
+describe("boxes", () => {
+  const firstInput = (assertions: string) => {
+    const { outer, inner } = parse(assertions).cases[0].region;
+    return { outer: [outer.lower[0], outer.upper[0]], inner: [inner.lower[0], inner.upper[0]] };
+  };
+
+  test("are rounded outward for proofs and inward for witnesses", () => {
+    expect(firstInput("(assert (<= 0.1 X_0 0.3))")).toEqual({
+      outer: [0.09999999999999999, 0.30000000000000004],
+      inner: [0.10000000149011612, 0.29999998211860657],
+    });
+  });
+
+  test("respect strict bounds, and digits that float64 cannot hold", () => {
+    const inner = [0.25 + 2 ** -25, 0.5 - 2 ** -25];
+    expect(firstInput("(assert (<= 0.25 X_0 0.5))(assert (< 0.25 X_0 0.5))")).toEqual({
+      outer: [0.25, 0.5],
+      inner,
+    });
+    expect(firstInput(`(assert (<= 0.25${"0".repeat(30)}1 X_0 0.4${"9".repeat(30)}))`).inner).toEqual(inner);
+    expect(firstInput("(assert (<= (* -4 X_0) -1))(assert (<= (+ X_0 1) 1.5))").inner).toEqual([0.25, 0.5]);
+  });
+
+  test("with an input fixed at no float32 can only be proved", () => {
+    const { cases, notes } = parse("(assert (= X_1 0.1))(assert (<= Y_0 0))");
+    expect(cases[0].admitsWitness).toBe(false);
+    expect(notes).toEqual([expect.stringContaining("no float32 lies within the bounds of X_1")]);
+    expect(parse("(assert (= X_1 0.5))").cases[0].admitsWitness).toBe(true);
+  });
+
+  test("are merged if equal, and dropped if empty", () => {
+    const { cases, notes } = parse(
+      "(assert (or (and (<= X_0 0) (<= Y_0 0)) (and (>= X_0 2) (<= Y_0 5)) (and (<= X_0 -0.0) (<= Y_1 0)) (>= X_0 0.5)))",
+    );
+    expect(cases.map(({ property }) => property.length)).toEqual([2, 1]);
+    expect(notes[0]).toBe("empty input boxes are dropped (1): no value of X_0 meets lines 2 and 1");
+    expect(parse("(assert (> X_0 1))")).toMatchObject({
+      cases: [],
+      notes: [expect.stringContaining("is empty")],
+    });
+  });
+});
+
+test("cases and the exact evaluation agree with random formulas", () => {
+  interface Sample {
+    text: string;
+    holds(values: number[]): boolean;
+  }
+  // Points are multiples of 1/2 and thresholds are odd multiples of 1/4, so strictness plays no part.
+  const atom = fc
+    .tuple(fc.nat(3), fc.constantFrom("<", "<=", ">", ">="), fc.constantFrom(-1.25, -0.75, -0.25, 0.25, 0.75))
+    .map(
+      ([variable, relation, value]): Sample => ({
+        text: `(${relation} ${["X_0", "X_1", "Y_0", "Y_1"][variable]} ${value})`,
+        holds: (values) => values[variable] < value === (relation[0] === "<"),
+      }),
+    );
+  const over = (inner: fc.Arbitrary<Sample>) =>
+    fc
+      .tuple(fc.boolean(), fc.boolean(), fc.array(fc.oneof(atom, inner), { minLength: 1, maxLength: 3 }))
+      .map(([isAnd, isNegated, parts]): Sample => {
+        const text = `(${isAnd ? "and" : "or"} ${parts.map((part) => part.text).join("")})`;
+        return {
+          text: isNegated ? `(not ${text})` : text,
+          holds: (values) => parts[isAnd ? "every" : "some"]((part) => part.holds(values)) !== isNegated,
+        };
+      });
+  const point = fc.array(fc.constantFrom(-1, -0.5, 0, 0.5, 1), { minLength: 4, maxLength: 4 });
+  const agrees = ({ text, holds }: Sample, points: number[][]) => {
+    const query = parse(`(assert ${text})`);
+    return points.every((values) => {
+      const [inputs, outputs] = [Float32Array.from(values.slice(0, 2)), values.slice(2)];
+      const byCases = query.cases.some(
+        ({ region, property }) => contains(region.inner, inputs) && marginOf(property, outputs) <= 0,
+      );
+      return byCases === holds(values) && satisfies(query, inputs, outputs) === holds(values);
+    });
+  };
+  fc.assert(fc.property(over(over(over(atom))), fc.array(point, { minLength: 20 }), agrees), {
+    seed: 2,
+    numRuns: 300,
+  });
+});
+
+test("a witness has no tolerance", () => {
+  const inputs = Float32Array.of(0.1, 1);
+  expect(satisfies(parse("(assert (<= Y_0 Y_1))"), inputs, [3, 3])).toBe(true);
+  expect(satisfies(parse("(assert (< Y_0 Y_1))"), inputs, [3, 3])).toBe(false);
+  expect(satisfies(parse("(assert (!= Y_0 Y_1))"), inputs, [3, 3])).toBe(false);
+  expect(satisfies(parse("(assert (<= X_0 0.1))"), inputs, [3, 3])).toBe(false);
+  expect(satisfies(parse("(assert (<= Y_0 0.1))"), inputs, [0.1, 3])).toBe(false);
+  expect(satisfies(parse("(assert (<= Y_0 5))"), inputs, [3, Number.NaN])).toBe(false);
+  expect(witnessText(parse(""), inputs, [-3, 0.5])).toBe(
+    "((X_0 0.100000001490116119384765625)\n (X_1 1.0)\n (Y_0 -3.0)\n (Y_1 0.5))\n",
+  );
+});
+
+test.each([
+  "(assert (<= X_0 X_1))",
+  "(assert (<= X_0 Y_1))",
+  "(assert (<= (* Y_0 Y_1) 0))",
+  "(assert (<= (/ Y_0 0) 0))",
+  "(assert (<= (abs Y_0) 1))",
+  "(assert (let ((a 1)) true))",
+  "(assert (<= Y_2 0))",
+  "(assert (<= Y_0 inf))",
+  "(assert (<= Y_0 0,5))",
+  "(assert (<= (* 1e-400 Y_0) 0))",
+  "(assert (<= Y_0 0) (<= Y_1 0))",
+  "(assert (or))",
+  "(assert (<= Y_0 0)",
+  "(assert (<= Y_0 0)))",
+  "(check-sat)(assert (<= Y_0 0))",
+  "(push 1)",
+  "(declare-const X_2 Real)",
+  "(declare-const Z Real)",
+  "(vnnlib-version <3.0>)",
+])("refuses %s with its line", (assertion) => {
+  expect(() => parse(assertion)).toThrow(/^p, line 2: /);
+});
+
+test("refuses an unbounded input, and a query for another model", () => {
+  const halfOpen = `${declarations}(assert (<= 0 X_0 1))(assert (or (<= 0 X_1 1) (>= X_1 5)))`;
+  expect(() => parseQuery("p", halfOpen, sizes)).toThrow("line 1: X_1 has no upper bound");
+  expect(() => parseQuery("p", declarations + square, { inputSize: 3, outputSize: 2 })).toThrow(
+    "right model",
+  );
+});
+
+test("takes long chains, but limits nesting and expansion", () => {
+  const chain = `(assert ${"(or (<= Y_0 1) ".repeat(5000)}false${")".repeat(5000)})`;
+  expect(parse(chain).cases[0].property).toHaveLength(5000);
+  expect(() => parse(`(assert ${"(not ".repeat(100_000)}`)).toThrow("nesting is past the limit");
+  const outputs = "(assert (or (<= Y_0 1) (<= Y_1 1)))";
+  expect(() => parse(outputs.repeat(2000))).toThrow("past the limit");
+  expect(() => parse("(assert (or (<= X_0 1) (<= X_1 1)))".repeat(60))).toThrow(
+    "input boxes is past the limit",
+  );
+  expect(parse(`${outputs.repeat(60)}(assert false)`).cases).toEqual([]);
+});
+
+describe("version 2", () => {
+  const text = (type: string, more = "") => `(vnnlib-version <2.0>)
+    (declare-network f (declare-input image ${type} [1, 2, 3]) (declare-output Y ${type} [2])${more})
+    ${[0, 1, 2, 3, 4, 5].map((i) => `(assert (== image[0, ${Math.floor(i / 3)},${i % 3}] ${i}))`).join("")}
+    (assert (<= Y[0] Y [1]))`;
+  const model = { inputSize: 6, outputSize: 2 };
+
+  test("indexes in row-major order, and writes the standard's assignment", () => {
+    const query = parseQuery("p", text("real"), model);
+    const [{ region, property }] = query.cases;
+    expect([[...region.inner.upper], property]).toEqual([[0, 1, 2, 3, 4, 5], [rival]]);
+    expect(witnessText(query, new Float32Array(6), [1, 2])).toBe(
+      `image real [1,2,3]\n${"0.0\n".repeat(6)}Y real [2]\n1.0\n2.0\n`,
+    );
+  });
+
+  test("takes float32 only with consent", () => {
+    expect(() => parseQuery("p", text("float32"), model)).toThrow(/line 2.*--real-arithmetic/);
+    expect(parseQuery("p", text("float32"), model, { realArithmetic: true }).notes[0]).toContain(
+      "real numbers",
+    );
+    expect(() => parseQuery("p", text("int32"), model, { realArithmetic: true })).toThrow("int32");
+  });
+
+  test("refuses what does not fit one model", () => {
+    expect(() => parseQuery("p", text("real", '(declare-hidden H real [1] "h")'), model)).toThrow(
+      "declare-hidden",
+    );
+    expect(() => parseQuery("p", `${text("real")}(declare-network g)`, model)).toThrow("second network");
+    expect(() => parseQuery("p", `${text("real")}(assert (<= image[0,0,3] 1))`, model)).toThrow("line 4");
+    expect(() => parseQuery("p", text("real"), { ...model, inputShape: [3, 2] })).toThrow(
+      "the model's is 3×2",
+    );
+  });
+});
+
+const competition = "../shared/bench/vnncomp";
+
+test.skipIf(!existsSync(competition))(
+  `reads every property in ${competition} (skipped where it is absent)`,
+  async () => {
+    const rows = readFileSync(`${competition}/instances.csv`, "utf8").trim().split("\n").slice(1);
+    for (const name of new Set(rows.map((row) => row.split(",")[1]))) {
+      const [inputSize, outputSize] = /acasxu/.test(name)
+        ? [5, 5]
+        : /cifar/.test(name)
+          ? [3072, 10]
+          : [784, 10];
+      const { cases, notes } = await readQuery(`${competition}/${name}`, { inputSize, outputSize });
+      expect([cases.length, notes]).toEqual([name.includes("acasxu/prop_6") ? 2 : 1, []]);
+    }
+  },
+  120_000,
+);
