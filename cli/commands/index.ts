@@ -2,8 +2,10 @@ import type { Command } from "commander";
 import { addCheckCommand } from "./check.js";
 import { addDemoCommand } from "./demo.js";
 import { addInspectCommand } from "./inspect.js";
+import { addJobsCommand } from "./jobs.js";
 import { addRadiusCommand } from "./radius.js";
 import { addReportCommand } from "./report.js";
+import { addServeCommand } from "./serve.js";
 import { addVerifyCommand } from "./verify.js";
 import { addVnnlibCommand } from "./vnnlib.js";
 
@@ -19,4 +21,6 @@ export const COMMANDS: readonly ((program: Command) => void)[] = [
   addInspectCommand,
   addCheckCommand,
   addReportCommand,
+  addServeCommand,
+  addJobsCommand,
 ];
