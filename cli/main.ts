@@ -29,7 +29,18 @@ function createProgram(): Command {
       ),
     );
   for (const addCommand of COMMANDS) addCommand(program);
+  for (const command of program.commands) checkRequiredOptionsLast(command);
   return program;
+}
+
+/** Commander names a missing option before an unknown one, so a mistyped `--model` would get no suggestion. */
+function checkRequiredOptionsLast(command: Command): void {
+  const required = command.options.filter(({ mandatory }) => mandatory);
+  for (const option of required) option.makeOptionMandatory(false);
+  command.hook("preAction", () => {
+    const missing = required.find((option) => command.getOptionValue(option.attributeName()) === undefined);
+    if (missing) command.error(`required option '${missing.flags}' not specified`);
+  });
 }
 
 /** Runs one command line, and returns its exit status. */

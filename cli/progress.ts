@@ -14,6 +14,7 @@ export interface Terminal {
 /** A bar with counts and the time left, or plain lines where the output is not a terminal. */
 export class Progress {
   private readonly counts = new Map<string, number>();
+  private readonly unsaid: string[] = [];
   private readonly interactive: boolean;
   private timer?: NodeJS.Timeout;
   private total = 0;
@@ -42,19 +43,27 @@ export class Progress {
     this.counts.set(kind, (this.counts.get(kind) ?? 0) + 1);
   }
 
-  /** Prints a line above the bar. */
+  /** Prints a line above the bar, when that is next drawn. */
   say(line: string): void {
-    this.terminal.write(`${this.interactive ? ERASE_LINE : ""}${printable(line)}\n`);
+    this.unsaid.push(`${printable(line)}\n`);
   }
 
-  stop(): void {
-    if (!this.timer) return;
+  /** A run that fails before its first result says nothing more, which leaves its error as the one line. */
+  stop({ failed = false } = {}): void {
     clearInterval(this.timer);
-    this.timer = undefined;
-    this.terminal.write(this.interactive ? ERASE_LINE : `${this.status()}\n`);
+    if (this.interactive) this.terminal.write(ERASE_LINE);
+    if (failed && this.done === this.resumed) return;
+    this.flush();
+    if (!this.interactive) this.terminal.write(`${this.status()}\n`);
+  }
+
+  private flush(): void {
+    for (const line of this.unsaid.splice(0))
+      this.terminal.write(this.interactive ? ERASE_LINE + line : line);
   }
 
   private draw(): void {
+    this.flush();
     const filled = Math.floor((BAR_WIDTH * this.done) / Math.max(this.total, 1));
     const bar = `${"█".repeat(filled).padEnd(BAR_WIDTH, "░")} ${this.status()}`;
     // A line that wraps could not be erased.

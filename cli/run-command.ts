@@ -1,3 +1,4 @@
+import { existsSync } from "node:fs";
 import { BatchproofError } from "../core/errors.js";
 import type { Summary } from "../formats/results/types.js";
 import type { JobOptions } from "../gateway/library/options.js";
@@ -54,13 +55,15 @@ async function runWithProgress<Result>({ kindOf, run }: LibraryCall<Result>) {
   };
   try {
     const { summary } = await run(hooks, (result) => progress.add(kindOf(result)));
+    progress.stop();
     return { summary, folder };
   } catch (cause) {
+    progress.stop({ failed: true });
     if (!signal.aborted) throw cause;
-    const kept = folder && `; the results so far are in ${folder}, and the same command resumes`;
+    const kept = existsSync(folder)
+      ? `; the results so far are in ${folder}, and the same command resumes`
+      : "";
     throw new BatchproofError("cancelled", `interrupted${kept}`, { cause });
-  } finally {
-    progress.stop();
   }
 }
 

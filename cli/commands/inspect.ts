@@ -46,7 +46,7 @@ function textOf(facts: Awaited<ReturnType<typeof inspect>>): string {
   const overview = [
     ["Input", shapeText(inputShape) + (layout ? ` (${layout})` : "")],
     ["Outputs", outputs + (classNames ? ` (${classNames.join(", ")})` : "")],
-    ["ReLUs", `${relus} in ${reluLayers} layers`],
+    ["ReLUs", `${relus} in ${reluLayers} ${reluLayers === 1 ? "layer" : "layers"}`],
     ["Deviation", `at most ${facts.largestDeviation.toExponential(1)} from ONNX Runtime, on sample points`],
     ["Opset", facts.opset],
     ["SHA-256", facts.modelHash],

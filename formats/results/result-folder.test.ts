@@ -54,6 +54,10 @@ function manifestWith(changes: Partial<VerifySettings> = {}): VerifyManifest {
 let folder: string;
 const open = (manifest = manifestWith(), selected = inputs) =>
   new ResultFolder<Verdict>(folder, manifest, selected);
+function recordOne(writer = open()): void {
+  writer.record(proved);
+  writer.close();
+}
 const contents = () => readdirSync(folder).map((name) => [name, readFileSync(join(folder, name), "hex")]);
 
 beforeEach(() => {
@@ -78,14 +82,12 @@ test("explicit boxes keep their float64 ends", () => {
     ...input,
     box: { lower: Float64Array.of(0.1, row), upper: Float64Array.of(0.7, 2 + row) },
   }));
-  open(manifestWith({ epsilon: null }), boxed).close();
+  recordOne(open(manifestWith({ epsilon: null }), boxed));
   expect(readRun(folder).inputs).toEqual(boxed);
 });
 
 test("a torn last line is dropped, and the run goes on after it", () => {
-  const first = open();
-  first.record(proved);
-  first.close();
+  recordOne();
   appendFileSync(pathsOf(folder).results, '{"index":7,"la');
   expect(readRun(folder).results).toEqual([proved]);
   const second = open({ ...manifestWith(), modelPath: "/moved/model.onnx" });
@@ -96,7 +98,7 @@ test("a torn last line is dropped, and the run goes on after it", () => {
 });
 
 test("other settings, another model and other inputs are refused with nothing changed", () => {
-  open().close();
+  recordOne();
   const before = contents();
   expect(() => open(manifestWith({ epsilon: 0.2 }))).toThrow("epsilon was 0.1, and is now 0.2");
   expect(() => open({ ...manifestWith(), modelHash: "cd" })).toThrow("model was");
@@ -122,7 +124,7 @@ test("a second run is kept out until the first ends or dies", () => {
 });
 
 test("a newer format and a damaged file are refused by name", () => {
-  open().close();
+  recordOne();
   const paths = pathsOf(folder);
   writeFileSync(paths.results, "not json\n");
   expect(() => readRun(folder)).toThrow("results.jsonl, line 1, is damaged");
@@ -130,4 +132,9 @@ test("a newer format and a damaged file are refused by name", () => {
   expect(() => readRun(folder)).toThrow("inputs.npy is damaged");
   writeFileSync(paths.manifest, '{"formatVersion":2}');
   expect(() => readRun(folder)).toThrow("format version 2");
+});
+
+test("a run that recorded nothing leaves the folder free for other settings", () => {
+  open().close();
+  expect(readdirSync(folder)).toEqual([]);
 });

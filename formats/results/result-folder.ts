@@ -1,4 +1,13 @@
-import { appendFileSync, existsSync, mkdirSync, readdirSync, rmSync, writeFileSync } from "node:fs";
+import {
+  appendFileSync,
+  existsSync,
+  mkdirSync,
+  readdirSync,
+  rmdirSync,
+  rmSync,
+  statSync,
+  writeFileSync,
+} from "node:fs";
 import { basename, dirname } from "node:path";
 import { BatchproofError, messageOf } from "../../core/errors.js";
 import { sizeOf } from "../arrays/tensor.js";
@@ -26,6 +35,7 @@ export class ResultFolder<Result extends Verdict | Bracket> {
   /** What earlier sittings of this run recorded. */
   readonly earlier: { results: Result[]; batches: BatchRecord[]; summary?: Summary };
   private readonly paths: ReturnType<typeof pathsOf>;
+  private readonly isNew: boolean;
   private readonly release: () => void;
 
   /** Starts a run in a new or empty folder, or resumes the same run. Anything else is refused untouched. */
@@ -35,6 +45,7 @@ export class ResultFolder<Result extends Verdict | Bracket> {
     inputs: readonly SelectedInput[],
   ) {
     this.paths = pathsOf(folder);
+    this.isNew = !existsSync(folder);
     this.release = this.guarded(() => {
       mkdirSync(folder, { recursive: true });
       this.refuseOtherContents();
@@ -76,8 +87,14 @@ export class ResultFolder<Result extends Verdict | Bracket> {
     this.guarded(() => writeAtomically(this.paths.summary, summary));
   }
 
+  /** A run that recorded nothing is removed, so that the folder is free for a corrected command. */
   close(): void {
+    const { manifest, centres, boxes, results, batches, summary } = this.paths;
+    const isEmpty = !existsSync(summary) && statSync(results, { throwIfNoEntry: false })?.size === 0;
+    if (isEmpty)
+      for (const path of [results, batches, centres, boxes, manifest]) rmSync(path, { force: true });
     this.release();
+    if (isEmpty && this.isNew && readdirSync(this.folder).length === 0) rmdirSync(this.folder);
   }
 
   private open(inputs: readonly SelectedInput[]): ResultFolder<Result>["earlier"] {

@@ -75,7 +75,7 @@ export async function execute<Result extends Verdict | Bracket, Totals extends S
     const effort = { seconds: Number(seconds.toFixed(3)), splitLayers: splitLayersOf(batches, job), batches };
     const summary = finished && !isOpen ? (finished as Totals) : question.summarize(ordered, effort);
     if (summary !== finished) writer?.finish(summary);
-    for (const note of [...(job?.notes ?? []), ...warningsOf(summary)]) options.onNote?.(note);
+    for (const note of warningsOf(summary)) options.onNote?.(note);
     return { summary, results: ordered, folder };
   } finally {
     writer?.close();

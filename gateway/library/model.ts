@@ -1,6 +1,6 @@
+import { Classifier } from "../../core/classify.js";
 import { BatchproofError } from "../../core/errors.js";
 import { asClassifier, predictedClass } from "../../core/network/classifier.js";
-import { evaluate } from "../../core/network/network.js";
 import { importModel } from "../../formats/onnx/import-model.js";
 import { type ModelFiles, readModelFiles } from "../../formats/onnx/model-files.js";
 import { Model } from "../../proto/gen/batchproof/v1/job.js";
@@ -22,5 +22,5 @@ export function predict(
   points: Float32Array[],
 ): number[] {
   const { network, classes } = asClassifier(importModel(files, normalisation).network);
-  return points.map((point) => predictedClass(evaluate(network, point), classes));
+  return new Classifier(network).classify(points).map(({ scores }) => predictedClass(scores, classes));
 }

@@ -30,13 +30,14 @@ export const listOf = (value?: number | readonly number[]) =>
   value === undefined ? undefined : [value].flat();
 
 function describe(files: ModelFiles, options: JobOptions) {
-  const { network, inputShape, signature, layout, classNames } = importModel(files);
+  const { network, inputShape, signature, layout, classNames, notes } = importModel(files);
   return {
     inputShape,
     batchedShape: signature.inputShape,
     classCount: asClassifier(network).classes,
     modelLayout: options.modelLayout ?? layout,
     classNames: options.classNames ?? classNames,
+    notes,
   };
 }
 
@@ -44,7 +45,7 @@ export async function selectBalls(
   files: ModelFiles,
   options: JobOptions & { inputs: string | InputArrays; epsilon?: VerifyOptions["epsilon"] },
 ): Promise<Selection> {
-  const { inputShape, batchedShape, classCount, modelLayout, classNames } = describe(files, options);
+  const { inputShape, batchedShape, classCount, modelLayout, classNames, notes } = describe(files, options);
   const normalisation = {
     mean: listOf(options.mean),
     std: listOf(options.std),
@@ -81,7 +82,7 @@ export async function selectBalls(
       layout: set.layout ?? null,
     },
     epsilon: epsilon instanceof Float64Array ? [...epsilon] : epsilon,
-    notes: set.notes,
+    notes: [...notes, ...set.notes],
   };
 }
 
@@ -100,7 +101,14 @@ export function selectBoxes(files: ModelFiles, boxes: readonly InputBox[], optio
     (name) => options[name] !== undefined,
   );
   if (misplaced) throw new BatchproofError("invalid_input", `${misplaced} does not apply to explicit boxes`);
-  const { inputShape, batchedShape, classCount, modelLayout, classNames = null } = describe(files, options);
+  const {
+    inputShape,
+    batchedShape,
+    classCount,
+    modelLayout,
+    classNames = null,
+    notes,
+  } = describe(files, options);
   const image = imageOf(inputShape, modelLayout) ?? null;
   return {
     inputs: boxes.map((box, index) => inputOfBox(box, index, sizeOf(inputShape), classCount)),
@@ -108,7 +116,7 @@ export function selectBoxes(files: ModelFiles, boxes: readonly InputBox[], optio
     sources: { inputShape: batchedShape, classCount, classNames, featureNames: null, image },
     settings: { class: null, first: null, scale: 1, clip: null, layout: null },
     epsilon: null,
-    notes: [],
+    notes,
   };
 }
 

@@ -1,0 +1,55 @@
+import { expect, test } from "vitest";
+import { LARGER, TWINS } from "./models.js";
+import { Sandbox } from "./sandbox.js";
+
+const declare = (prefix: string, count: number) =>
+  Array.from({ length: count }, (_, i) => `(declare-const ${prefix}_${i} Real)`).join("\n");
+const between = (input: number, lower: number, upper: number) =>
+  `(>= X_${input} ${lower}) (<= X_${input} ${upper})`;
+const box = (lower: number, upper: number) => `(and ${between(0, lower, upper)} ${between(1, 0, 0.25)})`;
+
+async function answer(inputs: string, outputs: string, { model = LARGER, size = 2, timeout = 100 } = {}) {
+  const query = `${declare("X", size)}\n${declare("Y", 2)}\n(assert ${inputs})\n(assert ${outputs})\n`;
+  const sandbox = new Sandbox({ "m.onnx": model, "p.vnnlib": query });
+  const exit = await sandbox.run(`vnnlib m.onnx p.vnnlib --result r.txt --workers 1 --timeout ${timeout}`);
+  return { ...exit, result: sandbox.read("r.txt") };
+}
+
+const valuesOf = (result: string) =>
+  [...result.matchAll(/\([XY]_\d (\S+?)\)/g)].map(([, value]) => Number(value));
+
+test("a union of boxes is unsat if every box is proved", async () => {
+  const union = `(or ${box(0.5, 0.6)} ${box(0.7, 0.8)} ${box(0.9, 1)})`;
+  expect(await answer(union, "(>= Y_1 Y_0)")).toMatchObject({
+    status: 0,
+    stdout: "unsat\n",
+    result: "unsat\n",
+  });
+});
+
+test("a union is sat if one box has a witness, even if that is its only one", async () => {
+  const { status, result } = await answer(`(or ${box(0.5, 0.6)} ${box(0.25, 0.3)})`, "(>= Y_1 Y_0)");
+  expect({ status, result }).toEqual({ status: 0, result: expect.stringMatching(/^sat\n/) });
+  expect(valuesOf(result)).toEqual([0.25, 0.25, 0.25, 0.25]);
+});
+
+test("a point on a boundary that a strict comparison excludes is no witness", async () => {
+  expect(await answer(box(0.25, 0.3), "(> Y_1 Y_0)")).toMatchObject({ status: 0, result: "unknown\n" });
+});
+
+test("an empty box is unsat, with a note", async () => {
+  const { stderr, ...rest } = await answer(box(0.6, 0.5), "(>= Y_0 Y_1)");
+  expect(rest).toMatchObject({ status: 0, result: "unsat\n" });
+  expect(stderr).toMatch(/X_0/);
+});
+
+test("the time-out ends the whole command", async () => {
+  const size = 25;
+  const everywhere = `(and ${Array.from({ length: size }, (_, i) => between(i, 0, 1)).join(" ")})`;
+  const exit = await answer(everywhere, "(>= Y_1 Y_0)", { model: TWINS, size, timeout: 1.5 });
+  expect(exit).toMatchObject({ status: 0, result: "timeout\n" });
+});
+
+test("a refused property still writes the result file", async () => {
+  expect(await answer(box(0, 1), "(>= (* Y_0 Y_1) 1)")).toMatchObject({ status: 2, result: "error\n" });
+});
