@@ -52,10 +52,11 @@ export function resultCalls({ store, table, changes, closing, renderReport }: Ap
       const log = new ResultLog(store, jobId);
       let after = parseCursor(cursor);
       let shown: Job | undefined;
-      while (true) {
+      let changed: Promise<void> | undefined;
+      for (;;) {
         signal.throwIfAborted();
         closing.throwIfAborted();
-        const changed = changes.next(jobId, WATCH_POLL_MS, signal);
+        changed ??= changes.next(jobId, WATCH_POLL_MS, signal);
         // The job is read first: if it has ended, the log read after it is whole.
         const job = await table.get(jobId);
         const { more, ...page } = await log.read(
@@ -70,7 +71,9 @@ export function resultCalls({ store, table, changes, closing, renderReport }: Ap
           yield { ...page, cursor: `${page.cursor}`, job: isNews ? view : undefined };
         if (ended) return;
         [after, shown] = [page.cursor, view];
-        if (!more) await changed;
+        if (more) continue;
+        await changed;
+        changed = undefined;
       }
     },
 

@@ -1,4 +1,6 @@
 import { once } from "node:events";
+import { isIP } from "node:net";
+import { checkServerIdentity } from "node:tls";
 import {
   Client,
   type ClientDuplexStream,
@@ -161,6 +163,9 @@ function openChannel(address: string, options: ConnectOptions): Client {
     "grpc.enable_retries": 0,
     "grpc.service_config_disable_resolution": 1,
     ...(balance && { "grpc.service_config": JSON.stringify({ loadBalancingConfig: [{ round_robin: {} }] }) }),
+    // grpc-js would send an IP address as the TLS server name, which Node.js rejects. The certificate is still
+    // checked against the address.
+    ...(isIP(host) > 0 && { "grpc.ssl_target_name_override": "unnamed.invalid" }),
     "grpc.use_local_subchannel_pool": 1,
     "grpc-node.max_session_memory": 4096,
   });
@@ -169,7 +174,9 @@ function openChannel(address: string, options: ConnectOptions): Client {
 function credentialsOf(host: string, security: Security) {
   if (!dialsWithTls(host, security)) return credentials.createInsecure();
   try {
-    return credentials.createSsl(security.serverCa, security.identity?.key, security.identity?.cert);
+    return credentials.createSsl(security.serverCa, security.identity?.key, security.identity?.cert, {
+      checkServerIdentity: (_name, certificate) => checkServerIdentity(host, certificate),
+    });
   } catch (error) {
     const message = `--tls-ca, --tls-cert or --tls-key is not valid PEM (${messageOf(error)})`;
     throw new BatchproofError("invalid_input", message);

@@ -181,6 +181,12 @@ describe("TLS", () => {
     expect(await dial(secured({ tlsCa: server.cert })).say("hello", never)).toBe("hello");
   });
 
+  it("refuses a trusted certificate that is for another host", async () => {
+    const other = makeCertificate(folder, "other", "DNS:unnamed.invalid,IP:127.0.0.2");
+    const { dial } = await start(secured(as(other)));
+    await expect(dial(secured({ tlsCa: other.cert })).say("hello", never)).rejects.toThrow("does not match");
+  });
+
   it("demands a client certificate from the given authority", async () => {
     const { dial } = await start(secured({ ...as(server), tlsClientCa: friend.cert }));
     const hello = (options: SecurityOptions) =>
