@@ -9,6 +9,8 @@ export interface Pipeline {
   readonly services: Services;
   readonly events: EventBus;
   readonly slots: Slots;
+  /** Aborts when the services are gone for good, which cancels every job. */
+  readonly closed?: AbortSignal;
 }
 
 /** Results that came together. Each input appears once in a run. */

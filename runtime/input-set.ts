@@ -12,8 +12,11 @@ export interface Inputs {
   readonly regions: Regions;
   /** Empty, or one per input. */
   readonly labels: readonly number[];
+  readonly largestLabel: { readonly index: number; readonly label: number };
   readonly indices: number[];
   readonly properties: readonly Property[];
+  /** The number of coefficients in each condition, if there are any. */
+  readonly propertyWidth: number | undefined;
   /** Empty, or `count` × `count`. */
   readonly distances: Float32Array;
 }
@@ -25,7 +28,10 @@ export function demand(holds: boolean, message: string): asserts holds {
 function demandFinite(values: Float32Array | Float64Array, size: number): void {
   for (let i = 0; i < values.length; i++) {
     if (!Number.isFinite(values[i])) {
-      demand(false, `the input at position ${Math.floor(i / size)} holds ${values[i]}; every value must be finite`);
+      demand(
+        false,
+        `the input at position ${Math.floor(i / size)} holds ${values[i]}; every value must be finite`,
+      );
     }
   }
 }
@@ -69,6 +75,21 @@ function ballRegions(bytes: Uint8Array, size: number): Regions {
   return { size, centres };
 }
 
+function widthOf(properties: readonly Property[]): number | undefined {
+  const clauses = properties.flat();
+  demand(
+    clauses.every((clause) => clause.length > 0),
+    "each clause needs at least one condition",
+  );
+  const conditions = clauses.flat();
+  const width = conditions.at(0)?.coefficients.length;
+  for (const { coefficients, offset } of conditions) {
+    demand(coefficients.length === width, "each condition needs one coefficient per output of the model");
+    demand([offset, ...coefficients].every(Number.isFinite), "the numbers of a condition must be finite");
+  }
+  return width;
+}
+
 function parse(bytes: Uint8Array): InputSet {
   try {
     return InputSet.decode(bytes);
@@ -81,7 +102,10 @@ export function decodeInputs(bytes: Uint8Array): Inputs {
   const set = parse(bytes);
   const { shape, labels } = set;
   const size = shape.reduce((product, length) => product * length, 1);
-  demand(shape.length > 0 && size > 0, "the input set needs the shape of one input, with no axis of length 0");
+  demand(
+    shape.length > 0 && size > 0,
+    "the input set needs the shape of one input, with no axis of length 0",
+  );
   demand(!set.boxes || set.centres.length === 0, "an input set has centres or boxes, not both");
   const regions = set.boxes ? boxRegions(set.boxes, size) : ballRegions(set.centres, size);
   const count = regions.centres.length / size;
@@ -96,5 +120,20 @@ export function decodeInputs(bytes: Uint8Array): Inputs {
   const distances = shared(float32sOf(set.distances));
   demand(distances.every(Number.isFinite), "every distance must be finite");
   const properties = set.properties.map(({ clauses }) => clauses.map(({ conditions }) => conditions));
-  return { count, shape, regions, labels, indices, properties, distances };
+  const largest = labels.reduce((best, label, position) => (label > labels[best] ? position : best), 0);
+  const largestLabel = { index: indices[largest] ?? 0, label: labels[largest] ?? 0 };
+  demand(
+    properties.length === 0 || largestLabel.label < properties.length,
+    `input ${largestLabel.index} names property ${largestLabel.label}, but there are only ${properties.length}`,
+  );
+  const propertyWidth = widthOf(properties);
+  return { count, shape, regions, labels, largestLabel, indices, properties, propertyWidth, distances };
+}
+
+/** Refuses a request that names inputs which the set does not have. */
+export function checkPositions({ count }: Inputs, positions: readonly number[]): void {
+  demand(
+    positions.every((position) => position < count),
+    `positions must be below ${count}, the size of the input set`,
+  );
 }

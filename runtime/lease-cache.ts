@@ -13,7 +13,11 @@ export class LeaseCache<Value> {
     private readonly dispose: (value: Value) => void | Promise<void> = () => {},
   ) {}
 
-  async use<T>(key: string, create: () => Promise<Value>, work: (value: Value) => T | Promise<T>): Promise<T> {
+  async use<T>(
+    key: string,
+    create: () => Promise<Value>,
+    work: (value: Value) => T | Promise<T>,
+  ): Promise<T> {
     const entry = this.entries.get(key) ?? { value: create(), users: 0 };
     this.entries.delete(key);
     this.entries.set(key, entry);

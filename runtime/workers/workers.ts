@@ -15,7 +15,9 @@ export class WorkerCrash extends BatchproofError {
 type Task = (input: never, cancellation: Budget) => unknown;
 
 /** Runs the exports of one module in the workers. */
-export type TaskRunner<Module extends { [Name in keyof Module]: Task }> = <Name extends keyof Module & string>(
+export type TaskRunner<Module extends { [Name in keyof Module]: Task }> = <
+  Name extends keyof Module & string,
+>(
   name: Name,
   input: Parameters<Module[Name]>[0],
   signal?: AbortSignal,
@@ -68,7 +70,8 @@ export class Workers {
       this.pool
         .run({ file, name, input, stop })
         .then(
-          (reply) => ("code" in reply ? reject(new BatchproofError(reply.code, reply.message)) : resolve(reply.value)),
+          (reply) =>
+            "code" in reply ? reject(new BatchproofError(reply.code, reply.message)) : resolve(reply.value),
           (error) => reject(this.closed ? cancelled() : new WorkerCrash(error)),
         )
         .finally(() => signal?.removeEventListener("abort", cancel));

@@ -20,7 +20,8 @@ interface Arm extends ChooseSizeResponse {
 /** The largest size of each bucket: 2, 4, 6 … for `batch`, and 4, 8, 16 … for `auto`. */
 function bucketsOf(maxBatch: number, auto: boolean): number[] {
   const sizes: number[] = [];
-  for (let size = auto ? 4 : BUCKET_SIZE; size < maxBatch; size += auto ? size : BUCKET_SIZE) sizes.push(size);
+  for (let size = auto ? 4 : BUCKET_SIZE; size < maxBatch; size += auto ? size : BUCKET_SIZE)
+    sizes.push(size);
   return [...sizes, maxBatch];
 }
 
@@ -43,7 +44,9 @@ export class SizeChooser {
   /** The reward goes to the bucket of the batch's actual size. */
   learn({ size, splitLayer, velocity }: Pick<BatchRecord, "size" | "splitLayer" | "velocity">): void {
     if (!Number.isFinite(velocity)) return;
-    const arm = this.arms.find((arm) => (splitLayer === undefined ? !arm.joint : arm.joint && size <= arm.size));
+    const arm = this.arms.find((arm) =>
+      splitLayer === undefined ? !arm.joint : arm.joint && size <= arm.size,
+    );
     arm?.rewards.add(velocity);
   }
 

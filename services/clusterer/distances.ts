@@ -26,7 +26,9 @@ function windowsOf(shape: readonly number[], channelsLast: boolean): number[][] 
   const channels = size / (height * width);
   const starts = (length: number): number[] => {
     const last = Math.max(0, length - WINDOW);
-    return Array.from({ length: Math.ceil(last / (WINDOW / 2)) + 1 }, (_, i) => Math.min(last, (i * WINDOW) / 2));
+    return Array.from({ length: Math.ceil(last / (WINDOW / 2)) + 1 }, (_, i) =>
+      Math.min(last, (i * WINDOW) / 2),
+    );
   };
   const windows: number[][] = [];
   for (let channel = 0; channel < channels; channel++) {
@@ -47,7 +49,11 @@ function windowsOf(shape: readonly number[], channelsLast: boolean): number[][] 
 }
 
 /** One minus the mean structural similarity (SSIM) of images in [0, 1]. A flat input counts as a square if it can. */
-export function dissimilarity(images: Float32Array, shape: readonly number[], channelsLast: boolean): Distance {
+export function dissimilarity(
+  images: Float32Array,
+  shape: readonly number[],
+  channelsLast: boolean,
+): Distance {
   const [c1, c2] = [0.01 ** 2, 0.03 ** 2];
   const size = shape.reduce((product, length) => product * length, 1);
   const windows = windowsOf(shape, channelsLast);

@@ -67,7 +67,7 @@ function halve(items: readonly number[], distance: Distance): [number[], number[
   return [ordered.slice(0, ordered.length >> 1), ordered.slice(ordered.length >> 1)];
 }
 
-/** H-Cluster (section 4.3). A set larger than a block is halved first. */
+/** H-Cluster (section 4.3 of the paper). A set larger than a block is halved first. */
 export function completeLinkage(count: number, distance: Distance, blockSize = BLOCK_SIZE): Dendrogram {
   const children: number[] = [];
   const merge: Merge = (left, right) => count + children.push(left, right) / 2 - 1;

@@ -1,0 +1,62 @@
+import type { Member } from "../../proto/gen/batchproof/v1/batcher.js";
+import { type HardInputs, isTimeout } from "./hard-inputs.js";
+import type { Answer, Job } from "./job.js";
+
+/** In `auto`, an input that takes longer than this is put off until the easy ones are decided. */
+const FIRST_TRY_SECONDS = 0.25;
+
+/** Takes batches through the bounder and the batcher, and records what they decide. */
+export class Batches {
+  constructor(
+    private readonly job: Job,
+    private readonly hard: HardInputs,
+  ) {}
+
+  /**
+   * Bounds the members, proves them jointly and refines the rest; with no split layer, only refines.
+   * Call it in a slot. It ends when the slot is free again, and `seconds` once the members' time is known.
+   */
+  async run(
+    members: Member[],
+    splitLayer: number | undefined,
+    publishVelocity = false,
+  ): Promise<{ seconds: Promise<number> }> {
+    const { job } = this;
+    const bounded = splitLayer === undefined ? undefined : await job.bound(members, splitLayer);
+    // A MILP may take a minute. Each gets a call of its own, so that it holds up no other member.
+    const firstTry = job.isAuto
+      ? FIRST_TRY_SECONDS
+      : members.length > 1 || bounded
+        ? 0
+        : Number.POSITIVE_INFINITY;
+    const secondsEach = Math.min(firstTry, job.spec.timeoutSeconds);
+    const plan = { splitLayer: bounded && splitLayer, secondsEach, publishVelocity };
+    const { answers, record } = await job.verify(bounded ?? members, plan);
+
+    const isOpen = ({ verdict }: Answer) => isTimeout(verdict) && secondsEach < job.spec.timeoutSeconds;
+    const verdicts = answers.filter((answer) => !isOpen(answer)).map(({ verdict }) => verdict);
+    await job.ledger.add({ verdicts, batches: bounded && record ? [record] : [] });
+
+    const times = answers.map(async (answer) => {
+      if (isOpen(answer) && !job.isAuto) return this.refine(answer);
+      if (isOpen(answer)) this.hard.defer(answer);
+      return answer.verdict.seconds;
+    });
+    for (const time of times) job.scope.spawn(time);
+    const seconds = Promise.all(times).then((all) => all.reduce((total, each) => total + each, 0));
+    job.scope.spawn(seconds);
+    return { seconds };
+  }
+
+  /** The full MILP for one member, from its prefix bounds. */
+  private refine({ member, verdict: { seconds: before } }: Answer): Promise<number> {
+    const { job } = this;
+    return job.inSlot(async () => {
+      const secondsEach = Math.max(0, job.spec.timeoutSeconds - before);
+      const [{ verdict }] = (await job.verify([member], { secondsEach })).answers;
+      const seconds = before + verdict.seconds;
+      await job.ledger.add({ verdicts: [{ ...verdict, seconds }] });
+      return seconds;
+    });
+  }
+}

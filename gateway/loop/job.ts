@@ -1,0 +1,163 @@
+import { randomUUID } from "node:crypto";
+import { messageOf } from "../../core/errors.js";
+import { type Random, seededRandom } from "../../core/random.js";
+import type { ChooseSizeResponse } from "../../proto/gen/batchproof/v1/bandit.js";
+import type { Cut, Member, VerifyBatchRequest } from "../../proto/gen/batchproof/v1/batcher.js";
+import type { PrefixBounds } from "../../proto/gen/batchproof/v1/bounder.js";
+import { type JobSpec, Strategy } from "../../proto/gen/batchproof/v1/job.js";
+import { type BatchRecord, Bracket, Verdict, VerdictKind } from "../../proto/gen/batchproof/v1/verdict.js";
+import type { Pipeline } from "../job-run.js";
+import { CALLS_PER_WORKER } from "../slots.js";
+import type { Ledger } from "./ledger.js";
+import { persistently } from "./retry.js";
+import type { Scope } from "./scope.js";
+
+/** Inputs that travel together when each is refined on its own. */
+export const SOLO: ChooseSizeResponse = { size: 8, joint: false };
+
+/** The share of an input's time that its prefix bounds may take, and again that a joint step may take. */
+const STEP_SHARE = 1 / 4;
+const JOINT_SECONDS_EACH = 2;
+
+export type Plan = Pick<VerifyBatchRequest, "secondsEach"> &
+  Partial<Pick<VerifyBatchRequest, "splitLayer" | "publishVelocity">>;
+
+/** What the batcher said of one member. */
+export interface Answer {
+  readonly member: Member;
+  readonly verdict: Verdict;
+  readonly cut?: Cut;
+}
+
+/** One run's calls to the services. Whatever goes wrong with one costs time or its inputs, never the job. */
+export class Job {
+  readonly random: Random;
+  /** Tells this run's batches from those of a run that died. */
+  private readonly runId = randomUUID().slice(0, 8);
+  private batches = 0;
+
+  constructor(
+    readonly pipeline: Pipeline,
+    readonly id: string,
+    readonly spec: JobSpec,
+    readonly ledger: Ledger,
+    readonly scope: Scope,
+  ) {
+    this.random = seededRandom(spec.seed);
+  }
+
+  get isAuto(): boolean {
+    return this.spec.strategy === Strategy.AUTO;
+  }
+
+  /** Runs a task once it is this job's turn at the workers. */
+  inSlot<T>(task: () => Promise<T>, signal = this.scope.signal): Promise<T> {
+    return this.pipeline.slots.run(this.id, signal, task);
+  }
+
+  /** Repeats `step` in as many slots as this job can get, until one says that nothing is left. */
+  async keepBusy(step: () => Promise<"more" | "done">): Promise<void> {
+    const steps: Promise<unknown>[] = [];
+    for (let done = false; !done; ) {
+      await new Promise<void>((started, failed) => {
+        const running = this.inSlot(async () => {
+          started();
+          if (!done && (await step()) === "done") done = true;
+        });
+        running.catch(failed);
+        this.scope.spawn(running);
+        steps.push(running);
+      });
+    }
+    await Promise.all(steps);
+  }
+
+  /** The next batch's size. Without the bandit, the job goes on with a fixed one. */
+  async chooseSize(label: number): Promise<ChooseSizeResponse> {
+    const { id: jobId, spec, scope } = this;
+    if (spec.ablation?.randomBatchSizes)
+      return { size: 1 + Math.floor(this.random() * spec.maxBatch), joint: true };
+    const choice = await this.pipeline.services.bandit
+      .chooseSize({ jobId, spec, label }, scope)
+      .catch(() => (this.isAuto ? SOLO : { size: spec.maxBatch, joint: true }));
+    return choice.joint ? choice : { size: this.soloSize(choice.size), joint: false };
+  }
+
+  /** Near the end of a job, fewer inputs travel together, so that every worker gets some. */
+  soloSize(size = SOLO.size): number {
+    const even = Math.ceil(this.ledger.open / (CALLS_PER_WORKER * this.pipeline.slots.workers));
+    return Math.max(1, Math.min(size, even));
+  }
+
+  /** The members with their prefix bounds, or nothing if the bounder fails. */
+  async bound(members: Member[], splitLayer: number): Promise<Member[] | undefined> {
+    const { spec, scope } = this;
+    const positions = members.map(({ position }) => position);
+    const request = { spec, positions, splitLayer, secondsEach: STEP_SHARE * spec.timeoutSeconds };
+    const prefixes: PrefixBounds[] = await persistently(scope.signal, (context) =>
+      this.pipeline.services.bounder.bound(request, context),
+    ).then(
+      (response) => response.prefixes,
+      () => [],
+    );
+    scope.signal.throwIfAborted();
+    return prefixes.length === members.length
+      ? members.map((member, j) => ({ ...member, prefix: prefixes[j] }))
+      : undefined;
+  }
+
+  /** An answer for every member. If the batch fails, they are tried alone, so that one bad input costs no other. */
+  async verify(
+    members: Member[],
+    plan: Plan,
+    signal = this.scope.signal,
+  ): Promise<{ answers: Answer[]; record?: BatchRecord }> {
+    try {
+      const { decisions, record } = await this.callBatcher(members, plan, signal);
+      const answers = members.map((member, j) => {
+        const { verdict, cut } = decisions[j] ?? {};
+        if (verdict?.index !== member.index) throw new Error("the batcher's answer left this input out");
+        return { member, verdict, cut };
+      });
+      return { answers, record };
+    } catch (error) {
+      signal.throwIfAborted();
+      if (members.length === 1 && plan.splitLayer === undefined) {
+        const { index, label, predicted } = members[0];
+        const failure = { kind: VerdictKind.UNKNOWN, stage: "error", reason: messageOf(error) };
+        return {
+          answers: [
+            { member: members[0], verdict: Verdict.fromPartial({ index, label, predicted, ...failure }) },
+          ],
+        };
+      }
+      const answers: Answer[] = [];
+      for (const member of members) {
+        answers.push(...(await this.verify([member], { secondsEach: plan.secondsEach }, signal)).answers);
+      }
+      return { answers };
+    }
+  }
+
+  async measure(member: Member): Promise<Bracket> {
+    const { signal } = this.scope;
+    try {
+      const [bracket] = (await this.callBatcher([member], { secondsEach: this.spec.timeoutSeconds }, signal))
+        .brackets;
+      if (bracket?.index !== member.index) throw new Error("the batcher's answer left this input out");
+      return bracket;
+    } catch (error) {
+      signal.throwIfAborted();
+      const { index, label, predicted } = member;
+      return Bracket.fromPartial({ index, label, predicted, reason: messageOf(error) });
+    }
+  }
+
+  private callBatcher(members: Member[], plan: Plan, signal: AbortSignal) {
+    const { id: jobId, spec } = this;
+    const jointSeconds = Math.min(STEP_SHARE * spec.timeoutSeconds, JOINT_SECONDS_EACH * members.length);
+    const batchId = `${this.runId}-${this.batches++}`;
+    const request = { jobId, batchId, spec, members, jointSeconds, publishVelocity: false, ...plan };
+    return persistently(signal, (context) => this.pipeline.services.batcher.verifyBatch(request, context));
+  }
+}

@@ -1,0 +1,59 @@
+import type { Member } from "../../proto/gen/batchproof/v1/batcher.js";
+import { Strategy } from "../../proto/gen/batchproof/v1/job.js";
+import type { SplitLayer } from "../../proto/gen/batchproof/v1/verdict.js";
+import { Batches } from "./batches.js";
+import { HardInputs } from "./hard-inputs.js";
+import type { Job } from "./job.js";
+import { RemoteTree } from "./remote-tree.js";
+import { type Layers, SplitLayers } from "./split-layer.js";
+
+/** Misclassified inputs need only a replay, so many travel together. */
+const MISCLASSIFIED_AT_ONCE = 64;
+
+/** Algorithm 1, for every class at once. The split layers are added to `chosen` as they are settled. */
+export async function verifyInMiniBatches(job: Job, members: Member[], layers: Layers, chosen: SplitLayer[]) {
+  const hard = new HardInputs(job);
+  const batches = new Batches(job, hard);
+  const splitLayers = new SplitLayers(job, batches, layers);
+
+  async function verifyClass(label: number, members: Member[]): Promise<void> {
+    const splitLayer = await splitLayers.choose(members);
+    chosen.push({ label, layer: splitLayer });
+    const tree = new RemoteTree(job, `${label}`, members);
+    if (members.length > 0) await job.inSlot(() => tree.build());
+    await job.keepBusy(async () => {
+      const { size, joint } = await job.chooseSize(label);
+      const batch = await tree.take(size, !joint);
+      if (batch.length === 0) return "done";
+      await batches.run(batch, joint ? splitLayer : undefined, true);
+      return "more";
+    });
+  }
+
+  const verifyApart = (members: Member[], size: () => number): Promise<void> =>
+    job.keepBusy(async () => {
+      if (members.length === 0) return "done";
+      await batches.run(members.splice(0, size()), undefined);
+      return "more";
+    });
+
+  const misclassified = members.filter((member) => member.misclassified);
+  const others = members.filter((member) => !member.misclassified);
+  job.scope.spawn(verifyApart(misclassified, () => MISCLASSIFIED_AT_ONCE));
+  if (job.spec.strategy === Strategy.SINGLE) job.scope.spawn(verifyApart(others, () => 1));
+  else if (job.isAuto && job.spec.maxBatch === 1) job.scope.spawn(verifyApart(others, () => job.soloSize()));
+  else for (const [label, members] of byClass(others)) job.scope.spawn(verifyClass(label, members));
+  await job.scope.join();
+  await hard.settleAll();
+}
+
+/** The largest class first. */
+function byClass(members: readonly Member[]): [number, Member[]][] {
+  const classes = new Map<number, Member[]>();
+  for (const member of members) {
+    const others = classes.get(member.label);
+    if (others) others.push(member);
+    else classes.set(member.label, [member]);
+  }
+  return [...classes].sort(([, a], [, b]) => b.length - a.length);
+}

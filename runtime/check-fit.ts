@@ -1,0 +1,51 @@
+import { BatchproofError } from "../core/errors.js";
+import { Similarity } from "../proto/gen/batchproof/v1/job.js";
+import { demand } from "./input-set.js";
+import type { LoadedJob } from "./job-data.js";
+
+/** Refuses a job whose model, inputs and settings do not belong together. Its time does not grow with the set. */
+export function checkFit({ problem, inputs, model }: LoadedJob): void {
+  const { spec, network, classes, regions } = problem;
+  const axes = (shape: readonly number[]) => shape.filter((length) => length !== 1);
+  const [given, wanted] = [axes(inputs.shape), axes(model.inputShape)];
+  demand(
+    regions.size === network.inputSize &&
+      (given.length < 2 || wanted.length < 2 || `${given}` === `${wanted}`),
+    `each input has the shape [${inputs.shape}], but the model takes [${model.inputShape}]`,
+  );
+  if (regions.boxes) {
+    demand(spec.epsilon.length === 0 && !spec.clip, "explicit boxes take no epsilon and no clipping range");
+    demand(!spec.radius, "a radius job needs the centres of balls, not boxes");
+  } else {
+    demand(
+      [1, regions.size].includes(spec.epsilon.length || Number(spec.radius !== undefined)),
+      `epsilon needs one value, or one for each of the ${regions.size} features, but has ${spec.epsilon.length}`,
+    );
+  }
+  demand(
+    (spec.splitLayer ?? 0) <= network.layers.length,
+    `the split layer must be from 0 to ${network.layers.length}, the model's number of ReLU layers`,
+  );
+  demand(
+    spec.ablation?.similarity !== Similarity.SUPPLIED || inputs.distances.length === inputs.count ** 2,
+    "clustering by supplied distances needs their matrix in the input set",
+  );
+  if (inputs.properties.length === 0) {
+    const { index, label } = inputs.largestLabel;
+    demand(
+      label < classes,
+      `input ${index} has the label ${label}, but the model's classes are 0 to ${classes - 1}`,
+    );
+    return;
+  }
+  demand(
+    inputs.propertyWidth === undefined || inputs.propertyWidth === classes,
+    `each condition needs a coefficient for each of the model's ${classes} outputs`,
+  );
+  if (model.droppedTail) {
+    throw new BatchproofError(
+      "unsupported",
+      `the model ends in ${model.droppedTail}, through which only a change of class can be verified; export it without`,
+    );
+  }
+}

@@ -1,0 +1,67 @@
+import { Engine } from "../../core/engine.js";
+import { loadSolver } from "../../core/milp/highs.js";
+import type { LeafSolver } from "../../core/milp/leaf-solver.js";
+import type { MilpOptions } from "../../core/milp/options.js";
+import type { Network } from "../../core/network/network.js";
+import { BoundsMethod } from "../../proto/gen/batchproof/v1/job.js";
+import type { Problem } from "../problem.js";
+
+// What one worker thread keeps between tasks.
+
+/** A job uses one for its network, and with `batch` one more for each split layer. */
+const ENGINES_KEPT = 6;
+
+/** Least recently used first. */
+const engines = new Map<string, Engine>();
+let leafSolver: LeafSolver | undefined;
+
+class NeedsLeafSolver extends Error {}
+
+const lazyLeafSolver: LeafSolver = (...leaf) => {
+  if (!leafSolver) throw new NeedsLeafSolver();
+  return leafSolver(...leaf);
+};
+
+/** The engine of the problem's network, or of a suffix of it. */
+export function engineOf(problem: Problem, network: Network = problem.network): Engine {
+  const key = `${problem.networkKey}/${network.inputSize}`;
+  const engine = engines.get(key) ?? new Engine(network, lazyLeafSolver);
+  engines.delete(key);
+  engines.set(key, engine);
+  const [oldest] = engines.keys();
+  if (engines.size > ENGINES_KEPT) engines.delete(oldest);
+  return engine;
+}
+
+export function forgetSolvers(): void {
+  engines.clear();
+}
+
+export async function loadLeafSolver(): Promise<void> {
+  leafSolver ??= (await import("../../core/milp/leaf-solver.js")).leafSolverOf(await loadSolver());
+}
+
+/** Most jobs never need an LP, and HiGHS is slow to load. So a search that does need one starts again. */
+export async function withLeafSolver<T>(search: () => T): Promise<T> {
+  try {
+    return search();
+  } catch (error) {
+    if (!(error instanceof NeedsLeafSolver)) throw error;
+    await loadLeafSolver();
+    return search();
+  }
+}
+
+/** The MILP code and its settings for the strategies `batch` and `single`. */
+export async function milpOf(problem: Problem, minViolation = 0) {
+  const { bounds, seed, ablation } = problem.spec;
+  const options: Omit<MilpOptions, "budget"> = {
+    solver: await loadSolver(),
+    bounds: bounds === BoundsMethod.MILP ? "milp" : "lp",
+    attack: ablation?.skipAttack
+      ? undefined
+      : (network, region, property, budget) =>
+          engineOf(problem, network).attack(region, property, { budget, seed, minViolation }),
+  };
+  return { milp: await import("../../core/milp/index.js"), options };
+}

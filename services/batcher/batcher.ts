@@ -1,0 +1,70 @@
+import { valuesUpTo } from "../../core/network/network.js";
+import type { VerifyBatchRequest } from "../../proto/gen/batchproof/v1/batcher.js";
+import type { Bracket } from "../../proto/gen/batchproof/v1/verdict.js";
+import type { Batcher } from "../../proto/services.js";
+import { checkPositions, demand } from "../../runtime/input-set.js";
+import type { LoadedJob } from "../../runtime/job-data.js";
+import type { ServiceDependencies } from "../../runtime/service-dependencies.js";
+import { decideBatch } from "./decide-batch.js";
+import { measureRadius } from "./measure-radius.js";
+import type * as Tasks from "./tasks.js";
+
+/** A request that named the wrong class or carried bounds of the wrong size could prove the wrong thing. */
+function checkRequest({ problem, inputs }: LoadedJob, { members, splitLayer }: VerifyBatchRequest): void {
+  const { network, classes } = problem;
+  demand(members.length > 0, "a batch needs at least one member");
+  checkPositions(
+    inputs,
+    members.map(({ position }) => position),
+  );
+  const prefixBytes = Array.from(
+    { length: network.layers.length + 1 },
+    (_, depth) => 8 * valuesUpTo(network, depth),
+  );
+  for (const { label, prefix, cuts } of members) {
+    demand(label < (inputs.properties.length || classes), `the job has no class or property ${label}`);
+    demand(
+      cuts.every(({ value, at }) => value < network.outputs.start && Number.isFinite(at)),
+      "a cut must be at a finite value of an input or a neuron",
+    );
+    demand(
+      !prefix || (prefix.lower.length === prefix.upper.length && prefixBytes.includes(prefix.lower.length)),
+      "prefix bounds must cover the values up to a layer",
+    );
+    demand(
+      splitLayer === undefined ||
+        (label === members[0].label &&
+          prefix !== undefined &&
+          prefix.lower.length === prefixBytes[splitLayer]),
+      "the members of a joint step need one label, and bounds up to its split layer",
+    );
+  }
+}
+
+export function createBatcher({ data, workers, events }: ServiceDependencies): Batcher {
+  const run = workers.tasksOf<typeof Tasks>(new URL("./tasks.js", import.meta.url));
+  return {
+    verifyBatch: (request, { signal }) =>
+      data.use(request.spec, async (job) => {
+        checkRequest(job, request);
+        const call = { job, request, run, signal };
+        const members = request.members.map((member) => ({
+          ...member,
+          property: job.inputs.properties.at(member.label),
+        }));
+
+        const { radius } = job.problem.spec;
+        if (radius) {
+          const brackets: Bracket[] = [];
+          for (const member of members) brackets.push(await measureRadius(call, member, radius));
+          return { decisions: [], brackets, record: undefined };
+        }
+
+        const { decisions, record } = await decideBatch(call, members);
+        // A lost velocity costs the bandit one sample, and must not cost the batch its verdicts.
+        if (request.publishVelocity)
+          await events.publish({ jobId: request.jobId, velocity: record }).catch(() => {});
+        return { decisions, brackets: [], record };
+      }),
+  };
+}

@@ -1,0 +1,120 @@
+import { TIMEOUT } from "../../core/outcome.js";
+import type { Decision, VerifyBatchRequest } from "../../proto/gen/batchproof/v1/batcher.js";
+import { BatchRecord, Verdict, VerdictKind } from "../../proto/gen/batchproof/v1/verdict.js";
+import type { LoadedJob } from "../../runtime/job-data.js";
+import { centreOf } from "../../runtime/problem.js";
+import type { TaskRunner } from "../../runtime/workers/workers.js";
+import { DEEPER_VIOLATIONS, PROOF_KINDS, replay, UNCONFIRMED } from "./replay.js";
+import type * as Tasks from "./tasks.js";
+import { velocityOf } from "./velocity.js";
+
+/** One request, while it is served. */
+export interface Call {
+  readonly job: LoadedJob;
+  readonly request: VerifyBatchRequest;
+  readonly run: TaskRunner<typeof Tasks>;
+  readonly signal: AbortSignal;
+}
+
+function decisionOf({ index, label, predicted }: Tasks.Subject, fields: Partial<Verdict>): Decision {
+  return { verdict: Verdict.fromPartial({ index, label, predicted, ...fields }), cut: undefined };
+}
+
+/** Turns a finding into a verdict. A counterexample that does not replay sends the search back for a clearer one. */
+async function confirm(
+  call: Call,
+  member: Tasks.Subject,
+  finding: Tasks.Finding,
+  attempt = 0,
+): Promise<Decision> {
+  const { outcome, seconds } = finding;
+  const { stage } = outcome;
+  const unknown = (reason: string) =>
+    decisionOf(member, { kind: VerdictKind.UNKNOWN, stage, seconds, reason });
+  switch (outcome.kind) {
+    case "proved": {
+      const { proof, certificate } = outcome;
+      return decisionOf(member, {
+        kind: VerdictKind.ROBUST,
+        stage,
+        seconds,
+        proof: PROOF_KINDS[proof],
+        certificate,
+      });
+    }
+    case "unknown":
+      return { ...unknown(outcome.reason), cut: outcome.cut && { ...outcome.cut, above: false } };
+    case "counterexample": {
+      const confirmed = await replay(call.job, member, outcome.point);
+      if (confirmed)
+        return decisionOf(member, { kind: VerdictKind.NOT_ROBUST, stage, seconds, ...confirmed });
+      if (attempt === DEEPER_VIOLATIONS.length) return unknown(UNCONFIRMED);
+      const secondsEach = call.request.secondsEach - seconds;
+      if (secondsEach <= 0) return unknown(TIMEOUT);
+      const task = {
+        problem: call.job.problem,
+        members: [member],
+        secondsEach,
+        minViolation: DEEPER_VIOLATIONS[attempt],
+      };
+      const [again] = (await call.run("decide", task, call.signal)).findings;
+      return confirm(call, member, { ...again, seconds: seconds + again.seconds }, attempt + 1);
+    }
+  }
+}
+
+async function refuteCentre({ job }: Call, member: Tasks.Subject): Promise<Decision | undefined> {
+  const start = performance.now();
+  const confirmed = await replay(job, member, centreOf(job.problem.regions, member.position));
+  const seconds = (performance.now() - start) / 1000;
+  return (
+    confirmed &&
+    decisionOf(member, { kind: VerdictKind.NOT_ROBUST, stage: "misclassified", seconds, ...confirmed })
+  );
+}
+
+export async function decideBatch(
+  call: Call,
+  members: Tasks.Subject[],
+): Promise<{ decisions: Decision[]; record: BatchRecord }> {
+  const { batchId, splitLayer, jointSeconds, secondsEach } = call.request;
+  const { problem } = call.job;
+  const decisions = new Map<Tasks.Subject, Decision>();
+  for (const member of members) {
+    const refuted = member.misclassified && (await refuteCentre(call, member));
+    if (refuted) decisions.set(member, refuted);
+  }
+
+  const open = members.filter((member) => !decisions.has(member));
+  const joint = splitLayer === undefined ? undefined : { splitLayer, seconds: jointSeconds };
+  const record = BatchRecord.fromPartial({
+    id: batchId,
+    label: members[0].label,
+    size: open.length,
+    splitLayer,
+  });
+  if (open.length > 0) {
+    const done = await call.run(
+      "decide",
+      { problem, members: open, joint, secondsEach, minViolation: 0 },
+      call.signal,
+    );
+    const timings = [];
+    for (const [j, member] of open.entries()) {
+      const finding = done.findings[j];
+      const decision = await confirm(call, member, finding);
+      const share = joint ? (member.prefix?.seconds ?? 0) + done.jointSeconds / open.length : 0;
+      if (decision.verdict) decision.verdict.seconds += share;
+      decisions.set(member, decision);
+
+      // An undecided member counts as refined, at whatever stage it stopped.
+      const stage = finding.outcome.kind === "proved" ? finding.outcome.stage : "";
+      timings.push({ stage, refinementSeconds: finding.seconds });
+      record.proved += Number(stage === "joint");
+      record.seconds += share;
+      record.refinementSeconds += finding.seconds;
+    }
+    record.velocity = velocityOf(problem.spec.strategy, { seconds: record.seconds, members: timings });
+  }
+  return { decisions: members.flatMap((member) => decisions.get(member) ?? []), record };
+}

@@ -1,0 +1,72 @@
+import type { Budget } from "../../core/budget.js";
+import type { Cut, CutPoint, Prefix } from "../../core/engine.js";
+import type { Box, Region } from "../../core/network/box.js";
+import type { Property } from "../../core/network/property.js";
+import type { Outcome } from "../../core/outcome.js";
+import { Strategy } from "../../proto/gen/batchproof/v1/job.js";
+import type { Problem } from "../../runtime/problem.js";
+import { engineOf, loadLeafSolver, milpOf, withLeafSolver } from "../../runtime/workers/solvers.js";
+
+/** A search with more time than this loads HiGHS first, rather than risk starting again. */
+const LONG_SECONDS = 1;
+
+export interface Refinement {
+  readonly budget: Budget;
+  readonly prefix?: Box;
+  readonly cuts?: readonly Cut[];
+}
+
+/** What a strategy puts in the loop's slots for the joint step and for refinement. */
+export interface Method {
+  /** An outcome for each member that is proved. */
+  proveJointly(
+    members: Prefix[],
+    splitLayer: number,
+    property: Property,
+    budget: Budget,
+  ): (Outcome | undefined)[];
+  refine(region: Region, property: Property, refinement: Refinement): Promise<Outcome & { cut?: CutPoint }>;
+}
+
+function autoMethod(problem: Problem, minViolation: number): Method {
+  const { seed, certificates, ablation } = problem.spec;
+  const engine = engineOf(problem);
+  const attack = !ablation?.skipAttack;
+  return {
+    proveJointly: (members, splitLayer, property, budget) =>
+      engine.proveJointly(members, splitLayer, property, { budget, certificates }),
+    async refine(region, property, { budget, cuts }) {
+      if (budget.secondsLeft() > LONG_SECONDS && !problem.spec.radius) await loadLeafSolver();
+      const options = { budget, seed, attack, certificates, cuts, minViolation };
+      return withLeafSolver(() => engine.decide(region, property, options));
+    },
+  };
+}
+
+async function milpMethod(problem: Problem, minViolation: number): Promise<Method> {
+  const { network, spec } = problem;
+  const { milp, options } = await milpOf(problem, minViolation);
+  const boundingBox = spec.ablation?.inputBoundingBox;
+  return {
+    proveJointly(members, splitLayer, property, budget) {
+      const boxes = members.map(({ bounds }) => bounds);
+      const { proved } = milp.proveBatch(network, boxes, splitLayer, property, {
+        ...options,
+        budget,
+        boundingBox,
+      });
+      return members.map((_, j) =>
+        proved.includes(j) ? { kind: "proved", stage: "joint", proof: "solver" } : undefined,
+      );
+    },
+    refine: async (region, property, { budget, prefix }) =>
+      prefix
+        ? milp.refine(network, region, prefix, property, { ...options, budget, minViolation })
+        : milp.verifySingle(network, region, property, { ...options, budget, minViolation }),
+  };
+}
+
+/** The method reports only counterexamples whose margin is `minViolation` below zero. */
+export async function methodOf(problem: Problem, minViolation: number): Promise<Method> {
+  return (problem.spec.strategy === Strategy.AUTO ? autoMethod : milpMethod)(problem, minViolation);
+}

@@ -1,0 +1,139 @@
+import { type Budget, budgetOf, isSpent } from "../../core/budget.js";
+import type { CutPoint } from "../../core/engine.js";
+import type { Region } from "../../core/network/box.js";
+import { type Property, robustnessOf } from "../../core/network/property.js";
+import { type Outcome, TIMEOUT } from "../../core/outcome.js";
+import { encodeCertificate } from "../../formats/certificate/encode.js";
+import { subjectOf } from "../../formats/certificate/subject.js";
+import type { Member } from "../../proto/gen/batchproof/v1/batcher.js";
+import type { RadiusSearch } from "../../proto/gen/batchproof/v1/job.js";
+import { centreOf, type Problem, regionOf } from "../../runtime/problem.js";
+import { decodePrefix } from "../../runtime/workers/prefix-bounds.js";
+import { engineOf } from "../../runtime/workers/solvers.js";
+import { methodOf } from "./method.js";
+import { type Probes, searchRadius, type Witness } from "./radius-search.js";
+import { shrink } from "./shrink.js";
+
+// The batcher's work, as the worker threads run it.
+
+export interface Subject extends Member {
+  /** In place of robustness for the label. */
+  readonly property: Property | undefined;
+}
+
+export interface Proved {
+  readonly kind: "proved";
+  readonly stage: string;
+  readonly proof: "checked" | "solver";
+  readonly certificate?: Uint8Array;
+}
+
+/** An outcome on its way to the main thread, where a counterexample has yet to be replayed. */
+export interface Finding {
+  readonly outcome: Proved | (Exclude<Outcome, { kind: "proved" }> & { cut?: CutPoint });
+  /** Of its refinement. */
+  readonly seconds: number;
+}
+
+interface Task {
+  readonly problem: Problem;
+  readonly secondsEach: number;
+  readonly minViolation: number;
+}
+
+const secondsSince = (start: number): number => (performance.now() - start) / 1000;
+
+function propertyOf({ network }: Problem, { property, label }: Subject): Property {
+  return property ?? robustnessOf(network, label);
+}
+
+function encoded(outcome: Extract<Outcome, { kind: "proved" }>, label: number, region: () => Region): Proved {
+  const { certificate, ...rest } = outcome;
+  return {
+    ...rest,
+    certificate: certificate && encodeCertificate(certificate, subjectOf(label, region().outer)),
+  };
+}
+
+/** The joint step, if there is one, and then the refinement of each member that it leaves. */
+export async function decide(
+  task: Task & { members: Subject[]; joint?: { splitLayer: number; seconds: number } },
+  cancellation: Budget,
+): Promise<{ findings: Finding[]; jointSeconds: number }> {
+  const { problem, members, joint, secondsEach } = task;
+  const method = await methodOf(problem, task.minViolation);
+  const prefixes = members.map(({ prefix }) => prefix && decodePrefix(prefix));
+
+  const jointStart = performance.now();
+  const jointly =
+    joint &&
+    method.proveJointly(
+      prefixes.filter((prefix) => prefix !== undefined),
+      joint.splitLayer,
+      propertyOf(problem, members[0]),
+      budgetOf(joint.seconds, cancellation),
+    );
+  const jointSeconds = joint ? secondsSince(jointStart) : 0;
+
+  const findings: Finding[] = [];
+  for (const [j, member] of members.entries()) {
+    const start = performance.now();
+    const budget = budgetOf(secondsEach, cancellation);
+    const region = () => regionOf(problem, member.position);
+    const cuts = member.cuts.map(
+      ({ value, at, above }) => ({ value, at, side: above ? "above" : "below" }) as const,
+    );
+    let outcome = jointly?.[j];
+    if (isSpent(budget)) outcome ??= { kind: "unknown", stage: "joint", reason: TIMEOUT };
+    outcome ??= await method.refine(region(), propertyOf(problem, member), {
+      budget,
+      cuts,
+      prefix: prefixes[j]?.bounds,
+    });
+    findings.push({
+      outcome: outcome.kind === "proved" ? encoded(outcome, member.label, region) : outcome,
+      seconds: secondsSince(start),
+    });
+  }
+  return { findings, jointSeconds };
+}
+
+export interface Measurement {
+  readonly proved?: Proved & { readonly radius: number };
+  readonly refuted?: Witness;
+  readonly reason?: string;
+  readonly seconds: number;
+}
+
+/** The radius search for one input. */
+export async function measure(
+  task: Task & { member: Subject; search: RadiusSearch },
+  cancellation: Budget,
+): Promise<Measurement> {
+  const { problem, member, search, secondsEach, minViolation } = task;
+  const { seed, epsilon: factors, ablation } = problem.spec;
+  const method = await methodOf(problem, minViolation);
+  const start = performance.now();
+  const engine = engineOf(problem);
+  const property = propertyOf(problem, member);
+  const regionAt = (radius: number) => regionOf(problem, member.position, radius);
+  const balls = { centre: centreOf(problem.regions, member.position), factors, regionAt };
+  const probes: Probes = {
+    attack: (radius, budget) =>
+      ablation?.skipAttack
+        ? undefined
+        : engine.attack(regionAt(radius), property, { budget, seed, minViolation }),
+    decide: (radius, budget) => method.refine(regionAt(radius), property, { budget }),
+    shrink: (point) => shrink(engine, balls, property, point, minViolation),
+  };
+  const { proved, refuted, reason } = await searchRadius(probes, search, budgetOf(secondsEach, cancellation));
+  return {
+    proved: proved && {
+      ...encoded(proved.outcome, member.label, () => regionAt(proved.radius)),
+      radius: proved.radius,
+    },
+    refuted,
+    reason,
+    seconds: secondsSince(start),
+  };
+}

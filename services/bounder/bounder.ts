@@ -1,0 +1,17 @@
+import type { Bounder } from "../../proto/services.js";
+import { checkPositions, demand } from "../../runtime/input-set.js";
+import type { ServiceDependencies } from "../../runtime/service-dependencies.js";
+import type * as Tasks from "./tasks.js";
+
+export function createBounder({ data, workers }: Omit<ServiceDependencies, "events">): Bounder {
+  const run = workers.tasksOf<typeof Tasks>(new URL("./tasks.js", import.meta.url));
+  return {
+    bound: ({ spec, positions, splitLayer, secondsEach }, { signal }) =>
+      data.use(spec, async ({ problem, inputs }) => {
+        const layers = problem.network.layers.length;
+        checkPositions(inputs, positions);
+        demand(splitLayer <= layers, `the split layer must be from 0 to ${layers}`);
+        return { prefixes: await run("bound", { problem, positions, splitLayer, secondsEach }, signal) };
+      }),
+  };
+}

@@ -1,0 +1,121 @@
+import { BatchproofError } from "../../core/errors.js";
+import { type Network, neuronCount } from "../../core/network/network.js";
+import type { Clusterer } from "../../proto/services.js";
+import { checkPositions, demand } from "../../runtime/input-set.js";
+import type { LoadedJob } from "../../runtime/job-data.js";
+import { LeaseCache } from "../../runtime/lease-cache.js";
+import type { ServiceDependencies } from "../../runtime/service-dependencies.js";
+import { BatchTree } from "./batch-tree.js";
+import type * as Tasks from "./tasks.js";
+
+/** Inputs that one worker classifies at a time. */
+const CHUNK = 256;
+const CLASSIFICATIONS_KEPT = 4;
+
+/** A gateway that dies cannot drop its trees. A job that loses them builds them again. */
+const JOBS_KEPT = 256;
+
+interface Classification {
+  readonly patterns: Tasks.Patterns;
+  readonly predictions: Tasks.Prediction[];
+}
+
+interface OpenTree {
+  readonly tree: BatchTree;
+  taken: number;
+  lastBatch: number[];
+}
+
+function lastConvolution({ layers }: Network): number {
+  return layers.some(({ kind }) => kind === "conv")
+    ? layers.findLastIndex(({ kind }) => kind !== "dense") + 1
+    : 0;
+}
+
+export function createClusterer({ data, workers }: Omit<ServiceDependencies, "events">): Clusterer {
+  const run = workers.tasksOf<typeof Tasks>(new URL("./tasks.js", import.meta.url));
+  const classifications = new LeaseCache<Classification>(CLASSIFICATIONS_KEPT);
+  const jobs = new Map<string, Map<string, OpenTree>>();
+
+  async function classifyAll({ problem, inputs }: LoadedJob): Promise<Classification> {
+    const { count, labels, properties } = inputs;
+    const words = Math.ceil(neuronCount(problem.network) / 32);
+    const patterns = { words, bits: new Uint32Array(new SharedArrayBuffer(4 * words * count)) };
+    const describe = (position: number) => {
+      const label = labels.at(position) ?? (properties.length > 0 ? 0 : undefined);
+      return { label, property: properties.at(label ?? 0) };
+    };
+    const chunks = Array.from({ length: Math.ceil(count / CHUNK) }, (_, chunk) => {
+      const first = chunk * CHUNK;
+      const inputs = Array.from({ length: Math.min(CHUNK, count - first) }, (_, i) => describe(first + i));
+      return run("classify", { problem, patterns, first, inputs });
+    });
+    return { patterns, predictions: (await Promise.all(chunks)).flat() };
+  }
+
+  /** Jobs on the same model and inputs share it, so no one caller may cancel it. */
+  function classificationOf(job: LoadedJob): Promise<Classification> {
+    const key = `${job.problem.networkKey}/${job.problem.spec.inputsHash}`;
+    return classifications.use(
+      key,
+      () => classifyAll(job),
+      (classification) => classification,
+    );
+  }
+
+  return {
+    classify: ({ spec }) =>
+      data.use(spec, async (job) => {
+        // The workers classify while this thread loads ONNX Runtime and compares the model with it.
+        const [{ predictions }] = await Promise.all([classificationOf(job), job.reference()]);
+        return {
+          indices: job.inputs.indices,
+          labels: predictions.map(({ label }) => label),
+          predicted: predictions.map(({ predicted }) => predicted),
+          misclassified: predictions.map(({ misclassified }) => misclassified),
+          layerCount: job.problem.network.layers.length,
+          lastConvolution: lastConvolution(job.problem.network),
+          notes: [...job.model.notes],
+        };
+      }),
+
+    buildTree: ({ jobId, tree: name, spec, positions }, { signal }) =>
+      data.use(spec, async (job) => {
+        const { problem, inputs, model } = job;
+        checkPositions(inputs, positions);
+        const { patterns } = await classificationOf(job);
+        const image = { shape: model.inputShape, channelsLast: model.layout === "hwc" };
+        const task = { problem, patterns, positions, image, supplied: inputs.distances };
+        const tree = new BatchTree(positions, await run("cluster", task, signal));
+        const trees = jobs.get(jobId) ?? new Map<string, OpenTree>();
+        jobs.set(jobId, trees.set(name, { tree, taken: 0, lastBatch: [] }));
+        const [oldest] = jobs.keys();
+        if (jobs.size > JOBS_KEPT) jobs.delete(oldest);
+        return {};
+      }),
+
+    async takeBatch({ jobId, tree: name, size, sequence, fill }) {
+      demand(size > 0, "a batch needs a size of 1 or more");
+      const open = jobs.get(jobId)?.get(name);
+      if (open?.taken === sequence + 1) return { positions: open.lastBatch };
+      if (open?.taken !== sequence)
+        throw new BatchproofError("not_found", "there is no such tree; build it again");
+      const positions = open.tree.take(size);
+      for (
+        let more = positions;
+        fill && more.length > 0 && positions.length < size;
+        positions.push(...more)
+      ) {
+        more = open.tree.take(size - positions.length);
+      }
+      open.taken++;
+      open.lastBatch = positions;
+      return { positions };
+    },
+
+    async dropTrees({ jobId }) {
+      jobs.delete(jobId);
+      return {};
+    },
+  };
+}

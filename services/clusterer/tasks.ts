@@ -1,0 +1,69 @@
+import { predictedClass } from "../../core/network/classifier.js";
+import { marginOf, type Property } from "../../core/network/property.js";
+import { Similarity } from "../../proto/gen/batchproof/v1/job.js";
+import { centreOf, type Problem } from "../../runtime/problem.js";
+import { engineOf } from "../../runtime/workers/solvers.js";
+import { dissimilarity, hamming } from "./distances.js";
+import { completeLinkage, type Dendrogram, type Distance } from "./linkage.js";
+
+// The clusterer's work, as the worker threads run it.
+
+/** Packed activation patterns, `words` entries for each input of the set, in shared memory. */
+export interface Patterns {
+  readonly bits: Uint32Array;
+  readonly words: number;
+}
+
+export interface Prediction {
+  readonly label: number;
+  readonly predicted: number;
+  readonly misclassified: boolean;
+}
+
+/** Runs the model on the inputs from `first` on, and writes their patterns in place. */
+export function classify(task: {
+  problem: Problem;
+  patterns: Patterns;
+  first: number;
+  inputs: { label?: number; property?: Property }[];
+}): Prediction[] {
+  const { problem, patterns, first, inputs } = task;
+  const centres = inputs.map((_, i) => centreOf(problem.regions, first + i));
+  return engineOf(problem)
+    .classify(centres)
+    .map(({ scores, pattern }, i) => {
+      patterns.bits.set(pattern, (first + i) * patterns.words);
+      const predicted = predictedClass(scores, problem.classes);
+      const { label = predicted, property } = inputs[i];
+      const misclassified = property
+        ? marginOf(property, scores) <= 0
+        : scores.some((score, rival) => rival !== label && score >= scores[label]);
+      return { label, predicted, misclassified };
+    });
+}
+
+interface ClusterTask {
+  readonly problem: Problem;
+  readonly patterns: Patterns;
+  readonly positions: number[];
+  readonly image: { readonly shape: readonly number[]; readonly channelsLast: boolean };
+  readonly supplied: Float32Array;
+}
+
+function distanceOf({ problem: { spec, regions }, patterns, image, supplied }: ClusterTask): Distance {
+  const count = regions.centres.length / regions.size;
+  switch (spec.ablation?.similarity) {
+    case Similarity.SSIM:
+      return dissimilarity(regions.centres, image.shape, image.channelsLast);
+    case Similarity.SUPPLIED:
+      return (a, b) => supplied[a * count + b];
+    default:
+      return hamming(patterns.bits, patterns.words);
+  }
+}
+
+export function cluster(task: ClusterTask): Dendrogram {
+  const { positions } = task;
+  const distance = distanceOf(task);
+  return completeLinkage(positions.length, (a, b) => distance(positions[a], positions[b]));
+}
