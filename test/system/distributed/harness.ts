@@ -1,0 +1,147 @@
+import { execFile, execFileSync } from "node:child_process";
+import { existsSync, mkdtempSync, readFileSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { promisify } from "node:util";
+import { afterAll, expect } from "vitest";
+import { COMMAND, type Server, startServer } from "../../../bench/servers.js";
+import { GatewayServiceDefinition } from "../../../proto/gen/batchproof/v1/gateway.js";
+import { connect } from "../../../runtime/grpc/client.js";
+
+export const PATIENT = { timeout: 180_000, interval: 20 };
+export const unhurried = () => ({ signal: new AbortController().signal });
+
+export const EXAMPLE = {
+  model: "examples/fashion.onnx",
+  inputs: "examples/fashion-images.idx.gz",
+  labels: "examples/fashion-labels.idx.gz",
+};
+const EXAMPLE_FLAGS = Object.entries(EXAMPLE).flatMap(([name, path]) => [`--${name}`, path]);
+
+/** Some seconds of work, in which every input is decided. */
+export const exampleJob = (first = 300) => [...EXAMPLE_FLAGS, "--epsilon", "0.03", "--first", `${first}`, "--timeout", "600"];
+
+const root = mkdtempSync(join(tmpdir(), "batchproof-"));
+const closers: (() => unknown)[] = [];
+afterAll(async () => {
+  for (const close of closers.reverse()) await close();
+  rmSync(root, { recursive: true, force: true });
+});
+
+/** Whatever the file's tests leave running ends with them. */
+export function atEnd(close: () => unknown): void {
+  closers.push(close);
+}
+
+export const freshFolder = () => mkdtempSync(join(root, "f"));
+
+export async function start(args: string[], env?: NodeJS.ProcessEnv): Promise<Server> {
+  const server = await startServer(args, env);
+  atEnd(() => server.stop(args[0] === "up" ? "SIGTERM" : "SIGKILL"));
+  return server;
+}
+
+export async function startUp(args: string[] = [], env?: NodeJS.ProcessEnv) {
+  const state = freshFolder();
+  return { state, ...(await start(["up", "--port", "0", "--state", state, "--batchers", "2", ...args], env)) };
+}
+
+/** The clusterer, bounder and bandit on a given NATS, and a way to add gateways and batchers. */
+export async function startServices(natsFlags: string[], env?: NodeJS.ProcessEnv) {
+  const service = (name: string, flags: string[] = []) =>
+    start(["service", name, "--port", "0", "--workers", "1", ...natsFlags, ...flags], env);
+  const names = ["clusterer", "bounder", "bandit"];
+  const started = await Promise.all(names.map((name) => service(name)));
+  const addresses = names.flatMap((name, n) => [`--${name}`, started[n].address]);
+  return { started, gateway: (flags: string[] = []) => service("gateway", [...addresses, ...flags]), batcher: () => service("batcher") };
+}
+
+export function apiOf({ address }: Server) {
+  const { client, close } = connect(GatewayServiceDefinition, address);
+  atEnd(close);
+  return client;
+}
+
+export interface Line {
+  index: number;
+  verdict: string;
+  stage: string;
+  reason?: string;
+}
+
+/** Runs `verify` as its own process. `finished` fails unless it exits with 0. */
+export function startVerify(args: string[], env?: NodeJS.ProcessEnv) {
+  const out = freshFolder();
+  const file = join(out, "results.jsonl");
+  const lines = (): Line[] =>
+    (existsSync(file) ? readFileSync(file, "utf8") : "")
+      .split("\n")
+      .slice(0, -1)
+      .map((line) => JSON.parse(line));
+  const running = promisify(execFile)(process.execPath, [COMMAND, "verify", ...args, "--out", out], {
+    env: { ...process.env, ...env },
+  });
+  atEnd(() => running.child.kill("SIGKILL"));
+  const finished = running.then(lines);
+  finished.catch(() => {});
+  return { lines, finished };
+}
+
+/** In a form in which a verdict that is missing, doubled or wrong shows as a difference. */
+export function verdictsOf(lines: Line[]): string[] {
+  return lines.toSorted((a, b) => a.index - b.index).map(({ index, verdict }) => `${index} ${verdict}`);
+}
+
+/** What one process makes of the job. */
+export async function embeddedVerdicts(job: string[]): Promise<string[]> {
+  const lines = await startVerify(job).finished;
+  expect(new Set(lines.map(({ verdict }) => verdict))).toEqual(new Set(["robust", "not_robust"]));
+  return verdictsOf(lines);
+}
+
+/**
+ * Lets a job get under way, freezes its batchers, checks that much is left to do, and only then disturbs it.
+ * Resolves with the job's verdicts.
+ */
+export async function disturbed(job: string[], server: Server, batchers: number[], disturb: () => unknown) {
+  const run = startVerify([...job, "--server", server.address]);
+  const api = apiOf(server);
+  const openJob = async () => {
+    const { jobs } = await api.listJobs({ pageSize: 100, pageToken: "" }, unhurried());
+    return jobs.find(({ endTime }) => !endTime)?.id;
+  };
+  const signalBatchers = (signal: string) => {
+    for (const pid of batchers) if (isAlive(pid)) process.kill(pid, signal);
+  };
+  await expect.poll(() => run.lines().some(({ verdict }) => verdict === "robust"), PATIENT).toBe(true);
+  signalBatchers("SIGSTOP");
+  let jobId: string;
+  try {
+    jobId = (await openJob()) ?? "";
+    const { verdicts } = await api.listVerdicts({ jobId, pageSize: 1000, pageToken: "" }, unhurried());
+    expect(verdicts.length).toBeLessThan(0.8 * Number(job[job.indexOf("--first") + 1]));
+    await disturb();
+  } finally {
+    signalBatchers("SIGCONT");
+  }
+  return { jobId, finished: run.finished };
+}
+
+export function isAlive(pid: number): boolean {
+  try {
+    // A process whose parent has died may linger as a zombie.
+    return !execFileSync("ps", ["-o", "stat=", "-p", `${pid}`], { encoding: "utf8" }).includes("Z");
+  } catch {
+    return false;
+  }
+}
+
+/** Of all the process's threads. */
+export function cpuSecondsOf(pid: number): number {
+  if (process.platform === "linux") {
+    const fields = readFileSync(`/proc/${pid}/stat`, "utf8").split(") ")[1].split(" ");
+    return (Number(fields[11]) + Number(fields[12])) / 100;
+  }
+  const [minutes, seconds] = execFileSync("ps", ["-o", "time=", "-p", `${pid}`], { encoding: "utf8" }).split(":");
+  return 60 * Number(minutes) + Number(seconds);
+}

@@ -1,0 +1,159 @@
+import { writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { beforeAll, expect, it } from "vitest";
+import { BanditServiceDefinition } from "../../../proto/gen/batchproof/v1/bandit.js";
+import { Event } from "../../../proto/gen/batchproof/v1/events.js";
+import { JobSpec, Strategy } from "../../../proto/gen/batchproof/v1/job.js";
+import { connect } from "../../../runtime/grpc/client.js";
+import { makeCertificate } from "../../../runtime/grpc/testing/certificates.js";
+import { STREAM, subject } from "../../../runtime/nats/layout.js";
+import { storedMessages, TestNats } from "../../../runtime/nats/testing/test-nats.js";
+import { freePorts } from "../../../runtime/supervisor/free-ports.js";
+import { SupervisedProcess } from "../../../runtime/supervisor/supervised-process.js";
+import {
+  apiOf, atEnd, disturbed, embeddedVerdicts, exampleJob, freshFolder, PATIENT, start, startServices, startVerify, unhurried, verdictsOf,
+} from "./harness.js";
+
+const JOB = exampleJob();
+let expected: string[];
+beforeAll(async () => {
+  expected = await embeddedVerdicts(JOB);
+});
+
+async function startNats(settings?: object): Promise<TestNats> {
+  const nats = await TestNats.start(settings);
+  atEnd(() => nats.stop());
+  return nats;
+}
+
+// These mostly wait for leases to lapse, so they run side by side.
+
+it.concurrent("ends a batch that kills its batcher three times as unknown, and goes on", async () => {
+  const { url } = await startNats();
+  const gateway = await (await startServices(["--nats", url])).gateway();
+  const poison = expected.findIndex((line) => line.endsWith(" robust"));
+  let deaths = 0;
+  const args = ["test/system/distributed/poisoned-batcher.js", url, `${poison}`];
+  const batcher = new SupervisedProcess(
+    { name: "batcher", command: process.execPath, args, readyLine: /^ready/ },
+    { line() {}, spawned() {}, died: () => deaths++ },
+  );
+  atEnd(() => batcher.stop(0));
+  await batcher.ready;
+
+  const lines = await startVerify([...exampleJob(30), "--server", gateway.address]).finished;
+  expect(verdictsOf(lines)).toEqual(expected.slice(0, 30).with(poison, `${poison} unknown`));
+  expect(lines.find(({ index }) => index === poison)?.reason).toContain("killed its worker 3 times");
+  // Three times in its batch, and three more alone if that had other members.
+  expect([3, 6]).toContain(deaths);
+});
+
+it.concurrent("rides out the loss of the leading node of a three-node NATS cluster", async () => {
+  const routes = (await freePorts(3)).map((port) => `127.0.0.1:${port}`);
+  const cluster = { name: "test", routes: routes.map((route) => `nats://${route}`) };
+  const nodes = await Promise.all(
+    routes.map((listen, n) => startNats({ server_name: `${n}`, cluster: { ...cluster, listen } })),
+  );
+  const urls = nodes.map(({ url }) => url).join();
+  const services = await startServices(["--nats", urls, "--nats-replicas", "3"]);
+  const [gateway, batcher] = await Promise.all([services.gateway(), services.batcher()]);
+  const nats = await nodes[0].connect({ url: urls });
+
+  const { finished } = await disturbed(JOB, gateway, [batcher.pid], async () => {
+    const streams = await nats.retry(() => nats.manager.streams.list().next());
+    expect(streams.map(({ config }) => config.num_replicas)).toEqual(Array(8).fill(3));
+    await nodes[Number(streams.find(({ config }) => config.name === STREAM.log)?.cluster?.leader)].kill();
+  });
+  expect(verdictsOf(await finished)).toEqual(expected);
+});
+
+it.concurrent("lets one of two gateways drive a job, and the other once that is killed", async () => {
+  const services = await startServices(["--nats", (await startNats()).url]);
+  const [batcher, ...gateways] = await Promise.all([services.batcher(), services.gateway(), services.gateway()]);
+  const drivers = () => gateways.filter((gateway) => gateway.log().includes("job started"));
+
+  const { jobId } = await disturbed(JOB, gateways[0], [batcher.pid], async () => {
+    expect(drivers()).toHaveLength(1);
+    const [driver] = drivers();
+    gateways.splice(gateways.indexOf(driver), 1);
+    await driver.stop("SIGKILL");
+  });
+  const heard: string[] = [];
+  const watch = apiOf(gateways[0]).watchJob({ jobId, cursor: "", withCounterexamples: false }, unhurried());
+  for await (const { verdicts } of watch) {
+    for (const { index, kind } of verdicts) heard.push(`${index} ${["", "robust", "not_robust", "unknown"][kind]}`);
+  }
+  expect(heard.toSorted()).toEqual(expected.toSorted());
+  expect(drivers()).toHaveLength(1);
+});
+
+it.concurrent("drains a batcher on SIGTERM, and no batch is delivered twice", async () => {
+  const server = await startNats();
+  const services = await startServices(["--nats", server.url]);
+  const [gateway, leaving] = await Promise.all([services.gateway(), services.batcher()]);
+  const retries: string[] = [];
+  (await server.connect()).listen(subject.retries("*", "*"), (message) => retries.push(message.subject));
+
+  let status: Promise<number | null> | undefined;
+  const { finished } = await disturbed(JOB, gateway, [leaving.pid], () => {
+    status = leaving.stop();
+  });
+  expect(await status).toBe(0);
+  await services.batcher();
+  expect(verdictsOf(await finished)).toEqual(expected);
+  expect(retries).toEqual([]);
+});
+
+it("runs with TLS and credentials on NATS and between the services, and logs no secret", async () => {
+  const folder = freshFolder();
+  const { cert, key } = makeCertificate(folder, "local");
+  const [password, token, internal] = ["nats-password-1", "public-token-2", "internal-token-3"];
+  const { port } = await startNats({ tls: { cert_file: cert, key_file: key }, authorization: { user: "me", password } });
+  const flags = ["--nats", `tls://127.0.0.1:${port}`, "--nats-ca", cert, "--tls-cert", cert, "--tls-key", key, "--tls-ca", cert];
+  const env = { BATCHPROOF_NATS_USER: "me", BATCHPROOF_NATS_PASSWORD: password, BATCHPROOF_LOG_LEVEL: "debug" };
+  const services = await startServices(flags, { ...env, BATCHPROOF_TOKEN: internal, BATCHPROOF_INTERNAL_TOKEN: internal });
+  const tokenFile = join(folder, "token");
+  writeFileSync(tokenFile, token);
+  const servers = await Promise.all([services.gateway(["--token-file", tokenFile]), services.batcher()]);
+
+  const access = ["--server", servers[0].address, "--tls-ca", cert, "--token-file", tokenFile];
+  expect(verdictsOf(await startVerify([...exampleJob(30), ...access]).finished)).toEqual(expected.slice(0, 30));
+  for (const server of [...servers, ...services.started]) expect(server.log()).not.toMatch(/password-1|token-[23]/);
+
+  const refusal = start(["service", "bandit", "--port", "0", ...flags], { ...env, BATCHPROOF_NATS_PASSWORD: "a-guess" });
+  await expect(refusal).rejects.toThrow(/status 2: batchproof: cannot connect to NATS.*Authorization Violation/);
+});
+
+it("changes the bandit's choice by velocity events on NATS, also across its restart", async () => {
+  const server = await startNats();
+  const { nats } = await server.open();
+  const [port] = await freePorts(1);
+  const startBandit = () => start(["service", "bandit", "--port", `${port}`, "--nats", server.url]);
+  const bandit = await startBandit();
+  const spec = JobSpec.fromPartial({ strategy: Strategy.BATCH, maxBatch: 8, epsilon: [0.1] });
+
+  async function favourite(): Promise<number> {
+    const { client, close } = connect(BanditServiceDefinition, bandit.address);
+    const sizes: number[] = [];
+    while (sizes.length < 31) sizes.push((await client.chooseSize({ jobId: "job", spec, label: 0 }, unhurried())).size);
+    close();
+    return [2, 4, 6, 8].find((size) => sizes.filter((chosen) => chosen === size).length > 22) ?? 0;
+  }
+  function report(size: number, velocity: number): void {
+    for (let n = 0; n < 50; n++) {
+      const event = Event.fromPartial({ jobId: "job", velocity: { id: `${size}-${n}`, size, velocity, splitLayer: 1 } });
+      nats.announce(subject.event("job", "velocity"), Event.encode(event).finish());
+    }
+  }
+
+  expect(await favourite()).toBe(0);
+  report(2, 10);
+  report(4, 1);
+  await expect.poll(favourite, PATIENT).toBe(2);
+  report(8, 50);
+  await expect.poll(favourite, PATIENT).toBe(8);
+  await expect.poll(() => storedMessages(nats), PATIENT).toEqual({ [STREAM.events]: 150 });
+  await bandit.stop("SIGKILL");
+  await startBandit();
+  expect(await favourite()).toBe(8);
+});
