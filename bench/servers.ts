@@ -41,7 +41,9 @@ export async function startServer(args: readonly string[], env: NodeJS.ProcessEn
 
 /** The process IDs of a running `up`, by name. */
 export function processesOf(state: string): Record<string, number> {
-  const list: { name: string; pid: number }[] = JSON.parse(readFileSync(join(state, "processes.json"), "utf8"));
+  const list: { name: string; pid: number }[] = JSON.parse(
+    readFileSync(join(state, "processes.json"), "utf8"),
+  );
   return Object.fromEntries(list.map(({ name, pid }) => [name, pid]));
 }
 

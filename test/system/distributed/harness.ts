@@ -19,7 +19,15 @@ export const EXAMPLE = {
 const EXAMPLE_FLAGS = Object.entries(EXAMPLE).flatMap(([name, path]) => [`--${name}`, path]);
 
 /** Some seconds of work, in which every input is decided. */
-export const exampleJob = (first = 300) => [...EXAMPLE_FLAGS, "--epsilon", "0.03", "--first", `${first}`, "--timeout", "600"];
+export const exampleJob = (first = 300) => [
+  ...EXAMPLE_FLAGS,
+  "--epsilon",
+  "0.03",
+  "--first",
+  `${first}`,
+  "--timeout",
+  "600",
+];
 
 const root = mkdtempSync(join(tmpdir(), "batchproof-"));
 const closers: (() => unknown)[] = [];
@@ -43,7 +51,10 @@ export async function start(args: string[], env?: NodeJS.ProcessEnv): Promise<Se
 
 export async function startUp(args: string[] = [], env?: NodeJS.ProcessEnv) {
   const state = freshFolder();
-  return { state, ...(await start(["up", "--port", "0", "--state", state, "--batchers", "2", ...args], env)) };
+  return {
+    state,
+    ...(await start(["up", "--port", "0", "--state", state, "--batchers", "2", ...args], env)),
+  };
 }
 
 /** The clusterer, bounder and bandit on a given NATS, and a way to add gateways and batchers. */
@@ -53,7 +64,11 @@ export async function startServices(natsFlags: string[], env?: NodeJS.ProcessEnv
   const names = ["clusterer", "bounder", "bandit"];
   const started = await Promise.all(names.map((name) => service(name)));
   const addresses = names.flatMap((name, n) => [`--${name}`, started[n].address]);
-  return { started, gateway: (flags: string[] = []) => service("gateway", [...addresses, ...flags]), batcher: () => service("batcher") };
+  return {
+    started,
+    gateway: (flags: string[] = []) => service("gateway", [...addresses, ...flags]),
+    batcher: () => service("batcher"),
+  };
 }
 
 export function apiOf({ address }: Server) {
@@ -142,6 +157,8 @@ export function cpuSecondsOf(pid: number): number {
     const fields = readFileSync(`/proc/${pid}/stat`, "utf8").split(") ")[1].split(" ");
     return (Number(fields[11]) + Number(fields[12])) / 100;
   }
-  const [minutes, seconds] = execFileSync("ps", ["-o", "time=", "-p", `${pid}`], { encoding: "utf8" }).split(":");
+  const [minutes, seconds] = execFileSync("ps", ["-o", "time=", "-p", `${pid}`], { encoding: "utf8" }).split(
+    ":",
+  );
   return 60 * Number(minutes) + Number(seconds);
 }

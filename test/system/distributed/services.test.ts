@@ -11,7 +11,18 @@ import { storedMessages, TestNats } from "../../../runtime/nats/testing/test-nat
 import { freePorts } from "../../../runtime/supervisor/free-ports.js";
 import { SupervisedProcess } from "../../../runtime/supervisor/supervised-process.js";
 import {
-  apiOf, atEnd, disturbed, embeddedVerdicts, exampleJob, freshFolder, PATIENT, start, startServices, startVerify, unhurried, verdictsOf,
+  apiOf,
+  atEnd,
+  disturbed,
+  embeddedVerdicts,
+  exampleJob,
+  freshFolder,
+  PATIENT,
+  start,
+  startServices,
+  startVerify,
+  unhurried,
+  verdictsOf,
 } from "./harness.js";
 
 const JOB = exampleJob();
@@ -69,7 +80,11 @@ it.concurrent("rides out the loss of the leading node of a three-node NATS clust
 
 it.concurrent("lets one of two gateways drive a job, and the other once that is killed", async () => {
   const services = await startServices(["--nats", (await startNats()).url]);
-  const [batcher, ...gateways] = await Promise.all([services.batcher(), services.gateway(), services.gateway()]);
+  const [batcher, ...gateways] = await Promise.all([
+    services.batcher(),
+    services.gateway(),
+    services.gateway(),
+  ]);
   const drivers = () => gateways.filter((gateway) => gateway.log().includes("job started"));
 
   const { jobId } = await disturbed(JOB, gateways[0], [batcher.pid], async () => {
@@ -81,7 +96,8 @@ it.concurrent("lets one of two gateways drive a job, and the other once that is 
   const heard: string[] = [];
   const watch = apiOf(gateways[0]).watchJob({ jobId, cursor: "", withCounterexamples: false }, unhurried());
   for await (const { verdicts } of watch) {
-    for (const { index, kind } of verdicts) heard.push(`${index} ${["", "robust", "not_robust", "unknown"][kind]}`);
+    for (const { index, kind } of verdicts)
+      heard.push(`${index} ${["", "robust", "not_robust", "unknown"][kind]}`);
   }
   expect(heard.toSorted()).toEqual(expected.toSorted());
   expect(drivers()).toHaveLength(1);
@@ -108,20 +124,50 @@ it("runs with TLS and credentials on NATS and between the services, and logs no 
   const folder = freshFolder();
   const { cert, key } = makeCertificate(folder, "local");
   const [password, token, internal] = ["nats-password-1", "public-token-2", "internal-token-3"];
-  const { port } = await startNats({ tls: { cert_file: cert, key_file: key }, authorization: { user: "me", password } });
-  const flags = ["--nats", `tls://127.0.0.1:${port}`, "--nats-ca", cert, "--tls-cert", cert, "--tls-key", key, "--tls-ca", cert];
-  const env = { BATCHPROOF_NATS_USER: "me", BATCHPROOF_NATS_PASSWORD: password, BATCHPROOF_LOG_LEVEL: "debug" };
-  const services = await startServices(flags, { ...env, BATCHPROOF_TOKEN: internal, BATCHPROOF_INTERNAL_TOKEN: internal });
+  const { port } = await startNats({
+    tls: { cert_file: cert, key_file: key },
+    authorization: { user: "me", password },
+  });
+  const flags = [
+    "--nats",
+    `tls://127.0.0.1:${port}`,
+    "--nats-ca",
+    cert,
+    "--tls-cert",
+    cert,
+    "--tls-key",
+    key,
+    "--tls-ca",
+    cert,
+  ];
+  const env = {
+    BATCHPROOF_NATS_USER: "me",
+    BATCHPROOF_NATS_PASSWORD: password,
+    BATCHPROOF_LOG_LEVEL: "debug",
+  };
+  const services = await startServices(flags, {
+    ...env,
+    BATCHPROOF_TOKEN: internal,
+    BATCHPROOF_INTERNAL_TOKEN: internal,
+  });
   const tokenFile = join(folder, "token");
   writeFileSync(tokenFile, token);
   const servers = await Promise.all([services.gateway(["--token-file", tokenFile]), services.batcher()]);
 
   const access = ["--server", servers[0].address, "--tls-ca", cert, "--token-file", tokenFile];
-  expect(verdictsOf(await startVerify([...exampleJob(30), ...access]).finished)).toEqual(expected.slice(0, 30));
-  for (const server of [...servers, ...services.started]) expect(server.log()).not.toMatch(/password-1|token-[23]/);
+  expect(verdictsOf(await startVerify([...exampleJob(30), ...access]).finished)).toEqual(
+    expected.slice(0, 30),
+  );
+  for (const server of [...servers, ...services.started])
+    expect(server.log()).not.toMatch(/password-1|token-[23]/);
 
-  const refusal = start(["service", "bandit", "--port", "0", ...flags], { ...env, BATCHPROOF_NATS_PASSWORD: "a-guess" });
-  await expect(refusal).rejects.toThrow(/status 2: batchproof: cannot connect to NATS.*Authorization Violation/);
+  const refusal = start(["service", "bandit", "--port", "0", ...flags], {
+    ...env,
+    BATCHPROOF_NATS_PASSWORD: "a-guess",
+  });
+  await expect(refusal).rejects.toThrow(
+    /status 2: batchproof: cannot connect to NATS.*Authorization Violation/,
+  );
 });
 
 it("changes the bandit's choice by velocity events on NATS, also across its restart", async () => {
@@ -135,13 +181,17 @@ it("changes the bandit's choice by velocity events on NATS, also across its rest
   async function favourite(): Promise<number> {
     const { client, close } = connect(BanditServiceDefinition, bandit.address);
     const sizes: number[] = [];
-    while (sizes.length < 31) sizes.push((await client.chooseSize({ jobId: "job", spec, label: 0 }, unhurried())).size);
+    while (sizes.length < 31)
+      sizes.push((await client.chooseSize({ jobId: "job", spec, label: 0 }, unhurried())).size);
     close();
     return [2, 4, 6, 8].find((size) => sizes.filter((chosen) => chosen === size).length > 22) ?? 0;
   }
   function report(size: number, velocity: number): void {
     for (let n = 0; n < 50; n++) {
-      const event = Event.fromPartial({ jobId: "job", velocity: { id: `${size}-${n}`, size, velocity, splitLayer: 1 } });
+      const event = Event.fromPartial({
+        jobId: "job",
+        velocity: { id: `${size}-${n}`, size, velocity, splitLayer: 1 },
+      });
       nats.announce(subject.event("job", "velocity"), Event.encode(event).finish());
     }
   }

@@ -78,7 +78,13 @@ describe.each([
       );
     await expect.poll(async () => total(await scrape(), "verdicts_total"), PATIENT).toBe(100);
     const page = await scrape();
-    for (const series of ["solver_seconds_sum", "batch_size_sum", "batch_velocity_sum", "call_seconds_sum", "workers"]) {
+    for (const series of [
+      "solver_seconds_sum",
+      "batch_size_sum",
+      "batch_velocity_sum",
+      "call_seconds_sum",
+      "workers",
+    ]) {
       expect(total(page, series), series).toBeGreaterThan(0);
     }
     expect(page).toMatch(/^batchproof_queue_depth\{state="waiting".*\} 0$/m);
@@ -92,11 +98,19 @@ describe.each([
     const ids = new Set(trace.map(({ spanId }) => spanId));
     const roots = trace.filter(({ parentSpanId }) => !ids.has(parentSpanId ?? ""));
     expect(roots.map(({ name }) => name)).toEqual(["batchproof.v1.GatewayService/CreateJob"]);
-    const strays = received.spans.filter((span) => !trace.includes(span) && !span.name.includes("GatewayService"));
+    const strays = received.spans.filter(
+      (span) => !trace.includes(span) && !span.name.includes("GatewayService"),
+    );
     expect(strays).toEqual([]);
 
-    const lines = server.log().trim().split("\n").map((line) => JSON.parse(line));
-    expect(lines).toContainEqual(expect.objectContaining({ message: "job started", trace_id: jobs[0].traceId }));
+    const lines = server
+      .log()
+      .trim()
+      .split("\n")
+      .map((line) => JSON.parse(line));
+    expect(lines).toContainEqual(
+      expect.objectContaining({ message: "job started", trace_id: jobs[0].traceId }),
+    );
     expect(received.text + server.log() + page).not.toContain(TOKEN);
   });
 });

@@ -9,7 +9,20 @@ import { BATCHERS, STREAM } from "../../../runtime/nats/layout.js";
 import { storedMessages } from "../../../runtime/nats/testing/test-nats.js";
 import { silentLogger } from "../../../runtime/telemetry/logger.js";
 import {
-  apiOf, atEnd, cpuSecondsOf, disturbed, EXAMPLE, embeddedVerdicts, exampleJob, isAlive, PATIENT, start, startUp, startVerify, unhurried, verdictsOf,
+  apiOf,
+  atEnd,
+  cpuSecondsOf,
+  disturbed,
+  EXAMPLE,
+  embeddedVerdicts,
+  exampleJob,
+  isAlive,
+  PATIENT,
+  start,
+  startUp,
+  startVerify,
+  unhurried,
+  verdictsOf,
 } from "./harness.js";
 
 const JOB = exampleJob();
@@ -38,7 +51,9 @@ describe("a running up", () => {
   });
 
   it("keeps a second up out of its folder, and says so when its port is taken", async () => {
-    await expect(startServer(["up", "--port", "0", "--state", up.state])).rejects.toThrow(/status 2.*another "up"/);
+    await expect(startServer(["up", "--port", "0", "--state", up.state])).rejects.toThrow(
+      /status 2.*another "up"/,
+    );
     await expect(startUp(["--port", up.address.split(":")[1]])).rejects.toThrow(/status 2.*port is in use/s);
   });
 
@@ -63,10 +78,14 @@ describe("a running up", () => {
     async (name) => {
       const victim = pidOf(name);
       const { jobId, finished } = await disturbed(JOB, up, batchers(), async () => {
+        expect(await held()).toBeGreaterThan(0);
         process.kill(victim, "SIGKILL");
       });
       expect(verdictsOf(await finished)).toEqual(expected);
-      const { verdicts } = await apiOf(up).listVerdicts({ jobId, pageSize: 1000, pageToken: "" }, unhurried());
+      const { verdicts } = await apiOf(up).listVerdicts(
+        { jobId, pageSize: 1000, pageToken: "" },
+        unhurried(),
+      );
       expect(verdicts).toHaveLength(expected.length);
       await expect.poll(() => pidOf(name) ?? victim, PATIENT).not.toBe(victim);
     },
