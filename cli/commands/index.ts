@@ -6,6 +6,8 @@ import { addJobsCommand } from "./jobs.js";
 import { addRadiusCommand } from "./radius.js";
 import { addReportCommand } from "./report.js";
 import { addServeCommand } from "./serve.js";
+import { addServiceCommand } from "./service.js";
+import { addUpCommand } from "./up.js";
 import { addVerifyCommand } from "./verify.js";
 import { addVnnlibCommand } from "./vnnlib.js";
 
@@ -22,5 +24,7 @@ export const COMMANDS: readonly ((program: Command) => void)[] = [
   addCheckCommand,
   addReportCommand,
   addServeCommand,
+  addUpCommand,
+  addServiceCommand,
   addJobsCommand,
 ];
