@@ -95,9 +95,16 @@ export class DualBound {
   private expand(row: number, mu: number, { magnitude, modelError }: Intervals): void {
     const { coefficients } = this;
     const { rowStart, columns, weights, bias } = this.network;
-    for (let k = rowStart[row], end = rowStart[row + 1]; k < end; k++) {
+    const end = rowStart[row + 1];
+    let k = rowStart[row];
+    // Nearly all of a check's time is spent here, so the loop takes four entries at a time.
+    for (; k < end - 3; k += 4) {
       coefficients[columns[k]] += mu * weights[k];
+      coefficients[columns[k + 1]] += mu * weights[k + 1];
+      coefficients[columns[k + 2]] += mu * weights[k + 2];
+      coefficients[columns[k + 3]] += mu * weights[k + 3];
     }
+    for (; k < end; k++) coefficients[columns[k]] += mu * weights[k];
     this.add(mu * bias[row]);
     this.error += Math.abs(mu) * (modelError[row] + this.roundings[row] * UNIT * magnitude[row]);
   }

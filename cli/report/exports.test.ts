@@ -18,7 +18,7 @@ describe("the CSV export", () => {
       "",
     ]);
     expect(renderCsv(radiusRun([[0.2, null]]))).toBe(
-      "index,label,className,predicted,provedUpTo,refutedAt,proof,adversarial,reason,seconds\r\n0,0,cat,0,0.2,,,,,1\r\n",
+      "index,label,className,predicted,provedUpTo,refutedAt,proof,adversarial,reason,seconds\r\n0,0,cat,0,0.2,,checked,,,1\r\n",
     );
   });
 

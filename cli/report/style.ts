@@ -45,6 +45,8 @@ tbody tr:last-child td { border-bottom: 0; }
 th { color: var(--muted); font-size: 13px; font-weight: 600; white-space: nowrap; }
 th:first-child, td:first-child { padding-left: 0; } th:last-child, td:last-child { padding-right: 0; }
 .number { text-align: right; white-space: nowrap; }
+.number:first-child { width: 1%; }
+.number + :not(.number) { padding-left: 28px; }
 th button { all: unset; cursor: pointer; } th button:focus-visible { outline: 2px solid var(--series-0); }
 th[aria-sort=ascending] button::after { content: " ↑"; } th[aria-sort=descending] button::after { content: " ↓"; }
 .controls { display: flex; flex-wrap: wrap; gap: 8px; align-items: center; }
@@ -61,7 +63,8 @@ output { min-width: 7em; font-weight: 600; font-variant-numeric: tabular-nums; }
   color: var(--muted); font-size: 12px; text-align: center; }
 .pictures canvas { display: block; width: 100%; border-radius: 4px; image-rendering: pixelated;
   outline: 1px solid var(--line); outline-offset: -1px; }
-dl { display: grid; grid-template-columns: max-content minmax(0, 1fr); gap: 4px 20px; font-size: 14px; }
+dl { display: grid; grid-template-columns: repeat(auto-fill, minmax(120px, 1fr)); gap: 10px 20px; font-size: 13px; }
+dl .long { grid-column: 1 / -1; }
 dt { color: var(--muted); }
 dd { font: 13px/1.55 ui-monospace, monospace; max-height: 8em; overflow-y: auto; }
 @media (max-width: 520px) {

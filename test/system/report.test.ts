@@ -94,12 +94,12 @@ describe("the report of a verify run", () => {
     const page = await open([verifyRun(Array.from({ length: 10_000 }, (_, index) => MIXED[index % 5]))]);
     const table = section(page, "Inputs");
     const status = () => table.getByRole("status").innerText();
-    expect(await status()).toBe("1–25 of 10,000");
+    expect(await status()).toBe("1–15 of 10,000");
     expect(await page.locator("*").count()).toBeLessThan(1000);
     await table.getByLabel("Verdict").selectOption("Unknown");
     await table.getByLabel("Class").selectOption("bird");
     await table.getByRole("button", { name: "Next" }).click();
-    expect(await status()).toBe("26–50 of 667");
+    expect(await status()).toBe("16–30 of 667");
     await table.getByRole("button", { name: "Input" }).dblclick();
     expect((await cellsOf(table))[0]).toEqual(["9992", "bird", "Unknown", "branch", "timeout", "0.250"]);
     await table.getByLabel("Search").fill("17");

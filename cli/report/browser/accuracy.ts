@@ -37,7 +37,7 @@ export function totalsOf(run: RunView, epsilon: number | null): HTMLElement[] {
       share(counts.robust),
       `${count(counts.robust)} of ${count(run.inputs)} proved`,
     ),
-    tile("Accuracy", share(correct), `${count(correct)} classified correctly`),
+    tile("Accuracy", share(correct), `${count(correct)} correct`),
     ...(["not_robust", "misclassified", "unknown"] as const).map((standing) =>
       tile(badge(standing), count(counts[standing]), share(counts[standing])),
     ),

@@ -7,7 +7,7 @@ import { card, note } from "./dom.js";
 const STEPS = 200;
 
 /** The true share of robust inputs lies between the certified and the unrefuted share. */
-function datasetsOf(run: RunView, label: string, stroke: string): ChartDataset<"line">[] {
+function datasetsOf(run: RunView, stroke: string, label: string, bandLabel: string): ChartDataset<"line">[] {
   const { rows, inputs, epsilon: largest, command } = run;
   if (largest === null) return [];
   const epsilons =
@@ -27,7 +27,7 @@ function datasetsOf(run: RunView, label: string, stroke: string): ChartDataset<"
   return [
     { ...certified, pointRadius: 0, borderWidth: 2, clip: false },
     {
-      label: `${label}, upper bound`,
+      label: bandLabel,
       data: points(counts.map(({ not_robust, misclassified }) => inputs - not_robust - misclassified)),
       backgroundColor: `${stroke}44`,
       borderWidth: 0,
@@ -41,8 +41,10 @@ function datasetsOf(run: RunView, label: string, stroke: string): ChartDataset<"
 export function curveCard(runs: readonly RunView[]): HTMLElement {
   const datasets =
     runs.length === 1
-      ? datasetsOf(runs[0], "Certified", colour("robust"))
-      : runs.flatMap((run, position) => datasetsOf(run, run.name, seriesColour(position)));
+      ? datasetsOf(runs[0], colour("robust"), "Certified", "Not refuted")
+      : runs.flatMap((run, position) =>
+          datasetsOf(run, seriesColour(position), run.name, `${run.name}, not refuted`),
+        );
   return card(
     "Certified accuracy over ε",
     chart("Certified accuracy against ε", {

@@ -8,9 +8,16 @@ import { galleryCard } from "./gallery.js";
 import { inputCard } from "./inputs.js";
 
 const SLIDER_STEPS = 100;
+const LONGEST_SHORT_VALUE = 24;
 
 function settingsCard({ settings }: RunView): HTMLElement {
-  const entries = settings.flatMap(([name, value]) => [element("dt", {}, name), element("dd", {}, value)]);
+  const entries = settings.map(([name, value]) =>
+    block(
+      value.length > LONGEST_SHORT_VALUE ? "long" : "",
+      element("dt", {}, name),
+      element("dd", {}, value),
+    ),
+  );
   return card("Settings and hashes", element("dl", {}, ...entries));
 }
 

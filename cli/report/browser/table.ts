@@ -7,7 +7,7 @@ export interface Column<Item> {
   show?(item: Item): Content;
 }
 
-const PAGE_SIZE = 25;
+const PAGE_SIZE = 15;
 const COLLATOR = new Intl.Collator(undefined, { numeric: true });
 
 function classOf<Item>(column: Column<Item>, item: Item | undefined): string {

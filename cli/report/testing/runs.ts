@@ -85,6 +85,7 @@ export function radiusRun(
       predicted: refutedAt === 0 ? rival : label,
       seconds: 1,
       provedUpTo,
+      proof: provedUpTo > 0 ? "checked" : undefined,
       refutedAt,
       adversarial,
     };
