@@ -90,7 +90,10 @@ export class BatchQueue implements Batcher {
         result = await this.send(batch, parcel, resultSubject, signal);
       }
     } finally {
-      if (!result && parcel) await nats.purge(STREAM.batches, batch);
+      if (!result && parcel) {
+        await nats.purge(STREAM.batches, batch);
+        nats.announce(subject.withdrawn, Buffer.from(batch));
+      }
       this.tidy(Promise.all([discard(this.jetStream, parcel), discard(this.jetStream, result)]));
     }
   }

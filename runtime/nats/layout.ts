@@ -32,6 +32,7 @@ export const subject = {
   event: (job: string, kind: "velocity" | "progress" | "*") => `batchproof.events.${job}.${kind}`,
   log: (job: string, life: string, part: "entries" | "attachments" | "*") =>
     `batchproof.log.${job}.${life}.${part}`,
+  withdrawn: "batchproof.withdrawn",
   presence: "batchproof.batchers",
 };
 

@@ -50,6 +50,10 @@ export class QueueWorker {
     private readonly options: QueueWorkerOptions,
   ) {
     const { log } = jetStream.nats;
+    const stopListening = jetStream.nats.listen(subject.withdrawn, (notice) =>
+      this.tasks.get(notice.string())?.stop.abort(withdrawn()),
+    );
+    this.closed.signal.addEventListener("abort", stopListening);
     this.taking = repeat(PAUSE_AFTER_FAILED_PULL_MS, this.draining.signal, log, () => this.take());
     void repeat(HEARTBEAT_MS, this.closed.signal, log, () => this.renewLeases());
     void repeat(HEARTBEAT_MS, this.closed.signal, log, () => this.stopWithdrawn());
@@ -176,7 +180,7 @@ export class QueueWorker {
     if (nats.isConnected) for (const { message } of this.tasks.values()) message.working();
   }
 
-  /** Stops work on batches that have left the queue: they were cancelled, or another batcher finished first. */
+  /** Stops work on batches that left the queue without a notice, as when another batcher finished first. */
   private async stopWithdrawn(): Promise<void> {
     const held = [...this.tasks].filter(([, task]) => task.solving);
     if (held.length === 0) return;

@@ -4,7 +4,7 @@ import { BatchproofError } from "../../core/errors.js";
 import type { CallContext } from "../../proto/service.js";
 import type { Batcher, Services } from "../../proto/services.js";
 import type { CallHook } from "../grpc/service.js";
-import { measureCall, observeQueue } from "./metrics.js";
+import { measureBatch, measureCall, observeQueue } from "./metrics.js";
 import { continueTrace, inSpan, traceHeaders } from "./tracing.js";
 
 type Unary = (request: unknown, context: CallContext) => Promise<unknown>;
@@ -70,10 +70,17 @@ async function timed(service: string, method: string, call: () => Promise<unknow
 }
 
 function wrap(services: Services, around: typeof timed): Services {
-  const wrapped = Object.entries(services).map(([name, service]: [string, Record<string, Unary>]) => {
-    const methods = Object.keys(service).map((method): [string, Unary] => [
+  const batcher: Batcher = {
+    async verifyBatch(request, context) {
+      const response = await services.batcher.verifyBatch(request, context);
+      if (request.publishVelocity && response.record) measureBatch(response.record);
+      return response;
+    },
+  };
+  const wrapped = Object.entries<object>({ ...services, batcher }).map(([name, service]) => {
+    const methods = Object.entries(service).map(([method, call]): [string, Unary] => [
       method,
-      (request, context) => around(name, method, () => service[method](request, context)),
+      (request, context) => around(name, method, () => call.call(service, request, context)),
     ]);
     return [name, Object.fromEntries(methods)];
   });

@@ -42,9 +42,8 @@ function instruments() {
 export function measureResults(results: {
   readonly verdicts: readonly Verdict[];
   readonly brackets: readonly Bracket[];
-  readonly batches: readonly BatchRecord[];
 }): void {
-  const { verdicts, solverSeconds, batchSize, velocity } = instruments();
+  const { verdicts, solverSeconds } = instruments();
   for (const { kind, stage, seconds } of results.verdicts) {
     const verdict =
       kind === VerdictKind.ROBUST ? "robust" : kind === VerdictKind.NOT_ROBUST ? "not_robust" : "unknown";
@@ -55,11 +54,12 @@ export function measureResults(results: {
     verdicts.add(1, { verdict: reason ? "unknown" : "bracket", stage: "radius" });
     solverSeconds.record(seconds, { stage: "radius" });
   }
-  for (const batch of results.batches) {
-    const attributes = { joint: batch.splitLayer !== undefined };
-    batchSize.record(batch.size, attributes);
-    velocity.record(batch.velocity, attributes);
-  }
+}
+
+export function measureBatch({ size, velocity, splitLayer }: BatchRecord): void {
+  const attributes = { joint: splitLayer !== undefined };
+  instruments().batchSize.record(size, attributes);
+  instruments().velocity.record(velocity, attributes);
 }
 
 export function measureCall(
