@@ -10,7 +10,7 @@ export interface List {
 export type Expression = List | string;
 
 const ATOM = /"(?:[^"\\]|\\.){0,4096}"|\|[^|]*\||[^\s()[\];"|]+/y;
-const BRACKETS = /\[[\d\s,-]*\]/y;
+const BRACKETS = /\[[\d\s,-]{0,1024}\]/y;
 const ASSOCIATIVE = new Set<Expression>(["and", "or", "+"]);
 
 export function placeOf(name: string, { line }: { readonly line: number }): string {
