@@ -9,21 +9,15 @@ import type { Certificate, Claim } from "./network/proof.js";
 import type { Property } from "./network/property.js";
 import type { Outcome } from "./outcome.js";
 import { seededRandom } from "./random.js";
-import { attack } from "./search/attack.js";
-import { decide, FIRST_ATTACK } from "./search/decide.js";
+import { attack, SHORT_ATTACK } from "./search/attack.js";
+import { decide } from "./search/decide.js";
 import { type Prefix, proveOnHulls } from "./search/joint.js";
 import { Lanes } from "./search/lanes.js";
 import { clausesOf, refuteLinearly } from "./search/linear-stage.js";
-import { targetsOf } from "./search/task.js";
+import { type CutPoint, targetsOf } from "./search/task.js";
 import { Witnesses } from "./search/witnesses.js";
 
-export type { Prefix };
-
-/** A place to divide a region: an input at some value, or a neuron's pre-activation at zero. */
-export interface CutPoint {
-  readonly value: number;
-  readonly at: number;
-}
+export type { CutPoint, Prefix };
 
 export interface Cut extends CutPoint {
   readonly side: "below" | "above";
@@ -101,11 +95,9 @@ export class Engine {
     if (open.length === 0) return undefined;
     lanes.load(targetsOf(open), new Set());
     attack(
-      lanes,
-      open.map(({ forms }) => forms),
-      witnesses,
-      seededRandom(options.seed),
-      FIRST_ATTACK,
+      { lanes, witnesses, random: seededRandom(options.seed), budget: options.budget },
+      open,
+      SHORT_ATTACK,
     );
     return witnesses.point;
   }
@@ -134,6 +126,7 @@ export class Engine {
       pinned: new Set(cuts.map(({ value }) => value)),
       attacks,
       keepsProof: certificates,
+      proofBytes: 0,
       leafSolver,
     };
     const decision = unlessOutOfRange(() => decide(task, clausesOf(intervals, property)));

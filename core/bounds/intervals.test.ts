@@ -46,11 +46,17 @@ describe("a network solved by hand: y = relu(x) − relu(x) + relu(−x) on [−
     for (const bound of bounds) expect(bound).toBeLessThan(0);
   });
 
-  it.each([Number.NaN, Number.POSITIVE_INFINITY, Number.NEGATIVE_INFINITY])("gives no bound from a multiplier of %s", (mu) => {
-    const multipliers = Float32Array.of(mu, 0, 0);
-    const bounds = swept(network, [-1], [3]).lowerBounds([{ ...query, multipliers }], Int32Array.of(1, 2, 3));
-    expect(bounds).toEqual([Number.NEGATIVE_INFINITY]);
-  });
+  it.each([Number.NaN, Number.POSITIVE_INFINITY, Number.NEGATIVE_INFINITY])(
+    "gives no bound from a multiplier of %s",
+    (mu) => {
+      const multipliers = Float32Array.of(mu, 0, 0);
+      const bounds = swept(network, [-1], [3]).lowerBounds(
+        [{ ...query, multipliers }],
+        Int32Array.of(1, 2, 3),
+      );
+      expect(bounds).toEqual([Number.NEGATIVE_INFINITY]);
+    },
+  );
 
   it.each([-1, Number.NaN])("gives no bound from a weight of %s", (weight) => {
     expect(swept(network, [-1], [3]).lowerBounds([{ ...query, weights: [weight] }])).toEqual([-Infinity]);
@@ -75,16 +81,26 @@ describe.each(SHAPES)("on tiny %s networks", (shape) => {
     for (let trial = 0; trial < 30; trial++) {
       const plain = tinyNetwork(shape, random);
       const network = { ...plain, weights: plain.weights.map((weight) => weight * scale(random())) };
-      const { outer } = regionOfBall({ centre: randomCentre(network, random), epsilon: [0, 1e-9, 0.5][trial % 3] });
+      const { outer } = regionOfBall({
+        centre: randomCentre(network, random),
+        epsilon: [0, 1e-9, 0.5][trial % 3],
+      });
       const intervals = swept(network, outer.lower, outer.upper);
       const { lower, upper } = intervals.tables;
-      const listed = Int32Array.from(lower.keys()).filter((i) => i >= 4 && i < network.outputs.start && upper[i] >= 0);
+      const listed = Int32Array.from(lower.keys()).filter(
+        (i) => i >= 4 && i < network.outputs.start && upper[i] >= 0,
+      );
       const query = { forms: formOf(network.outputs.start), weights: [1] };
       const multipliers = Float32Array.from(listed, () => random() - 0.5);
-      const bounds = [...intervals.lowerBounds([query]), ...intervals.lowerBounds([{ ...query, multipliers }], listed)];
+      const bounds = [
+        ...intervals.lowerBounds([query]),
+        ...intervals.lowerBounds([{ ...query, multipliers }], listed),
+      ];
       for (let sample = 0; sample < 8; sample++) {
         const z = exactValues(network, samplePoint(outer, random));
-        expect(z.every((value, i) => isAtMost(dyadic(lower[i]), value) && isAtMost(value, dyadic(upper[i])))).toBe(true);
+        expect(
+          z.every((value, i) => isAtMost(dyadic(lower[i]), value) && isAtMost(value, dyadic(upper[i]))),
+        ).toBe(true);
         expect(bounds.every((bound) => isAtMost(dyadic(bound), z[network.outputs.start]))).toBe(true);
       }
     }

@@ -90,6 +90,12 @@ export class Intervals {
     return this.tables.lower[neuron] < 0 && this.tables.upper[neuron] > 0;
   }
 
+  unstableIn({ start, end }: Span): number[] {
+    const unstable: number[] = [];
+    for (let neuron = start; neuron < end; neuron++) if (this.isUnstable(neuron)) unstable.push(neuron);
+    return unstable;
+  }
+
   /** Records that `sign · z[value] ≥ bound`, and says whether that is news. */
   narrow(value: number, sign: 1 | -1, bound: number): boolean {
     const { lower, upper } = this.tables;

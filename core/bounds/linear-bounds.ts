@@ -11,12 +11,7 @@ const bounds = new Float64Array(BOUND_LANES);
  * Tightens the unstable neurons of a layer by back-substitution (CROWN, Zhang et al. 2018), during a
  * sweep. Sound, not complete. Each bound that is news is appended to `claims`, in no particular order.
  */
-export function tightenLinearly(
-  intervals: Intervals,
-  layer: Layer,
-  budget: Budget,
-  claims?: Claim[],
-): void {
+export function tightenLinearly(intervals: Intervals, layer: Layer, budget: Budget, claims?: Claim[]): void {
   // Interval arithmetic is exact on a layer that reads only the inputs.
   if (layer.start === intervals.inputCount) return;
   const { lower, upper } = intervals.tables;

@@ -41,7 +41,8 @@ export class PlainBoundKernels implements BoundKernels {
   }
 
   seedRow(lane: number, row: number, factor: number): void {
-    const { liveStart, liveColumns, liveWeights, coefficients, touched, total, error, bias, slack } = this.tables;
+    const { liveStart, liveColumns, liveWeights, coefficients, touched, total, error, bias, slack } =
+      this.tables;
     for (let k = liveStart[row]; k < liveStart[row + 1]; k++) {
       coefficients[liveColumns[k] * BOUND_LANES + lane] += factor * liveWeights[k];
       touched[liveColumns[k]] = 1;
@@ -51,7 +52,8 @@ export class PlainBoundKernels implements BoundKernels {
   }
 
   backward(inputCount: number, top: number, keepTrace: boolean): void {
-    const { liveStart, liveColumns, liveWeights, coefficients, touched, trace, lower, upper, total, error } = this.tables;
+    const { liveStart, liveColumns, liveWeights, coefficients, touched, trace, lower, upper, total, error } =
+      this.tables;
     const { mu } = this;
     for (let i = top - 1; i >= 0; i--) {
       if (!touched[i]) continue;
@@ -80,7 +82,8 @@ export class PlainBoundKernels implements BoundKernels {
     const high = t.listed[i] ? t.laneUpper[at] : t.upper[i];
     const mu = t.listed[i] ? t.laneMultiplier[at] : lambda * defaultSlope(lambda, low, high);
     const kink = Math.min(Math.max(low, 0), high);
-    t.total[lane] += Math.min(gap(lambda, mu, low), gap(lambda, mu, high), gap(lambda, mu, kink)) + mu * t.bias[i];
+    t.total[lane] +=
+      Math.min(gap(lambda, mu, low), gap(lambda, mu, high), gap(lambda, mu, kink)) + mu * t.bias[i];
     t.error[lane] += Math.abs(mu) * t.slack[i];
     return mu;
   }

@@ -1,8 +1,7 @@
 import type { Form } from "../bounds/intervals.js";
 import { LANES } from "../kernels/lane-kernels.js";
-import type { Random } from "../random.js";
-import type { Lanes } from "./lanes.js";
-import type { Witnesses } from "./witnesses.js";
+import { isSpent } from "../budget.js";
+import type { OpenClause, Task } from "./task.js";
 
 /** Steps are in units of the box's radius. */
 export interface Schedule {
@@ -10,6 +9,9 @@ export interface Schedule {
   readonly firstStep: number;
   readonly lastStep: number;
 }
+
+export const SHORT_ATTACK: Schedule = { steps: 20, firstStep: 0.7, lastStep: 0.05 };
+export const LONG_ATTACK: Schedule = { steps: 100, firstStep: 0.5, lastStep: 0.01 };
 
 /** A violation this deep survives any rounding in a runtime, so the descent need not go on. */
 const CLEAR_VIOLATION = -1e-3;
@@ -19,15 +21,17 @@ const CLEAR_VIOLATION = -1e-3;
  * points. `clauses` are the most threatened first. Finds counterexamples, and proves nothing.
  */
 export function attack(
-  lanes: Lanes,
-  clauses: readonly (readonly Form[])[],
-  witnesses: Witnesses,
-  random: Random,
+  { lanes, witnesses, random, budget }: Pick<Task, "lanes" | "witnesses" | "random" | "budget">,
+  clauses: readonly OpenClause[],
   schedule: Schedule,
 ): void {
   const { exact } = lanes.tables;
-  for (let first = 0; first < clauses.length && witnesses.point === undefined; first += LANES) {
-    const block = clauses.slice(first, first + LANES);
+  for (
+    let first = 0;
+    first < clauses.length && witnesses.point === undefined && !isSpent(budget);
+    first += LANES
+  ) {
+    const block = clauses.slice(first, first + LANES).map(({ forms }) => forms);
     // Each clause gets a lane, and the spare lanes go to the three that are most threatened.
     const aims = Array.from(
       { length: LANES },
@@ -40,15 +44,14 @@ export function attack(
         exact[node * LANES + lane] = Math.max(-1, Math.min(1, spread * (2 * random() - 1)));
       }
     });
-    descend(lanes, aims, witnesses, schedule);
+    descend({ lanes, witnesses, budget }, aims, schedule);
   }
 }
 
 /** Descends from the lanes' exact points. A lane with several conditions turns to whichever is furthest from holding. */
 export function descend(
-  lanes: Lanes,
+  { lanes, witnesses, budget }: Pick<Task, "lanes" | "witnesses" | "budget">,
   aims: readonly (readonly Form[] | undefined)[],
-  witnesses: Witnesses,
   { steps, firstStep, lastStep }: Schedule,
 ): void {
   const marginIn = (lane: number): number => {
@@ -63,7 +66,8 @@ export function descend(
   for (let step = 0; ; step++) {
     lanes.pass("exactForward");
     const least = witnesses.offerBestLane(lanes, marginIn);
-    if (step === steps || (least < CLEAR_VIOLATION && witnesses.point !== undefined)) return;
+    if (step === steps || isSpent(budget) || (least < CLEAR_VIOLATION && witnesses.point !== undefined))
+      return;
     lanes.pass("descend", firstStep * (lastStep / firstStep) ** (step / steps));
   }
 }

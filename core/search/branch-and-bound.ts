@@ -1,18 +1,12 @@
-import { isSpent } from "../budget.js";
 import { BOUND_LANES } from "../kernels/bound-kernels.js";
 import { LANES } from "../kernels/lane-kernels.js";
 import type { Refutation } from "../network/proof.js";
 import { descend } from "./attack.js";
-import { Case, WorstFirst } from "./case-tree.js";
-import { type CaseSource, CLEARANCE, Optimiser } from "./optimiser.js";
-import type { OpenClause, Task } from "./task.js";
+import { Case, caseBytes, WorstFirst } from "./case-tree.js";
+import { type CaseSource, Optimiser } from "./optimiser.js";
+import { type CutPoint, type Ending, mustStop, OPEN_BYTES, type OpenClause, type Task } from "./task.js";
 import { T } from "./tuning.js";
 
-/** Past this many bytes of open cases the search goes depth first, which opens few more. */
-const OPEN_BYTES = 128 * 2 ** 20;
-/** Past this many bytes of kept proof it stops. */
-const PROOF_BYTES = 512 * 2 ** 20;
-const CASE_BYTES = 600;
 const LOOK_EVERY = 8;
 const POLISH_EVERY = 128;
 const POLISH = { steps: 8, firstStep: 0.3, lastStep: 0.05 };
@@ -28,7 +22,6 @@ export class BranchAndBound implements CaseSource<OpenClause> {
   /** The share of all trees that is closed, where a case counts as half of its parent. */
   progress = 0;
   cases = 0;
-  isOutOfMemory = false;
   private readonly optimiser: Optimiser<OpenClause>;
   private readonly unbounded: Case<OpenClause>[];
   private readonly open = new WorstFirst<Case<OpenClause>>();
@@ -62,24 +55,24 @@ export class BranchAndBound implements CaseSource<OpenClause> {
     this.splits = true;
   }
 
-  /** Goes on for `work` more. Returns false if more work would not help. */
-  search(work: number): boolean {
-    const { lanes, witnesses, budget } = this.task;
+  /** Goes on for `work` more. Undefined if that was not enough. */
+  search(work: number): Ending | undefined {
+    const { lanes } = this.task;
     const end = lanes.work + work;
-    const caseBytes = CASE_BYTES + 2 * this.neurons.length;
-    while (witnesses.point === undefined && !isSpent(budget)) {
-      this.isOutOfMemory = this.task.keepsProof && this.cases * caseBytes > PROOF_BYTES;
-      if (this.isOutOfMemory) break;
-      if (lanes.work >= end) {
-        this.check();
-        return true;
-      }
+    while (lanes.work < end && !mustStop(this.task)) {
       if (this.optimiser.step()) this.lookForCounterexamples();
       else if (this.unchecked.length > 0) this.check();
       else break;
     }
     this.check();
-    return false;
+    if (this.roots.every(({ goal }) => this.isRefuted(goal))) return "proved";
+    return lanes.work < end ? "open" : undefined;
+  }
+
+  /** Where the worst open case would be split. */
+  firstSplit(): CutPoint | undefined {
+    const [worst] = this.open.items;
+    return worst && { value: this.neurons[worst.candidates[0]], at: 0 };
   }
 
   isRefuted(clause: OpenClause): boolean {
@@ -116,8 +109,7 @@ export class BranchAndBound implements CaseSource<OpenClause> {
       this.trials.delete(parent);
       const worth = (halves: Case<OpenClause>[]): number =>
         halves.reduce(
-          (sum, h) =>
-            sum + (h.bound > CLEARANCE ? 0 : Math.exp((-T.x * (h.bound - parent.bound)) / -parent.bound)),
+          (sum, h) => sum + (h.isProved ? 0 : Math.exp((-T.x * (h.bound - parent.bound)) / -parent.bound)),
           0,
         );
       this.split(
@@ -128,7 +120,7 @@ export class BranchAndBound implements CaseSource<OpenClause> {
     }
     this.cases++;
     if (parent === undefined) bounded.goal.bound = Math.max(bounded.goal.bound, bounded.bound);
-    if (bounded.bound > CLEARANCE) {
+    if (bounded.isProved) {
       if (this.unchecked.push(bounded) === BOUND_LANES) this.check();
     } else this.reopen(bounded);
   }
@@ -137,7 +129,7 @@ export class BranchAndBound implements CaseSource<OpenClause> {
     if (this.task.keepsProof) parent.halves = halves;
     this.count(parent, 1);
     for (const half of halves) {
-      if (half.bound > CLEARANCE) this.settle(half);
+      if (half.isProved) this.settle(half);
       else {
         if (half.parameters === parent.parameters) {
           half.parameters = parent.parameters?.slice();
@@ -154,7 +146,7 @@ export class BranchAndBound implements CaseSource<OpenClause> {
     if (bounded.candidates.length === 0) bounded.candidates = this.freeNeurons(bounded).slice(0, 1);
     // With nothing to split, the case stays unclosed, and so does its clause.
     if (bounded.candidates.length === 0) return;
-    const isFull = this.open.items.length * (CASE_BYTES + 4 * this.neurons.length) > OPEN_BYTES;
+    const isFull = this.open.items.length * caseBytes(this.neurons) > OPEN_BYTES;
     if (isFull) this.deepest.push(bounded);
     else this.open.push(bounded);
   }
@@ -180,7 +172,11 @@ export class BranchAndBound implements CaseSource<OpenClause> {
       const subject = unchecked[k];
       if (bound > 0 && subject.multipliers)
         this.close(subject, subject.weights, this.neurons, subject.multipliers);
-      else this.reopen(subject);
+      else {
+        // The estimate was too high, so this case and its halves must clear zero by more.
+        subject.clearance = Math.max(4 * subject.clearance, 2 * (subject.bound - bound));
+        this.unbounded.push(subject);
+      }
     });
   }
 
@@ -214,6 +210,7 @@ export class BranchAndBound implements CaseSource<OpenClause> {
     multipliers: Float32Array,
   ): void {
     if (this.task.keepsProof) leaf.dual = { kind: "dual", weights, neurons, multipliers };
+    this.task.proofBytes += caseBytes(neurons);
     leaf.parameters = undefined;
     this.progress += 2 ** -leaf.depth / this.roots.length;
     this.count(leaf, -1);
@@ -225,12 +222,12 @@ export class BranchAndBound implements CaseSource<OpenClause> {
 
   /** The mean minimiser of a case's relaxation is often near a counterexample that no gradient leads to. */
   private lookForCounterexamples(): void {
-    const { lanes, witnesses, attacks } = this.task;
+    const { lanes, attacks } = this.task;
     if (++this.steps % LOOK_EVERY !== 0) return;
     const polishes = attacks && this.steps % POLISH_EVERY === 0;
     lanes.tables.exact.set(lanes.tables.meanH.subarray(0, lanes.inputCount * LANES));
     const aims = this.optimiser.aims().map((goal) => goal?.forms);
-    descend(lanes, aims, witnesses, polishes ? POLISH : { ...POLISH, steps: 0 });
+    descend(this.task, aims, polishes ? POLISH : { ...POLISH, steps: 0 });
     if (polishes) this.optimiser.restoreObjectives();
   }
 }

@@ -6,10 +6,19 @@ export interface Goal {
   readonly forms: readonly Form[];
 }
 
+/** A float32 bound must clear zero by this much before the float64 check is likely to agree. */
+const CLEARANCE = 1e-5;
+
+/** The memory of a case, roughly. */
+export function caseBytes(neurons: Int32Array): number {
+  return 1000 + 4 * neurons.length;
+}
+
 /** A node of branch and bound: the points of the box at which its ancestors' splits hold. */
 export class Case<G extends Goal = Goal> {
   /** An estimate in float32. */
   bound = Number.NEGATIVE_INFINITY;
+  clearance: number;
   /** Slopes and split multipliers, per kinked neuron. They begin as the parent's. */
   parameters: Float32Array | undefined;
   /** μ at `bound`, where it is kept. */
@@ -31,8 +40,14 @@ export class Case<G extends Goal = Goal> {
     readonly isActive = false,
   ) {
     this.depth = parent === undefined ? 0 : parent.depth + 1;
+    this.clearance = parent?.clearance ?? CLEARANCE;
     this.parameters = parent?.parameters;
     this.weights = parent?.weights ?? goal.forms.map(() => 1 / goal.forms.length);
+  }
+
+  /** By the estimate. It is yet to be checked. */
+  get isProved(): boolean {
+    return this.bound > this.clearance;
   }
 
   halvesAt(split: number): [Case<G>, Case<G>] {

@@ -1,106 +1,127 @@
-import { byNeuron } from "../bounds/linear-bounds.js";
 import { isSpent } from "../budget.js";
-import type { Claim, Proof } from "../network/proof.js";
+import type { Proof } from "../network/proof.js";
 import { TIMEOUT } from "../outcome.js";
-import { attack } from "./attack.js";
+import { attack, LONG_ATTACK, SHORT_ATTACK } from "./attack.js";
 import { BranchAndBound } from "./branch-and-bound.js";
 import { linearStage } from "./linear-stage.js";
-import { hasFewInputs, splitInputs } from "./split-input.js";
-import { emptyDraft, type OpenClause, type Task, targetsOf } from "./task.js";
-import { tightenBySearch } from "./tighten.js";
+import { hasFewInputs, splitInputs, widestInput } from "./split-input.js";
+import {
+  type CutPoint,
+  type Draft,
+  type Ending,
+  emptyDraft,
+  isFull,
+  mustStop,
+  type OpenClause,
+  type Task,
+  targetsOf,
+} from "./task.js";
+import { tighteningSweep } from "./tighten.js";
 import { T } from "./tuning.js";
 
 export type Decision =
   | { readonly kind: "proved"; readonly stage: string; readonly proof: Proof }
   | { readonly kind: "counterexample"; readonly stage: string; readonly point: Float32Array }
-  | {
-      readonly kind: "unknown";
-      readonly stage: string;
-      readonly reason: string;
-      readonly cut?: { readonly value: number; readonly at: number };
-    };
+  | { readonly kind: "unknown"; readonly stage: string; readonly reason: string; readonly cut?: CutPoint };
 
-export const FIRST_ATTACK = { steps: 20, firstStep: 0.7, lastStep: 0.05 };
-const LONG_ATTACK = { steps: 100, firstStep: 0.5, lastStep: 0.01 };
-
+/**
+ * Decides whether any clause can hold on the loaded intervals, in steps of rising cost: linear bounds,
+ * an attack, optimised slopes, then branch and bound. Sound; complete up to rounding, given time.
+ */
 export function decide(task: Task, clauses: readonly OpenClause[]): Decision {
-  const { intervals, lanes, witnesses, budget } = task;
-  const proof = emptyDraft();
-  const t0 = performance.now();
-  const log = (...a: unknown[]) =>
+  const escalation = new Escalation(task, clauses);
+  const ending = escalation.run();
+  const { stage, draft: proof, cut } = escalation;
+  const { point } = task.witnesses;
+  if (point !== undefined) return { kind: "counterexample", stage, point };
+  if (ending === "proved") return { kind: "proved", stage, proof };
+  if (isSpent(task.budget))
+    return { kind: "unknown", stage, reason: TIMEOUT, cut: cut ?? widestInput(task.intervals) };
+  const reason = isFull(task)
+    ? "the proof outgrew its memory limit"
+    : "the margin is too close to zero to be decided in floating point";
+  return { kind: "unknown", stage, reason };
+}
+
+class Escalation {
+  readonly draft: Draft = emptyDraft();
+  stage = "linear";
+  cut: CutPoint | undefined;
+  private t0 = process.cpuUsage().user;
+  private log(...a: unknown[]) {
+    const { intervals, lanes } = this.task;
     T.log &&
-    console.log(
-      (performance.now() - t0).toFixed(1),
-      ...a,
-      intervals.layers
-        .map((l) => {
-          let c = 0;
-          for (let i = l.start; i < l.end; i++) c += +intervals.isUnstable(i);
-          return c;
-        })
-        .join("/"),
-      lanes.passCost,
-    );
-  let open = linearStage(task, clauses, proof);
-  if (open.length === 0) return { kind: "proved", stage: "linear", proof };
-  log("linear", open.length, open[0].bound.toFixed(3));
-  lanes.load(targetsOf(open), task.pinned);
-  log("fold");
-  if (task.attacks)
-    attack(
-      lanes,
-      open.map(({ forms }) => forms),
-      witnesses,
-      task.random,
-      FIRST_ATTACK,
-    );
-  if (witnesses.point) return { kind: "counterexample", stage: "attack", point: witnesses.point };
-  log("attack");
-  let splits = 0;
-  let spent = 0;
-  let before = Number.NEGATIVE_INFINITY;
-  for (let round = 0; ; round++) {
-    const search = new BranchAndBound(task, open);
-    search.boundRoots();
-    const worst = Math.min(...open.map(({ bound }) => bound));
-    log("roots", worst.toFixed(3), open.length);
-    const stalls = round > 1 && worst - before < T.gain * Math.abs(before);
-    before = worst;
-    const work = stalls
-      ? Number.POSITIVE_INFINITY
-      : Math.max(T.share * spent, T.first * lanes.neurons.length * lanes.passCost);
-    let canGoOn = search.search(work);
-    for (let more = 1; canGoOn && search.progress > 1 - 0.3 ** more; more++)
-      canGoOn = search.search(work * 2 ** more);
-    log("search", search.cases, search.progress.toFixed(5));
-    proof.refutations.push(...search.refutations());
-    open = open.filter((clause) => !search.isRefuted(clause));
-    const stage = search.cases <= search.roots.length ? "slopes" : "branch";
-    if (open.length === 0) return { kind: "proved", stage, proof };
-    if (task.attacks && canGoOn)
-      attack(
-        lanes,
-        open.map(({ forms }) => forms),
-        witnesses,
-        task.random,
-        LONG_ATTACK,
+      console.log(
+        ((process.cpuUsage().user - this.t0) / 1000).toFixed(1),
+        ...a,
+        intervals.layers
+          .map((l) => {
+            let c = 0;
+            for (let i = l.start; i < l.end; i++) c += +intervals.isUnstable(i);
+            return c;
+          })
+          .join("/"),
+        lanes.passCost,
+        (lanes.work / 1e6).toFixed(0),
       );
-    if (witnesses.point) return { kind: "counterexample", stage, point: witnesses.point };
-    if (isSpent(budget)) return { kind: "unknown", stage, reason: TIMEOUT };
-    if (!canGoOn) return { kind: "unknown", stage, reason: "stuck" };
-    if (hasFewInputs(intervals)) {
-      const result = splitInputs(task, open, proof);
-      if (witnesses.point) return { kind: "counterexample", stage, point: witnesses.point };
-      return result === "proved" ? { kind: "proved", stage, proof } : { kind: "unknown", stage, reason: TIMEOUT };
+  }
+
+  constructor(
+    private readonly task: Task,
+    private open: readonly OpenClause[],
+  ) {}
+
+  run(): Ending {
+    const { task, draft } = this;
+    const { lanes, intervals } = task;
+    this.open = linearStage(task, this.open, draft);
+    if (this.open.length === 0) return "proved";
+    this.log("linear", this.open.length, this.open[0].bound);
+
+    this.stage = "attack";
+    lanes.load(targetsOf(this.open), task.pinned);
+    if (task.attacks) attack(task, this.open, SHORT_ATTACK);
+    this.log("attack");
+
+    // Each round searches about as long as the last one tightened, and then tightens harder.
+    let tighteningWork = 0;
+    let lastBound = Number.NEGATIVE_INFINITY;
+    for (let round = 0; !mustStop(task); round++) {
+      const search = new BranchAndBound(task, this.open);
+      search.boundRoots();
+      const bound = Math.min(...this.open.map((clause) => clause.bound));
+      this.log("roots", bound);
+      const hasStalled = round > 1 && bound - lastBound < T.gain * Math.abs(lastBound);
+      const work = Math.max(T.share * tighteningWork, T.first * lanes.neurons.length * lanes.passCost);
+      const ending = this.branch(search, hasStalled ? Number.POSITIVE_INFINITY : work);
+      if (ending !== undefined) return ending;
+
+      if (task.attacks) attack(task, this.open, LONG_ATTACK);
+      if (hasFewInputs(intervals)) {
+        this.cut = undefined;
+        return splitInputs(task, this.open, draft);
+      }
+      const start = lanes.work;
+      if (!tighteningSweep(task, round, draft)) return "proved";
+      this.log("tightened");
+      tighteningWork = lanes.work - start;
+      lastBound = bound;
+      lanes.load(targetsOf(this.open), task.pinned);
     }
-    const claims: Claim[] = [];
-    const start = lanes.work;
-    const isEmpty = !intervals.sweep((layer) => tightenBySearch(task, layer, () => splits, claims));
-    spent = lanes.work - start;
-    proof.sweeps.push(byNeuron(claims));
-    log("tightened", splits);
-    if (isEmpty) return { kind: "proved", stage: "branch", proof };
-    splits = splits === 0 ? T.grow : splits * T.grow;
-    lanes.load(targetsOf(open), task.pinned);
+    return "open";
+  }
+
+  /** Searches for `work`, and for longer while the end comes into sight. Undefined if there is more to do. */
+  private branch(search: BranchAndBound, work: number): Ending | undefined {
+    this.cut = search.firstSplit() ?? this.cut;
+    let ending = search.search(work);
+    for (let extra = 1; ending === undefined && search.progress > 1 - T.near ** extra; extra++) {
+      ending = search.search(work * 2 ** extra);
+    }
+    this.log("search", search.cases, search.progress);
+    if (this.stage !== "branch") this.stage = search.cases > this.open.length ? "branch" : "slopes";
+    this.draft.refutations.push(...search.refutations());
+    this.open = this.open.filter((clause) => !search.isRefuted(clause));
+    return ending;
   }
 }

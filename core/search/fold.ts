@@ -1,4 +1,5 @@
 import type { Intervals } from "../bounds/intervals.js";
+import { T } from "./tuning.js";
 
 /** `bias + Σ weights[k] · h[columns[k]]`, over the network's value indices. */
 export interface Row {
@@ -32,16 +33,12 @@ export function fold(
   pinned: ReadonlySet<number>,
   entryLimit: number,
 ): Folded {
-  const { lower, upper, liveStart, liveColumns, liveWeights, bias } = intervals.tables;
+  const { lower, upper } = intervals.tables;
   const isNeeded = new Uint8Array(lower.length);
   const take = (value: number): Row => {
-    const columns = liveColumns.subarray(liveStart[value], liveStart[value + 1]);
-    for (let k = 0; k < columns.length; k++) isNeeded[columns[k]] = 1;
-    return {
-      columns,
-      weights: liveWeights.subarray(liveStart[value], liveStart[value + 1]),
-      bias: bias[value],
-    };
+    const row = significantRow(intervals, value);
+    for (let k = 0; k < row.columns.length; k++) isNeeded[row.columns[k]] = 1;
+    return row;
   };
   const substitution = new Substitution(lower.length);
   const firstTarget = targetValues.reduce((least, value) => Math.min(least, value), lower.length);
@@ -71,6 +68,26 @@ export function fold(
     }
   }
   return { neurons: kept.sort((a, b) => a.value - b.value), targets };
+}
+
+/** A live row without the entries that hardly move it, which are most of them in a pruned network. */
+function significantRow({ tables }: Intervals, value: number): Row {
+  const { liveStart, liveColumns, liveWeights, activation } = tables;
+  const [start, end] = [liveStart[value], liveStart[value + 1]];
+  let spread = 0;
+  for (let k = start; k < end; k++) spread += Math.abs(liveWeights[k]) * activation[2 * liveColumns[k] + 1];
+  const least = (T.prune * spread) / (end - start);
+  const columns = liveColumns.slice(start, end);
+  const weights = liveWeights.slice(start, end);
+  let bias = tables.bias[value];
+  let count = 0;
+  for (let k = 0; k < columns.length; k++) {
+    if (Math.abs(weights[k]) * activation[2 * columns[k] + 1] > least) {
+      columns[count] = columns[k];
+      weights[count++] = weights[k];
+    } else bias += weights[k] * activation[2 * columns[k]];
+  }
+  return { columns: columns.subarray(0, count), weights: weights.subarray(0, count), bias };
 }
 
 function entriesOf(rows: readonly Row[]): number {

@@ -26,7 +26,9 @@ export function proveOnHulls(
   property: Property,
   budget: Budget,
 ): (Certificate | undefined)[] {
-  const boxes = members.map(({ bounds }) => activationBox(intervals.network, { ...bounds, upper: bounds.upper.map((high) => high || ALMOST_ZERO) }));
+  const boxes = members.map(({ bounds }) =>
+    activationBox(intervals.network, { ...bounds, upper: bounds.upper.map((high) => high || ALMOST_ZERO) }),
+  );
   const clauses = clausesOf(intervals, property);
   const prove = (first: number, end: number): (Certificate | undefined)[] => {
     if (isSpent(budget) || first === end) return Array.from({ length: end - first });

@@ -5,7 +5,11 @@ import type { Property } from "../network/property.js";
 import type { Draft, OpenClause, Task } from "./task.js";
 
 /** The part of a dual that leaves every multiplier to the default rule. */
-export const UNLISTED = { kind: "dual", neurons: new Int32Array(0), multipliers: new Float32Array(0) } as const;
+export const UNLISTED = {
+  kind: "dual",
+  neurons: new Int32Array(0),
+  multipliers: new Float32Array(0),
+} as const;
 
 export function clausesOf(intervals: Intervals, property: Property): OpenClause[] {
   return property.map((clause, index) => ({
@@ -50,7 +54,9 @@ export function linearStage(
   draft: Draft,
 ): OpenClause[] {
   const claims: Claim[] = [];
-  const hasPoints = intervals.sweep((layer) => tightenLinearly(intervals, layer, budget, keepsProof ? claims : undefined));
+  const hasPoints = intervals.sweep((layer) =>
+    tightenLinearly(intervals, layer, budget, keepsProof ? claims : undefined),
+  );
   draft.sweeps.push(byNeuron(claims));
   return hasPoints ? refuteLinearly(intervals, clauses, draft.refutations) : [];
 }

@@ -21,8 +21,6 @@ interface Occupant<G extends Goal> {
   weights: readonly number[];
 }
 
-/** A float32 bound must clear zero by this much before the float64 check is likely to agree. */
-export const CLEARANCE = 1e-5;
 const CANDIDATES = 8;
 
 /**
@@ -75,7 +73,8 @@ export class Optimiser<G extends Goal> {
       const occupant = this.occupants[lane];
       if (occupant === undefined) continue;
       if (bound[lane] === bestBound[lane]) occupant.subject.weights = occupant.weights;
-      if (bestBound[lane] > CLEARANCE || occupant.step >= occupant.steps) this.retire(lane, occupant.subject);
+      if (bestBound[lane] > occupant.subject.clearance || occupant.step >= occupant.steps)
+        this.retire(lane, occupant.subject);
       else if (occupant.weights.length > 1) this.reweigh(lane, occupant);
     }
     return true;
@@ -129,7 +128,7 @@ export class Optimiser<G extends Goal> {
     const { bestBound, bestMu, bestParameter } = this.lanes.tables;
     this.occupants[lane] = undefined;
     subject.bound = bestBound[lane];
-    const isProved = subject.bound > CLEARANCE;
+    const { isProved } = subject;
     if (isProved || this.source.keepsMultipliers) subject.multipliers = this.read(bestMu, lane);
     if (!isProved) {
       subject.parameters = this.read(bestParameter, lane);

@@ -1,11 +1,20 @@
 import type { Intervals } from "../bounds/intervals.js";
-import { isSpent } from "../budget.js";
 import { BOUND_LANES } from "../kernels/bound-kernels.js";
 import type { Box } from "../network/box.js";
 import { BranchAndBound } from "./branch-and-bound.js";
 import { WorstFirst } from "./case-tree.js";
 import { linearStage, UNLISTED } from "./linear-stage.js";
-import { type Draft, emptyDraft, type OpenClause, type Task, targetsOf } from "./task.js";
+import {
+  type CutPoint,
+  type Draft,
+  type Ending,
+  mustStop,
+  OPEN_BYTES,
+  emptyDraft,
+  type OpenClause,
+  type Task,
+  targetsOf,
+} from "./task.js";
 import { T } from "./tuning.js";
 
 /** A box of inputs on which some clauses are still open. */
@@ -24,12 +33,12 @@ const FEW_INPUTS = 12;
 /** With this few unstable neurons, or after this many cuts per free input, ReLU splits finish the cell. */
 const FEW_UNSTABLE = 12;
 const CUTS_PER_INPUT = 16;
-const OPEN_BYTES = 128 * 2 ** 20;
-const PROOF_BYTES = 512 * 2 ** 20;
 const CLAIM_BYTES = 64;
 
-export function freeInputs({ inputCount, tables: { lower, upper } }: Intervals): number[] {
-  return Array.from({ length: inputCount }, (_, input) => input).filter((input) => upper[input] > lower[input]);
+function freeInputs({ inputCount, tables: { lower, upper } }: Intervals): number[] {
+  return Array.from({ length: inputCount }, (_, input) => input).filter(
+    (input) => upper[input] > lower[input],
+  );
 }
 
 export function hasFewInputs(intervals: Intervals): boolean {
@@ -37,23 +46,30 @@ export function hasFewInputs(intervals: Intervals): boolean {
   return length > 0 && length <= FEW_INPUTS;
 }
 
+/** The middle of the widest input, if any is free. */
+export function widestInput(intervals: Intervals): CutPoint | undefined {
+  const { lower, upper } = intervals.tables;
+  const [value] = freeInputs(intervals).sort((a, b) => upper[b] - lower[b] - (upper[a] - lower[a]));
+  return value === undefined ? undefined : { value, at: (lower[value] + upper[value]) / 2 };
+}
+
 /**
  * Branch and bound over the inputs, from intervals that a sweep has just left: each half of a box gets
  * new linear bounds throughout. Sound and, through its last resort of ReLU splits, complete.
  */
-export function splitInputs(task: Task, clauses: readonly OpenClause[], draft: Draft): "proved" | "open" | "full" {
-  const { intervals, witnesses, budget, keepsProof } = task;
+export function splitInputs(task: Task, clauses: readonly OpenClause[], draft: Draft): Ending {
+  const { intervals, keepsProof } = task;
   const inputs = freeInputs(intervals);
   const maxOpen = OPEN_BYTES / (16 * intervals.network.outputs.start + 500);
   const worstFirst = new WorstFirst<Cell>();
   const deepest: Cell[] = [];
-  let proofBytes = 0;
   let isStuck = false;
 
   const examine = (candidates: readonly OpenClause[], draft: Draft, depth: number): void => {
     const open = candidates.filter((clause) => !refuteByMixing(intervals, clause, inputs, draft));
     if (open.length === 0) return;
-    if (unstableCount(intervals) <= FEW_UNSTABLE || depth >= CUTS_PER_INPUT * inputs.length) {
+    const unstable = intervals.layers.flatMap((layer) => intervals.unstableIn(layer));
+    if (unstable.length <= FEW_UNSTABLE || depth >= CUTS_PER_INPUT * inputs.length) {
       isStuck ||= !finishByReluSplits(task, open, draft);
       return;
     }
@@ -65,8 +81,7 @@ export function splitInputs(task: Task, clauses: readonly OpenClause[], draft: D
 
   examine(clauses, draft, 0);
   for (let cell = worstFirst.pop(); cell !== undefined; cell = deepest.pop() ?? worstFirst.pop()) {
-    if (witnesses.point !== undefined || isSpent(budget)) return "open";
-    if (proofBytes > PROOF_BYTES) return "full";
+    if (mustStop(task)) return "open";
     const { bounds, input } = cell;
     const at = (bounds.lower[input] + bounds.upper[input]) / 2;
     const [below, above] = [emptyDraft(), emptyDraft()];
@@ -75,17 +90,10 @@ export function splitInputs(task: Task, clauses: readonly OpenClause[], draft: D
       intervals.load(bounds);
       intervals.narrow(input, half === above ? 1 : -1, half === above ? at : -at);
       examine(linearStage(task, cell.open, half), half, cell.depth + 1);
-      if (keepsProof) proofBytes += CLAIM_BYTES * (half.sweeps[0].length + 10);
+      task.proofBytes += CLAIM_BYTES * (half.sweeps[0].length + 10);
     }
-    T.x++;
   }
   return isStuck ? "open" : "proved";
-}
-
-function unstableCount(intervals: Intervals): number {
-  let count = 0;
-  for (let i = intervals.inputCount; i < intervals.network.outputs.start; i++) count += Number(intervals.isUnstable(i));
-  return count;
 }
 
 function finishByReluSplits(task: Task, open: readonly OpenClause[], draft: Draft): boolean {
@@ -104,18 +112,29 @@ function traceConditions(intervals: Intervals, { forms }: OpenClause): number[] 
 }
 
 /** Each of a clause's conditions may hold somewhere although they never hold together: a weighted sum shows it. */
-function refuteByMixing(intervals: Intervals, clause: OpenClause, inputs: readonly number[], draft: Draft): boolean {
+function refuteByMixing(
+  intervals: Intervals,
+  clause: OpenClause,
+  inputs: readonly number[],
+  draft: Draft,
+): boolean {
   if (clause.forms.length === 1) return false;
   const { trace, lower, upper } = intervals.tables;
   const bounds = traceConditions(intervals, clause);
   // Each condition is at least `atMiddle + slopes · x`, for x in [−1, 1]ⁿ.
-  const slopes = bounds.map((_, c) => inputs.map((i) => (trace[i * BOUND_LANES + c] * (upper[i] - lower[i])) / 2));
+  const slopes = bounds.map((_, c) =>
+    inputs.map((i) => (trace[i * BOUND_LANES + c] * (upper[i] - lower[i])) / 2),
+  );
   const atMiddle = bounds.map((bound, c) => slopes[c].reduce((sum, slope) => sum + Math.abs(slope), bound));
   let weights = bounds.map(() => 1 / bounds.length);
   let best = { bound: Number.NEGATIVE_INFINITY, weights };
   for (let step = 1; step <= 12; step++) {
-    const corner = inputs.map((_, i) => -Math.sign(weights.reduce((sum, weight, c) => sum + weight * slopes[c][i], 0)));
-    const values = slopes.map((own, c) => own.reduce((sum, slope, i) => sum + slope * corner[i], atMiddle[c]));
+    const corner = inputs.map(
+      (_, i) => -Math.sign(weights.reduce((sum, weight, c) => sum + weight * slopes[c][i], 0)),
+    );
+    const values = slopes.map((own, c) =>
+      own.reduce((sum, slope, i) => sum + slope * corner[i], atMiddle[c]),
+    );
     const bound = weights.reduce((sum, weight, c) => sum + weight * values[c], 0);
     if (bound > best.bound) best = { bound, weights };
     const largest = Math.max(...values);
@@ -134,11 +153,19 @@ function refuteByMixing(intervals: Intervals, clause: OpenClause, inputs: readon
  * Picks the input that is most to blame for the worst clause's bound: each unstable neuron's cost is
  * shared among the inputs by how far they move it. Also tries that clause's worst corner as a counterexample.
  */
-function chooseInput({ intervals, witnesses }: Task, [worst]: readonly OpenClause[], inputs: readonly number[]): number {
+function chooseInput(
+  { intervals, witnesses }: Task,
+  [worst]: readonly OpenClause[],
+  inputs: readonly number[],
+): number {
   const { trace, lower, upper, liveStart, liveColumns, liveWeights } = intervals.tables;
   const bounds = traceConditions(intervals, worst);
   const lane = bounds.indexOf(Math.max(...bounds));
-  witnesses.offer(lower.slice(0, intervals.inputCount).map((low, i) => (trace[i * BOUND_LANES + lane] < 0 ? upper[i] : low)));
+  witnesses.offer(
+    lower
+      .slice(0, intervals.inputCount)
+      .map((low, i) => (trace[i * BOUND_LANES + lane] < 0 ? upper[i] : low)),
+  );
 
   const count = inputs.length;
   const end = intervals.network.outputs.start;
@@ -151,7 +178,8 @@ function chooseInput({ intervals, witnesses }: Task, [worst]: readonly OpenClaus
     if (!(upper[neuron] > 0)) continue;
     const at = neuron * count;
     for (let k = liveStart[neuron]; k < liveStart[neuron + 1]; k++) {
-      for (let d = 0; d < count; d++) movement[at + d] += liveWeights[k] * movement[liveColumns[k] * count + d];
+      for (let d = 0; d < count; d++)
+        movement[at + d] += liveWeights[k] * movement[liveColumns[k] * count + d];
     }
     if (lower[neuron] >= 0) continue;
     const slope = upper[neuron] / (upper[neuron] - lower[neuron]);

@@ -1,5 +1,5 @@
 import type { Form, Intervals } from "../bounds/intervals.js";
-import type { Budget } from "../budget.js";
+import { type Budget, isSpent } from "../budget.js";
 import type { LeafSolver } from "../milp/leaf-solver.js";
 import type { Cases, Claim, Proof, Refutation } from "../network/proof.js";
 import type { Clause } from "../network/property.js";
@@ -19,6 +19,8 @@ export interface Task {
   readonly attacks: boolean;
   /** Whether to keep what a certificate needs. Bounds are checked either way. */
   readonly keepsProof: boolean;
+  /** The memory that this has taken so far, roughly. */
+  proofBytes: number;
   readonly leafSolver?: LeafSolver;
 }
 
@@ -45,4 +47,25 @@ export interface Draft extends Proof {
 
 export function emptyDraft(): Draft {
   return { sweeps: [], refutations: [] };
+}
+
+/** A place to divide a region: an input at some value, or a neuron's pre-activation at zero. */
+export interface CutPoint {
+  readonly value: number;
+  readonly at: number;
+}
+
+/** How a search ends: with every clause refuted, or with some left open. */
+export type Ending = "proved" | "open";
+
+/** Past this many bytes of open cases a search goes depth first, which opens few more. */
+export const OPEN_BYTES = 128 * 2 ** 20;
+const PROOF_BYTES = 512 * 2 ** 20;
+
+export function isFull({ keepsProof, proofBytes }: Task): boolean {
+  return keepsProof && proofBytes > PROOF_BYTES;
+}
+
+export function mustStop(task: Task): boolean {
+  return task.witnesses.point !== undefined || isSpent(task.budget) || isFull(task);
 }

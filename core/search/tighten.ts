@@ -1,10 +1,11 @@
-import { isSpent } from "../budget.js";
-import type { Layer } from "../network/network.js";
+import { byNeuron } from "../bounds/linear-bounds.js";
 import type { Claim } from "../network/proof.js";
-import { Case, type Goal, WorstFirst } from "./case-tree.js";
-import { type CaseSource, CLEARANCE, Optimiser } from "./optimiser.js";
-import type { Task } from "./task.js";
+import { Case, caseBytes, type Goal, WorstFirst } from "./case-tree.js";
+import { type CaseSource, Optimiser } from "./optimiser.js";
+import { type Draft, mustStop, type Task } from "./task.js";
 import { T } from "./tuning.js";
+
+const MOST_SPLITS = 2048;
 
 /** One side of one neuron, with the leaves of its tree. */
 interface Side extends Goal {
@@ -17,24 +18,25 @@ interface Side extends Goal {
 }
 
 /**
- * Tightens the unstable neurons of a layer during a sweep, each side by its own optimised slopes and
- * by up to `splits` splits of earlier neurons. Deep networks need this: slack in an early interval
- * widens every relaxation after it. Sound: a side's new bound is the least checked bound of its leaves.
+ * A sweep that tightens each side of each unstable neuron by its own optimised slopes and, from round 1
+ * on, by its own branch and bound over earlier neurons. Deep networks need this: slack in an early
+ * interval widens every relaxation after it. Sound: a side's new bound is the least checked bound of
+ * its leaves. Returns false if the intervals turn out to hold no point.
  */
-export function tightenBySearch(
-  task: Task,
-  layer: Layer,
-  splitsFor: (neuron: number, sign: 1 | -1) => number,
-  claims: Claim[],
-): void {
-  const { intervals, lanes, budget, pinned } = task;
-  const unstable: number[] = [];
-  for (let neuron = layer.start; neuron < layer.end; neuron++)
-    if (intervals.isUnstable(neuron)) unstable.push(neuron);
-  if (layer.start === intervals.inputCount || unstable.length === 0 || isSpent(budget)) return;
-  lanes.load(unstable, pinned);
-  const optimiser = new Optimiser(lanes, new Tightening(task, unstable, splitsFor, claims));
-  while (!isSpent(budget) && optimiser.step());
+export function tighteningSweep(task: Task, round: number, draft: Draft): boolean {
+  const { intervals, lanes, pinned } = task;
+  const claims: Claim[] = [];
+  let splits = round === 0 ? 0 : Math.min(MOST_SPLITS, T.grow ** round);
+  const hasPoints = intervals.sweep((layer) => {
+    const unstable = intervals.unstableIn(layer);
+    if (layer.start === intervals.inputCount || unstable.length === 0 || mustStop(task)) return;
+    lanes.load(unstable, pinned);
+    const optimiser = new Optimiser(lanes, new Tightening(task, unstable, splits, claims));
+    while (!mustStop(task) && optimiser.step());
+    splits /= T.ratio;
+  });
+  draft.sweeps.push(byNeuron(claims));
+  return hasPoints;
 }
 
 class Tightening implements CaseSource<Side> {
@@ -46,7 +48,7 @@ class Tightening implements CaseSource<Side> {
   constructor(
     private readonly task: Task,
     unstable: readonly number[],
-    private readonly splitsFor: (neuron: number, sign: 1 | -1) => number,
+    private readonly splits: number,
     private readonly claims: Claim[],
   ) {
     const { lower, upper } = task.intervals.tables;
@@ -61,8 +63,11 @@ class Tightening implements CaseSource<Side> {
     if (this.unbounded.length > 0) return this.unbounded.pop();
     for (let side = this.waiting.pop(); side !== undefined; side = this.waiting.pop()) {
       const { neuron, sign } = side;
-      const splitsLeft = this.splitsFor(neuron, sign);
-      if (!this.task.intervals.isUnstable(neuron) || splitsLeft < 0) continue;
+      const { lower, upper } = this.task.intervals.tables;
+      // The chord's height changes with one end of the interval by the square of the other end's share.
+      const share = (sign === 1 ? upper[neuron] : -lower[neuron]) / (upper[neuron] - lower[neuron]);
+      const splitsLeft = Math.floor(this.splits * (2 * share) ** T.side);
+      if (!this.task.intervals.isUnstable(neuron)) continue;
       const forms = [{ values: [neuron], factors: [sign], offset: 0 }];
       const goal: Side = { neuron, sign, forms, leaves: new WorstFirst(), splitsLeft, unbounded: 1 };
       goal.root = new Case(goal);
@@ -85,7 +90,7 @@ class Tightening implements CaseSource<Side> {
     side.leaves.push(bounded);
     if (--side.unbounded > 0) return;
     const [worst] = side.leaves.items;
-    if (side.splitsLeft-- <= 0 || worst.bound > CLEARANCE || worst.candidates.length === 0) {
+    if (side.splitsLeft-- <= 0 || worst.isProved || worst.candidates.length === 0) {
       this.conclude(side);
       return;
     }
@@ -106,6 +111,7 @@ class Tightening implements CaseSource<Side> {
     });
     const bound = intervals.lowerBounds(queries, neurons).reduce((least, value) => Math.min(least, value));
     if (intervals.narrow(neuron, sign, bound) && keepsProof) {
+      this.task.proofBytes += queries.length * caseBytes(neurons);
       this.claims.push({ neuron, sign, bound, argument: root?.argument(neurons) });
     }
   }

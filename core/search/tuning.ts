@@ -17,6 +17,10 @@ export const T = {
   log: env("LOG", 0),
   gain: env("GAIN", 0.1),
   first: env("FIRST", 2),
+  near: env("NEAR", 0.3),
+  prune: env("PRUNE", 3e-3),
+  ratio: env("RATIO", 1),
+  side: env("SIDE", 0),
   x: env("X", 0),
   y: env("Y", 0),
 };

@@ -32,5 +32,7 @@ export function randomCentre(network: Network, random: Random): Float32Array {
 
 /** A point of the box, often on its faces, where bounds are tightest. */
 export function samplePoint({ lower, upper }: Box, random: Random): Float64Array {
-  return lower.map((low, i) => Math.min(upper[i], Math.max(low, low + (3 * random() - 1) * (upper[i] - low))));
+  return lower.map((low, i) =>
+    Math.min(upper[i], Math.max(low, low + (3 * random() - 1) * (upper[i] - low))),
+  );
 }

@@ -15,7 +15,10 @@ export function dyadic(value: number): Dyadic {
 
 export function sum(a: Dyadic, b: Dyadic): Dyadic {
   const exponent = Math.min(a.exponent, b.exponent);
-  return { digits: (a.digits << BigInt(a.exponent - exponent)) + (b.digits << BigInt(b.exponent - exponent)), exponent };
+  return {
+    digits: (a.digits << BigInt(a.exponent - exponent)) + (b.digits << BigInt(b.exponent - exponent)),
+    exponent,
+  };
 }
 
 export function product(a: Dyadic, b: Dyadic): Dyadic {
@@ -34,7 +37,8 @@ export function exactValues(network: Network, input: ArrayLike<number>): Dyadic[
     let value = dyadic(bias[i]);
     for (let k = rowStart[i]; k < rowStart[i + 1]; k++) {
       const column = columns[k];
-      if (column < inputSize || z[column].digits > 0n) value = sum(value, product(dyadic(weights[k]), z[column]));
+      if (column < inputSize || z[column].digits > 0n)
+        value = sum(value, product(dyadic(weights[k]), z[column]));
     }
     z.push(value);
   }
