@@ -13,7 +13,7 @@ export interface Proof {
    * A sweep's claims ascend by neuron.
    */
   readonly sweeps: readonly (readonly Claim[])[];
-  /** Clauses shown to fail on these intervals. */
+  /** Clauses shown to fail, each on the intervals as they stand after one of the sweeps. */
   readonly refutations: readonly Refutation[];
   /** Covers the clauses that are still open. Absent if none is. */
   readonly cases?: Cases;
