@@ -47,7 +47,8 @@ export class Slots {
     }
   }
 
-  private admit(): void {
+  /** Starts as many waiting calls as there are free slots. Call it when workers have been added. */
+  admit(): void {
     while (this.running < CALLS_PER_WORKER * this.workers) {
       let next: [string, Share] | undefined;
       for (const [jobId, share] of this.shares) {

@@ -12,8 +12,10 @@ import { effectiveSpec } from "./job-spec.js";
 import { LeaseCache } from "./lease-cache.js";
 import { type Problem, shared } from "./problem.js";
 
-const MODELS_KEPT = 4;
-const INPUT_SETS_KEPT = 4;
+const MODELS_KEPT = 16;
+/** Roughly: the imported network, its shared copy, the file and its session. */
+const BYTES_PER_WEIGHT = 32;
+const INPUT_SETS_KEPT = 64;
 
 /** A job's model and inputs, which fit each other and its settings. */
 export interface LoadedJob {
@@ -94,8 +96,16 @@ const keyOf = (hash: string, { mean = [], std = [], channelsLast = false }: Part
 
 /** Turns the hashes in a job's settings into a network and regions, and keeps the most recent. */
 export class JobData {
-  private readonly models = new LeaseCache<LoadedModel>(MODELS_KEPT, (model) => model.close());
-  private readonly inputSets = new LeaseCache<Inputs>(INPUT_SETS_KEPT);
+  private readonly models = new LeaseCache<LoadedModel>({
+    entries: MODELS_KEPT,
+    bytesOf: (model) => BYTES_PER_WEIGHT * model.imported.network.weights.length,
+    dispose: (model) => model.close(),
+  });
+  private readonly inputSets = new LeaseCache<Inputs>({
+    entries: INPUT_SETS_KEPT,
+    bytesOf: ({ regions, distances }) =>
+      regions.centres.byteLength * (regions.boxes ? 9 : 1) + distances.byteLength,
+  });
 
   constructor(private readonly blobs: Blobs) {}
 

@@ -34,7 +34,10 @@ async function startLearner(events: EventBus, jobId: string, spec: JobSpec): Pro
 }
 
 export function createBandit({ events }: { readonly events: EventBus }): Bandit {
-  const learners = new LeaseCache<Learner>(JOBS_KEPT, (learner) => learner.unsubscribe());
+  const learners = new LeaseCache<Learner>({
+    entries: JOBS_KEPT,
+    dispose: (learner) => learner.unsubscribe(),
+  });
   return {
     async chooseSize({ jobId, spec: given, label }) {
       const spec = effectiveSpec(given ?? {});

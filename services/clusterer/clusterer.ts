@@ -10,7 +10,7 @@ import type * as Tasks from "./tasks.js";
 
 /** Inputs that one worker classifies at a time. */
 const CHUNK = 256;
-const CLASSIFICATIONS_KEPT = 4;
+const CLASSIFICATIONS_KEPT = 16;
 
 /** A gateway that dies cannot drop its trees. A job that loses them builds them again. */
 const JOBS_KEPT = 256;
@@ -34,7 +34,10 @@ function lastConvolution({ layers }: Network): number {
 
 export function createClusterer({ data, workers }: Omit<ServiceDependencies, "events">): Clusterer {
   const run = workers.tasksOf<typeof Tasks>(new URL("./tasks.js", import.meta.url));
-  const classifications = new LeaseCache<Classification>(CLASSIFICATIONS_KEPT);
+  const classifications = new LeaseCache<Classification>({
+    entries: CLASSIFICATIONS_KEPT,
+    bytesOf: ({ patterns }) => patterns.bits.byteLength,
+  });
   const jobs = new Map<string, Map<string, OpenTree>>();
 
   async function classifyAll({ problem, inputs }: LoadedJob): Promise<Classification> {
