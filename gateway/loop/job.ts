@@ -58,7 +58,8 @@ export class Job {
   /** Repeats `step` in as many slots as this job can get, until one says that nothing is left. */
   async keepBusy(step: () => Promise<"more" | "done">): Promise<void> {
     const steps: Promise<unknown>[] = [];
-    for (let done = false; !done; ) {
+    let done = false;
+    while (!done) {
       await new Promise<void>((started, failed) => {
         const running = this.inSlot(async () => {
           started();

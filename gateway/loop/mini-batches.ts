@@ -20,12 +20,12 @@ export async function verifyInMiniBatches(job: Job, members: Member[], layers: L
     const splitLayer = await splitLayers.choose(members);
     chosen.push({ label, layer: splitLayer });
     const tree = new RemoteTree(job, `${label}`, members);
-    if (members.length > 0) await job.inSlot(() => tree.build());
+    if (!tree.isEmpty) await job.inSlot(() => tree.build());
     await job.keepBusy(async () => {
+      if (tree.isEmpty) return "done";
       const { size, joint } = await job.chooseSize(label);
       const batch = await tree.take(size, !joint);
-      if (batch.length === 0) return "done";
-      await batches.run(batch, joint ? splitLayer : undefined, true);
+      if (batch.length > 0) await batches.run(batch, joint ? splitLayer : undefined, true);
       return "more";
     });
   }

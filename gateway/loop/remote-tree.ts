@@ -17,6 +17,10 @@ export class RemoteTree {
     this.remaining = new Map(members.map((member) => [member.position, member]));
   }
 
+  get isEmpty(): boolean {
+    return this.remaining.size === 0;
+  }
+
   async build(): Promise<void> {
     const { id: jobId, spec, pipeline, scope } = this.job;
     const request = { jobId, tree: this.name, spec, positions: [...this.remaining.keys()] };
@@ -33,7 +37,7 @@ export class RemoteTree {
 
   private async takeNow(size: number, fill: boolean): Promise<Member[]> {
     const { id: jobId, pipeline, scope } = this.job;
-    while (this.remaining.size > 0) {
+    while (!this.isEmpty) {
       if (this.sequence === undefined) await this.build();
       const request = { jobId, tree: this.name, size, fill, sequence: this.sequence ?? 0 };
       try {
