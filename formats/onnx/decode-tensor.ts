@@ -61,7 +61,7 @@ function signAndMagnitude(bits: number, fractionBits: number, bias: number): num
 
 export function typeName(type: number): string {
   const name = Object.entries(Type).find(([, code]) => code === type)?.[0] ?? `type ${type}`;
-  return { FLOAT: "float32", DOUBLE: "float64" }[name] ?? name.toLowerCase();
+  return { FLOAT: "float32", DOUBLE: "float64", UNDEFINED: "untyped" }[name] ?? name.toLowerCase();
 }
 
 /** Where a tensor's bytes are, if they are in a side file. */

@@ -2,6 +2,7 @@ import { reciprocal } from "../../core/network/inexact.js";
 import type { Network } from "../../core/network/network.js";
 import { NetworkBuilder } from "../../core/network/network-builder.js";
 import { type DecodedModel, decodeModel, isDefaultDomain } from "./decode-model.js";
+import { intoBatch, outOfBatch } from "./fixed-batch.js";
 import { TensorProto_DataType as Type } from "./gen/onnx.js";
 import { checkModelLimit } from "./limits.js";
 import { lowerGraph, type ModelLayer } from "./lower-graph.js";
@@ -10,6 +11,7 @@ import { inputOf, type Layout, type ModelInput } from "./model-input.js";
 import { type ModelOutput, outputOf } from "./model-output.js";
 import { type ElementNormalisation, type Normalisation, spreadNormalisation } from "./normalisation.js";
 import { invalid, quoted, unsupported, within } from "./refusal.js";
+import { runsInFloat64 } from "./retype-model.js";
 import { describeShape, sizeOf } from "./shape.js";
 import type { TailOperator } from "./tail.js";
 import { constant, mapConstant, rowsOf, type Tensor, tensorOf, weightedSum } from "./tensor.js";
@@ -44,6 +46,9 @@ export interface Signature extends Pick<ModelOutput, "raw" | "final" | "threshol
   readonly inputType: "float32" | "float64";
   /** With the batch axis, if the model has one. */
   readonly inputShape: readonly number[];
+  readonly batch: number;
+  /** A float64 model that ONNX Runtime can only run as a float32 copy. */
+  readonly needsCopy: boolean;
   readonly normalisation: ElementNormalisation;
 }
 
@@ -64,30 +69,36 @@ export function importModel(files: ModelFiles, normalisation: Normalisation = {}
 
     const builder = new NetworkBuilder(sizeOf(input.shape));
     const spread = spreadNormalisation(normalisation, input);
-    const scope = { builder, opset, sideFiles: new Map(others.map(({ name, bytes }) => [name, bytes])) };
-    const { outputs, layers } = lowerGraph(
-      scope,
-      model.graph,
-      input.name,
-      normalised(builder, input, spread),
-    );
-    const output = outputOf(model.graph, outputs);
-    const { scores, droppedTail, classNames, ...probes } = output;
+    const scope = {
+      builder,
+      opset,
+      batch: input.batch,
+      sideFiles: new Map(others.map(({ name, bytes }) => [name, bytes])),
+    };
+    const first = normalised(builder, input, spread);
+    const lower = () => lowerGraph(scope, model.graph, input.name, intoBatch(builder, input, first));
+    const { outputs, layers } =
+      input.batch > 1 ? within(`with its fixed batch of ${input.batch}`, lower) : lower();
+    const { scores: batchScores, droppedTail, classNames, ...probes } = outputOf(model.graph, outputs);
+    const scores = outOfBatch(builder, input, batchScores);
+    const needsCopy = input.type === Type.DOUBLE && !runsInFloat64(model.graph);
     return {
-      network: builder.finish(rowsOf(weightedSum(builder, [scores, 1]))),
+      network: builder.finish(rowsOf(scores)),
       inputShape: input.shape,
       layout: input.layout,
       channels: input.channels,
       outputSize: sizeOf(scores.shape),
       droppedTail,
       classNames,
-      notes: notesOn(output),
+      notes: [...notesOnInput(input, needsCopy), ...notesOnOutput({ scores, droppedTail, classNames })],
       layers,
       opset,
       signature: {
         inputName: input.name,
         inputType: input.type === Type.DOUBLE ? "float64" : "float32",
         inputShape: input.fullShape,
+        batch: input.batch,
+        needsCopy,
         normalisation: spread,
         ...probes,
       },
@@ -111,16 +122,26 @@ function checkExtras({ functions, graph }: DecodedModel): void {
 }
 
 function normalised(builder: NetworkBuilder, input: ModelInput, { mean, std }: ElementNormalisation): Tensor {
-  const { fullShape, type } = input;
+  const { shape, type } = input;
   const centred = weightedSum(
     builder,
-    [tensorOf(builder.input, fullShape, type), 1],
-    [constant(fullShape, mean), -1],
+    [tensorOf(builder.input, shape, type), 1],
+    [constant(shape, mean), -1],
   );
-  return weightedSum(builder, [centred, mapConstant(constant(fullShape, std), reciprocal)]);
+  return weightedSum(builder, [centred, mapConstant(constant(shape, std), reciprocal)]);
 }
 
-function notesOn({ scores, droppedTail, classNames }: ModelOutput): string[] {
+function notesOnInput({ batch }: ModelInput, needsCopy: boolean): string[] {
+  const notes: string[] = [];
+  if (batch > 1)
+    notes.push(`The model takes a fixed batch of ${batch}. Each input is verified as the first of a batch.`);
+  if (needsCopy)
+    notes.push("ONNX Runtime cannot run this model in float64, so its checks use a float32 copy.");
+  return notes;
+}
+
+function notesOnOutput(output: Pick<ModelOutput, "scores" | "droppedTail" | "classNames">): string[] {
+  const { scores, droppedTail, classNames } = output;
   const notes: string[] = [];
   if (droppedTail) notes.push(`The final ${droppedTail} is dropped: it does not change which class wins.`);
   if (sizeOf(scores.shape) === 1) {

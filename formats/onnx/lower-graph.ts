@@ -85,7 +85,7 @@ export function lowerGraph(
     });
     for (const name of node.input) if (lastReader.get(name) === node) entries.delete(name);
   }
-  return { outputs: graph.output.map(({ name }) => lookUp(name)), layers };
+  return { outputs: graph.output.map(({ name = "" }) => finite(name, lookUp(name))), layers };
 }
 
 function lowerNode(scope: Scope, node: NodeProto, inputs: readonly (Entry | undefined)[]): Entry[] {
@@ -101,6 +101,11 @@ function lowerNode(scope: Scope, node: NodeProto, inputs: readonly (Entry | unde
   const tails = inputs.map((entry) => entry?.tail);
   if (startsTail(operator) || tails.some(Boolean)) return [extendTail(call, tails)];
   return [(OPERATORS.get(operator) as Operator)(call)].flat().map((tensor) => ({ tensor, origin }));
+}
+
+function finite(name: string, value: Value): Value {
+  if (value.tensor.kind === "constant") checkFinite(name, value.tensor);
+  return value;
 }
 
 function checkFinite(name: string, { values, texts }: Constant): void {

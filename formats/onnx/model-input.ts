@@ -2,7 +2,7 @@ import { operatorOf } from "./decode-model.js";
 import { typeName } from "./decode-tensor.js";
 import { type GraphProto, TensorProto_DataType as Type, type ValueInfoProto } from "./gen/onnx.js";
 import { invalid, quoted, unsupported } from "./refusal.js";
-import { describeShape, type Shape, sizeOf } from "./shape.js";
+import { type Shape, sizeOf } from "./shape.js";
 
 /** Channels first or channels last. */
 export type Layout = "chw" | "hwc";
@@ -12,6 +12,8 @@ export interface ModelInput {
   readonly type: number;
   /** As the model takes it, with 1 for a symbolic batch axis. */
   readonly fullShape: Shape;
+  /** Above 1 for a model that was exported with a fixed batch of several inputs. */
+  readonly batch: number;
   /** Without the batch axis. */
   readonly shape: Shape;
   /** Absent where the shape has no channel axis. */
@@ -52,22 +54,27 @@ export function inputOf(graph: GraphProto): ModelInput {
   }
   const fullShape = declared.map((length) => length ?? 1);
   sizeOf(fullShape);
-  const [batch, ...rest] = fullShape;
-  const [outputBatch, ...outputRest] = declaredShape(graph.output[0]) ?? [];
-  if (batch > 1 && sizeOf(rest) > 1 && outputBatch === batch && outputRest.length > 0) {
-    throw unsupported(
-      `its input ${describeShape(fullShape)} is a fixed batch of ${batch}; export it with a batch of 1 or an open batch axis`,
-    );
-  }
-  const shape = batch === 1 && rest.length > 0 ? rest : fullShape;
-  const layout = guessLayout(graph, shape);
+  const [first, ...rest] = fullShape;
+  const [firstOfOutput, ...restOfOutput] = declaredShape(graph.output[0]) ?? [];
+  const batch = sizeOf(rest) > 1 && firstOfOutput === first && restOfOutput.length > 0 ? first : 1;
+  const shape = first === batch && rest.length > 0 ? rest : fullShape;
+  const layout = guessLayout(operatorsAfter(graph, name), shape);
   const channels = layout === undefined ? 1 : (shape.at(layout === "chw" ? 0 : -1) as number);
-  return { name, type, fullShape, shape, layout, channels };
+  return { name, type, fullShape, batch, shape, layout, channels };
+}
+
+/** The operators that the input's values pass through, in the graph's order. */
+function operatorsAfter(graph: GraphProto, inputName: string): string[] {
+  const reached = new Set([inputName]);
+  return graph.node.flatMap((node) => {
+    if (operatorOf(node) === "Shape" || !node.input.some((name) => reached.has(name))) return [];
+    for (const name of node.output.filter(Boolean)) reached.add(name);
+    return operatorOf(node);
+  });
 }
 
 /** Images have at most four channels. Where that does not tell, a Transpose before the first Conv does. */
-function guessLayout(graph: GraphProto, shape: Shape): Layout | undefined {
-  const operators = graph.node.map(operatorOf);
+function guessLayout(operators: readonly string[], shape: Shape): Layout | undefined {
   const firstConv = operators.indexOf("Conv");
   if (shape.length === 3 && shape[0] <= 4 !== shape[2] <= 4) return shape[0] <= 4 ? "chw" : "hwc";
   if (shape.length < 2 || (firstConv < 0 && shape.length !== 3)) return undefined;

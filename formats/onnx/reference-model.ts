@@ -1,13 +1,14 @@
 import type { InferenceSession } from "onnxruntime-web";
 import { BatchproofError, messageOf } from "../../core/errors.js";
-import { preActivations } from "../../core/network/network.js";
+import { evaluate, preActivations } from "../../core/network/network.js";
 import { seededRandom } from "../../core/random.js";
-import { ModelProto } from "./gen/onnx.js";
+import { ModelProto, TensorProto_DataType as Type } from "./gen/onnx.js";
 import type { ImportedModel } from "./import-model.js";
 import type { ModelFiles } from "./model-files.js";
 import type { Probe } from "./model-output.js";
 import { loadOnnxRuntime, type OnnxRuntime } from "./onnx-runtime.js";
 import { unsupported } from "./refusal.js";
+import { retypeModel } from "./retype-model.js";
 
 const SESSION_OPTIONS: InferenceSession.SessionOptions = {
   // The file as it is written, not as an optimiser would rewrite it.
@@ -28,6 +29,7 @@ const RANGES = [
 /** What float32 rounding may explain, as shares of the largest score and of the largest value on the way. */
 const SCORE_TOLERANCE = 1e-3;
 const VALUE_TOLERANCE = 1e-5;
+const REPORT = "please report this model";
 
 /**
  * The original files in ONNX Runtime, which has the last word on imports and counterexamples. Use it on
@@ -48,7 +50,10 @@ export class ReferenceModel {
     const [main, ...sideFiles] = files;
     const name = main.name || "the model";
     const externalData = sideFiles.map((file) => ({ path: file.name, data: file.bytes }));
-    const bytes = exposing(main.bytes, [model.signature.raw, model.signature.final]);
+    const { raw, final, needsCopy } = model.signature;
+    const bytes = needsCopy
+      ? retypeModel(files, Type.FLOAT, [raw.name, final.name])
+      : exposing(main.bytes, [raw, final]);
     const session = await runtime.InferenceSession.create(bytes, { ...SESSION_OPTIONS, externalData }).catch(
       (error) => refuse(name, error),
     );
@@ -62,11 +67,9 @@ export class ReferenceModel {
 
   /** Whether the label is not strictly highest at the point. An output with a NaN refutes nothing. */
   async refutes(point: ArrayLike<number>, label: number): Promise<boolean> {
-    const output = await this.run(point);
-    const scores = output.length === 1 ? Float64Array.of(this.model.signature.threshold, output[0]) : output;
-    return (
-      !scores.some(Number.isNaN) && scores.some((score, rival) => rival !== label && score >= scores[label])
-    );
+    const { network, signature } = this.model;
+    if (signature.needsCopy && !isRefuted(evaluate(network, point), 0, label)) return false;
+    return isRefuted(await this.run(point), signature.threshold, label);
   }
 
   /** The largest deviation of the imported network's scores on a few seeded points. Refuses a large one. */
@@ -101,7 +104,8 @@ export class ReferenceModel {
   }
 
   private async read({ name }: Probe, point: ArrayLike<number>): Promise<Float64Array> {
-    const { inputName, inputType, inputShape, normalisation } = this.model.signature;
+    const { inputName, inputShape, batch, normalisation, needsCopy } = this.model.signature;
+    const inputType = needsCopy ? "float32" : this.model.signature.inputType;
     const { mean, std } = normalisation;
     if (point.length !== mean.length) {
       throw new BatchproofError(
@@ -110,14 +114,22 @@ export class ReferenceModel {
       );
     }
     const input = mean.map((centre, i) => (point[i] - centre) / std[i]);
-    const data = inputType === "float32" ? new Float32Array(input) : input;
+    // The import fills the rest of a fixed batch with zeros, so copies here show whether the rest matters.
+    const data = new (inputType === "float32" ? Float32Array : Float64Array)(batch * input.length);
+    for (let slot = 0; slot < batch; slot++) data.set(input, slot * input.length);
     const feeds = { [inputName]: new this.runtime.Tensor(inputType, data, inputShape) };
     const results = await this.session.run(feeds, [name]).catch((error) => refuse(this.name, error));
-    return new Float64Array(results[name].data as Float32Array | Float64Array);
+    const output = results[name].data as Float32Array | Float64Array;
+    return new Float64Array(output.subarray(0, output.length / batch));
   }
 }
 
-const REPORT = "please report this model";
+function isRefuted(output: Float64Array, threshold: number, label: number): boolean {
+  const scores = output.length === 1 ? Float64Array.of(threshold, output[0]) : output;
+  return (
+    !scores.some(Number.isNaN) && scores.some((score, rival) => rival !== label && score >= scores[label])
+  );
+}
 
 function magnitude(values: Float64Array): number {
   return values.reduce((largest, value) => Math.max(largest, Math.abs(value)), 0);

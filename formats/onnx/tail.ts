@@ -47,7 +47,11 @@ function checkSpansClasses(call: Call, axis: number, flattensRest: boolean): voi
   const { shape } = call.input(0);
   const first = resolveAxis(axis, shape.length);
   const spanned = flattensRest ? sizeOf(shape.slice(first)) : shape[first];
-  if (spanned < 2 || spanned !== sizeOf(shape)) {
+  if (
+    spanned < 2 ||
+    spanned * call.batch !== sizeOf(shape) ||
+    (call.batch > 1 && (first === 0 || shape[0] !== call.batch))
+  ) {
     throw unsupported(
       `it must run over all the classes, but runs over axis ${axis} of ${describeShape(shape)}`,
     );
@@ -64,7 +68,7 @@ const softmax =
   (call, [tail]) => {
     if (tail !== undefined && tail.form !== "ranked") return undefined;
     checkSpansClasses(call, call.int("axis") ?? (call.opset < 13 ? 1 : -1), call.opset < 13);
-    return observing(call, call.input(0), tail ?? start(call, operator));
+    return observing(call, call.input(0), { ...(tail ?? start(call, operator)), operator });
   };
 
 const argMax: Step = (call, [tail = start(call, "ArgMax")]) => {
@@ -76,7 +80,7 @@ const argMax: Step = (call, [tail = start(call, "ArgMax")]) => {
 const complement: Step = (call, [first, tail]) => {
   if (first || tail?.operator !== "Sigmoid" || tail.form !== "ranked") return undefined;
   const one = call.scalar(0);
-  if (one.values[0] !== 1 || one.errors || sizeOf(tail.scores.shape) !== 1) return undefined;
+  if (one.values[0] !== 1 || one.errors || sizeOf(tail.scores.shape) !== call.batch) return undefined;
   return { tensor: call.input(1), tail: { ...tail, form: "complement" } };
 };
 
@@ -85,13 +89,14 @@ const pair: Step = (call, [first, second, ...others]) => {
   if (first.scores !== second.scores || second.operator !== "Sigmoid") return undefined;
   const { shape } = call.input(1);
   const axis = resolveAxis(call.int("axis") ?? 1, shape.length);
+  if (call.batch > 1 && (axis === 0 || shape[0] !== call.batch)) return undefined;
   return observing(call, { ...call.input(1), shape: shape.with(axis, 2) }, { ...second, form: "pair" });
 };
 
 const nameLabel: Step = (call, [first, tail]) => {
   if (first || tail?.form !== "label" || tail.classNames) return undefined;
   const { texts, values } = call.constant(0);
-  if (values.length !== Math.max(2, sizeOf(tail.scores.shape))) {
+  if (values.length !== Math.max(2, sizeOf(tail.scores.shape) / call.batch)) {
     throw invalid(`it names ${values.length} classes, which is not how many the model scores`);
   }
   const classNames = texts ?? Array.from(values, String);

@@ -12,6 +12,7 @@ export type Operator = (call: Call) => Tensor | Tensor[];
 export interface Scope {
   readonly builder: NetworkBuilder;
   readonly opset: number;
+  readonly batch: number;
   readonly sideFiles: SideFiles;
 }
 
@@ -22,6 +23,7 @@ const LONGEST_LIST = 2 ** 16;
 export class Call {
   readonly builder: NetworkBuilder;
   readonly opset: number;
+  readonly batch: number;
 
   constructor(
     private readonly scope: Scope,
@@ -32,6 +34,7 @@ export class Call {
   ) {
     this.builder = scope.builder;
     this.opset = scope.opset;
+    this.batch = scope.batch;
   }
 
   has(index: number): boolean {

@@ -19,6 +19,8 @@ export interface ModelSpec {
   readonly constants?: Readonly<Record<string, TensorProto>>;
   /** `["y"]` by default. */
   readonly outputs?: readonly string[];
+  /** Left open by default. */
+  readonly outputShape?: readonly number[];
   readonly opset?: number;
   /** Of the input and the outputs; float32 by default. */
   readonly type?: number;
@@ -68,9 +70,12 @@ export function node(
 
 export function writeModel(spec: ModelSpec): Uint8Array {
   const { input, nodes, constants = {}, outputs = ["y"], opset = 13, type: elemType = Type.FLOAT } = spec;
-  const dim = input.map((length) =>
-    typeof length === "string" ? { dimParam: length } : { dimValue: BigInt(length) },
-  );
+  const typeOf = (shape?: ModelSpec["input"]) => {
+    const dim = shape?.map((length) =>
+      typeof length === "string" ? { dimParam: length } : { dimValue: BigInt(length) },
+    );
+    return { tensorType: { elemType, shape: dim && { dim } } };
+  };
   const model = ModelProto.fromPartial({
     irVersion: 8n,
     opsetImport: [{ version: BigInt(opset) }, { domain: "ai.onnx.ml", version: 1n }],
@@ -78,8 +83,8 @@ export function writeModel(spec: ModelSpec): Uint8Array {
       name: "test",
       node: [...nodes],
       initializer: Object.entries(constants).map(([name, value]) => ({ ...value, name })),
-      input: [{ name: "x", type: { tensorType: { elemType, shape: { dim } } } }],
-      output: outputs.map((name) => ({ name, type: { tensorType: { elemType } } })),
+      input: [{ name: "x", type: typeOf(input) }],
+      output: outputs.map((name) => ({ name, type: typeOf(spec.outputShape) })),
     },
   });
   return ModelProto.encode(model).finish();

@@ -1,0 +1,22 @@
+import { readFileSync } from "node:fs";
+import { expect, test } from "vitest";
+import { operatorOf } from "../decode-model.js";
+import { TAIL_OPERATORS } from "../tail.js";
+import { expectAgreement } from "../testing/agreement.js";
+import { OPERATOR_CASES } from "../testing/operator-cases.js";
+import { OPERATORS } from "./table.js";
+
+test.each(Object.keys(OPERATOR_CASES))("agrees with ONNX Runtime: %s", async (name) => {
+  await expectAgreement(OPERATOR_CASES[name]);
+});
+
+test("every operator has a case", () => {
+  const tested = new Set(Object.values(OPERATOR_CASES).flatMap(({ nodes }) => nodes.map(operatorOf)));
+  expect([...OPERATORS.keys()].filter((operator) => !tested.has(operator))).toEqual([]);
+});
+
+test("every operator is in the manual", () => {
+  const manual = readFileSync("docs/models.md", "utf8");
+  const names = [...OPERATORS.keys(), ...TAIL_OPERATORS].map((operator) => operator.split(".").at(-1));
+  expect(names.filter((name) => !manual.includes(`\`${name}\``))).toEqual([]);
+});

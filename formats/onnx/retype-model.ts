@@ -1,0 +1,46 @@
+import { decodeModel, operatorOf } from "./decode-model.js";
+import { decodeTensor } from "./decode-tensor.js";
+import { type GraphProto, ModelProto, TensorProto, TensorProto_DataType as Type } from "./gen/onnx.js";
+import type { ModelFiles } from "./model-files.js";
+
+type FloatType = typeof Type.FLOAT | typeof Type.DOUBLE;
+
+const FLOAT32_ONLY = ["Conv", "AveragePool", "GlobalAveragePool", "GlobalMaxPool", "LeakyRelu", "PRelu"];
+
+/** Whether ONNX Runtime has a float64 kernel for each of the graph's operators. */
+export function runsInFloat64(graph: GraphProto): boolean {
+  return !graph.node.some((node) => FLOAT32_ONLY.includes(operatorOf(node)));
+}
+
+/** A copy of a model with all its floats in one precision, and the named tensors as its outputs. */
+export function retypeModel(
+  [main, ...others]: ModelFiles,
+  to: FloatType,
+  outputs: readonly string[],
+): Uint8Array {
+  const from = to === Type.FLOAT ? Type.DOUBLE : Type.FLOAT;
+  const sideFiles = new Map(others.map(({ name, bytes }) => [name, bytes]));
+  const retyped = (tensor: TensorProto): TensorProto => {
+    if (tensor.dataType !== from) return tensor;
+    const { buffer } = new (to === Type.FLOAT ? Float32Array : Float64Array)(
+      decodeTensor(tensor, sideFiles).values,
+    );
+    return TensorProto.fromPartial({
+      name: tensor.name,
+      dims: tensor.dims,
+      dataType: to,
+      rawData: new Uint8Array(buffer),
+    });
+  };
+
+  const model = decodeModel(main.bytes);
+  const { graph } = model;
+  graph.initializer = graph.initializer.map(retyped);
+  for (const attribute of graph.node.flatMap((node) => node.attribute)) {
+    attribute.t &&= retyped(attribute.t);
+    if (attribute.name === "to" && attribute.i === BigInt(from)) attribute.i = BigInt(to);
+  }
+  for (const { type } of graph.input) if (type?.tensorType?.elemType === from) type.tensorType.elemType = to;
+  graph.output = [...new Set(outputs)].map((name) => ({ name, type: { tensorType: { elemType: to } } }));
+  return ModelProto.encode(model).finish();
+}

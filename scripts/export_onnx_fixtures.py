@@ -1,0 +1,182 @@
+"""Exports the tiny real models in formats/onnx/fixtures, which the import tests read.
+
+    python scripts/export_onnx_fixtures.py torch     # needs torch, onnx, onnxscript
+    python scripts/export_onnx_fixtures.py sklearn   # needs scikit-learn, skl2onnx
+    python scripts/export_onnx_fixtures.py keras     # needs tensorflow, tf2onnx
+
+Beside each model it writes one input and the framework's own output for it.
+"""
+
+import argparse
+import json
+import os
+from collections.abc import Callable
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+FOLDER = Path(__file__).resolve().parent.parent / "formats" / "onnx" / "fixtures"
+
+
+def save_sample(name: str, point: Any, output: Any) -> None:
+    sample = {"input": point.flatten().tolist(), "output": output.flatten().tolist()}
+    (FOLDER / f"{name}.json").write_text(json.dumps(sample) + "\n")
+
+
+def drop_source_locations(path: Path) -> None:
+    """The dynamo exporter records stack traces, which name files on the exporting machine."""
+    onnx = import_module("onnx")
+    model = onnx.load(path, load_external_data=False)
+    for node in model.graph.node:
+        del node.metadata_props[:]
+    path.write_bytes(model.SerializeToString())
+
+
+def torch_models(torch: Any) -> dict[str, tuple[Any, tuple[int, ...]]]:
+    nn = torch.nn
+
+    def module(forward: Callable[[Any, Any], Any], **parts: Any) -> Any:
+        model = type("Model", (nn.Module,), {"forward": forward})()
+        for name, part in parts.items():
+            model.add_module(name, part)
+        return model
+
+    def residual(self: Any, x: Any) -> Any:
+        x = self.stem(x)
+        left, right = torch.relu(x + self.block(x)).chunk(2, dim=1)
+        x = self.pool(torch.cat([right.abs(), left[:, :1]], dim=1))
+        return torch.log_softmax(self.head(x.view(x.size(0), -1)), dim=1)
+
+    convolutional = nn.Sequential(
+        nn.Conv2d(3, 4, 3, padding=1),
+        nn.BatchNorm2d(4),
+        nn.ReLU(),
+        nn.MaxPool2d(3, 2, padding=1, ceil_mode=True),
+        nn.ZeroPad2d((1, 0, 0, 1)),
+        nn.Conv2d(4, 4, 2, groups=2),
+        nn.ReLU6(),
+        nn.BatchNorm2d(4),
+        nn.AvgPool2d(3, 2, padding=1, ceil_mode=True),
+        nn.Flatten(),
+        nn.Dropout(),
+        nn.Linear(36, 3),
+        nn.Softmax(dim=1),
+    )
+    skipping = module(
+        residual,
+        stem=nn.Sequential(nn.Conv2d(1, 4, 3, padding="same"), nn.PReLU(4)),
+        block=nn.Sequential(nn.Conv2d(4, 4, 3, padding=2, dilation=2), nn.LeakyReLU(0.1)),
+        pool=nn.AdaptiveAvgPool2d(1),
+        head=nn.Linear(3, 3),
+    )
+    signal = nn.Sequential(
+        nn.Conv1d(2, 3, 3, padding=1, padding_mode="reflect"),
+        nn.MaxPool1d(2),
+        nn.ReLU(),
+        nn.Flatten(),
+        nn.Linear(12, 4),
+        nn.BatchNorm1d(4),
+        nn.Hardtanh(),
+        nn.Linear(4, 1),
+        nn.Sigmoid(),
+    )
+    return {"conv": (convolutional, (3, 6, 6)), "residual": (skipping, (1, 5, 5)), "binary": (signal, (2, 8))}
+
+
+def export_torch() -> None:
+    torch = import_module("torch")
+    torch.manual_seed(0)
+    for kind, (model, shape) in torch_models(torch).items():
+        model(torch.randn(8, *shape))  # In training mode, so that batch normalisation has statistics.
+        model.eval()
+        batch = torch.rand(2, *shape)
+        exporters: dict[str, dict[str, Any]] = {
+            "script": {"dynamo": False, "input_names": ["x"], "dynamic_axes": {"x": {0: "batch"}}},
+            "dynamo": {"dynamo": True, "dynamic_shapes": ({0: torch.export.Dim("batch")},)},
+        }
+        for exporter, options in exporters.items():
+            path = FOLDER / f"torch-{exporter}-{kind}.onnx"
+            torch.onnx.export(model, (batch,), path, **options)
+            drop_source_locations(path)
+            save_sample(path.stem, batch[0], model(batch)[0])
+
+
+def export_sklearn() -> None:
+    numpy = import_module("numpy")
+    to_onnx = import_module("skl2onnx").to_onnx
+    make_pipeline = import_module("sklearn.pipeline").make_pipeline
+    scaler = import_module("sklearn.preprocessing").StandardScaler
+
+    def mlp() -> Any:
+        return import_module("sklearn.neural_network").MLPClassifier((6, 5), max_iter=600, random_state=0)
+
+    points = numpy.random.default_rng(0).normal(size=(90, 4))
+    labels = points[:, :3].argmax(axis=1)
+    cases = {
+        "classes": (mlp(), labels, "float32", True),
+        "binary": (mlp(), labels % 2, "float32", True),
+        "named": (make_pipeline(scaler(), mlp()), numpy.array(["ash", "elm", "oak"])[labels], "float32", True),
+        "float64": (make_pipeline(scaler(), mlp()), labels, "float64", False),
+    }
+    for kind, (model, targets, precision, zipmap) in cases.items():
+        data = points.astype(precision)
+        model.fit(data, targets)
+        exported = to_onnx(model, data[:1], options={"zipmap": zipmap})
+        (FOLDER / f"sklearn-{kind}.onnx").write_bytes(exported.SerializeToString())
+        save_sample(f"sklearn-{kind}", data[0], model.predict_proba(data[:1]))
+
+
+def keras_models(keras: Any) -> dict[str, Any]:
+    layers = keras.layers
+    convolutional = keras.Sequential(
+        [
+            keras.Input((6, 6, 3)),
+            layers.Rescaling(2.0, offset=-1.0),
+            layers.Conv2D(4, 3, strides=2, padding="same", activation="relu"),
+            layers.BatchNormalization(),
+            layers.MaxPooling2D(2, padding="same"),
+            layers.Flatten(),
+            layers.Dropout(0.5),
+            layers.Dense(5, activation="relu"),
+            layers.Dense(3, activation="softmax"),
+        ]
+    )
+    image = keras.Input((6, 6, 1))
+    stem = layers.ReLU(6.0)(layers.Conv2D(3, 3)(layers.ZeroPadding2D(1)(image)))
+    branch = layers.LeakyReLU()(layers.DepthwiseConv2D(3, padding="same")(stem))
+    joined = layers.Concatenate()([layers.Add()([stem, branch]), image])
+    pooled = layers.GlobalAveragePooling2D()(layers.AveragePooling2D(2)(joined))
+    signal = keras.Sequential(
+        [
+            keras.Input((8, 2)),
+            layers.Conv1D(3, 3),
+            layers.PReLU(alpha_initializer="random_normal"),
+            layers.GlobalMaxPooling1D(),
+            layers.Dense(1, activation="sigmoid"),
+        ]
+    )
+    return {"conv": convolutional, "residual": keras.Model(image, layers.Dense(3)(pooled)), "binary": signal}
+
+
+def export_keras() -> None:
+    tensorflow, keras, tf2onnx = (import_module(name) for name in ("tensorflow", "keras", "tf2onnx"))
+    keras.utils.set_random_seed(0)
+    for kind, model in keras_models(keras).items():
+        batch = tensorflow.random.uniform((8, *model.input_shape[1:]))
+        model(batch, training=True)
+        signature = [tensorflow.TensorSpec(model.input_shape, name="x")]
+        path = FOLDER / f"keras-{kind}.onnx"
+        tf2onnx.convert.from_function(tensorflow.function(model), signature, output_path=str(path))
+        save_sample(path.stem, batch[0].numpy(), model(batch)[0].numpy())
+
+
+def main() -> None:
+    exporters = {"torch": export_torch, "sklearn": export_sklearn, "keras": export_keras}
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("framework", choices=exporters)
+    os.environ["ORT_DISABLE_TELEMETRY"] = "1"
+    exporters[parser.parse_args().framework]()
+
+
+if __name__ == "__main__":
+    main()
