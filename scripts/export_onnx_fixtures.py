@@ -115,7 +115,12 @@ def export_sklearn() -> None:
     cases = {
         "classes": (mlp(), labels, "float32", True),
         "binary": (mlp(), labels % 2, "float32", True),
-        "named": (make_pipeline(scaler(), mlp()), numpy.array(["ash", "elm", "oak"])[labels], "float32", True),
+        "named": (
+            make_pipeline(scaler(), mlp()),
+            numpy.array(["ash", "elm", "oak"])[labels],
+            "float32",
+            True,
+        ),
         "float64": (make_pipeline(scaler(), mlp()), labels, "float64", False),
     }
     for kind, (model, targets, precision, zipmap) in cases.items():
@@ -172,7 +177,9 @@ def export_keras() -> None:
 
 def main() -> None:
     exporters = {"torch": export_torch, "sklearn": export_sklearn, "keras": export_keras}
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
     parser.add_argument("framework", choices=exporters)
     os.environ["ORT_DISABLE_TELEMETRY"] = "1"
     exporters[parser.parse_args().framework]()

@@ -11,7 +11,7 @@ import { inputOf, type Layout, type ModelInput } from "./model-input.js";
 import { type ModelOutput, outputOf } from "./model-output.js";
 import { type ElementNormalisation, type Normalisation, spreadNormalisation } from "./normalisation.js";
 import { invalid, quoted, unsupported, within } from "./refusal.js";
-import { runsInFloat64 } from "./retype-model.js";
+
 import { describeShape, sizeOf } from "./shape.js";
 import type { TailOperator } from "./tail.js";
 import { constant, mapConstant, rowsOf, type Tensor, tensorOf, weightedSum } from "./tensor.js";
@@ -47,8 +47,7 @@ export interface Signature extends Pick<ModelOutput, "raw" | "final" | "threshol
   /** With the batch axis, if the model has one. */
   readonly inputShape: readonly number[];
   readonly batch: number;
-  /** A float64 model that ONNX Runtime can only run as a float32 copy. */
-  readonly needsCopy: boolean;
+
   readonly normalisation: ElementNormalisation;
 }
 
@@ -81,7 +80,7 @@ export function importModel(files: ModelFiles, normalisation: Normalisation = {}
       input.batch > 1 ? within(`with its fixed batch of ${input.batch}`, lower) : lower();
     const { scores: batchScores, droppedTail, classNames, ...probes } = outputOf(model.graph, outputs);
     const scores = outOfBatch(builder, input, batchScores);
-    const needsCopy = input.type === Type.DOUBLE && !runsInFloat64(model.graph);
+
     return {
       network: builder.finish(rowsOf(scores)),
       inputShape: input.shape,
@@ -90,7 +89,7 @@ export function importModel(files: ModelFiles, normalisation: Normalisation = {}
       outputSize: sizeOf(scores.shape),
       droppedTail,
       classNames,
-      notes: [...notesOnInput(input, needsCopy), ...notesOnOutput({ scores, droppedTail, classNames })],
+      notes: [...notesOnInput(input), ...notesOnOutput({ scores, droppedTail, classNames })],
       layers,
       opset,
       signature: {
@@ -98,7 +97,6 @@ export function importModel(files: ModelFiles, normalisation: Normalisation = {}
         inputType: input.type === Type.DOUBLE ? "float64" : "float32",
         inputShape: input.fullShape,
         batch: input.batch,
-        needsCopy,
         normalisation: spread,
         ...probes,
       },
@@ -131,12 +129,14 @@ function normalised(builder: NetworkBuilder, input: ModelInput, { mean, std }: E
   return weightedSum(builder, [centred, mapConstant(constant(shape, std), reciprocal)]);
 }
 
-function notesOnInput({ batch }: ModelInput, needsCopy: boolean): string[] {
+function notesOnInput({ batch, type }: ModelInput): string[] {
   const notes: string[] = [];
-  if (batch > 1)
+  if (batch > 1) {
     notes.push(`The model takes a fixed batch of ${batch}. Each input is verified as the first of a batch.`);
-  if (needsCopy)
-    notes.push("ONNX Runtime cannot run this model in float64, so its checks use a float32 copy.");
+  }
+  if (type === Type.DOUBLE) {
+    notes.push("The model is in float64. If ONNX Runtime cannot run it so, it checks a float32 copy.");
+  }
   return notes;
 }
 

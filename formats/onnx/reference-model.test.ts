@@ -1,10 +1,14 @@
+import { readdirSync } from "node:fs";
 import { expect, test } from "vitest";
 import { importModel } from "./import-model.js";
 import { readModelFiles } from "./model-files.js";
 import { loadOnnxRuntime } from "./onnx-runtime.js";
 import { ReferenceModel } from "./reference-model.js";
 import { importSpec, withReference } from "./testing/agreement.js";
+import { OPERATOR_CASES } from "./testing/operator-cases.js";
 import { filesOf, floats, type ModelSpec, node, writeModel } from "./testing/write-model.js";
+
+const FIXTURES = "formats/onnx/fixtures";
 
 const ending = (operator: string, size: number) =>
   filesOf(writeModel({ input: [1, size], nodes: [node(operator, ["x"], ["y"])] }));
@@ -61,8 +65,10 @@ test("a file that ONNX Runtime cannot run is refused in one line", async () => {
 
 test("the WebAssembly runtime stands in for a native one that does not load", async () => {
   const runtime = await loadOnnxRuntime(["./no-such-runtime.js", "onnxruntime-web"]);
-  for (const name of ["torch-dynamo-conv", "sklearn-named"]) {
-    const files = await readModelFiles(`formats/onnx/fixtures/${name}.onnx`);
+  const fixtures = readdirSync(FIXTURES).filter((name) => name.endsWith(".onnx"));
+  const exported = await Promise.all(fixtures.map((name) => readModelFiles(`${FIXTURES}/${name}`)));
+  const cases = Object.values(OPERATOR_CASES).map((spec) => filesOf(writeModel(spec)));
+  for (const files of [...exported, ...cases]) {
     const reference = await ReferenceModel.open(files, importModel(files), runtime);
     expect(await reference.compare()).toBeLessThan(1e-4);
     await reference.close();

@@ -43,6 +43,8 @@ export class ReferenceModel {
     private readonly session: InferenceSession,
     private readonly name: string,
     private readonly model: ImportedModel,
+    /** Whether the session runs a float32 copy of a float64 model. */
+    private readonly isCopy: boolean,
   ) {}
 
   static async open(files: ModelFiles, model: ImportedModel, given?: OnnxRuntime): Promise<ReferenceModel> {
@@ -50,14 +52,19 @@ export class ReferenceModel {
     const [main, ...sideFiles] = files;
     const name = main.name || "the model";
     const externalData = sideFiles.map((file) => ({ path: file.name, data: file.bytes }));
-    const { raw, final, needsCopy } = model.signature;
-    const bytes = needsCopy
-      ? retypeModel(files, Type.FLOAT, [raw.name, final.name])
-      : exposing(main.bytes, [raw, final]);
-    const session = await runtime.InferenceSession.create(bytes, { ...SESSION_OPTIONS, externalData }).catch(
-      (error) => refuse(name, error),
-    );
-    return new ReferenceModel(runtime, session, name, model);
+    const { raw, final, inputType } = model.signature;
+    const load = async (bytes: Uint8Array, isCopy: boolean) => {
+      const session = await runtime.InferenceSession.create(bytes, { ...SESSION_OPTIONS, externalData });
+      return new ReferenceModel(runtime, session, name, model, isCopy);
+    };
+    return load(exposing(main.bytes, [raw, final]), false)
+      .catch((error) => {
+        // Many operators, Conv among them, have no float64 kernel.
+        if (inputType !== "float64" || !messageOf(error).includes("Could not find an implementation"))
+          throw error;
+        return load(retypeModel(files, Type.FLOAT, [raw.name, final.name]), true);
+      })
+      .catch((error) => refuse(name, error));
   }
 
   /** The model's output: probabilities, if it ends in a Softmax or Sigmoid. */
@@ -68,7 +75,7 @@ export class ReferenceModel {
   /** Whether the label is not strictly highest at the point. An output with a NaN refutes nothing. */
   async refutes(point: ArrayLike<number>, label: number): Promise<boolean> {
     const { network, signature } = this.model;
-    if (signature.needsCopy && !isRefuted(evaluate(network, point), 0, label)) return false;
+    if (this.isCopy && !isRefuted(evaluate(network, point), 0, label)) return false;
     return isRefuted(await this.run(point), signature.threshold, label);
   }
 
@@ -104,8 +111,8 @@ export class ReferenceModel {
   }
 
   private async read({ name }: Probe, point: ArrayLike<number>): Promise<Float64Array> {
-    const { inputName, inputShape, batch, normalisation, needsCopy } = this.model.signature;
-    const inputType = needsCopy ? "float32" : this.model.signature.inputType;
+    const { inputName, inputShape, batch, normalisation } = this.model.signature;
+    const inputType = this.isCopy ? "float32" : this.model.signature.inputType;
     const { mean, std } = normalisation;
     if (point.length !== mean.length) {
       throw new BatchproofError(

@@ -1,16 +1,9 @@
-import { decodeModel, operatorOf } from "./decode-model.js";
+import { decodeModel } from "./decode-model.js";
 import { decodeTensor } from "./decode-tensor.js";
-import { type GraphProto, ModelProto, TensorProto, TensorProto_DataType as Type } from "./gen/onnx.js";
+import { ModelProto, TensorProto, TensorProto_DataType as Type } from "./gen/onnx.js";
 import type { ModelFiles } from "./model-files.js";
 
 type FloatType = typeof Type.FLOAT | typeof Type.DOUBLE;
-
-const FLOAT32_ONLY = ["Conv", "AveragePool", "GlobalAveragePool", "GlobalMaxPool", "LeakyRelu", "PRelu"];
-
-/** Whether ONNX Runtime has a float64 kernel for each of the graph's operators. */
-export function runsInFloat64(graph: GraphProto): boolean {
-  return !graph.node.some((node) => FLOAT32_ONLY.includes(operatorOf(node)));
-}
 
 /** A copy of a model with all its floats in one precision, and the named tensors as its outputs. */
 export function retypeModel(
