@@ -2,13 +2,13 @@ import { isSpent } from "../budget.js";
 import type { Box } from "../network/box.js";
 import { type Layer, type Network, valuesUpTo } from "../network/network.js";
 import { Encoding, exact, triangle } from "./encoding.js";
-import { type Form, negated, roundingError } from "./form.js";
+import { negated, roundingError } from "./form.js";
+import { lowerBounds } from "./lower-bounds.js";
 import type { MilpOptions } from "./options.js";
-import { LARGEST_TRUSTED, type Program } from "./program.js";
-import { type Answer, withSession } from "./solver.js";
+import { Program } from "./program.js";
 
-/** What is taken off a solver's word, as a share of how far the quantity can move. */
-export const SOLVER_MARGIN = 2 ** -17;
+/** Trained networks have many weights near zero. They slow an LP and hardly move its bound. */
+const COARSENESS = 2 ** -8;
 
 /**
  * Algorithm 2: bounds on the inputs and on every pre-activation up to `splitLayer`. They are always
@@ -30,7 +30,7 @@ export function extendBounds(network: Network, known: Box, depth: number, option
   };
   bounds.lower.set(known.lower);
   bounds.upper.set(known.upper);
-  const relaxation = new Encoding(network, bounds, triangle);
+  const relaxation = new Encoding(network, bounds, triangle, new Program(COARSENESS));
   for (const layer of network.layers.slice(0, depth)) {
     if (layer.end <= known.lower.length) continue;
     for (let neuron = layer.start; neuron < layer.end; neuron++) {
@@ -71,47 +71,21 @@ function narrowByIntervals(network: Network, bounds: Box, neuron: number): void 
   narrow(bounds, neuron, lower - room, upper + room);
 }
 
-function narrowBySolver(encoding: Encoding, layer: Layer, { solver, budget }: MilpOptions): void {
-  const { bounds, program } = encoding;
-  const isUnstable = (neuron: number): boolean => bounds.lower[neuron] < 0 && bounds.upper[neuron] > 0;
-  const forms = new Map<number, Form>();
-  for (let neuron = layer.start; neuron < layer.end && !isSpent(budget); neuron++) {
-    if (isUnstable(neuron)) forms.set(neuron, encoding.preActivation(neuron));
-  }
-  if (program.rows.length === 0) return;
-  withSession(solver, program, (session) => {
-    const least = (form: Form): number =>
-      boundFrom(
-        session.minimise(form, budget, { boundAbove: 2 * SOLVER_MARGIN * form.spread }),
-        program,
-        form,
-      );
-    for (const [neuron, form] of forms) {
-      const raiseLower = () => narrow(bounds, neuron, least(form), Infinity);
-      const dropUpper = () => narrow(bounds, neuron, -Infinity, -least(negated(form)));
-      // The end that is nearer to zero is the likelier to make the neuron stable.
-      const steps =
-        bounds.upper[neuron] < -bounds.lower[neuron] ? [dropUpper, raiseLower] : [raiseLower, dropUpper];
-      for (const step of steps) if (isUnstable(neuron)) step();
-    }
-  });
-}
-
-/** A lower bound on the form: rebuilt from an LP's duals, or a MILP's own less a margin. */
-export function boundFrom(answer: Answer, program: Program, form: Form): number {
-  switch (answer.status) {
-    case "solved":
-      if (!program.domains.includes("binary"))
-        return answer.duals ? program.dualBound(form, answer.duals) : -Infinity;
-      if (!(Math.max(program.largest, form.spread) <= LARGEST_TRUSTED && Number.isFinite(answer.bound)))
-        return -Infinity;
-      return (
-        answer.bound - SOLVER_MARGIN * form.spread - form.error - roundingError(0, Math.abs(form.constant))
-      );
-    // Every input of the box gives a point of the program, so "infeasible" is the solver's mistake.
-    case "infeasible":
-    case "timeout":
-    case "failed":
-      return -Infinity;
+function narrowBySolver(encoding: Encoding, layer: Layer, options: MilpOptions): void {
+  const { lower, upper } = encoding.bounds;
+  const neurons = Array.from({ length: layer.end - layer.start }, (_, i) => layer.start + i);
+  // The end that is nearer to zero goes first, as the likelier to make the neuron stable.
+  const nearer = neurons.map((neuron) => ({ neuron, sign: upper[neuron] < -lower[neuron] ? -1 : 1 }));
+  const farther = nearer.map(({ neuron, sign }) => ({ neuron, sign: -sign }));
+  for (const ends of [nearer, farther]) {
+    if (isSpent(options.budget)) return;
+    const open = ends.filter(({ neuron }) => lower[neuron] < 0 && upper[neuron] > 0);
+    const forms = open.map(({ neuron, sign }) =>
+      sign > 0 ? encoding.preActivation(neuron) : negated(encoding.preActivation(neuron)),
+    );
+    lowerBounds(encoding, forms, options).forEach((bound, i) => {
+      if (open[i].sign > 0) narrow(encoding.bounds, open[i].neuron, bound, Infinity);
+      else narrow(encoding.bounds, open[i].neuron, -Infinity, -bound);
+    });
   }
 }

@@ -1,8 +1,8 @@
 import { isSpent } from "../budget.js";
 import type { Clause, Property } from "../network/property.js";
-import { boundFrom, SOLVER_MARGIN } from "./bounds.js";
 import type { Encoding } from "./encoding.js";
 import { type Form, magnitudeOf } from "./form.js";
+import { boundFrom, SOLVER_MARGIN } from "./lower-bounds.js";
 import type { MilpOptions } from "./options.js";
 import { LARGEST_TRUSTED, type Program } from "./program.js";
 import { withSession } from "./solver.js";

@@ -1,5 +1,5 @@
 import type { Box } from "../network/box.js";
-import type { Network } from "../network/network.js";
+import type { Network, Span } from "../network/network.js";
 import type { Condition } from "../network/property.js";
 import { constantForm, type Form, roundingError, type Term, valueAt } from "./form.js";
 import { Program } from "./program.js";
@@ -49,15 +49,17 @@ export const exact: ReluRule = (program, { above, below }) => {
  * bounds must be final by then.
  */
 export class Encoding {
-  readonly program = new Program();
   readonly relus: Relu[] = [];
   private readonly preActivations: (Form | undefined)[];
   private readonly activations: (Form | undefined)[];
+  /** The rows of each unstable neuron, by the column of its activation. */
+  private readonly rowsByColumn = new Map<number, Span>();
 
   constructor(
     readonly network: Network,
     readonly bounds: Box,
     private readonly rule: ReluRule,
+    readonly program = new Program(),
   ) {
     this.preActivations = new Array(network.outputs.end).fill(undefined);
     this.activations = new Array(network.outputs.end).fill(undefined);
@@ -90,6 +92,24 @@ export class Encoding {
       const value = form ? valueAt(form, point) : (lower[i] + upper[i]) / 2;
       return Math.min(upper[i], Math.max(lower[i], value));
     });
+  }
+
+  /** The rows of the unstable neurons that a form depends on. No other row bears on its range. */
+  coneOf(form: Form): number[] {
+    const cone: number[] = [];
+    const reached = new Set<Span>();
+    const visit = (columns: Int32Array): void => {
+      for (const column of columns) {
+        const span = this.rowsByColumn.get(column);
+        if (span) reached.add(span);
+      }
+    };
+    visit(form.columns);
+    for (const { start, end } of reached) {
+      for (let row = start; row < end; row++) cone.push(row);
+      visit(this.program.rows[start].columns);
+    }
+    return cone;
   }
 
   private fold(value: number): Form {
@@ -138,6 +158,7 @@ export class Encoding {
     const relu = { neuron, above, below, row };
     this.relus.push(relu);
     this.rule(program, relu);
+    this.rowsByColumn.set(above.columns[0], { start: row, end: program.rows.length });
     return program.sum([[upper, above]]);
   }
 }

@@ -1,4 +1,4 @@
-import type { Highs, InitOptions, Model, ModelData, ModelStatusCode } from "highs";
+import type { Highs, HighsCallbackMap, InitOptions, Model, ModelData, ModelStatusCode } from "highs";
 import { type Budget, isSpent } from "../budget.js";
 import type { Form } from "./form.js";
 import { type Program, scaleOf } from "./program.js";
@@ -8,8 +8,20 @@ const OPTIONS = {
   output_flag: false,
   // Stable neurons are already folded away, and a warm start or a Farkas ray needs the original rows.
   presolve: "off",
+  // Programs arrive scaled. Devex pricing needs no weights computed afresh for each objective.
+  simplex_scale_strategy: 0,
+  simplex_dual_edge_weight_strategy: 1,
   mip_rel_gap: 0,
+  // Nearly every MILP here is infeasible, and the heuristics that solve a sub-MILP cannot be interrupted.
+  mip_heuristic_run_feasibility_jump: false,
+  mip_heuristic_run_rens: false,
+  mip_heuristic_run_rins: false,
+  mip_heuristic_run_root_reduced_cost: false,
+  mip_detect_symmetry: false,
 };
+
+/** A callback on every pivot nearly doubles a small LP's time, so an LP runs this long without one. */
+const UNWATCHED_SECONDS = 0.25;
 
 let loading: Promise<Solver> | undefined;
 
@@ -58,7 +70,7 @@ class HighsSession implements Session {
     program: Program,
   ) {
     this.columnCount = program.domains.length;
-    this.integer = program.domains.includes("binary");
+    this.integer = program.isInteger;
     this.model = highs.createModel();
     try {
       this.model.options.set(OPTIONS);
@@ -76,26 +88,43 @@ class HighsSession implements Session {
     const cost = new Float64Array(this.columnCount);
     for (let k = 0; k < objective.columns.length; k++)
       cost[objective.columns[k]] = scale * objective.coefficients[k];
-    const enough = scaled(goal.boundAbove ?? Number.POSITIVE_INFINITY);
-    const { simplexInterrupt, mipInterrupt } = highs.constants.callbackType;
     try {
       model.changeColsCost({ kind: "range", from: 0, to: this.columnCount - 1 }, cost);
-      // The time limit counts all of a model's runs together.
-      model.zeroAllClocks();
-      model.options.set("time_limit", Math.min(budget.secondsLeft(), 1e9));
-      if (this.integer)
-        model.options.set("objective_target", Math.max(-1e30, scaled(goal.pointBelow ?? -Infinity)));
-      const { modelStatus } = model.run({
-        [simplexInterrupt]: (event) => void (isSpent(budget) && event.interrupt()),
-        [mipInterrupt]: (event) => {
-          if (isSpent(budget) || (event.data.mip_dual_bound ?? -Infinity) > enough) event.interrupt();
-        },
-      });
-      return this.answer(modelStatus, budget, scale, objective.constant);
+      const code = this.integer
+        ? this.runMilp(budget, scaled(goal.pointBelow ?? -Infinity), scaled(goal.boundAbove ?? Infinity))
+        : this.runLp(budget);
+      return this.answer(code, budget, scale, objective.constant);
     } catch (error) {
       if (error instanceof highs.errors.HighsError) return { status: "failed", reason: error.message };
       throw error;
     }
+  }
+
+  private runLp(budget: Budget): ModelStatusCode {
+    const { callbackType, modelStatus } = this.highs.constants;
+    const code = this.run(Math.min(UNWATCHED_SECONDS, budget.secondsLeft()));
+    if (code !== modelStatus.timeLimit || isSpent(budget)) return code;
+    return this.run(budget.secondsLeft(), {
+      [callbackType.simplexInterrupt]: (event) => {
+        if (isSpent(budget)) event.interrupt();
+      },
+    });
+  }
+
+  private runMilp(budget: Budget, pointBelow: number, boundAbove: number): ModelStatusCode {
+    this.model.options.set("objective_target", Math.max(-1e30, pointBelow));
+    return this.run(budget.secondsLeft(), {
+      [this.highs.constants.callbackType.mipInterrupt]: (event) => {
+        if (isSpent(budget) || (event.data.mip_dual_bound ?? -Infinity) > boundAbove) event.interrupt();
+      },
+    });
+  }
+
+  private run(seconds: number, callbacks?: HighsCallbackMap): ModelStatusCode {
+    // The time limit counts all of a model's runs together.
+    this.model.zeroAllClocks();
+    this.model.options.set("time_limit", Math.min(seconds, 1e9));
+    return this.model.run(callbacks).modelStatus;
   }
 
   private answer(code: ModelStatusCode, budget: Budget, scale: number, constant: number): Answer {

@@ -1,4 +1,4 @@
-import { isSpent } from "../budget.js";
+import { budgetOf, isSpent } from "../budget.js";
 import { activationBox, type Box, hullOf, regionOfBox } from "../network/box.js";
 import { evaluate, type Network, suffixOf } from "../network/network.js";
 import { type Clause, marginOf, type Property } from "../network/property.js";
@@ -12,6 +12,8 @@ import { UnionEncoding } from "./union.js";
 export interface JointOptions extends MilpOptions {
   /** Put one box around all members in place of their union: the paper's ablation, at split layer 0. */
   readonly boundingBox?: boolean;
+  /** How long the union MILP may take. By default, about as long as refining its members would. */
+  readonly searchSeconds?: number;
   /** Counts milliseconds. */
   readonly clock?: () => number;
 }
@@ -23,6 +25,9 @@ export interface JointResult {
   readonly refine: number[];
   readonly seconds: number;
 }
+
+/** What the union MILP gets for each member, on top of the time that bounding the member's suffix took. */
+const SEARCH_SECONDS_PER_MEMBER = 0.1;
 
 /** A box in the union: its bounds over the suffix, and the clauses that it has yet to be cleared of. */
 interface Member {
@@ -50,7 +55,11 @@ export function proveBatch(
     admit(suffix, box, property, options),
   );
   const undecided = members.filter((member) => !member.suspect && member.open.size > 0);
-  if (undecided.length > 0 && !isSpent(options.budget)) searchUnion(suffix, undecided, options);
+  if (undecided.length > 0 && !isSpent(options.budget)) {
+    const perMember = SEARCH_SECONDS_PER_MEMBER + (clock() - start) / 1000 / members.length;
+    const budget = budgetOf(options.searchSeconds ?? perMember * undecided.length, options.budget, clock);
+    searchUnion(suffix, undecided, { ...options, budget });
+  }
 
   const isProved = (position: number): boolean => {
     const { suspect, open } = members[boundingBox ? 0 : position];

@@ -8,13 +8,15 @@ export interface Row {
   readonly upper: number;
   /** What the form was multiplied by. */
   readonly scale: number;
+  /** At least `Σ |coefficients[k]|`. */
+  readonly spread: number;
 }
 
 /** `signed` is [−1, 1], `unit` is [0, 1] and `binary` is {0, 1}. */
 export type Domain = "signed" | "unit" | "binary";
 
 /** HiGHS drops entries of 1e-9 and less, and cannot resolve those under its tolerance of 1e-7. */
-export const SMALLEST_ENTRY = 2 ** -23;
+const SMALLEST_ENTRY = 2 ** -23;
 
 /** The largest quantity over which the solver's word is taken. */
 export const LARGEST_TRUSTED = 1e9;
@@ -32,17 +34,46 @@ export function scaleOf({ coefficients }: Form): number {
  * the constraints in exact arithmetic meets the stored rows.
  */
 export class Program {
+  readonly domains: Domain[] = [];
+  readonly rows: Row[] = [];
+  /** The largest magnitude of any constrained form. Not finite after an overflow. */
+  largest = 0;
   private readonly adder = new FormSum();
 
-  constructor(
-    readonly domains: Domain[] = [],
-    readonly rows: Row[] = [],
-    /** The largest magnitude of any constrained form. Not finite after an overflow. */
-    public largest = 0,
-  ) {}
+  /** A row may shed its smallest entries while they add up to this share of it, and is wider for them. */
+  constructor(private readonly coarseness = 0) {}
+
+  get isInteger(): boolean {
+    return this.domains.includes("binary");
+  }
+
+  /**
+   * Copies some rows of another program onto new columns. Returns the part of `form` that is on those
+   * columns: the rest cannot change which duals are best.
+   */
+  adopt(source: Program, rows: readonly number[], form: Form): Form {
+    this.largest = Math.max(this.largest, source.largest);
+    const copies = new Map<number, number>();
+    const copyOf = (column: number): number => {
+      const copy = copies.get(column) ?? this.domains.push(source.domains[column]) - 1;
+      copies.set(column, copy);
+      return copy;
+    };
+    for (const r of rows) this.rows.push({ ...source.rows[r], columns: source.rows[r].columns.map(copyOf) });
+    const coefficients = form.coefficients.filter((_, k) => copies.has(form.columns[k]));
+    return {
+      ...form,
+      columns: form.columns.filter((column) => copies.has(column)).map(copyOf),
+      coefficients,
+    };
+  }
 
   copy(): Program {
-    return new Program([...this.domains], [...this.rows], this.largest);
+    const copy = new Program(this.coarseness);
+    for (const domain of this.domains) copy.domains.push(domain);
+    for (const row of this.rows) copy.rows.push(row);
+    copy.largest = this.largest;
+    return copy;
   }
 
   /** A new column, as the form `constant + coefficient · x`. */
@@ -53,7 +84,7 @@ export class Program {
   /** `constant + Σ weight · form`, for a constant that is known to within `error`. */
   sum(terms: readonly Term[], constant = 0, error = 0): Form {
     this.adder.reserve(this.domains.length);
-    for (const [weight, form] of terms) this.adder.add(weight, form);
+    for (const term of terms) this.adder.add(term[0], term[1]);
     return this.adder.take(constant, error);
   }
 
@@ -62,11 +93,12 @@ export class Program {
     const scale = scaleOf(form);
     const columns = new Int32Array(form.columns.length);
     const coefficients = new Float64Array(form.columns.length);
+    const smallest = Math.max(SMALLEST_ENTRY, (this.coarseness * scale * form.spread) / columns.length);
     let kept = 0;
     let slack = form.error;
     for (let k = 0; k < columns.length; k++) {
       const entry = scale * form.coefficients[k];
-      if (Math.abs(entry) < SMALLEST_ENTRY) {
+      if (Math.abs(entry) < smallest) {
         slack += Math.abs(form.coefficients[k]);
       } else {
         columns[kept] = form.columns[k];
@@ -87,6 +119,7 @@ export class Program {
       lower: widened(lower, -1),
       upper: widened(upper, 1),
       scale,
+      spread: scale * form.spread,
     });
     return this.rows.length - 1;
   }
@@ -115,15 +148,21 @@ export class Program {
    * 2004). It holds for any `duals`: wrong ones make it weak or NaN, never too high.
    */
   dualBound(form: Form, duals: Float64Array): number {
-    const terms: Term[] = [[1, form]];
-    this.rows.forEach(({ columns, coefficients, lower, upper }, r) => {
-      if (!duals[r]) return;
-      let spread = 0;
-      for (let k = 0; k < coefficients.length; k++) spread += Math.abs(coefficients[k]);
+    const { adder, rows } = this;
+    adder.reserve(this.domains.length);
+    adder.add(1, form);
+    for (let r = 0; r < rows.length; r++) {
+      if (!duals[r]) continue;
+      const { columns, coefficients, lower, upper, spread } = rows[r];
       // dual · (row − end) is never negative, so taking it away cannot raise the minimum.
-      const constant = duals[r] > 0 ? -lower : -upper;
-      terms.push([-duals[r], { columns, coefficients, constant, error: 0, spread }]);
-    });
-    return this.rangeOf(this.sum(terms))[0];
+      adder.add(-duals[r], {
+        columns,
+        coefficients,
+        constant: duals[r] > 0 ? -lower : -upper,
+        error: 0,
+        spread,
+      });
+    }
+    return this.rangeOf(adder.take(0, 0))[0];
   }
 }

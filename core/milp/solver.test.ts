@@ -17,7 +17,7 @@ function decide(gap: number, solver: Solver) {
   const network = cancellingNetwork(gap);
   const boxes = [boxOf([-1], [1]), boxOf([-2], [1])];
   const property = robustnessOf(network, 0);
-  const options = { solver, budget: UNLIMITED };
+  const options = { solver, budget: UNLIMITED, searchSeconds: Infinity };
   return {
     single: verifySingle(network, regionOfBox(boxes[0]), property, options),
     jointly: proveBatch(network, boxes, 0, property, options).proved,

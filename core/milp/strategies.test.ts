@@ -11,7 +11,7 @@ import { type Attack, loadSolver, prefixBounds, proveBatch, refine, verifySingle
 import { TOO_CLOSE } from "./refine.js";
 import { boxOf, cancellingNetwork, randomCase, sampleOf } from "./testing/cases.js";
 
-const options = { solver: await loadSolver(), budget: UNLIMITED };
+const options = { solver: await loadSolver(), budget: UNLIMITED, searchSeconds: Infinity };
 
 function expectVerdict(
   outcome: Outcome,
