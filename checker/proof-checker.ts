@@ -50,21 +50,20 @@ export class ProofChecker {
     );
 
     const refuted = new Set<number>();
-    const tryRefutations = (isLastChance: boolean) => {
+    const tryRefutations = () => {
       // For the magnitudes of the outputs' rows. Nothing reads an output's interval.
       for (let row = outputs.start; row < outputs.end; row++) narrowByRow(network, intervals, row);
       for (const { clause, argument } of refutations) {
-        if (refuted.has(clause) || (argument.kind === "split" && !isLastChance)) continue;
-        if (this.shows(argument, clauses[clause], intervals)) refuted.add(clause);
-        else if (isLastChance) throw new Rejection(`clause ${clause} is not refuted`);
+        if (!refuted.has(clause) && this.shows(argument, clauses[clause], intervals)) refuted.add(clause);
       }
     };
-    // Default multipliers can do worse on narrower intervals, so a lone dual may hold after any sweep.
+    // Default multipliers can do worse on narrower intervals, so a refutation may hold after any sweep.
     for (const [done, claims] of proof.sweeps.entries()) {
-      if (done > 0) tryRefutations(false);
+      if (done > 0) tryRefutations();
       if (!this.sweep(claims, intervals, layers.length)) return;
     }
-    tryRefutations(true);
+    tryRefutations();
+    for (const { clause } of refutations) demand(refuted.has(clause), `clause ${clause} is not refuted`);
 
     const stillOpen = open.filter((clause) => !refuted.has(clause));
     if (!proof.cases) {
