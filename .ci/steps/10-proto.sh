@@ -25,3 +25,8 @@ if ! diff -r proto/gen "$fresh/proto/gen"; then
   echo "proto/gen is out of date: run npm run generate" >&2
   exit 1
 fi
+node scripts/generate-descriptors.js "$fresh/descriptors.binpb"
+if ! cmp proto/descriptors.binpb "$fresh/descriptors.binpb"; then
+  echo "proto/descriptors.binpb is out of date: run npm run generate" >&2
+  exit 1
+fi

@@ -22,21 +22,20 @@ async function serve(options: ServeOptions): Promise<void> {
 
   const { createLogger } = await import("../../runtime/telemetry/logger.js");
   const { startTelemetry } = await import("../../runtime/telemetry/start.js");
-  const { instrumentEmbedded, traceServer } = await import("../../runtime/telemetry/instrument.js");
+  const { traceServer } = await import("../../runtime/telemetry/instrument.js");
   const { FolderStore } = await import("../../runtime/store/folder-store.js");
-  const { blobsOf } = await import("../../runtime/store/blobs.js");
-  const { startEmbedded } = await import("../../gateway/embedded.js");
+  const { startSingleProcess } = await import("../../gateway/single-process.js");
   const { startGateway } = await import("../../gateway/server.js");
   const { renderJobReport } = await import("../job-report.js");
 
   const log = createLogger("gateway");
   const store = await FolderStore.open(state);
   const telemetry = await startTelemetry("gateway", log);
-  const pipeline = startEmbedded({ blobs: blobsOf(store), workers });
+  const pipeline = startSingleProcess(store, workers);
   try {
     const gateway = await startGateway({
       store,
-      pipeline: { ...pipeline, services: instrumentEmbedded(pipeline.services, pipeline.slots.workers) },
+      pipeline,
       log,
       listen: { host, port, security, hook: traceServer },
       limits: limitsOf(options),

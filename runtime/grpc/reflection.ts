@@ -1,29 +1,23 @@
-import { existsSync, readdirSync } from "node:fs";
-import { join } from "node:path";
-import { fileURLToPath } from "node:url";
+import { readFileSync } from "node:fs";
+import { BinaryReader } from "@bufbuild/protobuf/wire";
 import type { Server } from "@grpc/grpc-js";
-import { loadSync, type PackageDefinition } from "@grpc/proto-loader";
+import type { AnyDefinition } from "@grpc/proto-loader";
 import { ReflectionService } from "@grpc/reflection";
-import { protoPath as healthProto } from "grpc-health-check";
 
-const PACKAGE_FOLDER = "batchproof/v1";
+/** Compiled by buf, because strict clients reject the descriptors that proto-loader derives. */
+const DESCRIPTORS = new URL(
+  `${import.meta.url.endsWith(".ts") ? "../.." : "../../.."}/proto/descriptors.binpb`,
+  import.meta.url,
+);
 
-let protos: PackageDefinition | undefined;
-
-/** Describes the named services, from the .proto files that ship with the package. */
-export function addReflection(server: Server, services: string[]): void {
-  protos ??= loadProtos();
-  new ReflectionService(protos, { services: [...services, "grpc.health.v1.Health"] }).addToServer(server);
-}
-
-function loadProtos(): PackageDefinition {
-  // This file runs from dist/ when built, and from the source tree under test.
-  const root = ["../../../", "../../"]
-    .map((up) => fileURLToPath(new URL(`${up}proto`, import.meta.url)))
-    .findLast((folder) => existsSync(join(folder, PACKAGE_FOLDER, "gateway.proto")));
-  const files = root ? readdirSync(join(root, PACKAGE_FOLDER)).filter((file) => file.endsWith(".proto")) : [];
-  return loadSync([healthProto, ...files.map((file) => `${PACKAGE_FOLDER}/${file}`)], {
-    includeDirs: root ? [root] : [],
-    keepCase: true,
-  });
+/** Describes the named service and the health service. */
+export function addReflection(server: Server, service: string): void {
+  // A `FileDescriptorSet` is nothing but its files, one after the other.
+  const fileDescriptorProtos = [];
+  for (const reader = new BinaryReader(readFileSync(DESCRIPTORS)); reader.pos < reader.len; ) {
+    reader.tag();
+    fileDescriptorProtos.push(Buffer.from(reader.bytes()));
+  }
+  const all = { fileDescriptorProtos } as AnyDefinition;
+  new ReflectionService({ all }, { services: [service, "grpc.health.v1.Health"] }).addToServer(server);
 }

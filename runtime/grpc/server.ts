@@ -73,7 +73,7 @@ export async function listen<Definition extends ServiceDefinition>(
   }
   const health = new HealthImplementation();
   health.addToServer(server);
-  addReflection(server, [definition.fullName]);
+  addReflection(server, definition.fullName);
   function setServing(serving: boolean) {
     for (const name of ["", definition.fullName]) health.setStatus(name, serving ? "SERVING" : "NOT_SERVING");
   }
