@@ -26,7 +26,9 @@ export type TaskRunner<Module extends { [Name in keyof Module]: Task }> = <
 /** Workers need built JavaScript, even when the tests run this file from its source. */
 function builtFile({ href }: URL): string {
   const root = new URL("../../", import.meta.url).href;
-  return import.meta.url.endsWith(".ts") ? `${root}dist/${href.slice(root.length)}` : href;
+  return import.meta.url.endsWith(".ts") && href.startsWith(root)
+    ? `${root}dist/${href.slice(root.length)}`
+    : href;
 }
 
 const cancelled = () => new BatchproofError("cancelled", "the call was cancelled");

@@ -1,0 +1,200 @@
+import { describe, expect, it } from "vitest";
+import { BatchproofError } from "../core/errors.js";
+import { TIMEOUT } from "../core/outcome.js";
+import { JobSpec, Strategy } from "../proto/gen/batchproof/v1/job.js";
+import { type Verdict, VerdictKind } from "../proto/gen/batchproof/v1/verdict.js";
+import type { JobRun, Pipeline } from "./job-run.js";
+import { runJob } from "./run-job.js";
+import { type FakeDecision, fakePipeline, untilAborted } from "./testing/fake-pipeline.js";
+
+const { ROBUST, NOT_ROBUST, UNKNOWN } = VerdictKind;
+const hash = "0".repeat(64);
+const range = (count: number) => Array.from({ length: count }, (_, i) => i);
+const indicesOf = (verdicts: Verdict[]) => verdicts.map(({ index }) => index).sort((a, b) => a - b);
+const timeout = (seconds: number): FakeDecision => ({ kind: UNKNOWN, reason: TIMEOUT, seconds });
+
+async function run(pipeline: Pipeline, settings: Partial<JobSpec> = {}, more: Partial<JobRun> = {}) {
+  const verdicts: Verdict[] = [];
+  const spec = JobSpec.fromPartial({ modelHash: hash, inputsHash: hash, epsilon: [0.1], ...settings });
+  const record: JobRun["record"] = (results) => void verdicts.push(...results.verdicts);
+  return { verdicts, summary: await runJob(pipeline, { id: "job", spec, record, ...more }) };
+}
+
+describe("the loop", () => {
+  it.each([Strategy.AUTO, Strategy.BATCH, Strategy.SINGLE])(
+    "gives one verdict per input (%d)",
+    async (strategy) => {
+      const fake = fakePipeline({ inputs: 50 });
+      const { verdicts, summary } = await run(fake, { strategy });
+      expect(indicesOf(verdicts)).toEqual(range(50));
+      expect(summary).toMatchObject({ inputs: 50, robust: 50, notRobust: 0, unknown: 0 });
+      const joint = fake.requests.filter(({ splitLayer }) => splitLayer !== undefined);
+      expect(joint.length > 0).toBe(strategy !== Strategy.SINGLE);
+      for (const { members } of joint) expect(new Set(members.map(({ label }) => label)).size).toBe(1);
+    },
+  );
+
+  it("learns the quickest split layer, counting the refinement that a layer causes", async () => {
+    const fake = fakePipeline({
+      inputs: 30,
+      decide: (_, { splitLayer }) => (splitLayer === 1 ? timeout(0.1) : { seconds: splitLayer ?? 5 }),
+    });
+    const { summary } = await run(fake, { strategy: Strategy.BATCH });
+    expect(summary.splitLayers).toEqual([0, 1].map((label) => ({ label, layer: 2 })));
+    expect(summary.robust).toBe(30);
+  });
+
+  it("skips what is recorded, and counts it", async () => {
+    const recorded = { verdicts: range(7).map((index) => ({ index, kind: NOT_ROBUST })) };
+    const { verdicts, summary } = await run(fakePipeline({ inputs: 10 }), {}, { recorded });
+    expect(indicesOf(verdicts)).toEqual([7, 8, 9]);
+    expect(summary).toMatchObject({ inputs: 10, robust: 3, notRobust: 7 });
+  });
+
+  it("stops at a counterexample if asked to, without waiting for the others", async () => {
+    const fake = fakePipeline({
+      inputs: 20,
+      decide: ({ index }, _, signal) => (index === 1 ? { kind: NOT_ROBUST } : untilAborted(signal)),
+    });
+    const { verdicts, summary } = await run(fake, { strategy: Strategy.SINGLE, stopAtCounterexample: true });
+    expect(indicesOf(verdicts)).toEqual([1]);
+    expect(summary).toMatchObject({ inputs: 20, robust: 0, notRobust: 1, unknown: 0 });
+  });
+
+  it("records nothing for calls that a cancellation cut short, and frees the trees", async () => {
+    const controller = new AbortController();
+    const fake = fakePipeline({
+      inputs: 20,
+      decide(_member, _request, signal) {
+        controller.abort();
+        return untilAborted(signal);
+      },
+    });
+    const record = () => expect.unreachable();
+    await expect(run(fake, { splitLayer: 1 }, { signal: controller.signal, record })).rejects.toMatchObject({
+      code: "cancelled",
+    });
+    expect(fake.trees.size).toBe(0);
+  });
+
+  it("never overlaps two writes, and fails if one does", async () => {
+    let [writing, writes] = [false, 0];
+    async function record() {
+      expect(writing).toBe(false);
+      writing = true;
+      await new Promise(setImmediate);
+      writing = false;
+      if (++writes === 4) throw new Error("disk full");
+    }
+    await expect(run(fakePipeline({ inputs: 200 }), {}, { record })).rejects.toThrow("disk full");
+    expect(writes).toBe(4);
+  });
+});
+
+describe("when services fail", () => {
+  it("waits for a batcher that is away, and rebuilds lost trees", async () => {
+    let calls = 0;
+    const fake = fakePipeline({
+      inputs: 60,
+      decide() {
+        if (++calls % 20 > 0) return {};
+        fake.trees.clear();
+        throw new BatchproofError("unavailable", "restarting");
+      },
+    });
+    const { verdicts, summary } = await run(fake);
+    expect(indicesOf(verdicts)).toEqual(range(60));
+    expect(summary.robust).toBe(60);
+  });
+
+  it("gives up only the input that breaks its batch", async () => {
+    const fake = fakePipeline({
+      inputs: 30,
+      decide: ({ index }) => (index === 13 ? Promise.reject(new Error("a worker thread died")) : {}),
+    });
+    const { verdicts, summary } = await run(fake, { splitLayer: 1 });
+    expect(summary).toMatchObject({ robust: 29, unknown: 1 });
+    expect(verdicts.find(({ index }) => index === 13)).toMatchObject({
+      kind: UNKNOWN,
+      reason: "a worker thread died",
+    });
+  });
+
+  it("goes on without the bandit and the bounder", async () => {
+    const fake = fakePipeline({ inputs: 30 });
+    const broken = () => Promise.reject(new Error("broken"));
+    Object.assign(fake.services, {
+      bandit: { chooseSize: broken, dropArms: broken },
+      bounder: { bound: broken },
+    });
+    expect((await run(fake, { strategy: Strategy.BATCH })).summary.robust).toBe(30);
+  });
+
+  it("reads an empty answer as unknown", async () => {
+    const fake = fakePipeline({ inputs: 5 });
+    Object.assign(fake.services, { batcher: { verifyBatch: async () => ({ decisions: [], brackets: [] }) } });
+    expect((await run(fake)).summary).toMatchObject({ robust: 0, unknown: 5 });
+  });
+});
+
+describe("hard inputs", () => {
+  const cutAt = (value: number) => ({ value, at: 0, above: false });
+
+  it("come after the easy ones, with the rest of their time", async () => {
+    const fake = fakePipeline({
+      inputs: 40,
+      decide: ({ index }, { secondsEach }) => (index < 3 ? timeout(secondsEach) : {}),
+    });
+    const { verdicts } = await run(fake, { timeoutSeconds: 10 });
+    expect(indicesOf(verdicts.slice(-3))).toEqual([0, 1, 2]);
+    for (const verdict of verdicts.slice(-3)) expect(verdict).toMatchObject(timeout(10));
+  });
+
+  /** One input, whose cases are named by their sides, such as `01`. A case without an entry divides. */
+  async function share(cases: Record<string, (signal: AbortSignal) => FakeDecision | Promise<FakeDecision>>) {
+    const fake = fakePipeline({
+      inputs: 1,
+      workers: 4,
+      decide: ({ cuts }, _, signal) =>
+        cases[cuts.map(({ above }) => Number(above)).join("")]?.(signal) ?? {
+          ...timeout(0.1),
+          cut: cutAt(cuts.length),
+        },
+    });
+    const { verdicts } = await run(fake);
+    expect(verdicts).toHaveLength(1);
+    return verdicts[0];
+  }
+
+  it("are robust once idle workers have proved every case", async () => {
+    const proved = () => ({});
+    expect(await share({ 0: proved, 10: proved, 11: proved })).toMatchObject({
+      kind: ROBUST,
+      stage: "branch",
+    });
+  });
+
+  it("are unknown if one case is", async () => {
+    const cases = { 0: () => ({}), 10: () => ({ kind: UNKNOWN, reason: "too close" }), 11: () => ({}) };
+    expect(await share(cases)).toMatchObject({ kind: UNKNOWN, reason: "too close" });
+  });
+
+  it("stop at a counterexample in any case", async () => {
+    const cases = { 0: untilAborted, 10: untilAborted, 11: () => ({ kind: NOT_ROBUST }) };
+    expect(await share(cases)).toMatchObject({ kind: NOT_ROBUST });
+  });
+
+  it("are divided when another worker falls idle", async () => {
+    const fake = fakePipeline({
+      inputs: 2,
+      async decide({ index, cuts }, { secondsEach }, signal) {
+        if (cuts.length > 0) return {};
+        if (secondsEach < 1) return { ...timeout(0.1), cut: cutAt(0) };
+        return index === 0
+          ? new Promise<FakeDecision>((resolve) => setImmediate(resolve, {}))
+          : untilAborted(signal);
+      },
+    });
+    expect((await run(fake, { timeoutSeconds: 3600 })).summary.robust).toBe(2);
+  });
+});

@@ -1,0 +1,28 @@
+import { expect, it } from "vitest";
+import { Slots } from "./slots.js";
+
+const { signal } = new AbortController();
+
+it("lets a job that comes late take turns with one that has a long queue", async () => {
+  const slots = new Slots(() => 1);
+  const order: string[] = [];
+  const calls = [..."aaaaaaaabbb"].map((job) => slots.run(job, signal, async () => void order.push(job)));
+  await Promise.all(calls);
+  expect(order.slice(0, 8).filter((job) => job === "b")).toHaveLength(3);
+});
+
+it("runs two calls per worker, and gives up a waiting call that is cancelled", async () => {
+  const slots = new Slots(() => 1);
+  let finish = () => {};
+  const gate = new Promise<void>((resolve) => {
+    finish = resolve;
+  });
+  const running = [1, 2].map(() => slots.run("a", signal, () => gate));
+  const controller = new AbortController();
+  const waiting = slots.run("b", controller.signal, async () => "ran");
+  controller.abort(new Error("stop"));
+  await expect(waiting).rejects.toThrow("stop");
+  finish();
+  await Promise.all(running);
+  expect(await slots.run("b", signal, async () => "ran")).toBe("ran");
+});
