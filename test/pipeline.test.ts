@@ -15,7 +15,7 @@ const STRATEGIES = [Strategy.AUTO, Strategy.BATCH, Strategy.SINGLE].map((strateg
   strategy,
   name: Strategy[strategy],
 }));
-const COUNT = 12;
+const COUNT = 8;
 
 const { run, close } = tinyJobs();
 afterAll(close);

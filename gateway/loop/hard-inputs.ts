@@ -3,58 +3,39 @@ import type { Cut } from "../../proto/gen/batchproof/v1/batcher.js";
 import { type Verdict, VerdictKind } from "../../proto/gen/batchproof/v1/verdict.js";
 import type { Answer, Job } from "./job.js";
 import { Scope } from "./scope.js";
+import { Stopwatch } from "./stopwatch.js";
 
-/** A case gets this long at first, to settle or to say where it would divide. */
-const PROBE_SECONDS = 0.5;
+/** The share of the time-out that a case gets at first, to settle or to say where it would divide. */
+const PROBE_SHARE = 1 / 40;
 
-/** Dividing a case throws its search away. That is worth it only this early in the case's time. */
+/** Dividing a running case throws its search away. That is worth it only in this first share of its time. */
 const EARLY = 1 / 4;
 
 /** Cuts beyond those that give each worker a case, since the halves of a cut are seldom equally hard. */
-const SPARE_CUTS = 4;
+const SPARE_CUTS = 3;
 
 const DIVIDE = Symbol("divide this case");
 
 export const isTimeout = ({ kind, reason }: Verdict): boolean =>
   kind === VerdictKind.UNKNOWN && reason === TIMEOUT;
 
-/** The time of one input. Cases that run side by side count once, and waiting for a worker does not count. */
-class Stopwatch {
-  /** For each running case, the clock's time at which this input's time would have been zero. */
-  private readonly origins = new Set<{ at: number }>();
+/** A cut that was named before the search began is a guess, whose halves are as hard as the whole. */
+const cutOf = ({ verdict: { stage }, cut }: Answer): Cut | undefined =>
+  stage === "linear" || stage === "attack" ? undefined : cut;
 
-  constructor(private counted: number) {}
-
-  get seconds(): number {
-    return Math.max(this.counted, ...[...this.origins].map(({ at }) => performance.now() / 1000 - at));
-  }
-
-  async time(call: () => Promise<Answer>): Promise<Answer> {
-    const before = this.seconds;
-    const origin = { at: performance.now() / 1000 - before };
-    this.origins.add(origin);
-    let after: number | undefined;
-    try {
-      const answer = await call();
-      after = before + answer.verdict.seconds;
-      return answer;
-    } finally {
-      this.counted = Math.max(this.counted, after ?? this.seconds);
-      this.origins.delete(origin);
-    }
-  }
-}
-
-interface HardInput {
+/** The part of an input's region in which `cuts` hold. */
+interface Case {
   readonly first: Answer;
   readonly watch: Stopwatch;
+  readonly cuts: Cut[];
 }
 
-/** A running case that could be divided. */
+/** A running case that could be divided. Its times are on the clock, in milliseconds. */
 interface Divisible {
-  /** On the clock, in milliseconds. */
+  readonly since: number;
   readonly until: number;
   readonly scope: Scope;
+  isMarked?: boolean;
 }
 
 /** The inputs that their first try left open. When they are fewer than the workers, the workers share them. */
@@ -73,63 +54,55 @@ export class HardInputs {
   }
 
   async settleAll(): Promise<void> {
-    await Promise.all(
-      this.waiting.splice(0).map(async (first) => {
-        const input = { first, watch: new Stopwatch(first.verdict.seconds) };
-        const settled = this.settle(input, [], first.cut, this.job.scope.signal).then((verdict) =>
-          this.job.ledger.add({ verdicts: [{ ...verdict, seconds: input.watch.seconds }] }),
-        );
-        this.job.scope.spawn(settled);
-        return settled;
-      }),
-    );
+    const { scope, ledger } = this.job;
+    for (const first of this.waiting.splice(0)) {
+      const watch = new Stopwatch(first.verdict.seconds);
+      const settled = this.settle({ first, watch, cuts: [] }, scope.signal);
+      scope.spawn(
+        settled.then((verdict) => ledger.add({ verdicts: [{ ...verdict, seconds: watch.seconds }] })),
+      );
+    }
+    await scope.join();
   }
 
-  private get idleWorkers(): number {
-    return this.job.pipeline.slots.workers - this.cases;
+  private get hasIdleWorker(): boolean {
+    return this.cases < this.job.pipeline.slots.workers;
   }
 
-  /** Decides the case in which `cuts` hold. It has been counted in `cases`, and leaves the count. */
-  private async settle(
-    input: HardInput,
-    cuts: Cut[],
-    hint: Cut | undefined,
-    signal: AbortSignal,
-  ): Promise<Verdict> {
-    const mayDivide = cuts.length < Math.log2(this.job.pipeline.slots.workers) + SPARE_CUTS;
-    let cut = mayDivide ? hint : undefined;
-    let verdict: Verdict | undefined;
-    try {
-      if (mayDivide && cuts.length > 0) {
-        const probe = await this.attempt(input, cuts, PROBE_SECONDS, signal);
-        if (isTimeout(probe.verdict)) cut = probe.cut;
-        else verdict = probe.verdict;
-      }
-      if (!verdict && !(cut && this.idleWorkers > 0))
-        verdict = await this.search(input, cuts, cut !== undefined, signal);
-    } catch (error) {
+  /** The case has been counted in `cases`, and leaves the count. */
+  private async settle(part: Case, signal: AbortSignal): Promise<Verdict> {
+    const result = await this.settleOrCut(part, signal).catch((error) => {
       this.leave();
       throw error;
-    }
-    if (verdict || !cut) {
-      this.leave();
-      return verdict ?? input.first.verdict;
-    }
-    return this.divide(input, cuts, cut, signal);
+    });
+    if ("cut" in result) return this.divide(part, result.cut, signal);
+    this.leave();
+    return result.verdict;
   }
 
-  /** Gives the case all the time that is left. Undefined if it was stopped to be divided. */
-  private async search(input: HardInput, cuts: Cut[], divisible: boolean, signal: AbortSignal) {
+  private async settleOrCut(part: Case, signal: AbortSignal): Promise<{ verdict: Verdict } | { cut: Cut }> {
+    const { pipeline, spec } = this.job;
+    const isWhole = part.cuts.length === 0;
+    const mayDivide = part.cuts.length < Math.log2(pipeline.slots.workers) + SPARE_CUTS;
+    let cut = isWhole ? cutOf(part.first) : undefined;
+    if (mayDivide && !cut && (!isWhole || this.hasIdleWorker)) {
+      const probe = await this.attempt(part, PROBE_SHARE * spec.timeoutSeconds, signal);
+      if (!isTimeout(probe.verdict)) return { verdict: probe.verdict };
+      cut = cutOf(probe);
+    }
+    if (cut && this.hasIdleWorker) return { cut };
+
     const scope = new Scope(signal);
     let entry: Divisible | undefined;
     const onStart = (seconds: number) => {
-      entry = { until: performance.now() + 1000 * EARLY * seconds, scope };
-      if (divisible) this.divisible.add(entry);
+      entry = { since: performance.now(), until: performance.now() + 1000 * EARLY * seconds, scope };
+      if (cut) this.divisible.add(entry);
     };
     try {
-      return (await this.attempt(input, cuts, Number.POSITIVE_INFINITY, scope.signal, onStart)).verdict;
+      const { verdict } = await this.attempt(part, Number.POSITIVE_INFINITY, scope.signal, onStart);
+      return { verdict };
     } catch (error) {
-      if (scope.signal.reason === DIVIDE) return undefined;
+      if (cut && scope.signal.reason === DIVIDE) return { cut };
       throw error;
     } finally {
       if (entry) this.divisible.delete(entry);
@@ -137,9 +110,9 @@ export class HardInputs {
     }
   }
 
+  /** One call, with at most `limit` of the input's remaining time. */
   private attempt(
-    { first, watch }: HardInput,
-    cuts: Cut[],
+    { first, watch, cuts }: Case,
     limit: number,
     signal: AbortSignal,
     onStart?: (seconds: number) => void,
@@ -154,39 +127,48 @@ export class HardInputs {
     }, signal);
   }
 
-  /** A case has ended. If that leaves a worker idle, the youngest running case is divided. */
+  /**
+   * A case has ended. If that leaves a worker idle, the youngest running case is divided, unless it ends
+   * within as long again as it has run: the two sides of a good cut end close together.
+   */
   private leave(): void {
     this.cases--;
-    const youngest = [...this.divisible].findLast(({ until }) => performance.now() < until);
-    if (youngest && this.idleWorkers > 0) {
-      this.divisible.delete(youngest);
-      youngest.scope.abort(DIVIDE);
-    }
+    const youngest = [...this.divisible].findLast(({ isMarked }) => !isMarked);
+    if (!youngest || !this.hasIdleWorker) return;
+    youngest.isMarked = true;
+    const divideNow = () => {
+      youngest.isMarked = false;
+      const isEarly = this.divisible.has(youngest) && performance.now() < youngest.until;
+      if (isEarly && this.hasIdleWorker) youngest.scope.abort(DIVIDE);
+    };
+    setTimeout(divideNow, performance.now() - youngest.since).unref();
   }
 
   /** Robust only if both sides are proved. A counterexample on one side stops the other. */
-  private async divide(input: HardInput, cuts: Cut[], cut: Cut, signal: AbortSignal): Promise<Verdict> {
+  private async divide(part: Case, cut: Cut, signal: AbortSignal): Promise<Verdict> {
     const scope = new Scope(signal);
     const sides: Verdict[] = [];
+    let refuted: Verdict | undefined;
+    const settleSide = async (above: boolean) => {
+      const verdict = await this.settle({ ...part, cuts: [...part.cuts, { ...cut, above }] }, scope.signal);
+      sides[Number(above)] = verdict;
+      if (verdict.kind !== VerdictKind.NOT_ROBUST) return;
+      refuted = verdict;
+      scope.abort();
+    };
     this.cases++;
-    for (const above of [false, true]) {
-      scope.spawn(
-        this.settle(input, [...cuts, { ...cut, above }], undefined, scope.signal).then((verdict) => {
-          sides[Number(above)] = verdict;
-          if (verdict.kind === VerdictKind.NOT_ROBUST) scope.abort();
-        }),
-      );
-    }
-    const refuted = () => sides.find((side) => side?.kind === VerdictKind.NOT_ROBUST);
+    for (const above of [false, true]) scope.spawn(settleSide(above));
     try {
       await scope.join();
     } catch (error) {
-      if (!refuted()) throw error;
+      if (refuted) return refuted;
+      throw error;
     } finally {
       scope.close();
     }
+
     const [below, above] = sides;
-    const unproved = refuted() ?? [below, above].find((side) => side.kind !== VerdictKind.ROBUST);
+    const unproved = [below, above].find(({ kind }) => kind !== VerdictKind.ROBUST);
     if (unproved) return unproved;
     if (!this.job.spec.certificates) return { ...below, stage: "branch" };
     const { joinCertificates } = await import("./join-certificates.js");
