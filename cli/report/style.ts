@@ -69,6 +69,7 @@ dt { color: var(--muted); }
 dd { font: 13px/1.55 ui-monospace, monospace; max-height: 8em; overflow-y: auto; }
 @media (max-width: 520px) {
   main { padding: 18px 10px 32px; } .card { padding: 14px 12px; } h1 { font-size: 22px; }
-  th, td { padding: 6px; }
+  table, th { font-size: 12.5px; } th, td { padding: 6px 4px; } th.number { white-space: normal; }
+  .number + :not(.number) { padding-left: 10px; }
 }
 `;

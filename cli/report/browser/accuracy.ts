@@ -38,9 +38,9 @@ export function totalsOf(run: RunView, epsilon: number | null): HTMLElement[] {
       `${count(counts.robust)} of ${count(run.inputs)} proved`,
     ),
     tile("Accuracy", share(correct), `${count(correct)} correct`),
-    ...(["not_robust", "misclassified", "unknown"] as const).map((standing) =>
-      tile(badge(standing), count(counts[standing]), share(counts[standing])),
-    ),
+    tile(badge("unknown"), count(counts.unknown), share(counts.unknown)),
+    tile(badge("not_robust"), count(counts.not_robust), `${share(counts.not_robust)}, once perturbed`),
+    tile(badge("misclassified"), count(counts.misclassified), `${share(counts.misclassified)}, unperturbed`),
     tile("Time", run.seconds === null ? "–" : duration(run.seconds), "wall clock"),
   );
   const trust = `${count(onSolver)} of the proofs rest on the MILP solver's word, and were not checked.`;

@@ -36,7 +36,7 @@ export function stageCard({ rows }: RunView): HTMLElement {
 }
 
 export function batchCard({ batches }: RunView): HTMLElement {
-  if (batches.length === 0) return card("Batches", note("This run formed no batches."));
+  if (batches.length === 0) return card("Batches", note("This run took no joint steps."));
   const series = (label: string, backgroundColor: string, y: (batch: BatchRecord) => number, grow = 0) => ({
     label,
     backgroundColor,

@@ -76,6 +76,11 @@ function figureOf(run: RunView, { index, label, adversarial, distance, shown }: 
   );
 }
 
+function legendOf({ shown }: Example): string {
+  if ("largest" in shown) return "";
+  return ` Differences are magnified: ${shown.channels === 1 ? "red is brighter, blue darker" : "grey is no change"}.`;
+}
+
 export function galleryCard(run: RunView): HTMLElement {
   const { examples } = run;
   const found = countStandings(run.rows, Infinity).not_robust;
@@ -98,9 +103,7 @@ export function galleryCard(run: RunView): HTMLElement {
   const scope = found > examples.length ? `${examples.length} of ${count(found)} are in this report. ` : "";
   return card(
     "Counterexamples",
-    note(
-      `${scope}ONNX Runtime confirmed each one.${isTabular ? "" : " Differences are magnified to full contrast."}`,
-    ),
+    note(`${scope}ONNX Runtime confirmed each one.${legendOf(examples[0])}`),
     gallery,
     ...(examples.length > SHOWN_AT_FIRST ? [more] : []),
   );
