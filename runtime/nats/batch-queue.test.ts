@@ -1,5 +1,5 @@
 import { once } from "node:events";
-import { afterEach, beforeEach, expect, it } from "vitest";
+import { afterEach, beforeEach, expect, it, onTestFinished } from "vitest";
 import { BatchproofError } from "../../core/errors.js";
 import { VerifyBatchRequest, VerifyBatchResponse } from "../../proto/gen/batchproof/v1/batcher.js";
 import type { Batcher } from "../../proto/services.js";
@@ -22,6 +22,7 @@ let begun: number[];
 
 beforeEach(async () => {
   server = await TestNats.start();
+  onTestFinished(() => server.stop());
   jetStream = await server.open();
   queue = new BatchQueue(jetStream);
   workers = [];
@@ -30,7 +31,6 @@ beforeEach(async () => {
 
 afterEach(async () => {
   await Promise.all([queue.close(), ...workers.map((worker) => worker.drain(0))]);
-  await server.stop();
 });
 
 const batch = (index: number, bulk = new Uint8Array()) =>

@@ -98,3 +98,8 @@ it("wants TLS and credentials beyond loopback, unless that is waived", () => {
   expect(connectionOptions({ url: plain, insecure: true })).toEqual({ servers: ["nats.invalid:4222"] });
   expect(() => connectionOptions({ url: "http://me:hunter2@host" })).toThrow(/^--nats: expected URLs[^@]*$/);
 });
+
+it("says so when it is asked for more replicas than the server can keep", async () => {
+  const server = await serverWith({});
+  await expect(server.open({ replicas: 3 })).rejects.toThrow(/non-clustered.*check --nats-replicas/);
+});

@@ -30,13 +30,17 @@ export const JETSTREAM_ERROR = {
   noMessage: 10037,
   streamNotFound: 10059,
   wrongSequence: 10071,
-  storeFailed: 10077,
   /** On a cluster, while another write to the subject is in flight. */
   wrongSequenceSoFar: 10164,
 } as const;
 
 export function jetStreamErrorOf(error: unknown): number | undefined {
   return error instanceof NatsError ? error.api_error?.err_code : undefined;
+}
+
+/** In the server's words, where the client keeps only a number. */
+export function causeOf(error: unknown): string {
+  return (error instanceof NatsError && error.api_error?.description) || messageOf(error);
 }
 
 /** Whether a write was refused because the subject's last message is not the expected one. */
@@ -107,7 +111,7 @@ export class Nats {
         cause = error;
       }
       if (this.core.isClosed() || Date.now() > deadline) {
-        throw new BatchproofError("unavailable", `NATS does not answer (${messageOf(cause)})`, { cause });
+        throw new BatchproofError("unavailable", `NATS does not answer (${causeOf(cause)})`, { cause });
       }
       await sleep(RETRY_PAUSE_MS);
     }
@@ -203,7 +207,6 @@ const OUTAGE_CODES: string[] = [
 function isTransient(error: unknown): boolean {
   if (!(error instanceof NatsError)) return false;
   const api = jetStreamErrorOf(error);
-  if (api === JETSTREAM_ERROR.storeFailed) return false;
   // A cluster that is still forming, or is electing a leader, says these.
   if (api === JETSTREAM_ERROR.noPeers || api === JETSTREAM_ERROR.wrongSequenceSoFar) return true;
   return OUTAGE_CODES.includes(error.code) || /offline/.test(error.message);

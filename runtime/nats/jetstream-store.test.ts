@@ -1,4 +1,4 @@
-import { afterEach, beforeEach, expect, it } from "vitest";
+import { beforeEach, expect, it, onTestFinished } from "vitest";
 import { hashOf } from "../blobs.js";
 import { storeContract } from "../store/testing/store-contract.js";
 import { JetStreamStore } from "./jetstream-store.js";
@@ -8,8 +8,8 @@ import { storedMessages, TestNats } from "./testing/test-nats.js";
 let server: TestNats;
 beforeEach(async () => {
   server = await TestNats.start();
+  onTestFinished(() => server.stop());
 });
-afterEach(() => server.stop());
 
 const open = async () => new JetStreamStore(await server.open());
 const job = (id: string, blobs: string[] = []) => ({ id, blobs, open: true, data: Buffer.from(id) });

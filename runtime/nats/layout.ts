@@ -1,7 +1,7 @@
 // Everything that batchproof keeps in JetStream. Scalers and operators rely on these names.
 import { AckPolicy, DiscardPolicy, type KV, nanos, RetentionPolicy, type StreamConfig } from "nats";
 import { BatchproofError } from "../../core/errors.js";
-import { JETSTREAM_ERROR, jetStreamErrorOf, type Nats } from "./connection.js";
+import { causeOf, JETSTREAM_ERROR, jetStreamErrorOf, type Nats } from "./connection.js";
 import { Objects } from "./objects.js";
 
 const FORMAT_VERSION = 1;
@@ -51,6 +51,18 @@ export interface JetStream {
 
 /** Creates whatever is missing. Any number of processes may do so at once. */
 export async function openJetStream(nats: Nats): Promise<JetStream> {
+  try {
+    return await openAll(nats);
+  } catch (cause) {
+    if (jetStreamErrorOf(cause) === undefined) throw cause;
+    const advice = "check --nats-replicas and the account's limits";
+    throw new BatchproofError("invalid_input", `NATS refuses a stream (${causeOf(cause)}); ${advice}`, {
+      cause,
+    });
+  }
+}
+
+async function openAll(nats: Nats): Promise<JetStream> {
   // The log comes first and alone, so that nothing is added to the data of a newer version.
   await openStream(nats, STREAM.log, { subjects: [subject.log("*", "*", "*")] });
   const [jobs, leases, blobs, payloads] = await Promise.all([

@@ -2,11 +2,15 @@ import { execFile, execFileSync } from "node:child_process";
 import { existsSync, mkdtempSync, readFileSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
 import { promisify } from "node:util";
 import { afterAll, expect } from "vitest";
 import { COMMAND, type Server, startServer } from "../../../bench/servers.js";
-import { GatewayServiceDefinition } from "../../../proto/gen/batchproof/v1/gateway.js";
+import { GatewayServiceDefinition, type Job } from "../../../proto/gen/batchproof/v1/gateway.js";
+import { type Verdict, VerdictKind } from "../../../proto/gen/batchproof/v1/verdict.js";
 import { connect } from "../../../runtime/grpc/client.js";
+
+const STEP_MS = 20;
 
 export const PATIENT = { timeout: 180_000, interval: 20 };
 export const unhurried = () => ({ signal: new AbortController().signal });
@@ -18,8 +22,8 @@ export const EXAMPLE = {
 };
 const EXAMPLE_FLAGS = Object.entries(EXAMPLE).flatMap(([name, path]) => [`--${name}`, path]);
 
-/** Some seconds of work, in which every input is decided. */
-export const exampleJob = (first = 300) => [
+/** A second or two of work, in which every input is decided. */
+export const exampleJob = (first = 500) => [
   ...EXAMPLE_FLAGS,
   "--epsilon",
   "0.03",
@@ -79,6 +83,7 @@ export function apiOf({ address }: Server) {
 
 export interface Line {
   index: number;
+  label: number;
   verdict: string;
   stage: string;
   reason?: string;
@@ -115,31 +120,49 @@ export async function embeddedVerdicts(job: string[]): Promise<string[]> {
 }
 
 /**
- * Lets a job get under way, freezes its batchers, checks that much is left to do, and only then disturbs it.
- * Resolves with the job's verdicts.
+ * Lets the batchers work in short steps until the job has its first proofs. They are frozen while it is
+ * disturbed, so however fast the machine is, that happens in mid-job.
  */
 export async function disturbed(job: string[], server: Server, batchers: number[], disturb: () => unknown) {
-  const run = startVerify([...job, "--server", server.address]);
   const api = apiOf(server);
-  const openJob = async () => {
-    const { jobs } = await api.listJobs({ pageSize: 100, pageToken: "" }, unhurried());
-    return jobs.find(({ endTime }) => !endTime)?.id;
-  };
   const signalBatchers = (signal: string) => {
-    for (const pid of batchers) if (isAlive(pid)) process.kill(pid, signal);
+    for (const pid of batchers) {
+      try {
+        process.kill(pid, signal);
+      } catch {
+        // It was the one to be killed.
+      }
+    }
   };
-  await expect.poll(() => run.lines().some(({ verdict }) => verdict === "robust"), PATIENT).toBe(true);
-  signalBatchers("SIGSTOP");
-  let jobId: string;
+  let open: Job | undefined;
+  async function step(): Promise<Verdict[]> {
+    signalBatchers("SIGCONT");
+    await sleep(STEP_MS);
+    signalBatchers("SIGSTOP");
+    open ??= (await api.listJobs({ pageSize: 100, pageToken: "" }, unhurried())).jobs.find(
+      ({ endTime }) => !endTime,
+    );
+    return open
+      ? (await api.listVerdicts({ jobId: open.id, pageSize: 1000, pageToken: "" }, unhurried())).verdicts
+      : [];
+  }
+
+  const run = startVerify([...job, "--server", server.address]);
   try {
-    jobId = (await openJob()) ?? "";
-    const { verdicts } = await api.listVerdicts({ jobId, pageSize: 1000, pageToken: "" }, unhurried());
-    expect(verdicts.length).toBeLessThan(0.8 * Number(job[job.indexOf("--first") + 1]));
+    let decided: Verdict[] = [];
+    while (!decided.some(({ kind }) => kind === VerdictKind.ROBUST)) {
+      decided = await Promise.race([
+        step(),
+        run.finished.then(() => expect.fail("the job ended undisturbed")),
+      ]);
+    }
+    expect(decided.length).toBeLessThan(0.8 * (open?.progress?.inputs ?? 0));
+    await expect.poll(() => run.lines().length, PATIENT).toBeGreaterThan(0);
     await disturb();
   } finally {
     signalBatchers("SIGCONT");
   }
-  return { jobId, finished: run.finished };
+  return { jobId: open?.id ?? "", finished: run.finished };
 }
 
 export function isAlive(pid: number): boolean {

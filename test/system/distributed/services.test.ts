@@ -1,9 +1,13 @@
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
+import { buffer } from "node:stream/consumers";
+import { Client, credentials } from "@grpc/grpc-js";
 import { beforeAll, expect, it } from "vitest";
 import { BanditServiceDefinition } from "../../../proto/gen/batchproof/v1/bandit.js";
+import { BatcherServiceDefinition, VerifyBatchRequest } from "../../../proto/gen/batchproof/v1/batcher.js";
 import { Event } from "../../../proto/gen/batchproof/v1/events.js";
 import { JobSpec, Strategy } from "../../../proto/gen/batchproof/v1/job.js";
+import { VerdictKind } from "../../../proto/gen/batchproof/v1/verdict.js";
 import { connect } from "../../../runtime/grpc/client.js";
 import { makeCertificate } from "../../../runtime/grpc/testing/certificates.js";
 import { STREAM, subject } from "../../../runtime/nats/layout.js";
@@ -96,8 +100,7 @@ it.concurrent("lets one of two gateways drive a job, and the other once that is 
   const heard: string[] = [];
   const watch = apiOf(gateways[0]).watchJob({ jobId, cursor: "", withCounterexamples: false }, unhurried());
   for await (const { verdicts } of watch) {
-    for (const { index, kind } of verdicts)
-      heard.push(`${index} ${["", "robust", "not_robust", "unknown"][kind]}`);
+    for (const { index, kind } of verdicts) heard.push(`${index} ${VerdictKind[kind].toLowerCase()}`);
   }
   expect(heard.toSorted()).toEqual(expected.toSorted());
   expect(drivers()).toHaveLength(1);
@@ -207,3 +210,40 @@ it("changes the bandit's choice by velocity events on NATS, also across its rest
   await startBandit();
   expect(await favourite()).toBe(8);
 });
+
+it("serves health and reflection on every service, and takes a batch over gRPC", async () => {
+  const server = await startNats();
+  const services = await startServices(["--nats", server.url]);
+  const [gateway, batcher] = await Promise.all([services.gateway(), services.batcher()]);
+  const names = ["Clusterer", "Bounder", "Bandit", "Gateway", "Batcher"];
+  for (const [n, { address }] of [...services.started, gateway, batcher].entries()) {
+    // On the wire: an empty request, answered by status 1 (SERVING); and field 7, which lists the services.
+    expect([...(await rawCall(address, "/grpc.health.v1.Health/Check", []))]).toEqual([0x08, 1]);
+    const listing = await rawCall(
+      address,
+      "/grpc.reflection.v1.ServerReflection/ServerReflectionInfo",
+      [0x3a, 1, 0x2a],
+    );
+    expect(listing.toString()).toContain(`batchproof.v1.${names[n]}Service`);
+  }
+
+  const [first] = await startVerify([...exampleJob(1), "--server", gateway.address]).finished;
+  const [{ spec }] = (await apiOf(gateway).listJobs({ pageSize: 1, pageToken: "" }, unhurried())).jobs;
+  const { client, close } = connect(BatcherServiceDefinition, batcher.address);
+  atEnd(close);
+  const members = [{ label: first.label, predicted: first.label }];
+  const request = VerifyBatchRequest.fromPartial({ jobId: "direct", spec, members, secondsEach: 600 });
+  const { decisions } = await client.verifyBatch(request, unhurried());
+  expect(`0 ${VerdictKind[decisions[0].verdict?.kind ?? 0].toLowerCase()}`).toBe(expected[0]);
+});
+
+async function rawCall(address: string, path: string, request: number[]): Promise<Buffer> {
+  const client = new Client(address, credentials.createInsecure());
+  const call = client.makeBidiStreamRequest<Buffer, Buffer>(
+    path,
+    (bytes) => bytes,
+    (bytes) => bytes,
+  );
+  call.end(Buffer.from(request));
+  return buffer(call).finally(() => client.close());
+}

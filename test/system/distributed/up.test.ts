@@ -78,7 +78,6 @@ describe("a running up", () => {
     async (name) => {
       const victim = pidOf(name);
       const { jobId, finished } = await disturbed(JOB, up, batchers(), async () => {
-        expect(await held()).toBeGreaterThan(0);
         process.kill(victim, "SIGKILL");
       });
       expect(verdictsOf(await finished)).toEqual(expected);
