@@ -61,6 +61,28 @@ describe("structure", () => {
     expect(new Set([...network.weightError, ...network.biasError])).toEqual(new Set([0]));
   });
 
+  test.each(["PRelu", "Abs"])(
+    "a large %s takes two neurons per element, and the next layer stays sparse",
+    async (operator) => {
+      const { network } = await expectAgreement({
+        input: [1, 1, 34, 34],
+        constants: {
+          k: randomFloats(random, [2, 1, 3, 3]),
+          s: floats([2, 1, 1], [0.1, -2]),
+          m: randomFloats(random, [1, 2, 3, 3]),
+        },
+        nodes: [
+          node("Conv", ["x", "k"], ["c"]),
+          node(operator, operator === "Abs" ? ["c"] : ["c", "s"], ["a"]),
+          node("Conv", ["a", "m"], ["y"]),
+        ],
+      });
+      expect([network.layers.length, neuronCount(network)]).toEqual([1, 2 * 2 * 32 * 32]);
+      const firstOutput = network.rowStart[network.outputs.start];
+      expect(network.columns.subarray(firstOutput).every((column) => column >= network.inputSize)).toBe(true);
+    },
+  );
+
   test.each(SHAPES)("a %s network survives being written and read", (shape) => {
     const network = tinyNetwork(shape, random);
     const imported = importModel(filesOf(writeNetwork(network))).network;

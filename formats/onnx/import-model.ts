@@ -77,7 +77,9 @@ export function importModel(files: ModelFiles, normalisation: Normalisation = {}
     const first = normalised(builder, input, spread);
     const lower = () => lowerGraph(scope, model.graph, input.name, intoBatch(builder, input, first));
     const { outputs, layers } =
-      input.batch > 1 ? within(`with its fixed batch of ${input.batch}`, lower) : lower();
+      input.batch > 1
+        ? within(`with its fixed batch of ${input.batch} (try exporting a batch of 1)`, lower)
+        : lower();
     const { scores: batchScores, droppedTail, classNames, ...probes } = outputOf(model.graph, outputs);
     const scores = outOfBatch(builder, input, batchScores);
 

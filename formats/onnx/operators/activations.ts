@@ -4,15 +4,41 @@ import type { Call, Operator } from "./call.js";
 
 const LARGEST_FLOAT32 = (2 - 2 ** -23) * 2 ** 127;
 
+/** The most multiplications worth spending to fold a layer's rows into a next layer of the same width. */
+const CHEAP_FOLDING = 2 ** 24;
+
 function relu({ builder, layerKind }: Call, x: Tensor): Tensor {
   return tensorOf(builder.relu(rowsOf(x), layerKind), x.shape, x.type);
 }
 
-/** `slope · x + (1 − slope) · relu(x)`: one neuron per element, whatever the slope's sign. */
+/** One neuron per element where that folds cheaply, and two otherwise. Both hold for a slope of any sign. */
 function leaky(call: Call, slope: Constant): Tensor {
+  const { builder } = call;
   const x = call.input(0);
-  const rest = constantSum(call.builder, [scalar(1), 1], [slope, -1]);
-  return weightedSum(call.builder, [x, slope], [relu(call, x), rest]);
+  const rows = rowsOf(x);
+  const count = rows.bias.length;
+  if (rows.columns.length * count <= CHEAP_FOLDING) {
+    // slope · x + (1 − slope) · relu(x), so that whatever reads the result reads x's own rows too.
+    return weightedSum(
+      builder,
+      [x, slope],
+      [relu(call, x), constantSum(builder, [scalar(1), 1], [slope, -1])],
+    );
+  }
+  // relu(x) − slope · relu(−x), with both halves in one layer.
+  const signed = builder.combine(2 * count, (sum, i) => {
+    if (i < count) sum.add(rows, i);
+    else if (rows.nonNegative[i - count] === 0) sum.add(rows, i - count, -1);
+  });
+  const parts = builder.relu(signed, call.layerKind);
+  const [above, below] = [0, count].map((start) =>
+    tensorOf(
+      builder.combine(count, (sum, i) => sum.add(parts, start + i)),
+      x.shape,
+      x.type,
+    ),
+  );
+  return weightedSum(builder, [above, 1], [below, constantSum(builder, [slope, -1])]);
 }
 
 function absolute(call: Call): Tensor {
