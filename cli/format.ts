@@ -1,5 +1,9 @@
+/** With one decimal, or as many as it takes to tell the share from none and from all. */
 export function percent(part: number, whole: number): string {
-  return whole === 0 ? "n/a" : `${((100 * part) / whole).toFixed(1)}%`;
+  if (whole === 0) return "n/a";
+  const share = (100 * part) / whole;
+  const isClear = (digits: number) => share % 100 === 0 || Number(share.toFixed(digits)) % 100 !== 0;
+  return `${share.toFixed([1, 2, 3, 4].find(isClear) ?? 5)}%`;
 }
 
 export function duration(seconds: number): string {

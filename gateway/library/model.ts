@@ -1,26 +1,38 @@
 import { Classifier } from "../../core/classify.js";
 import { BatchproofError } from "../../core/errors.js";
 import { asClassifier, predictedClass } from "../../core/network/classifier.js";
-import { importModel } from "../../formats/onnx/import-model.js";
+import { type ImportedModel, importModel } from "../../formats/onnx/import-model.js";
 import { type ModelFiles, readModelFiles } from "../../formats/onnx/model-files.js";
 import { Model } from "../../proto/gen/batchproof/v1/job.js";
+import type { Runner } from "./runner.js";
 
-export async function filesOf(model: string | Uint8Array): Promise<ModelFiles> {
+export interface LoadedModel {
+  readonly files: ModelFiles;
+  /** The serialised `Model`. */
+  readonly blob: Uint8Array;
+  /** Without any normalisation. */
+  readonly imported: ImportedModel;
+}
+
+export async function loadModel(runner: Runner, model: string | Uint8Array): Promise<LoadedModel> {
+  const files = await filesOf(model);
+  const blob = Model.encode({ files: files.map(({ name, bytes }) => ({ name, content: bytes })) }).finish();
+  return { files, blob, imported: (await runner.importModel?.(blob)) ?? importModel(files) };
+}
+
+async function filesOf(model: string | Uint8Array): Promise<ModelFiles> {
   if (typeof model === "string") return readModelFiles(model);
   if (model instanceof Uint8Array) return [{ name: "model.onnx", bytes: model }];
   throw new BatchproofError("invalid_input", "model: expected the path of an ONNX file, or its bytes");
 }
 
-export function encodeModel(files: ModelFiles): Uint8Array {
-  return Model.encode({ files: files.map(({ name, bytes }) => ({ name, content: bytes })) }).finish();
-}
-
 /** The model's class for each point, for inputs that have no labels. */
 export function predict(
-  files: ModelFiles,
+  { files, imported }: LoadedModel,
   normalisation: { mean?: number[]; std?: number[] },
   points: Float32Array[],
 ): number[] {
-  const { network, classes } = asClassifier(importModel(files, normalisation).network);
+  const normalised = normalisation.mean || normalisation.std ? importModel(files, normalisation) : imported;
+  const { network, classes } = asClassifier(normalised.network);
   return new Classifier(network).classify(points).map(({ scores }) => predictedClass(scores, classes));
 }

@@ -2,7 +2,6 @@ import { randomUUID } from "node:crypto";
 import { BatchproofError } from "../../core/errors.js";
 import { outputCount } from "../../core/network/network.js";
 import { TIMEOUT } from "../../core/outcome.js";
-import { importModel } from "../../formats/onnx/import-model.js";
 import { ReferenceModel } from "../../formats/onnx/reference-model.js";
 import type { Case } from "../../formats/vnnlib/cases.js";
 import { readQuery } from "../../formats/vnnlib/query.js";
@@ -10,9 +9,9 @@ import { satisfies, witnessText } from "../../formats/vnnlib/witness.js";
 import { float32sOf } from "../../proto/arrays.js";
 import { type Verdict, VerdictKind } from "../../proto/gen/batchproof/v1/verdict.js";
 import { hashOf } from "../../runtime/blobs.js";
-import { effectiveSpec } from "../job-spec.js";
+import { effectiveSpec } from "../../runtime/job-spec.js";
 import { encodeInputSet, endsOf } from "./encode.js";
-import { encodeModel, filesOf } from "./model.js";
+import { loadModel } from "./model.js";
 import type { JobBlobs, Runner } from "./runner.js";
 
 /**
@@ -45,8 +44,7 @@ interface OpenCase extends Case {
 
 /** Answers a VNN-LIB query. Its cases go through the mini-batch loop as explicit boxes. */
 export async function runQuery(runner: Runner, options: QueryOptions): Promise<QueryAnswer> {
-  const files = await filesOf(options.model);
-  const imported = importModel(files);
+  const { files, blob: model, imported } = await loadModel(runner, options.model);
   const { network, inputShape, droppedTail } = imported;
   if (droppedTail) {
     const problem = `its outputs come from ${droppedTail}, which is not piecewise linear`;
@@ -56,7 +54,6 @@ export async function runQuery(runner: Runner, options: QueryOptions): Promise<Q
   const query = await readQuery(options.property, sizes, options);
   for (const note of query.notes) options.onNote(note);
 
-  const model = encodeModel(files);
   const witnessAt = async (point: Float32Array) => {
     const reference = await ReferenceModel.open(files, imported);
     const outputs = await reference.run(point).finally(() => reference.close());

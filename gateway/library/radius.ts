@@ -3,7 +3,7 @@ import { summarizeBrackets } from "../../formats/results/summarize.js";
 import type { Bracket, RadiusManifest, RadiusSummary } from "../../formats/results/types.js";
 import { bracketOf, evidenceOf } from "./convert.js";
 import { execute, type Question } from "./execute.js";
-import { filesOf } from "./model.js";
+import { loadModel } from "./model.js";
 import { demandPositive, type RadiusOptions, type WithCounterexample } from "./options.js";
 import type { Runner } from "./runner.js";
 import { selectBalls } from "./selection.js";
@@ -25,9 +25,9 @@ export async function runRadius(runner: Runner, options: RadiusOptions): Promise
   }
   demandPositive("--max-epsilon", maxEpsilon);
   demandPositive("--tolerance", tolerance);
-  const files = await filesOf(options.model);
-  const selection = await selectBalls(files, { ...options, epsilon: undefined });
-  const task = await taskOf(files, selection, options, { maxEpsilon, tolerance });
+  const model = await loadModel(runner, options.model);
+  const selection = await selectBalls(model, { ...options, epsilon: undefined });
+  const task = await taskOf(model, selection, options, { maxEpsilon, tolerance });
   const settings = { maxEpsilon, tolerance, ...task.settings };
   const manifest: RadiusManifest = { ...task.sources, command: "radius", settings };
   const question: Question<Bracket, RadiusSummary> = {

@@ -1,4 +1,5 @@
 import { BatchproofError } from "../../core/errors.js";
+import type { ImportedModel } from "../../formats/onnx/import-model.js";
 import type { JobSummary } from "../../proto/gen/batchproof/v1/verdict.js";
 import type { JobRun } from "../job-run.js";
 import { demandPositive, type RunnerOptions } from "./options.js";
@@ -12,6 +13,8 @@ export interface JobBlobs {
 /** Runs jobs in this process or on a gateway. */
 export interface Runner {
   run(blobs: JobBlobs, run: JobRun & { displayName?: string; classNames?: string[] }): Promise<JobSummary>;
+  /** Imports a serialised `Model` into the cache that `run` uses, where that is in this process. */
+  importModel?(model: Uint8Array): Promise<ImportedModel>;
   close(): Promise<void> | void;
 }
 
@@ -48,6 +51,7 @@ async function embedded(workers: number | undefined): Promise<Runner> {
       blobs.put(inputs);
       return runJob(pipeline, run);
     },
+    importModel: (model) => pipeline.data.model(blobs.put(model)),
     close: () => pipeline.close(),
   };
 }

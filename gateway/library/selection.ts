@@ -5,10 +5,8 @@ import { readEpsilon } from "../../formats/inputs/epsilon.js";
 import { type InputSet, readInputSet } from "../../formats/inputs/input-set.js";
 import { imageOf } from "../../formats/inputs/layout.js";
 import type { InputArrays } from "../../formats/inputs/options.js";
-import { importModel } from "../../formats/onnx/import-model.js";
-import type { ModelFiles } from "../../formats/onnx/model-files.js";
 import type { ImageShape, SelectedInput, Settings, Sources } from "../../formats/results/types.js";
-import { predict } from "./model.js";
+import { type LoadedModel, predict } from "./model.js";
 import type { InputBox, JobOptions, VerifyOptions } from "./options.js";
 
 /** A flat input of 8-bit values is drawn as a square if that has at least this side. */
@@ -29,8 +27,8 @@ export interface Selection {
 export const listOf = (value?: number | readonly number[]) =>
   value === undefined ? undefined : [value].flat();
 
-function describe(files: ModelFiles, options: JobOptions) {
-  const { network, inputShape, signature, layout, classNames, notes } = importModel(files);
+function describe(model: LoadedModel, options: JobOptions) {
+  const { network, inputShape, signature, layout, classNames, notes } = model.imported;
   return {
     inputShape,
     batchedShape: signature.inputShape,
@@ -42,10 +40,10 @@ function describe(files: ModelFiles, options: JobOptions) {
 }
 
 export async function selectBalls(
-  files: ModelFiles,
+  model: LoadedModel,
   options: JobOptions & { inputs: string | InputArrays; epsilon?: VerifyOptions["epsilon"] },
 ): Promise<Selection> {
-  const { inputShape, batchedShape, classCount, modelLayout, classNames, notes } = describe(files, options);
+  const { inputShape, batchedShape, classCount, modelLayout, classNames, notes } = describe(model, options);
   const normalisation = {
     mean: listOf(options.mean),
     std: listOf(options.std),
@@ -55,7 +53,7 @@ export async function selectBalls(
     typeof options.clip === "object" ? { lower: options.clip[0], upper: options.clip[1] } : options.clip;
   const set = await readInputSet(
     options.inputs,
-    { inputShape, classCount, predict: (points) => predict(files, normalisation, points) },
+    { inputShape, classCount, predict: (points) => predict(model, normalisation, points) },
     { ...options, clip, modelLayout, classNames },
   );
   const epsilon = options.epsilon === undefined ? null : await readEpsilon(options.epsilon, set);
@@ -96,7 +94,7 @@ function squareOf({ size, scale }: InputSet): ImageShape | null {
   return isSquare ? { layout: "chw", channels: 1, height: side, width: side } : null;
 }
 
-export function selectBoxes(files: ModelFiles, boxes: readonly InputBox[], options: JobOptions): Selection {
+export function selectBoxes(model: LoadedModel, boxes: readonly InputBox[], options: JobOptions): Selection {
   const misplaced = (["labels", "class", "first", "scale", "clip", "layout"] as const).find(
     (name) => options[name] !== undefined,
   );
@@ -108,7 +106,7 @@ export function selectBoxes(files: ModelFiles, boxes: readonly InputBox[], optio
     modelLayout,
     classNames = null,
     notes,
-  } = describe(files, options);
+  } = describe(model, options);
   const image = imageOf(inputShape, modelLayout) ?? null;
   return {
     inputs: boxes.map((box, index) => inputOfBox(box, index, sizeOf(inputShape), classCount)),

@@ -1,5 +1,4 @@
 import { resolve } from "node:path";
-import type { ModelFiles } from "../../formats/onnx/model-files.js";
 import { hashModel, normalisationOf } from "../../formats/results/model.js";
 import { hashSelection } from "../../formats/results/selection.js";
 import { sourceFilesOf } from "../../formats/results/source-files.js";
@@ -11,9 +10,9 @@ import {
 } from "../../formats/results/types.js";
 import type { JobSpec } from "../../proto/gen/batchproof/v1/job.js";
 import { hashOf } from "../../runtime/blobs.js";
-import { effectiveSpec } from "../job-spec.js";
+import { effectiveSpec } from "../../runtime/job-spec.js";
 import { ablationOf, BOUNDS, choose, encodeInputs, STRATEGIES } from "./encode.js";
-import { encodeModel, predict } from "./model.js";
+import { type LoadedModel, predict } from "./model.js";
 import { demandPositive, type JobOptions, type Variants } from "./options.js";
 import type { JobBlobs } from "./runner.js";
 import { listOf, type Selection } from "./selection.js";
@@ -32,7 +31,7 @@ const pathOf = (source: unknown) => (typeof source === "string" ? resolve(source
 
 /** `radius` makes it a radius job. */
 export async function taskOf(
-  files: ModelFiles,
+  model: LoadedModel,
   selection: Selection,
   options: JobOptions & { inputs?: unknown },
   radius?: JobSpec["radius"],
@@ -43,8 +42,8 @@ export async function taskOf(
   const { clip } = selection.settings;
   const given = { mean: listOf(options.mean) ?? null, std: listOf(options.std) ?? null };
   const normalisation = normalisationOf({ ...selection.sources, settings: given });
-  const inputs = labelled(selection, (points) => predict(files, normalisation, points));
-  const blobs = { model: encodeModel(files), inputs: encodeInputs(inputs, selection.shape, variants) };
+  const inputs = labelled(selection, (points) => predict(model, normalisation, points));
+  const blobs = { model: model.blob, inputs: encodeInputs(inputs, selection.shape, variants) };
   const spec = effectiveSpec({
     modelHash: hashOf(blobs.model),
     inputsHash: hashOf(blobs.inputs),
@@ -69,7 +68,7 @@ export async function taskOf(
     sources: {
       formatVersion: FORMAT_VERSION,
       modelPath: pathOf(options.model),
-      modelHash: hashModel(files),
+      modelHash: hashModel(model.files),
       inputsPath: pathOf(options.inputs),
       inputsHash: hashSelection(inputs),
       ...selection.sources,

@@ -4,7 +4,7 @@ import type { Verdict, VerifyManifest, VerifySummary } from "../../formats/resul
 import { VerdictKind } from "../../proto/gen/batchproof/v1/verdict.js";
 import { evidenceOf, verdictOf } from "./convert.js";
 import { execute, type Question } from "./execute.js";
-import { filesOf } from "./model.js";
+import { loadModel } from "./model.js";
 import type { VerifyOptions, WithCounterexample } from "./options.js";
 import type { Runner } from "./runner.js";
 import { selectBalls, selectBoxes } from "./selection.js";
@@ -31,11 +31,11 @@ export async function runVerify(runner: Runner, options: VerifyOptions): Promise
   ) {
     throw new BatchproofError("invalid_input", "give either inputs and epsilon, or boxes");
   }
-  const files = await filesOf(options.model);
+  const model = await loadModel(runner, options.model);
   const selection = options.boxes
-    ? selectBoxes(files, options.boxes, options)
-    : await selectBalls(files, options);
-  const task = await taskOf(files, selection, options);
+    ? selectBoxes(model, options.boxes, options)
+    : await selectBalls(model, options);
+  const task = await taskOf(model, selection, options);
   const settings = { epsilon: selection.epsilon, ...task.settings };
   const manifest: VerifyManifest = { ...task.sources, command: "verify", settings };
   const question: Question<Verdict, VerifySummary> = {
