@@ -11,7 +11,7 @@ const DEMO = {
   inputs: bundled("fashion-images.idx.gz"),
   labels: bundled("fashion-labels.idx.gz"),
   classNames: "T-shirt/top,Trouser,Pullover,Dress,Coat,Sandal,Shirt,Sneaker,Bag,Ankle boot".split(","),
-  epsilon: "8/255",
+  epsilon: 0.05,
 };
 
 export function addDemoCommand(program: Command): void {
