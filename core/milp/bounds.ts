@@ -54,21 +54,24 @@ function narrow(bounds: Box, neuron: number, lower: number, upper: number): void
 
 function narrowByIntervals(network: Network, bounds: Box, neuron: number): void {
   const { inputSize, rowStart, columns, weights, bias, weightError, biasError } = network;
-  let [lower, upper, magnitude, largest] = [bias[neuron], bias[neuron], Math.abs(bias[neuron]), 0];
+  let middle = bias[neuron];
+  let radius = 0;
+  let magnitude = Math.abs(middle);
+  let largest = 0;
   for (let k = rowStart[neuron]; k < rowStart[neuron + 1]; k++) {
     const read = columns[k];
-    const floor = read < inputSize ? -Infinity : 0;
-    const low = Math.max(floor, bounds.lower[read]);
-    const high = Math.max(floor, bounds.upper[read]);
-    const size = Math.max(-low, high);
-    lower += weights[k] * (weights[k] > 0 ? low : high);
-    upper += weights[k] * (weights[k] > 0 ? high : low);
+    const high = bounds.upper[read];
+    if (high <= 0 && read >= inputSize) continue;
+    const low = bounds.lower[read] < 0 && read >= inputSize ? 0 : bounds.lower[read];
+    const size = high > -low ? high : -low;
+    middle += weights[k] * (0.5 * (low + high));
+    radius += Math.abs(weights[k]) * (0.5 * (high - low));
     magnitude += Math.abs(weights[k]) * size;
-    largest = Math.max(largest, size);
+    if (size > largest) largest = size;
   }
   const error = biasError[neuron] + weightError[neuron] * largest;
   const room = error + roundingError(rowStart[neuron + 1] - rowStart[neuron], magnitude + error);
-  narrow(bounds, neuron, lower - room, upper + room);
+  narrow(bounds, neuron, middle - radius - room, middle + radius + room);
 }
 
 function narrowBySolver(encoding: Encoding, layer: Layer, options: MilpOptions): void {

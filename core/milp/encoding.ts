@@ -51,6 +51,7 @@ export const exact: ReluRule = (program, { above, below }) => {
 export class Encoding {
   readonly relus: Relu[] = [];
   private readonly preActivations: (Form | undefined)[];
+  /** None for a value that is always zero, or that nothing has read yet. */
   private readonly activations: (Form | undefined)[];
   /** The rows of each unstable neuron, by the column of its activation. */
   private readonly rowsByColumn = new Map<number, Span>();
@@ -115,22 +116,22 @@ export class Encoding {
   private fold(value: number): Form {
     const { inputSize, rowStart, columns, weights, bias, weightError, biasError } = this.network;
     const { lower, upper } = this.bounds;
-    const terms: Term[] = [];
+    const [start, end] = [rowStart[value], rowStart[value + 1]];
     let largest = 0;
-    for (let k = rowStart[value]; k < rowStart[value + 1]; k++) {
+    // What the row reads is encoded first, because that takes sums of its own.
+    for (let k = start; k < end; k++) {
       const read = columns[k];
       const size = read < inputSize ? Math.max(-lower[read], upper[read]) : upper[read];
       if (size <= 0) continue;
       largest = Math.max(largest, size);
-      if (weights[k] !== 0) terms.push([weights[k], this.activation(read)]);
+      if (weights[k] !== 0) this.activations[read] ??= read < inputSize ? this.input(read) : this.relu(read);
     }
-    return this.program.sum(terms, bias[value], biasError[value] + weightError[value] * largest);
-  }
-
-  /** Of an input, or of a neuron that can be active. */
-  private activation(value: number): Form {
-    this.activations[value] ??= value < this.network.inputSize ? this.input(value) : this.relu(value);
-    return this.activations[value];
+    const sum = this.program.startSum();
+    for (let k = start; k < end; k++) {
+      const activation = this.activations[columns[k]];
+      if (activation) sum.add(weights[k], activation);
+    }
+    return sum.take(bias[value], biasError[value] + weightError[value] * largest);
   }
 
   private input(input: number): Form {
@@ -140,6 +141,7 @@ export class Encoding {
     return this.program.column("signed", radius, (lower + upper) / 2);
   }
 
+  /** The activation of a neuron that can be active. */
   private relu(neuron: number): Form {
     const { program } = this;
     const [lower, upper] = [this.bounds.lower[neuron], this.bounds.upper[neuron]];

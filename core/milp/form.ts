@@ -27,23 +27,24 @@ export function magnitudeOf({ constant, spread, error }: Form): number {
   return Math.abs(constant) + spread + error;
 }
 
+/** Every form is made here, so that the hot loops meet one object layout. */
+export function formOf(columns: Int32Array, coefficients: Float64Array, constant = 0, error = 0): Form {
+  let spread = 0;
+  for (let k = 0; k < coefficients.length; k++) spread += Math.abs(coefficients[k]);
+  return { columns, coefficients, constant, error, spread };
+}
+
 export function constantForm(constant: number): Form {
-  return { columns: new Int32Array(0), coefficients: new Float64Array(0), constant, error: 0, spread: 0 };
+  return formOf(new Int32Array(0), new Float64Array(0), constant);
 }
 
-/** `constant + coefficient · x[column]`, exactly. */
-export function columnForm(column: number, coefficient = 1, constant = 0): Form {
-  return {
-    columns: Int32Array.of(column),
-    coefficients: Float64Array.of(coefficient),
-    constant,
-    error: 0,
-    spread: Math.abs(coefficient),
-  };
-}
-
-export function negated(form: Form): Form {
-  return { ...form, coefficients: form.coefficients.map((value) => -value), constant: -form.constant };
+export function negated({ columns, coefficients, constant, error }: Form): Form {
+  return formOf(
+    columns,
+    coefficients.map((value) => -value),
+    -constant,
+    error,
+  );
 }
 
 export function valueAt({ columns, coefficients, constant }: Form, point: Float64Array): number {
@@ -52,11 +53,17 @@ export function valueAt({ columns, coefficients, constant }: Form, point: Float6
   return sum;
 }
 
+/** Sums are cut from blocks of this many entries: a buffer of their own costs more than computing them. */
+const STORE_SIZE = 8192;
+
 /** Adds up forms, and keeps count of the rounding. It is reused, so that a sum allocates only its result. */
 export class FormSum {
   private sums = new Float64Array(1024);
   private seen = new Uint8Array(1024);
   private touched = new Int32Array(1024);
+  private columnStore = new Int32Array(0);
+  private coefficientStore = new Float64Array(0);
+  private used = 0;
   private size = 0;
   private terms = 0;
   private constant = 0;
@@ -75,14 +82,16 @@ export class FormSum {
     if (weight === 0) return;
     const { sums, seen, touched } = this;
     const { columns, coefficients } = form;
+    let { size } = this;
     for (let k = 0; k < columns.length; k++) {
       const column = columns[k];
       if (seen[column] === 0) {
         seen[column] = 1;
-        touched[this.size++] = column;
+        touched[size++] = column;
       }
       sums[column] += weight * coefficients[k];
     }
+    this.size = size;
     this.terms++;
     this.constant += weight * form.constant;
     this.error += Math.abs(weight) * form.error;
@@ -91,23 +100,24 @@ export class FormSum {
 
   /** The sum so far plus a constant that is itself known to within `error`. The next sum starts at zero. */
   take(constant: number, error: number): Form {
-    const columns = this.touched.slice(0, this.size);
-    const coefficients = new Float64Array(this.size);
-    let spread = 0;
-    for (let k = 0; k < columns.length; k++) {
-      coefficients[k] = this.sums[columns[k]];
-      spread += Math.abs(coefficients[k]);
-      this.sums[columns[k]] = 0;
-      this.seen[columns[k]] = 0;
+    const { sums, seen, touched, size } = this;
+    if (this.used + size > this.columnStore.length) {
+      this.columnStore = new Int32Array(Math.max(size, STORE_SIZE));
+      this.coefficientStore = new Float64Array(this.columnStore.length);
+      this.used = 0;
+    }
+    const columns = this.columnStore.subarray(this.used, this.used + size);
+    const coefficients = this.coefficientStore.subarray(this.used, this.used + size);
+    this.used += size;
+    for (let k = 0; k < size; k++) {
+      const column = touched[k];
+      columns[k] = column;
+      coefficients[k] = sums[column];
+      sums[column] = 0;
+      seen[column] = 0;
     }
     const rounding = roundingError(this.terms, this.magnitude + Math.abs(constant) + error);
-    const form = {
-      columns,
-      coefficients,
-      constant: this.constant + constant,
-      error: this.error + error + rounding,
-      spread,
-    };
+    const form = formOf(columns, coefficients, this.constant + constant, this.error + error + rounding);
     this.size = this.terms = this.constant = this.error = this.magnitude = 0;
     return form;
   }

@@ -1,4 +1,4 @@
-import { columnForm, type Form, FormSum, magnitudeOf, roundingError, type Term } from "./form.js";
+import { type Form, FormSum, formOf, magnitudeOf, roundingError, type Term } from "./form.js";
 
 /** `lower ≤ Σ coefficients[k] · x[columns[k]] ≤ upper`. */
 export interface Row {
@@ -8,8 +8,6 @@ export interface Row {
   readonly upper: number;
   /** What the form was multiplied by. */
   readonly scale: number;
-  /** At least `Σ |coefficients[k]|`. */
-  readonly spread: number;
 }
 
 /** `signed` is [−1, 1], `unit` is [0, 1] and `binary` is {0, 1}. */
@@ -53,19 +51,21 @@ export class Program {
    */
   adopt(source: Program, rows: readonly number[], form: Form): Form {
     this.largest = Math.max(this.largest, source.largest);
-    const copies = new Map<number, number>();
-    const copyOf = (column: number): number => {
-      const copy = copies.get(column) ?? this.domains.push(source.domains[column]) - 1;
-      copies.set(column, copy);
-      return copy;
-    };
-    for (const r of rows) this.rows.push({ ...source.rows[r], columns: source.rows[r].columns.map(copyOf) });
-    const coefficients = form.coefficients.filter((_, k) => copies.has(form.columns[k]));
-    return {
-      ...form,
-      columns: form.columns.filter((column) => copies.has(column)).map(copyOf),
-      coefficients,
-    };
+    const copies = new Int32Array(source.domains.length).fill(-1);
+    for (const r of rows) {
+      const { columns: originals, coefficients, lower, upper, scale } = source.rows[r];
+      const columns = originals.slice();
+      for (let k = 0; k < columns.length; k++) {
+        if (copies[columns[k]] < 0) copies[columns[k]] = this.domains.push(source.domains[columns[k]]) - 1;
+        columns[k] = copies[columns[k]];
+      }
+      this.rows.push({ columns, coefficients, lower, upper, scale });
+    }
+    const columns = form.columns.map((column) => copies[column]);
+    return formOf(
+      columns.filter((column) => column >= 0),
+      form.coefficients.filter((_, k) => columns[k] >= 0),
+    );
   }
 
   copy(): Program {
@@ -78,14 +78,20 @@ export class Program {
 
   /** A new column, as the form `constant + coefficient · x`. */
   column(domain: Domain, coefficient = 1, constant = 0): Form {
-    return columnForm(this.domains.push(domain) - 1, coefficient, constant);
+    return formOf(Int32Array.of(this.domains.push(domain) - 1), Float64Array.of(coefficient), constant);
   }
 
-  /** `constant + Σ weight · form`, for a constant that is known to within `error`. */
-  sum(terms: readonly Term[], constant = 0, error = 0): Form {
+  /** An empty sum over the columns so far. Take its result before starting another. */
+  startSum(): FormSum {
     this.adder.reserve(this.domains.length);
-    for (const term of terms) this.adder.add(term[0], term[1]);
-    return this.adder.take(constant, error);
+    return this.adder;
+  }
+
+  /** `constant + Σ weight · form`. */
+  sum(terms: readonly Term[], constant = 0): Form {
+    const sum = this.startSum();
+    for (const [weight, form] of terms) sum.add(weight, form);
+    return sum.take(constant, 0);
   }
 
   /** Requires `lower ≤ form ≤ upper`, and returns the row's index. */
@@ -119,7 +125,6 @@ export class Program {
       lower: widened(lower, -1),
       upper: widened(upper, 1),
       scale,
-      spread: scale * form.spread,
     });
     return this.rows.length - 1;
   }
@@ -148,21 +153,14 @@ export class Program {
    * 2004). It holds for any `duals`: wrong ones make it weak or NaN, never too high.
    */
   dualBound(form: Form, duals: Float64Array): number {
-    const { adder, rows } = this;
-    adder.reserve(this.domains.length);
-    adder.add(1, form);
-    for (let r = 0; r < rows.length; r++) {
+    const sum = this.startSum();
+    sum.add(1, form);
+    for (let r = 0; r < this.rows.length; r++) {
       if (!duals[r]) continue;
-      const { columns, coefficients, lower, upper, spread } = rows[r];
+      const { columns, coefficients, lower, upper } = this.rows[r];
       // dual · (row − end) is never negative, so taking it away cannot raise the minimum.
-      adder.add(-duals[r], {
-        columns,
-        coefficients,
-        constant: duals[r] > 0 ? -lower : -upper,
-        error: 0,
-        spread,
-      });
+      sum.add(-duals[r], formOf(columns, coefficients, duals[r] > 0 ? -lower : -upper));
     }
-    return this.rangeOf(adder.take(0, 0))[0];
+    return this.rangeOf(sum.take(0, 0))[0];
   }
 }

@@ -6,6 +6,7 @@ import { type Outcome, TIMEOUT } from "../outcome.js";
 import { extendBounds } from "./bounds.js";
 import { OUT_OF_RANGE, openClauses, violationOf } from "./clauses.js";
 import { Encoding, exact } from "./encoding.js";
+import { SOLVER_MARGIN } from "./lower-bounds.js";
 import type { MilpOptions } from "./options.js";
 import { withSession } from "./solver.js";
 
@@ -45,9 +46,9 @@ export function refine(
   options: RefineOptions,
 ): Outcome {
   const { attack, budget, minViolation = 0 } = options;
-  const confirm = (input: ArrayLike<number> | undefined, foundBy = stage): Outcome | undefined => {
+  const confirm = (input: ArrayLike<number> | undefined, foundBy = stage, depth = 0): Outcome | undefined => {
     const point = input && snapInto(region, input);
-    const violates = point && marginOf(property, evaluate(network, point)) <= -minViolation;
+    const violates = point && marginOf(property, evaluate(network, point)) <= -minViolation - depth;
     return violates ? { kind: "counterexample", stage: foundBy, point } : undefined;
   };
   const attacked = confirm(attack?.(network, region, property, budget), "attack");
@@ -55,8 +56,8 @@ export function refine(
 
   const relaxation = extendBounds(network, prefix, network.layers.length, options);
   const open = openClauses(relaxation, property, options);
-  for (const { input } of open) {
-    const found = confirm(input);
+  for (const { input, bound } of open) {
+    const found = confirm(input, stage, DEPTH * SOLVER_MARGIN * -bound);
     if (found) return found;
   }
 
