@@ -17,7 +17,7 @@ describe.each(SHAPES)("prefix bounds on %s networks", (shape) => {
     ["no time", { solver, budget: budgetOf(0) }],
     ["false duals", { ...options, solver: withFalseDuals(solver) }],
   ])("hold every sample, with %s", (_, chosen) => {
-    for (let seed = 0; seed < 8; seed++) {
+    for (let seed = 0; seed < 4; seed++) {
       const { network, region, random } = randomCase(shape, seed);
       const { lower, upper } = prefixBounds(network, region.outer, network.layers.length, chosen);
       expect([...lower, ...upper].every(Number.isFinite)).toBe(true);

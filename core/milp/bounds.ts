@@ -63,7 +63,7 @@ function narrowByIntervals(network: Network, bounds: Box, neuron: number): void 
     const high = bounds.upper[read];
     if (high <= 0 && read >= inputSize) continue;
     const low = bounds.lower[read] < 0 && read >= inputSize ? 0 : bounds.lower[read];
-    const size = high > -low ? high : -low;
+    const size = Math.max(high, -low);
     middle += weights[k] * (0.5 * (low + high));
     radius += Math.abs(weights[k]) * (0.5 * (high - low));
     magnitude += Math.abs(weights[k]) * size;

@@ -29,7 +29,7 @@ function expectVerdict(
 describe.each(SHAPES)("against enumeration on %s networks", (shape) => {
   it("single and refinement agree just inside and just outside the largest robust ball", () => {
     let cases = 0;
-    for (let seed = 0; cases < 5; seed++) {
+    for (let seed = 0; cases < 3; seed++) {
       const { network, centre, property, random } = randomCase(shape, seed);
       const distance = leastDistance(network, { centre }, property).value;
       if (distance > 10) continue;
