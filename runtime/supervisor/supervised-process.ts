@@ -7,6 +7,8 @@ export interface ProcessSpec {
   command: string;
   args: string[];
   env?: NodeJS.ProcessEnv;
+  /** Gives it a process group of its own. */
+  detached?: boolean;
   /** The process is ready once it prints a line that matches. */
   readyLine: RegExp;
 }
@@ -55,11 +57,10 @@ export class SupervisedProcess {
   }
 
   private spawn(onReady: () => void, onFailure: (error: Error) => void): void {
-    const { name, command, args, env, readyLine } = this.spec;
-    // Its own process group keeps a terminal's Ctrl-C from it, so that processes stop in the supervisor's order.
+    const { name, command, args, env, detached, readyLine } = this.spec;
     const child = spawn(command, args, {
       env,
-      detached: true,
+      detached,
       windowsHide: true,
       stdio: ["ignore", "pipe", "pipe"],
     });

@@ -42,16 +42,20 @@ export class Supervisor {
   /** Starts the processes together, and waits until all are ready. */
   async start(specs: ProcessSpec[]): Promise<void> {
     const { log, output } = this.options;
+    // Detached, they do not get a terminal's Ctrl-C, and so stop in the right order.
     const stage = specs.map(
       (spec) =>
-        new SupervisedProcess(spec, {
-          line: (line) => output(spec.name, line),
-          spawned: () => this.record(),
-          died: (cause) => {
-            log.warn("a process died, and is started again", { process: spec.name, cause });
-            this.record();
+        new SupervisedProcess(
+          { ...spec, detached: true },
+          {
+            line: (line) => output(spec.name, line),
+            spawned: () => this.record(),
+            died: (cause) => {
+              log.warn("a process died, and is started again", { process: spec.name, cause });
+              this.record();
+            },
           },
-        }),
+        ),
     );
     this.stages.push(stage);
     await Promise.all(stage.map((child) => child.ready));

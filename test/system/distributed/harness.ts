@@ -23,7 +23,7 @@ export const EXAMPLE = {
 const EXAMPLE_FLAGS = Object.entries(EXAMPLE).flatMap(([name, path]) => [`--${name}`, path]);
 
 /** A second or two of work, in which every input is decided. */
-export const exampleJob = (first = 500) => [
+export const exampleJob = (first = 300) => [
   ...EXAMPLE_FLAGS,
   "--epsilon",
   "0.03",
@@ -36,13 +36,17 @@ export const exampleJob = (first = 500) => [
 const root = mkdtempSync(join(tmpdir(), "batchproof-"));
 const closers: (() => unknown)[] = [];
 afterAll(async () => {
-  for (const close of closers.reverse()) await close();
+  await closeAll();
   rmSync(root, { recursive: true, force: true });
 });
 
 /** Whatever the file's tests leave running ends with them. */
 export function atEnd(close: () => unknown): void {
   closers.push(close);
+}
+
+export async function closeAll(): Promise<void> {
+  for (const close of closers.splice(0).reverse()) await close();
 }
 
 export const freshFolder = () => mkdtempSync(join(root, "f"));

@@ -2,7 +2,7 @@ import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { buffer } from "node:stream/consumers";
 import { Client, credentials } from "@grpc/grpc-js";
-import { beforeAll, expect, it } from "vitest";
+import { afterEach, beforeAll, expect, it } from "vitest";
 import { BanditServiceDefinition } from "../../../proto/gen/batchproof/v1/bandit.js";
 import { BatcherServiceDefinition, VerifyBatchRequest } from "../../../proto/gen/batchproof/v1/batcher.js";
 import { Event } from "../../../proto/gen/batchproof/v1/events.js";
@@ -17,6 +17,7 @@ import { SupervisedProcess } from "../../../runtime/supervisor/supervised-proces
 import {
   apiOf,
   atEnd,
+  closeAll,
   disturbed,
   embeddedVerdicts,
   exampleJob,
@@ -35,15 +36,15 @@ beforeAll(async () => {
   expected = await embeddedVerdicts(JOB);
 });
 
+afterEach(closeAll);
+
 async function startNats(settings?: object): Promise<TestNats> {
   const nats = await TestNats.start(settings);
   atEnd(() => nats.stop());
   return nats;
 }
 
-// These mostly wait for leases to lapse, so they run side by side.
-
-it.concurrent("ends a batch that kills its batcher three times as unknown, and goes on", async () => {
+it("ends a batch that kills its batcher three times as unknown, and goes on", async () => {
   const { url } = await startNats();
   const gateway = await (await startServices(["--nats", url])).gateway();
   const poison = expected.findIndex((line) => line.endsWith(" robust"));
@@ -63,7 +64,7 @@ it.concurrent("ends a batch that kills its batcher three times as unknown, and g
   expect([3, 6]).toContain(deaths);
 });
 
-it.concurrent("rides out the loss of the leading node of a three-node NATS cluster", async () => {
+it("rides out the loss of the leading node of a three-node NATS cluster", async () => {
   const routes = (await freePorts(3)).map((port) => `127.0.0.1:${port}`);
   const cluster = { name: "test", routes: routes.map((route) => `nats://${route}`) };
   const nodes = await Promise.all(
@@ -82,7 +83,7 @@ it.concurrent("rides out the loss of the leading node of a three-node NATS clust
   expect(verdictsOf(await finished)).toEqual(expected);
 });
 
-it.concurrent("lets one of two gateways drive a job, and the other once that is killed", async () => {
+it("lets one of two gateways drive a job, and the other once that is killed", async () => {
   const services = await startServices(["--nats", (await startNats()).url]);
   const [batcher, ...gateways] = await Promise.all([
     services.batcher(),
@@ -106,7 +107,7 @@ it.concurrent("lets one of two gateways drive a job, and the other once that is 
   expect(drivers()).toHaveLength(1);
 });
 
-it.concurrent("drains a batcher on SIGTERM, and no batch is delivered twice", async () => {
+it("drains a batcher on SIGTERM, and no batch is delivered twice", async () => {
   const server = await startNats();
   const services = await startServices(["--nats", server.url]);
   const [gateway, leaving] = await Promise.all([services.gateway(), services.batcher()]);
@@ -179,7 +180,14 @@ it("changes the bandit's choice by velocity events on NATS, also across its rest
   const [port] = await freePorts(1);
   const startBandit = () => start(["service", "bandit", "--port", `${port}`, "--nats", server.url]);
   const bandit = await startBandit();
-  const spec = JobSpec.fromPartial({ strategy: Strategy.BATCH, maxBatch: 8, epsilon: [0.1] });
+  const hash = "0".repeat(64);
+  const spec = JobSpec.fromPartial({
+    modelHash: hash,
+    inputsHash: hash,
+    strategy: Strategy.BATCH,
+    maxBatch: 8,
+    epsilon: [0.1],
+  });
 
   async function favourite(): Promise<number> {
     const { client, close } = connect(BanditServiceDefinition, bandit.address);
