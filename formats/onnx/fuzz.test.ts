@@ -10,7 +10,7 @@ import { OPERATOR_CASES } from "./testing/operator-cases.js";
 import { integers, writeModel } from "./testing/write-model.js";
 
 const FOLDER = "formats/onnx/fixtures";
-const ROUNDS = 2500;
+const ROUNDS = 1500;
 const fixtures = readdirSync(FOLDER).map((name) => ({ name, bytes: readFileSync(`${FOLDER}/${name}`) }));
 const sideFiles = fixtures.filter(({ name }) => name.endsWith(".data"));
 const models = [

@@ -50,6 +50,11 @@ test("a model that only outputs its label is judged by the scores behind it", as
   });
 });
 
+test("an empty side file is ignored", async () => {
+  const files = [...ending("Identity", 2), { name: "model.onnx.data", bytes: new Uint8Array() }];
+  expect(await withReference(files, (reference) => reference.compare())).toBe(0);
+});
+
 test("an import that differs from the file is refused", async () => {
   const reference = await ReferenceModel.open(filesOf(writeModel(scaling(1))), importSpec(scaling(1.01)));
   await expect(reference.compare()).rejects.toThrow(/^model.onnx: its scores in ONNX Runtime differ by 0.0/);

@@ -51,7 +51,10 @@ export class ReferenceModel {
     const runtime = given ?? (await loadOnnxRuntime());
     const [main, ...sideFiles] = files;
     const name = main.name || "the model";
-    const externalData = sideFiles.map((file) => ({ path: file.name, data: file.bytes }));
+    // PyTorch writes an empty side file beside a small model, and ONNX Runtime fails if it is given one.
+    const externalData = sideFiles
+      .filter(({ bytes }) => bytes.length > 0)
+      .map((file) => ({ path: file.name, data: file.bytes }));
     const { raw, final, inputType } = model.signature;
     const load = async (bytes: Uint8Array, isCopy: boolean) => {
       const session = await runtime.InferenceSession.create(bytes, { ...SESSION_OPTIONS, externalData });
