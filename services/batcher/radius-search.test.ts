@@ -1,26 +1,30 @@
-import { describe, expect, it } from "vitest";
+import { describe, expect, it, onTestFinished, vi } from "vitest";
 import { TIMEOUT } from "../../core/outcome.js";
 import { searchRadius } from "./radius-search.js";
 
 const SEARCH = { maxEpsilon: 1, tolerance: 0.01 };
 
-/** An input whose nearest counterexample is at `truth`. A counterexample is its own distance. */
-async function search(truth: number, { attackFrom = truth, provableUpTo = truth, seconds = 60 } = {}) {
-  let left = seconds;
+/**
+ * An input whose nearest counterexample is at `truth`. A counterexample is its own distance, and takes
+ * 0.1 s from `easyFrom` on and 1 s below. A proof takes 5 s, and beyond `provableUpTo` for ever.
+ */
+async function search(truth: number, { easyFrom = truth, provableUpTo = truth } = {}) {
+  let left = 600;
   const proofs: number[] = [];
   let decisions = 0;
+  const clock = vi.spyOn(performance, "now").mockImplementation(() => -1000 * left);
+  onTestFinished(() => clock.mockRestore());
   const radii = await searchRadius(
     {
-      attack: (radius) => (radius >= attackFrom ? Float32Array.of(radius * (1 + 2 ** -23)) : undefined),
       shrink: (point) => ({ point, radius: point[0] }),
       async decide(radius, budget) {
         decisions++;
+        const needed = radius >= easyFrom ? 0.1 : radius >= truth ? 1 : radius <= provableUpTo ? 5 : Infinity;
+        const given = budget.secondsLeft();
+        left -= Math.min(needed, given);
+        if (needed > given) return { kind: "unknown", stage: "branch", reason: TIMEOUT };
         if (radius >= truth)
           return { kind: "counterexample", stage: "branch", point: Float32Array.of(radius) };
-        if (radius > provableUpTo) {
-          left -= Math.min(left, budget.secondsLeft() + 0.1);
-          return { kind: "unknown", stage: "branch", reason: TIMEOUT };
-        }
         proofs.push(radius);
         return { kind: "proved", stage: "branch", proof: "checked" };
       },
@@ -38,22 +42,25 @@ async function search(truth: number, { attackFrom = truth, provableUpTo = truth,
 }
 
 describe("the radius search", () => {
-  it.each([0.003, 0.137, 0.5, 0.999])("needs one proof when attacks find the distance %d", async (truth) => {
-    const { lower = Number.NaN, upper = Number.NaN, reason, proofs } = await search(truth);
-    expect(lower).toBeLessThan(truth);
-    expect(upper).toBeGreaterThanOrEqual(truth);
-    expect(upper - lower).toBeLessThanOrEqual(SEARCH.tolerance);
-    expect([proofs.length, reason]).toEqual([1, undefined]);
-  });
+  it.each([0.003, 0.137, 0.5, 0.999])(
+    "needs one proof when quick probes find the distance %d",
+    async (truth) => {
+      const { lower = Number.NaN, upper = Number.NaN, reason, proofs } = await search(truth);
+      expect(lower).toBeLessThan(truth);
+      expect(upper).toBeGreaterThanOrEqual(truth);
+      expect(upper - lower).toBeLessThanOrEqual(SEARCH.tolerance);
+      expect([proofs.length, reason]).toEqual([1, undefined]);
+    },
+  );
 
   it("proves the largest radius and refutes nothing where there is no counterexample", async () => {
     expect(await search(2)).toMatchObject({ lower: 1, upper: undefined, reason: undefined, decisions: 1 });
   });
 
-  it("bisects where attacks find nothing", async () => {
-    const { lower = Number.NaN, upper = Number.NaN, decisions } = await search(0.137, { attackFrom: 2 });
+  it("gives quick probes more time where counterexamples are hard to find", async () => {
+    const { lower = Number.NaN, upper = Number.NaN, decisions } = await search(0.137, { easyFrom: 0.9 });
     expect(upper - lower).toBeLessThanOrEqual(SEARCH.tolerance);
-    expect(decisions).toBeLessThan(12);
+    expect(decisions).toBeLessThan(25);
   });
 
   it("widens the bracket on a time-out, and never reads one as a refutation", async () => {

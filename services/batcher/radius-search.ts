@@ -1,5 +1,6 @@
 import { type Budget, budgetOf, isSpent } from "../../core/budget.js";
 import { type Outcome, TIMEOUT } from "../../core/outcome.js";
+import type { RadiusSearch } from "../../proto/gen/batchproof/v1/job.js";
 
 /** A counterexample, and the smallest radius whose ball holds it. */
 export interface Witness {
@@ -9,8 +10,6 @@ export interface Witness {
 
 /** The questions that can be asked about one input. */
 export interface Probes {
-  /** Quick, and says nothing when it fails. */
-  attack(radius: number, budget: Budget): Float32Array | undefined;
   decide(radius: number, budget: Budget): Promise<Outcome>;
   /** A counterexample that is no farther from the centre than this one. */
   shrink(point: Float32Array): Witness;
@@ -23,82 +22,107 @@ export interface Radii {
   readonly reason?: string;
 }
 
-/** Attacks stop once they have placed their own limit to within this share of the tolerance. */
-const ATTACK_PRECISION = 0.5;
+/** A quick probe gets this multiple of the longest time that a counterexample has taken, and at least the floor. */
+const QUICK = { factor: 1.5, floorSeconds: 0.005 };
+
+/** Quick probes stop once they have placed their own limit to within this share of the tolerance. */
+const QUICK_PRECISION = 0.5;
 
 /**
  * Brackets the distance to the nearest counterexample. Proofs close to it cost far more than anything
- * else, and bisection needs several. So attacks first push the upper end down as far as they can, and
- * one proof, a full tolerance below that, usually ends the search. Only a probe that stays undecided
- * falls back on bisection.
+ * else, and bisection needs several. So probes with only the time to find a counterexample first push the
+ * upper end down, and one proof, a full tolerance below that, usually ends the search.
  */
-export async function searchRadius(
-  probes: Probes,
-  { maxEpsilon, tolerance }: { maxEpsilon: number; tolerance: number },
-  budget: Budget,
-): Promise<Radii> {
-  let proved: Radii["proved"];
-  let refuted: Witness | undefined;
-  /** The smallest radius below the upper end that stayed undecided, and why. */
-  let stuck: { radius: number; reason: string } | undefined;
-  let lastChance = false;
+export async function searchRadius(probes: Probes, range: RadiusSearch, budget: Budget): Promise<Radii> {
+  const search = new Search(probes, range, budget);
+  await search.run();
+  return search.radii;
+}
 
-  const lower = () => proved?.radius ?? 0;
-  const isNarrow = () =>
-    refuted
-      ? refuted.radius === 0 || (proved && refuted.radius - lower() <= tolerance)
-      : lower() === maxEpsilon;
-  /** The smallest radius whose proof would end the search. */
-  const goal = () => {
-    if (!refuted) return maxEpsilon;
-    const radius = refuted.radius - tolerance * (1 - 2 ** -20);
-    return radius > 0 ? radius : refuted.radius / 2;
-  };
-  const accept = (point: Float32Array) => {
-    refuted = probes.shrink(point);
-    if (stuck && stuck.radius >= refuted.radius) stuck = undefined;
-  };
-  const attackDownwards = () => {
-    for (let failed = lower(); refuted && !isSpent(budget); ) {
-      if (refuted.radius - failed <= ATTACK_PRECISION * tolerance) return;
-      const radius = (failed + refuted.radius) / 2;
-      if (radius === failed || radius === refuted.radius) return;
-      const point = probes.attack(radius, budget);
-      if (point) accept(point);
-      else failed = radius;
-    }
-  };
+class Search {
+  private proved: Radii["proved"];
+  private refuted: Witness | undefined;
+  /** The smallest radius between the two that a full probe left undecided. */
+  private stuck: { radius: number; reason: string } | undefined;
+  private quickSeconds = QUICK.floorSeconds;
 
-  let failures = 0;
-  while (!isNarrow() && !isSpent(budget) && !lastChance) {
-    // Once bisection has closed in on the undecided radius, it gets all the time that is left.
-    const closedIn = stuck !== undefined && stuck.radius - lower() <= tolerance;
-    lastChance = closedIn && (proved !== undefined || stuck?.radius === 0);
-    let radius = goal();
-    if (stuck)
-      radius = Math.min(radius, lastChance ? stuck.radius : closedIn ? 0 : (lower() + stuck.radius) / 2);
-    // Where attacks keep missing what the full search finds, steps of one tolerance would be too many.
-    else if (refuted && failures >= 2) radius = Math.min(radius, (lower() + refuted.radius) / 2);
+  constructor(
+    private readonly probes: Probes,
+    private readonly range: RadiusSearch,
+    private readonly budget: Budget,
+  ) {}
 
-    const outcome = await probes.decide(
-      radius,
-      budgetOf(budget.secondsLeft() / (lastChance ? 1 : 3), budget),
-    );
-    switch (outcome.kind) {
-      case "proved":
-        proved = { radius, outcome };
-        if (lastChance) stuck = undefined;
-        lastChance = false;
-        break;
-      case "counterexample":
-        accept(outcome.point);
-        attackDownwards();
-        failures += Number(radius < maxEpsilon);
-        lastChance = false;
-        break;
-      case "unknown":
-        stuck = { radius, reason: outcome.reason };
+  get radii(): Radii {
+    const { proved, refuted, stuck } = this;
+    return { proved, refuted, reason: this.isNarrow ? undefined : (stuck?.reason ?? TIMEOUT) };
+  }
+
+  async run(): Promise<void> {
+    for (let found = 0; this.goesOn; ) {
+      const { radius, share } = this.next();
+      const outcome = await this.probe(radius, share * this.budget.secondsLeft());
+      if (outcome.kind === "unknown") {
+        this.stuck = { radius, reason: outcome.reason };
+        if (share === 1) return;
+      }
+      // One counterexample that the quick probes missed is often the last. A second means that they were too weak.
+      if (outcome.kind === "counterexample" && found++ !== 1) await this.pushDown();
     }
   }
-  return { proved, refuted, reason: isNarrow() ? undefined : (stuck?.reason ?? TIMEOUT) };
+
+  /** The radius of the next full probe, and its share of the time that is left. */
+  private next(): { radius: number; share: number } {
+    const { stuck, proved, lower, goal } = this;
+    if (!stuck || goal < stuck.radius) return { radius: goal, share: 1 / 2 };
+    if (stuck.radius - lower > this.range.tolerance)
+      return { radius: (lower + stuck.radius) / 2, share: 1 / 3 };
+    // Bisection has closed in on the undecided radius, which now gets all that is left.
+    return { radius: proved ? stuck.radius : 0, share: 1 };
+  }
+
+  private async pushDown(): Promise<void> {
+    for (let floor = this.lower; this.refuted && this.goesOn; ) {
+      const upper = this.refuted.radius;
+      const radius = (floor + upper) / 2;
+      if (upper - floor <= QUICK_PRECISION * this.range.tolerance || radius === floor || radius === upper)
+        return;
+      if ((await this.probe(radius, this.quickSeconds)).kind !== "counterexample") floor = radius;
+    }
+  }
+
+  private async probe(radius: number, seconds: number): Promise<Outcome> {
+    const before = this.budget.secondsLeft();
+    const outcome = await this.probes.decide(radius, budgetOf(seconds, this.budget));
+    if (outcome.kind === "proved") this.proved = { radius, outcome };
+    if (outcome.kind === "counterexample") {
+      this.quickSeconds = Math.max(this.quickSeconds, QUICK.factor * (before - this.budget.secondsLeft()));
+      this.refuted = this.probes.shrink(outcome.point);
+    }
+    const undecided = this.stuck?.radius ?? Number.NaN;
+    if (undecided <= (this.proved?.radius ?? -1) || undecided >= (this.refuted?.radius ?? Number.NaN)) {
+      this.stuck = undefined;
+    }
+    return outcome;
+  }
+
+  private get lower(): number {
+    return this.proved?.radius ?? 0;
+  }
+
+  /** The smallest radius whose proof would end the search. */
+  private get goal(): number {
+    if (!this.refuted) return this.range.maxEpsilon;
+    const radius = this.refuted.radius - this.range.tolerance * (1 - 2 ** -20);
+    return radius > 0 ? radius : this.refuted.radius / 2;
+  }
+
+  private get isNarrow(): boolean {
+    const { proved, refuted, lower, range } = this;
+    if (!refuted) return lower === range.maxEpsilon;
+    return refuted.radius === 0 || (proved !== undefined && refuted.radius - lower <= range.tolerance);
+  }
+
+  private get goesOn(): boolean {
+    return !this.isNarrow && !isSpent(this.budget);
+  }
 }

@@ -111,7 +111,7 @@ export async function measure(
   cancellation: Budget,
 ): Promise<Measurement> {
   const { problem, member, search, secondsEach, minViolation } = task;
-  const { seed, epsilon: factors, ablation } = problem.spec;
+  const factors = problem.spec.epsilon;
   const method = await methodOf(problem, minViolation);
   const start = performance.now();
   const engine = engineOf(problem);
@@ -119,10 +119,6 @@ export async function measure(
   const regionAt = (radius: number) => regionOf(problem, member.position, radius);
   const balls = { centre: centreOf(problem.regions, member.position), factors, regionAt };
   const probes: Probes = {
-    attack: (radius, budget) =>
-      ablation?.skipAttack
-        ? undefined
-        : engine.attack(regionAt(radius), property, { budget, seed, minViolation }),
     decide: (radius, budget) => method.refine(regionAt(radius), property, { budget }),
     shrink: (point) => shrink(engine, balls, property, point, minViolation),
   };
