@@ -43,7 +43,7 @@ class Search {
   private proved: Radii["proved"];
   private refuted: Witness | undefined;
   /** The smallest radius between the two that a full probe left undecided. */
-  private stuck: { radius: number; reason: string } | undefined;
+  private stuck: { radius: number; seconds: number; reason: string } | undefined;
   private quickSeconds = QUICK.floorSeconds;
 
   constructor(
@@ -60,9 +60,11 @@ class Search {
   async run(): Promise<void> {
     for (let found = 0; this.goesOn; ) {
       const { radius, share } = this.next();
-      const outcome = await this.probe(radius, share * this.budget.secondsLeft());
+      const seconds = share * this.budget.secondsLeft();
+      if (radius === this.stuck?.radius && seconds <= this.stuck.seconds) return;
+      const outcome = await this.probe(radius, seconds);
       if (outcome.kind === "unknown") {
-        this.stuck = { radius, reason: outcome.reason };
+        this.stuck = { radius, seconds, reason: outcome.reason };
         if (share === 1) return;
       }
       // One counterexample that the quick probes missed is often the last. A second means that they were too weak.
@@ -76,7 +78,7 @@ class Search {
     if (!stuck || goal < stuck.radius) return { radius: goal, share: 1 / 2 };
     if (stuck.radius - lower > this.range.tolerance)
       return { radius: (lower + stuck.radius) / 2, share: 1 / 3 };
-    // Bisection has closed in on the undecided radius, which now gets all that is left.
+    // Bisection has closed in on the undecided radius, which gets all that is left, if that is more than it had.
     return { radius: proved ? stuck.radius : 0, share: 1 };
   }
 
