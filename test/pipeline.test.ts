@@ -1,13 +1,17 @@
-import { afterAll, describe, expect, it } from "vitest";
+import { afterAll, describe, expect, it, onTestFinished } from "vitest";
+import { CertificateChecker } from "../checker/certificate-checker.js";
 import { contains, regionOfBall } from "../core/network/box.js";
 import { evaluate } from "../core/network/network.js";
 import { marginOf, robustnessOf } from "../core/network/property.js";
+import { TIMEOUT } from "../core/outcome.js";
 import { seededRandom } from "../core/random.js";
 import { leastDistance } from "../core/testing/enumerate.js";
 import { denseNetwork, SHAPES, tinyNetwork } from "../core/testing/networks.js";
+import { decodeCertificate } from "../formats/certificate/decode.js";
 import { bytesOf, float32sOf } from "../proto/arrays.js";
+import { VerifyBatchResponse } from "../proto/gen/batchproof/v1/batcher.js";
 import { BoundsMethod, Similarity, Strategy } from "../proto/gen/batchproof/v1/job.js";
-import { ProofKind, VerdictKind } from "../proto/gen/batchproof/v1/verdict.js";
+import { ProofKind, type Verdict, VerdictKind } from "../proto/gen/batchproof/v1/verdict.js";
 import { centresOf, type InputFields, type Settings, tinyJobs } from "./testing/tiny-jobs.js";
 
 const { ROBUST, NOT_ROBUST } = VerdictKind;
@@ -52,8 +56,10 @@ function exampleOf(shape: (typeof SHAPES)[number]) {
   }
 }
 
+const EXAMPLES = Object.fromEntries(SHAPES.map((shape) => [shape, exampleOf(shape)]));
+
 describe.each(SHAPES)("on a tiny %s network", (shape) => {
-  const { network, points, labels, distances, clip, epsilon, kinds, inputs } = exampleOf(shape);
+  const { network, points, labels, distances, clip, epsilon, kinds, inputs } = EXAMPLES[shape];
   const expectCounterexample = (bytes: Uint8Array, i: number, radius: number) => {
     const point = float32sOf(bytes);
     expect(contains(regionOfBall({ centre: points[i], epsilon: radius, clip }).inner, point)).toBe(true);
@@ -105,7 +111,7 @@ describe.each(SHAPES)("on a tiny %s network", (shape) => {
 });
 
 describe("variants of the method", () => {
-  const { network, clip, epsilon, kinds, inputs } = exampleOf("dense");
+  const { network, clip, epsilon, kinds, inputs } = EXAMPLES.dense;
   const matrix = Float32Array.from({ length: COUNT ** 2 }, (_, at) =>
     Math.abs((at % COUNT) - Math.floor(at / COUNT)),
   );
@@ -133,6 +139,50 @@ describe("variants of the method", () => {
     const { verdicts, batches } = await run(network, inputs, settings);
     expect(verdicts.map(({ stage }) => stage)).toEqual(Array(COUNT).fill("joint"));
     expect(Math.max(...batches.map(({ proved }) => proved))).toBeGreaterThan(1);
+  });
+});
+
+describe("certificates", () => {
+  const { network, points, labels, clip, epsilon, kinds, inputs } = EXAMPLES.residual;
+  const check = ({ index, certificate }: Verdict, radius: number) => {
+    const decoded = decodeCertificate(certificate).certificate;
+    const { outer } = regionOfBall({ centre: points[index], epsilon: radius, clip });
+    new CertificateChecker(network).check(decoded, outer, labels[index]);
+    return decoded;
+  };
+
+  it("of joint proofs pass the checker", async () => {
+    const settings = {
+      epsilon: [0.01],
+      clip,
+      certificates: true,
+      splitLayer: 2,
+      ablation: { randomBatchSizes: true },
+    };
+    const joint = (await run(network, inputs, settings)).verdicts.filter(({ stage }) => stage === "joint");
+    expect(joint.length).toBeGreaterThan(1);
+    for (const verdict of joint) expect(check(verdict, 0.01).kind).toBe("joint");
+  });
+
+  it("of an input that workers shared pass the checker, and its verdict stands", async () => {
+    // Every whole input seems to time out, with a cut at the first neuron.
+    const divided = tinyJobs((batcher) => ({
+      async verifyBatch(request, context) {
+        if (request.members[0].cuts.length > 0) return batcher.verifyBatch(request, context);
+        const [{ index }] = request.members;
+        const verdict = { index, kind: VerdictKind.UNKNOWN, stage: "branch", reason: TIMEOUT };
+        return VerifyBatchResponse.fromPartial({ decisions: [{ verdict, cut: { value: 4, at: 0 } }] });
+      },
+    }));
+    onTestFinished(divided.close);
+    for (const [index, point] of points.entries()) {
+      const one = { ...centresOf([point]), indices: [index] };
+      const [verdict] = (await divided.run(network, one, { epsilon: [epsilon], clip, certificates: true }))
+        .verdicts;
+      expect(verdict.kind).toBe(kinds[index]);
+      if (verdict.kind === ROBUST)
+        expect(check(verdict, epsilon).proof.cases).toMatchObject({ value: 4, at: 0 });
+    }
   });
 });
 

@@ -20,7 +20,7 @@ export class Batches {
     members: Member[],
     splitLayer: number | undefined,
     publishVelocity = false,
-  ): Promise<{ seconds: Promise<number> }> {
+  ): Promise<{ provedJointly: number; seconds: Promise<number> }> {
     const { job } = this;
     const bounded = splitLayer === undefined ? undefined : await job.bound(members, splitLayer);
     // A MILP may take a minute. Each gets a call of its own, so that it holds up no other member.
@@ -45,7 +45,7 @@ export class Batches {
     for (const time of times) job.scope.spawn(time);
     const seconds = Promise.all(times).then((all) => all.reduce((total, each) => total + each, 0));
     job.scope.spawn(seconds);
-    return { seconds };
+    return { provedJointly: record?.proved ?? 0, seconds };
   }
 
   /** The full MILP for one member, from its prefix bounds. */

@@ -33,16 +33,21 @@ export class SplitLayers {
   private async learn(members: Member[]): Promise<number> {
     const { job, batches } = this;
     const count = Math.min(this.layers.layerCount, members.length);
-    // A class with too few inputs tries the last layers, whose boxes lose least.
-    const layers = Array.from({ length: count }, (_, i) => this.layers.layerCount - i);
-    const times = await Promise.all(
+    // The earliest layers share most work, so they are the ones to try in a small class, and on warm workers.
+    const layers = Array.from({ length: count }, (_, i) => count - i);
+    const trials = await Promise.all(
       layers.map(async (layer) => {
         const sample = members.splice(Math.floor(job.random() * members.length), 1);
         const running = job.inSlot(() => batches.run(sample, layer));
         job.scope.spawn(running);
-        return (await running).seconds;
+        const { provedJointly, seconds } = await running;
+        return { layer, provedJointly, seconds: await seconds };
       }),
     );
-    return layers[times.indexOf(Math.min(...times))];
+    // The times of `auto` are too short to tell that a layer's boxes lose the proof.
+    const useful = trials.filter(({ provedJointly }) => job.isAuto && provedJointly > 0);
+    return (useful.length > 0 ? useful : trials).reduce((best, trial) =>
+      trial.seconds < best.seconds ? trial : best,
+    ).layer;
   }
 }

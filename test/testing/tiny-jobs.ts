@@ -5,6 +5,7 @@ import { runJob } from "../../gateway/run-job.js";
 import { bytesOf } from "../../proto/arrays.js";
 import { InputSet, JobSpec, Model } from "../../proto/gen/batchproof/v1/job.js";
 import type { BatchRecord, Bracket, Verdict } from "../../proto/gen/batchproof/v1/verdict.js";
+import type { Batcher } from "../../proto/services.js";
 import { MemoryBlobs } from "../../runtime/blobs.js";
 
 export type Settings = Parameters<typeof JobSpec.fromPartial>[0];
@@ -15,9 +16,13 @@ export function centresOf(points: readonly ArrayLike<number>[]): InputFields {
 }
 
 /** Runs jobs on networks written as ONNX, through the real services and workers. Results come in index order. */
-export function tinyJobs() {
+export function tinyJobs(intercept = (batcher: Batcher): Batcher => batcher) {
   const blobs = new MemoryBlobs();
-  const pipeline = startEmbedded({ blobs, workers: 2 });
+  const embedded = startEmbedded({ blobs, workers: 2 });
+  const pipeline = {
+    ...embedded,
+    services: { ...embedded.services, batcher: intercept(embedded.services.batcher) },
+  };
   let jobs = 0;
   async function run(network: Network, inputs: InputFields, settings: Settings) {
     const files = [{ name: "tiny.onnx", content: writeNetwork(network) }];

@@ -1,1 +1,0 @@
-export { effectiveSpec } from "../runtime/job-spec.js";
