@@ -9,7 +9,7 @@ import { denseNetwork, SHAPES } from "../testing/networks.js";
 import { OUT_OF_RANGE } from "./clauses.js";
 import { type Attack, loadSolver, prefixBounds, proveBatch, refine, verifySingle } from "./index.js";
 import { TOO_CLOSE } from "./refine.js";
-import { boxOf, cancellingNetwork, randomCase, sampleOf } from "./testing/cases.js";
+import { boxOf, cancellingNetwork, randomCase, rescaled, sampleOf } from "./testing/cases.js";
 
 const options = { solver: await loadSolver(), budget: UNLIMITED, searchSeconds: Infinity };
 
@@ -41,6 +41,7 @@ describe.each(SHAPES)("against enumeration on %s networks", (shape) => {
         for (const outcome of [
           verifySingle(network, region, property, options),
           verifySingle(network, region, property, { ...options, bounds: "milp", attack: guess }),
+          verifySingle(rescaled(network, random), region, property, options),
           refine(network, region, prefix, property, options),
         ]) {
           expectVerdict(outcome, factor < 1, network, region, property);

@@ -42,3 +42,16 @@ export function cancellingNetwork(gap: number, scale = 1): Network {
     ],
   );
 }
+
+/** The same function, with each neuron scaled by its own power of two from 2⁻⁴⁰ to 2²⁰. */
+export function rescaled(network: Network, random: Random): Network {
+  const { inputSize, outputs, rowStart, columns } = network;
+  const scales = network.bias.map((_, i) =>
+    i < inputSize || i >= outputs.start ? 1 : 2 ** Math.floor(60 * random() - 40),
+  );
+  const weights = network.weights.slice();
+  scales.forEach((scale, i) => {
+    for (let k = rowStart[i]; k < rowStart[i + 1]; k++) weights[k] *= scale / scales[columns[k]];
+  });
+  return { ...network, weights, bias: network.bias.map((bias, i) => bias * scales[i]) };
+}
