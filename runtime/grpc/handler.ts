@@ -1,5 +1,5 @@
 import { on, once } from "node:events";
-import type { Metadata, ServerDuplexStream, sendUnaryData, UntypedHandleCall } from "@grpc/grpc-js";
+import type { handleBidiStreamingCall, Metadata, ServerDuplexStream, sendUnaryData } from "@grpc/grpc-js";
 import { BatchproofError, messageOf } from "../../core/errors.js";
 import type { MethodDefinition } from "../../proto/service.js";
 import { Refusal } from "../refusal.js";
@@ -22,7 +22,7 @@ export function handlerOf(
   method: MethodDefinition,
   invoke: (request: unknown, signal: AbortSignal) => unknown,
   { service, hook, calls, onFault }: HandlerContext,
-): UntypedHandleCall {
+): handleBidiStreamingCall<Buffer, Buffer> {
   function decode(bytes: Buffer): unknown {
     try {
       return method.requestType.decode(bytes);
@@ -72,7 +72,7 @@ export function handlerOf(
       calls.delete(controller);
     }
   }
-  return handle as UntypedHandleCall;
+  return handle as handleBidiStreamingCall<Buffer, Buffer>;
 }
 
 function headersOf(metadata: Metadata): Record<string, string> {
