@@ -4,30 +4,40 @@ import { dirname, resolve } from "node:path";
 import { BatchproofError } from "../../core/errors.js";
 
 const HEARTBEAT_MS = 5_000;
-/** A lock this long without a heartbeat is abandoned, whichever machine or process it names. */
+/** Another machine's lock is abandoned after this long without a heartbeat. */
 const STALE_MS = 60_000;
+/** Fields of /proc/PID/stat, counted from the one after the program's name. */
+const STAT = { state: 0, startTime: 19 };
 
-const heldHere = new Set<string>();
-
-function isAlive(pid: number): boolean {
+/**
+ * What tells a live process from a later one with its ID, or undefined if it is dead. On Linux that is its
+ * start time: a restarted container hands out the same IDs, and may never reap a killed run.
+ */
+function lifeOf(pid: number): string | undefined {
   try {
-    return process.kill(pid, 0);
+    if (process.platform !== "linux") return process.kill(pid, 0) && "";
+    const stat = readFileSync(`/proc/${pid}/stat`, "latin1");
+    const fields = stat.slice(stat.lastIndexOf(")") + 2).split(" ");
+    return fields[STAT.state] === "Z" ? undefined : fields[STAT.startTime];
   } catch (error) {
-    return (error as NodeJS.ErrnoException).code === "EPERM";
+    return (error as NodeJS.ErrnoException).code === "EPERM" ? "" : undefined;
   }
 }
 
+/** The contents of a lock that a process of this machine holds. */
+export function holderOf(pid: number): string {
+  return `${hostname()}\n${pid}\n${lifeOf(pid) ?? "dead"}`;
+}
+
 function isAbandoned(path: string): boolean {
-  if (heldHere.has(path)) return false;
-  if (Date.now() - statSync(path).mtimeMs > STALE_MS) return true;
-  const [pid, host] = readFileSync(path, "utf8").split(" ");
-  // A restarted container often gets the process ID of the run that was killed.
-  return host === hostname() && (Number(pid) === process.pid || !isAlive(Number(pid)));
+  const [host, pid, life] = readFileSync(path, "utf8").split("\n");
+  if (host !== hostname()) return Date.now() - statSync(path).mtimeMs > STALE_MS;
+  return lifeOf(Number(pid)) !== life;
 }
 
 function create(path: string): boolean {
   try {
-    writeFileSync(path, `${process.pid} ${hostname()}`, { flag: "wx" });
+    writeFileSync(path, holderOf(process.pid), { flag: "wx" });
     return true;
   } catch (error) {
     if ((error as NodeJS.ErrnoException).code === "EEXIST") return false;
@@ -54,11 +64,9 @@ export function acquireLock(file: string): () => void {
     const remedy = "wait for it to end, or choose another --out";
     throw new BatchproofError("conflict", `another run is writing to ${dirname(file)}: ${remedy}`);
   }
-  heldHere.add(path);
   const heartbeat = setInterval(() => utimes(path, new Date(), new Date(), () => {}), HEARTBEAT_MS).unref();
   return () => {
     clearInterval(heartbeat);
-    heldHere.delete(path);
     rmSync(path, { force: true });
   };
 }

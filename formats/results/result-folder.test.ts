@@ -1,8 +1,17 @@
 import { spawnSync } from "node:child_process";
-import { appendFileSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
-import { hostname, tmpdir } from "node:os";
+import {
+  appendFileSync,
+  mkdtempSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  utimesSync,
+  writeFileSync,
+} from "node:fs";
+import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { afterEach, beforeEach, expect, test } from "vitest";
+import { holderOf } from "./lock.js";
 import { pathsOf } from "./paths.js";
 import { readRun } from "./read-run.js";
 import { ResultFolder } from "./result-folder.js";
@@ -116,11 +125,18 @@ test("a second run is kept out until the first ends or dies", () => {
   const first = open();
   expect(open).toThrow("another run is writing");
   first.close();
-  writeFileSync(pathsOf(folder).lock, `${process.ppid} ${hostname()}`);
+  writeFileSync(pathsOf(folder).lock, holderOf(process.ppid));
   expect(open).toThrow("another run is writing");
-  writeFileSync(pathsOf(folder).lock, `${spawnSync(process.execPath, ["-v"]).pid} ${hostname()}`);
+  writeFileSync(pathsOf(folder).lock, holderOf(spawnSync(process.execPath, ["-v"]).pid));
   open().close();
   expect(readdirSync(folder)).not.toContain("run.lock");
+});
+
+test("another machine's lock holds until its heartbeat stops", () => {
+  writeFileSync(pathsOf(folder).lock, "elsewhere\n1\n1");
+  expect(open).toThrow("another run is writing");
+  utimesSync(pathsOf(folder).lock, 0, 0);
+  expect(recordOne).not.toThrow();
 });
 
 test("a newer format and a damaged file are refused by name", () => {

@@ -33,10 +33,9 @@ export interface Bracket extends Decided {
   readonly reason?: string;
 }
 
-/** One mini-batch. */
+/** One joint step. */
 export interface BatchRecord {
   readonly label: number;
-  /** Absent if the joint step was skipped. */
   readonly splitLayer?: number;
   readonly size: number;
   /** Members proved jointly. */

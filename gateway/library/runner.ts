@@ -4,6 +4,8 @@ import type { JobSummary } from "../../proto/gen/batchproof/v1/verdict.js";
 import type { JobRun } from "../job-run.js";
 import { demandPositive, type RunnerOptions } from "./options.js";
 
+const MAX_WORKERS = 1024;
+
 /** A serialised `Model` and `InputSet`. */
 export interface JobBlobs {
   readonly model: Uint8Array;
@@ -24,6 +26,12 @@ export async function withRunner<Result>(
   use: (runner: Runner) => Promise<Result>,
 ): Promise<Result> {
   demandPositive("--workers", options.workers, "whole number");
+  if ((options.workers ?? 1) > MAX_WORKERS) {
+    throw new BatchproofError(
+      "limit_exceeded",
+      `--workers: expected at most ${MAX_WORKERS}; one per core is fastest`,
+    );
+  }
   if (options.signal?.aborted) throw new BatchproofError("cancelled", "the job was cancelled");
   const { server, workers } = options;
   const runner = server === undefined ? await embedded(workers) : await remote({ ...options, server });

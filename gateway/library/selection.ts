@@ -11,6 +11,7 @@ import type { InputBox, JobOptions, VerifyOptions } from "./options.js";
 
 /** A flat input of 8-bit values is drawn as a square if that has at least this side. */
 const MIN_DRAWN_SIDE = 8;
+const UNLABELLED = "labels: none, so each input must keep the class that the model predicts (--labels)";
 
 /** The inputs of a job, and what was learned while reading them. */
 export interface Selection {
@@ -25,7 +26,7 @@ export interface Selection {
 }
 
 export const listOf = (value?: number | readonly number[]) =>
-  value === undefined ? undefined : [value].flat();
+  value === undefined ? undefined : typeof value === "number" ? [value] : Array.from(value);
 
 function describe(model: LoadedModel, options: JobOptions) {
   const { network, inputShape, signature, layout, classNames, notes } = model.imported;
@@ -80,7 +81,7 @@ export async function selectBalls(
       layout: set.layout ?? null,
     },
     epsilon: epsilon instanceof Float64Array ? [...epsilon] : epsilon,
-    notes: [...notes, ...set.notes],
+    notes: [...notes, ...set.notes, ...(set.labels ? [] : [UNLABELLED])],
   };
 }
 
