@@ -2,7 +2,7 @@ import { describe, expect, it } from "vitest";
 import { boxAround } from "../checker/ball.js";
 import { CertificateChecker } from "../checker/certificate-checker.js";
 import { UNLIMITED } from "../core/budget.js";
-import { Engine } from "../core/engine.js";
+import { Engine, joinCases } from "../core/engine.js";
 import { leafSolverOf, loadSolver } from "../core/milp/index.js";
 import { type Ball, regionOfBall } from "../core/network/box.js";
 import { evaluate, type Network } from "../core/network/network.js";
@@ -73,6 +73,25 @@ describe.each(SHAPES)("the engine's certificates on %s networks", (shape) => {
       );
     }
     expect([...stages]).toEqual(expect.arrayContaining(["linear", "branch"]));
+  });
+
+  it("pass when the two cases of a cut are joined", () => {
+    let checked = 0;
+    for (const { network, centre, label, engine, property } of casesOf(shape)) {
+      const ball = { centre, epsilon: 0.4 };
+      for (const value of [1, network.inputSize + 1]) {
+        const cut = { value, at: value < network.inputSize ? centre[value] : 0 };
+        const [below, above] = (["below", "above"] as const).map((side) => {
+          const options = { budget: UNLIMITED, seed: 0, certificates: true, cuts: [{ ...cut, side }] };
+          const outcome = engine.decide(regionOfBall(ball), property, options);
+          return outcome.kind === "proved" ? outcome.certificate : undefined;
+        });
+        if (!below || !above) continue;
+        checkStored(network, joinCases(cut, below, above), ball, label);
+        checked++;
+      }
+    }
+    expect(checked).toBeGreaterThan(10);
   });
 
   it("pass for each member of a batch, at every split layer", () => {
