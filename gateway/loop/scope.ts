@@ -5,7 +5,7 @@ export class Scope {
   private readonly controller = new AbortController();
   private readonly tasks = new Set<Promise<void>>();
   private readonly parents: AbortSignal[];
-  readonly signal = this.controller.signal;
+  readonly signal: AbortSignal = this.controller.signal;
 
   constructor(...parents: (AbortSignal | undefined)[]) {
     setMaxListeners(0, this.signal);
