@@ -1,0 +1,139 @@
+"""Submits jobs and finds them again."""
+
+import os
+from collections.abc import Iterator
+from typing import Any, Self, Unpack
+
+from numpy.typing import ArrayLike
+
+from batchproof._channel import StrPath, load_security
+from batchproof._connection import Connection, hash_of
+from batchproof._errors import BatchproofError
+from batchproof._inputs import Clip, balls, boxes, per_feature
+from batchproof._job import Job
+from batchproof._model import encode_model
+from batchproof._results import Bracket, Status, Verdict, status_of
+from batchproof._settings import JobOptions, request_of
+from batchproof.v1 import gateway_pb2, job_pb2
+
+# Deleting another job can free a blob between its upload and the creation of ours.
+_UPLOAD_ATTEMPTS = 5
+
+
+class Client:
+    """A connection to the gateway at HOST:PORT. It dials on first use, and threads may share it.
+
+    An argument that is left out comes from its `BATCHPROOF_*` variable, as on the command line. Any host but
+    loopback is called over TLS, unless `insecure` is set. `patience` is how many seconds to wait for a server
+    that has answered before and has gone away.
+    """
+
+    def __init__(
+        self,
+        server: str | None = None,
+        *,
+        token: str | None = None,
+        tls_ca: StrPath | None = None,
+        tls_cert: StrPath | None = None,
+        tls_key: StrPath | None = None,
+        insecure: bool | None = None,
+        patience: float = 300,
+    ) -> None:
+        server = server or os.environ.get("BATCHPROOF_SERVER") or "127.0.0.1:50051"
+        security = load_security(
+            token=token, tls_ca=tls_ca, tls_cert=tls_cert, tls_key=tls_key, insecure=insecure
+        )
+        self._connection = Connection(server, security, patience)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """Hangs up. Jobs go on."""
+        self._connection.close()
+
+    def verify(
+        self,
+        model: StrPath,
+        inputs: ArrayLike,
+        labels: ArrayLike | None = None,
+        *,
+        epsilon: ArrayLike,
+        scale: float | None = None,
+        clip: Clip = "auto",
+        **options: Unpack[JobOptions],
+    ) -> Job[Verdict]:
+        """Starts a job that gives each input a verdict over the ball of radius `epsilon` around it.
+
+        `inputs` has one input per entry of its first axis, in the model's layout. They are divided by
+        `scale`, and `epsilon` (a number, or one per feature) is in the resulting units. By default uint8 is
+        divided by 255 and clipped to [0, 1], and floats are neither scaled nor clipped. With no labels, the
+        model's own predictions are verified.
+        """
+        input_set, interval = balls(inputs, labels, scale, clip)
+        radii = per_feature("epsilon", epsilon, tuple(input_set.shape))
+        return self._submit(model, input_set, job_pb2.JobSpec(epsilon=radii, clip=interval), options)
+
+    def verify_boxes(
+        self,
+        model: StrPath,
+        lower: ArrayLike,
+        upper: ArrayLike,
+        labels: ArrayLike | None = None,
+        **options: Unpack[JobOptions],
+    ) -> Job[Verdict]:
+        """As `verify`, over the box from `lower[i]` to `upper[i]` for each i. Nothing is scaled."""
+        return self._submit(model, boxes(lower, upper, labels), job_pb2.JobSpec(), options)
+
+    def radius(
+        self,
+        model: StrPath,
+        inputs: ArrayLike,
+        labels: ArrayLike | None = None,
+        *,
+        max_epsilon: float,
+        tolerance: float | None = None,
+        scale: float | None = None,
+        clip: Clip = "auto",
+        **options: Unpack[JobOptions],
+    ) -> Job[Bracket]:
+        """Starts a job that brackets each input's radius, by default to a hundredth of `max_epsilon`."""
+        input_set, interval = balls(inputs, labels, scale, clip)
+        search = job_pb2.RadiusSearch(max_epsilon=max_epsilon, tolerance=tolerance or 0)
+        return self._submit(model, input_set, job_pb2.JobSpec(radius=search, clip=interval), options)
+
+    def job(self, job_id: str, *, input_shape: tuple[int, ...] = (-1,)) -> Job[Verdict | Bracket]:
+        """A job that was submitted earlier. Its counterexamples are flat unless `input_shape` is given."""
+        return Job(self._connection, job_id, input_shape)
+
+    def jobs(self) -> Iterator[Status]:
+        """Every job on the server, newest first."""
+        request = gateway_pb2.ListJobsRequest()
+        while True:
+            page = self._connection.call(self._connection.api.ListJobs, request)
+            yield from map(status_of, page.jobs)
+            if not page.next_page_token:
+                return
+            request.page_token = page.next_page_token
+
+    def _submit(
+        self, model: StrPath, inputs: job_pb2.InputSet, region: job_pb2.JobSpec, options: JobOptions
+    ) -> Job[Any]:
+        request = request_of(options)
+        request.spec.MergeFrom(region)
+        blobs = encode_model(model), inputs.SerializeToString()
+        request.spec.model_hash, request.spec.inputs_hash = map(hash_of, blobs)
+        attempts_left = _UPLOAD_ATTEMPTS
+        while True:
+            for blob in blobs:
+                self._connection.upload(blob)
+            try:
+                job = self._connection.call(self._connection.api.CreateJob, request).job
+                return Job(self._connection, job.id, tuple(inputs.shape))
+            except BatchproofError as error:
+                attempts_left -= 1
+                if error.reason != "BLOB_NOT_FOUND" or attempts_left == 0:
+                    raise

@@ -1,0 +1,48 @@
+"""The one exception of this package."""
+
+import grpc
+
+from batchproof import _wire
+
+_ERROR_INFO_TYPE = "type.googleapis.com/google.rpc.ErrorInfo"
+
+
+class BatchproofError(Exception):
+    """Programs should rely on `code` and `reason`, such as `JOB_NOT_FOUND`. The text is for a person."""
+
+    def __init__(self, code: grpc.StatusCode, reason: str, message: str) -> None:
+        super().__init__(code, reason, message)
+        self.code = code
+        self.reason = reason
+        self.message = message
+
+    def __str__(self) -> str:
+        return self.message
+
+
+def invalid(message: str) -> BatchproofError:
+    return BatchproofError(grpc.StatusCode.INVALID_ARGUMENT, "INVALID_INPUT", message)
+
+
+def error_of(failure: grpc.RpcError, server: str) -> BatchproofError:
+    """The server's refusal, or an explanation of a status that gRPC itself gave."""
+    code, details = failure.code(), failure.details() or ""
+    if reason := _reason_of(failure):
+        return BatchproofError(code, reason, details)
+    # A server that dies in mid-call shows as a reset stream, under any of these codes.
+    reset = code == grpc.StatusCode.INTERNAL and "RST_STREAM" in details
+    if reset or code in (grpc.StatusCode.UNAVAILABLE, grpc.StatusCode.CANCELLED):
+        advice = "check that it is running, and that both sides agree on TLS"
+        message = f"cannot reach {server} ({details}); {advice}"
+        return BatchproofError(grpc.StatusCode.UNAVAILABLE, "UNREACHABLE", message)
+    return BatchproofError(code, code.name, f"{server}: {details}")
+
+
+def _reason_of(failure: grpc.RpcError) -> str:
+    """Reads `Status { details = 3: Any { type_url = 1, value = 2: ErrorInfo { reason = 1 } } }`."""
+    for key, value in failure.trailing_metadata() or ():
+        if key == "grpc-status-details-bin" and isinstance(value, bytes):
+            for detail in _wire.fields(value, 3):
+                if _wire.text(detail, 1) == _ERROR_INFO_TYPE:
+                    return _wire.text(detail, 2, 1)
+    return ""

@@ -1,0 +1,80 @@
+"""From arrays to an `InputSet`."""
+
+import math
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from batchproof._errors import invalid
+from batchproof.v1 import job_pb2
+
+Clip = tuple[float, float] | Literal["auto"] | None
+
+_PIXEL_SCALE = 255
+
+
+def balls(
+    inputs: ArrayLike, labels: ArrayLike | None, scale: float | None, clip: Clip
+) -> tuple[job_pb2.InputSet, job_pb2.Interval | None]:
+    """The balls' centres, and the range to which the balls are clipped."""
+    values = _stack("inputs", inputs)
+    is_pixels = values.dtype == np.uint8
+    if scale is None:
+        # Unscaled pixels would make every ball 255 times too small, and nearly every input robust.
+        if values.dtype.kind in "iu" and not is_pixels:
+            raise invalid(f"the inputs are {values.dtype}: give scale=255 if they are pixels, or scale=1")
+        scale = _PIXEL_SCALE if is_pixels else 1
+    if not (math.isfinite(scale) and scale > 0):
+        raise invalid(f"scale must be a finite number above 0, but is {scale}")
+    if clip == "auto":
+        clip = (0, 1) if is_pixels and scale == _PIXEL_SCALE else None
+
+    centres = np.divide(values, scale, out=np.empty(values.shape, "<f4"), dtype=np.float64)
+    message = job_pb2.InputSet(
+        shape=values.shape[1:], centres=centres.tobytes(), labels=_labels(labels, len(values))
+    )
+    return message, None if clip is None else job_pb2.Interval(lower=clip[0], upper=clip[1])
+
+
+def boxes(lower: ArrayLike, upper: ArrayLike, labels: ArrayLike | None) -> job_pb2.InputSet:
+    low, high = _stack("lower", lower), _stack("upper", upper)
+    if low.shape != high.shape:
+        raise invalid(f"lower has the shape {low.shape} and upper {high.shape}; they must be the same")
+    ends = job_pb2.Boxes(lower=low.astype("<f8").tobytes(), upper=high.astype("<f8").tobytes())
+    return job_pb2.InputSet(shape=low.shape[1:], boxes=ends, labels=_labels(labels, len(low)))
+
+
+def per_feature(name: str, given: ArrayLike, shape: tuple[int, ...]) -> list[float]:
+    """One number, or an array that broadcasts to the shape of one input."""
+    values = np.asarray(given, dtype=np.float64)
+    if values.size == 1:
+        return [values.item()]
+    try:
+        return [float(value) for value in np.broadcast_to(values, shape).flat]
+    except ValueError:
+        raise invalid(f"{name} has the shape {values.shape}, but one input has {shape}") from None
+
+
+def _stack(name: str, given: ArrayLike) -> NDArray[Any]:
+    values = np.asarray(given)
+    if values.dtype.kind not in "biuf":
+        raise invalid(f"{name} must hold real numbers, but holds {values.dtype}")
+    if values.ndim < 2 or values.size == 0:
+        expected = "at least one input along the first axis (x[None] for a single one)"
+        raise invalid(f"{name} has the shape {values.shape}; expected {expected}")
+    return values
+
+
+def _labels(given: ArrayLike | None, count: int) -> list[int]:
+    if given is None:
+        return []
+    labels = np.asarray(given)
+    if labels.shape not in ((count,), (count, 1)):
+        expected = f"one class number for each of the {count} inputs (argmax of one-hot rows)"
+        raise invalid(f"labels has the shape {labels.shape}; expected {expected}")
+    if labels.dtype.kind in "biuf":
+        numbers = labels.astype(np.float64).ravel()
+        if np.all((numbers >= 0) & (numbers < 2**32) & (numbers == np.floor(numbers))):
+            return [int(number) for number in numbers]
+    raise invalid("each label must be the number of a class: a whole number, 0 or more")

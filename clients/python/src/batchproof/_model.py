@@ -1,0 +1,49 @@
+"""Packs an ONNX file with the side files that hold its weights."""
+
+import gzip
+import zlib
+from pathlib import Path
+
+from batchproof import _wire
+from batchproof._channel import StrPath
+from batchproof._errors import invalid
+from batchproof.v1 import job_pb2
+
+# Field numbers of onnx.proto, from ModelProto to TensorProto.external_data: the graph's initializers, and the
+# tensors in its nodes' attributes.
+_EXTERNAL_DATA = ((7, 5, 13), (7, 1, 5, 5, 13))
+_KEY, _VALUE = 1, 2
+
+
+def encode_model(model: StrPath) -> bytes:
+    path = Path(model)
+    content = _read(path, f"{path}: check the model's path")
+    try:
+        if content.startswith(b"\x1f\x8b"):
+            content = gzip.decompress(content)
+        names = _side_file_names(content)
+    except (ValueError, OSError, EOFError, zlib.error) as error:
+        raise invalid(f"{path} is not an ONNX file ({error}); export the model again") from None
+
+    message = job_pb2.Model()
+    message.files.add(name=path.name, content=content)
+    folder = path.parent.resolve()
+    for name in names:
+        # A model from elsewhere must not make this client upload any file that it names.
+        if "\0" in name or not (side := (folder / name).resolve()).is_relative_to(folder):
+            raise invalid(f"{path}: the side file {name!r} is not inside the model's folder; copy it there")
+        advice = f"{path}: its weights are in {name!r}; put that beside the model"
+        message.files.add(name=name, content=_read(side, advice))
+    return message.SerializeToString()
+
+
+def _side_file_names(model: bytes) -> list[str]:
+    entries = (entry for route in _EXTERNAL_DATA for entry in _wire.fields(model, *route))
+    return sorted({_wire.text(entry, _VALUE) for entry in entries if _wire.text(entry, _KEY) == "location"})
+
+
+def _read(path: Path, advice: str) -> bytes:
+    try:
+        return path.read_bytes()
+    except OSError as error:
+        raise invalid(f"{advice} ({error.strerror})") from None

@@ -1,0 +1,136 @@
+"""What jobs give, as plain values."""
+
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from batchproof.v1 import gateway_pb2, job_pb2, verdict_pb2
+
+Answer = Literal["robust", "not_robust", "unknown"]
+Proof = Literal["checked", "solver"]
+State = Literal["queued", "running", "succeeded", "failed", "cancelled", "unknown"]
+
+_ANSWERS: dict[int, Answer] = {
+    verdict_pb2.VERDICT_KIND_ROBUST: "robust",
+    verdict_pb2.VERDICT_KIND_NOT_ROBUST: "not_robust",
+}
+_PROOFS: dict[int, Proof] = {
+    verdict_pb2.PROOF_KIND_CHECKED: "checked",
+    verdict_pb2.PROOF_KIND_SOLVER: "solver",
+}
+_STATES: dict[int, State] = {
+    gateway_pb2.JOB_STATE_QUEUED: "queued",
+    gateway_pb2.JOB_STATE_RUNNING: "running",
+    gateway_pb2.JOB_STATE_SUCCEEDED: "succeeded",
+    gateway_pb2.JOB_STATE_FAILED: "failed",
+    gateway_pb2.JOB_STATE_CANCELLED: "cancelled",
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Result:
+    index: int
+    """The input's position, from 0."""
+    label: int
+    predicted: int
+    seconds: float
+    proof: Proof | None
+    reason: str | None
+    """Why the verdict is unknown, or the bracket wider than the tolerance."""
+    counterexample: NDArray[np.float32] | None = field(repr=False, compare=False)
+    """In the shape of one input: scaled, and before `mean` and `std`."""
+    counterexample_class: int | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Verdict(_Result):
+    """The answer for one input."""
+
+    verdict: Answer
+    stage: str
+    """What decided it, such as `misclassified`, `linear` or `branch`."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Bracket(_Result):
+    """What a radius job found for one input."""
+
+    proved_up_to: float | None
+    """The largest radius proved. None if none was, not even 0."""
+    refuted_at: float | None
+    """The smallest radius whose ball holds the counterexample. None if nothing was refuted."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Status:
+    """A job as it stood. While it runs, the counts may lag the results by a second."""
+
+    id: str
+    name: str
+    state: State
+    created: datetime
+    inputs: int
+    robust: int
+    not_robust: int
+    unknown: int
+    seconds: float | None
+    """From its creation to its end, if it has ended."""
+    notes: tuple[str, ...]
+    """What to know of how the model was read."""
+    failure: str | None
+    spec: job_pb2.JobSpec = field(repr=False, compare=False)
+    """The effective settings."""
+
+
+def point_of(data: bytes, shape: tuple[int, ...]) -> NDArray[np.float32]:
+    return np.frombuffer(data, "<f4").astype(np.float32).reshape(shape)
+
+
+def verdict_of(message: verdict_pb2.Verdict, shape: tuple[int, ...]) -> Verdict:
+    answer = _ANSWERS.get(message.kind, "unknown")
+    return Verdict(**vars(_common(message, shape)), verdict=answer, stage=message.stage)
+
+
+def bracket_of(message: verdict_pb2.Bracket, shape: tuple[int, ...]) -> Bracket:
+    return Bracket(
+        **vars(_common(message, shape)),
+        proved_up_to=message.proved_up_to if message.HasField("proved_up_to") else None,
+        refuted_at=message.refuted_at if message.HasField("refuted_at") else None,
+    )
+
+
+def status_of(job: gateway_pb2.Job) -> Status:
+    counts = job.summary if job.HasField("summary") else job.progress
+    created = job.create_time.ToDatetime(UTC)
+    return Status(
+        id=job.id,
+        name=job.display_name,
+        state=_STATES.get(job.state, "unknown"),
+        created=created,
+        inputs=counts.inputs,
+        robust=counts.robust,
+        not_robust=counts.not_robust,
+        unknown=counts.unknown,
+        seconds=(job.end_time.ToDatetime(UTC) - created).total_seconds()
+        if job.HasField("end_time")
+        else None,
+        notes=tuple(job.summary.notes),
+        failure=job.failure.message or None,
+        spec=job.spec,
+    )
+
+
+def _common(message: verdict_pb2.Verdict | verdict_pb2.Bracket, shape: tuple[int, ...]) -> _Result:
+    return _Result(
+        index=message.index,
+        label=message.label,
+        predicted=message.predicted,
+        seconds=message.seconds,
+        proof=_PROOFS.get(message.proof),
+        reason=message.reason or None,
+        counterexample=point_of(message.counterexample, shape) if message.counterexample else None,
+        counterexample_class=message.counterexample_class if message.counterexample else None,
+    )

@@ -1,0 +1,77 @@
+"""From keyword arguments to a `CreateJobRequest`."""
+
+import uuid
+from collections.abc import Mapping, Sequence
+from typing import Literal, TypedDict, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from batchproof._errors import invalid
+from batchproof.v1 import gateway_pb2, job_pb2
+
+Value = TypeVar("Value")
+
+_STRATEGIES = {
+    "auto": job_pb2.STRATEGY_AUTO,
+    "batch": job_pb2.STRATEGY_BATCH,
+    "single": job_pb2.STRATEGY_SINGLE,
+}
+_BOUNDS = {"lp": job_pb2.BOUNDS_METHOD_LP, "milp": job_pb2.BOUNDS_METHOD_MILP}
+
+
+class JobOptions(TypedDict, total=False):
+    """The keyword arguments that every kind of job takes."""
+
+    mean: ArrayLike
+    """With `std`, normalisation that the model does not do itself: one value, or one per channel."""
+    std: ArrayLike
+    channels_last: bool
+    """Whether `mean` and `std` run along the last axis of an input rather than the first."""
+    strategy: Literal["auto", "batch", "single"]
+    bounds: Literal["lp", "milp"]
+    split_layer: int
+    max_batch: int
+    timeout: float
+    """Seconds for each input, 60 by default."""
+    seed: int
+    certificates: bool
+    name: str
+    """Shown in lists of jobs."""
+    class_names: Sequence[str]
+    """Shown in the report."""
+    request_id: str
+    """Submitting the same job under the same ID again gives the existing job. A fresh UUID by default."""
+
+
+def request_of(options: JobOptions) -> gateway_pb2.CreateJobRequest:
+    # Python does not check these at run time, and a mistyped `std` would verify another problem.
+    if unknown := sorted(options.keys() - JobOptions.__optional_keys__):
+        raise TypeError(f"unexpected keyword argument {unknown[0]!r}")
+    spec = job_pb2.JobSpec(
+        strategy=_choose("strategy", _STRATEGIES, options.get("strategy", "auto")),
+        bounds=_choose("bounds", _BOUNDS, options.get("bounds", "lp")),
+        split_layer=options.get("split_layer"),
+        max_batch=options.get("max_batch", 0),
+        timeout_seconds=options.get("timeout", 0),
+        seed=options.get("seed", 0),
+        certificates=options.get("certificates", False),
+    )
+    if options.get("timeout") == 0:
+        raise invalid("timeout must be above 0")
+    if "mean" in options or "std" in options:
+        spec.normalisation.mean.extend(np.ravel(options.get("mean", ())).tolist())
+        spec.normalisation.std.extend(np.ravel(options.get("std", ())).tolist())
+        spec.normalisation.channels_last = options.get("channels_last", False)
+    return gateway_pb2.CreateJobRequest(
+        request_id=options.get("request_id") or str(uuid.uuid4()),
+        spec=spec,
+        display_name=options.get("name", ""),
+        class_names=options.get("class_names", ()),
+    )
+
+
+def _choose(option: str, choices: Mapping[str, Value], name: str) -> Value:
+    if name not in choices:
+        raise invalid(f"{option}: expected one of {', '.join(choices)}, but got {name!r}")
+    return choices[name]
