@@ -1,0 +1,17 @@
+#!/usr/bin/env bash
+# The Go client: its stubs are current, it passes gofmt and go vet, and its example works against a real gateway.
+set -euo pipefail
+folder=$(mktemp -d)
+trap 'rm -rf "$folder"' EXIT
+
+node scripts/generate-go.js "$folder"
+if ! diff -r clients/go/gen "$folder"; then
+  echo "the Go client is out of date: run npm run generate" >&2
+  exit 1
+fi
+
+cd clients/go
+diff /dev/null <(gofmt -d . 2>&1)
+go mod tidy -diff
+go vet ./...
+go test -count=1 ./...
