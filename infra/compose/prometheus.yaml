@@ -1,0 +1,9 @@
+global:
+  scrape_interval: 10s
+
+scrape_configs:
+  - job_name: batchproof
+    # Keeps the job and instance of the service that measured, in place of the collector's.
+    honor_labels: true
+    static_configs:
+      - targets: ["collector:8889"]

@@ -1,0 +1,66 @@
+{{- range $name, $port := include "batchproof.ports" . | fromYaml }}
+{{- $own := get $.Values $name }}
+{{- $scraped := and (eq $name "gateway") $.Values.telemetry.prometheus }}
+{{- /* Kubernetes' gRPC probe cannot speak TLS. A service listens only from when it is ready until it drains. */}}
+{{- $probe := printf "%s: { port: %v }" (empty $.Values.tlsSecret | ternary "grpc" "tcpSocket") $port }}
+---
+apiVersion: apps/v1
+kind: Deployment
+metadata:
+  {{- include "batchproof.metadata" (list $ $name) | nindent 2 }}
+spec:
+  {{- if not (and (eq $name "batcher") $.Values.autoscaling.enabled) }}
+  replicas: {{ dig "replicas" 1 $own }}
+  {{- end }}
+  {{- if eq $name "clusterer" }}
+  # Calls must never be spread over two clusterers.
+  strategy: { type: Recreate }
+  {{- end }}
+  selector:
+    matchLabels:
+      {{- include "batchproof.selector" (list $ $name) | nindent 6 }}
+  template:
+    metadata:
+      labels:
+        {{- include "batchproof.selector" (list $ $name) | nindent 8 }}
+      {{- $scrape := ternary (dict "prometheus.io/scrape" "true" "prometheus.io/port" "9464") dict $scraped }}
+      annotations: {{ merge dict ($own.podAnnotations | default dict) $scrape | toJson }}
+    spec:
+      {{- include "batchproof.pod" $ | nindent 6 }}
+      {{- with pick $own "nodeSelector" "tolerations" "affinity" }}
+      {{- toYaml . | nindent 6 }}
+      {{- end }}
+      # The pause before SIGTERM, the drain, and time to close.
+      terminationGracePeriodSeconds: {{ add 5 $.Values.drainSeconds 10 }}
+      containers:
+        - name: {{ $name }}
+          image: "{{ required "set image.repository to where you pushed the image" $.Values.image.repository }}:{{ $.Values.image.tag | default $.Chart.AppVersion }}"
+          imagePullPolicy: {{ $.Values.image.pullPolicy }}
+          args:
+            - service
+            - {{ $name }}
+            - --port={{ $port }}
+            - --drain-seconds={{ $.Values.drainSeconds }}
+            {{- range $own.extraArgs }}
+            - {{ quote . }}
+            {{- end }}
+          env:
+            {{- include "batchproof.environment" (list $ $name) | trim | nindent 12 }}
+          ports:
+            - { name: grpc, containerPort: {{ $port }} }
+            {{- if $scraped }}
+            - { name: metrics, containerPort: 9464 }
+            {{- end }}
+          # A service waits up to two minutes for NATS.
+          startupProbe: { {{ $probe }}, periodSeconds: 2, timeoutSeconds: 2, failureThreshold: 75 }
+          readinessProbe: { {{ $probe }}, periodSeconds: 5, timeoutSeconds: 5 }
+          livenessProbe: { {{ $probe }}, periodSeconds: 10, timeoutSeconds: 10, failureThreshold: 6 }
+          {{- if ne $name "batcher" }}
+          # Serves on until the Service has stopped sending callers.
+          lifecycle:
+            preStop:
+              exec: { command: [sleep, "5"] }
+          {{- end }}
+          resources: {{ toJson $own.resources }}
+          {{- include "batchproof.container" $ | nindent 10 }}
+{{- end }}
