@@ -7,7 +7,7 @@ import { type CallHook, encode } from "./service.js";
 import { statusOf } from "./status.js";
 
 /** Any of grpc-js's four kinds of call. The method's definition says which parts exist. */
-type Call = ServerDuplexStream<Buffer, Buffer> & { readonly request: Buffer };
+type Call = ServerDuplexStream<Buffer, Buffer> & { readonly request?: Buffer };
 
 export interface HandlerContext {
   readonly service: string;
@@ -39,7 +39,10 @@ export function handlerOf(
   }
 
   async function answer(call: Call, signal: AbortSignal): Promise<Buffer | undefined> {
-    const result = invoke(method.requestStream ? requests(call, signal) : decode(call.request), signal);
+    const result = invoke(
+      method.requestStream ? requests(call, signal) : decode(call.request as Buffer),
+      signal,
+    );
     if (!method.responseStream) return encode(method.responseType, await result);
     for await (const response of result as AsyncIterable<unknown>) {
       signal.throwIfAborted();
@@ -72,7 +75,7 @@ export function handlerOf(
       calls.delete(controller);
     }
   }
-  return handle as handleBidiStreamingCall<Buffer, Buffer>;
+  return handle;
 }
 
 function headersOf(metadata: Metadata): Record<string, string> {
