@@ -24,7 +24,7 @@ export async function verifyInMiniBatches(job: Job, members: Member[], layers: L
     await job.keepBusy(async () => {
       if (tree.isEmpty) return "done";
       const { size, joint } = await job.chooseSize(label);
-      const batch = await tree.take(size, !joint);
+      const batch = await tree.take(size, job.isAuto);
       if (batch.length > 0) await batches.run(batch, joint ? splitLayer : undefined, true);
       return "more";
     });

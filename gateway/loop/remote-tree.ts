@@ -28,7 +28,10 @@ export class RemoteTree {
     this.sequence = 0;
   }
 
-  /** Removes up to `size` neighbours, or none once the tree is empty. Takes go one at a time, so each can be repeated. */
+  /**
+   * Removes up to `size` neighbours, or none once the tree is empty. Without `fill` they are one subtree.
+   * Takes go one at a time, so that each can be repeated.
+   */
   take(size: number, fill: boolean): Promise<Member[]> {
     const batch = this.queue.then(() => this.takeNow(size, fill));
     this.queue = batch.catch(() => {});

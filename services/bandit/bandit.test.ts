@@ -53,6 +53,18 @@ describe("the bandit", () => {
     expect(simulate(Strategy.AUTO, 32, velocity, ({ size }) => size === 32)).toBeGreaterThan(0.9);
   });
 
+  it("recovers from the low rewards of cold workers", () => {
+    let batches = 0;
+    const velocity = ({ joint }: ChooseSizeResponse) => (joint ? 300 : batches % 200 < 12 ? 50 : 500);
+    const isBest = ({ joint }: ChooseSizeResponse) => !joint;
+    const counting = (choice: ChooseSizeResponse) => {
+      const reward = velocity(choice);
+      batches++;
+      return reward;
+    };
+    expect(simulate(Strategy.AUTO, 32, counting, isBest)).toBeGreaterThan(0.85);
+  });
+
   it("draws Gamma variates with the right mean and variance", () => {
     const random = seededRandom(1);
     const draws = Array.from({ length: 20000 }, () => gamma(2.5, random));

@@ -19,6 +19,13 @@ export class Rewards {
     this.count++;
     this.mean += (reward - this.mean) / this.count;
   }
+
+  /** Lets what is known weigh no more than `count` rewards against those to come. */
+  fadeTo(count: number): void {
+    if (this.count <= count) return;
+    this.scatter *= count / this.count;
+    this.count = count;
+  }
 }
 
 /** Mean-variance Thompson sampling: the arm whose draw of `ρ·θ − 1/τ` is largest. Each arm has a reward. */

@@ -12,9 +12,20 @@ const SOLO_SIZE = 8;
 /** In `auto`, a size is tried only while the next smaller one reaches this share of the best velocity. */
 const PROMISING = 0.6;
 
+/** An arm gets another turn once the job is this many times as old as at its last one, and a few choices older. */
+const STALE = { factor: 1.5, choices: 6 };
+
+/** The rewards that an arm of `auto` remembers. Its first are from cold workers, and several times too low. */
+const MEMORY = 16;
+
+const isStale = (then: number, now: number): boolean => now > STALE.factor * then + STALE.choices;
+
 interface Arm extends ChooseSizeResponse {
   readonly rewards: Rewards;
-  offered: boolean;
+  /** The number of the choice at which it was last offered. 0 if it never was. */
+  offeredAt: number;
+  /** The number of the batch that last rewarded it. */
+  rewardedAt: number;
 }
 
 /** The largest size of each bucket: 2, 4, 6 … for `batch`, and 4, 8, 16 … for `auto`. */
@@ -30,6 +41,7 @@ export class SizeChooser {
   private readonly auto: boolean;
   private readonly arms: Arm[];
   private choices = 0;
+  private batches = 0;
 
   constructor(
     { strategy, maxBatch }: Pick<JobSpec, "strategy" | "maxBatch">,
@@ -38,7 +50,12 @@ export class SizeChooser {
     this.auto = strategy === Strategy.AUTO;
     const joint = bucketsOf(maxBatch, this.auto).map((size) => ({ size, joint: true }));
     const solo = this.auto ? [{ size: SOLO_SIZE, joint: false }] : [];
-    this.arms = [...solo, ...joint].map((arm) => ({ ...arm, rewards: new Rewards(), offered: false }));
+    this.arms = [...solo, ...joint].map((arm) => ({
+      ...arm,
+      rewards: new Rewards(),
+      offeredAt: 0,
+      rewardedAt: 0,
+    }));
   }
 
   /** The reward goes to the bucket of the batch's actual size. */
@@ -47,26 +64,28 @@ export class SizeChooser {
     const arm = this.arms.find((arm) =>
       splitLayer === undefined ? !arm.joint : arm.joint && size <= arm.size,
     );
-    arm?.rewards.add(velocity);
+    if (!arm) return;
+    this.batches++;
+    if (this.auto) arm.rewards.fadeTo(isStale(arm.rewardedAt + 1, this.batches) ? 0 : MEMORY);
+    arm.rewards.add(velocity);
+    arm.rewardedAt = this.batches;
   }
 
   choose(): ChooseSizeResponse {
     const arm = this.pick(this.auto ? this.promisingArms() : this.arms);
-    arm.offered = true;
+    arm.offeredAt = this.choices;
     return { size: arm.size, joint: arm.joint };
   }
 
   private pick(arms: Arm[]): Arm {
     this.choices++;
-    const untried = arms.find(({ offered, rewards }) => !offered && rewards.count === 0);
+    const untried = arms.find(({ offeredAt, rewards }) => offeredAt === 0 && rewards.count === 0);
     if (untried) return untried;
     const known = arms.filter(({ rewards }) => rewards.count > 0);
     if (known.length === 0) return arms[this.auto ? 0 : this.choices % arms.length];
-    // An arm's first reward may have come from a cold worker, or never, if the tree gave a smaller batch.
-    // So the least known arm gets another turn, ever more rarely.
-    if (this.choices >= 8 && Number.isInteger(Math.log2(this.choices))) {
-      return arms.reduce((least, arm) => (arm.rewards.count < least.rewards.count ? arm : least));
-    }
+    // An arm may have had bad luck, or no reward at all if the tree gave a smaller batch.
+    const stale = arms.find(({ offeredAt }) => isStale(offeredAt, this.choices));
+    if (stale) return stale;
     const rewards = known.map((arm) => arm.rewards);
     return known[sampleBest(rewards, this.random)];
   }
