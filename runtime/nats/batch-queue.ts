@@ -81,7 +81,8 @@ export class BatchQueue implements Batcher {
     let result: Parcel | undefined;
     try {
       for (let stored = (await traffic.inherited).has(resultSubject); ; stored = true) {
-        if (stored && !result) result = await this.storedResult(resultSubject, signal);
+        if (stored && !result)
+          result = await nats.message(STREAM.results, { last_by_subj: resultSubject }, signal);
         const body = result && (await unpack(this.jetStream, result));
         if (result && body) return { result, body };
         // Its body is gone, and a batcher would take it for an answer.
@@ -120,11 +121,6 @@ export class BatchQueue implements Batcher {
       stopListening();
       this.waiters.delete(resultSubject);
     }
-  }
-
-  private async storedResult(last_by_subj: string, signal: AbortSignal): Promise<Parcel | undefined> {
-    const message = await this.jetStream.nats.message(STREAM.results, { last_by_subj }, signal);
-    return message && { data: message.data, headers: message.header };
   }
 
   private async findVanished(): Promise<void> {

@@ -8,14 +8,13 @@ import {
   type JetStreamManager,
   type Msg,
   type MsgHdrs,
-  type MsgRequest,
   type NatsConnection,
   NatsError,
-  type StoredMsg,
 } from "nats";
 import { BatchproofError, messageOf } from "../../core/errors.js";
 import type { Logger } from "../telemetry/logger.js";
 import { connectionOptions, type NatsSettings } from "./settings.js";
+import { getMessage, type MessageQuery, type StoredMessage } from "./stored-message.js";
 
 const REQUEST_TIMEOUT_MS = 4000;
 const DEFAULT_MAX_PAYLOAD = 2 ** 20;
@@ -27,7 +26,6 @@ const PATIENCE_MS = 120_000;
 /** Codes of JetStream's API errors. */
 export const JETSTREAM_ERROR = {
   noPeers: 10005,
-  noMessage: 10037,
   streamNotFound: 10059,
   wrongSequence: 10071,
   /** On a cluster, while another write to the subject is in flight. */
@@ -118,17 +116,14 @@ export class Nats {
   }
 
   /** One stored message, read from the stream's leader so that it is never stale. */
-  message(stream: string, query: MsgRequest, signal?: AbortSignal): Promise<StoredMsg | undefined> {
-    return this.retry(() => this.manager.streams.getMessage(stream, query), signal).catch((error) => {
-      if (jetStreamErrorOf(error) === JETSTREAM_ERROR.noMessage) return undefined;
-      throw error;
-    });
+  message(stream: string, query: MessageQuery, signal?: AbortSignal): Promise<StoredMessage | undefined> {
+    return this.retry(() => getMessage(this.core, stream, query, REQUEST_TIMEOUT_MS), signal);
   }
 
   /** The stored messages of a subject that follow a sequence number, in order. */
-  async *messages(stream: string, subject: string, after: number): AsyncGenerator<StoredMsg> {
+  async *messages(stream: string, subject: string, after: number): AsyncGenerator<StoredMessage> {
     for (let seq = after + 1; ; ) {
-      const message = await this.message(stream, { seq, next_by_subj: subject } as MsgRequest);
+      const message = await this.message(stream, { seq, next_by_subj: subject });
       if (!message) return;
       yield message;
       seq = message.seq + 1;

@@ -7,13 +7,16 @@ import { type JobRow, JobTable } from "./job-table.js";
 import { type JetStream, purgeTraffic, STREAM, subject } from "./layout.js";
 
 /** Logs whose keys are held in memory. Another one is read again when it is next written to. */
-const CACHED_LOGS = 128;
+const CACHED_LOGS = 256;
+
+/** A job that was there this recently is not looked up again for each use of its log. */
+const SEEN_MS = 1000;
 
 /** The store of a distributed deployment, which any number of gateways share. The connection is the caller's. */
 export class JetStreamStore implements Store {
   private readonly table: JobTable;
-  /** By the job's life, least recently used first. */
-  private readonly logs = new Map<string, JobLog>();
+  /** By job, least recently seen first. */
+  private readonly logs = new Map<string, { life: string; log: JobLog; seenAt: number }>();
 
   constructor(private readonly jetStream: JetStream) {
     this.table = new JobTable(jetStream);
@@ -49,7 +52,15 @@ export class JetStreamStore implements Store {
   }
 
   async getJob(id: string): Promise<JobRow | undefined> {
-    return this.table.get(checkName(id));
+    const row = await this.table.get(checkName(id));
+    const known = this.logs.get(id);
+    this.logs.delete(id);
+    if (!row) return undefined;
+    const log = known?.life === row.life ? known.log : new JobLog(this.jetStream.nats, id, row.life);
+    this.logs.set(id, { life: row.life, log, seenAt: performance.now() });
+    const [oldest] = this.logs.keys();
+    if (this.logs.size > CACHED_LOGS) this.logs.delete(oldest);
+    return row;
   }
 
   async listJobs(filter: { readonly openOnly?: boolean } = {}): Promise<StoredJob[]> {
@@ -68,7 +79,7 @@ export class JetStreamStore implements Store {
     const row = await this.getJob(id);
     if (!row) return false;
     await this.table.delete(row);
-    this.logs.delete(row.life);
+    this.logs.delete(id);
     await this.jetStream.nats.purge(STREAM.log, subject.log(id, row.life, "*"));
     await purgeTraffic(this.jetStream, id);
     for (const hash of await this.unused(row.blobs)) await this.jetStream.blobs.delete(hash);
@@ -100,14 +111,9 @@ export class JetStreamStore implements Store {
   }
 
   private async logOf(jobId: string): Promise<JobLog | undefined> {
-    const row = await this.getJob(jobId);
-    if (!row) return undefined;
-    const log = this.logs.get(row.life) ?? new JobLog(this.jetStream.nats, jobId, row.life);
-    this.logs.delete(row.life);
-    this.logs.set(row.life, log);
-    const [oldest] = this.logs.keys();
-    if (this.logs.size > CACHED_LOGS) this.logs.delete(oldest);
-    return log;
+    const known = this.logs.get(jobId);
+    if (!known || performance.now() - known.seenAt > SEEN_MS) await this.getJob(jobId);
+    return this.logs.get(jobId)?.log;
   }
 
   private async unused(hashes: readonly string[]): Promise<string[]> {

@@ -2,8 +2,12 @@ import { BatchproofError } from "../../core/errors.js";
 import type { LogEntry, NewEntry } from "../store/store.js";
 import { isConflict, type Nats } from "./connection.js";
 import { STREAM, subject } from "./layout.js";
+import type { StoredMessage } from "./stored-message.js";
 
-/** A cursor is the message's sequence number times this, plus the entry's place in the message. */
+/**
+ * Message n has the cursors from n times this. Its entries take the last of them, so that a reader's cursor
+ * shows whether it has finished the message.
+ */
 const ENTRIES_PER_MESSAGE = 1024;
 const INLINE_ATTACHMENT_BYTES = 4096;
 
@@ -51,18 +55,21 @@ export class JobLog {
       } catch (error) {
         if (!isConflict(error)) throw error;
         await this.catchUp();
-        if (this.last === expect.lastSubjectSequence)
-          throw new BatchproofError("not_found", "the job has been deleted");
+        // The job has just been deleted, or a new leader of the stream is not up to date yet.
+        if (this.last === expect.lastSubjectSequence) {
+          throw new BatchproofError("unavailable", "the job's log does not end where it should; try again");
+        }
       }
     }
   }
 
   async read(after: number, limit: number): Promise<LogEntry[]> {
     const found: LogEntry[] = [];
-    const before = Math.max(0, Math.floor(after / ENTRIES_PER_MESSAGE) - 1);
+    const before = Math.max(0, Math.floor((after + 1) / ENTRIES_PER_MESSAGE) - 1);
     for await (const message of this.nats.messages(STREAM.log, this.entries, before)) {
-      for (const [place, { key, data }] of message.json<StoredEntry[]>().entries()) {
-        const cursor = message.seq * ENTRIES_PER_MESSAGE + place;
+      const page = pageOf(message);
+      for (const [place, { key, data }] of page.entries()) {
+        const cursor = (message.seq + 1) * ENTRIES_PER_MESSAGE - page.length + place;
         if (cursor > after) found.push({ cursor, key, data: Buffer.from(data, "base64") });
       }
       if (found.length >= limit) break;
@@ -74,7 +81,7 @@ export class JobLog {
     if (!this.sequenceOf.has(key)) await this.catchUp();
     const seq = this.sequenceOf.get(key);
     const message = seq === undefined ? undefined : await this.nats.message(STREAM.log, { seq });
-    const attachment = message?.json<StoredEntry[]>().find((entry) => entry.key === key)?.attachment;
+    const attachment = message && pageOf(message).find((entry) => entry.key === key)?.attachment;
     if (attachment === undefined) return undefined;
     if (typeof attachment === "string") return Buffer.from(attachment, "base64");
     const chunks: Uint8Array[] = [];
@@ -111,7 +118,7 @@ export class JobLog {
 
   private async catchUp(): Promise<void> {
     for await (const message of this.nats.messages(STREAM.log, this.entries, this.last)) {
-      this.note(message.seq, message.json());
+      this.note(message.seq, pageOf(message));
     }
   }
 
@@ -119,6 +126,10 @@ export class JobLog {
     for (const { key } of page) this.sequenceOf.set(key, sequence);
     this.last = Math.max(this.last, sequence);
   }
+}
+
+function pageOf(message: StoredMessage): StoredEntry[] {
+  return JSON.parse(message.data.toString());
 }
 
 function base64(bytes: Uint8Array): string {

@@ -1,8 +1,8 @@
 import { randomUUID } from "node:crypto";
-import type { StoredMsg } from "nats";
 import type { JobRecord, StoredJob } from "../store/store.js";
 import { compareAndSet } from "./compare-and-set.js";
 import { BUCKET, type JetStream } from "./layout.js";
+import type { StoredMessage } from "./stored-message.js";
 
 const STREAM = `KV_${BUCKET.jobs}`;
 const PREFIX = `$KV.${BUCKET.jobs}.`;
@@ -72,8 +72,8 @@ export class JobTable {
   }
 }
 
-function rowOf(message: StoredMsg): JobRow {
-  const { life, blobs, open, data } = message.json<Omit<JobRow, "data"> & { data: string }>();
+function rowOf(message: StoredMessage): JobRow {
+  const { life, blobs, open, data } = JSON.parse(message.data.toString());
   const id = message.subject.slice(PREFIX.length);
   return { id, life, blobs, open, data: Buffer.from(data, "base64"), revision: message.seq };
 }

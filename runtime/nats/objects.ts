@@ -1,4 +1,5 @@
-import { ErrorCode, NatsError, type ObjectInfo, type ObjectStore } from "nats";
+import { createHash } from "node:crypto";
+import type { ObjectInfo, ObjectStore } from "nats";
 import { isConflict, type Nats } from "./connection.js";
 
 /** The client sends all of an object at once under one time-out, so larger values are stored in parts. */
@@ -57,7 +58,7 @@ export class Objects {
     if (size === undefined) return undefined;
     const bytes = new Uint8Array(size);
     for (let part = 0; part < partsOf(size); part++) {
-      const data = await this.nats.retry(() => inTime(this.store.getBlob(`${name}/${part}`)));
+      const data = await this.read(`${name}/${part}`);
       if (!data) return undefined;
       bytes.set(data, part * PART_BYTES);
     }
@@ -76,6 +77,23 @@ export class Objects {
       await this.nats.retry(() => this.store.delete(partAt(subject)));
       await this.nats.purge(`OBJ_${this.bucket}`, subject);
     }
+  }
+
+  /** The client's own reader hashes in JavaScript, and waits for ever for an object that is deleted meanwhile. */
+  private async read(part: string): Promise<Uint8Array | undefined> {
+    const info = await this.info(part);
+    if (!info) return undefined;
+    const chunks: Buffer[] = [];
+    for await (const { data } of this.nats.messages(
+      `OBJ_${this.bucket}`,
+      `$O.${this.bucket}.C.${info.nuid}`,
+      0,
+    )) {
+      chunks.push(data);
+    }
+    const bytes = Buffer.concat(chunks);
+    const digest = Buffer.from(info.digest.replace("SHA-256=", ""), "base64url");
+    return createHash("sha256").update(bytes).digest().equals(digest) ? bytes : undefined;
   }
 
   private async info(part: string): Promise<ObjectInfo | undefined> {
@@ -99,15 +117,4 @@ function partAt(subject: string): string {
 
 function partsOf(size: number): number {
   return Math.max(1, Math.ceil(size / PART_BYTES));
-}
-
-/** The client waits for ever for the chunks of an object that is deleted while it reads. */
-function inTime<T>(read: Promise<T>): Promise<T> {
-  return new Promise((resolve, reject) => {
-    const timer = setTimeout(
-      () => reject(NatsError.errorForCode(ErrorCode.Timeout)),
-      PART_TIMEOUT_MS,
-    ).unref();
-    read.then(resolve, reject).finally(() => clearTimeout(timer));
-  });
 }

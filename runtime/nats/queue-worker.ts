@@ -151,8 +151,9 @@ export class QueueWorker {
     const { signal } = task.stop;
     if ((await nats.subjects(STREAM.results, subject.result(task.jobId, task.name))).length > 0) return false;
     const counter = subject.retries(task.jobId, task.name);
-    const failures =
-      (await nats.message(STREAM.results, { last_by_subj: counter }, signal))?.json<number>() ?? 1;
+    const failures = Number(
+      (await nats.message(STREAM.results, { last_by_subj: counter }, signal))?.data.toString() ?? 1,
+    );
     if (failures >= MAX_ATTEMPTS) {
       throw new BatchproofError(
         "internal",
