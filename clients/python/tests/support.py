@@ -30,13 +30,14 @@ class Gateway:
         command = [*self._command, "--port", self.address.split(":")[1]]
         self._process = subprocess.Popen(command, stdout=subprocess.PIPE, text=True)
         assert self._process.stdout
-        line = self._process.stdout.readline()
+        with self._process.stdout as output:
+            line = output.readline()
         assert line.startswith("listening on "), "the gateway did not start"
         self.address = line.split()[-1]
 
     def kill(self) -> None:
         self._process.kill()
-        self._process.communicate()
+        self._process.wait()
 
 
 def save_model(path: Path, side_file: str | None = None) -> Path:

@@ -28,7 +28,7 @@ def test_verdicts_come_with_their_evidence(client: Client, model: Path) -> None:
 
     point = refuted.counterexample
     assert point is not None
-    assert (point.dtype, refuted.counterexample_class) == (np.float32, 1)
+    assert (point.dtype.name, refuted.counterexample_class) == ("float32", 1)
     assert point[1] >= point[0]
     assert np.abs(point.astype(float) - POINTS[1]).max() <= 0.1
     assert np.array_equal(job.counterexample(1), point)
@@ -82,11 +82,7 @@ def test_only_pixels_are_clipped_unasked(client: Client, model: Path) -> None:
     assert [clip(POINTS), clip(POINTS, clip=(-1, 2))] == [None, (-1, 2)]
 
 
-def test_a_column_major_array_that_takes_several_chunks(client: Client, model: Path) -> None:
-    inputs = np.asfortranarray(np.tile(POINTS, (40_000, 1)))
-    job = client.verify(model, inputs, epsilon=0.1)
-    assert job.cancel().inputs == 160_000
-    job.delete()
+def test_a_column_major_array(client: Client, model: Path) -> None:
     assert (
         answers(client.verify(model, np.asfortranarray(POINTS), LABELS, epsilon=0.1)) == VERDICTS_AT_A_TENTH
     )

@@ -7,6 +7,7 @@ image:
   pullSecrets: []
 
 # Required: a Secret with the keys `token` (for callers), `internal-token` (between the services) and `nats-token`.
+# Each is one word, with no line break at its end.
 tokenSecret: ""
 # A Secret with the keys `tls.crt`, `tls.key` and `ca.crt`. Required unless `insecure` is set.
 tlsSecret: ""

@@ -40,9 +40,9 @@ def error_of(failure: grpc.RpcError, server: str) -> BatchproofError:
 
 def _reason_of(failure: grpc.RpcError) -> str:
     """Reads `Status { details = 3: Any { type_url = 1, value = 2: ErrorInfo { reason = 1 } } }`."""
-    for key, value in failure.trailing_metadata() or ():
-        if key == "grpc-status-details-bin" and isinstance(value, bytes):
-            for detail in _wire.fields(value, 3):
+    for entry in failure.trailing_metadata() or ():
+        if entry.key == "grpc-status-details-bin":
+            for detail in _wire.fields(entry.value, 3):
                 if _wire.text(detail, 1) == _ERROR_INFO_TYPE:
                     return _wire.text(detail, 2, 1)
     return ""
