@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from "node:timers/promises";
 import { isDeepStrictEqual } from "node:util";
 import { BatchproofError } from "../../core/errors.js";
 import { type Job, JobState } from "../../proto/gen/batchproof/v1/gateway.js";
@@ -13,6 +14,8 @@ import type { ApiContext, GatewayApi } from "./context.js";
 
 /** How soon a watcher sees what another gateway has recorded. */
 const WATCH_POLL_MS = 250;
+/** The least time between two messages to a watcher that has caught up, so that quick results travel together. */
+const WATCH_GATHER_MS = 50;
 
 type ResultCalls = Pick<
   GatewayApi,
@@ -72,7 +75,7 @@ export function resultCalls({ store, table, changes, closing, renderReport }: Ap
         if (ended) return;
         [after, shown] = [page.cursor, view];
         if (more) continue;
-        await changed;
+        await Promise.all([changed, sleep(WATCH_GATHER_MS)]);
         changed = undefined;
       }
     },
