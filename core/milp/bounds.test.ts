@@ -1,9 +1,10 @@
 import { describe, expect, it } from "vitest";
 import { budgetOf, UNLIMITED } from "../budget.js";
-import { type Box, regionOfBall } from "../network/box.js";
+import { regionOfBall } from "../network/box.js";
 import { preActivations } from "../network/network.js";
 import { denseNetwork, SHAPES } from "../testing/networks.js";
-import { loadSolver, prefixBounds } from "./index.js";
+import { extendBounds } from "./bounds.js";
+import { loadSolver, type MilpOptions, prefixBounds } from "./index.js";
 import { boxOf, randomCase, sampleOf } from "./testing/cases.js";
 import { withFalseDuals } from "./testing/solvers.js";
 
@@ -19,7 +20,8 @@ describe.each(SHAPES)("prefix bounds on %s networks", (shape) => {
   ])("hold every sample, with %s", (_, chosen) => {
     for (let seed = 0; seed < 4; seed++) {
       const { network, region, random } = randomCase(shape, seed);
-      const { lower, upper } = prefixBounds(network, region.outer, network.layers.length, chosen);
+      const prefix = prefixBounds(network, region.outer, seed % 3, chosen);
+      const { lower, upper } = extendBounds(network, prefix, chosen).bounds;
       expect([...lower, ...upper].every(Number.isFinite)).toBe(true);
       const samples = Array.from({ length: 200 }, () =>
         preActivations(network, sampleOf(region.outer, random)),
@@ -47,10 +49,13 @@ it("tightens from intervals to LPs to MILPs", () => {
     [[1, 0]],
   );
   const box = boxOf([-1], [1]);
-  const width = ({ lower, upper }: Box): number => upper[3] - lower[3];
-  expect(width(prefixBounds(network, box, 2, { solver, budget: budgetOf(0) }))).toBeCloseTo(2, 6);
-  expect(width(prefixBounds(network, box, 2, options))).toBeCloseTo(1, 6);
-  expect(width(prefixBounds(network, box, 2, { ...options, bounds: "milp" }))).toBeCloseTo(0, 3);
+  const width = (chosen: MilpOptions): number => {
+    const { lower, upper } = extendBounds(network, prefixBounds(network, box, 2, chosen), chosen).bounds;
+    return upper[3] - lower[3];
+  };
+  expect(width({ solver, budget: budgetOf(0) })).toBeCloseTo(2, 6);
+  expect(width(options)).toBeCloseTo(1, 6);
+  expect(width({ ...options, bounds: "milp" })).toBeCloseTo(0, 3);
 });
 
 it("holds a value that float64 loses between huge weights", () => {

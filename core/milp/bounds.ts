@@ -10,19 +10,25 @@ import { Program } from "./program.js";
 /** Trained networks have many weights near zero. They slow an LP and hardly move its bound. */
 const COARSENESS = 2 ** -8;
 
-/**
- * Algorithm 2: bounds on the inputs and on every pre-activation up to `splitLayer`. They are always
- * valid: once the budget is spent, the remaining neurons get interval bounds.
- */
-export function prefixBounds(network: Network, box: Box, splitLayer: number, options: MilpOptions): Box {
-  return extendBounds(network, box, splitLayer, options).bounds;
-}
+/** Which ends of a layer's unstable neurons the solver tightens. */
+type Ends = "lower" | "upper" | "both";
 
 /**
- * Carries bounds that stop after some layer on to layer `depth`, and returns the LP relaxation that
- * holds them. Each neuron goes from intervals to LPs to MILPs, and stops as soon as it is stable.
+ * Algorithm 2: bounds on the inputs and on every pre-activation up to `splitLayer`. They are always
+ * valid: once the budget is spent, the remaining neurons get interval bounds. The joint step sees the
+ * split layer after its ReLU, so that layer's negative lower bounds are left for a refinement to tighten.
  */
-export function extendBounds(network: Network, known: Box, depth: number, options: MilpOptions): Encoding {
+export function prefixBounds(network: Network, box: Box, splitLayer: number, options: MilpOptions): Box {
+  return sweep(network, box, splitLayer, "upper", options).bounds;
+}
+
+/** Carries a box, or prefix bounds, on over every neuron. Returns the LP relaxation that holds the bounds. */
+export function extendBounds(network: Network, known: Box, options: MilpOptions): Encoding {
+  return sweep(network, known, network.layers.length, "both", options);
+}
+
+/** Each neuron goes from intervals to LPs to MILPs, and stops as soon as it is stable. */
+function sweep(network: Network, known: Box, depth: number, lastEnds: Ends, options: MilpOptions): Encoding {
   const size = valuesUpTo(network, depth);
   const bounds = {
     lower: new Float64Array(size).fill(-Infinity),
@@ -32,16 +38,18 @@ export function extendBounds(network: Network, known: Box, depth: number, option
   bounds.upper.set(known.upper);
   const relaxation = new Encoding(network, bounds, triangle, new Program(COARSENESS));
   for (const layer of network.layers.slice(0, depth)) {
-    if (layer.end <= known.lower.length) continue;
-    for (let neuron = layer.start; neuron < layer.end; neuron++) {
+    if (layer.end < known.lower.length) continue;
+    const resumed = layer.end === known.lower.length;
+    for (let neuron = layer.start; neuron < layer.end && !resumed; neuron++) {
       narrowByIntervals(network, bounds, neuron);
       // On the first layer, intervals are already exact.
       if (layer.start === network.inputSize || bounds.upper[neuron] <= 0 || isSpent(options.budget)) continue;
       narrow(bounds, neuron, ...relaxation.program.rangeOf(relaxation.preActivation(neuron)));
     }
     if (layer.start === network.inputSize) continue;
-    narrowBySolver(relaxation, layer, options);
-    if (options.bounds === "milp") narrowBySolver(new Encoding(network, bounds, exact), layer, options);
+    const ends = resumed ? "lower" : layer.end === size ? lastEnds : "both";
+    narrowBySolver(relaxation, layer, ends, options);
+    if (options.bounds === "milp") narrowBySolver(new Encoding(network, bounds, exact), layer, ends, options);
   }
   return relaxation;
 }
@@ -74,13 +82,14 @@ function narrowByIntervals(network: Network, bounds: Box, neuron: number): void 
   narrow(bounds, neuron, middle - radius - room, middle + radius + room);
 }
 
-function narrowBySolver(encoding: Encoding, layer: Layer, options: MilpOptions): void {
+function narrowBySolver(encoding: Encoding, layer: Layer, wanted: Ends, options: MilpOptions): void {
   const { lower, upper } = encoding.bounds;
   const neurons = Array.from({ length: layer.end - layer.start }, (_, i) => layer.start + i);
   // The end that is nearer to zero goes first, as the likelier to make the neuron stable.
   const nearer = neurons.map((neuron) => ({ neuron, sign: upper[neuron] < -lower[neuron] ? -1 : 1 }));
   const farther = nearer.map(({ neuron, sign }) => ({ neuron, sign: -sign }));
-  for (const ends of [nearer, farther]) {
+  const oneSide = neurons.map((neuron) => ({ neuron, sign: wanted === "lower" ? 1 : -1 }));
+  for (const ends of wanted === "both" ? [nearer, farther] : [oneSide]) {
     if (isSpent(options.budget)) return;
     const open = ends.filter(({ neuron }) => lower[neuron] < 0 && upper[neuron] > 0);
     const forms = open.map(({ neuron, sign }) =>

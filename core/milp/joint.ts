@@ -81,7 +81,7 @@ function admit(suffix: Network, box: Box, property: Property, options: MilpOptio
   if (isSpent(budget) || violates(attack?.(suffix, regionOfBox(box), property, budget))) {
     return { bounds: box, open: new Set(property), suspect: true };
   }
-  const relaxation = extendBounds(suffix, box, suffix.layers.length, options);
+  const relaxation = extendBounds(suffix, box, options);
   const open = openClauses(relaxation, property, options);
   return {
     bounds: relaxation.bounds,

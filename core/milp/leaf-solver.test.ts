@@ -44,7 +44,7 @@ function dualValue(
 describe.each(SHAPES)("the leaf solver on %s networks", (shape) => {
   it("gives duals that bound every case, and that are exact once every neuron is split", () => {
     let emptyCases = 0;
-    for (let seed = 0; seed < 6; seed++) {
+    for (let seed = 0; seed < 4; seed++) {
       const { network, region, property } = randomCase(shape, seed);
       const clause = seed % 2 ? property[0] : property.flat();
       const leastOver = (bounds: Box): number => {

@@ -54,7 +54,7 @@ export function refine(
   const attacked = confirm(attack?.(network, region, property, budget), "attack");
   if (attacked) return attacked;
 
-  const relaxation = extendBounds(network, prefix, network.layers.length, options);
+  const relaxation = extendBounds(network, prefix, options);
   const open = openClauses(relaxation, property, options);
   for (const { input, bound } of open) {
     const found = confirm(input, stage, DEPTH * SOLVER_MARGIN * -bound);
