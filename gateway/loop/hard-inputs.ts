@@ -5,8 +5,8 @@ import type { Answer, Job } from "./job.js";
 import { Scope } from "./scope.js";
 import { Stopwatch } from "./stopwatch.js";
 
-/** The share of the time-out that a case gets at first, to settle or to say where it would divide. */
-const PROBE_SHARE = 1 / 40;
+/** The shares of the time-out that a case gets at first, in turn, to settle or to say where it would divide. */
+const PROBE_SHARES = [1 / 40, 1 / 10];
 
 /** Dividing a running case throws its search away. That is worth it only in this first share of its time. */
 const EARLY = 1 / 4;
@@ -85,8 +85,10 @@ export class HardInputs {
     const isWhole = part.cuts.length === 0;
     const mayDivide = part.cuts.length < Math.log2(pipeline.slots.workers) + SPARE_CUTS;
     let cut = isWhole ? cutOf(part.first) : undefined;
-    if (mayDivide && !cut && (!isWhole || this.hasIdleWorker)) {
-      const probe = await this.attempt(part, PROBE_SHARE * spec.timeoutSeconds, signal);
+    for (const [round, share] of PROBE_SHARES.entries()) {
+      // The other side of a cut may end at any moment, so a side always gets the first probe.
+      if (cut || !mayDivide || !(this.hasIdleWorker || (!isWhole && round === 0))) break;
+      const probe = await this.attempt(part, share * spec.timeoutSeconds, signal);
       if (!isTimeout(probe.verdict)) return { verdict: probe.verdict };
       cut = cutOf(probe);
     }
