@@ -5,7 +5,7 @@ import type { Batcher } from "../../proto/services.js";
 import { hashOf } from "../blobs.js";
 import { checkName } from "../store/names.js";
 import { inSpan } from "../telemetry/tracing.js";
-import { isConflict } from "./connection.js";
+import { isConflict } from "./errors.js";
 import { BATCHERS, type JetStream, purgeTraffic, STREAM, subject } from "./layout.js";
 import { discard, ERROR_CODE, type Parcel, pack, unpack } from "./parcel.js";
 import { repeat } from "./repeat.js";

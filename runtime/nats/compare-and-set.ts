@@ -1,6 +1,7 @@
 import { randomUUID } from "node:crypto";
 import type { KV } from "nats";
-import { isConflict, type Nats } from "./connection.js";
+import type { Nats } from "./connection.js";
+import { isConflict } from "./errors.js";
 
 /**
  * Writes the value as JSON if the key is at that revision (0: absent), and returns the new revision.

@@ -13,6 +13,7 @@ import {
 } from "nats";
 import { BatchproofError, messageOf } from "../../core/errors.js";
 import type { Logger } from "../telemetry/logger.js";
+import { causeOf, isTransient } from "./errors.js";
 import { connectionOptions, type NatsSettings } from "./settings.js";
 import { getMessage, type MessageQuery, type StoredMessage } from "./stored-message.js";
 
@@ -22,29 +23,6 @@ const HEADER_ROOM_BYTES = 4096;
 const RETRY_PAUSE_MS = 200;
 /** How long an outage of NATS may last before an operation fails as `unavailable`. */
 const PATIENCE_MS = 120_000;
-
-/** Codes of JetStream's API errors. */
-export const JETSTREAM_ERROR = {
-  noPeers: 10005,
-  streamNotFound: 10059,
-  wrongSequence: 10071,
-  /** On a cluster, while another write to the subject is in flight. */
-  wrongSequenceSoFar: 10164,
-} as const;
-
-export function jetStreamErrorOf(error: unknown): number | undefined {
-  return error instanceof NatsError ? error.api_error?.err_code : undefined;
-}
-
-/** In the server's words, where the client keeps only a number. */
-export function causeOf(error: unknown): string {
-  return (error instanceof NatsError && error.api_error?.description) || messageOf(error);
-}
-
-/** Whether a write was refused because the subject's last message is not the expected one. */
-export function isConflict(error: unknown): boolean {
-  return jetStreamErrorOf(error) === JETSTREAM_ERROR.wrongSequence;
-}
 
 /** A connection that reconnects for ever, and repeats operations that an outage interrupted. */
 export class Nats {
@@ -189,22 +167,6 @@ export class Nats {
       }
     }
   }
-}
-
-const OUTAGE_CODES: string[] = [
-  ErrorCode.Timeout,
-  ErrorCode.Disconnect,
-  ErrorCode.NoResponders,
-  ErrorCode.ConnectionClosed,
-  ErrorCode.JetStream408RequestTimeout,
-];
-
-function isTransient(error: unknown): boolean {
-  if (!(error instanceof NatsError)) return false;
-  const api = jetStreamErrorOf(error);
-  // A cluster that is still forming, or is electing a leader, says these.
-  if (api === JETSTREAM_ERROR.noPeers || api === JETSTREAM_ERROR.wrongSequenceSoFar) return true;
-  return OUTAGE_CODES.includes(error.code) || /offline/.test(error.message);
 }
 
 const NOT_UP_YET = /CONNECTION_REFUSED|TIMEOUT|ENOTFOUND|EAI_AGAIN|ECONNRESET|EHOSTUNREACH|ENETUNREACH/;

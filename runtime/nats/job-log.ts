@@ -1,6 +1,7 @@
 import { BatchproofError } from "../../core/errors.js";
 import type { LogEntry, NewEntry } from "../store/store.js";
-import { isConflict, type Nats } from "./connection.js";
+import type { Nats } from "./connection.js";
+import { isConflict } from "./errors.js";
 import { STREAM, subject } from "./layout.js";
 import type { StoredMessage } from "./stored-message.js";
 

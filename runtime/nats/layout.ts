@@ -1,7 +1,8 @@
 // Everything that batchproof keeps in JetStream. Scalers and operators rely on these names.
 import { AckPolicy, DiscardPolicy, type KV, nanos, RetentionPolicy, type StreamConfig } from "nats";
 import { BatchproofError } from "../../core/errors.js";
-import { causeOf, JETSTREAM_ERROR, jetStreamErrorOf, type Nats } from "./connection.js";
+import type { Nats } from "./connection.js";
+import { causeOf, JETSTREAM_ERROR, jetStreamErrorOf } from "./errors.js";
 import { Objects } from "./objects.js";
 
 const FORMAT_VERSION = 1;

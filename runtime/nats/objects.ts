@@ -1,6 +1,7 @@
 import { createHash } from "node:crypto";
 import type { ObjectInfo, ObjectStore } from "nats";
-import { isConflict, type Nats } from "./connection.js";
+import type { Nats } from "./connection.js";
+import { isConflict } from "./errors.js";
 
 /** The client sends all of an object at once under one time-out, so larger values are stored in parts. */
 const PART_BYTES = 4 * 2 ** 20;
