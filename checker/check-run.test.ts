@@ -12,10 +12,10 @@ import { join } from "node:path";
 import { afterEach, beforeEach, describe, expect, it } from "vitest";
 import type { Certificate } from "../core/network/proof.js";
 import { denseNetwork } from "../core/testing/networks.js";
+import { encodeNpy } from "../formats/arrays/npy.js";
 import { encodeCertificate } from "../formats/certificate/encode.js";
 import { subjectOf } from "../formats/certificate/subject.js";
 import { writeNetwork } from "../formats/onnx/testing/write-network.js";
-import { encodeFloatNpy } from "../formats/results/float-npy.js";
 import { hashModel } from "../formats/results/model.js";
 import { pathsOf } from "../formats/results/paths.js";
 import { readRun } from "../formats/results/read-run.js";
@@ -159,7 +159,7 @@ it.each<[string, () => void, RegExp]>([
   ["the input file", () => edit(at("inputs.csv"), "0.25", "0.26"), /inputs.csv has changed/],
   [
     "a stored input",
-    () => writeFileSync(paths.centres, encodeFloatNpy(Float32Array.of(0, 0.25, 0.75, 2, 0), [5, 1])),
+    () => writeFileSync(paths.centres, encodeNpy(Float32Array.of(0, 0.25, 0.75, 2, 0), [5, 1])),
     /stored inputs/,
   ],
   [

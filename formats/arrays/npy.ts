@@ -57,16 +57,16 @@ function elementOf(name: string, type: string): Pick<Storage, "type" | "width" |
   return { type, width: step * length, read: readText };
 }
 
-/** The bytes of a float32 `.npy` file, as `numpy.save` writes them. */
-export function encodeNpy(values: Float32Array, shape: readonly number[]): Uint8Array {
+/** The bytes of a `.npy` file of floats, as `numpy.save` writes them. */
+export function encodeNpy(values: Float32Array | Float64Array, shape: readonly number[]): Uint8Array {
   if (sizeOf(shape) !== values.length) throw new RangeError(`${values.length} values do not fill [${shape}]`);
   const tuple = shape.length === 1 ? `${shape[0]},` : shape.join(", ");
-  const fields = `{'descr': '<f4', 'fortran_order': False, 'shape': (${tuple}), }`;
+  const fields = `{'descr': '<f${values.BYTES_PER_ELEMENT}', 'fortran_order': False, 'shape': (${tuple}), }`;
   const start = Math.ceil((10 + fields.length + 1) / ALIGNMENT) * ALIGNMENT;
-  const bytes = Buffer.alloc(start + 4 * values.length);
+  const bytes = Buffer.alloc(start + values.byteLength);
   bytes.write(`${MAGIC}\x01\x00\x00\x00${fields.padEnd(start - 11)}\n`, "latin1");
   bytes.writeUInt16LE(start - 10, 8);
-  for (let i = 0; i < values.length; i++) bytes.writeFloatLE(values[i], start + 4 * i);
+  bytes.set(new Uint8Array(values.buffer, values.byteOffset, values.byteLength), start);
   return bytes;
 }
 

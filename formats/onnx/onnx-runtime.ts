@@ -3,7 +3,7 @@ import { BatchproofError, messageOf } from "../../core/errors.js";
 
 export type OnnxRuntime = Pick<typeof Runtime, "InferenceSession" | "Tensor" | "env">;
 
-/** The native build is optional, as its installation fails offline. The WebAssembly build runs anywhere. */
+/** The native build is optional, as its install script downloads files. The WebAssembly build runs anywhere. */
 const PACKAGES = ["onnxruntime-node", "onnxruntime-web"];
 
 /** Loads the first of the packages that works. Call it on the main thread only. */

@@ -10,8 +10,9 @@ import {
 } from "node:fs";
 import { basename, dirname } from "node:path";
 import { BatchproofError, messageOf } from "../../core/errors.js";
+import { encodeNpy } from "../arrays/npy.js";
 import { sizeOf } from "../arrays/tensor.js";
-import { encodeFloatNpy, readFloatNpy } from "./float-npy.js";
+import { readFloatNpy } from "./float-npy.js";
 import { dropTornLine, readLines, readVersioned, writeAtomically } from "./json-files.js";
 import { acquireLock } from "./lock.js";
 import { pathsOf } from "./paths.js";
@@ -62,7 +63,7 @@ export class ResultFolder<Result extends Verdict | Bracket> {
   /** The evidence goes first, so that a line never stands without it. */
   record(result: Result, { counterexample, certificate }: Evidence = {}): void {
     this.guarded(() => {
-      const point = counterexample && encodeFloatNpy(counterexample, this.manifest.inputShape);
+      const point = counterexample && encodeNpy(counterexample, this.manifest.inputShape);
       replaceFile(this.paths.counterexample(result.index), point);
       replaceFile(this.paths.certificate(result.index), certificate);
       appendFileSync(this.paths.results, `${JSON.stringify(result)}\n`);

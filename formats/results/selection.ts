@@ -1,7 +1,8 @@
 import { createHash } from "node:crypto";
 import { writeFileSync } from "node:fs";
+import { encodeNpy } from "../arrays/npy.js";
 import { sizeOf } from "../arrays/tensor.js";
-import { encodeFloatNpy, readFloatNpy } from "./float-npy.js";
+import { readFloatNpy } from "./float-npy.js";
 import { pathsOf } from "./paths.js";
 import type { Manifest, SelectedInput } from "./types.js";
 
@@ -31,8 +32,8 @@ export function writeSelection(folder: string, manifest: Manifest, inputs: reado
     boxes.set(box.upper, (2 * row + 1) * size);
   }
   const paths = pathsOf(folder);
-  writeFileSync(paths.centres, encodeFloatNpy(centres, [inputs.length, size]));
-  if (hasBoxes(manifest)) writeFileSync(paths.boxes, encodeFloatNpy(boxes, [inputs.length, 2, size]));
+  writeFileSync(paths.centres, encodeNpy(centres, [inputs.length, size]));
+  if (hasBoxes(manifest)) writeFileSync(paths.boxes, encodeNpy(boxes, [inputs.length, 2, size]));
 }
 
 export function readSelection(folder: string, manifest: StoredManifest): SelectedInput[] {
