@@ -1,6 +1,6 @@
 import { describe, expect, it } from "vitest";
 import { CertificateChecker } from "../checker/certificate-checker.js";
-import { UNLIMITED } from "../core/budget.js";
+import { budgetOf } from "../core/budget.js";
 import { type DecideOptions, Engine, joinCases } from "../core/engine.js";
 import { loadSolver } from "../core/milp/index.js";
 import { type LeafSolver, leafSolverOf } from "../core/milp/leaf-solver.js";
@@ -14,7 +14,9 @@ import { denseNetwork, SHAPES, tinyNetwork } from "../core/testing/networks.js";
 import { problemAt, randomCentre, randomDense } from "../core/testing/problems.js";
 
 const leafSolver = leafSolverOf(await loadSolver());
-const OPTIONS = { budget: UNLIMITED, seed: 1, certificates: true };
+/** Far more seconds than any of these takes, so that a search that cannot end fails instead of hanging. */
+const PATIENCE = 3;
+const OPTIONS = { get budget() { return budgetOf(PATIENCE); }, seed: 1, certificates: true };
 type Problem = ReturnType<typeof problemAt>;
 
 function certificateOf(outcome: Outcome | undefined) {
@@ -26,14 +28,14 @@ function certificateOf(outcome: Outcome | undefined) {
 /** Decides the problem, and confirms the proof by the checker or the counterexample by evaluation. */
 function confirmed(
   engine: Engine,
-  { region, property, ball, label }: Problem,
+  { region, property, label }: Problem,
   options?: Partial<DecideOptions>,
 ) {
   const outcome = engine.decide(region, property, { ...OPTIONS, ...options });
   if (outcome.kind === "counterexample") {
     expect(contains(region.inner, outcome.point)).toBe(true);
     expect(marginOf(property, evaluate(engine.network, outcome.point))).toBeLessThanOrEqual(0);
-  } else new CertificateChecker(engine.network).check(certificateOf(outcome), ball, label);
+  } else new CertificateChecker(engine.network).check(certificateOf(outcome), region.outer, label);
   return outcome;
 }
 
@@ -94,7 +96,7 @@ describe.each(SHAPES)("tiny %s networks", (shape) => {
           certificateOf(engine.decide(region, property, { ...OPTIONS, cuts: [{ ...cut, side }] })),
         );
         expect(() =>
-          new CertificateChecker(network).check(joinCases(cut, below, above), ball, label),
+          new CertificateChecker(network).check(joinCases(cut, below, above), region.outer, label),
         ).not.toThrow();
       }
     }
@@ -111,7 +113,7 @@ describe.each(SHAPES)("tiny %s networks", (shape) => {
         for (const k of [0, 1])
           new CertificateChecker(network).check(
             certificateOf(outcomes[k]),
-            members[k].ball,
+            members[k].region.outer,
             members[k].label,
           );
       }

@@ -150,7 +150,7 @@ export class Intervals {
       block.forEach((query, lane) => {
         this.seed(query, lane);
       });
-      this.kernels.backward(this.inputCount, this.network.outputs.start, keepTrace);
+      this.backward(keepTrace);
       for (let lane = 0; lane < block.length; lane++) bounds.push(this.boundOf(lane));
     }
     for (const neuron of listed) this.tables.listed[neuron] = 0;
@@ -162,13 +162,11 @@ export class Intervals {
     const count = Math.min(BOUND_LANES, signed.length - first);
     this.tables.total.fill(0);
     this.tables.error.fill(UNDERFLOW);
-    let top = 0;
     for (let lane = 0; lane < count; lane++) {
       const neuron = Math.abs(signed[first + lane]);
       this.seedRow(lane, neuron, Math.sign(signed[first + lane]));
-      top = Math.max(top, neuron);
     }
-    this.kernels.backward(this.inputCount, top, false);
+    this.backward(false);
     for (let lane = 0; lane < count; lane++) bounds[lane] = this.boundOf(lane);
   }
 
@@ -186,6 +184,14 @@ export class Intervals {
   private seedRow(lane: number, value: number, factor: number): void {
     if (this.hasLiveRow(value)) this.kernels.seedRow(lane, value, factor);
     else this.tables.error[lane] = Number.POSITIVE_INFINITY;
+  }
+
+  private backward(keepTrace: boolean): void {
+    for (let k = this.layers.length - 1; k >= 0; k--) {
+      const { start, end } = this.layers[k];
+      if (end <= this.swept) this.kernels.backwardLayer(start, end, keepTrace);
+    }
+    this.kernels.backwardInputs(this.inputCount, keepTrace);
   }
 
   private boundOf(lane: number): number {
@@ -208,7 +214,7 @@ export class Intervals {
   }
 
   private list(block: readonly Query[], listed: Int32Array): void {
-    const { lower, upper, touched, laneLower, laneUpper, laneMultiplier } = this.tables;
+    const { lower, upper, touched, laneLower, laneUpper, multipliers } = this.tables;
     for (let k = 0; k < listed.length; k++) {
       const neuron = listed[k];
       if (!this.hasLiveRow(neuron)) throw new Error(`neuron ${neuron} cannot take a multiplier`);
@@ -216,7 +222,7 @@ export class Intervals {
       for (let lane = 0, at = neuron * BOUND_LANES; lane < BOUND_LANES; lane++, at++) {
         laneLower[at] = lower[neuron];
         laneUpper[at] = upper[neuron];
-        laneMultiplier[at] = lane < block.length ? (block[lane].multipliers?.[k] ?? 0) : 0;
+        multipliers[at] = lane < block.length ? (block[lane].multipliers?.[k] ?? 0) : 0;
       }
     }
     block.forEach(({ phases = [] }, lane) => {

@@ -43,13 +43,14 @@ export function byNeuron(claims: Claim[]): Claim[] {
 }
 
 /** The layer's neurons, with those that read the same patch side by side, so that lanes share their work. */
-function orderOf({ network: { rowStart, columns } }: Intervals, layer: Layer): Int32Array {
+function orderOf({ tables: { family } }: Intervals, layer: Layer): Int32Array {
   let order = orders.get(layer);
   if (order === undefined) {
-    const firstColumn = (neuron: number): number => columns[rowStart[neuron]] ?? 0;
     order = Int32Array.from({ length: layer.end - layer.start }, (_, k) => layer.start + k);
-    order.sort((a, b) => firstColumn(a) - firstColumn(b) || a - b);
-    orders.set(layer, order);
+    orders.set(
+      layer,
+      order.sort((a, b) => family[a] - family[b] || a - b),
+    );
   }
   return order;
 }

@@ -34,7 +34,12 @@ function boundTables(allocate: Allocate, size: number, entries: number) {
     listed: allocate(Uint8Array, size),
     laneLower: perLane(),
     laneUpper: perLane(),
-    laneMultiplier: perLane(),
+    /** μ. A pass writes it for the neurons that are not listed. */
+    multipliers: perLane(),
+    /** The first row of its layer that has the same columns. Rows of one family are expanded in pairs. */
+    family: allocate(Int32Array, size),
+    waitingRow: allocate(Int32Array, size),
+    waitingPlaces: allocate(Int32Array, size),
     /** λ of the values that the last traced pass visited. */
     trace: perLane(),
     total: allocate(Float64Array, BOUND_LANES),
@@ -54,8 +59,10 @@ export interface BoundKernels {
   narrowRows(from: number, to: number, largest: number, rounding: number, keepAll: boolean): void;
   /** Adds `factor · z[row]` to a lane's objective. */
   seedRow(lane: number, row: number, factor: number): void;
-  /** Takes the objectives from below value `top` down to the inputs. A bound is `total − error`. */
-  backward(inputCount: number, top: number, keepTrace: boolean): void;
+  /** Relaxes a layer's neurons, and moves the objectives on to what they read. */
+  backwardLayer(start: number, end: number, keepTrace: boolean): void;
+  /** Minimises what is left over the inputs. A lane's bound is then `total − error`. */
+  backwardInputs(count: number, keepTrace: boolean): void;
 }
 
 export function simdBoundKernels(network: Network): BoundKernels {
@@ -65,10 +72,30 @@ export function simdBoundKernels(network: Network): BoundKernels {
   for (const name of ["rowStart", "columns", "weights", "bias", "weightError", "biasError"] as const) {
     tables[name].set(network[name]);
   }
+  writeFamilies(network, tables.family);
   return {
     tables,
     narrowRows: exports.narrowRows.bind(null, address),
     seedRow: exports.seedRow.bind(null, address),
-    backward: exports.backward.bind(null, address),
+    backwardLayer: exports.backwardLayer.bind(null, address),
+    backwardInputs: exports.backwardInputs.bind(null, address),
   };
+}
+
+function writeFamilies({ layers, rowStart, columns }: Network, family: Int32Array): void {
+  const haveSameColumns = (a: number, b: number): boolean => {
+    const length = rowStart[a + 1] - rowStart[a];
+    if (length !== rowStart[b + 1] - rowStart[b]) return false;
+    for (let k = 0; k < length; k++) if (columns[rowStart[a] + k] !== columns[rowStart[b] + k]) return false;
+    return true;
+  };
+  for (const { start, end } of layers) {
+    const founders = new Map<number, number>();
+    for (let row = start; row < end; row++) {
+      const key = columns[rowStart[row]] * 2 ** 26 + columns[rowStart[row + 1] - 1];
+      const founder = founders.get(key);
+      family[row] = founder !== undefined && haveSameColumns(founder, row) ? founder : row;
+      founders.set(key, family[row]);
+    }
+  }
 }

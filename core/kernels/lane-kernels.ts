@@ -39,13 +39,11 @@ function laneTables(allocate: Allocate, rows: number, entries: number) {
     phase: perNodeAndLane(),
     /** The multiplier of a split neuron's constraint, or the slope below a free one. */
     parameter: perNodeAndLane(),
-    bestParameter: perNodeAndLane(),
     bestMu: perNodeAndLane(),
     moment: perNodeAndLane(),
     variance: perNodeAndLane(),
-    /** Running means of the minimisers, which approach the optimum of the linear program. */
-    meanZ: perNodeAndLane(),
-    meanH: perNodeAndLane(),
+    /** A running mean of the minimisers, which approaches the optimum of the linear program. */
+    meanInput: perNodeAndLane(),
     /** A point, and the network's true activations at it. */
     exact: perNodeAndLane(),
     constant: perLane(),
@@ -67,7 +65,7 @@ export interface LaneKernels {
   readonly tables: LaneTables;
   /** From the parameters: `lambda`, `mu`, `bound` and the inputs of `relaxed`. */
   relaxedBackward(inputCount: number, nodeCount: number): void;
-  /** After `relaxedBackward`: the rest of `relaxed`, the means, the best so far, and a step uphill. */
+  /** After `relaxedBackward`: the rest of `relaxed`, the mean, the best so far, and a step uphill. */
   relaxedForward(inputCount: number, nodeCount: number): void;
   /** From the inputs of `exact`: the rest of it, and `exactValue`. */
   exactForward(inputCount: number, nodeCount: number): void;

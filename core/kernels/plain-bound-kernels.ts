@@ -51,28 +51,43 @@ export class PlainBoundKernels implements BoundKernels {
     error[lane] += Math.abs(factor) * slack[row];
   }
 
-  backward(inputCount: number, top: number, keepTrace: boolean): void {
-    const { liveStart, liveColumns, liveWeights, coefficients, touched, trace, lower, upper, total, error } =
-      this.tables;
+  backwardLayer(start: number, end: number, keepTrace: boolean): void {
+    const { liveStart, liveColumns, liveWeights, coefficients, touched } = this.tables;
     const { mu } = this;
-    for (let i = top - 1; i >= 0; i--) {
+    for (let i = start; i < end; i++) {
       if (!touched[i]) continue;
-      touched[i] = 0;
-      for (let lane = 0, at = i * BOUND_LANES; lane < BOUND_LANES; lane++, at++) {
-        const lambda = coefficients[at];
-        coefficients[at] = 0;
-        if (keepTrace) trace[at] = lambda;
-        error[lane] += Math.abs(lambda) * POISON;
-        if (i < inputCount) total[lane] += Math.min(lambda * lower[i], lambda * upper[i]);
-        else mu[lane] = this.relax(i, lane, lambda);
-      }
-      if (i < inputCount || mu.every((multiplier) => multiplier === 0)) continue;
+      for (let lane = 0; lane < BOUND_LANES; lane++)
+        mu[lane] = this.relax(i, lane, this.take(i, lane, keepTrace));
+      if (mu.every((multiplier) => multiplier === 0)) continue;
       for (let k = liveStart[i]; k < liveStart[i + 1]; k++) {
         const at = liveColumns[k] * BOUND_LANES;
-        for (let lane = 0; lane < BOUND_LANES; lane++) coefficients[at + lane] += liveWeights[k] * mu[lane];
+        const weight = liveWeights[k];
+        for (let lane = 0; lane < BOUND_LANES; lane++) coefficients[at + lane] += weight * mu[lane];
         touched[liveColumns[k]] = 1;
       }
     }
+  }
+
+  backwardInputs(count: number, keepTrace: boolean): void {
+    const { touched, lower, upper, total } = this.tables;
+    for (let i = 0; i < count; i++) {
+      if (!touched[i]) continue;
+      for (let lane = 0; lane < BOUND_LANES; lane++) {
+        const lambda = this.take(i, lane, keepTrace);
+        total[lane] += Math.min(lambda * lower[i], lambda * upper[i]);
+      }
+    }
+  }
+
+  /** Reads λ and clears it. */
+  private take(i: number, lane: number, keepTrace: boolean): number {
+    const { coefficients, touched, trace } = this.tables;
+    const at = i * BOUND_LANES + lane;
+    const lambda = coefficients[at];
+    coefficients[at] = 0;
+    touched[i] = 0;
+    if (keepTrace) trace[at] = lambda;
+    return lambda;
   }
 
   private relax(i: number, lane: number, lambda: number): number {
@@ -80,11 +95,11 @@ export class PlainBoundKernels implements BoundKernels {
     const at = i * BOUND_LANES + lane;
     const low = t.listed[i] ? t.laneLower[at] : t.lower[i];
     const high = t.listed[i] ? t.laneUpper[at] : t.upper[i];
-    const mu = t.listed[i] ? t.laneMultiplier[at] : lambda * defaultSlope(lambda, low, high);
+    const mu = t.listed[i] ? t.multipliers[at] : lambda * defaultSlope(lambda, low, high);
     const kink = Math.min(Math.max(low, 0), high);
     t.total[lane] +=
       Math.min(gap(lambda, mu, low), gap(lambda, mu, high), gap(lambda, mu, kink)) + mu * t.bias[i];
-    t.error[lane] += Math.abs(mu) * t.slack[i];
+    t.error[lane] += Math.abs(mu) * t.slack[i] + Math.abs(lambda) * POISON;
     return mu;
   }
 }

@@ -225,7 +225,7 @@ export class BranchAndBound implements CaseSource<OpenClause> {
     const { lanes, attacks } = this.task;
     if (++this.steps % LOOK_EVERY !== 0) return;
     const polishes = attacks && this.steps % POLISH_EVERY === 0;
-    lanes.tables.exact.set(lanes.tables.meanH.subarray(0, lanes.inputCount * LANES));
+    lanes.tables.exact.set(lanes.tables.meanInput.subarray(0, lanes.inputCount * LANES));
     const aims = this.optimiser.aims().map((goal) => goal?.forms);
     descend(this.task, aims, polishes ? POLISH : { ...POLISH, steps: 0 });
     if (polishes) this.optimiser.restoreObjectives();

@@ -91,8 +91,9 @@ class Escalation {
       search.boundRoots();
       const bound = Math.min(...this.open.map((clause) => clause.bound));
       this.log("roots", bound);
-      const hasStalled = round > 1 && bound - lastBound < T.gain * Math.abs(lastBound);
-      const work = Math.max(T.share * tighteningWork, T.first * lanes.neurons.length * lanes.passCost);
+      if (round === T.y && T.y) return "open";
+      const hasStalled = round > 1 && !(bound - lastBound > T.gain * Math.abs(lastBound));
+      const work = Math.max(T.share * tighteningWork, T.first * (lanes.neurons.length + 16) * lanes.passCost);
       const ending = this.branch(search, hasStalled ? Number.POSITIVE_INFINITY : work);
       if (ending !== undefined) return ending;
 

@@ -1,6 +1,7 @@
 import { type Intervals, OutOfRange } from "../bounds/intervals.js";
 import { type Budget, isSpent } from "../budget.js";
-import { activationBox, type Box, hullOf } from "../network/box.js";
+import type { Network } from "../network/network.js";
+import { type Box, hullOf } from "../network/box.js";
 import type { Certificate, Claim } from "../network/proof.js";
 import type { Property } from "../network/property.js";
 import { clausesOf, linearStage } from "./linear-stage.js";
@@ -26,13 +27,10 @@ export function proveOnHulls(
   property: Property,
   budget: Budget,
 ): (Certificate | undefined)[] {
-  const boxes = members.map(({ bounds }) =>
-    activationBox(intervals.network, { ...bounds, upper: bounds.upper.map((high) => high || ALMOST_ZERO) }),
-  );
   const clauses = clausesOf(intervals, property);
   const prove = (first: number, end: number): (Certificate | undefined)[] => {
     if (isSpent(budget) || first === end) return Array.from({ length: end - first });
-    const hull = hullOf(boxes.slice(first, end));
+    const hull = activationHull(intervals.network, members.slice(first, end));
     const proof = emptyDraft();
     intervals.load(hull, splitLayer);
     if (linearStage({ intervals, budget, keepsProof: true }, clauses, proof).length === 0) {
@@ -49,4 +47,14 @@ export function proveOnHulls(
     if (error instanceof OutOfRange) return members.map(() => undefined);
     throw error;
   }
+}
+
+/** The ReLU keeps order, so the hull of the activations is the activation of the hull. */
+function activationHull({ inputSize }: Network, members: readonly Prefix[]): Box {
+  const { lower, upper } = hullOf(members.map(({ bounds }) => bounds));
+  for (let i = inputSize; i < lower.length; i++) {
+    lower[i] = Math.max(lower[i], 0);
+    upper[i] = upper[i] === 0 ? ALMOST_ZERO : Math.max(upper[i], 0);
+  }
+  return { lower, upper };
 }

@@ -77,7 +77,7 @@ export class Lanes {
     this.writeReaders();
     this.passCost =
       this.tables.rowStart[this.nodeCount] + 3 * this.nodeCount + 12 * this.neurons.length + 200;
-    for (const table of ["objective", "phase", "parameter", "moment", "meanH", "meanZ", "exact"] as const) {
+    for (const table of ["objective", "phase", "parameter", "moment", "meanInput", "exact"] as const) {
       this.tables[table].fill(0, 0, this.nodeCount * LANES);
     }
     this.tables.variance.fill(1, 0, this.nodeCount * LANES);
@@ -167,6 +167,6 @@ export class Lanes {
 }
 
 /** Folding never adds to the neurons' entries beyond what it saves on nodes, and the targets have their own limit. */
-function laneKernelsFor({ outputs, columns }: Network): LaneKernels {
+export function laneKernelsFor({ outputs, columns }: Network): LaneKernels {
   return simdLaneKernels(outputs.end, 3 * columns.length + 8 * outputs.end);
 }

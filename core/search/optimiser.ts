@@ -125,13 +125,13 @@ export class Optimiser<G extends Goal> {
   }
 
   private retire(lane: number, subject: Case<G>): void {
-    const { bestBound, bestMu, bestParameter } = this.lanes.tables;
+    const { bestBound, bestMu, parameter } = this.lanes.tables;
     this.occupants[lane] = undefined;
     subject.bound = bestBound[lane];
     const { isProved } = subject;
     if (isProved || this.source.keepsMultipliers) subject.multipliers = this.read(bestMu, lane);
     if (!isProved) {
-      subject.parameters = this.read(bestParameter, lane);
+      subject.parameters = this.read(parameter, lane);
       this.rank(lane, subject);
     }
     this.source.settle(subject);
@@ -147,18 +147,14 @@ export class Optimiser<G extends Goal> {
   /** Scores each free neuron by what its relaxation costs the bound, at its worst and at the mean minimiser. */
   private rank(lane: number, subject: Case<G>): void {
     const { nodes, tables } = this.lanes;
-    const { phase, lambda, meanZ, chordSlope, chordOffset } = tables;
+    const { phase, lambda, chordOffset } = tables;
     const candidates: number[] = [];
     const scores: number[] = [];
     for (let k = 0; k < nodes.length; k++) {
       const node = nodes[k];
       const at = node * LANES + lane;
       if (phase[at] !== 0) continue;
-      const gap = Math.max(0, chordSlope[node] * meanZ[at] + chordOffset[node] - Math.max(meanZ[at], 0));
-      const score =
-        lambda[at] < 0
-          ? -lambda[at] * (T.mix * gap + (1 - T.mix) * chordOffset[node])
-          : 1e-3 * lambda[at] * chordOffset[node];
+      const score = Math.max(-lambda[at], 1e-3 * lambda[at]) * chordOffset[node];
       if (!(score > (scores[CANDIDATES - 1] ?? 0))) continue;
       let place = Math.min(scores.length, CANDIDATES - 1);
       for (; place > 0 && scores[place - 1] < score; place--) {

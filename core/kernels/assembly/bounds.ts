@@ -23,7 +23,10 @@ class Tables {
   listed: usize;
   laneLower: usize;
   laneUpper: usize;
-  laneMultiplier: usize;
+  multipliers: usize;
+  family: usize;
+  waitingRow: usize;
+  waitingPlaces: usize;
   trace: usize;
   total: usize;
   error: usize;
@@ -120,7 +123,7 @@ function addTo(at: usize, value: v128): void {
   v128.store(at, f64x2.add(v128.load(at), value));
 }
 
-/** Relaxes neuron `i` in two lanes, `part` bytes into its row, and returns their multipliers. */
+/** Relaxes neuron `i` in two lanes, `part` bytes into its row. Stores their multipliers and returns them. */
 function relax(t: Tables, i: u32, part: u32, isListed: bool, ifNegative: f64, ifPositive: f64): v128 {
   const at = (i << 6) + part;
   const zero = f64x2.splat(0);
@@ -130,7 +133,7 @@ function relax(t: Tables, i: u32, part: u32, isListed: bool, ifNegative: f64, if
   let lower: v128;
   let upper: v128;
   if (isListed) {
-    mu = v128.load(t.laneMultiplier + at);
+    mu = v128.load(t.multipliers + at);
     lower = v128.load(t.laneLower + at);
     upper = v128.load(t.laneUpper + at);
   } else {
@@ -138,6 +141,7 @@ function relax(t: Tables, i: u32, part: u32, isListed: bool, ifNegative: f64, if
       lambda,
       v128.bitselect(f64x2.splat(ifNegative), f64x2.splat(ifPositive), f64x2.lt(lambda, zero)),
     );
+    v128.store(t.multipliers + at, mu);
     lower = v128.load64_splat(t.lower + (i << 3));
     upper = v128.load64_splat(t.upper + (i << 3));
   }
@@ -158,40 +162,79 @@ function gap(lambda: v128, mu: v128, z: v128): v128 {
   return f64x2.sub(f64x2.mul(lambda, f64x2.pmax(z, f64x2.splat(0))), f64x2.mul(mu, z));
 }
 
-export function backward(t: Tables, inputCount: u32, top: u32, keepTrace: bool): void {
+/** Adds a row, times its multipliers, to the coefficients. */
+function expand(t: Tables, row: u32): void {
   const coefficients = t.coefficients;
   const touched = t.touched;
   const liveColumns = t.liveColumns;
   const liveWeights = t.liveWeights;
-  const zero = f64x2.splat(0);
-  let i = top;
-  while (i > 0) {
-    if (i >= 8 && load<u64>(touched + i - 8) === 0) {
-      i -= 8;
-      continue;
-    }
-    i--;
-    if (!load<u8>(touched + i)) continue;
-    store<u8>(touched + i, 0);
-    if (keepTrace) memory.copy(t.trace + (i << 6), coefficients + (i << 6), 64);
+  const mu = t.multipliers + (row << 6);
+  const mu0 = v128.load(mu);
+  const mu1 = v128.load(mu, 16);
+  const mu2 = v128.load(mu, 32);
+  const mu3 = v128.load(mu, 48);
+  const end = load<u32>(t.liveStart + (row << 2), 4);
+  for (let k = load<u32>(t.liveStart + (row << 2)); k < end; k++) {
+    const column = load<u32>(liveColumns + (k << 2));
+    const weight = v128.load64_splat(liveWeights + (k << 3));
+    const at = coefficients + (column << 6);
+    v128.store(at, f64x2.add(v128.load(at), f64x2.mul(weight, mu0)));
+    v128.store(at, f64x2.add(v128.load(at, 16), f64x2.mul(weight, mu1)), 16);
+    v128.store(at, f64x2.add(v128.load(at, 32), f64x2.mul(weight, mu2)), 32);
+    v128.store(at, f64x2.add(v128.load(at, 48), f64x2.mul(weight, mu3)), 48);
+    store<u8>(touched + column, 1);
+  }
+}
+
+/** `expand` for two rows with the same columns. The stores are what takes the time, and this halves them. */
+function expandPair(t: Tables, first: u32, second: u32): void {
+  const coefficients = t.coefficients;
+  const touched = t.touched;
+  const a = t.multipliers + (first << 6);
+  const b = t.multipliers + (second << 6);
+  const a0 = v128.load(a);
+  const a1 = v128.load(a, 16);
+  const a2 = v128.load(a, 32);
+  const a3 = v128.load(a, 48);
+  const b0 = v128.load(b);
+  const b1 = v128.load(b, 16);
+  const b2 = v128.load(b, 32);
+  const b3 = v128.load(b, 48);
+  const start = load<u32>(t.liveStart + (first << 2));
+  let firstWeight = t.liveWeights + (start << 3);
+  let secondWeight = t.liveWeights + (load<u32>(t.liveStart + (second << 2)) << 3);
+  const end = t.liveColumns + (load<u32>(t.liveStart + (first << 2), 4) << 2);
+  for (let entry = t.liveColumns + (start << 2); entry < end; entry += 4) {
+    const column = load<u32>(entry);
+    const v = v128.load64_splat(firstWeight);
+    const w = v128.load64_splat(secondWeight);
+    const at = coefficients + (column << 6);
+    v128.store(at, f64x2.add(f64x2.add(v128.load(at), f64x2.mul(v, a0)), f64x2.mul(w, b0)));
+    v128.store(at, f64x2.add(f64x2.add(v128.load(at, 16), f64x2.mul(v, a1)), f64x2.mul(w, b1)), 16);
+    v128.store(at, f64x2.add(f64x2.add(v128.load(at, 32), f64x2.mul(v, a2)), f64x2.mul(w, b2)), 32);
+    v128.store(at, f64x2.add(f64x2.add(v128.load(at, 48), f64x2.mul(v, a3)), f64x2.mul(w, b3)), 48);
+    store<u8>(touched + column, 1);
+    firstWeight += 8;
+    secondWeight += 8;
+  }
+}
+
+/** The first marked value from `i` on, or one that is at least `end`. */
+function nextTouched(touched: usize, i: u32, end: u32): u32 {
+  for (; i < end; i += 8) {
+    const marks = load<u64>(touched + i);
+    if (marks !== 0) return i + (u32(ctz(marks)) >> 3);
+  }
+  return i;
+}
+
+export function backwardLayer(t: Tables, start: u32, end: u32, keepTrace: bool): void {
+  let waitingCount: u32 = 0;
+  for (let i = nextTouched(t.touched, start, end); i < end; i = nextTouched(t.touched, i + 1, end)) {
+    store<u8>(t.touched + i, 0);
+    if (keepTrace) memory.copy(t.trace + (i << 6), t.coefficients + (i << 6), 64);
     const lower = load<f64>(t.lower + (i << 3));
     const upper = load<f64>(t.upper + (i << 3));
-
-    if (i < inputCount) {
-      for (let part: u32 = 0; part < 64; part += 16) {
-        const at = coefficients + (i << 6) + part;
-        const lambda = v128.load(at);
-        v128.store(at, zero);
-        const least = f64x2.pmin(
-          f64x2.mul(lambda, f64x2.splat(lower)),
-          f64x2.mul(lambda, f64x2.splat(upper)),
-        );
-        addTo(t.total + part, least);
-        addTo(t.error + part, f64x2.mul(f64x2.abs(lambda), f64x2.splat(POISON)));
-      }
-      continue;
-    }
-
     let ifNegative: f64 = upper > 0 ? 1 : 0;
     let ifPositive = ifNegative;
     if (lower < 0 && upper > 0) {
@@ -203,18 +246,50 @@ export function backward(t: Tables, inputCount: u32, top: u32, keepTrace: bool):
     const mu1 = relax(t, i, 16, isListed, ifNegative, ifPositive);
     const mu2 = relax(t, i, 32, isListed, ifNegative, ifPositive);
     const mu3 = relax(t, i, 48, isListed, ifNegative, ifPositive);
-    if (!v128.any_true(f64x2.ne(v128.or(v128.or(mu0, mu1), v128.or(mu2, mu3)), zero))) continue;
+    if (!v128.any_true(f64x2.ne(v128.or(v128.or(mu0, mu1), v128.or(mu2, mu3)), f64x2.splat(0)))) continue;
 
-    const end = load<u32>(t.liveStart + (i << 2), 4);
-    for (let k = load<u32>(t.liveStart + (i << 2)); k < end; k++) {
-      const column = load<u32>(liveColumns + (k << 2));
-      const weight = v128.load64_splat(liveWeights + (k << 3));
-      const at = coefficients + (column << 6);
-      v128.store(at, f64x2.add(v128.load(at), f64x2.mul(weight, mu0)));
-      v128.store(at, f64x2.add(v128.load(at, 16), f64x2.mul(weight, mu1)), 16);
-      v128.store(at, f64x2.add(v128.load(at, 32), f64x2.mul(weight, mu2)), 32);
-      v128.store(at, f64x2.add(v128.load(at, 48), f64x2.mul(weight, mu3)), 48);
-      store<u8>(touched + column, 1);
-    }
+    const place = t.waitingRow + (load<u32>(t.family + (i << 2)) << 2);
+    const sibling = load<u32>(place);
+    store<u32>(place, sibling ? 0 : i);
+    if (sibling) expandPair(t, sibling, i);
+    else store<u32>(t.waitingPlaces + (waitingCount++ << 2), place);
   }
+  for (let k: u32 = 0; k < waitingCount; k++) {
+    const place = load<u32>(t.waitingPlaces + (k << 2));
+    const row = load<u32>(place);
+    store<u32>(place, 0);
+    if (row) expand(t, row);
+  }
+}
+
+export function backwardInputs(t: Tables, count: u32, keepTrace: bool): void {
+  const coefficients = t.coefficients;
+  const touched = t.touched;
+  const zero = f64x2.splat(0);
+  let total0 = zero;
+  let total1 = zero;
+  let total2 = zero;
+  let total3 = zero;
+  for (let i = nextTouched(touched, 0, count); i < count; i = nextTouched(touched, i + 1, count)) {
+    const at = coefficients + (i << 6);
+    store<u8>(touched + i, 0);
+    if (keepTrace) memory.copy(t.trace + (i << 6), at, 64);
+    const lower = v128.load64_splat(t.lower + (i << 3));
+    const upper = v128.load64_splat(t.upper + (i << 3));
+    total0 = f64x2.add(total0, takeLeast(at, lower, upper));
+    total1 = f64x2.add(total1, takeLeast(at + 16, lower, upper));
+    total2 = f64x2.add(total2, takeLeast(at + 32, lower, upper));
+    total3 = f64x2.add(total3, takeLeast(at + 48, lower, upper));
+  }
+  addTo(t.total, total0);
+  addTo(t.total + 16, total1);
+  addTo(t.total + 32, total2);
+  addTo(t.total + 48, total3);
+}
+
+/** The least `λ · x` for two lanes, whose λ it clears. If λ is not finite, neither is the result. */
+function takeLeast(at: usize, lower: v128, upper: v128): v128 {
+  const lambda = v128.load(at);
+  v128.store(at, f64x2.splat(0));
+  return f64x2.pmin(f64x2.mul(lambda, lower), f64x2.mul(lambda, upper));
 }

@@ -1,2 +1,2 @@
-export { backward, narrowRows, seedRow } from "./bounds";
+export { backwardInputs, backwardLayer, narrowRows, seedRow } from "./bounds";
 export { addTarget, descend, exactForward, relaxedBackward, relaxedForward, targetValue } from "./lanes";

@@ -19,12 +19,10 @@ class Tables {
   relaxed: usize;
   phase: usize;
   parameter: usize;
-  bestParameter: usize;
   bestMu: usize;
   moment: usize;
   variance: usize;
-  meanZ: usize;
-  meanH: usize;
+  meanInput: usize;
   exact: usize;
   constant: usize;
   bound: usize;
@@ -146,9 +144,9 @@ export function relaxedForward(t: Tables, inputCount: u32, nodeCount: u32): void
   const sum = t.sum;
   for (let part: u32 = 0; part < 64; part += 16) {
     const rate = v128.load(t.meanRate + part);
-    const meanH = t.meanH;
+    const meanInput = t.meanInput;
     const relaxed = t.relaxed;
-    for (let at = part; at < inputCount << 6; at += 64) blend(meanH + at, v128.load(relaxed + at), rate);
+    for (let at = part; at < inputCount << 6; at += 64) blend(meanInput + at, v128.load(relaxed + at), rate);
   }
   for (let i = inputCount; i < nodeCount; i++) {
     gather(t.rowStart, t.rowEntries, i, t.relaxed, sum);
@@ -172,12 +170,8 @@ export function relaxedForward(t: Tables, inputCount: u32, nodeCount: u32): void
         v128.and(onChord, v128.load32_splat(t.chordOffset + (i << 2))),
       );
       v128.store(t.relaxed + at, h);
-      const rate = v128.load(t.meanRate + part);
-      blend(t.meanZ + at, z, rate);
-      blend(t.meanH + at, h, rate);
 
       const isBest = f32x4.gt(v128.load(t.bound + part), v128.load(t.bestBound + part));
-      v128.store(t.bestParameter + at, v128.bitselect(parameter, v128.load(t.bestParameter + at), isBest));
       v128.store(t.bestMu + at, v128.bitselect(v128.load(t.mu + at), v128.load(t.bestMu + at), isBest));
 
       // One step of Adam. A split's multiplier has no natural range, so its step follows its size.

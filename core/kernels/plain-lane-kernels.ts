@@ -1,0 +1,148 @@
+import {
+  LANES,
+  type LaneKernels,
+  type LaneTables,
+  MOMENT_DECAY,
+  VARIANCE_DECAY,
+  weightsOf,
+} from "./lane-kernels.js";
+
+/** Keeps Adam's variance above zero, as in assembly/lanes.ts. */
+const TINY = 1e-24;
+
+/** The twin of assembly/lanes.ts in plain TypeScript: what tests and the benchmark compare it with. */
+export class PlainLaneKernels implements LaneKernels {
+  private readonly rowWeights: Float32Array;
+  private readonly readerWeights: Float32Array;
+  private readonly sum = new Float64Array(LANES);
+
+  constructor(readonly tables: LaneTables) {
+    this.rowWeights = weightsOf(tables.rowEntries);
+    this.readerWeights = weightsOf(tables.readerEntries);
+  }
+
+  relaxedBackward(inputCount: number, nodeCount: number): void {
+    const t = this.tables;
+    t.bound.set(t.constant);
+    for (let i = nodeCount - 1; i >= 0; i--) {
+      this.gather(t.readerStart, t.readerEntries, this.readerWeights, i, t.mu);
+      for (let lane = 0, at = i * LANES; lane < LANES; lane++, at++) {
+        const lambda = this.sum[lane] + t.objective[at];
+        if (i < inputCount) {
+          t.relaxed[at] = -Math.sign(lambda);
+          t.bound[lane] -= Math.abs(lambda);
+          continue;
+        }
+        t.mu[at] = lambda;
+        if (t.isKinked[i]) {
+          t.lambda[at] = lambda;
+          t.mu[at] = lambda * this.slopeAt(i, at) - t.phase[at] * t.parameter[at];
+          t.bound[lane] += lambda * this.offsetAt(i, at);
+        }
+        t.bound[lane] += t.mu[at] * t.bias[i];
+      }
+    }
+  }
+
+  relaxedForward(inputCount: number, nodeCount: number): void {
+    const t = this.tables;
+    for (let at = 0; at < inputCount * LANES; at++) {
+      t.meanInput[at] += t.meanRate[at % LANES] * (t.relaxed[at] - t.meanInput[at]);
+    }
+    for (let i = inputCount; i < nodeCount; i++) {
+      this.gather(t.rowStart, t.rowEntries, this.rowWeights, i, t.relaxed);
+      for (let lane = 0, at = i * LANES; lane < LANES; lane++, at++) {
+        const z = this.sum[lane] + t.bias[i];
+        t.relaxed[at] = t.isKinked[i] ? this.slopeAt(i, at) * z + this.offsetAt(i, at) : z;
+        if (!t.isKinked[i]) continue;
+        if (t.bound[lane] > t.bestBound[lane]) t.bestMu[at] = t.mu[at];
+        this.stepUphill(i, lane, z);
+      }
+    }
+    for (let lane = 0; lane < LANES; lane++)
+      if (t.bound[lane] > t.bestBound[lane]) t.bestBound[lane] = t.bound[lane];
+  }
+
+  exactForward(inputCount: number, nodeCount: number): void {
+    const t = this.tables;
+    t.exactValue.set(t.constant);
+    for (let i = 0; i < nodeCount; i++) {
+      if (i >= inputCount) this.gather(t.rowStart, t.rowEntries, this.rowWeights, i, t.exact);
+      for (let lane = 0, at = i * LANES; lane < LANES; lane++, at++) {
+        if (i >= inputCount)
+          t.exact[at] = Math.max(this.sum[lane] + t.bias[i], t.isKinked[i] ? 0 : -Infinity);
+        t.exactValue[lane] += t.objective[at] * t.exact[at];
+      }
+    }
+  }
+
+  descend(inputCount: number, nodeCount: number, step: number): void {
+    const t = this.tables;
+    for (let i = nodeCount - 1; i >= 0; i--) {
+      this.gather(t.readerStart, t.readerEntries, this.readerWeights, i, t.mu);
+      for (let lane = 0, at = i * LANES; lane < LANES; lane++, at++) {
+        const gradient = this.sum[lane] + t.objective[at];
+        if (i < inputCount) t.exact[at] = Math.max(-1, Math.min(1, t.exact[at] - step * Math.sign(gradient)));
+        else t.mu[at] = t.isKinked[i] && !(t.exact[at] > 0) ? 0 : gradient;
+      }
+    }
+  }
+
+  addTarget(lane: number, row: number, factor: number): void {
+    const t = this.tables;
+    for (let entry = t.rowStart[row]; entry < t.rowStart[row + 1]; entry++) {
+      t.objective[t.rowEntries[2 * entry] * LANES + lane] += factor * this.rowWeights[2 * entry + 1];
+    }
+    t.constant[lane] += factor * t.bias[row];
+  }
+
+  targetValue(lane: number, row: number, ofExact: boolean): number {
+    const t = this.tables;
+    this.gather(t.rowStart, t.rowEntries, this.rowWeights, row, ofExact ? t.exact : t.relaxed);
+    return this.sum[lane] + t.bias[row];
+  }
+
+  private gather(
+    starts: Int32Array,
+    entries: Int32Array,
+    weights: Float32Array,
+    row: number,
+    table: Float32Array,
+  ): void {
+    const { sum } = this;
+    sum.fill(0);
+    for (let entry = starts[row]; entry < starts[row + 1]; entry++) {
+      const at = entries[2 * entry] * LANES;
+      const weight = weights[2 * entry + 1];
+      for (let lane = 0; lane < LANES; lane++) sum[lane] += weight * table[at + lane];
+    }
+  }
+
+  private slopeAt(i: number, at: number): number {
+    const t = this.tables;
+    if (t.phase[at] !== 0) return Math.max(t.phase[at], 0);
+    return t.lambda[at] < 0 ? t.chordSlope[i] : t.parameter[at];
+  }
+
+  private offsetAt(i: number, at: number): number {
+    const t = this.tables;
+    return t.phase[at] === 0 && t.lambda[at] < 0 ? t.chordOffset[i] : 0;
+  }
+
+  private stepUphill(i: number, lane: number, z: number): void {
+    const t = this.tables;
+    const at = i * LANES + lane;
+    const isFree = t.phase[at] === 0;
+    const gradient = z * (isFree ? Math.max(t.lambda[at], 0) : -t.phase[at]);
+    t.moment[at] += (1 - MOMENT_DECAY) * (gradient - t.moment[at]);
+    t.variance[at] += (1 - VARIANCE_DECAY) * (gradient * gradient + TINY - t.variance[at]);
+    const reach = isFree
+      ? 1
+      : (Math.abs(t.lambda[at]) + t.parameter[at]) / 2 + t.unit[lane] * t.inverseWidth[i];
+    const moved = Math.max(
+      0,
+      t.parameter[at] + (t.step[lane] * reach * t.moment[at]) / Math.sqrt(t.variance[at]),
+    );
+    t.parameter[at] = isFree ? Math.min(moved, 1) : moved;
+  }
+}

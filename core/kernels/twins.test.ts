@@ -1,0 +1,79 @@
+import { describe, expect, it } from "vitest";
+import { Intervals } from "../bounds/intervals.js";
+import { tightenLinearly } from "../bounds/linear-bounds.js";
+import { UNLIMITED } from "../budget.js";
+import { regionOfBall } from "../network/box.js";
+import { seededRandom } from "../random.js";
+import { Lanes, laneKernelsFor } from "../search/lanes.js";
+import { SHAPES, tinyNetwork } from "../testing/networks.js";
+import { randomCentre, randomDense } from "../testing/problems.js";
+import { simdBoundKernels } from "./bound-kernels.js";
+import { LANES } from "./lane-kernels.js";
+import { PlainBoundKernels } from "./plain-bound-kernels.js";
+import { PlainLaneKernels } from "./plain-lane-kernels.js";
+
+function expectClose(actual: ArrayLike<number>, expected: ArrayLike<number>, tolerance: number) {
+  const misses = Array.from(expected, (value, i) => Math.abs(actual[i] - value) / (1 + Math.abs(value)));
+  expect(Math.max(...misses)).toBeLessThan(tolerance);
+}
+
+const networks = [
+  ...SHAPES.map((shape) => [shape, tinyNetwork(shape, seededRandom(4))] as const),
+  ["deep", randomDense([13, 21, 17, 19, 3], seededRandom(4))] as const,
+];
+
+describe.each(networks)("the SIMD kernels and their plain twins, on a %s network", (_, network) => {
+  const { outer } = regionOfBall({ centre: randomCentre(network, seededRandom(1)), epsilon: 0.7 });
+  const targets = [network.outputs.start, network.outputs.start + 1];
+  const form = { values: targets, factors: [1, -1], offset: 0.5 };
+  const swept = (intervals: Intervals) => {
+    intervals.load(outer);
+    intervals.sweep((layer) => tightenLinearly(intervals, layer, UNLIMITED));
+    return intervals;
+  };
+
+  it("give the same checked bounds", () => {
+    const [simd, plain] = [undefined, new PlainBoundKernels(simdBoundKernels(network).tables)].map(
+      (kernels) => {
+        const random = seededRandom(2);
+        const intervals = swept(new Intervals(network, kernels));
+        const listed = Int32Array.from(network.layers.flatMap((layer) => intervals.unstableIn(layer)));
+        const queries = Array.from({ length: 11 }, (_, k) => ({
+          forms: [form],
+          weights: [k],
+          multipliers: Float32Array.from(listed, () => random() - 0.5),
+          phases: [{ neuron: listed[k % listed.length], isActive: k % 2 === 0 }],
+        }));
+        const { lower, upper, trace, slack } = intervals.tables;
+        const bounds = intervals.lowerBounds(queries, listed, true);
+        return [...bounds, ...lower, ...upper, ...trace, ...slack.map((value) => value * 1e12)];
+      },
+    );
+    expectClose(simd, plain, 1e-12);
+  });
+
+  it("take the same steps", () => {
+    const [simd, plain] = [undefined, new PlainLaneKernels(laneKernelsFor(network).tables)].map((kernels) => {
+      const random = seededRandom(3);
+      const lanes = new Lanes(swept(new Intervals(network)), kernels);
+      const { tables } = lanes;
+      lanes.load(targets, new Set());
+      for (let lane = 0; lane < LANES; lane++) lanes.setObjective(lane, [form], [1 + lane / 8]);
+      for (let at = 0; at < lanes.nodeCount * LANES; at++) {
+        tables.phase[at] = [0, 0, 1, -1][Math.floor(4 * random())];
+        tables.parameter[at] = random();
+        tables.exact[at] = 2 * random() - 1;
+      }
+      for (const table of [tables.step, tables.meanRate, tables.unit]) table.fill(0.2);
+      tables.bestBound.fill(-1e9);
+      for (const kernel of ["relaxedBackward", "relaxedForward", "exactForward", "descend"] as const)
+        lanes.pass(kernel, 0.1);
+      const { bestBound, bestMu, parameter, relaxed, meanInput, exact, exactValue } = tables;
+      const values = [lanes.valueOf(3, form, true), lanes.valueOf(5, form, false)];
+      return [values, bestBound, bestMu, parameter, relaxed, meanInput, exact, exactValue].flatMap(
+        (table) => [...table],
+      );
+    });
+    expectClose(simd, plain, 1e-4);
+  });
+});
