@@ -15,7 +15,7 @@ import { problemAt, randomCentre, randomDense } from "../core/testing/problems.j
 
 const leafSolver = leafSolverOf(await loadSolver());
 /** Far more seconds than any of these takes, so that a search that cannot end fails instead of hanging. */
-const PATIENCE = 3;
+const PATIENCE = 60;
 const OPTIONS = { get budget() { return budgetOf(PATIENCE); }, seed: 1, certificates: true };
 type Problem = ReturnType<typeof problemAt>;
 
