@@ -1,7 +1,6 @@
 // What the wire costs, and how far one gateway scales. Every server is a real process on loopback.
 import { execFile } from "node:child_process";
-import { mkdtemp, readFile, rm } from "node:fs/promises";
-import { tmpdir } from "node:os";
+import { readFile } from "node:fs/promises";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { promisify } from "node:util";
@@ -13,6 +12,7 @@ import { Nats } from "../runtime/nats/connection.js";
 import { BATCHERS, openJetStream, STREAM } from "../runtime/nats/layout.js";
 import { QueueWorker } from "../runtime/nats/queue-worker.js";
 import { silentLogger } from "../runtime/telemetry/logger.js";
+import { inFreshFolder } from "./context.js";
 import { COMMAND, natsOf, processesOf, startServer } from "./servers.js";
 
 const run = promisify(execFile);
@@ -165,11 +165,6 @@ function withUp<T>(batchers: number, work: (address: string, state: string) => P
     const up = await startServer(["up", "--port", "0", "--state", state, "--batchers", `${batchers}`]);
     return work(up.address, state).finally(() => up.stop());
   });
-}
-
-async function inFreshFolder<T>(work: (folder: string) => Promise<T>): Promise<T> {
-  const folder = await mkdtemp(join(tmpdir(), "batchproof-bench-"));
-  return work(folder).finally(() => rm(folder, { recursive: true, force: true }));
 }
 
 async function residentMib(pid: number): Promise<number> {

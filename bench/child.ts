@@ -1,0 +1,37 @@
+// One measured call, in a process of its own. It reads a `Request` and prints a `Reply`.
+import { text } from "node:stream/consumers";
+import type { RadiusOptions, VerifyOptions } from "../index.js";
+
+export type Request = { readonly limit?: number } & (
+  | { readonly call: "verify"; readonly options: VerifyOptions }
+  | { readonly call: "radius"; readonly options: RadiusOptions }
+  | { readonly call: "read"; readonly path: string; readonly size: number }
+);
+
+export interface Reply<Result> {
+  readonly results: Result[];
+  /** Whether the limit ended it. */
+  readonly stopped: boolean;
+  readonly peakMib: number;
+}
+
+const request: Request = JSON.parse(await text(process.stdin));
+const signal = request.limit ? AbortSignal.timeout(1000 * request.limit) : undefined;
+const results: object[] = [];
+const keep = (result: object) => results.push({ ...result, counterexample: undefined });
+let stopped = false;
+try {
+  if (request.call === "read") {
+    const { timeReading } = await import("./reading.js");
+    keep(await timeReading(request.path, request.size));
+  } else {
+    const { radius, verify } = await import("../index.js");
+    if (request.call === "verify") await verify({ ...request.options, signal, onVerdict: keep });
+    else await radius({ ...request.options, signal, onBracket: keep });
+  }
+} catch (error) {
+  if (!signal?.aborted) throw error;
+  stopped = true;
+}
+const reply: Reply<object> = { results, stopped, peakMib: process.resourceUsage().maxRSS / 1024 };
+console.log(JSON.stringify(reply));

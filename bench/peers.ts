@@ -1,0 +1,97 @@
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { writeFile } from "node:fs/promises";
+import { join } from "node:path";
+import { createInterface } from "node:readline";
+import type { Selection } from "../gateway/library/selection.js";
+import type { Verdict } from "../index.js";
+import { type Context, inFreshFolder, type Job, rowsOf } from "./context.js";
+import { measure, selectionOf } from "./measure.js";
+import { type Answer, against, disagreements, isDecided } from "./reference.js";
+import { writeSubset } from "./subset.js";
+import { fail, failOn, sum, table, times } from "./table.js";
+
+type TimedAnswer = Answer & { readonly seconds: number };
+
+export async function peers(context: Context): Promise<void> {
+  if (!context.peer) throw new Error("peers needs --peer COMMAND; see docs/performance.md");
+  const counts = ["Row", "Inputs", "We decide", "Peer decides", "Both decide"];
+  const columns = [...counts, "Our seconds on those", "Peer's seconds", "Ratio", "Peer's start-up, included"];
+  const print = table("Against a peer", columns);
+  for (const row of rowsOf(context)) {
+    const selection = await selectionOf(row.job);
+    const peer = await runPeer(context, row.job, selection);
+    // A peer that is stopped is compared on the inputs that it reached.
+    const reached = selection.inputs.slice(0, peer.answers.length);
+    const ours = await runOurs(row.job, { ...selection, inputs: reached });
+    failOn(against(row, ours.answers), `${row.name} contradicts the reference`);
+    failOn(against(row, peer.answers), `${row.name}: the peer contradicts the reference`);
+    failOn(disagreements(ours.answers, peer.answers), `${row.name}: the peer contradicts us`);
+
+    // Both count an answer that came after the time-out.
+    const [byUs, byPeer] = [ours, peer].map(
+      ({ answers }) => new Set(answers.filter(isDecided).map((one) => one.index)),
+    );
+    const inputs = reached.filter(({ index }) => byUs.has(index) && byPeer.has(index));
+    const { seconds } =
+      inputs.length === reached.length ? ours : await runOurs(row.job, { ...selection, inputs });
+    const shared = peer.answers.filter(({ index }) => byUs.has(index) && byPeer.has(index));
+    const peerSeconds = peer.startUp + sum(shared.map((answer) => answer.seconds));
+    const size = reached.length < selection.inputs.length ? `${reached.length} (stopped)` : reached.length;
+    const decided = [byUs.size, byPeer.size, inputs.length];
+    print(row.name, size, ...decided, seconds, peerSeconds, times(peerSeconds / seconds), peer.startUp);
+  }
+}
+
+async function runOurs(job: Job, selection: Selection): Promise<{ answers: Answer[]; seconds: number }> {
+  if (selection.inputs.length === 0) return { answers: [], seconds: Number.NaN };
+  return inFreshFolder(async (folder) => {
+    const options = await writeSubset(job, selection, folder);
+    const { results, seconds } = await measure<Verdict>({ call: "verify", options });
+    return { answers: results.map((one) => ({ ...one, index: selection.inputs[one.index].index })), seconds };
+  });
+}
+
+/** `startUp` is the time up to the peer's last answer that it charged to no input. */
+function runPeer({ peer, limit }: Context, job: Job, selection: Selection) {
+  return inFreshFolder(async (folder) => {
+    const { model, inputs, labels, epsilon, timeout, mean, std } = await writeSubset(job, selection, folder);
+    const path = join(folder, "task.json");
+    const ball = { epsilon, clip: selection.settings.clip, mean: mean ?? [0], std: std ?? [1] };
+    const classes = selection.sources.classCount;
+    await writeFile(
+      path,
+      JSON.stringify({ model, inputs, labels, classes, ...ball, timeout, cores: job.workers }),
+    );
+
+    const start = performance.now();
+    const env = { ...process.env, ORT_DISABLE_TELEMETRY: "1" };
+    // In a process group of its own, so that its children end with it.
+    const child = spawn(`${peer} "${path}"`, {
+      shell: true,
+      detached: true,
+      env,
+      stdio: ["ignore", "pipe", "inherit"],
+    });
+    const closed = once(child, "close");
+    const stop = () => process.kill(-(child.pid as number), "SIGKILL");
+    const timer = limit ? setTimeout(stop, 1000 * limit) : undefined;
+    process.once("exit", stop);
+    const answers: TimedAnswer[] = [];
+    let startUp = Number.NaN;
+    for await (const line of createInterface({ input: child.stdout })) {
+      if (!line.startsWith('{"position"')) continue;
+      const { position, verdict, seconds } = JSON.parse(line);
+      answers.push({ index: selection.inputs[position].index, verdict, seconds });
+      startUp = (performance.now() - start) / 1000 - sum(answers.map((answer) => answer.seconds));
+    }
+    const [status, signal] = await closed;
+    clearTimeout(timer);
+    process.off("exit", stop);
+    const wasStopped = limit !== undefined && signal === "SIGKILL";
+    if (!wasStopped && (status !== 0 || answers.length < labels.length)) {
+      fail(`the peer ended with ${signal ?? `status ${status}`} after ${answers.length} answers`);
+    }
+    return { answers, startUp };
+  });
+}
