@@ -1,6 +1,7 @@
 // One measured call, in a process of its own. It reads a `Request` and prints a `Reply`.
 import { text } from "node:stream/consumers";
 import type { RadiusOptions, VerifyOptions } from "../index.js";
+import { peakMib } from "./peak-memory.js";
 
 export type Request = { readonly limit?: number } & (
   | { readonly call: "verify"; readonly options: VerifyOptions }
@@ -33,5 +34,5 @@ try {
   if (!signal?.aborted) throw error;
   stopped = true;
 }
-const reply: Reply<object> = { results, stopped, peakMib: process.resourceUsage().maxRSS / 1024 };
+const reply: Reply<object> = { results, stopped, peakMib: peakMib() };
 console.log(JSON.stringify(reply));

@@ -12,7 +12,7 @@ export async function radius(context: Context): Promise<void> {
   const title = `\`radius\` against bisection, to 1/${2 ** HALVINGS} of the range`;
   const print = table(title, [...columns, "Their seconds", "Ratio"]);
   for (const row of rowsOf(context, "5x100-class0", 20)) {
-    const { epsilon, boxes: _, ...rest } = row.job;
+    const { epsilon, onStart: _, ...rest } = row.job;
     const maxEpsilon = context.epsilons?.[0] ?? 2 * epsilon;
     const options = { ...rest, maxEpsilon, tolerance: maxEpsilon / 2 ** HALVINGS };
     const run = await measure<Bracket>({ call: "radius", options, limit: context.limit });

@@ -9,6 +9,7 @@ import { readQuery } from "../formats/vnnlib/query.js";
 import { type Context, chosen, inFreshFolder } from "./context.js";
 import { matMulModel } from "./matmul-model.js";
 import { measure } from "./measure.js";
+import { peakMib } from "./peak-memory.js";
 import { table, times } from "./table.js";
 
 const PIXELS = 784;
@@ -74,5 +75,5 @@ export async function timeReading(path: string, size: number): Promise<Cost> {
     const predict = (points: Float32Array[]) => points.map(() => 0);
     await readInputSet(path, { inputShape: [PIXELS], classCount: 10, predict }, {});
   }
-  return { seconds: (performance.now() - start) / 1000, mib: process.resourceUsage().maxRSS / 1024 - before };
+  return { seconds: (performance.now() - start) / 1000, mib: peakMib() - before };
 }

@@ -47,7 +47,9 @@ def main() -> None:
         config = Path(scratch, "config.yaml")
         config.write_text(configure(recommended, task, path))
         command = [sys.executable, "-u", str(verifier / "abcrown.py"), "--config", str(config), *flags]
-        with subprocess.Popen(command, cwd=scratch, env=environment, stdout=subprocess.PIPE, text=True) as peer:
+        with subprocess.Popen(
+            command, cwd=scratch, env=environment, stdout=subprocess.PIPE, text=True
+        ) as peer:
             # Such as "Result: safe-incomplete in 0.1234 seconds".
             results = (line.split() for line in peer.stdout or [] if line.startswith("Result: "))
             for position, words in enumerate(results):

@@ -14,27 +14,28 @@ def load_boxes(path: str, _specification: object) -> dict[str, Any]:
 
 
 def load_model(path: str) -> Any:
-    """Takes a chain of layers. A shift and scale of the input by single numbers stay a layer of their own."""
-    graph = onnx.load(read_task(path).model).graph
+    """Takes a chain of layers. A Transpose is folded into the weights of the next Gemm."""
+    task = read_task(path)
+    graph = onnx.load(task.model).graph
     stored = {tensor.name: tensor for tensor in graph.initializer}
     stored |= {node.output[0]: node.attribute[0].t for node in graph.node if node.op_type == "Constant"}
-    layers = []
+    chain = torch.nn.Sequential()
+    order = None
     for node in graph.node:
         if node.op_type == "Constant":
             continue
         constants = [torch.tensor(onnx.numpy_helper.to_array(stored[name])) for name in node.input[1:]]
         attributes = {one.name: onnx.helper.get_attribute_value(one) for one in node.attribute}
-        layers.append(layer_of(node.op_type, constants, attributes))
-    return torch.nn.Sequential(*layers)
-
-
-class Rescale(torch.nn.Module):  # type: ignore[misc, unused-ignore]
-    def __init__(self, shift: float, divisor: float) -> None:
-        super().__init__()
-        self.shift, self.divisor = shift, divisor
-
-    def forward(self, values: Any) -> Any:
-        return values - self.shift if self.divisor == 1 else values / self.divisor
+        if node.op_type == "Transpose":
+            values = chain(torch.tensor(task.centres[:1]))
+            order = torch.arange(values.numel()).reshape(values.shape).permute(attributes["perm"]).flatten()
+            continue
+        layer = layer_of(node.op_type, constants, attributes)
+        if order is not None and node.op_type not in ("Flatten", "Reshape"):
+            layer.weight.data = layer.weight.data[:, order.argsort()]
+            order = None
+        chain.append(layer)
+    return chain
 
 
 def layer_of(operator: str, constants: list[Any], attributes: dict[str, Any]) -> Any:
@@ -46,10 +47,6 @@ def layer_of(operator: str, constants: list[Any], attributes: dict[str, Any]) ->
             return torch.nn.Flatten()
         case "Reshape" if len(constants[0]) == 2:
             return torch.nn.Flatten()
-        case "Sub":
-            return Rescale(constants[0].item(), 1)
-        case "Div":
-            return Rescale(0, constants[0].item())
         case "Gemm":
             weight = constants[0] if attributes.get("transB") else constants[0].T.contiguous()
             layer = torch.nn.Linear(weight.shape[1], weight.shape[0])
