@@ -90,7 +90,10 @@ export class Engine {
     const { intervals } = lanes;
     const witnesses = new Witnesses(this.network, region, property, options.minViolation ?? 0);
     intervals.load(region.outer);
-    if (!unlessOutOfRange(() => intervals.sweep((layer) => tightenLinearly(intervals, layer, options.budget)))) return undefined;
+    if (
+      !unlessOutOfRange(() => intervals.sweep((layer) => tightenLinearly(intervals, layer, options.budget)))
+    )
+      return undefined;
     const open = refuteLinearly(intervals, clausesOf(intervals, property), []);
     if (open.length === 0) return undefined;
     lanes.load(targetsOf(open), new Set());

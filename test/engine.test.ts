@@ -16,7 +16,13 @@ import { problemAt, randomCentre, randomDense } from "../core/testing/problems.j
 const leafSolver = leafSolverOf(await loadSolver());
 /** Far more seconds than any of these takes, so that a search that cannot end fails instead of hanging. */
 const PATIENCE = 60;
-const OPTIONS = { get budget() { return budgetOf(PATIENCE); }, seed: 1, certificates: true };
+const OPTIONS = {
+  get budget() {
+    return budgetOf(PATIENCE);
+  },
+  seed: 1,
+  certificates: true,
+};
 type Problem = ReturnType<typeof problemAt>;
 
 function certificateOf(outcome: Outcome | undefined) {
@@ -26,11 +32,7 @@ function certificateOf(outcome: Outcome | undefined) {
 }
 
 /** Decides the problem, and confirms the proof by the checker or the counterexample by evaluation. */
-function confirmed(
-  engine: Engine,
-  { region, property, label }: Problem,
-  options?: Partial<DecideOptions>,
-) {
+function confirmed(engine: Engine, { region, property, label }: Problem, options?: Partial<DecideOptions>) {
   const outcome = engine.decide(region, property, { ...OPTIONS, ...options });
   if (outcome.kind === "counterexample") {
     expect(contains(region.inner, outcome.point)).toBe(true);

@@ -4,7 +4,6 @@ import type { Layer } from "../network/network.js";
 import type { Claim } from "../network/proof.js";
 import type { Intervals } from "./intervals.js";
 
-const orders = new WeakMap<Layer, Int32Array>();
 const bounds = new Float64Array(BOUND_LANES);
 
 /**
@@ -13,8 +12,18 @@ const bounds = new Float64Array(BOUND_LANES);
  */
 export function tightenLinearly(intervals: Intervals, layer: Layer, budget: Budget, claims?: Claim[]): void {
   // Interval arithmetic is exact on a layer that reads only the inputs.
-  if (layer.start === intervals.inputCount) return;
-  const { lower, upper } = intervals.tables;
+  if (layer.start !== intervals.inputCount)
+    tightenNeurons(intervals, intervals.unstableIn(layer), budget, claims);
+}
+
+/** The same for some unstable neurons of one layer that the sweep has reached. It reorders them. */
+export function tightenNeurons(
+  intervals: Intervals,
+  neurons: number[],
+  budget: Budget,
+  claims?: Claim[],
+): void {
+  const { lower, upper, family } = intervals.tables;
   const boundAll = (signed: readonly number[]): void => {
     for (let first = 0; first < signed.length; first += BOUND_LANES) {
       if (first % 128 === 120 && isSpent(budget)) return;
@@ -28,11 +37,10 @@ export function tightenLinearly(intervals: Intervals, layer: Layer, budget: Budg
     }
   };
 
+  // Neurons that read the same patch go side by side, so that their lanes share the work.
+  neurons.sort((a, b) => family[a] - family[b] || a - b);
   // First the side that is nearer to zero: if it crosses, the neuron is stable and the other side is moot.
-  const nearSides: number[] = [];
-  for (const neuron of orderOf(intervals, layer)) {
-    if (intervals.isUnstable(neuron)) nearSides.push(upper[neuron] > -lower[neuron] ? neuron : -neuron);
-  }
+  const nearSides = neurons.map((neuron) => (upper[neuron] > -lower[neuron] ? neuron : -neuron));
   boundAll(nearSides);
   boundAll(nearSides.filter((side) => intervals.isUnstable(Math.abs(side))).map((side) => -side));
 }
@@ -40,17 +48,4 @@ export function tightenLinearly(intervals: Intervals, layer: Layer, budget: Budg
 /** The order that a sweep's claims must have. */
 export function byNeuron(claims: Claim[]): Claim[] {
   return claims.sort((a, b) => a.neuron - b.neuron);
-}
-
-/** The layer's neurons, with those that read the same patch side by side, so that lanes share their work. */
-function orderOf({ tables: { family } }: Intervals, layer: Layer): Int32Array {
-  let order = orders.get(layer);
-  if (order === undefined) {
-    order = Int32Array.from({ length: layer.end - layer.start }, (_, k) => layer.start + k);
-    orders.set(
-      layer,
-      order.sort((a, b) => family[a] - family[b] || a - b),
-    );
-  }
-  return order;
 }

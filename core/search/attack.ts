@@ -1,6 +1,6 @@
 import type { Form } from "../bounds/intervals.js";
-import { LANES } from "../kernels/lane-kernels.js";
 import { isSpent } from "../budget.js";
+import { LANES } from "../kernels/lane-kernels.js";
 import type { OpenClause, Task } from "./task.js";
 
 /** Steps are in units of the box's radius. */
@@ -8,10 +8,12 @@ export interface Schedule {
   readonly steps: number;
   readonly firstStep: number;
   readonly lastStep: number;
+  /** The spare lanes go to this many of the most threatened clauses. */
+  readonly focus: number;
 }
 
-export const SHORT_ATTACK: Schedule = { steps: 20, firstStep: 0.7, lastStep: 0.05 };
-export const LONG_ATTACK: Schedule = { steps: 100, firstStep: 0.5, lastStep: 0.01 };
+export const SHORT_ATTACK: Schedule = { steps: 20, firstStep: 0.7, lastStep: 0.05, focus: 3 };
+export const LONG_ATTACK: Schedule = { steps: 50, firstStep: 0.5, lastStep: 0.02, focus: LANES };
 
 /** A violation this deep survives any rounding in a runtime, so the descent need not go on. */
 const CLEAR_VIOLATION = -1e-3;
@@ -32,14 +34,13 @@ export function attack(
     first += LANES
   ) {
     const block = clauses.slice(first, first + LANES).map(({ forms }) => forms);
-    // Each clause gets a lane, and the spare lanes go to the three that are most threatened.
     const aims = Array.from(
       { length: LANES },
-      (_, lane) => block[lane] ?? block[lane % Math.min(3, block.length)],
+      (_, lane) => block[lane] ?? block[lane % Math.min(schedule.focus, block.length)],
     );
     aims.forEach((forms, lane) => {
       lanes.setObjective(lane, forms.slice(0, 1), [1]);
-      const spread = lane < block.length ? 0.01 : 2;
+      const spread = lane < block.length && schedule === SHORT_ATTACK ? 0.01 : 2 * random();
       for (let node = 0; node < lanes.inputCount; node++) {
         exact[node * LANES + lane] = Math.max(-1, Math.min(1, spread * (2 * random() - 1)));
       }
@@ -52,7 +53,7 @@ export function attack(
 export function descend(
   { lanes, witnesses, budget }: Pick<Task, "lanes" | "witnesses" | "budget">,
   aims: readonly (readonly Form[] | undefined)[],
-  { steps, firstStep, lastStep }: Schedule,
+  { steps, firstStep, lastStep }: Omit<Schedule, "focus">,
 ): void {
   const marginIn = (lane: number): number => {
     const forms = aims[lane];

@@ -5,8 +5,11 @@ import { descend } from "./attack.js";
 import { Case, caseBytes, WorstFirst } from "./case-tree.js";
 import { type CaseSource, Optimiser } from "./optimiser.js";
 import { type CutPoint, type Ending, mustStop, OPEN_BYTES, type OpenClause, type Task } from "./task.js";
-import { T } from "./tuning.js";
 
+/** A few steps a case, with more cases, close a tree sooner than bounds that have converged. */
+const STEPS = 4;
+const ROOT_STEPS = 30;
+/** In steps: how often the cases' minimisers are tried as counterexamples, and how often descended from. */
 const LOOK_EVERY = 8;
 const POLISH_EVERY = 128;
 const POLISH = { steps: 8, firstStep: 0.3, lastStep: 0.05 };
@@ -18,10 +21,10 @@ const POLISH = { steps: 8, firstStep: 0.3, lastStep: 0.05 };
  */
 export class BranchAndBound implements CaseSource<OpenClause> {
   readonly keepsMultipliers = false;
-  readonly roots: Case<OpenClause>[];
+  private readonly roots: Case<OpenClause>[];
   /** The share of all trees that is closed, where a case counts as half of its parent. */
   progress = 0;
-  cases = 0;
+  hasSplit = false;
   private readonly optimiser: Optimiser<OpenClause>;
   private readonly unbounded: Case<OpenClause>[];
   private readonly open = new WorstFirst<Case<OpenClause>>();
@@ -32,10 +35,6 @@ export class BranchAndBound implements CaseSource<OpenClause> {
   private readonly neurons: Int32Array;
   private splits = true;
   private steps = 0;
-  private trials = new Map<
-    Case<OpenClause>,
-    { halves: [Case<OpenClause>, Case<OpenClause>][]; waiting: number }
-  >();
 
   constructor(
     private readonly task: Task,
@@ -59,6 +58,7 @@ export class BranchAndBound implements CaseSource<OpenClause> {
   search(work: number): Ending | undefined {
     const { lanes } = this.task;
     const end = lanes.work + work;
+    this.optimiser.restoreObjectives();
     while (lanes.work < end && !mustStop(this.task)) {
       if (this.optimiser.step()) this.lookForCounterexamples();
       else if (this.unchecked.length > 0) this.check();
@@ -72,7 +72,7 @@ export class BranchAndBound implements CaseSource<OpenClause> {
   /** Where the worst open case would be split. */
   firstSplit(): CutPoint | undefined {
     const [worst] = this.open.items;
-    return worst && { value: this.neurons[worst.candidates[0]], at: 0 };
+    return worst && { value: this.neurons[worst.split], at: 0 };
   }
 
   isRefuted(clause: OpenClause): boolean {
@@ -89,73 +89,37 @@ export class BranchAndBound implements CaseSource<OpenClause> {
     if (this.unbounded.length > 0 || !this.splits) return this.unbounded.pop();
     const parent = this.deepest.pop() ?? this.open.pop();
     if (parent === undefined) return undefined;
-    const halves = parent.candidates.slice(0, T.strong).map((split) => parent.halvesAt(split));
-    if (halves.length > 1) {
-      this.trials.set(parent, { halves, waiting: 2 * halves.length });
-      this.unbounded.push(...halves.flat());
-    } else this.split(parent, halves[0]);
-    return this.unbounded.pop();
+    const halves = parent.halve();
+    if (this.task.keepsProof) parent.halves = halves;
+    this.count(parent, 1);
+    this.hasSplit = true;
+    this.unbounded.push(halves[0]);
+    return halves[1];
   }
 
-  stepsFor({ parent }: Case<OpenClause>): number {
-    return parent === undefined ? T.rootSteps : this.trials.has(parent) ? T.strongSteps : T.steps;
+  stepsFor({ depth }: Case<OpenClause>): number {
+    return depth === 0 ? ROOT_STEPS : STEPS;
   }
 
   settle(bounded: Case<OpenClause>): void {
-    const { parent } = bounded;
-    const trial = parent && this.trials.get(parent);
-    if (parent && trial) {
-      if (--trial.waiting > 0) return;
-      this.trials.delete(parent);
-      const worth = (halves: Case<OpenClause>[]): number =>
-        halves.reduce(
-          (sum, h) => sum + (h.isProved ? 0 : Math.exp((-T.x * (h.bound - parent.bound)) / -parent.bound)),
-          0,
-        );
-      this.split(
-        parent,
-        trial.halves.reduce((a, b) => (worth(b) < worth(a) ? b : a)),
-      );
-      return;
-    }
-    this.cases++;
-    if (parent === undefined) bounded.goal.bound = Math.max(bounded.goal.bound, bounded.bound);
-    if (bounded.isProved) {
-      if (this.unchecked.push(bounded) === BOUND_LANES) this.check();
-    } else this.reopen(bounded);
-  }
-
-  private split(parent: Case<OpenClause>, halves: [Case<OpenClause>, Case<OpenClause>]): void {
-    if (this.task.keepsProof) parent.halves = halves;
-    this.count(parent, 1);
-    for (const half of halves) {
-      if (half.isProved) this.settle(half);
-      else {
-        if (half.parameters === parent.parameters) {
-          half.parameters = parent.parameters?.slice();
-          if (half.parameters) half.parameters[half.split] = 0;
-        }
-        this.unbounded.push(half);
-      }
-    }
-    parent.parameters = undefined;
+    if (bounded.depth === 0) bounded.goal.bound = Math.max(bounded.goal.bound, bounded.bound);
+    if (!bounded.isProved) this.reopen(bounded);
+    else if (this.unchecked.push(bounded) === BOUND_LANES) this.check();
   }
 
   private reopen(bounded: Case<OpenClause>): void {
-    if (bounded.candidates.length === 0 && this.solveLeaf(bounded)) return;
-    if (bounded.candidates.length === 0) bounded.candidates = this.freeNeurons(bounded).slice(0, 1);
+    if (bounded.split < 0 && this.solveLeaf(bounded)) return;
+    if (bounded.split < 0) bounded.split = this.firstFreeNeuron(bounded);
     // With nothing to split, the case stays unclosed, and so does its clause.
-    if (bounded.candidates.length === 0) return;
+    if (bounded.split < 0) return;
     const isFull = this.open.items.length * caseBytes(this.neurons) > OPEN_BYTES;
     if (isFull) this.deepest.push(bounded);
     else this.open.push(bounded);
   }
 
-  private freeNeurons(subject: Case<OpenClause>): number[] {
+  private firstFreeNeuron(subject: Case<OpenClause>): number {
     const taken = new Set(subject.phases(this.neurons).map(({ neuron }) => neuron));
-    return [...this.neurons.keys()].filter(
-      (k) => this.task.lanes.rootPhases[k] === 0 && !taken.has(this.neurons[k]),
-    );
+    return this.neurons.findIndex((neuron, k) => this.task.lanes.rootPhases[k] === 0 && !taken.has(neuron));
   }
 
   /** Re-evaluates in float64 the bounds that float32 found to be above zero. */

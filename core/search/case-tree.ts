@@ -24,9 +24,8 @@ export class Case<G extends Goal = Goal> {
   /** μ at `bound`, where it is kept. */
   multipliers: Float32Array | undefined;
   weights: readonly number[];
-  /** The kinked neurons that are most worth splitting here, best first, and their scores. */
-  candidates: readonly number[] = [];
-  scores: readonly number[] = [];
+  /** The kinked neuron that is most worth splitting here, or −1 if none costs the bound anything. */
+  split = -1;
   /** The inactive and the active half, or the checked dual, where the proof is kept. */
   halves: readonly [Case<G>, Case<G>] | undefined;
   dual: Dual | undefined;
@@ -35,8 +34,7 @@ export class Case<G extends Goal = Goal> {
   constructor(
     readonly goal: G,
     readonly parent?: Case<G>,
-    /** The kinked neuron whose split made this case. */
-    readonly split = -1,
+    /** Which half of its parent's split this is. */
     readonly isActive = false,
   ) {
     this.depth = parent === undefined ? 0 : parent.depth + 1;
@@ -50,14 +48,18 @@ export class Case<G extends Goal = Goal> {
     return this.bound > this.clearance;
   }
 
-  halvesAt(split: number): [Case<G>, Case<G>] {
-    return [new Case(this.goal, this, split, false), new Case(this.goal, this, split, true)];
+  /** The inactive and the active half at `split`. They take over this case's parameters. */
+  halve(): [Case<G>, Case<G>] {
+    if (this.parameters) this.parameters[this.split] = 0;
+    const halves: [Case<G>, Case<G>] = [new Case(this.goal, this, false), new Case(this.goal, this, true)];
+    this.parameters = undefined;
+    return halves;
   }
 
   phases(neurons: Int32Array): Phase[] {
     const phases: Phase[] = [];
     for (let at: Case<G> = this; at.parent !== undefined; at = at.parent) {
-      phases.push({ neuron: neurons[at.split], isActive: at.isActive });
+      phases.push({ neuron: neurons[at.parent.split], isActive: at.isActive });
     }
     return phases;
   }
@@ -69,7 +71,7 @@ export class Case<G extends Goal = Goal> {
     const [inactive, active] = this.halves;
     return {
       kind: "split",
-      neuron: neurons[active.split],
+      neuron: neurons[this.split],
       inactive: inactive.argument(neurons),
       active: active.argument(neurons),
     };

@@ -1,4 +1,5 @@
 import { isSpent } from "../budget.js";
+import { LANES } from "../kernels/lane-kernels.js";
 import type { Proof } from "../network/proof.js";
 import { TIMEOUT } from "../outcome.js";
 import { attack, LONG_ATTACK, SHORT_ATTACK } from "./attack.js";
@@ -17,12 +18,18 @@ import {
   targetsOf,
 } from "./task.js";
 import { tighteningSweep } from "./tighten.js";
-import { T } from "./tuning.js";
 
 export type Decision =
   | { readonly kind: "proved"; readonly stage: string; readonly proof: Proof }
   | { readonly kind: "counterexample"; readonly stage: string; readonly point: Float32Array }
   | { readonly kind: "unknown"; readonly stage: string; readonly reason: string; readonly cut?: CutPoint };
+
+/** Tightening ends once a round raises the worst bound by less than this share of it. */
+const LEAST_GAIN = 0.1;
+const SEARCH_SHARE = 0.35;
+const ATTACK_SHARE = 0.15;
+/** A search goes on while each spell leaves at most this share of its tree open. */
+const LEFT_PER_SPELL = 0.3;
 
 /**
  * Decides whether any clause can hold on the loaded intervals, in steps of rising cost: linear bounds,
@@ -47,24 +54,6 @@ class Escalation {
   readonly draft: Draft = emptyDraft();
   stage = "linear";
   cut: CutPoint | undefined;
-  private t0 = process.cpuUsage().user;
-  private log(...a: unknown[]) {
-    const { intervals, lanes } = this.task;
-    T.log &&
-      console.log(
-        ((process.cpuUsage().user - this.t0) / 1000).toFixed(1),
-        ...a,
-        intervals.layers
-          .map((l) => {
-            let c = 0;
-            for (let i = l.start; i < l.end; i++) c += +intervals.isUnstable(i);
-            return c;
-          })
-          .join("/"),
-        lanes.passCost,
-        (lanes.work / 1e6).toFixed(0),
-      );
-  }
 
   constructor(
     private readonly task: Task,
@@ -73,38 +62,32 @@ class Escalation {
 
   run(): Ending {
     const { task, draft } = this;
-    const { lanes, intervals } = task;
+    const { lanes } = task;
     this.open = linearStage(task, this.open, draft);
     if (this.open.length === 0) return "proved";
-    this.log("linear", this.open.length, this.open[0].bound);
 
     this.stage = "attack";
     lanes.load(targetsOf(this.open), task.pinned);
     if (task.attacks) attack(task, this.open, SHORT_ATTACK);
-    this.log("attack");
 
-    // Each round searches about as long as the last one tightened, and then tightens harder.
+    // Each round searches for a share of the work that the last one took to tighten, then tightens harder.
     let tighteningWork = 0;
     let lastBound = Number.NEGATIVE_INFINITY;
     for (let round = 0; !mustStop(task); round++) {
       const search = new BranchAndBound(task, this.open);
       search.boundRoots();
       const bound = Math.min(...this.open.map((clause) => clause.bound));
-      this.log("roots", bound);
-      if (round === T.y && T.y) return "open";
-      const hasStalled = round > 1 && !(bound - lastBound > T.gain * Math.abs(lastBound));
-      const work = Math.max(T.share * tighteningWork, T.first * (lanes.neurons.length + 16) * lanes.passCost);
-      const ending = this.branch(search, hasStalled ? Number.POSITIVE_INFINITY : work);
+      const isLast = round > 0 && !(bound - lastBound > LEAST_GAIN * Math.abs(lastBound));
+      const leastWork = (lanes.neurons.length + LANES) * lanes.passCost;
+      const ending = this.branch(search, Math.max(SEARCH_SHARE * tighteningWork, leastWork), isLast);
       if (ending !== undefined) return ending;
 
-      if (task.attacks) attack(task, this.open, LONG_ATTACK);
-      if (hasFewInputs(intervals)) {
+      if (hasFewInputs(task.intervals)) {
         this.cut = undefined;
         return splitInputs(task, this.open, draft);
       }
       const start = lanes.work;
       if (!tighteningSweep(task, round, draft)) return "proved";
-      this.log("tightened");
       tighteningWork = lanes.work - start;
       lastBound = bound;
       lanes.load(targetsOf(this.open), task.pinned);
@@ -112,17 +95,28 @@ class Escalation {
     return "open";
   }
 
-  /** Searches for `work`, and for longer while the end comes into sight. Undefined if there is more to do. */
-  private branch(search: BranchAndBound, work: number): Ending | undefined {
+  /**
+   * Searches for `work`, then in doubling spells for as long as the end keeps drawing nearer, or to the
+   * end in the last round. Attacks after each spell. Undefined if there is more to do.
+   */
+  private branch(search: BranchAndBound, work: number, isLast: boolean): Ending | undefined {
     this.cut = search.firstSplit() ?? this.cut;
-    let ending = search.search(work);
-    for (let extra = 1; ending === undefined && search.progress > 1 - T.near ** extra; extra++) {
-      ending = search.search(work * 2 ** extra);
+    let ending: Ending | undefined;
+    for (let spell = 0; ending === undefined; spell++) {
+      if (spell > 0 && !isLast && 1 - search.progress > LEFT_PER_SPELL ** spell) break;
+      ending = search.search(work * 2 ** spell);
+      if (ending === undefined) this.attackFor(ATTACK_SHARE * work * 2 ** spell, search);
     }
-    this.log("search", search.cases, search.progress);
-    if (this.stage !== "branch") this.stage = search.cases > this.open.length ? "branch" : "slopes";
+    if (this.stage !== "branch") this.stage = search.hasSplit ? "branch" : "slopes";
     this.draft.refutations.push(...search.refutations());
     this.open = this.open.filter((clause) => !search.isRefuted(clause));
     return ending;
+  }
+
+  private attackFor(work: number, search: BranchAndBound): void {
+    const { task } = this;
+    const end = task.lanes.work + work;
+    const open = this.open.filter((clause) => !search.isRefuted(clause));
+    while (task.attacks && task.lanes.work < end && !mustStop(task)) attack(task, open, LONG_ATTACK);
   }
 }

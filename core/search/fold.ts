@@ -1,5 +1,4 @@
 import type { Intervals } from "../bounds/intervals.js";
-import { T } from "./tuning.js";
 
 /** `bias + Σ weights[k] · h[columns[k]]`, over the network's value indices. */
 export interface Row {
@@ -19,6 +18,8 @@ export interface Folded {
 const NODE_COST = 6;
 /** A neuron that crosses zero by less than this share of its interval is searched as if stable. */
 const NEGLIGIBLE = 1e-7;
+/** An entry is left out if it moves its row by less than this share of what the average entry does. */
+const LEAST_SHARE = 3e-3;
 
 /**
  * Folds stable neurons away: dead ones vanish, and a layer's active ones are substituted into their
@@ -76,7 +77,7 @@ function significantRow({ tables }: Intervals, value: number): Row {
   const [start, end] = [liveStart[value], liveStart[value + 1]];
   let spread = 0;
   for (let k = start; k < end; k++) spread += Math.abs(liveWeights[k]) * activation[2 * liveColumns[k] + 1];
-  const least = (T.prune * spread) / (end - start);
+  const least = (LEAST_SHARE * spread) / (end - start);
   const columns = liveColumns.slice(start, end);
   const weights = liveWeights.slice(start, end);
   let bias = tables.bias[value];

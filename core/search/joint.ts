@@ -1,7 +1,7 @@
 import { type Intervals, OutOfRange } from "../bounds/intervals.js";
 import { type Budget, isSpent } from "../budget.js";
-import type { Network } from "../network/network.js";
 import { type Box, hullOf } from "../network/box.js";
+import type { Network } from "../network/network.js";
 import type { Certificate, Claim } from "../network/proof.js";
 import type { Property } from "../network/property.js";
 import { clausesOf, linearStage } from "./linear-stage.js";

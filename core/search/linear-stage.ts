@@ -1,5 +1,7 @@
 import type { Intervals } from "../bounds/intervals.js";
-import { byNeuron, tightenLinearly } from "../bounds/linear-bounds.js";
+import { byNeuron, tightenLinearly, tightenNeurons } from "../bounds/linear-bounds.js";
+import { BOUND_LANES } from "../kernels/bound-kernels.js";
+import type { Layer } from "../network/network.js";
 import type { Claim, Refutation } from "../network/proof.js";
 import type { Property } from "../network/property.js";
 import type { Draft, OpenClause, Task } from "./task.js";
@@ -47,16 +49,62 @@ export function refuteLinearly(
   return open.sort((a, b) => a.bound - b.bound);
 }
 
-/** A sweep with linear bounds over the loaded intervals, then `refuteLinearly`. */
+/** The share of the last layer's cost that is tightened before the clauses are tried again. */
+const FIRST_SHARE = 0.9;
+
+/**
+ * A sweep with linear bounds over the loaded intervals. Returns the clauses that these do not refute.
+ *
+ * The last layer is the dearest to tighten and often need not be, so its neurons wait until the clauses
+ * have been tried without them, and those that cost the bounds most go first.
+ */
 export function linearStage(
   { intervals, budget, keepsProof }: Pick<Task, "intervals" | "budget" | "keepsProof">,
   clauses: readonly OpenClause[],
   draft: Draft,
 ): OpenClause[] {
-  const claims: Claim[] = [];
-  const hasPoints = intervals.sweep((layer) =>
-    tightenLinearly(intervals, layer, budget, keepsProof ? claims : undefined),
+  const last = intervals.layers.at(-1);
+  let claims: Claim[] = [];
+  const record = (): void => {
+    draft.sweeps.push(keepsProof ? byNeuron(claims) : []);
+    claims = [];
+  };
+  const hasPoints = intervals.sweep((layer) => {
+    if (layer !== last) tightenLinearly(intervals, layer, budget, claims);
+  });
+  record();
+  let open = hasPoints ? refuteLinearly(intervals, clauses, draft.refutations) : [];
+  if (open.length === 0 || last === undefined || intervals.layers.length === 1) return open;
+
+  for (const neurons of byCost(intervals, last, open)) {
+    if (open.length === 0 || neurons.length === 0) continue;
+    tightenNeurons(intervals, neurons, budget, claims);
+    record();
+    open = refuteLinearly(intervals, open, draft.refutations);
+  }
+  return open;
+}
+
+/** The last layer's unstable neurons: those whose relaxations cost the worst clauses most, and the rest. */
+function byCost(intervals: Intervals, layer: Layer, open: readonly OpenClause[]): [number[], number[]] {
+  const { trace, lower, upper } = intervals.tables;
+  const forms = open.flatMap((clause) => clause.forms).slice(0, BOUND_LANES);
+  trace.fill(0, layer.start * BOUND_LANES, layer.end * BOUND_LANES);
+  intervals.lowerBounds(
+    forms.map((form) => ({ forms: [form], weights: [1] })),
+    undefined,
+    true,
   );
-  draft.sweeps.push(byNeuron(claims));
-  return hasPoints ? refuteLinearly(intervals, clauses, draft.refutations) : [];
+  const ranked = intervals.unstableIn(layer).map((neuron) => {
+    let weight = 0;
+    for (let lane = 0; lane < forms.length; lane++) weight += Math.abs(trace[neuron * BOUND_LANES + lane]);
+    return { neuron, cost: weight * Math.min(-lower[neuron], upper[neuron]) };
+  });
+  let allowance = FIRST_SHARE * ranked.reduce((sum, { cost }) => sum + cost, 0);
+  const groups: [number[], number[]] = [[], []];
+  for (const { neuron, cost } of ranked.sort((a, b) => b.cost - a.cost)) {
+    groups[allowance > 0 ? 0 : 1].push(neuron);
+    allowance -= cost;
+  }
+  return groups;
 }

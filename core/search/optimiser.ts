@@ -1,14 +1,13 @@
 import { LANES, MOMENT_DECAY, VARIANCE_DECAY } from "../kernels/lane-kernels.js";
 import type { Case, Goal } from "./case-tree.js";
 import type { Lanes } from "./lanes.js";
-import { T } from "./tuning.js";
 
 /** Hands out cases to bound, and takes them back. */
 export interface CaseSource<G extends Goal> {
   /** Undefined if there is none just now. */
   next(): Case<G> | undefined;
   stepsFor(pending: Case<G>): number;
-  /** The case has its bound, and its candidates unless that bound is above zero. */
+  /** The case has its bound, and its split unless that bound is above zero. */
   settle(bounded: Case<G>): void;
   /** Whether to keep μ for a case whose bound is not above zero. */
   readonly keepsMultipliers: boolean;
@@ -21,7 +20,10 @@ interface Occupant<G extends Goal> {
   weights: readonly number[];
 }
 
-const CANDIDATES = 8;
+const FIRST_STEP = 0.27;
+const STEP_DECAY = 0.95;
+/** A split multiplier's least step moves the bound by about this share of its distance from zero. */
+const UNIT_SHARE = 0.05;
 
 /**
  * Raises the lower bounds of cases by projected Adam on their slopes and split multipliers (β-CROWN,
@@ -62,7 +64,7 @@ export class Optimiser<G extends Goal> {
       isBusy = true;
       const count = ++occupant.step;
       const correction = Math.sqrt(1 - VARIANCE_DECAY ** count) / (1 - MOMENT_DECAY ** count);
-      stepSize[lane] = (occupant.subject.depth === 0 ? T.rootStep : T.step) * T.decay ** count * correction;
+      stepSize[lane] = FIRST_STEP * STEP_DECAY ** count * correction;
       meanRate[lane] = Math.max(1 / count, 0.15);
     }
     if (!isBusy) return false;
@@ -94,13 +96,10 @@ export class Optimiser<G extends Goal> {
       variance[at] = 0;
     }
     for (let at = subject; at.parent !== undefined; at = at.parent) {
-      phase[nodes[at.split] * LANES + lane] = at.isActive ? 1 : -1;
-    }
-    if (subject.parent !== undefined && parameters === subject.parent.parameters) {
-      parameter[nodes[subject.split] * LANES + lane] = 0;
+      phase[nodes[at.parent.split] * LANES + lane] = at.isActive ? 1 : -1;
     }
     tables.bestBound[lane] = Number.NEGATIVE_INFINITY;
-    tables.unit[lane] = T.unit * Math.abs(subject.parent?.bound ?? 1);
+    tables.unit[lane] = UNIT_SHARE * Math.abs(subject.parent?.bound ?? 1);
     const occupant = { subject, steps: this.source.stepsFor(subject), step: 0, weights: subject.weights };
     this.aim(lane, occupant);
     return occupant;
@@ -132,7 +131,7 @@ export class Optimiser<G extends Goal> {
     if (isProved || this.source.keepsMultipliers) subject.multipliers = this.read(bestMu, lane);
     if (!isProved) {
       subject.parameters = this.read(parameter, lane);
-      this.rank(lane, subject);
+      subject.split = this.costliestNeuron(lane);
     }
     this.source.settle(subject);
   }
@@ -144,27 +143,24 @@ export class Optimiser<G extends Goal> {
     return column;
   }
 
-  /** Scores each free neuron by what its relaxation costs the bound, at its worst and at the mean minimiser. */
-  private rank(lane: number, subject: Case<G>): void {
+  /**
+   * The free neuron whose chord costs the bound most (the intercept score of BaBSR, Bunel et al. 2020).
+   * A neuron that is bounded from below costs nothing at its best slope, and counts only as a last resort.
+   */
+  private costliestNeuron(lane: number): number {
     const { nodes, tables } = this.lanes;
     const { phase, lambda, chordOffset } = tables;
-    const candidates: number[] = [];
-    const scores: number[] = [];
+    let [costliest, highest] = [-1, 0];
     for (let k = 0; k < nodes.length; k++) {
-      const node = nodes[k];
-      const at = node * LANES + lane;
-      if (phase[at] !== 0) continue;
-      const score = Math.max(-lambda[at], 1e-3 * lambda[at]) * chordOffset[node];
-      if (!(score > (scores[CANDIDATES - 1] ?? 0))) continue;
-      let place = Math.min(scores.length, CANDIDATES - 1);
-      for (; place > 0 && scores[place - 1] < score; place--) {
-        scores[place] = scores[place - 1];
-        candidates[place] = candidates[place - 1];
+      const at = nodes[k] * LANES + lane;
+      // Without branches, because the sign of λ cannot be predicted.
+      const cost =
+        (1.001 * Math.abs(lambda[at]) - lambda[at]) * chordOffset[nodes[k]] * (1 - Math.abs(phase[at]));
+      if (cost > highest) {
+        costliest = k;
+        highest = cost;
       }
-      scores[place] = score;
-      candidates[place] = k;
     }
-    subject.candidates = candidates;
-    subject.scores = scores;
+    return costliest;
   }
 }

@@ -8,14 +8,13 @@ import {
   type CutPoint,
   type Draft,
   type Ending,
+  emptyDraft,
   mustStop,
   OPEN_BYTES,
-  emptyDraft,
   type OpenClause,
   type Task,
   targetsOf,
 } from "./task.js";
-import { T } from "./tuning.js";
 
 /** A box of inputs on which some clauses are still open. */
 interface Cell {
@@ -90,7 +89,7 @@ export function splitInputs(task: Task, clauses: readonly OpenClause[], draft: D
       intervals.load(bounds);
       intervals.narrow(input, half === above ? 1 : -1, half === above ? at : -at);
       examine(linearStage(task, cell.open, half), half, cell.depth + 1);
-      task.proofBytes += CLAIM_BYTES * (half.sweeps[0].length + 10);
+      task.proofBytes += CLAIM_BYTES * (half.sweeps.flat().length + 10);
     }
   }
   return isStuck ? "open" : "proved";
@@ -172,7 +171,8 @@ function chooseInput(
   const movement = new Float64Array(end * count);
   const blame = inputs.map((input, d) => {
     movement[input * count + d] = upper[input] - lower[input];
-    return (T.y * Math.abs(trace[input * BOUND_LANES + lane]) + 1e-9) * (upper[input] - lower[input]);
+    // Where no neuron is to blame, the widest input is.
+    return 1e-9 * (upper[input] - lower[input]);
   });
   for (let neuron = intervals.inputCount; neuron < end; neuron++) {
     if (!(upper[neuron] > 0)) continue;

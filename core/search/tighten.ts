@@ -3,9 +3,12 @@ import type { Claim } from "../network/proof.js";
 import { Case, caseBytes, type Goal, WorstFirst } from "./case-tree.js";
 import { type CaseSource, Optimiser } from "./optimiser.js";
 import { type Draft, mustStop, type Task } from "./task.js";
-import { T } from "./tuning.js";
 
+/** Splits per side, in the first round and then as a factor from round to round. */
+const SPLIT_GROWTH = 4;
 const MOST_SPLITS = 2048;
+const ROOT_STEPS = 5;
+const STEPS = 2;
 
 /** One side of one neuron, with the leaves of its tree. */
 interface Side extends Goal {
@@ -18,22 +21,21 @@ interface Side extends Goal {
 }
 
 /**
- * A sweep that tightens each side of each unstable neuron by its own optimised slopes and, from round 1
- * on, by its own branch and bound over earlier neurons. Deep networks need this: slack in an early
+ * A sweep that tightens each side of each unstable neuron by its own optimised slopes and
+ * by its own branch and bound over earlier neurons. Deep networks need this: slack in an early
  * interval widens every relaxation after it. Sound: a side's new bound is the least checked bound of
  * its leaves. Returns false if the intervals turn out to hold no point.
  */
 export function tighteningSweep(task: Task, round: number, draft: Draft): boolean {
   const { intervals, lanes, pinned } = task;
   const claims: Claim[] = [];
-  let splits = round === 0 ? 0 : Math.min(MOST_SPLITS, T.grow ** round);
+  const splits = Math.min(MOST_SPLITS, SPLIT_GROWTH ** (round + 1));
   const hasPoints = intervals.sweep((layer) => {
     const unstable = intervals.unstableIn(layer);
     if (layer.start === intervals.inputCount || unstable.length === 0 || mustStop(task)) return;
     lanes.load(unstable, pinned);
     const optimiser = new Optimiser(lanes, new Tightening(task, unstable, splits, claims));
     while (!mustStop(task) && optimiser.step());
-    splits /= T.ratio;
   });
   draft.sweeps.push(byNeuron(claims));
   return hasPoints;
@@ -66,7 +68,7 @@ class Tightening implements CaseSource<Side> {
       const { lower, upper } = this.task.intervals.tables;
       // The chord's height changes with one end of the interval by the square of the other end's share.
       const share = (sign === 1 ? upper[neuron] : -lower[neuron]) / (upper[neuron] - lower[neuron]);
-      const splitsLeft = Math.floor(this.splits * (2 * share) ** T.side);
+      const splitsLeft = Math.floor(this.splits * (2 * share) ** 2);
       if (!this.task.intervals.isUnstable(neuron)) continue;
       const forms = [{ values: [neuron], factors: [sign], offset: 0 }];
       const goal: Side = { neuron, sign, forms, leaves: new WorstFirst(), splitsLeft, unbounded: 1 };
@@ -77,7 +79,7 @@ class Tightening implements CaseSource<Side> {
   }
 
   stepsFor({ depth }: Case<Side>): number {
-    return depth === 0 ? T.innerRoot : T.innerSteps;
+    return depth === 0 ? ROOT_STEPS : STEPS;
   }
 
   settle(bounded: Case<Side>): void {
@@ -90,12 +92,12 @@ class Tightening implements CaseSource<Side> {
     side.leaves.push(bounded);
     if (--side.unbounded > 0) return;
     const [worst] = side.leaves.items;
-    if (side.splitsLeft-- <= 0 || worst.isProved || worst.candidates.length === 0) {
+    if (side.splitsLeft-- <= 0 || worst.isProved || worst.split < 0) {
       this.conclude(side);
       return;
     }
     side.leaves.pop();
-    worst.halves = worst.halvesAt(worst.candidates[0]);
+    worst.halves = worst.halve();
     side.unbounded = 2;
     this.unbounded.push(...worst.halves);
   }
