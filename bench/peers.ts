@@ -65,7 +65,8 @@ function runPeer({ peer, limit }: Context, job: Job, selection: Selection) {
     );
 
     const start = performance.now();
-    const env = { ...process.env, ORT_DISABLE_TELEMETRY: "1" };
+    // A Python peer must be free to cache its bytecode, or each start would compile all of PyTorch.
+    const env = { ...process.env, ORT_DISABLE_TELEMETRY: "1", PYTHONDONTWRITEBYTECODE: undefined };
     // In a process group of its own, so that its children end with it.
     const child = spawn(`${peer} "${path}"`, {
       shell: true,

@@ -35,7 +35,8 @@ def load_model(path: str) -> Any:
             layer.weight.data = layer.weight.data[:, order.argsort()]
             order = None
         chain.append(layer)
-    return chain
+    # Its own settings for ERAN's networks drop a ReLU after the scores, on which its bounds fail.
+    return chain[:-1] if isinstance(chain[-1], torch.nn.ReLU) else chain
 
 
 def layer_of(operator: str, constants: list[Any], attributes: dict[str, Any]) -> Any:
