@@ -9,6 +9,7 @@ export default defineConfig({
       {
         test: {
           name: "quick",
+          maxWorkers: "100%",
           env,
           include: ["**/*.test.ts"],
           exclude: [...exclude, "test/system/**"],
@@ -24,6 +25,7 @@ export default defineConfig({
           include: ["test/system/**/*.test.ts"],
           exclude,
           fileParallelism: false,
+          sequence: { groupOrder: 1 },
           testTimeout: 600_000,
           hookTimeout: 600_000,
         },
