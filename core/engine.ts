@@ -94,9 +94,9 @@ export class Engine {
       !unlessOutOfRange(() => intervals.sweep((layer) => tightenLinearly(intervals, layer, options.budget)))
     )
       return undefined;
-    const open = refuteLinearly(intervals, clausesOf(intervals, property), []);
+    const open = refuteLinearly(intervals, clausesOf(intervals, property), [], options.budget);
     if (open.length === 0) return undefined;
-    lanes.load(targetsOf(open), new Set());
+    lanes.load(targetsOf(open), new Set(), options.budget);
     attack(
       { lanes, witnesses, random: seededRandom(options.seed), budget: options.budget },
       open,

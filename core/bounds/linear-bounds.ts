@@ -4,6 +4,9 @@ import type { Layer } from "../network/network.js";
 import type { Claim } from "../network/proof.js";
 import type { Intervals } from "./intervals.js";
 
+/** The bounds worked out between two looks at the budget. */
+export const BOUNDS_PER_LOOK = 4 * BOUND_LANES;
+
 const bounds = new Float64Array(BOUND_LANES);
 
 /**
@@ -26,7 +29,7 @@ export function tightenNeurons(
   const { lower, upper, family } = intervals.tables;
   const boundAll = (signed: readonly number[]): void => {
     for (let first = 0; first < signed.length; first += BOUND_LANES) {
-      if (first % 128 === 120 && isSpent(budget)) return;
+      if (first % BOUNDS_PER_LOOK === 0 && isSpent(budget)) return;
       intervals.boundNeurons(signed, first, bounds);
       for (let k = first; k < Math.min(first + BOUND_LANES, signed.length); k++) {
         const neuron = Math.abs(signed[k]);

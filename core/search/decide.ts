@@ -67,7 +67,7 @@ class Escalation {
     if (this.open.length === 0) return "proved";
 
     this.stage = "attack";
-    lanes.load(targetsOf(this.open), task.pinned);
+    this.loadLanes();
     if (task.attacks) attack(task, this.open, SHORT_ATTACK);
 
     // Each round searches for a share of the work that the last one took to tighten, then tightens harder.
@@ -90,9 +90,14 @@ class Escalation {
       if (!tighteningSweep(task, round, draft)) return "proved";
       tighteningWork = lanes.work - start;
       lastBound = bound;
-      lanes.load(targetsOf(this.open), task.pinned);
+      this.loadLanes();
     }
     return "open";
+  }
+
+  private loadLanes(): void {
+    const { task } = this;
+    if (!mustStop(task)) task.lanes.load(targetsOf(this.open), task.pinned, task.budget);
   }
 
   /**

@@ -1,4 +1,5 @@
 import type { Intervals } from "../bounds/intervals.js";
+import { type Budget, isSpent } from "../budget.js";
 
 /** `bias + Σ weights[k] · h[columns[k]]`, over the network's value indices. */
 export interface Row {
@@ -20,6 +21,7 @@ const NODE_COST = 6;
 const NEGLIGIBLE = 1e-7;
 /** An entry is left out if it moves its row by less than this share of what the average entry does. */
 const LEAST_SHARE = 3e-3;
+const ROWS_PER_LOOK = 32;
 
 /**
  * Folds stable neurons away: dead ones vanish, and a layer's active ones are substituted into their
@@ -27,12 +29,14 @@ const LEAST_SHARE = 3e-3;
  * over many inputs. Nothing is trusted to this: it rounds freely, and only steers the search.
  *
  * `pinned` neurons stay although they are stable, because their sign is an assumption to be enforced.
+ * Once the budget is spent, nothing more is substituted.
  */
 export function fold(
   intervals: Intervals,
   targetValues: readonly number[],
   pinned: ReadonlySet<number>,
   entryLimit: number,
+  budget: Budget,
 ): Folded {
   const { lower, upper } = intervals.tables;
   const isNeeded = new Uint8Array(lower.length);
@@ -41,7 +45,7 @@ export function fold(
     for (let k = 0; k < row.columns.length; k++) isNeeded[row.columns[k]] = 1;
     return row;
   };
-  const substitution = new Substitution(lower.length);
+  const substitution = new Substitution(lower.length, budget);
   const firstTarget = targetValues.reduce((least, value) => Math.min(least, value), lower.length);
   let targets = targetValues.map(take);
   let kept: Folded["neurons"][number][] = [];
@@ -101,7 +105,10 @@ class Substitution {
   private readonly sums: Float64Array;
   private replacements: readonly Row[] = [];
 
-  constructor(size: number) {
+  constructor(
+    size: number,
+    private readonly budget: Budget,
+  ) {
     this.replacementAt = new Int32Array(size);
     this.sums = new Float64Array(size);
   }
@@ -114,11 +121,12 @@ class Substitution {
     });
   }
 
-  /** Gives up as soon as the rows have more than `limit` entries. */
+  /** Gives up as soon as the rows have more than `limit` entries, or the budget is spent. */
   applyTo(rows: readonly Row[], limit: number): Row[] | undefined {
     const results: Row[] = [];
     let entries = 0;
     for (const row of rows) {
+      if (results.length % ROWS_PER_LOOK === 0 && isSpent(this.budget)) return undefined;
       const result = this.replacements.length === 0 ? row : this.apply(row);
       entries += result.columns.length;
       if (entries > limit) return undefined;

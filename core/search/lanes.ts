@@ -1,4 +1,5 @@
 import type { Form, Intervals } from "../bounds/intervals.js";
+import { UNLIMITED } from "../budget.js";
 import {
   LANES,
   type LaneKernels,
@@ -37,9 +38,9 @@ export class Lanes {
   }
 
   /** Folds the network for objectives made of `targets`, which the intervals' sweep must have reached. */
-  load(targets: readonly number[], pinned: ReadonlySet<number>): void {
+  load(targets: readonly number[], pinned: ReadonlySet<number>, budget = UNLIMITED): void {
     const { lower, upper, activation } = this.intervals.tables;
-    const folded = fold(this.intervals, targets, pinned, this.entryLimit);
+    const folded = fold(this.intervals, targets, pinned, this.entryLimit, budget);
     const rows = [...folded.neurons.map(({ row }) => row), ...folded.targets];
     const nodeOf = new Int32Array(lower.length).fill(-1);
     for (const { columns } of rows) {

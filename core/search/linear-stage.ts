@@ -1,5 +1,6 @@
 import type { Intervals } from "../bounds/intervals.js";
-import { byNeuron, tightenLinearly, tightenNeurons } from "../bounds/linear-bounds.js";
+import { BOUNDS_PER_LOOK, byNeuron, tightenLinearly, tightenNeurons } from "../bounds/linear-bounds.js";
+import { type Budget, isSpent } from "../budget.js";
 import { BOUND_LANES } from "../kernels/bound-kernels.js";
 import type { Layer } from "../network/network.js";
 import type { Claim, Refutation } from "../network/proof.js";
@@ -24,16 +25,21 @@ export function clausesOf(intervals: Intervals, property: Property): OpenClause[
 
 /**
  * Refutes each clause that has a condition which back-substitution shows to fail, after a sweep.
- * Returns the other clauses, the most threatened first.
+ * Returns the other clauses, the most threatened first. The first few are tried whatever the budget.
  */
 export function refuteLinearly(
   intervals: Intervals,
   clauses: readonly OpenClause[],
   refutations: Refutation[],
+  budget: Budget,
 ): OpenClause[] {
-  const bounds = intervals.lowerBounds(
-    clauses.flatMap(({ forms }) => forms.map((form) => ({ forms: [form], weights: [1] }))),
-  );
+  const queries = clauses.flatMap(({ forms }) => forms.map((form) => ({ forms: [form], weights: [1] })));
+  const bounds = queries.map(() => Number.NEGATIVE_INFINITY);
+  for (let at = 0; at < queries.length && (at === 0 || !isSpent(budget)); at += BOUNDS_PER_LOOK) {
+    intervals.lowerBounds(queries.slice(at, at + BOUNDS_PER_LOOK)).forEach((bound, k) => {
+      bounds[at + k] = bound;
+    });
+  }
   const open: OpenClause[] = [];
   let first = 0;
   for (const clause of clauses) {
@@ -73,14 +79,14 @@ export function linearStage(
     if (layer !== last) tightenLinearly(intervals, layer, budget, claims);
   });
   record();
-  let open = hasPoints ? refuteLinearly(intervals, clauses, draft.refutations) : [];
+  let open = hasPoints ? refuteLinearly(intervals, clauses, draft.refutations, budget) : [];
   if (open.length === 0 || last === undefined || intervals.layers.length === 1) return open;
 
   for (const neurons of byCost(intervals, last, open)) {
-    if (open.length === 0 || neurons.length === 0) continue;
+    if (open.length === 0 || neurons.length === 0 || isSpent(budget)) continue;
     tightenNeurons(intervals, neurons, budget, claims);
     record();
-    open = refuteLinearly(intervals, open, draft.refutations);
+    open = refuteLinearly(intervals, open, draft.refutations, budget);
   }
   return open;
 }

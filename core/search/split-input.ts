@@ -96,7 +96,7 @@ export function splitInputs(task: Task, clauses: readonly OpenClause[], draft: D
 }
 
 function finishByReluSplits(task: Task, open: readonly OpenClause[], draft: Draft): boolean {
-  task.lanes.load(targetsOf(open), task.pinned);
+  task.lanes.load(targetsOf(open), task.pinned, task.budget);
   const search = new BranchAndBound(task, open);
   search.search(Number.POSITIVE_INFINITY);
   draft.refutations.push(...search.refutations());

@@ -33,7 +33,7 @@ export function tighteningSweep(task: Task, round: number, draft: Draft): boolea
   const hasPoints = intervals.sweep((layer) => {
     const unstable = intervals.unstableIn(layer);
     if (layer.start === intervals.inputCount || unstable.length === 0 || mustStop(task)) return;
-    lanes.load(unstable, pinned);
+    lanes.load(unstable, pinned, task.budget);
     const optimiser = new Optimiser(lanes, new Tightening(task, unstable, splits, claims));
     while (!mustStop(task) && optimiser.step());
   });
