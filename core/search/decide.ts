@@ -76,7 +76,7 @@ class Escalation {
     for (let round = 0; !mustStop(task); round++) {
       const search = new BranchAndBound(task, this.open);
       search.boundRoots();
-      const bound = Math.min(...this.open.map((clause) => clause.bound));
+      const bound = this.open.reduce((least, clause) => Math.min(least, clause.bound), Infinity);
       const isLast = round > 0 && !(bound - lastBound > LEAST_GAIN * Math.abs(lastBound));
       const leastWork = (lanes.neurons.length + LANES) * lanes.passCost;
       const ending = this.branch(search, Math.max(SEARCH_SHARE * tighteningWork, leastWork), isLast);
@@ -113,7 +113,7 @@ class Escalation {
       if (ending === undefined) this.attackFor(ATTACK_SHARE * work * 2 ** spell, search);
     }
     if (this.stage !== "branch") this.stage = search.hasSplit ? "branch" : "slopes";
-    this.draft.refutations.push(...search.refutations());
+    for (const refutation of search.refutations()) this.draft.refutations.push(refutation);
     this.open = this.open.filter((clause) => !search.isRefuted(clause));
     return ending;
   }

@@ -99,7 +99,7 @@ function finishByReluSplits(task: Task, open: readonly OpenClause[], draft: Draf
   task.lanes.load(targetsOf(open), task.pinned, task.budget);
   const search = new BranchAndBound(task, open);
   search.search(Number.POSITIVE_INFINITY);
-  draft.refutations.push(...search.refutations());
+  for (const refutation of search.refutations()) draft.refutations.push(refutation);
   return open.every((clause) => search.isRefuted(clause));
 }
 
