@@ -25,7 +25,7 @@ export function robustnessOf(network: Network, label: number): Property {
     ]);
 }
 
-export function conditionValue({ coefficients, offset }: Condition, outputs: ArrayLike<number>): number {
+function conditionValue({ coefficients, offset }: Condition, outputs: ArrayLike<number>): number {
   return coefficients.reduce((sum, coefficient, index) => sum + coefficient * outputs[index], offset);
 }
 

@@ -10,13 +10,13 @@ import type { InputSet } from "./input-set.js";
 type Features = Pick<InputSet, "size" | "featureNames" | "channels">;
 
 /** A number or a fraction such as `2/255`. NaN if it is neither. */
-export function parseFraction(text: string, read: (text: string) => number = parseNumber): number {
+function parseFraction(text: string, read: (text: string) => number = parseNumber): number {
   const [numerator, denominator = "1", ...rest] = text.split("/");
   return rest.length > 0 ? Number.NaN : read(numerator) / read(denominator);
 }
 
 /** One radius, from the option `flag`. */
-export function parseRadius(value: string | number, flag = "--epsilon"): number {
+function parseRadius(value: string | number, flag = "--epsilon"): number {
   return checked(typeof value === "number" ? value : parseFraction(value), value, flag);
 }
 

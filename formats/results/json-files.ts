@@ -2,7 +2,7 @@ import { existsSync, readFileSync, renameSync, truncateSync, writeFileSync } fro
 import { BatchproofError } from "../../core/errors.js";
 import { FORMAT_VERSION } from "./types.js";
 
-export const PARTIAL_SUFFIX = ".partial";
+const PARTIAL_SUFFIX = ".partial";
 
 function parseObject<Value>(text: string, where: string): Value {
   try {

@@ -32,7 +32,7 @@ export function verdictAt({ provedUpTo, proof, refutedAt }: Bracket, epsilon: nu
   return isProved && epsilon <= provedUpTo ? "robust" : "unknown";
 }
 
-export function curvePoint(brackets: readonly Bracket[], epsilon: number): CurvePoint {
+function curvePoint(brackets: readonly Bracket[], epsilon: number): CurvePoint {
   const { robust, unknown } = countVerdicts(brackets.map((bracket) => verdictAt(bracket, epsilon)));
   const total = Math.max(brackets.length, 1);
   return { epsilon, certified: robust / total, unrefuted: (robust + unknown) / total };

@@ -15,7 +15,7 @@ export function sampleOf({ lower, upper }: Box, random: Random): Float64Array {
   );
 }
 
-export function predictionOf(network: Network, point: ArrayLike<number>): number {
+function predictionOf(network: Network, point: ArrayLike<number>): number {
   const scores = evaluate(network, point);
   return scores.indexOf(Math.max(...scores));
 }

@@ -4,7 +4,7 @@ import { describeShape, type Shape, sizeOf } from "../shape.js";
 import type { Call } from "./call.js";
 
 /** A tap that falls on padding. */
-export const PADDING = -1;
+const PADDING = -1;
 /** A tap past the padding too, which only `ceil_mode` makes. */
 export const OVERHANG = -2;
 
