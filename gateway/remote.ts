@@ -10,10 +10,10 @@ import {
 } from "../proto/gen/batchproof/v1/verdict.js";
 import { hashOf } from "../runtime/blobs.js";
 import { errorOfFailure } from "../runtime/grpc/status.js";
+import { addResults } from "./counts.js";
 import { GatewayClient, hasReason, type RemoteOptions } from "./gateway-client.js";
 import { withoutInputs } from "./input-sets.js";
 import type { JobRun } from "./job-run.js";
-import { addResults } from "./jobs/counts.js";
 import { jobIdOf } from "./jobs/job-id.js";
 
 export type { RemoteOptions };

@@ -7,9 +7,9 @@ export interface Blobs {
   get(hash: string): Promise<Uint8Array>;
 }
 
-/** A blob's name. */
-export function hashOf(bytes: Uint8Array): string {
-  return createHash("sha256").update(bytes).digest("hex");
+/** The SHA-256 in hexadecimal, which is a blob's name. */
+export function hashOf(content: Uint8Array | string): string {
+  return createHash("sha256").update(content).digest("hex");
 }
 
 export class MemoryBlobs implements Blobs {

@@ -8,9 +8,9 @@ import { failureOf } from "../../runtime/grpc/status.js";
 import type { Store } from "../../runtime/store/store.js";
 import type { Logger } from "../../runtime/telemetry/logger.js";
 import { measureResults } from "../../runtime/telemetry/metrics.js";
+import { addResults } from "../counts.js";
 import type { JobRun, Results } from "../job-run.js";
 import type { Changes } from "./changes.js";
-import { addResults } from "./counts.js";
 import { isOpen, type JobTable } from "./job-table.js";
 import { ResultLog } from "./result-log.js";
 

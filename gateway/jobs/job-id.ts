@@ -1,4 +1,4 @@
-import { hashOf } from "../../runtime/store/names.js";
+import { hashOf } from "../../runtime/blobs.js";
 
 /** A hash of the request ID, so that a retry finds its job and no client's text becomes a path or a subject. */
 export function jobIdOf(requestId: string): string {

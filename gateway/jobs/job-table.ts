@@ -16,7 +16,7 @@ export function isOpen({ state }: Job): boolean {
   return state === JobState.QUEUED || state === JobState.RUNNING;
 }
 
-export function missingJob(id: string): Refusal {
+function missingJob(id: string): Refusal {
   return new Refusal("not_found", "JOB_NOT_FOUND", `there is no job ${id}; \`batchproof jobs\` lists them`);
 }
 

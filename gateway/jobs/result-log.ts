@@ -1,5 +1,5 @@
 import { BatchRecord, Bracket, Verdict, VerdictKind } from "../../proto/gen/batchproof/v1/verdict.js";
-import { hashOf } from "../../runtime/store/names.js";
+import { hashOf } from "../../runtime/blobs.js";
 import type { NewEntry, Store } from "../../runtime/store/store.js";
 import type { Results } from "../job-run.js";
 

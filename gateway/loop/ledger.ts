@@ -1,11 +1,7 @@
 import { Progress } from "../../proto/gen/batchproof/v1/events.js";
-import {
-  type BatchRecord,
-  type Bracket,
-  type Verdict,
-  VerdictKind,
-} from "../../proto/gen/batchproof/v1/verdict.js";
+import type { BatchRecord, Bracket, Verdict } from "../../proto/gen/batchproof/v1/verdict.js";
 import type { EventBus } from "../../runtime/event-bus.js";
+import { addResults } from "../counts.js";
 import type { JobRun } from "../job-run.js";
 import type { Scope } from "./scope.js";
 
@@ -13,6 +9,8 @@ const PROGRESS_EVERY_MS = 200;
 
 /** The reason with which a job stops at its first counterexample. */
 export const FOUND_COUNTEREXAMPLE = Symbol("found a counterexample");
+
+type Recorded = Required<NonNullable<JobRun["recorded"]>>;
 
 const nothing = () => ({
   verdicts: [] as Verdict[],
@@ -34,8 +32,7 @@ export class Ledger {
     private readonly events: EventBus,
     private readonly scope: Scope,
   ) {
-    for (const verdict of run.recorded?.verdicts ?? []) this.count(verdict.index, verdict.kind);
-    for (const bracket of run.recorded?.brackets ?? []) this.count(bracket.index, this.kindOf(bracket));
+    this.countNew(run.recorded?.verdicts, run.recorded?.brackets);
   }
 
   get seconds(): number {
@@ -54,8 +51,9 @@ export class Ledger {
   /** Resolves once they are recorded, so that a slow store holds the job back instead of filling memory. */
   add({ verdicts = [], brackets = [], batches = [] }: Partial<ReturnType<typeof nothing>>): Promise<void> {
     const { pending } = this;
-    pending.verdicts.push(...verdicts.filter(({ index, kind }) => this.count(index, kind)));
-    pending.brackets.push(...brackets.filter((bracket) => this.count(bracket.index, this.kindOf(bracket))));
+    const fresh = this.countNew(verdicts, brackets);
+    pending.verdicts.push(...fresh.verdicts);
+    pending.brackets.push(...fresh.brackets);
     pending.batches.push(...batches.map((batch) => ({ ...batch, atSeconds: this.seconds })));
     return this.flush();
   }
@@ -86,19 +84,18 @@ export class Ledger {
     this.stopIfRefuted();
   }
 
-  private kindOf({ provedUpTo = -1, reason }: Pick<Bracket, "provedUpTo" | "reason">): VerdictKind {
-    if (provedUpTo >= (this.run.spec.radius?.maxEpsilon ?? Number.POSITIVE_INFINITY))
-      return VerdictKind.ROBUST;
-    return reason ? VerdictKind.UNKNOWN : VerdictKind.NOT_ROBUST;
-  }
-
-  /** False if the input has a result already. */
-  private count(index: number, kind: VerdictKind): boolean {
-    if (this.decided.has(index)) return false;
-    this.decided.add(index);
-    if (kind === VerdictKind.ROBUST) this.progress.robust++;
-    else if (kind === VerdictKind.NOT_ROBUST) this.progress.notRobust++;
-    else this.progress.unknown++;
-    return true;
+  /** Counts and returns the results of inputs that had none. */
+  private countNew<V extends Recorded["verdicts"][number], B extends Recorded["brackets"][number]>(
+    verdicts: readonly V[] = [],
+    brackets: readonly B[] = [],
+  ) {
+    const isNew = ({ index }: V | B) => {
+      if (this.decided.has(index)) return false;
+      this.decided.add(index);
+      return true;
+    };
+    const fresh = { verdicts: verdicts.filter(isNew), brackets: brackets.filter(isNew) };
+    addResults(this.progress, fresh, this.run.spec);
+    return fresh;
   }
 }

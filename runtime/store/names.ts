@@ -22,10 +22,6 @@ export function checkHash(hash: string): string {
   );
 }
 
-export function hashOf(content: Uint8Array | string): string {
-  return createHash("sha256").update(content).digest("hex");
-}
-
 /** Passes the chunks on, and throws in place of ending if they do not hash to `hash`. */
 export async function* verifiedChunks(hash: string, chunks: Chunks): AsyncGenerator<Uint8Array> {
   const hasher = createHash("sha256");

@@ -19,7 +19,7 @@ export interface Balls {
 }
 
 /** The smallest radius, to within rounding, whose ball holds the point. */
-export function distanceTo({ centre, factors, regionAt }: Balls, point: Float32Array): number {
+function distanceTo({ centre, factors, regionAt }: Balls, point: Float32Array): number {
   let radius = 0;
   for (let i = 0; i < point.length; i++) {
     const factor = factors[factors.length > 1 ? i : 0] ?? 1;

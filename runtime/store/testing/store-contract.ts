@@ -1,5 +1,5 @@
 import { afterEach, beforeEach, describe, expect, it } from "vitest";
-import { hashOf } from "../names.js";
+import { hashOf } from "../../blobs.js";
 import type { JobRecord, Store, StoredJob } from "../store.js";
 
 const bytes = (text: string) => Buffer.from(text);
