@@ -103,6 +103,9 @@ export interface RadiusOptions extends JobOptions<Bracket> {
   onBracket?(bracket: WithCounterexample<Bracket>): unknown;
 }
 
+export const listOf = (value?: number | readonly number[]) =>
+  value === undefined ? undefined : typeof value === "number" ? [value] : Array.from(value);
+
 /** Refuses a 0 too, which the pipeline would read as "the default". */
 export function demandPositive(flag: string, value: number | undefined, kind = "number"): void {
   const isValid = kind === "number" ? Number.isFinite : Number.isInteger;

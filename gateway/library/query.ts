@@ -44,7 +44,7 @@ interface OpenCase extends Case {
 
 /** Answers a VNN-LIB query. Its cases go through the mini-batch loop as explicit boxes. */
 export async function runQuery(runner: Runner, options: QueryOptions): Promise<QueryAnswer> {
-  const { files, blob: model, imported } = await loadModel(runner, options.model);
+  const { files, blob: model, imported } = await loadModel(runner, { model: options.model });
   const { network, inputShape, droppedTail } = imported;
   if (droppedTail) {
     const problem = `its outputs come from ${droppedTail}, which is not piecewise linear`;

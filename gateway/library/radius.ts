@@ -25,7 +25,7 @@ export async function runRadius(runner: Runner, options: RadiusOptions): Promise
   }
   demandPositive("--max-epsilon", maxEpsilon);
   demandPositive("--tolerance", tolerance);
-  const model = await loadModel(runner, options.model);
+  const model = await loadModel(runner, options);
   const selection = await selectBalls(model, { ...options, epsilon: undefined });
   const task = await taskOf(model, selection, options, { maxEpsilon, tolerance });
   const settings = { maxEpsilon, tolerance, ...task.settings };

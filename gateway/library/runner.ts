@@ -1,5 +1,6 @@
 import { BatchproofError } from "../../core/errors.js";
 import type { ImportedModel } from "../../formats/onnx/import-model.js";
+import type { Normalisation } from "../../proto/gen/batchproof/v1/job.js";
 import type { JobSummary } from "../../proto/gen/batchproof/v1/verdict.js";
 import type { JobRun } from "../job-run.js";
 import { demandPositive, type RunnerOptions } from "./options.js";
@@ -16,7 +17,7 @@ export interface JobBlobs {
 export interface Runner {
   run(blobs: JobBlobs, run: JobRun & { displayName?: string; classNames?: string[] }): Promise<JobSummary>;
   /** Imports a serialised `Model` into the cache that `run` uses, where that is in this process. */
-  importModel?(model: Uint8Array): Promise<ImportedModel>;
+  importModel?(model: Uint8Array, normalisation?: Normalisation): Promise<ImportedModel>;
   close(): Promise<void> | void;
 }
 
@@ -59,7 +60,7 @@ async function embedded(workers: number | undefined): Promise<Runner> {
       blobs.put(inputs);
       return runJob(pipeline, run);
     },
-    importModel: (model) => pipeline.data.model(blobs.put(model)),
+    importModel: (model, normalisation) => pipeline.data.model(blobs.put(model), normalisation),
     close: () => pipeline.close(),
   };
 }

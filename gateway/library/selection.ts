@@ -7,7 +7,7 @@ import { imageOf } from "../../formats/inputs/layout.js";
 import type { InputArrays } from "../../formats/inputs/options.js";
 import type { ImageShape, SelectedInput, Settings, Sources } from "../../formats/results/types.js";
 import { type LoadedModel, predict } from "./model.js";
-import type { InputBox, JobOptions, VerifyOptions } from "./options.js";
+import { type InputBox, type JobOptions, listOf, type VerifyOptions } from "./options.js";
 
 /** A flat input of 8-bit values is drawn as a square if that has at least this side. */
 const MIN_DRAWN_SIDE = 8;
@@ -24,9 +24,6 @@ export interface Selection {
   readonly epsilon: number | number[] | null;
   readonly notes: readonly string[];
 }
-
-export const listOf = (value?: number | readonly number[]) =>
-  value === undefined ? undefined : typeof value === "number" ? [value] : Array.from(value);
 
 function describe(model: LoadedModel, options: JobOptions) {
   const { network, inputShape, signature, layout, classNames, notes } = model.imported;
@@ -81,8 +78,17 @@ export async function selectBalls(
       layout: set.layout ?? null,
     },
     epsilon: epsilon instanceof Float64Array ? [...epsilon] : epsilon,
-    notes: [...notes, ...set.notes, ...(set.labels ? [] : [UNLABELLED])],
+    notes: [...notes, ...set.notes, ...(set.labels ? [] : [UNLABELLED]), ...warningsOn(epsilon, set)],
   };
+}
+
+/** Catches an ε that was meant in grey levels. */
+function warningsOn(epsilon: number | Float64Array | null, { scale, clip }: InputSet): string[] {
+  if (typeof epsilon !== "number" || scale === 1 || !clip || epsilon < clip.upper - clip.lower) return [];
+  return [
+    `warning: an ε of ${epsilon} spans the whole range of the scaled inputs; ` +
+      `for ${epsilon} in the stored units, give --epsilon ${epsilon}/${scale}`,
+  ];
 }
 
 function classOf(text: string, { classNames }: InputSet): number {

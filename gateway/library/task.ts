@@ -12,10 +12,10 @@ import type { JobSpec } from "../../proto/gen/batchproof/v1/job.js";
 import { hashOf } from "../../runtime/blobs.js";
 import { effectiveSpec } from "../../runtime/job-spec.js";
 import { ablationOf, BOUNDS, choose, encodeInputs, STRATEGIES } from "./encode.js";
-import { type LoadedModel, predict } from "./model.js";
-import { demandPositive, type JobOptions, type Variants } from "./options.js";
+import { type LoadedModel, normalisationFor, predict } from "./model.js";
+import { demandPositive, type JobOptions, listOf, type Variants } from "./options.js";
 import type { JobBlobs } from "./runner.js";
-import { listOf, type Selection } from "./selection.js";
+import type { Selection } from "./selection.js";
 
 /** A job that is ready to run, in the terms of the pipeline and in those of its result folder. */
 export interface Task {
@@ -47,7 +47,7 @@ export async function taskOf(
   const spec = effectiveSpec({
     modelHash: hashOf(blobs.model),
     inputsHash: hashOf(blobs.inputs),
-    normalisation: { mean: normalisation.mean ?? [], std: normalisation.std ?? [], channelsLast: false },
+    normalisation: normalisationFor(model, normalisation),
     epsilon: listOf(selection.epsilon ?? []),
     clip: clip ? { lower: clip[0], upper: clip[1] } : undefined,
     strategy: choose("--strategy", STRATEGIES, strategy),

@@ -31,7 +31,7 @@ export async function runVerify(runner: Runner, options: VerifyOptions): Promise
   ) {
     throw new BatchproofError("invalid_input", "give either inputs and epsilon, or boxes");
   }
-  const model = await loadModel(runner, options.model);
+  const model = await loadModel(runner, options);
   const selection = options.boxes
     ? selectBoxes(model, options.boxes, options)
     : await selectBalls(model, options);

@@ -76,3 +76,12 @@ test("radius gives the closest counterexample with its bracket", async () => {
   expect(provedUpTo).toBeGreaterThanOrEqual(0.249);
   expect(Math.max(0.75 - counterexample[0], counterexample[1] - 0.25)).toBeCloseTo(Number(refutedAt), 9);
 });
+
+test("an ε that was meant in grey levels gets a warning", async () => {
+  const notes: string[] = [];
+  const pixels = { ...larger, inputs: [[200, 10]], scale: 255, onNote: (line: string) => notes.push(line) };
+  await verify({ ...pixels, epsilon: "8/255" });
+  expect(notes.join("\n")).not.toContain("warning");
+  await verify({ ...pixels, epsilon: 8 });
+  expect(notes.join("\n")).toContain("give --epsilon 8/255");
+});
