@@ -9,7 +9,7 @@ import type { OutputFlags } from "./job-options.js";
 import { Progress } from "./progress.js";
 import { summaryText } from "./summary.js";
 
-const DEFAULT_PARENT = "batchproof-results";
+export const DEFAULT_PARENT = "batchproof-results";
 
 type Hooks<Result> = Pick<JobOptions<Result>, "outUnder" | "signal" | "onNote" | "onStart">;
 

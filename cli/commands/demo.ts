@@ -1,7 +1,11 @@
+import { existsSync } from "node:fs";
+import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import type { Command } from "commander";
+import { pathsOf } from "../../formats/results/paths.js";
 import { examples } from "../help.js";
 import { addOutputOptions, addServerOptions, addSolverOptions, type OutputFlags } from "../job-options.js";
+import { DEFAULT_PARENT } from "../run-command.js";
 import { runVerifyCommand } from "./verify.js";
 
 const bundled = (name: string) => fileURLToPath(new URL(`../../../examples/${name}`, import.meta.url));
@@ -14,12 +18,20 @@ const DEMO = {
   epsilon: 0.05,
 };
 
+/** The first folder without a finished run, so that a second demo runs again and an interrupted one resumes. */
+function nextFolder(): string {
+  for (let count = 1; ; count++) {
+    const folder = join(DEFAULT_PARENT, count === 1 ? "demo" : `demo-${count}`);
+    if (!existsSync(pathsOf(folder).summary)) return folder;
+  }
+}
+
 export function addDemoCommand(program: Command): void {
   const command = program.command("demo").description("verify the bundled example");
   addServerOptions(addOutputOptions(addSolverOptions(command)))
     .addHelpText("after", examples("batchproof demo", "batchproof demo --certificates --out demo"))
     .action((flags: OutputFlags) => {
       process.stderr.write(`Verifying a convolutional network on Fashion-MNIST at ε = ${DEMO.epsilon}\n`);
-      return runVerifyCommand({ ...DEMO, ...flags });
+      return runVerifyCommand({ ...DEMO, out: nextFolder(), ...flags });
     });
 }

@@ -37,6 +37,11 @@ test.each([
   expect(existsSync(sandbox.path("out"))).toBe(false);
 });
 
+test("radius names its own option when it is given --epsilon", async () => {
+  const exit = await new Sandbox().run("radius --epsilon 0.1");
+  expect(exit).toMatchObject({ status: 2, stderr: expect.stringContaining("--max-epsilon in place of") });
+});
+
 test("inspect describes a model, or says why it is refused", async () => {
   const sandbox = new Sandbox(FILES);
   const { status, stdout } = await sandbox.run("inspect model.onnx");

@@ -1,4 +1,4 @@
-import { existsSync, readdirSync } from "node:fs";
+import { existsSync, mkdirSync, readdirSync, writeFileSync } from "node:fs";
 import { expect, test, vi } from "vitest";
 import { readNpy } from "../../formats/arrays/npy.js";
 import type { Bracket, VerifySummary } from "../../formats/results/types.js";
@@ -28,6 +28,16 @@ test("the demo shows joint proofs, refinements and counterexamples, and writes a
   expect(summary.robust).toBeGreaterThan(summary.stages.joint.robust);
   expect(summary.notRobust).toBeGreaterThan(summary.misclassified);
   expect(existsSync(sandbox.path(`batchproof-results/${name}/report.html`))).toBe(true);
+});
+
+test("a second demo runs again, in a folder of its own", async () => {
+  const sandbox = new Sandbox();
+  mkdirSync(sandbox.path("batchproof-results/demo"), { recursive: true });
+  writeFileSync(sandbox.path("batchproof-results/demo/summary.json"), "{}");
+  const { status, stderr } = await sandbox.run("demo");
+  expect(status, stderr).toBe(0);
+  expect(sandbox.read("batchproof-results/demo/summary.json")).toBe("{}");
+  expect(JSON.parse(sandbox.read("batchproof-results/demo-2/summary.json"))).toMatchObject({ inputs: 500 });
 });
 
 test("a tie at the very edge of the ball is not robust, and fails the gate", async () => {
