@@ -122,8 +122,9 @@ export class Intervals {
       tighten(layer);
       if (!this.activate(layer, 0)) return false;
     }
-    if (layerCount === undefined) this.narrowRows(this.network.outputs, true);
-    return true;
+    if (layerCount !== undefined) return true;
+    this.narrowRows(this.network.outputs, true);
+    return this.activate(this.network.outputs, Number.NEGATIVE_INFINITY);
   }
 
   /** The forms of a clause's conditions. */
