@@ -13,7 +13,7 @@ import { persistently } from "./retry.js";
 import type { Scope } from "./scope.js";
 
 /** Inputs that travel together when each is refined on its own. */
-const SOLO: ChooseSizeResponse = { size: 8, joint: false };
+const SOLO: ChooseSizeResponse = { size: 32, joint: false };
 
 /** The share of an input's time that its prefix bounds may take, and again that a joint step may take. */
 const STEP_SHARE = 1 / 4;

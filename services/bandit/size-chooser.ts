@@ -7,7 +7,7 @@ import { Rewards, sampleBest } from "./mvts.js";
 const BUCKET_SIZE = 2;
 
 /** Inputs that travel together when each is refined on its own. */
-const SOLO_SIZE = 8;
+const SOLO_SIZE = 32;
 
 /** In `auto`, a size is tried only while the next smaller one reaches this share of the best velocity. */
 const PROMISING = 0.6;
