@@ -1,4 +1,4 @@
-import { Intervals, OutOfRange } from "./bounds/intervals.js";
+import { Intervals, unlessOutOfRange } from "./bounds/intervals.js";
 import { byNeuron, tightenLinearly } from "./bounds/linear-bounds.js";
 import { type Budget, UNLIMITED } from "./budget.js";
 import { type Classification, Classifier } from "./classify.js";
@@ -153,13 +153,4 @@ export function joinCases({ value, at }: CutPoint, below: Certificate, above: Ce
     throw new Error("a joint proof cannot stand for a case");
   const cases = { value, at, below: below.proof, above: above.proof };
   return { kind: "single", proof: { sweeps: [[]], refutations: [], cases } };
-}
-
-function unlessOutOfRange<T>(compute: () => T): T | undefined {
-  try {
-    return compute();
-  } catch (error) {
-    if (error instanceof OutOfRange) return undefined;
-    throw error;
-  }
 }

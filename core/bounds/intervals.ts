@@ -38,6 +38,15 @@ const NO_NEURONS = new Int32Array(0);
 /** A bound that overflowed or is not a number. The region's verdict is then unknown. */
 export class OutOfRange extends Error {}
 
+export function unlessOutOfRange<T>(compute: () => T): T | undefined {
+  try {
+    return compute();
+  } catch (error) {
+    if (error instanceof OutOfRange) return undefined;
+    throw error;
+  }
+}
+
 /**
  * An interval for every value of a network over one box, and lower bounds that rest on them.
  * Sound: this class and its kernels are all that a checked proof trusts.

@@ -1,4 +1,4 @@
-import { type Intervals, OutOfRange } from "../bounds/intervals.js";
+import { type Intervals, unlessOutOfRange } from "../bounds/intervals.js";
 import { type Budget, isSpent } from "../budget.js";
 import { type Box, hullOf } from "../network/box.js";
 import type { Network } from "../network/network.js";
@@ -41,12 +41,7 @@ export function proveOnHulls(
     const middle = (first + end) >> 1;
     return middle === first ? [undefined] : [...prove(first, middle), ...prove(middle, end)];
   };
-  try {
-    return prove(0, members.length);
-  } catch (error) {
-    if (error instanceof OutOfRange) return members.map(() => undefined);
-    throw error;
-  }
+  return unlessOutOfRange(() => prove(0, members.length)) ?? members.map(() => undefined);
 }
 
 /** The ReLU keeps order, so the hull of the activations is the activation of the hull. */
