@@ -63,7 +63,7 @@ export function importModel(files: ModelFiles, normalisation: Normalisation = {}
     const model = decodeModel(main.bytes);
     const opset = opsetOf(model);
     const input = inputOf(model.graph);
-    checkOperators(model.graph, input.name);
+    checkOperators(model.graph, [input.name]);
     checkExtras(model);
 
     const builder = new NetworkBuilder(sizeOf(input.shape));
@@ -75,7 +75,8 @@ export function importModel(files: ModelFiles, normalisation: Normalisation = {}
       sideFiles: new Map(others.map(({ name, bytes }) => [name, bytes])),
     };
     const first = normalised(builder, input, spread);
-    const lower = () => lowerGraph(scope, model.graph, input.name, intoBatch(builder, input, first));
+    const lower = () =>
+      lowerGraph(scope, model.graph, new Map([[input.name, intoBatch(builder, input, first)]]));
     const { outputs, layers } =
       input.batch > 1
         ? within(`with its fixed batch of ${input.batch} (try exporting a batch of 1)`, lower)

@@ -1,10 +1,12 @@
+import { BatchproofError } from "../../core/errors.js";
 import type { Layer } from "../../core/network/network.js";
 import { describeNode, nameOf, operatorOf } from "./decode-model.js";
 import { decodeTensor } from "./decode-tensor.js";
 import type { GraphProto, NodeProto } from "./gen/onnx.js";
-import { Call, type Operator, type Scope } from "./operators/call.js";
+import { neededNodes, outputNames } from "./needed-nodes.js";
+import { Call, type Scope } from "./operators/call.js";
 import { OPERATORS } from "./operators/table.js";
-import { invalid, quoted, within } from "./refusal.js";
+import { invalid, quoted, unsupported, within } from "./refusal.js";
 import { type Shape, sizeOf } from "./shape.js";
 import { extendTail, startsTail, type Value } from "./tail.js";
 import type { Constant, Tensor } from "./tensor.js";
@@ -33,15 +35,15 @@ const ORIGINS = new Map<string, Layer["kind"]>([
 /** These may read constants that are infinite or text, as they do not compute with them. */
 const ANY_CONSTANT = ["Clip", "Identity", "Cast", "CastLike", "ai.onnx.ml.ArrayFeatureExtractor"];
 
-/** Runs the graph once, on rows in place of numbers. Its operators have passed `checkOperators`. */
+/** Runs the graph once, on rows in place of numbers, as far as the `wanted` tensors. They have passed `checkOperators`. */
 export function lowerGraph(
   scope: Scope,
   graph: GraphProto,
-  inputName: string,
-  input: Tensor,
+  inputs: ReadonlyMap<string, Tensor>,
+  wanted: readonly string[] = outputNames(graph),
 ): { outputs: Value[]; layers: ModelLayer[] } {
-  const entries = new Map<string, Entry>([[inputName, { tensor: input }]]);
-  const defined = new Set([inputName]);
+  const entries = new Map<string, Entry>([...inputs].map(([name, tensor]) => [name, { tensor }]));
+  const defined = new Set(inputs.keys());
   const define = (name: string, entry: Entry): void => {
     if (defined.has(name)) throw invalid(`the tensor ${quoted(name)} is defined twice`);
     defined.add(name);
@@ -61,14 +63,14 @@ export function lowerGraph(
 
   const lastReader = new Map<string | undefined, NodeProto>();
   for (const node of graph.node) for (const name of node.input) lastReader.set(name, node);
-  for (const { name } of graph.output) lastReader.delete(name);
+  for (const name of wanted) lastReader.delete(name);
 
   const layers: ModelLayer[] = [];
-  for (const node of graph.node) {
+  const lower = (node: NodeProto): void =>
     within(describeNode(node), () => {
       const before = scope.builder.neuronCount;
-      const inputs = node.input.map((name) => (name === "" ? undefined : lookUp(name)));
-      const results = lowerNode(scope, node, inputs);
+      const operands = node.input.map((name) => (name === "" ? undefined : lookUp(name)));
+      const results = lowerNode(scope, node, operands);
       results.forEach((result, i) => {
         sizeOf(result.tensor.shape);
         if (node.output[i]) define(node.output[i], result);
@@ -83,9 +85,22 @@ export function lowerGraph(
         });
       }
     });
+  const [needed, live] = [neededNodes(graph, wanted), neededNodes(graph, outputNames(graph))];
+  for (const node of graph.node) {
+    if (needed.has(node)) lower(node);
+    // Stored certificates count the neurons of nodes that lead to no output.
+    else if (!live.has(node)) unlessRefused(() => lower(node));
     for (const name of node.input) if (lastReader.get(name) === node) entries.delete(name);
   }
-  return { outputs: graph.output.map(({ name = "" }) => finite(name, lookUp(name))), layers };
+  return { outputs: wanted.map((name) => finite(name, lookUp(name))), layers };
+}
+
+function unlessRefused(action: () => void): void {
+  try {
+    action();
+  } catch (error) {
+    if (!(error instanceof BatchproofError) || error.code === "limit_exceeded") throw error;
+  }
 }
 
 function lowerNode(scope: Scope, node: NodeProto, inputs: readonly (Entry | undefined)[]): Entry[] {
@@ -99,8 +114,10 @@ function lowerNode(scope: Scope, node: NodeProto, inputs: readonly (Entry | unde
   const origin = ORIGINS.get(operator) ?? inputs.find((entry) => entry?.origin)?.origin;
   const call = new Call(scope, node, tensors, origin ?? "dense");
   const tails = inputs.map((entry) => entry?.tail);
-  if (startsTail(operator) || tails.some(Boolean)) return [extendTail(call, tails)];
-  return [(OPERATORS.get(operator) as Operator)(call)].flat().map((tensor) => ({ tensor, origin }));
+  if (startsTail(operator) || tails.some(Boolean)) return [extendTail(call, tails)].flat();
+  const lower = OPERATORS.get(operator);
+  if (lower === undefined) throw unsupported("it is not supported");
+  return [lower(call)].flat().map((tensor) => ({ tensor, origin }));
 }
 
 function finite(name: string, value: Value): Value {

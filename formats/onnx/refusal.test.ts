@@ -33,7 +33,9 @@ const REFUSED: [string, ModelSpec][] = [
   ["from float32 to float16 changes values", spec([node("Cast", ["x"], ["y"], { to: Type.FLOAT16 })])],
   [
     "from float64 to float32 changes values",
-    spec([node("Cast", ["w"], ["v"], { to: Type.FLOAT }), relu], { constants: { w: doubles([1], [0.1]) } }),
+    spec([node("Cast", ["w"], ["v"], { to: Type.FLOAT }), node("Add", ["x", "v"], ["y"])], {
+      constants: { w: doubles([1], [0.1]) },
+    }),
   ],
   [
     "training mode",
@@ -41,7 +43,6 @@ const REFUSED: [string, ModelSpec][] = [
   ],
   ["training mode", spec([node("BatchNormalization", ["x"], ["y"], { training_mode: 1 })])],
   ["com.example.Relu", spec([node("com.example.Relu", ["x"], ["y"])])],
-  ['node "unused" (Tanh)', spec([relu, node("Tanh", ["x"], ["unused"])])],
   ["Softmax before the end", after("Softmax", node("Relu", ["p"], ["y"]))],
   ["result of a Sigmoid", after("Sigmoid", node("Sub", ["p", "x"], ["y"]))],
   ["result of a Softmax", after("Softmax", node("Concat", ["p", "x"], ["y"], { axis: 1 }))],

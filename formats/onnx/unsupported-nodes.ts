@@ -1,5 +1,6 @@
 import { describeNode, nameOf, operatorOf } from "./decode-model.js";
 import type { GraphProto, NodeProto } from "./gen/onnx.js";
+import { neededNodes, outputNames } from "./needed-nodes.js";
 import { CONSTANTS } from "./operators/constants.js";
 import { OPERATORS } from "./operators/table.js";
 import { quoted, unsupported } from "./refusal.js";
@@ -16,11 +17,14 @@ function nonlinearity(operator: string, [first, second]: readonly boolean[]): st
 }
 
 /** Each node that cannot be verified, with the circumstance if its operator alone is not the reason. */
-function unsupportedNodes(graph: GraphProto, inputName: string): Map<NodeProto, string> {
+function unsupportedNodes(
+  nodes: readonly NodeProto[],
+  inputNames: readonly string[],
+): Map<NodeProto, string> {
   const found = new Map<NodeProto, string>();
-  const varying = new Set([inputName]);
+  const varying = new Set(inputNames);
   const tailStarts = new Map<string, NodeProto>();
-  for (const node of graph.node) {
+  for (const node of nodes) {
     const operator = operatorOf(node);
     const varies = node.input.map((name) => varying.has(name));
     const starts = node.input.flatMap((name) => tailStarts.get(name) ?? []);
@@ -39,9 +43,17 @@ function unsupportedNodes(graph: GraphProto, inputName: string): Map<NodeProto, 
   return found;
 }
 
-/** Refuses a graph by its first unsupported node, and lists all the others by operator. */
-export function checkOperators(graph: GraphProto, inputName: string): void {
-  const found = unsupportedNodes(graph, inputName);
+/** Refuses a graph by its first unsupported node on the way to the `wanted` tensors, and lists all the others. */
+export function checkOperators(
+  graph: GraphProto,
+  inputNames: readonly string[],
+  wanted: readonly string[] = outputNames(graph),
+): void {
+  const needed = neededNodes(graph, wanted);
+  const found = unsupportedNodes(
+    graph.node.filter((node) => needed.has(node)),
+    inputNames,
+  );
   const nodes = graph.node.filter((node) => found.has(node));
   if (nodes.length === 0) return;
   const groups = new Map<string, string[]>();
