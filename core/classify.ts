@@ -1,4 +1,5 @@
 import { LANES, type LaneKernels, simdLaneKernels, weightsOf } from "./kernels/lane-kernels.js";
+import type { Point } from "./network/box.js";
 import { type Network, neuronCount } from "./network/network.js";
 
 export interface Classification {
@@ -25,7 +26,7 @@ export class Classifier {
     isKinked.fill(1, inputSize, outputs.start);
   }
 
-  classify(points: readonly Float32Array[]): Classification[] {
+  classify(points: readonly Point[]): Classification[] {
     const { inputSize, outputs } = this.network;
     const { exact } = this.kernels.tables;
     const results: Classification[] = [];

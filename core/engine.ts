@@ -3,7 +3,7 @@ import { byNeuron, tightenLinearly } from "./bounds/linear-bounds.js";
 import { type Budget, UNLIMITED } from "./budget.js";
 import { type Classification, Classifier } from "./classify.js";
 import type { LeafSolver } from "./milp/leaf-solver.js";
-import type { Box, Region } from "./network/box.js";
+import type { Box, Point, Region } from "./network/box.js";
 import { type Network, valuesUpTo } from "./network/network.js";
 import type { Certificate, Claim } from "./network/proof.js";
 import type { Property } from "./network/property.js";
@@ -45,7 +45,7 @@ export class Engine {
     private readonly leafSolver?: LeafSolver,
   ) {}
 
-  classify(points: readonly Float32Array[]): Classification[] {
+  classify(points: readonly Point[]): Classification[] {
     this.classifier ??= new Classifier(this.network);
     return this.classifier.classify(points);
   }
@@ -85,7 +85,7 @@ export class Engine {
     region: Region,
     property: Property,
     options: Pick<DecideOptions, "budget" | "seed" | "minViolation">,
-  ): Float32Array | undefined {
+  ): Point | undefined {
     const { lanes } = this;
     const { intervals } = lanes;
     const witnesses = new Witnesses(this.network, region, property, options.minViolation ?? 0);

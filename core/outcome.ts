@@ -1,3 +1,4 @@
+import type { Point } from "./network/box.js";
 import type { Certificate } from "./network/proof.js";
 
 /** What a solver says of one region. A `counterexample` is a verdict only once the model replays it. */
@@ -8,7 +9,7 @@ export type Outcome =
       readonly proof: "checked" | "solver";
       readonly certificate?: Certificate;
     }
-  | { readonly kind: "counterexample"; readonly stage: string; readonly point: Float32Array }
+  | { readonly kind: "counterexample"; readonly stage: string; readonly point: Point }
   | { readonly kind: "unknown"; readonly stage: string; readonly reason: string };
 
 /** The reason of an `unknown` whose budget ran out. */

@@ -1,7 +1,14 @@
 import { BatchproofError } from "../core/errors.js";
+import type { Condition } from "../core/network/property.js";
 import { Similarity } from "../proto/gen/batchproof/v1/job.js";
 import { demand } from "./input-set.js";
 import type { LoadedJob } from "./job-data.js";
+
+/** A function that keeps the order of the outputs keeps the truth of such a condition. */
+function comparesTwoOutputs({ coefficients, offset }: Condition): boolean {
+  const terms = coefficients.filter((coefficient) => coefficient !== 0);
+  return offset === 0 && terms.length === 2 && terms.includes(1) && terms.includes(-1);
+}
 
 /** Refuses a job whose model, inputs and settings do not belong together. Its time does not grow with the set. */
 export function checkFit({ problem, inputs, model }: LoadedJob): void {
@@ -42,10 +49,10 @@ export function checkFit({ problem, inputs, model }: LoadedJob): void {
     inputs.propertyWidth === undefined || inputs.propertyWidth === classes,
     `each condition needs a coefficient for each of the model's ${classes} outputs`,
   );
-  if (model.droppedTail) {
+  if (model.droppedTail && !inputs.properties.flat(2).every(comparesTwoOutputs)) {
     throw new BatchproofError(
       "unsupported",
-      `the model ends in ${model.droppedTail}, through which only a change of class can be verified; export it without`,
+      `the model ends in ${model.droppedTail}, through which only the order of the outputs can be verified; export it without`,
     );
   }
 }

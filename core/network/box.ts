@@ -17,6 +17,9 @@ export interface Region {
   readonly inner: Box;
 }
 
+/** An input of the model. It is float64 only where float32 cannot hold it. */
+export type Point = Float32Array | Float64Array;
+
 export interface Ball {
   readonly centre: Float32Array;
   /** One radius, or one per feature. A feature of radius 0 does not move. */
@@ -88,7 +91,7 @@ export function contains({ lower, upper }: Box, point: ArrayLike<number>): boole
 }
 
 /** The float32 point of the region that is nearest to `point`, if the region has any. */
-export function snapInto({ inner }: Region, point: ArrayLike<number>): Float32Array | undefined {
+export function snapInto({ inner }: Region, point: ArrayLike<number>): Point | undefined {
   const snapped = Float32Array.from(inner.lower, (low, i) =>
     Math.min(inner.upper[i], Math.max(low, point[i])),
   );

@@ -7,6 +7,8 @@ import { type Network, outputCount } from "./network.js";
 export interface Condition {
   readonly coefficients: readonly number[];
   readonly offset: number;
+  /** Whether the relation is `<`. Reading it as `≤` is sound for a proof. */
+  readonly strict?: boolean;
 }
 
 /** Conditions that hold together. It has at least one. */

@@ -1,5 +1,6 @@
 import { isSpent } from "../budget.js";
 import { LANES } from "../kernels/lane-kernels.js";
+import type { Point } from "../network/box.js";
 import type { Proof } from "../network/proof.js";
 import { TIMEOUT } from "../outcome.js";
 import { attack, LONG_ATTACK, SHORT_ATTACK } from "./attack.js";
@@ -21,7 +22,7 @@ import { tighteningSweep } from "./tighten.js";
 
 export type Decision =
   | { readonly kind: "proved"; readonly stage: string; readonly proof: Proof }
-  | { readonly kind: "counterexample"; readonly stage: string; readonly point: Float32Array }
+  | { readonly kind: "counterexample"; readonly stage: string; readonly point: Point }
   | { readonly kind: "unknown"; readonly stage: string; readonly reason: string; readonly cut?: CutPoint };
 
 /** Tightening ends once a round raises the worst bound by less than this share of it. */

@@ -1,5 +1,5 @@
 import { LANES } from "../kernels/lane-kernels.js";
-import { type Region, snapInto } from "../network/box.js";
+import { type Point, type Region, snapInto } from "../network/box.js";
 import { evaluate, type Network } from "../network/network.js";
 import { marginOf, type Property } from "../network/property.js";
 import type { Lanes } from "./lanes.js";
@@ -9,7 +9,7 @@ const NOISE = 1e-5;
 
 /** Tries the search's candidates on the network itself, and keeps the best counterexample. */
 export class Witnesses {
-  point: Float32Array | undefined;
+  point: Point | undefined;
   private margin = Number.POSITIVE_INFINITY;
   private bestEstimate = NOISE;
 

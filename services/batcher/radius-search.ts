@@ -1,10 +1,11 @@
 import { type Budget, budgetOf, isSpent } from "../../core/budget.js";
+import type { Point } from "../../core/network/box.js";
 import { type Outcome, TIMEOUT } from "../../core/outcome.js";
 import type { RadiusSearch } from "../../proto/gen/batchproof/v1/job.js";
 
 /** A counterexample, and the smallest radius whose ball holds it. */
 export interface Witness {
-  readonly point: Float32Array;
+  readonly point: Point;
   readonly radius: number;
 }
 
@@ -12,7 +13,7 @@ export interface Witness {
 export interface Probes {
   decide(radius: number, budget: Budget): Promise<Outcome>;
   /** A counterexample that is no farther from the centre than this one. */
-  shrink(point: Float32Array): Witness;
+  shrink(point: Point): Witness;
 }
 
 export interface Radii {

@@ -1,4 +1,4 @@
-import { contains } from "../../core/network/box.js";
+import { contains, type Point } from "../../core/network/box.js";
 import { marginOf } from "../../core/network/property.js";
 import { bytesOf } from "../../proto/arrays.js";
 import { ProofKind, type Verdict } from "../../proto/gen/batchproof/v1/verdict.js";
@@ -20,7 +20,7 @@ export type Confirmed = Pick<Verdict, "counterexample" | "counterexampleClass">;
 export async function replay(
   job: LoadedJob,
   { position, label, property }: Subject,
-  point: Float32Array,
+  point: Point,
   radius?: number,
 ): Promise<Confirmed | undefined> {
   if (!contains(regionOf(job.problem, position, radius).inner, point)) return undefined;

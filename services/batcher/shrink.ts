@@ -1,5 +1,5 @@
 import type { Engine } from "../../core/engine.js";
-import { contains, nextUp, type Region } from "../../core/network/box.js";
+import { contains, nextUp, type Point, type Region } from "../../core/network/box.js";
 import { marginOf, type Property } from "../../core/network/property.js";
 import type { Witness } from "./radius-search.js";
 
@@ -19,7 +19,7 @@ export interface Balls {
 }
 
 /** The smallest radius, to within rounding, whose ball holds the point. */
-function distanceTo({ centre, factors, regionAt }: Balls, point: Float32Array): number {
+function distanceTo({ centre, factors, regionAt }: Balls, point: Point): number {
   let radius = 0;
   for (let i = 0; i < point.length; i++) {
     const factor = factors[factors.length > 1 ? i : 0] ?? 1;
@@ -36,7 +36,7 @@ export function shrink(
   engine: Engine,
   balls: Balls,
   property: Property,
-  point: Float32Array,
+  point: Point,
   minViolation: number,
 ): Witness {
   const { centre } = balls;

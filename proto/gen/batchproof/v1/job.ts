@@ -304,6 +304,8 @@ export interface Condition {
   coefficients: number[];
   /** The constant term. */
   offset: number;
+  /** Whether the relation is `<` instead. */
+  strict: boolean;
 }
 
 function createBaseJobSpec(): JobSpec {
@@ -1737,7 +1739,7 @@ export const Clause: MessageFns<Clause> = {
 };
 
 function createBaseCondition(): Condition {
-  return { coefficients: [], offset: 0 };
+  return { coefficients: [], offset: 0, strict: false };
 }
 
 export const Condition: MessageFns<Condition> = {
@@ -1751,6 +1753,9 @@ export const Condition: MessageFns<Condition> = {
     }
     if (message.offset !== 0) {
       writer.uint32(17).double(message.offset);
+    }
+    if (message.strict !== false) {
+      writer.uint32(24).bool(message.strict);
     }
     return writer;
   },
@@ -1794,6 +1799,14 @@ export const Condition: MessageFns<Condition> = {
             message.offset = reader.double();
             continue;
           }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.strict = reader.bool();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1812,6 +1825,7 @@ export const Condition: MessageFns<Condition> = {
         ? object.coefficients.map((e: any) => globalThis.Number(e))
         : [],
       offset: isSet(object.offset) ? globalThis.Number(object.offset) : 0,
+      strict: isSet(object.strict) ? globalThis.Boolean(object.strict) : false,
     };
   },
 
@@ -1823,6 +1837,9 @@ export const Condition: MessageFns<Condition> = {
     if (message.offset !== 0) {
       obj.offset = floatToJson(message.offset);
     }
+    if (message.strict !== false) {
+      obj.strict = message.strict;
+    }
     return obj;
   },
 
@@ -1833,6 +1850,7 @@ export const Condition: MessageFns<Condition> = {
     const message = createBaseCondition();
     message.coefficients = object.coefficients?.map((e) => e) || [];
     message.offset = object.offset ?? 0;
+    message.strict = object.strict ?? false;
     return message;
   },
 };

@@ -984,7 +984,9 @@ type Condition struct {
 	// One per output of the model.
 	Coefficients []float64 `protobuf:"fixed64,1,rep,packed,name=coefficients,proto3" json:"coefficients,omitempty"`
 	// The constant term.
-	Offset        float64 `protobuf:"fixed64,2,opt,name=offset,proto3" json:"offset,omitempty"`
+	Offset float64 `protobuf:"fixed64,2,opt,name=offset,proto3" json:"offset,omitempty"`
+	// Whether the relation is `<` instead.
+	Strict        bool `protobuf:"varint,3,opt,name=strict,proto3" json:"strict,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1031,6 +1033,13 @@ func (x *Condition) GetOffset() float64 {
 		return x.Offset
 	}
 	return 0
+}
+
+func (x *Condition) GetStrict() bool {
+	if x != nil {
+		return x.Strict
+	}
+	return false
 }
 
 var File_batchproof_v1_job_proto protoreflect.FileDescriptor
@@ -1105,10 +1114,11 @@ const file_batchproof_v1_job_proto_rawDesc = "" +
 	"\x06Clause\x128\n" +
 	"\n" +
 	"conditions\x18\x01 \x03(\v2\x18.batchproof.v1.ConditionR\n" +
-	"conditions\"G\n" +
+	"conditions\"_\n" +
 	"\tCondition\x12\"\n" +
 	"\fcoefficients\x18\x01 \x03(\x01R\fcoefficients\x12\x16\n" +
-	"\x06offset\x18\x02 \x01(\x01R\x06offset*`\n" +
+	"\x06offset\x18\x02 \x01(\x01R\x06offset\x12\x16\n" +
+	"\x06strict\x18\x03 \x01(\bR\x06strict*`\n" +
 	"\bStrategy\x12\x18\n" +
 	"\x14STRATEGY_UNSPECIFIED\x10\x00\x12\x11\n" +
 	"\rSTRATEGY_AUTO\x10\x01\x12\x12\n" +

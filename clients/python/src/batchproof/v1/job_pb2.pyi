@@ -471,8 +471,11 @@ class Condition(google.protobuf.message.Message):
 
     COEFFICIENTS_FIELD_NUMBER: builtins.int
     OFFSET_FIELD_NUMBER: builtins.int
+    STRICT_FIELD_NUMBER: builtins.int
     offset: builtins.float
     """The constant term."""
+    strict: builtins.bool
+    """Whether the relation is `<` instead."""
     @property
     def coefficients(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.float]:
         """One per output of the model."""
@@ -482,7 +485,8 @@ class Condition(google.protobuf.message.Message):
         *,
         coefficients: collections.abc.Iterable[builtins.float] | None = ...,
         offset: builtins.float = ...,
+        strict: builtins.bool = ...,
     ) -> None: ...
-    def ClearField(self, field_name: typing.Literal["coefficients", b"coefficients", "offset", b"offset"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["coefficients", b"coefficients", "offset", b"offset", "strict", b"strict"]) -> None: ...
 
 global___Condition = Condition
