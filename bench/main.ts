@@ -5,6 +5,7 @@ import { join, resolve } from "node:path";
 import { Argument, Command } from "commander";
 import { messageOf } from "../core/errors.js";
 import { certificates } from "./certificates.js";
+import { closing } from "./closing.js";
 import { ablations, batching, strategies, workers } from "./comparisons.js";
 import { type Context, fraction } from "./context.js";
 import { kernels } from "./kernels.js";
@@ -29,6 +30,7 @@ const SECTIONS: Record<string, (context: Context) => Promise<void>> = {
   certificates,
   vnncomp,
   reading,
+  closing,
   distributed,
   peers,
 };

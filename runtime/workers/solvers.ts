@@ -5,6 +5,7 @@ import type { MilpOptions } from "../../core/milp/options.js";
 import type { Network } from "../../core/network/network.js";
 import { BoundsMethod } from "../../proto/gen/batchproof/v1/job.js";
 import type { Problem } from "../problem.js";
+import { guardNative } from "./gate.js";
 
 // What one worker thread keeps between tasks.
 
@@ -38,7 +39,9 @@ export function forgetSolvers(): void {
 }
 
 export async function loadLeafSolver(): Promise<void> {
-  leafSolver ??= (await import("../../core/milp/leaf-solver.js")).leafSolverOf(await loadSolver());
+  leafSolver ??= await guardNative(async () =>
+    (await import("../../core/milp/leaf-solver.js")).leafSolverOf(await loadSolver()),
+  );
 }
 
 /** Most jobs never need an LP, and HiGHS is slow to load. So a search that does need one starts again. */
@@ -56,12 +59,12 @@ export async function withLeafSolver<T>(search: () => T): Promise<T> {
 export async function milpOf(problem: Problem, minViolation = 0) {
   const { bounds, seed, ablation } = problem.spec;
   const options: Omit<MilpOptions, "budget"> = {
-    solver: await loadSolver(),
+    solver: await guardNative(loadSolver),
     bounds: bounds === BoundsMethod.MILP ? "milp" : "lp",
     attack: ablation?.skipAttack
       ? undefined
       : (network, region, property, budget) =>
           engineOf(problem, network).attack(region, property, { budget, seed, minViolation }),
   };
-  return { milp: await import("../../core/milp/index.js"), options };
+  return { milp: await guardNative(() => import("../../core/milp/index.js")), options };
 }

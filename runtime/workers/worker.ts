@@ -1,6 +1,14 @@
+import { type MessagePort, parentPort, workerData } from "node:worker_threads";
 import { type Budget, isSpent } from "../../core/budget.js";
 import { BatchproofError, type ErrorCode, messageOf } from "../../core/errors.js";
-import { forgetSolvers } from "./solvers.js";
+import { adoptGate, Gate, guardNative } from "./gate.js";
+
+// The entry of every worker thread.
+
+export interface Start {
+  readonly gate: Gate["cells"];
+  readonly warmUp: boolean;
+}
 
 export interface Order {
   readonly file: string;
@@ -13,18 +21,31 @@ export interface Order {
 /** Errors are replies, so that a rejection can only mean a dead thread. */
 export type Reply = { readonly value: unknown } | { readonly code: ErrorCode; readonly message: string };
 
+const start: Start = workerData;
+const port = parentPort as MessagePort;
+const gate = new Gate(start.gate);
+adoptGate(gate);
+process.on("exit", () => gate.vacate());
+
+const solvers = start.warmUp && !gate.isShut ? await import("./solvers.js") : undefined;
 const modules = new Map<string, Record<string, (input: unknown, cancellation: Budget) => unknown>>();
 
-export default async function serve({ file, name, input, stop }: Order): Promise<Reply> {
+async function serve({ file, name, input, stop }: Order): Promise<Reply> {
   const cancellation = { secondsLeft: () => (Atomics.load(stop, 0) ? 0 : Number.POSITIVE_INFINITY) };
   if (isSpent(cancellation)) return { code: "cancelled", message: "the call was cancelled" };
   try {
-    const tasks = modules.get(file) ?? (await import(file));
+    const tasks = modules.get(file) ?? (await guardNative(() => import(file)));
     modules.set(file, tasks);
     return { value: await tasks[name](input, cancellation) };
   } catch (error) {
     // Whatever was interrupted may have left its scratch memory half written.
-    forgetSolvers();
+    solvers?.forgetSolvers();
     return { code: error instanceof BatchproofError ? error.code : "internal", message: messageOf(error) };
   }
 }
+
+// By the next turn, Node has finished loading this module.
+setImmediate(() => {
+  gate.leave();
+  port.on("message", async (order: Order) => port.postMessage(await serve(order)));
+});

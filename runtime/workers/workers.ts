@@ -1,8 +1,9 @@
 import { availableParallelism } from "node:os";
-import { Piscina } from "piscina";
 import type { Budget } from "../../core/budget.js";
 import { BatchproofError, messageOf } from "../../core/errors.js";
-import type { Order, Reply } from "./worker.js";
+import { cancelled } from "./gate.js";
+import { builtFile, Thread } from "./thread.js";
+import type { Order } from "./worker.js";
 
 /** A worker thread died. The pool replaces it. */
 export class WorkerCrash extends BatchproofError {
@@ -23,30 +24,32 @@ export type TaskRunner<Module extends { [Name in keyof Module]: Task }> = <
   signal?: AbortSignal,
 ) => Promise<Awaited<ReturnType<Module[Name]>>>;
 
-/** Workers need built JavaScript, even when the tests run this file from its source. */
-function builtFile({ href }: URL): string {
-  const root = new URL("../../", import.meta.url).href;
-  return import.meta.url.endsWith(".ts") && href.startsWith(root)
-    ? `${root}dist/${href.slice(root.length)}`
-    : href;
+interface Call {
+  readonly order: Order;
+  resolve(value: unknown): void;
+  reject(error: Error): void;
 }
 
-const cancelled = () => new BatchproofError("cancelled", "the call was cancelled");
+/** Sets the task's flag, and answers its caller at once. Ending the thread would throw away its engines. */
+function cancel({ order, reject }: Call): void {
+  Atomics.store(order.stop, 0, 1);
+  reject(cancelled());
+}
 
 /** The threads that do all heavy work, so that the main thread always answers. They start at once. */
 export class Workers {
-  private readonly pool: Piscina<Order, Reply>;
-  private closed = false;
+  private readonly idle: Thread[];
+  private readonly busy = new Map<Thread, Call>();
+  /** Oldest first. */
+  private readonly waiting = new Set<Call>();
+  private closing?: Promise<unknown>;
 
-  constructor(readonly size = availableParallelism()) {
-    this.pool = new Piscina({
-      filename: builtFile(new URL("./worker.js", import.meta.url)),
-      minThreads: size,
-      maxThreads: size,
-      recordTiming: false,
-    });
-    // A thread that dies fails its task, or else the next one. Without a listener it would end the process.
-    this.pool.on("error", () => {});
+  /** Without `warmUp` the threads start sooner, but must run no task that uses the solvers. */
+  constructor(
+    readonly size = availableParallelism(),
+    private readonly warmUp = true,
+  ) {
+    this.idle = Array.from({ length: size }, () => new Thread(warmUp));
   }
 
   tasksOf<Module extends { [Name in keyof Module]: Task }>(module: URL): TaskRunner<Module> {
@@ -54,29 +57,51 @@ export class Workers {
     return (name, input, signal) => this.run(file, name, input, signal) as Promise<never>;
   }
 
+  /** Cancels every task and ends the threads. It waits only for what runs under `guardNative`. */
   async close(): Promise<void> {
-    this.closed = true;
-    await this.pool.destroy();
+    for (const call of [...this.waiting, ...this.busy.values()]) cancel(call);
+    this.waiting.clear();
+    this.closing ??= Promise.all([...this.idle, ...this.busy.keys()].map((thread) => thread.end()));
+    await this.closing;
   }
 
-  /** Cancels through a flag: ending the thread would throw away its engines. */
-  private run(file: string, name: string, input: unknown, signal?: AbortSignal): Promise<unknown> {
+  private async run(file: string, name: string, input: unknown, signal?: AbortSignal): Promise<unknown> {
+    if (signal?.aborted || this.closing) throw cancelled();
+    const order = { file, name, input, stop: new Int32Array(new SharedArrayBuffer(4)) };
+    let abort = () => {};
     return new Promise((resolve, reject) => {
-      if (signal?.aborted || this.closed) return reject(cancelled());
-      const stop = new Int32Array(new SharedArrayBuffer(4));
-      const cancel = () => {
-        Atomics.store(stop, 0, 1);
-        reject(cancelled());
+      const call = { order, resolve, reject };
+      abort = () => {
+        this.waiting.delete(call);
+        cancel(call);
       };
-      signal?.addEventListener("abort", cancel, { once: true });
-      this.pool
-        .run({ file, name, input, stop })
-        .then(
-          (reply) =>
-            "code" in reply ? reject(new BatchproofError(reply.code, reply.message)) : resolve(reply.value),
-          (error) => reject(this.closed ? cancelled() : new WorkerCrash(error)),
-        )
-        .finally(() => signal?.removeEventListener("abort", cancel));
-    });
+      signal?.addEventListener("abort", abort);
+      this.waiting.add(call);
+      this.dispatch();
+    }).finally(() => signal?.removeEventListener("abort", abort));
+  }
+
+  /** Gives the oldest call to the thread that worked last, whose engines are the likeliest to fit. */
+  private dispatch(): void {
+    const [call] = this.waiting;
+    const free = call && this.idle.pop();
+    if (!free) return;
+    const thread = free.isAlive ? free : new Thread(this.warmUp);
+    this.waiting.delete(call);
+    this.busy.set(thread, call);
+    thread
+      .serve(call.order)
+      .finally(() => {
+        this.busy.delete(thread);
+        this.idle.push(thread);
+        this.dispatch();
+      })
+      .then(
+        (reply) =>
+          "code" in reply
+            ? call.reject(new BatchproofError(reply.code, reply.message))
+            : call.resolve(reply.value),
+        (error) => call.reject(new WorkerCrash(error)),
+      );
   }
 }
