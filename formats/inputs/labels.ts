@@ -4,6 +4,10 @@ import { invalid, quote, quoteAll, shapeText } from "../refusal.js";
 import { isMissing, parseNumber } from "../tables/numbers.js";
 import type { RawLabels, Reading } from "./source.js";
 
+/** With more different values than this, and than classes, whole numbers are taken for measurements. */
+const MOST_UNLISTED_CLASSES = 20;
+const TRUTH_VALUES = ["false", "true"];
+
 export interface Labels {
   readonly classes: Int32Array;
   readonly names?: readonly string[];
@@ -22,7 +26,11 @@ export function oneHotLabels(
   { notes }: Reading,
 ): RawLabels {
   const values = Array.from({ length: count }, (_, index) => {
-    const position = hotPosition(rowAt(index));
+    const row = rowAt(index);
+    const position = hotPosition(row);
+    if (position < 0 && row.some(isFraction)) {
+      throw regressionTargets(place(index), "expected a one-hot label, but these are real numbers");
+    }
     if (position < 0) throw invalid(place(index), "expected a one-hot label: one 1, and otherwise 0");
     return position;
   });
@@ -42,9 +50,30 @@ export function labelsOfTensor(name: string, { shape, at }: Tensor, reading: Rea
     return oneHotLabels({ name, place }, count, rowAt, reading);
   }
   if (shape.filter((length) => length !== 1).length > 1) {
+    if (Array.from({ length: Math.min(count, 1000) }, (_, index) => at(index)).some(isFraction)) {
+      throw regressionTargets(name, `it holds ${shapeText(shape)} real numbers`);
+    }
     throw invalid(name, `its shape is ${shapeText(shape)}, but labels are N, or N×${classCount} if one-hot`);
   }
   return { name, values: Array.from({ length: count }, (_, index) => at(index)), place };
+}
+
+function isFraction(value: number | string): boolean {
+  return typeof value === "number" && Number.isFinite(value) && !Number.isInteger(value);
+}
+
+function regressionTargets(place: string, problem: string): Error {
+  return invalid(
+    place,
+    `${problem}, so the labels look like regression targets and not classes; to bound a regression model's ` +
+      "outputs, write the bounds as a VNN-LIB property and run `batchproof vnnlib MODEL PROPERTY`",
+  );
+}
+
+/** 0 or 1 for a label that is false or true, however it is written. */
+function truthOf(label: number | string): number | undefined {
+  const truth = TRUTH_VALUES.indexOf(String(label).toLowerCase());
+  return truth >= 0 ? truth : label === 0 || label === 1 ? label : undefined;
 }
 
 /** A label as a number if it is written as one, else as a name. */
@@ -64,15 +93,38 @@ export function resolveLabels(raw: RawLabels, reading: Reading): Labels {
   const classOf = new Map(names?.map((name, position) => [canonical(name), position]));
   // Class numbers stay valid beside names, unless the names are numbers themselves.
   const takesNumbers = [...classOf.keys()].every((name) => typeof name === "string");
+  const truths = [...classOf.keys()].map(truthOf);
   const classes = Int32Array.from(values, (value, index) => {
     const position = classOf.get(value) ?? (takesNumbers ? value : undefined);
     if (isClass(position, classCount)) return position;
+    const truth = classCount === 2 ? truthOf(value) : undefined;
+    if (truth !== undefined && truths.includes(truth)) return truths.indexOf(truth);
+    if (typeof value === "number") checkNotMeasured(raw, values, classCount);
     const expected = names
       ? `is none of --class-names (${quoteAll(names)})`
       : `is out of range: the model has classes 0 to ${classCount - 1}; list other labels in order with --class-names`;
     throw invalid(raw.place(index), `the label ${quote(value)} ${expected}`);
   });
   return { classes, names };
+}
+
+/** A stray fraction among classes is a slip. Regression targets are mostly fractions, or very many numbers. */
+function checkNotMeasured(
+  { name }: RawLabels,
+  values: readonly (number | string)[],
+  classCount: number,
+): void {
+  const distinct = new Set(values);
+  const fractions = values.filter(isFraction);
+  if (fractions.length > values.length / 3) {
+    throw regressionTargets(
+      name,
+      `it has labels such as ${quote(fractions[0])}, which are not whole numbers`,
+    );
+  }
+  if (distinct.size > Math.max(MOST_UNLISTED_CLASSES, 4 * classCount)) {
+    throw regressionTargets(name, `it has ${distinct.size} different labels for ${classCount} classes`);
+  }
 }
 
 export function isClass(value: unknown, classCount: number): value is number {
@@ -87,6 +139,14 @@ function inferNames(
 ): string[] | undefined {
   const named = values.findIndex((value) => typeof value === "string");
   if (named < 0) return undefined;
+  // They need no sorting, so they may be mixed with 0 and 1, or all be the same.
+  if (model.classCount === 2 && values.every((value) => truthOf(value) !== undefined)) {
+    const spelling = (truth: number) =>
+      values.find((value) => typeof value === "string" && truthOf(value) === truth);
+    const names = ["False", "True"].map((name, truth) => String(spelling(truth) ?? name));
+    notes.push(`classes: numbered in sorted order, ${quoteAll(names)} (--class-names)`);
+    return names;
+  }
   if (values.some((value) => typeof value === "number")) {
     const problem = `the label ${quote(values[named])} is a name, but others are numbers`;
     throw invalid(raw.place(named), `${problem}; mend it, or list all labels in order with --class-names`);

@@ -1,7 +1,9 @@
 import { sizeOf } from "../arrays/tensor.js";
 import { hotPosition } from "../inputs/labels.js";
+import type { InputOptions } from "../inputs/options.js";
 import { type Reading, sampleIndices } from "../inputs/source.js";
 import { invalid, quoteAll } from "../refusal.js";
+import { namedFeatures } from "./named-features.js";
 import { isMissing } from "./numbers.js";
 import {
   columnName,
@@ -16,20 +18,34 @@ import {
 /** From this many features on, a pair of columns of zeros at one end is an image's empty corner. */
 const IMAGE_FEATURES = 64;
 
+export interface TableReading extends Reading {
+  readonly options: InputOptions & {
+    /** The model's names for its features. If the header has them, columns are read in this order. */
+    readonly featureNames?: readonly string[];
+  };
+}
+
 export interface Columns {
   readonly features: readonly number[];
   /** None, one, or one per class if the labels are one-hot. */
   readonly labels: readonly number[];
+  /** Whether the features were found by the model's names for them. */
+  readonly areNamed: boolean;
 }
 
 /** Tells features from labels and row numbers. The model's input size says how many columns are to spare. */
-export function assignColumns(table: Table, reading: Reading): Columns {
+export function assignColumns(table: Table, reading: TableReading): Columns {
   const { model, options, notes } = reading;
   const size = sizeOf(model.inputShape);
   const ignored = new Set(options.ignoreColumns?.map((name) => findColumn(table, name, "--ignore-columns")));
   let columns = Array.from({ length: table.width }, (_, column) => column).filter(
     (column) => !ignored.has(column),
   );
+  const named = options.featureNames && namedFeatures(table, columns, options.featureNames);
+  if (named) {
+    const others = columns.filter((column) => !named.includes(column));
+    return { features: named, labels: labelsBeside(table, named, others, reading), areNamed: true };
+  }
   const isUnused = (column: number) =>
     table.count > 0 && !table.header?.[column] && table.column(column).every((cell) => cell === "");
   // Dropping one more would make a feature of the label, if the empty column is a feature without values.
@@ -65,7 +81,50 @@ export function assignColumns(table: Table, reading: Reading): Columns {
   if (labels.length === 1 && options.labelColumn === undefined) {
     notes.push(`labels: ${columnName(table, labels[0])} (--label-column)`);
   }
-  return { features, labels };
+  return { features, labels, areNamed: false };
+}
+
+/** The labels among the columns that the model does not name. The rest are left out. */
+function labelsBeside(
+  table: Table,
+  features: readonly number[],
+  others: readonly number[],
+  reading: Reading,
+): number[] {
+  const { model, options, notes } = reading;
+  const spare = others.filter((column) => !isIndexName(table.header?.[column]));
+  const choose = (): number[] => {
+    const { labelColumn, labels } = options;
+    if (labelColumn === "none" || labels !== undefined) return [];
+    if (labelColumn !== undefined) return [findColumn(table, labelColumn, "--label-column")];
+    const named = spare.filter((column) => isLabelName(table.header?.[column]));
+    if (named.length === 1) return named;
+    if (spare.length <= 1) return spare;
+    const isOneHot = (cells: string[]) =>
+      hotPosition(spare.map((column) => featureValue(table, cells[column]))) >= 0;
+    if (
+      spare.length === model.classCount &&
+      sampleIndices(table.count, table.width).map(table.row).every(isOneHot)
+    )
+      return spare;
+    const names = quoteAll((named.length > 0 ? named : spare).map((column) => table.header?.[column] ?? ""));
+    throw invalid(table.name, `${names} could each be the label; pass --label-column with a name, or none`);
+  };
+  const labels = choose();
+  if (features.includes(labels[0])) {
+    throw invalid(
+      table.name,
+      `--label-column names ${columnName(table, labels[0])}, which is an input of the model`,
+    );
+  }
+  if (labels.length === 1 && options.labelColumn === undefined) {
+    notes.push(`labels: ${columnName(table, labels[0])} (--label-column)`);
+  }
+  const unused = spare
+    .filter((column) => !labels.includes(column))
+    .map((column) => table.header?.[column] ?? "");
+  if (unused.length > 0) notes.push(`columns: the model does not take ${quoteAll(unused)}`);
+  return labels;
 }
 
 /** The label column by the option or the header. Undefined if neither tells. */

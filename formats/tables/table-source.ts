@@ -2,7 +2,7 @@ import { sizeOf } from "../arrays/tensor.js";
 import { oneHotLabels } from "../inputs/labels.js";
 import type { RawLabels, Reading, Source } from "../inputs/source.js";
 import { invalid, quote, quoteAll } from "../refusal.js";
-import { assignColumns, featureValue } from "./columns.js";
+import { assignColumns, featureValue, type TableReading } from "./columns.js";
 import { type Rows, readRows } from "./rows.js";
 import {
   columnName,
@@ -19,19 +19,25 @@ import {
 const LONG_RUN = 8;
 
 /** CSV, TSV and the like: a row per input. */
-export async function tableSource(name: string, bytes: Buffer, reading: Reading): Promise<Source> {
+export async function tableSource(name: string, bytes: Buffer, reading: TableReading): Promise<Source> {
   const size = sizeOf(reading.model.inputShape);
   const rows = await readRows(name, bytes);
   const table = tableFrom(rows, bodyStart(rows, size, reading), reading);
-  const { features, labels } = assignColumns(table, reading);
+  const { features, labels, areNamed } = assignColumns(table, reading);
   const { header } = table;
   const featureNames = header && features.map((column) => header[column]);
-  if (featureNames) reading.notes.push(`features: in the file's order, ${quoteAll(featureNames)}`);
+  const wanted = reading.options.featureNames;
+  if (featureNames) {
+    const order = areNamed ? "by the model's names" : "in the file's order";
+    reading.notes.push(`features: ${order}, ${quoteAll(featureNames)}`);
+  }
+  if (wanted && !areNamed) reading.notes.push(`features: taken to be the model's ${quoteAll(wanted)}`);
   return {
     name,
     count: table.count,
     shape: [size],
     values: "numbers",
+    inModelOrder: areNamed || undefined,
     labels: labels.length > 0 ? labelsOfColumns(table, labels, reading) : undefined,
     featureNames,
     read(index, into) {

@@ -1,0 +1,44 @@
+import { invalid, quote, quoteAll } from "../refusal.js";
+import type { Table } from "./table.js";
+
+/** Exporters write other signs as underscores, so that "sepal length (cm)" becomes "sepal_length__cm_". */
+const SPELLINGS: readonly ((name: string) => string)[] = [
+  (name) => name,
+  (name) =>
+    name
+      .normalize()
+      .replace(/[^\p{L}\p{N}]/gu, "_")
+      .replace(/^(?=\d)/, "_"),
+  (name) =>
+    name
+      .normalize()
+      .replace(/[^\p{L}\p{N}]/gu, "")
+      .toLowerCase(),
+];
+
+/** The column of each of the model's features. Undefined if the header names none of them. */
+export function namedFeatures(
+  { name: file, header }: Table,
+  columns: readonly number[],
+  names: readonly string[],
+): number[] | undefined {
+  if (header === undefined) return undefined;
+  const spelled = SPELLINGS.map((spell) => columns.map((column) => spell(header[column])));
+  const found = names.map((name) => {
+    const matches = SPELLINGS.map((spell, way) => {
+      const wanted = spell(name);
+      return columns.filter((_, i) => wanted !== "" && spelled[way][i] === wanted);
+    });
+    const [column, other] = matches.find(({ length }) => length > 0) ?? [];
+    if (other === undefined) return column;
+    throw invalid(file, `several columns could be the model's input ${quote(name)}; rename all but one`);
+  });
+  const missing = names.filter((_, i) => found[i] === undefined || found.indexOf(found[i]) < i);
+  if (missing.length === 0) return found;
+  if (missing.length === names.length) return undefined;
+  const present = quoteAll(columns.map((column) => header[column]));
+  throw invalid(
+    file,
+    `the model takes columns named ${quoteAll(missing)}, which are not among ${present}; add or rename them`,
+  );
+}
