@@ -26,7 +26,7 @@ const EXPORTS: Record<string, object> = {
   "sklearn-classes": { inputShape: [4], layout: undefined, outputSize: 3, droppedTail: "Softmax" },
   "sklearn-binary": { outputSize: 1, droppedTail: "Sigmoid", classNames: ["0", "1"] },
   "sklearn-named": { classNames: ["ash", "elm", "oak"] },
-  "sklearn-float64": { signature: { inputType: "float64" } },
+  "sklearn-float64": { precision: "float64" },
 };
 
 test.each(Object.keys(EXPORTS))("%s is the model that its framework ran", async (name) => {

@@ -1,15 +1,24 @@
 import type { NetworkBuilder } from "../../core/network/network-builder.js";
-import type { ModelInput } from "./model-input.js";
+import type { InputPart, ModelInput } from "./model-input.js";
 import { unsupported } from "./refusal.js";
 import { OUTSIDE, sizeOf } from "./shape.js";
 import { gather, reshaped, rowsOf, type Tensor } from "./tensor.js";
 
-/** One input as the first of the model's batch. The others are zeros, which fold away without a neuron. */
-export function intoBatch(builder: NetworkBuilder, { batch, fullShape }: ModelInput, first: Tensor): Tensor {
-  if (batch === 1) return reshaped(first, fullShape);
-  const size = sizeOf(first.shape);
-  const indices = new Int32Array(batch * size).map((_, i) => (i < size ? i : OUTSIDE));
-  return gather(builder, first, fullShape, indices);
+/**
+ * The graph's inputs, with one input as the first of the model's batch. The others are zeros, which fold
+ * away without a neuron.
+ */
+export function intoBatch(
+  builder: NetworkBuilder,
+  { batch, parts }: ModelInput,
+  first: Tensor,
+): Map<string, Tensor> {
+  const shareOf = ({ fullShape, start, size }: InputPart): Tensor => {
+    if (batch === 1 && parts.length === 1) return reshaped(first, fullShape);
+    const indices = new Int32Array(batch * size).map((_, i) => (i < size ? start + i : OUTSIDE));
+    return gather(builder, first, fullShape, indices);
+  };
+  return new Map(parts.map((part) => [part.name, { ...shareOf(part), type: part.loweredType }]));
 }
 
 /** The first input's scores. */

@@ -4,24 +4,39 @@ import { NetworkBuilder } from "../../core/network/network-builder.js";
 import { type DecodedModel, decodeModel, isDefaultDomain } from "./decode-model.js";
 import { intoBatch, outOfBatch } from "./fixed-batch.js";
 import { TensorProto_DataType as Type } from "./gen/onnx.js";
+import type { Grid } from "./grid.js";
+import { notesOnInput, notesOnOutput } from "./import-notes.js";
 import { checkModelLimit } from "./limits.js";
 import { lowerGraph, type ModelLayer } from "./lower-graph.js";
 import type { ModelFiles } from "./model-files.js";
-import { inputOf, type Layout, type ModelInput } from "./model-input.js";
-import { type ModelOutput, outputOf } from "./model-output.js";
+import {
+  declaredInputShape,
+  featureNamesOf,
+  gridsOf,
+  inputOf,
+  type Layout,
+  type ModelInput,
+} from "./model-input.js";
+import { type Ending, type ModelOutput, outputOf, wantedOutputs } from "./model-output.js";
 import { type ElementNormalisation, type Normalisation, spreadNormalisation } from "./normalisation.js";
-import { invalid, quoted, unsupported, within } from "./refusal.js";
-
-import { describeShape, sizeOf } from "./shape.js";
-import type { TailOperator } from "./tail.js";
+import type { DeclaredShape } from "./open-axes.js";
+import { scalesPixels } from "./pixel-scaling.js";
+import { invalid, unsupported, within } from "./refusal.js";
+import { sizeOf } from "./shape.js";
 import { constant, mapConstant, rowsOf, type Tensor, tensorOf, weightedSum } from "./tensor.js";
 import { checkOperators } from "./unsupported-nodes.js";
+import { OLDEST_RUNNABLE_OPSET } from "./upgrade-model.js";
 
-export type { Layout, ModelLayer, Normalisation };
+export type { DeclaredShape, Grid, Layout, ModelLayer, Normalisation };
 
-const OLDEST_OPSET = 7;
+export interface ImportOptions extends Normalisation {
+  /** Which of the model's outputs holds the scores. */
+  readonly output?: string;
+  /** The shape of one input of the user's data. It settles the axes that the file leaves open. */
+  readonly inputShape?: readonly number[];
+}
 
-export interface ImportedModel {
+export interface ImportedModel extends Ending {
   /** From inputs before normalisation to the scores before any tail. See `asClassifier`. */
   readonly network: Network;
   /** Without the batch axis. */
@@ -29,11 +44,15 @@ export interface ImportedModel {
   /** A guess. Undefined where the input has no channel axis. */
   readonly layout: Layout | undefined;
   readonly channels: number;
+  /** The numbers that the model can receive, after normalisation: one grid for all elements, or one for each. */
+  readonly grids: readonly Grid[];
+  /** Where the model names its columns. */
+  readonly featureNames?: readonly string[];
+  /** Whether the graph shows that it takes pixels from 0 to 255. */
+  readonly scalesPixels: boolean;
+  /** The narrowest floats among the model's inputs and scores. */
+  readonly precision: "float64" | "float32" | "float16";
   readonly outputSize: number;
-  /** If set, the network ranks the classes as the model does, but its outputs are not the model's. */
-  readonly droppedTail?: TailOperator;
-  /** What the model calls its classes, in the order of its scores. */
-  readonly classNames?: readonly string[];
   readonly notes: readonly string[];
   readonly layers: readonly ModelLayer[];
   readonly opset: number;
@@ -41,76 +60,89 @@ export interface ImportedModel {
 }
 
 /** How to run the original files. */
-export interface Signature extends Pick<ModelOutput, "raw" | "final" | "threshold"> {
-  readonly inputName: string;
-  readonly inputType: "float32" | "float64";
-  /** With the batch axis, if the model has one. */
+export interface Signature
+  extends Pick<ModelOutput, "raw" | "final">,
+    Pick<ModelInput, "parts" | "batch" | "hasOpenBatch"> {
+  /** With the batch axis, if the model has one. Of all inputs joined, if it has several. */
   readonly inputShape: readonly number[];
-  readonly batch: number;
-
   readonly normalisation: ElementNormalisation;
 }
 
+/** The shape of one input as the file states it, without the batch axis. Undefined stands for an open axis. */
+export function declaredInputOf(files: ModelFiles): DeclaredShape {
+  return withModel(files, ({ graph }) => declaredInputShape(graph));
+}
+
 /** Lowers an ONNX model to a network, or refuses it. `ReferenceModel.compare` checks the result. */
-export function importModel(files: ModelFiles, normalisation: Normalisation = {}): ImportedModel {
-  const [main, ...others] = files;
-  if (main === undefined) throw invalid("no model was given; supply an .onnx file");
-  return within(main.name || "the model", () => {
-    checkModelLimit(
-      "bytes",
-      files.reduce((total, { bytes }) => total + bytes.length, 0),
-    );
-    const model = decodeModel(main.bytes);
+export function importModel(files: ModelFiles, options: ImportOptions = {}): ImportedModel {
+  return withModel(files, (model) => {
+    const { graph } = model;
     const opset = opsetOf(model);
-    const input = inputOf(model.graph);
-    checkOperators(model.graph, [input.name]);
+    const input = inputOf(graph, options.inputShape);
+    const { parts, batch, hasOpenBatch } = input;
+    const wanted = wantedOutputs(graph, options.output);
+    checkOperators(
+      graph,
+      parts.map(({ name }) => name),
+      wanted,
+    );
     checkExtras(model);
 
     const builder = new NetworkBuilder(sizeOf(input.shape));
-    const spread = spreadNormalisation(normalisation, input);
-    const scope = {
-      builder,
-      opset,
-      batch: input.batch,
-      sideFiles: new Map(others.map(({ name, bytes }) => [name, bytes])),
-    };
-    const first = normalised(builder, input, spread);
+    const normalisation = spreadNormalisation(options, input);
+    const sideFiles = new Map(files.slice(1).map(({ name, bytes }) => [name, bytes]));
+    const first = normalised(builder, input, normalisation);
     const lower = () =>
-      lowerGraph(scope, model.graph, new Map([[input.name, intoBatch(builder, input, first)]]));
+      lowerGraph({ builder, opset, batch, sideFiles }, graph, intoBatch(builder, input, first), wanted);
     const { outputs, layers } =
-      input.batch > 1
-        ? within(`with its fixed batch of ${input.batch} (try exporting a batch of 1)`, lower)
-        : lower();
-    const { scores: batchScores, droppedTail, classNames, ...probes } = outputOf(model.graph, outputs);
+      batch > 1 ? within(`with its fixed batch of ${batch} (try exporting a batch of 1)`, lower) : lower();
+    const { scores: batchScores, raw, final, ...ending } = outputOf(builder, graph, wanted, outputs);
     const scores = outOfBatch(builder, input, batchScores);
+    const inputShape = parts.length === 1 ? parts[0].fullShape : [batch, ...input.shape];
 
     return {
       network: builder.finish(rowsOf(scores)),
       inputShape: input.shape,
       layout: input.layout,
       channels: input.channels,
+      grids: gridsOf(input),
+      featureNames: featureNamesOf(input),
+      scalesPixels: scalesPixels(graph, input, sideFiles),
+      precision: precisionOf([...parts.map(({ loweredType }) => loweredType), raw.type, final.type]),
       outputSize: sizeOf(scores.shape),
-      droppedTail,
-      classNames,
-      notes: [...notesOnInput(input), ...notesOnOutput({ scores, droppedTail, classNames })],
+      ...ending,
+      notes: [...notesOnInput(input), ...notesOnOutput({ ...ending, scores, raw, final })],
       layers,
       opset,
-      signature: {
-        inputName: input.name,
-        inputType: input.type === Type.DOUBLE ? "float64" : "float32",
-        inputShape: input.fullShape,
-        batch: input.batch,
-        normalisation: spread,
-        ...probes,
-      },
+      signature: { parts, batch, hasOpenBatch, inputShape, normalisation, raw, final },
     };
   });
 }
 
-function opsetOf({ opsetImport }: DecodedModel): number {
+/** Decodes the model, and names its file in any refusal. */
+function withModel<T>(files: ModelFiles, use: (model: DecodedModel) => T): T {
+  const [main] = files;
+  if (main === undefined) throw invalid("no model was given; supply an .onnx file");
+  return within(main.name || "the model", () => {
+    checkModelLimit(
+      "bytes",
+      files.reduce((total, { bytes }) => total + bytes.length, 0),
+    );
+    return use(decodeModel(main.bytes));
+  });
+}
+
+/** A file of `ai.onnx.ml` operators alone need not name an opset of the default domain. */
+function opsetOf({ opsetImport, graph }: DecodedModel): number {
   const opset = Number(opsetImport.findLast(({ domain }) => isDefaultDomain(domain))?.version ?? 0);
-  if (opset >= OLDEST_OPSET) return opset;
-  throw unsupported(`it uses opset ${opset}; export it with opset ${OLDEST_OPSET} or later`);
+  if (opset > 0) return opset;
+  if (!graph.node.some(({ domain }) => isDefaultDomain(domain))) return OLDEST_RUNNABLE_OPSET;
+  throw invalid("it does not say which opset it uses; export it again");
+}
+
+function precisionOf(types: readonly number[]): ImportedModel["precision"] {
+  if (types.includes(Type.FLOAT16)) return "float16";
+  return types.includes(Type.FLOAT) ? "float32" : "float64";
 }
 
 /** Parts of a file that a runtime would read and this importer does not. */
@@ -122,40 +154,15 @@ function checkExtras({ functions, graph }: DecodedModel): void {
     throw unsupported("it has sparse weights; export them as dense tensors");
 }
 
-function normalised(builder: NetworkBuilder, input: ModelInput, { mean, std }: ElementNormalisation): Tensor {
-  const { shape, type } = input;
+function normalised(
+  builder: NetworkBuilder,
+  { shape }: ModelInput,
+  { mean, std }: ElementNormalisation,
+): Tensor {
   const centred = weightedSum(
     builder,
-    [tensorOf(builder.input, shape, type), 1],
+    [tensorOf(builder.input, shape, Type.DOUBLE), 1],
     [constant(shape, mean), -1],
   );
   return weightedSum(builder, [centred, mapConstant(constant(shape, std), reciprocal)]);
-}
-
-function notesOnInput({ batch, type }: ModelInput): string[] {
-  const notes: string[] = [];
-  if (batch > 1) {
-    notes.push(`The model takes a fixed batch of ${batch}. Each input is verified as the first of a batch.`);
-  }
-  if (type === Type.DOUBLE) {
-    notes.push("The model is in float64. If ONNX Runtime cannot run it so, it checks a float32 copy.");
-  }
-  return notes;
-}
-
-function notesOnOutput(output: Pick<ModelOutput, "scores" | "droppedTail" | "classNames">): string[] {
-  const { scores, droppedTail, classNames } = output;
-  const notes: string[] = [];
-  if (droppedTail) notes.push(`The final ${droppedTail} is dropped: it does not change which class wins.`);
-  if (sizeOf(scores.shape) === 1) {
-    notes.push("The model has one output. As a classifier, it gives class 1 where its score is above 0.");
-  }
-  if (scores.shape.filter((length) => length > 1).length > 1) {
-    notes.push(`The output of shape ${describeShape(scores.shape)} is read as one list of scores.`);
-  }
-  if (classNames?.some((name, index) => name !== String(index))) {
-    const shown = classNames.slice(0, 10).map((name, index) => `${index} is ${quoted(name)}`);
-    notes.push(`Classes are counted by position: ${shown.join(", ")}${classNames.length > 10 ? ", …" : ""}.`);
-  }
-  return notes;
 }

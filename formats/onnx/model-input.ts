@@ -1,19 +1,41 @@
 import { operatorOf } from "./decode-model.js";
 import { typeName } from "./decode-tensor.js";
-import { type GraphProto, TensorProto_DataType as Type, type ValueInfoProto } from "./gen/onnx.js";
-import { invalid, quoted, unsupported } from "./refusal.js";
+import {
+  type GraphProto,
+  type NodeProto,
+  TensorProto_DataType as Type,
+  type ValueInfoProto,
+} from "./gen/onnx.js";
+import { GRIDS, type Grid } from "./grid.js";
+import { type DeclaredShape, isFixed, settleAxes } from "./open-axes.js";
+import { invalid, quoted, unsupported, within } from "./refusal.js";
 import { type Shape, sizeOf } from "./shape.js";
+import { isFloat } from "./tensor.js";
 
 /** Channels first or channels last. */
 export type Layout = "chw" | "hwc";
 
-export interface ModelInput {
+/** One of the graph's inputs. */
+export interface InputPart {
   readonly name: string;
   readonly type: number;
-  /** As the model takes it, with 1 for a symbolic batch axis. */
+  /** The float that the model casts it to before anything else, if it does, and otherwise `type`. */
+  readonly loweredType: number;
+  readonly grid: Grid;
+  /** As the model takes it, with 1 for an open batch axis. */
   readonly fullShape: Shape;
+  /** Its place among the values of one input. */
+  readonly start: number;
+  readonly size: number;
+}
+
+/** The graph's inputs as one. Several are flattened, and joined in the order of the file. */
+export interface ModelInput {
+  readonly parts: readonly InputPart[];
   /** Above 1 for a model that was exported with a fixed batch of several inputs. */
   readonly batch: number;
+  /** Whether the file lets every part's first axis have any length. */
+  readonly hasOpenBatch: boolean;
   /** Without the batch axis. */
   readonly shape: Shape;
   /** Absent where the shape has no channel axis. */
@@ -21,46 +43,134 @@ export interface ModelInput {
   readonly channels: number;
 }
 
-/** Undefined for an axis whose length is left open. */
-function declaredShape(value?: ValueInfoProto): (number | undefined)[] | undefined {
+/** A graph input's axes, as the file states them. */
+interface Axes {
+  /** The batch axis, if there is one. */
+  readonly leading: DeclaredShape;
+  /** Undefined if not even their number is stated. */
+  readonly others: DeclaredShape | undefined;
+}
+
+function declaredShape(value?: ValueInfoProto): DeclaredShape | undefined {
   return value?.type?.tensorType?.shape?.dim.map(({ dimValue = 0n }) =>
     dimValue > 0n ? Number(dimValue) : undefined,
   );
 }
 
-/** The one graph input that is not a weight. */
-export function inputOf(graph: GraphProto): ModelInput {
+function axesOf(input: ValueInfoProto, output: ValueInfoProto | undefined): Axes {
+  const declared = declaredShape(input);
+  if (declared === undefined) return { leading: [1], others: undefined };
+  const [first, ...rest] = declared;
+  if (rest.length === 0) return { leading: [], others: declared.map((length) => length ?? 1) };
+  const [firstOfOutput, ...restOfOutput] = declaredShape(output) ?? [];
+  const isFixedBatch =
+    rest.some((length) => length !== 1) && firstOfOutput === first && restOfOutput.length > 0;
+  return (first ?? 1) === 1 || isFixedBatch
+    ? { leading: [first], others: rest }
+    : { leading: [], others: declared };
+}
+
+/** The graph inputs that are not weights. */
+function declaredInputs(graph: GraphProto): (Axes & Pick<InputPart, "name" | "type">)[] {
   const weights = new Set(graph.initializer.map(({ name }) => name));
   const inputs = graph.input.filter(({ name }) => !weights.has(name));
   if (inputs.length === 0) throw invalid("it has no input");
-  if (inputs.length > 1) {
-    const names = inputs.slice(0, 4).map(({ name }) => quoted(name));
-    throw unsupported(
-      `it has ${inputs.length} inputs (${names.join(", ")}); export it with one input, and with its weights included`,
-    );
-  }
-  const [{ name = "", type: declaredType }] = inputs;
-  const type = declaredType?.tensorType?.elemType ?? Type.UNDEFINED;
-  if (type !== Type.FLOAT && type !== Type.DOUBLE) {
-    throw unsupported(
-      `its input ${quoted(name)} is ${typeName(type)}; export it with a float32 or float64 input`,
-    );
-  }
-  const declared = declaredShape(inputs[0]);
-  if (declared === undefined || declared.slice(1).includes(undefined)) {
-    throw unsupported(
-      `its input ${quoted(name)} has no fixed shape; export it with only the batch axis left open`,
-    );
-  }
-  const fullShape = declared.map((length) => length ?? 1);
-  sizeOf(fullShape);
-  const [first, ...rest] = fullShape;
-  const [firstOfOutput, ...restOfOutput] = declaredShape(graph.output[0]) ?? [];
-  const batch = sizeOf(rest) > 1 && firstOfOutput === first && restOfOutput.length > 0 ? first : 1;
-  const shape = first === batch && rest.length > 0 ? rest : fullShape;
+  const declared = inputs.map((input) => ({
+    name: input.name ?? "",
+    type: input.type?.tensorType?.elemType ?? Type.UNDEFINED,
+    ...axesOf(input, graph.output[0]),
+  }));
+  if (new Set(declared.map(({ leading }) => leading[0] ?? 1)).size === 1) return declared;
+  // First axes that disagree are no batch.
+  return declared.map(({ leading, others = [], ...input }) => ({
+    ...input,
+    leading: [],
+    others: [...leading.map((length) => length ?? 1), ...others],
+  }));
+}
+
+/** The shape of one input, without the batch axis. Where the file states no shape, it is one open axis. */
+export function declaredInputShape(graph: GraphProto): DeclaredShape {
+  const shapes = declaredInputs(graph).map(({ others }) => others ?? [undefined]);
+  if (shapes.length === 1) return shapes[0];
+  return [shapes.every(isFixed) ? shapes.reduce((size, shape) => size + sizeOf(shape), 0) : undefined];
+}
+
+/** `dataShape` is the shape of one input of the user's data. It settles the axes that the file leaves open. */
+export function inputOf(graph: GraphProto, dataShape?: Shape): ModelInput {
+  const declared = declaredInputs(graph);
+  const isSingle = declared.length === 1;
+  const fixedSize = declared.reduce(
+    (size, { others }) => size + (others && isFixed(others) ? sizeOf(others) : 0),
+    0,
+  );
+  const share = isSingle ? dataShape : dataShape && [Math.max(sizeOf(dataShape) - fixedSize, 1)];
+  const readers = readersOf(
+    graph,
+    declared.map(({ name }) => name),
+  );
+  let end = 0;
+  const parts = declared.map(({ name, type, leading, others }): InputPart => {
+    const loweredType = castAtOnce(readers.get(name) ?? []) ?? type;
+    // A float that is narrowed at once is received as the narrower float.
+    const grid =
+      GRIDS[isFloat(type) && loweredType !== Type.DOUBLE && type !== Type.FLOAT16 ? loweredType : type];
+    if (grid === undefined) {
+      throw unsupported(
+        `its input ${quoted(name)} is ${typeName(type)}; export it with inputs that are floats or integers, ` +
+          "and encode any text before the model",
+      );
+    }
+    const shape = within(`its input ${quoted(name)}`, () => settleAxes(others, share));
+    const fullShape = [...leading.map((length) => length ?? 1), ...shape];
+    sizeOf(fullShape);
+    const [start, size] = [end, sizeOf(shape)];
+    end += size;
+    return { name, type, loweredType, grid, fullShape, start, size };
+  });
+  const [{ name, leading }] = declared;
+  const shape = isSingle ? parts[0].fullShape.slice(leading.length) : [end];
   const layout = guessLayout(operatorsAfter(graph, name), shape);
-  const channels = layout === undefined ? 1 : (shape.at(layout === "chw" ? 0 : -1) as number);
-  return { name, type, fullShape, batch, shape, layout, channels };
+  return {
+    parts,
+    batch: leading[0] ?? 1,
+    hasOpenBatch: declared.every((input) => !isFixed(input.leading)),
+    shape,
+    layout,
+    channels: layout === undefined ? 1 : (shape.at(layout === "chw" ? 0 : -1) as number),
+  };
+}
+
+/** The nodes that read the values of each of these tensors. */
+function readersOf(graph: GraphProto, names: readonly string[]): Map<string, NodeProto[]> {
+  const readers = new Map(names.map((name): [string, NodeProto[]] => [name, []]));
+  for (const node of graph.node) {
+    if (operatorOf(node) !== "Shape") for (const name of node.input) readers.get(name)?.push(node);
+  }
+  return readers;
+}
+
+/** The float type that all these nodes cast to, if they do. */
+function castAtOnce(nodes: readonly NodeProto[]): number | undefined {
+  const [type, ...others] = nodes.map((node) =>
+    operatorOf(node) === "Cast"
+      ? Number(node.attribute.find(({ name }) => name === "to")?.i)
+      : Type.UNDEFINED,
+  );
+  return isFloat(type) && GRIDS[type] && others.every((other) => other === type) ? type : undefined;
+}
+
+/** One grid for all elements, or one for each. */
+export function gridsOf({ parts }: ModelInput): Grid[] {
+  if (parts.every(({ grid }) => grid === parts[0].grid)) return [parts[0].grid];
+  return parts.flatMap(({ grid, size }) => Array<Grid>(size).fill(grid));
+}
+
+/** A model that was exported from a data frame has an input per column, of the column's name. */
+export function featureNamesOf({ parts }: ModelInput): string[] | undefined {
+  return parts.length > 1 && parts.every(({ size }) => size === 1)
+    ? parts.map(({ name }) => name)
+    : undefined;
 }
 
 /** The operators that the input's values pass through, in the graph's order. */

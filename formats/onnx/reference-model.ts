@@ -1,43 +1,34 @@
 import type { InferenceSession } from "onnxruntime-web";
 import { BatchproofError, messageOf } from "../../core/errors.js";
-import { evaluate, preActivations } from "../../core/network/network.js";
-import { seededRandom } from "../../core/random.js";
-import { ModelProto, TensorProto_DataType as Type } from "./gen/onnx.js";
+import { evaluate } from "../../core/network/network.js";
+import { compareScores } from "./compare-scores.js";
+import { feedOf, numbersOf } from "./feeds.js";
+import { TensorProto_DataType as Type } from "./gen/onnx.js";
+import { GRIDS, nearestOn } from "./grid.js";
 import type { ImportedModel } from "./import-model.js";
 import type { ModelFiles } from "./model-files.js";
+import type { InputPart } from "./model-input.js";
 import type { Probe } from "./model-output.js";
 import { loadOnnxRuntime, type OnnxRuntime } from "./onnx-runtime.js";
-import { unsupported } from "./refusal.js";
-import { retypeModel } from "./retype-model.js";
+import { openSession } from "./open-session.js";
 
-const SESSION_OPTIONS: InferenceSession.SessionOptions = {
-  // The file as it is written, not as an optimiser would rewrite it.
-  graphOptimizationLevel: "disabled",
-  intraOpNumThreads: 1,
-  interOpNumThreads: 1,
-  logSeverityLevel: 4,
-  extra: { session: { intra_op: { allow_spinning: "0" }, inter_op: { allow_spinning: "0" } } },
-};
-
-/** The comparison draws one point from each of these ranges. */
-const RANGES = [
-  [0, 1],
-  [0, 1],
-  [-1, 1],
-  [-4, 4],
-];
-/** What float32 rounding may explain, as shares of the largest score and of the largest value on the way. */
-const SCORE_TOLERANCE = 1e-3;
-const VALUE_TOLERANCE = 1e-5;
-const REPORT = "please report this model";
+/** A call through an open batch axis takes as many points as have about this many values in the network. */
+const VALUES_PER_CALL = 2 ** 20;
+/** How far rounding may move an output between a batch and a single call, as a share of the largest. */
+const BATCH_TOLERANCE = 1e-4;
 
 /**
  * The original files in ONNX Runtime, which has the last word on imports and counterexamples. Use it on
  * the main thread only: ending a worker that is inside ONNX Runtime aborts the process.
  *
- * Points are in the units of ε. The normalisation that the model was imported with is applied here.
+ * Points are in the units of ε. The normalisation that the model was imported with is applied here, and
+ * each value then goes to the nearest number of its input's type.
  */
 export class ReferenceModel {
+  private readonly parts: readonly InputPart[];
+  /** Whether many points in one call give what each gives alone. Undefined until that is tried. */
+  private takesBatches: boolean | undefined;
+
   private constructor(
     private readonly runtime: OnnxRuntime,
     private readonly session: InferenceSession,
@@ -45,92 +36,127 @@ export class ReferenceModel {
     private readonly model: ImportedModel,
     /** Whether the session runs a float32 copy of a float64 model. */
     private readonly isCopy: boolean,
-  ) {}
+  ) {
+    const { parts, hasOpenBatch } = model.signature;
+    this.parts = parts.map((part) =>
+      isCopy && part.type === Type.DOUBLE
+        ? { ...part, type: Type.FLOAT, grid: GRIDS[Type.FLOAT] ?? part.grid }
+        : part,
+    );
+    if (!hasOpenBatch) this.takesBatches = false;
+  }
 
   static async open(files: ModelFiles, model: ImportedModel, given?: OnnxRuntime): Promise<ReferenceModel> {
     const runtime = given ?? (await loadOnnxRuntime());
-    const [main, ...sideFiles] = files;
-    const name = main.name || "the model";
-    // PyTorch writes an empty side file beside a small model, and ONNX Runtime fails if it is given one.
-    const externalData = sideFiles
-      .filter(({ bytes }) => bytes.length > 0)
-      .map((file) => ({ path: file.name, data: file.bytes }));
-    const { raw, final, inputType } = model.signature;
-    const load = async (bytes: Uint8Array, isCopy: boolean) => {
-      const session = await runtime.InferenceSession.create(bytes, { ...SESSION_OPTIONS, externalData });
-      return new ReferenceModel(runtime, session, name, model, isCopy);
-    };
-    return load(exposing(main.bytes, [raw, final]), false)
-      .catch((error) => {
-        // Many operators, Conv among them, have no float64 kernel.
-        if (inputType !== "float64" || !messageOf(error).includes("Could not find an implementation"))
-          throw error;
-        return load(retypeModel(files, Type.FLOAT, [raw.name, final.name]), true);
-      })
-      .catch((error) => refuse(name, error));
+    const name = files[0].name || "the model";
+    const { session, isCopy } = await openSession(runtime, files, model).catch((error) =>
+      refuse(name, error),
+    );
+    return new ReferenceModel(runtime, session, name, model, isCopy);
   }
 
   /** The model's output: probabilities, if it ends in a Softmax or Sigmoid. */
-  run(point: ArrayLike<number>): Promise<Float64Array> {
-    return this.read(this.model.signature.final, point);
+  async run(point: ArrayLike<number>): Promise<Float64Array> {
+    return (await this.read(this.model.signature.final, [point]))[0];
+  }
+
+  /** `run` for many points, in few calls where the batch axis is open. */
+  async runAll(points: readonly ArrayLike<number>[]): Promise<Float64Array[]> {
+    const { network, signature } = this.model;
+    const perCall = Math.ceil(VALUES_PER_CALL / network.outputs.end);
+    const outputs: Float64Array[] = [];
+    if (points.length > 2) this.takesBatches ??= await this.triesBatch(points.slice(0, 3));
+    while (outputs.length < points.length) {
+      const next = points.slice(outputs.length, outputs.length + (this.takesBatches ? perCall : 1));
+      for (const output of await this.read(signature.final, next)) outputs.push(output);
+    }
+    return outputs;
   }
 
   /** Whether the label is not strictly highest at the point. An output with a NaN refutes nothing. */
   async refutes(point: ArrayLike<number>, label: number): Promise<boolean> {
+    return (await this.refutesAll([point], [label]))[0];
+  }
+
+  /** `refutes` for many points, each with its label. */
+  async refutesAll(points: readonly ArrayLike<number>[], labels: ArrayLike<number>): Promise<boolean[]> {
     const { network, signature } = this.model;
-    if (this.isCopy && !isRefuted(evaluate(network, point), 0, label)) return false;
-    return isRefuted(await this.run(point), signature.threshold, label);
+    const { sign, threshold } = signature.final;
+    return (await this.runAll(points)).map(
+      (output, i) =>
+        isRefuted(
+          output.map((value) => sign * value),
+          sign * threshold,
+          labels[i],
+        ) &&
+        (!this.isCopy || isRefuted(evaluate(network, points[i]), 0, labels[i])),
+    );
   }
 
   /** The largest deviation of the imported network's scores on a few seeded points. Refuses a large one. */
-  async compare(): Promise<number> {
-    const { network, signature } = this.model;
-    const random = seededRandom(1);
-    let largest = 0;
-    for (const [low, high] of RANGES) {
-      const point = Float32Array.from({ length: network.inputSize }, () => low + (high - low) * random());
-      const values = preActivations(network, point);
-      const ours = values.subarray(network.outputs.start);
-      const theirs = await this.read(signature.raw, point);
-      if (theirs.length !== ours.length) {
-        throw unsupported(
-          `${this.name}: ONNX Runtime gives ${theirs.length} scores, not ${ours.length}; ${REPORT}`,
-        );
-      }
-      const deviation = magnitude(ours.map((score, i) => score - theirs[i]));
-      if (!(deviation <= SCORE_TOLERANCE * magnitude(ours) + VALUE_TOLERANCE * magnitude(values))) {
-        throw unsupported(
-          `${this.name}: its scores in ONNX Runtime differ by ${deviation.toPrecision(3)} from those of the ` +
-            `imported network, so it is not verified; unless its weights are too large for float32, ${REPORT}`,
-        );
-      }
-      largest = Math.max(largest, deviation);
-    }
-    return largest;
+  compare(): Promise<number> {
+    const { raw } = this.model.signature;
+    return compareScores(this.name, this.model, {
+      received: (point) => this.received(point),
+      scores: async (point) => (await this.read(raw, [point]))[0].map((y) => raw.sign * (y - raw.threshold)),
+    });
   }
 
   close(): Promise<void> {
     return this.session.release();
   }
 
-  private async read({ name }: Probe, point: ArrayLike<number>): Promise<Float64Array> {
-    const { inputName, inputShape, batch, normalisation } = this.model.signature;
-    const inputType = this.isCopy ? "float32" : this.model.signature.inputType;
-    const { mean, std } = normalisation;
+  /** A file may leave its batch axis open and still reshape to a batch of one, or mix the members. */
+  private async triesBatch(points: readonly ArrayLike<number>[]): Promise<boolean> {
+    const { raw } = this.model.signature;
+    const [inBatch, final] = [
+      await this.read(raw, points).catch(() => undefined),
+      await this.read(this.model.signature.final, points).catch(() => undefined),
+    ];
+    if (inBatch === undefined || final === undefined) return false;
+    for (const [i, point] of points.entries()) {
+      const [alone] = await this.read(raw, [point]);
+      if (!isClose(alone, inBatch[i]) || !isClose(await this.run(point), final[i])) return false;
+    }
+    return true;
+  }
+
+  private normalised(point: ArrayLike<number>): Float64Array {
+    const { mean, std } = this.model.signature.normalisation;
     if (point.length !== mean.length) {
       throw new BatchproofError(
         "invalid_input",
         `${this.name} takes ${mean.length} values, not ${point.length}`,
       );
     }
-    const input = mean.map((centre, i) => (point[i] - centre) / std[i]);
+    const input = new Float64Array(mean.length);
+    for (let i = 0; i < input.length; i++) input[i] = (point[i] - mean[i]) / std[i];
+    return input;
+  }
+
+  /** The point that the model is given in place of this one. */
+  private received(point: Float64Array): Float64Array {
+    const { mean, std } = this.model.signature.normalisation;
+    const input = this.normalised(point);
+    for (const { grid, start, size } of this.parts) {
+      for (let i = start; i < start + size; i++) input[i] = nearestOn(grid, input[i]) * std[i] + mean[i];
+    }
+    return input;
+  }
+
+  /** A tensor's values for each point, from one call. */
+  private async read({ name }: Probe, points: readonly ArrayLike<number>[]): Promise<Float64Array[]> {
     // The import fills the rest of a fixed batch with zeros, so copies here show whether the rest matters.
-    const data = new (inputType === "float32" ? Float32Array : Float64Array)(batch * input.length);
-    for (let slot = 0; slot < batch; slot++) data.set(input, slot * input.length);
-    const feeds = { [inputName]: new this.runtime.Tensor(inputType, data, inputShape) };
+    const inputs = points.flatMap((point) =>
+      Array<Float64Array>(this.model.signature.batch).fill(this.normalised(point)),
+    );
+    const feeds = Object.fromEntries(
+      this.parts.map((part) => [part.name, feedOf(this.runtime, part, inputs)]),
+    );
     const results = await this.session.run(feeds, [name]).catch((error) => refuse(this.name, error));
-    const output = results[name].data as Float32Array | Float64Array;
-    return new Float64Array(output.subarray(0, output.length / batch));
+    const output = numbersOf(results[name]);
+    const size = output.length / inputs.length;
+    return points.map((_, i) => output.slice(i * size, (i + 1) * size));
   }
 }
 
@@ -141,8 +167,12 @@ function isRefuted(output: Float64Array, threshold: number, label: number): bool
   );
 }
 
-function magnitude(values: Float64Array): number {
-  return values.reduce((largest, value) => Math.max(largest, Math.abs(value)), 0);
+function isClose(expected: Float64Array, actual: Float64Array): boolean {
+  const largest = expected.reduce((most, value) => Math.max(most, Math.abs(value)), 0);
+  return (
+    expected.length === actual.length &&
+    expected.every((value, i) => Math.abs(value - actual[i]) <= BATCH_TOLERANCE * largest)
+  );
 }
 
 function refuse(name: string, error: unknown): never {
@@ -153,12 +183,4 @@ function refuse(name: string, error: unknown): never {
       "export it again, in float32 and with an opset that ONNX Runtime knows",
     { cause: error },
   );
-}
-
-/** Lists inner tensors among the outputs. Protobuf merges appended messages, so the file's bytes stay as they are. */
-function exposing(bytes: Uint8Array, probes: readonly Probe[]): Uint8Array {
-  const hidden = new Map(probes.filter(({ declared }) => !declared).map(({ name, type }) => [name, type]));
-  if (hidden.size === 0) return bytes;
-  const output = [...hidden].map(([name, elemType]) => ({ name, type: { tensorType: { elemType } } }));
-  return Buffer.concat([bytes, ModelProto.encode(ModelProto.fromPartial({ graph: { output } })).finish()]);
 }

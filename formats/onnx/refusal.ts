@@ -22,3 +22,9 @@ export function within<T>(place: string, action: () => T): T {
     throw new BatchproofError(error.code, `${place}: ${error.message}`, { cause: error.cause });
   }
 }
+
+/** The first few of these names, for a one-line message. */
+export function listed(names: readonly string[]): string {
+  const shown = names.slice(0, 8).map((name) => quoted(name));
+  return shown.join(", ") + (names.length > shown.length ? ", …" : "");
+}

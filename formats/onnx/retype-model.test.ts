@@ -11,7 +11,7 @@ const CASES = Object.keys(OPERATOR_CASES).filter((name) => name !== "Scaler");
 test.each(CASES)("in float64, the same network, and checked: %s", async (name) => {
   const files = filesOf(retypeModel(filesOf(writeModel(OPERATOR_CASES[name])), Type.DOUBLE, ["y"]));
   await withReference(files, async (reference, { network, signature }) => {
-    expect(signature.inputType).toBe("float64");
+    expect(signature.parts[0].type).toBe(Type.DOUBLE);
     expect(network).toEqual(importSpec(OPERATOR_CASES[name]).network);
     expect(await reference.compare()).toBeLessThan(1e-4);
   });

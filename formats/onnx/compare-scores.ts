@@ -1,0 +1,93 @@
+import { evaluate } from "../../core/network/network.js";
+import { type Random, seededRandom } from "../../core/random.js";
+import type { ImportedModel } from "./import-model.js";
+import { unsupported } from "./refusal.js";
+
+/** The comparison draws one point from each of these ranges, in units of an input's usual size. */
+const RANGES = [
+  [0, 1],
+  [0, 1],
+  [-1, 1],
+  [-4, 4],
+];
+/** The usual size of an integer input. That of a float is 1. */
+const INTEGER_UNIT = 64;
+/** What rounding may explain, as a share of the largest score. */
+const TOLERANCE = { float64: 1e-3, float32: 1e-3, float16: 2e-2 };
+/** Rounding noise is measured on so many points, each this near to the first. So many times the noise is allowed. */
+const NOISE = { points: 8, distance: 2 ** -10, allowance: 4 };
+const REPORT = "please report this model";
+
+/** The original model in a runtime. */
+export interface Scorer {
+  /** The nearest point that the model's inputs can hold. */
+  received(point: Float64Array): Float64Array;
+  scores(point: Float64Array): Promise<Float64Array>;
+}
+
+/**
+ * The largest deviation of the imported network from the original on a few seeded points. Refuses one that
+ * rounding does not explain. Only scores are compared with scores, so no layer's scale plays a part.
+ */
+export async function compareScores(name: string, model: ImportedModel, original: Scorer): Promise<number> {
+  const { network, grids, precision } = model;
+  const random = seededRandom(1);
+  const sampleAt = async (wanted: Float64Array): Promise<Sample> => {
+    const point = original.received(wanted);
+    const [ours, theirs] = [evaluate(network, point), await original.scores(point)];
+    if (theirs.length !== ours.length) {
+      throw unsupported(`${name}: ONNX Runtime gives ${theirs.length} scores, not ${ours.length}; ${REPORT}`);
+    }
+    return { point, size: magnitude(ours), residual: ours.map((score, i) => score - theirs[i]) };
+  };
+  const unit = (i: number) => (grids[i % grids.length].kind === "integer" ? INTEGER_UNIT : 1);
+  const drawn: Sample[] = [];
+  for (const [low, high] of RANGES) {
+    const point = new Float64Array(network.inputSize).map(
+      (_, i) => unit(i) * (low + (high - low) * random()),
+    );
+    drawn.push(await sampleAt(point));
+  }
+  // A float16 model may overflow on points that are unlike its data.
+  const finite = drawn.filter(({ residual }) => residual.every(Number.isFinite));
+  const samples = precision === "float16" && finite.length > 0 ? finite : drawn;
+  const allowed = TOLERANCE[precision] * Math.max(...samples.map(({ size }) => size));
+  for (const sample of samples) {
+    const deviation = magnitude(sample.residual);
+    if (deviation <= allowed) continue;
+    if (deviation <= allowed + NOISE.allowance * (await noiseNear(sample, sampleAt, random))) continue;
+    throw unsupported(
+      `${name}: its scores in ONNX Runtime differ by ${deviation.toPrecision(3)} from those of the ` +
+        `imported network, so it is not verified; unless its weights are too large for ${precision}, ${REPORT}`,
+    );
+  }
+  return Math.max(...samples.map(({ residual }) => magnitude(residual)));
+}
+
+interface Sample {
+  readonly point: Float64Array;
+  /** Of the largest score. */
+  readonly size: number;
+  readonly residual: Float64Array;
+}
+
+/**
+ * Where large values cancel, rounding leaves errors that are large beside the scores. Those jump about
+ * between nearby points, whereas the error of a wrong import hardly changes.
+ */
+async function noiseNear(
+  { point, residual }: Sample,
+  sampleAt: (point: Float64Array) => Promise<Sample>,
+  random: Random,
+): Promise<number> {
+  let noise = 0;
+  for (let trial = 0; trial < NOISE.points; trial++) {
+    const near = await sampleAt(point.map((value) => value * (1 + NOISE.distance * (2 * random() - 1))));
+    noise = Math.max(noise, magnitude(near.residual.map((error, i) => error - residual[i])));
+  }
+  return Number.isFinite(noise) ? noise : 0;
+}
+
+function magnitude(values: Float64Array): number {
+  return values.reduce((largest, value) => Math.max(largest, Math.abs(value)), 0);
+}

@@ -1,0 +1,46 @@
+import type { ModelInput } from "./model-input.js";
+import type { ModelOutput } from "./model-output.js";
+import { listed, quoted } from "./refusal.js";
+import { describeShape, sizeOf } from "./shape.js";
+
+export function notesOnInput({ batch, parts }: ModelInput): string[] {
+  const notes: string[] = [];
+  if (parts.length > 1) {
+    const names = listed(parts.map(({ name }) => name));
+    notes.push(`The model's ${parts.length} inputs are joined in this order: ${names}.`);
+  }
+  if (batch > 1) {
+    notes.push(`The model takes a fixed batch of ${batch}. Each input is verified as the first of a batch.`);
+  }
+  if (parts.some(({ grid }) => grid.kind === "float64")) {
+    notes.push("The model is in float64. If ONNX Runtime cannot run it so, it checks a float32 copy.");
+  }
+  if (parts.some(({ grid }) => grid.kind === "float16")) {
+    notes.push("The model is in float16. Proofs hold in exact arithmetic, from which it may stray widely.");
+  }
+  if (parts.some(({ grid }) => grid.kind === "integer")) {
+    notes.push("The model takes whole numbers. Proofs also cover the values between them.");
+  }
+  return notes;
+}
+
+export function notesOnOutput({ scores, raw, final, droppedTail, classNames }: ModelOutput): string[] {
+  const notes: string[] = [];
+  if (droppedTail) notes.push(`The final ${droppedTail} is dropped: it does not change which class wins.`);
+  if (sizeOf(scores.shape) === 1) {
+    const side = ({ sign, threshold }: typeof raw) =>
+      `${sign > 0 ? "above" : "below"} ${+threshold.toPrecision(7)}`;
+    const after = final.threshold === raw.threshold ? "" : `, and so ${quoted(final.name)} is ${side(final)}`;
+    notes.push(
+      `The model has one output. As a classifier, it gives class 1 where its score is ${side(raw)}${after}.`,
+    );
+  } else if (raw.sign < 0) notes.push("The class with the lowest score wins.");
+  if (scores.shape.filter((length) => length > 1).length > 1) {
+    notes.push(`The output of shape ${describeShape(scores.shape)} is read as one list of scores.`);
+  }
+  if (classNames?.some((name, index) => name !== String(index))) {
+    const shown = classNames.slice(0, 10).map((name, index) => `${index} is ${quoted(name)}`);
+    notes.push(`Classes are counted by position: ${shown.join(", ")}${classNames.length > 10 ? ", …" : ""}.`);
+  }
+  return notes;
+}
