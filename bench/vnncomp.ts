@@ -5,6 +5,7 @@ import { importModel } from "../formats/onnx/import-model.js";
 import { readModelFiles } from "../formats/onnx/model-files.js";
 import { ReferenceModel } from "../formats/onnx/reference-model.js";
 import { readQuery } from "../formats/vnnlib/query.js";
+import { parseDecimal, type Rational } from "../formats/vnnlib/rational.js";
 import { satisfies } from "../formats/vnnlib/witness.js";
 import type { Context } from "./context.js";
 import { timeNode } from "./measure.js";
@@ -55,8 +56,10 @@ async function replays(model: string, property: string, witness: string): Promis
   const imported = importModel(files);
   const { network, inputShape } = imported;
   const sizes = { inputSize: network.inputSize, outputSize: outputCount(network), inputShape };
-  const point = Float32Array.from(witness.matchAll(/\(X_\d+ ([^)]+)\)/g), (match) => Number(match[1]));
+  const printed = Array.from(witness.matchAll(/\(X_\d+ ([^)]+)\)/g), (match) => match[1]);
+  const point = Float64Array.from(printed, Number);
+  const exact = new Map(printed.map((text, input) => [input, parseDecimal(text, text.length) as Rational]));
   const reference = await ReferenceModel.open(files, imported);
   const outputs = await reference.run(point).finally(() => reference.close());
-  return satisfies(await readQuery(property, sizes), point, outputs);
+  return satisfies(await readQuery(property, sizes), point, outputs, exact);
 }

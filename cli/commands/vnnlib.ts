@@ -64,15 +64,14 @@ async function answerInTime(
   demandPositive("--timeout", flags.timeout);
   const stop = new AbortController();
   const abort = () => stop.abort();
-  const timer = setTimeout(
-    abort,
-    Math.min(Math.max(1000 * (flags.timeout - process.uptime()), 1), MAX_DELAY_MS),
-  );
+  // `performance.now()` counts from the start of the process.
+  const deadline = Math.min(1000 * flags.timeout, MAX_DELAY_MS);
+  const timer = setTimeout(abort, Math.max(deadline - performance.now(), 1));
   interrupt.addEventListener("abort", abort);
   try {
     return await withRunner(flags, async (runner) => {
       const { runQuery } = await import("../../gateway/library/query.js");
-      return runQuery(runner, { ...flags, model, property, signal: stop.signal, onNote: say });
+      return runQuery(runner, { ...flags, model, property, deadline, signal: stop.signal, onNote: say });
     });
   } catch (error) {
     const isCancelled = error instanceof BatchproofError && error.code === "cancelled";

@@ -4,30 +4,31 @@ import type { Clause, Condition, Property } from "../../core/network/property.js
 import { checkLimit, LIMITS } from "../limits.js";
 import { unsupported } from "../refusal.js";
 import type { Declarations } from "./declarations.js";
-import { conjunctsOf, expand, expandedSize, isJunction, type Opens } from "./expand.js";
+import { conjunctsOf, expand, expandedSize, isJunction, leafCount, type Opens } from "./expand.js";
 import type { Bound, Formula, OutputCondition } from "./formula.js";
-import { approximate, type Rational } from "./rational.js";
-import { contradictionIn, noBounds, regionOfBounds, tightened } from "./region.js";
+import { approximate, isFloat, type Rational } from "./rational.js";
+import { contradictionIn, noBounds, regionBuilder, type StandIns, tightened } from "./region.js";
 import { placeOf } from "./syntax.js";
 
 /** One input box, and the outputs that would satisfy the query there. */
 export interface Case {
   readonly region: Region;
-  /** Strict comparisons are relaxed, so a counterexample is a witness only if `satisfies` agrees. */
+  /** Its numbers are rounded, so a counterexample is a witness only if `satisfies` agrees. */
   readonly property: Property;
-  /**
-   * False if the box holds no float32 point, as when an input is fixed at 0.1. Its inner box is then
-   * empty: the case can be proved, but it can never have a witness.
-   */
-  readonly admitsWitness: boolean;
+  /** If there are any, the region's inner box is empty: search it `widened`. */
+  readonly standIns: StandIns;
 }
 
 const REMEDY = "split the property into several files";
+/** What a comparison may cost before it counts against the limit. */
+const TERMS_PER_LEAF = 4;
 
 /** The cases of a formula. It is satisfiable only if one of them has a counterexample. */
 export function casesOf(formula: Formula, declarations: Declarations, notes: string[]): Case[] {
   const { file, sizes } = declarations;
-  let spent = 0;
+  // The limits are on growth: a file that is an "or" of "and"s already may be as long as it likes.
+  const written = leafCount(formula);
+  let spent = -TERMS_PER_LEAF * written;
   const spend = (terms: number): void => {
     spent += terms;
     checkLimit(spent, LIMITS.expandedTerms, `${file}: its size as an "or" of "and"s`, REMEDY);
@@ -38,10 +39,11 @@ export function casesOf(formula: Formula, declarations: Declarations, notes: str
   // What speaks of outputs alone stays whole at first, so that each box is built once.
   const opens: Opens = (junction) => junction === rest || boundsInputs(junction);
   const { alternatives, leaves } = expandedSize(rest, opens);
-  checkLimit(alternatives, LIMITS.boxes, `${file}: the number of input boxes`, REMEDY);
+  checkLimit(alternatives - written, LIMITS.boxes, `${file}: the number of input boxes`, REMEDY);
   spend(leaves + alternatives * sizes.inputSize);
   const clausesOf = clauseBuilder(declarations, spend);
-  const merged = new Map<string, { region: Region; clauses: Clause[][] }>();
+  const regionOf = regionBuilder(declarations);
+  const merged = new Map<string, Omit<Case, "property"> & { clauses: Clause[][] }>();
   const contradictions: [Bound, Bound][] = [];
   for (const parts of expand(rest, opens)) {
     const bounds = tightened(shared, parts.filter(isBound));
@@ -49,17 +51,13 @@ export function casesOf(formula: Formula, declarations: Declarations, notes: str
     if (contradiction) contradictions.push(contradiction);
     const clauses = contradiction ? [] : clausesOf(parts.filter((part) => !isBound(part)));
     if (clauses.length === 0) continue;
-    const region = regionOfBounds(bounds, declarations);
+    const { region, standIns } = regionOf(bounds);
     const key = keyOf(region);
-    const entry = merged.get(key) ?? { region, clauses: [] };
+    const entry = merged.get(key) ?? { region, standIns, clauses: [] };
     entry.clauses.push(clauses);
     merged.set(key, entry);
   }
-  const cases = [...merged.values()].map(({ region, clauses }) => ({
-    region,
-    property: clauses.flat(),
-    admitsWitness: inputWithoutFloat(region) < 0,
-  }));
+  const cases = [...merged.values()].map(({ clauses, ...box }) => ({ ...box, property: clauses.flat() }));
   notes.push(...notesOn(cases, contradictions, declarations));
   return cases;
 }
@@ -76,10 +74,6 @@ function keyOf({ outer, inner }: Region): string {
   const hash = createHash("sha256");
   for (const ends of [outer.lower, outer.upper, inner.lower, inner.upper]) hash.update(ends);
   return hash.digest("base64");
-}
-
-function inputWithoutFloat({ inner }: Region): number {
-  return inner.lower.findIndex((lower, input) => lower > inner.upper[input]);
 }
 
 /** Turns formulas on outputs, which must all hold, into clauses. Boxes share the conditions that they have in common. */
@@ -121,7 +115,10 @@ function conditionOf(exact: OutputCondition, { file, sizes }: Declarations): Con
   };
   const coefficients = new Array<number>(sizes.outputSize).fill(0);
   for (const [output, coefficient] of exact.terms) coefficients[output] = round(coefficient);
-  return { coefficients, offset: round(exact.constant) };
+  const condition = { coefficients, offset: round(exact.constant) };
+  // A tie in rounded numbers need not be a tie in the stated ones, so only an exact condition may exclude it.
+  const strict = exact.strict && [exact.constant, ...exact.terms.values()].every(isFloat);
+  return strict ? { ...condition, strict } : condition;
 }
 
 function notesOn(
@@ -142,11 +139,11 @@ function notesOn(
   } else if (cases.length === 0) {
     notes.push("the assertions are false whatever the network does");
   }
-  const bare = cases.find(({ admitsWitness }) => !admitsWitness);
-  if (bare) {
-    const { name } = declarations.describeInput(inputWithoutFloat(bare.region));
+  const [bare] = cases.find(({ standIns }) => standIns.size > 0)?.standIns.keys() ?? [];
+  if (bare !== undefined) {
+    const { name } = declarations.describeInput(bare);
     notes.push(
-      `no float32 lies within the bounds of ${name}, so its box can be proved but can have no witness`,
+      `no float32 lies within the bounds of ${name}, so the model receives a witness's value rounded`,
     );
   }
   if (

@@ -9,6 +9,10 @@ export function conjunctsOf(formula: Formula): Formula[] {
   return formula.kind === "and" ? formula.parts.flatMap(conjunctsOf) : [formula];
 }
 
+export function leafCount(formula: Formula): number {
+  return isJunction(formula) ? formula.parts.reduce((count, part) => count + leafCount(part), 0) : 1;
+}
+
 /** Which junctions an expansion opens. Any other formula is kept whole. */
 export type Opens = (junction: Junction) => boolean;
 

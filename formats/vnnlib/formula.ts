@@ -1,6 +1,6 @@
 import { invalid, quote, unsupported } from "../refusal.js";
 import type { Declarations } from "./declarations.js";
-import { difference, type Linear, linearOf } from "./linear.js";
+import { difference, type Linear, linearOf, simplified } from "./linear.js";
 import { invert, multiply, negate, ONE, type Rational } from "./rational.js";
 import { type Expression, headOf, type List, placeOf } from "./syntax.js";
 
@@ -49,9 +49,11 @@ function isRelation(operator: string): operator is Relation {
   return Object.hasOwn(OPPOSITES, operator);
 }
 
-function truth(value: boolean): Formula {
+export function truth(value: boolean): Formula {
   return { kind: value ? "and" : "or", parts: [] };
 }
+
+const repeated = new WeakMap<List, Formula>();
 
 /** The formula of `expression`, which stands in the list `within`, or its negation. */
 export function formulaOf(
@@ -59,6 +61,23 @@ export function formulaOf(
   within: List,
   declarations: Declarations,
   negated = false,
+): Formula {
+  if (typeof expression === "string" || !expression.isRepeated || negated) {
+    return translate(expression, within, declarations, negated);
+  }
+  let formula = repeated.get(expression);
+  if (!formula) {
+    formula = translate(expression, within, declarations, false);
+    repeated.set(expression, formula);
+  }
+  return formula;
+}
+
+function translate(
+  expression: Expression,
+  within: List,
+  declarations: Declarations,
+  negated: boolean,
 ): Formula {
   if (expression === "true" || expression === "false") return truth((expression === "true") !== negated);
   if (typeof expression === "string") {
@@ -158,7 +177,7 @@ function below(
   const entries = [...terms];
   if (entries.every(([variable]) => variable >= inputSize)) {
     const outputs = new Map(entries.map(([variable, coefficient]) => [variable - inputSize, coefficient]));
-    return { kind: "output", terms: outputs, constant, strict, line };
+    return { kind: "output", ...simplified({ terms: outputs, constant }), strict, line };
   }
   if (terms.size > 1) {
     const problem = "this ties an input to another variable, but inputs can only be bounded one by one";

@@ -1,7 +1,17 @@
 import { checkLimit, LIMITS } from "../limits.js";
 import { invalid, quote, unsupported } from "../refusal.js";
 import type { Declarations } from "./declarations.js";
-import { add, invert, multiply, negate, ONE, parseDecimal, type Rational, ZERO } from "./rational.js";
+import {
+  add,
+  compare,
+  invert,
+  multiply,
+  negate,
+  ONE,
+  parseDecimal,
+  type Rational,
+  ZERO,
+} from "./rational.js";
 import { type Expression, headOf, type List, placeOf } from "./syntax.js";
 
 /** `constant + Σ coefficient · variable`. No coefficient is zero. */
@@ -38,6 +48,13 @@ function sumOf(parts: readonly Linear[], check = (value: Rational) => value): Li
 
 export function difference(left: Linear, right: Linear): Linear {
   return sumOf([left, scaled(right, negate(ONE))]);
+}
+
+/** `a·x − a·y` as `x − y`, and the like. The result has the same sign everywhere. */
+export function simplified(linear: Linear): Linear {
+  const sizes = [...linear.terms.values()].map((value) => (value.numerator < 0n ? negate(value) : value));
+  const isUniform = linear.constant.numerator === 0n && sizes.every((size) => compare(size, sizes[0]) === 0);
+  return isUniform ? scaled(linear, invert(sizes[0])) : linear;
 }
 
 /** An arithmetic expression, which stands in the list `within`. */

@@ -6,6 +6,7 @@ import { contains } from "../../core/network/box.js";
 import { marginOf } from "../../core/network/property.js";
 import { scratchFolder } from "../testing/files.js";
 import { parseQuery, readQuery } from "./query.js";
+import { widened } from "./region.js";
 import { satisfies, witnessText } from "./witness.js";
 
 const { write } = scratchFolder();
@@ -19,13 +20,32 @@ const rival = [{ coefficients: [1, -1], offset: 0 }];
 test.each([
   "(assert (<= Y_0 Y_1))",
   "(assert(>= Y_1 Y_0)) ; a comment (",
-  "(assert (or (and (and (< Y_0 Y_1)))))(check-sat)(exit)",
+  "(assert (or (and (and (<= Y_0 Y_1)))))(check-sat)(exit)",
   "(assert (not (> Y_0 Y_1)))",
   "(assert (<= (- Y_0 Y_1) 0.0e0))",
   "(assert (<= (+ (* 2 Y_0 5E-1) (/ Y_1 (- 1)) .1 .2) 0.3))",
+  "(assert (<= (* 0.1 Y_0) (/ Y_1 10)))",
   "(assert (=> (> Y_0 Y_1) false))",
 ])("%s is one condition", (assertion) => {
   expect(parse(assertion).cases.map(({ property }) => property)).toEqual([[rival]]);
+});
+
+test("a comparison stays strict only if float64 holds its numbers", () => {
+  const conditionOf = (text: string) => parse(`(assert ${text})`).cases[0].property[0][0];
+  expect(conditionOf("(< Y_0 Y_1)")).toEqual({ ...rival[0], strict: true });
+  expect(conditionOf("(< Y_0 0.5)").strict).toBe(true);
+  expect(conditionOf(`(< Y_0 0.5${"0".repeat(30)}1)`)).toEqual({ coefficients: [1, 0], offset: -0.5 });
+});
+
+test("a repeated comparison keeps its meaning under a negation", () => {
+  const { cases } = parse("(assert (or (<= Y_0 Y_1) (<= Y_0 Y_1) (not (<= Y_0 Y_1))))");
+  expect(cases[0].property).toEqual([rival, rival, [{ coefficients: [-1, 1], offset: 0, strict: true }]]);
+});
+
+test("a file that spells out its boxes may have more than expansion may make", () => {
+  const boxes = Array.from({ length: 100_001 }, (_, i) => `(and (>= X_0 ${i % 7}) (<= Y_0 0))`);
+  const text = `${declarations}(assert (<= X_0 9))(assert (<= 0 X_1 1))(assert (or ${boxes.join("")}))`;
+  expect(parseQuery("p", text, sizes).cases).toHaveLength(7);
 });
 
 test("reads a gzipped file", async () => {
@@ -56,11 +76,20 @@ describe("boxes", () => {
     expect(firstInput("(assert (<= (* -4 X_0) -1))(assert (<= (+ X_0 1) 1.5))").inner).toEqual([0.25, 0.5]);
   });
 
-  test("with an input fixed at no float32 can only be proved", () => {
-    const { cases, notes } = parse("(assert (= X_1 0.1))(assert (<= Y_0 0))");
-    expect(cases[0].admitsWitness).toBe(false);
-    expect(notes).toEqual([expect.stringContaining("no float32 lies within the bounds of X_1")]);
-    expect(parse("(assert (= X_1 0.5))").cases[0].admitsWitness).toBe(true);
+  test("that hold no float32 are widened to the nearest one, and a witness states a number within them", () => {
+    const query = parse("(assert (= X_1 0.1))(assert (< 0.7 X_0 0.7000000001))(assert (<= Y_0 0))");
+    const [{ region, standIns }] = query.cases;
+    const point = Float32Array.of(0.7, 0.1);
+    const { outer, inner } = widened(region, standIns);
+    expect([[...inner.lower], [...inner.upper]]).toEqual([[...point], [...point]]);
+    expect([[...outer.lower], [...outer.upper]]).toEqual([
+      [point[0], region.outer.lower[1]],
+      [region.outer.upper[0], point[1]],
+    ]);
+    expect(satisfies(query, point, [0, 0], standIns)).toBe(true);
+    expect(witnessText(query, point, [0, 0], standIns)).toMatch("((X_0 0.70000000005)\n (X_1 0.1)\n");
+    expect(query.notes).toEqual([expect.stringContaining("no float32 lies within the bounds of X_0")]);
+    expect(parse("(assert (= X_1 0.5))").cases[0].standIns.size).toBe(0);
   });
 
   test("are merged if equal, and dropped if empty", () => {
@@ -140,7 +169,7 @@ test.each([
   "(assert (<= Y_2 0))",
   "(assert (<= Y_0 inf))",
   "(assert (<= Y_0 0,5))",
-  "(assert (<= (* 1e-400 Y_0) 0))",
+  "(assert (<= (* 1e-400 Y_0) Y_1))",
   "(assert (<= Y_0 0) (<= Y_1 0))",
   "(assert (or))",
   "(assert (<= Y_0 0)",

@@ -6,6 +6,7 @@ import { type Case, casesOf } from "./cases.js";
 import { Declarations, type DeclaredNetwork, type ModelSizes } from "./declarations.js";
 import { type Formula, formulaOf } from "./formula.js";
 import { headOf, type List, placeOf, readCommands } from "./syntax.js";
+import { beforeTail, type Tail } from "./tail.js";
 
 /** Commands of SMT-LIB that say nothing about what is asked. */
 const NEUTRAL = new Set(["set-logic", "set-info", "set-option", "get-model", "get-value"]);
@@ -14,6 +15,8 @@ const VERSIONS = /^<?(1\.0|2\.[01])>?$/;
 export interface QueryOptions {
   /** Take a query that is typed `float32` or the like as one about real numbers. */
   readonly realArithmetic?: boolean;
+  /** What the model ends in after its scores. The cases are then about the scores. */
+  readonly tail?: Tail;
 }
 
 /** A VNN-LIB query. It is `unsat` if every case is proved, and so if there is none. */
@@ -54,7 +57,8 @@ export function parseQuery(name: string, text: string, sizes: ModelSizes, option
     network && [network.input, network.output].find(({ type }) => type.toLowerCase() !== "real");
   const notes = rounded ? [`the query is typed ${rounded.type}, but is read as one about real numbers`] : [];
   const formula: Formula = { kind: "and", parts: assertions };
-  return { cases: casesOf(formula, declarations, notes), notes, formula, sizes, network };
+  const onScores = options.tail ? beforeTail(formula, options.tail, name) : formula;
+  return { cases: casesOf(onScores, declarations, notes), notes, formula, sizes, network };
 }
 
 function assertionOf(command: List, declarations: Declarations): Formula {

@@ -94,11 +94,31 @@ export function bracket(value: Rational): { below: number; above: number } {
   return { below: near, above: near };
 }
 
-/** Every digit of a finite float, with no exponent, so that any reader gets back the very same number. */
-export function exactDecimal(value: number): string {
-  const { numerator, denominator } = fromFloat(Math.abs(value));
-  const places = denominator.toString(2).length - 1;
-  const digits = (numerator * 5n ** BigInt(places)).toString().padStart(places + 1, "0");
+/** Whether a float64 holds the number exactly. */
+export function isFloat(value: Rational): boolean {
+  const near = approximate(value);
+  return Number.isFinite(near) && compare(fromFloat(near), value) === 0;
+}
+
+/**
+ * Every digit of a number, with no exponent, so that any reader gets back the very same one. Digits that never
+ * end, as those of 1/3, are cut off far past the precision of float64.
+ */
+export function decimalOf({ numerator, denominator }: Rational): string {
+  // A denominator has fewer factors of 2, or of 5, than it has bits.
+  const places = denominator.toString(2).length + 20;
+  const size = numerator < 0n ? -numerator : numerator;
+  const digits = ((size * 10n ** BigInt(places)) / denominator).toString().padStart(places + 1, "0");
   const point = digits.length - places;
-  return `${value < 0 ? "-" : ""}${digits.slice(0, point)}.${digits.slice(point).replace(/0+$/, "") || "0"}`;
+  return `${numerator < 0n ? "-" : ""}${digits.slice(0, point)}.${digits.slice(point).replace(/0+$/, "") || "0"}`;
+}
+
+export function exactDecimal(value: number): string {
+  return decimalOf(fromFloat(value));
+}
+
+export function midpoint(a: Rational, b: Rational): Rational {
+  if (compare(a, b) === 0) return a;
+  const middle = multiply(add(a, b), { numerator: 1n, denominator: 2n });
+  return { ...middle, nearest: Number(decimalOf(middle)) };
 }

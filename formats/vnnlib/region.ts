@@ -1,8 +1,15 @@
-import { ceilFloat32, emptyBox, floorFloat32, nextUp, type Region } from "../../core/network/box.js";
+import {
+  type Box,
+  ceilFloat32,
+  emptyBox,
+  floorFloat32,
+  nextUp,
+  type Region,
+} from "../../core/network/box.js";
 import { unsupported } from "../refusal.js";
 import type { Declarations } from "./declarations.js";
 import type { Bound } from "./formula.js";
-import { approximate, bracket, compare } from "./rational.js";
+import { approximate, bracket, compare, midpoint, type Rational } from "./rational.js";
 import { placeOf } from "./syntax.js";
 
 const LARGEST_FLOAT32 = (2 - 2 ** -23) * 2 ** 127;
@@ -35,20 +42,59 @@ export function contradictionIn({ lower, upper }: Bounds): [Bound, Bound] | unde
   return undefined;
 }
 
-/** The exact box rounded outward to float64, and inward to float32. */
-export function regionOfBounds(bounds: Bounds, declarations: Declarations): Region {
-  const size = bounds.lower.length;
-  const [outer, inner] = [emptyBox(size), emptyBox(size)];
-  for (let input = 0; input < size; input++) {
-    const low = endOf(bounds, "lower", input, declarations);
-    const high = endOf(bounds, "upper", input, declarations);
-    outer.lower[input] = low.below;
-    outer.upper[input] = high.above;
-    inner.lower[input] = ceilFloat32(low.excluded ? nextUp(low.above) : low.above) + 0;
-    inner.upper[input] = floorFloat32(high.excluded ? -nextUp(-high.below) : high.below);
+/**
+ * For each input whose bounds hold no float32, as when it is fixed at 0.1, a number between them. A witness
+ * states that number, and the model receives it rounded.
+ */
+export type StandIns = ReadonlyMap<number, Rational>;
+
+export const NO_STAND_INS: StandIns = new Map();
+
+/** Rounds exact boxes outward to float64, and inward to float32. */
+export function regionBuilder(
+  declarations: Declarations,
+): (bounds: Bounds) => { region: Region; standIns: StandIns } {
+  const size = declarations.sizes.inputSize;
+  // Most bounds of a box are those of the box before.
+  const latest: Record<Bound["side"], End[]> = { lower: [], upper: [] };
+  const endAt = (bounds: Bounds, side: Bound["side"], input: number): End => {
+    const known = latest[side][input];
+    if (!known || known.bound !== bounds[side][input]) {
+      latest[side][input] = endOf(bounds, side, input, declarations);
+    }
+    return latest[side][input];
+  };
+  return (bounds) => {
+    const [outer, inner] = [emptyBox(size), emptyBox(size)];
+    const standIns = new Map<number, Rational>();
+    for (let input = 0; input < size; input++) {
+      const [low, high] = [endAt(bounds, "lower", input), endAt(bounds, "upper", input)];
+      outer.lower[input] = low.below;
+      outer.upper[input] = high.above;
+      inner.lower[input] = ceilFloat32(low.excluded ? nextUp(low.above) : low.above) + 0;
+      inner.upper[input] = floorFloat32(high.excluded ? -nextUp(-high.below) : high.below);
+      if (inner.lower[input] > inner.upper[input])
+        standIns.set(input, midpoint(low.bound.value, high.bound.value));
+    }
+    return { region: { outer, inner }, standIns: standIns.size > 0 ? standIns : NO_STAND_INS };
+  };
+}
+
+/** The region with room for its stand-ins as the model receives them. It is no smaller, so its proof still counts. */
+export function widened(region: Region, standIns: StandIns): Region {
+  if (standIns.size === 0) return region;
+  const copy = ({ lower, upper }: Box): Box => ({ lower: lower.slice(), upper: upper.slice() });
+  const [outer, inner] = [copy(region.outer), copy(region.inner)];
+  for (const [input, value] of standIns) {
+    const received = Math.fround(approximate(value)) + 0;
+    inner.lower[input] = inner.upper[input] = received;
+    outer.lower[input] = Math.min(outer.lower[input], received);
+    outer.upper[input] = Math.max(outer.upper[input], received);
   }
   return { outer, inner };
 }
+
+type End = ReturnType<typeof endOf>;
 
 /** The float64 values around one end. It is `excluded` if it is one itself, and the bound is strict. */
 function endOf(bounds: Bounds, side: Bound["side"], input: number, declarations: Declarations) {
@@ -62,5 +108,5 @@ function endOf(bounds: Bounds, side: Bound["side"], input: number, declarations:
     );
   }
   const { below, above } = bracket(bound.value);
-  return { below, above, excluded: bound.strict && below === above };
+  return { bound, below, above, excluded: bound.strict && below === above };
 }

@@ -4,6 +4,8 @@ import { invalid, quote } from "../refusal.js";
 export interface List {
   readonly line: number;
   readonly items: Expression[];
+  /** A comparison that its command spells several times is one list, with the line of the first. */
+  isRepeated?: boolean;
 }
 
 /** An atom includes the brackets that follow it, without their spaces: `X[0,1]`, `real[1,5]`. */
@@ -11,6 +13,9 @@ export type Expression = List | string;
 
 const ATOM = /"(?:[^"\\]|\\.){0,4096}"|\|[^|]*\||[^\s()[\];"|]+/y;
 const BRACKETS = /\[[\d\s,-]{0,1024}\]/y;
+/** Nearly all of a large file, which says the same few things of most inputs in box after box. */
+const PLAIN_COMPARISON = /\([<>]=? [\w.+-]{1,64} [\w.+-]{1,64}\)/y;
+const COMPARISONS_KEPT = 2 ** 16;
 const ASSOCIATIVE = new Set<Expression>(["and", "or", "+"]);
 
 export function placeOf(name: string, { line }: { readonly line: number }): string {
@@ -35,6 +40,22 @@ export function* readCommands(name: string, text: string): Generator<List> {
     if ('"|['.includes(token[0])) line += token.split("\n").length - 1;
     return token;
   };
+  const comparisons = new Map<string, List>();
+  const takeComparison = (): List | undefined => {
+    PLAIN_COMPARISON.lastIndex = at;
+    if (!PLAIN_COMPARISON.test(text)) return undefined;
+    const spelling = text.slice(at + 1, PLAIN_COMPARISON.lastIndex - 1);
+    at = PLAIN_COMPARISON.lastIndex;
+    const known = comparisons.get(spelling);
+    if (known) {
+      known.isRepeated = true;
+      return known;
+    }
+    if (comparisons.size === COMPARISONS_KEPT) comparisons.clear();
+    const fresh = { line, items: spelling.split(" "), isRepeated: false };
+    comparisons.set(spelling, fresh);
+    return fresh;
+  };
   while (at < text.length) {
     const character = text[at];
     const list = open[open.length - 1];
@@ -48,6 +69,11 @@ export function* readCommands(name: string, text: string): Generator<List> {
       const end = text.indexOf("\n", at);
       at = end < 0 ? text.length : end;
     } else if (character === "(") {
+      const comparison = open.length > 1 && takeComparison();
+      if (comparison) {
+        list.items.push(comparison);
+        continue;
+      }
       const inner = { line, items: [] };
       list?.items.push(inner);
       open.push(inner);
@@ -61,7 +87,9 @@ export function* readCommands(name: string, text: string): Generator<List> {
       open.pop();
       at++;
       if (list !== open[open.length - 1]) depth--;
-      if (open.length === 0) yield list;
+      if (open.length > 0) continue;
+      if (comparisons.size > 0) comparisons.clear();
+      yield list;
     } else if (character === "[") {
       const atom = list.items.pop();
       if (typeof atom !== "string") throw fail('expected a name before "["');

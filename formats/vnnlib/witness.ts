@@ -1,15 +1,35 @@
+import type { Point } from "../../core/network/box.js";
 import type { Formula } from "./formula.js";
 import type { Query } from "./query.js";
-import { add, compare, exactDecimal, fromFloat, multiply, ZERO } from "./rational.js";
+import {
+  add,
+  compare,
+  decimalOf,
+  exactDecimal,
+  fromFloat,
+  multiply,
+  type Rational,
+  ZERO,
+} from "./rational.js";
+import { NO_STAND_INS, type StandIns } from "./region.js";
 
-/** Whether the query's assertions hold at these inputs and outputs, in exact arithmetic and with no tolerance. */
+function statedInputs(inputs: Point, standIns: StandIns): Rational[] {
+  return Array.from(inputs, (value, input) => standIns.get(input) ?? fromFloat(value));
+}
+
+/**
+ * Whether the query's assertions hold at these inputs and outputs, in exact arithmetic and with no tolerance.
+ * A stand-in takes the place of its input.
+ */
 export function satisfies(
   { formula, sizes }: Query,
-  inputs: Float32Array,
+  inputs: Point,
   outputs: ArrayLike<number>,
+  standIns = NO_STAND_INS,
 ): boolean {
   if (inputs.length !== sizes.inputSize || outputs.length !== sizes.outputSize) return false;
   if (!inputs.every(Number.isFinite) || !Array.from(outputs).every(Number.isFinite)) return false;
+  const stated = statedInputs(inputs, standIns);
   const holds = (part: Formula): boolean => {
     switch (part.kind) {
       case "and":
@@ -17,7 +37,7 @@ export function satisfies(
       case "or":
         return part.parts.some(holds);
       case "bound": {
-        const order = compare(fromFloat(inputs[part.input]), part.value);
+        const order = compare(stated[part.input], part.value);
         return order === 0 ? !part.strict : order > 0 === (part.side === "lower");
       }
       case "output": {
@@ -36,8 +56,14 @@ export function satisfies(
  * What follows the line `sat` in a result file: the competition's list of pairs for version 1, and the
  * standard's assignment format for version 2. It ends with a line break.
  */
-export function witnessText({ network }: Query, inputs: Float32Array, outputs: ArrayLike<number>): string {
-  const [inputDigits, outputDigits] = [inputs, outputs].map((values) => Array.from(values, exactDecimal));
+export function witnessText(
+  { network }: Query,
+  inputs: Point,
+  outputs: ArrayLike<number>,
+  standIns = NO_STAND_INS,
+): string {
+  const inputDigits = statedInputs(inputs, standIns).map(decimalOf);
+  const outputDigits = Array.from(outputs, exactDecimal);
   if (network) {
     const [input, output] = [network.input, network.output].map(
       ({ name, type, shape }) => `${name} ${type} [${shape}]`,

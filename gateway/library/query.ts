@@ -1,24 +1,25 @@
 import { randomUUID } from "node:crypto";
 import { BatchproofError } from "../../core/errors.js";
-import { outputCount } from "../../core/network/network.js";
+import type { Point } from "../../core/network/box.js";
 import { TIMEOUT } from "../../core/outcome.js";
 import { ReferenceModel } from "../../formats/onnx/reference-model.js";
-import type { Case } from "../../formats/vnnlib/cases.js";
-import { readQuery } from "../../formats/vnnlib/query.js";
-import { satisfies, witnessText } from "../../formats/vnnlib/witness.js";
-import { float32sOf } from "../../proto/arrays.js";
+import { float32sOf, float64sOf } from "../../proto/arrays.js";
 import { type Verdict, VerdictKind } from "../../proto/gen/batchproof/v1/verdict.js";
 import { hashOf } from "../../runtime/blobs.js";
 import { effectiveSpec } from "../../runtime/job-spec.js";
-import { encodeInputSet, endsOf } from "./encode.js";
-import { loadModel } from "./model.js";
-import type { JobBlobs, Runner } from "./runner.js";
+import { unlessAborted, withOwnThread } from "../../runtime/workers/own-thread.js";
+import type { TaskRunner } from "../../runtime/workers/workers.js";
+import { type LoadedModel, loadModel } from "./model.js";
+import type * as Tasks from "./query-tasks.js";
+import type { Runner } from "./runner.js";
 
 /**
- * The solver reads `<` as `≤`, so its counterexample may lie on a boundary that the query excludes. Such
- * a case is searched again for a point that meets each condition by the next of these margins.
+ * Rounding can keep a counterexample from meeting the assertions as they are written. Its case is then searched
+ * again for a point that meets each condition by the next of these shares of the scores' size.
  */
-const MARGINS = [0, 1e-6, 1e-4, 1e-2];
+const CLEARANCES = [2 ** -22, 2 ** -15, 2 ** -8];
+
+const ON_BOUNDARY = "the only counterexamples found lie within rounding of a boundary of the property";
 
 export interface QueryOptions {
   readonly model: string;
@@ -26,8 +27,8 @@ export interface QueryOptions {
   readonly property: string;
   readonly realArithmetic?: boolean;
   readonly seed?: number;
-  /** Seconds per case. */
-  readonly timeout: number;
+  /** When `signal` will abort at the latest, by `performance.now()`. */
+  readonly deadline: number;
   readonly signal: AbortSignal;
   onNote(line: string): void;
 }
@@ -37,95 +38,128 @@ export type QueryAnswer =
   | { readonly status: "unsat" | "timeout" }
   | { readonly status: "unknown"; readonly reason: string };
 
-interface OpenCase extends Case {
-  /** Its place in `MARGINS`. */
+interface Attempt extends Tasks.Attempt {
+  /** How many of the `CLEARANCES` it has used. */
   readonly retries: number;
 }
 
 /** Answers a VNN-LIB query. Its cases go through the mini-batch loop as explicit boxes. */
-export async function runQuery(runner: Runner, options: QueryOptions): Promise<QueryAnswer> {
-  const { files, blob: model, imported } = await loadModel(runner, { model: options.model });
-  const { network, inputShape, droppedTail } = imported;
-  if (droppedTail) {
-    const problem = `its outputs come from ${droppedTail}, which is not piecewise linear`;
-    throw new BatchproofError("unsupported", `${options.model}: ${problem}; export it without that node`);
-  }
-  const sizes = { inputSize: network.inputSize, outputSize: outputCount(network), inputShape };
-  const query = await readQuery(options.property, sizes, options);
-  for (const note of query.notes) options.onNote(note);
+export function runQuery(runner: Runner, options: QueryOptions): Promise<QueryAnswer> {
+  const { property: path, realArithmetic, signal } = options;
+  return withOwnThread(async (thread) => {
+    const run = thread.tasksOf<typeof Tasks>(new URL("./query-tasks.js", import.meta.url));
+    const model = await unlessAborted(loadModel(runner, options), signal);
+    const { imported } = model;
+    const files = imported.droppedTail === undefined ? undefined : model.files;
+    const { notes, caseCount, headless } = await run(
+      "read",
+      { path, realArithmetic, model: imported, files },
+      signal,
+    );
+    for (const note of notes) options.onNote(note);
+    return new Search(runner, run, model, headless, options).answer(caseCount);
+  });
+}
 
-  const witnessAt = async (point: Float32Array) => {
-    const reference = await ReferenceModel.open(files, imported);
-    const outputs = await reference.run(point).finally(() => reference.close());
-    return satisfies(query, point, outputs) ? witnessText(query, point, outputs) : undefined;
-  };
-  const reasons = new Set<string>();
-  let open: OpenCase[] = query.cases.map((one) => ({ ...one, retries: 0 }));
-  while (open.length > 0) {
-    const verdicts = await decide(runner, { model, inputs: encodeCases(open, inputShape) }, options);
-    const stillOpen = open.filter((_, index) => !verdicts.has(index));
-    if (stillOpen.length === open.length) throw new BatchproofError("internal", "a job gave no verdict");
-    for (const { index, kind, counterexample, reason } of verdicts.values()) {
-      if (kind === VerdictKind.ROBUST) continue;
-      if (kind !== VerdictKind.NOT_ROBUST) {
-        reasons.add(reason);
-        continue;
+class Search {
+  /** Why the answer cannot be `unsat`. */
+  private readonly reasons = new Set<string>();
+
+  constructor(
+    private readonly runner: Runner,
+    private readonly run: TaskRunner<typeof Tasks>,
+    private readonly model: LoadedModel,
+    private readonly headless: Uint8Array | undefined,
+    private readonly options: QueryOptions,
+  ) {}
+
+  async answer(caseCount: number): Promise<QueryAnswer> {
+    let open: Attempt[] = Array.from({ length: caseCount }, (_, index) => ({ index, retries: 0 }));
+    while (open.length > 0) {
+      const verdicts = await this.decide(open);
+      if (verdicts.size === 0) throw new BatchproofError("internal", "a job gave no verdict");
+      const stillOpen = open.filter((_, position) => !verdicts.has(position));
+      for (const [position, verdict] of verdicts) {
+        if (verdict.kind === VerdictKind.ROBUST) continue;
+        const next = await (verdict.kind === VerdictKind.NOT_ROBUST
+          ? this.afterCounterexample(open[position], verdict)
+          : this.afterUnknown(open[position], verdict));
+        if (typeof next === "string") return { status: "sat", witness: next };
+        if (next) stillOpen.push(next);
       }
-      const witness = await witnessAt(float32sOf(counterexample));
-      if (witness) return { status: "sat", witness };
-      // From here on, a proof of this case is about a stricter query, and cannot give `unsat`.
-      reasons.add("the only counterexamples found lie on a boundary that the property excludes");
-      const retries = open[index].retries + 1;
-      if (retries < MARGINS.length) stillOpen.push({ ...open[index], retries });
+      open = stillOpen;
     }
-    open = stillOpen;
+    const { reasons } = this;
+    if (reasons.has(TIMEOUT)) return { status: "timeout" };
+    return reasons.size === 0 ? { status: "unsat" } : { status: "unknown", reason: [...reasons].join("; ") };
   }
-  if (reasons.has(TIMEOUT)) return { status: "timeout" };
-  return reasons.size === 0 ? { status: "unsat" } : { status: "unknown", reason: [...reasons].join("; ") };
+
+  /** A witness, or else the case's next attempt, if it has one. */
+  private async afterCounterexample(
+    attempt: Attempt,
+    verdict: Verdict,
+  ): Promise<string | Attempt | undefined> {
+    const { signal } = this.options;
+    const { index, retries } = attempt;
+    const { files, imported } = this.model;
+    const point = pointOf(verdict.counterexample, imported.network.inputSize);
+    const { stated, owesToRounding, scale } = await this.run("examine", { index, point }, signal);
+    // Where rounding the input makes the difference, the stated numbers have the last word.
+    if (owesToRounding && (await this.provesExactly(index))) return undefined;
+    const reference = await ReferenceModel.open(files, imported);
+    const outputs = await reference.run(stated).finally(() => reference.close());
+    const witness = await this.run("witness", { index, point, outputs }, signal);
+    if (witness) return witness;
+    // From here on, a proof of this case is about a stricter query, and cannot give `unsat`.
+    this.reasons.add(ON_BOUNDARY);
+    const takesMargins = imported.droppedTail === undefined || this.headless !== undefined;
+    if (retries === CLEARANCES.length || !takesMargins) return undefined;
+    return { index, retries: retries + 1, margin: CLEARANCES[retries] * scale };
+  }
+
+  private async afterUnknown(attempt: Attempt, { reason }: Verdict): Promise<Attempt | undefined> {
+    const mayNarrow = reason !== TIMEOUT && !attempt.isExact && attempt.retries === 0;
+    if (mayNarrow && (await this.run("isWidened", attempt.index, this.options.signal))) {
+      return { ...attempt, isExact: true };
+    }
+    this.reasons.add(reason);
+    return undefined;
+  }
+
+  /** It takes at most half the time that is left, since a witness may be waiting. */
+  private async provesExactly(index: number): Promise<boolean> {
+    const verdicts = await this.decide([{ index, isExact: true, retries: 0 }], 1 / 2);
+    return verdicts.get(0)?.kind === VerdictKind.ROBUST;
+  }
+
+  /** The verdicts by position, up to the first counterexample. */
+  private async decide(attempts: readonly Attempt[], shareOfTime = 1): Promise<Map<number, Verdict>> {
+    const { deadline, seed, signal } = this.options;
+    const blobs = {
+      model: this.headless ?? this.model.blob,
+      inputs: await this.run("encode", attempts, signal),
+    };
+    const verdicts = new Map<number, Verdict>();
+    const spec = effectiveSpec({
+      modelHash: hashOf(blobs.model),
+      inputsHash: hashOf(blobs.inputs),
+      timeoutSeconds: (shareOfTime * Math.max(deadline - performance.now(), 1)) / 1000,
+      seed,
+      stopAtCounterexample: true,
+    });
+    const job = this.runner.run(blobs, {
+      id: randomUUID(),
+      spec,
+      signal,
+      record(results) {
+        for (const verdict of results.verdicts) verdicts.set(verdict.index, verdict);
+      },
+    });
+    await unlessAborted(job, signal);
+    return verdicts;
+  }
 }
 
-/** The verdicts by index, up to the first counterexample. */
-async function decide(runner: Runner, blobs: JobBlobs, { timeout, seed, signal }: QueryOptions) {
-  const verdicts = new Map<number, Verdict>();
-  const spec = effectiveSpec({
-    modelHash: hashOf(blobs.model),
-    inputsHash: hashOf(blobs.inputs),
-    timeoutSeconds: timeout,
-    seed,
-    stopAtCounterexample: true,
-  });
-  await runner.run(blobs, {
-    id: randomUUID(),
-    spec,
-    signal,
-    record(results) {
-      for (const verdict of results.verdicts) verdicts.set(verdict.index, verdict);
-    },
-  });
-  return verdicts;
-}
-
-/** Cases with the same property share a label, which is what lets them be proved jointly. */
-function encodeCases(cases: readonly OpenCase[], shape: readonly number[]): Uint8Array {
-  const written = cases.map(({ property, retries }) => {
-    const clauses = property.map((clause) => ({
-      conditions: clause.map(({ coefficients, offset }) => ({
-        coefficients,
-        offset: offset + MARGINS[retries],
-      })),
-    }));
-    return JSON.stringify({ clauses });
-  });
-  const labels = new Map([...new Set(written)].map((text, label) => [text, label]));
-  const inner = endsOf(cases.map(({ region }) => region.inner));
-  return encodeInputSet({
-    shape: [...shape],
-    boxes: {
-      ...endsOf(cases.map(({ region }) => region.outer)),
-      innerLower: inner.lower,
-      innerUpper: inner.upper,
-    },
-    labels: written.map((text) => labels.get(text) as number),
-    properties: [...labels.keys()].map((text) => JSON.parse(text)),
-  });
+function pointOf(bytes: Uint8Array, size: number): Point {
+  return bytes.length === 8 * size ? float64sOf(bytes) : float32sOf(bytes);
 }

@@ -1,4 +1,6 @@
+import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
+import { floats, node, writeModel } from "../../formats/onnx/testing/write-model.js";
 import { LARGER, TWINS } from "./models.js";
 import { Sandbox } from "./sandbox.js";
 
@@ -34,7 +36,55 @@ test("a union is sat if one box has a witness, even if that is its only one", as
 });
 
 test("a point on a boundary that a strict comparison excludes is no witness", async () => {
-  expect(await answer(box(0.25, 0.3), "(> Y_1 Y_0)")).toMatchObject({ status: 0, result: "unknown\n" });
+  expect(await answer(box(0.25, 0.3), "(> Y_1 Y_0)")).toMatchObject({ status: 0, result: "unsat\n" });
+});
+
+test.each([
+  ["vnnlib-final-softmax", /^unsat\n$/],
+  ["vnnlib-strict-tie", /^unsat\n$/],
+  ["vnnlib-fixed-decimal-input", /^sat\n\(\(X_0 0\.1\)\n/],
+])("answers %s", async (name, expected) => {
+  const read = (file: string) => readFileSync(new URL(`fixtures/${name}/${file}`, import.meta.url));
+  const sandbox = new Sandbox({ "m.onnx": read("model.onnx"), "p.vnnlib": read("p.vnnlib") });
+  const exit = await sandbox.run("vnnlib m.onnx p.vnnlib --workers 1");
+  expect(exit).toMatchObject({ status: 0, stdout: expect.stringMatching(expected) });
+});
+
+/** The scores are the inputs times `factor`, and the operators follow. */
+const scaledModel = (factor: number, ...operators: string[]) =>
+  writeModel({
+    input: [1, 2],
+    nodes: ["Mul", ...operators].map((operator, at) =>
+      node(operator, at === 0 ? ["x", "factor"] : [`h${at}`], [at === operators.length ? "y" : `h${at + 1}`]),
+    ),
+    constants: { factor: floats([1], [factor]) },
+  });
+
+test("an input that is rounded for the model cannot turn a proof into a witness", async () => {
+  const stamp = `(and (= X_0 1700000001) ${between(1, 0, 1)})`;
+  expect((await answer(stamp, "(<= Y_0 1700000000.5)", { model: scaledModel(1) })).result).toBe("unsat\n");
+});
+
+test.each([-40, 40])("a strict comparison has its witness with the outputs scaled by 2^%i", async (power) => {
+  const model = scaledModel(2 ** power);
+  const { result } = await answer(box(0.2499, 0.3), "(> Y_1 Y_0)", { model });
+  expect(result).toMatch(/^sat\n/);
+  const [, , first, second] = valuesOf(result);
+  expect(second).toBeGreaterThan(first);
+});
+
+test("a level is carried through a Sigmoid, and the witness has the file's own outputs", async () => {
+  const model = scaledModel(1, "Sigmoid");
+  // σ(1) = 0.73105…
+  expect((await answer(box(0, 1), "(>= Y_0 0.7311)", { model })).result).toBe("unsat\n");
+  const [input, , output] = valuesOf((await answer(box(0, 1), "(>= Y_0 0.731)", { model })).result);
+  expect(output).toBeGreaterThanOrEqual(0.731);
+  expect(output).toBeCloseTo(1 / (1 + Math.exp(-input)), 6);
+});
+
+test("a level is refused where the tail is more than one curve", async () => {
+  const exit = await answer(box(0, 1), "(>= Y_0 0.7)", { model: scaledModel(1, "Sigmoid", "Softmax") });
+  expect(exit).toMatchObject({ status: 2, stderr: expect.stringMatching(/line 6: the model ends in/) });
 });
 
 test("an empty box is unsat, with a note", async () => {

@@ -1,0 +1,128 @@
+// The part of a VNN-LIB query whose cost grows with the file. It runs in a thread of its own, which keeps the query.
+import type { Point } from "../../core/network/box.js";
+import { evaluate, type Network, outputCount } from "../../core/network/network.js";
+import { type Condition, marginOf } from "../../core/network/property.js";
+import type { ImportedModel } from "../../formats/onnx/import-model.js";
+import type { ModelFiles } from "../../formats/onnx/model-files.js";
+import { type Query, readQuery } from "../../formats/vnnlib/query.js";
+import { approximate } from "../../formats/vnnlib/rational.js";
+import { widened } from "../../formats/vnnlib/region.js";
+import { satisfies, witnessText } from "../../formats/vnnlib/witness.js";
+import { Model } from "../../proto/gen/batchproof/v1/job.js";
+import { guardNative } from "../../runtime/workers/gate.js";
+import { encodeInputSet, endsOf } from "./encode.js";
+
+/** One search of one case. */
+export interface Attempt {
+  /** Among the query's cases. */
+  readonly index: number;
+  /** Keeps to the stated box, even if it holds no float32. */
+  readonly isExact?: boolean;
+  /** Demands that each condition hold by this much, per unit of its largest coefficient. */
+  readonly margin?: number;
+}
+
+interface Source {
+  readonly path: string;
+  readonly realArithmetic?: boolean;
+  readonly model: ImportedModel;
+  /** Needed only if the model has a dropped tail. */
+  readonly files?: ModelFiles;
+}
+
+interface Found {
+  readonly index: number;
+  readonly point: Point;
+}
+
+let query: Query;
+let network: Network;
+
+const largestOf = (values: Iterable<number>) =>
+  [...values].reduce((most, one) => Math.max(most, Math.abs(one)), 0);
+
+/** `headless` is a serialised `Model` to search instead, if the cases say more of the scores than their order. */
+export async function read({ path, realArithmetic, model, files }: Source) {
+  network = model.network;
+  const sizes = {
+    inputSize: network.inputSize,
+    outputSize: outputCount(network),
+    inputShape: model.inputShape,
+  };
+  const tails = files && (await guardNative(() => import("../../formats/vnnlib/model-tail.js")));
+  const tail = files && tails?.tailOf(files, model);
+  query = await readQuery(path, sizes, { realArithmetic, tail });
+  const needsScores =
+    tail?.curve && !query.cases.every(({ property }) => property.flat().every(isComparison));
+  const cut = needsScores && files && tails?.withoutTail(files, model);
+  return {
+    notes: query.notes,
+    caseCount: query.cases.length,
+    headless: cut
+      ? Model.encode({ files: cut.map(({ name, bytes }) => ({ name, content: bytes })) }).finish()
+      : undefined,
+  };
+}
+
+function isComparison({ coefficients, offset }: Condition): boolean {
+  const terms = coefficients.filter((coefficient) => coefficient !== 0);
+  return offset === 0 && terms.length === 2 && terms.includes(1) && terms.includes(-1);
+}
+
+/** A serialised `InputSet`. Cases with the same property share a label, which is what lets them be proved jointly. */
+export function encode(attempts: readonly Attempt[]): Uint8Array {
+  const written = attempts.map(({ index, margin = 0 }) => {
+    const clauses = query.cases[index].property.map((clause) => ({
+      conditions: clause.map((one) => ({
+        ...one,
+        offset: one.offset + margin * largestOf(one.coefficients),
+      })),
+    }));
+    return JSON.stringify({ clauses });
+  });
+  const labels = new Map([...new Set(written)].map((text, label) => [text, label]));
+  const regions = attempts.map(({ index, isExact }) => {
+    const { region, standIns } = query.cases[index];
+    return isExact ? region : widened(region, standIns);
+  });
+  const inner = endsOf(regions.map((region) => region.inner));
+  return encodeInputSet({
+    shape: [...(query.sizes.inputShape ?? [])],
+    boxes: { ...endsOf(regions.map(({ outer }) => outer)), innerLower: inner.lower, innerUpper: inner.upper },
+    labels: written.map((text) => labels.get(text) as number),
+    properties: [...labels.keys()].map((text) => JSON.parse(text)),
+  });
+}
+
+export function isWidened(index: number): boolean {
+  return query.cases[index].standIns.size > 0;
+}
+
+/** What a counterexample is as a witness, before the model has run on it. */
+export function examine({ index, point }: Found) {
+  const { region, property, standIns } = query.cases[index];
+  const stated = Float64Array.from(point);
+  for (const [input, value] of standIns) stated[input] = approximate(value);
+  const scores = evaluate(network, stated);
+  const samples = [scores, evaluate(network, region.outer.lower), evaluate(network, region.outer.upper)];
+  return {
+    /** The inputs that the witness states, which the model rounds for itself. */
+    stated,
+    /** Whether the property may hold only thanks to that rounding. */
+    owesToRounding: standIns.size > 0 && !(marginOf(property, scores) < 0),
+    /** The size of the scores hereabouts. */
+    scale: largestOf(samples.map(largestOf)),
+  };
+}
+
+/** The witness, if the assertions hold as they are written. */
+export function witness({
+  index,
+  point,
+  outputs,
+}: Found & { readonly outputs: Float64Array }): string | undefined {
+  const { standIns } = query.cases[index];
+  return satisfies(query, point, outputs, standIns)
+    ? witnessText(query, point, outputs, standIns)
+    : undefined;
+}
