@@ -66,9 +66,8 @@ describe("a single certificate", () => {
         expect(checking({ ...tent, biasError: tent.biasError.with(row, 1.2) }, certificate)).toThrow(
           Rejection,
         );
-        expect(checking({ ...tent, weightError: tent.weightError.with(row, 1.2) }, certificate)).toThrow(
-          Rejection,
-        );
+        const weightError = tent.weightError.slice().fill(1.2, tent.rowStart[row], tent.rowStart[row + 1]);
+        expect(checking({ ...tent, weightError }, certificate)).toThrow(Rejection);
       }
     }
   });

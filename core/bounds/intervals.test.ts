@@ -63,7 +63,7 @@ describe("a network solved by hand: y = relu(x) − relu(x) + relu(−x) on [−
   });
 
   it("widens its bounds by the network's folding error", () => {
-    const blurred = { ...network, weightError: Float64Array.of(0, 0, 0, 0, 0.01) };
+    const blurred = { ...network, weightError: network.weightError.slice().fill(0.01, network.rowStart[4]) };
     expect(swept(blurred, [-1], [3]).lowerBounds([query])[0]).toBeLessThan(-1.03);
   });
 

@@ -49,14 +49,13 @@ export function unlessOutOfRange<T>(compute: () => T): T | undefined {
 
 /**
  * An interval for every value of a network over one box, and lower bounds that rest on them.
- * Sound: this class and its kernels are all that a checked proof trusts.
+ * Sound: every bound of a checked proof comes from this class and its kernels.
  *
- * Rounding. Let M[i] = |bias| + Σ |weight| · |activation| over row i. An interval takes at most `size`
- * roundings of terms that M[i] bounds. In a dual bound μ is exact by choice, each λ is a sum of at most
- * `size` products, and the total is a sum of at most 3 · `size` terms; weighted by the activations, all
- * of these are bounded by Σ |μ[i]| · M[i], which so enters fewer than 16 · `size` roundings. Each row's
- * slack is 64 · (`size` + 16) · 2⁻⁵³ · M[i], plus eight times the network's own folding error. The
- * excess lets a checker that rounds differently confirm the same bounds.
+ * Rounding, which docs/soundness.md derives. Let M[i] = |bias| + Σ |weight| · |activation| over row i. The
+ * rounding of an interval is under (`size` + 8) · 2⁻⁵³ · M[i], and that of a dual bound under
+ * 16 · `size` · 2⁻⁵³ · Σ |μ[i]| · M[i]. Each row's slack is 64 · (`size` + 16) · 2⁻⁵³ · M[i], plus a little
+ * more than the network's own errors. The excess lets a checker that rounds differently confirm the
+ * same bounds.
  */
 export class Intervals {
   readonly tables: BoundTables;
@@ -65,7 +64,7 @@ export class Intervals {
   /** The layers after those values. */
   layers: readonly Layer[];
   private readonly rounding: number;
-  private largest = 0;
+  private readonly largestValue: number;
   /** The last sweep wrote the live rows of the values below this one. */
   private swept = 0;
 
@@ -77,6 +76,7 @@ export class Intervals {
     this.inputCount = network.inputSize;
     this.layers = network.layers;
     this.rounding = 64 * (network.outputs.end + 16) * 2 ** -53;
+    this.largestValue = Math.min(LARGEST_VALUE, network.float32?.activationLimit ?? LARGEST_VALUE);
   }
 
   /** Starts afresh from known intervals of the first values. Those up to layer `depth` are the inputs. */
@@ -120,7 +120,6 @@ export class Intervals {
    * Returns false if an interval is empty, so that there is no point at all.
    */
   sweep(tighten?: (layer: Layer) => void, layerCount?: number): boolean {
-    this.largest = 0;
     this.swept = 0;
     this.tables.liveStart[this.inputCount] = 0;
     if (!this.activate({ start: 0, end: this.inputCount }, Number.NEGATIVE_INFINITY)) return false;
@@ -181,7 +180,7 @@ export class Intervals {
   }
 
   private narrowRows({ start, end }: Span, keepAll: boolean): void {
-    this.kernels.narrowRows(start, end, this.largest, this.rounding, keepAll);
+    this.kernels.narrowRows(start, end, this.rounding, keepAll);
     this.swept = end;
   }
 
@@ -247,10 +246,10 @@ export class Intervals {
   /** Writes the activations of a span from its intervals, raised to `floor`. False if one is empty. */
   private activate({ start, end }: Span, floor: number): boolean {
     const { lower, upper, activation, alive } = this.tables;
-    let largest = this.largest;
+    const { largestValue } = this;
     let isEmpty = false;
     for (let i = start; i < end; i++) {
-      if (!(Math.abs(lower[i]) < LARGEST_VALUE && Math.abs(upper[i]) < LARGEST_VALUE)) throw new OutOfRange();
+      if (!(Math.abs(lower[i]) < largestValue && Math.abs(upper[i]) < largestValue)) throw new OutOfRange();
       if (lower[i] > upper[i]) isEmpty = true;
       const low = Math.max(lower[i], floor);
       const high = Math.max(upper[i], floor);
@@ -258,9 +257,7 @@ export class Intervals {
       activation[2 * i] = middle;
       activation[2 * i + 1] = Math.max(high - middle, middle - low);
       alive[i] = low === 0 && high === 0 ? 0 : 1;
-      largest = Math.max(largest, high, -low);
     }
-    this.largest = largest;
     return !isEmpty;
   }
 }

@@ -5,7 +5,7 @@ import { type Allocate, instantiate } from "./arena.js";
 export const BOUND_LANES = 8;
 
 /** The order is that of `Tables` in assembly/bounds.ts. */
-function boundTables(allocate: Allocate, size: number, entries: number) {
+function boundTables(allocate: Allocate, size: number, entries: number, errors: number) {
   const perValue = () => allocate(Float64Array, size);
   const perLane = () => allocate(Float64Array, size * BOUND_LANES);
   return {
@@ -13,7 +13,9 @@ function boundTables(allocate: Allocate, size: number, entries: number) {
     columns: allocate(Int32Array, entries),
     weights: allocate(Float64Array, entries),
     bias: perValue(),
-    weightError: perValue(),
+    weightError: allocate(Float64Array, errors),
+    /** 1 for a row whose weights' errors are charged one by one. Those of the others count as rounding. */
+    isBlurred: allocate(Uint8Array, size),
     biasError: perValue(),
     lower: perValue(),
     upper: perValue(),
@@ -21,6 +23,8 @@ function boundTables(allocate: Allocate, size: number, entries: number) {
     activation: allocate(Float64Array, 2 * size),
     /** 0 where the activation is zero throughout, else 1. */
     alive: allocate(Uint8Array, size),
+    /** A bound on |bias| + Σ |weight · activation|. */
+    magnitude: perValue(),
     /** Covers every rounding error that one unit of a row's multiplier can cause. */
     slack: perValue(),
     /** The rows of neurons that can reach zero, and of the outputs, without their dead columns. */
@@ -54,9 +58,9 @@ export interface BoundKernels {
   readonly tables: BoundTables;
   /**
    * Narrows the intervals of the rows `from ≤ i < to` by interval arithmetic, and writes their slack
-   * and live rows. `largest` bounds every activation, and `rounding` is the relative error to allow.
+   * and live rows. `rounding` is the relative error to allow.
    */
-  narrowRows(from: number, to: number, largest: number, rounding: number, keepAll: boolean): void;
+  narrowRows(from: number, to: number, rounding: number, keepAll: boolean): void;
   /** Adds `factor · z[row]` to a lane's objective. */
   seedRow(lane: number, row: number, factor: number): void;
   /** Relaxes a layer's neurons, and moves the objectives on to what they read. */
@@ -65,13 +69,29 @@ export interface BoundKernels {
   backwardInputs(count: number, keepTrace: boolean): void;
 }
 
+/** A weight's error up to this share of it is within the excess of the allowance for rounding. */
+const SMALL_ERROR = 2 ** -45;
+
+function blurredRows({ outputs, rowStart, weights, weightError }: Network): Uint8Array {
+  const isBlurred = new Uint8Array(outputs.end);
+  for (let row = 0; row < outputs.end && weightError.length > 0; row++) {
+    for (let k = rowStart[row]; k < rowStart[row + 1]; k++)
+      if (!(weightError[k] <= SMALL_ERROR * Math.abs(weights[k]))) isBlurred[row] = 1;
+  }
+  return isBlurred;
+}
+
 export function simdBoundKernels(network: Network): BoundKernels {
+  const isBlurred = blurredRows(network);
+  const errors = isBlurred.includes(1) ? network.weightError : [];
   const { tables, exports, address } = instantiate((allocate) =>
-    boundTables(allocate, network.outputs.end, network.columns.length),
+    boundTables(allocate, network.outputs.end, network.columns.length, errors.length),
   );
-  for (const name of ["rowStart", "columns", "weights", "bias", "weightError", "biasError"] as const) {
+  for (const name of ["rowStart", "columns", "weights", "bias", "biasError"] as const) {
     tables[name].set(network[name]);
   }
+  tables.weightError.set(errors);
+  tables.isBlurred.set(isBlurred);
   writeFamilies(network, tables.family);
   return {
     tables,

@@ -4,6 +4,7 @@ import { BOUND_LANES, type BoundKernels, type BoundTables } from "./bound-kernel
 /** As in assembly/bounds.ts. The poison carries an infinite or undefined λ into the error. */
 const UNDERFLOW = 1e-200;
 const POISON = 1e-250;
+const EXCESS = 1 + 2 ** -14;
 
 /** The twin of assembly/bounds.ts in plain TypeScript: what tests and the benchmark compare it with. */
 export class PlainBoundKernels implements BoundKernels {
@@ -11,19 +12,21 @@ export class PlainBoundKernels implements BoundKernels {
 
   constructor(readonly tables: BoundTables) {}
 
-  narrowRows(from: number, to: number, largest: number, rounding: number, keepAll: boolean): void {
+  narrowRows(from: number, to: number, rounding: number, keepAll: boolean): void {
     const { rowStart, columns, weights, bias, activation, alive, lower, upper, ...t } = this.tables;
     for (let i = from; i < to; i++) {
-      let [middle, radius, magnitude] = [bias[i], 0, Math.abs(bias[i])];
+      let [middle, radius, magnitude, blur] = [bias[i], 0, Math.abs(bias[i]), 0];
       for (let k = rowStart[i]; k < rowStart[i + 1]; k++) {
         const shift = weights[k] * activation[2 * columns[k]];
         const spread = Math.abs(weights[k]) * activation[2 * columns[k] + 1];
         middle += shift;
         radius += spread;
         magnitude += Math.abs(shift) + spread;
+        if (t.isBlurred[i])
+          blur += t.weightError[k] * (Math.abs(activation[2 * columns[k]]) + activation[2 * columns[k] + 1]);
       }
-      const biasSlack = 8 * t.biasError[i] + rounding * magnitude;
-      let slack = biasSlack + 8 * t.weightError[i] * largest + UNDERFLOW;
+      const biasSlack = EXCESS * t.biasError[i] + rounding * magnitude;
+      let slack = biasSlack + UNDERFLOW + EXCESS * blur;
       let live = t.liveStart[i];
       if (keepAll || Math.min(upper[i], middle + radius + slack) >= 0) {
         for (let k = rowStart[i]; k < rowStart[i + 1]; k++) {
@@ -34,6 +37,7 @@ export class PlainBoundKernels implements BoundKernels {
         if (live === t.liveStart[i]) slack = biasSlack;
       }
       t.liveStart[i + 1] = live;
+      t.magnitude[i] = magnitude;
       t.slack[i] = slack;
       lower[i] = Math.max(lower[i], middle - radius - slack);
       upper[i] = Math.min(upper[i], middle + radius + slack);

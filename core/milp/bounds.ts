@@ -27,6 +27,13 @@ export function extendBounds(network: Network, known: Box, options: MilpOptions)
   return sweep(network, known, network.layers.length, "both", options);
 }
 
+/** Whether a network in float32 arithmetic has activations so large that its errors no longer hold. */
+export function mayOverflow({ inputSize, float32 }: Network, { lower, upper }: Box): boolean {
+  if (float32 === undefined) return false;
+  const limit = float32.activationLimit;
+  return !upper.every((high, i) => high < limit && (i >= inputSize || -limit < lower[i]));
+}
+
 /** Each neuron goes from intervals to LPs to MILPs, and stops as soon as it is stable. */
 function sweep(network: Network, known: Box, depth: number, lastEnds: Ends, options: MilpOptions): Encoding {
   const size = valuesUpTo(network, depth);
@@ -65,7 +72,7 @@ function narrowByIntervals(network: Network, bounds: Box, neuron: number): void 
   let middle = bias[neuron];
   let radius = 0;
   let magnitude = Math.abs(middle);
-  let largest = 0;
+  let error = biasError[neuron];
   for (let k = rowStart[neuron]; k < rowStart[neuron + 1]; k++) {
     const read = columns[k];
     const high = bounds.upper[read];
@@ -75,9 +82,8 @@ function narrowByIntervals(network: Network, bounds: Box, neuron: number): void 
     middle += weights[k] * (0.5 * (low + high));
     radius += Math.abs(weights[k]) * (0.5 * (high - low));
     magnitude += Math.abs(weights[k]) * size;
-    if (size > largest) largest = size;
+    if (k < weightError.length) error += weightError[k] * size;
   }
-  const error = biasError[neuron] + weightError[neuron] * largest;
   const room = error + roundingError(rowStart[neuron + 1] - rowStart[neuron], magnitude + error);
   narrow(bounds, neuron, middle - radius - room, middle + radius + room);
 }

@@ -117,13 +117,13 @@ export class Encoding {
     const { inputSize, rowStart, columns, weights, bias, weightError, biasError } = this.network;
     const { lower, upper } = this.bounds;
     const [start, end] = [rowStart[value], rowStart[value + 1]];
-    let largest = 0;
+    let error = 0;
     // What the row reads is encoded first, because that takes sums of its own.
     for (let k = start; k < end; k++) {
       const read = columns[k];
       const size = read < inputSize ? Math.max(-lower[read], upper[read]) : upper[read];
       if (size <= 0) continue;
-      largest = Math.max(largest, size);
+      if (k < weightError.length) error += weightError[k] * size;
       if (weights[k] !== 0) this.activations[read] ??= read < inputSize ? this.input(read) : this.relu(read);
     }
     const sum = this.program.startSum();
@@ -131,7 +131,7 @@ export class Encoding {
       const activation = this.activations[columns[k]];
       if (activation) sum.add(weights[k], activation);
     }
-    return sum.take(bias[value], biasError[value] + weightError[value] * largest);
+    return sum.take(bias[value], biasError[value] + error + roundingError(end - start, error));
   }
 
   private input(input: number): Form {

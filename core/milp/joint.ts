@@ -2,7 +2,7 @@ import { budgetOf, isSpent } from "../budget.js";
 import { activationBox, type Box, hullOf, regionOfBox } from "../network/box.js";
 import { evaluate, type Network, suffixOf } from "../network/network.js";
 import { type Clause, marginOf, type Property } from "../network/property.js";
-import { extendBounds } from "./bounds.js";
+import { extendBounds, mayOverflow } from "./bounds.js";
 import { openClauses, violationOf } from "./clauses.js";
 import { valueAt } from "./form.js";
 import type { MilpOptions } from "./options.js";
@@ -86,7 +86,7 @@ function admit(suffix: Network, box: Box, property: Property, options: MilpOptio
   return {
     bounds: relaxation.bounds,
     open: new Set(open.map(({ clause }) => clause)),
-    suspect: open.some(({ input }) => violates(input)),
+    suspect: mayOverflow(suffix, relaxation.bounds) || open.some(({ input }) => violates(input)),
   };
 }
 

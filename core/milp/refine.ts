@@ -1,9 +1,10 @@
 import { isSpent } from "../budget.js";
 import { type Box, type Region, snapInto } from "../network/box.js";
+import { FLOAT32_OVERFLOW } from "../network/float32.js";
 import { evaluate, type Network } from "../network/network.js";
 import { type Clause, marginOf, type Property } from "../network/property.js";
 import { type Outcome, TIMEOUT } from "../outcome.js";
-import { extendBounds } from "./bounds.js";
+import { extendBounds, mayOverflow } from "./bounds.js";
 import { OUT_OF_RANGE, openClauses, violationOf } from "./clauses.js";
 import { Encoding, exact } from "./encoding.js";
 import { SOLVER_MARGIN } from "./lower-bounds.js";
@@ -55,6 +56,7 @@ export function refine(
   if (attacked) return attacked;
 
   const relaxation = extendBounds(network, prefix, options);
+  if (mayOverflow(network, relaxation.bounds)) return unknown(FLOAT32_OVERFLOW);
   const open = openClauses(relaxation, property, options);
   for (const { input, bound } of open) {
     const found = confirm(input, stage, DEPTH * SOLVER_MARGIN * -bound);

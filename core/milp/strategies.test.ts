@@ -181,7 +181,7 @@ describe("networks solved by hand", () => {
   it("proves nothing that the network's folding error could undo", () => {
     for (const field of ["biasError", "weightError"] as const) {
       const network = cancellingNetwork(0.01);
-      network[field][1] = 0.02;
+      network[field][field === "biasError" ? 1 : 0] = 0.02;
       expect(verify(network)).toMatchObject({ kind: "unknown", reason: TOO_CLOSE });
     }
   });

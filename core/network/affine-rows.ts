@@ -1,11 +1,13 @@
 import { BatchproofError } from "../errors.js";
+import { Float32Charge, type History } from "./float32-charge.js";
 import { isExactProduct, sumError, UNIT_ROUNDOFF, widen } from "./inexact.js";
+import type { Arithmetic, Cancelled } from "./network.js";
 
 /**
  * Affine functions of a network's activations, stored like the rows of a `Network`.
  *
- * Each row stands for an exact row that reads no other columns. `weightError` bounds the sum of the
- * distances between their weights, and `biasError` the distance between their biases.
+ * Each row stands for an exact row that reads no other columns. `weightError` bounds the distance between
+ * their weights, per entry, and is empty if there is none. `biasError` does so for their biases.
  */
 export interface AffineRows {
   readonly rowStart: Int32Array;
@@ -16,7 +18,14 @@ export interface AffineRows {
   readonly biasError: Float64Array;
   /** 1 where the exact function is known never to be negative. */
   readonly nonNegative: Uint8Array;
+  /** Per row, as in a `Network`. Absent if the rows are no sums. */
+  readonly cancelled?: Cancelled;
+  /** Of sums in float32 arithmetic. */
+  readonly history?: History;
 }
+
+/** Added to each error, so that one that underflows still shows. */
+const TRACE = 2 ** -1000;
 
 /** Rows that are all zero. */
 export function zeroRows(count: number): AffineRows {
@@ -25,7 +34,7 @@ export function zeroRows(count: number): AffineRows {
     columns: new Int32Array(0),
     weights: new Float64Array(0),
     bias: new Float64Array(count),
-    weightError: new Float64Array(count),
+    weightError: new Float64Array(0),
     biasError: new Float64Array(count),
     nonNegative: new Uint8Array(count),
   };
@@ -42,31 +51,41 @@ export function identityRows(start: number, count: number): AffineRows {
   return { ...zeroRows(count), rowStart, columns, weights: new Float64Array(count).fill(1) };
 }
 
-/** One linear combination of rows. It accounts for every rounding on the way. */
+/**
+ * One linear combination of rows. It accounts for every rounding on the way, and in float32 arithmetic
+ * also for those of a runtime that works out the same sum: see `Float32Charge`.
+ */
 export class RowSum {
   /** Terms added so far, over all rows. */
   work = 0;
   private readonly rows: AffineRows;
+  private readonly cancelled: Cancelled;
+  private readonly charge: Float32Charge | undefined;
   private columns = new Int32Array(1024);
   private weights = new Float64Array(1024);
+  /** Empty until a weight has an error. */
+  private weightError = new Float64Array(0);
   private row = 0;
 
   private readonly sums: Float64Array;
+  private readonly errors: Float64Array;
   /** Per column, one more than the last row that touched it. */
   private readonly touchedBy: Int32Array;
   private readonly touched: Int32Array;
   private touchedCount = 0;
   private bias = 0;
-  private weightError = 0;
   private biasError = 0;
-  // An error term can underflow to zero, so whether there was one is kept apart from its size.
-  private exactWeights = true;
-  private exactBias = true;
+  /** The absolute values of all terms so far. */
+  private weightMass = 0;
+  private biasMass = 0;
   private nonNegative = true;
 
-  constructor(count: number, width: number) {
+  constructor(count: number, width: number, arithmetic: Arithmetic = "exact") {
     this.rows = zeroRows(count);
+    this.cancelled = { weights: new Float32Array(count), bias: new Float32Array(count) };
+    this.charge = arithmetic === "float32" ? new Float32Charge(count, width) : undefined;
     this.sums = new Float64Array(width);
+    this.errors = new Float64Array(width);
     this.touchedBy = new Int32Array(width);
     this.touched = new Int32Array(width);
   }
@@ -80,21 +99,27 @@ export class RowSum {
   add(source: AffineRows, index: number, factor = 1, factorError = 0): void {
     this.work++;
     if (factor === 0 && factorError === 0) return;
-    const { sums, touchedBy, touched } = this;
-    const { columns, weights } = source;
+    this.charge?.add(source, index, factor, factorError);
+    const { sums, errors, touchedBy, touched } = this;
+    const { columns, weights, weightError, cancelled } = source;
+    const largestFactor = Math.abs(factor) + factorError;
     const mark = this.row + 1;
     const start = source.rowStart[index];
     const end = source.rowStart[index + 1];
+    let mass = cancelled === undefined ? 0 : cancelled.weights[index];
     for (let k = start; k < end; k++) {
       const column = columns[k];
       const product = factor * weights[k];
+      mass += Math.abs(weights[k]);
       if (factorError !== 0 || !isExactProduct(factor, weights[k])) {
-        this.addWeightError(UNIT_ROUNDOFF * Math.abs(product) + factorError * Math.abs(weights[k]));
+        errors[column] += UNIT_ROUNDOFF * Math.abs(product) + factorError * Math.abs(weights[k]) + TRACE;
+      }
+      if (k < weightError.length && weightError[k] !== 0) {
+        errors[column] += largestFactor * weightError[k] + TRACE;
       }
       if (touchedBy[column] === mark) {
         const sum = sums[column] + product;
-        const error = sumError(sums[column], product, sum);
-        if (error !== 0) this.addWeightError(error);
+        errors[column] += sumError(sums[column], product, sum);
         sums[column] = sum;
       } else {
         touchedBy[column] = mark;
@@ -103,14 +128,14 @@ export class RowSum {
       }
     }
     this.work += end - start;
+    this.weightMass += largestFactor * mass;
 
-    const largestFactor = Math.abs(factor) + factorError;
-    if (source.weightError[index] !== 0) this.addWeightError(largestFactor * source.weightError[index]);
-    if (source.biasError[index] !== 0) this.addBiasError(largestFactor * source.biasError[index]);
+    if (cancelled !== undefined) this.biasMass += largestFactor * cancelled.bias[index];
+    if (source.biasError[index] !== 0) this.biasError += largestFactor * source.biasError[index] + TRACE;
     const bias = source.bias[index];
     if (bias !== 0) {
       if (factorError !== 0 || !isExactProduct(factor, bias)) {
-        this.addBiasError(UNIT_ROUNDOFF * Math.abs(factor * bias) + factorError * Math.abs(bias));
+        this.biasError += UNIT_ROUNDOFF * Math.abs(factor * bias) + factorError * Math.abs(bias) + TRACE;
       }
       this.addToBias(factor * bias);
     }
@@ -118,60 +143,69 @@ export class RowSum {
   }
 
   addConstant(value: number, error = 0): void {
+    this.charge?.addConstant(value, error);
     this.addToBias(value);
-    if (error !== 0) this.addBiasError(error);
+    this.biasError += error;
     if (value < error) this.nonNegative = false;
   }
 
   /** Stores the sum as the next row, and starts again from zero. */
   endRow(): void {
-    const { rows, row, sums, touched, touchedCount, exactWeights } = this;
+    const { rows, row, sums, errors, touched, touchedCount, charge } = this;
     if (!this.touchedAscend()) touched.subarray(0, touchedCount).sort();
     this.reserve(this.size + touchedCount);
     const { columns, weights } = this;
+    const biasError = this.biasError + (charge?.endRow(row) ?? 0);
     let end = this.size;
-    let magnitude = Math.abs(this.bias) + this.weightError + this.biasError;
+    let magnitude = 0;
     for (let t = 0; t < touchedCount; t++) {
-      const weight = sums[touched[t]];
-      // A weight that only rounded to zero keeps its column: the row's error applies to it.
-      if (weight === 0 && exactWeights) continue;
-      columns[end] = touched[t];
+      const column = touched[t];
+      const weight = sums[column];
+      const error = errors[column] + (charge?.takeWeight(column, end) ?? 0);
+      errors[column] = 0;
+      // A weight that only rounded to zero keeps its column, for its error.
+      if (weight === 0 && error === 0) continue;
+      if (error !== 0) this.storeWeightError(end, widen(error));
+      columns[end] = column;
       weights[end++] = weight;
-      magnitude += Math.abs(weight);
+      magnitude += Math.abs(weight) + error;
     }
-    if (!Number.isFinite(2 * magnitude)) {
+    if (!Number.isFinite(2 * (magnitude + Math.abs(this.bias) + biasError))) {
       throw new BatchproofError("invalid_input", "its weights overflow float64");
     }
     rows.rowStart[row + 1] = end;
     rows.bias[row] = this.bias;
-    rows.weightError[row] = exactWeights ? 0 : widen(this.weightError);
-    rows.biasError[row] = this.exactBias ? 0 : widen(this.biasError);
+    rows.biasError[row] = biasError === 0 ? 0 : widen(biasError);
     rows.nonNegative[row] = Number(this.nonNegative);
+    this.cancelled.weights[row] = this.weightMass > 2 * magnitude ? this.weightMass - magnitude : 0;
+    this.cancelled.bias[row] = this.biasMass - Math.abs(this.bias);
     this.row++;
-    this.touchedCount = this.bias = this.weightError = this.biasError = 0;
-    this.exactWeights = this.exactBias = this.nonNegative = true;
+    this.touchedCount = this.bias = this.biasError = this.weightMass = this.biasMass = 0;
+    this.nonNegative = true;
   }
 
   finish(): AffineRows {
     const { size } = this;
-    return { ...this.rows, columns: this.columns.subarray(0, size), weights: this.weights.subarray(0, size) };
+    return {
+      ...this.rows,
+      columns: this.columns.subarray(0, size),
+      weights: this.weights.subarray(0, size),
+      weightError: this.weightError.subarray(0, size),
+      cancelled: this.cancelled,
+      history: this.charge?.finish(),
+    };
   }
 
   private addToBias(value: number): void {
     const sum = this.bias + value;
-    const error = sumError(this.bias, value, sum);
-    if (error !== 0) this.addBiasError(error);
+    this.biasError += sumError(this.bias, value, sum);
+    this.biasMass += Math.abs(value);
     this.bias = sum;
   }
 
-  private addWeightError(error: number): void {
-    this.weightError += error;
-    this.exactWeights = false;
-  }
-
-  private addBiasError(error: number): void {
-    this.biasError += error;
-    this.exactBias = false;
+  private storeWeightError(entry: number, error: number): void {
+    if (this.weightError.length === 0) this.weightError = new Float64Array(this.weights.length);
+    this.weightError[entry] = error;
   }
 
   private touchedAscend(): boolean {
@@ -184,10 +218,13 @@ export class RowSum {
     // Rows are mostly alike, so those so far predict the total. The prediction is trusted only so far.
     const predicted = Math.ceil((size / (this.row + 1)) * this.rows.bias.length);
     const capacity = Math.max(2 * size, Math.min(predicted, 32 * size));
-    const { columns, weights } = this;
+    const { columns, weights, weightError } = this;
     this.columns = new Int32Array(capacity);
     this.weights = new Float64Array(capacity);
     this.columns.set(columns.subarray(0, this.size));
     this.weights.set(weights.subarray(0, this.size));
+    if (weightError.length === 0) return;
+    this.weightError = new Float64Array(capacity);
+    this.weightError.set(weightError.subarray(0, this.size));
   }
 }

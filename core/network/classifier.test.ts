@@ -45,7 +45,7 @@ test("a ReLU after the scores becomes a zero rival, with the same winners and pr
 
 test("outputs that are anything but copies of the last layer stay", () => {
   const inexact = sparseNetwork(HIDDEN, HIDDEN);
-  inexact.weightError[inexact.outputs.start] = 1e-16;
+  inexact.weightError[inexact.rowStart[inexact.outputs.start]] = 1e-16;
   const others = [[0, 1, 0.5], [0, 2, 0], [1, 1, 0], HIDDEN[0]].map((row) =>
     sparseNetwork(HIDDEN, [HIDDEN[0], row]),
   );

@@ -36,7 +36,7 @@ function endsInRelu(network: Network): boolean {
     const k = rowStart[i];
     const copies =
       rowStart[i + 1] === k + 1 && columns[k] === last.start + i - outputs.start && weights[k] === 1;
-    if (!copies || bias[i] !== 0 || weightError[i] !== 0 || biasError[i] !== 0) return false;
+    if (!copies || bias[i] !== 0 || weightError[k] > 0 || biasError[i] !== 0) return false;
   }
   return true;
 }
@@ -45,27 +45,31 @@ function endsInRelu(network: Network): boolean {
 function withoutOutputs(network: Network): Network {
   const { start, end } = network.layers[network.layers.length - 1];
   return {
-    inputSize: network.inputSize,
+    ...network,
     layers: network.layers.slice(0, -1),
     outputs: { start, end },
     rowStart: network.rowStart.subarray(0, end + 1),
     columns: network.columns.subarray(0, network.rowStart[end]),
     weights: network.weights.subarray(0, network.rowStart[end]),
     bias: network.bias.subarray(0, end),
-    weightError: network.weightError.subarray(0, end),
+    weightError: network.weightError.subarray(0, network.rowStart[end]),
     biasError: network.biasError.subarray(0, end),
   };
 }
 
 /** Inserts an empty row as the value `at`. */
 function withZeroOutput(network: Network, at: number): Network {
-  const withZero = (values: Float64Array) => Float64Array.from([...values].toSpliced(at, 0, 0));
+  const { cancelled } = network;
+  const withZero = (values: Iterable<number>) => [...values].toSpliced(at, 0, 0);
   return {
     ...network,
     outputs: { start: network.outputs.start, end: network.outputs.end + 1 },
     rowStart: Int32Array.from([...network.rowStart].toSpliced(at, 0, network.rowStart[at])),
-    bias: withZero(network.bias),
-    weightError: withZero(network.weightError),
-    biasError: withZero(network.biasError),
+    bias: Float64Array.from(withZero(network.bias)),
+    biasError: Float64Array.from(withZero(network.biasError)),
+    cancelled: cancelled && {
+      weights: Float32Array.from(withZero(cancelled.weights)),
+      bias: Float32Array.from(withZero(cancelled.bias)),
+    },
   };
 }

@@ -14,16 +14,12 @@ type ExactRow = Fraction[];
 
 function expectCovers(rows: AffineRows, exact: readonly ExactRow[]): void {
   exact.forEach((row, i) => {
-    const stored = new Map<number, number>();
+    const stored = new Map<number, [weight: number, error: number]>();
     for (let k = rows.rowStart[i]; k < rows.rowStart[i + 1]; k++)
-      stored.set(rows.columns[k], rows.weights[k]);
+      stored.set(rows.columns[k], [rows.weights[k], rows.weightError[k] ?? 0]);
     expect([...stored.keys()]).toEqual([...stored.keys()].sort());
-    let distance = ZERO;
-    for (let column = 0; column < WIDTH; column++) {
-      if (!stored.has(column)) expect(row[column].isNear(0, 0)).toBe(true);
-      distance = distance.plus(row[column].minus(Fraction.of(stored.get(column) ?? 0)).abs());
-    }
-    expect(distance.isNear(0, rows.weightError[i])).toBe(true);
+    for (let column = 0; column < WIDTH; column++)
+      expect(row[column].isNear(...(stored.get(column) ?? [0, 0]))).toBe(true);
     expect(row[WIDTH].isNear(rows.bias[i], rows.biasError[i])).toBe(true);
   });
 }
@@ -77,7 +73,7 @@ test("a weight that rounded to zero keeps its column, and one that is exactly ze
   expect([...rounded.columns, ...rounded.weights]).toEqual([0, 0]);
   expect(rounded.weightError[0]).toBeGreaterThanOrEqual(1);
   const exact = sumOf(builder, [2 ** 80, -(2 ** 80)]);
-  expect([exact.columns.length, exact.weightError[0]]).toEqual([0, 0]);
+  expect([exact.columns.length, exact.weightError.length]).toEqual([0, 0]);
 });
 
 test("weights that overflow are refused", () => {

@@ -1,6 +1,7 @@
 import { BatchproofError } from "../errors.js";
 import { type AffineRows, identityRows, RowSum } from "./affine-rows.js";
-import type { Layer, Network } from "./network.js";
+import { FLOAT32_ROUNDOFF, FLOAT32_TINY } from "./float32-charge.js";
+import type { Arithmetic, Layer, Network } from "./network.js";
 
 export const NETWORK_LIMITS = {
   /** Inputs and neurons together, and the rows of any one step. */
@@ -10,6 +11,9 @@ export const NETWORK_LIMITS = {
   /** Multiplications and copies while folding. */
   work: 2 ** 30,
 } as const;
+
+/** A quarter of where float32 overflows. */
+const SAFE_FLOAT32 = 2 ** 126;
 
 const LIMIT_NAMES = { values: "values", connections: "connections", work: "steps of folding" } as const;
 
@@ -21,7 +25,10 @@ export function checkNetworkLimit(limit: keyof typeof NETWORK_LIMITS, amount: nu
   );
 }
 
-/** Folds affine maps into rows, and makes a layer of neurons wherever a ReLU needs one. */
+/**
+ * Folds affine maps into rows, and makes a layer of neurons wherever a ReLU needs one. In float32
+ * arithmetic, each sum of `combine` is charged as one that a runtime works out term by term.
+ */
 export class NetworkBuilder {
   readonly input: AffineRows;
   private readonly layers: Layer[] = [];
@@ -29,11 +36,20 @@ export class NetworkBuilder {
   private valueCount: number;
   private connections = 0;
   private work = 0;
+  /** The largest gain of any row so far, also of one that nothing reads. */
+  private gain = 1;
 
-  constructor(private readonly inputSize: number) {
+  constructor(
+    private readonly inputSize: number,
+    readonly arithmetic: Arithmetic = "exact",
+  ) {
     checkNetworkLimit("values", inputSize);
     this.input = identityRows(0, inputSize);
     this.valueCount = inputSize;
+    if (arithmetic === "exact") return;
+    // A runtime receives each input rounded to float32.
+    this.input = { ...this.input, weightError: new Float64Array(inputSize).fill(FLOAT32_ROUNDOFF) };
+    this.input.biasError.fill(FLOAT32_TINY);
   }
 
   get neuronCount(): number {
@@ -49,7 +65,7 @@ export class NetworkBuilder {
   /** `count` new rows, each the sum of what `fill` adds for it. */
   combine(count: number, fill: (sum: RowSum, index: number) => void): AffineRows {
     checkNetworkLimit("values", count);
-    const sum = new RowSum(count, this.valueCount);
+    const sum = new RowSum(count, this.valueCount, this.arithmetic);
     for (let index = 0; index < count; index++) {
       fill(sum, index);
       sum.endRow();
@@ -57,7 +73,9 @@ export class NetworkBuilder {
       checkNetworkLimit("work", this.work + sum.work);
     }
     this.spend(sum.work + count + this.valueCount / 16);
-    return sum.finish();
+    const rows = sum.finish();
+    for (const gain of rows.history?.gain ?? []) this.gain = Math.max(this.gain, gain);
+    return rows;
   }
 
   /** The ReLU of each row. A constant, or a row that is never negative, needs no neuron. */
@@ -92,6 +110,9 @@ export class NetworkBuilder {
     const size = this.valueCount + outputs.bias.length;
     const connections = this.connections + outputs.columns.length;
     checkNetworkLimit("connections", connections);
+    const parts = [...this.layerRows, outputs];
+    const isRounded = parts.some(({ weightError }) => weightError.length > 0);
+    const activationLimit = this.gain < SAFE_FLOAT32 ? SAFE_FLOAT32 / this.gain : 0;
     const network = {
       inputSize: this.inputSize,
       layers: [...this.layers],
@@ -100,16 +121,20 @@ export class NetworkBuilder {
       columns: new Int32Array(connections),
       weights: new Float64Array(connections),
       bias: new Float64Array(size),
-      weightError: new Float64Array(size),
+      weightError: new Float64Array(isRounded ? connections : 0),
       biasError: new Float64Array(size),
+      cancelled: { weights: new Float32Array(size), bias: new Float32Array(size) },
+      ...(this.arithmetic === "float32" && { float32: { activationLimit } }),
     };
     let start = this.inputSize;
-    for (const rows of [...this.layerRows, outputs]) {
+    for (const rows of parts) {
       const offset = network.rowStart[start];
       for (let i = 1; i < rows.rowStart.length; i++) network.rowStart[start + i] = offset + rows.rowStart[i];
       for (const field of ["columns", "weights"] as const) network[field].set(rows[field], offset);
-      for (const field of ["bias", "weightError", "biasError"] as const)
-        network[field].set(rows[field], start);
+      if (isRounded) network.weightError.set(rows.weightError, offset);
+      for (const field of ["bias", "biasError"] as const) network[field].set(rows[field], start);
+      for (const field of ["weights", "bias"] as const)
+        network.cancelled[field].set(rows.cancelled?.[field] ?? [], start);
       start += rows.bias.length;
     }
     return network;

@@ -10,6 +10,16 @@ export interface Layer extends Span {
   readonly kind: "dense" | "conv" | "pool";
 }
 
+/** What a proof is about: the model over the reals, or also every evaluation of it in float32. */
+export type Arithmetic = "exact" | "float32";
+
+/** Per row, how much of its terms cancelled while it was folded. An estimate, on which no proof rests. */
+export interface Cancelled {
+  /** Over all its weights together. */
+  readonly weights: Float32Array;
+  readonly bias: Float32Array;
+}
+
 /**
  * Every model, whatever its operators, as one flat graph of affine maps and ReLUs.
  *
@@ -24,7 +34,8 @@ export interface Layer extends Span {
  * output has no ReLU.
  *
  * Folding layers into rows rounds. For any `h`, the model's exact `z[i]` is within
- * `biasError[i] + weightError[i] · max |h[j]|` of the row's, over the columns `j` of the row.
+ * `biasError[i] + Σ weightError[k] · |h[columns[k]]|` of the row's. With `float32`, so is the `z[i]` of
+ * any evaluation in float32.
  */
 export interface Network {
   readonly inputSize: number;
@@ -35,10 +46,17 @@ export interface Network {
   readonly rowStart: Int32Array;
   readonly columns: Int32Array;
   readonly weights: Float64Array;
-  /** One entry per value, like the two errors. */
-  readonly bias: Float64Array;
+  /** One per weight, or empty if all are exact. */
   readonly weightError: Float64Array;
+  /** One entry per value, like its error. */
+  readonly bias: Float64Array;
   readonly biasError: Float64Array;
+  readonly cancelled?: Cancelled;
+  /** Present in float32 arithmetic. */
+  readonly float32?: {
+    /** Nothing overflows, and the errors hold, only while every `|h[j]|` is below this. */
+    readonly activationLimit: number;
+  };
 }
 
 export function outputCount({ outputs }: Network): number {

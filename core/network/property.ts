@@ -7,7 +7,10 @@ import { type Network, outputCount } from "./network.js";
 export interface Condition {
   readonly coefficients: readonly number[];
   readonly offset: number;
-  /** Whether the relation is `<`. Reading it as `≤` is sound for a proof. */
+  /**
+   * Whether the relation is `<`, so that a tie does not meet it. If all its numbers are float32 values,
+   * they are then taken as exact.
+   */
   readonly strict?: boolean;
 }
 
@@ -27,8 +30,10 @@ export function robustnessOf(network: Network, label: number): Property {
     ]);
 }
 
-function conditionValue({ coefficients, offset }: Condition, outputs: ArrayLike<number>): number {
-  return coefficients.reduce((sum, coefficient, index) => sum + coefficient * outputs[index], offset);
+/** The condition holds at zero and below, so the tie of a strict one counts as just above. */
+function conditionValue({ coefficients, offset, strict }: Condition, outputs: ArrayLike<number>): number {
+  const value = coefficients.reduce((sum, coefficient, index) => sum + coefficient * outputs[index], offset);
+  return strict && value === 0 ? Number.MIN_VALUE : value;
 }
 
 /** How far the outputs are from meeting the clause: it holds at zero and below. */

@@ -32,7 +32,7 @@ export function networkOf(inputSize: number, layers: { kind: Layer["kind"]; rows
     columns: Int32Array.from(entries, ([column]) => column),
     weights: Float64Array.from(entries, ([, weight]) => weight),
     bias,
-    weightError: new Float64Array(size),
+    weightError: new Float64Array(entries.length),
     biasError: new Float64Array(size),
   };
 }

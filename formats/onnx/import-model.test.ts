@@ -169,6 +169,6 @@ test("the error bounds cover normalisation, BatchNormalization, Div and AverageP
   expect([...network.weights]).toEqual([weight, weight, weight]);
   expect(exactAt(0).isNear(network.bias[output], network.biasError[output])).toBe(true);
   const slope = exactAt(1).minus(exactAt(0));
-  expect(slope.minus(of(weight).times(of(3))).isNear(0, network.weightError[output])).toBe(true);
-  expect(network.weightError[output]).toBeLessThan(1e-14 * weight);
+  expect(slope.minus(of(weight).times(of(3))).isNear(0, 3 * network.weightError[0])).toBe(true);
+  expect(3 * network.weightError[0]).toBeLessThan(1e-14 * weight);
 });

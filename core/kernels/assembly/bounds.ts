@@ -9,11 +9,13 @@ class Tables {
   weights: usize;
   bias: usize;
   weightError: usize;
+  isBlurred: usize;
   biasError: usize;
   lower: usize;
   upper: usize;
   activation: usize;
   alive: usize;
+  magnitude: usize;
   slack: usize;
   liveStart: usize;
   liveColumns: usize;
@@ -34,9 +36,20 @@ class Tables {
 
 const UNDERFLOW: f64 = 1e-200;
 const POISON: f64 = 1e-250;
+const EXCESS: f64 = 1.00006103515625;
 const SLOPE_THRESHOLD: f64 = 1.0009765625;
 
-export function narrowRows(t: Tables, from: u32, to: u32, largest: f64, rounding: f64, keepAll: bool): void {
+/** `Σ weightError · |activation|` over the entries `start ≤ k < end`. */
+function blurOf(t: Tables, start: u32, end: u32): f64 {
+  let sum = f64x2.splat(0);
+  for (let k = start; k < end; k++) {
+    const activation = v128.load(t.activation + (load<u32>(t.columns + (k << 2)) << 4));
+    sum = f64x2.add(sum, f64x2.mul(v128.load64_splat(t.weightError + (k << 3)), f64x2.abs(activation)));
+  }
+  return f64x2.extract_lane(sum, 0) + f64x2.extract_lane(sum, 1);
+}
+
+export function narrowRows(t: Tables, from: u32, to: u32, rounding: f64, keepAll: bool): void {
   const columns = t.columns;
   const weights = t.weights;
   const activation = t.activation;
@@ -80,8 +93,9 @@ export function narrowRows(t: Tables, from: u32, to: u32, largest: f64, rounding
     const middle = f64x2.extract_lane(even, 0) + bias;
     const radius = f64x2.extract_lane(even, 1);
     const magnitude = f64x2.extract_lane(sizes, 0) + f64x2.extract_lane(sizes, 1) + abs(bias);
-    const biasSlack = 8 * load<f64>(t.biasError + (i << 3)) + rounding * magnitude;
-    let slack = biasSlack + 8 * load<f64>(t.weightError + (i << 3)) * largest + UNDERFLOW;
+    const biasSlack = EXCESS * load<f64>(t.biasError + (i << 3)) + rounding * magnitude;
+    let slack = biasSlack + UNDERFLOW;
+    if (load<u8>(t.isBlurred + i)) slack += EXCESS * blurOf(t, start, end);
     const knownUpper = load<f64>(t.upper + (i << 3));
 
     if (keepAll || min(knownUpper, middle + radius + slack) >= 0) {
@@ -95,6 +109,7 @@ export function narrowRows(t: Tables, from: u32, to: u32, largest: f64, rounding
       if (live === before) slack = biasSlack;
     }
     store<u32>(t.liveStart + (i << 2), live, 4);
+    store<f64>(t.magnitude + (i << 3), magnitude);
     store<f64>(t.slack + (i << 3), slack);
     store<f64>(t.lower + (i << 3), max(load<f64>(t.lower + (i << 3)), middle - radius - slack));
     store<f64>(t.upper + (i << 3), min(knownUpper, middle + radius + slack));

@@ -1,0 +1,164 @@
+import { BatchproofError } from "../errors.js";
+import type { AffineRows } from "./affine-rows.js";
+
+/** The largest relative error of one float32 operation. */
+export const FLOAT32_ROUNDOFF = 2 ** -24;
+/** The smallest normal float32: the most that an underflow or a flush to zero can lose. */
+export const FLOAT32_TINY = 2 ** -126;
+
+/** For a constant that a runtime converts or works out itself, such as `1 / √variance`. */
+const CONSTANT_ROUNDINGS = 4;
+const MOST_ROUNDINGS = 2 ** 22;
+
+/** How rows came about since the last ReLU, which is what reordering their operations can draw on. */
+export interface History {
+  /** Per entry, and per row for the bias: what it would be if no term had cancelled another. */
+  readonly weightMass: Float64Array;
+  readonly biasMass: Float64Array;
+  /** Per row, the most roundings that any one term can go through. */
+  readonly roundings: Float64Array;
+  /** Per row, the sum of its masses with every factor raised to at least 1. */
+  readonly gain: Float64Array;
+}
+
+/** Higham's γ: the relative error of this many roundings in a row. */
+function gamma(roundings: number): number {
+  return (roundings * FLOAT32_ROUNDOFF) / (1 - roundings * FLOAT32_ROUNDOFF);
+}
+
+const isFloat32 = (value: number): boolean => Math.fround(value) === value;
+
+/**
+ * What a `RowSum` adds to its errors so that they cover every float32 evaluation. docs/soundness.md derives it.
+ *
+ * All operators between two ReLUs count as one expression, which a runtime may regroup at will. Written
+ * out, it is a sum of terms, each an activation or 1 times some constants. If no term goes through more
+ * than D roundings, a weight or the bias is off by at most `γ(D) · mass`. A sum of n nonzero terms has
+ *
+ *     D  =  n − 1                  for the additions, in any order
+ *         + 1                      if a factor is not ±1
+ *         + CONSTANT_ROUNDINGS     if a constant is inexact or no float32
+ *         + the D of its sources
+ *
+ * Sources that are merely added, or are just two, may share one accumulator, so their D add up. Of the
+ * others the largest counts. Underflow adds `4 (D + 1) · FLOAT32_TINY · gain` to each weight and the bias.
+ *
+ * A source's errors already hold its own `γ · mass`, so only the increase is charged. A source without a
+ * `History`, such as a neuron, has D = 0: nothing is regrouped across it.
+ */
+export class Float32Charge {
+  private readonly rows: Omit<History, "weightMass">;
+  private readonly weightMass: number[] = [];
+  /** Per column, and last for the bias: the mass, and the part of its charge that the sources have paid. */
+  private readonly mass: Float64Array;
+  private readonly paid: Float64Array;
+  private terms = 0;
+  private addedRoundings = 0;
+  private scaledRoundings = 0;
+  private mostScaledRoundings = 0;
+  private gain = 0;
+  private multiplies = false;
+  private hasInexactConstant = false;
+  private isConstant = true;
+  private isIntegral = true;
+  private relative = 0;
+  private underflow = 0;
+
+  constructor(
+    count: number,
+    private readonly width: number,
+  ) {
+    const perRow = () => new Float64Array(count);
+    this.rows = { biasMass: perRow(), roundings: perRow(), gain: perRow() };
+    this.mass = new Float64Array(width + 1);
+    this.paid = new Float64Array(width + 1);
+  }
+
+  add(source: AffineRows, index: number, factor: number, factorError: number): void {
+    const { rowStart, columns, weights, weightError, bias, biasError, history } = source;
+    const [start, end] = [rowStart[index], rowStart[index + 1]];
+    const biasMass = history?.biasMass[index] ?? Math.abs(bias[index]) + biasError[index];
+    // Adding an exact zero does not round.
+    if (start === end && biasMass === 0) return;
+    const size = Math.abs(factor) + factorError;
+    const roundings = history?.roundings[index] ?? 0;
+    const paidShare = gamma(roundings);
+    let gain = biasMass === 0 ? 0 : Math.max(1, biasMass);
+    for (let k = start; k < end; k++) {
+      const mass = history?.weightMass[k] ?? Math.abs(weights[k]) + (weightError[k] ?? 0);
+      this.mass[columns[k]] += size * mass;
+      this.paid[columns[k]] += size * mass * paidShare;
+      gain += Math.max(1, mass);
+    }
+    this.mass[this.width] += size * biasMass;
+    this.paid[this.width] += size * biasMass * paidShare;
+    this.gain += Math.max(1, size) * (history?.gain[index] ?? gain);
+    this.terms++;
+
+    if (size === 1 && factorError === 0) this.addedRoundings += roundings;
+    else {
+      this.multiplies = true;
+      this.scaledRoundings += roundings;
+      this.mostScaledRoundings = Math.max(this.mostScaledRoundings, roundings);
+    }
+    this.noteConstant(factor, factorError);
+    if (start === end) this.noteConstant(bias[index], biasError[index]);
+    else this.isConstant = false;
+  }
+
+  addConstant(value: number, error: number): void {
+    if (value === 0 && error === 0) return;
+    this.mass[this.width] += Math.abs(value) + error;
+    this.gain += Math.max(1, Math.abs(value) + error);
+    this.terms++;
+    this.noteConstant(value, error);
+  }
+
+  /** Ends the sum, and returns the charge on its bias. `takeWeight` then gives those on its weights. */
+  endRow(row: number): number {
+    const roundings = this.countRoundings();
+    if (roundings > MOST_ROUNDINGS) {
+      throw new BatchproofError("invalid_input", "its sums are too long to bound in float32");
+    }
+    this.relative = gamma(roundings);
+    this.underflow = roundings === 0 ? 0 : 4 * (roundings + 1) * FLOAT32_TINY * this.gain;
+    this.rows.biasMass[row] = this.mass[this.width];
+    this.rows.roundings[row] = roundings;
+    this.rows.gain[row] = this.gain;
+    this.terms = this.addedRoundings = this.scaledRoundings = this.mostScaledRoundings = this.gain = 0;
+    this.multiplies = this.hasInexactConstant = false;
+    this.isConstant = this.isIntegral = true;
+    return this.take(this.width);
+  }
+
+  /** The charge on a column of the row that has just ended, which is stored as `entry`. */
+  takeWeight(column: number, entry: number): number {
+    this.weightMass[entry] = this.mass[column];
+    return this.take(column);
+  }
+
+  finish(): History {
+    return { ...this.rows, weightMass: Float64Array.from(this.weightMass) };
+  }
+
+  private take(column: number): number {
+    const charge = Math.max(0, this.relative * this.mass[column] - this.paid[column]) + this.underflow;
+    this.mass[column] = this.paid[column] = 0;
+    return charge;
+  }
+
+  private noteConstant(value: number, error: number): void {
+    if (error !== 0 || !isFloat32(value)) this.hasInexactConstant = true;
+    if (!Number.isInteger(value)) this.isIntegral = false;
+  }
+
+  private countRoundings(): number {
+    const { terms } = this;
+    const mass = this.mass[this.width];
+    // Shapes and indices are worked out by the same sums, and must stay exact.
+    const fits = this.isIntegral ? mass <= 2 ** 24 : terms === 1 && isFloat32(mass) && mass >= FLOAT32_TINY;
+    if (terms === 0 || (this.isConstant && !this.hasInexactConstant && fits)) return 0;
+    const own = terms - 1 + Number(this.multiplies) + (this.hasInexactConstant ? CONSTANT_ROUNDINGS : 0);
+    return own + this.addedRoundings + (terms <= 2 ? this.scaledRoundings : this.mostScaledRoundings);
+  }
+}
