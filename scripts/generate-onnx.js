@@ -2,41 +2,32 @@
 import { execFileSync } from "node:child_process";
 import { writeFileSync } from "node:fs";
 import { create, fromBinary, toBinary } from "@bufbuild/protobuf";
-import {
-  CodeGeneratorRequestSchema,
-  CodeGeneratorResponseSchema,
-  FieldDescriptorProto_Type,
-} from "@bufbuild/protobuf/wkt";
+import { CodeGeneratorRequestSchema, CodeGeneratorResponseSchema } from "@bufbuild/protobuf/wkt";
 import { ModelProtoSchema } from "onnx-buf";
 
-/** No message here can contain itself, so no file can make the decoder recurse. */
 const FIELDS = {
   ModelProto: "ir_version opset_import graph functions",
   OperatorSetIdProto: "domain version",
   GraphProto: "node name initializer sparse_initializer input output",
-  NodeProto: "input output name op_type domain attribute",
-  AttributeProto: "name type f i s t floats ints strings",
+  FunctionProto: "name domain overload input output attribute attribute_proto node opset_import",
+  NodeProto: "input output name op_type domain overload attribute",
+  AttributeProto: "name ref_attr_name type f i s t g sparse_tensor floats ints strings",
   ValueInfoProto: "name type",
   TypeProto: "tensor_type",
   Tensor: "elem_type shape",
   TensorShapeProto: "dim",
   Dimension: "dim_value dim_param",
   TensorProto:
-    "dims data_type float_data int32_data string_data int64_data name raw_data external_data data_location double_data",
+    "dims data_type float_data int32_data string_data int64_data name raw_data external_data data_location double_data uint64_data",
+  SparseTensorProto: "values indices dims",
   StringStringEntryProto: "key value",
 };
-/** Only their presence matters. */
-const OPAQUE = ["functions", "sparse_initializer"];
 const OPTIONS = "outputJsonMethods=false,forceLong=bigint,esModuleInterop=true,enumsAsLiterals=true";
 
 function trim(messages) {
   const kept = messages.filter(({ name }) => name in FIELDS);
   for (const message of kept) {
     message.field = message.field.filter(({ name }) => FIELDS[message.name].split(" ").includes(name));
-    for (const field of message.field.filter(({ name }) => OPAQUE.includes(name))) {
-      field.type = FieldDescriptorProto_Type.BYTES;
-      field.typeName = "";
-    }
     message.nestedType = trim(message.nestedType);
   }
   return kept;

@@ -1,8 +1,16 @@
 import { BinaryReader } from "@bufbuild/protobuf/wire";
 import { BatchproofError } from "../../core/errors.js";
-import { type GraphProto, ModelProto, type NodeProto } from "./gen/onnx.js";
+import {
+  AttributeProto,
+  type GraphProto,
+  AttributeProto_AttributeType as Kind,
+  ModelProto,
+  type NodeProto,
+} from "./gen/onnx.js";
+import { inlineFunctions } from "./inline-functions.js";
 import { checkModelLimit } from "./limits.js";
 import { invalid, quoted } from "./refusal.js";
+import { graphsIn } from "./subgraphs.js";
 
 export type DecodedModel = ModelProto & { readonly graph: GraphProto };
 
@@ -16,6 +24,7 @@ const LOOKALIKES = [
   ["version https://git-lfs", "it is a Git LFS pointer; fetch the model with `git lfs pull`"],
 ];
 
+/** Calls of local functions come back inlined, and sparse weights as Constant nodes. */
 export function decodeModel(bytes: Uint8Array): DecodedModel {
   checkModelLimit("bytes", bytes.length);
   const start = String.fromCharCode(...bytes.subarray(0, 32));
@@ -29,8 +38,29 @@ export function decodeModel(bytes: Uint8Array): DecodedModel {
   }
   const { graph } = model;
   if (graph === undefined || model.opsetImport.length === 0) throw invalid(NOT_ONNX);
-  checkModelLimit("nodes", graph.node.length);
-  return { ...model, graph };
+  const inlined = inlineFunctions({ ...model, graph });
+  graphsIn(inlined.graph).forEach(liftSparseWeights);
+  return inlined;
+}
+
+function liftSparseWeights(graph: GraphProto): void {
+  checkModelLimit("nodes", graph.node.length + graph.sparseInitializer.length);
+  const nodes = graph.sparseInitializer.map((sparseTensor): NodeProto => {
+    const attribute = {
+      ...AttributeProto.fromPartial({ name: "sparse_value", type: Kind.SPARSE_TENSOR }),
+      sparseTensor,
+    };
+    return {
+      opType: "Constant",
+      input: [],
+      output: [sparseTensor.values?.name ?? ""],
+      attribute: [attribute],
+    };
+  });
+  const names = new Set(nodes.map(({ output }) => output[0]));
+  graph.input = graph.input.filter(({ name = "" }) => !names.has(name));
+  graph.node = [...nodes, ...graph.node];
+  graph.sparseInitializer = [];
 }
 
 /** Two bytes of a file can become an object of hundreds, so the number of fields has a limit of its own. */
@@ -45,6 +75,7 @@ function countingReader(bytes: Uint8Array): BinaryReader {
     };
   reader.uint32 = counted(reader.uint32);
   reader.int64 = counted(reader.int64);
+  reader.uint64 = counted(reader.uint64);
   return reader;
 }
 

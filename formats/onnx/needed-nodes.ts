@@ -1,4 +1,5 @@
 import type { GraphProto, NodeProto } from "./gen/onnx.js";
+import { namesReadBy } from "./subgraphs.js";
 
 export function outputNames(graph: GraphProto): string[] {
   return graph.output.map(({ name = "" }) => name);
@@ -11,7 +12,7 @@ export function neededNodes(graph: GraphProto, names: readonly string[]): Set<No
   for (const node of graph.node.toReversed()) {
     if (!node.output.some((name) => name !== "" && wanted.has(name))) continue;
     needed.add(node);
-    for (const name of node.input) wanted.add(name);
+    for (const name of namesReadBy(node)) wanted.add(name);
   }
   return needed;
 }

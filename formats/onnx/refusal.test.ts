@@ -3,15 +3,7 @@ import { type GraphProto, ModelProto, type NodeProto, TensorProto_DataType as Ty
 import { importModel } from "./import-model.js";
 import { MODEL_LIMITS } from "./limits.js";
 import { importSpec } from "./testing/agreement.js";
-import {
-  doubles,
-  filesOf,
-  floats,
-  integers,
-  type ModelSpec,
-  node,
-  writeModel,
-} from "./testing/write-model.js";
+import { filesOf, floats, integers, type ModelSpec, node, writeModel } from "./testing/write-model.js";
 
 const relu = node("Relu", ["x"], ["y"]);
 const spec = (nodes: NodeProto[], rest: Partial<ModelSpec> = {}): ModelSpec => ({
@@ -31,12 +23,6 @@ const REFUSED: [string, ModelSpec][] = [
   ["needs 2 values, but the file holds 1", by("Add", [1])],
   ["from float32 to int64 changes values", spec([node("Cast", ["x"], ["y"], { to: Type.INT64 })])],
   ["from float32 to float16 changes values", spec([node("Cast", ["x"], ["y"], { to: Type.FLOAT16 })])],
-  [
-    "from float64 to float32 changes values",
-    spec([node("Cast", ["w"], ["v"], { to: Type.FLOAT }), node("Add", ["x", "v"], ["y"])], {
-      constants: { w: doubles([1], [0.1]) },
-    }),
-  ],
   [
     "training mode",
     spec([node("Dropout", ["x", "", "on"], ["y"])], { constants: { on: integers([1], []) } }),
@@ -84,7 +70,6 @@ test("lists everything that is unsupported", () => {
 
 test.each<[string, (graph: GraphProto) => unknown]>([
   ["2 inputs", ({ input }) => input.push({ ...input[0], name: "mask" })],
-  ["sparse weights", ({ sparseInitializer }) => sparseInitializer.push(new Uint8Array())],
   ["no output", ({ output }) => output.pop()],
 ])("refuses a graph with %s", (message, change) => {
   const model = ModelProto.decode(writeModel(spec([relu])));

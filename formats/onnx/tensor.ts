@@ -2,6 +2,7 @@ import { type AffineRows, type RowSum, zeroRows } from "../../core/network/affin
 import type { Inexact } from "../../core/network/inexact.js";
 import { checkNetworkLimit, type NetworkBuilder } from "../../core/network/network-builder.js";
 import { TensorProto_DataType as Type } from "./gen/onnx.js";
+import type { Operand } from "./operand.js";
 import { invalid } from "./refusal.js";
 import { broadcastIndices, broadcastShape, describeShape, type Shape, sizeOf } from "./shape.js";
 
@@ -18,12 +19,22 @@ export interface Constant extends Typed {
   readonly errors?: ArrayLike<number>;
   /** The contents of a string tensor, whose `values` are NaN. */
   readonly texts?: readonly string[];
+  /** What a runtime holds after its own roundings, if that differs. Read it through `Call.rounded`. */
+  readonly rounded?: Constant;
+}
+
+/** How a value is computed, element by element, from others. It is empty if it is not, and serves as the value's identity. */
+export interface Recipe {
+  readonly ingredients?: readonly (Recipe | Constant | undefined)[];
+  readonly follow?: (inputs: readonly (Operand | undefined)[]) => Operand;
 }
 
 /** Depends on the model's input: a row per element. */
 export interface Variable extends Typed {
   readonly kind: "variable";
   readonly rows: AffineRows;
+  /** Set for the inputs of a node. */
+  readonly recipe?: Recipe;
 }
 
 export type Tensor = Constant | Variable;
@@ -63,7 +74,8 @@ export function reshaped<T extends Tensor>(tensor: T, shape: Shape): T {
   if (sizeOf(shape) !== sizeOf(tensor.shape)) {
     throw invalid(`the shape ${describeShape(tensor.shape)} cannot become ${describeShape(shape)}`);
   }
-  return { ...tensor, shape };
+  const rounded = tensor.kind === "constant" && tensor.rounded;
+  return rounded ? { ...tensor, shape, rounded: { ...rounded, shape } } : { ...tensor, shape };
 }
 
 export function mapConstant(tensor: Constant, map: (value: Inexact) => Inexact): Constant {
@@ -73,7 +85,10 @@ export function mapConstant(tensor: Constant, map: (value: Inexact) => Inexact):
     values[i] = result.value;
     return result.error;
   });
-  return { ...tensor, values, errors: errors.some((error) => error !== 0) ? errors : undefined };
+  return {
+    ...constant(tensor.shape, values, tensor.type),
+    errors: errors.some((error) => error !== 0) ? errors : undefined,
+  };
 }
 
 /** Adds one element of a constant to a row. */

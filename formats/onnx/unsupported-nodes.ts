@@ -2,41 +2,49 @@ import { describeNode, nameOf, operatorOf } from "./decode-model.js";
 import type { GraphProto, NodeProto } from "./gen/onnx.js";
 import { neededNodes, outputNames } from "./needed-nodes.js";
 import { CONSTANTS } from "./operators/constants.js";
+import { CONTROL_FLOW } from "./operators/control-flow.js";
+import { type Obstacle, obstacleTo } from "./operators/obstacles.js";
+import { SEQUENCES } from "./operators/sequences.js";
+import { FINITENESS } from "./operators/steps.js";
 import { OPERATORS } from "./operators/table.js";
 import { quoted, unsupported } from "./refusal.js";
 import { startsTail, TAIL_OPERATORS } from "./tail.js";
 
 const NAMES_SHOWN = 3;
 
-/** Why an operator is not piecewise linear, given which of its inputs vary with the model's. */
-function nonlinearity(operator: string, [first, second]: readonly boolean[]): string | undefined {
-  if (["Mul", "MatMul", "Gemm"].includes(operator) && first && second) return "of two computed values";
-  if (["Div", "Conv", "PRelu", "Gather"].includes(operator) && second) return "by a computed value";
-  if (["Sqrt", "Reciprocal", "ReduceProd"].includes(operator) && first) return "of a computed value";
-  return undefined;
-}
+/** What their results depend on is only found out by lowering them. */
+const OPAQUE = { ...CONTROL_FLOW, ...SEQUENCES };
+/** Their results do not depend on the values of their inputs. */
+const FIXED = { ...CONSTANTS, ...FINITENESS, EyeLike: true };
+/** Whether a comparison is used continuously is left to the lowering, too. */
+const COMPARISONS = ["Greater", "GreaterOrEqual", "Less", "LessOrEqual"];
 
-/** Each node that cannot be verified, with the circumstance if its operator alone is not the reason. */
+/** Each node that cannot be verified, as far as the graph alone shows. */
 function unsupportedNodes(
   nodes: readonly NodeProto[],
   inputNames: readonly string[],
-): Map<NodeProto, string> {
-  const found = new Map<NodeProto, string>();
+): Map<NodeProto, Obstacle> {
+  const found = new Map<NodeProto, Obstacle>();
   const varying = new Set(inputNames);
   const tailStarts = new Map<string, NodeProto>();
   for (const node of nodes) {
     const operator = operatorOf(node);
     const varies = node.input.map((name) => varying.has(name));
     const starts = node.input.flatMap((name) => tailStarts.get(name) ?? []);
-    const inTail = TAIL_OPERATORS.has(operator) && (starts.length > 0 || startsTail(operator));
+    const inTail =
+      TAIL_OPERATORS.has(operator) && (starts.length > 0 || (startsTail(operator) && varies.includes(true)));
     if (!inTail) {
-      for (const start of starts) found.set(start, "before the end of the model");
-      const circumstance = OPERATORS.has(operator) ? nonlinearity(operator, varies) : "";
-      if (circumstance !== undefined) found.set(node, circumstance);
+      for (const start of starts) {
+        const cause = obstacleTo(operatorOf(start), [true], true)?.cause ?? "is only supported at the end";
+        found.set(start, { circumstance: "before the end of the model", cause });
+      }
+      const obstacle = obstacleTo(operator, varies, OPERATORS.has(operator));
+      if (obstacle !== undefined) found.set(node, obstacle);
     }
+    const isUnknown = Object.hasOwn(OPAQUE, operator) || COMPARISONS.includes(operator);
     const passesOn = operator === "CastLike" ? varies[0] : varies.includes(true);
     for (const name of node.output.filter(Boolean)) {
-      if (passesOn && !Object.hasOwn(CONSTANTS, operator)) varying.add(name);
+      if (passesOn && !isUnknown && !Object.hasOwn(FIXED, operator)) varying.add(name);
       if (inTail) tailStarts.set(name, starts[0] ?? node);
     }
   }
@@ -57,8 +65,11 @@ export function checkOperators(
   const nodes = graph.node.filter((node) => found.has(node));
   if (nodes.length === 0) return;
   const groups = new Map<string, string[]>();
+  const causes = new Set<string>();
   for (const node of nodes) {
-    const key = `${quoted(operatorOf(node)).slice(1, -1)} ${found.get(node)}`.trim();
+    const { circumstance, cause } = found.get(node) as Obstacle;
+    const key = `${quoted(operatorOf(node)).slice(1, -1)} ${circumstance}`.trim();
+    causes.add(`${key} ${cause}`);
     if (!groups.has(key)) groups.set(key, []);
     groups.get(key)?.push(quoted(nameOf(node)));
   }
@@ -68,6 +79,6 @@ export function checkOperators(
   });
   throw unsupported(
     `${describeNode(nodes[0])} is not supported; all that is unsupported in this file: ${list.join(", ")}; ` +
-      "use only the piecewise-linear operators listed in docs/models.md",
+      `${[...causes].slice(0, NAMES_SHOWN).join("; ")}; use only the operators listed in docs/operators.md`,
   );
 }

@@ -13,11 +13,14 @@ export const protobufFileName = "onnx.proto";
 
 export interface AttributeProto {
   name?: string | undefined;
+  refAttrName?: string | undefined;
   type?: AttributeProto_AttributeType | undefined;
   f?: number | undefined;
   i?: bigint | undefined;
   s?: Uint8Array | undefined;
   t?: TensorProto | undefined;
+  g?: GraphProto | undefined;
+  sparseTensor?: SparseTensorProto | undefined;
   floats: number[];
   ints: bigint[];
   strings: Uint8Array[];
@@ -75,6 +78,7 @@ export interface NodeProto {
   name?: string | undefined;
   opType?: string | undefined;
   domain?: string | undefined;
+  overload?: string | undefined;
   attribute: AttributeProto[];
 }
 
@@ -82,7 +86,7 @@ export interface ModelProto {
   irVersion?: bigint | undefined;
   opsetImport: OperatorSetIdProto[];
   graph?: GraphProto | undefined;
-  functions: Uint8Array[];
+  functions: FunctionProto[];
 }
 
 export interface StringStringEntryProto {
@@ -94,7 +98,7 @@ export interface GraphProto {
   node: NodeProto[];
   name?: string | undefined;
   initializer: TensorProto[];
-  sparseInitializer: Uint8Array[];
+  sparseInitializer: SparseTensorProto[];
   input: ValueInfoProto[];
   output: ValueInfoProto[];
 }
@@ -111,6 +115,7 @@ export interface TensorProto {
   externalData: StringStringEntryProto[];
   dataLocation?: TensorProto_DataLocation | undefined;
   doubleData: number[];
+  uint64Data: bigint[];
 }
 
 export const TensorProto_DataType = {
@@ -187,6 +192,12 @@ export namespace TensorProto_DataLocation {
   export type UNRECOGNIZED = typeof TensorProto_DataLocation.UNRECOGNIZED;
 }
 
+export interface SparseTensorProto {
+  values?: TensorProto | undefined;
+  indices?: TensorProto | undefined;
+  dims: bigint[];
+}
+
 export interface TensorShapeProto {
   dim: TensorShapeProto_Dimension[];
 }
@@ -210,14 +221,42 @@ export interface OperatorSetIdProto {
   version?: bigint | undefined;
 }
 
+export interface FunctionProto {
+  name?: string | undefined;
+  input: string[];
+  output: string[];
+  attribute: string[];
+  attributeProto: AttributeProto[];
+  node: NodeProto[];
+  opsetImport: OperatorSetIdProto[];
+  domain?: string | undefined;
+  overload?: string | undefined;
+}
+
 function createBaseAttributeProto(): AttributeProto {
-  return { name: "", type: 0, f: 0, i: 0n, s: new Uint8Array(0), t: undefined, floats: [], ints: [], strings: [] };
+  return {
+    name: "",
+    refAttrName: "",
+    type: 0,
+    f: 0,
+    i: 0n,
+    s: new Uint8Array(0),
+    t: undefined,
+    g: undefined,
+    sparseTensor: undefined,
+    floats: [],
+    ints: [],
+    strings: [],
+  };
 }
 
 export const AttributeProto: MessageFns<AttributeProto> = {
   encode(message: AttributeProto, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
     if (message.name !== undefined && message.name !== "") {
       writer.uint32(10).string(message.name);
+    }
+    if (message.refAttrName !== undefined && message.refAttrName !== "") {
+      writer.uint32(170).string(message.refAttrName);
     }
     if (message.type !== undefined && message.type !== 0) {
       writer.uint32(160).int32(message.type);
@@ -236,6 +275,12 @@ export const AttributeProto: MessageFns<AttributeProto> = {
     }
     if (message.t !== undefined) {
       TensorProto.encode(message.t, writer.uint32(42).fork()).join();
+    }
+    if (message.g !== undefined) {
+      GraphProto.encode(message.g, writer.uint32(50).fork()).join();
+    }
+    if (message.sparseTensor !== undefined) {
+      SparseTensorProto.encode(message.sparseTensor, writer.uint32(178).fork()).join();
     }
     for (const v of message.floats) {
       writer.uint32(61).float(v!);
@@ -271,6 +316,14 @@ export const AttributeProto: MessageFns<AttributeProto> = {
             }
 
             message.name = reader.string();
+            continue;
+          }
+          case 21: {
+            if (tag !== 170) {
+              break;
+            }
+
+            message.refAttrName = reader.string();
             continue;
           }
           case 20: {
@@ -311,6 +364,22 @@ export const AttributeProto: MessageFns<AttributeProto> = {
             }
 
             message.t = TensorProto.decode(reader, reader.uint32());
+            continue;
+          }
+          case 6: {
+            if (tag !== 50) {
+              break;
+            }
+
+            message.g = GraphProto.decode(reader, reader.uint32());
+            continue;
+          }
+          case 22: {
+            if (tag !== 178) {
+              break;
+            }
+
+            message.sparseTensor = SparseTensorProto.decode(reader, reader.uint32());
             continue;
           }
           case 7: {
@@ -375,11 +444,16 @@ export const AttributeProto: MessageFns<AttributeProto> = {
   fromPartial<I extends Exact<DeepPartial<AttributeProto>, I>>(object: I): AttributeProto {
     const message = createBaseAttributeProto();
     message.name = object.name ?? "";
+    message.refAttrName = object.refAttrName ?? "";
     message.type = object.type ?? 0;
     message.f = object.f ?? 0;
     message.i = (object.i !== undefined && object.i !== null) ? BigInt(object.i) : 0n;
     message.s = object.s ?? new Uint8Array(0);
     message.t = (object.t !== undefined && object.t !== null) ? TensorProto.fromPartial(object.t) : undefined;
+    message.g = (object.g !== undefined && object.g !== null) ? GraphProto.fromPartial(object.g) : undefined;
+    message.sparseTensor = (object.sparseTensor !== undefined && object.sparseTensor !== null)
+      ? SparseTensorProto.fromPartial(object.sparseTensor)
+      : undefined;
     message.floats = object.floats?.map((e) => e) || [];
     message.ints = object.ints?.map((e) => BigInt(e)) || [];
     message.strings = object.strings?.map((e) => e) || [];
@@ -455,7 +529,7 @@ export const ValueInfoProto: MessageFns<ValueInfoProto> = {
 };
 
 function createBaseNodeProto(): NodeProto {
-  return { input: [], output: [], name: "", opType: "", domain: "", attribute: [] };
+  return { input: [], output: [], name: "", opType: "", domain: "", overload: "", attribute: [] };
 }
 
 export const NodeProto: MessageFns<NodeProto> = {
@@ -474,6 +548,9 @@ export const NodeProto: MessageFns<NodeProto> = {
     }
     if (message.domain !== undefined && message.domain !== "") {
       writer.uint32(58).string(message.domain);
+    }
+    if (message.overload !== undefined && message.overload !== "") {
+      writer.uint32(66).string(message.overload);
     }
     for (const v of message.attribute) {
       AttributeProto.encode(v!, writer.uint32(42).fork()).join();
@@ -534,6 +611,14 @@ export const NodeProto: MessageFns<NodeProto> = {
             message.domain = reader.string();
             continue;
           }
+          case 8: {
+            if (tag !== 66) {
+              break;
+            }
+
+            message.overload = reader.string();
+            continue;
+          }
           case 5: {
             if (tag !== 42) {
               break;
@@ -564,6 +649,7 @@ export const NodeProto: MessageFns<NodeProto> = {
     message.name = object.name ?? "";
     message.opType = object.opType ?? "";
     message.domain = object.domain ?? "";
+    message.overload = object.overload ?? "";
     message.attribute = object.attribute?.map((e) => AttributeProto.fromPartial(e)) || [];
     return message;
   },
@@ -588,7 +674,7 @@ export const ModelProto: MessageFns<ModelProto> = {
       GraphProto.encode(message.graph, writer.uint32(58).fork()).join();
     }
     for (const v of message.functions) {
-      writer.uint32(202).bytes(v!);
+      FunctionProto.encode(v!, writer.uint32(202).fork()).join();
     }
     return writer;
   },
@@ -635,7 +721,7 @@ export const ModelProto: MessageFns<ModelProto> = {
               break;
             }
 
-            message.functions.push(reader.bytes());
+            message.functions.push(FunctionProto.decode(reader, reader.uint32()));
             continue;
           }
         }
@@ -660,7 +746,7 @@ export const ModelProto: MessageFns<ModelProto> = {
     message.graph = (object.graph !== undefined && object.graph !== null)
       ? GraphProto.fromPartial(object.graph)
       : undefined;
-    message.functions = object.functions?.map((e) => e) || [];
+    message.functions = object.functions?.map((e) => FunctionProto.fromPartial(e)) || [];
     return message;
   },
 };
@@ -748,7 +834,7 @@ export const GraphProto: MessageFns<GraphProto> = {
       TensorProto.encode(v!, writer.uint32(42).fork()).join();
     }
     for (const v of message.sparseInitializer) {
-      writer.uint32(122).bytes(v!);
+      SparseTensorProto.encode(v!, writer.uint32(122).fork()).join();
     }
     for (const v of message.input) {
       ValueInfoProto.encode(v!, writer.uint32(90).fork()).join();
@@ -801,7 +887,7 @@ export const GraphProto: MessageFns<GraphProto> = {
               break;
             }
 
-            message.sparseInitializer.push(reader.bytes());
+            message.sparseInitializer.push(SparseTensorProto.decode(reader, reader.uint32()));
             continue;
           }
           case 11: {
@@ -840,7 +926,7 @@ export const GraphProto: MessageFns<GraphProto> = {
     message.node = object.node?.map((e) => NodeProto.fromPartial(e)) || [];
     message.name = object.name ?? "";
     message.initializer = object.initializer?.map((e) => TensorProto.fromPartial(e)) || [];
-    message.sparseInitializer = object.sparseInitializer?.map((e) => e) || [];
+    message.sparseInitializer = object.sparseInitializer?.map((e) => SparseTensorProto.fromPartial(e)) || [];
     message.input = object.input?.map((e) => ValueInfoProto.fromPartial(e)) || [];
     message.output = object.output?.map((e) => ValueInfoProto.fromPartial(e)) || [];
     return message;
@@ -860,6 +946,7 @@ function createBaseTensorProto(): TensorProto {
     externalData: [],
     dataLocation: 0,
     doubleData: [],
+    uint64Data: [],
   };
 }
 
@@ -917,6 +1004,16 @@ export const TensorProto: MessageFns<TensorProto> = {
       writer.uint32(82).fork();
       for (const v of message.doubleData) {
         writer.double(v);
+      }
+      writer.join();
+    }
+    if (message.uint64Data.length !== 0) {
+      writer.uint32(90).fork();
+      for (const v of message.uint64Data) {
+        if (BigInt.asUintN(64, v) !== v) {
+          throw new globalThis.Error("a value provided in array field uint64Data of type uint64 is too large");
+        }
+        writer.uint64(v);
       }
       writer.join();
     }
@@ -1074,6 +1171,24 @@ export const TensorProto: MessageFns<TensorProto> = {
 
             break;
           }
+          case 11: {
+            if (tag === 88) {
+              message.uint64Data.push(reader.uint64() as bigint);
+
+              continue;
+            }
+
+            if (tag === 90) {
+              const end2 = reader.uint32() + reader.pos;
+              while (reader.pos < end2) {
+                message.uint64Data.push(reader.uint64() as bigint);
+              }
+
+              continue;
+            }
+
+            break;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1102,6 +1217,103 @@ export const TensorProto: MessageFns<TensorProto> = {
     message.externalData = object.externalData?.map((e) => StringStringEntryProto.fromPartial(e)) || [];
     message.dataLocation = object.dataLocation ?? 0;
     message.doubleData = object.doubleData?.map((e) => e) || [];
+    message.uint64Data = object.uint64Data?.map((e) => BigInt(e)) || [];
+    return message;
+  },
+};
+
+function createBaseSparseTensorProto(): SparseTensorProto {
+  return { values: undefined, indices: undefined, dims: [] };
+}
+
+export const SparseTensorProto: MessageFns<SparseTensorProto> = {
+  encode(message: SparseTensorProto, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.values !== undefined) {
+      TensorProto.encode(message.values, writer.uint32(10).fork()).join();
+    }
+    if (message.indices !== undefined) {
+      TensorProto.encode(message.indices, writer.uint32(18).fork()).join();
+    }
+    for (const v of message.dims) {
+      if (BigInt.asIntN(64, v!) !== v!) {
+        throw new globalThis.Error("value provided for field v! of type int64 too large");
+      }
+      writer.uint32(24).int64(v!);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): SparseTensorProto {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseSparseTensorProto();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.values = TensorProto.decode(reader, reader.uint32());
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.indices = TensorProto.decode(reader, reader.uint32());
+            continue;
+          }
+          case 3: {
+            if (tag === 24) {
+              message.dims.push(reader.int64() as bigint);
+
+              continue;
+            }
+
+            if (tag === 26) {
+              const end2 = reader.uint32() + reader.pos;
+              while (reader.pos < end2) {
+                message.dims.push(reader.int64() as bigint);
+              }
+
+              continue;
+            }
+
+            break;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create<I extends Exact<DeepPartial<SparseTensorProto>, I>>(base?: I): SparseTensorProto {
+    return SparseTensorProto.fromPartial(base ?? ({} as any));
+  },
+  fromPartial<I extends Exact<DeepPartial<SparseTensorProto>, I>>(object: I): SparseTensorProto {
+    const message = createBaseSparseTensorProto();
+    message.values = (object.values !== undefined && object.values !== null)
+      ? TensorProto.fromPartial(object.values)
+      : undefined;
+    message.indices = (object.indices !== undefined && object.indices !== null)
+      ? TensorProto.fromPartial(object.indices)
+      : undefined;
+    message.dims = object.dims?.map((e) => BigInt(e)) || [];
     return message;
   },
 };
@@ -1425,6 +1637,167 @@ export const OperatorSetIdProto: MessageFns<OperatorSetIdProto> = {
     const message = createBaseOperatorSetIdProto();
     message.domain = object.domain ?? "";
     message.version = (object.version !== undefined && object.version !== null) ? BigInt(object.version) : 0n;
+    return message;
+  },
+};
+
+function createBaseFunctionProto(): FunctionProto {
+  return {
+    name: "",
+    input: [],
+    output: [],
+    attribute: [],
+    attributeProto: [],
+    node: [],
+    opsetImport: [],
+    domain: "",
+    overload: "",
+  };
+}
+
+export const FunctionProto: MessageFns<FunctionProto> = {
+  encode(message: FunctionProto, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.name !== undefined && message.name !== "") {
+      writer.uint32(10).string(message.name);
+    }
+    for (const v of message.input) {
+      writer.uint32(34).string(v!);
+    }
+    for (const v of message.output) {
+      writer.uint32(42).string(v!);
+    }
+    for (const v of message.attribute) {
+      writer.uint32(50).string(v!);
+    }
+    for (const v of message.attributeProto) {
+      AttributeProto.encode(v!, writer.uint32(90).fork()).join();
+    }
+    for (const v of message.node) {
+      NodeProto.encode(v!, writer.uint32(58).fork()).join();
+    }
+    for (const v of message.opsetImport) {
+      OperatorSetIdProto.encode(v!, writer.uint32(74).fork()).join();
+    }
+    if (message.domain !== undefined && message.domain !== "") {
+      writer.uint32(82).string(message.domain);
+    }
+    if (message.overload !== undefined && message.overload !== "") {
+      writer.uint32(106).string(message.overload);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): FunctionProto {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseFunctionProto();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.name = reader.string();
+            continue;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.input.push(reader.string());
+            continue;
+          }
+          case 5: {
+            if (tag !== 42) {
+              break;
+            }
+
+            message.output.push(reader.string());
+            continue;
+          }
+          case 6: {
+            if (tag !== 50) {
+              break;
+            }
+
+            message.attribute.push(reader.string());
+            continue;
+          }
+          case 11: {
+            if (tag !== 90) {
+              break;
+            }
+
+            message.attributeProto.push(AttributeProto.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 7: {
+            if (tag !== 58) {
+              break;
+            }
+
+            message.node.push(NodeProto.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 9: {
+            if (tag !== 74) {
+              break;
+            }
+
+            message.opsetImport.push(OperatorSetIdProto.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 10: {
+            if (tag !== 82) {
+              break;
+            }
+
+            message.domain = reader.string();
+            continue;
+          }
+          case 13: {
+            if (tag !== 106) {
+              break;
+            }
+
+            message.overload = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create<I extends Exact<DeepPartial<FunctionProto>, I>>(base?: I): FunctionProto {
+    return FunctionProto.fromPartial(base ?? ({} as any));
+  },
+  fromPartial<I extends Exact<DeepPartial<FunctionProto>, I>>(object: I): FunctionProto {
+    const message = createBaseFunctionProto();
+    message.name = object.name ?? "";
+    message.input = object.input?.map((e) => e) || [];
+    message.output = object.output?.map((e) => e) || [];
+    message.attribute = object.attribute?.map((e) => e) || [];
+    message.attributeProto = object.attributeProto?.map((e) => AttributeProto.fromPartial(e)) || [];
+    message.node = object.node?.map((e) => NodeProto.fromPartial(e)) || [];
+    message.opsetImport = object.opsetImport?.map((e) => OperatorSetIdProto.fromPartial(e)) || [];
+    message.domain = object.domain ?? "";
+    message.overload = object.overload ?? "";
     return message;
   },
 };

@@ -1,18 +1,30 @@
-import { invalid } from "../refusal.js";
-import { type Constant, constantSum, rowsOf, scalar, type Tensor, tensorOf, weightedSum } from "../tensor.js";
+import { LARGEST_FLOAT32 } from "../number-types.js";
+import { invalid, unsupported } from "../refusal.js";
+import { broadcastIndices, broadcastShape } from "../shape.js";
+import {
+  type Constant,
+  constantSum,
+  gather,
+  isFloat,
+  rowsOf,
+  scalar,
+  type Tensor,
+  tensorOf,
+  weightedSum,
+} from "../tensor.js";
 import type { Call, Operator } from "./call.js";
-
-const LARGEST_FLOAT32 = (2 - 2 ** -23) * 2 ** 127;
+import { CURVES } from "./curves.js";
+import { stepOf, zipped } from "./folding.js";
 
 /** The most multiplications worth spending to fold a layer's rows into a next layer of the same width. */
 const CHEAP_FOLDING = 2 ** 24;
 
-function relu({ builder, layerKind }: Call, x: Tensor): Tensor {
+export function relu({ builder, layerKind }: Call, x: Tensor): Tensor {
   return tensorOf(builder.relu(rowsOf(x), layerKind), x.shape, x.type);
 }
 
 /** One neuron per element where that folds cheaply, and two otherwise. Both hold for a slope of any sign. */
-function leaky(call: Call, slope: Constant): Tensor {
+export function leaky(call: Call, slope: Constant): Tensor {
   const { builder } = call;
   const x = call.input(0);
   const rows = rowsOf(x);
@@ -41,14 +53,14 @@ function leaky(call: Call, slope: Constant): Tensor {
   return weightedSum(builder, [above, 1], [below, constantSum(builder, [slope, -1])]);
 }
 
-function absolute(call: Call): Tensor {
+export function absolute(call: Call): Tensor {
   const result = leaky(call, scalar(-1));
   if (result.kind === "variable") result.rows.nonNegative.fill(1);
   return result;
 }
 
 /** `a + sign · relu(sign · (b − a))`: the maximum for the sign 1, and the minimum for −1. */
-function extreme(call: Call, sign: 1 | -1, first: Tensor, second: Tensor): Tensor {
+export function extreme(call: Call, sign: 1 | -1, first: Tensor, second: Tensor): Tensor {
   // With the constant as `a`, the result reads nothing but the new neurons.
   const [a, b] = second.kind === "constant" ? [second, first] : [first, second];
   const excess = relu(call, weightedSum(call.builder, [b, sign], [a, -sign]));
@@ -66,12 +78,69 @@ function clip(call: Call): Tensor {
   return limit(limit(call.input(0), 1, "min", 1), -1, "max", 2);
 }
 
+/** An operand that is infinite on the losing side changes nothing but the shape. */
+function extremeOfAll(call: Call, sign: 1 | -1): Tensor {
+  const loses = (x: Tensor) =>
+    x.kind === "constant" &&
+    Array.prototype.every.call(x.values, (value) => value === -sign * Number.POSITIVE_INFINITY);
+  const rivals = call.inputs().filter((x) => !loses(x));
+  if (
+    rivals.length === 0 ||
+    rivals.some((x) => x.kind === "constant" && !Array.prototype.every.call(x.values, Number.isFinite))
+  ) {
+    throw invalid("one of its constants is not finite; check that training did not diverge");
+  }
+  const result = rivals.reduce((a, b) => extreme(call, sign, a, b));
+  if (rivals.length === call.inputs().length) return result;
+  const shape = broadcastShape(call.inputs().map((x) => x.shape));
+  return gather(call.builder, result, shape, broadcastIndices(result.shape, shape));
+}
+
+/** `alpha · x + beta`, clipped to [0, 1]. */
+export function ramp(call: Call, x: Tensor, alpha: number, beta: number): Tensor {
+  return extreme(call, -1, relu(call, weightedSum(call.builder, [x, alpha], [scalar(beta), 1])), scalar(1));
+}
+
+/** `x − bias` above `limit`, and 0 below. It is continuous only where the two are equal. */
+function threshold(call: Call, x: Tensor, limit: number, bias: number): Tensor {
+  const shifted = weightedSum(call.builder, [x, 1], [scalar(bias), -1]);
+  if (limit === bias) return relu(call, shifted);
+  if (x.kind === "variable") throw unsupported(`it jumps at ${limit}, so it is discontinuous`);
+  const passes = zipped(call.builder, [x.rounded ?? x], x.type, (element) =>
+    stepOf((value) => Number(value > limit), element),
+  );
+  return weightedSum(call.builder, [shifted, passes]);
+}
+
+function shrink(call: Call): Tensor {
+  const [x, limit, bias] = [call.input(0), call.float("lambd", 0.5), call.float("bias", 0)];
+  if (limit < 0 || !isFloat(x.type)) throw unsupported("it needs floats, and a lambd of 0 or more");
+  const [above, below] = [x, weightedSum(call.builder, [x, -1])].map((side) =>
+    threshold(call, side, limit, bias),
+  );
+  return weightedSum(call.builder, [above, 1], [below, -1]);
+}
+
+/** Without its exponential part, it is a ReLU. */
+const exponentialUnit =
+  (operator: string, gamma: number): Operator =>
+  (call) => {
+    if (call.input(0).kind === "constant") return CURVES[operator](call);
+    if (call.float("alpha", 1) !== 0) throw unsupported(`${operator} is not piecewise linear`);
+    return weightedSum(call.builder, [relu(call, call.input(0)), call.float("gamma", gamma)]);
+  };
+
 export const ACTIVATIONS: Record<string, Operator> = {
   Relu: (call) => relu(call, call.input(0)),
   LeakyRelu: (call) => leaky(call, scalar(call.float("alpha", 0.01))),
   PRelu: (call) => leaky(call, call.constant(1)),
   Abs: absolute,
   Clip: clip,
-  Max: (call) => call.inputs().reduce((a, b) => extreme(call, 1, a, b)),
-  Min: (call) => call.inputs().reduce((a, b) => extreme(call, -1, a, b)),
+  Max: (call) => extremeOfAll(call, 1),
+  Min: (call) => extremeOfAll(call, -1),
+  HardSigmoid: (call) => ramp(call, call.input(0), call.float("alpha", 0.2), call.float("beta", 0.5)),
+  ThresholdedRelu: (call) => threshold(call, call.input(0), call.float("alpha", 1), 0),
+  Shrink: shrink,
+  Elu: exponentialUnit("Elu", 1),
+  Selu: exponentialUnit("Selu", 1.050701),
 };

@@ -1,8 +1,8 @@
 import { TensorProto_DataType as Type } from "../gen/onnx.js";
-import { invalid, unsupported } from "../refusal.js";
-import { sizeOf } from "../shape.js";
+import { invalid } from "../refusal.js";
+import { type Shape, sizeOf } from "../shape.js";
 import { constant, gather, scalar, type Tensor } from "../tensor.js";
-import type { Call, Operator } from "./call.js";
+import { type Call, type Operator, required } from "./call.js";
 
 function literal(call: Call): Tensor {
   const [int, ints, floats] = [call.int("value_int"), call.ints("value_ints"), call.floats("value_floats")];
@@ -11,13 +11,32 @@ function literal(call: Call): Tensor {
   if (floats !== undefined) return constant([floats.length], floats);
   if (call.node.attribute.some(({ name }) => name === "value_float"))
     return scalar(call.float("value_float", 0));
-  const tensor = call.tensor("value");
-  if (tensor === undefined) throw unsupported("its value is not a dense tensor");
+  const text = call.text("value_string");
+  const texts = text === undefined ? call.texts("value_strings") : [text];
+  if (texts !== undefined) {
+    return {
+      ...constant(
+        text === undefined ? [texts.length] : [],
+        texts.map(() => Number.NaN),
+        Type.STRING,
+      ),
+      texts,
+    };
+  }
+  const tensor = required(call.tensor("value") ?? call.sparseTensor("sparse_value"), "value");
+  call.builder.spend(tensor.values.length);
   return tensor;
 }
 
+function shapeOfInput(call: Call): Shape {
+  const operand = call.operand(0);
+  return operand.kind === "comparison"
+    ? operand.shape
+    : (operand.kind === "padded" ? operand.tensor : call.input(0)).shape;
+}
+
 function shapeOf(call: Call): Tensor {
-  const lengths = call.input(0).shape.slice(call.int("start"), call.int("end"));
+  const lengths = shapeOfInput(call).slice(call.int("start"), call.int("end"));
   return constant([lengths.length], lengths, Type.INT64);
 }
 
@@ -32,5 +51,5 @@ export const CONSTANTS: Record<string, Operator> = {
   Constant: literal,
   ConstantOfShape: constantOfShape,
   Shape: shapeOf,
-  Size: (call) => constant([], [sizeOf(call.input(0).shape)], Type.INT64),
+  Size: (call) => constant([], [sizeOf(shapeOfInput(call))], Type.INT64),
 };

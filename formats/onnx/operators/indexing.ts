@@ -1,3 +1,5 @@
+import type { NetworkBuilder } from "../../../core/network/network-builder.js";
+import type { Operand } from "../operand.js";
 import { invalid, quoted, unsupported } from "../refusal.js";
 import {
   broadcastIndices,
@@ -13,15 +15,17 @@ import {
 } from "../shape.js";
 import { type Constant, gather, reshaped, rowsOf, scalar, type Tensor, tensorOf } from "../tensor.js";
 import { type Call, type Operator, required } from "./call.js";
+import { tabulated } from "./folding.js";
+import { transposed } from "./linear-maps.js";
 
 /** A new axis, by the position on the old one that each of its positions reads. */
-interface Selection {
+export interface Selection {
   readonly length: number;
   readonly sourceOf: (position: number) => number;
 }
 
 /** Selects from the first input. The axes that are not listed stay whole. */
-function select(call: Call, selections: ReadonlyMap<number, Selection>, fill?: Constant): Tensor {
+export function select(call: Call, selections: ReadonlyMap<number, Selection>, fill?: Constant): Tensor {
   const x = call.input(0);
   const strides = stridesOf(x.shape);
   const shape = x.shape.map((length, axis) => selections.get(axis)?.length ?? length);
@@ -33,10 +37,7 @@ function transpose(call: Call): Tensor {
   const x = call.input(0);
   const order = resolveAxes(call.ints("perm") ?? [...x.shape.keys()].reverse(), x.shape.length);
   if (order.length !== x.shape.length) throw invalid(`its perm does not fit ${describeShape(x.shape)}`);
-  const strides = stridesOf(x.shape);
-  const shape = order.map((axis) => x.shape[axis]);
-  const indices = indexMap(shape, (axis, position) => position * strides[order[axis]]);
-  return gather(call.builder, x, shape, indices);
+  return transposed(call.builder, x, order);
 }
 
 function slice(call: Call): Tensor {
@@ -83,7 +84,7 @@ function split(call: Call): Tensor[] {
 function gatherAlongAxis(call: Call): Tensor {
   const { shape } = call.input(0);
   const axis = resolveAxis(call.int("axis") ?? 0, shape.length);
-  const positions = call.integers(1).map((at) => (at < 0 ? at + shape[axis] : at));
+  const positions = call.indices(1).map((at) => (at < 0 ? at + shape[axis] : at));
   if (positions.some((at) => at < 0 || at >= shape[axis]))
     throw invalid("one of its indices is out of range");
   const picked = select(
@@ -106,31 +107,38 @@ const PAD_MODES = new Map<string, (at: number, length: number) => number>([
   ["wrap", wrap],
 ]);
 
-function pad(call: Call): Tensor {
+function pad(call: Call): Operand {
   const { shape } = call.input(0);
-  const pads = required(call.integersFrom("pads", 1), "pads");
+  const pads = required(call.integersFrom("pads", 1) ?? call.ints("paddings"), "pads");
   const axes = resolveAxes(call.has(3) ? call.integers(3) : [...shape.keys()], shape.length);
   if (pads.length !== 2 * axes.length) throw invalid(`its pads do not fit ${describeShape(shape)}`);
   const mode = call.text("mode") ?? "constant";
   const outside = PAD_MODES.get(mode);
   if (outside === undefined) throw unsupported(`its mode ${quoted(mode)} is not known`);
-  if (mode !== "constant" && (pads.some((amount) => amount < 0) || sizeOf(shape) === 0)) {
-    throw unsupported('it can only crop in the mode "constant"');
-  }
   const selections = axes.map((axis, i): [number, Selection] => {
+    // Negative pads crop first, and the others extend what is left.
+    const start = Math.max(-pads[i], 0);
+    const left = shape[axis] - start + Math.min(pads[axes.length + i], 0);
+    if (mode !== "constant" && left < 1) throw invalid("it has no element to repeat");
     const sourceOf = (position: number): number => {
-      const at = position - pads[i];
-      return at >= 0 && at < shape[axis] ? at : outside(at, shape[axis]);
+      const at = position - pads[i] - start;
+      const source = at >= 0 && at < left ? at : outside(at, left);
+      return source === OUTSIDE ? OUTSIDE : start + source;
     };
     return [axis, { length: pads[i] + shape[axis] + pads[axes.length + i], sourceOf }];
   });
-  return select(call, new Map(selections), call.has(2) ? call.scalar(2) : scalar(call.float("value", 0)));
+  const fill = call.has(2) ? call.scalar(2) : scalar(call.float("value", 0));
+  if (Number.isFinite(fill.values[0]) || mode !== "constant") return select(call, new Map(selections), fill);
+  if (fill.values[0] !== Number.NEGATIVE_INFINITY) throw invalid(`it pads with ${fill.values[0]}`);
+  const ones = tabulated(call.builder, shape, fill.type, () => 1);
+  const [tensor, present] = [call.input(0), ones].map((x) => select(call.with([x]), new Map(selections)));
+  return { kind: "padded", tensor, present: present as Constant };
 }
 
-function concat(call: Call): Tensor {
-  const parts = call.inputs();
+export function concatenated(builder: NetworkBuilder, parts: readonly Tensor[], along: number): Tensor {
   const [first] = parts;
-  const axis = resolveAxis(required(call.int("axis"), "axis"), first.shape.length);
+  if (first === undefined) throw invalid("it has no tensor to join");
+  const axis = resolveAxis(along, first.shape.length);
   const fits = ({ shape }: Tensor) =>
     shape.length === first.shape.length && sameShape(shape.with(axis, 0), first.shape.with(axis, 0));
   const misfit = parts.find((part) => !fits(part));
@@ -146,12 +154,20 @@ function concat(call: Call): Tensor {
     .map((part) => ({ rows: rowsOf(part), length: sizeOf(part.shape.slice(axis)), taken: 0 }))
     .filter(({ length }) => length > 0);
   let turn = 0;
-  const result = call.builder.combine(size, (sum) => {
+  const result = builder.combine(size, (sum) => {
     const run = runs[turn % runs.length];
     sum.add(run.rows, run.taken++);
     if (run.taken % run.length === 0) turn++;
   });
   return tensorOf(result, shape, first.type);
+}
+
+function concat(call: Call): Tensor {
+  return concatenated(
+    call.builder,
+    call.inputs(),
+    required(call.int("axis") ?? (call.opset < 4 ? 1 : undefined), "axis"),
+  );
 }
 
 function expand(call: Call): Tensor {

@@ -1,20 +1,21 @@
 import { reciprocal } from "../../../core/network/inexact.js";
 import { checkNetworkLimit } from "../../../core/network/network-builder.js";
+import { DISCONTINUOUS_INDICES, type Operand } from "../operand.js";
 import { invalid, unsupported } from "../refusal.js";
 import { indexMap, resolveAxes, type Shape, sizeOf, stridesOf } from "../shape.js";
-import { constant, isFloat, rowsOf, type Tensor, tensorOf } from "../tensor.js";
+import { isFloat, rowsOf, type Tensor, tensorOf } from "../tensor.js";
 import { type Call, type Operator, required } from "./call.js";
 import { OVERHANG, windowsOf } from "./windows.js";
 
 /** Per element of the result, the elements of the first input that it is made from. */
-interface Groups {
+export interface Groups {
   readonly shape: Shape;
   readonly members: readonly (readonly number[])[];
   /** What an average divides by, where that is not the number of members. */
   readonly divisorOf?: (group: number) => number;
 }
 
-function slidingGroups(call: Call): Groups {
+export function slidingGroups(call: Call): Groups {
   const [batch, channels, ...space] = call.input(0).shape;
   const windows = windowsOf(call, space, required(call.ints("kernel_shape"), "kernel_shape"));
   const shape = [batch, channels, ...windows.shape];
@@ -34,7 +35,7 @@ function slidingGroups(call: Call): Groups {
   return { shape, members, divisorOf: (group) => tapsOf(group).filter((tap) => tap !== OVERHANG).length };
 }
 
-function groupsAlong({ shape }: Tensor, axes: readonly number[], keepAxes: boolean): Groups {
+export function groupsAlong({ shape }: Tensor, axes: readonly number[], keepAxes: boolean): Groups {
   const strides = stridesOf(shape);
   const offsetsIn = (part: Shape) => indexMap(part, (axis, position) => position * strides[axis]);
   const kept = shape.map((length, axis) => (axes.includes(axis) ? 1 : length));
@@ -46,26 +47,28 @@ function groupsAlong({ shape }: Tensor, axes: readonly number[], keepAxes: boole
   };
 }
 
-function globalGroups(call: Call): Groups {
+export function globalGroups(call: Call): Groups {
   const x = call.input(0);
   return groupsAlong(x, [...x.shape.keys()].slice(2), true);
 }
 
-function reducedGroups(call: Call): Groups {
+export function reducedGroups(call: Call): Groups {
   const x = call.input(0);
   const listed = resolveAxes(call.integersFrom("axes", 1) ?? [], x.shape.length);
   const axes = listed.length > 0 || call.int("noop_with_empty_axes") ? listed : [...x.shape.keys()];
   return groupsAlong(x, axes, call.int("keepdims") !== 0);
 }
 
-function maximum(call: Call, { shape, members }: Groups): Tensor {
-  if (call.node.output.slice(1).some(Boolean)) throw unsupported("its output of indices is not supported");
+export function maximum(call: Call, { shape, members }: Groups): Tensor {
   if (members.some((group) => group.length === 0)) throw invalid("one of its windows holds no element");
   const x = call.input(0);
   return tensorOf(call.builder.maxima(rowsOf(x), members), shape, x.type);
 }
 
-function average(call: Call, { shape, members, divisorOf = (g) => members[g].length }: Groups): Tensor {
+export function average(
+  call: Call,
+  { shape, members, divisorOf = (g) => members[g].length }: Groups,
+): Tensor {
   const x = call.input(0);
   const rows = rowsOf(x);
   const result = call.builder.combine(members.length, (sum, group) => {
@@ -80,22 +83,21 @@ function mean(call: Call): Tensor {
   return average(call, reducedGroups(call));
 }
 
-/** Shape arithmetic only. */
-function product(call: Call): Tensor {
-  const { shape, members } = reducedGroups(call);
-  const factors = call.integers(0);
-  const products = members.map((group) => group.reduce((result, member) => result * factors[member], 1));
-  if (!products.every(Number.isSafeInteger)) throw invalid("its product is too large");
-  return constant(shape, products, call.input(0).type);
+function maxPool(call: Call): Operand[] {
+  const given = call.operand(0);
+  if (given.kind !== "padded") return [maximum(call, slidingGroups(call)), DISCONTINUOUS_INDICES];
+  const inner = call.with([given.tensor]);
+  const { shape, members } = slidingGroups(inner);
+  const present = members.map((group) => group.filter((member) => given.present.values[member]));
+  return [maximum(inner, { shape, members: present }), DISCONTINUOUS_INDICES];
 }
 
 export const POOLING: Record<string, Operator> = {
-  MaxPool: (call) => maximum(call, slidingGroups(call)),
+  MaxPool: maxPool,
   AveragePool: (call) => average(call, slidingGroups(call)),
   GlobalMaxPool: (call) => maximum(call, globalGroups(call)),
   GlobalAveragePool: (call) => average(call, globalGroups(call)),
   ReduceMax: (call) => maximum(call, reducedGroups(call)),
   ReduceMean: mean,
   ReduceSum: (call) => average(call, { ...reducedGroups(call), divisorOf: () => 1 }),
-  ReduceProd: product,
 };

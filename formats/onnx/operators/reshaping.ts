@@ -1,13 +1,17 @@
-import { typeName } from "../decode-tensor.js";
 import { TensorProto_DataType as Type } from "../gen/onnx.js";
+import type { Operand } from "../operand.js";
 import { invalid, unsupported } from "../refusal.js";
 import { describeShape, resolveAxes, resolveAxis, sizeOf } from "../shape.js";
-import { isFloat, reshaped, type Tensor } from "../tensor.js";
+import { reshaped, type Tensor } from "../tensor.js";
 import { type Call, type Operator, required } from "./call.js";
+import { cast } from "./casts.js";
+import { tabulated } from "./folding.js";
+
+export { isWidening } from "../number-types.js";
 
 function reshape(call: Call): Tensor {
   const x = call.input(0);
-  const wanted = call.integers(1);
+  const wanted = required(call.integersFrom("shape", 1), "shape");
   const shape = call.int("allowzero") ? wanted : wanted.map((length, axis) => length || x.shape[axis]);
   const free = shape.indexOf(-1);
   if (free < 0) return reshaped(x, shape);
@@ -44,47 +48,36 @@ function unsqueeze(call: Call): Tensor {
   return reshaped(x, shape);
 }
 
-function dropout(call: Call): Tensor {
-  if (call.has(2) && call.scalar(2).values[0] !== 0) {
+function dropout(call: Call): Tensor[] {
+  if (call.int("is_test") === 0 || (call.has(2) && call.scalar(2).values[0] !== 0)) {
     throw unsupported("it is in training mode; export the model in evaluation mode");
   }
-  return call.input(0);
+  const x = call.input(0);
+  // Before opset 12, the mask has no defined value in evaluation mode.
+  return call.node.output[1] && call.opset >= 12
+    ? [x, tabulated(call.builder, x.shape, Type.BOOL, () => 1)]
+    : [x];
 }
 
-/** Whether a type holds a value. Integers past 2⁵³ were rounded when they were read. */
-const HOLDS: Partial<Record<number, (value: number) => boolean>> = {
-  [Type.FLOAT]: (value) => Math.fround(value) === value,
-  [Type.DOUBLE]: () => true,
-  [Type.INT64]: Number.isSafeInteger,
-  [Type.INT32]: (value) => (value | 0) === value,
-  [Type.BOOL]: (value) => value === 0 || value === 1,
-};
-
-export function isWidening(from: number, to: number): boolean {
-  return (
-    from === to || (isFloat(from) && (to === Type.DOUBLE || (to === Type.FLOAT && from !== Type.DOUBLE)))
-  );
+function targetType(call: Call): number {
+  if (call.opset >= 6) return required(call.int("to"), "to");
+  const name = required(call.text("to"), "to");
+  return required(Object.entries(Type).find(([known]) => known === name)?.[1], name);
 }
 
-function cast(x: Tensor, type: number): Tensor {
-  if (isWidening(x.type, type)) return { ...x, type };
-  const holds = (value: number) => HOLDS[type]?.(value) && (isFloat(x.type) || Number.isSafeInteger(value));
-  if (x.kind === "constant" && x.errors === undefined && Array.prototype.every.call(x.values, holds)) {
-    return { ...x, type };
-  }
-  throw unsupported(
-    `a cast from ${typeName(x.type)} to ${typeName(type)} changes values; export the whole model in float32`,
-  );
+/** A comparison stays one, as every type holds 0 and 1. */
+function castTo(call: Call, type: number): Operand {
+  return call.operand(0).kind === "comparison" ? call.operand(0) : cast(call, type);
 }
 
 /** Operators that leave every element as it is, and where it is. */
 export const RESHAPING: Record<string, Operator> = {
-  Identity: (call) => call.input(0),
+  Identity: (call) => call.operand(0),
   Reshape: reshape,
   Flatten: flatten,
   Squeeze: squeeze,
   Unsqueeze: unsqueeze,
   Dropout: dropout,
-  Cast: (call) => cast(call.input(0), required(call.int("to"), "to")),
-  CastLike: (call) => cast(call.input(0), call.input(1).type),
+  Cast: (call) => castTo(call, targetType(call)),
+  CastLike: (call) => castTo(call, call.input(1).type),
 };

@@ -1,9 +1,9 @@
 import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
 import { operatorOf } from "../decode-model.js";
-import { TAIL_OPERATORS } from "../tail.js";
 import { expectAgreement } from "../testing/agreement.js";
 import { OPERATOR_CASES } from "../testing/operator-cases.js";
+import { REFUSED_OPERATORS } from "./obstacles.js";
 import { OPERATORS } from "./table.js";
 
 test.each(Object.keys(OPERATOR_CASES))("agrees with ONNX Runtime: %s", async (name) => {
@@ -16,7 +16,7 @@ test("every operator has a case", () => {
 });
 
 test("every operator is in the manual", () => {
-  const manual = readFileSync("docs/models.md", "utf8");
-  const names = [...OPERATORS.keys(), ...TAIL_OPERATORS].map((operator) => operator.split(".").at(-1));
+  const manual = readFileSync("docs/operators.md", "utf8");
+  const names = [...OPERATORS.keys(), ...REFUSED_OPERATORS].map((operator) => operator.split(".").at(-1));
   expect(names.filter((name) => !manual.includes(`\`${name}\``))).toEqual([]);
 });

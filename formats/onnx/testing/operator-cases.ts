@@ -1,46 +1,11 @@
-import { seededRandom } from "../../../core/random.js";
 import { type TensorProto, TensorProto_DataType as Type } from "../gen/onnx.js";
-import { randomFloats } from "./agreement.js";
+import { chain, IMAGE, number, positive, single, w } from "./case-builders.js";
+import { FOLDING_CASES } from "./folding-cases.js";
+import { LINEAR_CASES } from "./linear-cases.js";
+import { STRUCTURE_CASES } from "./structure-cases.js";
 import { type Attribute, doubles, floats, integers, type ModelSpec, node } from "./write-model.js";
 
-const random = seededRandom(1);
-const w = (...shape: number[]) => randomFloats(random, shape);
-const positive = (...shape: number[]) => randomFloats(random, shape, 0.5, 2);
-const number = (value: number) => floats([], [value]);
 const statistics = (...shape: number[]) => [w(...shape), w(...shape), w(...shape), positive(...shape)];
-
-/** One node. Its inputs are constants, the model's input "x", or "" for one that is left out. */
-function single(
-  operator: string,
-  input: ModelSpec["input"],
-  operands: (TensorProto | string)[] = ["x"],
-  attributes: Record<string, Attribute> = {},
-  opset = 13,
-): ModelSpec {
-  const names = operands.map((operand, i) => (typeof operand === "string" ? operand : `c${i}`));
-  const constants = operands.flatMap((operand, i) =>
-    typeof operand === "string" ? [] : [[names[i], operand]],
-  );
-  return {
-    input,
-    opset,
-    nodes: [node(operator, names, ["y"], attributes)],
-    constants: Object.fromEntries(constants),
-  };
-}
-
-/** Nodes without attributes, each written as "output = Operator input input". */
-function chain(
-  input: ModelSpec["input"],
-  lines: string[],
-  constants: ModelSpec["constants"] = {},
-): ModelSpec {
-  const nodes = lines.map((line) => {
-    const [output, , operator, ...inputs] = line.split(" ");
-    return node(operator, inputs, [output]);
-  });
-  return { input, nodes, constants };
-}
 
 function splitAndSwap(
   operands: (TensorProto | string)[],
@@ -52,7 +17,6 @@ function splitAndSwap(
   return { ...spec, nodes };
 }
 
-const IMAGE = [1, 4, 6, 7];
 const HUGE = 2n ** 63n - 1n;
 const SCALES = { alpha: { float: 0.3 }, beta: { float: -2 } };
 const POOL = { kernel_shape: [3, 2], strides: [2, 2] };
@@ -64,6 +28,9 @@ const pad = (mode: string) => single("Pad", IMAGE, ["x", integers([0, 0, 2, 1, 0
 
 /** Every operator and form, as the smallest model that shows it. */
 export const OPERATOR_CASES: Record<string, ModelSpec> = {
+  ...FOLDING_CASES,
+  ...LINEAR_CASES,
+  ...STRUCTURE_CASES,
   Gemm: single("Gemm", [1, 3], ["x", w(3, 4), w(4)], {}, 7),
   "Gemm without C": single("Gemm", ["N", 3], ["x", w(4, 3)], { transB: 1, ...SCALES }),
   "Gemm transposed and scaled": single("Gemm", [3, 1], ["x", w(4, 3), w(1, 4)], {

@@ -1,22 +1,37 @@
 import {
   type AttributeProto,
   type DeepPartial,
+  type FunctionProto,
+  type GraphProto,
   AttributeProto_AttributeType as Kind,
   ModelProto,
   NodeProto,
+  type SparseTensorProto,
   TensorProto,
   TensorProto_DataType as Type,
 } from "../gen/onnx.js";
 import type { ModelFiles } from "../model-files.js";
 
 /** A bare number is an integer. */
-export type Attribute = number | string | number[] | { float: number } | { floats: number[] } | TensorProto;
+export type Attribute =
+  | number
+  | string
+  | number[]
+  | { float: number }
+  | { floats: number[] }
+  | { texts: string[] }
+  | { graph: DeepPartial<GraphProto> }
+  | { reference: string; type: Kind }
+  | TensorProto;
 
 export interface ModelSpec {
   /** The shape of the input "x". A string is a symbolic axis. */
   readonly input: readonly (number | string)[];
   readonly nodes: readonly NodeProto[];
   readonly constants?: Readonly<Record<string, TensorProto>>;
+  readonly sparseConstants?: readonly SparseTensorProto[];
+  /** In the domain "local". */
+  readonly functions?: readonly DeepPartial<FunctionProto>[];
   /** `["y"]` by default. */
   readonly outputs?: readonly string[];
   /** Left open by default. */
@@ -48,6 +63,10 @@ function attribute(value: Attribute): DeepPartial<AttributeProto> {
   if (Array.isArray(value)) return { type: Kind.INTS, ints: value.map(BigInt) };
   if ("float" in value) return { type: Kind.FLOAT, f: value.float };
   if ("floats" in value) return { type: Kind.FLOATS, floats: value.floats };
+  if ("texts" in value)
+    return { type: Kind.STRINGS, strings: value.texts.map((text) => new TextEncoder().encode(text)) };
+  if ("graph" in value) return { type: Kind.GRAPH, g: value.graph };
+  if ("reference" in value) return { type: value.type, refAttrName: value.reference };
   return { type: Kind.TENSOR, t: value };
 }
 
@@ -78,11 +97,21 @@ export function writeModel(spec: ModelSpec): Uint8Array {
   };
   const model = ModelProto.fromPartial({
     irVersion: 8n,
-    opsetImport: [{ version: BigInt(opset) }, { domain: "ai.onnx.ml", version: 1n }],
+    opsetImport: [
+      { version: BigInt(opset) },
+      { domain: "ai.onnx.ml", version: 1n },
+      ...(spec.functions ? [{ domain: "local", version: 1n }] : []),
+    ],
+    functions: spec.functions?.map((body) => ({
+      ...body,
+      domain: "local",
+      opsetImport: [{ version: BigInt(opset) }, { domain: "local", version: 1n }],
+    })),
     graph: {
       name: "test",
       node: [...nodes],
       initializer: Object.entries(constants).map(([name, value]) => ({ ...value, name })),
+      sparseInitializer: [...(spec.sparseConstants ?? [])],
       input: [{ name: "x", type: typeOf(input) }],
       output: outputs.map((name) => ({ name, type: typeOf(spec.outputShape) })),
     },

@@ -1,0 +1,61 @@
+import { invalid, unsupported } from "./refusal.js";
+import type { Shape } from "./shape.js";
+import type { Constant, Recipe, Tensor } from "./tensor.js";
+
+/** A sequence of known length. An optional that holds nothing is an empty one. */
+export interface Sequence {
+  readonly kind: "sequence";
+  readonly items: readonly Tensor[];
+  readonly isAbsent?: boolean;
+}
+
+/** True where `larger` is above `smaller`, one of which depends on the model's input. Ties do not matter to its users. */
+export interface Comparison {
+  readonly kind: "comparison";
+  readonly shape: Shape;
+  readonly larger: Tensor;
+  readonly smaller: Tensor;
+  readonly recipe?: Recipe;
+}
+
+/** A tensor that was padded with −∞, for a maximum to ignore. */
+export interface Padded {
+  readonly kind: "padded";
+  readonly tensor: Tensor;
+  /** 1 for an element, and 0 for padding. */
+  readonly present: Constant;
+}
+
+/** A result that cannot be lowered, which matters only if something reads it. */
+export interface Unavailable {
+  readonly kind: "unavailable";
+  readonly what: string;
+}
+
+/** What one node passes to another. */
+export type Operand = Tensor | Sequence | Comparison | Padded | Unavailable;
+
+export const DISCONTINUOUS_INDICES: Unavailable = {
+  kind: "unavailable",
+  what: "the indices of computed values, which are discontinuous",
+};
+
+export function isTensor(operand: Operand): operand is Tensor {
+  return operand.kind === "constant" || operand.kind === "variable";
+}
+
+export function asTensor(operand: Operand): Tensor {
+  switch (operand.kind) {
+    case "constant":
+    case "variable":
+      return operand;
+    case "sequence":
+      throw invalid("it needs a tensor, but gets a sequence");
+    case "comparison":
+      throw unsupported("it needs the comparison of a computed value, which is discontinuous");
+    case "padded":
+      throw unsupported("it reads padding of -Infinity, which only MaxPool can");
+    case "unavailable":
+      throw unsupported(`it needs ${operand.what}`);
+  }
+}
