@@ -70,7 +70,7 @@ function isComparison({ coefficients, offset }: Condition): boolean {
 }
 
 /** A serialised `InputSet`. Cases with the same property share a label, which is what lets them be proved jointly. */
-export function encode(attempts: readonly Attempt[]): Uint8Array {
+export function encode(attempts: readonly Attempt[]): { inputs: Uint8Array; labelCount: number } {
   const written = attempts.map(({ index, margin = 0 }) => {
     const clauses = query.cases[index].property.map((clause) => ({
       conditions: clause.map((one) => ({
@@ -86,12 +86,13 @@ export function encode(attempts: readonly Attempt[]): Uint8Array {
     return isExact ? region : widened(region, standIns);
   });
   const inner = endsOf(regions.map((region) => region.inner));
-  return encodeInputSet({
+  const inputs = encodeInputSet({
     shape: [...(query.sizes.inputShape ?? [])],
     boxes: { ...endsOf(regions.map(({ outer }) => outer)), innerLower: inner.lower, innerUpper: inner.upper },
     labels: written.map((text) => labels.get(text) as number),
     properties: [...labels.keys()].map((text) => JSON.parse(text)),
   });
+  return { inputs, labelCount: labels.size };
 }
 
 export function isWidened(index: number): boolean {

@@ -19,6 +19,9 @@ import type { Runner } from "./runner.js";
  */
 const CLEARANCES = [2 ** -22, 2 ** -15, 2 ** -8];
 
+/** Each label costs a tree and a bandit. Past this many, the cases are decided one by one instead. */
+const MAX_LABELS_BATCHED = 256;
+
 const ON_BOUNDARY = "the only counterexamples found lie within rounding of a boundary of the property";
 
 export interface QueryOptions {
@@ -135,16 +138,15 @@ class Search {
   /** The verdicts by position, up to the first counterexample. */
   private async decide(attempts: readonly Attempt[], shareOfTime = 1): Promise<Map<number, Verdict>> {
     const { deadline, seed, signal } = this.options;
-    const blobs = {
-      model: this.headless ?? this.model.blob,
-      inputs: await this.run("encode", attempts, signal),
-    };
+    const { inputs, labelCount } = await this.run("encode", attempts, signal);
+    const blobs = { model: this.headless ?? this.model.blob, inputs };
     const verdicts = new Map<number, Verdict>();
     const spec = effectiveSpec({
       modelHash: hashOf(blobs.model),
       inputsHash: hashOf(blobs.inputs),
       timeoutSeconds: (shareOfTime * Math.max(deadline - performance.now(), 1)) / 1000,
       seed,
+      maxBatch: labelCount > MAX_LABELS_BATCHED ? 1 : undefined,
       stopAtCounterexample: true,
     });
     const job = this.runner.run(blobs, {
