@@ -7,6 +7,7 @@ import { alignLegacyOperands } from "./operators/legacy.js";
 import { obstacleTo } from "./operators/obstacles.js";
 import { withRounded } from "./operators/rounded.js";
 import { OPERATORS } from "./operators/table.js";
+import { checkNotWrapped, mayWrap } from "./operators/wrapping.js";
 import { invalid, quoted, unsupported } from "./refusal.js";
 import { sizeOf } from "./shape.js";
 import { extendTail, startsTail, type Tail } from "./tail.js";
@@ -91,6 +92,7 @@ export function lowerNode(
   const recipe = ELEMENTWISE.has(operator) ? recipeOf(call.with([]), operands) : undefined;
   return withRounded(call, apply).map((operand) => {
     if (isTensor(operand)) sizeOf(operand.shape);
+    if (isTensor(operand) && mayWrap(call)) checkNotWrapped(operand);
     return { ...entryOf(operand, recipe ?? {}), origin };
   });
 }

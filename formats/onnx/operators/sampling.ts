@@ -1,14 +1,16 @@
 import { checkNetworkLimit } from "../../../core/network/network-builder.js";
 import { roundHalfToEven } from "../number-types.js";
 import { invalid, quoted, unsupported } from "../refusal.js";
-import { describeShape, sizeOf } from "../shape.js";
-import { reshaped, type Tensor } from "../tensor.js";
-import type { Call, Operator } from "./call.js";
+import { describeShape, sameShape, sizeOf } from "../shape.js";
+import { reshaped, scalar, type Tensor, weightedSum } from "../tensor.js";
+import { type Call, type Operator, required } from "./call.js";
 import { elementOf, endsOf, functionRoundoff, tabulated } from "./folding.js";
 import { clamp, coveringBoth, crossed, cubic, LINEAR, type Rounding, tapsAround } from "./interpolation.js";
-import { mapLinearly, positionOf, type Tap, tap, transposed } from "./linear-maps.js";
+import { indexOf, mapLinearly, positionOf, type Tap, tap, transposed } from "./linear-maps.js";
+import { maximum } from "./pooling.js";
 import { PRODUCTS } from "./products.js";
-import { resolveIndex } from "./rearranging.js";
+import { joined, resolveIndex } from "./rearranging.js";
+import { windowsOf } from "./windows.js";
 
 /** What it costs to work out the taps of one point, in steps of folding. */
 const POINT_COST = 1024;
@@ -162,9 +164,108 @@ function roiAlign(call: Call): Tensor {
   });
 }
 
+/** The largest element of each bin of each region, or 0 if a bin is empty. Bins are cut in float32. */
+function maxRoiPool(call: Call): Tensor {
+  const [x, boxes, bins] = [
+    call.input(0),
+    call.exact(1),
+    required(call.ints("pooled_shape"), "pooled_shape"),
+  ];
+  if (x.shape.length !== 4 || bins.length !== 2 || !sameShape(boxes.shape.slice(1), [5])) {
+    throw invalid(`its regions do not fit ${describeShape(x.shape)}`);
+  }
+  const [shape, scale] = [[boxes.shape[0], x.shape[1], ...bins], call.float("spatial_scale", 1)];
+  checkNetworkLimit("values", sizeOf(shape));
+  const along = (box: number, axis: number, bin: number): number[] => {
+    const [start, end] = [2, 4].map((corner) => {
+      const at = Math.fround(boxes.values[5 * box + corner - axis] * scale);
+      return Math.sign(at) * Math.round(Math.abs(at));
+    });
+    const size = Math.fround(Math.max(end - start + 1, 1) / bins[axis]);
+    const [first, last] = [Math.floor(Math.fround(bin * size)), Math.ceil(Math.fround((bin + 1) * size))].map(
+      (at) => clamp(start + at, 0, x.shape[2 + axis]),
+    );
+    return Array.from({ length: last - first }, (_, i) => first + i);
+  };
+  const zero = sizeOf(x.shape);
+  const members = Array.from({ length: sizeOf(shape) }, (_, index) => {
+    const [box, channel, row, column] = positionOf(index, shape);
+    const [image, rows, columns] = [
+      resolveIndex(boxes.values[5 * box], x.shape[0]),
+      along(box, 0, row),
+      along(box, 1, column),
+    ];
+    call.builder.spend(64 * rows.length * columns.length);
+    const group = rows.flatMap((h) => columns.map((w) => indexOf([image, channel, h, w], x.shape)));
+    return group.length > 0 ? group : [zero];
+  });
+  return maximum(call.with([joined(call, [x, scalar(0)])]), { shape, members });
+}
+
+/** Samples the input at every tap of every window, each moved by its constant offset, and then applies the filters. */
+function deformConv(call: Call): Tensor {
+  const [x, filters, offsets] = [call.input(0), call.constant(1), call.exact(2)];
+  const [[batch, channels, ...space], [filterCount, depth, ...kernel]] = [x.shape, filters.shape];
+  const [groups, offsetGroups, rank] = [call.int("group") ?? 1, call.int("offset_group") ?? 1, space.length];
+  const windows = windowsOf(call, space, kernel);
+  if (
+    depth * groups !== channels ||
+    !sameShape(offsets.shape, [batch, offsetGroups * windows.size * rank, ...windows.shape])
+  ) {
+    throw invalid(`its filters or offsets do not fit ${describeShape(x.shape)}`);
+  }
+  const [strides, dilations, pads] = ["strides", "dilations", "pads"].map((name) => call.ints(name));
+  const images = reshaped(x, [batch * offsetGroups, channels / offsetGroups, ...space]);
+  const sampled = sample(
+    call.with([images]),
+    [windows.size, windows.count],
+    [...new Array(images.shape[0]).keys()],
+    (point) => {
+      const [plane, window] = [Math.floor(point / windows.count), point % windows.count];
+      const [corner, inKernel] = [
+        positionOf(window, windows.shape),
+        positionOf(plane % windows.size, kernel),
+      ];
+      const along = (axis: number, round: Rounding): Tap[] => {
+        const start =
+          corner[axis] * (strides?.[axis] ?? 1) +
+          inKernel[axis] * (dilations?.[axis] ?? 1) -
+          (pads?.[axis] ?? 0);
+        const at = clamp(
+          round(start + offsets.values[(plane * rank + axis) * windows.count + window]),
+          -1,
+          space[axis],
+        );
+        return tapsAround(LINEAR, at).filter((near) => near.at >= 0 && near.at < space[axis]);
+      };
+      return coveringBoth(
+        (round) =>
+          space.reduce((outer, length, axis) => crossed(outer, along(axis, round), length), [tap(0)]),
+        rank * LINEAR.roundoff,
+      );
+    },
+  );
+  const mask = call.has(4)
+    ? reshaped(call.constant(4), [images.shape[0], 1, windows.size, windows.count])
+    : 1;
+  const columns = reshaped(weightedSum(call.builder, [sampled, mask]), [
+    batch,
+    groups,
+    depth * windows.size,
+    windows.count,
+  ]);
+  const product = PRODUCTS.MatMul(
+    call.with([reshaped(filters, [groups, filterCount / groups, depth * windows.size]), columns]),
+  ) as Tensor;
+  const bias = call.has(3) ? reshaped(call.input(3), [filterCount, ...space.map(() => 1)]) : scalar(0);
+  return weightedSum(call.builder, [reshaped(product, [batch, filterCount, ...windows.shape]), 1], [bias, 1]);
+}
+
 /** Operators that read an image at constant points between its pixels. */
 export const SAMPLING: Record<string, Operator> = {
   GridSample: gridSample,
   AffineGrid: affineGrid,
   RoiAlign: roiAlign,
+  MaxRoiPool: maxRoiPool,
+  DeformConv: deformConv,
 };

@@ -10,6 +10,7 @@ import { einsum } from "./einsum.js";
 import { FEATURES } from "./features.js";
 import { GENERATORS } from "./generators.js";
 import { INDEXING } from "./indexing.js";
+import { negativeLogLikelihood } from "./likelihood.js";
 import { POOLING } from "./pooling.js";
 import { PRODUCTS } from "./products.js";
 import { QUANTIZATION } from "./quantization.js";
@@ -21,6 +22,7 @@ import { resize } from "./resize.js";
 import { SAMPLING } from "./sampling.js";
 import { SCATTERING } from "./scattering.js";
 import { SEQUENCES } from "./sequences.js";
+import { SIGNALS } from "./signals.js";
 import { FINITENESS, STEPS } from "./steps.js";
 import { topK } from "./top-k.js";
 
@@ -46,9 +48,11 @@ const TABLES: readonly Record<string, Operator>[] = [
   SAMPLING,
   SCATTERING,
   SEQUENCES,
+  SIGNALS,
   {
     ConvTranspose: convTranspose,
     Einsum: einsum,
+    NegativeLogLikelihoodLoss: negativeLogLikelihood,
     Resize: resize,
     RNN: recurrent,
     TopK: topK,

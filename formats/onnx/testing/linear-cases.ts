@@ -139,9 +139,39 @@ export const LINEAR_CASES: Record<string, ModelSpec> = {
       ),
   ),
 
+  MaxRoiPool: single("MaxRoiPool", IMAGE, ["x", floats([2, 5], [0, 1, 0.6, 9, 7, 0, 9, 4, 30, 5])], {
+    pooled_shape: [2, 3],
+    spatial_scale: { float: 0.5 },
+  }),
+  DeformConv: single(
+    "DeformConv",
+    [1, 4, 4, 3],
+    ["x", w(2, 2, 2, 2), w(1, 16, 2, 2), w(2), w(1, 8, 2, 2)],
+    { group: 2, offset_group: 2, strides: [2, 1], pads: [1, 0, 0, 0] },
+    19,
+  ),
+  ...variants("DFT", { inverse: [0, 1] }, (a) => single("DFT", [1, 2, 5, 2], ["x", whole(8)], a, 20)),
+  "DFT of a real signal": single("DFT", [1, 6, 2, 1], ["x"], { onesided: 1 }, 17),
+  "DFT back to a real signal": single("DFT", [1, 4, 2], ["x"], { onesided: 1, inverse: 1 }, 20),
+  STFT: single("STFT", [1, 11, 1], ["x", whole(3), w(4)], {}, 17),
+  RotaryEmbedding: single("RotaryEmbedding", [1, 2, 3, 4], ["x", w(1, 3, 2), w(1, 3, 2)], {}, 23),
+  "RotaryEmbedding by position": single(
+    "RotaryEmbedding",
+    [1, 2, 12],
+    ["x", w(5, 2), w(5, 2), integers([4, 1], [1, 2])],
+    { num_heads: 2, rotary_embedding_dim: 4, interleaved: 1 },
+    23,
+  ),
+  ...variants("NegativeLogLikelihoodLoss", { reduction: ["none", "sum", "mean"] }, (a) =>
+    single("NegativeLogLikelihoodLoss", [1, 3, 4], ["x", integers([2, 0, 1, 2], [1, 4]), list(0.5, 2, 3)], {
+      ...a,
+      ignore_index: 1,
+    }),
+  ),
+
   "Einsum as a product": einsum("bij,kj->bki", [1, 2, 3], "x", w(4, 3)),
   "Einsum with an ellipsis": einsum("...ij, ...jA -> ...Ai", [1, 2, 2, 3], "x", w(1, 1, 3, 4)),
-  "Einsum without an output": einsum("bij,jA", [1, 2, 3], "x", w(3, 4)),
+  "Einsum without an output": einsum("bij,ja", [1, 2, 3], "x", w(3, 4)),
   "Einsum of a diagonal": einsum("bii->bi", [1, 3, 3], "x"),
   "Einsum of a sum": einsum("bij->j", [1, 2, 3], "x"),
   "Einsum of three operands": einsum("ij,bjk,kl->bli", [1, 3, 2], w(4, 3), "x", w(2, 5)),
