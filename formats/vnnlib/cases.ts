@@ -15,7 +15,7 @@ export interface Case {
   readonly region: Region;
   /** Its numbers are rounded, so a counterexample is a witness only if `satisfies` agrees. */
   readonly property: Property;
-  /** If there are any, the region's inner box is empty: search it `widened`. */
+  /** If there are any, the region holds no counterexample: search it `widened`. */
   readonly standIns: StandIns;
 }
 
@@ -142,9 +142,7 @@ function notesOn(
   const [bare] = cases.find(({ standIns }) => standIns.size > 0)?.standIns.keys() ?? [];
   if (bare !== undefined) {
     const { name } = declarations.describeInput(bare);
-    notes.push(
-      `no float32 lies within the bounds of ${name}, so the model receives a witness's value rounded`,
-    );
+    notes.push(`the bounds of ${name} hold no number that the search can try, so it tries the nearest one`);
   }
   if (
     cases.some(({ property }) => property.some(([first]) => first.coefficients.every((value) => value === 0)))

@@ -1,4 +1,5 @@
 import { sizeOf } from "../arrays/tensor.js";
+import type { Grid } from "../onnx/grid.js";
 import { invalid, quote, shapeText, unsupported } from "../refusal.js";
 import { headOf, type List, placeOf } from "./syntax.js";
 
@@ -7,6 +8,8 @@ export interface ModelSizes {
   readonly outputSize: number;
   /** If given, a declared input must have these axes, apart from any of length 1. */
   readonly inputShape?: readonly number[];
+  /** The types of the inputs: one for all, or one for each. Float32 by default. */
+  readonly grids?: readonly Grid[];
 }
 
 /** A tensor of a version 2 query. */

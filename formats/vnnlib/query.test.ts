@@ -80,7 +80,7 @@ describe("boxes", () => {
     const query = parse("(assert (= X_1 0.1))(assert (< 0.7 X_0 0.7000000001))(assert (<= Y_0 0))");
     const [{ region, standIns }] = query.cases;
     const point = Float32Array.of(0.7, 0.1);
-    const { outer, inner } = widened(region, standIns);
+    const { outer, inner } = widened(region, standIns, sizes);
     expect([[...inner.lower], [...inner.upper]]).toEqual([[...point], [...point]]);
     expect([[...outer.lower], [...outer.upper]]).toEqual([
       [point[0], region.outer.lower[1]],
@@ -88,8 +88,16 @@ describe("boxes", () => {
     ]);
     expect(satisfies(query, point, [0, 0], standIns)).toBe(true);
     expect(witnessText(query, point, [0, 0], standIns)).toMatch("((X_0 0.70000000005)\n (X_1 0.1)\n");
-    expect(query.notes).toEqual([expect.stringContaining("no float32 lies within the bounds of X_0")]);
+    expect(query.notes).toEqual([expect.stringContaining("the bounds of X_0 hold no number")]);
     expect(parse("(assert (= X_1 0.5))").cases[0].standIns.size).toBe(0);
+  });
+
+  test("that hold no float16 are widened for a model that takes those", () => {
+    const half = { ...sizes, grids: [{ kind: "float16" } as const] };
+    const text = `${declarations}(assert (<= 1.0001 X_0 1.0002))(assert (<= 1.0001 X_1 1.001))`;
+    const [{ region, standIns }] = parseQuery("p", text, half).cases;
+    expect([...standIns.keys()]).toEqual([0]);
+    expect(widened(region, standIns, half).inner.upper[0]).toBe(1);
   });
 
   test("are merged if equal, and dropped if empty", () => {

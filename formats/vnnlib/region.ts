@@ -6,8 +6,9 @@ import {
   nextUp,
   type Region,
 } from "../../core/network/box.js";
+import { nearestOn } from "../onnx/grid.js";
 import { unsupported } from "../refusal.js";
-import type { Declarations } from "./declarations.js";
+import type { Declarations, ModelSizes } from "./declarations.js";
 import type { Bound } from "./formula.js";
 import { approximate, bracket, compare, midpoint, type Rational } from "./rational.js";
 import { placeOf } from "./syntax.js";
@@ -43,12 +44,19 @@ export function contradictionIn({ lower, upper }: Bounds): [Bound, Bound] | unde
 }
 
 /**
- * For each input whose bounds hold no float32, as when it is fixed at 0.1, a number between them. A witness
- * states that number, and the model receives it rounded.
+ * For each input whose bounds hold no float of its type, as when it is fixed at 0.1, a number between them. A
+ * witness states that number, and the model receives it rounded.
  */
 export type StandIns = ReadonlyMap<number, Rational>;
 
 export const NO_STAND_INS: StandIns = new Map();
+
+/** The nearest value that a counterexample can have. The search's points are float32 at their finest. */
+function received({ grids = [] }: ModelSizes, input: number, value: number): number {
+  const grid = grids.at(grids.length > 1 ? input : 0);
+  const half = grid?.kind === "float16" ? nearestOn(grid, value) : Number.NaN;
+  return (Number.isFinite(half) ? half : Math.fround(value)) + 0;
+}
 
 /** Rounds exact boxes outward to float64, and inward to float32. */
 export function regionBuilder(
@@ -73,7 +81,9 @@ export function regionBuilder(
       outer.upper[input] = high.above;
       inner.lower[input] = ceilFloat32(low.excluded ? nextUp(low.above) : low.above) + 0;
       inner.upper[input] = floorFloat32(high.excluded ? -nextUp(-high.below) : high.below);
-      if (inner.lower[input] > inner.upper[input])
+      // If any value of the type lies between the ends, the one nearest to their middle does.
+      const middle = received(declarations.sizes, input, inner.lower[input] / 2 + inner.upper[input] / 2);
+      if (middle < inner.lower[input] || middle > inner.upper[input])
         standIns.set(input, midpoint(low.bound.value, high.bound.value));
     }
     return { region: { outer, inner }, standIns: standIns.size > 0 ? standIns : NO_STAND_INS };
@@ -81,15 +91,15 @@ export function regionBuilder(
 }
 
 /** The region with room for its stand-ins as the model receives them. It is no smaller, so its proof still counts. */
-export function widened(region: Region, standIns: StandIns): Region {
+export function widened(region: Region, standIns: StandIns, sizes: ModelSizes): Region {
   if (standIns.size === 0) return region;
   const copy = ({ lower, upper }: Box): Box => ({ lower: lower.slice(), upper: upper.slice() });
   const [outer, inner] = [copy(region.outer), copy(region.inner)];
   for (const [input, value] of standIns) {
-    const received = Math.fround(approximate(value)) + 0;
-    inner.lower[input] = inner.upper[input] = received;
-    outer.lower[input] = Math.min(outer.lower[input], received);
-    outer.upper[input] = Math.max(outer.upper[input], received);
+    const rounded = received(sizes, input, approximate(value));
+    inner.lower[input] = inner.upper[input] = rounded;
+    outer.lower[input] = Math.min(outer.lower[input], rounded);
+    outer.upper[input] = Math.max(outer.upper[input], rounded);
   }
   return { outer, inner };
 }

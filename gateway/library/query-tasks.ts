@@ -44,11 +44,8 @@ const largestOf = (values: Iterable<number>) =>
 /** `headless` is a serialised `Model` to search instead, if the cases say more of the scores than their order. */
 export async function read({ path, realArithmetic, model, files }: Source) {
   network = model.network;
-  const sizes = {
-    inputSize: network.inputSize,
-    outputSize: outputCount(network),
-    inputShape: model.inputShape,
-  };
+  const { inputShape, grids } = model;
+  const sizes = { inputSize: network.inputSize, outputSize: outputCount(network), inputShape, grids };
   const tails = files && (await guardNative(() => import("../../formats/vnnlib/model-tail.js")));
   const tail = files && tails?.tailOf(files, model);
   query = await readQuery(path, sizes, { realArithmetic, tail });
@@ -83,7 +80,7 @@ export function encode(attempts: readonly Attempt[]): { inputs: Uint8Array; labe
   const labels = new Map([...new Set(written)].map((text, label) => [text, label]));
   const regions = attempts.map(({ index, isExact }) => {
     const { region, standIns } = query.cases[index];
-    return isExact ? region : widened(region, standIns);
+    return isExact ? region : widened(region, standIns, query.sizes);
   });
   const inner = endsOf(regions.map((region) => region.inner));
   const inputs = encodeInputSet({

@@ -6,8 +6,8 @@ import { type Selection, selectBalls } from "./selection.js";
 /** So much of any format is read within about a second. */
 const IN_PLACE_BYTES = 16 * 2 ** 20;
 const [GZIP, ZIP] = [0x8b1f, 0x4b50];
-/** A guess. A zip archive holds arrays, which are quick to read even if it is far off. */
-const ZIP_RATIO = 8;
+/** A guess. A gzip file also states its size, though only that of its last part. */
+const PACKING_RATIO = 8;
 
 /** `selectBalls`, in a thread of its own if it may take long and the caller may want to abandon it. */
 export async function selectAside(...[model, options]: Parameters<typeof selectBalls>): Promise<Selection> {
@@ -35,8 +35,8 @@ async function bytesIn(path: string): Promise<number> {
   try {
     const fourBytesAt = async (position: number) => (await file.read(Buffer.alloc(4), 0, 4, position)).buffer;
     const magic = (await fourBytesAt(0)).readUInt16LE();
-    if (magic === GZIP) return Math.max(status.size, (await fourBytesAt(status.size - 4)).readUInt32LE());
-    return status.size * (magic === ZIP ? ZIP_RATIO : 1);
+    const stated = magic === GZIP ? (await fourBytesAt(status.size - 4)).readUInt32LE() : 0;
+    return Math.max(stated, status.size * (magic === GZIP || magic === ZIP ? PACKING_RATIO : 1));
   } finally {
     await file.close();
   }
