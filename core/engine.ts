@@ -4,6 +4,7 @@ import { type Budget, UNLIMITED } from "./budget.js";
 import { type Classification, Classifier } from "./classify.js";
 import type { LeafSolver } from "./milp/leaf-solver.js";
 import type { Box, Point, Region } from "./network/box.js";
+import { FLOAT32_OVERFLOW } from "./network/float32.js";
 import { type Network, valuesUpTo } from "./network/network.js";
 import type { Certificate, Claim } from "./network/proof.js";
 import type { Property } from "./network/property.js";
@@ -14,7 +15,7 @@ import { decide } from "./search/decide.js";
 import { type Prefix, proveOnHulls } from "./search/joint.js";
 import { Lanes } from "./search/lanes.js";
 import { clausesOf, refuteLinearly } from "./search/linear-stage.js";
-import { type CutPoint, targetsOf } from "./search/task.js";
+import { type CutPoint, emptyDraft, isFragile, targetsOf } from "./search/task.js";
 import { Witnesses } from "./search/witnesses.js";
 
 export type { CutPoint, Prefix };
@@ -22,6 +23,13 @@ export type { CutPoint, Prefix };
 export interface Cut extends CutPoint {
   readonly side: "below" | "above";
 }
+
+export type EngineOutcome = Outcome & {
+  /** After a time-out, where to divide the region between workers. */
+  readonly cut?: CutPoint;
+  /** Set on a proof in exact arithmetic that float32 rounding is large enough to overturn. An estimate. */
+  readonly isFragile?: true;
+};
 
 export interface DecideOptions {
   readonly budget: Budget;
@@ -31,7 +39,7 @@ export interface DecideOptions {
   readonly certificates?: boolean;
   /** Prove only the case in which these hold. A counterexample may lie anywhere in the region. */
   readonly cuts?: readonly Cut[];
-  /** Report only counterexamples whose margin is at least this far below zero. */
+  /** Report only counterexamples whose margin is below zero by this share of its scale: see `depthOf`. */
   readonly minViolation?: number;
 }
 
@@ -68,14 +76,15 @@ export class Engine {
     splitLayer: number,
     property: Property,
     { budget, certificates }: Pick<DecideOptions, "budget" | "certificates">,
-  ): (Outcome | undefined)[] {
+  ): (EngineOutcome | undefined)[] {
     return proveOnHulls(this.lanes.intervals, members, splitLayer, property, budget).map(
-      (certificate) =>
-        certificate && {
+      (joint) =>
+        joint && {
           kind: "proved",
           stage: "joint",
           proof: "checked",
-          ...(certificates && { certificate }),
+          ...(certificates && { certificate: joint.certificate }),
+          ...(joint.isFragile && { isFragile: true }),
         },
     );
   }
@@ -94,7 +103,7 @@ export class Engine {
       !unlessOutOfRange(() => intervals.sweep((layer) => tightenLinearly(intervals, layer, options.budget)))
     )
       return undefined;
-    const open = refuteLinearly(intervals, clausesOf(intervals, property), [], options.budget);
+    const open = refuteLinearly(intervals, clausesOf(intervals, property), emptyDraft(), options.budget);
     if (open.length === 0) return undefined;
     lanes.load(targetsOf(open), new Set(), options.budget);
     attack(
@@ -105,8 +114,8 @@ export class Engine {
     return witnesses.point;
   }
 
-  /** Decides one region. After a time-out, `cut` says where to divide it between workers. */
-  decide(region: Region, property: Property, options: DecideOptions): Outcome & { cut?: CutPoint } {
+  /** Decides one region. */
+  decide(region: Region, property: Property, options: DecideOptions): EngineOutcome {
     const { lanes, network, leafSolver } = this;
     const { intervals } = lanes;
     const {
@@ -134,11 +143,18 @@ export class Engine {
     };
     const decision = unlessOutOfRange(() => decide(task, clausesOf(intervals, property)));
     if (decision === undefined) {
-      return { kind: "unknown", stage: "linear", reason: "the network's values are too large to bound" };
+      const reason = network.float32 ? FLOAT32_OVERFLOW : "the network's values are too large to bound";
+      return { kind: "unknown", stage: "linear", reason };
     }
     if (decision.kind !== "proved") return decision;
     const certificate = { kind: "single", proof: decision.proof } as const;
-    return { kind: "proved", stage: decision.stage, proof: "checked", ...(certificates && { certificate }) };
+    return {
+      kind: "proved",
+      stage: decision.stage,
+      proof: "checked",
+      ...(certificates && { certificate }),
+      ...(isFragile(intervals, decision.proof) && { isFragile: true }),
+    };
   }
 
   private get lanes(): Lanes {

@@ -147,6 +147,11 @@ export class Intervals {
     });
   }
 
+  /** What was taken off for errors in the last pass, whose lanes held the last `BOUND_LANES` queries or fewer. */
+  allowanceIn(lane: number): number {
+    return this.tables.error[lane];
+  }
+
   /** A lower bound for each query, or −∞. */
   lowerBounds(queries: readonly Query[], listed: Int32Array = NO_NEURONS, keepTrace = false): number[] {
     const bounds: number[] = [];

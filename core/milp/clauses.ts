@@ -1,3 +1,4 @@
+import { refuteTie } from "../bounds/ties.js";
 import { isSpent } from "../budget.js";
 import type { Clause, Property } from "../network/property.js";
 import type { Encoding } from "./encoding.js";
@@ -18,13 +19,13 @@ export interface OpenClause {
   readonly input?: Float64Array;
 }
 
-/** Drops the clauses that intervals or an LP refute, and puts the likeliest of the others first. */
+/** Drops the clauses that intervals, an LP or an exact tie refute, and puts the likeliest of the others first. */
 export function openClauses(
   relaxation: Encoding,
   property: Property,
   { solver, budget }: MilpOptions,
 ): OpenClause[] {
-  const { program } = relaxation;
+  const { program, network, bounds } = relaxation;
   if (isSpent(budget)) return property.map((clause) => ({ clause, bound: -Infinity }));
   const conditions = property.map((clause) => clause.map((condition) => relaxation.condition(condition)));
   return withSession(solver, program, (session) =>
@@ -38,7 +39,9 @@ export function openClauses(
         if (least > bound) bound = least;
         if (answer.status === "solved") input = relaxation.inputAt(answer.point);
       }
-      return bound > 0 ? [] : [{ clause, bound, input }];
+      return bound > 0 || refuteTie(network, network.inputSize, bounds, clause)
+        ? []
+        : [{ clause, bound, input }];
     }),
   ).sort((a, b) => a.bound - b.bound);
 }

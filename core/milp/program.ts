@@ -16,8 +16,8 @@ export type Domain = "signed" | "unit" | "binary";
 /** HiGHS drops entries of 1e-9 and less, and cannot resolve those under its tolerance of 1e-7. */
 const SMALLEST_ENTRY = 2 ** -23;
 
-/** The largest quantity over which the solver's word is taken. */
-export const LARGEST_TRUSTED = 1e9;
+/** The solver sees only scaled rows, so size matters no sooner than where scaling them could overflow. */
+export const LARGEST_TRUSTED = 1e60;
 
 /** The power of two that brings the form's largest coefficient to about 1. */
 export function scaleOf({ coefficients }: Form): number {

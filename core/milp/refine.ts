@@ -3,6 +3,7 @@ import { type Box, type Region, snapInto } from "../network/box.js";
 import { FLOAT32_OVERFLOW } from "../network/float32.js";
 import { evaluate, type Network } from "../network/network.js";
 import { type Clause, marginOf, type Property } from "../network/property.js";
+import { depthOf } from "../network/scale.js";
 import { type Outcome, TIMEOUT } from "../outcome.js";
 import { extendBounds, mayOverflow } from "./bounds.js";
 import { OUT_OF_RANGE, openClauses, violationOf } from "./clauses.js";
@@ -12,7 +13,7 @@ import type { MilpOptions } from "./options.js";
 import { withSession } from "./solver.js";
 
 export interface RefineOptions extends MilpOptions {
-  /** Return only counterexamples whose margin is at most minus this: for a retry after a failed replay. */
+  /** Return only counterexamples whose margin is below zero by this share of its scale: see `depthOf`. */
   readonly minViolation?: number;
 }
 
@@ -46,10 +47,11 @@ export function refine(
   property: Property,
   options: RefineOptions,
 ): Outcome {
-  const { attack, budget, minViolation = 0 } = options;
+  const { attack, budget } = options;
+  const leastDepth = depthOf(network, region, property, options.minViolation);
   const confirm = (input: ArrayLike<number> | undefined, foundBy = stage, depth = 0): Outcome | undefined => {
     const point = input && snapInto(region, input);
-    const violates = point && marginOf(property, evaluate(network, point)) <= -minViolation - depth;
+    const violates = point && marginOf(property, evaluate(network, point)) <= -leastDepth - depth;
     return violates ? { kind: "counterexample", stage: foundBy, point } : undefined;
   };
   const attacked = confirm(attack?.(network, region, property, budget), "attack");
@@ -67,7 +69,7 @@ export function refine(
   let outcome = PROVED;
   for (const { clause } of open) {
     if (isSpent(budget)) return unknown(TIMEOUT);
-    const result = decideClause(encoding, clause, confirm, options);
+    const result = decideClause(encoding, clause, confirm, leastDepth, options);
     if (result.kind === "counterexample") return result;
     if (result.kind === "unknown") outcome = result;
   }
@@ -78,13 +80,14 @@ function decideClause(
   encoding: Encoding,
   clause: Clause,
   confirm: (input: Float64Array | undefined) => Outcome | undefined,
-  { solver, budget, minViolation = 0 }: RefineOptions,
+  leastDepth: number,
+  { solver, budget }: MilpOptions,
 ): Outcome {
   const conditions = clause.map((condition) => encoding.condition(condition));
   const violation = violationOf(encoding.program, conditions);
   if (!violation) return unknown(OUT_OF_RANGE);
   const { program, margin, threshold } = violation;
-  const goal = { pointBelow: -minViolation - DEPTH * threshold };
+  const goal = { pointBelow: -leastDepth - DEPTH * threshold };
   const answer = withSession(solver, program, (session) => session.minimise(margin, budget, goal));
   switch (answer.status) {
     case "infeasible":

@@ -133,12 +133,13 @@ describe("networks solved by hand", () => {
         [0, 0, 0, 0],
       ],
     );
-    const outcome = verify(dip, unit, { minViolation: 0.9 });
+    // The dip is 1 deep, and the largest term at the ends and the middle is 200.
+    const outcome = verify(dip, unit, { minViolation: 0.9 / 200 });
     expect(outcome.kind === "counterexample" && outcome.point[0]).toBeCloseTo(0.5, 3);
-    expect(verify(dip, unit, { minViolation: 1.1 }).kind).toBe("unknown");
+    expect(verify(dip, unit, { minViolation: 1.1 / 200 }).kind).toBe("unknown");
   });
 
-  it.each([1e-15, 1e-10, 1e6])("keeps its verdicts when all scores are scaled by %s", (scale) => {
+  it.each([1e-15, 1e-10, 1e6, 1e20])("keeps its verdicts when all scores are scaled by %s", (scale) => {
     expect(verify(cancellingNetwork(0.01, scale)).kind).toBe("proved");
     expect(verify(cancellingNetwork(-0.01, scale)).kind).toBe("counterexample");
   });
@@ -161,7 +162,7 @@ describe("networks solved by hand", () => {
   });
 
   it("does not take the solver's word on huge values", () => {
-    const huge = cancellingNetwork(0.01, 1e20);
+    const huge = cancellingNetwork(0.01, 1e70);
     expect(verify(huge)).toMatchObject({ kind: "unknown", reason: OUT_OF_RANGE });
     expect(proveBatch(huge, [unit.outer], 0, robustnessOf(huge, 0), options).proved).toEqual([]);
     const overflowing = denseNetwork(

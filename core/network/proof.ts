@@ -36,7 +36,10 @@ export interface Claim {
   readonly argument?: Argument;
 }
 
-/** The clause, by its index in the property, holds nowhere. */
+/**
+ * The clause, by its index in the property, holds nowhere. Where that rests on the tie of a strict condition,
+ * the dual gives only the weights, and no checker can follow it. Robustness has no strict conditions.
+ */
 export interface Refutation {
   readonly clause: number;
   readonly argument: Argument;

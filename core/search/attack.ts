@@ -15,8 +15,8 @@ export interface Schedule {
 export const SHORT_ATTACK: Schedule = { steps: 20, firstStep: 0.7, lastStep: 0.05, focus: 3 };
 export const LONG_ATTACK: Schedule = { steps: 50, firstStep: 0.5, lastStep: 0.02, focus: LANES };
 
-/** A violation this deep survives any rounding in a runtime, so the descent need not go on. */
-const CLEAR_VIOLATION = -1e-3;
+/** In an objective's unit, a violation this deep survives a runtime's rounding, so the descent need not go on. */
+const CLEAR_VIOLATION = -(2 ** -16);
 
 /**
  * Projected gradient descent (Madry et al. 2018) on the folded network, from the centre and from random
@@ -58,7 +58,7 @@ export function descend(
   const marginIn = (lane: number): number => {
     const forms = aims[lane];
     if (forms === undefined) return Number.POSITIVE_INFINITY;
-    if (forms.length === 1) return lanes.tables.exactValue[lane];
+    if (forms.length === 1) return lanes.exactValueOf(lane);
     const values = forms.map((form) => lanes.valueOf(lane, form, true));
     const margin = Math.max(...values);
     if (steps > 0) lanes.setObjective(lane, [forms[Math.max(0, values.indexOf(margin))]], [1]);

@@ -1,8 +1,11 @@
+import { type Hint, hasStrictCondition, refuteTie } from "../bounds/ties.js";
 import { BOUND_LANES } from "../kernels/bound-kernels.js";
 import { LANES } from "../kernels/lane-kernels.js";
+import type { Box } from "../network/box.js";
 import type { Refutation } from "../network/proof.js";
 import { descend } from "./attack.js";
 import { Case, caseBytes, WorstFirst } from "./case-tree.js";
+import { UNLISTED } from "./linear-stage.js";
 import { type CaseSource, Optimiser } from "./optimiser.js";
 import { type CutPoint, type Ending, mustStop, OPEN_BYTES, type OpenClause, type Task } from "./task.js";
 
@@ -13,6 +16,10 @@ const ROOT_STEPS = 30;
 const LOOK_EVERY = 8;
 const POLISH_EVERY = 128;
 const POLISH = { steps: 8, firstStep: 0.3, lastStep: 0.05 };
+/** A case whose estimate is within this many times its noise of zero may hold a tie and nothing worse. */
+const TIE_NOISES = 2 ** 13;
+/** No splitting makes up for an allowance once a point's margin is under this share of it. */
+const HOPELESS_SHARE = 0.75;
 
 /**
  * Branch and bound over ReLU splits on the loaded lanes, for several clauses at once. Sound, because a
@@ -25,6 +32,8 @@ export class BranchAndBound implements CaseSource<OpenClause> {
   /** The share of all trees that is closed, where a case counts as half of its parent. */
   progress = 0;
   hasSplit = false;
+  /** Whether a case had nothing left to split only because the lanes are abridged. The search then ends. */
+  needsWholeNetwork = false;
   private readonly optimiser: Optimiser<OpenClause>;
   private readonly unbounded: Case<OpenClause>[];
   private readonly open = new WorstFirst<Case<OpenClause>>();
@@ -59,14 +68,14 @@ export class BranchAndBound implements CaseSource<OpenClause> {
     const { lanes } = this.task;
     const end = lanes.work + work;
     this.optimiser.restoreObjectives();
-    while (lanes.work < end && !mustStop(this.task)) {
+    while (lanes.work < end && !this.needsWholeNetwork && !mustStop(this.task)) {
       if (this.optimiser.step()) this.lookForCounterexamples();
       else if (this.unchecked.length > 0) this.check();
       else break;
     }
     this.check();
     if (this.roots.every(({ goal }) => this.isRefuted(goal))) return "proved";
-    return lanes.work < end ? "open" : undefined;
+    return lanes.work < end || this.needsWholeNetwork ? "open" : undefined;
   }
 
   /** Where the worst open case would be split. */
@@ -108,13 +117,42 @@ export class BranchAndBound implements CaseSource<OpenClause> {
   }
 
   private reopen(bounded: Case<OpenClause>): void {
+    if (this.isHopeless(bounded)) return;
+    const mayBeTie = bounded.split < 0 || bounded.bound > -TIE_NOISES * bounded.noise;
+    if (mayBeTie && this.closeTie(bounded)) return;
     if (bounded.split < 0 && this.solveLeaf(bounded)) return;
     if (bounded.split < 0) bounded.split = this.firstFreeNeuron(bounded);
-    // With nothing to split, the case stays unclosed, and so does its clause.
-    if (bounded.split < 0) return;
+    if (bounded.split < 0) {
+      // With nothing to split, the case stays unclosed, and so does its clause.
+      if (this.task.lanes.detail === "abridged") this.needsWholeNetwork = true;
+      return;
+    }
     const isFull = this.open.items.length * caseBytes(this.neurons) > OPEN_BYTES;
     if (isFull) this.deepest.push(bounded);
     else this.open.push(bounded);
+  }
+
+  /** In float32 arithmetic: the case holds no counterexample, and the region will get no proof. */
+  private isHopeless({ bound, noise, allowance }: Case<OpenClause>): boolean {
+    const { intervals, witnesses } = this.task;
+    if (intervals.network.float32 === undefined) return false;
+    return bound > noise && witnesses.leastEstimate < HOPELESS_SHARE * allowance;
+  }
+
+  private closeTie(subject: Case<OpenClause>, hint?: Hint): boolean {
+    const { network, inputCount } = this.task.intervals;
+    const { clause } = subject.goal;
+    if (!hasStrictCondition(clause)) return false;
+    const weights = refuteTie(network, inputCount, this.boundsIn(subject), clause, hint);
+    if (weights) this.close(subject, weights, UNLISTED.neurons, UNLISTED.multipliers);
+    return weights !== undefined;
+  }
+
+  private boundsIn(subject: Case<OpenClause>): Box {
+    const bounds = this.task.intervals.save();
+    for (const { neuron, isActive } of subject.phases(this.neurons))
+      (isActive ? bounds.lower : bounds.upper)[neuron] = 0;
+    return bounds;
   }
 
   private firstFreeNeuron(subject: Case<OpenClause>): number {
@@ -138,7 +176,10 @@ export class BranchAndBound implements CaseSource<OpenClause> {
         this.close(subject, subject.weights, this.neurons, subject.multipliers);
       else {
         // The estimate was too high, so this case and its halves must clear zero by more.
-        subject.clearance = Math.max(4 * subject.clearance, 2 * (subject.bound - bound));
+        const allowance = this.task.intervals.allowanceIn(k);
+        subject.allowance = 1.01 * allowance;
+        if (subject.isProved)
+          subject.noise = Math.max(4 * subject.noise, 2 * (subject.bound - bound - allowance));
         this.unbounded.push(subject);
       }
     });
@@ -148,8 +189,7 @@ export class BranchAndBound implements CaseSource<OpenClause> {
   private solveLeaf(leaf: Case<OpenClause>): boolean {
     const { intervals, leafSolver, budget, witnesses } = this.task;
     const phases = leaf.phases(this.neurons);
-    const bounds = intervals.save();
-    for (const { neuron, isActive } of phases) (isActive ? bounds.lower : bounds.upper)[neuron] = 0;
+    const bounds = this.boundsIn(leaf);
     const solution = leafSolver?.(intervals.network, bounds, leaf.goal.clause, budget);
     if (solution === undefined) return false;
     if (solution.point !== undefined) witnesses.offer(solution.point);
@@ -164,7 +204,7 @@ export class BranchAndBound implements CaseSource<OpenClause> {
       neurons,
     );
     if (bound > 0) this.close(leaf, weights, neurons, multipliers);
-    return bound > 0;
+    return bound > 0 || this.closeTie(leaf, solution);
   }
 
   private close(

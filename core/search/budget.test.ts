@@ -8,7 +8,7 @@ import { seededRandom } from "../random.js";
 import { problemAt, randomCentre, randomDense } from "../testing/problems.js";
 import { fold } from "./fold.js";
 import { clausesOf, refuteLinearly } from "./linear-stage.js";
-import { targetsOf } from "./task.js";
+import { emptyDraft, targetsOf } from "./task.js";
 
 const SPENT: Budget = { secondsLeft: () => 0 };
 const random = seededRandom(1);
@@ -33,8 +33,10 @@ describe("a spent budget", () => {
 
   it("leaves all but the first few clauses open", () => {
     const { intervals, clauses } = swept(0);
-    expect(refuteLinearly(intervals, clauses, [], UNLIMITED)).toEqual([]);
-    expect(refuteLinearly(intervals, clauses, [], SPENT)).toHaveLength(clauses.length - BOUNDS_PER_LOOK);
+    expect(refuteLinearly(intervals, clauses, emptyDraft(), UNLIMITED)).toEqual([]);
+    expect(refuteLinearly(intervals, clauses, emptyDraft(), SPENT)).toHaveLength(
+      clauses.length - BOUNDS_PER_LOOK,
+    );
   });
 
   it("leaves active neurons unfolded", () => {

@@ -6,8 +6,8 @@ export interface Goal {
   readonly forms: readonly Form[];
 }
 
-/** A float32 bound must clear zero by this much before the float64 check is likely to agree. */
-const CLEARANCE = 1e-5;
+/** A half is first tried with this share of its parent's allowance, as its own may be smaller. */
+const INHERITED_ALLOWANCE = 0.9;
 
 /** The memory of a case, roughly. */
 export function caseBytes(neurons: Int32Array): number {
@@ -18,7 +18,10 @@ export function caseBytes(neurons: Int32Array): number {
 export class Case<G extends Goal = Goal> {
   /** An estimate in float32. */
   bound = Number.NEGATIVE_INFINITY;
-  clearance: number;
+  /** How far the estimate may be above the checked bound through its own rounding. 0 until it is bounded. */
+  noise: number;
+  /** What the check is expected to take off for the network's errors. It matters in float32 arithmetic. */
+  allowance: number;
   /** Slopes and split multipliers, per kinked neuron. They begin as the parent's. */
   parameters: Float32Array | undefined;
   /** μ at `bound`, where it is kept. */
@@ -38,9 +41,15 @@ export class Case<G extends Goal = Goal> {
     readonly isActive = false,
   ) {
     this.depth = parent === undefined ? 0 : parent.depth + 1;
-    this.clearance = parent?.clearance ?? CLEARANCE;
+    this.noise = parent?.noise ?? 0;
+    this.allowance = INHERITED_ALLOWANCE * (parent?.allowance ?? 0);
     this.parameters = parent?.parameters;
     this.weights = parent?.weights ?? goal.forms.map(() => 1 / goal.forms.length);
+  }
+
+  /** The estimate must clear zero by this much before the float64 check is likely to agree. */
+  get clearance(): number {
+    return this.noise + this.allowance;
   }
 
   /** By the estimate. It is yet to be checked. */

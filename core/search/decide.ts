@@ -1,10 +1,11 @@
 import { isSpent } from "../budget.js";
 import { LANES } from "../kernels/lane-kernels.js";
 import type { Point } from "../network/box.js";
-import type { Proof } from "../network/proof.js";
+import { WITHIN_FLOAT32_ROUNDING } from "../network/float32.js";
 import { TIMEOUT } from "../outcome.js";
 import { attack, LONG_ATTACK, SHORT_ATTACK } from "./attack.js";
 import { BranchAndBound } from "./branch-and-bound.js";
+import type { Detail } from "./fold.js";
 import { linearStage } from "./linear-stage.js";
 import { hasFewInputs, splitInputs, widestInput } from "./split-input.js";
 import {
@@ -21,7 +22,7 @@ import {
 import { tighteningSweep } from "./tighten.js";
 
 export type Decision =
-  | { readonly kind: "proved"; readonly stage: string; readonly proof: Proof }
+  | { readonly kind: "proved"; readonly stage: string; readonly proof: Draft }
   | { readonly kind: "counterexample"; readonly stage: string; readonly point: Point }
   | { readonly kind: "unknown"; readonly stage: string; readonly reason: string; readonly cut?: CutPoint };
 
@@ -45,8 +46,9 @@ export function decide(task: Task, clauses: readonly OpenClause[]): Decision {
   if (ending === "proved") return { kind: "proved", stage, proof };
   if (isSpent(task.budget))
     return { kind: "unknown", stage, reason: TIMEOUT, cut: cut ?? widestInput(task.intervals) };
-  const reason = isFull(task)
-    ? "the proof outgrew its memory limit"
+  if (isFull(task)) return { kind: "unknown", stage, reason: "the proof outgrew its memory limit" };
+  const reason = task.intervals.network.float32
+    ? WITHIN_FLOAT32_ROUNDING
     : "the margin is too close to zero to be decided in floating point";
   return { kind: "unknown", stage, reason };
 }
@@ -55,6 +57,7 @@ class Escalation {
   readonly draft: Draft = emptyDraft();
   stage = "linear";
   cut: CutPoint | undefined;
+  private detail: Detail = "abridged";
 
   constructor(
     private readonly task: Task,
@@ -63,10 +66,20 @@ class Escalation {
 
   run(): Ending {
     const { task, draft } = this;
-    const { lanes } = task;
     this.open = linearStage(task, this.open, draft);
     if (this.open.length === 0) return "proved";
+    const [hardest] = this.open;
+    const ending = this.search();
+    // A search stops as soon as its bounds clear zero, so the points that it met say more of the margin.
+    const { leastEstimate } = task.witnesses;
+    const margin = leastEstimate < Infinity ? leastEstimate : Math.abs(hardest.bound);
+    if (margin < (draft.closest?.margin ?? Infinity)) draft.closest = { form: hardest.forms[0], margin };
+    return ending;
+  }
 
+  private search(): Ending {
+    const { task, draft } = this;
+    const { lanes } = task;
     this.stage = "attack";
     this.loadLanes();
     if (task.attacks) attack(task, this.open, SHORT_ATTACK);
@@ -81,6 +94,11 @@ class Escalation {
       const isLast = round > 0 && !(bound - lastBound > LEAST_GAIN * Math.abs(lastBound));
       const leastWork = (lanes.neurons.length + LANES) * lanes.passCost;
       const ending = this.branch(search, Math.max(SEARCH_SHARE * tighteningWork, leastWork), isLast);
+      if (search.needsWholeNetwork) {
+        this.detail = "whole";
+        this.loadLanes();
+        continue;
+      }
       if (ending !== undefined) return ending;
 
       if (hasFewInputs(task.intervals)) {
@@ -98,7 +116,7 @@ class Escalation {
 
   private loadLanes(): void {
     const { task } = this;
-    if (!mustStop(task)) task.lanes.load(targetsOf(this.open), task.pinned, task.budget);
+    if (!mustStop(task)) task.lanes.load(targetsOf(this.open), task.pinned, task.budget, this.detail);
   }
 
   /**

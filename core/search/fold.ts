@@ -15,6 +15,9 @@ export interface Folded {
   readonly targets: readonly Row[];
 }
 
+/** An `abridged` network leaves out what hardly matters, and a `whole` one only what cannot. */
+export type Detail = "abridged" | "whole";
+
 /** What a node costs the kernels beyond its entries, in entries. */
 const NODE_COST = 6;
 /** A neuron that crosses zero by less than this share of its interval is searched as if stable. */
@@ -37,11 +40,13 @@ export function fold(
   pinned: ReadonlySet<number>,
   entryLimit: number,
   budget: Budget,
+  detail: Detail = "abridged",
 ): Folded {
+  const [negligible, leastShare] = detail === "whole" ? [0, 0] : [NEGLIGIBLE, LEAST_SHARE];
   const { lower, upper } = intervals.tables;
   const isNeeded = new Uint8Array(lower.length);
   const take = (value: number): Row => {
-    const row = significantRow(intervals, value);
+    const row = significantRow(intervals, value, leastShare);
     for (let k = 0; k < row.columns.length; k++) isNeeded[row.columns[k]] = 1;
     return row;
   };
@@ -54,7 +59,7 @@ export function fold(
     const kinked: typeof kept = [];
     const active: typeof kept = [];
     for (let value = layer.end - 1; value >= layer.start; value--) {
-      const tolerance = NEGLIGIBLE * (upper[value] - lower[value]);
+      const tolerance = negligible * (upper[value] - lower[value]);
       const isPinned = pinned.has(value) && lower[value] <= 0 && upper[value] >= 0;
       if (!isPinned && !(isNeeded[value] && upper[value] > tolerance)) continue;
       const isKinked = isPinned || lower[value] < -tolerance;
@@ -76,12 +81,12 @@ export function fold(
 }
 
 /** A live row without the entries that hardly move it, which are most of them in a pruned network. */
-function significantRow({ tables }: Intervals, value: number): Row {
+function significantRow({ tables }: Intervals, value: number, leastShare: number): Row {
   const { liveStart, liveColumns, liveWeights, activation } = tables;
   const [start, end] = [liveStart[value], liveStart[value + 1]];
   let spread = 0;
   for (let k = start; k < end; k++) spread += Math.abs(liveWeights[k]) * activation[2 * liveColumns[k] + 1];
-  const least = (LEAST_SHARE * spread) / (end - start);
+  const least = (leastShare * spread) / (end - start);
   const columns = liveColumns.slice(start, end);
   const weights = liveWeights.slice(start, end);
   let bias = tables.bias[value];

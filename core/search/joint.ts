@@ -5,7 +5,7 @@ import type { Network } from "../network/network.js";
 import type { Certificate, Claim } from "../network/proof.js";
 import type { Property } from "../network/property.js";
 import { clausesOf, linearStage } from "./linear-stage.js";
-import { emptyDraft } from "./task.js";
+import { emptyDraft, isFragile } from "./task.js";
 
 /** Bounds on one ball's values up to the split layer, and the claims that they rest on. */
 export interface Prefix {
@@ -13,12 +13,17 @@ export interface Prefix {
   readonly claims: readonly Claim[];
 }
 
+export interface JointProof {
+  readonly certificate: Certificate;
+  readonly isFragile: boolean;
+}
+
 /** Stands for an upper bound of exactly zero, which a checker that allows for underflow cannot confirm. */
 const ALMOST_ZERO = 1e-290;
 
 /**
  * The joint step of `auto`: linear bounds on the hull of the members' boxes at the split layer, and on
- * each half of the members where that fails. Sound, not complete. Gives each proved member's certificate.
+ * each half of the members where that fails. Sound, not complete. Gives each proved member's proof.
  */
 export function proveOnHulls(
   intervals: Intervals,
@@ -26,17 +31,23 @@ export function proveOnHulls(
   splitLayer: number,
   property: Property,
   budget: Budget,
-): (Certificate | undefined)[] {
+): (JointProof | undefined)[] {
   const clauses = clausesOf(intervals, property);
-  const prove = (first: number, end: number): (Certificate | undefined)[] => {
+  const prove = (first: number, end: number): (JointProof | undefined)[] => {
     if (isSpent(budget) || first === end) return Array.from({ length: end - first });
-    const hull = activationHull(intervals.network, members.slice(first, end));
+    const group = members.slice(first, end);
+    const bounds = hullOf(group.map((member) => member.bounds));
+    const hull = activationsOf(intervals.network, bounds);
     const proof = emptyDraft();
     intervals.load(hull, splitLayer);
     if (linearStage({ intervals, budget, keepsProof: true }, clauses, proof).length === 0) {
-      return members
-        .slice(first, end)
-        .map(({ claims: prefix }) => ({ kind: "joint", splitLayer, prefix, hull, proof }));
+      // The rounding of the layers before the split counts too.
+      intervals.load(bounds);
+      const fragile = unlessOutOfRange(() => intervals.sweep() && isFragile(intervals, proof)) ?? true;
+      return group.map(({ claims: prefix }) => ({
+        certificate: { kind: "joint", splitLayer, prefix, hull, proof },
+        isFragile: fragile,
+      }));
     }
     const middle = (first + end) >> 1;
     return middle === first ? [undefined] : [...prove(first, middle), ...prove(middle, end)];
@@ -45,8 +56,8 @@ export function proveOnHulls(
 }
 
 /** The ReLU keeps order, so the hull of the activations is the activation of the hull. */
-function activationHull({ inputSize }: Network, members: readonly Prefix[]): Box {
-  const { lower, upper } = hullOf(members.map(({ bounds }) => bounds));
+function activationsOf({ inputSize }: Network, hull: Box): Box {
+  const [lower, upper] = [hull.lower.slice(), hull.upper.slice()];
   for (let i = inputSize; i < lower.length; i++) {
     lower[i] = Math.max(lower[i], 0);
     upper[i] = upper[i] === 0 ? ALMOST_ZERO : Math.max(upper[i], 0);

@@ -8,9 +8,15 @@ import {
   weightsOf,
 } from "../kernels/lane-kernels.js";
 import type { Network } from "../network/network.js";
-import { fold, type Row } from "./fold.js";
+import { unitNear } from "../network/scale.js";
+import { type Detail, fold, type Row } from "./fold.js";
 
-/** A folded network in the float32 kernels' tables, with an objective in each lane. */
+/**
+ * A folded network in the float32 kernels' tables, with an objective in each lane.
+ *
+ * The tables count each row and each objective in a unit of its own, a power of two near its magnitude. So
+ * the kernels see the same numbers however a model is scaled. The methods speak the network's units.
+ */
 export class Lanes {
   readonly tables: LaneTables;
   inputCount = 0;
@@ -24,6 +30,11 @@ export class Lanes {
   passCost = 0;
   /** The cost of all passes so far. It stands in for time, so that a seed fixes the search. */
   work = 0;
+  detail: Detail = "abridged";
+  /** The unit of each lane's objective. */
+  readonly units = new Float64Array(LANES).fill(1);
+  /** Per node, and then per target. */
+  private rowUnits = new Float64Array(0);
   private inputs: number[] = [];
   private middle = new Float64Array(0);
   private targetRows = new Map<number, number>();
@@ -38,9 +49,15 @@ export class Lanes {
   }
 
   /** Folds the network for objectives made of `targets`, which the intervals' sweep must have reached. */
-  load(targets: readonly number[], pinned: ReadonlySet<number>, budget = UNLIMITED): void {
-    const { lower, upper, activation } = this.intervals.tables;
-    const folded = fold(this.intervals, targets, pinned, this.entryLimit, budget);
+  load(
+    targets: readonly number[],
+    pinned: ReadonlySet<number>,
+    budget = UNLIMITED,
+    detail: Detail = "abridged",
+  ): void {
+    this.detail = detail;
+    const { lower, upper, activation, magnitude } = this.intervals.tables;
+    const folded = fold(this.intervals, targets, pinned, this.entryLimit, budget, detail);
     const rows = [...folded.neurons.map(({ row }) => row), ...folded.targets];
     const nodeOf = new Int32Array(lower.length).fill(-1);
     for (const { columns } of rows) {
@@ -56,11 +73,15 @@ export class Lanes {
     this.inputCount = this.inputs.length;
     this.nodeCount = this.inputCount + folded.neurons.length;
     this.targetRows = new Map(targets.map((value, k) => [value, this.nodeCount + k]));
+    this.rowUnits = new Float64Array(this.nodeCount + targets.length).fill(1);
+    for (const [value, row] of this.targetRows) this.rowUnits[row] = unitNear(magnitude[value]);
 
     const { isKinked, chordSlope, chordOffset, inverseWidth } = this.tables;
     isKinked.fill(0, 0, this.nodeCount);
     folded.neurons.forEach((neuron, k) => {
-      const [node, low, high] = [this.inputCount + k, lower[neuron.value], upper[neuron.value]];
+      const [node, unit] = [this.inputCount + k, unitNear(magnitude[neuron.value])];
+      const [low, high] = [lower[neuron.value] / unit, upper[neuron.value] / unit];
+      this.rowUnits[node] = unit;
       nodeOf[neuron.value] = node;
       isKinked[node] = Number(neuron.isKinked);
       inverseWidth[node] = 1 / Math.max(high - low, 1e-12);
@@ -84,26 +105,63 @@ export class Lanes {
     this.tables.variance.fill(1, 0, this.nodeCount * LANES);
   }
 
+  /** A power of two near the largest magnitude that the terms of any of the forms add up to. */
+  unitOf(forms: readonly Form[]): number {
+    const { magnitude } = this.intervals.tables;
+    let largest = 0;
+    for (const { values, factors, offset } of forms) {
+      let size = Math.abs(offset);
+      for (let k = 0; k < values.length; k++) size += Math.abs(factors[k]) * magnitude[values[k]];
+      largest = Math.max(largest, size);
+    }
+    return unitNear(largest);
+  }
+
   /** Makes `Σ weights[k] · forms[k]` the lane's objective. */
   setObjective(lane: number, forms: readonly Form[], weights: ArrayLike<number>): void {
     const { objective, constant } = this.tables;
+    const { magnitude } = this.intervals.tables;
+    const unit = this.unitOf(forms);
+    this.units[lane] = unit;
     for (let at = lane; at < this.nodeCount * LANES; at += LANES) objective[at] = 0;
     constant[lane] = 0;
     forms.forEach(({ values, factors, offset }, f) => {
       if (weights[f] === 0) return;
-      constant[lane] += weights[f] * offset;
+      constant[lane] += (weights[f] * offset) / unit;
       for (let k = 0; k < values.length; k++) {
-        this.kernels.addTarget(lane, this.targetRow(values[k]), weights[f] * factors[k]);
+        // A row of zeros has no unit to speak of.
+        if (magnitude[values[k]] === 0) continue;
+        const row = this.targetRow(values[k]);
+        this.kernels.addTarget(lane, row, (weights[f] * factors[k] * this.rowUnits[row]) / unit);
       }
     });
   }
 
+  /** The objective's value at the lane's exact point. */
+  exactValueOf(lane: number): number {
+    return this.tables.exactValue[lane] * this.units[lane];
+  }
+
+  bestBoundOf(lane: number): number {
+    return this.tables.bestBound[lane] * this.units[lane];
+  }
+
+  /** μ of the kinked neurons at the lane's best bound. */
+  multipliersOf(lane: number): Float32Array {
+    const { nodes, rowUnits } = this;
+    const { bestMu } = this.tables;
+    const multipliers = new Float32Array(nodes.length);
+    for (let k = 0; k < nodes.length; k++)
+      multipliers[k] = (bestMu[nodes[k] * LANES + lane] * this.units[lane]) / rowUnits[nodes[k]];
+    return multipliers;
+  }
+
   /** A form's value at the lane's exact point, or at the minimiser of its relaxation. */
   valueOf(lane: number, { values, factors, offset }: Form, ofExact: boolean): number {
-    return values.reduce(
-      (sum, value, k) => sum + factors[k] * this.kernels.targetValue(lane, this.targetRow(value), ofExact),
-      offset,
-    );
+    return values.reduce((sum, value, k) => {
+      const row = this.targetRow(value);
+      return sum + factors[k] * this.rowUnits[row] * this.kernels.targetValue(lane, row, ofExact);
+    }, offset);
   }
 
   /** The lane's exact point, in the network's own inputs. */
@@ -133,10 +191,12 @@ export class Lanes {
     const { rowStart, rowEntries, bias } = this.tables;
     const { activation } = this.intervals.tables;
     const { inputCount } = this.intervals;
+    const { rowUnits } = this;
     const rowWeights = weightsOf(rowEntries);
     let entry = 0;
     rowStart.fill(0, 0, this.inputCount + 1);
     rows.forEach(({ columns, weights, bias: rowBias }, r) => {
+      const scale = 1 / rowUnits[this.inputCount + r];
       let constant = rowBias;
       for (let k = 0; k < columns.length; k++) {
         const column = columns[k];
@@ -144,9 +204,9 @@ export class Lanes {
         if (nodeOf[column] < 0) continue;
         rowEntries[2 * entry] = nodeOf[column];
         rowWeights[2 * entry++ + 1] =
-          column < inputCount ? weights[k] * activation[2 * column + 1] : weights[k];
+          scale * weights[k] * (column < inputCount ? activation[2 * column + 1] : rowUnits[nodeOf[column]]);
       }
-      bias[this.inputCount + r] = constant;
+      bias[this.inputCount + r] = scale * constant;
       rowStart[this.inputCount + r + 1] = entry;
     });
   }

@@ -1,9 +1,10 @@
 import type { Intervals } from "../bounds/intervals.js";
 import { BOUNDS_PER_LOOK, byNeuron, tightenLinearly, tightenNeurons } from "../bounds/linear-bounds.js";
+import { refuteTie } from "../bounds/ties.js";
 import { type Budget, isSpent } from "../budget.js";
 import { BOUND_LANES } from "../kernels/bound-kernels.js";
 import type { Layer } from "../network/network.js";
-import type { Claim, Refutation } from "../network/proof.js";
+import type { Claim } from "../network/proof.js";
 import type { Property } from "../network/property.js";
 import type { Draft, OpenClause, Task } from "./task.js";
 
@@ -30,7 +31,7 @@ export function clausesOf(intervals: Intervals, property: Property): OpenClause[
 export function refuteLinearly(
   intervals: Intervals,
   clauses: readonly OpenClause[],
-  refutations: Refutation[],
+  draft: Draft,
   budget: Budget,
 ): OpenClause[] {
   const queries = clauses.flatMap(({ forms }) => forms.map((form) => ({ forms: [form], weights: [1] })));
@@ -46,10 +47,16 @@ export function refuteLinearly(
     const own = bounds.slice(first, first + clause.forms.length);
     first += own.length;
     const failing = own.findIndex((bound) => bound > 0);
-    if (failing < 0) open.push({ ...clause, bound: Math.max(clause.bound, ...own) });
+    const bound = Math.max(clause.bound, ...own);
+    const weights =
+      failing >= 0
+        ? own.map((_, k) => Number(k === failing))
+        : refuteTie(intervals.network, intervals.inputCount, intervals.tables, clause.clause);
+    if (weights === undefined) open.push({ ...clause, bound });
     else {
-      const weights = own.map((_, k) => Number(k === failing));
-      refutations.push({ clause: clause.index, argument: { ...UNLISTED, weights } });
+      draft.refutations.push({ clause: clause.index, argument: { ...UNLISTED, weights } });
+      if (failing >= 0 && bound < (draft.closest?.margin ?? Infinity))
+        draft.closest = { form: clause.forms[failing], margin: bound };
     }
   }
   return open.sort((a, b) => a.bound - b.bound);
@@ -79,14 +86,14 @@ export function linearStage(
     if (layer !== last) tightenLinearly(intervals, layer, budget, claims);
   });
   record();
-  let open = hasPoints ? refuteLinearly(intervals, clauses, draft.refutations, budget) : [];
+  let open = hasPoints ? refuteLinearly(intervals, clauses, draft, budget) : [];
   if (open.length === 0 || last === undefined || intervals.layers.length === 1) return open;
 
   for (const neurons of byCost(intervals, last, open)) {
     if (open.length === 0 || neurons.length === 0 || isSpent(budget)) continue;
     tightenNeurons(intervals, neurons, budget, claims);
     record();
-    open = refuteLinearly(intervals, open, draft.refutations, budget);
+    open = refuteLinearly(intervals, open, draft, budget);
   }
   return open;
 }

@@ -24,6 +24,9 @@ const FIRST_STEP = 0.27;
 const STEP_DECAY = 0.95;
 /** A split multiplier's least step moves the bound by about this share of its distance from zero. */
 const UNIT_SHARE = 0.05;
+/** In the objective's unit: the distance that a root is taken to have, and the rounding of an estimate. */
+const ROOT_DISTANCE = 2 ** -6;
+const NOISE = 2 ** -23;
 
 /**
  * Raises the lower bounds of cases by projected Adam on their slopes and split multipliers (β-CROWN,
@@ -75,7 +78,7 @@ export class Optimiser<G extends Goal> {
       const occupant = this.occupants[lane];
       if (occupant === undefined) continue;
       if (bound[lane] === bestBound[lane]) occupant.subject.weights = occupant.weights;
-      if (bestBound[lane] > occupant.subject.clearance || occupant.step >= occupant.steps)
+      if (this.lanes.bestBoundOf(lane) > occupant.subject.clearance || occupant.step >= occupant.steps)
         this.retire(lane, occupant.subject);
       else if (occupant.weights.length > 1) this.reweigh(lane, occupant);
     }
@@ -99,9 +102,11 @@ export class Optimiser<G extends Goal> {
       phase[nodes[at.parent.split] * LANES + lane] = at.isActive ? 1 : -1;
     }
     tables.bestBound[lane] = Number.NEGATIVE_INFINITY;
-    tables.unit[lane] = UNIT_SHARE * Math.abs(subject.parent?.bound ?? 1);
     const occupant = { subject, steps: this.source.stepsFor(subject), step: 0, weights: subject.weights };
     this.aim(lane, occupant);
+    const unit = this.lanes.units[lane];
+    tables.unit[lane] = UNIT_SHARE * (subject.parent ? Math.abs(subject.parent.bound) / unit : ROOT_DISTANCE);
+    subject.noise = Math.max(subject.noise, NOISE * unit);
     return occupant;
   }
 
@@ -124,22 +129,22 @@ export class Optimiser<G extends Goal> {
   }
 
   private retire(lane: number, subject: Case<G>): void {
-    const { bestBound, bestMu, parameter } = this.lanes.tables;
     this.occupants[lane] = undefined;
-    subject.bound = bestBound[lane];
+    subject.bound = this.lanes.bestBoundOf(lane);
     const { isProved } = subject;
-    if (isProved || this.source.keepsMultipliers) subject.multipliers = this.read(bestMu, lane);
+    if (isProved || this.source.keepsMultipliers) subject.multipliers = this.lanes.multipliersOf(lane);
     if (!isProved) {
-      subject.parameters = this.read(parameter, lane);
+      subject.parameters = this.parametersOf(lane);
       subject.split = this.costliestNeuron(lane);
     }
     this.source.settle(subject);
   }
 
-  private read(table: Float32Array, lane: number): Float32Array {
+  private parametersOf(lane: number): Float32Array {
     const { nodes } = this.lanes;
+    const { parameter } = this.lanes.tables;
     const column = new Float32Array(nodes.length);
-    for (let k = 0; k < nodes.length; k++) column[k] = table[nodes[k] * LANES + lane];
+    for (let k = 0; k < nodes.length; k++) column[k] = parameter[nodes[k] * LANES + lane];
     return column;
   }
 

@@ -3,6 +3,7 @@ import { BOUND_LANES } from "../kernels/bound-kernels.js";
 import type { Box } from "../network/box.js";
 import { BranchAndBound } from "./branch-and-bound.js";
 import { WorstFirst } from "./case-tree.js";
+import type { Detail } from "./fold.js";
 import { linearStage, UNLISTED } from "./linear-stage.js";
 import {
   type CutPoint,
@@ -59,6 +60,7 @@ export function widestInput(intervals: Intervals): CutPoint | undefined {
 export function splitInputs(task: Task, clauses: readonly OpenClause[], draft: Draft): Ending {
   const { intervals, keepsProof } = task;
   const inputs = freeInputs(intervals);
+  const widths = inputs.map((input) => intervals.tables.upper[input] - intervals.tables.lower[input]);
   const maxOpen = OPEN_BYTES / (16 * intervals.network.outputs.start + 500);
   const worstFirst = new WorstFirst<Cell>();
   const deepest: Cell[] = [];
@@ -69,10 +71,10 @@ export function splitInputs(task: Task, clauses: readonly OpenClause[], draft: D
     if (open.length === 0) return;
     const unstable = intervals.layers.flatMap((layer) => intervals.unstableIn(layer));
     if (unstable.length <= FEW_UNSTABLE || depth >= CUTS_PER_INPUT * inputs.length) {
-      isStuck ||= !finishByReluSplits(task, open, draft);
+      if (!finishByReluSplits(task, open, draft, "abridged")) isStuck = true;
       return;
     }
-    const input = chooseInput(task, open, inputs);
+    const input = chooseInput(task, open, inputs, widths);
     const cell = { bounds: intervals.save(), open, bound: open[0].bound, draft, depth, input };
     if (worstFirst.items.length < maxOpen) worstFirst.push(cell);
     else deepest.push(cell);
@@ -95,12 +97,13 @@ export function splitInputs(task: Task, clauses: readonly OpenClause[], draft: D
   return isStuck ? "open" : "proved";
 }
 
-function finishByReluSplits(task: Task, open: readonly OpenClause[], draft: Draft): boolean {
-  task.lanes.load(targetsOf(open), task.pinned, task.budget);
+function finishByReluSplits(task: Task, open: readonly OpenClause[], draft: Draft, detail: Detail): boolean {
+  task.lanes.load(targetsOf(open), task.pinned, task.budget, detail);
   const search = new BranchAndBound(task, open);
   search.search(Number.POSITIVE_INFINITY);
   for (const refutation of search.refutations()) draft.refutations.push(refutation);
-  return open.every((clause) => search.isRefuted(clause));
+  const left = open.filter((clause) => !search.isRefuted(clause));
+  return left.length === 0 || (search.needsWholeNetwork && finishByReluSplits(task, left, draft, "whole"));
 }
 
 /** Bounds up to a lane's worth of conditions, and leaves their λ in the trace. */
@@ -156,6 +159,7 @@ function chooseInput(
   { intervals, witnesses }: Task,
   [worst]: readonly OpenClause[],
   inputs: readonly number[],
+  firstWidths: readonly number[],
 ): number {
   const { trace, lower, upper, liveStart, liveColumns, liveWeights } = intervals.tables;
   const bounds = traceConditions(intervals, worst);
@@ -171,8 +175,7 @@ function chooseInput(
   const movement = new Float64Array(end * count);
   const blame = inputs.map((input, d) => {
     movement[input * count + d] = upper[input] - lower[input];
-    // Where no neuron is to blame, the widest input is.
-    return 1e-9 * (upper[input] - lower[input]);
+    return 0;
   });
   for (let neuron = intervals.inputCount; neuron < end; neuron++) {
     if (!(upper[neuron] > 0)) continue;
@@ -191,5 +194,9 @@ function chooseInput(
       movement[at + d] *= slope;
     }
   }
-  return inputs[Math.max(0, blame.indexOf(Math.max(...blame)))];
+  // Where no neuron is to blame, the input that has been cut least is.
+  const scores = blame.some((share) => share > 0)
+    ? blame
+    : inputs.map((input, d) => (upper[input] - lower[input]) / firstWidths[d]);
+  return inputs[Math.max(0, scores.indexOf(Math.max(...scores)))];
 }
