@@ -1,3 +1,5 @@
+import { widen } from "../../../core/network/inexact.js";
+import { roundoffOf } from "../number-types.js";
 import { asTensor, type Comparison, type Operand } from "../operand.js";
 import { unsupported } from "../refusal.js";
 import { broadcastShape } from "../shape.js";
@@ -5,6 +7,7 @@ import { type Constant, type Recipe, scalar, type Tensor, type Variable, weighte
 import { extreme, relu } from "./activations.js";
 import { multiply } from "./arithmetic.js";
 import type { Call, Operator } from "./call.js";
+import { zipped } from "./folding.js";
 import { choose } from "./rearranging.js";
 import { STEPS } from "./steps.js";
 
@@ -45,19 +48,27 @@ function substituted(branch: Tensor, compared: Variable, value: Tensor): Tensor 
   return branch.kind === "constant" ? branch : asTensor(evaluate(branch.recipe ?? {}) as Operand);
 }
 
+/** Branches with rounded constants, such as `x` and `0.1 · x + 0.9`, miss each other a little. That becomes an error. */
+function stepBetween({ builder }: Call, above: Constant, below: Constant): Constant {
+  return zipped(builder, [above, below], above.type, (a, b) => {
+    const [gap, error] = [Math.abs(a.value - b.value), a.error + b.error];
+    if (gap > error + 4 * roundoffOf(above.type) * Math.abs(a.value)) throw discontinuous();
+    return { value: 0, error: gap + error === 0 ? 0 : widen(gap + error) };
+  });
+}
+
 /** `f(x)` above a threshold t and `g(x)` below it. If they meet at t, that is `f(max(x, t)) + g(min(x, t)) − g(t)`. */
 function splice(call: Call, x: Variable, threshold: Constant, above: Tensor, below: Tensor): Tensor {
   const { builder } = call;
   const [fromAbove, fromBelow] = [above, below].map((branch) =>
     substituted(branch, x, { ...threshold, type: x.type }),
   );
-  const gap = weightedSum(builder, [fromAbove, 1], [fromBelow, -1]) as Constant;
-  if (gap.errors || Array.prototype.some.call(gap.values, (value) => value !== 0)) throw discontinuous();
+  const step = stepBetween(call, fromAbove as Constant, fromBelow as Constant);
   const excess = relu(call, weightedSum(builder, [x, 1], [threshold, -1]));
   const high = substituted(above, x, weightedSum(builder, [excess, 1], [threshold, 1]));
-  if (below.kind === "constant") return weightedSum(builder, [high, 1], [excess, 0], [below, 0]);
+  if (below.kind === "constant") return weightedSum(builder, [high, 1], [excess, 0], [step, 1]);
   const low = substituted(below, x, weightedSum(builder, [x, 1], [excess, -1]));
-  return weightedSum(builder, [high, 1], [low, 1], [fromBelow, -1]);
+  return weightedSum(builder, [high, 1], [low, 1], [fromBelow, -1], [step, 1]);
 }
 
 function chooseBy(call: Call, { larger, smaller }: Comparison, chosen: Tensor, other: Tensor): Tensor {

@@ -74,6 +74,12 @@ const cosineWindow =
     }));
   };
 
+function hammingWindow(call: Call): ReturnType<Operator> {
+  const [alpha, beta] =
+    call.opset < 29 ? [25 / 46, 21 / 46] : [call.float("alpha", 0.54), call.float("beta", 0.46)];
+  return cosineWindow(alpha, -beta)(call);
+}
+
 /** Operators that make a tensor from a description of it. */
 export const GENERATORS: Record<string, Operator> = {
   Range: range,
@@ -81,6 +87,6 @@ export const GENERATORS: Record<string, Operator> = {
   OneHot: oneHot,
   NonZero: nonZero,
   HannWindow: cosineWindow(0.5, -0.5),
-  HammingWindow: cosineWindow(25 / 46, -21 / 46),
+  HammingWindow: hammingWindow,
   BlackmanWindow: cosineWindow(0.42, -0.5, 0.08),
 };

@@ -13,7 +13,17 @@ import {
   sizeOf,
   stridesOf,
 } from "../shape.js";
-import { type Constant, gather, reshaped, rowsOf, scalar, type Tensor, tensorOf } from "../tensor.js";
+import {
+  type Constant,
+  constant,
+  gather,
+  isFloat,
+  reshaped,
+  rowsOf,
+  scalar,
+  type Tensor,
+  tensorOf,
+} from "../tensor.js";
 import { type Call, type Operator, required } from "./call.js";
 import { tabulated } from "./folding.js";
 import { transposed } from "./linear-maps.js";
@@ -159,7 +169,9 @@ export function concatenated(builder: NetworkBuilder, parts: readonly Tensor[], 
     sum.add(run.rows, run.taken++);
     if (run.taken % run.length === 0) turn++;
   });
-  return tensorOf(result, shape, first.type);
+  // Integers are copied as they are, also those that no float32 holds.
+  const isExact = parts.every((part) => part.kind === "constant" && !isFloat(part.type) && !part.errors);
+  return isExact ? constant(shape, result.bias, first.type) : tensorOf(result, shape, first.type);
 }
 
 function concat(call: Call): Tensor {

@@ -141,7 +141,10 @@ export function resize(call: Call): Tensor {
   const stretches = stretchesOf(call, crops);
   const shape = stretches.map(({ to }) => to);
   checkNetworkLimit("values", sizeOf(shape.map((length) => Math.max(length, 1))));
-  const isKept = ({ scale, start, end }: Stretch) => scale === 1 && start === 0 && end === 1;
+  // Whatever the scale, ONNX Runtime copies a tensor that keeps its shape, and with antialias such an axis.
+  const copies = call.int("antialias") || stretches.every(({ from, to }) => from === to);
+  const isKept = ({ from, to, scale, start, end }: Stretch) =>
+    (scale === 1 || (copies && from === to)) && start === 0 && end === 1;
   const kernels = new Map([
     ["linear", LINEAR],
     ["bilinear", LINEAR],

@@ -6,7 +6,14 @@ import {
 import { chain, coded, IMAGE, list, number, single, w, whole } from "./case-builders.js";
 import { type Attribute, integers, type ModelSpec, node } from "./write-model.js";
 
-const NUMBERS = { zero: number(0), one: number(1), low: number(-1), slope: w(7), half: number(0.5) };
+const NUMBERS = {
+  zero: number(0),
+  one: number(1),
+  low: number(-1),
+  slope: w(7),
+  tenth: number(0.1),
+  rest: number(0.9),
+};
 const lines = (...written: string[]): ModelSpec => ({ ...chain(IMAGE, written, NUMBERS), opset: 16 });
 
 /** Each input and output is a name, or a name and the type of a scalar. */
@@ -66,8 +73,8 @@ export const STRUCTURE_CASES: Record<string, ModelSpec> = {
   "Where as a clip": lines("c = Less x low", "a = Where c low x", "d = Greater x one", "y = Where d one a"),
   "Where with a bend away from 0": lines(
     "c = Greater x one",
-    "a = Mul x half",
-    "b = Add a half",
+    "a = Mul x tenth",
+    "b = Add a rest",
     "y = Where c b x",
   ),
   "Where as a minimum": lines("z = Mul x slope", "c = Greater x z", "y = Where c z x"),
