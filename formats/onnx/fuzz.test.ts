@@ -6,7 +6,7 @@ import { ModelProto } from "./gen/onnx.js";
 import { importModel } from "./import-model.js";
 import { OPERATORS } from "./operators/table.js";
 import { TAIL_OPERATORS } from "./tail.js";
-import { OPERATOR_CASES } from "./testing/operator-cases.js";
+import { ALL_CASES } from "./testing/all-cases.js";
 import { integers, writeModel } from "./testing/write-model.js";
 
 const FOLDER = "formats/onnx/fixtures";
@@ -15,7 +15,7 @@ const fixtures = readdirSync(FOLDER).map((name) => ({ name, bytes: readFileSync(
 const sideFiles = fixtures.filter(({ name }) => name.endsWith(".data"));
 const models = [
   ...fixtures.filter(({ name }) => name.endsWith(".onnx")).map(({ bytes }) => new Uint8Array(bytes)),
-  ...Object.values(OPERATOR_CASES).map(writeModel),
+  ...Object.values(ALL_CASES).map(writeModel),
 ];
 
 const pick = <T>(random: Random, choices: readonly T[]): T => choices[Math.floor(random() * choices.length)];

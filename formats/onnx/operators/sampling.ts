@@ -1,5 +1,5 @@
 import { checkNetworkLimit } from "../../../core/network/network-builder.js";
-import { roundHalfToEven } from "../number-types.js";
+import { roundHalfToEven, roundTo } from "../number-types.js";
 import { invalid, quoted, unsupported } from "../refusal.js";
 import { describeShape, sameShape, sizeOf } from "../shape.js";
 import { reshaped, scalar, type Tensor, weightedSum } from "../tensor.js";
@@ -34,7 +34,7 @@ function gridTaps(call: Call): (coordinate: number, length: number, round: Round
   }
   const [margin, kernel] = [call.int("align_corners") ? 0 : 0.5, mode === "cubic" ? cubic(-0.75) : LINEAR];
   return (coordinate, length, rounding) => {
-    const r = mode === "nearest" ? Math.fround : rounding;
+    const r = mode === "nearest" ? (value: number) => roundTo(call.input(1).type, value) : rounding;
     const point = margin
       ? r(r(r(coordinate + 1) * length) - 1) / 2
       : r((r(coordinate + 1) / 2) * (length - 1));

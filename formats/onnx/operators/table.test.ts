@@ -2,16 +2,16 @@ import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
 import { operatorOf } from "../decode-model.js";
 import { expectAgreement } from "../testing/agreement.js";
-import { OPERATOR_CASES } from "../testing/operator-cases.js";
+import { ALL_CASES } from "../testing/all-cases.js";
 import { REFUSED_OPERATORS } from "./obstacles.js";
 import { OPERATORS } from "./table.js";
 
-test.each(Object.keys(OPERATOR_CASES))("agrees with ONNX Runtime: %s", async (name) => {
-  await expectAgreement(OPERATOR_CASES[name]);
+test.each(Object.keys(ALL_CASES))("agrees with ONNX Runtime: %s", async (name) => {
+  await expectAgreement(ALL_CASES[name]);
 });
 
 test("every operator has a case", () => {
-  const tested = new Set(Object.values(OPERATOR_CASES).flatMap(({ nodes }) => nodes.map(operatorOf)));
+  const tested = new Set(Object.values(ALL_CASES).flatMap(({ nodes }) => nodes.map(operatorOf)));
   expect([...OPERATORS.keys()].filter((operator) => !tested.has(operator))).toEqual([]);
 });
 

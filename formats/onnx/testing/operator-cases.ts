@@ -1,8 +1,5 @@
 import { type TensorProto, TensorProto_DataType as Type } from "../gen/onnx.js";
 import { chain, IMAGE, number, positive, single, w } from "./case-builders.js";
-import { FOLDING_CASES } from "./folding-cases.js";
-import { LINEAR_CASES } from "./linear-cases.js";
-import { STRUCTURE_CASES } from "./structure-cases.js";
 import { type Attribute, doubles, floats, integers, type ModelSpec, node } from "./write-model.js";
 
 const statistics = (...shape: number[]) => [w(...shape), w(...shape), w(...shape), positive(...shape)];
@@ -26,11 +23,8 @@ const conv = (attributes: Record<string, Attribute>) =>
   single("Conv", IMAGE, ["x", w(2, 4, 3, 2), w(2)], attributes);
 const pad = (mode: string) => single("Pad", IMAGE, ["x", integers([0, 0, 2, 1, 0, 0, 0, 3])], { mode }, 19);
 
-/** Every operator and form, as the smallest model that shows it. */
+/** The operators of ordinary layers, which mean the same in float32 and float64. */
 export const OPERATOR_CASES: Record<string, ModelSpec> = {
-  ...FOLDING_CASES,
-  ...LINEAR_CASES,
-  ...STRUCTURE_CASES,
   Gemm: single("Gemm", [1, 3], ["x", w(3, 4), w(4)], {}, 7),
   "Gemm without C": single("Gemm", ["N", 3], ["x", w(4, 3)], { transB: 1, ...SCALES }),
   "Gemm transposed and scaled": single("Gemm", [3, 1], ["x", w(4, 3), w(1, 4)], {
