@@ -31,6 +31,8 @@ export class Thread {
   private pending?: { resolve(reply: Reply): void; reject(error: unknown): void };
 
   constructor(warmUp: boolean) {
+    // A thread's `process.env` is a copy that native code never sees, so ONNX Runtime must be told from here.
+    process.env.ORT_DISABLE_TELEMETRY = "1";
     const workerData: Start = { gate: this.gate.cells, warmUp };
     // As code, so that the thread also starts under a flag that forbids a file, such as `--input-type`.
     const entry = `import(${JSON.stringify(builtFile(new URL("./worker.js", import.meta.url)))})`;
