@@ -20,7 +20,7 @@ function roundedSum(a: number, b: number, direction: 1 | -1): number {
 function boxOf({ centre, epsilon, clip }: Ball, outward: 1 | -1): Box {
   const lower = new Float64Array(centre.length);
   const upper = new Float64Array(centre.length);
-  centre.forEach((middle, i) => {
+  centre.forEach((middle: number, i: number) => {
     const radius = typeof epsilon === "number" ? epsilon : epsilon[i];
     // Clipping never cuts off the centre itself.
     const floor = Math.min(middle, clip?.lower ?? -Infinity);

@@ -3,11 +3,14 @@ import { BatchproofError } from "../core/errors.js";
 import { asClassifier } from "../core/network/classifier.js";
 import { importModel } from "../formats/onnx/import-model.js";
 import { type ModelFiles, readModelFiles } from "../formats/onnx/model-files.js";
+import { isRight, rankingsOf } from "../formats/onnx/rankings.js";
 import { ReferenceModel } from "../formats/onnx/reference-model.js";
-import { hashModel, normalisationOf } from "../formats/results/model.js";
+import { receptionOf } from "../formats/regions/reception.js";
+import { hashModel, importOptionsOfRun } from "../formats/results/model.js";
 import type { Run } from "../formats/results/read-run.js";
 import { hashPath } from "../formats/results/source-files.js";
-import type { Bracket, Verdict } from "../formats/results/types.js";
+import { type Bracket, FLOAT32_VERSION, type Verdict } from "../formats/results/types.js";
+import { FLOAT32_NOTE } from "../formats/results/versions.js";
 import { EvidenceChecker, type Finding } from "./evidence-checker.js";
 import { recordFailures } from "./records.js";
 import { demand, isIndex, Rejection } from "./rejection.js";
@@ -33,6 +36,9 @@ export async function checkRun(run: Run, options: CheckOptions = {}): Promise<Ch
     notes: [],
   };
   await checkSourceFiles(run, result);
+  if (run.formatVersion === FLOAT32_VERSION && !run.inputs[0]?.box) result.notes.push(FLOAT32_NOTE);
+  const warnings = run.results.flatMap(({ warning }) => warning ?? []);
+  if (warnings.length > 0) result.notes.push(`for ${warnings.length} of the proofs, ${warnings[0]}`);
 
   const path = options.model ?? run.modelPath;
   if (path === null || (!options.model && !existsSync(path))) {
@@ -62,13 +68,17 @@ async function checkEvidence(
   { found, failures }: CheckResult,
   { onProgress }: CheckOptions,
 ) {
-  const imported = importModel(files, normalisationOf(run));
+  const imported = importModel(files, importOptionsOfRun(run));
   const { network, classes } = asClassifier(imported.network);
   const reference = await ReferenceModel.open(files, imported);
   try {
     // The proofs are about the imported network, so it must behave like the file.
     await reference.compare();
-    const evidence = new EvidenceChecker(run, network, (point, label) => reference.refutes(point, label));
+    const evidence = new EvidenceChecker(run, network, {
+      reception: receptionOf(imported),
+      refutes: (point, label) => reference.refutes(point, label),
+      confirms: async (point, label) => isRight((await rankingsOf(reference, imported, [point]))[0], label),
+    });
     const results = new Map<number, Verdict | Bracket>(run.results.map((line) => [line.index, line]));
     for (const [done, input] of run.inputs.entries()) {
       onProgress?.(done, run.inputs.length);

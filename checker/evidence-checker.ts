@@ -1,10 +1,13 @@
 import { createHash } from "node:crypto";
-import type { Ball, Box } from "../core/network/box.js";
+import type { Ball, Box, Point } from "../core/network/box.js";
 import type { Network } from "../core/network/network.js";
 import { decodeCertificate } from "../formats/certificate/decode.js";
 import { subjectOf } from "../formats/certificate/subject.js";
+import { admits } from "../formats/regions/counterexamples.js";
+import type { Reception } from "../formats/regions/reception.js";
+import { statedBall, statedBox } from "../formats/regions/regions.js";
 import type { Run } from "../formats/results/read-run.js";
-import type { Bracket, SelectedInput, Verdict } from "../formats/results/types.js";
+import { type Bracket, FLOAT32_VERSION, type SelectedInput, type Verdict } from "../formats/results/types.js";
 import { boxAround, isInBall, isInBox } from "./ball.js";
 import { CertificateChecker } from "./certificate-checker.js";
 import { demand, Rejection } from "./rejection.js";
@@ -12,8 +15,20 @@ import { demand, Rejection } from "./rejection.js";
 /** What a result rests on. The last two are claims of robustness that could not be checked. */
 export type Finding = "proof" | "counterexample" | "undecided" | "solver" | "noCertificate";
 
-/** Whether ONNX Runtime fails to score the label strictly highest at the point. */
-export type Replay = (point: Float32Array, label: number) => Promise<boolean>;
+/** The original file in ONNX Runtime. */
+export interface Original {
+  readonly reception: Reception;
+  /** Whether it fails to score the label strictly highest at the point. */
+  refutes(point: Point, label: number): Promise<boolean>;
+  /** Whether it does. With a NaN among the scores, neither holds. */
+  confirms(point: Point, label: number): Promise<boolean>;
+}
+
+/** What a proof must cover, and which points may refute it. */
+interface Claimed {
+  readonly box: Box;
+  holds(point: Point): boolean;
+}
 
 /** Checks each result of a run against its certificate or counterexample. A failure throws. */
 export class EvidenceChecker {
@@ -22,22 +37,21 @@ export class EvidenceChecker {
   constructor(
     private readonly run: Run,
     network: Network,
-    private readonly refutes: Replay,
+    private readonly model: Original,
   ) {
     this.certificates = new CertificateChecker(network);
   }
 
   async verdict(input: SelectedInput, result: Verdict, epsilon: Ball["epsilon"] | null): Promise<Finding[]> {
-    const ball = this.ballOf(input, epsilon ?? 0);
+    const region = this.regionOf(input, epsilon ?? 0);
     this.demandNoOtherEvidence(input, result.verdict === "robust", result.verdict === "not_robust");
     switch (result.verdict) {
       case "robust":
-        return [this.proof(input, input.box ?? boxAround(ball), result.proof)];
+        return [await this.proof(input, region.box, result.proof)];
       case "not_robust": {
         const point = result.stage === "misclassified" ? input.centre : this.run.counterexample(input.index);
         demand(point !== undefined, "its counterexample is missing");
-        const isInside = input.box ? isInBox(input.box, point) : isInBall(ball, point);
-        return [await this.counterexample(point, isInside, input.label)];
+        return [await this.counterexample(point, region, input.label)];
       }
       case "unknown":
         return ["undecided"];
@@ -52,24 +66,38 @@ export class EvidenceChecker {
       "its ends are not numbers",
     );
     demand(proof !== undefined || provedUpTo === 0, "it has a proved radius and no proof");
+    demand(
+      proof === undefined || refutedAt === null || provedUpTo < refutedAt,
+      "its proved radius is not below its refuted radius",
+    );
     this.demandNoOtherEvidence(input, proof !== undefined, refutedAt !== null);
     const findings: Finding[] = [];
     if (proof !== undefined)
-      findings.push(this.proof(input, boxAround(this.ballOf(input, provedUpTo)), proof));
+      findings.push(await this.proof(input, this.regionOf(input, provedUpTo).box, proof));
     if (refutedAt !== null) {
       const point = refutedAt === 0 ? input.centre : this.run.counterexample(input.index);
       demand(point !== undefined, "its counterexample is missing");
-      findings.push(
-        await this.counterexample(point, isInBall(this.ballOf(input, refutedAt), point), input.label),
-      );
+      findings.push(await this.counterexample(point, this.regionOf(input, refutedAt), input.label));
     }
     return findings.length > 0 ? findings : ["undecided"];
   }
 
-  private ballOf({ centre }: SelectedInput, epsilon: Ball["epsilon"]): Ball {
-    const { clip } = this.run.settings;
+  private regionOf({ centre, box }: SelectedInput, epsilon: Ball["epsilon"]): Claimed {
+    const { clip, scale } = this.run.settings;
     // JSON has no infinity, so an open end of the range is stored as null.
-    return { centre, epsilon, clip: { lower: clip?.[0] ?? -Infinity, upper: clip?.[1] ?? Infinity } };
+    const ball = { centre, epsilon, clip: { lower: clip?.[0] ?? -Infinity, upper: clip?.[1] ?? Infinity } };
+    const exact = box ?? boxAround(ball);
+    if (this.run.formatVersion === FLOAT32_VERSION) {
+      return { box: exact, holds: (point) => (box ? isInBox(box, point) : isInBall(ball, point)) };
+    }
+    const { reception } = this.model;
+    const region = box
+      ? statedBox(box, reception)
+      : statedBall({ ...ball, scale: scale === 1 ? undefined : scale }, reception);
+    // The services widen a region by the same code, so this much is confirmed apart from it.
+    const { outer } = region;
+    demand(isInBox(outer, exact.lower) && isInBox(outer, exact.upper), "its region leaves out stated points");
+    return { box: outer, holds: (point) => admits(region, point) };
   }
 
   /** Evidence that no result claims shows that a result was changed. */
@@ -81,13 +109,19 @@ export class EvidenceChecker {
     );
   }
 
-  private proof({ index, label }: SelectedInput, box: Box, restsOn: "checked" | "solver"): Finding {
+  private async proof(input: SelectedInput, box: Box, restsOn: "checked" | "solver"): Promise<Finding> {
+    const { index, label, centre } = input;
     const bytes = this.run.certificate(index);
     if (!bytes) {
-      if (restsOn === "solver") return "solver";
-      demand(!this.run.settings.certificates, "its certificate is missing");
-      return "noCertificate";
+      demand(restsOn === "solver" || !this.run.settings.certificates, "its certificate is missing");
+    } else {
+      this.certificate(bytes, box, label);
     }
+    demand(await this.model.confirms(centre, label), "ONNX Runtime does not give the input itself its class");
+    return bytes ? "proof" : restsOn === "solver" ? "solver" : "noCertificate";
+  }
+
+  private certificate(bytes: Uint8Array, box: Box, label: number): void {
     const { certificate, subject, sharedBytes } = decodeCertificate(bytes);
     demand(
       Buffer.compare(subject, subjectOf(label, box)) === 0,
@@ -95,12 +129,11 @@ export class EvidenceChecker {
     );
     const batchHash = sharedBytes && createHash("sha256").update(sharedBytes).digest("hex");
     this.certificates.check(certificate, box, label, batchHash);
-    return "proof";
   }
 
-  private async counterexample(point: Float32Array, isInside: boolean, label: number): Promise<Finding> {
-    demand(isInside, "its counterexample lies outside its region");
-    demand(await this.refutes(point, label), "ONNX Runtime gives its counterexample the right class");
+  private async counterexample(point: Point, region: Claimed, label: number): Promise<Finding> {
+    demand(region.holds(point), "its counterexample lies outside its region");
+    demand(await this.model.refutes(point, label), "ONNX Runtime gives its counterexample the right class");
     return "counterexample";
   }
 }

@@ -21,7 +21,7 @@ export function recordFailures(run: Run): string[] {
   if (!run.summary) return [...failures, "the run is unfinished: it has no summary.json"];
   for (const index of awaited.keys()) failures.push(`input ${index}: it has no result`);
 
-  const { command, modelHash, inputsHash, inputShape, image, settings } = run;
+  const { formatVersion, command, modelHash, inputsHash, inputShape, image, settings } = run;
   const totals =
     run.command === "verify"
       ? summarizeVerdicts(run.results)
@@ -33,7 +33,7 @@ export function recordFailures(run: Run): string[] {
       failures.push(`"${field}" in summary.json does not agree with ${source}`);
     }
   };
-  compare("run.json", { command, modelHash, inputsHash, inputShape, image, settings });
+  compare("run.json", { formatVersion, command, modelHash, inputsHash, inputShape, image, settings });
   compare("results.jsonl", totals);
   return failures;
 }

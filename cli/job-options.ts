@@ -32,6 +32,7 @@ function parseShare(text: string): number {
 export function addSourceOptions(command: Command): Command {
   return command
     .requiredOption("--model <file>", "the ONNX file")
+    .option("--output <name>", "which of the model's outputs holds the scores, if it has several")
     .requiredOption("--inputs <path>", ".npy, .npz, IDX, CSV, CIFAR-10 batch or a folder of images")
     .option("--labels <file>", "labels, if the inputs carry none (default: the model's predictions)");
 }

@@ -91,7 +91,8 @@ function settingsOf({ clip, normalisation, ...spec }: JobSpec): Settings {
   return {
     class: null,
     first: null,
-    scale: 1,
+    scale: spec.scale || 1,
+    ...(spec.output && { output: spec.output }),
     clip: clip ? [clip.lower, clip.upper] : null,
     mean: normalisation?.mean.length ? normalisation.mean : null,
     std: normalisation?.std.length ? normalisation.std : null,

@@ -1,9 +1,9 @@
 import type { InputSet } from "../proto/gen/batchproof/v1/job.js";
 
 /** From the arrays' lengths alone. Whether they are consistent is for the services to say. */
-export function countInputs({ shape, centres, boxes }: InputSet): number {
+export function countInputs({ shape, centres, centresFloat64, boxes }: InputSet): number {
   const features = shape.reduce((product, length) => product * length, 1);
-  const values = boxes ? boxes.lower.length / 8 : centres.length / 4;
+  const values = boxes ? boxes.lower.length / 8 : centres.length / 4 + centresFloat64.length / 8;
   return features > 0 ? Math.floor(values / features) : 0;
 }
 
@@ -21,6 +21,7 @@ export function withoutInputs(set: InputSet, indices: ReadonlySet<number>): Inpu
   return {
     ...set,
     centres: keptRows(set.centres),
+    centresFloat64: keptRows(set.centresFloat64),
     labels: labels.length > 0 ? kept.map((position) => labels[position]) : [],
     indices: kept.map(indexAt),
     boxes: boxes && {

@@ -1,7 +1,7 @@
 import { randomUUID } from "node:crypto";
 import { BatchproofError } from "../core/errors.js";
 import { type CreateJobRequest, type Job, JobState } from "../proto/gen/batchproof/v1/gateway.js";
-import { InputSet } from "../proto/gen/batchproof/v1/job.js";
+import { InputSet, type JobSpec, RegionRule } from "../proto/gen/batchproof/v1/job.js";
 import {
   type Bracket,
   type JobSummary,
@@ -36,6 +36,8 @@ export interface Remote {
   close(): Promise<void>;
 }
 
+const OLD_SERVER =
+  "the server is older than this client, and its regions can miss stated points; upgrade batchproof there";
 const CANCEL_TIMEOUT_MS = 2000;
 /** Deleting another job can free a blob between its upload and the creation of ours. */
 const UPLOAD_ATTEMPTS = 5;
@@ -61,7 +63,9 @@ async function runRemotely(client: GatewayClient, blobs: JobBlobs, run: RemoteRu
   };
   let jobId: string | undefined;
   try {
-    jobId = await create(client, [blobs.model, inputs], request, signal);
+    const job = await create(client, [blobs.model, inputs], request, signal);
+    jobId = job?.id ?? "";
+    checkUnderstood(run.spec, job?.spec);
     const summary = summaryOf(await follow(client, jobId, run, signal));
     addResults(summary, { verdicts, brackets }, run.spec);
     return { ...summary, inputs: summary.inputs + decided.size };
@@ -73,6 +77,12 @@ async function runRemotely(client: GatewayClient, blobs: JobBlobs, run: RemoteRu
   }
 }
 
+/** A server drops the fields that it does not know, and would answer another question. */
+function checkUnderstood(sent: JobSpec, kept: JobSpec | undefined): void {
+  const needsRule = sent.regionRule === RegionRule.STATED || sent.output !== "";
+  if (needsRule && !kept?.regionRule) throw new BatchproofError("unsupported", OLD_SERVER);
+}
+
 async function create(
   client: GatewayClient,
   blobs: Uint8Array[],
@@ -82,7 +92,7 @@ async function create(
   for (let attempt = 1; ; attempt++) {
     for (const blob of blobs) await client.upload(blob, signal);
     try {
-      return (await client.call((api, context) => api.createJob(request, context), signal)).job?.id ?? "";
+      return (await client.call((api, context) => api.createJob(request, context), signal)).job;
     } catch (error) {
       if (!hasReason(error, "BLOB_NOT_FOUND") || attempt === UPLOAD_ATTEMPTS) throw error;
     }

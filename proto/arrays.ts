@@ -14,6 +14,13 @@ export function float32sOf(bytes: Uint8Array): Float32Array {
   return new Float32Array(buffer, byteOffset, Math.floor(length / 4));
 }
 
+/** A point as the two fields of a message hold it: in the one for its type, with the other empty. */
+export function pointFields(point: Float32Array | Float64Array): [float32: Uint8Array, float64: Uint8Array] {
+  return point instanceof Float32Array
+    ? [bytesOf(point), new Uint8Array()]
+    : [new Uint8Array(), bytesOf(point)];
+}
+
 export function float64sOf(bytes: Uint8Array): Float64Array {
   const { buffer, byteOffset, length } = aligned(bytes, 8);
   return new Float64Array(buffer, byteOffset, Math.floor(length / 8));

@@ -1,5 +1,6 @@
 import { BatchproofError } from "../core/errors.js";
 import type { Condition } from "../core/network/property.js";
+import { WHITE } from "../formats/regions/levels.js";
 import { Similarity } from "../proto/gen/batchproof/v1/job.js";
 import { demand } from "./input-set.js";
 import type { LoadedJob } from "./job-data.js";
@@ -29,6 +30,12 @@ export function checkFit({ problem, inputs, model }: LoadedJob): void {
       `epsilon needs one value, or one for each of the ${regions.size} features, but has ${spec.epsilon.length}`,
     );
   }
+  const { mean = [], std = [] } = spec.normalisation ?? {};
+  demand(
+    !(model.scalesPixels && spec.scale === WHITE && mean.length + std.length === 0),
+    "the model scales its pixels itself, so they would be divided by 255 twice; give a std of 1/255 to undo " +
+      "the first division, or a scale of 1 with epsilon in grey levels",
+  );
   demand(
     (spec.splitLayer ?? 0) <= network.layers.length,
     `the split layer must be from 0 to ${network.layers.length}, the model's number of ReLU layers`,

@@ -1,5 +1,5 @@
 import { BatchproofError } from "../core/errors.js";
-import type { Box } from "../core/network/box.js";
+import { type Box, middleOf } from "../core/network/box.js";
 import type { Property } from "../core/network/property.js";
 import { float32sOf, float64sOf } from "../proto/arrays.js";
 import { type Boxes, InputSet } from "../proto/gen/batchproof/v1/job.js";
@@ -44,7 +44,7 @@ function countOf(bytes: Uint8Array, bytesEach: number): number {
   return bytes.length / bytesEach;
 }
 
-function boxRegions(boxes: Boxes, size: number): Regions {
+function boxRegions(boxes: Boxes, size: number, isGeneral: boolean): Regions {
   countOf(boxes.lower, 8 * size);
   const ends = (bytes: Uint8Array): Float64Array => {
     demand(bytes.length === boxes.lower.length, "the boxes' lower and upper ends must be equally many");
@@ -63,14 +63,20 @@ function boxRegions(boxes: Boxes, size: number): Regions {
     outer.lower.every((low, i) => low <= inner.lower[i] && inner.upper[i] <= outer.upper[i]),
     "each box's inner ends must lie within its outer ends",
   );
-  const centres = shared(Float32Array.from(outer.lower, (low, i) => low / 2 + outer.upper[i] / 2));
-  demandFinite(centres, size);
-  return { size, centres, boxes: { outer, inner } };
+  const centres = shared(middleOf(outer));
+  demandFinite(new Float32Array(centres), size);
+  const isBare = isGeneral || inner.lower !== outer.lower || inner.upper !== outer.upper;
+  return { size, centres, boxes: { outer, inner, isBare } };
 }
 
-function ballRegions(bytes: Uint8Array, size: number): Regions {
-  countOf(bytes, 4 * size);
-  const centres = shared(float32sOf(bytes));
+function ballRegions({ centres: singles, centresFloat64: doubles }: InputSet, size: number): Regions {
+  demand(
+    singles.length === 0 || doubles.length === 0,
+    "an input set has float32 or float64 centres, not both",
+  );
+  countOf(singles, 4 * size);
+  countOf(doubles, 8 * size);
+  const centres = shared(doubles.length > 0 ? float64sOf(doubles) : float32sOf(singles));
   demandFinite(centres, size);
   return { size, centres };
 }
@@ -106,8 +112,11 @@ export function decodeInputs(bytes: Uint8Array): Inputs {
     shape.length > 0 && size > 0,
     "the input set needs the shape of one input, with no axis of length 0",
   );
-  demand(!set.boxes || set.centres.length === 0, "an input set has centres or boxes, not both");
-  const regions = set.boxes ? boxRegions(set.boxes, size) : ballRegions(set.centres, size);
+  demand(
+    !set.boxes || set.centres.length + set.centresFloat64.length === 0,
+    "an input set has centres or boxes, not both",
+  );
+  const regions = set.boxes ? boxRegions(set.boxes, size, set.properties.length > 0) : ballRegions(set, size);
   const count = regions.centres.length / size;
 
   demand([0, count].includes(labels.length), `there are ${count} inputs but ${labels.length} labels`);

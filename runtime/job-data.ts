@@ -1,10 +1,17 @@
 import { BatchproofError } from "../core/errors.js";
 import { asClassifier } from "../core/network/classifier.js";
 import { type Network, outputCount } from "../core/network/network.js";
-import { type ImportedModel, importModel } from "../formats/onnx/import-model.js";
+import {
+  declaredInputOf,
+  type ImportedModel,
+  type ImportOptions,
+  importModel,
+} from "../formats/onnx/import-model.js";
 import type { ModelFiles } from "../formats/onnx/model-files.js";
+import { isFixed } from "../formats/onnx/open-axes.js";
 import { ReferenceModel } from "../formats/onnx/reference-model.js";
-import { type JobSpec, Model, type Normalisation } from "../proto/gen/batchproof/v1/job.js";
+import { receptionOf } from "../formats/regions/reception.js";
+import { type JobSpec, Model } from "../proto/gen/batchproof/v1/job.js";
 import type { Blobs } from "./blobs.js";
 import { checkFit } from "./check-fit.js";
 import { decodeInputs, demand, type Inputs } from "./input-set.js";
@@ -39,37 +46,61 @@ function sharedNetwork(network: Network): Network {
 }
 
 function filesOf(bytes: Uint8Array): ModelFiles {
+  const { files } = parseModel(bytes);
+  demand(files.length > 0, "the model has no files");
+  return files.map(({ name, content }) => ({ name, bytes: content }));
+}
+
+function parseModel(bytes: Uint8Array): Model {
   try {
-    return Model.decode(bytes).files.map(({ name, content }) => ({ name, bytes: content }));
+    return Model.decode(bytes);
   } catch (cause) {
     throw new BatchproofError("invalid_input", "the model is not a serialised Model message", { cause });
   }
 }
 
+/** The settings of a job that decide how its model is imported. */
+export type ModelSettings = Partial<Pick<JobSpec, "normalisation" | "output">>;
+
+/** Equal imports get equal objects, so that their text can name them in a cache. */
+export function importOptionsOf({ normalisation, output }: ModelSettings): ImportOptions {
+  const { mean = [], std = [], channelsLast = false } = normalisation ?? {};
+  return {
+    ...(mean.length > 0 && { mean }),
+    ...(std.length > 0 && { std }),
+    ...(mean.length + std.length > 0 && { layout: channelsLast ? "hwc" : "chw" }),
+    ...(output && { output }),
+  };
+}
+
+type View = Pick<Problem, "network" | "classes" | "reception" | "saturatesBeyond">;
+
 class LoadedModel {
   readonly imported: ImportedModel;
-  private readonly views = new Map<boolean, Pick<Problem, "network" | "classes">>();
+  private readonly views = new Map<boolean, View>();
   private session: Promise<ReferenceModel> | undefined;
 
   constructor(
     private readonly files: ModelFiles,
-    normalisation: Normalisation | undefined,
+    options: ImportOptions,
   ) {
-    demand(files.length > 0, "the model has no files");
-    this.imported = importModel(files, {
-      mean: normalisation?.mean.length ? normalisation.mean : undefined,
-      std: normalisation?.std.length ? normalisation.std : undefined,
-      layout: normalisation && (normalisation.channelsLast ? "hwc" : "chw"),
-    });
+    this.imported = importModel(files, options);
   }
 
   /** A general property reads the outputs as they are. Robustness reads them as the scores of classes. */
-  view(general: boolean): Pick<Problem, "network" | "classes"> {
+  view(general: boolean): View {
     let view = this.views.get(general);
     if (!view) {
       const raw = this.imported.network;
       const { network, classes } = general ? { network: raw, classes: outputCount(raw) } : asClassifier(raw);
-      view = { network: sharedNetwork(network), classes };
+      const { grids, mean, std } = receptionOf(this.imported);
+      view = {
+        network: sharedNetwork(network),
+        classes,
+        reception: { grids, mean: shared(mean), std: shared(std) },
+        // A single score is only ever compared with its threshold.
+        saturatesBeyond: general || outputCount(raw) === 1 ? undefined : this.imported.saturatesBeyond,
+      };
       this.views.set(general, view);
     }
     return view;
@@ -91,9 +122,6 @@ class LoadedModel {
   }
 }
 
-const keyOf = (hash: string, { mean = [], std = [], channelsLast = false }: Partial<Normalisation> = {}) =>
-  `${hash}/${mean}/${std}/${channelsLast && mean.length + std.length > 0}`;
-
 /** Turns the hashes in a job's settings into a network and regions, and keeps the most recent. */
 export class JobData {
   private readonly models = new LeaseCache<LoadedModel>({
@@ -107,22 +135,25 @@ export class JobData {
       regions.centres.byteLength * (regions.boxes ? 9 : 1) + distances.byteLength,
   });
 
+  /** By a model's hash: whether it leaves axes open, so that its import depends on the inputs' shape. */
+  private readonly openAxes = new LeaseCache<boolean>({ entries: MODELS_KEPT, bytesOf: () => 0 });
+
   constructor(private readonly blobs: Blobs) {}
 
-  /** The model as a job with this normalisation will see it. */
-  model(hash: string, normalisation?: Normalisation): Promise<ImportedModel> {
-    return this.useModel(hash, normalisation, async (model) => model.imported);
+  /** The model as a job with these settings, and inputs of this shape, will see it. */
+  model(hash: string, settings: ModelSettings = {}, shape?: readonly number[]): Promise<ImportedModel> {
+    return this.useModel(hash, settings, shape, async (model) => model.imported);
   }
 
   /** What `work` is given stays open until it ends. */
   async use<T>(given: JobSpec | undefined, work: (job: LoadedJob) => Promise<T>): Promise<T> {
     const spec = effectiveSpec(given ?? {});
-    const { modelHash, inputsHash, normalisation } = spec;
+    const { modelHash, inputsHash } = spec;
     const readInputs = async () => decodeInputs(await this.blobs.get(inputsHash));
-    return this.useModel(modelHash, normalisation, (model) =>
-      this.inputSets.use(inputsHash, readInputs, (inputs) => {
+    return this.inputSets.use(inputsHash, readInputs, (inputs) =>
+      this.useModel(modelHash, spec, inputs.shape, (model, key) => {
         const general = inputs.properties.length > 0;
-        const networkKey = `${keyOf(modelHash, normalisation)}/${general}`;
+        const networkKey = `${key}/${general}`;
         const problem = { spec, networkKey, ...model.view(general), regions: inputs.regions };
         const job = { problem, inputs, model: model.imported, reference: () => model.reference() };
         checkFit(job);
@@ -132,15 +163,25 @@ export class JobData {
   }
 
   async close(): Promise<void> {
-    await Promise.all([this.models.close(), this.inputSets.close()]);
+    await Promise.all([this.models.close(), this.inputSets.close(), this.openAxes.close()]);
   }
 
-  private useModel<T>(
+  private async useModel<T>(
     hash: string,
-    normalisation: Normalisation | undefined,
-    work: (model: LoadedModel) => Promise<T>,
+    settings: ModelSettings,
+    inputShape: readonly number[] | undefined,
+    work: (model: LoadedModel, key: string) => Promise<T>,
   ): Promise<T> {
-    const read = async () => new LoadedModel(filesOf(await this.blobs.get(hash)), normalisation);
-    return this.models.use(keyOf(hash, normalisation), read, work);
+    let files: Promise<ModelFiles> | undefined;
+    const read = () => (files ??= this.blobs.get(hash).then(filesOf));
+    const hasOpenAxes = async () => !isFixed(declaredInputOf(await read()));
+    const isOpen = await this.openAxes.use(hash, hasOpenAxes, (answer) => answer);
+    const options = { ...importOptionsOf(settings), ...(isOpen && { inputShape }) };
+    const key = `${hash}/${JSON.stringify(options)}`;
+    return this.models.use(
+      key,
+      async () => new LoadedModel(await read(), options),
+      (model) => work(model, key),
+    );
   }
 }

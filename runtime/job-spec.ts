@@ -1,5 +1,5 @@
 import { BatchproofError } from "../core/errors.js";
-import { BoundsMethod, JobSpec, Similarity, Strategy } from "../proto/gen/batchproof/v1/job.js";
+import { BoundsMethod, JobSpec, RegionRule, Similarity, Strategy } from "../proto/gen/batchproof/v1/job.js";
 
 const MAX_BATCH_LIMIT = 1024;
 
@@ -22,6 +22,8 @@ function check(spec: JobSpec): void {
   demand(normalisation?.std.every((std) => isLength(std) && std > 0) ?? true, "each std must be above 0");
   demand(isKnown(Strategy, spec.strategy), "the strategy must be auto, batch or single");
   demand(isKnown(BoundsMethod, spec.bounds), "the bounds must be lp or milp");
+  demand(isKnown(RegionRule, spec.regionRule), "this version knows no such rule for regions");
+  demand(isLength(spec.scale), "the scale must be a finite number above 0");
   demand(isKnown(Similarity, spec.ablation?.similarity ?? 0), "this version knows no such similarity");
   demand(isLength(spec.timeoutSeconds), "the time-out must be a finite number of seconds, above 0");
   demand(isCount(spec.splitLayer ?? 0), "the split layer must be a whole number, 0 or more");
@@ -42,6 +44,7 @@ export function effectiveSpec(given: Partial<JobSpec>): JobSpec {
   check(spec);
   spec.strategy ||= Strategy.AUTO;
   spec.bounds ||= BoundsMethod.LP;
+  spec.regionRule ||= spec.certificates ? RegionRule.FLOAT32_CENTRE : RegionRule.STATED;
   spec.timeoutSeconds ||= 60;
   spec.maxBatch = spec.strategy === Strategy.SINGLE ? 1 : spec.maxBatch;
   spec.maxBatch ||= spec.strategy === Strategy.AUTO ? 32 : 8;

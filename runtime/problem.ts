@@ -1,14 +1,23 @@
-import { type Box, type Region, regionOfBall, regionOfBox } from "../core/network/box.js";
+import type { Box, Point } from "../core/network/box.js";
 import type { Network } from "../core/network/network.js";
-import type { JobSpec } from "../proto/gen/batchproof/v1/job.js";
+import type { Reception } from "../formats/regions/reception.js";
+import {
+  bareBall,
+  bareRegion,
+  type StatedRegion,
+  statedBall,
+  statedBox,
+} from "../formats/regions/regions.js";
+import { type JobSpec, RegionRule } from "../proto/gen/batchproof/v1/job.js";
 
 /** The regions of an input set, one after the other. */
 export interface Regions {
   /** The number of features of one input. */
   readonly size: number;
   /** Of the balls, or of the boxes. */
-  readonly centres: Float32Array;
-  readonly boxes?: { readonly outer: Box; readonly inner: Box };
+  readonly centres: Point;
+  /** A box with ends of its own for counterexamples, or with a general property, is taken just as it is. */
+  readonly boxes?: { readonly outer: Box; readonly inner: Box; readonly isBare: boolean };
 }
 
 /** What a worker needs of a job. Its large arrays are shared memory, so sending it copies none of them. */
@@ -20,25 +29,36 @@ export interface Problem {
   /** The outputs that are classes. A classifier may have one more, a constant rival. */
   readonly classes: number;
   readonly regions: Regions;
+  readonly reception: Reception;
+  /** For robustness: the range of scores outside which the model's dropped tail may tie them. */
+  readonly saturatesBeyond?: { readonly lower: number; readonly upper: number };
 }
 
-export function centreOf({ size, centres }: Regions, position: number): Float32Array {
+export function centreOf({ size, centres }: Regions, position: number): Point {
   return centres.slice(position * size, (position + 1) * size);
 }
 
 /** The input's box or ball. In a radius job, `radius` scales the job's epsilon. */
-export function regionOf({ spec, regions }: Problem, position: number, radius = 1): Region {
+export function regionOf({ spec, regions, reception }: Problem, position: number, radius = 1): StatedRegion {
   const { size, boxes } = regions;
+  const isStated = spec.regionRule !== RegionRule.FLOAT32_CENTRE;
   if (boxes) {
     const part = ({ lower, upper }: Box): Box => ({
       lower: lower.slice(position * size, (position + 1) * size),
       upper: upper.slice(position * size, (position + 1) * size),
     });
-    return { outer: part(boxes.outer), inner: regionOfBox(part(boxes.inner)).inner };
+    if (isStated && !boxes.isBare) return statedBox(part(boxes.outer), reception);
+    return bareRegion({ outer: part(boxes.outer), inner: part(boxes.inner) }, reception);
   }
   const epsilon =
     spec.epsilon.length > 1 ? spec.epsilon.map((factor) => factor * radius) : (spec.epsilon[0] ?? 1) * radius;
-  return regionOfBall({ centre: centreOf(regions, position), epsilon, clip: spec.clip });
+  const ball = {
+    centre: centreOf(regions, position),
+    epsilon,
+    clip: spec.clip,
+    scale: spec.scale || undefined,
+  };
+  return isStated ? statedBall(ball, reception) : bareBall(ball, reception);
 }
 
 type Numbers = Int32Array | Uint32Array | Float32Array | Float64Array;

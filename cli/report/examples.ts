@@ -1,3 +1,4 @@
+import type { Point } from "../../core/network/box.js";
 import type { ImageShape } from "../../formats/results/types.js";
 import type { ReportedRun } from "./reported-run.js";
 import { type Example, type Features, type Pictures, type Row, rivalOf, standingOf } from "./view.js";
@@ -25,7 +26,10 @@ export function examplesOf(run: ReportedRun, rows: readonly Row[]): Example[] {
   return chosen.flatMap(({ row }) => {
     const [centre, point] = [centres.get(row.index), run.counterexample(row.index)];
     if (!centre || !point) return [];
-    const distance = point.reduce((most, value, i) => Math.max(most, Math.abs(value - centre[i])), 0);
+    const distance = Array.from(point).reduce(
+      (most, value, i) => Math.max(most, Math.abs(value - centre[i])),
+      0,
+    );
     const shown = run.image
       ? picturesOf(run.image, centre, point, distance, run.settings.clip)
       : featuresOf(centre, point, run.featureNames);
@@ -35,8 +39,8 @@ export function examplesOf(run: ReportedRun, rows: readonly Row[]): Example[] {
 
 function picturesOf(
   image: ImageShape,
-  centre: Float32Array,
-  point: Float32Array,
+  centre: Point,
+  point: Point,
   distance: number,
   clip: readonly [number, number] | null,
 ): Pictures {
@@ -54,7 +58,7 @@ function picturesOf(
     return Buffer.from(bytes.buffer).toString("base64");
   };
   const extreme = (pick: (...values: number[]) => number) =>
-    centre.reduce((found, value, i) => pick(found, value, point[i]));
+    Array.from(centre).reduce((found, value, i) => pick(found, value, point[i]));
   const [black, white] = clip?.every(Number.isFinite) ? clip : [extreme(Math.min), extreme(Math.max)];
   return {
     height,
@@ -66,7 +70,7 @@ function picturesOf(
   };
 }
 
-function featuresOf(centre: Float32Array, point: Float32Array, names?: readonly string[] | null): Features {
+function featuresOf(centre: Point, point: Point, names?: readonly string[] | null): Features {
   const moveOf = (i: number) => Math.abs(point[i] - centre[i]);
   const moved = [...centre.keys()].filter((i) => moveOf(i) > 0).sort((a, b) => moveOf(b) - moveOf(a));
   return {

@@ -13,15 +13,17 @@ export interface Box {
 export interface Region {
   /** Contains the exact region. */
   readonly outer: Box;
-  /** The float32 points of the exact region: its ends are float32 values. Empty if there are none. */
+  /** The points of the region that the model can receive: its ends are such values. Empty if there are none. */
   readonly inner: Box;
+  /** The nearest value of a feature that the model can receive. By default, the nearest float32. */
+  readonly round?: (value: number, feature: number) => number;
 }
 
 /** An input of the model. It is float64 only where float32 cannot hold it. */
 export type Point = Float32Array | Float64Array;
 
 export interface Ball {
-  readonly centre: Float32Array;
+  readonly centre: Point;
   /** One radius, or one per feature. A feature of radius 0 does not move. */
   readonly epsilon: number | ArrayLike<number>;
   readonly clip?: { readonly lower: number; readonly upper: number };
@@ -53,7 +55,7 @@ export function floorFloat32(value: number): number {
 }
 
 /** `a + b` rounded up if `direction` is 1 and down if it is −1, from the exact error of Knuth's two-sum. */
-function directedSum(a: number, b: number, direction: 1 | -1): number {
+export function directedSum(a: number, b: number, direction: 1 | -1): number {
   const sum = a + b;
   const roundedB = sum - a;
   const error = a - (sum - roundedB) + (b - roundedB);
@@ -90,12 +92,29 @@ export function contains({ lower, upper }: Box, point: ArrayLike<number>): boole
   return point.length === lower.length && lower.every((low, i) => low <= point[i] && point[i] <= upper[i]);
 }
 
-/** The float32 point of the region that is nearest to `point`, if the region has any. */
-export function snapInto({ inner }: Region, point: ArrayLike<number>): Point | undefined {
-  const snapped = Float32Array.from(inner.lower, (low, i) =>
-    Math.min(inner.upper[i], Math.max(low, point[i])),
+/** The values as float32, if that moves none of them. */
+export function narrowest(values: Float64Array): Point {
+  return values.every((value) => Math.fround(value) === value) ? new Float32Array(values) : values;
+}
+
+/** The middle of each interval, as a float32 unless that lies outside it. */
+export function middleOf({ lower, upper }: Box): Point {
+  return narrowest(
+    lower.map((low, i) => {
+      const middle = low / 2 + upper[i] / 2;
+      const single = Math.fround(middle);
+      return low <= single && single <= upper[i] ? single : middle;
+    }),
   );
-  return contains(inner, snapped) ? snapped : undefined;
+}
+
+/** The point of the region that is nearest to `point` among those that the model can receive, if it has any. */
+export function snapInto(
+  { inner, round = Math.fround }: Region,
+  point: ArrayLike<number>,
+): Point | undefined {
+  const snapped = inner.lower.map((low, i) => round(Math.min(inner.upper[i], Math.max(low, point[i])), i));
+  return contains(inner, snapped) ? narrowest(snapped) : undefined;
 }
 
 /** From bounds on pre-activations up to a layer, the input box of the network's suffix after it. */

@@ -4,25 +4,33 @@ import { sizeOf } from "../arrays/tensor.js";
 import { type Image, imageOf } from "../inputs/layout.js";
 import type { RawLabels, Reading, Source } from "../inputs/source.js";
 import { checkLimit, LIMITS } from "../limits.js";
-import { unreadable } from "../read-bytes.js";
+import { readBytes, unreadable } from "../read-bytes.js";
 import { invalid, quote, shapeText } from "../refusal.js";
 import { loadImageDecoder, type Pixels, type Size } from "./decode-image.js";
 
 /** Formats that are not read are listed too: they are refused by name, since skipping them would shrink the set. */
 const IMAGE_NAME = /\.(png|jpe?g|jfif|bmp|gif|tiff?|webp|ppm|pgm|heic|avif)$/i;
 const HIDDEN_NAME = /^(\.|__MACOSX$)/;
+const NO_IMAGES = "the folder holds no PNG or JPEG image; for other formats, name the file";
 
 /** A folder of images, or of one folder of images per class, in sorted order. */
 export async function folderSource(folder: string, reading: Reading): Promise<Source> {
   const all = listFiles(folder, []);
   const files = all.filter((file) => IMAGE_NAME.test(file));
-  if (files.length === 0)
-    throw invalid(folder, "the folder holds no PNG or JPEG image; for other formats, name the file");
+  if (files.length === 0) throw invalid(folder, NO_IMAGES);
   reading.notes.push(`inputs: ${files.length} images, numbered in the sorted order of their paths`);
   if (files.length < all.length)
     reading.notes.push(`inputs: ${all.length - files.length} other files are left out`);
   const labels = reading.options.labels === undefined ? folderLabels(folder, files, reading) : undefined;
   return { ...(await imageSource(folder, files, reading)), labels };
+}
+
+/** The size of an image, or of the first in a folder. */
+export async function firstImageSize(path: string): Promise<Size> {
+  const isFolder = onDisk(path, (entry) => statSync(entry)).isDirectory();
+  const file = isFolder ? listFiles(path, []).find((name) => IMAGE_NAME.test(name)) : path;
+  if (file === undefined) throw invalid(path, NO_IMAGES);
+  return (await loadImageDecoder())(file, await readBytes(file), () => {});
 }
 
 function onDisk<T>(path: string, call: (path: string) => T): T {

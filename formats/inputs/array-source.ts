@@ -5,7 +5,8 @@ import { labelsOfTensor } from "./labels.js";
 import type { InputArrays } from "./options.js";
 import type { RawLabels, Reading, Source } from "./source.js";
 
-const INPUTS_KEY = /^(x|images?|inputs?|data|features)(_?test)?$|^test_?(x|images|inputs|data|features)$/i;
+export const INPUTS_KEY =
+  /^(x|images?|inputs?|data|features)(_?test)?$|^test_?(x|images|inputs|data|features)$/i;
 const LABELS_KEY = /(^|_)(y|labels?|targets?)(_|$)|^(ytest|testy)$/i;
 
 /** The inputs along the first axis of an array, or the array itself if it is one input. */

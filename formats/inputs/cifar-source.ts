@@ -2,8 +2,8 @@ import { sizeOf } from "../arrays/tensor.js";
 import { invalid, shapeText } from "../refusal.js";
 import type { Reading, Source } from "./source.js";
 
-const SHAPE = [3, 32, 32];
-const RECORD = 1 + sizeOf(SHAPE);
+export const CIFAR_SHAPE = [3, 32, 32];
+const RECORD = 1 + sizeOf(CIFAR_SHAPE);
 const CLASSES = 10;
 
 /** The format has no header. It is known by its whole records, each of which starts with a class. */
@@ -15,7 +15,7 @@ export function isCifar(bytes: Buffer): boolean {
 
 /** A binary batch of CIFAR-10: per image a label byte, then the red, green and blue planes. */
 export function cifarSource(name: string, bytes: Buffer, { model }: Reading): Source {
-  if (sizeOf(model.inputShape) !== sizeOf(SHAPE)) {
+  if (sizeOf(model.inputShape) !== sizeOf(CIFAR_SHAPE)) {
     throw invalid(
       name,
       `it holds CIFAR-10 images of 3×32×32, but the model takes ${shapeText(model.inputShape)}`,
@@ -26,7 +26,7 @@ export function cifarSource(name: string, bytes: Buffer, { model }: Reading): So
   return {
     name,
     count,
-    shape: SHAPE,
+    shape: CIFAR_SHAPE,
     values: "pixels",
     layout: "chw",
     labels: { name, values: Array.from({ length: count }, (_, index) => bytes[index * RECORD]), place },

@@ -1,20 +1,23 @@
+import type { Point } from "../../core/network/box.js";
 import { sizeOf } from "../arrays/tensor.js";
 import { checkLimit, LIMITS } from "../limits.js";
 import { invalid, quote, quoteAll } from "../refusal.js";
+import { LARGEST_LEVEL } from "../regions/levels.js";
+import type { TableReading } from "../tables/columns.js";
 import { parseNumber } from "../tables/numbers.js";
 import { isClass, resolveLabels } from "./labels.js";
 import { arrange, type Image } from "./layout.js";
 import { openLabels, openSource } from "./open-source.js";
 import type { InputArrays, InputOptions, Layout, ModelSignature, Range } from "./options.js";
-import { chooseClip, chooseScale, sampleSpread } from "./scaling.js";
+import { chooseClip, chooseScale, sampleSpread, undoesScale } from "./scaling.js";
 import type { Reading, Source } from "./source.js";
 
 const PREDICTION_BLOCK = 256;
 
 /** The selected inputs, ready to verify. */
 export interface InputSet {
-  /** Input after input, scaled and in the model's layout. */
-  readonly centres: Float32Array;
+  /** Input after input, scaled and in the model's layout. They are float64 where float32 would lose them. */
+  readonly centres: Point;
   /** Values per input. */
   readonly size: number;
   /** Each selected input's position in the file. */
@@ -26,6 +29,8 @@ export interface InputSet {
   readonly featureNames?: readonly string[];
   /** What the stored values were divided by. */
   readonly scale: number;
+  /** Whether the model must be given the centres times 255. */
+  readonly undoesScale: boolean;
   readonly clip?: Range;
   /** How the inputs were stored, if they have several channels. */
   readonly layout?: Layout;
@@ -41,7 +46,7 @@ export interface InputSet {
 export async function readInputSet(
   inputs: string | InputArrays,
   model: ModelSignature,
-  options: InputOptions = {},
+  options: TableReading["options"] = {},
 ): Promise<InputSet> {
   checkOptions(options, model);
   const reading: Reading = { model, options, notes: [] };
@@ -53,8 +58,14 @@ export async function readInputSet(
   const { layout, image, order } = arrange(source, reading);
   const spread = sampleSpread(source);
   const scale = chooseScale(source, spread, reading);
-  const convert = (indices: readonly number[]) => centresOf(source, indices, scale, order);
-  const indices = await select(source, labels?.classes, wantedClass(classNames, reading), convert, reading);
+  const isUndone = undoesScale(scale, spread, reading);
+  const convert = (indices: readonly number[]) => centresOf(source, indices, { scale, order, model });
+  const predict = (block: readonly number[]) =>
+    model.predict?.(
+      block.map((index) => convert([index])),
+      isUndone,
+    );
+  const indices = await select(source, labels?.classes, wantedClass(classNames, reading), predict, reading);
   const centres = convert(indices);
   const size = sizeOf(model.inputShape);
   const clip = chooseClip(
@@ -71,6 +82,7 @@ export async function readInputSet(
     classNames,
     featureNames: order ? undefined : source.featureNames,
     scale,
+    undoesScale: isUndone,
     clip,
     layout,
     image,
@@ -130,7 +142,7 @@ async function select(
   { name, count }: Source,
   labels: Int32Array | undefined,
   wanted: number | undefined,
-  convert: (indices: readonly number[]) => Float32Array,
+  predict: (indices: readonly number[]) => ArrayLike<number> | Promise<ArrayLike<number>> | undefined,
   { model, options: { first = count } }: Reading,
 ): Promise<number[]> {
   const range = (start: number, end: number) =>
@@ -144,41 +156,51 @@ async function select(
   const selected: number[] = [];
   for (let start = 0; start < count && selected.length < first; start += PREDICTION_BLOCK) {
     const block = range(start, start + PREDICTION_BLOCK);
-    const predicted = await model.predict(block.map((index) => convert([index])));
-    selected.push(...block.filter((_, i) => predicted[i] === wanted));
+    const predicted = await predict(block);
+    selected.push(...block.filter((_, i) => predicted?.[i] === wanted));
   }
   return selected.slice(0, first);
 }
 
-function centresOf(
-  source: Source,
-  indices: readonly number[],
-  scale: number,
-  order?: Int32Array,
-): Float32Array {
+interface Conversion {
+  readonly scale: number;
+  readonly order: Int32Array | undefined;
+  readonly model: ModelSignature;
+}
+
+/** As float32, unless that would lose a stated value. */
+function centresOf(source: Source, indices: readonly number[], { scale, order, model }: Conversion): Point {
+  const { rounding = "levels" } = model;
   const size = sizeOf(source.shape);
   const what = `${source.name}: the number of selected values`;
   checkLimit(indices.length * size, LIMITS.selectedValues, what, "select fewer with --first or --class");
-  const centres = new Float32Array(indices.length * size);
   const stored = new Float64Array(size);
-  indices.forEach((index, row) => {
-    source.read(index, stored);
-    for (let i = 0; i < size; i++) {
-      const position = order ? order[i] : i;
-      const value = Math.fround(stored[position] / scale);
-      if (!Number.isFinite(value)) {
-        throw invalid(
-          source.place(index),
-          `value ${position} is ${stored[position]}, not a finite float32 number`,
-        );
+  const fill = (centres: Point) => {
+    let [isExact, hasLevels] = [true, rounding === "levels" && scale !== 1];
+    for (const [row, index] of indices.entries()) {
+      source.read(index, stored);
+      for (let i = 0; i < size; i++) {
+        const position = order ? order[i] : i;
+        const value = stored[position] / scale;
+        if (!Number.isFinite(Math.fround(value))) {
+          throw invalid(
+            source.place(index),
+            `value ${position} is ${stored[position]}, not a finite float32 number`,
+          );
+        }
+        centres[row * size + i] = value;
+        isExact &&= centres[row * size + i] === value;
+        hasLevels &&= Number.isInteger(stored[position]) && Math.abs(stored[position]) <= LARGEST_LEVEL;
       }
-      centres[row * size + i] = value;
+      if (!isExact && !hasLevels && rounding !== "always") return undefined;
     }
-  });
-  return centres;
+    return centres;
+  };
+  const length = indices.length * size;
+  return fill(new Float32Array(length)) ?? (fill(new Float64Array(length)) as Point);
 }
 
-function widen({ lower, upper }: Range, values: Float32Array): Range {
+function widen({ lower, upper }: Range, values: Point): Range {
   const range = { lower, upper };
   for (let i = 0; i < values.length; i++) {
     if (values[i] < range.lower) range.lower = values[i];
@@ -187,12 +209,8 @@ function widen({ lower, upper }: Range, values: Float32Array): Range {
   return range;
 }
 
-function checkInside(
-  { lower, upper }: Range,
-  centres: Float32Array,
-  place: (position: number) => string,
-): void {
-  const [least, most] = [Math.fround(lower), Math.fround(upper)];
+function checkInside({ lower, upper }: Range, centres: Point, place: (position: number) => string): void {
+  const [least, most] = [Math.min(lower, Math.fround(lower)), Math.max(upper, Math.fround(upper))];
   for (let i = 0; i < centres.length; i++) {
     if (centres[i] >= least && centres[i] <= most) continue;
     const problem = `the scaled value ${centres[i]} lies outside --clip ${lower},${upper}`;

@@ -1,3 +1,5 @@
+import type { Point } from "../../core/network/box.js";
+
 /** The order of an image's values: channel first, or channel last. */
 export type Layout = "chw" | "hwc";
 
@@ -11,8 +13,15 @@ export interface ModelSignature {
   /** Without the batch axis. */
   readonly inputShape: readonly number[];
   readonly classCount: number;
+  /** Whether it takes pixels from 0 to 255, with no normalisation before it. */
+  readonly takesBytes?: boolean;
+  /**
+   * When centres are rounded to float32: by default only if they are levels over a scale, from which the stated
+   * values can be told again.
+   */
+  readonly rounding?: "levels" | "always" | "never";
   /** The class of each of these inputs. It is asked only to select a class among inputs without labels. */
-  predict?(centres: Float32Array[]): ArrayLike<number> | Promise<ArrayLike<number>>;
+  predict?(centres: Point[], undoesScale: boolean): ArrayLike<number> | Promise<ArrayLike<number>>;
 }
 
 /** Inputs in memory: an array per input, or all values in one. Without a `shape`, in the model's order. */

@@ -1,23 +1,30 @@
 import { sizeOf } from "../arrays/tensor.js";
 import { invalid } from "../refusal.js";
+import { levelsOf, WHITE } from "../regions/levels.js";
 import { imageOf } from "./layout.js";
 import type { Range } from "./options.js";
 import { type Reading, type Source, sampleIndices } from "./source.js";
 
-const WHITE = 255;
-
 /** What stored values are like. */
 export interface Spread extends Range {
   readonly whole: boolean;
+  /** Whether they are bytes that have been divided by 255. */
+  readonly divided: boolean;
 }
 
 /** The spread of a sample that does not depend on the selection. Values that are not finite are left out. */
 export function sampleSpread(source: Source): Spread {
-  if (source.values === "pixels") return { lower: 0, upper: WHITE, whole: true };
+  if (source.values === "pixels") return { lower: 0, upper: WHITE, whole: true, divided: false };
   const values = new Float64Array(sizeOf(source.shape));
-  const spread = { lower: Number.POSITIVE_INFINITY, upper: Number.NEGATIVE_INFINITY, whole: true };
+  const spread = {
+    lower: Number.POSITIVE_INFINITY,
+    upper: Number.NEGATIVE_INFINITY,
+    whole: true,
+    divided: true,
+  };
   for (const index of sampleIndices(source.count, values.length)) {
     source.read(index, values);
+    spread.divided &&= levelsOf(values) !== undefined;
     for (const value of values) {
       if (!Number.isFinite(value)) continue;
       if (value < spread.lower) spread.lower = value;
@@ -61,6 +68,17 @@ export function chooseScale(source: Source, spread: Spread, reading: Reading): n
   }
   notes.push("scale: the values are taken as they are (--scale)");
   return 1;
+}
+
+/** Whether pixels in [0, 1] must be multiplied by 255 again, for a model that would divide them a second time. */
+export function undoesScale(scale: number, spread: Spread, { model, options, notes }: Reading): boolean {
+  const isDivided = scale === WHITE || (options.scale === undefined && spread.divided && !spread.whole);
+  if (!model.takesBytes || !isDivided) return false;
+  notes.push(
+    "scale: the model takes pixels from 0 to 255 and scales them itself, so it gets them undivided. " +
+      "One grey level is still an ε of 1/255 (--scale)",
+  );
+  return true;
 }
 
 /** The range to which balls are clipped, given the range of the scaled values. */

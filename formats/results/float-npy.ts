@@ -1,25 +1,26 @@
 import { readFileSync } from "node:fs";
 import { BatchproofError } from "../../core/errors.js";
+import type { Point } from "../../core/network/box.js";
 
 /** Where version 1 keeps the length of its header, and where that header starts. */
 const HEADER = { lengthAt: 8, start: 10 };
+const FLOAT64 = "{'descr': '<f8'";
 
-/** Fills `values` from a file that holds exactly that many floats of that type. */
-export function readFloatNpy<Values extends Float32Array | Float64Array>(
-  path: string,
-  values: Values,
-): Values {
+/** The values of a file that holds exactly `length` of float32 or of float64. */
+export function readFloatNpy(path: string, length: number): Point {
   const bytes = readFileSync(path);
-  const start = bytes.length - values.byteLength;
+  const isDouble = bytes.toString("latin1", HEADER.start, HEADER.start + FLOAT64.length) === FLOAT64;
+  const width = isDouble ? 8 : 4;
+  const start = bytes.length - width * length;
   const header = bytes.toString("latin1", 0, Math.max(start, 0));
-  const expected = `'descr': '<f${values.BYTES_PER_ELEMENT}', 'fortran_order': False`;
+  const expected = `'descr': '<f${width}', 'fortran_order': False`;
   if (!header.includes(expected) || start !== HEADER.start + bytes.readUInt16LE(HEADER.lengthAt)) {
-    const type = `float${8 * values.BYTES_PER_ELEMENT}`;
     throw new BatchproofError(
       "invalid_input",
-      `${path} is damaged: expected ${values.length} ${type} values`,
+      `${path} is damaged: expected ${length} float${8 * width} values`,
     );
   }
-  bytes.copy(new Uint8Array(values.buffer, values.byteOffset, values.byteLength), 0, start);
+  const values = isDouble ? new Float64Array(length) : new Float32Array(length);
+  bytes.copy(new Uint8Array(values.buffer), 0, start);
   return values;
 }

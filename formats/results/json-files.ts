@@ -1,6 +1,6 @@
 import { existsSync, readFileSync, renameSync, truncateSync, writeFileSync } from "node:fs";
 import { BatchproofError } from "../../core/errors.js";
-import { FORMAT_VERSION } from "./types.js";
+import { FLOAT32_VERSION, FORMAT_VERSION } from "./types.js";
 
 const PARTIAL_SUFFIX = ".partial";
 
@@ -16,10 +16,10 @@ function parseObject<Value>(text: string, where: string): Value {
 
 export function readVersioned<Value extends { formatVersion: number }>(path: string): Value {
   const value = parseObject<Value>(readFileSync(path, "utf8"), path);
-  if (value.formatVersion === FORMAT_VERSION) return value;
+  if ([FLOAT32_VERSION, FORMAT_VERSION].includes(value.formatVersion)) return value;
   throw new BatchproofError(
     "unsupported",
-    `${path} has format version ${value.formatVersion}, and this batchproof reads ${FORMAT_VERSION}: upgrade batchproof`,
+    `${path} has format version ${value.formatVersion}, and this batchproof reads up to ${FORMAT_VERSION}: upgrade batchproof`,
   );
 }
 

@@ -1,5 +1,6 @@
 import { existsSync, readFileSync } from "node:fs";
 import { BatchproofError, messageOf } from "../../core/errors.js";
+import type { Point } from "../../core/network/box.js";
 import { sizeOf } from "../arrays/tensor.js";
 import { readFloatNpy } from "./float-npy.js";
 import { readLines, readVersioned } from "./json-files.js";
@@ -24,7 +25,7 @@ interface Stored<Result, Summary> {
   readonly batches: readonly BatchRecord[];
   /** Absent while the run is unfinished. */
   readonly summary?: Summary;
-  counterexample(index: number): Float32Array | undefined;
+  counterexample(index: number): Point | undefined;
   certificate(index: number): Uint8Array | undefined;
 }
 
@@ -50,8 +51,7 @@ export function readRun(folder: string): Run {
       results: readLines(paths.results),
       batches: readLines(paths.batches),
       summary: ifPresent(paths.summary, readVersioned),
-      counterexample: (index) =>
-        ifPresent(paths.counterexample(index), (path) => readFloatNpy(path, new Float32Array(size))),
+      counterexample: (index) => ifPresent(paths.counterexample(index), (path) => readFloatNpy(path, size)),
       certificate: (index) => ifPresent(paths.certificate(index), (path) => readFileSync(path)),
     } as Run;
   } catch (cause) {

@@ -10,6 +10,7 @@ import {
 } from "node:fs";
 import { basename, dirname } from "node:path";
 import { BatchproofError, messageOf } from "../../core/errors.js";
+import type { Point } from "../../core/network/box.js";
 import { encodeNpy } from "../arrays/npy.js";
 import { sizeOf } from "../arrays/tensor.js";
 import { readFloatNpy } from "./float-npy.js";
@@ -20,7 +21,7 @@ import { type StoredManifest, writeSelection } from "./selection.js";
 import type { BatchRecord, Bracket, Manifest, SelectedInput, Summary, Verdict } from "./types.js";
 
 export interface Evidence {
-  readonly counterexample?: Float32Array;
+  readonly counterexample?: Point;
   /** Already encoded. */
   readonly certificate?: Uint8Array;
 }
@@ -76,7 +77,7 @@ export class ResultFolder<Result extends Verdict | Bracket> {
     if (!existsSync(path)) return result;
     return {
       ...result,
-      counterexample: readFloatNpy(path, new Float32Array(sizeOf(this.manifest.inputShape))),
+      counterexample: readFloatNpy(path, sizeOf(this.manifest.inputShape)),
     };
   }
 

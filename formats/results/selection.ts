@@ -9,7 +9,7 @@ import type { Manifest, SelectedInput } from "./types.js";
 /** `run.json`: the manifest, and which inputs the rows of `inputs.npy` are. */
 export type StoredManifest = Manifest & { readonly indices: number[]; readonly labels: number[] };
 
-/** SHA-256 of each input's index and label (int32), centre (float32) and box (float64), little-endian. */
+/** SHA-256 of each input's index and label (int32), centre (in its type) and box (float64), little-endian. */
 export function hashSelection(inputs: readonly SelectedInput[]): string {
   const hash = createHash("sha256");
   for (const { index, label, centre, box } of inputs) {
@@ -23,7 +23,8 @@ const hasBoxes = (manifest: Manifest) => manifest.command === "verify" && manife
 
 export function writeSelection(folder: string, manifest: Manifest, inputs: readonly SelectedInput[]): void {
   const size = sizeOf(manifest.inputShape);
-  const centres = new Float32Array(inputs.length * size);
+  const isDouble = inputs.some(({ centre }) => centre instanceof Float64Array);
+  const centres = new (isDouble ? Float64Array : Float32Array)(inputs.length * size);
   const boxes = new Float64Array(hasBoxes(manifest) ? 2 * centres.length : 0);
   for (const [row, { centre, box }] of inputs.entries()) {
     centres.set(centre, row * size);
@@ -39,8 +40,8 @@ export function writeSelection(folder: string, manifest: Manifest, inputs: reado
 export function readSelection(folder: string, manifest: StoredManifest): SelectedInput[] {
   const paths = pathsOf(folder);
   const size = sizeOf(manifest.inputShape);
-  const centres = readFloatNpy(paths.centres, new Float32Array(manifest.indices.length * size));
-  const boxes = hasBoxes(manifest) && readFloatNpy(paths.boxes, new Float64Array(2 * centres.length));
+  const centres = readFloatNpy(paths.centres, manifest.indices.length * size);
+  const boxes = hasBoxes(manifest) && Float64Array.from(readFloatNpy(paths.boxes, 2 * centres.length));
   const span = (row: number) => [row * size, (row + 1) * size] as const;
   return manifest.indices.map((index, row) => ({
     index,

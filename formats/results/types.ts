@@ -1,8 +1,11 @@
-import type { Box } from "../../core/network/box.js";
+import type { Box, Point } from "../../core/network/box.js";
 import type { SourceFile } from "./source-files.js";
 
 /** The version of the result folder, in `run.json` and `summary.json`. */
-export const FORMAT_VERSION = 1;
+export const FORMAT_VERSION = 2;
+
+/** Folders of this version are about exact balls around centres that were rounded to float32. */
+export const FLOAT32_VERSION = 1;
 
 interface Decided {
   /** The input's position in its file, from 0. */
@@ -11,6 +14,8 @@ interface Decided {
   /** The model's class for the unperturbed input. */
   readonly predicted: number;
   readonly seconds: number;
+  /** Why the model's own outputs may still tie in the region that was proved. */
+  readonly warning?: string;
 }
 
 /** A line of `results.jsonl` from `verify`. `stage` is what decided it. */
@@ -49,6 +54,8 @@ export interface BatchRecord {
 
 /** The settings that `verify` and `radius` share, with every default and inference filled in. */
 export interface Settings {
+  /** The model's output that holds the scores, if one was named. */
+  readonly output?: string;
   readonly class: number | null;
   readonly first: number | null;
   /** What the file's values were divided by. */
@@ -125,7 +132,7 @@ export interface SelectedInput {
   readonly index: number;
   readonly label: number;
   /** In the model's input order, in the units of ε. For an explicit box, its midpoint. */
-  readonly centre: Float32Array;
+  readonly centre: Point;
   /** Present where an explicit box takes the place of the ball. */
   readonly box?: Box;
 }

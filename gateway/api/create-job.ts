@@ -65,7 +65,7 @@ export function createJobCall(context: ApiContext): GatewayApi["createJob"] {
       admissions = admitted.catch(() => {});
       job = await admitted;
     }
-    const encoded = (settings = spec) => JobSpec.encode(settings).finish();
+    const encoded = (settings = spec) => JobSpec.encode(effectiveSpec(settings)).finish();
     if (Buffer.compare(encoded(job.spec), encoded(spec)) === 0) return { job };
     const message = `the request ID ${quoted(request.requestId)} made job ${job.id}, with other settings; use a new one`;
     throw new Refusal("conflict", "REQUEST_ID_REUSED", message);

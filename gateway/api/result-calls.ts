@@ -23,10 +23,15 @@ type ResultCalls = Pick<
 >;
 
 export function resultCalls({ store, table, changes, closing, renderReport }: ApiContext): ResultCalls {
-  async function evidenceOf(jobId: string, index: number, part: keyof Evidence): Promise<Uint8Array> {
+  async function evidenceOf(
+    jobId: string,
+    index: number,
+    part: "counterexample" | "certificate",
+  ): Promise<Evidence> {
     const { spec } = await table.get(jobId);
     const evidence = await new ResultLog(store, jobId).evidence(spec?.radius ? "bracket" : "verdict", index);
-    if (evidence[part].length > 0) return evidence[part];
+    const asFloat64 = part === "counterexample" && evidence.counterexampleFloat64.length > 0;
+    if (evidence[part].length > 0 || asFloat64) return evidence;
     throw new Refusal(
       "not_found",
       `${part.toUpperCase()}_NOT_FOUND`,
@@ -80,12 +85,13 @@ export function resultCalls({ store, table, changes, closing, renderReport }: Ap
       }
     },
 
-    getCounterexample: async ({ jobId, index }) => ({
-      point: await evidenceOf(jobId, index, "counterexample"),
-    }),
+    async getCounterexample({ jobId, index }) {
+      const evidence = await evidenceOf(jobId, index, "counterexample");
+      return { point: evidence.counterexample, pointFloat64: evidence.counterexampleFloat64 };
+    },
 
     async *getCertificate({ jobId, index }) {
-      yield* inChunks(await evidenceOf(jobId, index, "certificate"));
+      yield* inChunks((await evidenceOf(jobId, index, "certificate")).certificate);
     },
 
     async *getReport({ jobId }) {

@@ -5,9 +5,13 @@ import type { Results } from "../job-run.js";
 
 export const PAGE_ENTRIES = 1000;
 
-const NO_EVIDENCE = { counterexample: new Uint8Array(), certificate: new Uint8Array() };
+const NO_EVIDENCE = {
+  counterexample: new Uint8Array(),
+  counterexampleFloat64: new Uint8Array(),
+  certificate: new Uint8Array(),
+};
 
-export type Evidence = Pick<Verdict, "counterexample" | "certificate">;
+export type Evidence = Pick<Verdict, "counterexample" | "counterexampleFloat64" | "certificate">;
 
 export interface Page {
   readonly verdicts: Verdict[];
@@ -56,9 +60,10 @@ export class ResultLog {
     };
     let bytes = 0;
     const completed = async <Result extends Evidence>(key: string, result: Result, refuted: boolean) => {
-      if (refuted && counterexampleBytes) result.counterexample = (await this.attached(key)).counterexample;
-      bytes += result.counterexample.length;
-      return result;
+      if (!refuted || !counterexampleBytes) return result;
+      const { counterexample, counterexampleFloat64 } = await this.attached(key);
+      bytes += counterexample.length + counterexampleFloat64.length;
+      return { ...result, counterexample, counterexampleFloat64 };
     };
     for (const { key, data, cursor } of entries) {
       if (counterexampleBytes && bytes >= counterexampleBytes) return { ...page, more: true };
@@ -100,8 +105,10 @@ export class ResultLog {
 }
 
 function entryOf(kind: string, result: Verdict | Bracket, encoded: { finish(): Uint8Array }): NewEntry {
-  const { index, counterexample, certificate } = result;
-  const evidence = Verdict.encode(Verdict.fromPartial({ counterexample, certificate })).finish();
+  const { index, counterexample, counterexampleFloat64, certificate } = result;
+  const evidence = Verdict.encode(
+    Verdict.fromPartial({ counterexample, counterexampleFloat64, certificate }),
+  ).finish();
   return {
     key: `${kind}-${index}`,
     data: encoded.finish(),

@@ -1,12 +1,13 @@
 // From the pipeline's messages to the lines of a result folder.
 import type { Evidence } from "../../formats/results/result-folder.js";
 import type { BatchRecord, Bracket, Verdict } from "../../formats/results/types.js";
-import { float32sOf } from "../../proto/arrays.js";
+import { float32sOf, float64sOf } from "../../proto/arrays.js";
 import type * as wire from "../../proto/gen/batchproof/v1/verdict.js";
 import { ProofKind, VerdictKind } from "../../proto/gen/batchproof/v1/verdict.js";
 
 const rounded = (value: number): number => Math.round(value * 1e6) / 1e6;
 const proofOf = (kind: ProofKind) => (kind === ProofKind.CHECKED ? "checked" : "solver");
+const warningOf = ({ warning }: wire.Verdict | wire.Bracket) => (warning === "" ? {} : { warning });
 
 export function verdictOf(message: wire.Verdict): Verdict {
   const { index, label, predicted, stage } = message;
@@ -14,7 +15,7 @@ export function verdictOf(message: wire.Verdict): Verdict {
   const effort = { stage, seconds: rounded(message.seconds) };
   switch (message.kind) {
     case VerdictKind.ROBUST:
-      return { ...input, verdict: "robust", ...effort, proof: proofOf(message.proof) };
+      return { ...input, verdict: "robust", ...effort, proof: proofOf(message.proof), ...warningOf(message) };
     case VerdictKind.NOT_ROBUST:
       return { ...input, verdict: "not_robust", ...effort, adversarial: message.counterexampleClass };
     default:
@@ -34,6 +35,7 @@ export function bracketOf(message: wire.Bracket): Bracket {
     ...(provedUpTo !== undefined && { proof: proofOf(message.proof) }),
     ...(refutedAt !== undefined && { adversarial: message.counterexampleClass }),
     ...(reason !== "" && { reason }),
+    ...warningOf(message),
   };
 }
 
@@ -51,10 +53,12 @@ export function batchOf(message: wire.BatchRecord, earlierSeconds = 0): BatchRec
   };
 }
 
-export function evidenceOf({ counterexample, certificate }: wire.Verdict | wire.Bracket): Evidence {
+export function evidenceOf(message: wire.Verdict | wire.Bracket): Evidence {
+  const { counterexample, counterexampleFloat64: doubles, certificate } = message;
   return {
     // A copy, because the field is a view that would keep its whole message alive.
     ...(counterexample.length > 0 && { counterexample: float32sOf(counterexample).slice() }),
+    ...(doubles.length > 0 && { counterexample: float64sOf(doubles).slice() }),
     ...(certificate.length > 0 && { certificate }),
   };
 }

@@ -49,13 +49,13 @@ export function encodeInputs(
   { similarity }: Variants = {},
 ): Uint8Array {
   const boxes = inputs.flatMap(({ box }) => box ?? []);
+  const centres = inputs.map(({ centre }) => centre);
+  const field = centres[0] instanceof Float64Array ? "centresFloat64" : "centres";
   return encodeInputSet({
     shape: [...shape],
     indices: inputs.map(({ index }) => index),
     labels: inputs.map(({ label }) => label),
-    ...(boxes.length > 0
-      ? { boxes: endsOf(boxes) }
-      : { centres: joined(inputs.map(({ centre }) => centre)) }),
+    ...(boxes.length > 0 ? { boxes: endsOf(boxes) } : { [field]: joined(centres) }),
     ...(typeof similarity === "object" && { distances: bytesOf(Float32Array.from(similarity)) }),
   });
 }

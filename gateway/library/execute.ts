@@ -1,19 +1,15 @@
 import { randomUUID } from "node:crypto";
-import { basename, join, parse } from "node:path";
-import { type Evidence, identityOf, ResultFolder } from "../../formats/results/result-folder.js";
+import { basename } from "node:path";
+import { type Evidence, ResultFolder } from "../../formats/results/result-folder.js";
 import type { BatchRecord, Bracket, Manifest, Summary, Verdict } from "../../formats/results/types.js";
 import type { JobSummary } from "../../proto/gen/batchproof/v1/verdict.js";
-import { hashOf } from "../../runtime/blobs.js";
 import type { JobRun, Results } from "../job-run.js";
 import { batchOf } from "./convert.js";
+import { folderOf } from "./folder-choice.js";
 import type { JobOptions, WithCounterexample } from "./options.js";
 import type { Runner } from "./runner.js";
 import type { Task } from "./task.js";
-
-/** Fewer inputs than this say little about a model's accuracy. */
-const MIN_INPUTS_FOR_WARNING = 10;
-/** Accuracy is near chance while it has closed less than this share of the gap from chance to perfect. */
-const NEAR_CHANCE = 0.2;
+import { warningsOf } from "./warnings.js";
 
 type Effort = Pick<Summary, "seconds" | "splitLayers" | "batches">;
 
@@ -41,7 +37,7 @@ export async function execute<Result extends Verdict | Bracket, Totals extends S
   options: JobOptions<Result> & { readonly startedAt: number },
 ): Promise<Answer<Result, Totals>> {
   const { manifest } = question;
-  const folder = options.out ?? (options.outUnder && join(options.outUnder, nameOf(manifest)));
+  const folder = folderOf(manifest, options);
   const writer = folder === undefined ? undefined : new ResultFolder<Result>(folder, manifest, task.inputs);
   try {
     const { results: earlier = [], batches = [], summary: finished } = writer?.earlier ?? {};
@@ -75,7 +71,7 @@ export async function execute<Result extends Verdict | Bracket, Totals extends S
     const effort = { seconds: Number(seconds.toFixed(3)), splitLayers: splitLayersOf(batches, job), batches };
     const summary = finished && !isOpen ? (finished as Totals) : question.summarize(ordered, effort);
     if (summary !== finished) writer?.finish(summary);
-    for (const note of warningsOf(summary)) options.onNote?.(note);
+    for (const note of warningsOf(task, summary, ordered)) options.onNote?.(note);
     return { summary, results: ordered, folder };
   } finally {
     writer?.close();
@@ -91,25 +87,10 @@ function describe({ spec, sources: { modelPath, classNames } }: Task) {
   };
 }
 
-function nameOf(manifest: Manifest): string {
-  const question = hashOf(Buffer.from(JSON.stringify(identityOf(manifest))));
-  return `${parse(manifest.modelPath ?? "model").name}-${manifest.command}-${question.slice(0, 8)}`;
-}
-
 /** The batches tell of the classes that an earlier sitting finished. */
 function splitLayersOf(batches: readonly BatchRecord[], job?: JobSummary): Record<string, number> {
   return Object.fromEntries([
     ...batches.flatMap(({ label, splitLayer }) => (splitLayer === undefined ? [] : [[label, splitLayer]])),
     ...(job?.splitLayers ?? []).map(({ label, layer }) => [label, layer]),
   ]);
-}
-
-function warningsOf({ inputs, misclassified, classCount }: Summary): string[] {
-  if (inputs === 0) return ["warning: no input was selected"];
-  const [accuracy, chance] = [1 - misclassified / inputs, 1 / classCount];
-  if (inputs < MIN_INPUTS_FOR_WARNING || accuracy >= chance + NEAR_CHANCE * (1 - chance)) return [];
-  return [
-    `warning: an accuracy of ${(100 * accuracy).toFixed(1)}% is near chance, so the model may expect another ` +
-      "normalisation (--scale, --mean, --std), layout (--layout) or order of classes (--class-names)",
-  ];
 }

@@ -1,10 +1,21 @@
 import { Classifier } from "../../core/classify.js";
 import { BatchproofError } from "../../core/errors.js";
+import type { Point } from "../../core/network/box.js";
 import { asClassifier, predictedClass } from "../../core/network/classifier.js";
-import { type ImportedModel, importModel } from "../../formats/onnx/import-model.js";
+import { dataShapeOf } from "../../formats/inputs/data-shape.js";
+import type { InputArrays, InputOptions } from "../../formats/inputs/options.js";
+import {
+  declaredInputOf,
+  type ImportedModel,
+  type ImportOptions,
+  importModel,
+} from "../../formats/onnx/import-model.js";
 import { type ModelFiles, readModelFiles } from "../../formats/onnx/model-files.js";
+import { isFixed } from "../../formats/onnx/open-axes.js";
+import { rankingsOf } from "../../formats/onnx/rankings.js";
+import { ReferenceModel } from "../../formats/onnx/reference-model.js";
 import { Model, type Normalisation } from "../../proto/gen/batchproof/v1/job.js";
-import { type JobOptions, listOf } from "./options.js";
+import { type InputBox, type JobOptions, listOf } from "./options.js";
 import type { Runner } from "./runner.js";
 
 export interface LoadedModel {
@@ -14,6 +25,8 @@ export interface LoadedModel {
   readonly imported: ImportedModel;
   /** What `imported` has folded in. The inputs, once read, may show that the channels lie another way. */
   readonly folded?: MeanAndStd;
+  /** All else that it was imported with. */
+  readonly choices?: ImportOptions;
 }
 
 interface MeanAndStd {
@@ -21,16 +34,33 @@ interface MeanAndStd {
   readonly std?: number[];
 }
 
+type ModelOptions = Pick<JobOptions, "model" | "mean" | "std" | "output"> &
+  Omit<InputOptions, "clip"> & {
+    readonly inputs?: string | InputArrays;
+    readonly boxes?: readonly InputBox[];
+  };
+
+/** The shape of one input, if the model needs it to settle its open axes. */
+async function shapeFor(files: ModelFiles, options: ModelOptions): Promise<readonly number[] | undefined> {
+  const { inputs, boxes } = options;
+  const given = inputs ?? boxes?.map(({ lower }) => lower);
+  const declared = given && declaredInputOf(files);
+  return given && declared && !isFixed(declared) ? dataShapeOf(given, declared, options) : undefined;
+}
+
 /** Folds in the normalisation that the job is likely to have, so that one import serves it throughout. */
-export async function loadModel(
-  runner: Runner,
-  options: Pick<JobOptions, "model" | "mean" | "std">,
-): Promise<LoadedModel> {
+export async function loadModel(runner: Runner, options: ModelOptions): Promise<LoadedModel> {
   const files = await filesOf(options.model);
   const blob = Model.encode({ files: files.map(({ name, bytes }) => ({ name, content: bytes })) }).finish();
+  const choices = { output: options.output, inputShape: await shapeFor(files, options) };
   const importWith = async (folded: MeanAndStd): Promise<LoadedModel> => {
-    const cached = await runner.importModel?.(blob, messageOf(folded));
-    return { files, blob, folded, imported: cached ?? importModel(files, { ...folded, layout: "chw" }) };
+    const cached = await runner.importModel?.(
+      blob,
+      { ...choices, normalisation: messageOf(folded) },
+      choices.inputShape,
+    );
+    const imported = cached ?? importModel(files, { ...choices, ...folded, layout: "chw" });
+    return { files, blob, folded, choices, imported };
   };
   const [mean, std] = [options.mean, options.std].map(listOf);
   if (!mean && !std) return importWith({});
@@ -60,13 +90,28 @@ async function filesOf(model: string | Uint8Array): Promise<ModelFiles> {
   throw new BatchproofError("invalid_input", "model: expected the path of an ONNX file, or its bytes");
 }
 
-/** The model's class for each point, for inputs that have no labels. */
-export function predict(
-  { files, imported }: LoadedModel,
+function normalisedAs({ files, imported, choices }: LoadedModel, wanted: MeanAndStd): ImportedModel {
+  return hasFolded(imported, wanted) ? imported : importModel(files, { ...choices, ...wanted });
+}
+
+/** ONNX Runtime's class for each point, for inputs that have no labels. */
+export async function predict(
+  model: LoadedModel,
   normalisation: MeanAndStd,
-  points: Float32Array[],
-): number[] {
-  const normalised = hasFolded(imported, normalisation) ? imported : importModel(files, normalisation);
-  const { network, classes } = asClassifier(normalised.network);
+  points: Point[],
+): Promise<number[]> {
+  const imported = normalisedAs(model, normalisation);
+  const reference = await ReferenceModel.open(model.files, imported);
+  const rankings = await rankingsOf(reference, imported, points).finally(() => reference.close());
+  return rankings.map(({ first }) => first);
+}
+
+/** The classes that stand in for labels in a result folder of version 1: those of the imported network in float32. */
+export async function predictInFloat32(
+  model: LoadedModel,
+  normalisation: MeanAndStd,
+  points: Point[],
+): Promise<number[]> {
+  const { network, classes } = asClassifier(normalisedAs(model, normalisation).network);
   return new Classifier(network).classify(points).map(({ scores }) => predictedClass(scores, classes));
 }

@@ -1,4 +1,5 @@
 import { BatchproofError } from "../../core/errors.js";
+import type { Point } from "../../core/network/box.js";
 import type { InputArrays, InputOptions } from "../../formats/inputs/options.js";
 import type { Bracket, Verdict } from "../../formats/results/types.js";
 
@@ -32,7 +33,7 @@ export interface Variants {
   readonly skipAttack?: boolean;
 }
 
-export type WithCounterexample<Result> = Result & { readonly counterexample?: Float32Array };
+export type WithCounterexample<Result> = Result & { readonly counterexample?: Point };
 
 export interface Start<Result> {
   /** The number of selected inputs. */
@@ -46,6 +47,8 @@ export interface Start<Result> {
 export interface JobOptions<Result = never> extends Omit<InputOptions, "clip">, RunnerOptions {
   /** The path of an ONNX file, or its bytes. */
   readonly model: string | Uint8Array;
+  /** Which of the model's outputs holds the scores, where the model does not show it. */
+  readonly output?: string;
   readonly clip?: readonly [lower: number, upper: number] | "none";
   readonly mean?: number | readonly number[];
   readonly std?: number | readonly number[];

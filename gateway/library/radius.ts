@@ -3,6 +3,7 @@ import { summarizeBrackets } from "../../formats/results/summarize.js";
 import type { Bracket, RadiusManifest, RadiusSummary } from "../../formats/results/types.js";
 import { bracketOf, evidenceOf } from "./convert.js";
 import { execute, type Question } from "./execute.js";
+import { inFolderVersion } from "./folder-choice.js";
 import { loadModel } from "./model.js";
 import { demandPositive, type RadiusOptions, type WithCounterexample } from "./options.js";
 import type { Runner } from "./runner.js";
@@ -26,10 +27,12 @@ export async function runRadius(runner: Runner, options: RadiusOptions): Promise
   demandPositive("--max-epsilon", maxEpsilon);
   demandPositive("--tolerance", tolerance);
   const model = await loadModel(runner, options);
-  const selection = await selectBalls(model, { ...options, epsilon: undefined });
-  const task = await taskOf(model, selection, options, { maxEpsilon, tolerance });
-  const settings = { maxEpsilon, tolerance, ...task.settings };
-  const manifest: RadiusManifest = { ...task.sources, command: "radius", settings };
+  const { task, manifest } = await inFolderVersion(options, async (formatVersion) => {
+    const selection = await selectBalls(model, { ...options, epsilon: undefined }, formatVersion);
+    const task = await taskOf(model, selection, options, { maxEpsilon, tolerance });
+    const settings = { maxEpsilon, tolerance, ...task.settings };
+    return { task, manifest: { ...task.sources, command: "radius", settings } satisfies RadiusManifest };
+  });
   const question: Question<Bracket, RadiusSummary> = {
     manifest,
     resultsOf: ({ brackets }) => brackets.map((message) => [bracketOf(message), evidenceOf(message)]),

@@ -1,7 +1,7 @@
 import { BatchproofError } from "../../core/errors.js";
 import type { ImportedModel } from "../../formats/onnx/import-model.js";
-import type { Normalisation } from "../../proto/gen/batchproof/v1/job.js";
 import type { JobSummary } from "../../proto/gen/batchproof/v1/verdict.js";
+import type { ModelSettings } from "../../runtime/job-data.js";
 import type { JobRun } from "../job-run.js";
 import { demandPositive, type RunnerOptions } from "./options.js";
 
@@ -17,7 +17,7 @@ export interface JobBlobs {
 export interface Runner {
   run(blobs: JobBlobs, run: JobRun & { displayName?: string; classNames?: string[] }): Promise<JobSummary>;
   /** Imports a serialised `Model` into the cache that `run` uses, where that is in this process. */
-  importModel?(model: Uint8Array, normalisation?: Normalisation): Promise<ImportedModel>;
+  importModel?(model: Uint8Array, settings: ModelSettings, shape?: readonly number[]): Promise<ImportedModel>;
   close(): Promise<void> | void;
 }
 
@@ -60,7 +60,7 @@ async function embedded(workers: number | undefined): Promise<Runner> {
       blobs.put(inputs);
       return runJob(pipeline, run);
     },
-    importModel: (model, normalisation) => pipeline.data.model(blobs.put(model), normalisation),
+    importModel: (model, settings, shape) => pipeline.data.model(blobs.put(model), settings, shape),
     close: () => pipeline.close(),
   };
 }

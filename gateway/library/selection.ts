@@ -1,12 +1,22 @@
 import { BatchproofError } from "../../core/errors.js";
+import { middleOf } from "../../core/network/box.js";
 import { asClassifier } from "../../core/network/classifier.js";
 import { sizeOf } from "../../formats/arrays/tensor.js";
 import { readEpsilon } from "../../formats/inputs/epsilon.js";
 import { type InputSet, readInputSet } from "../../formats/inputs/input-set.js";
 import { imageOf } from "../../formats/inputs/layout.js";
-import type { InputArrays } from "../../formats/inputs/options.js";
-import type { ImageShape, SelectedInput, Settings, Sources } from "../../formats/results/types.js";
-import { type LoadedModel, predict } from "./model.js";
+import type { InputArrays, ModelSignature } from "../../formats/inputs/options.js";
+import { WHITE } from "../../formats/regions/levels.js";
+import {
+  FLOAT32_VERSION,
+  FORMAT_VERSION,
+  type ImageShape,
+  type SelectedInput,
+  type Settings,
+  type Sources,
+} from "../../formats/results/types.js";
+import { FLOAT32_NOTE } from "../../formats/results/versions.js";
+import { type LoadedModel, predict, predictInFloat32 } from "./model.js";
 import { type InputBox, type JobOptions, listOf, type VerifyOptions } from "./options.js";
 
 /** A flat input of 8-bit values is drawn as a square if that has at least this side. */
@@ -15,12 +25,14 @@ const UNLABELLED = "labels: none, so each input must keep the class that the mod
 
 /** The inputs of a job, and what was learned while reading them. */
 export interface Selection {
+  /** Of the result folder, whose rules the inputs were read by. */
+  readonly formatVersion: number;
   /** An input has no label where the model's prediction stands in for it. */
   readonly inputs: readonly (Omit<SelectedInput, "label"> & { readonly label?: number })[];
   /** Of one input, without a batch axis. */
   readonly shape: readonly number[];
   readonly sources: Pick<Sources, "inputShape" | "classCount" | "classNames" | "featureNames" | "image">;
-  readonly settings: Pick<Settings, "class" | "first" | "scale" | "clip" | "layout">;
+  readonly settings: Pick<Settings, "class" | "first" | "scale" | "clip" | "layout" | "mean" | "std">;
   readonly epsilon: number | number[] | null;
   readonly notes: readonly string[];
 }
@@ -40,6 +52,7 @@ function describe(model: LoadedModel, options: JobOptions) {
 export async function selectBalls(
   model: LoadedModel,
   options: JobOptions & { inputs: string | InputArrays; epsilon?: VerifyOptions["epsilon"] },
+  formatVersion = FORMAT_VERSION,
 ): Promise<Selection> {
   const { inputShape, batchedShape, classCount, modelLayout, classNames, notes } = describe(model, options);
   const normalisation = {
@@ -49,11 +62,24 @@ export async function selectBalls(
   };
   const clip =
     typeof options.clip === "object" ? { lower: options.clip[0], upper: options.clip[1] } : options.clip;
-  const set = await readInputSet(
-    options.inputs,
-    { inputShape, classCount, predict: (points) => predict(model, normalisation, points) },
-    { ...options, clip, modelLayout, classNames },
-  );
+  const isOld = formatVersion === FLOAT32_VERSION;
+  const { scalesPixels, featureNames, grids } = model.imported;
+  const stdOf = (undoesScale: boolean) => (undoesScale ? [1 / WHITE] : normalisation.std);
+  const signature: ModelSignature = {
+    inputShape,
+    classCount,
+    takesBytes: !isOld && scalesPixels && !normalisation.mean && !normalisation.std,
+    rounding: isOld ? "always" : grids.some(({ kind }) => kind === "float64") ? "never" : "levels",
+    predict: (points, undoesScale) =>
+      (isOld ? predictInFloat32 : predict)(model, { ...normalisation, std: stdOf(undoesScale) }, points),
+  };
+  const set = await readInputSet(options.inputs, signature, {
+    ...options,
+    clip,
+    modelLayout,
+    classNames,
+    featureNames,
+  });
   const epsilon = options.epsilon === undefined ? null : await readEpsilon(options.epsilon, set);
   const inputs = Array.from(set.indices, (index, row) => ({
     index,
@@ -61,6 +87,7 @@ export async function selectBalls(
     centre: set.centres.subarray(row * set.size, (row + 1) * set.size),
   }));
   return {
+    formatVersion,
     inputs,
     shape: inputShape,
     sources: {
@@ -76,9 +103,17 @@ export async function selectBalls(
       scale: set.scale,
       clip: set.clip ? [set.clip.lower, set.clip.upper] : null,
       layout: set.layout ?? null,
+      mean: normalisation.mean ?? null,
+      std: stdOf(set.undoesScale) ?? null,
     },
     epsilon: epsilon instanceof Float64Array ? [...epsilon] : epsilon,
-    notes: [...notes, ...set.notes, ...(set.labels ? [] : [UNLABELLED]), ...warningsOn(epsilon, set)],
+    notes: [
+      ...notes,
+      ...set.notes,
+      ...(set.labels ? [] : [UNLABELLED]),
+      ...warningsOn(epsilon, set),
+      ...(isOld ? [`warning: ${FLOAT32_NOTE}`] : []),
+    ],
   };
 }
 
@@ -101,7 +136,12 @@ function squareOf({ size, scale }: InputSet): ImageShape | null {
   return isSquare ? { layout: "chw", channels: 1, height: side, width: side } : null;
 }
 
-export function selectBoxes(model: LoadedModel, boxes: readonly InputBox[], options: JobOptions): Selection {
+export function selectBoxes(
+  model: LoadedModel,
+  boxes: readonly InputBox[],
+  options: JobOptions,
+  formatVersion = FORMAT_VERSION,
+): Selection {
   const misplaced = (["labels", "class", "first", "scale", "clip", "layout"] as const).find(
     (name) => options[name] !== undefined,
   );
@@ -116,10 +156,22 @@ export function selectBoxes(model: LoadedModel, boxes: readonly InputBox[], opti
   } = describe(model, options);
   const image = imageOf(inputShape, modelLayout) ?? null;
   return {
-    inputs: boxes.map((box, index) => inputOfBox(box, index, sizeOf(inputShape), classCount)),
+    formatVersion,
+    inputs: withCentres(
+      boxes.map((box, index) => inputOfBox(box, index, sizeOf(inputShape), classCount)),
+      formatVersion,
+    ),
     shape: inputShape,
     sources: { inputShape: batchedShape, classCount, classNames, featureNames: null, image },
-    settings: { class: null, first: null, scale: 1, clip: null, layout: null },
+    settings: {
+      class: null,
+      first: null,
+      scale: 1,
+      clip: null,
+      layout: null,
+      mean: listOf(options.mean) ?? null,
+      std: listOf(options.std) ?? null,
+    },
     epsilon: null,
     notes,
   };
@@ -136,6 +188,16 @@ function inputOfBox({ label, ...ends }: InputBox, index: number, size: number, c
   if (label !== undefined && !(Number.isInteger(label) && label >= 0 && label < classCount)) {
     throw refuse(`a label from 0 to ${classCount - 1}`);
   }
-  const centre = Float32Array.from(lower, (low, i) => (low + upper[i]) / 2);
-  return { index, label, centre, box: { lower, upper } };
+  return { index, label, box: { lower, upper } };
+}
+
+/** The centres of a set have one type: float32, unless a box has no float32 near its middle. */
+function withCentres(inputs: ReturnType<typeof inputOfBox>[], formatVersion: number): Selection["inputs"] {
+  const middles = inputs.map(({ box }) => middleOf(box));
+  const isSingle =
+    formatVersion === FLOAT32_VERSION || middles.every((middle) => middle instanceof Float32Array);
+  return inputs.map((input, row) => ({
+    ...input,
+    centre: (isSingle ? Float32Array : Float64Array).from(middles[row]),
+  }));
 }

@@ -1,18 +1,20 @@
 import { resolve } from "node:path";
+import type { Point } from "../../core/network/box.js";
+import { scalingWarnings } from "../../formats/inputs/scaling-warnings.js";
 import { hashModel, normalisationOf } from "../../formats/results/model.js";
 import { hashSelection } from "../../formats/results/selection.js";
 import { sourceFilesOf } from "../../formats/results/source-files.js";
 import {
-  FORMAT_VERSION,
+  FLOAT32_VERSION,
   type SelectedInput,
   type Settings,
   type Sources,
 } from "../../formats/results/types.js";
-import type { JobSpec } from "../../proto/gen/batchproof/v1/job.js";
+import { type JobSpec, RegionRule } from "../../proto/gen/batchproof/v1/job.js";
 import { hashOf } from "../../runtime/blobs.js";
 import { effectiveSpec } from "../../runtime/job-spec.js";
 import { ablationOf, BOUNDS, choose, encodeInputs, STRATEGIES } from "./encode.js";
-import { type LoadedModel, normalisationFor, predict } from "./model.js";
+import { type LoadedModel, normalisationFor, predict, predictInFloat32 } from "./model.js";
 import { demandPositive, type JobOptions, listOf, type Variants } from "./options.js";
 import type { JobBlobs } from "./runner.js";
 import type { Selection } from "./selection.js";
@@ -24,6 +26,8 @@ export interface Task {
   readonly inputs: readonly SelectedInput[];
   readonly sources: Sources & { readonly formatVersion: number };
   readonly settings: Settings;
+  /** False if the model's own predictions stand in for them. */
+  readonly hasLabels: boolean;
   readonly notes: readonly string[];
 }
 
@@ -39,15 +43,22 @@ export async function taskOf(
   demandPositive("--timeout", options.timeout);
   demandPositive("--max-batch", options.maxBatch, "whole number");
   const { strategy = "auto", bounds = "lp", variants } = options;
-  const { clip } = selection.settings;
-  const given = { mean: listOf(options.mean) ?? null, std: listOf(options.std) ?? null };
-  const normalisation = normalisationOf({ ...selection.sources, settings: given });
-  const inputs = labelled(selection, (points) => predict(model, normalisation, points));
+  const { formatVersion, settings } = selection;
+  const { clip, scale } = settings;
+  const { output } = options;
+  const isOld = formatVersion === FLOAT32_VERSION;
+  const normalisation = normalisationOf({ ...selection.sources, settings });
+  const inputs = await labelled(selection, (points) =>
+    (isOld ? predictInFloat32 : predict)(model, normalisation, points),
+  );
   const blobs = { model: model.blob, inputs: encodeInputs(inputs, selection.shape, variants) };
   const spec = effectiveSpec({
     modelHash: hashOf(blobs.model),
     inputsHash: hashOf(blobs.inputs),
     normalisation: normalisationFor(model, normalisation),
+    output,
+    regionRule: isOld ? RegionRule.FLOAT32_CENTRE : RegionRule.STATED,
+    scale: isOld || scale === 1 ? undefined : scale,
     epsilon: listOf(selection.epsilon ?? []),
     clip: clip ? { lower: clip[0], upper: clip[1] } : undefined,
     strategy: choose("--strategy", STRATEGIES, strategy),
@@ -64,9 +75,17 @@ export async function taskOf(
     blobs,
     spec,
     inputs,
-    notes: selection.notes,
+    hasLabels: selection.inputs.some(({ label }) => label !== undefined),
+    notes: [
+      ...selection.notes,
+      ...scalingWarnings(
+        inputs.map(({ centre }) => centre),
+        model.imported,
+        normalisation,
+      ),
+    ],
     sources: {
-      formatVersion: FORMAT_VERSION,
+      formatVersion,
       modelPath: pathOf(options.model),
       modelHash: hashModel(model.files),
       inputsPath: pathOf(options.inputs),
@@ -75,8 +94,8 @@ export async function taskOf(
       ...(spec.certificates && { sourceFiles: await sourceFilesOf(options.inputs, options.labels) }),
     },
     settings: {
-      ...selection.settings,
-      ...given,
+      ...(output && { output }),
+      ...settings,
       strategy,
       bounds,
       splitLayer: spec.splitLayer ?? null,
@@ -89,9 +108,12 @@ export async function taskOf(
   };
 }
 
-function labelled({ inputs }: Selection, classify: (points: Float32Array[]) => number[]): SelectedInput[] {
+async function labelled(
+  { inputs }: Selection,
+  classify: (points: Point[]) => Promise<number[]>,
+): Promise<SelectedInput[]> {
   const unlabelled = inputs.filter(({ label }) => label === undefined);
-  const predicted = unlabelled.length > 0 ? classify(unlabelled.map(({ centre }) => centre)) : [];
+  const predicted = unlabelled.length > 0 ? await classify(unlabelled.map(({ centre }) => centre)) : [];
   let next = 0;
   return inputs.map((input) => ({ ...input, label: input.label ?? predicted[next++] }));
 }

@@ -4,6 +4,7 @@ import type { Verdict, VerifyManifest, VerifySummary } from "../../formats/resul
 import { VerdictKind } from "../../proto/gen/batchproof/v1/verdict.js";
 import { evidenceOf, verdictOf } from "./convert.js";
 import { execute, type Question } from "./execute.js";
+import { inFolderVersion } from "./folder-choice.js";
 import { loadModel } from "./model.js";
 import type { VerifyOptions, WithCounterexample } from "./options.js";
 import type { Runner } from "./runner.js";
@@ -32,12 +33,14 @@ export async function runVerify(runner: Runner, options: VerifyOptions): Promise
     throw new BatchproofError("invalid_input", "give either inputs and epsilon, or boxes");
   }
   const model = await loadModel(runner, options);
-  const selection = options.boxes
-    ? selectBoxes(model, options.boxes, options)
-    : await selectBalls(model, options);
-  const task = await taskOf(model, selection, options);
-  const settings = { epsilon: selection.epsilon, ...task.settings };
-  const manifest: VerifyManifest = { ...task.sources, command: "verify", settings };
+  const { task, manifest } = await inFolderVersion(options, async (formatVersion) => {
+    const selection = options.boxes
+      ? selectBoxes(model, options.boxes, options, formatVersion)
+      : await selectBalls(model, options, formatVersion);
+    const task = await taskOf(model, selection, options);
+    const settings = { epsilon: selection.epsilon, ...task.settings };
+    return { task, manifest: { ...task.sources, command: "verify", settings } satisfies VerifyManifest };
+  });
   const question: Question<Verdict, VerifySummary> = {
     manifest,
     resultsOf: ({ verdicts }) => verdicts.map((message) => [verdictOf(message), evidenceOf(message)]),

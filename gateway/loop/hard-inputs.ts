@@ -172,12 +172,9 @@ export class HardInputs {
     const [below, above] = sides;
     const unproved = [below, above].find(({ kind }) => kind !== VerdictKind.ROBUST);
     if (unproved) return unproved;
-    if (!this.job.spec.certificates) return { ...below, stage: "branch" };
+    const proved = { ...below, stage: "branch", warning: below.warning || above.warning };
+    if (!this.job.spec.certificates) return proved;
     const { joinCertificates } = await import("./join-certificates.js");
-    return {
-      ...below,
-      stage: "branch",
-      certificate: joinCertificates(cut, below.certificate, above.certificate),
-    };
+    return { ...proved, certificate: joinCertificates(cut, below.certificate, above.certificate) };
   }
 }

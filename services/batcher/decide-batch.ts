@@ -2,9 +2,8 @@ import { TIMEOUT } from "../../core/outcome.js";
 import type { Decision, VerifyBatchRequest } from "../../proto/gen/batchproof/v1/batcher.js";
 import { BatchRecord, Verdict, VerdictKind } from "../../proto/gen/batchproof/v1/verdict.js";
 import type { LoadedJob } from "../../runtime/job-data.js";
-import { centreOf } from "../../runtime/problem.js";
 import type { TaskRunner } from "../../runtime/workers/workers.js";
-import { DEEPER_VIOLATIONS, PROOF_KINDS, replay, UNCONFIRMED } from "./replay.js";
+import { DEEPER_VIOLATIONS, PROOF_KINDS, replay, replayCentre, UNCONFIRMED } from "./replay.js";
 import type * as Tasks from "./tasks.js";
 import { velocityOf } from "./velocity.js";
 
@@ -33,13 +32,14 @@ async function confirm(
     decisionOf(member, { kind: VerdictKind.UNKNOWN, stage, seconds, reason });
   switch (outcome.kind) {
     case "proved": {
-      const { proof, certificate } = outcome;
+      const { proof, certificate, warning } = outcome;
       return decisionOf(member, {
         kind: VerdictKind.ROBUST,
         stage,
         seconds,
         proof: PROOF_KINDS[proof],
         certificate,
+        warning,
       });
     }
     case "unknown":
@@ -65,12 +65,15 @@ async function confirm(
 
 async function refuteCentre({ job }: Call, member: Tasks.Subject): Promise<Decision | undefined> {
   const start = performance.now();
-  const confirmed = await replay(job, member, centreOf(job.problem.regions, member.position));
-  const seconds = (performance.now() - start) / 1000;
-  return (
-    confirmed &&
-    decisionOf(member, { kind: VerdictKind.NOT_ROBUST, stage: "misclassified", seconds, ...confirmed })
-  );
+  const found = await replayCentre(job, member);
+  if (!found) return undefined;
+  const kind = "reason" in found ? VerdictKind.UNKNOWN : VerdictKind.NOT_ROBUST;
+  return decisionOf(member, {
+    kind,
+    stage: "misclassified",
+    seconds: (performance.now() - start) / 1000,
+    ...found,
+  });
 }
 
 export async function decideBatch(

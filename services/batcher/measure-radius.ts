@@ -1,9 +1,10 @@
 import type { RadiusSearch } from "../../proto/gen/batchproof/v1/job.js";
 import { Bracket } from "../../proto/gen/batchproof/v1/verdict.js";
-import { centreOf } from "../../runtime/problem.js";
 import type { Call } from "./decide-batch.js";
-import { DEEPER_VIOLATIONS, PROOF_KINDS, replay, UNCONFIRMED } from "./replay.js";
+import { DEEPER_VIOLATIONS, PROOF_KINDS, replay, replayCentre, UNCONFIRMED } from "./replay.js";
 import type { Subject } from "./tasks.js";
+
+const OVERTURNED = "ONNX Runtime confirmed a counterexample within the radius that was proved";
 
 /** One member's bracket. Only its closest counterexample is replayed; if that fails, the search runs again. */
 export async function measureRadius(call: Call, member: Subject, search: RadiusSearch): Promise<Bracket> {
@@ -12,9 +13,8 @@ export async function measureRadius(call: Call, member: Subject, search: RadiusS
   const { index, label, predicted } = member;
   const bracket = Bracket.fromPartial({ index, label, predicted });
 
-  const centre =
-    member.misclassified && (await replay(job, member, centreOf(problem.regions, member.position), 0));
-  if (centre) return { ...bracket, ...centre, refutedAt: 0 };
+  const centre = member.misclassified && (await replayCentre(job, member, 0));
+  if (centre) return { ...bracket, ...centre, refutedAt: "reason" in centre ? undefined : 0 };
 
   for (const minViolation of [0, ...DEEPER_VIOLATIONS]) {
     const secondsEach = request.secondsEach - bracket.seconds;
@@ -25,10 +25,23 @@ export async function measureRadius(call: Call, member: Subject, search: RadiusS
       bracket.provedUpTo = proved.radius;
       bracket.proof = PROOF_KINDS[proved.proof];
       bracket.certificate = proved.certificate ?? bracket.certificate;
+      bracket.warning = proved.warning ?? "";
     }
     if (!refuted) return { ...bracket, reason };
     const confirmed = await replay(job, member, refuted.point, refuted.radius);
-    if (confirmed) return { ...bracket, ...confirmed, refutedAt: refuted.radius, reason };
+    if (!confirmed) continue;
+    const refutation = { ...confirmed, refutedAt: refuted.radius };
+    if (refuted.radius > (bracket.provedUpTo ?? -1)) return { ...bracket, ...refutation, reason };
+    // The model's own rounding overturns the proof, and the model has the last word.
+    const { seconds: spent } = bracket;
+    return Bracket.fromPartial({
+      index,
+      label,
+      predicted,
+      seconds: spent,
+      ...refutation,
+      reason: OVERTURNED,
+    });
   }
   return { ...bracket, reason: UNCONFIRMED };
 }

@@ -12,8 +12,8 @@ export interface Witness {
 /** The questions that can be asked about one input. */
 export interface Probes {
   decide(radius: number, budget: Budget): Promise<Outcome>;
-  /** A counterexample that is no farther from the centre than this one. */
-  shrink(point: Point): Witness;
+  /** A counterexample that is no farther from the centre than this one, which the ball of `radius` holds. */
+  shrink(point: Point, radius: number): Witness;
 }
 
 export interface Radii {
@@ -99,7 +99,7 @@ class Search {
     if (outcome.kind === "proved") this.proved = { radius, outcome };
     if (outcome.kind === "counterexample") {
       this.quickSeconds = Math.max(this.quickSeconds, QUICK.factor * (before - this.budget.secondsLeft()));
-      this.refuted = this.probes.shrink(outcome.point);
+      this.refuted = this.probes.shrink(outcome.point, radius);
     }
     const undecided = this.stuck?.radius ?? Number.NaN;
     if (undecided <= (this.proved?.radius ?? -1) || undecided >= (this.refuted?.radius ?? Number.NaN)) {

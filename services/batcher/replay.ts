@@ -1,9 +1,11 @@
-import { contains, type Point } from "../../core/network/box.js";
+import { contains, type Point, snapInto } from "../../core/network/box.js";
 import { marginOf } from "../../core/network/property.js";
-import { bytesOf } from "../../proto/arrays.js";
+import { classScoresOf } from "../../formats/onnx/rankings.js";
+import { formsOf } from "../../formats/regions/counterexamples.js";
+import { pointFields } from "../../proto/arrays.js";
 import { ProofKind, type Verdict } from "../../proto/gen/batchproof/v1/verdict.js";
 import type { LoadedJob } from "../../runtime/job-data.js";
-import { regionOf } from "../../runtime/problem.js";
+import { centreOf, regionOf } from "../../runtime/problem.js";
 import type { Subject } from "./tasks.js";
 
 /** Where ONNX Runtime does not confirm a counterexample, the search is asked for these violations in turn. */
@@ -14,7 +16,7 @@ export const UNCONFIRMED =
 
 export const PROOF_KINDS = { checked: ProofKind.CHECKED, solver: ProofKind.SOLVER } as const;
 
-export type Confirmed = Pick<Verdict, "counterexample" | "counterexampleClass">;
+export type Confirmed = Pick<Verdict, "counterexample" | "counterexampleFloat64" | "counterexampleClass">;
 
 /** A point is a counterexample only if it lies in the region and the original model says so. */
 export async function replay(
@@ -23,17 +25,36 @@ export async function replay(
   point: Point,
   radius?: number,
 ): Promise<Confirmed | undefined> {
-  if (!contains(regionOf(job.problem, position, radius).inner, point)) return undefined;
+  const region = regionOf(job.problem, position, radius);
+  if (!contains(region.inner, point)) return undefined;
   const reference = await job.reference();
-  const outputs = await reference.run(point);
-  const violates = property ? marginOf(property, outputs) <= 0 : await reference.refutes(point, label);
-  if (!violates) return undefined;
-  const candidates = [...outputs.keys()].filter((output) => property || output !== label);
-  const isBinary = outputs.length === 1 && !property;
-  return {
-    counterexample: bytesOf(point),
-    counterexampleClass: isBinary
-      ? 1 - label
-      : candidates.reduce((best, output) => (outputs[output] > outputs[best] ? output : best)),
-  };
+  for (const form of formsOf(region, point)) {
+    const outputs = await reference.run(form);
+    if (!(property ? marginOf(property, outputs) <= 0 : await reference.refutes(form, label))) continue;
+    const scores = property ? outputs : classScoresOf(job.model, outputs);
+    const [counterexample, counterexampleFloat64] = pointFields(form);
+    const counterexampleClass = [...scores.keys()]
+      .filter((output) => property || output !== label)
+      .reduce((best, output) => (scores[output] > scores[best] ? output : best));
+    return { counterexample, counterexampleFloat64, counterexampleClass };
+  }
+  return undefined;
+}
+
+/**
+ * Tries a centre that seemed misclassified. Unless the model turns out right there, the input cannot be robust:
+ * it gets a counterexample, or else the reason why it is unknown.
+ */
+export async function replayCentre(
+  job: LoadedJob,
+  member: Subject,
+  radius?: number,
+): Promise<Confirmed | { readonly reason: string } | undefined> {
+  const centre = centreOf(job.problem.regions, member.position);
+  const point = snapInto(regionOf(job.problem, member.position, radius), centre);
+  const confirmed = point && (await replay(job, member, point, radius));
+  if (confirmed || member.property) return confirmed;
+  const reference = await job.reference();
+  if ((await reference.run(centre)).some(Number.isNaN)) return { reason: "the model gives NaN at the input" };
+  return (await reference.refutes(centre, member.label)) ? { reason: UNCONFIRMED } : undefined;
 }

@@ -1,5 +1,6 @@
 import type { Engine } from "../../core/engine.js";
-import { contains, nextUp, type Point, type Region } from "../../core/network/box.js";
+import { contains, type Point, type Region, snapInto } from "../../core/network/box.js";
+import { evaluate } from "../../core/network/network.js";
 import { marginOf, type Property } from "../../core/network/property.js";
 import type { Witness } from "./radius-search.js";
 
@@ -12,23 +13,23 @@ const CLEAR_VIOLATION = 2e-5;
 
 /** The balls around one centre. */
 export interface Balls {
-  readonly centre: Float32Array;
+  readonly centre: Point;
   /** Empty, one, or one per feature: what the radius is multiplied by. */
   readonly factors: readonly number[];
   regionAt(radius: number): Region;
 }
 
-/** The smallest radius, to within rounding, whose ball holds the point. */
-function distanceTo({ centre, factors, regionAt }: Balls, point: Point): number {
+/** The smallest radius, to within rounding, whose ball holds the point. That of `limit` does. */
+function distanceTo({ centre, factors, regionAt }: Balls, point: Point, limit: number): number {
   let radius = 0;
   for (let i = 0; i < point.length; i++) {
     const factor = factors[factors.length > 1 ? i : 0] ?? 1;
     if (factor > 0) radius = Math.max(radius, Math.abs(point[i] - centre[i]) / factor);
   }
-  for (let nudges = 0; nudges < 8; nudges++, radius = nextUp(radius)) {
+  for (let nudge = 2 ** -52 * limit; radius < limit; radius += nudge, nudge *= 4) {
     if (contains(regionAt(radius).inner, point)) return radius;
   }
-  throw new Error("a counterexample lies outside every ball");
+  return limit;
 }
 
 /** Moves a counterexample along the line to the centre, for as long as it clearly stays one. */
@@ -36,21 +37,28 @@ export function shrink(
   engine: Engine,
   balls: Balls,
   property: Property,
-  point: Point,
+  { point, radius }: Witness,
   minViolation: number,
 ): Witness {
   const { centre } = balls;
+  const region = balls.regionAt(radius);
   let [best, near, far] = [point, 0, 1];
   for (let round = 0; round < ROUNDS; round++) {
     const step = (far - near) / (FAN + 1);
     const shares = Array.from({ length: FAN }, (_, k) => near + (k + 1) * step);
-    const points = shares.map((share) => centre.map((middle, i) => middle + share * (point[i] - middle)));
-    const first = engine.classify(points).findIndex(({ scores }) => {
+    const points = shares.map((share) => {
+      const between = Float64Array.from(centre).map((middle, i) => middle + share * (point[i] - middle));
+      return snapInto(region, between) ?? point;
+    });
+    // The engine classifies in float32, which would move a float64 point.
+    const first = engine.classify(points).findIndex(({ scores: rough }, k) => {
+      const scores =
+        points[k] instanceof Float32Array ? Float64Array.from(rough) : evaluate(engine.network, points[k]);
       const largest = scores.reduce((most, score) => Math.max(most, Math.abs(score)), 0);
       return marginOf(property, scores) < -Math.max(minViolation, CLEAR_VIOLATION * largest);
     });
     if (first >= 0) [best, far] = [points[first], shares[first]];
     near = far - step;
   }
-  return { point: best, radius: distanceTo(balls, best) };
+  return { point: best, radius: distanceTo(balls, best, radius) };
 }

@@ -12,6 +12,7 @@ import { decodePrefix } from "../../runtime/workers/prefix-bounds.js";
 import { engineOf } from "../../runtime/workers/solvers.js";
 import { methodOf } from "./method.js";
 import { type Probes, searchRadius, type Witness } from "./radius-search.js";
+import { saturationWarning } from "./saturation.js";
 import { shrink } from "./shrink.js";
 
 // The batcher's work, as the worker threads run it.
@@ -26,6 +27,7 @@ export interface Proved {
   readonly stage: string;
   readonly proof: "checked" | "solver";
   readonly certificate?: Uint8Array;
+  readonly warning?: string;
 }
 
 /** An outcome on its way to the main thread, where a counterexample has yet to be replayed. */
@@ -47,11 +49,18 @@ function propertyOf({ network }: Problem, { property, label }: Subject): Propert
   return property ?? robustnessOf(network, label);
 }
 
-function encoded(outcome: Extract<Outcome, { kind: "proved" }>, label: number, region: () => Region): Proved {
+function reported(
+  outcome: Extract<Outcome, { kind: "proved" }>,
+  problem: Problem,
+  label: number,
+  region: () => Region,
+  cancellation: Budget,
+): Proved {
   const { certificate, ...rest } = outcome;
   return {
     ...rest,
     certificate: certificate && encodeCertificate(certificate, subjectOf(label, region().outer)),
+    warning: saturationWarning(problem, label, region, cancellation),
   };
 }
 
@@ -91,7 +100,8 @@ export async function decide(
       prefix: prefixes[j]?.bounds,
     });
     findings.push({
-      outcome: outcome.kind === "proved" ? encoded(outcome, member.label, region) : outcome,
+      outcome:
+        outcome.kind === "proved" ? reported(outcome, problem, member.label, region, cancellation) : outcome,
       seconds: secondsSince(start),
     });
   }
@@ -120,12 +130,12 @@ export async function measure(
   const balls = { centre: centreOf(problem.regions, member.position), factors, regionAt };
   const probes: Probes = {
     decide: (radius, budget) => method.refine(regionAt(radius), property, { budget }),
-    shrink: (point) => shrink(engine, balls, property, point, minViolation),
+    shrink: (point, radius) => shrink(engine, balls, property, { point, radius }, minViolation),
   };
   const { proved, refuted, reason } = await searchRadius(probes, search, budgetOf(secondsEach, cancellation));
   return {
     proved: proved && {
-      ...encoded(proved.outcome, member.label, () => regionAt(proved.radius)),
+      ...reported(proved.outcome, problem, member.label, () => regionAt(proved.radius), cancellation),
       radius: proved.radius,
     },
     refuted,

@@ -6,6 +6,7 @@ import type { LoadedJob } from "../../runtime/job-data.js";
 import { LeaseCache } from "../../runtime/lease-cache.js";
 import type { ServiceDependencies } from "../../runtime/service-dependencies.js";
 import { BatchTree } from "./batch-tree.js";
+import { notesOn, predictByReference } from "./predictions.js";
 import type * as Tasks from "./tasks.js";
 
 /** Inputs that one worker classifies at a time. */
@@ -40,7 +41,8 @@ export function createClusterer({ data, workers }: Omit<ServiceDependencies, "ev
   });
   const jobs = new Map<string, Map<string, OpenTree>>();
 
-  async function classifyAll({ problem, inputs }: LoadedJob): Promise<Classification> {
+  async function classifyAll(job: LoadedJob): Promise<Classification> {
+    const { problem, inputs } = job;
     const { count, labels, properties } = inputs;
     const words = Math.ceil(neuronCount(problem.network) / 32);
     const patterns = { words, bits: new Uint32Array(new SharedArrayBuffer(4 * words * count)) };
@@ -53,7 +55,13 @@ export function createClusterer({ data, workers }: Omit<ServiceDependencies, "ev
       const inputs = Array.from({ length: Math.min(CHUNK, count - first) }, (_, i) => describe(first + i));
       return run("classify", { problem, patterns, first, inputs });
     });
-    return { patterns, predictions: (await Promise.all(chunks)).flat() };
+    // The workers classify while this thread loads ONNX Runtime, compares the model with it and runs it.
+    const [estimated, confirmed] = await Promise.all([
+      Promise.all(chunks),
+      properties.length > 0 ? undefined : predictByReference(job),
+      job.reference(),
+    ]);
+    return { patterns, predictions: confirmed ?? estimated.flat() };
   }
 
   /** Jobs on the same model and inputs share it, so no one caller may cancel it. */
@@ -69,8 +77,7 @@ export function createClusterer({ data, workers }: Omit<ServiceDependencies, "ev
   return {
     classify: ({ spec }) =>
       data.use(spec, async (job) => {
-        // The workers classify while this thread loads ONNX Runtime and compares the model with it.
-        const [{ predictions }] = await Promise.all([classificationOf(job), job.reference()]);
+        const { predictions } = await classificationOf(job);
         return {
           indices: job.inputs.indices,
           labels: predictions.map(({ label }) => label),
@@ -78,7 +85,7 @@ export function createClusterer({ data, workers }: Omit<ServiceDependencies, "ev
           misclassified: predictions.map(({ misclassified }) => misclassified),
           layerCount: job.problem.network.layers.length,
           lastConvolution: lastConvolution(job.problem.network),
-          notes: [...job.model.notes],
+          notes: notesOn(job),
         };
       }),
 

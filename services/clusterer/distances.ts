@@ -1,3 +1,4 @@
+import type { Point } from "../../core/network/box.js";
 import type { Distance } from "./linkage.js";
 
 /** The number of bits in which two packed activation patterns differ. Each has `words` entries. */
@@ -49,11 +50,7 @@ function windowsOf(shape: readonly number[], channelsLast: boolean): number[][] 
 }
 
 /** One minus the mean structural similarity (SSIM) of images in [0, 1]. A flat input counts as a square if it can. */
-export function dissimilarity(
-  images: Float32Array,
-  shape: readonly number[],
-  channelsLast: boolean,
-): Distance {
+export function dissimilarity(images: Point, shape: readonly number[], channelsLast: boolean): Distance {
   const [c1, c2] = [0.01 ** 2, 0.03 ** 2];
   const size = shape.reduce((product, length) => product * length, 1);
   const windows = windowsOf(shape, channelsLast);

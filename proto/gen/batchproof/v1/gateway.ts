@@ -276,6 +276,8 @@ export interface GetCounterexampleRequest {
 export interface GetCounterexampleResponse {
   /** Little-endian float32, in the shape and the units of one input of the `InputSet`. */
   point: Uint8Array;
+  /** In place of `point`, as float64, where no float32 point would do. */
+  pointFloat64: Uint8Array;
 }
 
 /** Names an input of a job that keeps certificates. */
@@ -2271,13 +2273,16 @@ export const GetCounterexampleRequest: MessageFns<GetCounterexampleRequest> = {
 };
 
 function createBaseGetCounterexampleResponse(): GetCounterexampleResponse {
-  return { point: new Uint8Array(0) };
+  return { point: new Uint8Array(0), pointFloat64: new Uint8Array(0) };
 }
 
 export const GetCounterexampleResponse: MessageFns<GetCounterexampleResponse> = {
   encode(message: GetCounterexampleResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
     if (message.point.length !== 0) {
       writer.uint32(10).bytes(message.point);
+    }
+    if (message.pointFloat64.length !== 0) {
+      writer.uint32(18).bytes(message.pointFloat64);
     }
     return writer;
   },
@@ -2303,6 +2308,14 @@ export const GetCounterexampleResponse: MessageFns<GetCounterexampleResponse> = 
             message.point = reader.bytes();
             continue;
           }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.pointFloat64 = reader.bytes();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -2316,13 +2329,23 @@ export const GetCounterexampleResponse: MessageFns<GetCounterexampleResponse> = 
   },
 
   fromJSON(object: any): GetCounterexampleResponse {
-    return { point: isSet(object.point) ? bytesFromBase64(object.point) : new Uint8Array(0) };
+    return {
+      point: isSet(object.point) ? bytesFromBase64(object.point) : new Uint8Array(0),
+      pointFloat64: isSet(object.pointFloat64)
+        ? bytesFromBase64(object.pointFloat64)
+        : isSet(object.point_float64)
+        ? bytesFromBase64(object.point_float64)
+        : new Uint8Array(0),
+    };
   },
 
   toJSON(message: GetCounterexampleResponse): unknown {
     const obj: any = {};
     if (message.point.length !== 0) {
       obj.point = base64FromBytes(message.point);
+    }
+    if (message.pointFloat64.length !== 0) {
+      obj.pointFloat64 = base64FromBytes(message.pointFloat64);
     }
     return obj;
   },
@@ -2333,6 +2356,7 @@ export const GetCounterexampleResponse: MessageFns<GetCounterexampleResponse> = 
   fromPartial(object: DeepPartial<GetCounterexampleResponse>): GetCounterexampleResponse {
     const message = createBaseGetCounterexampleResponse();
     message.point = object.point ?? new Uint8Array(0);
+    message.pointFloat64 = object.pointFloat64 ?? new Uint8Array(0);
     return message;
   },
 };

@@ -4,6 +4,49 @@
 /* eslint-disable */
 import { BinaryReader, BinaryWriter } from "@bufbuild/protobuf/wire";
 
+/** How a centre and a radius become the region that a verdict is about. */
+export enum RegionRule {
+  /** UNSPECIFIED - The default. */
+  UNSPECIFIED = 0,
+  /** FLOAT32_CENTRE - The exact ball around a float32 centre, and no more. It can miss an image that is just k levels away. */
+  FLOAT32_CENTRE = 1,
+  /** STATED - The ball around the stated centre, with whatever the model receives for each of its points. */
+  STATED = 2,
+  UNRECOGNIZED = -1,
+}
+
+export function regionRuleFromJSON(object: any): RegionRule {
+  switch (object) {
+    case 0:
+    case "REGION_RULE_UNSPECIFIED":
+      return RegionRule.UNSPECIFIED;
+    case 1:
+    case "REGION_RULE_FLOAT32_CENTRE":
+      return RegionRule.FLOAT32_CENTRE;
+    case 2:
+    case "REGION_RULE_STATED":
+      return RegionRule.STATED;
+    case -1:
+    case "UNRECOGNIZED":
+    default:
+      return RegionRule.UNRECOGNIZED;
+  }
+}
+
+export function regionRuleToJSON(object: RegionRule): string {
+  switch (object) {
+    case RegionRule.UNSPECIFIED:
+      return "REGION_RULE_UNSPECIFIED";
+    case RegionRule.FLOAT32_CENTRE:
+      return "REGION_RULE_FLOAT32_CENTRE";
+    case RegionRule.STATED:
+      return "REGION_RULE_STATED";
+    case RegionRule.UNRECOGNIZED:
+    default:
+      return "UNRECOGNIZED";
+  }
+}
+
 /** A strategy changes the time that a job takes, never a verdict. */
 export enum Strategy {
   /** UNSPECIFIED - The default. */
@@ -193,7 +236,22 @@ export interface JobSpec {
   /** Ends the job at its first counterexample. Inputs that are still open get no verdict. */
   stopAtCounterexample: boolean;
   /** Departures from the method, for measuring what its parts are worth. */
-  ablation: Ablation | undefined;
+  ablation:
+    | Ablation
+    | undefined;
+  /** The model's output that holds the scores. Needed only where the model does not show which. */
+  output: string;
+  /**
+   * What the stored values were divided by to give the centres. A centre of whole numbers over this is an
+   * image, and a radius of k over this reaches every image within k levels. If unset, 255 is tried.
+   */
+  scale: number;
+  /**
+   * What a ball holds. `REGION_RULE_STATED` by default, but `REGION_RULE_FLOAT32_CENTRE` with `certificates`,
+   * since a client that names no rule checks them by that one. A server that leaves this field out of
+   * `Job.spec` knows only `REGION_RULE_FLOAT32_CENTRE`, and ignores `output` and `scale`.
+   */
+  regionRule: RegionRule;
 }
 
 /** `(x - mean) / std`. Each list is empty, or has one value, one per channel or one per feature. */
@@ -255,7 +313,7 @@ export interface ModelFile {
 export interface InputSet {
   /** The shape of one input, without a batch axis. */
   shape: number[];
-  /** The balls' centres, as float32. Empty if there are boxes. */
+  /** The balls' centres, as float32. Empty if there are boxes or `centres_float64`. */
   centres: Uint8Array;
   /**
    * Per input, its class, or its place in `properties` if there are any. If empty, the model's own
@@ -272,6 +330,8 @@ export interface InputSet {
   properties: Property[];
   /** For `SIMILARITY_SUPPLIED`: the symmetric matrix of distances between all inputs, as float32. */
   distances: Uint8Array;
+  /** The balls' centres, as float64, for values that float32 would move. */
+  centresFloat64: Uint8Array;
 }
 
 /** One box per input, as float64. */
@@ -325,6 +385,9 @@ function createBaseJobSpec(): JobSpec {
     radius: undefined,
     stopAtCounterexample: false,
     ablation: undefined,
+    output: "",
+    scale: 0,
+    regionRule: 0,
   };
 }
 
@@ -378,6 +441,15 @@ export const JobSpec: MessageFns<JobSpec> = {
     }
     if (message.ablation !== undefined) {
       Ablation.encode(message.ablation, writer.uint32(122).fork()).join();
+    }
+    if (message.output !== "") {
+      writer.uint32(130).string(message.output);
+    }
+    if (message.scale !== 0) {
+      writer.uint32(137).double(message.scale);
+    }
+    if (message.regionRule !== 0) {
+      writer.uint32(144).int32(message.regionRule);
     }
     return writer;
   },
@@ -525,6 +597,30 @@ export const JobSpec: MessageFns<JobSpec> = {
             message.ablation = Ablation.decode(reader, reader.uint32());
             continue;
           }
+          case 16: {
+            if (tag !== 130) {
+              break;
+            }
+
+            message.output = reader.string();
+            continue;
+          }
+          case 17: {
+            if (tag !== 137) {
+              break;
+            }
+
+            message.scale = reader.double();
+            continue;
+          }
+          case 18: {
+            if (tag !== 144) {
+              break;
+            }
+
+            message.regionRule = reader.int32() as any;
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -578,6 +674,13 @@ export const JobSpec: MessageFns<JobSpec> = {
         ? globalThis.Boolean(object.stop_at_counterexample)
         : false,
       ablation: isSet(object.ablation) ? Ablation.fromJSON(object.ablation) : undefined,
+      output: isSet(object.output) ? globalThis.String(object.output) : "",
+      scale: isSet(object.scale) ? globalThis.Number(object.scale) : 0,
+      regionRule: isSet(object.regionRule)
+        ? regionRuleFromJSON(object.regionRule)
+        : isSet(object.region_rule)
+        ? regionRuleFromJSON(object.region_rule)
+        : 0,
     };
   },
 
@@ -628,6 +731,15 @@ export const JobSpec: MessageFns<JobSpec> = {
     if (message.ablation !== undefined) {
       obj.ablation = Ablation.toJSON(message.ablation);
     }
+    if (message.output !== "") {
+      obj.output = message.output;
+    }
+    if (message.scale !== 0) {
+      obj.scale = floatToJson(message.scale);
+    }
+    if (message.regionRule !== 0) {
+      obj.regionRule = regionRuleToJSON(message.regionRule);
+    }
     return obj;
   },
 
@@ -657,6 +769,9 @@ export const JobSpec: MessageFns<JobSpec> = {
     message.ablation = (object.ablation !== undefined && object.ablation !== null)
       ? Ablation.fromPartial(object.ablation)
       : undefined;
+    message.output = object.output ?? "";
+    message.scale = object.scale ?? 0;
+    message.regionRule = object.regionRule ?? 0;
     return message;
   },
 };
@@ -1260,6 +1375,7 @@ function createBaseInputSet(): InputSet {
     boxes: undefined,
     properties: [],
     distances: new Uint8Array(0),
+    centresFloat64: new Uint8Array(0),
   };
 }
 
@@ -1297,6 +1413,9 @@ export const InputSet: MessageFns<InputSet> = {
     }
     if (message.distances.length !== 0) {
       writer.uint32(58).bytes(message.distances);
+    }
+    if (message.centresFloat64.length !== 0) {
+      writer.uint32(66).bytes(message.centresFloat64);
     }
     return writer;
   },
@@ -1400,6 +1519,14 @@ export const InputSet: MessageFns<InputSet> = {
             message.distances = reader.bytes();
             continue;
           }
+          case 8: {
+            if (tag !== 66) {
+              break;
+            }
+
+            message.centresFloat64 = reader.bytes();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1423,6 +1550,11 @@ export const InputSet: MessageFns<InputSet> = {
         ? object.properties.map((e: any) => Property.fromJSON(e))
         : [],
       distances: isSet(object.distances) ? bytesFromBase64(object.distances) : new Uint8Array(0),
+      centresFloat64: isSet(object.centresFloat64)
+        ? bytesFromBase64(object.centresFloat64)
+        : isSet(object.centres_float64)
+        ? bytesFromBase64(object.centres_float64)
+        : new Uint8Array(0),
     };
   },
 
@@ -1449,6 +1581,9 @@ export const InputSet: MessageFns<InputSet> = {
     if (message.distances.length !== 0) {
       obj.distances = base64FromBytes(message.distances);
     }
+    if (message.centresFloat64.length !== 0) {
+      obj.centresFloat64 = base64FromBytes(message.centresFloat64);
+    }
     return obj;
   },
 
@@ -1464,6 +1599,7 @@ export const InputSet: MessageFns<InputSet> = {
     message.boxes = (object.boxes !== undefined && object.boxes !== null) ? Boxes.fromPartial(object.boxes) : undefined;
     message.properties = object.properties?.map((e) => Property.fromPartial(e)) || [];
     message.distances = object.distances ?? new Uint8Array(0);
+    message.centresFloat64 = object.centresFloat64 ?? new Uint8Array(0);
     return message;
   },
 };

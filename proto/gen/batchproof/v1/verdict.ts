@@ -120,13 +120,17 @@ export interface Verdict {
   reason: string;
   /**
    * If not robust, a point of the region on which ONNX Runtime confirmed the violation: little-endian
-   * float32, before normalisation.
+   * float32, before normalisation. Empty if it needs `counterexample_float64`.
    */
   counterexample: Uint8Array;
   /** If not robust, the class that ONNX Runtime gives the counterexample: the best other than `label`. */
   counterexampleClass: number;
   /** If robust and the job keeps certificates, the encoded proof. Proofs by a solver have none. */
   certificate: Uint8Array;
+  /** In place of `counterexample`, as float64, where no float32 point would do. */
+  counterexampleFloat64: Uint8Array;
+  /** If robust, a sentence on why the model's own outputs may still tie in the region. Usually empty. */
+  warning: string;
 }
 
 /** What a radius job found for one input. */
@@ -157,6 +161,10 @@ export interface Bracket {
   counterexampleClass: number;
   /** If the job keeps certificates, the encoded proof at `proved_up_to`. */
   certificate: Uint8Array;
+  /** As in `Verdict`. */
+  counterexampleFloat64: Uint8Array;
+  /** As in `Verdict`, at `proved_up_to`. */
+  warning: string;
 }
 
 /** One mini-batch. */
@@ -225,6 +233,8 @@ function createBaseVerdict(): Verdict {
     counterexample: new Uint8Array(0),
     counterexampleClass: 0,
     certificate: new Uint8Array(0),
+    counterexampleFloat64: new Uint8Array(0),
+    warning: "",
   };
 }
 
@@ -262,6 +272,12 @@ export const Verdict: MessageFns<Verdict> = {
     }
     if (message.certificate.length !== 0) {
       writer.uint32(90).bytes(message.certificate);
+    }
+    if (message.counterexampleFloat64.length !== 0) {
+      writer.uint32(98).bytes(message.counterexampleFloat64);
+    }
+    if (message.warning !== "") {
+      writer.uint32(106).string(message.warning);
     }
     return writer;
   },
@@ -367,6 +383,22 @@ export const Verdict: MessageFns<Verdict> = {
             message.certificate = reader.bytes();
             continue;
           }
+          case 12: {
+            if (tag !== 98) {
+              break;
+            }
+
+            message.counterexampleFloat64 = reader.bytes();
+            continue;
+          }
+          case 13: {
+            if (tag !== 106) {
+              break;
+            }
+
+            message.warning = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -396,6 +428,12 @@ export const Verdict: MessageFns<Verdict> = {
         ? globalThis.Number(object.counterexample_class)
         : 0,
       certificate: isSet(object.certificate) ? bytesFromBase64(object.certificate) : new Uint8Array(0),
+      counterexampleFloat64: isSet(object.counterexampleFloat64)
+        ? bytesFromBase64(object.counterexampleFloat64)
+        : isSet(object.counterexample_float64)
+        ? bytesFromBase64(object.counterexample_float64)
+        : new Uint8Array(0),
+      warning: isSet(object.warning) ? globalThis.String(object.warning) : "",
     };
   },
 
@@ -434,6 +472,12 @@ export const Verdict: MessageFns<Verdict> = {
     if (message.certificate.length !== 0) {
       obj.certificate = base64FromBytes(message.certificate);
     }
+    if (message.counterexampleFloat64.length !== 0) {
+      obj.counterexampleFloat64 = base64FromBytes(message.counterexampleFloat64);
+    }
+    if (message.warning !== "") {
+      obj.warning = message.warning;
+    }
     return obj;
   },
 
@@ -453,6 +497,8 @@ export const Verdict: MessageFns<Verdict> = {
     message.counterexample = object.counterexample ?? new Uint8Array(0);
     message.counterexampleClass = object.counterexampleClass ?? 0;
     message.certificate = object.certificate ?? new Uint8Array(0);
+    message.counterexampleFloat64 = object.counterexampleFloat64 ?? new Uint8Array(0);
+    message.warning = object.warning ?? "";
     return message;
   },
 };
@@ -470,6 +516,8 @@ function createBaseBracket(): Bracket {
     counterexample: new Uint8Array(0),
     counterexampleClass: 0,
     certificate: new Uint8Array(0),
+    counterexampleFloat64: new Uint8Array(0),
+    warning: "",
   };
 }
 
@@ -507,6 +555,12 @@ export const Bracket: MessageFns<Bracket> = {
     }
     if (message.certificate.length !== 0) {
       writer.uint32(90).bytes(message.certificate);
+    }
+    if (message.counterexampleFloat64.length !== 0) {
+      writer.uint32(98).bytes(message.counterexampleFloat64);
+    }
+    if (message.warning !== "") {
+      writer.uint32(106).string(message.warning);
     }
     return writer;
   },
@@ -612,6 +666,22 @@ export const Bracket: MessageFns<Bracket> = {
             message.certificate = reader.bytes();
             continue;
           }
+          case 12: {
+            if (tag !== 98) {
+              break;
+            }
+
+            message.counterexampleFloat64 = reader.bytes();
+            continue;
+          }
+          case 13: {
+            if (tag !== 106) {
+              break;
+            }
+
+            message.warning = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -649,6 +719,12 @@ export const Bracket: MessageFns<Bracket> = {
         ? globalThis.Number(object.counterexample_class)
         : 0,
       certificate: isSet(object.certificate) ? bytesFromBase64(object.certificate) : new Uint8Array(0),
+      counterexampleFloat64: isSet(object.counterexampleFloat64)
+        ? bytesFromBase64(object.counterexampleFloat64)
+        : isSet(object.counterexample_float64)
+        ? bytesFromBase64(object.counterexample_float64)
+        : new Uint8Array(0),
+      warning: isSet(object.warning) ? globalThis.String(object.warning) : "",
     };
   },
 
@@ -687,6 +763,12 @@ export const Bracket: MessageFns<Bracket> = {
     if (message.certificate.length !== 0) {
       obj.certificate = base64FromBytes(message.certificate);
     }
+    if (message.counterexampleFloat64.length !== 0) {
+      obj.counterexampleFloat64 = base64FromBytes(message.counterexampleFloat64);
+    }
+    if (message.warning !== "") {
+      obj.warning = message.warning;
+    }
     return obj;
   },
 
@@ -706,6 +788,8 @@ export const Bracket: MessageFns<Bracket> = {
     message.counterexample = object.counterexample ?? new Uint8Array(0);
     message.counterexampleClass = object.counterexampleClass ?? 0;
     message.certificate = object.certificate ?? new Uint8Array(0);
+    message.counterexampleFloat64 = object.counterexampleFloat64 ?? new Uint8Array(0);
+    message.warning = object.warning ?? "";
     return message;
   },
 };

@@ -1302,7 +1302,9 @@ func (x *GetCounterexampleRequest) GetIndex() uint32 {
 type GetCounterexampleResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Little-endian float32, in the shape and the units of one input of the `InputSet`.
-	Point         []byte `protobuf:"bytes,1,opt,name=point,proto3" json:"point,omitempty"`
+	Point []byte `protobuf:"bytes,1,opt,name=point,proto3" json:"point,omitempty"`
+	// In place of `point`, as float64, where no float32 point would do.
+	PointFloat64  []byte `protobuf:"bytes,2,opt,name=point_float64,json=pointFloat64,proto3" json:"point_float64,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1340,6 +1342,13 @@ func (*GetCounterexampleResponse) Descriptor() ([]byte, []int) {
 func (x *GetCounterexampleResponse) GetPoint() []byte {
 	if x != nil {
 		return x.Point
+	}
+	return nil
+}
+
+func (x *GetCounterexampleResponse) GetPointFloat64() []byte {
+	if x != nil {
+		return x.PointFloat64
 	}
 	return nil
 }
@@ -1618,9 +1627,10 @@ const file_batchproof_v1_gateway_proto_rawDesc = "" +
 	"\x03job\x18\x05 \x01(\v2\x12.batchproof.v1.JobR\x03job\"G\n" +
 	"\x18GetCounterexampleRequest\x12\x15\n" +
 	"\x06job_id\x18\x01 \x01(\tR\x05jobId\x12\x14\n" +
-	"\x05index\x18\x02 \x01(\rR\x05index\"1\n" +
+	"\x05index\x18\x02 \x01(\rR\x05index\"V\n" +
 	"\x19GetCounterexampleResponse\x12\x14\n" +
-	"\x05point\x18\x01 \x01(\fR\x05point\"D\n" +
+	"\x05point\x18\x01 \x01(\fR\x05point\x12#\n" +
+	"\rpoint_float64\x18\x02 \x01(\fR\fpointFloat64\"D\n" +
 	"\x15GetCertificateRequest\x12\x15\n" +
 	"\x06job_id\x18\x01 \x01(\tR\x05jobId\x12\x14\n" +
 	"\x05index\x18\x02 \x01(\rR\x05index\",\n" +

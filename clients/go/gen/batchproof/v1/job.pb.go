@@ -21,6 +21,59 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
+// How a centre and a radius become the region that a verdict is about.
+type RegionRule int32
+
+const (
+	// The default.
+	RegionRule_REGION_RULE_UNSPECIFIED RegionRule = 0
+	// The exact ball around a float32 centre, and no more. It can miss an image that is just k levels away.
+	RegionRule_REGION_RULE_FLOAT32_CENTRE RegionRule = 1
+	// The ball around the stated centre, with whatever the model receives for each of its points.
+	RegionRule_REGION_RULE_STATED RegionRule = 2
+)
+
+// Enum value maps for RegionRule.
+var (
+	RegionRule_name = map[int32]string{
+		0: "REGION_RULE_UNSPECIFIED",
+		1: "REGION_RULE_FLOAT32_CENTRE",
+		2: "REGION_RULE_STATED",
+	}
+	RegionRule_value = map[string]int32{
+		"REGION_RULE_UNSPECIFIED":    0,
+		"REGION_RULE_FLOAT32_CENTRE": 1,
+		"REGION_RULE_STATED":         2,
+	}
+)
+
+func (x RegionRule) Enum() *RegionRule {
+	p := new(RegionRule)
+	*p = x
+	return p
+}
+
+func (x RegionRule) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (RegionRule) Descriptor() protoreflect.EnumDescriptor {
+	return file_batchproof_v1_job_proto_enumTypes[0].Descriptor()
+}
+
+func (RegionRule) Type() protoreflect.EnumType {
+	return &file_batchproof_v1_job_proto_enumTypes[0]
+}
+
+func (x RegionRule) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use RegionRule.Descriptor instead.
+func (RegionRule) EnumDescriptor() ([]byte, []int) {
+	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{0}
+}
+
 // A strategy changes the time that a job takes, never a verdict.
 type Strategy int32
 
@@ -62,11 +115,11 @@ func (x Strategy) String() string {
 }
 
 func (Strategy) Descriptor() protoreflect.EnumDescriptor {
-	return file_batchproof_v1_job_proto_enumTypes[0].Descriptor()
+	return file_batchproof_v1_job_proto_enumTypes[1].Descriptor()
 }
 
 func (Strategy) Type() protoreflect.EnumType {
-	return &file_batchproof_v1_job_proto_enumTypes[0]
+	return &file_batchproof_v1_job_proto_enumTypes[1]
 }
 
 func (x Strategy) Number() protoreflect.EnumNumber {
@@ -75,7 +128,7 @@ func (x Strategy) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use Strategy.Descriptor instead.
 func (Strategy) EnumDescriptor() ([]byte, []int) {
-	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{0}
+	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{1}
 }
 
 // What tightens a neuron's bounds where intervals leave its sign open.
@@ -115,11 +168,11 @@ func (x BoundsMethod) String() string {
 }
 
 func (BoundsMethod) Descriptor() protoreflect.EnumDescriptor {
-	return file_batchproof_v1_job_proto_enumTypes[1].Descriptor()
+	return file_batchproof_v1_job_proto_enumTypes[2].Descriptor()
 }
 
 func (BoundsMethod) Type() protoreflect.EnumType {
-	return &file_batchproof_v1_job_proto_enumTypes[1]
+	return &file_batchproof_v1_job_proto_enumTypes[2]
 }
 
 func (x BoundsMethod) Number() protoreflect.EnumNumber {
@@ -128,7 +181,7 @@ func (x BoundsMethod) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use BoundsMethod.Descriptor instead.
 func (BoundsMethod) EnumDescriptor() ([]byte, []int) {
-	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{1}
+	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{2}
 }
 
 // The distance by which inputs are clustered.
@@ -172,11 +225,11 @@ func (x Similarity) String() string {
 }
 
 func (Similarity) Descriptor() protoreflect.EnumDescriptor {
-	return file_batchproof_v1_job_proto_enumTypes[2].Descriptor()
+	return file_batchproof_v1_job_proto_enumTypes[3].Descriptor()
 }
 
 func (Similarity) Type() protoreflect.EnumType {
-	return &file_batchproof_v1_job_proto_enumTypes[2]
+	return &file_batchproof_v1_job_proto_enumTypes[3]
 }
 
 func (x Similarity) Number() protoreflect.EnumNumber {
@@ -185,7 +238,7 @@ func (x Similarity) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use Similarity.Descriptor instead.
 func (Similarity) EnumDescriptor() ([]byte, []int) {
-	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{2}
+	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{3}
 }
 
 // Everything that decides a job's results. A field left unset takes the default named in its comment.
@@ -223,7 +276,16 @@ type JobSpec struct {
 	// Ends the job at its first counterexample. Inputs that are still open get no verdict.
 	StopAtCounterexample bool `protobuf:"varint,14,opt,name=stop_at_counterexample,json=stopAtCounterexample,proto3" json:"stop_at_counterexample,omitempty"`
 	// Departures from the method, for measuring what its parts are worth.
-	Ablation      *Ablation `protobuf:"bytes,15,opt,name=ablation,proto3" json:"ablation,omitempty"`
+	Ablation *Ablation `protobuf:"bytes,15,opt,name=ablation,proto3" json:"ablation,omitempty"`
+	// The model's output that holds the scores. Needed only where the model does not show which.
+	Output string `protobuf:"bytes,16,opt,name=output,proto3" json:"output,omitempty"`
+	// What the stored values were divided by to give the centres. A centre of whole numbers over this is an
+	// image, and a radius of k over this reaches every image within k levels. If unset, 255 is tried.
+	Scale float64 `protobuf:"fixed64,17,opt,name=scale,proto3" json:"scale,omitempty"`
+	// What a ball holds. `REGION_RULE_STATED` by default, but `REGION_RULE_FLOAT32_CENTRE` with `certificates`,
+	// since a client that names no rule checks them by that one. A server that leaves this field out of
+	// `Job.spec` knows only `REGION_RULE_FLOAT32_CENTRE`, and ignores `output` and `scale`.
+	RegionRule    RegionRule `protobuf:"varint,18,opt,name=region_rule,json=regionRule,proto3,enum=batchproof.v1.RegionRule" json:"region_rule,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -361,6 +423,27 @@ func (x *JobSpec) GetAblation() *Ablation {
 		return x.Ablation
 	}
 	return nil
+}
+
+func (x *JobSpec) GetOutput() string {
+	if x != nil {
+		return x.Output
+	}
+	return ""
+}
+
+func (x *JobSpec) GetScale() float64 {
+	if x != nil {
+		return x.Scale
+	}
+	return 0
+}
+
+func (x *JobSpec) GetRegionRule() RegionRule {
+	if x != nil {
+		return x.RegionRule
+	}
+	return RegionRule_REGION_RULE_UNSPECIFIED
 }
 
 // `(x - mean) / std`. Each list is empty, or has one value, one per channel or one per feature.
@@ -717,7 +800,7 @@ type InputSet struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The shape of one input, without a batch axis.
 	Shape []uint32 `protobuf:"varint,1,rep,packed,name=shape,proto3" json:"shape,omitempty"`
-	// The balls' centres, as float32. Empty if there are boxes.
+	// The balls' centres, as float32. Empty if there are boxes or `centres_float64`.
 	Centres []byte `protobuf:"bytes,2,opt,name=centres,proto3" json:"centres,omitempty"`
 	// Per input, its class, or its place in `properties` if there are any. If empty, the model's own
 	// prediction, or the first property.
@@ -729,9 +812,11 @@ type InputSet struct {
 	// What must not happen, in place of a change of class.
 	Properties []*Property `protobuf:"bytes,6,rep,name=properties,proto3" json:"properties,omitempty"`
 	// For `SIMILARITY_SUPPLIED`: the symmetric matrix of distances between all inputs, as float32.
-	Distances     []byte `protobuf:"bytes,7,opt,name=distances,proto3" json:"distances,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	Distances []byte `protobuf:"bytes,7,opt,name=distances,proto3" json:"distances,omitempty"`
+	// The balls' centres, as float64, for values that float32 would move.
+	CentresFloat64 []byte `protobuf:"bytes,8,opt,name=centres_float64,json=centresFloat64,proto3" json:"centres_float64,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
 }
 
 func (x *InputSet) Reset() {
@@ -809,6 +894,13 @@ func (x *InputSet) GetProperties() []*Property {
 func (x *InputSet) GetDistances() []byte {
 	if x != nil {
 		return x.Distances
+	}
+	return nil
+}
+
+func (x *InputSet) GetCentresFloat64() []byte {
+	if x != nil {
+		return x.CentresFloat64
 	}
 	return nil
 }
@@ -1046,7 +1138,7 @@ var File_batchproof_v1_job_proto protoreflect.FileDescriptor
 
 const file_batchproof_v1_job_proto_rawDesc = "" +
 	"\n" +
-	"\x17batchproof/v1/job.proto\x12\rbatchproof.v1\"\x92\x05\n" +
+	"\x17batchproof/v1/job.proto\x12\rbatchproof.v1\"\xfc\x05\n" +
 	"\aJobSpec\x12\x1d\n" +
 	"\n" +
 	"model_hash\x18\x01 \x01(\tR\tmodelHash\x12\x1f\n" +
@@ -1066,7 +1158,11 @@ const file_batchproof_v1_job_proto_rawDesc = "" +
 	"\fcertificates\x18\f \x01(\bR\fcertificates\x123\n" +
 	"\x06radius\x18\r \x01(\v2\x1b.batchproof.v1.RadiusSearchR\x06radius\x124\n" +
 	"\x16stop_at_counterexample\x18\x0e \x01(\bR\x14stopAtCounterexample\x123\n" +
-	"\bablation\x18\x0f \x01(\v2\x17.batchproof.v1.AblationR\bablationB\x0e\n" +
+	"\bablation\x18\x0f \x01(\v2\x17.batchproof.v1.AblationR\bablation\x12\x16\n" +
+	"\x06output\x18\x10 \x01(\tR\x06output\x12\x14\n" +
+	"\x05scale\x18\x11 \x01(\x01R\x05scale\x12:\n" +
+	"\vregion_rule\x18\x12 \x01(\x0e2\x19.batchproof.v1.RegionRuleR\n" +
+	"regionRuleB\x0e\n" +
 	"\f_split_layer\"Z\n" +
 	"\rNormalisation\x12\x12\n" +
 	"\x04mean\x18\x01 \x03(\x01R\x04mean\x12\x10\n" +
@@ -1091,7 +1187,7 @@ const file_batchproof_v1_job_proto_rawDesc = "" +
 	"\x05files\x18\x01 \x03(\v2\x18.batchproof.v1.ModelFileR\x05files\"9\n" +
 	"\tModelFile\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x18\n" +
-	"\acontent\x18\x02 \x01(\fR\acontent\"\xef\x01\n" +
+	"\acontent\x18\x02 \x01(\fR\acontent\"\x98\x02\n" +
 	"\bInputSet\x12\x14\n" +
 	"\x05shape\x18\x01 \x03(\rR\x05shape\x12\x18\n" +
 	"\acentres\x18\x02 \x01(\fR\acentres\x12\x16\n" +
@@ -1101,7 +1197,8 @@ const file_batchproof_v1_job_proto_rawDesc = "" +
 	"\n" +
 	"properties\x18\x06 \x03(\v2\x17.batchproof.v1.PropertyR\n" +
 	"properties\x12\x1c\n" +
-	"\tdistances\x18\a \x01(\fR\tdistances\"u\n" +
+	"\tdistances\x18\a \x01(\fR\tdistances\x12'\n" +
+	"\x0fcentres_float64\x18\b \x01(\fR\x0ecentresFloat64\"u\n" +
 	"\x05Boxes\x12\x14\n" +
 	"\x05lower\x18\x01 \x01(\fR\x05lower\x12\x14\n" +
 	"\x05upper\x18\x02 \x01(\fR\x05upper\x12\x1f\n" +
@@ -1118,7 +1215,12 @@ const file_batchproof_v1_job_proto_rawDesc = "" +
 	"\tCondition\x12\"\n" +
 	"\fcoefficients\x18\x01 \x03(\x01R\fcoefficients\x12\x16\n" +
 	"\x06offset\x18\x02 \x01(\x01R\x06offset\x12\x16\n" +
-	"\x06strict\x18\x03 \x01(\bR\x06strict*`\n" +
+	"\x06strict\x18\x03 \x01(\bR\x06strict*a\n" +
+	"\n" +
+	"RegionRule\x12\x1b\n" +
+	"\x17REGION_RULE_UNSPECIFIED\x10\x00\x12\x1e\n" +
+	"\x1aREGION_RULE_FLOAT32_CENTRE\x10\x01\x12\x16\n" +
+	"\x12REGION_RULE_STATED\x10\x02*`\n" +
 	"\bStrategy\x12\x18\n" +
 	"\x14STRATEGY_UNSPECIFIED\x10\x00\x12\x11\n" +
 	"\rSTRATEGY_AUTO\x10\x01\x12\x12\n" +
@@ -1148,43 +1250,45 @@ func file_batchproof_v1_job_proto_rawDescGZIP() []byte {
 	return file_batchproof_v1_job_proto_rawDescData
 }
 
-var file_batchproof_v1_job_proto_enumTypes = make([]protoimpl.EnumInfo, 3)
+var file_batchproof_v1_job_proto_enumTypes = make([]protoimpl.EnumInfo, 4)
 var file_batchproof_v1_job_proto_msgTypes = make([]protoimpl.MessageInfo, 12)
 var file_batchproof_v1_job_proto_goTypes = []any{
-	(Strategy)(0),         // 0: batchproof.v1.Strategy
-	(BoundsMethod)(0),     // 1: batchproof.v1.BoundsMethod
-	(Similarity)(0),       // 2: batchproof.v1.Similarity
-	(*JobSpec)(nil),       // 3: batchproof.v1.JobSpec
-	(*Normalisation)(nil), // 4: batchproof.v1.Normalisation
-	(*Interval)(nil),      // 5: batchproof.v1.Interval
-	(*RadiusSearch)(nil),  // 6: batchproof.v1.RadiusSearch
-	(*Ablation)(nil),      // 7: batchproof.v1.Ablation
-	(*Model)(nil),         // 8: batchproof.v1.Model
-	(*ModelFile)(nil),     // 9: batchproof.v1.ModelFile
-	(*InputSet)(nil),      // 10: batchproof.v1.InputSet
-	(*Boxes)(nil),         // 11: batchproof.v1.Boxes
-	(*Property)(nil),      // 12: batchproof.v1.Property
-	(*Clause)(nil),        // 13: batchproof.v1.Clause
-	(*Condition)(nil),     // 14: batchproof.v1.Condition
+	(RegionRule)(0),       // 0: batchproof.v1.RegionRule
+	(Strategy)(0),         // 1: batchproof.v1.Strategy
+	(BoundsMethod)(0),     // 2: batchproof.v1.BoundsMethod
+	(Similarity)(0),       // 3: batchproof.v1.Similarity
+	(*JobSpec)(nil),       // 4: batchproof.v1.JobSpec
+	(*Normalisation)(nil), // 5: batchproof.v1.Normalisation
+	(*Interval)(nil),      // 6: batchproof.v1.Interval
+	(*RadiusSearch)(nil),  // 7: batchproof.v1.RadiusSearch
+	(*Ablation)(nil),      // 8: batchproof.v1.Ablation
+	(*Model)(nil),         // 9: batchproof.v1.Model
+	(*ModelFile)(nil),     // 10: batchproof.v1.ModelFile
+	(*InputSet)(nil),      // 11: batchproof.v1.InputSet
+	(*Boxes)(nil),         // 12: batchproof.v1.Boxes
+	(*Property)(nil),      // 13: batchproof.v1.Property
+	(*Clause)(nil),        // 14: batchproof.v1.Clause
+	(*Condition)(nil),     // 15: batchproof.v1.Condition
 }
 var file_batchproof_v1_job_proto_depIdxs = []int32{
-	4,  // 0: batchproof.v1.JobSpec.normalisation:type_name -> batchproof.v1.Normalisation
-	5,  // 1: batchproof.v1.JobSpec.clip:type_name -> batchproof.v1.Interval
-	0,  // 2: batchproof.v1.JobSpec.strategy:type_name -> batchproof.v1.Strategy
-	1,  // 3: batchproof.v1.JobSpec.bounds:type_name -> batchproof.v1.BoundsMethod
-	6,  // 4: batchproof.v1.JobSpec.radius:type_name -> batchproof.v1.RadiusSearch
-	7,  // 5: batchproof.v1.JobSpec.ablation:type_name -> batchproof.v1.Ablation
-	2,  // 6: batchproof.v1.Ablation.similarity:type_name -> batchproof.v1.Similarity
-	9,  // 7: batchproof.v1.Model.files:type_name -> batchproof.v1.ModelFile
-	11, // 8: batchproof.v1.InputSet.boxes:type_name -> batchproof.v1.Boxes
-	12, // 9: batchproof.v1.InputSet.properties:type_name -> batchproof.v1.Property
-	13, // 10: batchproof.v1.Property.clauses:type_name -> batchproof.v1.Clause
-	14, // 11: batchproof.v1.Clause.conditions:type_name -> batchproof.v1.Condition
-	12, // [12:12] is the sub-list for method output_type
-	12, // [12:12] is the sub-list for method input_type
-	12, // [12:12] is the sub-list for extension type_name
-	12, // [12:12] is the sub-list for extension extendee
-	0,  // [0:12] is the sub-list for field type_name
+	5,  // 0: batchproof.v1.JobSpec.normalisation:type_name -> batchproof.v1.Normalisation
+	6,  // 1: batchproof.v1.JobSpec.clip:type_name -> batchproof.v1.Interval
+	1,  // 2: batchproof.v1.JobSpec.strategy:type_name -> batchproof.v1.Strategy
+	2,  // 3: batchproof.v1.JobSpec.bounds:type_name -> batchproof.v1.BoundsMethod
+	7,  // 4: batchproof.v1.JobSpec.radius:type_name -> batchproof.v1.RadiusSearch
+	8,  // 5: batchproof.v1.JobSpec.ablation:type_name -> batchproof.v1.Ablation
+	0,  // 6: batchproof.v1.JobSpec.region_rule:type_name -> batchproof.v1.RegionRule
+	3,  // 7: batchproof.v1.Ablation.similarity:type_name -> batchproof.v1.Similarity
+	10, // 8: batchproof.v1.Model.files:type_name -> batchproof.v1.ModelFile
+	12, // 9: batchproof.v1.InputSet.boxes:type_name -> batchproof.v1.Boxes
+	13, // 10: batchproof.v1.InputSet.properties:type_name -> batchproof.v1.Property
+	14, // 11: batchproof.v1.Property.clauses:type_name -> batchproof.v1.Clause
+	15, // 12: batchproof.v1.Clause.conditions:type_name -> batchproof.v1.Condition
+	13, // [13:13] is the sub-list for method output_type
+	13, // [13:13] is the sub-list for method input_type
+	13, // [13:13] is the sub-list for extension type_name
+	13, // [13:13] is the sub-list for extension extendee
+	0,  // [0:13] is the sub-list for field type_name
 }
 
 func init() { file_batchproof_v1_job_proto_init() }
@@ -1198,7 +1302,7 @@ func file_batchproof_v1_job_proto_init() {
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_batchproof_v1_job_proto_rawDesc), len(file_batchproof_v1_job_proto_rawDesc)),
-			NumEnums:      3,
+			NumEnums:      4,
 			NumMessages:   12,
 			NumExtensions: 0,
 			NumServices:   0,

@@ -152,12 +152,16 @@ type Verdict struct {
 	// If unknown, why: `timeout`, or a sentence.
 	Reason string `protobuf:"bytes,8,opt,name=reason,proto3" json:"reason,omitempty"`
 	// If not robust, a point of the region on which ONNX Runtime confirmed the violation: little-endian
-	// float32, before normalisation.
+	// float32, before normalisation. Empty if it needs `counterexample_float64`.
 	Counterexample []byte `protobuf:"bytes,9,opt,name=counterexample,proto3" json:"counterexample,omitempty"`
 	// If not robust, the class that ONNX Runtime gives the counterexample: the best other than `label`.
 	CounterexampleClass uint32 `protobuf:"varint,10,opt,name=counterexample_class,json=counterexampleClass,proto3" json:"counterexample_class,omitempty"`
 	// If robust and the job keeps certificates, the encoded proof. Proofs by a solver have none.
-	Certificate   []byte `protobuf:"bytes,11,opt,name=certificate,proto3" json:"certificate,omitempty"`
+	Certificate []byte `protobuf:"bytes,11,opt,name=certificate,proto3" json:"certificate,omitempty"`
+	// In place of `counterexample`, as float64, where no float32 point would do.
+	CounterexampleFloat64 []byte `protobuf:"bytes,12,opt,name=counterexample_float64,json=counterexampleFloat64,proto3" json:"counterexample_float64,omitempty"`
+	// If robust, a sentence on why the model's own outputs may still tie in the region. Usually empty.
+	Warning       string `protobuf:"bytes,13,opt,name=warning,proto3" json:"warning,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -269,6 +273,20 @@ func (x *Verdict) GetCertificate() []byte {
 	return nil
 }
 
+func (x *Verdict) GetCounterexampleFloat64() []byte {
+	if x != nil {
+		return x.CounterexampleFloat64
+	}
+	return nil
+}
+
+func (x *Verdict) GetWarning() string {
+	if x != nil {
+		return x.Warning
+	}
+	return ""
+}
+
 // What a radius job found for one input.
 type Bracket struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -293,7 +311,11 @@ type Bracket struct {
 	// Its class, as in `Verdict`.
 	CounterexampleClass uint32 `protobuf:"varint,10,opt,name=counterexample_class,json=counterexampleClass,proto3" json:"counterexample_class,omitempty"`
 	// If the job keeps certificates, the encoded proof at `proved_up_to`.
-	Certificate   []byte `protobuf:"bytes,11,opt,name=certificate,proto3" json:"certificate,omitempty"`
+	Certificate []byte `protobuf:"bytes,11,opt,name=certificate,proto3" json:"certificate,omitempty"`
+	// As in `Verdict`.
+	CounterexampleFloat64 []byte `protobuf:"bytes,12,opt,name=counterexample_float64,json=counterexampleFloat64,proto3" json:"counterexample_float64,omitempty"`
+	// As in `Verdict`, at `proved_up_to`.
+	Warning       string `protobuf:"bytes,13,opt,name=warning,proto3" json:"warning,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -403,6 +425,20 @@ func (x *Bracket) GetCertificate() []byte {
 		return x.Certificate
 	}
 	return nil
+}
+
+func (x *Bracket) GetCounterexampleFloat64() []byte {
+	if x != nil {
+		return x.CounterexampleFloat64
+	}
+	return nil
+}
+
+func (x *Bracket) GetWarning() string {
+	if x != nil {
+		return x.Warning
+	}
+	return ""
 }
 
 // One mini-batch.
@@ -683,7 +719,7 @@ var File_batchproof_v1_verdict_proto protoreflect.FileDescriptor
 
 const file_batchproof_v1_verdict_proto_rawDesc = "" +
 	"\n" +
-	"\x1bbatchproof/v1/verdict.proto\x12\rbatchproof.v1\"\xf8\x02\n" +
+	"\x1bbatchproof/v1/verdict.proto\x12\rbatchproof.v1\"\xc9\x03\n" +
 	"\aVerdict\x12\x14\n" +
 	"\x05index\x18\x01 \x01(\rR\x05index\x12\x14\n" +
 	"\x05label\x18\x02 \x01(\rR\x05label\x12\x1c\n" +
@@ -696,7 +732,9 @@ const file_batchproof_v1_verdict_proto_rawDesc = "" +
 	"\x0ecounterexample\x18\t \x01(\fR\x0ecounterexample\x121\n" +
 	"\x14counterexample_class\x18\n" +
 	" \x01(\rR\x13counterexampleClass\x12 \n" +
-	"\vcertificate\x18\v \x01(\fR\vcertificate\"\x9d\x03\n" +
+	"\vcertificate\x18\v \x01(\fR\vcertificate\x125\n" +
+	"\x16counterexample_float64\x18\f \x01(\fR\x15counterexampleFloat64\x12\x18\n" +
+	"\awarning\x18\r \x01(\tR\awarning\"\xee\x03\n" +
 	"\aBracket\x12\x14\n" +
 	"\x05index\x18\x01 \x01(\rR\x05index\x12\x14\n" +
 	"\x05label\x18\x02 \x01(\rR\x05label\x12\x1c\n" +
@@ -711,7 +749,9 @@ const file_batchproof_v1_verdict_proto_rawDesc = "" +
 	"\x0ecounterexample\x18\t \x01(\fR\x0ecounterexample\x121\n" +
 	"\x14counterexample_class\x18\n" +
 	" \x01(\rR\x13counterexampleClass\x12 \n" +
-	"\vcertificate\x18\v \x01(\fR\vcertificateB\x0f\n" +
+	"\vcertificate\x18\v \x01(\fR\vcertificate\x125\n" +
+	"\x16counterexample_float64\x18\f \x01(\fR\x15counterexampleFloat64\x12\x18\n" +
+	"\awarning\x18\r \x01(\tR\awarningB\x0f\n" +
 	"\r_proved_up_toB\r\n" +
 	"\v_refuted_at\"\x99\x02\n" +
 	"\vBatchRecord\x12\x0e\n" +

@@ -596,14 +596,18 @@ class GetCounterexampleResponse(google.protobuf.message.Message):
     DESCRIPTOR: google.protobuf.descriptor.Descriptor
 
     POINT_FIELD_NUMBER: builtins.int
+    POINT_FLOAT64_FIELD_NUMBER: builtins.int
     point: builtins.bytes
     """Little-endian float32, in the shape and the units of one input of the `InputSet`."""
+    point_float64: builtins.bytes
+    """In place of `point`, as float64, where no float32 point would do."""
     def __init__(
         self,
         *,
         point: builtins.bytes = ...,
+        point_float64: builtins.bytes = ...,
     ) -> None: ...
-    def ClearField(self, field_name: typing.Literal["point", b"point"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["point", b"point", "point_float64", b"point_float64"]) -> None: ...
 
 global___GetCounterexampleResponse = GetCounterexampleResponse
 

@@ -19,6 +19,30 @@ else:
 
 DESCRIPTOR: google.protobuf.descriptor.FileDescriptor
 
+class _RegionRule:
+    ValueType = typing.NewType("ValueType", builtins.int)
+    V: typing_extensions.TypeAlias = ValueType
+
+class _RegionRuleEnumTypeWrapper(google.protobuf.internal.enum_type_wrapper._EnumTypeWrapper[_RegionRule.ValueType], builtins.type):
+    DESCRIPTOR: google.protobuf.descriptor.EnumDescriptor
+    REGION_RULE_UNSPECIFIED: _RegionRule.ValueType  # 0
+    """The default."""
+    REGION_RULE_FLOAT32_CENTRE: _RegionRule.ValueType  # 1
+    """The exact ball around a float32 centre, and no more. It can miss an image that is just k levels away."""
+    REGION_RULE_STATED: _RegionRule.ValueType  # 2
+    """The ball around the stated centre, with whatever the model receives for each of its points."""
+
+class RegionRule(_RegionRule, metaclass=_RegionRuleEnumTypeWrapper):
+    """How a centre and a radius become the region that a verdict is about."""
+
+REGION_RULE_UNSPECIFIED: RegionRule.ValueType  # 0
+"""The default."""
+REGION_RULE_FLOAT32_CENTRE: RegionRule.ValueType  # 1
+"""The exact ball around a float32 centre, and no more. It can miss an image that is just k levels away."""
+REGION_RULE_STATED: RegionRule.ValueType  # 2
+"""The ball around the stated centre, with whatever the model receives for each of its points."""
+global___RegionRule = RegionRule
+
 class _Strategy:
     ValueType = typing.NewType("ValueType", builtins.int)
     V: typing_extensions.TypeAlias = ValueType
@@ -120,6 +144,9 @@ class JobSpec(google.protobuf.message.Message):
     RADIUS_FIELD_NUMBER: builtins.int
     STOP_AT_COUNTEREXAMPLE_FIELD_NUMBER: builtins.int
     ABLATION_FIELD_NUMBER: builtins.int
+    OUTPUT_FIELD_NUMBER: builtins.int
+    SCALE_FIELD_NUMBER: builtins.int
+    REGION_RULE_FIELD_NUMBER: builtins.int
     model_hash: builtins.str
     """SHA-256, in lower-case hex, of a serialised `Model`."""
     inputs_hash: builtins.str
@@ -142,6 +169,17 @@ class JobSpec(google.protobuf.message.Message):
     """Whether robust verdicts carry their proofs."""
     stop_at_counterexample: builtins.bool
     """Ends the job at its first counterexample. Inputs that are still open get no verdict."""
+    output: builtins.str
+    """The model's output that holds the scores. Needed only where the model does not show which."""
+    scale: builtins.float
+    """What the stored values were divided by to give the centres. A centre of whole numbers over this is an
+    image, and a radius of k over this reaches every image within k levels. If unset, 255 is tried.
+    """
+    region_rule: global___RegionRule.ValueType
+    """What a ball holds. `REGION_RULE_STATED` by default, but `REGION_RULE_FLOAT32_CENTRE` with `certificates`,
+    since a client that names no rule checks them by that one. A server that leaves this field out of
+    `Job.spec` knows only `REGION_RULE_FLOAT32_CENTRE`, and ignores `output` and `scale`.
+    """
     @property
     def normalisation(self) -> global___Normalisation:
         """Applied to each point before the model sees it. None by default."""
@@ -183,9 +221,12 @@ class JobSpec(google.protobuf.message.Message):
         radius: global___RadiusSearch | None = ...,
         stop_at_counterexample: builtins.bool = ...,
         ablation: global___Ablation | None = ...,
+        output: builtins.str = ...,
+        scale: builtins.float = ...,
+        region_rule: global___RegionRule.ValueType = ...,
     ) -> None: ...
     def HasField(self, field_name: typing.Literal["_split_layer", b"_split_layer", "ablation", b"ablation", "clip", b"clip", "normalisation", b"normalisation", "radius", b"radius", "split_layer", b"split_layer"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_split_layer", b"_split_layer", "ablation", b"ablation", "bounds", b"bounds", "certificates", b"certificates", "clip", b"clip", "epsilon", b"epsilon", "inputs_hash", b"inputs_hash", "max_batch", b"max_batch", "model_hash", b"model_hash", "normalisation", b"normalisation", "radius", b"radius", "seed", b"seed", "split_layer", b"split_layer", "stop_at_counterexample", b"stop_at_counterexample", "strategy", b"strategy", "timeout_seconds", b"timeout_seconds"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["_split_layer", b"_split_layer", "ablation", b"ablation", "bounds", b"bounds", "certificates", b"certificates", "clip", b"clip", "epsilon", b"epsilon", "inputs_hash", b"inputs_hash", "max_batch", b"max_batch", "model_hash", b"model_hash", "normalisation", b"normalisation", "output", b"output", "radius", b"radius", "region_rule", b"region_rule", "scale", b"scale", "seed", b"seed", "split_layer", b"split_layer", "stop_at_counterexample", b"stop_at_counterexample", "strategy", b"strategy", "timeout_seconds", b"timeout_seconds"]) -> None: ...
     def WhichOneof(self, oneof_group: typing.Literal["_split_layer", b"_split_layer"]) -> typing.Literal["split_layer"] | None: ...
 
 global___JobSpec = JobSpec
@@ -351,10 +392,13 @@ class InputSet(google.protobuf.message.Message):
     BOXES_FIELD_NUMBER: builtins.int
     PROPERTIES_FIELD_NUMBER: builtins.int
     DISTANCES_FIELD_NUMBER: builtins.int
+    CENTRES_FLOAT64_FIELD_NUMBER: builtins.int
     centres: builtins.bytes
-    """The balls' centres, as float32. Empty if there are boxes."""
+    """The balls' centres, as float32. Empty if there are boxes or `centres_float64`."""
     distances: builtins.bytes
     """For `SIMILARITY_SUPPLIED`: the symmetric matrix of distances between all inputs, as float32."""
+    centres_float64: builtins.bytes
+    """The balls' centres, as float64, for values that float32 would move."""
     @property
     def shape(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.int]:
         """The shape of one input, without a batch axis."""
@@ -387,9 +431,10 @@ class InputSet(google.protobuf.message.Message):
         boxes: global___Boxes | None = ...,
         properties: collections.abc.Iterable[global___Property] | None = ...,
         distances: builtins.bytes = ...,
+        centres_float64: builtins.bytes = ...,
     ) -> None: ...
     def HasField(self, field_name: typing.Literal["boxes", b"boxes"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["boxes", b"boxes", "centres", b"centres", "distances", b"distances", "indices", b"indices", "labels", b"labels", "properties", b"properties", "shape", b"shape"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["boxes", b"boxes", "centres", b"centres", "centres_float64", b"centres_float64", "distances", b"distances", "indices", b"indices", "labels", b"labels", "properties", b"properties", "shape", b"shape"]) -> None: ...
 
 global___InputSet = InputSet
 

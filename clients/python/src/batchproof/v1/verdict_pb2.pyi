@@ -88,6 +88,8 @@ class Verdict(google.protobuf.message.Message):
     COUNTEREXAMPLE_FIELD_NUMBER: builtins.int
     COUNTEREXAMPLE_CLASS_FIELD_NUMBER: builtins.int
     CERTIFICATE_FIELD_NUMBER: builtins.int
+    COUNTEREXAMPLE_FLOAT64_FIELD_NUMBER: builtins.int
+    WARNING_FIELD_NUMBER: builtins.int
     index: builtins.int
     """The input's entry in `InputSet.indices`, or its position."""
     label: builtins.int
@@ -108,12 +110,16 @@ class Verdict(google.protobuf.message.Message):
     """If unknown, why: `timeout`, or a sentence."""
     counterexample: builtins.bytes
     """If not robust, a point of the region on which ONNX Runtime confirmed the violation: little-endian
-    float32, before normalisation.
+    float32, before normalisation. Empty if it needs `counterexample_float64`.
     """
     counterexample_class: builtins.int
     """If not robust, the class that ONNX Runtime gives the counterexample: the best other than `label`."""
     certificate: builtins.bytes
     """If robust and the job keeps certificates, the encoded proof. Proofs by a solver have none."""
+    counterexample_float64: builtins.bytes
+    """In place of `counterexample`, as float64, where no float32 point would do."""
+    warning: builtins.str
+    """If robust, a sentence on why the model's own outputs may still tie in the region. Usually empty."""
     def __init__(
         self,
         *,
@@ -128,8 +134,10 @@ class Verdict(google.protobuf.message.Message):
         counterexample: builtins.bytes = ...,
         counterexample_class: builtins.int = ...,
         certificate: builtins.bytes = ...,
+        counterexample_float64: builtins.bytes = ...,
+        warning: builtins.str = ...,
     ) -> None: ...
-    def ClearField(self, field_name: typing.Literal["certificate", b"certificate", "counterexample", b"counterexample", "counterexample_class", b"counterexample_class", "index", b"index", "kind", b"kind", "label", b"label", "predicted", b"predicted", "proof", b"proof", "reason", b"reason", "seconds", b"seconds", "stage", b"stage"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["certificate", b"certificate", "counterexample", b"counterexample", "counterexample_class", b"counterexample_class", "counterexample_float64", b"counterexample_float64", "index", b"index", "kind", b"kind", "label", b"label", "predicted", b"predicted", "proof", b"proof", "reason", b"reason", "seconds", b"seconds", "stage", b"stage", "warning", b"warning"]) -> None: ...
 
 global___Verdict = Verdict
 
@@ -150,6 +158,8 @@ class Bracket(google.protobuf.message.Message):
     COUNTEREXAMPLE_FIELD_NUMBER: builtins.int
     COUNTEREXAMPLE_CLASS_FIELD_NUMBER: builtins.int
     CERTIFICATE_FIELD_NUMBER: builtins.int
+    COUNTEREXAMPLE_FLOAT64_FIELD_NUMBER: builtins.int
+    WARNING_FIELD_NUMBER: builtins.int
     index: builtins.int
     """The input's entry in `InputSet.indices`, or its position."""
     label: builtins.int
@@ -172,6 +182,10 @@ class Bracket(google.protobuf.message.Message):
     """Its class, as in `Verdict`."""
     certificate: builtins.bytes
     """If the job keeps certificates, the encoded proof at `proved_up_to`."""
+    counterexample_float64: builtins.bytes
+    """As in `Verdict`."""
+    warning: builtins.str
+    """As in `Verdict`, at `proved_up_to`."""
     def __init__(
         self,
         *,
@@ -186,9 +200,11 @@ class Bracket(google.protobuf.message.Message):
         counterexample: builtins.bytes = ...,
         counterexample_class: builtins.int = ...,
         certificate: builtins.bytes = ...,
+        counterexample_float64: builtins.bytes = ...,
+        warning: builtins.str = ...,
     ) -> None: ...
     def HasField(self, field_name: typing.Literal["_proved_up_to", b"_proved_up_to", "_refuted_at", b"_refuted_at", "proved_up_to", b"proved_up_to", "refuted_at", b"refuted_at"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_proved_up_to", b"_proved_up_to", "_refuted_at", b"_refuted_at", "certificate", b"certificate", "counterexample", b"counterexample", "counterexample_class", b"counterexample_class", "index", b"index", "label", b"label", "predicted", b"predicted", "proof", b"proof", "proved_up_to", b"proved_up_to", "reason", b"reason", "refuted_at", b"refuted_at", "seconds", b"seconds"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["_proved_up_to", b"_proved_up_to", "_refuted_at", b"_refuted_at", "certificate", b"certificate", "counterexample", b"counterexample", "counterexample_class", b"counterexample_class", "counterexample_float64", b"counterexample_float64", "index", b"index", "label", b"label", "predicted", b"predicted", "proof", b"proof", "proved_up_to", b"proved_up_to", "reason", b"reason", "refuted_at", b"refuted_at", "seconds", b"seconds", "warning", b"warning"]) -> None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_proved_up_to", b"_proved_up_to"]) -> typing.Literal["proved_up_to"] | None: ...
     @typing.overload
