@@ -16,6 +16,7 @@ import { encodeNpy } from "../formats/arrays/npy.js";
 import { encodeCertificate } from "../formats/certificate/encode.js";
 import { subjectOf } from "../formats/certificate/subject.js";
 import { writeNetwork } from "../formats/onnx/testing/write-network.js";
+import { statedBall } from "../formats/regions/regions.js";
 import { hashModel } from "../formats/results/model.js";
 import { pathsOf } from "../formats/results/paths.js";
 import { readRun } from "../formats/results/read-run.js";
@@ -23,8 +24,7 @@ import { type Evidence, ResultFolder } from "../formats/results/result-folder.js
 import { hashSelection } from "../formats/results/selection.js";
 import { sourceFilesOf } from "../formats/results/source-files.js";
 import { summarizeBrackets, summarizeVerdicts } from "../formats/results/summarize.js";
-import type { Bracket, Manifest, SelectedInput, Summary, Verdict } from "../formats/results/types.js";
-import { boxAround } from "./ball.js";
+import { type Bracket, FORMAT_VERSION, type Manifest, type SelectedInput, type Summary, type Verdict } from "../formats/results/types.js";
 import { checkRun } from "./check-run.js";
 import { dual, proofOf, single } from "./testing/proofs.js";
 
@@ -41,10 +41,11 @@ beforeEach(() => {
 });
 afterEach(() => rmSync(root, { recursive: true }));
 
+const FLOAT32 = { grids: [{ kind: "float32" }], mean: Float64Array.of(0), std: Float64Array.of(1) } as const;
 const certify = (centre: number, epsilon: number, certificate: Certificate = single(proofOf([dual()]))) => ({
   certificate: encodeCertificate(
     certificate,
-    subjectOf(0, boxAround({ centre: Float32Array.of(centre), epsilon })),
+    subjectOf(0, statedBall({ centre: Float32Array.of(centre), epsilon }, FLOAT32).outer),
   ),
 });
 const refute = (point: number) => ({ counterexample: Float32Array.of(point) });
@@ -78,7 +79,7 @@ async function writeRun(
   }));
   const isRadius = "maxEpsilon" in settings;
   const manifest = {
-    formatVersion: 1,
+    formatVersion: FORMAT_VERSION,
     command: isRadius ? "radius" : "verify",
     modelPath: at("model.onnx"),
     modelHash: hashModel([{ bytes: tent(height) }]),
@@ -233,12 +234,13 @@ it("checks both ends of each bracket of a radius run", async () => {
       [0, bracket(0.95, 1), evidence],
       [0, bracket(0.9, 0.99), evidence],
       [0, { provedUpTo: 0.9, refutedAt: null }],
+      [0, bracket(0.9, 0.9), evidence],
     ],
     { maxEpsilon: 2 },
   );
   expect(await check()).toMatchObject({
     found: { proof: 1, counterexample: 2 },
-    failures: [/^input 2.*ε/, /^input 3.*outside/, /^input 4.*no proof/].map((line) =>
+    failures: [/^input 2.*ε/, /^input 3.*outside/, /^input 4.*no proof/, /^input 5.*not below/].map((line) =>
       expect.stringMatching(line),
     ),
   });

@@ -147,7 +147,7 @@ test("a newer format and a damaged file are refused by name", () => {
   writeFileSync(paths.centres, readFileSync(paths.centres).subarray(0, -1));
   expect(() => readRun(folder)).toThrow("inputs.npy is damaged");
   writeFileSync(paths.manifest, '{"formatVersion":2}');
-  expect(() => readRun(folder)).toThrow("format version 2");
+  expect(() => readRun(folder)).toThrow("format version 3");
 });
 
 test("a run that recorded nothing leaves the folder free for other settings", () => {

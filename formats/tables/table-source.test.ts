@@ -64,7 +64,7 @@ test.each<[string, string, InputOptions, number[]]>([
   ["1,5,6,\n0,7,8,", "--label-column none", { labelColumn: "none" }, [1, 5, 6]],
 ])("%j is ambiguous until %s settles it", async (content, flag, options, first) => {
   await expect(read(content)).rejects.toThrow(flag);
-  expect((await read(content, options)).centres.slice(0, 3)).toEqual(Float32Array.from(first));
+  expect([...(await read(content, options)).centres.slice(0, 3)]).toEqual(Array.from(first));
 });
 
 test.each([

@@ -23,7 +23,7 @@ test("the demo shows joint proofs, refinements and counterexamples, and writes a
   expect(stderr).toContain("500/500");
   const [name] = readdirSync(sandbox.path("batchproof-results"));
   const summary: VerifySummary = JSON.parse(sandbox.read(`batchproof-results/${name}/summary.json`));
-  expect(summary).toMatchObject({ formatVersion: 1, inputs: 500, unknown: 0 });
+  expect(summary).toMatchObject({ formatVersion: 2, inputs: 500, unknown: 0 });
   expect(summary.stages.joint.robust).toBeGreaterThan(0);
   expect(summary.robust).toBeGreaterThan(summary.stages.joint.robust);
   expect(summary.notRobust).toBeGreaterThan(summary.misclassified);

@@ -12,6 +12,8 @@ import (
 )
 
 // readInputs scales the first images to [0, 1], as the API takes them: little-endian float32, one after the other.
+// With the job's Scale, the gateway tells the grey levels from them again. Other data that float32 would move
+// belongs in CentresFloat64.
 func readInputs(imagesPath, labelsPath string, count int) (*pb.InputSet, error) {
 	shape, pixels, err := readIDX(imagesPath, count)
 	if err != nil {

@@ -57,7 +57,12 @@ func run(ctx context.Context, o options, out io.Writer) error {
 	defer connection.Close()
 	gateway := pb.NewGatewayServiceClient(connection)
 
-	spec := &pb.JobSpec{Epsilon: []float64{o.epsilon}, Clip: &pb.Interval{Lower: 0, Upper: 1}}
+	spec := &pb.JobSpec{
+		Epsilon:    []float64{o.epsilon},
+		Clip:       &pb.Interval{Lower: 0, Upper: 1},
+		Scale:      255,
+		RegionRule: pb.RegionRule_REGION_RULE_STATED,
+	}
 	model := &pb.Model{Files: []*pb.ModelFile{{Name: filepath.Base(o.model), Content: onnx}}}
 	if spec.ModelHash, err = upload(ctx, gateway, model); err != nil {
 		return fmt.Errorf("uploading the model: %w", err)

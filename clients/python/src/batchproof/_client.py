@@ -4,6 +4,7 @@ import os
 from collections.abc import Iterator
 from typing import Any, Self, Unpack
 
+import grpc
 from numpy.typing import ArrayLike
 
 from batchproof._channel import StrPath, load_security
@@ -18,6 +19,8 @@ from batchproof.v1 import gateway_pb2, job_pb2
 
 # Deleting another job can free a blob between its upload and the creation of ours.
 _UPLOAD_ATTEMPTS = 5
+
+_OLD_SERVER = "the server is older than this client, and its regions can miss stated points; upgrade it"
 
 
 class Client:
@@ -73,9 +76,9 @@ class Client:
         divided by 255 and clipped to [0, 1], and floats are neither scaled nor clipped. With no labels, the
         model's own predictions are verified.
         """
-        input_set, interval = balls(inputs, labels, scale, clip)
-        radii = per_feature("epsilon", epsilon, tuple(input_set.shape))
-        return self._submit(model, input_set, job_pb2.JobSpec(epsilon=radii, clip=interval), options)
+        input_set, region = balls(inputs, labels, scale, clip)
+        region.epsilon.extend(per_feature("epsilon", epsilon, tuple(input_set.shape)))
+        return self._submit(model, input_set, region, options)
 
     def verify_boxes(
         self,
@@ -101,9 +104,9 @@ class Client:
         **options: Unpack[JobOptions],
     ) -> Job[Bracket]:
         """Starts a job that brackets each input's radius, by default to a hundredth of `max_epsilon`."""
-        input_set, interval = balls(inputs, labels, scale, clip)
-        search = job_pb2.RadiusSearch(max_epsilon=max_epsilon, tolerance=tolerance or 0)
-        return self._submit(model, input_set, job_pb2.JobSpec(radius=search, clip=interval), options)
+        input_set, region = balls(inputs, labels, scale, clip)
+        region.radius.CopyFrom(job_pb2.RadiusSearch(max_epsilon=max_epsilon, tolerance=tolerance or 0))
+        return self._submit(model, input_set, region, options)
 
     def job(self, job_id: str, *, input_shape: tuple[int, ...] = (-1,)) -> Job[Verdict | Bracket]:
         """A job that was submitted earlier. Its counterexamples are flat unless `input_shape` is given."""
@@ -126,13 +129,21 @@ class Client:
         request.spec.MergeFrom(region)
         blobs = encode_model(model), inputs.SerializeToString()
         request.spec.model_hash, request.spec.inputs_hash = map(hash_of, blobs)
+        created = self._create(request, blobs)
+        job: Job[Any] = Job(self._connection, created.id, tuple(inputs.shape))
+        # A server drops the fields that it does not know, and would answer another question.
+        if not created.spec.region_rule:
+            job.cancel()
+            raise BatchproofError(grpc.StatusCode.UNIMPLEMENTED, "UNSUPPORTED", _OLD_SERVER)
+        return job
+
+    def _create(self, request: gateway_pb2.CreateJobRequest, blobs: tuple[bytes, bytes]) -> gateway_pb2.Job:
         attempts_left = _UPLOAD_ATTEMPTS
         while True:
             for blob in blobs:
                 self._connection.upload(blob)
             try:
-                job = self._connection.call(self._connection.api.CreateJob, request).job
-                return Job(self._connection, job.id, tuple(inputs.shape))
+                return self._connection.call(self._connection.api.CreateJob, request).job
             except BatchproofError as error:
                 attempts_left -= 1
                 if error.reason != "BLOB_NOT_FOUND" or attempts_left == 0:

@@ -16,8 +16,8 @@ _PIXEL_SCALE = 255
 
 def balls(
     inputs: ArrayLike, labels: ArrayLike | None, scale: float | None, clip: Clip
-) -> tuple[job_pb2.InputSet, job_pb2.Interval | None]:
-    """The balls' centres, and the range to which the balls are clipped."""
+) -> tuple[job_pb2.InputSet, job_pb2.JobSpec]:
+    """The balls' centres, and the settings that say how they were scaled and how the balls are clipped."""
     values = _stack("inputs", inputs)
     is_pixels = values.dtype == np.uint8
     if scale is None:
@@ -30,18 +30,24 @@ def balls(
     if clip == "auto":
         clip = (0, 1) if is_pixels and scale == _PIXEL_SCALE else None
 
-    centres = np.divide(values, scale, out=np.empty(values.shape, "<f4"), dtype=np.float64)
-    message = job_pb2.InputSet(
-        shape=values.shape[1:], centres=centres.tobytes(), labels=_labels(labels, len(values))
-    )
-    return message, None if clip is None else job_pb2.Interval(lower=clip[0], upper=clip[1])
+    message = job_pb2.InputSet(shape=values.shape[1:], labels=_labels(labels, len(values)))
+    centres = np.divide(values.astype("<f8"), scale)
+    with np.errstate(over="ignore"):
+        singles = centres.astype("<f4")
+    # From the float32 of a byte over the scale, the server can tell the byte again.
+    if is_pixels or np.array_equal(singles, centres):
+        message.centres = singles.tobytes()
+    else:
+        message.centres_float64 = centres.tobytes()
+    interval = None if clip is None else job_pb2.Interval(lower=clip[0], upper=clip[1])
+    return message, job_pb2.JobSpec(clip=interval, scale=0 if scale == 1 else scale)
 
 
 def boxes(lower: ArrayLike, upper: ArrayLike, labels: ArrayLike | None) -> job_pb2.InputSet:
     low, high = _stack("lower", lower), _stack("upper", upper)
     if low.shape != high.shape:
         raise invalid(f"lower has the shape {low.shape} and upper {high.shape}; they must be the same")
-    ends = job_pb2.Boxes(lower=low.astype("<f8").tobytes(), upper=high.astype("<f8").tobytes())
+    ends = job_pb2.Boxes(lower=_exact("lower", low), upper=_exact("upper", high))
     return job_pb2.InputSet(shape=low.shape[1:], boxes=ends, labels=_labels(labels, len(low)))
 
 
@@ -54,6 +60,15 @@ def per_feature(name: str, given: ArrayLike, shape: tuple[int, ...]) -> list[flo
         return [float(value) for value in np.broadcast_to(values, shape).flat]
     except ValueError:
         raise invalid(f"{name} has the shape {values.shape}, but one input has {shape}") from None
+
+
+def _exact(name: str, ends: NDArray[Any]) -> bytes:
+    """A box is taken as it is sent, so no end may be rounded on the way."""
+    doubles = ends.astype("<f8")
+    may_round = ends.dtype.itemsize >= 8 and ends.dtype != np.float64
+    if may_round and not np.array_equal(doubles.astype(object), ends.astype(object)):
+        raise invalid(f"{name} must hold numbers that float64 holds exactly; round them outwards")
+    return doubles.tobytes()
 
 
 def _stack(name: str, given: ArrayLike) -> NDArray[Any]:

@@ -4,12 +4,10 @@ from collections.abc import Iterator
 from typing import Generic, TypeVar, cast
 
 import grpc
-import numpy as np
-from numpy.typing import NDArray
 
 from batchproof._connection import Connection
 from batchproof._errors import BatchproofError
-from batchproof._results import Bracket, Status, Verdict, bracket_of, point_of, status_of, verdict_of
+from batchproof._results import Bracket, Point, Status, Verdict, bracket_of, point_of, status_of, verdict_of
 from batchproof.v1 import gateway_pb2
 
 Result_co = TypeVar("Result_co", bound=Verdict | Bracket, covariant=True)
@@ -59,9 +57,10 @@ class Job(Generic[Result_co]):
         request = gateway_pb2.GetJobRequest(job_id=self.id)
         return status_of(self._connection.call(self._api.GetJob, request).job)
 
-    def counterexample(self, index: int) -> NDArray[np.float32]:
+    def counterexample(self, index: int) -> Point:
         request = gateway_pb2.GetCounterexampleRequest(job_id=self.id, index=index)
-        return point_of(self._connection.call(self._api.GetCounterexample, request).point, self._shape)
+        response = self._connection.call(self._api.GetCounterexample, request)
+        return point_of(response.point, response.point_float64, self._shape)
 
     def certificate(self, index: int) -> bytes:
         """The encoded proof of one input, if the job was submitted with `certificates=True`."""

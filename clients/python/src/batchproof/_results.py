@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from batchproof.v1 import gateway_pb2, job_pb2, verdict_pb2
 
+Point = NDArray[np.float32] | NDArray[np.float64]
 Answer = Literal["robust", "not_robust", "unknown"]
 Proof = Literal["checked", "solver"]
 State = Literal["queued", "running", "succeeded", "failed", "cancelled", "unknown"]
@@ -40,9 +41,11 @@ class _Result:
     proof: Proof | None
     reason: str | None
     """Why the verdict is unknown, or the bracket wider than the tolerance."""
-    counterexample: NDArray[np.float32] | None = field(repr=False, compare=False)
-    """In the shape of one input: scaled, and before `mean` and `std`."""
+    counterexample: Point | None = field(repr=False, compare=False)
+    """In the shape of one input: scaled, and before `mean` and `std`. float32 wherever that will do."""
     counterexample_class: int | None
+    warning: str | None = None
+    """Why the model's own outputs may still tie in the region that was proved."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -85,8 +88,10 @@ class Status:
     """The effective settings."""
 
 
-def point_of(data: bytes, shape: tuple[int, ...]) -> NDArray[np.float32]:
-    return np.frombuffer(data, "<f4").astype(np.float32).reshape(shape)
+def point_of(singles: bytes, doubles: bytes, shape: tuple[int, ...]) -> Point:
+    if doubles:
+        return np.frombuffer(doubles, "<f8").astype(np.float64).reshape(shape)
+    return np.frombuffer(singles, "<f4").astype(np.float32).reshape(shape)
 
 
 def verdict_of(message: verdict_pb2.Verdict, shape: tuple[int, ...]) -> Verdict:
@@ -124,6 +129,7 @@ def status_of(job: gateway_pb2.Job) -> Status:
 
 
 def _common(message: verdict_pb2.Verdict | verdict_pb2.Bracket, shape: tuple[int, ...]) -> _Result:
+    points = message.counterexample, message.counterexample_float64
     return _Result(
         index=message.index,
         label=message.label,
@@ -131,6 +137,7 @@ def _common(message: verdict_pb2.Verdict | verdict_pb2.Bracket, shape: tuple[int
         seconds=message.seconds,
         proof=_PROOFS.get(message.proof),
         reason=message.reason or None,
-        counterexample=point_of(message.counterexample, shape) if message.counterexample else None,
-        counterexample_class=message.counterexample_class if message.counterexample else None,
+        counterexample=point_of(*points, shape) if any(points) else None,
+        counterexample_class=message.counterexample_class if any(points) else None,
+        warning=message.warning or None,
     )

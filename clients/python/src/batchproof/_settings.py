@@ -23,6 +23,8 @@ _BOUNDS = {"lp": job_pb2.BOUNDS_METHOD_LP, "milp": job_pb2.BOUNDS_METHOD_MILP}
 class JobOptions(TypedDict, total=False):
     """The keyword arguments that every kind of job takes."""
 
+    output: str
+    """Which of the model's outputs holds the scores, where the model does not show it."""
     mean: ArrayLike
     """With `std`, normalisation that the model does not do itself: one value, or one per channel."""
     std: ArrayLike
@@ -49,6 +51,8 @@ def request_of(options: JobOptions) -> gateway_pb2.CreateJobRequest:
     if unknown := sorted(options.keys() - JobOptions.__optional_keys__):
         raise TypeError(f"unexpected keyword argument {unknown[0]!r}")
     spec = job_pb2.JobSpec(
+        output=options.get("output", ""),
+        region_rule=job_pb2.REGION_RULE_STATED,
         strategy=_choose("strategy", _STRATEGIES, options.get("strategy", "auto")),
         bounds=_choose("bounds", _BOUNDS, options.get("bounds", "lp")),
         split_layer=options.get("split_layer"),
