@@ -24,7 +24,14 @@ import { type Evidence, ResultFolder } from "../formats/results/result-folder.js
 import { hashSelection } from "../formats/results/selection.js";
 import { sourceFilesOf } from "../formats/results/source-files.js";
 import { summarizeBrackets, summarizeVerdicts } from "../formats/results/summarize.js";
-import { type Bracket, FORMAT_VERSION, type Manifest, type SelectedInput, type Summary, type Verdict } from "../formats/results/types.js";
+import {
+  type Bracket,
+  FORMAT_VERSION,
+  type Manifest,
+  type SelectedInput,
+  type Summary,
+  type Verdict,
+} from "../formats/results/types.js";
 import { checkRun } from "./check-run.js";
 import { dual, proofOf, single } from "./testing/proofs.js";
 

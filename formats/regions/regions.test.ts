@@ -79,7 +79,10 @@ describe.each(["float64", "float32", "float16"] as const)("for a %s model", (kin
 it("covers an integer that no float64 holds", () => {
   const stated = 2n ** 60n + 127n;
   for (const epsilon of [0, 5]) {
-    const { outer } = statedBall({ centre: Float64Array.of(Number(stated)), epsilon }, receiving({ kind: "float64" }));
+    const { outer } = statedBall(
+      { centre: Float64Array.of(Number(stated)), epsilon },
+      receiving({ kind: "float64" }),
+    );
     expect(BigInt(outer.upper[0]) >= stated + BigInt(epsilon)).toBe(true);
   }
 });

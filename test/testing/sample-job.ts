@@ -14,7 +14,10 @@ export async function expectSampleJobToFinish(server: ChildProcess): Promise<voi
   const indices: number[] = [];
   let last: Job | undefined;
   try {
-    for await (const { job, verdicts } of client.watch({ jobId: jobIdOf("sample") }, AbortSignal.timeout(100_000))) {
+    for await (const { job, verdicts } of client.watch(
+      { jobId: jobIdOf("sample") },
+      AbortSignal.timeout(100_000),
+    )) {
       last = job ?? last;
       indices.push(...verdicts.map(({ index }) => index));
     }
