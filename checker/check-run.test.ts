@@ -10,6 +10,7 @@ import {
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { afterEach, beforeEach, describe, expect, it } from "vitest";
+import type { Box } from "../core/network/box.js";
 import type { Certificate } from "../core/network/proof.js";
 import { denseNetwork } from "../core/testing/networks.js";
 import { encodeNpy } from "../formats/arrays/npy.js";
@@ -48,13 +49,13 @@ beforeEach(() => {
 });
 afterEach(() => rmSync(root, { recursive: true }));
 
-const FLOAT32 = { grids: [{ kind: "float32" }], mean: Float64Array.of(0), std: Float64Array.of(1) } as const;
-const certify = (centre: number, epsilon: number, certificate: Certificate = single(proofOf([dual()]))) => ({
-  certificate: encodeCertificate(
-    certificate,
-    subjectOf(0, statedBall({ centre: Float32Array.of(centre), epsilon }, FLOAT32).outer),
-  ),
+const certifyBox = (box: Box, certificate: Certificate = single(proofOf([dual()]))) => ({
+  certificate: encodeCertificate(certificate, subjectOf(0, box)),
 });
+function certify(centre: number, epsilon: number, certificate?: Certificate, mean = 0) {
+  const reception = { grids: [{ kind: "float32" }], mean: Float64Array.of(mean), std: Float64Array.of(1) } as const;
+  return certifyBox(statedBall({ centre: Float32Array.of(centre), epsilon }, reception).outer, certificate);
+}
 const refute = (point: number) => ({ counterexample: Float32Array.of(point) });
 
 type Entry = [centre: number, line: object, evidence?: Evidence];
@@ -127,7 +128,7 @@ describe("an honest run", () => {
     const box = { lower: Float64Array.of(-0.5), upper: Float64Array.of(0.5) };
     await writeRun(
       [
-        [0, ROBUST, certify(0, 0.5)],
+        [0, ROBUST, certifyBox(box)],
         [0, NOT_ROBUST, refute(1.25)],
       ],
       { epsilon: null },
@@ -204,7 +205,8 @@ describe("a forgery whose records agree", () => {
     await writeRun(HONEST, {}, { height: 0.625 });
     expect(await failures()).toBe("input 1: clause 0 is not refuted");
     rmSync(at("run"), { recursive: true });
-    await writeRun(HONEST, { mean: [-0.375] });
+    const shifted = [0, 0.25].map((centre): Entry => [centre, ROBUST, certify(centre, 0.5, undefined, -0.375)]);
+    await writeRun(shifted, { mean: [-0.375] });
     expect(await failures()).toBe("input 1: clause 0 is not refuted");
   });
 
@@ -217,6 +219,7 @@ describe("a forgery whose records agree", () => {
     ["a tree that leaves a case out", [0.75, ROBUST, certify(0.75, 0.5, halfATree)], /leaves clause 0 open/],
     ["robust, beside a counterexample", [0.75, { ...ROBUST, proof: "solver" }, refute(1.25)], /claims none/],
     ["unknown, beside a certificate", [0, UNKNOWN, certify(0, 0.5)], /claims no proof/],
+    ["a solver's word against the model", [2, { ...ROBUST, proof: "solver" }], /not give the input itself/],
     ["no counterexample", [0, NOT_ROBUST], /counterexample is missing/],
     ["a point one step outside", [0.75, NOT_ROBUST, refute(1.25 + 2 ** -23)], /outside/],
     ["a point that is classified well", [0.75, NOT_ROBUST, refute(0.9)], /right class/],

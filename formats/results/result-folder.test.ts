@@ -146,7 +146,7 @@ test("a newer format and a damaged file are refused by name", () => {
   expect(() => readRun(folder)).toThrow("results.jsonl, line 1, is damaged");
   writeFileSync(paths.centres, readFileSync(paths.centres).subarray(0, -1));
   expect(() => readRun(folder)).toThrow("inputs.npy is damaged");
-  writeFileSync(paths.manifest, '{"formatVersion":2}');
+  writeFileSync(paths.manifest, '{"formatVersion":3}');
   expect(() => readRun(folder)).toThrow("format version 3");
 });
 
