@@ -53,7 +53,11 @@ const certifyBox = (box: Box, certificate: Certificate = single(proofOf([dual()]
   certificate: encodeCertificate(certificate, subjectOf(0, box)),
 });
 function certify(centre: number, epsilon: number, certificate?: Certificate, mean = 0) {
-  const reception = { grids: [{ kind: "float32" }], mean: Float64Array.of(mean), std: Float64Array.of(1) } as const;
+  const reception = {
+    grids: [{ kind: "float32" }],
+    mean: Float64Array.of(mean),
+    std: Float64Array.of(1),
+  } as const;
   return certifyBox(statedBall({ centre: Float32Array.of(centre), epsilon }, reception).outer, certificate);
 }
 const refute = (point: number) => ({ counterexample: Float32Array.of(point) });
@@ -205,7 +209,9 @@ describe("a forgery whose records agree", () => {
     await writeRun(HONEST, {}, { height: 0.625 });
     expect(await failures()).toBe("input 1: clause 0 is not refuted");
     rmSync(at("run"), { recursive: true });
-    const shifted = [0, 0.25].map((centre): Entry => [centre, ROBUST, certify(centre, 0.5, undefined, -0.375)]);
+    const shifted = [0, 0.25].map(
+      (centre): Entry => [centre, ROBUST, certify(centre, 0.5, undefined, -0.375)],
+    );
     await writeRun(shifted, { mean: [-0.375] });
     expect(await failures()).toBe("input 1: clause 0 is not refuted");
   });
