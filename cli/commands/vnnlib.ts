@@ -17,6 +17,7 @@ const MAX_DELAY_MS = 2 ** 31 - 1;
 interface Flags {
   readonly timeout: number;
   readonly result?: string;
+  readonly output?: string;
   readonly realArithmetic?: boolean;
   readonly workers?: number;
   readonly seed?: number;
@@ -30,6 +31,7 @@ export function addVnnlibCommand(program: Command): void {
     .argument("<property>", "the VNN-LIB file, gzipped or not")
     .option("--timeout <seconds>", "for the whole command", parseNumber, 60)
     .option("--result <file>", "write the answer here, and after sat the witness")
+    .option("--output <name>", "which of the model's outputs the property speaks of, if it has several")
     .option("--real-arithmetic", "read a query that is typed float32 as one about real numbers");
   addThreadOptions(command)
     .addHelpText(

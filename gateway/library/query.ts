@@ -1,9 +1,8 @@
 import { randomUUID } from "node:crypto";
 import { BatchproofError } from "../../core/errors.js";
-import type { Point } from "../../core/network/box.js";
 import { TIMEOUT } from "../../core/outcome.js";
 import { ReferenceModel } from "../../formats/onnx/reference-model.js";
-import { float32sOf, float64sOf } from "../../proto/arrays.js";
+import { float32sOf } from "../../proto/arrays.js";
 import { type Verdict, VerdictKind } from "../../proto/gen/batchproof/v1/verdict.js";
 import { hashOf } from "../../runtime/blobs.js";
 import { effectiveSpec } from "../../runtime/job-spec.js";
@@ -28,6 +27,8 @@ export interface QueryOptions {
   readonly model: string;
   /** The path of a VNN-LIB file. */
   readonly property: string;
+  /** Which of the model's outputs the property speaks of. */
+  readonly output?: string;
   readonly realArithmetic?: boolean;
   readonly seed?: number;
   /** When `signal` will abort at the latest, by `performance.now()`. */
@@ -105,7 +106,7 @@ class Search {
     const { signal } = this.options;
     const { index, retries } = attempt;
     const { files, imported } = this.model;
-    const point = pointOf(verdict.counterexample, imported.network.inputSize);
+    const point = float32sOf(verdict.counterexample);
     const { stated, owesToRounding, scale } = await this.run("examine", { index, point }, signal);
     // Where rounding the input makes the difference, the stated numbers have the last word.
     if (owesToRounding && (await this.provesExactly(index))) return undefined;
@@ -144,6 +145,7 @@ class Search {
     const spec = effectiveSpec({
       modelHash: hashOf(blobs.model),
       inputsHash: hashOf(blobs.inputs),
+      output: this.headless ? undefined : this.options.output,
       timeoutSeconds: (shareOfTime * Math.max(deadline - performance.now(), 1)) / 1000,
       seed,
       maxBatch: labelCount > MAX_LABELS_BATCHED ? 1 : undefined,
@@ -160,8 +162,4 @@ class Search {
     await unlessAborted(job, signal);
     return verdicts;
   }
-}
-
-function pointOf(bytes: Uint8Array, size: number): Point {
-  return bytes.length === 8 * size ? float64sOf(bytes) : float32sOf(bytes);
 }

@@ -10,10 +10,16 @@ const between = (input: number, lower: number, upper: number) =>
   `(>= X_${input} ${lower}) (<= X_${input} ${upper})`;
 const box = (lower: number, upper: number) => `(and ${between(0, lower, upper)} ${between(1, 0, 0.25)})`;
 
-async function answer(inputs: string, outputs: string, { model = LARGER, size = 2, timeout = 100 } = {}) {
+async function answer(
+  inputs: string,
+  outputs: string,
+  { model = LARGER, size = 2, timeout = 100, flags = "" } = {},
+) {
   const query = `${declare("X", size)}\n${declare("Y", 2)}\n(assert ${inputs})\n(assert ${outputs})\n`;
   const sandbox = new Sandbox({ "m.onnx": model, "p.vnnlib": query });
-  const exit = await sandbox.run(`vnnlib m.onnx p.vnnlib --result r.txt --workers 1 --timeout ${timeout}`);
+  const exit = await sandbox.run(
+    `vnnlib m.onnx p.vnnlib --result r.txt --workers 1 --timeout ${timeout}${flags}`,
+  );
   return { ...exit, result: sandbox.read("r.txt") };
 }
 
@@ -85,6 +91,14 @@ test("a level is carried through a Sigmoid, and the witness has the file's own o
 test("a level is refused where the tail is more than one curve", async () => {
   const exit = await answer(box(0, 1), "(>= Y_0 0.7)", { model: scaledModel(1, "Sigmoid", "Softmax") });
   expect(exit).toMatchObject({ status: 2, stderr: expect.stringMatching(/line 6: the model ends in/) });
+});
+
+test("--output chooses what the property speaks of, with or without a tail", async () => {
+  const nodes = [node("Neg", ["x"], ["minus"]), node("Sigmoid", ["x"], ["chance"])];
+  const model = writeModel({ input: [1, 2], nodes, outputs: ["minus", "chance"] });
+  const about = (flags: string) => answer(box(0, 1), "(>= Y_0 0.6)", { model, flags });
+  expect((await about(" --output minus")).result).toBe("unsat\n");
+  expect((await about(" --output chance")).result).toMatch(/^sat\n/);
 });
 
 test("an empty box is unsat, with a note", async () => {
