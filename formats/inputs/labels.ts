@@ -89,7 +89,12 @@ export function resolveLabels(raw: RawLabels, reading: Reading): Labels {
   const values = raw.values.map(canonical);
   const missing = values.findIndex((value) => isMissing(String(value)));
   if (missing >= 0) throw invalid(raw.place(missing), "the label is missing");
-  const names = reading.options.classNames ?? inferNames(raw, values, reading);
+  const given = reading.options.classNames;
+  // A model that calls its classes 0, 1, … may have been exported without the names that the data has.
+  const isUnnamed = given?.every((name, position) => name === String(position)) ?? true;
+  const hasNames = values.every((value) => typeof value === "string");
+  const names =
+    (given === undefined || (isUnnamed && hasNames) ? inferNames(raw, values, reading) : given) ?? given;
   const classOf = new Map(names?.map((name, position) => [canonical(name), position]));
   // Class numbers stay valid beside names, unless the names are numbers themselves.
   const takesNumbers = [...classOf.keys()].every((name) => typeof name === "string");

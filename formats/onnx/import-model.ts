@@ -1,3 +1,4 @@
+import { BatchproofError } from "../../core/errors.js";
 import { reciprocal } from "../../core/network/inexact.js";
 import type { Network } from "../../core/network/network.js";
 import { NetworkBuilder } from "../../core/network/network-builder.js";
@@ -17,7 +18,7 @@ import {
   type Layout,
   type ModelInput,
 } from "./model-input.js";
-import { type Ending, type ModelOutput, outputOf, wantedOutputs } from "./model-output.js";
+import { chooseAmong, type Ending, type ModelOutput, outputOf, wantedOutputs } from "./model-output.js";
 import { type ElementNormalisation, type Normalisation, spreadNormalisation } from "./normalisation.js";
 import type { DeclaredShape } from "./open-axes.js";
 import { scalesPixels } from "./pixel-scaling.js";
@@ -81,10 +82,12 @@ export function importModel(files: ModelFiles, options: ImportOptions = {}): Imp
     const input = inputOf(graph, options.inputShape);
     const { parts, batch, hasOpenBatch } = input;
     const wanted = wantedOutputs(graph, options.output);
-    checkOperators(
-      graph,
-      parts.map(({ name }) => name),
-      wanted,
+    orChoosing(wanted, () =>
+      checkOperators(
+        graph,
+        parts.map(({ name }) => name),
+        wanted,
+      ),
     );
     checkExtras(model);
 
@@ -93,10 +96,18 @@ export function importModel(files: ModelFiles, options: ImportOptions = {}): Imp
     const sideFiles = new Map(files.slice(1).map(({ name, bytes }) => [name, bytes]));
     const first = normalised(builder, input, normalisation);
     const lower = () =>
-      lowerGraph({ builder, opset, batch, sideFiles }, graph, intoBatch(builder, input, first), wanted);
+      orChoosing(wanted, () =>
+        lowerGraph({ builder, opset, batch, sideFiles }, graph, intoBatch(builder, input, first), wanted),
+      );
     const { outputs, layers } =
       batch > 1 ? within(`with its fixed batch of ${batch} (try exporting a batch of 1)`, lower) : lower();
-    const { scores: batchScores, raw, final, ...ending } = outputOf(builder, graph, wanted, outputs);
+    const {
+      scores: batchScores,
+      raw,
+      final,
+      note,
+      ...ending
+    } = outputOf({ builder, batch }, graph, wanted, outputs);
     const scores = outOfBatch(builder, input, batchScores);
     const inputShape = parts.length === 1 ? parts[0].fullShape : [batch, ...input.shape];
 
@@ -111,7 +122,7 @@ export function importModel(files: ModelFiles, options: ImportOptions = {}): Imp
       precision: precisionOf([...parts.map(({ loweredType }) => loweredType), raw.type, final.type]),
       outputSize: sizeOf(scores.shape),
       ...ending,
-      notes: [...notesOnInput(input), ...notesOnOutput({ ...ending, scores, raw, final })],
+      notes: [...notesOnInput(input), ...notesOnOutput({ ...ending, scores, raw, final, note })],
       layers,
       opset,
       signature: { parts, batch, hasOpenBatch, inputShape, normalisation, raw, final },
@@ -130,6 +141,17 @@ function withModel<T>(files: ModelFiles, use: (model: DecodedModel) => T): T {
     );
     return use(decodeModel(main.bytes));
   });
+}
+
+/** Where there are several outputs, what is refused may lie on the way to one that does not matter. */
+function orChoosing<T>(outputs: readonly string[], action: () => T): T {
+  try {
+    return action();
+  } catch (error) {
+    if (outputs.length < 2 || !(error instanceof BatchproofError) || error.code !== "unsupported")
+      throw error;
+    throw unsupported(`${error.message}; also, ${chooseAmong(outputs)}`);
+  }
 }
 
 /** A file of `ai.onnx.ml` operators alone need not name an opset of the default domain. */

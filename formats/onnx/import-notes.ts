@@ -24,9 +24,10 @@ export function notesOnInput({ batch, parts }: ModelInput): string[] {
   return notes;
 }
 
-export function notesOnOutput({ scores, raw, final, droppedTail, classNames }: ModelOutput): string[] {
+export function notesOnOutput({ scores, raw, final, droppedTail, classNames, note }: ModelOutput): string[] {
   const notes: string[] = [];
   if (droppedTail) notes.push(`The final ${droppedTail} is dropped: it does not change which class wins.`);
+  if (note) notes.push(note);
   if (sizeOf(scores.shape) === 1) {
     const side = ({ sign, threshold }: typeof raw) =>
       `${sign > 0 ? "above" : "below"} ${+threshold.toPrecision(7)}`;

@@ -1,18 +1,22 @@
+import type { NetworkBuilder } from "../../core/network/network-builder.js";
 import { typeName } from "./decode-tensor.js";
 import { type GraphProto, TensorProto_DataType as Type } from "./gen/onnx.js";
+import { outputNames } from "./needed-nodes.js";
 import { invalid, listed, quoted, unsupported } from "./refusal.js";
 import { sizeOf } from "./shape.js";
-import type { Value } from "./tail.js";
-import type { Tensor } from "./tensor.js";
+import { saturationOf } from "./tails/saturation.js";
+import { bareTail, type Reading, type Sign, type Tail, type Value } from "./tails/tail-value.js";
+import { isFloat, scalar, type Tensor, weightedSum } from "./tensor.js";
 
-/** A tensor that a runtime can be asked for. */
-export interface Probe {
-  readonly name: string;
-  readonly type: number;
-  /** Whether the graph lists it among its outputs. */
+/** What scikit-learn's exporter calls the output that `predict` gives. All its others come from the same scores. */
+const LABEL_OUTPUTS = ["label", "output_label"];
+
+/** Numbers that a runtime can be asked for. */
+export interface Probe extends Reading {
+  /** Whether the graph lists the tensor among its outputs. */
   readonly declared: boolean;
   /** −1 if the class with the lowest of its numbers wins. */
-  readonly sign: 1 | -1;
+  readonly sign: Sign;
   /** Where it is a single number, the value at which the class changes. */
   readonly threshold: number;
 }
@@ -41,60 +45,72 @@ export interface ModelOutput extends Ending {
   readonly raw: Probe;
   /** The numbers by which the model's user ranks the classes. */
   readonly final: Probe;
+  readonly note?: string;
 }
 
-/** The outputs to lower: the chosen one, or else all. */
+/** The outputs to lower: the chosen one, else a scikit-learn classifier's label, else all. */
 export function wantedOutputs(graph: GraphProto, chosen?: string): string[] {
-  const names = graph.output.map(({ name = "" }) => name);
-  if (!chosen) return names;
-  if (names.includes(chosen)) return [chosen];
-  throw invalid(`--output ${quoted(chosen)} is none of its outputs (${listed(names)})`);
+  const names = outputNames(graph);
+  if (chosen) {
+    if (names.includes(chosen)) return [chosen];
+    throw invalid(`--output ${quoted(chosen)} is none of its outputs (${listed(names)})`);
+  }
+  const type = graph.output[0]?.type?.tensorType?.elemType;
+  return LABEL_OUTPUTS.includes(names[0]) && type !== undefined && !isFloat(type) ? [names[0]] : names;
+}
+
+/** The remedy for a model whose outputs cannot all be read as one list of scores. */
+export function chooseAmong(names: readonly string[]): string {
+  return `it has ${names.length} different outputs (${listed(names)}); choose the scores with --output`;
+}
+
+function decidesAlike(a: Tail, b: Tail): boolean {
+  const contents = ({ scores }: Tail) => (scores.kind === "variable" ? scores.rows : scores.values);
+  return contents(a) === contents(b) && a.sign === b.sign && a.cut?.value === b.cut?.value;
 }
 
 /** Finds the scores behind the outputs of these names. Several must all come from the same scores. */
 export function outputOf(
-  _builder: unknown,
+  { builder, batch }: { builder: NetworkBuilder; batch: number },
   graph: GraphProto,
   names: readonly string[],
   values: readonly Value[],
 ): ModelOutput {
-  const outputs = values.map(({ tensor, tail }, i) => ({
-    tail,
-    scores: tail?.scores ?? tensor,
-    scoresName: tail?.scoresName ?? names[i],
-    observed: tail?.observed ?? { name: names[i], type: tensor.type },
-  }));
-  const main = outputs.find(({ tail }) => tail?.form !== "label") ?? outputs[0];
-  if (main === undefined || sizeOf(main.scores.shape) === 0) throw invalid("it has no output");
-  const contents = (tensor: Tensor) => (tensor.kind === "variable" ? tensor.rows : tensor.values);
-  if (outputs.some(({ scores }) => contents(scores) !== contents(main.scores))) {
+  if (values.length === 0) throw invalid("it has no output");
+  const all = values.map(
+    ({ tensor, tail }, i) => tail ?? bareTail("", tensor, { name: names[i], type: tensor.type }),
+  );
+  const deciding = all.filter(({ form }) => form !== "aside" && form !== "shared");
+  if (deciding.length === 0) {
     throw unsupported(
-      `it has ${names.length} different outputs (${listed(names)}); choose the scores with --output`,
+      `its output ${quoted(names[0])} does not show which class wins; choose the label with --output, or export the scores`,
     );
   }
-  if (outputs.some(({ tail }) => tail?.form === "complement")) {
-    throw unsupported("its output is 1 − Sigmoid; export the Sigmoid itself");
-  }
-  const { scores, tail } = main;
+  const varying = deciding.filter(({ scores }) => scores.kind === "variable");
+  const outputs = varying.length > 0 ? varying : deciding;
+  const main = outputs.find(({ form }) => form !== "label") ?? outputs[0];
+  if (sizeOf(main.scores.shape) === 0) throw invalid("it has no output");
+  if (!outputs.every((output) => decidesAlike(output, main))) throw unsupported(chooseAmong(names));
+  const { scores, sign, cut, form, isMixed } = main;
   if (scores.type !== Type.FLOAT && scores.type !== Type.DOUBLE && scores.type !== Type.FLOAT16) {
-    throw unsupported(`its output is ${typeName(scores.type)}; export it with float32 or float64 scores`);
+    throw unsupported(`its output is ${typeName(scores.type)}; export it with scores that are floats`);
   }
-  const probe = (name: string, type: number, threshold = 0): Probe => ({
-    name,
-    type,
-    declared: graph.output.some((output) => output.name === name),
-    sign: 1,
-    threshold,
+  const droppedTail = outputs.find(({ operator }) => operator)?.operator;
+  const keepsOrder = form === "ranked" && names.length === 1;
+  const declared = outputNames(graph);
+  const probe = (reading: Omit<Probe, "declared">): Probe => ({
+    ...reading,
+    declared: declared.includes(reading.name),
   });
+  const shift = cut && { ...scalar(cut.value), errors: [cut.error] };
   return {
-    scores,
-    droppedTail: outputs.find((output) => output.tail)?.tail?.operator,
-    classNames: outputs.find((output) => output.tail?.classNames)?.tail?.classNames,
-    raw: probe(main.scoresName, scores.type),
-    final: probe(main.observed.name, main.observed.type, tail?.operator === "Sigmoid" ? 0.5 : 0),
-    tailKeeps: tail && {
-      order: tail.form === "ranked",
-      elementwise: tail.form === "ranked" && tail.operator === "Sigmoid",
-    },
+    scores: shift || sign < 0 ? weightedSum(builder, [scores, sign], [shift ?? scalar(0), -sign]) : scores,
+    droppedTail,
+    tailKeeps: droppedTail ? { order: keepsOrder, elementwise: keepsOrder && !isMixed } : undefined,
+    saturatesBeyond: sizeOf(scores.shape) > batch ? saturationOf(main) : undefined,
+    classNames: outputs.find(({ classNames }) => classNames)?.classNames,
+    note: outputs.find(({ note }) => note)?.note,
+    raw: probe({ ...main.raw, sign, threshold: cut?.value ?? 0 }),
+    final: probe(main.observed),
   };
 }

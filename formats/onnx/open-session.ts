@@ -19,8 +19,8 @@ const SESSION_OPTIONS: InferenceSession.SessionOptions = {
   extra: { session: { intra_op: { allow_spinning: "0" }, inter_op: { allow_spinning: "0" } } },
 };
 
-/** Up to this opset, no operator that the importer reads differs from opset 23's in more than its types. */
-const NEWEST_KNOWN_OPSET = 28;
+/** Up to this opset, operators only gain types and options, which a runtime that lacks them refuses. */
+const NEWEST_KNOWN_OPSET = 29;
 const OPSET_IMPORT_FIELD = 8;
 
 export interface OpenSession {
@@ -50,9 +50,10 @@ export async function openSession(
       const [, known] = /support for domain ai\.onnx is till opset (\d+)/.exec(message) ?? [];
       return known && opset <= NEWEST_KNOWN_OPSET ? withOpset(bytes, BigInt(known)) : undefined;
     },
-    // Many operators, Conv among them, have no float64 kernel.
+    // Many operators, Conv among them, have no float64 kernel, and ZipMap takes no float64.
     float64: (message) =>
-      parts.some(({ type }) => type === Type.DOUBLE) && message.includes("Could not find an implementation")
+      parts.some(({ type }) => type === Type.DOUBLE) &&
+      /Could not find an implementation|Type Error.*tensor\(double\)/.test(message)
         ? retypeModel([{ ...main, bytes }, ...sideFiles], Type.FLOAT, [raw.name, final.name])
         : undefined,
   };
@@ -85,7 +86,10 @@ function exposing(bytes: Uint8Array, probes: readonly Probe[]): Uint8Array {
   const hidden = new Map(probes.filter(({ declared }) => !declared).map(({ name, type }) => [name, type]));
   if (hidden.size === 0) return bytes;
   const output = [...hidden].map(([name, elemType]) => ({ name, type: { tensorType: { elemType } } }));
-  return merged(bytes, { graph: { output } });
+  const node = [...new Map(probes.map((probe) => [probe.name, probe.node])).values()].flatMap(
+    (added) => added ?? [],
+  );
+  return merged(bytes, { graph: { node, output } });
 }
 
 function withOpset(bytes: Uint8Array, version: bigint): Uint8Array {

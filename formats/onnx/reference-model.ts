@@ -81,7 +81,8 @@ export class ReferenceModel {
   /** `refutes` for many points, each with its label. */
   async refutesAll(points: readonly ArrayLike<number>[], labels: ArrayLike<number>): Promise<boolean[]> {
     const { network, signature } = this.model;
-    const { sign, threshold } = signature.final;
+    const { sign, type } = signature.final;
+    const threshold = nearestOn(GRIDS[type] ?? { kind: "float64" }, signature.final.threshold);
     return (await this.runAll(points)).map(
       (output, i) =>
         isRefuted(
@@ -145,7 +146,10 @@ export class ReferenceModel {
   }
 
   /** A tensor's values for each point, from one call. */
-  private async read({ name }: Probe, points: readonly ArrayLike<number>[]): Promise<Float64Array[]> {
+  private async read(
+    { name, decode = (values) => values }: Probe,
+    points: readonly ArrayLike<number>[],
+  ): Promise<Float64Array[]> {
     // The import fills the rest of a fixed batch with zeros, so copies here show whether the rest matters.
     const inputs = points.flatMap((point) =>
       Array<Float64Array>(this.model.signature.batch).fill(this.normalised(point)),
@@ -156,7 +160,7 @@ export class ReferenceModel {
     const results = await this.session.run(feeds, [name]).catch((error) => refuse(this.name, error));
     const output = numbersOf(results[name]);
     const size = output.length / inputs.length;
-    return points.map((_, i) => output.slice(i * size, (i + 1) * size));
+    return points.map((_, i) => decode(output.slice(i * size, (i + 1) * size)));
   }
 }
 

@@ -1,0 +1,124 @@
+import { TensorProto_DataType as Type } from "../gen/onnx.js";
+import type { Call } from "../operators/call.js";
+import { broadcastShape, resolveAxis, sameShape, sizeOf } from "../shape.js";
+import { withConstant } from "./elementwise.js";
+import {
+  checkSoftmaxAxis,
+  checkSpansClasses,
+  hasOneScore,
+  observing,
+  type Range,
+  ranks,
+  type Step,
+  start,
+  type Tail,
+  UNBOUNDED,
+} from "./tail-value.js";
+
+export const PROBABILITIES: Range = { lower: 0, upper: 1 };
+const NEGATIVE: Range = { lower: Number.NEGATIVE_INFINITY, upper: 0 };
+const POSITIVE: Range = { lower: 0, upper: Number.POSITIVE_INFINITY };
+
+/** The tail after all classes are shifted by one number, or scaled by one that is positive. */
+export function mixed(tail: Tail, range: Range): Tail {
+  return { ...tail, isMixed: true, range };
+}
+
+function scaled(tail: Tail): Tail {
+  return mixed(tail, tail.range.lower >= 0 ? POSITIVE : UNBOUNDED);
+}
+
+const softmax =
+  (operator: string, range: Range): Step =>
+  (call, [tail = start(call)]) => {
+    if (!ranks(tail)) return undefined;
+    checkSoftmaxAxis(call);
+    return observing(call, call.input(0), { ...mixed(tail, range), operator });
+  };
+
+/** A norm is positive unless all classes tie at 0. `MAX` divides by the largest value, which may be negative. */
+const normalizer: Step = (call, [tail = start(call)]) => {
+  if (!ranks(tail) || ((call.text("norm") ?? "MAX") === "MAX" && tail.range.lower < 0)) return undefined;
+  checkSpansClasses(call, -1);
+  return observing(call, { ...call.input(0), type: Type.FLOAT }, scaled(tail));
+};
+
+const lpNormalization: Step = (call, [tail = start(call)]) => {
+  if (!ranks(tail)) return undefined;
+  checkSpansClasses(call, call.int("axis") ?? -1);
+  return observing(call, call.input(0), scaled(tail));
+};
+
+/** One number from all classes. If `keepsSign`, it is positive where they are. */
+const reduction =
+  (keepsSign: boolean): Step =>
+  (call, [tail = start(call), ...others]) => {
+    const x = call.input(0);
+    const [axis, ...more] = call.integersFrom("axes", 1) ?? [];
+    const isWhole = axis === undefined && call.batch === 1 && !call.int("noop_with_empty_axes");
+    if (!ranks(tail) || others.some(Boolean) || more.length > 0 || (axis === undefined && !isWhole))
+      return undefined;
+    if (!isWhole) checkSpansClasses(call, axis);
+    const isReduced = (at: number) => isWhole || at === resolveAxis(axis, x.shape.length);
+    const shape = x.shape.flatMap((length, at) =>
+      isReduced(at) ? (call.int("keepdims") === 0 ? [] : 1) : length,
+    );
+    const range = keepsSign && tail.range.lower >= 0 ? POSITIVE : UNBOUNDED;
+    return { tensor: { ...x, shape }, tail: { ...mixed(tail, range), form: "shared" } };
+  };
+
+/** Whether the second operand has a number per input, which meets all that input's classes. */
+function sharesPerInput(call: Call): boolean {
+  const [{ shape }, shared] = [call.input(0), call.input(1)];
+  const isAligned =
+    call.batch === 1 || (shared.shape.length === shape.length && shared.shape[0] === call.batch);
+  return isAligned && sameShape(broadcastShape([shape, shared.shape]), shape);
+}
+
+/** A Softmax or LogSoftmax that is written out ends by dividing by, or subtracting, a shared number. */
+const byShared =
+  (divides: boolean): Step =>
+  (call, tails) => {
+    const [first, second] = tails;
+    if (second?.form !== "shared" || call.input(0).kind === "constant") return withConstant(call, tails);
+    const tail = first ?? { ...start(call), operator: second.operator };
+    if (!ranks(tail) || sizeOf(call.input(0).shape) < 2 * call.batch || !sharesPerInput(call))
+      return undefined;
+    if (divides && second.range.lower < 0) return undefined;
+    return observing(call, call.input(0), divides ? scaled(tail) : mixed(tail, UNBOUNDED));
+  };
+
+/** `[1 − p, p]`: two functions of one score that run opposite ways, and cross where it is 0. */
+const pair: Step = (call, [first, second]) => {
+  if (first?.form !== "ranked" || second?.form !== "ranked" || call.node.input.length !== 2) return undefined;
+  if (first.scores !== second.scores || !hasOneScore(call, first) || first.sign === second.sign)
+    return undefined;
+  if (first.observed.threshold !== second.observed.threshold) return undefined;
+  const { shape } = call.input(1);
+  const axis = resolveAxis(call.int("axis") ?? 1, shape.length);
+  if (call.batch > 1 && (axis === 0 || shape[0] !== call.batch)) return undefined;
+  const range = {
+    lower: Math.min(first.range.lower, second.range.lower),
+    upper: Math.max(first.range.upper, second.range.upper),
+  };
+  return observing(
+    call,
+    { ...call.input(1), shape: shape.with(axis, 2) },
+    { ...mixed(second, range), form: "pair" },
+  );
+};
+
+export const STARTING_NORMALISERS: Record<string, Step> = {
+  Softmax: softmax("Softmax", PROBABILITIES),
+  LogSoftmax: softmax("LogSoftmax", NEGATIVE),
+  "ai.onnx.ml.Normalizer": normalizer,
+  LpNormalization: lpNormalization,
+  ReduceLogSumExp: reduction(false),
+};
+
+export const FOLLOWING_NORMALISERS: Record<string, Step> = {
+  ...Object.fromEntries(["Sum", "Mean", "Max", "L1", "L2"].map((name) => [`Reduce${name}`, reduction(true)])),
+  Sub: byShared(false),
+  Div: byShared(true),
+  Concat: pair,
+};

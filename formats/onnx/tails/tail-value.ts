@@ -1,0 +1,144 @@
+import type { NodeProto } from "../gen/onnx.js";
+import type { Call } from "../operators/call.js";
+import { unsupported } from "../refusal.js";
+import { describeShape, resolveAxis, sizeOf } from "../shape.js";
+import type { Tensor } from "../tensor.js";
+
+export type Sign = 1 | -1;
+
+export interface Range {
+  readonly lower: number;
+  readonly upper: number;
+}
+
+/** A strictly monotone function of one number. */
+export interface Curve {
+  at(x: number): number;
+  readonly sign: Sign;
+  /** Runtimes compute it no finer than a number of this size is rounded. */
+  readonly coarseness?: number;
+}
+
+/** Where a runtime shows some numbers. */
+export interface Reading {
+  readonly name: string;
+  readonly type: number;
+  /** A node to add to the graph, if none computes the tensor. */
+  readonly node?: NodeProto;
+  /** From one input's share of the tensor to the numbers, if they are not the same. */
+  readonly decode?: (values: Float64Array) => Float64Array;
+}
+
+/** A value computed from the scores in a way that keeps the winner, so that it can be dropped. */
+export interface Tail {
+  /** What notes and refusals call it. */
+  readonly operator: string;
+  /**
+   * - `ranked`: one number per score, in the scores' order of size or its reverse.
+   * - `pair`: `[1 − p, p]` or the like, for a single score.
+   * - `label`: the winner's index or name.
+   * - `shared`: one number for all classes, such as the sum that a Softmax divides by.
+   * - `aside`: numbers that do not show the winner, such as the values of a TopK.
+   */
+  readonly form: "ranked" | "pair" | "label" | "shared" | "aside";
+  readonly scores: Tensor;
+  readonly raw: Reading;
+  /** −1 if the lowest score comes out on top. */
+  readonly sign: Sign;
+  /** Where a single score changes class, if not at 0. */
+  readonly cut?: { readonly value: number; readonly error: number };
+  /** What each score has gone through on its own, until anything mixed them. */
+  readonly curves: readonly Curve[];
+  readonly isMixed: boolean;
+  /** The values lie strictly between these. */
+  readonly range: Range;
+  /** The last numbers on the way here, from which a runtime's ranking can be read. */
+  readonly observed: Reading & { readonly sign: Sign; readonly threshold: number };
+  readonly classNames?: readonly string[];
+  readonly note?: string;
+}
+
+/** A tensor of the graph. In a tail, only the shape and type of `tensor` mean anything. */
+export interface Value {
+  readonly tensor: Tensor;
+  readonly tail?: Tail;
+}
+
+/** Lowers a node of a tail, given the tail of each input. Undefined if it would not keep the winner. */
+export type Step = (call: Call, tails: readonly (Tail | undefined)[]) => Value | Value[] | undefined;
+
+export const UNBOUNDED: Range = { lower: Number.NEGATIVE_INFINITY, upper: Number.POSITIVE_INFINITY };
+
+/** The tail that has done nothing yet to these scores. */
+export function bareTail(operator: string, scores: Tensor, raw: Reading): Tail {
+  const observed = { ...raw, sign: 1, threshold: 0 } as const;
+  return {
+    operator,
+    form: "ranked",
+    scores,
+    raw,
+    sign: 1,
+    curves: [],
+    isMixed: false,
+    range: UNBOUNDED,
+    observed,
+  };
+}
+
+/** A tail that starts at an input of this node. */
+export function start(call: Call, index = 0): Tail {
+  const scores = call.input(index);
+  return bareTail(call.node.opType ?? "", scores, { name: call.node.input[index], type: scores.type });
+}
+
+export function times(a: Sign, b: Sign): Sign {
+  return a === b ? 1 : -1;
+}
+
+export function along(curves: readonly Curve[], score: number): number {
+  return curves.reduce((value, curve) => curve.at(value), score);
+}
+
+export function hasOneScore(call: Call, { scores }: Tail): boolean {
+  return sizeOf(scores.shape) === call.batch;
+}
+
+export function ranks({ form }: Tail): boolean {
+  return form === "ranked" || form === "pair";
+}
+
+/** The node's result. If that ranks the classes, a runtime's ranking is read from it. */
+export function observing(call: Call, tensor: Tensor, tail: Tail, output = 0): Value {
+  if (!ranks(tail)) return { tensor, tail };
+  const [name, threshold] = [call.node.output[output], along(tail.curves, 0)];
+  return { tensor, tail: { ...tail, observed: { name, type: tensor.type, sign: 1, threshold } } };
+}
+
+export function checkSpansClasses(call: Call, axis: number, flattensRest = false): void {
+  const { shape } = call.input(0);
+  const first = resolveAxis(axis, shape.length);
+  const spanned = flattensRest ? sizeOf(shape.slice(first)) : shape[first];
+  if (
+    spanned < 2 ||
+    spanned * call.batch !== sizeOf(shape) ||
+    (call.batch > 1 && (first === 0 || shape[0] !== call.batch))
+  ) {
+    throw unsupported(
+      `it must run over all the classes, but runs over axis ${axis} of ${describeShape(shape)}`,
+    );
+  }
+}
+
+/** The axis of a Softmax or Hardmax, which before opset 13 stood for all from it on. */
+export function checkSoftmaxAxis(call: Call): void {
+  checkSpansClasses(call, call.int("axis") ?? (call.opset < 13 ? 1 : -1), call.opset < 13);
+}
+
+/** The one number that a constant input holds throughout, if it does. */
+export function uniformInput(call: Call, index: number): number | undefined {
+  const tensor = call.input(index);
+  if (tensor.kind !== "constant") return undefined;
+  const { values, errors } = tensor;
+  const isSure = errors === undefined || (values.length === 1 && errors[0] < 2 ** -40 * Math.abs(values[0]));
+  return isSure && Array.prototype.every.call(values, (value) => value === values[0]) ? values[0] : undefined;
+}
