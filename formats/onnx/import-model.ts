@@ -24,6 +24,7 @@ import type { DeclaredShape } from "./open-axes.js";
 import { scalesPixels } from "./pixel-scaling.js";
 import { invalid, unsupported, within } from "./refusal.js";
 import { sizeOf } from "./shape.js";
+import { markDecisions } from "./tails/mark-decisions.js";
 import { constant, mapConstant, rowsOf, type Tensor, tensorOf, weightedSum } from "./tensor.js";
 import { checkOperators } from "./unsupported-nodes.js";
 import { OLDEST_RUNNABLE_OPSET } from "./upgrade-model.js";
@@ -77,19 +78,13 @@ export function declaredInputOf(files: ModelFiles): DeclaredShape {
 /** Lowers an ONNX model to a network, or refuses it. `ReferenceModel.compare` checks the result. */
 export function importModel(files: ModelFiles, options: ImportOptions = {}): ImportedModel {
   return withModel(files, (model) => {
-    const { graph } = model;
     const opset = opsetOf(model);
-    const input = inputOf(graph, options.inputShape);
+    const input = inputOf(model.graph, options.inputShape);
     const { parts, batch, hasOpenBatch } = input;
-    const wanted = wantedOutputs(graph, options.output);
-    orChoosing(wanted, () =>
-      checkOperators(
-        graph,
-        parts.map(({ name }) => name),
-        wanted,
-      ),
-    );
-    checkExtras(model);
+    const wanted = wantedOutputs(model.graph, options.output);
+    const inputNames = parts.map(({ name }) => name);
+    const graph = markDecisions(model.graph, inputNames, wanted);
+    orChoosing(wanted, () => checkOperators(graph, inputNames, wanted));
 
     const builder = new NetworkBuilder(sizeOf(input.shape));
     const normalisation = spreadNormalisation(options, input);
@@ -165,15 +160,6 @@ function opsetOf({ opsetImport, graph }: DecodedModel): number {
 function precisionOf(types: readonly number[]): ImportedModel["precision"] {
   if (types.includes(Type.FLOAT16)) return "float16";
   return types.includes(Type.FLOAT) ? "float32" : "float64";
-}
-
-/** Parts of a file that a runtime would read and this importer does not. */
-function checkExtras({ functions, graph }: DecodedModel): void {
-  if (functions.length > 0) {
-    throw unsupported("it defines functions; inline them with onnx.inliner.inline_local_functions");
-  }
-  if (graph.sparseInitializer.length > 0)
-    throw unsupported("it has sparse weights; export them as dense tensors");
 }
 
 function normalised(

@@ -19,7 +19,7 @@ export type Layout = "chw" | "hwc";
 export interface InputPart {
   readonly name: string;
   readonly type: number;
-  /** The float that the model casts it to before anything else, if it does, and otherwise `type`. */
+  /** Float16 if the model casts it to that before anything else, and otherwise `type`. */
   readonly loweredType: number;
   readonly grid: Grid;
   /** As the model takes it, with 1 for an open batch axis. */
@@ -111,10 +111,9 @@ export function inputOf(graph: GraphProto, dataShape?: Shape): ModelInput {
   );
   let end = 0;
   const parts = declared.map(({ name, type, leading, others }): InputPart => {
-    const loweredType = castAtOnce(readers.get(name) ?? []) ?? type;
-    // A float that is narrowed at once is received as the narrower float.
-    const grid =
-      GRIDS[isFloat(type) && loweredType !== Type.DOUBLE && type !== Type.FLOAT16 ? loweredType : type];
+    const isHalved = isFloat(type) && readers.get(name)?.length && readers.get(name)?.every(castsToFloat16);
+    const loweredType = isHalved ? Type.FLOAT16 : type;
+    const grid = GRIDS[loweredType];
     if (grid === undefined) {
       throw unsupported(
         `its input ${quoted(name)} is ${typeName(type)}; export it with inputs that are floats or integers, ` +
@@ -150,14 +149,11 @@ function readersOf(graph: GraphProto, names: readonly string[]): Map<string, Nod
   return readers;
 }
 
-/** The float type that all these nodes cast to, if they do. */
-function castAtOnce(nodes: readonly NodeProto[]): number | undefined {
-  const [type, ...others] = nodes.map((node) =>
-    operatorOf(node) === "Cast"
-      ? Number(node.attribute.find(({ name }) => name === "to")?.i)
-      : Type.UNDEFINED,
+function castsToFloat16(node: NodeProto): boolean {
+  return (
+    operatorOf(node) === "Cast" &&
+    node.attribute.some(({ name, i }) => name === "to" && Number(i) === Type.FLOAT16)
   );
-  return isFloat(type) && GRIDS[type] && others.every((other) => other === type) ? type : undefined;
 }
 
 /** One grid for all elements, or one for each. */

@@ -41,7 +41,8 @@ export function settleAxes(declared: DeclaredShape | undefined, data: Shape | un
     );
   }
   if (declared === undefined) return data;
-  const settled = (data.length === 1 ? unflattened(declared, data[0]) : readingsOf(data)).find(
+  const isFlat = data.length === 1 || declared.length === 1;
+  const settled = (isFlat ? unflattened(declared, sizeOf(data)) : readingsOf(data)).find(
     (shape) =>
       shape.length === declared.length &&
       shape.every((length, axis) => length === (declared[axis] ?? length)),

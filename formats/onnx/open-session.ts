@@ -39,7 +39,8 @@ export async function openSession(
   const externalData = sideFiles
     .filter(({ bytes }) => bytes.length > 0)
     .map((file) => ({ path: file.name, data: file.bytes }));
-  let bytes = exposing(opset < OLDEST_RUNNABLE_OPSET ? upgradeModel(main.bytes) : main.bytes, [raw, final]);
+  let bytes = opset < OLDEST_RUNNABLE_OPSET ? upgradeModel(main.bytes) : main.bytes;
+  let probes = [raw, final];
   const applied = new Set<string>();
   const remedies: Record<string, (message: string) => Uint8Array | undefined> = {
     irVersion(message) {
@@ -51,11 +52,19 @@ export async function openSession(
       return known && opset <= NEWEST_KNOWN_OPSET ? withOpset(bytes, BigInt(known)) : undefined;
     },
     // Many operators, Conv among them, have no float64 kernel, and ZipMap takes no float64.
-    float64: (message) =>
-      parts.some(({ type }) => type === Type.DOUBLE) &&
-      /Could not find an implementation|Type Error.*tensor\(double\)/.test(message)
-        ? retypeModel([{ ...main, bytes }, ...sideFiles], Type.FLOAT, [raw.name, final.name])
-        : undefined,
+    float64(message) {
+      const isAboutFloat64 = /Could not find an implementation|Type Error.*tensor\(double\)/.test(message);
+      if (!isAboutFloat64 || !parts.some(({ type }) => type === Type.DOUBLE)) return undefined;
+      probes = probes.map((probe) => ({ ...probe, type: Type.FLOAT, declared: false }));
+      return retypeModel([{ ...main, bytes }, ...sideFiles], Type.FLOAT, []);
+    },
+    // With `nocl`, scikit-learn's exporter declares labels as text, and gives integers.
+    outputTypes(message) {
+      if (!/Type Error: .* of output arg/.test(message)) return undefined;
+      const model = decodeModel(bytes);
+      probes = probes.map((probe) => ({ ...probe, declared: false }));
+      return ModelProto.encode({ ...model, graph: { ...model.graph, output: [] } }).finish();
+    },
   };
   const remedied = (error: unknown): Uint8Array => {
     for (const [name, remedy] of Object.entries(remedies)) {
@@ -68,7 +77,10 @@ export async function openSession(
   };
   for (;;) {
     try {
-      const session = await runtime.InferenceSession.create(bytes, { ...SESSION_OPTIONS, externalData });
+      const session = await runtime.InferenceSession.create(exposing(bytes, probes), {
+        ...SESSION_OPTIONS,
+        externalData,
+      });
       return { session, isCopy: applied.has("float64") };
     } catch (error) {
       bytes = remedied(error);

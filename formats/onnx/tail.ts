@@ -8,7 +8,7 @@ import { FOLLOWING_CURVES, STARTING_CURVES, withConstant } from "./tails/element
 import { FOLLOWING_LABELS, STARTING_LABELS } from "./tails/labelling.js";
 import { linearClassifier } from "./tails/linear-classifier.js";
 import { FOLLOWING_NORMALISERS, STARTING_NORMALISERS } from "./tails/normalising.js";
-import { observing, type Step, type Tail, type Value } from "./tails/tail-value.js";
+import { MARK, mark, observing, type Step, type Tail, type Value } from "./tails/tail-value.js";
 import { constant, type Tensor } from "./tensor.js";
 
 export type { Tail, Value };
@@ -36,6 +36,7 @@ const STARTS: Record<string, Step> = {
   ...STARTING_CURVES,
   ...STARTING_NORMALISERS,
   ...STARTING_LABELS,
+  [MARK]: mark,
   "ai.onnx.ml.LinearClassifier": linearClassifier,
   "ai.onnx.ml.SVMClassifier": linearClassifier,
 };

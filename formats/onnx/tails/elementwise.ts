@@ -59,13 +59,13 @@ const STARTING: Record<string, CurveOn> = {
   Exp: () => rising(Math.exp),
   Sinh: () => rising(Math.sinh),
   Asinh: () => rising(Math.asinh),
+};
+
+/** These need a tail before them, as they are monotone only on some inputs, or may be layers of the network. */
+const FOLLOWING: Record<string, CurveOn> = {
   Elu: (call) => exponentialUnit(call.float("alpha", 1)),
   Celu: (call) => exponentialUnit(call.float("alpha", 1), 1, call.float("alpha", 1)),
   Selu: (call) => exponentialUnit(call.float("alpha", 1.6732632), call.float("gamma", 1.050701)),
-};
-
-/** These need a tail before them, which bounds their input or makes them more than a layer of the network. */
-const FOLLOWING: Record<string, CurveOn> = {
   Neg: () => affine(-1, 0),
   Abs: ifPositive(rising(Math.abs)),
   Log: ifPositive(rising(Math.log)),
@@ -115,7 +115,8 @@ export function through(tail: Tail, curve: Curve): Tail {
 
 function apply(call: Call, tensor: Tensor, tail: Tail, curve: Curve | undefined): Value | undefined {
   if (curve === undefined || !(ranks(tail) || tail.form === "shared")) return undefined;
-  return observing(call, tensor, through(tail, curve));
+  const isLogSoftmax = tail.operator === "Softmax" && call.node.opType === "Log";
+  return observing(call, tensor, through(isLogSoftmax ? { ...tail, operator: "LogSoftmax" } : tail, curve));
 }
 
 const unary =

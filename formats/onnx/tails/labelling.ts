@@ -169,11 +169,6 @@ export const STARTING_LABELS: Record<string, Step> = {
   ArgMax: extreme(1),
   ArgMin: extreme(-1),
   Hardmax: hardmax,
-  TopK: topK,
-  Greater: comparison(1),
-  GreaterOrEqual: comparison(1),
-  Less: comparison(-1),
-  LessOrEqual: comparison(-1),
   Sign: (call, [tail = start(call)]) => {
     const value = thresholded(call, 0, tail, 0, 1);
     return renamed(call, 0, value?.tail, ["-1", "1"]);
@@ -183,6 +178,11 @@ export const STARTING_LABELS: Record<string, Step> = {
 };
 
 export const FOLLOWING_LABELS: Record<string, Step> = {
+  TopK: topK,
+  Greater: comparison(1),
+  GreaterOrEqual: comparison(1),
+  Less: comparison(-1),
+  LessOrEqual: comparison(-1),
   Round: round,
   Not: not,
   Where: where,

@@ -142,3 +142,11 @@ export function uniformInput(call: Call, index: number): number | undefined {
   const isSure = errors === undefined || (values.length === 1 && errors[0] < 2 ** -40 * Math.abs(values[0]));
   return isSure && Array.prototype.every.call(values, (value) => value === values[0]) ? values[0] : undefined;
 }
+
+/** An operator of the importer's own. It passes scores on, and says that the model's end begins with them. */
+export const MARK = "batchproof.Scores";
+
+export const mark: Step = (call, [tail]) => ({
+  tensor: call.input(0),
+  tail: tail ?? { ...start(call), operator: call.node.name ?? "" },
+});
