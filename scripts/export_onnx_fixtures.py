@@ -3,8 +3,10 @@
     python scripts/export_onnx_fixtures.py torch     # needs torch, onnx, onnxscript
     python scripts/export_onnx_fixtures.py sklearn   # needs scikit-learn, skl2onnx
     python scripts/export_onnx_fixtures.py keras     # needs tensorflow, tf2onnx
+    python scripts/export_onnx_fixtures.py pipelines # needs scikit-learn, skl2onnx, pandas
 
 Beside each model it writes one input and the framework's own output for it.
+For the pipelines, one file holds rows of a table and each pipeline's predictions.
 """
 
 import argparse
@@ -131,6 +133,68 @@ def export_sklearn() -> None:
         save_sample(f"sklearn-{kind}", data[0], model.predict_proba(data[:1]))
 
 
+def sklearn_part(path: str, **parameters: Any) -> Any:
+    module, name = path.rsplit(".", 1)
+    return getattr(import_module(f"sklearn.{module}"), name)(**parameters)
+
+
+def pipeline_cases() -> dict[str, tuple[list[Any], int, dict[str, Any]]]:
+    """By name: the steps, the number of classes, and the exporter's options."""
+    part = sklearn_part
+
+    def mlp() -> Any:
+        return part("neural_network.MLPClassifier", hidden_layer_sizes=(5,), solver="lbfgs", random_state=0)
+
+    def logistic() -> Any:
+        return part("linear_model.LogisticRegression")
+
+    def sgd() -> Any:
+        return part("linear_model.SGDClassifier", loss="log_loss", alpha=0.1, random_state=0)
+
+    by_column = [
+        ("standard", part("preprocessing.StandardScaler"), ["pay", "length (cm)"]),
+        ("range", part("preprocessing.MinMaxScaler"), ["age"]),
+    ]
+    columns = part("compose.ColumnTransformer", transformers=by_column, remainder="passthrough")
+    return {
+        "mlp-columns": ([part("preprocessing.RobustScaler"), mlp()], 3, {"zipmap": "columns"}),
+        "mlp-nocl": ([part("impute.SimpleImputer"), mlp()], 3, {"nocl": True, "zipmap": False}),
+        "logistic": ([part("decomposition.PCA", n_components=3, whiten=True), logistic()], 3, {}),
+        "logistic-raw": ([part("feature_selection.SelectKBest", k=3), logistic()], 2, {"raw_scores": True}),
+        "logistic-float64": ([logistic()], 3, {}),
+        "lda-labels": (
+            [part("discriminant_analysis.LinearDiscriminantAnalysis")],
+            3,
+            {"output_class_labels": True, "zipmap": False},
+        ),
+        "linear-svc": ([part("svm.LinearSVC", random_state=0)], 2, {}),
+        "ridge": ([part("linear_model.RidgeClassifier")], 3, {}),
+        "sgd": ([sgd()], 3, {"zipmap": False}),
+        "svc-binary": ([part("preprocessing.MaxAbsScaler"), part("svm.SVC", kernel="linear")], 2, {}),
+        "svc-votes": ([part("svm.SVC", kernel="linear")], 4, {}),
+        "frame": ([columns, mlp()], 3, {}),
+    }
+
+
+def export_pipelines() -> None:
+    numpy, pandas, skl2onnx = (import_module(name) for name in ("numpy", "pandas", "skl2onnx"))
+    points = numpy.random.default_rng(0).normal(size=(80, 4)).round(2)
+    points[:, 1] = (2 * points[:, 1]).round()
+    frame = pandas.DataFrame(points, columns=["length (cm)", "age", "pay", "rate"])
+    tables = {"frame": frame.astype({"age": "int64", "rate": "float32"}), "logistic-float64": points}
+    (FOLDER / "pipelines").mkdir(exist_ok=True)
+    predictions = {}
+    for name, (steps, classes, options) in pipeline_cases().items():
+        data = tables.get(name, points.astype("float32"))
+        model = import_module("sklearn.pipeline").make_pipeline(*steps) if len(steps) > 1 else steps[0]
+        model.fit(data, numpy.array(["ash", "elm", "fir", "oak"])[points[:, :classes].argmax(axis=1)])
+        exported = skl2onnx.to_onnx(model, data[:1], options={id(steps[-1]): options} if options else None)
+        (FOLDER / "pipelines" / f"{name}.onnx").write_bytes(exported.SerializeToString())
+        predictions[name] = numpy.searchsorted(model.classes_, model.predict(data[:16])).tolist()
+    sample = {"rows": points[:16].tolist(), "predictions": predictions}
+    (FOLDER / "pipelines" / "predictions.json").write_text(json.dumps(sample) + "\n")
+
+
 def keras_models(keras: Any) -> dict[str, Any]:
     layers = keras.layers
     convolutional = keras.Sequential(
@@ -176,7 +240,12 @@ def export_keras() -> None:
 
 
 def main() -> None:
-    exporters = {"torch": export_torch, "sklearn": export_sklearn, "keras": export_keras}
+    exporters = {
+        "torch": export_torch,
+        "sklearn": export_sklearn,
+        "pipelines": export_pipelines,
+        "keras": export_keras,
+    }
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )

@@ -1,5 +1,6 @@
-import type { Command } from "commander";
+import { type Command, InvalidArgumentError } from "commander";
 import { neuronCount } from "../../core/network/network.js";
+import type { ImportOptions } from "../../formats/onnx/import-model.js";
 import { printable, table } from "../format.js";
 import { examples } from "../help.js";
 
@@ -8,27 +9,41 @@ export function addInspectCommand(program: Command): void {
     .command("inspect")
     .description("show how a model is read, or why it is refused")
     .argument("<model>", "the ONNX file")
+    .option("--output <name>", "which of the model's outputs holds the scores")
+    .option(
+      "--input-shape <lengths>",
+      "the shape of one input, such as 3,32,32, where the model leaves axes open",
+      shapeOf,
+    )
     .option("--json", "print JSON")
     .addHelpText("after", examples("batchproof inspect model.onnx"))
-    .action(async (model: string, { json }: { json?: boolean }) => {
-      const facts = await inspect(model);
+    .action(async (model: string, { json, ...options }: ImportOptions & { json?: boolean }) => {
+      const facts = await inspect(model, options);
       process.stdout.write(`${json ? JSON.stringify(facts, null, 2) : textOf(facts)}\n`);
     });
 }
 
-async function inspect(path: string) {
+function shapeOf(text: string): number[] {
+  const lengths = text.split(/[,x×]/).map(Number);
+  if (lengths.every((length) => Number.isSafeInteger(length) && length > 0)) return lengths;
+  throw new InvalidArgumentError("expected positive whole numbers, such as 3,32,32");
+}
+
+async function inspect(path: string, options: ImportOptions) {
   const { readModelFiles } = await import("../../formats/onnx/model-files.js");
   const { importModel } = await import("../../formats/onnx/import-model.js");
   const { ReferenceModel } = await import("../../formats/onnx/reference-model.js");
   const { hashModel } = await import("../../formats/results/model.js");
   const files = await readModelFiles(path);
-  const imported = importModel(files);
+  const imported = importModel(files, options);
   const reference = await ReferenceModel.open(files, imported);
   return {
     modelHash: hashModel(files),
     opset: imported.opset,
     inputShape: imported.signature.inputShape,
     layout: imported.layout ?? null,
+    featureNames: imported.featureNames ?? null,
+    scalesPixels: imported.scalesPixels,
     outputs: imported.outputSize,
     classNames: imported.classNames ?? null,
     relus: neuronCount(imported.network),
@@ -57,6 +72,7 @@ function textOf(facts: Awaited<ReturnType<typeof inspect>>): string {
     shapeText(shape),
     neurons || "",
   ]);
+  const scaling = facts.scalesPixels ? ["The model takes pixels from 0 to 255, and scales them itself."] : [];
   const blocks = [table(overview, 2), table([["Node", "Operator", "Shape", "ReLUs"], ...rows], 3)];
-  return [...blocks, ...notes.map((note) => `Note: ${printable(note)}`)].join("\n\n");
+  return [...blocks, ...[...notes, ...scaling].map((note) => `Note: ${printable(note)}`)].join("\n\n");
 }

@@ -1,5 +1,6 @@
 import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { describe, expect, test } from "vitest";
+import { evaluate } from "../../core/network/network.js";
 import { importModel } from "./import-model.js";
 import { readModelFiles } from "./model-files.js";
 import { withReference } from "./testing/agreement.js";
@@ -43,6 +44,41 @@ test.each(Object.keys(EXPORTS))("%s is the model that its framework ran", async 
     for (const [label, score] of scores.entries()) {
       expect(await reference.refutes(sample.input, label)).toBe(score < Math.max(...scores));
     }
+  });
+});
+
+describe("scikit-learn pipelines", () => {
+  const { rows, predictions }: { rows: number[][]; predictions: Record<string, number[]> } = JSON.parse(
+    readFileSync(`${FOLDER}/pipelines/predictions.json`, "utf8"),
+  );
+
+  test.each(Object.entries(predictions))("%s predicts as scikit-learn did", async (name, expected) => {
+    await withReference(
+      await readModelFiles(`${FOLDER}/pipelines/${name}.onnx`),
+      async (reference, model) => {
+        expect(await reference.compare()).toBeLessThan(1e-3);
+        expect(model.classNames?.[1]).toBe(name.endsWith("nocl") ? "1" : "elm");
+        const scores = rows.map((row) => [
+          ...(model.outputSize === 1 ? [0] : []),
+          ...evaluate(model.network, row),
+        ]);
+        expect(scores.map((row) => row.indexOf(Math.max(...row)))).toEqual(expected);
+        expect(await reference.refutesAll(rows, expected)).not.toContain(true);
+        expect(
+          await reference.refutesAll(
+            rows,
+            expected.map((label) => Number(label === 0)),
+          ),
+        ).not.toContain(false);
+      },
+    );
+  });
+
+  test("the probabilities may be chosen, unless they do not show the label", async () => {
+    const open = async (name: string) =>
+      importModel(await readModelFiles(`${FOLDER}/pipelines/${name}.onnx`), { output: "output_probability" });
+    expect(await open("logistic")).toMatchObject({ droppedTail: "Softmax", tailKeeps: { order: true } });
+    await expect(open("svc-binary")).rejects.toThrow("does not show which class wins");
   });
 });
 

@@ -22,7 +22,7 @@ const REFUSED: [string, ModelSpec][] = [
   ['node "y" (Div): it divides by zero', by("Div", [1, 0])],
   ["needs 2 values, but the file holds 1", by("Add", [1])],
   ["from float32 to int64 changes values", spec([node("Cast", ["x"], ["y"], { to: Type.INT64 })])],
-  ["from float32 to float16 changes values", spec([node("Cast", ["x"], ["y"], { to: Type.FLOAT16 })])],
+  ["from float32 to float16 changes values", after("Relu", node("Cast", ["p"], ["y"], { to: Type.FLOAT16 }))],
   [
     "training mode",
     spec([node("Dropout", ["x", "", "on"], ["y"])], { constants: { on: integers([1], []) } }),
@@ -33,19 +33,13 @@ const REFUSED: [string, ModelSpec][] = [
   ["result of a Sigmoid", after("Sigmoid", node("Sub", ["p", "x"], ["y"]))],
   ["result of a Softmax", after("Softmax", node("Concat", ["p", "x"], ["y"], { axis: 1 }))],
   ["result of a Softmax", after("Softmax", node("Cast", ["p"], ["y"], { to: Type.INT64 }))],
-  [
-    "1 − Sigmoid",
-    after("Sigmoid", node("Sub", ["one", "p"], ["y"]), {
-      input: [1, 1],
-      constants: { one: floats([], [1]) },
-    }),
-  ],
   ["must run over all the classes", spec([node("Softmax", ["x"], ["y"], { axis: 0 })])],
   ["must run over all the classes", spec([node("Softmax", ["x"], ["y"])], { input: [1, 2, 3] })],
   ["2 different outputs", spec([relu, node("Neg", ["x"], ["z"])], { outputs: ["y", "z"] })],
   ["nothing before it computes", spec([node("Relu", ["y"], ["y"])])],
   ["defined twice", spec([relu, relu])],
-  ["opset 6", spec([relu], { opset: 6 })],
+  ["does not say which opset", spec([relu], { opset: 0 })],
+  ["is string", spec([relu], { type: Type.STRING })],
   ["is uint8", spec([relu], { type: Type.UINT8 })],
   ["no fixed shape", spec([relu], { input: ["N", 3, "height", "width"] })],
 ];
@@ -57,19 +51,20 @@ test.each(REFUSED)("refuses with: %s", (message, model) => {
 test("lists everything that is unsupported", () => {
   const nodes = [
     { ...node("Tanh", ["x"], ["a"]), name: "first" },
-    node("Sigmoid", ["a"], ["b"]),
-    node("Mul", ["a", "b"], ["c"]),
+    node("Relu", ["a"], ["b"]),
+    node("Mul", ["b", "b"], ["c"]),
     node("Tanh", ["c"], ["d"]),
-    node("Softmax", ["d"], ["y"]),
+    node("Cos", ["d"], ["e"]),
+    node("Softmax", ["e"], ["y"]),
   ];
   expect(() => importSpec(spec(nodes))).toThrow(
-    'model.onnx: node "first" (Tanh) is not supported; all that is unsupported in this file: Tanh ("first", "d"), ' +
-      'Sigmoid before the end of the model ("b"), Mul of two computed values ("c");',
+    'model.onnx: node "first" (Tanh) is not supported; all that is unsupported in this file: ' +
+      'Tanh before the end of the model ("first", "d"), Mul of two computed values ("c"), Cos of a computed value ("e");',
   );
 });
 
 test.each<[string, (graph: GraphProto) => unknown]>([
-  ["2 inputs", ({ input }) => input.push({ ...input[0], name: "mask" })],
+  ["no input", ({ input }) => input.pop()],
   ["no output", ({ output }) => output.pop()],
 ])("refuses a graph with %s", (message, change) => {
   const model = ModelProto.decode(writeModel(spec([relu])));

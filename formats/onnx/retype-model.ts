@@ -2,6 +2,7 @@ import { decodeModel } from "./decode-model.js";
 import { decodeTensor } from "./decode-tensor.js";
 import { ModelProto, TensorProto, TensorProto_DataType as Type } from "./gen/onnx.js";
 import type { ModelFiles } from "./model-files.js";
+import { graphsIn } from "./subgraphs.js";
 
 type FloatType = typeof Type.FLOAT | typeof Type.DOUBLE;
 
@@ -28,12 +29,16 @@ export function retypeModel(
 
   const model = decodeModel(main.bytes);
   const { graph } = model;
-  graph.initializer = graph.initializer.map(retyped);
-  for (const attribute of graph.node.flatMap((node) => node.attribute)) {
-    attribute.t &&= retyped(attribute.t);
-    if (attribute.name === "to" && attribute.i === BigInt(from)) attribute.i = BigInt(to);
+  for (const part of graphsIn(graph)) {
+    part.initializer = part.initializer.map(retyped);
+    for (const attribute of part.node.flatMap((node) => node.attribute)) {
+      attribute.t &&= retyped(attribute.t);
+      if (attribute.name === "to" && attribute.i === BigInt(from)) attribute.i = BigInt(to);
+    }
+    for (const { type } of [...part.input, ...part.output]) {
+      if (type?.tensorType?.elemType === from) type.tensorType.elemType = to;
+    }
   }
-  for (const { type } of graph.input) if (type?.tensorType?.elemType === from) type.tensorType.elemType = to;
   graph.output = [...new Set(outputs)].map((name) => ({ name, type: { tensorType: { elemType: to } } }));
   return ModelProto.encode(model).finish();
 }
