@@ -158,7 +158,7 @@ def pipeline_cases() -> dict[str, tuple[list[Any], int, dict[str, Any]]]:
     columns = part("compose.ColumnTransformer", transformers=by_column, remainder="passthrough")
     return {
         "mlp-columns": ([part("preprocessing.RobustScaler"), mlp()], 3, {"zipmap": "columns"}),
-        "mlp-nocl": ([part("impute.SimpleImputer"), mlp()], 3, {"nocl": True, "zipmap": False}),
+        "mlp-nocl": ([mlp()], 3, {"nocl": True, "zipmap": False}),
         "logistic": ([part("decomposition.PCA", n_components=3, whiten=True), logistic()], 3, {}),
         "logistic-raw": ([part("feature_selection.SelectKBest", k=3), logistic()], 2, {"raw_scores": True}),
         "logistic-float64": ([logistic()], 3, {}),
@@ -168,10 +168,12 @@ def pipeline_cases() -> dict[str, tuple[list[Any], int, dict[str, Any]]]:
             {"output_class_labels": True, "zipmap": False},
         ),
         "linear-svc": ([part("svm.LinearSVC", random_state=0)], 2, {}),
-        "ridge": ([part("linear_model.RidgeClassifier")], 3, {}),
+        "ridge": ([part("impute.SimpleImputer"), part("linear_model.RidgeClassifier")], 3, {"zipmap": False}),
         "sgd": ([sgd()], 3, {"zipmap": False}),
         "svc-binary": ([part("preprocessing.MaxAbsScaler"), part("svm.SVC", kernel="linear")], 2, {}),
         "svc-votes": ([part("svm.SVC", kernel="linear")], 4, {}),
+        "one-vs-rest": ([part("multiclass.OneVsRestClassifier", estimator=logistic())], 3, {}),
+        "one-vs-rest-binary": ([part("multiclass.OneVsRestClassifier", estimator=logistic())], 2, {}),
         "frame": ([columns, mlp()], 3, {}),
     }
 

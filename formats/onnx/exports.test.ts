@@ -57,7 +57,7 @@ describe("scikit-learn pipelines", () => {
       await readModelFiles(`${FOLDER}/pipelines/${name}.onnx`),
       async (reference, model) => {
         expect(await reference.compare()).toBeLessThan(1e-3);
-        expect(model.classNames?.[1]).toBe(name.endsWith("nocl") ? "1" : "elm");
+        expect(model.classNames?.[1]).toBe("elm");
         const scores = rows.map((row) => [
           ...(model.outputSize === 1 ? [0] : []),
           ...evaluate(model.network, row),

@@ -11,7 +11,9 @@ import { integers, writeModel } from "./testing/write-model.js";
 
 const FOLDER = "formats/onnx/fixtures";
 const ROUNDS = 1500;
-const fixtures = readdirSync(FOLDER).map((name) => ({ name, bytes: readFileSync(`${FOLDER}/${name}`) }));
+const fixtures = readdirSync(FOLDER, { recursive: true, encoding: "utf8" })
+  .filter((name) => name.includes(".onnx"))
+  .map((name) => ({ name, bytes: readFileSync(`${FOLDER}/${name}`) }));
 const sideFiles = fixtures.filter(({ name }) => name.endsWith(".data"));
 const models = [
   ...fixtures.filter(({ name }) => name.endsWith(".onnx")).map(({ bytes }) => new Uint8Array(bytes)),

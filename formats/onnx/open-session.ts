@@ -98,9 +98,11 @@ function exposing(bytes: Uint8Array, probes: readonly Probe[]): Uint8Array {
   const hidden = new Map(probes.filter(({ declared }) => !declared).map(({ name, type }) => [name, type]));
   if (hidden.size === 0) return bytes;
   const output = [...hidden].map(([name, elemType]) => ({ name, type: { tensorType: { elemType } } }));
-  const node = [...new Map(probes.map((probe) => [probe.name, probe.node])).values()].flatMap(
-    (added) => added ?? [],
-  );
+  const node = [
+    ...new Map(
+      probes.flatMap(({ nodes = [] }) => nodes.map((added) => [added.name, added] as const)),
+    ).values(),
+  ];
   return merged(bytes, { graph: { node, output } });
 }
 

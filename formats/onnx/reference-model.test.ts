@@ -1,6 +1,5 @@
 import { readdirSync } from "node:fs";
 import { expect, test } from "vitest";
-import { evaluate } from "../../core/network/network.js";
 import { importModel } from "./import-model.js";
 import { readModelFiles } from "./model-files.js";
 import { loadOnnxRuntime } from "./onnx-runtime.js";
@@ -75,10 +74,8 @@ test("the WebAssembly runtime stands in for a native one that does not load", as
   const exported = await Promise.all(fixtures.map((name) => readModelFiles(`${FIXTURES}/${name}`)));
   const cases = Object.values(OPERATOR_CASES).map((spec) => filesOf(writeModel(spec)));
   for (const files of [...exported, ...cases]) {
-    const model = importModel(files);
-    const reference = await ReferenceModel.open(files, model, runtime);
-    const size = Math.max(...evaluate(model.network, Array(model.network.inputSize).fill(1)).map(Math.abs));
-    expect(await reference.compare()).toBeLessThan(Math.max(1e-4, 1e-6 * size));
+    const reference = await ReferenceModel.open(files, importModel(files), runtime);
+    expect(await reference.compare()).toBeLessThan(1e-4);
     await reference.close();
   }
   await expect(loadOnnxRuntime(["./no-such-runtime.js"])).rejects.toMatchObject({ code: "unavailable" });

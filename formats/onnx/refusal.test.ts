@@ -59,7 +59,7 @@ test("lists everything that is unsupported", () => {
   ];
   expect(() => importSpec(spec(nodes))).toThrow(
     'model.onnx: node "first" (Tanh) is not supported; all that is unsupported in this file: ' +
-      'Tanh before the end of the model ("first", "d"), Mul of two computed values ("c"), Cos of a computed value ("e");',
+      'Tanh before the end of the model ("first", "d"), Mul of two computed values ("c"), Cos ("e");',
   );
 });
 

@@ -2,21 +2,18 @@ import { expect, test } from "vitest";
 import { TensorProto_DataType as Type } from "./gen/onnx.js";
 import { retypeModel } from "./retype-model.js";
 import { importSpec, withReference } from "./testing/agreement.js";
-import { FOLDING_CASES } from "./testing/folding-cases.js";
-import { LINEAR_CASES } from "./testing/linear-cases.js";
+import { ALL_CASES } from "./testing/all-cases.js";
 import { OPERATOR_CASES } from "./testing/operator-cases.js";
-import { STRUCTURE_CASES } from "./testing/structure-cases.js";
 import { doubles, filesOf, node, writeModel } from "./testing/write-model.js";
 
-/** These become another network in float64: they round what they fold, or give float32 whatever their input. */
-const TYPED = { ...FOLDING_CASES, ...LINEAR_CASES, ...STRUCTURE_CASES, Scaler: true };
-const CASES = [...Object.keys(OPERATOR_CASES).filter((name) => !(name in TYPED)), "Loop", "Scan"];
+/** Scaler's result is float32 whatever its input. */
+const CASES = [...Object.keys(OPERATOR_CASES).filter((name) => name !== "Scaler"), "Loop", "Scan"];
 
 test.each(CASES)("in float64, the same network, and checked: %s", async (name) => {
-  const files = filesOf(retypeModel(filesOf(writeModel(OPERATOR_CASES[name])), Type.DOUBLE, ["y"]));
+  const files = filesOf(retypeModel(filesOf(writeModel(ALL_CASES[name])), Type.DOUBLE, ["y"]));
   await withReference(files, async (reference, { network, signature }) => {
     expect(signature.parts[0].type).toBe(Type.DOUBLE);
-    expect(network).toEqual(importSpec(OPERATOR_CASES[name]).network);
+    expect(network).toEqual(importSpec(ALL_CASES[name]).network);
     expect(await reference.compare()).toBeLessThan(1e-4);
   });
 });

@@ -125,6 +125,17 @@ describe("one score", () => {
     [["Exp", ["ai.onnx.ml.Binarizer", { threshold: { float: 2 } }]], (x) => x > Math.LN2],
   ])("the class after %j", (links, isOne) => expectClasses(chain(1, ...links), ([x]) => Number(isOne(x))));
 
+  test("one column of a Softmax of two is a Sigmoid", () => {
+    const nodes = [
+      node("Softmax", ["x"], ["p"]),
+      node("Gather", ["p", "one"], ["q"], { axis: 1 }),
+      node("Greater", ["q", "t"], ["b"]),
+      node("Cast", ["b"], ["y"], AS_FLOAT[1]),
+    ];
+    const constants = { one: integers([1]), t: floats([], [0.75]) };
+    return expectClasses({ input: ["N", 2], nodes, constants }, ([a, b]) => Number(b - a > Math.log(3)));
+  });
+
   test("the error of a threshold's score is carried", () => {
     const { network } = importSpec(chain(1, "Sigmoid", ["Greater", 0.75], AS_FLOAT));
     const [bias, error] = [network.bias[1], network.biasError[1]];
@@ -143,6 +154,10 @@ test.each<[string, ModelSpec]>([
   [
     "result of a Tanh",
     graph(node("Tanh", ["x"], ["e"]), node("ReduceSum", ["e", "one"], ["s"]), node("Div", ["e", "s"], ["y"])),
+  ],
+  [
+    "result of a Softmax",
+    graph(node("Softmax", ["x"], ["p"]), node("Gather", ["p", "one"], ["y"], { axis: 1 })),
   ],
   ["does not keep the order", chain(3, ["ai.onnx.ml.Normalizer", { norm: "MAX" }])],
   ["no one class wins", chain(3, "Sigmoid", ["Greater", 0.5], AS_FLOAT)],

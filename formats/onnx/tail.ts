@@ -8,6 +8,7 @@ import { FOLLOWING_CURVES, STARTING_CURVES, withConstant } from "./tails/element
 import { FOLLOWING_LABELS, STARTING_LABELS } from "./tails/labelling.js";
 import { linearClassifier } from "./tails/linear-classifier.js";
 import { FOLLOWING_NORMALISERS, STARTING_NORMALISERS } from "./tails/normalising.js";
+import { REGROUPING } from "./tails/regrouping.js";
 import { MARK, mark, observing, type Step, type Tail, type Value } from "./tails/tail-value.js";
 import { constant, type Tensor } from "./tensor.js";
 
@@ -42,7 +43,7 @@ const STARTS: Record<string, Step> = {
 };
 
 const STEPS = new Map<string, Step>([
-  ...[STARTS, FOLLOWING_CURVES, FOLLOWING_NORMALISERS, FOLLOWING_LABELS].flatMap((steps) =>
+  ...[STARTS, FOLLOWING_CURVES, FOLLOWING_NORMALISERS, FOLLOWING_LABELS, REGROUPING].flatMap((steps) =>
     Object.entries(steps),
   ),
   ...["Add", "Mul", "Pow"].map((name) => [name, withConstant] as const),

@@ -29,6 +29,7 @@ const ifPositive =
     lower >= 0 ? curve : undefined;
 
 export const SIGMOID = levelling((x) => 1 / (1 + Math.exp(-x)));
+const TANH = levelling(Math.tanh);
 
 function affine(factor: number, shift: number): Curve | undefined {
   if (factor === 0 || !Number.isFinite(factor)) return undefined;
@@ -51,7 +52,7 @@ function exponentialUnit(alpha: number, gamma = 1, width = 1): Curve | undefined
 /** These are increasing everywhere, and not piecewise linear. */
 const STARTING: Record<string, CurveOn> = {
   Sigmoid: () => SIGMOID,
-  Tanh: () => levelling(Math.tanh),
+  Tanh: () => TANH,
   Erf: () => levelling(erf),
   Atan: () => levelling(Math.atan),
   Softsign: () => levelling((x) => (Number.isFinite(x) ? x / (1 + Math.abs(x)) : Math.sign(x))),
@@ -108,6 +109,7 @@ export function through(tail: Tail, curve: Curve): Tail {
   return {
     ...tail,
     sign: times(tail.sign, curve.sign),
+    isSoftmax: false,
     curves: tail.isMixed ? tail.curves : [...tail.curves, curve],
     range: { lower: Math.min(...ends), upper: Math.max(...ends) },
   };

@@ -146,7 +146,8 @@ function textsOf(call: Call, index: number): readonly string[] {
   return texts ?? Array.from(values, String);
 }
 
-const lookUp: Step = (call, [first, tail]) => (first ? undefined : renamed(call, 1, tail, textsOf(call, 0)));
+export const lookUp: Step = (call, [first, tail]) =>
+  first ? undefined : renamed(call, 1, tail, textsOf(call, 0));
 
 const where: Step = (call, [tail, ...others]) =>
   others.some(Boolean) ? undefined : renamed(call, 0, tail, [...textsOf(call, 2), ...textsOf(call, 1)]);
@@ -186,7 +187,5 @@ export const FOLLOWING_LABELS: Record<string, Step> = {
   Round: round,
   Not: not,
   Where: where,
-  Gather: lookUp,
-  "ai.onnx.ml.ArrayFeatureExtractor": lookUp,
   "ai.onnx.ml.LabelEncoder": labelEncoder,
 };

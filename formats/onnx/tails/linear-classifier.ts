@@ -16,7 +16,7 @@ function twinOf({ node }: Call, decode?: Reading["decode"]): Reading {
   const output = ["label", "scores"].map((part) => `${node.output.join("+")}/${part}`);
   const attribute = node.attribute.filter(({ name = "" }) => !AFTER_SCORES.includes(name));
   const twin = NodeProto.fromPartial({ ...node, name: output[1], output, attribute });
-  return { name: output[1], type: Type.FLOAT, node: twin, decode };
+  return { name: output[1], type: Type.FLOAT, nodes: [twin], decode };
 }
 
 /** Per class, its duels: the position of each pair's score, and the sign that is in its favour. */
@@ -74,7 +74,7 @@ function transformed(call: Call, tail: Tail): Tail {
     case "LOGISTIC":
       return { ...through(tail, SIGMOID), operator: "Sigmoid" };
     case "SOFTMAX":
-      return { ...mixed(tail, PROBABILITIES), operator: "Softmax" };
+      return { ...mixed(tail, PROBABILITIES), operator: "Softmax", isSoftmax: true };
     default:
       return { ...tail, form: "aside" };
   }

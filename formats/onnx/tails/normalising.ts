@@ -21,7 +21,7 @@ const POSITIVE: Range = { lower: 0, upper: Number.POSITIVE_INFINITY };
 
 /** The tail after all classes are shifted by one number, or scaled by one that is positive. */
 export function mixed(tail: Tail, range: Range): Tail {
-  return { ...tail, isMixed: true, range };
+  return { ...tail, isMixed: true, isSoftmax: false, range };
 }
 
 function scaled(tail: Tail): Tail {
@@ -33,7 +33,8 @@ const softmax =
   (call, [tail = start(call)]) => {
     if (!ranks(tail)) return undefined;
     checkSoftmaxAxis(call);
-    return observing(call, call.input(0), { ...mixed(tail, range), operator });
+    const isSoftmax = operator === "Softmax" && !tail.isMixed && tail.curves.length === 0;
+    return observing(call, call.input(0), { ...mixed(tail, range), operator, isSoftmax });
   };
 
 /** A norm is positive unless all classes tie at 0. `MAX` divides by the largest value, which may be negative. */
@@ -89,7 +90,7 @@ const byShared =
   };
 
 /** `[1 − p, p]`: two functions of one score that run opposite ways, and cross where it is 0. */
-const pair: Step = (call, [first, second]) => {
+export const pair: Step = (call, [first, second]) => {
   if (first?.form !== "ranked" || second?.form !== "ranked" || call.node.input.length !== 2) return undefined;
   if (first.scores !== second.scores || !hasOneScore(call, first) || first.sign === second.sign)
     return undefined;
@@ -120,5 +121,4 @@ export const FOLLOWING_NORMALISERS: Record<string, Step> = {
   ...Object.fromEntries(["Sum", "Mean", "Max", "L1", "L2"].map((name) => [`Reduce${name}`, reduction(true)])),
   Sub: byShared(false),
   Div: byShared(true),
-  Concat: pair,
 };

@@ -23,8 +23,8 @@ export interface Curve {
 export interface Reading {
   readonly name: string;
   readonly type: number;
-  /** A node to add to the graph, if none computes the tensor. */
-  readonly node?: NodeProto;
+  /** Nodes to add to the graph, if none computes the tensor. */
+  readonly nodes?: readonly NodeProto[];
   /** From one input's share of the tensor to the numbers, if they are not the same. */
   readonly decode?: (values: Float64Array) => Float64Array;
 }
@@ -42,7 +42,8 @@ export interface Tail {
    */
   readonly form: "ranked" | "pair" | "label" | "shared" | "aside";
   readonly scores: Tensor;
-  readonly raw: Reading;
+  /** Where a runtime shows the scores, in a tensor with `width` numbers per input. */
+  readonly raw: Reading & { readonly width: number };
   /** −1 if the lowest score comes out on top. */
   readonly sign: Sign;
   /** Where a single score changes class, if not at 0. */
@@ -50,6 +51,8 @@ export interface Tail {
   /** What each score has gone through on its own, until anything mixed them. */
   readonly curves: readonly Curve[];
   readonly isMixed: boolean;
+  /** Whether the values are the Softmax of the scores, and nothing more. */
+  readonly isSoftmax?: boolean;
   /** The values lie strictly between these. */
   readonly range: Range;
   /** The last numbers on the way here, from which a runtime's ranking can be read. */
@@ -70,8 +73,14 @@ export type Step = (call: Call, tails: readonly (Tail | undefined)[]) => Value |
 export const UNBOUNDED: Range = { lower: Number.NEGATIVE_INFINITY, upper: Number.POSITIVE_INFINITY };
 
 /** The tail that has done nothing yet to these scores. */
-export function bareTail(operator: string, scores: Tensor, raw: Reading): Tail {
-  const observed = { ...raw, sign: 1, threshold: 0 } as const;
+export function bareTail(
+  operator: string,
+  scores: Tensor,
+  reading: Reading,
+  width = sizeOf(scores.shape),
+): Tail {
+  const raw = { ...reading, width };
+  const observed = { ...reading, sign: 1, threshold: 0 } as const;
   return {
     operator,
     form: "ranked",

@@ -1,0 +1,120 @@
+import { operatorOf } from "../decode-model.js";
+import { AttributeProto_AttributeType as Kind, NodeProto } from "../gen/onnx.js";
+import type { Call, Operator } from "../operators/call.js";
+import { OPERATORS } from "../operators/table.js";
+import { resolveAxis, sizeOf } from "../shape.js";
+import { type Constant, constant, gather, reshaped, type Tensor, weightedSum } from "../tensor.js";
+import { SIGMOID } from "./elementwise.js";
+import { lookUp } from "./labelling.js";
+import { pair } from "./normalising.js";
+import { observing, type Step, type Tail } from "./tail-value.js";
+
+/** What the node makes of other inputs. */
+function appliedTo(call: Call, inputs: readonly (Tensor | undefined)[]): Tensor {
+  return (OPERATORS.get(operatorOf(call.node)) as Operator)(call.with(inputs)) as Tensor;
+}
+
+/** The tail with new scores, which `decode` makes of the old. */
+function rescored(tail: Tail, scores: Tensor, decode: (scores: Float64Array) => Float64Array): Tail {
+  const { decode: before = (values) => values } = tail.raw;
+  return {
+    ...tail,
+    scores,
+    classNames: undefined,
+    raw: { ...tail.raw, decode: (values) => decode(before(values)) },
+  };
+}
+
+/** Some of the classes, or one of two. */
+const select: Step = (call, tails) => {
+  const [tail, ...others] = tails;
+  if (tail === undefined) return operatorOf(call.node) === "Slice" ? undefined : lookUp(call, tails);
+  if (tail.form !== "ranked" || call.batch > 1 || others.some(Boolean)) return undefined;
+  const { builder } = call;
+  const x = call.input(0);
+  const size = sizeOf(x.shape);
+  const positions = constant(
+    x.shape,
+    Array.from({ length: size }, (_, i) => i),
+  );
+  const rest = others.map((_, i) => (call.has(i + 1) ? call.input(i + 1) : undefined));
+  const { shape, values } = appliedTo(call, [positions, ...rest]) as Constant;
+  const picked = Int32Array.from(values);
+  const scores = gather(builder, tail.scores, shape, picked);
+  const tensor = { ...x, shape };
+  if (picked.length > 1 || !tail.isMixed) {
+    const some = rescored(tail, scores, (all) => Float64Array.from(picked, (at) => all[at]));
+    return observing(call, tensor, { ...some, isSoftmax: false });
+  }
+  if (!tail.isSoftmax || size !== 2 || picked.length === 0) return undefined;
+  const [own, rival] = [picked[0], 1 - picked[0]];
+  const lead = weightedSum(
+    builder,
+    [scores, 1],
+    [gather(builder, tail.scores, shape, Int32Array.of(rival)), -1],
+  );
+  const one = rescored(tail, lead, (both) => Float64Array.of(both[own] - both[rival]));
+  return observing(call, tensor, { ...one, curves: [SIGMOID], isMixed: false, isSoftmax: false });
+};
+
+/** Where a runtime shows the scores of all these tails, one after the other. */
+function joinedReading(name: string, tails: readonly Tail[]): Tail["raw"] {
+  const raws = tails.map(({ raw }) => raw);
+  const along = (axis: bigint) => [{ name: "axis", type: Kind.INT, i: axis }];
+  const nodeOf = (opType: string, input: string[], output: string) =>
+    NodeProto.fromPartial({ name: output, opType, input, output: [output], attribute: along(1n) });
+  const flattened = raws.map((raw, i) => nodeOf("Flatten", [raw.name], `${name}/${i}`));
+  const joining = nodeOf(
+    "Concat",
+    flattened.flatMap(({ output }) => output),
+    name,
+  );
+  return {
+    name,
+    type: raws[0].type,
+    width: raws.reduce((sum, { width }) => sum + width, 0),
+    nodes: [...raws.flatMap(({ nodes = [] }) => nodes), ...flattened, joining],
+    decode(values) {
+      let end = 0;
+      const parts = raws.flatMap(({ width, decode = (part) => part }) => {
+        end += width;
+        return [...decode(values.subarray(end - width, end))];
+      });
+      return Float64Array.from(parts);
+    },
+  };
+}
+
+/** Scores that have each gone through the same curves, as in a classifier of one against the rest. */
+const join: Step = (call, given) => {
+  const tails = given.filter((tail) => tail !== undefined);
+  const [first] = tails;
+  const isAlike = ({ form, isMixed, curves, raw }: Tail) =>
+    form === "ranked" &&
+    !isMixed &&
+    raw.type === first.raw.type &&
+    curves.length === first.curves.length &&
+    curves.every((curve, i) => curve === first.curves[i]);
+  if (tails.length < given.length || !tails.every(isAlike)) return undefined;
+  if (tails.length === 1) return observing(call, call.input(0), first);
+  const { shape } = call.input(0);
+  if (call.batch > 1 || sizeOf(shape.slice(0, resolveAxis(call.int("axis") ?? 1, shape.length))) > 1)
+    return undefined;
+  const scores = appliedTo(
+    call,
+    tails.map((tail, i) => reshaped(tail.scores, call.input(i).shape)),
+  );
+  const raw = joinedReading(`${call.node.output[0]}/scores`, tails);
+  return observing(
+    call,
+    { ...scores, type: call.input(0).type },
+    { ...first, scores, raw, classNames: undefined },
+  );
+};
+
+export const REGROUPING: Record<string, Step> = {
+  Slice: select,
+  Gather: select,
+  "ai.onnx.ml.ArrayFeatureExtractor": select,
+  Concat: (call, tails) => pair(call, tails) ?? join(call, tails),
+};
