@@ -1,8 +1,8 @@
-import { expect, it, onTestFinished } from "vitest";
+import { expect, it, onTestFinished, vi } from "vitest";
 import { BatchproofError } from "../core/errors.js";
 import { bytesOf, float32sOf, float64sOf } from "../proto/arrays.js";
 import { JobState } from "../proto/gen/batchproof/v1/gateway.js";
-import { InputSet } from "../proto/gen/batchproof/v1/job.js";
+import { InputSet, JobSpec, RegionRule } from "../proto/gen/batchproof/v1/job.js";
 import type { Verdict } from "../proto/gen/batchproof/v1/verdict.js";
 import { withoutInputs } from "./input-sets.js";
 import { connectRemote, type RemoteOptions, type RemoteRun } from "./remote.js";
@@ -124,4 +124,16 @@ it("does not retry a refusal, and gives up on a server that stays away", async (
   await expect(runOn(gateway.address, {}, { patienceSeconds: 0.2 }).summary).rejects.toThrow(
     `cannot reach ${gateway.address}`,
   );
+});
+
+it("cancels its job on a server that drops the rule for regions", async () => {
+  const { decode } = JobSpec;
+  const dropping = vi.spyOn(JobSpec, "decode");
+  dropping.mockImplementation((...args) => ({ ...decode(...args), regionRule: RegionRule.UNSPECIFIED }));
+  onTestFinished(() => dropping.mockRestore());
+  const { gateway, api } = await scriptedGateway();
+  const { summary } = runOn(gateway.address, { spec: { ...SPEC, regionRule: RegionRule.STATED } });
+  await expect(summary).rejects.toThrow("the server is older than this client");
+  const { jobs } = await api.listJobs({ pageSize: 0, pageToken: "" }, call);
+  expect(jobs.map(({ state }) => state)).toEqual([JobState.CANCELLED]);
 });

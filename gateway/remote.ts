@@ -1,5 +1,5 @@
 import { randomUUID } from "node:crypto";
-import { BatchproofError } from "../core/errors.js";
+import { BatchproofError, messageOf } from "../core/errors.js";
 import { type CreateJobRequest, type Job, JobState } from "../proto/gen/batchproof/v1/gateway.js";
 import { InputSet, type JobSpec, RegionRule } from "../proto/gen/batchproof/v1/job.js";
 import {
@@ -38,6 +38,8 @@ export interface Remote {
 
 const OLD_SERVER =
   "the server is older than this client, and its regions can miss stated points; upgrade batchproof there";
+/** How a server that knows no float64 centres refuses them. */
+const SEES_NO_CENTRES = /there are 0 inputs/;
 const CANCEL_TIMEOUT_MS = 2000;
 /** Deleting another job can free a blob between its upload and the creation of ours. */
 const UPLOAD_ATTEMPTS = 5;
@@ -94,6 +96,9 @@ async function create(
     try {
       return (await client.call((api, context) => api.createJob(request, context), signal)).job;
     } catch (error) {
+      if (SEES_NO_CENTRES.test(messageOf(error)) && InputSet.decode(blobs[1]).centresFloat64.length > 0) {
+        throw new BatchproofError("unsupported", OLD_SERVER, { cause: error });
+      }
       if (!hasReason(error, "BLOB_NOT_FOUND") || attempt === UPLOAD_ATTEMPTS) throw error;
     }
   }

@@ -28,15 +28,14 @@ export function levelsWithin(radius: number, scale: number): number {
   return Math.floor(radius * scale * (1 + QUOTIENT_ERROR));
 }
 
-/** The least or greatest float64 that `level / scale` becomes, by division or through the reciprocal. */
-export function quotient64(level: number, scale: number, pick: typeof Math.min): number {
-  return pick(level / scale, level * (1 / scale));
+/** The greatest float64 that `level / scale` becomes, by division or through the reciprocal. */
+export function greatestQuotient64(level: number, scale: number): number {
+  return Math.max(level / scale, level * (1 / scale));
 }
 
 /** The same where the result is a float32, and the scale or its reciprocal may be one too. */
-export function quotient32(level: number, scale: number, pick: typeof Math.min): number {
-  const { fround } = Math;
-  const single = fround(scale);
-  const quotients = pick(level / single, level * fround(1 / scale), level * fround(1 / single));
-  return fround(pick(quotients, quotient64(level, scale, pick)));
+export function greatestQuotient32(level: number, scale: number): number {
+  const single = Math.fround(scale);
+  const multiplied = Math.max(level * Math.fround(1 / scale), level * Math.fround(1 / single));
+  return Math.fround(Math.max(multiplied, level / single, greatestQuotient64(level, scale)));
 }

@@ -4,10 +4,11 @@ import {
   type Box,
   directedSum,
   emptyBox,
+  type Point,
   type Region,
   regionOfBall,
 } from "../../core/network/box.js";
-import { levelsOf, levelsWithin, quotient32, quotient64, WHITE } from "./levels.js";
+import { greatestQuotient32, greatestQuotient64, levelsOf, levelsWithin, WHITE } from "./levels.js";
 import {
   FLOAT32_ROUNDOFF,
   gridAt,
@@ -53,45 +54,74 @@ export function statedBall({ centre, epsilon, clip, scale }: StatedBall, recepti
   const region = emptyRegion(centre.length, reception, levels !== undefined);
   const divisor = scale ?? WHITE;
   const isSingle = centre instanceof Float32Array;
-  for (const side of [-1, 1] as const) {
-    const [outermost, innermost] = side < 0 ? [Math.min, Math.max] : [Math.max, Math.min];
-    const bound = (side < 0 ? clip?.lower : clip?.upper) ?? side * Number.POSITIVE_INFINITY;
+  const twins = twinsOf(centre, levels, epsilon, reception);
+  for (const side of sidesOf(region)) {
+    const { sign } = side;
+    const bound = sign * ((sign < 0 ? clip?.lower : clip?.upper) ?? sign * Number.POSITIVE_INFINITY);
     for (let i = 0; i < centre.length; i++) {
+      if (twins[i] < i) {
+        copyEnd(side, twins[i], i);
+        continue;
+      }
+      const middle = sign * centre[i];
       const radius = typeof epsilon === "number" ? epsilon : epsilon[i];
-      const error = radius > 0 ? STATED_ERROR * (Math.abs(centre[i]) + radius) : errorOf(centre[i]);
-      let stated = directedSum(centre[i], side * radius, side < 0 ? 1 : -1);
+      const error = radius > 0 ? STATED_ERROR * (Math.abs(middle) + radius) : errorOf(middle);
+      let stated = directedSum(middle, radius, -1);
       let reached = stated;
-      let covered = stated + side * error;
+      let covered = stated + error;
       if (levels) {
-        const exact = levels[i] / divisor + side * radius;
-        const level = levels[i] + side * levelsWithin(radius, divisor);
-        const [single, double] = [
-          quotient32(level, divisor, outermost),
-          quotient64(level, divisor, outermost),
-        ];
+        const exact = (sign * levels[i]) / divisor + radius;
+        const level = sign * levels[i] + levelsWithin(radius, divisor);
+        const single = greatestQuotient32(level, divisor);
+        const double = greatestQuotient64(level, divisor);
         const takesSingles = isSingle || gridAt(reception, i).kind !== "float64";
-        reached = outermost(scale ? exact : stated, double, takesSingles ? single : double);
-        covered = outermost(covered, exact + side * error, single, double);
-        if (scale) stated = outermost(innermost(stated, exact), centre[i]);
+        reached = Math.max(scale ? exact : stated, middle, double, takesSingles ? single : double);
+        covered = Math.max(covered, exact + error, single, double);
+        if (scale) stated = Math.max(Math.min(stated, exact), middle);
       }
       // A centre that rounding put just outside the clipping range still belongs to its ball.
-      const limit = outermost(bound, centre[i]);
-      setEnd(region, reception, i, side, {
-        stated: innermost(stated, limit),
-        reached: innermost(outermost(reached, centre[i]), limit),
-        covered: innermost(covered, limit + side * errorOf(limit)),
+      const limit = Math.max(bound, middle);
+      setEnd(region, reception, side, i, {
+        stated: sign * Math.min(stated, limit),
+        reached: sign * Math.min(reached, limit),
+        covered: sign * Math.min(covered, limit + errorOf(limit)),
       });
     }
   }
   return region;
 }
 
+/** For each feature, an earlier one with the same interval, or else itself. An image of bytes has few intervals. */
+function twinsOf(
+  centre: Point,
+  levels: Int32Array | undefined,
+  epsilon: Ball["epsilon"],
+  reception: Reception,
+): Int32Array {
+  const { grids, mean, std } = reception;
+  const twins = new Int32Array(centre.length);
+  const lastAt = new Int32Array(WHITE + 1);
+  for (let i = 0; i < centre.length; i++) {
+    const slot = levels ? levels[i] & WHITE : 0;
+    const j = lastAt[slot];
+    const isTwin =
+      centre[j] === centre[i] &&
+      (typeof epsilon === "number" || epsilon[j] === epsilon[i]) &&
+      grids.length === 1 &&
+      mean[j] === mean[i] &&
+      std[j] === std[i];
+    twins[i] = isTwin ? j : i;
+    lastAt[slot] = i;
+  }
+  return twins;
+}
+
 /** A box with exact ends, with all that the model receives for its points. */
 export function statedBox(box: Box, reception: Reception): StatedRegion {
   const region = emptyRegion(box.lower.length, reception, false);
-  for (const side of [-1, 1] as const) {
-    (side < 0 ? box.lower : box.upper).forEach((end, i) => {
-      setEnd(region, reception, i, side, { stated: end, reached: end, covered: end });
+  for (const side of sidesOf(region)) {
+    (side.sign < 0 ? box.lower : box.upper).forEach((end, i) => {
+      setEnd(region, reception, side, i, { stated: end, reached: end, covered: end });
     });
   }
   return region;
@@ -125,20 +155,42 @@ interface End {
   readonly covered: number;
 }
 
-function setEnd(region: StatedRegion, reception: Reception, i: number, side: 1 | -1, end: End): void {
+/** The lower or the upper ends of a region. Times `sign`, a lower end is worked out like an upper one. */
+interface Side {
+  readonly sign: 1 | -1;
+  readonly stated: Float64Array;
+  readonly inner: Float64Array;
+  readonly outer: Float64Array;
+}
+
+function sidesOf({ stated, inner, outer }: StatedRegion): Side[] {
+  return [
+    { sign: -1, stated: stated.lower, inner: inner.lower, outer: outer.lower },
+    { sign: 1, stated: stated.upper, inner: inner.upper, outer: outer.upper },
+  ];
+}
+
+function copyEnd({ stated, inner, outer }: Side, from: number, to: number): void {
+  stated[to] = stated[from];
+  inner[to] = inner[from];
+  outer[to] = outer[from];
+}
+
+function setEnd(region: StatedRegion, reception: Reception, side: Side, i: number, end: End): void {
   const { round, hasLevels } = region;
+  const { sign } = side;
   const { stated, reached, covered } = end;
   let inner = round(reached, i);
-  let outer = covered + side * normalisationError(reception, i, covered, hasLevels);
+  let outer = sign * covered + normalisationError(reception, i, covered, hasLevels);
   if (gridAt(reception, i).kind === "integer") {
     // No fraction is rounded to a whole number, but normalisation leaves whole numbers a little off.
     const slack = isNormalised(reception, i) ? 4 * FLOAT32_ROUNDOFF * Math.abs(reached) : 0;
-    inner = roundInwards(round, reached + side * slack, i, side < 0 ? 1 : -1);
+    inner = roundInwards(round, reached + sign * slack, i, sign < 0 ? 1 : -1);
   } else {
-    outer = side * Math.max(side * outer, side * round(covered, i));
+    outer = Math.max(outer, sign * round(covered, i));
   }
-  const name = side < 0 ? "lower" : "upper";
-  region.stated[name][i] = stated;
-  region.inner[name][i] = inner;
-  region.outer[name][i] = side * Math.max(side * outer, side * inner);
+  // Adding zero turns −0 into 0.
+  side.stated[i] = stated + 0;
+  side.inner[i] = inner + 0;
+  side.outer[i] = sign * Math.max(outer, sign * inner) + 0;
 }

@@ -20,7 +20,10 @@ from batchproof.v1 import gateway_pb2, job_pb2
 # Deleting another job can free a blob between its upload and the creation of ours.
 _UPLOAD_ATTEMPTS = 5
 
-_OLD_SERVER = "the server is older than this client, and its regions can miss stated points; upgrade it"
+
+def _old_server() -> BatchproofError:
+    message = "the server is older than this client, and its regions can miss stated points; upgrade it"
+    return BatchproofError(grpc.StatusCode.FAILED_PRECONDITION, "UNSUPPORTED", message)
 
 
 class Client:
@@ -129,12 +132,18 @@ class Client:
         request.spec.MergeFrom(region)
         blobs = encode_model(model), inputs.SerializeToString()
         request.spec.model_hash, request.spec.inputs_hash = map(hash_of, blobs)
-        created = self._create(request, blobs)
+        try:
+            created = self._create(request, blobs)
+        except BatchproofError as error:
+            # So says a server that knows no float64 centres.
+            if inputs.centres_float64 and "there are 0 inputs" in str(error):
+                raise _old_server() from error
+            raise
         job: Job[Any] = Job(self._connection, created.id, tuple(inputs.shape))
         # A server drops the fields that it does not know, and would answer another question.
         if not created.spec.region_rule:
             job.cancel()
-            raise BatchproofError(grpc.StatusCode.UNIMPLEMENTED, "UNSUPPORTED", _OLD_SERVER)
+            raise _old_server()
         return job
 
     def _create(self, request: gateway_pb2.CreateJobRequest, blobs: tuple[bytes, bytes]) -> gateway_pb2.Job:
