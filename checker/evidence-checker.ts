@@ -4,7 +4,7 @@ import type { Network } from "../core/network/network.js";
 import { decodeCertificate } from "../formats/certificate/decode.js";
 import { subjectOf } from "../formats/certificate/subject.js";
 import { admits } from "../formats/regions/counterexamples.js";
-import type { Reception } from "../formats/regions/reception.js";
+import { gridAt, type Reception } from "../formats/regions/reception.js";
 import { statedBall, statedBox } from "../formats/regions/regions.js";
 import type { Run } from "../formats/results/read-run.js";
 import { type Bracket, FLOAT32_VERSION, type SelectedInput, type Verdict } from "../formats/results/types.js";
@@ -96,7 +96,9 @@ export class EvidenceChecker {
       : statedBall({ ...ball, scale: scale === 1 ? undefined : scale }, reception);
     // The services widen a region by the same code, so this much is confirmed apart from it.
     const { outer } = region;
-    demand(isInBox(outer, exact.lower) && isInBox(outer, exact.upper), "its region leaves out stated points");
+    const isCovered = (low: number, i: number) =>
+      gridAt(reception, i).kind === "integer" || (outer.lower[i] <= low && exact.upper[i] <= outer.upper[i]);
+    demand(exact.lower.every(isCovered), "its region leaves out stated points");
     return { box: outer, holds: (point) => admits(region, point) };
   }
 

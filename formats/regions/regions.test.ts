@@ -1,6 +1,7 @@
 import { describe, expect, it } from "vitest";
 import { contains, type Point, snapInto } from "../../core/network/box.js";
 import { seededRandom } from "../../core/random.js";
+import { subjectOf } from "../certificate/subject.js";
 import { type Grid, nearestOn } from "../onnx/grid.js";
 import { admits, formsOf } from "./counterexamples.js";
 import type { Reception } from "./reception.js";
@@ -95,9 +96,23 @@ it("gives a model of bytes only the whole numbers that are in the ball and in it
   expect(ends(10, 1.75, receiving(BYTES))).toEqual([9, 11]);
   expect(ends(254, 3, receiving(BYTES))).toEqual([251, 255]);
   expect(ends(10.5, 0.25, receiving(BYTES))).toEqual([undefined, undefined]);
+  const { outer } = statedBall({ centre: Float32Array.of(254), epsilon: 2.5 }, receiving(BYTES));
+  expect([...outer.lower, ...outer.upper]).toEqual([252, 255]);
   const undivided = receiving(BYTES, 0, 1 / 255);
   for (let level = 2; level <= 253; level++) {
     const expected = [level - 2, level + 2].map((end) => fround(end / 255));
     for (const k of [2, 2.9]) expect(ends(level / 255, k / 255, undivided, 255)).toEqual(expected);
   }
+});
+
+it("keeps the ends that stored certificates of version 2 name", () => {
+  const clip = { lower: 0, upper: 0.9 };
+  const regions = [
+    statedBall({ centre: Float32Array.of(56 / 255), epsilon: 8 / 255, scale: 255, clip }, FLOAT32),
+    statedBall({ centre: Float32Array.of(0.2), epsilon: 0.8, clip }, receiving({ kind: "float32" }, 0.5, 0.25)),
+    statedBall({ centre: Float64Array.of(0.11), epsilon: 0 }, receiving({ kind: "float16" })),
+    statedBall({ centre: Float64Array.of(1.7e9 + 0.1), epsilon: 5 }, receiving({ kind: "float64" })),
+    statedBall({ centre: Float32Array.of(56 / 255), epsilon: 0.01, scale: 255 }, receiving(BYTES, 0, 1 / 255)),
+  ];
+  expect(regions.map(({ outer }) => Buffer.from(subjectOf(0, outer)).toString("hex", 0, 4))).toMatchInlineSnapshot();
 });

@@ -88,7 +88,7 @@ export function statedBall({ centre, epsilon, clip, scale }: StatedBall, recepti
       });
     }
   }
-  return region;
+  return keepingWhole(region, reception);
 }
 
 /** For each feature, an earlier one with the same interval, or else itself. An image of bytes has few intervals. */
@@ -124,7 +124,26 @@ export function statedBox(box: Box, reception: Reception): StatedRegion {
       setEnd(region, reception, side, i, { stated: end, reached: end, covered: end });
     });
   }
+  return keepingWhole(region, reception);
+}
+
+/** A model of whole numbers receives nothing beyond the outermost of them, so no proof need go there. */
+function keepingWhole(region: StatedRegion, reception: Reception): StatedRegion {
+  if (reception.grids.every(({ kind }) => kind !== "integer")) return region;
+  const { inner, outer } = region;
+  inner.lower.forEach((lower, i) => {
+    const upper = inner.upper[i];
+    if (gridAt(reception, i).kind !== "integer" || lower > upper) return;
+    outer.lower[i] = lower - slackOfWhole(reception, i, lower);
+    outer.upper[i] = upper + slackOfWhole(reception, i, upper);
+  });
   return region;
+}
+
+/** Before normalisation, a whole number is a rounded value. */
+function slackOfWhole(reception: Reception, i: number, value: number): number {
+  if (!isNormalised(reception, i)) return 0;
+  return 4 * FLOAT32_ROUNDOFF * Math.abs(value) + STATED_ERROR * Math.abs(reception.mean[i]);
 }
 
 /** Just these boxes. Counterexamples are the float32 points of `inner` that the model can receive. */
@@ -183,9 +202,8 @@ function setEnd(region: StatedRegion, reception: Reception, side: Side, i: numbe
   let inner = round(reached, i);
   let outer = sign * covered + normalisationError(reception, i, covered, hasLevels);
   if (gridAt(reception, i).kind === "integer") {
-    // No fraction is rounded to a whole number, but normalisation leaves whole numbers a little off.
-    const slack = isNormalised(reception, i) ? 4 * FLOAT32_ROUNDOFF * Math.abs(reached) : 0;
-    inner = roundInwards(round, reached + sign * slack, i, sign < 0 ? 1 : -1);
+    // No fraction is rounded to a whole number.
+    inner = roundInwards(round, reached + sign * slackOfWhole(reception, i, reached), i, sign < 0 ? 1 : -1);
   } else {
     outer = Math.max(outer, sign * round(covered, i));
   }

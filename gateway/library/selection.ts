@@ -41,7 +41,8 @@ function describe(model: LoadedModel, options: JobOptions) {
   const { network, inputShape, signature, layout, classNames, notes } = model.imported;
   return {
     inputShape,
-    batchedShape: signature.inputShape,
+    // Each input is verified alone, even if the model takes a fixed batch.
+    batchedShape: signature.batch > 1 ? [1, ...inputShape] : signature.inputShape,
     classCount: asClassifier(network).classes,
     modelLayout: options.modelLayout ?? layout,
     classNames: options.classNames ?? classNames,

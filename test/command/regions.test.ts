@@ -4,6 +4,7 @@ import { expect, it } from "vitest";
 import { checkRun } from "../../checker/check-run.js";
 import { denseNetwork } from "../../core/testing/networks.js";
 import { encodeNpy } from "../../formats/arrays/npy.js";
+import { nearestOn } from "../../formats/onnx/grid.js";
 import { floats, node, writeModel } from "../../formats/onnx/testing/write-model.js";
 import { writeNetwork } from "../../formats/onnx/testing/write-network.js";
 import { readRun } from "../../formats/results/read-run.js";
@@ -152,4 +153,19 @@ it("warns of saturation in a region, and holds a saturated centre against a proo
     { refutedAt: 0 },
   ]);
   expect(wide.stderr).toMatch(/warning: for 1 of the proofs.*saturate/);
+});
+
+it("stores the inputs and counterexamples of a model with a fixed batch one by one", async () => {
+  const model = writeModel({ input: [4, 2], outputShape: [4, 2], nodes: [node("Relu", ["x"], ["y"])] });
+  const { verdicts, stored } = await run("verify --epsilon 0.1", model, "a,b\n0.9,0.1\n0.5,0.45\n");
+  expect(verdicts).toEqual(["robust", "not_robust"]);
+  expect(stored.inputShape).toEqual([1, 2]);
+});
+
+it("gives a float16 model float16 values", async () => {
+  const name = "float16-model";
+  const { verdicts, stored } = await run("verify --epsilon 30.3 --clip none", sample(name), sample(name, "x.npy"));
+  const values = stored.inputs.flatMap(({ index }) => [...(stored.counterexample(index) ?? [])]);
+  expect(verdicts).toContain("not_robust");
+  expect(values.map((value) => nearestOn({ kind: "float16" }, value))).toEqual(values);
 });
