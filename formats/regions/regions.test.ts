@@ -109,10 +109,26 @@ it("keeps the ends that stored certificates of version 2 name", () => {
   const clip = { lower: 0, upper: 0.9 };
   const regions = [
     statedBall({ centre: Float32Array.of(56 / 255), epsilon: 8 / 255, scale: 255, clip }, FLOAT32),
-    statedBall({ centre: Float32Array.of(0.2), epsilon: 0.8, clip }, receiving({ kind: "float32" }, 0.5, 0.25)),
+    statedBall(
+      { centre: Float32Array.of(0.2), epsilon: 0.8, clip },
+      receiving({ kind: "float32" }, 0.5, 0.25),
+    ),
     statedBall({ centre: Float64Array.of(0.11), epsilon: 0 }, receiving({ kind: "float16" })),
     statedBall({ centre: Float64Array.of(1.7e9 + 0.1), epsilon: 5 }, receiving({ kind: "float64" })),
-    statedBall({ centre: Float32Array.of(56 / 255), epsilon: 0.01, scale: 255 }, receiving(BYTES, 0, 1 / 255)),
+    statedBall(
+      { centre: Float32Array.of(56 / 255), epsilon: 0.01, scale: 255 },
+      receiving(BYTES, 0, 1 / 255),
+    ),
   ];
-  expect(regions.map(({ outer }) => Buffer.from(subjectOf(0, outer)).toString("hex", 0, 4))).toMatchInlineSnapshot();
+  expect(
+    regions.map(({ outer }) => Buffer.from(subjectOf(0, outer)).toString("hex", 0, 4)),
+  ).toMatchInlineSnapshot(`
+    [
+      "b2512ea9",
+      "d098b241",
+      "e93ef6bf",
+      "81c7b26d",
+      "ed21ec0b",
+    ]
+  `);
 });

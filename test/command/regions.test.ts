@@ -164,7 +164,11 @@ it("stores the inputs and counterexamples of a model with a fixed batch one by o
 
 it("gives a float16 model float16 values", async () => {
   const name = "float16-model";
-  const { verdicts, stored } = await run("verify --epsilon 30.3 --clip none", sample(name), sample(name, "x.npy"));
+  const { verdicts, stored } = await run(
+    "verify --epsilon 30.3 --clip none",
+    sample(name),
+    sample(name, "x.npy"),
+  );
   const values = stored.inputs.flatMap(({ index }) => [...(stored.counterexample(index) ?? [])]);
   expect(verdicts).toContain("not_robust");
   expect(values.map((value) => nearestOn({ kind: "float16" }, value))).toEqual(values);
