@@ -35,9 +35,9 @@ function unflattened(declared: DeclaredShape, size: number): Shape[] {
 export function settleAxes(declared: DeclaredShape | undefined, data: Shape | undefined): Shape {
   if (declared !== undefined && isFixed(declared)) return declared;
   if (data === undefined) {
-    const shape = declared ? `the shape ${describeDeclared(declared)}` : "no axes that the file states";
+    const shape = declared ? describeDeclared(declared) : "not stated";
     throw unsupported(
-      `it has no fixed shape but ${shape}; give inputs that show the lengths, or to inspect it, --input-shape`,
+      `it has no fixed shape (${shape}); give inputs that show the lengths, or to inspect it, --input-shape`,
     );
   }
   if (declared === undefined) return data;

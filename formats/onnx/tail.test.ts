@@ -84,6 +84,9 @@ describe("several scores", () => {
     ["Sigmoid", ["ai.onnx.ml.Normalizer", { norm: "L1" }]],
     ["Softmax", ["ai.onnx.ml.Normalizer", { norm: "MAX" }], "Sqrt", ["Pow", 3]],
     ["LpNormalization"],
+    [["Pow", 3]],
+    [[2, "Pow"]],
+    [["Add", 3], "Relu", "Sqrt"],
     ["Neg", "Exp", ["Add", 1], "Reciprocal"],
     ["Tanh", ["Mul", -2], ["ArgMin", { axis: 1 }], AS_FLOAT],
   ])("the highest wins after %j %j %j", (...links) => expectClasses(chain(3, ...links), highest));
@@ -159,6 +162,7 @@ test.each<[string, ModelSpec]>([
     "result of a Softmax",
     graph(node("Softmax", ["x"], ["p"]), node("Gather", ["p", "one"], ["y"], { axis: 1 })),
   ],
+  ["does not keep the order", chain(3, ["Pow", 2])],
   ["does not keep the order", chain(3, ["ai.onnx.ml.Normalizer", { norm: "MAX" }])],
   ["no one class wins", chain(3, "Sigmoid", ["Greater", 0.5], AS_FLOAT)],
   ["never crosses", chain(1, "Sigmoid", ["Greater", 2], AS_FLOAT)],

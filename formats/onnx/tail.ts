@@ -66,7 +66,7 @@ export function extendTail(call: Call, tails: readonly (Tail | undefined)[]): Va
   if (value !== undefined) return value;
   const source = tails.find(Boolean)?.operator;
   throw unsupported(
-    source === undefined
+    source === undefined || source === call.node.opType
       ? "it is not piecewise linear, and as it is used here it does not keep the order of the scores"
       : `it computes with the result of a ${source}, which is only supported at the end of a model, ` +
           "where nothing but functions that keep the order of the scores may follow",

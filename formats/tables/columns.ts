@@ -1,5 +1,5 @@
 import { sizeOf } from "../arrays/tensor.js";
-import { hotPosition } from "../inputs/labels.js";
+import { hotPosition, isClass } from "../inputs/labels.js";
 import type { InputOptions } from "../inputs/options.js";
 import { type Reading, sampleIndices } from "../inputs/source.js";
 import { invalid, quoteAll } from "../refusal.js";
@@ -100,6 +100,8 @@ function labelsBeside(
     const named = spare.filter((column) => isLabelName(table.header?.[column]));
     if (named.length === 1) return named;
     if (spare.length <= 1) return spare;
+    const isClassName = (label: number | string) =>
+      options.classNames?.includes(String(label)) || isClass(label, model.classCount);
     const isOneHot = (cells: string[]) =>
       hotPosition(spare.map((column) => featureValue(table, cells[column]))) >= 0;
     if (
@@ -107,6 +109,8 @@ function labelsBeside(
       sampleIndices(table.count, table.width).map(table.row).every(isOneHot)
     )
       return spare;
+    const fitting = spare.filter((column) => labelsIn(table, column).every(isClassName));
+    if (named.length === 0 && fitting.length === 1) return fitting;
     const names = quoteAll((named.length > 0 ? named : spare).map((column) => table.header?.[column] ?? ""));
     throw invalid(table.name, `${names} could each be the label; pass --label-column with a name, or none`);
   };

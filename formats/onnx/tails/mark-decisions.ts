@@ -1,11 +1,14 @@
 import { operatorOf } from "../decode-model.js";
-import { type GraphProto, NodeProto } from "../gen/onnx.js";
+import { decodeTensor, sideFileOf } from "../decode-tensor.js";
+import { type GraphProto, NodeProto, type TensorProto } from "../gen/onnx.js";
 import { neededNodes } from "../needed-nodes.js";
 import { TAIL_OPERATORS } from "../tail.js";
 import { MARK } from "./tail-value.js";
 
 const COMPARISONS = ["Greater", "GreaterOrEqual", "Less", "LessOrEqual"];
 const EXPONENTIAL_UNITS = ["Elu", "Celu", "Selu"];
+/** Increasing on numbers that are not negative. */
+const OF_MAGNITUDES = ["Sqrt", "Log"];
 /** What may be done with a decision, given nothing else that varies. */
 const PASSING_ON = new Set([
   ...["Identity", "Cast", "Reshape", "Flatten", "Squeeze", "Unsqueeze", "Not", "Where", "Gather"],
@@ -42,13 +45,28 @@ export function markDecisions(
     return found;
   };
   const [computedWith, notFinal] = [leaving(PASSING_ON, false), leaving(TAIL_OPERATORS, true)];
+  const magnitudes = new Set(
+    needed.filter((node) => ["Relu", "Abs"].includes(operatorOf(node))).map(({ output }) => output[0]),
+  );
+  const stored = new Map(
+    graph.initializer.map((tensor): [string | undefined, TensorProto | undefined] => [tensor.name, tensor]),
+  );
+  for (const node of needed)
+    if (operatorOf(node) === "Constant") stored.set(node.output[0], node.attribute[0]?.t);
+  const isAboveOne = (name: string): boolean => {
+    const tensor = stored.get(name);
+    return tensor !== undefined && !sideFileOf(tensor) && decodeTensor(tensor, new Map()).values[0] > 1;
+  };
   const startsEnd = (node: NodeProto): boolean => {
     const operator = operatorOf(node);
     const result = node.output[operator === "TopK" ? 1 : 0];
     if (!result || !read.has(result) || varyingInputs(node).length !== 1) return false;
     if (operator === "TopK" || COMPARISONS.includes(operator)) return !computedWith.has(result);
+    if (notFinal.has(result)) return false;
+    if (operator === "Pow") return varying.has(node.input[1]) || isAboveOne(node.input[1]);
+    if (OF_MAGNITUDES.includes(operator)) return magnitudes.has(node.input[0]);
     const isCurved = !node.attribute.some(({ name, f }) => name === "alpha" && f === 0);
-    return EXPONENTIAL_UNITS.includes(operator) && isCurved && !notFinal.has(result);
+    return EXPONENTIAL_UNITS.includes(operator) && isCurved;
   };
   const node = graph.node.flatMap((one) => {
     if (!startsEnd(one)) return [one];

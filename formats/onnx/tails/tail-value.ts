@@ -2,7 +2,7 @@ import type { NodeProto } from "../gen/onnx.js";
 import type { Call } from "../operators/call.js";
 import { unsupported } from "../refusal.js";
 import { describeShape, resolveAxis, sizeOf } from "../shape.js";
-import type { Tensor } from "../tensor.js";
+import { rowsOf, type Tensor } from "../tensor.js";
 
 export type Sign = 1 | -1;
 
@@ -155,7 +155,11 @@ export function uniformInput(call: Call, index: number): number | undefined {
 /** An operator of the importer's own. It passes scores on, and says that the model's end begins with them. */
 export const MARK = "batchproof.Scores";
 
-export const mark: Step = (call, [tail]) => ({
-  tensor: call.input(0),
-  tail: tail ?? { ...start(call), operator: call.node.name ?? "" },
-});
+export const mark: Step = (call, [tail]) => {
+  const tensor = call.input(0);
+  if (tail) return { tensor, tail };
+  // Scores at 0 tie or lose in any case, so with several the range may be taken as open there.
+  const isPositive = sizeOf(tensor.shape) > call.batch && rowsOf(tensor).nonNegative.every(Boolean);
+  const range = isPositive ? { ...UNBOUNDED, lower: 0 } : UNBOUNDED;
+  return { tensor, tail: { ...start(call), operator: call.node.name ?? "", range } };
+};
