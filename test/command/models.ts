@@ -18,7 +18,10 @@ export const RELU_LAST = writeModel({
   constants: { w: floats([2, 2], [1, 0, 0, 1]), b: floats([2], [-0.5, -0.5]) },
 });
 
-export const UNSUPPORTED = writeModel({ input: [1, 2], nodes: [node("Tanh", ["x"], ["y"])] });
+export const UNSUPPORTED = writeModel({
+  input: [1, 2],
+  nodes: [node("Tanh", ["x"], ["h"]), node("Relu", ["h"], ["y"])],
+});
 
 /** Class 1 wins only within 0.0001 of (0.6875, 0.3125). Further than twice that, the scores are constant. */
 export const NEEDLE = writeNetwork(
