@@ -1,3 +1,4 @@
+import { isFragile } from "./bounds/fragility.js";
 import { Intervals, unlessOutOfRange } from "./bounds/intervals.js";
 import { byNeuron, tightenLinearly } from "./bounds/linear-bounds.js";
 import { type Budget, UNLIMITED } from "./budget.js";
@@ -15,7 +16,7 @@ import { decide } from "./search/decide.js";
 import { type Prefix, proveOnHulls } from "./search/joint.js";
 import { Lanes } from "./search/lanes.js";
 import { clausesOf, refuteLinearly } from "./search/linear-stage.js";
-import { type CutPoint, emptyDraft, isFragile, targetsOf } from "./search/task.js";
+import { type CutPoint, emptyDraft, targetsOf } from "./search/task.js";
 import { Witnesses } from "./search/witnesses.js";
 
 export type { CutPoint, Prefix };
@@ -153,7 +154,7 @@ export class Engine {
       stage: decision.stage,
       proof: "checked",
       ...(certificates && { certificate }),
-      ...(isFragile(intervals, decision.proof) && { isFragile: true }),
+      ...(isFragile(intervals, decision.proof.closest) && { isFragile: true }),
     };
   }
 

@@ -63,7 +63,10 @@ export class Intervals {
   inputCount: number;
   /** The layers after those values. */
   layers: readonly Layer[];
-  private readonly rounding: number;
+  /** The share of a row's magnitude that its slack allows for rounding. */
+  readonly rounding: number;
+  /** What the last `lowerBounds` took off each bound for errors: `Σ |μ| · slack`. */
+  readonly allowances: number[] = [];
   private readonly largestValue: number;
   /** The last sweep wrote the live rows of the values below this one. */
   private swept = 0;
@@ -147,14 +150,10 @@ export class Intervals {
     });
   }
 
-  /** What was taken off for errors in the last pass, whose lanes held the last `BOUND_LANES` queries or fewer. */
-  allowanceIn(lane: number): number {
-    return this.tables.error[lane];
-  }
-
   /** A lower bound for each query, or −∞. */
   lowerBounds(queries: readonly Query[], listed: Int32Array = NO_NEURONS, keepTrace = false): number[] {
     const bounds: number[] = [];
+    this.allowances.length = 0;
     for (const neuron of listed) this.tables.listed[neuron] = 1;
     for (let first = 0; first < queries.length; first += BOUND_LANES) {
       const block = queries.slice(first, first + BOUND_LANES);
@@ -165,7 +164,10 @@ export class Intervals {
         this.seed(query, lane);
       });
       this.backward(keepTrace);
-      for (let lane = 0; lane < block.length; lane++) bounds.push(this.boundOf(lane));
+      for (let lane = 0; lane < block.length; lane++) {
+        bounds.push(this.boundOf(lane));
+        this.allowances.push(this.tables.error[lane]);
+      }
     }
     for (const neuron of listed) this.tables.listed[neuron] = 0;
     return bounds;

@@ -176,7 +176,7 @@ export class BranchAndBound implements CaseSource<OpenClause> {
         this.close(subject, subject.weights, this.neurons, subject.multipliers);
       else {
         // The estimate was too high, so this case and its halves must clear zero by more.
-        const allowance = this.task.intervals.allowanceIn(k);
+        const allowance = this.task.intervals.allowances[k];
         subject.allowance = 1.01 * allowance;
         if (subject.isProved)
           subject.noise = Math.max(4 * subject.noise, 2 * (subject.bound - bound - allowance));

@@ -1,3 +1,4 @@
+import { isFragile } from "../bounds/fragility.js";
 import { type Intervals, unlessOutOfRange } from "../bounds/intervals.js";
 import { type Budget, isSpent } from "../budget.js";
 import { type Box, hullOf } from "../network/box.js";
@@ -5,7 +6,7 @@ import type { Network } from "../network/network.js";
 import type { Certificate, Claim } from "../network/proof.js";
 import type { Property } from "../network/property.js";
 import { clausesOf, linearStage } from "./linear-stage.js";
-import { emptyDraft, isFragile } from "./task.js";
+import { emptyDraft } from "./task.js";
 
 /** Bounds on one ball's values up to the split layer, and the claims that they rest on. */
 export interface Prefix {
@@ -41,9 +42,10 @@ export function proveOnHulls(
     const proof = emptyDraft();
     intervals.load(hull, splitLayer);
     if (linearStage({ intervals, budget, keepsProof: true }, clauses, proof).length === 0) {
-      // The rounding of the layers before the split counts too.
+      // The rounding of the layers before the split counts too, and the allowance knows nothing of it.
+      const closest = proof.closest && { ...proof.closest, allowance: undefined };
       intervals.load(bounds);
-      const fragile = unlessOutOfRange(() => intervals.sweep() && isFragile(intervals, proof)) ?? true;
+      const fragile = unlessOutOfRange(() => intervals.sweep() && isFragile(intervals, closest)) ?? true;
       return group.map(({ claims: prefix }) => ({
         certificate: { kind: "joint", splitLayer, prefix, hull, proof },
         isFragile: fragile,

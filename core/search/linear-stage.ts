@@ -36,16 +36,17 @@ export function refuteLinearly(
 ): OpenClause[] {
   const queries = clauses.flatMap(({ forms }) => forms.map((form) => ({ forms: [form], weights: [1] })));
   const bounds = queries.map(() => Number.NEGATIVE_INFINITY);
+  const allowances = bounds.slice();
   for (let at = 0; at < queries.length && (at === 0 || !isSpent(budget)); at += BOUNDS_PER_LOOK) {
     intervals.lowerBounds(queries.slice(at, at + BOUNDS_PER_LOOK)).forEach((bound, k) => {
       bounds[at + k] = bound;
+      allowances[at + k] = intervals.allowances[k];
     });
   }
   const open: OpenClause[] = [];
   let first = 0;
   for (const clause of clauses) {
     const own = bounds.slice(first, first + clause.forms.length);
-    first += own.length;
     const failing = own.findIndex((bound) => bound > 0);
     const bound = Math.max(clause.bound, ...own);
     const weights =
@@ -56,8 +57,13 @@ export function refuteLinearly(
     else {
       draft.refutations.push({ clause: clause.index, argument: { ...UNLISTED, weights } });
       if (failing >= 0 && bound < (draft.closest?.margin ?? Infinity))
-        draft.closest = { form: clause.forms[failing], margin: bound };
+        draft.closest = {
+          form: clause.forms[failing],
+          margin: bound,
+          allowance: allowances[first + failing],
+        };
     }
+    first += own.length;
   }
   return open.sort((a, b) => a.bound - b.bound);
 }

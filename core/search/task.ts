@@ -1,4 +1,4 @@
-import { float32Noise } from "../bounds/float32-noise.js";
+import type { NearMiss } from "../bounds/fragility.js";
 import type { Form, Intervals } from "../bounds/intervals.js";
 import { type Budget, isSpent } from "../budget.js";
 import type { LeafSolver } from "../milp/leaf-solver.js";
@@ -44,18 +44,12 @@ export interface Draft extends Proof {
   readonly sweeps: Claim[][];
   readonly refutations: Refutation[];
   cases?: Cases;
-  /** The condition that came nearest to holding, and about how near. It is no part of the proof. */
-  closest?: { readonly form: Form; readonly margin: number };
+  /** No part of the proof. */
+  closest?: NearMiss;
 }
 
 export function emptyDraft(): Draft {
   return { sweeps: [], refutations: [] };
-}
-
-/** Whether float32 rounding may well be more than a finished proof in exact arithmetic has to spare. */
-export function isFragile(intervals: Intervals, { closest }: Draft): boolean {
-  if (closest === undefined || intervals.network.float32 !== undefined) return false;
-  return float32Noise(intervals, closest.form) > closest.margin;
 }
 
 /** A place to divide a region: an input at some value, or a neuron's pre-activation at zero. */
