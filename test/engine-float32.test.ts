@@ -182,7 +182,7 @@ describe("a verdict in float32 arithmetic", () => {
     expectOnlyFirstProved(separated(0.99), separated(1.01), WITHIN_FLOAT32_ROUNDING);
   });
 
-  it("is that of exact arithmetic away from the edge, with certificates that pass", () => {
+  it("is that of exact arithmetic away from the edge, with certificates that pass, and unknown at it", () => {
     const random = seededRandom(4);
     const stages = new Set<string>();
     for (let trial = 0; trial < 6; trial++) {
@@ -200,13 +200,14 @@ describe("a verdict in float32 arithmetic", () => {
         return outcome;
       };
       let [low, high] = [0, 2];
-      for (let step = 0; step < 9; step++) {
+      for (let step = 0; step < 24; step++) {
         if (decideAt(exact, (low + high) / 2).kind === "proved") low = (low + high) / 2;
         else high = (low + high) / 2;
       }
       const inside = decideAt(float32, 0.99 * low);
-      expect([inside.kind, decideAt(float32, high).kind]).toEqual(["proved", "counterexample"]);
+      expect([inside.kind, decideAt(float32, 1.01 * high).kind]).toEqual(["proved", "counterexample"]);
       expect(decideAt(exact, 0.99 * low).isFragile).toBeUndefined();
+      expect(decideAt(float32, low)).toMatchObject({ kind: "unknown", reason: WITHIN_FLOAT32_ROUNDING });
       stages.add(inside.stage);
     }
     expect(stages).toContain("branch");
