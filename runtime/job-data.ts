@@ -1,12 +1,7 @@
 import { BatchproofError } from "../core/errors.js";
 import { asClassifier } from "../core/network/classifier.js";
 import { type Network, outputCount } from "../core/network/network.js";
-import {
-  declaredInputOf,
-  type ImportedModel,
-  type ImportOptions,
-  importModel,
-} from "../formats/onnx/import-model.js";
+import { declaredInputOf, type ImportedModel, type ImportOptions } from "../formats/onnx/import-model.js";
 import type { ModelFiles } from "../formats/onnx/model-files.js";
 import { isFixed } from "../formats/onnx/open-axes.js";
 import { ReferenceModel } from "../formats/onnx/reference-model.js";
@@ -18,6 +13,7 @@ import { decodeInputs, demand, type Inputs } from "./input-set.js";
 import { effectiveSpec } from "./job-spec.js";
 import { LeaseCache } from "./lease-cache.js";
 import { type Problem, shared } from "./problem.js";
+import { importAside } from "./workers/import-aside.js";
 
 const MODELS_KEPT = 16;
 /** Roughly: the imported network, its shared copy, the file and its session. */
@@ -76,16 +72,13 @@ export function importOptionsOf({ normalisation, output }: ModelSettings): Impor
 type View = Pick<Problem, "network" | "classes" | "reception" | "saturatesBeyond">;
 
 class LoadedModel {
-  readonly imported: ImportedModel;
   private readonly views = new Map<boolean, View>();
   private session: Promise<ReferenceModel> | undefined;
 
   constructor(
     private readonly files: ModelFiles,
-    options: ImportOptions,
-  ) {
-    this.imported = importModel(files, options);
-  }
+    readonly imported: ImportedModel,
+  ) {}
 
   /** A general property reads the outputs as they are. Robustness reads them as the scores of classes. */
   view(general: boolean): View {
@@ -138,11 +131,13 @@ export class JobData {
   /** By a model's hash: whether it leaves axes open, so that its import depends on the inputs' shape. */
   private readonly openAxes = new LeaseCache<boolean>({ entries: MODELS_KEPT, bytesOf: () => 0 });
 
+  private readonly closing = new AbortController();
+
   constructor(private readonly blobs: Blobs) {}
 
-  /** The model as a job with these settings, and inputs of this shape, will see it. */
+  /** The model as a job with these settings, and inputs of this shape, will see it. It may block briefly. */
   model(hash: string, settings: ModelSettings = {}, shape?: readonly number[]): Promise<ImportedModel> {
-    return this.useModel(hash, settings, shape, async (model) => model.imported);
+    return this.useModel(hash, settings, shape, async (model) => model.imported, true);
   }
 
   /** What `work` is given stays open until it ends. */
@@ -163,6 +158,7 @@ export class JobData {
   }
 
   async close(): Promise<void> {
+    this.closing.abort();
     await Promise.all([this.models.close(), this.inputSets.close(), this.openAxes.close()]);
   }
 
@@ -171,6 +167,7 @@ export class JobData {
     settings: ModelSettings,
     inputShape: readonly number[] | undefined,
     work: (model: LoadedModel, key: string) => Promise<T>,
+    mayBlock = false,
   ): Promise<T> {
     let files: Promise<ModelFiles> | undefined;
     const read = () => (files ??= this.blobs.get(hash).then(filesOf));
@@ -180,7 +177,13 @@ export class JobData {
     const key = `${hash}/${JSON.stringify(options)}`;
     return this.models.use(
       key,
-      async () => new LoadedModel(await read(), options),
+      async () => {
+        const imported = await importAside([await read(), options], {
+          signal: this.closing.signal,
+          mayBlock,
+        });
+        return new LoadedModel(await read(), imported);
+      },
       (model) => work(model, key),
     );
   }

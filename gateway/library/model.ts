@@ -15,6 +15,9 @@ import { isFixed } from "../../formats/onnx/open-axes.js";
 import { rankingsOf } from "../../formats/onnx/rankings.js";
 import { ReferenceModel } from "../../formats/onnx/reference-model.js";
 import { Model, type Normalisation } from "../../proto/gen/batchproof/v1/job.js";
+import { guardNative } from "../../runtime/workers/gate.js";
+import { importAside } from "../../runtime/workers/import-aside.js";
+import { unlessAborted } from "../../runtime/workers/own-thread.js";
 import { type InputBox, type JobOptions, listOf } from "./options.js";
 import type { Runner } from "./runner.js";
 
@@ -34,7 +37,7 @@ interface MeanAndStd {
   readonly std?: number[];
 }
 
-type ModelOptions = Pick<JobOptions, "model" | "mean" | "std" | "output"> &
+type ModelOptions = Pick<JobOptions, "model" | "mean" | "std" | "output" | "signal"> &
   Omit<InputOptions, "clip"> & {
     readonly inputs?: string | InputArrays;
     readonly boxes?: readonly InputBox[];
@@ -54,12 +57,15 @@ export async function loadModel(runner: Runner, options: ModelOptions): Promise<
   const blob = Model.encode({ files: files.map(({ name, bytes }) => ({ name, content: bytes })) }).finish();
   const choices = { output: options.output, inputShape: await shapeFor(files, options) };
   const importWith = async (folded: MeanAndStd): Promise<LoadedModel> => {
-    const cached = await runner.importModel?.(
+    const { signal } = options;
+    const cached = runner.importModel?.(
       blob,
       { ...choices, normalisation: messageOf(folded) },
       choices.inputShape,
     );
-    const imported = cached ?? importModel(files, { ...choices, ...folded, layout: "chw" });
+    const imported = await (cached
+      ? unlessAborted(cached, signal)
+      : importAside([files, { ...choices, ...folded, layout: "chw" }], { signal, mayBlock: true }));
     return { files, blob, folded, choices, imported };
   };
   const [mean, std] = [options.mean, options.std].map(listOf);
@@ -101,8 +107,11 @@ export async function predict(
   points: Point[],
 ): Promise<number[]> {
   const imported = normalisedAs(model, normalisation);
-  const reference = await ReferenceModel.open(model.files, imported);
-  const rankings = await rankingsOf(reference, imported, points).finally(() => reference.close());
+  // A large input set is read in a worker thread.
+  const rankings = await guardNative(async () => {
+    const reference = await ReferenceModel.open(model.files, imported);
+    return rankingsOf(reference, imported, points).finally(() => reference.close());
+  });
   return rankings.map(({ first }) => first);
 }
 
