@@ -7,7 +7,7 @@ import { inFolderVersion } from "./folder-choice.js";
 import { loadModel } from "./model.js";
 import { demandPositive, type RadiusOptions, type WithCounterexample } from "./options.js";
 import type { Runner } from "./runner.js";
-import { selectBalls } from "./selection.js";
+import { selectAside } from "./select-aside.js";
 import { taskOf } from "./task.js";
 
 export interface RadiusResult {
@@ -28,7 +28,7 @@ export async function runRadius(runner: Runner, options: RadiusOptions): Promise
   demandPositive("--tolerance", tolerance);
   const model = await loadModel(runner, options);
   const { task, manifest } = await inFolderVersion(options, async (formatVersion) => {
-    const selection = await selectBalls(model, { ...options, epsilon: undefined }, formatVersion);
+    const selection = await selectAside(model, { ...options, epsilon: undefined }, formatVersion);
     const task = await taskOf(model, selection, options, { maxEpsilon, tolerance });
     const settings = { maxEpsilon, tolerance, ...task.settings };
     return { task, manifest: { ...task.sources, command: "radius", settings } satisfies RadiusManifest };

@@ -8,7 +8,8 @@ import { inFolderVersion } from "./folder-choice.js";
 import { loadModel } from "./model.js";
 import type { VerifyOptions, WithCounterexample } from "./options.js";
 import type { Runner } from "./runner.js";
-import { selectBalls, selectBoxes } from "./selection.js";
+import { selectAside } from "./select-aside.js";
+import { selectBoxes } from "./selection.js";
 import { taskOf } from "./task.js";
 
 const KINDS = {
@@ -36,7 +37,7 @@ export async function runVerify(runner: Runner, options: VerifyOptions): Promise
   const { task, manifest } = await inFolderVersion(options, async (formatVersion) => {
     const selection = options.boxes
       ? selectBoxes(model, options.boxes, options, formatVersion)
-      : await selectBalls(model, options, formatVersion);
+      : await selectAside(model, options, formatVersion);
     const task = await taskOf(model, selection, options);
     const settings = { epsilon: selection.epsilon, ...task.settings };
     return { task, manifest: { ...task.sources, command: "verify", settings } satisfies VerifyManifest };

@@ -36,6 +36,7 @@ test.each(["slow.onnx slow.vnnlib.gz", "m.onnx slow.vnnlib.gz"])(
 test.each([
   ["SIGINT", "vnnlib m.onnx slow.vnnlib.gz"],
   ["SIGTERM", "verify --model slow.onnx --inputs slow.csv.gz --epsilon 0.1"],
+  ["SIGINT", "radius --model m.onnx --inputs slow.csv.gz --max-epsilon 0.1"],
 ] as const)("%s ends %s while it loads", async (signal, line) => {
   const child = new Sandbox(FILES).start(`${line} --workers 1`);
   const exit = exitOf(child);
