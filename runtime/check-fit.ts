@@ -56,6 +56,12 @@ export function checkFit({ problem, inputs, model }: LoadedJob): void {
     inputs.propertyWidth === undefined || inputs.propertyWidth === classes,
     `each condition needs a coefficient for each of the model's ${classes} outputs`,
   );
+  if (model.droppedTail && !model.tailKeeps?.order) {
+    throw new BatchproofError(
+      "unsupported",
+      `the model ends in ${model.droppedTail}, which does not keep the order of the outputs that a property reads; export it without`,
+    );
+  }
   if (model.droppedTail && !inputs.properties.flat(2).every(comparesTwoOutputs)) {
     throw new BatchproofError(
       "unsupported",
