@@ -2,13 +2,14 @@ import type { Engine } from "../../core/engine.js";
 import { contains, type Point, type Region, snapInto } from "../../core/network/box.js";
 import { evaluate } from "../../core/network/network.js";
 import { marginOf, type Property } from "../../core/network/property.js";
+import { marginScaleAt } from "../../core/network/scale.js";
 import type { Witness } from "./radius-search.js";
 
 /** Points tried at once, which the engine evaluates in one pass, and the rounds of them. */
 const FAN = 8;
 const ROUNDS = 3;
 
-/** Relative to the scores, a violation this deep survives the rounding of another runtime. */
+/** Relative to the margin's scale, a violation this deep survives the rounding of another runtime. */
 const CLEAR_VIOLATION = 2e-5;
 
 /** The balls around one centre. */
@@ -42,6 +43,8 @@ export function shrink(
 ): Witness {
   const { centre } = balls;
   const region = balls.regionAt(radius);
+  const { network } = engine;
+  const clearMargin = -Math.max(minViolation, CLEAR_VIOLATION) * marginScaleAt(network, property, point);
   let [best, near, far] = [point, 0, 1];
   for (let round = 0; round < ROUNDS; round++) {
     const step = (far - near) / (FAN + 1);
@@ -53,9 +56,8 @@ export function shrink(
     // The engine classifies in float32, which would move a float64 point.
     const first = engine.classify(points).findIndex(({ scores: rough }, k) => {
       const scores =
-        points[k] instanceof Float32Array ? Float64Array.from(rough) : evaluate(engine.network, points[k]);
-      const largest = scores.reduce((most, score) => Math.max(most, Math.abs(score)), 0);
-      return marginOf(property, scores) < -Math.max(minViolation, CLEAR_VIOLATION * largest);
+        points[k] instanceof Float32Array ? Float64Array.from(rough) : evaluate(network, points[k]);
+      return marginOf(property, scores) < clearMargin;
     });
     if (first >= 0) [best, far] = [points[first], shares[first]];
     near = far - step;
