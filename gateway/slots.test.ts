@@ -1,3 +1,4 @@
+import { getEventListeners } from "node:events";
 import { expect, it } from "vitest";
 import { Slots } from "./slots.js";
 
@@ -25,4 +26,14 @@ it("runs two calls per worker, and gives up a waiting call that is cancelled", a
   finish();
   await Promise.all(running);
   expect(await slots.run("b", signal, async () => "ran")).toBe("ran");
+});
+
+it("listens to a signal once, however many calls wait, and gives them all up", async () => {
+  const slots = new Slots(() => 1);
+  const controller = new AbortController();
+  const calls = Array.from({ length: 1000 }, () => slots.run("a", controller.signal, async () => {}));
+  expect(getEventListeners(controller.signal, "abort")).toHaveLength(1);
+  controller.abort();
+  const ends = await Promise.allSettled(calls);
+  expect(ends.filter(({ status }) => status === "rejected")).toHaveLength(998);
 });
