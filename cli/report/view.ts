@@ -77,7 +77,9 @@ export const STANDING_NAMES: Record<Standing, string> = {
 
 /** `epsilon` matters only to a bracket. */
 export function standingOf(row: Row, epsilon: number | null): Standing {
-  if ("verdict" in row) return row.stage === "misclassified" ? "misclassified" : row.verdict;
+  if ("verdict" in row) {
+    return row.verdict === "not_robust" && row.stage === "misclassified" ? "misclassified" : row.verdict;
+  }
   return row.refutedAt === 0 ? "misclassified" : verdictAt(row, epsilon ?? 0);
 }
 
