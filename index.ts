@@ -1,7 +1,7 @@
-import type { RadiusOptions, VerifyOptions } from "./gateway/library/options.js";
-import type { RadiusResult } from "./gateway/library/radius.js";
-import { withRunner } from "./gateway/library/runner.js";
-import type { VerifyResult } from "./gateway/library/verify.js";
+import type { RadiusOptions, VerifyOptions } from "./library/options.js";
+import type { RadiusResult } from "./library/radius.js";
+import { withRunner } from "./library/runner.js";
+import type { VerifyResult } from "./library/verify.js";
 
 export { BatchproofError, type ErrorCode } from "./core/errors.js";
 export type { InputArrays } from "./formats/inputs/options.js";
@@ -13,7 +13,7 @@ export type {
   Verdict,
   VerifySummary,
 } from "./formats/results/types.js";
-export type { InputBox, Variants } from "./gateway/library/options.js";
+export type { InputBox, Variants } from "./library/options.js";
 export type { RadiusOptions, RadiusResult, VerifyOptions, VerifyResult };
 
 // The readers are imported late, so that the workers start while they load.
@@ -21,7 +21,7 @@ export type { RadiusOptions, RadiusResult, VerifyOptions, VerifyResult };
 /** Decides for each input whether the model keeps its class over the whole ball or box around it. */
 export function verify(options: VerifyOptions): Promise<VerifyResult> {
   return withRunner(options, async (runner) => {
-    const { runVerify } = await import("./gateway/library/verify.js");
+    const { runVerify } = await import("./library/verify.js");
     return runVerify(runner, options);
   });
 }
@@ -29,7 +29,7 @@ export function verify(options: VerifyOptions): Promise<VerifyResult> {
 /** Brackets each input's radius, from the largest ε proved to the smallest refuted. */
 export function radius(options: RadiusOptions): Promise<RadiusResult> {
   return withRunner(options, async (runner) => {
-    const { runRadius } = await import("./gateway/library/radius.js");
+    const { runRadius } = await import("./library/radius.js");
     return runRadius(runner, options);
   });
 }

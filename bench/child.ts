@@ -23,7 +23,7 @@ const keep = (result: object) => results.push({ ...result, counterexample: undef
 let stopped = false;
 try {
   if (request.call === "read") {
-    const { timeReading } = await import("./reading.js");
+    const { timeReading } = await import("./time-reading.js");
     keep(await timeReading(request.path, request.size));
   } else {
     const { radius, verify } = await import("../index.js");

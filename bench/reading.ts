@@ -2,17 +2,11 @@ import { writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { seededRandom } from "../core/random.js";
 import { encodeNpy } from "../formats/arrays/npy.js";
-import { readInputSet } from "../formats/inputs/input-set.js";
-import { importModel } from "../formats/onnx/import-model.js";
-import { readModelFiles } from "../formats/onnx/model-files.js";
-import { readQuery } from "../formats/vnnlib/query.js";
 import { type Context, chosen, inFreshFolder } from "./context.js";
 import { matMulModel } from "./matmul-model.js";
 import { measure } from "./measure.js";
-import { peakMib } from "./peak-memory.js";
 import { table, times } from "./table.js";
-
-const PIXELS = 784;
+import { type Cost, PIXELS } from "./time-reading.js";
 
 function pixels(count: number): Float32Array {
   const random = seededRandom(0);
@@ -43,12 +37,6 @@ const FILES: Record<string, [number, (size: number) => string | Uint8Array]> = {
   ],
 };
 
-interface Cost {
-  readonly seconds: number;
-  /** The rise in the process's peak memory. */
-  readonly mib: number;
-}
-
 export async function reading(context: Context): Promise<void> {
   const columns = ["Format", "MB", "Seconds", "MiB", "Time at ten times the size", "Memory"];
   const print = table("Reading", columns);
@@ -64,16 +52,4 @@ export async function reading(context: Context): Promise<void> {
     const growth = [times(large.seconds / small.seconds), times(large.mib / small.mib)];
     print(extension, small.bytes / 1e6, small.seconds, small.mib, ...growth);
   }
-}
-
-export async function timeReading(path: string, size: number): Promise<Cost> {
-  const [start, before] = [performance.now(), process.memoryUsage.rss() / 2 ** 20];
-  if (path.endsWith(".onnx")) importModel(await readModelFiles(path));
-  else if (path.endsWith(".vnnlib"))
-    await readQuery(path, { inputSize: size, outputSize: 2, inputShape: [size] });
-  else {
-    const predict = (points: Float32Array[]) => points.map(() => 0);
-    await readInputSet(path, { inputShape: [PIXELS], classCount: 10, predict }, {});
-  }
-  return { seconds: (performance.now() - start) / 1000, mib: peakMib() - before };
 }

@@ -1,7 +1,7 @@
 import { writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { encodeNpy } from "../formats/arrays/npy.js";
-import type { Selection } from "../gateway/library/selection.js";
+import type { Selection } from "../library/selection.js";
 import type { Job } from "./context.js";
 
 /** Writes some of a job's inputs to `folder`, and returns the job for just those. Its indices start at 0. */

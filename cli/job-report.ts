@@ -3,7 +3,7 @@ import { hashSelection } from "../formats/results/selection.js";
 import { summarizeBrackets, summarizeVerdicts } from "../formats/results/summarize.js";
 import { FORMAT_VERSION, type SelectedInput, type Settings, type Sources } from "../formats/results/types.js";
 import type { RenderReport, ReportSource } from "../gateway/api/context.js";
-import { batchOf, bracketOf, evidenceOf, verdictOf } from "../gateway/library/convert.js";
+import { batchOf, bracketOf, evidenceOf, verdictOf } from "../library/convert.js";
 import { BoundsMethod, JobSpec, Strategy } from "../proto/gen/batchproof/v1/job.js";
 import { renderReport } from "./report/render-report.js";
 import type { ReportedRun } from "./report/reported-run.js";

@@ -1,8 +1,8 @@
 import { BatchproofError } from "../core/errors.js";
 import type { Bracket, Verdict } from "../formats/results/types.js";
-import { GatewayClient, type RemoteOptions } from "../gateway/gateway-client.js";
-import { bracketOf, verdictOf } from "../gateway/library/convert.js";
-import { summaryOf } from "../gateway/remote.js";
+import { bracketOf, verdictOf } from "../library/convert.js";
+import { GatewayClient, type RemoteOptions } from "../library/gateway-client.js";
+import { summaryOf } from "../library/remote.js";
 import { Progress } from "../proto/gen/batchproof/v1/events.js";
 import { type Job, JobState } from "../proto/gen/batchproof/v1/gateway.js";
 import { decimal, printable, table } from "./format.js";

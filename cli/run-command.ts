@@ -1,7 +1,7 @@
 import { existsSync } from "node:fs";
 import { BatchproofError } from "../core/errors.js";
 import type { Summary } from "../formats/results/types.js";
-import type { JobOptions } from "../gateway/library/options.js";
+import type { JobOptions } from "../library/options.js";
 import { GateFailure } from "./exit-status.js";
 import { decimal, percent } from "./format.js";
 import { interruptSignal } from "./interrupt.js";

@@ -1,7 +1,7 @@
 import { isUtf8 } from "node:buffer";
+import { invalid } from "./bad-input.js";
 import { checkLimit, LIMITS } from "./limits.js";
 import { startsWith } from "./read-bytes.js";
-import { invalid } from "./refusal.js";
 
 /**
  * The text of a file, with "\n" ending its lines. Bytes that are no Unicode are read as Latin-1: every

@@ -2,8 +2,8 @@ import { createReadStream } from "node:fs";
 import { readFile, stat } from "node:fs/promises";
 import { gunzipSync } from "node:zlib";
 import { messageOf } from "../core/errors.js";
+import { invalid, unsupported } from "./bad-input.js";
 import { checkLimit, LIMITS } from "./limits.js";
-import { invalid, unsupported } from "./refusal.js";
 
 const OTHER_FORMATS: readonly [magic: string, problem: string][] = [
   ["BZh91AY", "it is compressed with bzip2; unpack it first"],

@@ -1,7 +1,7 @@
 import type { Progress } from "../proto/gen/batchproof/v1/events.js";
 import type { JobSpec } from "../proto/gen/batchproof/v1/job.js";
 import { VerdictKind } from "../proto/gen/batchproof/v1/verdict.js";
-import type { JobRun } from "./job-run.js";
+import type { JobRun } from "./pipeline.js";
 
 /** Adds results to the counts, by the rule of `JobSummary`. */
 export function addResults(counts: Progress, results: NonNullable<JobRun["recorded"]>, spec: JobSpec): void {

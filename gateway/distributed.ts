@@ -10,7 +10,7 @@ import { NatsEventBus } from "../runtime/nats/nats-event-bus.js";
 import { Presence } from "../runtime/nats/presence.js";
 import { instrumentRemote, traceClient } from "../runtime/telemetry/instrument.js";
 import { observeQueue } from "../runtime/telemetry/metrics.js";
-import type { Pipeline } from "./job-run.js";
+import type { Pipeline } from "./pipeline.js";
 import { Slots } from "./slots.js";
 
 /** The prefix bounds of a whole batch on a large network travel in one message. */

@@ -1,12 +1,12 @@
+import { JobData } from "../job/job-data.js";
 import type { Blobs } from "../runtime/blobs.js";
 import { type EventBus, MemoryEventBus } from "../runtime/event-bus.js";
-import { JobData } from "../runtime/job-data.js";
 import { Workers } from "../runtime/workers/workers.js";
 import { createBandit } from "../services/bandit/bandit.js";
 import { createBatcher } from "../services/batcher/batcher.js";
 import { createBounder } from "../services/bounder/bounder.js";
 import { createClusterer } from "../services/clusterer/clusterer.js";
-import type { Pipeline } from "./job-run.js";
+import type { Pipeline } from "./pipeline.js";
 import { Slots } from "./slots.js";
 
 export interface EmbeddedOptions {

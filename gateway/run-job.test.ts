@@ -3,7 +3,7 @@ import { BatchproofError } from "../core/errors.js";
 import { TIMEOUT } from "../core/outcome.js";
 import { JobSpec, Strategy } from "../proto/gen/batchproof/v1/job.js";
 import { type Verdict, VerdictKind } from "../proto/gen/batchproof/v1/verdict.js";
-import type { JobRun, Pipeline } from "./job-run.js";
+import type { JobRun, Pipeline } from "./pipeline.js";
 import { runJob } from "./run-job.js";
 import { type FakeDecision, fakePipeline, untilAborted } from "./testing/fake-pipeline.js";
 

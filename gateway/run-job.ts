@@ -1,14 +1,14 @@
 import { BatchproofError } from "../core/errors.js";
+import { effectiveSpec } from "../job/job-spec.js";
 import type { Member } from "../proto/gen/batchproof/v1/batcher.js";
 import type { ClassifyResponse } from "../proto/gen/batchproof/v1/clusterer.js";
 import { JobSummary } from "../proto/gen/batchproof/v1/verdict.js";
-import { effectiveSpec } from "../runtime/job-spec.js";
-import type { JobRun, Pipeline } from "./job-run.js";
 import { Job } from "./loop/job.js";
 import { FOUND_COUNTEREXAMPLE, Ledger } from "./loop/ledger.js";
 import { verifyInMiniBatches } from "./loop/mini-batches.js";
 import { persistently } from "./loop/retry.js";
 import { Scope } from "./loop/scope.js";
+import type { JobRun, Pipeline } from "./pipeline.js";
 
 /** How long the end of a job waits for the services to forget it. They also forget by themselves. */
 const FAREWELL_MS = 1000;

@@ -1,17 +1,17 @@
 import { GatewayServiceDefinition } from "../proto/gen/batchproof/v1/gateway.js";
 import { type ListenOptions, listen } from "../runtime/grpc/server.js";
-import { Refusal } from "../runtime/refusal.js";
+import { ReasonedError } from "../runtime/reasoned-error.js";
 import type { Store } from "../runtime/store/store.js";
 import type { Logger } from "../runtime/telemetry/logger.js";
 import { blobCalls } from "./api/blob-calls.js";
 import type { ApiContext, RenderReport } from "./api/context.js";
 import { jobCalls } from "./api/job-calls.js";
 import { resultCalls } from "./api/result-calls.js";
-import type { JobRun, Pipeline } from "./job-run.js";
 import { Changes } from "./jobs/changes.js";
 import { JobTable } from "./jobs/job-table.js";
 import { Scheduler } from "./jobs/scheduler.js";
 import { DEFAULT_LIMITS, type Limits, MAX_REQUEST_BYTES } from "./limits.js";
+import type { JobRun, Pipeline } from "./pipeline.js";
 import { runJob } from "./run-job.js";
 
 export interface GatewayOptions {
@@ -65,7 +65,9 @@ export async function startGateway(options: GatewayOptions): Promise<Gateway> {
   async function drain(graceSeconds?: number) {
     const drained = listener.drain(graceSeconds);
     await scheduler.close();
-    closing.abort(new Refusal("unavailable", "SHUTTING_DOWN", "the server is shutting down; watch again"));
+    closing.abort(
+      new ReasonedError("unavailable", "SHUTTING_DOWN", "the server is shutting down; watch again"),
+    );
     await drained;
   }
   return { port: listener.port, address: listener.address, drain };

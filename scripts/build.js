@@ -4,7 +4,19 @@ import { join, sep } from "node:path";
 import { build } from "esbuild";
 import { buildKernels } from "./build-kernels.js";
 
-const FOLDERS = ["bench", "checker", "cli", "core", "formats", "gateway", "proto", "runtime", "services"];
+const FOLDERS = [
+  "bench",
+  "checker",
+  "cli",
+  "core",
+  "formats",
+  "gateway",
+  "job",
+  "library",
+  "proto",
+  "runtime",
+  "services",
+];
 
 const filesUnder = (folder) =>
   existsSync(folder) ? readdirSync(folder, { recursive: true }).map((file) => join(folder, file)) : [];

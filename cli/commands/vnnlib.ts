@@ -2,9 +2,9 @@ import { mkdirSync, writeFileSync } from "node:fs";
 import { dirname } from "node:path";
 import type { Command } from "commander";
 import { BatchproofError, messageOf } from "../../core/errors.js";
-import { demandPositive } from "../../gateway/library/options.js";
-import type { QueryAnswer } from "../../gateway/library/query.js";
-import { withRunner } from "../../gateway/library/runner.js";
+import { demandPositive } from "../../library/options.js";
+import type { QueryAnswer } from "../../library/query.js";
+import { withRunner } from "../../library/runner.js";
 import { printable } from "../format.js";
 import { examples } from "../help.js";
 import { interruptSignal } from "../interrupt.js";
@@ -72,7 +72,7 @@ async function answerInTime(
   interrupt.addEventListener("abort", abort);
   try {
     return await withRunner(flags, async (runner) => {
-      const { runQuery } = await import("../../gateway/library/query.js");
+      const { runQuery } = await import("../../library/query.js");
       return runQuery(runner, { ...flags, model, property, deadline, signal: stop.signal, onNote: say });
     });
   } catch (error) {

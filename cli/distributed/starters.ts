@@ -90,7 +90,7 @@ export const STARTERS: Record<ServiceName, (surroundings: Surroundings) => Promi
 
 async function solverParts({ options, jetStream, atExit }: Surroundings) {
   const { Workers } = await import("../../runtime/workers/workers.js");
-  const { JobData } = await import("../../runtime/job-data.js");
+  const { JobData } = await import("../../job/job-data.js");
   const data = new JobData(blobsOf(new JetStreamStore(jetStream)));
   atExit(() => data.close());
   const workers = new Workers(options.workers);

@@ -1,5 +1,5 @@
+import { invalid, quote, unsupported } from "../bad-input.js";
 import { readBytes, startsWith } from "../read-bytes.js";
-import { invalid, quote, unsupported } from "../refusal.js";
 import { holdsText, NUMBER_READERS, type Storage, sizeOf, storedTensor, type Tensor } from "./tensor.js";
 
 const MAGIC = "\x93NUMPY";

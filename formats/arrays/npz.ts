@@ -1,7 +1,7 @@
 import { messageOf } from "../../core/errors.js";
+import { invalid, quote, unsupported } from "../bad-input.js";
 import { checkLimit, LIMITS } from "../limits.js";
 import { startsWith } from "../read-bytes.js";
-import { invalid, quote, unsupported } from "../refusal.js";
 import { parseNpy } from "./npy.js";
 import type { Tensor } from "./tensor.js";
 

@@ -1,5 +1,5 @@
+import { invalid, shapeText } from "../bad-input.js";
 import { checkLimit, LIMITS } from "../limits.js";
-import { invalid, shapeText } from "../refusal.js";
 
 /** An array whose elements are converted only when asked for, by their row-major position. */
 export interface Tensor {

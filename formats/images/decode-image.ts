@@ -1,8 +1,8 @@
 import { inflateSync } from "node:zlib";
 import { BatchproofError, messageOf } from "../../core/errors.js";
+import { invalid, quote, unsupported } from "../bad-input.js";
 import { checkLimit, LIMITS } from "../limits.js";
 import { startsWith } from "../read-bytes.js";
-import { invalid, quote, unsupported } from "../refusal.js";
 
 const PNG = "\x89PNG\r\n\x1a\n";
 const JPEG = "\xff\xd8\xff";

@@ -1,11 +1,11 @@
 import { readdirSync, readFileSync, realpathSync, statSync } from "node:fs";
 import { join, relative, sep } from "node:path";
 import { sizeOf } from "../arrays/tensor.js";
+import { invalid, quote, shapeText } from "../bad-input.js";
 import { type Image, imageOf } from "../inputs/layout.js";
 import type { RawLabels, Reading, Source } from "../inputs/source.js";
 import { checkLimit, LIMITS } from "../limits.js";
 import { readBytes, unreadable } from "../read-bytes.js";
-import { invalid, quote, shapeText } from "../refusal.js";
 import { loadImageDecoder, type Pixels, type Size } from "./decode-image.js";
 
 /** Formats that are not read are listed too: they are refused by name, since skipping them would shrink the set. */

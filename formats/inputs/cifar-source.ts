@@ -1,5 +1,5 @@
 import { sizeOf } from "../arrays/tensor.js";
-import { invalid, shapeText } from "../refusal.js";
+import { invalid, shapeText } from "../bad-input.js";
 import type { Reading, Source } from "./source.js";
 
 export const CIFAR_SHAPE = [3, 32, 32];

@@ -1,8 +1,8 @@
 import { existsSync } from "node:fs";
 import { isNpy, parseNpy } from "../arrays/npy.js";
 import { sizeOf } from "../arrays/tensor.js";
+import { invalid, quote, quoteAll, shapeText } from "../bad-input.js";
 import { readBytes } from "../read-bytes.js";
-import { invalid, quote, quoteAll, shapeText } from "../refusal.js";
 import { numberReader, parseNumber } from "../tables/numbers.js";
 import { readRows } from "../tables/rows.js";
 import type { InputSet } from "./input-set.js";

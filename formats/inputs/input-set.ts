@@ -1,7 +1,7 @@
 import type { Point } from "../../core/network/box.js";
 import { sizeOf } from "../arrays/tensor.js";
+import { invalid, quote, quoteAll } from "../bad-input.js";
 import { checkLimit, LIMITS } from "../limits.js";
-import { invalid, quote, quoteAll } from "../refusal.js";
 import { LARGEST_LEVEL } from "../regions/levels.js";
 import type { TableReading } from "../tables/columns.js";
 import { parseNumber } from "../tables/numbers.js";

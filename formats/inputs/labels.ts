@@ -1,6 +1,6 @@
 import { sizeOf, type Tensor } from "../arrays/tensor.js";
+import { invalid, quote, quoteAll, shapeText } from "../bad-input.js";
 import { checkLimit, LIMITS } from "../limits.js";
-import { invalid, quote, quoteAll, shapeText } from "../refusal.js";
 import { isMissing, parseNumber } from "../tables/numbers.js";
 import type { RawLabels, Reading } from "./source.js";
 

@@ -1,5 +1,5 @@
 import { sizeOf } from "../arrays/tensor.js";
-import { invalid, shapeText } from "../refusal.js";
+import { invalid, shapeText } from "../bad-input.js";
 import type { Layout } from "./options.js";
 import { type Reading, type Source, sampleIndices } from "./source.js";
 

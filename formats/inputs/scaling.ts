@@ -1,5 +1,5 @@
 import { sizeOf } from "../arrays/tensor.js";
-import { invalid } from "../refusal.js";
+import { invalid } from "../bad-input.js";
 import { levelsOf, WHITE } from "../regions/levels.js";
 import { imageOf } from "./layout.js";
 import type { Range } from "./options.js";

@@ -1,8 +1,8 @@
 import { sizeOf } from "../arrays/tensor.js";
+import { invalid, quoteAll } from "../bad-input.js";
 import { hotPosition, isClass } from "../inputs/labels.js";
 import type { InputOptions } from "../inputs/options.js";
 import { type Reading, sampleIndices } from "../inputs/source.js";
-import { invalid, quoteAll } from "../refusal.js";
 import { namedFeatures } from "./named-features.js";
 import { isMissing } from "./numbers.js";
 import {

@@ -1,6 +1,6 @@
+import { invalid, quote } from "../bad-input.js";
 import type { InputOptions } from "../inputs/options.js";
 import { sampleIndices } from "../inputs/source.js";
-import { invalid, quote } from "../refusal.js";
 import type { Rows } from "./rows.js";
 
 type Mark = NonNullable<InputOptions["decimal"]>;

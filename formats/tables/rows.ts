@@ -1,6 +1,6 @@
+import { invalid } from "../bad-input.js";
 import { decodeText } from "../decode-text.js";
 import { checkLimit, LIMITS } from "../limits.js";
-import { invalid } from "../refusal.js";
 
 /** In order of preference: a file with semicolons and commas has decimal commas. */
 const DELIMITERS = ["\t", ";", "|", ","];

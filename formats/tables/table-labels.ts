@@ -1,5 +1,5 @@
+import { invalid } from "../bad-input.js";
 import type { RawLabels, Reading } from "../inputs/source.js";
-import { invalid } from "../refusal.js";
 import { type Rows, readRows } from "./rows.js";
 import {
   columnName,

@@ -1,7 +1,7 @@
 import { sizeOf } from "../arrays/tensor.js";
+import { invalid, quote, quoteAll } from "../bad-input.js";
 import { oneHotLabels } from "../inputs/labels.js";
 import type { RawLabels, Reading, Source } from "../inputs/source.js";
-import { invalid, quote, quoteAll } from "../refusal.js";
 import { assignColumns, featureValue, type TableReading } from "./columns.js";
 import { type Rows, readRows } from "./rows.js";
 import {

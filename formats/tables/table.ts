@@ -1,5 +1,5 @@
+import { invalid, quote, quoteAll } from "../bad-input.js";
 import type { Reading } from "../inputs/source.js";
-import { invalid, quote, quoteAll } from "../refusal.js";
 import { isMissing, looksNumeric, type NumberReader, numberReader } from "./numbers.js";
 import type { Rows } from "./rows.js";
 

@@ -1,8 +1,8 @@
 import { createHash } from "node:crypto";
 import type { Region } from "../../core/network/box.js";
 import type { Clause, Condition, Property } from "../../core/network/property.js";
+import { unsupported } from "../bad-input.js";
 import { checkLimit, LIMITS } from "../limits.js";
-import { unsupported } from "../refusal.js";
 import type { Declarations } from "./declarations.js";
 import { conjunctsOf, expand, expandedSize, isJunction, leafCount, type Opens } from "./expand.js";
 import type { Bound, Formula, OutputCondition } from "./formula.js";

@@ -1,6 +1,6 @@
 import { sizeOf } from "../arrays/tensor.js";
+import { invalid, quote, shapeText, unsupported } from "../bad-input.js";
 import type { Grid } from "../onnx/grid.js";
-import { invalid, quote, shapeText, unsupported } from "../refusal.js";
 import { headOf, type List, placeOf } from "./syntax.js";
 
 export interface ModelSizes {

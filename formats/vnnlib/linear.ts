@@ -1,5 +1,5 @@
+import { invalid, quote, unsupported } from "../bad-input.js";
 import { checkLimit, LIMITS } from "../limits.js";
-import { invalid, quote, unsupported } from "../refusal.js";
 import type { Declarations } from "./declarations.js";
 import {
   add,

@@ -1,7 +1,7 @@
+import { invalid, quote, unsupported } from "../bad-input.js";
 import { decodeText } from "../decode-text.js";
 import { LIMITS } from "../limits.js";
 import { readBytes } from "../read-bytes.js";
-import { invalid, quote, unsupported } from "../refusal.js";
 import { type Case, casesOf } from "./cases.js";
 import { Declarations, type DeclaredNetwork, type ModelSizes } from "./declarations.js";
 import { type Formula, formulaOf } from "./formula.js";

@@ -6,8 +6,8 @@ import {
   nextUp,
   type Region,
 } from "../../core/network/box.js";
+import { unsupported } from "../bad-input.js";
 import { nearestOn } from "../onnx/grid.js";
-import { unsupported } from "../refusal.js";
 import type { Declarations, ModelSizes } from "./declarations.js";
 import type { Bound } from "./formula.js";
 import { approximate, bracket, compare, midpoint, type Rational } from "./rational.js";

@@ -1,5 +1,5 @@
+import { invalid, quote } from "../bad-input.js";
 import { checkLimit, LIMITS } from "../limits.js";
-import { invalid, quote } from "../refusal.js";
 
 export interface List {
   readonly line: number;

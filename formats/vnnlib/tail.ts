@@ -1,4 +1,4 @@
-import { unsupported } from "../refusal.js";
+import { unsupported } from "../bad-input.js";
 import { isJunction } from "./expand.js";
 import { type Formula, type OutputCondition, truth } from "./formula.js";
 import {

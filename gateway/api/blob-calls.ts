@@ -1,5 +1,5 @@
 import type { UploadBlobRequest } from "../../proto/gen/batchproof/v1/gateway.js";
-import { Refusal } from "../../runtime/refusal.js";
+import { ReasonedError } from "../../runtime/reasoned-error.js";
 import { missingBlob } from "../../runtime/store/blobs.js";
 import { checkHash } from "../../runtime/store/names.js";
 import { MIB } from "../limits.js";
@@ -17,10 +17,14 @@ export function blobCalls({ store, limits }: ApiContext): Pick<GatewayApi, "stat
       const rest = requests[Symbol.asyncIterator]();
       const { done, value: first } = await rest.next();
       if (done)
-        throw new Refusal("invalid_input", "MALFORMED_MESSAGE", "the upload ended before its first message");
+        throw new ReasonedError(
+          "invalid_input",
+          "MALFORMED_MESSAGE",
+          "the upload ended before its first message",
+        );
       checkHash(first.hash);
       if (first.size > limits.maxUploadBytes) {
-        throw new Refusal(
+        throw new ReasonedError(
           "limit_exceeded",
           "UPLOAD_TOO_LARGE",
           `an upload of ${Math.ceil(first.size / MIB)} MiB is past this server's limit of ` +
@@ -44,6 +48,6 @@ async function* chunksOf(first: UploadBlobRequest, rest: AsyncIterator<UploadBlo
   if (received !== first.size) {
     const sent = received > first.size ? "more" : `only ${received}`;
     const message = `the upload declared ${first.size} bytes and sent ${sent}; give the whole size in the first message`;
-    throw new Refusal("invalid_input", "SIZE_MISMATCH", message);
+    throw new ReasonedError("invalid_input", "SIZE_MISMATCH", message);
   }
 }

@@ -1,12 +1,12 @@
+import type { Inputs } from "../../job/input-set.js";
 import type { GatewayServiceDefinition, Job } from "../../proto/gen/batchproof/v1/gateway.js";
 import type { Model } from "../../proto/gen/batchproof/v1/job.js";
 import type { Service } from "../../proto/service.js";
 import type { Clusterer } from "../../proto/services.js";
-import type { Inputs } from "../../runtime/input-set.js";
-import type { Results } from "../job-run.js";
 import type { JobContext } from "../jobs/drive-job.js";
 import type { Scheduler } from "../jobs/scheduler.js";
 import type { Limits } from "../limits.js";
+import type { Results } from "../pipeline.js";
 
 export type GatewayApi = Service<GatewayServiceDefinition>;
 

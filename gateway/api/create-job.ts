@@ -1,9 +1,9 @@
 import { randomUUID } from "node:crypto";
 import { BatchproofError, messageOf } from "../../core/errors.js";
+import { effectiveSpec } from "../../job/job-spec.js";
 import { type CreateJobRequest, Job, JobState } from "../../proto/gen/batchproof/v1/gateway.js";
 import { InputSet, JobSpec } from "../../proto/gen/batchproof/v1/job.js";
-import { effectiveSpec } from "../../runtime/job-spec.js";
-import { Refusal } from "../../runtime/refusal.js";
+import { ReasonedError } from "../../runtime/reasoned-error.js";
 import { blobsOf, missingBlob } from "../../runtime/store/blobs.js";
 import { quoted } from "../../runtime/store/names.js";
 import { traceHeaders } from "../../runtime/telemetry/tracing.js";
@@ -23,7 +23,7 @@ export function createJobCall(context: ApiContext): GatewayApi["createJob"] {
 
   async function checkRoom() {
     if ((await store.listJobs({ openOnly: true })).length < limits.maxOpenJobs) return;
-    throw new Refusal(
+    throw new ReasonedError(
       "limit_exceeded",
       "TOO_MANY_OPEN_JOBS",
       `this server has its limit of ${limits.maxOpenJobs} open jobs; wait for one to end, or raise --max-open-jobs`,
@@ -68,7 +68,7 @@ export function createJobCall(context: ApiContext): GatewayApi["createJob"] {
     const encoded = (settings = spec) => JobSpec.encode(effectiveSpec(settings)).finish();
     if (Buffer.compare(encoded(job.spec), encoded(spec)) === 0) return { job };
     const message = `the request ID ${quoted(request.requestId)} made job ${job.id}, with other settings; use a new one`;
-    throw new Refusal("conflict", "REQUEST_ID_REUSED", message);
+    throw new ReasonedError("conflict", "REQUEST_ID_REUSED", message);
   };
 }
 
@@ -85,7 +85,7 @@ function draftOf({ requestId, displayName, classNames }: CreateJobRequest, spec:
   const id = jobIdOf(requestId || randomUUID());
   const job = Job.fromPartial({ id, displayName, classNames, spec, state: JobState.QUEUED });
   if (Job.encode(job).finish().length <= MAX_JOB_BYTES) return job;
-  throw new Refusal(
+  throw new ReasonedError(
     "limit_exceeded",
     "SETTINGS_TOO_LARGE",
     `a job's settings may take ${MAX_JOB_BYTES / 1024} KiB; give boxes in place of a radius per feature`,
@@ -98,10 +98,10 @@ function checkInputCount(blob: Uint8Array, limit: number): number {
     count = countInputs(InputSet.decode(blob));
   } catch (error) {
     const message = `the blob named as the inputs is not a serialised InputSet (${messageOf(error)})`;
-    throw new Refusal("invalid_input", "MALFORMED_MESSAGE", message);
+    throw new ReasonedError("invalid_input", "MALFORMED_MESSAGE", message);
   }
   if (count <= limit) return count;
-  throw new Refusal(
+  throw new ReasonedError(
     "limit_exceeded",
     "TOO_MANY_INPUTS",
     `${count} inputs are past this server's limit of ${limit} a job; split them, or raise --max-inputs`,

@@ -1,10 +1,10 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { isDeepStrictEqual } from "node:util";
 import { BatchproofError } from "../../core/errors.js";
+import { decodeInputs } from "../../job/input-set.js";
 import { type Job, JobState } from "../../proto/gen/batchproof/v1/gateway.js";
 import { Model } from "../../proto/gen/batchproof/v1/job.js";
-import { decodeInputs } from "../../runtime/input-set.js";
-import { Refusal } from "../../runtime/refusal.js";
+import { ReasonedError } from "../../runtime/reasoned-error.js";
 import { blobsOf } from "../../runtime/store/blobs.js";
 import { quoted } from "../../runtime/store/names.js";
 import { isOpen } from "../jobs/job-table.js";
@@ -32,7 +32,7 @@ export function resultCalls({ store, table, changes, closing, renderReport }: Ap
     const evidence = await new ResultLog(store, jobId).evidence(spec?.radius ? "bracket" : "verdict", index);
     const asFloat64 = part === "counterexample" && evidence.counterexampleFloat64.length > 0;
     if (evidence[part].length > 0 || asFloat64) return evidence;
-    throw new Refusal(
+    throw new ReasonedError(
       "not_found",
       `${part.toUpperCase()}_NOT_FOUND`,
       `job ${jobId} has no ${part} for input ${index}`,
@@ -123,7 +123,7 @@ function parseCursor(text: string): number {
   throw malformedCursor(text);
 }
 
-export function malformedCursor(text: string): Refusal {
+export function malformedCursor(text: string): ReasonedError {
   const message = `${quoted(text)} is not a cursor or page token of this call; pass back the one that it gave`;
-  return new Refusal("invalid_input", "MALFORMED_CURSOR", message);
+  return new ReasonedError("invalid_input", "MALFORMED_CURSOR", message);
 }

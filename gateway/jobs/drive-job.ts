@@ -9,7 +9,7 @@ import type { Store } from "../../runtime/store/store.js";
 import type { Logger } from "../../runtime/telemetry/logger.js";
 import { measureResults } from "../../runtime/telemetry/metrics.js";
 import { addResults } from "../counts.js";
-import type { JobRun, Results } from "../job-run.js";
+import type { JobRun, Results } from "../pipeline.js";
 import type { Changes } from "./changes.js";
 import { isOpen, type JobTable } from "./job-table.js";
 import { ResultLog } from "./result-log.js";

@@ -1,6 +1,6 @@
 import { BatchproofError } from "../../core/errors.js";
 import { Job, JobState } from "../../proto/gen/batchproof/v1/gateway.js";
-import { Refusal } from "../../runtime/refusal.js";
+import { ReasonedError } from "../../runtime/reasoned-error.js";
 import type { Store, StoredJob } from "../../runtime/store/store.js";
 import type { TraceHeaders } from "../../runtime/telemetry/tracing.js";
 
@@ -16,8 +16,12 @@ export function isOpen({ state }: Job): boolean {
   return state === JobState.QUEUED || state === JobState.RUNNING;
 }
 
-function missingJob(id: string): Refusal {
-  return new Refusal("not_found", "JOB_NOT_FOUND", `there is no job ${id}; \`batchproof jobs\` lists them`);
+function missingJob(id: string): ReasonedError {
+  return new ReasonedError(
+    "not_found",
+    "JOB_NOT_FOUND",
+    `there is no job ${id}; \`batchproof jobs\` lists them`,
+  );
 }
 
 /** The jobs of a store, as messages. A record is a line of JSON with the version, then the encoded `Job`. */

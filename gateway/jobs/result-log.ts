@@ -1,7 +1,7 @@
 import { BatchRecord, Bracket, Verdict, VerdictKind } from "../../proto/gen/batchproof/v1/verdict.js";
 import { hashOf } from "../../runtime/blobs.js";
 import type { NewEntry, Store } from "../../runtime/store/store.js";
-import type { Results } from "../job-run.js";
+import type { Results } from "../pipeline.js";
 
 export const PAGE_ENTRIES = 1000;
 

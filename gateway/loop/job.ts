@@ -6,7 +6,7 @@ import type { Cut, Member, VerifyBatchRequest } from "../../proto/gen/batchproof
 import type { PrefixBounds } from "../../proto/gen/batchproof/v1/bounder.js";
 import { type JobSpec, Strategy } from "../../proto/gen/batchproof/v1/job.js";
 import { type BatchRecord, Bracket, Verdict, VerdictKind } from "../../proto/gen/batchproof/v1/verdict.js";
-import type { Pipeline } from "../job-run.js";
+import type { Pipeline } from "../pipeline.js";
 import { CALLS_PER_WORKER } from "../slots.js";
 import type { Ledger } from "./ledger.js";
 import { persistently } from "./retry.js";

@@ -2,7 +2,7 @@ import { Progress } from "../../proto/gen/batchproof/v1/events.js";
 import type { BatchRecord, Bracket, Verdict } from "../../proto/gen/batchproof/v1/verdict.js";
 import type { EventBus } from "../../runtime/event-bus.js";
 import { addResults } from "../counts.js";
-import type { JobRun } from "../job-run.js";
+import type { JobRun } from "../pipeline.js";
 import type { Scope } from "./scope.js";
 
 const PROGRESS_EVERY_MS = 200;

@@ -3,7 +3,7 @@ import type { Cut, Member, VerifyBatchRequest } from "../../proto/gen/batchproof
 import { PrefixBounds } from "../../proto/gen/batchproof/v1/bounder.js";
 import { BatchRecord, Verdict, VerdictKind } from "../../proto/gen/batchproof/v1/verdict.js";
 import { MemoryEventBus } from "../../runtime/event-bus.js";
-import type { Pipeline } from "../job-run.js";
+import type { Pipeline } from "../pipeline.js";
 import { Slots } from "../slots.js";
 
 export type FakeDecision = Partial<Verdict> & { cut?: Cut };

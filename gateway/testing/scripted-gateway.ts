@@ -16,7 +16,7 @@ import { connect } from "../../runtime/grpc/client.js";
 import { FolderStore } from "../../runtime/store/folder-store.js";
 import type { Store } from "../../runtime/store/store.js";
 import { silentLogger } from "../../runtime/telemetry/logger.js";
-import type { JobRun, Pipeline, Results } from "../job-run.js";
+import type { JobRun, Pipeline, Results } from "../pipeline.js";
 import { type GatewayOptions, startGateway } from "../server.js";
 
 export const call = { signal: new AbortController().signal };

@@ -27,7 +27,7 @@ export interface ConnectOptions {
 }
 
 export interface Connection<Definition extends ServiceDefinition> {
-  /** Throws the signal's reason once that aborts, and otherwise only `Refusal`. It does not retry. */
+  /** Throws the signal's reason once that aborts, and otherwise only `ReasonedError`. It does not retry. */
   readonly client: Service<Definition>;
   close(): void;
 }

@@ -2,7 +2,7 @@ import { on, once } from "node:events";
 import type { handleBidiStreamingCall, Metadata, ServerDuplexStream, sendUnaryData } from "@grpc/grpc-js";
 import { BatchproofError, messageOf } from "../../core/errors.js";
 import type { MethodDefinition } from "../../proto/service.js";
-import { Refusal } from "../refusal.js";
+import { ReasonedError } from "../reasoned-error.js";
 import { type CallHook, encode } from "./service.js";
 import { statusOf } from "./status.js";
 
@@ -28,7 +28,7 @@ export function handlerOf(
       return method.requestType.decode(bytes);
     } catch (error) {
       const message = `the request to ${method.name} is not a valid protobuf message (${messageOf(error)})`;
-      throw new Refusal("invalid_input", "MALFORMED_MESSAGE", message);
+      throw new ReasonedError("invalid_input", "MALFORMED_MESSAGE", message);
     }
   }
 

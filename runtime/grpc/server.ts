@@ -11,7 +11,7 @@ import {
 import { HealthImplementation } from "grpc-health-check";
 import { BatchproofError, messageOf } from "../../core/errors.js";
 import type { Service, ServiceDefinition } from "../../proto/service.js";
-import { Refusal } from "../refusal.js";
+import { ReasonedError } from "../reasoned-error.js";
 import { DEFAULT_HOST, formatAddress } from "./address.js";
 import { handlerOf } from "./handler.js";
 import { addReflection } from "./reflection.js";
@@ -92,7 +92,11 @@ export async function listen<Definition extends ServiceDefinition>(
     setServing(false);
     const idle = new Promise((resolve) => server.tryShutdown(resolve));
     await within(1000 * graceSeconds, idle);
-    const farewell = new Refusal("unavailable", "SHUTTING_DOWN", "the server is shutting down; try again");
+    const farewell = new ReasonedError(
+      "unavailable",
+      "SHUTTING_DOWN",
+      "the server is shutting down; try again",
+    );
     for (const call of calls) call.abort(farewell);
     await within(FAREWELL_MILLISECONDS, idle);
     server.forceShutdown();
@@ -127,7 +131,7 @@ function tokenGuard(token: string): ServerInterceptor {
                 ? ["TOKEN_MISSING", "this server needs a token"]
                 : ["TOKEN_WRONG", "this is not the server's token"];
             const message = `${cause}; set BATCHPROOF_TOKEN or give --token-file`;
-            call.sendStatus(statusOf(new Refusal("unauthenticated", reason, message)));
+            call.sendStatus(statusOf(new ReasonedError("unauthenticated", reason, message)));
           },
         }),
     });

@@ -1,7 +1,7 @@
 import { BinaryReader, BinaryWriter, WireType } from "@bufbuild/protobuf/wire";
 import { Metadata, type StatusObject, status } from "@grpc/grpc-js";
 import { BatchproofError, type ErrorCode, messageOf } from "../../core/errors.js";
-import { Refusal } from "../refusal.js";
+import { ReasonedError } from "../reasoned-error.js";
 
 const DETAILS_KEY = "grpc-status-details-bin";
 const ERROR_INFO_TYPE = "type.googleapis.com/google.rpc.ErrorInfo";
@@ -30,15 +30,19 @@ export interface Failure {
 
 export function failureOf(error: unknown): Failure {
   const errorCode = error instanceof BatchproofError ? error.code : "internal";
-  const reason = error instanceof Refusal ? error.reason : errorCode.toUpperCase();
+  const reason = error instanceof ReasonedError ? error.reason : errorCode.toUpperCase();
   // The round trip mends a surrogate pair that the cut has split, which grpc-js cannot encode.
   const message = Buffer.from(messageOf(error).slice(0, MAX_MESSAGE_LENGTH)).toString();
   return { code: STATUS_OF[errorCode], reason, message };
 }
 
-export function errorOfFailure({ code, reason, message }: Failure): Refusal {
+export function errorOfFailure({ code, reason, message }: Failure): ReasonedError {
   const known = (Object.keys(STATUS_OF) as ErrorCode[]).find((name) => STATUS_OF[name] === code);
-  return new Refusal(known ?? (code === status.UNIMPLEMENTED ? "unsupported" : "internal"), reason, message);
+  return new ReasonedError(
+    known ?? (code === status.UNIMPLEMENTED ? "unsupported" : "internal"),
+    reason,
+    message,
+  );
 }
 
 /** The canonical status of anything thrown, with its reason in a `google.rpc.ErrorInfo`. */
@@ -50,7 +54,7 @@ export function statusOf(error: unknown): StatusObject {
 }
 
 /** The inverse of `statusOf`, which also explains the statuses that gRPC itself gives. */
-export function errorOf({ code, details, metadata }: StatusObject, address: string): Refusal {
+export function errorOf({ code, details, metadata }: StatusObject, address: string): ReasonedError {
   const reason = decodeReason(metadata.get(DETAILS_KEY)[0]);
   if (reason) return errorOfFailure({ code, reason, message: details });
 
@@ -59,10 +63,10 @@ export function errorOf({ code, details, metadata }: StatusObject, address: stri
   const dropped = code === status.CANCELLED || (code === status.INTERNAL && /RST_STREAM/.test(details));
   if (code === status.UNAVAILABLE || dropped) {
     const advice = "check that it is running, and that both sides agree on TLS";
-    return new Refusal("unavailable", "UNREACHABLE", `cannot reach ${address} (${cause}); ${advice}`);
+    return new ReasonedError("unavailable", "UNREACHABLE", `cannot reach ${address} (${cause}); ${advice}`);
   }
   if (code === status.DEADLINE_EXCEEDED) {
-    return new Refusal("unavailable", "DEADLINE_EXCEEDED", `${address} did not answer in time`);
+    return new ReasonedError("unavailable", "DEADLINE_EXCEEDED", `${address} did not answer in time`);
   }
   return errorOfFailure({ code, reason: status[code] ?? "UNKNOWN", message: `${address}: ${cause}` });
 }

@@ -1,9 +1,9 @@
 import { BatchproofError } from "../../core/errors.js";
 import { checkHash, checkName, verifiedChunks } from "../store/names.js";
 import type { Chunks, JobRecord, Lease, LogEntry, NewEntry, Store, StoredJob } from "../store/store.js";
+import { JobBucket, type JobRow } from "./job-bucket.js";
 import { acquireJobLease } from "./job-lease.js";
 import { JobLog } from "./job-log.js";
-import { type JobRow, JobTable } from "./job-table.js";
 import { type JetStream, purgeTraffic, STREAM, subject } from "./layout.js";
 
 /** Logs whose keys are held in memory. Another one is read again when it is next written to. */
@@ -14,12 +14,12 @@ const SEEN_MS = 1000;
 
 /** The store of a distributed deployment, which any number of gateways share. The connection is the caller's. */
 export class JetStreamStore implements Store {
-  private readonly table: JobTable;
+  private readonly table: JobBucket;
   /** By job, least recently seen first. */
   private readonly logs = new Map<string, { life: string; log: JobLog; seenAt: number }>();
 
   constructor(private readonly jetStream: JetStream) {
-    this.table = new JobTable(jetStream);
+    this.table = new JobBucket(jetStream);
   }
 
   async putBlob(hash: string, chunks: Chunks): Promise<void> {

@@ -1,5 +1,5 @@
 import type { Blobs } from "../blobs.js";
-import { Refusal } from "../refusal.js";
+import { ReasonedError } from "../reasoned-error.js";
 import type { Store } from "./store.js";
 
 /** A store as the services read it. */
@@ -13,6 +13,6 @@ export function blobsOf(store: Pick<Store, "getBlob">): Blobs {
   };
 }
 
-export function missingBlob(hash: string): Refusal {
-  return new Refusal("not_found", "BLOB_NOT_FOUND", `no blob has the hash ${hash}; upload it first`);
+export function missingBlob(hash: string): ReasonedError {
+  return new ReasonedError("not_found", "BLOB_NOT_FOUND", `no blob has the hash ${hash}; upload it first`);
 }

@@ -1,7 +1,7 @@
 import { randomUUID } from "node:crypto";
 import { mkdir, readdir, readFile, rename, rm, stat } from "node:fs/promises";
 import { join } from "node:path";
-import { Refusal } from "../refusal.js";
+import { ReasonedError } from "../reasoned-error.js";
 import { ifPresent, replaceFile, syncFolder } from "./files.js";
 import { FolderLog } from "./folder-log.js";
 import { checkHash, checkName, verifiedChunks } from "./names.js";
@@ -80,7 +80,7 @@ export class FolderStore implements Store {
       const stored = JSON.parse(text);
       return { ...stored, id, data: Buffer.from(stored.data, "base64") };
     } catch {
-      throw new Refusal("internal", "STORE_DAMAGED", `${path} is damaged: remove its folder`);
+      throw new ReasonedError("internal", "STORE_DAMAGED", `${path} is damaged: remove its folder`);
     }
   }
 
@@ -123,7 +123,7 @@ export class FolderStore implements Store {
     for (const { key } of entries) checkName(key);
     await this.inTurn(jobId, async () => {
       const log = await this.logOf(jobId);
-      if (!log) throw new Refusal("not_found", "JOB_NOT_FOUND", `there is no job ${jobId}`);
+      if (!log) throw new ReasonedError("not_found", "JOB_NOT_FOUND", `there is no job ${jobId}`);
       await log.append(entries);
     });
   }

@@ -1,11 +1,11 @@
 import { createHash } from "node:crypto";
-import { Refusal } from "../refusal.js";
+import { ReasonedError } from "../reasoned-error.js";
 import type { Chunks } from "./store.js";
 
 /** Returns a job ID or log key once it is known to be safe as a file name and as a token of a NATS subject. */
 export function checkName(name: string): string {
   if (/^[a-z0-9][a-z0-9-]{0,63}$/.test(name)) return name;
-  throw new Refusal(
+  throw new ReasonedError(
     "invalid_input",
     "MALFORMED_ID",
     `${quoted(name)} is not an ID: expected up to 64 lower-case letters, digits and hyphens`,
@@ -15,7 +15,7 @@ export function checkName(name: string): string {
 /** Returns a hash once it is known to be one, and so safe wherever a name is. */
 export function checkHash(hash: string): string {
   if (/^[0-9a-f]{64}$/.test(hash)) return hash;
-  throw new Refusal(
+  throw new ReasonedError(
     "invalid_input",
     "MALFORMED_HASH",
     `${quoted(hash)} is not a SHA-256 hash: expected 64 lower-case hexadecimal digits`,
@@ -31,7 +31,7 @@ export async function* verifiedChunks(hash: string, chunks: Chunks): AsyncGenera
   }
   const actual = hasher.digest("hex");
   if (actual !== hash) {
-    throw new Refusal(
+    throw new ReasonedError(
       "invalid_input",
       "HASH_MISMATCH",
       `the bytes sent as ${hash} have the SHA-256 hash ${actual}; upload them again under their own hash`,

@@ -3,11 +3,18 @@ import { loadSolver } from "../../core/milp/highs.js";
 import type { LeafSolver } from "../../core/milp/leaf-solver.js";
 import type { MilpOptions } from "../../core/milp/options.js";
 import type { Network } from "../../core/network/network.js";
-import { BoundsMethod } from "../../proto/gen/batchproof/v1/job.js";
-import type { Problem } from "../problem.js";
+import { BoundsMethod, type JobSpec } from "../../proto/gen/batchproof/v1/job.js";
 import { guardNative } from "./gate.js";
 
 // What one worker thread keeps between tasks.
+
+/** What a solver is made for. */
+interface Subject {
+  readonly spec: JobSpec;
+  /** Equal keys mean equal networks. */
+  readonly networkKey: string;
+  readonly network: Network;
+}
 
 /** A job uses one for its network, and with `batch` one more for each split layer. */
 const ENGINES_KEPT = 6;
@@ -24,7 +31,7 @@ const lazyLeafSolver: LeafSolver = (...leaf) => {
 };
 
 /** The engine of the problem's network, or of a suffix of it. */
-export function engineOf(problem: Problem, network: Network = problem.network): Engine {
+export function engineOf(problem: Subject, network: Network = problem.network): Engine {
   const key = `${problem.networkKey}/${network.inputSize}`;
   const engine = engines.get(key) ?? new Engine(network, lazyLeafSolver);
   engines.delete(key);
@@ -56,7 +63,7 @@ export async function withLeafSolver<T>(search: () => T): Promise<T> {
 }
 
 /** The MILP code and its settings for the strategies `batch` and `single`. */
-export async function milpOf(problem: Problem, minViolation = 0) {
+export async function milpOf(problem: Subject, minViolation = 0) {
   const { bounds, seed, ablation } = problem.spec;
   const options: Omit<MilpOptions, "budget"> = {
     solver: await guardNative(loadSolver),

@@ -1,10 +1,10 @@
 import { describe, expect, it } from "vitest";
 import { seededRandom } from "../../core/random.js";
+import { effectiveSpec } from "../../job/job-spec.js";
 import type { ChooseSizeResponse } from "../../proto/gen/batchproof/v1/bandit.js";
 import { Strategy } from "../../proto/gen/batchproof/v1/job.js";
 import { BatchRecord } from "../../proto/gen/batchproof/v1/verdict.js";
 import { MemoryEventBus } from "../../runtime/event-bus.js";
-import { effectiveSpec } from "../../runtime/job-spec.js";
 import { createBandit } from "./bandit.js";
 import { gamma, normal } from "./sampling.js";
 import { SizeChooser } from "./size-chooser.js";

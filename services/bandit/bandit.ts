@@ -1,8 +1,8 @@
 import { seededRandom } from "../../core/random.js";
+import { effectiveSpec } from "../../job/job-spec.js";
 import { type JobSpec, Strategy } from "../../proto/gen/batchproof/v1/job.js";
 import type { Bandit } from "../../proto/services.js";
 import type { EventBus, Unsubscribe } from "../../runtime/event-bus.js";
-import { effectiveSpec } from "../../runtime/job-spec.js";
 import { LeaseCache } from "../../runtime/lease-cache.js";
 import { SizeChooser } from "./size-chooser.js";
 

@@ -1,10 +1,11 @@
 import { valuesUpTo } from "../../core/network/network.js";
+import { demand } from "../../job/demand.js";
+import { checkPositions } from "../../job/input-set.js";
+import type { LoadedJob } from "../../job/loaded-job.js";
 import type { VerifyBatchRequest } from "../../proto/gen/batchproof/v1/batcher.js";
 import type { Bracket } from "../../proto/gen/batchproof/v1/verdict.js";
 import type { Batcher } from "../../proto/services.js";
-import { checkPositions, demand } from "../../runtime/input-set.js";
-import type { LoadedJob } from "../../runtime/job-data.js";
-import type { ServiceDependencies } from "../../runtime/service-dependencies.js";
+import type { ServiceDependencies } from "../dependencies.js";
 import { decideBatch } from "./decide-batch.js";
 import { measureRadius } from "./measure-radius.js";
 import type * as Tasks from "./tasks.js";

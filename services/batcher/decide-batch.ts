@@ -1,7 +1,7 @@
 import { TIMEOUT } from "../../core/outcome.js";
+import type { LoadedJob } from "../../job/loaded-job.js";
 import type { Decision, VerifyBatchRequest } from "../../proto/gen/batchproof/v1/batcher.js";
 import { BatchRecord, Verdict, VerdictKind } from "../../proto/gen/batchproof/v1/verdict.js";
-import type { LoadedJob } from "../../runtime/job-data.js";
 import type { TaskRunner } from "../../runtime/workers/workers.js";
 import { DEEPER_VIOLATIONS, PROOF_KINDS, replay, replayCentre, UNCONFIRMED } from "./replay.js";
 import type * as Tasks from "./tasks.js";

@@ -3,8 +3,8 @@ import type { Cut, CutPoint, Prefix } from "../../core/engine.js";
 import type { Box, Region } from "../../core/network/box.js";
 import type { Property } from "../../core/network/property.js";
 import type { Outcome } from "../../core/outcome.js";
+import type { Problem } from "../../job/problem.js";
 import { Strategy } from "../../proto/gen/batchproof/v1/job.js";
-import type { Problem } from "../../runtime/problem.js";
 import { engineOf, loadLeafSolver, milpOf, withLeafSolver } from "../../runtime/workers/solvers.js";
 
 /** A search with more time than this loads HiGHS first, rather than risk starting again. */

@@ -2,10 +2,10 @@ import { contains, type Point, snapInto } from "../../core/network/box.js";
 import { marginOf } from "../../core/network/property.js";
 import { classScoresOf } from "../../formats/onnx/rankings.js";
 import { formsOf } from "../../formats/regions/counterexamples.js";
+import type { LoadedJob } from "../../job/loaded-job.js";
+import { centreOf, regionOf } from "../../job/problem.js";
 import { pointFields } from "../../proto/arrays.js";
 import { ProofKind, type Verdict } from "../../proto/gen/batchproof/v1/verdict.js";
-import type { LoadedJob } from "../../runtime/job-data.js";
-import { centreOf, regionOf } from "../../runtime/problem.js";
 import type { Subject } from "./tasks.js";
 
 /** Where ONNX Runtime does not confirm a counterexample, the search is asked for these violations in turn. */

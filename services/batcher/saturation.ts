@@ -2,7 +2,7 @@ import { type Budget, budgetOf } from "../../core/budget.js";
 import type { Region } from "../../core/network/box.js";
 import { outputCount } from "../../core/network/network.js";
 import type { Property } from "../../core/network/property.js";
-import type { Problem } from "../../runtime/problem.js";
+import type { Problem } from "../../job/problem.js";
 import { engineOf } from "../../runtime/workers/solvers.js";
 
 /** The time for showing that a region stays clear of saturation. */

@@ -1,6 +1,7 @@
+import { demand } from "../../job/demand.js";
+import { checkPositions } from "../../job/input-set.js";
 import type { Bounder } from "../../proto/services.js";
-import { checkPositions, demand } from "../../runtime/input-set.js";
-import type { ServiceDependencies } from "../../runtime/service-dependencies.js";
+import type { ServiceDependencies } from "../dependencies.js";
 import type * as Tasks from "./tasks.js";
 
 export function createBounder({ data, workers }: Omit<ServiceDependencies, "events">): Bounder {

@@ -1,9 +1,9 @@
 import { type Budget, budgetOf } from "../../core/budget.js";
 import type { Prefix } from "../../core/engine.js";
 import type { Box } from "../../core/network/box.js";
+import { type Problem, regionOf } from "../../job/problem.js";
 import type { PrefixBounds } from "../../proto/gen/batchproof/v1/bounder.js";
 import { Strategy } from "../../proto/gen/batchproof/v1/job.js";
-import { type Problem, regionOf } from "../../runtime/problem.js";
 import { encodePrefix } from "../../runtime/workers/prefix-bounds.js";
 import { engineOf, milpOf } from "../../runtime/workers/solvers.js";
 

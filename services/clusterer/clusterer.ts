@@ -1,10 +1,11 @@
 import { BatchproofError } from "../../core/errors.js";
 import { type Network, neuronCount } from "../../core/network/network.js";
+import { demand } from "../../job/demand.js";
+import { checkPositions } from "../../job/input-set.js";
+import type { LoadedJob } from "../../job/loaded-job.js";
 import type { Clusterer } from "../../proto/services.js";
-import { checkPositions, demand } from "../../runtime/input-set.js";
-import type { LoadedJob } from "../../runtime/job-data.js";
 import { LeaseCache } from "../../runtime/lease-cache.js";
-import type { ServiceDependencies } from "../../runtime/service-dependencies.js";
+import type { ServiceDependencies } from "../dependencies.js";
 import { BatchTree } from "./batch-tree.js";
 import { notesOn, predictByReference } from "./predictions.js";
 import type * as Tasks from "./tasks.js";

@@ -1,10 +1,11 @@
 import { type Point, snapInto } from "../../core/network/box.js";
 import { scalingWarnings } from "../../formats/inputs/scaling-warnings.js";
 import { isRight, rankingsOf } from "../../formats/onnx/rankings.js";
+import { demand } from "../../job/demand.js";
+import type { Inputs } from "../../job/input-set.js";
+import type { LoadedJob } from "../../job/loaded-job.js";
+import { regionOf } from "../../job/problem.js";
 import { RegionRule } from "../../proto/gen/batchproof/v1/job.js";
-import { demand, type Inputs } from "../../runtime/input-set.js";
-import type { LoadedJob } from "../../runtime/job-data.js";
-import { regionOf } from "../../runtime/problem.js";
 import type { Prediction } from "./tasks.js";
 
 const FLOAT32_CENTRES =

@@ -1,9 +1,9 @@
 import type { ChildProcess } from "node:child_process";
 import { once } from "node:events";
 import { expect } from "vitest";
-import { GatewayClient } from "../../gateway/gateway-client.js";
 import { jobIdOf } from "../../gateway/jobs/job-id.js";
-import { summaryOf } from "../../gateway/remote.js";
+import { GatewayClient } from "../../library/gateway-client.js";
+import { summaryOf } from "../../library/remote.js";
 import type { Job } from "../../proto/gen/batchproof/v1/gateway.js";
 
 /** The stored samples of a server's state hold one job of 40 inputs, which was killed after its first verdicts. */

@@ -1,7 +1,7 @@
 import { once } from "node:events";
 import { BatchproofError } from "../../../core/errors.js";
 import type { CallContext, Service } from "../../../proto/service.js";
-import { Refusal } from "../../refusal.js";
+import { ReasonedError } from "../../reasoned-error.js";
 
 const Text = {
   encode: (text: string) => ({ finish: () => Buffer.from(text) }),
@@ -28,7 +28,7 @@ export const EchoDefinition = {
 export function echoService(): Service<typeof EchoDefinition> & { hanging: AbortSignal[] } {
   const hanging: AbortSignal[] = [];
   async function say(word: string, { signal }: CallContext) {
-    if (word === "refuse") throw new Refusal("limit_exceeded", "TOO_MUCH", "ε is too much");
+    if (word === "refuse") throw new ReasonedError("limit_exceeded", "TOO_MUCH", "ε is too much");
     if (word === "absent") throw new BatchproofError("not_found", "no such thing");
     if (word === "crash") throw new TypeError("a bug");
     if (word === "hang") {

@@ -1,5 +1,5 @@
 // A real batcher, but for one input, at which its process dies as if it had run out of memory.
-import { JobData } from "../../../dist/runtime/job-data.js";
+import { JobData } from "../../../dist/job/job-data.js";
 import { Nats } from "../../../dist/runtime/nats/connection.js";
 import { JetStreamStore } from "../../../dist/runtime/nats/jetstream-store.js";
 import { openJetStream } from "../../../dist/runtime/nats/layout.js";

@@ -1,11 +1,6 @@
 import { expect, it, onTestFinished, vi } from "vitest";
 import { BatchproofError } from "../core/errors.js";
-import { bytesOf, float32sOf, float64sOf } from "../proto/arrays.js";
-import { JobState } from "../proto/gen/batchproof/v1/gateway.js";
-import { InputSet, JobSpec, RegionRule } from "../proto/gen/batchproof/v1/job.js";
-import type { Verdict } from "../proto/gen/batchproof/v1/verdict.js";
-import { withoutInputs } from "./input-sets.js";
-import { connectRemote, type RemoteOptions, type RemoteRun } from "./remote.js";
+import { withoutInputs } from "../gateway/input-sets.js";
 import {
   BLOBS,
   call,
@@ -15,7 +10,12 @@ import {
   scriptedGateway,
   temporaryStore,
   until,
-} from "./testing/scripted-gateway.js";
+} from "../gateway/testing/scripted-gateway.js";
+import { bytesOf, float32sOf, float64sOf } from "../proto/arrays.js";
+import { JobState } from "../proto/gen/batchproof/v1/gateway.js";
+import { InputSet, JobSpec, RegionRule } from "../proto/gen/batchproof/v1/job.js";
+import type { Verdict } from "../proto/gen/batchproof/v1/verdict.js";
+import { connectRemote, type RemoteOptions, type RemoteRun } from "./remote.js";
 
 function runOn(server: string, run: Partial<RemoteRun> = {}, options: Partial<RemoteOptions> = {}) {
   const verdicts: Verdict[] = [];

@@ -1,5 +1,5 @@
 import { open, stat } from "node:fs/promises";
-import { withOwnThread } from "../../runtime/workers/own-thread.js";
+import { withOwnThread } from "../runtime/workers/own-thread.js";
 import type * as Tasks from "./select-task.js";
 import { type Selection, selectBalls } from "./selection.js";
 

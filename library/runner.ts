@@ -1,8 +1,8 @@
-import { BatchproofError } from "../../core/errors.js";
-import type { ImportedModel } from "../../formats/onnx/import-model.js";
-import type { JobSummary } from "../../proto/gen/batchproof/v1/verdict.js";
-import type { ModelSettings } from "../../runtime/job-data.js";
-import type { JobRun } from "../job-run.js";
+import { BatchproofError } from "../core/errors.js";
+import type { ImportedModel } from "../formats/onnx/import-model.js";
+import type { JobRun } from "../gateway/pipeline.js";
+import type { ModelSettings } from "../job/job-data.js";
+import type { JobSummary } from "../proto/gen/batchproof/v1/verdict.js";
 import { demandPositive, type RunnerOptions } from "./options.js";
 
 const MAX_WORKERS = 1024;
@@ -44,18 +44,18 @@ export async function withRunner<Result>(
 }
 
 async function remote(options: RunnerOptions & { server: string }): Promise<Runner> {
-  const { connectRemote } = await import("../remote.js");
+  const { connectRemote } = await import("./remote.js");
   return connectRemote({ ...options, onNotice: options.onNote });
 }
 
 async function embedded(workers: number | undefined): Promise<Runner> {
-  const { MemoryBlobs } = await import("../../runtime/blobs.js");
-  const { startEmbedded } = await import("../embedded.js");
+  const { MemoryBlobs } = await import("../runtime/blobs.js");
+  const { startEmbedded } = await import("../gateway/embedded.js");
   const blobs = new MemoryBlobs();
   const pipeline = startEmbedded({ blobs, workers });
   return {
     async run({ model, inputs }, run) {
-      const { runJob } = await import("../run-job.js");
+      const { runJob } = await import("../gateway/run-job.js");
       blobs.put(model);
       blobs.put(inputs);
       return runJob(pipeline, run);

@@ -2,8 +2,8 @@ import { BatchproofError } from "../core/errors.js";
 import type { Condition } from "../core/network/property.js";
 import { WHITE } from "../formats/regions/levels.js";
 import { Similarity } from "../proto/gen/batchproof/v1/job.js";
-import { demand } from "./input-set.js";
-import type { LoadedJob } from "./job-data.js";
+import { demand } from "./demand.js";
+import type { LoadedJob } from "./loaded-job.js";
 
 /** A function that keeps the order of the outputs keeps the truth of such a condition. */
 function comparesTwoOutputs({ coefficients, offset }: Condition): boolean {

@@ -1,23 +1,23 @@
-import { Classifier } from "../../core/classify.js";
-import { BatchproofError } from "../../core/errors.js";
-import type { Point } from "../../core/network/box.js";
-import { asClassifier, predictedClass } from "../../core/network/classifier.js";
-import { dataShapeOf } from "../../formats/inputs/data-shape.js";
-import type { InputArrays, InputOptions } from "../../formats/inputs/options.js";
+import { Classifier } from "../core/classify.js";
+import { BatchproofError } from "../core/errors.js";
+import type { Point } from "../core/network/box.js";
+import { asClassifier, predictedClass } from "../core/network/classifier.js";
+import { dataShapeOf } from "../formats/inputs/data-shape.js";
+import type { InputArrays, InputOptions } from "../formats/inputs/options.js";
 import {
   declaredInputOf,
   type ImportedModel,
   type ImportOptions,
   importModel,
-} from "../../formats/onnx/import-model.js";
-import { type ModelFiles, readModelFiles } from "../../formats/onnx/model-files.js";
-import { isFixed } from "../../formats/onnx/open-axes.js";
-import { rankingsOf } from "../../formats/onnx/rankings.js";
-import { ReferenceModel } from "../../formats/onnx/reference-model.js";
-import { Model, type Normalisation } from "../../proto/gen/batchproof/v1/job.js";
-import { guardNative } from "../../runtime/workers/gate.js";
-import { importAside } from "../../runtime/workers/import-aside.js";
-import { unlessAborted } from "../../runtime/workers/own-thread.js";
+} from "../formats/onnx/import-model.js";
+import { type ModelFiles, readModelFiles } from "../formats/onnx/model-files.js";
+import { isFixed } from "../formats/onnx/open-axes.js";
+import { rankingsOf } from "../formats/onnx/rankings.js";
+import { ReferenceModel } from "../formats/onnx/reference-model.js";
+import { Model, type Normalisation } from "../proto/gen/batchproof/v1/job.js";
+import { guardNative } from "../runtime/workers/gate.js";
+import { importAside } from "../runtime/workers/import-aside.js";
+import { unlessAborted } from "../runtime/workers/own-thread.js";
 import { type InputBox, type JobOptions, listOf } from "./options.js";
 import type { Runner } from "./runner.js";
 

@@ -1,9 +1,9 @@
 import { randomUUID } from "node:crypto";
 import { basename } from "node:path";
-import { type Evidence, ResultFolder } from "../../formats/results/result-folder.js";
-import type { BatchRecord, Bracket, Manifest, Summary, Verdict } from "../../formats/results/types.js";
-import type { JobSummary } from "../../proto/gen/batchproof/v1/verdict.js";
-import type { JobRun, Results } from "../job-run.js";
+import { type Evidence, ResultFolder } from "../formats/results/result-folder.js";
+import type { BatchRecord, Bracket, Manifest, Summary, Verdict } from "../formats/results/types.js";
+import type { JobRun, Results } from "../gateway/pipeline.js";
+import type { JobSummary } from "../proto/gen/batchproof/v1/verdict.js";
 import { batchOf } from "./convert.js";
 import { folderOf } from "./folder-choice.js";
 import type { JobOptions, WithCounterexample } from "./options.js";

@@ -1,15 +1,15 @@
 // From the library's options and arrays to the pipeline's messages.
-import { BatchproofError } from "../../core/errors.js";
-import type { Box } from "../../core/network/box.js";
-import type { SelectedInput } from "../../formats/results/types.js";
-import { bytesOf } from "../../proto/arrays.js";
+import { BatchproofError } from "../core/errors.js";
+import type { Box } from "../core/network/box.js";
+import type { SelectedInput } from "../formats/results/types.js";
+import { bytesOf } from "../proto/arrays.js";
 import {
   type Ablation,
   BoundsMethod,
   InputSet,
   Similarity,
   Strategy,
-} from "../../proto/gen/batchproof/v1/job.js";
+} from "../proto/gen/batchproof/v1/job.js";
 import type { Variants } from "./options.js";
 
 export const STRATEGIES = { auto: Strategy.AUTO, batch: Strategy.BATCH, single: Strategy.SINGLE };

@@ -1,18 +1,18 @@
 import { resolve } from "node:path";
-import type { Point } from "../../core/network/box.js";
-import { scalingWarnings } from "../../formats/inputs/scaling-warnings.js";
-import { hashModel, normalisationOf } from "../../formats/results/model.js";
-import { hashSelection } from "../../formats/results/selection.js";
-import { sourceFilesOf } from "../../formats/results/source-files.js";
+import type { Point } from "../core/network/box.js";
+import { scalingWarnings } from "../formats/inputs/scaling-warnings.js";
+import { hashModel, normalisationOf } from "../formats/results/model.js";
+import { hashSelection } from "../formats/results/selection.js";
+import { sourceFilesOf } from "../formats/results/source-files.js";
 import {
   FLOAT32_VERSION,
   type SelectedInput,
   type Settings,
   type Sources,
-} from "../../formats/results/types.js";
-import { type JobSpec, RegionRule } from "../../proto/gen/batchproof/v1/job.js";
-import { hashOf } from "../../runtime/blobs.js";
-import { effectiveSpec } from "../../runtime/job-spec.js";
+} from "../formats/results/types.js";
+import { effectiveSpec } from "../job/job-spec.js";
+import { type JobSpec, RegionRule } from "../proto/gen/batchproof/v1/job.js";
+import { hashOf } from "../runtime/blobs.js";
 import { ablationOf, BOUNDS, choose, encodeInputs, STRATEGIES } from "./encode.js";
 import { type LoadedModel, normalisationFor, predict, predictInFloat32 } from "./model.js";
 import { demandPositive, type JobOptions, listOf, type Variants } from "./options.js";

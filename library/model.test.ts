@@ -1,7 +1,7 @@
 import { expect, it, onTestFinished } from "vitest";
-import { node, writeModel } from "../../formats/onnx/testing/write-model.js";
-import { hashOf, MemoryBlobs } from "../../runtime/blobs.js";
-import { JobData } from "../../runtime/job-data.js";
+import { node, writeModel } from "../formats/onnx/testing/write-model.js";
+import { JobData } from "../job/job-data.js";
+import { hashOf, MemoryBlobs } from "../runtime/blobs.js";
 import { loadModel, normalisationFor, predict } from "./model.js";
 
 /** The scores are the normalised inputs. */

@@ -1,7 +1,7 @@
-import { BatchproofError } from "../../core/errors.js";
-import { summarizeVerdicts } from "../../formats/results/summarize.js";
-import type { Verdict, VerifyManifest, VerifySummary } from "../../formats/results/types.js";
-import { VerdictKind } from "../../proto/gen/batchproof/v1/verdict.js";
+import { BatchproofError } from "../core/errors.js";
+import { summarizeVerdicts } from "../formats/results/summarize.js";
+import type { Verdict, VerifyManifest, VerifySummary } from "../formats/results/types.js";
+import { VerdictKind } from "../proto/gen/batchproof/v1/verdict.js";
 import { evidenceOf, verdictOf } from "./convert.js";
 import { execute, type Question } from "./execute.js";
 import { inFolderVersion } from "./folder-choice.js";

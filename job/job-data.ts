@@ -7,27 +7,20 @@ import { isFixed } from "../formats/onnx/open-axes.js";
 import { ReferenceModel } from "../formats/onnx/reference-model.js";
 import { receptionOf } from "../formats/regions/reception.js";
 import { type JobSpec, Model } from "../proto/gen/batchproof/v1/job.js";
-import type { Blobs } from "./blobs.js";
+import type { Blobs } from "../runtime/blobs.js";
+import { LeaseCache } from "../runtime/lease-cache.js";
+import { importAside } from "../runtime/workers/import-aside.js";
 import { checkFit } from "./check-fit.js";
-import { decodeInputs, demand, type Inputs } from "./input-set.js";
+import { demand } from "./demand.js";
+import { decodeInputs, type Inputs } from "./input-set.js";
 import { effectiveSpec } from "./job-spec.js";
-import { LeaseCache } from "./lease-cache.js";
+import type { LoadedJob } from "./loaded-job.js";
 import { type Problem, shared } from "./problem.js";
-import { importAside } from "./workers/import-aside.js";
 
 const MODELS_KEPT = 16;
 /** Roughly: the imported network, its shared copy, the file and its session. */
 const BYTES_PER_WEIGHT = 32;
 const INPUT_SETS_KEPT = 64;
-
-/** A job's model and inputs, which fit each other and its settings. */
-export interface LoadedJob {
-  readonly problem: Problem;
-  readonly inputs: Inputs;
-  readonly model: ImportedModel;
-  /** The original file in ONNX Runtime. Fails if the imported network disagrees with it. */
-  reference(): Promise<ReferenceModel>;
-}
 
 function sharedNetwork(network: Network): Network {
   return {

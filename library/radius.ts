@@ -1,6 +1,6 @@
-import { BatchproofError } from "../../core/errors.js";
-import { summarizeBrackets } from "../../formats/results/summarize.js";
-import type { Bracket, RadiusManifest, RadiusSummary } from "../../formats/results/types.js";
+import { BatchproofError } from "../core/errors.js";
+import { summarizeBrackets } from "../formats/results/summarize.js";
+import type { Bracket, RadiusManifest, RadiusSummary } from "../formats/results/types.js";
 import { bracketOf, evidenceOf } from "./convert.js";
 import { execute, type Question } from "./execute.js";
 import { inFolderVersion } from "./folder-choice.js";

@@ -1,5 +1,5 @@
 // What a finished run's results say about how it was set up.
-import type { Bracket, Summary, Verdict } from "../../formats/results/types.js";
+import type { Bracket, Summary, Verdict } from "../formats/results/types.js";
 import type { Task } from "./task.js";
 
 type Results = readonly (Verdict | Bracket)[];

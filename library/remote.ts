@@ -1,5 +1,9 @@
 import { randomUUID } from "node:crypto";
 import { BatchproofError, messageOf } from "../core/errors.js";
+import { addResults } from "../gateway/counts.js";
+import { withoutInputs } from "../gateway/input-sets.js";
+import { jobIdOf } from "../gateway/jobs/job-id.js";
+import type { JobRun } from "../gateway/pipeline.js";
 import { type CreateJobRequest, type Job, JobState } from "../proto/gen/batchproof/v1/gateway.js";
 import { InputSet, type JobSpec, RegionRule } from "../proto/gen/batchproof/v1/job.js";
 import {
@@ -10,11 +14,7 @@ import {
 } from "../proto/gen/batchproof/v1/verdict.js";
 import { hashOf } from "../runtime/blobs.js";
 import { errorOfFailure } from "../runtime/grpc/status.js";
-import { addResults } from "./counts.js";
 import { GatewayClient, hasReason, type RemoteOptions } from "./gateway-client.js";
-import { withoutInputs } from "./input-sets.js";
-import type { JobRun } from "./job-run.js";
-import { jobIdOf } from "./jobs/job-id.js";
 
 export type { RemoteOptions };
 

@@ -1,7 +1,7 @@
 import { BatchproofError, type ErrorCode } from "../core/errors.js";
 
 /** An error with a reason that programs may rely on, such as `HASH_MISMATCH`. It survives the wire. */
-export class Refusal extends BatchproofError {
+export class ReasonedError extends BatchproofError {
   constructor(
     code: ErrorCode,
     readonly reason: string,

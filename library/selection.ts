@@ -1,12 +1,12 @@
-import { BatchproofError } from "../../core/errors.js";
-import { middleOf } from "../../core/network/box.js";
-import { asClassifier } from "../../core/network/classifier.js";
-import { sizeOf } from "../../formats/arrays/tensor.js";
-import { readEpsilon } from "../../formats/inputs/epsilon.js";
-import { type InputSet, readInputSet } from "../../formats/inputs/input-set.js";
-import { imageOf } from "../../formats/inputs/layout.js";
-import type { InputArrays, ModelSignature } from "../../formats/inputs/options.js";
-import { WHITE } from "../../formats/regions/levels.js";
+import { BatchproofError } from "../core/errors.js";
+import { middleOf } from "../core/network/box.js";
+import { asClassifier } from "../core/network/classifier.js";
+import { sizeOf } from "../formats/arrays/tensor.js";
+import { readEpsilon } from "../formats/inputs/epsilon.js";
+import { type InputSet, readInputSet } from "../formats/inputs/input-set.js";
+import { imageOf } from "../formats/inputs/layout.js";
+import type { InputArrays, ModelSignature } from "../formats/inputs/options.js";
+import { WHITE } from "../formats/regions/levels.js";
 import {
   FLOAT32_VERSION,
   FORMAT_VERSION,
@@ -14,8 +14,8 @@ import {
   type SelectedInput,
   type Settings,
   type Sources,
-} from "../../formats/results/types.js";
-import { FLOAT32_NOTE } from "../../formats/results/versions.js";
+} from "../formats/results/types.js";
+import { FLOAT32_NOTE } from "../formats/results/versions.js";
 import { type LoadedModel, predict, predictInFloat32 } from "./model.js";
 import { type InputBox, type JobOptions, listOf, type VerifyOptions } from "./options.js";
 

@@ -1,15 +1,15 @@
 // The part of a VNN-LIB query whose cost grows with the file. It runs in a thread of its own, which keeps the query.
-import type { Point } from "../../core/network/box.js";
-import { evaluate, type Network, outputCount } from "../../core/network/network.js";
-import { type Condition, marginOf } from "../../core/network/property.js";
-import type { ImportedModel } from "../../formats/onnx/import-model.js";
-import type { ModelFiles } from "../../formats/onnx/model-files.js";
-import { type Query, readQuery } from "../../formats/vnnlib/query.js";
-import { approximate } from "../../formats/vnnlib/rational.js";
-import { widened } from "../../formats/vnnlib/region.js";
-import { satisfies, witnessText } from "../../formats/vnnlib/witness.js";
-import { Model } from "../../proto/gen/batchproof/v1/job.js";
-import { guardNative } from "../../runtime/workers/gate.js";
+import type { Point } from "../core/network/box.js";
+import { evaluate, type Network, outputCount } from "../core/network/network.js";
+import { type Condition, marginOf } from "../core/network/property.js";
+import type { ImportedModel } from "../formats/onnx/import-model.js";
+import type { ModelFiles } from "../formats/onnx/model-files.js";
+import { type Query, readQuery } from "../formats/vnnlib/query.js";
+import { approximate } from "../formats/vnnlib/rational.js";
+import { widened } from "../formats/vnnlib/region.js";
+import { satisfies, witnessText } from "../formats/vnnlib/witness.js";
+import { Model } from "../proto/gen/batchproof/v1/job.js";
+import { guardNative } from "../runtime/workers/gate.js";
 import { encodeInputSet, endsOf } from "./encode.js";
 
 /** One search of one case. */
@@ -46,7 +46,7 @@ export async function read({ path, realArithmetic, model, files }: Source) {
   network = model.network;
   const { inputShape, grids } = model;
   const sizes = { inputSize: network.inputSize, outputSize: outputCount(network), inputShape, grids };
-  const tails = files && (await guardNative(() => import("../../formats/vnnlib/model-tail.js")));
+  const tails = files && (await guardNative(() => import("../formats/vnnlib/model-tail.js")));
   const tail = files && tails?.tailOf(files, model);
   query = await readQuery(path, sizes, { realArithmetic, tail });
   const needsScores =

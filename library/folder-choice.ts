@@ -1,8 +1,8 @@
 import { join, parse } from "node:path";
-import { identityOf } from "../../formats/results/result-folder.js";
-import { FLOAT32_VERSION, FORMAT_VERSION, type Manifest } from "../../formats/results/types.js";
-import { holdsFloat32Folder, isFloat32Folder } from "../../formats/results/versions.js";
-import { hashOf } from "../../runtime/blobs.js";
+import { identityOf } from "../formats/results/result-folder.js";
+import { FLOAT32_VERSION, FORMAT_VERSION, type Manifest } from "../formats/results/types.js";
+import { holdsFloat32Folder, isFloat32Folder } from "../formats/results/versions.js";
+import { hashOf } from "../runtime/blobs.js";
 import type { JobOptions } from "./options.js";
 
 type Places = Pick<JobOptions, "out" | "outUnder">;

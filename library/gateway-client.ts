@@ -1,5 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { BatchproofError } from "../core/errors.js";
+import type { GatewayApi } from "../gateway/api/context.js";
+import { CHUNK_BYTES } from "../gateway/limits.js";
 import {
   GatewayServiceDefinition,
   type WatchJobRequest,
@@ -9,9 +11,7 @@ import type { CallContext } from "../proto/service.js";
 import { hashOf } from "../runtime/blobs.js";
 import { type Connection, connect } from "../runtime/grpc/client.js";
 import { loadSecurity, type SecurityOptions } from "../runtime/grpc/security.js";
-import { Refusal } from "../runtime/refusal.js";
-import type { GatewayApi } from "./api/context.js";
-import { CHUNK_BYTES } from "./limits.js";
+import { ReasonedError } from "../runtime/reasoned-error.js";
 
 export interface RemoteOptions extends SecurityOptions {
   /** The gateway, as HOST:PORT. */
@@ -129,5 +129,5 @@ export class GatewayClient {
 }
 
 export function hasReason(error: unknown, reason: string): boolean {
-  return error instanceof Refusal && error.reason === reason;
+  return error instanceof ReasonedError && error.reason === reason;
 }

@@ -13,7 +13,7 @@ export interface JobRow extends StoredJob {
 }
 
 /** The jobs' records, in a key-value bucket. */
-export class JobTable {
+export class JobBucket {
   /** A copy of the bucket, so that a listing reads only what has changed. */
   private readonly copy = new Map<string, JobRow>();
   private copiedUpTo = 0;

@@ -1,7 +1,7 @@
-import { BatchproofError } from "../../core/errors.js";
-import type { Point } from "../../core/network/box.js";
-import type { InputArrays, InputOptions } from "../../formats/inputs/options.js";
-import type { Bracket, Verdict } from "../../formats/results/types.js";
+import { BatchproofError } from "../core/errors.js";
+import type { Point } from "../core/network/box.js";
+import type { InputArrays, InputOptions } from "../formats/inputs/options.js";
+import type { Bracket, Verdict } from "../formats/results/types.js";
 
 /** Where the work is done. */
 export interface RunnerOptions {

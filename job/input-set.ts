@@ -3,6 +3,7 @@ import { type Box, middleOf } from "../core/network/box.js";
 import type { Property } from "../core/network/property.js";
 import { float32sOf, float64sOf } from "../proto/arrays.js";
 import { type Boxes, InputSet } from "../proto/gen/batchproof/v1/job.js";
+import { demand } from "./demand.js";
 import { type Regions, shared } from "./problem.js";
 
 /** An `InputSet` that is consistent in itself. */
@@ -19,10 +20,6 @@ export interface Inputs {
   readonly propertyWidth: number | undefined;
   /** Empty, or `count` × `count`. */
   readonly distances: Float32Array;
-}
-
-export function demand(holds: boolean, message: string): asserts holds {
-  if (!holds) throw new BatchproofError("invalid_input", message);
 }
 
 function demandFinite(values: Float32Array | Float64Array, size: number): void {

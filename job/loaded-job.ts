@@ -1,0 +1,13 @@
+import type { ImportedModel } from "../formats/onnx/import-model.js";
+import type { ReferenceModel } from "../formats/onnx/reference-model.js";
+import type { Inputs } from "./input-set.js";
+import type { Problem } from "./problem.js";
+
+/** A job's model and inputs, which fit each other and its settings. */
+export interface LoadedJob {
+  readonly problem: Problem;
+  readonly inputs: Inputs;
+  readonly model: ImportedModel;
+  /** The original file in ONNX Runtime. Fails if the imported network disagrees with it. */
+  reference(): Promise<ReferenceModel>;
+}
