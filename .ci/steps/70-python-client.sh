@@ -15,7 +15,5 @@ python3 -m venv "$folder/venv"
 export PATH="$folder/venv/bin:$PATH"
 cd clients/python
 pip install --quiet --no-compile --requirement tests/requirements.txt ".[mlflow]"
-ruff check
-ruff format --check
-mypy
+../../.ci/lint-python
 pytest -q

@@ -16,7 +16,5 @@ if ! command -v promtool >/dev/null; then
 fi
 
 cd infra
-ruff check
-ruff format --check
-mypy
+../.ci/lint-python
 pytest -q
