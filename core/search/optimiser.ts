@@ -1,6 +1,7 @@
 import { LANES, MOMENT_DECAY, VARIANCE_DECAY } from "../kernels/lane-kernels.js";
 import type { Case, Goal } from "./case-tree.js";
 import type { Lanes } from "./lanes.js";
+import { reweighed } from "./reweigh.js";
 
 /** Hands out cases to bound, and takes them back. */
 export interface CaseSource<G extends Goal> {
@@ -118,13 +119,8 @@ export class Optimiser<G extends Goal> {
   /** An exponentiated-gradient step on the weights of a clause's conditions. */
   private reweigh(lane: number, occupant: Occupant<G>): void {
     const values = occupant.subject.goal.forms.map((form) => this.lanes.valueOf(lane, form, false));
-    const largest = Math.max(...values);
-    const spread = largest - Math.min(...values) || 1;
-    const raised = occupant.weights.map(
-      (weight, k) => (weight + 1e-3) * Math.exp((values[k] - largest) / spread),
-    );
-    const total = raised.reduce((sum, weight) => sum + weight);
-    occupant.weights = raised.map((weight) => weight / total);
+    const revived = occupant.weights.map((weight) => weight + 1e-3);
+    occupant.weights = reweighed(revived, values);
     this.aim(lane, occupant);
   }
 

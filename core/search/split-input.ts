@@ -5,6 +5,7 @@ import { BranchAndBound } from "./branch-and-bound.js";
 import { WorstFirst } from "./case-tree.js";
 import type { Detail } from "./fold.js";
 import { linearStage, UNLISTED } from "./linear-stage.js";
+import { reweighed } from "./reweigh.js";
 import {
   type CutPoint,
   type Draft,
@@ -139,11 +140,7 @@ function refuteByMixing(
     );
     const bound = weights.reduce((sum, weight, c) => sum + weight * values[c], 0);
     if (bound > best.bound) best = { bound, weights };
-    const largest = Math.max(...values);
-    const spread = (largest - Math.min(...values) || 1) * Math.sqrt(step);
-    const raised = weights.map((weight, c) => weight * Math.exp((2 * (values[c] - largest)) / spread));
-    const total = raised.reduce((sum, weight) => sum + weight);
-    weights = raised.map((weight) => weight / total);
+    weights = reweighed(weights, values, Math.sqrt(step) / 2);
   }
   weights = clause.forms.map((_, c) => best.weights[c] ?? 0);
   const [bound] = intervals.lowerBounds([{ forms: clause.forms, weights }]);
