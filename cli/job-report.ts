@@ -1,10 +1,12 @@
+import { optionsIn } from "../formats/options/in-spec.js";
+import { storedOptionsOf } from "../formats/options/stored.js";
 import { hashModel } from "../formats/results/model.js";
 import { hashSelection } from "../formats/results/selection.js";
 import { summarizeBrackets, summarizeVerdicts } from "../formats/results/summarize.js";
-import { FORMAT_VERSION, type SelectedInput, type Settings, type Sources } from "../formats/results/types.js";
+import { FORMAT_VERSION, type SelectedInput, type Sources } from "../formats/results/types.js";
 import type { RenderReport, ReportSource } from "../gateway/api/context.js";
 import { batchOf, bracketOf, evidenceOf, verdictOf } from "../library/convert.js";
-import { BoundsMethod, JobSpec, Strategy } from "../proto/gen/batchproof/v1/job.js";
+import { JobSpec } from "../proto/gen/batchproof/v1/job.js";
 import { renderReport } from "./report/render-report.js";
 import type { ReportedRun } from "./report/reported-run.js";
 
@@ -14,6 +16,7 @@ export const renderJobReport: RenderReport = async (source) => Buffer.from(rende
 function runOf(source: ReportSource): ReportedRun {
   const { job, results } = source;
   const spec = JobSpec.fromPartial(job.spec ?? {});
+  const settings = storedOptionsOf(optionsIn(spec));
   const decided = new Map([...results.verdicts, ...results.brackets].map((result) => [result.index, result]));
   const { indices, labels, regions } = source.inputs;
   const inputs = indices.map((index, position) => ({
@@ -42,14 +45,14 @@ function runOf(source: ReportSource): ReportedRun {
     const manifest = {
       ...sources,
       command: "radius",
-      settings: { ...settingsOf(spec), ...spec.radius },
+      settings: { ...settings, ...spec.radius },
     } as const;
     const lines = results.brackets.map(bracketOf);
     const summary = totals && { ...manifest, ...totals, ...summarizeBrackets(lines, spec.radius.maxEpsilon) };
     return { ...manifest, ...common, results: lines, summary };
   }
   const epsilon = spec.epsilon.length > 1 ? spec.epsilon : (spec.epsilon[0] ?? null);
-  const manifest = { ...sources, command: "verify", settings: { ...settingsOf(spec), epsilon } } as const;
+  const manifest = { ...sources, command: "verify", settings: { ...settings, epsilon } } as const;
   const lines = results.verdicts.map(verdictOf);
   const summary = totals && { ...manifest, ...totals, ...summarizeVerdicts(lines) };
   return { ...manifest, ...common, results: lines, summary };
@@ -85,24 +88,4 @@ function imageOf(shape: readonly number[]): Sources["image"] {
   return third < first
     ? { height: first, width: second, channels: third, layout: "hwc" }
     : { channels: first, height: second, width: third, layout: "chw" };
-}
-
-function settingsOf({ clip, normalisation, ...spec }: JobSpec): Settings {
-  return {
-    class: null,
-    first: null,
-    scale: spec.scale || 1,
-    ...(spec.output && { output: spec.output }),
-    clip: clip ? [clip.lower, clip.upper] : null,
-    mean: normalisation?.mean.length ? normalisation.mean : null,
-    std: normalisation?.std.length ? normalisation.std : null,
-    layout: null,
-    strategy: Strategy[spec.strategy].toLowerCase() as Settings["strategy"],
-    bounds: BoundsMethod[spec.bounds].toLowerCase() as Settings["bounds"],
-    splitLayer: spec.splitLayer ?? null,
-    maxBatch: spec.maxBatch,
-    timeout: spec.timeoutSeconds,
-    seed: spec.seed,
-    certificates: spec.certificates,
-  };
 }

@@ -1,5 +1,7 @@
-// Parsers of option values, for commander. Ranges that the library checks are left to it.
+// Parsers of option values, for commander. Which values are allowed is for the options' declarations to say.
+
 import { InvalidArgumentError } from "commander";
+import type { Syntax } from "../formats/options/value-types.js";
 
 const DECIMAL = /^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i;
 
@@ -24,3 +26,19 @@ export function parseInteger(text: string): number {
   }
   return Number(text);
 }
+
+function parseRange(text: string): number[] | "none" {
+  if (text === "none") return text;
+  if (text.split(",").length === 2) return parseNumbers(text);
+  throw new InvalidArgumentError("Expected LO,HI such as 0,1, or none.");
+}
+
+export const PARSERS: Record<Syntax, ((text: string) => unknown) | undefined> = {
+  text: undefined,
+  switch: undefined,
+  integer: parseInteger,
+  number: parseNumber,
+  numbers: parseNumbers,
+  names: (text) => text.split(",").map((name) => name.trim()),
+  range: parseRange,
+};

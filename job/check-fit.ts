@@ -4,6 +4,7 @@ import { WHITE } from "../formats/regions/levels.js";
 import { Similarity } from "../proto/gen/batchproof/v1/job.js";
 import { demand } from "./demand.js";
 import type { LoadedJob } from "./loaded-job.js";
+import { checkRegions } from "./regions.js";
 
 /** A function that keeps the order of the outputs keeps the truth of such a condition. */
 function comparesTwoOutputs({ coefficients, offset }: Condition): boolean {
@@ -21,15 +22,7 @@ export function checkFit({ problem, inputs, model }: LoadedJob): void {
       (given.length < 2 || wanted.length < 2 || `${given}` === `${wanted}`),
     `each input has the shape [${inputs.shape}], but the model takes [${model.inputShape}]`,
   );
-  if (regions.boxes) {
-    demand(spec.epsilon.length === 0 && !spec.clip, "explicit boxes take no epsilon and no clipping range");
-    demand(!spec.radius, "a radius job needs the centres of balls, not boxes");
-  } else {
-    demand(
-      [1, regions.size].includes(spec.epsilon.length || Number(spec.radius !== undefined)),
-      `epsilon needs one value, or one for each of the ${regions.size} features, but has ${spec.epsilon.length}`,
-    );
-  }
+  checkRegions(problem);
   const { mean = [], std = [] } = spec.normalisation ?? {};
   demand(
     !(model.scalesPixels && spec.scale === WHITE && mean.length + std.length === 0),

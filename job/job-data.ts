@@ -5,8 +5,10 @@ import { declaredInputOf, type ImportedModel, type ImportOptions } from "../form
 import type { ModelFiles } from "../formats/onnx/model-files.js";
 import { isFixed } from "../formats/onnx/open-axes.js";
 import { ReferenceModel } from "../formats/onnx/reference-model.js";
+import { importChoicesOf } from "../formats/options/given.js";
+import { optionsIn } from "../formats/options/in-spec.js";
 import { receptionOf } from "../formats/regions/reception.js";
-import { type JobSpec, Model } from "../proto/gen/batchproof/v1/job.js";
+import { JobSpec, Model } from "../proto/gen/batchproof/v1/job.js";
 import type { Blobs } from "../runtime/blobs.js";
 import { LeaseCache } from "../runtime/lease-cache.js";
 import { importAside } from "../runtime/workers/import-aside.js";
@@ -48,17 +50,17 @@ function parseModel(bytes: Uint8Array): Model {
   }
 }
 
-/** The settings of a job that decide how its model is imported. */
-export type ModelSettings = Partial<Pick<JobSpec, "normalisation" | "output">>;
+/** A job's spec, or the part of it that decides how its model is imported. */
+export type ModelSettings = Partial<JobSpec>;
 
 /** Equal imports get equal objects, so that their text can name them in a cache. */
-export function importOptionsOf({ normalisation, output }: ModelSettings): ImportOptions {
-  const { mean = [], std = [], channelsLast = false } = normalisation ?? {};
+function importOptionsOf(settings: ModelSettings): ImportOptions {
+  const { mean = [], std = [], channelsLast = false } = settings.normalisation ?? {};
   return {
     ...(mean.length > 0 && { mean }),
     ...(std.length > 0 && { std }),
     ...(mean.length + std.length > 0 && { layout: channelsLast ? "hwc" : "chw" }),
-    ...(output && { output }),
+    ...importChoicesOf(optionsIn(JobSpec.fromPartial(settings))),
   };
 }
 

@@ -1,14 +1,7 @@
 import type { Box, Point } from "../core/network/box.js";
 import type { Network } from "../core/network/network.js";
 import type { Reception } from "../formats/regions/reception.js";
-import {
-  bareBall,
-  bareRegion,
-  type StatedRegion,
-  statedBall,
-  statedBox,
-} from "../formats/regions/regions.js";
-import { type JobSpec, RegionRule } from "../proto/gen/batchproof/v1/job.js";
+import type { JobSpec } from "../proto/gen/batchproof/v1/job.js";
 
 /** The regions of an input set, one after the other. */
 export interface Regions {
@@ -32,33 +25,6 @@ export interface Problem {
   readonly reception: Reception;
   /** For robustness: the range of scores outside which the model's dropped tail may tie them. */
   readonly saturatesBeyond?: { readonly lower: number; readonly upper: number };
-}
-
-export function centreOf({ size, centres }: Regions, position: number): Point {
-  return centres.slice(position * size, (position + 1) * size);
-}
-
-/** The input's box or ball. In a radius job, `radius` scales the job's epsilon. */
-export function regionOf({ spec, regions, reception }: Problem, position: number, radius = 1): StatedRegion {
-  const { size, boxes } = regions;
-  const isStated = spec.regionRule !== RegionRule.FLOAT32_CENTRE;
-  if (boxes) {
-    const part = ({ lower, upper }: Box): Box => ({
-      lower: lower.slice(position * size, (position + 1) * size),
-      upper: upper.slice(position * size, (position + 1) * size),
-    });
-    if (isStated && !boxes.isBare) return statedBox(part(boxes.outer), reception);
-    return bareRegion({ outer: part(boxes.outer), inner: part(boxes.inner) }, reception);
-  }
-  const epsilon =
-    spec.epsilon.length > 1 ? spec.epsilon.map((factor) => factor * radius) : (spec.epsilon[0] ?? 1) * radius;
-  const ball = {
-    centre: centreOf(regions, position),
-    epsilon,
-    clip: spec.clip,
-    scale: spec.scale || undefined,
-  };
-  return isStated ? statedBall(ball, reception) : bareBall(ball, reception);
 }
 
 type Numbers = Int32Array | Uint32Array | Float32Array | Float64Array;

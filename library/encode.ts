@@ -3,20 +3,12 @@ import { BatchproofError } from "../core/errors.js";
 import type { Box } from "../core/network/box.js";
 import type { SelectedInput } from "../formats/results/types.js";
 import { bytesOf } from "../proto/arrays.js";
-import {
-  type Ablation,
-  BoundsMethod,
-  InputSet,
-  Similarity,
-  Strategy,
-} from "../proto/gen/batchproof/v1/job.js";
+import { type Ablation, InputSet, Similarity } from "../proto/gen/batchproof/v1/job.js";
 import type { Variants } from "./options.js";
 
-export const STRATEGIES = { auto: Strategy.AUTO, batch: Strategy.BATCH, single: Strategy.SINGLE };
-export const BOUNDS = { lp: BoundsMethod.LP, milp: BoundsMethod.MILP };
 const SIMILARITIES = { patterns: Similarity.ACTIVATION_PATTERNS, ssim: Similarity.SSIM };
 
-export function choose<Value>(option: string, choices: Record<string, Value>, name: string): Value {
+function choose<Value>(option: string, choices: Record<string, Value>, name: string): Value {
   if (Object.hasOwn(choices, name)) return choices[name];
   const expected = Object.keys(choices).join(", ");
   throw new BatchproofError("invalid_input", `${option}: expected one of ${expected}, but got ${name}`);

@@ -14,11 +14,14 @@ import { type ModelFiles, readModelFiles } from "../formats/onnx/model-files.js"
 import { isFixed } from "../formats/onnx/open-axes.js";
 import { rankingsOf } from "../formats/onnx/rankings.js";
 import { ReferenceModel } from "../formats/onnx/reference-model.js";
+import { type ImportChoices, importChoicesOf } from "../formats/options/given.js";
+import { fieldsOf } from "../formats/options/in-spec.js";
+import { listOf } from "../formats/options/value-types.js";
 import { Model, type Normalisation } from "../proto/gen/batchproof/v1/job.js";
 import { guardNative } from "../runtime/workers/gate.js";
 import { importAside } from "../runtime/workers/import-aside.js";
 import { unlessAborted } from "../runtime/workers/own-thread.js";
-import { type InputBox, type JobOptions, listOf } from "./options.js";
+import type { InputBox, JobOptions } from "./options.js";
 import type { Runner } from "./runner.js";
 
 export interface LoadedModel {
@@ -37,7 +40,8 @@ interface MeanAndStd {
   readonly std?: number[];
 }
 
-type ModelOptions = Pick<JobOptions, "model" | "mean" | "std" | "output" | "signal"> &
+type ModelOptions = Pick<JobOptions, "model" | "mean" | "std" | "signal"> &
+  ImportChoices &
   Omit<InputOptions, "clip"> & {
     readonly inputs?: string | InputArrays;
     readonly boxes?: readonly InputBox[];
@@ -55,12 +59,12 @@ async function shapeFor(files: ModelFiles, options: ModelOptions): Promise<reado
 export async function loadModel(runner: Runner, options: ModelOptions): Promise<LoadedModel> {
   const files = await filesOf(options.model);
   const blob = Model.encode({ files: files.map(({ name, bytes }) => ({ name, content: bytes })) }).finish();
-  const choices = { output: options.output, inputShape: await shapeFor(files, options) };
+  const choices = { ...importChoicesOf(options), inputShape: await shapeFor(files, options) };
   const importWith = async (folded: MeanAndStd): Promise<LoadedModel> => {
     const { signal } = options;
     const cached = runner.importModel?.(
       blob,
-      { ...choices, normalisation: messageOf(folded) },
+      { ...fieldsOf(choices), normalisation: messageOf(folded) },
       choices.inputShape,
     );
     const imported = await (cached

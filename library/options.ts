@@ -1,14 +1,11 @@
-import { BatchproofError } from "../core/errors.js";
 import type { Point } from "../core/network/box.js";
-import type { InputArrays, InputOptions } from "../formats/inputs/options.js";
+import type { InputArrays } from "../formats/inputs/options.js";
+import type { Given, NamesWith } from "../formats/options/given.js";
+import type { OptionName } from "../formats/options/table.js";
 import type { Bracket, Verdict } from "../formats/results/types.js";
 
 /** Where the work is done. */
-export interface RunnerOptions {
-  /** Solver threads. All cores by default. */
-  readonly workers?: number;
-  /** `host:port` of a gateway. By default the job runs in this process. */
-  readonly server?: string;
+export interface RunnerOptions extends Given<"workers" | "server"> {
   readonly token?: string;
   readonly tokenFile?: string;
   /** Paths of PEM files. */
@@ -43,26 +40,19 @@ export interface Start<Result> {
   readonly folder?: string;
 }
 
-/** What `verify` and `radius` share. Each is the command's option of the same name. */
-export interface JobOptions<Result = never> extends Omit<InputOptions, "clip">, RunnerOptions {
+type SharedName = Exclude<
+  OptionName,
+  NamesWith<{ isRequired: true } | { only: string } | { isFlagOnly: true }>
+>;
+
+/**
+ * What `verify` and `radius` share. Each is the command's option of the same name. Without `out` or `outUnder`,
+ * nothing is written.
+ */
+export interface JobOptions<Result = never> extends Given<SharedName>, RunnerOptions {
   /** The path of an ONNX file, or its bytes. */
   readonly model: string | Uint8Array;
-  /** Which of the model's outputs holds the scores, where the model does not show it. */
-  readonly output?: string;
-  readonly clip?: readonly [lower: number, upper: number] | "none";
-  readonly mean?: number | readonly number[];
-  readonly std?: number | readonly number[];
-  readonly strategy?: "auto" | "batch" | "single";
-  readonly bounds?: "lp" | "milp";
-  readonly splitLayer?: number;
-  readonly maxBatch?: number;
-  /** Seconds per input. */
-  readonly timeout?: number;
-  readonly seed?: number;
-  readonly certificates?: boolean;
   readonly variants?: Variants;
-  /** The result folder, from which the same job resumes. Without it or `outUnder`, nothing is written. */
-  readonly out?: string;
   /** In place of `out`: a folder in which the result folder is named after the model and the settings. */
   readonly outUnder?: string;
   /** Stops the job, which then rejects with the code `cancelled`. */
@@ -97,21 +87,9 @@ export type VerifyOptions = JobOptions<Verdict> &
     onVerdict?(verdict: WithCounterexample<Verdict>): unknown;
   };
 
-export interface RadiusOptions extends JobOptions<Bracket> {
+export interface RadiusOptions extends JobOptions<Bracket>, Given<NamesWith<{ only: "radius" }>> {
   readonly inputs: string | InputArrays;
   readonly maxEpsilon: number;
-  /** The width at which a bracket is narrow enough. A hundredth of `maxEpsilon` by default. */
-  readonly tolerance?: number;
   /** Receives each new bracket as it is decided. The job waits for a promise that it returns. */
   onBracket?(bracket: WithCounterexample<Bracket>): unknown;
-}
-
-export const listOf = (value?: number | readonly number[]) =>
-  value === undefined ? undefined : typeof value === "number" ? [value] : Array.from(value);
-
-/** Refuses a 0 too, which the pipeline would read as "the default". */
-export function demandPositive(flag: string, value: number | undefined, kind = "number"): void {
-  const isValid = kind === "number" ? Number.isFinite : Number.isInteger;
-  if (value === undefined || (isValid(value) && value > 0)) return;
-  throw new BatchproofError("invalid_input", `${flag}: expected a ${kind} above 0, but got ${value}`);
 }

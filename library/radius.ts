@@ -5,7 +5,7 @@ import { bracketOf, evidenceOf } from "./convert.js";
 import { execute, type Question } from "./execute.js";
 import { inFolderVersion } from "./folder-choice.js";
 import { loadModel } from "./model.js";
-import { demandPositive, type RadiusOptions, type WithCounterexample } from "./options.js";
+import type { RadiusOptions, WithCounterexample } from "./options.js";
 import type { Runner } from "./runner.js";
 import { selectAside } from "./select-aside.js";
 import { taskOf } from "./task.js";
@@ -20,17 +20,15 @@ export interface RadiusResult {
 
 export async function runRadius(runner: Runner, options: RadiusOptions): Promise<RadiusResult> {
   const startedAt = performance.now();
-  const { maxEpsilon, tolerance = maxEpsilon / 100 } = options;
+  const { maxEpsilon, tolerance = 0 } = options;
   if (options.inputs === undefined || maxEpsilon === undefined) {
     throw new BatchproofError("invalid_input", "give inputs and maxEpsilon");
   }
-  demandPositive("--max-epsilon", maxEpsilon);
-  demandPositive("--tolerance", tolerance);
   const model = await loadModel(runner, options);
   const { task, manifest } = await inFolderVersion(options, async (formatVersion) => {
     const selection = await selectAside(model, { ...options, epsilon: undefined }, formatVersion);
     const task = await taskOf(model, selection, options, { maxEpsilon, tolerance });
-    const settings = { maxEpsilon, tolerance, ...task.settings };
+    const settings = { maxEpsilon, tolerance, ...task.spec.radius, ...task.settings };
     return { task, manifest: { ...task.sources, command: "radius", settings } satisfies RadiusManifest };
   });
   const question: Question<Bracket, RadiusSummary> = {

@@ -1,5 +1,7 @@
 import { randomUUID } from "node:crypto";
 import { BatchproofError, messageOf } from "../core/errors.js";
+import { flagOf } from "../formats/options/declaration.js";
+import { droppedOption } from "../formats/options/in-spec.js";
 import { addResults } from "../gateway/counts.js";
 import { withoutInputs } from "../gateway/input-sets.js";
 import { jobIdOf } from "../gateway/jobs/job-id.js";
@@ -81,8 +83,15 @@ async function runRemotely(client: GatewayClient, blobs: JobBlobs, run: RemoteRu
 
 /** A server drops the fields that it does not know, and would answer another question. */
 function checkUnderstood(sent: JobSpec, kept: JobSpec | undefined): void {
-  const needsRule = sent.regionRule === RegionRule.STATED || sent.output !== "";
-  if (needsRule && !kept?.regionRule) throw new BatchproofError("unsupported", OLD_SERVER);
+  if (sent.regionRule === RegionRule.STATED && !kept?.regionRule) {
+    throw new BatchproofError("unsupported", OLD_SERVER);
+  }
+  const dropped = droppedOption(sent, kept);
+  if (dropped === undefined) return;
+  throw new BatchproofError(
+    "unsupported",
+    `the server is older than this client, and would ignore ${flagOf(dropped)}; upgrade batchproof there`,
+  );
 }
 
 async function create(

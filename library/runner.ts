@@ -1,9 +1,10 @@
 import { BatchproofError } from "../core/errors.js";
 import type { ImportedModel } from "../formats/onnx/import-model.js";
+import { checkOptions } from "../formats/options/given.js";
 import type { JobRun } from "../gateway/pipeline.js";
 import type { ModelSettings } from "../job/job-data.js";
 import type { JobSummary } from "../proto/gen/batchproof/v1/verdict.js";
-import { demandPositive, type RunnerOptions } from "./options.js";
+import type { RunnerOptions } from "./options.js";
 
 const MAX_WORKERS = 1024;
 
@@ -21,12 +22,12 @@ export interface Runner {
   close(): Promise<void> | void;
 }
 
-/** Starts the workers before `use` reads any file, so that they warm up meanwhile. */
+/** Checks the options. Then starts the workers before `use` reads any file, so that they warm up meanwhile. */
 export async function withRunner<Result>(
   options: RunnerOptions & { readonly signal?: AbortSignal },
   use: (runner: Runner) => Promise<Result>,
 ): Promise<Result> {
-  demandPositive("--workers", options.workers, "whole number");
+  checkOptions(options);
   if ((options.workers ?? 1) > MAX_WORKERS) {
     throw new BatchproofError(
       "limit_exceeded",

@@ -6,6 +6,7 @@ import { readEpsilon } from "../formats/inputs/epsilon.js";
 import { type InputSet, readInputSet } from "../formats/inputs/input-set.js";
 import { imageOf } from "../formats/inputs/layout.js";
 import type { InputArrays, ModelSignature } from "../formats/inputs/options.js";
+import { listOf } from "../formats/options/value-types.js";
 import { WHITE } from "../formats/regions/levels.js";
 import {
   FLOAT32_VERSION,
@@ -17,7 +18,7 @@ import {
 } from "../formats/results/types.js";
 import { FLOAT32_NOTE } from "../formats/results/versions.js";
 import { type LoadedModel, predict, predictInFloat32 } from "./model.js";
-import { type InputBox, type JobOptions, listOf, type VerifyOptions } from "./options.js";
+import type { InputBox, JobOptions, VerifyOptions } from "./options.js";
 
 /** A flat input of 8-bit values is drawn as a square if that has at least this side. */
 const MIN_DRAWN_SIDE = 8;

@@ -1,6 +1,9 @@
 import { resolve } from "node:path";
 import type { Point } from "../core/network/box.js";
 import { scalingWarnings } from "../formats/inputs/scaling-warnings.js";
+import { fieldsOf, optionsIn } from "../formats/options/in-spec.js";
+import { storedOptionsOf } from "../formats/options/stored.js";
+import { listOf } from "../formats/options/value-types.js";
 import { hashModel, normalisationOf } from "../formats/results/model.js";
 import { hashSelection } from "../formats/results/selection.js";
 import { sourceFilesOf } from "../formats/results/source-files.js";
@@ -13,9 +16,9 @@ import {
 import { effectiveSpec } from "../job/job-spec.js";
 import { type JobSpec, RegionRule } from "../proto/gen/batchproof/v1/job.js";
 import { hashOf } from "../runtime/blobs.js";
-import { ablationOf, BOUNDS, choose, encodeInputs, STRATEGIES } from "./encode.js";
+import { ablationOf, encodeInputs } from "./encode.js";
 import { type LoadedModel, normalisationFor, predict, predictInFloat32 } from "./model.js";
-import { demandPositive, type JobOptions, listOf, type Variants } from "./options.js";
+import type { JobOptions, Variants } from "./options.js";
 import type { JobBlobs } from "./runner.js";
 import type { Selection } from "./selection.js";
 
@@ -40,12 +43,9 @@ export async function taskOf(
   options: JobOptions & { inputs?: unknown },
   radius?: JobSpec["radius"],
 ): Promise<Task> {
-  demandPositive("--timeout", options.timeout);
-  demandPositive("--max-batch", options.maxBatch, "whole number");
-  const { strategy = "auto", bounds = "lp", variants } = options;
+  const { variants } = options;
   const { formatVersion, settings } = selection;
   const { clip, scale } = settings;
-  const { output } = options;
   const isOld = formatVersion === FLOAT32_VERSION;
   const normalisation = normalisationOf({ ...selection.sources, settings });
   const inputs = await labelled(selection, (points) =>
@@ -53,21 +53,14 @@ export async function taskOf(
   );
   const blobs = { model: model.blob, inputs: encodeInputs(inputs, selection.shape, variants) };
   const spec = effectiveSpec({
+    ...fieldsOf(options),
     modelHash: hashOf(blobs.model),
     inputsHash: hashOf(blobs.inputs),
     normalisation: normalisationFor(model, normalisation),
-    output,
     regionRule: isOld ? RegionRule.FLOAT32_CENTRE : RegionRule.STATED,
     scale: isOld || scale === 1 ? undefined : scale,
     epsilon: listOf(selection.epsilon ?? []),
     clip: clip ? { lower: clip[0], upper: clip[1] } : undefined,
-    strategy: choose("--strategy", STRATEGIES, strategy),
-    bounds: choose("--bounds", BOUNDS, bounds),
-    splitLayer: options.splitLayer,
-    maxBatch: options.maxBatch,
-    timeoutSeconds: options.timeout,
-    seed: options.seed,
-    certificates: options.certificates,
     ablation: variants && ablationOf(variants),
     radius,
   });
@@ -94,15 +87,7 @@ export async function taskOf(
       ...(spec.certificates && { sourceFiles: await sourceFilesOf(options.inputs, options.labels) }),
     },
     settings: {
-      ...(output && { output }),
-      ...settings,
-      strategy,
-      bounds,
-      splitLayer: spec.splitLayer ?? null,
-      maxBatch: spec.maxBatch,
-      timeout: spec.timeoutSeconds,
-      seed: spec.seed,
-      certificates: spec.certificates,
+      ...storedOptionsOf({ ...options, ...optionsIn(spec), ...settings }),
       ...(variants && { variants: namesOf(variants) }),
     },
   };

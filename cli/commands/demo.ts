@@ -4,7 +4,7 @@ import { fileURLToPath } from "node:url";
 import type { Command } from "commander";
 import { pathsOf } from "../../formats/results/paths.js";
 import { examples } from "../help.js";
-import { addOutputOptions, addServerOptions, addSolverOptions, type OutputFlags } from "../job-options.js";
+import { addJobOptions, type OutputFlags } from "../job-options.js";
 import { DEFAULT_PARENT } from "../run-command.js";
 import { runVerifyCommand } from "./verify.js";
 
@@ -28,7 +28,7 @@ function nextFolder(): string {
 
 export function addDemoCommand(program: Command): void {
   const command = program.command("demo").description("verify the bundled example");
-  addServerOptions(addOutputOptions(addSolverOptions(command)))
+  addJobOptions(command, ["solving", "output", "server"])
     .addHelpText("after", examples("batchproof demo", "batchproof demo --certificates --out demo"))
     .action((flags: OutputFlags) => {
       process.stderr.write(`Verifying a convolutional network on Fashion-MNIST at ε = ${DEMO.epsilon}\n`);

@@ -1,15 +1,13 @@
 import { type Command, Option } from "commander";
 import { type Bracket, type RadiusOptions, radius } from "../../index.js";
 import { examples } from "../help.js";
-import { addJobOptions, addSourceOptions, type OutputFlags } from "../job-options.js";
-import { parseNumber } from "../parse.js";
+import { addJobOptions, type OutputFlags } from "../job-options.js";
 import { runCommand } from "../run-command.js";
 
 export function addRadiusCommand(program: Command): void {
-  const command: Command = addSourceOptions(program.command("radius"))
+  const command: Command = program
+    .command("radius")
     .description("find, for each input, the largest ε proved and the smallest refuted")
-    .requiredOption("--max-epsilon <e>", "the largest radius to try", parseNumber)
-    .option("--tolerance <t>", "how narrow a bracket must be (default: --max-epsilon / 100)", parseNumber)
     .addOption(new Option("--epsilon <e>").hideHelp())
     .on("option:epsilon", () => command.error("radius takes --max-epsilon in place of --epsilon"));
   addJobOptions(command)

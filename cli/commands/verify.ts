@@ -1,16 +1,11 @@
 import type { Command } from "commander";
 import { type Verdict, type VerifyOptions, verify } from "../../index.js";
 import { examples } from "../help.js";
-import { addJobOptions, addSourceOptions, type OutputFlags } from "../job-options.js";
+import { addJobOptions, type OutputFlags } from "../job-options.js";
 import { runCommand } from "../run-command.js";
 
 export function addVerifyCommand(program: Command): void {
-  const command = addSourceOptions(program.command("verify"))
-    .description("give each input a verdict at one ε")
-    .requiredOption(
-      "--epsilon <e>",
-      "the radius, in the units of the scaled input: a number, a fraction such as 2/255, or one per feature",
-    );
+  const command = program.command("verify").description("give each input a verdict at one ε");
   addJobOptions(command)
     .addHelpText(
       "after",

@@ -2,13 +2,13 @@ import { mkdirSync, writeFileSync } from "node:fs";
 import { dirname } from "node:path";
 import type { Command } from "commander";
 import { BatchproofError, messageOf } from "../../core/errors.js";
-import { demandPositive } from "../../library/options.js";
+import { checkOptions } from "../../formats/options/given.js";
 import type { QueryAnswer } from "../../library/query.js";
 import { withRunner } from "../../library/runner.js";
 import { printable } from "../format.js";
 import { examples } from "../help.js";
 import { interruptSignal } from "../interrupt.js";
-import { addThreadOptions } from "../job-options.js";
+import { addOptionsNamed } from "../job-options.js";
 import { parseNumber } from "../parse.js";
 
 /** A longer delay would overflow a timer, which then fires at once. */
@@ -33,7 +33,7 @@ export function addVnnlibCommand(program: Command): void {
     .option("--result <file>", "write the answer here, and after sat the witness")
     .option("--output <name>", "which of the model's outputs the property speaks of, if it has several")
     .option("--real-arithmetic", "read a query that is typed float32 as one about real numbers");
-  addThreadOptions(command)
+  addOptionsNamed(command, "workers", "seed")
     .addHelpText(
       "after",
       examples("batchproof vnnlib acas.onnx prop_1.vnnlib --timeout 116 --result out.txt"),
@@ -63,7 +63,7 @@ async function answerInTime(
   flags: Flags,
   interrupt: AbortSignal,
 ): Promise<QueryAnswer> {
-  demandPositive("--timeout", flags.timeout);
+  checkOptions(flags);
   const stop = new AbortController();
   const abort = () => stop.abort();
   // `performance.now()` counts from the start of the process.

@@ -2,6 +2,7 @@ import type { Point } from "../../core/network/box.js";
 import { sizeOf } from "../arrays/tensor.js";
 import { invalid, quote, quoteAll } from "../bad-input.js";
 import { checkLimit, LIMITS } from "../limits.js";
+import { checkOptions } from "../options/given.js";
 import { LARGEST_LEVEL } from "../regions/levels.js";
 import type { TableReading } from "../tables/columns.js";
 import { parseNumber } from "../tables/numbers.js";
@@ -48,7 +49,7 @@ export async function readInputSet(
   model: ModelSignature,
   options: TableReading["options"] = {},
 ): Promise<InputSet> {
-  checkOptions(options, model);
+  checkFor(options, model);
   const reading: Reading = { model, options, notes: [] };
   const source = await openSource(inputs, reading);
   checkLimit(source.count, LIMITS.inputs, `${source.name}: the number of inputs`, "split the set");
@@ -94,29 +95,11 @@ export async function readInputSet(
   };
 }
 
-function checkOptions(options: InputOptions, { classCount }: ModelSignature): void {
-  const { first, scale, clip, classNames } = options;
-  if (first !== undefined && !(Number.isInteger(first) && first >= 0)) {
-    throw invalid("--first", `expected a whole number from 0, but got ${first}`);
-  }
-  if (scale !== undefined && !(Number.isFinite(scale) && scale > 0)) {
-    throw invalid("--scale", `expected a positive number, but got ${scale}`);
-  }
-  if (clip !== undefined && clip !== "none" && !(clip.lower <= clip.upper)) {
-    throw invalid("--clip", "expected LO,HI with LO at most HI, or none");
-  }
+function checkFor(options: InputOptions, { classCount }: ModelSignature): void {
+  const { clip, classNames } = options;
+  checkOptions({ ...options, clip: typeof clip === "object" ? [clip.lower, clip.upper] : clip });
   if (classNames && (classNames.length !== classCount || new Set(classNames).size !== classCount)) {
     throw invalid("--class-names", `expected ${classCount} different names, one per class of the model`);
-  }
-  const choices: [string, string | undefined, string[]][] = [
-    ["--layout", options.layout, ["chw", "hwc"]],
-    ["--model-layout", options.modelLayout, ["chw", "hwc"]],
-    ["--header", options.header, ["yes", "no"]],
-    ["--decimal", options.decimal, ["point", "comma"]],
-  ];
-  for (const [flag, value, allowed] of choices) {
-    if (value === undefined || allowed.includes(value)) continue;
-    throw invalid(flag, `expected ${allowed.join(" or ")}, but got ${quote(value)}`);
   }
 }
 

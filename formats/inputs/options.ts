@@ -1,4 +1,5 @@
 import type { Point } from "../../core/network/box.js";
+import type { Given, NamesWith } from "../options/given.js";
 
 /** The order of an image's values: channel first, or channel last. */
 export type Layout = "chw" | "hwc";
@@ -32,32 +33,9 @@ export type InputArrays =
   | Uint8Array
   | { readonly data: ArrayLike<number>; readonly shape: readonly number[] };
 
+type InputOptionName = "labels" | NamesWith<{ group: "selecting" | "reading" }>;
+
 /** Each is the command's option of the same name. */
-export interface InputOptions {
-  /** A file, or a label per input. They replace any labels that the inputs carry. */
-  readonly labels?: string | ArrayLike<number | string>;
-  /** Keep the inputs of this class, given by number or name. */
-  readonly class?: number | string;
-  /** Then keep the first so many. */
-  readonly first?: number;
-  /** What the values are divided by. */
-  readonly scale?: number;
+export interface InputOptions extends Given<Exclude<InputOptionName, "clip" | "mean" | "std">> {
   readonly clip?: Range | "none";
-  /** The layout of the inputs. */
-  readonly layout?: Layout;
-  /** The layout that the model expects, where its input shape does not tell. */
-  readonly modelLayout?: Layout;
-  /** The labels as they are written, in the order of the model's scores. */
-  readonly classNames?: readonly string[];
-  /** `first`, `last`, `none`, a name, or a position from 0. */
-  readonly labelColumn?: string;
-  /** Columns that are no features, by name or by position from 0. */
-  readonly ignoreColumns?: readonly string[];
-  /** Whether a table's first row names its columns. */
-  readonly header?: "yes" | "no";
-  /** The decimal mark of a table. */
-  readonly decimal?: "point" | "comma";
-  /** The arrays to take from a `.npz` file. A `labelsKey` of `none` takes no labels. */
-  readonly inputsKey?: string;
-  readonly labelsKey?: string;
 }

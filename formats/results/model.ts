@@ -2,6 +2,7 @@ import { createHash } from "node:crypto";
 import { BatchproofError } from "../../core/errors.js";
 import { sizeOf } from "../arrays/tensor.js";
 import type { ImportOptions } from "../onnx/import-model.js";
+import { type ImportChoices, importChoicesOf } from "../options/given.js";
 import type { Settings, Sources } from "./types.js";
 
 const sha256 = (content: Uint8Array | string) => createHash("sha256").update(content).digest("hex");
@@ -15,8 +16,8 @@ export function hashModel(files: readonly { readonly bytes: Uint8Array }[]): str
 type Normalised = Pick<Sources, "inputShape" | "image"> & { settings: Pick<Settings, "mean" | "std"> };
 
 /** How a run's model was imported. */
-export function importOptionsOfRun(run: Normalised & { settings: Pick<Settings, "output"> }): ImportOptions {
-  return { ...normalisationOf(run), output: run.settings.output, inputShape: run.inputShape.slice(1) };
+export function importOptionsOfRun(run: Normalised & { settings: ImportChoices }): ImportOptions {
+  return { ...normalisationOf(run), ...importChoicesOf(run.settings), inputShape: run.inputShape.slice(1) };
 }
 
 /** A run's `mean` and `std` as one value or one per feature, so that no reader has a layout to guess. */

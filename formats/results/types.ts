@@ -1,4 +1,5 @@
 import type { Box, Point } from "../../core/network/box.js";
+import type { StoredOptions } from "../options/stored.js";
 import type { SourceFile } from "./source-files.js";
 
 /** The version of the result folder, in `run.json` and `summary.json`. */
@@ -53,28 +54,7 @@ export interface BatchRecord {
 }
 
 /** The settings that `verify` and `radius` share, with every default and inference filled in. */
-export interface Settings {
-  /** The model's output that holds the scores, if one was named. */
-  readonly output?: string;
-  readonly class: number | null;
-  readonly first: number | null;
-  /** What the file's values were divided by. */
-  readonly scale: number;
-  readonly clip: readonly [lower: number, upper: number] | null;
-  /** One value, or one per channel or feature. The model is given `(x − mean) / std`. */
-  readonly mean: readonly number[] | null;
-  readonly std: readonly number[] | null;
-  /** The layout of the inputs' file, if they are images. */
-  readonly layout: "chw" | "hwc" | null;
-  readonly strategy: "auto" | "batch" | "single";
-  readonly bounds: "lp" | "milp";
-  /** Null where it is learned. */
-  readonly splitLayer: number | null;
-  readonly maxBatch: number | null;
-  /** Seconds per input. */
-  readonly timeout: number;
-  readonly seed: number;
-  readonly certificates: boolean;
+export interface Settings extends StoredOptions {
   /** The paper's ablations that were asked for, by name. */
   readonly variants?: Readonly<Record<string, string | boolean>>;
 }

@@ -1,6 +1,7 @@
 import { randomUUID } from "node:crypto";
 import { messageOf } from "../../core/errors.js";
 import { type Random, seededRandom } from "../../core/random.js";
+import { SOLO_SIZE } from "../../job/job-spec.js";
 import type { ChooseSizeResponse } from "../../proto/gen/batchproof/v1/bandit.js";
 import type { Cut, Member, VerifyBatchRequest } from "../../proto/gen/batchproof/v1/batcher.js";
 import type { PrefixBounds } from "../../proto/gen/batchproof/v1/bounder.js";
@@ -12,8 +13,7 @@ import type { Ledger } from "./ledger.js";
 import { persistently } from "./retry.js";
 import type { Scope } from "./scope.js";
 
-/** Inputs that travel together when each is refined on its own. */
-const SOLO: ChooseSizeResponse = { size: 32, joint: false };
+const SOLO: ChooseSizeResponse = { size: SOLO_SIZE, joint: false };
 
 /** The share of an input's time that its prefix bounds may take, and again that a joint step may take. */
 const STEP_SHARE = 1 / 4;

@@ -1,13 +1,11 @@
 import type { Random } from "../../core/random.js";
+import { SOLO_SIZE } from "../../job/job-spec.js";
 import type { ChooseSizeResponse } from "../../proto/gen/batchproof/v1/bandit.js";
 import { type JobSpec, Strategy } from "../../proto/gen/batchproof/v1/job.js";
 import type { BatchRecord } from "../../proto/gen/batchproof/v1/verdict.js";
 import { Rewards, sampleBest } from "./mvts.js";
 
 const BUCKET_SIZE = 2;
-
-/** Inputs that travel together when each is refined on its own. */
-const SOLO_SIZE = 32;
 
 /** In `auto`, a size is tried only while the next smaller one reaches this share of the best velocity. */
 const PROMISING = 0.6;

@@ -3,7 +3,7 @@ import { marginOf } from "../../core/network/property.js";
 import { classScoresOf } from "../../formats/onnx/rankings.js";
 import { formsOf } from "../../formats/regions/counterexamples.js";
 import type { LoadedJob } from "../../job/loaded-job.js";
-import { centreOf, regionOf } from "../../job/problem.js";
+import { familyOf } from "../../job/regions.js";
 import { pointFields } from "../../proto/arrays.js";
 import { ProofKind, type Verdict } from "../../proto/gen/batchproof/v1/verdict.js";
 import type { Subject } from "./tasks.js";
@@ -25,7 +25,7 @@ export async function replay(
   point: Point,
   radius?: number,
 ): Promise<Confirmed | undefined> {
-  const region = regionOf(job.problem, position, radius);
+  const region = familyOf(job.problem, position).at(radius);
   if (!contains(region.inner, point)) return undefined;
   const reference = await job.reference();
   for (const form of formsOf(region, point)) {
@@ -50,8 +50,9 @@ export async function replayCentre(
   member: Subject,
   radius?: number,
 ): Promise<Confirmed | { readonly reason: string } | undefined> {
-  const centre = centreOf(job.problem.regions, member.position);
-  const point = snapInto(regionOf(job.problem, member.position, radius), centre);
+  const family = familyOf(job.problem, member.position);
+  const { centre } = family;
+  const point = snapInto(family.at(radius), centre);
   const confirmed = point && (await replay(job, member, point, radius));
   if (confirmed || member.property) return confirmed;
   const reference = await job.reference();

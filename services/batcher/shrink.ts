@@ -1,8 +1,9 @@
 import type { Engine } from "../../core/engine.js";
-import { contains, type Point, type Region, snapInto } from "../../core/network/box.js";
+import { snapInto } from "../../core/network/box.js";
 import { evaluate } from "../../core/network/network.js";
 import { marginOf, type Property } from "../../core/network/property.js";
 import { marginScaleAt } from "../../core/network/scale.js";
+import type { RegionFamily } from "../../formats/regions/family.js";
 import type { Witness } from "./radius-search.js";
 
 /** Points tried at once, which the engine evaluates in one pass, and the rounds of them. */
@@ -12,37 +13,16 @@ const ROUNDS = 3;
 /** Relative to the margin's scale, a violation this deep survives the rounding of another runtime. */
 const CLEAR_VIOLATION = 2e-5;
 
-/** The balls around one centre. */
-export interface Balls {
-  readonly centre: Point;
-  /** Empty, one, or one per feature: what the radius is multiplied by. */
-  readonly factors: readonly number[];
-  regionAt(radius: number): Region;
-}
-
-/** The smallest radius, to within rounding, whose ball holds the point. That of `limit` does. */
-function distanceTo({ centre, factors, regionAt }: Balls, point: Point, limit: number): number {
-  let radius = 0;
-  for (let i = 0; i < point.length; i++) {
-    const factor = factors[factors.length > 1 ? i : 0] ?? 1;
-    if (factor > 0) radius = Math.max(radius, Math.abs(point[i] - centre[i]) / factor);
-  }
-  for (let nudge = 2 ** -52 * limit; radius < limit; radius += nudge, nudge *= 4) {
-    if (contains(regionAt(radius).inner, point)) return radius;
-  }
-  return limit;
-}
-
 /** Moves a counterexample along the line to the centre, for as long as it clearly stays one. */
 export function shrink(
   engine: Engine,
-  balls: Balls,
+  family: RegionFamily,
   property: Property,
   { point, radius }: Witness,
   minViolation: number,
 ): Witness {
-  const { centre } = balls;
-  const region = balls.regionAt(radius);
+  const { centre } = family;
+  const region = family.at(radius);
   const { network } = engine;
   const clearMargin = -Math.max(minViolation, CLEAR_VIOLATION) * marginScaleAt(network, property, point);
   let [best, near, far] = [point, 0, 1];
@@ -62,5 +42,5 @@ export function shrink(
     if (first >= 0) [best, far] = [points[first], shares[first]];
     near = far - step;
   }
-  return { point: best, radius: distanceTo(balls, best, radius) };
+  return { point: best, radius: family.sizeHolding(best, radius) };
 }

@@ -5,7 +5,8 @@ import { type Property, robustnessOf } from "../../core/network/property.js";
 import { type Outcome, TIMEOUT } from "../../core/outcome.js";
 import { encodeCertificate } from "../../formats/certificate/encode.js";
 import { subjectOf } from "../../formats/certificate/subject.js";
-import { centreOf, type Problem, regionOf } from "../../job/problem.js";
+import type { Problem } from "../../job/problem.js";
+import { familyOf } from "../../job/regions.js";
 import type { Member } from "../../proto/gen/batchproof/v1/batcher.js";
 import type { RadiusSearch } from "../../proto/gen/batchproof/v1/job.js";
 import { decodePrefix } from "../../runtime/workers/prefix-bounds.js";
@@ -88,7 +89,7 @@ export async function decide(
   for (const [j, member] of members.entries()) {
     const start = performance.now();
     const budget = budgetOf(secondsEach, cancellation);
-    const region = () => regionOf(problem, member.position);
+    const region = () => familyOf(problem, member.position).at();
     const cuts = member.cuts.map(
       ({ value, at, above }) => ({ value, at, side: above ? "above" : "below" }) as const,
     );
@@ -121,21 +122,19 @@ export async function measure(
   cancellation: Budget,
 ): Promise<Measurement> {
   const { problem, member, search, secondsEach, minViolation } = task;
-  const factors = problem.spec.epsilon;
   const method = await methodOf(problem, minViolation);
   const start = performance.now();
   const engine = engineOf(problem);
   const property = propertyOf(problem, member);
-  const regionAt = (radius: number) => regionOf(problem, member.position, radius);
-  const balls = { centre: centreOf(problem.regions, member.position), factors, regionAt };
+  const family = familyOf(problem, member.position);
   const probes: Probes = {
-    decide: (radius, budget) => method.refine(regionAt(radius), property, { budget }),
-    shrink: (point, radius) => shrink(engine, balls, property, { point, radius }, minViolation),
+    decide: (radius, budget) => method.refine(family.at(radius), property, { budget }),
+    shrink: (point, radius) => shrink(engine, family, property, { point, radius }, minViolation),
   };
   const { proved, refuted, reason } = await searchRadius(probes, search, budgetOf(secondsEach, cancellation));
   return {
     proved: proved && {
-      ...reported(proved.outcome, problem, member.label, () => regionAt(proved.radius), cancellation),
+      ...reported(proved.outcome, problem, member.label, () => family.at(proved.radius), cancellation),
       radius: proved.radius,
     },
     refuted,

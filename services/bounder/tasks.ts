@@ -1,7 +1,8 @@
 import { type Budget, budgetOf } from "../../core/budget.js";
 import type { Prefix } from "../../core/engine.js";
 import type { Box } from "../../core/network/box.js";
-import { type Problem, regionOf } from "../../job/problem.js";
+import type { Problem } from "../../job/problem.js";
+import { familyOf } from "../../job/regions.js";
 import type { PrefixBounds } from "../../proto/gen/batchproof/v1/bounder.js";
 import { Strategy } from "../../proto/gen/batchproof/v1/job.js";
 import { encodePrefix } from "../../runtime/workers/prefix-bounds.js";
@@ -32,7 +33,7 @@ export async function bound(
   const boundBox = await bounderOf(problem, splitLayer);
   return positions.map((position) => {
     const start = performance.now();
-    const prefix = boundBox(regionOf(problem, position).outer, budgetOf(secondsEach, cancellation));
+    const prefix = boundBox(familyOf(problem, position).at().outer, budgetOf(secondsEach, cancellation));
     return encodePrefix(prefix, problem.spec.certificates, (performance.now() - start) / 1000);
   });
 }

@@ -4,13 +4,8 @@ import { isRight, rankingsOf } from "../../formats/onnx/rankings.js";
 import { demand } from "../../job/demand.js";
 import type { Inputs } from "../../job/input-set.js";
 import type { LoadedJob } from "../../job/loaded-job.js";
-import { regionOf } from "../../job/problem.js";
-import { RegionRule } from "../../proto/gen/batchproof/v1/job.js";
+import { familyOf, notesOnRegions } from "../../job/regions.js";
 import type { Prediction } from "./tasks.js";
-
-const FLOAT32_CENTRES =
-  "The balls are exact around float32 centres, and can miss an image that is just k levels away. Set " +
-  "`region_rule` to cover it.";
 
 function centresOf({ count, regions: { centres, size } }: Inputs): Point[] {
   return Array.from({ length: count }, (_, position) =>
@@ -33,7 +28,7 @@ export async function predictByReference(job: LoadedJob): Promise<Prediction[]> 
 function checkWhole({ problem, inputs, model }: LoadedJob, centres: readonly Point[]): void {
   if (inputs.regions.boxes || model.grids.every(({ kind }) => kind !== "integer")) return;
   for (const [position, centre] of centres.entries()) {
-    const region = regionOf(problem, position, 0);
+    const region = familyOf(problem, position).at(0);
     const point = snapInto(region, centre);
     demand(
       point?.every((value, i) => Math.abs(value - centre[i]) <= 2 ** -10 * Math.abs(value)) ?? false,
@@ -44,11 +39,10 @@ function checkWhole({ problem, inputs, model }: LoadedJob, centres: readonly Poi
 }
 
 /** What the user should know of how the model and the inputs were read. */
-export function notesOn({ problem: { spec }, inputs, model }: LoadedJob): string[] {
-  const isBare = spec.regionRule === RegionRule.FLOAT32_CENTRE && !inputs.regions.boxes;
+export function notesOn({ problem, inputs, model }: LoadedJob): string[] {
   const warnings =
     inputs.properties.length > 0
       ? []
       : scalingWarnings(centresOf(inputs), model, model.signature.normalisation);
-  return [...model.notes, ...warnings, ...(isBare ? [FLOAT32_CENTRES] : [])];
+  return [...model.notes, ...warnings, ...notesOnRegions(problem)];
 }

@@ -1,6 +1,7 @@
 import { predictedClass } from "../../core/network/classifier.js";
 import { marginOf, type Property } from "../../core/network/property.js";
-import { centreOf, type Problem } from "../../job/problem.js";
+import type { Problem } from "../../job/problem.js";
+import { centreOf } from "../../job/regions.js";
 import { Similarity } from "../../proto/gen/batchproof/v1/job.js";
 import { engineOf } from "../../runtime/workers/solvers.js";
 import { dissimilarity, hamming } from "./distances.js";
