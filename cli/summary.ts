@@ -20,6 +20,7 @@ export function summaryText(summary: Summary, folder: string, report: string): s
     ["ε", epsilonText(summary)],
     ["Inputs", scalingText(settings)],
     ["Normalisation", normalisationText(settings)],
+    ["Arithmetic", arithmeticText(settings)],
     ["Strategy", strategyText(summary)],
     ["Time", duration(seconds)],
     ["Results", folder],
@@ -75,6 +76,10 @@ function scalingText({ scale, clip, layout }: Settings): string {
 
 function normalisationText({ mean, std }: Settings): string {
   return mean || std ? `mean ${valuesText(mean ?? [0])}; std ${valuesText(std ?? [1])}` : "none";
+}
+
+export function arithmeticText({ arithmetic }: Settings): string {
+  return arithmetic === "float32" ? "float32, in any order of summation" : "exact";
 }
 
 function strategyText({ settings: { strategy, bounds, timeout } }: Summary): string {

@@ -13,7 +13,7 @@ import {
 } from "../gateway/testing/scripted-gateway.js";
 import { bytesOf, float32sOf, float64sOf } from "../proto/arrays.js";
 import { JobState } from "../proto/gen/batchproof/v1/gateway.js";
-import { InputSet, JobSpec, RegionRule } from "../proto/gen/batchproof/v1/job.js";
+import { Arithmetic, InputSet, JobSpec, RegionRule } from "../proto/gen/batchproof/v1/job.js";
 import type { Verdict } from "../proto/gen/batchproof/v1/verdict.js";
 import { connectRemote, type RemoteOptions, type RemoteRun } from "./remote.js";
 
@@ -136,4 +136,19 @@ it("cancels its job on a server that drops the rule for regions", async () => {
   await expect(summary).rejects.toThrow("the server is older than this client");
   const { jobs } = await api.listJobs({ pageSize: 0, pageToken: "" }, call);
   expect(jobs.map(({ state }) => state)).toEqual([JobState.CANCELLED]);
+});
+
+it("takes exact proofs from a server that drops the arithmetic, but cancels a job in float32", async () => {
+  const { decode } = JobSpec;
+  const dropping = vi.spyOn(JobSpec, "decode");
+  dropping.mockImplementation((...args) => ({ ...decode(...args), arithmetic: Arithmetic.UNSPECIFIED }));
+  onTestFinished(() => dropping.mockRestore());
+  const { gateway, api, runs } = await scriptedGateway();
+  const exact = runOn(gateway.address, { spec: { ...SPEC, arithmetic: Arithmetic.EXACT } });
+  (await until(() => runs[0])).finish({ inputs: 3, robust: 3 });
+  expect(await exact.summary).toMatchObject({ robust: 3 });
+  const { summary } = runOn(gateway.address, { spec: { ...SPEC, arithmetic: Arithmetic.FLOAT32 } });
+  await expect(summary).rejects.toThrow("would ignore --arithmetic");
+  const { jobs } = await api.listJobs({ pageSize: 0, pageToken: "" }, call);
+  expect(jobs.map(({ state }) => state)).toEqual([JobState.CANCELLED, JobState.SUCCEEDED]);
 });

@@ -6,6 +6,7 @@ import { GateFailure } from "../exit-status.js";
 import { printable, table } from "../format.js";
 import { examples } from "../help.js";
 import { describeRegion } from "../report/reported-run.js";
+import { arithmeticText } from "../summary.js";
 
 interface CheckFlags {
   readonly model?: string;
@@ -32,6 +33,7 @@ function describe(run: Run, { found, failures, notes }: CheckResult): string {
     ["Model", run.modelHash],
     ["Inputs", `${run.inputsHash} (${run.inputs.length})`],
     ["Region", `${describeRegion(run)}, ${clip ? `clipped to [${clip.join(", ")}]` : "not clipped"}`],
+    ["Arithmetic", arithmeticText(run.settings)],
     ...(mean || std ? [["Normalised", `mean ${mean ?? 0}, std ${std ?? 1}`]] : []),
   ];
   const ifAny = (title: string, count: number) => (count > 0 ? [[title, count]] : []);
@@ -63,6 +65,7 @@ async function check(folder: string, { model, allowUnchecked, json }: CheckFlags
   const status = failures.length > 0 ? "failed" : unchecked > 0 ? "incomplete" : "passed";
   const summary = {
     status,
+    arithmetic: run.settings.arithmetic ?? "exact",
     inputs: run.inputs.length,
     proofs: found.proof,
     counterexamples: found.counterexample,

@@ -1,7 +1,7 @@
 import { basename, resolve, sep } from "node:path";
 import { compareRuns } from "./compare.js";
 import { examplesOf } from "./examples.js";
-import { describeRegion, epsilonOf, type ReportedRun } from "./reported-run.js";
+import { describeClaim, epsilonOf, type ReportedRun } from "./reported-run.js";
 import type { ReportView, RunView } from "./view.js";
 
 export function buildView(runs: readonly ReportedRun[]): ReportView {
@@ -28,7 +28,7 @@ function viewOf(run: ReportedRun, name: string): RunView {
     model: run.modelPath ? basename(run.modelPath) : `model ${run.modelHash.slice(0, 8)}`,
     command: run.command,
     epsilon: epsilonOf(run),
-    region: describeRegion(run),
+    region: describeClaim(run),
     inputs: run.inputs.length,
     seconds: run.summary?.seconds ?? null,
     classNames: run.classNames,

@@ -1,6 +1,6 @@
 import { decimal } from "../format.js";
 import { escapeMarkup } from "./markup.js";
-import { describeRegion, epsilonOf, type ReportedRun } from "./reported-run.js";
+import { describeClaim, epsilonOf, type ReportedRun } from "./reported-run.js";
 import { classNameOf, type Row, rivalOf, standingOf } from "./view.js";
 
 interface Problem {
@@ -61,7 +61,7 @@ export function renderJunit(run: ReportedRun): string {
   return [
     '<?xml version="1.0" encoding="UTF-8"?>',
     `<testsuites${attributes({ name: "batchproof", ...totals })}>`,
-    `  <testsuite${attributes({ name: `robustness, ${describeRegion(run)}`, ...totals, skipped: 0 })}>`,
+    `  <testsuite${attributes({ name: `robustness, ${describeClaim(run)}`, ...totals, skipped: 0 })}>`,
     "    <properties>",
     ...properties,
     "    </properties>",

@@ -16,3 +16,8 @@ export function describeRegion(run: ReportedRun): string {
   if (epsilon === null) return "explicit boxes";
   return typeof epsilon === "number" ? `ε = ${decimal(epsilon)}` : "ε per feature";
 }
+
+/** The region, and the arithmetic unless that is exact. */
+export function describeClaim(run: ReportedRun): string {
+  return describeRegion(run) + (run.settings.arithmetic === "float32" ? ", in float32 arithmetic" : "");
+}

@@ -1,6 +1,6 @@
 import { BatchproofError } from "../../core/errors.js";
 import { reciprocal } from "../../core/network/inexact.js";
-import type { Network } from "../../core/network/network.js";
+import type { Arithmetic, Network } from "../../core/network/network.js";
 import { NetworkBuilder } from "../../core/network/network-builder.js";
 import { type DecodedModel, decodeModel, isDefaultDomain } from "./decode-model.js";
 import { intoBatch, outOfBatch } from "./fixed-batch.js";
@@ -36,6 +36,8 @@ export interface ImportOptions extends Normalisation {
   readonly output?: string;
   /** The shape of one input of the user's data. It settles the axes that the file leaves open. */
   readonly inputShape?: readonly number[];
+  /** What the network's errors must cover. Exact by default. */
+  readonly arithmetic?: Arithmetic;
 }
 
 export interface ImportedModel extends Ending {
@@ -86,7 +88,7 @@ export function importModel(files: ModelFiles, options: ImportOptions = {}): Imp
     const graph = markDecisions(model.graph, inputNames, wanted);
     orChoosing(wanted, () => checkOperators(graph, inputNames, wanted));
 
-    const builder = new NetworkBuilder(sizeOf(input.shape));
+    const builder = new NetworkBuilder(sizeOf(input.shape), options.arithmetic);
     const normalisation = spreadNormalisation(options, input);
     const sideFiles = new Map(files.slice(1).map(({ name, bytes }) => [name, bytes]));
     const first = normalised(builder, input, normalisation);

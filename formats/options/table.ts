@@ -1,4 +1,4 @@
-import { BoundsMethod, Strategy } from "../../proto/gen/batchproof/v1/job.js";
+import { Arithmetic, BoundsMethod, Strategy } from "../../proto/gen/batchproof/v1/job.js";
 import { type Declaration, enumField, field } from "./declaration.js";
 import {
   NAMES,
@@ -88,6 +88,17 @@ export const OPTIONS = {
     only: "radius",
     changes: "effort",
     wire: { read: ({ radius }) => (radius?.tolerance === 0 ? undefined : radius?.tolerance) },
+  },
+  arithmetic: {
+    group: "question",
+    argument: "name",
+    help: "what robust must hold in; float32 also covers the rounding of a deployed model",
+    page: "soundness",
+    ...enumField("arithmetic", { exact: Arithmetic.EXACT, float32: Arithmetic.FLOAT32 }),
+    default: "exact",
+    omitsDefault: true,
+    isForImporter: true,
+    changes: "question",
   },
   class: {
     group: "selecting",

@@ -15,7 +15,7 @@ interface Decided {
   /** The model's class for the unperturbed input. */
   readonly predicted: number;
   readonly seconds: number;
-  /** Why the model's own outputs may still tie in the region that was proved. */
+  /** Why the model's own outputs may still tie or change class in the region that was proved. */
   readonly warning?: string;
 }
 

@@ -1,8 +1,7 @@
 import type { Budget } from "../../core/budget.js";
-import type { Cut, CutPoint, Prefix } from "../../core/engine.js";
+import type { Cut, EngineOutcome, Prefix } from "../../core/engine.js";
 import type { Box, Region } from "../../core/network/box.js";
 import type { Property } from "../../core/network/property.js";
-import type { Outcome } from "../../core/outcome.js";
 import type { Problem } from "../../job/problem.js";
 import { Strategy } from "../../proto/gen/batchproof/v1/job.js";
 import { engineOf, loadLeafSolver, milpOf, withLeafSolver } from "../../runtime/workers/solvers.js";
@@ -24,8 +23,8 @@ export interface Method {
     splitLayer: number,
     property: Property,
     budget: Budget,
-  ): (Outcome | undefined)[];
-  refine(region: Region, property: Property, refinement: Refinement): Promise<Outcome & { cut?: CutPoint }>;
+  ): (EngineOutcome | undefined)[];
+  refine(region: Region, property: Property, refinement: Refinement): Promise<EngineOutcome>;
 }
 
 function autoMethod(problem: Problem, minViolation: number): Method {

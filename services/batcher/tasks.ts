@@ -1,5 +1,5 @@
 import { type Budget, budgetOf, isSpent } from "../../core/budget.js";
-import type { CutPoint } from "../../core/engine.js";
+import type { CutPoint, EngineOutcome } from "../../core/engine.js";
 import type { Region } from "../../core/network/box.js";
 import { type Property, robustnessOf } from "../../core/network/property.js";
 import { type Outcome, TIMEOUT } from "../../core/outcome.js";
@@ -44,6 +44,9 @@ interface Task {
   readonly minViolation: number;
 }
 
+const FRAGILE =
+  "float32 rounding may be large enough to change the class, so verify with --arithmetic float32";
+
 const secondsSince = (start: number): number => (performance.now() - start) / 1000;
 
 function propertyOf({ network }: Problem, { property, label }: Subject): Property {
@@ -51,17 +54,18 @@ function propertyOf({ network }: Problem, { property, label }: Subject): Propert
 }
 
 function reported(
-  outcome: Extract<Outcome, { kind: "proved" }>,
+  outcome: Extract<EngineOutcome, { kind: "proved" }>,
   problem: Problem,
   label: number,
   region: () => Region,
   cancellation: Budget,
 ): Proved {
-  const { certificate, ...rest } = outcome;
+  const { certificate, isFragile, ...rest } = outcome;
+  const warnings = [saturationWarning(problem, label, region, cancellation), isFragile && FRAGILE];
   return {
     ...rest,
     certificate: certificate && encodeCertificate(certificate, subjectOf(label, region().outer)),
-    warning: saturationWarning(problem, label, region, cancellation),
+    warning: warnings.filter(Boolean).join("; ") || undefined,
   };
 }
 

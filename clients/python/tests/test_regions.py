@@ -4,9 +4,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import ROOT
+from support import LABELS, POINTS, ROOT
 
 from batchproof import BatchproofError, Client
+from batchproof.v1 import gateway_pb2
 
 CASES = ROOT / "test/fixtures/cases"
 
@@ -52,3 +53,28 @@ def test_a_box_is_not_rounded(client: Client, model: Path) -> None:
     ends = np.array([[2**53 + 1, 0]])
     with pytest.raises(BatchproofError, match="exactly"):
         client.verify_boxes(model, ends, ends)
+
+
+def test_float32_arithmetic_proves_less(client: Client, model: Path) -> None:
+    point, almost = np.array([[0.75, 0.25]], np.float32), 0.25 - 2**-25
+    exact = client.verify(model, point, epsilon=almost)
+    single = client.verify(model, point, epsilon=almost, arithmetic="float32")
+    assert [job.results()[0].verdict for job in (exact, single)] == ["robust", "unknown"]
+
+
+def test_a_server_must_know_the_arithmetic(
+    client: Client, model: Path, monkeypatch: pytest.MonkeyPatch
+) -> None:
+    create = client._create
+
+    def create_on_old_server(
+        request: gateway_pb2.CreateJobRequest, blobs: tuple[bytes, bytes]
+    ) -> gateway_pb2.Job:
+        job = create(request, blobs)
+        job.spec.ClearField("arithmetic")
+        return job
+
+    monkeypatch.setattr(client, "_create", create_on_old_server)
+    assert client.verify(model, POINTS, LABELS, epsilon=0.1, arithmetic="exact").wait().robust == 2
+    with pytest.raises(BatchproofError, match="would ignore arithmetic"):
+        client.verify(model, POINTS, LABELS, epsilon=0.1, arithmetic="float32")

@@ -21,8 +21,8 @@ from batchproof.v1 import gateway_pb2, job_pb2
 _UPLOAD_ATTEMPTS = 5
 
 
-def _old_server() -> BatchproofError:
-    message = "the server is older than this client, and its regions can miss stated points; upgrade it"
+def _old_server(field: str) -> BatchproofError:
+    message = f"the server is older than this client, and would ignore {field}; upgrade it"
     return BatchproofError(grpc.StatusCode.FAILED_PRECONDITION, "UNSUPPORTED", message)
 
 
@@ -137,13 +137,14 @@ class Client:
         except BatchproofError as error:
             # So says a server that knows no float64 centres.
             if inputs.centres_float64 and "there are 0 inputs" in str(error):
-                raise _old_server() from error
+                raise _old_server("float64 inputs") from error
             raise
         job: Job[Any] = Job(self._connection, created.id, tuple(inputs.shape))
         # A server drops the fields that it does not know, and would answer another question.
-        if not created.spec.region_rule:
+        sent, kept = ({field.name for field, _ in spec.ListFields()} for spec in (request.spec, created.spec))
+        if dropped := sorted(sent - kept):
             job.cancel()
-            raise _old_server()
+            raise _old_server(", ".join(dropped))
         return job
 
     def _create(self, request: gateway_pb2.CreateJobRequest, blobs: tuple[bytes, bytes]) -> gateway_pb2.Job:

@@ -17,6 +17,8 @@ _STRATEGIES = {
     "batch": job_pb2.STRATEGY_BATCH,
     "single": job_pb2.STRATEGY_SINGLE,
 }
+# The default is left unset, so that a server that lacks the field will do for it.
+_ARITHMETICS = {"exact": job_pb2.ARITHMETIC_UNSPECIFIED, "float32": job_pb2.ARITHMETIC_FLOAT32}
 _BOUNDS = {"lp": job_pb2.BOUNDS_METHOD_LP, "milp": job_pb2.BOUNDS_METHOD_MILP}
 
 
@@ -25,6 +27,8 @@ class JobOptions(TypedDict, total=False):
 
     output: str
     """Which of the model's outputs holds the scores, where the model does not show it."""
+    arithmetic: Literal["exact", "float32"]
+    """What robust must hold in. `float32` also covers the rounding of a deployed model."""
     mean: ArrayLike
     """With `std`, normalisation that the model does not do itself: one value, or one per channel."""
     std: ArrayLike
@@ -52,6 +56,7 @@ def request_of(options: JobOptions) -> gateway_pb2.CreateJobRequest:
         raise TypeError(f"unexpected keyword argument {unknown[0]!r}")
     spec = job_pb2.JobSpec(
         output=options.get("output", ""),
+        arithmetic=_choose("arithmetic", _ARITHMETICS, options.get("arithmetic", "exact")),
         region_rule=job_pb2.REGION_RULE_STATED,
         strategy=_choose("strategy", _STRATEGIES, options.get("strategy", "auto")),
         bounds=_choose("bounds", _BOUNDS, options.get("bounds", "lp")),

@@ -4,6 +4,49 @@
 /* eslint-disable */
 import { BinaryReader, BinaryWriter } from "@bufbuild/protobuf/wire";
 
+/** How the model is taken to compute. */
+export enum Arithmetic {
+  /** UNSPECIFIED - The default. */
+  UNSPECIFIED = 0,
+  /** EXACT - With real numbers, on the model's weights. */
+  EXACT = 1,
+  /** FLOAT32 - That, and every IEEE float32 evaluation, in any order of summation. */
+  FLOAT32 = 2,
+  UNRECOGNIZED = -1,
+}
+
+export function arithmeticFromJSON(object: any): Arithmetic {
+  switch (object) {
+    case 0:
+    case "ARITHMETIC_UNSPECIFIED":
+      return Arithmetic.UNSPECIFIED;
+    case 1:
+    case "ARITHMETIC_EXACT":
+      return Arithmetic.EXACT;
+    case 2:
+    case "ARITHMETIC_FLOAT32":
+      return Arithmetic.FLOAT32;
+    case -1:
+    case "UNRECOGNIZED":
+    default:
+      return Arithmetic.UNRECOGNIZED;
+  }
+}
+
+export function arithmeticToJSON(object: Arithmetic): string {
+  switch (object) {
+    case Arithmetic.UNSPECIFIED:
+      return "ARITHMETIC_UNSPECIFIED";
+    case Arithmetic.EXACT:
+      return "ARITHMETIC_EXACT";
+    case Arithmetic.FLOAT32:
+      return "ARITHMETIC_FLOAT32";
+    case Arithmetic.UNRECOGNIZED:
+    default:
+      return "UNRECOGNIZED";
+  }
+}
+
 /** How a centre and a radius become the region that a verdict is about. */
 export enum RegionRule {
   /** UNSPECIFIED - The default. */
@@ -252,6 +295,11 @@ export interface JobSpec {
    * `Job.spec` knows only `REGION_RULE_FLOAT32_CENTRE`, and ignores `output` and `scale`.
    */
   regionRule: RegionRule;
+  /**
+   * What a robust verdict must hold in. `ARITHMETIC_EXACT` by default. A server that leaves this field out of
+   * `Job.spec` ignores it, and its proofs are exact ones.
+   */
+  arithmetic: Arithmetic;
 }
 
 /** `(x - mean) / std`. Each list is empty, or has one value, one per channel or one per feature. */
@@ -388,6 +436,7 @@ function createBaseJobSpec(): JobSpec {
     output: "",
     scale: 0,
     regionRule: 0,
+    arithmetic: 0,
   };
 }
 
@@ -450,6 +499,9 @@ export const JobSpec: MessageFns<JobSpec> = {
     }
     if (message.regionRule !== 0) {
       writer.uint32(144).int32(message.regionRule);
+    }
+    if (message.arithmetic !== 0) {
+      writer.uint32(152).int32(message.arithmetic);
     }
     return writer;
   },
@@ -621,6 +673,14 @@ export const JobSpec: MessageFns<JobSpec> = {
             message.regionRule = reader.int32() as any;
             continue;
           }
+          case 19: {
+            if (tag !== 152) {
+              break;
+            }
+
+            message.arithmetic = reader.int32() as any;
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -681,6 +741,7 @@ export const JobSpec: MessageFns<JobSpec> = {
         : isSet(object.region_rule)
         ? regionRuleFromJSON(object.region_rule)
         : 0,
+      arithmetic: isSet(object.arithmetic) ? arithmeticFromJSON(object.arithmetic) : 0,
     };
   },
 
@@ -740,6 +801,9 @@ export const JobSpec: MessageFns<JobSpec> = {
     if (message.regionRule !== 0) {
       obj.regionRule = regionRuleToJSON(message.regionRule);
     }
+    if (message.arithmetic !== 0) {
+      obj.arithmetic = arithmeticToJSON(message.arithmetic);
+    }
     return obj;
   },
 
@@ -772,6 +836,7 @@ export const JobSpec: MessageFns<JobSpec> = {
     message.output = object.output ?? "";
     message.scale = object.scale ?? 0;
     message.regionRule = object.regionRule ?? 0;
+    message.arithmetic = object.arithmetic ?? 0;
     return message;
   },
 };

@@ -129,7 +129,10 @@ export interface Verdict {
   certificate: Uint8Array;
   /** In place of `counterexample`, as float64, where no float32 point would do. */
   counterexampleFloat64: Uint8Array;
-  /** If robust, a sentence on why the model's own outputs may still tie in the region. Usually empty. */
+  /**
+   * If robust, a sentence on why the model's own outputs may still tie or change class in the region.
+   * Usually empty.
+   */
   warning: string;
 }
 

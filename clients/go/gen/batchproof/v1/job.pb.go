@@ -21,6 +21,59 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
+// How the model is taken to compute.
+type Arithmetic int32
+
+const (
+	// The default.
+	Arithmetic_ARITHMETIC_UNSPECIFIED Arithmetic = 0
+	// With real numbers, on the model's weights.
+	Arithmetic_ARITHMETIC_EXACT Arithmetic = 1
+	// That, and every IEEE float32 evaluation, in any order of summation.
+	Arithmetic_ARITHMETIC_FLOAT32 Arithmetic = 2
+)
+
+// Enum value maps for Arithmetic.
+var (
+	Arithmetic_name = map[int32]string{
+		0: "ARITHMETIC_UNSPECIFIED",
+		1: "ARITHMETIC_EXACT",
+		2: "ARITHMETIC_FLOAT32",
+	}
+	Arithmetic_value = map[string]int32{
+		"ARITHMETIC_UNSPECIFIED": 0,
+		"ARITHMETIC_EXACT":       1,
+		"ARITHMETIC_FLOAT32":     2,
+	}
+)
+
+func (x Arithmetic) Enum() *Arithmetic {
+	p := new(Arithmetic)
+	*p = x
+	return p
+}
+
+func (x Arithmetic) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (Arithmetic) Descriptor() protoreflect.EnumDescriptor {
+	return file_batchproof_v1_job_proto_enumTypes[0].Descriptor()
+}
+
+func (Arithmetic) Type() protoreflect.EnumType {
+	return &file_batchproof_v1_job_proto_enumTypes[0]
+}
+
+func (x Arithmetic) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use Arithmetic.Descriptor instead.
+func (Arithmetic) EnumDescriptor() ([]byte, []int) {
+	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{0}
+}
+
 // How a centre and a radius become the region that a verdict is about.
 type RegionRule int32
 
@@ -58,11 +111,11 @@ func (x RegionRule) String() string {
 }
 
 func (RegionRule) Descriptor() protoreflect.EnumDescriptor {
-	return file_batchproof_v1_job_proto_enumTypes[0].Descriptor()
+	return file_batchproof_v1_job_proto_enumTypes[1].Descriptor()
 }
 
 func (RegionRule) Type() protoreflect.EnumType {
-	return &file_batchproof_v1_job_proto_enumTypes[0]
+	return &file_batchproof_v1_job_proto_enumTypes[1]
 }
 
 func (x RegionRule) Number() protoreflect.EnumNumber {
@@ -71,7 +124,7 @@ func (x RegionRule) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use RegionRule.Descriptor instead.
 func (RegionRule) EnumDescriptor() ([]byte, []int) {
-	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{0}
+	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{1}
 }
 
 // A strategy changes the time that a job takes, never a verdict.
@@ -115,11 +168,11 @@ func (x Strategy) String() string {
 }
 
 func (Strategy) Descriptor() protoreflect.EnumDescriptor {
-	return file_batchproof_v1_job_proto_enumTypes[1].Descriptor()
+	return file_batchproof_v1_job_proto_enumTypes[2].Descriptor()
 }
 
 func (Strategy) Type() protoreflect.EnumType {
-	return &file_batchproof_v1_job_proto_enumTypes[1]
+	return &file_batchproof_v1_job_proto_enumTypes[2]
 }
 
 func (x Strategy) Number() protoreflect.EnumNumber {
@@ -128,7 +181,7 @@ func (x Strategy) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use Strategy.Descriptor instead.
 func (Strategy) EnumDescriptor() ([]byte, []int) {
-	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{1}
+	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{2}
 }
 
 // What tightens a neuron's bounds where intervals leave its sign open.
@@ -168,11 +221,11 @@ func (x BoundsMethod) String() string {
 }
 
 func (BoundsMethod) Descriptor() protoreflect.EnumDescriptor {
-	return file_batchproof_v1_job_proto_enumTypes[2].Descriptor()
+	return file_batchproof_v1_job_proto_enumTypes[3].Descriptor()
 }
 
 func (BoundsMethod) Type() protoreflect.EnumType {
-	return &file_batchproof_v1_job_proto_enumTypes[2]
+	return &file_batchproof_v1_job_proto_enumTypes[3]
 }
 
 func (x BoundsMethod) Number() protoreflect.EnumNumber {
@@ -181,7 +234,7 @@ func (x BoundsMethod) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use BoundsMethod.Descriptor instead.
 func (BoundsMethod) EnumDescriptor() ([]byte, []int) {
-	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{2}
+	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{3}
 }
 
 // The distance by which inputs are clustered.
@@ -225,11 +278,11 @@ func (x Similarity) String() string {
 }
 
 func (Similarity) Descriptor() protoreflect.EnumDescriptor {
-	return file_batchproof_v1_job_proto_enumTypes[3].Descriptor()
+	return file_batchproof_v1_job_proto_enumTypes[4].Descriptor()
 }
 
 func (Similarity) Type() protoreflect.EnumType {
-	return &file_batchproof_v1_job_proto_enumTypes[3]
+	return &file_batchproof_v1_job_proto_enumTypes[4]
 }
 
 func (x Similarity) Number() protoreflect.EnumNumber {
@@ -238,7 +291,7 @@ func (x Similarity) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use Similarity.Descriptor instead.
 func (Similarity) EnumDescriptor() ([]byte, []int) {
-	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{3}
+	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{4}
 }
 
 // Everything that decides a job's results. A field left unset takes the default named in its comment.
@@ -285,7 +338,10 @@ type JobSpec struct {
 	// What a ball holds. `REGION_RULE_STATED` by default, but `REGION_RULE_FLOAT32_CENTRE` with `certificates`,
 	// since a client that names no rule checks them by that one. A server that leaves this field out of
 	// `Job.spec` knows only `REGION_RULE_FLOAT32_CENTRE`, and ignores `output` and `scale`.
-	RegionRule    RegionRule `protobuf:"varint,18,opt,name=region_rule,json=regionRule,proto3,enum=batchproof.v1.RegionRule" json:"region_rule,omitempty"`
+	RegionRule RegionRule `protobuf:"varint,18,opt,name=region_rule,json=regionRule,proto3,enum=batchproof.v1.RegionRule" json:"region_rule,omitempty"`
+	// What a robust verdict must hold in. `ARITHMETIC_EXACT` by default. A server that leaves this field out of
+	// `Job.spec` ignores it, and its proofs are exact ones.
+	Arithmetic    Arithmetic `protobuf:"varint,19,opt,name=arithmetic,proto3,enum=batchproof.v1.Arithmetic" json:"arithmetic,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -444,6 +500,13 @@ func (x *JobSpec) GetRegionRule() RegionRule {
 		return x.RegionRule
 	}
 	return RegionRule_REGION_RULE_UNSPECIFIED
+}
+
+func (x *JobSpec) GetArithmetic() Arithmetic {
+	if x != nil {
+		return x.Arithmetic
+	}
+	return Arithmetic_ARITHMETIC_UNSPECIFIED
 }
 
 // `(x - mean) / std`. Each list is empty, or has one value, one per channel or one per feature.
@@ -1138,7 +1201,7 @@ var File_batchproof_v1_job_proto protoreflect.FileDescriptor
 
 const file_batchproof_v1_job_proto_rawDesc = "" +
 	"\n" +
-	"\x17batchproof/v1/job.proto\x12\rbatchproof.v1\"\xfc\x05\n" +
+	"\x17batchproof/v1/job.proto\x12\rbatchproof.v1\"\xb7\x06\n" +
 	"\aJobSpec\x12\x1d\n" +
 	"\n" +
 	"model_hash\x18\x01 \x01(\tR\tmodelHash\x12\x1f\n" +
@@ -1162,7 +1225,10 @@ const file_batchproof_v1_job_proto_rawDesc = "" +
 	"\x06output\x18\x10 \x01(\tR\x06output\x12\x14\n" +
 	"\x05scale\x18\x11 \x01(\x01R\x05scale\x12:\n" +
 	"\vregion_rule\x18\x12 \x01(\x0e2\x19.batchproof.v1.RegionRuleR\n" +
-	"regionRuleB\x0e\n" +
+	"regionRule\x129\n" +
+	"\n" +
+	"arithmetic\x18\x13 \x01(\x0e2\x19.batchproof.v1.ArithmeticR\n" +
+	"arithmeticB\x0e\n" +
 	"\f_split_layer\"Z\n" +
 	"\rNormalisation\x12\x12\n" +
 	"\x04mean\x18\x01 \x03(\x01R\x04mean\x12\x10\n" +
@@ -1215,7 +1281,12 @@ const file_batchproof_v1_job_proto_rawDesc = "" +
 	"\tCondition\x12\"\n" +
 	"\fcoefficients\x18\x01 \x03(\x01R\fcoefficients\x12\x16\n" +
 	"\x06offset\x18\x02 \x01(\x01R\x06offset\x12\x16\n" +
-	"\x06strict\x18\x03 \x01(\bR\x06strict*a\n" +
+	"\x06strict\x18\x03 \x01(\bR\x06strict*V\n" +
+	"\n" +
+	"Arithmetic\x12\x1a\n" +
+	"\x16ARITHMETIC_UNSPECIFIED\x10\x00\x12\x14\n" +
+	"\x10ARITHMETIC_EXACT\x10\x01\x12\x16\n" +
+	"\x12ARITHMETIC_FLOAT32\x10\x02*a\n" +
 	"\n" +
 	"RegionRule\x12\x1b\n" +
 	"\x17REGION_RULE_UNSPECIFIED\x10\x00\x12\x1e\n" +
@@ -1250,45 +1321,47 @@ func file_batchproof_v1_job_proto_rawDescGZIP() []byte {
 	return file_batchproof_v1_job_proto_rawDescData
 }
 
-var file_batchproof_v1_job_proto_enumTypes = make([]protoimpl.EnumInfo, 4)
+var file_batchproof_v1_job_proto_enumTypes = make([]protoimpl.EnumInfo, 5)
 var file_batchproof_v1_job_proto_msgTypes = make([]protoimpl.MessageInfo, 12)
 var file_batchproof_v1_job_proto_goTypes = []any{
-	(RegionRule)(0),       // 0: batchproof.v1.RegionRule
-	(Strategy)(0),         // 1: batchproof.v1.Strategy
-	(BoundsMethod)(0),     // 2: batchproof.v1.BoundsMethod
-	(Similarity)(0),       // 3: batchproof.v1.Similarity
-	(*JobSpec)(nil),       // 4: batchproof.v1.JobSpec
-	(*Normalisation)(nil), // 5: batchproof.v1.Normalisation
-	(*Interval)(nil),      // 6: batchproof.v1.Interval
-	(*RadiusSearch)(nil),  // 7: batchproof.v1.RadiusSearch
-	(*Ablation)(nil),      // 8: batchproof.v1.Ablation
-	(*Model)(nil),         // 9: batchproof.v1.Model
-	(*ModelFile)(nil),     // 10: batchproof.v1.ModelFile
-	(*InputSet)(nil),      // 11: batchproof.v1.InputSet
-	(*Boxes)(nil),         // 12: batchproof.v1.Boxes
-	(*Property)(nil),      // 13: batchproof.v1.Property
-	(*Clause)(nil),        // 14: batchproof.v1.Clause
-	(*Condition)(nil),     // 15: batchproof.v1.Condition
+	(Arithmetic)(0),       // 0: batchproof.v1.Arithmetic
+	(RegionRule)(0),       // 1: batchproof.v1.RegionRule
+	(Strategy)(0),         // 2: batchproof.v1.Strategy
+	(BoundsMethod)(0),     // 3: batchproof.v1.BoundsMethod
+	(Similarity)(0),       // 4: batchproof.v1.Similarity
+	(*JobSpec)(nil),       // 5: batchproof.v1.JobSpec
+	(*Normalisation)(nil), // 6: batchproof.v1.Normalisation
+	(*Interval)(nil),      // 7: batchproof.v1.Interval
+	(*RadiusSearch)(nil),  // 8: batchproof.v1.RadiusSearch
+	(*Ablation)(nil),      // 9: batchproof.v1.Ablation
+	(*Model)(nil),         // 10: batchproof.v1.Model
+	(*ModelFile)(nil),     // 11: batchproof.v1.ModelFile
+	(*InputSet)(nil),      // 12: batchproof.v1.InputSet
+	(*Boxes)(nil),         // 13: batchproof.v1.Boxes
+	(*Property)(nil),      // 14: batchproof.v1.Property
+	(*Clause)(nil),        // 15: batchproof.v1.Clause
+	(*Condition)(nil),     // 16: batchproof.v1.Condition
 }
 var file_batchproof_v1_job_proto_depIdxs = []int32{
-	5,  // 0: batchproof.v1.JobSpec.normalisation:type_name -> batchproof.v1.Normalisation
-	6,  // 1: batchproof.v1.JobSpec.clip:type_name -> batchproof.v1.Interval
-	1,  // 2: batchproof.v1.JobSpec.strategy:type_name -> batchproof.v1.Strategy
-	2,  // 3: batchproof.v1.JobSpec.bounds:type_name -> batchproof.v1.BoundsMethod
-	7,  // 4: batchproof.v1.JobSpec.radius:type_name -> batchproof.v1.RadiusSearch
-	8,  // 5: batchproof.v1.JobSpec.ablation:type_name -> batchproof.v1.Ablation
-	0,  // 6: batchproof.v1.JobSpec.region_rule:type_name -> batchproof.v1.RegionRule
-	3,  // 7: batchproof.v1.Ablation.similarity:type_name -> batchproof.v1.Similarity
-	10, // 8: batchproof.v1.Model.files:type_name -> batchproof.v1.ModelFile
-	12, // 9: batchproof.v1.InputSet.boxes:type_name -> batchproof.v1.Boxes
-	13, // 10: batchproof.v1.InputSet.properties:type_name -> batchproof.v1.Property
-	14, // 11: batchproof.v1.Property.clauses:type_name -> batchproof.v1.Clause
-	15, // 12: batchproof.v1.Clause.conditions:type_name -> batchproof.v1.Condition
-	13, // [13:13] is the sub-list for method output_type
-	13, // [13:13] is the sub-list for method input_type
-	13, // [13:13] is the sub-list for extension type_name
-	13, // [13:13] is the sub-list for extension extendee
-	0,  // [0:13] is the sub-list for field type_name
+	6,  // 0: batchproof.v1.JobSpec.normalisation:type_name -> batchproof.v1.Normalisation
+	7,  // 1: batchproof.v1.JobSpec.clip:type_name -> batchproof.v1.Interval
+	2,  // 2: batchproof.v1.JobSpec.strategy:type_name -> batchproof.v1.Strategy
+	3,  // 3: batchproof.v1.JobSpec.bounds:type_name -> batchproof.v1.BoundsMethod
+	8,  // 4: batchproof.v1.JobSpec.radius:type_name -> batchproof.v1.RadiusSearch
+	9,  // 5: batchproof.v1.JobSpec.ablation:type_name -> batchproof.v1.Ablation
+	1,  // 6: batchproof.v1.JobSpec.region_rule:type_name -> batchproof.v1.RegionRule
+	0,  // 7: batchproof.v1.JobSpec.arithmetic:type_name -> batchproof.v1.Arithmetic
+	4,  // 8: batchproof.v1.Ablation.similarity:type_name -> batchproof.v1.Similarity
+	11, // 9: batchproof.v1.Model.files:type_name -> batchproof.v1.ModelFile
+	13, // 10: batchproof.v1.InputSet.boxes:type_name -> batchproof.v1.Boxes
+	14, // 11: batchproof.v1.InputSet.properties:type_name -> batchproof.v1.Property
+	15, // 12: batchproof.v1.Property.clauses:type_name -> batchproof.v1.Clause
+	16, // 13: batchproof.v1.Clause.conditions:type_name -> batchproof.v1.Condition
+	14, // [14:14] is the sub-list for method output_type
+	14, // [14:14] is the sub-list for method input_type
+	14, // [14:14] is the sub-list for extension type_name
+	14, // [14:14] is the sub-list for extension extendee
+	0,  // [0:14] is the sub-list for field type_name
 }
 
 func init() { file_batchproof_v1_job_proto_init() }
@@ -1302,7 +1375,7 @@ func file_batchproof_v1_job_proto_init() {
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_batchproof_v1_job_proto_rawDesc), len(file_batchproof_v1_job_proto_rawDesc)),
-			NumEnums:      4,
+			NumEnums:      5,
 			NumMessages:   12,
 			NumExtensions: 0,
 			NumServices:   0,

@@ -160,7 +160,8 @@ type Verdict struct {
 	Certificate []byte `protobuf:"bytes,11,opt,name=certificate,proto3" json:"certificate,omitempty"`
 	// In place of `counterexample`, as float64, where no float32 point would do.
 	CounterexampleFloat64 []byte `protobuf:"bytes,12,opt,name=counterexample_float64,json=counterexampleFloat64,proto3" json:"counterexample_float64,omitempty"`
-	// If robust, a sentence on why the model's own outputs may still tie in the region. Usually empty.
+	// If robust, a sentence on why the model's own outputs may still tie or change class in the region.
+	// Usually empty.
 	Warning       string `protobuf:"bytes,13,opt,name=warning,proto3" json:"warning,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache

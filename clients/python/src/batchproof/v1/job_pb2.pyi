@@ -19,6 +19,30 @@ else:
 
 DESCRIPTOR: google.protobuf.descriptor.FileDescriptor
 
+class _Arithmetic:
+    ValueType = typing.NewType("ValueType", builtins.int)
+    V: typing_extensions.TypeAlias = ValueType
+
+class _ArithmeticEnumTypeWrapper(google.protobuf.internal.enum_type_wrapper._EnumTypeWrapper[_Arithmetic.ValueType], builtins.type):
+    DESCRIPTOR: google.protobuf.descriptor.EnumDescriptor
+    ARITHMETIC_UNSPECIFIED: _Arithmetic.ValueType  # 0
+    """The default."""
+    ARITHMETIC_EXACT: _Arithmetic.ValueType  # 1
+    """With real numbers, on the model's weights."""
+    ARITHMETIC_FLOAT32: _Arithmetic.ValueType  # 2
+    """That, and every IEEE float32 evaluation, in any order of summation."""
+
+class Arithmetic(_Arithmetic, metaclass=_ArithmeticEnumTypeWrapper):
+    """How the model is taken to compute."""
+
+ARITHMETIC_UNSPECIFIED: Arithmetic.ValueType  # 0
+"""The default."""
+ARITHMETIC_EXACT: Arithmetic.ValueType  # 1
+"""With real numbers, on the model's weights."""
+ARITHMETIC_FLOAT32: Arithmetic.ValueType  # 2
+"""That, and every IEEE float32 evaluation, in any order of summation."""
+global___Arithmetic = Arithmetic
+
 class _RegionRule:
     ValueType = typing.NewType("ValueType", builtins.int)
     V: typing_extensions.TypeAlias = ValueType
@@ -147,6 +171,7 @@ class JobSpec(google.protobuf.message.Message):
     OUTPUT_FIELD_NUMBER: builtins.int
     SCALE_FIELD_NUMBER: builtins.int
     REGION_RULE_FIELD_NUMBER: builtins.int
+    ARITHMETIC_FIELD_NUMBER: builtins.int
     model_hash: builtins.str
     """SHA-256, in lower-case hex, of a serialised `Model`."""
     inputs_hash: builtins.str
@@ -179,6 +204,10 @@ class JobSpec(google.protobuf.message.Message):
     """What a ball holds. `REGION_RULE_STATED` by default, but `REGION_RULE_FLOAT32_CENTRE` with `certificates`,
     since a client that names no rule checks them by that one. A server that leaves this field out of
     `Job.spec` knows only `REGION_RULE_FLOAT32_CENTRE`, and ignores `output` and `scale`.
+    """
+    arithmetic: global___Arithmetic.ValueType
+    """What a robust verdict must hold in. `ARITHMETIC_EXACT` by default. A server that leaves this field out of
+    `Job.spec` ignores it, and its proofs are exact ones.
     """
     @property
     def normalisation(self) -> global___Normalisation:
@@ -224,9 +253,10 @@ class JobSpec(google.protobuf.message.Message):
         output: builtins.str = ...,
         scale: builtins.float = ...,
         region_rule: global___RegionRule.ValueType = ...,
+        arithmetic: global___Arithmetic.ValueType = ...,
     ) -> None: ...
     def HasField(self, field_name: typing.Literal["_split_layer", b"_split_layer", "ablation", b"ablation", "clip", b"clip", "normalisation", b"normalisation", "radius", b"radius", "split_layer", b"split_layer"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_split_layer", b"_split_layer", "ablation", b"ablation", "bounds", b"bounds", "certificates", b"certificates", "clip", b"clip", "epsilon", b"epsilon", "inputs_hash", b"inputs_hash", "max_batch", b"max_batch", "model_hash", b"model_hash", "normalisation", b"normalisation", "output", b"output", "radius", b"radius", "region_rule", b"region_rule", "scale", b"scale", "seed", b"seed", "split_layer", b"split_layer", "stop_at_counterexample", b"stop_at_counterexample", "strategy", b"strategy", "timeout_seconds", b"timeout_seconds"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["_split_layer", b"_split_layer", "ablation", b"ablation", "arithmetic", b"arithmetic", "bounds", b"bounds", "certificates", b"certificates", "clip", b"clip", "epsilon", b"epsilon", "inputs_hash", b"inputs_hash", "max_batch", b"max_batch", "model_hash", b"model_hash", "normalisation", b"normalisation", "output", b"output", "radius", b"radius", "region_rule", b"region_rule", "scale", b"scale", "seed", b"seed", "split_layer", b"split_layer", "stop_at_counterexample", b"stop_at_counterexample", "strategy", b"strategy", "timeout_seconds", b"timeout_seconds"]) -> None: ...
     def WhichOneof(self, oneof_group: typing.Literal["_split_layer", b"_split_layer"]) -> typing.Literal["split_layer"] | None: ...
 
 global___JobSpec = JobSpec

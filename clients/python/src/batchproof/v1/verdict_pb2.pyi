@@ -119,7 +119,9 @@ class Verdict(google.protobuf.message.Message):
     counterexample_float64: builtins.bytes
     """In place of `counterexample`, as float64, where no float32 point would do."""
     warning: builtins.str
-    """If robust, a sentence on why the model's own outputs may still tie in the region. Usually empty."""
+    """If robust, a sentence on why the model's own outputs may still tie or change class in the region.
+    Usually empty.
+    """
     def __init__(
         self,
         *,

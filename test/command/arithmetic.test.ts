@@ -1,0 +1,77 @@
+import { writeFileSync } from "node:fs";
+import { expect, test } from "vitest";
+import { denseNetwork } from "../../core/testing/networks.js";
+import { writeNetwork } from "../../formats/onnx/testing/write-network.js";
+import type { Bracket } from "../../formats/results/types.js";
+import { Sandbox } from "./sandbox.js";
+
+const OFFSET = 1024;
+
+/** Class 0 leads by `x − 0.25`, but x passes through x + 1024, which float32 rounds to multiples of 2⁻¹³. */
+const DETOUR = writeNetwork(
+  denseNetwork(
+    [[1, OFFSET]],
+    [
+      [1, -OFFSET],
+      [0, 0.25],
+    ],
+  ),
+);
+
+/** At ε = 0.125, the first keeps a lead of 0.375. The second keeps 1.5 · 2⁻¹⁴, which no one rounding undoes. */
+const FILES = { "m.onnx": DETOUR, "x.csv": `0,0.75\n0,${0.375 + 1.5 * 2 ** -14}\n` };
+const SOURCES = "--model m.onnx --inputs x.csv --label-column first --clip none --workers 1 --out out";
+const VERIFY = `verify ${SOURCES} --epsilon 0.125 --certificates`;
+
+test("a proof that float32 may overturn gets a warning, and is not resumed in float32", async () => {
+  const sandbox = new Sandbox(FILES);
+  const { stderr } = await sandbox.run(VERIFY);
+  expect(sandbox.results().map(({ verdict, warning }) => [verdict, warning])).toEqual([
+    ["robust", undefined],
+    ["robust", expect.stringContaining("--arithmetic float32")],
+  ]);
+  expect(stderr).toMatch(/warning: for 1 of the proofs.*--arithmetic float32/);
+  expect((await sandbox.run("check out")).stdout).toMatch(/Arithmetic +exact/);
+  expect(await sandbox.run(`${VERIFY} --arithmetic exact`)).toMatchObject({ status: 0 });
+  expect(await sandbox.run(`${VERIFY} --arithmetic float32`)).toMatchObject({
+    status: 2,
+    stderr: expect.stringContaining("arithmetic was"),
+  });
+
+  for (const name of ["out/run.json", "out/summary.json"]) {
+    const stored = JSON.parse(sandbox.read(name));
+    stored.settings.arithmetic = "float32";
+    writeFileSync(sandbox.path(name), JSON.stringify(stored));
+  }
+  expect(await sandbox.run("check out")).toMatchObject({
+    status: 1,
+    stderr: expect.stringContaining("input 1"),
+  });
+});
+
+test.each(["auto", "single"])(
+  "--arithmetic float32 proves only what rounding cannot overturn (%s)",
+  async (name) => {
+    const sandbox = new Sandbox(FILES);
+    const { stdout, stderr } = await sandbox.run(`${VERIFY} --arithmetic float32 --strategy ${name}`);
+    expect(sandbox.results().map(({ verdict }) => verdict)).toEqual(["robust", "unknown"]);
+    expect(stderr).not.toContain("--arithmetic");
+    expect(stdout).toMatch(/Arithmetic +float32/);
+    expect(JSON.parse(sandbox.read("out/summary.json")).settings.arithmetic).toBe("float32");
+    expect(sandbox.read("out/report.html")).toContain("in float32 arithmetic");
+    expect(await sandbox.run(`check out${name === "auto" ? "" : " --allow-unchecked"}`)).toMatchObject({
+      status: 0,
+      stdout: expect.stringMatching(/Arithmetic +float32/),
+    });
+  },
+);
+
+test("radius proves less in float32", async () => {
+  const provedIn = async (arithmetic: string) => {
+    const sandbox = new Sandbox(FILES);
+    await sandbox.run(`radius ${SOURCES} --max-epsilon 0.125 --arithmetic ${arithmetic}`);
+    return sandbox.results<Bracket>().map(({ provedUpTo }) => provedUpTo === 0.125);
+  };
+  expect(await provedIn("exact")).toEqual([true, true]);
+  expect(await provedIn("float32")).toEqual([true, false]);
+});
