@@ -1,10 +1,10 @@
 import { BatchproofError } from "../core/errors.js";
 import type { Bracket, Verdict } from "../formats/results/types.js";
+import { type JobView, viewOf } from "../gateway/api/job-view.js";
 import { bracketOf, verdictOf } from "../library/convert.js";
 import { GatewayClient, type RemoteOptions } from "../library/gateway-client.js";
 import { summaryOf } from "../library/remote.js";
-import { Progress } from "../proto/gen/batchproof/v1/events.js";
-import { type Job, JobState } from "../proto/gen/batchproof/v1/gateway.js";
+import type { Job } from "../proto/gen/batchproof/v1/gateway.js";
 import { decimal, printable, table } from "./format.js";
 import { interruptSignal } from "./interrupt.js";
 
@@ -42,20 +42,8 @@ function say(line: string): void {
   process.stderr.write(`${printable(line)}\n`);
 }
 
-function viewOf({ id, displayName, state, createTime, endTime, progress, failure }: Job) {
-  return {
-    id,
-    name: displayName,
-    state: JobState[state].toLowerCase(),
-    createTime: createTime?.toISOString() ?? "",
-    endTime: endTime?.toISOString(),
-    ...Progress.fromPartial(progress ?? {}),
-    failure: failure?.message,
-  };
-}
-
 async function list({ client, signal, print }: Session): Promise<void> {
-  const views: ReturnType<typeof viewOf>[] = [];
+  const views: JobView[] = [];
   let pageToken = "";
   do {
     const page = await client.call(
@@ -65,11 +53,25 @@ async function list({ client, signal, print }: Session): Promise<void> {
     views.push(...page.jobs.map(viewOf));
     pageToken = page.nextPageToken;
   } while (pageToken);
-  const header = ["ID", "State", "Created (UTC)", "Name", "Inputs", "Robust", "Not robust", "Unknown"];
-  const rows = views.map(({ id, state, createTime, name, inputs, robust, notRobust, unknown }) => {
-    return [id, state, createTime.slice(0, 19).replace("T", " "), name, inputs, robust, notRobust, unknown];
-  });
-  print(views, rows.length > 0 ? table([header, ...rows], 4) : "no jobs");
+  const owners = views.some(({ owner }) => owner) ? ["Owner"] : [];
+  const header = [
+    "ID",
+    "State",
+    "Created (UTC)",
+    ...owners,
+    "Name",
+    "Inputs",
+    "Robust",
+    "Not robust",
+    "Unknown",
+  ];
+  const rows = views.map(
+    ({ id, state, createTime, owner = "", name, inputs, robust, notRobust, unknown }) => {
+      const created = createTime.slice(0, 19).replace("T", " ");
+      return [id, state, created, ...owners.map(() => owner), name, inputs, robust, notRobust, unknown];
+    },
+  );
+  print(views, rows.length > 0 ? table([header, ...rows], 4 + owners.length) : "no jobs");
 }
 
 async function watch({ client, signal, print }: Session, [jobId]: string[]): Promise<void> {

@@ -2,10 +2,16 @@
 export interface Limits {
   readonly maxUploadBytes: number;
   readonly maxInputs: number;
-  /** Queued or running, on all gateways together. */
+  /** Of one owner: queued or running, on all gateways together. */
   readonly maxOpenJobs: number;
-  /** On one gateway. Further jobs are queued. */
+  /** Of one owner, on one gateway. Further jobs are queued. */
   readonly maxRunningJobs: number;
+  /** The most that a job may ask for each input. */
+  readonly maxTimeoutSeconds: number;
+  /** Past it, no upload and no job is accepted. */
+  readonly maxStoreBytes: number;
+  /** How long a job stays after it has ended. */
+  readonly keepDays: number;
 }
 
 export const MIB = 1024 * 1024;
@@ -16,6 +22,9 @@ export const DEFAULT_LIMITS: Limits = {
   maxInputs: 1_000_000,
   maxOpenJobs: 1000,
   maxRunningJobs: 64,
+  maxTimeoutSeconds: Infinity,
+  maxStoreBytes: Infinity,
+  keepDays: Infinity,
 };
 
 export const MAX_REQUEST_BYTES = 16 * MIB;

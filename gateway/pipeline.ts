@@ -24,6 +24,8 @@ export interface Results {
 export interface JobRun {
   /** Letters, digits, `-` and `_`. */
   readonly id: string;
+  /** The jobs of one owner have one share of the workers between them. */
+  readonly owner?: string;
   readonly spec: JobSpec;
   /** What earlier runs recorded. These inputs are skipped, and counted in the summary. */
   readonly recorded?: {

@@ -66,7 +66,7 @@ export async function runJob(pipeline: Pipeline, run: JobRun): Promise<JobSummar
   const spec = effectiveSpec(run.spec);
   const scope = new Scope(run.signal, pipeline.closed);
   const ledger = new Ledger(run, pipeline.events, scope);
-  const job = new Job(pipeline, run.id, spec, ledger, scope);
+  const job = new Job(pipeline, run.id, spec, ledger, scope, run.owner);
   const summary = JobSummary.fromPartial({});
   try {
     await work(job, summary).catch((error) => scope.abort(error));

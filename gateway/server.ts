@@ -11,6 +11,7 @@ import { Changes } from "./jobs/changes.js";
 import { JobTable } from "./jobs/job-table.js";
 import { Scheduler } from "./jobs/scheduler.js";
 import { DEFAULT_LIMITS, type Limits, MAX_REQUEST_BYTES } from "./limits.js";
+import { storedSpecOf } from "./owners.js";
 import type { JobRun, Pipeline } from "./pipeline.js";
 import { runJob } from "./run-job.js";
 
@@ -37,7 +38,8 @@ export interface Gateway {
 export async function startGateway(options: GatewayOptions): Promise<Gateway> {
   const { store, pipeline, log, renderReport } = options;
   const limits = { ...DEFAULT_LIMITS, ...options.limits };
-  const run = (job: JobRun) => (options.run ?? runJob)(pipeline, job);
+  const run = (job: JobRun) =>
+    (options.run ?? runJob)(pipeline, { ...job, spec: storedSpecOf(job.owner ?? "", job.spec) });
   const jobs = { store, log, run, table: new JobTable(store), changes: new Changes() };
   const scheduler = new Scheduler(jobs, limits.maxRunningJobs);
   const closing = new AbortController();

@@ -37,3 +37,16 @@ it("listens to a signal once, however many calls wait, and gives them all up", a
   const ends = await Promise.allSettled(calls);
   expect(ends.filter(({ status }) => status === "rejected")).toHaveLength(998);
 });
+
+it("gives an owner with one job as many turns as an owner with many", async () => {
+  const slots = new Slots(() => 1);
+  const order: string[] = [];
+  const ask = (owner: string, job: string) =>
+    slots.run(job, signal, async () => void order.push(owner), owner);
+  await Promise.all([
+    ...Array.from({ length: 40 }, (_, n) => ask("many", `job-${n % 10}`)),
+    ...["one", "two"].flatMap((owner) => Array.from({ length: 10 }, () => ask(owner, owner))),
+  ]);
+  const turns = (owner: string) => order.slice(2, 32).filter((name) => name === owner).length;
+  expect(["many", "one", "two"].map(turns)).toEqual([10, 10, 10]);
+});

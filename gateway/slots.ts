@@ -19,10 +19,34 @@ function emptyShare(): Share {
   return { running: 0, waiting, inOrder: waiting.values() };
 }
 
-/** Shares workers between jobs. A free slot goes to the waiting job with the fewest calls in flight. */
+/** One owner's jobs, least recently served first. */
+interface Team {
+  running: number;
+  readonly shares: Map<string, Share>;
+}
+
+/** The first of the waiting entries that have the fewest calls in flight. It is moved to the end. */
+function takeTurn<Entry extends { running: number }>(
+  entries: Map<string, Entry>,
+  waits: (entry: Entry) => boolean,
+): Entry | undefined {
+  let next: [string, Entry] | undefined;
+  for (const [name, entry] of entries) {
+    if ((!next || entry.running < next[1].running) && waits(entry)) next = [name, entry];
+  }
+  if (!next) return undefined;
+  entries.delete(next[0]);
+  entries.set(...next);
+  return next[1];
+}
+
+const shareWaits = ({ waiting }: Share) => waiting.size > 0;
+const teamWaits = ({ shares }: Team) => [...shares.values()].some(shareWaits);
+
+/** Shares workers. A free slot goes to the waiting owner with the fewest calls in flight, and so among its jobs. */
 export class Slots {
-  /** Least recently served first. */
-  private readonly shares = new Map<string, Share>();
+  /** By owner, least recently served first. */
+  private readonly teams = new Map<string, Team>();
   /** The waiting calls of each signal. They share one listener, as adding one takes time for each that is there. */
   private readonly bySignal = new WeakMap<AbortSignal, Set<Call>>();
   private running = 0;
@@ -34,17 +58,23 @@ export class Slots {
     return Math.max(1, this.countWorkers());
   }
 
-  async run<T>(jobId: string, signal: AbortSignal, task: () => Promise<T>): Promise<T> {
+  async run<T>(jobId: string, signal: AbortSignal, task: () => Promise<T>, owner = ""): Promise<T> {
     signal.throwIfAborted();
-    const share = this.shares.get(jobId) ?? emptyShare();
-    this.shares.set(jobId, share);
+    const team = this.teams.get(owner) ?? { running: 0, shares: new Map<string, Share>() };
+    this.teams.set(owner, team);
+    const share = team.shares.get(jobId) ?? emptyShare();
+    team.shares.set(jobId, share);
+    const dropIfIdle = () => {
+      if (share.running === 0 && share.waiting.size === 0) team.shares.delete(jobId);
+      if (team.shares.size === 0) this.teams.delete(owner);
+    };
     await new Promise<void>((resolve, reject) => {
       const call: Call = {
         signal,
         start: resolve,
         leave: () => {
           share.waiting.delete(call);
-          this.dropIfIdle(jobId, share);
+          dropIfIdle();
           reject(signal.reason);
         },
       };
@@ -56,8 +86,9 @@ export class Slots {
       return await task();
     } finally {
       share.running--;
+      team.running--;
       this.running--;
-      this.dropIfIdle(jobId, share);
+      dropIfIdle();
       this.admit();
     }
   }
@@ -65,19 +96,15 @@ export class Slots {
   /** Starts as many waiting calls as there are free slots. Call it when workers have been added. */
   admit(): void {
     while (this.running < CALLS_PER_WORKER * this.workers) {
-      let next: [string, Share] | undefined;
-      for (const [jobId, share] of this.shares) {
-        if (share.waiting.size > 0 && (!next || share.running < next[1].running)) next = [jobId, share];
-      }
-      if (!next) return;
-      const [jobId, share] = next;
+      const team = takeTurn(this.teams, teamWaits);
+      const share = team && takeTurn(team.shares, shareWaits);
+      if (!team || !share) return;
       const call: Call = share.inOrder.next().value;
       share.waiting.delete(call);
       this.callsOf(call.signal).delete(call);
       share.running++;
+      team.running++;
       this.running++;
-      this.shares.delete(jobId);
-      this.shares.set(jobId, share);
       call.start();
     }
   }
@@ -92,9 +119,5 @@ export class Slots {
     };
     signal.addEventListener("abort", leaveAll, { once: true });
     return calls;
-  }
-
-  private dropIfIdle(jobId: string, share: Share): void {
-    if (share.running === 0 && share.waiting.size === 0) this.shares.delete(jobId);
   }
 }

@@ -1,7 +1,17 @@
+/** Whose token a call carries. */
+export interface Caller {
+  /** Empty for a token without a name, and where none is needed. */
+  readonly owner: string;
+  /** Whether it may see every owner's jobs. */
+  readonly admin: boolean;
+}
+
 /** What travels with every call. */
 export interface CallContext {
   /** Aborts when the caller cancels or its deadline passes. It reaches the solver. */
   readonly signal: AbortSignal;
+  /** Set by the listener that took the call, and never sent. */
+  readonly caller?: Caller;
 }
 
 export interface MessageCodec<Message> {

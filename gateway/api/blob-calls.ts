@@ -1,19 +1,20 @@
 import type { UploadBlobRequest } from "../../proto/gen/batchproof/v1/gateway.js";
 import { ReasonedError } from "../../runtime/reasoned-error.js";
 import { missingBlob } from "../../runtime/store/blobs.js";
-import { checkHash } from "../../runtime/store/names.js";
 import { MIB } from "../limits.js";
+import { blobNameOf } from "../owners.js";
+import { callerOf } from "./access.js";
 import type { ApiContext, GatewayApi } from "./context.js";
 
 export function blobCalls({ store, limits }: ApiContext): Pick<GatewayApi, "statBlob" | "uploadBlob"> {
   return {
-    async statBlob({ hash }) {
-      const size = await store.blobSize(hash);
+    async statBlob({ hash }, call) {
+      const size = await store.blobSize(blobNameOf(callerOf(call).owner, hash));
       if (size === undefined) throw missingBlob(hash);
       return { size };
     },
 
-    async uploadBlob(requests) {
+    async uploadBlob(requests, call) {
       const rest = requests[Symbol.asyncIterator]();
       const { done, value: first } = await rest.next();
       if (done)
@@ -22,7 +23,7 @@ export function blobCalls({ store, limits }: ApiContext): Pick<GatewayApi, "stat
           "MALFORMED_MESSAGE",
           "the upload ended before its first message",
         );
-      checkHash(first.hash);
+      const name = blobNameOf(callerOf(call).owner, first.hash);
       if (first.size > limits.maxUploadBytes) {
         throw new ReasonedError(
           "limit_exceeded",
@@ -31,7 +32,7 @@ export function blobCalls({ store, limits }: ApiContext): Pick<GatewayApi, "stat
             `${limits.maxUploadBytes / MIB} MiB; split the inputs into several jobs, or raise --max-upload-mib`,
         );
       }
-      await store.putBlob(first.hash, chunksOf(first, rest));
+      await store.putBlob(first.hash, chunksOf(first, rest), name);
       return {};
     },
   };

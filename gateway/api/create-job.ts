@@ -10,6 +10,8 @@ import { traceHeaders } from "../../runtime/telemetry/tracing.js";
 import { countInputs } from "../input-sets.js";
 import { jobIdOf } from "../jobs/job-id.js";
 import { MAX_JOB_BYTES } from "../limits.js";
+import { blobNameOf, ownJobId, storedSpecOf } from "../owners.js";
+import { callerOf } from "./access.js";
 import type { ApiContext, GatewayApi } from "./context.js";
 
 const MAX_REQUEST_ID_LENGTH = 128;
@@ -21,47 +23,57 @@ export function createJobCall(context: ApiContext): GatewayApi["createJob"] {
   /** Admissions take turns, so that a burst of them cannot overshoot the limit. */
   let admissions: Promise<unknown> = Promise.resolve();
 
-  async function checkRoom() {
-    if ((await store.listJobs({ openOnly: true })).length < limits.maxOpenJobs) return;
+  async function checkRoom(owner: string) {
+    const open = await table.list({ openOnly: true });
+    if (open.filter((job) => job.owner === owner).length < limits.maxOpenJobs) return;
     throw new ReasonedError(
       "limit_exceeded",
       "TOO_MANY_OPEN_JOBS",
-      `this server has its limit of ${limits.maxOpenJobs} open jobs; wait for one to end, or raise --max-open-jobs`,
+      `you have this server's limit of ${limits.maxOpenJobs} open jobs; wait for one to end, or raise --max-open-jobs`,
     );
   }
 
-  async function checkBlobs(hashes: string[]) {
-    for (const hash of hashes) if ((await store.blobSize(hash)) === undefined) throw missingBlob(hash);
+  async function checkBlobs(owner: string, hashes: string[]) {
+    for (const hash of hashes)
+      if ((await store.blobSize(blobNameOf(owner, hash))) === undefined) throw missingBlob(hash);
   }
 
   /** Returns the job that has the ID in the end: this one, or its twin from a concurrent retry. */
-  async function admit(job: Job, blobs: string[]): Promise<Job> {
+  async function admit(job: Job, hashes: string[]): Promise<Job> {
     const twin = await table.find(job.id);
     if (twin) return twin.job;
-    await checkRoom();
+    await checkRoom(job.owner);
+    const blobs = hashes.map((hash) => blobNameOf(job.owner, hash));
     if (!(await table.insert({ job, trace: traceHeaders() }, blobs))) return table.get(job.id);
     // Deleting another job may have freed the blobs while they were checked.
-    await checkBlobs(blobs).catch(async (error) => {
+    await checkBlobs(job.owner, hashes).catch(async (error) => {
       if (error.code === "not_found") await store.deleteJob(job.id);
       throw error;
     });
-    context.log.info("job created", { job: job.id, inputs: job.progress?.inputs });
+    context.log.info("job created", {
+      job: job.id,
+      owner: job.owner || undefined,
+      inputs: job.progress?.inputs,
+    });
     context.scheduler.wake();
     return job;
   }
 
   return async (request, call) => {
-    const spec = effectiveSpec(request.spec ?? {});
-    const draft = draftOf(request, spec);
+    const { owner } = callerOf(call);
+    const spec = specOf(request, limits.maxTimeoutSeconds);
+    const draft = draftOf(request, spec, owner);
     let job = (await table.find(draft.id))?.job;
     if (!job) {
-      const blobs = [spec.modelHash, spec.inputsHash];
-      await checkRoom();
-      await checkBlobs(blobs);
-      const inputs = checkInputCount(await blobsOf(store).get(spec.inputsHash), limits.maxInputs);
-      await context.clusterer.classify({ spec }, call);
+      const hashes = [spec.modelHash, spec.inputsHash];
+      checkTimeout(spec, limits.maxTimeoutSeconds);
+      await checkRoom(owner);
+      await checkBlobs(owner, hashes);
+      const stored = storedSpecOf(owner, spec);
+      const inputs = checkInputCount(await blobsOf(store).get(stored.inputsHash), limits.maxInputs);
+      await context.clusterer.classify({ spec: stored }, call);
       const progress = { inputs, robust: 0, notRobust: 0, unknown: 0 };
-      const admitted = admissions.then(() => admit({ ...draft, progress, createTime: new Date() }, blobs));
+      const admitted = admissions.then(() => admit({ ...draft, progress, createTime: new Date() }, hashes));
       admissions = admitted.catch(() => {});
       job = await admitted;
     }
@@ -72,7 +84,28 @@ export function createJobCall(context: ApiContext): GatewayApi["createJob"] {
   };
 }
 
-function draftOf({ requestId, displayName, classNames }: CreateJobRequest, spec: JobSpec): Job {
+/** A default time-out gives way to the server's limit. One that was asked for never does, as it decides verdicts. */
+function specOf({ spec: given }: CreateJobRequest, maxTimeoutSeconds: number): JobSpec {
+  const spec = effectiveSpec(given ?? {});
+  return given?.timeoutSeconds
+    ? spec
+    : { ...spec, timeoutSeconds: Math.min(spec.timeoutSeconds, maxTimeoutSeconds) };
+}
+
+function checkTimeout({ timeoutSeconds }: JobSpec, limit: number): void {
+  if (timeoutSeconds <= limit) return;
+  throw new ReasonedError(
+    "limit_exceeded",
+    "TIMEOUT_TOO_LONG",
+    `a time-out of ${timeoutSeconds} s is past this server's limit; give --timeout ${limit} or less, or raise --max-timeout`,
+  );
+}
+
+function draftOf(
+  { requestId, displayName, classNames }: CreateJobRequest,
+  spec: JobSpec,
+  owner: string,
+): Job {
   if (requestId.length > MAX_REQUEST_ID_LENGTH) {
     throw new BatchproofError("invalid_input", `a request ID may have ${MAX_REQUEST_ID_LENGTH} characters`);
   }
@@ -82,8 +115,8 @@ function draftOf({ requestId, displayName, classNames }: CreateJobRequest, spec:
       `a job's name is one line of up to ${MAX_NAME_LENGTH} characters`,
     );
   }
-  const id = jobIdOf(requestId || randomUUID());
-  const job = Job.fromPartial({ id, displayName, classNames, spec, state: JobState.QUEUED });
+  const id = ownJobId(owner, jobIdOf(requestId || randomUUID()));
+  const job = Job.fromPartial({ id, owner, displayName, classNames, spec, state: JobState.QUEUED });
   if (Job.encode(job).finish().length <= MAX_JOB_BYTES) return job;
   throw new ReasonedError(
     "limit_exceeded",

@@ -1,7 +1,10 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { Job, JobState } from "../../proto/gen/batchproof/v1/gateway.js";
+import { checkName } from "../../runtime/store/names.js";
 import { isOpen, sortKeyOf } from "../jobs/job-table.js";
 import { CHUNK_BYTES } from "../limits.js";
+import { ownJobId } from "../owners.js";
+import { callerOf, visibleJob, visibleJobs } from "./access.js";
 import type { ApiContext, GatewayApi } from "./context.js";
 import { createJobCall } from "./create-job.js";
 import { malformedCursor } from "./result-calls.js";
@@ -24,11 +27,11 @@ export function jobCalls(context: ApiContext): JobCalls {
   return {
     createJob: createJobCall(context),
 
-    getJob: async ({ jobId }) => ({ job: await table.get(jobId) }),
+    getJob: async ({ jobId }, call) => ({ job: await visibleJob(table, jobId, call) }),
 
-    async listJobs({ pageSize, pageToken }) {
+    async listJobs({ pageSize, pageToken }, call) {
       if (!/^(\d{15}-[a-z0-9-]+)?$/.test(pageToken)) throw malformedCursor(pageToken);
-      const rest = (await table.list()).filter((job) => !pageToken || sortKeyOf(job) < pageToken).reverse();
+      const rest = (await visibleJobs(table, call)).filter((job) => !pageToken || sortKeyOf(job) < pageToken);
       const jobs: Job[] = [];
       let bytes = 0;
       for (const job of rest.slice(0, Math.min(pageSize || DEFAULT_PAGE_JOBS, MAX_PAGE_JOBS))) {
@@ -39,12 +42,17 @@ export function jobCalls(context: ApiContext): JobCalls {
       return { jobs, nextPageToken: jobs.length < rest.length ? sortKeyOf(jobs[jobs.length - 1]) : "" };
     },
 
-    async cancelJob({ jobId }) {
-      await cancel(jobId);
-      return { job: await table.get(jobId) };
+    async cancelJob({ jobId }, call) {
+      // A client that is interrupted before it learns its job's ID works it out, and does not know its owner.
+      const own = await table.find(ownJobId(callerOf(call).owner, checkName(jobId)));
+      const { id } = await visibleJob(table, own?.job.id ?? jobId, call);
+      await cancel(id);
+      return { job: await table.get(id) };
     },
 
-    async deleteJob({ jobId }, { signal }) {
+    async deleteJob({ jobId }, call) {
+      const { signal } = call;
+      await visibleJob(table, jobId, call);
       await cancel(jobId);
       // Once the lease is ours, no other gateway can add a late result to this job, or to a new one of its ID.
       let lease = await store.acquireLease(jobId);

@@ -4,12 +4,15 @@ import { BatchproofError } from "../../core/errors.js";
 import { decodeInputs } from "../../job/input-set.js";
 import { type Job, JobState } from "../../proto/gen/batchproof/v1/gateway.js";
 import { Model } from "../../proto/gen/batchproof/v1/job.js";
+import type { CallContext } from "../../proto/service.js";
 import { ReasonedError } from "../../runtime/reasoned-error.js";
 import { blobsOf } from "../../runtime/store/blobs.js";
 import { quoted } from "../../runtime/store/names.js";
 import { isOpen } from "../jobs/job-table.js";
 import { type Evidence, PAGE_ENTRIES, ResultLog } from "../jobs/result-log.js";
 import { CHUNK_BYTES } from "../limits.js";
+import { storedSpecOf } from "../owners.js";
+import { visibleJob } from "./access.js";
 import type { ApiContext, GatewayApi } from "./context.js";
 
 /** How soon a watcher sees what another gateway has recorded. */
@@ -27,8 +30,9 @@ export function resultCalls({ store, table, changes, closing, renderReport }: Ap
     jobId: string,
     index: number,
     part: "counterexample" | "certificate",
+    call: CallContext,
   ): Promise<Evidence> {
-    const { spec } = await table.get(jobId);
+    const { spec } = await visibleJob(table, jobId, call);
     const evidence = await new ResultLog(store, jobId).evidence(spec?.radius ? "bracket" : "verdict", index);
     const asFloat64 = part === "counterexample" && evidence.counterexampleFloat64.length > 0;
     if (evidence[part].length > 0 || asFloat64) return evidence;
@@ -40,9 +44,9 @@ export function resultCalls({ store, table, changes, closing, renderReport }: Ap
   }
 
   return {
-    async listVerdicts({ jobId, pageSize, pageToken }) {
+    async listVerdicts({ jobId, pageSize, pageToken }, call) {
       const after = parseCursor(pageToken);
-      await table.get(jobId);
+      await visibleJob(table, jobId, call);
       const log = new ResultLog(store, jobId);
       const limit = Math.min(pageSize || PAGE_ENTRIES, PAGE_ENTRIES);
       let page = await log.read(after, limit);
@@ -56,7 +60,8 @@ export function resultCalls({ store, table, changes, closing, renderReport }: Ap
       };
     },
 
-    async *watchJob({ jobId, cursor, withCounterexamples }, { signal }) {
+    async *watchJob({ jobId, cursor, withCounterexamples }, call) {
+      const { signal } = call;
       const log = new ResultLog(store, jobId);
       let after = parseCursor(cursor);
       let shown: Job | undefined;
@@ -66,7 +71,7 @@ export function resultCalls({ store, table, changes, closing, renderReport }: Ap
         closing.throwIfAborted();
         changed ??= changes.next(jobId, WATCH_POLL_MS, signal);
         // The job is read first: if it has ended, the log read after it is whole.
-        const job = await table.get(jobId);
+        const job = await visibleJob(table, jobId, call);
         const { more, ...page } = await log.read(
           after,
           PAGE_ENTRIES,
@@ -85,22 +90,23 @@ export function resultCalls({ store, table, changes, closing, renderReport }: Ap
       }
     },
 
-    async getCounterexample({ jobId, index }) {
-      const evidence = await evidenceOf(jobId, index, "counterexample");
+    async getCounterexample({ jobId, index }, call) {
+      const evidence = await evidenceOf(jobId, index, "counterexample", call);
       return { point: evidence.counterexample, pointFloat64: evidence.counterexampleFloat64 };
     },
 
-    async *getCertificate({ jobId, index }) {
-      yield* inChunks((await evidenceOf(jobId, index, "certificate")).certificate);
+    async *getCertificate({ jobId, index }, call) {
+      yield* inChunks((await evidenceOf(jobId, index, "certificate", call)).certificate);
     },
 
-    async *getReport({ jobId }) {
-      const job = await table.get(jobId);
+    async *getReport({ jobId }, call) {
+      const job = await visibleJob(table, jobId, call);
       if (!renderReport || !job.spec)
         throw new BatchproofError("unsupported", "this server makes no reports");
       const blobs = blobsOf(store);
-      const model = Model.decode(await blobs.get(job.spec.modelHash));
-      const inputs = decodeInputs(await blobs.get(job.spec.inputsHash));
+      const { modelHash, inputsHash } = storedSpecOf(job.owner, job.spec);
+      const model = Model.decode(await blobs.get(modelHash));
+      const inputs = decodeInputs(await blobs.get(inputsHash));
       const results = await new ResultLog(store, jobId).readAll(CHUNK_BYTES);
       yield* inChunks(await renderReport({ job, model, inputs, results }));
     },

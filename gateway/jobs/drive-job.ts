@@ -69,7 +69,7 @@ export async function driveJob(context: JobContext, job: Job, stop: AbortSignal)
   let ending: Partial<Job> = {};
   try {
     signal.throwIfAborted();
-    const summary = await context.run({ id, spec, recorded, record, signal });
+    const summary = await context.run({ id, owner: job.owner, spec, recorded, record, signal });
     ending = { state: JobState.SUCCEEDED, summary, endTime: new Date() };
   } catch (error) {
     if (!signal.aborted && !isOutage(error)) {

@@ -4,7 +4,8 @@ import { ReasonedError } from "../../runtime/reasoned-error.js";
 import type { Store, StoredJob } from "../../runtime/store/store.js";
 import type { TraceHeaders } from "../../runtime/telemetry/tracing.js";
 
-const FORMAT_VERSION = 1;
+/** In version 2 a job has an owner, which a reader of version 1 would ignore. One without is still written as 1. */
+const FORMAT_VERSION = 2;
 
 export interface TracedJob {
   readonly job: Job;
@@ -16,7 +17,7 @@ export function isOpen({ state }: Job): boolean {
   return state === JobState.QUEUED || state === JobState.RUNNING;
 }
 
-function missingJob(id: string): ReasonedError {
+export function missingJob(id: string): ReasonedError {
   return new ReasonedError(
     "not_found",
     "JOB_NOT_FOUND",
@@ -73,14 +74,15 @@ export function sortKeyOf({ createTime, id }: Job): string {
 }
 
 function encode({ job, trace }: TracedJob): Buffer {
-  const header = JSON.stringify({ formatVersion: FORMAT_VERSION, trace });
+  const header = JSON.stringify({ formatVersion: job.owner ? FORMAT_VERSION : 1, trace });
   return Buffer.concat([Buffer.from(`${header}\n`), Job.encode(job).finish()]);
 }
 
 function decode({ id, data }: StoredJob): TracedJob {
   const end = data.indexOf("\n".charCodeAt(0));
   const { formatVersion, trace } = JSON.parse(Buffer.from(data.subarray(0, end)).toString());
-  if (formatVersion === FORMAT_VERSION) return { job: Job.decode(data.subarray(end + 1)), trace };
+  if (formatVersion === 1 || formatVersion === FORMAT_VERSION)
+    return { job: Job.decode(data.subarray(end + 1)), trace };
   throw new BatchproofError(
     "unsupported",
     `job ${id} has format version ${formatVersion}, and this batchproof reads ${FORMAT_VERSION}: upgrade batchproof`,

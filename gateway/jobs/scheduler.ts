@@ -12,7 +12,7 @@ const SCHEDULER = "";
 
 /** Takes up open jobs that nobody drives, oldest first: new ones, and those that a stopped gateway left. */
 export class Scheduler {
-  private readonly drivers = new Map<string, { stop: AbortController; done: Promise<void> }>();
+  private readonly drivers = new Map<string, { owner: string; stop: AbortController; done: Promise<void> }>();
   private readonly closing = new AbortController();
   private scanning?: Promise<void>;
 
@@ -67,17 +67,22 @@ export class Scheduler {
   }
 
   private async scan(): Promise<void> {
-    for (const { id } of await this.context.table.list({ openOnly: true })) {
-      if (this.drivers.size >= this.maxRunning || this.closing.signal.aborted) return;
-      const lease = this.drivers.has(id) ? undefined : await this.context.store.acquireLease(id);
+    for (const { id, owner } of await this.context.table.list({ openOnly: true })) {
+      if (this.closing.signal.aborted) return;
+      if (this.drivers.has(id) || this.runningOf(owner) >= this.maxRunning) continue;
+      const lease = await this.context.store.acquireLease(id);
       if (!lease) continue;
       const stop = new AbortController();
       const done = this.drive(id, lease, stop.signal).then(() => {
         this.drivers.delete(id);
         this.wake();
       });
-      this.drivers.set(id, { stop, done });
+      this.drivers.set(id, { owner, stop, done });
     }
+  }
+
+  private runningOf(owner: string): number {
+    return [...this.drivers.values()].filter((driver) => driver.owner === owner).length;
   }
 
   /** Never rejects. */

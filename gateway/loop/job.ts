@@ -42,6 +42,7 @@ export class Job {
     readonly spec: JobSpec,
     readonly ledger: Ledger,
     readonly scope: Scope,
+    private readonly owner?: string,
   ) {
     this.random = seededRandom(spec.seed);
   }
@@ -52,7 +53,7 @@ export class Job {
 
   /** Runs a task once it is this job's turn at the workers. */
   inSlot<T>(task: () => Promise<T>, signal = this.scope.signal): Promise<T> {
-    return this.pipeline.slots.run(this.id, signal, task);
+    return this.pipeline.slots.run(this.id, signal, task, this.owner);
   }
 
   /** Repeats `step` in as many slots as this job can get, until one says that nothing is left. */

@@ -1,7 +1,8 @@
 import { on, once } from "node:events";
+import { isDeepStrictEqual } from "node:util";
 import type { handleBidiStreamingCall, Metadata, ServerDuplexStream, sendUnaryData } from "@grpc/grpc-js";
 import { BatchproofError, messageOf } from "../../core/errors.js";
-import type { MethodDefinition } from "../../proto/service.js";
+import type { CallContext, Caller, MethodDefinition } from "../../proto/service.js";
 import { ReasonedError } from "../reasoned-error.js";
 import { type CallHook, encode } from "./service.js";
 import { statusOf } from "./status.js";
@@ -14,14 +15,16 @@ export interface HandlerContext {
   readonly hook: CallHook;
   /** The calls in flight, which the server aborts when it will wait no longer. */
   readonly calls: Set<AbortController>;
+  /** Throws unless the sender of these headers may call. */
+  readonly identifyCall: (metadata: Metadata) => Caller;
   readonly onFault: (error: unknown) => void;
 }
 
 /** Adapts one method of an implementation to grpc-js. */
 export function handlerOf(
   method: MethodDefinition,
-  invoke: (request: unknown, signal: AbortSignal) => unknown,
-  { service, hook, calls, onFault }: HandlerContext,
+  invoke: (request: unknown, call: CallContext) => unknown,
+  { service, hook, calls, identifyCall, onFault }: HandlerContext,
 ): handleBidiStreamingCall<Buffer, Buffer> {
   function decode(bytes: Buffer): unknown {
     try {
@@ -39,13 +42,19 @@ export function handlerOf(
   }
 
   async function answer(call: Call, signal: AbortSignal): Promise<Buffer | undefined> {
-    const result = invoke(
-      method.requestStream ? requests(call, signal) : decode(call.request as Buffer),
-      signal,
-    );
+    const caller = identifyCall(call.metadata);
+    const request = method.requestStream ? requests(call, signal) : decode(call.request as Buffer);
+    const result = invoke(request, { signal, caller });
     if (!method.responseStream) return encode(method.responseType, await result);
     for await (const response of result as AsyncIterable<unknown>) {
       signal.throwIfAborted();
+      // A stream can last for days, and must not outlive the rights of its token.
+      if (!isDeepStrictEqual(identifyCall(call.metadata), caller))
+        throw new ReasonedError(
+          "unavailable",
+          "TOKEN_CHANGED",
+          "this token's rights have changed; call again",
+        );
       if (!call.write(encode(method.responseType, response))) await once(call, "drain", { signal });
     }
     return undefined;

@@ -3,11 +3,14 @@ import { readFileSync } from "node:fs";
 import { BlockList, isIP } from "node:net";
 import { BatchproofError, messageOf } from "../../core/errors.js";
 import { hideSecret } from "../telemetry/secrets.js";
+import type { TokensFile } from "./tokens-file.js";
 
 /** How a process guards its listener and presents itself to others. Certificates and keys are PEM. */
 export interface Security {
   /** Demanded of callers, and sent to servers. */
   readonly token?: string;
+  /** A gateway's named tokens, which it accepts beside `token`. */
+  readonly tokens?: TokensFile;
   /** This side's own certificate chain and key. */
   readonly identity?: { readonly cert: Buffer; readonly key: Buffer };
   /** Who may sign the certificates of servers. Without it, the system's authorities. */
@@ -78,15 +81,15 @@ export function isLoopback(host: string): boolean {
 }
 
 /** Throws unless it is safe, or explicitly allowed, to listen on `host`. */
-export function checkListener(host: string, { token, identity, clientCa, insecure }: Security): void {
+export function checkListener(host: string, { token, tokens, identity, clientCa, insecure }: Security): void {
   if (clientCa && !identity) {
     throw new BatchproofError("invalid_input", "--tls-client-ca needs --tls-cert and --tls-key");
   }
-  if (isLoopback(host) || insecure || (identity && (token || clientCa))) return;
+  if (isLoopback(host) || insecure || (identity && (token || tokens || clientCa))) return;
   throw new BatchproofError(
     "invalid_input",
     `${host} is reachable from other machines, so it needs TLS (--tls-cert, --tls-key) and either a token ` +
-      "(--token-file, BATCHPROOF_TOKEN) or client certificates (--tls-client-ca); --insecure waives this",
+      "(--token-file, --tokens-file, BATCHPROOF_TOKEN) or client certificates (--tls-client-ca); --insecure waives this",
   );
 }
 
@@ -98,5 +101,10 @@ export function dialsWithTls(host: string, { identity, serverCa, insecure }: Sec
 /** Whether an `authorization` header carries the token. Comparing digests hides its length too. */
 export function carriesToken(header: string, token: string): boolean {
   const digest = (text: string) => createHash("sha256").update(text).digest();
-  return timingSafeEqual(digest(/^bearer +(.*)$/i.exec(header)?.[1] ?? ""), digest(token));
+  return timingSafeEqual(digest(bearerOf(header)), digest(token));
+}
+
+/** The token in an `authorization` header. Empty if there is none. */
+export function bearerOf(header: string): string {
+  return /^bearer +(.*)$/i.exec(header)?.[1] ?? "";
 }

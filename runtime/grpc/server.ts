@@ -2,6 +2,7 @@ import { createSecureContext } from "node:tls";
 import { promisify } from "node:util";
 import {
   logVerbosity,
+  type Metadata,
   Server,
   ServerCredentials,
   ServerInterceptingCall,
@@ -10,12 +11,13 @@ import {
 } from "@grpc/grpc-js";
 import { HealthImplementation } from "grpc-health-check";
 import { BatchproofError, messageOf } from "../../core/errors.js";
-import type { Service, ServiceDefinition } from "../../proto/service.js";
+import type { CallContext, Service, ServiceDefinition } from "../../proto/service.js";
 import { ReasonedError } from "../reasoned-error.js";
 import { DEFAULT_HOST, formatAddress } from "./address.js";
-import { handlerOf } from "./handler.js";
+import { type HandlerContext, handlerOf } from "./handler.js";
+import { identify } from "./identify.js";
 import { addReflection } from "./reflection.js";
-import { carriesToken, checkListener, type Security } from "./security.js";
+import { checkListener, type Security } from "./security.js";
 import { type CallHook, MAX_MESSAGE_BYTES, NO_HOOK, wireMethod } from "./service.js";
 import { statusOf } from "./status.js";
 
@@ -54,21 +56,28 @@ export async function listen<Definition extends ServiceDefinition>(
   const credentials = credentialsOf(security);
   // grpc-js would print what is thrown below, a second time.
   if (!process.env.GRPC_VERBOSITY) setLogVerbosity(logVerbosity.NONE);
+  const identifyCall = (metadata: Metadata) =>
+    identify(security, metadata.get("authorization")[0]?.toString());
   const server = new Server({
     "grpc.max_receive_message_length": maxMessageBytes,
     "grpc.keepalive_time_ms": 30_000,
     "grpc.enable_channelz": 0,
     // The default of 10 MB resets streams once a few large messages are in flight.
     "grpc-node.max_session_memory": 4096,
-    interceptors: security.token ? [tokenGuard(security.token)] : [],
+    interceptors: security.token || security.tokens ? [tokenGuard(identifyCall)] : [],
   });
 
   const calls = new Set<AbortController>();
   const { hook = NO_HOOK, onFault = () => {} } = options;
   for (const [name, method] of Object.entries(definition.methods)) {
-    const invoke = (request: unknown, signal: AbortSignal) =>
-      implementation[name](request as never, { signal });
-    const handler = handlerOf(method, invoke, { service: definition.fullName, hook, calls, onFault });
+    const invoke = (request: unknown, call: CallContext) => implementation[name](request as never, call);
+    const handler = handlerOf(method, invoke, {
+      service: definition.fullName,
+      hook,
+      calls,
+      identifyCall,
+      onFault,
+    });
     server.addService({ [name]: wireMethod(definition, method) }, { [name]: handler });
   }
   const health = new HealthImplementation();
@@ -117,21 +126,19 @@ function credentialsOf({ identity, clientCa }: Security): ServerCredentials {
 }
 
 /** Refuses a call before its first message is read. Health stays open, as probes carry no token. */
-function tokenGuard(token: string): ServerInterceptor {
+function tokenGuard(identifyCall: HandlerContext["identifyCall"]): ServerInterceptor {
   return (method, call) => {
     if (method.path.startsWith("/grpc.health.v1.Health/")) return new ServerInterceptingCall(call);
     return new ServerInterceptingCall(call, {
       start: (start) =>
         start({
           onReceiveMetadata(metadata, proceed) {
-            const [header] = metadata.get("authorization");
-            if (header !== undefined && carriesToken(String(header), token)) return proceed(metadata);
-            const [reason, cause] =
-              header === undefined
-                ? ["TOKEN_MISSING", "this server needs a token"]
-                : ["TOKEN_WRONG", "this is not the server's token"];
-            const message = `${cause}; set BATCHPROOF_TOKEN or give --token-file`;
-            call.sendStatus(statusOf(new ReasonedError("unauthenticated", reason, message)));
+            try {
+              identifyCall(metadata);
+            } catch (error) {
+              return call.sendStatus(statusOf(error));
+            }
+            proceed(metadata);
           },
         }),
     });

@@ -22,10 +22,10 @@ export class JetStreamStore implements Store {
     this.table = new JobBucket(jetStream);
   }
 
-  async putBlob(hash: string, chunks: Chunks): Promise<void> {
+  async putBlob(hash: string, chunks: Chunks, name = hash): Promise<void> {
     const received: Uint8Array[] = [];
     for await (const chunk of verifiedChunks(checkHash(hash), chunks)) received.push(chunk);
-    await this.jetStream.blobs.put(hash, Buffer.concat(received.splice(0)));
+    await this.jetStream.blobs.put(checkHash(name), Buffer.concat(received.splice(0)));
   }
 
   async blobSize(hash: string): Promise<number | undefined> {

@@ -39,8 +39,8 @@ export class FolderStore implements Store {
     return store;
   }
 
-  async putBlob(hash: string, chunks: Chunks): Promise<void> {
-    await replaceFile(this.blobPath(hash), this.scratchPath(), verifiedChunks(hash, chunks));
+  async putBlob(hash: string, chunks: Chunks, name = hash): Promise<void> {
+    await replaceFile(this.blobPath(name), this.scratchPath(), verifiedChunks(hash, chunks));
   }
 
   async blobSize(hash: string): Promise<number | undefined> {

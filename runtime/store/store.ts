@@ -47,8 +47,11 @@ export type Chunks = AsyncIterable<Uint8Array> | Iterable<Uint8Array>;
  * reached as `unavailable`. `testing/store-contract.ts` is the executable form of these comments.
  */
 export interface Store {
-  /** Keeps the bytes only if they arrive whole and their SHA-256 is `hash`; see `verifiedChunks`. */
-  putBlob(hash: string, chunks: Chunks): Promise<void>;
+  /**
+   * Keeps the bytes only if they arrive whole and their SHA-256 is `hash`; see `verifiedChunks`. A `name`, which
+   * has the form of a hash and always stands for the same bytes, takes the hash's place in every other method.
+   */
+  putBlob(hash: string, chunks: Chunks, name?: string): Promise<void>;
   blobSize(hash: string): Promise<number | undefined>;
   getBlob(hash: string): Promise<Uint8Array | undefined>;
   /** Frees the blobs that were last put before the given time and that no job uses. */

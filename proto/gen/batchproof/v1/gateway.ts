@@ -106,6 +106,8 @@ export interface Job {
     | undefined;
   /** As in `CreateJobRequest`. */
   classNames: string[];
+  /** The name beside the token that created it. Empty if that token had none. */
+  owner: string;
 }
 
 /** Why a job failed, in the terms of a failed call. */
@@ -318,6 +320,7 @@ function createBaseJob(): Job {
     summary: undefined,
     failure: undefined,
     classNames: [],
+    owner: "",
   };
 }
 
@@ -352,6 +355,9 @@ export const Job: MessageFns<Job> = {
     }
     for (const v of message.classNames) {
       writer.uint32(82).string(v!);
+    }
+    if (message.owner !== "") {
+      writer.uint32(90).string(message.owner);
     }
     return writer;
   },
@@ -449,6 +455,14 @@ export const Job: MessageFns<Job> = {
             message.classNames.push(reader.string());
             continue;
           }
+          case 11: {
+            if (tag !== 90) {
+              break;
+            }
+
+            message.owner = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -489,6 +503,7 @@ export const Job: MessageFns<Job> = {
         : globalThis.Array.isArray(object?.class_names)
         ? object.class_names.map((e: any) => globalThis.String(e))
         : [],
+      owner: isSet(object.owner) ? globalThis.String(object.owner) : "",
     };
   },
 
@@ -524,6 +539,9 @@ export const Job: MessageFns<Job> = {
     if (message.classNames?.length) {
       obj.classNames = message.classNames;
     }
+    if (message.owner !== "") {
+      obj.owner = message.owner;
+    }
     return obj;
   },
 
@@ -548,6 +566,7 @@ export const Job: MessageFns<Job> = {
       ? JobFailure.fromPartial(object.failure)
       : undefined;
     message.classNames = object.classNames?.map((e) => e) || [];
+    message.owner = object.owner ?? "";
     return message;
   },
 };
@@ -2663,7 +2682,8 @@ export const GetReportResponse: MessageFns<GetReportResponse> = {
  *
  * Every call may be repeated safely, and should be after UNAVAILABLE. An error carries a
  * `google.rpc.ErrorInfo` with the domain `batchproof` and a stable reason. If the server has a token, send
- * it as the header `authorization: Bearer TOKEN`.
+ * it as the header `authorization: Bearer TOKEN`. Where tokens have owners, blobs and request IDs are each
+ * owner's own, and another owner's job is NOT_FOUND to all but an admin.
  */
 export type GatewayServiceDefinition = typeof GatewayServiceDefinition;
 export const GatewayServiceDefinition = {

@@ -109,7 +109,9 @@ type Job struct {
 	// The cause, if it has failed.
 	Failure *JobFailure `protobuf:"bytes,9,opt,name=failure,proto3" json:"failure,omitempty"`
 	// As in `CreateJobRequest`.
-	ClassNames    []string `protobuf:"bytes,10,rep,name=class_names,json=classNames,proto3" json:"class_names,omitempty"`
+	ClassNames []string `protobuf:"bytes,10,rep,name=class_names,json=classNames,proto3" json:"class_names,omitempty"`
+	// The name beside the token that created it. Empty if that token had none.
+	Owner         string `protobuf:"bytes,11,opt,name=owner,proto3" json:"owner,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -212,6 +214,13 @@ func (x *Job) GetClassNames() []string {
 		return x.ClassNames
 	}
 	return nil
+}
+
+func (x *Job) GetOwner() string {
+	if x != nil {
+		return x.Owner
+	}
+	return ""
 }
 
 // Why a job failed, in the terms of a failed call.
@@ -1550,7 +1559,7 @@ var File_batchproof_v1_gateway_proto protoreflect.FileDescriptor
 
 const file_batchproof_v1_gateway_proto_rawDesc = "" +
 	"\n" +
-	"\x1bbatchproof/v1/gateway.proto\x12\rbatchproof.v1\x1a\x1abatchproof/v1/events.proto\x1a\x17batchproof/v1/job.proto\x1a\x1bbatchproof/v1/verdict.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\xc7\x03\n" +
+	"\x1bbatchproof/v1/gateway.proto\x12\rbatchproof.v1\x1a\x1abatchproof/v1/events.proto\x1a\x17batchproof/v1/job.proto\x1a\x1bbatchproof/v1/verdict.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\xdd\x03\n" +
 	"\x03Job\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12!\n" +
 	"\fdisplay_name\x18\x02 \x01(\tR\vdisplayName\x12*\n" +
@@ -1564,7 +1573,8 @@ const file_batchproof_v1_gateway_proto_rawDesc = "" +
 	"\afailure\x18\t \x01(\v2\x19.batchproof.v1.JobFailureR\afailure\x12\x1f\n" +
 	"\vclass_names\x18\n" +
 	" \x03(\tR\n" +
-	"classNames\"R\n" +
+	"classNames\x12\x14\n" +
+	"\x05owner\x18\v \x01(\tR\x05owner\"R\n" +
 	"\n" +
 	"JobFailure\x12\x12\n" +
 	"\x04code\x18\x01 \x01(\x05R\x04code\x12\x16\n" +

@@ -42,7 +42,8 @@ const (
 //
 // Every call may be repeated safely, and should be after UNAVAILABLE. An error carries a
 // `google.rpc.ErrorInfo` with the domain `batchproof` and a stable reason. If the server has a token, send
-// it as the header `authorization: Bearer TOKEN`.
+// it as the header `authorization: Bearer TOKEN`. Where tokens have owners, blobs and request IDs are each
+// owner's own, and another owner's job is NOT_FOUND to all but an admin.
 type GatewayServiceClient interface {
 	// Tells whether a blob is there, so that it need not be uploaded again. NOT_FOUND if it is not.
 	StatBlob(ctx context.Context, in *StatBlobRequest, opts ...grpc.CallOption) (*StatBlobResponse, error)
@@ -238,7 +239,8 @@ type GatewayService_GetReportClient = grpc.ServerStreamingClient[GetReportRespon
 //
 // Every call may be repeated safely, and should be after UNAVAILABLE. An error carries a
 // `google.rpc.ErrorInfo` with the domain `batchproof` and a stable reason. If the server has a token, send
-// it as the header `authorization: Bearer TOKEN`.
+// it as the header `authorization: Bearer TOKEN`. Where tokens have owners, blobs and request IDs are each
+// owner's own, and another owner's job is NOT_FOUND to all but an admin.
 type GatewayServiceServer interface {
 	// Tells whether a blob is there, so that it need not be uploaded again. NOT_FOUND if it is not.
 	StatBlob(context.Context, *StatBlobRequest) (*StatBlobResponse, error)

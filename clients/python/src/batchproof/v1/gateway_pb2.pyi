@@ -75,12 +75,15 @@ class Job(google.protobuf.message.Message):
     SUMMARY_FIELD_NUMBER: builtins.int
     FAILURE_FIELD_NUMBER: builtins.int
     CLASS_NAMES_FIELD_NUMBER: builtins.int
+    OWNER_FIELD_NUMBER: builtins.int
     id: builtins.str
     """Chosen by the server."""
     display_name: builtins.str
     """As in `CreateJobRequest`."""
     state: global___JobState.ValueType
     """Whether it has ended, and how."""
+    owner: builtins.str
+    """The name beside the token that created it. Empty if that token had none."""
     @property
     def spec(self) -> batchproof.v1.job_pb2.JobSpec:
         """The settings, with their defaults filled in."""
@@ -122,9 +125,10 @@ class Job(google.protobuf.message.Message):
         summary: batchproof.v1.verdict_pb2.JobSummary | None = ...,
         failure: global___JobFailure | None = ...,
         class_names: collections.abc.Iterable[builtins.str] | None = ...,
+        owner: builtins.str = ...,
     ) -> None: ...
     def HasField(self, field_name: typing.Literal["create_time", b"create_time", "end_time", b"end_time", "failure", b"failure", "progress", b"progress", "spec", b"spec", "summary", b"summary"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["class_names", b"class_names", "create_time", b"create_time", "display_name", b"display_name", "end_time", b"end_time", "failure", b"failure", "id", b"id", "progress", b"progress", "spec", b"spec", "state", b"state", "summary", b"summary"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["class_names", b"class_names", "create_time", b"create_time", "display_name", b"display_name", "end_time", b"end_time", "failure", b"failure", "id", b"id", "owner", b"owner", "progress", b"progress", "spec", b"spec", "state", b"state", "summary", b"summary"]) -> None: ...
 
 global___Job = Job
 

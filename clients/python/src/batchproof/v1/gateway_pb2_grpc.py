@@ -31,7 +31,8 @@ class GatewayServiceStub(object):
 
     Every call may be repeated safely, and should be after UNAVAILABLE. An error carries a
     `google.rpc.ErrorInfo` with the domain `batchproof` and a stable reason. If the server has a token, send
-    it as the header `authorization: Bearer TOKEN`.
+    it as the header `authorization: Bearer TOKEN`. Where tokens have owners, blobs and request IDs are each
+    owner's own, and another owner's job is NOT_FOUND to all but an admin.
     """
 
     def __init__(self, channel):
@@ -108,7 +109,8 @@ class GatewayServiceServicer(object):
 
     Every call may be repeated safely, and should be after UNAVAILABLE. An error carries a
     `google.rpc.ErrorInfo` with the domain `batchproof` and a stable reason. If the server has a token, send
-    it as the header `authorization: Bearer TOKEN`.
+    it as the header `authorization: Bearer TOKEN`. Where tokens have owners, blobs and request IDs are each
+    owner's own, and another owner's job is NOT_FOUND to all but an admin.
     """
 
     def StatBlob(self, request, context):
@@ -273,7 +275,8 @@ class GatewayService(object):
 
     Every call may be repeated safely, and should be after UNAVAILABLE. An error carries a
     `google.rpc.ErrorInfo` with the domain `batchproof` and a stable reason. If the server has a token, send
-    it as the header `authorization: Bearer TOKEN`.
+    it as the header `authorization: Bearer TOKEN`. Where tokens have owners, blobs and request IDs are each
+    owner's own, and another owner's job is NOT_FOUND to all but an admin.
     """
 
     @staticmethod

@@ -23,7 +23,8 @@ class GatewayServiceStub:
 
     Every call may be repeated safely, and should be after UNAVAILABLE. An error carries a
     `google.rpc.ErrorInfo` with the domain `batchproof` and a stable reason. If the server has a token, send
-    it as the header `authorization: Bearer TOKEN`.
+    it as the header `authorization: Bearer TOKEN`. Where tokens have owners, blobs and request IDs are each
+    owner's own, and another owner's job is NOT_FOUND to all but an admin.
     """
 
     def __init__(self, channel: typing.Union[grpc.Channel, grpc.aio.Channel]) -> None: ...
@@ -107,7 +108,8 @@ class GatewayServiceAsyncStub:
 
     Every call may be repeated safely, and should be after UNAVAILABLE. An error carries a
     `google.rpc.ErrorInfo` with the domain `batchproof` and a stable reason. If the server has a token, send
-    it as the header `authorization: Bearer TOKEN`.
+    it as the header `authorization: Bearer TOKEN`. Where tokens have owners, blobs and request IDs are each
+    owner's own, and another owner's job is NOT_FOUND to all but an admin.
     """
 
     StatBlob: grpc.aio.UnaryUnaryMultiCallable[
@@ -190,7 +192,8 @@ class GatewayServiceServicer(metaclass=abc.ABCMeta):
 
     Every call may be repeated safely, and should be after UNAVAILABLE. An error carries a
     `google.rpc.ErrorInfo` with the domain `batchproof` and a stable reason. If the server has a token, send
-    it as the header `authorization: Bearer TOKEN`.
+    it as the header `authorization: Bearer TOKEN`. Where tokens have owners, blobs and request IDs are each
+    owner's own, and another owner's job is NOT_FOUND to all but an admin.
     """
 
     @abc.abstractmethod
