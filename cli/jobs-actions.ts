@@ -1,7 +1,7 @@
 import { BatchproofError } from "../core/errors.js";
+import { bracketOf, verdictOf } from "../formats/results/from-wire.js";
 import type { Bracket, Verdict } from "../formats/results/types.js";
 import { type JobView, viewOf } from "../gateway/api/job-view.js";
-import { bracketOf, verdictOf } from "../library/convert.js";
 import { GatewayClient, type RemoteOptions } from "../library/gateway-client.js";
 import { summaryOf } from "../library/remote.js";
 import type { Job } from "../proto/gen/batchproof/v1/gateway.js";

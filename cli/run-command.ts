@@ -25,13 +25,13 @@ export interface LibraryCall<Result> {
 /** Runs `verify` or `radius` with progress, then writes the report, prints the summary and applies the gate. */
 export async function runCommand<Result>(flags: OutputFlags, call: LibraryCall<Result>): Promise<void> {
   const { summary, folder } = await runWithProgress(call);
-  const { writeReport } = await import("./report/write-report.js");
+  const { writeReport } = await import("../report/write-report.js");
   const report = await writeReport(folder);
   process.stdout.write(
     flags.json ? `${JSON.stringify(summary, null, 2)}\n` : summaryText(summary, folder, report),
   );
   if (flags.junit !== undefined || flags.csv !== undefined) {
-    const { writeCsv, writeJunit } = await import("./report/exports.js");
+    const { writeCsv, writeJunit } = await import("../report/exports.js");
     if (flags.junit !== undefined) await writeJunit(folder, flags.junit);
     if (flags.csv !== undefined) await writeCsv(folder, flags.csv);
   }

@@ -2,7 +2,7 @@ import { BatchproofError } from "../core/errors.js";
 import { type Box, middleOf } from "../core/network/box.js";
 import type { Property } from "../core/network/property.js";
 import { float32sOf, float64sOf } from "../proto/arrays.js";
-import { type Boxes, InputSet } from "../proto/gen/batchproof/v1/job.js";
+import { type Boxes, InputSet, type InputsDescription } from "../proto/gen/batchproof/v1/job.js";
 import { demand } from "./demand.js";
 import { type Regions, shared } from "./problem.js";
 
@@ -20,6 +20,7 @@ export interface Inputs {
   readonly propertyWidth: number | undefined;
   /** Empty, or `count` × `count`. */
   readonly distances: Float32Array;
+  readonly description?: InputsDescription;
 }
 
 function demandFinite(values: Float32Array | Float64Array, size: number): void {
@@ -103,7 +104,7 @@ function parse(bytes: Uint8Array): InputSet {
 
 export function decodeInputs(bytes: Uint8Array): Inputs {
   const set = parse(bytes);
-  const { shape, labels } = set;
+  const { shape, labels, description } = set;
   const size = shape.reduce((product, length) => product * length, 1);
   demand(
     shape.length > 0 && size > 0,
@@ -133,7 +134,18 @@ export function decodeInputs(bytes: Uint8Array): Inputs {
     `input ${largestLabel.index} names property ${largestLabel.label}, but there are only ${properties.length}`,
   );
   const propertyWidth = widthOf(properties);
-  return { count, shape, regions, labels, largestLabel, indices, properties, propertyWidth, distances };
+  return {
+    count,
+    shape,
+    regions,
+    labels,
+    largestLabel,
+    indices,
+    properties,
+    propertyWidth,
+    distances,
+    description,
+  };
 }
 
 /** Refuses a request that names inputs which the set does not have. */

@@ -3,7 +3,12 @@ import { BatchproofError } from "../core/errors.js";
 import type { Box } from "../core/network/box.js";
 import type { SelectedInput } from "../formats/results/types.js";
 import { bytesOf } from "../proto/arrays.js";
-import { type Ablation, InputSet, Similarity } from "../proto/gen/batchproof/v1/job.js";
+import {
+  type Ablation,
+  InputSet,
+  type InputsDescription,
+  Similarity,
+} from "../proto/gen/batchproof/v1/job.js";
 import type { Variants } from "./options.js";
 
 const SIMILARITIES = { patterns: Similarity.ACTIVATION_PATTERNS, ssim: Similarity.SSIM };
@@ -39,12 +44,14 @@ export function encodeInputs(
   inputs: readonly SelectedInput[],
   shape: readonly number[],
   { similarity }: Variants = {},
+  description?: InputsDescription,
 ): Uint8Array {
   const boxes = inputs.flatMap(({ box }) => box ?? []);
   const centres = inputs.map(({ centre }) => centre);
   const field = centres[0] instanceof Float64Array ? "centresFloat64" : "centres";
   return encodeInputSet({
     shape: [...shape],
+    description,
     indices: inputs.map(({ index }) => index),
     labels: inputs.map(({ label }) => label),
     ...(boxes.length > 0 ? { boxes: endsOf(boxes) } : { [field]: joined(centres) }),

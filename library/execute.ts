@@ -1,24 +1,22 @@
 import { randomUUID } from "node:crypto";
 import { basename } from "node:path";
+import { batchOf } from "../formats/results/from-wire.js";
 import { type Evidence, ResultFolder } from "../formats/results/result-folder.js";
+import { summaryOf } from "../formats/results/summary.js";
 import type { BatchRecord, Bracket, Manifest, Summary, Verdict } from "../formats/results/types.js";
+import { WARNING, warningsOnResults } from "../formats/results/warnings.js";
 import type { JobRun, Results } from "../gateway/pipeline.js";
 import type { JobSummary } from "../proto/gen/batchproof/v1/verdict.js";
-import { batchOf } from "./convert.js";
 import { folderOf } from "./folder-choice.js";
 import type { JobOptions, WithCounterexample } from "./options.js";
 import type { Runner } from "./runner.js";
 import type { Task } from "./task.js";
-import { warningsOf } from "./warnings.js";
-
-type Effort = Pick<Summary, "seconds" | "splitLayers" | "batches">;
 
 /** Where `verify` and `radius` differ. */
-export interface Question<Result, Totals> {
+export interface Question<Result> {
   readonly manifest: Manifest;
   resultsOf(results: Results): [Result, Evidence][];
   recordedOf(earlier: readonly Result[]): JobRun["recorded"];
-  summarize(results: readonly Result[], effort: Effort): Totals;
   onResult?(result: WithCounterexample<Result>): unknown;
 }
 
@@ -33,7 +31,7 @@ export interface Answer<Result, Totals> {
 export async function execute<Result extends Verdict | Bracket, Totals extends Summary>(
   runner: Runner,
   task: Task,
-  question: Question<Result, Totals>,
+  question: Question<Result>,
   options: JobOptions<Result> & { readonly startedAt: number },
 ): Promise<Answer<Result, Totals>> {
   const { manifest } = question;
@@ -61,17 +59,22 @@ export async function execute<Result extends Verdict | Bracket, Totals extends S
       }
     };
 
-    for (const note of task.notes) options.onNote?.(note);
+    for (const note of manifest.notes ?? []) options.onNote?.(note);
     options.onStart?.({ inputs: task.inputs.length, earlier, folder });
     const run = { ...describe(task), recorded: question.recordedOf(earlier), record, signal: options.signal };
     const job = isOpen ? await runner.run(task.blobs, run) : undefined;
 
     const ordered = [...results.values()].sort((a, b) => a.index - b.index);
     const seconds = earlierSeconds + (performance.now() - options.startedAt) / 1000;
-    const effort = { seconds: Number(seconds.toFixed(3)), splitLayers: splitLayersOf(batches, job), batches };
-    const summary = finished && !isOpen ? (finished as Totals) : question.summarize(ordered, effort);
+    const effort = {
+      seconds: Number(seconds.toFixed(3)),
+      splitLayers: splitLayersOf(batches, job),
+      batches,
+      finishedAt: new Date().toISOString(),
+    };
+    const summary = (finished && !isOpen ? finished : summaryOf(manifest, ordered, effort)) as Totals;
     if (summary !== finished) writer?.finish(summary);
-    for (const note of warningsOf(task, summary, ordered)) options.onNote?.(note);
+    for (const warning of warningsOnResults(manifest, ordered)) options.onNote?.(WARNING + warning);
     return { summary, results: ordered, folder };
   } finally {
     writer?.close();

@@ -1,7 +1,6 @@
 import { BatchproofError } from "../core/errors.js";
-import { summarizeBrackets } from "../formats/results/summarize.js";
+import { bracketOf, evidenceOf } from "../formats/results/from-wire.js";
 import type { Bracket, RadiusManifest, RadiusSummary } from "../formats/results/types.js";
-import { bracketOf, evidenceOf } from "./convert.js";
 import { execute, type Question } from "./execute.js";
 import { inFolderVersion } from "./folder-choice.js";
 import { loadModel } from "./model.js";
@@ -31,15 +30,17 @@ export async function runRadius(runner: Runner, options: RadiusOptions): Promise
     const settings = { maxEpsilon, tolerance, ...task.spec.radius, ...task.settings };
     return { task, manifest: { ...task.sources, command: "radius", settings } satisfies RadiusManifest };
   });
-  const question: Question<Bracket, RadiusSummary> = {
+  const question: Question<Bracket> = {
     manifest,
     resultsOf: ({ brackets }) => brackets.map((message) => [bracketOf(message), evidenceOf(message)]),
     recordedOf: (earlier) => ({
       brackets: earlier.map(({ index, provedUpTo, reason = "" }) => ({ index, provedUpTo, reason })),
     }),
-    summarize: (brackets, effort) => ({ ...manifest, ...summarizeBrackets(brackets, maxEpsilon), ...effort }),
     onResult: options.onBracket,
   };
-  const { results, ...answer } = await execute(runner, task, question, { ...options, startedAt });
+  const { results, ...answer } = await execute<Bracket, RadiusSummary>(runner, task, question, {
+    ...options,
+    startedAt,
+  });
   return { ...answer, brackets: results };
 }

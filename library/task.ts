@@ -29,9 +29,6 @@ export interface Task {
   readonly inputs: readonly SelectedInput[];
   readonly sources: Sources & { readonly formatVersion: number };
   readonly settings: Settings;
-  /** False if the model's own predictions stand in for them. */
-  readonly hasLabels: boolean;
-  readonly notes: readonly string[];
 }
 
 const pathOf = (source: unknown) => (typeof source === "string" ? resolve(source) : null);
@@ -51,7 +48,12 @@ export async function taskOf(
   const inputs = await labelled(selection, (points) =>
     (isOld ? predictInFloat32 : predict)(model, normalisation, points),
   );
-  const blobs = { model: model.blob, inputs: encodeInputs(inputs, selection.shape, variants) };
+  const hasLabels = inputs.length === 0 || selection.inputs.some(({ label }) => label !== undefined);
+  const centres = inputs.map(({ centre }) => centre);
+  const notes = [...selection.notes, ...scalingWarnings(centres, model.imported, normalisation)];
+  const featureNames = [...(selection.sources.featureNames ?? [])];
+  const description = { featureNames, labelsArePredictions: !hasLabels, notes };
+  const blobs = { model: model.blob, inputs: encodeInputs(inputs, selection.shape, variants, description) };
   const spec = effectiveSpec({
     ...fieldsOf(options),
     modelHash: hashOf(blobs.model),
@@ -68,15 +70,6 @@ export async function taskOf(
     blobs,
     spec,
     inputs,
-    hasLabels: selection.inputs.some(({ label }) => label !== undefined),
-    notes: [
-      ...selection.notes,
-      ...scalingWarnings(
-        inputs.map(({ centre }) => centre),
-        model.imported,
-        normalisation,
-      ),
-    ],
     sources: {
       formatVersion,
       modelPath: pathOf(options.model),
@@ -84,6 +77,8 @@ export async function taskOf(
       inputsPath: pathOf(options.inputs),
       inputsHash: hashSelection(inputs),
       ...selection.sources,
+      hasLabels,
+      notes,
       ...(spec.certificates && { sourceFiles: await sourceFilesOf(options.inputs, options.labels) }),
     },
     settings: {

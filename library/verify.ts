@@ -1,8 +1,7 @@
 import { BatchproofError } from "../core/errors.js";
-import { summarizeVerdicts } from "../formats/results/summarize.js";
+import { evidenceOf, verdictOf } from "../formats/results/from-wire.js";
 import type { Verdict, VerifyManifest, VerifySummary } from "../formats/results/types.js";
 import { VerdictKind } from "../proto/gen/batchproof/v1/verdict.js";
-import { evidenceOf, verdictOf } from "./convert.js";
 import { execute, type Question } from "./execute.js";
 import { inFolderVersion } from "./folder-choice.js";
 import { loadModel } from "./model.js";
@@ -42,15 +41,17 @@ export async function runVerify(runner: Runner, options: VerifyOptions): Promise
     const settings = { epsilon: selection.epsilon, ...task.settings };
     return { task, manifest: { ...task.sources, command: "verify", settings } satisfies VerifyManifest };
   });
-  const question: Question<Verdict, VerifySummary> = {
+  const question: Question<Verdict> = {
     manifest,
     resultsOf: ({ verdicts }) => verdicts.map((message) => [verdictOf(message), evidenceOf(message)]),
     recordedOf: (earlier) => ({
       verdicts: earlier.map(({ index, verdict }) => ({ index, kind: KINDS[verdict] })),
     }),
-    summarize: (verdicts, effort) => ({ ...manifest, ...summarizeVerdicts(verdicts), ...effort }),
     onResult: options.onVerdict,
   };
-  const { results, ...answer } = await execute(runner, task, question, { ...options, startedAt });
+  const { results, ...answer } = await execute<Verdict, VerifySummary>(runner, task, question, {
+    ...options,
+    startedAt,
+  });
   return { ...answer, verdicts: results };
 }

@@ -14,6 +14,7 @@ const FOLDERS = [
   "job",
   "library",
   "proto",
+  "report",
   "runtime",
   "services",
 ];

@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Type-checks the report's page, and installs the browser that the system tests open it in.
 set -euo pipefail
-npx tsc -p cli/report/browser
+npx tsc -p report/browser
 
 if ! command -v chromium >/dev/null; then
   as_root() { if [ "$(id -u)" = 0 ]; then "$@"; else sudo "$@"; fi; }

@@ -2,10 +2,10 @@ import type { Command } from "commander";
 import type { CheckResult } from "../../checker/check-run.js";
 import { BatchproofError } from "../../core/errors.js";
 import type { Run } from "../../formats/results/read-run.js";
+import { describeRegion } from "../../report/reported-run.js";
 import { GateFailure } from "../exit-status.js";
 import { printable, table } from "../format.js";
 import { examples } from "../help.js";
-import { describeRegion } from "../report/reported-run.js";
 import { arithmeticText } from "../summary.js";
 
 interface CheckFlags {

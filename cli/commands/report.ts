@@ -14,9 +14,9 @@ async function report(folders: string[], { out, junit, csv }: ReportOptions): Pr
   }
   const { pathsOf } = await import("../../formats/results/paths.js");
   const { readRun } = await import("../../formats/results/read-run.js");
-  const { renderReport } = await import("../report/render-report.js");
-  const { writeOutput } = await import("../report/write-output.js");
-  const { writeCsv, writeJunit } = await import("../report/exports.js");
+  const { renderReport } = await import("../../report/render-report.js");
+  const { writeOutput } = await import("../../report/write-output.js");
+  const { writeCsv, writeJunit } = await import("../../report/exports.js");
 
   const file = out ?? (folders.length > 1 ? "comparison.html" : pathsOf(folders[0]).report);
   await writeOutput(file, renderReport(folders.map(readRun)));

@@ -23,9 +23,13 @@ export function readVersioned<Value extends { formatVersion: number }>(path: str
   );
 }
 
+export const jsonText = (value: object) => `${JSON.stringify(value, null, 2)}\n`;
+export const linesText = (values: readonly object[]) =>
+  values.map((value) => `${JSON.stringify(value)}\n`).join("");
+
 /** A kill leaves the whole file or none. */
-export function writeAtomically(path: string, value: object): void {
-  writeFileSync(path + PARTIAL_SUFFIX, `${JSON.stringify(value, null, 2)}\n`);
+export function writeAtomically(path: string, contents: string | Uint8Array): void {
+  writeFileSync(path + PARTIAL_SUFFIX, contents);
   renameSync(path + PARTIAL_SUFFIX, path);
 }
 

@@ -1,7 +1,19 @@
-import { join } from "node:path";
+import { join as joinNatively } from "node:path";
+
+export interface FolderFile {
+  readonly path: string;
+  readonly bytes: Uint8Array;
+}
+
+export type Paths = ReturnType<typeof pathsOf>;
+
+/** Whether a path with forward slashes stays below the folder that it is joined to, on any system. */
+export function isInsideFolder(path: string): boolean {
+  return path.split("/").every((part) => !/^[. ]*$|[\\:\p{Cc}]/u.test(part));
+}
 
 /** Where everything in a result folder lives. */
-export function pathsOf(folder: string) {
+export function pathsOf(folder: string, join = joinNatively) {
   return {
     manifest: join(folder, "run.json"),
     centres: join(folder, "inputs.npy"),

@@ -1,4 +1,5 @@
 import { existsSync, readFileSync } from "node:fs";
+import { resolve } from "node:path";
 import { BatchproofError, messageOf } from "../../core/errors.js";
 import type { Point } from "../../core/network/box.js";
 import { sizeOf } from "../arrays/tensor.js";
@@ -47,6 +48,8 @@ export function readRun(folder: string): Run {
     return {
       ...manifest,
       folder,
+      // The folder of a server's job holds its model.
+      modelPath: manifest.modelPath && resolve(folder, manifest.modelPath),
       inputs: readSelection(folder, stored),
       results: readLines(paths.results),
       batches: readLines(paths.batches),

@@ -14,10 +14,10 @@ import type { Point } from "../../core/network/box.js";
 import { encodeNpy } from "../arrays/npy.js";
 import { sizeOf } from "../arrays/tensor.js";
 import { readFloatNpy } from "./float-npy.js";
-import { dropTornLine, readLines, readVersioned, writeAtomically } from "./json-files.js";
+import { dropTornLine, jsonText, readLines, readVersioned, writeAtomically } from "./json-files.js";
 import { acquireLock } from "./lock.js";
 import { pathsOf } from "./paths.js";
-import { type StoredManifest, writeSelection } from "./selection.js";
+import { type StoredManifest, selectionFiles, storedManifestOf } from "./selection.js";
 import type { BatchRecord, Bracket, Manifest, SelectedInput, Summary, Verdict } from "./types.js";
 
 export interface Evidence {
@@ -86,7 +86,7 @@ export class ResultFolder<Result extends Verdict | Bracket> {
   }
 
   finish(summary: Summary): void {
-    this.guarded(() => writeAtomically(this.paths.summary, summary));
+    this.guarded(() => writeAtomically(this.paths.summary, jsonText(summary)));
   }
 
   /** A run that recorded nothing is removed, so that the folder is free for a corrected command. */
@@ -100,15 +100,14 @@ export class ResultFolder<Result extends Verdict | Bracket> {
   }
 
   private open(inputs: readonly SelectedInput[]): ResultFolder<Result>["earlier"] {
-    const { folder, manifest, paths } = this;
+    const { manifest, paths } = this;
     // Another run may have come and gone before the lock was ours.
     this.refuseOtherContents();
     if (!existsSync(paths.manifest)) {
-      const indices = inputs.map(({ index }) => index);
-      writeAtomically(paths.manifest, { ...manifest, indices, labels: inputs.map(({ label }) => label) });
+      writeAtomically(paths.manifest, jsonText(storedManifestOf(manifest, inputs)));
     }
     if (!existsSync(paths.results)) {
-      writeSelection(folder, manifest, inputs);
+      for (const { path, bytes } of selectionFiles(paths, manifest, inputs)) writeFileSync(path, bytes);
       writeFileSync(paths.results, "");
     }
     dropTornLine(paths.results);

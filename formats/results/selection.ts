@@ -1,9 +1,8 @@
 import { createHash } from "node:crypto";
-import { writeFileSync } from "node:fs";
 import { encodeNpy } from "../arrays/npy.js";
 import { sizeOf } from "../arrays/tensor.js";
 import { readFloatNpy } from "./float-npy.js";
-import { pathsOf } from "./paths.js";
+import { type FolderFile, type Paths, pathsOf } from "./paths.js";
 import type { Manifest, SelectedInput } from "./types.js";
 
 /** `run.json`: the manifest, and which inputs the rows of `inputs.npy` are. */
@@ -21,7 +20,15 @@ export function hashSelection(inputs: readonly SelectedInput[]): string {
 
 const hasBoxes = (manifest: Manifest) => manifest.command === "verify" && manifest.settings.epsilon === null;
 
-export function writeSelection(folder: string, manifest: Manifest, inputs: readonly SelectedInput[]): void {
+export function storedManifestOf(manifest: Manifest, inputs: readonly SelectedInput[]): StoredManifest {
+  return { ...manifest, indices: inputs.map(({ index }) => index), labels: inputs.map(({ label }) => label) };
+}
+
+export function selectionFiles(
+  paths: Paths,
+  manifest: Manifest,
+  inputs: readonly SelectedInput[],
+): FolderFile[] {
   const size = sizeOf(manifest.inputShape);
   const isDouble = inputs.some(({ centre }) => centre instanceof Float64Array);
   const centres = new (isDouble ? Float64Array : Float32Array)(inputs.length * size);
@@ -32,9 +39,10 @@ export function writeSelection(folder: string, manifest: Manifest, inputs: reado
     boxes.set(box.lower, 2 * row * size);
     boxes.set(box.upper, (2 * row + 1) * size);
   }
-  const paths = pathsOf(folder);
-  writeFileSync(paths.centres, encodeNpy(centres, [inputs.length, size]));
-  if (hasBoxes(manifest)) writeFileSync(paths.boxes, encodeNpy(boxes, [inputs.length, 2, size]));
+  return [
+    { path: paths.centres, bytes: encodeNpy(centres, [inputs.length, size]) },
+    ...(hasBoxes(manifest) ? [{ path: paths.boxes, bytes: encodeNpy(boxes, [inputs.length, 2, size]) }] : []),
+  ];
 }
 
 export function readSelection(folder: string, manifest: StoredManifest): SelectedInput[] {

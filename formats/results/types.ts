@@ -67,6 +67,8 @@ export interface VerifySettings extends Settings {
 export interface RadiusSettings extends Settings {
   readonly maxEpsilon: number;
   readonly tolerance: number;
+  /** If present, each feature's radius at a size of 1: the sizes of the run are multiples of these. */
+  readonly epsilon?: number | readonly number[];
 }
 
 /** What a run was made from. Paths are absolute, and null for data that was given in memory. */
@@ -88,6 +90,10 @@ export interface Sources {
   readonly featureNames: readonly string[] | null;
   /** How the model's input is drawn, if it is an image. */
   readonly image: ImageShape | null;
+  /** False if the model's own predictions stand in for them. Earlier releases did not say. */
+  readonly hasLabels?: boolean;
+  /** The lines that were printed on what was inferred, warnings among them. */
+  readonly notes?: readonly string[];
 }
 
 export interface ImageShape {
@@ -129,6 +135,12 @@ interface Totals {
   /** By label. */
   readonly splitLayers: Readonly<Record<string, number>>;
   readonly batches: readonly BatchRecord[];
+  /** Every warning of the run, a sentence each. Earlier releases stored neither these nor the next two. */
+  readonly warnings?: readonly string[];
+  /** Of batchproof. */
+  readonly version?: string;
+  /** In ISO 8601. */
+  readonly finishedAt?: string;
 }
 
 export interface VerifySummary extends VerifyManifest, Totals {

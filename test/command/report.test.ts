@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import type { ReportView } from "../../cli/report/view.js";
+import type { ReportView } from "../../report/view.js";
 import { LARGER } from "./models.js";
 import { Sandbox } from "./sandbox.js";
 

@@ -4,11 +4,11 @@ import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import type { Browser, BrowserContextOptions, Locator, Page } from "playwright-core";
 import { afterAll, beforeAll, describe, expect, it, onTestFinished } from "vitest";
-import { renderJunit } from "../../cli/report/junit.js";
-import { renderReport } from "../../cli/report/render-report.js";
-import type { ReportedRun } from "../../cli/report/reported-run.js";
-import { radiusRun, verifyRun } from "../../cli/report/testing/runs.js";
-import type { Standing } from "../../cli/report/view.js";
+import { renderJunit } from "../../report/junit.js";
+import { renderReport } from "../../report/render-report.js";
+import type { ReportedRun } from "../../report/reported-run.js";
+import { radiusRun, verifyRun } from "../../report/testing/runs.js";
+import type { Standing } from "../../report/view.js";
 import { launchBrowser } from "./browser.js";
 
 const folder = mkdtempSync(join(tmpdir(), "batchproof-report-"));

@@ -380,6 +380,18 @@ export interface InputSet {
   distances: Uint8Array;
   /** The balls' centres, as float64, for values that float32 would move. */
   centresFloat64: Uint8Array;
+  /** What the job's report and result folder say of the inputs. It changes no result. */
+  description: InputsDescription | undefined;
+}
+
+/** What only the client knows of an input set. */
+export interface InputsDescription {
+  /** One per feature, or none. */
+  featureNames: string[];
+  /** Whether `InputSet.labels` are the model's own predictions, so that there is no accuracy to report. */
+  labelsArePredictions: boolean;
+  /** What was inferred while the inputs were read, a line each. Warnings start with `warning: `. */
+  notes: string[];
 }
 
 /** One box per input, as float64. */
@@ -1441,6 +1453,7 @@ function createBaseInputSet(): InputSet {
     properties: [],
     distances: new Uint8Array(0),
     centresFloat64: new Uint8Array(0),
+    description: undefined,
   };
 }
 
@@ -1481,6 +1494,9 @@ export const InputSet: MessageFns<InputSet> = {
     }
     if (message.centresFloat64.length !== 0) {
       writer.uint32(66).bytes(message.centresFloat64);
+    }
+    if (message.description !== undefined) {
+      InputsDescription.encode(message.description, writer.uint32(74).fork()).join();
     }
     return writer;
   },
@@ -1592,6 +1608,14 @@ export const InputSet: MessageFns<InputSet> = {
             message.centresFloat64 = reader.bytes();
             continue;
           }
+          case 9: {
+            if (tag !== 74) {
+              break;
+            }
+
+            message.description = InputsDescription.decode(reader, reader.uint32());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1620,6 +1644,7 @@ export const InputSet: MessageFns<InputSet> = {
         : isSet(object.centres_float64)
         ? bytesFromBase64(object.centres_float64)
         : new Uint8Array(0),
+      description: isSet(object.description) ? InputsDescription.fromJSON(object.description) : undefined,
     };
   },
 
@@ -1649,6 +1674,9 @@ export const InputSet: MessageFns<InputSet> = {
     if (message.centresFloat64.length !== 0) {
       obj.centresFloat64 = base64FromBytes(message.centresFloat64);
     }
+    if (message.description !== undefined) {
+      obj.description = InputsDescription.toJSON(message.description);
+    }
     return obj;
   },
 
@@ -1665,6 +1693,118 @@ export const InputSet: MessageFns<InputSet> = {
     message.properties = object.properties?.map((e) => Property.fromPartial(e)) || [];
     message.distances = object.distances ?? new Uint8Array(0);
     message.centresFloat64 = object.centresFloat64 ?? new Uint8Array(0);
+    message.description = (object.description !== undefined && object.description !== null)
+      ? InputsDescription.fromPartial(object.description)
+      : undefined;
+    return message;
+  },
+};
+
+function createBaseInputsDescription(): InputsDescription {
+  return { featureNames: [], labelsArePredictions: false, notes: [] };
+}
+
+export const InputsDescription: MessageFns<InputsDescription> = {
+  encode(message: InputsDescription, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    for (const v of message.featureNames) {
+      writer.uint32(10).string(v!);
+    }
+    if (message.labelsArePredictions !== false) {
+      writer.uint32(16).bool(message.labelsArePredictions);
+    }
+    for (const v of message.notes) {
+      writer.uint32(26).string(v!);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): InputsDescription {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseInputsDescription();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.featureNames.push(reader.string());
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.labelsArePredictions = reader.bool();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.notes.push(reader.string());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): InputsDescription {
+    return {
+      featureNames: globalThis.Array.isArray(object?.featureNames)
+        ? object.featureNames.map((e: any) => globalThis.String(e))
+        : globalThis.Array.isArray(object?.feature_names)
+        ? object.feature_names.map((e: any) => globalThis.String(e))
+        : [],
+      labelsArePredictions: isSet(object.labelsArePredictions)
+        ? globalThis.Boolean(object.labelsArePredictions)
+        : isSet(object.labels_are_predictions)
+        ? globalThis.Boolean(object.labels_are_predictions)
+        : false,
+      notes: globalThis.Array.isArray(object?.notes) ? object.notes.map((e: any) => globalThis.String(e)) : [],
+    };
+  },
+
+  toJSON(message: InputsDescription): unknown {
+    const obj: any = {};
+    if (message.featureNames?.length) {
+      obj.featureNames = message.featureNames;
+    }
+    if (message.labelsArePredictions !== false) {
+      obj.labelsArePredictions = message.labelsArePredictions;
+    }
+    if (message.notes?.length) {
+      obj.notes = message.notes;
+    }
+    return obj;
+  },
+
+  create(base?: DeepPartial<InputsDescription>): InputsDescription {
+    return InputsDescription.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<InputsDescription>): InputsDescription {
+    const message = createBaseInputsDescription();
+    message.featureNames = object.featureNames?.map((e) => e) || [];
+    message.labelsArePredictions = object.labelsArePredictions ?? false;
+    message.notes = object.notes?.map((e) => e) || [];
     return message;
   },
 };

@@ -878,8 +878,10 @@ type InputSet struct {
 	Distances []byte `protobuf:"bytes,7,opt,name=distances,proto3" json:"distances,omitempty"`
 	// The balls' centres, as float64, for values that float32 would move.
 	CentresFloat64 []byte `protobuf:"bytes,8,opt,name=centres_float64,json=centresFloat64,proto3" json:"centres_float64,omitempty"`
-	unknownFields  protoimpl.UnknownFields
-	sizeCache      protoimpl.SizeCache
+	// What the job's report and result folder say of the inputs. It changes no result.
+	Description   *InputsDescription `protobuf:"bytes,9,opt,name=description,proto3" json:"description,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *InputSet) Reset() {
@@ -968,6 +970,77 @@ func (x *InputSet) GetCentresFloat64() []byte {
 	return nil
 }
 
+func (x *InputSet) GetDescription() *InputsDescription {
+	if x != nil {
+		return x.Description
+	}
+	return nil
+}
+
+// What only the client knows of an input set.
+type InputsDescription struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// One per feature, or none.
+	FeatureNames []string `protobuf:"bytes,1,rep,name=feature_names,json=featureNames,proto3" json:"feature_names,omitempty"`
+	// Whether `InputSet.labels` are the model's own predictions, so that there is no accuracy to report.
+	LabelsArePredictions bool `protobuf:"varint,2,opt,name=labels_are_predictions,json=labelsArePredictions,proto3" json:"labels_are_predictions,omitempty"`
+	// What was inferred while the inputs were read, a line each. Warnings start with `warning: `.
+	Notes         []string `protobuf:"bytes,3,rep,name=notes,proto3" json:"notes,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *InputsDescription) Reset() {
+	*x = InputsDescription{}
+	mi := &file_batchproof_v1_job_proto_msgTypes[8]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *InputsDescription) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*InputsDescription) ProtoMessage() {}
+
+func (x *InputsDescription) ProtoReflect() protoreflect.Message {
+	mi := &file_batchproof_v1_job_proto_msgTypes[8]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use InputsDescription.ProtoReflect.Descriptor instead.
+func (*InputsDescription) Descriptor() ([]byte, []int) {
+	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{8}
+}
+
+func (x *InputsDescription) GetFeatureNames() []string {
+	if x != nil {
+		return x.FeatureNames
+	}
+	return nil
+}
+
+func (x *InputsDescription) GetLabelsArePredictions() bool {
+	if x != nil {
+		return x.LabelsArePredictions
+	}
+	return false
+}
+
+func (x *InputsDescription) GetNotes() []string {
+	if x != nil {
+		return x.Notes
+	}
+	return nil
+}
+
 // One box per input, as float64.
 type Boxes struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -985,7 +1058,7 @@ type Boxes struct {
 
 func (x *Boxes) Reset() {
 	*x = Boxes{}
-	mi := &file_batchproof_v1_job_proto_msgTypes[8]
+	mi := &file_batchproof_v1_job_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -997,7 +1070,7 @@ func (x *Boxes) String() string {
 func (*Boxes) ProtoMessage() {}
 
 func (x *Boxes) ProtoReflect() protoreflect.Message {
-	mi := &file_batchproof_v1_job_proto_msgTypes[8]
+	mi := &file_batchproof_v1_job_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1010,7 +1083,7 @@ func (x *Boxes) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Boxes.ProtoReflect.Descriptor instead.
 func (*Boxes) Descriptor() ([]byte, []int) {
-	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{8}
+	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *Boxes) GetLower() []byte {
@@ -1052,7 +1125,7 @@ type Property struct {
 
 func (x *Property) Reset() {
 	*x = Property{}
-	mi := &file_batchproof_v1_job_proto_msgTypes[9]
+	mi := &file_batchproof_v1_job_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1064,7 +1137,7 @@ func (x *Property) String() string {
 func (*Property) ProtoMessage() {}
 
 func (x *Property) ProtoReflect() protoreflect.Message {
-	mi := &file_batchproof_v1_job_proto_msgTypes[9]
+	mi := &file_batchproof_v1_job_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1077,7 +1150,7 @@ func (x *Property) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Property.ProtoReflect.Descriptor instead.
 func (*Property) Descriptor() ([]byte, []int) {
-	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{9}
+	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *Property) GetClauses() []*Clause {
@@ -1098,7 +1171,7 @@ type Clause struct {
 
 func (x *Clause) Reset() {
 	*x = Clause{}
-	mi := &file_batchproof_v1_job_proto_msgTypes[10]
+	mi := &file_batchproof_v1_job_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1110,7 +1183,7 @@ func (x *Clause) String() string {
 func (*Clause) ProtoMessage() {}
 
 func (x *Clause) ProtoReflect() protoreflect.Message {
-	mi := &file_batchproof_v1_job_proto_msgTypes[10]
+	mi := &file_batchproof_v1_job_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1123,7 +1196,7 @@ func (x *Clause) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Clause.ProtoReflect.Descriptor instead.
 func (*Clause) Descriptor() ([]byte, []int) {
-	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{10}
+	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *Clause) GetConditions() []*Condition {
@@ -1148,7 +1221,7 @@ type Condition struct {
 
 func (x *Condition) Reset() {
 	*x = Condition{}
-	mi := &file_batchproof_v1_job_proto_msgTypes[11]
+	mi := &file_batchproof_v1_job_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1160,7 +1233,7 @@ func (x *Condition) String() string {
 func (*Condition) ProtoMessage() {}
 
 func (x *Condition) ProtoReflect() protoreflect.Message {
-	mi := &file_batchproof_v1_job_proto_msgTypes[11]
+	mi := &file_batchproof_v1_job_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1173,7 +1246,7 @@ func (x *Condition) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Condition.ProtoReflect.Descriptor instead.
 func (*Condition) Descriptor() ([]byte, []int) {
-	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{11}
+	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *Condition) GetCoefficients() []float64 {
@@ -1253,7 +1326,7 @@ const file_batchproof_v1_job_proto_rawDesc = "" +
 	"\x05files\x18\x01 \x03(\v2\x18.batchproof.v1.ModelFileR\x05files\"9\n" +
 	"\tModelFile\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x18\n" +
-	"\acontent\x18\x02 \x01(\fR\acontent\"\x98\x02\n" +
+	"\acontent\x18\x02 \x01(\fR\acontent\"\xdc\x02\n" +
 	"\bInputSet\x12\x14\n" +
 	"\x05shape\x18\x01 \x03(\rR\x05shape\x12\x18\n" +
 	"\acentres\x18\x02 \x01(\fR\acentres\x12\x16\n" +
@@ -1264,7 +1337,12 @@ const file_batchproof_v1_job_proto_rawDesc = "" +
 	"properties\x18\x06 \x03(\v2\x17.batchproof.v1.PropertyR\n" +
 	"properties\x12\x1c\n" +
 	"\tdistances\x18\a \x01(\fR\tdistances\x12'\n" +
-	"\x0fcentres_float64\x18\b \x01(\fR\x0ecentresFloat64\"u\n" +
+	"\x0fcentres_float64\x18\b \x01(\fR\x0ecentresFloat64\x12B\n" +
+	"\vdescription\x18\t \x01(\v2 .batchproof.v1.InputsDescriptionR\vdescription\"\x84\x01\n" +
+	"\x11InputsDescription\x12#\n" +
+	"\rfeature_names\x18\x01 \x03(\tR\ffeatureNames\x124\n" +
+	"\x16labels_are_predictions\x18\x02 \x01(\bR\x14labelsArePredictions\x12\x14\n" +
+	"\x05notes\x18\x03 \x03(\tR\x05notes\"u\n" +
 	"\x05Boxes\x12\x14\n" +
 	"\x05lower\x18\x01 \x01(\fR\x05lower\x12\x14\n" +
 	"\x05upper\x18\x02 \x01(\fR\x05upper\x12\x1f\n" +
@@ -1322,25 +1400,26 @@ func file_batchproof_v1_job_proto_rawDescGZIP() []byte {
 }
 
 var file_batchproof_v1_job_proto_enumTypes = make([]protoimpl.EnumInfo, 5)
-var file_batchproof_v1_job_proto_msgTypes = make([]protoimpl.MessageInfo, 12)
+var file_batchproof_v1_job_proto_msgTypes = make([]protoimpl.MessageInfo, 13)
 var file_batchproof_v1_job_proto_goTypes = []any{
-	(Arithmetic)(0),       // 0: batchproof.v1.Arithmetic
-	(RegionRule)(0),       // 1: batchproof.v1.RegionRule
-	(Strategy)(0),         // 2: batchproof.v1.Strategy
-	(BoundsMethod)(0),     // 3: batchproof.v1.BoundsMethod
-	(Similarity)(0),       // 4: batchproof.v1.Similarity
-	(*JobSpec)(nil),       // 5: batchproof.v1.JobSpec
-	(*Normalisation)(nil), // 6: batchproof.v1.Normalisation
-	(*Interval)(nil),      // 7: batchproof.v1.Interval
-	(*RadiusSearch)(nil),  // 8: batchproof.v1.RadiusSearch
-	(*Ablation)(nil),      // 9: batchproof.v1.Ablation
-	(*Model)(nil),         // 10: batchproof.v1.Model
-	(*ModelFile)(nil),     // 11: batchproof.v1.ModelFile
-	(*InputSet)(nil),      // 12: batchproof.v1.InputSet
-	(*Boxes)(nil),         // 13: batchproof.v1.Boxes
-	(*Property)(nil),      // 14: batchproof.v1.Property
-	(*Clause)(nil),        // 15: batchproof.v1.Clause
-	(*Condition)(nil),     // 16: batchproof.v1.Condition
+	(Arithmetic)(0),           // 0: batchproof.v1.Arithmetic
+	(RegionRule)(0),           // 1: batchproof.v1.RegionRule
+	(Strategy)(0),             // 2: batchproof.v1.Strategy
+	(BoundsMethod)(0),         // 3: batchproof.v1.BoundsMethod
+	(Similarity)(0),           // 4: batchproof.v1.Similarity
+	(*JobSpec)(nil),           // 5: batchproof.v1.JobSpec
+	(*Normalisation)(nil),     // 6: batchproof.v1.Normalisation
+	(*Interval)(nil),          // 7: batchproof.v1.Interval
+	(*RadiusSearch)(nil),      // 8: batchproof.v1.RadiusSearch
+	(*Ablation)(nil),          // 9: batchproof.v1.Ablation
+	(*Model)(nil),             // 10: batchproof.v1.Model
+	(*ModelFile)(nil),         // 11: batchproof.v1.ModelFile
+	(*InputSet)(nil),          // 12: batchproof.v1.InputSet
+	(*InputsDescription)(nil), // 13: batchproof.v1.InputsDescription
+	(*Boxes)(nil),             // 14: batchproof.v1.Boxes
+	(*Property)(nil),          // 15: batchproof.v1.Property
+	(*Clause)(nil),            // 16: batchproof.v1.Clause
+	(*Condition)(nil),         // 17: batchproof.v1.Condition
 }
 var file_batchproof_v1_job_proto_depIdxs = []int32{
 	6,  // 0: batchproof.v1.JobSpec.normalisation:type_name -> batchproof.v1.Normalisation
@@ -1353,15 +1432,16 @@ var file_batchproof_v1_job_proto_depIdxs = []int32{
 	0,  // 7: batchproof.v1.JobSpec.arithmetic:type_name -> batchproof.v1.Arithmetic
 	4,  // 8: batchproof.v1.Ablation.similarity:type_name -> batchproof.v1.Similarity
 	11, // 9: batchproof.v1.Model.files:type_name -> batchproof.v1.ModelFile
-	13, // 10: batchproof.v1.InputSet.boxes:type_name -> batchproof.v1.Boxes
-	14, // 11: batchproof.v1.InputSet.properties:type_name -> batchproof.v1.Property
-	15, // 12: batchproof.v1.Property.clauses:type_name -> batchproof.v1.Clause
-	16, // 13: batchproof.v1.Clause.conditions:type_name -> batchproof.v1.Condition
-	14, // [14:14] is the sub-list for method output_type
-	14, // [14:14] is the sub-list for method input_type
-	14, // [14:14] is the sub-list for extension type_name
-	14, // [14:14] is the sub-list for extension extendee
-	0,  // [0:14] is the sub-list for field type_name
+	14, // 10: batchproof.v1.InputSet.boxes:type_name -> batchproof.v1.Boxes
+	15, // 11: batchproof.v1.InputSet.properties:type_name -> batchproof.v1.Property
+	13, // 12: batchproof.v1.InputSet.description:type_name -> batchproof.v1.InputsDescription
+	16, // 13: batchproof.v1.Property.clauses:type_name -> batchproof.v1.Clause
+	17, // 14: batchproof.v1.Clause.conditions:type_name -> batchproof.v1.Condition
+	15, // [15:15] is the sub-list for method output_type
+	15, // [15:15] is the sub-list for method input_type
+	15, // [15:15] is the sub-list for extension type_name
+	15, // [15:15] is the sub-list for extension extendee
+	0,  // [0:15] is the sub-list for field type_name
 }
 
 func init() { file_batchproof_v1_job_proto_init() }
@@ -1376,7 +1456,7 @@ func file_batchproof_v1_job_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_batchproof_v1_job_proto_rawDesc), len(file_batchproof_v1_job_proto_rawDesc)),
 			NumEnums:      5,
-			NumMessages:   12,
+			NumMessages:   13,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

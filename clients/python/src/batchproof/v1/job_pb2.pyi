@@ -423,6 +423,7 @@ class InputSet(google.protobuf.message.Message):
     PROPERTIES_FIELD_NUMBER: builtins.int
     DISTANCES_FIELD_NUMBER: builtins.int
     CENTRES_FLOAT64_FIELD_NUMBER: builtins.int
+    DESCRIPTION_FIELD_NUMBER: builtins.int
     centres: builtins.bytes
     """The balls' centres, as float32. Empty if there are boxes or `centres_float64`."""
     distances: builtins.bytes
@@ -451,6 +452,10 @@ class InputSet(google.protobuf.message.Message):
     def properties(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Property]:
         """What must not happen, in place of a change of class."""
 
+    @property
+    def description(self) -> global___InputsDescription:
+        """What the job's report and result folder say of the inputs. It changes no result."""
+
     def __init__(
         self,
         *,
@@ -462,11 +467,42 @@ class InputSet(google.protobuf.message.Message):
         properties: collections.abc.Iterable[global___Property] | None = ...,
         distances: builtins.bytes = ...,
         centres_float64: builtins.bytes = ...,
+        description: global___InputsDescription | None = ...,
     ) -> None: ...
-    def HasField(self, field_name: typing.Literal["boxes", b"boxes"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["boxes", b"boxes", "centres", b"centres", "centres_float64", b"centres_float64", "distances", b"distances", "indices", b"indices", "labels", b"labels", "properties", b"properties", "shape", b"shape"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["boxes", b"boxes", "description", b"description"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["boxes", b"boxes", "centres", b"centres", "centres_float64", b"centres_float64", "description", b"description", "distances", b"distances", "indices", b"indices", "labels", b"labels", "properties", b"properties", "shape", b"shape"]) -> None: ...
 
 global___InputSet = InputSet
+
+@typing.final
+class InputsDescription(google.protobuf.message.Message):
+    """What only the client knows of an input set."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    FEATURE_NAMES_FIELD_NUMBER: builtins.int
+    LABELS_ARE_PREDICTIONS_FIELD_NUMBER: builtins.int
+    NOTES_FIELD_NUMBER: builtins.int
+    labels_are_predictions: builtins.bool
+    """Whether `InputSet.labels` are the model's own predictions, so that there is no accuracy to report."""
+    @property
+    def feature_names(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.str]:
+        """One per feature, or none."""
+
+    @property
+    def notes(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.str]:
+        """What was inferred while the inputs were read, a line each. Warnings start with `warning: `."""
+
+    def __init__(
+        self,
+        *,
+        feature_names: collections.abc.Iterable[builtins.str] | None = ...,
+        labels_are_predictions: builtins.bool = ...,
+        notes: collections.abc.Iterable[builtins.str] | None = ...,
+    ) -> None: ...
+    def ClearField(self, field_name: typing.Literal["feature_names", b"feature_names", "labels_are_predictions", b"labels_are_predictions", "notes", b"notes"]) -> None: ...
+
+global___InputsDescription = InputsDescription
 
 @typing.final
 class Boxes(google.protobuf.message.Message):

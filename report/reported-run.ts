@@ -1,5 +1,5 @@
-import type { RadiusRun, VerifyRun } from "../../formats/results/read-run.js";
-import { decimal } from "../format.js";
+import type { RadiusRun, VerifyRun } from "../formats/results/read-run.js";
+import { decimal } from "./format.js";
 
 /** A run as plain data. `readRun` gives one, but it need not come from a folder: `folder` only names it. */
 export type ReportedRun = Omit<VerifyRun, "certificate"> | Omit<RadiusRun, "certificate">;

@@ -1,5 +1,5 @@
 import type { ChartDataset } from "chart.js";
-import { decimal } from "../../format.js";
+import { decimal } from "../format.js";
 import { countStandings, type RunView } from "../view.js";
 import { axisTitle, chart, colour, PERCENT_AXIS, seriesColour } from "./chart.js";
 import { card, note } from "./dom.js";

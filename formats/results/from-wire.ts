@@ -1,9 +1,10 @@
 // From the pipeline's messages to the lines of a result folder.
-import type { Evidence } from "../formats/results/result-folder.js";
-import type { BatchRecord, Bracket, Verdict } from "../formats/results/types.js";
-import { float32sOf, float64sOf } from "../proto/arrays.js";
-import type * as wire from "../proto/gen/batchproof/v1/verdict.js";
-import { ProofKind, VerdictKind } from "../proto/gen/batchproof/v1/verdict.js";
+
+import { float32sOf, float64sOf } from "../../proto/arrays.js";
+import type * as wire from "../../proto/gen/batchproof/v1/verdict.js";
+import { ProofKind, VerdictKind } from "../../proto/gen/batchproof/v1/verdict.js";
+import type { Evidence } from "./result-folder.js";
+import type { BatchRecord, Bracket, Verdict } from "./types.js";
 
 const rounded = (value: number): number => Math.round(value * 1e6) / 1e6;
 const proofOf = (kind: ProofKind) => (kind === ProofKind.CHECKED ? "checked" : "solver");

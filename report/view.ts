@@ -1,6 +1,6 @@
 // What the page is given, as JSON. Both Node and the browser load this file.
-import { verdictAt } from "../../formats/results/summarize.js";
-import type { BatchRecord, Bracket, Verdict } from "../../formats/results/types.js";
+import { verdictAt } from "../formats/results/summarize.js";
+import type { BatchRecord, Bracket, Verdict } from "../formats/results/types.js";
 
 export type Row = Verdict | Bracket;
 

@@ -1,4 +1,4 @@
-import { decimal } from "../../format.js";
+import { decimal } from "../format.js";
 import type { RunView } from "../view.js";
 import { classCard, totalsOf } from "./accuracy.js";
 import { curveCard } from "./curve.js";

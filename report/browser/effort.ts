@@ -1,6 +1,6 @@
-import { summarizeVerdicts } from "../../../formats/results/summarize.js";
-import type { BatchRecord, StageTotals } from "../../../formats/results/types.js";
-import { duration } from "../../format.js";
+import { summarizeVerdicts } from "../../formats/results/summarize.js";
+import type { BatchRecord, StageTotals } from "../../formats/results/types.js";
+import { duration } from "../format.js";
 import type { RunView } from "../view.js";
 import { axisTitle, chart, colour, seriesColour } from "./chart.js";
 import { block, card, count, note } from "./dom.js";

@@ -1,5 +1,5 @@
-import type { Bracket, Verdict } from "../../../formats/results/types.js";
-import { decimal } from "../../format.js";
+import type { Bracket, Verdict } from "../../formats/results/types.js";
+import { decimal } from "../format.js";
 import {
   classNameOf,
   type Row,

@@ -1,4 +1,4 @@
-import { decimal, duration, percent } from "../../format.js";
+import { decimal, duration, percent } from "../format.js";
 import { classNameOf, countStandings, type Row, type RunView, STANDING_NAMES, STANDINGS } from "../view.js";
 import { chart, colour, PERCENT_AXIS, seriesColour } from "./chart.js";
 import { badge, block, type Content, card, count, element, note } from "./dom.js";

@@ -1,6 +1,6 @@
 import { mkdir, writeFile } from "node:fs/promises";
 import { dirname } from "node:path";
-import { BatchproofError, messageOf } from "../../core/errors.js";
+import { BatchproofError, messageOf } from "../core/errors.js";
 
 /** Writes a file that the user named, and the folders above it. */
 export async function writeOutput(file: string, contents: string): Promise<void> {

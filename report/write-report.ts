@@ -1,5 +1,5 @@
-import { pathsOf } from "../../formats/results/paths.js";
-import { readRun } from "../../formats/results/read-run.js";
+import { pathsOf } from "../formats/results/paths.js";
+import { readRun } from "../formats/results/read-run.js";
 import { renderReport } from "./render-report.js";
 import { writeOutput } from "./write-output.js";
 

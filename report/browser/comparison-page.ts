@@ -1,4 +1,4 @@
-import { duration, percent } from "../../format.js";
+import { duration, percent } from "../format.js";
 import { type Comparison, classNameOf, countStandings, type ReportView, type RunView } from "../view.js";
 import { classComparisonCard } from "./accuracy.js";
 import { curveCard } from "./curve.js";

@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from "node:util";
-import { decimal } from "../format.js";
+import { decimal } from "./format.js";
 import { describeRegion, epsilonOf, type ReportedRun } from "./reported-run.js";
 import { type Comparison, type Row, STANDING_NAMES, STANDINGS, standingOf } from "./view.js";
 

@@ -1,5 +1,5 @@
-import type { Point } from "../../core/network/box.js";
-import type { ImageShape } from "../../formats/results/types.js";
+import type { Point } from "../core/network/box.js";
+import type { ImageShape } from "../formats/results/types.js";
 import type { ReportedRun } from "./reported-run.js";
 import { type Example, type Features, type Pictures, type Row, rivalOf, standingOf } from "./view.js";
 

@@ -8,7 +8,7 @@ import { countStandings, type RunView } from "./view.js";
 
 /** The bundle exists only in dist/, also when this file runs as TypeScript. */
 const BUNDLE = new URL(
-  import.meta.url.endsWith(".ts") ? "../../dist/cli/report/browser/main.js" : "browser/main.js",
+  import.meta.url.endsWith(".ts") ? "../dist/report/browser/main.js" : "browser/main.js",
   import.meta.url,
 );
 

@@ -1,4 +1,4 @@
-import { decimal } from "../format.js";
+import { decimal } from "./format.js";
 import { escapeMarkup } from "./markup.js";
 import { describeClaim, epsilonOf, type ReportedRun } from "./reported-run.js";
 import { classNameOf, type Row, rivalOf, standingOf } from "./view.js";

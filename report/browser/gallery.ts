@@ -1,4 +1,4 @@
-import { decimal } from "../../format.js";
+import { decimal } from "../format.js";
 import {
   classNameOf,
   countStandings,

@@ -1,0 +1,56 @@
+// What a run's results say about how it was set up.
+import type { Bracket, Manifest, Verdict } from "./types.js";
+
+type Results = readonly (Verdict | Bracket)[];
+
+/** What starts a note that is a warning. */
+export const WARNING = "warning: ";
+
+/** Fewer inputs than this say little about a model's accuracy. */
+const LEAST_FOR_ACCURACY = 10;
+/** Fewer inputs than this may well be of one class. */
+const LEAST_FOR_ONE_CLASS = 5;
+/** Accuracy is near chance while it has closed less than this share of the gap from chance to perfect. */
+const NEAR_CHANCE = 0.2;
+
+/** Every warning of a run: those from reading its inputs, and those on its results. */
+export function warningsOf(manifest: Manifest, results: Results): string[] {
+  const early = (manifest.notes ?? []).filter((note) => note.startsWith(WARNING));
+  return [...early.map((note) => note.slice(WARNING.length)), ...warningsOnResults(manifest, results)];
+}
+
+export function warningsOnResults(manifest: Manifest, results: Results): string[] {
+  if (results.length === 0) return ["no input was selected"];
+  return [...onAccuracy(manifest, results), ...onOneClass(manifest, results), ...onProofs(results)];
+}
+
+function onAccuracy({ classCount }: Manifest, results: Results): string[] {
+  const correct = results.filter((line) =>
+    "stage" in line ? line.stage !== "misclassified" : line.refutedAt !== 0,
+  );
+  const [accuracy, chance] = [correct.length / results.length, 1 / classCount];
+  if (results.length < LEAST_FOR_ACCURACY || accuracy >= chance + NEAR_CHANCE * (1 - chance)) return [];
+  return [
+    `an accuracy of ${(100 * accuracy).toFixed(1)}% is near chance, so the model may expect another ` +
+      "normalisation (--scale, --mean, --std), layout (--layout) or order of classes (--class-names)",
+  ];
+}
+
+function onOneClass({ hasLabels = true, settings }: Manifest, results: Results): string[] {
+  const [{ predicted: only }] = results;
+  const isChosen = settings.class !== null;
+  const isExpected = isChosen || (hasLabels && results.every(({ label }) => label === only));
+  if (isExpected || results.length < LEAST_FOR_ONE_CLASS) return [];
+  if (results.some(({ predicted }) => predicted !== only)) return [];
+  return [
+    `the model gives all ${results.length} inputs one class, ${only}, so it may expect another ` +
+      "normalisation (--scale, --mean, --std), under which these results say little",
+  ];
+}
+
+function onProofs(results: Results): string[] {
+  return [...new Set(results.flatMap(({ warning }) => warning ?? []))].map((text) => {
+    const count = results.filter(({ warning }) => warning === text).length;
+    return `for ${count} of the proofs (see results.jsonl), ${text}`;
+  });
+}

@@ -1,0 +1,145 @@
+// A server's job, in the terms of a result folder.
+import { sizeOf } from "../formats/arrays/tensor.js";
+import { optionsIn } from "../formats/options/in-spec.js";
+import { storedOptionsOf } from "../formats/options/stored.js";
+import { batchOf, bracketOf, evidenceOf, verdictOf } from "../formats/results/from-wire.js";
+import { hashModel } from "../formats/results/model.js";
+import { hashSelection } from "../formats/results/selection.js";
+import { summaryOf } from "../formats/results/summary.js";
+import {
+  FLOAT32_VERSION,
+  FORMAT_VERSION,
+  type Manifest,
+  type SelectedInput,
+  type Sources,
+} from "../formats/results/types.js";
+import type { Inputs } from "../job/input-set.js";
+import type { Job } from "../proto/gen/batchproof/v1/gateway.js";
+import { JobSpec, type Model, RegionRule } from "../proto/gen/batchproof/v1/job.js";
+import type { BatchRecord, Bracket, Verdict } from "../proto/gen/batchproof/v1/verdict.js";
+import type { ReportedRun } from "./reported-run.js";
+
+/** All that a server holds of a job. */
+export interface JobSource {
+  readonly job: Job;
+  readonly model: Model;
+  readonly inputs: Inputs;
+  /** With their counterexamples. */
+  readonly results: {
+    readonly verdicts: readonly Verdict[];
+    readonly brackets: readonly Bracket[];
+    readonly batches: readonly BatchRecord[];
+  };
+}
+
+/** `modelPath` is where the reader will find the model. */
+export function runOfJob(source: JobSource, modelPath = source.model.files[0].name): ReportedRun {
+  const { job, results } = source;
+  const decided = new Map([...results.verdicts, ...results.brackets].map((result) => [result.index, result]));
+  const inputs = inputsOf(source.inputs, decided);
+  const manifest = manifestOf(source, inputs, modelPath);
+  const lines = [...results.verdicts.map(verdictOf), ...results.brackets.map(bracketOf)];
+  const batches = results.batches.map((batch) => batchOf(batch));
+  const effort = job.summary && {
+    seconds: job.summary.seconds,
+    splitLayers: Object.fromEntries(job.summary.splitLayers.map(({ label, layer }) => [label, layer])),
+    batches,
+    finishedAt: job.endTime?.toISOString(),
+  };
+  return {
+    ...manifest,
+    folder: job.displayName || job.id,
+    inputs,
+    batches,
+    results: lines,
+    // A job that stops at its first counterexample succeeds with inputs left open.
+    summary: effort && lines.length === inputs.length ? summaryOf(manifest, lines, effort) : undefined,
+    counterexample(index: number) {
+      const result = decided.get(index);
+      return result && evidenceOf(result).counterexample;
+    },
+  } as ReportedRun;
+}
+
+function inputsOf(
+  { indices, labels, regions }: Inputs,
+  decided: Map<number, { label: number }>,
+): SelectedInput[] {
+  const { size, centres, boxes } = regions;
+  return indices.map((index, position) => {
+    const span = [position * size, (position + 1) * size] as const;
+    return {
+      index,
+      label: decided.get(index)?.label ?? labels[position] ?? 0,
+      centre: centres.subarray(...span),
+      ...(boxes && {
+        box: { lower: boxes.outer.lower.subarray(...span), upper: boxes.outer.upper.subarray(...span) },
+      }),
+    };
+  });
+}
+
+function manifestOf(source: JobSource, inputs: SelectedInput[], modelPath: string): Manifest {
+  const spec = JobSpec.fromPartial(source.job.spec ?? {});
+  const { shape } = source.inputs;
+  const sources = {
+    formatVersion: spec.regionRule === RegionRule.STATED ? FORMAT_VERSION : FLOAT32_VERSION,
+    modelPath: modelPath || null,
+    ...sourcesOf(source, inputs),
+  };
+  const shared = storedOptionsOf({ ...optionsIn(spec), ...normalisationOf(spec, shape) });
+  const epsilon = spec.epsilon.length > 1 ? spec.epsilon : (spec.epsilon[0] ?? null);
+  return spec.radius
+    ? {
+        ...sources,
+        command: "radius",
+        settings: { ...spec.radius, ...(epsilon !== null && { epsilon }), ...shared },
+      }
+    : { ...sources, command: "verify", settings: { epsilon, ...shared } };
+}
+
+/** Values per channel become values per feature, so that no result depends on the guess of `imageOf`. */
+function normalisationOf({ normalisation }: JobSpec, shape: readonly number[]) {
+  const { mean = [], std = [], channelsLast = false } = normalisation ?? {};
+  const size = sizeOf(shape);
+  const spread = (values: number[]) => {
+    if (values.length <= 1) return values.length === 1 ? values : undefined;
+    const stride = channelsLast ? 1 : size / values.length;
+    return Array.from({ length: size }, (_, i) => values[Math.floor(i / stride) % values.length]);
+  };
+  return { mean: spread(mean), std: spread(std) };
+}
+
+function sourcesOf(source: JobSource, inputs: SelectedInput[]): Omit<Sources, "modelPath"> {
+  const { job, model, results } = source;
+  const { shape, labels, description } = source.inputs;
+  const classCount = [...results.verdicts, ...results.brackets].reduce(
+    (count, { label, predicted, counterexampleClass }) =>
+      Math.max(count, label + 1, predicted + 1, counterexampleClass + 1),
+    Math.max(job.classNames.length, 2),
+  );
+  const { featureNames = [], labelsArePredictions = false, notes = [] } = description ?? {};
+  return {
+    modelHash: hashModel(model.files.map(({ content }) => ({ bytes: content }))),
+    inputsPath: null,
+    inputsHash: hashSelection(inputs),
+    inputShape: [1, ...shape],
+    classCount,
+    classNames: job.classNames.length > 0 ? job.classNames : null,
+    featureNames: featureNames.length === sizeOf(shape) ? featureNames : null,
+    image: imageOf(shape),
+    hasLabels: labels.length > 0 && !labelsArePredictions,
+    notes: [...new Set([...notes, ...(job.summary?.notes ?? [])])],
+  };
+}
+
+/** A server knows only the shape. A guess here changes how a counterexample is drawn, and nothing else. */
+function imageOf(shape: readonly number[]): Sources["image"] {
+  const axes = shape.filter((length) => length > 1);
+  const [first, second, third] = axes;
+  if (axes.length === 2) return { channels: 1, height: first, width: second, layout: "chw" };
+  if (axes.length !== 3) return null;
+  return third < first
+    ? { height: first, width: second, channels: third, layout: "hwc" }
+    : { channels: first, height: second, width: third, layout: "chw" };
+}
