@@ -20,7 +20,7 @@ export function addListenOptions(command: Command): Command {
   ).option("--tls-client-ca <file>", "PEM authority that must have signed each caller's certificate");
 }
 
-function parsePort(text: string): number {
+export function parsePort(text: string): number {
   if (/^\d{1,5}$/.test(text) && Number(text) < 65536) return Number(text);
   throw new InvalidArgumentError("Expected a port from 0 to 65535.");
 }

@@ -7,13 +7,16 @@ import { blobCalls } from "./api/blob-calls.js";
 import type { ApiContext, RenderReport } from "./api/context.js";
 import { jobCalls } from "./api/job-calls.js";
 import { resultCalls } from "./api/result-calls.js";
+import { StoreLimit } from "./api/store-limit.js";
 import { Changes } from "./jobs/changes.js";
 import { JobTable } from "./jobs/job-table.js";
 import { Scheduler } from "./jobs/scheduler.js";
 import { DEFAULT_LIMITS, type Limits, MAX_REQUEST_BYTES } from "./limits.js";
 import { storedSpecOf } from "./owners.js";
 import type { JobRun, Pipeline } from "./pipeline.js";
+import { expireJobs } from "./retention.js";
 import { runJob } from "./run-job.js";
+import { startWebServer } from "./web/web-server.js";
 
 export interface GatewayOptions {
   readonly store: Store;
@@ -21,6 +24,8 @@ export interface GatewayOptions {
   readonly pipeline: Pipeline;
   readonly log: Logger;
   readonly listen: ListenOptions;
+  /** Where to serve the job pages, on the same host and with the same security. */
+  readonly httpPort?: number;
   readonly limits?: Partial<Limits>;
   readonly renderReport?: RenderReport;
   /** Stands in for the loop. */
@@ -30,6 +35,8 @@ export interface GatewayOptions {
 export interface Gateway {
   readonly port: number;
   readonly address: string;
+  /** The URL of the job pages, if they are served. */
+  readonly pages?: string;
   /** Pauses the jobs, which resume on any gateway of the same store, and lets calls in flight finish. */
   drain(graceSeconds?: number): Promise<void>;
 }
@@ -49,28 +56,34 @@ export async function startGateway(options: GatewayOptions): Promise<Gateway> {
     scheduler,
     clusterer,
     limits,
+    storeLimit: new StoreLimit(store, limits.maxStoreBytes),
     renderReport,
     closing: closing.signal,
   };
 
-  const listener = await listen(
-    GatewayServiceDefinition,
-    { ...blobCalls(context), ...jobCalls(context), ...resultCalls(context) },
-    {
-      maxMessageBytes: MAX_REQUEST_BYTES,
-      onFault: (error) => log.error("call failed", { error }),
-      ...options.listen,
-    },
-  );
+  const api = { ...blobCalls(context), ...jobCalls(context), ...resultCalls(context) };
+  const listening: ListenOptions = {
+    maxMessageBytes: MAX_REQUEST_BYTES,
+    onFault: (error) => log.error("call failed", { error }),
+    ...options.listen,
+  };
+  const { httpPort } = options;
+  const web =
+    httpPort === undefined ? undefined : await startWebServer(api, { ...listening, port: httpPort });
+  const listener = await listen(GatewayServiceDefinition, api, listening).catch(async (error) => {
+    await web?.close();
+    throw error;
+  });
   scheduler.start();
+  const expiring = expireJobs(context, api);
 
   async function drain(graceSeconds?: number) {
-    const drained = listener.drain(graceSeconds);
+    const drained = Promise.all([listener.drain(graceSeconds), web?.close(), expiring]);
     await scheduler.close();
     closing.abort(
       new ReasonedError("unavailable", "SHUTTING_DOWN", "the server is shutting down; watch again"),
     );
     await drained;
   }
-  return { port: listener.port, address: listener.address, drain };
+  return { port: listener.port, address: listener.address, pages: web?.url, drain };
 }

@@ -1,7 +1,8 @@
 #!/usr/bin/env bash
-# Type-checks the report's page, and installs the browser that the system tests open it in.
+# Type-checks the pages, and installs the browser that the system tests open them in.
 set -euo pipefail
 npx tsc -p report/browser
+npx tsc -p gateway/web/browser
 
 if ! command -v chromium >/dev/null; then
   as_root() { if [ "$(id -u)" = 0 ]; then "$@"; else sudo "$@"; fi; }

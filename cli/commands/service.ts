@@ -6,7 +6,7 @@ import {
   type ServiceName,
   type ServiceOptions,
 } from "../distributed/service-options.js";
-import { addLimitOptions, upTo } from "../gateway-options.js";
+import { addGatewayOptions, upTo } from "../gateway-options.js";
 import { examples } from "../help.js";
 import { interruptSignal } from "../interrupt.js";
 import { parseInteger } from "../parse.js";
@@ -40,7 +40,7 @@ export function addServiceCommand(program: Command): void {
     command.addOption(option.env(variable).default(formatAddress("127.0.0.1", SERVICE_PORTS[name])));
   }
   command.option("--no-internal-tls", "the gateway uses its --tls-* flags for its own callers only");
-  addLimitOptions(addListenOptions(command));
+  addGatewayOptions(addListenOptions(command));
   const ports = Object.entries(SERVICE_PORTS).map(([name, port]) => `${name} ${port}`);
   command.options
     .find((option) => option.long === "--port")

@@ -1,6 +1,6 @@
 import type { Command } from "commander";
 import type { UpOptions } from "../distributed/service-options.js";
-import { addLimitOptions, upTo } from "../gateway-options.js";
+import { addGatewayOptions, upTo } from "../gateway-options.js";
 import { examples } from "../help.js";
 import { interruptSignal } from "../interrupt.js";
 import { addListenOptions } from "../security-options.js";
@@ -12,7 +12,7 @@ export function addUpCommand(program: Command): void {
     .option("--state <dir>", "folder that keeps jobs across restarts, and processes.json", "batchproof-state")
     .option("--batchers <n>", "batcher processes (default: enough for all cores)", upTo(1024))
     .option("--workers <n>", "solver threads of each batcher", upTo(1024), 1);
-  addLimitOptions(addListenOptions(command))
+  addGatewayOptions(addListenOptions(command))
     .addHelpText("after", examples("batchproof up --port 50051 --state state --batchers 2"))
     .action(async (options: UpOptions) => {
       const stop = interruptSignal();

@@ -2,7 +2,9 @@ import { randomBytes } from "node:crypto";
 import { availableParallelism } from "node:os";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
+import { pagesUrl } from "../../gateway/web/web-server.js";
 import { formatAddress } from "../../runtime/grpc/address.js";
+import type { Security } from "../../runtime/grpc/security.js";
 import { localNatsServer } from "../../runtime/nats/local-server.js";
 import { freePorts } from "../../runtime/supervisor/free-ports.js";
 import type { ProcessSpec } from "../../runtime/supervisor/supervised-process.js";
@@ -19,14 +21,16 @@ export interface ClusterPlan {
   readonly gateway: ProcessSpec;
   /** The gateway's. */
   readonly address: string;
+  readonly pages?: string;
 }
 
 /** The processes of `up`. All but the gateway listen on loopback, behind a token made for this run. */
-export async function planCluster(options: UpOptions): Promise<ClusterPlan> {
+export async function planCluster(options: UpOptions, security: Security): Promise<ClusterPlan> {
   const { state, batchers: wanted, workers, ...gatewayFlags } = options;
   const batchers = wanted ?? Math.max(1, Math.floor(availableParallelism() / workers));
-  const [natsPort, clusterer, bounder, bandit, spare] = await freePorts(5);
+  const [natsPort, clusterer, bounder, bandit, spare, httpSpare] = await freePorts(6);
   const port = options.port || spare;
+  const httpPort = options.httpPort === 0 ? httpSpare : options.httpPort;
   const token = randomBytes(32).toString("hex");
   const nats = localNatsServer(join(state, "nats"), natsPort, {
     authorization: { token },
@@ -54,10 +58,11 @@ export async function planCluster(options: UpOptions): Promise<ClusterPlan> {
   const addresses = { clusterer: local(clusterer), bounder: local(bounder), bandit: local(bandit) };
   const gateway = service(
     "gateway",
-    { ...gatewayFlags, ...addresses, port, noInternalTls: true },
+    { ...gatewayFlags, ...addresses, port, ...(httpPort && { httpPort }), noInternalTls: true },
     { ...environmentWithout(/^BATCHPROOF_NATS/), ...shared, BATCHPROOF_INTERNAL_TOKEN: token },
   );
-  return { nats, internal, gateway, address: formatAddress(options.host, port) };
+  const pages = httpPort === undefined ? undefined : pagesUrl(options.host, httpPort, security);
+  return { nats, internal, gateway, address: formatAddress(options.host, port), pages };
 }
 
 function service(name: ServiceName, flags: Record<string, unknown>, env: NodeJS.ProcessEnv): ProcessSpec {

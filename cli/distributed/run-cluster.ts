@@ -3,9 +3,11 @@ import { mkdirSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { BatchproofError, messageOf } from "../../core/errors.js";
 import { acquireLock } from "../../formats/results/lock.js";
-import { checkListener, loadSecurity } from "../../runtime/grpc/security.js";
+import { checkListener, type Security } from "../../runtime/grpc/security.js";
 import { Supervisor } from "../../runtime/supervisor/supervisor.js";
-import { createLogger } from "../../runtime/telemetry/logger.js";
+import { createLogger, silentLogger } from "../../runtime/telemetry/logger.js";
+import { readyLines } from "../gateway-options.js";
+import { gatewaySecurity } from "../gateway-security.js";
 import { planCluster } from "./cluster-plan.js";
 import { DEFAULT_DRAIN_SECONDS, type UpOptions } from "./service-options.js";
 
@@ -13,17 +15,18 @@ const STOP_GRACE_MS = 1000 * (DEFAULT_DRAIN_SECONDS + 5);
 
 /** Keeps NATS and the services running until `stop` aborts. */
 export async function runCluster(options: UpOptions, stop: AbortSignal): Promise<void> {
-  checkListener(options.host, loadSecurity(options));
+  const security = gatewaySecurity(options, silentLogger);
+  checkListener(options.host, security);
   const release = claim(options.state);
   try {
-    await supervise(options, stop);
+    await supervise(options, security, stop);
   } finally {
     release();
   }
 }
 
-async function supervise(options: UpOptions, stop: AbortSignal): Promise<void> {
-  const plan = await planCluster(options);
+async function supervise(options: UpOptions, security: Security, stop: AbortSignal): Promise<void> {
+  const plan = await planCluster(options, security);
   const listFile = join(options.state, "processes.json");
   rmSync(listFile, { force: true });
   const supervisor = new Supervisor({ listFile, log: createLogger("up"), output: relay });
@@ -38,7 +41,7 @@ async function supervise(options: UpOptions, stop: AbortSignal): Promise<void> {
     ]);
     if (stop.aborted) return;
     supervisor.publish();
-    process.stdout.write(`listening on ${plan.address}\n`);
+    process.stdout.write(readyLines(plan));
     await stopped;
   } finally {
     await supervisor.stop(STOP_GRACE_MS);
@@ -49,7 +52,7 @@ async function supervise(options: UpOptions, stop: AbortSignal): Promise<void> {
 function relay(name: string, line: string): void {
   if (line.startsWith("{")) return void process.stderr.write(`${line}\n`);
   const [, mark, message = line] = /^\[\d+\] [\d/]+ [\d:.]+ \[(\w+)\] (.*)/.exec(line) ?? [];
-  const routine = mark === "INF" || line.startsWith("listening on");
+  const routine = mark === "INF" || /^(listening on|pages at) /.test(line);
   createLogger(name)[routine ? "debug" : "warn"](message);
 }
 

@@ -6,6 +6,8 @@ import type { NatsSettings } from "../../runtime/nats/settings.js";
 import { traceServer } from "../../runtime/telemetry/instrument.js";
 import { createLogger } from "../../runtime/telemetry/logger.js";
 import { startTelemetry } from "../../runtime/telemetry/start.js";
+import { readyLines } from "../gateway-options.js";
+import { gatewaySecurity } from "../gateway-security.js";
 import type { ServiceName, ServiceOptions } from "./service-options.js";
 import { STARTERS } from "./starters.js";
 
@@ -16,9 +18,9 @@ export async function runService(
   stop: AbortSignal,
 ): Promise<void> {
   const { host, port } = options;
-  const security = loadSecurity(options);
-  checkListener(host, security);
   const log = createLogger(name);
+  const security = name === "gateway" ? gatewaySecurity(options, log) : loadSecurity(options);
+  checkListener(host, security);
   const onFault = (error: unknown) => log.error("call failed", { error });
   const closers: (() => unknown)[] = [];
   try {
@@ -33,8 +35,7 @@ export async function runService(
       listen: { host, port, security, hook: traceServer, onFault },
       atExit: (close) => closers.push(close),
     });
-    // Whoever started this process waits for this line, at any log level.
-    process.stdout.write(`listening on ${service.address}\n`);
+    process.stdout.write(readyLines(service));
     if (!stop.aborted) await once(stop, "abort");
     log.info("draining");
     await service.drain(options.drainSeconds);

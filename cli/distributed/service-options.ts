@@ -1,5 +1,5 @@
 import type { SecurityOptions } from "../../runtime/grpc/security.js";
-import type { LimitOptions } from "../gateway-options.js";
+import type { GatewayFlags } from "../gateway-options.js";
 
 /** Every service, with the port on which it listens by default. */
 export const SERVICE_PORTS = {
@@ -16,7 +16,7 @@ export type ServiceName = keyof typeof SERVICE_PORTS;
 export const DEFAULT_DRAIN_SECONDS = 25;
 
 /** The flags of `service`. */
-export interface ServiceOptions extends SecurityOptions, LimitOptions {
+export interface ServiceOptions extends SecurityOptions, GatewayFlags {
   readonly host: string;
   readonly port: number;
   readonly nats?: string;
@@ -34,7 +34,7 @@ export interface ServiceOptions extends SecurityOptions, LimitOptions {
 }
 
 /** The flags of `up`. */
-export interface UpOptions extends SecurityOptions, LimitOptions {
+export interface UpOptions extends SecurityOptions, GatewayFlags {
   readonly host: string;
   readonly port: number;
   readonly state: string;

@@ -27,6 +27,7 @@ interface Surroundings {
 
 interface Running {
   readonly address: string;
+  readonly pages?: string;
   drain(graceSeconds: number): Promise<unknown>;
 }
 
@@ -42,6 +43,7 @@ export const STARTERS: Record<ServiceName, (surroundings: Surroundings) => Promi
       pipeline,
       log,
       listen,
+      httpPort: options.httpPort,
       limits: limitsOf(options),
       renderReport: renderJobReport,
     });

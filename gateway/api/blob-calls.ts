@@ -6,7 +6,11 @@ import { blobNameOf } from "../owners.js";
 import { callerOf } from "./access.js";
 import type { ApiContext, GatewayApi } from "./context.js";
 
-export function blobCalls({ store, limits }: ApiContext): Pick<GatewayApi, "statBlob" | "uploadBlob"> {
+export function blobCalls({
+  store,
+  limits,
+  storeLimit,
+}: ApiContext): Pick<GatewayApi, "statBlob" | "uploadBlob"> {
   return {
     async statBlob({ hash }, call) {
       const size = await store.blobSize(blobNameOf(callerOf(call).owner, hash));
@@ -32,7 +36,8 @@ export function blobCalls({ store, limits }: ApiContext): Pick<GatewayApi, "stat
             `${limits.maxUploadBytes / MIB} MiB; split the inputs into several jobs, or raise --max-upload-mib`,
         );
       }
-      await store.putBlob(first.hash, chunksOf(first, rest), name);
+      const put = () => store.putBlob(first.hash, chunksOf(first, rest), name);
+      await ((await store.blobSize(name)) === first.size ? put() : storeLimit.admit(first.size, put));
       return {};
     },
   };

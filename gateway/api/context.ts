@@ -7,6 +7,7 @@ import type { JobContext } from "../jobs/drive-job.js";
 import type { Scheduler } from "../jobs/scheduler.js";
 import type { Limits } from "../limits.js";
 import type { Results } from "../pipeline.js";
+import type { StoreLimit } from "./store-limit.js";
 
 export type GatewayApi = Service<GatewayServiceDefinition>;
 
@@ -25,6 +26,7 @@ export interface ApiContext extends JobContext {
   readonly scheduler: Scheduler;
   readonly clusterer: Pick<Clusterer, "classify">;
   readonly limits: Limits;
+  readonly storeLimit: StoreLimit;
   readonly renderReport?: RenderReport;
   /** Aborts when the gateway has stopped its jobs to shut down, which ends the watches. */
   readonly closing: AbortSignal;

@@ -19,7 +19,7 @@ const MAX_NAME_LENGTH = 200;
 
 /** Checks a request from its cheapest test to its dearest, then stores the job for the scheduler. */
 export function createJobCall(context: ApiContext): GatewayApi["createJob"] {
-  const { store, table, limits } = context;
+  const { store, table, limits, storeLimit } = context;
   /** Admissions take turns, so that a burst of them cannot overshoot the limit. */
   let admissions: Promise<unknown> = Promise.resolve();
 
@@ -44,7 +44,8 @@ export function createJobCall(context: ApiContext): GatewayApi["createJob"] {
     if (twin) return twin.job;
     await checkRoom(job.owner);
     const blobs = hashes.map((hash) => blobNameOf(job.owner, hash));
-    if (!(await table.insert({ job, trace: traceHeaders() }, blobs))) return table.get(job.id);
+    const insert = () => table.insert({ job, trace: traceHeaders() }, blobs);
+    if (!(await storeLimit.admit(Job.encode(job).finish().length, insert))) return table.get(job.id);
     // Deleting another job may have freed the blobs while they were checked.
     await checkBlobs(job.owner, hashes).catch(async (error) => {
       if (error.code === "not_found") await store.deleteJob(job.id);

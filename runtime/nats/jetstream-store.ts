@@ -4,7 +4,7 @@ import type { Chunks, JobRecord, Lease, LogEntry, NewEntry, Store, StoredJob } f
 import { JobBucket, type JobRow } from "./job-bucket.js";
 import { acquireJobLease } from "./job-lease.js";
 import { JobLog } from "./job-log.js";
-import { type JetStream, purgeTraffic, STREAM, subject } from "./layout.js";
+import { BUCKET, type JetStream, purgeTraffic, STREAM, subject } from "./layout.js";
 
 /** Logs whose keys are held in memory. Another one is read again when it is next written to. */
 const CACHED_LOGS = 256;
@@ -43,6 +43,13 @@ export class JetStreamStore implements Store {
       if (!putAt || putAt < putBefore) await blobs.delete(hash);
     }
     await this.sweepLogs();
+  }
+
+  async usedBytes(): Promise<number> {
+    const { nats } = this.jetStream;
+    const names = [`OBJ_${BUCKET.blobs}`, `KV_${BUCKET.jobs}`, STREAM.log];
+    const streams = await Promise.all(names.map((name) => nats.retry(() => nats.manager.streams.info(name))));
+    return streams.reduce((sum, { state }) => sum + state.bytes, 0);
   }
 
   async createJob(job: JobRecord): Promise<StoredJob | undefined> {

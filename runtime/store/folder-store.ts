@@ -4,6 +4,7 @@ import { join } from "node:path";
 import { ReasonedError } from "../reasoned-error.js";
 import { ifPresent, replaceFile, syncFolder } from "./files.js";
 import { FolderLog } from "./folder-log.js";
+import { sizeOfFolders } from "./folder-size.js";
 import { checkHash, checkName, verifiedChunks } from "./names.js";
 import { claimStateFolder, type StateFolder } from "./state-folder.js";
 import type { Chunks, JobRecord, Lease, LogEntry, NewEntry, Store, StoredJob } from "./store.js";
@@ -57,6 +58,10 @@ export class FolderStore implements Store {
       const put = (await ifPresent(stat(path)))?.mtime;
       if (put && put < putBefore && !this.users.has(name)) await rm(path, { force: true });
     }
+  }
+
+  usedBytes(): Promise<number> {
+    return sizeOfFolders([this.paths.blobs, this.paths.jobs]);
   }
 
   async createJob(record: JobRecord): Promise<StoredJob | undefined> {

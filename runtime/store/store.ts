@@ -56,6 +56,8 @@ export interface Store {
   getBlob(hash: string): Promise<Uint8Array | undefined>;
   /** Frees the blobs that were last put before the given time and that no job uses. */
   sweepBlobs(putBefore: Date): Promise<void>;
+  /** What one copy of the blobs, the jobs and their logs takes. */
+  usedBytes(): Promise<number>;
 
   /** Undefined, with nothing changed, if the ID is taken. */
   createJob(job: JobRecord): Promise<StoredJob | undefined>;

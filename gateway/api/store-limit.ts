@@ -1,0 +1,41 @@
+import { ReasonedError } from "../../runtime/reasoned-error.js";
+import type { Store } from "../../runtime/store/store.js";
+import { MIB } from "../limits.js";
+
+/** Nobody can delete a blob that no job uses, so a full store frees it once its job is this long in coming. */
+const ABANDONED_MS = 600_000;
+
+/** Keeps new work out of a store that has reached its size. The results of running jobs are never refused. */
+export class StoreLimit {
+  /** What the uploads in flight have declared. */
+  private promised = 0;
+
+  constructor(
+    private readonly store: Pick<Store, "usedBytes" | "sweepBlobs">,
+    private readonly maxBytes: number,
+  ) {}
+
+  /** Runs `write` if `bytes` more fit. */
+  async admit<Value>(bytes: number, write: () => Promise<Value>): Promise<Value> {
+    if (this.maxBytes === Infinity) return write();
+    if (bytes > this.maxBytes) throw this.refusal("this upload alone is past it; raise --max-store-mib");
+    this.promised += bytes;
+    const needed = this.promised;
+    const fits = async () => (await this.store.usedBytes()) + needed <= this.maxBytes;
+    try {
+      if (!(await fits())) {
+        await this.store.sweepBlobs(new Date(Date.now() - ABANDONED_MS));
+        if (!(await fits())) throw this.refusal("it is full; delete jobs, or raise --max-store-mib");
+      }
+      return await write();
+    } finally {
+      this.promised -= bytes;
+    }
+  }
+
+  /** It does not say how much is in use, as that is other owners' business too. */
+  private refusal(cause: string): ReasonedError {
+    const message = `this server's store has a limit of ${this.maxBytes / MIB} MiB, and ${cause}`;
+    return new ReasonedError("limit_exceeded", "STORE_FULL", message);
+  }
+}
