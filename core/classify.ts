@@ -35,7 +35,7 @@ export class Classifier {
       block.forEach((point, lane) => {
         for (let i = 0; i < inputSize; i++) exact[i * LANES + lane] = point[i];
       });
-      this.kernels.exactForward(inputSize, outputs.end);
+      this.kernels.exactForward(inputSize, outputs.end, 0, outputs.end);
       for (let lane = 0; lane < block.length; lane++) results.push(this.read(lane));
     }
     return results;

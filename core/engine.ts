@@ -1,15 +1,15 @@
 import { isFragile } from "./bounds/fragility.js";
 import { Intervals, unlessOutOfRange } from "./bounds/intervals.js";
 import { byNeuron, tightenLinearly } from "./bounds/linear-bounds.js";
-import { type Budget, UNLIMITED } from "./budget.js";
+import { type Budget, isSpent, UNLIMITED } from "./budget.js";
 import { type Classification, Classifier } from "./classify.js";
 import type { LeafSolver } from "./milp/leaf-solver.js";
 import type { Box, Point, Region } from "./network/box.js";
 import { FLOAT32_OVERFLOW } from "./network/float32.js";
-import { type Network, valuesUpTo } from "./network/network.js";
+import { hasProducts, type Network, valuesUpTo } from "./network/network.js";
 import type { Certificate, Claim } from "./network/proof.js";
 import type { Property } from "./network/property.js";
-import type { Outcome } from "./outcome.js";
+import { type Outcome, TIMEOUT } from "./outcome.js";
 import { seededRandom } from "./random.js";
 import { attack, SHORT_ATTACK } from "./search/attack.js";
 import { decide } from "./search/decide.js";
@@ -18,6 +18,9 @@ import { Lanes } from "./search/lanes.js";
 import { clausesOf, refuteLinearly } from "./search/linear-stage.js";
 import { type CutPoint, emptyDraft, targetsOf } from "./search/task.js";
 import { Witnesses } from "./search/witnesses.js";
+import type { Backend } from "./tensor/backend.js";
+import { PORTABLE_BACKEND } from "./tensor/portable-backend.js";
+import { TensorTier } from "./tensor/tensor-tier.js";
 
 export type { CutPoint, Prefix };
 
@@ -44,19 +47,41 @@ export interface DecideOptions {
   readonly minViolation?: number;
 }
 
+const TOO_LARGE =
+  "the network is too large for linear bounds, and neither intervals nor the attack decide it";
+
 /** The `auto` strategy's mathematics for one network. It holds working memory, so keep it between calls. */
 export class Engine {
   private classifier: Classifier | undefined;
   private workspace: Lanes | undefined;
+  private readonly tier: TensorTier | undefined;
 
   constructor(
     readonly network: Network,
     private readonly leafSolver?: LeafSolver,
-  ) {}
+    backend: Backend = PORTABLE_BACKEND,
+  ) {
+    this.tier = hasProducts(network) ? new TensorTier(network, backend) : undefined;
+  }
 
   classify(points: readonly Point[]): Classification[] {
+    if (this.tier) return this.tier.classify(points);
     this.classifier ??= new Classifier(this.network);
     return this.classifier.classify(points);
+  }
+
+  /**
+   * An outcome for each region that interval arithmetic proves. Only a network with products has this step,
+   * in which the regions share each product.
+   */
+  screen(
+    questions: readonly { readonly region: Region; readonly property: Property }[],
+    { budget, certificates }: Pick<DecideOptions, "budget" | "certificates">,
+  ): (EngineOutcome | undefined)[] {
+    const boxes = questions.map(({ region, property }) => ({ box: region.outer, property }));
+    return (this.tier?.screen(boxes, budget) ?? boxes.map(() => undefined)).map(
+      (proof) => proof && proved("interval", certificates ? { kind: "single", proof } : undefined, false),
+    );
   }
 
   /** Checked bounds on the values up to the split layer: by intervals, then by back-substitution. */
@@ -79,14 +104,7 @@ export class Engine {
     { budget, certificates }: Pick<DecideOptions, "budget" | "certificates">,
   ): (EngineOutcome | undefined)[] {
     return proveOnHulls(this.lanes.intervals, members, splitLayer, property, budget).map(
-      (joint) =>
-        joint && {
-          kind: "proved",
-          stage: "joint",
-          proof: "checked",
-          ...(certificates && { certificate: joint.certificate }),
-          ...(joint.isFragile && { isFragile: true }),
-        },
+      (joint) => joint && proved("joint", certificates ? joint.certificate : undefined, joint.isFragile),
     );
   }
 
@@ -117,8 +135,7 @@ export class Engine {
 
   /** Decides one region. */
   decide(region: Region, property: Property, options: DecideOptions): EngineOutcome {
-    const { lanes, network, leafSolver } = this;
-    const { intervals } = lanes;
+    const { network, leafSolver, tier } = this;
     const {
       budget,
       seed,
@@ -127,15 +144,26 @@ export class Engine {
       cuts = [],
       minViolation = 0,
     } = options;
+    const witnesses = new Witnesses(network, region, property, minViolation, tier?.forward);
+    const random = seededRandom(seed);
+    if (tier?.canSearch === false) {
+      if (attacks) tier.attack(region.outer, property, witnesses, random, budget);
+      if (witnesses.point) return { kind: "counterexample", stage: "attack", point: witnesses.point };
+      return { kind: "unknown", stage: "attack", reason: isSpent(budget) ? TIMEOUT : TOO_LARGE };
+    }
+
+    const { lanes } = this;
+    const { intervals } = lanes;
     intervals.load(region.outer);
     for (const { value, at, side } of cuts)
       intervals.narrow(value, side === "above" ? 1 : -1, side === "above" ? at : -at);
     const task = {
       intervals,
       lanes,
-      witnesses: new Witnesses(network, region, property, minViolation),
+      witnesses,
+      passes: tier?.passes,
       budget,
-      random: seededRandom(seed),
+      random,
       pinned: new Set(cuts.map(({ value }) => value)),
       attacks,
       keepsProof: certificates,
@@ -149,19 +177,32 @@ export class Engine {
     }
     if (decision.kind !== "proved") return decision;
     const certificate = { kind: "single", proof: decision.proof } as const;
-    return {
-      kind: "proved",
-      stage: decision.stage,
-      proof: "checked",
-      ...(certificates && { certificate }),
-      ...(isFragile(intervals, decision.proof.closest) && { isFragile: true }),
-    };
+    return proved(
+      decision.stage,
+      certificates ? certificate : undefined,
+      isFragile(intervals, decision.proof.closest),
+    );
+  }
+
+  /** Frees what the back end holds outside the heap. */
+  close(): void {
+    this.tier?.passes.close();
   }
 
   private get lanes(): Lanes {
     this.workspace ??= new Lanes(new Intervals(this.network));
     return this.workspace;
   }
+}
+
+function proved(stage: string, certificate: Certificate | undefined, isFragile: boolean): EngineOutcome {
+  return {
+    kind: "proved",
+    stage,
+    proof: "checked",
+    ...(certificate && { certificate }),
+    ...(isFragile && { isFragile }),
+  };
 }
 
 /** The certificate of a region from those of the two sides of a cut. */

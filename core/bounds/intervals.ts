@@ -3,10 +3,20 @@ import {
   type BoundKernels,
   type BoundTables,
   simdBoundKernels,
+  type TensorKernels,
 } from "../kernels/bound-kernels.js";
 import type { Box } from "../network/box.js";
-import { type Layer, type Network, type Span, valuesUpTo } from "../network/network.js";
+import {
+  hasProducts,
+  isLinear,
+  type Layer,
+  type Network,
+  type Span,
+  valuesUpTo,
+} from "../network/network.js";
+import type { Product } from "../network/product.js";
 import type { Clause } from "../network/property.js";
+import { patchesOf } from "../network/reach.js";
 
 /** `offset + Σ factors[k] · z[values[k]]`. Each number may be off by 2⁻⁵⁰ of itself. */
 export interface Form {
@@ -33,6 +43,9 @@ export interface Query {
 /** Past this size, the allowance for underflow would no longer be enough. */
 const LARGEST_VALUE = 1e60;
 const UNDERFLOW = 1e-120;
+/** As in assembly/bounds.ts: the least slack of a row, and the factor on its own error. */
+const ROW_UNDERFLOW = 1e-200;
+const EXCESS = 1 + 2 ** -14;
 const NO_NEURONS = new Int32Array(0);
 
 /** A bound that overflowed or is not a number. The region's verdict is then unknown. */
@@ -67,17 +80,24 @@ export class Intervals {
   readonly rounding: number;
   /** What the last `lowerBounds` took off each bound for errors: `Σ |μ| · slack`. */
   readonly allowances: number[] = [];
+  /** Per neuron, a number that it shares with those that read the same values, or about the same. */
+  readonly patches: Int32Array;
+  /** The weights of products that backward passes have gone through, and a little for each pass. */
+  work = 0;
+  /** If set, it marks the only neurons that are worth tightening. */
+  focus: Uint8Array | undefined;
   private readonly largestValue: number;
   /** The last sweep wrote the live rows of the values below this one. */
   private swept = 0;
 
   constructor(
     readonly network: Network,
-    private readonly kernels: BoundKernels = simdBoundKernels(network),
+    readonly kernels: BoundKernels = simdBoundKernels(network),
   ) {
     this.tables = kernels.tables;
     this.inputCount = network.inputSize;
     this.layers = network.layers;
+    this.patches = hasProducts(network) ? patchesOf(network, this.tables.family) : this.tables.family;
     this.rounding = 64 * (network.outputs.end + 16) * 2 ** -53;
     this.largestValue = Math.min(LARGEST_VALUE, network.float32?.activationLimit ?? LARGEST_VALUE);
   }
@@ -102,10 +122,18 @@ export class Intervals {
     return this.tables.lower[neuron] < 0 && this.tables.upper[neuron] > 0;
   }
 
-  unstableIn({ start, end }: Span): number[] {
+  unstableIn(layer: Layer): number[] {
+    const { start, end } = layer;
     const unstable: number[] = [];
+    if (isLinear(layer)) return unstable;
     for (let neuron = start; neuron < end; neuron++) if (this.isUnstable(neuron)) unstable.push(neuron);
     return unstable;
+  }
+
+  /** The unstable neurons that are worth tightening. */
+  looseIn(layer: Layer): number[] {
+    const { focus } = this;
+    return focus ? this.unstableIn(layer).filter((neuron) => focus[neuron] === 1) : this.unstableIn(layer);
   }
 
   /** Records that `sign · z[value] ≥ bound`, and says whether that is news. */
@@ -127,11 +155,13 @@ export class Intervals {
     this.tables.liveStart[this.inputCount] = 0;
     if (!this.activate({ start: 0, end: this.inputCount }, Number.NEGATIVE_INFINITY)) return false;
     for (const layer of this.layers.slice(0, layerCount)) {
-      this.narrowRows(layer, false);
-      if (!this.activate(layer, 0)) return false;
+      const floor = isLinear(layer) ? Number.NEGATIVE_INFINITY : 0;
+      if (layer.product) this.narrowProduct(layer, layer.product);
+      else this.narrowRows(layer, isLinear(layer));
+      if (!this.activate(layer, floor)) return false;
       if (tighten === undefined) continue;
       tighten(layer);
-      if (!this.activate(layer, 0)) return false;
+      if (!this.activate(layer, floor)) return false;
     }
     if (layerCount !== undefined) return true;
     this.narrowRows(this.network.outputs, true);
@@ -191,6 +221,36 @@ export class Intervals {
     this.swept = end;
   }
 
+  private narrowProduct(layer: Layer, { error }: Product): void {
+    const { start, end } = layer;
+    const { products, symbols, indexOf } = this.kernels.tensors as TensorKernels;
+    const { sums, everything } = symbols.tables;
+    const { activation, alive, magnitude, slack, lower, upper, liveStart } = this.tables;
+    products.multiplyIntervals(
+      indexOf(layer),
+      { from: activation, marks: alive, to: sums, wanted: everything },
+      magnitude,
+    );
+    const share = this.rounding + EXCESS * error;
+    for (let i = start; i < end; i++) {
+      slack[i] = share * magnitude[i] + ROW_UNDERFLOW;
+      lower[i] = Math.max(lower[i], sums[2 * i] - sums[2 * i + 1] - slack[i]);
+      upper[i] = Math.min(upper[i], sums[2 * i] + sums[2 * i + 1] + slack[i]);
+    }
+    liveStart.fill(liveStart[start], start, end + 1);
+    this.swept = end;
+  }
+
+  private backwardProduct(layer: Layer): void {
+    const { products, indexOf, chargeProduct } = this.kernels.tensors as TensorKernels;
+    const { coefficients, touched, alive } = this.tables;
+    const { start, end } = layer;
+    if (!touched.subarray(start, end).includes(1)) return;
+    const flow = { from: coefficients, marks: touched, to: coefficients, wanted: alive };
+    this.work += products.multiply(indexOf(layer), "backward", flow, touched) + end - start;
+    chargeProduct(start, end);
+  }
+
   /** Only these rows may take a multiplier: the others were left out of the live rows. */
   private hasLiveRow(value: number): boolean {
     const isKept = value >= this.network.outputs.start || this.tables.upper[value] >= 0;
@@ -204,8 +264,10 @@ export class Intervals {
 
   private backward(keepTrace: boolean): void {
     for (let k = this.layers.length - 1; k >= 0; k--) {
-      const { start, end } = this.layers[k];
-      if (end <= this.swept) this.kernels.backwardLayer(start, end, keepTrace);
+      const layer = this.layers[k];
+      if (layer.end > this.swept) continue;
+      if (layer.product) this.backwardProduct(layer);
+      else this.kernels.backwardLayer(layer.start, layer.end, keepTrace, isLinear(layer));
     }
     this.kernels.backwardInputs(this.inputCount, keepTrace);
   }

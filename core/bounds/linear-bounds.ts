@@ -16,7 +16,7 @@ const bounds = new Float64Array(BOUND_LANES);
 export function tightenLinearly(intervals: Intervals, layer: Layer, budget: Budget, claims?: Claim[]): void {
   // Interval arithmetic is exact on a layer that reads only the inputs.
   if (layer.start !== intervals.inputCount)
-    tightenNeurons(intervals, intervals.unstableIn(layer), budget, claims);
+    tightenNeurons(intervals, intervals.looseIn(layer), budget, claims);
 }
 
 /** The same for some unstable neurons of one layer that the sweep has reached. It reorders them. */
@@ -26,7 +26,8 @@ export function tightenNeurons(
   budget: Budget,
   claims?: Claim[],
 ): void {
-  const { lower, upper, family } = intervals.tables;
+  const { lower, upper } = intervals.tables;
+  const { patches } = intervals;
   const boundAll = (signed: readonly number[]): void => {
     for (let first = 0; first < signed.length; first += BOUND_LANES) {
       if (first % BOUNDS_PER_LOOK === 0 && isSpent(budget)) return;
@@ -41,7 +42,7 @@ export function tightenNeurons(
   };
 
   // Neurons that read the same patch go side by side, so that their lanes share the work.
-  neurons.sort((a, b) => family[a] - family[b] || a - b);
+  neurons.sort((a, b) => patches[a] - patches[b] || a - b);
   // First the side that is nearer to zero: if it crosses, the neuron is stable and the other side is moot.
   const nearSides = neurons.map((neuron) => (upper[neuron] > -lower[neuron] ? neuron : -neuron));
   boundAll(nearSides);

@@ -1,7 +1,7 @@
 import { BatchproofError } from "../errors.js";
-import { KERNELS_BASE64 } from "./generated/binary.js";
+import { FUSED_PRODUCTS_BASE64, KERNELS_BASE64, PRODUCTS_BASE64 } from "./generated/binary.js";
 
-type Table = Float64Array | Float32Array | Int32Array | Uint8Array;
+type Table = Float64Array | Float32Array | Int32Array | Uint32Array | Uint8Array;
 type TableType<T extends Table> = {
   new (length: number): T;
   new (buffer: ArrayBuffer, byteOffset: number, length: number): T;
@@ -13,6 +13,7 @@ export type Exports = Record<string, (...parameters: (number | boolean)[]) => nu
 
 /** The part of WebAssembly's interface that is used here. Node's types do not declare it. */
 declare const WebAssembly: {
+  validate(bytes: Uint8Array): boolean;
   Module: new (bytes: Uint8Array) => object;
   Memory: new (limits: { initial: number }) => { buffer: ArrayBuffer };
   Instance: new (module: object, imports: object) => { exports: Exports };
@@ -25,37 +26,58 @@ const FIRST_TABLE = 2048;
 const ADDRESS_LIST = 1024;
 
 let compiled: object | undefined;
+let compiledProducts: object | undefined;
+
+/** Whether this thread's kernels of products fuse their multiplications and additions. */
+export function isFused(): boolean {
+  return WebAssembly.validate(Buffer.from(FUSED_PRODUCTS_BASE64, "base64"));
+}
+
+function productExports(memory: object): Exports {
+  compiledProducts ??= new WebAssembly.Module(
+    Buffer.from(isFused() ? FUSED_PRODUCTS_BASE64 : PRODUCTS_BASE64, "base64"),
+  );
+  return new WebAssembly.Instance(compiledProducts, { env: { memory } }).exports;
+}
 
 /**
  * Lays out tables in the memory of a new instance of the kernels. The memory never grows, so the
- * tables stay valid; pages that are never touched cost nothing.
+ * tables stay valid; pages that are never touched cost nothing. The addresses of `layOut`'s tables are
+ * listed for the kernels. With `layOutExtra`, the kernels of products are there too.
  */
-export function instantiate<Tables extends Record<string, Table>>(
+export function instantiate<Tables extends Record<string, Table>, Extra = never>(
   layOut: (allocate: Allocate) => Tables,
-): { tables: Tables; exports: Exports; address: number } {
+  layOutExtra?: (allocate: Allocate) => Extra,
+): { tables: Tables; extra: Extra | undefined; exports: Exports; address: number } {
   let end = FIRST_TABLE;
   const advance = (bytes: number): number => {
     const start = end;
     end += Math.ceil(bytes / CACHE_LINE + 1) * CACHE_LINE;
     return start;
   };
-  layOut((type, length) => {
+  const measure: Allocate = (type, length) => {
     advance(type.BYTES_PER_ELEMENT * length);
     return new type(0);
-  });
+  };
+  layOut(measure);
+  layOutExtra?.(measure);
   if (end >= 2 ** 32) {
     throw new BatchproofError("limit_exceeded", "the network needs more than 4 GiB of working memory");
   }
   const memory = new WebAssembly.Memory({ initial: Math.ceil(end / PAGE) });
   end = FIRST_TABLE;
-  const tables = layOut(
-    (type, length) => new type(memory.buffer, advance(type.BYTES_PER_ELEMENT * length), length),
-  );
+  const allocate: Allocate = (type, length) =>
+    new type(memory.buffer, advance(type.BYTES_PER_ELEMENT * length), length);
+  const tables = layOut(allocate);
   new Uint32Array(memory.buffer, ADDRESS_LIST).set(Object.values(tables).map((table) => table.byteOffset));
   compiled ??= new WebAssembly.Module(Buffer.from(KERNELS_BASE64, "base64"));
   return {
     tables,
-    exports: new WebAssembly.Instance(compiled, { env: { memory } }).exports,
+    extra: layOutExtra?.(allocate),
+    exports: {
+      ...new WebAssembly.Instance(compiled, { env: { memory } }).exports,
+      ...(layOutExtra && productExports(memory)),
+    },
     address: ADDRESS_LIST,
   };
 }

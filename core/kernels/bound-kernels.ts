@@ -1,5 +1,7 @@
-import type { Network } from "../network/network.js";
+import { type Layer, type Network, productsOf } from "../network/network.js";
 import { type Allocate, instantiate } from "./arena.js";
+import { layOutProducts, type ProductKernels, simdProductKernels } from "./product-kernels.js";
+import { layOutSymbols, type SymbolKernels, simdSymbolKernels } from "./symbol-kernels.js";
 
 /** Objectives bounded at once. A lane table holds this many numbers per value. */
 export const BOUND_LANES = 8;
@@ -63,10 +65,22 @@ export interface BoundKernels {
   narrowRows(from: number, to: number, rounding: number, keepAll: boolean): void;
   /** Adds `factor · z[row]` to a lane's objective. */
   seedRow(lane: number, row: number, factor: number): void;
-  /** Relaxes a layer's neurons, and moves the objectives on to what they read. */
-  backwardLayer(start: number, end: number, keepTrace: boolean): void;
+  /** Relaxes a layer's neurons, and moves the objectives on to what they read. No linear value may be listed. */
+  backwardLayer(start: number, end: number, keepTrace: boolean, isLinear: boolean): void;
   /** Minimises what is left over the inputs. A lane's bound is then `total − error`. */
   backwardInputs(count: number, keepTrace: boolean): void;
+  /** Present if the network has products. */
+  readonly tensors?: TensorKernels;
+}
+
+/** In the same memory, with a row of each table per value. */
+export interface TensorKernels {
+  readonly products: ProductKernels;
+  readonly symbols: SymbolKernels;
+  /** The place of a layer's product among the network's. */
+  indexOf(layer: Layer): number;
+  /** Once the objectives have moved on from a product's values: charges their slack, and clears their λ. */
+  chargeProduct(start: number, end: number): void;
 }
 
 /** A weight's error up to this share of it is within the excess of the allowance for rounding. */
@@ -84,8 +98,14 @@ function blurredRows({ outputs, rowStart, weights, weightError }: Network): Uint
 export function simdBoundKernels(network: Network): BoundKernels {
   const isBlurred = blurredRows(network);
   const errors = isBlurred.includes(1) ? network.weightError : [];
-  const { tables, exports, address } = instantiate((allocate) =>
-    boundTables(allocate, network.outputs.end, network.columns.length, errors.length),
+  const [size, products] = [network.outputs.end, productsOf(network)];
+  const layOutTensors = (allocate: Allocate) => ({
+    products: layOutProducts(allocate, products),
+    symbols: layOutSymbols(allocate, size),
+  });
+  const { tables, extra, exports, address } = instantiate(
+    (allocate) => boundTables(allocate, size, network.columns.length, errors.length),
+    products.length > 0 ? layOutTensors : undefined,
   );
   for (const name of ["rowStart", "columns", "weights", "bias", "biasError"] as const) {
     tables[name].set(network[name]);
@@ -99,8 +119,28 @@ export function simdBoundKernels(network: Network): BoundKernels {
     seedRow: exports.seedRow.bind(null, address),
     backwardLayer: exports.backwardLayer.bind(null, address),
     backwardInputs: exports.backwardInputs.bind(null, address),
+    tensors: extra && {
+      products: placedByValue(network, simdProductKernels(extra.products, exports)),
+      symbols: simdSymbolKernels(tables, extra.symbols, exports),
+      indexOf: ({ product }) => (product ? products.indexOf(product) : -1),
+      chargeProduct: exports.chargeProduct.bind(null, address),
+    },
   };
 }
+
+function placedByValue({ layers }: Network, kernels: ProductKernels): ProductKernels {
+  layers
+    .filter(({ product }) => product)
+    .forEach(({ start, product }, index) => {
+      const { operand, result } = kernels.places[index];
+      operand.set(product?.sources ?? []);
+      for (let i = 0; i < result.length; i++) result[i] = start + i;
+    });
+  return kernels;
+}
+
+/** Shorter rows gain nothing from a sibling. Beside a product, nearly all are that short. */
+const LEAST_PAIRED = 3;
 
 function writeFamilies({ layers, rowStart, columns }: Network, family: Int32Array): void {
   const haveSameColumns = (a: number, b: number): boolean => {
@@ -109,9 +149,11 @@ function writeFamilies({ layers, rowStart, columns }: Network, family: Int32Arra
     for (let k = 0; k < length; k++) if (columns[rowStart[a] + k] !== columns[rowStart[b] + k]) return false;
     return true;
   };
-  for (const { start, end } of layers) {
+  for (const { start, end, product } of layers) {
     const founders = new Map<number, number>();
-    for (let row = start; row < end; row++) {
+    for (let row = start; row < end && product === undefined; row++) {
+      family[row] = row;
+      if (rowStart[row + 1] - rowStart[row] < LEAST_PAIRED) continue;
       const key = columns[rowStart[row]] * 2 ** 26 + columns[rowStart[row + 1] - 1];
       const founder = founders.get(key);
       family[row] = founder !== undefined && haveSameColumns(founder, row) ? founder : row;

@@ -1,4 +1,6 @@
+import type { Product } from "../network/product.js";
 import { type Allocate, instantiate } from "./arena.js";
+import { layOutProducts, type ProductKernels, simdProductKernels } from "./product-kernels.js";
 
 /** Problems worked on at once. A lane table holds this many numbers per node. */
 export const LANES = 16;
@@ -11,10 +13,14 @@ export const VARIANCE_DECAY = 0.9;
  *
  * Nodes are inputs in [−1, 1], then neurons. The rows past the nodes are targets, from which
  * objectives are made. An entry is a node as an int32 and a weight as a float32.
+ *
+ * With products, the tables that entries read go on for as many rows again. A product leaves what it
+ * computes for node `i` in row `rows + i`, where an entry of that node picks it up.
  */
-function laneTables(allocate: Allocate, rows: number, entries: number) {
+function laneTables(allocate: Allocate, rows: number, entries: number, hasProducts: boolean) {
   const perNode = () => allocate(Float32Array, rows);
   const perNodeAndLane = () => allocate(Float32Array, rows * LANES);
+  const readByEntries = () => allocate(Float32Array, (hasProducts ? 2 : 1) * rows * LANES);
   const perLane = () => allocate(Float32Array, LANES);
   return {
     rowStart: allocate(Int32Array, rows + 1),
@@ -32,9 +38,9 @@ function laneTables(allocate: Allocate, rows: number, entries: number) {
     /** The objective's coefficient on each activation. */
     objective: perNodeAndLane(),
     lambda: perNodeAndLane(),
-    mu: perNodeAndLane(),
+    mu: readByEntries(),
     /** The activations at which the relaxation takes its minimum. */
-    relaxed: perNodeAndLane(),
+    relaxed: readByEntries(),
     /** 1 for a neuron split to active, −1 to inactive, else 0. */
     phase: perNodeAndLane(),
     /** The multiplier of a split neuron's constraint, or the slope below a free one. */
@@ -45,7 +51,7 @@ function laneTables(allocate: Allocate, rows: number, entries: number) {
     /** A running mean of the minimisers, which approaches the optimum of the linear program. */
     meanInput: perNodeAndLane(),
     /** A point, and the network's true activations at it. */
-    exact: perNodeAndLane(),
+    exact: readByEntries(),
     constant: perLane(),
     bound: perLane(),
     bestBound: perLane(),
@@ -60,27 +66,49 @@ function laneTables(allocate: Allocate, rows: number, entries: number) {
 
 export type LaneTables = ReturnType<typeof laneTables>;
 
-/** The float32 kernels. They only search: nothing that they compute is believed. */
+/**
+ * The float32 kernels. They only search: nothing that they compute is believed. A pass goes over the nodes
+ * `from ≤ i < to`, so that it can pause for a product, and is whole once it has been over all.
+ */
 export interface LaneKernels {
   readonly tables: LaneTables;
   /** From the parameters: `lambda`, `mu`, `bound` and the inputs of `relaxed`. */
-  relaxedBackward(inputCount: number, nodeCount: number): void;
+  relaxedBackward(inputCount: number, nodeCount: number, from: number, to: number): void;
   /** After `relaxedBackward`: the rest of `relaxed`, the mean, the best so far, and a step uphill. */
-  relaxedForward(inputCount: number, nodeCount: number): void;
+  relaxedForward(inputCount: number, nodeCount: number, from: number, to: number): void;
   /** From the inputs of `exact`: the rest of it, and `exactValue`. */
-  exactForward(inputCount: number, nodeCount: number): void;
+  exactForward(inputCount: number, nodeCount: number, from: number, to: number): void;
   /** After `exactForward`: moves each input of `exact` by `step` against its gradient. Overwrites `mu`. */
-  descend(inputCount: number, nodeCount: number, step: number): void;
+  descend(inputCount: number, nodeCount: number, from: number, to: number, step: number): void;
   /** Adds `factor` times a target to a lane's objective. */
   addTarget(lane: number, row: number, factor: number): void;
   /** A target's value in one lane of `exact` or of `relaxed`. */
   targetValue(lane: number, row: number, ofExact: boolean): number;
+  /** Present if there are products. The two tables of flags have an entry per node. */
+  readonly tensors?: {
+    readonly products: ProductKernels;
+    readonly everything: Uint8Array;
+    readonly touched: Uint8Array;
+  };
 }
 
-export function simdLaneKernels(rows: number, entries: number): LaneKernels {
-  const { tables, exports, address } = instantiate((allocate) => laneTables(allocate, rows, entries));
+export function simdLaneKernels(
+  rows: number,
+  entries: number,
+  products: readonly Product[] = [],
+): LaneKernels {
+  const layOutTensors = (allocate: Allocate) => ({
+    products: layOutProducts(allocate, products),
+    everything: allocate(Uint8Array, rows).fill(1),
+    touched: allocate(Uint8Array, rows),
+  });
+  const { tables, extra, exports, address } = instantiate(
+    (allocate) => laneTables(allocate, rows, entries, products.length > 0),
+    products.length > 0 ? layOutTensors : undefined,
+  );
   return {
     tables,
+    tensors: extra && { ...extra, products: simdProductKernels(extra.products, exports) },
     relaxedBackward: exports.relaxedBackward.bind(null, address),
     relaxedForward: exports.relaxedForward.bind(null, address),
     exactForward: exports.exactForward.bind(null, address),

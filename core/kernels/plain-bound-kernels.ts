@@ -55,13 +55,13 @@ export class PlainBoundKernels implements BoundKernels {
     error[lane] += Math.abs(factor) * slack[row];
   }
 
-  backwardLayer(start: number, end: number, keepTrace: boolean): void {
+  backwardLayer(start: number, end: number, keepTrace: boolean, isLinear: boolean): void {
     const { liveStart, liveColumns, liveWeights, coefficients, touched } = this.tables;
     const { mu } = this;
     for (let i = start; i < end; i++) {
       if (!touched[i]) continue;
       for (let lane = 0; lane < BOUND_LANES; lane++)
-        mu[lane] = this.relax(i, lane, this.take(i, lane, keepTrace));
+        mu[lane] = this.relax(i, lane, this.take(i, lane, keepTrace), isLinear);
       if (mu.every((multiplier) => multiplier === 0)) continue;
       for (let k = liveStart[i]; k < liveStart[i + 1]; k++) {
         const at = liveColumns[k] * BOUND_LANES;
@@ -94,15 +94,15 @@ export class PlainBoundKernels implements BoundKernels {
     return lambda;
   }
 
-  private relax(i: number, lane: number, lambda: number): number {
+  private relax(i: number, lane: number, lambda: number, isLinear: boolean): number {
     const t = this.tables;
     const at = i * BOUND_LANES + lane;
     const low = t.listed[i] ? t.laneLower[at] : t.lower[i];
     const high = t.listed[i] ? t.laneUpper[at] : t.upper[i];
-    const mu = t.listed[i] ? t.multipliers[at] : lambda * defaultSlope(lambda, low, high);
+    const mu = t.listed[i] ? t.multipliers[at] : lambda * (isLinear ? 1 : defaultSlope(lambda, low, high));
     const kink = Math.min(Math.max(low, 0), high);
-    t.total[lane] +=
-      Math.min(gap(lambda, mu, low), gap(lambda, mu, high), gap(lambda, mu, kink)) + mu * t.bias[i];
+    const least = Math.min(gap(lambda, mu, low), gap(lambda, mu, high), gap(lambda, mu, kink));
+    t.total[lane] += (isLinear ? 0 : least) + mu * t.bias[i];
     t.error[lane] += Math.abs(mu) * t.slack[i] + Math.abs(lambda) * POISON;
     return mu;
   }

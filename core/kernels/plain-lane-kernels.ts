@@ -21,10 +21,10 @@ export class PlainLaneKernels implements LaneKernels {
     this.readerWeights = weightsOf(tables.readerEntries);
   }
 
-  relaxedBackward(inputCount: number, nodeCount: number): void {
+  relaxedBackward(inputCount: number, nodeCount: number, from: number, to: number): void {
     const t = this.tables;
-    t.bound.set(t.constant);
-    for (let i = nodeCount - 1; i >= 0; i--) {
+    if (to === nodeCount) t.bound.set(t.constant);
+    for (let i = to - 1; i >= from; i--) {
       this.gather(t.readerStart, t.readerEntries, this.readerWeights, i, t.mu);
       for (let lane = 0, at = i * LANES; lane < LANES; lane++, at++) {
         const lambda = this.sum[lane] + t.objective[at];
@@ -44,12 +44,12 @@ export class PlainLaneKernels implements LaneKernels {
     }
   }
 
-  relaxedForward(inputCount: number, nodeCount: number): void {
+  relaxedForward(inputCount: number, nodeCount: number, from: number, to: number): void {
     const t = this.tables;
-    for (let at = 0; at < inputCount * LANES; at++) {
+    for (let at = 0; from === 0 && at < inputCount * LANES; at++) {
       t.meanInput[at] += t.meanRate[at % LANES] * (t.relaxed[at] - t.meanInput[at]);
     }
-    for (let i = inputCount; i < nodeCount; i++) {
+    for (let i = Math.max(inputCount, from); i < to; i++) {
       this.gather(t.rowStart, t.rowEntries, this.rowWeights, i, t.relaxed);
       for (let lane = 0, at = i * LANES; lane < LANES; lane++, at++) {
         const z = this.sum[lane] + t.bias[i];
@@ -59,14 +59,14 @@ export class PlainLaneKernels implements LaneKernels {
         this.stepUphill(i, lane, z);
       }
     }
-    for (let lane = 0; lane < LANES; lane++)
+    for (let lane = 0; to === nodeCount && lane < LANES; lane++)
       if (t.bound[lane] > t.bestBound[lane]) t.bestBound[lane] = t.bound[lane];
   }
 
-  exactForward(inputCount: number, nodeCount: number): void {
+  exactForward(inputCount: number, _nodeCount: number, from: number, to: number): void {
     const t = this.tables;
-    t.exactValue.set(t.constant);
-    for (let i = 0; i < nodeCount; i++) {
+    if (from === 0) t.exactValue.set(t.constant);
+    for (let i = from; i < to; i++) {
       if (i >= inputCount) this.gather(t.rowStart, t.rowEntries, this.rowWeights, i, t.exact);
       for (let lane = 0, at = i * LANES; lane < LANES; lane++, at++) {
         if (i >= inputCount)
@@ -76,9 +76,9 @@ export class PlainLaneKernels implements LaneKernels {
     }
   }
 
-  descend(inputCount: number, nodeCount: number, step: number): void {
+  descend(inputCount: number, _nodeCount: number, from: number, to: number, step: number): void {
     const t = this.tables;
-    for (let i = nodeCount - 1; i >= 0; i--) {
+    for (let i = to - 1; i >= from; i--) {
       this.gather(t.readerStart, t.readerEntries, this.readerWeights, i, t.mu);
       for (let lane = 0, at = i * LANES; lane < LANES; lane++, at++) {
         const gradient = this.sum[lane] + t.objective[at];

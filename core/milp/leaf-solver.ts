@@ -1,7 +1,8 @@
 import type { Budget } from "../budget.js";
 import type { Box } from "../network/box.js";
-import type { Network } from "../network/network.js";
+import { connectionCount, hasProducts, type Network } from "../network/network.js";
 import type { Clause } from "../network/property.js";
+import { unrolled } from "../network/unroll.js";
 import { marginColumn } from "./clauses.js";
 import { Encoding, triangle } from "./encoding.js";
 import { type Solver, withSession } from "./solver.js";
@@ -19,7 +20,20 @@ export type LeafSolver = (
   budget: Budget,
 ) => { weights: number[]; multipliers: Float64Array; point?: Float64Array } | undefined;
 
+/** A network with products gets a linear program only if it unrolls into this many weights. */
+const MOST_UNROLLED = 2 ** 24;
+
 export function leafSolverOf(solver: Solver): LeafSolver {
+  const onRows = onRowsBy(solver);
+  return (network, bounds, clause, budget) => {
+    if (!hasProducts(network)) return onRows(network, bounds, clause, budget);
+    if (connectionCount(network) > MOST_UNROLLED) return undefined;
+    const rows = unrolled(network, bounds);
+    return onRows(rows.network, rows.bounds, clause, budget);
+  };
+}
+
+function onRowsBy(solver: Solver): LeafSolver {
   return (network, bounds, clause, budget) => {
     const encoding = new Encoding(network, bounds, triangle);
     const { program } = encoding;

@@ -1,4 +1,4 @@
-import { type Network, outputCount } from "./network.js";
+import { isLinear, type Network, outputCount } from "./network.js";
 
 /** A network whose label is right exactly where that label's output is strictly highest. */
 export interface Classifier {
@@ -31,7 +31,7 @@ export function predictedClass(scores: ArrayLike<number>, classes: number): numb
 function endsInRelu(network: Network): boolean {
   const { outputs, rowStart, columns, weights, bias, weightError, biasError } = network;
   const last = network.layers.at(-1);
-  if (last === undefined || last.end - last.start !== outputCount(network)) return false;
+  if (last === undefined || isLinear(last) || last.end - last.start !== outputCount(network)) return false;
   for (let i = outputs.start; i < outputs.end; i++) {
     const k = rowStart[i];
     const copies =

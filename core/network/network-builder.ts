@@ -1,13 +1,20 @@
 import { BatchproofError } from "../errors.js";
 import { type AffineRows, identityRows, RowSum } from "./affine-rows.js";
 import { FLOAT32_ROUNDOFF, FLOAT32_TINY } from "./float32-charge.js";
+import { joinLayers } from "./join-layers.js";
 import type { Arithmetic, Layer, Network } from "./network.js";
+import { fanIn, type Product, resultSize } from "./product.js";
+import { type Pairs, Tournament } from "./tournament.js";
 
 export const NETWORK_LIMITS = {
-  /** Inputs and neurons together, and the rows of any one step. */
+  /** The rows of any one step. */
   values: 2 ** 22,
-  /** Stored weights. A convolution's weight counts at every position. */
+  /** Inputs, neurons and the elements of products together. */
+  allValues: 2 ** 25,
+  /** Weights stored in rows. An unrolled convolution's weight counts at every position. */
   connections: 2 ** 26,
+  /** Those of the products, in one forward pass. */
+  multiplications: 2 ** 34,
   /** Multiplications and copies while folding. */
   work: 2 ** 30,
 } as const;
@@ -15,7 +22,26 @@ export const NETWORK_LIMITS = {
 /** A quarter of where float32 overflows. */
 const SAFE_FLOAT32 = 2 ** 126;
 
-const LIMIT_NAMES = { values: "values", connections: "connections", work: "steps of folding" } as const;
+const LIMIT_NAMES = {
+  values: "values in one layer",
+  allValues: "values",
+  connections: "connections",
+  multiplications: "multiplications",
+  work: "steps of folding",
+} as const;
+
+/** In multiplications while folding: a model that is quicker as rows, and a product that is. */
+const SMALL_MODEL = 2 ** 23;
+const SMALL_PRODUCT = 2 ** 17;
+
+/**
+ * What becomes of convolutions and matrix products: they are unrolled into `rows`, or kept as `tensors`.
+ * `small` unrolls them, and throws `NotSmall` once that would take long. The choice fixes how a network's
+ * values are numbered, and so is part of the format of certificates.
+ */
+export type Form = "rows" | "tensors" | "small";
+
+export class NotSmall extends Error {}
 
 export function checkNetworkLimit(limit: keyof typeof NETWORK_LIMITS, amount: number): void {
   if (amount <= NETWORK_LIMITS[limit]) return;
@@ -32,16 +58,21 @@ export function checkNetworkLimit(limit: keyof typeof NETWORK_LIMITS, amount: nu
 export class NetworkBuilder {
   readonly input: AffineRows;
   private readonly layers: Layer[] = [];
-  private readonly layerRows: AffineRows[] = [];
+  /** Per layer. A product has none. */
+  private readonly layerRows: (AffineRows | undefined)[] = [];
   private valueCount: number;
   private connections = 0;
   private work = 0;
+  private unrolled = 0;
+  private multiplications = 0;
+  private neurons = 0;
   /** The largest gain of any row so far, also of one that nothing reads. */
   private gain = 1;
 
   constructor(
     private readonly inputSize: number,
     readonly arithmetic: Arithmetic = "exact",
+    private readonly form: Form = "rows",
   ) {
     checkNetworkLimit("values", inputSize);
     this.input = identityRows(0, inputSize);
@@ -53,7 +84,7 @@ export class NetworkBuilder {
   }
 
   get neuronCount(): number {
-    return this.valueCount - this.inputSize;
+    return this.neurons;
   }
 
   /** Counts work against the limit. */
@@ -78,16 +109,35 @@ export class NetworkBuilder {
     return rows;
   }
 
+  /** Whether to keep a product as a tensor, if unrolling it takes this many multiplications. */
+  keepsTensor(unrolling: number): boolean {
+    this.unrolled += unrolling;
+    if (this.form === "small" && this.unrolled > SMALL_MODEL) throw new NotSmall();
+    return this.form === "tensors" && unrolling > SMALL_PRODUCT;
+  }
+
+  /** Adds a product as a layer. Returns its result, as new rows that the caller may give a bias. */
+  product(product: Omit<Product, "sources">, operand: AffineRows): AffineRows {
+    if (this.arithmetic !== "exact") throw new Error("a product has no bound on float32 evaluation");
+    const count = resultSize(product);
+    this.multiplications += count * fanIn(product);
+    checkNetworkLimit("values", count);
+    checkNetworkLimit("multiplications", this.multiplications);
+    const sources = this.selectionOf(operand) ?? this.addLayer(operand, "linear").columns;
+    return identityRows(this.append({ kind: "linear", product: { ...product, sources } }, count), count);
+  }
+
   /** The ReLU of each row. A constant, or a row that is never negative, needs no neuron. */
   relu(rows: AffineRows, kind: Layer["kind"]): AffineRows {
     const count = rows.bias.length;
-    const needed: number[] = [];
+    const needed = new Int32Array(count).fill(-1);
+    let neededCount = 0;
     for (let i = 0; i < count; i++) {
-      if (rows.nonNegative[i] === 0 && rows.rowStart[i] < rows.rowStart[i + 1]) needed.push(i);
+      if (rows.nonNegative[i] === 0 && rows.rowStart[i] < rows.rowStart[i + 1]) needed[neededCount++] = i;
     }
-    if (needed.length === count) return this.addLayer(rows, kind);
+    if (neededCount === count) return this.addLayer(rows, kind);
 
-    const preActivations = this.combine(needed.length, (sum, n) => sum.add(rows, needed[n]));
+    const preActivations = this.combine(neededCount, (sum, n) => sum.add(rows, needed[n]));
     const neurons = this.addLayer(preActivations, kind);
     let next = 0;
     const result = this.combine(count, (sum, i) => {
@@ -101,89 +151,76 @@ export class NetworkBuilder {
 
   /** Per group of row indices, the largest of those rows: a balanced tree of `a + relu(b − a)`. */
   maxima(rows: AffineRows, groups: readonly (readonly number[])[]): AffineRows {
-    let [level, members] = [rows, groups];
-    while (members.some((group) => group.length > 1)) [level, members] = this.halve(level, members);
-    return this.combine(groups.length, (sum, g) => sum.add(level, members[g][0]));
+    const tournament = new Tournament(groups);
+    let level = rows;
+    while (!tournament.isOver) level = this.larger(level, tournament.nextRound(level.bias.length));
+    return this.combine(groups.length, (sum, g) => sum.add(level, tournament.winnerOf(g)));
   }
 
   finish(outputs: AffineRows): Network {
-    const size = this.valueCount + outputs.bias.length;
-    const connections = this.connections + outputs.columns.length;
-    checkNetworkLimit("connections", connections);
-    const parts = [...this.layerRows, outputs];
-    const isRounded = parts.some(({ weightError }) => weightError.length > 0);
+    checkNetworkLimit("connections", this.connections + outputs.columns.length);
+    const span = { start: this.valueCount, end: this.valueCount + outputs.bias.length };
     const activationLimit = this.gain < SAFE_FLOAT32 ? SAFE_FLOAT32 / this.gain : 0;
-    const network = {
+    return {
       inputSize: this.inputSize,
       layers: [...this.layers],
-      outputs: { start: this.valueCount, end: size },
-      rowStart: new Int32Array(size + 1),
-      columns: new Int32Array(connections),
-      weights: new Float64Array(connections),
-      bias: new Float64Array(size),
-      weightError: new Float64Array(isRounded ? connections : 0),
-      biasError: new Float64Array(size),
-      cancelled: { weights: new Float32Array(size), bias: new Float32Array(size) },
+      outputs: span,
+      ...joinLayers([...this.layers, span], [...this.layerRows, outputs]),
       ...(this.arithmetic === "float32" && { float32: { activationLimit } }),
     };
-    let start = this.inputSize;
-    for (const rows of parts) {
-      const offset = network.rowStart[start];
-      for (let i = 1; i < rows.rowStart.length; i++) network.rowStart[start + i] = offset + rows.rowStart[i];
-      for (const field of ["columns", "weights"] as const) network[field].set(rows[field], offset);
-      if (isRounded) network.weightError.set(rows.weightError, offset);
-      for (const field of ["bias", "biasError"] as const) network[field].set(rows[field], start);
-      for (const field of ["weights", "bias"] as const)
-        network.cancelled[field].set(rows.cancelled?.[field] ?? [], start);
-      start += rows.bias.length;
-    }
-    return network;
   }
 
-  /** One level of the tree. Overlapping groups share the comparisons that they have in common. */
-  private halve(rows: AffineRows, groups: readonly (readonly number[])[]): [AffineRows, number[][]] {
-    const pairs: [number, number][] = [];
-    const known = new Map<number, number>();
-    const pairOf = (a: number, b: number): number => {
-      const key = a * rows.bias.length + b;
-      if (!known.has(key)) known.set(key, pairs.push([a, b]) - 1);
-      checkNetworkLimit("values", pairs.length);
-      return known.get(key) as number;
-    };
-    const halved = groups.map((group) => {
-      const winners: number[] = [];
-      for (let m = 0; m < group.length; m += 2) winners.push(pairOf(group[m], group[m + 1] ?? group[m]));
-      return winners;
-    });
-    const differences = this.combine(pairs.length, (sum, p) => {
-      const [a, b] = pairs[p];
-      if (a === b) return;
-      sum.add(rows, b);
-      sum.add(rows, a, -1);
+  /** One level of the tree: the larger row of each pair. */
+  private larger(rows: AffineRows, { first, second }: Pairs): AffineRows {
+    const differences = this.combine(first.length, (sum, p) => {
+      if (first[p] === second[p]) return;
+      sum.add(rows, second[p]);
+      sum.add(rows, first[p], -1);
     });
     const excess = this.relu(differences, "pool");
-    const larger = this.combine(pairs.length, (sum, p) => {
-      sum.add(rows, pairs[p][0]);
+    const larger = this.combine(first.length, (sum, p) => {
+      sum.add(rows, first[p]);
       sum.add(excess, p);
     });
-    pairs.forEach(([a, b], p) => {
-      larger.nonNegative[p] = rows.nonNegative[a] | rows.nonNegative[b];
-    });
-    return [larger, halved];
+    for (let p = 0; p < first.length; p++)
+      larger.nonNegative[p] = rows.nonNegative[first[p]] | rows.nonNegative[second[p]];
+    return larger;
   }
 
-  /** Returns the new neurons' activations. */
-  private addLayer(rows: AffineRows, kind: Layer["kind"]): AffineRows {
+  /** The value that each row copies, or −1 for a zero, if the rows do nothing else and copy no input and none twice. */
+  private selectionOf(rows: AffineRows): Int32Array | undefined {
+    const { rowStart, columns, weights, weightError, bias, biasError } = rows;
+    const sources = new Int32Array(bias.length).fill(-1);
+    const isTaken = new Uint8Array(this.valueCount).fill(1, 0, this.inputSize);
+    for (let i = 0; i < sources.length; i++) {
+      const k = rowStart[i];
+      if (bias[i] !== 0 || biasError[i] !== 0 || rowStart[i + 1] > k + 1) return undefined;
+      if (rowStart[i + 1] === k) continue;
+      if (weights[k] !== 1 || weightError[k] > 0 || isTaken[columns[k]]++ > 0) return undefined;
+      sources[i] = columns[k];
+    }
+    return sources;
+  }
+
+  /** Returns the first of the layer's values. */
+  private append(layer: Omit<Layer, "start" | "end">, count: number, rows?: AffineRows): number {
     const start = this.valueCount;
-    const activations = identityRows(start, rows.bias.length);
-    activations.nonNegative.fill(1);
-    if (rows.bias.length === 0) return activations;
-    this.valueCount += rows.bias.length;
-    this.connections += rows.columns.length;
-    checkNetworkLimit("values", this.valueCount);
-    checkNetworkLimit("connections", this.connections);
-    this.layers.push({ kind, start, end: this.valueCount });
+    this.valueCount += count;
+    checkNetworkLimit("allValues", this.valueCount);
+    this.layers.push({ ...layer, start, end: this.valueCount });
     this.layerRows.push(rows);
+    return start;
+  }
+
+  /** Returns the new values' activations. */
+  private addLayer(rows: AffineRows, kind: Layer["kind"]): AffineRows {
+    const count = rows.bias.length;
+    this.connections += rows.columns.length;
+    checkNetworkLimit("connections", this.connections);
+    const activations = identityRows(count === 0 ? 0 : this.append({ kind }, count, rows), count);
+    if (kind === "linear") return activations;
+    this.neurons += count;
+    activations.nonNegative.fill(1);
     return activations;
   }
 }

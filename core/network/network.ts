@@ -1,13 +1,20 @@
+import { fanIn, type Product, ProductRows, resultSize } from "./product.js";
+
 /** The indices `start ≤ i < end` of a network's values. */
 export interface Span {
   readonly start: number;
   readonly end: number;
 }
 
-/** ReLU neurons that do not read each other. */
+/** Values that do not read each other. */
 export interface Layer extends Span {
-  /** `pool` layers hold the comparisons that a max-pool is made of. */
-  readonly kind: "dense" | "conv" | "pool";
+  /**
+   * `pool` layers hold the comparisons that a max-pool is made of. The values of a `linear` layer have no
+   * ReLU. Only a network with products has such layers: the products, and what they read.
+   */
+  readonly kind: "dense" | "conv" | "pool" | "linear";
+  /** Stands in for the layer's rows, which are empty and have no bias. It reads no input. */
+  readonly product?: Product;
 }
 
 /** What a proof is about: the model over the reals, or also every evaluation of it in float32. */
@@ -32,6 +39,9 @@ export interface Cancelled {
  * input and any neuron of an earlier layer, which is all that a residual connection needs, and
  * `max(a, b) = a + relu(b − a)` covers pooling. Its columns ascend. Nothing reads an output, and an
  * output has no ReLU.
+ *
+ * A large model keeps its convolutions and matrix products as tensors, in `linear` layers, where `h[j]`
+ * is `z[j]`. Rows then hold only what lies between them: biases, normalisations, sums and pools.
  *
  * Folding layers into rows rounds. For any `h`, the model's exact `z[i]` is within
  * `biasError[i] + Σ weightError[k] · |h[columns[k]]|` of the row's. With `float32`, so is the `z[i]` of
@@ -63,8 +73,27 @@ export function outputCount({ outputs }: Network): number {
   return outputs.end - outputs.start;
 }
 
-export function neuronCount({ inputSize, outputs }: Network): number {
-  return outputs.start - inputSize;
+export function isLinear({ kind }: Layer): boolean {
+  return kind === "linear";
+}
+
+/** The number of ReLUs. */
+export function neuronCount({ layers }: Network): number {
+  return layers.reduce((count, layer) => (isLinear(layer) ? count : count + layer.end - layer.start), 0);
+}
+
+export function productsOf({ layers }: Network): Product[] {
+  return layers.flatMap(({ product }) => product ?? []);
+}
+
+export function hasProducts({ layers }: Network): boolean {
+  return layers.some(({ product }) => product !== undefined);
+}
+
+/** The multiplications of one forward pass: a product's weight counts at every position. */
+export function connectionCount(network: Network): number {
+  const inProducts = productsOf(network).map((product) => resultSize(product) * fanIn(product));
+  return inProducts.reduce((count, own) => count + own, network.columns.length);
 }
 
 /** The number of values up to and including layer `depth`, counted from 1. Layer 0 is the input. */
@@ -82,17 +111,33 @@ export function suffixOf(network: Network, splitLayer: number): Network {
 
 /** The plain forward pass in float64: the inputs, then every pre-activation. */
 export function preActivations(network: Network, input: ArrayLike<number>): Float64Array {
-  const { inputSize, outputs, rowStart, columns, weights, bias } = network;
+  const { layers, outputs, rowStart, columns, weights, bias } = network;
   const z = new Float64Array(outputs.end);
   z.set(input);
   const h = z.slice();
-  for (let i = inputSize; i < outputs.end; i++) {
-    let sum = bias[i];
-    for (let k = rowStart[i]; k < rowStart[i + 1]; k++) sum += weights[k] * h[columns[k]];
-    z[i] = sum;
-    h[i] = Math.max(sum, 0);
+  for (const { kind, start, end, product } of [...layers, { kind: "linear", ...outputs } as Layer]) {
+    const rows = product && new ProductRows(product);
+    for (let i = start; i < end; i++) {
+      let sum = bias[i] + (rows?.valueOf(i - start, h) ?? 0);
+      for (let k = rowStart[i]; k < rowStart[i + 1]; k++) sum += weights[k] * h[columns[k]];
+      z[i] = sum;
+      h[i] = kind === "linear" ? sum : Math.max(sum, 0);
+    }
   }
   return z;
+}
+
+/** Gives the activation of every value at a point. An output's is itself. */
+export type ForwardPass = (input: ArrayLike<number>) => Float32Array | Float64Array;
+
+export function plainForwardPass(network: Network): ForwardPass {
+  return (input) => {
+    const values = preActivations(network, input);
+    for (const layer of network.layers) {
+      for (let i = layer.start; i < layer.end && !isLinear(layer); i++) values[i] = Math.max(values[i], 0);
+    }
+    return values;
+  };
 }
 
 export function evaluate(network: Network, input: ArrayLike<number>): Float64Array {

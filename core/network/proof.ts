@@ -13,11 +13,44 @@ export interface Proof {
    * A sweep's claims ascend by neuron.
    */
   readonly sweeps: readonly (readonly Claim[])[];
+  /** Forward bounds in the first sweep, which then has no claims. Only a network with products has them. */
+  readonly forward?: Forward;
   /** Clauses shown to fail, each on the intervals as they stand after one of the sweeps. */
   readonly refutations: readonly Refutation[];
   /** Covers the clauses that are still open. Absent if none is. */
   readonly cases?: Cases;
 }
+
+/**
+ * Linear bounds that go with a sweep through its first layers. They hold for any slopes and symbols.
+ *
+ * Each activation is `middle + Σ coefficient · ξ ± error`, where a symbol ξ is some number in [−1, 1]. Its
+ * `spread` is the sum of its absolute coefficients, and its `size` is `|middle| + spread + error`. Below,
+ * `raise(x)` is `x · excess + underflow`.
+ *
+ * - An input has the middle of its interval, a symbol of `excess` times its radius, and no error.
+ * - A row of n terms takes its middle and coefficients from those of its columns. With γ = (n + 4) · 2⁻⁵³, its
+ *   error is `raise(biasError + γ · |bias| + Σ |weight| · (error + γ · size) + weightError · size)`. In a
+ *   product, n is its `fanIn`, and its own `error` is added to γ.
+ * - After interval arithmetic on a layer of neurons, `middle ± (spread + error)` narrows their intervals.
+ * - A neuron then has the activation `s · z + gap`. Its slope s is the listed one; or else 1 if its interval
+ *   [l, u] has l + u > 0, and 0 if not. The gap `relu(t) − s · t` lies between its least and its most at l, u
+ *   and, if that is inside, 0. The middle of that range joins s times the middle. Unless s is 0 or 1 and the
+ *   range is [0, 0], the error becomes `raise(s · error + (most − least) / 2 + 2⁻⁵⁰ · (size + |l| + |u|))`.
+ * - If the neuron is listed, its error becomes the coefficient of a new symbol, and the error becomes zero.
+ *
+ * The errors are part of the rules, so that a checker arrives at the same intervals.
+ */
+export interface Forward {
+  /** How many layers they cover, the linear ones included. */
+  readonly layers: number;
+  /** The neurons that get a symbol, ascending. */
+  readonly neurons: Int32Array;
+  /** One for each of those, from 0 to 1. */
+  readonly slopes: Float32Array;
+}
+
+export const FORWARD_RULES = { excess: 1 + 2 ** -20, underflow: 2 ** -1000 } as const;
 
 /** Cuts the interval of one value, an input or a neuron, in two. Both halves include `at`. */
 export interface Cases {
@@ -69,6 +102,8 @@ export interface Split {
  *
  * The minimum is at l, u or 0, and joins the bound; μ · z is expanded by the neuron's row. What is left
  * on the inputs is minimised over their intervals.
+ *
+ * For a value of a linear layer, `relu` is the identity, and μ = λ unless it is listed.
  *
  * A neuron that is not listed takes the first rule that applies: μ = 0 if u ≤ 0; μ = λ if l ≥ 0;
  * μ = λ · u / (u − l) if λ < 0; μ = λ if u > −`SLOPE_THRESHOLD` · l; otherwise μ = 0.

@@ -2,6 +2,7 @@ import { type Hint, hasStrictCondition, refuteTie } from "../bounds/ties.js";
 import { BOUND_LANES } from "../kernels/bound-kernels.js";
 import { LANES } from "../kernels/lane-kernels.js";
 import type { Box } from "../network/box.js";
+import { isLinear } from "../network/network.js";
 import type { Refutation } from "../network/proof.js";
 import { descend } from "./attack.js";
 import { Case, caseBytes, WorstFirst } from "./case-tree.js";
@@ -193,9 +194,10 @@ export class BranchAndBound implements CaseSource<OpenClause> {
     const solution = leafSolver?.(intervals.network, bounds, leaf.goal.clause, budget);
     if (solution === undefined) return false;
     if (solution.point !== undefined) witnesses.offer(solution.point);
-    const live = [...bounds.upper.keys()].filter(
-      (i) => i >= intervals.inputCount && intervals.tables.upper[i] >= 0,
-    );
+    const live = intervals.layers
+      .filter((layer) => !isLinear(layer))
+      .flatMap(({ start, end }) => Array.from({ length: end - start }, (_, k) => start + k))
+      .filter((neuron) => intervals.tables.upper[neuron] >= 0);
     const neurons = Int32Array.from(live);
     const multipliers = Float32Array.from(neurons, (neuron) => solution.multipliers[neuron]);
     const { weights } = solution;

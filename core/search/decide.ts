@@ -19,6 +19,7 @@ import {
   type Task,
   targetsOf,
 } from "./task.js";
+import { tensorStage } from "./tensor-stage.js";
 import { tighteningSweep } from "./tighten.js";
 
 export type Decision =
@@ -32,6 +33,8 @@ const SEARCH_SHARE = 0.35;
 const ATTACK_SHARE = 0.15;
 /** A search goes on while each spell leaves at most this share of its tree open. */
 const LEFT_PER_SPELL = 0.3;
+/** The first spell of a search on a network that could not be folded. */
+const PASSES_THROUGH_PRODUCTS = 128;
 
 /**
  * Decides whether any clause can hold on the loaded intervals, in steps of rising cost: linear bounds,
@@ -66,8 +69,9 @@ class Escalation {
 
   run(): Ending {
     const { task, draft } = this;
-    this.open = linearStage(task, this.open, draft);
+    this.boundLinearly();
     if (this.open.length === 0) return "proved";
+    if (task.passes && mustStop(task)) return "open";
     const [hardest] = this.open;
     const ending = this.search();
     // A search stops as soon as its bounds clear zero, so the points that it met say more of the margin.
@@ -75,6 +79,25 @@ class Escalation {
     const margin = leastEstimate < Infinity ? leastEstimate : Math.abs(hardest.bound);
     if (margin < (draft.closest?.margin ?? Infinity)) draft.closest = { form: hardest.forms[0], margin };
     return ending;
+  }
+
+  private boundLinearly(): void {
+    const { task, draft } = this;
+    if (task.passes === undefined) {
+      this.open = linearStage(task, this.open, draft);
+      return;
+    }
+    const { open, hasPutOffBounds } = tensorStage(task, task.passes, this.open, draft);
+    this.open = open;
+    if (task.witnesses.point !== undefined) this.stage = "attack";
+    if (open.length === 0 || !hasPutOffBounds || mustStop(task)) return;
+
+    // Better slopes often do what the bounds that were put off would, in a tenth of the time.
+    this.loadLanes();
+    const search = new BranchAndBound(task, open);
+    search.boundRoots();
+    this.conclude(search);
+    if (this.open.length > 0 && !mustStop(task)) this.open = linearStage(task, this.open, draft);
   }
 
   private search(): Ending {
@@ -91,8 +114,11 @@ class Escalation {
       const search = new BranchAndBound(task, this.open);
       search.boundRoots();
       const bound = this.open.reduce((least, clause) => Math.min(least, clause.bound), Infinity);
-      const isLast = round > 0 && !(bound - lastBound > LEAST_GAIN * Math.abs(lastBound));
-      const leastWork = (lanes.neurons.length + LANES) * lanes.passCost;
+      // A search of its own for each side of each neuron would take hours through products.
+      const isTooLarge = lanes.keepsProducts && !hasFewInputs(task.intervals);
+      const isLast = isTooLarge || (round > 0 && !(bound - lastBound > LEAST_GAIN * Math.abs(lastBound)));
+      const leastWork =
+        (lanes.keepsProducts ? PASSES_THROUGH_PRODUCTS : lanes.neurons.length + LANES) * lanes.passCost;
       const ending = this.branch(search, Math.max(SEARCH_SHARE * tighteningWork, leastWork), isLast);
       if (search.needsWholeNetwork) {
         this.detail = "whole";
@@ -131,10 +157,14 @@ class Escalation {
       ending = search.search(work * 2 ** spell);
       if (ending === undefined) this.attackFor(ATTACK_SHARE * work * 2 ** spell, search);
     }
+    this.conclude(search);
+    return ending;
+  }
+
+  private conclude(search: BranchAndBound): void {
     if (this.stage !== "branch") this.stage = search.hasSplit ? "branch" : "slopes";
     for (const refutation of search.refutations()) this.draft.refutations.push(refutation);
     this.open = this.open.filter((clause) => !search.isRefuted(clause));
-    return ending;
   }
 
   private attackFor(work: number, search: BranchAndBound): void {

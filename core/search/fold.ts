@@ -1,5 +1,8 @@
 import type { Intervals } from "../bounds/intervals.js";
 import { type Budget, isSpent } from "../budget.js";
+import { isLinear, type Layer } from "../network/network.js";
+import { fanIn, ProductRows } from "../network/product.js";
+import { markReach } from "../network/reach.js";
 
 /** `bias + Σ weights[k] · h[columns[k]]`, over the network's value indices. */
 export interface Row {
@@ -13,7 +16,12 @@ export interface Folded {
   /** Ascending. A kinked neuron keeps its ReLU; the others are active throughout. */
   readonly neurons: readonly { readonly value: number; readonly isKinked: boolean; readonly row: Row }[];
   readonly targets: readonly Row[];
+  /** Whether the network's products stay as they are. Their values are then neurons with empty rows. */
+  readonly keepsProducts: boolean;
 }
+
+/** Products are unrolled, and so can be folded away, if the targets depend on at most this many of their weights. */
+export const MOST_UNROLLED = 2 ** 21;
 
 /** An `abridged` network leaves out what hardly matters, and a `whole` one only what cannot. */
 export type Detail = "abridged" | "whole";
@@ -44,21 +52,28 @@ export function fold(
 ): Folded {
   const [negligible, leastShare] = detail === "whole" ? [0, 0] : [NEGLIGIBLE, LEAST_SHARE];
   const { lower, upper } = intervals.tables;
+  const whole = withProducts(intervals, targetValues, pinned);
+  if (whole !== undefined) return whole;
   const isNeeded = new Uint8Array(lower.length);
-  const take = (value: number): Row => {
-    const row = significantRow(intervals, value, leastShare);
+  const take = (value: number, live = liveRow(intervals, value)): Row => {
+    const row = significantPart(intervals, live, leastShare);
     for (let k = 0; k < row.columns.length; k++) isNeeded[row.columns[k]] = 1;
     return row;
   };
   const substitution = new Substitution(lower.length, budget);
   const firstTarget = targetValues.reduce((least, value) => Math.min(least, value), lower.length);
-  let targets = targetValues.map(take);
+  let targets = targetValues.map((value) => take(value));
   let kept: Folded["neurons"][number][] = [];
 
   for (const layer of intervals.layers.filter(({ end }) => end <= firstTarget).reverse()) {
     const kinked: typeof kept = [];
     const active: typeof kept = [];
+    const rowOf = rowsIn(intervals, layer);
     for (let value = layer.end - 1; value >= layer.start; value--) {
+      if (isLinear(layer)) {
+        if (isNeeded[value]) active.push({ value, isKinked: false, row: take(value, rowOf(value)) });
+        continue;
+      }
       const tolerance = negligible * (upper[value] - lower[value]);
       const isPinned = pinned.has(value) && lower[value] <= 0 && upper[value] >= 0;
       if (!isPinned && !(isNeeded[value] && upper[value] > tolerance)) continue;
@@ -77,19 +92,69 @@ export function fold(
       kept = kept.concat(kinked, active);
     }
   }
-  return { neurons: kept.sort((a, b) => a.value - b.value), targets };
+  return { neurons: kept.sort((a, b) => a.value - b.value), targets, keepsProducts: false };
 }
 
-/** A live row without the entries that hardly move it, which are most of them in a pruned network. */
-function significantRow({ tables }: Intervals, value: number, leastShare: number): Row {
-  const { liveStart, liveColumns, liveWeights, activation } = tables;
-  const [start, end] = [liveStart[value], liveStart[value + 1]];
+/** All live values that the targets depend on, with nothing folded, if that takes too many weights of products. */
+function withProducts(
+  intervals: Intervals,
+  targetValues: readonly number[],
+  pinned: ReadonlySet<number>,
+): Folded | undefined {
+  if (intervals.kernels.tensors === undefined) return undefined;
+  const { lower, upper, alive } = intervals.tables;
+  const isNeeded = new Uint8Array(lower.length);
+  const firstTarget = targetValues.reduce((least, value) => Math.min(least, value), lower.length);
+  const isPinned = (value: number) => pinned.has(value) && lower[value] <= 0 && upper[value] >= 0;
+  for (const value of [...targetValues, ...[...pinned].filter((one) => one < firstTarget && isPinned(one))])
+    isNeeded[value] = 1;
+  markReach(intervals.network, isNeeded, (value) => alive[value] === 1);
+
+  const layers = intervals.layers.filter(({ end }) => end <= firstTarget);
+  let weights = 0;
+  for (const { start, end, product } of layers) {
+    if (product)
+      weights += fanIn(product) * isNeeded.subarray(start, end).reduce((sum, flag) => sum + flag, 0);
+  }
+  if (weights <= MOST_UNROLLED) return undefined;
+  const neurons: Folded["neurons"][number][] = [];
+  for (const layer of layers) {
+    for (let value = layer.start; value < layer.end; value++) {
+      if (isNeeded[value] === 0) continue;
+      const isKinked = !isLinear(layer) && (lower[value] < 0 || isPinned(value));
+      neurons.push({ value, isKinked, row: layer.product ? EMPTY_ROW : liveRow(intervals, value) });
+    }
+  }
+  return { neurons, targets: targetValues.map((value) => liveRow(intervals, value)), keepsProducts: true };
+}
+
+const EMPTY_ROW: Row = { columns: new Int32Array(0), weights: new Float64Array(0), bias: 0 };
+
+/** A view of a row without its dead columns, which the next sweep overwrites. */
+function liveRow({ tables }: Intervals, value: number): Row {
+  const [start, end] = [tables.liveStart[value], tables.liveStart[value + 1]];
+  const [columns, weights] = [
+    tables.liveColumns.subarray(start, end),
+    tables.liveWeights.subarray(start, end),
+  ];
+  return { columns, weights, bias: tables.bias[value] };
+}
+
+/** The live rows of a layer. A product's are unrolled on demand. */
+function rowsIn(intervals: Intervals, { start, product }: Layer): (value: number) => Row {
+  if (product === undefined) return (value) => liveRow(intervals, value);
+  const { alive } = intervals.tables;
+  const rows = new ProductRows(product);
+  return (value) => ({ ...rows.rowOf(value - start, (column) => alive[column] === 1), bias: 0 });
+}
+
+/** A copy of a row without the entries that hardly move it, which are most of them in a pruned network. */
+function significantPart({ tables: { activation } }: Intervals, row: Row, leastShare: number): Row {
+  const [columns, weights] = [row.columns.slice(), row.weights.slice()];
   let spread = 0;
-  for (let k = start; k < end; k++) spread += Math.abs(liveWeights[k]) * activation[2 * liveColumns[k] + 1];
-  const least = (leastShare * spread) / (end - start);
-  const columns = liveColumns.slice(start, end);
-  const weights = liveWeights.slice(start, end);
-  let bias = tables.bias[value];
+  for (let k = 0; k < columns.length; k++) spread += Math.abs(weights[k]) * activation[2 * columns[k] + 1];
+  const least = (leastShare * spread) / columns.length;
+  let { bias } = row;
   let count = 0;
   for (let k = 0; k < columns.length; k++) {
     if (Math.abs(weights[k]) * activation[2 * columns[k] + 1] > least) {

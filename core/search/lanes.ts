@@ -7,15 +7,20 @@ import {
   simdLaneKernels,
   weightsOf,
 } from "../kernels/lane-kernels.js";
-import type { Network } from "../network/network.js";
+import { hasProducts, type Network, productsOf } from "../network/network.js";
 import { unitNear } from "../network/scale.js";
-import { type Detail, fold, type Row } from "./fold.js";
+import { type Detail, fold, MOST_UNROLLED, type Row } from "./fold.js";
+import { LaneProducts, type Pass } from "./lane-products.js";
+
+/** What a weight of a product costs a pass, in entries. */
+const PRODUCT_COST = 0.25;
 
 /**
  * A folded network in the float32 kernels' tables, with an objective in each lane.
  *
  * The tables count each row and each objective in a unit of its own, a power of two near its magnitude. So
  * the kernels see the same numbers however a model is scaled. The methods speak the network's units.
+ * Products share their weights between rows, so where they are kept, only the objectives have units.
  */
 export class Lanes {
   readonly tables: LaneTables;
@@ -38,6 +43,7 @@ export class Lanes {
   private inputs: number[] = [];
   private middle = new Float64Array(0);
   private targetRows = new Map<number, number>();
+  private products: LaneProducts | undefined;
   private readonly entryLimit: number;
 
   constructor(
@@ -45,7 +51,7 @@ export class Lanes {
     readonly kernels: LaneKernels = laneKernelsFor(intervals.network),
   ) {
     this.tables = kernels.tables;
-    this.entryLimit = intervals.network.columns.length;
+    this.entryLimit = entryCount(intervals.network);
   }
 
   /** Folds the network for objectives made of `targets`, which the intervals' sweep must have reached. */
@@ -74,12 +80,13 @@ export class Lanes {
     this.nodeCount = this.inputCount + folded.neurons.length;
     this.targetRows = new Map(targets.map((value, k) => [value, this.nodeCount + k]));
     this.rowUnits = new Float64Array(this.nodeCount + targets.length).fill(1);
-    for (const [value, row] of this.targetRows) this.rowUnits[row] = unitNear(magnitude[value]);
+    const unitOf = (value: number) => (folded.keepsProducts ? 1 : unitNear(magnitude[value]));
+    for (const [value, row] of this.targetRows) this.rowUnits[row] = unitOf(value);
 
     const { isKinked, chordSlope, chordOffset, inverseWidth } = this.tables;
     isKinked.fill(0, 0, this.nodeCount);
     folded.neurons.forEach((neuron, k) => {
-      const [node, unit] = [this.inputCount + k, unitNear(magnitude[neuron.value])];
+      const [node, unit] = [this.inputCount + k, unitOf(neuron.value)];
       const [low, high] = [lower[neuron.value] / unit, upper[neuron.value] / unit];
       this.rowUnits[node] = unit;
       nodeOf[neuron.value] = node;
@@ -95,6 +102,17 @@ export class Lanes {
     this.rootPhases = Int8Array.from(this.neurons, (value) =>
       upper[value] <= 0 ? -1 : lower[value] >= 0 ? 1 : 0,
     );
+    const { tensors } = this.kernels;
+    this.products =
+      tensors && folded.keepsProducts
+        ? new LaneProducts(
+            { ...this.kernels, tensors },
+            this.intervals,
+            nodeOf,
+            this.inputCount,
+            this.nodeCount,
+          )
+        : undefined;
     this.writeRows(rows, nodeOf);
     this.writeReaders();
     this.passCost =
@@ -103,6 +121,11 @@ export class Lanes {
       this.tables[table].fill(0, 0, this.nodeCount * LANES);
     }
     this.tables.variance.fill(1, 0, this.nodeCount * LANES);
+    this.passCost += PRODUCT_COST * (this.products?.pass("exactForward", 0) ?? 0);
+  }
+
+  get keepsProducts(): boolean {
+    return this.products !== undefined;
   }
 
   /** A power of two near the largest magnitude that the terms of any of the forms add up to. */
@@ -176,8 +199,9 @@ export class Lanes {
   }
 
   /** Runs one of the kernels' passes over all lanes. */
-  pass(kernel: "relaxedBackward" | "relaxedForward" | "exactForward" | "descend", step = 0): void {
-    this.kernels[kernel](this.inputCount, this.nodeCount, step);
+  pass(kernel: Pass, step = 0): void {
+    if (this.products) this.products.pass(kernel, step);
+    else this.kernels[kernel](this.inputCount, this.nodeCount, 0, this.nodeCount, step);
     this.work += this.passCost;
   }
 
@@ -206,6 +230,10 @@ export class Lanes {
         rowWeights[2 * entry++ + 1] =
           scale * weights[k] * (column < inputCount ? activation[2 * column + 1] : rowUnits[nodeOf[column]]);
       }
+      if (this.products?.isResult[this.inputCount + r]) {
+        rowEntries[2 * entry] = this.products.firstRow + this.inputCount + r;
+        rowWeights[2 * entry++ + 1] = 1;
+      }
       bias[this.inputCount + r] = scale * constant;
       rowStart[this.inputCount + r + 1] = entry;
     });
@@ -213,11 +241,19 @@ export class Lanes {
 
   private writeReaders(): void {
     const { rowStart, rowEntries, readerStart, readerEntries } = this.tables;
-    readerStart.fill(0, 0, this.nodeCount + 1);
-    for (let entry = 0; entry < rowStart[this.nodeCount]; entry++) readerStart[rowEntries[2 * entry] + 1]++;
-    for (let node = 0; node < this.nodeCount; node++) readerStart[node + 1] += readerStart[node];
-    const next = readerStart.slice(0, this.nodeCount);
-    for (let node = this.inputCount; node < this.nodeCount; node++) {
+    const { products, nodeCount } = this;
+    readerStart.fill(0, 0, nodeCount + 1).set(products?.isOperand ?? [], 1);
+    for (let entry = 0; entry < rowStart[nodeCount]; entry++)
+      if (rowEntries[2 * entry] < nodeCount) readerStart[rowEntries[2 * entry] + 1]++;
+    for (let node = 0; node < nodeCount; node++) readerStart[node + 1] += readerStart[node];
+    const next = readerStart.slice(0, nodeCount);
+    const readerWeights = weightsOf(readerEntries);
+    for (let node = this.inputCount; node < nodeCount; node++) {
+      if (products?.isOperand[node]) {
+        readerEntries[2 * next[node]] = products.firstRow + node;
+        readerWeights[2 * next[node]++ + 1] = 1;
+      }
+      if (products?.isResult[node]) continue;
       for (let entry = rowStart[node]; entry < rowStart[node + 1]; entry++) {
         const at = 2 * next[rowEntries[2 * entry]]++;
         readerEntries[at] = node;
@@ -228,6 +264,12 @@ export class Lanes {
 }
 
 /** Folding never adds to the neurons' entries beyond what it saves on nodes, and the targets have their own limit. */
-export function laneKernelsFor({ outputs, columns }: Network): LaneKernels {
-  return simdLaneKernels(outputs.end, 3 * columns.length + 8 * outputs.end);
+export function laneKernelsFor(network: Network): LaneKernels {
+  const size = network.outputs.end;
+  return simdLaneKernels(size, 3 * entryCount(network) + 8 * size, productsOf(network));
+}
+
+/** The most entries that the rows have before anything is folded. */
+function entryCount(network: Network): number {
+  return network.columns.length + (hasProducts(network) ? MOST_UNROLLED : 0);
 }

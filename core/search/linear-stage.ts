@@ -3,7 +3,7 @@ import { BOUNDS_PER_LOOK, byNeuron, tightenLinearly, tightenNeurons } from "../b
 import { refuteTie } from "../bounds/ties.js";
 import { type Budget, isSpent } from "../budget.js";
 import { BOUND_LANES } from "../kernels/bound-kernels.js";
-import type { Layer } from "../network/network.js";
+import { isLinear, type Layer } from "../network/network.js";
 import type { Claim } from "../network/proof.js";
 import type { Property } from "../network/property.js";
 import type { Draft, OpenClause, Task } from "./task.js";
@@ -82,7 +82,7 @@ export function linearStage(
   clauses: readonly OpenClause[],
   draft: Draft,
 ): OpenClause[] {
-  const last = intervals.layers.at(-1);
+  const last = intervals.layers.findLast((layer) => !isLinear(layer));
   let claims: Claim[] = [];
   const record = (): void => {
     draft.sweeps.push(keepsProof ? byNeuron(claims) : []);
@@ -114,7 +114,7 @@ function byCost(intervals: Intervals, layer: Layer, open: readonly OpenClause[])
     undefined,
     true,
   );
-  const ranked = intervals.unstableIn(layer).map((neuron) => {
+  const ranked = intervals.looseIn(layer).map((neuron) => {
     let weight = 0;
     for (let lane = 0; lane < forms.length; lane++) weight += Math.abs(trace[neuron * BOUND_LANES + lane]);
     return { neuron, cost: weight * Math.min(-lower[neuron], upper[neuron]) };

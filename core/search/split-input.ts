@@ -167,6 +167,12 @@ function chooseInput(
       .map((low, i) => (trace[i * BOUND_LANES + lane] < 0 ? upper[i] : low)),
   );
 
+  // Rows do not show how far an input moves a neuron through a product, so its own share of the bound must do.
+  if (intervals.kernels.tensors) {
+    const shares = inputs.map((i) => Math.abs(trace[i * BOUND_LANES + lane]) * (upper[i] - lower[i]));
+    if (shares.some((share) => share > 0)) return inputs[shares.indexOf(Math.max(...shares))];
+  }
+
   const count = inputs.length;
   const end = intervals.network.outputs.start;
   const movement = new Float64Array(end * count);

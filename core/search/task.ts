@@ -2,9 +2,10 @@ import type { NearMiss } from "../bounds/fragility.js";
 import type { Form, Intervals } from "../bounds/intervals.js";
 import { type Budget, isSpent } from "../budget.js";
 import type { LeafSolver } from "../milp/leaf-solver.js";
-import type { Cases, Claim, Proof, Refutation } from "../network/proof.js";
+import type { Cases, Claim, Forward, Proof, Refutation } from "../network/proof.js";
 import type { Clause } from "../network/property.js";
 import type { Random } from "../random.js";
+import type { TensorPasses } from "../tensor/tensor-passes.js";
 import type { Lanes } from "./lanes.js";
 import type { Witnesses } from "./witnesses.js";
 
@@ -23,6 +24,8 @@ export interface Task {
   /** The memory that this has taken so far, roughly. */
   proofBytes: number;
   readonly leafSolver?: LeafSolver;
+  /** Present if the network has products. */
+  readonly passes?: TensorPasses;
 }
 
 /** A clause of the property that has not been refuted yet. */
@@ -43,6 +46,7 @@ export function targetsOf(clauses: readonly OpenClause[]): number[] {
 export interface Draft extends Proof {
   readonly sweeps: Claim[][];
   readonly refutations: Refutation[];
+  forward?: Forward;
   cases?: Cases;
   /** No part of the proof. */
   closest?: NearMiss;

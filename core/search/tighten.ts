@@ -31,7 +31,7 @@ export function tighteningSweep(task: Task, round: number, draft: Draft): boolea
   const claims: Claim[] = [];
   const splits = Math.min(MOST_SPLITS, SPLIT_GROWTH ** (round + 1));
   const hasPoints = intervals.sweep((layer) => {
-    const unstable = intervals.unstableIn(layer);
+    const unstable = intervals.looseIn(layer);
     if (layer.start === intervals.inputCount || unstable.length === 0 || mustStop(task)) return;
     lanes.load(unstable, pinned, task.budget);
     const optimiser = new Optimiser(lanes, new Tightening(task, unstable, splits, claims));

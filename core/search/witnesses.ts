@@ -1,6 +1,6 @@
 import { LANES } from "../kernels/lane-kernels.js";
 import { type Point, type Region, snapInto } from "../network/box.js";
-import { evaluate, type Network } from "../network/network.js";
+import { type Network, plainForwardPass } from "../network/network.js";
 import { marginOf, type Property } from "../network/property.js";
 import { depthOf } from "../network/scale.js";
 import type { Lanes } from "./lanes.js";
@@ -22,14 +22,15 @@ export class Witnesses {
     private readonly region: Region,
     private readonly property: Property,
     minViolation: number,
+    private readonly forward = plainForwardPass(network),
   ) {
-    this.depth = depthOf(network, region, property, minViolation);
+    this.depth = depthOf(network, region, property, minViolation, forward);
   }
 
   offer(candidate: ArrayLike<number>): void {
     const point = snapInto(this.region, candidate);
     if (point === undefined) return;
-    const margin = marginOf(this.property, evaluate(this.network, point));
+    const margin = marginOf(this.property, this.forward(point).subarray(this.network.outputs.start));
     if (margin <= -this.depth && margin < this.margin) [this.point, this.margin] = [point, margin];
   }
 

@@ -1,8 +1,9 @@
 import { BatchproofError } from "../../core/errors.js";
 import { reciprocal } from "../../core/network/inexact.js";
-import type { Arithmetic, Network } from "../../core/network/network.js";
-import { NetworkBuilder } from "../../core/network/network-builder.js";
+import type { Network } from "../../core/network/network.js";
+import { type Form, NetworkBuilder } from "../../core/network/network-builder.js";
 import { type DecodedModel, decodeModel, isDefaultDomain } from "./decode-model.js";
+import { inFittingForm } from "./fitting-form.js";
 import { intoBatch, outOfBatch } from "./fixed-batch.js";
 import { TensorProto_DataType as Type } from "./gen/onnx.js";
 import type { Grid } from "./grid.js";
@@ -36,8 +37,8 @@ export interface ImportOptions extends Normalisation {
   readonly output?: string;
   /** The shape of one input of the user's data. It settles the axes that the file leaves open. */
   readonly inputShape?: readonly number[];
-  /** What the network's errors must cover. Exact by default. */
-  readonly arithmetic?: Arithmetic;
+  /** Unroll a large model too, or refuse it: for solvers that read only rows. */
+  readonly unroll?: boolean;
 }
 
 export interface ImportedModel extends Ending {
@@ -79,52 +80,61 @@ export function declaredInputOf(files: ModelFiles): DeclaredShape {
 
 /** Lowers an ONNX model to a network, or refuses it. `ReferenceModel.compare` checks the result. */
 export function importModel(files: ModelFiles, options: ImportOptions = {}): ImportedModel {
-  return withModel(files, (model) => {
-    const opset = opsetOf(model);
-    const input = inputOf(model.graph, options.inputShape);
-    const { parts, batch, hasOpenBatch } = input;
-    const wanted = wantedOutputs(model.graph, options.output);
-    const inputNames = parts.map(({ name }) => name);
-    const graph = markDecisions(model.graph, inputNames, wanted);
-    orChoosing(wanted, () => checkOperators(graph, inputNames, wanted));
+  return withModel(files, (model) =>
+    inFittingForm((form) => lowerModel(model, files, options, form), options.unroll),
+  );
+}
 
-    const builder = new NetworkBuilder(sizeOf(input.shape), options.arithmetic);
-    const normalisation = spreadNormalisation(options, input);
-    const sideFiles = new Map(files.slice(1).map(({ name, bytes }) => [name, bytes]));
-    const first = normalised(builder, input, normalisation);
-    const lower = () =>
-      orChoosing(wanted, () =>
-        lowerGraph({ builder, opset, batch, sideFiles }, graph, intoBatch(builder, input, first), wanted),
-      );
-    const { outputs, layers } =
-      batch > 1 ? within(`with its fixed batch of ${batch} (try exporting a batch of 1)`, lower) : lower();
-    const {
-      scores: batchScores,
-      raw,
-      final,
-      note,
-      ...ending
-    } = outputOf({ builder, batch }, graph, wanted, outputs);
-    const scores = outOfBatch(builder, input, batchScores);
-    const inputShape = parts.length === 1 ? parts[0].fullShape : [batch, ...input.shape];
+function lowerModel(
+  model: DecodedModel,
+  files: ModelFiles,
+  options: ImportOptions,
+  form: Form,
+): ImportedModel {
+  const opset = opsetOf(model);
+  const input = inputOf(model.graph, options.inputShape);
+  const { parts, batch, hasOpenBatch } = input;
+  const wanted = wantedOutputs(model.graph, options.output);
+  const inputNames = parts.map(({ name }) => name);
+  const graph = markDecisions(model.graph, inputNames, wanted);
+  orChoosing(wanted, () => checkOperators(graph, inputNames, wanted));
 
-    return {
-      network: builder.finish(rowsOf(scores)),
-      inputShape: input.shape,
-      layout: input.layout,
-      channels: input.channels,
-      grids: gridsOf(input),
-      featureNames: featureNamesOf(input),
-      scalesPixels: scalesPixels(graph, input, sideFiles),
-      precision: precisionOf([...parts.map(({ loweredType }) => loweredType), raw.type, final.type]),
-      outputSize: sizeOf(scores.shape),
-      ...ending,
-      notes: [...notesOnInput(input), ...notesOnOutput({ ...ending, scores, raw, final, note })],
-      layers,
-      opset,
-      signature: { parts, batch, hasOpenBatch, inputShape, normalisation, raw, final },
-    };
-  });
+  const builder = new NetworkBuilder(sizeOf(input.shape), "exact", form);
+  const normalisation = spreadNormalisation(options, input);
+  const sideFiles = new Map(files.slice(1).map(({ name, bytes }) => [name, bytes]));
+  const first = normalised(builder, input, normalisation);
+  const lower = () =>
+    orChoosing(wanted, () =>
+      lowerGraph({ builder, opset, batch, sideFiles }, graph, intoBatch(builder, input, first), wanted),
+    );
+  const { outputs, layers } =
+    batch > 1 ? within(`with its fixed batch of ${batch} (try exporting a batch of 1)`, lower) : lower();
+  const {
+    scores: batchScores,
+    raw,
+    final,
+    note,
+    ...ending
+  } = outputOf({ builder, batch }, graph, wanted, outputs);
+  const scores = outOfBatch(builder, input, batchScores);
+  const inputShape = parts.length === 1 ? parts[0].fullShape : [batch, ...input.shape];
+
+  return {
+    network: builder.finish(rowsOf(scores)),
+    inputShape: input.shape,
+    layout: input.layout,
+    channels: input.channels,
+    grids: gridsOf(input),
+    featureNames: featureNamesOf(input),
+    scalesPixels: scalesPixels(graph, input, sideFiles),
+    precision: precisionOf([...parts.map(({ loweredType }) => loweredType), raw.type, final.type]),
+    outputSize: sizeOf(scores.shape),
+    ...ending,
+    notes: [...notesOnInput(input), ...notesOnOutput({ ...ending, scores, raw, final, note })],
+    layers,
+    opset,
+    signature: { parts, batch, hasOpenBatch, inputShape, normalisation, raw, final },
+  };
 }
 
 /** Decodes the model, and names its file in any refusal. */

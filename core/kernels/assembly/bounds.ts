@@ -139,7 +139,15 @@ function addTo(at: usize, value: v128): void {
 }
 
 /** Relaxes neuron `i` in two lanes, `part` bytes into its row. Stores their multipliers and returns them. */
-function relax(t: Tables, i: u32, part: u32, isListed: bool, ifNegative: f64, ifPositive: f64): v128 {
+function relax(
+  t: Tables,
+  i: u32,
+  part: u32,
+  isListed: bool,
+  ifNegative: f64,
+  ifPositive: f64,
+  curved: v128,
+): v128 {
   const at = (i << 6) + part;
   const zero = f64x2.splat(0);
   const lambda = v128.load(t.coefficients + at);
@@ -162,7 +170,10 @@ function relax(t: Tables, i: u32, part: u32, isListed: bool, ifNegative: f64, if
   }
   const kink = f64x2.pmin(f64x2.pmax(lower, zero), upper);
   const least = f64x2.pmin(gap(lambda, mu, kink), f64x2.pmin(gap(lambda, mu, lower), gap(lambda, mu, upper)));
-  addTo(t.total + part, f64x2.add(least, f64x2.mul(mu, v128.load64_splat(t.bias + (i << 3)))));
+  addTo(
+    t.total + part,
+    f64x2.add(v128.and(least, curved), f64x2.mul(mu, v128.load64_splat(t.bias + (i << 3)))),
+  );
   addTo(
     t.error + part,
     f64x2.add(
@@ -243,24 +254,26 @@ function nextTouched(touched: usize, i: u32, end: u32): u32 {
   return i;
 }
 
-export function backwardLayer(t: Tables, start: u32, end: u32, keepTrace: bool): void {
+export function backwardLayer(t: Tables, start: u32, end: u32, keepTrace: bool, isLinear: bool): void {
+  // A linear value passes λ on as it is, and leaves no gap.
+  const curved = i64x2.splat(isLinear ? 0 : -1);
   let waitingCount: u32 = 0;
   for (let i = nextTouched(t.touched, start, end); i < end; i = nextTouched(t.touched, i + 1, end)) {
     store<u8>(t.touched + i, 0);
     if (keepTrace) memory.copy(t.trace + (i << 6), t.coefficients + (i << 6), 64);
     const lower = load<f64>(t.lower + (i << 3));
     const upper = load<f64>(t.upper + (i << 3));
-    let ifNegative: f64 = upper > 0 ? 1 : 0;
+    let ifNegative: f64 = upper > 0 || isLinear ? 1 : 0;
     let ifPositive = ifNegative;
-    if (lower < 0 && upper > 0) {
+    if (lower < 0 && upper > 0 && !isLinear) {
       ifNegative = upper / (upper - lower);
       ifPositive = upper > -SLOPE_THRESHOLD * lower ? 1 : 0;
     }
     const isListed = load<u8>(t.listed + i) !== 0;
-    const mu0 = relax(t, i, 0, isListed, ifNegative, ifPositive);
-    const mu1 = relax(t, i, 16, isListed, ifNegative, ifPositive);
-    const mu2 = relax(t, i, 32, isListed, ifNegative, ifPositive);
-    const mu3 = relax(t, i, 48, isListed, ifNegative, ifPositive);
+    const mu0 = relax(t, i, 0, isListed, ifNegative, ifPositive, curved);
+    const mu1 = relax(t, i, 16, isListed, ifNegative, ifPositive, curved);
+    const mu2 = relax(t, i, 32, isListed, ifNegative, ifPositive, curved);
+    const mu3 = relax(t, i, 48, isListed, ifNegative, ifPositive, curved);
     if (!v128.any_true(f64x2.ne(v128.or(v128.or(mu0, mu1), v128.or(mu2, mu3)), f64x2.splat(0)))) continue;
 
     const place = t.waitingRow + (load<u32>(t.family + (i << 2)) << 2);
@@ -274,6 +287,20 @@ export function backwardLayer(t: Tables, start: u32, end: u32, keepTrace: bool):
     const row = load<u32>(place);
     store<u32>(place, 0);
     if (row) expand(t, row);
+  }
+}
+
+export function chargeProduct(t: Tables, start: u32, end: u32): void {
+  for (let i = nextTouched(t.touched, start, end); i < end; i = nextTouched(t.touched, i + 1, end)) {
+    store<u8>(t.touched + i, 0);
+    const slack = v128.load64_splat(t.slack + (i << 3));
+    for (let part: u32 = 0; part < 64; part += 16) {
+      const at = (i << 6) + part;
+      const mu = v128.load(t.coefficients + at);
+      v128.store(t.coefficients + at, f64x2.splat(0));
+      v128.store(t.multipliers + at, mu);
+      addTo(t.error + part, f64x2.mul(f64x2.abs(mu), slack));
+    }
   }
 }
 

@@ -1,2 +1,3 @@
-export { backwardInputs, backwardLayer, narrowRows, seedRow } from "./bounds";
+export { backwardInputs, backwardLayer, chargeProduct, narrowRows, seedRow } from "./bounds";
 export { addTarget, descend, exactForward, relaxedBackward, relaxedForward, targetValue } from "./lanes";
+export { collectSpread, pushRows, restorePage, savePage } from "./symbols";

@@ -97,12 +97,12 @@ function slopeOf(phase: v128, onChord: v128, parameter: v128, chordSlope: v128):
   );
 }
 
-export function relaxedBackward(t: Tables, inputCount: u32, nodeCount: u32): void {
+export function relaxedBackward(t: Tables, inputCount: u32, nodeCount: u32, from: u32, to: u32): void {
   const zero = f32x4.splat(0);
   const sum = t.sum;
   const bound = t.bound;
-  memory.copy(bound, t.constant, 64);
-  for (let i = nodeCount; i-- > 0; ) {
+  if (to === nodeCount) memory.copy(bound, t.constant, 64);
+  for (let i = to; i-- > from; ) {
     gather(t.readerStart, t.readerEntries, i, t.mu, sum);
     if (i < inputCount) {
       const objective = t.objective + (i << 6);
@@ -138,17 +138,17 @@ export function relaxedBackward(t: Tables, inputCount: u32, nodeCount: u32): voi
   }
 }
 
-export function relaxedForward(t: Tables, inputCount: u32, nodeCount: u32): void {
+export function relaxedForward(t: Tables, inputCount: u32, nodeCount: u32, from: u32, to: u32): void {
   const zero = f32x4.splat(0);
   const one = f32x4.splat(1);
   const sum = t.sum;
-  for (let part: u32 = 0; part < 64; part += 16) {
+  for (let part: u32 = 0; from === 0 && part < 64; part += 16) {
     const rate = v128.load(t.meanRate + part);
     const meanInput = t.meanInput;
     const relaxed = t.relaxed;
     for (let at = part; at < inputCount << 6; at += 64) blend(meanInput + at, v128.load(relaxed + at), rate);
   }
-  for (let i = inputCount; i < nodeCount; i++) {
+  for (let i = max(inputCount, from); i < to; i++) {
     gather(t.rowStart, t.rowEntries, i, t.relaxed, sum);
     const bias = v128.load32_splat(t.bias + (i << 2));
     const isKinked = load<u8>(t.isKinked + i);
@@ -189,18 +189,18 @@ export function relaxedForward(t: Tables, inputCount: u32, nodeCount: u32): void
       v128.store(t.parameter + at, v128.bitselect(f32x4.pmin(moved, one), moved, isFree));
     }
   }
-  for (let part: u32 = 0; part < 64; part += 16) {
+  for (let part: u32 = 0; to === nodeCount && part < 64; part += 16) {
     v128.store(t.bestBound + part, f32x4.pmax(v128.load(t.bestBound + part), v128.load(t.bound + part)));
   }
 }
 
-export function exactForward(t: Tables, inputCount: u32, nodeCount: u32): void {
+export function exactForward(t: Tables, inputCount: u32, _nodeCount: u32, from: u32, to: u32): void {
   const sum = t.sum;
   const exact = t.exact;
   const objective = t.objective;
   const exactValue = t.exactValue;
-  memory.copy(exactValue, t.constant, 64);
-  for (let i: u32 = 0; i < nodeCount; i++) {
+  if (from === 0) memory.copy(exactValue, t.constant, 64);
+  for (let i = from; i < to; i++) {
     if (i >= inputCount) {
       gather(t.rowStart, t.rowEntries, i, exact, sum);
       const bias = v128.load32_splat(t.bias + (i << 2));
@@ -216,9 +216,9 @@ export function exactForward(t: Tables, inputCount: u32, nodeCount: u32): void {
   }
 }
 
-export function descend(t: Tables, inputCount: u32, nodeCount: u32, step: f32): void {
+export function descend(t: Tables, inputCount: u32, _nodeCount: u32, from: u32, to: u32, step: f32): void {
   const sum = t.sum;
-  for (let i = nodeCount; i-- > 0; ) {
+  for (let i = to; i-- > from; ) {
     gather(t.readerStart, t.readerEntries, i, t.mu, sum);
     const floor = f32x4.splat(load<u8>(t.isKinked + i) ? 0 : -Infinity);
     for (let part: u32 = 0; part < 64; part += 16) {

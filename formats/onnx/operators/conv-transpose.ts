@@ -1,8 +1,9 @@
 import { checkNetworkLimit } from "../../../core/network/network-builder.js";
 import { invalid, quoted, unsupported } from "../refusal.js";
-import { describeShape, type Shape, sameShape, sizeOf } from "../shape.js";
-import { addElement, reshaped, rowsOf, type Tensor, tensorOf } from "../tensor.js";
+import { describeShape, indexMap, OUTSIDE, type Shape, sameShape, sizeOf, stridesOf } from "../shape.js";
+import { addElement, type Constant, gather, reshaped, rowsOf, type Tensor, tensorOf } from "../tensor.js";
 import type { Call } from "./call.js";
+import { isWorthKeeping, keptProduct } from "./kept-product.js";
 import { positionOf } from "./linear-maps.js";
 
 /** How one axis of the input spreads over the result. */
@@ -58,6 +59,41 @@ function sourcesOf(spreads: readonly Spread[], position: readonly number[]): [nu
   return sources;
 }
 
+/** As a tensor, if it is large: the convolution of the input, spread out with zeros, by the mirrored filters. */
+function keptTranspose(
+  call: Call,
+  spreads: readonly Spread[],
+  groups: number,
+  bias?: Constant,
+): Tensor | undefined {
+  const { builder } = call;
+  const [x, filters] = [call.input(0), call.constant(1)];
+  const [instances, channels] = x.shape;
+  const [, perGroup, ...kernel] = filters.shape;
+  const axes = spreads.map(({ taps, dilation, count }) => {
+    return { size: count + (taps - 1) * dilation, kernel: taps, stride: 1, dilation, padding: 0, count };
+  });
+  const geometry = { instances, groups, depth: channels / groups, filters: perGroup, axes };
+  const share = spreads.reduce((part, { length }, axis) => part * Math.min(1, length / axes[axis].size), 1);
+  if (!isWorthKeeping(builder, geometry, filters, x, share)) return undefined;
+
+  const [inputStrides, filterStrides] = [stridesOf(x.shape), stridesOf(filters.shape)];
+  const spreadShape = [instances, channels, ...axes.map(({ size }) => size)];
+  const sources = indexMap(spreadShape, (axis, position) => {
+    if (axis < 2) return position * inputStrides[axis];
+    const { length, taps, stride, dilation, before } = spreads[axis - 2];
+    const at = (position + before - (taps - 1) * dilation) / stride;
+    return Number.isInteger(at) && at >= 0 && at < length ? at * inputStrides[axis] : OUTSIDE;
+  });
+  const mirroredShape = [groups, perGroup, geometry.depth, ...kernel];
+  const leading = [geometry.depth * filterStrides[0], filterStrides[1], filterStrides[0]];
+  const mirrored = indexMap(mirroredShape, (axis, position) =>
+    axis < 3 ? position * leading[axis] : (kernel[axis - 3] - 1 - position) * filterStrides[axis - 1],
+  );
+  const weights = gather(builder, filters, mirroredShape, mirrored) as Constant;
+  return keptProduct(builder, geometry, weights, gather(builder, x, spreadShape, sources), bias);
+}
+
 export function convTranspose(call: Call): Tensor {
   const [x, filters, groups] = [call.input(0), call.constant(1), call.int("group") ?? 1];
   const [batch, channels, ...space] = x.shape;
@@ -74,6 +110,8 @@ export function convTranspose(call: Call): Tensor {
   const shape = [batch, filterCount, ...counts];
   const [rows, area, outputArea, taps] = [rowsOf(x), sizeOf(space), sizeOf(counts), sizeOf(kernel)];
   checkNetworkLimit("values", sizeOf(shape));
+  const kept = keptTranspose(call, spreads, groups, bias);
+  if (kept !== undefined) return kept;
   call.builder.spend(4 * sizeOf(shape) * taps);
 
   const { values, errors } = filters;

@@ -1,9 +1,19 @@
-import { checkNetworkLimit } from "../../../core/network/network-builder.js";
+import { checkNetworkLimit, type NetworkBuilder } from "../../../core/network/network-builder.js";
 import { invalid, unsupported } from "../refusal.js";
-import { broadcastIndices, broadcastShape, describeShape, sameShape, sizeOf } from "../shape.js";
+import {
+  broadcastIndices,
+  broadcastShape,
+  describeShape,
+  indexMap,
+  type Shape,
+  sameShape,
+  sizeOf,
+  stridesOf,
+} from "../shape.js";
 import {
   addElement,
   type Constant,
+  gather,
   reshaped,
   rowsOf,
   type Tensor,
@@ -11,7 +21,8 @@ import {
   weightedSum,
 } from "../tensor.js";
 import type { Call, Operator } from "./call.js";
-import { windowsOf } from "./windows.js";
+import { isWorthKeeping, keptProduct } from "./kept-product.js";
+import { slidesOf, windowsOf } from "./windows.js";
 
 /** A stack of matrices, read along the axis that a product keeps and the one that it sums over. */
 interface Operand {
@@ -29,6 +40,39 @@ function operand(tensor: Tensor, sumsOver: "rows" | "columns"): Operand {
     : { tensor, kept: columns, summed: rows, keptStride: 1, summedStride: columns };
 }
 
+/** The product as a tensor, if it is large and has one matrix of factors. Each vector of the data is an instance. */
+function keptMatrixProduct(
+  builder: NetworkBuilder,
+  data: Operand,
+  { tensor: factors, kept: filters, keptStride, summedStride }: Operand,
+  isDataLeft: boolean,
+  shape: Shape,
+): Tensor | undefined {
+  const { tensor, summed: depth, kept: vectors } = data;
+  if (factors.kind !== "constant" || sizeOf(factors.shape.slice(0, -2)) !== 1) return undefined;
+  const matrices = sizeOf(tensor.shape.slice(0, -2));
+  const geometry = { instances: matrices * vectors, groups: 1, depth, filters, axes: [] };
+  if (!isWorthKeeping(builder, geometry, factors, tensor)) return undefined;
+  const reordered = (source: Tensor, lengths: Shape, strides: readonly number[], to = lengths) =>
+    sameShape(strides.slice(1), stridesOf(lengths).slice(1))
+      ? reshaped(source, to)
+      : gather(
+          builder,
+          source,
+          to,
+          indexMap(lengths, (axis, position) => position * strides[axis]),
+        );
+  const operand = reordered(
+    tensor,
+    [matrices, vectors, depth],
+    [vectors * depth, data.keptStride, data.summedStride],
+  );
+  const weights = reordered(factors, [1, filters, depth], [0, keptStride, summedStride]) as Constant;
+  const result = keptProduct(builder, geometry, weights, operand);
+  if (result === undefined || isDataLeft) return result && reshaped(result, shape);
+  return reordered(result, [matrices, filters, vectors], [vectors * filters, 1, filters], shape);
+}
+
 function matrixProduct({ builder }: Call, left: Operand, right: Operand, addend?: Constant): Tensor {
   if (left.summed !== right.summed) {
     const shapes = [left, right].map(({ tensor }) => describeShape(tensor.shape));
@@ -37,9 +81,12 @@ function matrixProduct({ builder }: Call, left: Operand, right: Operand, addend?
   const stack = broadcastShape([left, right].map(({ tensor }) => tensor.shape.slice(0, -2)));
   const shape = [...stack, left.kept, right.kept];
   checkNetworkLimit("values", sizeOf(shape));
-  checkNetworkLimit("connections", sizeOf(shape) * left.summed);
   const [data, factors] = right.tensor.kind === "constant" ? [left, right] : [right, left];
   if (factors.tensor.kind !== "constant") throw unsupported("both factors depend on the model's input");
+
+  const kept = keptMatrixProduct(builder, data, factors, data === left, shape);
+  if (kept !== undefined) return addend === undefined ? kept : weightedSum(builder, [kept, 1], [addend, 1]);
+  checkNetworkLimit("connections", sizeOf(shape) * left.summed);
 
   const startsOf = (side: Operand): ((index: number) => number) => {
     const matrixAt = broadcastIndices(side.tensor.shape.slice(0, -2), stack);
@@ -107,6 +154,20 @@ function conv(call: Call): Tensor {
     );
   }
   const bias = call.has(2) ? reshaped(call.constant(2), [filterCount]) : undefined;
+  const axes = slidesOf(call, space, kernel).map(({ length, taps, stride, dilation, before, count }) => ({
+    size: length,
+    kernel: taps,
+    stride,
+    dilation,
+    padding: before,
+    count,
+  }));
+  const geometry = { instances: batch, groups, depth, filters: filterCount / groups, axes };
+  const kept =
+    isWorthKeeping(call.builder, geometry, filters, x) &&
+    keptProduct(call.builder, geometry, filters, x, bias);
+  if (kept) return kept;
+
   const windows = windowsOf(call, space, kernel);
   const shape = [batch, filterCount, ...windows.shape];
   checkNetworkLimit("connections", sizeOf(shape) * depth * windows.size);

@@ -38,7 +38,7 @@ export function windowsOf(call: Call, space: Shape, kernel: Shape): Windows {
   return { ...slides.reduce(extend, { count: 1, size: 1, sources: Int32Array.of(0) }), shape };
 }
 
-function slidesOf(call: Call, space: Shape, kernel: Shape): Slide[] {
+export function slidesOf(call: Call, space: Shape, kernel: Shape): Slide[] {
   const rank = space.length;
   if (rank === 0 || kernel.length !== rank || kernel.some((taps) => taps < 1)) {
     throw invalid(

@@ -1,0 +1,195 @@
+import { type Budget, UNLIMITED } from "../budget.js";
+import type { TensorKernels } from "../kernels/bound-kernels.js";
+import { UNIT_ROUNDOFF } from "../network/inexact.js";
+import { isLinear, type Layer } from "../network/network.js";
+import { fanIn } from "../network/product.js";
+import { FORWARD_RULES, type Forward } from "../network/proof.js";
+import { lastReaders } from "../network/reach.js";
+import type { Intervals } from "./intervals.js";
+import { type Seed, SymbolStore } from "./symbol-store.js";
+
+/** Rounding errors grow like intervals. One that reaches this share of its neuron's spread becomes a symbol. */
+const LOOSE_SHARE = 2 ** -10;
+/** The same for a neuron that hardly moves, as a share of its value. */
+const LOOSE_CONSTANT = 2 ** -30;
+
+const raise = (error: number): number => error * FORWARD_RULES.excess + FORWARD_RULES.underflow;
+
+/**
+ * Forward linear bounds, which are zonotopes (Singh et al. 2018), during one sweep: see `Forward` in
+ * network/proof.ts. Sound, not complete. They cost an inference for each free input and each unstable
+ * neuron, less what is zero. If the time or the memory runs out, the later layers go without them.
+ */
+export class ForwardBounds {
+  private readonly kernels: TensorKernels;
+  private readonly store: SymbolStore;
+  private readonly lastReaders: number[];
+  private readonly listed = { neurons: [] as number[], slopes: [] as number[] };
+  /** The layers that have been narrowed. */
+  private done = 0;
+
+  /**
+   * @param needed marks the values that matter, and all that they read
+   * @param depth the number of layers to bound
+   */
+  constructor(
+    private readonly intervals: Intervals,
+    private readonly needed: Uint8Array,
+    private depth: number,
+  ) {
+    this.kernels = intervals.kernels.tensors as TensorKernels;
+    this.store = new SymbolStore(this.kernels, intervals.tables.multipliers);
+    this.lastReaders = lastReaders(intervals.network);
+    this.kernels.symbols.tables.spread.fill(0);
+  }
+
+  /** Call it on each layer in turn, once interval arithmetic has narrowed it. */
+  narrow(layer: Layer, budget: Budget): void {
+    const { intervals } = this;
+    const index = intervals.layers.indexOf(layer);
+    if (isLinear(layer) || index >= this.depth) return;
+    if (this.done === 0) this.seedInputs();
+    if (this.advance(index, budget) === undefined) {
+      this.depth = this.done;
+      return;
+    }
+    const { rest, spread, wanted } = this.kernels.symbols.tables;
+    for (const passed of intervals.layers.slice(this.done, index + 1)) this.boundRest(passed);
+    for (let i = layer.start; i < layer.end; i++) {
+      if (wanted[i] === 0) continue;
+      const [middle, radius] = [rest[2 * i], spread[i] + rest[2 * i + 1]];
+      const slack = intervals.rounding * (Math.abs(middle) + radius);
+      intervals.narrow(i, 1, middle - radius - slack);
+      intervals.narrow(i, -1, -middle - radius - slack);
+    }
+    this.done = index + 1;
+    if (this.done < this.depth) this.relax(layer);
+  }
+
+  /** What a checker needs to repeat the bounds. */
+  get record(): Forward {
+    const { neurons, slopes } = this.listed;
+    return { layers: this.done, neurons: Int32Array.from(neurons), slopes: Float32Array.from(slopes) };
+  }
+
+  /** In place of the bounds, after a sweep: per layer, the work that one block of symbols on these inputs takes. */
+  sampleWork(inputs: readonly number[]): number[] {
+    this.store.add(inputs.map((input) => [input, 1]));
+    return this.intervals.layers.map((layer, index) => {
+      if (isLinear(layer)) return 0;
+      const work = this.advance(index, UNLIMITED) ?? Number.POSITIVE_INFINITY;
+      this.kernels.symbols.tables.slopes.fill(1, layer.start, layer.end);
+      this.done = index + 1;
+      return work;
+    });
+  }
+
+  private seedInputs(): void {
+    const { activation } = this.intervals.tables;
+    const { rest, spread } = this.kernels.symbols.tables;
+    const seeds: Seed[] = [];
+    for (let i = 0; i < this.intervals.inputCount; i++) {
+      rest[2 * i] = activation[2 * i];
+      rest[2 * i + 1] = 0;
+      spread[i] = activation[2 * i + 1] * FORWARD_RULES.excess;
+      if (this.needed[i] === 1 && spread[i] > 0) seeds.push([i, spread[i]]);
+    }
+    this.store.add(seeds);
+  }
+
+  /** Takes the symbols through the layers up to the one at `index`. */
+  private advance(index: number, budget: Budget): number | undefined {
+    const { layers, inputCount } = this.intervals;
+    this.markWanted(index);
+    // The inputs count as a layer before the first.
+    const spans = [{ start: 0, end: inputCount }, ...layers.slice(0, index + 1)];
+    const kept = index + 1 < this.depth ? spans.filter((_, k) => this.lastReaders[k] > index) : [];
+    const firstSloped = this.done === 0 ? inputCount : layers[this.done - 1].start;
+    return this.store.push(layers.slice(this.done, index + 1), firstSloped, kept, budget);
+  }
+
+  /** A neuron that intervals show to be inactive needs no more, and neither does what only it reads. */
+  private markWanted(index: number): void {
+    const { layers, network, tables } = this.intervals;
+    const { rowStart, columns } = network;
+    const { wanted } = this.kernels.symbols.tables;
+    const first = layers[this.done].start;
+    for (let k = this.done; k <= index; k++) {
+      const { start, end } = layers[k];
+      if (k + 1 === index && this.lastReaders[k + 1] === index) wanted.fill(0, start, end);
+      else wanted.set(this.needed.subarray(start, end), start);
+    }
+    for (let i = layers[index].start; i < layers[index].end; i++) {
+      wanted[i] &= Number(tables.upper[i] > 0);
+      for (let k = rowStart[i]; wanted[i] === 1 && k < rowStart[i + 1]; k++)
+        if (columns[k] >= first) wanted[columns[k]] = 1;
+    }
+  }
+
+  /** The middle of each wanted pre-activation of a layer, and its error. */
+  private boundRest(layer: Layer): void {
+    const { rowStart, columns, weights, weightError, bias, biasError } = this.intervals.network;
+    const { rest, spread, wanted, hasRest, sums, sizes } = this.kernels.symbols.tables;
+    const { start, end, product } = layer;
+    const sizeOf = (j: number) => Math.abs(rest[2 * j]) + spread[j] + rest[2 * j + 1];
+    if (product !== undefined) {
+      const share = (fanIn(product) + 4) * UNIT_ROUNDOFF + product.error;
+      for (const j of product.sources) {
+        if (j < 0) continue;
+        sums[2 * j] = rest[2 * j];
+        sums[2 * j + 1] = rest[2 * j + 1] + share * sizeOf(j);
+        hasRest[j] = this.needed[j] & Number(sizeOf(j) !== 0);
+      }
+      const flow = { from: sums, marks: hasRest, to: rest, wanted };
+      this.kernels.products.multiplyIntervals(this.kernels.indexOf(layer), flow, sizes);
+      for (let i = start; i < end; i++) rest[2 * i + 1] = raise(rest[2 * i + 1]);
+      return;
+    }
+    for (let i = start; i < end; i++) {
+      const share = (rowStart[i + 1] - rowStart[i] + 4) * UNIT_ROUNDOFF;
+      let middle = bias[i];
+      let error = biasError[i] + share * Math.abs(middle);
+      for (let k = rowStart[i]; wanted[i] === 1 && k < rowStart[i + 1]; k++) {
+        const size = sizeOf(columns[k]);
+        middle += weights[k] * rest[2 * columns[k]];
+        error +=
+          Math.abs(weights[k]) * (rest[2 * columns[k] + 1] + share * size) + (weightError[k] ?? 0) * size;
+      }
+      rest[2 * i] = middle;
+      rest[2 * i + 1] = raise(error);
+    }
+  }
+
+  /** Turns the pre-activations of a layer into activations, with a new symbol for each loose one. */
+  private relax({ start, end }: Layer): void {
+    const { lower, upper } = this.intervals.tables;
+    const { rest, spread, slopes, wanted } = this.kernels.symbols.tables;
+    const seeds: Seed[] = [];
+    for (let i = start; i < end; i++) {
+      const [low, high] = [lower[i], upper[i]];
+      if (wanted[i] === 0 || high <= 0) {
+        slopes[i] = spread[i] = rest[2 * i] = rest[2 * i + 1] = 0;
+        continue;
+      }
+      let [middle, error] = [rest[2 * i], rest[2 * i + 1]];
+      slopes[i] = low >= 0 ? 1 : Math.fround(high / (high - low));
+      if (low < 0) {
+        const most = Math.max(-slopes[i] * low, high - slopes[i] * high);
+        const rounding = 8 * UNIT_ROUNDOFF * (Math.abs(middle) + spread[i] + error + high - low);
+        error = raise(slopes[i] * error + most / 2 + rounding);
+        middle = slopes[i] * middle + most / 2;
+        spread[i] *= slopes[i];
+      }
+      const isSymbol = low < 0 || error > LOOSE_SHARE * spread[i] + LOOSE_CONSTANT * Math.abs(middle);
+      rest[2 * i] = middle;
+      rest[2 * i + 1] = isSymbol ? 0 : error;
+      if (!isSymbol) continue;
+      spread[i] += error;
+      seeds.push([i, error]);
+      this.listed.neurons.push(i);
+      this.listed.slopes.push(slopes[i]);
+    }
+    const { patches } = this.intervals;
+    this.store.add(seeds.sort(([a], [b]) => patches[a] - patches[b] || a - b));
+  }
+}

@@ -1,0 +1,87 @@
+import { type Budget, isSpent } from "../budget.js";
+import { BOUND_LANES, type TensorKernels } from "../kernels/bound-kernels.js";
+import type { Layer, Span } from "../network/network.js";
+
+/** A new symbol: the value that it moves, and its coefficient there. */
+export type Seed = readonly [value: number, size: number];
+
+/** Up to a lane's worth of symbols: their seeds at first, and later the pages that hold their coefficients. */
+interface Block {
+  seeds: readonly Seed[];
+  pages: number[];
+}
+
+/** The coefficients of all symbols on the values that later layers read. Those that are zero take no room. */
+export class SymbolStore {
+  private readonly blocks: Block[] = [];
+  private readonly freePages: number[] = [];
+  private usedPages = 0;
+
+  /** @param lanes a lane table to work in */
+  constructor(
+    private readonly kernels: TensorKernels,
+    private readonly lanes: Float64Array,
+  ) {}
+
+  /** Neighbours in the list share a block, so they should reach the same values. */
+  add(seeds: readonly Seed[]): void {
+    for (let first = 0; first < seeds.length; first += BOUND_LANES)
+      this.blocks.push({ seeds: seeds.slice(first, first + BOUND_LANES), pages: [] });
+  }
+
+  /**
+   * Takes every symbol through the wanted values of some layers, which adds to their spread, and stores it on
+   * the `kept` spans. The values from `firstSloped` on are first multiplied by their slopes. Returns the work
+   * done, or undefined if the time or the memory ran out, which leaves the spreads incomplete.
+   */
+  push(
+    layers: readonly Layer[],
+    firstSloped: number,
+    kept: readonly Span[],
+    budget: Budget,
+  ): number | undefined {
+    const { symbols, products, indexOf } = this.kernels;
+    const { reached, wanted } = symbols.tables;
+    const flow = { from: this.lanes, marks: reached, to: this.lanes, wanted };
+    let work = 0;
+    for (const block of this.blocks) {
+      if (isSpent(budget)) return undefined;
+      reached.fill(0, 0, layers[layers.length - 1].end);
+      this.restore(block, firstSloped);
+      for (const layer of layers) {
+        const { start, end, product } = layer;
+        work += end - start + (product ? products.multiply(indexOf(layer), "forward", flow, reached) : 0);
+        if (product) symbols.collectSpread(start, end);
+        else symbols.pushRows(start, end);
+      }
+      if (!kept.every((span) => this.save(block, span))) return undefined;
+    }
+    return work;
+  }
+
+  private restore(block: Block, firstSloped: number): void {
+    const { symbols } = this.kernels;
+    block.seeds.forEach(([value, size], lane) => {
+      this.lanes.fill(0, value * BOUND_LANES, (value + 1) * BOUND_LANES);
+      this.lanes[value * BOUND_LANES + lane] = size;
+      symbols.tables.reached[value] = 1;
+    });
+    for (const page of block.pages) symbols.restorePage(page, firstSloped);
+    this.freePages.push(...block.pages);
+    block.seeds = [];
+    block.pages = [];
+  }
+
+  private save({ pages }: Block, { start, end }: Span): boolean {
+    const { symbols } = this.kernels;
+    let next = pages.length === 0 ? start : symbols.savePage(pages[pages.length - 1], start, end);
+    while (next < end) {
+      const page = this.freePages.pop() ?? this.usedPages++;
+      if (page >= symbols.pageCount) return false;
+      pages.push(page);
+      symbols.emptyPage(page);
+      next = symbols.savePage(page, next, end);
+    }
+    return true;
+  }
+}

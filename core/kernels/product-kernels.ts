@@ -1,0 +1,125 @@
+import { type Product, resultSize } from "../network/product.js";
+import type { Allocate, Exports } from "./arena.js";
+import { type Direction, stencilOf, writeTaps, writeWeights } from "./stencil.js";
+
+/** A row of a lane table: 16 float32 or 8 float64. */
+const ROW_BYTES = 64;
+const STENCIL_FIELDS = 17;
+
+/** The tables of one multiplication. The flags have an entry per row. */
+export interface Flow<Table> {
+  readonly from: Table;
+  /** Rows of `from` that are not marked count as zero. */
+  readonly marks: Uint8Array;
+  readonly to: Table;
+  /** Only these rows of `to` are computed. Each flag is 0 or 1. */
+  readonly wanted: Uint8Array;
+}
+
+/** Per element of a product's operand and of its result, its row in the tables, or −1 for none. */
+export interface ProductPlaces {
+  readonly operand: Int32Array;
+  readonly result: Int32Array;
+}
+
+/**
+ * Convolutions and matrix products over lane tables. They skip the rows that are zero and those that
+ * nobody wants, which after a ReLU is about half of each. Every sum is a plain one of at most `fanIn`
+ * products, so the usual bound on its rounding holds.
+ */
+export interface ProductKernels {
+  /** One per product, for the caller to fill. */
+  readonly places: readonly ProductPlaces[];
+  /**
+   * Adds the product to the rows of `to` that are marked in `touched`, and overwrites and marks the others.
+   * A row that reads no marked row is left alone. Returns the number of weights that it went through.
+   */
+  multiply(
+    product: number,
+    direction: Direction,
+    flow: Flow<Float32Array> | Flow<Float64Array>,
+    touched: Uint8Array,
+  ): number;
+  /**
+   * On tables of middles and radii, in pairs: the radii are multiplied by the weights' absolute values.
+   * `magnitudes` receives `Σ |weight| · (|middle| + radius)`.
+   */
+  multiplyIntervals(product: number, flow: Flow<Float64Array>, magnitudes: Float64Array): void;
+}
+
+/** Reserves memory for the products. Their weights are written when they are first used. */
+export function layOutProducts(allocate: Allocate, products: readonly Product[]) {
+  const stencils = products.flatMap((product) => [
+    stencilOf(product, "forward"),
+    stencilOf(product, "backward"),
+  ]);
+  const most = (size: (stencil: (typeof stencils)[number]) => number) =>
+    stencils.reduce((largest, stencil) => Math.max(largest, size(stencil)), 0);
+  const sources = most(({ sourceChannels, sourceArea }) => sourceChannels * sourceArea);
+  const scratch = [
+    allocate(
+      Int32Array,
+      most(({ sourceArea }) => sourceArea),
+    ),
+    allocate(Int32Array, sources),
+    allocate(Uint8Array, sources * ROW_BYTES),
+    allocate(Int32Array, 2 * most(({ taps, sourceChannels }) => taps * sourceChannels)),
+    allocate(Int32Array, 2 * (most(({ targetChannels }) => targetChannels) + 4)),
+  ];
+  const tables = products.map((product) => {
+    const { taps, targetArea: positions } = stencilOf(product, "forward");
+    const inDirection = (direction: Direction) => ({
+      fields: allocate(Uint32Array, STENCIL_FIELDS),
+      tapStart: allocate(Int32Array, stencilOf(product, direction).targetArea + 1),
+      tapEntries: allocate(Int32Array, 2 * taps * positions),
+      weights: allocate(Float32Array, product.weights.length),
+    });
+    return {
+      product,
+      operand: allocate(Int32Array, product.sources.length),
+      result: allocate(Int32Array, resultSize(product)),
+      forward: inDirection("forward"),
+      backward: inDirection("backward"),
+    };
+  });
+  return { scratch, tables };
+}
+
+export type ProductLayout = ReturnType<typeof layOutProducts>;
+
+export function simdProductKernels({ scratch, tables }: ProductLayout, exports: Exports): ProductKernels {
+  /** The address of a `Stencil` of assembly/products.ts. */
+  function stencilAt(index: number, direction: Direction): number {
+    const { product, operand, result, [direction]: own } = tables[index];
+    if (own.fields[0] === 0) {
+      writeTaps(product, direction, own.tapStart, own.tapEntries);
+      writeWeights(product, direction, own.weights);
+      const rows = direction === "forward" ? [operand, result] : [result, operand];
+      const addressed = [own.tapStart, own.tapEntries, own.weights, ...rows, ...scratch];
+      own.fields.set([
+        ...Object.values(stencilOf(product, direction)),
+        ...addressed.map(({ byteOffset }) => byteOffset),
+      ]);
+    }
+    return own.fields.byteOffset;
+  }
+
+  const addressesOf = ({ from, marks, to, wanted }: Flow<Float32Array | Float64Array>) =>
+    [from, marks, to, wanted].map(({ byteOffset }) => byteOffset);
+  return {
+    places: tables,
+    multiply: (index, direction, flow, touched) =>
+      exports.multiply(
+        stencilAt(index, direction),
+        flow.from instanceof Float64Array,
+        ...addressesOf(flow),
+        touched.byteOffset,
+      ),
+    multiplyIntervals: (index, flow, magnitudes) =>
+      void exports.multiplyIntervals(
+        stencilAt(index, "forward"),
+        ...addressesOf(flow),
+        magnitudes.byteOffset,
+      ),
+  };
+}

@@ -1,0 +1,83 @@
+import type { Network } from "./network.js";
+import { areaOf, type Product, windowTable } from "./product.js";
+
+/**
+ * Extends `marks` from some values to all that they depend on. A value that `isLive` denies is not marked,
+ * and nothing is marked through it.
+ */
+export function markReach(
+  network: Network,
+  marks: Uint8Array,
+  isLive: (value: number) => boolean = () => true,
+): void {
+  const { layers, outputs, rowStart, columns } = network;
+  const mark = (value: number): void => {
+    if (marks[value] === 0 && isLive(value)) marks[value] = 1;
+  };
+  const markRows = (start: number, end: number): void => {
+    for (let i = start; i < end; i++) {
+      if (marks[i] === 1) for (let k = rowStart[i]; k < rowStart[i + 1]; k++) mark(columns[k]);
+    }
+  };
+  markRows(outputs.start, outputs.end);
+  for (const { start, end, product } of layers.toReversed()) {
+    if (product) markOperand(product, marks.subarray(start, end), mark);
+    else markRows(start, end);
+  }
+}
+
+function markOperand(product: Product, results: Uint8Array, mark: (value: number) => void): void {
+  const { instances, groups, depth, filters, sources } = product;
+  const [area, taps, positions] = (["size", "kernel", "count"] as const).map((length) =>
+    areaOf(product, length),
+  );
+  const windows = windowTable(product);
+  const isRead = new Uint8Array(area);
+  for (let plane = 0; plane < instances * groups; plane++) {
+    isRead.fill(0);
+    for (let position = 0; position < positions; position++) {
+      let isMarked = false;
+      for (let f = 0; f < filters && !isMarked; f++)
+        isMarked = results[(plane * filters + f) * positions + position] === 1;
+      for (let at = position * taps; isMarked && at < (position + 1) * taps; at++)
+        if (windows[at] >= 0) isRead[windows[at]] = 1;
+    }
+    for (let i = 0, at = plane * depth * area; i < depth * area; i++, at++) {
+      if (isRead[i % area] === 1 && sources[at] >= 0) mark(sources[at]);
+    }
+  }
+}
+
+/**
+ * Per value, a number that is the same for the neurons of a layer which stand at the same place of a
+ * convolution, and close for neighbours. `families` serves for the rows that read no product.
+ */
+export function patchesOf(network: Network, families: Int32Array): Int32Array {
+  const { layers, rowStart, columns } = network;
+  const patches = families.slice();
+  const isPlaced = new Uint8Array(patches.length);
+  for (const { start, end, product } of layers) {
+    const positions = product && areaOf(product, "count");
+    for (let i = start; i < end; i++) {
+      const last = rowStart[i + 1] > rowStart[i] ? columns[rowStart[i + 1] - 1] : 0;
+      if (positions === undefined && isPlaced[last] === 0) continue;
+      patches[i] = positions === undefined ? patches[last] : (i - start) % positions;
+      isPlaced[i] = 1;
+    }
+  }
+  return patches;
+}
+
+/** For the inputs and then for each layer, the place of the last layer that reads any of its values, or −1. */
+export function lastReaders({ layers, outputs, rowStart, columns }: Network): number[] {
+  const spanOf = new Int32Array(outputs.start);
+  layers.forEach(({ start, end }, k) => {
+    spanOf.fill(k + 1, start, end);
+  });
+  const readers = Array.from({ length: layers.length + 1 }, () => -1);
+  layers.forEach(({ start, end, product }, k) => {
+    const read = product?.sources ?? columns.subarray(rowStart[start], rowStart[end]);
+    for (let i = 0; i < read.length; i++) if (read[i] >= 0) readers[spanOf[read[i]]] = k;
+  });
+  return readers;
+}

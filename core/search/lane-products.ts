@@ -1,0 +1,72 @@
+import type { Intervals } from "../bounds/intervals.js";
+import { LANES, type LaneKernels } from "../kernels/lane-kernels.js";
+
+export type Pass = "relaxedBackward" | "relaxedForward" | "exactForward" | "descend";
+
+/** One of the network's products, and the first of its nodes. */
+interface Block {
+  readonly index: number;
+  readonly start: number;
+}
+
+/** The products of a folded network that has kept them, between the spans of nodes that the kernels go over. */
+export class LaneProducts {
+  /** Where the rows begin in which products leave their sums. */
+  readonly firstRow: number;
+  /** Per node: whether a product computes it, and whether one reads it. */
+  readonly isResult: Uint8Array;
+  readonly isOperand: Uint8Array;
+  private readonly blocks: Block[] = [];
+
+  constructor(
+    private readonly kernels: LaneKernels & Required<Pick<LaneKernels, "tensors">>,
+    { network, kernels: { tensors } }: Intervals,
+    nodeOf: Int32Array,
+    private readonly inputCount: number,
+    private readonly nodeCount: number,
+  ) {
+    const { tables } = kernels;
+    this.firstRow = tables.bias.length;
+    this.isResult = new Uint8Array(nodeCount);
+    this.isOperand = new Uint8Array(nodeCount);
+    for (const layer of network.layers) {
+      if (layer.product === undefined || tensors === undefined) continue;
+      const index = tensors.indexOf(layer);
+      const { operand, result } = kernels.tensors.products.places[index];
+      result.set(nodeOf.subarray(layer.start, layer.end));
+      const nodes = result.filter((node) => node >= 0);
+      if (nodes.length === 0) continue;
+      layer.product.sources.forEach((value, i) => {
+        operand[i] = value < 0 ? -1 : nodeOf[value];
+        if (operand[i] >= 0) this.isOperand[operand[i]] = 1;
+      });
+      this.isResult.fill(1, nodes[0], nodes[0] + nodes.length);
+      this.blocks.push({ index, start: nodes[0] });
+    }
+    // A sum without terms is never written.
+    for (const table of [tables.mu, tables.relaxed, tables.exact])
+      table.fill(0, this.firstRow * LANES, (this.firstRow + nodeCount) * LANES);
+  }
+
+  /** Runs a pass over all nodes. Returns the number of weights that the products went through. */
+  pass(pass: Pass, step: number): number {
+    const { kernels, inputCount, nodeCount } = this;
+    const { products, everything, touched } = kernels.tensors;
+    const isForward = pass === "relaxedForward" || pass === "exactForward";
+    const from = kernels.tables[isForward ? (pass === "exactForward" ? "exact" : "relaxed") : "mu"];
+    const flow = { from, marks: everything, to: from.subarray(this.firstRow * LANES), wanted: everything };
+    let [reached, work] = [isForward ? 0 : nodeCount, 0];
+    const goOnTo = (node: number): void => {
+      if (node !== reached)
+        kernels[pass](inputCount, nodeCount, Math.min(reached, node), Math.max(reached, node), step);
+      reached = node;
+    };
+    touched.fill(0, 0, nodeCount);
+    for (const { index, start } of isForward ? this.blocks : this.blocks.toReversed()) {
+      goOnTo(start);
+      work += products.multiply(index, isForward ? "forward" : "backward", flow, touched);
+    }
+    goOnTo(isForward ? nodeCount : 0);
+    return work;
+  }
+}

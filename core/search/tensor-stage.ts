@@ -1,0 +1,79 @@
+import { ForwardBounds } from "../bounds/forward-bounds.js";
+import { isLinear, type Layer, valuesUpTo } from "../network/network.js";
+import { markReach } from "../network/reach.js";
+import { descendOnTensors } from "../tensor/attack.js";
+import type { TensorPasses } from "../tensor/tensor-passes.js";
+import { linearStage, refuteLinearly } from "./linear-stage.js";
+import { type Draft, mustStop, type OpenClause, type Task, targetsOf } from "./task.js";
+import { forwardDepth, sampleBackward } from "./tensor-costs.js";
+
+/** From the middle of the box, against the two most threatened clauses. */
+const FIRST_ATTACK = { steps: 12, spread: 0, aims: 2 };
+/** Where backward bounds gain this much, as in a plainly trained network, no slopes make up for leaving them out. */
+const LARGE_GAIN = 0.12;
+/** They gain less than this where interval arithmetic is exact. */
+const NO_GAIN = 2 ** -12;
+
+export interface TensorStageResult {
+  /** The most threatened first. */
+  readonly open: readonly OpenClause[];
+  /** Whether backward bounds on the neurons are yet to be tried. */
+  readonly hasPutOffBounds: boolean;
+}
+
+/**
+ * The linear stage of a network with products, on which a sweep of linear bounds takes seconds. So it starts
+ * with intervals alone, and attacks next. Then it bounds forwards through the layers where that is cheaper than
+ * backwards. Backward bounds follow at once only where intervals are loose.
+ */
+export function tensorStage(
+  task: Task,
+  passes: TensorPasses,
+  clauses: readonly OpenClause[],
+  draft: Draft,
+): TensorStageResult {
+  const { intervals, budget, witnesses, random } = task;
+  const loaded = intervals.save();
+  const sweep = (tighten?: (layer: Layer) => void): OpenClause[] => {
+    draft.sweeps.push([]);
+    return intervals.sweep(tighten) ? refuteLinearly(intervals, clauses, draft, budget) : [];
+  };
+
+  let open = sweep();
+  if (open.length > 0 && task.attacks) {
+    const aims = open.slice(0, Math.min(FIRST_ATTACK.aims, passes.batch)).map(({ clause }) => clause);
+    const box = intervals.save(intervals.inputCount);
+    descendOnTensors({ passes, box, witnesses, random, budget }, aims, FIRST_ATTACK);
+  }
+  if (open.length === 0 || mustStop(task)) return { open, hasPutOffBounds: true };
+
+  const needed = new Uint8Array(intervals.network.outputs.end);
+  for (const output of targetsOf(clauses)) needed[output] = 1;
+  markReach(intervals.network, needed);
+  intervals.focus = needed.slice();
+  const backward = intervals.layers.map((layer) => sampleBackward(intervals, layer, budget));
+  const first = intervals.layers.findIndex((layer) => !isLinear(layer));
+  if (first >= 0 && backward[first].gain < NO_GAIN) {
+    intervals.focus.fill(0, 0, intervals.layers[first].end);
+    backward[first] = { work: 0, gain: 0 };
+  }
+
+  const depth = forwardDepth(intervals, needed, backward);
+  if (depth > 0) {
+    // Forward bounds belong to a proof's first sweep, so the proof starts again.
+    const forward = new ForwardBounds(intervals, needed, depth);
+    draft.sweeps.length = draft.refutations.length = 0;
+    draft.closest = undefined;
+    intervals.load(loaded);
+    open = sweep((layer) => forward.narrow(layer, budget));
+    draft.forward = forward.record;
+  }
+  const covered = draft.forward?.layers ?? 0;
+  if (open.length === 0 || backward.slice(covered).every(({ gain }) => gain < LARGE_GAIN))
+    return { open, hasPutOffBounds: true };
+  const { focus } = intervals;
+  intervals.focus = focus.slice().fill(0, 0, valuesUpTo(intervals.network, covered));
+  open = linearStage(task, open, draft);
+  intervals.focus = focus;
+  return { open, hasPutOffBounds: covered > 0 };
+}
