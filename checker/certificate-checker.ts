@@ -1,5 +1,5 @@
 import type { Box } from "../core/network/box.js";
-import type { Network } from "../core/network/network.js";
+import { hasProducts, type Network } from "../core/network/network.js";
 import type { Certificate } from "../core/network/proof.js";
 import { ProofChecker } from "./proof-checker.js";
 import { demand, isIndex } from "./rejection.js";
@@ -30,6 +30,7 @@ export class CertificateChecker {
       this.whole.checkRobust(box, label, certificate.proof);
       return;
     }
+    demand(!hasProducts(this.network), "a network with products has no joint proofs");
     const { splitLayer, prefix, hull, proof } = certificate;
     const { checker, reads } = this.suffixAfter(splitLayer);
     const { lower, upper } = this.whole.boundsOn(box, prefix, splitLayer);

@@ -1,7 +1,9 @@
 import { existsSync } from "node:fs";
 import { BatchproofError } from "../core/errors.js";
 import { asClassifier } from "../core/network/classifier.js";
-import { importModel } from "../formats/onnx/import-model.js";
+import { hasProducts } from "../core/network/network.js";
+import { isAboutProducts } from "../formats/certificate/decode.js";
+import { type ImportedModel, importModel } from "../formats/onnx/import-model.js";
 import { type ModelFiles, readModelFiles } from "../formats/onnx/model-files.js";
 import { isRight, rankingsOf } from "../formats/onnx/rankings.js";
 import { ReferenceModel } from "../formats/onnx/reference-model.js";
@@ -11,11 +13,13 @@ import type { Run } from "../formats/results/read-run.js";
 import { hashPath } from "../formats/results/source-files.js";
 import { type Bracket, FLOAT32_VERSION, type Verdict } from "../formats/results/types.js";
 import { FLOAT32_NOTE } from "../formats/results/versions.js";
-import { EvidenceChecker, type Finding } from "./evidence-checker.js";
+import type { StoredProof } from "./certificate-task.js";
+import { EvidenceChecker, type Finding, type Original } from "./evidence-checker.js";
+import { ProofPool, type ThreadOptions } from "./proof-pool.js";
 import { recordFailures } from "./records.js";
-import { demand, isIndex, Rejection } from "./rejection.js";
+import { demand, isFailure, isIndex } from "./rejection.js";
 
-export interface CheckOptions {
+export interface CheckOptions extends ThreadOptions {
   /** The ONNX file, if it is no longer where the run found it. */
   readonly model?: string;
   onProgress?(done: number, total: number): void;
@@ -62,29 +66,62 @@ async function checkSourceFiles({ sourceFiles = [] }: Run, { failures, notes }: 
   }
 }
 
+/** The proofs are about the imported network, so it must behave like the file. The caller closes `reference`. */
+async function importCompared(run: Run, files: ModelFiles, unroll: boolean) {
+  const imported = importModel(files, { ...importOptionsOfRun(run), unroll });
+  const reference = await ReferenceModel.open(files, imported);
+  await reference.compare().catch(async (error) => {
+    await reference.close();
+    throw error;
+  });
+  return { imported, reference, ...asClassifier(imported.network) };
+}
+
+/** ONNX Runtime takes one call at a time. */
+function originalOf(imported: ImportedModel, reference: ReferenceModel): Original {
+  let last: Promise<unknown> = Promise.resolve();
+  const inTurn = <T>(call: () => Promise<T>): Promise<T> => {
+    const result = last.then(call, call);
+    last = result;
+    return result;
+  };
+  return {
+    reception: receptionOf(imported),
+    refutes: (point, label) => inTurn(() => reference.refutes(point, label)),
+    confirms: (point, label) =>
+      inTurn(async () => isRight((await rankingsOf(reference, imported, [point]))[0], label)),
+  };
+}
+
 async function checkEvidence(
   run: Run,
   files: ModelFiles,
   { found, failures }: CheckResult,
-  { onProgress }: CheckOptions,
+  options: CheckOptions,
 ) {
-  const imported = importModel(files, importOptionsOfRun(run));
-  const { network, classes } = asClassifier(imported.network);
-  const reference = await ReferenceModel.open(files, imported);
+  const { imported, reference, network, classes } = await importCompared(run, files, false);
+  const pool = new ProofPool(network, run.inputs.length, options);
+  let unrolledPool: Promise<ProofPool> | undefined;
+  const openUnrolled = async () => {
+    const unrolled = await importCompared(run, files, true);
+    await unrolled.reference.close();
+    return new ProofPool(unrolled.network, run.inputs.length, options);
+  };
+  const checkProof = async (proof: StoredProof) => {
+    if (!hasProducts(network) || isAboutProducts(proof.bytes)) return pool.check(proof);
+    unrolledPool ??= openUnrolled();
+    return (await unrolledPool).check(proof);
+  };
+  const evidence = new EvidenceChecker(run, checkProof, originalOf(imported, reference));
+  const results = new Map<number, Verdict | Bracket>(run.results.map((line) => [line.index, line]));
+  const failuresByPlace: string[] = [];
+  let done = 0;
   try {
-    // The proofs are about the imported network, so it must behave like the file.
-    await reference.compare();
-    const evidence = new EvidenceChecker(run, network, {
-      reception: receptionOf(imported),
-      refutes: (point, label) => reference.refutes(point, label),
-      confirms: async (point, label) => isRight((await rankingsOf(reference, imported, [point]))[0], label),
-    });
-    const results = new Map<number, Verdict | Bracket>(run.results.map((line) => [line.index, line]));
-    for (const [done, input] of run.inputs.entries()) {
-      onProgress?.(done, run.inputs.length);
+    // Twice as many as there are threads, so that none waits for this one.
+    await forEachAtOnce(run.inputs, 2 * pool.size, async (input, place) => {
       const line = results.get(input.index);
-      if (!line) continue;
       try {
+        if (!line) return;
         demand(isIndex(input.label, 0, classes), `the model has no class ${input.label}`);
         const findings =
           run.command === "verify"
@@ -92,11 +129,35 @@ async function checkEvidence(
             : await evidence.bracket(input, line as Bracket);
         for (const finding of findings) found[finding]++;
       } catch (error) {
-        if (!(error instanceof Rejection || error instanceof BatchproofError)) throw error;
-        failures.push(`input ${input.index}: ${error.message}`);
+        if (!isFailure(error)) throw error;
+        failuresByPlace[place] = `input ${input.index}: ${error.message}`;
+      } finally {
+        options.onProgress?.(done++, run.inputs.length);
       }
-    }
+    });
+    for (const failure of failuresByPlace) if (failure) failures.push(failure);
   } finally {
+    await pool.close();
+    await unrolledPool?.then(
+      (opened) => opened.close(),
+      () => {},
+    );
     await reference.close();
   }
+}
+
+/** Visits up to `count` items at a time. After an error it starts no more, and throws once the others have ended. */
+async function forEachAtOnce<T>(
+  items: readonly T[],
+  count: number,
+  visit: (item: T, place: number) => Promise<void>,
+): Promise<void> {
+  const errors: unknown[] = [];
+  let next = 0;
+  const visitRest = async () => {
+    while (next < items.length && errors.length === 0)
+      await visit(items[next], next++).catch((error) => errors.push(error));
+  };
+  await Promise.all(Array.from({ length: count }, visitRest));
+  if (errors.length > 0) throw errors[0];
 }

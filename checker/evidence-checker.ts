@@ -1,15 +1,11 @@
-import { createHash } from "node:crypto";
 import type { Ball, Box, Point } from "../core/network/box.js";
-import type { Network } from "../core/network/network.js";
-import { decodeCertificate } from "../formats/certificate/decode.js";
-import { subjectOf } from "../formats/certificate/subject.js";
 import { admits } from "../formats/regions/counterexamples.js";
 import { gridAt, type Reception } from "../formats/regions/reception.js";
 import { statedBall, statedBox } from "../formats/regions/regions.js";
 import type { Run } from "../formats/results/read-run.js";
 import { type Bracket, FLOAT32_VERSION, type SelectedInput, type Verdict } from "../formats/results/types.js";
 import { boxAround, isInBall, isInBox } from "./ball.js";
-import { CertificateChecker } from "./certificate-checker.js";
+import type { StoredProof } from "./certificate-task.js";
 import { demand, Rejection } from "./rejection.js";
 
 /** What a result rests on. The last two are claims of robustness that could not be checked. */
@@ -32,15 +28,11 @@ interface Claimed {
 
 /** Checks each result of a run against its certificate or counterexample. A failure throws. */
 export class EvidenceChecker {
-  private readonly certificates: CertificateChecker;
-
   constructor(
     private readonly run: Run,
-    network: Network,
+    private readonly checkProof: (proof: StoredProof) => Promise<void>,
     private readonly model: Original,
-  ) {
-    this.certificates = new CertificateChecker(network);
-  }
+  ) {}
 
   async verdict(input: SelectedInput, result: Verdict, epsilon: Ball["epsilon"] | null): Promise<Finding[]> {
     const region = this.regionOf(input, epsilon ?? 0);
@@ -117,20 +109,10 @@ export class EvidenceChecker {
     if (!bytes) {
       demand(restsOn === "solver" || !this.run.settings.certificates, "its certificate is missing");
     } else {
-      this.certificate(bytes, box, label);
+      await this.checkProof({ bytes, box, label });
     }
     demand(await this.model.confirms(centre, label), "ONNX Runtime does not give the input itself its class");
     return bytes ? "proof" : restsOn === "solver" ? "solver" : "noCertificate";
-  }
-
-  private certificate(bytes: Uint8Array, box: Box, label: number): void {
-    const { certificate, subject, sharedBytes } = decodeCertificate(bytes);
-    demand(
-      Buffer.compare(subject, subjectOf(label, box)) === 0,
-      "its certificate is for another input, label or ε",
-    );
-    const batchHash = sharedBytes && createHash("sha256").update(sharedBytes).digest("hex");
-    this.certificates.check(certificate, box, label, batchHash);
   }
 
   private async counterexample(point: Point, region: Claimed, label: number): Promise<Finding> {

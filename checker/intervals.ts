@@ -1,86 +1,164 @@
 import type { Box } from "../core/network/box.js";
-import type { Network } from "../core/network/network.js";
+import { isLinear, type Layer, type Network, type Span } from "../core/network/network.js";
+import type { Kernels } from "./kernels.js";
 import { demand, Rejection } from "./rejection.js";
+import { ACTIVATION, BLUR, MIDDLE, RADIUS, SIZE, SUMS, TERMS } from "./tables.js";
 
 /**
  * The rounding model. A float64 operation is off by at most `UNIT` times its result, and a product that
- * underflows by `Number.MIN_VALUE` more. So a sum of n products is off by n · `UNIT` times the sum of their
- * magnitudes, to first order (Higham's γₙ).
+ * underflows by `Number.MIN_VALUE` more. So a sum of n products, in any order, is off by n · `UNIT` times the
+ * sum of their magnitudes, to first order (Higham's γₙ).
  */
 export const UNIT = 2 ** -53;
 
 /** Covers the higher orders, and the rounding of the error bounds themselves, while n < 2³². */
 export const SAFETY = 1 + 2 ** -16;
 
-/** What is known of the network's values in one case of a proof. */
-export interface Intervals extends Box {
-  /** Per row, a bound on |bias| + Σ |weight · h|. Intervals only shrink, so it stays a bound. */
-  readonly magnitude: Float64Array;
-  /** Per row, a bound on its distance from the model's exact pre-activation. */
-  readonly modelError: Float64Array;
+/** More than all the products of a row can lose by underflow. */
+const ROW_UNDERFLOW = 2 ** -1000;
+
+/** The middle of an interval, and a radius that is short by at most one rounding. */
+export const middleOf = (low: number, high: number): number => low / 2 + high / 2;
+export const radiusOf = (low: number, high: number, middle: number): number =>
+  Math.max(high - middle, middle - low);
+
+/**
+ * What is known of the network's values in one case of a proof: their intervals, and what `measure` derives
+ * from those, which is each row's slack and which activations are zero. That stays true as intervals shrink.
+ */
+export class Intervals {
+  readonly lower: Float64Array;
+  readonly upper: Float64Array;
+  /** The layers, and the outputs as one more. */
+  readonly layers: readonly Layer[];
+  /**
+   * With N values, a row has fewer than N terms, and a coefficient in a dual at most N. An activation's radius
+   * and the two ends of an interval add four roundings at most.
+   */
+  readonly rounding: number;
   /** At least 1, and at least |h| for every value that a row has read. */
-  largest: number;
-}
+  largest = 1;
+  /** The values below this one have the activations of their intervals. */
+  private activated = 0;
+  /** Interval arithmetic has nothing new for a layer that starts below this value. */
+  private settled = 0;
 
-export function intervalsOn({ inputSize, outputs, float32 }: Network, box: Box): Intervals {
-  demand(box.lower.length === inputSize && box.upper.length === inputSize, "the box has the wrong size");
-  demand(
-    box.lower.every((low, i) => low <= box.upper[i]),
-    "the box is empty",
-  );
-  const limit = float32?.activationLimit;
-  demand(
-    limit === undefined || box.lower.every((low, i) => -limit < low && box.upper[i] < limit),
-    "float32 may overflow on the box",
-  );
-  const filled = (value: number) => new Float64Array(outputs.end).fill(value);
-  const [lower, upper] = [filled(-Infinity), filled(Infinity)];
-  lower.set(box.lower);
-  upper.set(box.upper);
-  return { lower, upper, magnitude: filled(Infinity), modelError: filled(Infinity), largest: 1 };
-}
-
-/** Intersects a value's interval with [low, high]. False if that leaves it empty. */
-export function narrow({ lower, upper }: Intervals, value: number, low: number, high: number): boolean {
-  lower[value] = Math.max(lower[value], low);
-  upper[value] = Math.min(upper[value], high);
-  return !(lower[value] > upper[value]);
-}
-
-/** Interval arithmetic on one row. False if that leaves its interval empty. */
-export function narrowByRow(network: Network, intervals: Intervals, row: number): boolean {
-  const { inputSize, rowStart, columns, weights, weightError, bias, outputs, float32 } = network;
-  const { lower, upper } = intervals;
-  let low = bias[row];
-  let high = low;
-  let magnitude = Math.abs(low);
-  let largest = 0;
-  let weightsError = 0;
-  for (let k = rowStart[row], end = rowStart[row + 1]; k < end; k++) {
-    const column = columns[k];
-    const weight = weights[k];
-    const floor = column < inputSize ? -Infinity : 0;
-    const least = Math.max(lower[column], floor);
-    const most = Math.max(upper[column], floor);
-    const size = Math.max(-least, most);
-    low += weight * (weight > 0 ? least : most);
-    high += weight * (weight > 0 ? most : least);
-    magnitude += Math.abs(weight) * size;
-    if (k < weightError.length) weightsError += weightError[k] * size;
-    largest = Math.max(largest, size);
+  constructor(
+    readonly network: Network,
+    readonly kernels: Kernels,
+  ) {
+    ({ lower: this.lower, upper: this.upper } = kernels.tables);
+    this.layers = [...network.layers, { kind: "linear", ...network.outputs }];
+    this.rounding = (network.outputs.end + 4) * UNIT;
   }
-  // The row's products, its bias, the last subtraction below, and one to spare.
-  const operations = rowStart[row + 1] - rowStart[row] + 3;
-  // Products with zero are exact, so a row that reads only inactive neurons can be exactly zero.
-  const underflow = largest > 0 ? 2 * operations * Number.MIN_VALUE : 0;
-  const modelError = network.biasError[row] + weightsError + underflow;
-  const error = SAFETY * (operations * UNIT * magnitude + modelError);
-  demand(Number.isFinite(low - error) && Number.isFinite(high + error), `value ${row} has no finite bounds`);
-  intervals.magnitude[row] = magnitude;
-  intervals.modelError[row] = modelError;
-  intervals.largest = Math.max(intervals.largest, largest);
-  const hasPoints = narrow(intervals, row, low - error, high + error);
-  if (float32 && row < outputs.start && !(upper[row] < float32.activationLimit))
-    throw new Rejection(`float32 may overflow after value ${row}`);
-  return hasPoints;
+
+  /** Starts afresh, with all but the inputs unbounded. */
+  load(box: Box): void {
+    const { inputSize, float32 } = this.network;
+    demand(box.lower.length === inputSize && box.upper.length === inputSize, "the box has the wrong size");
+    demand(
+      box.lower.every((low, i) => low <= box.upper[i]),
+      "the box is empty",
+    );
+    const limit = float32?.activationLimit;
+    demand(
+      limit === undefined || box.lower.every((low, i) => -limit < low && box.upper[i] < limit),
+      "float32 may overflow on the box",
+    );
+    this.lower.fill(-Infinity);
+    this.upper.fill(Infinity);
+    this.largest = 1;
+    this.restore(box);
+  }
+
+  save(): Box {
+    return { lower: this.lower.slice(), upper: this.upper.slice() };
+  }
+
+  /** Intervals may grow here, so every layer must be measured again before a dual passes through it. */
+  restore({ lower, upper }: Box): void {
+    this.lower.set(lower);
+    this.upper.set(upper);
+    this.activated = this.settled = 0;
+  }
+
+  isNeuron(value: number): boolean {
+    const layer = this.layers.find(({ end }) => value < end);
+    return Number.isInteger(value) && layer !== undefined && layer.start <= value && !isLinear(layer);
+  }
+
+  /** Intersects a value's interval with [low, high]. False if that leaves it empty. */
+  narrow(value: number, low: number, high: number): boolean {
+    const { lower, upper } = this;
+    lower[value] = Math.max(lower[value], low);
+    upper[value] = Math.min(upper[value], high);
+    this.activated = Math.min(this.activated, value);
+    this.settled = Math.min(this.settled, value + 1);
+    return !(lower[value] > upper[value]);
+  }
+
+  /** Interval arithmetic on a layer, after all earlier ones. False if that leaves an interval empty. */
+  narrowLayer(layer: Layer): boolean {
+    if (layer.start < this.settled) return true;
+    const hasPoints = this.measure(layer, true);
+    this.activated = Math.min(this.activated, layer.start);
+    this.settled = layer.end;
+    return hasPoints;
+  }
+
+  /** Derives a layer's slacks and live rows, and narrows its intervals only if told to. */
+  measure(layer: Layer, narrows = false): boolean {
+    const { lower, upper, rounding } = this;
+    const { bias, biasError, outputs, float32 } = this.network;
+    const { sums, slack } = this.kernels.tables;
+    const { start, end, product } = layer;
+    this.activateUpTo(start);
+    this.kernels.sum(layer, "activations");
+    const share = rounding + (product?.error ?? 0);
+    const limit = float32 && start < outputs.start ? float32.activationLimit : Infinity;
+    for (let row = start, at = 0; row < end; row++, at += SUMS) {
+      // A row that reads only inactive neurons can be exactly zero.
+      const underflow = sums[at + TERMS] > 0 ? ROW_UNDERFLOW : 0;
+      const magnitude = Math.abs(bias[row]) + sums[at + SIZE];
+      slack[row] = SAFETY * (share * magnitude + biasError[row] + sums[at + BLUR] + underflow);
+      const middle = bias[row] + sums[at + MIDDLE];
+      const radius = sums[at + RADIUS] + slack[row];
+      if (narrows) {
+        lower[row] = Math.max(lower[row], middle - radius);
+        upper[row] = Math.min(upper[row], middle + radius);
+      }
+      if (!Number.isFinite(Math.abs(middle) + radius + (upper[row] - lower[row])))
+        throw new Rejection(`value ${row} has no finite bounds`);
+      if (lower[row] > upper[row]) return false;
+      if (!(upper[row] < limit)) throw new Rejection(`float32 may overflow after value ${row}`);
+    }
+    return true;
+  }
+
+  private activateUpTo(end: number): void {
+    this.activate({ start: 0, end: this.network.inputSize }, -Infinity);
+    for (const layer of this.layers)
+      if (layer.end <= end) this.activate(layer, isLinear(layer) ? -Infinity : 0);
+  }
+
+  private activate({ start, end }: Span, floor: number): void {
+    const { lower, upper } = this;
+    const { activations, alive } = this.kernels.tables;
+    let { largest } = this;
+    for (let i = Math.max(start, this.activated); i < end; i++) {
+      const low = Math.max(lower[i], floor);
+      const high = Math.max(upper[i], floor);
+      const middle = middleOf(low, high);
+      const radius = radiusOf(low, high, middle);
+      const size = Math.abs(middle) + radius;
+      activations[ACTIVATION * i + MIDDLE] = middle;
+      activations[ACTIVATION * i + RADIUS] = radius;
+      activations[ACTIVATION * i + SIZE] = size;
+      alive[i] = size === 0 ? 0 : 1;
+      // An unbounded input matters only if a row reads it, and then that row has no finite bounds.
+      if (size > largest && size < Infinity) largest = size;
+    }
+    this.largest = largest;
+    this.activated = Math.max(this.activated, end);
+  }
 }

@@ -1,6 +1,13 @@
+import { BatchproofError } from "../core/errors.js";
+
 /** The evidence does not show what it claims. */
 export class Rejection extends Error {
   override readonly name = "Rejection";
+}
+
+/** Whether an error is the evidence's fault, or a limit. Anything else ends the check. */
+export function isFailure(error: unknown): error is Error {
+  return error instanceof Rejection || (error instanceof BatchproofError && error.code !== "internal");
 }
 
 /** Conditions are written so that a NaN makes them false. */

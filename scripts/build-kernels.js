@@ -1,27 +1,32 @@
-// Compiles core/kernels/assembly into a module that holds the binaries, so that core/ needs no I/O.
+// Compiles each folder of AssemblyScript into a module that holds its binaries, so that loading them needs no I/O.
 import { createHash } from "node:crypto";
 import { existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 
-const SOURCE = "core/kernels/assembly";
-const TARGET = "core/kernels/generated";
 const FLAGS = ["-O3", "--runtime", "stub", "--enable", "simd", "--noAssert", "--importMemory"];
 
-/** Each exported binary, with its entry file and its own flags. */
+/** Per parent of an `assembly` folder, each exported binary with its entry file and its own flags. */
 const BINARIES = {
-  KERNELS_BASE64: ["index.ts"],
-  PRODUCTS_BASE64: ["products.ts"],
-  FUSED_PRODUCTS_BASE64: ["products.ts", "--enable", "relaxed-simd"],
+  "core/kernels": {
+    KERNELS_BASE64: ["index.ts"],
+    PRODUCTS_BASE64: ["products.ts"],
+    FUSED_PRODUCTS_BASE64: ["products.ts", "--enable", "relaxed-simd"],
+  },
+  checker: { CHECKER_BASE64: ["index.ts"] },
 };
 
-async function compile([entry, ...flags]) {
+/** Every private function is inlined, and all of the checker's helpers. The linter cannot parse the decorator. */
+function withInlining(name, source) {
+  const isHelpers = name.endsWith("checker/assembly/lanes.ts");
+  return source.replace(isHelpers ? /^export function /gm : /^function /gm, "@inline $&");
+}
+
+async function compile(folder, [entry, ...flags]) {
   const asc = await import("assemblyscript/asc");
   let binary;
   const { error, stderr } = await asc.main(
-    [`${SOURCE}/${entry}`, "--outFile", "out.wasm", ...FLAGS, ...flags],
+    [`${folder}/${entry}`, "--outFile", "out.wasm", ...FLAGS, ...flags],
     {
-      // Every private function is inlined. The decorator is added here because the linter cannot parse it.
-      readFile: (name) =>
-        existsSync(name) ? readFileSync(name, "utf8").replace(/^function /gm, "@inline function ") : null,
+      readFile: (name) => (existsSync(name) ? withInlining(name, readFileSync(name, "utf8")) : null),
       writeFile: (_name, contents) => {
         binary = Buffer.from(contents);
       },
@@ -31,15 +36,19 @@ async function compile([entry, ...flags]) {
   return binary;
 }
 
-export async function buildKernels() {
-  const hash = createHash("sha256").update(JSON.stringify([FLAGS, BINARIES]));
-  for (const file of readdirSync(SOURCE).sort()) hash.update(readFileSync(`${SOURCE}/${file}`));
+async function buildFolder(parent, binaries) {
+  const [source, target] = [`${parent}/assembly`, `${parent}/generated/binary.ts`];
+  const hash = createHash("sha256").update(JSON.stringify([FLAGS, binaries]));
+  for (const file of readdirSync(source).sort()) hash.update(readFileSync(`${source}/${file}`));
   let text = `// Built by scripts/build-kernels.js from sources with the hash ${hash.digest("hex")}.\n`;
-  const target = `${TARGET}/binary.ts`;
   if (existsSync(target) && readFileSync(target, "utf8").startsWith(text)) return;
 
-  for (const [name, source] of Object.entries(BINARIES))
-    text += `export const ${name}: string = "${(await compile(source)).toString("base64")}";\n`;
-  mkdirSync(TARGET, { recursive: true });
+  for (const [name, entry] of Object.entries(binaries))
+    text += `export const ${name}: string = "${(await compile(source, entry)).toString("base64")}";\n`;
+  mkdirSync(`${parent}/generated`, { recursive: true });
   writeFileSync(target, text);
+}
+
+export async function buildKernels() {
+  for (const [parent, binaries] of Object.entries(BINARIES)) await buildFolder(parent, binaries);
 }

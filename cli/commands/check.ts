@@ -1,16 +1,20 @@
 import type { Command } from "commander";
+import type * as Tasks from "../../checker/certificate-task.js";
 import type { CheckResult } from "../../checker/check-run.js";
+import type { Threads } from "../../checker/proof-pool.js";
 import { BatchproofError } from "../../core/errors.js";
 import type { Run } from "../../formats/results/read-run.js";
 import { describeRegion } from "../../report/reported-run.js";
 import { GateFailure } from "../exit-status.js";
 import { printable, table } from "../format.js";
+import { upTo } from "../gateway-options.js";
 import { examples } from "../help.js";
 import { arithmeticText } from "../summary.js";
 
 interface CheckFlags {
   readonly model?: string;
   readonly allowUnchecked?: boolean;
+  readonly workers?: number;
   readonly json?: boolean;
 }
 
@@ -24,6 +28,14 @@ async function readForCheck(folder: string): Promise<Run> {
     const isDamaged = error instanceof BatchproofError && error.code === "invalid_input";
     throw isDamaged ? new GateFailure(`the check failed: ${error.message}`) : error;
   }
+}
+
+async function startThreads(count: number): Promise<Threads> {
+  const { deeplyShared } = await import("../../runtime/workers/share.js");
+  const { Workers } = await import("../../runtime/workers/workers.js");
+  const workers = new Workers(count, false);
+  const run = workers.tasksOf<typeof Tasks>(new URL("../../checker/certificate-task.js", import.meta.url));
+  return { share: deeplyShared, failureOf: (task) => run("failureOf", task), close: () => workers.close() };
 }
 
 /** The statement that was checked, and then what became of it. */
@@ -53,12 +65,14 @@ function describe(run: Run, { found, failures, notes }: CheckResult): string {
   return [table(statement, 2), "", table(counts), ...remarks.map(printable), ""].join("\n");
 }
 
-async function check(folder: string, { model, allowUnchecked, json }: CheckFlags): Promise<void> {
+async function check(folder: string, { model, allowUnchecked, workers, json }: CheckFlags): Promise<void> {
   const run = await readForCheck(folder);
   const { checkRun } = await import("../../checker/check-run.js");
   const showProgress = (text: string) => process.stderr.isTTY && process.stderr.write(`\r${text}\x1b[K`);
-  const onProgress = (done: number, total: number) => showProgress(`Checking input ${done + 1} of ${total}`);
-  const result = await checkRun(run, { model, onProgress }).finally(() => showProgress(""));
+  const onProgress = (done: number, total: number) => showProgress(`Checked ${done + 1} of ${total} inputs`);
+  const result = await checkRun(run, { model, workers, startThreads, onProgress }).finally(() =>
+    showProgress(""),
+  );
 
   const { found, failures, notes } = result;
   const unchecked = found.solver + found.noCertificate;
@@ -91,6 +105,7 @@ export function addCheckCommand(program: Command): void {
     .argument("<dir>", "the result folder of a verify or radius run made with --certificates")
     .option("--model <file>", "the ONNX file, if it has moved since the run")
     .option("--allow-unchecked", "exit 0 even if some proofs have no certificate")
+    .option("--workers <n>", "threads (default: all cores, as far as 2 GiB go)", upTo(1024))
     .option("--json", "print the outcome as JSON")
     .addHelpText("after", examples("batchproof check results", "batchproof check results --model model.onnx"))
     .action(check);

@@ -95,7 +95,7 @@ describe("the certificate format", () => {
   });
 
   it("refuses a newer version, trailing bytes, NaN and endless nesting", () => {
-    expect(() => decodeCertificate(sealed(bodyOf(single).with(4, 2)))).toThrow(/version 2.*upgrade/);
+    expect(() => decodeCertificate(sealed(bodyOf(single).with(4, 3)))).toThrow(/version 3.*upgrade/);
     expect(() => decodeCertificate(sealed(Uint8Array.of(...bodyOf(single), 0)))).toThrow(/bytes follow/);
     const decodeWith = (argument: Argument) =>
       decodeCertificate(sealed(bodyOf({ kind: "single", proof: refuting(argument) })));

@@ -1,6 +1,6 @@
 import { BatchproofError } from "../../core/errors.js";
 import type { Box } from "../../core/network/box.js";
-import type { Argument, Certificate, Claim, Proof } from "../../core/network/proof.js";
+import type { Argument, Certificate, Claim, Forward, Proof } from "../../core/network/proof.js";
 import { ByteReader } from "./byte-reader.js";
 import {
   ARGUMENT,
@@ -12,12 +12,15 @@ import {
   KIND,
   LIMITS,
   MAGIC,
+  ROWS_VERSION,
 } from "./layout.js";
 import { SUBJECT_BYTES } from "./subject.js";
 
 export interface DecodedCertificate {
   readonly certificate: Certificate;
   readonly subject: Uint8Array;
+  /** Whether it is about the network with products. If not, it is about the unrolled one. */
+  readonly hasProducts: boolean;
   /** Of a joint certificate, the bytes of its split layer, hull and proof: equal across one batch. */
   readonly sharedBytes?: Uint8Array;
 }
@@ -25,6 +28,11 @@ export interface DecodedCertificate {
 const HEADER_BYTES = 8;
 const UNIT_WEIGHTS = [1] as const;
 const POOL_SIZE = 2 ** 16;
+
+/** The `hasProducts` that decoding would give, from the first bytes alone. */
+export function isAboutProducts(bytes: Uint8Array): boolean {
+  return (bytes[HEADER_BYTES + SUBJECT_BYTES] & KIND.products) !== 0;
+}
 
 /** Refuses anything that is not a well-formed certificate. Whether it proves anything is the checker's job. */
 export function decodeCertificate(bytes: Uint8Array): DecodedCertificate {
@@ -34,10 +42,10 @@ export function decodeCertificate(bytes: Uint8Array): DecodedCertificate {
     throw new BatchproofError("invalid_input", "not a batchproof certificate");
   }
   const version = input.uint32();
-  if (version !== FORMAT_VERSION) {
+  if (version !== ROWS_VERSION && version !== FORMAT_VERSION) {
     throw new BatchproofError(
       "unsupported",
-      `the certificate has format version ${version}, and this batchproof reads ${FORMAT_VERSION}; upgrade batchproof`,
+      `the certificate has format version ${version}, and this batchproof reads up to ${FORMAT_VERSION}; upgrade batchproof`,
     );
   }
   if (bytes.length > LIMITS.bytes) throw pastLimit(`${LIMITS.bytes} bytes`);
@@ -47,22 +55,30 @@ export function decodeCertificate(bytes: Uint8Array): DecodedCertificate {
       "the certificate was changed or cut short: its checksum is wrong",
     );
   }
-  const decoded = readBody(input, body);
+  const decoded = readBody(input, body, version !== ROWS_VERSION);
   if (input.remaining > 0) input.fail("bytes follow the proof");
   return decoded;
 }
 
-function readBody(input: ByteReader, body: Uint8Array): DecodedCertificate {
+function readBody(input: ByteReader, body: Uint8Array, isVersion2: boolean): DecodedCertificate {
   const subject = input.raw(SUBJECT_BYTES);
-  if (input.byte(KIND.joint) === KIND.single) {
-    return { subject, certificate: { kind: "single", proof: new SectionDecoder(input).proof(0) } };
+  const kind = input.byte(isVersion2 ? KIND.joint | KIND.products : KIND.joint);
+  const hasProducts = (kind & KIND.products) !== 0;
+  const section = () => new SectionDecoder(input, isVersion2);
+  if (!(kind & KIND.joint)) {
+    return { subject, hasProducts, certificate: { kind: "single", proof: section().proof(0) } };
   }
-  const prefix = new SectionDecoder(input).sweep(0);
+  const prefix = section().sweep(0);
   const sharedBytes = body.subarray(input.offset);
   const splitLayer = input.count();
   const hull = readHull(input);
-  const proof = new SectionDecoder(input).proof(0);
-  return { subject, sharedBytes, certificate: { kind: "joint", splitLayer, prefix, hull, proof } };
+  const proof = section().proof(0);
+  return {
+    subject,
+    hasProducts,
+    sharedBytes,
+    certificate: { kind: "joint", splitLayer, prefix, hull, proof },
+  };
 }
 
 function readHull(input: ByteReader): Box {
@@ -83,22 +99,28 @@ function pastLimit(limit: string): BatchproofError {
 
 class SectionDecoder {
   private readonly lists: Int32Array[] = [];
+  /** Per neuron list, the multipliers that its zero duals share. */
+  private readonly zeros = new Map<Int32Array, Float32Array>();
   private parts = 0;
   /** Multipliers are views into shared blocks, as a buffer for each of a million duals would be slow. */
   private pool = new Float32Array(0);
   private pooled = 0;
 
-  constructor(private readonly input: ByteReader) {}
+  constructor(
+    private readonly input: ByteReader,
+    private readonly isVersion2: boolean,
+  ) {}
 
   proof(depth: number): Proof {
     const { input } = this;
     this.admit(depth);
+    const forward = this.isVersion2 && input.byte(1) === 1 ? { forward: this.forward() } : {};
     const sweeps = this.list(() => this.sweep(depth));
     const refutations = this.list(() => ({ clause: input.count(), argument: this.argument(depth) }));
-    if (input.byte(1) === 0) return { sweeps, refutations };
+    if (input.byte(1) === 0) return { sweeps, ...forward, refutations };
     const [value, at] = [input.count(), input.float64()];
     const [below, above] = [this.proof(depth + 1), this.proof(depth + 1)];
-    return { sweeps, refutations, cases: { value, at, below, above } };
+    return { sweeps, ...forward, refutations, cases: { value, at, below, above } };
   }
 
   sweep(depth: number): Claim[] {
@@ -114,17 +136,30 @@ class SectionDecoder {
     });
   }
 
+  private forward(): Forward {
+    const [layers, neurons] = [this.input.count(), this.neuronList()];
+    return { layers, neurons, slopes: this.float32s(neurons.length) };
+  }
+
   private argument(depth: number): Argument {
     const { input } = this;
     this.admit(depth);
-    const tag = input.byte(ARGUMENT.unitDual);
+    const tag = input.byte(this.isVersion2 ? ARGUMENT.zeroUnitDual : ARGUMENT.unitDual);
     if (tag === ARGUMENT.split) {
       const neuron = input.count();
       return { kind: "split", neuron, inactive: this.argument(depth + 1), active: this.argument(depth + 1) };
     }
-    const weights = tag === ARGUMENT.unitDual ? UNIT_WEIGHTS : this.list(() => input.float64());
+    const isUnit = tag === ARGUMENT.unitDual || tag === ARGUMENT.zeroUnitDual;
+    const weights = isUnit ? UNIT_WEIGHTS : this.list(() => input.float64());
     const neurons = this.neuronList();
-    return { kind: "dual", weights, neurons, multipliers: this.multipliers(neurons.length) };
+    const multipliers = tag >= ARGUMENT.zeroDual ? this.zerosFor(neurons) : this.float32s(neurons.length);
+    return { kind: "dual", weights, neurons, multipliers };
+  }
+
+  private zerosFor(neurons: Int32Array): Float32Array {
+    const zeros = this.zeros.get(neurons) ?? new Float32Array(neurons.length);
+    this.zeros.set(neurons, zeros);
+    return zeros;
   }
 
   private neuronList(): Int32Array {
@@ -132,7 +167,6 @@ class SectionDecoder {
     const known = input.count();
     if (known > 0) return lists[known - 1] ?? input.fail(`there is no neuron list ${known} yet`);
     const length = input.listLength();
-    if (4 * length > input.remaining) input.fail("a list is longer than the file");
     const neurons = new Int32Array(length);
     for (let k = 0; k < length; k++) neurons[k] = this.indexAfter(k ? neurons[k - 1] : 0);
     this.admit(0);
@@ -140,7 +174,8 @@ class SectionDecoder {
     return neurons;
   }
 
-  private multipliers(length: number): Float32Array {
+  private float32s(length: number): Float32Array {
+    if (4 * length > this.input.remaining) this.input.fail("a list is longer than the file");
     if (this.pooled + length > this.pool.length) {
       this.pool = new Float32Array(Math.max(length, Math.min(POOL_SIZE, this.input.remaining >>> 2)));
       this.pooled = 0;

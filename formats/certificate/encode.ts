@@ -1,22 +1,29 @@
 import { BatchproofError } from "../../core/errors.js";
 import type { Box } from "../../core/network/box.js";
-import type { Argument, Certificate, Claim, Proof } from "../../core/network/proof.js";
+import type { Argument, Certificate, Claim, Forward, Proof } from "../../core/network/proof.js";
 import { ByteWriter } from "./byte-writer.js";
-import { ARGUMENT, CLAIM, checksumOf, FORMAT_VERSION, HULL, KIND, MAGIC } from "./layout.js";
+import { ARGUMENT, CLAIM, checksumOf, FORMAT_VERSION, HULL, KIND, MAGIC, ROWS_VERSION } from "./layout.js";
 
-/** `subject` comes from `subjectOf`. */
-export function encodeCertificate(certificate: Certificate, subject: Uint8Array): Uint8Array {
+/**
+ * `subject` comes from `subjectOf`. `hasProducts` must say whether the proof's network has any, since its values
+ * are then numbered differently. A `DecodedCertificate` will do as that argument.
+ */
+export function encodeCertificate(
+  certificate: Certificate,
+  subject: Uint8Array,
+  { hasProducts = false }: { readonly hasProducts?: boolean } = {},
+): Uint8Array {
   const out = new ByteWriter();
   out.uint32(MAGIC);
-  out.uint32(FORMAT_VERSION);
+  out.uint32(hasProducts ? FORMAT_VERSION : ROWS_VERSION);
   out.raw(subject);
-  out.byte(KIND[certificate.kind]);
+  out.byte((certificate.kind === "joint" ? KIND.joint : 0) | (hasProducts ? KIND.products : 0));
   if (certificate.kind === "joint") {
-    new SectionEncoder(out).sweep(certificate.prefix);
+    new SectionEncoder(out, hasProducts).sweep(certificate.prefix);
     out.count(certificate.splitLayer);
     writeHull(out, certificate.hull);
   }
-  new SectionEncoder(out).proof(certificate.proof);
+  new SectionEncoder(out, hasProducts).proof(certificate.proof);
   out.raw(checksumOf(out.written()));
   return out.written().slice();
 }
@@ -34,10 +41,16 @@ function writeHull(out: ByteWriter, { lower, upper }: Box): void {
 class SectionEncoder {
   private readonly lists = new Map<Int32Array, number>();
 
-  constructor(private readonly out: ByteWriter) {}
+  constructor(
+    private readonly out: ByteWriter,
+    private readonly isVersion2: boolean,
+  ) {}
 
-  proof({ sweeps, refutations, cases }: Proof): void {
+  proof({ sweeps, forward, refutations, cases }: Proof): void {
     const { out } = this;
+    if (this.isVersion2) this.forward(forward);
+    else if (forward)
+      throw new BatchproofError("internal", "only a network with products has forward bounds");
     out.count(sweeps.length);
     for (const sweep of sweeps) this.sweep(sweep);
     out.count(refutations.length);
@@ -70,6 +83,18 @@ class SectionEncoder {
     }
   }
 
+  private forward(forward: Forward | undefined): void {
+    const { out } = this;
+    out.byte(forward ? 1 : 0);
+    if (!forward) return;
+    if (forward.slopes.length !== forward.neurons.length) {
+      throw new BatchproofError("internal", "forward bounds need one slope for each neuron that they list");
+    }
+    out.count(forward.layers);
+    this.neuronList(forward.neurons);
+    out.float32s(forward.slopes);
+  }
+
   private argument(argument: Argument): void {
     const { out } = this;
     if (argument.kind === "split") {
@@ -83,15 +108,16 @@ class SectionEncoder {
     if (multipliers.length !== neurons.length) {
       throw new BatchproofError("internal", "a dual needs one multiplier for each neuron that it lists");
     }
+    const isZero = this.isVersion2 && multipliers.every((multiplier) => multiplier === 0);
     if (weights.length === 1 && weights[0] === 1) {
-      out.byte(ARGUMENT.unitDual);
+      out.byte(isZero ? ARGUMENT.zeroUnitDual : ARGUMENT.unitDual);
     } else {
-      out.byte(ARGUMENT.dual);
+      out.byte(isZero ? ARGUMENT.zeroDual : ARGUMENT.dual);
       out.count(weights.length);
       for (const weight of weights) out.float64(weight);
     }
     this.neuronList(neurons);
-    out.float32s(multipliers);
+    if (!isZero) out.float32s(multipliers);
   }
 
   /** The number of an earlier list, from 1, or else 0 and the list. */

@@ -3,7 +3,9 @@ import { createHash } from "node:crypto";
 
 /** "BPCT", read as a little-endian number. */
 export const MAGIC = 0x54435042;
-export const FORMAT_VERSION = 1;
+export const FORMAT_VERSION = 2;
+/** Holds every proof about a network without products, so those keep it, and older readers go on reading them. */
+export const ROWS_VERSION = 1;
 export const CHECKSUM_BYTES = 32;
 
 export const LIMITS = {
@@ -14,10 +16,14 @@ export const LIMITS = {
   depth: 2000,
 } as const;
 
-export const KIND = { single: 0, joint: 1 } as const;
+/** The bits of the byte after the subject. Version 1 has only the first. */
+export const KIND = { joint: 1, products: 2 } as const;
 
-/** The first byte of an argument. A `unitDual` has the one weight 1, which is not stored. */
-export const ARGUMENT = { split: 0, dual: 1, unitDual: 2 } as const;
+/**
+ * The first byte of an argument. A `unitDual` has the one weight 1, which is not stored. Version 2 adds
+ * a form of each dual whose multipliers are all zero, and are not stored.
+ */
+export const ARGUMENT = { split: 0, dual: 1, unitDual: 2, zeroDual: 3, zeroUnitDual: 4 } as const;
 
 /** The bits of a claim's first byte. */
 export const CLAIM = { negative: 1, hasArgument: 2, float32: 4 } as const;

@@ -1,0 +1,3 @@
+export { multiply, sumProduct } from "./products";
+export { relax } from "./relax";
+export { expandRows, pushRows, sumRows } from "./rows";
