@@ -3,7 +3,17 @@ import { decimal, duration, percent, table } from "./format.js";
 
 const CURVE_ROWS = 10;
 const MAX_LISTED = 4;
-const STAGE_ORDER = ["misclassified", "joint", "linear", "attack", "slopes", "branch", "milp", "error"];
+const STAGE_ORDER = [
+  "misclassified",
+  "joint",
+  "interval",
+  "linear",
+  "attack",
+  "slopes",
+  "branch",
+  "milp",
+  "error",
+];
 
 /** What `verify` and `radius` print at the end. */
 export function summaryText(summary: Summary, folder: string, report: string): string {

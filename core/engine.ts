@@ -3,10 +3,17 @@ import { Intervals, unlessOutOfRange } from "./bounds/intervals.js";
 import { byNeuron, tightenLinearly } from "./bounds/linear-bounds.js";
 import { type Budget, isSpent, UNLIMITED } from "./budget.js";
 import { type Classification, Classifier } from "./classify.js";
+import { BatchproofError } from "./errors.js";
 import type { LeafSolver } from "./milp/leaf-solver.js";
 import type { Box, Point, Region } from "./network/box.js";
 import { FLOAT32_OVERFLOW } from "./network/float32.js";
-import { hasProducts, type Network, valuesUpTo } from "./network/network.js";
+import {
+  type ForwardPass,
+  hasProducts,
+  type Network,
+  plainForwardPass,
+  valuesUpTo,
+} from "./network/network.js";
 import type { Certificate, Claim } from "./network/proof.js";
 import type { Property } from "./network/property.js";
 import { type Outcome, TIMEOUT } from "./outcome.js";
@@ -45,6 +52,8 @@ export interface DecideOptions {
   readonly cuts?: readonly Cut[];
   /** Report only counterexamples whose margin is below zero by this share of its scale: see `depthOf`. */
   readonly minViolation?: number;
+  /** Whether `screen` has been tried on the region already. */
+  readonly isScreened?: boolean;
 }
 
 const TOO_LARGE =
@@ -52,6 +61,8 @@ const TOO_LARGE =
 
 /** The `auto` strategy's mathematics for one network. It holds working memory, so keep it between calls. */
 export class Engine {
+  /** In float32 for a network with products, and otherwise in float64. */
+  readonly forward: ForwardPass;
   private classifier: Classifier | undefined;
   private workspace: Lanes | undefined;
   private readonly tier: TensorTier | undefined;
@@ -62,6 +73,7 @@ export class Engine {
     backend: Backend = PORTABLE_BACKEND,
   ) {
     this.tier = hasProducts(network) ? new TensorTier(network, backend) : undefined;
+    this.forward = this.tier?.forward ?? plainForwardPass(network);
   }
 
   classify(points: readonly Point[]): Classification[] {
@@ -86,7 +98,7 @@ export class Engine {
 
   /** Checked bounds on the values up to the split layer: by intervals, then by back-substitution. */
   prefixBounds(box: Box, splitLayer: number, budget = UNLIMITED): Prefix {
-    const { intervals } = this.lanes;
+    const intervals = this.jointIntervals;
     const claims: Claim[] = [];
     intervals.load(box);
     // What a sweep leaves unbounded when it stops early stays so, and no joint proof accepts it.
@@ -103,7 +115,7 @@ export class Engine {
     property: Property,
     { budget, certificates }: Pick<DecideOptions, "budget" | "certificates">,
   ): (EngineOutcome | undefined)[] {
-    return proveOnHulls(this.lanes.intervals, members, splitLayer, property, budget).map(
+    return proveOnHulls(this.jointIntervals, members, splitLayer, property, budget).map(
       (joint) => joint && proved("joint", certificates ? joint.certificate : undefined, joint.isFragile),
     );
   }
@@ -144,7 +156,10 @@ export class Engine {
       cuts = [],
       minViolation = 0,
     } = options;
-    const witnesses = new Witnesses(network, region, property, minViolation, tier?.forward);
+    const [screened] =
+      tier && !options.isScreened && cuts.length === 0 ? this.screen([{ region, property }], options) : [];
+    if (screened) return screened;
+    const witnesses = new Witnesses(network, region, property, minViolation, this.forward);
     const random = seededRandom(seed);
     if (tier?.canSearch === false) {
       if (attacks) tier.attack(region.outer, property, witnesses, random, budget);
@@ -187,6 +202,16 @@ export class Engine {
   /** Frees what the back end holds outside the heap. */
   close(): void {
     this.tier?.passes.close();
+  }
+
+  /** A hull takes every value past the inputs for a neuron. */
+  private get jointIntervals(): Intervals {
+    if (this.tier)
+      throw new BatchproofError(
+        "invalid_input",
+        "a network this large has no joint step, unless the job names its split layer",
+      );
+    return this.lanes.intervals;
   }
 
   private get lanes(): Lanes {

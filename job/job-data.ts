@@ -1,6 +1,6 @@
 import { BatchproofError } from "../core/errors.js";
 import { asClassifier } from "../core/network/classifier.js";
-import { type Network, outputCount } from "../core/network/network.js";
+import { type Network, outputCount, productsOf } from "../core/network/network.js";
 import { declaredInputOf, type ImportedModel, type ImportOptions } from "../formats/onnx/import-model.js";
 import type { ModelFiles } from "../formats/onnx/model-files.js";
 import { isFixed } from "../formats/onnx/open-axes.js";
@@ -8,10 +8,11 @@ import { ReferenceModel } from "../formats/onnx/reference-model.js";
 import { importChoicesOf } from "../formats/options/given.js";
 import { optionsIn } from "../formats/options/in-spec.js";
 import { receptionOf } from "../formats/regions/reception.js";
-import { JobSpec, Model } from "../proto/gen/batchproof/v1/job.js";
+import { JobSpec, Model, Strategy } from "../proto/gen/batchproof/v1/job.js";
 import type { Blobs } from "../runtime/blobs.js";
 import { LeaseCache } from "../runtime/lease-cache.js";
 import { importAside } from "../runtime/workers/import-aside.js";
+import { deeplyShared } from "../runtime/workers/share.js";
 import { checkFit } from "./check-fit.js";
 import { demand } from "./demand.js";
 import { decodeInputs, type Inputs } from "./input-set.js";
@@ -20,20 +21,17 @@ import type { LoadedJob } from "./loaded-job.js";
 import { type Problem, shared } from "./problem.js";
 
 const MODELS_KEPT = 16;
-/** Roughly: the imported network, its shared copy, the file and its session. */
-const BYTES_PER_WEIGHT = 32;
+/** Roughly: the imported network, the file and its session. */
+const BYTES = { perWeight: 32, perKeptWeight: 16, perValue: 32 };
 const INPUT_SETS_KEPT = 64;
 
-function sharedNetwork(network: Network): Network {
-  return {
-    ...network,
-    rowStart: shared(network.rowStart),
-    columns: shared(network.columns),
-    weights: shared(network.weights),
-    bias: shared(network.bias),
-    weightError: shared(network.weightError),
-    biasError: shared(network.biasError),
-  };
+function bytesOf(network: Network): number {
+  const weights = productsOf(network).reduce((count, product) => count + product.weights.length, 0);
+  return (
+    BYTES.perWeight * network.weights.length +
+    BYTES.perValue * network.outputs.end +
+    BYTES.perKeptWeight * weights
+  );
 }
 
 function filesOf(bytes: Uint8Array): ModelFiles {
@@ -55,12 +53,17 @@ export type ModelSettings = Partial<JobSpec>;
 
 /** Equal imports get equal objects, so that their text can name them in a cache. */
 function importOptionsOf(settings: ModelSettings): ImportOptions {
+  const { strategy, splitLayer } = settings;
   const { mean = [], std = [], channelsLast = false } = settings.normalisation ?? {};
   return {
     ...(mean.length > 0 && { mean }),
     ...(std.length > 0 && { std }),
     ...(mean.length + std.length > 0 && { layout: channelsLast ? "hwc" : "chw" }),
     ...importChoicesOf(optionsIn(JobSpec.fromPartial(settings))),
+    // The MILP strategies and the joint step read only rows.
+    ...((strategy === Strategy.BATCH || strategy === Strategy.SINGLE || splitLayer !== undefined) && {
+      unroll: true,
+    }),
   };
 }
 
@@ -71,7 +74,7 @@ class LoadedModel {
   private session: Promise<ReferenceModel> | undefined;
 
   constructor(
-    private readonly files: ModelFiles,
+    readonly files: ModelFiles,
     readonly imported: ImportedModel,
   ) {}
 
@@ -83,7 +86,7 @@ class LoadedModel {
       const { network, classes } = general ? { network: raw, classes: outputCount(raw) } : asClassifier(raw);
       const { grids, mean, std } = receptionOf(this.imported);
       view = {
-        network: sharedNetwork(network),
+        network: deeplyShared(network),
         classes,
         reception: { grids, mean: shared(mean), std: shared(std) },
         // A single score is only ever compared with its threshold.
@@ -114,7 +117,7 @@ class LoadedModel {
 export class JobData {
   private readonly models = new LeaseCache<LoadedModel>({
     entries: MODELS_KEPT,
-    bytesOf: (model) => BYTES_PER_WEIGHT * model.imported.network.weights.length,
+    bytesOf: (model) => bytesOf(model.imported.network),
     dispose: (model) => model.close(),
   });
   private readonly inputSets = new LeaseCache<Inputs>({
@@ -145,7 +148,13 @@ export class JobData {
         const general = inputs.properties.length > 0;
         const networkKey = `${key}/${general}`;
         const problem = { spec, networkKey, ...model.view(general), regions: inputs.regions };
-        const job = { problem, inputs, model: model.imported, reference: () => model.reference() };
+        const job = {
+          problem,
+          inputs,
+          files: model.files,
+          model: model.imported,
+          reference: () => model.reference(),
+        };
         checkFit(job);
         return work(job);
       }),

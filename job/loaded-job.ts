@@ -1,4 +1,5 @@
 import type { ImportedModel } from "../formats/onnx/import-model.js";
+import type { ModelFiles } from "../formats/onnx/model-files.js";
 import type { ReferenceModel } from "../formats/onnx/reference-model.js";
 import type { Inputs } from "./input-set.js";
 import type { Problem } from "./problem.js";
@@ -7,6 +8,7 @@ import type { Problem } from "./problem.js";
 export interface LoadedJob {
   readonly problem: Problem;
   readonly inputs: Inputs;
+  readonly files: ModelFiles;
   readonly model: ImportedModel;
   /** The original file in ONNX Runtime. Fails if the imported network disagrees with it. */
   reference(): Promise<ReferenceModel>;

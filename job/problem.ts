@@ -29,8 +29,9 @@ export interface Problem {
 
 type Numbers = Int32Array | Uint32Array | Float32Array | Float64Array;
 
-/** A copy that workers can read in place. */
+/** The array, or a copy of it, in memory that workers can read in place. */
 export function shared<T extends Numbers>(array: T): T {
+  if (array.buffer instanceof SharedArrayBuffer) return array;
   const copy = new (array.constructor as new (buffer: SharedArrayBuffer) => T)(
     new SharedArrayBuffer(array.byteLength),
   );

@@ -2,6 +2,7 @@ import { Classifier } from "../core/classify.js";
 import { BatchproofError } from "../core/errors.js";
 import type { Point } from "../core/network/box.js";
 import { asClassifier, predictedClass } from "../core/network/classifier.js";
+import { hasProducts } from "../core/network/network.js";
 import { dataShapeOf } from "../formats/inputs/data-shape.js";
 import type { InputArrays, InputOptions } from "../formats/inputs/options.js";
 import {
@@ -24,6 +25,9 @@ import { unlessAborted } from "../runtime/workers/own-thread.js";
 import type { InputBox, JobOptions } from "./options.js";
 import type { Runner } from "./runner.js";
 
+const LARGE_MODEL_BYTES = 2 ** 24;
+const PROGRESS_MS = 5000;
+
 export interface LoadedModel {
   readonly files: ModelFiles;
   /** The serialised `Model`. */
@@ -40,7 +44,10 @@ interface MeanAndStd {
   readonly std?: number[];
 }
 
-type ModelOptions = Pick<JobOptions, "model" | "mean" | "std" | "signal"> &
+type ModelOptions = Pick<
+  JobOptions,
+  "model" | "mean" | "std" | "signal" | "strategy" | "splitLayer" | "onNote"
+> &
   ImportChoices &
   Omit<InputOptions, "clip"> & {
     readonly inputs?: string | InputArrays;
@@ -61,10 +68,10 @@ export async function loadModel(runner: Runner, options: ModelOptions): Promise<
   const blob = Model.encode({ files: files.map(({ name, bytes }) => ({ name, content: bytes })) }).finish();
   const choices = { ...importChoicesOf(options), inputShape: await shapeFor(files, options) };
   const importWith = async (folded: MeanAndStd): Promise<LoadedModel> => {
-    const { signal } = options;
+    const { signal, strategy, splitLayer } = options;
     const cached = runner.importModel?.(
       blob,
-      { ...fieldsOf(choices), normalisation: messageOf(folded) },
+      { ...fieldsOf({ ...choices, strategy, splitLayer }), normalisation: messageOf(folded) },
       choices.inputShape,
     );
     const imported = await (cached
@@ -73,9 +80,25 @@ export async function loadModel(runner: Runner, options: ModelOptions): Promise<
     return { files, blob, folded, choices, imported };
   };
   const [mean, std] = [options.mean, options.std].map(listOf);
-  if (!mean && !std) return importWith({});
   // Values that do not fit the importer's guess of the layout are judged once the inputs are read.
-  return importWith({ mean, std }).catch(() => importWith({}));
+  const loading = mean || std ? importWith({ mean, std }).catch(() => importWith({})) : importWith({});
+  return withProgress(loading, files, options.onNote);
+}
+
+/** Says that a large model is loading, and again every few seconds. */
+async function withProgress<T>(
+  loading: Promise<T>,
+  files: ModelFiles,
+  onNote?: (line: string) => void,
+): Promise<T> {
+  const [start, bytes] = [performance.now(), files.reduce((total, file) => total + file.bytes.length, 0)];
+  const what = `loading ${files[0].name} (${(bytes / 1e6).toFixed(1)} MB)`;
+  if (bytes > LARGE_MODEL_BYTES) onNote?.(what);
+  const timer = setInterval(
+    () => onNote?.(`still ${what}, after ${Math.round((performance.now() - start) / 1000)} s`),
+    PROGRESS_MS,
+  );
+  return loading.finally(() => clearInterval(timer));
 }
 
 function messageOf({ mean = [], std = [] }: MeanAndStd): Normalisation {
@@ -125,6 +148,10 @@ export async function predictInFloat32(
   normalisation: MeanAndStd,
   points: Point[],
 ): Promise<number[]> {
-  const { network, classes } = asClassifier(normalisedAs(model, normalisation).network);
+  const { network: usual } = normalisedAs(model, normalisation);
+  const rows = hasProducts(usual)
+    ? importModel(model.files, { ...model.choices, ...normalisation, unroll: true }).network
+    : usual;
+  const { network, classes } = asClassifier(rows);
   return new Classifier(network).classify(points).map(({ scores }) => predictedClass(scores, classes));
 }

@@ -1,7 +1,8 @@
 // The part of a VNN-LIB query whose cost grows with the file. It runs in a thread of its own, which keeps the query.
 import type { Point } from "../core/network/box.js";
-import { evaluate, type Network, outputCount } from "../core/network/network.js";
+import { type Network, outputCount } from "../core/network/network.js";
 import { type Condition, marginOf } from "../core/network/property.js";
+import { scoresAt } from "../formats/onnx/fast-forward.js";
 import type { ImportedModel } from "../formats/onnx/import-model.js";
 import type { ModelFiles } from "../formats/onnx/model-files.js";
 import { type Query, readQuery } from "../formats/vnnlib/query.js";
@@ -101,8 +102,8 @@ export function examine({ index, point }: Found) {
   const { region, property, standIns } = query.cases[index];
   const stated = Float64Array.from(point);
   for (const [input, value] of standIns) stated[input] = approximate(value);
-  const scores = evaluate(network, stated);
-  const samples = [scores, evaluate(network, region.outer.lower), evaluate(network, region.outer.upper)];
+  const samples = scoresAt(network, [stated, region.outer.lower, region.outer.upper], guardNative);
+  const [scores] = samples;
   return {
     /** The inputs that the witness states, which the model rounds for itself. */
     stated,

@@ -1,5 +1,5 @@
 import { type Command, InvalidArgumentError } from "commander";
-import { neuronCount } from "../../core/network/network.js";
+import { connectionCount, hasProducts, isLinear, neuronCount } from "../../core/network/network.js";
 import type { ImportOptions } from "../../formats/onnx/import-model.js";
 import { printable, table } from "../format.js";
 import { examples } from "../help.js";
@@ -34,8 +34,11 @@ async function inspect(path: string, options: ImportOptions) {
   const { importModel } = await import("../../formats/onnx/import-model.js");
   const { ReferenceModel } = await import("../../formats/onnx/reference-model.js");
   const { hashModel } = await import("../../formats/results/model.js");
+  const { fitsSearch } = await import("../../core/tensor/tensor-tier.js");
+  const { fastestBackend } = await import("../../formats/onnx/native-backend.js");
   const files = await readModelFiles(path);
   const imported = importModel(files, options);
+  const { network } = imported;
   const reference = await ReferenceModel.open(files, imported);
   return {
     modelHash: hashModel(files),
@@ -46,8 +49,12 @@ async function inspect(path: string, options: ImportOptions) {
     scalesPixels: imported.scalesPixels,
     outputs: imported.outputSize,
     classNames: imported.classNames ?? null,
-    relus: neuronCount(imported.network),
-    reluLayers: imported.network.layers.length,
+    relus: neuronCount(network),
+    reluLayers: network.layers.filter((layer) => !isLinear(layer)).length,
+    connections: connectionCount(network),
+    form: hasProducts(network) ? "tensors" : "rows",
+    backend: fastestBackend().name,
+    hasLinearBounds: !hasProducts(network) || fitsSearch(network),
     layers: imported.layers.map(({ name, operator, shape, neurons }) => ({ name, operator, shape, neurons })),
     largestDeviation: await reference.compare().finally(() => reference.close()),
     notes: imported.notes,
@@ -62,6 +69,16 @@ function textOf(facts: Awaited<ReturnType<typeof inspect>>): string {
     ["Input", shapeText(inputShape) + (layout ? ` (${layout})` : "")],
     ["Outputs", outputs + (classNames ? ` (${classNames.join(", ")})` : "")],
     ["ReLUs", `${relus} in ${reluLayers} ${reluLayers === 1 ? "layer" : "layers"}`],
+    [
+      "Connections",
+      `${facts.connections}, ${facts.form === "rows" ? "unrolled into rows" : "kept as tensors"}`,
+    ],
+    [
+      "Back end",
+      facts.form === "rows"
+        ? `WebAssembly SIMD; tensors would run on ${facts.backend}`
+        : `${facts.backend}; WebAssembly SIMD for linear bounds`,
+    ],
     ["Deviation", `at most ${facts.largestDeviation.toExponential(1)} from ONNX Runtime, on sample points`],
     ["Opset", facts.opset],
     ["SHA-256", facts.modelHash],
@@ -73,6 +90,11 @@ function textOf(facts: Awaited<ReturnType<typeof inspect>>): string {
     neurons || "",
   ]);
   const scaling = facts.scalesPixels ? ["The model takes pixels from 0 to 255, and scales them itself."] : [];
+  const size = facts.hasLinearBounds
+    ? []
+    : ["The model is too large for linear bounds, so only intervals and the attack run."];
   const blocks = [table(overview, 2), table([["Node", "Operator", "Shape", "ReLUs"], ...rows], 3)];
-  return [...blocks, ...[...notes, ...scaling].map((note) => `Note: ${printable(note)}`)].join("\n\n");
+  return [...blocks, ...[...notes, ...scaling, ...size].map((note) => `Note: ${printable(note)}`)].join(
+    "\n\n",
+  );
 }

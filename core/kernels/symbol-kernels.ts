@@ -1,5 +1,4 @@
 import type { Allocate, Exports } from "./arena.js";
-import type { BoundTables } from "./bound-kernels.js";
 
 /** In 32-bit words, as in assembly/symbols.ts. */
 const PAGE_WORDS = 256 + 16 * 255;
@@ -51,7 +50,7 @@ export interface SymbolKernels {
 }
 
 export function simdSymbolKernels(
-  bounds: BoundTables,
+  bounds: Record<"rowStart" | "columns" | "weights" | "multipliers", ArrayBufferView>,
   tables: SymbolTables,
   exports: Exports,
 ): SymbolKernels {

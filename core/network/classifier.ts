@@ -60,16 +60,18 @@ function withoutOutputs(network: Network): Network {
 /** Inserts an empty row as the value `at`. */
 function withZeroOutput(network: Network, at: number): Network {
   const { cancelled } = network;
-  const withZero = (values: Iterable<number>) => [...values].toSpliced(at, 0, 0);
+  const inserting = <T extends Int32Array | Float32Array | Float64Array>(values: T, value = 0): T => {
+    const longer = new (values.constructor as new (length: number) => T)(values.length + 1);
+    longer.set(values);
+    longer.copyWithin(at + 1, at)[at] = value;
+    return longer;
+  };
   return {
     ...network,
     outputs: { start: network.outputs.start, end: network.outputs.end + 1 },
-    rowStart: Int32Array.from([...network.rowStart].toSpliced(at, 0, network.rowStart[at])),
-    bias: Float64Array.from(withZero(network.bias)),
-    biasError: Float64Array.from(withZero(network.biasError)),
-    cancelled: cancelled && {
-      weights: Float32Array.from(withZero(cancelled.weights)),
-      bias: Float32Array.from(withZero(cancelled.bias)),
-    },
+    rowStart: inserting(network.rowStart, network.rowStart[at]),
+    bias: inserting(network.bias),
+    biasError: inserting(network.biasError),
+    cancelled: cancelled && { weights: inserting(cancelled.weights), bias: inserting(cancelled.bias) },
   };
 }

@@ -110,7 +110,7 @@ export class ProductRows {
   }
 
   /** Calls `visit` for each term of one element of the result. */
-  private forEachTerm(element: number, visit: (value: number, weight: number) => void): void {
+  forEachTerm(element: number, visit: (value: number, weight: number) => void): void {
     const { groups, depth, filters, weights, sources } = this.product;
     const { windows, taps, area, positions } = this;
     const channel = Math.floor(element / positions);

@@ -36,10 +36,15 @@ const FEW_UNSTABLE = 12;
 const CUTS_PER_INPUT = 16;
 const CLAIM_BYTES = 64;
 
-function freeInputs({ inputCount, tables: { lower, upper } }: Intervals): number[] {
-  return Array.from({ length: inputCount }, (_, input) => input).filter(
-    (input) => upper[input] > lower[input],
-  );
+/** A feature that is held still keeps the width of a rounding: this share of its value, and that of the widest. */
+const HELD = { ofValue: 2 ** -18, ofWidest: 2 ** -10 };
+
+export function freeInputs({ inputCount, tables: { lower, upper } }: Intervals): number[] {
+  const widths = upper.slice(0, inputCount).map((high, input) => high - lower[input]);
+  const widest = widths.reduce((most, width) => Math.max(most, width), 0);
+  const roundingOf = (input: number) =>
+    Math.min(HELD.ofValue * Math.max(Math.abs(upper[input]), widest), HELD.ofWidest * widest);
+  return [...widths.keys()].filter((input) => widths[input] > roundingOf(input));
 }
 
 export function hasFewInputs(intervals: Intervals): boolean {

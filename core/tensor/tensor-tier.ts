@@ -28,6 +28,10 @@ export function searchBytes(network: Network): number {
   return 700 * network.outputs.end + 80 * network.columns.length + 16 * weights;
 }
 
+export function fitsSearch(network: Network): boolean {
+  return searchBytes(network) <= SEARCH_BYTES;
+}
+
 /** What runs on the layers of a network with products as they are, a mini-batch at a time. Most inputs end here. */
 export class TensorTier {
   readonly passes: TensorPasses;
@@ -39,7 +43,7 @@ export class TensorTier {
     backend: Backend,
   ) {
     this.passes = new TensorPasses(network, backend);
-    this.canSearch = searchBytes(network) <= SEARCH_BYTES;
+    this.canSearch = fitsSearch(network);
   }
 
   readonly forward: ForwardPass = (point) => this.passes.forward([point])[0];

@@ -1,5 +1,5 @@
 import { BatchproofError } from "../../core/errors.js";
-import { connectionCount, hasProducts, type Network } from "../../core/network/network.js";
+import { connectionCount, type Network } from "../../core/network/network.js";
 import { type Form, NETWORK_LIMITS, NotSmall } from "../../core/network/network-builder.js";
 
 /**
@@ -16,7 +16,7 @@ export function inFittingForm<Lowered extends { readonly network: Network }>(
     if (!(error instanceof NotSmall)) throw error;
   }
   const lowered = lower("tensors");
-  if (!unroll || !hasProducts(lowered.network)) return lowered;
+  if (!unroll) return lowered;
   const connections = connectionCount(lowered.network);
   try {
     if (connections <= NETWORK_LIMITS.connections) return lower("rows");

@@ -1,10 +1,12 @@
 import { BatchproofError } from "../../core/errors.js";
 import { reciprocal } from "../../core/network/inexact.js";
-import type { Network } from "../../core/network/network.js";
+import type { Arithmetic, Network } from "../../core/network/network.js";
 import { type Form, NetworkBuilder } from "../../core/network/network-builder.js";
 import { type DecodedModel, decodeModel, isDefaultDomain } from "./decode-model.js";
 import { inFittingForm } from "./fitting-form.js";
 import { intoBatch, outOfBatch } from "./fixed-batch.js";
+import { coveringFloat32 } from "./float32-import.js";
+import { checkForeseenSize } from "./foreseen-size.js";
 import { TensorProto_DataType as Type } from "./gen/onnx.js";
 import type { Grid } from "./grid.js";
 import { notesOnInput, notesOnOutput } from "./import-notes.js";
@@ -37,6 +39,8 @@ export interface ImportOptions extends Normalisation {
   readonly output?: string;
   /** The shape of one input of the user's data. It settles the axes that the file leaves open. */
   readonly inputShape?: readonly number[];
+  /** What the network's errors must cover. `exact` by default. */
+  readonly arithmetic?: Arithmetic;
   /** Unroll a large model too, or refuse it: for solvers that read only rows. */
   readonly unroll?: boolean;
 }
@@ -81,7 +85,10 @@ export function declaredInputOf(files: ModelFiles): DeclaredShape {
 /** Lowers an ONNX model to a network, or refuses it. `ReferenceModel.compare` checks the result. */
 export function importModel(files: ModelFiles, options: ImportOptions = {}): ImportedModel {
   return withModel(files, (model) =>
-    inFittingForm((form) => lowerModel(model, files, options, form), options.unroll),
+    inFittingForm(
+      (form) => lowerModel(model, files, options, form),
+      options.unroll || options.arithmetic === "float32",
+    ),
   );
 }
 
@@ -99,7 +106,11 @@ function lowerModel(
   const graph = markDecisions(model.graph, inputNames, wanted);
   orChoosing(wanted, () => checkOperators(graph, inputNames, wanted));
 
-  const builder = new NetworkBuilder(sizeOf(input.shape), "exact", form);
+  checkForeseenSize(graph, parts);
+
+  // Tensors only show whether the model can be unrolled, as float32 arithmetic needs it to be.
+  const arithmetic = form === "tensors" ? "exact" : options.arithmetic;
+  const builder = new NetworkBuilder(sizeOf(input.shape), arithmetic, form);
   const normalisation = spreadNormalisation(options, input);
   const sideFiles = new Map(files.slice(1).map(({ name, bytes }) => [name, bytes]));
   const first = normalised(builder, input, normalisation);
@@ -119,15 +130,18 @@ function lowerModel(
   const scores = outOfBatch(builder, input, batchScores);
   const inputShape = parts.length === 1 ? parts[0].fullShape : [batch, ...input.shape];
 
+  const network = builder.finish(rowsOf(scores));
+  const precision = precisionOf([...parts.map(({ loweredType }) => loweredType), raw.type, final.type]);
+
   return {
-    network: builder.finish(rowsOf(scores)),
+    network: network.float32 ? coveringFloat32(network, graph, { wanted, raw, layers, precision }) : network,
     inputShape: input.shape,
     layout: input.layout,
     channels: input.channels,
     grids: gridsOf(input),
     featureNames: featureNamesOf(input),
     scalesPixels: scalesPixels(graph, input, sideFiles),
-    precision: precisionOf([...parts.map(({ loweredType }) => loweredType), raw.type, final.type]),
+    precision,
     outputSize: sizeOf(scores.shape),
     ...ending,
     notes: [...notesOnInput(input), ...notesOnOutput({ ...ending, scores, raw, final, note })],

@@ -13,7 +13,7 @@ import { importModel } from "./import-model.js";
 import { fastestBackend } from "./native-backend.js";
 import { expectAgreement, importSpec } from "./testing/agreement.js";
 import { LARGE_MODELS, ModelWriter } from "./testing/large-models.js";
-import { filesOf, type ModelSpec, writeModel } from "./testing/write-model.js";
+import { filesOf, floats, type ModelSpec, writeModel } from "./testing/write-model.js";
 
 /** A model of one operator, which is large enough to be kept. */
 function single(input: number[], write: (m: ModelWriter) => string): ModelSpec {
@@ -80,6 +80,25 @@ describe("a model that is too large to unroll", () => {
     expect(() => importModel(filesOf(writeModel(spec)), { unroll: true })).toThrow(
       /too large to unroll.*--strategy/,
     );
+  });
+
+  it("is the first of a fixed batch, whose other members stay constants", async () => {
+    const spec = { ...LARGE_MODELS.residual(), input: [3, 3, 16, 16], outputShape: [3, 4] };
+    const { network } = await expectAgreement(spec);
+    expect(productsOf(network).map(({ instances }) => instances)).toEqual(Array(9).fill(1));
+  });
+
+  it("is refused by its shapes alone where it is past the limits", () => {
+    const m = new ModelWriter();
+    let x = "x";
+    for (let layer = 0; layer < 5; layer++) x = m.relu(m.conv(x, 1, 1));
+    const spec = m.finish([1, 1, 2048, 2048], x);
+    // Lowering would stumble over these weights first.
+    const broken = {
+      ...spec,
+      constants: { ...spec.constants, c0: floats([1, 1, 3, 3], Array(9).fill(Number.NaN)) },
+    };
+    expect(() => importSpec(broken)).toThrow(/more than 33554432 values/);
   });
 
   it("leaves a small one in rows", () => {

@@ -6,6 +6,7 @@ import { decodeModel } from "./decode-model.js";
 import { sideFileOf } from "./decode-tensor.js";
 import { checkModelLimit, MODEL_LIMITS } from "./limits.js";
 import { invalid, quoted, within } from "./refusal.js";
+import { storedTensors } from "./subgraphs.js";
 
 export interface ModelFile {
   /** A side file's name is the location by which the model refers to it. */
@@ -31,8 +32,7 @@ export async function readModelFiles(path: string): Promise<ModelFiles> {
 }
 
 function sideFileNames(bytes: Uint8Array): Set<string> {
-  const { initializer, node } = decodeModel(bytes).graph;
-  const tensors = [...initializer, ...node.flatMap(({ attribute }) => attribute.flatMap(({ t }) => t ?? []))];
+  const tensors = storedTensors(decodeModel(bytes).graph);
   return new Set(tensors.flatMap((tensor) => sideFileOf(tensor)?.location ?? []));
 }
 

@@ -2,6 +2,7 @@ import { createRequire } from "node:module";
 import type { Product } from "../../core/network/product.js";
 import type { Backend, Operation } from "../../core/tensor/backend.js";
 import { PORTABLE_BACKEND } from "../../core/tensor/portable-backend.js";
+import { NATIVE_FOLDERS } from "./onnx-runtime.js";
 import { productModel, takenShape } from "./product-model.js";
 
 interface Tensor {
@@ -41,8 +42,6 @@ const OPTIONS = {
   enableMemPattern: false,
   logSeverityLevel: 4,
 };
-
-const BINDINGS = ["onnxruntime-node/dist/binding.js"];
 
 function backendOn({ binding }: Binding, guard: Guard): Backend {
   function load(product: Product, operation: Operation): Session {
@@ -101,9 +100,9 @@ function isExact(backend: Backend): boolean {
 export function fastestBackend(guard: Guard = (call) => call()): Backend {
   if (process.env.BATCHPROOF_BACKEND === "portable") return PORTABLE_BACKEND;
   process.env.ORT_DISABLE_TELEMETRY = "1";
-  for (const path of BINDINGS) {
+  for (const folder of NATIVE_FOLDERS) {
     try {
-      const loaded = guard((): Binding => createRequire(import.meta.url)(path));
+      const loaded = guard((): Binding => createRequire(import.meta.url)(`${folder}/binding.js`));
       guard(loaded.initOrt);
       const backend = backendOn(loaded, guard);
       if (isExact(backend)) return backend;

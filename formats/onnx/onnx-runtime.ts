@@ -3,10 +3,13 @@ import { BatchproofError, messageOf } from "../../core/errors.js";
 
 export type OnnxRuntime = Pick<typeof Runtime, "InferenceSession" | "Tensor" | "env">;
 
-/** The native build is optional, as its install script downloads files. The WebAssembly build runs anywhere. */
-const PACKAGES = ["onnxruntime-node", "onnxruntime-web"];
+/** Where a native build's modules may be: in the user's own package, or in the copy for the platform that packed this one. */
+export const NATIVE_FOLDERS = ["onnxruntime-node/dist", "#native"];
 
-/** Loads the first of the packages that works. Call it on the main thread only. */
+/** The WebAssembly build runs anywhere. */
+const PACKAGES = [...NATIVE_FOLDERS.map((folder) => `${folder}/index.js`), "onnxruntime-web"];
+
+/** Loads the first of the packages that works. */
 export async function loadOnnxRuntime(packages: readonly string[] = PACKAGES): Promise<OnnxRuntime> {
   // ONNX Runtime sends telemetry unless this is set before it loads.
   process.env.ORT_DISABLE_TELEMETRY = "1";

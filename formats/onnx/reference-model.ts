@@ -11,6 +11,7 @@ import type { InputPart } from "./model-input.js";
 import type { Probe } from "./model-output.js";
 import { loadOnnxRuntime, type OnnxRuntime } from "./onnx-runtime.js";
 import { openSession } from "./open-session.js";
+import { decoded } from "./tails/decoding.js";
 
 /** A call through an open batch axis takes as many points as have about this many values in the network. */
 const VALUES_PER_CALL = 2 ** 20;
@@ -18,8 +19,8 @@ const VALUES_PER_CALL = 2 ** 20;
 const BATCH_TOLERANCE = 1e-4;
 
 /**
- * The original files in ONNX Runtime, which has the last word on imports and counterexamples. Use it on
- * the main thread only: ending a worker that is inside ONNX Runtime aborts the process.
+ * The original files in ONNX Runtime, which has the last word on imports and counterexamples. Ending a
+ * worker that is inside ONNX Runtime aborts the process, so a worker must call it under `guardNative`.
  *
  * Points are in the units of ε. The normalisation that the model was imported with is applied here, and
  * each value then goes to the nearest number of its input's type.
@@ -147,7 +148,7 @@ export class ReferenceModel {
 
   /** A tensor's values for each point, from one call. */
   private async read(
-    { name, decode = (values) => values }: Probe,
+    { name, decodings }: Probe,
     points: readonly ArrayLike<number>[],
   ): Promise<Float64Array[]> {
     // The import fills the rest of a fixed batch with zeros, so copies here show whether the rest matters.
@@ -160,7 +161,7 @@ export class ReferenceModel {
     const results = await this.session.run(feeds, [name]).catch((error) => refuse(this.name, error));
     const output = numbersOf(results[name]);
     const size = output.length / inputs.length;
-    return points.map((_, i) => decode(output.slice(i * size, (i + 1) * size)));
+    return points.map((_, i) => decoded(output.slice(i * size, (i + 1) * size), decodings));
   }
 }
 

@@ -82,7 +82,11 @@ describe("limits", () => {
     ["axes", spec([relu], { input: new Array(9).fill(1) })],
     ["nodes", spec(new Array(MODEL_LIMITS.nodes + 1).fill(relu))],
     ["values", spec([relu], { input: [1, 2 ** 23] })],
-    ["connections", filled([64, 1, 32, 32], node("Conv", ["x", "w"], ["y"]), [1, 1, 100, 100])],
+    [
+      "connections",
+      spec([node("AveragePool", ["x"], ["y"], { kernel_shape: [32, 32] })], { input: [1, 64, 100, 100] }),
+    ],
+    ["multiplications", filled([64, 1, 100, 100], node("Conv", ["x", "w"], ["y"]), [1, 1, 300, 300])],
   ])("on %s", (limit, model) => {
     expect(() => importSpec(model)).toThrow(
       expect.objectContaining({ code: "limit_exceeded", message: expect.stringContaining(limit) }),

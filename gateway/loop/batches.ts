@@ -4,12 +4,15 @@ import type { Answer, Job } from "./job.js";
 
 /** In `auto`, an input that takes longer than this is put off until the easy ones are decided. */
 const FIRST_TRY_SECONDS = 0.25;
+/** On tensors, the first bounds and the first attack take about this long per multiplication of the model. */
+const SECONDS_PER_WORK = 1e-8;
 
 /** Takes batches through the bounder and the batcher, and records what they decide. */
 export class Batches {
   constructor(
     private readonly job: Job,
     private readonly hard: HardInputs,
+    private readonly tensorWork = 0,
   ) {}
 
   /**
@@ -25,7 +28,7 @@ export class Batches {
     const bounded = splitLayer === undefined ? undefined : await job.bound(members, splitLayer);
     // A MILP may take a minute. Each gets a call of its own, so that it holds up no other member.
     const firstTry = job.isAuto
-      ? FIRST_TRY_SECONDS
+      ? FIRST_TRY_SECONDS + SECONDS_PER_WORK * this.tensorWork
       : members.length > 1 || bounded
         ? 0
         : Number.POSITIVE_INFINITY;

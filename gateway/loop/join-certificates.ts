@@ -4,6 +4,10 @@ import { encodeCertificate } from "../../formats/certificate/encode.js";
 
 /** The encoded certificate of a case, from those of the two sides of a cut. */
 export function joinCertificates(cut: CutPoint, below: Uint8Array, above: Uint8Array): Uint8Array {
-  const { certificate, subject } = decodeCertificate(below);
-  return encodeCertificate(joinCases(cut, certificate, decodeCertificate(above).certificate), subject);
+  const first = decodeCertificate(below);
+  return encodeCertificate(
+    joinCases(cut, first.certificate, decodeCertificate(above).certificate),
+    first.subject,
+    first,
+  );
 }

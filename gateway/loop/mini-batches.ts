@@ -13,7 +13,7 @@ const MISCLASSIFIED_AT_ONCE = 64;
 /** Algorithm 1, for every class at once. The split layers are added to `chosen` as they are settled. */
 export async function verifyInMiniBatches(job: Job, members: Member[], layers: Layers, chosen: SplitLayer[]) {
   const hard = new HardInputs(job);
-  const batches = new Batches(job, hard);
+  const batches = new Batches(job, hard, layers.tensorWork);
   const splitLayers = new SplitLayers(job, batches, layers);
 
   async function verifyClass(label: number, members: Member[]): Promise<void> {
@@ -41,7 +41,8 @@ export async function verifyInMiniBatches(job: Job, members: Member[], layers: L
   const others = members.filter((member) => !member.misclassified);
   job.scope.spawn(verifyApart(misclassified, () => MISCLASSIFIED_AT_ONCE));
   if (job.spec.strategy === Strategy.SINGLE) job.scope.spawn(verifyApart(others, () => 1));
-  else if (job.isAuto && job.spec.maxBatch === 1) job.scope.spawn(verifyApart(others, () => job.soloSize()));
+  else if (job.isAuto && (job.spec.maxBatch === 1 || layers.tensorWork > 0))
+    job.scope.spawn(verifyApart(others, () => job.soloSize()));
   else for (const [label, members] of byClass(others)) job.scope.spawn(verifyClass(label, members));
   await job.scope.join();
   await hard.settleAll();

@@ -3,7 +3,7 @@ import type { ClassifyResponse } from "../../proto/gen/batchproof/v1/clusterer.j
 import type { Batches } from "./batches.js";
 import type { Job } from "./job.js";
 
-export type Layers = Pick<ClassifyResponse, "layerCount" | "lastConvolution">;
+export type Layers = Pick<ClassifyResponse, "layerCount" | "lastConvolution" | "tensorWork">;
 
 /** Chooses where batches are joined (section 4.5 of the paper). */
 export class SplitLayers {

@@ -8,7 +8,7 @@ import { type Column, plainTable } from "./table.js";
 
 type Stage = [name: string, totals: StageTotals];
 
-const STAGE_ORDER = ["misclassified", "joint", "linear", "attack", "slopes", "branch", "milp"];
+const STAGE_ORDER = ["misclassified", "joint", "interval", "linear", "attack", "slopes", "branch", "milp"];
 
 export function stageCard({ rows }: RunView): HTMLElement {
   const rank = ([name]: Stage) =>

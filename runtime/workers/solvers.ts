@@ -2,9 +2,12 @@ import { Engine } from "../../core/engine.js";
 import { loadSolver } from "../../core/milp/highs.js";
 import type { LeafSolver } from "../../core/milp/leaf-solver.js";
 import type { MilpOptions } from "../../core/milp/options.js";
-import type { Network } from "../../core/network/network.js";
+import { hasProducts, type Network } from "../../core/network/network.js";
+import type { Backend } from "../../core/tensor/backend.js";
+import { searchBytes } from "../../core/tensor/tensor-tier.js";
 import { BoundsMethod, type JobSpec } from "../../proto/gen/batchproof/v1/job.js";
 import { guardNative } from "./gate.js";
+import { enableRelaxedSimd } from "./relaxed-simd.js";
 
 // What one worker thread keeps between tasks.
 
@@ -18,10 +21,13 @@ interface Subject {
 
 /** A job uses one for its network, and with `batch` one more for each split layer. */
 const ENGINES_KEPT = 6;
+/** What they may take together. The one in use stays whatever it takes. */
+const ENGINE_BYTES = 2 ** 30;
 
 /** Least recently used first. */
 const engines = new Map<string, Engine>();
 let leafSolver: LeafSolver | undefined;
+let backend: Backend | undefined;
 
 class NeedsLeafSolver extends Error {}
 
@@ -30,19 +36,40 @@ const lazyLeafSolver: LeafSolver = (...leaf) => {
   return leafSolver(...leaf);
 };
 
+/** Loads the back end, if the problem has products. Call it before the problem's first `engineOf`. */
+export async function prepareFor({ network }: Subject): Promise<void> {
+  if (backend !== undefined || !hasProducts(network)) return;
+  enableRelaxedSimd();
+  const { fastestBackend } = await guardNative(() => import("../../formats/onnx/native-backend.js"));
+  backend = fastestBackend(guardNative);
+}
+
 /** The engine of the problem's network, or of a suffix of it. */
 export function engineOf(problem: Subject, network: Network = problem.network): Engine {
   const key = `${problem.networkKey}/${network.inputSize}`;
-  const engine = engines.get(key) ?? new Engine(network, lazyLeafSolver);
-  engines.delete(key);
+  const engine = engines.get(key) ?? new Engine(network, lazyLeafSolver, backend);
+  const isNew = !engines.delete(key);
   engines.set(key, engine);
-  const [oldest] = engines.keys();
-  if (engines.size > ENGINES_KEPT) engines.delete(oldest);
+  const bytes = () => [...engines.values()].reduce((total, one) => total + searchBytes(one.network), 0);
+  for (const oldest of isNew ? engines.keys() : []) {
+    if (oldest !== key && (engines.size > ENGINES_KEPT || bytes() > ENGINE_BYTES)) forget(oldest);
+  }
   return engine;
 }
 
+function forget(key: string): void {
+  const engine = engines.get(key);
+  engines.delete(key);
+  engine?.close();
+}
+
 export function forgetSolvers(): void {
-  engines.clear();
+  try {
+    for (const key of engines.keys()) forget(key);
+  } catch {
+    // A thread that is closing may not call the back end, and needs to free nothing.
+    engines.clear();
+  }
 }
 
 export async function loadLeafSolver(): Promise<void> {

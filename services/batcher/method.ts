@@ -1,10 +1,17 @@
 import type { Budget } from "../../core/budget.js";
 import type { Cut, EngineOutcome, Prefix } from "../../core/engine.js";
 import type { Box, Region } from "../../core/network/box.js";
+import { hasProducts } from "../../core/network/network.js";
 import type { Property } from "../../core/network/property.js";
 import type { Problem } from "../../job/problem.js";
 import { Strategy } from "../../proto/gen/batchproof/v1/job.js";
-import { engineOf, loadLeafSolver, milpOf, withLeafSolver } from "../../runtime/workers/solvers.js";
+import {
+  engineOf,
+  loadLeafSolver,
+  milpOf,
+  prepareFor,
+  withLeafSolver,
+} from "../../runtime/workers/solvers.js";
 
 /** A search with more time than this loads HiGHS first, rather than risk starting again. */
 const LONG_SECONDS = 1;
@@ -13,6 +20,7 @@ export interface Refinement {
   readonly budget: Budget;
   readonly prefix?: Box;
   readonly cuts?: readonly Cut[];
+  readonly isScreened?: boolean;
 }
 
 /** What a strategy puts in the loop's slots for the joint step and for refinement. */
@@ -24,19 +32,28 @@ export interface Method {
     property: Property,
     budget: Budget,
   ): (EngineOutcome | undefined)[];
+  /** The same, by intervals that the members work out together. Only a network with products has it. */
+  screen?(
+    members: readonly { region: Region; property: Property }[],
+    budget: Budget,
+  ): (EngineOutcome | undefined)[];
   refine(region: Region, property: Property, refinement: Refinement): Promise<EngineOutcome>;
 }
 
-function autoMethod(problem: Problem, minViolation: number): Method {
+async function autoMethod(problem: Problem, minViolation: number): Promise<Method> {
+  await prepareFor(problem);
   const { seed, certificates, ablation } = problem.spec;
   const engine = engineOf(problem);
   const attack = !ablation?.skipAttack;
   return {
     proveJointly: (members, splitLayer, property, budget) =>
       engine.proveJointly(members, splitLayer, property, { budget, certificates }),
-    async refine(region, property, { budget, cuts }) {
+    ...(hasProducts(problem.network) && {
+      screen: (members, budget) => engine.screen(members, { budget, certificates }),
+    }),
+    async refine(region, property, { budget, cuts, isScreened }) {
       if (budget.secondsLeft() > LONG_SECONDS && !problem.spec.radius) await loadLeafSolver();
-      const options = { budget, seed, attack, certificates, cuts, minViolation };
+      const options = { budget, seed, attack, certificates, cuts, minViolation, isScreened };
       return withLeafSolver(() => engine.decide(region, property, options));
     },
   };

@@ -1,6 +1,5 @@
 import type { Engine } from "../../core/engine.js";
 import { snapInto } from "../../core/network/box.js";
-import { evaluate } from "../../core/network/network.js";
 import { marginOf, type Property } from "../../core/network/property.js";
 import { marginScaleAt } from "../../core/network/scale.js";
 import type { RegionFamily } from "../../formats/regions/family.js";
@@ -24,7 +23,8 @@ export function shrink(
   const { centre } = family;
   const region = family.at(radius);
   const { network } = engine;
-  const clearMargin = -Math.max(minViolation, CLEAR_VIOLATION) * marginScaleAt(network, property, point);
+  const clearMargin =
+    -Math.max(minViolation, CLEAR_VIOLATION) * marginScaleAt(network, property, point, engine.forward);
   let [best, near, far] = [point, 0, 1];
   for (let round = 0; round < ROUNDS; round++) {
     const step = (far - near) / (FAN + 1);
@@ -36,7 +36,9 @@ export function shrink(
     // The engine classifies in float32, which would move a float64 point.
     const first = engine.classify(points).findIndex(({ scores: rough }, k) => {
       const scores =
-        points[k] instanceof Float32Array ? Float64Array.from(rough) : evaluate(network, points[k]);
+        points[k] instanceof Float32Array
+          ? Float64Array.from(rough)
+          : engine.forward(points[k]).slice(network.outputs.start);
       return marginOf(property, scores) < clearMargin;
     });
     if (first >= 0) [best, far] = [points[first], shares[first]];

@@ -1,6 +1,7 @@
 import { type Budget, budgetOf, isSpent } from "../../core/budget.js";
 import type { CutPoint, EngineOutcome } from "../../core/engine.js";
 import type { Region } from "../../core/network/box.js";
+import { hasProducts } from "../../core/network/network.js";
 import { type Property, robustnessOf } from "../../core/network/property.js";
 import { type Outcome, TIMEOUT } from "../../core/outcome.js";
 import { encodeCertificate } from "../../formats/certificate/encode.js";
@@ -64,7 +65,11 @@ function reported(
   const warnings = [saturationWarning(problem, label, region, cancellation), isFragile && FRAGILE];
   return {
     ...rest,
-    certificate: certificate && encodeCertificate(certificate, subjectOf(label, region().outer)),
+    certificate:
+      certificate &&
+      encodeCertificate(certificate, subjectOf(label, region().outer), {
+        hasProducts: hasProducts(problem.network),
+      }),
     warning: warnings.filter(Boolean).join("; ") || undefined,
   };
 }
@@ -89,6 +94,16 @@ export async function decide(
     );
   const jointSeconds = joint ? secondsSince(jointStart) : 0;
 
+  const screenStart = performance.now();
+  const screened = method.screen?.(
+    members.map((member) => ({
+      region: familyOf(problem, member.position).at(),
+      property: propertyOf(problem, member),
+    })),
+    cancellation,
+  );
+  const screenShare = screened ? secondsSince(screenStart) / members.length : 0;
+
   const findings: Finding[] = [];
   for (const [j, member] of members.entries()) {
     const start = performance.now();
@@ -97,17 +112,18 @@ export async function decide(
     const cuts = member.cuts.map(
       ({ value, at, above }) => ({ value, at, side: above ? "above" : "below" }) as const,
     );
-    let outcome = jointly?.[j];
+    let outcome = jointly?.[j] ?? screened?.[j];
     if (isSpent(budget)) outcome ??= { kind: "unknown", stage: "joint", reason: TIMEOUT };
     outcome ??= await method.refine(region(), propertyOf(problem, member), {
       budget,
       cuts,
       prefix: prefixes[j]?.bounds,
+      isScreened: screened !== undefined,
     });
     findings.push({
       outcome:
         outcome.kind === "proved" ? reported(outcome, problem, member.label, region, cancellation) : outcome,
-      seconds: secondsSince(start),
+      seconds: screenShare + secondsSince(start),
     });
   }
   return { findings, jointSeconds };

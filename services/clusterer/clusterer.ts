@@ -1,5 +1,5 @@
 import { BatchproofError } from "../../core/errors.js";
-import { type Network, neuronCount } from "../../core/network/network.js";
+import { connectionCount, hasProducts, type Network, neuronCount } from "../../core/network/network.js";
 import { demand } from "../../job/demand.js";
 import { checkPositions } from "../../job/input-set.js";
 import type { LoadedJob } from "../../job/loaded-job.js";
@@ -45,13 +45,15 @@ export function createClusterer({ data, workers }: Omit<ServiceDependencies, "ev
   async function classifyAll(job: LoadedJob): Promise<Classification> {
     const { problem, inputs } = job;
     const { count, labels, properties } = inputs;
-    const words = Math.ceil(neuronCount(problem.network) / 32);
+    // Without a joint step, nothing is clustered.
+    const words = hasProducts(problem.network) ? 0 : Math.ceil(neuronCount(problem.network) / 32);
     const patterns = { words, bits: new Uint32Array(new SharedArrayBuffer(4 * words * count)) };
     const describe = (position: number) => {
       const label = labels.at(position) ?? (properties.length > 0 ? 0 : undefined);
       return { label, property: properties.at(label ?? 0) };
     };
-    const chunks = Array.from({ length: Math.ceil(count / CHUNK) }, (_, chunk) => {
+    const needsEstimates = !hasProducts(problem.network) || properties.length > 0;
+    const chunks = Array.from({ length: needsEstimates ? Math.ceil(count / CHUNK) : 0 }, (_, chunk) => {
       const first = chunk * CHUNK;
       const inputs = Array.from({ length: Math.min(CHUNK, count - first) }, (_, i) => describe(first + i));
       return run("classify", { problem, patterns, first, inputs });
@@ -59,7 +61,7 @@ export function createClusterer({ data, workers }: Omit<ServiceDependencies, "ev
     // The workers classify while this thread loads ONNX Runtime, compares the model with it and runs it.
     const [estimated, confirmed] = await Promise.all([
       Promise.all(chunks),
-      properties.length > 0 ? undefined : predictByReference(job),
+      properties.length > 0 ? undefined : predictByReference(job, workers),
       job.reference(),
     ]);
     return { patterns, predictions: confirmed ?? estimated.flat() };
@@ -87,6 +89,7 @@ export function createClusterer({ data, workers }: Omit<ServiceDependencies, "ev
           layerCount: job.problem.network.layers.length,
           lastConvolution: lastConvolution(job.problem.network),
           notes: notesOn(job),
+          tensorWork: hasProducts(job.problem.network) ? connectionCount(job.problem.network) : 0,
         };
       }),
 

@@ -1,10 +1,13 @@
 import { type Point, snapInto } from "../../core/network/box.js";
+import { connectionCount, hasProducts } from "../../core/network/network.js";
 import { scalingWarnings } from "../../formats/inputs/scaling-warnings.js";
-import { isRight, rankingsOf } from "../../formats/onnx/rankings.js";
+import { isRight, type Ranking, rankingsOf } from "../../formats/onnx/rankings.js";
 import { demand } from "../../job/demand.js";
 import type { Inputs } from "../../job/input-set.js";
 import type { LoadedJob } from "../../job/loaded-job.js";
 import { familyOf, notesOnRegions } from "../../job/regions.js";
+import type { Workers } from "../../runtime/workers/workers.js";
+import type * as RankTask from "./rank-task.js";
 import type { Prediction } from "./tasks.js";
 
 function centresOf({ count, regions: { centres, size } }: Inputs): Point[] {
@@ -13,12 +16,28 @@ function centresOf({ count, regions: { centres, size } }: Inputs): Point[] {
   );
 }
 
+/** The multiplications that make a session of its own worth a worker's while: about half a second's. */
+const WORK_PER_SESSION = 1e10;
+
+async function rankAll(job: LoadedJob, centres: readonly Point[], workers: Workers): Promise<Ranking[]> {
+  const { files, model } = job;
+  const work = hasProducts(model.network) ? connectionCount(model.network) * centres.length : 0;
+  const shares = Math.min(workers.size, Math.floor(work / WORK_PER_SESSION));
+  if (shares < 2) return rankingsOf(await job.reference(), model, centres);
+  const run = workers.tasksOf<typeof RankTask>(new URL("./rank-task.js", import.meta.url));
+  const size = Math.ceil(centres.length / shares);
+  const parts = Array.from({ length: shares }, (_, share) =>
+    run("rank", { files, model, points: centres.slice(share * size, (share + 1) * size) }),
+  );
+  return (await Promise.all(parts)).flat();
+}
+
 /** The original file's word on each centre, which decides whether an input is misclassified. */
-export async function predictByReference(job: LoadedJob): Promise<Prediction[]> {
+export async function predictByReference(job: LoadedJob, workers: Workers): Promise<Prediction[]> {
   const { labels } = job.inputs;
   const centres = centresOf(job.inputs);
   checkWhole(job, centres);
-  return (await rankingsOf(await job.reference(), job.model, centres)).map((ranking, position) => {
+  return (await rankAll(job, centres, workers)).map((ranking, position) => {
     const label = labels.at(position) ?? ranking.first;
     return { label, predicted: ranking.first, misclassified: !isRight(ranking, label) };
   });

@@ -3,7 +3,7 @@ import { marginOf, type Property } from "../../core/network/property.js";
 import type { Problem } from "../../job/problem.js";
 import { centreOf } from "../../job/regions.js";
 import { Similarity } from "../../proto/gen/batchproof/v1/job.js";
-import { engineOf } from "../../runtime/workers/solvers.js";
+import { engineOf, prepareFor } from "../../runtime/workers/solvers.js";
 import { dissimilarity, hamming } from "./distances.js";
 import { completeLinkage, type Dendrogram, type Distance } from "./linkage.js";
 
@@ -22,13 +22,14 @@ export interface Prediction {
 }
 
 /** Runs the model on the inputs from `first` on, and writes their patterns in place. */
-export function classify(task: {
+export async function classify(task: {
   problem: Problem;
   patterns: Patterns;
   first: number;
   inputs: { label?: number; property?: Property }[];
-}): Prediction[] {
+}): Promise<Prediction[]> {
   const { problem, patterns, first, inputs } = task;
+  await prepareFor(problem);
   const centres = inputs.map((_, i) => centreOf(problem.regions, first + i));
   return engineOf(problem)
     .classify(centres)

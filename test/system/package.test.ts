@@ -57,6 +57,10 @@ async function installAndUse(folder: string, source: string): Promise<void> {
   expect(summary).toMatchObject({ inputs: 500, unknown: 0 });
   expect(summary.notRobust).toBeGreaterThan(summary.misclassified);
 
+  const model = "node_modules/batchproof/examples/fashion.onnx";
+  const facts = JSON.parse(await run(folder, "npx", "--no", "batchproof", "inspect", model, "--json"));
+  expect(facts.backend).toMatch(/^ONNX Runtime's native kernels/);
+
   writeFileSync(join(folder, "use.ts"), CONSUMER);
   const compiler = join(ROOT, "node_modules/typescript/bin/tsc");
   await run(

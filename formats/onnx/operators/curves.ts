@@ -15,7 +15,7 @@ interface Curve {
 }
 
 /** 2/√π · e^(−x²) · Σ 2ⁿ x²ⁿ⁺¹ / (2n + 1)!!, whose terms all have one sign. */
-function erf(x: number): number {
+export function erf(x: number): number {
   if (Math.abs(x) > 6) return Math.sign(x);
   let sum = x;
   for (let n = 1, term = x; Math.abs(term) > 2 ** -60 * Math.abs(sum); n++) {

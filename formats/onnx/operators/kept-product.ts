@@ -1,7 +1,14 @@
 import type { AffineRows } from "../../../core/network/affine-rows.js";
-import { widen } from "../../../core/network/inexact.js";
+import { type Inexact, sumError, UNIT_ROUNDOFF, widen } from "../../../core/network/inexact.js";
 import type { NetworkBuilder } from "../../../core/network/network-builder.js";
-import { areaOf, fanIn, type Geometry, type Product, resultSize } from "../../../core/network/product.js";
+import {
+  areaOf,
+  fanIn,
+  type Geometry,
+  type Product,
+  ProductRows,
+  resultSize,
+} from "../../../core/network/product.js";
 import { sizeOf } from "../shape.js";
 import { type Constant, rowsOf, type Tensor, tensorOf } from "../tensor.js";
 
@@ -37,10 +44,58 @@ export function keptProduct(
 ): Tensor | undefined {
   const weights = inFloat32(factors);
   if (!(weights.error <= LARGEST_ERROR)) return undefined;
-  const rows = builder.product({ ...geometry, ...weights }, rowsOf(operand));
+  const rows = productOf(builder, { ...geometry, ...weights }, rowsOf(operand));
   if (bias !== undefined) addBias(rows, bias, areaOf(geometry, "count"));
   const { instances, groups, filters, axes } = geometry;
   return tensorOf(rows, [instances, groups * filters, ...axes.map(({ count }) => count)], operand.type);
+}
+
+/** Instances at the end that read nothing, as the rest of a fixed batch does, stay constants. */
+function productOf(
+  builder: NetworkBuilder,
+  product: Omit<Product, "sources">,
+  operand: AffineRows,
+): AffineRows {
+  const { instances } = product;
+  const [size, results] = [operand.bias.length / instances, resultSize(product) / instances];
+  let varying = instances;
+  while (varying > 1 && operand.rowStart[(varying - 1) * size] === operand.columns.length) varying--;
+  if (varying === instances) return builder.product(product, operand);
+
+  const leading = builder.combine(varying * size, (sum, i) => sum.add(operand, i));
+  const result = builder.product({ ...product, instances: varying }, leading);
+  const one = { ...product, instances: 1, sources: new Int32Array(size).map((_, i) => i) };
+  const constants: Inexact[][] = [];
+  for (let start = varying * size; start < instances * size; start += size) {
+    const [values, errors] = [operand.bias, operand.biasError].map((all) =>
+      all.subarray(start, start + size),
+    );
+    const repeats = (all: Float64Array, own: Float64Array) =>
+      own.every((value, i) => value === all[start - size + i]);
+    const last = constants.at(-1);
+    const isRepeat =
+      last !== undefined && repeats(operand.bias, values) && repeats(operand.biasError, errors);
+    if (!isRepeat) builder.spend(results * fanIn(product));
+    constants.push(isRepeat ? last : constantProduct(one, values, errors));
+  }
+  return builder.combine(instances * results, (sum, i) => {
+    const constant = constants[Math.floor(i / results) - varying]?.[i % results];
+    if (constant === undefined) sum.add(result, i);
+    else sum.addConstant(constant.value, constant.error);
+  });
+}
+
+function constantProduct(product: Product, values: Float64Array, errors: Float64Array): Inexact[] {
+  const rows = new ProductRows(product);
+  const share = (fanIn(product) + 2) * UNIT_ROUNDOFF + product.error;
+  return Array.from({ length: resultSize(product) }, (_, element) => {
+    let [value, error] = [0, 0];
+    rows.forEachTerm(element, (source, weight) => {
+      value += weight * values[source];
+      error += Math.abs(weight) * (errors[source] + share * Math.abs(values[source]));
+    });
+    return { value, error: widen(error) };
+  });
 }
 
 function inFloat32({ values, errors }: Constant): Pick<Product, "weights" | "error"> {
@@ -54,13 +109,19 @@ function inFloat32({ values, errors }: Constant): Pick<Product, "weights" | "err
   return { weights, error: error === 0 ? 0 : widen(error) };
 }
 
-function addBias({ bias, biasError }: AffineRows, { values, errors }: Constant, positions: number): void {
-  for (
-    let start = 0, channel = 0;
-    start < bias.length;
-    start += positions, channel = (channel + 1) % values.length
-  ) {
-    bias.fill(values[channel], start, start + positions);
-    if (errors !== undefined) biasError.fill(errors[channel], start, start + positions);
+/** The rows are new, and hold no bias unless they are constants. */
+function addBias(
+  { bias, biasError, nonNegative }: AffineRows,
+  { values, errors }: Constant,
+  positions: number,
+): void {
+  nonNegative.fill(0);
+  for (let i = 0, channel = 0; i < bias.length; channel = (channel + 1) % values.length) {
+    for (const end = i + positions; i < end; i++) {
+      const sum = bias[i] + values[channel];
+      const error = sumError(bias[i], values[channel], sum) + (errors?.[channel] ?? 0);
+      if (error !== 0) biasError[i] = widen(biasError[i] + error);
+      bias[i] = sum;
+    }
   }
 }

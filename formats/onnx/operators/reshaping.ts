@@ -7,8 +7,6 @@ import { type Call, type Operator, required } from "./call.js";
 import { cast } from "./casts.js";
 import { tabulated } from "./folding.js";
 
-export { isWidening } from "../number-types.js";
-
 function reshape(call: Call): Tensor {
   const x = call.input(0);
   const wanted = required(call.integersFrom("shape", 1), "shape");

@@ -1,4 +1,5 @@
 import type { Call } from "../operators/call.js";
+import { erf } from "../operators/curves.js";
 import { unsupported } from "../refusal.js";
 import { broadcastShape, sizeOf } from "../shape.js";
 import type { Tensor } from "../tensor.js";
@@ -34,14 +35,6 @@ const TANH = levelling(Math.tanh);
 function affine(factor: number, shift: number): Curve | undefined {
   if (factor === 0 || !Number.isFinite(factor)) return undefined;
   return { at: (x) => factor * x + shift, sign: factor > 0 ? 1 : -1 };
-}
-
-/** Abramowitz and Stegun 7.1.6, whose terms all have one sign. */
-function erf(x: number): number {
-  if (Math.abs(x) > 6) return Math.sign(x);
-  let sum = 0;
-  for (let term = x, n = 3; sum + term !== sum; term *= (2 * x * x) / n, n += 2) sum += term;
-  return (2 / Math.sqrt(Math.PI)) * Math.exp(-x * x) * sum;
 }
 
 function exponentialUnit(alpha: number, gamma = 1, width = 1): Curve | undefined {

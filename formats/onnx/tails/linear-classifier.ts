@@ -3,6 +3,7 @@ import type { Call } from "../operators/call.js";
 import { classifierScores } from "../operators/classifiers.js";
 import { invalid, unsupported } from "../refusal.js";
 import { rowsOf, type Tensor, tensorOf } from "../tensor.js";
+import { type Decoding, duelsOf } from "./decoding.js";
 import { SIGMOID, through } from "./elementwise.js";
 import { named, namesIn, winner } from "./labelling.js";
 import { mixed, PROBABILITIES } from "./normalising.js";
@@ -12,24 +13,11 @@ import { bareTail, observing, type Reading, type Step, type Tail, type Value } f
 const AFTER_SCORES = ["post_transform", "prob_a", "prob_b"];
 
 /** A twin of the node that leaves its scores as they are. */
-function twinOf({ node }: Call, decode?: Reading["decode"]): Reading {
+function twinOf({ node }: Call, decoding?: Decoding): Reading {
   const output = ["label", "scores"].map((part) => `${node.output.join("+")}/${part}`);
   const attribute = node.attribute.filter(({ name = "" }) => !AFTER_SCORES.includes(name));
   const twin = NodeProto.fromPartial({ ...node, name: output[1], output, attribute });
-  return { name: output[1], type: Type.FLOAT, nodes: [twin], decode };
-}
-
-/** Per class, its duels: the position of each pair's score, and the sign that is in its favour. */
-function duelsOf(classes: number): (readonly [number, number])[][] {
-  const duels = Array.from({ length: classes }, (): (readonly [number, number])[] => []);
-  let position = 0;
-  for (let i = 0; i < classes; i++) {
-    for (let j = i + 1; j < classes; j++, position++) {
-      duels[i].push([position, 1]);
-      duels[j].push([position, -1]);
-    }
-  }
-  return duels;
+  return { name: output[1], type: Type.FLOAT, nodes: [twin], decodings: decoding && [decoding] };
 }
 
 /**
@@ -50,18 +38,10 @@ function votedTail(call: Call, pairs: Tensor, classes: number): Tail {
   const worst = builder.maxima(losses, groups);
   const narrowest = builder.combine(groups.length, (sum, group) => sum.add(worst, group, -1));
   const scores = tensorOf(builder.relu(narrowest, "dense"), [samples, classes], Type.FLOAT);
-  const perClass = (summarise: (wins: number[]) => number) =>
-    twinOf(call, (values) =>
-      Float64Array.from(duels, (own) => summarise(own.map(([at, sign]) => sign * values[at]))),
-    );
-  const tail = bareTail(
-    "vote",
-    scores,
-    perClass((wins) => Math.max(0, Math.min(...wins))),
-  );
+  const tail = bareTail("vote", scores, twinOf(call, { kind: "narrowestWin", classes }));
   return {
     ...tail,
-    observed: { ...tail.observed, ...perClass((wins) => wins.filter((win) => win > 0).length) },
+    observed: { ...tail.observed, ...twinOf(call, { kind: "votes", classes }) },
     note: "The classes vote one against one. Robust means that the label wins against every other class.",
   };
 }
@@ -97,7 +77,7 @@ export const linearClassifier: Step = (call, tails): Value[] | undefined => {
     throw invalid(`it names ${names.length} classes, which is not how many have support vectors`);
   }
   // A runtime puts a number for the first class before a single score.
-  const raw = twinOf(call, count === 1 ? (values) => values.slice(-1) : undefined);
+  const raw = twinOf(call, count === 1 ? { kind: "pick", positions: [-1] } : undefined);
   const tail =
     isPairwise && count > 1
       ? votedTail(call, tensor, names.length)

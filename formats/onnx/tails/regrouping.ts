@@ -4,6 +4,7 @@ import type { Call, Operator } from "../operators/call.js";
 import { OPERATORS } from "../operators/table.js";
 import { resolveAxis, sizeOf } from "../shape.js";
 import { type Constant, constant, gather, reshaped, type Tensor, weightedSum } from "../tensor.js";
+import type { Decoding } from "./decoding.js";
 import { SIGMOID } from "./elementwise.js";
 import { lookUp } from "./labelling.js";
 import { pair } from "./normalising.js";
@@ -14,15 +15,10 @@ function appliedTo(call: Call, inputs: readonly (Tensor | undefined)[]): Tensor 
   return (OPERATORS.get(operatorOf(call.node)) as Operator)(call.with(inputs)) as Tensor;
 }
 
-/** The tail with new scores, which `decode` makes of the old. */
-function rescored(tail: Tail, scores: Tensor, decode: (scores: Float64Array) => Float64Array): Tail {
-  const { decode: before = (values) => values } = tail.raw;
-  return {
-    ...tail,
-    scores,
-    classNames: undefined,
-    raw: { ...tail.raw, decode: (values) => decode(before(values)) },
-  };
+/** The tail with new scores, which `decoding` makes of the old. */
+function rescored(tail: Tail, scores: Tensor, decoding: Decoding): Tail {
+  const decodings = [...(tail.raw.decodings ?? []), decoding];
+  return { ...tail, scores, classNames: undefined, raw: { ...tail.raw, decodings } };
 }
 
 /** Some of the classes, or one of two. */
@@ -43,7 +39,7 @@ const select: Step = (call, tails) => {
   const scores = gather(builder, tail.scores, shape, picked);
   const tensor = { ...x, shape };
   if (picked.length > 1 || !tail.isMixed) {
-    const some = rescored(tail, scores, (all) => Float64Array.from(picked, (at) => all[at]));
+    const some = rescored(tail, scores, { kind: "pick", positions: [...picked] });
     return observing(call, tensor, { ...some, isSoftmax: false });
   }
   if (!tail.isSoftmax || size !== 2 || picked.length === 0) return undefined;
@@ -53,7 +49,7 @@ const select: Step = (call, tails) => {
     [scores, 1],
     [gather(builder, tail.scores, shape, Int32Array.of(rival)), -1],
   );
-  const one = rescored(tail, lead, (both) => Float64Array.of(both[own] - both[rival]));
+  const one = rescored(tail, lead, { kind: "lead", own, rival });
   return observing(call, tensor, { ...one, curves: [SIGMOID], isMixed: false, isSoftmax: false });
 };
 
@@ -74,14 +70,7 @@ function joinedReading(name: string, tails: readonly Tail[]): Tail["raw"] {
     type: raws[0].type,
     width: raws.reduce((sum, { width }) => sum + width, 0),
     nodes: [...raws.flatMap(({ nodes = [] }) => nodes), ...flattened, joining],
-    decode(values) {
-      let end = 0;
-      const parts = raws.flatMap(({ width, decode = (part) => part }) => {
-        end += width;
-        return [...decode(values.subarray(end - width, end))];
-      });
-      return Float64Array.from(parts);
-    },
+    decodings: [{ kind: "parts", parts: raws.map(({ width, decodings }) => ({ width, decodings })) }],
   };
 }
 

@@ -3,6 +3,7 @@ import type { Call } from "../operators/call.js";
 import { unsupported } from "../refusal.js";
 import { describeShape, resolveAxis, sizeOf } from "../shape.js";
 import { rowsOf, type Tensor } from "../tensor.js";
+import type { Decoding } from "./decoding.js";
 
 export type Sign = 1 | -1;
 
@@ -26,7 +27,7 @@ export interface Reading {
   /** Nodes to add to the graph, if none computes the tensor. */
   readonly nodes?: readonly NodeProto[];
   /** From one input's share of the tensor to the numbers, if they are not the same. */
-  readonly decode?: (values: Float64Array) => Float64Array;
+  readonly decodings?: readonly Decoding[];
 }
 
 /** A value computed from the scores in a way that keeps the winner, so that it can be dropped. */

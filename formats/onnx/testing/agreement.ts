@@ -24,7 +24,8 @@ export async function withReference<T>(
   use: (reference: ReferenceModel, model: ImportedModel) => Promise<T>,
   normalisation?: Normalisation,
 ): Promise<T> {
-  const model = importModel(files, normalisation);
+  // A server imports in a thread, from which it gets such a copy.
+  const model = structuredClone(importModel(files, normalisation));
   const reference = await ReferenceModel.open(files, model);
   try {
     return await use(reference, model);

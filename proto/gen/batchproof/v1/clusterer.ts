@@ -27,6 +27,11 @@ export interface ClassifyResponse {
   lastConvolution: number;
   /** What the user should know of how the model was read. */
   notes: string[];
+  /**
+   * The multiplications of one forward pass, if the model keeps its layers as tensors and so has no joint
+   * step. Otherwise 0.
+   */
+  tensorWork: number;
 }
 
 /** Names the inputs to cluster. */
@@ -145,7 +150,16 @@ export const ClassifyRequest: MessageFns<ClassifyRequest> = {
 };
 
 function createBaseClassifyResponse(): ClassifyResponse {
-  return { indices: [], labels: [], predicted: [], misclassified: [], layerCount: 0, lastConvolution: 0, notes: [] };
+  return {
+    indices: [],
+    labels: [],
+    predicted: [],
+    misclassified: [],
+    layerCount: 0,
+    lastConvolution: 0,
+    notes: [],
+    tensorWork: 0,
+  };
 }
 
 export const ClassifyResponse: MessageFns<ClassifyResponse> = {
@@ -186,6 +200,9 @@ export const ClassifyResponse: MessageFns<ClassifyResponse> = {
     }
     for (const v of message.notes) {
       writer.uint32(58).string(v!);
+    }
+    if (message.tensorWork !== 0) {
+      writer.uint32(65).double(message.tensorWork);
     }
     return writer;
   },
@@ -299,6 +316,14 @@ export const ClassifyResponse: MessageFns<ClassifyResponse> = {
             message.notes.push(reader.string());
             continue;
           }
+          case 8: {
+            if (tag !== 65) {
+              break;
+            }
+
+            message.tensorWork = reader.double();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -332,6 +357,11 @@ export const ClassifyResponse: MessageFns<ClassifyResponse> = {
         ? globalThis.Number(object.last_convolution)
         : 0,
       notes: globalThis.Array.isArray(object?.notes) ? object.notes.map((e: any) => globalThis.String(e)) : [],
+      tensorWork: isSet(object.tensorWork)
+        ? globalThis.Number(object.tensorWork)
+        : isSet(object.tensor_work)
+        ? globalThis.Number(object.tensor_work)
+        : 0,
     };
   },
 
@@ -358,6 +388,9 @@ export const ClassifyResponse: MessageFns<ClassifyResponse> = {
     if (message.notes?.length) {
       obj.notes = message.notes;
     }
+    if (message.tensorWork !== 0) {
+      obj.tensorWork = floatToJson(message.tensorWork);
+    }
     return obj;
   },
 
@@ -373,6 +406,7 @@ export const ClassifyResponse: MessageFns<ClassifyResponse> = {
     message.layerCount = object.layerCount ?? 0;
     message.lastConvolution = object.lastConvolution ?? 0;
     message.notes = object.notes?.map((e) => e) || [];
+    message.tensorWork = object.tensorWork ?? 0;
     return message;
   },
 };
@@ -957,6 +991,10 @@ export const ClustererServiceDefinition = {
     },
   },
 } as const;
+
+function floatToJson(value: number | null | undefined): number | string | null | undefined {
+  return typeof value === "number" && !globalThis.Number.isFinite(value) ? globalThis.String(value) : value;
+}
 
 type Builtin = Date | Function | Uint8Array | string | number | boolean | undefined;
 

@@ -108,8 +108,8 @@ export interface Verdict {
   /** The answer. */
   kind: VerdictKind;
   /**
-   * What decided it: `misclassified`, `joint`, `linear`, `attack`, `slopes`, `branch` or `milp`. An input
-   * whose batch failed has `error`.
+   * What decided it: `misclassified`, `joint`, `interval`, `linear`, `attack`, `slopes`, `branch` or `milp`.
+   * An input whose batch failed has `error`.
    */
   stage: string;
   /** The time spent on it, with its share of joint work. */

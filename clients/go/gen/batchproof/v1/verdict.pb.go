@@ -142,8 +142,8 @@ type Verdict struct {
 	Predicted uint32 `protobuf:"varint,3,opt,name=predicted,proto3" json:"predicted,omitempty"`
 	// The answer.
 	Kind VerdictKind `protobuf:"varint,4,opt,name=kind,proto3,enum=batchproof.v1.VerdictKind" json:"kind,omitempty"`
-	// What decided it: `misclassified`, `joint`, `linear`, `attack`, `slopes`, `branch` or `milp`. An input
-	// whose batch failed has `error`.
+	// What decided it: `misclassified`, `joint`, `interval`, `linear`, `attack`, `slopes`, `branch` or `milp`.
+	// An input whose batch failed has `error`.
 	Stage string `protobuf:"bytes,5,opt,name=stage,proto3" json:"stage,omitempty"`
 	// The time spent on it, with its share of joint work.
 	Seconds float64 `protobuf:"fixed64,6,opt,name=seconds,proto3" json:"seconds,omitempty"`

@@ -99,8 +99,8 @@ class Verdict(google.protobuf.message.Message):
     kind: global___VerdictKind.ValueType
     """The answer."""
     stage: builtins.str
-    """What decided it: `misclassified`, `joint`, `linear`, `attack`, `slopes`, `branch` or `milp`. An input
-    whose batch failed has `error`.
+    """What decided it: `misclassified`, `joint`, `interval`, `linear`, `attack`, `slopes`, `branch` or `milp`.
+    An input whose batch failed has `error`.
     """
     seconds: builtins.float
     """The time spent on it, with its share of joint work."""
