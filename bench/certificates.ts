@@ -8,7 +8,7 @@ import { fail, sum, table } from "./table.js";
 export async function certificates(context: Context): Promise<void> {
   const columns = ["Row", "Inputs", "Seconds without", "Seconds with", "`check` seconds", "Added MB"];
   const print = table("Certificates", columns);
-  for (const row of rowsOf(context, "wk17a|5x100-class0")) {
+  for (const row of rowsOf(context, "wk17a-500|5x100-class0")) {
     await inFreshFolder(async (folder) => {
       const [bare, out] = [join(folder, "bare"), join(folder, "certified")];
       const without = await measureRow(context, row, { out: bare });

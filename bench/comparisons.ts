@@ -68,7 +68,7 @@ export async function batching(context: Context): Promise<void> {
 
 export async function workers(context: Context): Promise<void> {
   const compare = comparison(context, "Two workers against one");
-  for (const row of rowsOf(context, "wk17a")) {
+  for (const row of rowsOf(context, "wk17a-500")) {
     const ways = { "two workers": { workers: 2 }, "one worker": { workers: 1 } };
     await compare(row, ways, { first: context.first ?? 2000 });
   }

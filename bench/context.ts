@@ -7,7 +7,8 @@ import type { Reference } from "./reference.js";
 
 /** The command's options. Each section has its own defaults for those that are absent. */
 export interface Context {
-  readonly data: string;
+  /** Folders that hold a suite.json, or the instances of a competition. */
+  readonly data: readonly string[];
   readonly rows?: string;
   readonly first?: number;
   readonly timeout: number;
@@ -19,6 +20,7 @@ export interface Context {
   readonly only?: string;
   readonly parallel: number;
   readonly peer?: string;
+  readonly baseline?: string;
 }
 
 /** A call of `verify` that can be written as JSON. */
@@ -43,8 +45,11 @@ interface StoredRow extends Reference {
 const PATH_FLAGS = ["--model", "--inputs", "--labels"];
 
 /** The rows whose name or group matches `--rows`, or else `pattern`. */
-export function rowsOf(context: Context, pattern = "", first = Infinity): Row[] {
-  const stored: StoredRow[] = JSON.parse(readFileSync(join(context.data, "suite.json"), "utf8"));
+export function rowsOf(context: Context, pattern = "^(paper|public|hard)$", first = Infinity): Row[] {
+  const stored = context.data.flatMap((folder) => {
+    const rows: StoredRow[] = JSON.parse(readFileSync(join(folder, "suite.json"), "utf8"));
+    return rows.map((row) => ({ ...row, folder }));
+  });
   const wanted = new RegExp(context.rows ?? pattern);
   const rows = stored.filter(({ name, group }) => wanted.test(name) || wanted.test(group));
   if (rows.length === 0) throw new Error(`no row of suite.json matches ${wanted}`);
@@ -52,7 +57,7 @@ export function rowsOf(context: Context, pattern = "", first = Infinity): Row[] 
     const flags = new Map<string, string>();
     for (let at = 0; at < row.args.length; at += 2) {
       const [flag, value] = row.args.slice(at);
-      flags.set(flag, PATH_FLAGS.includes(flag) ? join(context.data, value) : value);
+      flags.set(flag, PATH_FLAGS.includes(flag) ? join(row.folder, value) : value);
     }
     flags.set("--first", `${Math.min(context.first ?? first, row.inputs)}`);
     flags.set("--timeout", `${context.timeout}`);
@@ -63,7 +68,7 @@ export function rowsOf(context: Context, pattern = "", first = Infinity): Row[] 
 }
 
 function parseFlag(flag: string, text: string) {
-  if (PATH_FLAGS.includes(flag) || flag === "--layout") return text;
+  if (PATH_FLAGS.includes(flag) || /^[a-z]/.test(text)) return text;
   return flag === "--mean" || flag === "--std" ? text.split(",").map(fraction) : fraction(text);
 }
 

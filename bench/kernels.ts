@@ -13,16 +13,15 @@ import { loadOnnxRuntime } from "../formats/onnx/onnx-runtime.js";
 import { type Context, type Row, rowsOf } from "./context.js";
 import { matMulModel } from "./matmul-model.js";
 import { selectionOf } from "./measure.js";
+import { callsPerSecond } from "./rate.js";
 import { table, times } from "./table.js";
 
-const WARM_UP_MS = 200;
-const MEASURE_MS = 500;
 /** Lane passes between looks at the clock. */
 const PASSES = 10;
 
 export async function kernels(context: Context): Promise<void> {
   const print = table("Kernels, on one thread", ["Row", "Kernel", "Unit", "SIMD", "Plain twin", "Ratio"]);
-  for (const row of rowsOf(context, "6x100-mixed|wk17a")) {
+  for (const row of rowsOf(context, "6x100-mixed|wk17a-500")) {
     const { network, sweepWith, lanesWith } = await workloadOf(row);
     const simdSweeps = await callsPerSecond(sweepWith(simdBoundKernels(network)));
     const plainSweeps = await callsPerSecond(
@@ -82,15 +81,4 @@ async function nativeGflops(rows: number, inner: number, columns: number): Promi
   const x = new Tensor(new Float32Array(rows * inner).fill(0.5), [rows, inner]);
   const rate = await callsPerSecond(() => session.run({ x })).finally(() => session.release());
   return (rate * 2 * rows * inner * columns) / 1e9;
-}
-
-async function callsPerSecond(call: () => unknown): Promise<number> {
-  const rateOver = async (milliseconds: number) => {
-    const start = performance.now();
-    let calls = 0;
-    for (; performance.now() - start < milliseconds; calls++) await call();
-    return (1000 * calls) / (performance.now() - start);
-  };
-  await rateOver(WARM_UP_MS);
-  return rateOver(MEASURE_MS);
 }

@@ -10,17 +10,20 @@ import { ablations, batching, strategies, workers } from "./comparisons.js";
 import { type Context, fraction } from "./context.js";
 import { kernels } from "./kernels.js";
 import { peers } from "./peers.js";
+import { products } from "./products.js";
 import { radius } from "./radius.js";
 import { reading } from "./reading.js";
+import { releases } from "./releases.js";
 import { scaling } from "./scaling.js";
 import { suite } from "./suite.js";
 import { fail } from "./table.js";
-import { vnncomp } from "./vnncomp.js";
+import { competition } from "./vnncomp.js";
 import { distributed } from "./wire.js";
 
 const SECTIONS: Record<string, (context: Context) => Promise<void>> = {
   suite,
   kernels,
+  products,
   strategies,
   ablations,
   scaling,
@@ -28,18 +31,23 @@ const SECTIONS: Record<string, (context: Context) => Promise<void>> = {
   workers,
   radius,
   certificates,
-  vnncomp,
+  vnncomp: competition("vnncomp", 2021),
+  vnncomp2024: competition("vnncomp2024", 2024),
   reading,
   closing,
   distributed,
   peers,
+  releases,
 };
 
 const list = (text: string) => text.split(",").map(fraction);
 
 const program = new Command("npm run bench --")
   .addArgument(new Argument("[sections...]").choices(Object.keys(SECTIONS)).default(["suite", "kernels"]))
-  .option("--data <folder>", "holds suite.json and vnncomp/", "../shared/bench")
+  .option("--data <folders>", "each holds a suite.json", (text) => text.split(","), [
+    "../shared/bench",
+    "../shared/frontier",
+  ])
   .option("--rows <pattern>", "of rows' names or groups, or of the lines of instances.csv")
   .option("--first <count>", "inputs per row, or instances", fraction)
   .option("--timeout <seconds>", "per input", fraction, 60)
@@ -50,14 +58,13 @@ const program = new Command("npm run bench --")
   .option("--sizes <list>", "numbers of inputs, for scaling", list)
   .option("--parallel <count>", "instances at a time, which share the workers", fraction, 1)
   .option("--peer <command>", "is given the path of a task")
+  .option("--baseline <folder>", "a built checkout of another version, for releases")
   .parse();
 
 const options = program.opts<Context>();
-const context = { ...options, data: resolve(options.data) };
-if (!existsSync(join(context.data, "suite.json"))) {
-  program.error(`${context.data} has no suite.json; name the benchmark's folder with --data`, {
-    exitCode: 2,
-  });
+const context = { ...options, data: options.data.map((folder) => resolve(folder)) };
+for (const folder of context.data.filter((one) => !existsSync(join(one, "suite.json")))) {
+  program.error(`${folder} has no suite.json; name the benchmark's folders with --data`, { exitCode: 2 });
 }
 // An orderly exit ends a running peer too.
 for (const signal of ["SIGINT", "SIGTERM"]) process.on(signal, () => process.exit(130));

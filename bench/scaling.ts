@@ -8,7 +8,7 @@ const WK17A = { inputs: 10_000, misclassified: 189, notRobust: 438 };
 export async function scaling(context: Context): Promise<void> {
   const columns = ["Row", "Inputs", "Decided", "Not robust", "Stages", "Seconds", "ms per input", "Peak MiB"];
   const print = table("Scaling", columns);
-  for (const row of rowsOf(context, "wk17a")) {
+  for (const row of rowsOf(context, "wk17a-500")) {
     for (const first of context.sizes ?? [10, 100, 1000, WK17A.inputs]) {
       const run = await measureRow(context, row, { first });
       const { results, seconds } = run;

@@ -3,7 +3,17 @@ import { decidedOf, measureRow, stagesOf } from "./measure.js";
 import { fail, table } from "./table.js";
 
 export async function suite(context: Context): Promise<void> {
-  const columns = ["Row", "Inputs", "Decided", "Robust", "Checked", "Stages", "Seconds", "Slowest input"];
+  const columns = [
+    "Row",
+    "Inputs",
+    "Decided",
+    "Robust",
+    "Checked",
+    "Stages",
+    "Seconds",
+    "Slowest input",
+    "Peak MiB",
+  ];
   const print = table("The suite under `auto`", columns);
   for (const row of rowsOf(context)) {
     const run = await measureRow(context, row);
@@ -12,6 +22,6 @@ export async function suite(context: Context): Promise<void> {
     if (checked < proofs.length) fail(`${row.name} has proofs that were not checked`);
     const slowest = Math.max(...run.results.map(({ seconds }) => seconds));
     const counts = [`${row.job.first}`, decidedOf(run), proofs.length, checked];
-    print(row.name, ...counts, stagesOf(run), run.seconds, slowest);
+    print(row.name, ...counts, stagesOf(run), run.seconds, slowest, run.peakMib);
   }
 }

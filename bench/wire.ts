@@ -13,7 +13,7 @@ const CROWD_INPUTS = 5;
 export async function distributed(context: Context): Promise<void> {
   const print = table("Distributed", ["Row", "Measure", "Inputs", "Result"]);
   const first = context.first ?? 10_000;
-  for (const { name, job, args } of rowsOf(context, "wk17a")) {
+  for (const { name, job, args } of rowsOf(context, "wk17a-500")) {
     const long = [...args, "--first", `${first}`];
     const describe = ({ seconds, baselineSeconds, contradictions, unknown }: Comparison) => {
       if (contradictions > 0) fail(`${name}: the runs contradict each other on ${contradictions} inputs`);

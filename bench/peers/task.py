@@ -1,5 +1,6 @@
 """The peers' side of the protocol in docs/performance.md."""
 
+import gzip
 import json
 from dataclasses import dataclass
 from pathlib import Path
@@ -26,9 +27,15 @@ class Task:
     cores: int
 
 
+def load_onnx(path: str) -> onnx.ModelProto:
+    if path.endswith(".gz"):
+        return onnx.load_from_string(gzip.decompress(Path(path).read_bytes()))
+    return onnx.load(path)
+
+
 def peel_normalisation(source: str, target: str) -> tuple[float, float]:
     """Copies a model without its opening `(x - mean) / std`, which the peers expect to find in the data."""
-    model = onnx.load(source)
+    model = load_onnx(source)
     nodes = model.graph.node
     mean, std = 0.0, 1.0
     if [node.op_type for node in nodes[:4]] == ["Constant", "Sub", "Constant", "Div"]:

@@ -30,6 +30,9 @@ def load_model(path: str) -> Any:
             values = chain(torch.tensor(task.centres[:1]))
             order = torch.arange(values.numel()).reshape(values.shape).permute(attributes["perm"]).flatten()
             continue
+        if node.op_type == "BatchNormalization":
+            fold_normalisation(chain[-1], constants, attributes.get("epsilon", 1e-5))
+            continue
         layer = layer_of(node.op_type, constants, attributes)
         if order is not None and node.op_type not in ("Flatten", "Reshape"):
             layer.weight.data = layer.weight.data[:, order.argsort()]
@@ -37,6 +40,14 @@ def load_model(path: str) -> Any:
         chain.append(layer)
     # Its own settings for ERAN's networks drop a ReLU after the scores, on which its bounds fail.
     return chain[:-1] if isinstance(chain[-1], torch.nn.ReLU) else chain
+
+
+def fold_normalisation(layer: Any, constants: list[Any], epsilon: float) -> None:
+    """Folds a batch normalisation into the layer before it, which spares the peer a step."""
+    scale, offset, mean, variance = constants
+    factor = scale / (variance + epsilon).sqrt()
+    layer.weight.data *= factor.reshape(-1, *[1] * (layer.weight.dim() - 1))
+    layer.bias.data = (layer.bias.data - mean) * factor + offset
 
 
 def layer_of(operator: str, constants: list[Any], attributes: dict[str, Any]) -> Any:
