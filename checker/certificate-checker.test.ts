@@ -79,6 +79,19 @@ describe("a single certificate", () => {
     expect(checking(network, single(proofOf([dual()])), { centre: 1, epsilon: 0 })).toThrow(Rejection);
   });
 
+  it("is not fooled by a coefficient that overflows on the way", () => {
+    // The margin is 2⁻⁷ − relu(x), as the 2 − 1.5 − 1.5 of three copies. Summed in order, 2 · weight is infinite.
+    // biome-ignore format: matrices
+    const network = denseNetwork([[1, 0]], [[1.5, 0], [1.5, 0], [2, 0]], [[-1, -1, 1, 2 ** -7], [0, 0, 0, 0]]);
+    const reversed = { ...network, weights: network.weights.slice() };
+    reversed.weights.set([1, 2, 1.5, 1.5, 1, -1, -1]);
+    const multipliers = { 1: 0 };
+    for (const forged of [network, reversed]) {
+      const certificate = single(proofOf([dual(multipliers, 1e308)]));
+      expect(checking(forged, certificate, { centre: 2 ** -6, epsilon: 2 ** -6 })).toThrow(/not refuted/);
+    }
+  });
+
   it("fails on a tree that leaves a case out", () => {
     const missing = undefined as never;
     for (const pruned of [

@@ -1,7 +1,7 @@
 import { describe, expect, it } from "vitest";
 import type { Argument, Certificate, Dual, Proof } from "../../core/network/proof.js";
 import { seededRandom } from "../../core/random.js";
-import { decodeCertificate } from "./decode.js";
+import { decodeCertificate, isAboutProducts } from "./decode.js";
 import { encodeCertificate } from "./encode.js";
 import { CHECKSUM_BYTES, checksumOf, LIMITS } from "./layout.js";
 
@@ -34,9 +34,22 @@ const single: Certificate = { kind: "single", proof };
 const hull = { lower: Float64Array.of(0, -1, 0, 0.1), upper: Float64Array.of(0, 0, 0.7, Infinity) };
 const joint: Certificate = { kind: "joint", splitLayer: 1, prefix: claims, hull, proof };
 
+const zero = (...weights: number[]): Dual => ({ ...dual(...weights), multipliers: new Float32Array(4) });
+const forward = { layers: 3, neurons: Int32Array.of(7, 900), slopes: Float32Array.of(0.25, 1) };
+const onProducts: Certificate = {
+  kind: "single",
+  proof: {
+    ...refuting(split(zero(1), split(zero(0, 2), dual(1)))),
+    cases: { value: 2, at: 0.3, below: { ...proof, forward }, above: refuting(zero(1)) },
+  },
+};
+
 const sealed = (body: Uint8Array) => Buffer.concat([body, checksumOf(body)]);
 const bodyOf = (certificate: Certificate) =>
-  encodeCertificate(certificate, subject).slice(0, -CHECKSUM_BYTES);
+  encodeCertificate(certificate, subject, { hasProducts: certificate === onProducts }).slice(
+    0,
+    -CHECKSUM_BYTES,
+  );
 
 describe("the certificate format", () => {
   it.each([single, joint])("gives back a $kind certificate, from an unaligned buffer too", (certificate) => {
@@ -56,6 +69,39 @@ describe("the certificate format", () => {
     );
   });
 
+  it("gives back a certificate about products, and the same bytes from that", () => {
+    const bytes = encodeCertificate(onProducts, subject, { hasProducts: true });
+    const decoded = decodeCertificate(bytes);
+    expect(decoded).toEqual({ certificate: onProducts, subject, hasProducts: true });
+    expect(encodeCertificate(decoded.certificate, decoded.subject, decoded)).toEqual(bytes);
+    expect(
+      [bytes, encodeCertificate(single, subject), encodeCertificate(joint, subject)].map(isAboutProducts),
+    ).toEqual([true, false, false]);
+  });
+
+  it("keeps the bytes of version 2", () => {
+    const certificate = { kind: "single", proof: { ...refuting(zero(1)), sweeps: [[]], forward } } as const;
+    const body = encodeCertificate(certificate, subject, { hasProducts: true }).slice(0, -CHECKSUM_BYTES);
+    expect(Buffer.from(body).toString("hex")).toBe(
+      `42504354 02000000 ${"ab".repeat(32)} 02 01 03 00 02 07 fd06 0000803e 0000803f 01 00 01 01 04 00 04 04 01 a702 c4a004 00`.replaceAll(
+        " ",
+        "",
+      ),
+    );
+  });
+
+  it("keeps all that is new out of version 1", () => {
+    const zeros = encodeCertificate({ kind: "single", proof: refuting(zero(1)) }, subject);
+    expect(zeros[4]).toBe(1);
+    expect(decodeCertificate(zeros).hasProducts).toBe(false);
+    expect(() => encodeCertificate(onProducts, subject)).toThrow(/only a network with products/);
+    expect(() => decodeCertificate(sealed(bodyOf(onProducts).with(4, 1)))).toThrow(/unknown tag/);
+    const tag = zeros.indexOf(2, 41);
+    expect(() => decodeCertificate(sealed(zeros.slice(0, -CHECKSUM_BYTES).with(tag, 4)))).toThrow(
+      /unknown tag 4/,
+    );
+  });
+
   it("stores a shared neuron list once", () => {
     const tree = (depth: number): Argument => (depth ? split(tree(depth - 1), tree(depth - 1)) : dual(1));
     const bytes = encodeCertificate({ kind: "single", proof: refuting(tree(15)) }, subject);
@@ -72,27 +118,30 @@ describe("the certificate format", () => {
     expect(shared({ ...joint, splitLayer: 2 })).not.toEqual(shared(joint));
   });
 
-  it("notices every changed byte and every cut", () => {
-    const bytes = encodeCertificate(joint, subject);
+  it.each([joint, onProducts])("notices every changed byte and every cut of a $kind one", (certificate) => {
+    const bytes = Uint8Array.from(sealed(bodyOf(certificate)));
     for (let at = 0; at < bytes.length; at++) {
       expect(() => decodeCertificate(bytes.with(at, bytes[at] ^ 1))).toThrow(/certificate/);
       expect(() => decodeCertificate(bytes.subarray(0, at))).toThrow(/certificate/);
     }
   });
 
-  it("raises only its own errors on damage under a fresh checksum", () => {
-    const random = seededRandom(1);
-    const body = bodyOf(joint);
-    const names = new Set<string>();
-    for (let round = 0; round < 3000; round++) {
-      try {
-        decodeCertificate(sealed(body.with(Math.floor(random() * body.length), 256 * random())));
-      } catch (error) {
-        names.add((error as Error).name);
+  it.each([joint, onProducts])(
+    "raises only its own errors on a damaged $kind one with a fresh checksum",
+    (certificate) => {
+      const random = seededRandom(1);
+      const body = bodyOf(certificate);
+      const names = new Set<string>();
+      for (let round = 0; round < 3000; round++) {
+        try {
+          decodeCertificate(sealed(body.with(Math.floor(random() * body.length), 256 * random())));
+        } catch (error) {
+          names.add((error as Error).name);
+        }
       }
-    }
-    expect([...names]).toEqual(["BatchproofError"]);
-  });
+      expect([...names]).toEqual(["BatchproofError"]);
+    },
+  );
 
   it("refuses a newer version, trailing bytes, NaN and endless nesting", () => {
     expect(() => decodeCertificate(sealed(bodyOf(single).with(4, 3)))).toThrow(/version 3.*upgrade/);

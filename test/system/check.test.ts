@@ -72,6 +72,21 @@ describe("check, on the bundled example", () => {
     expectToPass(folder);
   });
 
+  it("gives the same failures, in order, on one thread and on several", () => {
+    const folder = runInto("threads", ["verify", ...FASHION, "--epsilon", "2/255", "--certificates"]);
+    const { results } = readRun(folder) as VerifyRun;
+    const proved = results.filter(({ verdict }) => verdict === "robust").map(({ index }) => index);
+    const damaged = proved.toSorted((a, b) => a - b).slice(-3);
+    for (const index of damaged) writeFileSync(pathsOf(folder).certificate(index), "damaged");
+    const failures = damaged.map((index) => `input ${index}: not a batchproof certificate`);
+    for (const workers of ["1", "3"])
+      expect(check(folder, "--workers", workers)).toMatchObject({
+        exit: 1,
+        proofs: proved.length - 3,
+        failures,
+      });
+  });
+
   it("does not pass a run without certificates, unless told to", () => {
     const folder = runInto("bare", ["verify", ...FASHION, "--epsilon", "1/255", "--first", "5"]);
     const { status, stdout, stderr } = batchproof(["check", folder]);
