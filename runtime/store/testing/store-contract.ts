@@ -37,6 +37,18 @@ export function storeContract(name: string, freshStorage: () => Promise<() => Pr
       expect(await store.blobSize(await put(""))).toBe(0);
     });
 
+    it("keeps a blob under another name apart from the same bytes, and counts both", async () => {
+      const [content, name] = ["x".repeat(50_000), hashOf("a name")];
+      await store.putBlob(hashOf(content), [bytes(content)], name);
+      expect(await store.blobSize(hashOf(content))).toBeUndefined();
+      await create(job("a", [await put(content)]));
+      await store.append("a", [{ ...entry("k"), attachment: bytes(content) }]);
+      expect(Math.floor((await store.usedBytes()) / content.length)).toBe(3);
+      await store.deleteJob("a");
+      expect(Math.floor((await store.usedBytes()) / content.length)).toBe(1);
+      expect(text(await store.getBlob(name))).toBe(content);
+    });
+
     it("keeps nothing of a wrong or broken upload, and spares the blob of that name", async () => {
       function* broken() {
         yield bytes("go");
