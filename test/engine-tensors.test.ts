@@ -183,6 +183,16 @@ describe("the engine on products", () => {
     expect(outcome.kind === "proved" && outcome.certificate?.proof.forward?.layers).toBeGreaterThan(8);
   });
 
+  it("branches after backward bounds have shown neurons of the last layer to be inactive", () => {
+    const { region, property } = problemOf(certified, 0.159);
+    const outcome = new Engine(certified).decide(region, property, {
+      budget: UNLIMITED,
+      seed: 0,
+      attack: false,
+    });
+    expect(outcome).toMatchObject({ kind: "proved", stage: "branch" });
+  });
+
   /** Two products and two small layers of neurons, on two inputs. */
   function tinyWithProducts(seed: number): Network {
     const random = seededRandom(seed);

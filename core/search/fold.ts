@@ -108,9 +108,13 @@ function withProducts(
   const isPinned = (value: number) => pinned.has(value) && lower[value] <= 0 && upper[value] >= 0;
   for (const value of [...targetValues, ...[...pinned].filter((one) => one < firstTarget && isPinned(one))])
     isNeeded[value] = 1;
-  markReach(intervals.network, isNeeded, (value) => alive[value] === 1);
-
   const layers = intervals.layers.filter(({ end }) => end <= firstTarget);
+  // `alive` dates from the last sweep, and neurons may have been shown to be inactive since.
+  const isLive = alive.slice();
+  for (const { start, end } of layers.filter((layer) => !isLinear(layer)))
+    for (let neuron = start; neuron < end; neuron++) if (upper[neuron] <= 0) isLive[neuron] = 0;
+  markReach(intervals.network, isNeeded, (value) => isLive[value] === 1);
+
   let weights = 0;
   for (const { start, end, product } of layers) {
     if (product)
