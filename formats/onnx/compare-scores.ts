@@ -1,5 +1,5 @@
 import { FLOAT32_ROUNDOFF } from "../../core/network/float32-charge.js";
-import type { Network } from "../../core/network/network.js";
+import { type Network, preActivations } from "../../core/network/network.js";
 import { type Random, seededRandom } from "../../core/random.js";
 import { scoresAt } from "./fast-forward.js";
 import type { ImportedModel } from "./import-model.js";
@@ -104,15 +104,16 @@ async function noiseNear(
 
 /**
  * Where a constant cancels that is far larger than the values, rounding makes steps too wide for nearby points
- * to show. This moves each row by one rounding of what cancelled in it, and sees how far the scores go.
+ * to show. This moves each row by one rounding of its value and of what cancelled in it, and sees how far
+ * the scores go.
  */
 function cancellationNoise(network: Network, point: Float64Array, random: Random): number {
   const lost = network.cancelled?.bias;
-  if (lost === undefined) return 0;
+  const sizes = preActivations(network, point).map((value, i) => Math.abs(value) + (lost?.[i] ?? 0));
   const [scores] = scoresAt(network, [point]);
   let noise = 0;
   for (let trial = 0; trial < NOISE.shakes; trial++) {
-    const bias = network.bias.map((own, i) => own + (random() < 0.5 ? -1 : 1) * FLOAT32_ROUNDOFF * lost[i]);
+    const bias = network.bias.map((own, i) => own + (random() < 0.5 ? -1 : 1) * FLOAT32_ROUNDOFF * sizes[i]);
     const [shaken] = scoresAt({ ...network, bias }, [point]);
     noise = Math.max(noise, magnitude(shaken.map((score, i) => score - scores[i])));
   }

@@ -1,5 +1,6 @@
 import { writeFileSync } from "node:fs";
 import { expect, test } from "vitest";
+import { WITHIN_FLOAT32_ROUNDING } from "../../core/network/float32.js";
 import { denseNetwork } from "../../core/testing/networks.js";
 import { writeNetwork } from "../../formats/onnx/testing/write-network.js";
 import type { Bracket } from "../../formats/results/types.js";
@@ -65,6 +66,24 @@ test.each(["auto", "single"])(
     });
   },
 );
+
+test("a constant that swallows the input in float32 leaves a model that loads, and gets no proof", async () => {
+  const swallowing = denseNetwork(
+    [[1, 2 ** 30]],
+    [[1, -(2 ** 30)]],
+    [
+      [1, 0],
+      [0, 0.25],
+    ],
+  );
+  const sandbox = new Sandbox({ "m.onnx": writeNetwork(swallowing), "x.csv": "0,64.5\n" });
+  expect(await sandbox.run(`verify ${SOURCES} --epsilon 1 --arithmetic float32`)).toMatchObject({
+    status: 0,
+  });
+  expect(sandbox.results().map(({ verdict, reason }) => [verdict, reason])).toEqual([
+    ["unknown", WITHIN_FLOAT32_ROUNDING],
+  ]);
+});
 
 test("radius proves less in float32", async () => {
   const provedIn = async (arithmetic: string) => {
