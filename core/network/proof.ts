@@ -32,11 +32,13 @@ export interface Proof {
  * - A row of n terms takes its middle and coefficients from those of its columns. With γ = (n + 4) · 2⁻⁵³, its
  *   error is `raise(biasError + γ · |bias| + Σ |weight| · (error + γ · size) + weightError · size)`. In a
  *   product, n is its `fanIn`, and its own `error` is added to γ.
- * - After interval arithmetic on a layer of neurons, `middle ± (spread + error)` narrows their intervals.
+ * - After interval arithmetic on a layer of neurons, `middle ± (spread + error)` narrows their intervals,
+ *   except for those that are known to be inactive.
  * - A neuron then has the activation `s · z + gap`. Its slope s is the listed one; or else 1 if its interval
  *   [l, u] has l + u > 0, and 0 if not. The gap `relu(t) − s · t` lies between its least and its most at l, u
  *   and, if that is inside, 0. The middle of that range joins s times the middle. Unless s is 0 or 1 and the
  *   range is [0, 0], the error becomes `raise(s · error + (most − least) / 2 + 2⁻⁵⁰ · (size + |l| + |u|))`.
+ *   In that case it becomes `s · error`.
  * - If the neuron is listed, its error becomes the coefficient of a new symbol, and the error becomes zero.
  *
  * The errors are part of the rules, so that a checker arrives at the same intervals.

@@ -1,0 +1,81 @@
+import { once } from "node:events";
+import { expect, test } from "vitest";
+import { evaluate } from "../../core/network/network.js";
+import { seededRandom } from "../../core/random.js";
+import { randomCentre } from "../../core/testing/problems.js";
+import { encodeNpy } from "../../formats/arrays/npy.js";
+import { importSpec } from "../../formats/onnx/testing/agreement.js";
+import { LARGE_MODELS } from "../../formats/onnx/testing/large-models.js";
+import { writeModel } from "../../formats/onnx/testing/write-model.js";
+import type { Bracket } from "../../formats/results/types.js";
+import { Sandbox } from "../command/sandbox.js";
+
+const SPEC = LARGE_MODELS.residual();
+const { network } = importSpec(SPEC);
+const CENTRE = Float32Array.from(randomCentre(network, seededRandom(3)));
+const FILES = { "m.onnx": writeModel(SPEC), "x.npy": encodeNpy(CENTRE, [1, 3, 16, 16]) };
+const SOURCES = "--model m.onnx --inputs x.npy --clip none";
+
+async function stagesOf(sandbox: Sandbox, flags: string) {
+  const { status, stderr } = await sandbox.run(`verify ${SOURCES} ${flags} --certificates --out out`);
+  expect(status, stderr).toBe(0);
+  expect(await sandbox.run("check out")).toMatchObject({ status: 0 });
+  return sandbox.results().map(({ verdict, stage }) => [verdict, stage]);
+}
+
+test("inspect names the form and the back end", async () => {
+  const { stdout } = await new Sandbox(FILES).run("inspect m.onnx --json");
+  expect(JSON.parse(stdout)).toMatchObject({ form: "tensors", backend: "ONNX Runtime's native kernels" });
+});
+
+test.each([
+  ["0.0002", "robust", "linear"],
+  ["8", "not_robust", "attack"],
+])("verify decides a model with tensors at ε = %s, and check agrees", async (epsilon, verdict, stage) => {
+  expect(await stagesOf(new Sandbox(FILES), `--epsilon ${epsilon}`)).toEqual([[verdict, stage]]);
+});
+
+test.each(["serve", "up"])("%s proves it too", async (command) => {
+  const sandbox = new Sandbox(FILES);
+  const server = sandbox.start(`${command} --state state --port 0`);
+  let log = "";
+  const address = await new Promise<string>((resolve, reject) => {
+    server.on("close", () => reject(new Error(log)));
+    for (const stream of [server.stdout, server.stderr]) {
+      stream?.on("data", (text) => {
+        log += text;
+        const [, found] = /[Ll]istening on (\S+:\d+)/.exec(log) ?? [];
+        if (found) resolve(found);
+      });
+    }
+  });
+  try {
+    expect(await stagesOf(sandbox, `--epsilon 0.0002 --server ${address}`)).toEqual([["robust", "linear"]]);
+  } finally {
+    server.kill("SIGTERM");
+    await once(server, "close");
+  }
+});
+
+test("radius proves its largest ε", async () => {
+  const sandbox = new Sandbox(FILES);
+  await sandbox.run(`radius ${SOURCES} --max-epsilon 0.0002 --out out`);
+  expect(sandbox.results<Bracket>()).toMatchObject([{ provedUpTo: 0.0002, refutedAt: null }]);
+});
+
+test.each([
+  [-0.5, "unsat"],
+  [0.5, "sat"],
+])(
+  "vnnlib answers whether a score can be at most its value at the centre plus %d",
+  async (offset, answer) => {
+    const property = [
+      ...Array.from(CENTRE, (_, i) => `(declare-const X_${i} Real)`),
+      ...[0, 1, 2, 3].map((output) => `(declare-const Y_${output} Real)`),
+      ...Array.from(CENTRE, (x, i) => `(assert (>= X_${i} ${x - 1e-4})) (assert (<= X_${i} ${x + 1e-4}))`),
+      `(assert (<= Y_0 ${evaluate(network, CENTRE)[0] + offset}))`,
+    ];
+    const sandbox = new Sandbox({ ...FILES, "p.vnnlib": property.join("\n") });
+    expect((await sandbox.run("vnnlib m.onnx p.vnnlib")).stdout.split("\n")[0]).toBe(answer);
+  },
+);
