@@ -34,6 +34,15 @@ describe("the loop", () => {
     },
   );
 
+  it("finishes one owner's job before any of the four that another began first", async () => {
+    const fake = fakePipeline({ inputs: 40 });
+    const ended: string[] = [];
+    const start = (id: string, owner: string) =>
+      run(fake, { strategy: Strategy.SINGLE }, { id, owner }).then(() => ended.push(owner));
+    await Promise.all([...range(4).map((n) => start(`job-${n}`, "many")), start("late", "one")]);
+    expect(ended[0]).toBe("one");
+  });
+
   it("learns the quickest split layer, counting the refinement that a layer causes", async () => {
     const fake = fakePipeline({
       inputs: 30,

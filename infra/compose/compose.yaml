@@ -38,8 +38,13 @@ services:
       BATCHPROOF_CLUSTERER_ADDRESS: clusterer:50052
       BATCHPROOF_BOUNDER_ADDRESS: bounder:50053
       BATCHPROOF_BANDIT_ADDRESS: bandit:50055
+      BATCHPROOF_HTTP_PORT: "8080"
+      # Passed on if they are set. See docs/sharing.md.
+      BATCHPROOF_KEEP_DAYS:
+      BATCHPROOF_MAX_STORE_MIB:
+      BATCHPROOF_MAX_TIMEOUT:
     depends_on: [nats, collector, clusterer, bounder, bandit]
-    ports: ["127.0.0.1:50051:50051"]
+    ports: ["127.0.0.1:50051:50051", "127.0.0.1:8080:8080"]
     healthcheck:
       test: [CMD, bash, -c, "</dev/tcp/127.0.0.1/50051"]
       interval: 5s

@@ -18,6 +18,7 @@ ROOT = INFRA.parent
 COMMAND = ["node", str(ROOT / "bin/batchproof.js")]
 SERVICE_PORTS = {"gateway": 50051, "clusterer": 50052, "bounder": 50053, "batcher": 50054, "bandit": 50055}
 NATS_PORT, MONITOR_PORT, METRICS_PORT = 4222, 8222, 9464
+PAGES_PORT = 8080
 
 _BASE_ENVIRONMENT = {"PATH": os.environ["PATH"], "ORT_DISABLE_TELEMETRY": "1"}
 _DASHBOARD = json.loads((INFRA / "compose/grafana/dashboard.json").read_text())
@@ -31,7 +32,9 @@ class Rehearsal(ExitStack):
         super().__init__()
         self.folder = folder
         self._addresses = set(addresses)
-        self._ports = _free_ports([*SERVICE_PORTS.values(), NATS_PORT, MONITOR_PORT, METRICS_PORT])
+        self._ports = _free_ports(
+            [*SERVICE_PORTS.values(), NATS_PORT, MONITOR_PORT, METRICS_PORT, PAGES_PORT]
+        )
         self._services: list[subprocess.Popen[str]] = []
 
     def start_nats(self, config: str, env: dict[str, str]) -> None:
@@ -81,7 +84,7 @@ class Rehearsal(ExitStack):
 
         text = re.sub(r"[\w.-]+:(\d+)", loopback, text).replace("0.0.0.0", "127.0.0.1")
         text = re.sub(r"\b\d{4,5}\b", lambda port: str(self._ports.get(int(port[0]), port[0])), text)
-        return re.sub(r"/etc/tls|/data", lambda path: f"{self.folder}{path[0]}", text)
+        return re.sub(r"/etc/tls|/etc/owners|/data", lambda path: f"{self.folder}{path[0]}", text)
 
 
 def _free_ports(keys: list[int]) -> dict[int, int]:

@@ -16,6 +16,7 @@ SECURE = {"image": {"repository": "registry.example/batchproof"}, "tokenSecret":
 VARIANTS: dict[str, dict[str, Any]] = {
     "secure": SECURE,
     "plain": SECURE | {"tlsSecret": "", "insecure": True, "autoscaling": {"enabled": False}},
+    "shared": SECURE | {"sharing": {"ownersSecret": "owners", "httpPort": 8080, "keepDays": 0.5}},
     "customised": SECURE
     | {
         "nats": {"url": "tls://nats:4222", "monitoringEndpoint": "nats:8222", "streamReplicas": 3},
@@ -108,8 +109,21 @@ def test_values_reach_the_objects() -> None:
     assert pod_of(batcher)["nodeSelector"] == {"pool": "cpu"}
 
 
+def test_only_the_gateway_gets_the_owners_and_the_pages() -> None:
+    objects = render(VARIANTS["shared"])
+    gateway = objects["Deployment/gateway"]
+    assert environment_of(gateway)["BATCHPROOF_KEEP_DAYS"] == "0.5"
+    assert "BATCHPROOF_MAX_STORE_MIB" not in environment_of(gateway)
+    assert pod_of(gateway)["volumes"][-1]["secret"]["secretName"] == "owners"
+    assert pod_of(gateway)["containers"][0]["volumeMounts"][-1]["mountPath"] == "/etc/owners"
+    touched = {name for name, each in objects.items() if re.search("owners|pages", json.dumps(each))}
+    assert touched == {"Deployment/gateway", "Service/gateway"}
+
+
 def test_its_containers_run_a_job_over_tls(tmp_path: Path) -> None:
-    objects = render(SECURE)
+    objects = render(VARIANTS["shared"])
+    (tmp_path / "etc/owners").mkdir(parents=True)
+    (tmp_path / "etc/owners/tokens").write_text("vision for-vision\n")
     tls = tmp_path / "etc/tls"
     tls.mkdir(parents=True)
     request = "openssl req -x509 -newkey rsa:2048 -nodes -subj /CN=demo -addext subjectAltName=IP:127.0.0.1"
@@ -126,7 +140,7 @@ def test_its_containers_run_a_job_over_tls(tmp_path: Path) -> None:
         for name in SERVICE_PORTS:
             deployment = objects[f"Deployment/{name}"]
             rehearsal.start_service(pod_of(deployment)["containers"][0]["args"], environment_of(deployment))
-        caller = {"BATCHPROOF_TOKEN": TOKENS["token"], "BATCHPROOF_TLS_CA": str(tls / "ca.crt")}
+        caller = {"BATCHPROOF_TOKEN": "for-vision", "BATCHPROOF_TLS_CA": str(tls / "ca.crt")}
         summary = rehearsal.verify(caller)
         assert summary["robust"] > 0
         assert summary["robust"] + summary["notRobust"] == 10

@@ -21,9 +21,8 @@ SERVICES = load("compose.yaml")["services"]
 
 
 def test_it_fits_the_schema() -> None:
-    subprocess.run(
-        ["check-jsonschema", "--builtin-schema", "compose-spec", FOLDER / "compose.yaml"], check=True
-    )
+    files = [FOLDER / "compose.yaml", FOLDER / "owners.yaml"]
+    subprocess.run(["check-jsonschema", "--builtin-schema", "compose-spec", *files], check=True)
 
 
 def test_the_dockerfile_passes_lint() -> None:
@@ -63,7 +62,9 @@ def test_its_containers_run_a_job(tmp_path: Path) -> None:
         for name in SERVICE_PORTS:
             # There is no collector to export to.
             env = {
-                key: str(value) for key, value in SERVICES[name]["environment"].items() if "OTEL" not in key
+                key: str(value)
+                for key, value in SERVICES[name]["environment"].items()
+                if "OTEL" not in key and value is not None
             }
             rehearsal.start_service(SERVICES[name]["command"], env)
         summary = rehearsal.verify({"BATCHPROOF_TOKEN": VARIABLES["BATCHPROOF_TOKEN"]})

@@ -14,6 +14,18 @@ tlsSecret: ""
 # Allows plain text, for a cluster whose mesh encrypts. The tokens still apply.
 insecure: false
 
+# For several teams; see docs/sharing.md. Each is off while it is empty or 0.
+sharing:
+  # A Secret whose key `tokens` has lines of OWNER TOKEN [admin]. A change needs no restart.
+  ownersSecret: ""
+  # The port of the job pages, on the gateway's Service.
+  httpPort: 0
+  keepDays: 0
+  # Keep it well under `nats.storage`.
+  maxStoreMib: 0
+  # The most seconds that a job may ask for each input.
+  maxTimeout: 0
+
 # The time that a pod gets to finish its work when it is stopped.
 drainSeconds: 60
 logLevel: info

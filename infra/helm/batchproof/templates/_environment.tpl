@@ -27,6 +27,11 @@
     "BATCHPROOF_CLUSTERER_ADDRESS" (printf "%s-clusterer:%v" $root.Release.Name $ports.clusterer)
     "BATCHPROOF_BOUNDER_ADDRESS" (printf "%s-bounder:%v" $root.Release.Name $ports.bounder)
     "BATCHPROOF_BANDIT_ADDRESS" (printf "%s-bandit:%v" $root.Release.Name $ports.bandit)
+    "BATCHPROOF_TOKENS_FILE" (and $values.sharing.ownersSecret "/etc/owners/tokens")
+    "BATCHPROOF_HTTP_PORT" $values.sharing.httpPort
+    "BATCHPROOF_KEEP_DAYS" $values.sharing.keepDays
+    "BATCHPROOF_MAX_STORE_MIB" $values.sharing.maxStoreMib
+    "BATCHPROOF_MAX_TIMEOUT" $values.sharing.maxTimeout
     "OTEL_METRICS_EXPORTER" (and $values.telemetry.prometheus "prometheus")
     "OTEL_EXPORTER_PROMETHEUS_HOST" (and $values.telemetry.prometheus "0.0.0.0")
   ) }}

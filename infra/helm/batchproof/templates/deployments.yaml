@@ -1,5 +1,6 @@
 {{- range $name, $port := include "batchproof.ports" . | fromYaml }}
 {{- $own := get $.Values $name }}
+{{- $sharing := eq $name "gateway" | ternary $.Values.sharing dict }}
 {{- $scraped := and (eq $name "gateway") $.Values.telemetry.prometheus }}
 {{- /* Kubernetes' gRPC probe cannot speak TLS. A service listens only from when it is ready until it drains. */}}
 {{- $probe := printf "%s: { port: %v }" (empty $.Values.tlsSecret | ternary "grpc" "tcpSocket") $port }}
@@ -27,6 +28,10 @@ spec:
       annotations: {{ merge dict ($own.podAnnotations | default dict) $scrape | toJson }}
     spec:
       {{- include "batchproof.pod" $ | nindent 6 }}
+      {{- with $sharing.ownersSecret }}
+        - name: owners
+          secret: { secretName: {{ quote . }}, defaultMode: 0440 }
+      {{- end }}
       {{- with pick $own "nodeSelector" "tolerations" "affinity" }}
       {{- toYaml . | nindent 6 }}
       {{- end }}
@@ -48,6 +53,9 @@ spec:
             {{- include "batchproof.environment" (list $ $name) | trim | nindent 12 }}
           ports:
             - { name: grpc, containerPort: {{ $port }} }
+            {{- with $sharing.httpPort }}
+            - { name: pages, containerPort: {{ . }} }
+            {{- end }}
             {{- if $scraped }}
             - { name: metrics, containerPort: 9464 }
             {{- end }}
@@ -63,4 +71,7 @@ spec:
           {{- end }}
           resources: {{ toJson $own.resources }}
           {{- include "batchproof.container" $ | nindent 10 }}
+          {{- if $sharing.ownersSecret }}
+            - { name: owners, mountPath: /etc/owners, readOnly: true }
+          {{- end }}
 {{- end }}

@@ -16,4 +16,7 @@ spec:
     {{- include "batchproof.selector" (list $ $name) | nindent 4 }}
   ports:
     - { name: {{ empty $.Values.tlsSecret | ternary "grpc" "tls" }}, port: {{ $port }}, targetPort: grpc }
+    {{- with and (eq $name "gateway") $.Values.sharing.httpPort }}
+    - { name: {{ empty $.Values.tlsSecret | ternary "http" "https" }}, port: {{ . }}, targetPort: pages }
+    {{- end }}
 {{- end }}
