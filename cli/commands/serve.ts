@@ -25,6 +25,8 @@ async function serve(options: ServeOptions): Promise<void> {
 
   const { startTelemetry } = await import("../../runtime/telemetry/start.js");
   const { traceServer } = await import("../../runtime/telemetry/instrument.js");
+  const { observeStore } = await import("../../runtime/telemetry/metrics.js");
+  const { diskOf } = await import("../../runtime/store/disk.js");
   const { FolderStore } = await import("../../runtime/store/folder-store.js");
   const { startSingleProcess } = await import("../../gateway/single-process.js");
   const { startGateway } = await import("../../gateway/server.js");
@@ -32,13 +34,14 @@ async function serve(options: ServeOptions): Promise<void> {
 
   const store = await FolderStore.open(state);
   const telemetry = await startTelemetry("gateway", log);
+  observeStore(() => diskOf(state));
   const pipeline = startSingleProcess(store, workers);
   try {
     const gateway = await startGateway({
       store,
       pipeline,
       log,
-      listen: { host, port, security, hook: traceServer },
+      listen: { host, port, security, hook: traceServer, check: () => store.check() },
       httpPort: options.httpPort,
       limits: limitsOf(options),
       renderReport: renderJobReport,

@@ -29,9 +29,13 @@ export function addServiceCommand(program: Command): void {
     command.addOption(new Option(flags, description).env(`BATCHPROOF_NATS_${variable}`));
   }
   const replicas = new Option("--nats-replicas <n>", "copies of each stream on a NATS cluster");
+  const room = new Option("--nats-max-mib <n>", "room for the streams, if the account demands max_bytes");
+  const probes = new Option("--probe-port <port>", "answer /readyz and /livez there, over plain HTTP");
   const workers = new Option("--workers <n>", "solver threads (default: all cores)");
   command
     .addOption(replicas.env("BATCHPROOF_NATS_REPLICAS").argParser(upTo(5)).default(1))
+    .addOption(room.env("BATCHPROOF_NATS_MAX_MIB").argParser(upTo(2 ** 32 - 1)))
+    .addOption(probes.env("BATCHPROOF_PROBE_PORT").argParser(upTo(65_535)))
     .addOption(workers.env("BATCHPROOF_WORKERS").argParser(upTo(1024)))
     .option("--drain-seconds <s>", "time to finish work after SIGTERM", parseInteger, DEFAULT_DRAIN_SECONDS);
   for (const name of ["clusterer", "bounder", "bandit"] as const) {

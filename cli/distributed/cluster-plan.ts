@@ -1,5 +1,4 @@
 import { randomBytes } from "node:crypto";
-import { availableParallelism } from "node:os";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { pagesUrl } from "../../gateway/web/web-server.js";
@@ -8,6 +7,7 @@ import type { Security } from "../../runtime/grpc/security.js";
 import { localNatsServer } from "../../runtime/nats/local-server.js";
 import { freePorts } from "../../runtime/supervisor/free-ports.js";
 import type { ProcessSpec } from "../../runtime/supervisor/supervised-process.js";
+import { countCores } from "../../runtime/workers/cores.js";
 import type { ServiceName, UpOptions } from "./service-options.js";
 
 const COMMAND = fileURLToPath(new URL("../../../bin/batchproof.js", import.meta.url));
@@ -27,7 +27,7 @@ export interface ClusterPlan {
 /** The processes of `up`. All but the gateway listen on loopback, behind a token made for this run. */
 export async function planCluster(options: UpOptions, security: Security): Promise<ClusterPlan> {
   const { state, batchers: wanted, workers, ...gatewayFlags } = options;
-  const batchers = wanted ?? Math.max(1, Math.floor(availableParallelism() / workers));
+  const batchers = wanted ?? Math.max(1, Math.floor(countCores() / workers));
   const [natsPort, clusterer, bounder, bandit, spare, httpSpare] = await freePorts(6);
   const port = options.port || spare;
   const httpPort = options.httpPort === 0 ? httpSpare : options.httpPort;
@@ -41,7 +41,7 @@ export async function planCluster(options: UpOptions, security: Security): Promi
   const shared = { BATCHPROOF_NATS_URL: local(natsPort), BATCHPROOF_NATS_TOKEN: token };
   // Only the gateway has metrics, and a Prometheus port fits only one process.
   const env = {
-    ...environmentWithout(/^BATCHPROOF_(NATS|TLS|TOKEN|HOST|INSECURE)/),
+    ...environmentWithout(/^BATCHPROOF_(NATS|TLS|TOKEN|HOST|INSECURE|PROBE)/),
     ...shared,
     BATCHPROOF_TOKEN: token,
     OTEL_METRICS_EXPORTER: "none",

@@ -1,7 +1,8 @@
 import { once } from "node:events";
+import { serveProbes } from "../../runtime/grpc/probes.js";
 import { checkListener, loadSecurity } from "../../runtime/grpc/security.js";
 import { Nats } from "../../runtime/nats/connection.js";
-import { openJetStream } from "../../runtime/nats/layout.js";
+import { checkJetStream, openJetStream } from "../../runtime/nats/layout.js";
 import type { NatsSettings } from "../../runtime/nats/settings.js";
 import { traceServer } from "../../runtime/telemetry/instrument.js";
 import { createLogger } from "../../runtime/telemetry/logger.js";
@@ -26,13 +27,27 @@ export async function runService(
   try {
     const telemetry = await startTelemetry(name, log);
     closers.push(() => telemetry.shutdown());
+    let isReady = false;
+    if (options.probePort) closers.push(await serveProbes(host, options.probePort, () => isReady));
+    const onHealth = (isServing: boolean) => {
+      isReady = isServing;
+    };
     const nats = await Nats.connect({ ...natsSettings(options), insecure: security.insecure }, log, stop);
     closers.push(() => nats.close());
+    const jetStream = await openJetStream(nats);
     const service = await STARTERS[name]({
       options,
       log,
-      jetStream: await openJetStream(nats),
-      listen: { host, port, security, hook: traceServer, onFault },
+      jetStream,
+      listen: {
+        host,
+        port,
+        security,
+        hook: traceServer,
+        onFault,
+        check: () => checkJetStream(jetStream),
+        onHealth,
+      },
       atExit: (close) => closers.push(close),
     });
     process.stdout.write(readyLines(service));
@@ -57,5 +72,6 @@ function natsSettings(options: ServiceOptions): NatsSettings {
     cert: options.natsCert,
     key: options.natsKey,
     replicas: options.natsReplicas,
+    maxBytes: options.natsMaxMib && options.natsMaxMib * 2 ** 20,
   };
 }

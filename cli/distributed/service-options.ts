@@ -25,6 +25,8 @@ export interface ServiceOptions extends SecurityOptions, GatewayFlags {
   readonly natsCert?: string;
   readonly natsKey?: string;
   readonly natsReplicas: number;
+  readonly natsMaxMib?: number;
+  readonly probePort?: number;
   readonly workers?: number;
   readonly drainSeconds: number;
   readonly clusterer: string;

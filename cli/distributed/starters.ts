@@ -7,14 +7,19 @@ import { BounderServiceDefinition } from "../../proto/gen/batchproof/v1/bounder.
 import { ClustererServiceDefinition } from "../../proto/gen/batchproof/v1/clusterer.js";
 import { loadSecurity, type Security } from "../../runtime/grpc/security.js";
 import { type ListenOptions, listen } from "../../runtime/grpc/server.js";
+import { accountOf } from "../../runtime/nats/account.js";
 import { JetStreamStore } from "../../runtime/nats/jetstream-store.js";
 import type { JetStream } from "../../runtime/nats/layout.js";
 import { NatsEventBus } from "../../runtime/nats/nats-event-bus.js";
 import { QueueWorker } from "../../runtime/nats/queue-worker.js";
 import { blobsOf } from "../../runtime/store/blobs.js";
 import type { Logger } from "../../runtime/telemetry/logger.js";
+import { observeStore } from "../../runtime/telemetry/metrics.js";
 import { limitsOf } from "../gateway-options.js";
 import type { ServiceName, ServiceOptions } from "./service-options.js";
+
+/** A bounder that has been added gets its first calls within about this long. */
+const BOUNDER_CONNECTION_SECONDS = 15;
 
 interface Surroundings {
   readonly options: ServiceOptions;
@@ -38,6 +43,10 @@ export const STARTERS: Record<ServiceName, (surroundings: Surroundings) => Promi
     const pipeline = connectDistributed(jetStream, options, internalSecurity(listen.security ?? {}, options));
     atExit(() => pipeline.close());
     const store = new JetStreamStore(jetStream);
+    observeStore(async () => {
+      const { usedBytes, limitBytes } = await accountOf(jetStream.nats);
+      return { usedBytes, limitBytes: jetStream.nats.maxBytes ?? limitBytes };
+    });
     return startGateway({
       store,
       pipeline,
@@ -60,11 +69,10 @@ export const STARTERS: Record<ServiceName, (surroundings: Surroundings) => Promi
 
   async bounder(surroundings) {
     const { createBounder } = await import("../../services/bounder/bounder.js");
-    return listen(
-      BounderServiceDefinition,
-      createBounder(await solverParts(surroundings)),
-      internal(surroundings),
-    );
+    return listen(BounderServiceDefinition, createBounder(await solverParts(surroundings)), {
+      ...internal(surroundings),
+      connectionSeconds: BOUNDER_CONNECTION_SECONDS,
+    });
   },
 
   async batcher(surroundings) {

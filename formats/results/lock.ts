@@ -41,6 +41,8 @@ function create(path: string): boolean {
     return true;
   } catch (error) {
     if ((error as NodeJS.ErrnoException).code === "EEXIST") return false;
+    // A full disk leaves the file empty, which would read as another machine's lock.
+    if ((error as NodeJS.ErrnoException).syscall === "write") rmSync(path, { force: true });
     throw error;
   }
 }

@@ -1,6 +1,8 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { Job, JobState } from "../../proto/gen/batchproof/v1/gateway.js";
+import { isStoreFull } from "../../runtime/store/full.js";
 import { checkName } from "../../runtime/store/names.js";
+import type { Lease } from "../../runtime/store/store.js";
 import { isOpen, sortKeyOf } from "../jobs/job-table.js";
 import { CHUNK_BYTES } from "../limits.js";
 import { ownJobId } from "../owners.js";
@@ -22,6 +24,16 @@ export function jobCalls(context: ApiContext): JobCalls {
     await table.update(id, (job) => (isOpen(job) ? { state: JobState.CANCELLED, endTime: new Date() } : {}));
     await scheduler.stop(id);
     changes.announce(id);
+  }
+
+  /** Once the lease is ours, no other gateway can add a late result to this job, or to a new one of its ID. */
+  async function seize(id: string, signal: AbortSignal): Promise<Lease> {
+    await cancel(id);
+    for (;;) {
+      const lease = await store.acquireLease(id);
+      if (lease) return lease;
+      await sleep(LEASE_POLL_MS, undefined, { signal });
+    }
   }
 
   return {
@@ -53,15 +65,15 @@ export function jobCalls(context: ApiContext): JobCalls {
     async deleteJob({ jobId }, call) {
       const { signal } = call;
       await visibleJob(table, jobId, call);
-      await cancel(jobId);
-      // Once the lease is ours, no other gateway can add a late result to this job, or to a new one of its ID.
-      let lease = await store.acquireLease(jobId);
-      while (!lease)
-        lease = await sleep(LEASE_POLL_MS, jobId, { signal }).then((id) => store.acquireLease(id));
+      // A full store takes neither the cancellation nor the lease. It takes no late result either.
+      const lease = await seize(jobId, signal).catch(async (error) => {
+        if (!isStoreFull(error)) throw error;
+        await scheduler.stop(jobId);
+      });
       try {
         await store.deleteJob(jobId);
       } finally {
-        await lease.release();
+        await lease?.release();
       }
       changes.announce(jobId);
       log.info("job deleted", { job: jobId });

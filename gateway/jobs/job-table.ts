@@ -27,6 +27,9 @@ export function missingJob(id: string): ReasonedError {
 
 /** The jobs of a store, as messages. A record is a line of JSON with the version, then the encoded `Job`. */
 export class JobTable {
+  /** Jobs that this gateway cannot go on with, as the store is full. Their records cannot say so, for that reason. */
+  readonly waitingForRoom = new Set<string>();
+
   constructor(private readonly store: Store) {}
 
   /** False if the ID is taken. */
@@ -38,7 +41,7 @@ export class JobTable {
 
   async find(id: string): Promise<TracedJob | undefined> {
     const stored = await this.store.getJob(id);
-    return stored && decode(stored);
+    return stored && this.read(stored);
   }
 
   async get(id: string): Promise<Job> {
@@ -49,7 +52,7 @@ export class JobTable {
 
   /** Oldest first. */
   async list(filter?: { openOnly: boolean }): Promise<Job[]> {
-    const jobs = (await this.store.listJobs(filter)).map((stored) => decode(stored).job);
+    const jobs = (await this.store.listJobs(filter)).map((stored) => this.read(stored).job);
     return jobs.sort((a, b) => (sortKeyOf(a) < sortKeyOf(b) ? -1 : 1));
   }
 
@@ -65,6 +68,12 @@ export class JobTable {
         return job;
       }
     }
+  }
+
+  private read(stored: StoredJob): TracedJob {
+    const traced = decode(stored);
+    if (stored.open && this.waitingForRoom.has(stored.id)) traced.job.state = JobState.QUEUED;
+    return traced;
   }
 }
 

@@ -1,7 +1,10 @@
 import { setTimeout as sleep } from "node:timers/promises";
+import { isStoreFull } from "../../runtime/store/full.js";
 import type { Lease } from "../../runtime/store/store.js";
+import { observeJobs } from "../../runtime/telemetry/metrics.js";
 import { continueTrace, inSpan } from "../../runtime/telemetry/tracing.js";
-import { driveJob, type JobContext } from "./drive-job.js";
+import { Attempts } from "./attempts.js";
+import { driveJob, type JobContext, noteWait } from "./drive-job.js";
 import { isOpen } from "./job-table.js";
 
 const SCAN_MS = 1000;
@@ -14,14 +17,19 @@ const SCHEDULER = "";
 export class Scheduler {
   private readonly drivers = new Map<string, { owner: string; stop: AbortController; done: Promise<void> }>();
   private readonly closing = new AbortController();
+  private readonly attempts: Attempts;
+  private openJobs = 0;
   private scanning?: Promise<void>;
 
   constructor(
     private readonly context: JobContext,
     private readonly maxRunning: number,
-  ) {}
+  ) {
+    this.attempts = new Attempts(context.store);
+  }
 
   start(): void {
+    observeJobs(() => ({ open: this.openJobs, waitingForRoom: this.context.table.waitingForRoom.size }));
     this.scanning = this.keepScanning();
   }
 
@@ -67,10 +75,15 @@ export class Scheduler {
   }
 
   private async scan(): Promise<void> {
-    for (const { id, owner } of await this.context.table.list({ openOnly: true })) {
+    const { table } = this.context;
+    const open = await table.list({ openOnly: true });
+    this.openJobs = open.length;
+    for (const id of table.waitingForRoom)
+      if (!open.some((job) => job.id === id)) table.waitingForRoom.delete(id);
+    for (const { id, owner } of open) {
       if (this.closing.signal.aborted) return;
       if (this.drivers.has(id) || this.runningOf(owner) >= this.maxRunning) continue;
-      const lease = await this.context.store.acquireLease(id);
+      const lease = await this.acquire(id);
       if (!lease) continue;
       const stop = new AbortController();
       const done = this.drive(id, lease, stop.signal).then(() => {
@@ -85,6 +98,18 @@ export class Scheduler {
     return [...this.drivers.values()].filter((driver) => driver.owner === owner).length;
   }
 
+  private async acquire(id: string): Promise<Lease | undefined> {
+    try {
+      const lease = await this.context.store.acquireLease(id);
+      if (!lease) this.context.table.waitingForRoom.delete(id);
+      return lease;
+    } catch (error) {
+      if (!isStoreFull(error)) throw error;
+      noteWait(this.context, id, error);
+      return undefined;
+    }
+  }
+
   /** Never rejects. */
   private async drive(id: string, lease: Lease, stop: AbortSignal): Promise<void> {
     const { table, log } = this.context;
@@ -95,11 +120,12 @@ export class Scheduler {
       if (found && isOpen(found.job)) {
         const span = { attributes: { "batchproof.job": id } };
         await continueTrace(found.trace, () =>
-          inSpan("job", span, () => driveJob(this.context, found.job, signal)),
+          inSpan("job", span, () => driveJob(this.context, found.job, this.attempts, signal)),
         );
       }
     } catch (error) {
-      log.warn("job interrupted; it will be taken up again", { job: id, error });
+      if (isStoreFull(error)) noteWait(this.context, id, error);
+      else log.warn("job interrupted; it will be taken up again", { job: id, error });
       await sleep(SCAN_MS, undefined, { signal }).catch(() => {});
     }
     await lease.release().catch((error) => log.warn("a lease is left to lapse", { job: id, error }));

@@ -16,6 +16,7 @@ import { ReasonedError } from "../reasoned-error.js";
 import { DEFAULT_HOST, formatAddress } from "./address.js";
 import { type HandlerContext, handlerOf } from "./handler.js";
 import { identify } from "./identify.js";
+import { watchReadiness } from "./readiness.js";
 import { addReflection } from "./reflection.js";
 import { checkListener, type Security } from "./security.js";
 import { type CallHook, MAX_MESSAGE_BYTES, NO_HOOK, wireMethod } from "./service.js";
@@ -30,6 +31,12 @@ export interface ListenOptions {
   readonly hook?: CallHook;
   /** Told of every failure that is batchproof's own and not the caller's. */
   readonly onFault?: (error: unknown) => void;
+  /** Tries what the service depends on. While it fails or hangs, health checks answer `NOT_SERVING`. */
+  readonly check?: () => Promise<unknown>;
+  /** Told what health checks answer from now on. */
+  readonly onHealth?: (isServing: boolean) => void;
+  /** Connections end after about this long, with no harm to their calls. Callers then resolve the name again. */
+  readonly connectionSeconds?: number;
 }
 
 export interface Listener {
@@ -41,6 +48,9 @@ export interface Listener {
   /** Takes no more calls, gives those in flight some time, then ends them as `unavailable`. */
   drain(graceSeconds?: number): Promise<void>;
 }
+
+/** The name in a health check that asks only whether the process answers. */
+const LIVENESS = "liveness";
 
 /** How long aborted calls get to send their status before the connections are cut. */
 const FAREWELL_MILLISECONDS = 1000;
@@ -61,6 +71,7 @@ export async function listen<Definition extends ServiceDefinition>(
   const server = new Server({
     "grpc.max_receive_message_length": maxMessageBytes,
     "grpc.keepalive_time_ms": 30_000,
+    ...(options.connectionSeconds && { "grpc.max_connection_age_ms": 1000 * options.connectionSeconds }),
     "grpc.enable_channelz": 0,
     // The default of 10 MB resets streams once a few large messages are in flight.
     "grpc-node.max_session_memory": 4096,
@@ -80,13 +91,16 @@ export async function listen<Definition extends ServiceDefinition>(
     });
     server.addService({ [name]: wireMethod(definition, method) }, { [name]: handler });
   }
-  const health = new HealthImplementation();
+  const health = new HealthImplementation({ [LIVENESS]: "SERVING" });
   health.addToServer(server);
   addReflection(server, definition.fullName);
+  let wasServing: boolean | undefined;
   function setServing(serving: boolean) {
+    if (serving === wasServing) return;
+    wasServing = serving;
     for (const name of ["", definition.fullName]) health.setStatus(name, serving ? "SERVING" : "NOT_SERVING");
+    options.onHealth?.(serving);
   }
-  setServing(true);
 
   const wanted = formatAddress(host, options.port);
   const port = await promisify(server.bindAsync.bind(server))(wanted, credentials).catch((error) => {
@@ -97,7 +111,12 @@ export async function listen<Definition extends ServiceDefinition>(
     );
   });
 
+  setServing(true);
+  const draining = new AbortController();
+  if (options.check) void watchReadiness(options.check, setServing, draining.signal);
+
   async function drain(graceSeconds = 10) {
+    draining.abort();
     setServing(false);
     const idle = new Promise((resolve) => server.tryShutdown(resolve));
     await within(1000 * graceSeconds, idle);

@@ -12,8 +12,9 @@ import {
   NatsError,
 } from "nats";
 import { BatchproofError, messageOf } from "../../core/errors.js";
+import { storeFull } from "../store/full.js";
 import type { Logger } from "../telemetry/logger.js";
-import { causeOf, isTransient } from "./errors.js";
+import { causeOf, isFull, isTransient } from "./errors.js";
 import { connectionOptions, type NatsSettings } from "./settings.js";
 import { getMessage, type MessageQuery, type StoredMessage } from "./stored-message.js";
 
@@ -35,6 +36,7 @@ export class Nats {
     readonly manager: JetStreamManager,
     readonly replicas: number,
     readonly log: Logger,
+    readonly maxBytes: number | undefined,
   ) {
     void this.watchStatus();
   }
@@ -51,7 +53,7 @@ export class Nats {
     }
     const options = { timeout: REQUEST_TIMEOUT_MS, checkAPI: false };
     const manager = await core.jetstreamManager(options);
-    return new Nats(core, core.jetstream(options), manager, settings.replicas ?? 1, log);
+    return new Nats(core, core.jetstream(options), manager, settings.replicas ?? 1, log, settings.maxBytes);
   }
 
   get isConnected(): boolean {
@@ -83,6 +85,7 @@ export class Nats {
       try {
         if (this.isConnected) return await this.untilReconnect(operation());
       } catch (error) {
+        if (isFull(error)) throw storeFull(`NATS says: ${causeOf(error)}`, error);
         if (!isTransient(error)) throw error;
         cause = error;
       }

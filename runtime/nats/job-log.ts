@@ -1,4 +1,5 @@
 import { BatchproofError } from "../../core/errors.js";
+import { isStoreFull } from "../store/full.js";
 import type { LogEntry, NewEntry } from "../store/store.js";
 import type { Nats } from "./connection.js";
 import { isConflict } from "./errors.js";
@@ -42,12 +43,33 @@ export class JobLog {
 
   async append(entries: readonly NewEntry[]): Promise<void> {
     const stored = new Map<string, StoredEntry>();
-    for (const entry of entries) {
-      if (!stored.has(entry.key) && !this.sequenceOf.has(entry.key))
-        stored.set(entry.key, await this.store(entry));
+    const chunks = new Map<string, number[]>();
+    try {
+      for (const entry of entries) {
+        if (stored.has(entry.key) || this.sequenceOf.has(entry.key)) continue;
+        const sequences: number[] = [];
+        chunks.set(entry.key, sequences);
+        stored.set(entry.key, await this.store(entry, sequences));
+      }
+      await this.publish([...stored.values()]);
+    } catch (error) {
+      if (isStoreFull(error)) await this.discard(chunks);
+      throw error;
     }
+  }
+
+  /** Frees the attachments of entries that were not recorded, or each new try would take more of the room. */
+  private async discard(chunks: ReadonlyMap<string, number[]>): Promise<void> {
+    await this.catchUp();
+    for (const [key, sequences] of chunks) {
+      for (const seq of this.sequenceOf.has(key) ? [] : sequences)
+        await this.nats.retry(() => this.nats.manager.streams.deleteMessage(STREAM.log, seq, false));
+    }
+  }
+
+  private async publish(stored: readonly StoredEntry[]): Promise<void> {
     for (;;) {
-      const page = this.firstPage([...stored.values()].filter(({ key }) => !this.sequenceOf.has(key)));
+      const page = this.firstPage(stored.filter(({ key }) => !this.sequenceOf.has(key)));
       if (page.length === 0) return;
       const expect = { lastSubjectSequence: this.last };
       try {
@@ -94,11 +116,11 @@ export class JobLog {
     return Buffer.concat(chunks);
   }
 
-  private async store({ key, data, attachment }: NewEntry): Promise<StoredEntry> {
+  /** Adds the messages that it writes to `sequences`. */
+  private async store({ key, data, attachment }: NewEntry, sequences: number[]): Promise<StoredEntry> {
     if (!attachment || attachment.length <= INLINE_ATTACHMENT_BYTES) {
       return { key, data: base64(data), attachment: attachment && base64(attachment) };
     }
-    const sequences: number[] = [];
     const size = this.nats.chunkBytes;
     for (let start = 0; start < attachment.length; start += size) {
       const chunk = attachment.subarray(start, start + size);

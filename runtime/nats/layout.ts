@@ -1,6 +1,8 @@
 // Everything that batchproof keeps in JetStream. Scalers and operators rely on these names.
+
 import { AckPolicy, DiscardPolicy, type KV, nanos, RetentionPolicy, type StreamConfig } from "nats";
 import { BatchproofError } from "../../core/errors.js";
+import { accountOf } from "./account.js";
 import type { Nats } from "./connection.js";
 import { causeOf, JETSTREAM_ERROR, jetStreamErrorOf } from "./errors.js";
 import { Objects } from "./objects.js";
@@ -40,6 +42,18 @@ export const subject = {
 /** How long a job or a batch stays with a process that has fallen silent. */
 export const LEASE_MS = 6000;
 
+/** How the room is divided where the account demands a limit for each stream. */
+const SHARE = {
+  blobs: 0.4,
+  log: 0.35,
+  payloads: 0.1,
+  batches: 0.05,
+  results: 0.05,
+  jobs: 0.03,
+  events: 0.015,
+  leases: 0.005,
+};
+
 /** A connection on which all streams and buckets exist. */
 export interface JetStream {
   readonly nats: Nats;
@@ -64,25 +78,38 @@ export async function openJetStream(nats: Nats): Promise<JetStream> {
 }
 
 async function openAll(nats: Nats): Promise<JetStream> {
+  const { maxBytesOf } = await accountOf(nats);
   // The log comes first and alone, so that nothing is added to the data of a newer version.
-  await openStream(nats, STREAM.log, { subjects: [subject.log("*", "*", "*")] });
+  await openStream(nats, STREAM.log, {
+    subjects: [subject.log("*", "*", "*")],
+    max_bytes: maxBytesOf(SHARE.log),
+    discard: DiscardPolicy.New,
+  });
   const [jobs, leases, blobs, payloads] = await Promise.all([
-    openBucket(nats, BUCKET.jobs),
-    openBucket(nats, BUCKET.leases, LEASE_MS),
-    openObjects(nats, BUCKET.blobs),
-    openObjects(nats, BUCKET.payloads),
-    openQueue(nats),
+    openBucket(nats, BUCKET.jobs, maxBytesOf(SHARE.jobs)),
+    openBucket(nats, BUCKET.leases, maxBytesOf(SHARE.leases), LEASE_MS),
+    openObjects(nats, BUCKET.blobs, maxBytesOf(SHARE.blobs)),
+    openObjects(nats, BUCKET.payloads, maxBytesOf(SHARE.payloads)),
+    openQueue(nats, maxBytesOf(SHARE.batches)),
     openStream(nats, STREAM.results, {
       subjects: [subject.result("*", "*"), subject.retries("*", "*")],
       max_age: nanos(HOUR_MS),
+      max_bytes: maxBytesOf(SHARE.results),
     }),
     openStream(nats, STREAM.events, {
       subjects: [subject.event("*", "velocity")],
       max_age: nanos(24 * HOUR_MS),
+      max_bytes: maxBytesOf(SHARE.events),
     }),
   ]);
   await raiseReplicas(nats);
   return { nats, jobs, leases, blobs, payloads };
+}
+
+/** Fails at once unless NATS answers for the streams that hold the jobs. A full store passes, as it can be read and emptied. */
+export async function checkJetStream({ nats }: JetStream): Promise<void> {
+  if (!nats.isConnected) throw new BatchproofError("unavailable", "NATS is not connected");
+  await Promise.all([STREAM.log, `KV_${BUCKET.jobs}`].map((name) => nats.manager.streams.info(name)));
 }
 
 /** Frees what passed between the services for a job, which also stops its batches. */
@@ -112,10 +139,12 @@ async function openStream(nats: Nats, name: string, settings: Partial<StreamConf
   }
 }
 
-async function openQueue(nats: Nats): Promise<void> {
+async function openQueue(nats: Nats, max_bytes: number): Promise<void> {
   await openStream(nats, STREAM.batches, {
     subjects: [subject.batch("*", "*")],
     retention: RetentionPolicy.Workqueue,
+    max_bytes,
+    discard: DiscardPolicy.New,
   });
   const consumer = {
     durable_name: BATCHERS,
@@ -127,20 +156,27 @@ async function openQueue(nats: Nats): Promise<void> {
 }
 
 /** The client's own way to create an object store sends a field that newer servers refuse. */
-async function openObjects(nats: Nats, bucket: string): Promise<Objects> {
+async function openObjects(nats: Nats, bucket: string, max_bytes: number): Promise<Objects> {
   await openStream(nats, `OBJ_${bucket}`, {
     subjects: [`$O.${bucket}.C.>`, `$O.${bucket}.M.>`],
     discard: DiscardPolicy.New,
+    max_bytes,
     allow_rollup_hdrs: true,
     allow_direct: true,
   });
   return Objects.open(nats, bucket);
 }
 
-function openBucket(nats: Nats, name: string, ttl = 0): Promise<KV> {
+function openBucket(nats: Nats, name: string, max_bytes: number, ttl = 0): Promise<KV> {
   // A direct read may come from a replica that lags behind.
   return nats.retry(() =>
-    nats.jetStream.views.kv(name, { history: 1, ttl, replicas: nats.replicas, allow_direct: false }),
+    nats.jetStream.views.kv(name, {
+      history: 1,
+      ttl,
+      max_bytes,
+      replicas: nats.replicas,
+      allow_direct: false,
+    }),
   );
 }
 

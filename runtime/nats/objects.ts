@@ -1,5 +1,6 @@
 import { createHash } from "node:crypto";
 import type { ObjectInfo, ObjectStore } from "nats";
+import { isStoreFull, storeFull } from "../store/full.js";
 import type { Nats } from "./connection.js";
 import { isConflict } from "./errors.js";
 
@@ -24,7 +25,21 @@ export class Objects {
     return new Objects(nats, store, bucket);
   }
 
+  /** A put that finds no room frees what it took. */
   async put(name: string, bytes: Uint8Array): Promise<void> {
+    const wasThere = (await this.size(name)) !== undefined;
+    try {
+      await this.putParts(name, bytes);
+      if (bytes.length > PART_BYTES && (await this.parts(name)).length < partsOf(bytes.length))
+        throw storeFull("another upload of the same bytes found no room");
+    } catch (error) {
+      // Twice, in case another put has finished the value from parts that the first round took.
+      if (isStoreFull(error) && !wasThere) await this.delete(name).then(() => this.delete(name));
+      throw error;
+    }
+  }
+
+  private async putParts(name: string, bytes: Uint8Array): Promise<void> {
     const metadata = { size: `${bytes.length}`, putAt: new Date().toISOString() };
     const options = { max_chunk_size: this.nats.chunkBytes };
     for (let part = partsOf(bytes.length) - 1; part >= 0; part--) {
@@ -71,12 +86,13 @@ export class Objects {
     return [...new Set((await this.subjects()).map((subject) => partAt(subject).replace(/\/\d+$/, "")))];
   }
 
-  /** Leaves no marker behind. */
+  /** Writes no marker, and so works on a full store. */
   async delete(name: string): Promise<void> {
     const subjects = (await this.subjects()).filter((subject) => partAt(subject).startsWith(`${name}/`));
     for (const subject of subjects.sort((a, b) => (partAt(a) < partAt(b) ? -1 : 1))) {
-      await this.nats.retry(() => this.store.delete(partAt(subject)));
+      const info = await this.info(partAt(subject));
       await this.nats.purge(`OBJ_${this.bucket}`, subject);
+      if (info) await this.nats.purge(`OBJ_${this.bucket}`, `$O.${this.bucket}.C.${info.nuid}`);
     }
   }
 

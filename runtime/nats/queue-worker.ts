@@ -4,6 +4,7 @@ import type { Consumer, JsMsg } from "nats";
 import { BatchproofError, messageOf } from "../../core/errors.js";
 import { VerifyBatchRequest, VerifyBatchResponse } from "../../proto/gen/batchproof/v1/batcher.js";
 import type { Batcher } from "../../proto/services.js";
+import { isStoreFull } from "../store/full.js";
 import { continueTrace, inSpan } from "../telemetry/tracing.js";
 import { fieldsOf } from "./headers.js";
 import { BATCHERS, type JetStream, STREAM, subject } from "./layout.js";
@@ -133,7 +134,7 @@ export class QueueWorker {
         if (!signal.aborted) await this.answer(task, VerifyBatchResponse.encode(response).finish());
       }
     } catch (error) {
-      if (task.stop.signal.aborted) return task.message.ack();
+      if (task.stop.signal.aborted || isStoreFull(error)) return task.message.ack();
       this.jetStream.nats.log.error("a batch failed", { job: task.jobId, error });
       if (this.options.isCrash?.(error)) return task.message.nak();
       const code = error instanceof BatchproofError ? error.code : "internal";

@@ -19,6 +19,8 @@ export interface NatsSettings {
   key?: string;
   /** Copies of each stream, on a NATS cluster. */
   replicas?: number;
+  /** What the streams may take together, in an account that demands a limit for each. */
+  maxBytes?: number;
   /** Allows a server beyond loopback without TLS or credentials. */
   insecure?: boolean;
 }

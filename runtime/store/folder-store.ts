@@ -5,6 +5,7 @@ import { ReasonedError } from "../reasoned-error.js";
 import { ifPresent, replaceFile, syncFolder } from "./files.js";
 import { FolderLog } from "./folder-log.js";
 import { sizeOfFolders } from "./folder-size.js";
+import { isDiskFull, reportDiskFull } from "./full.js";
 import { checkHash, checkName, verifiedChunks } from "./names.js";
 import { claimStateFolder, type StateFolder } from "./state-folder.js";
 import type { Chunks, JobRecord, Lease, LogEntry, NewEntry, Store, StoredJob } from "./store.js";
@@ -41,7 +42,9 @@ export class FolderStore implements Store {
   }
 
   async putBlob(hash: string, chunks: Chunks, name = hash): Promise<void> {
-    await replaceFile(this.blobPath(name), this.scratchPath(), verifiedChunks(hash, chunks));
+    await replaceFile(this.blobPath(name), this.scratchPath(), verifiedChunks(hash, chunks)).catch(
+      reportDiskFull,
+    );
   }
 
   async blobSize(hash: string): Promise<number | undefined> {
@@ -68,6 +71,8 @@ export class FolderStore implements Store {
     record.blobs.forEach(checkHash);
     return this.inTurn(record.id, async () => {
       if (await this.getJob(record.id)) return undefined;
+      // A deletion that was cut short may have left a log.
+      await rm(this.jobPath(record.id), { recursive: true, force: true });
       await mkdir(this.jobPath(record.id), { recursive: true });
       await syncFolder(this.paths.jobs);
       const job = await this.save({ ...record, revision: 1 });
@@ -105,7 +110,7 @@ export class FolderStore implements Store {
     return this.inTurn(seen.id, async () => {
       const job = await this.getJob(seen.id);
       if (job?.revision !== seen.revision) return undefined;
-      return this.save({ ...job, open, data, revision: job.revision + 1 });
+      return this.paths.reserve.lendTo(() => this.save({ ...job, open, data, revision: job.revision + 1 }));
     });
   }
 
@@ -113,8 +118,7 @@ export class FolderStore implements Store {
     return this.inTurn(id, async () => {
       const job = await this.getJob(id);
       if (!job) return false;
-      const remains = this.scratchPath();
-      await rename(this.jobPath(id), remains);
+      const remains = await this.unlist(id);
       this.openJobs.delete(id);
       this.logs.delete(id);
       this.countUsers(job, -1);
@@ -150,6 +154,11 @@ export class FolderStore implements Store {
     return { lost: holder.signal, release };
   }
 
+  /** Fails if the folder cannot be read, as when its volume has gone. */
+  async check(): Promise<void> {
+    await stat(this.paths.jobs);
+  }
+
   async close(): Promise<void> {
     clearInterval(this.evictor);
     for (const holder of this.leases.values()) holder.abort();
@@ -163,7 +172,21 @@ export class FolderStore implements Store {
     const leave = () => this.turns.get(id) === turn && this.turns.delete(id);
     const turn: Promise<unknown> = result.then(leave, leave);
     this.turns.set(id, turn);
-    return result;
+    return result.catch(reportDiskFull);
+  }
+
+  /** Ends a job in one step, and returns the folder that is left of it. */
+  private async unlist(id: string): Promise<string> {
+    const [folder, remains] = [this.jobPath(id), this.scratchPath()];
+    try {
+      await rename(folder, remains);
+      return remains;
+    } catch (error) {
+      // A new name can take room too.
+      if (!isDiskFull(error)) throw error;
+      await rm(join(folder, JOB_FILE));
+      return folder;
+    }
   }
 
   private async save(job: StoredJob): Promise<StoredJob> {

@@ -4,6 +4,7 @@ import { join } from "node:path";
 import { BatchproofError, messageOf } from "../../core/errors.js";
 import { acquireLock } from "../../formats/results/lock.js";
 import { replaceFile } from "./files.js";
+import { Reserve } from "./reserve.js";
 
 const FORMAT_VERSION = 1;
 
@@ -12,6 +13,7 @@ export interface StateFolder {
   readonly jobs: string;
   /** For what is half written or half deleted. It is emptied at each start. */
   readonly scratch: string;
+  readonly reserve: Reserve;
   release(): void;
 }
 
@@ -38,17 +40,19 @@ async function claim(folder: string): Promise<StateFolder> {
     const message = `${folder} holds files that are not a server's state: choose a new or empty folder for --state`;
     throw new BatchproofError("conflict", message);
   }
-  const release = lock(folder);
+  const reserve = new Reserve(join(folder, "reserve"));
+  const release = await reserve.lendTo(() => lock(folder));
   try {
     const version = Buffer.from(`${JSON.stringify({ formatVersion: FORMAT_VERSION })}\n`);
     if (!existsSync(marker)) await replaceFile(marker, `${marker}.partial`, [version]);
     rmSync(scratch, { recursive: true, force: true });
     for (const path of [blobs, jobs, scratch]) mkdirSync(path, { recursive: true, mode: 0o700 });
+    await reserve.fill();
   } catch (error) {
     release();
     throw error;
   }
-  return { blobs, jobs, scratch, release };
+  return { blobs, jobs, scratch, reserve, release };
 }
 
 function checkVersion(marker: string, version: unknown): void {

@@ -44,7 +44,8 @@ export type Chunks = AsyncIterable<Uint8Array> | Iterable<Uint8Array>;
  * Everything that outlives a gateway. Whatever a method has confirmed survives a kill.
  *
  * Every method refuses a malformed hash, ID or key as `invalid_input`, and reports a backend that cannot be
- * reached as `unavailable`. `testing/store-contract.ts` is the executable form of these comments.
+ * reached as `unavailable`. A write that finds no room fails with `storeFull`, and may be repeated; reading and
+ * deleting need no room. `testing/store-contract.ts` is the executable form of these comments.
  */
 export interface Store {
   /**

@@ -85,7 +85,12 @@ export class Supervisor {
       this.reaper.stdin.write(`${JSON.stringify(list.map(({ pid }) => pid))}\n`);
     if (!this.published) return;
     const { listFile } = this.options;
-    writeFileSync(`${listFile}.new`, `${JSON.stringify(list, null, 2)}\n`);
-    renameSync(`${listFile}.new`, listFile);
+    try {
+      writeFileSync(`${listFile}.new`, `${JSON.stringify(list, null, 2)}\n`);
+      renameSync(`${listFile}.new`, listFile);
+    } catch (error) {
+      // A full disk must not end the processes.
+      this.options.log.warn("the list of processes is out of date", { error });
+    }
   }
 }

@@ -27,6 +27,20 @@ function createInstruments() {
     workers: meter.createObservableGauge("batchproof.workers", {
       description: "Solver threads of all batchers",
     }),
+    endings: meter.createCounter("batchproof.jobs.ended", { description: "Jobs that ran to their end" }),
+    openJobs: meter.createObservableGauge("batchproof.jobs.open", { description: "Jobs queued or running" }),
+    blockedJobs: meter.createObservableGauge("batchproof.jobs.blocked", {
+      description: "Jobs that wait for room in the store",
+    }),
+    silence: meter.createObservableGauge("batchproof.jobs.silent.seconds", {
+      description: "The longest that a running job has gone without a result",
+    }),
+    storeUsed: meter.createObservableGauge("batchproof.store.used.bytes", {
+      description: "Room taken in the store",
+    }),
+    storeLimit: meter.createObservableGauge("batchproof.store.limit.bytes", {
+      description: "Room that the store has in all",
+    }),
   };
 }
 
@@ -86,5 +100,47 @@ export function observeQueue(read: () => QueueState | Promise<QueueState>): void
       result.observe(workers, state.workers);
     },
     [queueDepth, workers],
+  );
+}
+
+export function measureEnding(state: "succeeded" | "failed"): void {
+  instruments().endings.add(1, { state });
+}
+
+const running = new Set<{ advancedAt: number }>();
+
+/** Times a running job's silences, until its `end`. */
+export function watchJob(): { advance(): void; end(): void } {
+  const job = { advancedAt: performance.now() };
+  running.add(job);
+  return {
+    advance() {
+      job.advancedAt = performance.now();
+    },
+    end: () => void running.delete(job),
+  };
+}
+
+export function observeJobs(read: () => { open: number; waitingForRoom: number }): void {
+  const { endings, openJobs, blockedJobs, silence } = instruments();
+  // Prometheus sees no increase in a series that begins at 1.
+  for (const state of ["succeeded", "failed"]) endings.add(0, { state });
+  openJobs.addCallback((result) => result.observe(read().open));
+  blockedJobs.addCallback((result) => result.observe(read().waitingForRoom));
+  silence.addCallback((result) => {
+    const now = performance.now();
+    result.observe(Math.max(0, ...[...running].map(({ advancedAt }) => now - advancedAt)) / 1000);
+  });
+}
+
+export function observeStore(read: () => Promise<{ usedBytes: number; limitBytes?: number }>): void {
+  const { storeUsed, storeLimit } = instruments();
+  metrics.getMeter("batchproof").addBatchObservableCallback(
+    async (result) => {
+      const { usedBytes, limitBytes } = await read();
+      result.observe(storeUsed, usedBytes);
+      if (limitBytes !== undefined) result.observe(storeLimit, limitBytes);
+    },
+    [storeUsed, storeLimit],
   );
 }

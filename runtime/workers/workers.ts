@@ -1,6 +1,6 @@
-import { availableParallelism } from "node:os";
 import type { Budget } from "../../core/budget.js";
 import { BatchproofError, messageOf } from "../../core/errors.js";
+import { countCores } from "./cores.js";
 import { cancelled } from "./gate.js";
 import { builtFile, Thread } from "./thread.js";
 import type { Order } from "./worker.js";
@@ -46,7 +46,7 @@ export class Workers {
 
   /** Without `warmUp` the threads start sooner, but must run no task that uses the solvers. */
   constructor(
-    readonly size = availableParallelism(),
+    readonly size = countCores(),
     private readonly warmUp = true,
   ) {
     this.idle = Array.from({ length: size }, () => new Thread(warmUp));
