@@ -65,13 +65,21 @@ export class EvidenceChecker {
     this.demandNoOtherEvidence(input, proof !== undefined, refutedAt !== null);
     const findings: Finding[] = [];
     if (proof !== undefined)
-      findings.push(await this.proof(input, this.regionOf(input, provedUpTo).box, proof));
+      findings.push(await this.proof(input, this.regionOf(input, this.radiiAt(provedUpTo)).box, proof));
     if (refutedAt !== null) {
       const point = refutedAt === 0 ? input.centre : this.run.counterexample(input.index);
       demand(point !== undefined, "its counterexample is missing");
-      findings.push(await this.counterexample(point, this.regionOf(input, refutedAt), input.label));
+      findings.push(
+        await this.counterexample(point, this.regionOf(input, this.radiiAt(refutedAt)), input.label),
+      );
     }
     return findings.length > 0 ? findings : ["undecided"];
+  }
+
+  /** The ends of a bracket are multiples of the run's radii, if it has any. */
+  private radiiAt(size: number): Ball["epsilon"] {
+    const factors = this.run.settings.epsilon ?? 1;
+    return typeof factors === "number" ? factors * size : factors.map((factor) => factor * size);
   }
 
   private regionOf({ centre, box }: SelectedInput, epsilon: Ball["epsilon"]): Claimed {

@@ -5,30 +5,32 @@ import { type JobView, viewOf } from "../gateway/api/job-view.js";
 import { GatewayClient, type RemoteOptions } from "../library/gateway-client.js";
 import { summaryOf } from "../library/remote.js";
 import type { Job } from "../proto/gen/batchproof/v1/gateway.js";
+import { writeOutput } from "../report/write-output.js";
 import { decimal, printable, table } from "./format.js";
 import { interruptSignal } from "./interrupt.js";
 
 interface Session {
   readonly client: GatewayClient;
   readonly signal: AbortSignal;
+  readonly out?: string;
   /** Prints the value as a line of JSON, or else the text. */
   print(value: unknown, text: string): void;
 }
 
-const ACTIONS = { list, watch, cancel, delete: remove };
+const ACTIONS = { list, watch, report, cancel, delete: remove };
 
 /** What `batchproof jobs` does, apart from its flags. */
 export async function runJobsAction(
   action: keyof typeof ACTIONS,
   ids: string[],
-  options: RemoteOptions & { json?: boolean },
+  options: RemoteOptions & { json?: boolean; out?: string },
 ): Promise<void> {
   const client = new GatewayClient({ ...options, onNotice: say });
   const signal = interruptSignal();
   const print = (value: unknown, text: string) =>
     process.stdout.write(`${options.json ? JSON.stringify(value) : text}\n`);
   try {
-    await ACTIONS[action]({ client, signal, print }, ids);
+    await ACTIONS[action]({ client, signal, print, out: options.out }, ids);
   } catch (error) {
     throw signal.aborted
       ? new BatchproofError("cancelled", "interrupted; jobs go on without this command")
@@ -93,6 +95,13 @@ function describe(line: Verdict | Bracket): string {
   if ("verdict" in line) return printable(`input ${line.index}: ${line.verdict} (${line.stage})`);
   const refuted = line.refutedAt === null ? "not refuted" : `refuted at ${decimal(line.refutedAt)}`;
   return `input ${line.index}: proved up to ${decimal(line.provedUpTo)}, ${refuted}`;
+}
+
+async function report({ client, signal, print, out }: Session, [jobId]: string[]): Promise<void> {
+  const page = await client.download((api, context) => api.getReport({ jobId }, context), signal);
+  const file = out ?? `${jobId}.html`;
+  await writeOutput(file, page);
+  print({ id: jobId, report: file }, file);
 }
 
 async function cancel({ client, signal, print }: Session, ids: string[]): Promise<void> {

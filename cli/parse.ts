@@ -33,11 +33,17 @@ function parseRange(text: string): number[] | "none" {
   throw new InvalidArgumentError("Expected LO,HI such as 0,1, or none.");
 }
 
+/** Anything but one number is left for the library, which knows the features. */
+function parseRadii(text: string): number | string {
+  return text.split("/").every((part) => DECIMAL.test(part.trim())) ? parseNumber(text) : text;
+}
+
 export const PARSERS: Record<Syntax, ((text: string) => unknown) | undefined> = {
   text: undefined,
   switch: undefined,
   integer: parseInteger,
   number: parseNumber,
+  radii: parseRadii,
   numbers: parseNumbers,
   names: (text) => text.split(",").map((name) => name.trim()),
   range: parseRange,

@@ -1,11 +1,12 @@
 import { existsSync } from "node:fs";
 import { BatchproofError } from "../core/errors.js";
-import type { Summary } from "../formats/results/types.js";
+import type { Bracket, Summary, Verdict } from "../formats/results/types.js";
 import type { JobOptions } from "../library/options.js";
 import { GateFailure } from "./exit-status.js";
 import { decimal, percent } from "./format.js";
 import { interruptSignal } from "./interrupt.js";
 import type { OutputFlags } from "./job-options.js";
+import { nextStepText } from "./next-step.js";
 import { Progress } from "./progress.js";
 import { summaryText } from "./summary.js";
 
@@ -19,17 +20,19 @@ export interface LibraryCall<Result> {
   run(
     hooks: Hooks<Result>,
     onResult: (result: Result) => void,
-  ): Promise<{ summary: Summary; folder?: string }>;
+  ): Promise<{ summary: Summary } & ({ verdicts: readonly Verdict[] } | { brackets: readonly Bracket[] })>;
 }
 
 /** Runs `verify` or `radius` with progress, then writes the report, prints the summary and applies the gate. */
 export async function runCommand<Result>(flags: OutputFlags, call: LibraryCall<Result>): Promise<void> {
-  const { summary, folder } = await runWithProgress(call);
+  const { summary, results, folder } = await runWithProgress(call);
   const { writeReport } = await import("../report/write-report.js");
   const report = await writeReport(folder);
   process.stdout.write(
     flags.json ? `${JSON.stringify(summary, null, 2)}\n` : summaryText(summary, folder, report),
   );
+  const nextStep = nextStepText(summary, results, folder, process.argv.slice(2));
+  if (nextStep) (flags.json ? process.stderr : process.stdout).write(`\n${nextStep}`);
   if (flags.junit !== undefined || flags.csv !== undefined) {
     const { writeCsv, writeJunit } = await import("../report/exports.js");
     if (flags.junit !== undefined) await writeJunit(folder, flags.junit);
@@ -48,15 +51,21 @@ async function runWithProgress<Result>({ kindOf, run }: LibraryCall<Result>) {
     onNote: (line) => progress.say(line),
     onStart(start) {
       folder = start.folder ?? "";
-      const { inputs, earlier } = start;
-      if (earlier.length > 0) progress.say(`resuming ${folder}: ${earlier.length} of ${inputs} are decided`);
+      const { inputs, earlier, retried } = start;
+      if (retried > 0) progress.say(`retrying ${retried} of the ${inputs} inputs in ${folder}`);
+      else if (earlier.length > 0)
+        progress.say(`resuming ${folder}: ${earlier.length} of ${inputs} are decided`);
       progress.start(inputs, earlier.map(kindOf));
     },
   };
   try {
-    const { summary } = await run(hooks, (result) => progress.add(kindOf(result)));
+    const answer = await run(hooks, (result) => progress.add(kindOf(result)));
     progress.stop();
-    return { summary, folder };
+    return {
+      summary: answer.summary,
+      results: "verdicts" in answer ? answer.verdicts : answer.brackets,
+      folder,
+    };
   } catch (cause) {
     progress.stop({ failed: true });
     if (!signal.aborted) throw cause;

@@ -1,8 +1,10 @@
 import type { RadiusSummary, Settings, Summary, VerifySummary } from "../formats/results/types.js";
+import { provedTitle } from "../report/view.js";
 import { decimal, duration, percent, table } from "./format.js";
 
 const CURVE_ROWS = 10;
 const MAX_LISTED = 4;
+const MAX_NAMED = 8;
 const STAGE_ORDER = [
   "misclassified",
   "joint",
@@ -17,13 +19,19 @@ const STAGE_ORDER = [
 
 /** What `verify` and `radius` print at the end. */
 export function summaryText(summary: Summary, folder: string, report: string): string {
-  const { inputs, robust, notRobust, unknown, misclassified, settings, seconds } = summary;
+  const { inputs, robust, notRobust, unknown, misclassified, settings, seconds, hasLabels = true } = summary;
   const share = (count: number) => `${percent(count, inputs).padStart(6)}  ${count} of ${inputs}`;
-  const atMost = summary.command === "radius" ? ` at ε = ${decimal(summary.settings.maxEpsilon)}` : "";
+  const atMost =
+    summary.command === "radius"
+      ? ` at ${summary.settings.epsilon ? "each feature's full ε" : `ε = ${decimal(summary.settings.maxEpsilon)}`}`
+      : "";
   const totals = [
-    ["Accuracy", share(inputs - misclassified)],
-    ["Certified accuracy", share(robust) + atMost],
-    ["Not robust", `${share(notRobust)}, of which ${misclassified} misclassified`],
+    ...(hasLabels ? [["Accuracy", share(inputs - misclassified)]] : []),
+    [provedTitle(hasLabels), share(robust) + atMost],
+    [
+      "Not robust",
+      share(notRobust) + (hasLabels || misclassified > 0 ? `, of which ${misclassified} misclassified` : ""),
+    ],
     ["Unknown", share(unknown)],
   ];
   const details = [
@@ -47,7 +55,7 @@ function stageTable({ stages }: VerifySummary): string {
   return table([["Stage", "Robust", "Not robust", "Unknown", "Solver time"], ...rows]);
 }
 
-function curveTable({ curve }: RadiusSummary): string {
+function curveTable({ curve, settings }: RadiusSummary): string {
   const stride = (curve.length - 1) / CURVE_ROWS;
   const rows = curve
     .filter((_, step) => step % stride === 0)
@@ -56,7 +64,7 @@ function curveTable({ curve }: RadiusSummary): string {
       percent(certified, 1),
       percent(unrefuted, 1),
     ]);
-  return table([["ε", "Certified", "Not refuted"], ...rows]);
+  return table([[settings.epsilon ? "Share of ε" : "ε", "Certified", "Not refuted"], ...rows]);
 }
 
 function valuesText(values: readonly number[]): string {
@@ -65,14 +73,24 @@ function valuesText(values: readonly number[]): string {
   return `${decimal(sorted[0])} to ${decimal(sorted[sorted.length - 1])}, by feature`;
 }
 
+/** The features that may move, by name if they have names and are few. */
+function radiiText(radii: readonly number[], { featureNames }: Summary): string {
+  const moving = [...radii.keys()].filter((feature) => radii[feature] > 0);
+  if (!featureNames || moving.length === 0 || moving.length > MAX_NAMED) return valuesText(radii);
+  const named = moving.map((feature) => `${featureNames[feature]} ${decimal(radii[feature])}`).join(", ");
+  return named + (moving.length < radii.length ? ", the rest held still" : "");
+}
+
 function epsilonText(summary: Summary): string {
   if (summary.command === "radius") {
-    const { maxEpsilon, tolerance } = summary.settings;
+    const { maxEpsilon, tolerance, epsilon } = summary.settings;
+    if (typeof epsilon === "object")
+      return `up to ${radiiText(epsilon, summary)}; to within ${decimal(tolerance)} of that`;
     return `up to ${decimal(maxEpsilon)}, to within ${decimal(tolerance)}`;
   }
   const { epsilon, scale } = summary.settings;
   if (epsilon === null) return "explicit boxes";
-  if (typeof epsilon !== "number") return valuesText(epsilon);
+  if (typeof epsilon !== "number") return radiiText(epsilon, summary);
   return decimal(epsilon) + (scale === 1 ? "" : `, or ${decimal(epsilon * scale)}/${decimal(scale)}`);
 }
 
@@ -92,6 +110,11 @@ export function arithmeticText({ arithmetic }: Settings): string {
   return arithmetic === "float32" ? "float32, in any order of summation" : "exact";
 }
 
-function strategyText({ settings: { strategy, bounds, timeout } }: Summary): string {
-  return `${strategy}${strategy === "auto" ? "" : ` with ${bounds} bounds`}, at most ${timeout} s an input`;
+function strategyText({ settings, retries = [] }: Summary): string {
+  return [settings, ...retries]
+    .map(
+      ({ strategy, bounds, timeout }) =>
+        `${strategy}${strategy === "auto" ? "" : ` with ${bounds} bounds`}, at most ${timeout} s an input`,
+    )
+    .join("; retried as ");
 }

@@ -10,7 +10,15 @@ export type Outcome =
       readonly certificate?: Certificate;
     }
   | { readonly kind: "counterexample"; readonly stage: string; readonly point: Point }
-  | { readonly kind: "unknown"; readonly stage: string; readonly reason: string };
+  | ({ readonly kind: "unknown"; readonly stage: string; readonly reason: string } & Nearness);
+
+/** Estimates between which the least margin of a region lies. A proof needs it above zero. Neither is checked. */
+export interface Nearness {
+  /** The best lower bound that the search reached. */
+  readonly marginBound?: number;
+  /** The least margin at any point that it tried. */
+  readonly marginFound?: number;
+}
 
 /** The reason of an `unknown` whose budget ran out. */
 export const TIMEOUT = "timeout";

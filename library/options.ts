@@ -37,6 +37,8 @@ export interface Start<Result> {
   readonly inputs: number;
   /** What a resumed run had already decided. */
   readonly earlier: readonly Result[];
+  /** How many of the others were unknown, and are tried again. */
+  readonly retried: number;
   readonly folder?: string;
 }
 
@@ -89,7 +91,8 @@ export type VerifyOptions = JobOptions<Verdict> &
 
 export interface RadiusOptions extends JobOptions<Bracket>, Given<NamesWith<{ only: "radius" }>> {
   readonly inputs: string | InputArrays;
-  readonly maxEpsilon: number;
+  /** One radius, or several as `epsilon` takes them. Brackets and `tolerance` are then shares of those, up to 1. */
+  readonly maxEpsilon: number | ArrayLike<number> | string;
   /** Receives each new bracket as it is decided. The job waits for a promise that it returns. */
   onBracket?(bracket: WithCounterexample<Bracket>): unknown;
 }

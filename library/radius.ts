@@ -1,12 +1,16 @@
 import { BatchproofError } from "../core/errors.js";
+import { invalid } from "../formats/bad-input.js";
 import { bracketOf, evidenceOf } from "../formats/results/from-wire.js";
 import type { Bracket, RadiusManifest, RadiusSummary } from "../formats/results/types.js";
-import { execute, type Question } from "./execute.js";
+import { execute } from "./execute.js";
 import { inFolderVersion } from "./folder-choice.js";
 import { loadModel } from "./model.js";
+import { narrowest } from "./narrowest.js";
 import type { RadiusOptions, WithCounterexample } from "./options.js";
 import type { Runner } from "./runner.js";
 import { selectAside } from "./select-aside.js";
+import type { Selection } from "./selection.js";
+import type { Question } from "./sitting.js";
 import { taskOf } from "./task.js";
 
 export interface RadiusResult {
@@ -17,18 +21,30 @@ export interface RadiusResult {
   readonly folder?: string;
 }
 
+/** Radii per feature are searched together, as multiples of themselves up to 1. */
+function rangeOf(radii: Selection["epsilon"]): { maxEpsilon: number; epsilon?: number[] } {
+  if (![radii ?? 0].flat().some((radius) => radius > 0))
+    throw invalid("--max-epsilon", "expected a radius above 0");
+  return Array.isArray(radii) ? { maxEpsilon: 1, epsilon: radii } : { maxEpsilon: Number(radii) };
+}
+
 export async function runRadius(runner: Runner, options: RadiusOptions): Promise<RadiusResult> {
   const startedAt = performance.now();
-  const { maxEpsilon, tolerance = 0 } = options;
-  if (options.inputs === undefined || maxEpsilon === undefined) {
+  if (options.inputs === undefined || options.maxEpsilon === undefined) {
     throw new BatchproofError("invalid_input", "give inputs and maxEpsilon");
   }
   const model = await loadModel(runner, options);
   const { task, manifest } = await inFolderVersion(options, async (formatVersion) => {
     const selection = await selectAside(model, { ...options, epsilon: undefined }, formatVersion);
-    const task = await taskOf(model, selection, options, { maxEpsilon, tolerance });
-    const settings = { maxEpsilon, tolerance, ...task.spec.radius, ...task.settings };
-    return { task, manifest: { ...task.sources, command: "radius", settings } satisfies RadiusManifest };
+    const { maxEpsilon, epsilon } = rangeOf(selection.epsilon);
+    const search = { maxEpsilon, tolerance: options.tolerance ?? 0 };
+    const task = await taskOf(model, { ...selection, epsilon: epsilon ?? null }, options, search);
+    const settings = { ...search, ...task.spec.radius, ...(epsilon && { epsilon }), ...task.settings };
+    return {
+      task,
+      inputs: task.inputs,
+      manifest: { ...task.sources, command: "radius", settings } satisfies RadiusManifest,
+    };
   });
   const question: Question<Bracket> = {
     manifest,
@@ -36,6 +52,7 @@ export async function runRadius(runner: Runner, options: RadiusOptions): Promise
     recordedOf: (earlier) => ({
       brackets: earlier.map(({ index, provedUpTo, reason = "" }) => ({ index, provedUpTo, reason })),
     }),
+    merge: (earlier, later) => narrowest(earlier, later, manifest.settings),
     onResult: options.onBracket,
   };
   const { results, ...answer } = await execute<Bracket, RadiusSummary>(runner, task, question, {

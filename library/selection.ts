@@ -3,6 +3,7 @@ import { middleOf } from "../core/network/box.js";
 import { asClassifier } from "../core/network/classifier.js";
 import { sizeOf } from "../formats/arrays/tensor.js";
 import { readEpsilon } from "../formats/inputs/epsilon.js";
+import { indicesText } from "../formats/inputs/indices.js";
 import { type InputSet, readInputSet } from "../formats/inputs/input-set.js";
 import { imageOf } from "../formats/inputs/layout.js";
 import type { InputArrays, ModelSignature } from "../formats/inputs/options.js";
@@ -33,7 +34,10 @@ export interface Selection {
   /** Of one input, without a batch axis. */
   readonly shape: readonly number[];
   readonly sources: Pick<Sources, "inputShape" | "classCount" | "classNames" | "featureNames" | "image">;
-  readonly settings: Pick<Settings, "class" | "first" | "scale" | "clip" | "layout" | "mean" | "std">;
+  readonly settings: Pick<
+    Settings,
+    "indices" | "class" | "first" | "scale" | "clip" | "layout" | "mean" | "std"
+  >;
   readonly epsilon: number | number[] | null;
   readonly notes: readonly string[];
 }
@@ -53,7 +57,11 @@ function describe(model: LoadedModel, options: JobOptions) {
 
 export async function selectBalls(
   model: LoadedModel,
-  options: JobOptions & { inputs: string | InputArrays; epsilon?: VerifyOptions["epsilon"] },
+  options: JobOptions & {
+    inputs: string | InputArrays;
+    epsilon?: VerifyOptions["epsilon"];
+    maxEpsilon?: VerifyOptions["epsilon"];
+  },
   formatVersion = FORMAT_VERSION,
 ): Promise<Selection> {
   const { inputShape, batchedShape, classCount, modelLayout, classNames, notes } = describe(model, options);
@@ -82,7 +90,9 @@ export async function selectBalls(
     classNames,
     featureNames,
   });
-  const epsilon = options.epsilon === undefined ? null : await readEpsilon(options.epsilon, set);
+  const [flag, radii] =
+    options.epsilon === undefined ? ["--max-epsilon", options.maxEpsilon] : ["--epsilon", options.epsilon];
+  const epsilon = radii === undefined ? null : await readEpsilon(radii, set, flag);
   const inputs = Array.from(set.indices, (index, row) => ({
     index,
     label: set.labels?.[row],
@@ -100,6 +110,7 @@ export async function selectBalls(
       image: set.image ?? squareOf(set),
     },
     settings: {
+      indices: options.indices === undefined ? undefined : indicesText(options.indices),
       class: options.class === undefined ? null : classOf(String(options.class), set),
       first: options.first ?? null,
       scale: set.scale,
@@ -113,18 +124,22 @@ export async function selectBalls(
       ...notes,
       ...set.notes,
       ...(set.labels ? [] : [UNLABELLED]),
-      ...warningsOn(epsilon, set),
+      ...warningsOn(epsilon, flag, set),
       ...(isOld ? [`warning: ${FLOAT32_NOTE}`] : []),
     ],
   };
 }
 
 /** Catches an ε that was meant in grey levels. */
-function warningsOn(epsilon: number | Float64Array | null, { scale, clip }: InputSet): string[] {
+function warningsOn(
+  epsilon: number | Float64Array | null,
+  flag: string,
+  { scale, clip }: InputSet,
+): string[] {
   if (typeof epsilon !== "number" || scale === 1 || !clip || epsilon < clip.upper - clip.lower) return [];
   return [
     `warning: an ε of ${epsilon} spans the whole range of the scaled inputs; ` +
-      `for ${epsilon} in the stored units, give --epsilon ${epsilon}/${scale}`,
+      `for ${epsilon} in the stored units, give ${flag} ${epsilon}/${scale}`,
   ];
 }
 
@@ -144,7 +159,7 @@ export function selectBoxes(
   options: JobOptions,
   formatVersion = FORMAT_VERSION,
 ): Selection {
-  const misplaced = (["labels", "class", "first", "scale", "clip", "layout"] as const).find(
+  const misplaced = (["labels", "indices", "class", "first", "scale", "clip", "layout"] as const).find(
     (name) => options[name] !== undefined,
   );
   if (misplaced) throw new BatchproofError("invalid_input", `${misplaced} does not apply to explicit boxes`);

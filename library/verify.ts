@@ -2,13 +2,14 @@ import { BatchproofError } from "../core/errors.js";
 import { evidenceOf, verdictOf } from "../formats/results/from-wire.js";
 import type { Verdict, VerifyManifest, VerifySummary } from "../formats/results/types.js";
 import { VerdictKind } from "../proto/gen/batchproof/v1/verdict.js";
-import { execute, type Question } from "./execute.js";
+import { execute } from "./execute.js";
 import { inFolderVersion } from "./folder-choice.js";
 import { loadModel } from "./model.js";
 import type { VerifyOptions, WithCounterexample } from "./options.js";
 import type { Runner } from "./runner.js";
 import { selectAside } from "./select-aside.js";
 import { selectBoxes } from "./selection.js";
+import type { Question } from "./sitting.js";
 import { taskOf } from "./task.js";
 
 const KINDS = {
@@ -39,7 +40,11 @@ export async function runVerify(runner: Runner, options: VerifyOptions): Promise
       : await selectAside(model, options, formatVersion);
     const task = await taskOf(model, selection, options);
     const settings = { epsilon: selection.epsilon, ...task.settings };
-    return { task, manifest: { ...task.sources, command: "verify", settings } satisfies VerifyManifest };
+    return {
+      task,
+      inputs: task.inputs,
+      manifest: { ...task.sources, command: "verify", settings } satisfies VerifyManifest,
+    };
   });
   const question: Question<Verdict> = {
     manifest,
@@ -47,6 +52,7 @@ export async function runVerify(runner: Runner, options: VerifyOptions): Promise
     recordedOf: (earlier) => ({
       verdicts: earlier.map(({ index, verdict }) => ({ index, kind: KINDS[verdict] })),
     }),
+    merge: (_, later) => later,
     onResult: options.onVerdict,
   };
   const { results, ...answer } = await execute<Verdict, VerifySummary>(runner, task, question, {

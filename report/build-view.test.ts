@@ -88,6 +88,19 @@ describe("a comparison", () => {
     expect(compareRuns(before, after).cautions.join(" ")).toMatch(/input sets differ.*ε = 0.125.*ε = 0.3/);
   });
 
+  it("names runs that the user did not by their model and what sets them apart", () => {
+    const first = verifyRun(["robust"], { folder: "/r/net-verify-0123abcd" });
+    const second = {
+      ...first,
+      folder: "/r/net-verify-4567abcd",
+      settings: { ...first.settings, epsilon: 0.3 },
+    };
+    expect(buildView([first, second]).runs.map(({ name }) => name)).toEqual([
+      "net.onnx, ε = 0.125",
+      "net.onnx, ε = 0.3",
+    ]);
+  });
+
   it("names runs by as much of their paths as tells them apart", () => {
     const runs = ["/a/old/results", "/a/new/results"].map((folder) => verifyRun(["robust"], { folder }));
     expect(buildView(runs).runs.map(({ name }) => name)).toEqual(["old/results", "new/results"]);

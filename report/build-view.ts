@@ -1,31 +1,34 @@
-import { basename, resolve, sep } from "node:path";
+import { WARNING, warningsOf } from "../formats/results/warnings.js";
 import { compareRuns } from "./compare.js";
 import { examplesOf } from "./examples.js";
-import { describeClaim, epsilonOf, type ReportedRun } from "./reported-run.js";
+import { headlineOf } from "./headline.js";
+import { describeClaim, epsilonOf, hasLabels, modelNameOf, type ReportedRun } from "./reported-run.js";
+import { namesOf } from "./run-names.js";
 import type { ReportView, RunView } from "./view.js";
 
 export function buildView(runs: readonly ReportedRun[]): ReportView {
-  const names = distinctNames(runs.map(({ folder }) => folder));
+  const names = namesOf(runs);
   return {
     runs: runs.map((run, position) => viewOf(run, names[position])),
     comparisons: runs.slice(1).map((run) => compareRuns(runs[0], run)),
   };
 }
 
-/** The shortest endings of the paths that tell them apart. */
-function distinctNames(folders: readonly string[]): string[] {
-  const paths = folders.map((folder) => resolve(folder));
-  for (let depth = 1; ; depth++) {
-    const names = paths.map((path) => path.split(sep).slice(-depth).join("/"));
-    if (new Set(names).size === new Set(paths).size) return names;
-  }
-}
-
 function viewOf(run: ReportedRun, name: string): RunView {
   const rows = [...run.results].sort((a, b) => a.index - b.index);
   return {
     name,
-    model: run.modelPath ? basename(run.modelPath) : `model ${run.modelHash.slice(0, 8)}`,
+    model: modelNameOf(run),
+    headline: headlineOf(run),
+    finishedAt: run.summary?.finishedAt ?? null,
+    version: run.summary?.version ?? null,
+    // An unfinished run has stored none, and nor has one of an earlier release.
+    warnings: run.summary?.warnings ?? warningsOf(run, rows, run.inputs.length),
+    notes: (run.notes ?? []).filter((note) => !note.startsWith(WARNING)),
+    hasLabels: hasLabels(run),
+    isFloat32: run.settings.arithmetic === "float32",
+    radii: radiiOf(run),
+    splitLayers: run.summary?.splitLayers ?? {},
     command: run.command,
     epsilon: epsilonOf(run),
     region: describeClaim(run),
@@ -39,8 +42,13 @@ function viewOf(run: ReportedRun, name: string): RunView {
   };
 }
 
+function radiiOf({ settings: { epsilon }, featureNames }: ReportedRun): RunView["radii"] {
+  if (typeof epsilon !== "object" || epsilon === null) return [];
+  return epsilon.map((radius, feature) => [featureNames?.[feature] ?? `feature ${feature}`, radius]);
+}
+
 function settingsOf(run: ReportedRun): RunView["settings"] {
-  const { modelPath, modelHash, inputsPath, inputsHash, inputShape, settings, summary } = run;
+  const { modelPath, modelHash, inputsPath, inputsHash, inputShape, settings, retries = [] } = run;
   const all = {
     modelPath,
     modelHash,
@@ -48,7 +56,10 @@ function settingsOf(run: ReportedRun): RunView["settings"] {
     inputsHash,
     inputShape,
     ...settings,
-    splitLayers: summary?.splitLayers,
+    ...(Array.isArray(settings.epsilon) && { epsilon: "per feature" }),
+    ...Object.fromEntries(
+      retries.map(({ timeout, strategy, seed }, turn) => [`retry ${turn + 1}`, { timeout, strategy, seed }]),
+    ),
   };
   return Object.entries(all).flatMap(([key, value]) => {
     const name = key.replace(/[A-Z]/g, (capital) => ` ${capital.toLowerCase()}`);

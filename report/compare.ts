@@ -8,7 +8,8 @@ export function compareRuns(before: ReportedRun, after: ReportedRun): Comparison
   // A bracket is read at the ε of the verify run that it is compared with.
   const verify = [before, after].find(({ command }) => command === "verify");
   const epsilon = verify ? epsilonOf(verify) : Math.min(epsilonOf(before) ?? 0, epsilonOf(after) ?? 0);
-  if (before.command !== after.command && epsilon === null) {
+  const hasOtherUnits = isRadiusPerFeature(before) !== isRadiusPerFeature(after);
+  if (hasOtherUnits || (before.command !== after.command && epsilon === null)) {
     return {
       shared: 0,
       better: 0,
@@ -56,12 +57,15 @@ export function compareRuns(before: ReportedRun, after: ReportedRun): Comparison
   };
 }
 
+const isRadiusPerFeature = (run: ReportedRun) =>
+  run.command === "radius" && run.settings.epsilon !== undefined;
+
 function cautionsOf(before: ReportedRun, after: ReportedRun): string[] {
   const cautions: string[] = [];
   if (before.inputsHash !== after.inputsHash) {
     cautions.push("The input sets differ. Inputs are matched by index and label.");
   }
-  if (before.command === "verify" && after.command === "verify") {
+  if (before.command === after.command) {
     if (!isDeepStrictEqual(before.settings.epsilon, after.settings.epsilon)) {
       cautions.push(
         `The regions differ: ${describeRegion(before)} before, and ${describeRegion(after)} after.`,

@@ -4,7 +4,7 @@ import { buildView } from "./build-view.js";
 import { escapeMarkup } from "./markup.js";
 import type { ReportedRun } from "./reported-run.js";
 import { STYLE } from "./style.js";
-import { countStandings, type RunView } from "./view.js";
+import type { RunView } from "./view.js";
 
 /** The bundle exists only in dist/, also when this file runs as TypeScript. */
 const BUNDLE = new URL(
@@ -14,8 +14,10 @@ const BUNDLE = new URL(
 
 const sourceHash = (text: string) => `'sha256-${createHash("sha256").update(text).digest("base64")}'`;
 
-function headline({ name, rows, epsilon, inputs, region }: RunView): string {
-  return `<p>${escapeMarkup(`${name}: ${countStandings(rows, epsilon).robust} of ${inputs} inputs proved robust (${region}).`)}</p>`;
+/** What a reader without JavaScript sees. */
+function plainText({ headline, warnings }: RunView): string {
+  const lines = [headline, ...warnings.map((warning) => `Warning: ${warning}`)];
+  return lines.map((line) => `<p>${escapeMarkup(line)}</p>`).join("");
 }
 
 /** One self-contained HTML page. Runs after the first are compared with the first. */
@@ -38,7 +40,7 @@ export function renderReport(runs: readonly ReportedRun[]): string {
 <style>${STYLE}</style>
 </head>
 <body>
-<main>${view.runs.map(headline).join("")}<p>The rest of this report needs JavaScript.</p></main>
+<main>${view.runs.map(plainText).join("")}<p>The rest of this report needs JavaScript.</p></main>
 <script type="application/json" id="report-data">${data}</script>
 <script>${script}</script>
 </body>

@@ -1,3 +1,4 @@
+import { basename } from "node:path";
 import type { RadiusRun, VerifyRun } from "../formats/results/read-run.js";
 import { decimal } from "./format.js";
 
@@ -11,7 +12,12 @@ export function epsilonOf(run: ReportedRun): number | null {
 }
 
 export function describeRegion(run: ReportedRun): string {
-  if (run.command === "radius") return `ε up to ${decimal(run.settings.maxEpsilon)}`;
+  if (run.command === "radius") {
+    const { maxEpsilon, epsilon } = run.settings;
+    return epsilon === undefined
+      ? `ε up to ${decimal(maxEpsilon)}`
+      : `up to ${decimal(maxEpsilon)} × ε per feature`;
+  }
   const { epsilon } = run.settings;
   if (epsilon === null) return "explicit boxes";
   return typeof epsilon === "number" ? `ε = ${decimal(epsilon)}` : "ε per feature";
@@ -20,4 +26,13 @@ export function describeRegion(run: ReportedRun): string {
 /** The region, and the arithmetic unless that is exact. */
 export function describeClaim(run: ReportedRun): string {
   return describeRegion(run) + (run.settings.arithmetic === "float32" ? ", in float32 arithmetic" : "");
+}
+
+export function modelNameOf({ modelPath }: ReportedRun): string {
+  return modelPath ? basename(modelPath) : "The model";
+}
+
+/** A folder from before this was stored learns it when it is resumed. */
+export function hasLabels(run: ReportedRun): boolean {
+  return run.hasLabels ?? run.summary?.hasLabels ?? true;
 }

@@ -20,6 +20,9 @@ main, .stack { display: grid; grid-template-columns: minmax(0, 1fr); gap: 16px; 
 h1, h2, p, figure, dl, dd { margin: 0; }
 h1 { font-size: 26px; line-height: 1.25; letter-spacing: -0.01em; }
 h2 { font-size: 16px; }
+header { display: grid; gap: 8px; }
+h1.headline { font-size: 24px; font-weight: 600; max-width: 46em; }
+.curious { margin-top: 20px; } .curious > div > h2 { font-size: 20px; }
 .brand { color: var(--robust); font-size: 13px; font-weight: 700; letter-spacing: 0.03em; }
 .note { color: var(--muted); font-size: 13.5px; }
 .caution { border-left: 3px solid var(--unknown); padding: 2px 10px; }
@@ -68,7 +71,7 @@ dl .long { grid-column: 1 / -1; }
 dt { color: var(--muted); }
 dd { font: 13px/1.55 ui-monospace, monospace; max-height: 8em; overflow-y: auto; }
 @media (max-width: 520px) {
-  main { padding: 18px 10px 32px; } .card { padding: 14px 12px; } h1 { font-size: 22px; }
+  main { padding: 18px 10px 32px; } .card { padding: 14px 12px; } h1, h1.headline { font-size: 19px; }
   table, th { font-size: 12.5px; } th, td { padding: 6px 4px; } th.number { white-space: normal; }
   .number + :not(.number) { padding-left: 10px; }
 }

@@ -1,6 +1,7 @@
 // What the page is given, as JSON. Both Node and the browser load this file.
 import { verdictAt } from "../formats/results/summarize.js";
 import type { BatchRecord, Bracket, Verdict } from "../formats/results/types.js";
+import { decimal } from "./format.js";
 
 export type Row = Verdict | Bracket;
 
@@ -37,6 +38,21 @@ export interface Example {
 export interface RunView {
   readonly name: string;
   readonly model: string;
+  /** One sentence on what was proved. */
+  readonly headline: string;
+  /** Null for a run that is unfinished, or of a release that did not store them. */
+  readonly finishedAt: string | null;
+  readonly version: string | null;
+  readonly warnings: readonly string[];
+  /** What was inferred. */
+  readonly notes: readonly string[];
+  /** Without labels there is no accuracy. */
+  readonly hasLabels: boolean;
+  readonly isFloat32: boolean;
+  /** Empty unless each feature has its own ε. */
+  readonly radii: readonly (readonly [feature: string, epsilon: number])[];
+  /** By label. */
+  readonly splitLayers: Readonly<Record<string, number>>;
   readonly command: "verify" | "radius";
   /** The ε of `verify` or the largest ε of `radius`. Null if no one number describes the regions. */
   readonly epsilon: number | null;
@@ -74,6 +90,23 @@ export const STANDING_NAMES: Record<Standing, string> = {
   not_robust: "Not robust",
   misclassified: "Misclassified",
 };
+
+/** Wherever inputs are counted, "not robust" includes the misclassified, as in the terminal and `summary.json`. */
+export const GROUP_NAMES: Record<Standing, string> = {
+  ...STANDING_NAMES,
+  not_robust: "Not robust: once perturbed",
+  misclassified: "Not robust: misclassified",
+};
+
+/** What the share of proved inputs is called. */
+export function provedTitle(hasLabels: boolean): string {
+  return hasLabels ? "Certified accuracy" : "Proved robust";
+}
+
+/** The size at which a radius run is read. */
+export function sizeText({ radii }: Pick<RunView, "radii">, size: number): string {
+  return radii.length > 0 ? `${decimal(size)} × each feature's ε` : `ε = ${decimal(size)}`;
+}
 
 /** `epsilon` matters only to a bracket. */
 export function standingOf(row: Row, epsilon: number | null): Standing {

@@ -3,7 +3,7 @@ import { DEFAULT_HOST, DEFAULT_PORT, formatAddress } from "../../runtime/grpc/ad
 import { examples } from "../help.js";
 import { addConnectOptions } from "../security-options.js";
 
-type Action = "list" | "watch" | "cancel" | "delete";
+type Action = "list" | "watch" | "cancel" | "delete" | "report";
 
 async function run(action: Action, command: Command): Promise<void> {
   const { runJobsAction } = await import("../jobs-actions.js");
@@ -16,7 +16,7 @@ export function addJobsCommand(program: Command): void {
     .default(formatAddress(DEFAULT_HOST, DEFAULT_PORT));
   const jobs = program
     .command("jobs")
-    .description("list, watch, cancel and delete jobs on a server")
+    .description("list, watch, cancel and delete jobs on a server, and fetch their results")
     .configureHelp({ showGlobalOptions: true })
     .addOption(server)
     .option("--json", "print JSON");
@@ -34,6 +34,9 @@ export function addJobsCommand(program: Command): void {
       .action((...parsed) => run(action, parsed.at(-1)));
   add("list", "list the jobs, newest first");
   add("watch", "print a job's results as they come, until it ends").argument("<id>", "the job");
+  add("report", "save the HTML report of a job's results so far")
+    .argument("<id>", "the job")
+    .option("--out <file>", "the HTML file (default: ID.html)");
   add("cancel", "stop jobs, and keep their results so far").argument("<id...>", "the jobs");
   add("delete", "stop jobs, and free their storage").argument("<id...>", "the jobs");
 }

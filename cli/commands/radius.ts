@@ -16,6 +16,7 @@ export function addRadiusCommand(program: Command): void {
       examples(
         "batchproof radius --model mnist.onnx --inputs test.csv --max-epsilon 0.2 --tolerance 0.005",
         "batchproof radius --model cifar.onnx --inputs images/ --max-epsilon 8/255 --first 100",
+        "batchproof radius --model loans.onnx --inputs loans.csv --max-epsilon 'income=500,age=2,*=0'",
       ),
     )
     .action((flags: RadiusOptions & OutputFlags) =>

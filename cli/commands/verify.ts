@@ -14,6 +14,7 @@ export function addVerifyCommand(program: Command): void {
         "batchproof verify --model cifar.onnx --inputs test_batch.bin --epsilon 2/255 \\",
         "    --mean 0.485,0.456,0.406 --std 0.229,0.224,0.225",
         "batchproof verify --model loans.onnx --inputs loans.csv --epsilon 'income=500,*=0' --min-robust 0.9",
+        "batchproof verify --model mnist.onnx --inputs test.csv --epsilon 0.1 --out run --retry-unknown --timeout 300",
       ),
     )
     .action(runVerifyCommand);

@@ -43,6 +43,8 @@ export class BranchAndBound implements CaseSource<OpenClause> {
   /** Per clause, the cases that are neither closed nor split. */
   private readonly unclosed = new Map<OpenClause, number>();
   private readonly neurons: Int32Array;
+  /** The least bound of the cases that were given up. */
+  private abandoned = Number.POSITIVE_INFINITY;
   private splits = true;
   private steps = 0;
 
@@ -85,6 +87,16 @@ export class BranchAndBound implements CaseSource<OpenClause> {
     return worst && { value: this.neurons[worst.split], at: 0 };
   }
 
+  /** The least bound of the cases that are not closed. An estimate. */
+  leastBound(): number {
+    return [this.open.items, this.deepest, this.unbounded, this.unchecked, this.optimiser.subjects()]
+      .flat()
+      .reduce(
+        (least, { bestBound, goal }) => Math.min(least, Math.max(bestBound, goal.bound)),
+        this.abandoned,
+      );
+  }
+
   isRefuted(clause: OpenClause): boolean {
     return this.unclosed.get(clause) === 0;
   }
@@ -118,7 +130,10 @@ export class BranchAndBound implements CaseSource<OpenClause> {
   }
 
   private reopen(bounded: Case<OpenClause>): void {
-    if (this.isHopeless(bounded)) return;
+    if (this.isHopeless(bounded)) {
+      this.abandoned = Math.min(this.abandoned, bounded.bestBound);
+      return;
+    }
     const mayBeTie = bounded.split < 0 || bounded.bound > -TIE_NOISES * bounded.noise;
     if (mayBeTie && this.closeTie(bounded)) return;
     if (bounded.split < 0 && this.solveLeaf(bounded)) return;
@@ -126,6 +141,7 @@ export class BranchAndBound implements CaseSource<OpenClause> {
     if (bounded.split < 0) {
       // With nothing to split, the case stays unclosed, and so does its clause.
       if (this.task.lanes.detail === "abridged") this.needsWholeNetwork = true;
+      this.abandoned = Math.min(this.abandoned, bounded.bestBound);
       return;
     }
     const isFull = this.open.items.length * caseBytes(this.neurons) > OPEN_BYTES;

@@ -57,6 +57,13 @@ export class Case<G extends Goal = Goal> {
     return this.bound > this.clearance;
   }
 
+  /** A bound on a case holds for its halves too. */
+  get bestBound(): number {
+    let best = this.bound;
+    for (let at = this.parent; at !== undefined; at = at.parent) best = Math.max(best, at.bound);
+    return best;
+  }
+
   /** The inactive and the active half at `split`. They take over this case's parameters. */
   halve(): [Case<G>, Case<G>] {
     if (this.parameters) this.parameters[this.split] = 0;

@@ -2,7 +2,7 @@ import { isSpent } from "../budget.js";
 import { LANES } from "../kernels/lane-kernels.js";
 import type { Point } from "../network/box.js";
 import { WITHIN_FLOAT32_ROUNDING } from "../network/float32.js";
-import { TIMEOUT } from "../outcome.js";
+import { type Nearness, TIMEOUT } from "../outcome.js";
 import { attack, LONG_ATTACK, SHORT_ATTACK } from "./attack.js";
 import { BranchAndBound } from "./branch-and-bound.js";
 import type { Detail } from "./fold.js";
@@ -25,7 +25,12 @@ import { tighteningSweep } from "./tighten.js";
 export type Decision =
   | { readonly kind: "proved"; readonly stage: string; readonly proof: Draft }
   | { readonly kind: "counterexample"; readonly stage: string; readonly point: Point }
-  | { readonly kind: "unknown"; readonly stage: string; readonly reason: string; readonly cut?: CutPoint };
+  | ({
+      readonly kind: "unknown";
+      readonly stage: string;
+      readonly reason: string;
+      readonly cut?: CutPoint;
+    } & Nearness);
 
 /** Tightening ends once a round raises the worst bound by less than this share of it. */
 const LEAST_GAIN = 0.1;
@@ -47,19 +52,20 @@ export function decide(task: Task, clauses: readonly OpenClause[]): Decision {
   const { point } = task.witnesses;
   if (point !== undefined) return { kind: "counterexample", stage, point };
   if (ending === "proved") return { kind: "proved", stage, proof };
-  if (isSpent(task.budget))
-    return { kind: "unknown", stage, reason: TIMEOUT, cut: cut ?? widestInput(task.intervals) };
-  if (isFull(task)) return { kind: "unknown", stage, reason: "the proof outgrew its memory limit" };
+  const unknown = { kind: "unknown", stage, ...escalation.nearness() } as const;
+  if (isSpent(task.budget)) return { ...unknown, reason: TIMEOUT, cut: cut ?? widestInput(task.intervals) };
+  if (isFull(task)) return { ...unknown, reason: "the proof outgrew its memory limit" };
   const reason = task.intervals.network.float32
     ? WITHIN_FLOAT32_ROUNDING
     : "the margin is too close to zero to be decided in floating point";
-  return { kind: "unknown", stage, reason };
+  return { ...unknown, reason };
 }
 
 class Escalation {
   readonly draft: Draft = emptyDraft();
   stage = "linear";
   cut: CutPoint | undefined;
+  private searchedBound = Number.NEGATIVE_INFINITY;
   private detail: Detail = "abridged";
 
   constructor(
@@ -79,6 +85,18 @@ class Escalation {
     const margin = leastEstimate < Infinity ? leastEstimate : Math.abs(hardest.bound);
     if (margin < (draft.closest?.margin ?? Infinity)) draft.closest = { form: hardest.forms[0], margin };
     return ending;
+  }
+
+  nearness(): Nearness {
+    const ofClauses = this.open.reduce((least, { bound }) => Math.min(least, bound), Infinity);
+    const [marginBound, marginFound] = [
+      Math.max(this.searchedBound, ofClauses),
+      this.task.witnesses.leastEstimate,
+    ];
+    return {
+      ...(Number.isFinite(marginBound) && { marginBound }),
+      ...(Number.isFinite(marginFound) && { marginFound }),
+    };
   }
 
   private boundLinearly(): void {
@@ -165,6 +183,7 @@ class Escalation {
     if (this.stage !== "branch") this.stage = search.hasSplit ? "branch" : "slopes";
     for (const refutation of search.refutations()) this.draft.refutations.push(refutation);
     this.open = this.open.filter((clause) => !search.isRefuted(clause));
+    if (this.open.length > 0) this.searchedBound = Math.max(this.searchedBound, search.leastBound());
   }
 
   private attackFor(work: number, search: BranchAndBound): void {

@@ -43,6 +43,11 @@ export class Optimiser<G extends Goal> {
     private readonly source: CaseSource<G>,
   ) {}
 
+  /** The cases that are being bounded. */
+  subjects(): Case<G>[] {
+    return this.occupants.flatMap((occupant) => occupant?.subject ?? []);
+  }
+
   /** The goal that each busy lane works on. */
   aims(): (G | undefined)[] {
     return this.occupants.map((occupant) => occupant?.subject.goal);

@@ -88,7 +88,14 @@ export function splitInputs(task: Task, clauses: readonly OpenClause[], draft: D
 
   examine(clauses, draft, 0);
   for (let cell = worstFirst.pop(); cell !== undefined; cell = deepest.pop() ?? worstFirst.pop()) {
-    if (mustStop(task)) return "open";
+    if (mustStop(task)) {
+      const least = [...worstFirst.items, ...deepest].reduce(
+        (low, { bound }) => Math.min(low, bound),
+        cell.bound,
+      );
+      for (const clause of isStuck ? [] : clauses) clause.bound = Math.max(clause.bound, least);
+      return "open";
+    }
     const { bounds, input } = cell;
     const at = (bounds.lower[input] + bounds.upper[input]) / 2;
     const [below, above] = [emptyDraft(), emptyDraft()];

@@ -16,7 +16,7 @@ function parseFraction(text: string, read: (text: string) => number = parseNumbe
 }
 
 /** One radius, from the option `flag`. */
-function parseRadius(value: string | number, flag = "--epsilon"): number {
+function parseRadius(value: string | number, flag: string): number {
   return checked(typeof value === "number" ? value : parseFraction(value), value, flag);
 }
 
@@ -33,29 +33,30 @@ function checked(radius: number, written: string | number, place: string): numbe
 export async function readEpsilon(
   value: string | number | ArrayLike<number>,
   features: Features,
+  flag = "--epsilon",
 ): Promise<number | Float64Array> {
-  if (typeof value === "number") return parseRadius(value);
+  if (typeof value === "number") return parseRadius(value, flag);
   if (typeof value !== "string")
     return perFeature(
-      "--epsilon",
-      Array.from(value, (one) => parseRadius(one)),
+      flag,
+      Array.from(value, (one) => parseRadius(one, flag)),
       features,
     );
-  if (!Number.isNaN(parseFraction(value))) return parseRadius(value);
+  if (!Number.isNaN(parseFraction(value))) return parseRadius(value, flag);
   if (existsSync(value) || /\.(npy|csv|tsv|txt|gz)$/i.test(value)) return readEpsilonFile(value, features);
   const items = value.split(",");
   if (value.includes("=")) {
     const pairs = items.map((item) => item.split("="));
     return byName(
-      "--epsilon",
-      pairs.map(([name, ...radius]) => [name.trim(), parseRadius(radius.join("="))]),
+      flag,
+      pairs.map(([name, ...radius]) => [name.trim(), parseRadius(radius.join("="), flag)]),
       features,
     );
   }
-  if (/^0,0\d+$/.test(value)) throw invalid("--epsilon", `write ${quote(value)} with a decimal point`);
+  if (/^0,0\d+$/.test(value)) throw invalid(flag, `write ${quote(value)} with a decimal point`);
   return perFeature(
-    "--epsilon",
-    items.map((item) => parseRadius(item)),
+    flag,
+    items.map((item) => parseRadius(item, flag)),
     features,
   );
 }

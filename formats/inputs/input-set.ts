@@ -6,6 +6,7 @@ import { checkOptions } from "../options/given.js";
 import { LARGEST_LEVEL } from "../regions/levels.js";
 import type { TableReading } from "../tables/columns.js";
 import { parseNumber } from "../tables/numbers.js";
+import { positionsOf } from "./indices.js";
 import { isClass, resolveLabels } from "./labels.js";
 import { arrange, type Image } from "./layout.js";
 import { openLabels, openSource } from "./open-source.js";
@@ -126,19 +127,15 @@ async function select(
   labels: Int32Array | undefined,
   wanted: number | undefined,
   predict: (indices: readonly number[]) => ArrayLike<number> | Promise<ArrayLike<number>> | undefined,
-  { model, options: { first = count } }: Reading,
+  { model, options: { first = count, indices } }: Reading,
 ): Promise<number[]> {
-  const range = (start: number, end: number) =>
-    Array.from({ length: Math.min(end, count) - start }, (_, i) => start + i);
-  if (wanted === undefined) return range(0, first);
-  if (labels)
-    return range(0, count)
-      .filter((index) => labels[index] === wanted)
-      .slice(0, first);
+  const positions = positionsOf(indices, name, count);
+  if (wanted === undefined) return positions.slice(0, first);
+  if (labels) return positions.filter((index) => labels[index] === wanted).slice(0, first);
   if (!model.predict) throw invalid(name, "--class needs labels, but the inputs carry none; pass --labels");
   const selected: number[] = [];
-  for (let start = 0; start < count && selected.length < first; start += PREDICTION_BLOCK) {
-    const block = range(start, start + PREDICTION_BLOCK);
+  for (let start = 0; start < positions.length && selected.length < first; start += PREDICTION_BLOCK) {
+    const block = positions.slice(start, start + PREDICTION_BLOCK);
     const predicted = await predict(block);
     selected.push(...block.filter((_, i) => predicted?.[i] === wanted));
   }

@@ -5,6 +5,7 @@ import {
   numbersAbove,
   oneOf,
   POSITIVE,
+  RADII,
   RANGE,
   SHARE,
   SWITCH,
@@ -73,8 +74,8 @@ export const OPTIONS = {
   maxEpsilon: {
     group: "question",
     argument: "e",
-    help: "the largest radius to try",
-    type: POSITIVE,
+    help: "the largest radius to try: a number, a fraction, or one per feature as for --epsilon",
+    type: RADII,
     isRequired: true,
     only: "radius",
     changes: "question",
@@ -100,6 +101,14 @@ export const OPTIONS = {
     isForImporter: true,
     changes: "question",
   },
+  indices: {
+    group: "selecting",
+    argument: "3,7,10-19",
+    help: "keep the inputs at these positions in the file, from 0",
+    type: unchecked<string | ArrayLike<number>, string>(),
+    omitsDefault: true,
+    changes: "question",
+  },
   class: {
     group: "selecting",
     argument: "class",
@@ -110,7 +119,7 @@ export const OPTIONS = {
   first: {
     group: "selecting",
     argument: "n",
-    help: "then keep the first n",
+    help: "then keep the first n; a larger n extends the folder of --out",
     type: wholeNumber(0),
     changes: "question",
   },
@@ -275,6 +284,13 @@ export const OPTIONS = {
     help: "the result folder; the same command resumes it (default: in batchproof-results/)",
     page: "results",
     type: TEXT,
+    changes: "nothing",
+  },
+  retryUnknown: {
+    group: "output",
+    help: "try the result folder's unknown inputs again, with this command's --timeout, --strategy and --seed",
+    page: "results",
+    type: SWITCH,
     changes: "nothing",
   },
   certificates: {

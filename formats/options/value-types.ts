@@ -1,7 +1,7 @@
 // The kinds of value that an option can have.
 
 /** How a command reads a value from its argument. A `switch` has no argument. */
-export type Syntax = "text" | "integer" | "number" | "numbers" | "names" | "range" | "switch";
+export type Syntax = "text" | "integer" | "number" | "radii" | "numbers" | "names" | "range" | "switch";
 
 /** `Given` is what the library takes, and `Stored` what a result folder keeps. */
 export interface ValueType<Given = unknown, Stored = Given> {
@@ -26,6 +26,11 @@ export const TEXT = unchecked<string>();
 export const SWITCH = unchecked<boolean>("switch");
 export const NAMES = unchecked<readonly string[]>("names");
 export const POSITIVE = numberWhere("number", "a number above 0", (value) => value > 0);
+/** One radius above 0, or several in any form that their reader takes. */
+export const RADII: ValueType<number | ArrayLike<number> | string, number> = {
+  syntax: "radii",
+  expects: (value) => (typeof value === "number" ? POSITIVE.expects(value) : undefined),
+};
 export const SHARE = numberWhere("number", "a share from 0 to 1", (value) => value >= 0 && value <= 1);
 
 export function wholeNumber(least: number, most = Number.POSITIVE_INFINITY): ValueType<number> {

@@ -10,6 +10,11 @@ const rounded = (value: number): number => Math.round(value * 1e6) / 1e6;
 const proofOf = (kind: ProofKind) => (kind === ProofKind.CHECKED ? "checked" : "solver");
 const warningOf = ({ warning }: wire.Verdict | wire.Bracket) => (warning === "" ? {} : { warning });
 
+const nearnessOf = ({ marginBound, marginFound }: wire.Verdict) => ({
+  ...(marginBound !== undefined && { marginBound: Number(marginBound.toPrecision(6)) }),
+  ...(marginFound !== undefined && { marginFound: Number(marginFound.toPrecision(6)) }),
+});
+
 export function verdictOf(message: wire.Verdict): Verdict {
   const { index, label, predicted, stage } = message;
   const input = { index, label, predicted };
@@ -20,7 +25,13 @@ export function verdictOf(message: wire.Verdict): Verdict {
     case VerdictKind.NOT_ROBUST:
       return { ...input, verdict: "not_robust", ...effort, adversarial: message.counterexampleClass };
     default:
-      return { ...input, verdict: "unknown", ...effort, reason: message.reason || "no verdict was given" };
+      return {
+        ...input,
+        verdict: "unknown",
+        ...effort,
+        reason: message.reason || "no verdict was given",
+        ...nearnessOf(message),
+      };
   }
 }
 

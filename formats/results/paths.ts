@@ -21,6 +21,7 @@ export function pathsOf(folder: string, join = joinNatively) {
     results: join(folder, "results.jsonl"),
     batches: join(folder, "batches.jsonl"),
     summary: join(folder, "summary.json"),
+    retry: join(folder, "retry.json"),
     report: join(folder, "report.html"),
     lock: join(folder, "run.lock"),
     counterexample: (index: number) => join(folder, "counterexamples", `${index}.npy`),

@@ -3,22 +3,33 @@ import {
   existsSync,
   mkdirSync,
   readdirSync,
+  readFileSync,
   rmdirSync,
   rmSync,
   statSync,
   writeFileSync,
 } from "node:fs";
 import { basename, dirname } from "node:path";
+import { isDeepStrictEqual } from "node:util";
 import { BatchproofError, messageOf } from "../../core/errors.js";
 import type { Point } from "../../core/network/box.js";
 import { encodeNpy } from "../arrays/npy.js";
 import { sizeOf } from "../arrays/tensor.js";
+import { continuationOf, type Stated, solvingOf } from "./continuation.js";
 import { readFloatNpy } from "./float-npy.js";
-import { dropTornLine, jsonText, readLines, readVersioned, writeAtomically } from "./json-files.js";
+import {
+  dropTornLine,
+  jsonText,
+  linesText,
+  readLines,
+  readVersioned,
+  writeAtomically,
+} from "./json-files.js";
 import { acquireLock } from "./lock.js";
 import { pathsOf } from "./paths.js";
+import { type Change, finishReplacing, replaceFiles } from "./replace-files.js";
 import { type StoredManifest, selectionFiles, storedManifestOf } from "./selection.js";
-import type { BatchRecord, Bracket, Manifest, SelectedInput, Summary, Verdict } from "./types.js";
+import type { BatchRecord, Bracket, Manifest, SelectedInput, Solving, Summary, Verdict } from "./types.js";
 
 export interface Evidence {
   readonly counterexample?: Point;
@@ -26,39 +37,59 @@ export interface Evidence {
   readonly certificate?: Uint8Array;
 }
 
-/** What must be equal for a run to resume another. Files may have moved, so paths are not part of it. */
-export function identityOf(manifest: Manifest): Record<string, unknown> {
-  const { command, modelHash, inputsHash, settings, image } = manifest;
-  return { command, model: modelHash, ...settings, inputs: inputsHash, modelLayout: image?.layout };
+export type Evidenced<Result> = readonly [Result, Evidence];
+
+/** `retry.json`, which exists while a retry is under way. */
+interface Retry {
+  readonly formatVersion: number;
+  readonly solving: Solving;
+  /** The indices that it has tried so far. */
+  readonly tried: number[];
 }
 
 /** Writes one run's results as they come. A kill at any moment loses no whole line. */
 export class ResultFolder<Result extends Verdict | Bracket> {
   /** What earlier sittings of this run recorded. */
-  readonly earlier: { results: Result[]; batches: BatchRecord[]; summary?: Summary };
+  readonly earlier: { results: Result[]; batches: BatchRecord[]; summary?: Summary; isOutdated: boolean };
+  /** The unknown inputs that this retry had already tried when it was interrupted, and those since. */
+  readonly tried: number[] = [];
+  private readonly asked: Stated;
+  private run: Stated;
   private readonly paths: ReturnType<typeof pathsOf>;
   private readonly isNew: boolean;
   private readonly release: () => void;
 
-  /** Starts a run in a new or empty folder, or resumes the same run. Anything else is refused untouched. */
+  /** Starts a run in a new or empty folder, or goes on with one, as `continuationOf` allows. Anything else is refused untouched. */
   constructor(
     private readonly folder: string,
-    private readonly manifest: Manifest,
+    manifest: Manifest,
     inputs: readonly SelectedInput[],
+    private readonly isRetry = false,
   ) {
+    this.asked = { manifest, inputs };
+    this.run = this.asked;
     this.paths = pathsOf(folder);
     this.isNew = !existsSync(folder);
     this.release = this.guarded(() => {
       mkdirSync(folder, { recursive: true });
-      this.refuseOtherContents();
+      this.readManifest();
       return acquireLock(this.paths.lock);
     });
     try {
-      this.earlier = this.guarded(() => this.open(inputs));
+      this.earlier = this.guarded(() => this.open());
     } catch (error) {
       this.release();
       throw error;
     }
+  }
+
+  /** The folder's run. It is the one asked for, but for the effort of its first try, or a retry of only a part. */
+  get manifest(): Manifest {
+    return this.run.manifest;
+  }
+
+  get inputCount(): number {
+    return this.run.inputs.length;
   }
 
   /** The evidence goes first, so that a line never stands without it. */
@@ -69,6 +100,33 @@ export class ResultFolder<Result extends Verdict | Bracket> {
       replaceFile(this.paths.certificate(result.index), certificate);
       appendFileSync(this.paths.results, `${JSON.stringify(result)}\n`);
     });
+  }
+
+  /** Puts a retry's result in place of its input's line. The summary, if there is one, changes with it. */
+  replace([result, { counterexample, certificate }]: Evidenced<Result>, summary?: Summary): void {
+    const { paths, manifest, tried } = this;
+    tried.push(result.index);
+    const { formatVersion } = manifest;
+    const retry: Retry = { formatVersion, solving: solvingOf(this.asked.manifest.settings), tried };
+    this.guarded(() => {
+      const others = readLines<Result>(paths.results).filter(({ index }) => index !== result.index);
+      replaceFiles(this.folder, [
+        [
+          paths.counterexample(result.index),
+          counterexample && encodeNpy(counterexample, manifest.inputShape),
+        ],
+        [paths.certificate(result.index), certificate],
+        [paths.results, linesText([...others, result])],
+        [paths.summary, summary && jsonText(summary)],
+        [paths.report, undefined],
+        [paths.retry, jsonText(retry)],
+      ]);
+    });
+  }
+
+  certificateOf(index: number): Uint8Array | undefined {
+    const path = this.paths.certificate(index);
+    return existsSync(path) ? readFileSync(path) : undefined;
   }
 
   /** An earlier result, with the counterexample that was kept for it. */
@@ -86,7 +144,10 @@ export class ResultFolder<Result extends Verdict | Bracket> {
   }
 
   finish(summary: Summary): void {
-    this.guarded(() => writeAtomically(this.paths.summary, jsonText(summary)));
+    this.guarded(() => {
+      writeAtomically(this.paths.summary, jsonText(summary));
+      if (this.isRetry) rmSync(this.paths.retry, { force: true });
+    });
   }
 
   /** A run that recorded nothing is removed, so that the folder is free for a corrected command. */
@@ -99,44 +160,50 @@ export class ResultFolder<Result extends Verdict | Bracket> {
     if (isEmpty && this.isNew && readdirSync(this.folder).length === 0) rmdirSync(this.folder);
   }
 
-  private open(inputs: readonly SelectedInput[]): ResultFolder<Result>["earlier"] {
-    const { manifest, paths } = this;
+  private open(): ResultFolder<Result>["earlier"] {
+    const { folder, paths } = this;
+    if (existsSync(paths.manifest)) finishReplacing(folder);
     // Another run may have come and gone before the lock was ours.
-    this.refuseOtherContents();
-    if (!existsSync(paths.manifest)) {
-      writeAtomically(paths.manifest, jsonText(storedManifestOf(manifest, inputs)));
-    }
+    const stored = this.readManifest();
+    if (stored) this.run = continuationOf(folder, stored, this.asked, this.isRetry);
+    const { manifest, inputs } = this.run;
+    const stated = jsonText(storedManifestOf(manifest, inputs));
+    const selection = () =>
+      selectionFiles(paths, manifest, inputs).map(({ path, bytes }) => [path, bytes] as const);
+    if (!stored) writeAtomically(paths.manifest, stated);
     if (!existsSync(paths.results)) {
-      for (const { path, bytes } of selectionFiles(paths, manifest, inputs)) writeFileSync(path, bytes);
+      for (const [path, bytes] of selection()) writeFileSync(path, bytes);
       writeFileSync(paths.results, "");
     }
     dropTornLine(paths.results);
     dropTornLine(paths.batches);
-    return {
-      results: readLines(paths.results),
-      batches: readLines(paths.batches),
+    const earlier = {
+      results: readLines<Result>(paths.results),
+      batches: readLines<BatchRecord>(paths.batches),
       summary: existsSync(paths.summary) ? readVersioned<Summary>(paths.summary) : undefined,
     };
+    const isReselected = stored && !isDeepStrictEqual(selectedBy(stored), selectedBy(manifest));
+    if (isReselected) {
+      const outdated = [paths.summary, paths.report].map((path): Change => [path, undefined]);
+      replaceFiles(folder, [[paths.manifest, stated], ...selection(), ...outdated]);
+    } else if (stored && stored.retries?.length !== manifest.retries?.length) {
+      writeAtomically(paths.manifest, stated);
+    }
+    if (this.isRetry && existsSync(paths.retry)) {
+      const { solving, tried } = readVersioned<Retry>(paths.retry);
+      if (isDeepStrictEqual(solving, solvingOf(this.asked.manifest.settings))) this.tried.push(...tried);
+    }
+    return { ...earlier, isOutdated: isReselected === true };
   }
 
-  private refuseOtherContents(): void {
+  /** Undefined for a folder that is free. */
+  private readManifest(): StoredManifest | undefined {
     const { folder, paths } = this;
-    if (!existsSync(paths.manifest)) {
-      const ours = [paths.lock, `${paths.manifest}.`].map((path) => basename(path));
-      if (readdirSync(folder).every((name) => ours.some((start) => name.startsWith(start)))) return;
-      const remedy = "choose a new or empty folder for --out";
-      throw new BatchproofError("conflict", `${folder} holds files that are not a run's results: ${remedy}`);
-    }
-    const [before, now] = [readVersioned<StoredManifest>(paths.manifest), this.manifest].map(identityOf);
-    const changed = Object.keys({ ...before, ...now }).find(
-      (key) => JSON.stringify(before[key]) !== JSON.stringify(now[key]),
-    );
-    if (changed === undefined) return;
-    const [was, is] = [before, now].map((identity) => JSON.stringify(identity[changed] ?? null).slice(0, 24));
-    throw new BatchproofError(
-      "conflict",
-      `${folder} holds a run with other settings (${changed} was ${was}, and is now ${is}): choose another --out`,
-    );
+    if (existsSync(paths.manifest)) return readVersioned<StoredManifest>(paths.manifest);
+    const ours = [paths.lock, `${paths.manifest}.`].map((path) => basename(path));
+    if (readdirSync(folder).every((name) => ours.some((start) => name.startsWith(start)))) return undefined;
+    const remedy = "choose a new or empty folder for --out";
+    throw new BatchproofError("conflict", `${folder} holds files that are not a run's results: ${remedy}`);
   }
 
   /** Turns a refusal by the file system into one line. */
@@ -150,6 +217,8 @@ export class ResultFolder<Result extends Verdict | Bracket> {
     }
   }
 }
+
+const selectedBy = ({ inputsHash, settings }: Manifest) => [inputsHash, settings.first, settings.indices];
 
 /** With no contents, removes what a killed sitting may have left. */
 function replaceFile(path: string, contents: Uint8Array | undefined): void {

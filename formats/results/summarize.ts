@@ -25,6 +25,17 @@ export function summarizeVerdicts(verdicts: readonly Verdict[]) {
   };
 }
 
+/** Whether another try could say more: an unknown verdict, or a bracket that is wider than the tolerance. */
+export function isOpen(result: Verdict | Bracket): boolean {
+  return "verdict" in result ? result.verdict === "unknown" : result.reason !== undefined;
+}
+
+export function isMisclassified(result: Verdict | Bracket): boolean {
+  return "verdict" in result
+    ? result.verdict === "not_robust" && result.stage === "misclassified"
+    : result.refutedAt === 0;
+}
+
 /** What a bracket says about one ε. */
 export function verdictAt({ provedUpTo, proof, refutedAt }: Bracket, epsilon: number): Verdict["verdict"] {
   if (refutedAt !== null && refutedAt <= epsilon) return "not_robust";

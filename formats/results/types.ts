@@ -1,4 +1,6 @@
 import type { Box, Point } from "../../core/network/box.js";
+import type { Nearness } from "../../core/outcome.js";
+import type { NamesWith } from "../options/given.js";
 import type { StoredOptions } from "../options/stored.js";
 import type { SourceFile } from "./source-files.js";
 
@@ -24,7 +26,7 @@ export type Verdict = Decided & { readonly stage: string } & (
     | { readonly verdict: "robust"; readonly proof: "checked" | "solver" }
     /** `adversarial` is the class with the highest score at the counterexample, other than the label. */
     | { readonly verdict: "not_robust"; readonly adversarial?: number }
-    | { readonly verdict: "unknown"; readonly reason: string }
+    | ({ readonly verdict: "unknown"; readonly reason: string } & Nearness)
   );
 
 /** A line of `results.jsonl` from `radius`. A misclassified input has 0 for both ends. */
@@ -107,11 +109,16 @@ interface ManifestOf<Command, Chosen> extends Sources {
   readonly formatVersion: number;
   readonly command: Command;
   readonly settings: Chosen;
+  /** The effort of each retry of its unknown inputs, oldest first. `settings` keeps that of the first try. */
+  readonly retries?: readonly Solving[];
 }
+
+/** The settings that a retry may change. */
+export type Solving = Pick<Settings, NamesWith<{ group: "solving"; changes: "effort" }>>;
 
 export type VerifyManifest = ManifestOf<"verify", VerifySettings>;
 export type RadiusManifest = ManifestOf<"radius", RadiusSettings>;
-/** The question that a folder answers. It never changes after the run starts. */
+/** The question that a folder answers. Once the run has started, only its selection may grow. */
 export type Manifest = VerifyManifest | RadiusManifest;
 
 export interface SelectedInput {

@@ -1,4 +1,5 @@
 // What a run's results say about how it was set up.
+import { isMisclassified } from "./summarize.js";
 import type { Bracket, Manifest, Verdict } from "./types.js";
 
 type Results = readonly (Verdict | Bracket)[];
@@ -13,10 +14,11 @@ const LEAST_FOR_ONE_CLASS = 5;
 /** Accuracy is near chance while it has closed less than this share of the gap from chance to perfect. */
 const NEAR_CHANCE = 0.2;
 
-/** Every warning of a run: those from reading its inputs, and those on its results. */
-export function warningsOf(manifest: Manifest, results: Results): string[] {
+/** Every warning of a run: those from reading its inputs, and those on its results so far. */
+export function warningsOf(manifest: Manifest, results: Results, inputs = results.length): string[] {
   const early = (manifest.notes ?? []).filter((note) => note.startsWith(WARNING));
-  return [...early.map((note) => note.slice(WARNING.length)), ...warningsOnResults(manifest, results)];
+  const late = results.length === 0 && inputs > 0 ? [] : warningsOnResults(manifest, results);
+  return [...early.map((note) => note.slice(WARNING.length)), ...late];
 }
 
 export function warningsOnResults(manifest: Manifest, results: Results): string[] {
@@ -25,9 +27,7 @@ export function warningsOnResults(manifest: Manifest, results: Results): string[
 }
 
 function onAccuracy({ classCount }: Manifest, results: Results): string[] {
-  const correct = results.filter((line) =>
-    "stage" in line ? line.stage !== "misclassified" : line.refutedAt !== 0,
-  );
+  const correct = results.filter((line) => !isMisclassified(line));
   const [accuracy, chance] = [correct.length / results.length, 1 / classCount];
   if (results.length < LEAST_FOR_ACCURACY || accuracy >= chance + NEAR_CHANCE * (1 - chance)) return [];
   return [

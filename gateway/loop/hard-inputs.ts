@@ -23,6 +23,15 @@ export const isTimeout = ({ kind, reason }: Verdict): boolean =>
 const cutOf = ({ verdict: { stage }, cut }: Answer): Cut | undefined =>
   stage === "linear" || stage === "attack" ? undefined : cut;
 
+/** A bound on the whole needs one on each side that is open. A point counts on either. */
+function nearnessOf(sides: Verdict[]): Pick<Verdict, "marginBound" | "marginFound"> {
+  const finite = (value: number) => (Number.isFinite(value) ? value : undefined);
+  return {
+    marginBound: finite(Math.min(...sides.map(({ marginBound }) => marginBound ?? -Infinity))),
+    marginFound: finite(Math.min(...sides.map(({ marginFound }) => marginFound ?? Infinity))),
+  };
+}
+
 /** The part of an input's region in which `cuts` hold. */
 interface Case {
   readonly first: Answer;
@@ -170,8 +179,8 @@ export class HardInputs {
     }
 
     const [below, above] = sides;
-    const unproved = [below, above].find(({ kind }) => kind !== VerdictKind.ROBUST);
-    if (unproved) return unproved;
+    const unproved = [below, above].filter(({ kind }) => kind !== VerdictKind.ROBUST);
+    if (unproved.length > 0) return { ...unproved[0], ...nearnessOf(unproved) };
     const proved = { ...below, stage: "branch", warning: below.warning || above.warning };
     if (!this.job.spec.certificates) return proved;
     const { joinCertificates } = await import("./join-certificates.js");

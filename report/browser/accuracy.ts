@@ -1,5 +1,15 @@
-import { decimal, duration, percent } from "../format.js";
-import { classNameOf, countStandings, type Row, type RunView, STANDING_NAMES, STANDINGS } from "../view.js";
+import { isOpen } from "../../formats/results/summarize.js";
+import { duration, percent } from "../format.js";
+import {
+  classNameOf,
+  countStandings,
+  GROUP_NAMES,
+  provedTitle,
+  type Row,
+  type RunView,
+  STANDINGS,
+  sizeText,
+} from "../view.js";
 import { chart, colour, PERCENT_AXIS, seriesColour } from "./chart.js";
 import { badge, block, type Content, card, count, element, note } from "./dom.js";
 
@@ -30,21 +40,33 @@ export function totalsOf(run: RunView, epsilon: number | null): HTMLElement[] {
   for (const [standing, size] of [...Object.entries(counts), ["", run.inputs - run.rows.length] as const]) {
     if (size > 0) bar.appendChild(element("span", { className: standing })).style.flexGrow = String(size);
   }
+  const notRobust = counts.not_robust + counts.misclassified;
+  const ofWhich =
+    run.hasLabels || counts.misclassified > 0
+      ? `, of which ${count(counts.misclassified)} misclassified`
+      : "";
   const tiles = block(
     "tiles",
     tile(
-      "Certified accuracy",
+      provedTitle(run.hasLabels),
       share(counts.robust),
       `${count(counts.robust)} of ${count(run.inputs)} proved`,
     ),
-    tile("Accuracy", share(correct), `${count(correct)} correct`),
+    tile(badge("not_robust"), count(notRobust), share(notRobust) + ofWhich),
     tile(badge("unknown"), count(counts.unknown), share(counts.unknown)),
-    tile(badge("not_robust"), count(counts.not_robust), `${share(counts.not_robust)}, once perturbed`),
-    tile(badge("misclassified"), count(counts.misclassified), `${share(counts.misclassified)}, unperturbed`),
+    ...(run.hasLabels ? [tile("Accuracy", share(correct), `${count(correct)} correct, unperturbed`)] : []),
     tile("Time", run.seconds === null ? "–" : duration(run.seconds), "wall clock"),
   );
-  const trust = `${count(onSolver)} of the proofs rest on the MILP solver's word, and were not checked.`;
-  return onSolver > 0 ? [tiles, bar, note(trust)] : [tiles, bar];
+  const open = run.rows.filter(isOpen).length;
+  const remarks = [
+    "Robust: no allowed change alters the class. Not robust: one that does was found. Unknown: neither was shown.",
+    !run.hasLabels &&
+      "The inputs have no labels, so each had to keep the class that the model predicts for it.",
+    open > 0 &&
+      `To go on with the ${count(open)} still open, repeat the command with --retry-unknown and a longer --timeout.`,
+    onSolver > 0 && `${count(onSolver)} of the proofs rest on the MILP solver's word, and were not checked.`,
+  ];
+  return [tiles, bar, block("", ...remarks.flatMap((text) => (text ? [note(text)] : [])))];
 }
 
 function classAxis(names: string[]) {
@@ -65,17 +87,17 @@ export function classCard(run: RunView, epsilon: number | null): HTMLElement {
   const label = ({ datasetIndex, dataIndex }: { datasetIndex: number; dataIndex: number }) => {
     const standing = STANDINGS[datasetIndex];
     const [part, whole] = [counts[dataIndex][standing], sizes[dataIndex]];
-    return `${STANDING_NAMES[standing]}: ${count(part)} of ${count(whole)} (${percent(part, whole)})`;
+    return `${GROUP_NAMES[standing]}: ${count(part)} of ${count(whole)} (${percent(part, whole)})`;
   };
-  const at = run.command === "radius" ? ` at ε = ${decimal(epsilon ?? 0)}` : "";
+  const at = run.command === "radius" ? ` at ${sizeText(run, epsilon ?? 0)}` : "";
   return card(
-    `Certified accuracy per class${at}`,
-    chart(`Certified accuracy: ${described}`, {
+    `${provedTitle(run.hasLabels)} per class${at}`,
+    chart(`${provedTitle(run.hasLabels)}: ${described}`, {
       type: "bar",
       data: {
         labels: names,
         datasets: STANDINGS.map((standing) => ({
-          label: STANDING_NAMES[standing],
+          label: GROUP_NAMES[standing],
           data: counts.map((ofClass, at) => (100 * ofClass[standing]) / sizes[at]),
           backgroundColor: colour(standing),
           maxBarThickness: 36,
@@ -107,9 +129,10 @@ export function classComparisonCard(runs: readonly RunView[]): HTMLElement {
       return rows ? (100 * countStandings(rows, run.epsilon).robust) / rows.length : null;
     }),
   }));
+  const title = provedTitle(runs.every(({ hasLabels }) => hasLabels));
   return card(
-    "Certified accuracy per class and run",
-    chart("Certified accuracy of each run in each class", {
+    `${title} per class and run`,
+    chart(`${title} in each run and class`, {
       type: "bar",
       data: { labels: names, datasets },
       options: { interaction: { mode: "index" }, scales: { x: classAxis(names), y: PERCENT_AXIS } },

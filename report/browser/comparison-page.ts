@@ -3,6 +3,7 @@ import { type Comparison, classNameOf, countStandings, type ReportView, type Run
 import { classComparisonCard } from "./accuracy.js";
 import { curveCard } from "./curve.js";
 import { block, card, caution, count, element, menu, note } from "./dom.js";
+import { openingOf } from "./opening.js";
 import { runPage } from "./run-page.js";
 import { type Column, pagedTable, plainTable } from "./table.js";
 
@@ -19,8 +20,13 @@ function overviewCard(runs: readonly RunView[]): HTMLElement {
   });
   const columns: Column<RunView>[] = [
     { title: "Run", value: ({ name }) => name },
-    figure("Certified", (run) => countsOf(run).robust, percent),
-    figure("Accuracy", (run) => run.rows.length - countsOf(run).misclassified, percent),
+    figure("Proved robust", (run) => countsOf(run).robust, percent),
+    figure(
+      "Accuracy",
+      (run) => (run.hasLabels ? run.rows.length - countsOf(run).misclassified : -1),
+      (correct, inputs) => (correct < 0 ? "no labels" : percent(correct, inputs)),
+    ),
+    figure("Not robust", (run) => countsOf(run).not_robust + countsOf(run).misclassified, count),
     figure("Unknown", (run) => countsOf(run).unknown, count),
     figure("Inputs", ({ inputs }) => inputs, count),
     figure(
@@ -50,7 +56,7 @@ function worseCard(
     note(
       `Of ${count(shared)} inputs shared with ${first.name}, ${count(worse.length)} got worse and ${count(better)} got better.`,
     ),
-    ...cautions.map(caution),
+    ...cautions.map((text) => caution(text)),
     ...(worse.length > 0 ? [pagedTable(columns, worse)] : []),
   );
 }
@@ -61,7 +67,10 @@ export function comparisonPage({ runs, comparisons }: ReportView): HTMLElement[]
     runs.map(({ name }, position) => [String(position), name]),
   );
   const details = block("stack");
-  const showChosen = () => details.replaceChildren(...runPage(runs[choice.selectedIndex]));
+  const showChosen = () => {
+    const run = runs[choice.selectedIndex];
+    details.replaceChildren(element("header", {}, ...openingOf(run, "h2")), ...runPage(run));
+  };
   choice.selectedIndex = runs.length - 1;
   choice.onchange = showChosen;
   showChosen();

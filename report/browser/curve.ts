@@ -1,6 +1,6 @@
 import type { ChartDataset } from "chart.js";
 import { decimal } from "../format.js";
-import { countStandings, type RunView } from "../view.js";
+import { countStandings, provedTitle, type RunView } from "../view.js";
 import { axisTitle, chart, colour, PERCENT_AXIS, seriesColour } from "./chart.js";
 import { card, note } from "./dom.js";
 
@@ -45,9 +45,11 @@ export function curveCard(runs: readonly RunView[]): HTMLElement {
       : runs.flatMap((run, position) =>
           datasetsOf(run, seriesColour(position), run.name, `${run.name}, not refuted`),
         );
+  const title = provedTitle(runs.every(({ hasLabels }) => hasLabels));
+  const unit = runs.every(({ radii }) => radii.length > 0) ? "share of each feature's ε" : "ε";
   return card(
-    "Certified accuracy over ε",
-    chart("Certified accuracy against ε", {
+    `${title} over ε`,
+    chart(`${title} against ε`, {
       type: "line",
       data: { datasets },
       options: {
@@ -58,12 +60,12 @@ export function curveCard(runs: readonly RunView[]): HTMLElement {
           },
           tooltip: {
             callbacks: {
-              title: ([{ parsed }]) => `ε = ${decimal(parsed.x ?? 0)}`,
+              title: ([{ parsed }]) => `${unit} = ${decimal(parsed.x ?? 0)}`,
               label: ({ dataset, parsed }) => `${dataset.label}: ${parsed.y?.toFixed(1)}%`,
             },
           },
         },
-        scales: { x: { type: "linear", min: 0, ...axisTitle("ε") }, y: PERCENT_AXIS },
+        scales: { x: { type: "linear", min: 0, ...axisTitle(unit) }, y: PERCENT_AXIS },
       },
     }),
     note(

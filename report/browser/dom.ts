@@ -21,8 +21,8 @@ export function note(text: string): HTMLElement {
   return element("p", { className: "note" }, text);
 }
 
-export function caution(text: string): HTMLElement {
-  return element("p", { className: "caution" }, text);
+export function caution(...children: Content[]): HTMLElement {
+  return element("p", { className: "caution" }, ...children);
 }
 
 export function card(title: string, ...children: Content[]): HTMLElement {

@@ -1,7 +1,7 @@
 import { summarizeVerdicts } from "../../formats/results/summarize.js";
 import type { BatchRecord, StageTotals } from "../../formats/results/types.js";
 import { duration } from "../format.js";
-import type { RunView } from "../view.js";
+import { classNameOf, type RunView } from "../view.js";
 import { axisTitle, chart, colour, seriesColour } from "./chart.js";
 import { block, card, count, note } from "./dom.js";
 import { type Column, plainTable } from "./table.js";
@@ -35,7 +35,8 @@ export function stageCard({ rows }: RunView): HTMLElement {
   );
 }
 
-export function batchCard({ batches }: RunView): HTMLElement {
+export function batchCard(run: RunView): HTMLElement {
+  const { batches, splitLayers } = run;
   if (batches.length === 0) return card("Batches", note("This run took no joint steps."));
   const series = (label: string, backgroundColor: string, y: (batch: BatchRecord) => number, grow = 0) => ({
     label,
@@ -56,8 +57,12 @@ export function batchCard({ batches }: RunView): HTMLElement {
       },
     });
   const sum = (key: "size" | "proved") => count(batches.reduce((total, batch) => total + batch[key], 0));
+  const layers = Object.entries(splitLayers).map(
+    ([label, layer]) => `${classNameOf(run, Number(label))}: ${layer}`,
+  );
   return card(
     "Batches",
+    ...(layers.length > 0 ? [note(`Split layers, by class. ${layers.join(", ")}.`)] : []),
     note(
       `${count(batches.length)} batches held ${sum("size")} inputs, and proved ${sum("proved")} of them jointly.`,
     ),

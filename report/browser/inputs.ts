@@ -1,19 +1,20 @@
-import type { Bracket, Verdict } from "../../formats/results/types.js";
+import type { Bracket } from "../../formats/results/types.js";
 import { decimal } from "../format.js";
 import {
   classNameOf,
+  GROUP_NAMES,
   type Row,
   type RunView,
   rivalOf,
   STANDING_NAMES,
   STANDINGS,
+  sizeText,
   standingOf,
 } from "../view.js";
 import { rowsByClass } from "./accuracy.js";
 import { badge, card, menu } from "./dom.js";
 import { type Column, pagedTable } from "./table.js";
 
-const STAGE: Column<Verdict> = { title: "Stage", value: ({ stage }) => stage };
 const BRACKET: Column<Bracket>[] = [
   {
     title: "Proved up to",
@@ -27,8 +28,15 @@ const BRACKET: Column<Bracket>[] = [
   },
 ];
 
+function nearnessOf(row: Row): string {
+  if (!("marginBound" in row) || row.marginBound === undefined) return "";
+  const short = (value: number) => decimal(Number(value.toPrecision(3)));
+  const upper = row.marginFound === undefined ? "" : ` and at most ${short(row.marginFound)}`;
+  return `; the label's narrowest lead is at least ${short(row.marginBound)}${upper}, and a proof needs above 0`;
+}
+
 function detailOf(run: RunView, row: Row): string {
-  if ("reason" in row && row.reason) return row.reason;
+  if ("reason" in row && row.reason) return row.reason + nearnessOf(row);
   const rival = rivalOf(row);
   if (rival !== undefined) return `→ ${classNameOf(run, rival)}`;
   if (!("proof" in row)) return "";
@@ -41,16 +49,16 @@ export function inputCard(run: RunView, epsilon: number | null): HTMLElement {
     { title: "Input", value: ({ index }) => index },
     { title: "Class", value: ({ label }) => classNameOf(run, label) },
     { title: "Verdict", value: (row) => STANDING_NAMES[standing(row)], show: (row) => badge(standing(row)) },
-    ...(run.command === "verify" ? [STAGE] : BRACKET),
+    ...(run.command === "verify" ? [] : BRACKET),
     { title: "Detail", value: (row) => detailOf(run, row) },
     { title: "Seconds", value: ({ seconds }) => seconds, show: ({ seconds }) => seconds.toFixed(3) },
   ];
-  const verdicts = STANDINGS.map((key) => [key, STANDING_NAMES[key]] as const);
+  const verdicts = STANDINGS.map((key) => [key, GROUP_NAMES[key]] as const);
   const classes = [...rowsByClass(run).keys()].map(
     (label) => [String(label), classNameOf(run, label)] as const,
   );
   return card(
-    run.command === "radius" ? `Inputs at ε = ${decimal(epsilon ?? 0)}` : "Inputs",
+    run.command === "radius" ? `Inputs at ${sizeText(run, epsilon ?? 0)}` : "Inputs",
     pagedTable(columns, run.rows, [
       { menu: menu("Verdict", [["", "All verdicts"], ...verdicts]), keyOf: standing },
       { menu: menu("Class", [["", "All classes"], ...classes]), keyOf: ({ label }) => String(label) },

@@ -1,25 +1,27 @@
 import type { ReportView } from "../view.js";
 import { comparisonPage } from "./comparison-page.js";
-import { count, element, note } from "./dom.js";
+import { element } from "./dom.js";
+import { openingOf, warningsOf } from "./opening.js";
 import { runPage } from "./run-page.js";
 
 const view: ReportView = JSON.parse(document.getElementById("report-data")?.textContent ?? "");
 
-function header(title: string, subtitle: string): HTMLElement {
-  const brand = element("p", { className: "brand" }, "batchproof");
-  return element("header", {}, brand, element("h1", {}, title), note(subtitle));
+function header(...contents: HTMLElement[]): HTMLElement {
+  return element("header", {}, element("p", { className: "brand" }, "batchproof"), ...contents);
 }
 
 function page(): HTMLElement[] {
-  const [first, ...others] = view.runs;
-  if (others.length > 0) {
-    return [
-      header(`${view.runs.length} runs compared`, `The baseline is ${first.name}.`),
-      ...comparisonPage(view),
-    ];
-  }
-  const subtitle = `Robustness of ${count(first.inputs)} inputs in the L∞ norm, ${first.region}`;
-  return [header(first.model, subtitle), ...runPage(first)];
+  const { runs } = view;
+  const [first] = runs;
+  if (runs.length === 1) return [header(...openingOf(first, "h1")), ...runPage(first)];
+  return [
+    header(
+      element("h1", {}, `${runs.length} runs compared, with ${first.name} as the baseline`),
+      ...runs.map(({ name, headline }) => element("p", {}, element("strong", {}, `${name}: `), headline)),
+      ...runs.flatMap((run) => warningsOf(run, ` on ${run.name}`)),
+    ),
+    ...comparisonPage(view),
+  ];
 }
 
 const draw = () => document.querySelector("main")?.replaceChildren(...page());

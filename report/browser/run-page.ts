@@ -1,16 +1,20 @@
 import { decimal } from "../format.js";
-import type { RunView } from "../view.js";
+import { type RunView, sizeText } from "../view.js";
 import { classCard, totalsOf } from "./accuracy.js";
 import { curveCard } from "./curve.js";
-import { block, card, caution, count, element } from "./dom.js";
+import { block, card, element, note } from "./dom.js";
 import { batchCard, stageCard } from "./effort.js";
 import { galleryCard } from "./gallery.js";
 import { inputCard } from "./inputs.js";
+import { type Column, pagedTable, plainTable } from "./table.js";
 
+const CURIOUS = "For the curious";
+/** More features than this are shown a page at a time. */
+const MOST_RADII = 15;
 const SLIDER_STEPS = 100;
 const LONGEST_SHORT_VALUE = 24;
 
-function settingsCard({ settings }: RunView): HTMLElement {
+function settingsCard({ settings, notes }: RunView): HTMLElement {
   const entries = settings.map(([name, value]) =>
     block(
       value.length > LONGEST_SHORT_VALUE ? "long" : "",
@@ -18,17 +22,30 @@ function settingsCard({ settings }: RunView): HTMLElement {
       element("dd", {}, value),
     ),
   );
-  return card("Settings and hashes", element("dl", {}, ...entries));
+  return card("Settings and hashes", element("dl", {}, ...entries), block("", ...notes.map(note)));
+}
+
+function radiiCard({ radii }: RunView): HTMLElement {
+  const columns: Column<RunView["radii"][number]>[] = [
+    { title: "Feature", value: ([name]) => name },
+    {
+      title: "May change by",
+      value: ([, radius]) => radius,
+      show: ([, radius]) => (radius > 0 ? `± ${decimal(radius)}` : "held still"),
+    },
+  ];
+  return card("ε per feature", (radii.length > MOST_RADII ? pagedTable : plainTable)(columns, radii));
 }
 
 /** Chooses the ε at which the brackets of a radius run are read. */
-function epsilonSlider(largest: number, show: (epsilon: number) => void): HTMLElement {
-  const reading = element("output", {}, `ε = ${decimal(largest)}`);
+function epsilonSlider(run: RunView, show: (epsilon: number) => void): HTMLElement {
+  const largest = run.epsilon ?? 0;
+  const reading = element("output", {}, sizeText(run, largest));
   const steps = String(SLIDER_STEPS);
   const slider = element("input", { type: "range", ariaLabel: "ε", max: steps, value: steps });
   slider.oninput = () => {
     const epsilon = largest * (slider.valueAsNumber / SLIDER_STEPS);
-    reading.value = `ε = ${decimal(epsilon)}`;
+    reading.value = sizeText(run, epsilon);
     show(epsilon);
   };
   return block("controls", reading, slider);
@@ -45,20 +62,24 @@ export function runPage(run: RunView): HTMLElement[] {
 
   const isRadius = run.command === "radius";
   const summary = element("section", { className: "card", ariaLabel: "Summary" }, totals);
-  if (isRadius) summary.prepend(epsilonSlider(run.epsilon ?? 0, showAt));
-  if (run.seconds === null) {
-    summary.prepend(
-      caution(
-        `This run is unfinished: ${count(run.rows.length)} of ${count(run.inputs)} inputs have a result.`,
-      ),
-    );
-  }
+  if (isRadius) summary.prepend(epsilonSlider(run, showAt));
   return [
     summary,
-    isRadius ? block("pair", curveCard([run]), classes) : block("pair", classes, stageCard(run)),
+    isRadius ? block("pair", curveCard([run]), classes) : classes,
+    ...(run.radii.length > 0 ? [radiiCard(run)] : []),
     galleryCard(run),
-    batchCard(run),
     inputs,
     settingsCard(run),
+    element(
+      "section",
+      { className: "stack curious", ariaLabel: CURIOUS },
+      block(
+        "",
+        element("h2", {}, CURIOUS),
+        note("How the solver spent its time. None of this changes a verdict."),
+      ),
+      ...(isRadius ? [] : [stageCard(run)]),
+      batchCard(run),
+    ),
   ];
 }

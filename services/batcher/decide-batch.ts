@@ -1,9 +1,9 @@
-import { TIMEOUT } from "../../core/outcome.js";
+import { type Nearness, TIMEOUT } from "../../core/outcome.js";
 import type { LoadedJob } from "../../job/loaded-job.js";
 import type { Decision, VerifyBatchRequest } from "../../proto/gen/batchproof/v1/batcher.js";
 import { BatchRecord, Verdict, VerdictKind } from "../../proto/gen/batchproof/v1/verdict.js";
 import type { TaskRunner } from "../../runtime/workers/workers.js";
-import { DEEPER_VIOLATIONS, PROOF_KINDS, replay, replayCentre, UNCONFIRMED } from "./replay.js";
+import { DEEPER_VIOLATIONS, isVoted, PROOF_KINDS, replay, replayCentre, unconfirmed } from "./replay.js";
 import type * as Tasks from "./tasks.js";
 import { velocityOf } from "./velocity.js";
 
@@ -28,8 +28,8 @@ async function confirm(
 ): Promise<Decision> {
   const { outcome, seconds } = finding;
   const { stage } = outcome;
-  const unknown = (reason: string) =>
-    decisionOf(member, { kind: VerdictKind.UNKNOWN, stage, seconds, reason });
+  const unknown = (reason: string, { marginBound, marginFound }: Nearness = {}) =>
+    decisionOf(member, { kind: VerdictKind.UNKNOWN, stage, seconds, reason, marginBound, marginFound });
   switch (outcome.kind) {
     case "proved": {
       const { proof, certificate, warning } = outcome;
@@ -43,12 +43,14 @@ async function confirm(
       });
     }
     case "unknown":
-      return { ...unknown(outcome.reason), cut: outcome.cut && { ...outcome.cut, above: false } };
+      if (attempt > 0 && outcome.reason !== TIMEOUT && isVoted(call.job))
+        return unknown(unconfirmed(call.job));
+      return { ...unknown(outcome.reason, outcome), cut: outcome.cut && { ...outcome.cut, above: false } };
     case "counterexample": {
       const confirmed = await replay(call.job, member, outcome.point);
       if (confirmed)
         return decisionOf(member, { kind: VerdictKind.NOT_ROBUST, stage, seconds, ...confirmed });
-      if (attempt === DEEPER_VIOLATIONS.length) return unknown(UNCONFIRMED);
+      if (attempt === DEEPER_VIOLATIONS.length) return unknown(unconfirmed(call.job));
       const secondsEach = call.request.secondsEach - seconds;
       if (secondsEach <= 0) return unknown(TIMEOUT);
       const task = {

@@ -1,7 +1,7 @@
 import type { RadiusSearch } from "../../proto/gen/batchproof/v1/job.js";
 import { Bracket } from "../../proto/gen/batchproof/v1/verdict.js";
 import type { Call } from "./decide-batch.js";
-import { DEEPER_VIOLATIONS, PROOF_KINDS, replay, replayCentre, UNCONFIRMED } from "./replay.js";
+import { DEEPER_VIOLATIONS, PROOF_KINDS, replay, replayCentre, unconfirmed } from "./replay.js";
 import type { Subject } from "./tasks.js";
 
 const OVERTURNED = "ONNX Runtime confirmed a counterexample within the radius that was proved";
@@ -43,5 +43,5 @@ export async function measureRadius(call: Call, member: Subject, search: RadiusS
       reason: OVERTURNED,
     });
   }
-  return { ...bracket, reason: UNCONFIRMED };
+  return { ...bracket, reason: unconfirmed(job) };
 }

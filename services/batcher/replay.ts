@@ -11,8 +11,19 @@ import type { Subject } from "./tasks.js";
 /** Where ONNX Runtime does not confirm a counterexample, the search is asked for these violations in turn. */
 export const DEEPER_VIOLATIONS = [1e-5, 1e-3, 1e-1];
 
-export const UNCONFIRMED =
-  "the least margin is within rounding of zero: ONNX Runtime confirmed no counterexample";
+const UNCONFIRMED = "the least margin is within rounding of zero: ONNX Runtime confirmed no counterexample";
+
+const LOSES_A_DUEL =
+  "the label loses or ties a one-against-one duel in the region, which bars a proof, but keeps the most votes at each point tried";
+
+export function isVoted({ model }: LoadedJob): boolean {
+  return model.signature.raw.decodings?.some(({ kind }) => kind === "narrowestWin") ?? false;
+}
+
+/** Why a point that the search found is no counterexample. */
+export function unconfirmed(job: LoadedJob): string {
+  return isVoted(job) ? LOSES_A_DUEL : UNCONFIRMED;
+}
 
 export const PROOF_KINDS = { checked: ProofKind.CHECKED, solver: ProofKind.SOLVER } as const;
 

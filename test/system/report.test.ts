@@ -62,10 +62,9 @@ describe("the report of a verify run", () => {
     const page = await open([verifyRun(MIXED)]);
     expect(await page.locator(".tile strong").allInnerTexts()).toEqual([
       "40.0%",
+      "2",
+      "1",
       "80.0%",
-      "1",
-      "1",
-      "1",
       "12.0 s",
     ]);
     const perClass = page.getByRole("img", { name: "Certified accuracy: cat 50.0%, dog 50.0%, bird 0.0%" });
@@ -101,7 +100,7 @@ describe("the report of a verify run", () => {
     await table.getByRole("button", { name: "Next" }).click();
     expect(await status()).toBe("16–30 of 667");
     await table.getByRole("button", { name: "Input" }).dblclick();
-    expect((await cellsOf(table))[0]).toEqual(["9992", "bird", "Unknown", "branch", "timeout", "0.250"]);
+    expect((await cellsOf(table))[0]).toEqual(["9992", "bird", "Unknown", "timeout", "0.250"]);
     await table.getByLabel("Search").fill("17");
     expect((await cellsOf(table)).map(([index]) => index)).toEqual(["17"]);
     await page.getByRole("button", { name: "Show 40 more" }).click();
@@ -119,7 +118,28 @@ describe("the report of a verify run", () => {
       ["age", "0", "0.125", "0.125"],
       ["income", "1", "0.875", "-0.125"],
     ]);
-    expect(await section(page, "Summary").innerText()).toMatch(/unfinished: 2 of 5[\s\S]*20\.0%/);
+    expect(await page.locator("main").innerText()).toMatch(/unfinished: 2 of 5[\s\S]*20\.0%/);
+  });
+
+  it("opens with what was proved, when, and each warning, and claims no accuracy without labels", async () => {
+    const run = verifyRun(["robust", "not_robust"], {
+      hasLabels: false,
+      image: null,
+      featureNames: ["age", "b", "c", "income"],
+    });
+    const summary = run.summary && {
+      ...run.summary,
+      finishedAt: "2026-03-04T05:06:07Z",
+      version: "1.2.3",
+      warnings: ["take care"],
+    };
+    const page = await open([{ ...run, summary, settings: { ...run.settings, epsilon: [2, 0, 0, 500] } }]);
+    expect(await page.locator("header").innerText()).toMatch(
+      /net.onnx is proved to keep its own prediction on 1 of 2 inputs.*4 March 2026.*1\.2\.3.*Warning: take care/s,
+    );
+    expect(await page.locator("main").innerText()).not.toMatch(/accuracy/i);
+    expect(await cellsOf(section(page, "ε per feature"))).toContainEqual(["income", "± 500"]);
+    expect(await section(page, "For the curious").innerText()).toMatch(/each stage.*Split layers/s);
   });
 
   it("fits a phone, and follows the colour scheme", async () => {

@@ -134,6 +134,15 @@ export interface Verdict {
    * Usually empty.
    */
   warning: string;
+  /**
+   * If unknown, how near the proof came: the best lower bound reached on the label's lead over the other
+   * classes in the region, which a proof must raise above 0. An estimate, and unset if the search has none.
+   */
+  marginBound?:
+    | number
+    | undefined;
+  /** If unknown, the least lead at any point that was tried, which a counterexample must bring down to 0. */
+  marginFound?: number | undefined;
 }
 
 /** What a radius job found for one input. */
@@ -238,6 +247,8 @@ function createBaseVerdict(): Verdict {
     certificate: new Uint8Array(0),
     counterexampleFloat64: new Uint8Array(0),
     warning: "",
+    marginBound: undefined,
+    marginFound: undefined,
   };
 }
 
@@ -281,6 +292,12 @@ export const Verdict: MessageFns<Verdict> = {
     }
     if (message.warning !== "") {
       writer.uint32(106).string(message.warning);
+    }
+    if (message.marginBound !== undefined) {
+      writer.uint32(113).double(message.marginBound);
+    }
+    if (message.marginFound !== undefined) {
+      writer.uint32(121).double(message.marginFound);
     }
     return writer;
   },
@@ -402,6 +419,22 @@ export const Verdict: MessageFns<Verdict> = {
             message.warning = reader.string();
             continue;
           }
+          case 14: {
+            if (tag !== 113) {
+              break;
+            }
+
+            message.marginBound = reader.double();
+            continue;
+          }
+          case 15: {
+            if (tag !== 121) {
+              break;
+            }
+
+            message.marginFound = reader.double();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -437,6 +470,16 @@ export const Verdict: MessageFns<Verdict> = {
         ? bytesFromBase64(object.counterexample_float64)
         : new Uint8Array(0),
       warning: isSet(object.warning) ? globalThis.String(object.warning) : "",
+      marginBound: isSet(object.marginBound)
+        ? globalThis.Number(object.marginBound)
+        : isSet(object.margin_bound)
+        ? globalThis.Number(object.margin_bound)
+        : undefined,
+      marginFound: isSet(object.marginFound)
+        ? globalThis.Number(object.marginFound)
+        : isSet(object.margin_found)
+        ? globalThis.Number(object.margin_found)
+        : undefined,
     };
   },
 
@@ -481,6 +524,12 @@ export const Verdict: MessageFns<Verdict> = {
     if (message.warning !== "") {
       obj.warning = message.warning;
     }
+    if (message.marginBound !== undefined) {
+      obj.marginBound = floatToJson(message.marginBound);
+    }
+    if (message.marginFound !== undefined) {
+      obj.marginFound = floatToJson(message.marginFound);
+    }
     return obj;
   },
 
@@ -502,6 +551,8 @@ export const Verdict: MessageFns<Verdict> = {
     message.certificate = object.certificate ?? new Uint8Array(0);
     message.counterexampleFloat64 = object.counterexampleFloat64 ?? new Uint8Array(0);
     message.warning = object.warning ?? "";
+    message.marginBound = object.marginBound ?? undefined;
+    message.marginFound = object.marginFound ?? undefined;
     return message;
   },
 };

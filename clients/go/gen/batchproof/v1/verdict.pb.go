@@ -162,7 +162,12 @@ type Verdict struct {
 	CounterexampleFloat64 []byte `protobuf:"bytes,12,opt,name=counterexample_float64,json=counterexampleFloat64,proto3" json:"counterexample_float64,omitempty"`
 	// If robust, a sentence on why the model's own outputs may still tie or change class in the region.
 	// Usually empty.
-	Warning       string `protobuf:"bytes,13,opt,name=warning,proto3" json:"warning,omitempty"`
+	Warning string `protobuf:"bytes,13,opt,name=warning,proto3" json:"warning,omitempty"`
+	// If unknown, how near the proof came: the best lower bound reached on the label's lead over the other
+	// classes in the region, which a proof must raise above 0. An estimate, and unset if the search has none.
+	MarginBound *float64 `protobuf:"fixed64,14,opt,name=margin_bound,json=marginBound,proto3,oneof" json:"margin_bound,omitempty"`
+	// If unknown, the least lead at any point that was tried, which a counterexample must bring down to 0.
+	MarginFound   *float64 `protobuf:"fixed64,15,opt,name=margin_found,json=marginFound,proto3,oneof" json:"margin_found,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -286,6 +291,20 @@ func (x *Verdict) GetWarning() string {
 		return x.Warning
 	}
 	return ""
+}
+
+func (x *Verdict) GetMarginBound() float64 {
+	if x != nil && x.MarginBound != nil {
+		return *x.MarginBound
+	}
+	return 0
+}
+
+func (x *Verdict) GetMarginFound() float64 {
+	if x != nil && x.MarginFound != nil {
+		return *x.MarginFound
+	}
+	return 0
 }
 
 // What a radius job found for one input.
@@ -720,7 +739,7 @@ var File_batchproof_v1_verdict_proto protoreflect.FileDescriptor
 
 const file_batchproof_v1_verdict_proto_rawDesc = "" +
 	"\n" +
-	"\x1bbatchproof/v1/verdict.proto\x12\rbatchproof.v1\"\xc9\x03\n" +
+	"\x1bbatchproof/v1/verdict.proto\x12\rbatchproof.v1\"\xbb\x04\n" +
 	"\aVerdict\x12\x14\n" +
 	"\x05index\x18\x01 \x01(\rR\x05index\x12\x14\n" +
 	"\x05label\x18\x02 \x01(\rR\x05label\x12\x1c\n" +
@@ -735,7 +754,11 @@ const file_batchproof_v1_verdict_proto_rawDesc = "" +
 	" \x01(\rR\x13counterexampleClass\x12 \n" +
 	"\vcertificate\x18\v \x01(\fR\vcertificate\x125\n" +
 	"\x16counterexample_float64\x18\f \x01(\fR\x15counterexampleFloat64\x12\x18\n" +
-	"\awarning\x18\r \x01(\tR\awarning\"\xee\x03\n" +
+	"\awarning\x18\r \x01(\tR\awarning\x12&\n" +
+	"\fmargin_bound\x18\x0e \x01(\x01H\x00R\vmarginBound\x88\x01\x01\x12&\n" +
+	"\fmargin_found\x18\x0f \x01(\x01H\x01R\vmarginFound\x88\x01\x01B\x0f\n" +
+	"\r_margin_boundB\x0f\n" +
+	"\r_margin_found\"\xee\x03\n" +
 	"\aBracket\x12\x14\n" +
 	"\x05index\x18\x01 \x01(\rR\x05index\x12\x14\n" +
 	"\x05label\x18\x02 \x01(\rR\x05label\x12\x1c\n" +
@@ -833,6 +856,7 @@ func file_batchproof_v1_verdict_proto_init() {
 	if File_batchproof_v1_verdict_proto != nil {
 		return
 	}
+	file_batchproof_v1_verdict_proto_msgTypes[0].OneofWrappers = []any{}
 	file_batchproof_v1_verdict_proto_msgTypes[1].OneofWrappers = []any{}
 	file_batchproof_v1_verdict_proto_msgTypes[2].OneofWrappers = []any{}
 	type x struct{}

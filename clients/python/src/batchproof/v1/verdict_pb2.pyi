@@ -90,6 +90,8 @@ class Verdict(google.protobuf.message.Message):
     CERTIFICATE_FIELD_NUMBER: builtins.int
     COUNTEREXAMPLE_FLOAT64_FIELD_NUMBER: builtins.int
     WARNING_FIELD_NUMBER: builtins.int
+    MARGIN_BOUND_FIELD_NUMBER: builtins.int
+    MARGIN_FOUND_FIELD_NUMBER: builtins.int
     index: builtins.int
     """The input's entry in `InputSet.indices`, or its position."""
     label: builtins.int
@@ -122,6 +124,12 @@ class Verdict(google.protobuf.message.Message):
     """If robust, a sentence on why the model's own outputs may still tie or change class in the region.
     Usually empty.
     """
+    margin_bound: builtins.float
+    """If unknown, how near the proof came: the best lower bound reached on the label's lead over the other
+    classes in the region, which a proof must raise above 0. An estimate, and unset if the search has none.
+    """
+    margin_found: builtins.float
+    """If unknown, the least lead at any point that was tried, which a counterexample must bring down to 0."""
     def __init__(
         self,
         *,
@@ -138,8 +146,15 @@ class Verdict(google.protobuf.message.Message):
         certificate: builtins.bytes = ...,
         counterexample_float64: builtins.bytes = ...,
         warning: builtins.str = ...,
+        margin_bound: builtins.float | None = ...,
+        margin_found: builtins.float | None = ...,
     ) -> None: ...
-    def ClearField(self, field_name: typing.Literal["certificate", b"certificate", "counterexample", b"counterexample", "counterexample_class", b"counterexample_class", "counterexample_float64", b"counterexample_float64", "index", b"index", "kind", b"kind", "label", b"label", "predicted", b"predicted", "proof", b"proof", "reason", b"reason", "seconds", b"seconds", "stage", b"stage", "warning", b"warning"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["_margin_bound", b"_margin_bound", "_margin_found", b"_margin_found", "margin_bound", b"margin_bound", "margin_found", b"margin_found"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_margin_bound", b"_margin_bound", "_margin_found", b"_margin_found", "certificate", b"certificate", "counterexample", b"counterexample", "counterexample_class", b"counterexample_class", "counterexample_float64", b"counterexample_float64", "index", b"index", "kind", b"kind", "label", b"label", "margin_bound", b"margin_bound", "margin_found", b"margin_found", "predicted", b"predicted", "proof", b"proof", "reason", b"reason", "seconds", b"seconds", "stage", b"stage", "warning", b"warning"]) -> None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_margin_bound", b"_margin_bound"]) -> typing.Literal["margin_bound"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_margin_found", b"_margin_found"]) -> typing.Literal["margin_found"] | None: ...
 
 global___Verdict = Verdict
 

@@ -1,0 +1,30 @@
+import type { Evidenced } from "../formats/results/result-folder.js";
+import type { Bracket, RadiusSettings } from "../formats/results/types.js";
+
+/** The larger proof and the closer counterexample of two searches on one input, each with its evidence. */
+export function narrowest(
+  earlier: Evidenced<Bracket>,
+  later: Evidenced<Bracket>,
+  { maxEpsilon, tolerance }: Pick<RadiusSettings, "maxEpsilon" | "tolerance">,
+): Evidenced<Bracket> {
+  const upperOf = ([{ refutedAt }]: Evidenced<Bracket>) => refutedAt ?? Number.POSITIVE_INFINITY;
+  const refuting = upperOf(earlier) < upperOf(later) ? earlier : later;
+  const [{ refutedAt, adversarial }, { counterexample }] = refuting;
+  // The model's own rounding can overturn a proof, and the model has the last word.
+  const proving = [earlier, later]
+    .filter(([{ proof, provedUpTo }]) => proof !== undefined && provedUpTo < upperOf(refuting))
+    .sort(([a], [b]) => a.provedUpTo - b.provedUpTo)
+    .at(-1);
+  const { provedUpTo = 0, proof, warning } = proving?.[0] ?? {};
+  const [{ index, label, predicted, seconds, reason = earlier[0].reason }] = later;
+  const isNarrow = provedUpTo >= maxEpsilon || upperOf(refuting) - provedUpTo <= tolerance;
+  const isSettled = isNarrow || (later[0].reason === undefined && refuting === later);
+  const bracket = {
+    ...{ index, label, predicted, provedUpTo, refutedAt, seconds },
+    ...(proof && { proof }),
+    ...(refutedAt !== null && { adversarial }),
+    ...(!isSettled && { reason }),
+    ...(warning && { warning }),
+  };
+  return [bracket, { counterexample, certificate: proving?.[1].certificate }];
+}

@@ -1,0 +1,123 @@
+import { BatchproofError } from "../core/errors.js";
+import { batchOf } from "../formats/results/from-wire.js";
+import type { Evidenced, ResultFolder } from "../formats/results/result-folder.js";
+import { isOpen } from "../formats/results/summarize.js";
+import { summaryOf } from "../formats/results/summary.js";
+import type { BatchRecord, Bracket, Manifest, Summary, Verdict } from "../formats/results/types.js";
+import type { JobRun, Results } from "../gateway/pipeline.js";
+import type { JobSummary } from "../proto/gen/batchproof/v1/verdict.js";
+import type { WithCounterexample } from "./options.js";
+import type { Task } from "./task.js";
+
+/** Where `verify` and `radius` differ. */
+export interface Question<Result> {
+  readonly manifest: Manifest;
+  resultsOf(results: Results): Evidenced<Result>[];
+  recordedOf(earlier: readonly Result[]): JobRun["recorded"];
+  /** What stands after a retry. */
+  merge(earlier: Evidenced<Result>, later: Evidenced<Result>): Evidenced<Result>;
+  onResult?(result: WithCounterexample<Result>): unknown;
+}
+
+/** One call's part of a run: what earlier calls left, and what this one adds or replaces. */
+export class Sitting<Result extends Verdict | Bracket> {
+  /** The earlier results of the task's inputs that stand. */
+  readonly kept: readonly Result[];
+  /** The number of those that are tried again. */
+  readonly retried: number;
+  private readonly awaited: Set<number>;
+  private readonly lines: Map<number, WithCounterexample<Result>>;
+  private readonly batches: BatchRecord[];
+  private readonly earlierSeconds: number;
+
+  constructor(
+    private readonly question: Question<Result>,
+    task: Task,
+    private readonly writer: ResultFolder<Result> | undefined,
+    private readonly options: { readonly retryUnknown?: boolean; readonly startedAt: number },
+  ) {
+    const { results = [], batches = [], summary } = writer?.earlier ?? {};
+    const tried = new Set(writer?.tried);
+    this.awaited = new Set(task.inputs.map(({ index }) => index));
+    const own = results.filter(({ index }) => this.awaited.has(index));
+    this.kept = own.filter((line) => !(options.retryUnknown && isOpen(line)) || tried.has(line.index));
+    this.retried = own.length - this.kept.length;
+    for (const { index } of this.kept) this.awaited.delete(index);
+    this.lines = new Map(results.map((line) => [line.index, writer?.withCounterexample(line) ?? line]));
+    this.batches = batches;
+    this.earlierSeconds = Math.max(summary?.seconds ?? 0, batches.at(-1)?.at ?? 0);
+    if (writer && this.lines.size - this.retried + this.awaited.size < writer.inputCount) {
+      const remedy = "finish it with its own command before a part of it is retried";
+      throw new BatchproofError("conflict", `the folder holds an unfinished run: ${remedy}`);
+    }
+  }
+
+  async record(arrived: Results): Promise<void> {
+    for (const fresh of this.question.resultsOf(arrived)) {
+      if (!this.awaited.delete(fresh[0].index)) continue;
+      const earlier = this.lines.get(fresh[0].index);
+      const line = earlier ? this.replace(earlier, fresh) : this.add(fresh);
+      await this.question.onResult?.(line);
+    }
+    for (const batch of arrived.batches.map((message) => batchOf(message, this.earlierSeconds))) {
+      this.writer?.recordBatch(batch);
+      this.batches.push(batch);
+    }
+  }
+
+  /** By ascending index. */
+  results(): WithCounterexample<Result>[] {
+    return [...this.lines.values()].sort((a, b) => a.index - b.index);
+  }
+
+  /** A finished run to which nothing was added keeps its summary. */
+  finish(job?: JobSummary): Summary {
+    const { summary: earlier, isOutdated } = this.writer?.earlier ?? {};
+    if (earlier && !isOutdated && !job && !this.options.retryUnknown) return earlier;
+    const summary = this.summarize(job);
+    this.writer?.finish(summary);
+    return summary;
+  }
+
+  private add(fresh: Evidenced<Result>): WithCounterexample<Result> {
+    this.writer?.record(...fresh);
+    return this.remember(fresh);
+  }
+
+  private replace(earlier: WithCounterexample<Result>, fresh: Evidenced<Result>): WithCounterexample<Result> {
+    const { writer } = this;
+    const evidence = {
+      counterexample: earlier.counterexample,
+      certificate: writer?.certificateOf(earlier.index),
+    };
+    const merged = this.question.merge([earlier, evidence], fresh);
+    const line = this.remember(merged);
+    writer?.replace(merged, this.lines.size === writer.inputCount ? this.summarize() : undefined);
+    return line;
+  }
+
+  private remember([result, { counterexample }]: Evidenced<Result>): WithCounterexample<Result> {
+    const line = counterexample ? { ...result, counterexample } : result;
+    this.lines.set(result.index, line);
+    return line;
+  }
+
+  private summarize(job?: JobSummary): Summary {
+    const { batches, writer } = this;
+    const seconds = this.earlierSeconds + (performance.now() - this.options.startedAt) / 1000;
+    return summaryOf(writer?.manifest ?? this.question.manifest, this.results(), {
+      seconds: Number(seconds.toFixed(3)),
+      splitLayers: { ...writer?.earlier.summary?.splitLayers, ...splitLayersOf(batches, job) },
+      batches,
+      finishedAt: new Date().toISOString(),
+    });
+  }
+}
+
+/** The batches tell of the classes that an earlier sitting finished. */
+function splitLayersOf(batches: readonly BatchRecord[], job?: JobSummary): Record<string, number> {
+  return Object.fromEntries([
+    ...batches.flatMap(({ label, splitLayer }) => (splitLayer === undefined ? [] : [[label, splitLayer]])),
+    ...(job?.splitLayers ?? []).map(({ label, layer }) => [label, layer]),
+  ]);
+}

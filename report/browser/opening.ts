@@ -1,0 +1,31 @@
+import type { RunView } from "../view.js";
+import { caution, count, element, note } from "./dom.js";
+
+const DATE = new Intl.DateTimeFormat("en-GB", { dateStyle: "long", timeStyle: "short", timeZone: "UTC" });
+
+function provenanceOf({ finishedAt, version, isFloat32, seconds }: RunView): string {
+  return [
+    ...(finishedAt ? [`Finished ${DATE.format(new Date(finishedAt))} UTC`] : []),
+    ...(version ? [`batchproof ${version}`] : []),
+    ...(!version && seconds !== null
+      ? ["An earlier release made this run, and stored no date or warnings"]
+      : []),
+    `Proofs hold in ${isFloat32 ? "float32" : "exact"} arithmetic`,
+  ].join(" · ");
+}
+
+export function warningsOf(run: RunView, prefix = ""): HTMLElement[] {
+  const unfinished = `this run is unfinished: ${count(run.rows.length)} of ${count(run.inputs)} inputs have a result`;
+  return [...(run.seconds === null ? [unfinished] : []), ...run.warnings].map((text) =>
+    caution(element("strong", {}, `Warning${prefix}: `), text),
+  );
+}
+
+/** What was proved, when and by which version, and every warning. */
+export function openingOf(run: RunView, heading: "h1" | "h2"): HTMLElement[] {
+  return [
+    element(heading, { className: "headline" }, run.headline),
+    note(provenanceOf(run)),
+    ...warningsOf(run),
+  ];
+}

@@ -1,0 +1,26 @@
+import { decimal, percent } from "./format.js";
+import { epsilonOf, hasLabels, modelNameOf, type ReportedRun } from "./reported-run.js";
+import { countStandings } from "./view.js";
+
+/** One sentence on what was proved of which model. */
+export function headlineOf(run: ReportedRun): string {
+  const [{ robust }, inputs] = [countStandings(run.results, epsilonOf(run)), run.inputs.length];
+  const kept = hasLabels(run) ? "the correct class" : "its own prediction";
+  const share = inputs > 0 ? ` (${percent(robust, inputs)})` : "";
+  const part = `${robust.toLocaleString("en")} of ${inputs.toLocaleString("en")} ${inputs === 1 ? "input" : "inputs"}${share}`;
+  return `${modelNameOf(run)} is proved to keep ${kept} on ${part}, ${changeOf(run)}.`;
+}
+
+function changeOf(run: ReportedRun): string {
+  const { epsilon, scale } = run.settings;
+  const size = run.command === "radius" ? run.settings.maxEpsilon : 1;
+  if (epsilon === null) return "everywhere in the box given for each";
+  if (typeof epsilon === "object") {
+    return `however each feature changes by up to ${size === 1 ? "" : `${decimal(size)} × `}its own ε`;
+  }
+  const radius = (epsilon ?? 1) * size;
+  const levels = Number(decimal(radius * scale));
+  const inLevels =
+    scale !== 1 && levels > 0 && Number.isInteger(levels) ? ` (${levels}/${decimal(scale)})` : "";
+  return `however each ${run.image ? "pixel" : "feature"} changes by up to ε = ${decimal(radius)}${inLevels}`;
+}
