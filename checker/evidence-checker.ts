@@ -76,10 +76,10 @@ export class EvidenceChecker {
     return findings.length > 0 ? findings : ["undecided"];
   }
 
-  /** The ends of a bracket are multiples of the run's radii, if it has any. */
+  /** The ends of a bracket are multiples of the run's radii per feature, if it has them. */
   private radiiAt(size: number): Ball["epsilon"] {
-    const factors = this.run.settings.epsilon ?? 1;
-    return typeof factors === "number" ? factors * size : factors.map((factor) => factor * size);
+    const radii = this.run.settings.epsilon;
+    return Array.isArray(radii) ? radii.map((radius) => radius * size) : size;
   }
 
   private regionOf({ centre, box }: SelectedInput, epsilon: Ball["epsilon"]): Claimed {

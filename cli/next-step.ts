@@ -26,9 +26,10 @@ export function nextStepText(
     const count = reasons.filter((other) => other === reason).length;
     return reason === TIMEOUT ? `${count} ran out of time` : `${count}: ${printable(reason)}`;
   });
-  const state = summary.command === "verify" ? "unknown" : "bracketed more widely than the tolerance";
+  const state =
+    summary.command === "verify" ? "still unknown" : "still bracketed more widely than the tolerance";
   return [
-    `${reasons.length} of ${summary.inputs} inputs ${reasons.length === 1 ? "is" : "are"} still open, that is ${state} (${counted.join("; ")}).`,
+    `${reasons.length} of ${summary.inputs} inputs ${reasons.length === 1 ? "is" : "are"} ${state} (${counted.join("; ")}).`,
     `To go on ${remedy}, keeping every other result:`,
     `  ${programName()} ${command.map(shellWord).join(" ")}`,
     "",

@@ -84,8 +84,7 @@ function radiiText(radii: readonly number[], { featureNames }: Summary): string 
 function epsilonText(summary: Summary): string {
   if (summary.command === "radius") {
     const { maxEpsilon, tolerance, epsilon } = summary.settings;
-    if (typeof epsilon === "object")
-      return `up to ${radiiText(epsilon, summary)}; to within ${decimal(tolerance)} of that`;
+    if (epsilon) return `up to ${radiiText(epsilon, summary)}; to within ${decimal(tolerance)} of that`;
     return `up to ${decimal(maxEpsilon)}, to within ${decimal(tolerance)}`;
   }
   const { epsilon, scale } = summary.settings;

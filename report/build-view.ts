@@ -56,6 +56,7 @@ function settingsOf(run: ReportedRun): RunView["settings"] {
     inputsHash,
     inputShape,
     ...settings,
+    splitLayer: settings.splitLayer ?? undefined,
     ...(Array.isArray(settings.epsilon) && { epsilon: "per feature" }),
     ...Object.fromEntries(
       retries.map(({ timeout, strategy, seed }, turn) => [`retry ${turn + 1}`, { timeout, strategy, seed }]),

@@ -16,11 +16,11 @@ function changeOf(run: ReportedRun): string {
   const size = run.command === "radius" ? run.settings.maxEpsilon : 1;
   if (epsilon === null) return "everywhere in the box given for each";
   if (typeof epsilon === "object") {
-    return `however each feature changes by up to ${size === 1 ? "" : `${decimal(size)} × `}its own ε`;
+    return `under any change of each feature by up to ${size === 1 ? "" : `${decimal(size)} × `}its own ε`;
   }
-  const radius = (epsilon ?? 1) * size;
+  const radius = epsilon ?? size;
   const levels = Number(decimal(radius * scale));
   const inLevels =
     scale !== 1 && levels > 0 && Number.isInteger(levels) ? ` (${levels}/${decimal(scale)})` : "";
-  return `however each ${run.image ? "pixel" : "feature"} changes by up to ε = ${decimal(radius)}${inLevels}`;
+  return `under any change of each ${run.image ? "pixel" : "feature"} by up to ε = ${decimal(radius)}${inLevels}`;
 }

@@ -89,11 +89,13 @@ function manifestOf(source: JobSource, inputs: SelectedInput[], modelPath: strin
   };
   const shared = storedOptionsOf({ ...optionsIn(spec), ...normalisationOf(spec, shape) });
   const epsilon = spec.epsilon.length > 1 ? spec.epsilon : (spec.epsilon[0] ?? null);
+  const perFeature = () =>
+    Array.from({ length: sizeOf(shape) }, (_, i) => spec.epsilon[i % spec.epsilon.length]);
   return spec.radius
     ? {
         ...sources,
         command: "radius",
-        settings: { ...spec.radius, ...(epsilon !== null && { epsilon }), ...shared },
+        settings: { ...spec.radius, ...(epsilon !== null && { epsilon: perFeature() }), ...shared },
       }
     : { ...sources, command: "verify", settings: { epsilon, ...shared } };
 }

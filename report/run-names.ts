@@ -12,7 +12,7 @@ const TRAITS: ((run: ReportedRun) => string)[] = [
     settings.class === null ? "all classes" : `class ${classNames?.[settings.class] ?? settings.class}`,
   ({ inputs }) => `${inputs.length} inputs`,
   ({ settings }) => `${settings.strategy} strategy`,
-  ({ settings }) => `${settings.timeout} s`,
+  ({ settings }) => `${settings.timeout} s time-out`,
   ({ settings }) => `seed ${settings.seed}`,
 ];
 

@@ -70,7 +70,7 @@ export interface RadiusSettings extends Settings {
   readonly maxEpsilon: number;
   readonly tolerance: number;
   /** If present, each feature's radius at a size of 1: the sizes of the run are multiples of these. */
-  readonly epsilon?: number | readonly number[];
+  readonly epsilon?: readonly number[];
 }
 
 /** What a run was made from. Paths are absolute, and null for data that was given in memory. */

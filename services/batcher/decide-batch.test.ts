@@ -6,7 +6,7 @@ import { type Call, decideBatch } from "./decide-batch.js";
 import { UNCONFIRMED } from "./replay.js";
 
 /** The ball is [0.25, 0.75], the model errs from 0.7 on, and the search offers these points in turn. */
-async function verdictOn(offers: number[]) {
+async function verdictOn(offers: number[], decodings: object[] = []) {
   const violations: number[] = [];
   const reference = {
     run: async ([x]: Float32Array) => Float64Array.of(0.7, x),
@@ -20,7 +20,7 @@ async function verdictOn(offers: number[]) {
         regions: { size: 1, centres: Float32Array.of(0.5) },
         reception: { grids: [{ kind: "float32" }], mean: Float64Array.of(0), std: Float64Array.of(1) },
       },
-      model: { signature: { final: { sign: 1, threshold: 0 } } },
+      model: { signature: { raw: { decodings }, final: { sign: 1, threshold: 0 } } },
       reference: async () => reference,
     },
     async run(_: string, { minViolation }: { minViolation: number }) {
@@ -48,4 +48,9 @@ describe("a counterexample from the search", () => {
       expect(await verdictOn([point])).toMatchObject({ kind: VerdictKind.UNKNOWN, reason: UNCONFIRMED });
     },
   );
+
+  it("is put down to a lost duel, not to rounding, where the classes vote", async () => {
+    const verdict = await verdictOn([0.69], [{ kind: "narrowestWin", classes: 3 }]);
+    expect(verdict).toMatchObject({ kind: VerdictKind.UNKNOWN, reason: expect.stringContaining("duel") });
+  });
 });

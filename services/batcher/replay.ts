@@ -11,7 +11,8 @@ import type { Subject } from "./tasks.js";
 /** Where ONNX Runtime does not confirm a counterexample, the search is asked for these violations in turn. */
 export const DEEPER_VIOLATIONS = [1e-5, 1e-3, 1e-1];
 
-const UNCONFIRMED = "the least margin is within rounding of zero: ONNX Runtime confirmed no counterexample";
+export const UNCONFIRMED =
+  "the least margin is within rounding of zero: ONNX Runtime confirmed no counterexample";
 
 const LOSES_A_DUEL =
   "the label loses or ties a one-against-one duel in the region, which bars a proof, but keeps the most votes at each point tried";

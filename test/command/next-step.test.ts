@@ -24,7 +24,7 @@ test("a retry keeps the earlier verdicts, survives a kill, and passes check", as
   const sandbox = sandboxOf(TWINS, EASY_ROW + HARD_ROW + EASY_ROW.replace("0", "1"));
   const verify = `verify ${FILES} --epsilon 0.5 --clip 0,1 --out out`;
   const first = await succeed(sandbox, `${verify} ${NO_TIME}`);
-  expect(first.stdout).toContain("2 of 3 inputs are still open");
+  expect(first.stdout).toContain("2 of 3 inputs are still unknown");
   expect(first.stdout).toContain(`batchproof ${verify} --retry-unknown --timeout 5e-9\n`);
   const [, , refuted] = sandbox.results();
 
