@@ -1,4 +1,4 @@
-import { ReasonedError } from "../../runtime/reasoned-error.js";
+import { storeFull } from "../../runtime/store/full.js";
 import type { Store } from "../../runtime/store/store.js";
 import { MIB } from "../limits.js";
 
@@ -18,24 +18,20 @@ export class StoreLimit {
   /** Runs `write` if `bytes` more fit. */
   async admit<Value>(bytes: number, write: () => Promise<Value>): Promise<Value> {
     if (this.maxBytes === Infinity) return write();
-    if (bytes > this.maxBytes) throw this.refusal("this upload alone is past it; raise --max-store-mib");
+    // A refusal does not say how much is in use, as that is other owners' business too.
+    const limit = `--max-store-mib ${this.maxBytes / MIB}`;
+    if (bytes > this.maxBytes) throw storeFull(`this upload alone is past ${limit}`);
     this.promised += bytes;
     const needed = this.promised;
     const fits = async () => (await this.store.usedBytes()) + needed <= this.maxBytes;
     try {
       if (!(await fits())) {
         await this.store.sweepBlobs(new Date(Date.now() - ABANDONED_MS));
-        if (!(await fits())) throw this.refusal("it is full; delete jobs, or raise --max-store-mib");
+        if (!(await fits())) throw storeFull(`this would take it past ${limit}`);
       }
       return await write();
     } finally {
       this.promised -= bytes;
     }
-  }
-
-  /** It does not say how much is in use, as that is other owners' business too. */
-  private refusal(cause: string): ReasonedError {
-    const message = `this server's store has a limit of ${this.maxBytes / MIB} MiB, and ${cause}`;
-    return new ReasonedError("limit_exceeded", "STORE_FULL", message);
   }
 }
