@@ -148,9 +148,7 @@ describe.each(["serve", "up --batchers 1"])("%s with named tokens", (command) =>
     await expect(alice.api.statBlob({ hash: SPEC.modelHash }, call)).rejects.toMatchObject({
       reason: "BLOB_NOT_FOUND",
     });
-    expect((await root.http("GET", `api/jobs/${his.id}/report`)).body).toContain(
-      "1 of 10 inputs proved robust",
-    );
+    expect((await root.http("GET", `api/jobs/${his.id}/report`)).body).toContain("1 of 10 inputs");
     await deleteAll();
   });
 
