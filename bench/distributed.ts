@@ -160,7 +160,10 @@ function timeOnUp(job: readonly string[], batchers: number): Promise<Timed> {
   return withUp(batchers, (server) => timeVerify([...job, "--server", server]));
 }
 
-function withUp<T>(batchers: number, work: (address: string, state: string) => Promise<T>): Promise<T> {
+export function withUp<T>(
+  batchers: number,
+  work: (address: string, state: string) => Promise<T>,
+): Promise<T> {
   return inFreshFolder(async (state) => {
     const up = await startServer(["up", "--port", "0", "--state", state, "--batchers", `${batchers}`]);
     return work(up.address, state).finally(() => up.stop());

@@ -1,4 +1,5 @@
 // `npm run bench`. docs/performance.md says what each section measures.
+
 import { existsSync } from "node:fs";
 import { availableParallelism, cpus, totalmem } from "node:os";
 import { join, resolve } from "node:path";
@@ -9,12 +10,14 @@ import { closing } from "./closing.js";
 import { ablations, batching, strategies, workers } from "./comparisons.js";
 import { type Context, fraction } from "./context.js";
 import { kernels } from "./kernels.js";
+import { kills } from "./kills.js";
 import { peers } from "./peers.js";
 import { products } from "./products.js";
 import { radius } from "./radius.js";
 import { reading } from "./reading.js";
 import { releases } from "./releases.js";
 import { scaling } from "./scaling.js";
+import { threads } from "./simulated.js";
 import { suite } from "./suite.js";
 import { fail } from "./table.js";
 import { competition } from "./vnncomp.js";
@@ -36,6 +39,8 @@ const SECTIONS: Record<string, (context: Context) => Promise<void>> = {
   reading,
   closing,
   distributed,
+  kills,
+  threads,
   peers,
   releases,
 };
@@ -55,7 +60,7 @@ const program = new Command("npm run bench --")
   .option("--limit <seconds>", "stop a run after this long, and mark it so", fraction)
   .option("--only <pattern>", "of the runs that a section compares, or of its measures")
   .option("--epsilons <list>", "for batching; for radius, the largest ε", list)
-  .option("--sizes <list>", "numbers of inputs, for scaling", list)
+  .option("--sizes <list>", "numbers of inputs, for scaling; of kills; of threads", list)
   .option("--parallel <count>", "instances at a time, which share the workers", fraction, 1)
   .option("--peer <command>", "is given the path of a task")
   .option("--baseline <folder>", "a built checkout of another version, for releases")

@@ -10,6 +10,7 @@ import { NatsEventBus } from "../runtime/nats/nats-event-bus.js";
 import { Presence } from "../runtime/nats/presence.js";
 import { instrumentRemote, traceClient } from "../runtime/telemetry/instrument.js";
 import { observeQueue } from "../runtime/telemetry/metrics.js";
+import { checkingEcho } from "../runtime/understanding.js";
 import type { Pipeline } from "./pipeline.js";
 import { Slots } from "./slots.js";
 
@@ -47,11 +48,16 @@ export function connectDistributed(
     // The job's batches and results go with its events.
     forget: (jobId) => queue.forget(jobId),
   };
+  const { log } = jetStream.nats;
   const services = instrumentRemote({
-    clusterer: clusterer.client,
-    bounder: bounder.client,
+    clusterer: {
+      ...clusterer.client,
+      classify: checkingEcho(clusterer.client.classify, { service: "clusterer", log }),
+    },
+    // A job does not wait for a bounder, as it can do without.
+    bounder: { bound: checkingEcho(bounder.client.bound, { service: "bounder", log, patienceMs: 0 }) },
     bandit: bandit.client,
-    batcher: { verifyBatch: queue.verifyBatch },
+    batcher: { verifyBatch: checkingEcho(queue.verifyBatch, { service: "batcher", log }) },
   });
 
   async function close() {

@@ -19,6 +19,7 @@ export interface EmbeddedOptions {
 export interface EmbeddedPipeline extends Pipeline {
   /** The services' cache, for a caller that needs the model before it can start a job. */
   readonly data: JobData;
+  readonly workers: Workers;
   /** Cancels the jobs that are still running, and ends the workers. */
   close(): Promise<void>;
 }
@@ -44,6 +45,7 @@ export function startEmbedded({
     slots: new Slots(() => workers.size),
     closed: closing.signal,
     data,
+    workers,
     async close() {
       closing.abort();
       await Promise.all([workers.close(), data.close()]);

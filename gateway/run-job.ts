@@ -37,8 +37,10 @@ function measureRadii(job: Job, members: Member[]): Promise<void> {
 
 async function work(job: Job, summary: JobSummary): Promise<void> {
   const { spec, ledger, pipeline, scope } = job;
-  const classified = await persistently(scope.signal, (context) =>
-    pipeline.services.clusterer.classify({ spec }, context),
+  const classified = await persistently(
+    scope.signal,
+    (context) => pipeline.services.clusterer.classify({ spec }, context),
+    "clusterer",
   );
   summary.notes = classified.notes;
   ledger.progress.inputs = classified.indices.length;

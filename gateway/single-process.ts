@@ -1,6 +1,7 @@
 import { blobsOf } from "../runtime/store/blobs.js";
 import type { Store } from "../runtime/store/store.js";
 import { instrumentEmbedded } from "../runtime/telemetry/instrument.js";
+import { freeWhenIdle } from "../runtime/workers/free-when-idle.js";
 import { Workers } from "../runtime/workers/workers.js";
 import { createClusterer } from "../services/clusterer/clusterer.js";
 import { type EmbeddedPipeline, startEmbedded } from "./embedded.js";
@@ -13,9 +14,13 @@ export function startSingleProcess(store: Store, workers?: number): EmbeddedPipe
   const pipeline = startEmbedded({ blobs: blobsOf(store), workers });
   const ownThread = new Workers(1);
   const clusterer = createClusterer({ data: pipeline.data, workers: ownThread });
+  const stopFreeing = freeWhenIdle(pipeline.data, [pipeline.workers, ownThread]);
   return {
     ...pipeline,
     services: instrumentEmbedded({ ...pipeline.services, clusterer }, pipeline.slots.workers),
-    close: async () => void (await Promise.all([pipeline.close(), ownThread.close()])),
+    async close() {
+      stopFreeing();
+      await Promise.all([pipeline.close(), ownThread.close()]);
+    },
   };
 }

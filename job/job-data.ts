@@ -1,4 +1,3 @@
-import { BatchproofError } from "../core/errors.js";
 import { asClassifier } from "../core/network/classifier.js";
 import { type Network, outputCount, productsOf } from "../core/network/network.js";
 import { declaredInputOf, type ImportedModel, type ImportOptions } from "../formats/onnx/import-model.js";
@@ -8,7 +7,7 @@ import { ReferenceModel } from "../formats/onnx/reference-model.js";
 import { importChoicesOf } from "../formats/options/given.js";
 import { optionsIn } from "../formats/options/in-spec.js";
 import { receptionOf } from "../formats/regions/reception.js";
-import { JobSpec, Model, Strategy } from "../proto/gen/batchproof/v1/job.js";
+import { JobSpec, Strategy } from "../proto/gen/batchproof/v1/job.js";
 import type { Blobs } from "../runtime/blobs.js";
 import { LeaseCache } from "../runtime/lease-cache.js";
 import { importAside } from "../runtime/workers/import-aside.js";
@@ -18,6 +17,7 @@ import { demand } from "./demand.js";
 import { decodeInputs, type Inputs } from "./input-set.js";
 import { effectiveSpec } from "./job-spec.js";
 import type { LoadedJob } from "./loaded-job.js";
+import { decodeModel } from "./model-blob.js";
 import { type Problem, shared } from "./problem.js";
 
 const MODELS_KEPT = 16;
@@ -35,17 +35,9 @@ function bytesOf(network: Network): number {
 }
 
 function filesOf(bytes: Uint8Array): ModelFiles {
-  const { files } = parseModel(bytes);
+  const { files } = decodeModel(bytes);
   demand(files.length > 0, "the model has no files");
   return files.map(({ name, content }) => ({ name, bytes: content }));
-}
-
-function parseModel(bytes: Uint8Array): Model {
-  try {
-    return Model.decode(bytes);
-  } catch (cause) {
-    throw new BatchproofError("invalid_input", "the model is not a serialised Model message", { cause });
-  }
 }
 
 /** A job's spec, or the part of it that decides how its model is imported. */
@@ -159,6 +151,16 @@ export class JobData {
         return work(job);
       }),
     );
+  }
+
+  /** 0 while any job is in use. */
+  get idleMs(): number {
+    return Math.min(this.models.idleMs, this.inputSets.idleMs);
+  }
+
+  /** Frees all that is not in use. */
+  async clear(): Promise<void> {
+    await Promise.all([this.models.clear(), this.inputSets.clear()]);
   }
 
   async close(): Promise<void> {

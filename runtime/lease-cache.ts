@@ -18,6 +18,8 @@ export class LeaseCache<Value> {
   /** Least recently used first. */
   private readonly entries = new Map<string, Entry<Value>>();
 
+  private usedAt = performance.now();
+
   constructor(private readonly options: CacheOptions<Value>) {}
 
   async use<T>(
@@ -38,8 +40,19 @@ export class LeaseCache<Value> {
       return await work(value);
     } finally {
       entry.users--;
+      this.usedAt = performance.now();
       this.trim();
     }
+  }
+
+  /** 0 while any value is in use. */
+  get idleMs(): number {
+    return [...this.entries.values()].some(({ users }) => users > 0) ? 0 : performance.now() - this.usedAt;
+  }
+
+  /** Drops the values that are not in use. */
+  async clear(): Promise<void> {
+    await Promise.all([...this.entries].map(([key, { users }]) => users === 0 && this.drop(key)));
   }
 
   async drop(key: string): Promise<void> {

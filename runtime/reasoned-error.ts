@@ -11,3 +11,7 @@ export class ReasonedError extends BatchproofError {
     super(code, message, options);
   }
 }
+
+export function hasReason(error: unknown, ...reasons: string[]): boolean {
+  return error instanceof ReasonedError && reasons.includes(error.reason);
+}

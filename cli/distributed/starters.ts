@@ -15,6 +15,7 @@ import { QueueWorker } from "../../runtime/nats/queue-worker.js";
 import { blobsOf } from "../../runtime/store/blobs.js";
 import type { Logger } from "../../runtime/telemetry/logger.js";
 import { observeStore } from "../../runtime/telemetry/metrics.js";
+import { echoing } from "../../runtime/understanding.js";
 import { limitsOf } from "../gateway-options.js";
 import type { ServiceName, ServiceOptions } from "./service-options.js";
 
@@ -60,19 +61,25 @@ export const STARTERS: Record<ServiceName, (surroundings: Surroundings) => Promi
 
   async clusterer(surroundings) {
     const { createClusterer } = await import("../../services/clusterer/clusterer.js");
+    const clusterer = createClusterer(await solverParts(surroundings));
     return listen(
       ClustererServiceDefinition,
-      createClusterer(await solverParts(surroundings)),
+      { ...clusterer, classify: echoing(clusterer.classify) },
       internal(surroundings),
     );
   },
 
   async bounder(surroundings) {
     const { createBounder } = await import("../../services/bounder/bounder.js");
-    return listen(BounderServiceDefinition, createBounder(await solverParts(surroundings)), {
-      ...internal(surroundings),
-      connectionSeconds: BOUNDER_CONNECTION_SECONDS,
-    });
+    const { bound } = createBounder(await solverParts(surroundings));
+    return listen(
+      BounderServiceDefinition,
+      { bound: echoing(bound) },
+      {
+        ...internal(surroundings),
+        connectionSeconds: BOUNDER_CONNECTION_SECONDS,
+      },
+    );
   },
 
   async batcher(surroundings) {
@@ -80,7 +87,11 @@ export const STARTERS: Record<ServiceName, (surroundings: Surroundings) => Promi
     const { WorkerCrash } = await import("../../runtime/workers/workers.js");
     const parts = await solverParts(surroundings);
     const batcher = createBatcher(parts);
-    const listener = await listen(BatcherServiceDefinition, batcher, internal(surroundings));
+    const listener = await listen(
+      BatcherServiceDefinition,
+      { verifyBatch: echoing(batcher.verifyBatch) },
+      internal(surroundings),
+    );
     const worker = await QueueWorker.start(surroundings.jetStream, batcher, {
       workers: parts.workers.size,
       isCrash: (error) => error instanceof WorkerCrash,
@@ -100,11 +111,13 @@ export const STARTERS: Record<ServiceName, (surroundings: Surroundings) => Promi
 
 async function solverParts({ options, jetStream, atExit }: Surroundings) {
   const { Workers } = await import("../../runtime/workers/workers.js");
+  const { freeWhenIdle } = await import("../../runtime/workers/free-when-idle.js");
   const { JobData } = await import("../../job/job-data.js");
   const data = new JobData(blobsOf(new JetStreamStore(jetStream)));
   atExit(() => data.close());
   const workers = new Workers(options.workers);
   atExit(() => workers.close());
+  atExit(freeWhenIdle(data, [workers]));
   return { data, workers, events: new NatsEventBus(jetStream) };
 }
 

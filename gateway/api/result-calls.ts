@@ -2,8 +2,8 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { isDeepStrictEqual } from "node:util";
 import { BatchproofError } from "../../core/errors.js";
 import { decodeInputs } from "../../job/input-set.js";
+import { decodeModel } from "../../job/model-blob.js";
 import { type Job, JobState } from "../../proto/gen/batchproof/v1/gateway.js";
-import { Model } from "../../proto/gen/batchproof/v1/job.js";
 import type { CallContext } from "../../proto/service.js";
 import { ReasonedError } from "../../runtime/reasoned-error.js";
 import { blobsOf } from "../../runtime/store/blobs.js";
@@ -105,7 +105,7 @@ export function resultCalls({ store, table, changes, closing, renderReport }: Ap
         throw new BatchproofError("unsupported", "this server makes no reports");
       const blobs = blobsOf(store);
       const { modelHash, inputsHash } = storedSpecOf(job.owner, job.spec);
-      const model = Model.decode(await blobs.get(modelHash));
+      const model = decodeModel(await blobs.get(modelHash));
       const inputs = decodeInputs(await blobs.get(inputsHash));
       const results = await new ResultLog(store, jobId).readAll(CHUNK_BYTES);
       yield* inChunks(await renderReport({ job, model, inputs, results }));

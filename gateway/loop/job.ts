@@ -7,17 +7,24 @@ import type { Cut, Member, VerifyBatchRequest } from "../../proto/gen/batchproof
 import type { PrefixBounds } from "../../proto/gen/batchproof/v1/bounder.js";
 import { type JobSpec, Strategy } from "../../proto/gen/batchproof/v1/job.js";
 import { type BatchRecord, Bracket, Verdict, VerdictKind } from "../../proto/gen/batchproof/v1/verdict.js";
+import { WORKER_KILLED } from "../../runtime/crashes.js";
+import { hasReason } from "../../runtime/reasoned-error.js";
 import type { Pipeline } from "../pipeline.js";
 import { CALLS_PER_WORKER } from "../slots.js";
+import { Casualties } from "./casualties.js";
 import type { Ledger } from "./ledger.js";
 import { persistently } from "./retry.js";
 import type { Scope } from "./scope.js";
+import { SoloSizes } from "./solo-sizes.js";
 
 const SOLO: ChooseSizeResponse = { size: SOLO_SIZE, joint: false };
 
 /** The share of an input's time that its prefix bounds may take, and again that a joint step may take. */
 const STEP_SHARE = 1 / 4;
 const JOINT_SECONDS_EACH = 2;
+
+/** With more workers than this, one call to the bandit or the clusterer serves several batches. */
+const WORKERS_PER_CALL = 8;
 
 export type Plan = Pick<VerifyBatchRequest, "secondsEach"> &
   Partial<Pick<VerifyBatchRequest, "splitLayer" | "publishVelocity">>;
@@ -29,12 +36,17 @@ export interface Answer {
   readonly cut?: Cut;
 }
 
-/** One run's calls to the services. Whatever goes wrong with one costs time or its inputs, never the job. */
+/** One run's calls to the services. Whatever goes wrong with one costs time or its inputs; see `Casualties` for the rest. */
 export class Job {
   readonly random: Random;
   /** Tells this run's batches from those of a run that died. */
   private readonly runId = randomUUID().slice(0, 8);
   private batches = 0;
+  private readonly casualties = new Casualties();
+  private readonly soloSizes = new SoloSizes();
+  private killsBounders = false;
+  /** By label: the bandit's latest choice, and how many more batches it is good for. */
+  private readonly choices = new Map<number, { choice: Promise<ChooseSizeResponse>; left: number }>();
 
   constructor(
     readonly pipeline: Pipeline,
@@ -49,6 +61,11 @@ export class Job {
 
   get isAuto(): boolean {
     return this.spec.strategy === Strategy.AUTO;
+  }
+
+  /** The batches that one call to the bandit or the clusterer should serve. */
+  get batchesPerCall(): number {
+    return Math.ceil(this.pipeline.slots.workers / WORKERS_PER_CALL);
   }
 
   /** Runs a task once it is this job's turn at the workers. */
@@ -79,28 +96,44 @@ export class Job {
     const { id: jobId, spec, scope } = this;
     if (spec.ablation?.randomBatchSizes)
       return { size: 1 + Math.floor(this.random() * spec.maxBatch), joint: true };
-    const choice = await this.pipeline.services.bandit
-      .chooseSize({ jobId, spec, label }, scope)
-      .catch(() => (this.isAuto ? SOLO : { size: spec.maxBatch, joint: true }));
-    return choice.joint ? choice : { size: this.soloSize(choice.size), joint: false };
+    let latest = this.choices.get(label);
+    if (!latest?.left) {
+      const choice = this.pipeline.services.bandit
+        .chooseSize({ jobId, spec, label }, scope)
+        .catch(() => (this.isAuto ? SOLO : { size: spec.maxBatch, joint: true }));
+      latest = { choice, left: this.batchesPerCall };
+      this.choices.set(label, latest);
+    }
+    latest.left--;
+    const choice = await latest.choice;
+    return choice.joint ? choice : { size: this.soloSize(), joint: false };
   }
 
   /** Near the end of a job, fewer inputs travel together, so that every worker gets some. */
-  soloSize(size = SOLO.size): number {
-    const even = Math.ceil(this.ledger.open / (CALLS_PER_WORKER * this.pipeline.slots.workers));
+  soloSize(): number {
+    const { workers } = this.pipeline.slots;
+    // Certificates make the answer to a large batch too large.
+    const size = this.spec.certificates ? SOLO.size : this.soloSizes.choose(workers);
+    const even = Math.ceil(this.ledger.open / (CALLS_PER_WORKER * workers));
     return Math.max(1, Math.min(size, even));
   }
 
   /** The members with their prefix bounds, or nothing if the bounder fails. */
   async bound(members: Member[], splitLayer: number): Promise<Member[] | undefined> {
     const { spec, scope } = this;
+    if (this.killsBounders) return undefined;
     const positions = members.map(({ position }) => position);
     const request = { spec, positions, splitLayer, secondsEach: STEP_SHARE * spec.timeoutSeconds };
-    const prefixes: PrefixBounds[] = await persistently(scope.signal, (context) =>
-      this.pipeline.services.bounder.bound(request, context),
+    const prefixes: PrefixBounds[] = await persistently(
+      scope.signal,
+      (context) => this.pipeline.services.bounder.bound(request, context),
+      "bounder",
     ).then(
       (response) => response.prefixes,
-      () => [],
+      (error) => {
+        this.killsBounders ||= hasReason(error, WORKER_KILLED);
+        return [];
+      },
     );
     scope.signal.throwIfAborted();
     return prefixes.length === members.length
@@ -121,10 +154,12 @@ export class Job {
         if (verdict?.index !== member.index) throw new Error("the batcher's answer left this input out");
         return { member, verdict, cut };
       });
+      if (record) this.soloSizes.learn(record);
       return { answers, record };
     } catch (error) {
       signal.throwIfAborted();
       if (members.length === 1 && plan.splitLayer === undefined) {
+        this.casualties.noteFailure(error);
         const { index, label, predicted } = members[0];
         const failure = { kind: VerdictKind.UNKNOWN, stage: "error", reason: messageOf(error) };
         return {
@@ -150,16 +185,22 @@ export class Job {
       return bracket;
     } catch (error) {
       signal.throwIfAborted();
+      this.casualties.noteFailure(error);
       const { index, label, predicted } = member;
       return Bracket.fromPartial({ index, label, predicted, reason: messageOf(error) });
     }
   }
 
-  private callBatcher(members: Member[], plan: Plan, signal: AbortSignal) {
+  private async callBatcher(members: Member[], plan: Plan, signal: AbortSignal) {
     const { id: jobId, spec } = this;
     const jointSeconds = Math.min(STEP_SHARE * spec.timeoutSeconds, JOINT_SECONDS_EACH * members.length);
     const batchId = `${this.runId}-${this.batches++}`;
     const request = { jobId, batchId, spec, members, jointSeconds, publishVelocity: false, ...plan };
-    return persistently(signal, (context) => this.pipeline.services.batcher.verifyBatch(request, context));
+    const response = await persistently(signal, (context) =>
+      this.pipeline.services.batcher.verifyBatch(request, context),
+    );
+    // A misclassified input is only replayed.
+    if (members.some(({ misclassified }) => !misclassified)) this.casualties.noteSolved();
+    return response;
   }
 }

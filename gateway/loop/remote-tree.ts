@@ -7,6 +7,8 @@ export class RemoteTree {
   private readonly remaining: Map<number, Member>;
   /** Batches taken since it was built. */
   private sequence: number | undefined;
+  /** Neighbours that have left the tree, and are in no batch yet. */
+  private readonly ahead: Member[] = [];
   private queue: Promise<unknown> = Promise.resolve();
 
   constructor(
@@ -18,13 +20,17 @@ export class RemoteTree {
   }
 
   get isEmpty(): boolean {
-    return this.remaining.size === 0;
+    return this.remaining.size === 0 && this.ahead.length === 0;
   }
 
   async build(): Promise<void> {
     const { id: jobId, spec, pipeline, scope } = this.job;
     const request = { jobId, tree: this.name, spec, positions: [...this.remaining.keys()] };
-    await persistently(scope.signal, (context) => pipeline.services.clusterer.buildTree(request, context));
+    await persistently(
+      scope.signal,
+      (context) => pipeline.services.clusterer.buildTree(request, context),
+      "clusterer",
+    );
     this.sequence = 0;
   }
 
@@ -33,14 +39,22 @@ export class RemoteTree {
    * Takes go one at a time, so that each can be repeated.
    */
   take(size: number, fill: boolean): Promise<Member[]> {
-    const batch = this.queue.then(() => this.takeNow(size, fill));
+    const batch = this.queue.then(() => (fill ? this.takeAhead(size) : this.takeNow(size, false)));
     this.queue = batch.catch(() => {});
     return batch;
   }
 
+  /** With many workers, a call for each batch would keep them waiting. */
+  private async takeAhead(size: number): Promise<Member[]> {
+    const missing = size * this.job.batchesPerCall - this.ahead.length;
+    if (this.ahead.length < size)
+      for (const member of await this.takeNow(missing, true)) this.ahead.push(member);
+    return this.ahead.splice(0, size);
+  }
+
   private async takeNow(size: number, fill: boolean): Promise<Member[]> {
     const { id: jobId, pipeline, scope } = this.job;
-    while (!this.isEmpty) {
+    while (this.remaining.size > 0) {
       if (this.sequence === undefined) await this.build();
       const request = { jobId, tree: this.name, size, fill, sequence: this.sequence ?? 0 };
       try {

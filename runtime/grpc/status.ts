@@ -1,6 +1,7 @@
 import { BinaryReader, BinaryWriter, WireType } from "@bufbuild/protobuf/wire";
 import { Metadata, type StatusObject, status } from "@grpc/grpc-js";
 import { BatchproofError, type ErrorCode, messageOf } from "../../core/errors.js";
+import { CallCutOff } from "../crashes.js";
 import { ReasonedError } from "../reasoned-error.js";
 
 const DETAILS_KEY = "grpc-status-details-bin";
@@ -63,7 +64,9 @@ export function errorOf({ code, details, metadata }: StatusObject, address: stri
   const dropped = code === status.CANCELLED || (code === status.INTERNAL && /RST_STREAM/.test(details));
   if (code === status.UNAVAILABLE || dropped) {
     const advice = "check that it is running, and that both sides agree on TLS";
-    return new ReasonedError("unavailable", "UNREACHABLE", `cannot reach ${address} (${cause}); ${advice}`);
+    const message = `cannot reach ${address} (${cause}); ${advice}`;
+    const wasReached = dropped || /^(Connection dropped|read ECONNRESET)/.test(details);
+    return wasReached ? new CallCutOff(message) : new ReasonedError("unavailable", "UNREACHABLE", message);
   }
   if (code === status.DEADLINE_EXCEEDED) {
     return new ReasonedError("unavailable", "DEADLINE_EXCEEDED", `${address} did not answer in time`);

@@ -1,13 +1,14 @@
 import { SpanKind } from "@opentelemetry/api";
-import { BatchproofError, type ErrorCode } from "../../core/errors.js";
+import type { ErrorCode } from "../../core/errors.js";
 import { VerifyBatchRequest, VerifyBatchResponse } from "../../proto/gen/batchproof/v1/batcher.js";
 import type { Batcher } from "../../proto/services.js";
 import { hashOf } from "../blobs.js";
+import { ReasonedError } from "../reasoned-error.js";
 import { checkName } from "../store/names.js";
 import { inSpan } from "../telemetry/tracing.js";
 import { isConflict } from "./errors.js";
 import { BATCHERS, type JetStream, purgeTraffic, STREAM, subject } from "./layout.js";
-import { discard, ERROR_CODE, type Parcel, pack, unpack } from "./parcel.js";
+import { discard, ERROR_CODE, ERROR_REASON, type Parcel, pack, unpack } from "./parcel.js";
 import { repeat } from "./repeat.js";
 
 const CHECK_MS = 1000;
@@ -50,7 +51,10 @@ export class BatchQueue implements Batcher {
       const answer = this.answer(request, signal);
       const { result, body } = await untilAborted(answer, signal, () => this.tidy(answer.catch(() => {})));
       const code = result.headers?.get(ERROR_CODE);
-      if (code) throw new BatchproofError(code as ErrorCode, Buffer.from(body).toString());
+      if (code) {
+        const reason = result.headers?.get(ERROR_REASON) || code.toUpperCase();
+        throw new ReasonedError(code as ErrorCode, reason, Buffer.from(body).toString());
+      }
       return VerifyBatchResponse.decode(body);
     });
   };

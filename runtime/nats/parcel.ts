@@ -7,6 +7,8 @@ import type { JetStream } from "./layout.js";
 const PAYLOAD = "Batchproof-Payload";
 /** Marks a result whose body is an error message, and holds the error's code. */
 export const ERROR_CODE = "Batchproof-Error";
+/** Its reason, if it has one. */
+export const ERROR_REASON = "Batchproof-Reason";
 
 /** A message whose body, if it is past the server's limit, lies in the object store. */
 export interface Parcel {

@@ -4,11 +4,14 @@ import type { Consumer, JsMsg } from "nats";
 import { BatchproofError, messageOf } from "../../core/errors.js";
 import { VerifyBatchRequest, VerifyBatchResponse } from "../../proto/gen/batchproof/v1/batcher.js";
 import type { Batcher } from "../../proto/services.js";
+import { WORKER_KILLED } from "../crashes.js";
+import { ReasonedError } from "../reasoned-error.js";
 import { isStoreFull } from "../store/full.js";
 import { continueTrace, inSpan } from "../telemetry/tracing.js";
+import { echoing } from "../understanding.js";
 import { fieldsOf } from "./headers.js";
 import { BATCHERS, type JetStream, STREAM, subject } from "./layout.js";
-import { ERROR_CODE, pack, unpack } from "./parcel.js";
+import { ERROR_CODE, ERROR_REASON, pack, unpack } from "./parcel.js";
 import { announcePresence } from "./presence.js";
 import { repeat } from "./repeat.js";
 
@@ -30,6 +33,7 @@ interface Task {
   readonly jobId: string;
   readonly name: string;
   readonly stop: AbortController;
+  readonly takenAt: number;
   /** Whether it occupies a worker, rather than only waiting for its result to be stored. */
   solving: boolean;
 }
@@ -67,7 +71,12 @@ export class QueueWorker {
   ): Promise<QueueWorker> {
     const { nats } = jetStream;
     const consumer = await nats.retry(() => nats.jetStream.consumers.get(STREAM.batches, BATCHERS));
-    return new QueueWorker(jetStream, consumer, batcher, options);
+    return new QueueWorker(
+      jetStream,
+      consumer,
+      { verifyBatch: echoing((...call) => batcher.verifyBatch(...call)) },
+      options,
+    );
   }
 
   /** Takes no more batches, and finishes those that it has. Any that outlast the grace go to another batcher. */
@@ -102,7 +111,14 @@ export class QueueWorker {
   /** Resolves once the next batch may be taken. */
   private begin(message: JsMsg): Promise<void> {
     const [, , jobId, name] = message.subject.split(".");
-    const task: Task = { message, jobId, name, stop: new AbortController(), solving: true };
+    const task: Task = {
+      message,
+      jobId,
+      name,
+      stop: new AbortController(),
+      takenAt: performance.now(),
+      solving: true,
+    };
     this.tasks.set(message.subject, task);
     const options = {
       kind: SpanKind.CONSUMER,
@@ -138,7 +154,10 @@ export class QueueWorker {
       this.jetStream.nats.log.error("a batch failed", { job: task.jobId, error });
       if (this.options.isCrash?.(error)) return task.message.nak();
       const code = error instanceof BatchproofError ? error.code : "internal";
-      await this.answer(task, Buffer.from(messageOf(error)), { [ERROR_CODE]: code });
+      await this.answer(task, Buffer.from(messageOf(error)), {
+        [ERROR_CODE]: code,
+        ...(error instanceof ReasonedError && { [ERROR_REASON]: error.reason }),
+      });
     }
     task.message.ack();
   }
@@ -156,8 +175,9 @@ export class QueueWorker {
       (await nats.message(STREAM.results, { last_by_subj: counter }, signal))?.data.toString() ?? 1,
     );
     if (failures >= MAX_ATTEMPTS) {
-      throw new BatchproofError(
+      throw new ReasonedError(
         "internal",
+        WORKER_KILLED,
         `the batch killed its worker ${MAX_ATTEMPTS} times; it may need more memory`,
       );
     }
@@ -184,10 +204,14 @@ export class QueueWorker {
 
   /** Stops work on batches that left the queue without a notice, as when another batcher finished first. */
   private async stopWithdrawn(): Promise<void> {
-    const held = [...this.tasks].filter(([, task]) => task.solving);
-    if (held.length === 0) return;
-    const present = new Set(await this.jetStream.nats.subjects(STREAM.batches, subject.batch("*", "*")));
-    for (const [batch, task] of held) if (!present.has(batch)) task.stop.abort(withdrawn());
+    const held = [...this.tasks].filter(
+      ([, task]) => task.solving && performance.now() - task.takenAt > HEARTBEAT_MS,
+    );
+    // One by one: a listing of the whole queue by every batcher would grow with the square of their number.
+    for (const [batch, task] of held) {
+      if ((await this.jetStream.nats.subjects(STREAM.batches, batch)).length === 0 && task.solving)
+        task.stop.abort(withdrawn());
+    }
   }
 
   private async until(condition: () => boolean): Promise<void> {

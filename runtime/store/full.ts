@@ -1,4 +1,4 @@
-import { ReasonedError } from "../reasoned-error.js";
+import { hasReason, ReasonedError } from "../reasoned-error.js";
 
 const STORE_FULL = "STORE_FULL";
 
@@ -9,7 +9,7 @@ export function storeFull(detail: string, cause?: unknown): ReasonedError {
 }
 
 export function isStoreFull(error: unknown): boolean {
-  return error instanceof ReasonedError && error.reason === STORE_FULL;
+  return hasReason(error, STORE_FULL);
 }
 
 export function isDiskFull(error: unknown): boolean {

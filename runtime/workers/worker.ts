@@ -18,8 +18,10 @@ export interface Order {
   readonly stop: Int32Array;
 }
 
-/** Errors are replies, so that a rejection can only mean a dead thread. */
-export type Reply = { readonly value: unknown } | { readonly code: ErrorCode; readonly message: string };
+/** Errors are replies, so that a rejection can only mean a dead thread. One that `isSpoilt` must serve no more. */
+export type Reply =
+  | { readonly value: unknown }
+  | { readonly code: ErrorCode; readonly message: string; readonly isSpoilt?: boolean };
 
 const start: Start = workerData;
 const port = parentPort as MessagePort;
@@ -40,7 +42,9 @@ async function serve({ file, name, input, stop }: Order): Promise<Reply> {
   } catch (error) {
     // Whatever was interrupted may have left its scratch memory half written.
     solvers?.forgetSolvers();
-    return { code: error instanceof BatchproofError ? error.code : "internal", message: messageOf(error) };
+    if (error instanceof BatchproofError) return { code: error.code, message: error.message };
+    // It may have come from inside WebAssembly. HiGHS, once it has aborted, fails every later call.
+    return { code: "internal", message: messageOf(error), isSpoilt: true };
   }
 }
 

@@ -1,14 +1,16 @@
 import type { Budget } from "../../core/budget.js";
 import { BatchproofError, messageOf } from "../../core/errors.js";
+import { WORKER_KILLED } from "../crashes.js";
+import { ReasonedError } from "../reasoned-error.js";
 import { countCores } from "./cores.js";
 import { cancelled } from "./gate.js";
 import { builtFile, Thread } from "./thread.js";
 import type { Order } from "./worker.js";
 
 /** A worker thread died. The pool replaces it. */
-export class WorkerCrash extends BatchproofError {
+export class WorkerCrash extends ReasonedError {
   constructor(cause: unknown) {
-    super("internal", `a worker thread died: ${messageOf(cause)}`, { cause });
+    super("internal", WORKER_KILLED, `a worker thread died: ${messageOf(cause)}`, { cause });
   }
 }
 
@@ -57,6 +59,18 @@ export class Workers {
     return (name, input, signal) => this.run(file, name, input, signal) as Promise<never>;
   }
 
+  get isIdle(): boolean {
+    return this.busy.size === 0;
+  }
+
+  /** Replaces the idle threads. Only a thread's end gives back the memory of its WebAssembly. */
+  async renew(): Promise<void> {
+    if (this.closing) return;
+    const old = this.idle.splice(0);
+    this.idle.push(...old.map(() => new Thread(this.warmUp)));
+    await Promise.all(old.map((thread) => thread.end()));
+  }
+
   /** Cancels every task and ends the threads. It waits only for what runs under `guardNative`. */
   async close(): Promise<void> {
     for (const call of [...this.waiting, ...this.busy.values()]) cancel(call);
@@ -91,6 +105,10 @@ export class Workers {
     this.busy.set(thread, call);
     thread
       .serve(call.order)
+      .then(async (reply) => {
+        if ("code" in reply && reply.isSpoilt) await thread.end();
+        return reply;
+      })
       .finally(() => {
         this.busy.delete(thread);
         this.idle.push(thread);

@@ -68,7 +68,14 @@ export interface VerifyBatchResponse {
   /** In a radius job, in the order of the members. */
   brackets: Bracket[];
   /** The batch's counts and times. */
-  record: BatchRecord | undefined;
+  record:
+    | BatchRecord
+    | undefined;
+  /**
+   * Over the wire: the SHA-256 of the request's `spec`, encoded again from the fields that the service knows.
+   * A gateway uses no answer whose hash differs from its own.
+   */
+  understood?: string | undefined;
 }
 
 /** What became of one member. */
@@ -567,7 +574,7 @@ export const Cut: MessageFns<Cut> = {
 };
 
 function createBaseVerifyBatchResponse(): VerifyBatchResponse {
-  return { decisions: [], brackets: [], record: undefined };
+  return { decisions: [], brackets: [], record: undefined, understood: undefined };
 }
 
 export const VerifyBatchResponse: MessageFns<VerifyBatchResponse> = {
@@ -580,6 +587,9 @@ export const VerifyBatchResponse: MessageFns<VerifyBatchResponse> = {
     }
     if (message.record !== undefined) {
       BatchRecord.encode(message.record, writer.uint32(26).fork()).join();
+    }
+    if (message.understood !== undefined) {
+      writer.uint32(122).string(message.understood);
     }
     return writer;
   },
@@ -621,6 +631,14 @@ export const VerifyBatchResponse: MessageFns<VerifyBatchResponse> = {
             message.record = BatchRecord.decode(reader, reader.uint32());
             continue;
           }
+          case 15: {
+            if (tag !== 122) {
+              break;
+            }
+
+            message.understood = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -640,6 +658,7 @@ export const VerifyBatchResponse: MessageFns<VerifyBatchResponse> = {
         : [],
       brackets: globalThis.Array.isArray(object?.brackets) ? object.brackets.map((e: any) => Bracket.fromJSON(e)) : [],
       record: isSet(object.record) ? BatchRecord.fromJSON(object.record) : undefined,
+      understood: isSet(object.understood) ? globalThis.String(object.understood) : undefined,
     };
   },
 
@@ -654,6 +673,9 @@ export const VerifyBatchResponse: MessageFns<VerifyBatchResponse> = {
     if (message.record !== undefined) {
       obj.record = BatchRecord.toJSON(message.record);
     }
+    if (message.understood !== undefined) {
+      obj.understood = message.understood;
+    }
     return obj;
   },
 
@@ -667,6 +689,7 @@ export const VerifyBatchResponse: MessageFns<VerifyBatchResponse> = {
     message.record = (object.record !== undefined && object.record !== null)
       ? BatchRecord.fromPartial(object.record)
       : undefined;
+    message.understood = object.understood ?? undefined;
     return message;
   },
 };

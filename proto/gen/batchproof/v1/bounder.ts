@@ -23,6 +23,11 @@ export interface BoundRequest {
 export interface BoundResponse {
   /** In the order of the request's positions. */
   prefixes: PrefixBounds[];
+  /**
+   * Over the wire: the SHA-256 of the request's `spec`, encoded again from the fields that the service knows.
+   * A gateway uses no answer whose hash differs from its own.
+   */
+  understood?: string | undefined;
 }
 
 /** Bounds on the inputs and on every pre-activation up to the split layer, for one region. */
@@ -179,13 +184,16 @@ export const BoundRequest: MessageFns<BoundRequest> = {
 };
 
 function createBaseBoundResponse(): BoundResponse {
-  return { prefixes: [] };
+  return { prefixes: [], understood: undefined };
 }
 
 export const BoundResponse: MessageFns<BoundResponse> = {
   encode(message: BoundResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
     for (const v of message.prefixes) {
       PrefixBounds.encode(v!, writer.uint32(10).fork()).join();
+    }
+    if (message.understood !== undefined) {
+      writer.uint32(122).string(message.understood);
     }
     return writer;
   },
@@ -211,6 +219,14 @@ export const BoundResponse: MessageFns<BoundResponse> = {
             message.prefixes.push(PrefixBounds.decode(reader, reader.uint32()));
             continue;
           }
+          case 15: {
+            if (tag !== 122) {
+              break;
+            }
+
+            message.understood = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -228,6 +244,7 @@ export const BoundResponse: MessageFns<BoundResponse> = {
       prefixes: globalThis.Array.isArray(object?.prefixes)
         ? object.prefixes.map((e: any) => PrefixBounds.fromJSON(e))
         : [],
+      understood: isSet(object.understood) ? globalThis.String(object.understood) : undefined,
     };
   },
 
@@ -235,6 +252,9 @@ export const BoundResponse: MessageFns<BoundResponse> = {
     const obj: any = {};
     if (message.prefixes?.length) {
       obj.prefixes = message.prefixes.map((e) => PrefixBounds.toJSON(e));
+    }
+    if (message.understood !== undefined) {
+      obj.understood = message.understood;
     }
     return obj;
   },
@@ -245,6 +265,7 @@ export const BoundResponse: MessageFns<BoundResponse> = {
   fromPartial(object: DeepPartial<BoundResponse>): BoundResponse {
     const message = createBaseBoundResponse();
     message.prefixes = object.prefixes?.map((e) => PrefixBounds.fromPartial(e)) || [];
+    message.understood = object.understood ?? undefined;
     return message;
   },
 };

@@ -32,6 +32,11 @@ export interface ClassifyResponse {
    * step. Otherwise 0.
    */
   tensorWork: number;
+  /**
+   * Over the wire: the SHA-256 of the request's `spec`, encoded again from the fields that the service knows.
+   * A gateway uses no answer whose hash differs from its own.
+   */
+  understood?: string | undefined;
 }
 
 /** Names the inputs to cluster. */
@@ -159,6 +164,7 @@ function createBaseClassifyResponse(): ClassifyResponse {
     lastConvolution: 0,
     notes: [],
     tensorWork: 0,
+    understood: undefined,
   };
 }
 
@@ -203,6 +209,9 @@ export const ClassifyResponse: MessageFns<ClassifyResponse> = {
     }
     if (message.tensorWork !== 0) {
       writer.uint32(65).double(message.tensorWork);
+    }
+    if (message.understood !== undefined) {
+      writer.uint32(122).string(message.understood);
     }
     return writer;
   },
@@ -324,6 +333,14 @@ export const ClassifyResponse: MessageFns<ClassifyResponse> = {
             message.tensorWork = reader.double();
             continue;
           }
+          case 15: {
+            if (tag !== 122) {
+              break;
+            }
+
+            message.understood = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -362,6 +379,7 @@ export const ClassifyResponse: MessageFns<ClassifyResponse> = {
         : isSet(object.tensor_work)
         ? globalThis.Number(object.tensor_work)
         : 0,
+      understood: isSet(object.understood) ? globalThis.String(object.understood) : undefined,
     };
   },
 
@@ -391,6 +409,9 @@ export const ClassifyResponse: MessageFns<ClassifyResponse> = {
     if (message.tensorWork !== 0) {
       obj.tensorWork = floatToJson(message.tensorWork);
     }
+    if (message.understood !== undefined) {
+      obj.understood = message.understood;
+    }
     return obj;
   },
 
@@ -407,6 +428,7 @@ export const ClassifyResponse: MessageFns<ClassifyResponse> = {
     message.lastConvolution = object.lastConvolution ?? 0;
     message.notes = object.notes?.map((e) => e) || [];
     message.tensorWork = object.tensorWork ?? 0;
+    message.understood = object.understood ?? undefined;
     return message;
   },
 };
