@@ -4,7 +4,7 @@ import { buildView } from "./build-view.js";
 import { escapeMarkup } from "./markup.js";
 import type { ReportedRun } from "./reported-run.js";
 import { STYLE } from "./style.js";
-import type { RunView } from "./view.js";
+import { countStandings, type RunView } from "./view.js";
 
 /** The bundle exists only in dist/, also when this file runs as TypeScript. */
 const BUNDLE = new URL(
@@ -15,8 +15,9 @@ const BUNDLE = new URL(
 const sourceHash = (text: string) => `'sha256-${createHash("sha256").update(text).digest("base64")}'`;
 
 /** What a reader without JavaScript sees. */
-function plainText({ headline, warnings }: RunView): string {
-  const lines = [headline, ...warnings.map((warning) => `Warning: ${warning}`)];
+function plainText({ headline, warnings, name, rows, epsilon, inputs, region }: RunView): string {
+  const figures = `${name}: ${countStandings(rows, epsilon).robust} of ${inputs} inputs proved robust (${region}).`;
+  const lines = [headline, ...warnings.map((warning) => `Warning: ${warning}`), figures];
   return lines.map((line) => `<p>${escapeMarkup(line)}</p>`).join("");
 }
 
