@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
-# The Python client: its generated code is current, it passes ruff and mypy, and once installed it works against
-# a real gateway and real MLflow.
+# The Python package: its generated code is current, and it passes ruff and mypy. Its wheel, in a fresh environment,
+# runs the README and the tutorial with no node on the PATH, and works against a real gateway and real MLflow.
 set -euo pipefail
 folder=$(mktemp -d)
 trap 'rm -rf "$folder"' EXIT
@@ -13,7 +13,9 @@ fi
 
 python3 -m venv "$folder/venv"
 export PATH="$folder/venv/bin:$PATH"
+pip wheel --quiet --no-deps --wheel-dir "$folder" .
+wheels=("$folder"/batchproof-*.whl)
 cd clients/python
-pip install --quiet --no-compile --requirement tests/requirements.txt ".[mlflow]"
-../../.ci/lint-python
+pip install --quiet --no-compile --requirement tests/requirements.txt "${wheels[0]}[mlflow,sklearn]"
+../../.ci/lint-python build_support src tests ../../bench/python_calls.py
 pytest -q

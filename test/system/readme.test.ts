@@ -27,7 +27,10 @@ test.each(blocks)("$name runs as it is written", async ({ language, code }) => {
   symlinkSync(join(ROOT, "bin/batchproof.js"), sandbox.path("node_modules/.bin/batchproof"));
   symlinkSync(join(ROOT, "examples"), sandbox.path("examples"));
   const [command, ...args] = INTERPRETERS[language];
-  const { status, stdout, stderr } = await exitOf(spawn(command, [...args, code], { cwd: sandbox.folder }));
+  const env = { ...process.env, PATH: `${sandbox.path("node_modules/.bin")}:${process.env.PATH}` };
+  const { status, stdout, stderr } = await exitOf(
+    spawn(command, [...args, code], { cwd: sandbox.folder, env }),
+  );
   expect(status, stderr).toBe(0);
   expect(stdout).toMatch(/robust/);
 });

@@ -1,9 +1,29 @@
-"""A client of the batchproof gateway: NumPy arrays and an ONNX file in, verdicts out."""
+"""Proves or refutes the robustness of a ReLU classifier, for every input of a set.
+
+`verify` and `radius` need nothing but this package. `Client` manages jobs on a gateway.
+"""
 
 from batchproof._client import Client
-from batchproof._errors import BatchproofError
+from batchproof._errors import BatchproofError, BatchproofNote, BatchproofWarning
 from batchproof._job import Job
+from batchproof._options import Options
 from batchproof._results import Bracket, Status, Verdict
+from batchproof._run import Run
 from batchproof._settings import JobOptions
+from batchproof._verify import radius, verify
 
-__all__ = ["BatchproofError", "Bracket", "Client", "Job", "JobOptions", "Status", "Verdict"]
+__all__ = [
+    "BatchproofError",
+    "BatchproofNote",
+    "BatchproofWarning",
+    "Bracket",
+    "Client",
+    "Job",
+    "JobOptions",
+    "Options",
+    "Run",
+    "Status",
+    "Verdict",
+    "radius",
+    "verify",
+]

@@ -1,4 +1,4 @@
-"""The one exception of this package."""
+"""The one exception of this package, and its warnings."""
 
 import grpc
 
@@ -18,6 +18,14 @@ class BatchproofError(Exception):
 
     def __str__(self) -> str:
         return self.message
+
+
+class BatchproofWarning(UserWarning):
+    """Something that may make the results mean less than they seem to."""
+
+
+class BatchproofNote(UserWarning):
+    """Something that was inferred, with the keyword that overrides it."""
 
 
 def invalid(message: str) -> BatchproofError:

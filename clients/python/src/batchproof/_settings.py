@@ -22,8 +22,8 @@ _ARITHMETICS = {"exact": job_pb2.ARITHMETIC_UNSPECIFIED, "float32": job_pb2.ARIT
 _BOUNDS = {"lp": job_pb2.BOUNDS_METHOD_LP, "milp": job_pb2.BOUNDS_METHOD_MILP}
 
 
-class JobOptions(TypedDict, total=False):
-    """The keyword arguments that every kind of job takes."""
+class SharedOptions(TypedDict, total=False):
+    """The command's options that `Client` takes, and `batchproof.verify` and `batchproof.radius` too."""
 
     output: str
     """Which of the model's outputs holds the scores, where the model does not show it."""
@@ -32,8 +32,6 @@ class JobOptions(TypedDict, total=False):
     mean: ArrayLike
     """With `std`, normalisation that the model does not do itself: one value, or one per channel."""
     std: ArrayLike
-    channels_last: bool
-    """Whether `mean` and `std` run along the last axis of an input rather than the first."""
     strategy: Literal["auto", "batch", "single"]
     bounds: Literal["lp", "milp"]
     split_layer: int
@@ -42,10 +40,17 @@ class JobOptions(TypedDict, total=False):
     """Seconds for each input, 60 by default."""
     seed: int
     certificates: bool
-    name: str
-    """Shown in lists of jobs."""
     class_names: Sequence[str]
     """Shown in the report."""
+
+
+class JobOptions(SharedOptions, total=False):
+    """The keyword arguments that every kind of job takes."""
+
+    channels_last: bool
+    """Whether `mean` and `std` run along the last axis of an input rather than the first."""
+    name: str
+    """Shown in lists of jobs."""
     request_id: str
     """Submitting the same job under the same ID again gives the existing job. A fresh UUID by default."""
 

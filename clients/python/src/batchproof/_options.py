@@ -1,0 +1,111 @@
+"""From keywords to the library's options. They pass through by name, and the verifier checks them."""
+
+import csv
+import os
+import re
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from batchproof._channel import StrPath
+from batchproof._data import array_of
+from batchproof._errors import invalid
+from batchproof._inputs import Clip
+from batchproof._settings import SharedOptions
+
+Radii = ArrayLike | Mapping[str, float] | StrPath
+"""One radius, one per channel or feature, radii by the features' names, or what `--epsilon` takes."""
+
+
+class Options(SharedOptions, total=False):
+    """The keywords of `verify` and `radius`. Each is the command's option of that name, with its default."""
+
+    class_: int | str
+    first: int
+    indices: Iterable[int] | str
+    scale: float
+    clip: Clip
+    """`None` clips nothing. By default, values that lie in [0, 1] are clipped to that."""
+    layout: Literal["chw", "hwc"]
+    model_layout: Literal["chw", "hwc"]
+    label_column: str
+    ignore_columns: Iterable[str]
+    header: Literal["yes", "no"]
+    decimal: Literal["point", "comma"]
+    inputs_key: str
+    labels_key: str
+    workers: int
+    out: StrPath
+    """A result folder. The same call resumes it."""
+    retry_unknown: bool
+    server: str
+    """HOST:PORT of a gateway that does the solving."""
+    token: str
+    token_file: StrPath
+    tls_ca: StrPath
+    tls_cert: StrPath
+    tls_key: StrPath
+    insecure: bool
+
+
+def library_options(keywords: Mapping[str, object]) -> dict[str, object]:
+    given = dict(keywords)
+    if "clip" in given and not isinstance(given["clip"], np.ndarray):
+        # As for `Client`.
+        given["clip"] = (
+            "none" if given["clip"] is None else None if given["clip"] == "auto" else given["clip"]
+        )
+    return {_camel_case(name): _plain(name, value) for name, value in given.items() if value is not None}
+
+
+def radii_option(name: str, radii: Any, shape: tuple[int, ...] | None, scratch: Path) -> object:
+    """Names and shapes travel in a file, so that the verifier can hold them against the inputs'."""
+    if isinstance(radii, str | os.PathLike):
+        return radii
+    if hasattr(radii, "items") and all(isinstance(feature, str) for feature, _ in radii.items()):
+        with (path := scratch / f"{name}.csv").open("w", newline="", encoding="utf-8") as file:
+            csv.writer(file).writerows((feature, float(radius)) for feature, radius in radii.items())
+        return path
+    values = array_of(name, radii)
+    if values.ndim < 2:
+        return values
+    try:
+        np.save(path := scratch / f"{name}.npy", np.broadcast_to(values, shape or values.shape))
+    except ValueError:
+        raise invalid(f"{name} has the shape {values.shape}, but one input has {shape}") from None
+    return path
+
+
+def keyword_of(option: str) -> str:
+    name = re.sub(r"-|(?=[A-Z])", "_", option).lower()
+    return "class_" if name == "class" else name
+
+
+def in_keywords(text: str) -> str:
+    """A message of the command, with `scale=255` for `--scale 255`."""
+
+    def keyword(flag: re.Match[str]) -> str:
+        return f"{keyword_of(flag[1])}={flag[2] or ''}"
+
+    return re.sub(r"(?<![\w/-])--([a-z][a-z-]*)(?: (\d[\d/]*(?:\.\d+)?))?", keyword, text)
+
+
+def _camel_case(keyword: str) -> str:
+    first, *rest = keyword.split("_")
+    return first + "".join(word.capitalize() for word in rest)
+
+
+def _plain(name: str, value: Any) -> object:
+    if isinstance(value, str | os.PathLike):
+        return os.fspath(value)
+    if name == "class_names":
+        return [str(each) for each in value]
+    is_collection = isinstance(value, Iterable) and not hasattr(value, "shape")
+    values = array_of(name, list(value) if is_collection else value)
+    if values.dtype.kind == "f" and not np.isfinite(values).all():
+        raise invalid(f"{name} must be finite")
+    plain: object = (values.ravel() if values.ndim else values).tolist()
+    return plain
