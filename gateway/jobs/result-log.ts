@@ -106,12 +106,10 @@ export class ResultLog {
 
 function entryOf(kind: string, result: Verdict | Bracket, encoded: { finish(): Uint8Array }): NewEntry {
   const { index, counterexample, counterexampleFloat64, certificate } = result;
+  const entry = { key: `${kind}-${index}`, data: encoded.finish() };
+  if (counterexample.length + counterexampleFloat64.length + certificate.length === 0) return entry;
   const evidence = Verdict.encode(
     Verdict.fromPartial({ counterexample, counterexampleFloat64, certificate }),
   ).finish();
-  return {
-    key: `${kind}-${index}`,
-    data: encoded.finish(),
-    ...(evidence.length > 0 && { attachment: evidence }),
-  };
+  return { ...entry, attachment: evidence };
 }

@@ -79,7 +79,12 @@ export class BatchQueue implements Batcher {
   private async answer(request: VerifyBatchRequest, signal: AbortSignal) {
     const { nats } = this.jetStream;
     const traffic = this.trafficOf(checkName(request.jobId));
-    const task = taskName(request, traffic.asked);
+    // The batch's ID goes last, as a message of its own: protobuf merges the two, and the rest is encoded once.
+    const question = VerifyBatchRequest.encode({ ...request, batchId: "" }).finish();
+    const id = VerifyBatchRequest.encode(
+      VerifyBatchRequest.fromPartial({ batchId: request.batchId }),
+    ).finish();
+    const task = taskName(question, traffic.asked);
     const [batch, resultSubject] = [subject.batch(request.jobId, task), subject.result(request.jobId, task)];
     let parcel: Parcel | undefined;
     let result: Parcel | undefined;
@@ -91,7 +96,7 @@ export class BatchQueue implements Batcher {
         if (result && body) return { result, body };
         // Its body is gone, and a batcher would take it for an answer.
         if (result) await nats.purge(STREAM.results, resultSubject);
-        parcel = await pack(this.jetStream, batch, VerifyBatchRequest.encode(request).finish());
+        parcel = await pack(this.jetStream, batch, Buffer.concat([question, id]));
         result = await this.send(batch, parcel, resultSubject, signal);
       }
     } finally {
@@ -155,8 +160,8 @@ export class BatchQueue implements Batcher {
 }
 
 /** Named by what is asked, so that a gateway that resumes the job and asks the same finds the work done. */
-function taskName(request: VerifyBatchRequest, asked: Map<string, number>): string {
-  const hash = hashOf(VerifyBatchRequest.encode({ ...request, batchId: "" }).finish()).slice(0, 32);
+function taskName(question: Uint8Array, asked: Map<string, number>): string {
+  const hash = hashOf(question).slice(0, 32);
   const count = asked.get(hash) ?? 0;
   asked.set(hash, count + 1);
   return `${hash}-${count}`;

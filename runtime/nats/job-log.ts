@@ -12,6 +12,8 @@ import type { StoredMessage } from "./stored-message.js";
  */
 const ENTRIES_PER_MESSAGE = 1024;
 const INLINE_ATTACHMENT_BYTES = 4096;
+const FRAME_BYTES = '{"key":"","data":"","attachment":""},'.length;
+const SEQUENCE_BYTES = 17;
 
 /** Bytes are in base64. */
 interface StoredEntry {
@@ -47,9 +49,17 @@ export class JobLog {
     try {
       for (const entry of entries) {
         if (stored.has(entry.key) || this.sequenceOf.has(entry.key)) continue;
-        const sequences: number[] = [];
-        chunks.set(entry.key, sequences);
-        stored.set(entry.key, await this.store(entry, sequences));
+        const { key, data, attachment } = entry;
+        if (attachment && attachment.length > INLINE_ATTACHMENT_BYTES) {
+          const sequences: number[] = [];
+          chunks.set(key, sequences);
+          await this.storeChunks(attachment, sequences);
+        }
+        stored.set(key, {
+          key,
+          data: base64(data),
+          attachment: chunks.get(key) ?? (attachment && base64(attachment)),
+        });
       }
       await this.publish([...stored.values()]);
     } catch (error) {
@@ -68,8 +78,9 @@ export class JobLog {
   }
 
   private async publish(stored: readonly StoredEntry[]): Promise<void> {
-    for (;;) {
-      const page = this.firstPage(stored.filter(({ key }) => !this.sequenceOf.has(key)));
+    for (let rest = stored; ; ) {
+      rest = rest.filter(({ key }) => !this.sequenceOf.has(key));
+      const page = this.firstPage(rest);
       if (page.length === 0) return;
       const expect = { lastSubjectSequence: this.last };
       try {
@@ -117,23 +128,19 @@ export class JobLog {
   }
 
   /** Adds the messages that it writes to `sequences`. */
-  private async store({ key, data, attachment }: NewEntry, sequences: number[]): Promise<StoredEntry> {
-    if (!attachment || attachment.length <= INLINE_ATTACHMENT_BYTES) {
-      return { key, data: base64(data), attachment: attachment && base64(attachment) };
-    }
+  private async storeChunks(attachment: Uint8Array, sequences: number[]): Promise<void> {
     const size = this.nats.chunkBytes;
     for (let start = 0; start < attachment.length; start += size) {
       const chunk = attachment.subarray(start, start + size);
       sequences.push((await this.nats.retry(() => this.nats.jetStream.publish(this.attachments, chunk))).seq);
     }
-    return { key, data: base64(data), attachment: sequences };
   }
 
   /** As many as fit one message. */
-  private firstPage(entries: StoredEntry[]): StoredEntry[] {
+  private firstPage(entries: readonly StoredEntry[]): readonly StoredEntry[] {
     let bytes = 0;
     const end = entries.findIndex((entry, place) => {
-      bytes += JSON.stringify(entry).length + 1;
+      bytes += lengthOf(entry);
       return place > 0 && (place === ENTRIES_PER_MESSAGE || bytes > this.nats.chunkBytes / 2);
     });
     return end < 0 ? entries : entries.slice(0, end);
@@ -145,10 +152,20 @@ export class JobLog {
     }
   }
 
-  private note(sequence: number, page: StoredEntry[]): void {
+  private note(sequence: number, page: readonly StoredEntry[]): void {
     for (const { key } of page) this.sequenceOf.set(key, sequence);
     this.last = Math.max(this.last, sequence);
   }
+}
+
+/** At least its length as JSON in a list. */
+function lengthOf({ key, data, attachment = "" }: StoredEntry): number {
+  return (
+    FRAME_BYTES +
+    key.length +
+    data.length +
+    (typeof attachment === "string" ? 1 : SEQUENCE_BYTES) * attachment.length
+  );
 }
 
 function pageOf(message: StoredMessage): StoredEntry[] {

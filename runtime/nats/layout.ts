@@ -1,6 +1,14 @@
 // Everything that batchproof keeps in JetStream. Scalers and operators rely on these names.
 
-import { AckPolicy, DiscardPolicy, type KV, nanos, RetentionPolicy, type StreamConfig } from "nats";
+import {
+  AckPolicy,
+  DiscardPolicy,
+  type KV,
+  nanos,
+  RetentionPolicy,
+  StorageType,
+  type StreamConfig,
+} from "nats";
 import { BatchproofError } from "../../core/errors.js";
 import { accountOf } from "./account.js";
 import type { Nats } from "./connection.js";
@@ -8,6 +16,7 @@ import { causeOf, JETSTREAM_ERROR, jetStreamErrorOf } from "./errors.js";
 import { Objects } from "./objects.js";
 
 const FORMAT_VERSION = 1;
+const QUEUE_BYTES = 256 * 2 ** 20;
 const HOUR_MS = 3_600_000;
 
 export const STREAM = {
@@ -93,16 +102,23 @@ async function openAll(nats: Nats): Promise<JetStream> {
     openQueue(nats, maxBytesOf(SHARE.batches)),
     openStream(nats, STREAM.results, {
       subjects: [subject.result("*", "*"), subject.retries("*", "*")],
+      ...unsynced(nats),
       max_age: nanos(HOUR_MS),
       max_bytes: maxBytesOf(SHARE.results),
     }),
     openStream(nats, STREAM.events, {
       subjects: [subject.event("*", "velocity")],
+      ...unsynced(nats),
       max_age: nanos(24 * HOUR_MS),
       max_bytes: maxBytesOf(SHARE.events),
     }),
   ]);
   await raiseReplicas(nats);
+  nats.onReconnect(() => {
+    openQueue(nats, maxBytesOf(SHARE.batches)).catch((error) =>
+      nats.log.error("the queue was not made again", { error }),
+    );
+  });
   return { nats, jobs, leases, blobs, payloads };
 }
 
@@ -139,13 +155,35 @@ async function openStream(nats: Nats, name: string, settings: Partial<StreamConf
   }
 }
 
+/**
+ * Spares a stream the wait for the disk after each message. Only for what can be worked out again, and has no
+ * consumer, whose position could outlive the messages. NATS has it from 2.12, for streams with one copy.
+ */
+function unsynced(nats: Nats): object {
+  return isLoneAndRecent(nats) ? { persist_mode: "async" } : {};
+}
+
+function isLoneAndRecent({ core: { info }, replicas }: Nats): boolean {
+  const [major, minor] = (info?.version ?? "").split(".").map(Number);
+  return (major > 2 || (major === 2 && minor >= 12)) && replicas === 1 && !info?.cluster;
+}
+
+/**
+ * On a lone server the queue is in memory, if the account has any: on disk, each batch would wait for it twice.
+ * A gateway queues again what a restart has lost.
+ */
 async function openQueue(nats: Nats, max_bytes: number): Promise<void> {
-  await openStream(nats, STREAM.batches, {
+  const settings = {
     subjects: [subject.batch("*", "*")],
     retention: RetentionPolicy.Workqueue,
-    max_bytes,
     discard: DiscardPolicy.New,
-  });
+  };
+  const onDisk = () => openStream(nats, STREAM.batches, { ...settings, max_bytes });
+  // Its numbers go on from those of the queue before, so that no late acknowledgement meets another batch.
+  const inMemory = { storage: StorageType.Memory, max_bytes: QUEUE_BYTES, first_seq: 1000 * Date.now() };
+  await (isLoneAndRecent(nats)
+    ? openStream(nats, STREAM.batches, { ...settings, ...inMemory }).catch(onDisk)
+    : onDisk());
   const consumer = {
     durable_name: BATCHERS,
     ack_policy: AckPolicy.Explicit,
@@ -192,7 +230,10 @@ async function raiseReplicas(nats: Nats): Promise<void> {
   for (const name of [...Object.values(STREAM), ...buckets]) {
     await nats.retry(async () => {
       const { config } = await nats.manager.streams.info(name);
-      if (config.num_replicas < nats.replicas)
+      if (
+        config.num_replicas < nats.replicas &&
+        !("persist_mode" in config && config.persist_mode === "async")
+      )
         await nats.manager.streams.update(name, { num_replicas: nats.replicas });
     });
   }

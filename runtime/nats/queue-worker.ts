@@ -17,6 +17,8 @@ import { repeat } from "./repeat.js";
 
 const MAX_ATTEMPTS = 3;
 const HEARTBEAT_MS = 500;
+/** The time in which a gateway queues again the batches that a restart of NATS has lost. */
+const REQUEUE_MS = 3000;
 const PULL_MS = 1000;
 const PAUSE_AFTER_FAILED_PULL_MS = 200;
 
@@ -46,6 +48,7 @@ export class QueueWorker {
   private readonly sleepers = new Set<() => void>();
   private readonly draining = new AbortController();
   private readonly closed = new AbortController();
+  private reconnectedAt = Number.NEGATIVE_INFINITY;
   private readonly taking: Promise<void>;
 
   private constructor(
@@ -59,6 +62,10 @@ export class QueueWorker {
       this.tasks.get(notice.string())?.stop.abort(withdrawn()),
     );
     this.closed.signal.addEventListener("abort", stopListening);
+    const stopNoting = jetStream.nats.onReconnect(() => {
+      this.reconnectedAt = performance.now();
+    });
+    this.closed.signal.addEventListener("abort", stopNoting);
     this.taking = repeat(PAUSE_AFTER_FAILED_PULL_MS, this.draining.signal, log, () => this.take());
     void repeat(HEARTBEAT_MS, this.closed.signal, log, () => this.renewLeases());
     void repeat(HEARTBEAT_MS, this.closed.signal, log, () => this.stopWithdrawn());
@@ -209,7 +216,8 @@ export class QueueWorker {
     );
     // One by one: a listing of the whole queue by every batcher would grow with the square of their number.
     for (const [batch, task] of held) {
-      if ((await this.jetStream.nats.subjects(STREAM.batches, batch)).length === 0 && task.solving)
+      const isGone = (await this.jetStream.nats.subjects(STREAM.batches, batch)).length === 0;
+      if (isGone && task.solving && performance.now() - this.reconnectedAt > REQUEUE_MS)
         task.stop.abort(withdrawn());
     }
   }

@@ -79,7 +79,7 @@ export async function startServices(natsFlags: string[], env?: NodeJS.ProcessEnv
   };
 }
 
-export function apiOf({ address }: Server) {
+export function apiOf({ address }: Pick<Server, "address">) {
   const { client, close } = connect(GatewayServiceDefinition, address);
   atEnd(close);
   return client;
