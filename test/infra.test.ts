@@ -49,7 +49,7 @@ test("the scaler watches the batchers' queue", () => {
   expectKnown(deployments, /(?<= consumer: ).+/g, [BATCHERS]);
 });
 
-test("the dashboard shows metrics that exist", () => {
+test("the dashboard and the alerts use metrics that exist", () => {
   const instruments = read("runtime/telemetry/metrics.ts").match(/batchproof\.[\w.]+/g) ?? [];
   const series = instruments.flatMap((name) =>
     ["", "_total", "_bucket", "_sum", "_count"].map((suffix) => name.replaceAll(".", "_") + suffix),

@@ -89,6 +89,7 @@ services:
     image: prom/prometheus:v3.5.0
     volumes:
       - ./prometheus.yaml:/etc/prometheus/prometheus.yml:ro
+      - ./alerts.yaml:/etc/prometheus/alerts.yaml:ro
       - prometheus:/prometheus
     restart: unless-stopped
 

@@ -17,6 +17,7 @@ INFRA = Path(__file__).parents[1]
 ROOT = INFRA.parent
 COMMAND = ["node", str(ROOT / "bin/batchproof.js")]
 SERVICE_PORTS = {"gateway": 50051, "clusterer": 50052, "bounder": 50053, "batcher": 50054, "bandit": 50055}
+PROBE_PORTS = {name: port + 1000 for name, port in SERVICE_PORTS.items()}
 NATS_PORT, MONITOR_PORT, METRICS_PORT = 4222, 8222, 9464
 PAGES_PORT = 8080
 
@@ -33,7 +34,14 @@ class Rehearsal(ExitStack):
         self.folder = folder
         self._addresses = set(addresses)
         self._ports = _free_ports(
-            [*SERVICE_PORTS.values(), NATS_PORT, MONITOR_PORT, METRICS_PORT, PAGES_PORT]
+            [
+                *SERVICE_PORTS.values(),
+                *PROBE_PORTS.values(),
+                NATS_PORT,
+                MONITOR_PORT,
+                METRICS_PORT,
+                PAGES_PORT,
+            ]
         )
         self._services: list[subprocess.Popen[str]] = []
 

@@ -9,14 +9,23 @@ import kubernetes_validate
 import pytest
 import yaml
 from cloudcoil.models.keda.v1alpha1 import ScaledObject
-from rehearsal import DASHBOARD_QUERIES, INFRA, METRICS_PORT, MONITOR_PORT, SERVICE_PORTS, Rehearsal
+from rehearsal import (
+    DASHBOARD_QUERIES,
+    INFRA,
+    METRICS_PORT,
+    MONITOR_PORT,
+    PROBE_PORTS,
+    SERVICE_PORTS,
+    Rehearsal,
+)
 
 CHART = INFRA / "helm/batchproof"
 SECURE = {"image": {"repository": "registry.example/batchproof"}, "tokenSecret": "tokens", "tlsSecret": "tls"}
 VARIANTS: dict[str, dict[str, Any]] = {
     "secure": SECURE,
     "plain": SECURE | {"tlsSecret": "", "insecure": True, "autoscaling": {"enabled": False}},
-    "shared": SECURE | {"sharing": {"ownersSecret": "owners", "httpPort": 8080, "keepDays": 0.5}},
+    "shared": SECURE
+    | {"nats": {"maxMib": 2000}, "sharing": {"ownersSecret": "owners", "httpPort": 8080, "keepDays": 0.5}},
     "customised": SECURE
     | {
         "nats": {"url": "tls://nats:4222", "monitoringEndpoint": "nats:8222", "streamReplicas": 3},
@@ -80,14 +89,15 @@ def test_bad_values_are_refused(change: dict[str, Any], message: str) -> None:
         render(SECURE | change)
 
 
-@pytest.mark.parametrize(("variant", "probe"), [("secure", "tcpSocket"), ("plain", "grpc")])
-def test_every_service_is_probed_limited_and_given_time_to_drain(variant: str, probe: str) -> None:
+@pytest.mark.parametrize("variant", ["secure", "plain"])
+def test_every_service_is_probed_limited_and_given_time_to_drain(variant: str) -> None:
     objects = render(VARIANTS[variant] | {"drainSeconds": 100})
-    for name, port in SERVICE_PORTS.items():
+    for name, port in PROBE_PORTS.items():
         pod = pod_of(objects[f"Deployment/{name}"])
         [container] = pod["containers"]
-        for kind in ("startupProbe", "readinessProbe", "livenessProbe"):
-            assert container[kind][probe] == {"port": port}
+        assert {"name": "probes", "containerPort": port} in container["ports"]
+        for kind, path in {"startup": "/readyz", "readiness": "/readyz", "liveness": "/livez"}.items():
+            assert container[f"{kind}Probe"]["httpGet"] == {"path": path, "port": "probes"}
         assert container["resources"]["limits"].keys() == {"cpu", "memory"}
         assert "--drain-seconds=100" in container["args"]
         assert pod["terminationGracePeriodSeconds"] > 105
@@ -147,6 +157,9 @@ def test_its_containers_run_a_job_over_tls(tmp_path: Path) -> None:
 
         for kind in ("startupProbe", "readinessProbe", "livenessProbe"):
             assert "ok" in rehearsal.get(MONITOR_PORT, pod_of(nats)["containers"][0][kind]["httpGet"]["path"])
+
+        for port in PROBE_PORTS.values():
+            assert "ok" in rehearsal.get(port, "/readyz")
 
         # KEDA's request, and the names by which it finds the queue in the answer.
         trigger = objects["ScaledObject/batcher"]["spec"]["triggers"][0]["metadata"]

@@ -87,8 +87,12 @@ nats:
   monitoringEndpoint: ""
   account: $G
   streamReplicas: 1
+  # The room for jobs. The chart's own server is held to it, so keep it a fifth below `storage`. With `url` it is
+  # what the streams reserve if the account demands that. The store's metric takes it as the limit. 0 leaves it to NATS.
+  maxMib: 0
   # Without `url`:
   image: nats:2.14-alpine
+  # Fixed at installation: see docs/deployment.md.
   storage: 20Gi
   storageClass: ""
   resources:

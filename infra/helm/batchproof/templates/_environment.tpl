@@ -10,6 +10,7 @@
   "BATCHPROOF_LOG_LEVEL" $values.logLevel
   "BATCHPROOF_NATS_URL" ($values.nats.url | default $bundledNats)
   "BATCHPROOF_NATS_REPLICAS" (empty $values.nats.url | ternary 1 $values.nats.streamReplicas)
+  "BATCHPROOF_NATS_MAX_MIB" (int $values.nats.maxMib)
   "BATCHPROOF_WORKERS" (get $values $name).workers
   "BATCHPROOF_INSECURE" (and $values.insecure "1")
   "OTEL_EXPORTER_OTLP_ENDPOINT" $values.telemetry.otlpEndpoint

@@ -2,8 +2,8 @@
 {{- $own := get $.Values $name }}
 {{- $sharing := eq $name "gateway" | ternary $.Values.sharing dict }}
 {{- $scraped := and (eq $name "gateway") $.Values.telemetry.prometheus }}
-{{- /* Kubernetes' gRPC probe cannot speak TLS. A service listens only from when it is ready until it drains. */}}
-{{- $probe := printf "%s: { port: %v }" (empty $.Values.tlsSecret | ternary "grpc" "tcpSocket") $port }}
+{{- /* Kubernetes' gRPC probe cannot speak TLS, so the probes have a port of their own. */}}
+{{- $probePort := add $port 1000 }}
 ---
 apiVersion: apps/v1
 kind: Deployment
@@ -45,6 +45,7 @@ spec:
             - service
             - {{ $name }}
             - --port={{ $port }}
+            - --probe-port={{ $probePort }}
             - --drain-seconds={{ $.Values.drainSeconds }}
             {{- range $own.extraArgs }}
             - {{ quote . }}
@@ -56,13 +57,14 @@ spec:
             {{- with $sharing.httpPort }}
             - { name: pages, containerPort: {{ . }} }
             {{- end }}
+            - { name: probes, containerPort: {{ $probePort }} }
             {{- if $scraped }}
             - { name: metrics, containerPort: 9464 }
             {{- end }}
           # A service waits up to two minutes for NATS.
-          startupProbe: { {{ $probe }}, periodSeconds: 2, timeoutSeconds: 2, failureThreshold: 75 }
-          readinessProbe: { {{ $probe }}, periodSeconds: 5, timeoutSeconds: 5 }
-          livenessProbe: { {{ $probe }}, periodSeconds: 10, timeoutSeconds: 10, failureThreshold: 6 }
+          startupProbe: { httpGet: { path: /readyz, port: probes }, periodSeconds: 2, timeoutSeconds: 2, failureThreshold: 75 }
+          readinessProbe: { httpGet: { path: /readyz, port: probes }, periodSeconds: 5, timeoutSeconds: 5 }
+          livenessProbe: { httpGet: { path: /livez, port: probes }, periodSeconds: 10, timeoutSeconds: 10, failureThreshold: 6 }
           {{- if ne $name "batcher" }}
           # Serves on until the Service has stopped sending callers.
           lifecycle:

@@ -6,6 +6,9 @@ authorization { token: $QUOTED_TOKEN }
 jetstream {
   store_dir: "/data"
   sync_interval: always
+  {{- with .Values.nats.maxMib }}
+  max_file_store: {{ mul . 1048576 }}
+  {{- end }}
 }
 {{- if .Values.tlsSecret }}
 tls {
@@ -71,11 +74,12 @@ spec:
             httpGet: { path: /healthz, port: monitor }
             periodSeconds: 2
             failureThreshold: 300
+          # Only the full check sees a stream that has frozen after a failed write, and only a restart thaws it.
           readinessProbe:
-            httpGet: { path: "/healthz?js-server-only=true", port: monitor }
+            httpGet: { path: /healthz, port: monitor }
             timeoutSeconds: 5
           livenessProbe:
-            httpGet: { path: "/healthz?js-enabled-only=true", port: monitor }
+            httpGet: { path: /healthz, port: monitor }
             timeoutSeconds: 10
             failureThreshold: 6
           resources: {{ toJson .Values.nats.resources }}
