@@ -9,9 +9,12 @@ import numpy as np
 import pandas
 import pytest
 from sklearn.compose import make_column_transformer
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.linear_model import LogisticRegression
+from sklearn.neural_network import MLPClassifier
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
+from sklearn.svm import LinearSVC
 from support import FASHION, LABELS, POINTS, VERDICTS_AT_A_TENTH, Gateway, fashion
 
 import batchproof
@@ -97,6 +100,17 @@ def test_a_pipeline_on_a_frame(classes: tuple[object, object], tmp_path: Path) -
         )
         assert [each.verdict for each in run] == ["robust", "not_robust", "not_robust", "robust"]
     assert check(tmp_path / "run") == "passed"
+
+
+@pytest.mark.filterwarnings("error::batchproof.BatchproofWarning")
+@pytest.mark.parametrize(
+    "classifier",
+    [MLPClassifier(4, solver="lbfgs", random_state=0), LinearSVC(), LinearDiscriminantAnalysis()],
+)
+def test_a_classifier_is_exported_in_float64(classifier: Any) -> None:
+    points, labels = [[-3.0], [-1.0], [1.0], [3.0]], [0, 0, 1, 1]
+    pipeline = make_pipeline(StandardScaler(), classifier).fit(points, labels)
+    assert batchproof.verify(pipeline, points, labels, epsilon=0.01).robust == 4
 
 
 def test_an_export_that_differs_is_refused() -> None:

@@ -93,12 +93,15 @@ def _graph_of(estimator: Any, example: Any) -> Any:
 
     # The name is otherwise random, and a result folder knows its model by the hash.
     name = type(estimator).__name__
+    last = estimator
+    while hasattr(last, "steps"):
+        last = last.steps[-1][1]
     try:
         # A ZipMap takes no float64.
-        return to_onnx(estimator, example, name=name, options={id(estimator): {"zipmap": False}})
+        return to_onnx(estimator, example, name=name, options={id(last): {"zipmap": False}})
     except NameError:
         # So says a classifier that never gets one.
-        return to_onnx(estimator, example, name=name)
+        return to_onnx(estimator, example, name=name, options={id(last): {}})
 
 
 def _demand_same_probabilities(original: NDArray[Any], exported: NDArray[Any]) -> None:
