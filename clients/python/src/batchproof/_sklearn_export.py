@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from sklearn.base import is_classifier
+from sklearn.multiclass import OneVsRestClassifier
 
 from batchproof._comparison import demand_close, differs, open_export, probes
 from batchproof._data import Data, is_frame
@@ -41,6 +42,8 @@ def fit_data(estimator: Any, data: Data, class_names: Any) -> tuple[Data, list[s
 
 
 def export_estimator(estimator: Any, inputs: Any, precision: type[np.floating[Any]]) -> bytes:
+    if precision is np.float64 and isinstance(_last_step(estimator), OneVsRestClassifier):
+        raise invalid("in float64, its export computes with the results of Sigmoids")
     try:
         points = probes(np.asarray(inputs, dtype=np.float64)).astype(precision)
     except (ValueError, TypeError) as error:
@@ -88,14 +91,16 @@ def _converted(estimator: Any, table: Any) -> tuple[bytes, list[NDArray[Any]]]:
         raise invalid(f"skl2onnx cannot export this {type(estimator).__name__}: {cause}") from error
 
 
+def _last_step(estimator: Any) -> Any:
+    return _last_step(estimator.steps[-1][1]) if hasattr(estimator, "steps") else estimator
+
+
 def _graph_of(estimator: Any, example: Any) -> Any:
     from skl2onnx import to_onnx
 
     # The name is otherwise random, and a result folder knows its model by the hash.
     name = type(estimator).__name__
-    last = estimator
-    while hasattr(last, "steps"):
-        last = last.steps[-1][1]
+    last = _last_step(estimator)
     try:
         # A ZipMap takes no float64.
         return to_onnx(estimator, example, name=name, options={id(last): {"zipmap": False}})
