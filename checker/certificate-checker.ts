@@ -12,7 +12,7 @@ interface Suffix {
 
 /** Checks certificates of robustness for one network. */
 export class CertificateChecker {
-  private readonly whole: ProofChecker;
+  readonly whole: ProofChecker;
   private readonly suffixes = new Map<number, Suffix>();
   private readonly provedBatches = new Set<string>();
 

@@ -1,7 +1,9 @@
+import type { Shape } from "../core/network/cell.js";
 import { connectionCount, isLinear, type Layer } from "../core/network/network.js";
 import type { Argument, Dual } from "../core/network/proof.js";
 import { type Intervals, SAFETY, UNIT } from "./intervals.js";
 import { demand } from "./rejection.js";
+import { gainOver } from "./shape-bound.js";
 import { LANES } from "./tables.js";
 
 /** An argument that `offset + Σ sign · z[row]` is positive at every point of the case. No row is there twice. */
@@ -33,6 +35,8 @@ interface Leaf {
  * holds exactly for the floats that are stored, apart from underflow, which is charged at the end.
  */
 export class DualBound {
+  /** If set, the case holds only the points of this shape. */
+  shape: Shape | undefined;
   /** More than the products in one pass. */
   private readonly products: number;
 
@@ -93,6 +97,7 @@ export class DualBound {
       const role = layers[k] === layer || isLinear(layers[k]) ? "linear" : "neuron";
       if (kernels.relax(layers[k], role)) kernels.expand(layers[k]);
     }
+    if (this.shape) this.addGains(this.shape, leaves.length);
     // Only a λ that overflowed leaves anything on an input, and the next pass must start clean.
     const inputs = { kind: "linear", start: 0, end: network.inputSize } as const;
     if (kernels.relax(inputs, "input")) kernels.expand(inputs);
@@ -100,6 +105,18 @@ export class DualBound {
     const underflow = this.products * Number.MIN_VALUE * largest;
     // An overflow anywhere makes the error infinite or NaN, and so the result −∞ or NaN.
     return leaves.map((_, lane) => bound[lane] - SAFETY * (error[lane] + underflow));
+  }
+
+  /** What is left on the inputs is about to be minimised over their box, and is that much more on the shape. */
+  private addGains(shape: Shape, count: number): void {
+    const { intervals } = this;
+    const { lanes, marked, bound, error } = intervals.kernels.tables;
+    const lambda = new Float64Array(intervals.network.inputSize);
+    for (let lane = 0; lane < count; lane++) {
+      for (let i = 0; i < lambda.length; i++) lambda[i] = marked[i] ? lanes[LANES * i + lane] : 0;
+      bound[lane] += gainOver(shape, intervals, lambda);
+      error[lane] += UNIT * Math.abs(bound[lane]);
+    }
   }
 
   private seed(lane: number, { goal, dual, path }: Leaf, { start }: Layer): void {

@@ -1,11 +1,13 @@
-import type { Ball, Box, Point } from "../core/network/box.js";
+import type { Ball, Point } from "../core/network/box.js";
+import type { Parameters } from "../core/network/cell.js";
 import { admits } from "../formats/regions/counterexamples.js";
+import { objectionTo, perturbedOf, type Statement } from "../formats/regions/perturbations.js";
 import { gridAt, type Reception } from "../formats/regions/reception.js";
 import { statedBall, statedBox } from "../formats/regions/regions.js";
 import type { Run } from "../formats/results/read-run.js";
 import { type Bracket, FLOAT32_VERSION, type SelectedInput, type Verdict } from "../formats/results/types.js";
 import { boxAround, isInBall, isInBox } from "./ball.js";
-import type { StoredProof } from "./certificate-task.js";
+import type { Claim, StoredProof } from "./certificate-task.js";
 import { demand, Rejection } from "./rejection.js";
 
 /** What a result rests on. The last two are claims of robustness that could not be checked. */
@@ -22,8 +24,9 @@ export interface Original {
 
 /** What a proof must cover, and which points may refute it. */
 interface Claimed {
-  readonly box: Box;
-  holds(point: Point): boolean;
+  readonly claim: Claim;
+  /** `isInput` says that the point is the input itself. */
+  holds(point: Point, parameters: Parameters | undefined, isInput: boolean): boolean;
 }
 
 /** Checks each result of a run against its certificate or counterexample. A failure throws. */
@@ -39,11 +42,11 @@ export class EvidenceChecker {
     this.demandNoOtherEvidence(input, result.verdict === "robust", result.verdict === "not_robust");
     switch (result.verdict) {
       case "robust":
-        return [await this.proof(input, region.box, result.proof)];
+        return [await this.proof(input, region.claim, result.proof)];
       case "not_robust": {
         const point = result.stage === "misclassified" ? input.centre : this.run.counterexample(input.index);
         demand(point !== undefined, "its counterexample is missing");
-        return [await this.counterexample(point, region, input.label)];
+        return [await this.counterexample(point, result, region, input)];
       }
       case "unknown":
         return ["undecided"];
@@ -52,7 +55,8 @@ export class EvidenceChecker {
     }
   }
 
-  async bracket(input: SelectedInput, { provedUpTo, refutedAt, proof }: Bracket): Promise<Finding[]> {
+  async bracket(input: SelectedInput, result: Bracket): Promise<Finding[]> {
+    const { provedUpTo, refutedAt, proof } = result;
     demand(
       Number.isFinite(provedUpTo) && (refutedAt === null || Number.isFinite(refutedAt)),
       "its ends are not numbers",
@@ -65,12 +69,12 @@ export class EvidenceChecker {
     this.demandNoOtherEvidence(input, proof !== undefined, refutedAt !== null);
     const findings: Finding[] = [];
     if (proof !== undefined)
-      findings.push(await this.proof(input, this.regionOf(input, this.radiiAt(provedUpTo)).box, proof));
+      findings.push(await this.proof(input, this.regionOf(input, this.radiiAt(provedUpTo)).claim, proof));
     if (refutedAt !== null) {
       const point = refutedAt === 0 ? input.centre : this.run.counterexample(input.index);
       demand(point !== undefined, "its counterexample is missing");
       findings.push(
-        await this.counterexample(point, this.regionOf(input, this.radiiAt(refutedAt)), input.label),
+        await this.counterexample(point, result, this.regionOf(input, this.radiiAt(refutedAt)), input),
       );
     }
     return findings.length > 0 ? findings : ["undecided"];
@@ -83,12 +87,23 @@ export class EvidenceChecker {
   }
 
   private regionOf({ centre, box }: SelectedInput, epsilon: Ball["epsilon"]): Claimed {
-    const { clip, scale } = this.run.settings;
+    const { clip, scale, perturbation = "linf" } = this.run.settings;
     // JSON has no infinity, so an open end of the range is stored as null.
     const ball = { centre, epsilon, clip: { lower: clip?.[0] ?? -Infinity, upper: clip?.[1] ?? Infinity } };
+    if (perturbation !== "linf") {
+      return this.perturbedRegionOf({
+        perturbation,
+        size: typeof epsilon === "number" && !box ? epsilon : Number.NaN,
+        centre,
+        clip: ball.clip,
+        scale: scale === 1 ? undefined : scale,
+        image: this.run.image ?? undefined,
+        reception: this.model.reception,
+      });
+    }
     const exact = box ?? boxAround(ball);
     if (this.run.formatVersion === FLOAT32_VERSION) {
-      return { box: exact, holds: (point) => (box ? isInBox(box, point) : isInBall(ball, point)) };
+      return { claim: { box: exact }, holds: (point) => (box ? isInBox(box, point) : isInBall(ball, point)) };
     }
     const { reception } = this.model;
     const region = box
@@ -99,7 +114,17 @@ export class EvidenceChecker {
     const isCovered = (low: number, i: number) =>
       gridAt(reception, i).kind === "integer" || (outer.lower[i] <= low && exact.upper[i] <= outer.upper[i]);
     demand(exact.lower.every(isCovered), "its region leaves out stated points");
-    return { box: outer, holds: (point) => admits(region, point) };
+    return { claim: { box: outer }, holds: (point) => admits(region, point) };
+  }
+
+  private perturbedRegionOf(statement: Statement): Claimed {
+    const objection = objectionTo(statement);
+    demand(objection === undefined, String(objection));
+    return {
+      claim: { statement },
+      holds: (point, parameters, isInput) =>
+        isInput || perturbedOf(statement).admits({ point, parameters: parameters ?? {} }),
+    };
   }
 
   /** Evidence that no result claims shows that a result was changed. */
@@ -111,20 +136,25 @@ export class EvidenceChecker {
     );
   }
 
-  private async proof(input: SelectedInput, box: Box, restsOn: "checked" | "solver"): Promise<Finding> {
+  private async proof(input: SelectedInput, claim: Claim, restsOn: "checked" | "solver"): Promise<Finding> {
     const { index, label, centre } = input;
     const bytes = this.run.certificate(index);
     if (!bytes) {
       demand(restsOn === "solver" || !this.run.settings.certificates, "its certificate is missing");
     } else {
-      await this.checkProof({ bytes, box, label });
+      await this.checkProof({ ...claim, bytes, label });
     }
     demand(await this.model.confirms(centre, label), "ONNX Runtime does not give the input itself its class");
     return bytes ? "proof" : restsOn === "solver" ? "solver" : "noCertificate";
   }
 
-  private async counterexample(point: Point, region: Claimed, label: number): Promise<Finding> {
-    demand(region.holds(point), "its counterexample lies outside its region");
+  private async counterexample(
+    point: Point,
+    { parameters }: { readonly parameters?: Parameters },
+    region: Claimed,
+    { label, centre }: SelectedInput,
+  ): Promise<Finding> {
+    demand(region.holds(point, parameters, point === centre), "its counterexample lies outside its region");
     demand(await this.model.refutes(point, label), "ONNX Runtime gives its counterexample the right class");
     return "counterexample";
   }

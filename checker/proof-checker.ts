@@ -1,4 +1,5 @@
 import type { Box } from "../core/network/box.js";
+import type { Shape } from "../core/network/cell.js";
 import { isLinear, type Layer, type Network } from "../core/network/network.js";
 import type { Claim, Dual, Proof } from "../core/network/proof.js";
 import { DualBound, type Goal } from "./dual-bound.js";
@@ -33,8 +34,8 @@ export class ProofChecker {
     this.places = placesOf(network);
   }
 
-  /** Returns only if the label's score is strictly highest on the whole box. */
-  checkRobust(box: Box, label: number, proof: Proof): void {
+  /** Returns only if the label's score is strictly highest on the whole box, or on its part of the shape. */
+  checkRobust(box: Box, label: number, proof: Proof, shape?: Shape): void {
     const { start, end } = this.network.outputs;
     demand(isIndex(label, 0, end - start), `the model has no class ${label}`);
     // One clause per rival, in order.
@@ -44,12 +45,14 @@ export class ProofChecker {
       if (rival !== start + label) clauses.push(terms);
     }
     this.intervals.load(box);
+    this.dualBound.shape = shape;
     this.checkCase(proof, clauses, [...clauses.keys()]);
   }
 
   /** Bounds on the inputs and on the pre-activations of the first `layerCount` layers, from one sweep. */
   boundsOn(box: Box, claims: readonly Claim[], layerCount: number): Box {
     this.intervals.load(box);
+    this.dualBound.shape = undefined;
     demand(this.sweep(claims, layerCount), "the claims contradict each other");
     return this.intervals.save();
   }

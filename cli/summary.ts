@@ -1,3 +1,4 @@
+import { describePerturbation } from "../formats/results/perturbation-text.js";
 import type { RadiusSummary, Settings, Summary, VerifySummary } from "../formats/results/types.js";
 import { provedTitle } from "../report/view.js";
 import { decimal, duration, percent, table } from "./format.js";
@@ -35,6 +36,7 @@ export function summaryText(summary: Summary, folder: string, report: string): s
     ["Unknown", share(unknown)],
   ];
   const details = [
+    ...(settings.perturbation ? [["Perturbation", String(describePerturbation(summary))]] : []),
     ["ε", epsilonText(summary)],
     ["Inputs", scalingText(settings)],
     ["Normalisation", normalisationText(settings)],
@@ -87,10 +89,13 @@ function epsilonText(summary: Summary): string {
     if (epsilon) return `up to ${radiiText(epsilon, summary)}; to within ${decimal(tolerance)} of that`;
     return `up to ${decimal(maxEpsilon)}, to within ${decimal(tolerance)}`;
   }
-  const { epsilon, scale } = summary.settings;
+  const { epsilon, scale, perturbation } = summary.settings;
   if (epsilon === null) return "explicit boxes";
   if (typeof epsilon !== "number") return radiiText(epsilon, summary);
-  return decimal(epsilon) + (scale === 1 ? "" : `, or ${decimal(epsilon * scale)}/${decimal(scale)}`);
+  return (
+    decimal(epsilon) +
+    (scale === 1 || perturbation ? "" : `, or ${decimal(epsilon * scale)}/${decimal(scale)}`)
+  );
 }
 
 function scalingText({ scale, clip, layout }: Settings): string {

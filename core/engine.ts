@@ -6,6 +6,7 @@ import { type Classification, Classifier } from "./classify.js";
 import { BatchproofError } from "./errors.js";
 import type { LeafSolver } from "./milp/leaf-solver.js";
 import type { Box, Point, Region } from "./network/box.js";
+import type { Shape } from "./network/cell.js";
 import { FLOAT32_OVERFLOW } from "./network/float32.js";
 import {
   type ForwardPass,
@@ -18,6 +19,7 @@ import type { Certificate, Claim } from "./network/proof.js";
 import type { Property } from "./network/property.js";
 import { type Outcome, TIMEOUT } from "./outcome.js";
 import { seededRandom } from "./random.js";
+import { boundShape, type ShapeBound } from "./regions/bound-shape.js";
 import { attack, SHORT_ATTACK } from "./search/attack.js";
 import { decide } from "./search/decide.js";
 import { type Prefix, proveOnHulls } from "./search/joint.js";
@@ -27,6 +29,7 @@ import { type CutPoint, emptyDraft, targetsOf } from "./search/task.js";
 import { Witnesses } from "./search/witnesses.js";
 import type { Backend } from "./tensor/backend.js";
 import { PORTABLE_BACKEND } from "./tensor/portable-backend.js";
+import { TensorPasses } from "./tensor/tensor-passes.js";
 import { TensorTier } from "./tensor/tensor-tier.js";
 
 export type { CutPoint, Prefix };
@@ -65,6 +68,7 @@ export class Engine {
   readonly forward: ForwardPass;
   private classifier: Classifier | undefined;
   private workspace: Lanes | undefined;
+  private rowPasses: TensorPasses | undefined;
   private readonly tier: TensorTier | undefined;
 
   constructor(
@@ -118,6 +122,23 @@ export class Engine {
     return proveOnHulls(this.jointIntervals, members, splitLayer, property, budget).map(
       (joint) => joint && proved("joint", certificates ? joint.certificate : undefined, joint.isFragile),
     );
+  }
+
+  /** Linear bounds on the points of a box that lie in a shape. */
+  boundShape(
+    enclosure: { readonly box: Box; readonly shape: Shape },
+    property: Property,
+    { budget, certificates = false }: Pick<DecideOptions, "budget" | "certificates">,
+  ): ShapeBound {
+    if (this.tier?.canSearch === false) return {};
+    return boundShape(this.lanes.intervals, enclosure, property, { budget, keepsProof: certificates });
+  }
+
+  /** Values and gradients in float32, for attacks. */
+  get passes(): TensorPasses {
+    if (this.tier) return this.tier.passes;
+    this.rowPasses ??= new TensorPasses(this.network, PORTABLE_BACKEND);
+    return this.rowPasses;
   }
 
   /** A short gradient attack. */

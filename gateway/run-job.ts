@@ -35,6 +35,18 @@ function measureRadii(job: Job, members: Member[]): Promise<void> {
   });
 }
 
+/** Each input is a family of members, which one worker takes through Algorithm 1 with all the input's time. */
+function verifyFamilies(job: Job, members: Member[]): Promise<void> {
+  const queue = members.values();
+  return job.keepBusy(async () => {
+    const next = queue.next();
+    if (next.done) return "done";
+    const { answers } = await job.verify([next.value], { secondsEach: job.spec.timeoutSeconds });
+    await job.ledger.add({ verdicts: answers.map(({ verdict }) => verdict) });
+    return "more";
+  });
+}
+
 async function work(job: Job, summary: JobSummary): Promise<void> {
   const { spec, ledger, pipeline, scope } = job;
   const classified = await persistently(
@@ -47,6 +59,7 @@ async function work(job: Job, summary: JobSummary): Promise<void> {
   ledger.stopIfRefuted();
   const members = membersOf(classified).filter(({ index }) => !ledger.has(index));
   if (spec.radius) await measureRadii(job, members);
+  else if (spec.perturbation) await verifyFamilies(job, members);
   else await verifyInMiniBatches(job, members, classified, summary.splitLayers);
 }
 

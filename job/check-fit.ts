@@ -22,7 +22,7 @@ export function checkFit({ problem, inputs, model }: LoadedJob): void {
       (given.length < 2 || wanted.length < 2 || `${given}` === `${wanted}`),
     `each input has the shape [${inputs.shape}], but the model takes [${model.inputShape}]`,
   );
-  checkRegions(problem);
+  checkRegions(problem, inputs);
   const { mean = [], std = [] } = spec.normalisation ?? {};
   demand(
     !(model.scalesPixels && spec.scale === WHITE && mean.length + std.length === 0),

@@ -8,6 +8,8 @@ import { regionFieldsOf } from "./regions.js";
 /** Inputs that travel together when each is refined on its own. `auto` joins no more, unless it is told to. */
 export const SOLO_SIZE = 32;
 const MILP_BATCH_SIZE = 8;
+/** The members of one input's region cost nothing to list, and many more of them are proved together. */
+const MEMBER_BATCH_SIZE = 1024;
 
 const wordsOf = (name: string) => flagOf(name).slice(2).replaceAll("-", " ");
 
@@ -23,6 +25,7 @@ export function effectiveSpec(given: Partial<JobSpec>): JobSpec {
   checkOptions(options, wordsOf);
   const spec = { ...stated, ...fieldsOf(options), ...regionFieldsOf(stated) };
   if (spec.strategy === Strategy.SINGLE) spec.maxBatch = 1;
+  if (spec.perturbation) spec.maxBatch ||= MEMBER_BATCH_SIZE;
   spec.maxBatch ||= spec.strategy === Strategy.AUTO ? SOLO_SIZE : MILP_BATCH_SIZE;
   return spec;
 }

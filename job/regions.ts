@@ -1,10 +1,26 @@
 // The one place where a job's settings become regions. To the loop, the services and the stores, they are opaque.
+import { BatchproofError } from "../core/errors.js";
 import type { Box, Point } from "../core/network/box.js";
+import { OPTIONS } from "../formats/options/table.js";
 import { fixedFamily, type RegionFamily } from "../formats/regions/family.js";
 import { linfFamily } from "../formats/regions/linf.js";
-import { bareBall, bareRegion, statedBall, statedBox } from "../formats/regions/regions.js";
-import { type JobSpec, RegionRule } from "../proto/gen/batchproof/v1/job.js";
+import {
+  objectionTo,
+  PERTURBATIONS,
+  type PerturbationName,
+  type Statement,
+} from "../formats/regions/perturbations.js";
+import type { ImageShape } from "../formats/regions/perturbed.js";
+import {
+  bareBall,
+  bareRegion,
+  type StatedRegion,
+  statedBall,
+  statedBox,
+} from "../formats/regions/regions.js";
+import { type JobSpec, Perturbation, RegionRule, Strategy } from "../proto/gen/batchproof/v1/job.js";
 import { demand } from "./demand.js";
+import type { Inputs } from "./input-set.js";
 import type { Problem, Regions } from "./problem.js";
 
 /** Unless told otherwise, a bracket is narrow enough at this part of the range that is searched. */
@@ -18,8 +34,52 @@ export function centreOf({ size, centres }: Regions, position: number): Point {
   return centres.slice(position * size, (position + 1) * size);
 }
 
-/** The regions of the input at this position. */
+/** Undefined for L∞ balls and explicit boxes. */
+export function perturbationOf(spec: JobSpec): PerturbationName | undefined {
+  return spec.perturbation ? (OPTIONS.perturbation.wire.read(spec) as PerturbationName) : undefined;
+}
+
+/** The region of the input at this position, in a job that has a perturbation. */
+export function statementOf(
+  { spec, regions, reception }: Problem,
+  position: number,
+  size = spec.epsilon[0],
+): Statement {
+  const { clip, scale } = spec;
+  return {
+    perturbation: perturbationOf(spec) as PerturbationName,
+    size,
+    centre: centreOf(regions, position),
+    clip,
+    scale: scale || undefined,
+    image: statedImageOf(spec),
+    reception,
+  };
+}
+
+export function statedImageOf(spec: JobSpec | undefined): ImageShape | undefined {
+  if (!spec?.image) return undefined;
+  const { channelsLast, ...sides } = spec.image;
+  return { ...sides, layout: channelsLast ? "hwc" : "chw" };
+}
+
+/** `JobSpec.image`, which a job of boxes leaves out. */
+export function imageFieldOf(perturbation = "linf", image: ImageShape | null): JobSpec["image"] {
+  if (perturbation === "linf" || !image) return undefined;
+  const { height, width, channels, layout } = image;
+  return { height, width, channels, channelsLast: layout === "hwc" };
+}
+
+/** The input alone, as the model may receive it. */
+export function unperturbedOf(problem: Problem, position: number): StatedRegion {
+  const spec = { ...problem.spec, perturbation: Perturbation.UNSPECIFIED };
+  return familyOf({ ...problem, spec }, position).at(0);
+}
+
+/** The boxes of the input at this position. */
 export function familyOf({ spec, regions, reception }: Problem, position: number): RegionFamily {
+  // A proof on a box in its place would answer another question.
+  if (spec.perturbation) throw new BatchproofError("internal", "the regions of this job are not boxes");
   const { size, boxes } = regions;
   const centre = centreOf(regions, position);
   const isStated = spec.regionRule !== RegionRule.FLOAT32_CENTRE;
@@ -43,20 +103,62 @@ export function familyOf({ spec, regions, reception }: Problem, position: number
 }
 
 /** Fills in the defaults of the fields that shape the regions, and refuses what no inputs could fit. */
-export function regionFieldsOf({ epsilon, radius, regionRule, certificates }: JobSpec): Partial<JobSpec> {
+export function regionFieldsOf(spec: JobSpec): Partial<JobSpec> {
+  const { epsilon, radius, regionRule, certificates } = spec;
+  const perturbation = perturbationOf(spec);
+  if (perturbation) checkSettingsOf(perturbation, spec);
+  const isCounted = perturbation && PERTURBATIONS[perturbation].isCounted;
   demand(
     epsilon.every((length) => Number.isFinite(length) && length >= 0),
     "epsilon must be a finite number, 0 or more",
   );
   demand(regionRule >= 0 && regionRule in RegionRule, "this version knows no such rule for regions");
   return {
-    regionRule: regionRule || (certificates ? RegionRule.FLOAT32_CENTRE : RegionRule.STATED),
-    radius: radius && { ...radius, tolerance: radius.tolerance || radius.maxEpsilon / TOLERANCE_PARTS },
+    regionRule: regionRule || (certificates && !perturbation ? RegionRule.FLOAT32_CENTRE : RegionRule.STATED),
+    radius: radius && {
+      ...radius,
+      tolerance: isCounted ? 1 : radius.tolerance || radius.maxEpsilon / TOLERANCE_PARTS,
+    },
   };
 }
 
+function checkSettingsOf(perturbation: PerturbationName, spec: JobSpec): void {
+  const option = `--perturbation ${perturbation}`;
+  demand(
+    spec.strategy !== Strategy.BATCH && spec.strategy !== Strategy.SINGLE,
+    `${option} has no MILP, so the strategies batch and single cannot take it; give --strategy auto`,
+  );
+  demand(spec.splitLayer === undefined, `${option} joins its members at the input; leave out --split-layer`);
+  demand(
+    spec.regionRule !== RegionRule.FLOAT32_CENTRE,
+    `${option} needs the stated rule for regions, which a folder of version 1 lacks; give another --out`,
+  );
+  demand(
+    spec.epsilon.length === (spec.radius ? 0 : 1),
+    `${option} takes inputs and one number as ${spec.radius ? "--max-epsilon" : "--epsilon"}, and neither boxes nor a number for each feature`,
+  );
+}
+
+function checkPerturbation(problem: Problem, { shape, properties }: Inputs): void {
+  const { spec, regions } = problem;
+  demand(!regions.boxes && properties.length === 0, "a perturbation takes neither boxes nor properties");
+  demand(
+    spec.perturbation !== Perturbation.PIXELS ||
+      spec.image !== undefined ||
+      shape.filter((length) => length > 1).length < 2,
+    "--perturbation pixels needs to know which values of an input make a pixel; give --model-layout, or `image` in a JobSpec",
+  );
+  const centres = new Float32Array(regions.size);
+  const objection = objectionTo(
+    statementOf({ ...problem, regions: { ...regions, centres } }, 0, spec.radius?.maxEpsilon),
+  );
+  demand(objection === undefined, String(objection));
+}
+
 /** Refuses settings that make no regions of these inputs. */
-export function checkRegions({ spec, regions }: Problem): void {
+export function checkRegions(problem: Problem, inputs: Inputs): void {
+  const { spec, regions } = problem;
+  if (spec.perturbation) checkPerturbation(problem, inputs);
   if (regions.boxes) {
     demand(spec.epsilon.length === 0 && !spec.clip, "explicit boxes take no epsilon and no clipping range");
     demand(!spec.radius, "a radius job needs the centres of balls, not boxes");

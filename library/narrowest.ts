@@ -9,7 +9,7 @@ export function narrowest(
 ): Evidenced<Bracket> {
   const upperOf = ([{ refutedAt }]: Evidenced<Bracket>) => refutedAt ?? Number.POSITIVE_INFINITY;
   const refuting = upperOf(earlier) < upperOf(later) ? earlier : later;
-  const [{ refutedAt, adversarial }, { counterexample }] = refuting;
+  const [{ refutedAt, adversarial, parameters }, { counterexample }] = refuting;
   // The model's own rounding can overturn a proof, and the model has the last word.
   const proving = [earlier, later]
     .filter(([{ proof, provedUpTo }]) => proof !== undefined && provedUpTo < upperOf(refuting))
@@ -23,6 +23,7 @@ export function narrowest(
     ...{ index, label, predicted, provedUpTo, refutedAt, seconds },
     ...(proof && { proof }),
     ...(refutedAt !== null && { adversarial }),
+    ...(parameters && { parameters }),
     ...(!isSettled && { reason }),
     ...(warning && { warning }),
   };

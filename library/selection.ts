@@ -124,7 +124,9 @@ export async function selectBalls(
       ...notes,
       ...set.notes,
       ...(set.labels ? [] : [UNLABELLED]),
-      ...warningsOn(epsilon, flag, set),
+      ...(["linf", "brightness"].includes(options.perturbation ?? "linf")
+        ? warningsOn(epsilon, flag, set)
+        : []),
       ...(isOld ? [`warning: ${FLOAT32_NOTE}`] : []),
     ],
   };

@@ -14,6 +14,7 @@ import {
   type Sources,
 } from "../formats/results/types.js";
 import { effectiveSpec } from "../job/job-spec.js";
+import { imageFieldOf } from "../job/regions.js";
 import { type JobSpec, RegionRule } from "../proto/gen/batchproof/v1/job.js";
 import { hashOf } from "../runtime/blobs.js";
 import { ablationOf, encodeInputs } from "./encode.js";
@@ -63,6 +64,7 @@ export async function taskOf(
     scale: isOld || scale === 1 ? undefined : scale,
     epsilon: listOf(selection.epsilon ?? []),
     clip: clip ? { lower: clip[0], upper: clip[1] } : undefined,
+    image: imageFieldOf(options.perturbation, selection.sources.image),
     ablation: variants && ablationOf(variants),
     radius,
   });

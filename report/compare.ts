@@ -72,7 +72,7 @@ function cautionsOf(before: ReportedRun, after: ReportedRun): string[] {
       );
     }
   }
-  for (const setting of ["clip", "arithmetic", "timeout"] as const) {
+  for (const setting of ["perturbation", "clip", "arithmetic", "timeout"] as const) {
     if (!isDeepStrictEqual(before.settings[setting], after.settings[setting])) {
       cautions.push(`The runs differ in --${setting}.`);
     }

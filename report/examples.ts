@@ -1,4 +1,5 @@
 import type { Point } from "../core/network/box.js";
+import { describeParameters } from "../formats/results/perturbation-text.js";
 import type { ImageShape } from "../formats/results/types.js";
 import type { ReportedRun } from "./reported-run.js";
 import { type Example, type Features, type Pictures, type Row, rivalOf, standingOf } from "./view.js";
@@ -33,7 +34,16 @@ export function examplesOf(run: ReportedRun, rows: readonly Row[]): Example[] {
     const shown = run.image
       ? picturesOf(run.image, centre, point, distance, run.settings.clip)
       : featuresOf(centre, point, run.featureNames);
-    return [{ index: row.index, label: row.label, adversarial: rivalOf(row), distance, shown }];
+    return [
+      {
+        index: row.index,
+        label: row.label,
+        adversarial: rivalOf(row),
+        distance,
+        shown,
+        ...(row.parameters && { cause: describeParameters(row.parameters, run) }),
+      },
+    ];
   });
 }
 

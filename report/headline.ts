@@ -1,3 +1,4 @@
+import { describePerturbation } from "../formats/results/perturbation-text.js";
 import { decimal, percent } from "./format.js";
 import { epsilonOf, hasLabels, modelNameOf, type ReportedRun } from "./reported-run.js";
 import { countStandings } from "./view.js";
@@ -14,6 +15,8 @@ export function headlineOf(run: ReportedRun): string {
 function changeOf(run: ReportedRun): string {
   const { epsilon, scale } = run.settings;
   const size = run.command === "radius" ? run.settings.maxEpsilon : 1;
+  const perturbed = describePerturbation(run);
+  if (perturbed) return `under ${perturbed}`;
   if (epsilon === null) return "everywhere in the box given for each";
   if (typeof epsilon === "object") {
     return `under any change of each feature by up to ${size === 1 ? "" : `${decimal(size)} × `}its own ε`;

@@ -1,4 +1,5 @@
 // A server's job, in the terms of a result folder.
+
 import { sizeOf } from "../formats/arrays/tensor.js";
 import { optionsIn } from "../formats/options/in-spec.js";
 import { storedOptionsOf } from "../formats/options/stored.js";
@@ -14,6 +15,7 @@ import {
   type Sources,
 } from "../formats/results/types.js";
 import type { Inputs } from "../job/input-set.js";
+import { statedImageOf } from "../job/regions.js";
 import type { Job } from "../proto/gen/batchproof/v1/gateway.js";
 import { JobSpec, type Model, RegionRule } from "../proto/gen/batchproof/v1/job.js";
 import type { BatchRecord, Bracket, Verdict } from "../proto/gen/batchproof/v1/verdict.js";
@@ -129,7 +131,7 @@ function sourcesOf(source: JobSource, inputs: SelectedInput[]): Omit<Sources, "m
     classCount,
     classNames: job.classNames.length > 0 ? job.classNames : null,
     featureNames: featureNames.length === sizeOf(shape) ? featureNames : null,
-    image: imageOf(shape),
+    image: statedImageOf(job.spec) ?? imageOf(shape),
     hasLabels: labels.length > 0 && !labelsArePredictions,
     notes: [...new Set([...notes, ...(job.summary?.notes ?? [])])],
   };

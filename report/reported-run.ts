@@ -12,6 +12,11 @@ export function epsilonOf(run: ReportedRun): number | null {
 }
 
 export function describeRegion(run: ReportedRun): string {
+  const { perturbation } = run.settings;
+  return perturbation ? `${perturbation}, ${describeSize(run)}` : describeSize(run);
+}
+
+function describeSize(run: ReportedRun): string {
   if (run.command === "radius") {
     const { maxEpsilon, epsilon } = run.settings;
     return epsilon === undefined

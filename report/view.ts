@@ -30,6 +30,8 @@ export interface Example {
   readonly index: number;
   readonly label: number;
   readonly adversarial?: number;
+  /** The perturbation that gave it, such as the patch or the angle. */
+  readonly cause?: string;
   /** L∞ distance from the input. */
   readonly distance: number;
   readonly shown: Pictures | Features;

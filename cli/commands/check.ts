@@ -80,6 +80,7 @@ async function check(folder: string, { model, allowUnchecked, workers, json }: C
   const summary = {
     status,
     arithmetic: run.settings.arithmetic ?? "exact",
+    perturbation: run.settings.perturbation ?? "linf",
     inputs: run.inputs.length,
     proofs: found.proof,
     counterexamples: found.counterexample,

@@ -86,6 +86,8 @@ export class Intervals {
   work = 0;
   /** If set, it marks the only neurons that are worth tightening. */
   focus: Uint8Array | undefined;
+  /** If set, the inputs are known to lie in some shape too, and it adds what that is worth to each lane's total. */
+  shapeGain: (() => void) | undefined;
   private readonly largestValue: number;
   /** The last sweep wrote the live rows of the values below this one. */
   private swept = 0;
@@ -105,6 +107,7 @@ export class Intervals {
   /** Starts afresh from known intervals of the first values. Those up to layer `depth` are the inputs. */
   load({ lower, upper }: Box, depth = 0): void {
     this.swept = 0;
+    this.shapeGain = undefined;
     // A pass that threw may have left marks behind.
     this.tables.listed.fill(0);
     this.inputCount = valuesUpTo(this.network, depth);
@@ -269,6 +272,7 @@ export class Intervals {
       if (layer.product) this.backwardProduct(layer);
       else this.kernels.backwardLayer(layer.start, layer.end, keepTrace, isLinear(layer));
     }
+    this.shapeGain?.();
     this.kernels.backwardInputs(this.inputCount, keepTrace);
   }
 

@@ -14,8 +14,8 @@ const bounds = new Float64Array(BOUND_LANES);
  * sweep. Sound, not complete. Each bound that is news is appended to `claims`, in no particular order.
  */
 export function tightenLinearly(intervals: Intervals, layer: Layer, budget: Budget, claims?: Claim[]): void {
-  // Interval arithmetic is exact on a layer that reads only the inputs.
-  if (layer.start !== intervals.inputCount)
+  // Interval arithmetic is exact on a layer that reads only a box of inputs.
+  if (layer.start !== intervals.inputCount || intervals.shapeGain)
     tightenNeurons(intervals, intervals.looseIn(layer), budget, claims);
 }
 

@@ -93,7 +93,8 @@ export function linearStage(
   });
   record();
   let open = hasPoints ? refuteLinearly(intervals, clauses, draft, budget) : [];
-  if (open.length === 0 || last === undefined || intervals.layers.length === 1) return open;
+  const isExact = intervals.layers.length === 1 && !intervals.shapeGain;
+  if (open.length === 0 || last === undefined || isExact) return open;
 
   for (const neurons of byCost(intervals, last, open)) {
     if (open.length === 0 || neurons.length === 0 || isSpent(budget)) continue;

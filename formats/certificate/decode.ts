@@ -36,6 +36,14 @@ export function isAboutProducts(bytes: Uint8Array): boolean {
 
 /** Refuses anything that is not a well-formed certificate. Whether it proves anything is the checker's job. */
 export function decodeCertificate(bytes: Uint8Array): DecodedCertificate {
+  const { input, body, version } = openCertificate(bytes);
+  const decoded = readBody(input, body, version !== ROWS_VERSION);
+  if (input.remaining > 0) input.fail("bytes follow the proof");
+  return decoded;
+}
+
+/** Confirms the header and the checksum. The reader then stands at the subject. */
+export function openCertificate(bytes: Uint8Array): { input: ByteReader; body: Uint8Array; version: number } {
   const body = bytes.subarray(0, -CHECKSUM_BYTES);
   const input = new ByteReader(body);
   if (body.length < HEADER_BYTES || input.uint32() !== MAGIC) {
@@ -55,9 +63,7 @@ export function decodeCertificate(bytes: Uint8Array): DecodedCertificate {
       "the certificate was changed or cut short: its checksum is wrong",
     );
   }
-  const decoded = readBody(input, body, version !== ROWS_VERSION);
-  if (input.remaining > 0) input.fail("bytes follow the proof");
-  return decoded;
+  return { input, body, version };
 }
 
 function readBody(input: ByteReader, body: Uint8Array, isVersion2: boolean): DecodedCertificate {
@@ -97,7 +103,7 @@ function pastLimit(limit: string): BatchproofError {
   return new BatchproofError("limit_exceeded", `the certificate has more than ${limit}`);
 }
 
-class SectionDecoder {
+export class SectionDecoder {
   private readonly lists: Int32Array[] = [];
   /** Per neuron list, the multipliers that its zero duals share. */
   private readonly zeros = new Map<Int32Array, Float32Array>();

@@ -38,7 +38,7 @@ function writeHull(out: ByteWriter, { lower, upper }: Box): void {
 }
 
 /** A section numbers its own neuron lists, so the members of a batch write their shared proof alike. */
-class SectionEncoder {
+export class SectionEncoder {
   private readonly lists = new Map<Int32Array, number>();
 
   constructor(

@@ -16,8 +16,8 @@ export const LIMITS = {
   depth: 2000,
 } as const;
 
-/** The bits of the byte after the subject. Version 1 has only the first. */
-export const KIND = { joint: 1, products: 2 } as const;
+/** The bits of the byte after the subject. Version 1 has only the first, and a cover is never joint. */
+export const KIND = { joint: 1, products: 2, cover: 4 } as const;
 
 /**
  * The first byte of an argument. A `unitDual` has the one weight 1, which is not stored. Version 2 adds

@@ -1,4 +1,4 @@
-import { Arithmetic, BoundsMethod, Strategy } from "../../proto/gen/batchproof/v1/job.js";
+import { Arithmetic, BoundsMethod, Perturbation, Strategy } from "../../proto/gen/batchproof/v1/job.js";
 import { type Declaration, enumField, field } from "./declaration.js";
 import {
   NAMES,
@@ -89,6 +89,25 @@ export const OPTIONS = {
     only: "radius",
     changes: "effort",
     wire: { read: ({ radius }) => (radius?.tolerance === 0 ? undefined : radius?.tolerance) },
+  },
+  perturbation: {
+    group: "question",
+    argument: "kind",
+    help: "what may happen to an input; --epsilon or --max-epsilon is its size",
+    page: "perturbations",
+    ...enumField("perturbation", {
+      linf: Perturbation.UNSPECIFIED,
+      l2: Perturbation.L2,
+      l1: Perturbation.L1,
+      pixels: Perturbation.PIXELS,
+      patch: Perturbation.PATCH,
+      brightness: Perturbation.BRIGHTNESS,
+      contrast: Perturbation.CONTRAST,
+      rotation: Perturbation.ROTATION,
+    }),
+    default: "linf",
+    omitsDefault: true,
+    changes: "question",
   },
   arithmetic: {
     group: "question",

@@ -75,3 +75,26 @@ export function roundInwards(round: Rounding, end: number, i: number, direction:
   }
   return rounded;
 }
+
+/**
+ * How far what the model receives may lie from any value between `low` and `high`, in the units of ε. That
+ * includes the value's own rounding, in any of a pixel's ways. It does not hold for whole numbers.
+ */
+export function receptionError(
+  reception: Reception,
+  i: number,
+  low: number,
+  high: number,
+  isPixel: boolean,
+): number {
+  const { kind } = gridAt(reception, i);
+  const size = Math.max(Math.abs(low), Math.abs(high));
+  const isSingle =
+    isPixel || (kind !== "float64" && Math.abs(reception.mean[i]) <= FAR_MEAN * reception.std[i]);
+  const own = (isSingle ? 8 * FLOAT32_ROUNDOFF : 2 ** -49) * size + ROUNDOFF.float32.absolute;
+  if (!isNormalised(reception, i))
+    return own + ROUNDOFF[kind].relative * (size + own) + ROUNDOFF[kind].absolute;
+  return (
+    own + Math.max(...[low - own, high + own].map((end) => normalisationError(reception, i, end, isPixel)))
+  );
+}

@@ -10,6 +10,14 @@ const rounded = (value: number): number => Math.round(value * 1e6) / 1e6;
 const proofOf = (kind: ProofKind) => (kind === ProofKind.CHECKED ? "checked" : "solver");
 const warningOf = ({ warning }: wire.Verdict | wire.Bracket) => (warning === "" ? {} : { warning });
 
+/** A message has every field, and a line only those that are set. */
+function parametersOf({ parameters }: wire.Verdict | wire.Bracket): Pick<Verdict, "parameters"> {
+  const isSet = (value: unknown) => (Array.isArray(value) ? value.length > 0 : value !== undefined);
+  return parameters
+    ? { parameters: Object.fromEntries(Object.entries(parameters).filter(([, value]) => isSet(value))) }
+    : {};
+}
+
 const nearnessOf = ({ marginBound, marginFound }: wire.Verdict) => ({
   ...(marginBound !== undefined && { marginBound: Number(marginBound.toPrecision(6)) }),
   ...(marginFound !== undefined && { marginFound: Number(marginFound.toPrecision(6)) }),
@@ -23,7 +31,13 @@ export function verdictOf(message: wire.Verdict): Verdict {
     case VerdictKind.ROBUST:
       return { ...input, verdict: "robust", ...effort, proof: proofOf(message.proof), ...warningOf(message) };
     case VerdictKind.NOT_ROBUST:
-      return { ...input, verdict: "not_robust", ...effort, adversarial: message.counterexampleClass };
+      return {
+        ...input,
+        verdict: "not_robust",
+        ...effort,
+        adversarial: message.counterexampleClass,
+        ...parametersOf(message),
+      };
     default:
       return {
         ...input,
@@ -45,7 +59,7 @@ export function bracketOf(message: wire.Bracket): Bracket {
     refutedAt: refutedAt ?? null,
     seconds: rounded(message.seconds),
     ...(provedUpTo !== undefined && { proof: proofOf(message.proof) }),
-    ...(refutedAt !== undefined && { adversarial: message.counterexampleClass }),
+    ...(refutedAt !== undefined && { adversarial: message.counterexampleClass, ...parametersOf(message) }),
     ...(reason !== "" && { reason }),
     ...warningOf(message),
   };

@@ -1,7 +1,9 @@
 import type { Box, Point } from "../../core/network/box.js";
+import type { Parameters } from "../../core/network/cell.js";
 import type { Nearness } from "../../core/outcome.js";
 import type { NamesWith } from "../options/given.js";
 import type { StoredOptions } from "../options/stored.js";
+import type { ImageShape } from "../regions/perturbed.js";
 import type { SourceFile } from "./source-files.js";
 
 /** The version of the result folder, in `run.json` and `summary.json`. */
@@ -19,6 +21,8 @@ interface Decided {
   readonly seconds: number;
   /** Why the model's own outputs may still tie or change class in the region that was proved. */
   readonly warning?: string;
+  /** Of the counterexample, under any perturbation but `linf`. */
+  readonly parameters?: Parameters;
 }
 
 /** A line of `results.jsonl` from `verify`. `stage` is what decided it. */
@@ -98,12 +102,7 @@ export interface Sources {
   readonly notes?: readonly string[];
 }
 
-export interface ImageShape {
-  readonly height: number;
-  readonly width: number;
-  readonly channels: number;
-  readonly layout: "chw" | "hwc";
-}
+export type { ImageShape };
 
 interface ManifestOf<Command, Chosen> extends Sources {
   readonly formatVersion: number;

@@ -56,7 +56,7 @@ function featureTable({ changed, largest }: Features): HTMLElement {
     : table;
 }
 
-function figureOf(run: RunView, { index, label, adversarial, distance, shown }: Example): HTMLElement {
+function figureOf(run: RunView, { index, label, adversarial, cause, distance, shown }: Example): HTMLElement {
   const other = adversarial === undefined ? "another class" : classNameOf(run, adversarial);
   return element(
     "figure",
@@ -65,7 +65,7 @@ function figureOf(run: RunView, { index, label, adversarial, distance, shown }: 
       "figcaption",
       {},
       element("strong", {}, `${classNameOf(run, label)} → ${other}`),
-      note(`input ${index}, distance ${Number(distance.toPrecision(4))}`),
+      note(`input ${index}, ${cause ?? `distance ${Number(distance.toPrecision(4))}`}`),
     ),
     "largest" in shown
       ? featureTable(shown)

@@ -1,4 +1,5 @@
 import { describe, expect, it } from "vitest";
+import { gamma, normal } from "../../core/bandit/sampling.js";
 import { seededRandom } from "../../core/random.js";
 import { effectiveSpec } from "../../job/job-spec.js";
 import type { ChooseSizeResponse } from "../../proto/gen/batchproof/v1/bandit.js";
@@ -6,7 +7,6 @@ import { Strategy } from "../../proto/gen/batchproof/v1/job.js";
 import { BatchRecord } from "../../proto/gen/batchproof/v1/verdict.js";
 import { MemoryEventBus } from "../../runtime/event-bus.js";
 import { createBandit } from "./bandit.js";
-import { gamma, normal } from "./sampling.js";
 import { SizeChooser } from "./size-chooser.js";
 
 /** The share of the last 100 of 200 choices that `isBest` accepts, over ten seeds. */

@@ -1,9 +1,9 @@
+import { Rewards, sampleBest } from "../../core/bandit/mvts.js";
 import type { Random } from "../../core/random.js";
 import { SOLO_SIZE } from "../../job/job-spec.js";
 import type { ChooseSizeResponse } from "../../proto/gen/batchproof/v1/bandit.js";
 import { type JobSpec, Strategy } from "../../proto/gen/batchproof/v1/job.js";
 import type { BatchRecord } from "../../proto/gen/batchproof/v1/verdict.js";
-import { Rewards, sampleBest } from "./mvts.js";
 
 const BUCKET_SIZE = 2;
 

@@ -18,6 +18,11 @@ function checkRequest({ problem, inputs }: LoadedJob, { members, splitLayer }: V
     inputs,
     members.map(({ position }) => position),
   );
+  demand(
+    !problem.spec.perturbation ||
+      (splitLayer === undefined && members.every(({ cuts }) => cuts.length === 0)),
+    "the inputs of a job with a perturbation are neither joined nor cut",
+  );
   const prefixBytes = Array.from(
     { length: network.layers.length + 1 },
     (_, depth) => 8 * valuesUpTo(network, depth),

@@ -47,7 +47,7 @@ async function confirm(
         return unknown(unconfirmed(call.job));
       return { ...unknown(outcome.reason, outcome), cut: outcome.cut && { ...outcome.cut, above: false } };
     case "counterexample": {
-      const confirmed = await replay(call.job, member, outcome.point);
+      const confirmed = await replay(call.job, member, outcome);
       if (confirmed)
         return decisionOf(member, { kind: VerdictKind.NOT_ROBUST, stage, seconds, ...confirmed });
       if (attempt === DEEPER_VIOLATIONS.length) return unknown(unconfirmed(call.job));

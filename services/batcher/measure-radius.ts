@@ -28,7 +28,7 @@ export async function measureRadius(call: Call, member: Subject, search: RadiusS
       bracket.warning = proved.warning ?? "";
     }
     if (!refuted) return { ...bracket, reason };
-    const confirmed = await replay(job, member, refuted.point, refuted.radius);
+    const confirmed = await replay(job, member, refuted, refuted.radius);
     if (!confirmed) continue;
     const refutation = { ...confirmed, refutedAt: refuted.radius };
     if (refuted.radius > (bracket.provedUpTo ?? -1)) return { ...bracket, ...refutation, reason };

@@ -1,5 +1,6 @@
 import { type Budget, budgetOf, isSpent } from "../../core/budget.js";
 import type { Point } from "../../core/network/box.js";
+import type { Parameters } from "../../core/network/cell.js";
 import { type Outcome, TIMEOUT } from "../../core/outcome.js";
 import type { RadiusSearch } from "../../proto/gen/batchproof/v1/job.js";
 
@@ -7,6 +8,7 @@ import type { RadiusSearch } from "../../proto/gen/batchproof/v1/job.js";
 export interface Witness {
   readonly point: Point;
   readonly radius: number;
+  readonly parameters?: Parameters;
 }
 
 /** The questions that can be asked about one input. */
@@ -38,6 +40,30 @@ export async function searchRadius(probes: Probes, range: RadiusSearch, budget: 
   const search = new Search(probes, range, budget);
   await search.run();
   return search.radii;
+}
+
+/** A search that ran out of time keeps this share of it, for counterexamples of larger sizes. */
+const KEPT_SHARE = 1 / 8;
+
+/** The same where sizes are whole numbers. Each proof costs many times the last, so they go upwards one by one. */
+export async function searchCount(
+  probes: Probes,
+  { maxEpsilon }: RadiusSearch,
+  budget: Budget,
+): Promise<Radii> {
+  let proved: Radii["proved"];
+  let reason: string | undefined;
+  for (let radius = 0; radius <= maxEpsilon; radius++) {
+    if (isSpent(budget)) return { proved, reason: reason ?? TIMEOUT };
+    const left = maxEpsilon - radius;
+    const share = reason ? 1 / Math.min(left + 1, 1 / KEPT_SHARE) : left > 0 ? 1 - KEPT_SHARE : 1;
+    const outcome = await probes.decide(radius, budgetOf(share * budget.secondsLeft(), budget));
+    if (outcome.kind === "counterexample")
+      return { proved, refuted: probes.shrink(outcome.point, radius), reason };
+    if (outcome.kind === "proved") [proved, reason] = [{ radius, outcome }, undefined];
+    else reason ??= outcome.reason;
+  }
+  return { proved, reason };
 }
 
 class Search {

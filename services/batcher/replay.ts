@@ -1,11 +1,13 @@
 import { contains, type Point, snapInto } from "../../core/network/box.js";
+import type { Parameters as Perturbing } from "../../core/network/cell.js";
 import { marginOf } from "../../core/network/property.js";
 import { classScoresOf } from "../../formats/onnx/rankings.js";
 import { formsOf } from "../../formats/regions/counterexamples.js";
+import { PERTURBATIONS, perturbedOf } from "../../formats/regions/perturbations.js";
 import type { LoadedJob } from "../../job/loaded-job.js";
-import { familyOf } from "../../job/regions.js";
+import { centreOf, familyOf, perturbationOf, statementOf, unperturbedOf } from "../../job/regions.js";
 import { pointFields } from "../../proto/arrays.js";
-import { ProofKind, type Verdict } from "../../proto/gen/batchproof/v1/verdict.js";
+import { Parameters, ProofKind, type Verdict } from "../../proto/gen/batchproof/v1/verdict.js";
 import type { Subject } from "./tasks.js";
 
 /** Where ONNX Runtime does not confirm a counterexample, the search is asked for these violations in turn. */
@@ -28,19 +30,38 @@ export function unconfirmed(job: LoadedJob): string {
 
 export const PROOF_KINDS = { checked: ProofKind.CHECKED, solver: ProofKind.SOLVER } as const;
 
-export type Confirmed = Pick<Verdict, "counterexample" | "counterexampleFloat64" | "counterexampleClass">;
+export type Confirmed = Pick<
+  Verdict,
+  "counterexample" | "counterexampleFloat64" | "counterexampleClass" | "parameters"
+>;
 
 /** A point is a counterexample only if it lies in the region and the original model says so. */
 export async function replay(
   job: LoadedJob,
-  { position, label, property }: Subject,
-  point: Point,
+  member: Subject,
+  { point, parameters }: { readonly point: Point; readonly parameters?: Perturbing },
   radius?: number,
 ): Promise<Confirmed | undefined> {
-  const region = familyOf(job.problem, position).at(radius);
-  if (!contains(region.inner, point)) return undefined;
+  if (job.problem.spec.perturbation) {
+    const region = perturbedOf(statementOf(job.problem, member.position, radius));
+    return parameters && region.admits({ point, parameters })
+      ? firstRefuting(job, member, [point], parameters)
+      : undefined;
+  }
+  const region = familyOf(job.problem, member.position).at(radius);
+  return contains(region.inner, point) ? firstRefuting(job, member, formsOf(region, point)) : undefined;
+}
+
+async function firstRefuting(
+  job: LoadedJob,
+  { label, property }: Subject,
+  forms: readonly Point[],
+  perturbing?: Perturbing,
+): Promise<Confirmed | undefined> {
+  const parameters =
+    perturbing && Parameters.fromPartial({ ...perturbing, pixels: perturbing.pixels?.slice() });
   const reference = await job.reference();
-  for (const form of formsOf(region, point)) {
+  for (const form of forms) {
     const outputs = await reference.run(form);
     if (!(property ? marginOf(property, outputs) <= 0 : await reference.refutes(form, label))) continue;
     const scores = property ? outputs : classScoresOf(job.model, outputs);
@@ -48,7 +69,7 @@ export async function replay(
     const counterexampleClass = [...scores.keys()]
       .filter((output) => property || output !== label)
       .reduce((best, output) => (scores[output] > scores[best] ? output : best));
-    return { counterexample, counterexampleFloat64, counterexampleClass };
+    return { counterexample, counterexampleFloat64, counterexampleClass, parameters };
   }
   return undefined;
 }
@@ -62,10 +83,15 @@ export async function replayCentre(
   member: Subject,
   radius?: number,
 ): Promise<Confirmed | { readonly reason: string } | undefined> {
-  const family = familyOf(job.problem, member.position);
-  const { centre } = family;
-  const point = snapInto(family.at(radius), centre);
-  const confirmed = point && (await replay(job, member, point, radius));
+  const { problem } = job;
+  const centre = centreOf(problem.regions, member.position);
+  const perturbation = perturbationOf(problem.spec);
+  const region = perturbation
+    ? unperturbedOf(problem, member.position)
+    : familyOf(problem, member.position).at(radius);
+  const point = snapInto(region, centre);
+  const unchanged = perturbation && PERTURBATIONS[perturbation].unchanged;
+  const confirmed = point && (await firstRefuting(job, member, formsOf(region, point), unchanged));
   if (confirmed || member.property) return confirmed;
   const reference = await job.reference();
   if ((await reference.run(centre)).some(Number.isNaN)) return { reason: "the model gives NaN at the input" };

@@ -8,6 +8,9 @@ import { engineOf } from "../../runtime/workers/solvers.js";
 /** The time for showing that a region stays clear of saturation. */
 const SECONDS = 0.5;
 
+const FRAGILE =
+  "float32 rounding may be large enough to change the class, so verify with --arithmetic float32";
+
 export const SATURATES =
   "the model's last function may saturate in the region, where its own outputs tie though the scores before it differ";
 
@@ -25,7 +28,7 @@ function saturationOf({ network, classes, saturatesBeyond }: Problem, label: num
 }
 
 /** The warning for a region that is proved robust, unless the dropped tail is shown not to saturate in it. */
-export function saturationWarning(
+function saturationWarning(
   problem: Problem,
   label: number,
   region: () => Region,
@@ -35,4 +38,16 @@ export function saturationWarning(
   if (property.length === 0) return undefined;
   const options = { budget: budgetOf(SECONDS, cancellation), seed: problem.spec.seed };
   return engineOf(problem).decide(region(), property, options).kind === "proved" ? undefined : SATURATES;
+}
+
+/** Why the model's own outputs may still tie or change class in a region that is proved robust. */
+export function warningOn(
+  problem: Problem,
+  label: number,
+  region: () => Region,
+  isFragile: boolean | undefined,
+  cancellation: Budget,
+): string | undefined {
+  const warnings = [saturationWarning(problem, label, region, cancellation), isFragile && FRAGILE];
+  return warnings.filter(Boolean).join("; ") || undefined;
 }

@@ -1,52 +1,32 @@
 import { type Budget, budgetOf, isSpent } from "../../core/budget.js";
-import type { CutPoint, EngineOutcome } from "../../core/engine.js";
+import type { EngineOutcome } from "../../core/engine.js";
 import type { Region } from "../../core/network/box.js";
 import { hasProducts } from "../../core/network/network.js";
 import { type Property, robustnessOf } from "../../core/network/property.js";
-import { type Outcome, TIMEOUT } from "../../core/outcome.js";
+import { TIMEOUT } from "../../core/outcome.js";
 import { encodeCertificate } from "../../formats/certificate/encode.js";
 import { subjectOf } from "../../formats/certificate/subject.js";
 import type { Problem } from "../../job/problem.js";
 import { familyOf } from "../../job/regions.js";
-import type { Member } from "../../proto/gen/batchproof/v1/batcher.js";
 import type { RadiusSearch } from "../../proto/gen/batchproof/v1/job.js";
 import { decodePrefix } from "../../runtime/workers/prefix-bounds.js";
 import { engineOf } from "../../runtime/workers/solvers.js";
+import type { Finding, Measurement, Proved, Subject } from "./findings.js";
 import { methodOf } from "./method.js";
-import { type Probes, searchRadius, type Witness } from "./radius-search.js";
-import { saturationWarning } from "./saturation.js";
+import { decidePerturbed, measurePerturbed } from "./perturbed.js";
+import { type Probes, searchRadius } from "./radius-search.js";
+import { warningOn } from "./saturation.js";
 import { shrink } from "./shrink.js";
 
 // The batcher's work, as the worker threads run it.
 
-export interface Subject extends Member {
-  /** In place of robustness for the label. */
-  readonly property: Property | undefined;
-}
-
-export interface Proved {
-  readonly kind: "proved";
-  readonly stage: string;
-  readonly proof: "checked" | "solver";
-  readonly certificate?: Uint8Array;
-  readonly warning?: string;
-}
-
-/** An outcome on its way to the main thread, where a counterexample has yet to be replayed. */
-export interface Finding {
-  readonly outcome: Proved | (Exclude<Outcome, { kind: "proved" }> & { cut?: CutPoint });
-  /** Of its refinement. */
-  readonly seconds: number;
-}
+export type { Finding, Subject };
 
 interface Task {
   readonly problem: Problem;
   readonly secondsEach: number;
   readonly minViolation: number;
 }
-
-const FRAGILE =
-  "float32 rounding may be large enough to change the class, so verify with --arithmetic float32";
 
 const secondsSince = (start: number): number => (performance.now() - start) / 1000;
 
@@ -62,7 +42,6 @@ function reported(
   cancellation: Budget,
 ): Proved {
   const { certificate, isFragile, ...rest } = outcome;
-  const warnings = [saturationWarning(problem, label, region, cancellation), isFragile && FRAGILE];
   return {
     ...rest,
     certificate:
@@ -70,7 +49,7 @@ function reported(
       encodeCertificate(certificate, subjectOf(label, region().outer), {
         hasProducts: hasProducts(problem.network),
       }),
-    warning: warnings.filter(Boolean).join("; ") || undefined,
+    warning: warningOn(problem, label, region, isFragile, cancellation),
   };
 }
 
@@ -80,6 +59,15 @@ export async function decide(
   cancellation: Budget,
 ): Promise<{ findings: Finding[]; jointSeconds: number }> {
   const { problem, members, joint, secondsEach } = task;
+  if (problem.spec.perturbation) {
+    const findings: Finding[] = [];
+    for (const member of members) {
+      const start = performance.now();
+      const outcome = await decidePerturbed({ ...task, member }, cancellation);
+      findings.push({ outcome, seconds: secondsSince(start) });
+    }
+    return { findings, jointSeconds: 0 };
+  }
   const method = await methodOf(problem, task.minViolation);
   const prefixes = members.map(({ prefix }) => prefix && decodePrefix(prefix));
 
@@ -129,19 +117,13 @@ export async function decide(
   return { findings, jointSeconds };
 }
 
-export interface Measurement {
-  readonly proved?: Proved & { readonly radius: number };
-  readonly refuted?: Witness;
-  readonly reason?: string;
-  readonly seconds: number;
-}
-
 /** The radius search for one input. */
 export async function measure(
   task: Task & { member: Subject; search: RadiusSearch },
   cancellation: Budget,
 ): Promise<Measurement> {
   const { problem, member, search, secondsEach, minViolation } = task;
+  if (problem.spec.perturbation) return measurePerturbed(task, search, cancellation);
   const method = await methodOf(problem, minViolation);
   const start = performance.now();
   const engine = engineOf(problem);

@@ -5,7 +5,7 @@ import { isRight, type Ranking, rankingsOf } from "../../formats/onnx/rankings.j
 import { demand } from "../../job/demand.js";
 import type { Inputs } from "../../job/input-set.js";
 import type { LoadedJob } from "../../job/loaded-job.js";
-import { familyOf, notesOnRegions } from "../../job/regions.js";
+import { notesOnRegions, unperturbedOf } from "../../job/regions.js";
 import type { Workers } from "../../runtime/workers/workers.js";
 import type * as RankTask from "./rank-task.js";
 import type { Prediction } from "./tasks.js";
@@ -47,7 +47,7 @@ export async function predictByReference(job: LoadedJob, workers: Workers): Prom
 function checkWhole({ problem, inputs, model }: LoadedJob, centres: readonly Point[]): void {
   if (inputs.regions.boxes || model.grids.every(({ kind }) => kind !== "integer")) return;
   for (const [position, centre] of centres.entries()) {
-    const region = familyOf(problem, position).at(0);
+    const region = unperturbedOf(problem, position);
     const point = snapInto(region, centre);
     demand(
       point?.every((value, i) => Math.abs(value - centre[i]) <= 2 ** -10 * Math.abs(value)) ?? false,

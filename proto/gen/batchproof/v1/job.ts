@@ -4,6 +4,84 @@
 /* eslint-disable */
 import { BinaryReader, BinaryWriter } from "@bufbuild/protobuf/wire";
 
+/** The region around an input x, for a size e. */
+export enum Perturbation {
+  /** UNSPECIFIED - The L-infinity ball of radius e, within the clipping range. */
+  UNSPECIFIED = 0,
+  /** L2 - The L2 ball of radius e, within the clipping range. */
+  L2 = 1,
+  /** L1 - The L1 ball of radius e, within the clipping range. */
+  L1 = 2,
+  /** PIXELS - Up to e pixels, with all their channels, take any values in the clipping range. Without `image`, features do. */
+  PIXELS = 3,
+  /** PATCH - The same for one square of e by e pixels, anywhere inside the image. */
+  PATCH = 4,
+  /** BRIGHTNESS - `x + b` for one b from -e to e, then clipped. */
+  BRIGHTNESS = 5,
+  /** CONTRAST - `m + c * (x - m)` for one c from 1 - e to 1 + e, with m the mean of all of x, then clipped. */
+  CONTRAST = 6,
+  /** ROTATION - x turned about its centre by up to e degrees either way, bilinear, with zeros outside. */
+  ROTATION = 7,
+  UNRECOGNIZED = -1,
+}
+
+export function perturbationFromJSON(object: any): Perturbation {
+  switch (object) {
+    case 0:
+    case "PERTURBATION_UNSPECIFIED":
+      return Perturbation.UNSPECIFIED;
+    case 1:
+    case "PERTURBATION_L2":
+      return Perturbation.L2;
+    case 2:
+    case "PERTURBATION_L1":
+      return Perturbation.L1;
+    case 3:
+    case "PERTURBATION_PIXELS":
+      return Perturbation.PIXELS;
+    case 4:
+    case "PERTURBATION_PATCH":
+      return Perturbation.PATCH;
+    case 5:
+    case "PERTURBATION_BRIGHTNESS":
+      return Perturbation.BRIGHTNESS;
+    case 6:
+    case "PERTURBATION_CONTRAST":
+      return Perturbation.CONTRAST;
+    case 7:
+    case "PERTURBATION_ROTATION":
+      return Perturbation.ROTATION;
+    case -1:
+    case "UNRECOGNIZED":
+    default:
+      return Perturbation.UNRECOGNIZED;
+  }
+}
+
+export function perturbationToJSON(object: Perturbation): string {
+  switch (object) {
+    case Perturbation.UNSPECIFIED:
+      return "PERTURBATION_UNSPECIFIED";
+    case Perturbation.L2:
+      return "PERTURBATION_L2";
+    case Perturbation.L1:
+      return "PERTURBATION_L1";
+    case Perturbation.PIXELS:
+      return "PERTURBATION_PIXELS";
+    case Perturbation.PATCH:
+      return "PERTURBATION_PATCH";
+    case Perturbation.BRIGHTNESS:
+      return "PERTURBATION_BRIGHTNESS";
+    case Perturbation.CONTRAST:
+      return "PERTURBATION_CONTRAST";
+    case Perturbation.ROTATION:
+      return "PERTURBATION_ROTATION";
+    case Perturbation.UNRECOGNIZED:
+    default:
+      return "UNRECOGNIZED";
+  }
+}
+
 /** How the model is taken to compute. */
 export enum Arithmetic {
   /** UNSPECIFIED - The default. */
@@ -264,7 +342,10 @@ export interface JobSpec {
   splitLayer?:
     | number
     | undefined;
-  /** The largest batch. By default 8 for `STRATEGY_BATCH` and 32 for `STRATEGY_AUTO`. */
+  /**
+   * The largest batch. By default 8 for `STRATEGY_BATCH` and 32 for `STRATEGY_AUTO`, or 1024 with a
+   * `perturbation`.
+   */
   maxBatch: number;
   /** The time that one input may take. 60 by default. */
   timeoutSeconds: number;
@@ -300,6 +381,28 @@ export interface JobSpec {
    * `Job.spec` ignores it, and its proofs are exact ones.
    */
   arithmetic: Arithmetic;
+  /**
+   * What may happen to an input, with one `epsilon` or the searched radius as its size. Unset means the
+   * L-infinity ball. A server that leaves this field out of `Job.spec` ignores it, and answers for that ball.
+   */
+  perturbation: Perturbation;
+  /**
+   * Where an input's pixels lie. A patch and a rotation need it, and so do the pixels of an input with
+   * several axes.
+   */
+  image: ImageShape | undefined;
+}
+
+/** How the values of one input make an image. */
+export interface ImageShape {
+  /** In pixels. */
+  height: number;
+  /** In pixels. */
+  width: number;
+  /** The values of one pixel. */
+  channels: number;
+  /** Whether the channel is the last axis rather than the first. */
+  channelsLast: boolean;
 }
 
 /** `(x - mean) / std`. Each list is empty, or has one value, one per channel or one per feature. */
@@ -449,6 +552,8 @@ function createBaseJobSpec(): JobSpec {
     scale: 0,
     regionRule: 0,
     arithmetic: 0,
+    perturbation: 0,
+    image: undefined,
   };
 }
 
@@ -514,6 +619,12 @@ export const JobSpec: MessageFns<JobSpec> = {
     }
     if (message.arithmetic !== 0) {
       writer.uint32(152).int32(message.arithmetic);
+    }
+    if (message.perturbation !== 0) {
+      writer.uint32(160).int32(message.perturbation);
+    }
+    if (message.image !== undefined) {
+      ImageShape.encode(message.image, writer.uint32(170).fork()).join();
     }
     return writer;
   },
@@ -693,6 +804,22 @@ export const JobSpec: MessageFns<JobSpec> = {
             message.arithmetic = reader.int32() as any;
             continue;
           }
+          case 20: {
+            if (tag !== 160) {
+              break;
+            }
+
+            message.perturbation = reader.int32() as any;
+            continue;
+          }
+          case 21: {
+            if (tag !== 170) {
+              break;
+            }
+
+            message.image = ImageShape.decode(reader, reader.uint32());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -754,6 +881,8 @@ export const JobSpec: MessageFns<JobSpec> = {
         ? regionRuleFromJSON(object.region_rule)
         : 0,
       arithmetic: isSet(object.arithmetic) ? arithmeticFromJSON(object.arithmetic) : 0,
+      perturbation: isSet(object.perturbation) ? perturbationFromJSON(object.perturbation) : 0,
+      image: isSet(object.image) ? ImageShape.fromJSON(object.image) : undefined,
     };
   },
 
@@ -816,6 +945,12 @@ export const JobSpec: MessageFns<JobSpec> = {
     if (message.arithmetic !== 0) {
       obj.arithmetic = arithmeticToJSON(message.arithmetic);
     }
+    if (message.perturbation !== 0) {
+      obj.perturbation = perturbationToJSON(message.perturbation);
+    }
+    if (message.image !== undefined) {
+      obj.image = ImageShape.toJSON(message.image);
+    }
     return obj;
   },
 
@@ -849,6 +984,131 @@ export const JobSpec: MessageFns<JobSpec> = {
     message.scale = object.scale ?? 0;
     message.regionRule = object.regionRule ?? 0;
     message.arithmetic = object.arithmetic ?? 0;
+    message.perturbation = object.perturbation ?? 0;
+    message.image = (object.image !== undefined && object.image !== null)
+      ? ImageShape.fromPartial(object.image)
+      : undefined;
+    return message;
+  },
+};
+
+function createBaseImageShape(): ImageShape {
+  return { height: 0, width: 0, channels: 0, channelsLast: false };
+}
+
+export const ImageShape: MessageFns<ImageShape> = {
+  encode(message: ImageShape, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.height !== 0) {
+      writer.uint32(8).uint32(message.height);
+    }
+    if (message.width !== 0) {
+      writer.uint32(16).uint32(message.width);
+    }
+    if (message.channels !== 0) {
+      writer.uint32(24).uint32(message.channels);
+    }
+    if (message.channelsLast !== false) {
+      writer.uint32(32).bool(message.channelsLast);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ImageShape {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseImageShape();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.height = reader.uint32();
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.width = reader.uint32();
+            continue;
+          }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.channels = reader.uint32();
+            continue;
+          }
+          case 4: {
+            if (tag !== 32) {
+              break;
+            }
+
+            message.channelsLast = reader.bool();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): ImageShape {
+    return {
+      height: isSet(object.height) ? globalThis.Number(object.height) : 0,
+      width: isSet(object.width) ? globalThis.Number(object.width) : 0,
+      channels: isSet(object.channels) ? globalThis.Number(object.channels) : 0,
+      channelsLast: isSet(object.channelsLast)
+        ? globalThis.Boolean(object.channelsLast)
+        : isSet(object.channels_last)
+        ? globalThis.Boolean(object.channels_last)
+        : false,
+    };
+  },
+
+  toJSON(message: ImageShape): unknown {
+    const obj: any = {};
+    if (message.height !== 0) {
+      obj.height = Math.round(message.height);
+    }
+    if (message.width !== 0) {
+      obj.width = Math.round(message.width);
+    }
+    if (message.channels !== 0) {
+      obj.channels = Math.round(message.channels);
+    }
+    if (message.channelsLast !== false) {
+      obj.channelsLast = message.channelsLast;
+    }
+    return obj;
+  },
+
+  create(base?: DeepPartial<ImageShape>): ImageShape {
+    return ImageShape.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<ImageShape>): ImageShape {
+    const message = createBaseImageShape();
+    message.height = object.height ?? 0;
+    message.width = object.width ?? 0;
+    message.channels = object.channels ?? 0;
+    message.channelsLast = object.channelsLast ?? false;
     return message;
   },
 };

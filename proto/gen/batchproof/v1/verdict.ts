@@ -142,7 +142,43 @@ export interface Verdict {
     | number
     | undefined;
   /** If unknown, the least lead at any point that was tried, which a counterexample must bring down to 0. */
-  marginFound?: number | undefined;
+  marginFound?:
+    | number
+    | undefined;
+  /** If not robust under a `JobSpec.perturbation`, which one gave the counterexample. */
+  parameters: Parameters | undefined;
+}
+
+/** One perturbation of an input. Each kind sets its own fields. */
+export interface Parameters {
+  /** Of a patch: its top row, from 0. */
+  row?:
+    | number
+    | undefined;
+  /** Of a patch: its left column, from 0. */
+  column?:
+    | number
+    | undefined;
+  /** Of a patch: its side. */
+  size?:
+    | number
+    | undefined;
+  /** The pixels that changed, as `row * width + column`. For a table, the features. */
+  pixels: number[];
+  /** What a change of brightness added. */
+  shift?:
+    | number
+    | undefined;
+  /** What a change of contrast multiplied the distance from the mean by. */
+  factor?:
+    | number
+    | undefined;
+  /** Of a rotation, in degrees anticlockwise. */
+  angle?:
+    | number
+    | undefined;
+  /** From the input, in the norm of an L2 or L1 ball. */
+  distance?: number | undefined;
 }
 
 /** What a radius job found for one input. */
@@ -177,6 +213,8 @@ export interface Bracket {
   counterexampleFloat64: Uint8Array;
   /** As in `Verdict`, at `proved_up_to`. */
   warning: string;
+  /** As in `Verdict`, of `counterexample`. */
+  parameters: Parameters | undefined;
 }
 
 /** One mini-batch. */
@@ -249,6 +287,7 @@ function createBaseVerdict(): Verdict {
     warning: "",
     marginBound: undefined,
     marginFound: undefined,
+    parameters: undefined,
   };
 }
 
@@ -298,6 +337,9 @@ export const Verdict: MessageFns<Verdict> = {
     }
     if (message.marginFound !== undefined) {
       writer.uint32(121).double(message.marginFound);
+    }
+    if (message.parameters !== undefined) {
+      Parameters.encode(message.parameters, writer.uint32(130).fork()).join();
     }
     return writer;
   },
@@ -435,6 +477,14 @@ export const Verdict: MessageFns<Verdict> = {
             message.marginFound = reader.double();
             continue;
           }
+          case 16: {
+            if (tag !== 130) {
+              break;
+            }
+
+            message.parameters = Parameters.decode(reader, reader.uint32());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -480,6 +530,7 @@ export const Verdict: MessageFns<Verdict> = {
         : isSet(object.margin_found)
         ? globalThis.Number(object.margin_found)
         : undefined,
+      parameters: isSet(object.parameters) ? Parameters.fromJSON(object.parameters) : undefined,
     };
   },
 
@@ -530,6 +581,9 @@ export const Verdict: MessageFns<Verdict> = {
     if (message.marginFound !== undefined) {
       obj.marginFound = floatToJson(message.marginFound);
     }
+    if (message.parameters !== undefined) {
+      obj.parameters = Parameters.toJSON(message.parameters);
+    }
     return obj;
   },
 
@@ -553,6 +607,213 @@ export const Verdict: MessageFns<Verdict> = {
     message.warning = object.warning ?? "";
     message.marginBound = object.marginBound ?? undefined;
     message.marginFound = object.marginFound ?? undefined;
+    message.parameters = (object.parameters !== undefined && object.parameters !== null)
+      ? Parameters.fromPartial(object.parameters)
+      : undefined;
+    return message;
+  },
+};
+
+function createBaseParameters(): Parameters {
+  return {
+    row: undefined,
+    column: undefined,
+    size: undefined,
+    pixels: [],
+    shift: undefined,
+    factor: undefined,
+    angle: undefined,
+    distance: undefined,
+  };
+}
+
+export const Parameters: MessageFns<Parameters> = {
+  encode(message: Parameters, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.row !== undefined) {
+      writer.uint32(8).uint32(message.row);
+    }
+    if (message.column !== undefined) {
+      writer.uint32(16).uint32(message.column);
+    }
+    if (message.size !== undefined) {
+      writer.uint32(24).uint32(message.size);
+    }
+    if (message.pixels.length !== 0) {
+      writer.uint32(34).fork();
+      for (const v of message.pixels) {
+        writer.uint32(v);
+      }
+      writer.join();
+    }
+    if (message.shift !== undefined) {
+      writer.uint32(41).double(message.shift);
+    }
+    if (message.factor !== undefined) {
+      writer.uint32(49).double(message.factor);
+    }
+    if (message.angle !== undefined) {
+      writer.uint32(57).double(message.angle);
+    }
+    if (message.distance !== undefined) {
+      writer.uint32(65).double(message.distance);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Parameters {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseParameters();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.row = reader.uint32();
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.column = reader.uint32();
+            continue;
+          }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.size = reader.uint32();
+            continue;
+          }
+          case 4: {
+            if (tag === 32) {
+              message.pixels.push(reader.uint32());
+
+              continue;
+            }
+
+            if (tag === 34) {
+              const end2 = reader.uint32() + reader.pos;
+              while (reader.pos < end2) {
+                message.pixels.push(reader.uint32());
+              }
+
+              continue;
+            }
+
+            break;
+          }
+          case 5: {
+            if (tag !== 41) {
+              break;
+            }
+
+            message.shift = reader.double();
+            continue;
+          }
+          case 6: {
+            if (tag !== 49) {
+              break;
+            }
+
+            message.factor = reader.double();
+            continue;
+          }
+          case 7: {
+            if (tag !== 57) {
+              break;
+            }
+
+            message.angle = reader.double();
+            continue;
+          }
+          case 8: {
+            if (tag !== 65) {
+              break;
+            }
+
+            message.distance = reader.double();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): Parameters {
+    return {
+      row: isSet(object.row) ? globalThis.Number(object.row) : undefined,
+      column: isSet(object.column) ? globalThis.Number(object.column) : undefined,
+      size: isSet(object.size) ? globalThis.Number(object.size) : undefined,
+      pixels: globalThis.Array.isArray(object?.pixels) ? object.pixels.map((e: any) => globalThis.Number(e)) : [],
+      shift: isSet(object.shift) ? globalThis.Number(object.shift) : undefined,
+      factor: isSet(object.factor) ? globalThis.Number(object.factor) : undefined,
+      angle: isSet(object.angle) ? globalThis.Number(object.angle) : undefined,
+      distance: isSet(object.distance) ? globalThis.Number(object.distance) : undefined,
+    };
+  },
+
+  toJSON(message: Parameters): unknown {
+    const obj: any = {};
+    if (message.row !== undefined) {
+      obj.row = Math.round(message.row);
+    }
+    if (message.column !== undefined) {
+      obj.column = Math.round(message.column);
+    }
+    if (message.size !== undefined) {
+      obj.size = Math.round(message.size);
+    }
+    if (message.pixels?.length) {
+      obj.pixels = message.pixels.map((e) => Math.round(e));
+    }
+    if (message.shift !== undefined) {
+      obj.shift = floatToJson(message.shift);
+    }
+    if (message.factor !== undefined) {
+      obj.factor = floatToJson(message.factor);
+    }
+    if (message.angle !== undefined) {
+      obj.angle = floatToJson(message.angle);
+    }
+    if (message.distance !== undefined) {
+      obj.distance = floatToJson(message.distance);
+    }
+    return obj;
+  },
+
+  create(base?: DeepPartial<Parameters>): Parameters {
+    return Parameters.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<Parameters>): Parameters {
+    const message = createBaseParameters();
+    message.row = object.row ?? undefined;
+    message.column = object.column ?? undefined;
+    message.size = object.size ?? undefined;
+    message.pixels = object.pixels?.map((e) => e) || [];
+    message.shift = object.shift ?? undefined;
+    message.factor = object.factor ?? undefined;
+    message.angle = object.angle ?? undefined;
+    message.distance = object.distance ?? undefined;
     return message;
   },
 };
@@ -572,6 +833,7 @@ function createBaseBracket(): Bracket {
     certificate: new Uint8Array(0),
     counterexampleFloat64: new Uint8Array(0),
     warning: "",
+    parameters: undefined,
   };
 }
 
@@ -615,6 +877,9 @@ export const Bracket: MessageFns<Bracket> = {
     }
     if (message.warning !== "") {
       writer.uint32(106).string(message.warning);
+    }
+    if (message.parameters !== undefined) {
+      Parameters.encode(message.parameters, writer.uint32(114).fork()).join();
     }
     return writer;
   },
@@ -736,6 +1001,14 @@ export const Bracket: MessageFns<Bracket> = {
             message.warning = reader.string();
             continue;
           }
+          case 14: {
+            if (tag !== 114) {
+              break;
+            }
+
+            message.parameters = Parameters.decode(reader, reader.uint32());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -779,6 +1052,7 @@ export const Bracket: MessageFns<Bracket> = {
         ? bytesFromBase64(object.counterexample_float64)
         : new Uint8Array(0),
       warning: isSet(object.warning) ? globalThis.String(object.warning) : "",
+      parameters: isSet(object.parameters) ? Parameters.fromJSON(object.parameters) : undefined,
     };
   },
 
@@ -823,6 +1097,9 @@ export const Bracket: MessageFns<Bracket> = {
     if (message.warning !== "") {
       obj.warning = message.warning;
     }
+    if (message.parameters !== undefined) {
+      obj.parameters = Parameters.toJSON(message.parameters);
+    }
     return obj;
   },
 
@@ -844,6 +1121,9 @@ export const Bracket: MessageFns<Bracket> = {
     message.certificate = object.certificate ?? new Uint8Array(0);
     message.counterexampleFloat64 = object.counterexampleFloat64 ?? new Uint8Array(0);
     message.warning = object.warning ?? "";
+    message.parameters = (object.parameters !== undefined && object.parameters !== null)
+      ? Parameters.fromPartial(object.parameters)
+      : undefined;
     return message;
   },
 };

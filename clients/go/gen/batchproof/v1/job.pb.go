@@ -21,6 +21,79 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
+// The region around an input x, for a size e.
+type Perturbation int32
+
+const (
+	// The L-infinity ball of radius e, within the clipping range.
+	Perturbation_PERTURBATION_UNSPECIFIED Perturbation = 0
+	// The L2 ball of radius e, within the clipping range.
+	Perturbation_PERTURBATION_L2 Perturbation = 1
+	// The L1 ball of radius e, within the clipping range.
+	Perturbation_PERTURBATION_L1 Perturbation = 2
+	// Up to e pixels, with all their channels, take any values in the clipping range. Without `image`, features do.
+	Perturbation_PERTURBATION_PIXELS Perturbation = 3
+	// The same for one square of e by e pixels, anywhere inside the image.
+	Perturbation_PERTURBATION_PATCH Perturbation = 4
+	// `x + b` for one b from -e to e, then clipped.
+	Perturbation_PERTURBATION_BRIGHTNESS Perturbation = 5
+	// `m + c * (x - m)` for one c from 1 - e to 1 + e, with m the mean of all of x, then clipped.
+	Perturbation_PERTURBATION_CONTRAST Perturbation = 6
+	// x turned about its centre by up to e degrees either way, bilinear, with zeros outside.
+	Perturbation_PERTURBATION_ROTATION Perturbation = 7
+)
+
+// Enum value maps for Perturbation.
+var (
+	Perturbation_name = map[int32]string{
+		0: "PERTURBATION_UNSPECIFIED",
+		1: "PERTURBATION_L2",
+		2: "PERTURBATION_L1",
+		3: "PERTURBATION_PIXELS",
+		4: "PERTURBATION_PATCH",
+		5: "PERTURBATION_BRIGHTNESS",
+		6: "PERTURBATION_CONTRAST",
+		7: "PERTURBATION_ROTATION",
+	}
+	Perturbation_value = map[string]int32{
+		"PERTURBATION_UNSPECIFIED": 0,
+		"PERTURBATION_L2":          1,
+		"PERTURBATION_L1":          2,
+		"PERTURBATION_PIXELS":      3,
+		"PERTURBATION_PATCH":       4,
+		"PERTURBATION_BRIGHTNESS":  5,
+		"PERTURBATION_CONTRAST":    6,
+		"PERTURBATION_ROTATION":    7,
+	}
+)
+
+func (x Perturbation) Enum() *Perturbation {
+	p := new(Perturbation)
+	*p = x
+	return p
+}
+
+func (x Perturbation) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (Perturbation) Descriptor() protoreflect.EnumDescriptor {
+	return file_batchproof_v1_job_proto_enumTypes[0].Descriptor()
+}
+
+func (Perturbation) Type() protoreflect.EnumType {
+	return &file_batchproof_v1_job_proto_enumTypes[0]
+}
+
+func (x Perturbation) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use Perturbation.Descriptor instead.
+func (Perturbation) EnumDescriptor() ([]byte, []int) {
+	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{0}
+}
+
 // How the model is taken to compute.
 type Arithmetic int32
 
@@ -58,11 +131,11 @@ func (x Arithmetic) String() string {
 }
 
 func (Arithmetic) Descriptor() protoreflect.EnumDescriptor {
-	return file_batchproof_v1_job_proto_enumTypes[0].Descriptor()
+	return file_batchproof_v1_job_proto_enumTypes[1].Descriptor()
 }
 
 func (Arithmetic) Type() protoreflect.EnumType {
-	return &file_batchproof_v1_job_proto_enumTypes[0]
+	return &file_batchproof_v1_job_proto_enumTypes[1]
 }
 
 func (x Arithmetic) Number() protoreflect.EnumNumber {
@@ -71,7 +144,7 @@ func (x Arithmetic) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use Arithmetic.Descriptor instead.
 func (Arithmetic) EnumDescriptor() ([]byte, []int) {
-	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{0}
+	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{1}
 }
 
 // How a centre and a radius become the region that a verdict is about.
@@ -111,11 +184,11 @@ func (x RegionRule) String() string {
 }
 
 func (RegionRule) Descriptor() protoreflect.EnumDescriptor {
-	return file_batchproof_v1_job_proto_enumTypes[1].Descriptor()
+	return file_batchproof_v1_job_proto_enumTypes[2].Descriptor()
 }
 
 func (RegionRule) Type() protoreflect.EnumType {
-	return &file_batchproof_v1_job_proto_enumTypes[1]
+	return &file_batchproof_v1_job_proto_enumTypes[2]
 }
 
 func (x RegionRule) Number() protoreflect.EnumNumber {
@@ -124,7 +197,7 @@ func (x RegionRule) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use RegionRule.Descriptor instead.
 func (RegionRule) EnumDescriptor() ([]byte, []int) {
-	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{1}
+	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{2}
 }
 
 // A strategy changes the time that a job takes, never a verdict.
@@ -168,11 +241,11 @@ func (x Strategy) String() string {
 }
 
 func (Strategy) Descriptor() protoreflect.EnumDescriptor {
-	return file_batchproof_v1_job_proto_enumTypes[2].Descriptor()
+	return file_batchproof_v1_job_proto_enumTypes[3].Descriptor()
 }
 
 func (Strategy) Type() protoreflect.EnumType {
-	return &file_batchproof_v1_job_proto_enumTypes[2]
+	return &file_batchproof_v1_job_proto_enumTypes[3]
 }
 
 func (x Strategy) Number() protoreflect.EnumNumber {
@@ -181,7 +254,7 @@ func (x Strategy) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use Strategy.Descriptor instead.
 func (Strategy) EnumDescriptor() ([]byte, []int) {
-	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{2}
+	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{3}
 }
 
 // What tightens a neuron's bounds where intervals leave its sign open.
@@ -221,11 +294,11 @@ func (x BoundsMethod) String() string {
 }
 
 func (BoundsMethod) Descriptor() protoreflect.EnumDescriptor {
-	return file_batchproof_v1_job_proto_enumTypes[3].Descriptor()
+	return file_batchproof_v1_job_proto_enumTypes[4].Descriptor()
 }
 
 func (BoundsMethod) Type() protoreflect.EnumType {
-	return &file_batchproof_v1_job_proto_enumTypes[3]
+	return &file_batchproof_v1_job_proto_enumTypes[4]
 }
 
 func (x BoundsMethod) Number() protoreflect.EnumNumber {
@@ -234,7 +307,7 @@ func (x BoundsMethod) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use BoundsMethod.Descriptor instead.
 func (BoundsMethod) EnumDescriptor() ([]byte, []int) {
-	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{3}
+	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{4}
 }
 
 // The distance by which inputs are clustered.
@@ -278,11 +351,11 @@ func (x Similarity) String() string {
 }
 
 func (Similarity) Descriptor() protoreflect.EnumDescriptor {
-	return file_batchproof_v1_job_proto_enumTypes[4].Descriptor()
+	return file_batchproof_v1_job_proto_enumTypes[5].Descriptor()
 }
 
 func (Similarity) Type() protoreflect.EnumType {
-	return &file_batchproof_v1_job_proto_enumTypes[4]
+	return &file_batchproof_v1_job_proto_enumTypes[5]
 }
 
 func (x Similarity) Number() protoreflect.EnumNumber {
@@ -291,7 +364,7 @@ func (x Similarity) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use Similarity.Descriptor instead.
 func (Similarity) EnumDescriptor() ([]byte, []int) {
-	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{4}
+	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{5}
 }
 
 // Everything that decides a job's results. A field left unset takes the default named in its comment.
@@ -316,7 +389,8 @@ type JobSpec struct {
 	// The ReLU layer, from 1, after which a batch is analysed jointly; 0 is the input. By default it is the
 	// last convolution, or is learned.
 	SplitLayer *uint32 `protobuf:"varint,8,opt,name=split_layer,json=splitLayer,proto3,oneof" json:"split_layer,omitempty"`
-	// The largest batch. By default 8 for `STRATEGY_BATCH` and 32 for `STRATEGY_AUTO`.
+	// The largest batch. By default 8 for `STRATEGY_BATCH` and 32 for `STRATEGY_AUTO`, or 1024 with a
+	// `perturbation`.
 	MaxBatch uint32 `protobuf:"varint,9,opt,name=max_batch,json=maxBatch,proto3" json:"max_batch,omitempty"`
 	// The time that one input may take. 60 by default.
 	TimeoutSeconds float64 `protobuf:"fixed64,10,opt,name=timeout_seconds,json=timeoutSeconds,proto3" json:"timeout_seconds,omitempty"`
@@ -341,7 +415,13 @@ type JobSpec struct {
 	RegionRule RegionRule `protobuf:"varint,18,opt,name=region_rule,json=regionRule,proto3,enum=batchproof.v1.RegionRule" json:"region_rule,omitempty"`
 	// What a robust verdict must hold in. `ARITHMETIC_EXACT` by default. A server that leaves this field out of
 	// `Job.spec` ignores it, and its proofs are exact ones.
-	Arithmetic    Arithmetic `protobuf:"varint,19,opt,name=arithmetic,proto3,enum=batchproof.v1.Arithmetic" json:"arithmetic,omitempty"`
+	Arithmetic Arithmetic `protobuf:"varint,19,opt,name=arithmetic,proto3,enum=batchproof.v1.Arithmetic" json:"arithmetic,omitempty"`
+	// What may happen to an input, with one `epsilon` or the searched radius as its size. Unset means the
+	// L-infinity ball. A server that leaves this field out of `Job.spec` ignores it, and answers for that ball.
+	Perturbation Perturbation `protobuf:"varint,20,opt,name=perturbation,proto3,enum=batchproof.v1.Perturbation" json:"perturbation,omitempty"`
+	// Where an input's pixels lie. A patch and a rotation need it, and so do the pixels of an input with
+	// several axes.
+	Image         *ImageShape `protobuf:"bytes,21,opt,name=image,proto3" json:"image,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -509,6 +589,93 @@ func (x *JobSpec) GetArithmetic() Arithmetic {
 	return Arithmetic_ARITHMETIC_UNSPECIFIED
 }
 
+func (x *JobSpec) GetPerturbation() Perturbation {
+	if x != nil {
+		return x.Perturbation
+	}
+	return Perturbation_PERTURBATION_UNSPECIFIED
+}
+
+func (x *JobSpec) GetImage() *ImageShape {
+	if x != nil {
+		return x.Image
+	}
+	return nil
+}
+
+// How the values of one input make an image.
+type ImageShape struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// In pixels.
+	Height uint32 `protobuf:"varint,1,opt,name=height,proto3" json:"height,omitempty"`
+	// In pixels.
+	Width uint32 `protobuf:"varint,2,opt,name=width,proto3" json:"width,omitempty"`
+	// The values of one pixel.
+	Channels uint32 `protobuf:"varint,3,opt,name=channels,proto3" json:"channels,omitempty"`
+	// Whether the channel is the last axis rather than the first.
+	ChannelsLast  bool `protobuf:"varint,4,opt,name=channels_last,json=channelsLast,proto3" json:"channels_last,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ImageShape) Reset() {
+	*x = ImageShape{}
+	mi := &file_batchproof_v1_job_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ImageShape) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ImageShape) ProtoMessage() {}
+
+func (x *ImageShape) ProtoReflect() protoreflect.Message {
+	mi := &file_batchproof_v1_job_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ImageShape.ProtoReflect.Descriptor instead.
+func (*ImageShape) Descriptor() ([]byte, []int) {
+	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *ImageShape) GetHeight() uint32 {
+	if x != nil {
+		return x.Height
+	}
+	return 0
+}
+
+func (x *ImageShape) GetWidth() uint32 {
+	if x != nil {
+		return x.Width
+	}
+	return 0
+}
+
+func (x *ImageShape) GetChannels() uint32 {
+	if x != nil {
+		return x.Channels
+	}
+	return 0
+}
+
+func (x *ImageShape) GetChannelsLast() bool {
+	if x != nil {
+		return x.ChannelsLast
+	}
+	return false
+}
+
 // `(x - mean) / std`. Each list is empty, or has one value, one per channel or one per feature.
 type Normalisation struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -524,7 +691,7 @@ type Normalisation struct {
 
 func (x *Normalisation) Reset() {
 	*x = Normalisation{}
-	mi := &file_batchproof_v1_job_proto_msgTypes[1]
+	mi := &file_batchproof_v1_job_proto_msgTypes[2]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -536,7 +703,7 @@ func (x *Normalisation) String() string {
 func (*Normalisation) ProtoMessage() {}
 
 func (x *Normalisation) ProtoReflect() protoreflect.Message {
-	mi := &file_batchproof_v1_job_proto_msgTypes[1]
+	mi := &file_batchproof_v1_job_proto_msgTypes[2]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -549,7 +716,7 @@ func (x *Normalisation) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Normalisation.ProtoReflect.Descriptor instead.
 func (*Normalisation) Descriptor() ([]byte, []int) {
-	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{1}
+	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{2}
 }
 
 func (x *Normalisation) GetMean() []float64 {
@@ -586,7 +753,7 @@ type Interval struct {
 
 func (x *Interval) Reset() {
 	*x = Interval{}
-	mi := &file_batchproof_v1_job_proto_msgTypes[2]
+	mi := &file_batchproof_v1_job_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -598,7 +765,7 @@ func (x *Interval) String() string {
 func (*Interval) ProtoMessage() {}
 
 func (x *Interval) ProtoReflect() protoreflect.Message {
-	mi := &file_batchproof_v1_job_proto_msgTypes[2]
+	mi := &file_batchproof_v1_job_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -611,7 +778,7 @@ func (x *Interval) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Interval.ProtoReflect.Descriptor instead.
 func (*Interval) Descriptor() ([]byte, []int) {
-	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{2}
+	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *Interval) GetLower() float64 {
@@ -641,7 +808,7 @@ type RadiusSearch struct {
 
 func (x *RadiusSearch) Reset() {
 	*x = RadiusSearch{}
-	mi := &file_batchproof_v1_job_proto_msgTypes[3]
+	mi := &file_batchproof_v1_job_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -653,7 +820,7 @@ func (x *RadiusSearch) String() string {
 func (*RadiusSearch) ProtoMessage() {}
 
 func (x *RadiusSearch) ProtoReflect() protoreflect.Message {
-	mi := &file_batchproof_v1_job_proto_msgTypes[3]
+	mi := &file_batchproof_v1_job_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -666,7 +833,7 @@ func (x *RadiusSearch) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RadiusSearch.ProtoReflect.Descriptor instead.
 func (*RadiusSearch) Descriptor() ([]byte, []int) {
-	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{3}
+	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *RadiusSearch) GetMaxEpsilon() float64 {
@@ -700,7 +867,7 @@ type Ablation struct {
 
 func (x *Ablation) Reset() {
 	*x = Ablation{}
-	mi := &file_batchproof_v1_job_proto_msgTypes[4]
+	mi := &file_batchproof_v1_job_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -712,7 +879,7 @@ func (x *Ablation) String() string {
 func (*Ablation) ProtoMessage() {}
 
 func (x *Ablation) ProtoReflect() protoreflect.Message {
-	mi := &file_batchproof_v1_job_proto_msgTypes[4]
+	mi := &file_batchproof_v1_job_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -725,7 +892,7 @@ func (x *Ablation) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Ablation.ProtoReflect.Descriptor instead.
 func (*Ablation) Descriptor() ([]byte, []int) {
-	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{4}
+	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *Ablation) GetRandomBatchSizes() bool {
@@ -767,7 +934,7 @@ type Model struct {
 
 func (x *Model) Reset() {
 	*x = Model{}
-	mi := &file_batchproof_v1_job_proto_msgTypes[5]
+	mi := &file_batchproof_v1_job_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -779,7 +946,7 @@ func (x *Model) String() string {
 func (*Model) ProtoMessage() {}
 
 func (x *Model) ProtoReflect() protoreflect.Message {
-	mi := &file_batchproof_v1_job_proto_msgTypes[5]
+	mi := &file_batchproof_v1_job_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -792,7 +959,7 @@ func (x *Model) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Model.ProtoReflect.Descriptor instead.
 func (*Model) Descriptor() ([]byte, []int) {
-	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{5}
+	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *Model) GetFiles() []*ModelFile {
@@ -815,7 +982,7 @@ type ModelFile struct {
 
 func (x *ModelFile) Reset() {
 	*x = ModelFile{}
-	mi := &file_batchproof_v1_job_proto_msgTypes[6]
+	mi := &file_batchproof_v1_job_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -827,7 +994,7 @@ func (x *ModelFile) String() string {
 func (*ModelFile) ProtoMessage() {}
 
 func (x *ModelFile) ProtoReflect() protoreflect.Message {
-	mi := &file_batchproof_v1_job_proto_msgTypes[6]
+	mi := &file_batchproof_v1_job_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -840,7 +1007,7 @@ func (x *ModelFile) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ModelFile.ProtoReflect.Descriptor instead.
 func (*ModelFile) Descriptor() ([]byte, []int) {
-	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{6}
+	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *ModelFile) GetName() string {
@@ -886,7 +1053,7 @@ type InputSet struct {
 
 func (x *InputSet) Reset() {
 	*x = InputSet{}
-	mi := &file_batchproof_v1_job_proto_msgTypes[7]
+	mi := &file_batchproof_v1_job_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -898,7 +1065,7 @@ func (x *InputSet) String() string {
 func (*InputSet) ProtoMessage() {}
 
 func (x *InputSet) ProtoReflect() protoreflect.Message {
-	mi := &file_batchproof_v1_job_proto_msgTypes[7]
+	mi := &file_batchproof_v1_job_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -911,7 +1078,7 @@ func (x *InputSet) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use InputSet.ProtoReflect.Descriptor instead.
 func (*InputSet) Descriptor() ([]byte, []int) {
-	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{7}
+	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *InputSet) GetShape() []uint32 {
@@ -992,7 +1159,7 @@ type InputsDescription struct {
 
 func (x *InputsDescription) Reset() {
 	*x = InputsDescription{}
-	mi := &file_batchproof_v1_job_proto_msgTypes[8]
+	mi := &file_batchproof_v1_job_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1004,7 +1171,7 @@ func (x *InputsDescription) String() string {
 func (*InputsDescription) ProtoMessage() {}
 
 func (x *InputsDescription) ProtoReflect() protoreflect.Message {
-	mi := &file_batchproof_v1_job_proto_msgTypes[8]
+	mi := &file_batchproof_v1_job_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1017,7 +1184,7 @@ func (x *InputsDescription) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use InputsDescription.ProtoReflect.Descriptor instead.
 func (*InputsDescription) Descriptor() ([]byte, []int) {
-	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{8}
+	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *InputsDescription) GetFeatureNames() []string {
@@ -1058,7 +1225,7 @@ type Boxes struct {
 
 func (x *Boxes) Reset() {
 	*x = Boxes{}
-	mi := &file_batchproof_v1_job_proto_msgTypes[9]
+	mi := &file_batchproof_v1_job_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1070,7 +1237,7 @@ func (x *Boxes) String() string {
 func (*Boxes) ProtoMessage() {}
 
 func (x *Boxes) ProtoReflect() protoreflect.Message {
-	mi := &file_batchproof_v1_job_proto_msgTypes[9]
+	mi := &file_batchproof_v1_job_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1083,7 +1250,7 @@ func (x *Boxes) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Boxes.ProtoReflect.Descriptor instead.
 func (*Boxes) Descriptor() ([]byte, []int) {
-	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{9}
+	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *Boxes) GetLower() []byte {
@@ -1125,7 +1292,7 @@ type Property struct {
 
 func (x *Property) Reset() {
 	*x = Property{}
-	mi := &file_batchproof_v1_job_proto_msgTypes[10]
+	mi := &file_batchproof_v1_job_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1137,7 +1304,7 @@ func (x *Property) String() string {
 func (*Property) ProtoMessage() {}
 
 func (x *Property) ProtoReflect() protoreflect.Message {
-	mi := &file_batchproof_v1_job_proto_msgTypes[10]
+	mi := &file_batchproof_v1_job_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1150,7 +1317,7 @@ func (x *Property) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Property.ProtoReflect.Descriptor instead.
 func (*Property) Descriptor() ([]byte, []int) {
-	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{10}
+	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *Property) GetClauses() []*Clause {
@@ -1171,7 +1338,7 @@ type Clause struct {
 
 func (x *Clause) Reset() {
 	*x = Clause{}
-	mi := &file_batchproof_v1_job_proto_msgTypes[11]
+	mi := &file_batchproof_v1_job_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1183,7 +1350,7 @@ func (x *Clause) String() string {
 func (*Clause) ProtoMessage() {}
 
 func (x *Clause) ProtoReflect() protoreflect.Message {
-	mi := &file_batchproof_v1_job_proto_msgTypes[11]
+	mi := &file_batchproof_v1_job_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1196,7 +1363,7 @@ func (x *Clause) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Clause.ProtoReflect.Descriptor instead.
 func (*Clause) Descriptor() ([]byte, []int) {
-	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{11}
+	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *Clause) GetConditions() []*Condition {
@@ -1221,7 +1388,7 @@ type Condition struct {
 
 func (x *Condition) Reset() {
 	*x = Condition{}
-	mi := &file_batchproof_v1_job_proto_msgTypes[12]
+	mi := &file_batchproof_v1_job_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1233,7 +1400,7 @@ func (x *Condition) String() string {
 func (*Condition) ProtoMessage() {}
 
 func (x *Condition) ProtoReflect() protoreflect.Message {
-	mi := &file_batchproof_v1_job_proto_msgTypes[12]
+	mi := &file_batchproof_v1_job_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1246,7 +1413,7 @@ func (x *Condition) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Condition.ProtoReflect.Descriptor instead.
 func (*Condition) Descriptor() ([]byte, []int) {
-	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{12}
+	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *Condition) GetCoefficients() []float64 {
@@ -1274,7 +1441,7 @@ var File_batchproof_v1_job_proto protoreflect.FileDescriptor
 
 const file_batchproof_v1_job_proto_rawDesc = "" +
 	"\n" +
-	"\x17batchproof/v1/job.proto\x12\rbatchproof.v1\"\xb7\x06\n" +
+	"\x17batchproof/v1/job.proto\x12\rbatchproof.v1\"\xa9\a\n" +
 	"\aJobSpec\x12\x1d\n" +
 	"\n" +
 	"model_hash\x18\x01 \x01(\tR\tmodelHash\x12\x1f\n" +
@@ -1301,8 +1468,16 @@ const file_batchproof_v1_job_proto_rawDesc = "" +
 	"regionRule\x129\n" +
 	"\n" +
 	"arithmetic\x18\x13 \x01(\x0e2\x19.batchproof.v1.ArithmeticR\n" +
-	"arithmeticB\x0e\n" +
-	"\f_split_layer\"Z\n" +
+	"arithmetic\x12?\n" +
+	"\fperturbation\x18\x14 \x01(\x0e2\x1b.batchproof.v1.PerturbationR\fperturbation\x12/\n" +
+	"\x05image\x18\x15 \x01(\v2\x19.batchproof.v1.ImageShapeR\x05imageB\x0e\n" +
+	"\f_split_layer\"{\n" +
+	"\n" +
+	"ImageShape\x12\x16\n" +
+	"\x06height\x18\x01 \x01(\rR\x06height\x12\x14\n" +
+	"\x05width\x18\x02 \x01(\rR\x05width\x12\x1a\n" +
+	"\bchannels\x18\x03 \x01(\rR\bchannels\x12#\n" +
+	"\rchannels_last\x18\x04 \x01(\bR\fchannelsLast\"Z\n" +
 	"\rNormalisation\x12\x12\n" +
 	"\x04mean\x18\x01 \x03(\x01R\x04mean\x12\x10\n" +
 	"\x03std\x18\x02 \x03(\x01R\x03std\x12#\n" +
@@ -1359,7 +1534,16 @@ const file_batchproof_v1_job_proto_rawDesc = "" +
 	"\tCondition\x12\"\n" +
 	"\fcoefficients\x18\x01 \x03(\x01R\fcoefficients\x12\x16\n" +
 	"\x06offset\x18\x02 \x01(\x01R\x06offset\x12\x16\n" +
-	"\x06strict\x18\x03 \x01(\bR\x06strict*V\n" +
+	"\x06strict\x18\x03 \x01(\bR\x06strict*\xda\x01\n" +
+	"\fPerturbation\x12\x1c\n" +
+	"\x18PERTURBATION_UNSPECIFIED\x10\x00\x12\x13\n" +
+	"\x0fPERTURBATION_L2\x10\x01\x12\x13\n" +
+	"\x0fPERTURBATION_L1\x10\x02\x12\x17\n" +
+	"\x13PERTURBATION_PIXELS\x10\x03\x12\x16\n" +
+	"\x12PERTURBATION_PATCH\x10\x04\x12\x1b\n" +
+	"\x17PERTURBATION_BRIGHTNESS\x10\x05\x12\x19\n" +
+	"\x15PERTURBATION_CONTRAST\x10\x06\x12\x19\n" +
+	"\x15PERTURBATION_ROTATION\x10\a*V\n" +
 	"\n" +
 	"Arithmetic\x12\x1a\n" +
 	"\x16ARITHMETIC_UNSPECIFIED\x10\x00\x12\x14\n" +
@@ -1399,49 +1583,53 @@ func file_batchproof_v1_job_proto_rawDescGZIP() []byte {
 	return file_batchproof_v1_job_proto_rawDescData
 }
 
-var file_batchproof_v1_job_proto_enumTypes = make([]protoimpl.EnumInfo, 5)
-var file_batchproof_v1_job_proto_msgTypes = make([]protoimpl.MessageInfo, 13)
+var file_batchproof_v1_job_proto_enumTypes = make([]protoimpl.EnumInfo, 6)
+var file_batchproof_v1_job_proto_msgTypes = make([]protoimpl.MessageInfo, 14)
 var file_batchproof_v1_job_proto_goTypes = []any{
-	(Arithmetic)(0),           // 0: batchproof.v1.Arithmetic
-	(RegionRule)(0),           // 1: batchproof.v1.RegionRule
-	(Strategy)(0),             // 2: batchproof.v1.Strategy
-	(BoundsMethod)(0),         // 3: batchproof.v1.BoundsMethod
-	(Similarity)(0),           // 4: batchproof.v1.Similarity
-	(*JobSpec)(nil),           // 5: batchproof.v1.JobSpec
-	(*Normalisation)(nil),     // 6: batchproof.v1.Normalisation
-	(*Interval)(nil),          // 7: batchproof.v1.Interval
-	(*RadiusSearch)(nil),      // 8: batchproof.v1.RadiusSearch
-	(*Ablation)(nil),          // 9: batchproof.v1.Ablation
-	(*Model)(nil),             // 10: batchproof.v1.Model
-	(*ModelFile)(nil),         // 11: batchproof.v1.ModelFile
-	(*InputSet)(nil),          // 12: batchproof.v1.InputSet
-	(*InputsDescription)(nil), // 13: batchproof.v1.InputsDescription
-	(*Boxes)(nil),             // 14: batchproof.v1.Boxes
-	(*Property)(nil),          // 15: batchproof.v1.Property
-	(*Clause)(nil),            // 16: batchproof.v1.Clause
-	(*Condition)(nil),         // 17: batchproof.v1.Condition
+	(Perturbation)(0),         // 0: batchproof.v1.Perturbation
+	(Arithmetic)(0),           // 1: batchproof.v1.Arithmetic
+	(RegionRule)(0),           // 2: batchproof.v1.RegionRule
+	(Strategy)(0),             // 3: batchproof.v1.Strategy
+	(BoundsMethod)(0),         // 4: batchproof.v1.BoundsMethod
+	(Similarity)(0),           // 5: batchproof.v1.Similarity
+	(*JobSpec)(nil),           // 6: batchproof.v1.JobSpec
+	(*ImageShape)(nil),        // 7: batchproof.v1.ImageShape
+	(*Normalisation)(nil),     // 8: batchproof.v1.Normalisation
+	(*Interval)(nil),          // 9: batchproof.v1.Interval
+	(*RadiusSearch)(nil),      // 10: batchproof.v1.RadiusSearch
+	(*Ablation)(nil),          // 11: batchproof.v1.Ablation
+	(*Model)(nil),             // 12: batchproof.v1.Model
+	(*ModelFile)(nil),         // 13: batchproof.v1.ModelFile
+	(*InputSet)(nil),          // 14: batchproof.v1.InputSet
+	(*InputsDescription)(nil), // 15: batchproof.v1.InputsDescription
+	(*Boxes)(nil),             // 16: batchproof.v1.Boxes
+	(*Property)(nil),          // 17: batchproof.v1.Property
+	(*Clause)(nil),            // 18: batchproof.v1.Clause
+	(*Condition)(nil),         // 19: batchproof.v1.Condition
 }
 var file_batchproof_v1_job_proto_depIdxs = []int32{
-	6,  // 0: batchproof.v1.JobSpec.normalisation:type_name -> batchproof.v1.Normalisation
-	7,  // 1: batchproof.v1.JobSpec.clip:type_name -> batchproof.v1.Interval
-	2,  // 2: batchproof.v1.JobSpec.strategy:type_name -> batchproof.v1.Strategy
-	3,  // 3: batchproof.v1.JobSpec.bounds:type_name -> batchproof.v1.BoundsMethod
-	8,  // 4: batchproof.v1.JobSpec.radius:type_name -> batchproof.v1.RadiusSearch
-	9,  // 5: batchproof.v1.JobSpec.ablation:type_name -> batchproof.v1.Ablation
-	1,  // 6: batchproof.v1.JobSpec.region_rule:type_name -> batchproof.v1.RegionRule
-	0,  // 7: batchproof.v1.JobSpec.arithmetic:type_name -> batchproof.v1.Arithmetic
-	4,  // 8: batchproof.v1.Ablation.similarity:type_name -> batchproof.v1.Similarity
-	11, // 9: batchproof.v1.Model.files:type_name -> batchproof.v1.ModelFile
-	14, // 10: batchproof.v1.InputSet.boxes:type_name -> batchproof.v1.Boxes
-	15, // 11: batchproof.v1.InputSet.properties:type_name -> batchproof.v1.Property
-	13, // 12: batchproof.v1.InputSet.description:type_name -> batchproof.v1.InputsDescription
-	16, // 13: batchproof.v1.Property.clauses:type_name -> batchproof.v1.Clause
-	17, // 14: batchproof.v1.Clause.conditions:type_name -> batchproof.v1.Condition
-	15, // [15:15] is the sub-list for method output_type
-	15, // [15:15] is the sub-list for method input_type
-	15, // [15:15] is the sub-list for extension type_name
-	15, // [15:15] is the sub-list for extension extendee
-	0,  // [0:15] is the sub-list for field type_name
+	8,  // 0: batchproof.v1.JobSpec.normalisation:type_name -> batchproof.v1.Normalisation
+	9,  // 1: batchproof.v1.JobSpec.clip:type_name -> batchproof.v1.Interval
+	3,  // 2: batchproof.v1.JobSpec.strategy:type_name -> batchproof.v1.Strategy
+	4,  // 3: batchproof.v1.JobSpec.bounds:type_name -> batchproof.v1.BoundsMethod
+	10, // 4: batchproof.v1.JobSpec.radius:type_name -> batchproof.v1.RadiusSearch
+	11, // 5: batchproof.v1.JobSpec.ablation:type_name -> batchproof.v1.Ablation
+	2,  // 6: batchproof.v1.JobSpec.region_rule:type_name -> batchproof.v1.RegionRule
+	1,  // 7: batchproof.v1.JobSpec.arithmetic:type_name -> batchproof.v1.Arithmetic
+	0,  // 8: batchproof.v1.JobSpec.perturbation:type_name -> batchproof.v1.Perturbation
+	7,  // 9: batchproof.v1.JobSpec.image:type_name -> batchproof.v1.ImageShape
+	5,  // 10: batchproof.v1.Ablation.similarity:type_name -> batchproof.v1.Similarity
+	13, // 11: batchproof.v1.Model.files:type_name -> batchproof.v1.ModelFile
+	16, // 12: batchproof.v1.InputSet.boxes:type_name -> batchproof.v1.Boxes
+	17, // 13: batchproof.v1.InputSet.properties:type_name -> batchproof.v1.Property
+	15, // 14: batchproof.v1.InputSet.description:type_name -> batchproof.v1.InputsDescription
+	18, // 15: batchproof.v1.Property.clauses:type_name -> batchproof.v1.Clause
+	19, // 16: batchproof.v1.Clause.conditions:type_name -> batchproof.v1.Condition
+	17, // [17:17] is the sub-list for method output_type
+	17, // [17:17] is the sub-list for method input_type
+	17, // [17:17] is the sub-list for extension type_name
+	17, // [17:17] is the sub-list for extension extendee
+	0,  // [0:17] is the sub-list for field type_name
 }
 
 func init() { file_batchproof_v1_job_proto_init() }
@@ -1455,8 +1643,8 @@ func file_batchproof_v1_job_proto_init() {
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_batchproof_v1_job_proto_rawDesc), len(file_batchproof_v1_job_proto_rawDesc)),
-			NumEnums:      5,
-			NumMessages:   13,
+			NumEnums:      6,
+			NumMessages:   14,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -167,7 +167,9 @@ type Verdict struct {
 	// classes in the region, which a proof must raise above 0. An estimate, and unset if the search has none.
 	MarginBound *float64 `protobuf:"fixed64,14,opt,name=margin_bound,json=marginBound,proto3,oneof" json:"margin_bound,omitempty"`
 	// If unknown, the least lead at any point that was tried, which a counterexample must bring down to 0.
-	MarginFound   *float64 `protobuf:"fixed64,15,opt,name=margin_found,json=marginFound,proto3,oneof" json:"margin_found,omitempty"`
+	MarginFound *float64 `protobuf:"fixed64,15,opt,name=margin_found,json=marginFound,proto3,oneof" json:"margin_found,omitempty"`
+	// If not robust under a `JobSpec.perturbation`, which one gave the counterexample.
+	Parameters    *Parameters `protobuf:"bytes,16,opt,name=parameters,proto3" json:"parameters,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -307,6 +309,122 @@ func (x *Verdict) GetMarginFound() float64 {
 	return 0
 }
 
+func (x *Verdict) GetParameters() *Parameters {
+	if x != nil {
+		return x.Parameters
+	}
+	return nil
+}
+
+// One perturbation of an input. Each kind sets its own fields.
+type Parameters struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Of a patch: its top row, from 0.
+	Row *uint32 `protobuf:"varint,1,opt,name=row,proto3,oneof" json:"row,omitempty"`
+	// Of a patch: its left column, from 0.
+	Column *uint32 `protobuf:"varint,2,opt,name=column,proto3,oneof" json:"column,omitempty"`
+	// Of a patch: its side.
+	Size *uint32 `protobuf:"varint,3,opt,name=size,proto3,oneof" json:"size,omitempty"`
+	// The pixels that changed, as `row * width + column`. For a table, the features.
+	Pixels []uint32 `protobuf:"varint,4,rep,packed,name=pixels,proto3" json:"pixels,omitempty"`
+	// What a change of brightness added.
+	Shift *float64 `protobuf:"fixed64,5,opt,name=shift,proto3,oneof" json:"shift,omitempty"`
+	// What a change of contrast multiplied the distance from the mean by.
+	Factor *float64 `protobuf:"fixed64,6,opt,name=factor,proto3,oneof" json:"factor,omitempty"`
+	// Of a rotation, in degrees anticlockwise.
+	Angle *float64 `protobuf:"fixed64,7,opt,name=angle,proto3,oneof" json:"angle,omitempty"`
+	// From the input, in the norm of an L2 or L1 ball.
+	Distance      *float64 `protobuf:"fixed64,8,opt,name=distance,proto3,oneof" json:"distance,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Parameters) Reset() {
+	*x = Parameters{}
+	mi := &file_batchproof_v1_verdict_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Parameters) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Parameters) ProtoMessage() {}
+
+func (x *Parameters) ProtoReflect() protoreflect.Message {
+	mi := &file_batchproof_v1_verdict_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Parameters.ProtoReflect.Descriptor instead.
+func (*Parameters) Descriptor() ([]byte, []int) {
+	return file_batchproof_v1_verdict_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *Parameters) GetRow() uint32 {
+	if x != nil && x.Row != nil {
+		return *x.Row
+	}
+	return 0
+}
+
+func (x *Parameters) GetColumn() uint32 {
+	if x != nil && x.Column != nil {
+		return *x.Column
+	}
+	return 0
+}
+
+func (x *Parameters) GetSize() uint32 {
+	if x != nil && x.Size != nil {
+		return *x.Size
+	}
+	return 0
+}
+
+func (x *Parameters) GetPixels() []uint32 {
+	if x != nil {
+		return x.Pixels
+	}
+	return nil
+}
+
+func (x *Parameters) GetShift() float64 {
+	if x != nil && x.Shift != nil {
+		return *x.Shift
+	}
+	return 0
+}
+
+func (x *Parameters) GetFactor() float64 {
+	if x != nil && x.Factor != nil {
+		return *x.Factor
+	}
+	return 0
+}
+
+func (x *Parameters) GetAngle() float64 {
+	if x != nil && x.Angle != nil {
+		return *x.Angle
+	}
+	return 0
+}
+
+func (x *Parameters) GetDistance() float64 {
+	if x != nil && x.Distance != nil {
+		return *x.Distance
+	}
+	return 0
+}
+
 // What a radius job found for one input.
 type Bracket struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -335,14 +453,16 @@ type Bracket struct {
 	// As in `Verdict`.
 	CounterexampleFloat64 []byte `protobuf:"bytes,12,opt,name=counterexample_float64,json=counterexampleFloat64,proto3" json:"counterexample_float64,omitempty"`
 	// As in `Verdict`, at `proved_up_to`.
-	Warning       string `protobuf:"bytes,13,opt,name=warning,proto3" json:"warning,omitempty"`
+	Warning string `protobuf:"bytes,13,opt,name=warning,proto3" json:"warning,omitempty"`
+	// As in `Verdict`, of `counterexample`.
+	Parameters    *Parameters `protobuf:"bytes,14,opt,name=parameters,proto3" json:"parameters,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Bracket) Reset() {
 	*x = Bracket{}
-	mi := &file_batchproof_v1_verdict_proto_msgTypes[1]
+	mi := &file_batchproof_v1_verdict_proto_msgTypes[2]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -354,7 +474,7 @@ func (x *Bracket) String() string {
 func (*Bracket) ProtoMessage() {}
 
 func (x *Bracket) ProtoReflect() protoreflect.Message {
-	mi := &file_batchproof_v1_verdict_proto_msgTypes[1]
+	mi := &file_batchproof_v1_verdict_proto_msgTypes[2]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -367,7 +487,7 @@ func (x *Bracket) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Bracket.ProtoReflect.Descriptor instead.
 func (*Bracket) Descriptor() ([]byte, []int) {
-	return file_batchproof_v1_verdict_proto_rawDescGZIP(), []int{1}
+	return file_batchproof_v1_verdict_proto_rawDescGZIP(), []int{2}
 }
 
 func (x *Bracket) GetIndex() uint32 {
@@ -461,6 +581,13 @@ func (x *Bracket) GetWarning() string {
 	return ""
 }
 
+func (x *Bracket) GetParameters() *Parameters {
+	if x != nil {
+		return x.Parameters
+	}
+	return nil
+}
+
 // One mini-batch.
 type BatchRecord struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -488,7 +615,7 @@ type BatchRecord struct {
 
 func (x *BatchRecord) Reset() {
 	*x = BatchRecord{}
-	mi := &file_batchproof_v1_verdict_proto_msgTypes[2]
+	mi := &file_batchproof_v1_verdict_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -500,7 +627,7 @@ func (x *BatchRecord) String() string {
 func (*BatchRecord) ProtoMessage() {}
 
 func (x *BatchRecord) ProtoReflect() protoreflect.Message {
-	mi := &file_batchproof_v1_verdict_proto_msgTypes[2]
+	mi := &file_batchproof_v1_verdict_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -513,7 +640,7 @@ func (x *BatchRecord) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BatchRecord.ProtoReflect.Descriptor instead.
 func (*BatchRecord) Descriptor() ([]byte, []int) {
-	return file_batchproof_v1_verdict_proto_rawDescGZIP(), []int{2}
+	return file_batchproof_v1_verdict_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *BatchRecord) GetId() string {
@@ -592,7 +719,7 @@ type SplitLayer struct {
 
 func (x *SplitLayer) Reset() {
 	*x = SplitLayer{}
-	mi := &file_batchproof_v1_verdict_proto_msgTypes[3]
+	mi := &file_batchproof_v1_verdict_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -604,7 +731,7 @@ func (x *SplitLayer) String() string {
 func (*SplitLayer) ProtoMessage() {}
 
 func (x *SplitLayer) ProtoReflect() protoreflect.Message {
-	mi := &file_batchproof_v1_verdict_proto_msgTypes[3]
+	mi := &file_batchproof_v1_verdict_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -617,7 +744,7 @@ func (x *SplitLayer) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SplitLayer.ProtoReflect.Descriptor instead.
 func (*SplitLayer) Descriptor() ([]byte, []int) {
-	return file_batchproof_v1_verdict_proto_rawDescGZIP(), []int{3}
+	return file_batchproof_v1_verdict_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *SplitLayer) GetLabel() uint32 {
@@ -658,7 +785,7 @@ type JobSummary struct {
 
 func (x *JobSummary) Reset() {
 	*x = JobSummary{}
-	mi := &file_batchproof_v1_verdict_proto_msgTypes[4]
+	mi := &file_batchproof_v1_verdict_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -670,7 +797,7 @@ func (x *JobSummary) String() string {
 func (*JobSummary) ProtoMessage() {}
 
 func (x *JobSummary) ProtoReflect() protoreflect.Message {
-	mi := &file_batchproof_v1_verdict_proto_msgTypes[4]
+	mi := &file_batchproof_v1_verdict_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -683,7 +810,7 @@ func (x *JobSummary) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use JobSummary.ProtoReflect.Descriptor instead.
 func (*JobSummary) Descriptor() ([]byte, []int) {
-	return file_batchproof_v1_verdict_proto_rawDescGZIP(), []int{4}
+	return file_batchproof_v1_verdict_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *JobSummary) GetInputs() uint32 {
@@ -739,7 +866,7 @@ var File_batchproof_v1_verdict_proto protoreflect.FileDescriptor
 
 const file_batchproof_v1_verdict_proto_rawDesc = "" +
 	"\n" +
-	"\x1bbatchproof/v1/verdict.proto\x12\rbatchproof.v1\"\xbb\x04\n" +
+	"\x1bbatchproof/v1/verdict.proto\x12\rbatchproof.v1\"\xf6\x04\n" +
 	"\aVerdict\x12\x14\n" +
 	"\x05index\x18\x01 \x01(\rR\x05index\x12\x14\n" +
 	"\x05label\x18\x02 \x01(\rR\x05label\x12\x1c\n" +
@@ -756,9 +883,29 @@ const file_batchproof_v1_verdict_proto_rawDesc = "" +
 	"\x16counterexample_float64\x18\f \x01(\fR\x15counterexampleFloat64\x12\x18\n" +
 	"\awarning\x18\r \x01(\tR\awarning\x12&\n" +
 	"\fmargin_bound\x18\x0e \x01(\x01H\x00R\vmarginBound\x88\x01\x01\x12&\n" +
-	"\fmargin_found\x18\x0f \x01(\x01H\x01R\vmarginFound\x88\x01\x01B\x0f\n" +
+	"\fmargin_found\x18\x0f \x01(\x01H\x01R\vmarginFound\x88\x01\x01\x129\n" +
+	"\n" +
+	"parameters\x18\x10 \x01(\v2\x19.batchproof.v1.ParametersR\n" +
+	"parametersB\x0f\n" +
 	"\r_margin_boundB\x0f\n" +
-	"\r_margin_found\"\xee\x03\n" +
+	"\r_margin_found\"\xad\x02\n" +
+	"\n" +
+	"Parameters\x12\x15\n" +
+	"\x03row\x18\x01 \x01(\rH\x00R\x03row\x88\x01\x01\x12\x1b\n" +
+	"\x06column\x18\x02 \x01(\rH\x01R\x06column\x88\x01\x01\x12\x17\n" +
+	"\x04size\x18\x03 \x01(\rH\x02R\x04size\x88\x01\x01\x12\x16\n" +
+	"\x06pixels\x18\x04 \x03(\rR\x06pixels\x12\x19\n" +
+	"\x05shift\x18\x05 \x01(\x01H\x03R\x05shift\x88\x01\x01\x12\x1b\n" +
+	"\x06factor\x18\x06 \x01(\x01H\x04R\x06factor\x88\x01\x01\x12\x19\n" +
+	"\x05angle\x18\a \x01(\x01H\x05R\x05angle\x88\x01\x01\x12\x1f\n" +
+	"\bdistance\x18\b \x01(\x01H\x06R\bdistance\x88\x01\x01B\x06\n" +
+	"\x04_rowB\t\n" +
+	"\a_columnB\a\n" +
+	"\x05_sizeB\b\n" +
+	"\x06_shiftB\t\n" +
+	"\a_factorB\b\n" +
+	"\x06_angleB\v\n" +
+	"\t_distance\"\xa9\x04\n" +
 	"\aBracket\x12\x14\n" +
 	"\x05index\x18\x01 \x01(\rR\x05index\x12\x14\n" +
 	"\x05label\x18\x02 \x01(\rR\x05label\x12\x1c\n" +
@@ -775,7 +922,10 @@ const file_batchproof_v1_verdict_proto_rawDesc = "" +
 	" \x01(\rR\x13counterexampleClass\x12 \n" +
 	"\vcertificate\x18\v \x01(\fR\vcertificate\x125\n" +
 	"\x16counterexample_float64\x18\f \x01(\fR\x15counterexampleFloat64\x12\x18\n" +
-	"\awarning\x18\r \x01(\tR\awarningB\x0f\n" +
+	"\awarning\x18\r \x01(\tR\awarning\x129\n" +
+	"\n" +
+	"parameters\x18\x0e \x01(\v2\x19.batchproof.v1.ParametersR\n" +
+	"parametersB\x0f\n" +
 	"\r_proved_up_toB\r\n" +
 	"\v_refuted_at\"\x99\x02\n" +
 	"\vBatchRecord\x12\x0e\n" +
@@ -829,26 +979,29 @@ func file_batchproof_v1_verdict_proto_rawDescGZIP() []byte {
 }
 
 var file_batchproof_v1_verdict_proto_enumTypes = make([]protoimpl.EnumInfo, 2)
-var file_batchproof_v1_verdict_proto_msgTypes = make([]protoimpl.MessageInfo, 5)
+var file_batchproof_v1_verdict_proto_msgTypes = make([]protoimpl.MessageInfo, 6)
 var file_batchproof_v1_verdict_proto_goTypes = []any{
 	(VerdictKind)(0),    // 0: batchproof.v1.VerdictKind
 	(ProofKind)(0),      // 1: batchproof.v1.ProofKind
 	(*Verdict)(nil),     // 2: batchproof.v1.Verdict
-	(*Bracket)(nil),     // 3: batchproof.v1.Bracket
-	(*BatchRecord)(nil), // 4: batchproof.v1.BatchRecord
-	(*SplitLayer)(nil),  // 5: batchproof.v1.SplitLayer
-	(*JobSummary)(nil),  // 6: batchproof.v1.JobSummary
+	(*Parameters)(nil),  // 3: batchproof.v1.Parameters
+	(*Bracket)(nil),     // 4: batchproof.v1.Bracket
+	(*BatchRecord)(nil), // 5: batchproof.v1.BatchRecord
+	(*SplitLayer)(nil),  // 6: batchproof.v1.SplitLayer
+	(*JobSummary)(nil),  // 7: batchproof.v1.JobSummary
 }
 var file_batchproof_v1_verdict_proto_depIdxs = []int32{
 	0, // 0: batchproof.v1.Verdict.kind:type_name -> batchproof.v1.VerdictKind
 	1, // 1: batchproof.v1.Verdict.proof:type_name -> batchproof.v1.ProofKind
-	1, // 2: batchproof.v1.Bracket.proof:type_name -> batchproof.v1.ProofKind
-	5, // 3: batchproof.v1.JobSummary.split_layers:type_name -> batchproof.v1.SplitLayer
-	4, // [4:4] is the sub-list for method output_type
-	4, // [4:4] is the sub-list for method input_type
-	4, // [4:4] is the sub-list for extension type_name
-	4, // [4:4] is the sub-list for extension extendee
-	0, // [0:4] is the sub-list for field type_name
+	3, // 2: batchproof.v1.Verdict.parameters:type_name -> batchproof.v1.Parameters
+	1, // 3: batchproof.v1.Bracket.proof:type_name -> batchproof.v1.ProofKind
+	3, // 4: batchproof.v1.Bracket.parameters:type_name -> batchproof.v1.Parameters
+	6, // 5: batchproof.v1.JobSummary.split_layers:type_name -> batchproof.v1.SplitLayer
+	6, // [6:6] is the sub-list for method output_type
+	6, // [6:6] is the sub-list for method input_type
+	6, // [6:6] is the sub-list for extension type_name
+	6, // [6:6] is the sub-list for extension extendee
+	0, // [0:6] is the sub-list for field type_name
 }
 
 func init() { file_batchproof_v1_verdict_proto_init() }
@@ -859,13 +1012,14 @@ func file_batchproof_v1_verdict_proto_init() {
 	file_batchproof_v1_verdict_proto_msgTypes[0].OneofWrappers = []any{}
 	file_batchproof_v1_verdict_proto_msgTypes[1].OneofWrappers = []any{}
 	file_batchproof_v1_verdict_proto_msgTypes[2].OneofWrappers = []any{}
+	file_batchproof_v1_verdict_proto_msgTypes[3].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_batchproof_v1_verdict_proto_rawDesc), len(file_batchproof_v1_verdict_proto_rawDesc)),
 			NumEnums:      2,
-			NumMessages:   5,
+			NumMessages:   6,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

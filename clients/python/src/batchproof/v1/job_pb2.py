@@ -24,47 +24,51 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x17\x62\x61tchproof/v1/job.proto\x12\rbatchproof.v1\"\xe7\x04\n\x07JobSpec\x12\x12\n\nmodel_hash\x18\x01 \x01(\t\x12\x13\n\x0binputs_hash\x18\x02 \x01(\t\x12\x33\n\rnormalisation\x18\x03 \x01(\x0b\x32\x1c.batchproof.v1.Normalisation\x12\x0f\n\x07\x65psilon\x18\x04 \x03(\x01\x12%\n\x04\x63lip\x18\x05 \x01(\x0b\x32\x17.batchproof.v1.Interval\x12)\n\x08strategy\x18\x06 \x01(\x0e\x32\x17.batchproof.v1.Strategy\x12+\n\x06\x62ounds\x18\x07 \x01(\x0e\x32\x1b.batchproof.v1.BoundsMethod\x12\x18\n\x0bsplit_layer\x18\x08 \x01(\rH\x00\x88\x01\x01\x12\x11\n\tmax_batch\x18\t \x01(\r\x12\x17\n\x0ftimeout_seconds\x18\n \x01(\x01\x12\x0c\n\x04seed\x18\x0b \x01(\r\x12\x14\n\x0c\x63\x65rtificates\x18\x0c \x01(\x08\x12+\n\x06radius\x18\r \x01(\x0b\x32\x1b.batchproof.v1.RadiusSearch\x12\x1e\n\x16stop_at_counterexample\x18\x0e \x01(\x08\x12)\n\x08\x61\x62lation\x18\x0f \x01(\x0b\x32\x17.batchproof.v1.Ablation\x12\x0e\n\x06output\x18\x10 \x01(\t\x12\r\n\x05scale\x18\x11 \x01(\x01\x12.\n\x0bregion_rule\x18\x12 \x01(\x0e\x32\x19.batchproof.v1.RegionRule\x12-\n\narithmetic\x18\x13 \x01(\x0e\x32\x19.batchproof.v1.ArithmeticB\x0e\n\x0c_split_layer\"A\n\rNormalisation\x12\x0c\n\x04mean\x18\x01 \x03(\x01\x12\x0b\n\x03std\x18\x02 \x03(\x01\x12\x15\n\rchannels_last\x18\x03 \x01(\x08\"(\n\x08Interval\x12\r\n\x05lower\x18\x01 \x01(\x01\x12\r\n\x05upper\x18\x02 \x01(\x01\"6\n\x0cRadiusSearch\x12\x13\n\x0bmax_epsilon\x18\x01 \x01(\x01\x12\x11\n\ttolerance\x18\x02 \x01(\x01\"\x86\x01\n\x08\x41\x62lation\x12\x1a\n\x12random_batch_sizes\x18\x01 \x01(\x08\x12-\n\nsimilarity\x18\x02 \x01(\x0e\x32\x19.batchproof.v1.Similarity\x12\x1a\n\x12input_bounding_box\x18\x03 \x01(\x08\x12\x13\n\x0bskip_attack\x18\x04 \x01(\x08\"0\n\x05Model\x12\'\n\x05\x66iles\x18\x01 \x03(\x0b\x32\x18.batchproof.v1.ModelFile\"*\n\tModelFile\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0f\n\x07\x63ontent\x18\x02 \x01(\x0c\"\x80\x02\n\x08InputSet\x12\r\n\x05shape\x18\x01 \x03(\r\x12\x0f\n\x07\x63\x65ntres\x18\x02 \x01(\x0c\x12\x0e\n\x06labels\x18\x03 \x03(\r\x12\x0f\n\x07indices\x18\x04 \x03(\r\x12#\n\x05\x62oxes\x18\x05 \x01(\x0b\x32\x14.batchproof.v1.Boxes\x12+\n\nproperties\x18\x06 \x03(\x0b\x32\x17.batchproof.v1.Property\x12\x11\n\tdistances\x18\x07 \x01(\x0c\x12\x17\n\x0f\x63\x65ntres_float64\x18\x08 \x01(\x0c\x12\x35\n\x0b\x64\x65scription\x18\t \x01(\x0b\x32 .batchproof.v1.InputsDescription\"Y\n\x11InputsDescription\x12\x15\n\rfeature_names\x18\x01 \x03(\t\x12\x1e\n\x16labels_are_predictions\x18\x02 \x01(\x08\x12\r\n\x05notes\x18\x03 \x03(\t\"O\n\x05\x42oxes\x12\r\n\x05lower\x18\x01 \x01(\x0c\x12\r\n\x05upper\x18\x02 \x01(\x0c\x12\x13\n\x0binner_lower\x18\x03 \x01(\x0c\x12\x13\n\x0binner_upper\x18\x04 \x01(\x0c\"2\n\x08Property\x12&\n\x07\x63lauses\x18\x01 \x03(\x0b\x32\x15.batchproof.v1.Clause\"6\n\x06\x43lause\x12,\n\nconditions\x18\x01 \x03(\x0b\x32\x18.batchproof.v1.Condition\"A\n\tCondition\x12\x14\n\x0c\x63oefficients\x18\x01 \x03(\x01\x12\x0e\n\x06offset\x18\x02 \x01(\x01\x12\x0e\n\x06strict\x18\x03 \x01(\x08*V\n\nArithmetic\x12\x1a\n\x16\x41RITHMETIC_UNSPECIFIED\x10\x00\x12\x14\n\x10\x41RITHMETIC_EXACT\x10\x01\x12\x16\n\x12\x41RITHMETIC_FLOAT32\x10\x02*a\n\nRegionRule\x12\x1b\n\x17REGION_RULE_UNSPECIFIED\x10\x00\x12\x1e\n\x1aREGION_RULE_FLOAT32_CENTRE\x10\x01\x12\x16\n\x12REGION_RULE_STATED\x10\x02*`\n\x08Strategy\x12\x18\n\x14STRATEGY_UNSPECIFIED\x10\x00\x12\x11\n\rSTRATEGY_AUTO\x10\x01\x12\x12\n\x0eSTRATEGY_BATCH\x10\x02\x12\x13\n\x0fSTRATEGY_SINGLE\x10\x03*[\n\x0c\x42oundsMethod\x12\x1d\n\x19\x42OUNDS_METHOD_UNSPECIFIED\x10\x00\x12\x14\n\x10\x42OUNDS_METHOD_LP\x10\x01\x12\x16\n\x12\x42OUNDS_METHOD_MILP\x10\x02*z\n\nSimilarity\x12\x1a\n\x16SIMILARITY_UNSPECIFIED\x10\x00\x12\"\n\x1eSIMILARITY_ACTIVATION_PATTERNS\x10\x01\x12\x13\n\x0fSIMILARITY_SSIM\x10\x02\x12\x17\n\x13SIMILARITY_SUPPLIED\x10\x03\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x17\x62\x61tchproof/v1/job.proto\x12\rbatchproof.v1\"\xc4\x05\n\x07JobSpec\x12\x12\n\nmodel_hash\x18\x01 \x01(\t\x12\x13\n\x0binputs_hash\x18\x02 \x01(\t\x12\x33\n\rnormalisation\x18\x03 \x01(\x0b\x32\x1c.batchproof.v1.Normalisation\x12\x0f\n\x07\x65psilon\x18\x04 \x03(\x01\x12%\n\x04\x63lip\x18\x05 \x01(\x0b\x32\x17.batchproof.v1.Interval\x12)\n\x08strategy\x18\x06 \x01(\x0e\x32\x17.batchproof.v1.Strategy\x12+\n\x06\x62ounds\x18\x07 \x01(\x0e\x32\x1b.batchproof.v1.BoundsMethod\x12\x18\n\x0bsplit_layer\x18\x08 \x01(\rH\x00\x88\x01\x01\x12\x11\n\tmax_batch\x18\t \x01(\r\x12\x17\n\x0ftimeout_seconds\x18\n \x01(\x01\x12\x0c\n\x04seed\x18\x0b \x01(\r\x12\x14\n\x0c\x63\x65rtificates\x18\x0c \x01(\x08\x12+\n\x06radius\x18\r \x01(\x0b\x32\x1b.batchproof.v1.RadiusSearch\x12\x1e\n\x16stop_at_counterexample\x18\x0e \x01(\x08\x12)\n\x08\x61\x62lation\x18\x0f \x01(\x0b\x32\x17.batchproof.v1.Ablation\x12\x0e\n\x06output\x18\x10 \x01(\t\x12\r\n\x05scale\x18\x11 \x01(\x01\x12.\n\x0bregion_rule\x18\x12 \x01(\x0e\x32\x19.batchproof.v1.RegionRule\x12-\n\narithmetic\x18\x13 \x01(\x0e\x32\x19.batchproof.v1.Arithmetic\x12\x31\n\x0cperturbation\x18\x14 \x01(\x0e\x32\x1b.batchproof.v1.Perturbation\x12(\n\x05image\x18\x15 \x01(\x0b\x32\x19.batchproof.v1.ImageShapeB\x0e\n\x0c_split_layer\"T\n\nImageShape\x12\x0e\n\x06height\x18\x01 \x01(\r\x12\r\n\x05width\x18\x02 \x01(\r\x12\x10\n\x08\x63hannels\x18\x03 \x01(\r\x12\x15\n\rchannels_last\x18\x04 \x01(\x08\"A\n\rNormalisation\x12\x0c\n\x04mean\x18\x01 \x03(\x01\x12\x0b\n\x03std\x18\x02 \x03(\x01\x12\x15\n\rchannels_last\x18\x03 \x01(\x08\"(\n\x08Interval\x12\r\n\x05lower\x18\x01 \x01(\x01\x12\r\n\x05upper\x18\x02 \x01(\x01\"6\n\x0cRadiusSearch\x12\x13\n\x0bmax_epsilon\x18\x01 \x01(\x01\x12\x11\n\ttolerance\x18\x02 \x01(\x01\"\x86\x01\n\x08\x41\x62lation\x12\x1a\n\x12random_batch_sizes\x18\x01 \x01(\x08\x12-\n\nsimilarity\x18\x02 \x01(\x0e\x32\x19.batchproof.v1.Similarity\x12\x1a\n\x12input_bounding_box\x18\x03 \x01(\x08\x12\x13\n\x0bskip_attack\x18\x04 \x01(\x08\"0\n\x05Model\x12\'\n\x05\x66iles\x18\x01 \x03(\x0b\x32\x18.batchproof.v1.ModelFile\"*\n\tModelFile\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0f\n\x07\x63ontent\x18\x02 \x01(\x0c\"\x80\x02\n\x08InputSet\x12\r\n\x05shape\x18\x01 \x03(\r\x12\x0f\n\x07\x63\x65ntres\x18\x02 \x01(\x0c\x12\x0e\n\x06labels\x18\x03 \x03(\r\x12\x0f\n\x07indices\x18\x04 \x03(\r\x12#\n\x05\x62oxes\x18\x05 \x01(\x0b\x32\x14.batchproof.v1.Boxes\x12+\n\nproperties\x18\x06 \x03(\x0b\x32\x17.batchproof.v1.Property\x12\x11\n\tdistances\x18\x07 \x01(\x0c\x12\x17\n\x0f\x63\x65ntres_float64\x18\x08 \x01(\x0c\x12\x35\n\x0b\x64\x65scription\x18\t \x01(\x0b\x32 .batchproof.v1.InputsDescription\"Y\n\x11InputsDescription\x12\x15\n\rfeature_names\x18\x01 \x03(\t\x12\x1e\n\x16labels_are_predictions\x18\x02 \x01(\x08\x12\r\n\x05notes\x18\x03 \x03(\t\"O\n\x05\x42oxes\x12\r\n\x05lower\x18\x01 \x01(\x0c\x12\r\n\x05upper\x18\x02 \x01(\x0c\x12\x13\n\x0binner_lower\x18\x03 \x01(\x0c\x12\x13\n\x0binner_upper\x18\x04 \x01(\x0c\"2\n\x08Property\x12&\n\x07\x63lauses\x18\x01 \x03(\x0b\x32\x15.batchproof.v1.Clause\"6\n\x06\x43lause\x12,\n\nconditions\x18\x01 \x03(\x0b\x32\x18.batchproof.v1.Condition\"A\n\tCondition\x12\x14\n\x0c\x63oefficients\x18\x01 \x03(\x01\x12\x0e\n\x06offset\x18\x02 \x01(\x01\x12\x0e\n\x06strict\x18\x03 \x01(\x08*\xda\x01\n\x0cPerturbation\x12\x1c\n\x18PERTURBATION_UNSPECIFIED\x10\x00\x12\x13\n\x0fPERTURBATION_L2\x10\x01\x12\x13\n\x0fPERTURBATION_L1\x10\x02\x12\x17\n\x13PERTURBATION_PIXELS\x10\x03\x12\x16\n\x12PERTURBATION_PATCH\x10\x04\x12\x1b\n\x17PERTURBATION_BRIGHTNESS\x10\x05\x12\x19\n\x15PERTURBATION_CONTRAST\x10\x06\x12\x19\n\x15PERTURBATION_ROTATION\x10\x07*V\n\nArithmetic\x12\x1a\n\x16\x41RITHMETIC_UNSPECIFIED\x10\x00\x12\x14\n\x10\x41RITHMETIC_EXACT\x10\x01\x12\x16\n\x12\x41RITHMETIC_FLOAT32\x10\x02*a\n\nRegionRule\x12\x1b\n\x17REGION_RULE_UNSPECIFIED\x10\x00\x12\x1e\n\x1aREGION_RULE_FLOAT32_CENTRE\x10\x01\x12\x16\n\x12REGION_RULE_STATED\x10\x02*`\n\x08Strategy\x12\x18\n\x14STRATEGY_UNSPECIFIED\x10\x00\x12\x11\n\rSTRATEGY_AUTO\x10\x01\x12\x12\n\x0eSTRATEGY_BATCH\x10\x02\x12\x13\n\x0fSTRATEGY_SINGLE\x10\x03*[\n\x0c\x42oundsMethod\x12\x1d\n\x19\x42OUNDS_METHOD_UNSPECIFIED\x10\x00\x12\x14\n\x10\x42OUNDS_METHOD_LP\x10\x01\x12\x16\n\x12\x42OUNDS_METHOD_MILP\x10\x02*z\n\nSimilarity\x12\x1a\n\x16SIMILARITY_UNSPECIFIED\x10\x00\x12\"\n\x1eSIMILARITY_ACTIVATION_PATTERNS\x10\x01\x12\x13\n\x0fSIMILARITY_SSIM\x10\x02\x12\x17\n\x13SIMILARITY_SUPPLIED\x10\x03\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'batchproof.v1.job_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_ARITHMETIC']._serialized_start=1662
-  _globals['_ARITHMETIC']._serialized_end=1748
-  _globals['_REGIONRULE']._serialized_start=1750
-  _globals['_REGIONRULE']._serialized_end=1847
-  _globals['_STRATEGY']._serialized_start=1849
-  _globals['_STRATEGY']._serialized_end=1945
-  _globals['_BOUNDSMETHOD']._serialized_start=1947
-  _globals['_BOUNDSMETHOD']._serialized_end=2038
-  _globals['_SIMILARITY']._serialized_start=2040
-  _globals['_SIMILARITY']._serialized_end=2162
+  _globals['_PERTURBATION']._serialized_start=1842
+  _globals['_PERTURBATION']._serialized_end=2060
+  _globals['_ARITHMETIC']._serialized_start=2062
+  _globals['_ARITHMETIC']._serialized_end=2148
+  _globals['_REGIONRULE']._serialized_start=2150
+  _globals['_REGIONRULE']._serialized_end=2247
+  _globals['_STRATEGY']._serialized_start=2249
+  _globals['_STRATEGY']._serialized_end=2345
+  _globals['_BOUNDSMETHOD']._serialized_start=2347
+  _globals['_BOUNDSMETHOD']._serialized_end=2438
+  _globals['_SIMILARITY']._serialized_start=2440
+  _globals['_SIMILARITY']._serialized_end=2562
   _globals['_JOBSPEC']._serialized_start=43
-  _globals['_JOBSPEC']._serialized_end=658
-  _globals['_NORMALISATION']._serialized_start=660
-  _globals['_NORMALISATION']._serialized_end=725
-  _globals['_INTERVAL']._serialized_start=727
-  _globals['_INTERVAL']._serialized_end=767
-  _globals['_RADIUSSEARCH']._serialized_start=769
-  _globals['_RADIUSSEARCH']._serialized_end=823
-  _globals['_ABLATION']._serialized_start=826
-  _globals['_ABLATION']._serialized_end=960
-  _globals['_MODEL']._serialized_start=962
-  _globals['_MODEL']._serialized_end=1010
-  _globals['_MODELFILE']._serialized_start=1012
-  _globals['_MODELFILE']._serialized_end=1054
-  _globals['_INPUTSET']._serialized_start=1057
-  _globals['_INPUTSET']._serialized_end=1313
-  _globals['_INPUTSDESCRIPTION']._serialized_start=1315
-  _globals['_INPUTSDESCRIPTION']._serialized_end=1404
-  _globals['_BOXES']._serialized_start=1406
-  _globals['_BOXES']._serialized_end=1485
-  _globals['_PROPERTY']._serialized_start=1487
-  _globals['_PROPERTY']._serialized_end=1537
-  _globals['_CLAUSE']._serialized_start=1539
-  _globals['_CLAUSE']._serialized_end=1593
-  _globals['_CONDITION']._serialized_start=1595
-  _globals['_CONDITION']._serialized_end=1660
+  _globals['_JOBSPEC']._serialized_end=751
+  _globals['_IMAGESHAPE']._serialized_start=753
+  _globals['_IMAGESHAPE']._serialized_end=837
+  _globals['_NORMALISATION']._serialized_start=839
+  _globals['_NORMALISATION']._serialized_end=904
+  _globals['_INTERVAL']._serialized_start=906
+  _globals['_INTERVAL']._serialized_end=946
+  _globals['_RADIUSSEARCH']._serialized_start=948
+  _globals['_RADIUSSEARCH']._serialized_end=1002
+  _globals['_ABLATION']._serialized_start=1005
+  _globals['_ABLATION']._serialized_end=1139
+  _globals['_MODEL']._serialized_start=1141
+  _globals['_MODEL']._serialized_end=1189
+  _globals['_MODELFILE']._serialized_start=1191
+  _globals['_MODELFILE']._serialized_end=1233
+  _globals['_INPUTSET']._serialized_start=1236
+  _globals['_INPUTSET']._serialized_end=1492
+  _globals['_INPUTSDESCRIPTION']._serialized_start=1494
+  _globals['_INPUTSDESCRIPTION']._serialized_end=1583
+  _globals['_BOXES']._serialized_start=1585
+  _globals['_BOXES']._serialized_end=1664
+  _globals['_PROPERTY']._serialized_start=1666
+  _globals['_PROPERTY']._serialized_end=1716
+  _globals['_CLAUSE']._serialized_start=1718
+  _globals['_CLAUSE']._serialized_end=1772
+  _globals['_CONDITION']._serialized_start=1774
+  _globals['_CONDITION']._serialized_end=1839
 # @@protoc_insertion_point(module_scope)

@@ -19,6 +19,50 @@ else:
 
 DESCRIPTOR: google.protobuf.descriptor.FileDescriptor
 
+class _Perturbation:
+    ValueType = typing.NewType("ValueType", builtins.int)
+    V: typing_extensions.TypeAlias = ValueType
+
+class _PerturbationEnumTypeWrapper(google.protobuf.internal.enum_type_wrapper._EnumTypeWrapper[_Perturbation.ValueType], builtins.type):
+    DESCRIPTOR: google.protobuf.descriptor.EnumDescriptor
+    PERTURBATION_UNSPECIFIED: _Perturbation.ValueType  # 0
+    """The L-infinity ball of radius e, within the clipping range."""
+    PERTURBATION_L2: _Perturbation.ValueType  # 1
+    """The L2 ball of radius e, within the clipping range."""
+    PERTURBATION_L1: _Perturbation.ValueType  # 2
+    """The L1 ball of radius e, within the clipping range."""
+    PERTURBATION_PIXELS: _Perturbation.ValueType  # 3
+    """Up to e pixels, with all their channels, take any values in the clipping range. Without `image`, features do."""
+    PERTURBATION_PATCH: _Perturbation.ValueType  # 4
+    """The same for one square of e by e pixels, anywhere inside the image."""
+    PERTURBATION_BRIGHTNESS: _Perturbation.ValueType  # 5
+    """`x + b` for one b from -e to e, then clipped."""
+    PERTURBATION_CONTRAST: _Perturbation.ValueType  # 6
+    """`m + c * (x - m)` for one c from 1 - e to 1 + e, with m the mean of all of x, then clipped."""
+    PERTURBATION_ROTATION: _Perturbation.ValueType  # 7
+    """x turned about its centre by up to e degrees either way, bilinear, with zeros outside."""
+
+class Perturbation(_Perturbation, metaclass=_PerturbationEnumTypeWrapper):
+    """The region around an input x, for a size e."""
+
+PERTURBATION_UNSPECIFIED: Perturbation.ValueType  # 0
+"""The L-infinity ball of radius e, within the clipping range."""
+PERTURBATION_L2: Perturbation.ValueType  # 1
+"""The L2 ball of radius e, within the clipping range."""
+PERTURBATION_L1: Perturbation.ValueType  # 2
+"""The L1 ball of radius e, within the clipping range."""
+PERTURBATION_PIXELS: Perturbation.ValueType  # 3
+"""Up to e pixels, with all their channels, take any values in the clipping range. Without `image`, features do."""
+PERTURBATION_PATCH: Perturbation.ValueType  # 4
+"""The same for one square of e by e pixels, anywhere inside the image."""
+PERTURBATION_BRIGHTNESS: Perturbation.ValueType  # 5
+"""`x + b` for one b from -e to e, then clipped."""
+PERTURBATION_CONTRAST: Perturbation.ValueType  # 6
+"""`m + c * (x - m)` for one c from 1 - e to 1 + e, with m the mean of all of x, then clipped."""
+PERTURBATION_ROTATION: Perturbation.ValueType  # 7
+"""x turned about its centre by up to e degrees either way, bilinear, with zeros outside."""
+global___Perturbation = Perturbation
+
 class _Arithmetic:
     ValueType = typing.NewType("ValueType", builtins.int)
     V: typing_extensions.TypeAlias = ValueType
@@ -172,6 +216,8 @@ class JobSpec(google.protobuf.message.Message):
     SCALE_FIELD_NUMBER: builtins.int
     REGION_RULE_FIELD_NUMBER: builtins.int
     ARITHMETIC_FIELD_NUMBER: builtins.int
+    PERTURBATION_FIELD_NUMBER: builtins.int
+    IMAGE_FIELD_NUMBER: builtins.int
     model_hash: builtins.str
     """SHA-256, in lower-case hex, of a serialised `Model`."""
     inputs_hash: builtins.str
@@ -185,7 +231,9 @@ class JobSpec(google.protobuf.message.Message):
     last convolution, or is learned.
     """
     max_batch: builtins.int
-    """The largest batch. By default 8 for `STRATEGY_BATCH` and 32 for `STRATEGY_AUTO`."""
+    """The largest batch. By default 8 for `STRATEGY_BATCH` and 32 for `STRATEGY_AUTO`, or 1024 with a
+    `perturbation`.
+    """
     timeout_seconds: builtins.float
     """The time that one input may take. 60 by default."""
     seed: builtins.int
@@ -208,6 +256,10 @@ class JobSpec(google.protobuf.message.Message):
     arithmetic: global___Arithmetic.ValueType
     """What a robust verdict must hold in. `ARITHMETIC_EXACT` by default. A server that leaves this field out of
     `Job.spec` ignores it, and its proofs are exact ones.
+    """
+    perturbation: global___Perturbation.ValueType
+    """What may happen to an input, with one `epsilon` or the searched radius as its size. Unset means the
+    L-infinity ball. A server that leaves this field out of `Job.spec` ignores it, and answers for that ball.
     """
     @property
     def normalisation(self) -> global___Normalisation:
@@ -232,6 +284,12 @@ class JobSpec(google.protobuf.message.Message):
     def ablation(self) -> global___Ablation:
         """Departures from the method, for measuring what its parts are worth."""
 
+    @property
+    def image(self) -> global___ImageShape:
+        """Where an input's pixels lie. A patch and a rotation need it, and so do the pixels of an input with
+        several axes.
+        """
+
     def __init__(
         self,
         *,
@@ -254,12 +312,44 @@ class JobSpec(google.protobuf.message.Message):
         scale: builtins.float = ...,
         region_rule: global___RegionRule.ValueType = ...,
         arithmetic: global___Arithmetic.ValueType = ...,
+        perturbation: global___Perturbation.ValueType = ...,
+        image: global___ImageShape | None = ...,
     ) -> None: ...
-    def HasField(self, field_name: typing.Literal["_split_layer", b"_split_layer", "ablation", b"ablation", "clip", b"clip", "normalisation", b"normalisation", "radius", b"radius", "split_layer", b"split_layer"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_split_layer", b"_split_layer", "ablation", b"ablation", "arithmetic", b"arithmetic", "bounds", b"bounds", "certificates", b"certificates", "clip", b"clip", "epsilon", b"epsilon", "inputs_hash", b"inputs_hash", "max_batch", b"max_batch", "model_hash", b"model_hash", "normalisation", b"normalisation", "output", b"output", "radius", b"radius", "region_rule", b"region_rule", "scale", b"scale", "seed", b"seed", "split_layer", b"split_layer", "stop_at_counterexample", b"stop_at_counterexample", "strategy", b"strategy", "timeout_seconds", b"timeout_seconds"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["_split_layer", b"_split_layer", "ablation", b"ablation", "clip", b"clip", "image", b"image", "normalisation", b"normalisation", "radius", b"radius", "split_layer", b"split_layer"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_split_layer", b"_split_layer", "ablation", b"ablation", "arithmetic", b"arithmetic", "bounds", b"bounds", "certificates", b"certificates", "clip", b"clip", "epsilon", b"epsilon", "image", b"image", "inputs_hash", b"inputs_hash", "max_batch", b"max_batch", "model_hash", b"model_hash", "normalisation", b"normalisation", "output", b"output", "perturbation", b"perturbation", "radius", b"radius", "region_rule", b"region_rule", "scale", b"scale", "seed", b"seed", "split_layer", b"split_layer", "stop_at_counterexample", b"stop_at_counterexample", "strategy", b"strategy", "timeout_seconds", b"timeout_seconds"]) -> None: ...
     def WhichOneof(self, oneof_group: typing.Literal["_split_layer", b"_split_layer"]) -> typing.Literal["split_layer"] | None: ...
 
 global___JobSpec = JobSpec
+
+@typing.final
+class ImageShape(google.protobuf.message.Message):
+    """How the values of one input make an image."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    HEIGHT_FIELD_NUMBER: builtins.int
+    WIDTH_FIELD_NUMBER: builtins.int
+    CHANNELS_FIELD_NUMBER: builtins.int
+    CHANNELS_LAST_FIELD_NUMBER: builtins.int
+    height: builtins.int
+    """In pixels."""
+    width: builtins.int
+    """In pixels."""
+    channels: builtins.int
+    """The values of one pixel."""
+    channels_last: builtins.bool
+    """Whether the channel is the last axis rather than the first."""
+    def __init__(
+        self,
+        *,
+        height: builtins.int = ...,
+        width: builtins.int = ...,
+        channels: builtins.int = ...,
+        channels_last: builtins.bool = ...,
+    ) -> None: ...
+    def ClearField(self, field_name: typing.Literal["channels", b"channels", "channels_last", b"channels_last", "height", b"height", "width", b"width"]) -> None: ...
+
+global___ImageShape = ImageShape
 
 @typing.final
 class Normalisation(google.protobuf.message.Message):

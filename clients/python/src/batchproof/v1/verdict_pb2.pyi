@@ -92,6 +92,7 @@ class Verdict(google.protobuf.message.Message):
     WARNING_FIELD_NUMBER: builtins.int
     MARGIN_BOUND_FIELD_NUMBER: builtins.int
     MARGIN_FOUND_FIELD_NUMBER: builtins.int
+    PARAMETERS_FIELD_NUMBER: builtins.int
     index: builtins.int
     """The input's entry in `InputSet.indices`, or its position."""
     label: builtins.int
@@ -130,6 +131,10 @@ class Verdict(google.protobuf.message.Message):
     """
     margin_found: builtins.float
     """If unknown, the least lead at any point that was tried, which a counterexample must bring down to 0."""
+    @property
+    def parameters(self) -> global___Parameters:
+        """If not robust under a `JobSpec.perturbation`, which one gave the counterexample."""
+
     def __init__(
         self,
         *,
@@ -148,15 +153,79 @@ class Verdict(google.protobuf.message.Message):
         warning: builtins.str = ...,
         margin_bound: builtins.float | None = ...,
         margin_found: builtins.float | None = ...,
+        parameters: global___Parameters | None = ...,
     ) -> None: ...
-    def HasField(self, field_name: typing.Literal["_margin_bound", b"_margin_bound", "_margin_found", b"_margin_found", "margin_bound", b"margin_bound", "margin_found", b"margin_found"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_margin_bound", b"_margin_bound", "_margin_found", b"_margin_found", "certificate", b"certificate", "counterexample", b"counterexample", "counterexample_class", b"counterexample_class", "counterexample_float64", b"counterexample_float64", "index", b"index", "kind", b"kind", "label", b"label", "margin_bound", b"margin_bound", "margin_found", b"margin_found", "predicted", b"predicted", "proof", b"proof", "reason", b"reason", "seconds", b"seconds", "stage", b"stage", "warning", b"warning"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["_margin_bound", b"_margin_bound", "_margin_found", b"_margin_found", "margin_bound", b"margin_bound", "margin_found", b"margin_found", "parameters", b"parameters"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_margin_bound", b"_margin_bound", "_margin_found", b"_margin_found", "certificate", b"certificate", "counterexample", b"counterexample", "counterexample_class", b"counterexample_class", "counterexample_float64", b"counterexample_float64", "index", b"index", "kind", b"kind", "label", b"label", "margin_bound", b"margin_bound", "margin_found", b"margin_found", "parameters", b"parameters", "predicted", b"predicted", "proof", b"proof", "reason", b"reason", "seconds", b"seconds", "stage", b"stage", "warning", b"warning"]) -> None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_margin_bound", b"_margin_bound"]) -> typing.Literal["margin_bound"] | None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_margin_found", b"_margin_found"]) -> typing.Literal["margin_found"] | None: ...
 
 global___Verdict = Verdict
+
+@typing.final
+class Parameters(google.protobuf.message.Message):
+    """One perturbation of an input. Each kind sets its own fields."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    ROW_FIELD_NUMBER: builtins.int
+    COLUMN_FIELD_NUMBER: builtins.int
+    SIZE_FIELD_NUMBER: builtins.int
+    PIXELS_FIELD_NUMBER: builtins.int
+    SHIFT_FIELD_NUMBER: builtins.int
+    FACTOR_FIELD_NUMBER: builtins.int
+    ANGLE_FIELD_NUMBER: builtins.int
+    DISTANCE_FIELD_NUMBER: builtins.int
+    row: builtins.int
+    """Of a patch: its top row, from 0."""
+    column: builtins.int
+    """Of a patch: its left column, from 0."""
+    size: builtins.int
+    """Of a patch: its side."""
+    shift: builtins.float
+    """What a change of brightness added."""
+    factor: builtins.float
+    """What a change of contrast multiplied the distance from the mean by."""
+    angle: builtins.float
+    """Of a rotation, in degrees anticlockwise."""
+    distance: builtins.float
+    """From the input, in the norm of an L2 or L1 ball."""
+    @property
+    def pixels(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.int]:
+        """The pixels that changed, as `row * width + column`. For a table, the features."""
+
+    def __init__(
+        self,
+        *,
+        row: builtins.int | None = ...,
+        column: builtins.int | None = ...,
+        size: builtins.int | None = ...,
+        pixels: collections.abc.Iterable[builtins.int] | None = ...,
+        shift: builtins.float | None = ...,
+        factor: builtins.float | None = ...,
+        angle: builtins.float | None = ...,
+        distance: builtins.float | None = ...,
+    ) -> None: ...
+    def HasField(self, field_name: typing.Literal["_angle", b"_angle", "_column", b"_column", "_distance", b"_distance", "_factor", b"_factor", "_row", b"_row", "_shift", b"_shift", "_size", b"_size", "angle", b"angle", "column", b"column", "distance", b"distance", "factor", b"factor", "row", b"row", "shift", b"shift", "size", b"size"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_angle", b"_angle", "_column", b"_column", "_distance", b"_distance", "_factor", b"_factor", "_row", b"_row", "_shift", b"_shift", "_size", b"_size", "angle", b"angle", "column", b"column", "distance", b"distance", "factor", b"factor", "pixels", b"pixels", "row", b"row", "shift", b"shift", "size", b"size"]) -> None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_angle", b"_angle"]) -> typing.Literal["angle"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_column", b"_column"]) -> typing.Literal["column"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_distance", b"_distance"]) -> typing.Literal["distance"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_factor", b"_factor"]) -> typing.Literal["factor"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_row", b"_row"]) -> typing.Literal["row"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_shift", b"_shift"]) -> typing.Literal["shift"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_size", b"_size"]) -> typing.Literal["size"] | None: ...
+
+global___Parameters = Parameters
 
 @typing.final
 class Bracket(google.protobuf.message.Message):
@@ -177,6 +246,7 @@ class Bracket(google.protobuf.message.Message):
     CERTIFICATE_FIELD_NUMBER: builtins.int
     COUNTEREXAMPLE_FLOAT64_FIELD_NUMBER: builtins.int
     WARNING_FIELD_NUMBER: builtins.int
+    PARAMETERS_FIELD_NUMBER: builtins.int
     index: builtins.int
     """The input's entry in `InputSet.indices`, or its position."""
     label: builtins.int
@@ -203,6 +273,10 @@ class Bracket(google.protobuf.message.Message):
     """As in `Verdict`."""
     warning: builtins.str
     """As in `Verdict`, at `proved_up_to`."""
+    @property
+    def parameters(self) -> global___Parameters:
+        """As in `Verdict`, of `counterexample`."""
+
     def __init__(
         self,
         *,
@@ -219,9 +293,10 @@ class Bracket(google.protobuf.message.Message):
         certificate: builtins.bytes = ...,
         counterexample_float64: builtins.bytes = ...,
         warning: builtins.str = ...,
+        parameters: global___Parameters | None = ...,
     ) -> None: ...
-    def HasField(self, field_name: typing.Literal["_proved_up_to", b"_proved_up_to", "_refuted_at", b"_refuted_at", "proved_up_to", b"proved_up_to", "refuted_at", b"refuted_at"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_proved_up_to", b"_proved_up_to", "_refuted_at", b"_refuted_at", "certificate", b"certificate", "counterexample", b"counterexample", "counterexample_class", b"counterexample_class", "counterexample_float64", b"counterexample_float64", "index", b"index", "label", b"label", "predicted", b"predicted", "proof", b"proof", "proved_up_to", b"proved_up_to", "reason", b"reason", "refuted_at", b"refuted_at", "seconds", b"seconds", "warning", b"warning"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["_proved_up_to", b"_proved_up_to", "_refuted_at", b"_refuted_at", "parameters", b"parameters", "proved_up_to", b"proved_up_to", "refuted_at", b"refuted_at"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_proved_up_to", b"_proved_up_to", "_refuted_at", b"_refuted_at", "certificate", b"certificate", "counterexample", b"counterexample", "counterexample_class", b"counterexample_class", "counterexample_float64", b"counterexample_float64", "index", b"index", "label", b"label", "parameters", b"parameters", "predicted", b"predicted", "proof", b"proof", "proved_up_to", b"proved_up_to", "reason", b"reason", "refuted_at", b"refuted_at", "seconds", b"seconds", "warning", b"warning"]) -> None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_proved_up_to", b"_proved_up_to"]) -> typing.Literal["proved_up_to"] | None: ...
     @typing.overload

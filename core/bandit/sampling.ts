@@ -1,4 +1,4 @@
-import type { Random } from "../../core/random.js";
+import type { Random } from "../random.js";
 
 /** A standard normal variate, by Box and Muller. */
 export function normal(random: Random): number {

@@ -1,4 +1,4 @@
-import type { Random } from "../../core/random.js";
+import type { Random } from "../random.js";
 import { gamma, normal } from "./sampling.js";
 
 /** ρ: how much the mean counts against the variance. */

@@ -1,0 +1,91 @@
+import type { Box } from "../core/network/box.js";
+import type { NormBall, Segment, Shape, Sparse } from "../core/network/cell.js";
+import { SAFETY, UNIT } from "./intervals.js";
+
+/** The search for a ball's multiplier halves a range of ±`OCTAVES` this often. Any multiplier is sound. */
+const [OCTAVES, HALVINGS] = [16, 24];
+const UNDERFLOW = 2 ** -900;
+
+/** A computed sum, and a bound on the sizes of its terms. */
+interface Sum {
+  readonly value: number;
+  readonly size: number;
+}
+
+/**
+ * A number g ≥ 0 such that `λ · x ≥ g + min over the box of λ · x`, exactly, for every x that is in both the
+ * shape and the box. The box may go on past the inputs.
+ */
+export function gainOver(shape: Shape, box: Box, lambda: Float64Array): number {
+  // No term passes through more than three sums over the inputs, and a few operations of its own.
+  const rounding = SAFETY * (4 * lambda.length + 16) * UNIT;
+  const sums =
+    shape.kind === "ball"
+      ? overBall(shape, box, lambda)
+      : [shape.kind === "sparse" ? overSites(shape, box, lambda) : overSegment(shape, box, lambda)];
+  const gains = sums.map(({ value, size }) => value - rounding * size - UNDERFLOW);
+  return Math.max(0, ...gains.filter(Number.isFinite));
+}
+
+/** The end of a feature's interval at which `λ · x` is least. */
+const worstEnd = ({ lower, upper }: Box, lambda: Float64Array, i: number) =>
+  (lambda[i] > 0 ? lower : upper)[i];
+
+/** Each feature that stays at rest saves something. Only those of `count` sites in each group do not. */
+function overSites({ rest, features, groups }: Sparse, box: Box, lambda: Float64Array): Sum {
+  const savingAt = (i: number) =>
+    Math.max(0, lambda[i] * (worstEnd(rest, lambda, i) - worstEnd(box, lambda, i)));
+  const savingOf = (site: Int32Array) => {
+    let sum = 0;
+    for (const i of site) if (lambda[i] !== 0) sum += savingAt(i);
+    return sum;
+  };
+  const saved = savingOf(features);
+  let lost = 0;
+  for (const { sites, count } of groups) {
+    const savings = Float64Array.from(sites, savingOf).sort();
+    for (const saving of savings.subarray(Math.max(0, savings.length - count))) lost += saving;
+  }
+  return { value: saved - lost, size: saved + lost };
+}
+
+function overSegment({ middle, direction, error }: Segment, box: Box, lambda: Float64Array): Sum {
+  let [value, along, size] = [0, 0, 0];
+  for (let i = 0; i < lambda.length; i++) {
+    if (lambda[i] === 0) continue;
+    const end = worstEnd(box, lambda, i);
+    value += lambda[i] * (middle[i] - end) - Math.abs(lambda[i]) * error[i];
+    along += lambda[i] * direction[i];
+    size += Math.abs(lambda[i]) * (Math.abs(middle[i]) + Math.abs(end) + error[i] + Math.abs(direction[i]));
+  }
+  return { value: value - Math.abs(along), size };
+}
+
+/**
+ * With d = x − centre and any ν > 0, `λ · d ≥ λ · d + ν · (Σ |d|ᵖ − radiusᵖ)` in the ball. The right side is
+ * minimised over the box, feature by feature. A rounded end or minimiser is off by one rounding of itself.
+ */
+function overBall({ norm, centre, radius }: NormBall, box: Box, lambda: Float64Array): Sum[] {
+  const allowed = norm === 2 ? radius * radius : radius;
+  const sums: Sum[] = [];
+  let nu =
+    norm === 2
+      ? Math.sqrt(lambda.reduce((sum, one) => sum + one * one, 0)) / (2 * radius)
+      : lambda.reduce((most, one) => Math.max(most, Math.abs(one)), 0);
+  for (let step = 0; nu > 0 && step <= HALVINGS; step++) {
+    let [value, size, used] = [0, 0, 0];
+    for (let i = 0; i < lambda.length; i++) {
+      const [low, high] = [box.lower[i] - centre[i], box.upper[i] - centre[i]];
+      const end = lambda[i] > 0 ? low : high;
+      const wanted = norm === 2 ? -lambda[i] / (2 * nu) : Math.abs(lambda[i]) > nu ? end : 0;
+      const d = Math.min(high, Math.max(low, wanted));
+      value += lambda[i] * (d - end);
+      size += Math.abs(lambda[i]) * (Math.abs(d) + Math.abs(end));
+      used += norm === 2 ? d * d : Math.abs(d);
+    }
+    sums.push({ value: value + nu * (used - allowed), size: size + nu * (used + allowed) });
+    if (Math.abs(used - allowed) < 2 ** -40 * allowed) break;
+    nu *= 2 ** ((used > allowed ? OCTAVES : -OCTAVES) / 2 ** (step + 1));
+  }
+  return sums;
+}

@@ -1,0 +1,84 @@
+// Regions that are no box. They are plain definitions: the engine and the checker each bound them by their own code.
+import type { Box, Point, Region } from "./box.js";
+import type { Proof } from "./proof.js";
+
+/** In each group, the features of at most `count` sites may leave `rest`. Sites may overlap. */
+export interface Sparse {
+  readonly kind: "sparse";
+  readonly rest: Box;
+  /** Those of all sites, each once. */
+  readonly features: Int32Array;
+  readonly groups: readonly { readonly sites: readonly Int32Array[]; readonly count: number }[];
+}
+
+/** The points `middle + s · direction ± error`, for one s in [−1, 1]. */
+export interface Segment {
+  readonly kind: "segment";
+  readonly middle: Float64Array;
+  readonly direction: Float64Array;
+  readonly error: Float64Array;
+}
+
+/** The points within a positive radius of the centre. */
+export interface NormBall {
+  readonly kind: "ball";
+  readonly norm: 1 | 2;
+  readonly centre: Point;
+  readonly radius: number;
+}
+
+/** What is known of a cell's points, besides their box. */
+export type Shape = Sparse | Segment | NormBall;
+
+/** Which perturbation gave a point. Each kind sets its own fields. */
+export interface Parameters {
+  /** `patch`: its top left pixel, from 0, and its side. */
+  readonly row?: number;
+  readonly column?: number;
+  readonly size?: number;
+  /** `pixels`: those that changed, as `row · width + column`. For a table, the features. */
+  readonly pixels?: readonly number[];
+  /** `brightness`: what was added. */
+  readonly shift?: number;
+  /** `contrast`: the factor on the distance from the mean. */
+  readonly factor?: number;
+  /** `rotation`: in degrees, anticlockwise. */
+  readonly angle?: number;
+  /** `l2` and `l1`: from the input, in that norm. */
+  readonly distance?: number;
+}
+
+/** A point of a region that the model can receive. */
+export interface Suspect {
+  readonly point: Point;
+  readonly parameters: Parameters;
+}
+
+/** All that the model receives for a cell's points lies in the box, and in the shape if there is one. */
+export type Enclosure =
+  | { readonly box: Box; readonly shape: Shape }
+  | {
+      readonly box: Box;
+      readonly shape?: undefined;
+      /** The cell is just this. */
+      readonly region: Region;
+      parametersOf(point: Point): Parameters;
+    };
+
+/** Some neighbouring members of a region: placements, sets of pixels, or slices of a parameter. */
+export interface Cell {
+  /** How many it holds. */
+  readonly members: number;
+  /** Its size as a batch: the most choices that it leaves for any one parameter. */
+  readonly breadth: number;
+  enclose(): Enclosure;
+  /** Cells that cover it, always the same ones. Undefined if it cannot be divided. */
+  divide(): Cell[] | undefined;
+  /** For attacks: a point at which this linear function of the features is low. */
+  lowest?(gradient: ArrayLike<number>): Suspect | undefined;
+  /** For attacks: about this many points, spread over it. */
+  samples?(count: number): Suspect[];
+}
+
+/** A tree of cells in preorder: the proof of a cell, or null for one whose parts follow. */
+export type Cover = readonly (Proof | null)[];

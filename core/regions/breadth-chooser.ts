@@ -1,0 +1,42 @@
+import { Rewards, sampleBest } from "../bandit/mvts.js";
+import type { Random } from "../random.js";
+
+/** The rewards that an arm remembers: the parts of one region differ, and so do the inputs. */
+const MEMORY = 12;
+/** One choice in this many goes to a neighbour of the best arm. */
+const EXPLORE_EVERY = 6;
+const FIRST_BREADTH = 16;
+
+/** The bandit over the breadth of a batch of cells. Its arms are powers of two, and it tries them outwards. */
+export class BreadthChooser {
+  private readonly arms: { readonly breadth: number; readonly rewards: Rewards }[] = [];
+  private choices = 0;
+
+  constructor(
+    maxBatch: number,
+    private readonly random: Random,
+  ) {
+    for (let breadth = 1; breadth < 2 * maxBatch; breadth *= 2)
+      this.arms.push({ breadth: Math.min(breadth, maxBatch), rewards: new Rewards() });
+  }
+
+  choose(): number {
+    const { arms } = this;
+    const known = arms.filter(({ rewards }) => rewards.count > 0);
+    if (known.length === 0) return Math.min(FIRST_BREADTH, arms[arms.length - 1].breadth);
+    const rewards = known.map((arm) => arm.rewards);
+    const best = known[sampleBest(rewards, this.random)] ?? known[0];
+    const neighbours = [1, -1].flatMap((step) => arms[arms.indexOf(best) + step] ?? []);
+    const turn = ++this.choices / EXPLORE_EVERY;
+    const untried = neighbours.find((arm) => arm.rewards.count === 0);
+    return (untried ?? neighbours[turn % neighbours.length] ?? best).breadth;
+  }
+
+  /** The velocity, in members a second with their refinement, goes to the arm that was chosen. */
+  learn(chosen: number, velocity: number): void {
+    const arm = this.arms.find(({ breadth }) => breadth === chosen);
+    if (!arm || !Number.isFinite(velocity)) return;
+    arm.rewards.fadeTo(MEMORY);
+    arm.rewards.add(velocity);
+  }
+}

@@ -1,0 +1,185 @@
+import { type Budget, budgetOf, isSpent } from "../budget.js";
+import type { Engine, EngineOutcome } from "../engine.js";
+import type { Point } from "../network/box.js";
+import type { Cell, Cover, Enclosure, Suspect } from "../network/cell.js";
+import { hasProducts } from "../network/network.js";
+import type { Proof } from "../network/proof.js";
+import type { Property } from "../network/property.js";
+import { TIMEOUT } from "../outcome.js";
+import type { BreadthChooser } from "./breadth-chooser.js";
+import { CellAttack } from "./cell-attack.js";
+
+export interface CoverOptions {
+  readonly budget: Budget;
+  readonly seed: number;
+  readonly attack: boolean;
+  readonly certificates: boolean;
+  readonly minViolation: number;
+  readonly chooser: BreadthChooser;
+}
+
+export type CoverOutcome = { readonly stage: string } & (
+  | { readonly kind: "proved"; readonly cover?: Cover; readonly isFragile: boolean }
+  | ({ readonly kind: "counterexample" } & Suspect)
+  | { readonly kind: "unknown"; readonly reason: string }
+);
+
+interface Node {
+  readonly cell: Cell;
+  proof?: Proof;
+  parts?: Node[];
+}
+
+const FIRST_ATTACK = { samples: 32, aims: 2, steps: 3 };
+const LAST_ATTACK = { samples: 1024, aims: 9, steps: 40 };
+/** A member that takes more than this share of the time that is left waits until the others are decided. */
+const FIRST_SHARE = 1 / 16;
+/** The claims that a cover may keep, in about 512 MiB. */
+const MOST_CLAIMS = 2 ** 23;
+
+const UNDECIDED = "linear bounds do not prove it, and the attack finds no counterexample";
+
+/**
+ * Algorithm 1 on the members of one region. It takes a batch of the size that the bandit chooses, proves it
+ * over the union of its members, and divides it where that fails. Sound: a cell is proved, or all its parts are.
+ */
+export function searchCover(
+  engine: Engine,
+  { root, centre }: { readonly root: Cell; readonly centre: Point },
+  property: Property,
+  options: CoverOptions,
+): CoverOutcome {
+  return new CoverSearch(engine, centre, property, options).run({ cell: root });
+}
+
+class CoverSearch {
+  private readonly attack: CellAttack;
+  private readonly putOff: Node[] = [];
+  private found: (Suspect & { stage: string }) | undefined;
+  /** Why some cell stays open. From then on, only a counterexample can decide the region. */
+  private reason: string | undefined;
+  private stage = "joint";
+  private isFragile = false;
+  private claims = 0;
+
+  constructor(
+    private readonly engine: Engine,
+    private readonly centre: Point,
+    private readonly property: Property,
+    private readonly options: CoverOptions,
+  ) {
+    this.attack = new CellAttack(engine, property, options.minViolation, options.budget);
+  }
+
+  run(root: Node): CoverOutcome {
+    const { attack, centre, options } = this;
+    if (options.attack) this.note(attack.search(root.cell, centre, FIRST_ATTACK));
+    const waiting = [root];
+    while (waiting.length > 0 && this.goesOn) this.proveNextBatch(waiting);
+    if (options.attack && this.goesOn && (this.reason || this.putOff.length > 0))
+      this.note(attack.search(root.cell, centre, LAST_ATTACK));
+    for (const node of this.putOff.splice(0)) if (this.goesOn) this.settle(node, options.budget);
+
+    const { found, stage, isFragile } = this;
+    if (found) return { kind: "counterexample", ...found };
+    const cover = coverOf(root);
+    if (!cover) return { kind: "unknown", stage, reason: this.reason ?? TIMEOUT };
+    return { kind: "proved", stage, isFragile, ...(options.certificates && { cover }) };
+  }
+
+  private get goesOn(): boolean {
+    return !this.found && !isSpent(this.options.budget);
+  }
+
+  private proveNextBatch(waiting: Node[]): void {
+    const { chooser, budget } = this.options;
+    const breadth = chooser.choose();
+    const start = performance.now();
+    let members = 0;
+    // Cells that are left over from smaller batches go with this one, so that every arm is timed on as much.
+    for (let taken = 0; 2 * taken <= breadth && waiting.length > 0 && this.goesOn; ) {
+      const batch = waiting.pop() as Node;
+      if (batch.cell.breadth > breadth && divide(batch, waiting)) continue;
+      for (const open = [batch]; open.length > 0 && this.goesOn; ) {
+        const node = open.pop() as Node;
+        if (this.settle(node, budgetOf(FIRST_SHARE * budget.secondsLeft(), budget))) continue;
+        const isWorthDividing = node.cell.breadth > 1 || !this.reason;
+        if (!(isWorthDividing && divide(node, open)) && this.goesOn) this.reason ??= UNDECIDED;
+      }
+      taken += batch.cell.breadth;
+      members += batch.cell.members;
+    }
+    if (this.goesOn) chooser.learn(breadth, (1000 * members) / (performance.now() - start));
+  }
+
+  /** False if the cell is to be divided. `memberBudget` is for a cell that is one box. */
+  private settle(node: Node, memberBudget: Budget): boolean {
+    const { engine, property, options } = this;
+    const enclosure = node.cell.enclose();
+    if (!enclosure.shape) {
+      this.refine(node, enclosure, memberBudget);
+      return true;
+    }
+    const { box, shape } = enclosure;
+    const [screened] = engine.screen([{ region: { outer: box, inner: box }, property }], options);
+    if (screened) return this.keep(node, proofOf(screened), false);
+    // Through products, linear bounds on a union cost more than intervals on each of its members.
+    if (hasProducts(engine.network) && shape.kind === "sparse") return false;
+    const bound = engine.boundShape(enclosure, property, options);
+    if (bound.proof) return this.keep(node, bound.proof, bound.isFragile);
+    const lowest = bound.slopes && node.cell.lowest?.(bound.slopes);
+    this.note(this.attack.among(lowest ? [lowest] : (node.cell.samples?.(2) ?? [])));
+    return false;
+  }
+
+  private refine(node: Node, member: Extract<Enclosure, { region: unknown }>, budget: Budget): void {
+    const { options } = this;
+    const outcome = this.engine.decide(member.region, this.property, { ...options, budget });
+    const { stage } = outcome;
+    if (outcome.kind === "counterexample") {
+      this.found = { stage, point: outcome.point, parameters: member.parametersOf(outcome.point) };
+    } else if (outcome.kind === "proved") {
+      if (this.stage !== "branch") this.stage = stage;
+      this.keep(node, proofOf(outcome), outcome.isFragile ?? false);
+    } else if (outcome.reason !== TIMEOUT) this.reason ??= outcome.reason;
+    else if (budget !== options.budget) this.putOff.push(node);
+  }
+
+  private keep(node: Node, proof: Proof, isFragile: boolean): true {
+    this.isFragile ||= isFragile;
+    for (const sweep of proof.sweeps) this.claims += sweep.length;
+    if (this.claims > MOST_CLAIMS) this.reason ??= "the proof outgrew its memory limit";
+    else node.proof = this.options.certificates ? proof : UNKEPT;
+    return true;
+  }
+
+  private note(suspect: Suspect | undefined): void {
+    if (suspect) this.found = { ...suspect, stage: "attack" };
+  }
+}
+
+/** Stands for a proof that no certificate will hold. */
+const UNKEPT: Proof = { sweeps: [], refutations: [] };
+
+function proofOf(outcome: EngineOutcome): Proof {
+  return (outcome.kind === "proved" && outcome.certificate?.proof) || UNKEPT;
+}
+
+/** Puts the cell's parts on the stack, the first on top. False if it has none. */
+function divide(node: Node, stack: Node[]): boolean {
+  node.parts = node.cell.divide()?.map((cell) => ({ cell }));
+  stack.push(...(node.parts?.toReversed() ?? []));
+  return node.parts !== undefined;
+}
+
+/** Undefined if any cell has neither a proof nor parts. */
+function coverOf(root: Node): Cover | undefined {
+  const cover: (Proof | null)[] = [];
+  for (const stack = [root]; stack.length > 0; ) {
+    const { proof, parts } = stack.pop() as Node;
+    if (!proof && !parts) return undefined;
+    cover.push(proof ?? null);
+    if (!proof) stack.push(...(parts as Node[]).toReversed());
+  }
+  return cover;
+}

@@ -1,0 +1,155 @@
+import { BOUND_LANES, type BoundTables } from "../kernels/bound-kernels.js";
+import type { NormBall, Segment, Shape, Sparse } from "../network/cell.js";
+
+/**
+ * Ends a backward pass on a shape. With λ on the inputs, it adds to each lane's total a lower bound on
+ * `min over the shape of λ · x − min over the box of λ · x`. Sound: docs/perturbations.md derives each.
+ */
+export type ShapeGain = () => void;
+
+const LANES = BOUND_LANES;
+
+/** The search for a ball's multiplier halves a range of ±`OCTAVES` this often. The checker's goes on from there. */
+const [OCTAVES, HALVINGS] = [16, 12];
+
+/** `rounding` is the share of its terms' sizes that a gain gives up. */
+export function gainOf(shape: Shape, tables: BoundTables, rounding: number): ShapeGain {
+  const [gains, sizes] = [new Float64Array(LANES), new Float64Array(LANES)];
+  const sums = { tables, gains, sizes };
+  const measure =
+    shape.kind === "sparse"
+      ? sparseGain(shape, sums)
+      : shape.kind === "segment"
+        ? segmentGain(shape, sums)
+        : ballGain(shape, sums, rounding);
+  return () => {
+    gains.fill(0);
+    sizes.fill(0);
+    measure();
+    for (let lane = 0; lane < LANES; lane++) {
+      const gain = gains[lane] - rounding * sizes[lane];
+      if (gain > 0) tables.total[lane] += gain;
+    }
+  };
+}
+
+/** Per lane: the gain, and a bound on the sizes of its terms. */
+interface Sums {
+  readonly tables: BoundTables;
+  readonly gains: Float64Array;
+  readonly sizes: Float64Array;
+}
+
+/** The box charges every feature for moving. A member pays only for its own sites, and so at most for the dearest. */
+function sparseGain({ rest, features, groups }: Sparse, { tables, gains, sizes }: Sums): () => void {
+  const { coefficients, touched, lower, upper } = tables;
+  const costs = new Float64Array(LANES * rest.lower.length);
+  const cost = new Float64Array(LANES);
+  const dearest = new Float64Array(LANES * groups.reduce((most, { count }) => Math.max(most, count), 0));
+  return () => {
+    for (let f = 0; f < features.length; f++) {
+      const i = features[f];
+      if (touched[i] === 0) continue;
+      const down = Math.max(0, rest.lower[i] - lower[i]);
+      const up = Math.max(0, upper[i] - rest.upper[i]);
+      const size = Math.abs(lower[i]) + Math.abs(upper[i]) + down + up;
+      for (let lane = 0, at = LANES * i; lane < LANES; lane++, at++) {
+        const lambda = coefficients[at];
+        const magnitude = Math.abs(lambda);
+        costs[at] = ((magnitude + lambda) * down + (magnitude - lambda) * up) / 2;
+        gains[lane] += costs[at];
+        sizes[lane] += magnitude * size;
+      }
+    }
+    for (const { sites, count } of groups) {
+      dearest.fill(0);
+      for (let s = 0; s < sites.length; s++) {
+        const site = sites[s];
+        let isTouched = false;
+        for (let f = 0; f < site.length; f++) {
+          if (touched[site[f]] === 0) continue;
+          isTouched = true;
+          for (let lane = 0, at = LANES * site[f]; lane < LANES; lane++) cost[lane] += costs[at + lane];
+        }
+        for (let lane = 0; isTouched && lane < LANES; lane++) {
+          // Each lane's dearest sites ascend, and the cheapest of them drops out.
+          let at = lane * count;
+          const [own, last] = [cost[lane], at + count - 1];
+          cost[lane] = 0;
+          if (own <= dearest[at]) continue;
+          for (; at < last && dearest[at + 1] < own; at++) dearest[at] = dearest[at + 1];
+          dearest[at] = own;
+        }
+      }
+      for (let lane = 0; lane < LANES; lane++) {
+        for (let k = 0; k < count; k++) gains[lane] -= dearest[lane * count + k];
+      }
+    }
+  };
+}
+
+function segmentGain({ middle, direction, error }: Segment, { tables, gains, sizes }: Sums): () => void {
+  const { coefficients, touched, lower, upper } = tables;
+  const along = new Float64Array(LANES);
+  return () => {
+    along.fill(0);
+    for (let i = 0; i < middle.length; i++) {
+      if (touched[i] === 0) continue;
+      const down = middle[i] - error[i] - lower[i];
+      const up = upper[i] - middle[i] - error[i];
+      const size =
+        Math.abs(middle[i]) + Math.abs(direction[i]) + error[i] + Math.abs(lower[i]) + Math.abs(upper[i]);
+      for (let lane = 0, at = LANES * i; lane < LANES; lane++, at++) {
+        const lambda = coefficients[at];
+        const magnitude = Math.abs(lambda);
+        gains[lane] += ((magnitude + lambda) * down + (magnitude - lambda) * up) / 2;
+        along[lane] += lambda * direction[i];
+        sizes[lane] += magnitude * size;
+      }
+    }
+    for (let lane = 0; lane < LANES; lane++) gains[lane] -= Math.abs(along[lane]);
+  };
+}
+
+/** For any ν > 0 and d = x − centre, `λ · d + ν · (Σ |d|ᵖ − radiusᵖ)` is at most `λ · d`, and separates. */
+function ballGain({ norm, centre, radius }: NormBall, { tables, gains }: Sums, rounding: number): () => void {
+  const { coefficients, touched, lower, upper } = tables;
+  const [lambdas, lows, highs] = [0, 1, 2].map(() => new Float64Array(centre.length));
+  const allowed = radius ** norm;
+
+  const gainIn = (lane: number): number => {
+    let [count, onBox, size, squares, largest] = [0, 0, 0, 0, 0];
+    for (let i = 0; i < centre.length; i++) {
+      if (touched[i] === 0) continue;
+      const lambda = coefficients[LANES * i + lane];
+      lambdas[count] = lambda;
+      lows[count] = lower[i] - centre[i];
+      highs[count] = upper[i] - centre[i];
+      onBox += Math.min(lambda * lows[count], lambda * highs[count]);
+      size += Math.abs(lambda) * (Math.abs(lower[i]) + Math.abs(upper[i]) + 2 * Math.abs(centre[i]));
+      squares += lambda * lambda;
+      largest = Math.max(largest, Math.abs(lambda));
+      count++;
+    }
+    let nu = norm === 2 ? Math.sqrt(squares) / (2 * radius) : largest;
+    let best = 0;
+    for (let step = 0, octaves = OCTAVES / 2; nu > 0 && step <= HALVINGS; step++, octaves /= 2) {
+      let [value, used] = [0, 0];
+      for (let k = 0; k < count; k++) {
+        const lambda = lambdas[k];
+        const free = norm === 2 ? -lambda / (2 * nu) : Math.abs(lambda) > nu ? -lambda * Infinity : 0;
+        const d = Math.min(highs[k], Math.max(lows[k], free));
+        value += lambda * d;
+        used += norm === 2 ? d * d : Math.abs(d);
+      }
+      const gain = value - onBox + nu * (used - allowed) - rounding * (size + nu * (used + allowed));
+      if (gain > best) best = gain;
+      if (Math.abs(used - allowed) < 2 ** -20 * allowed) break;
+      nu *= 2 ** (used > allowed ? octaves : -octaves);
+    }
+    return best;
+  };
+  return () => {
+    for (let lane = 0; lane < LANES; lane++) gains[lane] = gainIn(lane);
+  };
+}

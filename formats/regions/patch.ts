@@ -1,0 +1,32 @@
+import { featuresOf, type ImageShape, type Perturbation } from "./perturbed.js";
+import { aroundSites } from "./sites.js";
+
+/** One square of pixels, anywhere inside the image, takes any values in the clipping range. */
+export const PATCH: Perturbation = {
+  isCounted: true,
+  needsImage: true,
+  needsRange: true,
+  unchanged: { size: 0 },
+  sizeOf: ({ size = 0 }) => size,
+  around(input, side) {
+    const image = input.image as ImageShape;
+    const [rows, columns] = [image.height - side + 1, image.width - side + 1];
+    const cornerOf = (site: number) => ({ row: Math.floor(site / columns), column: site % columns });
+    return aroundSites(input, {
+      rows,
+      columns,
+      count: Math.min(side, 1),
+      featuresOf(site) {
+        const { row, column } = cornerOf(site);
+        const pixelAt = (k: number) => (row + Math.floor(k / side)) * image.width + column + (k % side);
+        return Array.from({ length: side * side }, (_, k) => featuresOf(image, pixelAt(k))).flat();
+      },
+      parametersOf: ([site]) => (site === undefined ? PATCH.unchanged : { ...cornerOf(site), size: side }),
+      sitesOf({ row = -1, column = -1, size }) {
+        if (size === 0) return [];
+        const isCorner = Number.isInteger(row) && column >= 0 && column < columns;
+        return size === side && isCorner ? [row * columns + column] : undefined;
+      },
+    });
+  },
+};

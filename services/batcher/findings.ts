@@ -1,0 +1,36 @@
+// What the batcher gives its worker threads, and what they give back.
+import type { CutPoint } from "../../core/engine.js";
+import type { Parameters } from "../../core/network/cell.js";
+import type { Property } from "../../core/network/property.js";
+import type { Outcome } from "../../core/outcome.js";
+import type { Member } from "../../proto/gen/batchproof/v1/batcher.js";
+import type { Witness } from "./radius-search.js";
+
+export interface Subject extends Member {
+  /** In place of robustness for the label. */
+  readonly property: Property | undefined;
+}
+
+export interface Proved {
+  readonly kind: "proved";
+  readonly stage: string;
+  readonly proof: "checked" | "solver";
+  readonly certificate?: Uint8Array;
+  readonly warning?: string;
+}
+
+/** An outcome on its way to the main thread, where a counterexample has yet to be replayed. */
+export interface Finding {
+  readonly outcome:
+    | Proved
+    | (Exclude<Outcome, { kind: "proved" }> & { cut?: CutPoint; parameters?: Parameters });
+  /** Of its refinement. */
+  readonly seconds: number;
+}
+
+export interface Measurement {
+  readonly proved?: Proved & { readonly radius: number };
+  readonly refuted?: Witness;
+  readonly reason?: string;
+  readonly seconds: number;
+}
