@@ -117,7 +117,10 @@ describe.each(KINDS)("%s", (kind) => {
       const lambda = new Float64Array(length).map(() => (random() < 0.2 ? 0 : 2 * random() - 1));
       const floors = leavesOf(perturbedOf(statement).root, round % 4).map((cell) => {
         const { box, shape } = cell.enclose();
-        const onBox = lambda.reduce((sum, one, i) => sum + Math.min(one * box.lower[i], one * box.upper[i]), 0);
+        const onBox = lambda.reduce(
+          (sum, one, i) => sum + Math.min(one * box.lower[i], one * box.upper[i]),
+          0,
+        );
         if (!shape) return { box, floor: onBox };
         intervals.load(box);
         lambda.forEach((one, i) => {
@@ -184,7 +187,10 @@ it("finds a rotation that fails only within a hundredth of a degree", () => {
 
 it("rejects a cover that leaves members out, or is claimed for more", () => {
   // Class 0 keeps its lead while the features sum to less than 2.5.
-  const network = denseNetwork([[...new Array(12).fill(0), 2.5], [...new Array(12).fill(1), 0]]);
+  const network = denseNetwork([
+    [...new Array(12).fill(0), 2.5],
+    [...new Array(12).fill(1), 0],
+  ]);
   const statement = statementOn(new Float32Array(12), "pixels", 2, IMAGES[0]);
   const { outcome, failure } = search(network, statement, { maxBatch: 2 });
   const cover = (outcome.kind === "proved" && outcome.cover) || [];

@@ -120,7 +120,7 @@ function ballGain({ norm, centre, radius }: NormBall, { tables, gains }: Sums, r
   const gainIn = (lane: number): number => {
     let [count, onBox, size, squares, largest] = [0, 0, 0, 0, 0];
     for (let i = 0; i < centre.length; i++) {
-      if (touched[i] === 0) continue;
+      if (touched[i] === 0 && lower[i] <= centre[i] && centre[i] <= upper[i]) continue;
       const lambda = coefficients[LANES * i + lane];
       lambdas[count] = lambda;
       lows[count] = lower[i] - centre[i];

@@ -49,7 +49,11 @@ it.each([
 ])("brackets the %s that changes the class", async (kind, distance) => {
   const { sandbox } = await run(`radius --perturbation ${kind} --max-epsilon 2`, row(0, 51));
   const [{ provedUpTo, refutedAt, reason }] = sandbox.results<Bracket>();
-  expect([provedUpTo < distance, Number(refutedAt) > distance - 1e-6, reason]).toEqual([true, true, undefined]);
+  expect([provedUpTo < distance, Number(refutedAt) > distance - 1e-6, reason]).toEqual([
+    true,
+    true,
+    undefined,
+  ]);
 });
 
 it.each([

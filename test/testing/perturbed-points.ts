@@ -26,11 +26,15 @@ function turned(centre: ArrayLike<number>, image: ImageShape, degrees: number): 
     const [y, x] = [Math.floor(pixel / width), pixel % width];
     const [up, right] = [(height - 1) / 2 - y, x - (width - 1) / 2];
     const [radius, angle] = [Math.hypot(up, right), Math.atan2(up, right) - (degrees * Math.PI) / 180];
-    const [fromY, fromX] = [(height - 1) / 2 - radius * Math.sin(angle), (width - 1) / 2 + radius * Math.cos(angle)];
+    const [fromY, fromX] = [
+      (height - 1) / 2 - radius * Math.sin(angle),
+      (width - 1) / 2 + radius * Math.cos(angle),
+    ];
     for (let source = 0; source < height * width; source++) {
       const [v, u] = [Math.floor(source / width), source % width];
       for (let c = 0; c < channels; c++)
-        result[indexOf(image, y, x, c)] += tent(fromY - v) * tent(fromX - u) * centre[indexOf(image, v, u, c)];
+        result[indexOf(image, y, x, c)] +=
+          tent(fromY - v) * tent(fromX - u) * centre[indexOf(image, v, u, c)];
     }
   }
   return result;
@@ -41,7 +45,9 @@ export function pointAlong({ perturbation, centre, image }: Statement, offset: n
   const values = Array.from(centre);
   const mean = values.reduce((sum, value) => sum + value) / values.length;
   if (perturbation === "rotation") return turned(centre, image as ImageShape, offset);
-  return values.map((x) => clip(perturbation === "brightness" ? x + offset : mean + (1 + offset) * (x - mean)));
+  return values.map((x) =>
+    clip(perturbation === "brightness" ? x + offset : mean + (1 + offset) * (x - mean)),
+  );
 }
 
 /** The features of every placement, or of every set of pixels. */
@@ -56,7 +62,9 @@ export function membersOf({ perturbation, size, image }: Statement): number[][] 
     perturbation === "pixels"
       ? subsets(pixels, size)
       : pixels
-          .map(([top, left]) => pixels.filter(([y, x]) => y >= top && y < top + size && x >= left && x < left + size))
+          .map(([top, left]) =>
+            pixels.filter(([y, x]) => y >= top && y < top + size && x >= left && x < left + size),
+          )
           .filter((square) => square.length === size * size);
   return sets.map((set) =>
     set

@@ -13,6 +13,7 @@ from batchproof._errors import BatchproofError
 from batchproof._inputs import Clip, balls, boxes, per_feature
 from batchproof._job import Job
 from batchproof._model import encode_model
+from batchproof._perturbations import state_image
 from batchproof._results import Bracket, Status, Verdict, status_of
 from batchproof._settings import JobOptions, request_of
 from batchproof.v1 import gateway_pb2, job_pb2
@@ -130,6 +131,7 @@ class Client:
     ) -> Job[Any]:
         request = request_of(options)
         request.spec.MergeFrom(region)
+        state_image(request.spec, inputs.shape, options.get("channels_last"))
         blobs = encode_model(model), inputs.SerializeToString()
         request.spec.model_hash, request.spec.inputs_hash = map(hash_of, blobs)
         try:

@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from batchproof._perturbations import Parameters, parameters_of
 from batchproof.v1 import gateway_pb2, job_pb2, verdict_pb2
 
 Point = NDArray[np.float32] | NDArray[np.float64]
@@ -46,6 +47,8 @@ class _Result:
     counterexample_class: int | None
     warning: str | None = None
     """Why the model's own outputs may still tie in the region that was proved."""
+    parameters: Parameters | None = field(default=None, hash=False)
+    """Of the counterexample, under any perturbation but `linf`: the patch's corner, or the angle."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -140,4 +143,5 @@ def _common(message: verdict_pb2.Verdict | verdict_pb2.Bracket, shape: tuple[int
         counterexample=point_of(*points, shape) if any(points) else None,
         counterexample_class=message.counterexample_class if any(points) else None,
         warning=message.warning or None,
+        parameters=parameters_of(message),
     )

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from batchproof._errors import invalid
+from batchproof._perturbations import PERTURBATIONS, Perturbation
 from batchproof.v1 import gateway_pb2, job_pb2
 
 Value = TypeVar("Value")
@@ -27,6 +28,8 @@ class SharedOptions(TypedDict, total=False):
 
     output: str
     """Which of the model's outputs holds the scores, where the model does not show it."""
+    perturbation: Perturbation
+    """What may happen to an input, with `epsilon` or `max_epsilon` as its size. `linf` by default."""
     arithmetic: Literal["exact", "float32"]
     """What robust must hold in. `float32` also covers the rounding of a deployed model."""
     mean: ArrayLike
@@ -48,7 +51,7 @@ class JobOptions(SharedOptions, total=False):
     """The keyword arguments that every kind of job takes."""
 
     channels_last: bool
-    """Whether `mean` and `std` run along the last axis of an input rather than the first."""
+    """Whether the channels, for `mean`, `std` and `perturbation`, are an input's last axis or its first."""
     name: str
     """Shown in lists of jobs."""
     request_id: str
@@ -62,6 +65,7 @@ def request_of(options: JobOptions) -> gateway_pb2.CreateJobRequest:
     spec = job_pb2.JobSpec(
         output=options.get("output", ""),
         arithmetic=_choose("arithmetic", _ARITHMETICS, options.get("arithmetic", "exact")),
+        perturbation=_choose("perturbation", PERTURBATIONS, options.get("perturbation", "linf")),
         region_rule=job_pb2.REGION_RULE_STATED,
         strategy=_choose("strategy", _STRATEGIES, options.get("strategy", "auto")),
         bounds=_choose("bounds", _BOUNDS, options.get("bounds", "lp")),
