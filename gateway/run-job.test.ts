@@ -1,8 +1,11 @@
-import { describe, expect, it } from "vitest";
+import { describe, expect, it, vi } from "vitest";
 import { BatchproofError } from "../core/errors.js";
 import { TIMEOUT } from "../core/outcome.js";
 import { JobSpec, Strategy } from "../proto/gen/batchproof/v1/job.js";
 import { type Verdict, VerdictKind } from "../proto/gen/batchproof/v1/verdict.js";
+import { CallCutOff } from "../runtime/crashes.js";
+import { storeFull } from "../runtime/store/full.js";
+import { WorkerCrash } from "../runtime/workers/workers.js";
 import type { JobRun, Pipeline } from "./pipeline.js";
 import { runJob } from "./run-job.js";
 import { type FakeDecision, fakePipeline, untilAborted } from "./testing/fake-pipeline.js";
@@ -206,4 +209,53 @@ describe("hard inputs", () => {
     });
     expect((await run(fake, { timeoutSeconds: 3600 })).summary.robust).toBe(2);
   });
+});
+
+describe("a job that does harm", () => {
+  const crashingAt = (isPoison: (index: number) => boolean) =>
+    fakePipeline({
+      inputs: 60,
+      decide: ({ index }) => (isPoison(index) ? Promise.reject(new WorkerCrash("no memory")) : {}),
+    });
+
+  it("loses only its few inputs that kill a worker", async () => {
+    const { summary } = await run(
+      crashingAt((index) => index >= 57),
+      { strategy: Strategy.SINGLE },
+    );
+    expect(summary).toMatchObject({ robust: 57, unknown: 3 });
+  });
+
+  it.each([0, 30])("fails if all its inputs from %d on do", async (first) => {
+    const running = run(
+      crashingAt((index) => index >= first),
+      { strategy: Strategy.SINGLE },
+    );
+    await expect(running).rejects.toMatchObject({ reason: "JOB_KILLS_WORKERS" });
+  });
+
+  it("fails if it keeps killing the clusterer", async () => {
+    const fake = fakePipeline({ inputs: 4 });
+    fake.services.clusterer.classify = () => Promise.reject(new CallCutOff("dropped"));
+    await expect(run(fake)).rejects.toThrow("the clusterer died 6 times");
+  });
+});
+
+it("waits for room in the queue, and gives up no input for want of it", async () => {
+  let refusals = 12;
+  const fake = fakePipeline({
+    inputs: 20,
+    decide: () => (refusals-- > 0 ? Promise.reject(storeFull("a test")) : {}),
+  });
+  expect((await run(fake, { strategy: Strategy.SINGLE })).summary).toMatchObject({ robust: 20, unknown: 0 });
+});
+
+it("asks the clusterer and the bandit less often than once a batch when there are many workers", async () => {
+  const fake = fakePipeline({ inputs: 2000, workers: 80 });
+  const spies = [
+    vi.spyOn(fake.services.clusterer, "takeBatch"),
+    vi.spyOn(fake.services.bandit, "chooseSize"),
+  ];
+  expect(indicesOf((await run(fake)).verdicts)).toEqual(range(2000));
+  for (const spy of spies) expect(spy.mock.calls.length).toBeLessThan(fake.requests.length / 5);
 });

@@ -1,4 +1,6 @@
 import { GatewayServiceDefinition } from "../proto/gen/batchproof/v1/gateway.js";
+import type { Clusterer } from "../proto/services.js";
+import { CallCutOff } from "../runtime/crashes.js";
 import { type ListenOptions, listen } from "../runtime/grpc/server.js";
 import { ReasonedError } from "../runtime/reasoned-error.js";
 import type { Store } from "../runtime/store/store.js";
@@ -12,6 +14,7 @@ import { Changes } from "./jobs/changes.js";
 import { JobTable } from "./jobs/job-table.js";
 import { Scheduler } from "./jobs/scheduler.js";
 import { DEFAULT_LIMITS, type Limits, MAX_REQUEST_BYTES } from "./limits.js";
+import { persistently } from "./loop/retry.js";
 import { storedSpecOf } from "./owners.js";
 import type { JobRun, Pipeline } from "./pipeline.js";
 import { expireJobs } from "./retention.js";
@@ -41,6 +44,17 @@ export interface Gateway {
   drain(graceSeconds?: number): Promise<void>;
 }
 
+/** Refuses a new job that keeps killing the clusterer. Told only `unavailable`, its client would send it again. */
+function blaming(clusterer: Clusterer): Pick<Clusterer, "classify"> {
+  return {
+    classify: (request, call) =>
+      clusterer.classify(request, call).catch((error) => {
+        if (!(error instanceof CallCutOff)) throw error;
+        return persistently(call.signal, (again) => clusterer.classify(request, again), "clusterer");
+      }),
+  };
+}
+
 /** Serves the public API, and drives the store's open jobs. The caller closes the store and the pipeline. */
 export async function startGateway(options: GatewayOptions): Promise<Gateway> {
   const { store, pipeline, log, renderReport } = options;
@@ -50,7 +64,7 @@ export async function startGateway(options: GatewayOptions): Promise<Gateway> {
   const jobs = { store, log, run, table: new JobTable(store), changes: new Changes() };
   const scheduler = new Scheduler(jobs, limits.maxRunningJobs);
   const closing = new AbortController();
-  const { clusterer } = pipeline.services;
+  const clusterer = blaming(pipeline.services.clusterer);
   const context: ApiContext = {
     ...jobs,
     scheduler,

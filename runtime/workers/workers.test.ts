@@ -13,6 +13,7 @@ writeFileSync(
   export const thread = () => threadId;
   export const spin = (started, budget) => { Atomics.store(started, 0, 1); while (budget.secondsLeft() > 0); };
   export const fail = (message) => { throw new Error(message); };
+  export const abort = () => { throw new WebAssembly.RuntimeError("Aborted(OOM)"); };
   export const die = () => process.exit(1);`,
 );
 const workers = new Workers(1);
@@ -20,6 +21,7 @@ const run = workers.tasksOf<{
   thread(input: null): number;
   spin(started: Int32Array): void;
   fail(message: string): void;
+  abort(input: null): void;
   die(input: null): void;
 }>(pathToFileURL(file));
 
@@ -45,4 +47,10 @@ it("tells a task's error from a dead thread, and goes on after both", async () =
   expect(error).not.toBeInstanceOf(WorkerCrash);
   await expect(run("die", null)).rejects.toBeInstanceOf(WorkerCrash);
   expect(await run("thread", null)).toBeGreaterThan(0);
+});
+
+it("replaces a thread whose WebAssembly has aborted, and with it that instance", async () => {
+  const before = await run("thread", null);
+  await expect(run("abort", null)).rejects.toThrow("Aborted(OOM)");
+  expect(await run("thread", null)).not.toBe(before);
 });

@@ -233,6 +233,14 @@ it("serves health and reflection on every service, and takes a batch over gRPC",
       [0x3a, 1, 0x2a],
     );
     expect(listing.toString()).toContain(`batchproof.v1.${names[n]}Service`);
+    // Field 4 asks for the file that holds a symbol.
+    const symbol = Buffer.from("google.rpc.ErrorInfo");
+    const file = await rawCall(address, "/grpc.reflection.v1.ServerReflection/ServerReflectionInfo", [
+      0x22,
+      symbol.length,
+      ...symbol,
+    ]);
+    expect(file.toString()).toContain("google/rpc/error_details.proto");
   }
 
   const [first] = await startVerify([...exampleJob(1), "--server", gateway.address]).finished;
