@@ -2,6 +2,7 @@
 
 import gzip
 import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,7 @@ from numpy.typing import NDArray
 from onnx import helper, numpy_helper
 
 ROOT = Path(__file__).parents[3]
-COMMAND = ["node", str(ROOT / "bin/batchproof.js")]
+COMMAND = [sys.executable, "-m", "batchproof"]
 FASHION = ROOT / "examples/fashion.onnx"
 
 # The model scores class i with max(x[i], 0), so the radius of each point is half of the gap in it.

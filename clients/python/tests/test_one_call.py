@@ -105,12 +105,19 @@ def test_a_pipeline_on_a_frame(classes: tuple[object, object], tmp_path: Path) -
 @pytest.mark.filterwarnings("error::batchproof.BatchproofWarning")
 @pytest.mark.parametrize(
     "classifier",
-    [MLPClassifier(4, solver="lbfgs", random_state=0), LinearSVC(), LinearDiscriminantAnalysis()],
+    [MLPClassifier(4, solver="lbfgs", random_state=0), LinearDiscriminantAnalysis()],
 )
 def test_a_classifier_is_exported_in_float64(classifier: Any) -> None:
     points, labels = [[-3.0], [-1.0], [1.0], [3.0]], [0, 0, 1, 1]
     pipeline = make_pipeline(StandardScaler(), classifier).fit(points, labels)
     assert batchproof.verify(pipeline, points, labels, epsilon=0.01).robust == 4
+
+
+def test_a_classifier_with_no_float64_export_is_warned_of() -> None:
+    points, labels = [[-3.0], [-1.0], [1.0], [3.0]], [0, 0, 1, 1]
+    pipeline = make_pipeline(StandardScaler(), LinearSVC()).fit(points, labels)
+    with pytest.warns(BatchproofWarning, match="only in float32"):
+        assert batchproof.verify(pipeline, points, labels, epsilon=0.01).robust == 4
 
 
 def test_an_export_that_differs_is_refused() -> None:

@@ -2,7 +2,7 @@
 
 import base64
 import html
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import fields
 from pathlib import Path
 from typing import Any, TypeVar, overload
@@ -31,9 +31,8 @@ class Run(Sequence[Result_co]):
         self._report: str = answer["report"]
         self._columns = [field.name for field in fields(kind)]
         self._rows = [_row(line, self.summary["inputShape"]) for line in answer["lines"]]
-        self._results: list[Any] = [
-            kind(**{key: row.get(key) for key in self._columns}) for row in self._rows
-        ]
+        make: Callable[..., Result_co] = kind
+        self._results = [make(**{key: row.get(key) for key in self._columns}) for row in self._rows]
 
     @property
     def certified_accuracy(self) -> float:
