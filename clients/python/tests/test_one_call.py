@@ -61,6 +61,11 @@ def test_the_commands_defaults_and_notes() -> None:
 def test_options_pass_through(model: Path) -> None:
     run = batchproof.verify(model, POINTS, LABELS, epsilon=0.1, indices=range(1, 4), class_=0)
     assert [each.index for each in run] == [1, 3]
+    # One feature of the first point must move by the whole gap, 0.8, or two by half of it.
+    assert batchproof.verify(model, POINTS[:1], epsilon=0.6, perturbation="l1").robust == 1
+    (refuted,) = batchproof.verify(model, POINTS[:1], epsilon=0.6, perturbation="l2")
+    assert refuted.parameters
+    assert 0.56 < refuted.parameters["distance"] <= 0.6
 
 
 @pytest.mark.parametrize("keyword", ["sdt", "min_robust", "tolerance", "channels_last"])
