@@ -21,7 +21,7 @@ def test_an_l2_ball_is_smaller_than_the_box(client: Client, model: Path) -> None
 def test_a_patch_is_named_by_its_corner(client: Client) -> None:
     images, labels = fashion(1)
     (remote,) = client.verify(FASHION, images, labels, epsilon=20, perturbation="patch").results()
-    (local,) = batchproof.verify(FASHION, images, labels, epsilon=20, perturbation="patch").results
+    (local,) = batchproof.verify(FASHION, images, labels, epsilon=20, perturbation="patch")
     for verdict in remote, local:
         assert verdict.parameters is not None
         assert verdict.counterexample is not None

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pytest
 import torch
+from pages import blocks_of, run_blocks
 from support import LABELS, POINTS, VERDICTS_AT_A_TENTH
 from torch import nn
 from torch.utils.data import DataLoader, TensorDataset
@@ -31,6 +32,11 @@ def test_each_kind_of_data(data: Any) -> None:
     module = larger()
     assert [each.verdict for each in batchproof.verify(module, *data, epsilon=0.1)] == VERDICTS_AT_A_TENTH
     assert module.training
+
+
+def test_readme(tmp_path: Path) -> None:
+    output = run_blocks(blocks_of("README.md", "python"), "python", tmp_path)
+    assert output.count("of 100 inputs are proved robust") == 2
 
 
 def test_a_branch_on_the_shape_is_exported_and_resumes(tmp_path: Path) -> None:

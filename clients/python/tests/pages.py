@@ -1,0 +1,22 @@
+"""Runs the code in the docs, with only this environment's commands on the PATH."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+from support import ROOT
+
+
+def blocks_of(page: str, language: str) -> list[str]:
+    return re.findall(rf"^```{language}\n(.*?)^```", (ROOT / page).read_text(), re.DOTALL | re.MULTILINE)
+
+
+def run_blocks(blocks: list[str], language: str, folder: Path) -> str:
+    interpreter = [sys.executable, "-c"] if language == "python" else ["/bin/sh", "-ec"]
+    path = str(Path(sys.executable).parent)
+    assert shutil.which("node", path=path) is None
+    environment = {**os.environ, "PATH": path}
+    return subprocess.check_output([*interpreter, "\n".join(blocks)], cwd=folder, env=environment, text=True)
