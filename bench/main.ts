@@ -9,6 +9,7 @@ import { certificates } from "./certificates.js";
 import { closing } from "./closing.js";
 import { ablations, batching, strategies, workers } from "./comparisons.js";
 import { type Context, fraction } from "./context.js";
+import { families } from "./families.js";
 import { kernels } from "./kernels.js";
 import { kills } from "./kills.js";
 import { peers } from "./peers.js";
@@ -31,6 +32,7 @@ const SECTIONS: Record<string, (context: Context) => Promise<void>> = {
   ablations,
   scaling,
   batching,
+  families,
   workers,
   radius,
   certificates,
@@ -63,7 +65,7 @@ const program = new Command("npm run bench --")
   .option("--sizes <list>", "numbers of inputs, for scaling; of kills; of threads", list)
   .option("--parallel <count>", "instances at a time, which share the workers", fraction, 1)
   .option("--peer <command>", "is given the path of a task")
-  .option("--baseline <folder>", "a built checkout of another version, for releases")
+  .option("--baseline <folder>", "a built checkout of another version, for releases and families")
   .parse();
 
 const options = program.opts<Context>();

@@ -1,5 +1,4 @@
-import type { Cell } from "../core/network/cell.js";
-import type { Proof } from "../core/network/proof.js";
+import type { Cell, CellProof } from "../core/network/cell.js";
 import type { ProofChecker } from "./proof-checker.js";
 import { demand } from "./rejection.js";
 
@@ -7,7 +6,12 @@ import { demand } from "./rejection.js";
  * Returns only if the label's score is strictly highest on the whole cell. The cover says only which cells
  * are divided. Their parts and their ends come from the region's definition, so it cannot leave a member out.
  */
-export function checkCover(checker: ProofChecker, root: Cell, label: number, cover: Iterable<Proof | null>) {
+export function checkCover(
+  checker: ProofChecker,
+  root: Cell,
+  label: number,
+  cover: Iterable<CellProof | null>,
+) {
   const open = [root];
   for (const proof of cover) {
     const cell = open.pop();

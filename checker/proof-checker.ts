@@ -1,7 +1,8 @@
 import type { Box } from "../core/network/box.js";
-import type { Shape } from "../core/network/cell.js";
+import type { CellProof, Shape } from "../core/network/cell.js";
 import { isLinear, type Layer, type Network } from "../core/network/network.js";
 import type { Claim, Dual, Proof } from "../core/network/proof.js";
+import { BallBound } from "./ball-bound.js";
 import { DualBound, type Goal } from "./dual-bound.js";
 import { ForwardBound } from "./forward-bound.js";
 import { Intervals } from "./intervals.js";
@@ -35,7 +36,7 @@ export class ProofChecker {
   }
 
   /** Returns only if the label's score is strictly highest on the whole box, or on its part of the shape. */
-  checkRobust(box: Box, label: number, proof: Proof, shape?: Shape): void {
+  checkRobust(box: Box, label: number, proof: CellProof, shape?: Shape): void {
     const { start, end } = this.network.outputs;
     demand(isIndex(label, 0, end - start), `the model has no class ${label}`);
     // One clause per rival, in order.
@@ -57,7 +58,7 @@ export class ProofChecker {
     return this.intervals.save();
   }
 
-  private checkCase(proof: Proof, clauses: readonly Clause[], open: readonly number[]): void {
+  private checkCase(proof: CellProof, clauses: readonly Clause[], open: readonly number[]): void {
     const { intervals, network } = this;
     const { sweeps, forward, refutations, cases } = proof;
     demand(
@@ -89,6 +90,15 @@ export class ProofChecker {
     )
       return;
     for (const { clause } of refutations) demand(refuted.has(clause), `clause ${clause} is not refuted`);
+
+    if (proof.inner) {
+      const balls = new BallBound(intervals, this.dualBound.shape, proof.inner);
+      for (const dual of proof.inner.duals) {
+        const { clause } = dual;
+        demand(clause in clauses && balls.shows(clauses[clause], dual), `clause ${clause} is not refuted`);
+        refuted.add(clause);
+      }
+    }
 
     const stillOpen = open.filter((clause) => !refuted.has(clause));
     if (!cases) {

@@ -80,5 +80,34 @@ export interface Cell {
   samples?(count: number): Suspect[];
 }
 
+/**
+ * Refutes a clause of one condition on an L2 ball, in a network of rows and ReLUs.
+ *
+ * If c is the network's pre-activation at the centre, each layer's z lies within a radius r of c: its norm times
+ * the radii of what it reads, plus its errors. The rule of `Dual` then holds with, for any pull ν > 0,
+ *
+ *     Σ λ · relu(z)  ≥  Σ μ · z + Σ min over t in [l, u] of (λ · relu(t) − μ · t + ν · (t − c)²) − ν · r²
+ *
+ * over each layer. The inputs take the same rule, with no ReLU and μ = 0.
+ */
+export interface BallDual {
+  readonly clause: number;
+  /** For the inputs, and then for each layer. */
+  readonly pulls: readonly number[];
+  /** One for every neuron. */
+  readonly multipliers: Float32Array;
+}
+
+export interface InnerProof {
+  /** Per layer, a bound on the spectral norm of its weights. */
+  readonly norms: readonly number[];
+  readonly duals: readonly BallDual[];
+}
+
+/** `inner` refutes clauses that the proof leaves open, on the intervals of its last sweep. */
+export interface CellProof extends Proof {
+  readonly inner?: InnerProof;
+}
+
 /** A tree of cells in preorder: the proof of a cell, or null for one whose parts follow. */
-export type Cover = readonly (Proof | null)[];
+export type Cover = readonly (CellProof | null)[];

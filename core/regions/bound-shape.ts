@@ -3,15 +3,18 @@ import { type Intervals, unlessOutOfRange } from "../bounds/intervals.js";
 import type { Budget } from "../budget.js";
 import { BOUND_LANES } from "../kernels/bound-kernels.js";
 import type { Box } from "../network/box.js";
-import type { Shape } from "../network/cell.js";
-import type { Proof } from "../network/proof.js";
+import type { BallDual, CellProof, InnerProof, NormBall, Shape } from "../network/cell.js";
+import { isPlain } from "../network/layer-matrix.js";
+import type { Network } from "../network/network.js";
 import type { Property } from "../network/property.js";
 import { clausesOf, linearStage } from "../search/linear-stage.js";
-import { emptyDraft } from "../search/task.js";
+import { emptyDraft, type OpenClause } from "../search/task.js";
+import { InnerBalls } from "./inner-balls.js";
 import { gainOf } from "./shape-gain.js";
+import { spectralNormOf } from "./spectral-norm.js";
 
 export type ShapeBound =
-  | { readonly proof: Proof; readonly isFragile: boolean }
+  | { readonly proof: CellProof; readonly isFragile: boolean }
   /** `slopes` are those of the worst clause's linear bound, unless the values were too large to bound. */
   | { readonly proof?: undefined; readonly slopes?: Float64Array };
 
@@ -31,7 +34,39 @@ export function boundShape(
   );
   if (open === undefined) return {};
   if (open.length === 0) return { proof: draft, isFragile: isFragile(intervals, draft.closest) };
+  const inner = shape.kind === "ball" && shape.norm === 2 && refuteOnBalls(intervals, shape, open, budget);
+  // Such a search stops as soon as its bound clears zero, which says nothing of the margin.
+  if (inner) return { proof: { ...draft, inner }, isFragile: isFragile(intervals, draft.closest) };
   tables.trace.fill(0, 0, BOUND_LANES * box.lower.length);
   intervals.lowerBounds([{ forms: open[0].forms.slice(0, 1), weights: [1] }], undefined, true);
   return { slopes: box.lower.map((_, i) => tables.trace[BOUND_LANES * i]) };
+}
+
+const knownNorms = new WeakMap<Network, number[]>();
+
+/** Undefined unless it refutes every clause. */
+function refuteOnBalls(
+  intervals: Intervals,
+  ball: NormBall,
+  open: readonly OpenClause[],
+  budget: Budget,
+): InnerProof | undefined {
+  const { network } = intervals;
+  if (!isPlain(network) || open.some(({ forms }) => forms.length > 1 || forms[0].offset !== 0))
+    return undefined;
+  const norms = knownNorms.get(network) ?? [];
+  knownNorms.set(network, norms);
+  for (const layer of network.layers.slice(norms.length)) {
+    const norm = spectralNormOf(network, layer, budget);
+    if (norm === undefined) return undefined;
+    norms.push(norm);
+  }
+  const balls = new InnerBalls(intervals, ball, norms);
+  const duals: BallDual[] = [];
+  for (const { index, forms } of open) {
+    const dual = balls.refute(forms[0], budget);
+    if (!dual) return undefined;
+    duals.push({ ...dual, clause: index });
+  }
+  return { norms, duals };
 }

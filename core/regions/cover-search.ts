@@ -1,7 +1,7 @@
 import { type Budget, budgetOf, isSpent } from "../budget.js";
 import type { Engine, EngineOutcome } from "../engine.js";
 import type { Point } from "../network/box.js";
-import type { Cell, Cover, Enclosure, Suspect } from "../network/cell.js";
+import type { Cell, CellProof, Cover, Enclosure, Suspect } from "../network/cell.js";
 import { hasProducts } from "../network/network.js";
 import type { Proof } from "../network/proof.js";
 import type { Property } from "../network/property.js";
@@ -26,11 +26,11 @@ export type CoverOutcome = { readonly stage: string } & (
 
 interface Node {
   readonly cell: Cell;
-  proof?: Proof;
+  proof?: CellProof;
   parts?: Node[];
 }
 
-const FIRST_ATTACK = { samples: 32, aims: 2, steps: 3 };
+const FIRST_ATTACK = { samples: 32, aims: 2, steps: 4 };
 const LAST_ATTACK = { samples: 1024, aims: 9, steps: 40 };
 /** A member that takes more than this share of the time that is left waits until the others are decided. */
 const FIRST_SHARE = 1 / 16;
@@ -145,7 +145,7 @@ class CoverSearch {
     else if (budget !== options.budget) this.putOff.push(node);
   }
 
-  private keep(node: Node, proof: Proof, isFragile: boolean): true {
+  private keep(node: Node, proof: CellProof, isFragile: boolean): true {
     this.isFragile ||= isFragile;
     for (const sweep of proof.sweeps) this.claims += sweep.length;
     if (this.claims > MOST_CLAIMS) this.reason ??= "the proof outgrew its memory limit";
@@ -174,7 +174,7 @@ function divide(node: Node, stack: Node[]): boolean {
 
 /** Undefined if any cell has neither a proof nor parts. */
 function coverOf(root: Node): Cover | undefined {
-  const cover: (Proof | null)[] = [];
+  const cover: (CellProof | null)[] = [];
   for (const stack = [root]; stack.length > 0; ) {
     const { proof, parts } = stack.pop() as Node;
     if (!proof && !parts) return undefined;

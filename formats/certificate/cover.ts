@@ -1,13 +1,16 @@
 // The certificate of a region that is a tree of cells.
 import { createHash } from "node:crypto";
-import type { Cover } from "../../core/network/cell.js";
-import type { Proof } from "../../core/network/proof.js";
+import type { CellProof, Cover, InnerProof } from "../../core/network/cell.js";
 import type { Statement } from "../regions/perturbations.js";
+import type { ByteReader } from "./byte-reader.js";
 import { ByteWriter } from "./byte-writer.js";
 import { openCertificate, SectionDecoder } from "./decode.js";
 import { SectionEncoder } from "./encode.js";
 import { checksumOf, FORMAT_VERSION, KIND, MAGIC } from "./layout.js";
 import { SUBJECT_BYTES } from "./subject.js";
+
+/** The first byte of a cell. */
+const CELL = { divided: 0, proved: 1, provedOnBalls: 2 } as const;
 
 /** As `subjectOf`, for the region of a perturbation. */
 export function subjectOfCover(label: number, { perturbation, size, centre, clip }: Statement): Uint8Array {
@@ -24,8 +27,9 @@ export function encodeCover(cover: Cover, subject: Uint8Array, hasProducts: bool
   out.raw(subject);
   out.byte(KIND.cover | (hasProducts ? KIND.products : 0));
   for (const proof of cover) {
-    out.byte(proof ? 1 : 0);
+    out.byte(proof?.inner ? CELL.provedOnBalls : proof ? CELL.proved : CELL.divided);
     if (proof) new SectionEncoder(out, true).proof(proof);
+    if (proof?.inner) writeInner(out, proof.inner);
   }
   out.raw(checksumOf(out.written()));
   return out.written().slice();
@@ -35,7 +39,7 @@ export interface DecodedCover {
   readonly subject: Uint8Array;
   readonly hasProducts: boolean;
   /** Each proof is read when it is asked for. */
-  readonly cover: Iterable<Proof | null>;
+  readonly cover: Iterable<CellProof | null>;
 }
 
 export function decodeCover(bytes: Uint8Array): DecodedCover {
@@ -45,7 +49,37 @@ export function decodeCover(bytes: Uint8Array): DecodedCover {
   if (version !== FORMAT_VERSION || (kind & ~KIND.products) !== KIND.cover)
     input.fail("it is about a box, and not about a perturbation");
   function* cover() {
-    while (input.remaining > 0) yield input.byte(1) === 1 ? new SectionDecoder(input, true).proof(0) : null;
+    while (input.remaining > 0) yield readCell(input);
   }
   return { subject, hasProducts: (kind & KIND.products) !== 0, cover: cover() };
+}
+
+function writeInner(out: ByteWriter, { norms, duals }: InnerProof): void {
+  const writeNumbers = (numbers: readonly number[]) => {
+    out.count(numbers.length);
+    for (const number of numbers) out.float64(number);
+  };
+  writeNumbers(norms);
+  out.count(duals.length);
+  for (const { clause, pulls, multipliers } of duals) {
+    out.count(clause);
+    writeNumbers(pulls);
+    out.count(multipliers.length);
+    out.float32s(multipliers);
+  }
+}
+
+function readCell(input: ByteReader): CellProof | null {
+  const tag = input.byte(CELL.provedOnBalls);
+  if (tag === CELL.divided) return null;
+  const proof = new SectionDecoder(input, true).proof(0);
+  if (tag === CELL.proved) return proof;
+  const list = <T>(read: () => T) => Array.from({ length: input.listLength() }, read);
+  const norms = list(() => input.float64());
+  const duals = list(() => ({
+    clause: input.count(),
+    pulls: list(() => input.float64()),
+    multipliers: Float32Array.from(list(() => input.float32())),
+  }));
+  return { ...proof, inner: { norms, duals } };
 }
