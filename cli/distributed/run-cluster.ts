@@ -4,6 +4,7 @@ import { join } from "node:path";
 import { BatchproofError, messageOf } from "../../core/errors.js";
 import { acquireLock } from "../../formats/results/lock.js";
 import { checkListener, type Security } from "../../runtime/grpc/security.js";
+import { thawing } from "../../runtime/nats/thaw.js";
 import { Supervisor } from "../../runtime/supervisor/supervisor.js";
 import { createLogger, silentLogger } from "../../runtime/telemetry/logger.js";
 import { readyLines } from "../gateway-options.js";
@@ -29,7 +30,12 @@ async function supervise(options: UpOptions, security: Security, stop: AbortSign
   const plan = await planCluster(options, security);
   const listFile = join(options.state, "processes.json");
   rmSync(listFile, { force: true });
-  const supervisor = new Supervisor({ listFile, log: createLogger("up"), output: relay });
+  const watchNats = thawing(options.state, () => supervisor.restart(plan.nats.name), stop);
+  function output(name: string, line: string): void {
+    relay(name, line);
+    if (name === plan.nats.name) watchNats(line);
+  }
+  const supervisor = new Supervisor({ listFile, log: createLogger("up"), output });
   const stopped = stop.aborted ? Promise.resolve() : once(stop, "abort");
   try {
     await Promise.race([stopped, supervisor.start([plan.nats])]);

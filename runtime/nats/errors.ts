@@ -28,13 +28,12 @@ export function isConflict(error: unknown): boolean {
 
 /** The server's limit, the account's, and that on a new stream's room. */
 const NO_ROOM = [10023, 10002, 10047];
-const STORE_FAILED = 10077;
 
 /** Whether a write was refused for want of room: on the server, in the account, in the stream or on the disk. */
 export function isFull(error: unknown): boolean {
-  const code = jetStreamErrorOf(error) ?? 0;
+  if (!(error instanceof NatsError)) return false;
   return (
-    NO_ROOM.includes(code) || (code === STORE_FAILED && /maximum bytes|no space left/.test(causeOf(error)))
+    NO_ROOM.includes(jetStreamErrorOf(error) ?? 0) || /maximum bytes|no space left/i.test(causeOf(error))
   );
 }
 

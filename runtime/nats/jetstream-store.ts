@@ -1,4 +1,5 @@
 import { BatchproofError } from "../../core/errors.js";
+import { isStoreFull } from "../store/full.js";
 import { checkHash, checkName, verifiedChunks } from "../store/names.js";
 import type { Chunks, JobRecord, Lease, LogEntry, NewEntry, Store, StoredJob } from "../store/store.js";
 import { JobBucket, type JobRow } from "./job-bucket.js";
@@ -87,9 +88,14 @@ export class JetStreamStore implements Store {
     if (!row) return false;
     await this.table.delete(row);
     this.logs.delete(id);
-    await this.jetStream.nats.purge(STREAM.log, subject.log(id, row.life, "*"));
-    await purgeTraffic(this.jetStream, id);
-    for (const hash of await this.unused(row.blobs)) await this.jetStream.blobs.delete(hash);
+    // A stream that has frozen on a full disk frees nothing. That is left to a later sweep.
+    const unlessFrozen = (error: unknown) => {
+      if (!isStoreFull(error)) throw error;
+    };
+    await this.jetStream.nats.purge(STREAM.log, subject.log(id, row.life, "*")).catch(unlessFrozen);
+    await purgeTraffic(this.jetStream, id).catch(unlessFrozen);
+    for (const hash of await this.unused(row.blobs))
+      await this.jetStream.blobs.delete(hash).catch(unlessFrozen);
     return true;
   }
 

@@ -46,6 +46,10 @@ export class SupervisedProcess {
     return this.child?.pid;
   }
 
+  restartNow(): void {
+    this.child?.kill("SIGTERM");
+  }
+
   /** Sends SIGTERM, and SIGKILL if the process is still there after the grace period. */
   async stop(graceMs: number): Promise<void> {
     this.stopping = true;

@@ -61,6 +61,11 @@ export class Supervisor {
     await Promise.all(stage.map((child) => child.ready));
   }
 
+  /** Asks a process to end, after which it is started again like any other. */
+  restart(name: string): void {
+    for (const child of this.stages.flat()) if (child.spec.name === name) child.restartNow();
+  }
+
   /** Writes the list of processes, and keeps it current from now on. */
   publish(): void {
     this.published = true;

@@ -1,9 +1,9 @@
 import { spawn, spawnSync } from "node:child_process";
 import { randomBytes } from "node:crypto";
 import { once } from "node:events";
-import { appendFileSync, existsSync } from "node:fs";
+import { appendFileSync, existsSync, rmSync } from "node:fs";
 import { join } from "node:path";
-import { afterEach, expect, it } from "vitest";
+import { afterEach, expect, it, type TestContext } from "vitest";
 import { matMulModel } from "../../../bench/matmul-model.js";
 import { type Api, awaitJob, submitJob, upload } from "../../../bench/raw-jobs.js";
 import { bytesOf } from "../../../proto/arrays.js";
@@ -62,7 +62,8 @@ async function expectRecovery(api: Api, { first, second, acknowledged }: Awaited
   await upload(api, randomBytes(MIB));
 }
 
-it("keeps a full disk's results, starts again on it, and goes on once a job is deleted", async ({ skip }) => {
+/** A folder on a disk of 9 MiB, which only these tests can see. */
+async function smallDisk(skip: TestContext["skip"]): Promise<string> {
   skip(
     spawnSync("unshare", ["-rm", "true"]).status !== 0,
     "a small disk needs Linux, and its mount namespaces",
@@ -72,19 +73,43 @@ it("keeps a full disk's results, starts again on it, and goes on once a job is d
   const holder = spawn("unshare", ["-rm", "sh", "-c", script, folder]);
   atEnd(() => holder.kill());
   await once(holder.stdout, "data");
-  const disk = `/proc/${holder.pid}/root${folder}`;
+  return `/proc/${holder.pid}/root${folder}`;
+}
+
+function fillDisk(disk: string): void {
+  expect(() => {
+    for (;;) appendFileSync(join(disk, "filler"), Buffer.alloc(4096));
+  }).toThrow("ENOSPC");
+}
+
+it("keeps a full disk's results, starts again on it, and goes on once a job is deleted", async ({ skip }) => {
+  const disk = await smallDisk(skip);
   const serve = () => start(["serve", "--port", "0", "--workers", "1", "--state", join(disk, "state")]);
 
   const server = await serve();
   const jobs = await fillUp(apiOf(server), server.log);
   await server.stop("SIGKILL");
-  expect(() => {
-    for (;;) appendFileSync(join(disk, "filler"), Buffer.alloc(4096));
-  }).toThrow("ENOSPC");
+  fillDisk(disk);
   const again = await serve();
   await expectRecovery(apiOf(again), jobs);
   expect(await again.stop()).toBe(0);
   expect(existsSync(join(disk, "state/store.lock"))).toBe(false);
+});
+
+it("goes on under `up` once the disk that froze NATS has room again", async ({ skip }) => {
+  const disk = await smallDisk(skip);
+  const up = await start(["up", "--port", "0", "--batchers", "1", "--state", join(disk, "state")]);
+  const api = apiOf(up);
+  const { id } = await awaitJob(api, await submit(api, 20, 0.25));
+  fillDisk(disk);
+  // NATS does not answer a write that freezes a stream, so this one is repeated after the restart.
+  const uploaded = upload(api, randomBytes(MIB));
+  await expect.poll(up.log, PATIENT).toContain("no space left");
+  expect(await indicesOf(api, id)).toHaveLength(20);
+  rmSync(join(disk, "filler"));
+  await uploaded;
+  expect((await awaitJob(api, await submit(api, 20, 0.5))).summary).toMatchObject({ notRobust: 20 });
+  expect(await indicesOf(api, id)).toHaveLength(20);
 });
 
 async function startOnNats(settings: object) {
