@@ -128,10 +128,18 @@ export class Engine {
   boundShape(
     enclosure: { readonly box: Box; readonly shape: Shape },
     property: Property,
-    { budget, certificates = false }: Pick<DecideOptions, "budget" | "certificates">,
+    {
+      budget,
+      certificates = false,
+      hopeless,
+    }: Pick<DecideOptions, "budget" | "certificates"> & { hopeless?: number },
   ): ShapeBound {
     if (this.tier?.canSearch === false) return {};
-    return boundShape(this.lanes.intervals, enclosure, property, { budget, keepsProof: certificates });
+    return boundShape(this.lanes.intervals, enclosure, property, {
+      budget,
+      keepsProof: certificates,
+      hopeless,
+    });
   }
 
   /** Values and gradients in float32, for attacks. */

@@ -15,22 +15,26 @@ import { spectralNormOf } from "./spectral-norm.js";
 
 export type ShapeBound =
   | { readonly proof: CellProof; readonly isFragile: boolean }
-  /** `slopes` are those of the worst clause's linear bound, unless the values were too large to bound. */
-  | { readonly proof?: undefined; readonly slopes?: Float64Array };
+  /** The worst clause's linear bound, and its slopes, unless the values were too large to bound. */
+  | { readonly proof?: undefined; readonly bound?: number; readonly slopes?: Float64Array };
 
 /** Linear bounds, each of which is minimised over the shape and not over its box. Sound, not complete. */
 export function boundShape(
   intervals: Intervals,
   { box, shape }: { readonly box: Box; readonly shape: Shape },
   property: Property,
-  { budget, keepsProof }: { readonly budget: Budget; readonly keepsProof: boolean },
+  {
+    budget,
+    keepsProof,
+    hopeless,
+  }: { readonly budget: Budget; readonly keepsProof: boolean; readonly hopeless?: number },
 ): ShapeBound {
   const { tables, rounding } = intervals;
   const draft = emptyDraft();
   intervals.load(box);
   intervals.shapeGain = gainOf(shape, tables, rounding);
   const open = unlessOutOfRange(() =>
-    linearStage({ intervals, budget, keepsProof }, clausesOf(intervals, property), draft),
+    linearStage({ intervals, budget, keepsProof }, clausesOf(intervals, property), draft, hopeless),
   );
   if (open === undefined) return {};
   if (open.length === 0) return { proof: draft, isFragile: isFragile(intervals, draft.closest) };
@@ -39,7 +43,7 @@ export function boundShape(
   if (inner) return { proof: { ...draft, inner }, isFragile: isFragile(intervals, draft.closest) };
   tables.trace.fill(0, 0, BOUND_LANES * box.lower.length);
   intervals.lowerBounds([{ forms: open[0].forms.slice(0, 1), weights: [1] }], undefined, true);
-  return { slopes: box.lower.map((_, i) => tables.trace[BOUND_LANES * i]) };
+  return { bound: open[0].bound, slopes: box.lower.map((_, i) => tables.trace[BOUND_LANES * i]) };
 }
 
 const knownNorms = new WeakMap<Network, number[]>();

@@ -19,6 +19,8 @@ const SAMPLES_AT_ONCE = 16;
 
 /** Looks for counterexamples in cells. It proves nothing. */
 export class CellAttack {
+  private readonly waiting: Suspect[] = [];
+
   constructor(
     private readonly engine: Engine,
     private readonly property: Property,
@@ -26,8 +28,17 @@ export class CellAttack {
     private readonly budget: Budget,
   ) {}
 
+  /** One point takes as long to evaluate as many, so suspects wait until there are enough. */
+  consider(suspects: readonly Suspect[]): Suspect | undefined {
+    return this.waiting.push(...suspects) >= SAMPLES_AT_ONCE ? this.flush() : undefined;
+  }
+
+  flush(): Suspect | undefined {
+    return this.among(this.waiting.splice(0));
+  }
+
   /** The first suspect that is a counterexample. */
-  among(suspects: readonly Suspect[]): Suspect | undefined {
+  private among(suspects: readonly Suspect[]): Suspect | undefined {
     for (let first = 0; first < suspects.length && !isSpent(this.budget); first += SAMPLES_AT_ONCE) {
       const block = suspects.slice(first, first + SAMPLES_AT_ONCE);
       const rough = this.engine.classify(block.map(({ point }) => point));

@@ -4,7 +4,7 @@ import type { Point } from "../network/box.js";
 import type { Cell, CellProof, Cover, Enclosure, Suspect } from "../network/cell.js";
 import { hasProducts } from "../network/network.js";
 import type { Proof } from "../network/proof.js";
-import type { Property } from "../network/property.js";
+import { marginOf, type Property } from "../network/property.js";
 import { TIMEOUT } from "../outcome.js";
 import type { BreadthChooser } from "./breadth-chooser.js";
 import { CellAttack } from "./cell-attack.js";
@@ -28,6 +28,8 @@ interface Node {
   readonly cell: Cell;
   proof?: CellProof;
   parts?: Node[];
+  /** Its bound failed by so much that its parts are divided without a try. */
+  isHopeless?: boolean;
 }
 
 const FIRST_ATTACK = { samples: 32, aims: 2, steps: 4 };
@@ -36,6 +38,9 @@ const LAST_ATTACK = { samples: 1024, aims: 9, steps: 40 };
 const FIRST_SHARE = 1 / 16;
 /** The claims that a cover may keep, in about 512 MiB. */
 const MOST_CLAIMS = 2 ** 23;
+
+/** A union whose bound is this many of the centre's margins below zero is seldom saved by its last layer, or by one halving. */
+const HOPELESS_MARGINS = 1.4;
 
 const UNDECIDED = "linear bounds do not prove it, and the attack finds no counterexample";
 
@@ -61,6 +66,7 @@ class CoverSearch {
   private stage = "joint";
   private isFragile = false;
   private claims = 0;
+  private readonly hopeless: number;
 
   constructor(
     private readonly engine: Engine,
@@ -69,6 +75,8 @@ class CoverSearch {
     private readonly options: CoverOptions,
   ) {
     this.attack = new CellAttack(engine, property, options.minViolation, options.budget);
+    const scores = engine.forward(centre).subarray(engine.network.outputs.start);
+    this.hopeless = -HOPELESS_MARGINS * marginOf(property, scores);
   }
 
   run(root: Node): CoverOutcome {
@@ -76,6 +84,7 @@ class CoverSearch {
     if (options.attack) this.note(attack.search(root.cell, centre, FIRST_ATTACK));
     const waiting = [root];
     while (waiting.length > 0 && this.goesOn) this.proveNextBatch(waiting);
+    if (this.goesOn && (this.reason || this.putOff.length > 0)) this.note(attack.flush());
     if (options.attack && this.goesOn && (this.reason || this.putOff.length > 0))
       this.note(attack.search(root.cell, centre, LAST_ATTACK));
     for (const node of this.putOff.splice(0)) if (this.goesOn) this.settle(node, options.budget);
@@ -103,8 +112,10 @@ class CoverSearch {
       for (const open = [batch]; open.length > 0 && this.goesOn; ) {
         const node = open.pop() as Node;
         if (this.settle(node, budgetOf(FIRST_SHARE * budget.secondsLeft(), budget))) continue;
+        const parts: Node[] = [];
         const isWorthDividing = node.cell.breadth > 1 || !this.reason;
-        if (!(isWorthDividing && divide(node, open)) && this.goesOn) this.reason ??= UNDECIDED;
+        if (!(isWorthDividing && divide(node, parts)) && this.goesOn) this.reason ??= UNDECIDED;
+        for (const part of parts) if (!(node.isHopeless && divide(part, open))) open.push(part);
       }
       taken += batch.cell.breadth;
       members += batch.cell.members;
@@ -125,10 +136,12 @@ class CoverSearch {
     if (screened) return this.keep(node, proofOf(screened), false);
     // Through products, linear bounds on a union cost more than intervals on each of its members.
     if (hasProducts(engine.network) && shape.kind === "sparse") return false;
-    const bound = engine.boundShape(enclosure, property, options);
+    const hopeless = shape.kind === "sparse" ? this.hopeless : -Infinity;
+    const bound = engine.boundShape(enclosure, property, { ...options, hopeless });
     if (bound.proof) return this.keep(node, bound.proof, bound.isFragile);
     const lowest = bound.slopes && node.cell.lowest?.(bound.slopes);
-    this.note(this.attack.among(lowest ? [lowest] : (node.cell.samples?.(2) ?? [])));
+    node.isHopeless = (bound.bound ?? Infinity) < hopeless;
+    this.note(this.attack.consider(lowest ? [lowest] : (node.cell.samples?.(2) ?? [])));
     return false;
   }
 

@@ -75,12 +75,14 @@ const FIRST_SHARE = 0.9;
  * A sweep with linear bounds over the loaded intervals. Returns the clauses that these do not refute.
  *
  * The last layer is the dearest to tighten and often need not be, so its neurons wait until the clauses
- * have been tried without them, and those that cost the bounds most go first.
+ * have been tried without them, and those that cost the bounds most go first. They are left as they are if a
+ * bound is below `hopeless`.
  */
 export function linearStage(
   { intervals, budget, keepsProof }: Pick<Task, "intervals" | "budget" | "keepsProof">,
   clauses: readonly OpenClause[],
   draft: Draft,
+  hopeless = Number.NEGATIVE_INFINITY,
 ): OpenClause[] {
   const last = intervals.layers.findLast((layer) => !isLinear(layer));
   let claims: Claim[] = [];
@@ -94,7 +96,7 @@ export function linearStage(
   record();
   let open = hasPoints ? refuteLinearly(intervals, clauses, draft, budget) : [];
   const isExact = intervals.layers.length === 1 && !intervals.shapeGain;
-  if (open.length === 0 || last === undefined || isExact) return open;
+  if (open.length === 0 || last === undefined || isExact || open[0].bound < hopeless) return open;
 
   for (const neurons of byCost(intervals, last, open)) {
     if (open.length === 0 || neurons.length === 0 || isSpent(budget)) continue;

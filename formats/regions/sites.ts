@@ -74,7 +74,10 @@ export function aroundSites({ centre, clip, scale, reception }: Surroundings, si
 
   const boxWith = (others: Box, own: Box, moving: Int32Array): Box => {
     const [lower, upper] = [others.lower.slice(), others.upper.slice()];
-    for (const i of moving) [lower[i], upper[i]] = [own.lower[i], own.upper[i]];
+    for (const i of moving) {
+      lower[i] = own.lower[i];
+      upper[i] = own.upper[i];
+    }
     return { lower, upper };
   };
   const parametersOf = (places: number[], point: Point | Float64Array) =>
