@@ -14,12 +14,21 @@ export interface Reply<Result> {
   /** Whether the limit ended it. */
   readonly stopped: boolean;
   readonly peakMib: number;
+  /** From when the model and the inputs are loaded to the last result. */
+  readonly secondsOfWork: number;
 }
 
 const request: Request = JSON.parse(await text(process.stdin));
 const signal = request.limit ? AbortSignal.timeout(1000 * request.limit) : undefined;
 const results: object[] = [];
-const keep = (result: object) => results.push({ ...result, counterexample: undefined });
+const clock = { started: Number.NaN, lastResult: Number.NaN };
+const onStart = () => {
+  clock.started = performance.now();
+};
+const keep = (result: object) => {
+  clock.lastResult = performance.now();
+  results.push({ ...result, counterexample: undefined });
+};
 let stopped = false;
 try {
   if (request.call === "read") {
@@ -27,12 +36,13 @@ try {
     keep(await timeReading(request.path, request.size));
   } else {
     const { radius, verify } = await import("../index.js");
-    if (request.call === "verify") await verify({ ...request.options, signal, onVerdict: keep });
-    else await radius({ ...request.options, signal, onBracket: keep });
+    if (request.call === "verify") await verify({ ...request.options, signal, onStart, onVerdict: keep });
+    else await radius({ ...request.options, signal, onStart, onBracket: keep });
   }
 } catch (error) {
   if (!signal?.aborted) throw error;
   stopped = true;
 }
-const reply: Reply<object> = { results, stopped, peakMib: peakMib() };
+const secondsOfWork = (clock.lastResult - clock.started) / 1000;
+const reply: Reply<object> = { results, stopped, peakMib: peakMib(), secondsOfWork };
 console.log(JSON.stringify(reply));

@@ -13,10 +13,24 @@ import { fail, failOn, sum, table, times } from "./table.js";
 
 type TimedAnswer = Answer & { readonly seconds: number };
 
+interface OurRun {
+  readonly answers: Answer[];
+  readonly seconds: number;
+  readonly secondsOfWork: number;
+}
+
 export async function peers(context: Context): Promise<void> {
   if (!context.peer) throw new Error("peers needs --peer COMMAND; see docs/performance.md");
   const counts = ["Row", "Inputs", "We decide", "Peer decides", "Both decide"];
-  const columns = [...counts, "Our seconds on those", "Peer's seconds", "Ratio", "Peer's start-up, included"];
+  const columns = [
+    ...counts,
+    "Our seconds on those",
+    "Peer's seconds",
+    "Ratio",
+    "Ours after start-up",
+    "The peer's",
+    "Ratio",
+  ];
   const print = table("Against a peer", columns);
   for (const row of rowsOf(context)) {
     const selection = await selectionOf(row.job);
@@ -33,22 +47,33 @@ export async function peers(context: Context): Promise<void> {
       ({ answers }) => new Set(answers.filter(isDecided).map((one) => one.index)),
     );
     const inputs = reached.filter(({ index }) => byUs.has(index) && byPeer.has(index));
-    const { seconds } =
+    const { seconds, secondsOfWork } =
       inputs.length === reached.length ? ours : await runOurs(row.job, { ...selection, inputs });
     const shared = peer.answers.filter(({ index }) => byUs.has(index) && byPeer.has(index));
-    const peerSeconds = peer.startUp + sum(shared.map((answer) => answer.seconds));
+    const peerWork = sum(shared.map((answer) => answer.seconds));
+    const peerSeconds = peer.startUp + peerWork;
     const size = reached.length < selection.inputs.length ? `${reached.length} (stopped)` : reached.length;
     const decided = [byUs.size, byPeer.size, inputs.length];
-    print(row.name, size, ...decided, seconds, peerSeconds, times(peerSeconds / seconds), peer.startUp);
+    const compared = (own: number, other: number) => [own, other, times(other / own)];
+    print(
+      row.name,
+      size,
+      ...decided,
+      ...compared(seconds, peerSeconds),
+      ...compared(secondsOfWork, peerWork),
+    );
   }
 }
 
-async function runOurs(job: Job, selection: Selection): Promise<{ answers: Answer[]; seconds: number }> {
-  if (selection.inputs.length === 0) return { answers: [], seconds: Number.NaN };
+async function runOurs(job: Job, selection: Selection): Promise<OurRun> {
+  if (selection.inputs.length === 0) return { answers: [], seconds: Number.NaN, secondsOfWork: Number.NaN };
   return inFreshFolder(async (folder) => {
     const options = await writeSubset(job, selection, folder);
-    const { results, seconds } = await measure<Verdict>({ call: "verify", options });
-    return { answers: results.map((one) => ({ ...one, index: selection.inputs[one.index].index })), seconds };
+    const { results, ...spent } = await measure<Verdict>({ call: "verify", options });
+    return {
+      answers: results.map((one) => ({ ...one, index: selection.inputs[one.index].index })),
+      ...spent,
+    };
   });
 }
 
