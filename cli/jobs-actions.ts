@@ -1,6 +1,7 @@
 import { BatchproofError } from "../core/errors.js";
 import { bracketOf, verdictOf } from "../formats/results/from-wire.js";
 import type { Bracket, Verdict } from "../formats/results/types.js";
+import { writeFolder } from "../formats/results/write-folder.js";
 import { type JobView, viewOf } from "../gateway/api/job-view.js";
 import { GatewayClient, type RemoteOptions } from "../library/gateway-client.js";
 import { summaryOf } from "../library/remote.js";
@@ -17,7 +18,7 @@ interface Session {
   print(value: unknown, text: string): void;
 }
 
-const ACTIONS = { list, watch, report, cancel, delete: remove };
+const ACTIONS = { list, watch, report, fetch: fetchFolder, cancel, delete: remove };
 
 /** What `batchproof jobs` does, apart from its flags. */
 export async function runJobsAction(
@@ -102,6 +103,17 @@ async function report({ client, signal, print, out }: Session, [jobId]: string[]
   const file = out ?? `${jobId}.html`;
   await writeOutput(file, page);
   print({ id: jobId, report: file }, file);
+}
+
+async function fetchFolder({ client, signal, print, out }: Session, [jobId]: string[]): Promise<void> {
+  const folder = out ?? jobId;
+  await client.call((api, context) => {
+    async function* pieces() {
+      for await (const { path, data } of api.getResultFolder({ jobId }, context)) yield { path, bytes: data };
+    }
+    return writeFolder(folder, pieces());
+  }, signal);
+  print({ id: jobId, folder }, folder);
 }
 
 async function cancel({ client, signal, print }: Session, ids: string[]): Promise<void> {

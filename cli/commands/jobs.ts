@@ -3,7 +3,7 @@ import { DEFAULT_HOST, DEFAULT_PORT, formatAddress } from "../../runtime/grpc/ad
 import { examples } from "../help.js";
 import { addConnectOptions } from "../security-options.js";
 
-type Action = "list" | "watch" | "cancel" | "delete" | "report";
+type Action = "list" | "watch" | "cancel" | "delete" | "report" | "fetch";
 
 async function run(action: Action, command: Command): Promise<void> {
   const { runJobsAction } = await import("../jobs-actions.js");
@@ -25,6 +25,7 @@ export function addJobsCommand(program: Command): void {
     examples(
       "batchproof jobs --server localhost:50051",
       "batchproof jobs watch 3f2a9c01d4e5b6a7c8d9 --json > results.jsonl",
+      "batchproof jobs fetch 3f2a9c01d4e5b6a7c8d9 --out results && batchproof check results",
     ),
   );
   const add = (action: Action, description: string) =>
@@ -37,6 +38,9 @@ export function addJobsCommand(program: Command): void {
   add("report", "save the HTML report of a job's results so far")
     .argument("<id>", "the job")
     .option("--out <file>", "the HTML file (default: ID.html)");
+  add("fetch", "save a job's result folder, with its report and model, for check and report")
+    .argument("<id>", "the job")
+    .option("--out <dir>", "a new or empty folder (default: ID)");
   add("cancel", "stop jobs, and keep their results so far").argument("<id...>", "the jobs");
   add("delete", "stop jobs, and free their storage").argument("<id...>", "the jobs");
 }

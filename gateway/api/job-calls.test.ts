@@ -147,6 +147,7 @@ it("refuses unknown and malformed job IDs in every call, and every call once it 
     () => collect(watch(jobId)),
     () => collect(api.getCertificate({ jobId, index: 0 }, call)),
     () => collect(api.getReport({ jobId }, call)),
+    () => collect(api.getResultFolder({ jobId }, call)),
   ];
   for (const attempt of callsOn("abc"))
     await expect(attempt()).rejects.toMatchObject({ reason: "JOB_NOT_FOUND" });

@@ -4,7 +4,9 @@ import { BatchproofError } from "../../core/errors.js";
 import { decodeInputs } from "../../job/input-set.js";
 import { decodeModel } from "../../job/model-blob.js";
 import { type Job, JobState } from "../../proto/gen/batchproof/v1/gateway.js";
+import { JobSpec } from "../../proto/gen/batchproof/v1/job.js";
 import type { CallContext } from "../../proto/service.js";
+import { folderFilesOf } from "../../report/job-folder.js";
 import { ReasonedError } from "../../runtime/reasoned-error.js";
 import { blobsOf } from "../../runtime/store/blobs.js";
 import { quoted } from "../../runtime/store/names.js";
@@ -13,7 +15,7 @@ import { type Evidence, PAGE_ENTRIES, ResultLog } from "../jobs/result-log.js";
 import { CHUNK_BYTES } from "../limits.js";
 import { storedSpecOf } from "../owners.js";
 import { visibleJob } from "./access.js";
-import type { ApiContext, GatewayApi } from "./context.js";
+import type { ApiContext, GatewayApi, ReportSource } from "./context.js";
 
 /** How soon a watcher sees what another gateway has recorded. */
 const WATCH_POLL_MS = 250;
@@ -22,7 +24,7 @@ const WATCH_GATHER_MS = 50;
 
 type ResultCalls = Pick<
   GatewayApi,
-  "listVerdicts" | "watchJob" | "getCounterexample" | "getCertificate" | "getReport"
+  "listVerdicts" | "watchJob" | "getCounterexample" | "getCertificate" | "getReport" | "getResultFolder"
 >;
 
 export function resultCalls({ store, table, changes, closing, renderReport }: ApiContext): ResultCalls {
@@ -41,6 +43,17 @@ export function resultCalls({ store, table, changes, closing, renderReport }: Ap
       `${part.toUpperCase()}_NOT_FOUND`,
       `job ${jobId} has no ${part} for input ${index}`,
     );
+  }
+
+  async function sourceOf(job: Job): Promise<ReportSource> {
+    const blobs = blobsOf(store);
+    const { modelHash, inputsHash } = storedSpecOf(job.owner, JobSpec.fromPartial(job.spec ?? {}));
+    return {
+      job,
+      model: decodeModel(await blobs.get(modelHash)),
+      inputs: decodeInputs(await blobs.get(inputsHash)),
+      results: await new ResultLog(store, job.id).readAll(CHUNK_BYTES),
+    };
   }
 
   return {
@@ -101,14 +114,19 @@ export function resultCalls({ store, table, changes, closing, renderReport }: Ap
 
     async *getReport({ jobId }, call) {
       const job = await visibleJob(table, jobId, call);
-      if (!renderReport || !job.spec)
-        throw new BatchproofError("unsupported", "this server makes no reports");
-      const blobs = blobsOf(store);
-      const { modelHash, inputsHash } = storedSpecOf(job.owner, job.spec);
-      const model = decodeModel(await blobs.get(modelHash));
-      const inputs = decodeInputs(await blobs.get(inputsHash));
-      const results = await new ResultLog(store, jobId).readAll(CHUNK_BYTES);
-      yield* inChunks(await renderReport({ job, model, inputs, results }));
+      if (!renderReport) throw new BatchproofError("unsupported", "this server makes no reports");
+      yield* inChunks(await renderReport(await sourceOf(job)));
+    },
+
+    async *getResultFolder({ jobId }, call) {
+      const job = await visibleJob(table, jobId, call);
+      const log = new ResultLog(store, jobId);
+      const certificateOf = async (index: number) =>
+        (await log.evidence(job.spec?.radius ? "bracket" : "verdict", index)).certificate;
+      for await (const { path, bytes } of folderFilesOf(await sourceOf(job), certificateOf)) {
+        if (bytes.length === 0) yield { path, data: bytes };
+        for (const { data } of inChunks(bytes)) yield { path, data };
+      }
     },
   };
 }

@@ -80,6 +80,7 @@ async function allAnswers(who: Member, { id: jobId, owner }: Job): Promise<Recor
     getCounterexample: () => indices.map((index) => api.getCounterexample({ jobId, index }, call)),
     getCertificate: () => indices.map((index) => collect(api.getCertificate({ jobId, index }, call))),
     getReport: () => [collect(api.getReport({ jobId }, call))],
+    getResultFolder: () => [collect(api.getResultFolder({ jobId }, call))],
     cancelJob: () => [jobId, jobIdOf("mine")].map((jobId) => api.cancelJob({ jobId }, call)),
     deleteJob: () => [api.deleteJob({ jobId }, call)],
   };

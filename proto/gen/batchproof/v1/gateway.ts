@@ -308,6 +308,20 @@ export interface GetReportResponse {
   data: Uint8Array;
 }
 
+/** Names the job whose result folder is wanted. */
+export interface GetResultFolderRequest {
+  /** `Job.id`. */
+  jobId: string;
+}
+
+/** One chunk of one file. A file's chunks follow each other, and an empty file has one. */
+export interface GetResultFolderResponse {
+  /** Inside the folder, with forward slashes. */
+  path: string;
+  /** The next bytes of that file. */
+  data: Uint8Array;
+}
+
 function createBaseJob(): Job {
   return {
     id: "",
@@ -2676,6 +2690,164 @@ export const GetReportResponse: MessageFns<GetReportResponse> = {
   },
 };
 
+function createBaseGetResultFolderRequest(): GetResultFolderRequest {
+  return { jobId: "" };
+}
+
+export const GetResultFolderRequest: MessageFns<GetResultFolderRequest> = {
+  encode(message: GetResultFolderRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.jobId !== "") {
+      writer.uint32(10).string(message.jobId);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): GetResultFolderRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseGetResultFolderRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.jobId = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): GetResultFolderRequest {
+    return {
+      jobId: isSet(object.jobId)
+        ? globalThis.String(object.jobId)
+        : isSet(object.job_id)
+        ? globalThis.String(object.job_id)
+        : "",
+    };
+  },
+
+  toJSON(message: GetResultFolderRequest): unknown {
+    const obj: any = {};
+    if (message.jobId !== "") {
+      obj.jobId = message.jobId;
+    }
+    return obj;
+  },
+
+  create(base?: DeepPartial<GetResultFolderRequest>): GetResultFolderRequest {
+    return GetResultFolderRequest.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<GetResultFolderRequest>): GetResultFolderRequest {
+    const message = createBaseGetResultFolderRequest();
+    message.jobId = object.jobId ?? "";
+    return message;
+  },
+};
+
+function createBaseGetResultFolderResponse(): GetResultFolderResponse {
+  return { path: "", data: new Uint8Array(0) };
+}
+
+export const GetResultFolderResponse: MessageFns<GetResultFolderResponse> = {
+  encode(message: GetResultFolderResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.path !== "") {
+      writer.uint32(10).string(message.path);
+    }
+    if (message.data.length !== 0) {
+      writer.uint32(18).bytes(message.data);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): GetResultFolderResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseGetResultFolderResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.path = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.data = reader.bytes();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): GetResultFolderResponse {
+    return {
+      path: isSet(object.path) ? globalThis.String(object.path) : "",
+      data: isSet(object.data) ? bytesFromBase64(object.data) : new Uint8Array(0),
+    };
+  },
+
+  toJSON(message: GetResultFolderResponse): unknown {
+    const obj: any = {};
+    if (message.path !== "") {
+      obj.path = message.path;
+    }
+    if (message.data.length !== 0) {
+      obj.data = base64FromBytes(message.data);
+    }
+    return obj;
+  },
+
+  create(base?: DeepPartial<GetResultFolderResponse>): GetResultFolderResponse {
+    return GetResultFolderResponse.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<GetResultFolderResponse>): GetResultFolderResponse {
+    const message = createBaseGetResultFolderResponse();
+    message.path = object.path ?? "";
+    message.data = object.data ?? new Uint8Array(0);
+    return message;
+  },
+};
+
 /**
  * The public API. Upload a serialised `Model` and `InputSet`, create a job that names their hashes, and
  * watch it.
@@ -2798,6 +2970,15 @@ export const GatewayServiceDefinition = {
       requestType: GetReportRequest as typeof GetReportRequest,
       requestStream: false,
       responseType: GetReportResponse as typeof GetReportResponse,
+      responseStream: true,
+      options: {},
+    },
+    /** The files of a result folder with the results so far, the inputs and the model, in chunks. */
+    getResultFolder: {
+      name: "GetResultFolder",
+      requestType: GetResultFolderRequest as typeof GetResultFolderRequest,
+      requestStream: false,
+      responseType: GetResultFolderResponse as typeof GetResultFolderResponse,
       responseStream: true,
       options: {},
     },

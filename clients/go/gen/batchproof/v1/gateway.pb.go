@@ -1555,6 +1555,107 @@ func (x *GetReportResponse) GetData() []byte {
 	return nil
 }
 
+// Names the job whose result folder is wanted.
+type GetResultFolderRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// `Job.id`.
+	JobId         string `protobuf:"bytes,1,opt,name=job_id,json=jobId,proto3" json:"job_id,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *GetResultFolderRequest) Reset() {
+	*x = GetResultFolderRequest{}
+	mi := &file_batchproof_v1_gateway_proto_msgTypes[26]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *GetResultFolderRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*GetResultFolderRequest) ProtoMessage() {}
+
+func (x *GetResultFolderRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_batchproof_v1_gateway_proto_msgTypes[26]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use GetResultFolderRequest.ProtoReflect.Descriptor instead.
+func (*GetResultFolderRequest) Descriptor() ([]byte, []int) {
+	return file_batchproof_v1_gateway_proto_rawDescGZIP(), []int{26}
+}
+
+func (x *GetResultFolderRequest) GetJobId() string {
+	if x != nil {
+		return x.JobId
+	}
+	return ""
+}
+
+// One chunk of one file. A file's chunks follow each other, and an empty file has one.
+type GetResultFolderResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Inside the folder, with forward slashes.
+	Path string `protobuf:"bytes,1,opt,name=path,proto3" json:"path,omitempty"`
+	// The next bytes of that file.
+	Data          []byte `protobuf:"bytes,2,opt,name=data,proto3" json:"data,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *GetResultFolderResponse) Reset() {
+	*x = GetResultFolderResponse{}
+	mi := &file_batchproof_v1_gateway_proto_msgTypes[27]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *GetResultFolderResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*GetResultFolderResponse) ProtoMessage() {}
+
+func (x *GetResultFolderResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_batchproof_v1_gateway_proto_msgTypes[27]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use GetResultFolderResponse.ProtoReflect.Descriptor instead.
+func (*GetResultFolderResponse) Descriptor() ([]byte, []int) {
+	return file_batchproof_v1_gateway_proto_rawDescGZIP(), []int{27}
+}
+
+func (x *GetResultFolderResponse) GetPath() string {
+	if x != nil {
+		return x.Path
+	}
+	return ""
+}
+
+func (x *GetResultFolderResponse) GetData() []byte {
+	if x != nil {
+		return x.Data
+	}
+	return nil
+}
+
 var File_batchproof_v1_gateway_proto protoreflect.FileDescriptor
 
 const file_batchproof_v1_gateway_proto_rawDesc = "" +
@@ -1649,14 +1750,19 @@ const file_batchproof_v1_gateway_proto_rawDesc = "" +
 	"\x10GetReportRequest\x12\x15\n" +
 	"\x06job_id\x18\x01 \x01(\tR\x05jobId\"'\n" +
 	"\x11GetReportResponse\x12\x12\n" +
-	"\x04data\x18\x01 \x01(\fR\x04data*\x9a\x01\n" +
+	"\x04data\x18\x01 \x01(\fR\x04data\"/\n" +
+	"\x16GetResultFolderRequest\x12\x15\n" +
+	"\x06job_id\x18\x01 \x01(\tR\x05jobId\"A\n" +
+	"\x17GetResultFolderResponse\x12\x12\n" +
+	"\x04path\x18\x01 \x01(\tR\x04path\x12\x12\n" +
+	"\x04data\x18\x02 \x01(\fR\x04data*\x9a\x01\n" +
 	"\bJobState\x12\x19\n" +
 	"\x15JOB_STATE_UNSPECIFIED\x10\x00\x12\x14\n" +
 	"\x10JOB_STATE_QUEUED\x10\x01\x12\x15\n" +
 	"\x11JOB_STATE_RUNNING\x10\x02\x12\x17\n" +
 	"\x13JOB_STATE_SUCCEEDED\x10\x03\x12\x14\n" +
 	"\x10JOB_STATE_FAILED\x10\x04\x12\x17\n" +
-	"\x13JOB_STATE_CANCELLED\x10\x052\xf9\a\n" +
+	"\x13JOB_STATE_CANCELLED\x10\x052\xdd\b\n" +
 	"\x0eGatewayService\x12K\n" +
 	"\bStatBlob\x12\x1e.batchproof.v1.StatBlobRequest\x1a\x1f.batchproof.v1.StatBlobResponse\x12S\n" +
 	"\n" +
@@ -1670,7 +1776,8 @@ const file_batchproof_v1_gateway_proto_rawDesc = "" +
 	"\bWatchJob\x12\x1e.batchproof.v1.WatchJobRequest\x1a\x1f.batchproof.v1.WatchJobResponse0\x01\x12f\n" +
 	"\x11GetCounterexample\x12'.batchproof.v1.GetCounterexampleRequest\x1a(.batchproof.v1.GetCounterexampleResponse\x12_\n" +
 	"\x0eGetCertificate\x12$.batchproof.v1.GetCertificateRequest\x1a%.batchproof.v1.GetCertificateResponse0\x01\x12P\n" +
-	"\tGetReport\x12\x1f.batchproof.v1.GetReportRequest\x1a .batchproof.v1.GetReportResponse0\x01B\xad\x01\n" +
+	"\tGetReport\x12\x1f.batchproof.v1.GetReportRequest\x1a .batchproof.v1.GetReportResponse0\x01\x12b\n" +
+	"\x0fGetResultFolder\x12%.batchproof.v1.GetResultFolderRequest\x1a&.batchproof.v1.GetResultFolderResponse0\x01B\xad\x01\n" +
 	"\x11com.batchproof.v1B\fGatewayProtoP\x01Z5example.com/batchproof/gen/batchproof/v1;batchproofv1\xa2\x02\x03BXX\xaa\x02\rBatchproof.V1\xca\x02\rBatchproof\\V1\xe2\x02\x19Batchproof\\V1\\GPBMetadata\xea\x02\x0eBatchproof::V1b\x06proto3"
 
 var (
@@ -1686,7 +1793,7 @@ func file_batchproof_v1_gateway_proto_rawDescGZIP() []byte {
 }
 
 var file_batchproof_v1_gateway_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_batchproof_v1_gateway_proto_msgTypes = make([]protoimpl.MessageInfo, 26)
+var file_batchproof_v1_gateway_proto_msgTypes = make([]protoimpl.MessageInfo, 28)
 var file_batchproof_v1_gateway_proto_goTypes = []any{
 	(JobState)(0),                     // 0: batchproof.v1.JobState
 	(*Job)(nil),                       // 1: batchproof.v1.Job
@@ -1715,32 +1822,34 @@ var file_batchproof_v1_gateway_proto_goTypes = []any{
 	(*GetCertificateResponse)(nil),    // 24: batchproof.v1.GetCertificateResponse
 	(*GetReportRequest)(nil),          // 25: batchproof.v1.GetReportRequest
 	(*GetReportResponse)(nil),         // 26: batchproof.v1.GetReportResponse
-	(*JobSpec)(nil),                   // 27: batchproof.v1.JobSpec
-	(*timestamppb.Timestamp)(nil),     // 28: google.protobuf.Timestamp
-	(*Progress)(nil),                  // 29: batchproof.v1.Progress
-	(*JobSummary)(nil),                // 30: batchproof.v1.JobSummary
-	(*Verdict)(nil),                   // 31: batchproof.v1.Verdict
-	(*Bracket)(nil),                   // 32: batchproof.v1.Bracket
-	(*BatchRecord)(nil),               // 33: batchproof.v1.BatchRecord
+	(*GetResultFolderRequest)(nil),    // 27: batchproof.v1.GetResultFolderRequest
+	(*GetResultFolderResponse)(nil),   // 28: batchproof.v1.GetResultFolderResponse
+	(*JobSpec)(nil),                   // 29: batchproof.v1.JobSpec
+	(*timestamppb.Timestamp)(nil),     // 30: google.protobuf.Timestamp
+	(*Progress)(nil),                  // 31: batchproof.v1.Progress
+	(*JobSummary)(nil),                // 32: batchproof.v1.JobSummary
+	(*Verdict)(nil),                   // 33: batchproof.v1.Verdict
+	(*Bracket)(nil),                   // 34: batchproof.v1.Bracket
+	(*BatchRecord)(nil),               // 35: batchproof.v1.BatchRecord
 }
 var file_batchproof_v1_gateway_proto_depIdxs = []int32{
-	27, // 0: batchproof.v1.Job.spec:type_name -> batchproof.v1.JobSpec
+	29, // 0: batchproof.v1.Job.spec:type_name -> batchproof.v1.JobSpec
 	0,  // 1: batchproof.v1.Job.state:type_name -> batchproof.v1.JobState
-	28, // 2: batchproof.v1.Job.create_time:type_name -> google.protobuf.Timestamp
-	28, // 3: batchproof.v1.Job.end_time:type_name -> google.protobuf.Timestamp
-	29, // 4: batchproof.v1.Job.progress:type_name -> batchproof.v1.Progress
-	30, // 5: batchproof.v1.Job.summary:type_name -> batchproof.v1.JobSummary
+	30, // 2: batchproof.v1.Job.create_time:type_name -> google.protobuf.Timestamp
+	30, // 3: batchproof.v1.Job.end_time:type_name -> google.protobuf.Timestamp
+	31, // 4: batchproof.v1.Job.progress:type_name -> batchproof.v1.Progress
+	32, // 5: batchproof.v1.Job.summary:type_name -> batchproof.v1.JobSummary
 	2,  // 6: batchproof.v1.Job.failure:type_name -> batchproof.v1.JobFailure
-	27, // 7: batchproof.v1.CreateJobRequest.spec:type_name -> batchproof.v1.JobSpec
+	29, // 7: batchproof.v1.CreateJobRequest.spec:type_name -> batchproof.v1.JobSpec
 	1,  // 8: batchproof.v1.CreateJobResponse.job:type_name -> batchproof.v1.Job
 	1,  // 9: batchproof.v1.GetJobResponse.job:type_name -> batchproof.v1.Job
 	1,  // 10: batchproof.v1.ListJobsResponse.jobs:type_name -> batchproof.v1.Job
 	1,  // 11: batchproof.v1.CancelJobResponse.job:type_name -> batchproof.v1.Job
-	31, // 12: batchproof.v1.ListVerdictsResponse.verdicts:type_name -> batchproof.v1.Verdict
-	32, // 13: batchproof.v1.ListVerdictsResponse.brackets:type_name -> batchproof.v1.Bracket
-	31, // 14: batchproof.v1.WatchJobResponse.verdicts:type_name -> batchproof.v1.Verdict
-	32, // 15: batchproof.v1.WatchJobResponse.brackets:type_name -> batchproof.v1.Bracket
-	33, // 16: batchproof.v1.WatchJobResponse.batches:type_name -> batchproof.v1.BatchRecord
+	33, // 12: batchproof.v1.ListVerdictsResponse.verdicts:type_name -> batchproof.v1.Verdict
+	34, // 13: batchproof.v1.ListVerdictsResponse.brackets:type_name -> batchproof.v1.Bracket
+	33, // 14: batchproof.v1.WatchJobResponse.verdicts:type_name -> batchproof.v1.Verdict
+	34, // 15: batchproof.v1.WatchJobResponse.brackets:type_name -> batchproof.v1.Bracket
+	35, // 16: batchproof.v1.WatchJobResponse.batches:type_name -> batchproof.v1.BatchRecord
 	1,  // 17: batchproof.v1.WatchJobResponse.job:type_name -> batchproof.v1.Job
 	3,  // 18: batchproof.v1.GatewayService.StatBlob:input_type -> batchproof.v1.StatBlobRequest
 	5,  // 19: batchproof.v1.GatewayService.UploadBlob:input_type -> batchproof.v1.UploadBlobRequest
@@ -1754,20 +1863,22 @@ var file_batchproof_v1_gateway_proto_depIdxs = []int32{
 	21, // 27: batchproof.v1.GatewayService.GetCounterexample:input_type -> batchproof.v1.GetCounterexampleRequest
 	23, // 28: batchproof.v1.GatewayService.GetCertificate:input_type -> batchproof.v1.GetCertificateRequest
 	25, // 29: batchproof.v1.GatewayService.GetReport:input_type -> batchproof.v1.GetReportRequest
-	4,  // 30: batchproof.v1.GatewayService.StatBlob:output_type -> batchproof.v1.StatBlobResponse
-	6,  // 31: batchproof.v1.GatewayService.UploadBlob:output_type -> batchproof.v1.UploadBlobResponse
-	8,  // 32: batchproof.v1.GatewayService.CreateJob:output_type -> batchproof.v1.CreateJobResponse
-	10, // 33: batchproof.v1.GatewayService.GetJob:output_type -> batchproof.v1.GetJobResponse
-	12, // 34: batchproof.v1.GatewayService.ListJobs:output_type -> batchproof.v1.ListJobsResponse
-	14, // 35: batchproof.v1.GatewayService.CancelJob:output_type -> batchproof.v1.CancelJobResponse
-	16, // 36: batchproof.v1.GatewayService.DeleteJob:output_type -> batchproof.v1.DeleteJobResponse
-	18, // 37: batchproof.v1.GatewayService.ListVerdicts:output_type -> batchproof.v1.ListVerdictsResponse
-	20, // 38: batchproof.v1.GatewayService.WatchJob:output_type -> batchproof.v1.WatchJobResponse
-	22, // 39: batchproof.v1.GatewayService.GetCounterexample:output_type -> batchproof.v1.GetCounterexampleResponse
-	24, // 40: batchproof.v1.GatewayService.GetCertificate:output_type -> batchproof.v1.GetCertificateResponse
-	26, // 41: batchproof.v1.GatewayService.GetReport:output_type -> batchproof.v1.GetReportResponse
-	30, // [30:42] is the sub-list for method output_type
-	18, // [18:30] is the sub-list for method input_type
+	27, // 30: batchproof.v1.GatewayService.GetResultFolder:input_type -> batchproof.v1.GetResultFolderRequest
+	4,  // 31: batchproof.v1.GatewayService.StatBlob:output_type -> batchproof.v1.StatBlobResponse
+	6,  // 32: batchproof.v1.GatewayService.UploadBlob:output_type -> batchproof.v1.UploadBlobResponse
+	8,  // 33: batchproof.v1.GatewayService.CreateJob:output_type -> batchproof.v1.CreateJobResponse
+	10, // 34: batchproof.v1.GatewayService.GetJob:output_type -> batchproof.v1.GetJobResponse
+	12, // 35: batchproof.v1.GatewayService.ListJobs:output_type -> batchproof.v1.ListJobsResponse
+	14, // 36: batchproof.v1.GatewayService.CancelJob:output_type -> batchproof.v1.CancelJobResponse
+	16, // 37: batchproof.v1.GatewayService.DeleteJob:output_type -> batchproof.v1.DeleteJobResponse
+	18, // 38: batchproof.v1.GatewayService.ListVerdicts:output_type -> batchproof.v1.ListVerdictsResponse
+	20, // 39: batchproof.v1.GatewayService.WatchJob:output_type -> batchproof.v1.WatchJobResponse
+	22, // 40: batchproof.v1.GatewayService.GetCounterexample:output_type -> batchproof.v1.GetCounterexampleResponse
+	24, // 41: batchproof.v1.GatewayService.GetCertificate:output_type -> batchproof.v1.GetCertificateResponse
+	26, // 42: batchproof.v1.GatewayService.GetReport:output_type -> batchproof.v1.GetReportResponse
+	28, // 43: batchproof.v1.GatewayService.GetResultFolder:output_type -> batchproof.v1.GetResultFolderResponse
+	31, // [31:44] is the sub-list for method output_type
+	18, // [18:31] is the sub-list for method input_type
 	18, // [18:18] is the sub-list for extension type_name
 	18, // [18:18] is the sub-list for extension extendee
 	0,  // [0:18] is the sub-list for field type_name
@@ -1787,7 +1898,7 @@ func file_batchproof_v1_gateway_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_batchproof_v1_gateway_proto_rawDesc), len(file_batchproof_v1_gateway_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   26,
+			NumMessages:   28,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

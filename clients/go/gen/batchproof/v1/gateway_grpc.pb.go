@@ -31,6 +31,7 @@ const (
 	GatewayService_GetCounterexample_FullMethodName = "/batchproof.v1.GatewayService/GetCounterexample"
 	GatewayService_GetCertificate_FullMethodName    = "/batchproof.v1.GatewayService/GetCertificate"
 	GatewayService_GetReport_FullMethodName         = "/batchproof.v1.GatewayService/GetReport"
+	GatewayService_GetResultFolder_FullMethodName   = "/batchproof.v1.GatewayService/GetResultFolder"
 )
 
 // GatewayServiceClient is the client API for GatewayService service.
@@ -70,6 +71,8 @@ type GatewayServiceClient interface {
 	GetCertificate(ctx context.Context, in *GetCertificateRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[GetCertificateResponse], error)
 	// The HTML report of the results so far, in chunks.
 	GetReport(ctx context.Context, in *GetReportRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[GetReportResponse], error)
+	// The files of a result folder with the results so far, the inputs and the model, in chunks.
+	GetResultFolder(ctx context.Context, in *GetResultFolderRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[GetResultFolderResponse], error)
 }
 
 type gatewayServiceClient struct {
@@ -230,6 +233,25 @@ func (c *gatewayServiceClient) GetReport(ctx context.Context, in *GetReportReque
 // This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
 type GatewayService_GetReportClient = grpc.ServerStreamingClient[GetReportResponse]
 
+func (c *gatewayServiceClient) GetResultFolder(ctx context.Context, in *GetResultFolderRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[GetResultFolderResponse], error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	stream, err := c.cc.NewStream(ctx, &GatewayService_ServiceDesc.Streams[4], GatewayService_GetResultFolder_FullMethodName, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	x := &grpc.GenericClientStream[GetResultFolderRequest, GetResultFolderResponse]{ClientStream: stream}
+	if err := x.ClientStream.SendMsg(in); err != nil {
+		return nil, err
+	}
+	if err := x.ClientStream.CloseSend(); err != nil {
+		return nil, err
+	}
+	return x, nil
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type GatewayService_GetResultFolderClient = grpc.ServerStreamingClient[GetResultFolderResponse]
+
 // GatewayServiceServer is the server API for GatewayService service.
 // All implementations must embed UnimplementedGatewayServiceServer
 // for forward compatibility.
@@ -267,6 +289,8 @@ type GatewayServiceServer interface {
 	GetCertificate(*GetCertificateRequest, grpc.ServerStreamingServer[GetCertificateResponse]) error
 	// The HTML report of the results so far, in chunks.
 	GetReport(*GetReportRequest, grpc.ServerStreamingServer[GetReportResponse]) error
+	// The files of a result folder with the results so far, the inputs and the model, in chunks.
+	GetResultFolder(*GetResultFolderRequest, grpc.ServerStreamingServer[GetResultFolderResponse]) error
 	mustEmbedUnimplementedGatewayServiceServer()
 }
 
@@ -312,6 +336,9 @@ func (UnimplementedGatewayServiceServer) GetCertificate(*GetCertificateRequest, 
 }
 func (UnimplementedGatewayServiceServer) GetReport(*GetReportRequest, grpc.ServerStreamingServer[GetReportResponse]) error {
 	return status.Error(codes.Unimplemented, "method GetReport not implemented")
+}
+func (UnimplementedGatewayServiceServer) GetResultFolder(*GetResultFolderRequest, grpc.ServerStreamingServer[GetResultFolderResponse]) error {
+	return status.Error(codes.Unimplemented, "method GetResultFolder not implemented")
 }
 func (UnimplementedGatewayServiceServer) mustEmbedUnimplementedGatewayServiceServer() {}
 func (UnimplementedGatewayServiceServer) testEmbeddedByValue()                        {}
@@ -518,6 +545,17 @@ func _GatewayService_GetReport_Handler(srv interface{}, stream grpc.ServerStream
 // This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
 type GatewayService_GetReportServer = grpc.ServerStreamingServer[GetReportResponse]
 
+func _GatewayService_GetResultFolder_Handler(srv interface{}, stream grpc.ServerStream) error {
+	m := new(GetResultFolderRequest)
+	if err := stream.RecvMsg(m); err != nil {
+		return err
+	}
+	return srv.(GatewayServiceServer).GetResultFolder(m, &grpc.GenericServerStream[GetResultFolderRequest, GetResultFolderResponse]{ServerStream: stream})
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type GatewayService_GetResultFolderServer = grpc.ServerStreamingServer[GetResultFolderResponse]
+
 // GatewayService_ServiceDesc is the grpc.ServiceDesc for GatewayService service.
 // It's only intended for direct use with grpc.RegisterService,
 // and not to be introspected or modified (even as a copy)
@@ -577,6 +615,11 @@ var GatewayService_ServiceDesc = grpc.ServiceDesc{
 		{
 			StreamName:    "GetReport",
 			Handler:       _GatewayService_GetReport_Handler,
+			ServerStreams: true,
+		},
+		{
+			StreamName:    "GetResultFolder",
+			Handler:       _GatewayService_GetResultFolder_Handler,
 			ServerStreams: true,
 		},
 	},

@@ -690,3 +690,43 @@ class GetReportResponse(google.protobuf.message.Message):
     def ClearField(self, field_name: typing.Literal["data", b"data"]) -> None: ...
 
 global___GetReportResponse = GetReportResponse
+
+@typing.final
+class GetResultFolderRequest(google.protobuf.message.Message):
+    """Names the job whose result folder is wanted."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    JOB_ID_FIELD_NUMBER: builtins.int
+    job_id: builtins.str
+    """`Job.id`."""
+    def __init__(
+        self,
+        *,
+        job_id: builtins.str = ...,
+    ) -> None: ...
+    def ClearField(self, field_name: typing.Literal["job_id", b"job_id"]) -> None: ...
+
+global___GetResultFolderRequest = GetResultFolderRequest
+
+@typing.final
+class GetResultFolderResponse(google.protobuf.message.Message):
+    """One chunk of one file. A file's chunks follow each other, and an empty file has one."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    PATH_FIELD_NUMBER: builtins.int
+    DATA_FIELD_NUMBER: builtins.int
+    path: builtins.str
+    """Inside the folder, with forward slashes."""
+    data: builtins.bytes
+    """The next bytes of that file."""
+    def __init__(
+        self,
+        *,
+        path: builtins.str = ...,
+        data: builtins.bytes = ...,
+    ) -> None: ...
+    def ClearField(self, field_name: typing.Literal["data", b"data", "path", b"path"]) -> None: ...
+
+global___GetResultFolderResponse = GetResultFolderResponse

@@ -101,6 +101,11 @@ class GatewayServiceStub(object):
                 request_serializer=batchproof_dot_v1_dot_gateway__pb2.GetReportRequest.SerializeToString,
                 response_deserializer=batchproof_dot_v1_dot_gateway__pb2.GetReportResponse.FromString,
                 _registered_method=True)
+        self.GetResultFolder = channel.unary_stream(
+                '/batchproof.v1.GatewayService/GetResultFolder',
+                request_serializer=batchproof_dot_v1_dot_gateway__pb2.GetResultFolderRequest.SerializeToString,
+                response_deserializer=batchproof_dot_v1_dot_gateway__pb2.GetResultFolderResponse.FromString,
+                _registered_method=True)
 
 
 class GatewayServiceServicer(object):
@@ -198,6 +203,13 @@ class GatewayServiceServicer(object):
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def GetResultFolder(self, request, context):
+        """The files of a result folder with the results so far, the inputs and the model, in chunks.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
 
 def add_GatewayServiceServicer_to_server(servicer, server):
     rpc_method_handlers = {
@@ -260,6 +272,11 @@ def add_GatewayServiceServicer_to_server(servicer, server):
                     servicer.GetReport,
                     request_deserializer=batchproof_dot_v1_dot_gateway__pb2.GetReportRequest.FromString,
                     response_serializer=batchproof_dot_v1_dot_gateway__pb2.GetReportResponse.SerializeToString,
+            ),
+            'GetResultFolder': grpc.unary_stream_rpc_method_handler(
+                    servicer.GetResultFolder,
+                    request_deserializer=batchproof_dot_v1_dot_gateway__pb2.GetResultFolderRequest.FromString,
+                    response_serializer=batchproof_dot_v1_dot_gateway__pb2.GetResultFolderResponse.SerializeToString,
             ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
@@ -593,6 +610,33 @@ class GatewayService(object):
             '/batchproof.v1.GatewayService/GetReport',
             batchproof_dot_v1_dot_gateway__pb2.GetReportRequest.SerializeToString,
             batchproof_dot_v1_dot_gateway__pb2.GetReportResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def GetResultFolder(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_stream(
+            request,
+            target,
+            '/batchproof.v1.GatewayService/GetResultFolder',
+            batchproof_dot_v1_dot_gateway__pb2.GetResultFolderRequest.SerializeToString,
+            batchproof_dot_v1_dot_gateway__pb2.GetResultFolderResponse.FromString,
             options,
             channel_credentials,
             insecure,

@@ -102,6 +102,12 @@ class GatewayServiceStub:
     ]
     """The HTML report of the results so far, in chunks."""
 
+    GetResultFolder: grpc.UnaryStreamMultiCallable[
+        batchproof.v1.gateway_pb2.GetResultFolderRequest,
+        batchproof.v1.gateway_pb2.GetResultFolderResponse,
+    ]
+    """The files of a result folder with the results so far, the inputs and the model, in chunks."""
+
 class GatewayServiceAsyncStub:
     """The public API. Upload a serialised `Model` and `InputSet`, create a job that names their hashes, and
     watch it.
@@ -185,6 +191,12 @@ class GatewayServiceAsyncStub:
         batchproof.v1.gateway_pb2.GetReportResponse,
     ]
     """The HTML report of the results so far, in chunks."""
+
+    GetResultFolder: grpc.aio.UnaryStreamMultiCallable[
+        batchproof.v1.gateway_pb2.GetResultFolderRequest,
+        batchproof.v1.gateway_pb2.GetResultFolderResponse,
+    ]
+    """The files of a result folder with the results so far, the inputs and the model, in chunks."""
 
 class GatewayServiceServicer(metaclass=abc.ABCMeta):
     """The public API. Upload a serialised `Model` and `InputSet`, create a job that names their hashes, and
@@ -293,5 +305,13 @@ class GatewayServiceServicer(metaclass=abc.ABCMeta):
         context: _ServicerContext,
     ) -> typing.Union[collections.abc.Iterator[batchproof.v1.gateway_pb2.GetReportResponse], collections.abc.AsyncIterator[batchproof.v1.gateway_pb2.GetReportResponse]]:
         """The HTML report of the results so far, in chunks."""
+
+    @abc.abstractmethod
+    def GetResultFolder(
+        self,
+        request: batchproof.v1.gateway_pb2.GetResultFolderRequest,
+        context: _ServicerContext,
+    ) -> typing.Union[collections.abc.Iterator[batchproof.v1.gateway_pb2.GetResultFolderResponse], collections.abc.AsyncIterator[batchproof.v1.gateway_pb2.GetResultFolderResponse]]:
+        """The files of a result folder with the results so far, the inputs and the model, in chunks."""
 
 def add_GatewayServiceServicer_to_server(servicer: GatewayServiceServicer, server: typing.Union[grpc.Server, grpc.aio.Server]) -> None: ...
