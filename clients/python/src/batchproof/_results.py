@@ -58,6 +58,10 @@ class Verdict(_Result):
     verdict: Answer
     stage: str
     """What decided it, such as `misclassified`, `linear` or `branch`."""
+    margin_bound: float | None = None
+    """If unknown, the best bound reached on the label's lead, which a proof must raise above 0."""
+    margin_found: float | None = None
+    """If unknown, the least lead at any point tried, which a counterexample must bring down to 0."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -99,7 +103,13 @@ def point_of(singles: bytes, doubles: bytes, shape: tuple[int, ...]) -> Point:
 
 def verdict_of(message: verdict_pb2.Verdict, shape: tuple[int, ...]) -> Verdict:
     answer = _ANSWERS.get(message.kind, "unknown")
-    return Verdict(**vars(_common(message, shape)), verdict=answer, stage=message.stage)
+    return Verdict(
+        **vars(_common(message, shape)),
+        verdict=answer,
+        stage=message.stage,
+        margin_bound=message.margin_bound if message.HasField("margin_bound") else None,
+        margin_found=message.margin_found if message.HasField("margin_found") else None,
+    )
 
 
 def bracket_of(message: verdict_pb2.Bracket, shape: tuple[int, ...]) -> Bracket:
