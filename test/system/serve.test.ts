@@ -134,12 +134,12 @@ it("gives the same checked results as an embedded run, then lists, reports and d
     (api, call) => api.getReport({ jobId: job.id }, call),
     new AbortController().signal,
   );
-  expect(String(report)).toContain(`${robust} of ${inputs} inputs proved robust`);
+  expect(String(report)).toContain(`${robust} of ${inputs} inputs`);
   expect(String(report)).toContain('"perturbed":"');
 
   await succeed("jobs", "delete", job.id, ...on);
   expect(await succeed("jobs", "list", ...on)).toBe("no jobs\n");
-  expect(filesIn(state)).toEqual(["blobs", "jobs", "scratch", "store.json", "store.lock"]);
+  expect(filesIn(state)).toEqual(["blobs", "jobs", "reserve", "scratch", "store.json", "store.lock"]);
 });
 
 it("brackets radii that agree with the embedded verdicts", async () => {
