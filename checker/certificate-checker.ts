@@ -1,6 +1,8 @@
 import type { Box } from "../core/network/box.js";
-import { hasProducts, type Network } from "../core/network/network.js";
+import { hasJointStep, type Network } from "../core/network/network.js";
 import type { Certificate } from "../core/network/proof.js";
+import type { RobustnessChecker } from "./cover-checker.js";
+import { checkCurvedProof } from "./curved/check-proof.js";
 import { ProofChecker } from "./proof-checker.js";
 import { demand, isIndex } from "./rejection.js";
 
@@ -12,12 +14,15 @@ interface Suffix {
 
 /** Checks certificates of robustness for one network. */
 export class CertificateChecker {
-  readonly whole: ProofChecker;
+  readonly whole: RobustnessChecker;
   private readonly suffixes = new Map<number, Suffix>();
   private readonly provedBatches = new Set<string>();
 
   constructor(private readonly network: Network) {
-    this.whole = new ProofChecker(network);
+    // A proof about curves covers its whole box, whatever shape lies in it.
+    this.whole = network.isCurved
+      ? { checkRobust: (box, label, proof) => checkCurvedProof(network, box, label, proof) }
+      : new ProofChecker(network);
   }
 
   /**
@@ -30,7 +35,10 @@ export class CertificateChecker {
       this.whole.checkRobust(box, label, certificate.proof);
       return;
     }
-    demand(!hasProducts(this.network), "a network with products has no joint proofs");
+    demand(
+      hasJointStep(this.network) && this.whole instanceof ProofChecker,
+      "a network with products has no joint proofs",
+    );
     const { splitLayer, prefix, hull, proof } = certificate;
     const { checker, reads } = this.suffixAfter(splitLayer);
     const { lower, upper } = this.whole.boundsOn(box, prefix, splitLayer);

@@ -2,12 +2,14 @@ import type { Cell, CellProof } from "../core/network/cell.js";
 import type { ProofChecker } from "./proof-checker.js";
 import { demand } from "./rejection.js";
 
+export type RobustnessChecker = Pick<ProofChecker, "checkRobust">;
+
 /**
  * Returns only if the label's score is strictly highest on the whole cell. The cover says only which cells
  * are divided. Their parts and their ends come from the region's definition, so it cannot leave a member out.
  */
 export function checkCover(
-  checker: ProofChecker,
+  checker: RobustnessChecker,
   root: Cell,
   label: number,
   cover: Iterable<CellProof | null>,

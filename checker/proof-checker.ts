@@ -30,6 +30,7 @@ export class ProofChecker {
     readonly network: Network,
     kernels: Kernels = kernelsFor(network),
   ) {
+    demand(!network.isCurved, "these rules are for ReLUs alone");
     this.intervals = new Intervals(network, kernels);
     this.dualBound = new DualBound(this.intervals);
     this.places = placesOf(network);

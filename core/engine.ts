@@ -3,6 +3,7 @@ import { Intervals, unlessOutOfRange } from "./bounds/intervals.js";
 import { byNeuron, tightenLinearly } from "./bounds/linear-bounds.js";
 import { type Budget, isSpent, UNLIMITED } from "./budget.js";
 import { type Classification, Classifier } from "./classify.js";
+import { CurvedTier } from "./curved/curved-tier.js";
 import { BatchproofError } from "./errors.js";
 import type { LeafSolver } from "./milp/leaf-solver.js";
 import type { Box, Point, Region } from "./network/box.js";
@@ -69,6 +70,7 @@ export class Engine {
   private classifier: Classifier | undefined;
   private workspace: Lanes | undefined;
   private rowPasses: TensorPasses | undefined;
+  private curvedTier: CurvedTier | undefined;
   private readonly tier: TensorTier | undefined;
 
   constructor(
@@ -82,6 +84,11 @@ export class Engine {
 
   classify(points: readonly Point[]): Classification[] {
     if (this.tier) return this.tier.classify(points);
+    if (this.network.isCurved) {
+      const scoresAt = (point: Point) =>
+        Float32Array.from(this.forward(point).subarray(this.network.outputs.start));
+      return points.map((point) => ({ scores: scoresAt(point), pattern: new Uint32Array() }));
+    }
     this.classifier ??= new Classifier(this.network);
     return this.classifier.classify(points);
   }
@@ -135,6 +142,7 @@ export class Engine {
     }: Pick<DecideOptions, "budget" | "certificates"> & { hopeless?: number },
   ): ShapeBound {
     if (this.tier?.canSearch === false) return {};
+    if (this.network.isCurved) return this.curved.boundBox(enclosure.box, property, budget, certificates);
     return boundShape(this.lanes.intervals, enclosure, property, {
       budget,
       keepsProof: certificates,
@@ -143,7 +151,8 @@ export class Engine {
   }
 
   /** Values and gradients in float32, for attacks. */
-  get passes(): TensorPasses {
+  get passes(): Pick<TensorPasses, "forward" | "gradients"> {
+    if (this.network.isCurved) return this.curved.attack;
     if (this.tier) return this.tier.passes;
     this.rowPasses ??= new TensorPasses(this.network, PORTABLE_BACKEND);
     return this.rowPasses;
@@ -190,6 +199,18 @@ export class Engine {
     if (screened) return screened;
     const witnesses = new Witnesses(network, region, property, minViolation, this.forward);
     const random = seededRandom(seed);
+    if (network.isCurved) {
+      // It proves the whole region, and so any case of it.
+      return this.curved.decide({
+        box: region.outer,
+        property,
+        witnesses,
+        random,
+        budget,
+        attacks,
+        certificates,
+      });
+    }
     if (tier?.canSearch === false) {
       if (attacks) tier.attack(region.outer, property, witnesses, random, budget);
       if (witnesses.point) return { kind: "counterexample", stage: "attack", point: witnesses.point };
@@ -235,12 +256,19 @@ export class Engine {
 
   /** A hull takes every value past the inputs for a neuron. */
   private get jointIntervals(): Intervals {
+    if (this.network.isCurved)
+      throw new BatchproofError("invalid_input", "a network with curves has no joint step");
     if (this.tier)
       throw new BatchproofError(
         "invalid_input",
         "a network this large has no joint step, unless the job names its split layer",
       );
     return this.lanes.intervals;
+  }
+
+  private get curved(): CurvedTier {
+    this.curvedTier ??= new CurvedTier(this.network);
+    return this.curvedTier;
   }
 
   private get lanes(): Lanes {

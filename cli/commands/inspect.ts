@@ -51,6 +51,7 @@ async function inspect(path: string, options: ImportOptions) {
     classNames: imported.classNames ?? null,
     relus: neuronCount(network),
     reluLayers: network.layers.filter((layer) => !isLinear(layer)).length,
+    hasCurves: network.isCurved === true,
     connections: connectionCount(network),
     form: hasProducts(network) ? "tensors" : "rows",
     backend: fastestBackend().name,
@@ -65,10 +66,11 @@ const shapeText = (shape: readonly number[]) => shape.join(" × ");
 
 function textOf(facts: Awaited<ReturnType<typeof inspect>>): string {
   const { inputShape, layout, outputs, classNames, relus, reluLayers, layers, notes } = facts;
+  const neuronName = facts.hasCurves ? "ReLUs and curves" : "ReLUs";
   const overview = [
     ["Input", shapeText(inputShape) + (layout ? ` (${layout})` : "")],
     ["Outputs", outputs + (classNames ? ` (${classNames.join(", ")})` : "")],
-    ["ReLUs", `${relus} in ${reluLayers} ${reluLayers === 1 ? "layer" : "layers"}`],
+    [neuronName, `${relus} in ${reluLayers} ${reluLayers === 1 ? "layer" : "layers"}`],
     [
       "Connections",
       `${facts.connections}, ${facts.form === "rows" ? "unrolled into rows" : "kept as tensors"}`,
@@ -93,7 +95,7 @@ function textOf(facts: Awaited<ReturnType<typeof inspect>>): string {
   const size = facts.hasLinearBounds
     ? []
     : ["The model is too large for linear bounds, so only intervals and the attack run."];
-  const blocks = [table(overview, 2), table([["Node", "Operator", "Shape", "ReLUs"], ...rows], 3)];
+  const blocks = [table(overview, 2), table([["Node", "Operator", "Shape", neuronName], ...rows], 3)];
   return [...blocks, ...[...notes, ...scaling, ...size].map((note) => `Note: ${printable(note)}`)].join(
     "\n\n",
   );

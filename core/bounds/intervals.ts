@@ -96,6 +96,7 @@ export class Intervals {
     readonly network: Network,
     readonly kernels: BoundKernels = simdBoundKernels(network),
   ) {
+    if (network.isCurved) throw new Error("these bounds are for ReLUs alone");
     this.tables = kernels.tables;
     this.inputCount = network.inputSize;
     this.layers = network.layers;

@@ -31,7 +31,8 @@ export function predictedClass(scores: ArrayLike<number>, classes: number): numb
 function endsInRelu(network: Network): boolean {
   const { outputs, rowStart, columns, weights, bias, weightError, biasError } = network;
   const last = network.layers.at(-1);
-  if (last === undefined || isLinear(last) || last.end - last.start !== outputCount(network)) return false;
+  if (last === undefined || isLinear(last) || last.curve || last.end - last.start !== outputCount(network))
+    return false;
   for (let i = outputs.start; i < outputs.end; i++) {
     const k = rowStart[i];
     const copies =

@@ -1,5 +1,6 @@
 import { BatchproofError } from "../errors.js";
 import { type AffineRows, identityRows, RowSum } from "./affine-rows.js";
+import type { CurveName } from "./curves/table.js";
 import { FLOAT32_ROUNDOFF, FLOAT32_TINY } from "./float32-charge.js";
 import { joinLayers } from "./join-layers.js";
 import type { Arithmetic, Layer, Network } from "./network.js";
@@ -36,10 +37,14 @@ const SMALL_PRODUCT = 2 ** 17;
 
 /**
  * What becomes of convolutions and matrix products: they are unrolled into `rows`, or kept as `tensors`.
- * `small` unrolls them, and throws `NotSmall` once that would take long. The choice fixes how a network's
+ * `small` unrolls them, and throws `NotSmall` once that would take long. `curved` unrolls them, and alone allows
+ * curves and products of values. The choice fixes how a network's
  * values are numbered, and so is part of the format of certificates.
  */
-export type Form = "rows" | "tensors" | "small";
+export type Form = "rows" | "tensors" | "small" | "curved";
+
+/** In a network with curves, the mean number of terms from which rows become a layer before they are reused. */
+const LONG_ROW = 4;
 
 export class NotSmall extends Error {}
 
@@ -149,6 +154,49 @@ export class NetworkBuilder {
     return result;
   }
 
+  get allowsCurves(): boolean {
+    return this.form === "curved";
+  }
+
+  /** A curve of each row. */
+  curve(rows: AffineRows, curve: CurveName): AffineRows {
+    const count = rows.bias.length;
+    this.connections += rows.columns.length;
+    checkNetworkLimit("connections", this.connections);
+    this.neurons += count;
+    return identityRows(count === 0 ? 0 : this.append({ kind: "dense", curve }, count, rows), count);
+  }
+
+  /** The products of pairs of rows. `pairs` holds an index of `left`, then one of `right`, and so on. */
+  multiply(left: AffineRows, right: AffineRows, pairs: readonly number[]): AffineRows {
+    const count = pairs.length / 2;
+    checkNetworkLimit("values", count);
+    const keys = pairs.map((row, k) => (k % 2) * left.bias.length + row);
+    const used = [...new Set(keys)].sort((a, b) => a - b);
+    const operands = this.combine(used.length, (sum, n) =>
+      used[n] < left.bias.length ? sum.add(left, used[n]) : sum.add(right, used[n] - left.bias.length),
+    );
+    const { columns } = this.addLayer(operands, "linear");
+    const valueOfKey = new Map(used.map((key, n) => [key, columns[n]]));
+    const factors = Int32Array.from(keys, (key) => valueOfKey.get(key) as number);
+    return identityRows(count === 0 ? 0 : this.append({ kind: "linear", factors }, count), count);
+  }
+
+  /** The same functions. If the rows are long, those that are not constant become a linear layer. */
+  shortened(rows: AffineRows): AffineRows {
+    const { rowStart, columns, bias } = rows;
+    const varying = [...bias.keys()].filter((i) => rowStart[i] < rowStart[i + 1]);
+    if (columns.length < LONG_ROW * varying.length) return rows;
+    const values = this.addLayer(
+      this.combine(varying.length, (sum, n) => sum.add(rows, varying[n])),
+      "linear",
+    );
+    let next = 0;
+    return this.combine(bias.length, (sum, i) =>
+      varying[next] === i ? sum.add(values, next++) : sum.add(rows, i),
+    );
+  }
+
   /** Per group of row indices, the largest of those rows: a balanced tree of `a + relu(b − a)`. */
   maxima(rows: AffineRows, groups: readonly (readonly number[])[]): AffineRows {
     const tournament = new Tournament(groups);
@@ -166,6 +214,7 @@ export class NetworkBuilder {
       layers: [...this.layers],
       outputs: span,
       ...joinLayers([...this.layers, span], [...this.layerRows, outputs]),
+      ...(this.allowsCurves && { isCurved: true }),
       ...(this.arithmetic === "float32" && { float32: { activationLimit } }),
     };
   }

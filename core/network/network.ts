@@ -1,3 +1,6 @@
+import type { Curve } from "./curves/curve.js";
+import { IDENTITY, RELU } from "./curves/relu.js";
+import { type CurveName, curveNamed } from "./curves/table.js";
 import { fanIn, type Product, ProductRows, resultSize } from "./product.js";
 
 /** The indices `start ≤ i < end` of a network's values. */
@@ -10,11 +13,15 @@ export interface Span {
 export interface Layer extends Span {
   /**
    * `pool` layers hold the comparisons that a max-pool is made of. The values of a `linear` layer have no
-   * ReLU. Only a network with products has such layers: the products, and what they read.
+   * ReLU. Only a network with products or curves has such layers: the products, and what they read.
    */
   readonly kind: "dense" | "conv" | "pool" | "linear";
   /** Stands in for the layer's rows, which are empty and have no bias. It reads no input. */
   readonly product?: Product;
+  /** Stands in for the ReLU. */
+  readonly curve?: CurveName;
+  /** Stands in for the rows of a `linear` layer: each value is the product of two values of earlier linear layers. */
+  readonly factors?: Int32Array;
 }
 
 /** What a proof is about: the model over the reals, or also every evaluation of it in float32. */
@@ -62,6 +69,8 @@ export interface Network {
   readonly bias: Float64Array;
   readonly biasError: Float64Array;
   readonly cancelled?: Cancelled;
+  /** Set if layers may have a `curve` or `factors`. Such a network has no tensors, and only `core/curved` bounds it. */
+  readonly isCurved?: true;
   /** Present in float32 arithmetic. */
   readonly float32?: {
     /** Nothing overflows, and the errors hold, only while every `|h[j]|` is below this. */
@@ -77,7 +86,17 @@ export function isLinear({ kind }: Layer): boolean {
   return kind === "linear";
 }
 
-/** The number of ReLUs. */
+/** What gives a layer's activations from its pre-activations. */
+export function curveOf(layer: Layer): Curve {
+  return layer.curve ? curveNamed(layer.curve) : isLinear(layer) ? IDENTITY : RELU;
+}
+
+/** Whether the network is ReLUs and rows alone, as the joint step needs. */
+export function hasJointStep(network: Network): boolean {
+  return !network.isCurved && !hasProducts(network);
+}
+
+/** The number of ReLUs and curves. */
 export function neuronCount({ layers }: Network): number {
   return layers.reduce((count, layer) => (isLinear(layer) ? count : count + layer.end - layer.start), 0);
 }
@@ -115,13 +134,15 @@ export function preActivations(network: Network, input: ArrayLike<number>): Floa
   const z = new Float64Array(outputs.end);
   z.set(input);
   const h = z.slice();
-  for (const { kind, start, end, product } of [...layers, { kind: "linear", ...outputs } as Layer]) {
+  for (const layer of [...layers, { kind: "linear", ...outputs } as Layer]) {
+    const { start, end, product, factors } = layer;
+    const activation = curveOf(layer).value;
     const rows = product && new ProductRows(product);
     for (let i = start; i < end; i++) {
       let sum = bias[i] + (rows?.valueOf(i - start, h) ?? 0);
       for (let k = rowStart[i]; k < rowStart[i + 1]; k++) sum += weights[k] * h[columns[k]];
-      z[i] = sum;
-      h[i] = kind === "linear" ? sum : Math.max(sum, 0);
+      z[i] = factors ? h[factors[2 * (i - start)]] * h[factors[2 * (i - start) + 1]] : sum;
+      h[i] = activation(z[i]);
     }
   }
   return z;
@@ -134,7 +155,8 @@ export function plainForwardPass(network: Network): ForwardPass {
   return (input) => {
     const values = preActivations(network, input);
     for (const layer of network.layers) {
-      for (let i = layer.start; i < layer.end && !isLinear(layer); i++) values[i] = Math.max(values[i], 0);
+      const activation = curveOf(layer).value;
+      for (let i = layer.start; i < layer.end; i++) values[i] = activation(values[i]);
     }
     return values;
   };

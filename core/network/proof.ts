@@ -107,6 +107,8 @@ export interface Split {
  *
  * For a value of a linear layer, `relu` is the identity, and μ = λ unless it is listed.
  *
+ * docs/curves.md gives the rules for a network with curves.
+ *
  * A neuron that is not listed takes the first rule that applies: μ = 0 if u ≤ 0; μ = λ if l ≥ 0;
  * μ = λ · u / (u − l) if λ < 0; μ = λ if u > −`SLOPE_THRESHOLD` · l; otherwise μ = 0.
  */

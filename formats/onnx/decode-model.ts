@@ -88,11 +88,19 @@ export function operatorOf({ domain, opType = "" }: NodeProto): string {
   return isDefaultDomain(domain) ? opType : `${domain}.${opType}`;
 }
 
+/** Marks the nodes that a network with curves lowers in its own way. */
+export const CURVED_DOMAIN = "batchproof.curved";
+
+/** As the user knows it. */
+export function writtenOperatorOf(node: NodeProto): string {
+  return node.domain === CURVED_DOMAIN ? (node.opType ?? "") : operatorOf(node);
+}
+
 /** Nodes need no name, so the first output stands in for it. */
 export function nameOf(node: NodeProto): string {
   return node.name || node.output[0] || "";
 }
 
 export function describeNode(node: NodeProto): string {
-  return `node ${quoted(nameOf(node))} (${quoted(operatorOf(node)).slice(1, -1)})`;
+  return `node ${quoted(nameOf(node))} (${quoted(writtenOperatorOf(node)).slice(1, -1)})`;
 }

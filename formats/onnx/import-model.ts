@@ -2,6 +2,8 @@ import { BatchproofError } from "../../core/errors.js";
 import { reciprocal } from "../../core/network/inexact.js";
 import type { Arithmetic, Network } from "../../core/network/network.js";
 import { type Form, NetworkBuilder } from "../../core/network/network-builder.js";
+import { withCurvesIfNeeded } from "./curved/fitting-curves.js";
+import { type End, withCurves } from "./curved/with-curves.js";
 import { type DecodedModel, decodeModel, isDefaultDomain } from "./decode-model.js";
 import { inFittingForm } from "./fitting-form.js";
 import { intoBatch, outOfBatch } from "./fixed-batch.js";
@@ -85,11 +87,24 @@ export function declaredInputOf(files: ModelFiles): DeclaredShape {
 /** Lowers an ONNX model to a network, or refuses it. `ReferenceModel.compare` checks the result. */
 export function importModel(files: ModelFiles, options: ImportOptions = {}): ImportedModel {
   return withModel(files, (model) =>
-    inFittingForm(
-      (form) => lowerModel(model, files, options, form),
-      options.unroll || options.arithmetic === "float32",
+    withCurvesIfNeeded(
+      () =>
+        inFittingForm(
+          (form) => lowerModel(model, files, options, form),
+          options.unroll || options.arithmetic === "float32",
+        ),
+      (end) => lowerModel(model, files, options, "curved", end),
+      objectionToCurves(options),
     ),
   );
+}
+
+function objectionToCurves({ arithmetic, unroll }: ImportOptions): string | undefined {
+  if (arithmetic === "float32")
+    return "--arithmetic float32 does not cover how a runtime computes that; verify with --arithmetic exact";
+  if (unroll)
+    return "--strategy batch and single, and --split-layer, need a piecewise-linear model; verify with --strategy auto";
+  return undefined;
 }
 
 function lowerModel(
@@ -97,19 +112,24 @@ function lowerModel(
   files: ModelFiles,
   options: ImportOptions,
   form: Form,
+  end?: End,
 ): ImportedModel {
   const opset = opsetOf(model);
   const input = inputOf(model.graph, options.inputShape);
   const { parts, batch, hasOpenBatch } = input;
   const wanted = wantedOutputs(model.graph, options.output);
   const inputNames = parts.map(({ name }) => name);
-  const graph = markDecisions(model.graph, inputNames, wanted);
+  const graph = markDecisions(
+    end ? withCurves(model.graph, inputNames, wanted, end) : model.graph,
+    inputNames,
+    wanted,
+  );
   orChoosing(wanted, () => checkOperators(graph, inputNames, wanted));
 
   checkForeseenSize(graph, parts);
 
   // Tensors only show whether the model can be unrolled, as float32 arithmetic needs it to be.
-  const arithmetic = form === "tensors" ? "exact" : options.arithmetic;
+  const arithmetic = form === "tensors" || form === "curved" ? "exact" : options.arithmetic;
   const builder = new NetworkBuilder(sizeOf(input.shape), arithmetic, form);
   const normalisation = spreadNormalisation(options, input);
   const sideFiles = new Map(files.slice(1).map(({ name, bytes }) => [name, bytes]));

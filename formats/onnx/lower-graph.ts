@@ -1,5 +1,5 @@
 import { BatchproofError } from "../../core/errors.js";
-import { describeNode, nameOf, operatorOf } from "./decode-model.js";
+import { describeNode, nameOf, writtenOperatorOf } from "./decode-model.js";
 import { decodeTensor } from "./decode-tensor.js";
 import type { GraphProto, NodeProto } from "./gen/onnx.js";
 import { checkModelLimit } from "./limits.js";
@@ -19,7 +19,7 @@ export interface ModelLayer {
   readonly operator: string;
   /** Of its first output, with the batch axis. */
   readonly shape: Shape;
-  /** The ReLUs that it became. */
+  /** The ReLUs and curves that it became. */
   readonly neurons: number;
 }
 
@@ -93,7 +93,7 @@ class GraphRun {
       const neurons = builder.neuronCount - before;
       this.layers.push({
         name: nameOf(node),
-        operator: operatorOf(node),
+        operator: writtenOperatorOf(node),
         shape: first.operand.shape,
         neurons,
       });

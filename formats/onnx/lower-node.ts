@@ -1,4 +1,5 @@
 import type { Layer } from "../../core/network/network.js";
+import { CURVED_OPERATORS } from "./curved/table.js";
 import { operatorOf } from "./decode-model.js";
 import type { NodeProto } from "./gen/onnx.js";
 import { isTensor, type Operand } from "./operand.js";
@@ -86,7 +87,11 @@ export function lowerNode(
     return [extendTail(call, tails)].flat().map(({ tensor, tail }) => ({ operand: tensor, tail }));
   }
 
-  const obstacle = obstacleTo(operator, varies, OPERATORS.has(operator));
+  const obstacle = obstacleTo(
+    operator,
+    varies,
+    loweringOf(operator, scope.builder.allowsCurves) !== undefined,
+  );
   if (obstacle !== undefined)
     throw unsupported(`${`${operator} ${obstacle.circumstance}`.trim()} ${obstacle.cause}`);
   const recipe = ELEMENTWISE.has(operator) ? recipeOf(call.with([]), operands) : undefined;
@@ -97,8 +102,12 @@ export function lowerNode(
   });
 }
 
+export function loweringOf(operator: string, allowsCurves: boolean): Operator | undefined {
+  return OPERATORS.get(operator) ?? (allowsCurves ? CURVED_OPERATORS.get(operator) : undefined);
+}
+
 function apply(call: Call): Operand[] {
-  return [(OPERATORS.get(operatorOf(call.node)) as Operator)(alignLegacyOperands(call))].flat();
+  return [(loweringOf(operatorOf(call.node), true) as Operator)(alignLegacyOperands(call))].flat();
 }
 
 /** It holds on to no rows: `bare` has no inputs. */

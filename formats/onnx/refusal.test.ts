@@ -2,7 +2,7 @@ import { describe, expect, test } from "vitest";
 import { type GraphProto, ModelProto, type NodeProto, TensorProto_DataType as Type } from "./gen/onnx.js";
 import { importModel } from "./import-model.js";
 import { MODEL_LIMITS } from "./limits.js";
-import { importSpec } from "./testing/agreement.js";
+import { expectAgreement, importSpec } from "./testing/agreement.js";
 import { filesOf, floats, integers, type ModelSpec, node, writeModel } from "./testing/write-model.js";
 
 const relu = node("Relu", ["x"], ["y"]);
@@ -29,9 +29,6 @@ const REFUSED: [string, ModelSpec][] = [
   ],
   ["training mode", spec([node("BatchNormalization", ["x"], ["y"], { training_mode: 1 })])],
   ["com.example.Relu", spec([node("com.example.Relu", ["x"], ["y"])])],
-  ["Softmax before the end", after("Softmax", node("Relu", ["p"], ["y"]))],
-  ["result of a Sigmoid", after("Sigmoid", node("Sub", ["p", "x"], ["y"]))],
-  ["result of a Softmax", after("Softmax", node("Concat", ["p", "x"], ["y"], { axis: 1 }))],
   ["result of a Softmax", after("Softmax", node("Cast", ["p"], ["y"], { to: Type.INT64 }))],
   ["must run over all the classes", spec([node("Softmax", ["x"], ["y"], { axis: 0 })])],
   ["must run over all the classes", spec([node("Softmax", ["x"], ["y"])], { input: [1, 2, 3] })],
@@ -48,6 +45,15 @@ test.each(REFUSED)("refuses with: %s", (message, model) => {
   expect(() => importSpec(model)).toThrow(message);
 });
 
+test.each<[string, ModelSpec]>([
+  ["Softmax before the end", after("Softmax", node("Relu", ["p"], ["y"]))],
+  ["result of a Sigmoid", after("Sigmoid", node("Sub", ["p", "x"], ["y"]))],
+  ["result of a Softmax", after("Softmax", node("Concat", ["p", "x"], ["y"], { axis: 1 }))],
+])("a curve is refused only where rows of ReLUs are needed: %s", async (message, model) => {
+  expect(() => importSpec(model, { unroll: true })).toThrow(message);
+  expect((await expectAgreement(model)).network.isCurved).toBe(true);
+});
+
 test("lists everything that is unsupported", () => {
   const nodes = [
     { ...node("Tanh", ["x"], ["a"]), name: "first" },
@@ -57,7 +63,7 @@ test("lists everything that is unsupported", () => {
     node("Cos", ["d"], ["e"]),
     node("Softmax", ["e"], ["y"]),
   ];
-  expect(() => importSpec(spec(nodes))).toThrow(
+  expect(() => importSpec(spec(nodes), { unroll: true })).toThrow(
     'model.onnx: node "first" (Tanh) is not supported; all that is unsupported in this file: ' +
       'Tanh before the end of the model ("first", "d"), Mul of two computed values ("c"), Cos ("e");',
   );

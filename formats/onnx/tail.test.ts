@@ -163,9 +163,15 @@ test.each<[string, ModelSpec]>([
     graph(node("Softmax", ["x"], ["p"]), node("Gather", ["p", "one"], ["y"], { axis: 1 })),
   ],
   ["does not keep the order", chain(3, ["Pow", 2])],
+  ["never crosses", chain(1, "Sigmoid", ["Greater", 2], AS_FLOAT)],
+])("an end that does not keep the winner is not dropped, but verified as curves: %s", (message, spec) => {
+  expect(() => importSpec(spec, { unroll: true })).toThrow(message);
+  expect(importSpec(spec).network.layers.some(({ curve }) => curve)).toBe(true);
+});
+
+test.each<[string, ModelSpec]>([
   ["does not keep the order", chain(3, ["ai.onnx.ml.Normalizer", { norm: "MAX" }])],
   ["no one class wins", chain(3, "Sigmoid", ["Greater", 0.5], AS_FLOAT)],
-  ["never crosses", chain(1, "Sigmoid", ["Greater", 2], AS_FLOAT)],
 ])("an end that does not keep the winner is refused: %s", (message, spec) => {
   expect(() => importSpec(spec)).toThrow(message);
 });

@@ -1,12 +1,12 @@
 import { describeNode, nameOf, operatorOf } from "./decode-model.js";
 import type { GraphProto, NodeProto } from "./gen/onnx.js";
+import { loweringOf } from "./lower-node.js";
 import { neededNodes, outputNames } from "./needed-nodes.js";
 import { CONSTANTS } from "./operators/constants.js";
 import { CONTROL_FLOW } from "./operators/control-flow.js";
 import { type Obstacle, obstacleTo } from "./operators/obstacles.js";
 import { SEQUENCES } from "./operators/sequences.js";
 import { FINITENESS } from "./operators/steps.js";
-import { OPERATORS } from "./operators/table.js";
 import { quoted, unsupported } from "./refusal.js";
 import { startsTail, TAIL_OPERATORS } from "./tail.js";
 
@@ -38,7 +38,7 @@ function unsupportedNodes(
         const cause = obstacleTo(operatorOf(start), [true], true)?.cause ?? "is only supported at the end";
         found.set(start, { circumstance: "before the end of the model", cause });
       }
-      const obstacle = obstacleTo(operator, varies, OPERATORS.has(operator));
+      const obstacle = obstacleTo(operator, varies, loweringOf(operator, true) !== undefined);
       if (obstacle !== undefined) found.set(node, obstacle);
     }
     const isUnknown = Object.hasOwn(OPAQUE, operator) || COMPARISONS.includes(operator);

@@ -1,5 +1,11 @@
 import { BatchproofError } from "../../core/errors.js";
-import { connectionCount, hasProducts, type Network, neuronCount } from "../../core/network/network.js";
+import {
+  connectionCount,
+  hasJointStep,
+  hasProducts,
+  type Network,
+  neuronCount,
+} from "../../core/network/network.js";
 import { demand } from "../../job/demand.js";
 import { checkPositions } from "../../job/input-set.js";
 import type { LoadedJob } from "../../job/loaded-job.js";
@@ -11,6 +17,7 @@ import { notesOn, predictByReference } from "./predictions.js";
 import type * as Tasks from "./tasks.js";
 
 /** Inputs that one worker classifies at a time. */
+const CURVED_PASSES = 1000;
 const CHUNK = 256;
 const CLASSIFICATIONS_KEPT = 16;
 
@@ -34,6 +41,11 @@ function lastConvolution({ layers }: Network): number {
     : 0;
 }
 
+/** What the first try at an input may cost, in a network without a joint step. Curves need many passes for any proof. */
+function soloWork(network: Network): number {
+  return network.isCurved ? CURVED_PASSES * (connectionCount(network) + 1) : connectionCount(network);
+}
+
 export function createClusterer({ data, workers }: Omit<ServiceDependencies, "events">): Clusterer {
   const run = workers.tasksOf<typeof Tasks>(new URL("./tasks.js", import.meta.url));
   const classifications = new LeaseCache<Classification>({
@@ -46,7 +58,7 @@ export function createClusterer({ data, workers }: Omit<ServiceDependencies, "ev
     const { problem, inputs } = job;
     const { count, labels, properties } = inputs;
     // Without a joint step, nothing is clustered.
-    const words = hasProducts(problem.network) ? 0 : Math.ceil(neuronCount(problem.network) / 32);
+    const words = hasJointStep(problem.network) ? Math.ceil(neuronCount(problem.network) / 32) : 0;
     const patterns = { words, bits: new Uint32Array(new SharedArrayBuffer(4 * words * count)) };
     const describe = (position: number) => {
       const label = labels.at(position) ?? (properties.length > 0 ? 0 : undefined);
@@ -89,7 +101,7 @@ export function createClusterer({ data, workers }: Omit<ServiceDependencies, "ev
           layerCount: job.problem.network.layers.length,
           lastConvolution: lastConvolution(job.problem.network),
           notes: notesOn(job),
-          tensorWork: hasProducts(job.problem.network) ? connectionCount(job.problem.network) : 0,
+          tensorWork: hasJointStep(job.problem.network) ? 0 : soloWork(job.problem.network),
         };
       }),
 

@@ -27,11 +27,8 @@ const branches = (operator: string) => ({ then_branch: branch(operator), else_br
 
 test.each<[string, ModelSpec]>([
   ["Floor is discontinuous", inner("Floor")],
-  ["Gelu is not piecewise linear", inner("Gelu")],
-  ["Elu is not piecewise linear", inner("Elu")],
-  ["Mul of two computed values is not piecewise linear", inner("Mul", ["x"])],
+  ["Tan is not piecewise linear", inner("Tan")],
   ["multiplies two computed values", inner("Einsum", ["x"], { equation: "ij,ij->ij" })],
-  ["to the power of 2 is not piecewise linear", inner("Pow", ["two"])],
   ["norm with p = 2 is not piecewise linear", inner("GlobalLpPool")],
   ["jumps at 1, so it is discontinuous", inner("ThresholdedRelu")],
   ["jumps at 0.5, so it is discontinuous", inner("Shrink")],
@@ -88,6 +85,16 @@ test.each<[string, ModelSpec]>([
   ],
 ])("refuses with: %s", (message, model) => {
   expect(() => importSpec(model)).toThrow(message);
+});
+
+test.each<[string, ModelSpec]>([
+  ["Gelu is not piecewise linear", inner("Gelu")],
+  ["Elu is not piecewise linear", inner("Elu")],
+  ["Mul of two computed values is not piecewise linear", inner("Mul", ["x"])],
+  ["to the power of 2 is not piecewise linear", inner("Pow", ["two"])],
+])("float32 arithmetic refuses with: %s", (message, model) => {
+  expect(() => importSpec(model, { arithmetic: "float32" })).toThrow(message);
+  expect(importSpec(model).network.isCurved).toBe(true);
 });
 
 test("a node that leads to no output is not refused, and keeps its neurons", () => {

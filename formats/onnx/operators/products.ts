@@ -1,4 +1,5 @@
 import { checkNetworkLimit, type NetworkBuilder } from "../../../core/network/network-builder.js";
+import { sumOfProducts } from "../curved/values.js";
 import { invalid, unsupported } from "../refusal.js";
 import {
   broadcastIndices,
@@ -82,12 +83,6 @@ function matrixProduct({ builder }: Call, left: Operand, right: Operand, addend?
   const shape = [...stack, left.kept, right.kept];
   checkNetworkLimit("values", sizeOf(shape));
   const [data, factors] = right.tensor.kind === "constant" ? [left, right] : [right, left];
-  if (factors.tensor.kind !== "constant") throw unsupported("both factors depend on the model's input");
-
-  const kept = keptMatrixProduct(builder, data, factors, data === left, shape);
-  if (kept !== undefined) return addend === undefined ? kept : weightedSum(builder, [kept, 1], [addend, 1]);
-  checkNetworkLimit("connections", sizeOf(shape) * left.summed);
-
   const startsOf = (side: Operand): ((index: number) => number) => {
     const matrixAt = broadcastIndices(side.tensor.shape.slice(0, -2), stack);
     return (index) => {
@@ -96,6 +91,20 @@ function matrixProduct({ builder }: Call, left: Operand, right: Operand, addend?
       return matrix * side.kept * side.summed + kept * side.keptStride;
     };
   };
+  if (factors.tensor.kind !== "constant") {
+    if (!builder.allowsCurves) throw unsupported("both factors depend on the model's input");
+    const [leftStart, rightStart] = [startsOf(left), startsOf(right)];
+    const result = sumOfProducts(builder, [left.tensor, right.tensor], shape, left.summed, (index, k) => [
+      leftStart(index) + k * left.summedStride,
+      rightStart(index) + k * right.summedStride,
+    ]);
+    return addend === undefined ? result : weightedSum(builder, [result, 1], [addend, 1]);
+  }
+
+  const kept = keptMatrixProduct(builder, data, factors, data === left, shape);
+  if (kept !== undefined) return addend === undefined ? kept : weightedSum(builder, [kept, 1], [addend, 1]);
+  checkNetworkLimit("connections", sizeOf(shape) * left.summed);
+
   const [dataStart, factorStart] = [startsOf(data), startsOf(factors)];
   const rows = rowsOf(data.tensor);
   const { values, errors } = factors.tensor;

@@ -75,7 +75,7 @@ function logSumExp(call: Call, x: Constant, groups: Groups): Tensor {
 }
 
 /** The axes that Softmax and its relatives run over. */
-function classAxes(call: Call): number[] {
+export function classAxes(call: Call): number[] {
   const { shape } = call.input(0);
   const axis = resolveAxis(call.int("axis") ?? (call.opset < 13 ? 1 : -1), shape.length);
   return call.opset < 13 ? [...shape.keys()].slice(axis) : [axis];

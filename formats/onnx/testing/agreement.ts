@@ -2,7 +2,7 @@ import { expect } from "vitest";
 import { evaluate } from "../../../core/network/network.js";
 import { type Random, seededRandom } from "../../../core/random.js";
 import type { TensorProto } from "../gen/onnx.js";
-import { type ImportedModel, importModel, type Normalisation } from "../import-model.js";
+import { type ImportedModel, type ImportOptions, importModel, type Normalisation } from "../import-model.js";
 import type { ModelFiles } from "../model-files.js";
 import { ReferenceModel } from "../reference-model.js";
 import { sizeOf } from "../shape.js";
@@ -15,8 +15,8 @@ export function randomFloats(random: Random, shape: readonly number[], low = -1,
   );
 }
 
-export function importSpec(spec: ModelSpec, normalisation?: Normalisation): ImportedModel {
-  return importModel(filesOf(writeModel(spec)), normalisation);
+export function importSpec(spec: ModelSpec, options?: ImportOptions): ImportedModel {
+  return importModel(filesOf(writeModel(spec)), options);
 }
 
 export async function withReference<T>(

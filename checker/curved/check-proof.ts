@@ -1,0 +1,90 @@
+import type { Box } from "../../core/network/box.js";
+import type { Network } from "../../core/network/network.js";
+import type { Argument, Claim, Dual, Proof } from "../../core/network/proof.js";
+import { demand, isIndex } from "../rejection.js";
+import { Case } from "./case.js";
+
+const PLAIN_DUAL: Dual = {
+  kind: "dual",
+  weights: [1],
+  neurons: new Int32Array(),
+  multipliers: new Float32Array(),
+};
+
+/** Returns only if the label's score is strictly highest on the whole box, in a network with curves. */
+export function checkCurvedProof(network: Network, box: Box, label: number, whole: Proof): void {
+  const { start, end } = network.outputs;
+  demand(isIndex(label, 0, end - start), `the model has no class ${label}`);
+  const rivals = Array.from({ length: end - start }, (_, o) => start + o).filter(
+    (row) => row !== start + label,
+  );
+
+  const checkCase = (above: Case, proof: Proof, open: readonly number[]): void => {
+    const { sweeps, forward, refutations, cases } = proof;
+    demand(forward === undefined, "a network with curves has no forward bounds");
+    demand(
+      refutations.every(({ clause }) => isIndex(clause, 0, rivals.length)),
+      "a refutation names no clause",
+    );
+    // What a sweep derives holds for this case alone.
+    const known = sweeps.length > 0 ? above.copy() : above;
+    const refuted = new Set<number>();
+    const tryRefutations = () => {
+      for (const { clause, argument } of refutations) {
+        const terms = [[start + label, 1] as const, [rivals[clause], -1] as const];
+        if (!refuted.has(clause) && known.dualBound(terms, unitDual(argument)) > 0) refuted.add(clause);
+      }
+    };
+    for (const claims of sweeps) {
+      if (!sweep(known, claims)) return;
+      tryRefutations();
+    }
+    if (sweeps.length === 0) tryRefutations();
+    for (const { clause } of refutations) demand(refuted.has(clause), `clause ${clause} is not refuted`);
+
+    const stillOpen = open.filter((clause) => !refuted.has(clause));
+    if (!cases) {
+      demand(stillOpen.length === 0, `a case leaves clause ${stillOpen[0]} open`);
+      return;
+    }
+    const { value, at } = cases;
+    demand(isIndex(value, 0, start) && Number.isFinite(at), `value ${value} cannot be cut at ${at}`);
+    const restore = known.remember(value);
+    if (known.state(value, -Infinity, at)) checkCase(known, cases.below, stillOpen);
+    restore();
+    if (known.state(value, at, Infinity)) checkCase(known, cases.above, stillOpen);
+    restore();
+  };
+  checkCase(Case.of(network, box), whole, [...rivals.keys()]);
+}
+
+function unitDual(argument: Argument): Dual {
+  demand(
+    argument.kind === "dual" && argument.weights.length === 1 && argument.weights[0] === 1,
+    "in a network with curves, each argument is a dual of weight 1",
+  );
+  return argument;
+}
+
+/** False if an interval became empty: then the case has no points. */
+function sweep(known: Case, claims: readonly Claim[]): boolean {
+  const { lower, upper } = known.tables;
+  let next = 0;
+  known.activateInputs();
+  for (const layer of known.layers) {
+    if (!known.measure(layer)) return false;
+    for (; !layer.factors && isIndex(claims[next]?.neuron, layer.start, layer.end); next++) {
+      const { neuron, sign, bound, argument = PLAIN_DUAL } = claims[next];
+      demand((sign === 1 || sign === -1) && Number.isFinite(bound), "a claim is not an inequality");
+      demand(
+        bound <= (sign > 0 ? lower[neuron] : -upper[neuron]) ||
+          bound <= known.dualBound([[neuron, sign]], unitDual(argument)),
+        `the ${sign > 0 ? "lower" : "upper"} bound of neuron ${neuron} is not shown`,
+      );
+      if (!known.state(neuron, sign > 0 ? bound : -Infinity, sign > 0 ? Infinity : -bound)) return false;
+    }
+    known.activate(layer);
+  }
+  demand(next === claims.length, "a sweep's claims must ascend, and be about its neurons");
+  return true;
+}

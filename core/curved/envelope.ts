@@ -1,0 +1,57 @@
+import type { Curve } from "../network/curves/curve.js";
+
+/** Lines on each side of a curve. The search moves between neighbours. */
+export const LINES = 9;
+const SAMPLES = 16;
+
+/**
+ * An envelope holds an interval's two ends, and then a slope and an offset for each line: those below the curve, and
+ * those above it, both by where they touch from left to right. They come from samples, and no proof rests on them.
+ */
+export const ENVELOPE_SIZE = 2 + 4 * LINES;
+
+const points = new Float64Array(2 * SAMPLES);
+const heights = new Float64Array(2 * SAMPLES);
+
+export function writeEnvelope(
+  into: Float32Array,
+  at: number,
+  curve: Curve,
+  lower: number,
+  upper: number,
+): void {
+  let count = 0;
+  for (; count <= SAMPLES; count++) points[count] = lower + ((upper - lower) * count) / SAMPLES;
+  for (const { to } of curve.pieces(lower, upper) ?? [])
+    if (lower < to && to < upper && count < points.length) points[count++] = to;
+  for (let k = 0; k < count; k++) heights[k] = curve.value(points[k]);
+  into[at] = lower;
+  into[at + 1] = upper;
+  for (let sign = 1, next = at + 2; sign >= -1; sign -= 2) {
+    let [first, last] = [Infinity, -Infinity];
+    for (let k = 0; k < count; k++) {
+      if (points[k] > lower)
+        first = Math.min(first, (sign * (heights[k] - heights[0])) / (points[k] - lower));
+      if (points[k] < points[SAMPLES])
+        last = Math.max(last, (sign * (heights[SAMPLES] - heights[k])) / (points[SAMPLES] - points[k]));
+    }
+    for (let line = 0; line < LINES; line++) {
+      const slope = first + ((last - first) * line) / (LINES - 1) || 0;
+      let offset = Infinity;
+      for (let k = 0; k < count; k++) offset = Math.min(offset, sign * heights[k] - slope * points[k]);
+      into[next++] = sign * slope;
+      into[next++] = sign * offset;
+    }
+  }
+}
+
+/** The line on one side, 0 for below, that is nearest to the curve over the interval's middle. */
+export function middleLine(envelopes: Float32Array, at: number, side: number): number {
+  const middle = envelopes[at] / 2 + envelopes[at + 1] / 2;
+  let [best, nearest] = [0, -Infinity];
+  for (let line = 0, k = at + 2 + 2 * LINES * side; line < LINES; line++, k += 2) {
+    const height = (1 - 2 * side) * (envelopes[k] * middle + envelopes[k + 1]);
+    if (height > nearest) [best, nearest] = [line, height];
+  }
+  return best;
+}

@@ -1,0 +1,49 @@
+/** A stretch on which a curve is smooth, and bends one way. */
+export interface Piece {
+  readonly from: number;
+  readonly to: number;
+  /** 1 if it is convex, −1 if concave and 0 if straight. */
+  readonly bend: number;
+  /** The derivative. At an end, it is the one from inside. */
+  readonly slope: (t: number) => number;
+}
+
+/**
+ * A continuous function of one number. What `value` and `slope` return is within
+ * `ACCURACY · (|result| + floor)` of the exact result, on any machine with IEEE 754 arithmetic.
+ *
+ * Where a piece ends at an inflection, that end is rounded. The slope turns back there by far less than its
+ * accuracy, as the second derivative is all but zero.
+ */
+export interface Curve {
+  readonly value: (t: number) => number;
+  readonly floor: number;
+  /** Ascending, and covering the interval. Undefined if the curve cannot be enclosed on all of it. */
+  readonly pieces: (lower: number, upper: number) => readonly Piece[] | undefined;
+}
+
+export const ACCURACY = 2 ** -38;
+
+/** The floor of a curve whose error is relative but for underflow. */
+export const UNDERFLOW = 2 ** -900;
+
+/** The pieces of a smooth curve that bends one way at first, and turns at each inflection. */
+export function turningAt(
+  inflections: readonly number[],
+  firstBend: number,
+  slope: Piece["slope"],
+): () => Piece[] {
+  const pieces = [-Infinity, ...inflections].map((from, k) => ({
+    from,
+    to: inflections[k] ?? Infinity,
+    bend: k % 2 === 0 ? firstBend : -firstBend,
+    slope,
+  }));
+  return () => pieces;
+}
+
+/** The derivative from the left, or 0 outside the domain. */
+export function slopeAt(curve: Curve, t: number): number {
+  for (const piece of curve.pieces(t, t) ?? []) if (t <= piece.to) return piece.slope(t);
+  return 0;
+}

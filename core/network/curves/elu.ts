@@ -1,0 +1,10 @@
+import type { Curve, Piece } from "./curve.js";
+import { exp } from "./elementary.js";
+
+export function elu(alpha: number): Curve {
+  const pieces: Piece[] = [
+    { from: -Infinity, to: 0, bend: Math.sign(alpha), slope: (t) => alpha * exp(t) },
+    { from: 0, to: Infinity, bend: 0, slope: () => 1 },
+  ];
+  return { value: (t) => (t > 0 ? t : alpha * (exp(t) - 1)), floor: Math.abs(alpha), pieces: () => pieces };
+}

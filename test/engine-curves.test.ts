@@ -1,0 +1,178 @@
+import { readFileSync } from "node:fs";
+import { describe, expect, test } from "vitest";
+import { CertificateChecker } from "../checker/certificate-checker.js";
+import { Rejection } from "../checker/rejection.js";
+import { budgetOf, UNLIMITED } from "../core/budget.js";
+import { CurvedBounds } from "../core/curved/bounds.js";
+import { Engine } from "../core/engine.js";
+import { type Box, regionOfBall } from "../core/network/box.js";
+import { asClassifier } from "../core/network/classifier.js";
+import { evaluate, type Network, preActivations } from "../core/network/network.js";
+import type { Certificate, Proof } from "../core/network/proof.js";
+import { marginOf, robustnessOf } from "../core/network/property.js";
+import { seededRandom } from "../core/random.js";
+import { decodeCertificate } from "../formats/certificate/decode.js";
+import { encodeCertificate } from "../formats/certificate/encode.js";
+import { subjectOf } from "../formats/certificate/subject.js";
+import {
+  expectAgreement,
+  importSpec,
+  randomFloats,
+  withReference,
+} from "../formats/onnx/testing/agreement.js";
+import { chain } from "../formats/onnx/testing/case-builders.js";
+import { CURVED_CASES, GATED_CASES } from "../formats/onnx/testing/curved-cases.js";
+import { filesOf, floats } from "../formats/onnx/testing/write-model.js";
+
+function questionOn(network: Network, seed: number) {
+  const random = seededRandom(seed);
+  const centre = Float32Array.from({ length: network.inputSize }, () => 2 * random() - 1);
+  const scores = evaluate(network, centre);
+  const label = scores.indexOf(Math.max(...scores));
+  const [engine, property] = [new Engine(network), robustnessOf(network, label)];
+  const regionAt = (epsilon: number) => regionOfBall({ centre, epsilon });
+  const decide = (epsilon: number, attack = true) =>
+    engine.decide(regionAt(epsilon), property, { budget: budgetOf(20), seed, certificates: true, attack });
+  /** Through the file format. */
+  const check = (certificate: Certificate | undefined, epsilon: number) => {
+    const box = regionAt(epsilon).outer;
+    const bytes = encodeCertificate(certificate as Certificate, subjectOf(label, box));
+    new CertificateChecker(network).check(decodeCertificate(bytes).certificate, box, label);
+  };
+  /** The least of some radii at which the attack succeeds. */
+  const refutedAt = (): number => {
+    let radius = 4;
+    const attacks = (epsilon: number) => {
+      let looks = 0;
+      const budget = { secondsLeft: () => Number(looks++ < 120) };
+      return engine.decide(regionAt(epsilon), property, { budget, seed }).kind === "counterexample";
+    };
+    for (let next = 0.8 * radius; next > radius / 2; next *= 0.8) if (attacks(next)) radius = next;
+    return radius;
+  };
+  return { property, regionAt, decide, check, refutedAt };
+}
+
+function expectEnclosed(network: Network, box: Box): void {
+  const [bounds, random] = [new CurvedBounds(network), seededRandom(3)];
+  bounds.load(box);
+  expect(bounds.sweep(UNLIMITED)).toBeDefined();
+  for (let sample = 0; sample < 60; sample++) {
+    const share = () => (sample % 2 ? random() : Math.round(random()));
+    const point = box.lower.map((low, i) => Math.min(box.upper[i], low + share() * (box.upper[i] - low)));
+    const outside = preActivations(network, point).findIndex(
+      (z, i) => !(bounds.lower[i] <= z && z <= bounds.upper[i]),
+    );
+    expect(outside).toBe(-1);
+  }
+}
+
+describe.each(Object.keys(CURVED_CASES))("%s", (name) => {
+  test("agrees with ONNX Runtime, and is enclosed, proved, refuted and checked", async () => {
+    const { network } = await expectAgreement(CURVED_CASES[name]);
+    if (name in GATED_CASES) expect(network.layers.map(({ curve }) => curve !== undefined)).toEqual([true]);
+    const { property, regionAt, decide, check, refutedAt } = questionOn(network, 5);
+    for (const epsilon of [0, 1e-7, 0.05]) expectEnclosed(network, regionAt(epsilon).outer);
+
+    const radius = refutedAt();
+    const refuted = decide(radius);
+    if (refuted.kind !== "counterexample") return expect.fail(`${refuted.kind} at ${radius}`);
+    expect(marginOf(property, evaluate(network, refuted.point))).toBeLessThanOrEqual(0);
+    const proved = decide(radius / 3);
+    if (proved.kind !== "proved") return expect.fail(`${proved.kind} at ${radius / 3}`);
+    check(proved.certificate, radius / 3);
+    expect(() => check(proved.certificate, radius)).toThrow(Rejection);
+  });
+});
+
+describe.each([
+  ["Tanh", 24],
+  ["Mul a", 24],
+  ["Tanh", 4],
+])("a network of %s with %d inputs", (step, inputs) => {
+  const random = seededRandom(inputs);
+  const [operator, ...other] = step.split(" ");
+  const steps = [
+    "a = MatMul x u",
+    "b = Sigmoid a",
+    "c = MatMul b v",
+    `d = ${[operator, "c", ...other].join(" ")}`,
+  ];
+  const { network } = importSpec(
+    chain([1, inputs], [...steps, "e = Relu d", "f = Add e d", "y = MatMul f w"], {
+      u: randomFloats(random, [inputs, 6]),
+      v: randomFloats(random, [6, 6], -2, 2),
+      w: randomFloats(random, [6, 3]),
+    }),
+  );
+  const questions = [1, 2, 3, 4].map((seed) => questionOn(network, seed));
+
+  test("needs cuts near its radius, and the checker follows them but misses none", () => {
+    const cut = questions.flatMap(({ decide, check, refutedAt }) => {
+      const epsilon = 0.7 * refutedAt();
+      const outcome = decide(epsilon);
+      if (outcome.kind !== "proved") return expect.fail(`${outcome.kind} at ${epsilon}`);
+      check(outcome.certificate, epsilon);
+      const { proof } = outcome.certificate as Certificate;
+      if (!proof.cases) return [];
+      const empty: Proof = { sweeps: [], refutations: [] };
+      for (const cases of [undefined, { ...proof.cases, above: empty }, { ...proof.cases, below: empty }])
+        expect(() => check({ kind: "single", proof: { ...proof, cases } }, epsilon)).toThrow(Rejection);
+      return [proof.cases.value];
+    });
+    expect(cut.length).toBeGreaterThan(0);
+    expect(cut.every((value) => value < inputs)).toBe(inputs === 4);
+  });
+
+  test("has its false claims rejected", () => {
+    const { decide, check } = questions[0];
+    const outcome = decide(1e-3);
+    if (outcome.kind !== "proved") return expect.fail(outcome.kind);
+    const { proof } = outcome.certificate as Certificate;
+    proof.sweeps[0].forEach((claim, k) => {
+      const sweeps = [proof.sweeps[0].with(k, { ...claim, bound: claim.bound + 1e-3 })];
+      expect(() => check({ kind: "single", proof: { ...proof, sweeps } }, 1e-3)).toThrow(/is not shown/);
+    });
+  });
+});
+
+// From scripts/export_curved_fixtures.py.
+test.each([
+  ...["gelu-mlp", "mobilenet", "vit"].flatMap((name) => [`${name}-script`, `${name}-dynamo`]),
+  ...["sklearn-tanh", "sklearn-logistic"],
+])("the export %s has a checked proof at a small ε, and a counterexample at a large one", (name) =>
+  withReference(
+    filesOf(readFileSync(`formats/onnx/fixtures/curved/${name}.onnx`)),
+    async (reference, model) => {
+      expect(await reference.compare()).toBeLessThan(1e-4);
+      const { decide, check } = questionOn(asClassifier(model.network).network, 1);
+      const proved = decide(1e-3);
+      if (proved.kind !== "proved") return expect.fail(proved.kind);
+      check(proved.certificate, 1e-3);
+      expect(decide(2).kind).toBe("counterexample");
+    },
+  ),
+);
+
+test("a model that is undefined in the region is not proved, though its scores never cross", () => {
+  const constants = { w: floats([1, 2], [1, 0]), lead: floats([2], [5, 0]) };
+  const { network } = importSpec(
+    chain([1, 1], ["a = Sqrt x", "b = MatMul a w", "y = Add b lead"], constants),
+  );
+  const decide = (epsilon: number) =>
+    new Engine(network).decide(
+      regionOfBall({ centre: Float32Array.of(1), epsilon }),
+      robustnessOf(network, 0),
+      {
+        budget: UNLIMITED,
+        seed: 0,
+      },
+    );
+  expect(decide(0.5).kind).toBe("proved");
+  expect(decide(1.5)).toMatchObject({ kind: "unknown", reason: expect.stringContaining("domain") });
+});
+
+test("a curve that leads to no output leaves a ReLU network as it was", () => {
+  const { network } = importSpec(chain([1, 2], ["dead = Cos x", "a = Relu x", "y = Add a x"]));
+  expect([network.isCurved, network.layers.length]).toEqual([undefined, 1]);
+});
