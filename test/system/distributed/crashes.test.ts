@@ -1,5 +1,5 @@
 import { resolve } from "node:path";
-import { beforeAll, expect, it } from "vitest";
+import { beforeAll, expect, it, vi } from "vitest";
 import { COMMAND } from "../../../bench/servers.js";
 import { JobState } from "../../../proto/gen/batchproof/v1/gateway.js";
 import { freePorts } from "../../../runtime/supervisor/free-ports.js";
@@ -37,10 +37,12 @@ async function failureBesideGoodJob(address: string) {
     const listed = await api.listJobs({ pageSize: 10, pageToken: "" }, unhurried()).catch(() => undefined);
     return listed?.jobs.find(({ spec }) => spec?.seed === 666);
   };
-  await expect.poll(badJob, PATIENT).toBeDefined();
+  // Not `expect.poll`, which loses its test when a concurrent one ends.
+  await vi.waitUntil(badJob, PATIENT);
   expect(verdictsOf(await startVerify([...GOOD, "--server", address]).finished)).toEqual(expected);
-  await expect.poll(badJob, { ...PATIENT, interval: 250 }).toMatchObject({ state: JobState.FAILED });
-  const { createTime, endTime, failure } = (await badJob()) ?? {};
+  await vi.waitUntil(async () => (await badJob())?.endTime, { ...PATIENT, interval: 250 });
+  const { state, createTime, endTime, failure } = await vi.waitUntil(badJob, PATIENT);
+  expect(state).toBe(JobState.FAILED);
   expect(Number(endTime) - Number(createTime)).toBeLessThan(60_000);
   return failure?.reason;
 }
