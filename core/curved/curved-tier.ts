@@ -11,12 +11,11 @@ import { CurvedBounds } from "./bounds.js";
 import { Optimiser } from "./optimiser.js";
 import { splitInputs } from "./split-inputs.js";
 import { splitValues } from "./split-values.js";
-import { refuteBySlopes, refuteLinearly, tighten } from "./stages.js";
+import { refuteBySlopes, refuteByTightening, refuteLinearly, SLOPE_STEPS } from "./stages.js";
 import { type CurvedTask, type Goal, isFull } from "./task.js";
 
 const SHORT_ATTACK = { steps: 6, lanes: 3 };
 const LONG_ATTACK = { steps: 40, lanes: LANES };
-const SLOPE_STEPS = 20;
 /** With no more free inputs than this, it is the inputs that are cut. */
 const FEW_INPUTS = 16;
 
@@ -75,7 +74,7 @@ export class CurvedTier {
     const all = this.goalsOf(property);
     if (attackEnds(all, SHORT_ATTACK)) return unproved("attack", TIMEOUT);
     bounds.load(box);
-    let goals = refuteLinearly(task, proof, all);
+    let goals: readonly Goal[] | undefined = refuteLinearly(task, proof, all);
     if (goals === undefined) {
       if (attackEnds(all, LONG_ATTACK)) return unproved("attack", TIMEOUT);
       const isProved = hasFewInputs && splitInputs(task, proof, all, box) === "proved";
@@ -88,8 +87,8 @@ export class CurvedTier {
     if (goals.length === 0) return proved("slopes");
     if (attackEnds(goals, LONG_ATTACK)) return unproved("attack", TIMEOUT);
     if (!hasFewInputs) {
-      tighten(task, proof, goals);
-      goals = refuteBySlopes(task, proof, goals, 2 * SLOPE_STEPS);
+      goals = refuteByTightening(task, proof, goals);
+      if (goals === undefined) return unproved("slopes", UNBOUNDED);
       if (goals.length === 0) return proved("slopes");
     }
     witnesses.offer(goals[0].solution?.point ?? box.lower);

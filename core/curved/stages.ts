@@ -15,7 +15,11 @@ import {
 } from "./task.js";
 
 const NOTHING_LISTED = { kind: "dual", neurons: new Int32Array(), multipliers: new Float32Array() } as const;
-const TIGHTENING = { values: 128, steps: 8 };
+export const SLOPE_STEPS = 20;
+/** The intervals that each round tightens, and the share of the deficit that it may leave if the next is to follow. */
+const TIGHTENED = [128, 256, 512, 1024, 2048];
+const WORTHWHILE = 0.85;
+const TIGHTENING_STEPS = 8;
 
 /** A sweep, and a bound with the default slopes on each condition. Returns the goals left, unless the sweep fails. */
 export function refuteLinearly(task: SweepTask, draft: Draft, goals: readonly Goal[]): Goal[] | undefined {
@@ -52,8 +56,8 @@ export function refuteBySlopes(
     .sort((a, b) => a.solution.estimate - b.solution.estimate);
 }
 
-/** Narrows the intervals that cost the goals most, each with slopes of its own. */
-export function tighten(task: CurvedTask, draft: Draft, goals: readonly Goal[]): void {
+/** Narrows the `count` intervals that cost the goals most, each with slopes of its own. */
+function tighten(task: CurvedTask, draft: Draft, goals: readonly Goal[], count: number): void {
   const { bounds, optimiser, budget } = task;
   const gainOf = (value: number) =>
     goals.reduce((sum, { solution }) => sum + (solution?.gains[value] ?? 0), 0);
@@ -67,7 +71,7 @@ export function tighten(task: CurvedTask, draft: Draft, goals: readonly Goal[]):
     if (readsRelaxed) for (const value of relaxed) candidates.push({ value, gain: gainOf(value) });
     readsRelaxed ||= relaxed.length > 0;
   }
-  const chosen = candidates.sort((a, b) => b.gain - a.gain).slice(0, TIGHTENING.values);
+  const chosen = candidates.sort((a, b) => b.gain - a.gain).slice(0, count);
   const claims: Claim[] = [];
   for (const stage of bounds.stages) {
     const ends = chosen
@@ -79,7 +83,7 @@ export function tighten(task: CurvedTask, draft: Draft, goals: readonly Goal[]):
         objectives: [{ stage, terms: [[value, sign] as const], offset: 0 }],
       }));
       optimiser
-        .solve(problems, { steps: TIGHTENING.steps, stopsAtZero: false }, budget)
+        .solve(problems, { steps: TIGHTENING_STEPS, stopsAtZero: false }, budget)
         .forEach((solution, lane) => {
           const { value, sign } = block[lane];
           const side = sign > 0 ? bounds.lower : bounds.upper;
@@ -93,4 +97,27 @@ export function tighten(task: CurvedTask, draft: Draft, goals: readonly Goal[]):
     }
   }
   keepSweep(task, draft, byNeuron(claims));
+}
+
+/**
+ * Rounds of tightening, each followed by a sweep that carries it to the other intervals, while they pay. Returns
+ * the goals left, as `refuteBySlopes` does, unless time runs out in a sweep.
+ */
+export function refuteByTightening(
+  task: CurvedTask,
+  draft: Draft,
+  goals: readonly Goal[],
+): readonly Goal[] | undefined {
+  const deficitOf = ([worst]: readonly Goal[]) => -(worst?.solution?.estimate ?? 0);
+  let open = goals;
+  for (const count of TIGHTENED) {
+    const before = deficitOf(open);
+    tighten(task, draft, open, count);
+    const left = refuteLinearly(task, draft, open);
+    if (left === undefined) return undefined;
+    task.optimiser.load();
+    open = refuteBySlopes(task, draft, left, 2 * SLOPE_STEPS);
+    if (open.length === 0 || mustStop(task) || !(deficitOf(open) < WORTHWHILE * before)) break;
+  }
+  return open;
 }
