@@ -18,7 +18,7 @@ const NOTHING_LISTED = { kind: "dual", neurons: new Int32Array(), multipliers: n
 export const SLOPE_STEPS = 20;
 /** The intervals that each round tightens, and the share of the deficit that it may leave if the next is to follow. */
 const TIGHTENED = [128, 256, 512, 1024, 2048];
-const WORTHWHILE = 0.85;
+const WORTHWHILE = 0.7;
 const TIGHTENING_STEPS = 8;
 
 /** A sweep, and a bound with the default slopes on each condition. Returns the goals left, unless the sweep fails. */

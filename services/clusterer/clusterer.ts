@@ -17,7 +17,7 @@ import { notesOn, predictByReference } from "./predictions.js";
 import type * as Tasks from "./tasks.js";
 
 /** Inputs that one worker classifies at a time. */
-const CURVED_PASSES = 1000;
+const CURVED_PASSES = 200;
 const CHUNK = 256;
 const CLASSIFICATIONS_KEPT = 16;
 
