@@ -6,8 +6,8 @@ export interface SparseVector {
 }
 
 /** Whether all the network's values are rows, and all its neurons ReLUs. */
-export function isPlain({ layers }: Network): boolean {
-  return layers.every((layer) => layer.kind !== "linear" && !("curve" in layer));
+export function isPlain({ layers, isCurved }: Network): boolean {
+  return !isCurved && layers.every(({ kind }) => kind !== "linear");
 }
 
 /** What a layer reads: 0 for the inputs, and k for layer k, counted from 1. */

@@ -50,8 +50,8 @@ export class InnerBalls {
         activations[i] = Math.max(z, 0);
         errors += (tables.slack[i] + rounding * size) ** 2;
       }
-      const read = Math.hypot(...sourcesOf(network, layer).map((source) => this.radii[source]));
-      this.radii.push((1 + rounding) * (norms[k] * read + Math.sqrt(errors)));
+      const read = sourcesOf(network, layer).reduce((sum, source) => sum + this.radii[source] ** 2, 0);
+      this.radii.push((1 + rounding) * (norms[k] * Math.sqrt(read) + Math.sqrt(errors)));
     });
   }
 

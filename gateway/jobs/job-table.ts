@@ -4,7 +4,7 @@ import { ReasonedError } from "../../runtime/reasoned-error.js";
 import type { Store, StoredJob } from "../../runtime/store/store.js";
 import type { TraceHeaders } from "../../runtime/telemetry/tracing.js";
 
-/** In version 2 a job has an owner, which a reader of version 1 would ignore. One without is still written as 1. */
+/** In version 2 a job has an owner or a perturbation, which a reader of version 1 would ignore. Others are written as 1. */
 const FORMAT_VERSION = 2;
 
 export interface TracedJob {
@@ -83,7 +83,10 @@ export function sortKeyOf({ createTime, id }: Job): string {
 }
 
 function encode({ job, trace }: TracedJob): Buffer {
-  const header = JSON.stringify({ formatVersion: job.owner ? FORMAT_VERSION : 1, trace });
+  const header = JSON.stringify({
+    formatVersion: job.owner || job.spec?.perturbation ? FORMAT_VERSION : 1,
+    trace,
+  });
   return Buffer.concat([Buffer.from(`${header}\n`), Job.encode(job).finish()]);
 }
 
