@@ -9,7 +9,7 @@ import { emptyDraft } from "../search/task.js";
 import { type AttackTask, CurvedAttack } from "./attack.js";
 import { CurvedBounds } from "./bounds.js";
 import { Optimiser } from "./optimiser.js";
-import { splitInputs } from "./split-inputs.js";
+import { freeInputsOf, splitInputs } from "./split-inputs.js";
 import { splitValues } from "./split-values.js";
 import { refuteBySlopes, refuteByTightening, refuteLinearly, SLOPE_STEPS } from "./stages.js";
 import { type CurvedTask, type Goal, isFull } from "./task.js";
@@ -18,6 +18,8 @@ const SHORT_ATTACK = { steps: 6, lanes: 3 };
 const LONG_ATTACK = { steps: 40, lanes: LANES };
 /** With no more free inputs than this, it is the inputs that are cut. */
 const FEW_INPUTS = 16;
+/** With no more than this, cuts find a counterexample sooner than the attack does. */
+const VERY_FEW_INPUTS = 2;
 
 const UNBOUNDED =
   "a value cannot be bounded: it is too large, or may lie outside the domain of a division, root or logarithm";
@@ -69,10 +71,12 @@ export class CurvedTier {
       if (attacks) this.attack.run(task, box, clauses, schedule);
       return witnesses.point !== undefined;
     };
-    const hasFewInputs = box.lower.filter((low, i) => low < box.upper[i]).length <= FEW_INPUTS;
+    const freeInputs = freeInputsOf(box).length;
+    const hasFewInputs = freeInputs <= FEW_INPUTS;
 
     const all = this.goalsOf(property);
-    if (attackEnds(all, SHORT_ATTACK)) return unproved("attack", TIMEOUT);
+    // With few inputs, most rows fold away, and a sweep costs less than the attack.
+    if (!hasFewInputs && attackEnds(all, SHORT_ATTACK)) return unproved("attack", TIMEOUT);
     bounds.load(box);
     let goals: readonly Goal[] | undefined = refuteLinearly(task, proof, all);
     if (goals === undefined) {
@@ -82,10 +86,13 @@ export class CurvedTier {
     }
     if (goals.length === 0) return proved("linear");
 
+    const needsAttack = freeInputs > VERY_FEW_INPUTS;
+    if (hasFewInputs && needsAttack && attackEnds(goals, SHORT_ATTACK)) return unproved("attack", TIMEOUT);
+
     optimiser.load();
     goals = refuteBySlopes(task, proof, goals, SLOPE_STEPS);
     if (goals.length === 0) return proved("slopes");
-    if (attackEnds(goals, LONG_ATTACK)) return unproved("attack", TIMEOUT);
+    if (needsAttack && attackEnds(goals, LONG_ATTACK)) return unproved("attack", TIMEOUT);
     if (!hasFewInputs) {
       goals = refuteByTightening(task, proof, goals);
       if (goals === undefined) return unproved("slopes", UNBOUNDED);

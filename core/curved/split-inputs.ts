@@ -14,6 +14,14 @@ interface Case {
   readonly goals: readonly Goal[];
 }
 
+/** The inputs that move. One that is fixed at a decimal has an interval as wide as its rounding, and does not count. */
+export function freeInputsOf({ lower, upper }: Box): number[] {
+  const widest = lower.reduce((most, low, i) => Math.max(most, upper[i] - low), 0);
+  return [...lower.keys()].filter(
+    (i) => upper[i] - lower[i] > Math.min(2 ** -20 * Math.abs(lower[i]), 2 ** -10 * widest),
+  );
+}
+
 /**
  * Branch and bound on the inputs, with a sweep in each case, depth first. `known` holds intervals for the whole
  * region, for the inputs at least.
@@ -50,15 +58,16 @@ export function splitInputs(task: CurvedTask, draft: Draft, goals: readonly Goal
 function halvesOf(task: CurvedTask, { draft, box, depth, goals }: Case, whole: Box): Case[] {
   const { lower, upper } = box;
   const { solution } = goals[0];
-  const gains = whole.lower.map((_, i) => solution?.gains[i] || 0);
-  const total = gains.reduce((sum, gain) => sum + gain, Number.MIN_VALUE);
+  const free = freeInputsOf(whole);
+  const gainOf = (i: number) => solution?.gains[i] || 0;
+  const total = free.reduce((sum, i) => sum + gainOf(i), Number.MIN_VALUE);
   let [value, at, most] = [-1, 0, 0];
-  gains.forEach((gain, i) => {
+  for (const i of free) {
     const middle = lower[i] / 2 + upper[i] / 2;
     const width = (upper[i] - lower[i]) / (whole.upper[i] - whole.lower[i]);
-    const score = width * (gain / total + 1 / gains.length) ** 0.5;
+    const score = width * Math.sqrt(gainOf(i) / total + 1 / free.length);
     if (lower[i] < middle && middle < upper[i] && score > most) [value, at, most] = [i, middle, score];
-  });
+  }
   if (value < 0 || depth >= DEEPEST) return [];
   const [below, above] = [emptyDraft(), emptyDraft()];
   if (task.keepsProof) draft.cases = { value, at, below, above };
