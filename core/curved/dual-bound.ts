@@ -1,4 +1,4 @@
-import { RELU } from "../network/curves/relu.js";
+import { IDENTITY, RELU } from "../network/curves/relu.js";
 import type { Dual } from "../network/proof.js";
 import { type CurvedBounds, finiteOrLeast, type Objective } from "./bounds.js";
 import { leastGap } from "./least-gap.js";
@@ -32,7 +32,7 @@ export function dualBound(
     for (let i = end - 1; i >= start; i--) {
       const lambda = lambdas[i];
       if (neurons[next] !== i) {
-        const isStraight = !isFixed[i] && (activation !== RELU || lower[i] >= 0);
+        const isStraight = !isFixed[i] && (activation === IDENTITY || (activation === RELU && lower[i] >= 0));
         if (lambda === 0) continue;
         bound += isStraight
           ? expand(i, lambda)
