@@ -14,26 +14,26 @@ def export_torch() -> None:
     from timm.models.vision_transformer import VisionTransformer
     from torch import nn
 
-    class MobileNetBlock(nn.Module):
+    def mobilenet_block() -> nn.Module:
         """MobileNetV3's inverted residual, with squeeze and excitation."""
 
-        def __init__(self) -> None:
-            super().__init__()
-            self.widen = nn.Sequential(
-                nn.Conv2d(3, 8, 1),
-                nn.BatchNorm2d(8),
-                nn.Hardswish(),
-                nn.Conv2d(8, 8, 3, padding=1, groups=8),
-                nn.SiLU(),
-            )
-            self.excite = nn.Sequential(
-                nn.AdaptiveAvgPool2d(1), nn.Conv2d(8, 4, 1), nn.ReLU(), nn.Conv2d(4, 8, 1), nn.Hardsigmoid()
-            )
-            self.narrow = nn.Conv2d(8, 3, 1)
-
-        def forward(self, x: torch.Tensor) -> torch.Tensor:
+        def forward(self: nn.Module, x: torch.Tensor) -> torch.Tensor:
             wide = self.widen(x)
             return x + self.narrow(wide * self.excite(wide))
+
+        block = type("MobileNetBlock", (nn.Module,), {"forward": forward})()
+        block.widen = nn.Sequential(
+            nn.Conv2d(3, 8, 1),
+            nn.BatchNorm2d(8),
+            nn.Hardswish(),
+            nn.Conv2d(8, 8, 3, padding=1, groups=8),
+            nn.SiLU(),
+        )
+        block.excite = nn.Sequential(
+            nn.AdaptiveAvgPool2d(1), nn.Conv2d(8, 4, 1), nn.ReLU(), nn.Conv2d(4, 8, 1), nn.Hardsigmoid()
+        )
+        block.narrow = nn.Conv2d(8, 3, 1)
+        return block
 
     torch.manual_seed(0)
     models = {
@@ -47,7 +47,7 @@ def export_torch() -> None:
             nn.Linear(12, 3, bias=False),
             nn.Softmax(1),
         ),
-        "mobilenet": nn.Sequential(MobileNetBlock(), nn.Flatten(), nn.Linear(48, 3)),
+        "mobilenet": nn.Sequential(mobilenet_block(), nn.Flatten(), nn.Linear(48, 3)),
         "vit": VisionTransformer(img_size=4, patch_size=2, num_classes=3, embed_dim=8, depth=1, num_heads=2),
     }
     for name, weight in models["vit"].named_parameters():

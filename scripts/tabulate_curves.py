@@ -1,4 +1,4 @@
-"""Writes test/fixtures/curves.json: each curve's value and slope at some points, from mpmath at 400 digits."""
+"""Writes test/fixtures/curves.json: values and slopes of each curve, from mpmath at 400 digits."""
 
 import json
 import random
@@ -37,7 +37,24 @@ CURVES: list[tuple[object, Function]] = [
 ]
 
 random.seed(0)
-SIZES = [1e-30, 1e-9, 0.4999, 0.5001, 1, 1 + 2**-40, 1.4185, 2.39936, 5.99, 6.01, 19.5, 37, 120, 705, 1e3, 1e6]
+SIZES = [
+    1e-30,
+    1e-9,
+    0.4999,
+    0.5001,
+    1,
+    1 + 2**-40,
+    1.4185,
+    2.39936,
+    5.99,
+    6.01,
+    19.5,
+    37,
+    120,
+    705,
+    1e3,
+    1e6,
+]
 POINTS = sorted([*SIZES, *(-size for size in SIZES), *(round(random.uniform(-5, 5), 3) for _ in range(12))])
 
 
@@ -48,4 +65,6 @@ def rows_of(function: Function) -> list[list[float]]:
 
 
 table = [{"name": name, "rows": rows_of(function)} for name, function in CURVES]
-(Path(__file__).parent.parent / "test/fixtures/curves.json").write_text(json.dumps(table, separators=(",", ":")) + "\n")
+(Path(__file__).parent.parent / "test/fixtures/curves.json").write_text(
+    json.dumps(table, separators=(",", ":")) + "\n"
+)
