@@ -18,6 +18,9 @@ export interface Reply<Result> {
   readonly secondsOfWork: number;
 }
 
+/** The bundle that users get. */
+const PACKAGE: string = "batchproof";
+
 const request: Request = JSON.parse(await text(process.stdin));
 const signal = request.limit ? AbortSignal.timeout(1000 * request.limit) : undefined;
 const results: object[] = [];
@@ -35,7 +38,7 @@ try {
     const { timeReading } = await import("./time-reading.js");
     keep(await timeReading(request.path, request.size));
   } else {
-    const { radius, verify } = await import("../index.js");
+    const { radius, verify } = (await import(PACKAGE)) as typeof import("../index.js");
     if (request.call === "verify") await verify({ ...request.options, signal, onStart, onVerdict: keep });
     else await radius({ ...request.options, signal, onStart, onBracket: keep });
   }

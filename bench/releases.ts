@@ -6,7 +6,7 @@ import { COMMAND } from "./servers.js";
 import { table, times } from "./table.js";
 
 /** A row is repeated this often, or until it has taken this long. */
-const REPEATS = { most: 5, seconds: 15 };
+const REPEATS = { most: 9, seconds: 15 };
 
 function runWith(command: string, { args, job }: Row): Promise<{ decided: number; seconds: number }> {
   return inFreshFolder(async (folder) => {

@@ -3,12 +3,15 @@ import { decimal, percent } from "./format.js";
 import { epsilonOf, hasLabels, modelNameOf, type ReportedRun } from "./reported-run.js";
 import { countStandings } from "./view.js";
 
+/** With commas. `toLocaleString` would take 20 ms to load its tables. */
+const grouped = (count: number) => `${count}`.replace(/\B(?=(\d{3})+$)/g, ",");
+
 /** One sentence on what was proved of which model. */
 export function headlineOf(run: ReportedRun): string {
   const [{ robust }, inputs] = [countStandings(run.results, epsilonOf(run)), run.inputs.length];
   const kept = hasLabels(run) ? "the correct class" : "its own prediction";
   const share = inputs > 0 ? ` (${percent(robust, inputs)})` : "";
-  const part = `${robust.toLocaleString("en")} of ${inputs.toLocaleString("en")} ${inputs === 1 ? "input" : "inputs"}${share}`;
+  const part = `${grouped(robust)} of ${grouped(inputs)} ${inputs === 1 ? "input" : "inputs"}${share}`;
   return `${modelNameOf(run)} is proved to keep ${kept} on ${part}, ${changeOf(run)}.`;
 }
 

@@ -1,8 +1,9 @@
-// Builds dist/: the WebAssembly kernels, then every source file on its own, then the browser bundles.
+// Builds dist/: the WebAssembly kernels, then every source file on its own, then the bundles for Node and the browser.
 import { existsSync, readdirSync, rmSync } from "node:fs";
 import { join, sep } from "node:path";
 import { build } from "esbuild";
 import { buildKernels } from "./build-kernels.js";
+import { bundle } from "./bundle.js";
 
 const FOLDERS = [
   "bench",
@@ -37,6 +38,7 @@ await build({
   format: "esm",
   target: "node20",
 });
+await bundle(filesUnder("dist").filter((file) => file.endsWith(".js") && !isUnder(file, "bench")));
 await build({
   ...common,
   entryPoints: sources.filter((file) => file.endsWith(join("browser", "main.ts"))),

@@ -14,14 +14,16 @@ interface Moments {
   readonly largest: number;
 }
 
-function momentsOf(values: readonly number[]): Moments {
-  const mean = values.reduce((sum, value) => sum + value, 0) / values.length;
-  return {
-    mean,
-    deviation: Math.sqrt(values.reduce((sum, value) => sum + (value - mean) ** 2, 0) / values.length),
-    least: values.reduce((least, value) => Math.min(least, value)),
-    largest: values.reduce((most, value) => Math.max(most, Math.abs(value)), 0),
-  };
+function momentsOf(values: Float64Array): Moments {
+  let [sum, squares, least, largest] = [0, 0, Infinity, 0];
+  for (let i = 0; i < values.length; i++) {
+    sum += values[i];
+    least = Math.min(least, values[i]);
+    largest = Math.max(largest, Math.abs(values[i]));
+  }
+  const mean = sum / values.length;
+  for (let i = 0; i < values.length; i++) squares += (values[i] - mean) ** 2;
+  return { mean, deviation: Math.sqrt(squares / values.length), least, largest };
 }
 
 /** How far values are from a mean of 0 and a deviation of 1. */
@@ -36,7 +38,10 @@ export function scalingWarnings(
   { mean = [0], std = [1] }: { readonly mean?: ArrayLike<number>; readonly std?: ArrayLike<number> },
 ): string[] {
   if (centres.length === 0) return [];
-  const given = sampleIndices(centres.length, 16 * centres[0].length).flatMap((row) => [...centres[row]]);
+  const size = centres[0].length;
+  const rows = sampleIndices(centres.length, 16 * size);
+  const given = new Float64Array(rows.length * size);
+  for (const [k, row] of rows.entries()) given.set(centres[row], k * size);
   const before = momentsOf(given);
   const after = momentsOf(given.map((value, at) => (value - mean[at % mean.length]) / std[at % std.length]));
   if (scalesPixels && after.largest > 0 && after.largest <= SMALL) {

@@ -32,7 +32,7 @@ class Session:
         self._folder = Path(tempfile.mkdtemp(prefix="batchproof-")).resolve()
         self._log = tempfile.TemporaryFile()  # noqa: SIM115
         self._process = subprocess.Popen(
-            [*node_command("dist/cli/session/main.js"), str(self._folder)],
+            [*node_command("dist/bundle/cli-session-main.js"), str(self._folder)],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=self._log,

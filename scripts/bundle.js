@@ -1,0 +1,51 @@
+// Joins the built modules into a few files in dist/bundle/, from which the command and the package run.
+// Each thread would otherwise spend a fifth of a second on loading hundreds of modules.
+import { readFileSync } from "node:fs";
+import { dirname, join, relative, resolve, sep } from "node:path";
+import { build } from "esbuild";
+
+const PROGRAMS = ["index.js", "cli/main.js", "cli/session/main.js"].map((file) => join("dist", file));
+/** Other packages stay outside. This one is many small files, and every thread loads it. */
+const INLINED = new Set(["@bufbuild/protobuf/wire"]);
+/** How a module names another that a worker thread is to load. */
+const THREAD_MODULE = /new URL\("(\.[^"]+\.js)", import\.meta\.url\)/g;
+
+const inDist = (file) => relative("dist", resolve(file)).split(sep);
+const nameOf = (file) => inDist(file).join("-");
+
+/** `modules` are the built files. */
+export async function bundle(modules) {
+  const entries = new Set(PROGRAMS);
+  const texts = new Map();
+  for (const file of modules) {
+    const parts = readFileSync(file, "utf8").split(THREAD_MODULE);
+    // Any other address starts from the module's own place, as if it were not bundled.
+    const own = `new URL("../${inDist(file).join("/")}", import.meta.url).href`;
+    const rewritten = parts.map((part, k) => {
+      if (k % 2 === 0) return part.replaceAll("import.meta.url", own);
+      const target = join(dirname(file), part);
+      if (!modules.includes(target)) return `new URL("${part}", ${own})`;
+      entries.add(target);
+      return `new URL("./${nameOf(target)}", import.meta.url)`;
+    });
+    texts.set(resolve(file), rewritten.join(""));
+  }
+  const setup = (builder) => {
+    builder.onLoad({ filter: /\.js$/ }, ({ path }) => ({ contents: texts.get(path) }));
+    builder.onResolve({ filter: /^[^.]/ }, ({ path, kind }) =>
+      kind === "entry-point" || INLINED.has(path) ? undefined : { external: true },
+    );
+  };
+  await build({
+    entryPoints: [...entries].map((file) => ({ in: file, out: nameOf(file).replace(/\.js$/, "") })),
+    outdir: "dist/bundle",
+    bundle: true,
+    // The entries share their modules, so each module's state exists once in a thread.
+    splitting: true,
+    platform: "node",
+    format: "esm",
+    target: "node20",
+    logLevel: "warning",
+    plugins: [{ name: "addresses", setup }],
+  });
+}
