@@ -1,10 +1,11 @@
 import { BatchproofError } from "../../core/errors.js";
 import { Job, JobState } from "../../proto/gen/batchproof/v1/gateway.js";
+import { Arithmetic } from "../../proto/gen/batchproof/v1/job.js";
 import { ReasonedError } from "../../runtime/reasoned-error.js";
 import type { Store, StoredJob } from "../../runtime/store/store.js";
 import type { TraceHeaders } from "../../runtime/telemetry/tracing.js";
 
-/** In version 2 a job has an owner or a perturbation, which a reader of version 1 would ignore. Others are written as 1. */
+/** In version 2 a job has an owner, a perturbation or float32 arithmetic, which a reader of version 1 would ignore. */
 const FORMAT_VERSION = 2;
 
 export interface TracedJob {
@@ -82,9 +83,12 @@ export function sortKeyOf({ createTime, id }: Job): string {
   return `${String(Number(createTime)).padStart(15, "0")}-${id}`;
 }
 
+const fitsVersion1 = ({ owner, spec }: Job) =>
+  !owner && !spec?.perturbation && spec?.arithmetic !== Arithmetic.FLOAT32;
+
 function encode({ job, trace }: TracedJob): Buffer {
   const header = JSON.stringify({
-    formatVersion: job.owner || job.spec?.perturbation ? FORMAT_VERSION : 1,
+    formatVersion: fitsVersion1(job) ? 1 : FORMAT_VERSION,
     trace,
   });
   return Buffer.concat([Buffer.from(`${header}\n`), Job.encode(job).finish()]);
