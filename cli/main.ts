@@ -7,7 +7,7 @@ import { examples } from "./help.js";
 function createProgram(): Command {
   const { version } = JSON.parse(readFileSync(new URL("../../package.json", import.meta.url), "utf8"));
   const program = new Command("batchproof")
-    .description("Prove or refute the robustness of a ReLU classifier, for every input of a set.")
+    .description("Prove or refute the robustness of a classifier, for every input of a set.")
     .version(version)
     .exitOverride()
     .configureOutput({

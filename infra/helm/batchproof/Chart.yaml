@@ -1,6 +1,6 @@
 apiVersion: v2
 name: batchproof
-description: Robustness verification of ReLU classifiers, as gRPC services over NATS JetStream
+description: Robustness verification of classifiers, as gRPC services over NATS JetStream
 type: application
 version: 0.1.0
 appVersion: "0.1.0"

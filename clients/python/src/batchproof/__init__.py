@@ -1,4 +1,4 @@
-"""Proves or refutes the robustness of a ReLU classifier, for every input of a set.
+"""Proves or refutes the robustness of a classifier, for every input of a set.
 
 `verify` and `radius` need nothing but this package. `Client` manages jobs on a gateway.
 """

@@ -29,7 +29,7 @@ export interface ClassifyResponse {
   notes: string[];
   /**
    * The multiplications of one forward pass, if the model keeps its layers as tensors and so has no joint
-   * step. Otherwise 0.
+   * step. A model with smooth functions has none either, and counts each many times. Otherwise 0.
    */
   tensorWork: number;
   /**
