@@ -29,7 +29,10 @@ export function feedOf(runtime: OnnxRuntime, part: InputPart, inputs: readonly F
   for (const [slot, input] of inputs.entries()) values.set(input.subarray(start, start + size), slot * size);
   const [name, pack] = PACKINGS[type];
   const data = pack(grid.kind === "integer" ? values.map((value) => nearestOn(grid, value)) : values);
-  return new runtime.Tensor(name, data, inputs.length > 1 ? fullShape.with(0, inputs.length) : fullShape);
+  const shape = inputs.length > 1 ? fullShape.with(0, inputs.length) : fullShape;
+  const tensor = new runtime.Tensor(name, data, shape);
+  // Where Node has Float16Array, a tensor wraps its bits in one, which the native build reads as empty.
+  return name === "float16" ? Object.defineProperty(tensor, "data", { value: data }) : tensor;
 }
 
 export function numbersOf({ type, data }: Tensor): Float64Array {
