@@ -1,16 +1,10 @@
 import { type Budget, isSpent } from "../budget.js";
 import { LANES } from "../kernels/lane-kernels.js";
 import type { Dual } from "../network/proof.js";
-import type { CurvedBounds, Objective, Stage } from "./bounds.js";
-import { ENVELOPE_SIZE, LINES, middleLine, writeEnvelope } from "./envelope.js";
+import type { CurvedBounds, Objective } from "./bounds.js";
+import { LINES } from "./envelope.js";
 import { LaneRows } from "./lane-rows.js";
-
-/** A relaxed value's interval in one case. */
-export interface Narrowing {
-  readonly value: number;
-  readonly lower: number;
-  readonly upper: number;
-}
+import { BELOW, type Narrowing, PARAMETERS, PUSH, Slots } from "./slots.js";
 
 /** To find weights of the objectives, and multipliers, that make the bound on their sum high. */
 export interface Problem {
@@ -36,31 +30,15 @@ export interface Schedule {
   readonly stopsAtZero: boolean;
 }
 
-/**
- * A slot's parameters. A value has a position among the lines below it, one among those above, and the multiplier of
- * its interval's upper end, or if negative of its lower end. A product has the two positions, among McCormick's planes.
- */
-const [BELOW, PUSH, PARAMETERS] = [0, 2, 3];
 const [FIRST_RATE, LAST_RATE] = [0.25, 0.04];
-const MOST_NARROWINGS = 1024;
 
 /**
  * Gradient ascent on the slopes and split multipliers of up to `LANES` bounds at once (Xu et al. 2021; Shi et al.
  * 2025), in float32. Nothing that it computes is believed.
- *
- * Each relaxed value and each product has a slot. Tables per slot hold all its lanes.
  */
 export class Optimiser {
+  readonly slots: Slots;
   private readonly rows: LaneRows;
-  private slots = new Int32Array(0);
-  private readonly slotOf: Int32Array;
-  /** Per stage, its first slot, and the values that a dual for it lists. */
-  private firstSlots: number[] = [];
-  private lists: Int32Array[] = [];
-  private envelopes = new Float32Array(0);
-  private steepness = new Float32Array(0);
-  private initial = new Float32Array(0);
-  private readonly envelopeAt: Int32Array;
   private readonly lambda: Float32Array;
   /** The line or plane in use: a slope and an offset, or two slopes and an offset. */
   private readonly chosen: Float32Array;
@@ -76,52 +54,15 @@ export class Optimiser {
     const size = bounds.network.outputs.end;
     const table = (width: number) => new Float32Array(size * LANES * width);
     this.rows = new LaneRows(bounds.network);
-    this.slotOf = new Int32Array(size);
-    this.envelopeAt = new Int32Array(size * LANES);
+    this.slots = new Slots(bounds);
     [this.lambda, this.means, this.chosen] = [table(1), table(1), table(3)];
     [this.parameters, this.moments, this.variances] = [0, 0, 0].map(() => table(PARAMETERS));
   }
 
   /** Takes the rows of the last sweep, and chooses the slots. */
   load(): void {
-    const { bounds } = this;
-    const [slots, listed, lengths]: number[][] = [[], [], []];
-    this.rows.load(bounds.stages, bounds.tables);
-    this.slotOf.fill(-1);
-    this.firstSlots = bounds.stages.map((stage) => {
-      const first = slots.length;
-      lengths.push(listed.length);
-      for (let i = stage.start; i < stage.end; i++) {
-        if (stage.factors ? bounds.isFixed[i] : !bounds.isRelaxed(i, stage)) continue;
-        this.slotOf[i] = slots.push(i) - 1;
-        listed.push(...(stage.factors ? [i, i] : [i]));
-      }
-      return first;
-    });
-    this.slots = Int32Array.from(slots);
-    const all = Int32Array.from(listed);
-    this.lists = lengths.map((length) => all.subarray(0, length));
-    const envelopeFloats = (slots.length + LANES * Math.min(slots.length, MOST_NARROWINGS)) * ENVELOPE_SIZE;
-    if (this.envelopes.length < envelopeFloats) this.envelopes = new Float32Array(envelopeFloats);
-    this.steepness = new Float32Array(slots.length);
-    this.initial = new Float32Array(PARAMETERS * slots.length);
-    for (let slot = 0; slot < slots.length; slot++) this.refresh(slots[slot]);
-  }
-
-  /** Follows a change in a relaxed value's interval. */
-  refresh(value: number): void {
-    const { bounds, envelopes, initial } = this;
-    const [slot, stage] = [this.slotOf[value], this.stageOf(value)];
-    const at = slot * ENVELOPE_SIZE;
-    if (!stage.factors)
-      writeEnvelope(envelopes, at, stage.activation, bounds.lower[value], bounds.upper[value]);
-    for (let side = 0; side < 2; side++)
-      initial[PARAMETERS * slot + side] = stage.factors ? 0.5 : middleLine(envelopes, at, side) / (LINES - 1);
-    this.steepness[slot] = Math.max(Math.abs(envelopes[at + 2]), Math.abs(envelopes[at + 2 * LINES]));
-  }
-
-  stageOf(value: number): Stage {
-    return this.bounds.stages.find(({ end }) => value < end) as Stage;
+    this.rows.load(this.bounds.stages, this.bounds.tables);
+    this.slots.load();
   }
 
   /** At most `LANES` problems, all on one stage. */
@@ -131,7 +72,7 @@ export class Optimiser {
     const best = problems.map((_, lane) => ({
       estimate: -Infinity,
       weights: weights[lane],
-      multipliers: new Float32Array(this.lists[depth].length),
+      multipliers: new Float32Array(this.slots.lists[depth].length),
     }));
     this.begin(problems);
     for (let step = 0; step <= steps; step++) {
@@ -156,40 +97,24 @@ export class Optimiser {
     }
     return best.map((found, lane) => ({
       kind: "dual",
-      neurons: this.lists[depth],
+      neurons: this.slots.lists[depth],
       ...found,
       ...this.findingsOf(lane, depth),
     }));
   }
 
   private begin(problems: readonly Problem[]): void {
-    const { slots, envelopeAt, parameters } = this;
+    const { parameters } = this;
+    const { values: slots, initial } = this.slots;
     for (const table of [this.moments, this.variances]) table.fill(0, 0, slots.length * LANES * PARAMETERS);
     this.means.fill(0);
     this.rows.values.fill(0);
-    let free = slots.length * ENVELOPE_SIZE;
-    problems.forEach(({ narrowings = [], start }, lane) => {
-      const from = start?.parameters ?? this.initial;
-      for (let slot = 0, at = lane; slot < slots.length; slot++, at += LANES) {
-        envelopeAt[at] = slot * ENVELOPE_SIZE;
+    this.slots.narrow(problems.map(({ narrowings = [] }) => narrowings));
+    problems.forEach(({ start }, lane) => {
+      const from = start?.parameters ?? initial;
+      for (let slot = 0, at = lane; slot < slots.length; slot++, at += LANES)
         for (let p = 0; p < PARAMETERS; p++) parameters[PARAMETERS * at + p] = from[PARAMETERS * slot + p];
-      }
-      for (const { value, lower, upper } of narrowings.slice(0, MOST_NARROWINGS)) {
-        writeEnvelope(this.envelopes, free, this.stageOf(value).activation, lower, upper);
-        envelopeAt[this.slotOf[value] * LANES + lane] = free;
-        free += ENVELOPE_SIZE;
-      }
     });
-  }
-
-  /** One end, 0 for the lower, of a factor's interval in a lane. */
-  private endOf(value: number, lane: number, end: number): number {
-    const slot = this.slotOf[value];
-    return slot < 0 ? this.bounds.lower[value] : this.envelopes[this.envelopeAt[slot * LANES + lane] + end];
-  }
-
-  private radiusOf(value: number, lane: number): number {
-    return (this.endOf(value, lane, 1) - this.endOf(value, lane, 0)) / 2;
   }
 
   /** Chooses each line by its coefficient's sign, and then the corner of the box that makes the objective least. */
@@ -198,7 +123,8 @@ export class Optimiser {
     weights: readonly (readonly number[])[],
     depth: number,
   ): void {
-    const { rows, bounds, firstSlots } = this;
+    const { rows, bounds } = this;
+    const { firstSlots } = this.slots;
     const { coefficients, values } = rows;
     const lanes = problems.length;
     rows.clearCoefficients();
@@ -212,7 +138,7 @@ export class Optimiser {
       rows.backward(stage);
       for (let slot = firstSlots[s]; slot < firstSlots[s + 1]; slot++) {
         if (stage.factors)
-          this.choosePlanes(slot, stage.factors, 2 * (this.slots[slot] - stage.start), lanes);
+          this.choosePlanes(slot, stage.factors, 2 * (this.slots.values[slot] - stage.start), lanes);
         else this.chooseLines(slot, lanes);
       }
     }
@@ -224,9 +150,14 @@ export class Optimiser {
   }
 
   private chooseLines(slot: number, lanes: number): void {
-    const { envelopes, envelopeAt, parameters, chosen } = this;
+    const { parameters, chosen } = this;
+    const { envelopes, envelopeAt } = this.slots;
     const { coefficients } = this.rows;
-    for (let at = slot * LANES, own = this.slots[slot] * LANES; at < slot * LANES + lanes; at++, own++) {
+    for (
+      let at = slot * LANES, own = this.slots.values[slot] * LANES;
+      at < slot * LANES + lanes;
+      at++, own++
+    ) {
       const lambda = coefficients[own];
       const side = lambda < 0 ? 1 : 0;
       const position = parameters[PARAMETERS * at + BELOW + side] * (LINES - 1);
@@ -247,13 +178,13 @@ export class Optimiser {
     const { coefficients, extra } = this.rows;
     const [a, b] = [factors[pair], factors[pair + 1]];
     for (let lane = 0, at = slot * LANES; lane < lanes; lane++, at++) {
-      const lambda = coefficients[this.slots[slot] * LANES + lane];
+      const lambda = coefficients[this.slots.values[slot] * LANES + lane];
       const sign = lambda < 0 ? -1 : 1;
       const tilt = 2 * this.parameters[PARAMETERS * at + (lambda < 0 ? 1 : 0)] - 1;
-      const ra = this.radiusOf(a, lane);
-      const rb = this.radiusOf(b, lane);
-      const ma = this.endOf(a, lane, 0) + ra;
-      const mb = this.endOf(b, lane, 0) + rb;
+      const ra = this.slots.radiusOf(a, lane);
+      const rb = this.slots.radiusOf(b, lane);
+      const ma = this.slots.endOf(a, lane, 0) + ra;
+      const mb = this.slots.endOf(b, lane, 0) + rb;
       const onA = mb + tilt * rb;
       const onB = ma + sign * tilt * ra;
       this.lambda[at] = lambda;
@@ -267,7 +198,8 @@ export class Optimiser {
 
   /** Follows the chosen lines from that corner, which gives the bound and each parameter's gradient, and steps uphill. */
   private forward(lanes: number, depth: number, rate: number, meanRate: number): void {
-    const { rows, bounds, firstSlots, means } = this;
+    const { rows, bounds, means } = this;
+    const { firstSlots } = this.slots;
     this.totals.fill(0);
     for (let i = 0; i < bounds.network.inputSize; i++) {
       for (let at = i * LANES; at < i * LANES + lanes; at++)
@@ -277,19 +209,24 @@ export class Optimiser {
       const { start, factors } = bounds.stages[s];
       rows.forward(bounds.stages[s]);
       for (let slot = firstSlots[s]; s < depth && slot < firstSlots[s + 1]; slot++) {
-        if (factors) this.followPlanes(slot, factors, 2 * (this.slots[slot] - start), lanes, rate);
+        if (factors) this.followPlanes(slot, factors, 2 * (this.slots.values[slot] - start), lanes, rate);
         else this.followLines(slot, lanes, rate, meanRate);
       }
     }
   }
 
   private followLines(slot: number, lanes: number, rate: number, meanRate: number): void {
-    const { envelopes, parameters, chosen, means } = this;
+    const { parameters, chosen, means } = this;
+    const { envelopes } = this.slots;
     const { values } = this.rows;
-    for (let lane = 0, at = slot * LANES, own = this.slots[slot] * LANES; lane < lanes; lane++, at++, own++) {
+    for (
+      let lane = 0, at = slot * LANES, own = this.slots.values[slot] * LANES;
+      lane < lanes;
+      lane++, at++, own++
+    ) {
       const z = values[own];
       const lambda = this.lambda[at];
-      const envelope = this.envelopeAt[at];
+      const envelope = this.slots.envelopeAt[at];
       const side = lambda < 0 ? 1 : 0;
       values[own] = chosen[3 * at] * z + chosen[3 * at + 2];
       means[own] += meanRate * (z - means[own]);
@@ -305,7 +242,7 @@ export class Optimiser {
       const excess = z - (isAbove ? upper : lower);
       this.totals[lane] += push * excess;
       const reach =
-        Math.abs(lambda) * this.steepness[slot] + Math.abs(push) + this.units[lane] / (upper - lower);
+        Math.abs(lambda) * this.slots.steepness[slot] + Math.abs(push) + this.units[lane] / (upper - lower);
       const moved = push + (rate * reach * this.direction(PARAMETERS * at + PUSH, excess) || 0);
       parameters[PARAMETERS * at + PUSH] = isAbove ? Math.max(moved, 0) : Math.min(moved, 0);
     }
@@ -319,13 +256,13 @@ export class Optimiser {
       const lambda = this.lambda[at];
       const x = values[a * LANES + lane];
       const y = values[b * LANES + lane];
-      values[this.slots[slot] * LANES + lane] =
+      values[this.slots.values[slot] * LANES + lane] =
         chosen[3 * at] * x + chosen[3 * at + 1] * y + chosen[3 * at + 2];
-      const ra = this.radiusOf(a, lane);
-      const rb = this.radiusOf(b, lane);
+      const ra = this.slots.radiusOf(a, lane);
+      const rb = this.slots.radiusOf(b, lane);
       const [alongA, alongB] = [
-        rb * (x - this.endOf(a, lane, 0) - ra),
-        ra * (y - this.endOf(b, lane, 0) - rb),
+        rb * (x - this.slots.endOf(a, lane, 0) - ra),
+        ra * (y - this.slots.endOf(b, lane, 0) - rb),
       ];
       this.slide(PARAMETERS * at + (lambda < 0 ? 1 : 0), lambda * alongA + Math.abs(lambda) * alongB, rate);
     }
@@ -355,20 +292,21 @@ export class Optimiser {
   }
 
   private copyMultipliers(lane: number, depth: number, into: Float32Array): void {
-    const list = this.lists[depth];
+    const list = this.slots.lists[depth];
     for (let k = 0; k < list.length; k++) {
       if (list[k] !== list[k + 1]) {
         into[k] = this.rows.coefficients[list[k] * LANES + lane];
         continue;
       }
-      const at = this.slotOf[list[k]] * LANES + lane;
+      const at = this.slots.slotOf[list[k]] * LANES + lane;
       into[k] = this.lambda[at] * this.chosen[3 * at];
       into[++k] = this.lambda[at] * this.chosen[3 * at + 1];
     }
   }
 
   private findingsOf(lane: number, depth: number): Pick<Solution, "parameters" | "gains" | "point"> {
-    const { bounds, slots, envelopes, chosen, means, firstSlots } = this;
+    const { bounds, chosen, means } = this;
+    const { values: slots, envelopes, firstSlots } = this.slots;
     const parameters = new Float32Array(PARAMETERS * slots.length);
     const gains = new Float32Array(bounds.network.outputs.start);
     const point = new Float32Array(bounds.network.inputSize);
@@ -387,12 +325,15 @@ export class Optimiser {
         const [i, weight] = [slots[slot], Math.abs(this.lambda[at])];
         if (factors) {
           const [a, b] = [factors[2 * (i - start)], factors[2 * (i - start) + 1]];
-          const gain = (weight * this.radiusOf(a, lane) * this.radiusOf(b, lane)) / 2;
+          const gain = (weight * this.slots.radiusOf(a, lane) * this.slots.radiusOf(b, lane)) / 2;
           gains[a] += gain;
           gains[b] += gain;
           continue;
         }
-        const [lower, upper] = [envelopes[this.envelopeAt[at]], envelopes[this.envelopeAt[at] + 1]];
+        const [lower, upper] = [
+          envelopes[this.slots.envelopeAt[at]],
+          envelopes[this.slots.envelopeAt[at] + 1],
+        ];
         const gapAt = (z: number) => Math.abs(activation.value(z) - chosen[3 * at] * z - chosen[3 * at + 2]);
         const mean = Math.min(upper, Math.max(lower, means[i * LANES + lane]));
         gains[i] = weight * (gapAt(mean) + gapAt(lower / 2 + upper / 2) / 4);

@@ -1,7 +1,8 @@
 import { LANES } from "../kernels/lane-kernels.js";
 import { RELU } from "../network/curves/relu.js";
 import { type Draft, type Ending, emptyDraft } from "../search/task.js";
-import type { Narrowing, Solution } from "./optimiser.js";
+import type { Solution } from "./optimiser.js";
+import type { Narrowing } from "./slots.js";
 import { type CurvedTask, DEEPEST, type Goal, mustStop, refutes } from "./task.js";
 
 const SCHEDULE = { steps: 8, stopsAtZero: true };
@@ -67,7 +68,7 @@ function halvesOf(task: CurvedTask, { draft, narrowings, depth, goals }: Case): 
   let best: (Narrowing & { at: number }) | undefined;
   for (let value = bounds.network.inputSize, most = 0; value < gains.length; value++) {
     if (!(gains[value] > most)) continue;
-    const stage = optimiser.stageOf(value);
+    const stage = optimiser.slots.stageOf(value);
     const { lower, upper } = narrowed.get(value) ?? {
       lower: bounds.lower[value],
       upper: bounds.upper[value],

@@ -91,7 +91,7 @@ function tighten(task: CurvedTask, draft: Draft, goals: readonly Goal[], count: 
           const bound = dualBound(bounds, problems[lane].objectives[0], solution);
           if (!(bound > sign * side[value])) return;
           side[value] = sign * bound;
-          optimiser.refresh(value);
+          optimiser.slots.refresh(value);
           claims.push({ neuron: value, sign, bound, argument: keptDual(task, solution) });
         });
     }
