@@ -16,7 +16,7 @@ function pixels(count: number): Float32Array {
 const linesOf = (count: number, line: (at: number) => string) =>
   Array.from({ length: count }, (_, at) => `${line(at)}\n`).join("");
 
-/** By extension: the usual size, in images, neurons or inputs, and a file of any size. */
+/** By extension: the usual size, in images, neurons, inputs or cases, and a file of any size. */
 const FILES: Record<string, [number, (size: number) => string | Uint8Array]> = {
   npy: [5000, (size) => encodeNpy(pixels(size * PIXELS), [size, PIXELS])],
   csv: [
@@ -34,6 +34,14 @@ const FILES: Record<string, [number, (size: number) => string | Uint8Array]> = {
       linesOf(2, (i) => `(declare-const Y_${i} Real)`) +
       linesOf(size, (i) => `(assert (>= X_${i} 0.${i}1))\n(assert (<= X_${i} 1.${i}1))`) +
       "(assert (<= Y_0 Y_1))\n",
+  ],
+  "cases.vnnlib": [
+    6000,
+    (size) => {
+      const caseAt = (i: number) => `(and (>= X_0 ${i}.25) (<= X_0 ${i}.75) (<= Y_${i % 2} 0.${i}1))`;
+      const declarations = ["X_0", "Y_0", "Y_1"].map((name) => `(declare-const ${name} Real)\n`);
+      return `${declarations.join("")}(assert (or\n${linesOf(size, caseAt)}))\n`;
+    },
   ],
 };
 
