@@ -6,8 +6,7 @@ import { importModel } from "../formats/onnx/import-model.js";
 import { readModelFiles } from "../formats/onnx/model-files.js";
 import { ReferenceModel } from "../formats/onnx/reference-model.js";
 import { readQuery } from "../formats/vnnlib/query.js";
-import { parseDecimal, type Rational } from "../formats/vnnlib/rational.js";
-import { satisfies } from "../formats/vnnlib/witness.js";
+import { replays } from "../formats/vnnlib/witness.js";
 import type { Context } from "./context.js";
 import { timeNode } from "./measure.js";
 import { COMMAND } from "./servers.js";
@@ -38,7 +37,7 @@ async function runInstances(context: Context, folder: string, year: number): Pro
       const isDecided = answer === "sat" || answer === "unsat";
       if (status !== 0) fail(`${line}: ${errors}`);
       if (isDecided && expected !== "open" && answer !== expected) fail(`${line}: answered ${answer}`);
-      if (answer === "sat" && !(await replays(...paths, output)))
+      if (answer === "sat" && !(await replaysOn(...paths, output.slice("sat\n".length))))
         fail(`${line}: the witness does not replay`);
       print(basename(model), basename(property), expected, answer, seconds);
       const peerInTime = peerSeconds !== "" && Number(peerSeconds) <= context.timeout;
@@ -58,15 +57,12 @@ async function runInstances(context: Context, folder: string, year: number): Pro
 }
 
 /** Runs the printed inputs through ONNX Runtime, and tests the property on what comes out. */
-async function replays(model: string, property: string, witness: string): Promise<boolean> {
+async function replaysOn(model: string, property: string, witness: string): Promise<boolean> {
   const files = await readModelFiles(model);
   const imported = importModel(files);
   const { network, inputShape } = imported;
   const sizes = { inputSize: network.inputSize, outputSize: outputCount(network), inputShape };
-  const printed = Array.from(witness.matchAll(/\(X_\d+ ([^)]+)\)/g), (match) => match[1]);
-  const point = Float64Array.from(printed, Number);
-  const exact = new Map(printed.map((text, input) => [input, parseDecimal(text, text.length) as Rational]));
+  const query = await readQuery(property, sizes);
   const reference = await ReferenceModel.open(files, imported);
-  const outputs = await reference.run(point).finally(() => reference.close());
-  return satisfies(await readQuery(property, sizes), point, outputs, exact);
+  return replays(query, witness, (inputs) => reference.run(inputs)).finally(() => reference.close());
 }

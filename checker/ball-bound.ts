@@ -1,10 +1,10 @@
 import type { BallDual, InnerProof, Shape } from "../core/network/cell.js";
 import { isPlain, sourcesOf } from "../core/network/layer-matrix.js";
 import type { Network, Span } from "../core/network/network.js";
-import type { Goal } from "./dual-bound.js";
 import { type Intervals, SAFETY, UNIT } from "./intervals.js";
 import { isNormBound } from "./norm-check.js";
 import { demand } from "./rejection.js";
+import type { SignedSum } from "./targets.js";
 
 /** More than all the products of a pass can lose by underflow, while every value is below `LARGEST`. */
 const UNDERFLOW = 2 ** -500;
@@ -65,7 +65,7 @@ export class BallBound {
   }
 
   /** True only if the sum of the terms is positive at every point. */
-  shows(terms: Goal["terms"], { pulls, multipliers }: BallDual): boolean {
+  shows(terms: SignedSum["terms"], { pulls, multipliers }: BallDual): boolean {
     const { intervals, centre } = this;
     const { inputSize, outputs, rowStart, columns, weights, bias } = intervals.network;
     const { lower, upper, slack } = intervals.kernels.tables;

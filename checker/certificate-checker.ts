@@ -1,10 +1,11 @@
 import type { Box } from "../core/network/box.js";
 import { hasJointStep, type Network } from "../core/network/network.js";
 import type { Certificate } from "../core/network/proof.js";
-import type { RobustnessChecker } from "./cover-checker.js";
+import type { BoxChecker } from "./cover-checker.js";
 import { checkCurvedProof } from "./curved/check-proof.js";
 import { ProofChecker } from "./proof-checker.js";
 import { demand, isIndex } from "./rejection.js";
+import type { Aim } from "./targets.js";
 
 interface Suffix {
   readonly checker: ProofChecker;
@@ -12,27 +13,27 @@ interface Suffix {
   readonly reads: readonly number[];
 }
 
-/** Checks certificates of robustness for one network. */
+/** Checks certificates for one network. */
 export class CertificateChecker {
-  readonly whole: RobustnessChecker;
+  readonly whole: BoxChecker;
   private readonly suffixes = new Map<number, Suffix>();
   private readonly provedBatches = new Set<string>();
 
   constructor(private readonly network: Network) {
     // A proof about curves covers its whole box, whatever shape lies in it.
     this.whole = network.isCurved
-      ? { checkRobust: (box, label, proof) => checkCurvedProof(network, box, label, proof) }
+      ? { checkBox: (box, aim, proof) => checkCurvedProof(network, box, aim, proof) }
       : new ProofChecker(network);
   }
 
   /**
-   * Returns only if the label's score is strictly highest on the whole box, and otherwise throws a
-   * `Rejection`. `batchHash` is the caller's own hash of a joint certificate's split layer, hull and proof:
-   * with it, that part is checked once for all its members.
+   * Returns only if the aim holds on the whole box, and otherwise throws a `Rejection`. `batchHash` is the
+   * caller's own hash of a joint certificate's split layer, hull and proof: with it,
+   * that part is checked once for all its members.
    */
-  check(certificate: Certificate, box: Box, label: number, batchHash?: string): void {
+  check(certificate: Certificate, box: Box, aim: Aim, batchHash?: string): void {
     if (certificate.kind === "single") {
-      this.whole.checkRobust(box, label, certificate.proof);
+      this.whole.checkBox(box, aim, certificate.proof);
       return;
     }
     demand(
@@ -51,9 +52,9 @@ export class CertificateChecker {
     };
     demand(reads.every(isInHull), "the batch's hull does not contain this input's activations");
 
-    const key = `${label} ${batchHash}`;
+    const key = `${JSON.stringify(aim)} ${batchHash}`;
     if (this.provedBatches.has(key)) return;
-    checker.checkRobust(hull, label, proof);
+    checker.checkBox(hull, aim, proof);
     if (batchHash !== undefined) this.provedBatches.add(key);
   }
 

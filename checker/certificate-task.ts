@@ -1,6 +1,7 @@
 import { createHash } from "node:crypto";
 import type { Box } from "../core/network/box.js";
 import { hasProducts, type Network } from "../core/network/network.js";
+import type { Property } from "../core/network/property.js";
 import { decodeCover, subjectOfCover } from "../formats/certificate/cover.js";
 import { decodeCertificate } from "../formats/certificate/decode.js";
 import { subjectOf } from "../formats/certificate/subject.js";
@@ -12,8 +13,8 @@ import { demand, isFailure } from "./rejection.js";
 /** A certificate's file, and what it must prove. */
 export type StoredProof = Claim & { readonly bytes: Uint8Array; readonly label: number };
 
-/** The region of a proof: a box, or that of a perturbation. */
-export type Claim = { readonly box: Box } | { readonly statement: Statement };
+/** The region of a proof: a box, or that of a perturbation. With a property, the label only names that. */
+export type Claim = { readonly box: Box; readonly property?: Property } | { readonly statement: Statement };
 
 export type CertificateTask = StoredProof & {
   readonly network: Network;
@@ -42,7 +43,8 @@ export function failureOf(task: CertificateTask): string | null {
     }
     const file = decodeCertificate(bytes);
     const batchHash = file.sharedBytes && createHash("sha256").update(file.sharedBytes).digest("hex");
-    checkerFor(file, subjectOf(label, task.box)).check(file.certificate, task.box, label, batchHash);
+    const { box, property } = task;
+    checkerFor(file, subjectOf(label, box)).check(file.certificate, box, property ?? label, batchHash);
     return null;
   } catch (error) {
     if (isFailure(error)) return error.message;

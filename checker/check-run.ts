@@ -1,59 +1,41 @@
 import { existsSync } from "node:fs";
-import { BatchproofError } from "../core/errors.js";
 import { asClassifier } from "../core/network/classifier.js";
 import { hasProducts } from "../core/network/network.js";
 import { isAboutProducts } from "../formats/certificate/decode.js";
-import { type ImportedModel, importModel } from "../formats/onnx/import-model.js";
-import { type ModelFiles, readModelFiles } from "../formats/onnx/model-files.js";
+import type { ImportedModel } from "../formats/onnx/import-model.js";
+import type { ModelFiles } from "../formats/onnx/model-files.js";
 import { isRight, rankingsOf } from "../formats/onnx/rankings.js";
-import { ReferenceModel } from "../formats/onnx/reference-model.js";
+import type { ReferenceModel } from "../formats/onnx/reference-model.js";
 import { receptionOf } from "../formats/regions/reception.js";
-import { hashModel, importOptionsOfRun } from "../formats/results/model.js";
+import { importOptionsOfRun } from "../formats/results/model.js";
 import type { Run } from "../formats/results/read-run.js";
 import { hashPath } from "../formats/results/source-files.js";
 import { type Bracket, FLOAT32_VERSION, type Verdict } from "../formats/results/types.js";
 import { FLOAT32_NOTE } from "../formats/results/versions.js";
 import type { StoredProof } from "./certificate-task.js";
-import { EvidenceChecker, type Finding, type Original } from "./evidence-checker.js";
-import { ProofPool, type ThreadOptions } from "./proof-pool.js";
+import {
+  type CheckOptions,
+  type CheckResult,
+  emptyResult,
+  forEachAtOnce,
+  importCompared,
+  modelOf,
+} from "./checking.js";
+import { EvidenceChecker, type Original } from "./evidence-checker.js";
+import { ProofPool } from "./proof-pool.js";
 import { recordFailures } from "./records.js";
 import { demand, isFailure, isIndex } from "./rejection.js";
 
-export interface CheckOptions extends ThreadOptions {
-  /** The ONNX file, if it is no longer where the run found it. */
-  readonly model?: string;
-  onProgress?(done: number, total: number): void;
-}
-
-export interface CheckResult {
-  /** Counts only what did not fail. */
-  readonly found: Record<Finding, number>;
-  readonly failures: string[];
-  readonly notes: string[];
-}
-
 /** Re-verifies a run from its folder and the model. */
 export async function checkRun(run: Run, options: CheckOptions = {}): Promise<CheckResult> {
-  const result: CheckResult = {
-    found: { proof: 0, counterexample: 0, undecided: 0, solver: 0, noCertificate: 0 },
-    failures: recordFailures(run),
-    notes: [],
-  };
+  const result = { ...emptyResult(), failures: recordFailures(run) };
   await checkSourceFiles(run, result);
   if (run.formatVersion === FLOAT32_VERSION && !run.inputs[0]?.box) result.notes.push(FLOAT32_NOTE);
   const warnings = run.results.flatMap(({ warning }) => warning ?? []);
   if (warnings.length > 0) result.notes.push(`for ${warnings.length} of the proofs, ${warnings[0]}`);
 
-  const path = options.model ?? run.modelPath;
-  if (path === null || (!options.model && !existsSync(path))) {
-    throw new BatchproofError(
-      "not_found",
-      `the run's model is not at ${path ?? "any path"}: give it with --model`,
-    );
-  }
-  const files = await readModelFiles(path);
-  if (hashModel(files) === run.modelHash) await checkEvidence(run, files, result, options);
-  else result.failures.push(`${path} is not the run's model: its hash differs`);
+  const files = await modelOf(run, options, result);
+  if (files) await checkEvidence(run, files, result, options);
   return result;
 }
 
@@ -66,14 +48,8 @@ async function checkSourceFiles({ sourceFiles = [] }: Run, { failures, notes }: 
   }
 }
 
-/** The proofs are about the imported network, so it must behave like the file. The caller closes `reference`. */
-async function importCompared(run: Run, files: ModelFiles, unroll: boolean) {
-  const imported = importModel(files, { ...importOptionsOfRun(run), unroll });
-  const reference = await ReferenceModel.open(files, imported);
-  await reference.compare().catch(async (error) => {
-    await reference.close();
-    throw error;
-  });
+async function importClassifier(run: Run, files: ModelFiles, unroll: boolean) {
+  const { imported, reference } = await importCompared(files, { ...importOptionsOfRun(run), unroll });
   return { imported, reference, ...asClassifier(imported.network) };
 }
 
@@ -99,11 +75,11 @@ async function checkEvidence(
   { found, failures }: CheckResult,
   options: CheckOptions,
 ) {
-  const { imported, reference, network, classes } = await importCompared(run, files, false);
+  const { imported, reference, network, classes } = await importClassifier(run, files, false);
   const pool = new ProofPool(network, run.inputs.length, options);
   let unrolledPool: Promise<ProofPool> | undefined;
   const openUnrolled = async () => {
-    const unrolled = await importCompared(run, files, true);
+    const unrolled = await importClassifier(run, files, true);
     await unrolled.reference.close();
     return new ProofPool(unrolled.network, run.inputs.length, options);
   };
@@ -144,20 +120,4 @@ async function checkEvidence(
     );
     await reference.close();
   }
-}
-
-/** Visits up to `count` items at a time. After an error it starts no more, and throws once the others have ended. */
-async function forEachAtOnce<T>(
-  items: readonly T[],
-  count: number,
-  visit: (item: T, place: number) => Promise<void>,
-): Promise<void> {
-  const errors: unknown[] = [];
-  let next = 0;
-  const visitRest = async () => {
-    while (next < items.length && errors.length === 0)
-      await visit(items[next], next++).catch((error) => errors.push(error));
-  };
-  await Promise.all(Array.from({ length: count }, visitRest));
-  if (errors.length > 0) throw errors[0];
 }

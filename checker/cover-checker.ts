@@ -2,14 +2,14 @@ import type { Cell, CellProof } from "../core/network/cell.js";
 import type { ProofChecker } from "./proof-checker.js";
 import { demand } from "./rejection.js";
 
-export type RobustnessChecker = Pick<ProofChecker, "checkRobust">;
+export type BoxChecker = Pick<ProofChecker, "checkBox">;
 
 /**
  * Returns only if the label's score is strictly highest on the whole cell. The cover says only which cells
  * are divided. Their parts and their ends come from the region's definition, so it cannot leave a member out.
  */
 export function checkCover(
-  checker: RobustnessChecker,
+  checker: BoxChecker,
   root: Cell,
   label: number,
   cover: Iterable<CellProof | null>,
@@ -20,7 +20,7 @@ export function checkCover(
     demand(cell !== undefined, "its certificate has more cells than its region");
     if (proof) {
       const { box, shape } = cell.enclose();
-      checker.checkRobust(box, label, proof, shape);
+      checker.checkBox(box, label, proof, shape);
     } else {
       const parts = cell.divide();
       demand(parts !== undefined, "its certificate divides a cell that has no parts");

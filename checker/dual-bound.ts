@@ -5,13 +5,10 @@ import { type Intervals, SAFETY, UNIT } from "./intervals.js";
 import { demand } from "./rejection.js";
 import { gainOver } from "./shape-bound.js";
 import { LANES } from "./tables.js";
+import { type Objective, type Target, weighed } from "./targets.js";
 
-/** An argument that `offset + Σ sign · z[row]` is positive at every point of the case. No row is there twice. */
-export interface Goal {
-  readonly terms: readonly { readonly row: number; readonly sign: 1 | -1 }[];
-  readonly offset: number;
-  readonly argument: Argument;
-}
+/** An argument that the target is positive at every point of the case. */
+export type Goal = Target & { readonly argument: Argument };
 
 /** The halves that lead to a leaf of an argument, the last one first. */
 interface Path {
@@ -23,6 +20,7 @@ interface Path {
 interface Leaf {
   readonly goal: Goal;
   readonly dual: Dual;
+  readonly objective: Objective;
   readonly path?: Path;
 }
 
@@ -30,7 +28,7 @@ interface Leaf {
  * The splits and duals of core/network/proof.ts, with one dual in each lane. At every step of a backward pass,
  * and at every point of the lane's case,
  *
- *     weight · objective  ≥  bound + Σ lanes[j] · h[j] − error
+ *     objective  ≥  bound + Σ lanes[j] · h[j] − error
  *
  * holds exactly for the floats that are stored, apart from underflow, which is charged at the end.
  */
@@ -59,8 +57,9 @@ export class DualBound {
       demand(argument !== undefined, "a split leaves a case out");
       if (failures.has(goal)) return;
       if (argument.kind === "dual") {
+        const objective = weighed(goal, argument.weights, intervals);
         this.demandWellFormed(argument, layer);
-        if (waiting.push({ goal, dual: argument, path }) === LANES) flush();
+        if (waiting.push({ goal, dual: argument, objective, path }) === LANES) flush();
         return;
       }
       const { neuron, inactive, active } = argument;
@@ -74,9 +73,7 @@ export class DualBound {
     return failures as Set<G>;
   }
 
-  private demandWellFormed({ weights, neurons, multipliers }: Dual, { start }: Layer): void {
-    const [weight] = weights;
-    demand(weights.length === 1 && weight >= 0 && weight < Infinity, "a dual needs one weight, of 0 or more");
+  private demandWellFormed({ neurons, multipliers }: Dual, { start }: Layer): void {
     demand(multipliers.length === neurons.length, "a dual needs one multiplier per listed neuron");
     let last = this.intervals.network.inputSize - 1;
     for (let k = 0; k < neurons.length; last = neurons[k++]) {
@@ -119,14 +116,14 @@ export class DualBound {
     }
   }
 
-  private seed(lane: number, { goal, dual, path }: Leaf, { start }: Layer): void {
+  private seed(lane: number, { dual, objective, path }: Leaf, { start }: Layer): void {
     const { tables } = this.intervals.kernels;
     const { lanes, marked, listed, multipliers, bound, error } = tables;
-    const { neurons, weights } = dual;
-    bound[lane] = weights[0] * goal.offset;
+    const { neurons } = dual;
+    bound[lane] = objective.offset;
     error[lane] = UNIT * Math.abs(bound[lane]);
-    for (const { row, sign } of goal.terms) {
-      lanes[LANES * row + lane] = sign * weights[0];
+    for (const [row, factor] of objective.terms) {
+      lanes[LANES * row + lane] = factor;
       marked[row] = 1;
     }
     for (let k = 0; k < neurons.length; k++) {

@@ -1,3 +1,4 @@
+import type { Segment } from "../core/network/cell.js";
 import { hasProducts, isLinear, type Layer } from "../core/network/network.js";
 import { fanIn } from "../core/network/product.js";
 import { FORWARD_RULES, type Forward } from "../core/network/proof.js";
@@ -28,6 +29,7 @@ export class ForwardBound {
     private readonly intervals: Intervals,
     private readonly places: Int32Array,
     { layers, neurons, slopes }: Forward,
+    private readonly segment?: Segment,
   ) {
     const { network } = intervals;
     demand(hasProducts(network), "only a network with products has forward bounds");
@@ -90,12 +92,13 @@ export class ForwardBound {
   }
 
   private seedInputs(): void {
+    const { segment } = this;
     const { lower, upper, network } = this.intervals;
     const seeds: Seeds = [];
     for (let i = 0; i < network.inputSize; i++) {
-      const middle = middleOf(lower[i], upper[i]);
-      const radius = FORWARD_RULES.excess * radiusOf(lower[i], upper[i], middle);
-      this.setForm(i, middle, radius, 0);
+      const middle = segment ? segment.middle[i] : middleOf(lower[i], upper[i]);
+      const radius = segment ? segment.error[i] : FORWARD_RULES.excess * radiusOf(lower[i], upper[i], middle);
+      this.setForm(i, middle, radius + Math.abs(segment?.direction[i] ?? 0), 0);
       if (radius !== 0) seeds.push([i, radius]);
     }
     this.seeds.push(seeds);
@@ -133,15 +136,19 @@ export class ForwardBound {
     const { lanes, marked } = intervals.kernels.tables;
     const seeds = this.seeds[index].sort(([a], [b]) => places[a] - places[b]);
     const later = this.layers.slice(index);
-    for (let first = 0; first < seeds.length; first += LANES) {
-      for (const [lane, [value, coefficient]] of seeds.slice(first, first + LANES).entries()) {
-        lanes.fill(0, LANES * value, LANES * (value + 1))[LANES * value + lane] = coefficient;
+    const direction = index === 0 && this.segment?.direction;
+    const sendBlock = (block: Iterable<Seeds[number]>, laneOf: (place: number) => number) => {
+      for (const [place, [value, coefficient]] of [...block].entries()) {
+        lanes.fill(0, LANES * value, LANES * (value + 1))[LANES * value + laneOf(place)] = coefficient;
         marked[value] = 1;
       }
       for (const layer of later) intervals.kernels.push(layer);
       marked.fill(0);
-    }
-    if (seeds.length > 0) lanes.fill(0);
+    };
+    for (let first = 0; first < seeds.length; first += LANES)
+      sendBlock(seeds.slice(first, first + LANES), (place) => place);
+    if (direction) sendBlock(direction.entries(), () => 0);
+    if (direction || seeds.length > 0) lanes.fill(0);
   }
 
   /** The forms of a layer's pre-activations. */

@@ -3,12 +3,13 @@ import type { CellProof, Shape } from "../core/network/cell.js";
 import { isLinear, type Layer, type Network } from "../core/network/network.js";
 import type { Claim, Dual, Proof } from "../core/network/proof.js";
 import { BallBound } from "./ball-bound.js";
-import { DualBound, type Goal } from "./dual-bound.js";
+import { DualBound } from "./dual-bound.js";
 import { ForwardBound } from "./forward-bound.js";
 import { Intervals } from "./intervals.js";
 import { type Kernels, kernelsFor } from "./kernels.js";
 import { placesOf } from "./places.js";
 import { demand, isIndex, Rejection } from "./rejection.js";
+import { type Aim, demandRefuted, type Target, targetsOf } from "./targets.js";
 
 const PLAIN_DUAL: Dual = {
   kind: "dual",
@@ -16,9 +17,6 @@ const PLAIN_DUAL: Dual = {
   neurons: new Int32Array(),
   multipliers: new Float32Array(),
 };
-
-/** A clause fails wherever the sum of its terms is positive. */
-type Clause = Goal["terms"];
 
 /** Follows the proofs of core/network/proof.ts on one network. Whatever is not shown throws a `Rejection`. */
 export class ProofChecker {
@@ -36,16 +34,9 @@ export class ProofChecker {
     this.places = placesOf(network);
   }
 
-  /** Returns only if the label's score is strictly highest on the whole box, or on its part of the shape. */
-  checkRobust(box: Box, label: number, proof: CellProof, shape?: Shape): void {
-    const { start, end } = this.network.outputs;
-    demand(isIndex(label, 0, end - start), `the model has no class ${label}`);
-    // One clause per rival, in order.
-    const clauses: Clause[] = [];
-    for (let rival = start; rival < end; rival++) {
-      const terms = [{ row: start + label, sign: 1 } as const, { row: rival, sign: -1 } as const];
-      if (rival !== start + label) clauses.push(terms);
-    }
+  /** Returns only if the aim holds on the whole box, or on its part of the shape. */
+  checkBox(box: Box, aim: Aim, proof: CellProof, shape?: Shape): void {
+    const clauses = targetsOf(aim, this.network.outputs);
     this.intervals.load(box);
     this.dualBound.shape = shape;
     this.checkCase(proof, clauses, [...clauses.keys()]);
@@ -59,7 +50,7 @@ export class ProofChecker {
     return this.intervals.save();
   }
 
-  private checkCase(proof: CellProof, clauses: readonly Clause[], open: readonly number[]): void {
+  private checkCase(proof: CellProof, clauses: readonly Target[], open: readonly number[]): void {
     const { intervals, network } = this;
     const { sweeps, forward, refutations, cases } = proof;
     demand(
@@ -68,7 +59,9 @@ export class ProofChecker {
     );
     if (forward) {
       demand(sweeps[0]?.length === 0, "forward bounds need a first sweep without claims");
-      if (!new ForwardBound(intervals, this.places, forward).sweep()) return;
+      const { shape } = this.dualBound;
+      const segment = shape?.kind === "segment" ? shape : undefined;
+      if (!new ForwardBound(intervals, this.places, forward, segment).sweep()) return;
     }
 
     const refuted = new Set<number>();
@@ -78,9 +71,9 @@ export class ProofChecker {
       if (!intervals.measure(outputs, true)) return false;
       const goals = refutations
         .filter(({ clause }) => !refuted.has(clause))
-        .map(({ clause, argument }) => ({ clause, argument, terms: clauses[clause], offset: 0 }));
+        .map(({ clause, argument }) => ({ ...clauses[clause], argument, index: clause }));
       const failures = this.dualBound.failuresAmong(goals, outputs);
-      for (const goal of goals) if (!failures.has(goal)) refuted.add(goal.clause);
+      for (const goal of goals) if (!failures.has(goal)) refuted.add(goal.index);
       return true;
     };
     // Default multipliers can do worse on narrower intervals, so a refutation may hold after any sweep.
@@ -90,13 +83,15 @@ export class ProofChecker {
       !(network.layers.every((layer) => intervals.measure(layer)) && tryRefutations())
     )
       return;
-    for (const { clause } of refutations) demand(refuted.has(clause), `clause ${clause} is not refuted`);
+    for (const { clause } of refutations) demandRefuted(refuted.has(clause), clauses, clause);
 
     if (proof.inner) {
       const balls = new BallBound(intervals, this.dualBound.shape, proof.inner);
       for (const dual of proof.inner.duals) {
         const { clause } = dual;
-        demand(clause in clauses && balls.shows(clauses[clause], dual), `clause ${clause} is not refuted`);
+        const target = clauses[clause];
+        const isShown = target !== undefined && "terms" in target && balls.shows(target.terms, dual);
+        demandRefuted(isShown, clauses, clause);
         refuted.add(clause);
       }
     }

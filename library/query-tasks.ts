@@ -25,6 +25,7 @@ export interface Attempt {
 
 interface Source {
   readonly path: string;
+  readonly bytes?: Uint8Array;
   readonly realArithmetic?: boolean;
   readonly model: ImportedModel;
   /** Needed only if the model has a dropped tail. */
@@ -43,13 +44,13 @@ const largestOf = (values: Iterable<number>) =>
   [...values].reduce((most, one) => Math.max(most, Math.abs(one)), 0);
 
 /** `headless` is a serialised `Model` to search instead, if the cases say more of the scores than their order. */
-export async function read({ path, realArithmetic, model, files }: Source) {
+export async function read({ path, bytes, realArithmetic, model, files }: Source) {
   network = model.network;
   const { inputShape, grids } = model;
   const sizes = { inputSize: network.inputSize, outputSize: outputCount(network), inputShape, grids };
   const tails = files && (await guardNative(() => import("../formats/vnnlib/model-tail.js")));
   const tail = files && tails?.tailOf(files, model);
-  query = await readQuery(path, sizes, { realArithmetic, tail });
+  query = await readQuery(path, sizes, { bytes, realArithmetic, tail });
   const needsScores =
     tail?.curve && !query.cases.every(({ property }) => property.flat().every(isComparison));
   const cut = needsScores && files && tails?.withoutTail(files, model);
@@ -68,7 +69,7 @@ function isComparison({ coefficients, offset }: Condition): boolean {
 }
 
 /** A serialised `InputSet`. Cases with the same property share a label, which is what lets them be proved jointly. */
-export function encode(attempts: readonly Attempt[]): { inputs: Uint8Array; labelCount: number } {
+export function encode(attempts: readonly Attempt[]): { inputs: Uint8Array; labels: number[] } {
   const written = attempts.map(({ index, margin = 0 }) => {
     const clauses = query.cases[index].property.map((clause) => ({
       conditions: clause.map((one) => ({
@@ -78,7 +79,8 @@ export function encode(attempts: readonly Attempt[]): { inputs: Uint8Array; labe
     }));
     return JSON.stringify({ clauses });
   });
-  const labels = new Map([...new Set(written)].map((text, label) => [text, label]));
+  const labelOf = new Map([...new Set(written)].map((text, label) => [text, label]));
+  const labels = written.map((text) => labelOf.get(text) as number);
   const regions = attempts.map(({ index, isExact }) => {
     const { region, standIns } = query.cases[index];
     return isExact ? region : widened(region, standIns, query.sizes);
@@ -87,10 +89,10 @@ export function encode(attempts: readonly Attempt[]): { inputs: Uint8Array; labe
   const inputs = encodeInputSet({
     shape: [...(query.sizes.inputShape ?? [])],
     boxes: { ...endsOf(regions.map(({ outer }) => outer)), innerLower: inner.lower, innerUpper: inner.upper },
-    labels: written.map((text) => labels.get(text) as number),
-    properties: [...labels.keys()].map((text) => JSON.parse(text)),
+    labels,
+    properties: [...labelOf.keys()].map((text) => JSON.parse(text)),
   });
-  return { inputs, labelCount: labels.size };
+  return { inputs, labels };
 }
 
 export function isWidened(index: number): boolean {

@@ -2,6 +2,7 @@ import { randomUUID } from "node:crypto";
 import { BatchproofError } from "../core/errors.js";
 import { TIMEOUT } from "../core/outcome.js";
 import { ReferenceModel } from "../formats/onnx/reference-model.js";
+import type { QueryFolder } from "../formats/results/query-folder.js";
 import { effectiveSpec } from "../job/job-spec.js";
 import { float32sOf } from "../proto/arrays.js";
 import { type Verdict, VerdictKind } from "../proto/gen/batchproof/v1/verdict.js";
@@ -34,6 +35,8 @@ export interface QueryOptions {
   /** When `signal` will abort at the latest, by `performance.now()`. */
   readonly deadline: number;
   readonly signal: AbortSignal;
+  /** Gets the certificate of each case that is proved. */
+  readonly folder?: QueryFolder;
   onNote(line: string): void;
 }
 
@@ -53,11 +56,12 @@ export function runQuery(runner: Runner, options: QueryOptions): Promise<QueryAn
   return withOwnThread(async (thread) => {
     const run = thread.tasksOf<typeof Tasks>(new URL("./query-tasks.js", import.meta.url));
     const model = await unlessAborted(loadModel(runner, options), signal);
+    options.folder?.begin(model.files);
     const { imported } = model;
     const files = imported.droppedTail === undefined ? undefined : model.files;
     const { notes, caseCount, headless } = await run(
       "read",
-      { path, realArithmetic, model: imported, files },
+      { path, bytes: options.folder?.text, realArithmetic, model: imported, files },
       signal,
     );
     for (const note of notes) options.onNote(note);
@@ -138,8 +142,8 @@ class Search {
 
   /** The verdicts by position, up to the first counterexample. */
   private async decide(attempts: readonly Attempt[], shareOfTime = 1): Promise<Map<number, Verdict>> {
-    const { deadline, seed, signal } = this.options;
-    const { inputs, labelCount } = await this.run("encode", attempts, signal);
+    const { deadline, seed, signal, folder } = this.options;
+    const { inputs, labels } = await this.run("encode", attempts, signal);
     const blobs = { model: this.headless ?? this.model.blob, inputs };
     const verdicts = new Map<number, Verdict>();
     const spec = effectiveSpec({
@@ -148,7 +152,8 @@ class Search {
       output: this.headless ? undefined : this.options.output,
       timeoutSeconds: (shareOfTime * Math.max(deadline - performance.now(), 1)) / 1000,
       seed,
-      maxBatch: labelCount > MAX_LABELS_BATCHED ? 1 : undefined,
+      certificates: folder !== undefined,
+      maxBatch: new Set(labels).size > MAX_LABELS_BATCHED ? 1 : undefined,
       stopAtCounterexample: true,
     });
     const job = this.runner.run(blobs, {
@@ -156,7 +161,13 @@ class Search {
       spec,
       signal,
       record(results) {
-        for (const verdict of results.verdicts) verdicts.set(verdict.index, verdict);
+        for (const { certificate, ...verdict } of results.verdicts) {
+          verdicts.set(verdict.index, { ...verdict, certificate: new Uint8Array() });
+          const { index, isExact = false, retries } = attempts[verdict.index];
+          // After a retry, the proof is of a stricter query.
+          if (verdict.kind === VerdictKind.ROBUST && retries === 0)
+            folder?.addProof({ index, label: labels[verdict.index], isExact }, certificate);
+        }
       },
     });
     await unlessAborted(job, signal);

@@ -49,7 +49,19 @@ const UPLOAD_ATTEMPTS = 5;
 /** Runs jobs on a gateway, with the same results as in this process. */
 export function connectRemote(options: RemoteOptions): Remote {
   const client = new GatewayClient(options);
-  return { run: (blobs, run) => runRemotely(client, blobs, run), close: async () => client.close() };
+  const running = new Map<Promise<unknown>, AbortSignal | undefined>();
+  return {
+    run(blobs, run) {
+      const job = runRemotely(client, blobs, run);
+      running.set(job, run.signal);
+      return job.finally(() => running.delete(job));
+    },
+    async close() {
+      // A run that was aborted has yet to cancel its job.
+      await Promise.allSettled([...running].map(([job, signal]) => signal?.aborted && job));
+      client.close();
+    },
+  };
 }
 
 async function runRemotely(client: GatewayClient, blobs: JobBlobs, run: RemoteRun): Promise<JobSummary> {

@@ -196,7 +196,7 @@ describe("a verdict in float32 arithmetic", () => {
         const { region, property, label } = problemAt(network, { centre, epsilon });
         const outcome = new Engine(network, leafSolver).decide(region, property, options());
         if (outcome.kind === "proved" && outcome.certificate?.kind === "single")
-          new ProofChecker(network).checkRobust(region.outer, label, outcome.certificate.proof);
+          new ProofChecker(network).checkBox(region.outer, label, outcome.certificate.proof);
         return outcome;
       };
       let [low, high] = [0, 2];

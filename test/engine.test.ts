@@ -80,11 +80,16 @@ describe.each(SHAPES)("tiny %s networks", (shape) => {
         [condition(), condition()],
       ];
       const { value } = leastMargin(network, region.outer, property);
-      const kindAt = (margin: number) => {
-        const shifted = property.map((clause) => clause.map((each) => ({ ...each, offset: margin - value })));
-        return new Engine(network, leafSolver).decide(region, shifted, OPTIONS).kind;
-      };
-      expect([kindAt(1e-3), kindAt(-1e-3)]).toEqual(["proved", "counterexample"]);
+      const [holding, failing] = [1e-3, -1e-3].map((margin) =>
+        property.map((clause) => clause.map((each) => ({ ...each, offset: margin - value }))),
+      );
+      const [proved, refuted] = [holding, failing].map((shifted) =>
+        new Engine(network, leafSolver).decide(region, shifted, OPTIONS),
+      );
+      expect([proved.kind, refuted.kind]).toEqual(["proved", "counterexample"]);
+      const checker = new CertificateChecker(network);
+      checker.check(certificateOf(proved), region.outer, holding);
+      expect(() => checker.check(certificateOf(proved), region.outer, failing)).toThrow(/not refuted/);
     }
   });
 

@@ -2,6 +2,7 @@ import type { Box } from "../../core/network/box.js";
 import type { Network } from "../../core/network/network.js";
 import type { Argument, Claim, Dual, Proof } from "../../core/network/proof.js";
 import { demand, isIndex } from "../rejection.js";
+import { type Aim, demandRefuted, targetsOf, weighed } from "../targets.js";
 import { Case } from "./case.js";
 
 const PLAIN_DUAL: Dual = {
@@ -11,19 +12,15 @@ const PLAIN_DUAL: Dual = {
   multipliers: new Float32Array(),
 };
 
-/** Returns only if the label's score is strictly highest on the whole box, in a network with curves. */
-export function checkCurvedProof(network: Network, box: Box, label: number, whole: Proof): void {
-  const { start, end } = network.outputs;
-  demand(isIndex(label, 0, end - start), `the model has no class ${label}`);
-  const rivals = Array.from({ length: end - start }, (_, o) => start + o).filter(
-    (row) => row !== start + label,
-  );
+/** Returns only if the aim holds on the whole box, in a network with curves. */
+export function checkCurvedProof(network: Network, box: Box, aim: Aim, whole: Proof): void {
+  const clauses = targetsOf(aim, network.outputs);
 
   const checkCase = (above: Case, proof: Proof, open: readonly number[]): void => {
     const { sweeps, forward, refutations, cases } = proof;
     demand(forward === undefined, "a network with curves has no forward bounds");
     demand(
-      refutations.every(({ clause }) => isIndex(clause, 0, rivals.length)),
+      refutations.every(({ clause }) => isIndex(clause, 0, clauses.length)),
       "a refutation names no clause",
     );
     // What a sweep derives holds for this case alone.
@@ -31,8 +28,10 @@ export function checkCurvedProof(network: Network, box: Box, label: number, whol
     const refuted = new Set<number>();
     const tryRefutations = () => {
       for (const { clause, argument } of refutations) {
-        const terms = [[start + label, 1] as const, [rivals[clause], -1] as const];
-        if (!refuted.has(clause) && known.dualBound(terms, unitDual(argument)) > 0) refuted.add(clause);
+        if (refuted.has(clause)) continue;
+        demand(argument.kind === "dual", "in a network with curves, each argument is a dual");
+        const { terms, offset } = weighed(clauses[clause], argument.weights, known.tables);
+        if (known.dualBound(terms, argument) > -offset) refuted.add(clause);
       }
     };
     for (const claims of sweeps) {
@@ -40,7 +39,7 @@ export function checkCurvedProof(network: Network, box: Box, label: number, whol
       tryRefutations();
     }
     if (sweeps.length === 0) tryRefutations();
-    for (const { clause } of refutations) demand(refuted.has(clause), `clause ${clause} is not refuted`);
+    for (const { clause } of refutations) demandRefuted(refuted.has(clause), clauses, clause);
 
     const stillOpen = open.filter((clause) => !refuted.has(clause));
     if (!cases) {
@@ -48,20 +47,23 @@ export function checkCurvedProof(network: Network, box: Box, label: number, whol
       return;
     }
     const { value, at } = cases;
-    demand(isIndex(value, 0, start) && Number.isFinite(at), `value ${value} cannot be cut at ${at}`);
+    demand(
+      isIndex(value, 0, network.outputs.start) && Number.isFinite(at),
+      `value ${value} cannot be cut at ${at}`,
+    );
     const restore = known.remember(value);
     if (known.state(value, -Infinity, at)) checkCase(known, cases.below, stillOpen);
     restore();
     if (known.state(value, at, Infinity)) checkCase(known, cases.above, stillOpen);
     restore();
   };
-  checkCase(Case.of(network, box), whole, [...rivals.keys()]);
+  checkCase(Case.of(network, box), whole, [...clauses.keys()]);
 }
 
 function unitDual(argument: Argument): Dual {
   demand(
     argument.kind === "dual" && argument.weights.length === 1 && argument.weights[0] === 1,
-    "in a network with curves, each argument is a dual of weight 1",
+    "in a network with curves, a claim's argument is a dual of weight 1",
   );
   return argument;
 }

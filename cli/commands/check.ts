@@ -1,9 +1,8 @@
 import type { Command } from "commander";
 import type * as Tasks from "../../checker/certificate-task.js";
-import type { CheckResult } from "../../checker/check-run.js";
+import type { CheckOptions, CheckResult } from "../../checker/checking.js";
 import type { Threads } from "../../checker/proof-pool.js";
 import { BatchproofError } from "../../core/errors.js";
-import type { Run } from "../../formats/results/read-run.js";
 import { describeRegion } from "../../report/reported-run.js";
 import { GateFailure } from "../exit-status.js";
 import { printable, table } from "../format.js";
@@ -20,14 +19,58 @@ interface CheckFlags {
 
 const MOST_FAILURES_SHOWN = 20;
 
-async function readForCheck(folder: string): Promise<Run> {
-  const { readRun } = await import("../../formats/results/read-run.js");
+/** What a folder states. */
+interface Stated {
+  /** For the reader, and for `--json`. */
+  readonly rows: string[][];
+  readonly fields: object;
+  /** How else to deal with proofs that cannot be checked. */
+  readonly remedy?: string;
+  check(options: CheckOptions): Promise<CheckResult>;
+}
+
+async function statedIn(folder: string): Promise<Stated> {
   try {
-    return readRun(folder);
+    return (await statedQuery(folder)) ?? (await statedRun(folder));
   } catch (error) {
     const isDamaged = error instanceof BatchproofError && error.code === "invalid_input";
     throw isDamaged ? new GateFailure(`the check failed: ${error.message}`) : error;
   }
+}
+
+async function statedRun(folder: string): Promise<Stated> {
+  const { readRun } = await import("../../formats/results/read-run.js");
+  const run = readRun(folder);
+  const { clip, mean, std, arithmetic = "exact", perturbation = "linf" } = run.settings;
+  return {
+    rows: [
+      ["Model", run.modelHash],
+      ["Inputs", `${run.inputsHash} (${run.inputs.length})`],
+      ["Region", `${describeRegion(run)}, ${clip ? `clipped to [${clip.join(", ")}]` : "not clipped"}`],
+      ["Arithmetic", arithmeticText(run.settings)],
+      ...(mean || std ? [["Normalised", `mean ${mean ?? 0}, std ${std ?? 1}`]] : []),
+    ],
+    fields: { arithmetic, perturbation, inputs: run.inputs.length },
+    remedy: "run again with --certificates and --strategy auto, or ",
+    check: async (options) => (await import("../../checker/check-run.js")).checkRun(run, options),
+  };
+}
+
+async function statedQuery(folder: string): Promise<Stated | undefined> {
+  const { readQueryFolder } = await import("../../formats/results/query-folder.js");
+  const query = readQueryFolder(folder);
+  return (
+    query && {
+      rows: [
+        ["Model", query.modelHash],
+        ...(query.output === undefined ? [] : [["Output", query.output]]),
+        ["Property", query.propertyHash],
+        ["Answer", query.answer],
+      ].map((row) => row.map(printable)),
+      fields: { arithmetic: "exact", answer: query.answer },
+      check: async (options) => (await import("../../checker/check-query.js")).checkQuery(query, options),
+    }
+  );
 }
 
 async function startThreads(count: number): Promise<Threads> {
@@ -39,15 +82,7 @@ async function startThreads(count: number): Promise<Threads> {
 }
 
 /** The statement that was checked, and then what became of it. */
-function describe(run: Run, { found, failures, notes }: CheckResult): string {
-  const { clip, mean, std } = run.settings;
-  const statement = [
-    ["Model", run.modelHash],
-    ["Inputs", `${run.inputsHash} (${run.inputs.length})`],
-    ["Region", `${describeRegion(run)}, ${clip ? `clipped to [${clip.join(", ")}]` : "not clipped"}`],
-    ["Arithmetic", arithmeticText(run.settings)],
-    ...(mean || std ? [["Normalised", `mean ${mean ?? 0}, std ${std ?? 1}`]] : []),
-  ];
+function describe({ rows }: Stated, { found, failures, notes }: CheckResult): string {
   const ifAny = (title: string, count: number) => (count > 0 ? [[title, count]] : []);
   const counts = [
     ["Proofs checked", found.proof],
@@ -62,26 +97,23 @@ function describe(run: Run, { found, failures, notes }: CheckResult): string {
     ...failures.slice(0, MOST_FAILURES_SHOWN).map((failure) => `FAILED: ${failure}`),
     ...(hidden > 0 ? [`and ${hidden} more (--json lists them all)`] : []),
   ];
-  return [table(statement, 2), "", table(counts), ...remarks.map(printable), ""].join("\n");
+  return [table(rows, 2), "", table(counts), ...remarks.map(printable), ""].join("\n");
 }
 
 async function check(folder: string, { model, allowUnchecked, workers, json }: CheckFlags): Promise<void> {
-  const run = await readForCheck(folder);
-  const { checkRun } = await import("../../checker/check-run.js");
+  const stated = await statedIn(folder);
   const showProgress = (text: string) => process.stderr.isTTY && process.stderr.write(`\r${text}\x1b[K`);
   const onProgress = (done: number, total: number) => showProgress(`Checked ${done + 1} of ${total} inputs`);
-  const result = await checkRun(run, { model, workers, startThreads, onProgress }).finally(() =>
-    showProgress(""),
-  );
+  const result = await stated
+    .check({ model, workers, startThreads, onProgress })
+    .finally(() => showProgress(""));
 
   const { found, failures, notes } = result;
   const unchecked = found.solver + found.noCertificate;
   const status = failures.length > 0 ? "failed" : unchecked > 0 ? "incomplete" : "passed";
   const summary = {
     status,
-    arithmetic: run.settings.arithmetic ?? "exact",
-    perturbation: run.settings.perturbation ?? "linf",
-    inputs: run.inputs.length,
+    ...stated.fields,
     proofs: found.proof,
     counterexamples: found.counterexample,
     unknown: found.undecided,
@@ -89,10 +121,10 @@ async function check(folder: string, { model, allowUnchecked, workers, json }: C
     failures,
     notes,
   };
-  process.stdout.write(json ? `${JSON.stringify(summary, null, 2)}\n` : describe(run, result));
+  process.stdout.write(json ? `${JSON.stringify(summary, null, 2)}\n` : describe(stated, result));
   if (status === "failed") throw new GateFailure(`the check failed: ${failures[0]}`);
   if (status === "incomplete" && !allowUnchecked) {
-    const remedy = "run again with --certificates and --strategy auto, or accept them with --allow-unchecked";
+    const remedy = `${stated.remedy ?? ""}accept them with --allow-unchecked`;
     throw new GateFailure(`the check is incomplete, as ${unchecked} proofs have no certificate: ${remedy}`);
   }
   if (!json)
@@ -103,7 +135,7 @@ export function addCheckCommand(program: Command): void {
   program
     .command("check")
     .description("re-check a finished run's certificates and counterexamples, independently of the engine")
-    .argument("<dir>", "the result folder of a verify or radius run made with --certificates")
+    .argument("<dir>", "the result folder of a verify, radius or vnnlib run made with --certificates")
     .option("--model <file>", "the ONNX file, if it has moved since the run")
     .option("--allow-unchecked", "exit 0 even if some proofs have no certificate")
     .option("--workers <n>", "threads (default: all cores, as far as 2 GiB go)", upTo(1024))

@@ -1,25 +1,30 @@
 import { mkdirSync, writeFileSync } from "node:fs";
-import { dirname } from "node:path";
+import { basename, dirname, join } from "node:path";
 import type { Command } from "commander";
 import { BatchproofError, messageOf } from "../../core/errors.js";
 import { checkOptions } from "../../formats/options/given.js";
-import type { QueryAnswer } from "../../library/query.js";
+import type { QueryFolder } from "../../formats/results/query-folder.js";
+import type { RunnerOptions } from "../../library/options.js";
+import type { QueryAnswer, QueryOptions } from "../../library/query.js";
 import { withRunner } from "../../library/runner.js";
 import { printable } from "../format.js";
 import { examples } from "../help.js";
 import { interruptSignal } from "../interrupt.js";
 import { addOptionsNamed } from "../job-options.js";
 import { parseNumber } from "../parse.js";
+import { DEFAULT_PARENT } from "../run-command.js";
+import { addConnectOptions } from "../security-options.js";
 
 /** A longer delay would overflow a timer, which then fires at once. */
 const MAX_DELAY_MS = 2 ** 31 - 1;
 
-interface Flags {
+interface Flags extends Omit<RunnerOptions, "onNote"> {
   readonly timeout: number;
   readonly result?: string;
   readonly output?: string;
   readonly realArithmetic?: boolean;
-  readonly workers?: number;
+  readonly certificates?: boolean;
+  readonly out?: string;
   readonly seed?: number;
 }
 
@@ -32,8 +37,10 @@ export function addVnnlibCommand(program: Command): void {
     .option("--timeout <seconds>", "for the whole command", parseNumber, 60)
     .option("--result <file>", "write the answer here, and after sat the witness")
     .option("--output <name>", "which of the model's outputs the property speaks of, if it has several")
-    .option("--real-arithmetic", "read a query that is typed float32 as one about real numbers");
-  addOptionsNamed(command, "workers", "seed")
+    .option("--real-arithmetic", "read a query that is typed float32 as one about real numbers")
+    .option("--certificates", "keep the proofs or the witness in a folder, for check")
+    .option("--out <dir>", `that folder; it implies --certificates (default: in ${DEFAULT_PARENT}/)`);
+  addConnectOptions(addOptionsNamed(command, "workers", "seed", "server"))
     .addHelpText(
       "after",
       examples("batchproof vnnlib acas.onnx prop_1.vnnlib --timeout 116 --result out.txt"),
@@ -46,9 +53,12 @@ async function runVnnlib(model: string, property: string, flags: Flags): Promise
   // This stands if the process is killed from outside, as a competition does at its deadline.
   writeResult(flags.result, "timeout\n");
   try {
-    const answer = await answerInTime(model, property, flags, interrupt);
+    checkOptions(flags);
+    const folder = await folderFor(model, property, flags);
+    const answer = await answerInTime({ ...flags, model, property, folder }, interrupt);
     const text = `${answer.status}\n${answer.status === "sat" ? answer.witness : ""}`;
     writeResult(flags.result, text);
+    if (folder?.finish(answer)) say(`the evidence is in ${folder.path}`);
     if (answer.status === "unknown") say(answer.reason);
     process.stdout.write(flags.result === undefined ? text : `${answer.status}\n`);
   } catch (error) {
@@ -57,13 +67,17 @@ async function runVnnlib(model: string, property: string, flags: Flags): Promise
   }
 }
 
+async function folderFor(model: string, property: string, flags: Flags): Promise<QueryFolder | undefined> {
+  if (!flags.certificates && flags.out === undefined) return undefined;
+  const { QueryFolder } = await import("../../formats/results/query-folder.js");
+  const names = [model, property].map((path) => basename(path).replace(/(\.(onnx|vnnlib|gz))+$/, ""));
+  return QueryFolder.open(flags.out ?? join(DEFAULT_PARENT, names.join("-")), { ...flags, model, property });
+}
+
 async function answerInTime(
-  model: string,
-  property: string,
-  flags: Flags,
+  flags: Flags & Pick<QueryOptions, "model" | "property" | "folder">,
   interrupt: AbortSignal,
 ): Promise<QueryAnswer> {
-  checkOptions(flags);
   const stop = new AbortController();
   const abort = () => stop.abort();
   // `performance.now()` counts from the start of the process.
@@ -71,9 +85,9 @@ async function answerInTime(
   const timer = setTimeout(abort, Math.max(deadline - performance.now(), 1));
   interrupt.addEventListener("abort", abort);
   try {
-    return await withRunner(flags, async (runner) => {
+    return await withRunner({ ...flags, onNote: say }, async (runner) => {
       const { runQuery } = await import("../../library/query.js");
-      return runQuery(runner, { ...flags, model, property, deadline, signal: stop.signal, onNote: say });
+      return runQuery(runner, { ...flags, deadline, signal: stop.signal, onNote: say });
     });
   } catch (error) {
     const isCancelled = error instanceof BatchproofError && error.code === "cancelled";

@@ -1,5 +1,6 @@
 import { type Budget, UNLIMITED } from "../budget.js";
 import type { TensorKernels } from "../kernels/bound-kernels.js";
+import type { Segment } from "../network/cell.js";
 import { UNIT_ROUNDOFF } from "../network/inexact.js";
 import { isLinear, type Layer } from "../network/network.js";
 import { fanIn } from "../network/product.js";
@@ -31,11 +32,13 @@ export class ForwardBounds {
   /**
    * @param needed marks the values that matter, and all that they read
    * @param depth the number of layers to bound
+   * @param segment holds the inputs, if one is known to
    */
   constructor(
     private readonly intervals: Intervals,
     private readonly needed: Uint8Array,
     private depth: number,
+    private readonly segment?: Segment,
   ) {
     this.kernels = intervals.kernels.tensors as TensorKernels;
     this.store = new SymbolStore(this.kernels, intervals.tables.multipliers);
@@ -87,14 +90,19 @@ export class ForwardBounds {
   private seedInputs(): void {
     const { activation } = this.intervals.tables;
     const { rest, spread } = this.kernels.symbols.tables;
-    const seeds: Seed[] = [];
+    const { segment } = this;
+    const [own, shared]: Seed[][] = [[], []];
     for (let i = 0; i < this.intervals.inputCount; i++) {
-      rest[2 * i] = activation[2 * i];
+      const radius = segment ? segment.error[i] : activation[2 * i + 1] * FORWARD_RULES.excess;
+      const along = segment?.direction[i] ?? 0;
+      rest[2 * i] = segment ? segment.middle[i] : activation[2 * i];
       rest[2 * i + 1] = 0;
-      spread[i] = activation[2 * i + 1] * FORWARD_RULES.excess;
-      if (this.needed[i] === 1 && spread[i] > 0) seeds.push([i, spread[i]]);
+      spread[i] = radius + Math.abs(along);
+      if (this.needed[i] === 1 && radius !== 0) own.push([i, radius]);
+      if (this.needed[i] === 1 && along !== 0) shared.push([i, along]);
     }
-    this.store.add(seeds);
+    this.store.add(own);
+    if (segment) this.store.addShared(shared);
   }
 
   /** Takes the symbols through the layers up to the one at `index`. */

@@ -8,6 +8,8 @@ export type Seed = readonly [value: number, size: number];
 /** Up to a lane's worth of symbols: their seeds at first, and later the pages that hold their coefficients. */
 interface Block {
   seeds: readonly Seed[];
+  /** Whether its seeds are all of one symbol. */
+  readonly isShared?: boolean;
   pages: number[];
 }
 
@@ -27,6 +29,11 @@ export class SymbolStore {
   add(seeds: readonly Seed[]): void {
     for (let first = 0; first < seeds.length; first += BOUND_LANES)
       this.blocks.push({ seeds: seeds.slice(first, first + BOUND_LANES), pages: [] });
+  }
+
+  /** One symbol that moves all these values. */
+  addShared(seeds: readonly Seed[]): void {
+    this.blocks.push({ seeds, isShared: true, pages: [] });
   }
 
   /**
@@ -63,7 +70,7 @@ export class SymbolStore {
     const { symbols } = this.kernels;
     block.seeds.forEach(([value, size], lane) => {
       this.lanes.fill(0, value * BOUND_LANES, (value + 1) * BOUND_LANES);
-      this.lanes[value * BOUND_LANES + lane] = size;
+      this.lanes[value * BOUND_LANES + (block.isShared ? 0 : lane)] = size;
       symbols.tables.reached[value] = 1;
     });
     for (const page of block.pages) symbols.restorePage(page, firstSloped);

@@ -28,7 +28,8 @@ export interface Proof {
  * `spread` is the sum of its absolute coefficients, and its `size` is `|middle| + spread + error`. Below,
  * `raise(x)` is `x · excess + underflow`.
  *
- * - An input has the middle of its interval, a symbol of `excess` times its radius, and no error.
+ * - An input has the middle of its interval, a symbol of `excess` times its radius, and no error. In a cell that
+ *   is a `Segment`, it has that one's `middle`, a symbol of its `error`, and its `direction` on a symbol that all share.
  * - A row of n terms takes its middle and coefficients from those of its columns. With γ = (n + 4) · 2⁻⁵³, its
  *   error is `raise(biasError + γ · |bias| + Σ |weight| · (error + γ · size) + weightError · size)`. In a
  *   product, n is its `fanIn`, and its own `error` is added to γ.

@@ -5,10 +5,11 @@ import { BOUND_LANES } from "../kernels/bound-kernels.js";
 import type { Box } from "../network/box.js";
 import type { BallDual, CellProof, InnerProof, NormBall, Shape } from "../network/cell.js";
 import { isPlain } from "../network/layer-matrix.js";
-import type { Network } from "../network/network.js";
+import { hasProducts, type Network } from "../network/network.js";
 import type { Property } from "../network/property.js";
 import { clausesOf, linearStage } from "../search/linear-stage.js";
 import { emptyDraft, type OpenClause } from "../search/task.js";
+import { segmentStage } from "../search/tensor-stage.js";
 import { InnerBalls } from "./inner-balls.js";
 import { gainOf } from "./shape-gain.js";
 import { spectralNormOf } from "./spectral-norm.js";
@@ -32,9 +33,13 @@ export function boundShape(
   const { tables, rounding } = intervals;
   const draft = emptyDraft();
   intervals.load(box);
+  intervals.focus = undefined;
   intervals.shapeGain = gainOf(shape, tables, rounding);
+  const [task, clauses] = [{ intervals, budget, keepsProof }, clausesOf(intervals, property)];
   const open = unlessOutOfRange(() =>
-    linearStage({ intervals, budget, keepsProof }, clausesOf(intervals, property), draft, hopeless),
+    shape.kind === "segment" && hasProducts(intervals.network)
+      ? segmentStage(task, shape, clauses, draft)
+      : linearStage(task, clauses, draft, hopeless),
   );
   if (open === undefined) return {};
   if (open.length === 0) return { proof: draft, isFragile: isFragile(intervals, draft.closest) };

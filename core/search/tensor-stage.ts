@@ -1,4 +1,6 @@
 import { ForwardBounds } from "../bounds/forward-bounds.js";
+import { isSpent } from "../budget.js";
+import type { Segment } from "../network/cell.js";
 import { isLinear, type Layer, valuesUpTo } from "../network/network.js";
 import { markReach } from "../network/reach.js";
 import { descendOnTensors } from "../tensor/attack.js";
@@ -13,6 +15,16 @@ const FIRST_ATTACK = { steps: 12, spread: 0, aims: 2 };
 const LARGE_GAIN = 0.12;
 /** They gain less than this where interval arithmetic is exact. */
 const NO_GAIN = 2 ** -12;
+
+type BoundTask = Pick<Task, "intervals" | "budget" | "keepsProof">;
+
+interface Swept {
+  readonly clauses: readonly OpenClause[];
+  readonly open: readonly OpenClause[];
+  /** Puts the intervals back as they were before the sweep. */
+  reload(): void;
+  readonly segment?: Segment;
+}
 
 export interface TensorStageResult {
   /** The most threatened first. */
@@ -34,19 +46,51 @@ export function tensorStage(
 ): TensorStageResult {
   const { intervals, budget, witnesses, random } = task;
   const loaded = intervals.save();
-  const sweep = (tighten?: (layer: Layer) => void): OpenClause[] => {
-    draft.sweeps.push([]);
-    return intervals.sweep(tighten) ? refuteLinearly(intervals, clauses, draft, budget) : [];
-  };
-
-  let open = sweep();
+  const open = sweepOnce(task, clauses, draft);
   if (open.length > 0 && task.attacks) {
     const aims = open.slice(0, Math.min(FIRST_ATTACK.aims, passes.batch)).map(({ clause }) => clause);
     const box = intervals.save(intervals.inputCount);
     descendOnTensors({ passes, box, witnesses, random, budget }, aims, FIRST_ATTACK);
   }
   if (open.length === 0 || mustStop(task)) return { open, hasPutOffBounds: true };
+  return boundNeurons(task, { clauses, open, reload: () => intervals.load(loaded) }, draft);
+}
 
+/** The same without the attack, on loaded intervals whose inputs lie in a segment. Returns the open clauses. */
+export function segmentStage(
+  task: BoundTask,
+  segment: Segment,
+  clauses: readonly OpenClause[],
+  draft: Draft,
+): readonly OpenClause[] {
+  const { intervals, budget } = task;
+  const [loaded, { shapeGain }] = [intervals.save(), intervals];
+  const reload = () => {
+    intervals.load(loaded);
+    intervals.shapeGain = shapeGain;
+  };
+  const first = sweepOnce(task, clauses, draft);
+  if (first.length === 0 || isSpent(budget)) return first;
+  const { open, hasPutOffBounds } = boundNeurons(task, { clauses, open: first, reload, segment }, draft);
+  // After forward bounds, halving the segment gains more than backward ones would.
+  return open.length > 0 && hasPutOffBounds && !draft.forward ? linearStage(task, open, draft) : open;
+}
+
+function sweepOnce(
+  { intervals, budget }: BoundTask,
+  clauses: readonly OpenClause[],
+  draft: Draft,
+  tighten?: (layer: Layer) => void,
+): OpenClause[] {
+  draft.sweeps.push([]);
+  return intervals.sweep(tighten) ? refuteLinearly(intervals, clauses, draft, budget) : [];
+}
+
+/** After a sweep of intervals alone, which left some clauses open. */
+function boundNeurons(task: BoundTask, swept: Swept, draft: Draft): TensorStageResult {
+  const { intervals, budget } = task;
+  const { clauses, reload, segment } = swept;
+  let { open } = swept;
   const needed = new Uint8Array(intervals.network.outputs.end);
   for (const output of targetsOf(clauses)) needed[output] = 1;
   markReach(intervals.network, needed);
@@ -61,11 +105,11 @@ export function tensorStage(
   const depth = forwardDepth(intervals, needed, backward);
   if (depth > 0) {
     // Forward bounds belong to a proof's first sweep, so the proof starts again.
-    const forward = new ForwardBounds(intervals, needed, depth);
+    const forward = new ForwardBounds(intervals, needed, depth, segment);
     draft.sweeps.length = draft.refutations.length = 0;
     draft.closest = undefined;
-    intervals.load(loaded);
-    open = sweep((layer) => forward.narrow(layer, budget));
+    reload();
+    open = sweepOnce(task, clauses, draft, (layer) => forward.narrow(layer, budget));
     draft.forward = forward.record;
   }
   const covered = draft.forward?.layers ?? 0;

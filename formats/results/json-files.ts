@@ -14,12 +14,15 @@ function parseObject<Value>(text: string, where: string): Value {
   throw new BatchproofError("invalid_input", `${where} is damaged: expected a JSON object`);
 }
 
-export function readVersioned<Value extends { formatVersion: number }>(path: string): Value {
+export function readVersioned<Value extends { formatVersion: number }>(
+  path: string,
+  versions = [FLOAT32_VERSION, FORMAT_VERSION],
+): Value {
   const value = parseObject<Value>(readFileSync(path, "utf8"), path);
-  if ([FLOAT32_VERSION, FORMAT_VERSION].includes(value.formatVersion)) return value;
+  if (versions.includes(value.formatVersion)) return value;
   throw new BatchproofError(
     "unsupported",
-    `${path} has format version ${value.formatVersion}, and this batchproof reads up to ${FORMAT_VERSION}: upgrade batchproof`,
+    `${path} has format version ${value.formatVersion}, and this batchproof reads up to ${versions.at(-1)}: upgrade batchproof`,
   );
 }
 

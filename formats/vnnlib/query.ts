@@ -17,6 +17,8 @@ export interface QueryOptions {
   readonly realArithmetic?: boolean;
   /** What the model ends in after its scores. The cases are then about the scores. */
   readonly tail?: Tail;
+  /** The file's unpacked content, if it has been read. */
+  readonly bytes?: Uint8Array;
 }
 
 /** A VNN-LIB query. It is `unsat` if every case is proved, and so if there is none. */
@@ -31,7 +33,10 @@ export interface Query {
 }
 
 export async function readQuery(path: string, sizes: ModelSizes, options: QueryOptions = {}): Promise<Query> {
-  return parseQuery(path, decodeText(path, await readBytes(path, LIMITS.textBytes)), sizes, options);
+  const bytes = options.bytes
+    ? Buffer.from(options.bytes.buffer, options.bytes.byteOffset, options.bytes.length)
+    : await readBytes(path, LIMITS.textBytes);
+  return parseQuery(path, decodeText(path, bytes), sizes, options);
 }
 
 export function parseQuery(name: string, text: string, sizes: ModelSizes, options: QueryOptions = {}): Query {

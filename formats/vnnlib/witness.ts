@@ -8,6 +8,7 @@ import {
   exactDecimal,
   fromFloat,
   multiply,
+  parseDecimal,
   type Rational,
   ZERO,
 } from "./rational.js";
@@ -73,4 +74,26 @@ export function witnessText(
   const pairs = (prefix: string, digits: string[]) =>
     digits.map((value, index) => `(${prefix}_${index} ${value})`);
   return `(${[...pairs("X", inputDigits), ...pairs("Y", outputDigits)].join("\n ")})\n`;
+}
+
+/** Whether the assertions hold at the inputs of a `witnessText`, with the outputs that `run` gives for them. */
+export async function replays(
+  query: Query,
+  text: string,
+  run: (inputs: Point) => Promise<ArrayLike<number>>,
+): Promise<boolean> {
+  const { inputSize } = query.sizes;
+  const printed = query.network
+    ? text.split("\n").slice(1, 1 + inputSize)
+    : Array.from(text.matchAll(/\(X_(\d+) ([^()]+)\)/g), ([, name, digits], input) =>
+        name === `${input}` ? digits : "",
+      );
+  const stated = new Map<number, Rational>();
+  for (const [input, digits] of printed.entries()) {
+    const value = parseDecimal(digits, text.length);
+    if (value) stated.set(input, value);
+  }
+  if (printed.length !== inputSize || stated.size !== inputSize) return false;
+  const inputs = Float64Array.from(printed, Number);
+  return satisfies(query, inputs, await run(inputs), stated);
 }

@@ -61,3 +61,13 @@ export const TWINS = (() => {
 
 /** Rows for `TWINS` at ε = 0.5, label first. */
 export const [HARD_ROW, EASY_ROW] = [0, 1].map((gate) => `0,${gate}${",0.5".repeat(WIDTH)}\n`);
+
+/** The scores are the inputs times `factor`, and the operators follow. */
+export const scaledModel = (factor: number, ...operators: string[]) =>
+  writeModel({
+    input: [1, 2],
+    nodes: ["Mul", ...operators].map((operator, at) =>
+      node(operator, at === 0 ? ["x", "factor"] : [`h${at}`], [at === operators.length ? "y" : `h${at + 1}`]),
+    ),
+    constants: { factor: floats([1], [factor]) },
+  });

@@ -1,4 +1,5 @@
 import { type ChildProcess, spawn } from "node:child_process";
+import { once } from "node:events";
 import { existsSync, mkdtempSync, readFileSync, realpathSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
@@ -53,6 +54,28 @@ export class Sandbox {
 
   run(line: string, ...more: string[]): Promise<Exit> {
     return exitOf(this.start(line, ...more));
+  }
+
+  /** Starts `serve` or `up` for the rest of the test, and returns its address. */
+  serve(command = "serve"): Promise<string> {
+    const server = this.start(`${command} --state state --port 0`);
+    const closed = once(server, "close");
+    // These hooks run last to first, so this one comes before the kill.
+    onTestFinished(async () => {
+      server.kill("SIGTERM");
+      await closed;
+    });
+    let log = "";
+    return new Promise((resolve, reject) => {
+      server.on("close", () => reject(new Error(log)));
+      for (const stream of [server.stdout, server.stderr]) {
+        stream?.on("data", (text) => {
+          log += text;
+          const [, found] = /[Ll]istening on (\S+:\d+)/.exec(log) ?? [];
+          if (found) resolve(found);
+        });
+      }
+    });
   }
 
   /** The whole lines in `out` so far, by index. */

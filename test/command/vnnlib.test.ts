@@ -1,22 +1,16 @@
 import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
-import { floats, node, writeModel } from "../../formats/onnx/testing/write-model.js";
-import { LARGER, TWINS } from "./models.js";
+import { node, writeModel } from "../../formats/onnx/testing/write-model.js";
+import { LARGER, scaledModel, TWINS } from "./models.js";
+import { between, box, queryOf } from "./queries.js";
 import { Sandbox } from "./sandbox.js";
-
-const declare = (prefix: string, count: number) =>
-  Array.from({ length: count }, (_, i) => `(declare-const ${prefix}_${i} Real)`).join("\n");
-const between = (input: number, lower: number, upper: number) =>
-  `(>= X_${input} ${lower}) (<= X_${input} ${upper})`;
-const box = (lower: number, upper: number) => `(and ${between(0, lower, upper)} ${between(1, 0, 0.25)})`;
 
 async function answer(
   inputs: string,
   outputs: string,
   { model = LARGER, size = 2, timeout = 100, flags = "" } = {},
 ) {
-  const query = `${declare("X", size)}\n${declare("Y", 2)}\n(assert ${inputs})\n(assert ${outputs})\n`;
-  const sandbox = new Sandbox({ "m.onnx": model, "p.vnnlib": query });
+  const sandbox = new Sandbox({ "m.onnx": model, "p.vnnlib": queryOf(inputs, outputs, size) });
   const exit = await sandbox.run(
     `vnnlib m.onnx p.vnnlib --result r.txt --workers 1 --timeout ${timeout}${flags}`,
   );
@@ -55,16 +49,6 @@ test.each([
   const exit = await sandbox.run("vnnlib m.onnx p.vnnlib --workers 1");
   expect(exit).toMatchObject({ status: 0, stdout: expect.stringMatching(expected) });
 });
-
-/** The scores are the inputs times `factor`, and the operators follow. */
-const scaledModel = (factor: number, ...operators: string[]) =>
-  writeModel({
-    input: [1, 2],
-    nodes: ["Mul", ...operators].map((operator, at) =>
-      node(operator, at === 0 ? ["x", "factor"] : [`h${at}`], [at === operators.length ? "y" : `h${at + 1}`]),
-    ),
-    constants: { factor: floats([1], [factor]) },
-  });
 
 test("an input that is rounded for the model cannot turn a proof into a witness", async () => {
   const stamp = `(and (= X_0 1700000001) ${between(1, 0, 1)})`;

@@ -1,4 +1,3 @@
-import { once } from "node:events";
 import { expect, test } from "vitest";
 import { evaluate } from "../../core/network/network.js";
 import { seededRandom } from "../../core/random.js";
@@ -37,24 +36,8 @@ test.each([
 
 test.each(["serve", "up"])("%s proves it too", async (command) => {
   const sandbox = new Sandbox(FILES);
-  const server = sandbox.start(`${command} --state state --port 0`);
-  let log = "";
-  const address = await new Promise<string>((resolve, reject) => {
-    server.on("close", () => reject(new Error(log)));
-    for (const stream of [server.stdout, server.stderr]) {
-      stream?.on("data", (text) => {
-        log += text;
-        const [, found] = /[Ll]istening on (\S+:\d+)/.exec(log) ?? [];
-        if (found) resolve(found);
-      });
-    }
-  });
-  try {
-    expect(await stagesOf(sandbox, `--epsilon 0.0002 --server ${address}`)).toEqual([["robust", "linear"]]);
-  } finally {
-    server.kill("SIGTERM");
-    await once(server, "close");
-  }
+  const address = await sandbox.serve(command);
+  expect(await stagesOf(sandbox, `--epsilon 0.0002 --server ${address}`)).toEqual([["robust", "linear"]]);
 });
 
 test("radius proves its largest ε", async () => {
@@ -76,6 +59,7 @@ test.each([
       `(assert (<= Y_0 ${evaluate(network, CENTRE)[0] + offset}))`,
     ];
     const sandbox = new Sandbox({ ...FILES, "p.vnnlib": property.join("\n") });
-    expect((await sandbox.run("vnnlib m.onnx p.vnnlib")).stdout.split("\n")[0]).toBe(answer);
+    expect((await sandbox.run("vnnlib m.onnx p.vnnlib --out out")).stdout.split("\n")[0]).toBe(answer);
+    expect(await sandbox.run("check out")).toMatchObject({ status: 0 });
   },
 );

@@ -1,0 +1,81 @@
+import { existsSync } from "node:fs";
+import { outputCount } from "../core/network/network.js";
+import type { ImportedModel } from "../formats/onnx/import-model.js";
+import type { ProvedCase, StoredQuery } from "../formats/results/query-folder.js";
+import { hashPath } from "../formats/results/source-files.js";
+import { tailOf } from "../formats/vnnlib/model-tail.js";
+import { type Query, readQuery } from "../formats/vnnlib/query.js";
+import { widened } from "../formats/vnnlib/region.js";
+import { replays } from "../formats/vnnlib/witness.js";
+import {
+  type CheckOptions,
+  type CheckResult,
+  emptyResult,
+  forEachAtOnce,
+  importCompared,
+  modelOf,
+} from "./checking.js";
+import { ProofPool } from "./proof-pool.js";
+import { demand, isFailure, isIndex } from "./rejection.js";
+import { MAY_REST_ON_TIE } from "./targets.js";
+
+const TIE_NOTE = "some proofs are not checked: they may rest on the exact tie of a strict comparison";
+
+/** Re-verifies the answer to a VNN-LIB query. Its cases come from the property's text, so none can be left out. */
+export async function checkQuery(stored: StoredQuery, options: CheckOptions = {}): Promise<CheckResult> {
+  const { propertyPath, propertyHash, output, realArithmetic, answer, witness } = stored;
+  const result = emptyResult();
+  if (!existsSync(propertyPath) || (await hashPath(propertyPath)) !== propertyHash)
+    return { ...result, failures: [`${propertyPath} is not the run's property: its hash differs`] };
+  const files = await modelOf(stored, options, result);
+  if (!files) return result;
+
+  const { imported, reference } = await importCompared(files, { output });
+  try {
+    const { network, inputShape, grids } = imported;
+    const sizes = { inputSize: network.inputSize, outputSize: outputCount(network), inputShape, grids };
+    const query = await readQuery(propertyPath, sizes, { realArithmetic, tail: tailOf(files, imported) });
+    if (answer !== "sat") await checkProofs(stored, query, imported, result, options);
+    else if (await replays(query, witness ?? "", (inputs) => reference.run(inputs)))
+      result.found.counterexample++;
+    else result.failures.push("with ONNX Runtime's outputs, the witness does not meet the assertions");
+  } finally {
+    await reference.close();
+  }
+  return result;
+}
+
+async function checkProofs(
+  stored: StoredQuery,
+  { cases, sizes }: Query,
+  { network }: ImportedModel,
+  { found, failures, notes }: CheckResult,
+  options: CheckOptions,
+): Promise<void> {
+  const proved = new Map<number, ProvedCase>(stored.proved.map((line) => [line.index, line]));
+  if (!stored.proved.every(({ index }) => isIndex(index, 0, cases.length)))
+    failures.push("a proof names no case of the property");
+  const pool = new ProofPool(network, proved.size, options);
+  const failuresByPlace: string[] = [];
+  let done = 0;
+  await forEachAtOnce(cases, 2 * pool.size, async ({ region, standIns, property }, index) => {
+    const line = proved.get(index);
+    try {
+      if (!line && stored.answer !== "unsat") return void found.undecided++;
+      const bytes = stored.certificate(index);
+      demand(line !== undefined && bytes !== undefined, "its certificate is missing");
+      // Either box holds the stated one.
+      const box = (line.isExact ? region : widened(region, standIns, sizes)).outer;
+      await pool.check({ bytes, box, property, label: line.label });
+      found.proof++;
+    } catch (error) {
+      if (!isFailure(error)) throw error;
+      if (error.message === MAY_REST_ON_TIE) found.noCertificate++;
+      else failuresByPlace[index] = `case ${index}: ${error.message}`;
+    } finally {
+      options.onProgress?.(done++, cases.length);
+    }
+  }).finally(() => pool.close());
+  for (const failure of failuresByPlace) if (failure) failures.push(failure);
+  if (found.noCertificate > 0) notes.push(TIE_NOTE);
+}

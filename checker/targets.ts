@@ -1,0 +1,92 @@
+// What a dual must show to be positive.
+import type { Box } from "../core/network/box.js";
+import type { Span } from "../core/network/network.js";
+import type { Clause, Property } from "../core/network/property.js";
+import { SAFETY, UNIT } from "./intervals.js";
+import { demand, isIndex } from "./rejection.js";
+
+/** What a proof is to show: that a label's score is strictly highest, or that no clause of a property holds. */
+export type Aim = number | Property;
+
+/** `offset + Σ sign · z[row]`, exactly. No row is there twice. */
+export interface SignedSum {
+  readonly terms: readonly { readonly row: number; readonly sign: 1 | -1 }[];
+  readonly offset: number;
+}
+
+/** A clause fails wherever a weighted sum of its conditions' values is positive. */
+export type Target = SignedSum | { readonly clause: Clause; readonly outputs: Span };
+
+/** `offset + Σ factor · z[row]`. It has at least one term, and no row twice. */
+export interface Objective {
+  readonly terms: readonly (readonly [row: number, factor: number])[];
+  readonly offset: number;
+}
+
+/** The engine can refute a strict condition whose least margin is exactly zero. These rules cannot follow that. */
+export const MAY_REST_ON_TIE = "a clause with a strict condition is not refuted by a positive margin";
+
+/** A condition's number may stand for a decimal that is this many `UNIT`s of it away. */
+const STATED_UNITS = 8;
+const UNDERFLOW = 2 ** -1000;
+
+/** One for each clause. Robustness has a clause per rival, in order. */
+export function targetsOf(aim: Aim, outputs: Span): Target[] {
+  const { start, end } = outputs;
+  if (typeof aim !== "number") {
+    demand(
+      aim.flat().every(({ coefficients }) => coefficients.length === end - start),
+      "the property does not fit the model's outputs",
+    );
+    return aim.map((clause) => ({ clause, outputs }));
+  }
+  demand(isIndex(aim, 0, end - start), `the model has no class ${aim}`);
+  const own = { row: start + aim, sign: 1 } as const;
+  return Array.from({ length: end - start }, (_, o) => start + o)
+    .filter((row) => row !== own.row)
+    .map((row) => ({ terms: [own, { row, sign: -1 }], offset: 0 }));
+}
+
+export function demandRefuted(isRefuted: boolean, targets: readonly Target[], index: number): void {
+  const target = targets[index];
+  const mayTie = target !== undefined && "clause" in target && target.clause.some(({ strict }) => strict);
+  demand(isRefuted, mayTie ? MAY_REST_ON_TIE : `clause ${index} is not refuted`);
+}
+
+/**
+ * The target times a dual's weights. Within the intervals, the objective is at most that, apart from one rounding
+ * of a `SignedSum`'s offset.
+ */
+export function weighed(target: Target, weights: readonly number[], { lower, upper }: Box): Objective {
+  const count = "clause" in target ? target.clause.length : 1;
+  demand(
+    weights.length === count && weights.every((weight) => weight >= 0 && weight < Infinity),
+    `a dual needs ${count === 1 ? "one weight" : "a weight per condition"}, of 0 or more`,
+  );
+  if (!("clause" in target)) {
+    const [weight] = weights;
+    return {
+      terms: target.terms.map(({ row, sign }) => [row, sign * weight]),
+      offset: weight * target.offset,
+    };
+  }
+
+  const { clause, outputs } = target;
+  const sumOf = (numbers: readonly number[]) => ({
+    value: numbers.reduce((sum, number, c) => sum + weights[c] * number, 0),
+    size: numbers.reduce((sum, number, c) => sum + weights[c] * Math.abs(number), UNDERFLOW / UNIT),
+  });
+  const constant = sumOf(clause.map(({ offset }) => offset));
+  const terms: [number, number][] = [];
+  let { size } = constant;
+  for (let row = outputs.start; row < outputs.end; row++) {
+    const coefficients = clause.map((condition) => condition.coefficients[row - outputs.start]);
+    if (coefficients.every((coefficient) => coefficient === 0)) continue;
+    const factor = sumOf(coefficients);
+    terms.push([row, factor.value]);
+    size += factor.size * Math.max(Math.abs(lower[row]), Math.abs(upper[row]));
+  }
+  // Each sum has `count` products, and taking the error off is one rounding more.
+  const error = SAFETY * (STATED_UNITS + count + 1) * UNIT * size;
+  return { terms: terms.length > 0 ? terms : [[outputs.start, 0]], offset: constant.value - error };
+}
