@@ -1,4 +1,4 @@
-import type { Segment } from "../core/network/cell.js";
+import { type Segment, symbolsOf } from "../core/network/cell.js";
 import { hasProducts, isLinear, type Layer } from "../core/network/network.js";
 import { fanIn } from "../core/network/product.js";
 import { FORWARD_RULES, type Forward } from "../core/network/proof.js";
@@ -7,7 +7,7 @@ import { demand, isIndex, Rejection } from "./rejection.js";
 import { ACTIVATION, BLUR, LANES, MIDDLE, RADIUS, SIZE, SUMS } from "./tables.js";
 
 /** The symbols that arise in one layer: each one's value, and its coefficient there. */
-type Seeds = [value: number, coefficient: number][];
+type Seeds = (readonly [value: number, coefficient: number])[];
 
 const raise = (error: number): number => error * FORWARD_RULES.excess + FORWARD_RULES.underflow;
 
@@ -24,6 +24,8 @@ export class ForwardBound {
   private readonly listed = new Map<number, number>();
   /** Those of the inputs, and then those of each layer so far. */
   private readonly seeds: Seeds[] = [];
+  /** Each of these is one symbol, on several inputs. */
+  private shared: readonly Seeds[] = [];
 
   constructor(
     private readonly intervals: Intervals,
@@ -94,13 +96,17 @@ export class ForwardBound {
   private seedInputs(): void {
     const { segment } = this;
     const { lower, upper, network } = this.intervals;
+    const { own, symbols = [] } = segment ? symbolsOf(segment) : {};
+    const spreads = new Float64Array(network.inputSize);
+    for (const [i, coefficient] of symbols.flat()) spreads[i] += Math.abs(coefficient);
     const seeds: Seeds = [];
     for (let i = 0; i < network.inputSize; i++) {
-      const middle = segment ? segment.middle[i] : middleOf(lower[i], upper[i]);
-      const radius = segment ? segment.error[i] : FORWARD_RULES.excess * radiusOf(lower[i], upper[i], middle);
-      this.setForm(i, middle, radius + Math.abs(segment?.direction[i] ?? 0), 0);
+      const middle = segment?.middle[i] ?? middleOf(lower[i], upper[i]);
+      const radius = own?.[i] ?? FORWARD_RULES.excess * radiusOf(lower[i], upper[i], middle);
+      this.setForm(i, middle, radius + spreads[i], 0);
       if (radius !== 0) seeds.push([i, radius]);
     }
+    this.shared = symbols;
     this.seeds.push(seeds);
   }
 
@@ -136,19 +142,20 @@ export class ForwardBound {
     const { lanes, marked } = intervals.kernels.tables;
     const seeds = this.seeds[index].sort(([a], [b]) => places[a] - places[b]);
     const later = this.layers.slice(index);
-    const direction = index === 0 && this.segment?.direction;
-    const sendBlock = (block: Iterable<Seeds[number]>, laneOf: (place: number) => number) => {
-      for (const [place, [value, coefficient]] of [...block].entries()) {
-        lanes.fill(0, LANES * value, LANES * (value + 1))[LANES * value + laneOf(place)] = coefficient;
+    const shared = index === 0 ? this.shared : [];
+    const sendBlock = (block: Seeds, isOneSymbol: boolean) => {
+      for (const [lane, [value, coefficient]] of block.entries()) {
+        lanes.fill(0, LANES * value, LANES * (value + 1))[LANES * value + (isOneSymbol ? 0 : lane)] =
+          coefficient;
         marked[value] = 1;
       }
       for (const layer of later) intervals.kernels.push(layer);
       marked.fill(0);
     };
     for (let first = 0; first < seeds.length; first += LANES)
-      sendBlock(seeds.slice(first, first + LANES), (place) => place);
-    if (direction) sendBlock(direction.entries(), () => 0);
-    if (direction || seeds.length > 0) lanes.fill(0);
+      sendBlock(seeds.slice(first, first + LANES), false);
+    for (const symbol of shared) sendBlock(symbol, true);
+    if (seeds.length + shared.length > 0) lanes.fill(0);
   }
 
   /** The forms of a layer's pre-activations. */

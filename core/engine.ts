@@ -20,7 +20,7 @@ import type { Certificate, Claim } from "./network/proof.js";
 import type { Property } from "./network/property.js";
 import { type Outcome, TIMEOUT } from "./outcome.js";
 import { seededRandom } from "./random.js";
-import { boundShape, type ShapeBound } from "./regions/bound-shape.js";
+import { boundShape, type ShapeBound, type ShapeOptions } from "./regions/bound-shape.js";
 import { attack, SHORT_ATTACK } from "./search/attack.js";
 import { decide } from "./search/decide.js";
 import { type Prefix, proveOnHulls } from "./search/joint.js";
@@ -135,11 +135,7 @@ export class Engine {
   boundShape(
     enclosure: { readonly box: Box; readonly shape: Shape },
     property: Property,
-    {
-      budget,
-      certificates = false,
-      hopeless,
-    }: Pick<DecideOptions, "budget" | "certificates"> & { hopeless?: number },
+    { budget, certificates = false, hopeless, isWide }: ShapeOptions & Pick<DecideOptions, "certificates">,
   ): ShapeBound {
     if (this.tier?.canSearch === false) return {};
     if (this.network.isCurved) return this.curved.boundBox(enclosure.box, property, budget, certificates);
@@ -147,6 +143,7 @@ export class Engine {
       budget,
       keepsProof: certificates,
       hopeless,
+      isWide,
     });
   }
 

@@ -1,6 +1,6 @@
 import { type Budget, UNLIMITED } from "../budget.js";
 import type { TensorKernels } from "../kernels/bound-kernels.js";
-import type { Segment } from "../network/cell.js";
+import { type Segment, symbolsOf } from "../network/cell.js";
 import { UNIT_ROUNDOFF } from "../network/inexact.js";
 import { isLinear, type Layer } from "../network/network.js";
 import { fanIn } from "../network/product.js";
@@ -13,6 +13,8 @@ import { type Seed, SymbolStore } from "./symbol-store.js";
 const LOOSE_SHARE = 2 ** -10;
 /** The same for a neuron that hardly moves, as a share of its value. */
 const LOOSE_CONSTANT = 2 ** -30;
+/** Fewer layers than this say little of the later ones. */
+const TELLING_LAYERS = 4;
 
 const raise = (error: number): number => error * FORWARD_RULES.excess + FORWARD_RULES.underflow;
 
@@ -28,6 +30,8 @@ export class ForwardBounds {
   private readonly listed = { neurons: [] as number[], slopes: [] as number[] };
   /** The layers that have been narrowed. */
   private done = 0;
+  /** The layers of neurons that have been relaxed, and the unstable neurons in them. */
+  private readonly relaxed = { layers: 0, unstable: 0 };
 
   /**
    * @param needed marks the values that matter, and all that they read
@@ -69,6 +73,13 @@ export class ForwardBounds {
     if (this.done < this.depth) this.relax(layer);
   }
 
+  /** How many symbols the unstable neurons of all its layers will take, if the later ones are like those so far. */
+  get expectedSymbols(): number {
+    const { layers, unstable } = this.relaxed;
+    const all = this.intervals.layers.slice(0, this.depth).filter((layer) => !isLinear(layer)).length;
+    return (unstable * all) / Math.max(layers, Math.min(all, TELLING_LAYERS), 1);
+  }
+
   /** What a checker needs to repeat the bounds. */
   get record(): Forward {
     const { neurons, slopes } = this.listed;
@@ -90,19 +101,20 @@ export class ForwardBounds {
   private seedInputs(): void {
     const { activation } = this.intervals.tables;
     const { rest, spread } = this.kernels.symbols.tables;
-    const { segment } = this;
-    const [own, shared]: Seed[][] = [[], []];
+    const { segment, needed } = this;
+    const { own, symbols = [] } = segment ? symbolsOf(segment) : {};
+    const seeds: Seed[] = [];
     for (let i = 0; i < this.intervals.inputCount; i++) {
-      const radius = segment ? segment.error[i] : activation[2 * i + 1] * FORWARD_RULES.excess;
-      const along = segment?.direction[i] ?? 0;
-      rest[2 * i] = segment ? segment.middle[i] : activation[2 * i];
+      rest[2 * i] = segment?.middle[i] ?? activation[2 * i];
       rest[2 * i + 1] = 0;
-      spread[i] = radius + Math.abs(along);
-      if (this.needed[i] === 1 && radius !== 0) own.push([i, radius]);
-      if (this.needed[i] === 1 && along !== 0) shared.push([i, along]);
+      spread[i] = own?.[i] ?? activation[2 * i + 1] * FORWARD_RULES.excess;
+      if (needed[i] === 1 && spread[i] > 0) seeds.push([i, spread[i]]);
     }
-    this.store.add(own);
-    if (segment) this.store.addShared(shared);
+    this.store.add(seeds);
+    for (const symbol of symbols) {
+      for (const [i, coefficient] of symbol) spread[i] += Math.abs(coefficient);
+      this.store.addShared(symbol.filter(([i]) => needed[i] === 1));
+    }
   }
 
   /** Takes the symbols through the layers up to the one at `index`. */
@@ -182,6 +194,7 @@ export class ForwardBounds {
       let [middle, error] = [rest[2 * i], rest[2 * i + 1]];
       slopes[i] = low >= 0 ? 1 : Math.fround(high / (high - low));
       if (low < 0) {
+        this.relaxed.unstable++;
         const most = Math.max(-slopes[i] * low, high - slopes[i] * high);
         const rounding = 8 * UNIT_ROUNDOFF * (Math.abs(middle) + spread[i] + error + high - low);
         error = raise(slopes[i] * error + most / 2 + rounding);
@@ -197,6 +210,7 @@ export class ForwardBounds {
       this.listed.neurons.push(i);
       this.listed.slopes.push(slopes[i]);
     }
+    this.relaxed.layers++;
     const { patches } = this.intervals;
     this.store.add(seeds.sort(([a], [b]) => patches[a] - patches[b] || a - b));
   }

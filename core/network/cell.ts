@@ -17,6 +17,26 @@ export interface Segment {
   readonly middle: Float64Array;
   readonly direction: Float64Array;
   readonly error: Float64Array;
+  /** Where features leave the line together, more is known of their errors. No feature is in two groups. */
+  readonly twins?: readonly Twins[];
+}
+
+/** The error of `features[k]` is `t · shared ± own[k]`, for one t in [−1, 1]. */
+export interface Twins {
+  readonly features: readonly number[];
+  readonly shared: number;
+  readonly own: readonly number[];
+}
+
+/** A segment's points as `middle + Σ t · symbol ± own`, with one t in [−1, 1] for each symbol. */
+export function symbolsOf({ direction, error, twins = [] }: Segment) {
+  const own = error.slice();
+  const symbols: (readonly [feature: number, coefficient: number])[][] = [[...direction.entries()]];
+  for (const group of twins) {
+    symbols.push(group.features.map((feature) => [feature, group.shared]));
+    for (const [k, feature] of group.features.entries()) own[feature] = group.own[k];
+  }
+  return { own, symbols };
 }
 
 /** The points within a positive radius of the centre. */

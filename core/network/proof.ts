@@ -29,7 +29,7 @@ export interface Proof {
  * `raise(x)` is `x · excess + underflow`.
  *
  * - An input has the middle of its interval, a symbol of `excess` times its radius, and no error. In a cell that
- *   is a `Segment`, it has that one's `middle`, a symbol of its `error`, and its `direction` on a symbol that all share.
+ *   is a `Segment`, it has that one's `middle`, its `symbolsOf`, and a symbol of its own error.
  * - A row of n terms takes its middle and coefficients from those of its columns. With γ = (n + 4) · 2⁻⁵³, its
  *   error is `raise(biasError + γ · |bias| + Σ |weight| · (error + γ · size) + weightError · size)`. In a
  *   product, n is its `fanIn`, and its own `error` is added to γ.

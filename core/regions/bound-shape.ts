@@ -19,16 +19,20 @@ export type ShapeBound =
   /** The worst clause's linear bound, and its slopes, unless the values were too large to bound. */
   | { readonly proof?: undefined; readonly bound?: number; readonly slopes?: Float64Array };
 
+export interface ShapeOptions {
+  readonly budget: Budget;
+  /** A bound below this is not worth tightening. */
+  readonly hopeless?: number;
+  /** Whether the shape holds several members, so that the caller can divide it cheaply. */
+  readonly isWide?: boolean;
+}
+
 /** Linear bounds, each of which is minimised over the shape and not over its box. Sound, not complete. */
 export function boundShape(
   intervals: Intervals,
   { box, shape }: { readonly box: Box; readonly shape: Shape },
   property: Property,
-  {
-    budget,
-    keepsProof,
-    hopeless,
-  }: { readonly budget: Budget; readonly keepsProof: boolean; readonly hopeless?: number },
+  { budget, keepsProof, hopeless, isWide = false }: ShapeOptions & { readonly keepsProof: boolean },
 ): ShapeBound {
   const { tables, rounding } = intervals;
   const draft = emptyDraft();
@@ -38,7 +42,7 @@ export function boundShape(
   const [task, clauses] = [{ intervals, budget, keepsProof }, clausesOf(intervals, property)];
   const open = unlessOutOfRange(() =>
     shape.kind === "segment" && hasProducts(intervals.network)
-      ? segmentStage(task, shape, clauses, draft)
+      ? segmentStage(task, { segment: shape, isWide }, clauses, draft)
       : linearStage(task, clauses, draft, hopeless),
   );
   if (open === undefined) return {};

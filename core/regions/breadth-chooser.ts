@@ -5,7 +5,8 @@ import type { Random } from "../random.js";
 const MEMORY = 12;
 /** One choice in this many goes to a neighbour of the best arm. */
 const EXPLORE_EVERY = 6;
-const FIRST_BREADTH = 16;
+/** On tensors a pass has a large cost that does not fall with the breadth, so climbing from a small one is dear. */
+export const FIRST_BREADTH = { rows: 16, tensors: 128 };
 
 /** The bandit over the breadth of a batch of cells. Its arms are powers of two, and it tries them outwards. */
 export class BreadthChooser {
@@ -15,6 +16,7 @@ export class BreadthChooser {
   constructor(
     maxBatch: number,
     private readonly random: Random,
+    private readonly first = FIRST_BREADTH.rows,
   ) {
     for (let breadth = 1; breadth < 2 * maxBatch; breadth *= 2)
       this.arms.push({ breadth: Math.min(breadth, maxBatch), rewards: new Rewards() });
@@ -23,7 +25,7 @@ export class BreadthChooser {
   choose(): number {
     const { arms } = this;
     const known = arms.filter(({ rewards }) => rewards.count > 0);
-    if (known.length === 0) return Math.min(FIRST_BREADTH, arms[arms.length - 1].breadth);
+    if (known.length === 0) return Math.min(this.first, arms[arms.length - 1].breadth);
     const rewards = known.map((arm) => arm.rewards);
     const best = known[sampleBest(rewards, this.random)] ?? known[0];
     const neighbours = [1, -1].flatMap((step) => arms[arms.indexOf(best) + step] ?? []);

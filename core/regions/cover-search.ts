@@ -137,7 +137,8 @@ class CoverSearch {
     // Through products, linear bounds on a union cost more than intervals on each of its members.
     if (hasProducts(engine.network) && shape.kind === "sparse") return false;
     const hopeless = shape.kind === "sparse" ? this.hopeless : -Infinity;
-    const bound = engine.boundShape(enclosure, property, { ...options, hopeless });
+    const isWide = node.cell.breadth > 1;
+    const bound = engine.boundShape(enclosure, property, { ...options, hopeless, isWide });
     if (bound.proof) return this.keep(node, bound.proof, bound.isFragile);
     const lowest = bound.slopes && node.cell.lowest?.(bound.slopes);
     node.isHopeless = (bound.bound ?? Infinity) < hopeless;

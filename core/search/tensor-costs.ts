@@ -35,8 +35,16 @@ export function sampleBackward(intervals: Intervals, layer: Layer, budget: Budge
   };
 }
 
-/** The number of layers through which forward bounds save most work over backward ones. It may be 0. */
-export function forwardDepth(intervals: Intervals, needed: Uint8Array, backward: readonly Sample[]): number {
+/**
+ * The number of layers through which forward bounds save most work over backward ones. It may be 0.
+ * They are given up before the unstable neurons take `mostSymbols`.
+ */
+export function forwardDepth(
+  intervals: Intervals,
+  needed: Uint8Array,
+  backward: readonly Sample[],
+  mostSymbols: number,
+): number {
   const { layers, inputCount, tables } = intervals;
   const first = layers.find((layer) => !isLinear(layer));
   const inputs = [...needed.subarray(0, inputCount).keys()].filter(
@@ -51,7 +59,7 @@ export function forwardDepth(intervals: Intervals, needed: Uint8Array, backward:
   layers.forEach((layer, k) => {
     if (isLinear(layer)) return;
     saving += backward[k].work - blockWork[k] * Math.ceil(symbols / BOUND_LANES);
-    symbols += unstableShare * (layer.end - layer.start);
+    symbols = Math.min(symbols + unstableShare * (layer.end - layer.start), inputs.length + mostSymbols);
     if (saving > best.saving) best = { depth: k + 1, saving };
   });
   return best.depth;

@@ -15,6 +15,8 @@ const FIRST_ATTACK = { steps: 12, spread: 0, aims: 2 };
 const LARGE_GAIN = 0.12;
 /** They gain less than this where interval arithmetic is exact. */
 const NO_GAIN = 2 ** -12;
+/** The halves of a segment share its unstable neurons, and each has a symbol per input. Past this many, they cost a third more at most. */
+const SYMBOLS_PER_INPUT = 2;
 
 type BoundTask = Pick<Task, "intervals" | "budget" | "keepsProof">;
 
@@ -24,6 +26,8 @@ interface Swept {
   /** Puts the intervals back as they were before the sweep. */
   reload(): void;
   readonly segment?: Segment;
+  /** Forward bounds that would need more for their unstable neurons end the stage. */
+  readonly mostSymbols?: number;
 }
 
 export interface TensorStageResult {
@@ -56,10 +60,13 @@ export function tensorStage(
   return boundNeurons(task, { clauses, open, reload: () => intervals.load(loaded) }, draft);
 }
 
-/** The same without the attack, on loaded intervals whose inputs lie in a segment. Returns the open clauses. */
+/**
+ * The same without the attack, on loaded intervals whose inputs lie in a segment. Returns the open clauses.
+ * If it `isWide`, it is given up where its halves would cost little more.
+ */
 export function segmentStage(
   task: BoundTask,
-  segment: Segment,
+  { segment, isWide }: { readonly segment: Segment; readonly isWide: boolean },
   clauses: readonly OpenClause[],
   draft: Draft,
 ): readonly OpenClause[] {
@@ -71,7 +78,9 @@ export function segmentStage(
   };
   const first = sweepOnce(task, clauses, draft);
   if (first.length === 0 || isSpent(budget)) return first;
-  const { open, hasPutOffBounds } = boundNeurons(task, { clauses, open: first, reload, segment }, draft);
+  const mostSymbols = isWide ? SYMBOLS_PER_INPUT * intervals.inputCount : Infinity;
+  const swept = { clauses, open: first, reload, segment, mostSymbols };
+  const { open, hasPutOffBounds } = boundNeurons(task, swept, draft);
   // After forward bounds, halving the segment gains more than backward ones would.
   return open.length > 0 && hasPutOffBounds && !draft.forward ? linearStage(task, open, draft) : open;
 }
@@ -89,7 +98,7 @@ function sweepOnce(
 /** After a sweep of intervals alone, which left some clauses open. */
 function boundNeurons(task: BoundTask, swept: Swept, draft: Draft): TensorStageResult {
   const { intervals, budget } = task;
-  const { clauses, reload, segment } = swept;
+  const { clauses, reload, segment, mostSymbols = Infinity } = swept;
   let { open } = swept;
   const needed = new Uint8Array(intervals.network.outputs.end);
   for (const output of targetsOf(clauses)) needed[output] = 1;
@@ -102,15 +111,17 @@ function boundNeurons(task: BoundTask, swept: Swept, draft: Draft): TensorStageR
     backward[first] = { work: 0, gain: 0 };
   }
 
-  const depth = forwardDepth(intervals, needed, backward);
+  const depth = forwardDepth(intervals, needed, backward, mostSymbols);
   if (depth > 0) {
     // Forward bounds belong to a proof's first sweep, so the proof starts again.
     const forward = new ForwardBounds(intervals, needed, depth, segment);
     draft.sweeps.length = draft.refutations.length = 0;
     draft.closest = undefined;
     reload();
-    open = sweepOnce(task, clauses, draft, (layer) => forward.narrow(layer, budget));
+    const isTooWide = () => forward.expectedSymbols > mostSymbols;
+    open = sweepOnce(task, clauses, draft, (layer) => isTooWide() || forward.narrow(layer, budget));
     draft.forward = forward.record;
+    if (isTooWide()) return { open, hasPutOffBounds: true };
   }
   const covered = draft.forward?.layers ?? 0;
   if (open.length === 0 || backward.slice(covered).every(({ gain }) => gain < LARGE_GAIN))

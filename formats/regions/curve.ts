@@ -12,6 +12,8 @@ export interface Curve {
   bend(from: number, to: number): Float64Array;
   /** A bound on the values that any feature is worked out from, times their factors. */
   readonly magnitude: number;
+  /** Groups of features that are the same function. */
+  readonly twins?: readonly (readonly number[])[];
 }
 
 /** The range counts as this many members, though a slice may be halved further. */
@@ -77,7 +79,11 @@ function around(input: Surroundings, curve: Curve, { name, neutral }: Parameter,
       middle[i] = (below + above) / 2;
       error[i] = (above - below) / 2;
     }
-    return { box, shape: { kind: "segment", middle, direction, error } };
+    // Equal pixels reach an end of the clipping range together. Their middles differ by a rounding at most.
+    const twins = curve.twins
+      ?.filter(([first]) => error[first] > 2 * blur[first])
+      .map((features) => ({ features, shared: error[features[0]], own: features.map((i) => blur[i]) }));
+    return { box, shape: { kind: "segment", middle, direction, error, twins } };
   }
 
   function cellOf(from: number, to: number, slices: number): Cell {
@@ -119,8 +125,14 @@ export function clippedLine(
   const floors = rates.map((_, i) => Math.min(centre[i], clip?.lower ?? -Infinity));
   const ceilings = rates.map((_, i) => Math.max(centre[i], clip?.upper ?? Infinity));
   const unclipped = (i: number, parameter: number) => centre[i] + rates[i] * (parameter - neutral);
+  const alike = new Map<string, number[]>();
+  rates.forEach((rate, i) => {
+    const key = `${centre[i]} ${rate}`;
+    if (!alike.get(key)?.push(i)) alike.set(key, [i]);
+  });
   return {
     magnitude,
+    twins: [...alike.values()].filter((features) => features.length > 1),
     at: (parameter) =>
       rates.map((_, i) => Math.min(ceilings[i], Math.max(floors[i], unclipped(i, parameter)))),
     bend: (from, to) =>

@@ -5,7 +5,7 @@ import type { Parameters } from "../../core/network/cell.js";
 import { hasProducts } from "../../core/network/network.js";
 import { robustnessOf } from "../../core/network/property.js";
 import { seededRandom } from "../../core/random.js";
-import { BreadthChooser } from "../../core/regions/breadth-chooser.js";
+import { BreadthChooser, FIRST_BREADTH } from "../../core/regions/breadth-chooser.js";
 import { type CoverOutcome, searchCover } from "../../core/regions/cover-search.js";
 import { encodeCover, subjectOfCover } from "../../formats/certificate/cover.js";
 import { PERTURBATIONS, perturbedOf } from "../../formats/regions/perturbations.js";
@@ -31,9 +31,10 @@ const CHOOSERS_KEPT = 16;
 /** What this thread's bandits have learned lasts from one input to the next. The oldest is first. */
 const choosers = new Map<string, BreadthChooser>();
 
-function chooserOf({ networkKey, spec }: Problem, size: number): BreadthChooser {
+function chooserOf({ network, networkKey, spec }: Problem, size: number): BreadthChooser {
   const key = [networkKey, spec.perturbation, size, spec.maxBatch].join("/");
-  const chooser = choosers.get(key) ?? new BreadthChooser(spec.maxBatch, seededRandom(spec.seed));
+  const first = hasProducts(network) ? FIRST_BREADTH.tensors : FIRST_BREADTH.rows;
+  const chooser = choosers.get(key) ?? new BreadthChooser(spec.maxBatch, seededRandom(spec.seed), first);
   choosers.set(key, chooser);
   if (choosers.size > CHOOSERS_KEPT) choosers.delete([...choosers.keys()][0]);
   return chooser;

@@ -1,0 +1,81 @@
+import { describe, expect, it } from "vitest";
+import { failureOf } from "../checker/certificate-task.js";
+import { ForwardBound } from "../checker/forward-bound.js";
+import { Intervals as CheckedIntervals } from "../checker/intervals.js";
+import { kernelsFor } from "../checker/kernels.js";
+import { placesOf } from "../checker/places.js";
+import { neuronsOf } from "../checker/testing/products.js";
+import { ForwardBounds } from "../core/bounds/forward-bounds.js";
+import { Intervals } from "../core/bounds/intervals.js";
+import { budgetOf, UNLIMITED } from "../core/budget.js";
+import { Engine } from "../core/engine.js";
+import { evaluate, preActivations } from "../core/network/network.js";
+import { robustnessOf } from "../core/network/property.js";
+import { seededRandom } from "../core/random.js";
+import { BreadthChooser, FIRST_BREADTH } from "../core/regions/breadth-chooser.js";
+import { searchCover } from "../core/regions/cover-search.js";
+import { encodeCover, subjectOfCover } from "../formats/certificate/cover.js";
+import { importSpec } from "../formats/onnx/testing/agreement.js";
+import { LARGE_MODELS } from "../formats/onnx/testing/large-models.js";
+import { perturbedOf } from "../formats/regions/perturbations.js";
+import { pointAlong, statementOn } from "./testing/perturbed-points.js";
+
+const { network } = importSpec(LARGE_MODELS.residual());
+const random = seededRandom(1);
+/** Few levels, of which some lie just inside the clipping range. */
+const LEVELS = [0.002, 0.3, 0.5, 0.995, 0.998];
+const CENTRE = new Float32Array(network.inputSize).map(() => LEVELS[Math.floor(random() * LEVELS.length)]);
+const IMAGE = { channels: 3, height: 16, width: 16, layout: "chw" } as const;
+
+describe.each([
+  ["brightness", 0.006, 3],
+  ["contrast", 0.012, 3],
+  ["rotation", 0.01, 0],
+] as const)("%s on a network with products", (kind, size, twinCount) => {
+  const statement = statementOn(CENTRE, kind, size, IMAGE);
+
+  it("has forward bounds that hold every point, in the engine and in the checker", () => {
+    const { box, shape } = perturbedOf(statement).root.enclose();
+    if (shape?.kind !== "segment") return expect.fail("no segment");
+    expect(shape.twins ?? []).toHaveLength(twinCount);
+    const own = new Intervals(network);
+    const needed = new Uint8Array(network.outputs.end).fill(1);
+    const forward = new ForwardBounds(own, needed, network.layers.length, shape);
+    own.load(box);
+    own.sweep((layer) => forward.narrow(layer, UNLIMITED));
+    const checked = new CheckedIntervals(network, kernelsFor(network));
+    checked.load(box);
+    new ForwardBound(checked, placesOf(network), forward.record, shape).sweep();
+
+    const neurons = neuronsOf(network);
+    for (let k = -6; k <= 6; k++) {
+      const values = preActivations(network, Float32Array.from(pointAlong(statement, (size * k) / 6)));
+      for (const { lower, upper } of [own.tables, checked])
+        expect(neurons.find((i) => !(lower[i] <= values[i] && values[i] <= upper[i]))).toBeUndefined();
+    }
+  });
+
+  it("is proved forwards, by a certificate that passes", () => {
+    const scores = evaluate(network, CENTRE);
+    const label = scores.indexOf(Math.max(...scores));
+    const chooser = new BreadthChooser(1024, seededRandom(0), 8 * FIRST_BREADTH.tensors);
+    const options = {
+      budget: budgetOf(60),
+      seed: 0,
+      attack: false,
+      certificates: true,
+      minViolation: 0,
+      chooser,
+    };
+    const outcome = searchCover(
+      new Engine(network),
+      perturbedOf(statement),
+      robustnessOf(network, label),
+      options,
+    );
+    const cover = (outcome.kind === "proved" && outcome.cover) || expect.fail(outcome.kind);
+    expect(cover.some((proof) => proof?.forward)).toBe(true);
+    const bytes = encodeCover(cover, subjectOfCover(label, statement), true);
+    expect(failureOf({ network, networkKey: "residual", bytes, label, statement })).toBeNull();
+  });
+});
