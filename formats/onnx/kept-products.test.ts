@@ -186,3 +186,14 @@ describe("the back ends", () => {
     opened.close();
   });
 });
+
+it("a sparse matrix stays rows beside a product that is kept", async () => {
+  const [rows, columns] = [1024, 2048];
+  const sparse = Array.from({ length: rows * columns }, (_, i) => Number(i % (columns + 2) === 0));
+  const m = new ModelWriter();
+  const dense = m.add("Relu", [m.add("MatMul", ["x", m.weights([8200, rows], 8200)])]);
+  const spec = m.finish([1, 8200], m.add("MatMul", [dense, "sparse"]));
+  const constants = { ...spec.constants, sparse: floats([rows, columns], sparse) };
+  const { network } = await expectAgreement({ ...spec, constants });
+  expect(productsOf(network).map(({ filters }) => filters)).toEqual([rows]);
+});

@@ -3,7 +3,7 @@ import { BatchproofError } from "../../core/errors.js";
 /** Limits on the file. Those on the network that it becomes are `NETWORK_LIMITS`. */
 export const MODEL_LIMITS = {
   /** With side files, and after decompression. */
-  bytes: 2 ** 28,
+  bytes: 2 ** 29,
   fields: 2 ** 22,
   nodes: 2 ** 15,
   elements: 2 ** 26,

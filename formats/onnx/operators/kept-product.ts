@@ -30,8 +30,12 @@ export function isWorthKeeping(
   const entriesPerRow = operand.rows.columns.length / sizeOf(operand.shape);
   let stored = 0;
   for (let i = 0; i < values.length; i++) stored += Number(values[i] !== 0);
-  const cost = Math.max(ZERO_COST, (entriesPerRow * stored) / Math.max(values.length, 1));
-  return builder.keepsTensor(resultSize(geometry) * fanIn(geometry) * share * cost);
+  const terms = resultSize(geometry) * fanIn(geometry) * share;
+  // A tensor takes one pass over the weights too, so a sparse matrix that is used once costs only what it stores.
+  const passing = ZERO_COST * (terms - values.length);
+  return builder.keepsTensor(
+    Math.max(passing, (terms * entriesPerRow * stored) / Math.max(values.length, 1)),
+  );
 }
 
 /** A product as a layer of the network, plus a bias per channel. Undefined if its weights do not suit float32. */
