@@ -1,6 +1,7 @@
 import type { Shape } from "../core/network/cell.js";
 import { connectionCount, isLinear, type Layer } from "../core/network/network.js";
-import type { Argument, Dual } from "../core/network/proof.js";
+import type { Argument, Ceilings, Dual } from "../core/network/proof.js";
+import { CeilingBound } from "./ceiling-bound.js";
 import { type Intervals, SAFETY, UNIT } from "./intervals.js";
 import { demand } from "./rejection.js";
 import { gainOver } from "./shape-bound.js";
@@ -21,6 +22,7 @@ interface Leaf {
   readonly goal: Goal;
   readonly dual: Dual;
   readonly objective: Objective;
+  readonly ceilings?: CeilingBound;
   readonly path?: Path;
 }
 
@@ -47,6 +49,16 @@ export class DualBound {
     const { intervals } = this;
     const failures = new Set<Goal>();
     const waiting: Leaf[] = [];
+    const known = new Map<Ceilings, CeilingBound>();
+    const ceilingsOf = ({ list, weights }: NonNullable<Dual["ceilings"]>): CeilingBound => {
+      const ceilings = known.get(list) ?? new CeilingBound(intervals, list, layer.start);
+      known.set(list, ceilings);
+      demand(
+        weights.length === list.neurons.length && weights.every((weight) => weight >= 0 && weight < Infinity),
+        "a dual needs a weight of 0 or more for each ceiling",
+      );
+      return ceilings;
+    };
     const flush = () => {
       const leaves = waiting.splice(0);
       for (const [lane, bound] of this.boundsOf(leaves, layer).entries()) {
@@ -59,7 +71,8 @@ export class DualBound {
       if (argument.kind === "dual") {
         const objective = weighed(goal, argument.weights, intervals);
         this.demandWellFormed(argument, layer);
-        if (waiting.push({ goal, dual: argument, objective, path }) === LANES) flush();
+        const ceilings = argument.ceilings && ceilingsOf(argument.ceilings);
+        if (waiting.push({ goal, dual: argument, objective, ceilings, path }) === LANES) flush();
         return;
       }
       const { neuron, inactive, active } = argument;
@@ -116,7 +129,7 @@ export class DualBound {
     }
   }
 
-  private seed(lane: number, { dual, objective, path }: Leaf, { start }: Layer): void {
+  private seed(lane: number, { dual, objective, ceilings, path }: Leaf, { start }: Layer): void {
     const { tables } = this.intervals.kernels;
     const { lanes, marked, listed, multipliers, bound, error } = tables;
     const { neurons } = dual;
@@ -126,6 +139,7 @@ export class DualBound {
       lanes[LANES * row + lane] = factor;
       marked[row] = 1;
     }
+    if (dual.ceilings) ceilings?.seed(lane, dual.ceilings.weights);
     for (let k = 0; k < neurons.length; k++) {
       multipliers[LANES * neurons[k] + lane] = dual.multipliers[k];
       listed[neurons[k]] |= 1 << lane;

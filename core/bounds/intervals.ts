@@ -38,6 +38,8 @@ export interface Query {
   /** For the listed neurons, which include those of the phases. */
   readonly multipliers?: Float32Array;
   readonly phases?: readonly Phase[];
+  /** Adds terms that are nowhere positive to the objective in a lane. */
+  seedMore?(lane: number): void;
 }
 
 /** Past this size, the allowance for underflow would no longer be enough. */
@@ -196,6 +198,7 @@ export class Intervals {
       this.tables.error.fill(UNDERFLOW);
       block.forEach((query, lane) => {
         this.seed(query, lane);
+        query.seedMore?.(lane);
       });
       this.backward(keepTrace);
       for (let lane = 0; lane < block.length; lane++) {

@@ -7,6 +7,11 @@ export const LANES = 16;
 /** Adam's decay rates, as in assembly/lanes.ts. */
 export const MOMENT_DECAY = 0.6;
 export const VARIANCE_DECAY = 0.9;
+/**
+ * What a node does with its row. A ReLU `underCeiling` follows its `ceiling`, which nothing reads. The line above
+ * that ReLU is a mixture of the ceiling and the chord.
+ */
+export const NODE = { linear: 0, relu: 1, underCeiling: 2, ceiling: 3 } as const;
 
 /**
  * The order is that of `Tables` in assembly/lanes.ts.
@@ -29,7 +34,7 @@ function laneTables(allocate: Allocate, rows: number, entries: number, hasProduc
     readerStart: allocate(Int32Array, rows + 1),
     readerEntries: allocate(Int32Array, 2 * entries),
     bias: perNode(),
-    /** 1 for a ReLU, 0 for a node that passes its row on. */
+    /** One of `NODE`. */
     isKinked: allocate(Uint8Array, rows),
     /** The line above a ReLU on its interval, and one over that interval's width. */
     chordSlope: perNode(),
@@ -43,7 +48,7 @@ function laneTables(allocate: Allocate, rows: number, entries: number, hasProduc
     relaxed: readByEntries(),
     /** 1 for a neuron split to active, −1 to inactive, else 0. */
     phase: perNodeAndLane(),
-    /** The multiplier of a split neuron's constraint, or the slope below a free one. */
+    /** The multiplier of a split neuron's constraint, or for a free one the slope below it or its ceiling's share. */
     parameter: perNodeAndLane(),
     bestMu: perNodeAndLane(),
     moment: perNodeAndLane(),

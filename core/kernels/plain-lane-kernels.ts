@@ -3,6 +3,7 @@ import {
   type LaneKernels,
   type LaneTables,
   MOMENT_DECAY,
+  NODE,
   VARIANCE_DECAY,
   weightsOf,
 } from "./lane-kernels.js";
@@ -25,6 +26,7 @@ export class PlainLaneKernels implements LaneKernels {
     const t = this.tables;
     if (to === nodeCount) t.bound.set(t.constant);
     for (let i = to - 1; i >= from; i--) {
+      if (t.isKinked[i] === NODE.ceiling) continue;
       this.gather(t.readerStart, t.readerEntries, this.readerWeights, i, t.mu);
       for (let lane = 0, at = i * LANES; lane < LANES; lane++, at++) {
         const lambda = this.sum[lane] + t.objective[at];
@@ -36,8 +38,10 @@ export class PlainLaneKernels implements LaneKernels {
         t.mu[at] = lambda;
         if (t.isKinked[i]) {
           t.lambda[at] = lambda;
-          t.mu[at] = lambda * this.slopeAt(i, at) - t.phase[at] * t.parameter[at];
-          t.bound[lane] += lambda * this.offsetAt(i, at);
+          const onCeiling = this.isUnderCeiling(i, at) ? lambda * t.parameter[at] : 0;
+          if (t.isKinked[i] === NODE.underCeiling) t.mu[at - LANES] = onCeiling;
+          t.mu[at] = (lambda - onCeiling) * this.slopeAt(i, at) - t.phase[at] * t.parameter[at];
+          t.bound[lane] += (lambda - onCeiling) * this.offsetAt(i, at) + onCeiling * t.bias[i - 1];
         }
         t.bound[lane] += t.mu[at] * t.bias[i];
       }
@@ -53,10 +57,14 @@ export class PlainLaneKernels implements LaneKernels {
       this.gather(t.rowStart, t.rowEntries, this.rowWeights, i, t.relaxed);
       for (let lane = 0, at = i * LANES; lane < LANES; lane++, at++) {
         const z = this.sum[lane] + t.bias[i];
-        t.relaxed[at] = t.isKinked[i] ? this.slopeAt(i, at) * z + this.offsetAt(i, at) : z;
-        if (!t.isKinked[i]) continue;
+        t.relaxed[at] = z;
+        if (t.isKinked[i] === NODE.linear) continue;
         if (t.bound[lane] > t.bestBound[lane]) t.bestMu[at] = t.mu[at];
-        this.stepUphill(i, lane, z);
+        if (t.isKinked[i] === NODE.ceiling) continue;
+        const line = this.slopeAt(i, at) * z + this.offsetAt(i, at);
+        const rise = this.isUnderCeiling(i, at) ? t.relaxed[at - LANES] - line : 0;
+        t.relaxed[at] = line + t.parameter[at] * rise;
+        this.stepUphill(i, lane, z, rise);
       }
     }
     for (let lane = 0; to === nodeCount && lane < LANES; lane++)
@@ -67,6 +75,7 @@ export class PlainLaneKernels implements LaneKernels {
     const t = this.tables;
     if (from === 0) t.exactValue.set(t.constant);
     for (let i = from; i < to; i++) {
+      if (t.isKinked[i] === NODE.ceiling) continue;
       if (i >= inputCount) this.gather(t.rowStart, t.rowEntries, this.rowWeights, i, t.exact);
       for (let lane = 0, at = i * LANES; lane < LANES; lane++, at++) {
         if (i >= inputCount)
@@ -129,11 +138,16 @@ export class PlainLaneKernels implements LaneKernels {
     return t.phase[at] === 0 && t.lambda[at] < 0 ? t.chordOffset[i] : 0;
   }
 
-  private stepUphill(i: number, lane: number, z: number): void {
+  private isUnderCeiling(i: number, at: number): boolean {
+    const t = this.tables;
+    return t.isKinked[i] === NODE.underCeiling && t.phase[at] === 0 && t.lambda[at] < 0;
+  }
+
+  private stepUphill(i: number, lane: number, z: number, rise: number): void {
     const t = this.tables;
     const at = i * LANES + lane;
     const isFree = t.phase[at] === 0;
-    const gradient = z * (isFree ? Math.max(t.lambda[at], 0) : -t.phase[at]);
+    const gradient = z * (isFree ? Math.max(t.lambda[at], 0) : -t.phase[at]) + t.lambda[at] * rise;
     t.moment[at] += (1 - MOMENT_DECAY) * (gradient - t.moment[at]);
     t.variance[at] += (1 - VARIANCE_DECAY) * (gradient * gradient + TINY - t.variance[at]);
     const reach = isFree

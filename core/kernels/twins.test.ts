@@ -5,10 +5,11 @@ import { UNLIMITED } from "../budget.js";
 import { regionOfBall } from "../network/box.js";
 import { seededRandom } from "../random.js";
 import { Lanes, laneKernelsFor } from "../search/lanes.js";
+import { randomCeilings } from "../testing/ceilings.js";
 import { SHAPES, tinyNetwork } from "../testing/networks.js";
 import { randomCentre, randomDense } from "../testing/problems.js";
 import { simdBoundKernels } from "./bound-kernels.js";
-import { LANES } from "./lane-kernels.js";
+import { LANES, NODE } from "./lane-kernels.js";
 import { PlainBoundKernels } from "./plain-bound-kernels.js";
 import { PlainLaneKernels } from "./plain-lane-kernels.js";
 
@@ -52,12 +53,16 @@ describe.each(networks)("the SIMD kernels and their plain twins, on a %s network
     expectClose(simd, plain, 1e-12);
   });
 
-  it("take the same steps", () => {
+  it.each([false, true])("take the same steps, with ceilings: %s", (hasCeilings) => {
     const [simd, plain] = [undefined, new PlainLaneKernels(laneKernelsFor(network).tables)].map((kernels) => {
       const random = seededRandom(3);
       const lanes = new Lanes(swept(new Intervals(network)), kernels);
       const { tables } = lanes;
-      lanes.load(targets, new Set());
+      const ceilings = hasCeilings ? randomCeilings(lanes.intervals, random) : undefined;
+      lanes.load(targets, new Set(), UNLIMITED, "abridged", ceilings);
+      expect(lanes.nodes.every((node) => tables.isKinked[node] === NODE.underCeiling)).toBe(
+        hasCeilings || lanes.nodes.length === 0,
+      );
       for (let lane = 0; lane < LANES; lane++) lanes.setObjective(lane, [form], [1 + lane / 8]);
       for (let at = 0; at < lanes.nodeCount * LANES; at++) {
         tables.phase[at] = [0, 0, 1, -1][Math.floor(4 * random())];

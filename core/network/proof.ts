@@ -119,6 +119,21 @@ export interface Dual {
   /** Ascending. For a claim, all lie in layers before the claim's neuron. Duals often share this array. */
   readonly neurons: Int32Array;
   readonly multipliers: Float32Array;
+  /** For each ceiling, `weight · (activation − ceiling)` joins the objective. The weights are not negative. */
+  readonly ceilings?: { readonly list: Ceilings; readonly weights: Float32Array };
+}
+
+/**
+ * Planes above the activations of some neurons, valid for any slopes. Duals often share them.
+ *
+ * A neuron's pre-activation is z, and its row reads the activations h. Its ceiling is `slopes · h + height`, where the
+ * height is the largest value of `−slopes · h` or of `z − slopes · h` over the intervals of h.
+ */
+export interface Ceilings {
+  /** Ascending. For a claim, all lie in layers before the claim's neuron. */
+  readonly neurons: Int32Array;
+  /** For each of those in turn, one per weight of its row. */
+  readonly slopes: Float32Array;
 }
 
 /** Just above 1, so that rounding cannot flip the rule on the symmetric intervals that pooling makes. */

@@ -3,7 +3,7 @@ import { BOUND_LANES } from "../kernels/bound-kernels.js";
 import { LANES } from "../kernels/lane-kernels.js";
 import type { Box } from "../network/box.js";
 import { isLinear } from "../network/network.js";
-import type { Refutation } from "../network/proof.js";
+import type { Dual, Refutation } from "../network/proof.js";
 import { descend } from "./attack.js";
 import { Case, caseBytes, WorstFirst } from "./case-tree.js";
 import { UNLISTED } from "./linear-stage.js";
@@ -97,6 +97,10 @@ export class BranchAndBound implements CaseSource<OpenClause> {
       );
   }
 
+  covers(clause: OpenClause): boolean {
+    return this.unclosed.has(clause);
+  }
+
   isRefuted(clause: OpenClause): boolean {
     return this.unclosed.get(clause) === 0;
   }
@@ -161,7 +165,7 @@ export class BranchAndBound implements CaseSource<OpenClause> {
     const { clause } = subject.goal;
     if (!hasStrictCondition(clause)) return false;
     const weights = refuteTie(network, inputCount, this.boundsIn(subject), clause, hint);
-    if (weights) this.close(subject, weights, UNLISTED.neurons, UNLISTED.multipliers);
+    if (weights) this.close(subject, { ...UNLISTED, weights });
     return weights !== undefined;
   }
 
@@ -181,17 +185,22 @@ export class BranchAndBound implements CaseSource<OpenClause> {
   private check(): void {
     const unchecked = this.unchecked;
     this.unchecked = [];
+    const { ceilings } = this.task.lanes;
     const queries = unchecked.map((subject) => ({
       forms: subject.goal.forms,
       weights: subject.weights,
       multipliers: subject.multipliers,
       phases: subject.phases(this.neurons),
+      seedMore: (lane: number) => subject.ceilingWeights && ceilings?.seed(lane, subject.ceilingWeights),
     }));
     this.task.intervals.lowerBounds(queries, this.neurons).forEach((bound, k) => {
       const subject = unchecked[k];
-      if (bound > 0 && subject.multipliers)
-        this.close(subject, subject.weights, this.neurons, subject.multipliers);
-      else {
+      const { weights, multipliers, ceilingWeights } = subject;
+      if (bound > 0 && multipliers) {
+        const used = ceilings &&
+          ceilingWeights && { ceilings: { list: ceilings.list, weights: ceilingWeights } };
+        this.close(subject, { weights, neurons: this.neurons, multipliers, ...used });
+      } else {
         // The estimate was too high, so this case and its halves must clear zero by more.
         const allowance = this.task.intervals.allowances[k];
         subject.allowance = 1.01 * allowance;
@@ -221,18 +230,13 @@ export class BranchAndBound implements CaseSource<OpenClause> {
       [{ forms: leaf.goal.forms, weights, multipliers, phases }],
       neurons,
     );
-    if (bound > 0) this.close(leaf, weights, neurons, multipliers);
+    if (bound > 0) this.close(leaf, { weights, neurons, multipliers });
     return bound > 0 || this.closeTie(leaf, solution);
   }
 
-  private close(
-    leaf: Case<OpenClause>,
-    weights: readonly number[],
-    neurons: Int32Array,
-    multipliers: Float32Array,
-  ): void {
-    if (this.task.keepsProof) leaf.dual = { kind: "dual", weights, neurons, multipliers };
-    this.task.proofBytes += caseBytes(neurons);
+  private close(leaf: Case<OpenClause>, dual: Omit<Dual, "kind">): void {
+    if (this.task.keepsProof) leaf.dual = { ...dual, kind: "dual" };
+    this.task.proofBytes += caseBytes(dual.neurons) + (dual.ceilings?.weights.byteLength ?? 0);
     leaf.parameters = undefined;
     this.progress += 2 ** -leaf.depth / this.roots.length;
     this.count(leaf, -1);

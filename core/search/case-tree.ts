@@ -26,6 +26,8 @@ export class Case<G extends Goal = Goal> {
   parameters: Float32Array | undefined;
   /** μ at `bound`, where it is kept. */
   multipliers: Float32Array | undefined;
+  /** The weights of the lanes' ceilings, if they have any, at a bound that is proved. */
+  ceilingWeights: Float32Array | undefined;
   weights: readonly number[];
   /** The kinked neuron that is most worth splitting here, or −1 if none costs the bound anything. */
   split = -1;

@@ -1,3 +1,4 @@
+import { CeilingRows } from "../bounds/ceilings.js";
 import { isSpent } from "../budget.js";
 import { LANES } from "../kernels/lane-kernels.js";
 import type { Point } from "../network/box.js";
@@ -5,6 +6,7 @@ import { WITHIN_FLOAT32_ROUNDING } from "../network/float32.js";
 import { type Nearness, TIMEOUT } from "../outcome.js";
 import { attack, LONG_ATTACK, SHORT_ATTACK } from "./attack.js";
 import { BranchAndBound } from "./branch-and-bound.js";
+import { choiceCost, chooseCeilings } from "./choose-ceilings.js";
 import type { Detail } from "./fold.js";
 import { linearStage } from "./linear-stage.js";
 import { hasFewInputs, splitInputs, widestInput } from "./split-input.js";
@@ -34,6 +36,9 @@ export type Decision =
 
 /** Tightening ends once a round raises the worst bound by less than this share of it. */
 const LEAST_GAIN = 0.1;
+/** Ceilings wait until the search has cost this many times their choice, and must gain this share of the bound. */
+const CEILINGS_AFTER = 1;
+const CEILING_GAIN = 0.05;
 const SEARCH_SHARE = 0.35;
 const ATTACK_SHARE = 0.15;
 /** A search goes on while each spell leaves at most this share of its tree open. */
@@ -67,11 +72,17 @@ class Escalation {
   cut: CutPoint | undefined;
   private searchedBound = Number.NEGATIVE_INFINITY;
   private detail: Detail = "abridged";
+  private needsWholeNetwork = false;
+  private triesCeilings: boolean;
+  private readonly startWork: number;
 
   constructor(
     private readonly task: Task,
     private open: readonly OpenClause[],
-  ) {}
+  ) {
+    this.triesCeilings = task.passes === undefined && open.some(({ forms }) => forms.length === 1);
+    this.startWork = task.lanes.work;
+  }
 
   run(): Ending {
     const { task, draft } = this;
@@ -137,9 +148,12 @@ class Escalation {
       const isLast = isTooLarge || (round > 0 && !(bound - lastBound > LEAST_GAIN * Math.abs(lastBound)));
       const leastWork =
         (lanes.keepsProducts ? PASSES_THROUGH_PRODUCTS : lanes.neurons.length + LANES) * lanes.passCost;
-      const ending = this.branch(search, Math.max(SEARCH_SHARE * tighteningWork, leastWork), isLast);
-      if (search.needsWholeNetwork) {
-        this.detail = "whole";
+      const work = Math.max(SEARCH_SHARE * tighteningWork, leastWork);
+      const ending = this.wantsCeilings
+        ? this.searchApart(search, work, isLast)
+        : this.branch(search, work, isLast);
+      if (this.needsWholeNetwork) {
+        [this.detail, this.needsWholeNetwork] = ["whole", false];
         this.loadLanes();
         continue;
       }
@@ -158,9 +172,39 @@ class Escalation {
     return "open";
   }
 
-  private loadLanes(): void {
+  /** Once the search has cost more than choosing them does, and for as long as they gain. */
+  private get wantsCeilings(): boolean {
+    const { intervals, lanes } = this.task;
+    return this.triesCeilings && lanes.work - this.startWork > CEILINGS_AFTER * choiceCost(intervals);
+  }
+
+  /** As `branch`, but a clause at a time and the worst first, since each gains most from ceilings of its own. */
+  private searchApart(roots: BranchAndBound, work: number, isLast: boolean): Ending | undefined {
     const { task } = this;
-    if (!mustStop(task)) task.lanes.load(targetsOf(this.open), task.pinned, task.budget, this.detail);
+    this.conclude(roots);
+    for (const clause of this.open.toSorted((a, b) => a.bound - b.bound)) {
+      this.loadLanes(this.ceilingsFor(clause));
+      if (mustStop(task)) return "open";
+      const search = new BranchAndBound(task, [clause]);
+      search.boundRoots();
+      if (this.branch(search, work, isLast) === undefined || this.needsWholeNetwork) return undefined;
+    }
+    return this.open.length === 0 ? "proved" : "open";
+  }
+
+  private ceilingsFor({ forms }: OpenClause): CeilingRows | undefined {
+    const { intervals, lanes, budget } = this.task;
+    if (!this.triesCeilings || forms.length > 1 || mustStop(this.task)) return undefined;
+    const { ceilings, bare, raised } = chooseCeilings(intervals, forms[0], budget);
+    lanes.work += choiceCost(intervals);
+    this.triesCeilings = raised - bare > CEILING_GAIN * Math.abs(bare);
+    return this.triesCeilings ? new CeilingRows(intervals, ceilings) : undefined;
+  }
+
+  private loadLanes(ceilings?: CeilingRows): void {
+    const { task } = this;
+    if (!mustStop(task))
+      task.lanes.load(targetsOf(this.open), task.pinned, task.budget, this.detail, ceilings);
   }
 
   /**
@@ -176,6 +220,7 @@ class Escalation {
       if (ending === undefined) this.attackFor(ATTACK_SHARE * work * 2 ** spell, search);
     }
     this.conclude(search);
+    this.needsWholeNetwork = search.needsWholeNetwork;
     return ending;
   }
 
@@ -183,7 +228,9 @@ class Escalation {
     if (this.stage !== "branch") this.stage = search.hasSplit ? "branch" : "slopes";
     for (const refutation of search.refutations()) this.draft.refutations.push(refutation);
     this.open = this.open.filter((clause) => !search.isRefuted(clause));
-    if (this.open.length > 0) this.searchedBound = Math.max(this.searchedBound, search.leastBound());
+    const others = this.open.filter((clause) => !search.covers(clause)).map(({ bound }) => bound);
+    if (this.open.length > 0)
+      this.searchedBound = Math.max(this.searchedBound, Math.min(search.leastBound(), ...others));
   }
 
   private attackFor(work: number, search: BranchAndBound): void {

@@ -14,7 +14,13 @@ export interface Row {
 /** The part of a network that some targets depend on, on the present intervals. */
 export interface Folded {
   /** Ascending. A kinked neuron keeps its ReLU; the others are active throughout. */
-  readonly neurons: readonly { readonly value: number; readonly isKinked: boolean; readonly row: Row }[];
+  readonly neurons: readonly {
+    readonly value: number;
+    readonly isKinked: boolean;
+    readonly row: Row;
+    /** If so, it is no value of the network, but the ceiling of the neuron that follows it. */
+    readonly isCeiling?: boolean;
+  }[];
   readonly targets: readonly Row[];
   /** Whether the network's products stay as they are. Their values are then neurons with empty rows. */
   readonly keepsProducts: boolean;
@@ -49,6 +55,7 @@ export function fold(
   entryLimit: number,
   budget: Budget,
   detail: Detail = "abridged",
+  ceilings: ReadonlyMap<number, Row> = new Map(),
 ): Folded {
   const [negligible, leastShare] = detail === "whole" ? [0, 0] : [NEGLIGIBLE, LEAST_SHARE];
   const { lower, upper } = intervals.tables;
@@ -78,6 +85,8 @@ export function fold(
       const isPinned = pinned.has(value) && lower[value] <= 0 && upper[value] >= 0;
       if (!isPinned && !(isNeeded[value] && upper[value] > tolerance)) continue;
       const isKinked = isPinned || lower[value] < -tolerance;
+      const ceiling = isKinked && ceilings.get(value);
+      if (ceiling) kinked.push({ value, isKinked: false, isCeiling: true, row: take(value, ceiling) });
       (isKinked ? kinked : active).push({ value, isKinked, row: take(value) });
     }
     substitution.replace(active);

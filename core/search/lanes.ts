@@ -1,9 +1,11 @@
+import type { CeilingRows } from "../bounds/ceilings.js";
 import type { Form, Intervals } from "../bounds/intervals.js";
 import { UNLIMITED } from "../budget.js";
 import {
   LANES,
   type LaneKernels,
   type LaneTables,
+  NODE,
   simdLaneKernels,
   weightsOf,
 } from "../kernels/lane-kernels.js";
@@ -36,6 +38,9 @@ export class Lanes {
   /** The cost of all passes so far. It stands in for time, so that a seed fixes the search. */
   work = 0;
   detail: Detail = "abridged";
+  ceilings: CeilingRows | undefined;
+  /** The node of each, or −1 if its neuron is not kinked here. */
+  private ceilingNodes = new Int32Array(0);
   /** The unit of each lane's objective. */
   readonly units = new Float64Array(LANES).fill(1);
   /** Per node, and then per target. */
@@ -60,10 +65,13 @@ export class Lanes {
     pinned: ReadonlySet<number>,
     budget = UNLIMITED,
     detail: Detail = "abridged",
+    ceilings?: CeilingRows,
   ): void {
     this.detail = detail;
+    this.ceilings = ceilings;
     const { lower, upper, activation, magnitude } = this.intervals.tables;
-    const folded = fold(this.intervals, targets, pinned, this.entryLimit, budget, detail);
+    const ceilingOf = new Map(ceilings?.rows.map((row) => [row.neuron, row]));
+    const folded = fold(this.intervals, targets, pinned, this.entryLimit, budget, detail, ceilingOf);
     const rows = [...folded.neurons.map(({ row }) => row), ...folded.targets];
     const nodeOf = new Int32Array(lower.length).fill(-1);
     for (const { columns } of rows) {
@@ -90,7 +98,12 @@ export class Lanes {
       const [low, high] = [lower[neuron.value] / unit, upper[neuron.value] / unit];
       this.rowUnits[node] = unit;
       nodeOf[neuron.value] = node;
-      isKinked[node] = Number(neuron.isKinked);
+      const hasCeiling = folded.neurons[k - 1]?.isCeiling;
+      isKinked[node] = neuron.isCeiling
+        ? NODE.ceiling
+        : hasCeiling
+          ? NODE.underCeiling
+          : Number(neuron.isKinked);
       inverseWidth[node] = 1 / Math.max(high - low, 1e-12);
       chordSlope[node] = high / (high - low) || 0;
       chordOffset[node] = -low * chordSlope[node];
@@ -99,6 +112,9 @@ export class Lanes {
       folded.neurons.filter((neuron) => neuron.isKinked).map(({ value }) => value),
     );
     this.nodes = this.neurons.map((value) => nodeOf[value]);
+    this.ceilingNodes = Int32Array.from(ceilingOf.keys(), (value) =>
+      isKinked[nodeOf[value]] === NODE.underCeiling ? nodeOf[value] - 1 : -1,
+    );
     this.rootPhases = Int8Array.from(this.neurons, (value) =>
       upper[value] <= 0 ? -1 : lower[value] >= 0 ? 1 : 0,
     );
@@ -177,6 +193,19 @@ export class Lanes {
     for (let k = 0; k < nodes.length; k++)
       multipliers[k] = (bestMu[nodes[k] * LANES + lane] * this.units[lane]) / rowUnits[nodes[k]];
     return multipliers;
+  }
+
+  /** The weight of each ceiling at the lane's best bound. */
+  ceilingWeightsOf(lane: number): Float32Array {
+    const { ceilingNodes, rowUnits } = this;
+    const { bestMu } = this.tables;
+    const weights = new Float32Array(ceilingNodes.length);
+    for (let c = 0; c < weights.length; c++) {
+      const node = ceilingNodes[c];
+      if (node >= 0)
+        weights[c] = Math.max(0, (-bestMu[node * LANES + lane] * this.units[lane]) / rowUnits[node]);
+    }
+    return weights;
   }
 
   /** A form's value at the lane's exact point, or at the minimiser of its relaxation. */
@@ -263,10 +292,14 @@ export class Lanes {
   }
 }
 
-/** Folding never adds to the neurons' entries beyond what it saves on nodes, and the targets have their own limit. */
+/** Folding never adds to the neurons' entries beyond what it saves on nodes, and the targets have their own limit. Ceilings may double both. */
 export function laneKernelsFor(network: Network): LaneKernels {
-  const size = network.outputs.end;
-  return simdLaneKernels(size, 3 * entryCount(network) + 8 * size, productsOf(network));
+  const rows = (hasProducts(network) ? 1 : 2) * network.outputs.end;
+  return simdLaneKernels(
+    rows,
+    (hasProducts(network) ? 3 : 4) * entryCount(network) + 8 * rows,
+    productsOf(network),
+  );
 }
 
 /** The most entries that the rows have before anything is folded. */

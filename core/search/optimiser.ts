@@ -134,6 +134,7 @@ export class Optimiser<G extends Goal> {
     subject.bound = this.lanes.bestBoundOf(lane);
     const { isProved } = subject;
     if (isProved || this.source.keepsMultipliers) subject.multipliers = this.lanes.multipliersOf(lane);
+    if (isProved && this.lanes.ceilings) subject.ceilingWeights = this.lanes.ceilingWeightsOf(lane);
     if (!isProved) {
       subject.parameters = this.parametersOf(lane);
       subject.split = this.costliestNeuron(lane);

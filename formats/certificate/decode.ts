@@ -1,6 +1,14 @@
 import { BatchproofError } from "../../core/errors.js";
 import type { Box } from "../../core/network/box.js";
-import type { Argument, Certificate, Claim, Forward, Proof } from "../../core/network/proof.js";
+import type {
+  Argument,
+  Ceilings,
+  Certificate,
+  Claim,
+  Dual,
+  Forward,
+  Proof,
+} from "../../core/network/proof.js";
 import { ByteReader } from "./byte-reader.js";
 import {
   ARGUMENT,
@@ -105,6 +113,7 @@ function pastLimit(limit: string): BatchproofError {
 
 export class SectionDecoder {
   private readonly lists: Int32Array[] = [];
+  private readonly ceilingLists: Ceilings[] = [];
   /** Per neuron list, the multipliers that its zero duals share. */
   private readonly zeros = new Map<Int32Array, Float32Array>();
   private parts = 0;
@@ -150,11 +159,32 @@ export class SectionDecoder {
   private argument(depth: number): Argument {
     const { input } = this;
     this.admit(depth);
-    const tag = input.byte(this.isVersion2 ? ARGUMENT.zeroUnitDual : ARGUMENT.unitDual);
+    const tag = input.byte(this.isVersion2 ? ARGUMENT.ceilings : ARGUMENT.unitDual);
     if (tag === ARGUMENT.split) {
       const neuron = input.count();
       return { kind: "split", neuron, inactive: this.argument(depth + 1), active: this.argument(depth + 1) };
     }
+    if (tag !== ARGUMENT.ceilings) return this.dual(tag);
+    const list = this.ceilingList();
+    const ceilings = { list, weights: this.float32s(list.neurons.length) };
+    const dualTag = input.byte(ARGUMENT.zeroUnitDual);
+    return dualTag === ARGUMENT.split
+      ? input.fail("ceilings need a dual")
+      : { ...this.dual(dualTag), ceilings };
+  }
+
+  private ceilingList(): Ceilings {
+    const { input, ceilingLists } = this;
+    const known = input.count();
+    if (known > 0) return ceilingLists[known - 1] ?? input.fail(`there is no list ${known} of ceilings yet`);
+    const list = { neurons: this.neuronList(), slopes: this.float32s(input.listLength()) };
+    this.admit(0);
+    ceilingLists.push(list);
+    return list;
+  }
+
+  private dual(tag: number): Dual {
+    const { input } = this;
     const isUnit = tag === ARGUMENT.unitDual || tag === ARGUMENT.zeroUnitDual;
     const weights = isUnit ? UNIT_WEIGHTS : this.list(() => input.float64());
     const neurons = this.neuronList();

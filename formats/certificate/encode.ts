@@ -1,6 +1,14 @@
 import { BatchproofError } from "../../core/errors.js";
 import type { Box } from "../../core/network/box.js";
-import type { Argument, Certificate, Claim, Forward, Proof } from "../../core/network/proof.js";
+import type {
+  Argument,
+  Ceilings,
+  Certificate,
+  Claim,
+  Dual,
+  Forward,
+  Proof,
+} from "../../core/network/proof.js";
 import { ByteWriter } from "./byte-writer.js";
 import { ARGUMENT, CLAIM, checksumOf, FORMAT_VERSION, HULL, KIND, MAGIC, ROWS_VERSION } from "./layout.js";
 
@@ -15,17 +23,29 @@ export function encodeCertificate(
 ): Uint8Array {
   const out = new ByteWriter();
   out.uint32(MAGIC);
-  out.uint32(hasProducts ? FORMAT_VERSION : ROWS_VERSION);
+  const isVersion2 = hasProducts || hasCeilings(certificate.proof);
+  out.uint32(isVersion2 ? FORMAT_VERSION : ROWS_VERSION);
   out.raw(subject);
   out.byte((certificate.kind === "joint" ? KIND.joint : 0) | (hasProducts ? KIND.products : 0));
   if (certificate.kind === "joint") {
-    new SectionEncoder(out, hasProducts).sweep(certificate.prefix);
+    new SectionEncoder(out, isVersion2).sweep(certificate.prefix);
     out.count(certificate.splitLayer);
     writeHull(out, certificate.hull);
   }
-  new SectionEncoder(out, hasProducts).proof(certificate.proof);
+  new SectionEncoder(out, isVersion2).proof(certificate.proof);
   out.raw(checksumOf(out.written()));
   return out.written().slice();
+}
+
+function hasCeilings({ sweeps, refutations, cases }: Proof): boolean {
+  const isIn = (argument?: Argument): boolean =>
+    argument?.kind === "split"
+      ? isIn(argument.inactive) || isIn(argument.active)
+      : argument?.ceilings !== undefined;
+  return (
+    [refutations, ...sweeps].some((parts) => parts.some(({ argument }) => isIn(argument))) ||
+    (cases !== undefined && (hasCeilings(cases.below) || hasCeilings(cases.above)))
+  );
 }
 
 function writeHull(out: ByteWriter, { lower, upper }: Box): void {
@@ -40,6 +60,7 @@ function writeHull(out: ByteWriter, { lower, upper }: Box): void {
 /** A section numbers its own neuron lists, so the members of a batch write their shared proof alike. */
 export class SectionEncoder {
   private readonly lists = new Map<Int32Array, number>();
+  private readonly ceilingLists = new Map<Ceilings, number>();
 
   constructor(
     private readonly out: ByteWriter,
@@ -108,6 +129,7 @@ export class SectionEncoder {
     if (multipliers.length !== neurons.length) {
       throw new BatchproofError("internal", "a dual needs one multiplier for each neuron that it lists");
     }
+    if (argument.ceilings) this.ceilings(argument.ceilings);
     const isZero = this.isVersion2 && multipliers.every((multiplier) => multiplier === 0);
     if (weights.length === 1 && weights[0] === 1) {
       out.byte(isZero ? ARGUMENT.zeroUnitDual : ARGUMENT.unitDual);
@@ -118,6 +140,23 @@ export class SectionEncoder {
     }
     this.neuronList(neurons);
     if (!isZero) out.float32s(multipliers);
+  }
+
+  /** Their list is numbered as a list of neurons is, on a count of its own. */
+  private ceilings({ list, weights }: NonNullable<Dual["ceilings"]>): void {
+    const { out, ceilingLists } = this;
+    if (!this.isVersion2 || weights.length !== list.neurons.length) {
+      throw new BatchproofError("internal", "ceilings need version 2, and one weight each");
+    }
+    out.byte(ARGUMENT.ceilings);
+    out.count(ceilingLists.get(list) ?? 0);
+    if (!ceilingLists.has(list)) {
+      ceilingLists.set(list, ceilingLists.size + 1);
+      this.neuronList(list.neurons);
+      out.count(list.slopes.length);
+      out.float32s(list.slopes);
+    }
+    out.float32s(weights);
   }
 
   /** The number of an earlier list, from 1, or else 0 and the list. */

@@ -4,7 +4,7 @@ import { createHash } from "node:crypto";
 /** "BPCT", read as a little-endian number. */
 export const MAGIC = 0x54435042;
 export const FORMAT_VERSION = 2;
-/** Holds every proof about a network without products, so those keep it, and older readers go on reading them. */
+/** Holds every proof without products or ceilings, so those keep it, and older readers go on reading them. */
 export const ROWS_VERSION = 1;
 export const CHECKSUM_BYTES = 32;
 
@@ -21,9 +21,16 @@ export const KIND = { joint: 1, products: 2, cover: 4 } as const;
 
 /**
  * The first byte of an argument. A `unitDual` has the one weight 1, which is not stored. Version 2 adds
- * a form of each dual whose multipliers are all zero, and are not stored.
+ * a form of each dual whose multipliers are all zero, and are not stored, and `ceilings`, which a dual follows.
  */
-export const ARGUMENT = { split: 0, dual: 1, unitDual: 2, zeroDual: 3, zeroUnitDual: 4 } as const;
+export const ARGUMENT = {
+  split: 0,
+  dual: 1,
+  unitDual: 2,
+  zeroDual: 3,
+  zeroUnitDual: 4,
+  ceilings: 5,
+} as const;
 
 /** The bits of a claim's first byte. */
 export const CLAIM = { negative: 1, hasArgument: 2, float32: 4 } as const;

@@ -37,6 +37,8 @@ class Tables {
 const MOMENT_DECAY: f32 = 0.6;
 const VARIANCE_DECAY: f32 = 0.9;
 const TINY: f32 = 1e-24;
+const UNDER_CEILING: u8 = 2;
+const CEILING: u8 = 3;
 
 /** `sum = Σ weight · table[node]` over the entries of `row`. Nearly all the time goes here. */
 function gather(starts: usize, entries: usize, row: u32, table: usize, sum: usize): void {
@@ -97,12 +99,18 @@ function slopeOf(phase: v128, onChord: v128, parameter: v128, chordSlope: v128):
   );
 }
 
+function keepBest(t: Tables, at: u32, isBest: v128): void {
+  v128.store(t.bestMu + at, v128.bitselect(v128.load(t.mu + at), v128.load(t.bestMu + at), isBest));
+}
+
 export function relaxedBackward(t: Tables, inputCount: u32, nodeCount: u32, from: u32, to: u32): void {
   const zero = f32x4.splat(0);
   const sum = t.sum;
   const bound = t.bound;
   if (to === nodeCount) memory.copy(bound, t.constant, 64);
   for (let i = to; i-- > from; ) {
+    // Its neuron has set its μ.
+    if (load<u8>(t.isKinked + i) === CEILING) continue;
     gather(t.readerStart, t.readerEntries, i, t.mu, sum);
     if (i < inputCount) {
       const objective = t.objective + (i << 6);
@@ -125,10 +133,17 @@ export function relaxedBackward(t: Tables, inputCount: u32, nodeCount: u32, from
         const parameter = v128.load(t.parameter + at);
         const onChord = v128.and(f32x4.eq(phase, zero), f32x4.lt(lambda, zero));
         const slope = slopeOf(phase, onChord, parameter, v128.load32_splat(t.chordSlope + (i << 2)));
-        mu = f32x4.sub(f32x4.mul(lambda, slope), f32x4.mul(phase, parameter));
+        let onLine = lambda;
+        if (isKinked === UNDER_CEILING) {
+          const onCeiling = v128.and(onChord, f32x4.mul(lambda, parameter));
+          v128.store(t.mu + at - 64, onCeiling);
+          addTo(bound + part, f32x4.mul(onCeiling, v128.load32_splat(t.bias + ((i - 1) << 2))));
+          onLine = f32x4.sub(lambda, onCeiling);
+        }
+        mu = f32x4.sub(f32x4.mul(onLine, slope), f32x4.mul(phase, parameter));
         addTo(
           bound + part,
-          v128.and(onChord, f32x4.mul(lambda, v128.load32_splat(t.chordOffset + (i << 2)))),
+          v128.and(onChord, f32x4.mul(onLine, v128.load32_splat(t.chordOffset + (i << 2)))),
         );
         v128.store(t.lambda + at, lambda);
       }
@@ -155,7 +170,7 @@ export function relaxedForward(t: Tables, inputCount: u32, nodeCount: u32, from:
     for (let part: u32 = 0; part < 64; part += 16) {
       const at = (i << 6) + part;
       const z = f32x4.add(v128.load(sum + part), bias);
-      if (!isKinked) {
+      if (!isKinked || isKinked === CEILING) {
         v128.store(t.relaxed + at, z);
         continue;
       }
@@ -165,17 +180,19 @@ export function relaxedForward(t: Tables, inputCount: u32, nodeCount: u32, from:
       const isFree = f32x4.eq(phase, zero);
       const onChord = v128.and(isFree, f32x4.lt(lambda, zero));
       const slope = slopeOf(phase, onChord, parameter, v128.load32_splat(t.chordSlope + (i << 2)));
-      const h = f32x4.add(
-        f32x4.mul(slope, z),
-        v128.and(onChord, v128.load32_splat(t.chordOffset + (i << 2))),
-      );
+      let h = f32x4.add(f32x4.mul(slope, z), v128.and(onChord, v128.load32_splat(t.chordOffset + (i << 2))));
+      const isBest = f32x4.gt(v128.load(t.bound + part), v128.load(t.bestBound + part));
+      keepBest(t, at, isBest);
+      let gradient = f32x4.mul(z, v128.bitselect(f32x4.pmax(lambda, zero), f32x4.neg(phase), isFree));
+      if (isKinked === UNDER_CEILING) {
+        const rise = v128.and(onChord, f32x4.sub(v128.load(t.relaxed + at - 64), h));
+        h = f32x4.add(h, f32x4.mul(parameter, rise));
+        gradient = f32x4.add(gradient, f32x4.mul(lambda, rise));
+        keepBest(t, at - 64, isBest);
+      }
       v128.store(t.relaxed + at, h);
 
-      const isBest = f32x4.gt(v128.load(t.bound + part), v128.load(t.bestBound + part));
-      v128.store(t.bestMu + at, v128.bitselect(v128.load(t.mu + at), v128.load(t.bestMu + at), isBest));
-
       // One step of Adam. A split's multiplier has no natural range, so its step follows its size.
-      const gradient = f32x4.mul(z, v128.bitselect(f32x4.pmax(lambda, zero), f32x4.neg(phase), isFree));
       const moment = blend(t.moment + at, gradient, f32x4.splat(1 - MOMENT_DECAY));
       const square = f32x4.add(f32x4.mul(gradient, gradient), f32x4.splat(TINY));
       const variance = blend(t.variance + at, square, f32x4.splat(1 - VARIANCE_DECAY));
@@ -201,6 +218,7 @@ export function exactForward(t: Tables, inputCount: u32, _nodeCount: u32, from: 
   const exactValue = t.exactValue;
   if (from === 0) memory.copy(exactValue, t.constant, 64);
   for (let i = from; i < to; i++) {
+    if (load<u8>(t.isKinked + i) === CEILING) continue;
     if (i >= inputCount) {
       gather(t.rowStart, t.rowEntries, i, exact, sum);
       const bias = v128.load32_splat(t.bias + (i << 2));

@@ -1,0 +1,16 @@
+import { CeilingRows } from "../bounds/ceilings.js";
+import type { Intervals } from "../bounds/intervals.js";
+import type { Random } from "../random.js";
+
+/** On every unstable neuron. Some slopes lie outside the range that a good ceiling keeps to. */
+export function randomCeilings(intervals: Intervals, random: Random): CeilingRows {
+  const { layers, rowStart, weights } = intervals.network;
+  const neurons = layers.flatMap((layer) => intervals.unstableIn(layer));
+  const slopes = neurons.flatMap((neuron) =>
+    Array.from(
+      weights.subarray(rowStart[neuron], rowStart[neuron + 1]),
+      (weight) => (1.4 * random() - 0.2) * weight,
+    ),
+  );
+  return new CeilingRows(intervals, { neurons: Int32Array.from(neurons), slopes: Float32Array.from(slopes) });
+}

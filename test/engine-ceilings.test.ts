@@ -1,0 +1,125 @@
+import { describe, expect, it } from "vitest";
+import { CertificateChecker } from "../checker/certificate-checker.js";
+import { Intervals } from "../core/bounds/intervals.js";
+import { budgetOf, UNLIMITED } from "../core/budget.js";
+import { Engine } from "../core/engine.js";
+import { type Box, regionOfBall } from "../core/network/box.js";
+import type { Network } from "../core/network/network.js";
+import type { Argument, Certificate, Dual } from "../core/network/proof.js";
+import type { Property } from "../core/network/property.js";
+import { seededRandom } from "../core/random.js";
+import { chooseCeilings } from "../core/search/choose-ceilings.js";
+import { randomCeilings } from "../core/testing/ceilings.js";
+import { leastMargin } from "../core/testing/enumerate.js";
+import { denseNetwork, SHAPES, tinyNetwork } from "../core/testing/networks.js";
+import { problemAt, randomCentre, randomDense } from "../core/testing/problems.js";
+import { decodeCertificate } from "../formats/certificate/decode.js";
+import { encodeCertificate } from "../formats/certificate/encode.js";
+import { subjectOf } from "../formats/certificate/subject.js";
+
+/** Through the file format. */
+function check(network: Network, certificate: Certificate, box: Box, aim: number | Property): void {
+  const stored = decodeCertificate(encodeCertificate(certificate, subjectOf(0, box))).certificate;
+  new CertificateChecker(network).check(stored, box, aim);
+}
+
+const proofBy = (argument: Dual): Certificate => ({
+  kind: "single",
+  proof: { sweeps: [[]], refutations: [{ clause: 0, argument }] },
+});
+
+const PLAIN = {
+  kind: "dual",
+  weights: [1],
+  neurons: new Int32Array(),
+  multipliers: new Float32Array(),
+} as const;
+
+describe.each(SHAPES)("on tiny %s networks", (shape) => {
+  it("any ceilings give a true bound, and the checker arrives at the same", () => {
+    const random = seededRandom(5);
+    for (let round = 0; round < 20; round++) {
+      const network = tinyNetwork(shape, random);
+      const box = regionOfBall({ centre: randomCentre(network, random), epsilon: random() }).outer;
+      const coefficients = [0, 1, 2].map(() => 2 * random() - 1);
+      const above = (level: number): Property => [[{ coefficients, offset: -level }]];
+      const intervals = new Intervals(network);
+      intervals.load(box);
+      intervals.sweep();
+      const rows = randomCeilings(intervals, random);
+      const weights = Float32Array.from(rows.list.neurons, () => Math.max(0, random() - 0.3));
+      const [bound] = intervals.lowerBounds([
+        { forms: intervals.formsOf(above(0)[0]), weights: [1], seedMore: (lane) => rows.seed(lane, weights) },
+      ]);
+      expect(bound).toBeLessThanOrEqual(leastMargin(network, box, above(0)).value);
+      const certificate = proofBy({ ...PLAIN, ceilings: { list: rows.list, weights } });
+      check(network, certificate, box, above(bound));
+      expect(() => check(network, certificate, box, above(bound + 1e-6))).toThrow(/not refuted/);
+    }
+  });
+});
+
+describe("x − relu(x + y − 1) + 0.1 on the unit square", () => {
+  const network = denseNetwork(
+    [
+      [1, 1, -1],
+      [1, 0, 0],
+    ],
+    [[-1, 1, 0.1]],
+  );
+  const box = { lower: Float64Array.of(0, 0), upper: Float64Array.of(1, 1) };
+  const property = [[{ coefficients: [1], offset: 0 }]];
+  const list = { neurons: Int32Array.of(2), slopes: Float32Array.of(1, 0) };
+
+  it("is proved by a ceiling that the search finds, and not by the chord", () => {
+    const intervals = new Intervals(network);
+    intervals.load(box);
+    intervals.sweep();
+    const { bare, raised, ceilings } = chooseCeilings(
+      intervals,
+      intervals.formsOf(property[0])[0],
+      UNLIMITED,
+    );
+    expect([bare, raised]).toEqual([expect.closeTo(-0.4), expect.closeTo(0.1, 1)]);
+    check(
+      network,
+      proofBy({ ...PLAIN, ceilings: { list: ceilings, weights: Float32Array.of(1) } }),
+      box,
+      property,
+    );
+    expect(() => check(network, proofBy(PLAIN), box, property)).toThrow(/not refuted/);
+  });
+
+  it.each([
+    ["a negative weight", list, -1, /weight of 0 or more/],
+    ["an infinite weight", list, Infinity, /weight of 0 or more/],
+    ["a slope too few", { ...list, slopes: Float32Array.of(1) }, 1, /one slope per weight/],
+    ["a slope that is no number", { ...list, slopes: Float32Array.of(1, Number.NaN) }, 1, /not refuted/],
+    ["an input for its neuron", { ...list, neurons: Int32Array.of(1) }, 1, /must be on neurons/],
+    ["the output for its neuron", { ...list, neurons: Int32Array.of(4) }, 1, /must be on neurons/],
+  ])("is not proved with %s", (_, own, weight, problem) => {
+    const certificate = proofBy({ ...PLAIN, ceilings: { list: own, weights: Float32Array.of(weight) } });
+    expect(() => new CertificateChecker(network).check(certificate, box, property)).toThrow(problem);
+  });
+});
+
+it("a hard input is proved with ceilings, by a certificate that holds no further", () => {
+  const random = seededRandom(2);
+  const network = randomDense([16, 160, 3], random);
+  const centre = randomCentre(network, random);
+  const { region, property, label } = problemAt(network, { centre, epsilon: 0.113 });
+  const outcome = new Engine(network).decide(region, property, {
+    budget: budgetOf(60),
+    seed: 0,
+    certificates: true,
+  });
+  const certificate = (outcome.kind === "proved" && outcome.certificate) || expect.fail(outcome.kind);
+  const hasCeilings = (argument: Argument): boolean =>
+    argument.kind === "dual" ? argument.ceilings !== undefined : hasCeilings(argument.active);
+  expect(certificate.proof.refutations.some(({ argument }) => hasCeilings(argument))).toBe(true);
+  check(network, certificate, region.outer, label);
+  const wider = regionOfBall({ centre, epsilon: 0.3 });
+  const refuted = new Engine(network).decide(wider, property, { budget: budgetOf(60), seed: 0 });
+  expect(refuted.kind).toBe("counterexample");
+  expect(() => check(network, certificate, wider.outer, label)).toThrow(/not (shown|refuted)/);
+});
