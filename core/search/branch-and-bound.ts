@@ -66,6 +66,11 @@ export class BranchAndBound implements CaseSource<OpenClause> {
     this.splits = true;
   }
 
+  /** What `boundRoots` reached. A clause may hold a better bound from a search with ceilings. */
+  rootBounds(): Map<OpenClause, number> {
+    return new Map(this.roots.map(({ goal, bound }) => [goal, bound]));
+  }
+
   /** Goes on for `work` more. Undefined if that was not enough. */
   search(work: number): Ending | undefined {
     const { lanes } = this.task;

@@ -22,7 +22,7 @@ import {
   targetsOf,
 } from "./task.js";
 import { tensorStage } from "./tensor-stage.js";
-import { tighteningSweep } from "./tighten.js";
+import { SPLIT_GROWTH, tighteningSweep } from "./tighten.js";
 
 export type Decision =
   | { readonly kind: "proved"; readonly stage: string; readonly proof: Draft }
@@ -35,7 +35,7 @@ export type Decision =
     } & Nearness);
 
 /** Tightening ends once a round raises the worst bound by less than this share of it. */
-const LEAST_GAIN = 0.1;
+const LEAST_GAIN = 0.05;
 /** Ceilings wait until the search has cost this many times their choice, and must gain this share of the bound. */
 const CEILINGS_AFTER = 1;
 const CEILING_GAIN = 0.05;
@@ -73,6 +73,8 @@ class Escalation {
   private searchedBound = Number.NEGATIVE_INFINITY;
   private detail: Detail = "abridged";
   private needsWholeNetwork = false;
+  /** The cost of the last round of tightening. */
+  private tighteningWork = 0;
   private triesCeilings: boolean;
   private readonly startWork: number;
 
@@ -137,18 +139,19 @@ class Escalation {
     if (task.attacks) attack(task, this.open, SHORT_ATTACK);
 
     // Each round searches for a share of the work that the last one took to tighten, then tightens harder.
-    let tighteningWork = 0;
-    let lastBound = Number.NEGATIVE_INFINITY;
+    let lastBounds = new Map<OpenClause, number>();
     for (let round = 0; !mustStop(task); round++) {
       const search = new BranchAndBound(task, this.open);
       search.boundRoots();
-      const bound = this.open.reduce((least, clause) => Math.min(least, clause.bound), Infinity);
+      const bounds = search.rootBounds();
+      const [worst, bound] = [...bounds].reduce((least, entry) => (entry[1] < least[1] ? entry : least));
+      const lastBound = lastBounds.get(worst) ?? Number.NEGATIVE_INFINITY;
       // A search of its own for each side of each neuron would take hours through products.
       const isTooLarge = lanes.keepsProducts && !hasFewInputs(task.intervals);
       const isLast = isTooLarge || (round > 0 && !(bound - lastBound > LEAST_GAIN * Math.abs(lastBound)));
       const leastWork =
         (lanes.keepsProducts ? PASSES_THROUGH_PRODUCTS : lanes.neurons.length + LANES) * lanes.passCost;
-      const work = Math.max(SEARCH_SHARE * tighteningWork, leastWork);
+      const work = Math.max(SEARCH_SHARE * this.tighteningWork, leastWork);
       const ending = this.wantsCeilings
         ? this.searchApart(search, work, isLast)
         : this.branch(search, work, isLast);
@@ -165,8 +168,8 @@ class Escalation {
       }
       const start = lanes.work;
       if (!tighteningSweep(task, round, draft)) return "proved";
-      tighteningWork = lanes.work - start;
-      lastBound = bound;
+      this.tighteningWork = lanes.work - start;
+      lastBounds = bounds;
       this.loadLanes();
     }
     return "open";
@@ -208,20 +211,28 @@ class Escalation {
   }
 
   /**
-   * Searches for `work`, then in doubling spells for as long as the end keeps drawing nearer, or to the
+   * Searches for `work`, then in doubling spells for as long as that is worth it, or to the
    * end in the last round. Attacks after each spell. Undefined if there is more to do.
    */
   private branch(search: BranchAndBound, work: number, isLast: boolean): Ending | undefined {
     this.cut = search.firstSplit() ?? this.cut;
     let ending: Ending | undefined;
     for (let spell = 0; ending === undefined; spell++) {
-      if (spell > 0 && !isLast && 1 - search.progress > LEFT_PER_SPELL ** spell) break;
+      if (spell > 0 && !isLast && !this.isWorthGoingOn(search, work, spell)) break;
       ending = search.search(work * 2 ** spell);
       if (ending === undefined) this.attackFor(ATTACK_SHARE * work * 2 ** spell, search);
     }
     this.conclude(search);
     this.needsWholeNetwork = search.needsWholeNetwork;
     return ending;
+  }
+
+  /** While the end draws nearer, or while the rest of the tree looks cheaper than the next tightening. */
+  private isWorthGoingOn({ progress }: BranchAndBound, firstWork: number, spells: number): boolean {
+    if (1 - progress <= LEFT_PER_SPELL ** spells) return true;
+    // Shallow cases close first, so the cost grows faster than the share that is closed.
+    const estimate = (firstWork * (2 ** spells - 1)) / progress ** 2;
+    return estimate < SPLIT_GROWTH * this.tighteningWork;
   }
 
   private conclude(search: BranchAndBound): void {

@@ -1,11 +1,12 @@
 import { byNeuron } from "../bounds/linear-bounds.js";
 import type { Claim } from "../network/proof.js";
 import { Case, caseBytes, type Goal, WorstFirst } from "./case-tree.js";
+import { neighbourhoods } from "./neighbourhoods.js";
 import { type CaseSource, Optimiser } from "./optimiser.js";
 import { type Draft, mustStop, type Task } from "./task.js";
 
 /** Splits per side, in the first round and then as a factor from round to round. */
-const SPLIT_GROWTH = 4;
+export const SPLIT_GROWTH = 4;
 const MOST_SPLITS = 2048;
 const ROOT_STEPS = 5;
 const STEPS = 2;
@@ -33,9 +34,12 @@ export function tighteningSweep(task: Task, round: number, draft: Draft): boolea
   const hasPoints = intervals.sweep((layer) => {
     const unstable = intervals.looseIn(layer);
     if (layer.start === intervals.inputCount || unstable.length === 0 || mustStop(task)) return;
-    lanes.load(unstable, pinned, task.budget);
-    const optimiser = new Optimiser(lanes, new Tightening(task, unstable, splits, claims));
-    while (!mustStop(task) && optimiser.step());
+    for (const group of neighbourhoods(intervals.network, layer, unstable)) {
+      if (mustStop(task)) return;
+      lanes.load(group, pinned, task.budget);
+      const optimiser = new Optimiser(lanes, new Tightening(task, group, splits, claims));
+      while (!mustStop(task) && optimiser.step());
+    }
   });
   draft.sweeps.push(byNeuron(claims));
   return hasPoints;
