@@ -118,8 +118,10 @@ describe.each(NETWORKS)("a %s network with products", (_, network) => {
     lanes.tables.bestBound.fill(Number.NEGATIVE_INFINITY);
     lanes.pass("relaxedBackward");
     lanes.pass("relaxedForward");
+    lanes.tables.chosen[0] = 0;
+    lanes.kernels.retire(1, lanes.nodes.length);
     const [checked] = intervals.lowerBounds(
-      [{ forms: [form], weights: [1], multipliers: lanes.multipliersOf(0) }],
+      [{ forms: [form], weights: [1], multipliers: lanes.tables.mu.slice(0, lanes.nodes.length) }],
       lanes.neurons,
     );
     expect(checked / lanes.bestBoundOf(0)).toBeCloseTo(1, 2);

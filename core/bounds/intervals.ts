@@ -308,10 +308,12 @@ export class Intervals {
       for (let lane = 0, at = neuron * BOUND_LANES; lane < BOUND_LANES; lane++, at++) {
         laneLower[at] = lower[neuron];
         laneUpper[at] = upper[neuron];
-        multipliers[at] = lane < block.length ? (block[lane].multipliers?.[k] ?? 0) : 0;
+        multipliers[at] = 0;
       }
     }
-    block.forEach(({ phases = [] }, lane) => {
+    block.forEach(({ multipliers: own, phases = [] }, lane) => {
+      const count = Math.min(own?.length ?? 0, listed.length);
+      for (let k = 0; own && k < count; k++) multipliers[listed[k] * BOUND_LANES + lane] = own[k];
       for (const { neuron, isActive } of phases) {
         const at = neuron * BOUND_LANES + lane;
         if (isActive) laneLower[at] = Math.max(laneLower[at], 0);

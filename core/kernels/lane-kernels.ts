@@ -66,6 +66,20 @@ function laneTables(allocate: Allocate, rows: number, entries: number, hasProduc
     /** The size of a change in the objective that matters. */
     unit: perLane(),
     sum: perLane(),
+    /** Per kinked neuron: its node, its phase before any split, and one over its row's unit. */
+    kinkedNodes: allocate(Int32Array, rows),
+    rootPhase: perNode(),
+    inverseUnit: allocate(Float64Array, rows),
+    /** The unit of each lane's objective. */
+    objectiveUnit: allocate(Float64Array, LANES),
+    /** The lanes that `admit` and `retire` work on. */
+    chosen: allocate(Int32Array, LANES),
+    /**
+     * Per lane: the free neuron whose chord costs the bound most, or −1, and that cost (the intercept score of BaBSR,
+     * Bunel et al. 2020). One that is bounded from below costs nothing at its best slope, and is only a last resort.
+     */
+    costliest: allocate(Int32Array, LANES),
+    highestCost: perLane(),
   };
 }
 
@@ -85,6 +99,13 @@ export interface LaneKernels {
   exactForward(inputCount: number, nodeCount: number, from: number, to: number): void;
   /** After `exactForward`: moves each input of `exact` by `step` against its gradient. Overwrites `mu`. */
   descend(inputCount: number, nodeCount: number, from: number, to: number, step: number): void;
+  /**
+   * Starts the first `count` of the `chosen` lanes afresh. Between steps `relaxed` is free, and holds their parameters:
+   * a run of `kinked` numbers for each.
+   */
+  admit(count: number, kinked: number): void;
+  /** The way back: writes such runs of the parameters to `relaxed` and of the best μ to `mu`, and finds `costliest`. */
+  retire(count: number, kinked: number): void;
   /** Adds `factor` times a target to a lane's objective. */
   addTarget(lane: number, row: number, factor: number): void;
   /** A target's value in one lane of `exact` or of `relaxed`. */
@@ -118,6 +139,8 @@ export function simdLaneKernels(
     relaxedForward: exports.relaxedForward.bind(null, address),
     exactForward: exports.exactForward.bind(null, address),
     descend: exports.descend.bind(null, address),
+    admit: exports.admit.bind(null, address),
+    retire: exports.retire.bind(null, address),
     addTarget: exports.addTarget.bind(null, address),
     targetValue: exports.targetValue.bind(null, address),
   };

@@ -8,8 +8,9 @@ import {
   weightsOf,
 } from "./lane-kernels.js";
 
-/** Keeps Adam's variance above zero, as in assembly/lanes.ts. */
+/** As in assembly/lanes.ts. The first keeps Adam's variance above zero. */
 const TINY = 1e-24;
+const LAST_RESORT = 1.001;
 
 /** The twin of assembly/lanes.ts in plain TypeScript: what tests and the benchmark compare it with. */
 export class PlainLaneKernels implements LaneKernels {
@@ -95,6 +96,34 @@ export class PlainLaneKernels implements LaneKernels {
         else t.mu[at] = t.isKinked[i] && !(t.exact[at] > 0) ? 0 : gradient;
       }
     }
+  }
+
+  admit(count: number, kinked: number): void {
+    const t = this.tables;
+    t.chosen.subarray(0, count).forEach((lane, c) => {
+      for (let k = 0; k < kinked; k++) {
+        const at = t.kinkedNodes[k] * LANES + lane;
+        t.phase[at] = t.rootPhase[k];
+        t.parameter[at] = t.relaxed[c * kinked + k];
+        t.moment[at] = 0;
+        t.variance[at] = 0;
+      }
+    });
+  }
+
+  retire(count: number, kinked: number): void {
+    const t = this.tables;
+    t.chosen.subarray(0, count).forEach((lane, c) => {
+      [t.costliest[lane], t.highestCost[lane]] = [-1, 0];
+      for (let k = 0; k < kinked; k++) {
+        const at = t.kinkedNodes[k] * LANES + lane;
+        t.relaxed[c * kinked + k] = t.parameter[at];
+        t.mu[c * kinked + k] = t.bestMu[at] * t.objectiveUnit[lane] * t.inverseUnit[k];
+        const cost = (LAST_RESORT * Math.abs(t.lambda[at]) - t.lambda[at]) * t.chordOffset[t.kinkedNodes[k]];
+        if (t.phase[at] === 0 && cost > t.highestCost[lane])
+          [t.costliest[lane], t.highestCost[lane]] = [k, cost];
+      }
+    });
   }
 
   addTarget(lane: number, row: number, factor: number): void {

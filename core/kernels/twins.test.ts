@@ -75,9 +75,20 @@ describe.each(networks)("the SIMD kernels and their plain twins, on a %s network
         lanes.pass(kernel, 0.1);
       const { bestBound, bestMu, parameter, relaxed, meanInput, exact, exactValue } = tables;
       const values = [lanes.valueOf(3, form, true), lanes.valueOf(5, form, false)];
-      return [values, bestBound, bestMu, parameter, relaxed, meanInput, exact, exactValue].flatMap(
+      const stepped = [values, bestBound, bestMu, parameter, relaxed, meanInput, exact, exactValue].flatMap(
         (table) => [...table],
       );
+
+      const kinked = lanes.nodes.length;
+      tables.chosen.set([2, 7, 15]);
+      lanes.kernels.retire(3, kinked);
+      const retired = [
+        ...tables.mu.subarray(0, 3 * kinked),
+        ...[2, 7, 15].map((lane) => tables.costliest[lane]),
+      ];
+      tables.chosen.set([7, 0, 9]);
+      lanes.kernels.admit(3, kinked);
+      return [...stepped, ...retired, ...parameter, ...tables.phase, ...tables.moment];
     });
     expectClose(simd, plain, 1e-4);
   });

@@ -33,6 +33,8 @@ export class Lanes {
   nodes = new Int32Array(0);
   /** The phases that they have before any split: 0, except for the pinned ones. */
   rootPhases = new Int8Array(0);
+  /** The parameters that a root starts with. */
+  firstParameters = new Float32Array(0);
   /** The cost of a pass, in entries. */
   passCost = 0;
   /** The cost of all passes so far. It stands in for time, so that a seed fixes the search. */
@@ -42,7 +44,9 @@ export class Lanes {
   /** The node of each, or −1 if its neuron is not kinked here. */
   private ceilingNodes = new Int32Array(0);
   /** The unit of each lane's objective. */
-  readonly units = new Float64Array(LANES).fill(1);
+  readonly units: Float64Array;
+  /** The targets that each lane's objective is made of. */
+  private readonly rowsInUse: number[][] = Array.from({ length: LANES }, () => []);
   /** Per node, and then per target. */
   private rowUnits = new Float64Array(0);
   private inputs: number[] = [];
@@ -56,6 +60,7 @@ export class Lanes {
     readonly kernels: LaneKernels = laneKernelsFor(intervals.network),
   ) {
     this.tables = kernels.tables;
+    this.units = this.tables.objectiveUnit.fill(1);
     this.entryLimit = entryCount(intervals.network);
   }
 
@@ -118,6 +123,13 @@ export class Lanes {
     this.rootPhases = Int8Array.from(this.neurons, (value) =>
       upper[value] <= 0 ? -1 : lower[value] >= 0 ? 1 : 0,
     );
+    this.firstParameters = Float32Array.from(this.nodes, (node, k) =>
+      this.rootPhases[k] === 0 ? chordSlope[node] : 0,
+    );
+    this.tables.kinkedNodes.set(this.nodes);
+    this.tables.rootPhase.set(this.rootPhases);
+    for (const [k, node] of this.nodes.entries()) this.tables.inverseUnit[k] = 1 / this.rowUnits[node];
+    for (const used of this.rowsInUse) used.length = 0;
     const { tensors } = this.kernels;
     this.products =
       tensors && folded.keepsProducts
@@ -158,11 +170,11 @@ export class Lanes {
 
   /** Makes `Σ weights[k] · forms[k]` the lane's objective. */
   setObjective(lane: number, forms: readonly Form[], weights: ArrayLike<number>): void {
-    const { objective, constant } = this.tables;
+    const { constant } = this.tables;
     const { magnitude } = this.intervals.tables;
     const unit = this.unitOf(forms);
     this.units[lane] = unit;
-    for (let at = lane; at < this.nodeCount * LANES; at += LANES) objective[at] = 0;
+    this.clearObjective(lane);
     constant[lane] = 0;
     forms.forEach(({ values, factors, offset }, f) => {
       if (weights[f] === 0) return;
@@ -171,6 +183,7 @@ export class Lanes {
         // A row of zeros has no unit to speak of.
         if (magnitude[values[k]] === 0) continue;
         const row = this.targetRow(values[k]);
+        this.rowsInUse[lane].push(row);
         this.kernels.addTarget(lane, row, (weights[f] * factors[k] * this.rowUnits[row]) / unit);
       }
     });
@@ -183,16 +196,6 @@ export class Lanes {
 
   bestBoundOf(lane: number): number {
     return this.tables.bestBound[lane] * this.units[lane];
-  }
-
-  /** μ of the kinked neurons at the lane's best bound. */
-  multipliersOf(lane: number): Float32Array {
-    const { nodes, rowUnits } = this;
-    const { bestMu } = this.tables;
-    const multipliers = new Float32Array(nodes.length);
-    for (let k = 0; k < nodes.length; k++)
-      multipliers[k] = (bestMu[nodes[k] * LANES + lane] * this.units[lane]) / rowUnits[nodes[k]];
-    return multipliers;
   }
 
   /** The weight of each ceiling at the lane's best bound. */
@@ -232,6 +235,20 @@ export class Lanes {
     if (this.products) this.products.pass(kernel, step);
     else this.kernels[kernel](this.inputCount, this.nodeCount, 0, this.nodeCount, step);
     this.work += this.passCost;
+  }
+
+  private clearObjective(lane: number): void {
+    const { objective, rowStart, rowEntries } = this.tables;
+    const used = this.rowsInUse[lane];
+    if (used.length === 1) {
+      const end = rowStart[used[0] + 1];
+      for (let entry = rowStart[used[0]]; entry < end; entry++)
+        objective[rowEntries[2 * entry] * LANES + lane] = 0;
+    } else if (used.length > 1) {
+      const end = this.nodeCount * LANES;
+      for (let at = lane; at < end; at += LANES) objective[at] = 0;
+    }
+    used.length = 0;
   }
 
   private targetRow(value: number): number {

@@ -2,6 +2,7 @@ import { LANES, MOMENT_DECAY, VARIANCE_DECAY } from "../kernels/lane-kernels.js"
 import type { Case, Goal } from "./case-tree.js";
 import type { Lanes } from "./lanes.js";
 import { reweighed } from "./reweigh.js";
+import { Slab } from "./slab.js";
 
 /** Hands out cases to bound, and takes them back. */
 export interface CaseSource<G extends Goal> {
@@ -21,6 +22,11 @@ interface Occupant<G extends Goal> {
   weights: readonly number[];
 }
 
+interface Seat<G extends Goal> {
+  readonly lane: number;
+  readonly subject: Case<G>;
+}
+
 const FIRST_STEP = 0.27;
 const STEP_DECAY = 0.95;
 /** A split multiplier's least step moves the bound by about this share of its distance from zero. */
@@ -37,6 +43,8 @@ const NOISE = 2 ** -23;
 export class Optimiser<G extends Goal> {
   private readonly occupants: (Occupant<G> | undefined)[] = Array.from({ length: LANES });
   private readonly goals: (G | undefined)[] = Array.from({ length: LANES });
+  private readonly multiplierSlab = new Slab();
+  private readonly parameterSlab = new Slab();
 
   constructor(
     private readonly lanes: Lanes,
@@ -63,11 +71,12 @@ export class Optimiser<G extends Goal> {
 
   /** Takes one step in every lane. Returns false if there was nothing to do. */
   step(): boolean {
-    const { step: stepSize, meanRate, bestBound, bound } = this.lanes.tables;
+    const { lanes, occupants } = this;
+    const { step: stepSize, meanRate, bestBound, bound } = lanes.tables;
+    this.fillLanes();
     let isBusy = false;
     for (let lane = 0; lane < LANES; lane++) {
-      this.occupants[lane] ??= this.admit(lane);
-      const occupant = this.occupants[lane];
+      const occupant = occupants[lane];
       stepSize[lane] = 0;
       if (occupant === undefined) continue;
       isBusy = true;
@@ -78,42 +87,47 @@ export class Optimiser<G extends Goal> {
     }
     if (!isBusy) return false;
 
-    this.lanes.pass("relaxedBackward");
-    this.lanes.pass("relaxedForward");
+    lanes.pass("relaxedBackward");
+    lanes.pass("relaxedForward");
+    const done: Seat<G>[] = [];
     for (let lane = 0; lane < LANES; lane++) {
-      const occupant = this.occupants[lane];
+      const occupant = occupants[lane];
       if (occupant === undefined) continue;
-      if (bound[lane] === bestBound[lane]) occupant.subject.weights = occupant.weights;
-      if (this.lanes.bestBoundOf(lane) > occupant.subject.clearance || occupant.step >= occupant.steps)
-        this.retire(lane, occupant.subject);
+      const { subject } = occupant;
+      if (bound[lane] === bestBound[lane]) subject.weights = occupant.weights;
+      if (lanes.bestBoundOf(lane) > subject.clearance || occupant.step >= occupant.steps)
+        done.push({ lane, subject });
       else if (occupant.weights.length > 1) this.reweigh(lane, occupant);
     }
+    this.retire(done);
     return true;
   }
 
-  private admit(lane: number): Occupant<G> | undefined {
-    const subject = this.source.next();
-    if (subject === undefined) return undefined;
-    const { nodes, rootPhases, tables } = this.lanes;
-    const { phase, parameter, moment, variance, chordSlope } = tables;
-    const { parameters } = subject;
-    for (let k = 0; k < nodes.length; k++) {
-      const at = nodes[k] * LANES + lane;
-      phase[at] = rootPhases[k];
-      parameter[at] = parameters ? parameters[k] : rootPhases[k] === 0 ? chordSlope[nodes[k]] : 0;
-      moment[at] = 0;
-      variance[at] = 0;
+  /** All at once, because the numbers of all lanes for one neuron share a cache line. */
+  private fillLanes(): void {
+    const { lanes, occupants } = this;
+    const { chosen, relaxed: runs, phase, bestBound, unit: units } = lanes.tables;
+    const { nodes } = lanes;
+    const seats: Seat<G>[] = [];
+    for (let lane = 0; lane < LANES; lane++) {
+      const subject = occupants[lane] ? undefined : this.source.next();
+      if (subject === undefined) continue;
+      chosen[seats.length] = lane;
+      runs.set(subject.parameters ?? lanes.firstParameters, seats.length * nodes.length);
+      seats.push({ lane, subject });
     }
-    for (let at = subject; at.parent !== undefined; at = at.parent) {
-      phase[nodes[at.parent.split] * LANES + lane] = at.isActive ? 1 : -1;
+    if (seats.length > 0) lanes.kernels.admit(seats.length, nodes.length);
+    for (const { lane, subject } of seats) {
+      for (let at = subject; at.parent !== undefined; at = at.parent)
+        phase[nodes[at.parent.split] * LANES + lane] = at.isActive ? 1 : -1;
+      bestBound[lane] = Number.NEGATIVE_INFINITY;
+      const occupant = { subject, steps: this.source.stepsFor(subject), step: 0, weights: subject.weights };
+      occupants[lane] = occupant;
+      this.aim(lane, occupant);
+      const unit = lanes.units[lane];
+      units[lane] = UNIT_SHARE * (subject.parent ? Math.abs(subject.parent.bound) / unit : ROOT_DISTANCE);
+      subject.noise = Math.max(subject.noise, NOISE * unit);
     }
-    tables.bestBound[lane] = Number.NEGATIVE_INFINITY;
-    const occupant = { subject, steps: this.source.stepsFor(subject), step: 0, weights: subject.weights };
-    this.aim(lane, occupant);
-    const unit = this.lanes.units[lane];
-    tables.unit[lane] = UNIT_SHARE * (subject.parent ? Math.abs(subject.parent.bound) / unit : ROOT_DISTANCE);
-    subject.noise = Math.max(subject.noise, NOISE * unit);
-    return occupant;
   }
 
   private aim(lane: number, { subject: { goal }, weights }: Occupant<G>): void {
@@ -129,45 +143,29 @@ export class Optimiser<G extends Goal> {
     this.aim(lane, occupant);
   }
 
-  private retire(lane: number, subject: Case<G>): void {
-    this.occupants[lane] = undefined;
-    subject.bound = this.lanes.bestBoundOf(lane);
-    const { isProved } = subject;
-    if (isProved || this.source.keepsMultipliers) subject.multipliers = this.lanes.multipliersOf(lane);
-    if (isProved && this.lanes.ceilings) subject.ceilingWeights = this.lanes.ceilingWeightsOf(lane);
-    if (!isProved) {
-      subject.parameters = this.parametersOf(lane);
-      subject.split = this.costliestNeuron(lane);
-    }
-    this.source.settle(subject);
-  }
-
-  private parametersOf(lane: number): Float32Array {
-    const { nodes } = this.lanes;
-    const { parameter } = this.lanes.tables;
-    const column = new Float32Array(nodes.length);
-    for (let k = 0; k < nodes.length; k++) column[k] = parameter[nodes[k] * LANES + lane];
-    return column;
-  }
-
-  /**
-   * The free neuron whose chord costs the bound most (the intercept score of BaBSR, Bunel et al. 2020).
-   * A neuron that is bounded from below costs nothing at its best slope, and counts only as a last resort.
-   */
-  private costliestNeuron(lane: number): number {
-    const { nodes, tables } = this.lanes;
-    const { phase, lambda, chordOffset } = tables;
-    let [costliest, highest] = [-1, 0];
-    for (let k = 0; k < nodes.length; k++) {
-      const at = nodes[k] * LANES + lane;
-      // Without branches, because the sign of λ cannot be predicted.
-      const cost =
-        (1.001 * Math.abs(lambda[at]) - lambda[at]) * chordOffset[nodes[k]] * (1 - Math.abs(phase[at]));
-      if (cost > highest) {
-        costliest = k;
-        highest = cost;
+  private retire(seats: readonly Seat<G>[]): void {
+    if (seats.length === 0) return;
+    const { lanes, source } = this;
+    const { chosen, costliest, relaxed: parameters, mu: multipliers } = lanes.tables;
+    const { length } = lanes.nodes;
+    for (const [c, { lane }] of seats.entries()) chosen[c] = lane;
+    lanes.kernels.retire(seats.length, length);
+    seats.forEach(({ lane, subject }, c) => {
+      this.occupants[lane] = undefined;
+      subject.bound = lanes.bestBoundOf(lane);
+      const { isProved } = subject;
+      const [start, end] = [c * length, (c + 1) * length];
+      if (isProved || source.keepsMultipliers)
+        subject.multipliers = this.multiplierSlab.copyOf(multipliers.subarray(start, end));
+      if (isProved && lanes.ceilings) subject.ceilingWeights = lanes.ceilingWeightsOf(lane);
+      if (!isProved) {
+        // A search keeps a few of its open cases for long, and each would keep a slab.
+        subject.parameters = source.keepsMultipliers
+          ? this.parameterSlab.copyOf(parameters.subarray(start, end))
+          : parameters.slice(start, end);
+        subject.split = costliest[lane];
       }
-    }
-    return costliest;
+    });
+    for (const { subject } of seats) source.settle(subject);
   }
 }

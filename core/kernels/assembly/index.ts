@@ -1,4 +1,13 @@
 export { backwardInputs, backwardLayer, chargeProduct, narrowRows, seedRow } from "./bounds";
 export { substitute } from "./curves";
-export { addTarget, descend, exactForward, relaxedBackward, relaxedForward, targetValue } from "./lanes";
+export {
+  addTarget,
+  admit,
+  descend,
+  exactForward,
+  relaxedBackward,
+  relaxedForward,
+  retire,
+  targetValue,
+} from "./lanes";
 export { collectSpread, pushRows, restorePage, savePage } from "./symbols";

@@ -32,11 +32,19 @@ class Tables {
   meanRate: usize;
   unit: usize;
   sum: usize;
+  kinkedNodes: usize;
+  rootPhase: usize;
+  inverseUnit: usize;
+  objectiveUnit: usize;
+  chosen: usize;
+  costliest: usize;
+  highestCost: usize;
 }
 
 const MOMENT_DECAY: f32 = 0.6;
 const VARIANCE_DECAY: f32 = 0.9;
 const TINY: f32 = 1e-24;
+const LAST_RESORT: f32 = 1.001;
 const UNDER_CEILING: u8 = 2;
 const CEILING: u8 = 3;
 
@@ -249,6 +257,71 @@ export function descend(t: Tables, inputCount: u32, _nodeCount: u32, from: u32, 
         const moved = f32x4.sub(value, f32x4.mul(f32x4.splat(step), signOf(gradient)));
         v128.store(t.exact + at, f32x4.pmin(f32x4.pmax(moved, f32x4.splat(-1)), f32x4.splat(1)));
       }
+    }
+  }
+}
+
+export function admit(t: Tables, count: u32, kinked: u32): void {
+  const chosen = t.chosen;
+  const phase = t.phase;
+  const parameter = t.parameter;
+  const moment = t.moment;
+  const variance = t.variance;
+  for (let k: u32 = 0; k < kinked; k++) {
+    const row = load<u32>(t.kinkedNodes + (k << 2)) << 6;
+    const rootPhase = load<f32>(t.rootPhase + (k << 2));
+    let from = t.relaxed + (k << 2);
+    for (let c: u32 = 0; c < count; c++, from += kinked << 2) {
+      const at = row + (load<u32>(chosen + (c << 2)) << 2);
+      store<f32>(phase + at, rootPhase);
+      store<f32>(parameter + at, load<f32>(from));
+      store<f32>(moment + at, 0);
+      store<f32>(variance + at, 0);
+    }
+  }
+}
+
+function findCostliest(t: Tables, kinked: u32): void {
+  const lambdas = t.lambda;
+  const phases = t.phase;
+  const highestCost = t.highestCost;
+  const costliest = t.costliest;
+  memory.fill(highestCost, 0, 64);
+  memory.fill(costliest, 255, 64);
+  for (let k: u32 = 0; k < kinked; k++) {
+    const node = load<u32>(t.kinkedNodes + (k << 2));
+    const offset = v128.load32_splat(t.chordOffset + (node << 2));
+    for (let part: u32 = 0; part < 64; part += 16) {
+      const lambda = v128.load(lambdas + (node << 6) + part);
+      const push = f32x4.sub(f32x4.mul(f32x4.splat(LAST_RESORT), f32x4.abs(lambda)), lambda);
+      const isFree = f32x4.eq(v128.load(phases + (node << 6) + part), f32x4.splat(0));
+      const cost = v128.and(isFree, f32x4.mul(push, offset));
+      const highest = v128.load(highestCost + part);
+      const isHigher = f32x4.gt(cost, highest);
+      v128.store(highestCost + part, f32x4.pmax(highest, cost));
+      v128.store(costliest + part, v128.bitselect(i32x4.splat(k), v128.load(costliest + part), isHigher));
+    }
+  }
+}
+
+export function retire(t: Tables, count: u32, kinked: u32): void {
+  findCostliest(t, kinked);
+  const chosen = t.chosen;
+  const objectiveUnit = t.objectiveUnit;
+  const parameter = t.parameter;
+  const bestMu = t.bestMu;
+  const parameters = t.relaxed;
+  const multipliers = t.mu;
+  for (let k: u32 = 0; k < kinked; k++) {
+    const row = load<u32>(t.kinkedNodes + (k << 2)) << 6;
+    const inverseUnit = load<f64>(t.inverseUnit + (k << 3));
+    let to = k << 2;
+    for (let c: u32 = 0; c < count; c++, to += kinked << 2) {
+      const lane = load<u32>(chosen + (c << 2));
+      const at = row + (lane << 2);
+      store<f32>(parameters + to, load<f32>(parameter + at));
+      const unit = load<f64>(objectiveUnit + (lane << 3));
+      store<f32>(multipliers + to, f32(f64(load<f32>(bestMu + at)) * unit * inverseUnit));
     }
   }
 }
