@@ -80,6 +80,8 @@ function laneTables(allocate: Allocate, rows: number, entries: number, hasProduc
      */
     costliest: allocate(Int32Array, LANES),
     highestCost: perLane(),
+    /** The share of the gradient that `descend` lets through an inactive neuron. */
+    leak: perLane(),
   };
 }
 

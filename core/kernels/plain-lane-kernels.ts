@@ -93,7 +93,7 @@ export class PlainLaneKernels implements LaneKernels {
       for (let lane = 0, at = i * LANES; lane < LANES; lane++, at++) {
         const gradient = this.sum[lane] + t.objective[at];
         if (i < inputCount) t.exact[at] = Math.max(-1, Math.min(1, t.exact[at] - step * Math.sign(gradient)));
-        else t.mu[at] = t.isKinked[i] && !(t.exact[at] > 0) ? 0 : gradient;
+        else t.mu[at] = t.isKinked[i] && !(t.exact[at] > 0) ? t.leak[lane] * gradient : gradient;
       }
     }
   }

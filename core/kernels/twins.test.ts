@@ -69,7 +69,7 @@ describe.each(networks)("the SIMD kernels and their plain twins, on a %s network
         tables.parameter[at] = random();
         tables.exact[at] = 2 * random() - 1;
       }
-      for (const table of [tables.step, tables.meanRate, tables.unit]) table.fill(0.2);
+      for (const table of [tables.step, tables.meanRate, tables.unit, tables.leak]) table.fill(0.2);
       tables.bestBound.fill(-1e9);
       for (const kernel of ["relaxedBackward", "relaxedForward", "exactForward", "descend"] as const)
         lanes.pass(kernel, 0.1);

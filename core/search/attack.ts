@@ -10,10 +10,23 @@ export interface Schedule {
   readonly lastStep: number;
   /** The spare lanes go to this many of the most threatened clauses. */
   readonly focus: number;
+  /** Whether the lanes try to get off a plateau: each by a leak, by a detour, by both or by neither. */
+  readonly explores?: boolean;
 }
 
 export const SHORT_ATTACK: Schedule = { steps: 20, firstStep: 0.7, lastStep: 0.05, focus: 3 };
-export const LONG_ATTACK: Schedule = { steps: 50, firstStep: 0.5, lastStep: 0.02, focus: LANES };
+export const LONG_ATTACK: Schedule = {
+  steps: 50,
+  firstStep: 0.5,
+  lastStep: 0.02,
+  focus: LANES,
+  explores: true,
+};
+
+/** A leak shows the descent neurons that are worth waking. It fades, so that the last steps follow the true gradient. */
+const LEAK = { least: 0.01, most: 0.1, shareOfLanes: 0.5, shareOfSteps: 0.75 };
+/** A detour heads for a random mix of the scores (Tashiro et al. 2020), which spreads the starts more than noise does. */
+const DETOUR = { steps: 4, shareOfLanes: 0.5 };
 
 /** In an objective's unit, a violation this deep survives a runtime's rounding, so the descent need not go on. */
 const CLEAR_VIOLATION = -(2 ** -16);
@@ -38,14 +51,40 @@ export function attack(
       { length: LANES },
       (_, lane) => block[lane] ?? block[lane % Math.min(schedule.focus, block.length)],
     );
-    aims.forEach((forms, lane) => {
-      lanes.setObjective(lane, forms.slice(0, 1), [1]);
+    aims.forEach((_, lane) => {
       const spread = lane < block.length && schedule === SHORT_ATTACK ? 0.01 : 2 * random();
       for (let node = 0; node < lanes.inputCount; node++) {
         exact[node * LANES + lane] = Math.max(-1, Math.min(1, spread * (2 * random() - 1)));
       }
     });
-    descend({ lanes, witnesses, budget }, aims, schedule);
+    if (schedule.explores) takeDetours({ lanes, random }, aims);
+    for (const [lane, forms] of aims.entries()) lanes.setObjective(lane, forms.slice(0, 1), [1]);
+    const leaks = schedule.explores ? aims.map(() => randomLeak(random)) : [];
+    descend({ lanes, witnesses, budget }, aims, schedule, leaks);
+  }
+}
+
+function randomLeak(random: Task["random"]): number {
+  return random() < LEAK.shareOfLanes ? LEAK.least * (LEAK.most / LEAK.least) ** random() : 0;
+}
+
+function takeDetours(
+  { lanes, random }: Pick<Task, "lanes" | "random">,
+  aims: readonly (readonly Form[])[],
+): void {
+  const forms = [...new Set(aims.flatMap((own) => own.slice(0, 1)))];
+  for (let lane = 0; lane < LANES; lane++) {
+    const mix = random() < DETOUR.shareOfLanes ? forms : [];
+    lanes.setObjective(
+      lane,
+      mix,
+      mix.map(() => 2 * random() - 1),
+    );
+  }
+  lanes.tables.leak.fill(0);
+  for (let step = 0; step < DETOUR.steps; step++) {
+    lanes.pass("exactForward");
+    lanes.pass("descend", 1);
   }
 }
 
@@ -54,6 +93,7 @@ export function descend(
   { lanes, witnesses, budget }: Pick<Task, "lanes" | "witnesses" | "budget">,
   aims: readonly (readonly Form[] | undefined)[],
   { steps, firstStep, lastStep }: Omit<Schedule, "focus">,
+  leaks: readonly number[] = [],
 ): void {
   const marginIn = (lane: number): number => {
     const forms = aims[lane];
@@ -69,6 +109,8 @@ export function descend(
     const least = witnesses.offerBestLane(lanes, marginIn);
     if (step === steps || isSpent(budget) || (least < CLEAR_VIOLATION && witnesses.point !== undefined))
       return;
+    const fade = Math.max(0, 1 - step / (LEAK.shareOfSteps * steps));
+    for (let lane = 0; lane < LANES; lane++) lanes.tables.leak[lane] = fade * (leaks[lane] ?? 0);
     lanes.pass("descend", firstStep * (lastStep / firstStep) ** (step / steps));
   }
 }

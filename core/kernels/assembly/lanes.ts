@@ -39,6 +39,7 @@ class Tables {
   chosen: usize;
   costliest: usize;
   highestCost: usize;
+  leak: usize;
 }
 
 const MOMENT_DECAY: f32 = 0.6;
@@ -252,7 +253,9 @@ export function descend(t: Tables, inputCount: u32, _nodeCount: u32, from: u32, 
       const gradient = f32x4.add(v128.load(sum + part), v128.load(t.objective + at));
       const value = v128.load(t.exact + at);
       if (i >= inputCount) {
-        v128.store(t.mu + at, v128.and(gradient, f32x4.gt(value, floor)));
+        const leak = v128.load(t.leak + part);
+        const leaked = v128.and(f32x4.mul(gradient, leak), f32x4.gt(leak, f32x4.splat(0)));
+        v128.store(t.mu + at, v128.bitselect(gradient, leaked, f32x4.gt(value, floor)));
       } else {
         const moved = f32x4.sub(value, f32x4.mul(f32x4.splat(step), signOf(gradient)));
         v128.store(t.exact + at, f32x4.pmin(f32x4.pmax(moved, f32x4.splat(-1)), f32x4.splat(1)));
