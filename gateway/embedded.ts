@@ -4,6 +4,7 @@ import { type EventBus, MemoryEventBus } from "../runtime/event-bus.js";
 import { Workers } from "../runtime/workers/workers.js";
 import { createBandit } from "../services/bandit/bandit.js";
 import { createBatcher } from "../services/batcher/batcher.js";
+import { warmUp } from "../services/batcher/warm-up.js";
 import { createBounder } from "../services/bounder/bounder.js";
 import { createClusterer } from "../services/clusterer/clusterer.js";
 import type { Pipeline } from "./pipeline.js";
@@ -34,9 +35,17 @@ export function startEmbedded({
   const data = new JobData(blobs);
   const dependencies = { data, workers, events };
   const closing = new AbortController();
+  const clusterer = createClusterer(dependencies);
   return {
     services: {
-      clusterer: createClusterer(dependencies),
+      clusterer: {
+        ...clusterer,
+        // The workers would be idle while this thread loads ONNX Runtime for the classification.
+        classify(request, options) {
+          data.use(request.spec, (job) => warmUp(job, workers)).catch(() => {});
+          return clusterer.classify(request, options);
+        },
+      },
       bounder: createBounder(dependencies),
       batcher: createBatcher(dependencies),
       bandit: createBandit(dependencies),

@@ -88,10 +88,13 @@ const SMALL_ERROR = 2 ** -45;
 
 function blurredRows({ outputs, rowStart, weights, weightError }: Network): Uint8Array {
   const isBlurred = new Uint8Array(outputs.end);
-  for (let row = 0; row < outputs.end && weightError.length > 0; row++) {
-    for (let k = rowStart[row]; k < rowStart[row + 1]; k++)
-      if (!(weightError[k] <= SMALL_ERROR * Math.abs(weights[k]))) isBlurred[row] = 1;
-  }
+  const hasLargeError = (start: number, end: number): boolean => {
+    for (let k = start; k < end; k++)
+      if (!(weightError[k] <= SMALL_ERROR * Math.abs(weights[k]))) return true;
+    return false;
+  };
+  for (let row = 0; row < outputs.end && weightError.length > 0; row++)
+    isBlurred[row] = Number(hasLargeError(rowStart[row], rowStart[row + 1]));
   return isBlurred;
 }
 

@@ -128,9 +128,20 @@ export function suffixOf(network: Network, splitLayer: number): Network {
   return { ...network, inputSize: valuesUpTo(network, splitLayer), layers: network.layers.slice(splitLayer) };
 }
 
+function sumOfRow(
+  { rowStart, columns, weights }: Network,
+  row: number,
+  h: Float64Array,
+  first: number,
+): number {
+  let sum = first;
+  for (let k = rowStart[row], end = rowStart[row + 1]; k < end; k++) sum += weights[k] * h[columns[k]];
+  return sum;
+}
+
 /** The plain forward pass in float64: the inputs, then every pre-activation. */
 export function preActivations(network: Network, input: ArrayLike<number>): Float64Array {
-  const { layers, outputs, rowStart, columns, weights, bias } = network;
+  const { layers, outputs, bias } = network;
   const z = new Float64Array(outputs.end);
   z.set(input);
   const h = z.slice();
@@ -139,8 +150,7 @@ export function preActivations(network: Network, input: ArrayLike<number>): Floa
     const activation = curveOf(layer).value;
     const rows = product && new ProductRows(product);
     for (let i = start; i < end; i++) {
-      let sum = bias[i] + (rows?.valueOf(i - start, h) ?? 0);
-      for (let k = rowStart[i]; k < rowStart[i + 1]; k++) sum += weights[k] * h[columns[k]];
+      const sum = sumOfRow(network, i, h, bias[i] + (rows?.valueOf(i - start, h) ?? 0));
       z[i] = factors ? h[factors[2 * (i - start)]] * h[factors[2 * (i - start) + 1]] : sum;
       h[i] = activation(z[i]);
     }

@@ -6,7 +6,7 @@ const clamp = (value: number, lower: number, upper: number) => Math.min(upper, M
 
 /** Whether the point may stand as a counterexample of the region. */
 export function admits({ outer, inner, round }: StatedRegion, point: Point): boolean {
-  return contains(outer, point) && contains(inner, Float64Array.from(point).map(round));
+  return contains(outer, point) && contains(inner, new Float64Array(point).map(round));
 }
 
 /**
@@ -16,7 +16,7 @@ export function admits({ outer, inner, round }: StatedRegion, point: Point): boo
 export function formsOf(region: StatedRegion, point: Point): Point[] {
   const { stated, round, hasLevels } = region;
   const single: Rounding = (value, i) => Math.fround(round(value, i));
-  const faithful = Float64Array.from(point).map((value, i) => {
+  const faithful = new Float64Array(point).map((value, i) => {
     const rounded = round(value, i);
     const within = clamp(rounded, stated.lower[i], stated.upper[i]);
     // A level, or a feature that is held still, stays as the model receives it.

@@ -132,3 +132,28 @@ it("keeps the ends that stored certificates of version 2 name", () => {
     ]
   `);
 });
+
+it("gives a feature the same ends whatever was worked out before it", () => {
+  const random = seededRandom(5);
+  const pick = <T>(choices: readonly T[]) => choices[Math.floor(random() * choices.length)];
+  const size = 40;
+  const perFeature = (choices: number[]) => Float64Array.from({ length: size }, () => pick(choices));
+  for (let round = 0; round < 400; round++) {
+    const grid = pick<Grid>([{ kind: "float32" }, { kind: "float64" }, BYTES, { ...BYTES, upper: 100 }]);
+    const quotient = pick(QUOTIENTS);
+    const centre = perFeature([0, 1, 200, 255]).map((level) => quotient(level, 255));
+    const ball = {
+      centre: pick([centre, Float32Array.from(centre)]),
+      epsilon: pick([1 / 255, 0.1, [...perFeature([0, 0.1])]]),
+      clip: pick([undefined, { lower: 0, upper: 1 }, { lower: 0, upper: 0.8 }]),
+      scale: pick([255, undefined]),
+    };
+    const normalisation = { mean: perFeature([0, 0.4, 0.5]), std: perFeature([1, 1 / 255]) };
+    // With a grid for each feature, nothing is remembered.
+    const [remembered, fresh] = [[grid], Array(size).fill(grid)].map((grids) => {
+      const { stated, inner, outer } = statedBall(ball, { grids, ...normalisation });
+      return { stated, inner, outer };
+    });
+    expect(remembered).toEqual(fresh);
+  }
+});

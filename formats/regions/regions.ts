@@ -4,10 +4,10 @@ import {
   type Box,
   directedSum,
   emptyBox,
-  type Point,
   type Region,
   regionOfBall,
 } from "../../core/network/box.js";
+import { KnownEnds } from "./known-ends.js";
 import { greatestQuotient32, greatestQuotient64, levelsOf, levelsWithin, WHITE } from "./levels.js";
 import {
   FLOAT32_ROUNDOFF,
@@ -39,6 +39,8 @@ export interface StatedRegion extends Region {
  */
 const STATED_ERROR = 2 ** -50;
 
+const known = new KnownEnds();
+
 /** The error of a number that stands alone. A short float32 is taken to be just what was written. */
 function errorOf(value: number): number {
   const isExact = Math.fround(value) === value && Math.abs(value) <= Number.MAX_SAFE_INTEGER;
@@ -49,71 +51,68 @@ function errorOf(value: number): number {
  * The ball around the stated values, with all that the model receives for its points. Around an image, it also
  * holds each image within its whole levels, however their quotients are rounded.
  */
-export function statedBall({ centre, epsilon, clip, scale }: StatedBall, reception: Reception): StatedRegion {
+export function statedBall(ball: StatedBall, reception: Reception): StatedRegion {
+  const { centre, epsilon, clip, scale } = ball;
+  const { grids, mean, std } = reception;
   const levels = levelsOf(centre, scale);
   const region = emptyRegion(centre.length, reception, levels !== undefined);
-  const divisor = scale ?? WHITE;
-  const isSingle = centre instanceof Float32Array;
-  const twins = twinsOf(centre, levels, epsilon, reception);
-  for (const side of sidesOf(region)) {
-    const { sign } = side;
-    const bound = sign * ((sign < 0 ? clip?.lower : clip?.upper) ?? sign * Number.POSITIVE_INFINITY);
-    for (let i = 0; i < centre.length; i++) {
-      if (twins[i] < i) {
-        copyEnd(side, twins[i], i);
-        continue;
-      }
-      const middle = sign * centre[i];
-      const radius = typeof epsilon === "number" ? epsilon : epsilon[i];
-      const error = radius > 0 ? STATED_ERROR * (Math.abs(middle) + radius) : errorOf(middle);
-      let stated = directedSum(middle, radius, -1);
-      let reached = stated;
-      let covered = stated + error;
-      if (levels) {
-        const exact = (sign * levels[i]) / divisor + radius;
-        const level = sign * levels[i] + levelsWithin(radius, divisor);
-        const single = greatestQuotient32(level, divisor);
-        const double = greatestQuotient64(level, divisor);
-        const takesSingles = isSingle || gridAt(reception, i).kind !== "float64";
-        reached = Math.max(scale ? exact : stated, middle, double, takesSingles ? single : double);
-        covered = Math.max(covered, exact + error, single, double);
-        if (scale) stated = Math.max(Math.min(stated, exact), middle);
-      }
-      // A centre that rounding put just outside the clipping range still belongs to its ball.
-      const limit = Math.max(bound, middle);
-      setEnd(region, reception, side, i, {
-        stated: sign * Math.min(stated, limit),
-        reached: sign * Math.min(reached, limit),
-        covered: sign * Math.min(covered, limit + errorOf(limit)),
-      });
+  const sides = sidesOf(region);
+  const workOut = (i: number): void => {
+    for (const side of sides)
+      setEnd(region, reception, side, i, endOf(ball, reception, side.sign, i, levels?.[i]));
+  };
+  if (levels === undefined || grids.length > 1) {
+    for (let i = 0; i < centre.length; i++) workOut(i);
+    return keepingWhole(region, reception);
+  }
+  known.use(
+    `${clip?.lower} ${clip?.upper} ${scale} ${centre instanceof Float32Array} ${Object.values(grids[0])}`,
+  );
+  for (let i = 0; i < centre.length; i++) {
+    const radius = typeof epsilon === "number" ? epsilon : epsilon[i];
+    const place = known.find(levels[i], centre[i], radius, mean[i], std[i]);
+    if (place >= 0) known.copy(place, region, i);
+    else {
+      workOut(i);
+      known.keep(levels[i], [centre[i], radius, mean[i], std[i]], region, i);
     }
   }
   return keepingWhole(region, reception);
 }
 
-/** For each feature, an earlier one with the same interval, or else itself. An image of bytes has few intervals. */
-function twinsOf(
-  centre: Point,
-  levels: Int32Array | undefined,
-  epsilon: Ball["epsilon"],
+/** Times `sign`, a lower end is worked out like an upper one. */
+function endOf(
+  { centre, epsilon, clip, scale }: StatedBall,
   reception: Reception,
-): Int32Array {
-  const { grids, mean, std } = reception;
-  const twins = new Int32Array(centre.length);
-  const lastAt = new Int32Array(WHITE + 1);
-  for (let i = 0; i < centre.length; i++) {
-    const slot = levels ? levels[i] & WHITE : 0;
-    const j = lastAt[slot];
-    const isTwin =
-      centre[j] === centre[i] &&
-      (typeof epsilon === "number" || epsilon[j] === epsilon[i]) &&
-      grids.length === 1 &&
-      mean[j] === mean[i] &&
-      std[j] === std[i];
-    twins[i] = isTwin ? j : i;
-    lastAt[slot] = i;
+  sign: 1 | -1,
+  i: number,
+  ownLevel: number | undefined,
+): End {
+  const middle = sign * centre[i];
+  const radius = typeof epsilon === "number" ? epsilon : epsilon[i];
+  const error = radius > 0 ? STATED_ERROR * (Math.abs(middle) + radius) : errorOf(middle);
+  let stated = directedSum(middle, radius, -1);
+  let reached = stated;
+  let covered = stated + error;
+  if (ownLevel !== undefined) {
+    const divisor = scale ?? WHITE;
+    const exact = (sign * ownLevel) / divisor + radius;
+    const level = sign * ownLevel + levelsWithin(radius, divisor);
+    const single = greatestQuotient32(level, divisor);
+    const double = greatestQuotient64(level, divisor);
+    const takesSingles = centre instanceof Float32Array || gridAt(reception, i).kind !== "float64";
+    reached = Math.max(scale ? exact : stated, middle, double, takesSingles ? single : double);
+    covered = Math.max(covered, exact + error, single, double);
+    if (scale) stated = Math.max(Math.min(stated, exact), middle);
   }
-  return twins;
+  const bound = sign * ((sign < 0 ? clip?.lower : clip?.upper) ?? sign * Number.POSITIVE_INFINITY);
+  // A centre that rounding put just outside the clipping range still belongs to its ball.
+  const limit = Math.max(bound, middle);
+  return {
+    stated: sign * Math.min(stated, limit),
+    reached: sign * Math.min(reached, limit),
+    covered: sign * Math.min(covered, limit + errorOf(limit)),
+  };
 }
 
 /** A box with exact ends, with all that the model receives for its points. */
@@ -174,7 +173,7 @@ interface End {
   readonly covered: number;
 }
 
-/** The lower or the upper ends of a region. Times `sign`, a lower end is worked out like an upper one. */
+/** The lower or the upper ends of a region. */
 interface Side {
   readonly sign: 1 | -1;
   readonly stated: Float64Array;
@@ -187,12 +186,6 @@ function sidesOf({ stated, inner, outer }: StatedRegion): Side[] {
     { sign: -1, stated: stated.lower, inner: inner.lower, outer: outer.lower },
     { sign: 1, stated: stated.upper, inner: inner.upper, outer: outer.upper },
   ];
-}
-
-function copyEnd({ stated, inner, outer }: Side, from: number, to: number): void {
-  stated[to] = stated[from];
-  inner[to] = inner[from];
-  outer[to] = outer[from];
 }
 
 function setEnd(region: StatedRegion, reception: Reception, side: Side, i: number, end: End): void {

@@ -3,7 +3,7 @@ import { type HardInputs, isTimeout } from "./hard-inputs.js";
 import type { Answer, Job } from "./job.js";
 
 /** In `auto`, an input that takes longer than this is put off until the easy ones are decided. */
-const FIRST_TRY_SECONDS = 0.25;
+const FIRST_TRY_SECONDS = 0.5;
 /** On tensors, the first bounds and the first attack take about this long per multiplication of the model. */
 const SECONDS_PER_WORK = 1e-8;
 

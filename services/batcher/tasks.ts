@@ -28,6 +28,8 @@ interface Task {
   readonly minViolation: number;
 }
 
+const WARM_UP_SECONDS = 0.01;
+
 const secondsSince = (start: number): number => (performance.now() - start) / 1000;
 
 function propertyOf({ network }: Problem, { property, label }: Subject): Property {
@@ -51,6 +53,16 @@ function reported(
       }),
     warning: warningOn(problem, label, region, isFragile, cancellation),
   };
+}
+
+/** Builds this thread's engine, and runs its first steps once, so that they are compiled when the first batch comes. */
+export function warmUp({ problem }: Pick<Task, "problem">, cancellation: Budget): void {
+  const { outer } = familyOf(problem, 0).at();
+  engineOf(problem).prefixBounds(
+    outer,
+    Math.min(2, problem.network.layers.length),
+    budgetOf(WARM_UP_SECONDS, cancellation),
+  );
 }
 
 /** The joint step, if there is one, and then the refinement of each member that it leaves. */
@@ -96,7 +108,8 @@ export async function decide(
   for (const [j, member] of members.entries()) {
     const start = performance.now();
     const budget = budgetOf(secondsEach, cancellation);
-    const region = () => familyOf(problem, member.position).at();
+    let made: Region | undefined;
+    const region = () => (made ??= familyOf(problem, member.position).at());
     const cuts = member.cuts.map(
       ({ value, at, above }) => ({ value, at, side: above ? "above" : "below" }) as const,
     );

@@ -28,8 +28,7 @@ export function isWorthKeeping(
 ): boolean {
   if (operand.kind === "constant") return false;
   const entriesPerRow = operand.rows.columns.length / sizeOf(operand.shape);
-  let stored = 0;
-  for (let i = 0; i < values.length; i++) stored += Number(values[i] !== 0);
+  const stored = countNonZero(values);
   const terms = resultSize(geometry) * fanIn(geometry) * share;
   // A tensor takes one pass over the weights too, so a sparse matrix that is used once costs only what it stores.
   const passing = ZERO_COST * (terms - values.length);
@@ -128,4 +127,10 @@ function addBias(
       bias[i] = sum;
     }
   }
+}
+
+function countNonZero(values: ArrayLike<number>): number {
+  let count = 0;
+  for (let i = 0; i < values.length; i++) if (values[i] !== 0) count++;
+  return count;
 }
