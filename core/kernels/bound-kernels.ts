@@ -42,7 +42,7 @@ function boundTables(allocate: Allocate, size: number, entries: number, errors: 
     laneUpper: perLane(),
     /** μ. A pass writes it for the neurons that are not listed. */
     multipliers: perLane(),
-    /** The first row of its layer that has the same columns. Rows of one family are expanded in pairs. */
+    /** The first row of its layer that has the same columns. A family skips dead columns together, and is expanded in pairs. */
     family: allocate(Int32Array, size),
     waitingRow: allocate(Int32Array, size),
     waitingPlaces: allocate(Int32Array, size),
@@ -50,6 +50,9 @@ function boundTables(allocate: Allocate, size: number, entries: number, errors: 
     trace: perLane(),
     total: allocate(Float64Array, BOUND_LANES),
     error: allocate(Float64Array, BOUND_LANES),
+    /** For the first row of a family: where in the row its live columns stand, and how many there are. */
+    livePlaces: allocate(Int32Array, entries + 1),
+    liveCount: allocate(Int32Array, size),
   };
 }
 

@@ -32,6 +32,8 @@ class Tables {
   trace: usize;
   total: usize;
   error: usize;
+  livePlaces: usize;
+  liveCount: usize;
 }
 
 const UNDERFLOW: f64 = 1e-200;
@@ -49,42 +51,58 @@ function blurOf(t: Tables, start: u32, end: u32): f64 {
   return f64x2.extract_lane(sum, 0) + f64x2.extract_lane(sum, 1);
 }
 
-export function narrowRows(t: Tables, from: u32, to: u32, rounding: f64, keepAll: bool): void {
-  const columns = t.columns;
-  const weights = t.weights;
-  const activation = t.activation;
+function listLivePlaces(t: Tables, row: u32): void {
   const alive = t.alive;
+  const start = load<u32>(t.rowStart + (row << 2));
+  const length = load<u32>(t.rowStart + (row << 2), 4) - start;
+  const columns = t.columns + (start << 2);
+  const places = t.livePlaces + (start << 2);
+  let count: u32 = 0;
+  for (let place: u32 = 0; place < length; place++) {
+    store<u32>(places + (count << 2), place);
+    count += load<u8>(alive + load<u32>(columns + (place << 2)));
+  }
+  store<u32>(t.liveCount + (row << 2), count);
+}
+
+/** The middle and the radius of one term of a row. */
+function termAt(columns: usize, weights: usize, activation: usize, place: u32): v128 {
+  return f64x2.mul(
+    v128.and(v128.load64_splat(weights + (place << 3)), i64x2(-1, i64.MAX_VALUE)),
+    v128.load(activation + (load<u32>(columns + (place << 2)) << 4)),
+  );
+}
+
+export function narrowRows(t: Tables, from: u32, to: u32, rounding: f64, keepAll: bool): void {
+  const activation = t.activation;
   const liveColumns = t.liveColumns;
   const liveWeights = t.liveWeights;
-  const secondUnsigned = i64x2(-1, i64.MAX_VALUE);
   let live = load<u32>(t.liveStart + (from << 2));
   for (let i = from; i < to; i++) {
     const start = load<u32>(t.rowStart + (i << 2));
     const end = load<u32>(t.rowStart + (i << 2), 4);
+    // The outputs have no families.
+    let founder = load<u32>(t.family + (i << 2));
+    if (founder < from) founder = i;
+    if (founder === i) listLivePlaces(t, i);
+    const shared = load<u32>(t.rowStart + (founder << 2)) << 2;
+    const columns = t.columns + shared;
+    const weights = t.weights + (start << 3);
+    const places = t.livePlaces + shared;
+    const placesEnd = places + (load<u32>(t.liveCount + (founder << 2)) << 2);
     let even = f64x2.splat(0);
     let odd = even;
     let sizes = even;
-    let k = start;
-    for (; k + 1 < end; k += 2) {
-      const column = columns + (k << 2);
-      const weight = weights + (k << 3);
-      const first = f64x2.mul(
-        v128.and(v128.load64_splat(weight), secondUnsigned),
-        v128.load(activation + (load<u32>(column) << 4)),
-      );
-      const second = f64x2.mul(
-        v128.and(v128.load64_splat(weight, 8), secondUnsigned),
-        v128.load(activation + (load<u32>(column, 4) << 4)),
-      );
+    let at = places;
+    for (; at + 4 < placesEnd; at += 8) {
+      const first = termAt(columns, weights, activation, load<u32>(at));
+      const second = termAt(columns, weights, activation, load<u32>(at, 4));
       even = f64x2.add(even, first);
       odd = f64x2.add(odd, second);
       sizes = f64x2.add(sizes, f64x2.add(f64x2.abs(first), f64x2.abs(second)));
     }
-    if (k < end) {
-      const last = f64x2.mul(
-        v128.and(v128.load64_splat(weights + (k << 3)), secondUnsigned),
-        v128.load(activation + (load<u32>(columns + (k << 2)) << 4)),
-      );
+    if (at < placesEnd) {
+      const last = termAt(columns, weights, activation, load<u32>(at));
       even = f64x2.add(even, last);
       sizes = f64x2.add(sizes, f64x2.abs(last));
     }
@@ -99,14 +117,12 @@ export function narrowRows(t: Tables, from: u32, to: u32, rounding: f64, keepAll
     const knownUpper = load<f64>(t.upper + (i << 3));
 
     if (keepAll || min(knownUpper, middle + radius + slack) >= 0) {
-      const before = live;
-      for (k = start; k < end; k++) {
-        const column = load<u32>(columns + (k << 2));
-        store<u32>(liveColumns + (live << 2), column);
-        store<u64>(liveWeights + (live << 3), load<u64>(weights + (k << 3)));
-        live += load<u8>(alive + column);
+      for (at = places; at < placesEnd; at += 4, live++) {
+        const place = load<u32>(at);
+        store<u32>(liveColumns + (live << 2), load<u32>(columns + (place << 2)));
+        store<u64>(liveWeights + (live << 3), load<u64>(weights + (place << 3)));
       }
-      if (live === before) slack = biasSlack;
+      if (places === placesEnd) slack = biasSlack;
     }
     store<u32>(t.liveStart + (i << 2), live, 4);
     store<f64>(t.magnitude + (i << 3), magnitude);
