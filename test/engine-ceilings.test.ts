@@ -105,9 +105,9 @@ describe("x − relu(x + y − 1) + 0.1 on the unit square", () => {
 
 it("a hard input is proved with ceilings, by a certificate that holds no further", () => {
   const random = seededRandom(2);
-  const network = randomDense([16, 160, 3], random);
+  const network = randomDense([32, 400, 3], random);
   const centre = randomCentre(network, random);
-  const { region, property, label } = problemAt(network, { centre, epsilon: 0.113 });
+  const { region, property, label } = problemAt(network, { centre, epsilon: 0.08 });
   const outcome = new Engine(network).decide(region, property, {
     budget: budgetOf(60),
     seed: 0,

@@ -36,7 +36,7 @@ export type Decision =
 
 /** Tightening ends once a round raises the worst bound by less than this share of it. */
 const LEAST_GAIN = 0.05;
-/** Ceilings wait until the search has cost this many times their choice, and must gain this share of the bound. */
+/** Ceilings wait until the search has cost this much work and this many times their choice, and must gain this share of the bound. */
 const CEILINGS_AFTER = { work: 1e8, choices: 1 };
 const CEILING_GAIN = 0.05;
 const SEARCH_SHARE = 0.35;
@@ -144,7 +144,10 @@ class Escalation {
       const search = new BranchAndBound(task, this.open);
       search.boundRoots();
       const bounds = search.rootBounds();
-      const [worst, bound] = [...bounds].reduce((least, entry) => (entry[1] < least[1] ? entry : least));
+      const [worst, bound] = [...bounds].reduce(
+        (least, entry) => (entry[1] < least[1] ? entry : least),
+        [this.open[0], Infinity],
+      );
       const lastBound = lastBounds.get(worst) ?? Number.NEGATIVE_INFINITY;
       // A search of its own for each side of each neuron would take hours through products.
       const isTooLarge = lanes.keepsProducts && !hasFewInputs(task.intervals);
@@ -154,13 +157,15 @@ class Escalation {
       const work = Math.max(SEARCH_SHARE * this.tighteningWork, leastWork);
       const ending = this.wantsCeilings
         ? this.searchApart(search, work, isLast)
-        : this.branch(search, work, isLast);
+        : this.branch(search, work, () => isLast && !this.wantsCeilings);
       if (this.needsWholeNetwork) {
         [this.detail, this.needsWholeNetwork] = ["whole", false];
         this.loadLanes();
         continue;
       }
       if (ending !== undefined) return ending;
+      // The last round breaks off only to start again with ceilings.
+      if (isLast) continue;
 
       if (hasFewInputs(task.intervals)) {
         this.cut = undefined;
@@ -193,7 +198,7 @@ class Escalation {
       if (mustStop(task)) return "open";
       const search = new BranchAndBound(task, [clause]);
       search.boundRoots();
-      if (this.branch(search, work, isLast) === undefined || this.needsWholeNetwork) return undefined;
+      if (this.branch(search, work, () => isLast) === undefined || this.needsWholeNetwork) return undefined;
     }
     return this.open.length === 0 ? "proved" : "open";
   }
@@ -214,14 +219,14 @@ class Escalation {
   }
 
   /**
-   * Searches for `work`, then in doubling spells for as long as that is worth it, or to the
-   * end in the last round. Attacks after each spell. Undefined if there is more to do.
+   * Searches for `work`, then in doubling spells for as long as that is worth it, or it
+   * must go on. Attacks after each spell. Undefined if there is more to do.
    */
-  private branch(search: BranchAndBound, work: number, isLast: boolean): Ending | undefined {
+  private branch(search: BranchAndBound, work: number, mustGoOn: () => boolean): Ending | undefined {
     this.cut = search.firstSplit() ?? this.cut;
     let ending: Ending | undefined;
     for (let spell = 0; ending === undefined; spell++) {
-      if (spell > 0 && !isLast && !this.isWorthGoingOn(search, work, spell)) break;
+      if (spell > 0 && !mustGoOn() && !this.isWorthGoingOn(search, work, spell)) break;
       ending = search.search(work * 2 ** spell);
       if (ending === undefined) this.attackFor(ATTACK_SHARE * work * 2 ** spell, search);
     }
