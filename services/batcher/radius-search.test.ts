@@ -8,7 +8,7 @@ const SEARCH = { maxEpsilon: 1, tolerance: 0.01 };
  * An input whose nearest counterexample is at `truth`. A counterexample is its own distance, and takes
  * 0.1 s from `easyFrom` on and 1 s below. A proof takes 5 s, and beyond `provableUpTo` for ever.
  */
-async function search(truth: number, { easyFrom = truth, provableUpTo = truth } = {}) {
+async function search(truth: number, { easyFrom = truth, provableUpTo = truth, tooClose = 0 } = {}) {
   let left = 600;
   const proofs: number[] = [];
   let decisions = 0;
@@ -23,6 +23,8 @@ async function search(truth: number, { easyFrom = truth, provableUpTo = truth } 
         const given = budget.secondsLeft();
         left -= Math.min(needed, given);
         if (needed > given) return { kind: "unknown", stage: "branch", reason: TIMEOUT };
+        if (Math.abs(radius - truth) < tooClose)
+          return { kind: "unknown", stage: "branch", reason: "too close" };
         if (radius >= truth)
           return { kind: "counterexample", stage: "branch", point: Float32Array.of(radius) };
         proofs.push(radius);
@@ -55,6 +57,16 @@ describe("the radius search", () => {
 
   it("proves the largest radius and refutes nothing where there is no counterexample", async () => {
     expect(await search(2)).toMatchObject({ lower: 1, upper: undefined, reason: undefined, decisions: 1 });
+  });
+
+  it("narrows the bracket although its first goal is too close to the distance to decide", async () => {
+    const {
+      lower = Number.NaN,
+      upper = Number.NaN,
+      reason,
+    } = await search(0.99, { easyFrom: 1, tooClose: 1e-6 });
+    expect([lower < 0.99, upper > 0.99, reason]).toEqual([true, true, undefined]);
+    expect(upper - lower).toBeLessThanOrEqual(SEARCH.tolerance);
   });
 
   it("gives quick probes more time where counterexamples are hard to find", async () => {

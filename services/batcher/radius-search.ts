@@ -92,7 +92,10 @@ class Search {
       const outcome = await this.probe(radius, seconds);
       if (outcome.kind === "unknown") {
         this.stuck = { radius, seconds, reason: outcome.reason };
-        if (share === 1) return;
+        // The goal fell on the distance itself. A nearer counterexample moves it.
+        if (outcome.reason !== TIMEOUT && this.refuted && radius === this.goal)
+          await this.probe((radius + this.refuted.radius) / 2, this.budget.secondsLeft() / 3);
+        else if (share === 1) return;
       }
       // One counterexample that the quick probes missed is often the last. A second means that they were too weak.
       if (outcome.kind === "counterexample" && found++ !== 1) await this.pushDown();

@@ -11,13 +11,15 @@ import pytest
 
 # The first note comes when the verifier has read the inputs, and is about to solve them.
 SCRIPT = """
-import os, sys, time, warnings
+import os, signal, sys, time, warnings
 import batchproof
 from support import FASHION, fashion
 
 def say(*_):
     print("working", flush=True)
 
+# A shell starts its background jobs with SIGINT ignored.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 ending = sys.argv[1]
 if ending in ("SIGINT", "SIGKILL"):
     warnings.showwarning = say
