@@ -247,15 +247,17 @@ export function descend(t: Tables, inputCount: u32, _nodeCount: u32, from: u32, 
   const sum = t.sum;
   for (let i = to; i-- > from; ) {
     gather(t.readerStart, t.readerEntries, i, t.mu, sum);
-    const floor = f32x4.splat(load<u8>(t.isKinked + i) ? 0 : -Infinity);
+    const isKinked = load<u8>(t.isKinked + i);
     for (let part: u32 = 0; part < 64; part += 16) {
       const at = (i << 6) + part;
       const gradient = f32x4.add(v128.load(sum + part), v128.load(t.objective + at));
       const value = v128.load(t.exact + at);
-      if (i >= inputCount) {
+      if (i >= inputCount && !isKinked) {
+        v128.store(t.mu + at, v128.and(gradient, f32x4.gt(value, f32x4.splat(-Infinity))));
+      } else if (i >= inputCount) {
         const leak = v128.load(t.leak + part);
         const leaked = v128.and(f32x4.mul(gradient, leak), f32x4.gt(leak, f32x4.splat(0)));
-        v128.store(t.mu + at, v128.bitselect(gradient, leaked, f32x4.gt(value, floor)));
+        v128.store(t.mu + at, v128.bitselect(gradient, leaked, f32x4.gt(value, f32x4.splat(0))));
       } else {
         const moved = f32x4.sub(value, f32x4.mul(f32x4.splat(step), signOf(gradient)));
         v128.store(t.exact + at, f32x4.pmin(f32x4.pmax(moved, f32x4.splat(-1)), f32x4.splat(1)));
