@@ -183,7 +183,8 @@ export class BranchAndBound implements CaseSource<OpenClause> {
 
   private firstFreeNeuron(subject: Case<OpenClause>): number {
     const taken = new Set(subject.phases(this.neurons).map(({ neuron }) => neuron));
-    return this.neurons.findIndex((neuron, k) => this.task.lanes.rootPhases[k] === 0 && !taken.has(neuron));
+    const { rootPhase } = this.task.lanes.tables;
+    return this.neurons.findIndex((neuron, k) => rootPhase[k] === 0 && !taken.has(neuron));
   }
 
   /** Re-evaluates in float64 the bounds that float32 found to be above zero. */

@@ -36,8 +36,8 @@ export type Decision =
 
 /** Tightening ends once a round raises the worst bound by less than this share of it. */
 const LEAST_GAIN = 0.05;
-/** Ceilings wait until the search has cost this much work and this many times their choice, and must gain this share of the bound. */
-const CEILINGS_AFTER = { work: 1e8, choices: 1 };
+/** Ceilings wait until the search has cost this much more than their choice, and must gain this share of the bound. */
+const CEILINGS_AFTER = 1e8;
 const CEILING_GAIN = 0.05;
 const SEARCH_SHARE = 0.35;
 const ATTACK_SHARE = 0.15;
@@ -183,10 +183,7 @@ class Escalation {
   /** Once the search has cost more than choosing them does, and for as long as they gain. */
   private get wantsCeilings(): boolean {
     const { intervals, lanes } = this.task;
-    return (
-      this.triesCeilings &&
-      lanes.work - this.startWork > CEILINGS_AFTER.work + CEILINGS_AFTER.choices * choiceCost(intervals)
-    );
+    return this.triesCeilings && lanes.work - this.startWork > CEILINGS_AFTER + choiceCost(intervals);
   }
 
   /** As `branch`, but a clause at a time and the worst first, since each gains most from ceilings of its own. */

@@ -31,8 +31,6 @@ export class Lanes {
   /** The kinked neurons, ascending: their values in the network, and their nodes here. */
   neurons = new Int32Array(0);
   nodes = new Int32Array(0);
-  /** The phases that they have before any split: 0, except for the pinned ones. */
-  rootPhases = new Int8Array(0);
   /** The parameters that a root starts with. */
   firstParameters = new Float32Array(0);
   /** The cost of a pass, in entries. */
@@ -120,14 +118,13 @@ export class Lanes {
     this.ceilingNodes = Int32Array.from(ceilingOf.keys(), (value) =>
       isKinked[nodeOf[value]] === NODE.underCeiling ? nodeOf[value] - 1 : -1,
     );
-    this.rootPhases = Int8Array.from(this.neurons, (value) =>
-      upper[value] <= 0 ? -1 : lower[value] >= 0 ? 1 : 0,
-    );
+    const { rootPhase } = this.tables;
+    // Only a pinned neuron has a phase before any split.
+    rootPhase.set(this.neurons.map((value) => (upper[value] <= 0 ? -1 : lower[value] >= 0 ? 1 : 0)));
     this.firstParameters = Float32Array.from(this.nodes, (node, k) =>
-      this.rootPhases[k] === 0 ? chordSlope[node] : 0,
+      rootPhase[k] === 0 ? chordSlope[node] : 0,
     );
     this.tables.kinkedNodes.set(this.nodes);
-    this.tables.rootPhase.set(this.rootPhases);
     for (const [k, node] of this.nodes.entries()) this.tables.inverseUnit[k] = 1 / this.rowUnits[node];
     for (const used of this.rowsInUse) used.length = 0;
     const { tensors } = this.kernels;
