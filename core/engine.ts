@@ -22,7 +22,8 @@ import { type Outcome, TIMEOUT } from "./outcome.js";
 import { seededRandom } from "./random.js";
 import { boundShape, type ShapeBound, type ShapeOptions } from "./regions/bound-shape.js";
 import { attack, SHORT_ATTACK } from "./search/attack.js";
-import { decide } from "./search/decide.js";
+import { decide, type Interruption } from "./search/decide.js";
+import type { Turn } from "./search/escalation.js";
 import { type Prefix, proveOnHulls } from "./search/joint.js";
 import { Lanes } from "./search/lanes.js";
 import { clausesOf, refuteLinearly } from "./search/linear-stage.js";
@@ -39,12 +40,11 @@ export interface Cut extends CutPoint {
   readonly side: "below" | "above";
 }
 
-export type EngineOutcome = Outcome & {
-  /** After a time-out, where to divide the region between workers. */
-  readonly cut?: CutPoint;
-  /** Set on a proof in exact arithmetic that float32 rounding is large enough to overturn. An estimate. */
-  readonly isFragile?: true;
-};
+export type EngineOutcome = Outcome &
+  Interruption & {
+    /** Set on a proof in exact arithmetic that float32 rounding is large enough to overturn. An estimate. */
+    readonly isFragile?: true;
+  };
 
 export interface DecideOptions {
   readonly budget: Budget;
@@ -58,6 +58,7 @@ export interface DecideOptions {
   readonly minViolation?: number;
   /** Whether `screen` has been tried on the region already. */
   readonly isScreened?: boolean;
+  readonly turn?: Turn;
 }
 
 const TOO_LARGE =
@@ -195,7 +196,8 @@ export class Engine {
       tier && !options.isScreened && cuts.length === 0 ? this.screen([{ region, property }], options) : [];
     if (screened) return screened;
     const witnesses = new Witnesses(network, region, property, minViolation, this.forward);
-    const random = seededRandom(seed);
+    // A search that goes on must not repeat its attacks.
+    const random = seededRandom(seed + (options.turn?.from?.work ?? 0));
     if (network.isCurved) {
       // It proves the whole region, and so any case of it.
       return this.curved.decide({
@@ -232,7 +234,7 @@ export class Engine {
       proofBytes: 0,
       leafSolver,
     };
-    const decision = unlessOutOfRange(() => decide(task, clausesOf(intervals, property)));
+    const decision = unlessOutOfRange(() => decide(task, clausesOf(intervals, property), options.turn));
     if (decision === undefined) {
       const reason = network.float32 ? FLOAT32_OVERFLOW : "the network's values are too large to bound";
       return { kind: "unknown", stage: "linear", reason };

@@ -1,6 +1,7 @@
 import { describe, expect, it, vi } from "vitest";
 import { BatchproofError } from "../core/errors.js";
 import { TIMEOUT } from "../core/outcome.js";
+import { Checkpoint } from "../proto/gen/batchproof/v1/batcher.js";
 import { JobSpec, Strategy } from "../proto/gen/batchproof/v1/job.js";
 import { type Verdict, VerdictKind } from "../proto/gen/batchproof/v1/verdict.js";
 import { CallCutOff } from "../runtime/crashes.js";
@@ -160,6 +161,44 @@ describe("hard inputs", () => {
     const { verdicts } = await run(fake, { timeoutSeconds: 10 });
     expect(indicesOf(verdicts.slice(-3))).toEqual([0, 1, 2]);
     for (const verdict of verdicts.slice(-3)) expect(verdict).toMatchObject(timeout(10));
+  });
+
+  it("take short turns before long ones, each from where its last one stopped", async () => {
+    const needs = [30, 30, 30, 30, 30, 30, 1.5, 6];
+    const fake = fakePipeline({
+      inputs: needs.length,
+      workers: 1,
+      decide({ index, checkpoint }, { secondsEach, turnSeconds = Infinity }) {
+        const [done, allowed] = [checkpoint?.work ?? 0, Math.min(secondsEach, turnSeconds)];
+        if (done + allowed >= needs[index]) return { seconds: needs[index] - done };
+        const reached = Checkpoint.fromPartial({ work: done + allowed });
+        return { ...timeout(allowed), checkpoint: reached, paused: turnSeconds < secondsEach };
+      },
+    });
+    const { verdicts, summary } = await run(fake, { timeoutSeconds: 31 });
+    expect(summary.robust).toBe(needs.length);
+    expect(verdicts.slice(0, 2).map(({ index }) => index)).toEqual([6, 7]);
+    for (const { index, seconds } of verdicts) expect(seconds).toBeCloseTo(needs[index], 1);
+  });
+
+  it("give no case the checkpoint of another", async () => {
+    const nameOf = (cuts) => cuts.reduce((name, { above }) => 2 * name + Number(above), 1);
+    const fake = fakePipeline({
+      inputs: 1,
+      workers: 4,
+      decide: ({ cuts, checkpoint }) =>
+        cuts.length > 0 && checkpoint
+          ? {}
+          : {
+              ...timeout(0.1),
+              cut: cuts.length < 2 ? cutAt(cuts.length) : undefined,
+              checkpoint: Checkpoint.fromPartial({ work: nameOf(cuts) }),
+            },
+    });
+    expect((await run(fake)).summary.robust).toBe(1);
+    const resumed = fake.requests.flatMap(({ members }) => members).filter(({ checkpoint }) => checkpoint);
+    expect(resumed.length).toBeGreaterThan(1);
+    for (const { cuts, checkpoint } of resumed) expect(checkpoint.work).toBe(nameOf(cuts));
   });
 
   /** One input, whose cases are named by their sides, such as `01`. A case without an entry divides. */

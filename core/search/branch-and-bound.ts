@@ -66,9 +66,9 @@ export class BranchAndBound implements CaseSource<OpenClause> {
     this.splits = true;
   }
 
-  /** What `boundRoots` reached. A clause may hold a better bound from a search with ceilings. */
-  rootBounds(): Map<OpenClause, number> {
-    return new Map(this.roots.map(({ goal, bound }) => [goal, bound]));
+  /** What `boundRoots` reached, by clause. One may hold a better bound from a search with ceilings. */
+  rootBounds(): Map<number, number> {
+    return new Map(this.roots.map(({ goal, bound }) => [goal.index, bound]));
   }
 
   /** Goes on for `work` more. Undefined if that was not enough. */

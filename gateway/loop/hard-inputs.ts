@@ -14,6 +14,12 @@ const EARLY = 1 / 4;
 /** Cuts beyond those that give each worker a case, since the halves of a cut are seldom equally hard. */
 const SPARE_CUTS = 3;
 
+/** While other cases wait, a turn lasts this many times as long as its input has had so far. */
+const TURN_GROWTH = 3;
+
+/** Once the checkpoints of a job take this much memory, further inputs go without them. */
+const CHECKPOINT_BYTES = 256 * 2 ** 20;
+
 const DIVIDE = Symbol("divide this case");
 
 export const isTimeout = ({ kind, reason }: Verdict): boolean =>
@@ -32,9 +38,13 @@ function nearnessOf(sides: Verdict[]): Pick<Verdict, "marginBound" | "marginFoun
   };
 }
 
+const bytesOf = ({ checkpoint }: Answer): number =>
+  checkpoint ? checkpoint.lower.length + checkpoint.upper.length + checkpoint.proof.length : 0;
+
 /** The part of an input's region in which `cuts` hold. */
 interface Case {
-  readonly first: Answer;
+  /** Of this case, or with no checkpoint of the case that it was cut from. */
+  latest: Answer;
   readonly watch: Stopwatch;
   readonly cuts: Cut[];
 }
@@ -47,18 +57,22 @@ interface Divisible {
   isMarked?: boolean;
 }
 
-/** The inputs that their first try left open. When they are fewer than the workers, the workers share them. */
+/**
+ * The inputs that their first try left open. While they are more than the workers, they take turns of growing length,
+ * each from where the last one stopped. When they are fewer, the workers share them.
+ */
 export class HardInputs {
   private readonly waiting: Answer[] = [];
   private readonly divisible = new Set<Divisible>();
   /** Inputs that wait, and cases that have not ended. */
   private cases = 0;
+  private checkpointBytes = 0;
 
   constructor(private readonly job: Job) {}
 
   defer(answer: Answer): void {
     // `auto` refines without the prefix bounds, and thousands of them would fill the memory.
-    this.waiting.push({ ...answer, member: { ...answer.member, prefix: undefined } });
+    this.waiting.push(this.kept({ ...answer, member: { ...answer.member, prefix: undefined } }));
     this.cases++;
   }
 
@@ -66,12 +80,27 @@ export class HardInputs {
     const { scope, ledger } = this.job;
     for (const first of this.waiting.splice(0)) {
       const watch = new Stopwatch(first.verdict.seconds);
-      const settled = this.settle({ first, watch, cuts: [] }, scope.signal);
+      const settled = this.settle({ latest: first, watch, cuts: [] }, scope.signal);
       scope.spawn(
         settled.then((verdict) => ledger.add({ verdicts: [{ ...verdict, seconds: watch.seconds }] })),
       );
     }
     await scope.join();
+  }
+
+  private get hasRoom(): boolean {
+    return this.checkpointBytes < CHECKPOINT_BYTES;
+  }
+
+  private kept(answer: Answer): Answer {
+    if (!answer.paused && !this.hasRoom) return { ...answer, checkpoint: undefined };
+    this.checkpointBytes += bytesOf(answer);
+    return answer;
+  }
+
+  private replaceLatest(part: Case, answer: Answer): void {
+    this.checkpointBytes -= bytesOf(part.latest);
+    part.latest = this.kept(answer);
   }
 
   private get hasIdleWorker(): boolean {
@@ -80,10 +109,12 @@ export class HardInputs {
 
   /** The case has been counted in `cases`, and leaves the count. */
   private async settle(part: Case, signal: AbortSignal): Promise<Verdict> {
-    const result = await this.settleOrCut(part, signal).catch((error) => {
-      this.leave();
-      throw error;
-    });
+    const result = await this.settleOrCut(part, signal)
+      .catch((error) => {
+        this.leave();
+        throw error;
+      })
+      .finally(() => this.replaceLatest(part, { ...part.latest, checkpoint: undefined }));
     if ("cut" in result) return this.divide(part, result.cut, signal);
     this.leave();
     return result.verdict;
@@ -93,7 +124,7 @@ export class HardInputs {
     const { pipeline, spec } = this.job;
     const isWhole = part.cuts.length === 0;
     const mayDivide = part.cuts.length < Math.log2(pipeline.slots.workers) + SPARE_CUTS;
-    let cut = isWhole ? cutOf(part.first) : undefined;
+    let cut = isWhole ? cutOf(part.latest) : undefined;
     for (const [round, share] of PROBE_SHARES.entries()) {
       // The other side of a cut may end at any moment, so a side always gets the first probe.
       if (cut || !mayDivide || !(this.hasIdleWorker || (!isWhole && round === 0))) break;
@@ -103,17 +134,27 @@ export class HardInputs {
     }
     if (cut && this.hasIdleWorker) return { cut };
 
+    const early = part.watch.seconds + EARLY * (spec.timeoutSeconds - part.watch.seconds);
+    for (;;) {
+      const answer = await this.takeTurn(part, cut ? early : 0, signal);
+      if (cut && answer === DIVIDE) return { cut };
+      if (answer !== DIVIDE && !answer.paused) return { verdict: answer.verdict };
+    }
+  }
+
+  /** It may be broken off, to divide the case, until its input has had `early` seconds. */
+  private async takeTurn(part: Case, early: number, signal: AbortSignal): Promise<Answer | typeof DIVIDE> {
     const scope = new Scope(signal);
     let entry: Divisible | undefined;
-    const onStart = (seconds: number) => {
-      entry = { since: performance.now(), until: performance.now() + 1000 * EARLY * seconds, scope };
-      if (cut) this.divisible.add(entry);
+    const onStart = () => {
+      const [since, seconds] = [performance.now(), early - part.watch.seconds];
+      entry = { since, until: since + 1000 * seconds, scope };
+      if (seconds > 0) this.divisible.add(entry);
     };
     try {
-      const { verdict } = await this.attempt(part, Number.POSITIVE_INFINITY, scope.signal, onStart);
-      return { verdict };
+      return await this.attempt(part, Number.POSITIVE_INFINITY, scope.signal, onStart);
     } catch (error) {
-      if (cut && scope.signal.reason === DIVIDE) return { cut };
+      if (scope.signal.reason === DIVIDE) return DIVIDE;
       throw error;
     } finally {
       if (entry) this.divisible.delete(entry);
@@ -122,19 +163,22 @@ export class HardInputs {
   }
 
   /** One call, with at most `limit` of the input's remaining time. */
-  private attempt(
-    { first, watch, cuts }: Case,
-    limit: number,
-    signal: AbortSignal,
-    onStart?: (seconds: number) => void,
-  ): Promise<Answer> {
+  private attempt(part: Case, limit: number, signal: AbortSignal, onStart?: () => void): Promise<Answer> {
     const { job } = this;
     return job.inSlot(async () => {
+      const { latest, watch, cuts } = part;
       const secondsEach = Math.min(limit, job.spec.timeoutSeconds - watch.seconds);
-      if (secondsEach <= 0) return { ...first, cut: undefined };
-      onStart?.(secondsEach);
-      const member = { ...first.member, misclassified: false, cuts };
-      return watch.time(async () => (await job.verify([member], { secondsEach }, signal)).answers[0]);
+      if (secondsEach <= 0) return { ...latest, cut: undefined, paused: false };
+      onStart?.();
+      const member = { ...latest.member, misclassified: false, cuts, checkpoint: latest.checkpoint };
+      const othersWait = this.cases > job.pipeline.slots.workers;
+      const plan = {
+        secondsEach,
+        turnSeconds: othersWait && this.hasRoom ? TURN_GROWTH * watch.seconds : undefined,
+      };
+      const answer = await watch.time(async () => (await job.verify([member], plan, signal)).answers[0]);
+      this.replaceLatest(part, { ...answer, member: latest.member });
+      return answer;
     }, signal);
   }
 

@@ -3,7 +3,7 @@ import { messageOf } from "../../core/errors.js";
 import { type Random, seededRandom } from "../../core/random.js";
 import { SOLO_SIZE } from "../../job/job-spec.js";
 import type { ChooseSizeResponse } from "../../proto/gen/batchproof/v1/bandit.js";
-import type { Cut, Member, VerifyBatchRequest } from "../../proto/gen/batchproof/v1/batcher.js";
+import type { Decision, Member, VerifyBatchRequest } from "../../proto/gen/batchproof/v1/batcher.js";
 import type { PrefixBounds } from "../../proto/gen/batchproof/v1/bounder.js";
 import { type JobSpec, Strategy } from "../../proto/gen/batchproof/v1/job.js";
 import { type BatchRecord, Bracket, Verdict, VerdictKind } from "../../proto/gen/batchproof/v1/verdict.js";
@@ -27,13 +27,12 @@ const JOINT_SECONDS_EACH = 2;
 const WORKERS_PER_CALL = 8;
 
 export type Plan = Pick<VerifyBatchRequest, "secondsEach"> &
-  Partial<Pick<VerifyBatchRequest, "splitLayer" | "publishVelocity">>;
+  Partial<Pick<VerifyBatchRequest, "splitLayer" | "publishVelocity" | "turnSeconds">>;
 
 /** What the batcher said of one member. */
-export interface Answer {
+export interface Answer extends Partial<Decision> {
   readonly member: Member;
   readonly verdict: Verdict;
-  readonly cut?: Cut;
 }
 
 /** One run's calls to the services. Whatever goes wrong with one costs time or its inputs; see `Casualties` for the rest. */
@@ -150,9 +149,9 @@ export class Job {
     try {
       const { decisions, record } = await this.callBatcher(members, plan, signal);
       const answers = members.map((member, j) => {
-        const { verdict, cut } = decisions[j] ?? {};
+        const verdict = decisions[j]?.verdict;
         if (verdict?.index !== member.index) throw new Error("the batcher's answer left this input out");
-        return { member, verdict, cut };
+        return { ...decisions[j], member, verdict };
       });
       if (record) this.soloSizes.learn(record);
       return { answers, record };

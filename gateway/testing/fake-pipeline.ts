@@ -1,12 +1,12 @@
 import { BatchproofError } from "../../core/errors.js";
-import type { Cut, Member, VerifyBatchRequest } from "../../proto/gen/batchproof/v1/batcher.js";
+import type { Decision, Member, VerifyBatchRequest } from "../../proto/gen/batchproof/v1/batcher.js";
 import { PrefixBounds } from "../../proto/gen/batchproof/v1/bounder.js";
 import { BatchRecord, Verdict, VerdictKind } from "../../proto/gen/batchproof/v1/verdict.js";
 import { MemoryEventBus } from "../../runtime/event-bus.js";
 import type { Pipeline } from "../pipeline.js";
 import { Slots } from "../slots.js";
 
-export type FakeDecision = Partial<Verdict> & { cut?: Cut };
+export type FakeDecision = Partial<Verdict> & Partial<Omit<Decision, "verdict">>;
 
 export interface Script {
   readonly inputs: number;
@@ -62,9 +62,11 @@ export function fakePipeline({ inputs, workers = 2, decide }: Script) {
           requests.push(request);
           const decisions = [];
           for (const member of request.members) {
-            const { cut, ...fields } = (await decide?.(member, request, signal)) ?? {};
+            const { cut, checkpoint, paused, ...fields } = (await decide?.(member, request, signal)) ?? {};
             decisions.push({
               cut,
+              checkpoint,
+              paused,
               verdict: Verdict.fromPartial({ ...member, kind: VerdictKind.ROBUST, ...fields }),
             });
           }

@@ -45,7 +45,12 @@ async function confirm(
     case "unknown":
       if (attempt > 0 && outcome.reason !== TIMEOUT && isVoted(call.job))
         return unknown(unconfirmed(call.job));
-      return { ...unknown(outcome.reason, outcome), cut: outcome.cut && { ...outcome.cut, above: false } };
+      return {
+        ...unknown(outcome.reason, outcome),
+        cut: outcome.cut && { ...outcome.cut, above: false },
+        checkpoint: outcome.checkpoint,
+        paused: outcome.isPaused,
+      };
     case "counterexample": {
       const confirmed = await replay(call.job, member, outcome);
       if (confirmed)
@@ -82,7 +87,7 @@ export async function decideBatch(
   call: Call,
   members: Tasks.Subject[],
 ): Promise<{ decisions: Decision[]; record: BatchRecord }> {
-  const { batchId, splitLayer, jointSeconds, secondsEach } = call.request;
+  const { batchId, splitLayer, jointSeconds, secondsEach, turnSeconds } = call.request;
   const { problem } = call.job;
   const decisions = new Map<Tasks.Subject, Decision>();
   for (const member of members) {
@@ -101,7 +106,7 @@ export async function decideBatch(
   if (open.length > 0) {
     const done = await call.run(
       "decide",
-      { problem, members: open, joint, secondsEach, minViolation: 0 },
+      { problem, members: open, joint, secondsEach, turnSeconds, minViolation: 0 },
       call.signal,
     );
     const timings = [];

@@ -3,7 +3,7 @@ import type { CutPoint } from "../../core/engine.js";
 import type { Parameters } from "../../core/network/cell.js";
 import type { Property } from "../../core/network/property.js";
 import type { Outcome } from "../../core/outcome.js";
-import type { Member } from "../../proto/gen/batchproof/v1/batcher.js";
+import type { Checkpoint, Member } from "../../proto/gen/batchproof/v1/batcher.js";
 import type { Witness } from "./radius-search.js";
 
 export interface Subject extends Member {
@@ -23,7 +23,12 @@ export interface Proved {
 export interface Finding {
   readonly outcome:
     | Proved
-    | (Exclude<Outcome, { kind: "proved" }> & { cut?: CutPoint; parameters?: Parameters });
+    | (Exclude<Outcome, { kind: "proved" }> & {
+        cut?: CutPoint;
+        checkpoint?: Checkpoint;
+        isPaused?: boolean;
+        parameters?: Parameters;
+      });
   /** Of its refinement. */
   readonly seconds: number;
 }

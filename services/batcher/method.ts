@@ -3,6 +3,7 @@ import type { Cut, EngineOutcome, Prefix } from "../../core/engine.js";
 import type { Box, Region } from "../../core/network/box.js";
 import { hasProducts } from "../../core/network/network.js";
 import type { Property } from "../../core/network/property.js";
+import type { Turn } from "../../core/search/escalation.js";
 import type { Problem } from "../../job/problem.js";
 import { Strategy } from "../../proto/gen/batchproof/v1/job.js";
 import {
@@ -21,6 +22,7 @@ export interface Refinement {
   readonly prefix?: Box;
   readonly cuts?: readonly Cut[];
   readonly isScreened?: boolean;
+  readonly turn?: Turn;
 }
 
 /** What a strategy puts in the loop's slots for the joint step and for refinement. */
@@ -51,9 +53,9 @@ async function autoMethod(problem: Problem, minViolation: number): Promise<Metho
     ...(hasProducts(problem.network) && {
       screen: (members, budget) => engine.screen(members, { budget, certificates }),
     }),
-    async refine(region, property, { budget, cuts, isScreened }) {
+    async refine(region, property, { budget, cuts, isScreened, turn }) {
       if (budget.secondsLeft() > LONG_SECONDS && !problem.spec.radius) await loadLeafSolver();
-      const options = { budget, seed, attack, certificates, cuts, minViolation, isScreened };
+      const options = { budget, seed, attack, certificates, cuts, minViolation, isScreened, turn };
       return withLeafSolver(() => engine.decide(region, property, options));
     },
   };

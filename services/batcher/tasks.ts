@@ -11,6 +11,7 @@ import { familyOf } from "../../job/regions.js";
 import type { RadiusSearch } from "../../proto/gen/batchproof/v1/job.js";
 import { decodePrefix } from "../../runtime/workers/prefix-bounds.js";
 import { engineOf } from "../../runtime/workers/solvers.js";
+import { decodeCheckpoint, encodeCheckpoint } from "./checkpoints.js";
 import type { Finding, Measurement, Proved, Subject } from "./findings.js";
 import { methodOf } from "./method.js";
 import { decidePerturbed, measurePerturbed } from "./perturbed.js";
@@ -67,10 +68,10 @@ export function warmUp({ problem }: Pick<Task, "problem">, cancellation: Budget)
 
 /** The joint step, if there is one, and then the refinement of each member that it leaves. */
 export async function decide(
-  task: Task & { members: Subject[]; joint?: { splitLayer: number; seconds: number } },
+  task: Task & { members: Subject[]; turnSeconds?: number; joint?: { splitLayer: number; seconds: number } },
   cancellation: Budget,
 ): Promise<{ findings: Finding[]; jointSeconds: number }> {
-  const { problem, members, joint, secondsEach } = task;
+  const { problem, members, joint, secondsEach, turnSeconds } = task;
   if (problem.spec.perturbation) {
     const findings: Finding[] = [];
     for (const member of members) {
@@ -120,10 +121,20 @@ export async function decide(
       cuts,
       prefix: prefixes[j]?.bounds,
       isScreened: screened !== undefined,
+      turn: {
+        from: member.checkpoint && decodeCheckpoint(member.checkpoint),
+        until: turnSeconds === undefined ? undefined : budgetOf(turnSeconds),
+      },
     });
     findings.push({
       outcome:
-        outcome.kind === "proved" ? reported(outcome, problem, member.label, region, cancellation) : outcome,
+        outcome.kind === "proved"
+          ? reported(outcome, problem, member.label, region, cancellation)
+          : {
+              ...outcome,
+              checkpoint:
+                outcome.checkpoint && encodeCheckpoint(outcome.checkpoint, problem.spec.certificates),
+            },
       seconds: screenShare + secondsSince(start),
     });
   }

@@ -29,6 +29,8 @@ export interface VerifyBatchRequest {
   secondsEach: number;
   /** Whether the batch's velocity goes to the bandit. */
   publishVelocity: boolean;
+  /** After this long, a search pauses at its next checkpoint. Unset for no pause. */
+  turnSeconds?: number | undefined;
 }
 
 /** One input of a batch. */
@@ -49,6 +51,48 @@ export interface Member {
     | undefined;
   /** Restricts the answer to the case in which all of these hold. */
   cuts: Cut[];
+  /** Where to go on from. It must come from an answer about this input of this job, with the same cuts. */
+  checkpoint?: Checkpoint | undefined;
+}
+
+/** A search of `auto` between two of its steps. */
+export interface Checkpoint {
+  /** Bounds on the inputs and the neurons, as in `PrefixBounds`. */
+  lower: Uint8Array;
+  /** Their other ends. */
+  upper: Uint8Array;
+  /** With certificates, the proof so far. */
+  proof: Uint8Array;
+  /** By clause that is not refuted: a lower bound on its margin. */
+  open: { [key: number]: number };
+  /** The tightenings that are done. */
+  round: number;
+  /** Whether the next step is a tightening, and not a search. */
+  owesTightening: boolean;
+  /** The cost of the last tightening, in passes over one weight. */
+  tighteningWork: number;
+  /** By clause: the bound at its root before that tightening. */
+  lastBounds: { [key: number]: number };
+  /** The cost of all steps so far. */
+  work: number;
+  /** Whether ceilings are still worth trying. */
+  ceilingsMayGain: boolean;
+  /** As in `Verdict`, or minus infinity. */
+  marginBound: number;
+  /** As in `Verdict`, or infinity. */
+  marginFound: number;
+  /** The memory that the proof takes in a worker, roughly. */
+  proofBytes: number;
+}
+
+export interface Checkpoint_OpenEntry {
+  key: number;
+  value: number;
+}
+
+export interface Checkpoint_LastBoundsEntry {
+  key: number;
+  value: number;
 }
 
 /** One side of a threshold on an input or a pre-activation. */
@@ -88,7 +132,15 @@ export interface Decision {
     | Verdict
     | undefined;
   /** After a time-out, where to divide the case between workers. */
-  cut: Cut | undefined;
+  cut:
+    | Cut
+    | undefined;
+  /** After a time-out, where a later request can go on from. */
+  checkpoint?:
+    | Checkpoint
+    | undefined;
+  /** Whether only the turn is over, and not `seconds_each`. */
+  paused?: boolean | undefined;
 }
 
 function createBaseVerifyBatchRequest(): VerifyBatchRequest {
@@ -101,6 +153,7 @@ function createBaseVerifyBatchRequest(): VerifyBatchRequest {
     jointSeconds: 0,
     secondsEach: 0,
     publishVelocity: false,
+    turnSeconds: undefined,
   };
 }
 
@@ -129,6 +182,9 @@ export const VerifyBatchRequest: MessageFns<VerifyBatchRequest> = {
     }
     if (message.publishVelocity !== false) {
       writer.uint32(64).bool(message.publishVelocity);
+    }
+    if (message.turnSeconds !== undefined) {
+      writer.uint32(73).double(message.turnSeconds);
     }
     return writer;
   },
@@ -210,6 +266,14 @@ export const VerifyBatchRequest: MessageFns<VerifyBatchRequest> = {
             message.publishVelocity = reader.bool();
             continue;
           }
+          case 9: {
+            if (tag !== 73) {
+              break;
+            }
+
+            message.turnSeconds = reader.double();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -256,6 +320,11 @@ export const VerifyBatchRequest: MessageFns<VerifyBatchRequest> = {
         : isSet(object.publish_velocity)
         ? globalThis.Boolean(object.publish_velocity)
         : false,
+      turnSeconds: isSet(object.turnSeconds)
+        ? globalThis.Number(object.turnSeconds)
+        : isSet(object.turn_seconds)
+        ? globalThis.Number(object.turn_seconds)
+        : undefined,
     };
   },
 
@@ -285,6 +354,9 @@ export const VerifyBatchRequest: MessageFns<VerifyBatchRequest> = {
     if (message.publishVelocity !== false) {
       obj.publishVelocity = message.publishVelocity;
     }
+    if (message.turnSeconds !== undefined) {
+      obj.turnSeconds = floatToJson(message.turnSeconds);
+    }
     return obj;
   },
 
@@ -301,12 +373,22 @@ export const VerifyBatchRequest: MessageFns<VerifyBatchRequest> = {
     message.jointSeconds = object.jointSeconds ?? 0;
     message.secondsEach = object.secondsEach ?? 0;
     message.publishVelocity = object.publishVelocity ?? false;
+    message.turnSeconds = object.turnSeconds ?? undefined;
     return message;
   },
 };
 
 function createBaseMember(): Member {
-  return { position: 0, index: 0, label: 0, predicted: 0, misclassified: false, prefix: undefined, cuts: [] };
+  return {
+    position: 0,
+    index: 0,
+    label: 0,
+    predicted: 0,
+    misclassified: false,
+    prefix: undefined,
+    cuts: [],
+    checkpoint: undefined,
+  };
 }
 
 export const Member: MessageFns<Member> = {
@@ -331,6 +413,9 @@ export const Member: MessageFns<Member> = {
     }
     for (const v of message.cuts) {
       Cut.encode(v!, writer.uint32(58).fork()).join();
+    }
+    if (message.checkpoint !== undefined) {
+      Checkpoint.encode(message.checkpoint, writer.uint32(66).fork()).join();
     }
     return writer;
   },
@@ -404,6 +489,14 @@ export const Member: MessageFns<Member> = {
             message.cuts.push(Cut.decode(reader, reader.uint32()));
             continue;
           }
+          case 8: {
+            if (tag !== 66) {
+              break;
+            }
+
+            message.checkpoint = Checkpoint.decode(reader, reader.uint32());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -425,6 +518,7 @@ export const Member: MessageFns<Member> = {
       misclassified: isSet(object.misclassified) ? globalThis.Boolean(object.misclassified) : false,
       prefix: isSet(object.prefix) ? PrefixBounds.fromJSON(object.prefix) : undefined,
       cuts: globalThis.Array.isArray(object?.cuts) ? object.cuts.map((e: any) => Cut.fromJSON(e)) : [],
+      checkpoint: isSet(object.checkpoint) ? Checkpoint.fromJSON(object.checkpoint) : undefined,
     };
   },
 
@@ -451,6 +545,9 @@ export const Member: MessageFns<Member> = {
     if (message.cuts?.length) {
       obj.cuts = message.cuts.map((e) => Cut.toJSON(e));
     }
+    if (message.checkpoint !== undefined) {
+      obj.checkpoint = Checkpoint.toJSON(message.checkpoint);
+    }
     return obj;
   },
 
@@ -468,6 +565,551 @@ export const Member: MessageFns<Member> = {
       ? PrefixBounds.fromPartial(object.prefix)
       : undefined;
     message.cuts = object.cuts?.map((e) => Cut.fromPartial(e)) || [];
+    message.checkpoint = (object.checkpoint !== undefined && object.checkpoint !== null)
+      ? Checkpoint.fromPartial(object.checkpoint)
+      : undefined;
+    return message;
+  },
+};
+
+function createBaseCheckpoint(): Checkpoint {
+  return {
+    lower: new Uint8Array(0),
+    upper: new Uint8Array(0),
+    proof: new Uint8Array(0),
+    open: {},
+    round: 0,
+    owesTightening: false,
+    tighteningWork: 0,
+    lastBounds: {},
+    work: 0,
+    ceilingsMayGain: false,
+    marginBound: 0,
+    marginFound: 0,
+    proofBytes: 0,
+  };
+}
+
+export const Checkpoint: MessageFns<Checkpoint> = {
+  encode(message: Checkpoint, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.lower.length !== 0) {
+      writer.uint32(10).bytes(message.lower);
+    }
+    if (message.upper.length !== 0) {
+      writer.uint32(18).bytes(message.upper);
+    }
+    if (message.proof.length !== 0) {
+      writer.uint32(26).bytes(message.proof);
+    }
+    globalThis.Object.entries(message.open).forEach(([key, value]: [string, number]) => {
+      Checkpoint_OpenEntry.encode({ key: key as any, value }, writer.uint32(34).fork()).join();
+    });
+    if (message.round !== 0) {
+      writer.uint32(40).uint32(message.round);
+    }
+    if (message.owesTightening !== false) {
+      writer.uint32(48).bool(message.owesTightening);
+    }
+    if (message.tighteningWork !== 0) {
+      writer.uint32(57).double(message.tighteningWork);
+    }
+    globalThis.Object.entries(message.lastBounds).forEach(([key, value]: [string, number]) => {
+      Checkpoint_LastBoundsEntry.encode({ key: key as any, value }, writer.uint32(66).fork()).join();
+    });
+    if (message.work !== 0) {
+      writer.uint32(73).double(message.work);
+    }
+    if (message.ceilingsMayGain !== false) {
+      writer.uint32(80).bool(message.ceilingsMayGain);
+    }
+    if (message.marginBound !== 0) {
+      writer.uint32(89).double(message.marginBound);
+    }
+    if (message.marginFound !== 0) {
+      writer.uint32(97).double(message.marginFound);
+    }
+    if (message.proofBytes !== 0) {
+      writer.uint32(105).double(message.proofBytes);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Checkpoint {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseCheckpoint();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.lower = reader.bytes();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.upper = reader.bytes();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.proof = reader.bytes();
+            continue;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            const entry4 = Checkpoint_OpenEntry.decode(reader, reader.uint32());
+            if (entry4.value !== undefined) {
+              message.open[entry4.key] = entry4.value;
+            }
+            continue;
+          }
+          case 5: {
+            if (tag !== 40) {
+              break;
+            }
+
+            message.round = reader.uint32();
+            continue;
+          }
+          case 6: {
+            if (tag !== 48) {
+              break;
+            }
+
+            message.owesTightening = reader.bool();
+            continue;
+          }
+          case 7: {
+            if (tag !== 57) {
+              break;
+            }
+
+            message.tighteningWork = reader.double();
+            continue;
+          }
+          case 8: {
+            if (tag !== 66) {
+              break;
+            }
+
+            const entry8 = Checkpoint_LastBoundsEntry.decode(reader, reader.uint32());
+            if (entry8.value !== undefined) {
+              message.lastBounds[entry8.key] = entry8.value;
+            }
+            continue;
+          }
+          case 9: {
+            if (tag !== 73) {
+              break;
+            }
+
+            message.work = reader.double();
+            continue;
+          }
+          case 10: {
+            if (tag !== 80) {
+              break;
+            }
+
+            message.ceilingsMayGain = reader.bool();
+            continue;
+          }
+          case 11: {
+            if (tag !== 89) {
+              break;
+            }
+
+            message.marginBound = reader.double();
+            continue;
+          }
+          case 12: {
+            if (tag !== 97) {
+              break;
+            }
+
+            message.marginFound = reader.double();
+            continue;
+          }
+          case 13: {
+            if (tag !== 105) {
+              break;
+            }
+
+            message.proofBytes = reader.double();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): Checkpoint {
+    return {
+      lower: isSet(object.lower) ? bytesFromBase64(object.lower) : new Uint8Array(0),
+      upper: isSet(object.upper) ? bytesFromBase64(object.upper) : new Uint8Array(0),
+      proof: isSet(object.proof) ? bytesFromBase64(object.proof) : new Uint8Array(0),
+      open: isObject(object.open)
+        ? (globalThis.Object.entries(object.open) as [string, any][]).reduce(
+          (acc: { [key: number]: number }, [key, value]: [string, any]) => {
+            globalThis.Object.defineProperty(acc, globalThis.Number(key), {
+              value: globalThis.Number(value),
+              enumerable: true,
+              configurable: true,
+              writable: true,
+            });
+            return acc;
+          },
+          {},
+        )
+        : {},
+      round: isSet(object.round) ? globalThis.Number(object.round) : 0,
+      owesTightening: isSet(object.owesTightening)
+        ? globalThis.Boolean(object.owesTightening)
+        : isSet(object.owes_tightening)
+        ? globalThis.Boolean(object.owes_tightening)
+        : false,
+      tighteningWork: isSet(object.tighteningWork)
+        ? globalThis.Number(object.tighteningWork)
+        : isSet(object.tightening_work)
+        ? globalThis.Number(object.tightening_work)
+        : 0,
+      lastBounds: isObject(object.lastBounds)
+        ? (globalThis.Object.entries(object.lastBounds) as [string, any][]).reduce(
+          (acc: { [key: number]: number }, [key, value]: [string, any]) => {
+            globalThis.Object.defineProperty(acc, globalThis.Number(key), {
+              value: globalThis.Number(value),
+              enumerable: true,
+              configurable: true,
+              writable: true,
+            });
+            return acc;
+          },
+          {},
+        )
+        : isObject(object.last_bounds)
+        ? (globalThis.Object.entries(object.last_bounds) as [string, any][]).reduce(
+          (acc: { [key: number]: number }, [key, value]: [string, any]) => {
+            globalThis.Object.defineProperty(acc, globalThis.Number(key), {
+              value: globalThis.Number(value),
+              enumerable: true,
+              configurable: true,
+              writable: true,
+            });
+            return acc;
+          },
+          {},
+        )
+        : {},
+      work: isSet(object.work) ? globalThis.Number(object.work) : 0,
+      ceilingsMayGain: isSet(object.ceilingsMayGain)
+        ? globalThis.Boolean(object.ceilingsMayGain)
+        : isSet(object.ceilings_may_gain)
+        ? globalThis.Boolean(object.ceilings_may_gain)
+        : false,
+      marginBound: isSet(object.marginBound)
+        ? globalThis.Number(object.marginBound)
+        : isSet(object.margin_bound)
+        ? globalThis.Number(object.margin_bound)
+        : 0,
+      marginFound: isSet(object.marginFound)
+        ? globalThis.Number(object.marginFound)
+        : isSet(object.margin_found)
+        ? globalThis.Number(object.margin_found)
+        : 0,
+      proofBytes: isSet(object.proofBytes)
+        ? globalThis.Number(object.proofBytes)
+        : isSet(object.proof_bytes)
+        ? globalThis.Number(object.proof_bytes)
+        : 0,
+    };
+  },
+
+  toJSON(message: Checkpoint): unknown {
+    const obj: any = {};
+    if (message.lower.length !== 0) {
+      obj.lower = base64FromBytes(message.lower);
+    }
+    if (message.upper.length !== 0) {
+      obj.upper = base64FromBytes(message.upper);
+    }
+    if (message.proof.length !== 0) {
+      obj.proof = base64FromBytes(message.proof);
+    }
+    if (message.open) {
+      const entries = globalThis.Object.entries(message.open) as [string, number][];
+      if (entries.length > 0) {
+        obj.open = {};
+        entries.forEach(([k, v]) => {
+          obj.open[k] = floatToJson(v);
+        });
+      }
+    }
+    if (message.round !== 0) {
+      obj.round = Math.round(message.round);
+    }
+    if (message.owesTightening !== false) {
+      obj.owesTightening = message.owesTightening;
+    }
+    if (message.tighteningWork !== 0) {
+      obj.tighteningWork = floatToJson(message.tighteningWork);
+    }
+    if (message.lastBounds) {
+      const entries = globalThis.Object.entries(message.lastBounds) as [string, number][];
+      if (entries.length > 0) {
+        obj.lastBounds = {};
+        entries.forEach(([k, v]) => {
+          obj.lastBounds[k] = floatToJson(v);
+        });
+      }
+    }
+    if (message.work !== 0) {
+      obj.work = floatToJson(message.work);
+    }
+    if (message.ceilingsMayGain !== false) {
+      obj.ceilingsMayGain = message.ceilingsMayGain;
+    }
+    if (message.marginBound !== 0) {
+      obj.marginBound = floatToJson(message.marginBound);
+    }
+    if (message.marginFound !== 0) {
+      obj.marginFound = floatToJson(message.marginFound);
+    }
+    if (message.proofBytes !== 0) {
+      obj.proofBytes = floatToJson(message.proofBytes);
+    }
+    return obj;
+  },
+
+  create(base?: DeepPartial<Checkpoint>): Checkpoint {
+    return Checkpoint.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<Checkpoint>): Checkpoint {
+    const message = createBaseCheckpoint();
+    message.lower = object.lower ?? new Uint8Array(0);
+    message.upper = object.upper ?? new Uint8Array(0);
+    message.proof = object.proof ?? new Uint8Array(0);
+    message.open = (globalThis.Object.entries(object.open ?? {}) as [string, number][]).reduce(
+      (acc: { [key: number]: number }, [key, value]: [string, number]) => {
+        if (value !== undefined) {
+          acc[globalThis.Number(key)] = globalThis.Number(value);
+        }
+        return acc;
+      },
+      {},
+    );
+    message.round = object.round ?? 0;
+    message.owesTightening = object.owesTightening ?? false;
+    message.tighteningWork = object.tighteningWork ?? 0;
+    message.lastBounds = (globalThis.Object.entries(object.lastBounds ?? {}) as [string, number][]).reduce(
+      (acc: { [key: number]: number }, [key, value]: [string, number]) => {
+        if (value !== undefined) {
+          acc[globalThis.Number(key)] = globalThis.Number(value);
+        }
+        return acc;
+      },
+      {},
+    );
+    message.work = object.work ?? 0;
+    message.ceilingsMayGain = object.ceilingsMayGain ?? false;
+    message.marginBound = object.marginBound ?? 0;
+    message.marginFound = object.marginFound ?? 0;
+    message.proofBytes = object.proofBytes ?? 0;
+    return message;
+  },
+};
+
+function createBaseCheckpoint_OpenEntry(): Checkpoint_OpenEntry {
+  return { key: 0, value: 0 };
+}
+
+export const Checkpoint_OpenEntry: MessageFns<Checkpoint_OpenEntry> = {
+  encode(message: Checkpoint_OpenEntry, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.key !== 0) {
+      writer.uint32(8).uint32(message.key);
+    }
+    if (message.value !== 0) {
+      writer.uint32(17).double(message.value);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Checkpoint_OpenEntry {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseCheckpoint_OpenEntry();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.key = reader.uint32();
+            continue;
+          }
+          case 2: {
+            if (tag !== 17) {
+              break;
+            }
+
+            message.value = reader.double();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): Checkpoint_OpenEntry {
+    return {
+      key: isSet(object.key) ? globalThis.Number(object.key) : 0,
+      value: isSet(object.value) ? globalThis.Number(object.value) : 0,
+    };
+  },
+
+  toJSON(message: Checkpoint_OpenEntry): unknown {
+    const obj: any = {};
+    if (message.key !== 0) {
+      obj.key = Math.round(message.key);
+    }
+    if (message.value !== 0) {
+      obj.value = floatToJson(message.value);
+    }
+    return obj;
+  },
+
+  create(base?: DeepPartial<Checkpoint_OpenEntry>): Checkpoint_OpenEntry {
+    return Checkpoint_OpenEntry.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<Checkpoint_OpenEntry>): Checkpoint_OpenEntry {
+    const message = createBaseCheckpoint_OpenEntry();
+    message.key = object.key ?? 0;
+    message.value = object.value ?? 0;
+    return message;
+  },
+};
+
+function createBaseCheckpoint_LastBoundsEntry(): Checkpoint_LastBoundsEntry {
+  return { key: 0, value: 0 };
+}
+
+export const Checkpoint_LastBoundsEntry: MessageFns<Checkpoint_LastBoundsEntry> = {
+  encode(message: Checkpoint_LastBoundsEntry, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.key !== 0) {
+      writer.uint32(8).uint32(message.key);
+    }
+    if (message.value !== 0) {
+      writer.uint32(17).double(message.value);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Checkpoint_LastBoundsEntry {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseCheckpoint_LastBoundsEntry();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.key = reader.uint32();
+            continue;
+          }
+          case 2: {
+            if (tag !== 17) {
+              break;
+            }
+
+            message.value = reader.double();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): Checkpoint_LastBoundsEntry {
+    return {
+      key: isSet(object.key) ? globalThis.Number(object.key) : 0,
+      value: isSet(object.value) ? globalThis.Number(object.value) : 0,
+    };
+  },
+
+  toJSON(message: Checkpoint_LastBoundsEntry): unknown {
+    const obj: any = {};
+    if (message.key !== 0) {
+      obj.key = Math.round(message.key);
+    }
+    if (message.value !== 0) {
+      obj.value = floatToJson(message.value);
+    }
+    return obj;
+  },
+
+  create(base?: DeepPartial<Checkpoint_LastBoundsEntry>): Checkpoint_LastBoundsEntry {
+    return Checkpoint_LastBoundsEntry.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<Checkpoint_LastBoundsEntry>): Checkpoint_LastBoundsEntry {
+    const message = createBaseCheckpoint_LastBoundsEntry();
+    message.key = object.key ?? 0;
+    message.value = object.value ?? 0;
     return message;
   },
 };
@@ -695,7 +1337,7 @@ export const VerifyBatchResponse: MessageFns<VerifyBatchResponse> = {
 };
 
 function createBaseDecision(): Decision {
-  return { verdict: undefined, cut: undefined };
+  return { verdict: undefined, cut: undefined, checkpoint: undefined, paused: undefined };
 }
 
 export const Decision: MessageFns<Decision> = {
@@ -705,6 +1347,12 @@ export const Decision: MessageFns<Decision> = {
     }
     if (message.cut !== undefined) {
       Cut.encode(message.cut, writer.uint32(18).fork()).join();
+    }
+    if (message.checkpoint !== undefined) {
+      Checkpoint.encode(message.checkpoint, writer.uint32(26).fork()).join();
+    }
+    if (message.paused !== undefined) {
+      writer.uint32(32).bool(message.paused);
     }
     return writer;
   },
@@ -738,6 +1386,22 @@ export const Decision: MessageFns<Decision> = {
             message.cut = Cut.decode(reader, reader.uint32());
             continue;
           }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.checkpoint = Checkpoint.decode(reader, reader.uint32());
+            continue;
+          }
+          case 4: {
+            if (tag !== 32) {
+              break;
+            }
+
+            message.paused = reader.bool();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -754,6 +1418,8 @@ export const Decision: MessageFns<Decision> = {
     return {
       verdict: isSet(object.verdict) ? Verdict.fromJSON(object.verdict) : undefined,
       cut: isSet(object.cut) ? Cut.fromJSON(object.cut) : undefined,
+      checkpoint: isSet(object.checkpoint) ? Checkpoint.fromJSON(object.checkpoint) : undefined,
+      paused: isSet(object.paused) ? globalThis.Boolean(object.paused) : undefined,
     };
   },
 
@@ -764,6 +1430,12 @@ export const Decision: MessageFns<Decision> = {
     }
     if (message.cut !== undefined) {
       obj.cut = Cut.toJSON(message.cut);
+    }
+    if (message.checkpoint !== undefined) {
+      obj.checkpoint = Checkpoint.toJSON(message.checkpoint);
+    }
+    if (message.paused !== undefined) {
+      obj.paused = message.paused;
     }
     return obj;
   },
@@ -777,6 +1449,10 @@ export const Decision: MessageFns<Decision> = {
       ? Verdict.fromPartial(object.verdict)
       : undefined;
     message.cut = (object.cut !== undefined && object.cut !== null) ? Cut.fromPartial(object.cut) : undefined;
+    message.checkpoint = (object.checkpoint !== undefined && object.checkpoint !== null)
+      ? Checkpoint.fromPartial(object.checkpoint)
+      : undefined;
+    message.paused = object.paused ?? undefined;
     return message;
   },
 };
@@ -799,6 +1475,31 @@ export const BatcherServiceDefinition = {
   },
 } as const;
 
+function bytesFromBase64(b64: string): Uint8Array {
+  if ((globalThis as any).Buffer) {
+    return Uint8Array.from((globalThis as any).Buffer.from(b64, "base64"));
+  } else {
+    const bin = globalThis.atob(b64);
+    const arr = new Uint8Array(bin.length);
+    for (let i = 0; i < bin.length; ++i) {
+      arr[i] = bin.charCodeAt(i);
+    }
+    return arr;
+  }
+}
+
+function base64FromBytes(arr: Uint8Array): string {
+  if ((globalThis as any).Buffer) {
+    return (globalThis as any).Buffer.from(arr).toString("base64");
+  } else {
+    const bin: string[] = [];
+    arr.forEach((byte) => {
+      bin.push(globalThis.String.fromCharCode(byte));
+    });
+    return globalThis.btoa(bin.join(""));
+  }
+}
+
 function floatToJson(value: number | null | undefined): number | string | null | undefined {
   return typeof value === "number" && !globalThis.Number.isFinite(value) ? globalThis.String(value) : value;
 }
@@ -810,6 +1511,10 @@ type DeepPartial<T> = T extends Builtin ? T
   : T extends ReadonlyArray<infer U> ? ReadonlyArray<DeepPartial<U>>
   : T extends {} ? { [K in keyof T]?: DeepPartial<T[K]> }
   : Partial<T>;
+
+function isObject(value: any): boolean {
+  return typeof value === "object" && value !== null;
+}
 
 function isSet(value: any): boolean {
   return value !== null && value !== undefined;

@@ -1,0 +1,52 @@
+import { LANES } from "../kernels/lane-kernels.js";
+import type { Lanes } from "./lanes.js";
+import { SPLIT_GROWTH } from "./tighten.js";
+
+/** Tightening ends once a round raises the worst bound by less than this share of it. */
+const LEAST_GAIN = 0.05;
+const SEARCH_SHARE = 0.35;
+/** A search goes on while each spell leaves at most this share of its tree open. */
+const LEFT_PER_SPELL = 0.3;
+/** The first spell of a search on a network that could not be folded. */
+const PASSES_THROUGH_PRODUCTS = 128;
+
+/** A round is a search and then a tightening. This is how far they have come. */
+export interface Rounds {
+  round: number;
+  /** Whether the search of this round is over. */
+  owesTightening: boolean;
+  /** The cost of the last tightening. */
+  tighteningWork: number;
+  /** By clause: the bound at its root before the last tightening. */
+  lastBounds: ReadonlyMap<number, number>;
+}
+
+export function firstRound(): Rounds {
+  return { round: 0, owesTightening: false, tighteningWork: 0, lastBounds: new Map() };
+}
+
+/** Whether the last tightening did so little for the worst clause that another is not worth its cost. */
+export function hasStalled({ round, lastBounds }: Rounds, bounds: ReadonlyMap<number, number>): boolean {
+  const [worst, bound] = [...bounds].reduce((least, entry) => (entry[1] < least[1] ? entry : least));
+  const lastBound = lastBounds.get(worst) ?? Number.NEGATIVE_INFINITY;
+  return round > 0 && !(bound - lastBound > LEAST_GAIN * Math.abs(lastBound));
+}
+
+/** A round searches for a share of the work that the last one took to tighten. */
+export function firstSpellOf({ tighteningWork }: Rounds, lanes: Lanes): number {
+  const passes = lanes.keepsProducts ? PASSES_THROUGH_PRODUCTS : lanes.neurons.length + LANES;
+  return Math.max(SEARCH_SHARE * tighteningWork, passes * lanes.passCost);
+}
+
+/** While the end draws nearer, or while the rest of the tree looks cheaper than the next tightening. */
+export function isWorthGoingOn(
+  { tighteningWork }: Rounds,
+  progress: number,
+  firstSpell: number,
+  spells: number,
+): boolean {
+  if (1 - progress <= LEFT_PER_SPELL ** spells) return true;
+  // Shallow cases close first, so the cost grows faster than the share that is closed.
+  const estimate = (firstSpell * (2 ** spells - 1)) / progress ** 2;
+  return estimate < SPLIT_GROWTH * tighteningWork;
+}
