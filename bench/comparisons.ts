@@ -35,7 +35,7 @@ function comparison(context: Context, title: string) {
 export async function strategies(context: Context): Promise<void> {
   const compare = comparison(context, "Strategies");
   for (const row of rowsOf(context, "class0", 20)) {
-    await compare(row, { auto: {}, batch: { strategy: "batch" }, single: { strategy: "single" } });
+    await compare(row, { batch: { strategy: "batch" }, single: { strategy: "single" }, auto: {} });
   }
 }
 

@@ -11,8 +11,8 @@ import { importModel } from "../formats/onnx/import-model.js";
 import { readModelFiles } from "../formats/onnx/model-files.js";
 import { loadOnnxRuntime } from "../formats/onnx/onnx-runtime.js";
 import { type Context, type Row, rowsOf } from "./context.js";
-import { matMulModel } from "./matmul-model.js";
 import { selectionOf } from "./measure.js";
+import { matMulModel } from "./models.js";
 import { callsPerSecond } from "./rate.js";
 import { table, times } from "./table.js";
 

@@ -13,6 +13,7 @@ import { families } from "./families.js";
 import { kernels } from "./kernels.js";
 import { kills } from "./kills.js";
 import { peers } from "./peers.js";
+import { planted } from "./planted.js";
 import { products } from "./products.js";
 import { radius } from "./radius.js";
 import { reading } from "./reading.js";
@@ -29,6 +30,7 @@ const SECTIONS: Record<string, (context: Context) => Promise<void>> = {
   kernels,
   products,
   strategies,
+  planted,
   ablations,
   scaling,
   batching,

@@ -3,8 +3,8 @@ import { join } from "node:path";
 import { seededRandom } from "../core/random.js";
 import { encodeNpy } from "../formats/arrays/npy.js";
 import { type Context, chosen, inFreshFolder } from "./context.js";
-import { matMulModel } from "./matmul-model.js";
 import { measure } from "./measure.js";
+import { matMulModel } from "./models.js";
 import { table, times } from "./table.js";
 import { type Cost, PIXELS } from "./time-reading.js";
 

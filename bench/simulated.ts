@@ -15,7 +15,7 @@ import { QueueWorker } from "../runtime/nats/queue-worker.js";
 import { silentLogger } from "../runtime/telemetry/logger.js";
 import type { Context } from "./context.js";
 import { withUp } from "./distributed.js";
-import { matMulModel } from "./matmul-model.js";
+import { matMulModel } from "./models.js";
 import { awaitJob, submitJob } from "./raw-jobs.js";
 import { natsOf, processesOf } from "./servers.js";
 import { fail, sum, table } from "./table.js";

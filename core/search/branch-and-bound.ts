@@ -86,6 +86,17 @@ export class BranchAndBound implements CaseSource<OpenClause> {
     return lanes.work < end || this.needsWholeNetwork ? "open" : undefined;
   }
 
+  /** Tries the linear program's optimum in the worst cases as a counterexample. It is exact where Adam's is only near. */
+  solveWorst(count: number): void {
+    const { intervals, leafSolver, budget, witnesses } = this.task;
+    const cases = [...this.open.items.slice(0, count), ...this.unbounded, ...this.optimiser.subjects()];
+    for (const subject of cases.sort((a, b) => a.bestBound - b.bestBound).slice(0, count)) {
+      if (mustStop(this.task)) return;
+      const solution = leafSolver?.(intervals.network, this.boundsIn(subject), subject.goal.clause, budget);
+      if (solution?.point) witnesses.offer(solution.point);
+    }
+  }
+
   /** Where the worst open case would be split. */
   firstSplit(): CutPoint | undefined {
     const [worst] = this.open.items;

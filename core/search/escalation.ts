@@ -29,6 +29,9 @@ export interface Turn {
 }
 
 const ATTACK_SHARE = 0.15;
+/** With at most this many live weights, a linear program takes milliseconds. */
+const FEW_WEIGHTS = 2 ** 14;
+const LPS_PER_SPELL = 2;
 
 /** The steps of one search, from linear bounds to rounds of branching and tightening. */
 export class Escalation {
@@ -188,6 +191,11 @@ export class Escalation {
     };
   }
 
+  private get isSmall(): boolean {
+    const { passes, intervals } = this.task;
+    return passes === undefined && intervals.tables.liveStart[intervals.network.outputs.start] <= FEW_WEIGHTS;
+  }
+
   private get wantsCeilings(): boolean {
     return this.ceilings.isDueAfter(this.task.lanes.work - this.startWork);
   }
@@ -214,7 +222,7 @@ export class Escalation {
 
   /**
    * Searches for `work`, then in doubling spells for as long as that is worth it, or it
-   * must go on. Attacks after each spell. Undefined if there is more to do.
+   * must go on. Attacks after each spell, and on a small network solves a few LPs. Undefined if there is more to do.
    */
   private branch(search: BranchAndBound, work: number, mustGoOn: () => boolean): Ending | undefined {
     this.cut = search.firstSplit() ?? this.cut;
@@ -222,7 +230,9 @@ export class Escalation {
     for (let spell = 0; ending === undefined; spell++) {
       if (spell > 0 && !mustGoOn() && !isWorthGoingOn(this.rounds, search.progress, work, spell)) break;
       ending = search.search(work * 2 ** spell);
-      if (ending === undefined) this.attackFor(ATTACK_SHARE * work * 2 ** spell, search);
+      if (ending !== undefined) break;
+      this.attackFor(ATTACK_SHARE * work * 2 ** spell, search);
+      if (this.task.attacks && this.isSmall) search.solveWorst(LPS_PER_SPELL);
     }
     this.conclude(search);
     this.needsWholeNetwork = search.needsWholeNetwork;
