@@ -1,11 +1,12 @@
 import { isFragile } from "./bounds/fragility.js";
 import { Intervals, unlessOutOfRange } from "./bounds/intervals.js";
-import { byNeuron, tightenLinearly } from "./bounds/linear-bounds.js";
+import { byNeuron, tightenActivations, tightenLinearly } from "./bounds/linear-bounds.js";
 import { type Budget, isSpent, UNLIMITED } from "./budget.js";
 import { type Classification, Classifier } from "./classify.js";
 import { CurvedTier } from "./curved/curved-tier.js";
 import { BatchproofError } from "./errors.js";
 import type { LeafSolver } from "./milp/leaf-solver.js";
+import type { QuickBounds } from "./milp/options.js";
 import type { Box, Point, Region } from "./network/box.js";
 import type { Shape } from "./network/cell.js";
 import { FLOAT32_OVERFLOW } from "./network/float32.js";
@@ -118,6 +119,17 @@ export class Engine {
       intervals.sweep((layer) => tightenLinearly(intervals, layer, budget, claims), splitLayer),
     );
     return { bounds: intervals.save(valuesUpTo(this.network, splitLayer)), claims: byNeuron(claims) };
+  }
+
+  /** The `QuickBounds` of the MILP strategies. */
+  linearBounds(box: Box, { depth, asBox, budget }: Parameters<QuickBounds>[2]): Box | undefined {
+    const intervals = this.jointIntervals;
+    const tighten = asBox ? tightenActivations : tightenLinearly;
+    intervals.load(box);
+    const hasPoints = unlessOutOfRange(() =>
+      intervals.sweep((layer) => tighten(intervals, layer, budget), depth),
+    );
+    return hasPoints ? intervals.save(valuesUpTo(this.network, depth)) : undefined;
   }
 
   /** An outcome for each member that is proved from its box at the split layer. */

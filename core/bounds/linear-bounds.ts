@@ -27,26 +27,46 @@ export function tightenNeurons(
   claims?: Claim[],
 ): void {
   const { lower, upper } = intervals.tables;
-  const { patches } = intervals;
-  const boundAll = (signed: readonly number[]): void => {
-    for (let first = 0; first < signed.length; first += BOUND_LANES) {
-      if (first % BOUNDS_PER_LOOK === 0 && isSpent(budget)) return;
-      intervals.boundNeurons(signed, first, bounds);
-      for (let k = first; k < Math.min(first + BOUND_LANES, signed.length); k++) {
-        const neuron = Math.abs(signed[k]);
-        const sign = signed[k] > 0 ? 1 : -1;
-        const bound = bounds[k - first];
-        if (intervals.narrow(neuron, sign, bound)) claims?.push({ neuron, sign, bound });
-      }
-    }
-  };
-
   // Neurons that read the same patch go side by side, so that their lanes share the work.
-  neurons.sort((a, b) => patches[a] - patches[b] || a - b);
+  neurons.sort(byPatch(intervals));
   // First the side that is nearer to zero: if it crosses, the neuron is stable and the other side is moot.
   const nearSides = neurons.map((neuron) => (upper[neuron] > -lower[neuron] ? neuron : -neuron));
-  boundAll(nearSides);
-  boundAll(nearSides.filter((side) => intervals.isUnstable(Math.abs(side))).map((side) => -side));
+  boundSides(intervals, nearSides, budget, claims);
+  const farSides = nearSides.filter((side) => intervals.isUnstable(Math.abs(side))).map((side) => -side);
+  boundSides(intervals, farSides, budget, claims);
+}
+
+/** As `tightenLinearly`, for both sides of every neuron that may be active: a box of activations needs those. */
+export function tightenActivations(intervals: Intervals, { start, end }: Layer, budget: Budget): void {
+  if (start === intervals.inputCount) return;
+  const isLive = (neuron: number) => intervals.tables.upper[neuron] > 0;
+  const live = Array.from({ length: end - start }, (_, k) => start + k)
+    .filter(isLive)
+    .sort(byPatch(intervals));
+  boundSides(
+    intervals,
+    live.map((neuron) => -neuron),
+    budget,
+  );
+  boundSides(intervals, live.filter(isLive), budget);
+}
+
+function byPatch({ patches }: Intervals): (a: number, b: number) => number {
+  return (a, b) => patches[a] - patches[b] || a - b;
+}
+
+/** `neuron` stands for its lower side, and `−neuron` for its upper one. */
+function boundSides(intervals: Intervals, signed: readonly number[], budget: Budget, claims?: Claim[]): void {
+  for (let first = 0; first < signed.length; first += BOUND_LANES) {
+    if (first % BOUNDS_PER_LOOK === 0 && isSpent(budget)) return;
+    intervals.boundNeurons(signed, first, bounds);
+    for (let k = first; k < Math.min(first + BOUND_LANES, signed.length); k++) {
+      const neuron = Math.abs(signed[k]);
+      const sign = signed[k] > 0 ? 1 : -1;
+      const bound = bounds[k - first];
+      if (intervals.narrow(neuron, sign, bound)) claims?.push({ neuron, sign, bound });
+    }
+  }
 }
 
 /** The order that a sweep's claims must have. */

@@ -1,5 +1,6 @@
 import { describe, expect, it } from "vitest";
 import { budgetOf, UNLIMITED } from "../budget.js";
+import { Engine } from "../engine.js";
 import { regionOfBall } from "../network/box.js";
 import { preActivations } from "../network/network.js";
 import { denseNetwork, SHAPES } from "../testing/networks.js";
@@ -10,11 +11,15 @@ import { withFalseDuals } from "./testing/solvers.js";
 
 const solver = await loadSolver();
 const options = { solver, budget: UNLIMITED };
+const quickBounds: MilpOptions["quickBounds"] = (network, box, wanted) =>
+  new Engine(network).linearBounds(box, wanted);
 
 describe.each(SHAPES)("prefix bounds on %s networks", (shape) => {
   it.each([
     ["LPs", options],
     ["MILPs", { ...options, bounds: "milp" as const }],
+    ["linear bounds first", { ...options, quickBounds }],
+    ["linear bounds and no time", { solver, quickBounds, budget: budgetOf(0) }],
     ["no time", { solver, budget: budgetOf(0) }],
     ["false duals", { ...options, solver: withFalseDuals(solver) }],
   ])("hold every sample, with %s", (_, chosen) => {

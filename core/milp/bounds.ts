@@ -34,7 +34,7 @@ export function mayOverflow({ inputSize, float32 }: Network, { lower, upper }: B
   return !upper.every((high, i) => high < limit && (i >= inputSize || -limit < lower[i]));
 }
 
-/** Each neuron goes from intervals to LPs to MILPs, and stops as soon as it is stable. */
+/** Each neuron goes from intervals to linear bounds to LPs to MILPs, and stops as soon as it is stable. */
 function sweep(network: Network, known: Box, depth: number, lastEnds: Ends, options: MilpOptions): Encoding {
   const size = valuesUpTo(network, depth);
   const bounds = {
@@ -43,12 +43,22 @@ function sweep(network: Network, known: Box, depth: number, lastEnds: Ends, opti
   };
   bounds.lower.set(known.lower);
   bounds.upper.set(known.upper);
+  const { inputSize } = network;
+  const inputs = { lower: known.lower.subarray(0, inputSize), upper: known.upper.subarray(0, inputSize) };
+  const quick = options.quickBounds?.(network, inputs, {
+    depth,
+    asBox: lastEnds === "upper",
+    budget: options.budget,
+  });
+  for (let i = inputSize; quick && i < size; i++) narrow(bounds, i, quick.lower[i], quick.upper[i]);
   const relaxation = new Encoding(network, bounds, triangle, new Program(COARSENESS));
   for (const layer of network.layers.slice(0, depth)) {
     if (layer.end < known.lower.length) continue;
+    // A convolution has many neurons, and their LPs hardly improve on linear bounds.
+    if (quick && layer.kind !== "dense" && options.bounds !== "milp") continue;
     const resumed = layer.end === known.lower.length;
     for (let neuron = layer.start; neuron < layer.end && !resumed; neuron++) {
-      narrowByIntervals(network, bounds, neuron);
+      if (!quick) narrowByIntervals(network, bounds, neuron);
       // On the first layer, intervals are already exact.
       if (layer.start === network.inputSize || bounds.upper[neuron] <= 0 || isSpent(options.budget)) continue;
       narrow(bounds, neuron, ...relaxation.program.rangeOf(relaxation.preActivation(neuron)));

@@ -1,5 +1,5 @@
 import type { Budget } from "../budget.js";
-import type { Region } from "../network/box.js";
+import type { Box, Region } from "../network/box.js";
 import type { Network } from "../network/network.js";
 import type { Property } from "../network/property.js";
 import type { Solver } from "./solver.js";
@@ -12,11 +12,23 @@ export type Attack = (
   budget: Budget,
 ) => ArrayLike<number> | undefined;
 
+/**
+ * Sound bounds on a box's inputs and on the pre-activations up to a layer, or none. With `asBox`, those of active neurons
+ * matter too. The joint step passes the network's suffix.
+ */
+export type QuickBounds = (
+  network: Network,
+  box: Box,
+  wanted: { readonly depth: number; readonly asBox: boolean; readonly budget: Budget },
+) => Box | undefined;
+
 export interface MilpOptions {
   readonly solver: Solver;
   readonly budget: Budget;
   /** What tightens the neurons that intervals leave unstable: LPs (the default), or LPs and then MILPs. */
   readonly bounds?: "lp" | "milp";
+  /** They come before the solver, and on a convolution they stand in for its LPs. */
+  readonly quickBounds?: QuickBounds;
   /** Absent for no attack. */
   readonly attack?: Attack;
 }

@@ -105,7 +105,7 @@ export class Job {
     }
     latest.left--;
     const choice = await latest.choice;
-    return choice.joint ? choice : { size: this.soloSize(), joint: false };
+    return choice.joint || !this.isAuto ? choice : { size: this.soloSize(), joint: false };
   }
 
   /** Near the end of a job, fewer inputs travel together, so that every worker gets some. */

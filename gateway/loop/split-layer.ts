@@ -17,14 +17,13 @@ export class SplitLayers {
 
   /** The split layer for a class. The inputs that were verified to learn it are removed from `members`. */
   async choose(members: Member[]): Promise<number> {
-    const { spec, isAuto } = this.job;
+    const { spec } = this.job;
     const { layerCount, lastConvolution } = this.layers;
     if (spec.ablation?.inputBoundingBox) return 0;
     if (spec.splitLayer !== undefined) return spec.splitLayer;
     if (lastConvolution > 0) return lastConvolution;
     if (layerCount <= 1) return layerCount;
-    if (!isAuto) return this.learn(members);
-    // The classes share one layer in `auto`, as they share the bandit. The largest comes first.
+    // The classes share one layer, as they share the bandit. The largest comes first.
     this.shared ??= this.learn(members);
     return this.shared;
   }

@@ -95,6 +95,7 @@ export async function milpOf(problem: Subject, minViolation = 0) {
   const options: Omit<MilpOptions, "budget"> = {
     solver: await guardNative(loadSolver),
     bounds: bounds === BoundsMethod.MILP ? "milp" : "lp",
+    quickBounds: (network, box, wanted) => engineOf(problem, network).linearBounds(box, wanted),
     attack: ablation?.skipAttack
       ? undefined
       : (network, region, property, budget) =>

@@ -43,9 +43,14 @@ describe("the bandit", () => {
     expect(simulate(Strategy.BATCH, 8, velocity, ({ size }) => size === 2, 4)).toBeGreaterThan(0.9);
   });
 
-  it("skips the joint step where it does not pay", () => {
+  it.each([Strategy.AUTO, Strategy.BATCH])("skips the joint step where it does not pay (%d)", (strategy) => {
     const velocity = ({ joint }: ChooseSizeResponse) => (joint ? 200 : 500);
-    expect(simulate(Strategy.AUTO, 32, velocity, ({ joint }) => !joint)).toBeGreaterThan(0.95);
+    expect(simulate(strategy, 32, velocity, ({ joint }) => !joint)).toBeGreaterThan(0.95);
+  });
+
+  it("stops paying for single MILPs where the joint step is far quicker", () => {
+    const velocity = ({ joint }: ChooseSizeResponse) => (joint ? 10 : 1);
+    expect(simulate(Strategy.BATCH, 8, velocity, ({ joint }) => joint)).toBe(1);
   });
 
   it("climbs to large batches where they pay", () => {
@@ -81,6 +86,8 @@ describe("the bandit", () => {
       });
     for (let i = 0; i < 40; i++) await publish(`${i}`, 2 + 2 * (i % 4), i % 4 === 1 ? 10 : 1);
     for (let i = 0; i < 100; i++) await publish("0", 2, 1000);
+    for (const id of ["alone", "alone again"])
+      await events.publish({ jobId: "job", velocity: BatchRecord.fromPartial({ id, size: 1, velocity: 1 }) });
     const hash = "0".repeat(64);
     const spec = effectiveSpec({ modelHash: hash, inputsHash: hash, strategy: Strategy.BATCH });
     const context = { signal: new AbortController().signal };

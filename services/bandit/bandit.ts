@@ -1,6 +1,6 @@
 import { seededRandom } from "../../core/random.js";
 import { effectiveSpec } from "../../job/job-spec.js";
-import { type JobSpec, Strategy } from "../../proto/gen/batchproof/v1/job.js";
+import type { JobSpec } from "../../proto/gen/batchproof/v1/job.js";
 import type { Bandit } from "../../proto/services.js";
 import type { EventBus, Unsubscribe } from "../../runtime/event-bus.js";
 import { LeaseCache } from "../../runtime/lease-cache.js";
@@ -10,27 +10,20 @@ import { SizeChooser } from "./size-chooser.js";
 const JOBS_KEPT = 256;
 
 interface Learner {
-  chooserOf(label: number): SizeChooser;
+  readonly chooser: SizeChooser;
   readonly unsubscribe: Unsubscribe;
 }
 
 async function startLearner(events: EventBus, jobId: string, spec: JobSpec): Promise<Learner> {
-  const random = seededRandom(spec.seed);
-  const choosers = new Map<number, SizeChooser>();
-  const chooserOf = (label: number): SizeChooser => {
-    // The paper learns per class. In `auto` the classes pool what they learn, as its jobs are short.
-    const key = spec.strategy === Strategy.AUTO ? 0 : label;
-    const chooser = choosers.get(key) ?? new SizeChooser(spec, random);
-    choosers.set(key, chooser);
-    return chooser;
-  };
+  // The paper learns per class. Here the classes pool what they learn, as most jobs are short.
+  const chooser = new SizeChooser(spec, seededRandom(spec.seed));
   const seen = new Set<string>();
   const unsubscribe = await events.subscribe(jobId, ({ velocity: batch }) => {
     if (!batch || seen.has(batch.id)) return;
     seen.add(batch.id);
-    chooserOf(batch.label).learn(batch);
+    chooser.learn(batch);
   });
-  return { chooserOf, unsubscribe };
+  return { chooser, unsubscribe };
 }
 
 export function createBandit({ events }: { readonly events: EventBus }): Bandit {
@@ -39,12 +32,12 @@ export function createBandit({ events }: { readonly events: EventBus }): Bandit 
     dispose: (learner) => learner.unsubscribe(),
   });
   return {
-    async chooseSize({ jobId, spec: given, label }) {
+    async chooseSize({ jobId, spec: given }) {
       const spec = effectiveSpec(given ?? {});
       return learners.use(
         jobId,
         () => startLearner(events, jobId, spec),
-        (learner) => learner.chooserOf(label).choose(),
+        (learner) => learner.chooser.choose(),
       );
     },
 

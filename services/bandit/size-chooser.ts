@@ -7,7 +7,7 @@ import type { BatchRecord } from "../../proto/gen/batchproof/v1/verdict.js";
 
 const BUCKET_SIZE = 2;
 
-/** In `auto`, a size is tried only while the next smaller one reaches this share of the best velocity. */
+/** A size is tried only while the next smaller one reaches this share of the best velocity. */
 const PROMISING = 0.6;
 
 /** An arm gets another turn once the job is this many times as old as at its last one, and a few choices older. */
@@ -15,6 +15,9 @@ const STALE = { factor: 1.5, choices: 6 };
 
 /** The rewards that an arm of `auto` remembers. Its first are from cold workers, and several times too low. */
 const MEMORY = 16;
+
+/** Under `batch`, an input alone costs a MILP. That arm is left once two rewards put it under this share of the best. */
+const HOPELESS = 0.3;
 
 const isStale = (then: number, now: number): boolean => now > STALE.factor * then + STALE.choices;
 
@@ -34,7 +37,7 @@ function bucketsOf(maxBatch: number, auto: boolean): number[] {
   return [...sizes, maxBatch];
 }
 
-/** The bandit over batch sizes (section 4.4). In `auto`, its first arm skips the joint step. */
+/** The bandit over batch sizes (section 4.4). Its first arm skips the joint step. */
 export class SizeChooser {
   private readonly auto: boolean;
   private readonly arms: Arm[];
@@ -47,8 +50,7 @@ export class SizeChooser {
   ) {
     this.auto = strategy === Strategy.AUTO;
     const joint = bucketsOf(maxBatch, this.auto).map((size) => ({ size, joint: true }));
-    const solo = this.auto ? [{ size: SOLO_SIZE, joint: false }] : [];
-    this.arms = [...solo, ...joint].map((arm) => ({
+    this.arms = [{ size: this.auto ? SOLO_SIZE : 1, joint: false }, ...joint].map((arm) => ({
       ...arm,
       rewards: new Rewards(),
       offeredAt: 0,
@@ -70,7 +72,7 @@ export class SizeChooser {
   }
 
   choose(): ChooseSizeResponse {
-    const arm = this.pick(this.auto ? this.promisingArms() : this.arms);
+    const arm = this.pick(this.promisingArms());
     arm.offeredAt = this.choices;
     return { size: arm.size, joint: arm.joint };
   }
@@ -94,6 +96,8 @@ export class SizeChooser {
     const last = this.arms.findLastIndex(
       ({ joint, rewards }) => joint && rewards.count > 0 && rewards.mean >= PROMISING * best,
     );
-    return this.arms.slice(0, Math.max(last, 0) + 2);
+    const { count, mean } = this.arms[0].rewards;
+    const first = Number(!this.auto && count >= 2 && mean < HOPELESS * best);
+    return this.arms.slice(first, Math.max(last, 0) + 2);
   }
 }

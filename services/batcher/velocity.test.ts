@@ -16,3 +16,9 @@ it("is the paper's for `batch`: joint proofs over the time without refinement", 
 it("counts the refinement of easy members for `auto`", () => {
   expect(velocityOf(Strategy.AUTO, { seconds: 4, members })).toBe(3 / 6);
 });
+
+it("counts only proofs for an input that `batch` takes alone, as a joint step finds no counterexample", () => {
+  const alone = (stage: string) =>
+    velocityOf(Strategy.BATCH, { seconds: 0, members: [{ stage, refinementSeconds: 2 }] });
+  expect([alone("milp"), alone("")]).toEqual([1 / 2, 0]);
+});

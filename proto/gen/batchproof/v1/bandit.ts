@@ -13,7 +13,7 @@ export interface ChooseSizeRequest {
   spec:
     | JobSpec
     | undefined;
-  /** The class of the batch. */
+  /** The class of the batch. All classes of a job learn together. */
   label: number;
 }
 
