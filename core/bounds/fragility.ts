@@ -1,4 +1,5 @@
 import { BOUND_LANES } from "../kernels/bound-kernels.js";
+import type { Box } from "../network/box.js";
 import { FLOAT32_ROUNDOFF } from "../network/float32-charge.js";
 import type { Network } from "../network/network.js";
 import type { Form, Intervals } from "./intervals.js";
@@ -20,9 +21,22 @@ export interface NearMiss {
 export function isFragile(intervals: Intervals, closest: NearMiss | undefined): boolean {
   if (closest === undefined || intervals.network.float32 !== undefined) return false;
   const { form, margin, allowance = Number.POSITIVE_INFINITY } = closest;
+  if (intervals.rest) return isFragileAround(intervals, intervals.rest, closest);
   // The allowance is a share of the same sum, less what cancelled, so most proofs are cleared for nothing.
   const rough = USUAL_ERROR * (allowance / intervals.rounding) * cancellationOf(intervals.network);
   return !(margin > AMPLE * rough) && float32Noise(intervals, form) > margin;
+}
+
+const knownNoises = new WeakMap<Box, number>();
+
+/** The rows that rest are rounded too, so this takes a whole sweep. Boxes around one rest have about the same noise. */
+function isFragileAround(intervals: Intervals, rest: Box, { form, margin }: NearMiss): boolean {
+  if (margin > AMPLE * (knownNoises.get(rest) ?? Infinity)) return false;
+  intervals.rest = undefined;
+  intervals.sweep();
+  const noise = float32Noise(intervals, form);
+  knownNoises.set(rest, Math.max(noise, knownNoises.get(rest) ?? 0));
+  return noise > margin;
 }
 
 const knownCancellations = new WeakMap<Network, number>();

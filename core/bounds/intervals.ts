@@ -90,6 +90,8 @@ export class Intervals {
   focus: Uint8Array | undefined;
   /** If set, the inputs are known to lie in some shape too, and it adds what that is worth to each lane's total. */
   shapeGain: (() => void) | undefined;
+  /** If set, sweeps work from the tables of this box at rest. Their live rows then serve for bounds, and not for a search. */
+  rest: Box | undefined;
   private readonly largestValue: number;
   /** The last sweep wrote the live rows of the values below this one. */
   private swept = 0;
@@ -111,6 +113,7 @@ export class Intervals {
   load({ lower, upper }: Box, depth = 0): void {
     this.swept = 0;
     this.shapeGain = undefined;
+    this.rest = undefined;
     // A pass that threw may have left marks behind.
     this.tables.listed.fill(0);
     this.inputCount = valuesUpTo(this.network, depth);
@@ -224,7 +227,7 @@ export class Intervals {
   }
 
   private narrowRows({ start, end }: Span, keepAll: boolean): void {
-    this.kernels.narrowRows(start, end, this.rounding, keepAll);
+    this.kernels[this.rest ? "narrowMovingRows" : "narrowRows"](start, end, this.rounding, keepAll);
     this.swept = end;
   }
 

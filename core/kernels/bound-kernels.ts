@@ -7,7 +7,7 @@ import { layOutSymbols, type SymbolKernels, simdSymbolKernels } from "./symbol-k
 export const BOUND_LANES = 8;
 
 /** The order is that of `Tables` in assembly/bounds.ts. */
-function boundTables(allocate: Allocate, size: number, entries: number, errors: number) {
+function boundTables(allocate: Allocate, size: number, entries: number, errors: number, rests: number) {
   const perValue = () => allocate(Float64Array, size);
   const perLane = () => allocate(Float64Array, size * BOUND_LANES);
   return {
@@ -53,6 +53,13 @@ function boundTables(allocate: Allocate, size: number, entries: number, errors: 
     /** For the first row of a family: where in the row its live columns stand, and how many there are. */
     livePlaces: allocate(Int32Array, entries + 1),
     liveCount: allocate(Int32Array, size),
+    /** The bias of a live row. */
+    liveBias: perValue(),
+    /** 0 where the activation stays within its interval at rest, and is no unstable neuron's. Else 1. */
+    moves: allocate(Uint8Array, rests),
+    /** From a sweep of a resting box: each row's `lower`, `upper`, `magnitude` and `slack`, and the activations. */
+    restRows: allocate(Float64Array, 4 * rests),
+    restActivation: allocate(Float64Array, 2 * rests),
   };
 }
 
@@ -66,6 +73,11 @@ export interface BoundKernels {
    * and live rows. `rounding` is the relative error to allow.
    */
   narrowRows(from: number, to: number, rounding: number, keepAll: boolean): void;
+  /**
+   * The same intervals from those at rest, by visiting only the columns that move. The others leave the live row:
+   * their middle joins its bias, and their radius its slack. It writes `moves`. Not for a network with products.
+   */
+  narrowMovingRows(from: number, to: number, rounding: number, keepAll: boolean): void;
   /** Adds `factor · z[row]` to a lane's objective. */
   seedRow(lane: number, row: number, factor: number): void;
   /** Relaxes a layer's neurons, and moves the objectives on to what they read. No linear value may be listed. */
@@ -110,7 +122,8 @@ export function simdBoundKernels(network: Network): BoundKernels {
     symbols: layOutSymbols(allocate, size),
   });
   const { tables, extra, exports, address } = instantiate(
-    (allocate) => boundTables(allocate, size, network.columns.length, errors.length),
+    (allocate) =>
+      boundTables(allocate, size, network.columns.length, errors.length, products.length > 0 ? 0 : size),
     products.length > 0 ? layOutTensors : undefined,
   );
   for (const name of ["rowStart", "columns", "weights", "bias", "biasError"] as const) {
@@ -122,6 +135,7 @@ export function simdBoundKernels(network: Network): BoundKernels {
   return {
     tables,
     narrowRows: exports.narrowRows.bind(null, address),
+    narrowMovingRows: exports.narrowMovingRows.bind(null, address),
     seedRow: exports.seedRow.bind(null, address),
     backwardLayer: exports.backwardLayer.bind(null, address),
     backwardInputs: exports.backwardInputs.bind(null, address),

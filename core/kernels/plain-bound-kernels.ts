@@ -37,6 +37,7 @@ export class PlainBoundKernels implements BoundKernels {
         if (live === t.liveStart[i]) slack = biasSlack;
       }
       t.liveStart[i + 1] = live;
+      t.liveBias[i] = bias[i];
       t.magnitude[i] = magnitude;
       t.slack[i] = slack;
       lower[i] = Math.max(lower[i], middle - radius - slack);
@@ -44,14 +45,50 @@ export class PlainBoundKernels implements BoundKernels {
     }
   }
 
+  narrowMovingRows(from: number, to: number, rounding: number, keepAll: boolean): void {
+    const { rowStart, columns, weights, activation, restActivation, moves, ...t } = this.tables;
+    for (let i = from; i < to; i++) {
+      let [lower, upper, magnitude, slack] = t.restRows.subarray(4 * i, 4 * i + 4);
+      let [fixedMiddle, fixedRadius] = [(lower + upper) / 2, (upper - lower) / 2 - slack];
+      let [middle, radius, blur, live, isMoved] = [0, 0, 0, t.liveStart[i], false];
+      for (let k = rowStart[i]; k < rowStart[i + 1]; k++) {
+        const [weight, at] = [weights[k], 2 * columns[k]];
+        if (t.isBlurred[i]) blur += t.weightError[k] * (Math.abs(activation[at]) + activation[at + 1]);
+        if (!moves[columns[k]]) continue;
+        isMoved = true;
+        middle += weight * activation[at];
+        radius += Math.abs(weight) * activation[at + 1];
+        magnitude += Math.abs(weight) * (Math.abs(activation[at]) + activation[at + 1]);
+        fixedMiddle -= weight * restActivation[at];
+        fixedRadius -= Math.abs(weight) * restActivation[at + 1];
+        t.liveColumns[live] = columns[k];
+        t.liveWeights[live] = weight;
+        live += t.alive[columns[k]];
+      }
+      const wasAlive = upper > 0;
+      if (isMoved) {
+        slack = EXCESS * (t.biasError[i] + blur) + rounding * magnitude + UNDERFLOW;
+        lower = fixedMiddle + middle - fixedRadius - radius - slack;
+        upper = fixedMiddle + middle + fixedRadius + radius + slack;
+      }
+      moves[i] = Number(isMoved ? wasAlive || upper > 0 : lower < 0 && upper > 0);
+      t.liveStart[i + 1] = keepAll || upper >= 0 ? live : t.liveStart[i];
+      t.liveBias[i] = fixedMiddle;
+      t.magnitude[i] = magnitude;
+      t.slack[i] = slack + Math.abs(fixedRadius);
+      t.lower[i] = Math.max(t.lower[i], lower);
+      t.upper[i] = Math.min(t.upper[i], upper);
+    }
+  }
+
   seedRow(lane: number, row: number, factor: number): void {
-    const { liveStart, liveColumns, liveWeights, coefficients, touched, total, error, bias, slack } =
+    const { liveStart, liveColumns, liveWeights, coefficients, touched, total, error, liveBias, slack } =
       this.tables;
     for (let k = liveStart[row]; k < liveStart[row + 1]; k++) {
       coefficients[liveColumns[k] * BOUND_LANES + lane] += factor * liveWeights[k];
       touched[liveColumns[k]] = 1;
     }
-    total[lane] += factor * bias[row];
+    total[lane] += factor * liveBias[row];
     error[lane] += Math.abs(factor) * slack[row];
   }
 
@@ -102,7 +139,7 @@ export class PlainBoundKernels implements BoundKernels {
     const mu = t.listed[i] ? t.multipliers[at] : lambda * (isLinear ? 1 : defaultSlope(lambda, low, high));
     const kink = Math.min(Math.max(low, 0), high);
     const least = Math.min(gap(lambda, mu, low), gap(lambda, mu, high), gap(lambda, mu, kink));
-    t.total[lane] += (isLinear ? 0 : least) + mu * t.bias[i];
+    t.total[lane] += (isLinear ? 0 : least) + mu * t.liveBias[i];
     t.error[lane] += Math.abs(mu) * t.slack[i] + Math.abs(lambda) * POISON;
     return mu;
   }

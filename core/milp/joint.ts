@@ -29,6 +29,9 @@ export interface JointResult {
 /** What the union MILP gets for each member, on top of the time that bounding the member's suffix took. */
 const SEARCH_SECONDS_PER_MEMBER = 0.1;
 
+/** Within that time, it seldom clears a member of more clauses than this. */
+const MOST_OPEN = 2;
+
 /** A box in the union: its bounds over the suffix, and the clauses that it has yet to be cleared of. */
 interface Member {
   readonly bounds: Box;
@@ -54,7 +57,8 @@ export function proveBatch(
   const members = (boundingBox && boxes.length > 0 ? [hullOf(boxes)] : boxes).map((box) =>
     admit(suffix, box, property, options),
   );
-  const undecided = members.filter((member) => !member.suspect && member.open.size > 0);
+  const mostOpen = options.searchSeconds === undefined ? MOST_OPEN : Infinity;
+  const undecided = members.filter(({ suspect, open }) => !suspect && open.size > 0 && open.size <= mostOpen);
   if (undecided.length > 0 && !isSpent(options.budget)) {
     const perMember = SEARCH_SECONDS_PER_MEMBER + (clock() - start) / 1000 / members.length;
     const budget = budgetOf(options.searchSeconds ?? perMember * undecided.length, options.budget, clock);

@@ -1,5 +1,6 @@
 import { isFragile } from "../bounds/fragility.js";
 import { type Intervals, unlessOutOfRange } from "../bounds/intervals.js";
+import { loadAround } from "../bounds/rest.js";
 import type { Budget } from "../budget.js";
 import { BOUND_LANES } from "../kernels/bound-kernels.js";
 import type { Box } from "../network/box.js";
@@ -36,7 +37,8 @@ export function boundShape(
 ): ShapeBound {
   const { tables, rounding } = intervals;
   const draft = emptyDraft();
-  intervals.load(box);
+  if (shape.kind === "sparse") loadAround(intervals, box, shape.rest);
+  else intervals.load(box);
   intervals.focus = undefined;
   intervals.shapeGain = gainOf(shape, tables, rounding);
   const [task, clauses] = [{ intervals, budget, keepsProof }, clausesOf(intervals, property)];

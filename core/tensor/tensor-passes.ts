@@ -123,9 +123,10 @@ export class TensorPasses {
   /** Passes the rows' gradients on to what they read. With `activations`, only the active rows do. */
   private spreadRows({ start, end }: Span, gradient: Float32Array, activations?: Float32Array): void {
     const { rowStart, columns, weights } = this.network;
-    for (let i = start, k = rowStart[start]; i < end; i++) {
+    for (let i = start; i < end; i++) {
       const own = activations === undefined ? gradient[i] : gradient[i] * Number(activations[i] > 0);
-      for (const last = rowStart[i + 1]; k < last; k++) gradient[columns[k]] += own * weights[k];
+      if (own === 0) continue;
+      for (let k = rowStart[i], last = rowStart[i + 1]; k < last; k++) gradient[columns[k]] += own * weights[k];
     }
   }
 }

@@ -1,6 +1,6 @@
 import type { Member } from "../../proto/gen/batchproof/v1/batcher.js";
 import { type HardInputs, isTimeout } from "./hard-inputs.js";
-import type { Answer, Job } from "./job.js";
+import type { Answer, Job, Plan } from "./job.js";
 
 /** In `auto`, an input that takes longer than this is put off until the easy ones are decided. */
 const FIRST_TRY_SECONDS = 0.5;
@@ -22,7 +22,7 @@ export class Batches {
   async run(
     members: Member[],
     splitLayer: number | undefined,
-    publishVelocity = false,
+    options: Pick<Plan, "publishVelocity" | "jointSeconds"> = {},
   ): Promise<{ provedJointly: number; seconds: Promise<number> }> {
     const { job } = this;
     const bounded = splitLayer === undefined ? undefined : await job.bound(members, splitLayer);
@@ -33,7 +33,7 @@ export class Batches {
         ? 0
         : Number.POSITIVE_INFINITY;
     const secondsEach = Math.min(firstTry, job.spec.timeoutSeconds);
-    const plan = { splitLayer: bounded && splitLayer, secondsEach, publishVelocity };
+    const plan = { splitLayer: bounded && splitLayer, secondsEach, ...options };
     const { answers, record } = await job.verify(bounded ?? members, plan);
 
     const isOpen = ({ verdict }: Answer) => isTimeout(verdict) && secondsEach < job.spec.timeoutSeconds;

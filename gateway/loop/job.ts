@@ -27,7 +27,7 @@ const JOINT_SECONDS_EACH = 2;
 const WORKERS_PER_CALL = 8;
 
 export type Plan = Pick<VerifyBatchRequest, "secondsEach"> &
-  Partial<Pick<VerifyBatchRequest, "splitLayer" | "publishVelocity" | "turnSeconds">>;
+  Partial<Pick<VerifyBatchRequest, "splitLayer" | "publishVelocity" | "turnSeconds" | "jointSeconds">>;
 
 /** What the batcher said of one member. */
 export interface Answer extends Partial<Decision> {
@@ -192,9 +192,13 @@ export class Job {
 
   private async callBatcher(members: Member[], plan: Plan, signal: AbortSignal) {
     const { id: jobId, spec } = this;
-    const jointSeconds = Math.min(STEP_SHARE * spec.timeoutSeconds, JOINT_SECONDS_EACH * members.length);
+    const jointSeconds = Math.min(
+      STEP_SHARE * spec.timeoutSeconds,
+      JOINT_SECONDS_EACH * members.length,
+      plan.jointSeconds ?? Infinity,
+    );
     const batchId = `${this.runId}-${this.batches++}`;
-    const request = { jobId, batchId, spec, members, jointSeconds, publishVelocity: false, ...plan };
+    const request = { jobId, batchId, spec, members, publishVelocity: false, ...plan, jointSeconds };
     const response = await persistently(signal, (context) =>
       this.pipeline.services.batcher.verifyBatch(request, context),
     );

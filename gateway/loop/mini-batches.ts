@@ -25,7 +25,8 @@ export async function verifyInMiniBatches(job: Job, members: Member[], layers: L
       if (tree.isEmpty) return "done";
       const { size, joint } = await job.chooseSize(label);
       const batch = await tree.take(size, job.isAuto);
-      if (batch.length > 0) await batches.run(batch, joint ? splitLayer : undefined, true);
+      if (batch.length > 0)
+        await batches.run(batch, joint ? splitLayer : undefined, { publishVelocity: true });
       return "more";
     });
   }

@@ -34,15 +34,22 @@ export class SplitLayers {
     const count = Math.min(this.layers.layerCount, members.length);
     // The earliest layers share most work, so they are the ones to try in a small class, and on warm workers.
     const layers = Array.from({ length: count }, (_, i) => count - i);
-    const trials = await Promise.all(
-      layers.map(async (layer) => {
+    const trials: { layer: number; provedJointly: number; seconds: number }[] = [];
+    const tryLayers = async () => {
+      for (let layer = layers.shift(); layer !== undefined; layer = layers.shift()) {
         const sample = members.splice(Math.floor(job.random() * members.length), 1);
-        const running = job.inSlot(() => batches.run(sample, layer));
-        job.scope.spawn(running);
-        const { provedJointly, seconds } = await running;
-        return { layer, provedJointly, seconds: await seconds };
-      }),
+        // A joint MILP on an early layer is slow, and cannot win once it has taken as long as the quickest trial.
+        const options = job.isAuto ? {} : { jointSeconds: Math.min(...trials.map(({ seconds }) => seconds)) };
+        const { provedJointly, seconds } = await job.inSlot(() => batches.run(sample, layer, options));
+        trials.push({ layer, provedJointly, seconds: await seconds });
+      }
+    };
+    const runners = Array.from(
+      { length: job.isAuto ? count : Math.min(count, job.pipeline.slots.workers) },
+      tryLayers,
     );
+    for (const runner of runners) job.scope.spawn(runner);
+    await Promise.all(runners);
     // The times of `auto` are too short to tell that a layer's boxes lose the proof.
     const useful = trials.filter(({ provedJointly }) => job.isAuto && provedJointly > 0);
     return (useful.length > 0 ? useful : trials).reduce((best, trial) =>

@@ -3,7 +3,7 @@
 
 /** Addresses, in the order of `boundTables`. */
 @unmanaged
-class Tables {
+export class Tables {
   rowStart: usize;
   columns: usize;
   weights: usize;
@@ -34,15 +34,19 @@ class Tables {
   error: usize;
   livePlaces: usize;
   liveCount: usize;
+  liveBias: usize;
+  moves: usize;
+  restRows: usize;
+  restActivation: usize;
 }
 
-const UNDERFLOW: f64 = 1e-200;
+export const UNDERFLOW: f64 = 1e-200;
 const POISON: f64 = 1e-250;
-const EXCESS: f64 = 1.00006103515625;
+export const EXCESS: f64 = 1.00006103515625;
 const SLOPE_THRESHOLD: f64 = 1.0009765625;
 
 /** `Σ weightError · |activation|` over the entries `start ≤ k < end`. */
-function blurOf(t: Tables, start: u32, end: u32): f64 {
+export function blurOf(t: Tables, start: u32, end: u32): f64 {
   let sum = f64x2.splat(0);
   for (let k = start; k < end; k++) {
     const activation = v128.load(t.activation + (load<u32>(t.columns + (k << 2)) << 4));
@@ -125,6 +129,7 @@ export function narrowRows(t: Tables, from: u32, to: u32, rounding: f64, keepAll
       if (places === placesEnd) slack = biasSlack;
     }
     store<u32>(t.liveStart + (i << 2), live, 4);
+    store<f64>(t.liveBias + (i << 3), bias);
     store<f64>(t.magnitude + (i << 3), magnitude);
     store<f64>(t.slack + (i << 3), slack);
     store<f64>(t.lower + (i << 3), max(load<f64>(t.lower + (i << 3)), middle - radius - slack));
@@ -146,7 +151,7 @@ export function seedRow(t: Tables, lane: u32, row: u32, factor: f64): void {
   }
   const total = t.total + (lane << 3);
   const error = t.error + (lane << 3);
-  store<f64>(total, load<f64>(total) + factor * load<f64>(t.bias + (row << 3)));
+  store<f64>(total, load<f64>(total) + factor * load<f64>(t.liveBias + (row << 3)));
   store<f64>(error, load<f64>(error) + abs(factor) * load<f64>(t.slack + (row << 3)));
 }
 
@@ -188,7 +193,7 @@ function relax(
   const least = f64x2.pmin(gap(lambda, mu, kink), f64x2.pmin(gap(lambda, mu, lower), gap(lambda, mu, upper)));
   addTo(
     t.total + part,
-    f64x2.add(v128.and(least, curved), f64x2.mul(mu, v128.load64_splat(t.bias + (i << 3)))),
+    f64x2.add(v128.and(least, curved), f64x2.mul(mu, v128.load64_splat(t.liveBias + (i << 3)))),
   );
   addTo(
     t.error + part,

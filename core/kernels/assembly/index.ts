@@ -10,4 +10,5 @@ export {
   retire,
   targetValue,
 } from "./lanes";
+export { narrowMovingRows } from "./moving";
 export { collectSpread, pushRows, restorePage, savePage } from "./symbols";

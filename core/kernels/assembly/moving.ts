@@ -1,0 +1,79 @@
+// Interval arithmetic on a box that differs from a resting one in a few inputs. ../bound-kernels.ts documents it.
+// biome-ignore lint/style/useImportType: AssemblyScript has no such imports
+import { blurOf, EXCESS, Tables, UNDERFLOW } from "./bounds";
+
+function listMovingPlaces(t: Tables, row: u32): void {
+  const moves = t.moves;
+  const start = load<u32>(t.rowStart + (row << 2));
+  const length = load<u32>(t.rowStart + (row << 2), 4) - start;
+  const columns = t.columns + (start << 2);
+  const places = t.livePlaces + (start << 2);
+  let count: u32 = 0;
+  for (let place: u32 = 0; place < length; place++) {
+    store<u32>(places + (count << 2), place);
+    count += load<u8>(moves + load<u32>(columns + (place << 2)));
+  }
+  store<u32>(t.liveCount + (row << 2), count);
+}
+
+export function narrowMovingRows(t: Tables, from: u32, to: u32, rounding: f64, keepAll: bool): void {
+  const activation = t.activation;
+  const restActivation = t.restActivation;
+  const alive = t.alive;
+  const liveColumns = t.liveColumns;
+  const liveWeights = t.liveWeights;
+  let live = load<u32>(t.liveStart + (from << 2));
+  for (let i = from; i < to; i++) {
+    let founder = load<u32>(t.family + (i << 2));
+    if (founder < from) founder = i;
+    if (founder === i) listMovingPlaces(t, i);
+    const count = load<u32>(t.liveCount + (founder << 2));
+    const rest = t.restRows + (i << 5);
+    let lower = load<f64>(rest);
+    let upper = load<f64>(rest, 8);
+    let magnitude = load<f64>(rest, 16);
+    let slack = load<f64>(rest, 24);
+    // The middle and the radius of the terms that rest.
+    let fixed = f64x2((lower + upper) / 2, (upper - lower) / 2 - slack);
+    const wasAlive = upper > 0;
+
+    if (count > 0) {
+      const start = load<u32>(t.rowStart + (i << 2));
+      const shared = load<u32>(t.rowStart + (founder << 2)) << 2;
+      const columns = t.columns + shared;
+      const weights = t.weights + (start << 3);
+      const places = t.livePlaces + shared;
+      const firstLive = live;
+      let moved = f64x2.splat(0);
+      let sizes = moved;
+      for (let at = places; at < places + (count << 2); at += 4) {
+        const place = load<u32>(at);
+        const column = load<u32>(columns + (place << 2));
+        const weight = v128.load64_splat(weights + (place << 3));
+        const factors = v128.and(weight, i64x2(-1, i64.MAX_VALUE));
+        const term = f64x2.mul(factors, v128.load(activation + (column << 4)));
+        moved = f64x2.add(moved, term);
+        sizes = f64x2.add(sizes, f64x2.abs(term));
+        fixed = f64x2.sub(fixed, f64x2.mul(factors, v128.load(restActivation + (column << 4))));
+        store<u32>(liveColumns + (live << 2), column);
+        v128.store64_lane(liveWeights + (live << 3), weight, 0);
+        live += load<u8>(alive + column);
+      }
+      magnitude += f64x2.extract_lane(sizes, 0) + f64x2.extract_lane(sizes, 1);
+      slack = EXCESS * load<f64>(t.biasError + (i << 3)) + rounding * magnitude + UNDERFLOW;
+      if (load<u8>(t.isBlurred + i)) slack += EXCESS * blurOf(t, start, load<u32>(t.rowStart + (i << 2), 4));
+      const whole = f64x2.add(fixed, moved);
+      lower = f64x2.extract_lane(whole, 0) - f64x2.extract_lane(whole, 1) - slack;
+      upper = f64x2.extract_lane(whole, 0) + f64x2.extract_lane(whole, 1) + slack;
+      if (!keepAll && upper < 0) live = firstLive;
+    }
+    const mayChange = count > 0 ? wasAlive || upper > 0 : lower < 0 && upper > 0;
+    store<u8>(t.moves + i, mayChange);
+    store<u32>(t.liveStart + (i << 2), live, 4);
+    store<f64>(t.liveBias + (i << 3), f64x2.extract_lane(fixed, 0));
+    store<f64>(t.magnitude + (i << 3), magnitude);
+    store<f64>(t.slack + (i << 3), slack + abs(f64x2.extract_lane(fixed, 1)));
+    store<f64>(t.lower + (i << 3), max(load<f64>(t.lower + (i << 3)), lower));
+    store<f64>(t.upper + (i << 3), min(load<f64>(t.upper + (i << 3)), upper));
+  }
+}
