@@ -14,10 +14,13 @@ const BINARIES = {
   checker: { CHECKER_BASE64: ["index.ts"] },
 };
 
-/** Every private function is inlined, and all of the checker's helpers. The linter cannot parse the decorator. */
+/** Every private function is inlined, and the helpers that files share. The linter cannot parse the decorator. */
 function withInlining(name, source) {
   const isHelpers = name.endsWith("checker/assembly/lanes.ts");
-  return source.replace(isHelpers ? /^export function /gm : /^function /gm, "@inline $&");
+  return source.replace(
+    isHelpers ? /^export function /gm : /^(function |export function termAt)/gm,
+    "@inline $&",
+  );
 }
 
 async function compile(folder, [entry, ...flags]) {

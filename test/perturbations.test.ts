@@ -127,7 +127,7 @@ describe.each(KINDS)("%s", (kind) => {
           [tables.coefficients[8 * i], tables.touched[i]] = [one, Number(one !== 0)];
         });
         tables.total.fill(0);
-        gainOf(shape, tables, intervals.rounding)();
+        gainOf(shape, intervals)();
         const gain = gainOver(shape, box, lambda);
         expect(tables.total[0]).toBeLessThanOrEqual(gain);
         [gained, largestGap] = [gained + gain, Math.max(largestGap, gain - tables.total[0])];
@@ -140,7 +140,7 @@ describe.each(KINDS)("%s", (kind) => {
       expect(pointsOf(statement, random).every(isHeld)).toBe(true);
     }
     expect(gained).toBeGreaterThan(0.1);
-    expect(largestGap).toBeLessThan(0.01);
+    expect(largestGap).toBeLessThan(isBall({ perturbation: kind }) ? 0.01 : 1e-9);
   });
 });
 

@@ -1,6 +1,7 @@
 import { type Layer, type Network, productsOf } from "../network/network.js";
 import { type Allocate, instantiate } from "./arena.js";
 import { layOutProducts, type ProductKernels, simdProductKernels } from "./product-kernels.js";
+import { layOutSites, type SiteKernels, simdSiteKernels } from "./site-kernels.js";
 import { layOutSymbols, type SymbolKernels, simdSymbolKernels } from "./symbol-kernels.js";
 
 /** Objectives bounded at once. A lane table holds this many numbers per value. */
@@ -60,6 +61,8 @@ function boundTables(allocate: Allocate, size: number, entries: number, errors: 
     /** From a sweep of a resting box: each row's `lower`, `upper`, `magnitude` and `slack`, and the activations. */
     restRows: allocate(Float64Array, 4 * rests),
     restActivation: allocate(Float64Array, 2 * rests),
+    /** An activation that moves, less its middle and its radius at rest. */
+    shifts: allocate(Float64Array, 2 * rests),
   };
 }
 
@@ -84,7 +87,9 @@ export interface BoundKernels {
   backwardLayer(start: number, end: number, keepTrace: boolean, isLinear: boolean): void;
   /** Minimises what is left over the inputs. A lane's bound is then `total − error`. */
   backwardInputs(count: number, keepTrace: boolean): void;
-  /** Present if the network has products. */
+  /** Present if the network has no products. */
+  readonly sites?: SiteKernels;
+  /** Present if it has some. */
   readonly tensors?: TensorKernels;
 }
 
@@ -121,9 +126,18 @@ export function simdBoundKernels(network: Network): BoundKernels {
     products: layOutProducts(allocate, products),
     symbols: layOutSymbols(allocate, size),
   });
+  let sites: SiteKernels["tables"] | undefined;
   const { tables, extra, exports, address } = instantiate(
-    (allocate) =>
-      boundTables(allocate, size, network.columns.length, errors.length, products.length > 0 ? 0 : size),
+    (allocate) => {
+      if (products.length === 0) sites = layOutSites(allocate, network.inputSize, BOUND_LANES);
+      return boundTables(
+        allocate,
+        size,
+        network.columns.length,
+        errors.length,
+        products.length > 0 ? 0 : size,
+      );
+    },
     products.length > 0 ? layOutTensors : undefined,
   );
   for (const name of ["rowStart", "columns", "weights", "bias", "biasError"] as const) {
@@ -139,6 +153,7 @@ export function simdBoundKernels(network: Network): BoundKernels {
     seedRow: exports.seedRow.bind(null, address),
     backwardLayer: exports.backwardLayer.bind(null, address),
     backwardInputs: exports.backwardInputs.bind(null, address),
+    sites: sites && simdSiteKernels(sites, exports, address),
     tensors: extra && {
       products: placedByValue(network, simdProductKernels(extra.products, exports)),
       symbols: simdSymbolKernels(tables, extra.symbols, exports),

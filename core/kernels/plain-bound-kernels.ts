@@ -58,7 +58,8 @@ export class PlainBoundKernels implements BoundKernels {
         isMoved = true;
         middle += weight * activation[at];
         radius += Math.abs(weight) * activation[at + 1];
-        magnitude += Math.abs(weight) * (Math.abs(activation[at]) + activation[at + 1]);
+        for (const part of [at, at + 1])
+          magnitude += Math.abs(weight * (activation[part] - restActivation[part]));
         fixedMiddle -= weight * restActivation[at];
         fixedRadius -= Math.abs(weight) * restActivation[at + 1];
         t.liveColumns[live] = columns[k];

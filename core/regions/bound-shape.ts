@@ -35,12 +35,12 @@ export function boundShape(
   property: Property,
   { budget, keepsProof, hopeless, isWide = false }: ShapeOptions & { readonly keepsProof: boolean },
 ): ShapeBound {
-  const { tables, rounding } = intervals;
+  const { tables } = intervals;
   const draft = emptyDraft();
   if (shape.kind === "sparse") loadAround(intervals, box, shape.rest);
   else intervals.load(box);
   intervals.focus = undefined;
-  intervals.shapeGain = gainOf(shape, tables, rounding);
+  intervals.shapeGain = gainOf(shape, intervals);
   const [task, clauses] = [{ intervals, budget, keepsProof }, clausesOf(intervals, property)];
   const open = unlessOutOfRange(() =>
     shape.kind === "segment" && hasProducts(intervals.network)

@@ -2,7 +2,8 @@ import { type Budget, isSpent } from "../budget.js";
 import type { Engine } from "../engine.js";
 import type { Point } from "../network/box.js";
 import type { Cell, Suspect } from "../network/cell.js";
-import { clauseMargin, marginOf, type Property } from "../network/property.js";
+import { hasJointStep } from "../network/network.js";
+import { type Clause, clauseMargin, marginOf, type Property } from "../network/property.js";
 import { marginScaleAt } from "../network/scale.js";
 
 export interface Effort {
@@ -53,26 +54,57 @@ export class CellAttack {
     return undefined;
   }
 
-  /** Samples the cell, or steps to the point of it where a running mean of the gradients is lowest. */
+  /** Samples the cell, or descends in its worst part. */
   search(cell: Cell, centre: Point, { samples, aims, steps }: Effort): Suspect | undefined {
     if (!cell.lowest) return this.among(cell.samples?.(samples) ?? []);
     const { passes, network } = this.engine;
-    const outputsAt = (point: Point) => passes.forward([point])[0].slice(network.outputs.start);
-    const scores = outputsAt(centre);
+    const scores = this.outputsAt(centre);
     const clauses = this.property.toSorted((a, b) => clauseMargin(a, scores) - clauseMargin(b, scores));
-    for (const [{ coefficients }] of clauses.slice(0, aims)) {
-      const mean = new Float64Array(centre.length);
-      outputsAt(centre);
-      for (let step = 0; step < steps && !isSpent(this.budget); step++) {
-        const [gradient] = passes.gradients([coefficients]);
-        for (let i = 0; i < mean.length; i++) mean[i] = MOMENTUM * mean[i] + gradient[i];
-        const suspect = cell.lowest(mean);
-        if (!suspect) break;
-        if (marginOf(this.property, outputsAt(suspect.point)) <= 0 && this.refutes(suspect.point))
-          return suspect;
-      }
+    const starts = clauses.slice(0, aims).map((clause) => ({
+      clause,
+      mean: Float64Array.from(passes.gradients([clause[0].coefficients])[0].subarray(0, centre.length)),
+    }));
+    // Only on rows of ReLUs do many points take as long as one.
+    const parts = hasJointStep(network) ? partsOf(cell, SAMPLES_AT_ONCE) : [cell];
+    for (const { clause, mean } of starts) {
+      const found = this.descend(this.worstAmong(parts, clause, mean), clause, mean, steps);
+      if (found) return found;
     }
     return undefined;
+  }
+
+  /** Steps to the point of the cell where a running mean of the gradients is lowest. */
+  private descend(
+    cell: Cell,
+    [{ coefficients }]: Clause,
+    mean: Float64Array,
+    steps: number,
+  ): Suspect | undefined {
+    let last: { point: Point; gradient: Float32Array } | undefined;
+    for (let step = 0; step < steps && !isSpent(this.budget); step++) {
+      const suspect = cell.lowest?.(mean);
+      if (!suspect) break;
+      const { point } = suspect;
+      if (!last?.point.every((value, i) => value === point[i])) {
+        if (marginOf(this.property, this.outputsAt(point)) <= 0 && this.refutes(point)) return suspect;
+        last = { point, gradient: this.engine.passes.gradients([coefficients])[0] };
+      }
+      for (let i = 0; i < mean.length; i++) mean[i] = MOMENTUM * mean[i] + last.gradient[i];
+    }
+    return undefined;
+  }
+
+  /** The next gradients are taken at this point. */
+  private outputsAt(point: Point): Float32Array {
+    return this.engine.passes.forward([point])[0].slice(this.engine.network.outputs.start);
+  }
+
+  /** A gradient misjudges a pixel that moves far, so each part's best guess is evaluated. */
+  private worstAmong(parts: readonly Cell[], clause: Clause, gradient: Float64Array): Cell {
+    if (parts.length === 1) return parts[0];
+    const points = parts.flatMap((part) => part.lowest?.(gradient)?.point ?? []);
+    const margins = this.engine.classify(points).map(({ scores }) => clauseMargin(clause, scores));
+    return parts[margins.indexOf(Math.min(...margins))] ?? parts[0];
   }
 
   private refutes(point: Point): boolean {
@@ -81,5 +113,14 @@ export class CellAttack {
     return (
       margin <= 0 && margin <= -this.minViolation * marginScaleAt(network, this.property, point, forward)
     );
+  }
+}
+
+/** At most `most` cells that cover this one, as even as they come. */
+function partsOf(cell: Cell, most: number): Cell[] {
+  for (let parts = [cell]; ; ) {
+    const next = parts.flatMap((part) => part.divide() ?? part);
+    if (next.length > most || next.length === parts.length) return parts;
+    parts = next;
   }
 }

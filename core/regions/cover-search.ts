@@ -42,6 +42,9 @@ const MOST_CLAIMS = 2 ** 23;
 /** A union whose bound is this many of the centre's margins below zero is seldom saved by its last layer, or by one halving. */
 const HOPELESS_MARGINS = 1.4;
 
+/** The reward of a batch that had to be divided. Its parts' speed hides that its own pass was wasted. */
+const DIVIDED_SHARE = 1 / 2;
+
 const UNDECIDED = "linear bounds do not prove it, and the attack finds no counterexample";
 
 /**
@@ -118,7 +121,7 @@ class CoverSearch {
         for (const part of parts) if (!(node.isHopeless && divide(part, open))) open.push(part);
       }
       taken += batch.cell.breadth;
-      members += batch.cell.members;
+      members += batch.cell.members * (batch.parts ? DIVIDED_SHARE : 1);
     }
     if (this.goesOn) chooser.learn(breadth, (1000 * members) / (performance.now() - start));
   }

@@ -1,4 +1,6 @@
+import type { Intervals } from "../bounds/intervals.js";
 import { BOUND_LANES, type BoundTables } from "../kernels/bound-kernels.js";
+import type { SiteKernels } from "../kernels/site-kernels.js";
 import type { NormBall, Segment, Shape, Sparse } from "../network/cell.js";
 
 /**
@@ -12,13 +14,13 @@ const LANES = BOUND_LANES;
 /** The search for a ball's multiplier halves a range of ±`OCTAVES` this often. The checker's goes on from there. */
 const [OCTAVES, HALVINGS] = [16, 12];
 
-/** `rounding` is the share of its terms' sizes that a gain gives up. */
-export function gainOf(shape: Shape, tables: BoundTables, rounding: number): ShapeGain {
+/** On the loaded box. A gain gives up the share `rounding` of its terms' sizes. One such function is in use at a time. */
+export function gainOf(shape: Shape, { tables, rounding, kernels }: Intervals): ShapeGain {
   const [gains, sizes] = [new Float64Array(LANES), new Float64Array(LANES)];
   const sums = { tables, gains, sizes };
   const measure =
     shape.kind === "sparse"
-      ? sparseGain(shape, sums)
+      ? sparseGain(shape, sums, kernels.sites)
       : shape.kind === "segment"
         ? segmentGain(shape, sums)
         : ballGain(shape, sums, rounding);
@@ -41,50 +43,43 @@ interface Sums {
 }
 
 /** The box charges every feature for moving. A member pays only for its own sites, and so at most for the dearest. */
-function sparseGain({ rest, features, groups }: Sparse, { tables, gains, sizes }: Sums): () => void {
-  const { coefficients, touched, lower, upper } = tables;
-  const costs = new Float64Array(LANES * rest.lower.length);
-  const cost = new Float64Array(LANES);
-  const dearest = new Float64Array(LANES * groups.reduce((most, { count }) => Math.max(most, count), 0));
+function sparseGain(
+  { rest, features, groups }: Sparse,
+  { tables, gains, sizes }: Sums,
+  kernels?: SiteKernels,
+): () => void {
+  const sites = groups.flatMap((group) => group.sites);
+  const entries = sites.reduce((count, site) => count + site.length, 0);
+  // No gain is sound too, and a union that large is divided.
+  if (
+    !kernels ||
+    sites.length > kernels.tables.features.length ||
+    entries > kernels.tables.siteFeatures.length
+  )
+    return () => {};
+  const { lower, upper } = tables;
+  const { savings, siteStart, siteFeatures, ...own } = kernels.tables;
+  own.features.set(features);
+  features.forEach((i, f) => {
+    savings[3 * f] = Math.max(0, rest.lower[i] - lower[i]);
+    savings[3 * f + 1] = Math.max(0, upper[i] - rest.upper[i]);
+    savings[3 * f + 2] = Math.abs(lower[i]) + Math.abs(upper[i]) + savings[3 * f] + savings[3 * f + 1];
+  });
+  sites.forEach((site, s) => {
+    siteFeatures.set(site, siteStart[s]);
+    siteStart[s + 1] = siteStart[s] + site.length;
+  });
   return () => {
-    for (let f = 0; f < features.length; f++) {
-      const i = features[f];
-      if (touched[i] === 0) continue;
-      const down = Math.max(0, rest.lower[i] - lower[i]);
-      const up = Math.max(0, upper[i] - rest.upper[i]);
-      const size = Math.abs(lower[i]) + Math.abs(upper[i]) + down + up;
-      for (let lane = 0, at = LANES * i; lane < LANES; lane++, at++) {
-        const lambda = coefficients[at];
-        const magnitude = Math.abs(lambda);
-        costs[at] = ((magnitude + lambda) * down + (magnitude - lambda) * up) / 2;
-        gains[lane] += costs[at];
-        sizes[lane] += magnitude * size;
-      }
-    }
+    own.gains.set(gains);
+    own.sizes.set(sizes);
+    kernels.chargeFeatures(features.length);
+    let first = 0;
     for (const { sites, count } of groups) {
-      dearest.fill(0);
-      for (let s = 0; s < sites.length; s++) {
-        const site = sites[s];
-        let isTouched = false;
-        for (let f = 0; f < site.length; f++) {
-          if (touched[site[f]] === 0) continue;
-          isTouched = true;
-          for (let lane = 0, at = LANES * site[f]; lane < LANES; lane++) cost[lane] += costs[at + lane];
-        }
-        for (let lane = 0; isTouched && lane < LANES; lane++) {
-          // Each lane's dearest sites ascend, and the cheapest of them drops out.
-          let at = lane * count;
-          const [own, last] = [cost[lane], at + count - 1];
-          cost[lane] = 0;
-          if (own <= dearest[at]) continue;
-          for (; at < last && dearest[at + 1] < own; at++) dearest[at] = dearest[at + 1];
-          dearest[at] = own;
-        }
-      }
-      for (let lane = 0; lane < LANES; lane++) {
-        for (let k = 0; k < count; k++) gains[lane] -= dearest[lane * count + k];
-      }
+      kernels.refundSites(first, first + sites.length, Math.min(count, sites.length));
+      first += sites.length;
     }
+    gains.set(own.gains);
+    sizes.set(own.sizes);
   };
 }
 

@@ -126,7 +126,8 @@ export class TensorPasses {
     for (let i = start; i < end; i++) {
       const own = activations === undefined ? gradient[i] : gradient[i] * Number(activations[i] > 0);
       if (own === 0) continue;
-      for (let k = rowStart[i], last = rowStart[i + 1]; k < last; k++) gradient[columns[k]] += own * weights[k];
+      for (let k = rowStart[i], last = rowStart[i + 1]; k < last; k++)
+        gradient[columns[k]] += own * weights[k];
     }
   }
 }

@@ -1,4 +1,4 @@
-import { featuresOf, type ImageShape, type Perturbation } from "./perturbed.js";
+import { featureOf, type ImageShape, type Perturbation } from "./perturbed.js";
 import { aroundSites } from "./sites.js";
 
 /** One square of pixels, anywhere inside the image, takes any values in the clipping range. */
@@ -18,8 +18,13 @@ export const PATCH: Perturbation = {
       count: Math.min(side, 1),
       featuresOf(site) {
         const { row, column } = cornerOf(site);
-        const pixelAt = (k: number) => (row + Math.floor(k / side)) * image.width + column + (k % side);
-        return Array.from({ length: side * side }, (_, k) => featuresOf(image, pixelAt(k))).flat();
+        const features: number[] = [];
+        for (let k = 0; k < side * side; k++) {
+          const pixel = (row + Math.floor(k / side)) * image.width + column + (k % side);
+          for (let channel = 0; channel < image.channels; channel++)
+            features.push(featureOf(image, pixel, channel));
+        }
+        return features;
       },
       parametersOf: ([site]) => (site === undefined ? PATCH.unchanged : { ...cornerOf(site), size: side }),
       sitesOf({ row = -1, column = -1, size }) {

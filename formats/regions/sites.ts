@@ -38,6 +38,15 @@ function clustered(sites: number[], columns: number): number[] {
   return clustered(sites.slice(0, half), columns).concat(clustered(sites.slice(half), columns));
 }
 
+/** The inputs of a job share their grid. */
+let lastGrid = { rows: 0, columns: 0, order: [] as readonly number[] };
+
+function orderOf({ rows, columns }: Sites): readonly number[] {
+  if (lastGrid.rows !== rows || lastGrid.columns !== columns)
+    lastGrid = { rows, columns, order: clustered([...Array(rows * columns).keys()], columns) };
+  return lastGrid.order;
+}
+
 const breadthOf = ({ start, end, count }: Choice) => Math.ceil((end - start) / count);
 
 function waysOf({ start, end, count }: Choice): number {
@@ -69,7 +78,7 @@ export function aroundSites({ centre, clip, scale, reception }: Surroundings, si
   const [rest, moved] = [still.outer, hullOf([still.outer, free.outer])];
   const held = Float64Array.from(snapInto(still, centre) ?? centre);
   const total = sites.rows * sites.columns;
-  const order = clustered([...Array(total).keys()], sites.columns);
+  const order = orderOf(sites);
   const features = order.map((site) => Int32Array.from(sites.featuresOf(site)));
 
   const boxWith = (others: Box, own: Box, moving: Int32Array): Box => {

@@ -38,6 +38,7 @@ export class Tables {
   moves: usize;
   restRows: usize;
   restActivation: usize;
+  shifts: usize;
 }
 
 export const UNDERFLOW: f64 = 1e-200;
@@ -70,7 +71,7 @@ function listLivePlaces(t: Tables, row: u32): void {
 }
 
 /** The middle and the radius of one term of a row. */
-function termAt(columns: usize, weights: usize, activation: usize, place: u32): v128 {
+export function termAt(columns: usize, weights: usize, activation: usize, place: u32): v128 {
   return f64x2.mul(
     v128.and(v128.load64_splat(weights + (place << 3)), i64x2(-1, i64.MAX_VALUE)),
     v128.load(activation + (load<u32>(columns + (place << 2)) << 4)),

@@ -11,4 +11,5 @@ export {
   targetValue,
 } from "./lanes";
 export { narrowMovingRows } from "./moving";
+export { chargeFeatures, refundSites } from "./sites";
 export { collectSpread, pushRows, restorePage, savePage } from "./symbols";

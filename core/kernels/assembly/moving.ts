@@ -1,6 +1,6 @@
 // Interval arithmetic on a box that differs from a resting one in a few inputs. ../bound-kernels.ts documents it.
 // biome-ignore lint/style/useImportType: AssemblyScript has no such imports
-import { blurOf, EXCESS, Tables, UNDERFLOW } from "./bounds";
+import { blurOf, EXCESS, Tables, termAt, UNDERFLOW } from "./bounds";
 
 function listMovingPlaces(t: Tables, row: u32): void {
   const moves = t.moves;
@@ -10,14 +10,20 @@ function listMovingPlaces(t: Tables, row: u32): void {
   const places = t.livePlaces + (start << 2);
   let count: u32 = 0;
   for (let place: u32 = 0; place < length; place++) {
-    store<u32>(places + (count << 2), place);
-    count += load<u8>(moves + load<u32>(columns + (place << 2)));
+    const column = load<u32>(columns + (place << 2));
+    if (!load<u8>(moves + column)) continue;
+    store<u32>(places + (count++ << 2), place);
+    const shift = f64x2.sub(
+      v128.load(t.activation + (column << 4)),
+      v128.load(t.restActivation + (column << 4)),
+    );
+    v128.store(t.shifts + (column << 4), shift);
   }
   store<u32>(t.liveCount + (row << 2), count);
 }
 
 export function narrowMovingRows(t: Tables, from: u32, to: u32, rounding: f64, keepAll: bool): void {
-  const activation = t.activation;
+  const shifts = t.shifts;
   const restActivation = t.restActivation;
   const alive = t.alive;
   const liveColumns = t.liveColumns;
@@ -33,7 +39,7 @@ export function narrowMovingRows(t: Tables, from: u32, to: u32, rounding: f64, k
     let upper = load<f64>(rest, 8);
     let magnitude = load<f64>(rest, 16);
     let slack = load<f64>(rest, 24);
-    // The middle and the radius of the terms that rest.
+    // The middle and the radius at rest. In a live row, the terms that move are then taken out.
     let fixed = f64x2((lower + upper) / 2, (upper - lower) / 2 - slack);
     const wasAlive = upper > 0;
 
@@ -43,21 +49,20 @@ export function narrowMovingRows(t: Tables, from: u32, to: u32, rounding: f64, k
       const columns = t.columns + shared;
       const weights = t.weights + (start << 3);
       const places = t.livePlaces + shared;
-      const firstLive = live;
+      const placesEnd = places + (count << 2);
       let moved = f64x2.splat(0);
       let sizes = moved;
-      for (let at = places; at < places + (count << 2); at += 4) {
-        const place = load<u32>(at);
-        const column = load<u32>(columns + (place << 2));
-        const weight = v128.load64_splat(weights + (place << 3));
-        const factors = v128.and(weight, i64x2(-1, i64.MAX_VALUE));
-        const term = f64x2.mul(factors, v128.load(activation + (column << 4)));
-        moved = f64x2.add(moved, term);
-        sizes = f64x2.add(sizes, f64x2.abs(term));
-        fixed = f64x2.sub(fixed, f64x2.mul(factors, v128.load(restActivation + (column << 4))));
-        store<u32>(liveColumns + (live << 2), column);
-        v128.store64_lane(liveWeights + (live << 3), weight, 0);
-        live += load<u8>(alive + column);
+      let at = places;
+      for (; at + 4 < placesEnd; at += 8) {
+        const first = termAt(columns, weights, shifts, load<u32>(at));
+        const second = termAt(columns, weights, shifts, load<u32>(at, 4));
+        moved = f64x2.add(moved, f64x2.add(first, second));
+        sizes = f64x2.add(sizes, f64x2.add(f64x2.abs(first), f64x2.abs(second)));
+      }
+      if (at < placesEnd) {
+        const last = termAt(columns, weights, shifts, load<u32>(at));
+        moved = f64x2.add(moved, last);
+        sizes = f64x2.add(sizes, f64x2.abs(last));
       }
       magnitude += f64x2.extract_lane(sizes, 0) + f64x2.extract_lane(sizes, 1);
       slack = EXCESS * load<f64>(t.biasError + (i << 3)) + rounding * magnitude + UNDERFLOW;
@@ -65,7 +70,14 @@ export function narrowMovingRows(t: Tables, from: u32, to: u32, rounding: f64, k
       const whole = f64x2.add(fixed, moved);
       lower = f64x2.extract_lane(whole, 0) - f64x2.extract_lane(whole, 1) - slack;
       upper = f64x2.extract_lane(whole, 0) + f64x2.extract_lane(whole, 1) + slack;
-      if (!keepAll && upper < 0) live = firstLive;
+      for (at = places; (keepAll || upper >= 0) && at < placesEnd; at += 4) {
+        const place = load<u32>(at);
+        const column = load<u32>(columns + (place << 2));
+        fixed = f64x2.sub(fixed, termAt(columns, weights, restActivation, place));
+        store<u32>(liveColumns + (live << 2), column);
+        store<u64>(liveWeights + (live << 3), load<u64>(weights + (place << 3)));
+        live += load<u8>(alive + column);
+      }
     }
     const mayChange = count > 0 ? wasAlive || upper > 0 : lower < 0 && upper > 0;
     store<u8>(t.moves + i, mayChange);
