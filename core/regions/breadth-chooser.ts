@@ -1,5 +1,6 @@
 import { Rewards, sampleBest } from "../bandit/mvts.js";
 import type { Random } from "../random.js";
+import { Setbacks } from "./setbacks.js";
 
 /** The rewards that an arm remembers: the parts of one region differ, and so do the inputs. */
 const MEMORY = 12;
@@ -10,6 +11,7 @@ export const FIRST_BREADTH = { rows: 16, tensors: 128 };
 
 /** The bandit over the breadth of a batch of cells. Its arms are powers of two, and it tries them outwards. */
 export class BreadthChooser {
+  readonly setbacks = new Setbacks();
   private readonly arms: { readonly breadth: number; readonly rewards: Rewards }[] = [];
   private choices = 0;
 

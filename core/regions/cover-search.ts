@@ -42,9 +42,6 @@ const MOST_CLAIMS = 2 ** 23;
 /** A union whose bound is this many of the centre's margins below zero is seldom saved by its last layer, or by one halving. */
 const HOPELESS_MARGINS = 1.4;
 
-/** The reward of a batch that had to be divided. Its parts' speed hides that its own pass was wasted. */
-const DIVIDED_SHARE = 1 / 2;
-
 const UNDECIDED = "linear bounds do not prove it, and the attack finds no counterexample";
 
 /**
@@ -114,14 +111,17 @@ class CoverSearch {
       if (batch.cell.breadth > breadth && divide(batch, waiting)) continue;
       for (const open = [batch]; open.length > 0 && this.goesOn; ) {
         const node = open.pop() as Node;
-        if (this.settle(node, budgetOf(FIRST_SHARE * budget.secondsLeft(), budget))) continue;
+        if (!chooser.setbacks.isWorthTrying(node.cell.breadth) && divide(node, open)) continue;
+        const isSettled = this.settle(node, budgetOf(FIRST_SHARE * budget.secondsLeft(), budget));
+        if (this.goesOn) chooser.setbacks.note(node.cell.breadth, isSettled);
+        if (isSettled) continue;
         const parts: Node[] = [];
         const isWorthDividing = node.cell.breadth > 1 || !this.reason;
         if (!(isWorthDividing && divide(node, parts)) && this.goesOn) this.reason ??= UNDECIDED;
         for (const part of parts) if (!(node.isHopeless && divide(part, open))) open.push(part);
       }
       taken += batch.cell.breadth;
-      members += batch.cell.members * (batch.parts ? DIVIDED_SHARE : 1);
+      members += batch.cell.members;
     }
     if (this.goesOn) chooser.learn(breadth, (1000 * members) / (performance.now() - start));
   }
