@@ -106,7 +106,7 @@ export class ForwardBound {
       this.setForm(i, middle, radius + spreads[i], 0);
       if (radius !== 0) seeds.push([i, radius]);
     }
-    this.shared = symbols;
+    this.shared = symbols.toSorted((a, b) => a.length - b.length);
     this.seeds.push(seeds);
   }
 
@@ -142,20 +142,19 @@ export class ForwardBound {
     const { lanes, marked } = intervals.kernels.tables;
     const seeds = this.seeds[index].sort(([a], [b]) => places[a] - places[b]);
     const later = this.layers.slice(index);
-    const shared = index === 0 ? this.shared : [];
-    const sendBlock = (block: Seeds, isOneSymbol: boolean) => {
-      for (const [lane, [value, coefficient]] of block.entries()) {
-        lanes.fill(0, LANES * value, LANES * (value + 1))[LANES * value + (isOneSymbol ? 0 : lane)] =
-          coefficient;
-        marked[value] = 1;
+    const symbols = seeds.map((seed) => [seed]).concat(index === 0 ? this.shared : []);
+    for (let first = 0; first < symbols.length; first += LANES) {
+      for (const [lane, symbol] of symbols.slice(first, first + LANES).entries()) {
+        for (const [value, coefficient] of symbol) {
+          if (marked[value] === 0) lanes.fill(0, LANES * value, LANES * (value + 1));
+          lanes[LANES * value + lane] = coefficient;
+          marked[value] = 1;
+        }
       }
       for (const layer of later) intervals.kernels.push(layer);
       marked.fill(0);
-    };
-    for (let first = 0; first < seeds.length; first += LANES)
-      sendBlock(seeds.slice(first, first + LANES), false);
-    for (const symbol of shared) sendBlock(symbol, true);
-    if (seeds.length + shared.length > 0) lanes.fill(0);
+    }
+    if (symbols.length > 0) lanes.fill(0);
   }
 
   /** The forms of a layer's pre-activations. */

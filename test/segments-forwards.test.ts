@@ -38,6 +38,7 @@ describe.each([
     const { box, shape } = perturbedOf(statement).root.enclose();
     if (shape?.kind !== "segment") return expect.fail("no segment");
     expect(shape.twins ?? []).toHaveLength(twinCount);
+    expect(shape.copies?.length ?? 0).toBe(twinCount > 0 ? LEVELS.length : 0);
     const own = new Intervals(network);
     const needed = new Uint8Array(network.outputs.end).fill(1);
     const forward = new ForwardBounds(own, needed, network.layers.length, shape);
@@ -78,4 +79,18 @@ describe.each([
     const bytes = encodeCover(cover, subjectOfCover(label, statement), true);
     expect(failureOf({ network, networkKey: "residual", bytes, label, statement })).toBeNull();
   });
+});
+
+it("takes equal pixels for copies only where the model receives them alike", () => {
+  const plain = statementOn(new Float32Array(6).fill(0.5), "brightness", 0.1);
+  const reception = { ...plain.reception, mean: Float64Array.of(0, 0, 0.4, 0.4, 0.4, 0.3) };
+  const region = perturbedOf({ ...plain, reception });
+  expect(region.root.enclose().shape).toMatchObject({
+    copies: [
+      [0, 1],
+      [2, 3, 4],
+    ],
+  });
+  const admits = (point) => region.admits({ point, parameters: { shift: 0 } });
+  expect([3, 5].map((i) => admits(plain.centre.with(i, 0.5 + 2 ** -24)))).toEqual([false, true]);
 });

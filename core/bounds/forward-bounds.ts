@@ -10,7 +10,7 @@ import type { Intervals } from "./intervals.js";
 import { type Seed, SymbolStore } from "./symbol-store.js";
 
 /** Rounding errors grow like intervals. One that reaches this share of its neuron's spread becomes a symbol. */
-const LOOSE_SHARE = 2 ** -10;
+const LOOSE_SHARE = 2 ** -6;
 /** The same for a neuron that hardly moves, as a share of its value. */
 const LOOSE_CONSTANT = 2 ** -30;
 /** Fewer layers than this say little of the later ones. */
@@ -88,7 +88,7 @@ export class ForwardBounds {
 
   /** In place of the bounds, after a sweep: per layer, the work that one block of symbols on these inputs takes. */
   sampleWork(inputs: readonly number[]): number[] {
-    this.store.add(inputs.map((input) => [input, 1]));
+    this.store.add(inputs.map((input) => [[input, 1]]));
     return this.intervals.layers.map((layer, index) => {
       if (isLinear(layer)) return 0;
       const work = this.advance(index, UNLIMITED) ?? Number.POSITIVE_INFINITY;
@@ -110,11 +110,11 @@ export class ForwardBounds {
       spread[i] = own?.[i] ?? activation[2 * i + 1] * FORWARD_RULES.excess;
       if (needed[i] === 1 && spread[i] > 0) seeds.push([i, spread[i]]);
     }
-    this.store.add(seeds);
-    for (const symbol of symbols) {
-      for (const [i, coefficient] of symbol) spread[i] += Math.abs(coefficient);
-      this.store.addShared(symbol.filter(([i]) => needed[i] === 1));
-    }
+    this.store.add(seeds.map((seed) => [seed]));
+    for (const [i, coefficient] of symbols.flat()) spread[i] += Math.abs(coefficient);
+    // Those that move few inputs reach few neurons, and should share their blocks.
+    const shared = symbols.map((symbol) => symbol.filter(([i]) => needed[i] === 1));
+    this.store.add(shared.sort((a, b) => a.length - b.length));
   }
 
   /** Takes the symbols through the layers up to the one at `index`. */
@@ -212,6 +212,6 @@ export class ForwardBounds {
     }
     this.relaxed.layers++;
     const { patches } = this.intervals;
-    this.store.add(seeds.sort(([a], [b]) => patches[a] - patches[b] || a - b));
+    this.store.add(seeds.sort(([a], [b]) => patches[a] - patches[b] || a - b).map((seed) => [seed]));
   }
 }

@@ -2,14 +2,12 @@ import { type Budget, isSpent } from "../budget.js";
 import { BOUND_LANES, type TensorKernels } from "../kernels/bound-kernels.js";
 import type { Layer, Span } from "../network/network.js";
 
-/** A new symbol: the value that it moves, and its coefficient there. */
+/** Of a new symbol: a value that it moves, and its coefficient there. */
 export type Seed = readonly [value: number, size: number];
 
 /** Up to a lane's worth of symbols: their seeds at first, and later the pages that hold their coefficients. */
 interface Block {
-  seeds: readonly Seed[];
-  /** Whether its seeds are all of one symbol. */
-  readonly isShared?: boolean;
+  seeds: readonly (readonly Seed[])[];
   pages: number[];
 }
 
@@ -26,14 +24,9 @@ export class SymbolStore {
   ) {}
 
   /** Neighbours in the list share a block, so they should reach the same values. */
-  add(seeds: readonly Seed[]): void {
-    for (let first = 0; first < seeds.length; first += BOUND_LANES)
-      this.blocks.push({ seeds: seeds.slice(first, first + BOUND_LANES), pages: [] });
-  }
-
-  /** One symbol that moves all these values. */
-  addShared(seeds: readonly Seed[]): void {
-    this.blocks.push({ seeds, isShared: true, pages: [] });
+  add(symbols: readonly (readonly Seed[])[]): void {
+    for (let first = 0; first < symbols.length; first += BOUND_LANES)
+      this.blocks.push({ seeds: symbols.slice(first, first + BOUND_LANES), pages: [] });
   }
 
   /**
@@ -68,10 +61,13 @@ export class SymbolStore {
 
   private restore(block: Block, firstSloped: number): void {
     const { symbols } = this.kernels;
-    block.seeds.forEach(([value, size], lane) => {
-      this.lanes.fill(0, value * BOUND_LANES, (value + 1) * BOUND_LANES);
-      this.lanes[value * BOUND_LANES + (block.isShared ? 0 : lane)] = size;
-      symbols.tables.reached[value] = 1;
+    const { reached } = symbols.tables;
+    block.seeds.forEach((seeds, lane) => {
+      for (const [value, size] of seeds) {
+        if (reached[value] === 0) this.lanes.fill(0, value * BOUND_LANES, (value + 1) * BOUND_LANES);
+        this.lanes[value * BOUND_LANES + lane] = size;
+        reached[value] = 1;
+      }
     });
     for (const page of block.pages) symbols.restorePage(page, firstSloped);
     this.freePages.push(...block.pages);

@@ -19,6 +19,8 @@ export interface Segment {
   readonly error: Float64Array;
   /** Where features leave the line together, more is known of their errors. No feature is in two groups. */
   readonly twins?: readonly Twins[];
+  /** Groups of features that are equal at every point, and in all that is said of them here. None is in two. */
+  readonly copies?: readonly (readonly number[])[];
 }
 
 /** The error of `features[k]` is `t · shared ± own[k]`, for one t in [−1, 1]. */
@@ -29,12 +31,16 @@ export interface Twins {
 }
 
 /** A segment's points as `middle + Σ t · symbol ± own`, with one t in [−1, 1] for each symbol. */
-export function symbolsOf({ direction, error, twins = [] }: Segment) {
+export function symbolsOf({ direction, error, twins = [], copies = [] }: Segment) {
   const own = error.slice();
   const symbols: (readonly [feature: number, coefficient: number])[][] = [[...direction.entries()]];
   for (const group of twins) {
     symbols.push(group.features.map((feature) => [feature, group.shared]));
     for (const [k, feature] of group.features.entries()) own[feature] = group.own[k];
+  }
+  for (const features of copies) {
+    symbols.push(features.map((feature) => [feature, own[feature]]));
+    for (const feature of features) own[feature] = 0;
   }
   return { own, symbols };
 }

@@ -1,4 +1,5 @@
 import { ForwardBounds } from "../bounds/forward-bounds.js";
+import type { Intervals } from "../bounds/intervals.js";
 import { isSpent } from "../budget.js";
 import type { Segment } from "../network/cell.js";
 import { isLinear, type Layer, valuesUpTo } from "../network/network.js";
@@ -17,6 +18,9 @@ const LARGE_GAIN = 0.12;
 const NO_GAIN = 2 ** -12;
 /** The halves of a segment share its unstable neurons, and each has a symbol per input. Past this many, they cost a third more at most. */
 const SYMBOLS_PER_INPUT = 2;
+
+/** Once forward bounds have been the cheapest through all layers for one segment, later ones skip the comparison. */
+const goesForwards = new WeakSet<Intervals>();
 
 type BoundTask = Pick<Task, "intervals" | "budget" | "keepsProof">;
 
@@ -76,11 +80,15 @@ export function segmentStage(
     intervals.load(loaded);
     intervals.shapeGain = shapeGain;
   };
+  const mostSymbols = isWide ? SYMBOLS_PER_INPUT * intervals.inputCount : Infinity;
+  const swept = { clauses, reload, segment, mostSymbols };
+  const depth = intervals.layers.findLastIndex((layer) => !isLinear(layer)) + 1;
+  if (goesForwards.has(intervals))
+    return boundForwards(task, swept, { needed: neededBy(intervals, clauses), depth }, draft).open;
   const first = sweepOnce(task, clauses, draft);
   if (first.length === 0 || isSpent(budget)) return first;
-  const mostSymbols = isWide ? SYMBOLS_PER_INPUT * intervals.inputCount : Infinity;
-  const swept = { clauses, open: first, reload, segment, mostSymbols };
-  const { open, hasPutOffBounds } = boundNeurons(task, swept, draft);
+  const { open, hasPutOffBounds } = boundNeurons(task, { ...swept, open: first }, draft);
+  if (draft.forward?.layers === depth) goesForwards.add(intervals);
   // After forward bounds, halving the segment gains more than backward ones would.
   return open.length > 0 && hasPutOffBounds && !draft.forward ? linearStage(task, open, draft) : open;
 }
@@ -98,11 +106,9 @@ function sweepOnce(
 /** After a sweep of intervals alone, which left some clauses open. */
 function boundNeurons(task: BoundTask, swept: Swept, draft: Draft): TensorStageResult {
   const { intervals, budget } = task;
-  const { clauses, reload, segment, mostSymbols = Infinity } = swept;
+  const { clauses, mostSymbols = Infinity } = swept;
   let { open } = swept;
-  const needed = new Uint8Array(intervals.network.outputs.end);
-  for (const output of targetsOf(clauses)) needed[output] = 1;
-  markReach(intervals.network, needed);
+  const needed = neededBy(intervals, clauses);
   intervals.focus = needed.slice();
   const backward = intervals.layers.map((layer) => sampleBackward(intervals, layer, budget));
   const first = intervals.layers.findIndex((layer) => !isLinear(layer));
@@ -113,15 +119,9 @@ function boundNeurons(task: BoundTask, swept: Swept, draft: Draft): TensorStageR
 
   const depth = forwardDepth(intervals, needed, backward, mostSymbols);
   if (depth > 0) {
-    // Forward bounds belong to a proof's first sweep, so the proof starts again.
-    const forward = new ForwardBounds(intervals, needed, depth, segment);
-    draft.sweeps.length = draft.refutations.length = 0;
-    draft.closest = undefined;
-    reload();
-    const isTooWide = () => forward.expectedSymbols > mostSymbols;
-    open = sweepOnce(task, clauses, draft, (layer) => isTooWide() || forward.narrow(layer, budget));
-    draft.forward = forward.record;
-    if (isTooWide()) return { open, hasPutOffBounds: true };
+    const forwards = boundForwards(task, swept, { needed, depth }, draft);
+    open = forwards.open;
+    if (forwards.isTooWide) return { open, hasPutOffBounds: true };
   }
   const covered = draft.forward?.layers ?? 0;
   if (open.length === 0 || backward.slice(covered).every(({ gain }) => gain < LARGE_GAIN))
@@ -131,4 +131,28 @@ function boundNeurons(task: BoundTask, swept: Swept, draft: Draft): TensorStageR
   open = linearStage(task, open, draft);
   intervals.focus = focus;
   return { open, hasPutOffBounds: covered > 0 };
+}
+
+function neededBy({ network }: Intervals, clauses: readonly OpenClause[]): Uint8Array {
+  const needed = new Uint8Array(network.outputs.end);
+  for (const output of targetsOf(clauses)) needed[output] = 1;
+  markReach(network, needed);
+  return needed;
+}
+
+/** Forward bounds belong to a proof's first sweep, so the proof starts again. */
+function boundForwards(
+  task: BoundTask,
+  { clauses, reload, segment, mostSymbols = Infinity }: Omit<Swept, "open">,
+  { needed, depth }: { readonly needed: Uint8Array; readonly depth: number },
+  draft: Draft,
+): { open: OpenClause[]; isTooWide: boolean } {
+  const forward = new ForwardBounds(task.intervals, needed, depth, segment);
+  draft.sweeps.length = draft.refutations.length = 0;
+  draft.closest = undefined;
+  reload();
+  const isTooWide = () => forward.expectedSymbols > mostSymbols;
+  const open = sweepOnce(task, clauses, draft, (layer) => isTooWide() || forward.narrow(layer, task.budget));
+  draft.forward = forward.record;
+  return { open, isTooWide: isTooWide() };
 }

@@ -3,7 +3,7 @@ import { emptyBox, narrowest } from "../../core/network/box.js";
 import type { Cell, Enclosure, Suspect } from "../../core/network/cell.js";
 import { levelsOf } from "./levels.js";
 import type { Perturbation, Perturbed, Surroundings } from "./perturbed.js";
-import { receptionError, roundingOf } from "./reception.js";
+import { receivedAlike, receptionError, roundingOf } from "./reception.js";
 
 /** Each feature is a continuous function of the parameter, with a derivative at all but finitely many points. */
 export interface Curve {
@@ -49,6 +49,7 @@ function around(input: Surroundings, curve: Curve, { name, neutral }: Parameter,
   const blur = Float64Array.from(centre).map(
     (_, i) => arithmetic + receptionError(reception, i, -curve.magnitude, curve.magnitude, isPixel),
   );
+  const copies = curve.twins?.flatMap((features) => receivedAlike(reception, features));
   const suspectAt = (parameter: number): Suspect => ({
     point: narrowest(curve.at(parameter).map(round)),
     parameters: { [name]: parameter },
@@ -83,7 +84,7 @@ function around(input: Surroundings, curve: Curve, { name, neutral }: Parameter,
     const twins = curve.twins
       ?.filter(([first]) => error[first] > 2 * blur[first])
       .map((features) => ({ features, shared: error[features[0]], own: features.map((i) => blur[i]) }));
-    return { box, shape: { kind: "segment", middle, direction, error, twins } };
+    return { box, shape: { kind: "segment", middle, direction, error, twins, copies } };
   }
 
   function cellOf(from: number, to: number, slices: number): Cell {
@@ -109,7 +110,12 @@ function around(input: Surroundings, curve: Curve, { name, neutral }: Parameter,
     admits({ point, parameters: { [name]: parameter } }) {
       if (typeof parameter !== "number" || point.length !== centre.length) return false;
       const isInRange = Math.abs(parameter - neutral) <= size + 2 ** -51 * (neutral + size);
-      return isInRange && curve.at(parameter).every((value, i) => Math.abs(point[i] - value) <= blur[i]);
+      const isEven = (copies ?? []).every((features) =>
+        features.every((i) => point[i] === point[features[0]]),
+      );
+      return (
+        isInRange && isEven && curve.at(parameter).every((value, i) => Math.abs(point[i] - value) <= blur[i])
+      );
     },
   };
 }

@@ -37,6 +37,17 @@ export function isNormalised({ mean, std }: Reception, feature: number): boolean
   return mean[feature] !== 0 || std[feature] !== 1;
 }
 
+/** The groups of two or more among these features in which equal values reach the model as equal values. */
+export function receivedAlike(reception: Reception, features: readonly number[]): number[][] {
+  const { mean, std } = reception;
+  const groups = new Map<string, number[]>();
+  for (const i of features) {
+    const key = `${mean[i]} ${std[i]} ${gridAt(reception, i).kind}`;
+    if (!groups.get(key)?.push(i)) groups.set(key, [i]);
+  }
+  return [...groups.values()].filter((group) => group.length > 1);
+}
+
 /** Rounds to the values that counterexamples are made of. Without normalisation, those of the model's input. */
 export function roundingOf(reception: Reception): Rounding {
   const { mean, std } = reception;
