@@ -82,6 +82,8 @@ function laneTables(allocate: Allocate, rows: number, entries: number, hasProduc
     highestCost: perLane(),
     /** The share of the gradient that `descend` lets through an inactive neuron. */
     leak: perLane(),
+    /** Per kinked neuron, a factor on that cost. */
+    splitFactor: perNode(),
   };
 }
 

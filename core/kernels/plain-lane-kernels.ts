@@ -119,7 +119,10 @@ export class PlainLaneKernels implements LaneKernels {
         const at = t.kinkedNodes[k] * LANES + lane;
         t.relaxed[c * kinked + k] = t.parameter[at];
         t.mu[c * kinked + k] = t.bestMu[at] * t.objectiveUnit[lane] * t.inverseUnit[k];
-        const cost = (LAST_RESORT * Math.abs(t.lambda[at]) - t.lambda[at]) * t.chordOffset[t.kinkedNodes[k]];
+        const cost =
+          (LAST_RESORT * Math.abs(t.lambda[at]) - t.lambda[at]) *
+          t.chordOffset[t.kinkedNodes[k]] *
+          t.splitFactor[k];
         if (t.phase[at] === 0 && cost > t.highestCost[lane])
           [t.costliest[lane], t.highestCost[lane]] = [k, cost];
       }

@@ -71,6 +71,7 @@ describe.each(networks)("the SIMD kernels and their plain twins, on a %s network
       }
       for (const table of [tables.step, tables.meanRate, tables.unit, tables.leak]) table.fill(0.2);
       tables.bestBound.fill(-1e9);
+      tables.splitFactor.set(Array.from(lanes.nodes, random));
       for (const kernel of ["relaxedBackward", "relaxedForward", "exactForward", "descend"] as const)
         lanes.pass(kernel, 0.1);
       const { bestBound, bestMu, parameter, relaxed, meanInput, exact, exactValue } = tables;

@@ -7,13 +7,14 @@ import type { Dual, Refutation } from "../network/proof.js";
 import { descend } from "./attack.js";
 import { Case, caseBytes, WorstFirst } from "./case-tree.js";
 import { UNLISTED } from "./linear-stage.js";
-import { type CaseSource, Optimiser } from "./optimiser.js";
+import { type CaseSource, Optimiser, type Pace } from "./optimiser.js";
+import type { PseudoCosts } from "./pseudo-costs.js";
 import { type CutPoint, type Ending, mustStop, OPEN_BYTES, type OpenClause, type Task } from "./task.js";
 
-/** A few steps a case, with more cases, close a tree sooner than bounds that have converged. */
-const STEPS = 4;
-const ROOT_STEPS = 30;
-/** In steps: how often the cases' minimisers are tried as counterexamples, and how often descended from. */
+const ROOT_PACE = { steps: 30, firstStep: 0.27 };
+/** A few steps a case, with more cases, close a tree sooner than bounds that have converged. Long ones undo the parent's. */
+const PACE = { steps: 5, firstStep: 0.12 };
+/** In steps: how often the scores are weighed and the cases' minimisers tried, and how often those are descended from. */
 const LOOK_EVERY = 8;
 const POLISH_EVERY = 128;
 const POLISH = { steps: 8, firstStep: 0.3, lastStep: 0.05 };
@@ -51,6 +52,7 @@ export class BranchAndBound implements CaseSource<OpenClause> {
   constructor(
     private readonly task: Task,
     clauses: readonly OpenClause[],
+    private readonly pseudoCosts?: PseudoCosts,
   ) {
     this.neurons = task.lanes.neurons;
     this.roots = clauses.map((clause) => new Case(clause));
@@ -77,6 +79,7 @@ export class BranchAndBound implements CaseSource<OpenClause> {
     const end = lanes.work + work;
     this.optimiser.restoreObjectives();
     while (lanes.work < end && !this.needsWholeNetwork && !mustStop(this.task)) {
+      if (this.steps % LOOK_EVERY === 0) this.pseudoCosts?.weigh(this.neurons, lanes.tables.splitFactor);
       if (this.optimiser.step()) this.lookForCounterexamples();
       else if (this.unchecked.length > 0) this.check();
       else break;
@@ -139,11 +142,14 @@ export class BranchAndBound implements CaseSource<OpenClause> {
     return halves[1];
   }
 
-  stepsFor({ depth }: Case<OpenClause>): number {
-    return depth === 0 ? ROOT_STEPS : STEPS;
+  paceFor({ depth }: Case<OpenClause>): Pace {
+    return depth === 0 ? ROOT_PACE : PACE;
   }
 
   settle(bounded: Case<OpenClause>): void {
+    const { parent, isActive, bound } = bounded;
+    if (parent)
+      this.pseudoCosts?.learn(this.neurons[parent.split], isActive, (bound - parent.bound) / parent.score);
     if (bounded.depth === 0) bounded.goal.bound = Math.max(bounded.goal.bound, bounded.bound);
     if (!bounded.isProved) this.reopen(bounded);
     else if (this.unchecked.push(bounded) === BOUND_LANES) this.check();

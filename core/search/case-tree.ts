@@ -31,6 +31,8 @@ export class Case<G extends Goal = Goal> {
   weights: readonly number[];
   /** The kinked neuron that is most worth splitting here, or −1 if none costs the bound anything. */
   split = -1;
+  /** What that neuron's chord costs the bound. */
+  score = 0;
   /** The inactive and the active half, or the checked dual, where the proof is kept. */
   halves: readonly [Case<G>, Case<G>] | undefined;
   dual: Dual | undefined;

@@ -16,6 +16,7 @@ export interface Checkpoint {
   readonly proofBytes: number;
   readonly rounds: Readonly<Rounds>;
   readonly work: number;
+  readonly pseudoCosts: Float32Array;
   readonly ceilingsMayGain: boolean;
   readonly marginBound: number;
   readonly marginFound: number;
@@ -26,7 +27,7 @@ const MOST_BYTES = 4 * 2 ** 20;
 
 /** On a large network the bounds alone are too large, and the first round is the last. */
 export function fitsCheckpoint({ passes, intervals, keepsProof, proofBytes }: Task): boolean {
-  const bytes = 16 * intervals.network.outputs.start + (keepsProof ? proofBytes : 0);
+  const bytes = 32 * intervals.network.outputs.start + (keepsProof ? proofBytes : 0);
   return passes === undefined && bytes <= MOST_BYTES;
 }
 

@@ -7,6 +7,7 @@ import { CeilingSupply } from "./ceiling-supply.js";
 import { type Checkpoint, fitsCheckpoint, followsOn } from "./checkpoint.js";
 import type { Detail } from "./fold.js";
 import { linearStage } from "./linear-stage.js";
+import { PseudoCosts } from "./pseudo-costs.js";
 import { firstRound, firstSpellOf, hasStalled, isWorthGoingOn } from "./rounds.js";
 import { hasFewInputs, splitInputs } from "./split-input.js";
 import {
@@ -46,6 +47,7 @@ export class Escalation {
   private detail: Detail = "abridged";
   private needsWholeNetwork = false;
   private readonly ceilings: CeilingSupply;
+  private pseudoCosts: PseudoCosts | undefined;
   private startWork: number;
 
   constructor(
@@ -122,6 +124,7 @@ export class Escalation {
   private search(): Ending {
     const { task, turn } = this;
     const from = turn.from && followsOn(task, turn.from) ? turn.from : undefined;
+    this.pseudoCosts = new PseudoCosts(task.intervals.network, from?.pseudoCosts);
     if (from && !this.resume(from)) return "proved";
     if (!this.rounds.owesTightening) this.loadLanes();
     if (!from) {
@@ -142,7 +145,7 @@ export class Escalation {
   /** Undefined if there is more to do. */
   private searchRound(): Ending | undefined {
     const { task, rounds } = this;
-    const search = new BranchAndBound(task, this.open);
+    const search = new BranchAndBound(task, this.open, this.pseudoCosts);
     search.boundRoots();
     const bounds = search.rootBounds();
     // A search of its own for each side of each neuron would take hours through products.
@@ -185,6 +188,7 @@ export class Escalation {
       proofBytes: task.proofBytes,
       rounds: { ...this.rounds },
       work: task.lanes.work - this.startWork,
+      pseudoCosts: this.pseudoCosts?.records.slice() ?? new Float32Array(),
       ceilingsMayGain: this.ceilings.mayGain,
       marginBound: this.searchedBound,
       marginFound: task.witnesses.leastEstimate,
@@ -207,7 +211,7 @@ export class Escalation {
     for (const clause of this.open.toSorted((a, b) => a.bound - b.bound)) {
       this.loadLanes(this.ceilings.for(clause));
       if (mustStop(task)) return "open";
-      const search = new BranchAndBound(task, [clause]);
+      const search = new BranchAndBound(task, [clause], this.pseudoCosts);
       search.boundRoots();
       if (this.branch(search, work, () => isLast) === undefined || this.needsWholeNetwork) return undefined;
     }

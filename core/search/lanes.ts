@@ -125,6 +125,7 @@ export class Lanes {
       rootPhase[k] === 0 ? chordSlope[node] : 0,
     );
     this.tables.kinkedNodes.set(this.nodes);
+    this.tables.splitFactor.fill(1, 0, this.nodes.length);
     for (const [k, node] of this.nodes.entries()) this.tables.inverseUnit[k] = 1 / this.rowUnits[node];
     for (const used of this.rowsInUse) used.length = 0;
     const { tensors } = this.kernels;

@@ -4,11 +4,17 @@ import type { Lanes } from "./lanes.js";
 import { reweighed } from "./reweigh.js";
 import { Slab } from "./slab.js";
 
+/** The most steps that a case takes, and the size of its first. */
+export interface Pace {
+  readonly steps: number;
+  readonly firstStep: number;
+}
+
 /** Hands out cases to bound, and takes them back. */
 export interface CaseSource<G extends Goal> {
   /** Undefined if there is none just now. */
   next(): Case<G> | undefined;
-  stepsFor(pending: Case<G>): number;
+  paceFor(pending: Case<G>): Pace;
   /** The case has its bound, and its split unless that bound is above zero. */
   settle(bounded: Case<G>): void;
   /** Whether to keep μ for a case whose bound is not above zero. */
@@ -17,7 +23,7 @@ export interface CaseSource<G extends Goal> {
 
 interface Occupant<G extends Goal> {
   readonly subject: Case<G>;
-  readonly steps: number;
+  readonly pace: Pace;
   step: number;
   weights: readonly number[];
 }
@@ -27,7 +33,6 @@ interface Seat<G extends Goal> {
   readonly subject: Case<G>;
 }
 
-const FIRST_STEP = 0.27;
 const STEP_DECAY = 0.95;
 /** A split multiplier's least step moves the bound by about this share of its distance from zero. */
 const UNIT_SHARE = 0.05;
@@ -82,7 +87,7 @@ export class Optimiser<G extends Goal> {
       isBusy = true;
       const count = ++occupant.step;
       const correction = Math.sqrt(1 - VARIANCE_DECAY ** count) / (1 - MOMENT_DECAY ** count);
-      stepSize[lane] = FIRST_STEP * STEP_DECAY ** count * correction;
+      stepSize[lane] = occupant.pace.firstStep * STEP_DECAY ** count * correction;
       meanRate[lane] = Math.max(1 / count, 0.15);
     }
     if (!isBusy) return false;
@@ -95,7 +100,7 @@ export class Optimiser<G extends Goal> {
       if (occupant === undefined) continue;
       const { subject } = occupant;
       if (bound[lane] === bestBound[lane]) subject.weights = occupant.weights;
-      if (lanes.bestBoundOf(lane) > subject.clearance || occupant.step >= occupant.steps)
+      if (lanes.bestBoundOf(lane) > subject.clearance || occupant.step >= occupant.pace.steps)
         done.push({ lane, subject });
       else if (occupant.weights.length > 1) this.reweigh(lane, occupant);
     }
@@ -121,7 +126,7 @@ export class Optimiser<G extends Goal> {
       for (let at = subject; at.parent !== undefined; at = at.parent)
         phase[nodes[at.parent.split] * LANES + lane] = at.isActive ? 1 : -1;
       bestBound[lane] = Number.NEGATIVE_INFINITY;
-      const occupant = { subject, steps: this.source.stepsFor(subject), step: 0, weights: subject.weights };
+      const occupant = { subject, pace: this.source.paceFor(subject), step: 0, weights: subject.weights };
       occupants[lane] = occupant;
       this.aim(lane, occupant);
       const unit = lanes.units[lane];
@@ -146,7 +151,14 @@ export class Optimiser<G extends Goal> {
   private retire(seats: readonly Seat<G>[]): void {
     if (seats.length === 0) return;
     const { lanes, source } = this;
-    const { chosen, costliest, relaxed: parameters, mu: multipliers } = lanes.tables;
+    const {
+      chosen,
+      costliest,
+      highestCost,
+      splitFactor,
+      relaxed: parameters,
+      mu: multipliers,
+    } = lanes.tables;
     const { length } = lanes.nodes;
     for (const [c, { lane }] of seats.entries()) chosen[c] = lane;
     lanes.kernels.retire(seats.length, length);
@@ -164,6 +176,7 @@ export class Optimiser<G extends Goal> {
           ? this.parameterSlab.copyOf(parameters.subarray(start, end))
           : parameters.slice(start, end);
         subject.split = costliest[lane];
+        subject.score = (highestCost[lane] * lanes.units[lane]) / (2 * splitFactor[subject.split]);
       }
     });
     for (const { subject } of seats) source.settle(subject);

@@ -2,14 +2,14 @@ import { byNeuron } from "../bounds/linear-bounds.js";
 import type { Claim } from "../network/proof.js";
 import { Case, caseBytes, type Goal, WorstFirst } from "./case-tree.js";
 import { neighbourhoods } from "./neighbourhoods.js";
-import { type CaseSource, Optimiser } from "./optimiser.js";
+import { type CaseSource, Optimiser, type Pace } from "./optimiser.js";
 import { type Draft, mustStop, type Task } from "./task.js";
 
 /** Splits per side, in the first round and then as a factor from round to round. */
 export const SPLIT_GROWTH = 4;
 const MOST_SPLITS = 2048;
-const ROOT_STEPS = 5;
-const STEPS = 2;
+const ROOT_PACE = { steps: 5, firstStep: 0.27 };
+const PACE = { ...ROOT_PACE, steps: 2 };
 
 /** One side of one neuron, with the leaves of its tree. */
 interface Side extends Goal {
@@ -82,8 +82,8 @@ class Tightening implements CaseSource<Side> {
     return undefined;
   }
 
-  stepsFor({ depth }: Case<Side>): number {
-    return depth === 0 ? ROOT_STEPS : STEPS;
+  paceFor({ depth }: Case<Side>): Pace {
+    return depth === 0 ? ROOT_PACE : PACE;
   }
 
   settle(bounded: Case<Side>): void {

@@ -39,7 +39,7 @@ function nearnessOf(sides: Verdict[]): Pick<Verdict, "marginBound" | "marginFoun
 }
 
 const bytesOf = ({ checkpoint }: Answer): number =>
-  checkpoint ? checkpoint.lower.length + checkpoint.upper.length + checkpoint.proof.length : 0;
+  checkpoint ? 2 * checkpoint.lower.length + checkpoint.pseudoCosts.length + checkpoint.proof.length : 0;
 
 /** The part of an input's region in which `cuts` hold. */
 interface Case {

@@ -2,7 +2,7 @@ import type { Checkpoint } from "../../core/search/checkpoint.js";
 import { decodeCertificate } from "../../formats/certificate/decode.js";
 import { encodeCertificate } from "../../formats/certificate/encode.js";
 import { SUBJECT_BYTES } from "../../formats/certificate/subject.js";
-import { bytesOf, float64sOf } from "../../proto/arrays.js";
+import { bytesOf, float32sOf, float64sOf } from "../../proto/arrays.js";
 import type { Checkpoint as Message } from "../../proto/gen/batchproof/v1/batcher.js";
 
 const mapOf = (record: Record<number, number>): Map<number, number> =>
@@ -19,6 +19,7 @@ export function encodeCheckpoint(checkpoint: Checkpoint, withProof: boolean): Me
     proof: withProof
       ? encodeCertificate({ kind: "single", proof }, new Uint8Array(SUBJECT_BYTES))
       : new Uint8Array(),
+    pseudoCosts: bytesOf(checkpoint.pseudoCosts),
     open: Object.fromEntries(open),
     lastBounds: Object.fromEntries(rounds.lastBounds),
   };
@@ -30,6 +31,7 @@ export function decodeCheckpoint(message: Message): Checkpoint {
   return {
     ...figures,
     bounds: { lower: float64sOf(lower), upper: float64sOf(upper) },
+    pseudoCosts: float32sOf(message.pseudoCosts),
     open: mapOf(open),
     proof: proof.length > 0 ? decodeCertificate(proof).certificate.proof : { sweeps: [], refutations: [] },
     rounds: { round, owesTightening, tighteningWork, lastBounds: mapOf(lastBounds) },

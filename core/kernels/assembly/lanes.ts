@@ -40,6 +40,7 @@ class Tables {
   costliest: usize;
   highestCost: usize;
   leak: usize;
+  splitFactor: usize;
 }
 
 const MOMENT_DECAY: f32 = 0.6;
@@ -295,7 +296,7 @@ function findCostliest(t: Tables, kinked: u32): void {
   memory.fill(costliest, 255, 64);
   for (let k: u32 = 0; k < kinked; k++) {
     const node = load<u32>(t.kinkedNodes + (k << 2));
-    const offset = v128.load32_splat(t.chordOffset + (node << 2));
+    const offset = f32x4.splat(load<f32>(t.chordOffset + (node << 2)) * load<f32>(t.splitFactor + (k << 2)));
     for (let part: u32 = 0; part < 64; part += 16) {
       const lambda = v128.load(lambdas + (node << 6) + part);
       const push = f32x4.sub(f32x4.mul(f32x4.splat(LAST_RESORT), f32x4.abs(lambda)), lambda);

@@ -83,6 +83,8 @@ export interface Checkpoint {
   marginFound: number;
   /** The memory that the proof takes in a worker, roughly. */
   proofBytes: number;
+  /** What splitting each neuron has gained so far, as float32. */
+  pseudoCosts: Uint8Array;
 }
 
 export interface Checkpoint_OpenEntry {
@@ -587,6 +589,7 @@ function createBaseCheckpoint(): Checkpoint {
     marginBound: 0,
     marginFound: 0,
     proofBytes: 0,
+    pseudoCosts: new Uint8Array(0),
   };
 }
 
@@ -630,6 +633,9 @@ export const Checkpoint: MessageFns<Checkpoint> = {
     }
     if (message.proofBytes !== 0) {
       writer.uint32(105).double(message.proofBytes);
+    }
+    if (message.pseudoCosts.length !== 0) {
+      writer.uint32(114).bytes(message.pseudoCosts);
     }
     return writer;
   },
@@ -757,6 +763,14 @@ export const Checkpoint: MessageFns<Checkpoint> = {
             message.proofBytes = reader.double();
             continue;
           }
+          case 14: {
+            if (tag !== 114) {
+              break;
+            }
+
+            message.pseudoCosts = reader.bytes();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -847,6 +861,11 @@ export const Checkpoint: MessageFns<Checkpoint> = {
         : isSet(object.proof_bytes)
         ? globalThis.Number(object.proof_bytes)
         : 0,
+      pseudoCosts: isSet(object.pseudoCosts)
+        ? bytesFromBase64(object.pseudoCosts)
+        : isSet(object.pseudo_costs)
+        ? bytesFromBase64(object.pseudo_costs)
+        : new Uint8Array(0),
     };
   },
 
@@ -903,6 +922,9 @@ export const Checkpoint: MessageFns<Checkpoint> = {
     if (message.proofBytes !== 0) {
       obj.proofBytes = floatToJson(message.proofBytes);
     }
+    if (message.pseudoCosts.length !== 0) {
+      obj.pseudoCosts = base64FromBytes(message.pseudoCosts);
+    }
     return obj;
   },
 
@@ -940,6 +962,7 @@ export const Checkpoint: MessageFns<Checkpoint> = {
     message.marginBound = object.marginBound ?? 0;
     message.marginFound = object.marginFound ?? 0;
     message.proofBytes = object.proofBytes ?? 0;
+    message.pseudoCosts = object.pseudoCosts ?? new Uint8Array(0);
     return message;
   },
 };
