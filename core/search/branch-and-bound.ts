@@ -17,6 +17,8 @@ const PACE = { steps: 5, firstStep: 0.12 };
 /** In steps: how often the scores are weighed and the cases' minimisers tried, and how often those are descended from. */
 const LOOK_EVERY = 8;
 const POLISH_EVERY = 128;
+/** After this many steps both happen only a quarter as often, as the minimisers then hardly change. */
+const EAGER_STEPS = 1024;
 const POLISH = { steps: 8, firstStep: 0.3, lastStep: 0.05 };
 /** A case whose estimate is within this many times its noise of zero may hold a tie and nothing worse. */
 const TIE_NOISES = 2 ** 13;
@@ -272,8 +274,9 @@ export class BranchAndBound implements CaseSource<OpenClause> {
   /** The mean minimiser of a case's relaxation is often near a counterexample that no gradient leads to. */
   private lookForCounterexamples(): void {
     const { lanes, attacks } = this.task;
-    if (++this.steps % LOOK_EVERY !== 0) return;
-    const polishes = attacks && this.steps % POLISH_EVERY === 0;
+    const rarity = ++this.steps > EAGER_STEPS ? 4 : 1;
+    if (this.steps % (rarity * LOOK_EVERY) !== 0) return;
+    const polishes = attacks && this.steps % (rarity * POLISH_EVERY) === 0;
     lanes.tables.exact.set(lanes.tables.meanInput.subarray(0, lanes.inputCount * LANES));
     const aims = this.optimiser.aims().map((goal) => goal?.forms);
     descend(this.task, aims, polishes ? POLISH : { ...POLISH, steps: 0 });

@@ -31,7 +31,7 @@ export interface Turn {
 
 const ATTACK_SHARE = 0.15;
 /** With at most this many live weights, a linear program takes milliseconds. */
-const FEW_WEIGHTS = 2 ** 14;
+const FEW_WEIGHTS = 2 ** 12;
 const LPS_PER_SPELL = 2;
 
 /** The steps of one search, from linear bounds to rounds of branching and tightening. */
