@@ -82,6 +82,7 @@ class CoverSearch {
   run(root: Node): CoverOutcome {
     const { attack, centre, options } = this;
     if (options.attack) this.note(attack.search(root.cell, centre, FIRST_ATTACK));
+    options.chooser.setbacks.startOver();
     const waiting = [root];
     while (waiting.length > 0 && this.goesOn) this.proveNextBatch(waiting);
     if (this.goesOn && (this.reason || this.putOff.length > 0)) this.note(attack.flush());

@@ -19,6 +19,13 @@ it("tries a breadth that fails ever more rarely, and always again once it is pro
   expect(triesAmong(setbacks, 40, true)).toBe(100);
 });
 
+it("soon tries it again on another input", () => {
+  const setbacks = new Setbacks();
+  triesAmong(setbacks, 40, false);
+  setbacks.startOver();
+  expect(triesAmong(setbacks, 40, true)).toBe(99);
+});
+
 it("passes over a breadth while its halves fail", () => {
   const setbacks = new Setbacks();
   setbacks.note(16, false);

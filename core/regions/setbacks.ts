@@ -29,6 +29,13 @@ export class Setbacks {
     streak.skips = isProved ? 0 : Math.min(MOST_SKIPS, 2 ** (streak.failures - 1) - 1);
   }
 
+  /** Another input may fare better, so each breadth soon gets a try. */
+  startOver(): void {
+    this.streaks.forEach((streak) => {
+      streak.skips = Math.min(streak.skips, 1);
+    });
+  }
+
   private streakOf(breadth: number): Streak {
     const octave = Math.ceil(Math.log2(breadth));
     this.streaks[octave] ??= { failures: 0, skips: 0 };
