@@ -9,7 +9,7 @@ const [LEAST_RATIO, MOST_RATIO] = [0.05, 20];
 const FIELDS = 4;
 
 /**
- * Learns how much splitting each neuron really gains, against what its score promised (Bénichou et al. 1971). A score
+ * Learns how much splitting each neuron really gains, against what its score promised, as MILP solvers do. A score
  * cannot see that one half is nearly empty, or that the worst point lies where the chord is exact. It only steers.
  */
 export class PseudoCosts {
