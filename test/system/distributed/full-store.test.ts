@@ -4,7 +4,7 @@ import { once } from "node:events";
 import { appendFileSync, existsSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { afterEach, expect, it, type TestContext } from "vitest";
-import { matMulModel } from "../../../bench/matmul-model.js";
+import { matMulModel } from "../../../bench/models.js";
 import { type Api, awaitJob, submitJob, upload } from "../../../bench/raw-jobs.js";
 import { bytesOf } from "../../../proto/arrays.js";
 import { JobState } from "../../../proto/gen/batchproof/v1/gateway.js";

@@ -1,7 +1,7 @@
 import { execFileSync } from "node:child_process";
 import { join } from "node:path";
 import { afterEach, expect, it } from "vitest";
-import { matMulModel } from "../../../bench/matmul-model.js";
+import { matMulModel } from "../../../bench/models.js";
 import { awaitJob, submitJob } from "../../../bench/raw-jobs.js";
 import { bytesOf } from "../../../proto/arrays.js";
 import { InputSet } from "../../../proto/gen/batchproof/v1/job.js";

@@ -201,19 +201,20 @@ it("changes the bandit's choice by velocity events on NATS, also across its rest
     for (let n = 0; n < 50; n++) {
       const event = Event.fromPartial({
         jobId: "job",
-        velocity: { id: `${size}-${n}`, size, velocity, splitLayer: 1 },
+        velocity: { id: `${size}-${n}`, size, velocity, splitLayer: size > 1 ? 1 : undefined },
       });
       nats.announce(subject.event("job", "velocity"), Event.encode(event).finish());
     }
   }
 
   expect(await favourite()).toBe(0);
+  report(1, 1);
   report(2, 10);
   report(4, 1);
   await expect.poll(favourite, PATIENT).toBe(2);
   report(8, 50);
   await expect.poll(favourite, PATIENT).toBe(8);
-  await expect.poll(() => storedMessages(nats), PATIENT).toEqual({ [STREAM.events]: 150 });
+  await expect.poll(() => storedMessages(nats), PATIENT).toEqual({ [STREAM.events]: 200 });
   await bandit.stop("SIGKILL");
   await startBandit();
   expect(await favourite()).toBe(8);
