@@ -132,6 +132,15 @@ export class Engine {
     return hasPoints ? intervals.save(valuesUpTo(this.network, depth)) : undefined;
   }
 
+  /** The `QuickClauses` of the MILP strategies. */
+  linearlyOpen(bounds: Box, property: Property, budget: Budget): Property {
+    const intervals = this.jointIntervals;
+    intervals.load(bounds);
+    if (!unlessOutOfRange(() => intervals.sweep())) return property;
+    const open = refuteLinearly(intervals, clausesOf(intervals, property), emptyDraft(), budget);
+    return open.map(({ clause }) => clause);
+  }
+
   /** An outcome for each member that is proved from its box at the split layer. */
   proveJointly(
     members: readonly Prefix[],

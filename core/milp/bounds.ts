@@ -1,6 +1,7 @@
 import { isSpent } from "../budget.js";
 import type { Box } from "../network/box.js";
 import { type Layer, type Network, valuesUpTo } from "../network/network.js";
+import type { Property } from "../network/property.js";
 import { Encoding, exact, triangle } from "./encoding.js";
 import { negated, roundingError } from "./form.js";
 import { lowerBounds } from "./lower-bounds.js";
@@ -13,18 +14,58 @@ const COARSENESS = 2 ** -8;
 /** Which ends of a layer's unstable neurons the solver tightens. */
 type Ends = "lower" | "upper" | "both";
 
+export interface PrefixOptions extends MilpOptions {
+  /** Whether the box is not worth the solver's time. It is asked once, and only if there is work for the solver. */
+  readonly isLost?: () => boolean;
+}
+
+interface SweepOptions extends PrefixOptions {
+  /** Neurons that the solver passes over. */
+  readonly harmless?: ReadonlySet<number>;
+}
+
 /**
  * Algorithm 2: bounds on the inputs and on every pre-activation up to `splitLayer`. They are always
  * valid: once the budget is spent, the remaining neurons get interval bounds. The joint step sees the
  * split layer after its ReLU, so that layer's negative lower bounds are left for a refinement to tighten.
  */
-export function prefixBounds(network: Network, box: Box, splitLayer: number, options: MilpOptions): Box {
+export function prefixBounds(network: Network, box: Box, splitLayer: number, options: PrefixOptions): Box {
   return sweep(network, box, splitLayer, "upper", options).bounds;
 }
 
-/** Carries a box, or prefix bounds, on over every neuron. Returns the LP relaxation that holds the bounds. */
-export function extendBounds(network: Network, known: Box, options: MilpOptions): Encoding {
-  return sweep(network, known, network.layers.length, "both", options);
+/**
+ * Carries a box, or prefix bounds, on over every neuron. Returns the LP relaxation that holds the bounds. Given a property, the
+ * solver passes over neurons whose bounds cannot help to prove it.
+ */
+export function extendBounds(
+  network: Network,
+  known: Box,
+  options: MilpOptions,
+  property?: Property,
+): Encoding {
+  const harmless = property && harmlessTo(network, property);
+  return sweep(network, known, network.layers.length, "both", { ...options, harmless });
+}
+
+/** The neurons of the last layer that no condition falls with. A minimum uses only `relu(z) ≥ max(z, 0)` of those. */
+function harmlessTo(
+  { layers, outputs, rowStart, columns, weights }: Network,
+  property: Property,
+): Set<number> {
+  const { start, end } = layers.at(-1) ?? { start: 0, end: 0 };
+  const harmless = new Set(Array.from({ length: end - start }, (_, i) => start + i));
+  const slopes = new Float64Array(outputs.start);
+  for (const { coefficients } of property.flat()) {
+    if (harmless.size === 0) break;
+    slopes.fill(0, start);
+    coefficients.forEach((coefficient, output) => {
+      const row = outputs.start + output;
+      for (let k = rowStart[row]; coefficient !== 0 && k < rowStart[row + 1]; k++)
+        slopes[columns[k]] += coefficient * weights[k];
+    });
+    for (const neuron of harmless) if (slopes[neuron] < 0) harmless.delete(neuron);
+  }
+  return harmless;
 }
 
 /** Whether a network in float32 arithmetic has activations so large that its errors no longer hold. */
@@ -35,7 +76,7 @@ export function mayOverflow({ inputSize, float32 }: Network, { lower, upper }: B
 }
 
 /** Each neuron goes from intervals to linear bounds to LPs to MILPs, and stops as soon as it is stable. */
-function sweep(network: Network, known: Box, depth: number, lastEnds: Ends, options: MilpOptions): Encoding {
+function sweep(network: Network, known: Box, depth: number, lastEnds: Ends, options: SweepOptions): Encoding {
   const size = valuesUpTo(network, depth);
   const bounds = {
     lower: new Float64Array(size).fill(-Infinity),
@@ -52,10 +93,15 @@ function sweep(network: Network, known: Box, depth: number, lastEnds: Ends, opti
   });
   for (let i = inputSize; quick && i < size; i++) narrow(bounds, i, quick.lower[i], quick.upper[i]);
   const relaxation = new Encoding(network, bounds, triangle, new Program(COARSENESS));
-  for (const layer of network.layers.slice(0, depth)) {
-    if (layer.end < known.lower.length) continue;
-    // A convolution has many neurons, and their LPs hardly improve on linear bounds.
-    if (quick && layer.kind !== "dense" && options.bounds !== "milp") continue;
+  // A convolution has many neurons, and their LPs hardly improve on linear bounds.
+  const layers = network.layers
+    .slice(0, depth)
+    .filter(
+      ({ end, kind }) =>
+        end >= known.lower.length && (!quick || kind === "dense" || options.bounds === "milp"),
+    );
+  if (quick && layers.some(({ start }) => start > inputSize) && options.isLost?.()) return relaxation;
+  for (const layer of layers) {
     const resumed = layer.end === known.lower.length;
     for (let neuron = layer.start; neuron < layer.end && !resumed; neuron++) {
       if (!quick) narrowByIntervals(network, bounds, neuron);
@@ -98,9 +144,11 @@ function narrowByIntervals(network: Network, bounds: Box, neuron: number): void 
   narrow(bounds, neuron, middle - radius - room, middle + radius + room);
 }
 
-function narrowBySolver(encoding: Encoding, layer: Layer, wanted: Ends, options: MilpOptions): void {
+function narrowBySolver(encoding: Encoding, layer: Layer, wanted: Ends, options: SweepOptions): void {
   const { lower, upper } = encoding.bounds;
-  const neurons = Array.from({ length: layer.end - layer.start }, (_, i) => layer.start + i);
+  const neurons = Array.from({ length: layer.end - layer.start }, (_, i) => layer.start + i).filter(
+    (neuron) => !options.harmless?.has(neuron),
+  );
   // The end that is nearer to zero goes first, as the likelier to make the neuron stable.
   const nearer = neurons.map((neuron) => ({ neuron, sign: upper[neuron] < -lower[neuron] ? -1 : 1 }));
   const farther = nearer.map(({ neuron, sign }) => ({ neuron, sign: -sign }));

@@ -19,17 +19,18 @@ export interface OpenClause {
   readonly input?: Float64Array;
 }
 
-/** Drops the clauses that intervals, an LP or an exact tie refute, and puts the likeliest of the others first. */
+/** Drops the clauses that linear bounds, an LP or an exact tie refute, and puts the likeliest of the others first. */
 export function openClauses(
   relaxation: Encoding,
   property: Property,
-  { solver, budget }: MilpOptions,
+  { solver, budget, quickClauses }: MilpOptions,
 ): OpenClause[] {
   const { program, network, bounds } = relaxation;
   if (isSpent(budget)) return property.map((clause) => ({ clause, bound: -Infinity }));
-  const conditions = property.map((clause) => clause.map((condition) => relaxation.condition(condition)));
+  const left = quickClauses?.(network, bounds, property, budget) ?? property;
+  const conditions = left.map((clause) => clause.map((condition) => relaxation.condition(condition)));
   return withSession(solver, program, (session) =>
-    property.flatMap((clause, c) => {
+    left.flatMap((clause, c) => {
       let bound = Math.max(...conditions[c].map((form) => program.rangeOf(form)[0]));
       let input: Float64Array | undefined;
       for (const form of conditions[c]) {

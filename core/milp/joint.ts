@@ -23,6 +23,8 @@ export interface JointResult {
   readonly proved: number[];
   /** Suspects, and those still open when the budget ran out. */
   readonly refine: number[];
+  /** For every member, the positions of the clauses that are refuted on its box. Its refinement can leave them out. */
+  readonly cleared: number[][];
   readonly seconds: number;
 }
 
@@ -65,14 +67,16 @@ export function proveBatch(
     searchUnion(suffix, undecided, { ...options, budget });
   }
 
-  const isProved = (position: number): boolean => {
-    const { suspect, open } = members[boundingBox ? 0 : position];
-    return !suspect && open.size === 0;
-  };
+  const cleared = prefixes.map((_, position) => {
+    const { open } = members[boundingBox ? 0 : position];
+    return [...property.keys()].filter((c) => !open.has(property[c]));
+  });
+  const isProved = (position: number): boolean => cleared[position].length === property.length;
   const positions = [...prefixes.keys()];
   return {
     proved: positions.filter(isProved),
     refine: positions.filter((position) => !isProved(position)),
+    cleared,
     seconds: (clock() - start) / 1000,
   };
 }
@@ -82,15 +86,19 @@ function admit(suffix: Network, box: Box, property: Property, options: MilpOptio
   const { attack, budget } = options;
   const violates = (input?: ArrayLike<number>): boolean =>
     input !== undefined && marginOf(property, evaluate(suffix, input)) <= 0;
-  if (isSpent(budget) || violates(attack?.(suffix, regionOfBox(box), property, budget))) {
-    return { bounds: box, open: new Set(property), suspect: true };
+  const suspect = (open: Property): Member => ({ bounds: box, open: new Set(open), suspect: true });
+  if (isSpent(budget)) return suspect(property);
+  if (violates(attack?.(suffix, regionOfBox(box), property, budget))) {
+    const bounds = options.quickBounds?.(suffix, box, { depth: suffix.layers.length, asBox: false, budget });
+    return suspect((bounds && options.quickClauses?.(suffix, bounds, property, budget)) ?? property);
   }
-  const relaxation = extendBounds(suffix, box, options);
+  const relaxation = extendBounds(suffix, box, options, property);
+  if (mayOverflow(suffix, relaxation.bounds)) return suspect(property);
   const open = openClauses(relaxation, property, options);
   return {
     bounds: relaxation.bounds,
     open: new Set(open.map(({ clause }) => clause)),
-    suspect: mayOverflow(suffix, relaxation.bounds) || open.some(({ input }) => violates(input)),
+    suspect: open.some(({ input }) => violates(input)),
   };
 }
 

@@ -22,6 +22,9 @@ export type QuickBounds = (
   wanted: { readonly depth: number; readonly asBox: boolean; readonly budget: Budget },
 ) => Box | undefined;
 
+/** The clauses that it cannot refute from sound bounds on all inputs and neurons. The joint step passes the network's suffix. */
+export type QuickClauses = (network: Network, bounds: Box, property: Property, budget: Budget) => Property;
+
 export interface MilpOptions {
   readonly solver: Solver;
   readonly budget: Budget;
@@ -29,6 +32,8 @@ export interface MilpOptions {
   readonly bounds?: "lp" | "milp";
   /** They come before the solver, and on a convolution they stand in for its LPs. */
   readonly quickBounds?: QuickBounds;
+  /** It comes before a clause's LP, so a box that it clears is never encoded. */
+  readonly quickClauses?: QuickClauses;
   /** Absent for no attack. */
   readonly attack?: Attack;
 }

@@ -57,7 +57,7 @@ export function refine(
   const attacked = confirm(attack?.(network, region, property, budget), "attack");
   if (attacked) return attacked;
 
-  const relaxation = extendBounds(network, prefix, options);
+  const relaxation = extendBounds(network, prefix, options, property);
   if (mayOverflow(network, relaxation.bounds)) return unknown(FLOAT32_OVERFLOW);
   const open = openClauses(relaxation, property, options);
   for (const { input, bound } of open) {

@@ -17,13 +17,13 @@ export class Batches {
 
   /**
    * Bounds the members, proves them jointly and refines the rest; with no split layer, only refines.
-   * Call it in a slot. It ends when the slot is free again, and `seconds` once the members' time is known.
+   * Call it in a slot. It ends when the slot is free again, so `seconds` leaves out refinements that get calls of their own.
    */
   async run(
     members: Member[],
     splitLayer: number | undefined,
     options: Pick<Plan, "publishVelocity" | "jointSeconds"> = {},
-  ): Promise<{ provedJointly: number; seconds: Promise<number> }> {
+  ): Promise<{ provedJointly: number; seconds: number }> {
     const { job } = this;
     const bounded = splitLayer === undefined ? undefined : await job.bound(members, splitLayer);
     // A MILP may take a minute. Each gets a call of its own, so that it holds up no other member.
@@ -40,26 +40,23 @@ export class Batches {
     const verdicts = answers.filter((answer) => !isOpen(answer)).map(({ verdict }) => verdict);
     await job.ledger.add({ verdicts, batches: bounded && record ? [record] : [] });
 
-    const times = answers.map(async (answer) => {
-      if (isOpen(answer) && !job.isAuto) return this.refine(answer);
-      if (isOpen(answer)) this.hard.defer(answer);
-      return answer.verdict.seconds;
-    });
-    for (const time of times) job.scope.spawn(time);
-    const seconds = Promise.all(times).then((all) => all.reduce((total, each) => total + each, 0));
-    job.scope.spawn(seconds);
+    for (const answer of answers.filter(isOpen)) {
+      if (job.isAuto) this.hard.defer(answer);
+      else job.scope.spawn(this.refine(answer));
+    }
+    const seconds = answers.reduce((total, { verdict }) => total + verdict.seconds, 0);
     return { provedJointly: record?.proved ?? 0, seconds };
   }
 
-  /** The full MILP for one member, from its prefix bounds. */
-  private refine({ member, verdict: { seconds: before } }: Answer): Promise<number> {
+  /** The full MILP for one member, from its prefix bounds. It tells the bandit what an input costs with no joint step. */
+  private refine({ member, cleared, verdict: { seconds: before } }: Answer): Promise<void> {
     const { job } = this;
     return job.inSlot(async () => {
       const secondsEach = Math.max(0, job.spec.timeoutSeconds - before);
-      const [{ verdict }] = (await job.verify([member], { secondsEach })).answers;
-      const seconds = before + verdict.seconds;
-      await job.ledger.add({ verdicts: [{ ...verdict, seconds }] });
-      return seconds;
+      const [{ verdict }] = (
+        await job.verify([{ ...member, cleared }], { secondsEach, publishVelocity: true })
+      ).answers;
+      await job.ledger.add({ verdicts: [{ ...verdict, seconds: before + verdict.seconds }] });
     });
   }
 }

@@ -122,7 +122,8 @@ export class Job {
     const { spec, scope } = this;
     if (this.killsBounders) return undefined;
     const positions = members.map(({ position }) => position);
-    const request = { spec, positions, splitLayer, secondsEach: STEP_SHARE * spec.timeoutSeconds };
+    const [{ label }] = members;
+    const request = { spec, positions, label, splitLayer, secondsEach: STEP_SHARE * spec.timeoutSeconds };
     const prefixes: PrefixBounds[] = await persistently(
       scope.signal,
       (context) => this.pipeline.services.bounder.bound(request, context),

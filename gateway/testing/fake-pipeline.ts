@@ -70,7 +70,9 @@ export function fakePipeline({ inputs, workers = 2, decide }: Script) {
               verdict: Verdict.fromPartial({ ...member, kind: VerdictKind.ROBUST, ...fields }),
             });
           }
-          const record = BatchRecord.fromPartial({ id: request.batchId, size: decisions.length });
+          const robust = decisions.filter(({ verdict }) => verdict.kind === VerdictKind.ROBUST);
+          const proved = request.splitLayer === undefined ? 0 : robust.length;
+          const record = BatchRecord.fromPartial({ id: request.batchId, size: decisions.length, proved });
           return { decisions, brackets: [], record };
         },
       },

@@ -96,6 +96,7 @@ export async function milpOf(problem: Subject, minViolation = 0) {
     solver: await guardNative(loadSolver),
     bounds: bounds === BoundsMethod.MILP ? "milp" : "lp",
     quickBounds: (network, box, wanted) => engineOf(problem, network).linearBounds(box, wanted),
+    quickClauses: (network, ...question) => engineOf(problem, network).linearlyOpen(...question),
     attack: ablation?.skipAttack
       ? undefined
       : (network, region, property, budget) =>

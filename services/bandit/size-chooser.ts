@@ -16,8 +16,11 @@ const STALE = { factor: 1.5, choices: 6 };
 /** The rewards that an arm of `auto` remembers. Its first are from cold workers, and several times too low. */
 const MEMORY = 16;
 
-/** Under `batch`, an input alone costs a MILP. That arm is left once two rewards put it under this share of the best. */
-const HOPELESS = 0.3;
+/**
+ * Under `batch`, an input alone costs a MILP, and refinements reward that arm for free. It waits for the first of those, or
+ * for this many choices, and is left while it is under this share of the best.
+ */
+const ALONE = { waits: 32, hopeless: 0.3 };
 
 const isStale = (then: number, now: number): boolean => now > STALE.factor * then + STALE.choices;
 
@@ -97,7 +100,9 @@ export class SizeChooser {
       ({ joint, rewards }) => joint && rewards.count > 0 && rewards.mean >= PROMISING * best,
     );
     const { count, mean } = this.arms[0].rewards;
-    const first = Number(!this.auto && count >= 2 && mean < HOPELESS * best);
+    const first = Number(
+      !this.auto && (count > 0 ? mean < ALONE.hopeless * best : this.choices < ALONE.waits),
+    );
     return this.arms.slice(first, Math.max(last, 0) + 2);
   }
 }

@@ -50,6 +50,7 @@ async function confirm(
         cut: outcome.cut && { ...outcome.cut, above: false },
         checkpoint: outcome.checkpoint,
         paused: outcome.isPaused,
+        cleared: finding.cleared && { positions: finding.cleared },
       };
     case "counterexample": {
       const confirmed = await replay(call.job, member, outcome);
@@ -113,18 +114,22 @@ export async function decideBatch(
     for (const [j, member] of open.entries()) {
       const finding = done.findings[j];
       const decision = await confirm(call, member, finding);
-      const share = joint ? (member.prefix?.seconds ?? 0) + done.jointSeconds / open.length : 0;
+      const prefixSeconds = member.prefix?.seconds ?? 0;
+      const share = joint ? prefixSeconds + done.jointSeconds / open.length : 0;
       if (decision.verdict) decision.verdict.seconds += share;
       decisions.set(member, decision);
 
       // An undecided member counts as refined, at whatever stage it stopped.
       const stage = finding.outcome.kind === "proved" ? finding.outcome.stage : "";
-      timings.push({ stage, refinementSeconds: finding.seconds });
+      timings.push({ stage, prefixSeconds, refinementSeconds: finding.seconds });
       record.proved += Number(stage === "joint");
       record.seconds += share;
       record.refinementSeconds += finding.seconds;
     }
-    record.velocity = velocityOf(problem.spec.strategy, { seconds: record.seconds, members: timings });
+    record.velocity = velocityOf(problem.spec.strategy, {
+      jointSeconds: joint && done.jointSeconds,
+      members: timings,
+    });
   }
   return { decisions: members.flatMap((member) => decisions.get(member) ?? []), record };
 }

@@ -29,6 +29,8 @@ export interface Finding {
         isPaused?: boolean;
         parameters?: Parameters;
       });
+  /** The positions of the clauses that a joint step refuted. */
+  readonly cleared?: number[];
   /** Of its refinement. */
   readonly seconds: number;
 }

@@ -23,18 +23,20 @@ export interface Refinement {
   readonly cuts?: readonly Cut[];
   readonly isScreened?: boolean;
   readonly turn?: Turn;
+  /** The positions of clauses that a joint step has refuted. */
+  readonly cleared?: readonly number[];
+}
+
+/** What the joint step found of one member: a proof, or perhaps some clauses that are refuted. */
+export interface Jointly {
+  readonly outcome?: EngineOutcome;
+  readonly cleared?: number[];
 }
 
 /** What a strategy puts in the loop's slots for the joint step and for refinement. */
 export interface Method {
-  /** An outcome for each member that is proved. */
-  proveJointly(
-    members: Prefix[],
-    splitLayer: number,
-    property: Property,
-    budget: Budget,
-  ): (EngineOutcome | undefined)[];
-  /** The same, by intervals that the members work out together. Only a network with products has it. */
+  proveJointly(members: Prefix[], splitLayer: number, property: Property, budget: Budget): Jointly[];
+  /** An outcome for each member that is proved by intervals that the members work out together. Only a network with products has it. */
   screen?(
     members: readonly { region: Region; property: Property }[],
     budget: Budget,
@@ -49,7 +51,9 @@ async function autoMethod(problem: Problem, minViolation: number): Promise<Metho
   const attack = !ablation?.skipAttack;
   return {
     proveJointly: (members, splitLayer, property, budget) =>
-      engine.proveJointly(members, splitLayer, property, { budget, certificates }),
+      engine
+        .proveJointly(members, splitLayer, property, { budget, certificates })
+        .map((outcome) => ({ outcome })),
     ...(hasProducts(problem.network) && {
       screen: (members, budget) => engine.screen(members, { budget, certificates }),
     }),
@@ -68,19 +72,26 @@ async function milpMethod(problem: Problem, minViolation: number): Promise<Metho
   return {
     proveJointly(members, splitLayer, property, budget) {
       const boxes = members.map(({ bounds }) => bounds);
-      const { proved } = milp.proveBatch(network, boxes, splitLayer, property, {
+      const { proved, cleared } = milp.proveBatch(network, boxes, splitLayer, property, {
         ...options,
         budget,
         boundingBox,
       });
-      return members.map((_, j) =>
-        proved.includes(j) ? { kind: "proved", stage: "joint", proof: "solver" } : undefined,
+      const outcome = { kind: "proved", stage: "joint", proof: "solver" } as const;
+      return members.map((_, j) => (proved.includes(j) ? { outcome } : { cleared: cleared[j] }));
+    },
+    async refine(region, property, { budget, prefix, cleared }) {
+      const settings = { ...options, budget, minViolation };
+      if (!prefix) return milp.verifySingle(network, region, property, settings);
+      const isCleared = new Set(cleared);
+      return milp.refine(
+        network,
+        region,
+        prefix,
+        property.filter((_, c) => !isCleared.has(c)),
+        settings,
       );
     },
-    refine: async (region, property, { budget, prefix }) =>
-      prefix
-        ? milp.refine(network, region, prefix, property, { ...options, budget, minViolation })
-        : milp.verifySingle(network, region, property, { ...options, budget, minViolation }),
   };
 }
 

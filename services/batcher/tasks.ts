@@ -114,11 +114,13 @@ export async function decide(
     const cuts = member.cuts.map(
       ({ value, at, above }) => ({ value, at, side: above ? "above" : "below" }) as const,
     );
-    let outcome = jointly?.[j] ?? screened?.[j];
+    const cleared = jointly?.[j].cleared ?? member.cleared?.positions;
+    let outcome = jointly?.[j].outcome ?? screened?.[j];
     if (isSpent(budget)) outcome ??= { kind: "unknown", stage: "joint", reason: TIMEOUT };
     outcome ??= await method.refine(region(), propertyOf(problem, member), {
       budget,
       cuts,
+      cleared,
       prefix: prefixes[j]?.bounds,
       isScreened: screened !== undefined,
       turn: {
@@ -135,6 +137,7 @@ export async function decide(
               checkpoint:
                 outcome.checkpoint && encodeCheckpoint(outcome.checkpoint, problem.spec.certificates),
             },
+      cleared,
       seconds: screenShare + secondsSince(start),
     });
   }

@@ -1,26 +1,33 @@
 import { Strategy } from "../../proto/gen/batchproof/v1/job.js";
 
-export interface Timing {
-  /** Of the prefix bounds and the joint step. */
-  readonly seconds: number;
-  readonly members: readonly { readonly stage: string; readonly refinementSeconds: number }[];
+export interface MemberTiming {
+  /** At which it was proved, or "". */
+  readonly stage: string;
+  readonly prefixSeconds: number;
+  readonly refinementSeconds: number;
 }
+
+export interface Timing {
+  /** Of the joint step, if there was one. */
+  readonly jointSeconds?: number;
+  readonly members: readonly MemberTiming[];
+}
+
+const timeOf = (members: readonly MemberTiming[], part: "prefixSeconds" | "refinementSeconds"): number =>
+  members.reduce((total, member) => total + member[part], 0);
 
 /**
  * The bandit's reward, in inputs per second.
  *
- * For `batch` it is the paper's: the members proved jointly, over the time without refinement, which has calls
- * of its own. With no joint step, it is the members proved alone over their time. `auto` counts refinement too. It leaves out the members
- * that needed more than linear bounds: they cost the same either way, and would drown the difference.
+ * For `batch` it is the members proved, over their own time and that of the joint step. As in the paper, it leaves out the
+ * refinement of the others, and here their prefixes too, which that refinement needs anyway. `auto` counts every prefix. It leaves
+ * out the refinements that needed more than linear bounds: they cost the same either way, and would drown the difference.
  */
-export function velocityOf(strategy: Strategy, { seconds, members }: Timing): number {
-  const timeOf = (some: Timing["members"]) =>
-    some.reduce((total, member) => total + member.refinementSeconds, seconds);
-  if (strategy !== Strategy.AUTO) {
-    const proved = members.filter(({ stage }) => stage === (seconds > 0 ? "joint" : "milp"));
-    return proved.length / (seconds > 0 ? seconds : timeOf(members)) || 0;
-  }
-  const easy = members.filter(({ stage }) => stage === "joint" || stage === "linear");
-  const counted = easy.length > 0 ? easy : members;
-  return counted.length / timeOf(counted);
+export function velocityOf(strategy: Strategy, { jointSeconds, members }: Timing): number {
+  const isAuto = strategy === Strategy.AUTO;
+  const stages = isAuto ? ["joint", "linear"] : [jointSeconds === undefined ? "milp" : "joint"];
+  const proved = members.filter(({ stage }) => stages.includes(stage));
+  const counted = isAuto && proved.length === 0 ? members : proved;
+  const prefixSeconds = timeOf(isAuto ? members : counted, "prefixSeconds");
+  return counted.length / ((jointSeconds ?? 0) + prefixSeconds + timeOf(counted, "refinementSeconds")) || 0;
 }

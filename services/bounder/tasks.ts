@@ -1,6 +1,7 @@
 import { type Budget, budgetOf } from "../../core/budget.js";
 import type { Prefix } from "../../core/engine.js";
-import type { Box } from "../../core/network/box.js";
+import type { Region } from "../../core/network/box.js";
+import type { Property } from "../../core/network/property.js";
 import type { Problem } from "../../job/problem.js";
 import { familyOf } from "../../job/regions.js";
 import type { PrefixBounds } from "../../proto/gen/batchproof/v1/bounder.js";
@@ -10,30 +11,38 @@ import { engineOf, milpOf } from "../../runtime/workers/solvers.js";
 
 // The bounder's work, as the worker threads run it.
 
-async function bounderOf(
-  problem: Problem,
-  splitLayer: number,
-): Promise<(box: Box, budget: Budget) => Prefix> {
-  if (problem.spec.strategy === Strategy.AUTO) {
-    const engine = engineOf(problem);
-    return (box, budget) => engine.prefixBounds(box, splitLayer, budget);
-  }
-  const { milp, options } = await milpOf(problem);
-  return (box, budget) => ({
-    bounds: milp.prefixBounds(problem.network, box, splitLayer, { ...options, budget }),
-    claims: [],
-  });
+interface Task {
+  readonly problem: Problem;
+  readonly positions: number[];
+  readonly splitLayer: number;
+  readonly secondsEach: number;
+  readonly property?: Property;
 }
 
-export async function bound(
-  task: { problem: Problem; positions: number[]; splitLayer: number; secondsEach: number },
-  cancellation: Budget,
-): Promise<PrefixBounds[]> {
-  const { problem, positions, splitLayer, secondsEach } = task;
-  const boundBox = await bounderOf(problem, splitLayer);
+async function bounderOf({
+  problem,
+  splitLayer,
+  property,
+}: Task): Promise<(region: Region, budget: Budget) => Prefix> {
+  if (problem.spec.strategy === Strategy.AUTO) {
+    const engine = engineOf(problem);
+    return ({ outer }, budget) => engine.prefixBounds(outer, splitLayer, budget);
+  }
+  const { network } = problem;
+  const { milp, options } = await milpOf(problem);
+  return (region, budget) => {
+    const isLost = () => property !== undefined && !!options.attack?.(network, region, property, budget);
+    const bounds = milp.prefixBounds(network, region.outer, splitLayer, { ...options, budget, isLost });
+    return { bounds, claims: [] };
+  };
+}
+
+export async function bound(task: Task, cancellation: Budget): Promise<PrefixBounds[]> {
+  const { problem, positions, secondsEach } = task;
+  const boundRegion = await bounderOf(task);
   return positions.map((position) => {
     const start = performance.now();
-    const prefix = boundBox(familyOf(problem, position).at().outer, budgetOf(secondsEach, cancellation));
+    const prefix = boundRegion(familyOf(problem, position).at(), budgetOf(secondsEach, cancellation));
     return encodePrefix(prefix, problem.spec.certificates, (performance.now() - start) / 1000);
   });
 }

@@ -52,7 +52,17 @@ export interface Member {
   /** Restricts the answer to the case in which all of these hold. */
   cuts: Cut[];
   /** Where to go on from. It must come from an answer about this input of this job, with the same cuts. */
-  checkpoint?: Checkpoint | undefined;
+  checkpoint?:
+    | Checkpoint
+    | undefined;
+  /** Under `batch`: clauses that need no second proof. They must come from an answer about this input of this job. */
+  cleared?: Clauses | undefined;
+}
+
+/** Some clauses of a property. Robustness has one for each rival class, in order. */
+export interface Clauses {
+  /** Their positions in the property. */
+  positions: number[];
 }
 
 /** A search of `auto` between two of its steps. */
@@ -142,7 +152,11 @@ export interface Decision {
     | Checkpoint
     | undefined;
   /** Whether only the turn is over, and not `seconds_each`. */
-  paused?: boolean | undefined;
+  paused?:
+    | boolean
+    | undefined;
+  /** For a member that the joint step of `batch` leaves open: the clauses that it did refute. */
+  cleared?: Clauses | undefined;
 }
 
 function createBaseVerifyBatchRequest(): VerifyBatchRequest {
@@ -390,6 +404,7 @@ function createBaseMember(): Member {
     prefix: undefined,
     cuts: [],
     checkpoint: undefined,
+    cleared: undefined,
   };
 }
 
@@ -418,6 +433,9 @@ export const Member: MessageFns<Member> = {
     }
     if (message.checkpoint !== undefined) {
       Checkpoint.encode(message.checkpoint, writer.uint32(66).fork()).join();
+    }
+    if (message.cleared !== undefined) {
+      Clauses.encode(message.cleared, writer.uint32(74).fork()).join();
     }
     return writer;
   },
@@ -499,6 +517,14 @@ export const Member: MessageFns<Member> = {
             message.checkpoint = Checkpoint.decode(reader, reader.uint32());
             continue;
           }
+          case 9: {
+            if (tag !== 74) {
+              break;
+            }
+
+            message.cleared = Clauses.decode(reader, reader.uint32());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -521,6 +547,7 @@ export const Member: MessageFns<Member> = {
       prefix: isSet(object.prefix) ? PrefixBounds.fromJSON(object.prefix) : undefined,
       cuts: globalThis.Array.isArray(object?.cuts) ? object.cuts.map((e: any) => Cut.fromJSON(e)) : [],
       checkpoint: isSet(object.checkpoint) ? Checkpoint.fromJSON(object.checkpoint) : undefined,
+      cleared: isSet(object.cleared) ? Clauses.fromJSON(object.cleared) : undefined,
     };
   },
 
@@ -550,6 +577,9 @@ export const Member: MessageFns<Member> = {
     if (message.checkpoint !== undefined) {
       obj.checkpoint = Checkpoint.toJSON(message.checkpoint);
     }
+    if (message.cleared !== undefined) {
+      obj.cleared = Clauses.toJSON(message.cleared);
+    }
     return obj;
   },
 
@@ -570,6 +600,94 @@ export const Member: MessageFns<Member> = {
     message.checkpoint = (object.checkpoint !== undefined && object.checkpoint !== null)
       ? Checkpoint.fromPartial(object.checkpoint)
       : undefined;
+    message.cleared = (object.cleared !== undefined && object.cleared !== null)
+      ? Clauses.fromPartial(object.cleared)
+      : undefined;
+    return message;
+  },
+};
+
+function createBaseClauses(): Clauses {
+  return { positions: [] };
+}
+
+export const Clauses: MessageFns<Clauses> = {
+  encode(message: Clauses, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.positions.length !== 0) {
+      writer.uint32(10).fork();
+      for (const v of message.positions) {
+        writer.uint32(v);
+      }
+      writer.join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Clauses {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseClauses();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag === 8) {
+              message.positions.push(reader.uint32());
+
+              continue;
+            }
+
+            if (tag === 10) {
+              const end2 = reader.uint32() + reader.pos;
+              while (reader.pos < end2) {
+                message.positions.push(reader.uint32());
+              }
+
+              continue;
+            }
+
+            break;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): Clauses {
+    return {
+      positions: globalThis.Array.isArray(object?.positions)
+        ? object.positions.map((e: any) => globalThis.Number(e))
+        : [],
+    };
+  },
+
+  toJSON(message: Clauses): unknown {
+    const obj: any = {};
+    if (message.positions?.length) {
+      obj.positions = message.positions.map((e) => Math.round(e));
+    }
+    return obj;
+  },
+
+  create(base?: DeepPartial<Clauses>): Clauses {
+    return Clauses.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<Clauses>): Clauses {
+    const message = createBaseClauses();
+    message.positions = object.positions?.map((e) => e) || [];
     return message;
   },
 };
@@ -1360,7 +1478,7 @@ export const VerifyBatchResponse: MessageFns<VerifyBatchResponse> = {
 };
 
 function createBaseDecision(): Decision {
-  return { verdict: undefined, cut: undefined, checkpoint: undefined, paused: undefined };
+  return { verdict: undefined, cut: undefined, checkpoint: undefined, paused: undefined, cleared: undefined };
 }
 
 export const Decision: MessageFns<Decision> = {
@@ -1376,6 +1494,9 @@ export const Decision: MessageFns<Decision> = {
     }
     if (message.paused !== undefined) {
       writer.uint32(32).bool(message.paused);
+    }
+    if (message.cleared !== undefined) {
+      Clauses.encode(message.cleared, writer.uint32(42).fork()).join();
     }
     return writer;
   },
@@ -1425,6 +1546,14 @@ export const Decision: MessageFns<Decision> = {
             message.paused = reader.bool();
             continue;
           }
+          case 5: {
+            if (tag !== 42) {
+              break;
+            }
+
+            message.cleared = Clauses.decode(reader, reader.uint32());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1443,6 +1572,7 @@ export const Decision: MessageFns<Decision> = {
       cut: isSet(object.cut) ? Cut.fromJSON(object.cut) : undefined,
       checkpoint: isSet(object.checkpoint) ? Checkpoint.fromJSON(object.checkpoint) : undefined,
       paused: isSet(object.paused) ? globalThis.Boolean(object.paused) : undefined,
+      cleared: isSet(object.cleared) ? Clauses.fromJSON(object.cleared) : undefined,
     };
   },
 
@@ -1460,6 +1590,9 @@ export const Decision: MessageFns<Decision> = {
     if (message.paused !== undefined) {
       obj.paused = message.paused;
     }
+    if (message.cleared !== undefined) {
+      obj.cleared = Clauses.toJSON(message.cleared);
+    }
     return obj;
   },
 
@@ -1476,6 +1609,9 @@ export const Decision: MessageFns<Decision> = {
       ? Checkpoint.fromPartial(object.checkpoint)
       : undefined;
     message.paused = object.paused ?? undefined;
+    message.cleared = (object.cleared !== undefined && object.cleared !== null)
+      ? Clauses.fromPartial(object.cleared)
+      : undefined;
     return message;
   },
 };

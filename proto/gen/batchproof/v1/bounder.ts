@@ -17,6 +17,8 @@ export interface BoundRequest {
   splitLayer: number;
   /** The time for each region. When it runs out, the bounds are looser but still valid. */
   secondsEach: number;
+  /** The class or property of them all, if they share one. No LP is then spent on a region that an attack refutes. */
+  label?: number | undefined;
 }
 
 /** The bounds. */
@@ -43,7 +45,7 @@ export interface PrefixBounds {
 }
 
 function createBaseBoundRequest(): BoundRequest {
-  return { spec: undefined, positions: [], splitLayer: 0, secondsEach: 0 };
+  return { spec: undefined, positions: [], splitLayer: 0, secondsEach: 0, label: undefined };
 }
 
 export const BoundRequest: MessageFns<BoundRequest> = {
@@ -63,6 +65,9 @@ export const BoundRequest: MessageFns<BoundRequest> = {
     }
     if (message.secondsEach !== 0) {
       writer.uint32(33).double(message.secondsEach);
+    }
+    if (message.label !== undefined) {
+      writer.uint32(40).uint32(message.label);
     }
     return writer;
   },
@@ -122,6 +127,14 @@ export const BoundRequest: MessageFns<BoundRequest> = {
             message.secondsEach = reader.double();
             continue;
           }
+          case 5: {
+            if (tag !== 40) {
+              break;
+            }
+
+            message.label = reader.uint32();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -150,6 +163,7 @@ export const BoundRequest: MessageFns<BoundRequest> = {
         : isSet(object.seconds_each)
         ? globalThis.Number(object.seconds_each)
         : 0,
+      label: isSet(object.label) ? globalThis.Number(object.label) : undefined,
     };
   },
 
@@ -167,6 +181,9 @@ export const BoundRequest: MessageFns<BoundRequest> = {
     if (message.secondsEach !== 0) {
       obj.secondsEach = floatToJson(message.secondsEach);
     }
+    if (message.label !== undefined) {
+      obj.label = Math.round(message.label);
+    }
     return obj;
   },
 
@@ -179,6 +196,7 @@ export const BoundRequest: MessageFns<BoundRequest> = {
     message.positions = object.positions?.map((e) => e) || [];
     message.splitLayer = object.splitLayer ?? 0;
     message.secondsEach = object.secondsEach ?? 0;
+    message.label = object.label ?? undefined;
     return message;
   },
 };
