@@ -1,6 +1,6 @@
 // The sections that run each row in several ways, and hold each way against the first.
 import { type Context, chosen, type Job, type Row, rowsOf } from "./context.js";
-import { decidedOf, measureRow, type Run, selectionOf, stagesOf } from "./measure.js";
+import { decidedOf, inTurns, measureRow, type Run, selectionOf, stagesOf } from "./measure.js";
 import { disagreements } from "./reference.js";
 import { failOn, table, times } from "./table.js";
 
@@ -10,13 +10,20 @@ function comparison(context: Context, title: string) {
   const print = table(title, ["Row", "Inputs", "Run", "Decided", "Stages", "Seconds", "Time over the first"]);
   return async (row: Row, ways: Ways, shared: Partial<Job> = {}) => {
     const [first, ...others] = Object.entries(ways);
-    const runs: Run[] = [];
-    for (const [name, changes] of [first, ...chosen(context, Object.fromEntries(others))]) {
-      const run = await measureRow(context, row, { ...shared, ...changes });
-      for (const earlier of runs) {
-        failOn(disagreements(earlier.results, run.results), `${row.name}: ${name} contradicts another run`);
-      }
-      runs.push(run);
+    const compared = [first, ...chosen(context, Object.fromEntries(others))];
+    const earlier: Run[] = [];
+    const runs = await inTurns(
+      context,
+      compared.map(([name, changes]) => async () => {
+        const run = await measureRow(context, row, { ...shared, ...changes });
+        for (const { results } of earlier)
+          failOn(disagreements(results, run.results), `${row.name}: ${name} contradicts another run`);
+        earlier.push(run);
+        return run;
+      }),
+    );
+    for (const [k, run] of runs.entries()) {
+      const [name] = compared[k];
       const bound = run.stopped ? "over " : "";
       const ratio = runs[0].stopped ? "–" : bound + times(run.seconds / runs[0].seconds);
       print(

@@ -19,6 +19,7 @@ export interface Context {
   readonly sizes?: number[];
   readonly only?: string;
   readonly parallel: number;
+  readonly repeats: number;
   readonly peer?: string;
   readonly baseline?: string;
 }

@@ -66,6 +66,12 @@ const program = new Command("npm run bench --")
   .option("--epsilons <list>", "for batching; for radius, the largest ε", list)
   .option("--sizes <list>", "numbers of inputs, for scaling; of kills; of threads", list)
   .option("--parallel <count>", "instances at a time, which share the workers", fraction, 1)
+  .option(
+    "--repeats <count>",
+    "of the runs that a section compares, in turns; the median counts",
+    fraction,
+    1,
+  )
   .option("--peer <command>", "is given the path of a task")
   .option("--baseline <folder>", "a built checkout of another version, for releases and families")
   .parse();

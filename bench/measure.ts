@@ -47,12 +47,22 @@ export async function measureRow({ limit }: Context, row: Row, changes: Partial<
   return run;
 }
 
+/** Measures each of them `--repeats` times, in turns, so that a drift in the machine's speed hits all alike. Gives the medians. */
+export async function inTurns<Timed extends { readonly seconds: number }>(
+  { repeats }: Context,
+  ways: readonly (() => Promise<Timed>)[],
+): Promise<Timed[]> {
+  const runs = ways.map((): Timed[] => []);
+  for (let turn = 0; turn < repeats; turn++) for (const [k, way] of ways.entries()) runs[k].push(await way());
+  return runs.map((own) => own.sort((a, b) => a.seconds - b.seconds)[(own.length - 1) >> 1]);
+}
+
 export async function selectionOf(job: Job): Promise<Selection> {
   const files = await readModelFiles(job.model);
   return selectBalls({ files, imported: importModel(files), blob: new Uint8Array() }, job);
 }
 
-export const decidedOf = ({ results, stopped }: Run) =>
+export const decidedOf = ({ results, stopped }: Pick<Run, "results" | "stopped">) =>
   `${results.filter(isDecided).length}${stopped ? " (stopped)" : ""}`;
 
 export function stagesOf({ results }: Run): string {

@@ -1,4 +1,5 @@
 import type { Member } from "../../proto/gen/batchproof/v1/batcher.js";
+import type { ClassifyResponse } from "../../proto/gen/batchproof/v1/clusterer.js";
 import { Strategy } from "../../proto/gen/batchproof/v1/job.js";
 import type { SplitLayer } from "../../proto/gen/batchproof/v1/verdict.js";
 import { Batches } from "./batches.js";
@@ -10,8 +11,16 @@ import { type Layers, SplitLayers } from "./split-layer.js";
 /** Misclassified inputs need only a replay, so many travel together. */
 const MISCLASSIFIED_AT_ONCE = 64;
 
+/** The longest MILPs are among this share of the inputs, those with the narrowest margins. One begun late would end alone. */
+const NARROW_SHARE = 0.1;
+
 /** Algorithm 1, for every class at once. The split layers are added to `chosen` as they are settled. */
-export async function verifyInMiniBatches(job: Job, members: Member[], layers: Layers, chosen: SplitLayer[]) {
+export async function verifyInMiniBatches(
+  job: Job,
+  members: Member[],
+  { margins, ...layers }: Layers & Pick<ClassifyResponse, "margins">,
+  chosen: SplitLayer[],
+) {
   const hard = new HardInputs(job);
   const batches = new Batches(job, hard, layers.tensorWork);
   const splitLayers = new SplitLayers(job, batches, layers);
@@ -31,20 +40,25 @@ export async function verifyInMiniBatches(job: Job, members: Member[], layers: L
     });
   }
 
-  const verifyApart = (members: Member[], size: () => number): Promise<void> =>
+  const verifyApart = (members: Member[], size: () => number, splitLayer?: number): Promise<void> =>
     job.keepBusy(async () => {
       if (members.length === 0) return "done";
-      await batches.run(members.splice(0, size()), undefined);
+      await batches.run(members.splice(0, size()), splitLayer);
       return "more";
     });
 
   const misclassified = members.filter((member) => member.misclassified);
   const others = members.filter((member) => !member.misclassified);
   job.scope.spawn(verifyApart(misclassified, () => MISCLASSIFIED_AT_ONCE));
+  if (!job.isAuto) others.sort((a, b) => margins[a.position] - margins[b.position]);
   if (job.spec.strategy === Strategy.SINGLE) job.scope.spawn(verifyApart(others, () => 1));
   else if (job.isAuto && (job.spec.maxBatch === 1 || layers.tensorWork > 0))
     job.scope.spawn(verifyApart(others, () => job.soloSize()));
-  else for (const [label, members] of byClass(others)) job.scope.spawn(verifyClass(label, members));
+  else {
+    const narrowest = job.isAuto ? [] : others.splice(0, NARROW_SHARE * others.length);
+    job.scope.spawn(verifyApart(narrowest, () => 1, splitLayers.safest));
+    for (const [label, members] of byClass(others)) job.scope.spawn(verifyClass(label, members));
+  }
   await job.scope.join();
   await hard.settleAll();
 }

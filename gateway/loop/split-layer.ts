@@ -10,7 +10,7 @@ const SAMPLES = 4;
 
 /** Chooses where batches are joined (section 4.5 of the paper). */
 export class SplitLayers {
-  private shared: Promise<number> | undefined;
+  private shared: number | Promise<number> | undefined;
 
   constructor(
     private readonly job: Job,
@@ -18,16 +18,23 @@ export class SplitLayers {
     private readonly layers: Layers,
   ) {}
 
-  /** The split layer for a class. The inputs that were verified to learn it are removed from `members`. */
-  async choose(members: Member[]): Promise<number> {
+  /** The layer that the job or its network fixes, if either does. */
+  private get fixed(): number | undefined {
     const { spec } = this.job;
     const { layerCount, lastConvolution } = this.layers;
     if (spec.ablation?.inputBoundingBox) return 0;
-    if (spec.splitLayer !== undefined) return spec.splitLayer;
-    if (lastConvolution > 0) return lastConvolution;
-    if (layerCount <= 1) return layerCount;
+    return spec.splitLayer ?? (lastConvolution || (layerCount <= 1 ? layerCount : undefined));
+  }
+
+  /** The layer at which a joint step that fails loses least. */
+  get safest(): number {
+    return this.fixed ?? this.layers.layerCount;
+  }
+
+  /** The split layer for a class. The inputs that were verified to learn it are removed from `members`. */
+  async choose(members: Member[]): Promise<number> {
     // The classes share one layer, as they share the bandit. The largest comes first.
-    this.shared ??= this.job.isAuto ? this.tryEvery(members) : this.descend(members);
+    this.shared ??= this.fixed ?? (this.job.isAuto ? this.tryEvery(members) : this.descend(members));
     return this.shared;
   }
 

@@ -11,6 +11,7 @@ export type FakeDecision = Partial<Verdict> & Partial<Omit<Decision, "verdict">>
 export interface Script {
   readonly inputs: number;
   readonly workers?: number;
+  margin?(position: number): number;
   /** Robust by default. */
   decide?(
     member: Member,
@@ -20,7 +21,7 @@ export interface Script {
 }
 
 /** Services that do no mathematics: a dense network of three layers, and inputs of two classes in turn. */
-export function fakePipeline({ inputs, workers = 2, decide }: Script) {
+export function fakePipeline({ inputs, workers = 2, margin, decide }: Script) {
   const positions = Array.from({ length: inputs }, (_, position) => position);
   const labels = positions.map((position) => position % 2);
   const trees = new Map<string, number[]>();
@@ -35,6 +36,7 @@ export function fakePipeline({ inputs, workers = 2, decide }: Script) {
           labels,
           predicted: labels,
           misclassified: positions.map(() => false),
+          margins: positions.map((position) => margin?.(position) ?? 1),
           layerCount: 3,
           lastConvolution: 0,
           notes: [],

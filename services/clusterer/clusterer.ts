@@ -27,6 +27,7 @@ const JOBS_KEPT = 256;
 interface Classification {
   readonly patterns: Tasks.Patterns;
   readonly predictions: Tasks.Prediction[];
+  readonly margins: number[];
 }
 
 interface OpenTree {
@@ -76,7 +77,8 @@ export function createClusterer({ data, workers }: Omit<ServiceDependencies, "ev
       properties.length > 0 ? undefined : predictByReference(job, workers),
       job.reference(),
     ]);
-    return { patterns, predictions: confirmed ?? estimated.flat() };
+    const estimates = estimated.flat();
+    return { patterns, predictions: confirmed ?? estimates, margins: estimates.map(({ margin }) => margin) };
   }
 
   /** Jobs on the same model and inputs share it, so no one caller may cancel it. */
@@ -92,12 +94,13 @@ export function createClusterer({ data, workers }: Omit<ServiceDependencies, "ev
   return {
     classify: ({ spec }) =>
       data.use(spec, async (job) => {
-        const { predictions } = await classificationOf(job);
+        const { predictions, margins } = await classificationOf(job);
         return {
           indices: job.inputs.indices,
           labels: predictions.map(({ label }) => label),
           predicted: predictions.map(({ predicted }) => predicted),
           misclassified: predictions.map(({ misclassified }) => misclassified),
+          margins,
           layerCount: job.problem.network.layers.length,
           lastConvolution: lastConvolution(job.problem.network),
           notes: notesOn(job),

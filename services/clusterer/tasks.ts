@@ -21,13 +21,17 @@ export interface Prediction {
   readonly misclassified: boolean;
 }
 
+export interface Estimate extends Prediction {
+  readonly margin: number;
+}
+
 /** Runs the model on the inputs from `first` on, and writes their patterns in place. */
 export async function classify(task: {
   problem: Problem;
   patterns: Patterns;
   first: number;
   inputs: { label?: number; property?: Property }[];
-}): Promise<Prediction[]> {
+}): Promise<Estimate[]> {
   const { problem, patterns, first, inputs } = task;
   await prepareFor(problem);
   const centres = inputs.map((_, i) => centreOf(problem.regions, first + i));
@@ -37,10 +41,11 @@ export async function classify(task: {
       patterns.bits.set(pattern, (first + i) * patterns.words);
       const predicted = predictedClass(scores, problem.classes);
       const { label = predicted, property } = inputs[i];
-      const misclassified = property
-        ? marginOf(property, scores) <= 0
-        : scores.some((score, rival) => rival !== label && score >= scores[label]);
-      return { label, predicted, misclassified };
+      const margin = property
+        ? marginOf(property, scores)
+        : scores[label] -
+          scores.reduce((best, score, rival) => (rival !== label && score > best ? score : best), -Infinity);
+      return { label, predicted, misclassified: margin <= 0, margin };
     });
 }
 

@@ -32,6 +32,8 @@ export interface ClassifyResponse {
    * step. A model with smooth functions has none either, and counts each many times. Otherwise 0.
    */
   tensorWork: number;
+  /** Estimates of how far each centre's scores are from a counterexample's. Empty if they were not worked out. */
+  margins: number[];
   /**
    * Over the wire: the SHA-256 of the request's `spec`, encoded again from the fields that the service knows.
    * A gateway uses no answer whose hash differs from its own.
@@ -164,6 +166,7 @@ function createBaseClassifyResponse(): ClassifyResponse {
     lastConvolution: 0,
     notes: [],
     tensorWork: 0,
+    margins: [],
     understood: undefined,
   };
 }
@@ -209,6 +212,13 @@ export const ClassifyResponse: MessageFns<ClassifyResponse> = {
     }
     if (message.tensorWork !== 0) {
       writer.uint32(65).double(message.tensorWork);
+    }
+    if (message.margins.length !== 0) {
+      writer.uint32(74).fork();
+      for (const v of message.margins) {
+        writer.double(v);
+      }
+      writer.join();
     }
     if (message.understood !== undefined) {
       writer.uint32(122).string(message.understood);
@@ -333,6 +343,24 @@ export const ClassifyResponse: MessageFns<ClassifyResponse> = {
             message.tensorWork = reader.double();
             continue;
           }
+          case 9: {
+            if (tag === 73) {
+              message.margins.push(reader.double());
+
+              continue;
+            }
+
+            if (tag === 74) {
+              const end2 = reader.uint32() + reader.pos;
+              while (reader.pos < end2) {
+                message.margins.push(reader.double());
+              }
+
+              continue;
+            }
+
+            break;
+          }
           case 15: {
             if (tag !== 122) {
               break;
@@ -379,6 +407,9 @@ export const ClassifyResponse: MessageFns<ClassifyResponse> = {
         : isSet(object.tensor_work)
         ? globalThis.Number(object.tensor_work)
         : 0,
+      margins: globalThis.Array.isArray(object?.margins)
+        ? object.margins.map((e: any) => globalThis.Number(e))
+        : [],
       understood: isSet(object.understood) ? globalThis.String(object.understood) : undefined,
     };
   },
@@ -409,6 +440,9 @@ export const ClassifyResponse: MessageFns<ClassifyResponse> = {
     if (message.tensorWork !== 0) {
       obj.tensorWork = floatToJson(message.tensorWork);
     }
+    if (message.margins?.length) {
+      obj.margins = message.margins.map((e) => floatToJson(e));
+    }
     if (message.understood !== undefined) {
       obj.understood = message.understood;
     }
@@ -428,6 +462,7 @@ export const ClassifyResponse: MessageFns<ClassifyResponse> = {
     message.lastConvolution = object.lastConvolution ?? 0;
     message.notes = object.notes?.map((e) => e) || [];
     message.tensorWork = object.tensorWork ?? 0;
+    message.margins = object.margins?.map((e) => e) || [];
     message.understood = object.understood ?? undefined;
     return message;
   },
