@@ -56,7 +56,7 @@ export async function verifyInMiniBatches(
     job.scope.spawn(verifyApart(others, () => job.soloSize()));
   else {
     const narrowest = job.isAuto ? [] : others.splice(0, NARROW_SHARE * others.length);
-    job.scope.spawn(verifyApart(narrowest, () => 1, splitLayers.safest));
+    await verifyApart(narrowest, () => 1, splitLayers.safest);
     for (const [label, members] of byClass(others)) job.scope.spawn(verifyClass(label, members));
   }
   await job.scope.join();
