@@ -11,6 +11,8 @@ export interface Effort {
   /** The most threatened clauses that are descended on, and the steps for each. */
   readonly aims: number;
   readonly steps: number;
+  /** A descent ends at a point that still has this share of the centre's least margin. */
+  readonly hopelessShare?: number;
 }
 
 /** What the earlier gradients keep of their weight at each step. */
@@ -55,7 +57,11 @@ export class CellAttack {
   }
 
   /** Samples the cell, or descends in its worst part. */
-  search(cell: Cell, centre: Point, { samples, aims, steps }: Effort): Suspect | undefined {
+  search(
+    cell: Cell,
+    centre: Point,
+    { samples, aims, steps, hopelessShare = Infinity }: Effort,
+  ): Suspect | undefined {
     if (!cell.lowest) return this.among(cell.samples?.(samples) ?? []);
     const { passes, network } = this.engine;
     const scores = this.outputsAt(centre);
@@ -66,8 +72,9 @@ export class CellAttack {
     }));
     // Only on rows of ReLUs do many points take as long as one.
     const parts = hasJointStep(network) ? partsOf(cell, SAMPLES_AT_ONCE) : [cell];
+    const hopeless = hopelessShare * Math.abs(marginOf(this.property, scores));
     for (const { clause, mean } of starts) {
-      const found = this.descend(this.worstAmong(parts, clause, mean), clause, mean, steps);
+      const found = this.descend(this.worstAmong(parts, clause, mean), clause, mean, { steps, hopeless });
       if (found) return found;
     }
     return undefined;
@@ -78,7 +85,7 @@ export class CellAttack {
     cell: Cell,
     [{ coefficients }]: Clause,
     mean: Float64Array,
-    steps: number,
+    { steps, hopeless }: { readonly steps: number; readonly hopeless: number },
   ): Suspect | undefined {
     let last: { point: Point; gradient: Float32Array } | undefined;
     for (let step = 0; step < steps && !isSpent(this.budget); step++) {
@@ -86,7 +93,9 @@ export class CellAttack {
       if (!suspect) break;
       const { point } = suspect;
       if (!last?.point.every((value, i) => value === point[i])) {
-        if (marginOf(this.property, this.outputsAt(point)) <= 0 && this.refutes(point)) return suspect;
+        const margin = marginOf(this.property, this.outputsAt(point));
+        if (margin <= 0 && this.refutes(point)) return suspect;
+        if (margin > hopeless) break;
         last = { point, gradient: this.engine.passes.gradients([coefficients])[0] };
       }
       for (let i = 0; i < mean.length; i++) mean[i] = MOMENTUM * mean[i] + last.gradient[i];

@@ -32,7 +32,7 @@ interface Node {
   isHopeless?: boolean;
 }
 
-const FIRST_ATTACK = { samples: 32, aims: 2, steps: 4 };
+const FIRST_ATTACK = { samples: 32, aims: 2, steps: 4, hopelessShare: 0.5 };
 const LAST_ATTACK = { samples: 1024, aims: 9, steps: 40 };
 /** A member that takes more than this share of the time that is left waits until the others are decided. */
 const FIRST_SHARE = 1 / 16;
