@@ -57,6 +57,37 @@ describe("the loop", () => {
     expect(summary.robust).toBe(30);
   });
 
+  it("tries no layer before one that is slower than the next", async () => {
+    const fake = fakePipeline({
+      inputs: 60,
+      decide: (_, { splitLayer }) => ({ seconds: splitLayer === 3 ? 1 : 2 }),
+    });
+    const { summary } = await run(fake, { strategy: Strategy.BATCH });
+    expect(summary.splitLayers).toEqual([0, 1].map((label) => ({ label, layer: 3 })));
+    expect(new Set(fake.requests.map(({ splitLayer }) => splitLayer))).toEqual(new Set([3, 2]));
+  });
+
+  it.each([Strategy.BATCH, Strategy.SINGLE])("starts on the narrowest margins (%d)", async (strategy) => {
+    const fake = fakePipeline({ inputs: 30, margin: (position) => 30 - position });
+    await run(fake, { strategy });
+    const first = fake.requests.slice(0, 3).map(({ members }) => members.map(({ position }) => position));
+    expect(first).toEqual([[29], [28], [27]]);
+  });
+
+  it("hands each member's refuted clauses from the joint step to its refinement", async () => {
+    const fake = fakePipeline({
+      inputs: 12,
+      decide: ({ position }, { splitLayer }) =>
+        splitLayer === undefined ? {} : { ...timeout(0.1), cleared: { positions: [position] } },
+    });
+    await run(fake, { strategy: Strategy.BATCH, splitLayer: 1 });
+    const refined = fake.requests
+      .filter(({ splitLayer }) => splitLayer === undefined)
+      .flatMap(({ members }) => members);
+    expect(refined).toHaveLength(12);
+    for (const { position, cleared } of refined) expect(cleared).toEqual({ positions: [position] });
+  });
+
   it("skips what is recorded, and counts it", async () => {
     const recorded = { verdicts: range(7).map((index) => ({ index, kind: NOT_ROBUST })) };
     const { verdicts, summary } = await run(fakePipeline({ inputs: 10 }), {}, { recorded });

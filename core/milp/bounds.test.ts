@@ -1,18 +1,17 @@
 import { describe, expect, it } from "vitest";
 import { budgetOf, UNLIMITED } from "../budget.js";
-import { Engine } from "../engine.js";
 import { regionOfBall } from "../network/box.js";
 import { preActivations } from "../network/network.js";
+import { robustnessOf } from "../network/property.js";
 import { denseNetwork, SHAPES } from "../testing/networks.js";
 import { extendBounds } from "./bounds.js";
 import { loadSolver, type MilpOptions, prefixBounds } from "./index.js";
 import { boxOf, randomCase, sampleOf } from "./testing/cases.js";
-import { withFalseDuals } from "./testing/solvers.js";
+import { LINEAR_STEPS, tampered, withFalseDuals } from "./testing/solvers.js";
 
 const solver = await loadSolver();
 const options = { solver, budget: UNLIMITED };
-const quickBounds: MilpOptions["quickBounds"] = (network, box, wanted) =>
-  new Engine(network).linearBounds(box, wanted);
+const { quickBounds } = LINEAR_STEPS;
 
 describe.each(SHAPES)("prefix bounds on %s networks", (shape) => {
   it.each([
@@ -61,6 +60,45 @@ it("tightens from intervals to LPs to MILPs", () => {
   expect(width({ solver, budget: budgetOf(0) })).toBeCloseTo(2, 6);
   expect(width(options)).toBeCloseTo(1, 6);
   expect(width({ ...options, bounds: "milp" })).toBeCloseTo(0, 3);
+});
+
+describe("the solver's work", () => {
+  // Both neurons of the second layer are unstable on the box. The first class rises with one and falls with the other.
+  const network = denseNetwork(
+    [
+      [1, 0],
+      [-1, 0],
+    ],
+    [
+      [1, 1, -0.5],
+      [1, -1, 0],
+    ],
+    [
+      [1, -1, 0],
+      [0, 0, 0],
+    ],
+  );
+  const box = boxOf([-1], [1]);
+  function solvesIn(work: (chosen: MilpOptions) => unknown): number {
+    let solves = 0;
+    const counting = tampered(solver, (answer) => {
+      solves++;
+      return answer;
+    });
+    work({ ...options, quickBounds, solver: counting });
+    return solves;
+  }
+
+  it("is spared on a box that is lost", () => {
+    const solves = (isLost: boolean) =>
+      solvesIn((chosen) => prefixBounds(network, box, 2, { ...chosen, isLost: () => isLost }));
+    expect([solves(false), solves(true)]).toEqual([2, 0]);
+  });
+
+  it("is spared on a neuron that can only help the property", () => {
+    expect(solvesIn((chosen) => extendBounds(network, box, chosen))).toBe(4);
+    expect(solvesIn((chosen) => extendBounds(network, box, chosen, robustnessOf(network, 0)))).toBe(2);
+  });
 });
 
 it("holds a value that float64 loses between huge weights", () => {

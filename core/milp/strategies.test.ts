@@ -10,6 +10,7 @@ import { OUT_OF_RANGE } from "./clauses.js";
 import { type Attack, loadSolver, prefixBounds, proveBatch, refine, verifySingle } from "./index.js";
 import { TOO_CLOSE } from "./refine.js";
 import { boxOf, cancellingNetwork, randomCase, rescaled, sampleOf } from "./testing/cases.js";
+import { LINEAR_STEPS } from "./testing/solvers.js";
 
 const options = { solver: await loadSolver(), budget: UNLIMITED, searchSeconds: Infinity };
 
@@ -43,6 +44,7 @@ describe.each(SHAPES)("against enumeration on %s networks", (shape) => {
           verifySingle(network, region, property, { ...options, bounds: "milp", attack: guess }),
           verifySingle(rescaled(network, random), region, property, options),
           refine(network, region, prefix, property, options),
+          refine(network, region, prefix, property, { ...options, ...LINEAR_STEPS }),
         ]) {
           expectVerdict(outcome, factor < 1, network, region, property);
         }
@@ -58,6 +60,25 @@ describe.each(SHAPES)("against enumeration on %s networks", (shape) => {
         const shifted = [property.flat().map((condition) => ({ ...condition, offset: margin - least }))];
         expectVerdict(verifySingle(network, region, shifted, options), margin > 0, network, region, shifted);
       }
+    }
+  });
+
+  it("the joint step clears a box of the clauses that cannot hold on it, and of no other", () => {
+    for (let seed = 0; seed < 4; seed++) {
+      const { network, region, property } = randomCase(shape, seed);
+      const splitLayer = seed % 2;
+      const prefix = prefixBounds(network, region.outer, splitLayer, options);
+      const [suffix, box] = [suffixOf(network, splitLayer), activationBox(network, prefix)];
+      const [clause] = property;
+      const least = leastMargin(suffix, box, [clause]).value;
+      const shifted = [-0.002, 1000, -1].map((margin) =>
+        clause.map((condition) => ({ ...condition, offset: margin - least })),
+      );
+      for (const chosen of [options, { ...options, ...LINEAR_STEPS }])
+        expect(proveBatch(network, [prefix], splitLayer, shifted, chosen)).toMatchObject({
+          refine: [0],
+          cleared: [[1]],
+        });
     }
   });
 

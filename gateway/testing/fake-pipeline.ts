@@ -64,11 +64,13 @@ export function fakePipeline({ inputs, workers = 2, margin, decide }: Script) {
           requests.push(request);
           const decisions = [];
           for (const member of request.members) {
-            const { cut, checkpoint, paused, ...fields } = (await decide?.(member, request, signal)) ?? {};
+            const { cut, checkpoint, paused, cleared, ...fields } =
+              (await decide?.(member, request, signal)) ?? {};
             decisions.push({
               cut,
               checkpoint,
               paused,
+              cleared,
               verdict: Verdict.fromPartial({ ...member, kind: VerdictKind.ROBUST, ...fields }),
             });
           }

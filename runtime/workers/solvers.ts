@@ -95,7 +95,7 @@ export async function milpOf(problem: Subject, minViolation = 0) {
   const options: Omit<MilpOptions, "budget"> = {
     solver: await guardNative(loadSolver),
     bounds: bounds === BoundsMethod.MILP ? "milp" : "lp",
-    quickBounds: (network, box, wanted) => engineOf(problem, network).linearBounds(box, wanted),
+    quickBounds: (network, ...question) => engineOf(problem, network).linearBounds(...question),
     quickClauses: (network, ...question) => engineOf(problem, network).linearlyOpen(...question),
     attack: ablation?.skipAttack
       ? undefined

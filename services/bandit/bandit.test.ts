@@ -48,9 +48,14 @@ describe("the bandit", () => {
     expect(simulate(strategy, 32, velocity, ({ joint }) => !joint)).toBeGreaterThan(0.95);
   });
 
-  it("stops paying for single MILPs where the joint step is far quicker", () => {
-    const velocity = ({ joint }: ChooseSizeResponse) => (joint ? 10 : 1);
-    expect(simulate(Strategy.BATCH, 8, velocity, ({ joint }) => joint)).toBe(1);
+  it("never pays for a single MILP once a refinement has shown the joint step to be far quicker", () => {
+    const chooser = new SizeChooser({ strategy: Strategy.BATCH, maxBatch: 8 }, seededRandom(1));
+    for (let round = 0; round < 200; round++) {
+      const { size, joint } = chooser.choose();
+      expect(joint).toBe(true);
+      chooser.learn({ size, splitLayer: 1, velocity: 10 });
+      if (round === 20) chooser.learn({ size: 1, splitLayer: undefined, velocity: 1 });
+    }
   });
 
   it("climbs to large batches where they pay", () => {

@@ -1,6 +1,16 @@
+import { Engine } from "../../engine.js";
 import { seededRandom } from "../../random.js";
+import type { MilpOptions } from "../options.js";
 import type { Program } from "../program.js";
 import type { Answer, Solver } from "../solver.js";
+
+/** What the services give the MILP strategies. */
+export const LINEAR_STEPS = {
+  quickBounds: (network, ...question) => new Engine(network).linearBounds(...question),
+  quickClauses: (network, ...question) => new Engine(network).linearlyOpen(...question),
+  attack: (network, region, property, budget) =>
+    new Engine(network).attack(region, property, { budget, seed: 1 }),
+} satisfies Partial<MilpOptions>;
 
 /** A solver whose answers pass through `tamper`. It counts the sessions that are not yet disposed of. */
 export function tampered(solver: Solver, tamper: (answer: Answer, program: Program) => Answer) {
