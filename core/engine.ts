@@ -8,7 +8,7 @@ import { BatchproofError } from "./errors.js";
 import type { LeafSolver } from "./milp/leaf-solver.js";
 import type { QuickBounds } from "./milp/options.js";
 import type { Box, Point, Region } from "./network/box.js";
-import type { Shape } from "./network/cell.js";
+import type { NormBall, Shape } from "./network/cell.js";
 import { FLOAT32_OVERFLOW } from "./network/float32.js";
 import {
   type ForwardPass,
@@ -22,6 +22,7 @@ import type { Property } from "./network/property.js";
 import { type Outcome, TIMEOUT } from "./outcome.js";
 import { seededRandom } from "./random.js";
 import { boundShape, type ShapeBound, type ShapeOptions } from "./regions/bound-shape.js";
+import { confine } from "./regions/shape-gain.js";
 import { attack, SHORT_ATTACK } from "./search/attack.js";
 import { decide, type Interruption } from "./search/decide.js";
 import type { Turn } from "./search/escalation.js";
@@ -60,6 +61,8 @@ export interface DecideOptions {
   /** Whether `screen` has been tried on the region already. */
   readonly isScreened?: boolean;
   readonly turn?: Turn;
+  /** Decide only the region's points in this ball. `snap` gives one of them near a candidate. For rows of ReLUs. */
+  readonly ball?: { readonly shape: NormBall; snap(candidate: ArrayLike<number>): Point | undefined };
 }
 
 const TOO_LARGE =
@@ -212,11 +215,12 @@ export class Engine {
       certificates = false,
       cuts = [],
       minViolation = 0,
+      ball,
     } = options;
     const [screened] =
       tier && !options.isScreened && cuts.length === 0 ? this.screen([{ region, property }], options) : [];
     if (screened) return screened;
-    const witnesses = new Witnesses(network, region, property, minViolation, this.forward);
+    const witnesses = new Witnesses(network, region, property, minViolation, this.forward, ball?.snap);
     // A search that goes on must not repeat its attacks.
     const random = seededRandom(seed + (options.turn?.from?.work ?? 0));
     if (network.isCurved) {
@@ -240,6 +244,7 @@ export class Engine {
     const { lanes } = this;
     const { intervals } = lanes;
     intervals.load(region.outer);
+    if (ball) confine(intervals, ball.shape);
     for (const { value, at, side } of cuts)
       intervals.narrow(value, side === "above" ? 1 : -1, side === "above" ? at : -at);
     const task = {

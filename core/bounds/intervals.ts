@@ -6,6 +6,7 @@ import {
   type TensorKernels,
 } from "../kernels/bound-kernels.js";
 import type { Box } from "../network/box.js";
+import type { NormBall, Shape } from "../network/cell.js";
 import {
   hasProducts,
   isLinear,
@@ -88,7 +89,8 @@ export class Intervals {
   work = 0;
   /** If set, it marks the only neurons that are worth tightening. */
   focus: Uint8Array | undefined;
-  /** If set, the inputs are known to lie in some shape too, and it adds what that is worth to each lane's total. */
+  /** If set, the inputs are known to lie in this shape too, and `shapeGain` adds what that is worth to each lane's total. */
+  shape: Shape | undefined;
   shapeGain: (() => void) | undefined;
   /** If set, sweeps work from the tables of this box at rest. Their live rows then serve for bounds, and not for a search. */
   rest: Box | undefined;
@@ -109,9 +111,14 @@ export class Intervals {
     this.largestValue = Math.min(LARGEST_VALUE, network.float32?.activationLimit ?? LARGEST_VALUE);
   }
 
+  get ball(): NormBall | undefined {
+    return this.shape?.kind === "ball" ? this.shape : undefined;
+  }
+
   /** Starts afresh from known intervals of the first values. Those up to layer `depth` are the inputs. */
   load({ lower, upper }: Box, depth = 0): void {
     this.swept = 0;
+    this.shape = undefined;
     this.shapeGain = undefined;
     this.rest = undefined;
     // A pass that threw may have left marks behind.

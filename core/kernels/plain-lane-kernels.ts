@@ -32,6 +32,7 @@ export class PlainLaneKernels implements LaneKernels {
       for (let lane = 0, at = i * LANES; lane < LANES; lane++, at++) {
         const lambda = this.sum[lane] + t.objective[at];
         if (i < inputCount) {
+          t.lambda[at] = lambda;
           t.relaxed[at] = -Math.sign(lambda);
           t.bound[lane] -= Math.abs(lambda);
           continue;
@@ -92,8 +93,10 @@ export class PlainLaneKernels implements LaneKernels {
       this.gather(t.readerStart, t.readerEntries, this.readerWeights, i, t.mu);
       for (let lane = 0, at = i * LANES; lane < LANES; lane++, at++) {
         const gradient = this.sum[lane] + t.objective[at];
-        if (i < inputCount) t.exact[at] = Math.max(-1, Math.min(1, t.exact[at] - step * Math.sign(gradient)));
-        else t.mu[at] = t.isKinked[i] && !(t.exact[at] > 0) ? t.leak[lane] * gradient : gradient;
+        if (i < inputCount) {
+          t.lambda[at] = gradient;
+          t.exact[at] = Math.max(-1, Math.min(1, t.exact[at] - step * Math.sign(gradient)));
+        } else t.mu[at] = t.isKinked[i] && !(t.exact[at] > 0) ? t.leak[lane] * gradient : gradient;
       }
     }
   }

@@ -1,10 +1,13 @@
 import type { Budget } from "../budget.js";
 import type { Box } from "../network/box.js";
+import type { NormBall } from "../network/cell.js";
 import { connectionCount, hasProducts, type Network } from "../network/network.js";
 import type { Clause } from "../network/property.js";
 import { unrolled } from "../network/unroll.js";
+import { BallTangents } from "./ball-tangents.js";
 import { marginColumn } from "./clauses.js";
 import { Encoding, triangle } from "./encoding.js";
+import { valueAt } from "./form.js";
 import { type Solver, withSession } from "./solver.js";
 
 /**
@@ -12,29 +15,33 @@ import { type Solver, withSession } from "./solver.js";
  * inputs and every neuron. The `weights` and the `multipliers` (indexed by value, and given for every
  * neuron) are those of a `Dual`, and are not to be trusted before they are checked. Where the bounds
  * admit no point, the weights are zero and there is no `point`. Undefined if the solver gave no answer.
+ * With a `ball`, the inputs lie in that too.
  */
 export type LeafSolver = (
   network: Network,
   bounds: Box,
   clause: Clause,
   budget: Budget,
+  ball?: NormBall,
 ) => { weights: number[]; multipliers: Float64Array; point?: Float64Array } | undefined;
 
 /** A network with products gets a linear program only if it unrolls into this many weights. */
 const MOST_UNROLLED = 2 ** 24;
+/** How often a program is solved again with more tangents of its ball. */
+const MOST_TIGHTENINGS = 24;
 
 export function leafSolverOf(solver: Solver): LeafSolver {
   const onRows = onRowsBy(solver);
-  return (network, bounds, clause, budget) => {
-    if (!hasProducts(network)) return onRows(network, bounds, clause, budget);
+  return (network, bounds, clause, budget, ball) => {
+    if (!hasProducts(network)) return onRows(network, bounds, clause, budget, ball);
     if (connectionCount(network) > MOST_UNROLLED) return undefined;
     const rows = unrolled(network, bounds);
-    return onRows(rows.network, rows.bounds, clause, budget);
+    return onRows(rows.network, rows.bounds, clause, budget, ball);
   };
 }
 
 function onRowsBy(solver: Solver): LeafSolver {
-  return (network, bounds, clause, budget) => {
+  return (network, bounds, clause, budget, ball) => {
     const encoding = new Encoding(network, bounds, triangle);
     const { program } = encoding;
     const neuronRows = requireSigns(encoding);
@@ -49,7 +56,13 @@ function onRowsBy(solver: Solver): LeafSolver {
       for (const [neuron, row] of neuronRows) neuronDuals[neuron] = dualOf(row);
       return { weights, multipliers: multipliersOf(encoding, clause, weights, neuronDuals) };
     };
-    const answer = withSession(solver, program, (session) => session.minimise(margin, budget));
+    const tangents = ball && new BallTangents(encoding, ball);
+    const solve = () => withSession(solver, program, (session) => session.minimise(margin, budget));
+    let answer = solve();
+    for (let round = 0; round < MOST_TIGHTENINGS && answer.status === "solved"; round++) {
+      if (!tangents || valueAt(margin, answer.point) > 0 || !tangents.tighten(answer.point)) break;
+      answer = solve();
+    }
     switch (answer.status) {
       case "solved":
         return answer.duals && { ...argumentOf(answer.duals, true), point: encoding.inputAt(answer.point) };

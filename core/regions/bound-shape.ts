@@ -12,7 +12,7 @@ import { clausesOf, linearStage } from "../search/linear-stage.js";
 import { emptyDraft, type OpenClause } from "../search/task.js";
 import { segmentStage } from "../search/tensor-stage.js";
 import { InnerBalls } from "./inner-balls.js";
-import { gainOf } from "./shape-gain.js";
+import { confine } from "./shape-gain.js";
 import { spectralNormOf } from "./spectral-norm.js";
 
 export type ShapeBound =
@@ -40,7 +40,7 @@ export function boundShape(
   if (shape.kind === "sparse") loadAround(intervals, box, shape.rest);
   else intervals.load(box);
   intervals.focus = undefined;
-  intervals.shapeGain = gainOf(shape, intervals);
+  confine(intervals, shape);
   const [task, clauses] = [{ intervals, budget, keepsProof }, clausesOf(intervals, property)];
   const open = unlessOutOfRange(() =>
     shape.kind === "segment" && hasProducts(intervals.network)

@@ -1,8 +1,8 @@
 import { type Budget, budgetOf, isSpent } from "../budget.js";
-import type { Engine, EngineOutcome } from "../engine.js";
-import type { Point } from "../network/box.js";
-import type { Cell, CellProof, Cover, Enclosure, Suspect } from "../network/cell.js";
-import { hasProducts } from "../network/network.js";
+import type { DecideOptions, Engine, EngineOutcome } from "../engine.js";
+import type { Point, Region } from "../network/box.js";
+import type { Cell, CellProof, Cover, Parameters, Suspect } from "../network/cell.js";
+import { hasJointStep, hasProducts } from "../network/network.js";
 import type { Proof } from "../network/proof.js";
 import { marginOf, type Property } from "../network/property.js";
 import { TIMEOUT } from "../outcome.js";
@@ -32,6 +32,12 @@ interface Node {
   isHopeless?: boolean;
 }
 
+/** A cell that gets the whole engine: a box, or a ball that cannot be divided. */
+interface Member extends Pick<DecideOptions, "ball"> {
+  readonly region: Region;
+  parametersOf(point: Point): Parameters;
+}
+
 const FIRST_ATTACK = { samples: 32, aims: 2, steps: 4, hopelessShare: 0.5 };
 const LAST_ATTACK = { samples: 1024, aims: 9, steps: 40 };
 /** A member that takes more than this share of the time that is left waits until the others are decided. */
@@ -59,7 +65,7 @@ export function searchCover(
 
 class CoverSearch {
   private readonly attack: CellAttack;
-  private readonly putOff: Node[] = [];
+  private readonly putOff: [Node, Member][] = [];
   private found: (Suspect & { stage: string }) | undefined;
   /** Why some cell stays open. From then on, only a counterexample can decide the region. */
   private reason: string | undefined;
@@ -88,7 +94,8 @@ class CoverSearch {
     if (this.goesOn && (this.reason || this.putOff.length > 0)) this.note(attack.flush());
     if (options.attack && this.goesOn && (this.reason || this.putOff.length > 0))
       this.note(attack.search(root.cell, centre, LAST_ATTACK));
-    for (const node of this.putOff.splice(0)) if (this.goesOn) this.settle(node, options.budget);
+    for (const [node, member] of this.putOff.splice(0))
+      if (this.goesOn) this.refine(node, member, options.budget);
 
     const { found, stage, isFragile } = this;
     if (found) return { kind: "counterexample", ...found };
@@ -147,12 +154,26 @@ class CoverSearch {
     const lowest = bound.slopes && node.cell.lowest?.(bound.slopes);
     node.isHopeless = (bound.bound ?? Infinity) < hopeless;
     this.note(this.attack.consider(lowest ? [lowest] : (node.cell.samples?.(2) ?? [])));
-    return false;
+    const { nearest } = node.cell;
+    if (shape.kind !== "ball" || !nearest || !hasJointStep(engine.network)) return false;
+    this.putOff.push([
+      node,
+      {
+        region: { outer: box, inner: box },
+        ball: { shape, snap: (candidate) => nearest(candidate)?.point },
+        parametersOf: (point) => nearest(point)?.parameters ?? {},
+      },
+    ]);
+    return true;
   }
 
-  private refine(node: Node, member: Extract<Enclosure, { region: unknown }>, budget: Budget): void {
+  private refine(node: Node, member: Member, budget: Budget): void {
     const { options } = this;
-    const outcome = this.engine.decide(member.region, this.property, { ...options, budget });
+    const outcome = this.engine.decide(member.region, this.property, {
+      ...options,
+      budget,
+      ball: member.ball,
+    });
     const { stage } = outcome;
     if (outcome.kind === "counterexample") {
       this.found = { stage, point: outcome.point, parameters: member.parametersOf(outcome.point) };
@@ -160,7 +181,7 @@ class CoverSearch {
       if (this.stage !== "branch") this.stage = stage;
       this.keep(node, proofOf(outcome), outcome.isFragile ?? false);
     } else if (outcome.reason !== TIMEOUT) this.reason ??= outcome.reason;
-    else if (budget !== options.budget) this.putOff.push(node);
+    else if (budget !== options.budget) this.putOff.push([node, member]);
   }
 
   private keep(node: Node, proof: CellProof, isFragile: boolean): true {

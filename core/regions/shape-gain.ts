@@ -14,6 +14,12 @@ const LANES = BOUND_LANES;
 /** The search for a ball's multiplier halves a range of ±`OCTAVES` this often. The checker's goes on from there. */
 const [OCTAVES, HALVINGS] = [16, 12];
 
+/** Until the next `load`, bounds hold only for the points of the loaded box that lie in the shape. */
+export function confine(intervals: Intervals, shape: Shape): void {
+  intervals.shape = shape;
+  intervals.shapeGain = gainOf(shape, intervals);
+}
+
 /** On the loaded box. A gain gives up the share `rounding` of its terms' sizes. One such function is in use at a time. */
 export function gainOf(shape: Shape, { tables, rounding, kernels }: Intervals): ShapeGain {
   const [gains, sizes] = [new Float64Array(LANES), new Float64Array(LANES)];

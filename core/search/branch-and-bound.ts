@@ -1,6 +1,7 @@
 import { type Hint, hasStrictCondition, refuteTie } from "../bounds/ties.js";
 import { BOUND_LANES } from "../kernels/bound-kernels.js";
 import { LANES } from "../kernels/lane-kernels.js";
+import type { LeafSolver } from "../milp/leaf-solver.js";
 import type { Box } from "../network/box.js";
 import { isLinear } from "../network/network.js";
 import type { Dual, Refutation } from "../network/proof.js";
@@ -93,12 +94,10 @@ export class BranchAndBound implements CaseSource<OpenClause> {
 
   /** Tries the linear program's optimum in the worst cases as a counterexample. It is exact where Adam's is only near. */
   solveWorst(count: number): void {
-    const { intervals, leafSolver, budget, witnesses } = this.task;
     const cases = [...this.open.items.slice(0, count), ...this.unbounded, ...this.optimiser.subjects()];
     for (const subject of cases.sort((a, b) => a.bestBound - b.bestBound).slice(0, count)) {
       if (mustStop(this.task)) return;
-      const solution = leafSolver?.(intervals.network, this.boundsIn(subject), subject.goal.clause, budget);
-      if (solution?.point) witnesses.offer(solution.point);
+      this.solve(subject);
     }
   }
 
@@ -238,12 +237,10 @@ export class BranchAndBound implements CaseSource<OpenClause> {
 
   /** Asks the linear program for multipliers or a counterexample. Neither is believed unchecked. */
   private solveLeaf(leaf: Case<OpenClause>): boolean {
-    const { intervals, leafSolver, budget, witnesses } = this.task;
+    const { intervals } = this.task;
     const phases = leaf.phases(this.neurons);
-    const bounds = this.boundsIn(leaf);
-    const solution = leafSolver?.(intervals.network, bounds, leaf.goal.clause, budget);
+    const solution = this.solve(leaf);
     if (solution === undefined) return false;
-    if (solution.point !== undefined) witnesses.offer(solution.point);
     const live = intervals.layers
       .filter((layer) => !isLinear(layer))
       .flatMap(({ start, end }) => Array.from({ length: end - start }, (_, k) => start + k))
@@ -257,6 +254,20 @@ export class BranchAndBound implements CaseSource<OpenClause> {
     );
     if (bound > 0) this.close(leaf, { weights, neurons, multipliers });
     return bound > 0 || this.closeTie(leaf, solution);
+  }
+
+  /** Solves a case's linear program, and tries its optimum as a counterexample. */
+  private solve(subject: Case<OpenClause>): ReturnType<LeafSolver> {
+    const { intervals, leafSolver, budget, witnesses } = this.task;
+    const solution = leafSolver?.(
+      intervals.network,
+      this.boundsIn(subject),
+      subject.goal.clause,
+      budget,
+      intervals.ball,
+    );
+    if (solution?.point) witnesses.offer(solution.point);
+    return solution;
   }
 
   private close(leaf: Case<OpenClause>, dual: Omit<Dual, "kind">): void {

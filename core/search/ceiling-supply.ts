@@ -14,7 +14,9 @@ export class CeilingSupply {
     private readonly task: Task,
     clauses: readonly OpenClause[],
   ) {
-    this.mayGain = task.passes === undefined && clauses.some(({ forms }) => forms.length === 1);
+    // A ceiling rests on the box of what its neuron reads, which is far wider than a shape.
+    this.mayGain =
+      task.passes === undefined && !task.intervals.shape && clauses.some(({ forms }) => forms.length === 1);
   }
 
   isDueAfter(work: number): boolean {

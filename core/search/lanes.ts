@@ -12,6 +12,7 @@ import {
 import { hasProducts, type Network, productsOf } from "../network/network.js";
 import { unitNear } from "../network/scale.js";
 import { type Detail, fold, MOST_UNROLLED, type Row } from "./fold.js";
+import { LaneBall } from "./lane-ball.js";
 import { LaneProducts, type Pass } from "./lane-products.js";
 
 /** What a weight of a product costs a pass, in entries. */
@@ -51,6 +52,7 @@ export class Lanes {
   private middle = new Float64Array(0);
   private targetRows = new Map<number, number>();
   private products: LaneProducts | undefined;
+  private ball: LaneBall | undefined;
   private readonly entryLimit: number;
 
   constructor(
@@ -81,13 +83,15 @@ export class Lanes {
       for (let k = 0; k < columns.length && columns[k] < this.intervals.inputCount; k++)
         nodeOf[columns[k]] = 0;
     }
+    const { ball } = this.intervals;
     this.inputs = [];
     this.middle = new Float64Array(this.intervals.inputCount);
     for (let value = 0; value < this.intervals.inputCount; value++) {
-      this.middle[value] = activation[2 * value];
+      this.middle[value] = ball?.centre[value] ?? activation[2 * value];
       nodeOf[value] = nodeOf[value] === 0 && upper[value] > lower[value] ? this.inputs.push(value) - 1 : -1;
     }
     this.inputCount = this.inputs.length;
+    this.ball = ball && new LaneBall(this.tables, ball, this.intervals, this.inputs);
     this.nodeCount = this.inputCount + folded.neurons.length;
     this.targetRows = new Map(targets.map((value, k) => [value, this.nodeCount + k]));
     this.rowUnits = new Float64Array(this.nodeCount + targets.length).fill(1);
@@ -230,8 +234,12 @@ export class Lanes {
 
   /** Runs one of the kernels' passes over all lanes. */
   pass(kernel: Pass, step = 0): void {
-    if (this.products) this.products.pass(kernel, step);
-    else this.kernels[kernel](this.inputCount, this.nodeCount, 0, this.nodeCount, step);
+    const { ball } = this;
+    if (kernel === "exactForward") ball?.pullIn();
+    if (this.products) this.products.pass(kernel, ball ? 0 : step);
+    else this.kernels[kernel](this.inputCount, this.nodeCount, 0, this.nodeCount, ball ? 0 : step);
+    if (kernel === "relaxedBackward") ball?.minimise();
+    if (kernel === "descend") ball?.descend(step);
     this.work += this.passCost;
   }
 

@@ -49,7 +49,8 @@ export function freeInputs({ inputCount, tables: { lower, upper } }: Intervals):
 
 export function hasFewInputs(intervals: Intervals): boolean {
   const { length } = freeInputs(intervals);
-  return length > 0 && length <= FEW_INPUTS;
+  // The halves of a box would lose its shape.
+  return length > 0 && length <= FEW_INPUTS && !intervals.shape;
 }
 
 /** The middle of the widest input, if any is free. */

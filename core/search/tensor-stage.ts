@@ -75,10 +75,10 @@ export function segmentStage(
   draft: Draft,
 ): readonly OpenClause[] {
   const { intervals, budget } = task;
-  const [loaded, { shapeGain }] = [intervals.save(), intervals];
+  const [loaded, { shape, shapeGain }] = [intervals.save(), intervals];
   const reload = () => {
     intervals.load(loaded);
-    intervals.shapeGain = shapeGain;
+    Object.assign(intervals, { shape, shapeGain });
   };
   const mostSymbols = isWide ? SYMBOLS_PER_INPUT * intervals.inputCount : Infinity;
   const swept = { clauses, reload, segment, mostSymbols };

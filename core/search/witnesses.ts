@@ -19,16 +19,17 @@ export class Witnesses {
 
   constructor(
     private readonly network: Network,
-    private readonly region: Region,
+    region: Region,
     private readonly property: Property,
     minViolation: number,
     private readonly forward = plainForwardPass(network),
+    private readonly snap = (candidate: ArrayLike<number>) => snapInto(region, candidate),
   ) {
     this.depth = depthOf(network, region, property, minViolation, forward);
   }
 
   offer(candidate: ArrayLike<number>): void {
-    const point = snapInto(this.region, candidate);
+    const point = this.snap(candidate);
     if (point === undefined) return;
     const margin = marginOf(this.property, this.forward(point).subarray(this.network.outputs.start));
     if (margin <= -this.depth && margin < this.margin) [this.point, this.margin] = [point, margin];

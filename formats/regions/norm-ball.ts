@@ -1,5 +1,5 @@
 import { type Box, type Point, snapInto } from "../../core/network/box.js";
-import type { Cell, NormBall } from "../../core/network/cell.js";
+import type { Cell, NormBall, Suspect } from "../../core/network/cell.js";
 import { admits } from "./counterexamples.js";
 import type { Perturbation, Perturbed, Surroundings } from "./perturbed.js";
 import { receptionError } from "./reception.js";
@@ -39,8 +39,21 @@ function around({ centre, clip, scale, reception }: Surroundings, norm: 1 | 2, e
     lower.map((low, i) => Math.min(upper[i] - centre[i], Math.max(low - centre[i], wanted(i))));
 
   /** Short of the edge by what rounding may add. */
+  const reach = Math.max(0, epsilon - blur);
+
+  function suspectAt(near: ArrayLike<number>): Suspect | undefined {
+    const point = snapInto(region, near);
+    const distance = point ? distanceOf(point) : Infinity;
+    return point && distance <= epsilon ? { point, parameters: { distance } } : undefined;
+  }
+
+  function nearest(point: ArrayLike<number>): Suspect | undefined {
+    const step = stepIn(outer, (i) => point[i] - centre[i]);
+    const share = Math.min(1, reach / lengthOf(step));
+    return suspectAt(point) ?? suspectAt(step.map((d, i) => centre[i] + share * d));
+  }
+
   function steepest(box: Box, gradient: ArrayLike<number>): Float64Array {
-    const reach = Math.max(0, epsilon - blur);
     let step = stepIn(box, () => 0);
     if (norm === 1) {
       const farthest = stepIn(box, (i) => -Math.sign(gradient[i]) * reach);
@@ -81,12 +94,8 @@ function around({ centre, clip, scale, reception }: Surroundings, norm: 1 | 2, e
         const misses = (half: Box) => lengthOf(stepIn(half, () => 0)) > excess * shape.radius;
         return halves.filter((half) => !misses(half)).map((half) => cellOf(half, cuts + 1));
       },
-      lowest(gradient) {
-        const near = steepest(box, gradient).map((d, i) => centre[i] + d);
-        const point = snapInto(region, near);
-        const distance = point ? distanceOf(point) : Infinity;
-        return point && distance <= epsilon ? { point, parameters: { distance } } : undefined;
-      },
+      lowest: (gradient) => suspectAt(steepest(box, gradient).map((d, i) => centre[i] + d)),
+      ...(centre.length > FEW_FEATURES && { nearest }),
     };
   }
 

@@ -125,8 +125,10 @@ export function relaxedBackward(t: Tables, inputCount: u32, nodeCount: u32, from
     if (i < inputCount) {
       const objective = t.objective + (i << 6);
       const relaxed = t.relaxed + (i << 6);
+      const lambdas = t.lambda + (i << 6);
       for (let part: u32 = 0; part < 64; part += 16) {
         const lambda = f32x4.add(v128.load(sum + part), v128.load(objective + part));
+        v128.store(lambdas + part, lambda);
         v128.store(relaxed + part, f32x4.neg(signOf(lambda)));
         addTo(bound + part, f32x4.neg(f32x4.abs(lambda)));
       }
@@ -260,6 +262,7 @@ export function descend(t: Tables, inputCount: u32, _nodeCount: u32, from: u32, 
         const leaked = v128.and(f32x4.mul(gradient, leak), f32x4.gt(leak, f32x4.splat(0)));
         v128.store(t.mu + at, v128.bitselect(gradient, leaked, f32x4.gt(value, f32x4.splat(0))));
       } else {
+        v128.store(t.lambda + at, gradient);
         const moved = f32x4.sub(value, f32x4.mul(f32x4.splat(step), signOf(gradient)));
         v128.store(t.exact + at, f32x4.pmin(f32x4.pmax(moved, f32x4.splat(-1)), f32x4.splat(1)));
       }
