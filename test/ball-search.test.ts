@@ -6,24 +6,15 @@ import { loadSolver } from "../core/milp/index.js";
 import { leafSolverOf } from "../core/milp/leaf-solver.js";
 import { evaluate, type Network } from "../core/network/network.js";
 import { marginOf, robustnessOf } from "../core/network/property.js";
-import { type Random, seededRandom } from "../core/random.js";
+import { seededRandom } from "../core/random.js";
 import { BreadthChooser } from "../core/regions/breadth-chooser.js";
 import { searchCover } from "../core/regions/cover-search.js";
-import { denseNetwork } from "../core/testing/networks.js";
+import { randomDense } from "../core/testing/problems.js";
 import { encodeCover, subjectOfCover } from "../formats/certificate/cover.js";
 import { perturbedOf, type Statement } from "../formats/regions/perturbations.js";
 import { statementOn } from "./testing/perturbed-points.js";
 
 const leafSolver = leafSolverOf(await loadSolver());
-
-/** Too many for the ball to be divided. */
-const FEATURES = 16;
-
-function randomNetwork(random: Random): Network {
-  const matrix = (rows: number, columns: number) =>
-    Array.from({ length: rows }, () => Array.from({ length: columns + 1 }, () => 2 * random() - 1));
-  return denseNetwork(matrix(10, FEATURES), matrix(8, 10), matrix(3, 8));
-}
 
 function search(network: Network, statement: Statement, attack: boolean) {
   const scores = evaluate(network, statement.centre);
@@ -38,13 +29,18 @@ function search(network: Network, statement: Statement, attack: boolean) {
   };
 }
 
-describe.each(["l1", "l2"] as const)("an %s ball of many features", (kind) => {
+// A ball of 16 features cannot be divided, and one of 8 can.
+describe.each([
+  ["l1", 16],
+  ["l2", 16],
+  ["l2", 8],
+] as const)("an %s ball of %d features", (kind, features) => {
   it.each([true, false])("is decided on both sides of its largest robust radius (attack: %s)", (attack) => {
     const random = seededRandom(Number(attack));
     const stages = new Set<string>();
     for (let round = 0; round < 4; round++) {
-      const network = randomNetwork(random);
-      const centre = new Float32Array(FEATURES).map(() => Math.min(1, Math.max(0, 1.4 * random() - 0.2)));
+      const network = randomDense([features, 10, 8, 3], random);
+      const centre = new Float32Array(features).map(() => Math.min(1, Math.max(0, 1.4 * random() - 0.2)));
       let size = 0;
       for (let step = kind === "l2" ? 1 : 2; step > 0.02; step /= 2) {
         const statement = statementOn(centre, kind, size + step);

@@ -180,6 +180,26 @@ describe.each([
   });
 });
 
+describe("narrow, deep networks, where Adam's bounds lag", () => {
+  it.each([3, 4])("are decided near their edge with few linear programs (seed %d)", (seed) => {
+    const random = seededRandom(seed);
+    let programs = 0;
+    const counting: LeafSolver = (...leaf) => {
+      programs++;
+      return leafSolver(...leaf);
+    };
+    for (let round = 0; round < 3; round++) {
+      const network = randomDense([14, 6, 6, 6, 6, 3], random);
+      const [engine, centre] = [new Engine(network, counting), randomCentre(network, random)];
+      for (let [size, step] = [0, 1]; step > 1 / 16; step /= 2)
+        if (confirmed(engine, problemAt(network, { centre, epsilon: size + step })).kind === "proved")
+          size += step;
+    }
+    expect(programs).toBeGreaterThan(0);
+    expect(programs).toBeLessThan(200);
+  });
+});
+
 describe("hard numbers", () => {
   const decideOn = (network: Network, lower: number, upper: number, solver: LeafSolver = leafSolver) => {
     const region = regionOfBox({ lower: Float64Array.of(lower), upper: Float64Array.of(upper) });

@@ -34,7 +34,8 @@ export class BallTangents {
         cost: program.column("unit", reach ** norm),
       };
       this.features.push(feature);
-      for (const side of [-1, 1]) this.touch(feature, (side * reach) / 2);
+      const places = norm === 1 ? [reach] : [reach / 2, radius / Math.sqrt(2 * centre.length)];
+      for (const place of places) for (const side of [-1, 1]) this.touch(feature, side * place);
     });
     program.requireNonNegative(
       this.features.map(({ cost }) => [-1, cost]),

@@ -27,8 +27,8 @@ export type LeafSolver = (
 
 /** A network with products gets a linear program only if it unrolls into this many weights. */
 const MOST_UNROLLED = 2 ** 24;
-/** How often a program is solved again with more tangents of its ball. */
-const MOST_TIGHTENINGS = 24;
+/** How often a program is solved again with more tangents of its ball. A case that can be split need not be exact. */
+const MOST_TIGHTENINGS = { exact: 24, relaxed: 2 };
 
 export function leafSolverOf(solver: Solver): LeafSolver {
   const onRows = onRowsBy(solver);
@@ -58,8 +58,9 @@ function onRowsBy(solver: Solver): LeafSolver {
     };
     const tangents = ball && new BallTangents(encoding, ball);
     const solve = () => withSession(solver, program, (session) => session.minimise(margin, budget));
+    const rounds = MOST_TIGHTENINGS[encoding.relus.length === 0 ? "exact" : "relaxed"];
     let answer = solve();
-    for (let round = 0; round < MOST_TIGHTENINGS && answer.status === "solved"; round++) {
+    for (let round = 0; round < rounds && answer.status === "solved"; round++) {
       if (!tangents || valueAt(margin, answer.point) > 0 || !tangents.tighten(answer.point)) break;
       answer = solve();
     }

@@ -102,7 +102,7 @@ export interface Cell {
   divide(): Cell[] | undefined;
   /** For attacks: a point at which this linear function of the features is low. */
   lowest?(gradient: ArrayLike<number>): Suspect | undefined;
-  /** Of a ball that is searched in place of being divided: a point of the region near this one. A point of the region stays as it is. */
+  /** Of a ball that is worth branching on ReLUs in: a point of the region near this one. A point of the region stays as it is. */
   nearest?(point: ArrayLike<number>): Suspect | undefined;
   /** For attacks: about this many points, spread over it. */
   samples?(count: number): Suspect[];

@@ -1,7 +1,7 @@
 import { type Budget, budgetOf, isSpent } from "../budget.js";
 import type { DecideOptions, Engine, EngineOutcome } from "../engine.js";
-import type { Point, Region } from "../network/box.js";
-import type { Cell, CellProof, Cover, Parameters, Suspect } from "../network/cell.js";
+import type { Box, Point, Region } from "../network/box.js";
+import type { Cell, CellProof, Cover, NormBall, Parameters, Suspect } from "../network/cell.js";
 import { hasJointStep, hasProducts } from "../network/network.js";
 import type { Proof } from "../network/proof.js";
 import { marginOf, type Property } from "../network/property.js";
@@ -32,7 +32,7 @@ interface Node {
   isHopeless?: boolean;
 }
 
-/** A cell that gets the whole engine: a box, or a ball that cannot be divided. */
+/** A cell that gets the whole engine: a box, or a ball. */
 interface Member extends Pick<DecideOptions, "ball"> {
   readonly region: Region;
   parametersOf(point: Point): Parameters;
@@ -42,6 +42,8 @@ const FIRST_ATTACK = { samples: 32, aims: 2, steps: 4, hopelessShare: 0.5 };
 const LAST_ATTACK = { samples: 1024, aims: 9, steps: 40 };
 /** A member that takes more than this share of the time that is left waits until the others are decided. */
 const FIRST_SHARE = 1 / 16;
+/** A ball that can be divided is first searched whole, for this share of the time. */
+const BALL_SHARE = 1 / 4;
 /** The claims that a cover may keep, in about 512 MiB. */
 const MOST_CLAIMS = 2 ** 23;
 
@@ -154,34 +156,43 @@ class CoverSearch {
     const lowest = bound.slopes && node.cell.lowest?.(bound.slopes);
     node.isHopeless = (bound.bound ?? Infinity) < hopeless;
     this.note(this.attack.consider(lowest ? [lowest] : (node.cell.samples?.(2) ?? [])));
+    return shape.kind === "ball" && this.goesOn && this.searchBall(node, box, shape);
+  }
+
+  /** Branches on ReLUs within the ball. False if the cell is to be divided. */
+  private searchBall(node: Node, box: Box, shape: NormBall): boolean {
     const { nearest } = node.cell;
-    if (shape.kind !== "ball" || !nearest || !hasJointStep(engine.network)) return false;
-    this.putOff.push([
-      node,
-      {
-        region: { outer: box, inner: box },
-        ball: { shape, snap: (candidate) => nearest(candidate)?.point },
-        parametersOf: (point) => nearest(point)?.parameters ?? {},
-      },
-    ]);
+    if (!nearest || !hasJointStep(this.engine.network)) return false;
+    const member: Member = {
+      region: { outer: box, inner: box },
+      ball: { shape, snap: (candidate) => nearest(candidate)?.point },
+      parametersOf: (point) => nearest(point)?.parameters ?? {},
+    };
+    const { budget } = this.options;
+    if (node.cell.divide())
+      return this.decide(node, member, budgetOf(BALL_SHARE * budget.secondsLeft(), budget)) === undefined;
+    this.putOff.push([node, member]);
     return true;
   }
 
   private refine(node: Node, member: Member, budget: Budget): void {
-    const { options } = this;
-    const outcome = this.engine.decide(member.region, this.property, {
-      ...options,
-      budget,
-      ball: member.ball,
-    });
+    const reason = this.decide(node, member, budget);
+    if (reason !== TIMEOUT) this.reason ??= reason;
+    else if (budget !== this.options.budget) this.putOff.push([node, member]);
+  }
+
+  /** Returns why the member stays open, if it does. */
+  private decide(node: Node, { region, ball, parametersOf }: Member, budget: Budget): string | undefined {
+    const outcome = this.engine.decide(region, this.property, { ...this.options, budget, ball });
     const { stage } = outcome;
+    if (outcome.kind === "unknown") return outcome.reason;
     if (outcome.kind === "counterexample") {
-      this.found = { stage, point: outcome.point, parameters: member.parametersOf(outcome.point) };
-    } else if (outcome.kind === "proved") {
+      this.found = { stage, point: outcome.point, parameters: parametersOf(outcome.point) };
+    } else {
       if (this.stage !== "branch") this.stage = stage;
       this.keep(node, proofOf(outcome), outcome.isFragile ?? false);
-    } else if (outcome.reason !== TIMEOUT) this.reason ??= outcome.reason;
-    else if (budget !== options.budget) this.putOff.push([node, member]);
+    }
+    return undefined;
   }
 
   private keep(node: Node, proof: CellProof, isFragile: boolean): true {

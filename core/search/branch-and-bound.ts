@@ -25,6 +25,12 @@ const POLISH = { steps: 8, firstStep: 0.3, lastStep: 0.05 };
 const TIE_NOISES = 2 ** 13;
 /** No splitting makes up for an allowance once a point's margin is under this share of it. */
 const HOPELESS_SHARE = 0.75;
+/** Adam's bounds lag once this many cases that it split to the end were closed by their linear programs. */
+const LAGGING_LEAVES = 4;
+const LEVELS_PER_LP = 3;
+
+/** Which cases get a linear program, besides those with nothing left to split. `ifLagging` only finds out whether to ask for `regularly`. */
+export type LpUse = "never" | "ifLagging" | "regularly";
 
 /**
  * Branch and bound over ReLU splits on the loaded lanes, for several clauses at once. Sound, because a
@@ -37,8 +43,11 @@ export class BranchAndBound implements CaseSource<OpenClause> {
   /** The share of all trees that is closed, where a case counts as half of its parent. */
   progress = 0;
   hasSplit = false;
-  /** Whether a case had nothing left to split only because the lanes are abridged. The search then ends. */
-  needsWholeNetwork = false;
+  /**
+   * What it turned out to need: the whole network, if a case had nothing left to split only because the
+   * lanes are abridged, or regular linear programs. The search then ends.
+   */
+  lacks: "network" | "lps" | undefined;
   private readonly optimiser: Optimiser<OpenClause>;
   private readonly unbounded: Case<OpenClause>[];
   private readonly open = new WorstFirst<Case<OpenClause>>();
@@ -51,11 +60,13 @@ export class BranchAndBound implements CaseSource<OpenClause> {
   private abandoned = Number.POSITIVE_INFINITY;
   private splits = true;
   private steps = 0;
+  private solvedCases = 0;
 
   constructor(
     private readonly task: Task,
     clauses: readonly OpenClause[],
     private readonly pseudoCosts?: PseudoCosts,
+    private readonly lpUse: LpUse = "never",
   ) {
     this.neurons = task.lanes.neurons;
     this.roots = clauses.map((clause) => new Case(clause));
@@ -81,7 +92,7 @@ export class BranchAndBound implements CaseSource<OpenClause> {
     const { lanes } = this.task;
     const end = lanes.work + work;
     this.optimiser.restoreObjectives();
-    while (lanes.work < end && !this.needsWholeNetwork && !mustStop(this.task)) {
+    while (lanes.work < end && !this.lacks && !mustStop(this.task)) {
       if (this.steps % LOOK_EVERY === 0) this.pseudoCosts?.weigh(this.neurons, lanes.tables.splitFactor);
       if (this.optimiser.step()) this.lookForCounterexamples();
       else if (this.unchecked.length > 0) this.check();
@@ -89,7 +100,7 @@ export class BranchAndBound implements CaseSource<OpenClause> {
     }
     this.check();
     if (this.roots.every(({ goal }) => this.isRefuted(goal))) return "proved";
-    return lanes.work < end || this.needsWholeNetwork ? "open" : undefined;
+    return lanes.work < end || this.lacks ? "open" : undefined;
   }
 
   /** Tries the linear program's optimum in the worst cases as a counterexample. It is exact where Adam's is only near. */
@@ -163,11 +174,15 @@ export class BranchAndBound implements CaseSource<OpenClause> {
     }
     const mayBeTie = bounded.split < 0 || bounded.bound > -TIE_NOISES * bounded.noise;
     if (mayBeTie && this.closeTie(bounded)) return;
-    if (bounded.split < 0 && this.solveLeaf(bounded)) return;
+    const isDue = this.lpUse === "regularly" && bounded.depth % LEVELS_PER_LP === LEVELS_PER_LP - 1;
+    if ((bounded.split < 0 || isDue) && this.closeByLp(bounded)) {
+      if (this.lpUse === "ifLagging" && ++this.solvedCases === LAGGING_LEAVES) this.lacks ??= "lps";
+      return;
+    }
     if (bounded.split < 0) bounded.split = this.firstFreeNeuron(bounded);
     if (bounded.split < 0) {
       // With nothing to split, the case stays unclosed, and so does its clause.
-      if (this.task.lanes.detail === "abridged") this.needsWholeNetwork = true;
+      if (this.task.lanes.detail === "abridged") this.lacks = "network";
       this.abandoned = Math.min(this.abandoned, bounded.bestBound);
       return;
     }
@@ -236,7 +251,7 @@ export class BranchAndBound implements CaseSource<OpenClause> {
   }
 
   /** Asks the linear program for multipliers or a counterexample. Neither is believed unchecked. */
-  private solveLeaf(leaf: Case<OpenClause>): boolean {
+  private closeByLp(leaf: Case<OpenClause>): boolean {
     const { intervals } = this.task;
     const phases = leaf.phases(this.neurons);
     const solution = this.solve(leaf);

@@ -2,7 +2,7 @@ import type { CeilingRows } from "../bounds/ceilings.js";
 import { type Budget, isSpent } from "../budget.js";
 import type { Nearness } from "../outcome.js";
 import { attack, LONG_ATTACK, SHORT_ATTACK } from "./attack.js";
-import { BranchAndBound } from "./branch-and-bound.js";
+import { BranchAndBound, type LpUse } from "./branch-and-bound.js";
 import { CeilingSupply } from "./ceiling-supply.js";
 import { type Checkpoint, fitsCheckpoint, followsOn } from "./checkpoint.js";
 import type { Detail } from "./fold.js";
@@ -45,7 +45,8 @@ export class Escalation {
   private rounds = firstRound();
   private searchedBound = Number.NEGATIVE_INFINITY;
   private detail: Detail = "abridged";
-  private needsWholeNetwork = false;
+  private lack: BranchAndBound["lacks"];
+  private needsLps = false;
   private readonly ceilings: CeilingSupply;
   private pseudoCosts: PseudoCosts | undefined;
   private startWork: number;
@@ -145,7 +146,7 @@ export class Escalation {
   /** Undefined if there is more to do. */
   private searchRound(): Ending | undefined {
     const { task, rounds } = this;
-    const search = new BranchAndBound(task, this.open, this.pseudoCosts);
+    const search = new BranchAndBound(task, this.open, this.pseudoCosts, this.lpUse);
     search.boundRoots();
     const bounds = search.rootBounds();
     // A search of its own for each side of each neuron would take hours through products.
@@ -155,8 +156,10 @@ export class Escalation {
     const ending = this.wantsCeilings
       ? this.searchApart(search, work, isLast)
       : this.branch(search, work, () => isLast && !this.wantsCeilings);
-    if (this.needsWholeNetwork) {
-      [this.detail, this.needsWholeNetwork] = ["whole", false];
+    if (this.lack && ending !== "proved") {
+      if (this.lack === "network") this.detail = "whole";
+      else this.needsLps = true;
+      this.lack = undefined;
       this.loadLanes();
       return undefined;
     }
@@ -200,6 +203,11 @@ export class Escalation {
     return passes === undefined && intervals.tables.liveStart[intervals.network.outputs.start] <= FEW_WEIGHTS;
   }
 
+  private get lpUse(): LpUse {
+    if (this.needsLps) return "regularly";
+    return this.isSmall ? "ifLagging" : "never";
+  }
+
   private get wantsCeilings(): boolean {
     return this.ceilings.isDueAfter(this.task.lanes.work - this.startWork);
   }
@@ -211,9 +219,9 @@ export class Escalation {
     for (const clause of this.open.toSorted((a, b) => a.bound - b.bound)) {
       this.loadLanes(this.ceilings.for(clause));
       if (mustStop(task)) return "open";
-      const search = new BranchAndBound(task, [clause], this.pseudoCosts);
+      const search = new BranchAndBound(task, [clause], this.pseudoCosts, this.lpUse);
       search.boundRoots();
-      if (this.branch(search, work, () => isLast) === undefined || this.needsWholeNetwork) return undefined;
+      if (this.branch(search, work, () => isLast) === undefined || this.lack) return undefined;
     }
     return this.open.length === 0 ? "proved" : "open";
   }
@@ -239,7 +247,7 @@ export class Escalation {
       if (this.task.attacks && this.isSmall) search.solveWorst(LPS_PER_SPELL);
     }
     this.conclude(search);
-    this.needsWholeNetwork = search.needsWholeNetwork;
+    this.lack = search.lacks;
     return ending;
   }
 

@@ -117,7 +117,7 @@ function finishByReluSplits(task: Task, open: readonly OpenClause[], draft: Draf
   search.search(Number.POSITIVE_INFINITY);
   for (const refutation of search.refutations()) draft.refutations.push(refutation);
   const left = open.filter((clause) => !search.isRefuted(clause));
-  return left.length === 0 || (search.needsWholeNetwork && finishByReluSplits(task, left, draft, "whole"));
+  return left.length === 0 || (search.lacks === "network" && finishByReluSplits(task, left, draft, "whole"));
 }
 
 /** Bounds up to a lane's worth of conditions, and leaves their λ in the trace. */

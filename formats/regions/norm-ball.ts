@@ -7,6 +7,8 @@ import { statedBall } from "./regions.js";
 
 /** With more features than this, halving them one by one shrinks a box too slowly. */
 const FEW_FEATURES = 12;
+/** With at most this many, it does so faster than branching on ReLUs closes the ball. */
+const FEWEST_FEATURES = 5;
 const CUTS_PER_FEATURE = 20;
 const BISECTIONS = 20;
 
@@ -95,7 +97,7 @@ function around({ centre, clip, scale, reception }: Surroundings, norm: 1 | 2, e
         return halves.filter((half) => !misses(half)).map((half) => cellOf(half, cuts + 1));
       },
       lowest: (gradient) => suspectAt(steepest(box, gradient).map((d, i) => centre[i] + d)),
-      ...(centre.length > FEW_FEATURES && { nearest }),
+      ...(centre.length > FEWEST_FEATURES && cuts === 0 && { nearest }),
     };
   }
 
