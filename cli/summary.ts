@@ -1,5 +1,12 @@
+import { hasWholeSizes } from "../formats/regions/perturbations.js";
 import { describePerturbation } from "../formats/results/perturbation-text.js";
-import type { RadiusSummary, Settings, Summary, VerifySummary } from "../formats/results/types.js";
+import type {
+  CurvePoint,
+  RadiusSummary,
+  Settings,
+  Summary,
+  VerifySummary,
+} from "../formats/results/types.js";
 import { provedTitle } from "../report/view.js";
 import { decimal, duration, percent, table } from "./format.js";
 
@@ -57,15 +64,29 @@ function stageTable({ stages }: VerifySummary): string {
   return table([["Stage", "Robust", "Not robust", "Unknown", "Solver time"], ...rows]);
 }
 
-function curveTable({ curve, settings }: RadiusSummary): string {
+/** The points must be less than 1 apart. Those just under a size are certified as it is, and those just over are refuted as it is. */
+function atWholeSizes(curve: readonly CurvePoint[]): CurvePoint[] {
+  const sizes = new Set(tenthsOf(curve).map(({ epsilon }) => Math.round(epsilon)));
+  return [...sizes].map((size) => ({
+    epsilon: size,
+    certified: curve.findLast(({ epsilon }) => epsilon <= size)?.certified ?? 0,
+    unrefuted: curve.find(({ epsilon }) => epsilon >= size)?.unrefuted ?? 1,
+  }));
+}
+
+function tenthsOf(curve: readonly CurvePoint[]): CurvePoint[] {
   const stride = (curve.length - 1) / CURVE_ROWS;
-  const rows = curve
-    .filter((_, step) => step % stride === 0)
-    .map(({ epsilon, certified, unrefuted }) => [
-      decimal(epsilon),
-      percent(certified, 1),
-      percent(unrefuted, 1),
-    ]);
+  return curve.filter((_, step) => step % stride === 0);
+}
+
+function curveTable({ curve, settings }: RadiusSummary): string {
+  const isWhole = hasWholeSizes(settings.perturbation) && settings.maxEpsilon < curve.length - 1;
+  const points = isWhole ? atWholeSizes(curve) : tenthsOf(curve);
+  const rows = points.map(({ epsilon, certified, unrefuted }) => [
+    decimal(epsilon),
+    percent(certified, 1),
+    percent(unrefuted, 1),
+  ]);
   return table([[settings.epsilon ? "Share of ε" : "ε", "Certified", "Not refuted"], ...rows]);
 }
 

@@ -1,3 +1,4 @@
+import { hasWholeSizes } from "../formats/regions/perturbations.js";
 import { WARNING, warningsOf } from "../formats/results/warnings.js";
 import { compareRuns } from "./compare.js";
 import { examplesOf } from "./examples.js";
@@ -28,6 +29,7 @@ function viewOf(run: ReportedRun, name: string): RunView {
     hasLabels: hasLabels(run),
     isFloat32: run.settings.arithmetic === "float32",
     radii: radiiOf(run),
+    hasWholeSizes: hasWholeSizes(run.settings.perturbation),
     splitLayers: run.summary?.splitLayers ?? {},
     command: run.command,
     epsilon: epsilonOf(run),

@@ -58,6 +58,8 @@ export interface RunView {
   readonly command: "verify" | "radius";
   /** The ε of `verify` or the largest ε of `radius`. Null if no one number describes the regions. */
   readonly epsilon: number | null;
+  /** Whether ε counts something, such as pixels. */
+  readonly hasWholeSizes: boolean;
   /** Such as "ε = 0.1". */
   readonly region: string;
   /** The number of inputs selected. An unfinished run has fewer rows. */

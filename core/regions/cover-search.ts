@@ -185,13 +185,11 @@ class CoverSearch {
   private decide(node: Node, { region, ball, parametersOf }: Member, budget: Budget): string | undefined {
     const outcome = this.engine.decide(region, this.property, { ...this.options, budget, ball });
     const { stage } = outcome;
+    if (this.stage !== "branch") this.stage = stage;
     if (outcome.kind === "unknown") return outcome.reason;
     if (outcome.kind === "counterexample") {
       this.found = { stage, point: outcome.point, parameters: parametersOf(outcome.point) };
-    } else {
-      if (this.stage !== "branch") this.stage = stage;
-      this.keep(node, proofOf(outcome), outcome.isFragile ?? false);
-    }
+    } else this.keep(node, proofOf(outcome), outcome.isFragile ?? false);
     return undefined;
   }
 

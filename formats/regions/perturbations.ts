@@ -19,6 +19,10 @@ export const PERTURBATIONS = {
 
 export type PerturbationName = keyof typeof PERTURBATIONS;
 
+export function hasWholeSizes(perturbation: PerturbationName | "linf" = "linf"): boolean {
+  return perturbation !== "linf" && PERTURBATIONS[perturbation]?.isCounted === true;
+}
+
 /** Names one region. It is plain data. */
 export interface Statement extends Surroundings {
   readonly perturbation: PerturbationName;

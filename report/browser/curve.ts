@@ -10,10 +10,10 @@ const STEPS = 200;
 function datasetsOf(run: RunView, stroke: string, label: string, bandLabel: string): ChartDataset<"line">[] {
   const { rows, inputs, epsilon: largest, command } = run;
   if (largest === null) return [];
+  const steps = run.hasWholeSizes ? largest : STEPS;
+  const sizeAt = (step: number) => (run.hasWholeSizes ? step : largest * (step / STEPS));
   const epsilons =
-    command === "verify"
-      ? [largest]
-      : Array.from({ length: STEPS + 1 }, (_, step) => largest * (step / STEPS));
+    command === "verify" ? [largest] : Array.from({ length: steps + 1 }, (_, step) => sizeAt(step));
   const counts = epsilons.map((epsilon) => countStandings(rows, epsilon));
   const points = (sizes: number[]) =>
     sizes.map((size, at) => ({ x: epsilons[at], y: (100 * size) / inputs }));

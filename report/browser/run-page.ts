@@ -41,10 +41,12 @@ function radiiCard({ radii }: RunView): HTMLElement {
 function epsilonSlider(run: RunView, show: (epsilon: number) => void): HTMLElement {
   const largest = run.epsilon ?? 0;
   const reading = element("output", {}, sizeText(run, largest));
-  const steps = String(SLIDER_STEPS);
+  const steps = String(run.hasWholeSizes ? largest : SLIDER_STEPS);
   const slider = element("input", { type: "range", ariaLabel: "ε", max: steps, value: steps });
   slider.oninput = () => {
-    const epsilon = largest * (slider.valueAsNumber / SLIDER_STEPS);
+    const epsilon = run.hasWholeSizes
+      ? slider.valueAsNumber
+      : largest * (slider.valueAsNumber / SLIDER_STEPS);
     reading.value = sizeText(run, epsilon);
     show(epsilon);
   };

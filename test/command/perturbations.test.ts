@@ -19,11 +19,13 @@ const COMMON = "--model model --inputs inputs.csv --label-column first --workers
 
 async function run(line: string, inputs = row(0, 0) + row(1, 0)) {
   const sandbox = new Sandbox({ model: MODEL, "inputs.csv": inputs });
-  const { status, stderr } = await sandbox.run(`${line} ${COMMON} --scale 255 --clip 0,1 --certificates`);
+  const { status, stdout, stderr } = await sandbox.run(
+    `${line} ${COMMON} --scale 255 --clip 0,1 --certificates`,
+  );
   expect(status, stderr).toBe(0);
   const failures = async () => (await checkRun(readRun(sandbox.path("out")))).failures;
   expect(await failures()).toEqual([]);
-  return { sandbox, failures };
+  return { sandbox, stdout, failures };
 }
 
 it("names the patch that breaks an input, in its line and in the report, and checks it", async () => {
@@ -39,8 +41,12 @@ it("names the patch that breaks an input, in its line and in the report, and che
 });
 
 it("finds the most pixels that may change, in float32 arithmetic too", async () => {
-  const { sandbox } = await run("radius --perturbation pixels --max-epsilon 5 --arithmetic float32");
+  const { sandbox, stdout } = await run("radius --perturbation pixels --max-epsilon 5 --arithmetic float32");
   expect(sandbox.results<Bracket>()).toMatchObject([{ provedUpTo: 2, refutedAt: 3 }, { refutedAt: 0 }]);
+  const rows = stdout.match(/^[\d.]+ +[\d.]+% +[\d.]+%$/gm)?.map((line) => line.split(/ +/));
+  expect(rows).toEqual(
+    ["50.0%", "50.0%", "50.0%", "0.0%", "0.0%", "0.0%"].map((share, size) => [String(size), share, share]),
+  );
 });
 
 it.each([
