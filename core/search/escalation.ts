@@ -10,6 +10,7 @@ import { linearStage } from "./linear-stage.js";
 import { PseudoCosts } from "./pseudo-costs.js";
 import { firstRound, firstSpellOf, hasStalled, isWorthGoingOn } from "./rounds.js";
 import { hasFewInputs, splitInputs } from "./split-input.js";
+import { stakesOf } from "./stakes.js";
 import {
   type CutPoint,
   type Draft,
@@ -176,7 +177,8 @@ export class Escalation {
   private tighten(): Ending | undefined {
     const { task, rounds } = this;
     const start = task.lanes.work;
-    if (!tighteningSweep(task, rounds.round++, this.draft)) return "proved";
+    const stakes = stakesOf(task.intervals, this.open);
+    if (!tighteningSweep(task, rounds.round++, this.draft, stakes)) return "proved";
     [rounds.owesTightening, rounds.tighteningWork] = [false, task.lanes.work - start];
     this.loadLanes();
     return undefined;

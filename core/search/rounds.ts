@@ -2,8 +2,8 @@ import { LANES } from "../kernels/lane-kernels.js";
 import type { Lanes } from "./lanes.js";
 import { SPLIT_GROWTH } from "./tighten.js";
 
-/** Tightening ends once a round raises the worst bound by less than this share of it. */
-const LEAST_GAIN = 0.05;
+/** Tightening ends once a round raises the worst bound by less than this share of it. The next would gain far less. */
+const LEAST_GAIN = 1 / 8;
 const SEARCH_SHARE = 0.35;
 /** A search goes on while each spell leaves at most this share of its tree open. */
 const LEFT_PER_SPELL = 0.3;

@@ -1,4 +1,6 @@
+import type { Intervals } from "../bounds/intervals.js";
 import { byNeuron } from "../bounds/linear-bounds.js";
+import { isLinear, type Layer } from "../network/network.js";
 import type { Claim } from "../network/proof.js";
 import { Case, caseBytes, type Goal, WorstFirst } from "./case-tree.js";
 import { neighbourhoods } from "./neighbourhoods.js";
@@ -8,6 +10,10 @@ import { type Draft, mustStop, type Task } from "./task.js";
 /** Splits per side, in the first round and then as a factor from round to round. */
 export const SPLIT_GROWTH = 4;
 const MOST_SPLITS = 2048;
+/** A layer gets twice the splits of the next, but the first no more than 2 to this power times those of the last. */
+const MOST_DOUBLINGS = 3;
+/** The most that one neuron gets, in its layer's means. The leaves of a side are all kept until it is done. */
+const MOST_WEIGHT = 3;
 const ROOT_PACE = { steps: 5, firstStep: 0.27 };
 const PACE = { ...ROOT_PACE, steps: 2 };
 
@@ -25,24 +31,39 @@ interface Side extends Goal {
  * A sweep that tightens each side of each unstable neuron by its own optimised slopes and
  * by its own branch and bound over earlier neurons. Deep networks need this: slack in an early
  * interval widens every relaxation after it. Sound: a side's new bound is the least checked bound of
- * its leaves. Returns false if the intervals turn out to hold no point.
+ * its leaves. `stakes` share out the splits within a layer. Returns false if the intervals turn out to hold no point.
  */
-export function tighteningSweep(task: Task, round: number, draft: Draft): boolean {
+export function tighteningSweep(task: Task, round: number, draft: Draft, stakes?: Float64Array): boolean {
   const { intervals, lanes, pinned } = task;
   const claims: Claim[] = [];
   const splits = Math.min(MOST_SPLITS, SPLIT_GROWTH ** (round + 1));
   const hasPoints = intervals.sweep((layer) => {
     const unstable = intervals.looseIn(layer);
     if (layer.start === intervals.inputCount || unstable.length === 0 || mustStop(task)) return;
+    const [splitsEach, weightOf] = [splits * shareOf(layer, intervals), weightsAmong(unstable, stakes)];
+    const splitsFor = (neuron: number) => splitsEach * weightOf(neuron);
     for (const group of neighbourhoods(intervals.network, layer, unstable)) {
       if (mustStop(task)) return;
       lanes.load(group, pinned, task.budget);
-      const optimiser = new Optimiser(lanes, new Tightening(task, group, splits, claims));
+      const optimiser = new Optimiser(lanes, new Tightening(task, group, splitsFor, claims));
       while (!mustStop(task) && optimiser.step());
     }
   });
   draft.sweeps.push(byNeuron(claims));
   return hasPoints;
+}
+
+/** Early layers get more of the splits, since every later one builds on them. The first is exact without any. */
+function shareOf(layer: Layer, { layers, inputCount }: Intervals): number {
+  const tightened = layers.filter((other) => other.start > inputCount && !isLinear(other));
+  const [place, last] = [tightened.filter(({ start }) => start < layer.start).length, tightened.length - 1];
+  return 2 ** (Math.min(1, MOST_DOUBLINGS / last) * (last / 2 - place));
+}
+
+function weightsAmong(neurons: readonly number[], stakes?: Float64Array): (neuron: number) => number {
+  if (stakes === undefined) return () => 1;
+  const mean = neurons.reduce((sum, neuron) => sum + stakes[neuron], 0) / neurons.length;
+  return mean > 0 && mean < Infinity ? (neuron) => Math.min(MOST_WEIGHT, stakes[neuron] / mean) : () => 1;
 }
 
 class Tightening implements CaseSource<Side> {
@@ -54,7 +75,7 @@ class Tightening implements CaseSource<Side> {
   constructor(
     private readonly task: Task,
     unstable: readonly number[],
-    private readonly splits: number,
+    private readonly splitsFor: (neuron: number) => number,
     private readonly claims: Claim[],
   ) {
     const { lower, upper } = task.intervals.tables;
@@ -72,7 +93,7 @@ class Tightening implements CaseSource<Side> {
       const { lower, upper } = this.task.intervals.tables;
       // The chord's height changes with one end of the interval by the square of the other end's share.
       const share = (sign === 1 ? upper[neuron] : -lower[neuron]) / (upper[neuron] - lower[neuron]);
-      const splitsLeft = Math.floor(this.splits * (2 * share) ** 2);
+      const splitsLeft = Math.floor(this.splitsFor(neuron) * (2 * share) ** 2);
       if (!this.task.intervals.isUnstable(neuron)) continue;
       const forms = [{ values: [neuron], factors: [sign], offset: 0 }];
       const goal: Side = { neuron, sign, forms, leaves: new WorstFirst(), splitsLeft, unbounded: 1 };
