@@ -240,9 +240,11 @@ export class Escalation {
    */
   private branch(search: BranchAndBound, work: number, mustGoOn: () => boolean): Ending | undefined {
     this.cut = search.firstSplit() ?? this.cut;
+    const rootBound = search.leastBound();
+    const headway = () => ({ progress: search.progress, gap: Math.abs(search.leastBound() / rootBound) });
     let ending: Ending | undefined;
     for (let spell = 0; ending === undefined; spell++) {
-      if (spell > 0 && !mustGoOn() && !isWorthGoingOn(this.rounds, search.progress, work, spell)) break;
+      if (spell > 0 && !mustGoOn() && !isWorthGoingOn(this.rounds, headway(), work, spell)) break;
       ending = search.search(work * 2 ** spell);
       if (ending !== undefined) break;
       this.attackFor(ATTACK_SHARE * work * 2 ** spell, search);

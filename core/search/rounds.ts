@@ -7,6 +7,8 @@ const LEAST_GAIN = 1 / 8;
 const SEARCH_SHARE = 0.35;
 /** A search goes on while each spell leaves at most this share of its tree open. */
 const LEFT_PER_SPELL = 0.3;
+/** So it does while its worst bound is within this share of its root's, and that share halves with each spell. */
+const GAP_LEFT = 0.25;
 /** The first spell of a search on a network that could not be folded. */
 const PASSES_THROUGH_PRODUCTS = 128;
 
@@ -38,14 +40,21 @@ export function firstSpellOf({ tighteningWork }: Rounds, lanes: Lanes): number {
   return Math.max(SEARCH_SHARE * tighteningWork, passes * lanes.passCost);
 }
 
+export interface Headway {
+  /** The share of the tree that is closed. */
+  readonly progress: number;
+  /** The worst bound, as a share of that at the root. Few cases close until this is small. */
+  readonly gap: number;
+}
+
 /** While the end draws nearer, or while the rest of the tree looks cheaper than the next tightening. */
 export function isWorthGoingOn(
   { tighteningWork }: Rounds,
-  progress: number,
+  { progress, gap }: Headway,
   firstSpell: number,
   spells: number,
 ): boolean {
-  if (1 - progress <= LEFT_PER_SPELL ** spells) return true;
+  if (1 - progress <= LEFT_PER_SPELL ** spells || gap <= GAP_LEFT / 2 ** (spells - 1)) return true;
   // Shallow cases close first, so the cost grows faster than the share that is closed.
   const estimate = (firstSpell * (2 ** spells - 1)) / progress ** 2;
   return estimate < SPLIT_GROWTH * tighteningWork;
