@@ -46,6 +46,10 @@ it.each(["serve", "up"])(
     const page = { jobId: ended.id, pageSize: 100, pageToken: "" };
     const verdicts = await api.listVerdicts(page, unhurried());
     const interrupted = await submit(3000);
+    // A job that no gateway has taken yet has nothing to pause.
+    await expect
+      .poll(() => server.log().split("job started"), { timeout: 15_000, interval: 2 })
+      .toHaveLength(3);
     await server.stop();
     expect(server.log()).toContain("job paused");
     execFileSync("tar", ["-cf", archive, "-C", state, "."]);

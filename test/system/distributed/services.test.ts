@@ -207,11 +207,12 @@ it("changes the bandit's choice by velocity events on NATS, also across its rest
     }
   }
 
-  expect(await favourite()).toBe(0);
+  // Until it hears of anything, it offers the smallest batch.
+  expect(await favourite()).toBe(2);
   report(1, 1);
-  report(2, 10);
-  report(4, 1);
-  await expect.poll(favourite, PATIENT).toBe(2);
+  report(2, 1);
+  report(4, 10);
+  await expect.poll(favourite, PATIENT).toBe(4);
   report(8, 50);
   await expect.poll(favourite, PATIENT).toBe(8);
   await expect.poll(() => storedMessages(nats), PATIENT).toEqual({ [STREAM.events]: 200 });
