@@ -38,7 +38,7 @@ const PLAIN = {
 describe.each(SHAPES)("on tiny %s networks", (shape) => {
   it("any ceilings give a true bound, and the checker arrives at the same", () => {
     const random = seededRandom(5);
-    for (let round = 0; round < 20; round++) {
+    for (let round = 0; round < 6; round++) {
       const network = tinyNetwork(shape, random);
       const box = regionOfBall({ centre: randomCentre(network, random), epsilon: random() }).outer;
       const coefficients = [0, 1, 2].map(() => 2 * random() - 1);
@@ -47,14 +47,20 @@ describe.each(SHAPES)("on tiny %s networks", (shape) => {
       intervals.load(box);
       intervals.sweep();
       const rows = randomCeilings(intervals, random);
-      const weights = Float32Array.from(rows.list.neurons, () => Math.max(0, random() - 0.3));
-      const [bound] = intervals.lowerBounds([
-        { forms: intervals.formsOf(above(0)[0]), weights: [1], seedMore: (lane) => rows.seed(lane, weights) },
-      ]);
-      expect(bound).toBeLessThanOrEqual(leastMargin(network, box, above(0)).value);
-      const certificate = proofBy({ ...PLAIN, ceilings: { list: rows.list, weights } });
-      check(network, certificate, box, above(bound));
-      expect(() => check(network, certificate, box, above(bound + 1e-6))).toThrow(/not refuted/);
+      const queries = Array.from({ length: 11 }, (_, k) => ({
+        forms: intervals.formsOf(above(0)[0]),
+        weights: [1],
+        inequalityWeights:
+          k % 7 === 2 ? undefined : Float32Array.from(rows.list.neurons, () => Math.max(0, random() - 0.3)),
+      }));
+      const least = leastMargin(network, box, above(0)).value;
+      intervals.lowerBounds(queries, undefined, false, rows).forEach((bound, k) => {
+        const weights = queries[k].inequalityWeights;
+        expect(bound).toBeLessThanOrEqual(least);
+        const certificate = proofBy(weights ? { ...PLAIN, ceilings: { list: rows.list, weights } } : PLAIN);
+        check(network, certificate, box, above(bound));
+        expect(() => check(network, certificate, box, above(bound + 1e-6))).toThrow(/not refuted/);
+      });
     }
   });
 });
@@ -75,11 +81,7 @@ describe("x − relu(x + y − 1) + 0.1 on the unit square", () => {
     const intervals = new Intervals(network);
     intervals.load(box);
     intervals.sweep();
-    const { bare, raised, ceilings } = chooseCeilings(
-      intervals,
-      intervals.formsOf(property[0])[0],
-      UNLIMITED,
-    );
+    const [{ bare, raised, ceilings }] = chooseCeilings(intervals, intervals.formsOf(property[0]), UNLIMITED);
     expect([bare, raised]).toEqual([expect.closeTo(-0.4), expect.closeTo(0.1, 1)]);
     check(
       network,

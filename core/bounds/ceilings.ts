@@ -1,6 +1,6 @@
 import { BOUND_LANES } from "../kernels/bound-kernels.js";
 import type { Ceilings } from "../network/proof.js";
-import type { Intervals } from "./intervals.js";
+import type { Inequalities, Intervals } from "./intervals.js";
 
 /** Covers what underflows in one ceiling, times its weight or not. */
 const UNDERFLOW = 1e-200;
@@ -19,8 +19,9 @@ export interface CeilingRow {
  * The planes of `Ceilings` in network/proof.ts, on the intervals of the last sweep. Sound for any slopes, until those
  * intervals are loaded afresh.
  */
-export class CeilingRows {
+export class CeilingRows implements Inequalities {
   readonly rows: readonly CeilingRow[];
+  private readonly differences: Sums;
 
   constructor(
     private readonly intervals: Intervals,
@@ -53,23 +54,50 @@ export class CeilingRows {
         magnitude: size + 2 * slack[neuron],
       };
     });
+    this.differences = differencesOf(this.rows);
   }
 
-  /** Adds `weight · (activation − ceiling)`, which is not positive, to a lane's objective for each of them. */
-  seed(lane: number, factors: Float32Array): void {
-    const { coefficients, touched, total, error } = this.intervals.tables;
-    const { rounding } = this.intervals;
-    this.rows.forEach(({ neuron, columns, weights, bias, magnitude }, c) => {
-      const factor = factors[c];
-      if (factor === 0) return;
-      coefficients[BOUND_LANES * neuron + lane] += factor;
-      touched[neuron] = 1;
-      for (let k = 0; k < columns.length; k++) {
-        coefficients[BOUND_LANES * columns[k] + lane] -= factor * weights[k];
-        touched[columns[k]] = 1;
+  /** Adds `weight · (activation − ceiling)`, which is not positive, for each of them. */
+  seed(weights: readonly (Float32Array | undefined)[]): void {
+    const { rows, differences } = this;
+    const { tables, kernels, rounding } = this.intervals;
+    const { sumFactors, total, error } = tables;
+    tables.sumStart.set(differences.starts);
+    tables.sumColumns.set(differences.columns);
+    tables.sumWeights.set(differences.weights);
+    sumFactors.fill(0, 0, BOUND_LANES * rows.length);
+    weights.forEach((factors, lane) => {
+      for (let c = 0; factors && c < rows.length; c++) {
+        const factor = factors[c];
+        if (factor === 0) continue;
+        sumFactors[BOUND_LANES * c + lane] = factor;
+        total[lane] -= factor * rows[c].bias;
+        error[lane] +=
+          factor > 0 ? factor * (rounding * rows[c].magnitude + UNDERFLOW) : Number.POSITIVE_INFINITY;
       }
-      total[lane] -= factor * bias;
-      error[lane] += factor > 0 ? factor * (rounding * magnitude + UNDERFLOW) : Number.POSITIVE_INFINITY;
     });
+    kernels.seedSums(rows.length);
   }
+}
+
+interface Sums {
+  readonly starts: Int32Array;
+  readonly columns: Int32Array;
+  readonly weights: Float64Array;
+}
+
+/** Each neuron's activation less its ceiling, without the ceiling's bias. */
+function differencesOf(rows: readonly CeilingRow[]): Sums {
+  const starts = new Int32Array(rows.length + 1);
+  for (const [c, row] of rows.entries()) starts[c + 1] = starts[c] + row.columns.length + 1;
+  const [columns, weights] = [new Int32Array(starts[rows.length]), new Float64Array(starts[rows.length])];
+  for (const [c, row] of rows.entries()) {
+    [columns[starts[c]], weights[starts[c]]] = [row.neuron, 1];
+    columns.set(row.columns, starts[c] + 1);
+    weights.set(
+      row.weights.map((weight) => -weight),
+      starts[c] + 1,
+    );
+  }
+  return { starts, columns, weights };
 }

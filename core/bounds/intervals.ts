@@ -39,8 +39,14 @@ export interface Query {
   /** For the listed neurons, which include those of the phases. */
   readonly multipliers?: Float32Array;
   readonly phases?: readonly Phase[];
-  /** Adds terms that are nowhere positive to the objective in a lane. */
-  seedMore?(lane: number): void;
+  /** The weight of each of the `Inequalities`, if any are given. */
+  readonly inequalityWeights?: Float32Array;
+}
+
+/** Terms that are nowhere positive. */
+export interface Inequalities {
+  /** Adds them to the lanes' objectives, with weights for each lane. */
+  seed(weights: readonly (Float32Array | undefined)[]): void;
 }
 
 /** Past this size, the allowance for underflow would no longer be enough. */
@@ -197,7 +203,12 @@ export class Intervals {
   }
 
   /** A lower bound for each query, or −∞. */
-  lowerBounds(queries: readonly Query[], listed: Int32Array = NO_NEURONS, keepTrace = false): number[] {
+  lowerBounds(
+    queries: readonly Query[],
+    listed: Int32Array = NO_NEURONS,
+    keepTrace = false,
+    inequalities?: Inequalities,
+  ): number[] {
     const bounds: number[] = [];
     this.allowances.length = 0;
     for (const neuron of listed) this.tables.listed[neuron] = 1;
@@ -206,10 +217,8 @@ export class Intervals {
       this.list(block, listed);
       this.tables.total.fill(0);
       this.tables.error.fill(UNDERFLOW);
-      block.forEach((query, lane) => {
-        this.seed(query, lane);
-        query.seedMore?.(lane);
-      });
+      for (const [lane, query] of block.entries()) this.seed(query, lane);
+      inequalities?.seed(block.map(({ inequalityWeights }) => inequalityWeights));
       this.backward(keepTrace);
       for (let lane = 0; lane < block.length; lane++) {
         bounds.push(this.boundOf(lane));

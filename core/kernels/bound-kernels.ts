@@ -7,10 +7,11 @@ import { layOutSymbols, type SymbolKernels, simdSymbolKernels } from "./symbol-k
 /** Objectives bounded at once. A lane table holds this many numbers per value. */
 export const BOUND_LANES = 8;
 
-/** The order is that of `Tables` in assembly/bounds.ts. */
-function boundTables(allocate: Allocate, size: number, entries: number, errors: number, rests: number) {
+/** The order is that of `Tables` in assembly/bounds.ts. `unrolled` is `size`, or 0 for a network with products. */
+function boundTables(allocate: Allocate, size: number, entries: number, errors: number, unrolled: number) {
   const perValue = () => allocate(Float64Array, size);
   const perLane = () => allocate(Float64Array, size * BOUND_LANES);
+  const sumEntries = unrolled > 0 ? entries + size : 0;
   return {
     rowStart: allocate(Int32Array, size + 1),
     columns: allocate(Int32Array, entries),
@@ -57,12 +58,17 @@ function boundTables(allocate: Allocate, size: number, entries: number, errors: 
     /** The bias of a live row. */
     liveBias: perValue(),
     /** 0 where the activation stays within its interval at rest, and is no unstable neuron's. Else 1. */
-    moves: allocate(Uint8Array, rests),
+    moves: allocate(Uint8Array, unrolled),
     /** From a sweep of a resting box: each row's `lower`, `upper`, `magnitude` and `slack`, and the activations. */
-    restRows: allocate(Float64Array, 4 * rests),
-    restActivation: allocate(Float64Array, 2 * rests),
+    restRows: allocate(Float64Array, 4 * unrolled),
+    restActivation: allocate(Float64Array, 2 * unrolled),
     /** An activation that moves, less its middle and its radius at rest. */
-    shifts: allocate(Float64Array, 2 * rests),
+    shifts: allocate(Float64Array, 2 * unrolled),
+    /** Weighted sums of activations, like rows, and each one's factor in each lane. */
+    sumStart: allocate(Int32Array, unrolled + 1),
+    sumColumns: allocate(Int32Array, sumEntries),
+    sumWeights: allocate(Float64Array, sumEntries),
+    sumFactors: allocate(Float64Array, unrolled * BOUND_LANES),
   };
 }
 
@@ -83,6 +89,8 @@ export interface BoundKernels {
   narrowMovingRows(from: number, to: number, rounding: number, keepAll: boolean): void;
   /** Adds `factor · z[row]` to a lane's objective. */
   seedRow(lane: number, row: number, factor: number): void;
+  /** Adds the first `count` sums, times their factors, to all lanes' objectives. Not for a network with products. */
+  seedSums(count: number): void;
   /** Relaxes a layer's neurons, and moves the objectives on to what they read. No linear value may be listed. */
   backwardLayer(start: number, end: number, keepTrace: boolean, isLinear: boolean): void;
   /** Minimises what is left over the inputs. A lane's bound is then `total − error`. */
@@ -151,6 +159,7 @@ export function simdBoundKernels(network: Network): BoundKernels {
     narrowRows: exports.narrowRows.bind(null, address),
     narrowMovingRows: exports.narrowMovingRows.bind(null, address),
     seedRow: exports.seedRow.bind(null, address),
+    seedSums: exports.seedSums.bind(null, address),
     backwardLayer: exports.backwardLayer.bind(null, address),
     backwardInputs: exports.backwardInputs.bind(null, address),
     sites: sites && simdSiteKernels(sites, exports, address),

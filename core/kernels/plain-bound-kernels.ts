@@ -93,6 +93,18 @@ export class PlainBoundKernels implements BoundKernels {
     error[lane] += Math.abs(factor) * slack[row];
   }
 
+  seedSums(count: number): void {
+    const { sumStart, sumColumns, sumWeights, sumFactors, coefficients, touched } = this.tables;
+    for (let row = 0; row < count; row++) {
+      for (let k = sumStart[row]; k < sumStart[row + 1]; k++) {
+        touched[sumColumns[k]] = 1;
+        for (let lane = 0; lane < BOUND_LANES; lane++)
+          coefficients[sumColumns[k] * BOUND_LANES + lane] +=
+            sumFactors[row * BOUND_LANES + lane] * sumWeights[k];
+      }
+    }
+  }
+
   backwardLayer(start: number, end: number, keepTrace: boolean, isLinear: boolean): void {
     const { liveStart, liveColumns, liveWeights, coefficients, touched } = this.tables;
     const { mu } = this;

@@ -39,14 +39,16 @@ describe.each(networks)("the SIMD kernels and their plain twins, on a %s network
         const random = seededRandom(2);
         const intervals = swept(new Intervals(network, kernels));
         const listed = Int32Array.from(network.layers.flatMap((layer) => intervals.unstableIn(layer)));
+        const ceilings = randomCeilings(intervals, random);
         const queries = Array.from({ length: 11 }, (_, k) => ({
           forms: [form],
           weights: [k],
           multipliers: Float32Array.from(listed, () => random() - 0.5),
           phases: [{ neuron: listed[k % listed.length], isActive: k % 2 === 0 }],
+          inequalityWeights: Float32Array.from(ceilings.rows, random),
         }));
         const { lower, upper, trace, slack } = intervals.tables;
-        const bounds = intervals.lowerBounds(queries, listed, true);
+        const bounds = intervals.lowerBounds(queries, listed, true, ceilings);
         return [...bounds, ...lower, ...upper, ...trace, ...slack.map((value) => value * 1e12)];
       },
     );

@@ -230,9 +230,9 @@ export class BranchAndBound implements CaseSource<OpenClause> {
       weights: subject.weights,
       multipliers: subject.multipliers,
       phases: subject.phases(this.neurons),
-      seedMore: (lane: number) => subject.ceilingWeights && ceilings?.seed(lane, subject.ceilingWeights),
+      inequalityWeights: subject.ceilingWeights,
     }));
-    this.task.intervals.lowerBounds(queries, this.neurons).forEach((bound, k) => {
+    this.task.intervals.lowerBounds(queries, this.neurons, false, ceilings).forEach((bound, k) => {
       const subject = unchecked[k];
       const { weights, multipliers, ceilingWeights } = subject;
       if (bound > 0 && multipliers) {

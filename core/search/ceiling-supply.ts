@@ -1,5 +1,6 @@
 import { CeilingRows } from "../bounds/ceilings.js";
-import { choiceCost, chooseCeilings } from "./choose-ceilings.js";
+import { CEILING_LANES } from "../kernels/ceiling-kernels.js";
+import { type Choice, choiceCost, chooseCeilings } from "./choose-ceilings.js";
 import { mustStop, type OpenClause, type Task } from "./task.js";
 
 /** Ceilings wait until the search has cost this much more than their choice, and must gain this share of the bound. */
@@ -23,12 +24,30 @@ export class CeilingSupply {
     return this.mayGain && work > CEILINGS_AFTER + choiceCost(this.task.intervals);
   }
 
-  for({ forms }: OpenClause): CeilingRows | undefined {
+  /** Each clause in turn, with its ceilings if it gets any. The intervals must stay as they are meanwhile. */
+  *for(clauses: readonly OpenClause[]): Generator<[OpenClause, CeilingRows | undefined]> {
+    const { intervals } = this.task;
+    const waiting = clauses.filter(({ forms }) => forms.length === 1);
+    let choices: Choice[] = [];
+    for (const clause of clauses) {
+      if (!this.mayGain || clause.forms.length > 1 || mustStop(this.task)) {
+        yield [clause, undefined];
+        continue;
+      }
+      if (choices.length === 0) choices = this.choose(waiting.splice(0, CEILING_LANES));
+      const [{ ceilings, bare, raised }] = choices.splice(0, 1);
+      this.mayGain = raised - bare > CEILING_GAIN * Math.abs(bare);
+      yield [clause, this.mayGain ? new CeilingRows(intervals, ceilings) : undefined];
+    }
+  }
+
+  private choose(clauses: readonly OpenClause[]): Choice[] {
     const { intervals, lanes, budget } = this.task;
-    if (!this.mayGain || forms.length > 1 || mustStop(this.task)) return undefined;
-    const { ceilings, bare, raised } = chooseCeilings(intervals, forms[0], budget);
     lanes.work += choiceCost(intervals);
-    this.mayGain = raised - bare > CEILING_GAIN * Math.abs(bare);
-    return this.mayGain ? new CeilingRows(intervals, ceilings) : undefined;
+    return chooseCeilings(
+      intervals,
+      clauses.flatMap(({ forms }) => forms),
+      budget,
+    );
   }
 }

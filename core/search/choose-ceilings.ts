@@ -1,18 +1,27 @@
 import type { Form, Intervals } from "../bounds/intervals.js";
 import { type Budget, isSpent } from "../budget.js";
+import {
+  CEILING_LANES,
+  type CeilingKernels,
+  CHOICE_SIZE,
+  KIND,
+  simdCeilingKernels,
+} from "../kernels/ceiling-kernels.js";
+import type { Network } from "../network/network.js";
 import type { Ceilings } from "../network/proof.js";
 
-const STEPS = 60;
+const STEPS = { bare: 30, raised: 90 };
 const RATE = { first: 0.2, last: 0.02 };
+/** Of that rate. A plane that tilts faster chases the latest minimiser, and is loose in most cases of the tree. */
+const TILT_SHARE = 0.25;
 /** A ceiling rests on the box of what its neuron reads. That must not make the upper end this many times too high. */
 const LOOSEST_BOX = 4;
-/** A ceiling is kept if it makes up this share of its neuron's upper line. */
-const LEAST_SHARE = 0.3;
-const MOMENTUM = 0.6;
 
-/** In the lanes' measure of work. */
+const kernelsOf = new WeakMap<Network, CeilingKernels>();
+
+/** Of one `chooseCeilings`, in the lanes' measure of work. */
 export function choiceCost({ tables, network }: Intervals): number {
-  return 4 * STEPS * tables.liveStart[network.outputs.start];
+  return (STEPS.bare + STEPS.raised) * tables.liveStart[network.outputs.start];
 }
 
 export interface Choice {
@@ -23,197 +32,114 @@ export interface Choice {
 }
 
 /**
- * Tilts a plane over each unstable neuron so that the form's bound is highest. The planes are the facets of one ReLU over
- * a box (Anderson et al. 2020), and their mixtures. Nothing that it computes is believed. Call it after a sweep.
+ * For each of up to `CEILING_LANES` forms, tilts a plane over each unstable neuron so that the form's bound is highest. The planes
+ * are the facets of one ReLU over a box (Anderson et al. 2020), and their mixtures. Nothing that it computes is believed.
+ * Call it after a sweep.
  */
-export function chooseCeilings(intervals: Intervals, form: Form, budget: Budget): Choice {
-  const search = new CeilingSearch(intervals, form);
-  const bare = search.climb(STEPS / 2, false, budget);
-  const raised = search.climb(STEPS, true, budget);
-  return { ceilings: search.ceilings(), bare, raised };
+export function chooseCeilings(intervals: Intervals, forms: readonly Form[], budget: Budget): Choice[] {
+  const { network } = intervals;
+  const kernels = kernelsOf.get(network) ?? simdCeilingKernels(network.outputs.start, network.columns.length);
+  kernelsOf.set(network, kernels);
+  writeRows(intervals, kernels);
+  const objectives = forms.map((form, lane) => writeObjective(intervals, kernels, form, lane));
+  const bare = climb(intervals, kernels, false, budget);
+  const raised = climb(intervals, kernels, true, budget);
+  return objectives.map(({ offset, unit }, lane) => ({
+    ceilings: ceilingsIn(intervals, kernels, lane),
+    bare: offset + unit * bare[lane],
+    raised: offset + unit * raised[lane],
+  }));
 }
 
-/** Subgradient ascent on one dual. A plane takes a share from 0 to 1 of each weight of its neuron. */
-class CeilingSearch {
-  private readonly live: number[] = [];
-  private readonly hasCeiling: Uint8Array;
-  /** Per entry of the live rows. */
-  private readonly shares: Float32Array;
-  private readonly lambda: Float64Array;
-  /** Each value's activation where the relaxation is least, and a running mean of its place in its interval, from −1 to 1. */
-  private readonly point: Float64Array;
-  private readonly place: Float64Array;
-  /** Per neuron: the slope below it, and the ceiling's share of the line above it. */
-  private readonly choices: Float64Array;
-  private readonly moments: Float64Array;
-  private readonly sizes: Float64Array;
-  /** Per neuron: the upper end that the box gives it, and its ceiling's height over the origin. */
-  private readonly tops: Float64Array;
-  private readonly heights: Float64Array;
-
-  constructor(
-    private readonly intervals: Intervals,
-    private readonly form: Form,
-  ) {
-    const { liveStart, liveColumns, liveWeights, activation, bias, upper } = intervals.tables;
-    const size = intervals.network.outputs.start;
-    [this.lambda, this.point, this.place, this.tops, this.heights] = [0, 1, 2, 3, 4].map(
-      () => new Float64Array(size),
-    );
-    [this.choices, this.moments, this.sizes] = [0, 1, 2].map(() => new Float64Array(2 * size));
-    this.choices.fill(0.5);
-    this.hasCeiling = new Uint8Array(size);
-    this.shares = new Float32Array(liveStart[size]).fill(0.5);
-    for (let i = intervals.inputCount; i < size; i++) {
-      if (!(upper[i] > 0)) continue;
-      this.live.push(i);
-      if (!intervals.isUnstable(i)) continue;
-      let top = bias[i];
-      for (let k = liveStart[i]; k < liveStart[i + 1]; k++) {
-        const at = 2 * liveColumns[k];
-        top += liveWeights[k] * activation[at] + Math.abs(liveWeights[k]) * activation[at + 1];
-      }
-      this.tops[i] = top;
-      this.hasCeiling[i] = Number(top < LOOSEST_BOX * upper[i] && liveStart[i + 1] > liveStart[i] + 1);
-      if (this.hasCeiling[i]) this.tilt(i, 0);
-    }
-  }
-
-  /** Returns the best bound on the way. */
-  climb(steps: number, usesCeilings: boolean, budget: Budget): number {
-    let best = Number.NEGATIVE_INFINITY;
-    for (let step = 0; step < steps && !isSpent(budget); step++) {
-      best = Math.max(best, this.backward(usesCeilings));
-      this.forward(usesCeilings, RATE.first * (RATE.last / RATE.first) ** (step / steps));
-    }
-    return best;
-  }
-
-  ceilings(): Ceilings {
-    const { rowStart, columns } = this.intervals.network;
-    const { liveStart, liveColumns, liveWeights } = this.intervals.tables;
-    const neurons = this.live.filter(
-      (i) => this.hasCeiling[i] && this.lambda[i] < 0 && this.choices[2 * i + 1] > LEAST_SHARE,
-    );
-    const slopes: number[] = [];
-    for (const i of neurons) {
-      for (let k = rowStart[i], live = liveStart[i]; k < rowStart[i + 1]; k++) {
-        const isLive = live < liveStart[i + 1] && liveColumns[live] === columns[k];
-        slopes.push(isLive ? this.shares[live] * liveWeights[live++] : 0);
-      }
-    }
-    return { neurons: Int32Array.from(neurons), slopes: Float32Array.from(slopes) };
-  }
-
-  /** The share of a neuron's upper line that is its ceiling. */
-  private mixOf(i: number, usesCeilings: boolean): number {
-    return usesCeilings && this.hasCeiling[i] && this.lambda[i] < 0 ? this.choices[2 * i + 1] : 0;
-  }
-
-  private backward(usesCeilings: boolean): number {
-    const { lambda, shares, live, form, point } = this;
-    const { liveStart, liveColumns, liveWeights, bias, lower, upper } = this.intervals.tables;
-    let bound = form.offset;
-    const expand = (i: number, mu: number, onCeiling: number) => {
-      bound += mu * bias[i];
-      const end = liveStart[i + 1];
-      if (onCeiling === 0)
-        for (let k = liveStart[i]; k < end; k++) lambda[liveColumns[k]] += mu * liveWeights[k];
-      else
-        for (let k = liveStart[i]; k < end; k++)
-          lambda[liveColumns[k]] += (mu + onCeiling * shares[k]) * liveWeights[k];
-    };
-    lambda.fill(0);
-    for (const [k, value] of form.values.entries()) expand(value, form.factors[k], 0);
-    for (let n = live.length - 1; n >= 0; n--) {
-      const i = live[n];
-      if (lambda[i] === 0) continue;
-      if (lower[i] >= 0) expand(i, lambda[i], 0);
-      else if (lambda[i] > 0) expand(i, lambda[i] * this.choices[2 * i], 0);
-      else {
-        const onCeiling = lambda[i] * this.mixOf(i, usesCeilings);
-        const mu = ((lambda[i] - onCeiling) * upper[i]) / (upper[i] - lower[i]);
-        bound += onCeiling * this.heights[i] - mu * lower[i];
-        expand(i, mu, onCeiling);
-      }
-    }
-    for (let i = 0; i < this.intervals.inputCount; i++) {
-      this.setPoint(i, lambda[i] > 0 ? lower[i] : upper[i]);
-      bound += lambda[i] * point[i];
-    }
-    return bound;
-  }
-
-  private forward(usesCeilings: boolean, rate: number): void {
-    const { lambda, shares, point } = this;
-    const { liveStart, liveColumns, liveWeights, bias, lower, upper } = this.intervals.tables;
-    for (const i of this.live) {
-      const end = liveStart[i + 1];
-      let z = bias[i];
-      for (let k = liveStart[i]; k < end; k++) z += liveWeights[k] * point[liveColumns[k]];
-      if (lower[i] >= 0) this.setPoint(i, z);
-      else if (lambda[i] >= 0) {
-        this.setPoint(i, this.choices[2 * i] * z);
-        this.slide(2 * i, lambda[i] * z, rate);
-      } else {
-        const chord = (upper[i] * (z - lower[i])) / (upper[i] - lower[i]);
-        if (!(usesCeilings && this.hasCeiling[i])) {
-          this.setPoint(i, chord);
-          continue;
-        }
-        let ceiling = this.heights[i];
-        for (let k = liveStart[i]; k < end; k++)
-          ceiling += shares[k] * liveWeights[k] * point[liveColumns[k]];
-        this.setPoint(i, chord + this.choices[2 * i + 1] * (ceiling - chord));
-        this.slide(2 * i + 1, lambda[i] * (ceiling - chord), rate);
-        this.tilt(i, rate);
-      }
-    }
-  }
-
-  private setPoint(i: number, value: number): void {
-    const { activation } = this.intervals.tables;
-    const place = Math.max(-1, Math.min(1, (value - activation[2 * i]) / activation[2 * i + 1])) || 0;
-    this.point[i] = value;
-    this.place[i] += (1 - MOMENTUM) * (place - this.place[i]);
-  }
-
-  private slide(at: number, gradient: number, rate: number): void {
-    const { choices, moments, sizes } = this;
-    moments[at] += (1 - MOMENTUM) * (gradient - moments[at]);
-    sizes[at] = Math.max(0.9 * sizes[at] + 0.1 * Math.abs(gradient), Math.abs(moments[at]));
-    choices[at] = Math.max(0, Math.min(1, choices[at] + ((rate * moments[at]) / sizes[at] || 0)));
-  }
-
-  /**
-   * Moves shares to the weights whose terms are low at the point. The plane is lowest if it rises by half the neuron's
-   * top from the middle of the box to its best corner, so the shares are then scaled towards that.
-   */
-  private tilt(i: number, rate: number): void {
-    const { shares, place } = this;
-    const { liveStart, liveColumns, liveWeights, activation } = this.intervals.tables;
-    const [start, end, top] = [liveStart[i], liveStart[i + 1], this.tops[i]];
-    let [rise, atPoint] = [0, 0];
+/** The live rows in the kernels' units, with every choice halfway. */
+function writeRows(intervals: Intervals, { tables, level }: CeilingKernels): void {
+  const { liveStart, liveColumns, liveWeights, activation, bias, lower, upper } = intervals.tables;
+  const size = intervals.network.outputs.start;
+  tables.rowStart.set(liveStart.subarray(0, size + 1));
+  tables.columns.set(liveColumns.subarray(0, liveStart[size]));
+  for (const table of ["kind", "objective", "point", "slope", "mix"] as const) tables[table].fill(0);
+  for (let i = intervals.inputCount; i < size; i++) {
+    const [start, end, radius] = [liveStart[i], liveStart[i + 1], activation[2 * i + 1]];
+    if (!(upper[i] > 0 && radius > 0)) continue;
+    let [middle, spread] = [bias[i], 0];
     for (let k = start; k < end; k++) {
-      const reach = shares[k] * liveWeights[k] * activation[2 * liveColumns[k] + 1];
-      rise += Math.abs(reach);
-      atPoint += reach * place[liveColumns[k]];
+      const reach = liveWeights[k] * activation[2 * liveColumns[k] + 1];
+      tables.weights[k] = reach / radius;
+      middle += liveWeights[k] * activation[2 * liveColumns[k]];
+      spread += Math.abs(reach);
     }
-    const mean = atPoint / rise || 0;
-    rise = 0;
-    for (let k = start; k < end; k++) {
-      const height = Math.sign(liveWeights[k]) * place[liveColumns[k]];
-      shares[k] = Math.max(0, Math.min(1, shares[k] - rate * (height - mean)));
-      rise += shares[k] * Math.abs(liveWeights[k]) * activation[2 * liveColumns[k] + 1];
+    if (!intervals.isUnstable(i)) {
+      tables.kind[i] = KIND.linear;
+      tables.bias[i] = (middle - activation[2 * i]) / radius;
+      continue;
     }
-    const factor = rise > 0 ? top / 2 / rise : 1;
-    let atMiddle = 0;
-    rise = 0;
-    for (let k = start; k < end; k++) {
-      shares[k] = Math.min(1, factor * shares[k]);
-      rise += shares[k] * Math.abs(liveWeights[k]) * activation[2 * liveColumns[k] + 1];
-      atMiddle += shares[k] * liveWeights[k] * activation[2 * liveColumns[k]];
-    }
-    this.heights[i] = Math.max(rise, top - rise) - atMiddle;
+    const hasCeiling = middle + spread < LOOSEST_BOX * upper[i] && end > start + 1;
+    tables.kind[i] = hasCeiling ? KIND.underCeiling : KIND.relu;
+    tables.bias[i] = middle / radius;
+    tables.lower[i] = lower[i] / radius;
+    tables.top[i] = (middle + spread) / radius;
+    tables.slope.fill(0.5, CHOICE_SIZE * i, CHOICE_SIZE * i + CEILING_LANES);
+    if (!hasCeiling) continue;
+    tables.mix.fill(0.5, CHOICE_SIZE * i, CHOICE_SIZE * i + CEILING_LANES);
+    tables.shares.fill(0.5, CEILING_LANES * start, CEILING_LANES * end);
+    level(i);
   }
+}
+
+/** The form is `offset + unit · objective`. */
+function writeObjective(
+  { tables: { liveStart, liveColumns, liveWeights, activation, bias }, network }: Intervals,
+  { tables }: CeilingKernels,
+  form: Form,
+  lane: number,
+): { offset: number; unit: number } {
+  const reaches = new Float64Array(network.outputs.start);
+  let { offset } = form;
+  form.values.forEach((value, v) => {
+    offset += form.factors[v] * bias[value];
+    for (let k = liveStart[value]; k < liveStart[value + 1]; k++) {
+      const [column, weight] = [liveColumns[k], form.factors[v] * liveWeights[k]];
+      offset += weight * activation[2 * column];
+      reaches[column] += weight * activation[2 * column + 1];
+    }
+  });
+  const unit = reaches.reduce((sum, reach) => sum + Math.abs(reach), 0) || 1;
+  for (const [value, reach] of reaches.entries())
+    tables.objective[CEILING_LANES * value + lane] = reach / unit;
+  return { offset, unit };
+}
+
+/** Returns each lane's best bound on the way. */
+function climb(
+  intervals: Intervals,
+  kernels: CeilingKernels,
+  usesCeilings: boolean,
+  budget: Budget,
+): number[] {
+  const [inputCount, size] = [intervals.inputCount, intervals.network.outputs.start];
+  const steps = usesCeilings ? STEPS.raised : STEPS.bare;
+  let best = Array.from({ length: CEILING_LANES }, () => Number.NEGATIVE_INFINITY);
+  for (let step = 0; step < steps && !isSpent(budget); step++) {
+    kernels.bound(inputCount, size, usesCeilings);
+    best = best.map((bound, lane) => Math.max(bound, kernels.tables.bound[lane]));
+    const rate = RATE.first * (RATE.last / RATE.first) ** (step / steps);
+    kernels.step(inputCount, size, rate, usesCeilings ? TILT_SHARE * rate : 0);
+  }
+  return best;
+}
+
+/** Those of the neurons that the lane's objective pushes upwards. One that is of no use at the root often is further down. */
+function ceilingsIn(intervals: Intervals, { tables }: CeilingKernels, lane: number): Ceilings {
+  const { rowStart, columns, outputs } = intervals.network;
+  const { liveStart, liveColumns, liveWeights } = intervals.tables;
+  const [neurons, slopes]: number[][] = [[], []];
+  for (let i = intervals.inputCount; i < outputs.start; i++) {
+    if (!(tables.kind[i] === KIND.underCeiling && tables.lambda[CEILING_LANES * i + lane] < 0)) continue;
+    neurons.push(i);
+    for (let k = rowStart[i], live = liveStart[i]; k < rowStart[i + 1]; k++) {
+      const isLive = live < liveStart[i + 1] && liveColumns[live] === columns[k];
+      slopes.push(isLive ? tables.shares[CEILING_LANES * live + lane] * liveWeights[live++] : 0);
+    }
+  }
+  return { neurons: Int32Array.from(neurons), slopes: Float32Array.from(slopes) };
 }

@@ -218,8 +218,8 @@ export class Escalation {
   private searchApart(roots: BranchAndBound, work: number, isLast: boolean): Ending | undefined {
     const { task } = this;
     this.conclude(roots);
-    for (const clause of this.open.toSorted((a, b) => a.bound - b.bound)) {
-      this.loadLanes(this.ceilings.for(clause));
+    for (const [clause, ceilings] of this.ceilings.for(this.open.toSorted((a, b) => a.bound - b.bound))) {
+      this.loadLanes(ceilings);
       if (mustStop(task)) return "open";
       const search = new BranchAndBound(task, [clause], this.pseudoCosts, this.lpUse);
       search.boundRoots();

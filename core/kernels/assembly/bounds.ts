@@ -39,6 +39,10 @@ export class Tables {
   restRows: usize;
   restActivation: usize;
   shifts: usize;
+  sumStart: usize;
+  sumColumns: usize;
+  sumWeights: usize;
+  sumFactors: usize;
 }
 
 export const UNDERFLOW: f64 = 1e-200;
@@ -210,21 +214,19 @@ function gap(lambda: v128, mu: v128, z: v128): v128 {
   return f64x2.sub(f64x2.mul(lambda, f64x2.pmax(z, f64x2.splat(0))), f64x2.mul(mu, z));
 }
 
-/** Adds a row, times its multipliers, to the coefficients. */
-function expand(t: Tables, row: u32): void {
+/** Adds a row of some matrix, times its row of the lane table `factors`, to the coefficients. */
+function addRow(t: Tables, starts: usize, columns: usize, weights: usize, factors: usize, row: u32): void {
   const coefficients = t.coefficients;
   const touched = t.touched;
-  const liveColumns = t.liveColumns;
-  const liveWeights = t.liveWeights;
-  const mu = t.multipliers + (row << 6);
+  const mu = factors + (row << 6);
   const mu0 = v128.load(mu);
   const mu1 = v128.load(mu, 16);
   const mu2 = v128.load(mu, 32);
   const mu3 = v128.load(mu, 48);
-  const end = load<u32>(t.liveStart + (row << 2), 4);
-  for (let k = load<u32>(t.liveStart + (row << 2)); k < end; k++) {
-    const column = load<u32>(liveColumns + (k << 2));
-    const weight = v128.load64_splat(liveWeights + (k << 3));
+  const end = load<u32>(starts + (row << 2), 4);
+  for (let k = load<u32>(starts + (row << 2)); k < end; k++) {
+    const column = load<u32>(columns + (k << 2));
+    const weight = v128.load64_splat(weights + (k << 3));
     const at = coefficients + (column << 6);
     v128.store(at, f64x2.add(v128.load(at), f64x2.mul(weight, mu0)));
     v128.store(at, f64x2.add(v128.load(at, 16), f64x2.mul(weight, mu1)), 16);
@@ -234,7 +236,12 @@ function expand(t: Tables, row: u32): void {
   }
 }
 
-/** `expand` for two rows with the same columns. The stores are what takes the time, and this halves them. */
+export function seedSums(t: Tables, count: u32): void {
+  for (let row: u32 = 0; row < count; row++)
+    addRow(t, t.sumStart, t.sumColumns, t.sumWeights, t.sumFactors, row);
+}
+
+/** Adds two live rows with the same columns. The stores are what takes the time, and a pair halves them. */
 function expandPair(t: Tables, first: u32, second: u32): void {
   const coefficients = t.coefficients;
   const touched = t.touched;
@@ -308,7 +315,7 @@ export function backwardLayer(t: Tables, start: u32, end: u32, keepTrace: bool, 
     const place = load<u32>(t.waitingPlaces + (k << 2));
     const row = load<u32>(place);
     store<u32>(place, 0);
-    if (row) expand(t, row);
+    if (row) addRow(t, t.liveStart, t.liveColumns, t.liveWeights, t.multipliers, row);
   }
 }
 

@@ -1,4 +1,5 @@
-export { backwardInputs, backwardLayer, chargeProduct, narrowRows, seedRow } from "./bounds";
+export { backwardInputs, backwardLayer, chargeProduct, narrowRows, seedRow, seedSums } from "./bounds";
+export { boundUnderCeilings, levelCeiling, tiltCeilings } from "./ceilings";
 export { substitute } from "./curves";
 export {
   addTarget,
