@@ -4,7 +4,7 @@ import { type Choice, choiceCost, chooseCeilings } from "./choose-ceilings.js";
 import { mustStop, type OpenClause, type Task } from "./task.js";
 
 /** Ceilings wait until the search has cost this much more than their choice, and must gain this share of the bound. */
-const CEILINGS_AFTER = 1e8;
+const CEILINGS_AFTER = 3e7;
 const CEILING_GAIN = 0.05;
 
 /** Gives clauses their ceilings, from when the search has cost more than those do, and for as long as they gain. */

@@ -7,10 +7,10 @@ const LEAST_GAIN = 1 / 8;
 const SEARCH_SHARE = 0.35;
 /** A search goes on while each spell leaves at most this share of its tree open. */
 const LEFT_PER_SPELL = 0.3;
-/** So it does while its worst bound is within this share of its root's, and that share halves with each spell. */
+/** After a tightening, so it does while its worst bound is within this share of its root's. The share halves with each spell. */
 const GAP_LEFT = 0.25;
-/** The first spell of a search on a network that could not be folded. */
-const PASSES_THROUGH_PRODUCTS = 128;
+/** The first spell of the first search, unless the network has fewer neurons to split. */
+const FIRST_PASSES = 128;
 
 /** A round is a search and then a tightening. This is how far they have come. */
 export interface Rounds {
@@ -36,7 +36,7 @@ export function hasStalled({ round, lastBounds }: Rounds, bounds: ReadonlyMap<nu
 
 /** A round searches for a share of the work that the last one took to tighten. */
 export function firstSpellOf({ tighteningWork }: Rounds, lanes: Lanes): number {
-  const passes = lanes.keepsProducts ? PASSES_THROUGH_PRODUCTS : lanes.neurons.length + LANES;
+  const passes = lanes.keepsProducts ? FIRST_PASSES : Math.min(FIRST_PASSES, lanes.neurons.length + LANES);
   return Math.max(SEARCH_SHARE * tighteningWork, passes * lanes.passCost);
 }
 
@@ -49,12 +49,14 @@ export interface Headway {
 
 /** While the end draws nearer, or while the rest of the tree looks cheaper than the next tightening. */
 export function isWorthGoingOn(
-  { tighteningWork }: Rounds,
+  { round, tighteningWork }: Rounds,
   { progress, gap }: Headway,
   firstSpell: number,
   spells: number,
 ): boolean {
-  if (1 - progress <= LEFT_PER_SPELL ** spells || gap <= GAP_LEFT / 2 ** (spells - 1)) return true;
+  if (1 - progress <= LEFT_PER_SPELL ** spells) return true;
+  // The first tightening is cheap and gains most, so a small gap is no reason to put it off.
+  if (round > 0 && gap <= GAP_LEFT / 2 ** (spells - 1)) return true;
   // Shallow cases close first, so the cost grows faster than the share that is closed.
   const estimate = (firstSpell * (2 ** spells - 1)) / progress ** 2;
   return estimate < SPLIT_GROWTH * tighteningWork;
