@@ -38,7 +38,7 @@ const PLAIN = {
 describe.each(SHAPES)("on tiny %s networks", (shape) => {
   it("any ceilings give a true bound, and the checker arrives at the same", () => {
     const random = seededRandom(5);
-    for (let round = 0; round < 6; round++) {
+    for (let round = 0; round < 20; round++) {
       const network = tinyNetwork(shape, random);
       const box = regionOfBall({ centre: randomCentre(network, random), epsilon: random() }).outer;
       const coefficients = [0, 1, 2].map(() => 2 * random() - 1);
