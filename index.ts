@@ -2,6 +2,7 @@ import type { RadiusOptions, VerifyOptions } from "./library/options.js";
 import type { RadiusResult } from "./library/radius.js";
 import { withRunner } from "./library/runner.js";
 import type { VerifyResult } from "./library/verify.js";
+import type { Comparison } from "./report/compare.js";
 
 export { BatchproofError, type ErrorCode } from "./core/errors.js";
 export type { InputArrays } from "./formats/inputs/options.js";
@@ -14,7 +15,7 @@ export type {
   VerifySummary,
 } from "./formats/results/types.js";
 export type { InputBox, Variants } from "./library/options.js";
-export type { RadiusOptions, RadiusResult, VerifyOptions, VerifyResult };
+export type { Comparison, RadiusOptions, RadiusResult, VerifyOptions, VerifyResult };
 
 // The readers are imported late, so that the workers start while they load.
 
@@ -32,4 +33,10 @@ export function radius(options: RadiusOptions): Promise<RadiusResult> {
     const { runRadius } = await import("./library/radius.js");
     return runRadius(runner, options);
   });
+}
+
+/** The inputs that got worse or better between two result folders. */
+export async function compare(oldFolder: string, newFolder: string): Promise<Comparison> {
+  const { compareFolders } = await import("./library/compare.js");
+  return compareFolders(oldFolder, newFolder).comparison;
 }

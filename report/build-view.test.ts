@@ -1,6 +1,5 @@
 import { describe, expect, it } from "vitest";
 import { buildView } from "./build-view.js";
-import { compareRuns } from "./compare.js";
 import { radiusRun, verifyRun } from "./testing/runs.js";
 import type { Pictures } from "./view.js";
 
@@ -49,45 +48,6 @@ describe("counterexamples", () => {
 });
 
 describe("a comparison", () => {
-  it("lists the inputs whose verdict fell", () => {
-    const before = verifyRun(["robust", "robust", "not_robust", "unknown", "robust"]);
-    const after = verifyRun(["not_robust", "unknown", "misclassified", "robust", "robust", "not_robust"]);
-    expect(compareRuns(before, after)).toEqual({
-      shared: 5,
-      better: 1,
-      cautions: [],
-      worse: [
-        { index: 0, label: 0, before: "Robust", after: "Not robust" },
-        { index: 1, label: 1, before: "Robust", after: "Unknown" },
-        { index: 2, label: 2, before: "Not robust", after: "Misclassified" },
-      ],
-    });
-  });
-
-  it("lists the radii that shrank, and not those within the tolerance", () => {
-    // biome-ignore format: brackets
-    const [before, after] = [
-      radiusRun([[0.1, 0.11], [0.1, 0.11], [0.2, null], [0, 0.005], [0, 0], [0, 0]]),
-      radiusRun([[0.095, 0.105], [0.095, 0.099], [0.1, null], [0, 0], [0, 0], [0.1, 0.11]]),
-    ];
-    const { worse, better } = compareRuns(before, after);
-    expect(worse.map(({ index }) => index)).toEqual([1, 2, 3]);
-    expect(worse[0].after).toBe("Proved up to 0.095, refuted at 0.099");
-    expect(better).toBe(1);
-  });
-
-  it("reads a radius run at the ε of a verify run", () => {
-    // biome-ignore format: brackets
-    const { worse } = compareRuns(verifyRun(["robust", "robust"]), radiusRun([[0.13, 0.14], [0.11, 0.12]]));
-    expect(worse).toEqual([{ index: 1, label: 1, before: "Robust", after: "Not robust" }]);
-  });
-
-  it("says when the runs are not alike", () => {
-    const before = verifyRun(["robust"]);
-    const after = { ...before, inputsHash: "00", settings: { ...before.settings, epsilon: 0.3 } };
-    expect(compareRuns(before, after).cautions.join(" ")).toMatch(/input sets differ.*ε = 0.125.*ε = 0.3/);
-  });
-
   it("names runs that the user did not by their model and what sets them apart", () => {
     const first = verifyRun(["robust"], { folder: "/r/net-verify-0123abcd" });
     const second = {

@@ -5,14 +5,20 @@ import { examplesOf } from "./examples.js";
 import { headlineOf } from "./headline.js";
 import { describeClaim, epsilonOf, hasLabels, modelNameOf, type ReportedRun } from "./reported-run.js";
 import { namesOf } from "./run-names.js";
-import type { ReportView, RunView } from "./view.js";
+import { differencesOf } from "./same-question.js";
+import type { ComparisonView, ReportView, RunView } from "./view.js";
 
 export function buildView(runs: readonly ReportedRun[]): ReportView {
   const names = namesOf(runs);
   return {
     runs: runs.map((run, position) => viewOf(run, names[position])),
-    comparisons: runs.slice(1).map((run) => compareRuns(runs[0], run)),
+    comparisons: runs.slice(1).map((run) => comparisonOf(runs[0], run)),
   };
+}
+
+function comparisonOf(before: ReportedRun, after: ReportedRun): ComparisonView {
+  const { shared, changes, warnings } = compareRuns(before, after);
+  return { shared, changes, warnings: [...differencesOf(before, after), ...warnings] };
 }
 
 function viewOf(run: ReportedRun, name: string): RunView {

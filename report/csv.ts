@@ -19,7 +19,12 @@ export function renderCsv(run: ReportedRun): string {
       const cells: Record<string, unknown> = { ...row, className: classNameOf(run, row.label) };
       return fields.map((field) => cells[field]);
     });
+  return csvOf([fields, ...rows]);
+}
+
+/** The header is the first row. */
+export function csvOf(rows: unknown[][]): string {
   // Where the list separator is a semicolon, a spreadsheet would start a new cell inside unquoted text.
   const quotes = (cell: unknown) => typeof cell === "string" && /[;\t]/.test(cell);
-  return `${Papa.unparse([fields, ...rows], { escapeFormulae: FORMULA, quotes })}\r\n`;
+  return `${Papa.unparse(rows, { escapeFormulae: FORMULA, quotes })}\r\n`;
 }

@@ -9,6 +9,14 @@ interface Problem {
   readonly message: string;
 }
 
+interface Suite {
+  readonly name: string;
+  readonly seconds: number;
+  readonly properties: Record<string, string | null>;
+  /** One per input. It passes unless it has a problem. */
+  readonly cases: readonly { index: number; className: string; seconds: number; problem?: Problem }[];
+}
+
 function attributes(values: Record<string, string | number>): string {
   return Object.entries(values)
     .map(([name, value]) => ` ${name}="${escapeMarkup(String(value))}"`)
@@ -37,35 +45,45 @@ function problemOf(run: ReportedRun, row: Row | undefined): Problem | undefined 
 /** A test case per input. Only a robust one passes; a radius run is read at its largest ε. */
 export function renderJunit(run: ReportedRun): string {
   const rows = new Map<number, Row>(run.results.map((row) => [row.index, row]));
-  const counts = { failure: 0, error: 0 };
-  const cases = run.inputs.map(({ index, label }) => {
-    const row = rows.get(index);
-    const time = (row?.seconds ?? 0).toFixed(3);
-    const start = `    <testcase${attributes({ classname: `class ${classNameOf(run, label)}`, name: `input ${index}`, time })}`;
-    const problem = problemOf(run, row);
-    if (!problem) return `${start}/>`;
-    const { element, type, message } = problem;
-    counts[element]++;
-    return `${start}><${element}${attributes({ type, message })}/></testcase>`;
+  const { modelPath, modelHash, inputsPath, inputsHash } = run;
+  return junitOf({
+    name: `robustness, ${describeClaim(run)}`,
+    seconds: run.summary?.seconds ?? 0,
+    properties: { modelPath, modelHash, inputsPath, inputsHash },
+    cases: run.inputs.map(({ index, label }) => {
+      const row = rows.get(index);
+      const className = classNameOf(run, label);
+      return { index, className, seconds: row?.seconds ?? 0, problem: problemOf(run, row) };
+    }),
   });
+}
+
+function caseOf({ index, className, seconds, problem }: Suite["cases"][number]): string {
+  const start = `    <testcase${attributes({ classname: `class ${className}`, name: `input ${index}`, time: seconds.toFixed(3) })}`;
+  if (!problem) return `${start}/>`;
+  const { element, type, message } = problem;
+  return `${start}><${element}${attributes({ type, message })}/></testcase>`;
+}
+
+export function junitOf({ name, seconds, properties, cases }: Suite): string {
+  const count = (element: Problem["element"]) =>
+    cases.filter(({ problem }) => problem?.element === element).length;
   const totals = {
     tests: cases.length,
-    failures: counts.failure,
-    errors: counts.error,
-    time: (run.summary?.seconds ?? 0).toFixed(3),
+    failures: count("failure"),
+    errors: count("error"),
+    time: seconds.toFixed(3),
   };
-  const { modelPath, modelHash, inputsPath, inputsHash } = run;
-  const properties = Object.entries({ modelPath, modelHash, inputsPath, inputsHash }).flatMap(
-    ([name, value]) => (value ? [`      <property${attributes({ name, value })}/>`] : []),
-  );
   return [
     '<?xml version="1.0" encoding="UTF-8"?>',
     `<testsuites${attributes({ name: "batchproof", ...totals })}>`,
-    `  <testsuite${attributes({ name: `robustness, ${describeClaim(run)}`, ...totals, skipped: 0 })}>`,
+    `  <testsuite${attributes({ name, ...totals, skipped: 0 })}>`,
     "    <properties>",
-    ...properties,
+    ...Object.entries(properties).flatMap(([name, value]) =>
+      value ? [`      <property${attributes({ name, value })}/>`] : [],
+    ),
     "    </properties>",
-    ...cases,
+    ...cases.map(caseOf),
     "  </testsuite>",
     "</testsuites>",
     "",

@@ -73,19 +73,36 @@ export interface RunView {
   readonly settings: readonly (readonly [name: string, value: string])[];
 }
 
+/** One input's result in one of two runs that are compared. */
+export interface Side extends Partial<Pick<Bracket, "provedUpTo" | "refutedAt">> {
+  readonly index: number;
+  readonly predicted: number;
+  /** Of a bracket, at the ε of the comparison. */
+  readonly verdict: Standing;
+}
+
+/** How one input differs between two runs. `index` and `label` are those of the new run. */
+export interface Change {
+  readonly index: number;
+  readonly label: number;
+  readonly change: "worse" | "better" | "none";
+  readonly predictionChanged: boolean;
+  readonly before: Side;
+  readonly after: Side;
+}
+
 /** One run against the first. */
-export interface Comparison {
+export interface ComparisonView {
   readonly shared: number;
-  readonly better: number;
-  readonly worse: readonly { index: number; label: number; before: string; after: string }[];
+  readonly changes: readonly Change[];
   /** Why the two may not be like for like. */
-  readonly cautions: readonly string[];
+  readonly warnings: readonly string[];
 }
 
 export interface ReportView {
   readonly runs: readonly RunView[];
   /** One for each run after the first. */
-  readonly comparisons: readonly Comparison[];
+  readonly comparisons: readonly ComparisonView[];
 }
 
 export const STANDING_NAMES: Record<Standing, string> = {
@@ -134,4 +151,20 @@ export function rivalOf(row: Row): number | undefined {
 
 export function classNameOf({ classNames }: Pick<RunView, "classNames">, label: number): string {
   return classNames?.[label] ?? String(label);
+}
+
+export function describeSide({ verdict, provedUpTo, refutedAt = null }: Side): string {
+  if (provedUpTo === undefined || verdict === "misclassified") return STANDING_NAMES[verdict];
+  const refuted = refutedAt === null ? "" : `, refuted at ${decimal(refutedAt)}`;
+  return `Proved up to ${decimal(provedUpTo)}${refuted}`;
+}
+
+/** Empty if the two models agree on the input. */
+export function describePrediction(
+  before: Pick<RunView, "classNames">,
+  after: Pick<RunView, "classNames">,
+  change: Change,
+): string {
+  if (!change.predictionChanged) return "";
+  return `${classNameOf(before, change.before.predicted)} → ${classNameOf(after, change.after.predicted)}`;
 }

@@ -1,5 +1,6 @@
 import type { Command } from "commander";
 import { addCheckCommand } from "./check.js";
+import { addCompareCommand } from "./compare.js";
 import { addDemoCommand } from "./demo.js";
 import { addInspectCommand } from "./inspect.js";
 import { addJobsCommand } from "./jobs.js";
@@ -22,6 +23,7 @@ export const COMMANDS: readonly ((program: Command) => void)[] = [
   addVnnlibCommand,
   addInspectCommand,
   addCheckCommand,
+  addCompareCommand,
   addReportCommand,
   addServeCommand,
   addUpCommand,

@@ -1,8 +1,17 @@
 import { duration, percent } from "../format.js";
-import { type Comparison, classNameOf, countStandings, type ReportView, type RunView } from "../view.js";
+import {
+  type Change,
+  type ComparisonView,
+  classNameOf,
+  countStandings,
+  describePrediction,
+  describeSide,
+  type ReportView,
+  type RunView,
+} from "../view.js";
 import { classComparisonCard } from "./accuracy.js";
 import { curveCard } from "./curve.js";
-import { block, card, caution, count, element, menu, note } from "./dom.js";
+import { block, card, count, element, menu, note, warning } from "./dom.js";
 import { openingOf } from "./opening.js";
 import { runPage } from "./run-page.js";
 import { type Column, pagedTable, plainTable } from "./table.js";
@@ -40,24 +49,31 @@ function overviewCard(runs: readonly RunView[]): HTMLElement {
   return card("Runs", plainTable(columns, runs));
 }
 
-function worseCard(
+function changesCard(
   first: RunView,
   run: RunView,
-  { shared, better, worse, cautions }: Comparison,
+  { shared, changes, warnings }: ComparisonView,
 ): HTMLElement {
-  const columns: Column<Comparison["worse"][number]>[] = [
+  const columns: Column<Change>[] = [
     { title: "Input", value: ({ index }) => index },
     { title: "Class", value: ({ label }) => classNameOf(run, label) },
-    { title: first.name, value: ({ before }) => before },
-    { title: run.name, value: ({ after }) => after },
+    { title: "Change", value: ({ change }) => change },
+    { title: first.name, value: ({ before }) => describeSide(before) },
+    { title: run.name, value: ({ after }) => describeSide(after) },
+    { title: "Prediction", value: (change) => describePrediction(first, run, change) },
   ];
+  const [worse, better, others] = ["worse", "better", "none"].map((kind) =>
+    changes.filter(({ change }) => change === kind),
+  );
+  const predictions = changes.filter(({ predictionChanged }) => predictionChanged).length;
   return card(
-    `Inputs that got worse in ${run.name}`,
+    `Inputs that changed in ${run.name}`,
     note(
-      `Of ${count(shared)} inputs shared with ${first.name}, ${count(worse.length)} got worse and ${count(better)} got better.`,
+      `Of ${count(shared)} inputs shared with ${first.name}, ${count(worse.length)} got worse and ${count(better.length)} got better. ` +
+        `The prediction changed on ${count(predictions)}.`,
     ),
-    ...cautions.map((text) => caution(text)),
-    ...(worse.length > 0 ? [pagedTable(columns, worse)] : []),
+    ...warnings.map((text) => warning(text)),
+    ...(changes.length > 0 ? [pagedTable(columns, [...worse, ...better, ...others])] : []),
   );
 }
 
@@ -81,7 +97,7 @@ export function comparisonPage({ runs, comparisons }: ReportView): HTMLElement[]
       classComparisonCard(runs),
       ...(runs.some(({ epsilon }) => epsilon !== null) ? [curveCard(runs)] : []),
     ),
-    ...comparisons.map((comparison, position) => worseCard(runs[0], runs[position + 1], comparison)),
+    ...comparisons.map((comparison, position) => changesCard(runs[0], runs[position + 1], comparison)),
     block("controls", element("h2", {}, "Details of"), choice),
     details,
   ];

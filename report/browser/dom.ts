@@ -25,6 +25,10 @@ export function caution(...children: Content[]): HTMLElement {
   return element("p", { className: "caution" }, ...children);
 }
 
+export function warning(text: string, subject = ""): HTMLElement {
+  return caution(element("strong", {}, `Warning${subject}: `), text);
+}
+
 export function card(title: string, ...children: Content[]): HTMLElement {
   return element("section", { className: "card", ariaLabel: title }, element("h2", {}, title), ...children);
 }

@@ -1,5 +1,5 @@
 import type { RunView } from "../view.js";
-import { caution, count, element, note } from "./dom.js";
+import { count, element, note, warning } from "./dom.js";
 
 const DATE = new Intl.DateTimeFormat("en-GB", { dateStyle: "long", timeStyle: "short", timeZone: "UTC" });
 
@@ -17,7 +17,7 @@ function provenanceOf({ finishedAt, version, isFloat32, seconds }: RunView): str
 export function warningsOf(run: RunView, prefix = ""): HTMLElement[] {
   const unfinished = `this run is unfinished: ${count(run.rows.length)} of ${count(run.inputs)} inputs have a result`;
   return [...(run.seconds === null ? [unfinished] : []), ...run.warnings].map((text) =>
-    caution(element("strong", {}, `Warning${prefix}: `), text),
+    warning(text, prefix),
   );
 }
 

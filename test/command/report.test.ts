@@ -15,7 +15,7 @@ test("report compares two runs, and exports one", async () => {
   const view: ReportView = JSON.parse(
     /id="report-data">([^<]*)/.exec(sandbox.read("comparison.html"))?.[1] ?? "",
   );
-  expect(view.comparisons[0].worse).toEqual([{ index: 1, label: 1, before: "Robust", after: "Not robust" }]);
+  expect(view.comparisons[0].changes).toMatchObject([{ index: 1, change: "worse" }]);
   expect(view.runs[1].examples).toMatchObject([{ index: 1, label: 1, adversarial: 0 }]);
 
   await sandbox.run("report new --junit exports/junit.xml --csv exports/results.csv");

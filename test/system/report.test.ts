@@ -179,11 +179,12 @@ it("compares runs, and lists the inputs that got worse", async () => {
   const page = await open([verifyRun(MIXED), after]);
   const overview = await cellsOf(section(page, "Runs"));
   expect(overview.map((cells) => cells.slice(0, 2).join(" "))).toEqual(["first 40.0%", "second 20.0%"]);
-  const worse = section(page, "Inputs that got worse in second");
+  const worse = section(page, "Inputs that changed in second");
   expect(await worse.innerText()).toContain("2 got worse and 1 got better");
   expect(await cellsOf(worse)).toEqual([
-    ["0", "cat", "Robust", "Not robust"],
-    ["4", "dog", "Robust", "Unknown"],
+    ["0", "cat", "worse", "Robust", "Not robust", ""],
+    ["4", "dog", "worse", "Robust", "Unknown", ""],
+    ["2", "bird", "better", "Unknown", "Robust", ""],
   ]);
   expect(
     await shows(section(page, "Certified accuracy per class and run").getByRole("img"), "--series-1"),

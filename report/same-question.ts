@@ -1,0 +1,68 @@
+import { isDeepStrictEqual } from "node:util";
+import { flagOf } from "../formats/options/declaration.js";
+import { DECLARED, type OptionName } from "../formats/options/table.js";
+import { alignerOf } from "./match-inputs.js";
+import { describeRegion, epsilonOf, type ReportedRun } from "./reported-run.js";
+
+/** These options choose the inputs, or fit them to one model, so runs on one question may differ in them. */
+const FREE: readonly OptionName[] = [
+  "output",
+  "arithmetic",
+  "indices",
+  "class",
+  "first",
+  "scale",
+  "layout",
+  "mean",
+  "std",
+];
+
+const BINDING = DECLARED.filter(
+  ([name, { changes, only }]) => changes === "question" && !only && !FREE.includes(name),
+).map(([name]) => name);
+
+/** These options can move an input between `unknown` and a verdict. */
+const EFFORT: readonly OptionName[] = ["arithmetic", "timeout"];
+
+/** The ways in which two runs asked different questions, a clause each. */
+export function differencesOf(before: ReportedRun, after: ReportedRun): string[] {
+  const regions = `the regions differ (${describeRegion(before)} before, and ${describeRegion(after)} after)`;
+  const hasOtherLabels = before.hasLabels === !(after.hasLabels ?? before.hasLabels);
+  return [
+    ...(covers(before, after) && covers(after, before) ? [] : [regions]),
+    ...changedOptions(BINDING, before, after),
+    ...(hasOtherLabels ? ["only one of the runs has labels"] : []),
+  ];
+}
+
+/** The ways in which two runs tried differently hard, a clause each. */
+export function differencesInEffortOf(before: ReportedRun, after: ReportedRun): string[] {
+  return changedOptions(EFFORT, before, after);
+}
+
+function changedOptions(names: readonly OptionName[], ...runs: ReportedRun[]): string[] {
+  return names.flatMap((name) => {
+    const usual = DECLARED.find(([other]) => other === name)?.[1].default ?? "none";
+    const [was, now] = runs.map(({ settings }) => Reflect.get(settings, name) ?? usual);
+    return isDeepStrictEqual(was, now) ? [] : [`${flagOf(name)} was ${was}, and is now ${now}`];
+  });
+}
+
+/** Whether `run` speaks of the regions that `other` gave verdicts on. A bracket does of every size up to its largest. */
+function covers(run: ReportedRun, other: ReportedRun): boolean {
+  if (!isDeepStrictEqual(shapeOf(run, other), shapeOf(other, run))) return false;
+  if (other.command === "radius") return true;
+  return run.command === "radius" ? sizeOf(run) >= sizeOf(other) : sizeOf(run) === sizeOf(other);
+}
+
+/** What a run's regions are multiples of: its radii per feature, a ball, or its boxes. */
+function shapeOf(run: ReportedRun, other: ReportedRun): number[] | "ball" | "boxes" {
+  const { epsilon } = run.settings;
+  if (epsilon === null) return "boxes";
+  return typeof epsilon === "object" ? alignerOf(run, other)(epsilon) : "ball";
+}
+
+/** The multiple of its shape that a run's counts are about. */
+export function sizeOf(run: ReportedRun): number {
+  return epsilonOf(run) ?? 1;
+}
