@@ -3,6 +3,7 @@ import type { Point } from "../core/network/box.js";
 import { scalingWarnings } from "../formats/inputs/scaling-warnings.js";
 import { fieldsOf, optionsIn } from "../formats/options/in-spec.js";
 import { storedOptionsOf } from "../formats/options/stored.js";
+import { PROPERTIES } from "../formats/options/table.js";
 import { listOf } from "../formats/options/value-types.js";
 import { hashModel, normalisationOf } from "../formats/results/model.js";
 import { hashSelection } from "../formats/results/selection.js";
@@ -60,6 +61,7 @@ export async function taskOf(
     modelHash: hashOf(blobs.model),
     inputsHash: hashOf(blobs.inputs),
     normalisation: normalisationFor(model, normalisation),
+    property: options.property && PROPERTIES[options.property],
     regionRule: isOld ? RegionRule.FLOAT32_CENTRE : RegionRule.STATED,
     scale: isOld || scale === 1 ? undefined : scale,
     epsilon: listOf(selection.epsilon ?? []),

@@ -1,6 +1,6 @@
 // Writes the Python client's batchproof.v1 package, with generators installed into a temporary environment.
 import { execFileSync } from "node:child_process";
-import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
+import { mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { delimiter, join } from "node:path";
 import { outputFolder, PUBLIC_PROTOS } from "./client-generation.js";
@@ -23,6 +23,9 @@ try {
   const protoc = (...args) => python("-m", "grpc_tools.protoc", "--proto_path=proto", ...args);
   protoc(`--python_out=${output}`, `--mypy_out=quiet:${output}`, ...PUBLIC_PROTOS);
   protoc(`--grpc_python_out=${output}`, `--mypy_grpc_out=quiet:${output}`, "batchproof/v1/gateway.proto");
+  // Within `JobSpec`, its field `property` hides the decorator of that name from type checkers.
+  const stubs = join(generated, "job_pb2.pyi");
+  writeFileSync(stubs, readFileSync(stubs, "utf8").replaceAll("@property", "@builtins.property"));
 } finally {
   rmSync(tools, { recursive: true, force: true });
 }

@@ -26,6 +26,7 @@ import {
 import { chooseAmong, type Ending, type ModelOutput, outputOf, wantedOutputs } from "./model-output.js";
 import { type ElementNormalisation, type Normalisation, spreadNormalisation } from "./normalisation.js";
 import type { DeclaredShape } from "./open-axes.js";
+import { type OtherMeaning, otherMeaningOf } from "./other-meaning.js";
 import { scalesPixels } from "./pixel-scaling.js";
 import { invalid, unsupported, within } from "./refusal.js";
 import { sizeOf } from "./shape.js";
@@ -39,6 +40,8 @@ export type { DeclaredShape, Grid, Layout, ModelLayer, Normalisation };
 export interface ImportOptions extends Normalisation {
   /** Which of the model's outputs holds the scores. */
   readonly output?: string;
+  /** Whether the class is that of the lowest score, unless the graph itself picks one. */
+  readonly lowestWins?: boolean;
   /** The shape of one input of the user's data. It settles the axes that the file leaves open. */
   readonly inputShape?: readonly number[];
   /** What the network's errors must cover. `exact` by default. */
@@ -64,6 +67,7 @@ export interface ImportedModel extends Ending {
   /** The narrowest floats among the model's inputs and scores. */
   readonly precision: "float64" | "float32" | "float16";
   readonly outputSize: number;
+  readonly otherMeaning?: OtherMeaning;
   readonly notes: readonly string[];
   readonly layers: readonly ModelLayer[];
   readonly opset: number;
@@ -146,7 +150,7 @@ function lowerModel(
     final,
     note,
     ...ending
-  } = outputOf({ builder, batch }, graph, wanted, outputs);
+  } = outputOf({ builder, batch, lowestWins: options.lowestWins }, graph, wanted, outputs);
   const scores = outOfBatch(builder, input, batchScores);
   const inputShape = parts.length === 1 ? parts[0].fullShape : [batch, ...input.shape];
 
@@ -163,6 +167,7 @@ function lowerModel(
     scalesPixels: scalesPixels(graph, input, sideFiles),
     precision,
     outputSize: sizeOf(scores.shape),
+    otherMeaning: otherMeaningOf(model.graph, wanted, scores.shape),
     ...ending,
     notes: [...notesOnInput(input), ...notesOnOutput({ ...ending, scores, raw, final, note })],
     layers,

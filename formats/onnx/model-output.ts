@@ -4,6 +4,7 @@ import { type GraphProto, TensorProto_DataType as Type } from "./gen/onnx.js";
 import { outputNames } from "./needed-nodes.js";
 import { invalid, listed, quoted, unsupported } from "./refusal.js";
 import { sizeOf } from "./shape.js";
+import { winner } from "./tails/labelling.js";
 import { saturationOf } from "./tails/saturation.js";
 import { bareTail, type Reading, type Sign, type Tail, type Value } from "./tails/tail-value.js";
 import { isFloat, scalar, type Tensor, weightedSum } from "./tensor.js";
@@ -71,7 +72,7 @@ function decidesAlike(a: Tail, b: Tail): boolean {
 
 /** Finds the scores behind the outputs of these names. Several must all come from the same scores. */
 export function outputOf(
-  { builder, batch }: { builder: NetworkBuilder; batch: number },
+  { builder, batch, lowestWins }: { builder: NetworkBuilder; batch: number; lowestWins?: boolean },
   graph: GraphProto,
   names: readonly string[],
   values: readonly Value[],
@@ -87,7 +88,12 @@ export function outputOf(
     );
   }
   const varying = deciding.filter(({ scores }) => scores.kind === "variable");
-  const outputs = varying.length > 0 ? varying : deciding;
+  // Numbers alone do not say which end wins. An ArgMin beside them does, or else the user.
+  const label = deciding.find(({ form }) => form === "label");
+  const isReversed = ({ form, sign }: Tail) => form !== "label" && (label ? sign !== label.sign : lowestWins);
+  const outputs = (varying.length > 0 ? varying : deciding).map((tail) =>
+    isReversed(tail) ? { ...winner(tail, -1), form: tail.form } : tail,
+  );
   const main = outputs.find(({ form }) => form !== "label") ?? outputs[0];
   if (sizeOf(main.scores.shape) === 0) throw invalid("it has no output");
   if (!outputs.every((output) => decidesAlike(output, main))) throw unsupported(chooseAmong(names));

@@ -7,6 +7,8 @@ export interface Ranking {
   readonly first: number;
   /** Whether its score is strictly highest, and none is a NaN. */
   readonly isClear: boolean;
+  /** The class with the lowest score. */
+  readonly last: number;
 }
 
 /** The file's output as one score per class, of which the highest wins. */
@@ -24,7 +26,9 @@ export async function rankingsOf(
   return (await reference.runAll(points)).map((output) => {
     const scores = classScoresOf(model, output);
     const first = scores.reduce((best, score, rival) => (score > scores[best] ? rival : best), 0);
-    return { first, isClear: scores.every((score, rival) => rival === first || score < scores[first]) };
+    const last = scores.reduce((worst, score, rival) => (score < scores[worst] ? rival : worst), 0);
+    const isClear = scores.every((score, rival) => rival === first || score < scores[first]);
+    return { first, last, isClear };
   });
 }
 

@@ -1,4 +1,10 @@
-import { Arithmetic, BoundsMethod, Perturbation, Strategy } from "../../proto/gen/batchproof/v1/job.js";
+import {
+  Arithmetic,
+  BoundsMethod,
+  Perturbation,
+  PropertyKind,
+  Strategy,
+} from "../../proto/gen/batchproof/v1/job.js";
 import { type Declaration, enumField, field } from "./declaration.js";
 import {
   NAMES,
@@ -16,6 +22,9 @@ import {
 } from "./value-types.js";
 
 const LAYOUT = oneOf("chw", "hwc");
+
+export const PROPERTIES = { class: PropertyKind.CLASS };
+const PROPERTY = enumField("property", PROPERTIES);
 
 const unlessEmpty = (values?: number[]) => (values?.length ? values : undefined);
 
@@ -89,6 +98,28 @@ export const OPTIONS = {
     only: "radius",
     changes: "effort",
     wire: { read: ({ radius }) => (radius?.tolerance === 0 ? undefined : radius?.tolerance) },
+  },
+  property: {
+    group: "question",
+    argument: "name",
+    help: "what must hold on each region; needed where the output may be something other than a class",
+    page: "inputs",
+    type: PROPERTY.type,
+    default: "class",
+    omitsDefault: true,
+    changes: "question",
+    // A job must show whether it was given, so the default is not written.
+    wire: { read: PROPERTY.wire.read },
+  },
+  lowestWins: {
+    group: "question",
+    help: "the class is that of the lowest score, as with costs",
+    type: SWITCH,
+    default: false,
+    omitsDefault: true,
+    isForImporter: true,
+    changes: "question",
+    wire: field("lowestWins"),
   },
   perturbation: {
     group: "question",

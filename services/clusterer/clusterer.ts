@@ -6,6 +6,7 @@ import {
   type Network,
   neuronCount,
 } from "../../core/network/network.js";
+import { checkQuestion } from "../../job/check-question.js";
 import { demand } from "../../job/demand.js";
 import { checkPositions } from "../../job/input-set.js";
 import type { LoadedJob } from "../../job/loaded-job.js";
@@ -95,6 +96,7 @@ export function createClusterer({ data, workers }: Omit<ServiceDependencies, "ev
     classify: ({ spec }) =>
       data.use(spec, async (job) => {
         const { predictions, margins } = await classificationOf(job);
+        checkQuestion(job, predictions);
         return {
           indices: job.inputs.indices,
           labels: predictions.map(({ label }) => label),

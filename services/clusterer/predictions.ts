@@ -39,7 +39,7 @@ export async function predictByReference(job: LoadedJob, workers: Workers): Prom
   checkWhole(job, centres);
   return (await rankAll(job, centres, workers)).map((ranking, position) => {
     const label = labels.at(position) ?? ranking.first;
-    return { label, predicted: ranking.first, misclassified: !isRight(ranking, label) };
+    return { label, predicted: ranking.first, lowest: ranking.last, misclassified: !isRight(ranking, label) };
   });
 }
 

@@ -19,6 +19,8 @@ export interface Prediction {
   readonly label: number;
   readonly predicted: number;
   readonly misclassified: boolean;
+  /** The class with the lowest score, where ONNX Runtime was asked. */
+  readonly lowest?: number;
 }
 
 export interface Estimate extends Prediction {

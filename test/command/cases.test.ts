@@ -1,33 +1,53 @@
-import { cpSync, readdirSync } from "node:fs";
+// Each folder of test/fixtures/cases holds a command, its files, and the right result in `case.json`.
+import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
+import { Command } from "commander";
 import { expect, it } from "vitest";
 import { checkRun } from "../../checker/check-run.js";
+import { addJobOptions } from "../../cli/job-options.js";
 import { readRun } from "../../formats/results/read-run.js";
+import { verify } from "./built.js";
 import { ROOT, Sandbox } from "./sandbox.js";
 
 const CASES = join(ROOT, "test/fixtures/cases");
 
-/** The right result of a command. Beside `predicted`, a refusal would be right too, and is not expected. */
 interface Case {
+  /** Of `batchproof`, from `verify` on. */
   readonly args: string[];
+  /** For each input, the verdicts that are right. Without it, none may be `unknown`. */
   readonly allowed?: string[][];
+  /** ONNX Runtime's classes. */
   readonly predicted?: number[];
+  /** A pattern for the message. It is expected only where neither of the two above is given. */
   readonly refusal?: string;
 }
 
+function optionsOf(folder: string, [name, ...args]: string[]): Parameters<typeof verify>[0] {
+  const files = readdirSync(folder);
+  const resolved = args.map((arg) => (files.includes(arg) ? join(folder, arg) : arg));
+  return addJobOptions(new Command(name).exitOverride()).parse(resolved, { from: "user" }).opts();
+}
+
 it.each(readdirSync(CASES))("gives the right result, which passes the check, on %s", async (name) => {
-  const sandbox = new Sandbox();
-  cpSync(join(CASES, name), sandbox.folder, { recursive: true });
-  const { args, allowed, predicted, refusal }: Case = JSON.parse(sandbox.read("case.json"));
-  const { status, stderr } = await sandbox.run(`${args.join(" ")} --workers 1 --certificates --out out`);
-  if (refusal && !predicted) {
-    expect({ status, stderr }).toEqual({ status: 2, stderr: expect.stringMatching(refusal) });
+  const folder = join(CASES, name);
+  const { args, allowed, predicted, refusal }: Case = JSON.parse(
+    readFileSync(join(folder, "case.json"), "utf8"),
+  );
+  const out = new Sandbox().path("out");
+  const running = verify({ ...optionsOf(folder, args), workers: 1, certificates: true, out });
+  if (!allowed && !predicted) {
+    await expect(running).rejects.toMatchObject({
+      code: expect.stringMatching(/^(invalid_input|unsupported)$/),
+      message: expect.stringMatching(refusal as string),
+    });
     return;
   }
-  expect(status, stderr).toBe(0);
-  const results = sandbox.results();
-  if (predicted) expect(results.map((result) => result.predicted)).toEqual(predicted);
-  if (allowed) expect(results.map(({ verdict }) => verdict)).toEqual(allowed.map(([best]) => best));
-  expect(results.filter(({ verdict }) => verdict === "unknown")).toEqual([]);
-  expect((await checkRun(readRun(sandbox.path("out")))).failures).toEqual([]);
+  const { verdicts } = await running;
+  if (predicted) expect(verdicts.map((result) => result.predicted)).toEqual(predicted);
+  if (allowed) expect(verdicts).toHaveLength(allowed.length);
+  const wrong = verdicts.filter(
+    ({ verdict }, i) => !(allowed?.[i] ?? ["robust", "not_robust"]).includes(verdict),
+  );
+  expect(wrong).toEqual([]);
+  expect((await checkRun(readRun(out))).failures).toEqual([]);
 });

@@ -1,10 +1,7 @@
 import { expect, test } from "vitest";
 import type * as Library from "../../index.js";
+import { radius, verify } from "./built.js";
 import { EASY_ROW, HARD_ROW, LARGER, TWINS } from "./models.js";
-
-// The built package, by its own name: workers need JavaScript.
-const name = "batchproof";
-const { verify, radius }: typeof Library = await import(name);
 
 const larger = { model: LARGER, workers: 1 };
 const kindsOf = ({ verdicts }: Library.VerifyResult) => verdicts.map(({ verdict }) => verdict);

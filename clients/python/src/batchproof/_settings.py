@@ -20,6 +20,7 @@ _STRATEGIES = {
 }
 # The default is left unset, so that a server that lacks the field will do for it.
 _ARITHMETICS = {"exact": job_pb2.ARITHMETIC_UNSPECIFIED, "float32": job_pb2.ARITHMETIC_FLOAT32}
+_PROPERTIES = {"class": job_pb2.PROPERTY_KIND_CLASS}
 _BOUNDS = {"lp": job_pb2.BOUNDS_METHOD_LP, "milp": job_pb2.BOUNDS_METHOD_MILP}
 
 
@@ -28,6 +29,10 @@ class SharedOptions(TypedDict, total=False):
 
     output: str
     """Which of the model's outputs holds the scores, where the model does not show it."""
+    property: Literal["class"]
+    """What must hold on each region. It is needed where the output may be something other than a class."""
+    lowest_wins: bool
+    """Whether the class is that of the lowest score, as with costs."""
     perturbation: Perturbation
     """What may happen to an input, with `epsilon` or `max_epsilon` as its size. `linf` by default."""
     arithmetic: Literal["exact", "float32"]
@@ -64,6 +69,8 @@ def request_of(options: JobOptions) -> gateway_pb2.CreateJobRequest:
         raise TypeError(f"unexpected keyword argument {unknown[0]!r}")
     spec = job_pb2.JobSpec(
         output=options.get("output", ""),
+        property=_choose("property", _PROPERTIES, options["property"]) if "property" in options else None,
+        lowest_wins=options.get("lowest_wins", False),
         arithmetic=_choose("arithmetic", _ARITHMETICS, options.get("arithmetic", "exact")),
         perturbation=_choose("perturbation", PERTURBATIONS, options.get("perturbation", "linf")),
         region_rule=job_pb2.REGION_RULE_STATED,

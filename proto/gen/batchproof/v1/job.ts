@@ -4,6 +4,42 @@
 /* eslint-disable */
 import { BinaryReader, BinaryWriter } from "@bufbuild/protobuf/wire";
 
+/** What a robust verdict says of every point of the region. */
+export enum PropertyKind {
+  /** UNSPECIFIED - The default. */
+  UNSPECIFIED = 0,
+  /** CLASS - The label's score is strictly highest. */
+  CLASS = 1,
+  UNRECOGNIZED = -1,
+}
+
+export function propertyKindFromJSON(object: any): PropertyKind {
+  switch (object) {
+    case 0:
+    case "PROPERTY_KIND_UNSPECIFIED":
+      return PropertyKind.UNSPECIFIED;
+    case 1:
+    case "PROPERTY_KIND_CLASS":
+      return PropertyKind.CLASS;
+    case -1:
+    case "UNRECOGNIZED":
+    default:
+      return PropertyKind.UNRECOGNIZED;
+  }
+}
+
+export function propertyKindToJSON(object: PropertyKind): string {
+  switch (object) {
+    case PropertyKind.UNSPECIFIED:
+      return "PROPERTY_KIND_UNSPECIFIED";
+    case PropertyKind.CLASS:
+      return "PROPERTY_KIND_CLASS";
+    case PropertyKind.UNRECOGNIZED:
+    default:
+      return "UNRECOGNIZED";
+  }
+}
+
 /** The region around an input x, for a size e. */
 export enum Perturbation {
   /** UNSPECIFIED - The L-infinity ball of radius e, within the clipping range. */
@@ -390,7 +426,16 @@ export interface JobSpec {
    * Where an input's pixels lie. A patch and a rotation need it, and so do the pixels of an input with
    * several axes.
    */
-  image: ImageShape | undefined;
+  image:
+    | ImageShape
+    | undefined;
+  /**
+   * What must hold on each region. Unset means `PROPERTY_KIND_CLASS`, but the job is then refused if the model's
+   * output may well mean something else, as that of a regression or a segmentation does.
+   */
+  property: PropertyKind;
+  /** Whether the class is that of the lowest score, as with costs. */
+  lowestWins: boolean;
 }
 
 /** How the values of one input make an image. */
@@ -554,6 +599,8 @@ function createBaseJobSpec(): JobSpec {
     arithmetic: 0,
     perturbation: 0,
     image: undefined,
+    property: 0,
+    lowestWins: false,
   };
 }
 
@@ -625,6 +672,12 @@ export const JobSpec: MessageFns<JobSpec> = {
     }
     if (message.image !== undefined) {
       ImageShape.encode(message.image, writer.uint32(170).fork()).join();
+    }
+    if (message.property !== 0) {
+      writer.uint32(176).int32(message.property);
+    }
+    if (message.lowestWins !== false) {
+      writer.uint32(184).bool(message.lowestWins);
     }
     return writer;
   },
@@ -820,6 +873,22 @@ export const JobSpec: MessageFns<JobSpec> = {
             message.image = ImageShape.decode(reader, reader.uint32());
             continue;
           }
+          case 22: {
+            if (tag !== 176) {
+              break;
+            }
+
+            message.property = reader.int32() as any;
+            continue;
+          }
+          case 23: {
+            if (tag !== 184) {
+              break;
+            }
+
+            message.lowestWins = reader.bool();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -883,6 +952,12 @@ export const JobSpec: MessageFns<JobSpec> = {
       arithmetic: isSet(object.arithmetic) ? arithmeticFromJSON(object.arithmetic) : 0,
       perturbation: isSet(object.perturbation) ? perturbationFromJSON(object.perturbation) : 0,
       image: isSet(object.image) ? ImageShape.fromJSON(object.image) : undefined,
+      property: isSet(object.property) ? propertyKindFromJSON(object.property) : 0,
+      lowestWins: isSet(object.lowestWins)
+        ? globalThis.Boolean(object.lowestWins)
+        : isSet(object.lowest_wins)
+        ? globalThis.Boolean(object.lowest_wins)
+        : false,
     };
   },
 
@@ -951,6 +1026,12 @@ export const JobSpec: MessageFns<JobSpec> = {
     if (message.image !== undefined) {
       obj.image = ImageShape.toJSON(message.image);
     }
+    if (message.property !== 0) {
+      obj.property = propertyKindToJSON(message.property);
+    }
+    if (message.lowestWins !== false) {
+      obj.lowestWins = message.lowestWins;
+    }
     return obj;
   },
 
@@ -988,6 +1069,8 @@ export const JobSpec: MessageFns<JobSpec> = {
     message.image = (object.image !== undefined && object.image !== null)
       ? ImageShape.fromPartial(object.image)
       : undefined;
+    message.property = object.property ?? 0;
+    message.lowestWins = object.lowestWins ?? false;
     return message;
   },
 };

@@ -21,6 +21,55 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
+// What a robust verdict says of every point of the region.
+type PropertyKind int32
+
+const (
+	// The default.
+	PropertyKind_PROPERTY_KIND_UNSPECIFIED PropertyKind = 0
+	// The label's score is strictly highest.
+	PropertyKind_PROPERTY_KIND_CLASS PropertyKind = 1
+)
+
+// Enum value maps for PropertyKind.
+var (
+	PropertyKind_name = map[int32]string{
+		0: "PROPERTY_KIND_UNSPECIFIED",
+		1: "PROPERTY_KIND_CLASS",
+	}
+	PropertyKind_value = map[string]int32{
+		"PROPERTY_KIND_UNSPECIFIED": 0,
+		"PROPERTY_KIND_CLASS":       1,
+	}
+)
+
+func (x PropertyKind) Enum() *PropertyKind {
+	p := new(PropertyKind)
+	*p = x
+	return p
+}
+
+func (x PropertyKind) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (PropertyKind) Descriptor() protoreflect.EnumDescriptor {
+	return file_batchproof_v1_job_proto_enumTypes[0].Descriptor()
+}
+
+func (PropertyKind) Type() protoreflect.EnumType {
+	return &file_batchproof_v1_job_proto_enumTypes[0]
+}
+
+func (x PropertyKind) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use PropertyKind.Descriptor instead.
+func (PropertyKind) EnumDescriptor() ([]byte, []int) {
+	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{0}
+}
+
 // The region around an input x, for a size e.
 type Perturbation int32
 
@@ -78,11 +127,11 @@ func (x Perturbation) String() string {
 }
 
 func (Perturbation) Descriptor() protoreflect.EnumDescriptor {
-	return file_batchproof_v1_job_proto_enumTypes[0].Descriptor()
+	return file_batchproof_v1_job_proto_enumTypes[1].Descriptor()
 }
 
 func (Perturbation) Type() protoreflect.EnumType {
-	return &file_batchproof_v1_job_proto_enumTypes[0]
+	return &file_batchproof_v1_job_proto_enumTypes[1]
 }
 
 func (x Perturbation) Number() protoreflect.EnumNumber {
@@ -91,7 +140,7 @@ func (x Perturbation) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use Perturbation.Descriptor instead.
 func (Perturbation) EnumDescriptor() ([]byte, []int) {
-	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{0}
+	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{1}
 }
 
 // How the model is taken to compute.
@@ -131,11 +180,11 @@ func (x Arithmetic) String() string {
 }
 
 func (Arithmetic) Descriptor() protoreflect.EnumDescriptor {
-	return file_batchproof_v1_job_proto_enumTypes[1].Descriptor()
+	return file_batchproof_v1_job_proto_enumTypes[2].Descriptor()
 }
 
 func (Arithmetic) Type() protoreflect.EnumType {
-	return &file_batchproof_v1_job_proto_enumTypes[1]
+	return &file_batchproof_v1_job_proto_enumTypes[2]
 }
 
 func (x Arithmetic) Number() protoreflect.EnumNumber {
@@ -144,7 +193,7 @@ func (x Arithmetic) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use Arithmetic.Descriptor instead.
 func (Arithmetic) EnumDescriptor() ([]byte, []int) {
-	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{1}
+	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{2}
 }
 
 // How a centre and a radius become the region that a verdict is about.
@@ -184,11 +233,11 @@ func (x RegionRule) String() string {
 }
 
 func (RegionRule) Descriptor() protoreflect.EnumDescriptor {
-	return file_batchproof_v1_job_proto_enumTypes[2].Descriptor()
+	return file_batchproof_v1_job_proto_enumTypes[3].Descriptor()
 }
 
 func (RegionRule) Type() protoreflect.EnumType {
-	return &file_batchproof_v1_job_proto_enumTypes[2]
+	return &file_batchproof_v1_job_proto_enumTypes[3]
 }
 
 func (x RegionRule) Number() protoreflect.EnumNumber {
@@ -197,7 +246,7 @@ func (x RegionRule) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use RegionRule.Descriptor instead.
 func (RegionRule) EnumDescriptor() ([]byte, []int) {
-	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{2}
+	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{3}
 }
 
 // A strategy changes the time that a job takes, never a verdict.
@@ -241,11 +290,11 @@ func (x Strategy) String() string {
 }
 
 func (Strategy) Descriptor() protoreflect.EnumDescriptor {
-	return file_batchproof_v1_job_proto_enumTypes[3].Descriptor()
+	return file_batchproof_v1_job_proto_enumTypes[4].Descriptor()
 }
 
 func (Strategy) Type() protoreflect.EnumType {
-	return &file_batchproof_v1_job_proto_enumTypes[3]
+	return &file_batchproof_v1_job_proto_enumTypes[4]
 }
 
 func (x Strategy) Number() protoreflect.EnumNumber {
@@ -254,7 +303,7 @@ func (x Strategy) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use Strategy.Descriptor instead.
 func (Strategy) EnumDescriptor() ([]byte, []int) {
-	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{3}
+	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{4}
 }
 
 // What tightens a neuron's bounds where intervals leave its sign open.
@@ -294,11 +343,11 @@ func (x BoundsMethod) String() string {
 }
 
 func (BoundsMethod) Descriptor() protoreflect.EnumDescriptor {
-	return file_batchproof_v1_job_proto_enumTypes[4].Descriptor()
+	return file_batchproof_v1_job_proto_enumTypes[5].Descriptor()
 }
 
 func (BoundsMethod) Type() protoreflect.EnumType {
-	return &file_batchproof_v1_job_proto_enumTypes[4]
+	return &file_batchproof_v1_job_proto_enumTypes[5]
 }
 
 func (x BoundsMethod) Number() protoreflect.EnumNumber {
@@ -307,7 +356,7 @@ func (x BoundsMethod) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use BoundsMethod.Descriptor instead.
 func (BoundsMethod) EnumDescriptor() ([]byte, []int) {
-	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{4}
+	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{5}
 }
 
 // The distance by which inputs are clustered.
@@ -351,11 +400,11 @@ func (x Similarity) String() string {
 }
 
 func (Similarity) Descriptor() protoreflect.EnumDescriptor {
-	return file_batchproof_v1_job_proto_enumTypes[5].Descriptor()
+	return file_batchproof_v1_job_proto_enumTypes[6].Descriptor()
 }
 
 func (Similarity) Type() protoreflect.EnumType {
-	return &file_batchproof_v1_job_proto_enumTypes[5]
+	return &file_batchproof_v1_job_proto_enumTypes[6]
 }
 
 func (x Similarity) Number() protoreflect.EnumNumber {
@@ -364,7 +413,7 @@ func (x Similarity) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use Similarity.Descriptor instead.
 func (Similarity) EnumDescriptor() ([]byte, []int) {
-	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{5}
+	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{6}
 }
 
 // Everything that decides a job's results. A field left unset takes the default named in its comment.
@@ -421,7 +470,12 @@ type JobSpec struct {
 	Perturbation Perturbation `protobuf:"varint,20,opt,name=perturbation,proto3,enum=batchproof.v1.Perturbation" json:"perturbation,omitempty"`
 	// Where an input's pixels lie. A patch and a rotation need it, and so do the pixels of an input with
 	// several axes.
-	Image         *ImageShape `protobuf:"bytes,21,opt,name=image,proto3" json:"image,omitempty"`
+	Image *ImageShape `protobuf:"bytes,21,opt,name=image,proto3" json:"image,omitempty"`
+	// What must hold on each region. Unset means `PROPERTY_KIND_CLASS`, but the job is then refused if the model's
+	// output may well mean something else, as that of a regression or a segmentation does.
+	Property PropertyKind `protobuf:"varint,22,opt,name=property,proto3,enum=batchproof.v1.PropertyKind" json:"property,omitempty"`
+	// Whether the class is that of the lowest score, as with costs.
+	LowestWins    bool `protobuf:"varint,23,opt,name=lowest_wins,json=lowestWins,proto3" json:"lowest_wins,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -601,6 +655,20 @@ func (x *JobSpec) GetImage() *ImageShape {
 		return x.Image
 	}
 	return nil
+}
+
+func (x *JobSpec) GetProperty() PropertyKind {
+	if x != nil {
+		return x.Property
+	}
+	return PropertyKind_PROPERTY_KIND_UNSPECIFIED
+}
+
+func (x *JobSpec) GetLowestWins() bool {
+	if x != nil {
+		return x.LowestWins
+	}
+	return false
 }
 
 // How the values of one input make an image.
@@ -1441,7 +1509,7 @@ var File_batchproof_v1_job_proto protoreflect.FileDescriptor
 
 const file_batchproof_v1_job_proto_rawDesc = "" +
 	"\n" +
-	"\x17batchproof/v1/job.proto\x12\rbatchproof.v1\"\xa9\a\n" +
+	"\x17batchproof/v1/job.proto\x12\rbatchproof.v1\"\x83\b\n" +
 	"\aJobSpec\x12\x1d\n" +
 	"\n" +
 	"model_hash\x18\x01 \x01(\tR\tmodelHash\x12\x1f\n" +
@@ -1470,7 +1538,10 @@ const file_batchproof_v1_job_proto_rawDesc = "" +
 	"arithmetic\x18\x13 \x01(\x0e2\x19.batchproof.v1.ArithmeticR\n" +
 	"arithmetic\x12?\n" +
 	"\fperturbation\x18\x14 \x01(\x0e2\x1b.batchproof.v1.PerturbationR\fperturbation\x12/\n" +
-	"\x05image\x18\x15 \x01(\v2\x19.batchproof.v1.ImageShapeR\x05imageB\x0e\n" +
+	"\x05image\x18\x15 \x01(\v2\x19.batchproof.v1.ImageShapeR\x05image\x127\n" +
+	"\bproperty\x18\x16 \x01(\x0e2\x1b.batchproof.v1.PropertyKindR\bproperty\x12\x1f\n" +
+	"\vlowest_wins\x18\x17 \x01(\bR\n" +
+	"lowestWinsB\x0e\n" +
 	"\f_split_layer\"{\n" +
 	"\n" +
 	"ImageShape\x12\x16\n" +
@@ -1534,7 +1605,10 @@ const file_batchproof_v1_job_proto_rawDesc = "" +
 	"\tCondition\x12\"\n" +
 	"\fcoefficients\x18\x01 \x03(\x01R\fcoefficients\x12\x16\n" +
 	"\x06offset\x18\x02 \x01(\x01R\x06offset\x12\x16\n" +
-	"\x06strict\x18\x03 \x01(\bR\x06strict*\xda\x01\n" +
+	"\x06strict\x18\x03 \x01(\bR\x06strict*F\n" +
+	"\fPropertyKind\x12\x1d\n" +
+	"\x19PROPERTY_KIND_UNSPECIFIED\x10\x00\x12\x17\n" +
+	"\x13PROPERTY_KIND_CLASS\x10\x01*\xda\x01\n" +
 	"\fPerturbation\x12\x1c\n" +
 	"\x18PERTURBATION_UNSPECIFIED\x10\x00\x12\x13\n" +
 	"\x0fPERTURBATION_L2\x10\x01\x12\x13\n" +
@@ -1583,53 +1657,55 @@ func file_batchproof_v1_job_proto_rawDescGZIP() []byte {
 	return file_batchproof_v1_job_proto_rawDescData
 }
 
-var file_batchproof_v1_job_proto_enumTypes = make([]protoimpl.EnumInfo, 6)
+var file_batchproof_v1_job_proto_enumTypes = make([]protoimpl.EnumInfo, 7)
 var file_batchproof_v1_job_proto_msgTypes = make([]protoimpl.MessageInfo, 14)
 var file_batchproof_v1_job_proto_goTypes = []any{
-	(Perturbation)(0),         // 0: batchproof.v1.Perturbation
-	(Arithmetic)(0),           // 1: batchproof.v1.Arithmetic
-	(RegionRule)(0),           // 2: batchproof.v1.RegionRule
-	(Strategy)(0),             // 3: batchproof.v1.Strategy
-	(BoundsMethod)(0),         // 4: batchproof.v1.BoundsMethod
-	(Similarity)(0),           // 5: batchproof.v1.Similarity
-	(*JobSpec)(nil),           // 6: batchproof.v1.JobSpec
-	(*ImageShape)(nil),        // 7: batchproof.v1.ImageShape
-	(*Normalisation)(nil),     // 8: batchproof.v1.Normalisation
-	(*Interval)(nil),          // 9: batchproof.v1.Interval
-	(*RadiusSearch)(nil),      // 10: batchproof.v1.RadiusSearch
-	(*Ablation)(nil),          // 11: batchproof.v1.Ablation
-	(*Model)(nil),             // 12: batchproof.v1.Model
-	(*ModelFile)(nil),         // 13: batchproof.v1.ModelFile
-	(*InputSet)(nil),          // 14: batchproof.v1.InputSet
-	(*InputsDescription)(nil), // 15: batchproof.v1.InputsDescription
-	(*Boxes)(nil),             // 16: batchproof.v1.Boxes
-	(*Property)(nil),          // 17: batchproof.v1.Property
-	(*Clause)(nil),            // 18: batchproof.v1.Clause
-	(*Condition)(nil),         // 19: batchproof.v1.Condition
+	(PropertyKind)(0),         // 0: batchproof.v1.PropertyKind
+	(Perturbation)(0),         // 1: batchproof.v1.Perturbation
+	(Arithmetic)(0),           // 2: batchproof.v1.Arithmetic
+	(RegionRule)(0),           // 3: batchproof.v1.RegionRule
+	(Strategy)(0),             // 4: batchproof.v1.Strategy
+	(BoundsMethod)(0),         // 5: batchproof.v1.BoundsMethod
+	(Similarity)(0),           // 6: batchproof.v1.Similarity
+	(*JobSpec)(nil),           // 7: batchproof.v1.JobSpec
+	(*ImageShape)(nil),        // 8: batchproof.v1.ImageShape
+	(*Normalisation)(nil),     // 9: batchproof.v1.Normalisation
+	(*Interval)(nil),          // 10: batchproof.v1.Interval
+	(*RadiusSearch)(nil),      // 11: batchproof.v1.RadiusSearch
+	(*Ablation)(nil),          // 12: batchproof.v1.Ablation
+	(*Model)(nil),             // 13: batchproof.v1.Model
+	(*ModelFile)(nil),         // 14: batchproof.v1.ModelFile
+	(*InputSet)(nil),          // 15: batchproof.v1.InputSet
+	(*InputsDescription)(nil), // 16: batchproof.v1.InputsDescription
+	(*Boxes)(nil),             // 17: batchproof.v1.Boxes
+	(*Property)(nil),          // 18: batchproof.v1.Property
+	(*Clause)(nil),            // 19: batchproof.v1.Clause
+	(*Condition)(nil),         // 20: batchproof.v1.Condition
 }
 var file_batchproof_v1_job_proto_depIdxs = []int32{
-	8,  // 0: batchproof.v1.JobSpec.normalisation:type_name -> batchproof.v1.Normalisation
-	9,  // 1: batchproof.v1.JobSpec.clip:type_name -> batchproof.v1.Interval
-	3,  // 2: batchproof.v1.JobSpec.strategy:type_name -> batchproof.v1.Strategy
-	4,  // 3: batchproof.v1.JobSpec.bounds:type_name -> batchproof.v1.BoundsMethod
-	10, // 4: batchproof.v1.JobSpec.radius:type_name -> batchproof.v1.RadiusSearch
-	11, // 5: batchproof.v1.JobSpec.ablation:type_name -> batchproof.v1.Ablation
-	2,  // 6: batchproof.v1.JobSpec.region_rule:type_name -> batchproof.v1.RegionRule
-	1,  // 7: batchproof.v1.JobSpec.arithmetic:type_name -> batchproof.v1.Arithmetic
-	0,  // 8: batchproof.v1.JobSpec.perturbation:type_name -> batchproof.v1.Perturbation
-	7,  // 9: batchproof.v1.JobSpec.image:type_name -> batchproof.v1.ImageShape
-	5,  // 10: batchproof.v1.Ablation.similarity:type_name -> batchproof.v1.Similarity
-	13, // 11: batchproof.v1.Model.files:type_name -> batchproof.v1.ModelFile
-	16, // 12: batchproof.v1.InputSet.boxes:type_name -> batchproof.v1.Boxes
-	17, // 13: batchproof.v1.InputSet.properties:type_name -> batchproof.v1.Property
-	15, // 14: batchproof.v1.InputSet.description:type_name -> batchproof.v1.InputsDescription
-	18, // 15: batchproof.v1.Property.clauses:type_name -> batchproof.v1.Clause
-	19, // 16: batchproof.v1.Clause.conditions:type_name -> batchproof.v1.Condition
-	17, // [17:17] is the sub-list for method output_type
-	17, // [17:17] is the sub-list for method input_type
-	17, // [17:17] is the sub-list for extension type_name
-	17, // [17:17] is the sub-list for extension extendee
-	0,  // [0:17] is the sub-list for field type_name
+	9,  // 0: batchproof.v1.JobSpec.normalisation:type_name -> batchproof.v1.Normalisation
+	10, // 1: batchproof.v1.JobSpec.clip:type_name -> batchproof.v1.Interval
+	4,  // 2: batchproof.v1.JobSpec.strategy:type_name -> batchproof.v1.Strategy
+	5,  // 3: batchproof.v1.JobSpec.bounds:type_name -> batchproof.v1.BoundsMethod
+	11, // 4: batchproof.v1.JobSpec.radius:type_name -> batchproof.v1.RadiusSearch
+	12, // 5: batchproof.v1.JobSpec.ablation:type_name -> batchproof.v1.Ablation
+	3,  // 6: batchproof.v1.JobSpec.region_rule:type_name -> batchproof.v1.RegionRule
+	2,  // 7: batchproof.v1.JobSpec.arithmetic:type_name -> batchproof.v1.Arithmetic
+	1,  // 8: batchproof.v1.JobSpec.perturbation:type_name -> batchproof.v1.Perturbation
+	8,  // 9: batchproof.v1.JobSpec.image:type_name -> batchproof.v1.ImageShape
+	0,  // 10: batchproof.v1.JobSpec.property:type_name -> batchproof.v1.PropertyKind
+	6,  // 11: batchproof.v1.Ablation.similarity:type_name -> batchproof.v1.Similarity
+	14, // 12: batchproof.v1.Model.files:type_name -> batchproof.v1.ModelFile
+	17, // 13: batchproof.v1.InputSet.boxes:type_name -> batchproof.v1.Boxes
+	18, // 14: batchproof.v1.InputSet.properties:type_name -> batchproof.v1.Property
+	16, // 15: batchproof.v1.InputSet.description:type_name -> batchproof.v1.InputsDescription
+	19, // 16: batchproof.v1.Property.clauses:type_name -> batchproof.v1.Clause
+	20, // 17: batchproof.v1.Clause.conditions:type_name -> batchproof.v1.Condition
+	18, // [18:18] is the sub-list for method output_type
+	18, // [18:18] is the sub-list for method input_type
+	18, // [18:18] is the sub-list for extension type_name
+	18, // [18:18] is the sub-list for extension extendee
+	0,  // [0:18] is the sub-list for field type_name
 }
 
 func init() { file_batchproof_v1_job_proto_init() }
@@ -1643,7 +1719,7 @@ func file_batchproof_v1_job_proto_init() {
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_batchproof_v1_job_proto_rawDesc), len(file_batchproof_v1_job_proto_rawDesc)),
-			NumEnums:      6,
+			NumEnums:      7,
 			NumMessages:   14,
 			NumExtensions: 0,
 			NumServices:   0,

@@ -19,6 +19,26 @@ else:
 
 DESCRIPTOR: google.protobuf.descriptor.FileDescriptor
 
+class _PropertyKind:
+    ValueType = typing.NewType("ValueType", builtins.int)
+    V: typing_extensions.TypeAlias = ValueType
+
+class _PropertyKindEnumTypeWrapper(google.protobuf.internal.enum_type_wrapper._EnumTypeWrapper[_PropertyKind.ValueType], builtins.type):
+    DESCRIPTOR: google.protobuf.descriptor.EnumDescriptor
+    PROPERTY_KIND_UNSPECIFIED: _PropertyKind.ValueType  # 0
+    """The default."""
+    PROPERTY_KIND_CLASS: _PropertyKind.ValueType  # 1
+    """The label's score is strictly highest."""
+
+class PropertyKind(_PropertyKind, metaclass=_PropertyKindEnumTypeWrapper):
+    """What a robust verdict says of every point of the region."""
+
+PROPERTY_KIND_UNSPECIFIED: PropertyKind.ValueType  # 0
+"""The default."""
+PROPERTY_KIND_CLASS: PropertyKind.ValueType  # 1
+"""The label's score is strictly highest."""
+global___PropertyKind = PropertyKind
+
 class _Perturbation:
     ValueType = typing.NewType("ValueType", builtins.int)
     V: typing_extensions.TypeAlias = ValueType
@@ -218,6 +238,8 @@ class JobSpec(google.protobuf.message.Message):
     ARITHMETIC_FIELD_NUMBER: builtins.int
     PERTURBATION_FIELD_NUMBER: builtins.int
     IMAGE_FIELD_NUMBER: builtins.int
+    PROPERTY_FIELD_NUMBER: builtins.int
+    LOWEST_WINS_FIELD_NUMBER: builtins.int
     model_hash: builtins.str
     """SHA-256, in lower-case hex, of a serialised `Model`."""
     inputs_hash: builtins.str
@@ -261,30 +283,36 @@ class JobSpec(google.protobuf.message.Message):
     """What may happen to an input, with one `epsilon` or the searched radius as its size. Unset means the
     L-infinity ball. A server that leaves this field out of `Job.spec` ignores it, and answers for that ball.
     """
-    @property
+    property: global___PropertyKind.ValueType
+    """What must hold on each region. Unset means `PROPERTY_KIND_CLASS`, but the job is then refused if the model's
+    output may well mean something else, as that of a regression or a segmentation does.
+    """
+    lowest_wins: builtins.bool
+    """Whether the class is that of the lowest score, as with costs."""
+    @builtins.property
     def normalisation(self) -> global___Normalisation:
         """Applied to each point before the model sees it. None by default."""
 
-    @property
+    @builtins.property
     def epsilon(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.float]:
         """The ball's radius, before normalisation: one value, or one per feature. A feature of radius 0 does
         not move. Empty for explicit boxes. In a radius job it is empty, or holds the factors by which the
         radius that is searched is multiplied.
         """
 
-    @property
+    @builtins.property
     def clip(self) -> global___Interval:
         """The range to which balls are clipped. Unset means no clipping."""
 
-    @property
+    @builtins.property
     def radius(self) -> global___RadiusSearch:
         """If set, the job brackets each input's radius instead of giving a verdict at one radius."""
 
-    @property
+    @builtins.property
     def ablation(self) -> global___Ablation:
         """Departures from the method, for measuring what its parts are worth."""
 
-    @property
+    @builtins.property
     def image(self) -> global___ImageShape:
         """Where an input's pixels lie. A patch and a rotation need it, and so do the pixels of an input with
         several axes.
@@ -314,9 +342,11 @@ class JobSpec(google.protobuf.message.Message):
         arithmetic: global___Arithmetic.ValueType = ...,
         perturbation: global___Perturbation.ValueType = ...,
         image: global___ImageShape | None = ...,
+        property: global___PropertyKind.ValueType = ...,
+        lowest_wins: builtins.bool = ...,
     ) -> None: ...
     def HasField(self, field_name: typing.Literal["_split_layer", b"_split_layer", "ablation", b"ablation", "clip", b"clip", "image", b"image", "normalisation", b"normalisation", "radius", b"radius", "split_layer", b"split_layer"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_split_layer", b"_split_layer", "ablation", b"ablation", "arithmetic", b"arithmetic", "bounds", b"bounds", "certificates", b"certificates", "clip", b"clip", "epsilon", b"epsilon", "image", b"image", "inputs_hash", b"inputs_hash", "max_batch", b"max_batch", "model_hash", b"model_hash", "normalisation", b"normalisation", "output", b"output", "perturbation", b"perturbation", "radius", b"radius", "region_rule", b"region_rule", "scale", b"scale", "seed", b"seed", "split_layer", b"split_layer", "stop_at_counterexample", b"stop_at_counterexample", "strategy", b"strategy", "timeout_seconds", b"timeout_seconds"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["_split_layer", b"_split_layer", "ablation", b"ablation", "arithmetic", b"arithmetic", "bounds", b"bounds", "certificates", b"certificates", "clip", b"clip", "epsilon", b"epsilon", "image", b"image", "inputs_hash", b"inputs_hash", "lowest_wins", b"lowest_wins", "max_batch", b"max_batch", "model_hash", b"model_hash", "normalisation", b"normalisation", "output", b"output", "perturbation", b"perturbation", "property", b"property", "radius", b"radius", "region_rule", b"region_rule", "scale", b"scale", "seed", b"seed", "split_layer", b"split_layer", "stop_at_counterexample", b"stop_at_counterexample", "strategy", b"strategy", "timeout_seconds", b"timeout_seconds"]) -> None: ...
     def WhichOneof(self, oneof_group: typing.Literal["_split_layer", b"_split_layer"]) -> typing.Literal["split_layer"] | None: ...
 
 global___JobSpec = JobSpec
@@ -362,11 +392,11 @@ class Normalisation(google.protobuf.message.Message):
     CHANNELS_LAST_FIELD_NUMBER: builtins.int
     channels_last: builtins.bool
     """Whether the channel is the last axis of an input rather than the first."""
-    @property
+    @builtins.property
     def mean(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.float]:
         """Subtracted first. 0 if empty."""
 
-    @property
+    @builtins.property
     def std(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.float]:
         """The divisor. 1 if empty."""
 
@@ -462,7 +492,7 @@ class Model(google.protobuf.message.Message):
     DESCRIPTOR: google.protobuf.descriptor.Descriptor
 
     FILES_FIELD_NUMBER: builtins.int
-    @property
+    @builtins.property
     def files(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___ModelFile]:
         """The ONNX file first, then any files that hold its weights."""
 
@@ -520,29 +550,29 @@ class InputSet(google.protobuf.message.Message):
     """For `SIMILARITY_SUPPLIED`: the symmetric matrix of distances between all inputs, as float32."""
     centres_float64: builtins.bytes
     """The balls' centres, as float64, for values that float32 would move."""
-    @property
+    @builtins.property
     def shape(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.int]:
         """The shape of one input, without a batch axis."""
 
-    @property
+    @builtins.property
     def labels(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.int]:
         """Per input, its class, or its place in `properties` if there are any. If empty, the model's own
         prediction, or the first property.
         """
 
-    @property
+    @builtins.property
     def indices(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.int]:
         """Per input, the distinct number by which results name it. If empty, its position from 0."""
 
-    @property
+    @builtins.property
     def boxes(self) -> global___Boxes:
         """Explicit regions, in place of balls."""
 
-    @property
+    @builtins.property
     def properties(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Property]:
         """What must not happen, in place of a change of class."""
 
-    @property
+    @builtins.property
     def description(self) -> global___InputsDescription:
         """What the job's report and result folder say of the inputs. It changes no result."""
 
@@ -575,11 +605,11 @@ class InputsDescription(google.protobuf.message.Message):
     NOTES_FIELD_NUMBER: builtins.int
     labels_are_predictions: builtins.bool
     """Whether `InputSet.labels` are the model's own predictions, so that there is no accuracy to report."""
-    @property
+    @builtins.property
     def feature_names(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.str]:
         """One per feature, or none."""
 
-    @property
+    @builtins.property
     def notes(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.str]:
         """What was inferred while the inputs were read, a line each. Warnings start with `warning: `."""
 
@@ -631,7 +661,7 @@ class Property(google.protobuf.message.Message):
     DESCRIPTOR: google.protobuf.descriptor.Descriptor
 
     CLAUSES_FIELD_NUMBER: builtins.int
-    @property
+    @builtins.property
     def clauses(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Clause]:
         """The alternatives."""
 
@@ -651,7 +681,7 @@ class Clause(google.protobuf.message.Message):
     DESCRIPTOR: google.protobuf.descriptor.Descriptor
 
     CONDITIONS_FIELD_NUMBER: builtins.int
-    @property
+    @builtins.property
     def conditions(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Condition]:
         """At least one."""
 
@@ -677,7 +707,7 @@ class Condition(google.protobuf.message.Message):
     """The constant term."""
     strict: builtins.bool
     """Whether the relation is `<` instead."""
-    @property
+    @builtins.property
     def coefficients(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.float]:
         """One per output of the model."""
 

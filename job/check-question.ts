@@ -1,0 +1,51 @@
+// Refusals of a job that would be answered, but most likely not as its user means it.
+import type { OtherMeaning } from "../formats/onnx/other-meaning.js";
+import { demand } from "./demand.js";
+import type { LoadedJob } from "./loaded-job.js";
+
+const LOWEST_WINS = "pass --lowest-wins if the scores are costs, or --property class if the highest does win";
+const USE_VNNLIB = "as a VNN-LIB property for `batchproof vnnlib`";
+
+const DOUBTS: Record<OtherMeaning, string> = {
+  quantity:
+    "the model gives one bare score, as a regression does, and there are no labels; pass --property class if " +
+    `its sign is the class, or else state the score's limits ${USE_VNNLIB}`,
+  tags:
+    "the model ends in several Sigmoids, as a multi-label model does, and there are no labels; pass " +
+    `--property class if only the highest counts, or else state each tag's threshold ${USE_VNNLIB}`,
+  segments:
+    "the model gives scores for each position, as in segmentation; pass --property class if only the highest " +
+    `of them all counts, or else state a position's class ${USE_VNNLIB}`,
+  costs: `another output of the model is an ArgMin, so the lowest score seems to win; ${LOWEST_WINS}`,
+};
+
+/** Fewer inputs than this may have the lowest score at their labels by chance. */
+const LEAST_FOR_COSTS = 10;
+const SHARE_FOR_COSTS = 0.8;
+
+/** `rankings` give the class with the lowest score at each centre. */
+export function checkQuestion(
+  { problem: { spec }, inputs, model }: LoadedJob,
+  rankings: readonly { readonly lowest?: number }[],
+): void {
+  const { maxEpsilon = 0, tolerance = 0 } = spec.radius ?? {};
+  demand(
+    tolerance <= maxEpsilon,
+    `a --tolerance of ${tolerance} is more than the ${maxEpsilon} up to which the radius is searched; give a smaller one`,
+  );
+  if (spec.property || inputs.properties.length > 0) return;
+  const labels = inputs.description?.labelsArePredictions ? [] : inputs.labels;
+  const hasLabels = labels.length === inputs.count;
+  const isRuledOut = { quantity: hasLabels, tags: hasLabels, segments: false, costs: spec.lowestWins };
+  if (model.otherMeaning) demand(isRuledOut[model.otherMeaning], DOUBTS[model.otherMeaning]);
+
+  const last = labels.filter((label, position) => label === rankings[position].lowest);
+  // A model that ranks all inputs alike also puts one label last.
+  const seemsReversed =
+    last.length >= Math.max(LEAST_FOR_COSTS, SHARE_FOR_COSTS * labels.length) && new Set(last).size > 1;
+  demand(
+    spec.lowestWins || !seemsReversed,
+    `the label has the lowest score at ${last.length} of ${labels.length} inputs; check the order of the ` +
+      `classes (--class-names), and ${LOWEST_WINS}`,
+  );
+}
