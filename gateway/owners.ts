@@ -14,7 +14,7 @@ function digestOf(owner: string, name: string): string {
   return createHash("sha512").update(`${owner}\n${name}`).digest("hex");
 }
 
-/** Where the store keeps this owner's blob. The unnamed owner's are under their hashes, as in release 0.1.0. */
+/** Where the store keeps this owner's blob. The unnamed owner's are under their hashes alone. */
 export function blobNameOf(owner: string, hash: string): string {
   checkHash(hash);
   if (owner === "" && !hash.startsWith(OWNED)) return hash;

@@ -11,24 +11,14 @@ import {
   type Statement,
 } from "../formats/regions/perturbations.js";
 import type { ImageShape } from "../formats/regions/perturbed.js";
-import {
-  bareBall,
-  bareRegion,
-  type StatedRegion,
-  statedBall,
-  statedBox,
-} from "../formats/regions/regions.js";
-import { type JobSpec, Perturbation, RegionRule, Strategy } from "../proto/gen/batchproof/v1/job.js";
+import { bareRegion, type StatedRegion, statedBall, statedBox } from "../formats/regions/regions.js";
+import { type JobSpec, Perturbation, Strategy } from "../proto/gen/batchproof/v1/job.js";
 import { demand } from "./demand.js";
 import type { Inputs } from "./input-set.js";
 import type { Problem, Regions } from "./problem.js";
 
 /** Unless told otherwise, a bracket is narrow enough at this part of the range that is searched. */
 const TOLERANCE_PARTS = 100;
-
-const FLOAT32_CENTRES =
-  "The balls are exact around float32 centres, and can miss an image that is just k levels away. Set " +
-  "`region_rule` to cover it.";
 
 export function centreOf({ size, centres }: Regions, position: number): Point {
   return centres.slice(position * size, (position + 1) * size);
@@ -82,29 +72,25 @@ export function familyOf({ spec, regions, reception }: Problem, position: number
   if (spec.perturbation) throw new BatchproofError("internal", "the regions of this job are not boxes");
   const { size, boxes } = regions;
   const centre = centreOf(regions, position);
-  const isStated = spec.regionRule !== RegionRule.FLOAT32_CENTRE;
   if (boxes) {
     const part = ({ lower, upper }: Box): Box => ({
       lower: lower.slice(position * size, (position + 1) * size),
       upper: upper.slice(position * size, (position + 1) * size),
     });
     return fixedFamily(centre, () =>
-      isStated && !boxes.isBare
-        ? statedBox(part(boxes.outer), reception)
-        : bareRegion({ outer: part(boxes.outer), inner: part(boxes.inner) }, reception),
+      boxes.isBare
+        ? bareRegion({ outer: part(boxes.outer), inner: part(boxes.inner) }, reception)
+        : statedBox(part(boxes.outer), reception),
     );
   }
   return linfFamily(centre, spec.epsilon, (ball) =>
-    (isStated ? statedBall : bareBall)(
-      { ...ball, clip: spec.clip, scale: spec.scale || undefined },
-      reception,
-    ),
+    statedBall({ ...ball, clip: spec.clip, scale: spec.scale || undefined }, reception),
   );
 }
 
 /** Fills in the defaults of the fields that shape the regions, and refuses what no inputs could fit. */
 export function regionFieldsOf(spec: JobSpec): Partial<JobSpec> {
-  const { epsilon, radius, regionRule, certificates } = spec;
+  const { epsilon, radius } = spec;
   const perturbation = perturbationOf(spec);
   if (perturbation) checkSettingsOf(perturbation, spec);
   const isCounted = perturbation && PERTURBATIONS[perturbation].isCounted;
@@ -112,9 +98,7 @@ export function regionFieldsOf(spec: JobSpec): Partial<JobSpec> {
     epsilon.every((length) => Number.isFinite(length) && length >= 0),
     "epsilon must be a finite number, 0 or more",
   );
-  demand(regionRule >= 0 && regionRule in RegionRule, "this version knows no such rule for regions");
   return {
-    regionRule: regionRule || (certificates && !perturbation ? RegionRule.FLOAT32_CENTRE : RegionRule.STATED),
     radius: radius && {
       ...radius,
       tolerance: isCounted ? 1 : radius.tolerance || radius.maxEpsilon / TOLERANCE_PARTS,
@@ -129,10 +113,6 @@ function checkSettingsOf(perturbation: PerturbationName, spec: JobSpec): void {
     `${option} has no MILP, so the strategies batch and single cannot take it; give --strategy auto`,
   );
   demand(spec.splitLayer === undefined, `${option} joins its members at the input; leave out --split-layer`);
-  demand(
-    spec.regionRule !== RegionRule.FLOAT32_CENTRE,
-    `${option} needs the stated rule for regions, which a folder of version 1 lacks; give another --out`,
-  );
   demand(
     spec.epsilon.length === (spec.radius ? 0 : 1),
     `${option} takes inputs and one number as ${spec.radius ? "--max-epsilon" : "--epsilon"}, and neither boxes nor a number for each feature`,
@@ -168,9 +148,4 @@ export function checkRegions(problem: Problem, inputs: Inputs): void {
     [1, regions.size].includes(spec.epsilon.length || Number(spec.radius !== undefined)),
     `epsilon needs one value, or one for each of the ${regions.size} features, but has ${spec.epsilon.length}`,
   );
-}
-
-/** What the user should know of the regions. */
-export function notesOnRegions({ spec, regions }: Problem): string[] {
-  return spec.regionRule === RegionRule.FLOAT32_CENTRE && !regions.boxes ? [FLOAT32_CENTRES] : [];
 }

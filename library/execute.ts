@@ -3,6 +3,7 @@ import { basename } from "node:path";
 import { BatchproofError } from "../core/errors.js";
 import { ResultFolder } from "../formats/results/result-folder.js";
 import type { Bracket, Summary, Verdict } from "../formats/results/types.js";
+import { MIGRATED_NOTE } from "../formats/results/versions.js";
 import { WARNING, warningsOnResults } from "../formats/results/warnings.js";
 import type { Results } from "../gateway/pipeline.js";
 import { folderOf } from "./folder-choice.js";
@@ -38,6 +39,7 @@ export async function execute<Result extends Verdict | Bracket, Totals extends S
     const sitting = new Sitting(question, task, writer, options);
     const { kept, retried } = sitting;
     for (const note of question.manifest.notes ?? []) onNote?.(note);
+    if (writer?.isMigrated) onNote?.(MIGRATED_NOTE);
     options.onStart?.({ inputs: task.inputs.length, earlier: kept, retried, folder });
     const record = (arrived: Results) => sitting.record(arrived);
     const run = { ...describe(task), recorded: question.recordedOf(kept), record, signal };

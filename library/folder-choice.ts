@@ -4,53 +4,42 @@ import { continuationOf, identityOf, type Stated } from "../formats/results/cont
 import { readVersioned } from "../formats/results/json-files.js";
 import { pathsOf } from "../formats/results/paths.js";
 import type { StoredManifest } from "../formats/results/selection.js";
-import { FLOAT32_VERSION, FORMAT_VERSION } from "../formats/results/types.js";
-import { holdsFloat32Folder, isFloat32Folder } from "../formats/results/versions.js";
 import { hashOf } from "../runtime/blobs.js";
 import type { JobOptions } from "./options.js";
 
 type Places = Pick<JobOptions, "out" | "outUnder" | "retryUnknown">;
 
 /** Where the results go, if they are written. */
-export function folderOf(asked: Stated, { out, outUnder, retryUnknown }: Places): string | undefined {
+export function folderOf(asked: Stated, { out, outUnder, retryUnknown = false }: Places): string | undefined {
   if (out !== undefined || !outUnder) return out;
   const { manifest } = asked;
   const question = hashOf(Buffer.from(JSON.stringify(identityOf(manifest))));
-  const own = join(
-    outUnder,
-    `${parse(manifest.modelPath ?? "model").name}-${manifest.command}-${question.slice(0, 8)}`,
+  const stem = `${parse(manifest.modelPath ?? "model").name}-${manifest.command}-`;
+  const own = join(outUnder, stem + question.slice(0, 8));
+  if (!existsSync(outUnder) || (existsSync(own) && !retryUnknown)) return own;
+  // A retry or a migration leaves a folder with a name that no longer follows from its run.
+  const names = readdirSync(outUnder).filter((name) => retryUnknown || name.startsWith(stem));
+  return (
+    latestOf(
+      names.map((name) => join(outUnder, name)),
+      asked,
+      retryUnknown,
+    ) ?? own
   );
-  return (retryUnknown && latestRetriable(outUnder, asked)) || own;
 }
 
-/** A retry has another effort than its folder was named after. Of the runs on its very inputs, it takes the latest. */
-function latestRetriable(parent: string, asked: Stated): string | undefined {
-  const folders = existsSync(parent) ? readdirSync(parent).map((name) => join(parent, name)) : [];
+/** Of the folders whose run is on these very inputs and can be continued, the one that was written last. */
+function latestOf(folders: readonly string[], asked: Stated, isRetry: boolean): string | undefined {
   const candidates = folders.flatMap((folder) => {
     try {
       const { manifest, results } = pathsOf(folder);
       const stored = readVersioned<StoredManifest>(manifest);
-      if (stored.inputsHash !== asked.manifest.inputsHash) return [];
-      continuationOf(folder, stored, asked, true);
+      if (stored.indices.length !== asked.inputs.length) return [];
+      continuationOf(folder, stored, asked, isRetry);
       return [{ folder, writtenAt: statSync(results).mtimeMs }];
     } catch {
       return [];
     }
   });
   return candidates.sort((a, b) => b.writtenAt - a.writtenAt).at(0)?.folder;
-}
-
-/** States a job in the current version of the result folder, unless it resumes a folder of version 1. */
-export async function inFolderVersion<Job extends Stated>(
-  places: Places,
-  state: (formatVersion: number) => Promise<Job>,
-): Promise<Job> {
-  const { out, outUnder } = places;
-  if (out !== undefined) return state(isFloat32Folder(out) ? FLOAT32_VERSION : FORMAT_VERSION);
-  if (outUnder && holdsFloat32Folder(outUnder)) {
-    // A job that version 1 refuses has no folder of that version.
-    const old = await state(FLOAT32_VERSION).catch(() => undefined);
-    if (old && isFloat32Folder(folderOf(old, places) ?? "")) return old;
-  }
-  return state(FORMAT_VERSION);
 }

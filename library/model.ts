@@ -1,8 +1,5 @@
-import { Classifier } from "../core/classify.js";
 import { BatchproofError } from "../core/errors.js";
 import type { Point } from "../core/network/box.js";
-import { asClassifier, predictedClass } from "../core/network/classifier.js";
-import { hasProducts } from "../core/network/network.js";
 import { dataShapeOf } from "../formats/inputs/data-shape.js";
 import type { InputArrays, InputOptions } from "../formats/inputs/options.js";
 import {
@@ -140,18 +137,4 @@ export async function predict(
     return rankingsOf(reference, imported, points).finally(() => reference.close());
   });
   return rankings.map(({ first }) => first);
-}
-
-/** The classes that stand in for labels in a result folder of version 1: those of the imported network in float32. */
-export async function predictInFloat32(
-  model: LoadedModel,
-  normalisation: MeanAndStd,
-  points: Point[],
-): Promise<number[]> {
-  const { network: usual } = normalisedAs(model, normalisation);
-  const rows = hasProducts(usual)
-    ? importModel(model.files, { ...model.choices, ...normalisation, unroll: true }).network
-    : usual;
-  const { network, classes } = asClassifier(rows);
-  return new Classifier(network).classify(points).map(({ scores }) => predictedClass(scores, classes));
 }

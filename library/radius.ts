@@ -3,7 +3,6 @@ import { invalid } from "../formats/bad-input.js";
 import { bracketOf, evidenceOf } from "../formats/results/from-wire.js";
 import type { Bracket, RadiusManifest, RadiusSummary } from "../formats/results/types.js";
 import { execute } from "./execute.js";
-import { inFolderVersion } from "./folder-choice.js";
 import { loadModel } from "./model.js";
 import { narrowest } from "./narrowest.js";
 import type { RadiusOptions, WithCounterexample } from "./options.js";
@@ -34,18 +33,12 @@ export async function runRadius(runner: Runner, options: RadiusOptions): Promise
     throw new BatchproofError("invalid_input", "give inputs and maxEpsilon");
   }
   const model = await loadModel(runner, options);
-  const { task, manifest } = await inFolderVersion(options, async (formatVersion) => {
-    const selection = await selectAside(model, { ...options, epsilon: undefined }, formatVersion);
-    const { maxEpsilon, epsilon } = rangeOf(selection.epsilon);
-    const search = { maxEpsilon, tolerance: options.tolerance ?? 0 };
-    const task = await taskOf(model, { ...selection, epsilon: epsilon ?? null }, options, search);
-    const settings = { ...search, ...task.spec.radius, ...(epsilon && { epsilon }), ...task.settings };
-    return {
-      task,
-      inputs: task.inputs,
-      manifest: { ...task.sources, command: "radius", settings } satisfies RadiusManifest,
-    };
-  });
+  const selection = await selectAside(model, { ...options, epsilon: undefined });
+  const { maxEpsilon, epsilon } = rangeOf(selection.epsilon);
+  const search = { maxEpsilon, tolerance: options.tolerance ?? 0 };
+  const task = await taskOf(model, { ...selection, epsilon: epsilon ?? null }, options, search);
+  const settings = { ...search, ...task.spec.radius, ...(epsilon && { epsilon }), ...task.settings };
+  const manifest: RadiusManifest = { ...task.sources, command: "radius", settings };
   const question: Question<Bracket> = {
     manifest,
     resultsOf: ({ brackets }) => brackets.map((message) => [bracketOf(message), evidenceOf(message)]),

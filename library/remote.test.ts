@@ -12,8 +12,8 @@ import {
   until,
 } from "../gateway/testing/scripted-gateway.js";
 import { bytesOf, float32sOf, float64sOf } from "../proto/arrays.js";
-import { JobState } from "../proto/gen/batchproof/v1/gateway.js";
-import { Arithmetic, InputSet, JobSpec, RegionRule } from "../proto/gen/batchproof/v1/job.js";
+import { CreateJobResponse, JobState } from "../proto/gen/batchproof/v1/gateway.js";
+import { InputSet } from "../proto/gen/batchproof/v1/job.js";
 import type { Verdict } from "../proto/gen/batchproof/v1/verdict.js";
 import { connectRemote, type RemoteOptions, type RemoteRun } from "./remote.js";
 
@@ -126,29 +126,13 @@ it("does not retry a refusal, and gives up on a server that stays away", async (
   );
 });
 
-it("cancels its job on a server that drops the rule for regions", async () => {
-  const { decode } = JobSpec;
-  const dropping = vi.spyOn(JobSpec, "decode");
-  dropping.mockImplementation((...args) => ({ ...decode(...args), regionRule: RegionRule.UNSPECIFIED }));
-  onTestFinished(() => dropping.mockRestore());
+it.each(["", "0.1.10"])("cancels its job on a server that gives its version as %j", async (release) => {
+  const { decode } = CreateJobResponse;
+  const behind = vi.spyOn(CreateJobResponse, "decode");
+  behind.mockImplementation((...args) => ({ ...decode(...args), release }));
+  onTestFinished(() => behind.mockRestore());
   const { gateway, api } = await scriptedGateway();
-  const { summary } = runOn(gateway.address, { spec: { ...SPEC, regionRule: RegionRule.STATED } });
-  await expect(summary).rejects.toThrow("the server is older than this client");
+  await expect(runOn(gateway.address).summary).rejects.toThrow("the server may ignore settings");
   const { jobs } = await api.listJobs({ pageSize: 0, pageToken: "" }, call);
   expect(jobs.map(({ state }) => state)).toEqual([JobState.CANCELLED]);
-});
-
-it("takes exact proofs from a server that drops the arithmetic, but cancels a job in float32", async () => {
-  const { decode } = JobSpec;
-  const dropping = vi.spyOn(JobSpec, "decode");
-  dropping.mockImplementation((...args) => ({ ...decode(...args), arithmetic: Arithmetic.UNSPECIFIED }));
-  onTestFinished(() => dropping.mockRestore());
-  const { gateway, api, runs } = await scriptedGateway();
-  const exact = runOn(gateway.address, { spec: { ...SPEC, arithmetic: Arithmetic.EXACT } });
-  (await until(() => runs[0])).finish({ inputs: 3, robust: 3 });
-  expect(await exact.summary).toMatchObject({ robust: 3 });
-  const { summary } = runOn(gateway.address, { spec: { ...SPEC, arithmetic: Arithmetic.FLOAT32 } });
-  await expect(summary).rejects.toThrow("would ignore --arithmetic");
-  const { jobs } = await api.listJobs({ pageSize: 0, pageToken: "" }, call);
-  expect(jobs.map(({ state }) => state)).toEqual([JobState.CANCELLED, JobState.SUCCEEDED]);
 });

@@ -1,13 +1,12 @@
 import { randomUUID } from "node:crypto";
-import { BatchproofError, messageOf } from "../core/errors.js";
-import { flagOf } from "../formats/options/declaration.js";
-import { droppedOption } from "../formats/options/in-spec.js";
+import { BatchproofError } from "../core/errors.js";
+import { RELEASE } from "../formats/results/release.js";
 import { addResults } from "../gateway/counts.js";
 import { withoutInputs } from "../gateway/input-sets.js";
 import { jobIdOf } from "../gateway/jobs/job-id.js";
 import type { JobRun } from "../gateway/pipeline.js";
 import { type CreateJobRequest, type Job, JobState } from "../proto/gen/batchproof/v1/gateway.js";
-import { InputSet, type JobSpec, RegionRule } from "../proto/gen/batchproof/v1/job.js";
+import { InputSet } from "../proto/gen/batchproof/v1/job.js";
 import {
   type Bracket,
   type JobSummary,
@@ -38,10 +37,6 @@ export interface Remote {
   close(): Promise<void>;
 }
 
-const OLD_SERVER =
-  "the server is older than this client, and its regions can miss stated points; upgrade batchproof there";
-/** How a server that knows no float64 centres refuses them. */
-const SEES_NO_CENTRES = /there are 0 inputs/;
 const CANCEL_TIMEOUT_MS = 2000;
 /** Deleting another job can free a blob between its upload and the creation of ours. */
 const UPLOAD_ATTEMPTS = 5;
@@ -79,9 +74,9 @@ async function runRemotely(client: GatewayClient, blobs: JobBlobs, run: RemoteRu
   };
   let jobId: string | undefined;
   try {
-    const job = await create(client, [blobs.model, inputs], request, signal);
+    const { job, release } = await create(client, [blobs.model, inputs], request, signal);
     jobId = job?.id ?? "";
-    checkUnderstood(run.spec, job?.spec);
+    checkRelease(release);
     const summary = summaryOf(await follow(client, jobId, run, signal));
     addResults(summary, { verdicts, brackets }, run.spec);
     return { ...summary, inputs: summary.inputs + decided.size };
@@ -94,16 +89,10 @@ async function runRemotely(client: GatewayClient, blobs: JobBlobs, run: RemoteRu
 }
 
 /** A server drops the fields that it does not know, and would answer another question. */
-function checkUnderstood(sent: JobSpec, kept: JobSpec | undefined): void {
-  if (sent.regionRule === RegionRule.STATED && !kept?.regionRule) {
-    throw new BatchproofError("unsupported", OLD_SERVER);
-  }
-  const dropped = droppedOption(sent, kept);
-  if (dropped === undefined) return;
-  throw new BatchproofError(
-    "unsupported",
-    `the server is older than this client, and would ignore ${flagOf(dropped)}; upgrade batchproof there`,
-  );
+function checkRelease(release: string): void {
+  if (release.localeCompare(RELEASE, "en", { numeric: true }) >= 0) return;
+  const message = `the server may ignore settings of batchproof ${RELEASE}: upgrade it to that version or a later one`;
+  throw new BatchproofError("unsupported", message);
 }
 
 async function create(
@@ -115,11 +104,8 @@ async function create(
   for (let attempt = 1; ; attempt++) {
     for (const blob of blobs) await client.upload(blob, signal);
     try {
-      return (await client.call((api, context) => api.createJob(request, context), signal)).job;
+      return await client.call((api, context) => api.createJob(request, context), signal);
     } catch (error) {
-      if (SEES_NO_CENTRES.test(messageOf(error)) && InputSet.decode(blobs[1]).centresFloat64.length > 0) {
-        throw new BatchproofError("unsupported", OLD_SERVER, { cause: error });
-      }
       if (!hasReason(error, "BLOB_NOT_FOUND") || attempt === UPLOAD_ATTEMPTS) throw error;
     }
   }

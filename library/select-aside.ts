@@ -10,19 +10,18 @@ const [GZIP, ZIP] = [0x8b1f, 0x4b50];
 const PACKING_RATIO = 8;
 
 /** `selectBalls`, in a thread of its own if it may take long and the caller may want to abandon it. */
-export async function selectAside(...args: Parameters<typeof selectBalls>): Promise<Selection> {
-  const [model, options, ...rest] = args;
+export async function selectAside(...[model, options]: Parameters<typeof selectBalls>): Promise<Selection> {
   const { inputs, signal } = options;
   // The reader has the better words for a file that cannot be read.
   const isLarge =
     signal && typeof inputs === "string" && (await bytesIn(inputs).catch(() => 0)) > IN_PLACE_BYTES;
-  if (!isLarge) return selectBalls(...args);
+  if (!isLarge) return selectBalls(model, options);
   const data = Object.entries(options).filter(([, value]) => value !== signal && typeof value !== "function");
   const module = new URL("./select-task.js", import.meta.url);
   return withOwnThread((thread) =>
     thread.tasksOf<typeof Tasks>(module)(
       "select",
-      [model, Object.fromEntries(data) as typeof options, ...rest],
+      [model, Object.fromEntries(data) as typeof options],
       signal,
     ),
   );

@@ -9,16 +9,8 @@ import { imageOf } from "../formats/inputs/layout.js";
 import type { InputArrays, ModelSignature } from "../formats/inputs/options.js";
 import { listOf } from "../formats/options/value-types.js";
 import { WHITE } from "../formats/regions/levels.js";
-import {
-  FLOAT32_VERSION,
-  FORMAT_VERSION,
-  type ImageShape,
-  type SelectedInput,
-  type Settings,
-  type Sources,
-} from "../formats/results/types.js";
-import { FLOAT32_NOTE } from "../formats/results/versions.js";
-import { type LoadedModel, predict, predictInFloat32 } from "./model.js";
+import type { ImageShape, SelectedInput, Settings, Sources } from "../formats/results/types.js";
+import { type LoadedModel, predict } from "./model.js";
 import type { InputBox, JobOptions, VerifyOptions } from "./options.js";
 
 /** A flat input of 8-bit values is drawn as a square if that has at least this side. */
@@ -27,8 +19,6 @@ const UNLABELLED = "labels: none, so each input must keep the class that the mod
 
 /** The inputs of a job, and what was learned while reading them. */
 export interface Selection {
-  /** Of the result folder, whose rules the inputs were read by. */
-  readonly formatVersion: number;
   /** An input has no label where the model's prediction stands in for it. */
   readonly inputs: readonly (Omit<SelectedInput, "label"> & { readonly label?: number })[];
   /** Of one input, without a batch axis. */
@@ -62,7 +52,6 @@ export async function selectBalls(
     epsilon?: VerifyOptions["epsilon"];
     maxEpsilon?: VerifyOptions["epsilon"];
   },
-  formatVersion = FORMAT_VERSION,
 ): Promise<Selection> {
   const { inputShape, batchedShape, classCount, modelLayout, classNames, notes } = describe(model, options);
   const normalisation = {
@@ -72,16 +61,14 @@ export async function selectBalls(
   };
   const clip =
     typeof options.clip === "object" ? { lower: options.clip[0], upper: options.clip[1] } : options.clip;
-  const isOld = formatVersion === FLOAT32_VERSION;
   const { scalesPixels, featureNames, grids } = model.imported;
   const stdOf = (undoesScale: boolean) => (undoesScale ? [1 / WHITE] : normalisation.std);
   const signature: ModelSignature = {
     inputShape,
     classCount,
-    takesBytes: !isOld && scalesPixels && !normalisation.mean && !normalisation.std,
-    rounding: isOld ? "always" : grids.some(({ kind }) => kind === "float64") ? "never" : "levels",
-    predict: (points, undoesScale) =>
-      (isOld ? predictInFloat32 : predict)(model, { ...normalisation, std: stdOf(undoesScale) }, points),
+    takesBytes: scalesPixels && !normalisation.mean && !normalisation.std,
+    rounding: grids.some(({ kind }) => kind === "float64") ? "never" : "levels",
+    predict: (points, undoesScale) => predict(model, { ...normalisation, std: stdOf(undoesScale) }, points),
   };
   const set = await readInputSet(options.inputs, signature, {
     ...options,
@@ -99,7 +86,6 @@ export async function selectBalls(
     centre: set.centres.subarray(row * set.size, (row + 1) * set.size),
   }));
   return {
-    formatVersion,
     inputs,
     shape: inputShape,
     sources: {
@@ -127,7 +113,6 @@ export async function selectBalls(
       ...(["linf", "brightness"].includes(options.perturbation ?? "linf")
         ? warningsOn(epsilon, flag, set)
         : []),
-      ...(isOld ? [`warning: ${FLOAT32_NOTE}`] : []),
     ],
   };
 }
@@ -155,12 +140,7 @@ function squareOf({ size, scale }: InputSet): ImageShape | null {
   return isSquare ? { layout: "chw", channels: 1, height: side, width: side } : null;
 }
 
-export function selectBoxes(
-  model: LoadedModel,
-  boxes: readonly InputBox[],
-  options: JobOptions,
-  formatVersion = FORMAT_VERSION,
-): Selection {
+export function selectBoxes(model: LoadedModel, boxes: readonly InputBox[], options: JobOptions): Selection {
   const misplaced = (["labels", "indices", "class", "first", "scale", "clip", "layout"] as const).find(
     (name) => options[name] !== undefined,
   );
@@ -175,11 +155,7 @@ export function selectBoxes(
   } = describe(model, options);
   const image = imageOf(inputShape, modelLayout) ?? null;
   return {
-    formatVersion,
-    inputs: withCentres(
-      boxes.map((box, index) => inputOfBox(box, index, sizeOf(inputShape), classCount)),
-      formatVersion,
-    ),
+    inputs: withCentres(boxes.map((box, index) => inputOfBox(box, index, sizeOf(inputShape), classCount))),
     shape: inputShape,
     sources: { inputShape: batchedShape, classCount, classNames, featureNames: null, image },
     settings: {
@@ -211,10 +187,9 @@ function inputOfBox({ label, ...ends }: InputBox, index: number, size: number, c
 }
 
 /** The centres of a set have one type: float32, unless a box has no float32 near its middle. */
-function withCentres(inputs: ReturnType<typeof inputOfBox>[], formatVersion: number): Selection["inputs"] {
+function withCentres(inputs: ReturnType<typeof inputOfBox>[]): Selection["inputs"] {
   const middles = inputs.map(({ box }) => middleOf(box));
-  const isSingle =
-    formatVersion === FLOAT32_VERSION || middles.every((middle) => middle instanceof Float32Array);
+  const isSingle = middles.every((middle) => middle instanceof Float32Array);
   return inputs.map((input, row) => ({
     ...input,
     centre: (isSingle ? Float32Array : Float64Array).from(middles[row]),

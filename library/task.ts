@@ -8,18 +8,13 @@ import { listOf } from "../formats/options/value-types.js";
 import { hashModel, normalisationOf } from "../formats/results/model.js";
 import { hashSelection } from "../formats/results/selection.js";
 import { sourceFilesOf } from "../formats/results/source-files.js";
-import {
-  FLOAT32_VERSION,
-  type SelectedInput,
-  type Settings,
-  type Sources,
-} from "../formats/results/types.js";
+import { FORMAT_VERSION, type SelectedInput, type Settings, type Sources } from "../formats/results/types.js";
 import { effectiveSpec } from "../job/job-spec.js";
 import { imageFieldOf } from "../job/regions.js";
-import { type JobSpec, RegionRule } from "../proto/gen/batchproof/v1/job.js";
+import type { JobSpec } from "../proto/gen/batchproof/v1/job.js";
 import { hashOf } from "../runtime/blobs.js";
 import { ablationOf, encodeInputs } from "./encode.js";
-import { type LoadedModel, normalisationFor, predict, predictInFloat32 } from "./model.js";
+import { type LoadedModel, normalisationFor, predict } from "./model.js";
 import type { JobOptions, Variants } from "./options.js";
 import type { JobBlobs } from "./runner.js";
 import type { Selection } from "./selection.js";
@@ -43,13 +38,10 @@ export async function taskOf(
   radius?: JobSpec["radius"],
 ): Promise<Task> {
   const { variants } = options;
-  const { formatVersion, settings } = selection;
+  const { settings } = selection;
   const { clip, scale } = settings;
-  const isOld = formatVersion === FLOAT32_VERSION;
   const normalisation = normalisationOf({ ...selection.sources, settings });
-  const inputs = await labelled(selection, (points) =>
-    (isOld ? predictInFloat32 : predict)(model, normalisation, points),
-  );
+  const inputs = await labelled(selection, (points) => predict(model, normalisation, points));
   const hasLabels = inputs.length === 0 || selection.inputs.some(({ label }) => label !== undefined);
   const centres = inputs.map(({ centre }) => centre);
   const notes = [...selection.notes, ...scalingWarnings(centres, model.imported, normalisation)];
@@ -62,8 +54,7 @@ export async function taskOf(
     inputsHash: hashOf(blobs.inputs),
     normalisation: normalisationFor(model, normalisation),
     property: options.property && PROPERTIES[options.property],
-    regionRule: isOld ? RegionRule.FLOAT32_CENTRE : RegionRule.STATED,
-    scale: isOld || scale === 1 ? undefined : scale,
+    scale: scale === 1 ? undefined : scale,
     epsilon: listOf(selection.epsilon ?? []),
     clip: clip ? { lower: clip[0], upper: clip[1] } : undefined,
     image: imageFieldOf(options.perturbation, selection.sources.image),
@@ -75,7 +66,7 @@ export async function taskOf(
     spec,
     inputs,
     sources: {
-      formatVersion,
+      formatVersion: FORMAT_VERSION,
       modelPath: pathOf(options.model),
       modelHash: hashModel(model.files),
       inputsPath: pathOf(options.inputs),

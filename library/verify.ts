@@ -3,7 +3,6 @@ import { evidenceOf, verdictOf } from "../formats/results/from-wire.js";
 import type { Verdict, VerifyManifest, VerifySummary } from "../formats/results/types.js";
 import { VerdictKind } from "../proto/gen/batchproof/v1/verdict.js";
 import { execute } from "./execute.js";
-import { inFolderVersion } from "./folder-choice.js";
 import { loadModel } from "./model.js";
 import type { VerifyOptions, WithCounterexample } from "./options.js";
 import type { Runner } from "./runner.js";
@@ -34,18 +33,12 @@ export async function runVerify(runner: Runner, options: VerifyOptions): Promise
     throw new BatchproofError("invalid_input", "give either inputs and epsilon, or boxes");
   }
   const model = await loadModel(runner, options);
-  const { task, manifest } = await inFolderVersion(options, async (formatVersion) => {
-    const selection = options.boxes
-      ? selectBoxes(model, options.boxes, options, formatVersion)
-      : await selectAside(model, options, formatVersion);
-    const task = await taskOf(model, selection, options);
-    const settings = { epsilon: selection.epsilon, ...task.settings };
-    return {
-      task,
-      inputs: task.inputs,
-      manifest: { ...task.sources, command: "verify", settings } satisfies VerifyManifest,
-    };
-  });
+  const selection = options.boxes
+    ? selectBoxes(model, options.boxes, options)
+    : await selectAside(model, options);
+  const task = await taskOf(model, selection, options);
+  const settings = { epsilon: selection.epsilon, ...task.settings };
+  const manifest: VerifyManifest = { ...task.sources, command: "verify", settings };
   const question: Question<Verdict> = {
     manifest,
     resultsOf: ({ verdicts }) => verdicts.map((message) => [verdictOf(message), evidenceOf(message)]),

@@ -14,10 +14,11 @@ import {
   type SelectedInput,
   type Sources,
 } from "../formats/results/types.js";
+import { withVersionNote } from "../formats/results/versions.js";
 import type { Inputs } from "../job/input-set.js";
 import { statedImageOf } from "../job/regions.js";
-import type { Job } from "../proto/gen/batchproof/v1/gateway.js";
-import { JobSpec, type Model, RegionRule } from "../proto/gen/batchproof/v1/job.js";
+import { type Job, Migration } from "../proto/gen/batchproof/v1/gateway.js";
+import { JobSpec, type Model } from "../proto/gen/batchproof/v1/job.js";
 import type { BatchRecord, Bracket, Verdict } from "../proto/gen/batchproof/v1/verdict.js";
 import type { ReportedRun } from "./reported-run.js";
 
@@ -39,7 +40,7 @@ export function runOfJob(source: JobSource, modelPath = source.model.files[0].na
   const { job, results } = source;
   const decided = new Map([...results.verdicts, ...results.brackets].map((result) => [result.index, result]));
   const inputs = inputsOf(source.inputs, decided);
-  const manifest = manifestOf(source, inputs, modelPath);
+  const manifest = withVersionNote(manifestOf(source, inputs, modelPath));
   const lines = [...results.verdicts.map(verdictOf), ...results.brackets.map(bracketOf)];
   const batches = results.batches.map((batch) => batchOf(batch));
   const effort = job.summary && {
@@ -85,7 +86,7 @@ function manifestOf(source: JobSource, inputs: SelectedInput[], modelPath: strin
   const spec = JobSpec.fromPartial(source.job.spec ?? {});
   const { shape } = source.inputs;
   const sources = {
-    formatVersion: spec.regionRule === RegionRule.STATED ? FORMAT_VERSION : FLOAT32_VERSION,
+    formatVersion: source.job.migration === Migration.EXACT_BALLS ? FLOAT32_VERSION : FORMAT_VERSION,
     modelPath: modelPath || null,
     ...sourcesOf(source, inputs),
   };

@@ -8,6 +8,9 @@ import type { Logger } from "./telemetry/logger.js";
 
 export const OLD_SERVICE = "OLD_SERVICE";
 
+/** Raised when the same bytes of a spec come to ask another question, as when a default changes. */
+const SPEC_VERSION = 3;
+
 /** How long an upgrade may take to bring the first service that understands a job. */
 const UPGRADE_MS = 120_000;
 
@@ -19,7 +22,8 @@ type Answer = { understood?: string };
 const digests = new WeakMap<JobSpec, string>();
 
 function digestOf({ spec = JobSpec.create() }: Question): string {
-  const digest = digests.get(spec) ?? hashOf(JobSpec.encode(spec).finish());
+  const digest =
+    digests.get(spec) ?? hashOf(Buffer.concat([Uint8Array.of(SPEC_VERSION), JobSpec.encode(spec).finish()]));
   digests.set(spec, digest);
   return digest;
 }
@@ -50,7 +54,7 @@ export function checkingEcho<Request extends Question, Response extends Answer>(
       misreadSince.delete(spec);
       return response;
     }
-    const message = `a ${service} is older than the gateway, and would ignore some of the job's settings; upgrade it`;
+    const message = `a ${service} is of another version than the gateway, and would misread the job's settings; run one version everywhere`;
     if (!misreadSince.has(spec)) log.warn(message);
     const since = misreadSince.get(spec) ?? performance.now();
     misreadSince.set(spec, since);

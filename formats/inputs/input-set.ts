@@ -172,7 +172,7 @@ function centresOf(source: Source, indices: readonly number[], { scale, order, m
         isExact &&= centres[row * size + i] === value;
         hasLevels &&= Number.isInteger(stored[position]) && Math.abs(stored[position]) <= LARGEST_LEVEL;
       }
-      if (!isExact && !hasLevels && rounding !== "always") return undefined;
+      if (!isExact && !hasLevels) return undefined;
     }
     return centres;
   };

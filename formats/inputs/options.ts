@@ -20,7 +20,7 @@ export interface ModelSignature {
    * When centres are rounded to float32: by default only if they are levels over a scale, from which the stated
    * values can be told again.
    */
-  readonly rounding?: "levels" | "always" | "never";
+  readonly rounding?: "levels" | "never";
   /** The class of each of these inputs. It is asked only to select a class among inputs without labels. */
   predict?(centres: Point[], undoesScale: boolean): ArrayLike<number> | Promise<ArrayLike<number>>;
 }

@@ -1,8 +1,7 @@
 // Options on their way into a `JobSpec`, and out of one.
-import { isDeepStrictEqual } from "node:util";
-import { JobSpec } from "../../proto/gen/batchproof/v1/job.js";
+import type { JobSpec } from "../../proto/gen/batchproof/v1/job.js";
 import type { OptionValues } from "./given.js";
-import { DECLARED, type OptionName } from "./table.js";
+import { DECLARED } from "./table.js";
 
 /** The fields that hold these options just as they are given, or else their defaults. */
 export function fieldsOf(values: OptionValues): Partial<JobSpec> {
@@ -17,13 +16,4 @@ export function fieldsOf(values: OptionValues): Partial<JobSpec> {
 export function optionsIn(spec: JobSpec): OptionValues {
   const values = DECLARED.map(([name, { wire }]) => [name, wire?.read(spec)]);
   return Object.fromEntries(values.filter(([, value]) => value !== undefined));
-}
-
-/** An option of the question that was sent and not kept. A server drops the fields that it does not know. */
-export function droppedOption(sent: JobSpec, kept = JobSpec.fromPartial({})): OptionName | undefined {
-  const dropped = DECLARED.find(([, { changes, wire, default: usual }]) => {
-    const [asked, understood] = [sent, kept].map((spec) => wire?.read(spec) ?? usual);
-    return changes === "question" && !isDeepStrictEqual(asked, understood);
-  });
-  return dropped?.[0];
 }

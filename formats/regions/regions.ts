@@ -1,12 +1,5 @@
 // What a verdict is about. The services and `check` both get their regions from here.
-import {
-  type Ball,
-  type Box,
-  directedSum,
-  emptyBox,
-  type Region,
-  regionOfBall,
-} from "../../core/network/box.js";
+import { type Ball, type Box, directedSum, emptyBox, type Region } from "../../core/network/box.js";
 import { KnownEnds } from "./known-ends.js";
 import { greatestQuotient32, greatestQuotient64, levelsOf, levelsWithin, WHITE } from "./levels.js";
 import {
@@ -152,11 +145,6 @@ export function bareRegion({ outer, inner }: Region, reception: Reception): Stat
   const lower = inner.lower.map((end, i) => Math.max(end, roundInwards(round, end, i, 1)));
   const upper = inner.upper.map((end, i) => Math.min(end, roundInwards(round, end, i, -1)));
   return { outer, inner: { lower, upper }, stated: inner, round, hasLevels: false };
-}
-
-/** The exact ball around a centre that was rounded to float32, which result folders of version 1 are about. */
-export function bareBall(ball: Ball, reception: Reception): StatedRegion {
-  return bareRegion(regionOfBall(ball), reception);
 }
 
 function emptyRegion(size: number, reception: Reception, hasLevels: boolean): StatedRegion {

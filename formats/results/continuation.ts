@@ -3,7 +3,8 @@ import { isDeepStrictEqual } from "node:util";
 import { BatchproofError } from "../../core/errors.js";
 import { DECLARED } from "../options/table.js";
 import { readSelection, type StoredManifest } from "./selection.js";
-import type { Manifest, SelectedInput, Settings, Solving } from "./types.js";
+import { FLOAT32_VERSION, type Manifest, type SelectedInput, type Settings, type Solving } from "./types.js";
+import { inFloat32 } from "./versions.js";
 
 const SOLVING = DECLARED.filter(([, { group, changes }]) => group === "solving" && changes === "effort").map(
   ([name]) => name as keyof Solving,
@@ -39,9 +40,10 @@ export function continuationOf(
   const [first, solving] = [before, asked.manifest].map(({ settings }) => solvingOf(settings));
   const isKnown = [first, ...(before.retries ?? [])].some((effort) => isDeepStrictEqual(effort, solving));
   const isReselected = SELECTING.some((name) => before.settings[name] !== asked.manifest.settings[name]);
+  const isMigrated = before.formatVersion === FLOAT32_VERSION;
   refuseChanges(folder, before, asked.manifest, [
     ...(isKnown || isRetry ? SOLVING : []),
-    ...(isReselected ? [...SELECTING, "inputs"] : []),
+    ...(isReselected || isMigrated ? [...SELECTING, "inputs"] : []),
   ]);
 
   const retries = isKnown ? before.retries : [...(before.retries ?? []), solving];
@@ -53,10 +55,11 @@ export function continuationOf(
     } as Manifest,
     inputs,
   });
-  if (!isReselected) return continued(asked);
+  if (!isReselected && !isMigrated) return continued(asked);
   const held = readSelection(folder, stored);
-  if (includesAll(asked.inputs, held)) return continued(asked);
-  if (isRetry && includesAll(held, asked.inputs)) return continued({ manifest: before, inputs: held });
+  if (includesAll(isMigrated ? inFloat32(asked.inputs) : asked.inputs, held)) return continued(asked);
+  if (isRetry && !isMigrated && includesAll(held, asked.inputs))
+    return continued({ manifest: before, inputs: held });
   const name = SELECTING.find((name) => before.settings[name] !== asked.manifest.settings[name]) ?? "inputs";
   throw conflict(
     folder,
@@ -69,13 +72,14 @@ export function continuationOf(
 
 function includesAll(whole: readonly SelectedInput[], part: readonly SelectedInput[]): boolean {
   const byIndex = new Map(whole.map((input) => [input.index, input]));
-  return part.every(({ index, label, centre }) => {
+  return part.every(({ index, label, centre, box }) => {
     const twin = byIndex.get(index);
     // The type of a centre has a say in how its region is rounded.
     return (
       twin?.label === label &&
       twin.centre.constructor === centre.constructor &&
-      centre.every((value, i) => value === twin.centre[i])
+      centre.every((value, i) => value === twin.centre[i]) &&
+      isDeepStrictEqual(box, twin.box)
     );
   });
 }

@@ -23,6 +23,8 @@ export function pathsOf(folder: string, join = joinNatively) {
     summary: join(folder, "summary.json"),
     retry: join(folder, "retry.json"),
     report: join(folder, "report.html"),
+    /** The run as it was before a migration. */
+    original: join(folder, "version-1"),
     lock: join(folder, "run.lock"),
     counterexample: (index: number) => join(folder, "counterexamples", `${index}.npy`),
     certificate: (index: number) => join(folder, "certificates", `${index}.bpc`),

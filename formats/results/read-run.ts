@@ -10,6 +10,7 @@ import { readSelection, type StoredManifest } from "./selection.js";
 import type {
   BatchRecord,
   Bracket,
+  Manifest,
   RadiusManifest,
   RadiusSummary,
   SelectedInput,
@@ -17,6 +18,7 @@ import type {
   VerifyManifest,
   VerifySummary,
 } from "./types.js";
+import { withVersionNote } from "./versions.js";
 
 interface Stored<Result, Summary> {
   readonly folder: string;
@@ -46,7 +48,7 @@ export function readRun(folder: string): Run {
     const { indices, labels, ...manifest } = stored;
     const size = sizeOf(manifest.inputShape);
     return {
-      ...manifest,
+      ...withVersionNote(manifest as Manifest),
       folder,
       // The folder of a server's job holds its model.
       modelPath: manifest.modelPath && resolve(folder, manifest.modelPath),

@@ -9,12 +9,13 @@ const PENDING = "run.pending";
 export type Change = readonly [path: string, contents: string | Uint8Array | undefined];
 
 /** The new files are written aside. Once their folder has its final name, the change is as good as made. */
-export function replaceFiles(folder: string, changes: readonly Change[]): void {
-  for (const [path, contents = ""] of changes) {
-    const draft = join(folder, DRAFT, relative(folder, path));
-    mkdirSync(dirname(draft), { recursive: true });
-    writeFileSync(draft, contents);
-  }
+export function replaceFiles(folder: string, ...groups: Iterable<Change>[]): void {
+  for (const changes of groups)
+    for (const [path, contents = ""] of changes) {
+      const draft = join(folder, DRAFT, relative(folder, path));
+      mkdirSync(dirname(draft), { recursive: true });
+      writeFileSync(draft, contents);
+    }
   renameSync(join(folder, DRAFT), join(folder, PENDING));
   finishReplacing(folder);
 }

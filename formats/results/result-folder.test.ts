@@ -28,7 +28,7 @@ const refuted: Verdict = { index: 7, label: 0, verdict: "not_robust", ...common 
 
 function manifestWith(changes: Partial<VerifySettings> = {}): VerifyManifest {
   return {
-    formatVersion: 1,
+    formatVersion: 2,
     command: "verify",
     modelPath: null,
     modelHash: "ab",

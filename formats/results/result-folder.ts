@@ -30,6 +30,7 @@ import { pathsOf } from "./paths.js";
 import { type Change, finishReplacing, replaceFiles } from "./replace-files.js";
 import { type StoredManifest, selectionFiles, storedManifestOf } from "./selection.js";
 import type { BatchRecord, Bracket, Manifest, SelectedInput, Solving, Summary, Verdict } from "./types.js";
+import { migrationOf } from "./versions.js";
 
 export interface Evidence {
   readonly counterexample?: Point;
@@ -53,6 +54,8 @@ export class ResultFolder<Result extends Verdict | Bracket> {
   readonly earlier: { results: Result[]; batches: BatchRecord[]; summary?: Summary; isOutdated: boolean };
   /** The unknown inputs that this retry had already tried when it was interrupted, and those since. */
   readonly tried: number[] = [];
+  /** Whether opening the folder brought it to the current version. */
+  isMigrated = false;
   private readonly asked: Stated;
   private run: Stated;
   private readonly paths: ReturnType<typeof pathsOf>;
@@ -152,9 +155,9 @@ export class ResultFolder<Result extends Verdict | Bracket> {
 
   /** A run that recorded nothing is removed, so that the folder is free for a corrected command. */
   close(): void {
-    const { manifest, centres, boxes, results, batches, summary } = this.paths;
+    const { manifest, centres, boxes, results, batches, summary, original } = this.paths;
     const isEmpty = !existsSync(summary) && statSync(results, { throwIfNoEntry: false })?.size === 0;
-    if (isEmpty)
+    if (isEmpty && !existsSync(original))
       for (const path of [results, batches, centres, boxes, manifest]) rmSync(path, { force: true });
     this.release();
     if (isEmpty && this.isNew && readdirSync(this.folder).length === 0) rmdirSync(this.folder);
@@ -171,6 +174,14 @@ export class ResultFolder<Result extends Verdict | Bracket> {
     const selection = () =>
       selectionFiles(paths, manifest, inputs).map(({ path, bytes }) => [path, bytes] as const);
     if (!stored) writeAtomically(paths.manifest, stated);
+    const restated = (): Change[] => [
+      [paths.manifest, stated],
+      ...selection(),
+      [paths.summary, undefined],
+      [paths.report, undefined],
+    ];
+    this.isMigrated = stored !== undefined && stored.formatVersion !== manifest.formatVersion;
+    if (this.isMigrated) replaceFiles(folder, migrationOf(folder, inputs), restated());
     if (!existsSync(paths.results)) {
       for (const [path, bytes] of selection()) writeFileSync(path, bytes);
       writeFileSync(paths.results, "");
@@ -184,8 +195,7 @@ export class ResultFolder<Result extends Verdict | Bracket> {
     };
     const isReselected = stored && !isDeepStrictEqual(selectedBy(stored), selectedBy(manifest));
     if (isReselected) {
-      const outdated = [paths.summary, paths.report].map((path): Change => [path, undefined]);
-      replaceFiles(folder, [[paths.manifest, stated], ...selection(), ...outdated]);
+      replaceFiles(folder, restated());
     } else if (stored && stored.retries?.length !== manifest.retries?.length) {
       writeAtomically(paths.manifest, stated);
     }

@@ -1,7 +1,8 @@
 import { randomUUID } from "node:crypto";
 import { BatchproofError, messageOf } from "../../core/errors.js";
+import { RELEASE } from "../../formats/results/release.js";
 import { effectiveSpec } from "../../job/job-spec.js";
-import { type CreateJobRequest, Job, JobState } from "../../proto/gen/batchproof/v1/gateway.js";
+import { type CreateJobRequest, Job, JobState, Migration } from "../../proto/gen/batchproof/v1/gateway.js";
 import { InputSet, JobSpec } from "../../proto/gen/batchproof/v1/job.js";
 import { ReasonedError } from "../../runtime/reasoned-error.js";
 import { blobsOf, missingBlob } from "../../runtime/store/blobs.js";
@@ -79,7 +80,8 @@ export function createJobCall(context: ApiContext): GatewayApi["createJob"] {
       job = await admitted;
     }
     const encoded = (settings = spec) => JobSpec.encode(effectiveSpec(settings)).finish();
-    if (Buffer.compare(encoded(job.spec), encoded(spec)) === 0) return { job };
+    const isSame = Buffer.compare(encoded(job.spec), encoded(spec)) === 0;
+    if (isSame && job.migration !== Migration.EXACT_BALLS) return { job, release: RELEASE };
     const message = `the request ID ${quoted(request.requestId)} made job ${job.id}, with other settings; use a new one`;
     throw new ReasonedError("conflict", "REQUEST_ID_REUSED", message);
   };

@@ -34,8 +34,11 @@ export function resultCalls({ store, table, changes, closing, renderReport }: Ap
     part: "counterexample" | "certificate",
     call: CallContext,
   ): Promise<Evidence> {
-    const { spec } = await visibleJob(table, jobId, call);
-    const evidence = await new ResultLog(store, jobId).evidence(spec?.radius ? "bracket" : "verdict", index);
+    const job = await visibleJob(table, jobId, call);
+    const evidence = await new ResultLog(store, job).evidence(
+      job.spec?.radius ? "bracket" : "verdict",
+      index,
+    );
     const asFloat64 = part === "counterexample" && evidence.counterexampleFloat64.length > 0;
     if (evidence[part].length > 0 || asFloat64) return evidence;
     throw new ReasonedError(
@@ -52,15 +55,14 @@ export function resultCalls({ store, table, changes, closing, renderReport }: Ap
       job,
       model: decodeModel(await blobs.get(modelHash)),
       inputs: decodeInputs(await blobs.get(inputsHash)),
-      results: await new ResultLog(store, job.id).readAll(CHUNK_BYTES),
+      results: await new ResultLog(store, job).readAll(CHUNK_BYTES),
     };
   }
 
   return {
     async listVerdicts({ jobId, pageSize, pageToken }, call) {
       const after = parseCursor(pageToken);
-      await visibleJob(table, jobId, call);
-      const log = new ResultLog(store, jobId);
+      const log = new ResultLog(store, await visibleJob(table, jobId, call));
       const limit = Math.min(pageSize || PAGE_ENTRIES, PAGE_ENTRIES);
       let page = await log.read(after, limit);
       // The log holds batches too, which must not make for empty pages.
@@ -75,7 +77,6 @@ export function resultCalls({ store, table, changes, closing, renderReport }: Ap
 
     async *watchJob({ jobId, cursor, withCounterexamples }, call) {
       const { signal } = call;
-      const log = new ResultLog(store, jobId);
       let after = parseCursor(cursor);
       let shown: Job | undefined;
       let changed: Promise<void> | undefined;
@@ -85,7 +86,7 @@ export function resultCalls({ store, table, changes, closing, renderReport }: Ap
         changed ??= changes.next(jobId, WATCH_POLL_MS, signal);
         // The job is read first: if it has ended, the log read after it is whole.
         const job = await visibleJob(table, jobId, call);
-        const { more, ...page } = await log.read(
+        const { more, ...page } = await new ResultLog(store, job).read(
           after,
           PAGE_ENTRIES,
           withCounterexamples ? CHUNK_BYTES : undefined,
@@ -120,7 +121,7 @@ export function resultCalls({ store, table, changes, closing, renderReport }: Ap
 
     async *getResultFolder({ jobId }, call) {
       const job = await visibleJob(table, jobId, call);
-      const log = new ResultLog(store, jobId);
+      const log = new ResultLog(store, job);
       const certificateOf = async (index: number) =>
         (await log.evidence(job.spec?.radius ? "bracket" : "verdict", index)).certificate;
       for await (const { path, bytes } of folderFilesOf(await sourceOf(job), certificateOf)) {

@@ -8,7 +8,7 @@ import { PAGE_ENTRIES } from "./result-log.js";
 const SUSPECT_DEATHS = 1;
 const MAX_DEATHS = 5;
 
-const RESULT = /^(verdict|bracket)-/;
+const RESULT = /(verdict|bracket)-/;
 
 /** One resumed run of a job. */
 export interface Attempt {

@@ -41,7 +41,7 @@ export async function driveJob(
 ): Promise<void> {
   const { store, table, changes, log } = context;
   const { id, spec = JobSpec.create() } = job;
-  const results = new ResultLog(store, id);
+  const results = new ResultLog(store, job);
   const recorded = await results.readAll();
   const progress = { inputs: job.progress?.inputs ?? 0, robust: 0, notRobust: 0, unknown: 0 };
   addResults(progress, recorded, spec);

@@ -1,12 +1,11 @@
 import { BatchproofError } from "../../core/errors.js";
 import { Job, JobState } from "../../proto/gen/batchproof/v1/gateway.js";
-import { Arithmetic } from "../../proto/gen/batchproof/v1/job.js";
 import { ReasonedError } from "../../runtime/reasoned-error.js";
 import type { Store, StoredJob } from "../../runtime/store/store.js";
 import type { TraceHeaders } from "../../runtime/telemetry/tracing.js";
+import { migrateJob } from "./migrate-job.js";
 
-/** In version 2 a job has an owner, a perturbation or float32 arithmetic, which a reader of version 1 would ignore. */
-const FORMAT_VERSION = 2;
+const FORMAT_VERSION = 3;
 
 export interface TracedJob {
   readonly job: Job;
@@ -83,22 +82,17 @@ export function sortKeyOf({ createTime, id }: Job): string {
   return `${String(Number(createTime)).padStart(15, "0")}-${id}`;
 }
 
-const fitsVersion1 = ({ owner, spec }: Job) =>
-  !owner && !spec?.perturbation && spec?.arithmetic !== Arithmetic.FLOAT32;
-
 function encode({ job, trace }: TracedJob): Buffer {
-  const header = JSON.stringify({
-    formatVersion: fitsVersion1(job) ? 1 : FORMAT_VERSION,
-    trace,
-  });
+  const header = JSON.stringify({ formatVersion: FORMAT_VERSION, trace });
   return Buffer.concat([Buffer.from(`${header}\n`), Job.encode(job).finish()]);
 }
 
-function decode({ id, data }: StoredJob): TracedJob {
+function decode({ id, open, data }: StoredJob): TracedJob {
   const end = data.indexOf("\n".charCodeAt(0));
   const { formatVersion, trace } = JSON.parse(Buffer.from(data.subarray(0, end)).toString());
-  if (formatVersion === 1 || formatVersion === FORMAT_VERSION)
-    return { job: Job.decode(data.subarray(end + 1)), trace };
+  const encoded = data.subarray(end + 1);
+  if (formatVersion === FORMAT_VERSION) return { job: Job.decode(encoded), trace };
+  if (formatVersion === 1 || formatVersion === 2) return { job: migrateJob(encoded, open), trace };
   throw new BatchproofError(
     "unsupported",
     `job ${id} has format version ${formatVersion}, and this batchproof reads ${FORMAT_VERSION}: upgrade batchproof`,

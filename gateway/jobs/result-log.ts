@@ -1,3 +1,4 @@
+import { type Job, Migration } from "../../proto/gen/batchproof/v1/gateway.js";
 import { BatchRecord, Bracket, Verdict, VerdictKind } from "../../proto/gen/batchproof/v1/verdict.js";
 import { hashOf } from "../../runtime/blobs.js";
 import type { NewEntry, Store } from "../../runtime/store/store.js";
@@ -28,13 +29,20 @@ export interface Page {
  * once however often it is decided. Its evidence is attached, as a `Verdict` with no other fields.
  */
 export class ResultLog {
+  private readonly jobId: string;
+  /** Of every key. It hides the results that a migration withdrew, since a log never drops or replaces an entry. */
+  private readonly prefix: string;
+
   constructor(
     private readonly store: Store,
-    private readonly jobId: string,
-  ) {}
+    { id, migration }: Pick<Job, "id" | "migration">,
+  ) {
+    this.jobId = id;
+    this.prefix = migration === Migration.RESTARTED ? "restarted-" : "";
+  }
 
   async append({ verdicts, brackets, batches }: Results): Promise<void> {
-    await this.store.append(this.jobId, [
+    const entries = [
       ...verdicts.map((verdict) =>
         entryOf("verdict", verdict, Verdict.encode({ ...verdict, ...NO_EVIDENCE })),
       ),
@@ -45,7 +53,11 @@ export class ResultLog {
         const data = BatchRecord.encode(batch).finish();
         return { key: `batch-${hashOf(data).slice(0, 32)}`, data };
       }),
-    ]);
+    ];
+    await this.store.append(
+      this.jobId,
+      entries.map((entry) => ({ ...entry, key: this.prefix + entry.key })),
+    );
   }
 
   /** With `counterexampleBytes`, results carry their counterexamples, and the page ends once it has that many. */
@@ -67,13 +79,13 @@ export class ResultLog {
     };
     for (const { key, data, cursor } of entries) {
       if (counterexampleBytes && bytes >= counterexampleBytes) return { ...page, more: true };
-      if (key.startsWith("verdict-")) {
+      if (key.startsWith(`${this.prefix}verdict-`)) {
         const verdict = Verdict.decode(data);
         page.verdicts.push(await completed(key, verdict, verdict.kind === VerdictKind.NOT_ROBUST));
-      } else if (key.startsWith("bracket-")) {
+      } else if (key.startsWith(`${this.prefix}bracket-`)) {
         const bracket = Bracket.decode(data);
         page.brackets.push(await completed(key, bracket, bracket.refutedAt !== undefined));
-      } else if (key.startsWith("batch-")) {
+      } else if (key.startsWith(`${this.prefix}batch-`)) {
         page.batches.push(BatchRecord.decode(data));
       }
       page.cursor = cursor;
@@ -95,7 +107,7 @@ export class ResultLog {
 
   /** Its fields are empty where the input has no such evidence, or no result yet. */
   evidence(kind: "verdict" | "bracket", index: number): Promise<Evidence> {
-    return this.attached(`${kind}-${index}`);
+    return this.attached(`${this.prefix}${kind}-${index}`);
   }
 
   private async attached(key: string): Promise<Evidence> {

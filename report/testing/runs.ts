@@ -32,7 +32,7 @@ const TOTALS = { seconds: 12, splitLayers: { 0: 1 }, batches: [] };
 /** Three classes in turn, on 2×2 grey images. Every counterexample moves the first pixel up and the last down. */
 function commonTo(count: number) {
   return {
-    formatVersion: 1,
+    formatVersion: 2,
     folder: "/runs/first",
     modelPath: "/models/net.onnx",
     modelHash: "ab".repeat(32),

@@ -5,7 +5,7 @@ import { isRight, type Ranking, rankingsOf } from "../../formats/onnx/rankings.j
 import { demand } from "../../job/demand.js";
 import type { Inputs } from "../../job/input-set.js";
 import type { LoadedJob } from "../../job/loaded-job.js";
-import { notesOnRegions, unperturbedOf } from "../../job/regions.js";
+import { unperturbedOf } from "../../job/regions.js";
 import type { Workers } from "../../runtime/workers/workers.js";
 import type * as RankTask from "./rank-task.js";
 import type { Prediction } from "./tasks.js";
@@ -58,10 +58,10 @@ function checkWhole({ problem, inputs, model }: LoadedJob, centres: readonly Poi
 }
 
 /** What the user should know of how the model and the inputs were read. */
-export function notesOn({ problem, inputs, model }: LoadedJob): string[] {
+export function notesOn({ inputs, model }: LoadedJob): string[] {
   const warnings =
     inputs.properties.length > 0
       ? []
       : scalingWarnings(centresOf(inputs), model, model.signature.normalisation);
-  return [...model.notes, ...warnings, ...notesOnRegions(problem)];
+  return [...model.notes, ...warnings];
 }

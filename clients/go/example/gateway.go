@@ -111,13 +111,7 @@ func create(ctx context.Context, gateway pb.GatewayServiceClient, request *pb.Cr
 		response, err = gateway.CreateJob(ctx, request)
 		return err
 	})
-	job := response.GetJob()
-	// A gateway drops the fields that it does not know, and would answer another question.
-	if err == nil && job.GetSpec().GetRegionRule() == pb.RegionRule_REGION_RULE_UNSPECIFIED {
-		_, err = gateway.CancelJob(ctx, &pb.CancelJobRequest{JobId: job.GetId()})
-		return "", errors.Join(errors.New("the gateway is older than this client; upgrade it"), err)
-	}
-	return job.GetId(), err
+	return response.GetJob().GetId(), err
 }
 
 // watch hands over each verdict once, across restarts of the gateway, and returns the job in its final state.

@@ -58,10 +58,9 @@ func run(ctx context.Context, o options, out io.Writer) error {
 	gateway := pb.NewGatewayServiceClient(connection)
 
 	spec := &pb.JobSpec{
-		Epsilon:    []float64{o.epsilon},
-		Clip:       &pb.Interval{Lower: 0, Upper: 1},
-		Scale:      255,
-		RegionRule: pb.RegionRule_REGION_RULE_STATED,
+		Epsilon: []float64{o.epsilon},
+		Clip:    &pb.Interval{Lower: 0, Upper: 1},
+		Scale:   255,
 	}
 	model := &pb.Model{Files: []*pb.ModelFile{{Name: filepath.Base(o.model), Content: onnx}}}
 	if spec.ModelHash, err = upload(ctx, gateway, model); err != nil {

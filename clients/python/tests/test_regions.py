@@ -7,7 +7,6 @@ import pytest
 from support import LABELS, POINTS, ROOT
 
 from batchproof import BatchproofError, Client
-from batchproof.v1 import gateway_pb2
 
 CASES = ROOT / "test/fixtures/cases"
 
@@ -62,19 +61,9 @@ def test_float32_arithmetic_proves_less(client: Client, model: Path) -> None:
     assert [job.results()[0].verdict for job in (exact, single)] == ["robust", "unknown"]
 
 
-def test_a_server_must_know_the_arithmetic(
+def test_a_server_of_a_lower_version_is_refused(
     client: Client, model: Path, monkeypatch: pytest.MonkeyPatch
 ) -> None:
-    create = client._create
-
-    def create_on_old_server(
-        request: gateway_pb2.CreateJobRequest, blobs: tuple[bytes, bytes]
-    ) -> gateway_pb2.Job:
-        job = create(request, blobs)
-        job.spec.ClearField("arithmetic")
-        return job
-
-    monkeypatch.setattr(client, "_create", create_on_old_server)
-    assert client.verify(model, POINTS, LABELS, epsilon=0.1, arithmetic="exact").wait().robust == 2
-    with pytest.raises(BatchproofError, match="would ignore arithmetic"):
-        client.verify(model, POINTS, LABELS, epsilon=0.1, arithmetic="float32")
+    monkeypatch.setattr("batchproof._client.__version__", "1000.0.0")
+    with pytest.raises(BatchproofError, match="may ignore settings"):
+        client.verify(model, POINTS, LABELS, epsilon=0.1)

@@ -1,6 +1,7 @@
 """Submits jobs and finds them again."""
 
 import os
+import re
 from collections.abc import Iterator
 from typing import Any, Self, Unpack
 
@@ -16,15 +17,15 @@ from batchproof._model import encode_model
 from batchproof._perturbations import state_image
 from batchproof._results import Bracket, Status, Verdict, status_of
 from batchproof._settings import JobOptions, request_of
+from batchproof._version import __version__
 from batchproof.v1 import gateway_pb2, job_pb2
 
 # Deleting another job can free a blob between its upload and the creation of ours.
 _UPLOAD_ATTEMPTS = 5
 
 
-def _old_server(field: str) -> BatchproofError:
-    message = f"the server is older than this client, and would ignore {field}; upgrade it"
-    return BatchproofError(grpc.StatusCode.FAILED_PRECONDITION, "UNSUPPORTED", message)
+def _numbers_of(version: str) -> list[int]:
+    return [int(number) for number in re.findall(r"\d+", version)]
 
 
 class Client:
@@ -134,28 +135,24 @@ class Client:
         state_image(request.spec, inputs.shape, options.get("channels_last"))
         blobs = encode_model(model), inputs.SerializeToString()
         request.spec.model_hash, request.spec.inputs_hash = map(hash_of, blobs)
-        try:
-            created = self._create(request, blobs)
-        except BatchproofError as error:
-            # So says a server that knows no float64 centres.
-            if inputs.centres_float64 and "there are 0 inputs" in str(error):
-                raise _old_server("float64 inputs") from error
-            raise
-        job: Job[Any] = Job(self._connection, created.id, tuple(inputs.shape))
+        created = self._create(request, blobs)
+        job: Job[Any] = Job(self._connection, created.job.id, tuple(inputs.shape))
         # A server drops the fields that it does not know, and would answer another question.
-        sent, kept = ({field.name for field, _ in spec.ListFields()} for spec in (request.spec, created.spec))
-        if dropped := sorted(sent - kept):
+        if _numbers_of(created.release) < _numbers_of(__version__):
             job.cancel()
-            raise _old_server(", ".join(dropped))
+            message = f"the server may ignore settings of batchproof {__version__}: upgrade it"
+            raise BatchproofError(grpc.StatusCode.FAILED_PRECONDITION, "UNSUPPORTED", message)
         return job
 
-    def _create(self, request: gateway_pb2.CreateJobRequest, blobs: tuple[bytes, bytes]) -> gateway_pb2.Job:
+    def _create(
+        self, request: gateway_pb2.CreateJobRequest, blobs: tuple[bytes, bytes]
+    ) -> gateway_pb2.CreateJobResponse:
         attempts_left = _UPLOAD_ATTEMPTS
         while True:
             for blob in blobs:
                 self._connection.upload(blob)
             try:
-                return self._connection.call(self._connection.api.CreateJob, request).job
+                return self._connection.call(self._connection.api.CreateJob, request)
             except BatchproofError as error:
                 attempts_left -= 1
                 if error.reason != "BLOB_NOT_FOUND" or attempts_left == 0:

@@ -73,7 +73,6 @@ def request_of(options: JobOptions) -> gateway_pb2.CreateJobRequest:
         lowest_wins=options.get("lowest_wins", False),
         arithmetic=_choose("arithmetic", _ARITHMETICS, options.get("arithmetic", "exact")),
         perturbation=_choose("perturbation", PERTURBATIONS, options.get("perturbation", "linf")),
-        region_rule=job_pb2.REGION_RULE_STATED,
         strategy=_choose("strategy", _STRATEGIES, options.get("strategy", "auto")),
         bounds=_choose("bounds", _BOUNDS, options.get("bounds", "lp")),
         split_layer=options.get("split_layer"),

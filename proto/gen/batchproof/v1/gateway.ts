@@ -8,6 +8,49 @@ import { Progress } from "./events.js";
 import { JobSpec } from "./job.js";
 import { BatchRecord, Bracket, JobSummary, Verdict } from "./verdict.js";
 
+/** What became of a job whose proofs were about the exact ball, without what the model receives for its points. */
+export enum Migration {
+  /** UNSPECIFIED - The job has always been about the stated region. */
+  UNSPECIFIED = 0,
+  /** EXACT_BALLS - It had ended, and keeps its results. They are about the exact ball. */
+  EXACT_BALLS = 1,
+  /** RESTARTED - It was open. Its results were withdrawn, and every input is decided again on the stated region. */
+  RESTARTED = 2,
+  UNRECOGNIZED = -1,
+}
+
+export function migrationFromJSON(object: any): Migration {
+  switch (object) {
+    case 0:
+    case "MIGRATION_UNSPECIFIED":
+      return Migration.UNSPECIFIED;
+    case 1:
+    case "MIGRATION_EXACT_BALLS":
+      return Migration.EXACT_BALLS;
+    case 2:
+    case "MIGRATION_RESTARTED":
+      return Migration.RESTARTED;
+    case -1:
+    case "UNRECOGNIZED":
+    default:
+      return Migration.UNRECOGNIZED;
+  }
+}
+
+export function migrationToJSON(object: Migration): string {
+  switch (object) {
+    case Migration.UNSPECIFIED:
+      return "MIGRATION_UNSPECIFIED";
+    case Migration.EXACT_BALLS:
+      return "MIGRATION_EXACT_BALLS";
+    case Migration.RESTARTED:
+      return "MIGRATION_RESTARTED";
+    case Migration.UNRECOGNIZED:
+    default:
+      return "UNRECOGNIZED";
+  }
+}
+
 /** The life of a job. The last three states are final. */
 export enum JobState {
   /** UNSPECIFIED - Never sent. */
@@ -108,6 +151,8 @@ export interface Job {
   classNames: string[];
   /** The name beside the token that created it. Empty if that token had none. */
   owner: string;
+  /** Set if the job was stored under the region of format version 1: the exact ball, and no more. */
+  migration: Migration;
 }
 
 /** Why a job failed, in the terms of a failed call. */
@@ -166,7 +211,14 @@ export interface CreateJobRequest {
 /** The job exists. */
 export interface CreateJobResponse {
   /** The job. */
-  job: Job | undefined;
+  job:
+    | Job
+    | undefined;
+  /**
+   * The server's version, such as `0.2.0`. A server drops the fields that it does not know, and would answer
+   * another question. So a client should cancel the job if this is empty, or below the version of its protos.
+   */
+  release: string;
 }
 
 /** Names a job. */
@@ -335,6 +387,7 @@ function createBaseJob(): Job {
     failure: undefined,
     classNames: [],
     owner: "",
+    migration: 0,
   };
 }
 
@@ -372,6 +425,9 @@ export const Job: MessageFns<Job> = {
     }
     if (message.owner !== "") {
       writer.uint32(90).string(message.owner);
+    }
+    if (message.migration !== 0) {
+      writer.uint32(96).int32(message.migration);
     }
     return writer;
   },
@@ -477,6 +533,14 @@ export const Job: MessageFns<Job> = {
             message.owner = reader.string();
             continue;
           }
+          case 12: {
+            if (tag !== 96) {
+              break;
+            }
+
+            message.migration = reader.int32() as any;
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -518,6 +582,7 @@ export const Job: MessageFns<Job> = {
         ? object.class_names.map((e: any) => globalThis.String(e))
         : [],
       owner: isSet(object.owner) ? globalThis.String(object.owner) : "",
+      migration: isSet(object.migration) ? migrationFromJSON(object.migration) : 0,
     };
   },
 
@@ -556,6 +621,9 @@ export const Job: MessageFns<Job> = {
     if (message.owner !== "") {
       obj.owner = message.owner;
     }
+    if (message.migration !== 0) {
+      obj.migration = migrationToJSON(message.migration);
+    }
     return obj;
   },
 
@@ -581,6 +649,7 @@ export const Job: MessageFns<Job> = {
       : undefined;
     message.classNames = object.classNames?.map((e) => e) || [];
     message.owner = object.owner ?? "";
+    message.migration = object.migration ?? 0;
     return message;
   },
 };
@@ -1103,13 +1172,16 @@ export const CreateJobRequest: MessageFns<CreateJobRequest> = {
 };
 
 function createBaseCreateJobResponse(): CreateJobResponse {
-  return { job: undefined };
+  return { job: undefined, release: "" };
 }
 
 export const CreateJobResponse: MessageFns<CreateJobResponse> = {
   encode(message: CreateJobResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
     if (message.job !== undefined) {
       Job.encode(message.job, writer.uint32(10).fork()).join();
+    }
+    if (message.release !== "") {
+      writer.uint32(18).string(message.release);
     }
     return writer;
   },
@@ -1135,6 +1207,14 @@ export const CreateJobResponse: MessageFns<CreateJobResponse> = {
             message.job = Job.decode(reader, reader.uint32());
             continue;
           }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.release = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1148,13 +1228,19 @@ export const CreateJobResponse: MessageFns<CreateJobResponse> = {
   },
 
   fromJSON(object: any): CreateJobResponse {
-    return { job: isSet(object.job) ? Job.fromJSON(object.job) : undefined };
+    return {
+      job: isSet(object.job) ? Job.fromJSON(object.job) : undefined,
+      release: isSet(object.release) ? globalThis.String(object.release) : "",
+    };
   },
 
   toJSON(message: CreateJobResponse): unknown {
     const obj: any = {};
     if (message.job !== undefined) {
       obj.job = Job.toJSON(message.job);
+    }
+    if (message.release !== "") {
+      obj.release = message.release;
     }
     return obj;
   },
@@ -1165,6 +1251,7 @@ export const CreateJobResponse: MessageFns<CreateJobResponse> = {
   fromPartial(object: DeepPartial<CreateJobResponse>): CreateJobResponse {
     const message = createBaseCreateJobResponse();
     message.job = (object.job !== undefined && object.job !== null) ? Job.fromPartial(object.job) : undefined;
+    message.release = object.release ?? "";
     return message;
   },
 };

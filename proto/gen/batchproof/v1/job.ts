@@ -161,49 +161,6 @@ export function arithmeticToJSON(object: Arithmetic): string {
   }
 }
 
-/** How a centre and a radius become the region that a verdict is about. */
-export enum RegionRule {
-  /** UNSPECIFIED - The default. */
-  UNSPECIFIED = 0,
-  /** FLOAT32_CENTRE - The exact ball around a float32 centre, and no more. It can miss an image that is just k levels away. */
-  FLOAT32_CENTRE = 1,
-  /** STATED - The ball around the stated centre, with whatever the model receives for each of its points. */
-  STATED = 2,
-  UNRECOGNIZED = -1,
-}
-
-export function regionRuleFromJSON(object: any): RegionRule {
-  switch (object) {
-    case 0:
-    case "REGION_RULE_UNSPECIFIED":
-      return RegionRule.UNSPECIFIED;
-    case 1:
-    case "REGION_RULE_FLOAT32_CENTRE":
-      return RegionRule.FLOAT32_CENTRE;
-    case 2:
-    case "REGION_RULE_STATED":
-      return RegionRule.STATED;
-    case -1:
-    case "UNRECOGNIZED":
-    default:
-      return RegionRule.UNRECOGNIZED;
-  }
-}
-
-export function regionRuleToJSON(object: RegionRule): string {
-  switch (object) {
-    case RegionRule.UNSPECIFIED:
-      return "REGION_RULE_UNSPECIFIED";
-    case RegionRule.FLOAT32_CENTRE:
-      return "REGION_RULE_FLOAT32_CENTRE";
-    case RegionRule.STATED:
-      return "REGION_RULE_STATED";
-    case RegionRule.UNRECOGNIZED:
-    default:
-      return "UNRECOGNIZED";
-  }
-}
-
 /** A strategy changes the time that a job takes, never a verdict. */
 export enum Strategy {
   /** UNSPECIFIED - The default. */
@@ -406,20 +363,11 @@ export interface JobSpec {
    * image, and a radius of k over this reaches every image within k levels. If unset, 255 is tried.
    */
   scale: number;
-  /**
-   * What a ball holds. `REGION_RULE_STATED` by default, but `REGION_RULE_FLOAT32_CENTRE` with `certificates`,
-   * since a client that names no rule checks them by that one. A server that leaves this field out of
-   * `Job.spec` knows only `REGION_RULE_FLOAT32_CENTRE`, and ignores `output` and `scale`.
-   */
-  regionRule: RegionRule;
-  /**
-   * What a robust verdict must hold in. `ARITHMETIC_EXACT` by default. A server that leaves this field out of
-   * `Job.spec` ignores it, and its proofs are exact ones.
-   */
+  /** What a robust verdict must hold in. `ARITHMETIC_EXACT` by default. */
   arithmetic: Arithmetic;
   /**
    * What may happen to an input, with one `epsilon` or the searched radius as its size. Unset means the
-   * L-infinity ball. A server that leaves this field out of `Job.spec` ignores it, and answers for that ball.
+   * L-infinity ball.
    */
   perturbation: Perturbation;
   /**
@@ -595,7 +543,6 @@ function createBaseJobSpec(): JobSpec {
     ablation: undefined,
     output: "",
     scale: 0,
-    regionRule: 0,
     arithmetic: 0,
     perturbation: 0,
     image: undefined,
@@ -660,9 +607,6 @@ export const JobSpec: MessageFns<JobSpec> = {
     }
     if (message.scale !== 0) {
       writer.uint32(137).double(message.scale);
-    }
-    if (message.regionRule !== 0) {
-      writer.uint32(144).int32(message.regionRule);
     }
     if (message.arithmetic !== 0) {
       writer.uint32(152).int32(message.arithmetic);
@@ -841,14 +785,6 @@ export const JobSpec: MessageFns<JobSpec> = {
             message.scale = reader.double();
             continue;
           }
-          case 18: {
-            if (tag !== 144) {
-              break;
-            }
-
-            message.regionRule = reader.int32() as any;
-            continue;
-          }
           case 19: {
             if (tag !== 152) {
               break;
@@ -944,11 +880,6 @@ export const JobSpec: MessageFns<JobSpec> = {
       ablation: isSet(object.ablation) ? Ablation.fromJSON(object.ablation) : undefined,
       output: isSet(object.output) ? globalThis.String(object.output) : "",
       scale: isSet(object.scale) ? globalThis.Number(object.scale) : 0,
-      regionRule: isSet(object.regionRule)
-        ? regionRuleFromJSON(object.regionRule)
-        : isSet(object.region_rule)
-        ? regionRuleFromJSON(object.region_rule)
-        : 0,
       arithmetic: isSet(object.arithmetic) ? arithmeticFromJSON(object.arithmetic) : 0,
       perturbation: isSet(object.perturbation) ? perturbationFromJSON(object.perturbation) : 0,
       image: isSet(object.image) ? ImageShape.fromJSON(object.image) : undefined,
@@ -1014,9 +945,6 @@ export const JobSpec: MessageFns<JobSpec> = {
     if (message.scale !== 0) {
       obj.scale = floatToJson(message.scale);
     }
-    if (message.regionRule !== 0) {
-      obj.regionRule = regionRuleToJSON(message.regionRule);
-    }
     if (message.arithmetic !== 0) {
       obj.arithmetic = arithmeticToJSON(message.arithmetic);
     }
@@ -1063,7 +991,6 @@ export const JobSpec: MessageFns<JobSpec> = {
       : undefined;
     message.output = object.output ?? "";
     message.scale = object.scale ?? 0;
-    message.regionRule = object.regionRule ?? 0;
     message.arithmetic = object.arithmetic ?? 0;
     message.perturbation = object.perturbation ?? 0;
     message.image = (object.image !== undefined && object.image !== null)

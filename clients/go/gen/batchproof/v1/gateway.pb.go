@@ -22,6 +22,59 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
+// What became of a job whose proofs were about the exact ball, without what the model receives for its points.
+type Migration int32
+
+const (
+	// The job has always been about the stated region.
+	Migration_MIGRATION_UNSPECIFIED Migration = 0
+	// It had ended, and keeps its results. They are about the exact ball.
+	Migration_MIGRATION_EXACT_BALLS Migration = 1
+	// It was open. Its results were withdrawn, and every input is decided again on the stated region.
+	Migration_MIGRATION_RESTARTED Migration = 2
+)
+
+// Enum value maps for Migration.
+var (
+	Migration_name = map[int32]string{
+		0: "MIGRATION_UNSPECIFIED",
+		1: "MIGRATION_EXACT_BALLS",
+		2: "MIGRATION_RESTARTED",
+	}
+	Migration_value = map[string]int32{
+		"MIGRATION_UNSPECIFIED": 0,
+		"MIGRATION_EXACT_BALLS": 1,
+		"MIGRATION_RESTARTED":   2,
+	}
+)
+
+func (x Migration) Enum() *Migration {
+	p := new(Migration)
+	*p = x
+	return p
+}
+
+func (x Migration) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (Migration) Descriptor() protoreflect.EnumDescriptor {
+	return file_batchproof_v1_gateway_proto_enumTypes[0].Descriptor()
+}
+
+func (Migration) Type() protoreflect.EnumType {
+	return &file_batchproof_v1_gateway_proto_enumTypes[0]
+}
+
+func (x Migration) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use Migration.Descriptor instead.
+func (Migration) EnumDescriptor() ([]byte, []int) {
+	return file_batchproof_v1_gateway_proto_rawDescGZIP(), []int{0}
+}
+
 // The life of a job. The last three states are final.
 type JobState int32
 
@@ -71,11 +124,11 @@ func (x JobState) String() string {
 }
 
 func (JobState) Descriptor() protoreflect.EnumDescriptor {
-	return file_batchproof_v1_gateway_proto_enumTypes[0].Descriptor()
+	return file_batchproof_v1_gateway_proto_enumTypes[1].Descriptor()
 }
 
 func (JobState) Type() protoreflect.EnumType {
-	return &file_batchproof_v1_gateway_proto_enumTypes[0]
+	return &file_batchproof_v1_gateway_proto_enumTypes[1]
 }
 
 func (x JobState) Number() protoreflect.EnumNumber {
@@ -84,7 +137,7 @@ func (x JobState) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use JobState.Descriptor instead.
 func (JobState) EnumDescriptor() ([]byte, []int) {
-	return file_batchproof_v1_gateway_proto_rawDescGZIP(), []int{0}
+	return file_batchproof_v1_gateway_proto_rawDescGZIP(), []int{1}
 }
 
 // One model, one input set and the settings, with how far their verification has come.
@@ -111,7 +164,9 @@ type Job struct {
 	// As in `CreateJobRequest`.
 	ClassNames []string `protobuf:"bytes,10,rep,name=class_names,json=classNames,proto3" json:"class_names,omitempty"`
 	// The name beside the token that created it. Empty if that token had none.
-	Owner         string `protobuf:"bytes,11,opt,name=owner,proto3" json:"owner,omitempty"`
+	Owner string `protobuf:"bytes,11,opt,name=owner,proto3" json:"owner,omitempty"`
+	// Set if the job was stored under the region of format version 1: the exact ball, and no more.
+	Migration     Migration `protobuf:"varint,12,opt,name=migration,proto3,enum=batchproof.v1.Migration" json:"migration,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -221,6 +276,13 @@ func (x *Job) GetOwner() string {
 		return x.Owner
 	}
 	return ""
+}
+
+func (x *Job) GetMigration() Migration {
+	if x != nil {
+		return x.Migration
+	}
+	return Migration_MIGRATION_UNSPECIFIED
 }
 
 // Why a job failed, in the terms of a failed call.
@@ -558,7 +620,10 @@ func (x *CreateJobRequest) GetClassNames() []string {
 type CreateJobResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The job.
-	Job           *Job `protobuf:"bytes,1,opt,name=job,proto3" json:"job,omitempty"`
+	Job *Job `protobuf:"bytes,1,opt,name=job,proto3" json:"job,omitempty"`
+	// The server's version, such as `0.2.0`. A server drops the fields that it does not know, and would answer
+	// another question. So a client should cancel the job if this is empty, or below the version of its protos.
+	Release       string `protobuf:"bytes,2,opt,name=release,proto3" json:"release,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -598,6 +663,13 @@ func (x *CreateJobResponse) GetJob() *Job {
 		return x.Job
 	}
 	return nil
+}
+
+func (x *CreateJobResponse) GetRelease() string {
+	if x != nil {
+		return x.Release
+	}
+	return ""
 }
 
 // Names a job.
@@ -1660,7 +1732,7 @@ var File_batchproof_v1_gateway_proto protoreflect.FileDescriptor
 
 const file_batchproof_v1_gateway_proto_rawDesc = "" +
 	"\n" +
-	"\x1bbatchproof/v1/gateway.proto\x12\rbatchproof.v1\x1a\x1abatchproof/v1/events.proto\x1a\x17batchproof/v1/job.proto\x1a\x1bbatchproof/v1/verdict.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\xdd\x03\n" +
+	"\x1bbatchproof/v1/gateway.proto\x12\rbatchproof.v1\x1a\x1abatchproof/v1/events.proto\x1a\x17batchproof/v1/job.proto\x1a\x1bbatchproof/v1/verdict.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\x95\x04\n" +
 	"\x03Job\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12!\n" +
 	"\fdisplay_name\x18\x02 \x01(\tR\vdisplayName\x12*\n" +
@@ -1675,7 +1747,8 @@ const file_batchproof_v1_gateway_proto_rawDesc = "" +
 	"\vclass_names\x18\n" +
 	" \x03(\tR\n" +
 	"classNames\x12\x14\n" +
-	"\x05owner\x18\v \x01(\tR\x05owner\"R\n" +
+	"\x05owner\x18\v \x01(\tR\x05owner\x126\n" +
+	"\tmigration\x18\f \x01(\x0e2\x18.batchproof.v1.MigrationR\tmigration\"R\n" +
 	"\n" +
 	"JobFailure\x12\x12\n" +
 	"\x04code\x18\x01 \x01(\x05R\x04code\x12\x16\n" +
@@ -1696,9 +1769,10 @@ const file_batchproof_v1_gateway_proto_rawDesc = "" +
 	"\x04spec\x18\x02 \x01(\v2\x16.batchproof.v1.JobSpecR\x04spec\x12!\n" +
 	"\fdisplay_name\x18\x03 \x01(\tR\vdisplayName\x12\x1f\n" +
 	"\vclass_names\x18\x04 \x03(\tR\n" +
-	"classNames\"9\n" +
+	"classNames\"S\n" +
 	"\x11CreateJobResponse\x12$\n" +
-	"\x03job\x18\x01 \x01(\v2\x12.batchproof.v1.JobR\x03job\"&\n" +
+	"\x03job\x18\x01 \x01(\v2\x12.batchproof.v1.JobR\x03job\x12\x18\n" +
+	"\arelease\x18\x02 \x01(\tR\arelease\"&\n" +
 	"\rGetJobRequest\x12\x15\n" +
 	"\x06job_id\x18\x01 \x01(\tR\x05jobId\"6\n" +
 	"\x0eGetJobResponse\x12$\n" +
@@ -1755,7 +1829,11 @@ const file_batchproof_v1_gateway_proto_rawDesc = "" +
 	"\x06job_id\x18\x01 \x01(\tR\x05jobId\"A\n" +
 	"\x17GetResultFolderResponse\x12\x12\n" +
 	"\x04path\x18\x01 \x01(\tR\x04path\x12\x12\n" +
-	"\x04data\x18\x02 \x01(\fR\x04data*\x9a\x01\n" +
+	"\x04data\x18\x02 \x01(\fR\x04data*Z\n" +
+	"\tMigration\x12\x19\n" +
+	"\x15MIGRATION_UNSPECIFIED\x10\x00\x12\x19\n" +
+	"\x15MIGRATION_EXACT_BALLS\x10\x01\x12\x17\n" +
+	"\x13MIGRATION_RESTARTED\x10\x02*\x9a\x01\n" +
 	"\bJobState\x12\x19\n" +
 	"\x15JOB_STATE_UNSPECIFIED\x10\x00\x12\x14\n" +
 	"\x10JOB_STATE_QUEUED\x10\x01\x12\x15\n" +
@@ -1792,96 +1870,98 @@ func file_batchproof_v1_gateway_proto_rawDescGZIP() []byte {
 	return file_batchproof_v1_gateway_proto_rawDescData
 }
 
-var file_batchproof_v1_gateway_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
+var file_batchproof_v1_gateway_proto_enumTypes = make([]protoimpl.EnumInfo, 2)
 var file_batchproof_v1_gateway_proto_msgTypes = make([]protoimpl.MessageInfo, 28)
 var file_batchproof_v1_gateway_proto_goTypes = []any{
-	(JobState)(0),                     // 0: batchproof.v1.JobState
-	(*Job)(nil),                       // 1: batchproof.v1.Job
-	(*JobFailure)(nil),                // 2: batchproof.v1.JobFailure
-	(*StatBlobRequest)(nil),           // 3: batchproof.v1.StatBlobRequest
-	(*StatBlobResponse)(nil),          // 4: batchproof.v1.StatBlobResponse
-	(*UploadBlobRequest)(nil),         // 5: batchproof.v1.UploadBlobRequest
-	(*UploadBlobResponse)(nil),        // 6: batchproof.v1.UploadBlobResponse
-	(*CreateJobRequest)(nil),          // 7: batchproof.v1.CreateJobRequest
-	(*CreateJobResponse)(nil),         // 8: batchproof.v1.CreateJobResponse
-	(*GetJobRequest)(nil),             // 9: batchproof.v1.GetJobRequest
-	(*GetJobResponse)(nil),            // 10: batchproof.v1.GetJobResponse
-	(*ListJobsRequest)(nil),           // 11: batchproof.v1.ListJobsRequest
-	(*ListJobsResponse)(nil),          // 12: batchproof.v1.ListJobsResponse
-	(*CancelJobRequest)(nil),          // 13: batchproof.v1.CancelJobRequest
-	(*CancelJobResponse)(nil),         // 14: batchproof.v1.CancelJobResponse
-	(*DeleteJobRequest)(nil),          // 15: batchproof.v1.DeleteJobRequest
-	(*DeleteJobResponse)(nil),         // 16: batchproof.v1.DeleteJobResponse
-	(*ListVerdictsRequest)(nil),       // 17: batchproof.v1.ListVerdictsRequest
-	(*ListVerdictsResponse)(nil),      // 18: batchproof.v1.ListVerdictsResponse
-	(*WatchJobRequest)(nil),           // 19: batchproof.v1.WatchJobRequest
-	(*WatchJobResponse)(nil),          // 20: batchproof.v1.WatchJobResponse
-	(*GetCounterexampleRequest)(nil),  // 21: batchproof.v1.GetCounterexampleRequest
-	(*GetCounterexampleResponse)(nil), // 22: batchproof.v1.GetCounterexampleResponse
-	(*GetCertificateRequest)(nil),     // 23: batchproof.v1.GetCertificateRequest
-	(*GetCertificateResponse)(nil),    // 24: batchproof.v1.GetCertificateResponse
-	(*GetReportRequest)(nil),          // 25: batchproof.v1.GetReportRequest
-	(*GetReportResponse)(nil),         // 26: batchproof.v1.GetReportResponse
-	(*GetResultFolderRequest)(nil),    // 27: batchproof.v1.GetResultFolderRequest
-	(*GetResultFolderResponse)(nil),   // 28: batchproof.v1.GetResultFolderResponse
-	(*JobSpec)(nil),                   // 29: batchproof.v1.JobSpec
-	(*timestamppb.Timestamp)(nil),     // 30: google.protobuf.Timestamp
-	(*Progress)(nil),                  // 31: batchproof.v1.Progress
-	(*JobSummary)(nil),                // 32: batchproof.v1.JobSummary
-	(*Verdict)(nil),                   // 33: batchproof.v1.Verdict
-	(*Bracket)(nil),                   // 34: batchproof.v1.Bracket
-	(*BatchRecord)(nil),               // 35: batchproof.v1.BatchRecord
+	(Migration)(0),                    // 0: batchproof.v1.Migration
+	(JobState)(0),                     // 1: batchproof.v1.JobState
+	(*Job)(nil),                       // 2: batchproof.v1.Job
+	(*JobFailure)(nil),                // 3: batchproof.v1.JobFailure
+	(*StatBlobRequest)(nil),           // 4: batchproof.v1.StatBlobRequest
+	(*StatBlobResponse)(nil),          // 5: batchproof.v1.StatBlobResponse
+	(*UploadBlobRequest)(nil),         // 6: batchproof.v1.UploadBlobRequest
+	(*UploadBlobResponse)(nil),        // 7: batchproof.v1.UploadBlobResponse
+	(*CreateJobRequest)(nil),          // 8: batchproof.v1.CreateJobRequest
+	(*CreateJobResponse)(nil),         // 9: batchproof.v1.CreateJobResponse
+	(*GetJobRequest)(nil),             // 10: batchproof.v1.GetJobRequest
+	(*GetJobResponse)(nil),            // 11: batchproof.v1.GetJobResponse
+	(*ListJobsRequest)(nil),           // 12: batchproof.v1.ListJobsRequest
+	(*ListJobsResponse)(nil),          // 13: batchproof.v1.ListJobsResponse
+	(*CancelJobRequest)(nil),          // 14: batchproof.v1.CancelJobRequest
+	(*CancelJobResponse)(nil),         // 15: batchproof.v1.CancelJobResponse
+	(*DeleteJobRequest)(nil),          // 16: batchproof.v1.DeleteJobRequest
+	(*DeleteJobResponse)(nil),         // 17: batchproof.v1.DeleteJobResponse
+	(*ListVerdictsRequest)(nil),       // 18: batchproof.v1.ListVerdictsRequest
+	(*ListVerdictsResponse)(nil),      // 19: batchproof.v1.ListVerdictsResponse
+	(*WatchJobRequest)(nil),           // 20: batchproof.v1.WatchJobRequest
+	(*WatchJobResponse)(nil),          // 21: batchproof.v1.WatchJobResponse
+	(*GetCounterexampleRequest)(nil),  // 22: batchproof.v1.GetCounterexampleRequest
+	(*GetCounterexampleResponse)(nil), // 23: batchproof.v1.GetCounterexampleResponse
+	(*GetCertificateRequest)(nil),     // 24: batchproof.v1.GetCertificateRequest
+	(*GetCertificateResponse)(nil),    // 25: batchproof.v1.GetCertificateResponse
+	(*GetReportRequest)(nil),          // 26: batchproof.v1.GetReportRequest
+	(*GetReportResponse)(nil),         // 27: batchproof.v1.GetReportResponse
+	(*GetResultFolderRequest)(nil),    // 28: batchproof.v1.GetResultFolderRequest
+	(*GetResultFolderResponse)(nil),   // 29: batchproof.v1.GetResultFolderResponse
+	(*JobSpec)(nil),                   // 30: batchproof.v1.JobSpec
+	(*timestamppb.Timestamp)(nil),     // 31: google.protobuf.Timestamp
+	(*Progress)(nil),                  // 32: batchproof.v1.Progress
+	(*JobSummary)(nil),                // 33: batchproof.v1.JobSummary
+	(*Verdict)(nil),                   // 34: batchproof.v1.Verdict
+	(*Bracket)(nil),                   // 35: batchproof.v1.Bracket
+	(*BatchRecord)(nil),               // 36: batchproof.v1.BatchRecord
 }
 var file_batchproof_v1_gateway_proto_depIdxs = []int32{
-	29, // 0: batchproof.v1.Job.spec:type_name -> batchproof.v1.JobSpec
-	0,  // 1: batchproof.v1.Job.state:type_name -> batchproof.v1.JobState
-	30, // 2: batchproof.v1.Job.create_time:type_name -> google.protobuf.Timestamp
-	30, // 3: batchproof.v1.Job.end_time:type_name -> google.protobuf.Timestamp
-	31, // 4: batchproof.v1.Job.progress:type_name -> batchproof.v1.Progress
-	32, // 5: batchproof.v1.Job.summary:type_name -> batchproof.v1.JobSummary
-	2,  // 6: batchproof.v1.Job.failure:type_name -> batchproof.v1.JobFailure
-	29, // 7: batchproof.v1.CreateJobRequest.spec:type_name -> batchproof.v1.JobSpec
-	1,  // 8: batchproof.v1.CreateJobResponse.job:type_name -> batchproof.v1.Job
-	1,  // 9: batchproof.v1.GetJobResponse.job:type_name -> batchproof.v1.Job
-	1,  // 10: batchproof.v1.ListJobsResponse.jobs:type_name -> batchproof.v1.Job
-	1,  // 11: batchproof.v1.CancelJobResponse.job:type_name -> batchproof.v1.Job
-	33, // 12: batchproof.v1.ListVerdictsResponse.verdicts:type_name -> batchproof.v1.Verdict
-	34, // 13: batchproof.v1.ListVerdictsResponse.brackets:type_name -> batchproof.v1.Bracket
-	33, // 14: batchproof.v1.WatchJobResponse.verdicts:type_name -> batchproof.v1.Verdict
-	34, // 15: batchproof.v1.WatchJobResponse.brackets:type_name -> batchproof.v1.Bracket
-	35, // 16: batchproof.v1.WatchJobResponse.batches:type_name -> batchproof.v1.BatchRecord
-	1,  // 17: batchproof.v1.WatchJobResponse.job:type_name -> batchproof.v1.Job
-	3,  // 18: batchproof.v1.GatewayService.StatBlob:input_type -> batchproof.v1.StatBlobRequest
-	5,  // 19: batchproof.v1.GatewayService.UploadBlob:input_type -> batchproof.v1.UploadBlobRequest
-	7,  // 20: batchproof.v1.GatewayService.CreateJob:input_type -> batchproof.v1.CreateJobRequest
-	9,  // 21: batchproof.v1.GatewayService.GetJob:input_type -> batchproof.v1.GetJobRequest
-	11, // 22: batchproof.v1.GatewayService.ListJobs:input_type -> batchproof.v1.ListJobsRequest
-	13, // 23: batchproof.v1.GatewayService.CancelJob:input_type -> batchproof.v1.CancelJobRequest
-	15, // 24: batchproof.v1.GatewayService.DeleteJob:input_type -> batchproof.v1.DeleteJobRequest
-	17, // 25: batchproof.v1.GatewayService.ListVerdicts:input_type -> batchproof.v1.ListVerdictsRequest
-	19, // 26: batchproof.v1.GatewayService.WatchJob:input_type -> batchproof.v1.WatchJobRequest
-	21, // 27: batchproof.v1.GatewayService.GetCounterexample:input_type -> batchproof.v1.GetCounterexampleRequest
-	23, // 28: batchproof.v1.GatewayService.GetCertificate:input_type -> batchproof.v1.GetCertificateRequest
-	25, // 29: batchproof.v1.GatewayService.GetReport:input_type -> batchproof.v1.GetReportRequest
-	27, // 30: batchproof.v1.GatewayService.GetResultFolder:input_type -> batchproof.v1.GetResultFolderRequest
-	4,  // 31: batchproof.v1.GatewayService.StatBlob:output_type -> batchproof.v1.StatBlobResponse
-	6,  // 32: batchproof.v1.GatewayService.UploadBlob:output_type -> batchproof.v1.UploadBlobResponse
-	8,  // 33: batchproof.v1.GatewayService.CreateJob:output_type -> batchproof.v1.CreateJobResponse
-	10, // 34: batchproof.v1.GatewayService.GetJob:output_type -> batchproof.v1.GetJobResponse
-	12, // 35: batchproof.v1.GatewayService.ListJobs:output_type -> batchproof.v1.ListJobsResponse
-	14, // 36: batchproof.v1.GatewayService.CancelJob:output_type -> batchproof.v1.CancelJobResponse
-	16, // 37: batchproof.v1.GatewayService.DeleteJob:output_type -> batchproof.v1.DeleteJobResponse
-	18, // 38: batchproof.v1.GatewayService.ListVerdicts:output_type -> batchproof.v1.ListVerdictsResponse
-	20, // 39: batchproof.v1.GatewayService.WatchJob:output_type -> batchproof.v1.WatchJobResponse
-	22, // 40: batchproof.v1.GatewayService.GetCounterexample:output_type -> batchproof.v1.GetCounterexampleResponse
-	24, // 41: batchproof.v1.GatewayService.GetCertificate:output_type -> batchproof.v1.GetCertificateResponse
-	26, // 42: batchproof.v1.GatewayService.GetReport:output_type -> batchproof.v1.GetReportResponse
-	28, // 43: batchproof.v1.GatewayService.GetResultFolder:output_type -> batchproof.v1.GetResultFolderResponse
-	31, // [31:44] is the sub-list for method output_type
-	18, // [18:31] is the sub-list for method input_type
-	18, // [18:18] is the sub-list for extension type_name
-	18, // [18:18] is the sub-list for extension extendee
-	0,  // [0:18] is the sub-list for field type_name
+	30, // 0: batchproof.v1.Job.spec:type_name -> batchproof.v1.JobSpec
+	1,  // 1: batchproof.v1.Job.state:type_name -> batchproof.v1.JobState
+	31, // 2: batchproof.v1.Job.create_time:type_name -> google.protobuf.Timestamp
+	31, // 3: batchproof.v1.Job.end_time:type_name -> google.protobuf.Timestamp
+	32, // 4: batchproof.v1.Job.progress:type_name -> batchproof.v1.Progress
+	33, // 5: batchproof.v1.Job.summary:type_name -> batchproof.v1.JobSummary
+	3,  // 6: batchproof.v1.Job.failure:type_name -> batchproof.v1.JobFailure
+	0,  // 7: batchproof.v1.Job.migration:type_name -> batchproof.v1.Migration
+	30, // 8: batchproof.v1.CreateJobRequest.spec:type_name -> batchproof.v1.JobSpec
+	2,  // 9: batchproof.v1.CreateJobResponse.job:type_name -> batchproof.v1.Job
+	2,  // 10: batchproof.v1.GetJobResponse.job:type_name -> batchproof.v1.Job
+	2,  // 11: batchproof.v1.ListJobsResponse.jobs:type_name -> batchproof.v1.Job
+	2,  // 12: batchproof.v1.CancelJobResponse.job:type_name -> batchproof.v1.Job
+	34, // 13: batchproof.v1.ListVerdictsResponse.verdicts:type_name -> batchproof.v1.Verdict
+	35, // 14: batchproof.v1.ListVerdictsResponse.brackets:type_name -> batchproof.v1.Bracket
+	34, // 15: batchproof.v1.WatchJobResponse.verdicts:type_name -> batchproof.v1.Verdict
+	35, // 16: batchproof.v1.WatchJobResponse.brackets:type_name -> batchproof.v1.Bracket
+	36, // 17: batchproof.v1.WatchJobResponse.batches:type_name -> batchproof.v1.BatchRecord
+	2,  // 18: batchproof.v1.WatchJobResponse.job:type_name -> batchproof.v1.Job
+	4,  // 19: batchproof.v1.GatewayService.StatBlob:input_type -> batchproof.v1.StatBlobRequest
+	6,  // 20: batchproof.v1.GatewayService.UploadBlob:input_type -> batchproof.v1.UploadBlobRequest
+	8,  // 21: batchproof.v1.GatewayService.CreateJob:input_type -> batchproof.v1.CreateJobRequest
+	10, // 22: batchproof.v1.GatewayService.GetJob:input_type -> batchproof.v1.GetJobRequest
+	12, // 23: batchproof.v1.GatewayService.ListJobs:input_type -> batchproof.v1.ListJobsRequest
+	14, // 24: batchproof.v1.GatewayService.CancelJob:input_type -> batchproof.v1.CancelJobRequest
+	16, // 25: batchproof.v1.GatewayService.DeleteJob:input_type -> batchproof.v1.DeleteJobRequest
+	18, // 26: batchproof.v1.GatewayService.ListVerdicts:input_type -> batchproof.v1.ListVerdictsRequest
+	20, // 27: batchproof.v1.GatewayService.WatchJob:input_type -> batchproof.v1.WatchJobRequest
+	22, // 28: batchproof.v1.GatewayService.GetCounterexample:input_type -> batchproof.v1.GetCounterexampleRequest
+	24, // 29: batchproof.v1.GatewayService.GetCertificate:input_type -> batchproof.v1.GetCertificateRequest
+	26, // 30: batchproof.v1.GatewayService.GetReport:input_type -> batchproof.v1.GetReportRequest
+	28, // 31: batchproof.v1.GatewayService.GetResultFolder:input_type -> batchproof.v1.GetResultFolderRequest
+	5,  // 32: batchproof.v1.GatewayService.StatBlob:output_type -> batchproof.v1.StatBlobResponse
+	7,  // 33: batchproof.v1.GatewayService.UploadBlob:output_type -> batchproof.v1.UploadBlobResponse
+	9,  // 34: batchproof.v1.GatewayService.CreateJob:output_type -> batchproof.v1.CreateJobResponse
+	11, // 35: batchproof.v1.GatewayService.GetJob:output_type -> batchproof.v1.GetJobResponse
+	13, // 36: batchproof.v1.GatewayService.ListJobs:output_type -> batchproof.v1.ListJobsResponse
+	15, // 37: batchproof.v1.GatewayService.CancelJob:output_type -> batchproof.v1.CancelJobResponse
+	17, // 38: batchproof.v1.GatewayService.DeleteJob:output_type -> batchproof.v1.DeleteJobResponse
+	19, // 39: batchproof.v1.GatewayService.ListVerdicts:output_type -> batchproof.v1.ListVerdictsResponse
+	21, // 40: batchproof.v1.GatewayService.WatchJob:output_type -> batchproof.v1.WatchJobResponse
+	23, // 41: batchproof.v1.GatewayService.GetCounterexample:output_type -> batchproof.v1.GetCounterexampleResponse
+	25, // 42: batchproof.v1.GatewayService.GetCertificate:output_type -> batchproof.v1.GetCertificateResponse
+	27, // 43: batchproof.v1.GatewayService.GetReport:output_type -> batchproof.v1.GetReportResponse
+	29, // 44: batchproof.v1.GatewayService.GetResultFolder:output_type -> batchproof.v1.GetResultFolderResponse
+	32, // [32:45] is the sub-list for method output_type
+	19, // [19:32] is the sub-list for method input_type
+	19, // [19:19] is the sub-list for extension type_name
+	19, // [19:19] is the sub-list for extension extendee
+	0,  // [0:19] is the sub-list for field type_name
 }
 
 func init() { file_batchproof_v1_gateway_proto_init() }
@@ -1897,7 +1977,7 @@ func file_batchproof_v1_gateway_proto_init() {
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_batchproof_v1_gateway_proto_rawDesc), len(file_batchproof_v1_gateway_proto_rawDesc)),
-			NumEnums:      1,
+			NumEnums:      2,
 			NumMessages:   28,
 			NumExtensions: 0,
 			NumServices:   1,

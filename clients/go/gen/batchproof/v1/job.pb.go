@@ -196,59 +196,6 @@ func (Arithmetic) EnumDescriptor() ([]byte, []int) {
 	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{2}
 }
 
-// How a centre and a radius become the region that a verdict is about.
-type RegionRule int32
-
-const (
-	// The default.
-	RegionRule_REGION_RULE_UNSPECIFIED RegionRule = 0
-	// The exact ball around a float32 centre, and no more. It can miss an image that is just k levels away.
-	RegionRule_REGION_RULE_FLOAT32_CENTRE RegionRule = 1
-	// The ball around the stated centre, with whatever the model receives for each of its points.
-	RegionRule_REGION_RULE_STATED RegionRule = 2
-)
-
-// Enum value maps for RegionRule.
-var (
-	RegionRule_name = map[int32]string{
-		0: "REGION_RULE_UNSPECIFIED",
-		1: "REGION_RULE_FLOAT32_CENTRE",
-		2: "REGION_RULE_STATED",
-	}
-	RegionRule_value = map[string]int32{
-		"REGION_RULE_UNSPECIFIED":    0,
-		"REGION_RULE_FLOAT32_CENTRE": 1,
-		"REGION_RULE_STATED":         2,
-	}
-)
-
-func (x RegionRule) Enum() *RegionRule {
-	p := new(RegionRule)
-	*p = x
-	return p
-}
-
-func (x RegionRule) String() string {
-	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
-}
-
-func (RegionRule) Descriptor() protoreflect.EnumDescriptor {
-	return file_batchproof_v1_job_proto_enumTypes[3].Descriptor()
-}
-
-func (RegionRule) Type() protoreflect.EnumType {
-	return &file_batchproof_v1_job_proto_enumTypes[3]
-}
-
-func (x RegionRule) Number() protoreflect.EnumNumber {
-	return protoreflect.EnumNumber(x)
-}
-
-// Deprecated: Use RegionRule.Descriptor instead.
-func (RegionRule) EnumDescriptor() ([]byte, []int) {
-	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{3}
-}
-
 // A strategy changes the time that a job takes, never a verdict.
 type Strategy int32
 
@@ -290,11 +237,11 @@ func (x Strategy) String() string {
 }
 
 func (Strategy) Descriptor() protoreflect.EnumDescriptor {
-	return file_batchproof_v1_job_proto_enumTypes[4].Descriptor()
+	return file_batchproof_v1_job_proto_enumTypes[3].Descriptor()
 }
 
 func (Strategy) Type() protoreflect.EnumType {
-	return &file_batchproof_v1_job_proto_enumTypes[4]
+	return &file_batchproof_v1_job_proto_enumTypes[3]
 }
 
 func (x Strategy) Number() protoreflect.EnumNumber {
@@ -303,7 +250,7 @@ func (x Strategy) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use Strategy.Descriptor instead.
 func (Strategy) EnumDescriptor() ([]byte, []int) {
-	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{4}
+	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{3}
 }
 
 // What tightens a neuron's bounds where intervals leave its sign open.
@@ -343,11 +290,11 @@ func (x BoundsMethod) String() string {
 }
 
 func (BoundsMethod) Descriptor() protoreflect.EnumDescriptor {
-	return file_batchproof_v1_job_proto_enumTypes[5].Descriptor()
+	return file_batchproof_v1_job_proto_enumTypes[4].Descriptor()
 }
 
 func (BoundsMethod) Type() protoreflect.EnumType {
-	return &file_batchproof_v1_job_proto_enumTypes[5]
+	return &file_batchproof_v1_job_proto_enumTypes[4]
 }
 
 func (x BoundsMethod) Number() protoreflect.EnumNumber {
@@ -356,7 +303,7 @@ func (x BoundsMethod) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use BoundsMethod.Descriptor instead.
 func (BoundsMethod) EnumDescriptor() ([]byte, []int) {
-	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{5}
+	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{4}
 }
 
 // The distance by which inputs are clustered.
@@ -400,11 +347,11 @@ func (x Similarity) String() string {
 }
 
 func (Similarity) Descriptor() protoreflect.EnumDescriptor {
-	return file_batchproof_v1_job_proto_enumTypes[6].Descriptor()
+	return file_batchproof_v1_job_proto_enumTypes[5].Descriptor()
 }
 
 func (Similarity) Type() protoreflect.EnumType {
-	return &file_batchproof_v1_job_proto_enumTypes[6]
+	return &file_batchproof_v1_job_proto_enumTypes[5]
 }
 
 func (x Similarity) Number() protoreflect.EnumNumber {
@@ -413,7 +360,7 @@ func (x Similarity) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use Similarity.Descriptor instead.
 func (Similarity) EnumDescriptor() ([]byte, []int) {
-	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{6}
+	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{5}
 }
 
 // Everything that decides a job's results. A field left unset takes the default named in its comment.
@@ -458,15 +405,10 @@ type JobSpec struct {
 	// What the stored values were divided by to give the centres. A centre of whole numbers over this is an
 	// image, and a radius of k over this reaches every image within k levels. If unset, 255 is tried.
 	Scale float64 `protobuf:"fixed64,17,opt,name=scale,proto3" json:"scale,omitempty"`
-	// What a ball holds. `REGION_RULE_STATED` by default, but `REGION_RULE_FLOAT32_CENTRE` with `certificates`,
-	// since a client that names no rule checks them by that one. A server that leaves this field out of
-	// `Job.spec` knows only `REGION_RULE_FLOAT32_CENTRE`, and ignores `output` and `scale`.
-	RegionRule RegionRule `protobuf:"varint,18,opt,name=region_rule,json=regionRule,proto3,enum=batchproof.v1.RegionRule" json:"region_rule,omitempty"`
-	// What a robust verdict must hold in. `ARITHMETIC_EXACT` by default. A server that leaves this field out of
-	// `Job.spec` ignores it, and its proofs are exact ones.
+	// What a robust verdict must hold in. `ARITHMETIC_EXACT` by default.
 	Arithmetic Arithmetic `protobuf:"varint,19,opt,name=arithmetic,proto3,enum=batchproof.v1.Arithmetic" json:"arithmetic,omitempty"`
 	// What may happen to an input, with one `epsilon` or the searched radius as its size. Unset means the
-	// L-infinity ball. A server that leaves this field out of `Job.spec` ignores it, and answers for that ball.
+	// L-infinity ball.
 	Perturbation Perturbation `protobuf:"varint,20,opt,name=perturbation,proto3,enum=batchproof.v1.Perturbation" json:"perturbation,omitempty"`
 	// Where an input's pixels lie. A patch and a rotation need it, and so do the pixels of an input with
 	// several axes.
@@ -627,13 +569,6 @@ func (x *JobSpec) GetScale() float64 {
 		return x.Scale
 	}
 	return 0
-}
-
-func (x *JobSpec) GetRegionRule() RegionRule {
-	if x != nil {
-		return x.RegionRule
-	}
-	return RegionRule_REGION_RULE_UNSPECIFIED
 }
 
 func (x *JobSpec) GetArithmetic() Arithmetic {
@@ -1509,7 +1444,7 @@ var File_batchproof_v1_job_proto protoreflect.FileDescriptor
 
 const file_batchproof_v1_job_proto_rawDesc = "" +
 	"\n" +
-	"\x17batchproof/v1/job.proto\x12\rbatchproof.v1\"\x83\b\n" +
+	"\x17batchproof/v1/job.proto\x12\rbatchproof.v1\"\xda\a\n" +
 	"\aJobSpec\x12\x1d\n" +
 	"\n" +
 	"model_hash\x18\x01 \x01(\tR\tmodelHash\x12\x1f\n" +
@@ -1531,9 +1466,7 @@ const file_batchproof_v1_job_proto_rawDesc = "" +
 	"\x16stop_at_counterexample\x18\x0e \x01(\bR\x14stopAtCounterexample\x123\n" +
 	"\bablation\x18\x0f \x01(\v2\x17.batchproof.v1.AblationR\bablation\x12\x16\n" +
 	"\x06output\x18\x10 \x01(\tR\x06output\x12\x14\n" +
-	"\x05scale\x18\x11 \x01(\x01R\x05scale\x12:\n" +
-	"\vregion_rule\x18\x12 \x01(\x0e2\x19.batchproof.v1.RegionRuleR\n" +
-	"regionRule\x129\n" +
+	"\x05scale\x18\x11 \x01(\x01R\x05scale\x129\n" +
 	"\n" +
 	"arithmetic\x18\x13 \x01(\x0e2\x19.batchproof.v1.ArithmeticR\n" +
 	"arithmetic\x12?\n" +
@@ -1542,7 +1475,7 @@ const file_batchproof_v1_job_proto_rawDesc = "" +
 	"\bproperty\x18\x16 \x01(\x0e2\x1b.batchproof.v1.PropertyKindR\bproperty\x12\x1f\n" +
 	"\vlowest_wins\x18\x17 \x01(\bR\n" +
 	"lowestWinsB\x0e\n" +
-	"\f_split_layer\"{\n" +
+	"\f_split_layerJ\x04\b\x12\x10\x13R\vregion_rule\"{\n" +
 	"\n" +
 	"ImageShape\x12\x16\n" +
 	"\x06height\x18\x01 \x01(\rR\x06height\x12\x14\n" +
@@ -1622,12 +1555,7 @@ const file_batchproof_v1_job_proto_rawDesc = "" +
 	"Arithmetic\x12\x1a\n" +
 	"\x16ARITHMETIC_UNSPECIFIED\x10\x00\x12\x14\n" +
 	"\x10ARITHMETIC_EXACT\x10\x01\x12\x16\n" +
-	"\x12ARITHMETIC_FLOAT32\x10\x02*a\n" +
-	"\n" +
-	"RegionRule\x12\x1b\n" +
-	"\x17REGION_RULE_UNSPECIFIED\x10\x00\x12\x1e\n" +
-	"\x1aREGION_RULE_FLOAT32_CENTRE\x10\x01\x12\x16\n" +
-	"\x12REGION_RULE_STATED\x10\x02*`\n" +
+	"\x12ARITHMETIC_FLOAT32\x10\x02*`\n" +
 	"\bStrategy\x12\x18\n" +
 	"\x14STRATEGY_UNSPECIFIED\x10\x00\x12\x11\n" +
 	"\rSTRATEGY_AUTO\x10\x01\x12\x12\n" +
@@ -1657,55 +1585,53 @@ func file_batchproof_v1_job_proto_rawDescGZIP() []byte {
 	return file_batchproof_v1_job_proto_rawDescData
 }
 
-var file_batchproof_v1_job_proto_enumTypes = make([]protoimpl.EnumInfo, 7)
+var file_batchproof_v1_job_proto_enumTypes = make([]protoimpl.EnumInfo, 6)
 var file_batchproof_v1_job_proto_msgTypes = make([]protoimpl.MessageInfo, 14)
 var file_batchproof_v1_job_proto_goTypes = []any{
 	(PropertyKind)(0),         // 0: batchproof.v1.PropertyKind
 	(Perturbation)(0),         // 1: batchproof.v1.Perturbation
 	(Arithmetic)(0),           // 2: batchproof.v1.Arithmetic
-	(RegionRule)(0),           // 3: batchproof.v1.RegionRule
-	(Strategy)(0),             // 4: batchproof.v1.Strategy
-	(BoundsMethod)(0),         // 5: batchproof.v1.BoundsMethod
-	(Similarity)(0),           // 6: batchproof.v1.Similarity
-	(*JobSpec)(nil),           // 7: batchproof.v1.JobSpec
-	(*ImageShape)(nil),        // 8: batchproof.v1.ImageShape
-	(*Normalisation)(nil),     // 9: batchproof.v1.Normalisation
-	(*Interval)(nil),          // 10: batchproof.v1.Interval
-	(*RadiusSearch)(nil),      // 11: batchproof.v1.RadiusSearch
-	(*Ablation)(nil),          // 12: batchproof.v1.Ablation
-	(*Model)(nil),             // 13: batchproof.v1.Model
-	(*ModelFile)(nil),         // 14: batchproof.v1.ModelFile
-	(*InputSet)(nil),          // 15: batchproof.v1.InputSet
-	(*InputsDescription)(nil), // 16: batchproof.v1.InputsDescription
-	(*Boxes)(nil),             // 17: batchproof.v1.Boxes
-	(*Property)(nil),          // 18: batchproof.v1.Property
-	(*Clause)(nil),            // 19: batchproof.v1.Clause
-	(*Condition)(nil),         // 20: batchproof.v1.Condition
+	(Strategy)(0),             // 3: batchproof.v1.Strategy
+	(BoundsMethod)(0),         // 4: batchproof.v1.BoundsMethod
+	(Similarity)(0),           // 5: batchproof.v1.Similarity
+	(*JobSpec)(nil),           // 6: batchproof.v1.JobSpec
+	(*ImageShape)(nil),        // 7: batchproof.v1.ImageShape
+	(*Normalisation)(nil),     // 8: batchproof.v1.Normalisation
+	(*Interval)(nil),          // 9: batchproof.v1.Interval
+	(*RadiusSearch)(nil),      // 10: batchproof.v1.RadiusSearch
+	(*Ablation)(nil),          // 11: batchproof.v1.Ablation
+	(*Model)(nil),             // 12: batchproof.v1.Model
+	(*ModelFile)(nil),         // 13: batchproof.v1.ModelFile
+	(*InputSet)(nil),          // 14: batchproof.v1.InputSet
+	(*InputsDescription)(nil), // 15: batchproof.v1.InputsDescription
+	(*Boxes)(nil),             // 16: batchproof.v1.Boxes
+	(*Property)(nil),          // 17: batchproof.v1.Property
+	(*Clause)(nil),            // 18: batchproof.v1.Clause
+	(*Condition)(nil),         // 19: batchproof.v1.Condition
 }
 var file_batchproof_v1_job_proto_depIdxs = []int32{
-	9,  // 0: batchproof.v1.JobSpec.normalisation:type_name -> batchproof.v1.Normalisation
-	10, // 1: batchproof.v1.JobSpec.clip:type_name -> batchproof.v1.Interval
-	4,  // 2: batchproof.v1.JobSpec.strategy:type_name -> batchproof.v1.Strategy
-	5,  // 3: batchproof.v1.JobSpec.bounds:type_name -> batchproof.v1.BoundsMethod
-	11, // 4: batchproof.v1.JobSpec.radius:type_name -> batchproof.v1.RadiusSearch
-	12, // 5: batchproof.v1.JobSpec.ablation:type_name -> batchproof.v1.Ablation
-	3,  // 6: batchproof.v1.JobSpec.region_rule:type_name -> batchproof.v1.RegionRule
-	2,  // 7: batchproof.v1.JobSpec.arithmetic:type_name -> batchproof.v1.Arithmetic
-	1,  // 8: batchproof.v1.JobSpec.perturbation:type_name -> batchproof.v1.Perturbation
-	8,  // 9: batchproof.v1.JobSpec.image:type_name -> batchproof.v1.ImageShape
-	0,  // 10: batchproof.v1.JobSpec.property:type_name -> batchproof.v1.PropertyKind
-	6,  // 11: batchproof.v1.Ablation.similarity:type_name -> batchproof.v1.Similarity
-	14, // 12: batchproof.v1.Model.files:type_name -> batchproof.v1.ModelFile
-	17, // 13: batchproof.v1.InputSet.boxes:type_name -> batchproof.v1.Boxes
-	18, // 14: batchproof.v1.InputSet.properties:type_name -> batchproof.v1.Property
-	16, // 15: batchproof.v1.InputSet.description:type_name -> batchproof.v1.InputsDescription
-	19, // 16: batchproof.v1.Property.clauses:type_name -> batchproof.v1.Clause
-	20, // 17: batchproof.v1.Clause.conditions:type_name -> batchproof.v1.Condition
-	18, // [18:18] is the sub-list for method output_type
-	18, // [18:18] is the sub-list for method input_type
-	18, // [18:18] is the sub-list for extension type_name
-	18, // [18:18] is the sub-list for extension extendee
-	0,  // [0:18] is the sub-list for field type_name
+	8,  // 0: batchproof.v1.JobSpec.normalisation:type_name -> batchproof.v1.Normalisation
+	9,  // 1: batchproof.v1.JobSpec.clip:type_name -> batchproof.v1.Interval
+	3,  // 2: batchproof.v1.JobSpec.strategy:type_name -> batchproof.v1.Strategy
+	4,  // 3: batchproof.v1.JobSpec.bounds:type_name -> batchproof.v1.BoundsMethod
+	10, // 4: batchproof.v1.JobSpec.radius:type_name -> batchproof.v1.RadiusSearch
+	11, // 5: batchproof.v1.JobSpec.ablation:type_name -> batchproof.v1.Ablation
+	2,  // 6: batchproof.v1.JobSpec.arithmetic:type_name -> batchproof.v1.Arithmetic
+	1,  // 7: batchproof.v1.JobSpec.perturbation:type_name -> batchproof.v1.Perturbation
+	7,  // 8: batchproof.v1.JobSpec.image:type_name -> batchproof.v1.ImageShape
+	0,  // 9: batchproof.v1.JobSpec.property:type_name -> batchproof.v1.PropertyKind
+	5,  // 10: batchproof.v1.Ablation.similarity:type_name -> batchproof.v1.Similarity
+	13, // 11: batchproof.v1.Model.files:type_name -> batchproof.v1.ModelFile
+	16, // 12: batchproof.v1.InputSet.boxes:type_name -> batchproof.v1.Boxes
+	17, // 13: batchproof.v1.InputSet.properties:type_name -> batchproof.v1.Property
+	15, // 14: batchproof.v1.InputSet.description:type_name -> batchproof.v1.InputsDescription
+	18, // 15: batchproof.v1.Property.clauses:type_name -> batchproof.v1.Clause
+	19, // 16: batchproof.v1.Clause.conditions:type_name -> batchproof.v1.Condition
+	17, // [17:17] is the sub-list for method output_type
+	17, // [17:17] is the sub-list for method input_type
+	17, // [17:17] is the sub-list for extension type_name
+	17, // [17:17] is the sub-list for extension extendee
+	0,  // [0:17] is the sub-list for field type_name
 }
 
 func init() { file_batchproof_v1_job_proto_init() }
@@ -1719,7 +1645,7 @@ func file_batchproof_v1_job_proto_init() {
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_batchproof_v1_job_proto_rawDesc), len(file_batchproof_v1_job_proto_rawDesc)),
-			NumEnums:      7,
+			NumEnums:      6,
 			NumMessages:   14,
 			NumExtensions: 0,
 			NumServices:   0,

@@ -23,6 +23,30 @@ else:
 
 DESCRIPTOR: google.protobuf.descriptor.FileDescriptor
 
+class _Migration:
+    ValueType = typing.NewType("ValueType", builtins.int)
+    V: typing_extensions.TypeAlias = ValueType
+
+class _MigrationEnumTypeWrapper(google.protobuf.internal.enum_type_wrapper._EnumTypeWrapper[_Migration.ValueType], builtins.type):
+    DESCRIPTOR: google.protobuf.descriptor.EnumDescriptor
+    MIGRATION_UNSPECIFIED: _Migration.ValueType  # 0
+    """The job has always been about the stated region."""
+    MIGRATION_EXACT_BALLS: _Migration.ValueType  # 1
+    """It had ended, and keeps its results. They are about the exact ball."""
+    MIGRATION_RESTARTED: _Migration.ValueType  # 2
+    """It was open. Its results were withdrawn, and every input is decided again on the stated region."""
+
+class Migration(_Migration, metaclass=_MigrationEnumTypeWrapper):
+    """What became of a job whose proofs were about the exact ball, without what the model receives for its points."""
+
+MIGRATION_UNSPECIFIED: Migration.ValueType  # 0
+"""The job has always been about the stated region."""
+MIGRATION_EXACT_BALLS: Migration.ValueType  # 1
+"""It had ended, and keeps its results. They are about the exact ball."""
+MIGRATION_RESTARTED: Migration.ValueType  # 2
+"""It was open. Its results were withdrawn, and every input is decided again on the stated region."""
+global___Migration = Migration
+
 class _JobState:
     ValueType = typing.NewType("ValueType", builtins.int)
     V: typing_extensions.TypeAlias = ValueType
@@ -76,6 +100,7 @@ class Job(google.protobuf.message.Message):
     FAILURE_FIELD_NUMBER: builtins.int
     CLASS_NAMES_FIELD_NUMBER: builtins.int
     OWNER_FIELD_NUMBER: builtins.int
+    MIGRATION_FIELD_NUMBER: builtins.int
     id: builtins.str
     """Chosen by the server."""
     display_name: builtins.str
@@ -84,6 +109,8 @@ class Job(google.protobuf.message.Message):
     """Whether it has ended, and how."""
     owner: builtins.str
     """The name beside the token that created it. Empty if that token had none."""
+    migration: global___Migration.ValueType
+    """Set if the job was stored under the region of format version 1: the exact ball, and no more."""
     @property
     def spec(self) -> batchproof.v1.job_pb2.JobSpec:
         """The settings, with their defaults filled in."""
@@ -126,9 +153,10 @@ class Job(google.protobuf.message.Message):
         failure: global___JobFailure | None = ...,
         class_names: collections.abc.Iterable[builtins.str] | None = ...,
         owner: builtins.str = ...,
+        migration: global___Migration.ValueType = ...,
     ) -> None: ...
     def HasField(self, field_name: typing.Literal["create_time", b"create_time", "end_time", b"end_time", "failure", b"failure", "progress", b"progress", "spec", b"spec", "summary", b"summary"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["class_names", b"class_names", "create_time", b"create_time", "display_name", b"display_name", "end_time", b"end_time", "failure", b"failure", "id", b"id", "owner", b"owner", "progress", b"progress", "spec", b"spec", "state", b"state", "summary", b"summary"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["class_names", b"class_names", "create_time", b"create_time", "display_name", b"display_name", "end_time", b"end_time", "failure", b"failure", "id", b"id", "migration", b"migration", "owner", b"owner", "progress", b"progress", "spec", b"spec", "state", b"state", "summary", b"summary"]) -> None: ...
 
 global___Job = Job
 
@@ -276,6 +304,11 @@ class CreateJobResponse(google.protobuf.message.Message):
     DESCRIPTOR: google.protobuf.descriptor.Descriptor
 
     JOB_FIELD_NUMBER: builtins.int
+    RELEASE_FIELD_NUMBER: builtins.int
+    release: builtins.str
+    """The server's version, such as `0.2.0`. A server drops the fields that it does not know, and would answer
+    another question. So a client should cancel the job if this is empty, or below the version of its protos.
+    """
     @property
     def job(self) -> global___Job:
         """The job."""
@@ -284,9 +317,10 @@ class CreateJobResponse(google.protobuf.message.Message):
         self,
         *,
         job: global___Job | None = ...,
+        release: builtins.str = ...,
     ) -> None: ...
     def HasField(self, field_name: typing.Literal["job", b"job"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["job", b"job"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["job", b"job", "release", b"release"]) -> None: ...
 
 global___CreateJobResponse = CreateJobResponse
 

@@ -107,30 +107,6 @@ ARITHMETIC_FLOAT32: Arithmetic.ValueType  # 2
 """That, and every IEEE float32 evaluation, in any order of summation."""
 global___Arithmetic = Arithmetic
 
-class _RegionRule:
-    ValueType = typing.NewType("ValueType", builtins.int)
-    V: typing_extensions.TypeAlias = ValueType
-
-class _RegionRuleEnumTypeWrapper(google.protobuf.internal.enum_type_wrapper._EnumTypeWrapper[_RegionRule.ValueType], builtins.type):
-    DESCRIPTOR: google.protobuf.descriptor.EnumDescriptor
-    REGION_RULE_UNSPECIFIED: _RegionRule.ValueType  # 0
-    """The default."""
-    REGION_RULE_FLOAT32_CENTRE: _RegionRule.ValueType  # 1
-    """The exact ball around a float32 centre, and no more. It can miss an image that is just k levels away."""
-    REGION_RULE_STATED: _RegionRule.ValueType  # 2
-    """The ball around the stated centre, with whatever the model receives for each of its points."""
-
-class RegionRule(_RegionRule, metaclass=_RegionRuleEnumTypeWrapper):
-    """How a centre and a radius become the region that a verdict is about."""
-
-REGION_RULE_UNSPECIFIED: RegionRule.ValueType  # 0
-"""The default."""
-REGION_RULE_FLOAT32_CENTRE: RegionRule.ValueType  # 1
-"""The exact ball around a float32 centre, and no more. It can miss an image that is just k levels away."""
-REGION_RULE_STATED: RegionRule.ValueType  # 2
-"""The ball around the stated centre, with whatever the model receives for each of its points."""
-global___RegionRule = RegionRule
-
 class _Strategy:
     ValueType = typing.NewType("ValueType", builtins.int)
     V: typing_extensions.TypeAlias = ValueType
@@ -234,7 +210,6 @@ class JobSpec(google.protobuf.message.Message):
     ABLATION_FIELD_NUMBER: builtins.int
     OUTPUT_FIELD_NUMBER: builtins.int
     SCALE_FIELD_NUMBER: builtins.int
-    REGION_RULE_FIELD_NUMBER: builtins.int
     ARITHMETIC_FIELD_NUMBER: builtins.int
     PERTURBATION_FIELD_NUMBER: builtins.int
     IMAGE_FIELD_NUMBER: builtins.int
@@ -270,18 +245,11 @@ class JobSpec(google.protobuf.message.Message):
     """What the stored values were divided by to give the centres. A centre of whole numbers over this is an
     image, and a radius of k over this reaches every image within k levels. If unset, 255 is tried.
     """
-    region_rule: global___RegionRule.ValueType
-    """What a ball holds. `REGION_RULE_STATED` by default, but `REGION_RULE_FLOAT32_CENTRE` with `certificates`,
-    since a client that names no rule checks them by that one. A server that leaves this field out of
-    `Job.spec` knows only `REGION_RULE_FLOAT32_CENTRE`, and ignores `output` and `scale`.
-    """
     arithmetic: global___Arithmetic.ValueType
-    """What a robust verdict must hold in. `ARITHMETIC_EXACT` by default. A server that leaves this field out of
-    `Job.spec` ignores it, and its proofs are exact ones.
-    """
+    """What a robust verdict must hold in. `ARITHMETIC_EXACT` by default."""
     perturbation: global___Perturbation.ValueType
     """What may happen to an input, with one `epsilon` or the searched radius as its size. Unset means the
-    L-infinity ball. A server that leaves this field out of `Job.spec` ignores it, and answers for that ball.
+    L-infinity ball.
     """
     property: global___PropertyKind.ValueType
     """What must hold on each region. Unset means `PROPERTY_KIND_CLASS`, but the job is then refused if the model's
@@ -338,7 +306,6 @@ class JobSpec(google.protobuf.message.Message):
         ablation: global___Ablation | None = ...,
         output: builtins.str = ...,
         scale: builtins.float = ...,
-        region_rule: global___RegionRule.ValueType = ...,
         arithmetic: global___Arithmetic.ValueType = ...,
         perturbation: global___Perturbation.ValueType = ...,
         image: global___ImageShape | None = ...,
@@ -346,7 +313,7 @@ class JobSpec(google.protobuf.message.Message):
         lowest_wins: builtins.bool = ...,
     ) -> None: ...
     def HasField(self, field_name: typing.Literal["_split_layer", b"_split_layer", "ablation", b"ablation", "clip", b"clip", "image", b"image", "normalisation", b"normalisation", "radius", b"radius", "split_layer", b"split_layer"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_split_layer", b"_split_layer", "ablation", b"ablation", "arithmetic", b"arithmetic", "bounds", b"bounds", "certificates", b"certificates", "clip", b"clip", "epsilon", b"epsilon", "image", b"image", "inputs_hash", b"inputs_hash", "lowest_wins", b"lowest_wins", "max_batch", b"max_batch", "model_hash", b"model_hash", "normalisation", b"normalisation", "output", b"output", "perturbation", b"perturbation", "property", b"property", "radius", b"radius", "region_rule", b"region_rule", "scale", b"scale", "seed", b"seed", "split_layer", b"split_layer", "stop_at_counterexample", b"stop_at_counterexample", "strategy", b"strategy", "timeout_seconds", b"timeout_seconds"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["_split_layer", b"_split_layer", "ablation", b"ablation", "arithmetic", b"arithmetic", "bounds", b"bounds", "certificates", b"certificates", "clip", b"clip", "epsilon", b"epsilon", "image", b"image", "inputs_hash", b"inputs_hash", "lowest_wins", b"lowest_wins", "max_batch", b"max_batch", "model_hash", b"model_hash", "normalisation", b"normalisation", "output", b"output", "perturbation", b"perturbation", "property", b"property", "radius", b"radius", "scale", b"scale", "seed", b"seed", "split_layer", b"split_layer", "stop_at_counterexample", b"stop_at_counterexample", "strategy", b"strategy", "timeout_seconds", b"timeout_seconds"]) -> None: ...
     def WhichOneof(self, oneof_group: typing.Literal["_split_layer", b"_split_layer"]) -> typing.Literal["split_layer"] | None: ...
 
 global___JobSpec = JobSpec
