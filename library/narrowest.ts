@@ -27,5 +27,5 @@ export function narrowest(
     ...(!isSettled && { reason }),
     ...(warning && { warning }),
   };
-  return [bracket, { counterexample, certificate: proving?.[1].certificate }];
+  return [bracket, { ...proving?.[1], counterexample }];
 }

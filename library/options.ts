@@ -30,7 +30,11 @@ export interface Variants {
   readonly skipAttack?: boolean;
 }
 
-export type WithCounterexample<Result> = Result & { readonly counterexample?: Point };
+export type WithCounterexample<Result> = Result & {
+  readonly counterexample?: Point;
+  /** Of a proof that this call made, if it was given `worstPoints`. */
+  readonly worstPoint?: Point;
+};
 
 export interface Start<Result> {
   /** The number of selected inputs. */
@@ -55,6 +59,8 @@ export interface JobOptions<Result = never> extends Given<SharedName>, RunnerOpt
   /** The path of an ONNX file, or its bytes. */
   readonly model: string | Uint8Array;
   readonly variants?: Variants;
+  /** Gives each new proof the worst point that a short attack finds in its region, to try on the model's source. */
+  readonly worstPoints?: boolean;
   /** In place of `out`: a folder in which the result folder is named after the model and the settings. */
   readonly outUnder?: string;
   /** Stops the job, which then rejects with the code `cancelled`. */

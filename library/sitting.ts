@@ -96,8 +96,8 @@ export class Sitting<Result extends Verdict | Bracket> {
     return line;
   }
 
-  private remember([result, { counterexample }]: Evidenced<Result>): WithCounterexample<Result> {
-    const line = counterexample ? { ...result, counterexample } : result;
+  private remember([result, { counterexample, worstPoint }]: Evidenced<Result>): WithCounterexample<Result> {
+    const line = { ...result, ...(counterexample && { counterexample }), ...(worstPoint && { worstPoint }) };
     this.lines.set(result.index, line);
     return line;
   }

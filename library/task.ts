@@ -58,6 +58,7 @@ export async function taskOf(
     epsilon: listOf(selection.epsilon ?? []),
     clip: clip ? { lower: clip[0], upper: clip[1] } : undefined,
     image: imageFieldOf(options.perturbation, selection.sources.image),
+    worstPoints: options.worstPoints,
     ablation: variants && ablationOf(variants),
     radius,
   });

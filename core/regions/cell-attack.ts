@@ -15,6 +15,9 @@ export interface Effort {
   readonly hopelessShare?: number;
 }
 
+/** What an attack needs of a cell. */
+export type Searchable = Pick<Cell, "lowest" | "samples"> & { divide?(): Searchable[] | undefined };
+
 /** What the earlier gradients keep of their weight at each step. */
 const MOMENTUM = 0.75;
 /** Samples that are evaluated between two looks at the budget. */
@@ -22,6 +25,9 @@ const SAMPLES_AT_ONCE = 16;
 
 /** Looks for counterexamples in cells. It proves nothing. */
 export class CellAttack {
+  /** The point with the least margin so far. */
+  worst: Suspect | undefined;
+  private leastMargin = Infinity;
   private readonly waiting: Suspect[] = [];
 
   constructor(
@@ -47,9 +53,9 @@ export class CellAttack {
       const rough = this.engine.classify(block.map(({ point }) => point));
       const found = block.find(
         // The engine classifies in float32, which would move a float64 point.
-        ({ point }, k) =>
-          (point instanceof Float64Array || marginOf(this.property, rough[k].scores) <= 0) &&
-          this.refutes(point),
+        (suspect, k) =>
+          (this.marginAt(suspect, rough[k].scores) <= 0 || suspect.point instanceof Float64Array) &&
+          this.refutes(suspect.point),
       );
       if (found) return found;
     }
@@ -58,7 +64,7 @@ export class CellAttack {
 
   /** Samples the cell, or descends in its worst part. */
   search(
-    cell: Cell,
+    cell: Searchable,
     centre: Point,
     { samples, aims, steps, hopelessShare = Infinity }: Effort,
   ): Suspect | undefined {
@@ -82,7 +88,7 @@ export class CellAttack {
 
   /** Steps to the point of the cell where a running mean of the gradients is lowest. */
   private descend(
-    cell: Cell,
+    cell: Searchable,
     [{ coefficients }]: Clause,
     mean: Float64Array,
     { steps, hopeless }: { readonly steps: number; readonly hopeless: number },
@@ -93,14 +99,20 @@ export class CellAttack {
       if (!suspect) break;
       const { point } = suspect;
       if (!last?.point.every((value, i) => value === point[i])) {
-        const margin = marginOf(this.property, this.outputsAt(point));
+        const margin = this.marginAt(suspect, this.outputsAt(point));
         if (margin <= 0 && this.refutes(point)) return suspect;
-        if (margin > hopeless) break;
+        if (margin > hopeless || step === steps - 1) break;
         last = { point, gradient: this.engine.passes.gradients([coefficients])[0] };
       }
       for (let i = 0; i < mean.length; i++) mean[i] = MOMENTUM * mean[i] + last.gradient[i];
     }
     return undefined;
+  }
+
+  private marginAt(suspect: Suspect, outputs: ArrayLike<number>): number {
+    const margin = marginOf(this.property, outputs);
+    if (margin <= this.leastMargin || !this.worst) [this.worst, this.leastMargin] = [suspect, margin];
+    return margin;
   }
 
   /** The next gradients are taken at this point. */
@@ -109,7 +121,7 @@ export class CellAttack {
   }
 
   /** A gradient misjudges a pixel that moves far, so each part's best guess is evaluated. */
-  private worstAmong(parts: readonly Cell[], clause: Clause, gradient: Float64Array): Cell {
+  private worstAmong(parts: readonly Searchable[], clause: Clause, gradient: Float64Array): Searchable {
     if (parts.length === 1) return parts[0];
     const points = parts.flatMap((part) => part.lowest?.(gradient)?.point ?? []);
     const margins = this.engine.classify(points).map(({ scores }) => clauseMargin(clause, scores));
@@ -126,9 +138,9 @@ export class CellAttack {
 }
 
 /** At most `most` cells that cover this one, as even as they come. */
-function partsOf(cell: Cell, most: number): Cell[] {
+function partsOf(cell: Searchable, most: number): Searchable[] {
   for (let parts = [cell]; ; ) {
-    const next = parts.flatMap((part) => part.divide() ?? part);
+    const next = parts.flatMap((part) => part.divide?.() ?? part);
     if (next.length > most || next.length === parts.length) return parts;
     parts = next;
   }

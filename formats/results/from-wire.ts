@@ -1,5 +1,6 @@
 // From the pipeline's messages to the lines of a result folder.
 
+import { narrowest } from "../../core/network/box.js";
 import { float32sOf, float64sOf } from "../../proto/arrays.js";
 import type * as wire from "../../proto/gen/batchproof/v1/verdict.js";
 import { ProofKind, VerdictKind } from "../../proto/gen/batchproof/v1/verdict.js";
@@ -80,11 +81,12 @@ export function batchOf(message: wire.BatchRecord, earlierSeconds = 0): BatchRec
 }
 
 export function evidenceOf(message: wire.Verdict | wire.Bracket): Evidence {
-  const { counterexample, counterexampleFloat64: doubles, certificate } = message;
+  const { counterexample, counterexampleFloat64: doubles, certificate, worstPoint } = message;
   return {
     // A copy, because the field is a view that would keep its whole message alive.
     ...(counterexample.length > 0 && { counterexample: float32sOf(counterexample).slice() }),
     ...(doubles.length > 0 && { counterexample: float64sOf(doubles).slice() }),
     ...(certificate.length > 0 && { certificate }),
+    ...(worstPoint.length > 0 && { worstPoint: narrowest(float64sOf(worstPoint).slice()) }),
   };
 }

@@ -36,6 +36,8 @@ export interface Evidence {
   readonly counterexample?: Point;
   /** Already encoded. */
   readonly certificate?: Uint8Array;
+  /** A folder does not keep it. */
+  readonly worstPoint?: Point;
 }
 
 export type Evidenced<Result> = readonly [Result, Evidence];

@@ -10,9 +10,10 @@ const NO_EVIDENCE = {
   counterexample: new Uint8Array(),
   counterexampleFloat64: new Uint8Array(),
   certificate: new Uint8Array(),
+  worstPoint: new Uint8Array(),
 };
 
-export type Evidence = Pick<Verdict, "counterexample" | "counterexampleFloat64" | "certificate">;
+export type Evidence = Pick<Verdict, keyof typeof NO_EVIDENCE>;
 
 export interface Page {
   readonly verdicts: Verdict[];
@@ -32,12 +33,14 @@ export class ResultLog {
   private readonly jobId: string;
   /** Of every key. It hides the results that a migration withdrew, since a log never drops or replaces an entry. */
   private readonly prefix: string;
+  private readonly hasWorstPoints: boolean;
 
   constructor(
     private readonly store: Store,
-    { id, migration }: Pick<Job, "id" | "migration">,
+    { id, migration, spec }: Pick<Job, "id" | "migration" | "spec">,
   ) {
     this.jobId = id;
+    this.hasWorstPoints = spec?.worstPoints ?? false;
     this.prefix = migration === Migration.RESTARTED ? "restarted-" : "";
   }
 
@@ -60,7 +63,7 @@ export class ResultLog {
     );
   }
 
-  /** With `counterexampleBytes`, results carry their counterexamples, and the page ends once it has that many. */
+  /** With `counterexampleBytes`, results carry their counterexamples and worst points, and the page ends once it has that many. */
   async read(after: number, limit = PAGE_ENTRIES, counterexampleBytes?: number): Promise<Page> {
     const entries = await this.store.readLog(this.jobId, after, limit);
     const page: Page = {
@@ -72,10 +75,10 @@ export class ResultLog {
     };
     let bytes = 0;
     const completed = async <Result extends Evidence>(key: string, result: Result, refuted: boolean) => {
-      if (!refuted || !counterexampleBytes) return result;
-      const { counterexample, counterexampleFloat64 } = await this.attached(key);
-      bytes += counterexample.length + counterexampleFloat64.length;
-      return { ...result, counterexample, counterexampleFloat64 };
+      if (!(refuted || this.hasWorstPoints) || !counterexampleBytes) return result;
+      const { counterexample, counterexampleFloat64, worstPoint } = await this.attached(key);
+      bytes += counterexample.length + counterexampleFloat64.length + worstPoint.length;
+      return { ...result, counterexample, counterexampleFloat64, worstPoint };
     };
     for (const { key, data, cursor } of entries) {
       if (counterexampleBytes && bytes >= counterexampleBytes) return { ...page, more: true };
@@ -117,11 +120,10 @@ export class ResultLog {
 }
 
 function entryOf(kind: string, result: Verdict | Bracket, encoded: { finish(): Uint8Array }): NewEntry {
-  const { index, counterexample, counterexampleFloat64, certificate } = result;
+  const { index, counterexample, counterexampleFloat64, certificate, worstPoint } = result;
   const entry = { key: `${kind}-${index}`, data: encoded.finish() };
-  if (counterexample.length + counterexampleFloat64.length + certificate.length === 0) return entry;
   const evidence = Verdict.encode(
-    Verdict.fromPartial({ counterexample, counterexampleFloat64, certificate }),
+    Verdict.fromPartial({ counterexample, counterexampleFloat64, certificate, worstPoint }),
   ).finish();
-  return { ...entry, attachment: evidence };
+  return evidence.length === 0 ? entry : { ...entry, attachment: evidence };
 }

@@ -1,5 +1,6 @@
 import { type Nearness, TIMEOUT } from "../../core/outcome.js";
 import type { LoadedJob } from "../../job/loaded-job.js";
+import { bytesOf } from "../../proto/arrays.js";
 import type { Decision, VerifyBatchRequest } from "../../proto/gen/batchproof/v1/batcher.js";
 import { BatchRecord, Verdict, VerdictKind } from "../../proto/gen/batchproof/v1/verdict.js";
 import type { TaskRunner } from "../../runtime/workers/workers.js";
@@ -17,6 +18,18 @@ export interface Call {
 
 function decisionOf({ index, label, predicted }: Tasks.Subject, fields: Partial<Verdict>): Decision {
   return { verdict: Verdict.fromPartial({ index, label, predicted, ...fields }), cut: undefined };
+}
+
+/** `Verdict.worstPoint`, for a member that is proved at this size. */
+export async function worstPointField(
+  { job: { problem }, run, signal }: Call,
+  member: Tasks.Subject,
+  size?: number,
+): Promise<Uint8Array> {
+  const worst = problem.spec.worstPoints
+    ? await run("worstPoint", { problem, member, size }, signal)
+    : undefined;
+  return bytesOf(Float64Array.from(worst?.point ?? []));
 }
 
 /** Turns a finding into a verdict. A counterexample that does not replay sends the search back for a clearer one. */
@@ -40,6 +53,7 @@ async function confirm(
         proof: PROOF_KINDS[proof],
         certificate,
         warning,
+        worstPoint: await worstPointField(call, member),
       });
     }
     case "unknown":

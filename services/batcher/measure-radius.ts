@@ -1,6 +1,6 @@
 import type { RadiusSearch } from "../../proto/gen/batchproof/v1/job.js";
 import { Bracket } from "../../proto/gen/batchproof/v1/verdict.js";
-import type { Call } from "./decide-batch.js";
+import { type Call, worstPointField } from "./decide-batch.js";
 import { DEEPER_VIOLATIONS, PROOF_KINDS, replay, replayCentre, unconfirmed } from "./replay.js";
 import type { Subject } from "./tasks.js";
 
@@ -26,6 +26,7 @@ export async function measureRadius(call: Call, member: Subject, search: RadiusS
       bracket.proof = PROOF_KINDS[proved.proof];
       bracket.certificate = proved.certificate ?? bracket.certificate;
       bracket.warning = proved.warning ?? "";
+      bracket.worstPoint = await worstPointField(call, member, proved.radius);
     }
     if (!refuted) return { ...bracket, reason };
     const confirmed = await replay(job, member, refuted, refuted.radius);

@@ -21,6 +21,7 @@ import { shrink } from "./shrink.js";
 
 // The batcher's work, as the worker threads run it.
 
+export { worstPoint } from "./worst-points.js";
 export type { Finding, Subject };
 
 interface Task {

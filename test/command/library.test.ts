@@ -82,3 +82,16 @@ test("an ε that was meant in grey levels gets a warning", async () => {
   await verify({ ...pixels, epsilon: 8 });
   expect(notes.join("\n")).toContain("give --epsilon 8/255");
 });
+
+test("on request, a proof comes with the worst point of its region", async () => {
+  const asked = { ...larger, inputs: [[0.75, 0.25]], worstPoints: true };
+  const worstOf = async (more: object) => (await verify({ ...asked, epsilon: 0.125, ...more })).verdicts[0];
+  expect(await worstOf({})).toMatchObject({ verdict: "robust", worstPoint: Float32Array.of(0.625, 0.375) });
+  expect([...((await worstOf({ perturbation: "l2" })).worstPoint ?? [])]).toEqual([
+    expect.closeTo(0.75 - 0.125 * Math.SQRT1_2, 3),
+    expect.closeTo(0.25 + 0.125 * Math.SQRT1_2, 3),
+  ]);
+  expect(await worstOf({ worstPoints: false })).not.toHaveProperty("worstPoint");
+  const { brackets } = await radius({ ...asked, maxEpsilon: 0.125 });
+  expect(brackets).toMatchObject([{ provedUpTo: 0.125, worstPoint: Float32Array.of(0.625, 0.375) }]);
+});

@@ -384,6 +384,11 @@ export interface JobSpec {
   property: PropertyKind;
   /** Whether the class is that of the lowest score, as with costs. */
   lowestWins: boolean;
+  /**
+   * Whether each proof comes with the worst point that a short attack finds in its region, so that a client can
+   * ask the model from which the ONNX file was exported about it.
+   */
+  worstPoints: boolean;
 }
 
 /** How the values of one input make an image. */
@@ -548,6 +553,7 @@ function createBaseJobSpec(): JobSpec {
     image: undefined,
     property: 0,
     lowestWins: false,
+    worstPoints: false,
   };
 }
 
@@ -622,6 +628,9 @@ export const JobSpec: MessageFns<JobSpec> = {
     }
     if (message.lowestWins !== false) {
       writer.uint32(184).bool(message.lowestWins);
+    }
+    if (message.worstPoints !== false) {
+      writer.uint32(240).bool(message.worstPoints);
     }
     return writer;
   },
@@ -825,6 +834,14 @@ export const JobSpec: MessageFns<JobSpec> = {
             message.lowestWins = reader.bool();
             continue;
           }
+          case 30: {
+            if (tag !== 240) {
+              break;
+            }
+
+            message.worstPoints = reader.bool();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -888,6 +905,11 @@ export const JobSpec: MessageFns<JobSpec> = {
         ? globalThis.Boolean(object.lowestWins)
         : isSet(object.lowest_wins)
         ? globalThis.Boolean(object.lowest_wins)
+        : false,
+      worstPoints: isSet(object.worstPoints)
+        ? globalThis.Boolean(object.worstPoints)
+        : isSet(object.worst_points)
+        ? globalThis.Boolean(object.worst_points)
         : false,
     };
   },
@@ -960,6 +982,9 @@ export const JobSpec: MessageFns<JobSpec> = {
     if (message.lowestWins !== false) {
       obj.lowestWins = message.lowestWins;
     }
+    if (message.worstPoints !== false) {
+      obj.worstPoints = message.worstPoints;
+    }
     return obj;
   },
 
@@ -998,6 +1023,7 @@ export const JobSpec: MessageFns<JobSpec> = {
       : undefined;
     message.property = object.property ?? 0;
     message.lowestWins = object.lowestWins ?? false;
+    message.worstPoints = object.worstPoints ?? false;
     return message;
   },
 };

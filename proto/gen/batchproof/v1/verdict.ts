@@ -146,7 +146,14 @@ export interface Verdict {
     | number
     | undefined;
   /** If not robust under a `JobSpec.perturbation`, which one gave the counterexample. */
-  parameters: Parameters | undefined;
+  parameters:
+    | Parameters
+    | undefined;
+  /**
+   * If robust and the job asks for `worst_points`, that point: little-endian float64, before normalisation.
+   * It travels when counterexamples do.
+   */
+  worstPoint: Uint8Array;
 }
 
 /** One perturbation of an input. Each kind sets its own fields. */
@@ -214,7 +221,11 @@ export interface Bracket {
   /** As in `Verdict`, at `proved_up_to`. */
   warning: string;
   /** As in `Verdict`, of `counterexample`. */
-  parameters: Parameters | undefined;
+  parameters:
+    | Parameters
+    | undefined;
+  /** As in `Verdict`, at `proved_up_to`. */
+  worstPoint: Uint8Array;
 }
 
 /** One mini-batch. */
@@ -288,6 +299,7 @@ function createBaseVerdict(): Verdict {
     marginBound: undefined,
     marginFound: undefined,
     parameters: undefined,
+    worstPoint: new Uint8Array(0),
   };
 }
 
@@ -340,6 +352,9 @@ export const Verdict: MessageFns<Verdict> = {
     }
     if (message.parameters !== undefined) {
       Parameters.encode(message.parameters, writer.uint32(130).fork()).join();
+    }
+    if (message.worstPoint.length !== 0) {
+      writer.uint32(242).bytes(message.worstPoint);
     }
     return writer;
   },
@@ -485,6 +500,14 @@ export const Verdict: MessageFns<Verdict> = {
             message.parameters = Parameters.decode(reader, reader.uint32());
             continue;
           }
+          case 30: {
+            if (tag !== 242) {
+              break;
+            }
+
+            message.worstPoint = reader.bytes();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -531,6 +554,11 @@ export const Verdict: MessageFns<Verdict> = {
         ? globalThis.Number(object.margin_found)
         : undefined,
       parameters: isSet(object.parameters) ? Parameters.fromJSON(object.parameters) : undefined,
+      worstPoint: isSet(object.worstPoint)
+        ? bytesFromBase64(object.worstPoint)
+        : isSet(object.worst_point)
+        ? bytesFromBase64(object.worst_point)
+        : new Uint8Array(0),
     };
   },
 
@@ -584,6 +612,9 @@ export const Verdict: MessageFns<Verdict> = {
     if (message.parameters !== undefined) {
       obj.parameters = Parameters.toJSON(message.parameters);
     }
+    if (message.worstPoint.length !== 0) {
+      obj.worstPoint = base64FromBytes(message.worstPoint);
+    }
     return obj;
   },
 
@@ -610,6 +641,7 @@ export const Verdict: MessageFns<Verdict> = {
     message.parameters = (object.parameters !== undefined && object.parameters !== null)
       ? Parameters.fromPartial(object.parameters)
       : undefined;
+    message.worstPoint = object.worstPoint ?? new Uint8Array(0);
     return message;
   },
 };
@@ -834,6 +866,7 @@ function createBaseBracket(): Bracket {
     counterexampleFloat64: new Uint8Array(0),
     warning: "",
     parameters: undefined,
+    worstPoint: new Uint8Array(0),
   };
 }
 
@@ -880,6 +913,9 @@ export const Bracket: MessageFns<Bracket> = {
     }
     if (message.parameters !== undefined) {
       Parameters.encode(message.parameters, writer.uint32(114).fork()).join();
+    }
+    if (message.worstPoint.length !== 0) {
+      writer.uint32(242).bytes(message.worstPoint);
     }
     return writer;
   },
@@ -1009,6 +1045,14 @@ export const Bracket: MessageFns<Bracket> = {
             message.parameters = Parameters.decode(reader, reader.uint32());
             continue;
           }
+          case 30: {
+            if (tag !== 242) {
+              break;
+            }
+
+            message.worstPoint = reader.bytes();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1053,6 +1097,11 @@ export const Bracket: MessageFns<Bracket> = {
         : new Uint8Array(0),
       warning: isSet(object.warning) ? globalThis.String(object.warning) : "",
       parameters: isSet(object.parameters) ? Parameters.fromJSON(object.parameters) : undefined,
+      worstPoint: isSet(object.worstPoint)
+        ? bytesFromBase64(object.worstPoint)
+        : isSet(object.worst_point)
+        ? bytesFromBase64(object.worst_point)
+        : new Uint8Array(0),
     };
   },
 
@@ -1100,6 +1149,9 @@ export const Bracket: MessageFns<Bracket> = {
     if (message.parameters !== undefined) {
       obj.parameters = Parameters.toJSON(message.parameters);
     }
+    if (message.worstPoint.length !== 0) {
+      obj.worstPoint = base64FromBytes(message.worstPoint);
+    }
     return obj;
   },
 
@@ -1124,6 +1176,7 @@ export const Bracket: MessageFns<Bracket> = {
     message.parameters = (object.parameters !== undefined && object.parameters !== null)
       ? Parameters.fromPartial(object.parameters)
       : undefined;
+    message.worstPoint = object.worstPoint ?? new Uint8Array(0);
     return message;
   },
 };

@@ -417,7 +417,10 @@ type JobSpec struct {
 	// output may well mean something else, as that of a regression or a segmentation does.
 	Property PropertyKind `protobuf:"varint,22,opt,name=property,proto3,enum=batchproof.v1.PropertyKind" json:"property,omitempty"`
 	// Whether the class is that of the lowest score, as with costs.
-	LowestWins    bool `protobuf:"varint,23,opt,name=lowest_wins,json=lowestWins,proto3" json:"lowest_wins,omitempty"`
+	LowestWins bool `protobuf:"varint,23,opt,name=lowest_wins,json=lowestWins,proto3" json:"lowest_wins,omitempty"`
+	// Whether each proof comes with the worst point that a short attack finds in its region, so that a client can
+	// ask the model from which the ONNX file was exported about it.
+	WorstPoints   bool `protobuf:"varint,30,opt,name=worst_points,json=worstPoints,proto3" json:"worst_points,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -602,6 +605,13 @@ func (x *JobSpec) GetProperty() PropertyKind {
 func (x *JobSpec) GetLowestWins() bool {
 	if x != nil {
 		return x.LowestWins
+	}
+	return false
+}
+
+func (x *JobSpec) GetWorstPoints() bool {
+	if x != nil {
+		return x.WorstPoints
 	}
 	return false
 }
@@ -1444,7 +1454,7 @@ var File_batchproof_v1_job_proto protoreflect.FileDescriptor
 
 const file_batchproof_v1_job_proto_rawDesc = "" +
 	"\n" +
-	"\x17batchproof/v1/job.proto\x12\rbatchproof.v1\"\xda\a\n" +
+	"\x17batchproof/v1/job.proto\x12\rbatchproof.v1\"\xfd\a\n" +
 	"\aJobSpec\x12\x1d\n" +
 	"\n" +
 	"model_hash\x18\x01 \x01(\tR\tmodelHash\x12\x1f\n" +
@@ -1474,7 +1484,8 @@ const file_batchproof_v1_job_proto_rawDesc = "" +
 	"\x05image\x18\x15 \x01(\v2\x19.batchproof.v1.ImageShapeR\x05image\x127\n" +
 	"\bproperty\x18\x16 \x01(\x0e2\x1b.batchproof.v1.PropertyKindR\bproperty\x12\x1f\n" +
 	"\vlowest_wins\x18\x17 \x01(\bR\n" +
-	"lowestWinsB\x0e\n" +
+	"lowestWins\x12!\n" +
+	"\fworst_points\x18\x1e \x01(\bR\vworstPointsB\x0e\n" +
 	"\f_split_layerJ\x04\b\x12\x10\x13R\vregion_rule\"{\n" +
 	"\n" +
 	"ImageShape\x12\x16\n" +

@@ -169,7 +169,10 @@ type Verdict struct {
 	// If unknown, the least lead at any point that was tried, which a counterexample must bring down to 0.
 	MarginFound *float64 `protobuf:"fixed64,15,opt,name=margin_found,json=marginFound,proto3,oneof" json:"margin_found,omitempty"`
 	// If not robust under a `JobSpec.perturbation`, which one gave the counterexample.
-	Parameters    *Parameters `protobuf:"bytes,16,opt,name=parameters,proto3" json:"parameters,omitempty"`
+	Parameters *Parameters `protobuf:"bytes,16,opt,name=parameters,proto3" json:"parameters,omitempty"`
+	// If robust and the job asks for `worst_points`, that point: little-endian float64, before normalisation.
+	// It travels when counterexamples do.
+	WorstPoint    []byte `protobuf:"bytes,30,opt,name=worst_point,json=worstPoint,proto3" json:"worst_point,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -316,6 +319,13 @@ func (x *Verdict) GetParameters() *Parameters {
 	return nil
 }
 
+func (x *Verdict) GetWorstPoint() []byte {
+	if x != nil {
+		return x.WorstPoint
+	}
+	return nil
+}
+
 // One perturbation of an input. Each kind sets its own fields.
 type Parameters struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -455,7 +465,9 @@ type Bracket struct {
 	// As in `Verdict`, at `proved_up_to`.
 	Warning string `protobuf:"bytes,13,opt,name=warning,proto3" json:"warning,omitempty"`
 	// As in `Verdict`, of `counterexample`.
-	Parameters    *Parameters `protobuf:"bytes,14,opt,name=parameters,proto3" json:"parameters,omitempty"`
+	Parameters *Parameters `protobuf:"bytes,14,opt,name=parameters,proto3" json:"parameters,omitempty"`
+	// As in `Verdict`, at `proved_up_to`.
+	WorstPoint    []byte `protobuf:"bytes,30,opt,name=worst_point,json=worstPoint,proto3" json:"worst_point,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -584,6 +596,13 @@ func (x *Bracket) GetWarning() string {
 func (x *Bracket) GetParameters() *Parameters {
 	if x != nil {
 		return x.Parameters
+	}
+	return nil
+}
+
+func (x *Bracket) GetWorstPoint() []byte {
+	if x != nil {
+		return x.WorstPoint
 	}
 	return nil
 }
@@ -866,7 +885,7 @@ var File_batchproof_v1_verdict_proto protoreflect.FileDescriptor
 
 const file_batchproof_v1_verdict_proto_rawDesc = "" +
 	"\n" +
-	"\x1bbatchproof/v1/verdict.proto\x12\rbatchproof.v1\"\xf6\x04\n" +
+	"\x1bbatchproof/v1/verdict.proto\x12\rbatchproof.v1\"\x97\x05\n" +
 	"\aVerdict\x12\x14\n" +
 	"\x05index\x18\x01 \x01(\rR\x05index\x12\x14\n" +
 	"\x05label\x18\x02 \x01(\rR\x05label\x12\x1c\n" +
@@ -886,7 +905,9 @@ const file_batchproof_v1_verdict_proto_rawDesc = "" +
 	"\fmargin_found\x18\x0f \x01(\x01H\x01R\vmarginFound\x88\x01\x01\x129\n" +
 	"\n" +
 	"parameters\x18\x10 \x01(\v2\x19.batchproof.v1.ParametersR\n" +
-	"parametersB\x0f\n" +
+	"parameters\x12\x1f\n" +
+	"\vworst_point\x18\x1e \x01(\fR\n" +
+	"worstPointB\x0f\n" +
 	"\r_margin_boundB\x0f\n" +
 	"\r_margin_found\"\xad\x02\n" +
 	"\n" +
@@ -905,7 +926,7 @@ const file_batchproof_v1_verdict_proto_rawDesc = "" +
 	"\x06_shiftB\t\n" +
 	"\a_factorB\b\n" +
 	"\x06_angleB\v\n" +
-	"\t_distance\"\xa9\x04\n" +
+	"\t_distance\"\xca\x04\n" +
 	"\aBracket\x12\x14\n" +
 	"\x05index\x18\x01 \x01(\rR\x05index\x12\x14\n" +
 	"\x05label\x18\x02 \x01(\rR\x05label\x12\x1c\n" +
@@ -925,7 +946,9 @@ const file_batchproof_v1_verdict_proto_rawDesc = "" +
 	"\awarning\x18\r \x01(\tR\awarning\x129\n" +
 	"\n" +
 	"parameters\x18\x0e \x01(\v2\x19.batchproof.v1.ParametersR\n" +
-	"parametersB\x0f\n" +
+	"parameters\x12\x1f\n" +
+	"\vworst_point\x18\x1e \x01(\fR\n" +
+	"worstPointB\x0f\n" +
 	"\r_proved_up_toB\r\n" +
 	"\v_refuted_at\"\x99\x02\n" +
 	"\vBatchRecord\x12\x0e\n" +

@@ -93,6 +93,7 @@ class Verdict(google.protobuf.message.Message):
     MARGIN_BOUND_FIELD_NUMBER: builtins.int
     MARGIN_FOUND_FIELD_NUMBER: builtins.int
     PARAMETERS_FIELD_NUMBER: builtins.int
+    WORST_POINT_FIELD_NUMBER: builtins.int
     index: builtins.int
     """The input's entry in `InputSet.indices`, or its position."""
     label: builtins.int
@@ -131,6 +132,10 @@ class Verdict(google.protobuf.message.Message):
     """
     margin_found: builtins.float
     """If unknown, the least lead at any point that was tried, which a counterexample must bring down to 0."""
+    worst_point: builtins.bytes
+    """If robust and the job asks for `worst_points`, that point: little-endian float64, before normalisation.
+    It travels when counterexamples do.
+    """
     @property
     def parameters(self) -> global___Parameters:
         """If not robust under a `JobSpec.perturbation`, which one gave the counterexample."""
@@ -154,9 +159,10 @@ class Verdict(google.protobuf.message.Message):
         margin_bound: builtins.float | None = ...,
         margin_found: builtins.float | None = ...,
         parameters: global___Parameters | None = ...,
+        worst_point: builtins.bytes = ...,
     ) -> None: ...
     def HasField(self, field_name: typing.Literal["_margin_bound", b"_margin_bound", "_margin_found", b"_margin_found", "margin_bound", b"margin_bound", "margin_found", b"margin_found", "parameters", b"parameters"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_margin_bound", b"_margin_bound", "_margin_found", b"_margin_found", "certificate", b"certificate", "counterexample", b"counterexample", "counterexample_class", b"counterexample_class", "counterexample_float64", b"counterexample_float64", "index", b"index", "kind", b"kind", "label", b"label", "margin_bound", b"margin_bound", "margin_found", b"margin_found", "parameters", b"parameters", "predicted", b"predicted", "proof", b"proof", "reason", b"reason", "seconds", b"seconds", "stage", b"stage", "warning", b"warning"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["_margin_bound", b"_margin_bound", "_margin_found", b"_margin_found", "certificate", b"certificate", "counterexample", b"counterexample", "counterexample_class", b"counterexample_class", "counterexample_float64", b"counterexample_float64", "index", b"index", "kind", b"kind", "label", b"label", "margin_bound", b"margin_bound", "margin_found", b"margin_found", "parameters", b"parameters", "predicted", b"predicted", "proof", b"proof", "reason", b"reason", "seconds", b"seconds", "stage", b"stage", "warning", b"warning", "worst_point", b"worst_point"]) -> None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_margin_bound", b"_margin_bound"]) -> typing.Literal["margin_bound"] | None: ...
     @typing.overload
@@ -247,6 +253,7 @@ class Bracket(google.protobuf.message.Message):
     COUNTEREXAMPLE_FLOAT64_FIELD_NUMBER: builtins.int
     WARNING_FIELD_NUMBER: builtins.int
     PARAMETERS_FIELD_NUMBER: builtins.int
+    WORST_POINT_FIELD_NUMBER: builtins.int
     index: builtins.int
     """The input's entry in `InputSet.indices`, or its position."""
     label: builtins.int
@@ -273,6 +280,8 @@ class Bracket(google.protobuf.message.Message):
     """As in `Verdict`."""
     warning: builtins.str
     """As in `Verdict`, at `proved_up_to`."""
+    worst_point: builtins.bytes
+    """As in `Verdict`, at `proved_up_to`."""
     @property
     def parameters(self) -> global___Parameters:
         """As in `Verdict`, of `counterexample`."""
@@ -294,9 +303,10 @@ class Bracket(google.protobuf.message.Message):
         counterexample_float64: builtins.bytes = ...,
         warning: builtins.str = ...,
         parameters: global___Parameters | None = ...,
+        worst_point: builtins.bytes = ...,
     ) -> None: ...
     def HasField(self, field_name: typing.Literal["_proved_up_to", b"_proved_up_to", "_refuted_at", b"_refuted_at", "parameters", b"parameters", "proved_up_to", b"proved_up_to", "refuted_at", b"refuted_at"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_proved_up_to", b"_proved_up_to", "_refuted_at", b"_refuted_at", "certificate", b"certificate", "counterexample", b"counterexample", "counterexample_class", b"counterexample_class", "counterexample_float64", b"counterexample_float64", "index", b"index", "label", b"label", "parameters", b"parameters", "predicted", b"predicted", "proof", b"proof", "proved_up_to", b"proved_up_to", "reason", b"reason", "refuted_at", b"refuted_at", "seconds", b"seconds", "warning", b"warning"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["_proved_up_to", b"_proved_up_to", "_refuted_at", b"_refuted_at", "certificate", b"certificate", "counterexample", b"counterexample", "counterexample_class", b"counterexample_class", "counterexample_float64", b"counterexample_float64", "index", b"index", "label", b"label", "parameters", b"parameters", "predicted", b"predicted", "proof", b"proof", "proved_up_to", b"proved_up_to", "reason", b"reason", "refuted_at", b"refuted_at", "seconds", b"seconds", "warning", b"warning", "worst_point", b"worst_point"]) -> None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_proved_up_to", b"_proved_up_to"]) -> typing.Literal["proved_up_to"] | None: ...
     @typing.overload

@@ -1,0 +1,38 @@
+import type { Budget } from "../budget.js";
+import type { Engine } from "../engine.js";
+import { type Point, type Region, snapInto } from "../network/box.js";
+import type { Suspect } from "../network/cell.js";
+import { connectionCount } from "../network/network.js";
+import type { Property } from "../network/property.js";
+import { CellAttack, type Searchable } from "./cell-attack.js";
+
+/** The multiplications that the search may take. A large network gets one step against one clause. */
+const WORK = 2 ** 18;
+
+/** The point with the least margin that a short attack finds, whether or not it is a counterexample. */
+export function worstPointIn(
+  engine: Engine,
+  { root, centre }: { readonly root: Searchable; readonly centre: Point },
+  property: Property,
+  budget: Budget,
+): Suspect | undefined {
+  const passes = Math.ceil(WORK / (1 + connectionCount(engine.network)));
+  const [aims, steps] = [Math.min(4, Math.ceil(passes / 8)), Math.min(8, passes)];
+  const attack = new CellAttack(engine, property, 0, budget);
+  attack.search(root, centre, { samples: 16, aims, steps });
+  return attack.worst;
+}
+
+/** A box, for attacks that step to its corners. */
+export function cornersOf(region: Region): Searchable {
+  const { lower, upper } = region.inner;
+  return {
+    lowest(gradient) {
+      const point = snapInto(
+        region,
+        lower.map((low, i) => (gradient[i] > 0 ? low : upper[i])),
+      );
+      return point && { point, parameters: {} };
+    },
+  };
+}
