@@ -1,11 +1,8 @@
 // What to do about the inputs that a run left open.
-import { TIMEOUT } from "../core/outcome.js";
-import { isOpen } from "../formats/results/summarize.js";
+import { flagOf } from "../formats/options/declaration.js";
+import { adviceOf } from "../formats/results/advice.js";
 import type { Bracket, Summary, Verdict } from "../formats/results/types.js";
-import { decimal, printable } from "./format.js";
-
-const LONGER = 5;
-const MOST_REASONS = 3;
+import { printable } from "./format.js";
 
 /** `args` are those of the command that has ended. Empty if nothing is open. */
 export function nextStepText(
@@ -14,26 +11,14 @@ export function nextStepText(
   folder: string,
   args: readonly string[],
 ): string {
-  const reasons = results.filter(isOpen).map((line) => ("reason" in line && line.reason) || TIMEOUT);
-  if (reasons.length === 0) return "";
-  const tries = [summary.settings, ...(summary.retries ?? [])];
-  const largest = (name: "timeout" | "seed") => Math.max(...tries.map((effort) => effort[name]));
-  const [flag, value, remedy] = reasons.includes(TIMEOUT)
-    ? ["--timeout", decimal(LONGER * largest("timeout")), "with more time"]
-    : ["--seed", String((largest("seed") + 1) % 2 ** 32), "with another seed, since more time will not help"];
-  const command = [...without(args, [flag, "--out"]), "--out", folder, "--retry-unknown", flag, value];
-  const counted = [...new Set(reasons)].slice(0, MOST_REASONS).map((reason) => {
-    const count = reasons.filter((other) => other === reason).length;
-    return reason === TIMEOUT ? `${count} ran out of time` : `${count}: ${printable(reason)}`;
-  });
-  const state =
-    summary.command === "verify" ? "still unknown" : "still bracketed more widely than the tolerance";
-  return [
-    `${reasons.length} of ${summary.inputs} inputs ${reasons.length === 1 ? "is" : "are"} ${state} (${counted.join("; ")}).`,
-    `To go on ${remedy}, keeping every other result:`,
-    `  ${programName()} ${command.map(shellWord).join(" ")}`,
-    "",
-  ].join("\n");
+  const advice = adviceOf(summary, results);
+  if (!advice) return "";
+  const opening = `${printable(advice.state)}\n${advice.remedy}`;
+  if (!advice.retry) return `${opening}.\n`;
+  const changed = Object.entries(advice.retry).map(([name, value]) => [flagOf(name), String(value)]);
+  const kept = without(args, ["--out", ...changed.map(([flag]) => flag)]);
+  const command = [...kept, "--out", folder, "--retry-unknown", ...changed.flat()];
+  return `${opening}:\n  ${programName()} ${command.map(shellWord).join(" ")}\n`;
 }
 
 /** Drops `--retry-unknown`, and these flags with their values. */

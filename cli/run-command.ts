@@ -77,8 +77,9 @@ async function runWithProgress<Result>({ kindOf, run }: LibraryCall<Result>) {
 }
 
 /** An empty selection proves nothing, so it passes no gate above 0. */
-function applyGate({ robust, inputs }: Summary, minRobust = 0): void {
-  if (robust / Math.max(inputs, 1) >= minRobust) return;
-  const share = `${robust} of ${inputs} inputs (${percent(robust, inputs)})`;
-  throw new GateFailure(`${share} are proved robust, which is less than --min-robust ${decimal(minRobust)}`);
+function applyGate({ robust, inputs, interval }: Summary, minRobust = 0): void {
+  if ((interval?.[0] ?? robust / Math.max(inputs, 1)) >= minRobust) return;
+  const proved = `${robust} of ${inputs} inputs (${percent(robust, inputs)}) are proved robust`;
+  const low = interval ? `, so the 95% interval starts at ${percent(interval[0], 1)}` : "";
+  throw new GateFailure(`${proved}${low}, which is less than --min-robust ${decimal(minRobust)}`);
 }

@@ -7,6 +7,7 @@ import type {
   Summary,
   VerifySummary,
 } from "../formats/results/types.js";
+import { intervalText } from "../report/format.js";
 import { provedTitle } from "../report/view.js";
 import { decimal, duration, percent, table } from "./format.js";
 
@@ -23,6 +24,7 @@ const STAGE_ORDER = [
   "branch",
   "milp",
   "error",
+  "budget",
 ];
 
 /** What `verify` and `radius` print at the end. */
@@ -36,6 +38,9 @@ export function summaryText(summary: Summary, folder: string, report: string): s
   const totals = [
     ...(hasLabels ? [["Accuracy", share(inputs - misclassified)]] : []),
     [provedTitle(hasLabels), share(robust) + atMost],
+    ...(summary.interval
+      ? [["95% interval", `${intervalText(summary.interval)}, from a random sample`]]
+      : []),
     [
       "Not robust",
       share(notRobust) + (hasLabels || misclassified > 0 ? `, of which ${misclassified} misclassified` : ""),
@@ -138,8 +143,8 @@ export function arithmeticText({ arithmetic }: Settings): string {
 function strategyText({ settings, retries = [] }: Summary): string {
   return [settings, ...retries]
     .map(
-      ({ strategy, bounds, timeout }) =>
-        `${strategy}${strategy === "auto" ? "" : ` with ${bounds} bounds`}, at most ${timeout} s an input`,
+      ({ strategy, bounds, timeout, budget }) =>
+        `${strategy}${strategy === "auto" ? "" : ` with ${bounds} bounds`}, at most ${timeout} s an input${budget ? ` and ${budget} s in all` : ""}`,
     )
     .join("; retried as ");
 }

@@ -30,7 +30,7 @@ export interface JobRun {
   /** What earlier runs recorded. These inputs are skipped, and counted in the summary. */
   readonly recorded?: {
     readonly verdicts?: readonly Pick<Verdict, "index" | "kind">[];
-    readonly brackets?: readonly Pick<Bracket, "index" | "provedUpTo" | "reason">[];
+    readonly brackets?: readonly Pick<Bracket, "index" | "provedUpTo" | "refutedAt">[];
   };
   /** Calls never overlap, and none follows the end of the run. If one fails, so does the run. */
   record(results: Results): void | Promise<void>;

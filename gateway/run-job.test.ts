@@ -1,8 +1,8 @@
-import { describe, expect, it, vi } from "vitest";
+import { describe, expect, it, onTestFinished, vi } from "vitest";
 import { BatchproofError } from "../core/errors.js";
 import { TIMEOUT } from "../core/outcome.js";
 import { Checkpoint } from "../proto/gen/batchproof/v1/batcher.js";
-import { JobSpec, Strategy } from "../proto/gen/batchproof/v1/job.js";
+import { JobSpec, Perturbation, Strategy } from "../proto/gen/batchproof/v1/job.js";
 import { type Verdict, VerdictKind } from "../proto/gen/batchproof/v1/verdict.js";
 import { CallCutOff } from "../runtime/crashes.js";
 import { storeFull } from "../runtime/store/full.js";
@@ -328,4 +328,56 @@ it("asks the clusterer and the bandit less often than once a batch when there ar
   ];
   expect(indicesOf((await run(fake)).verdicts)).toEqual(range(2000));
   for (const spy of spies) expect(spy.mock.calls.length).toBeLessThan(fake.requests.length / 5);
+});
+
+describe("a budget", () => {
+  /** A call takes the time that its members need, as far as they are given it, on a clock that only the test moves. */
+  async function runFor(budgetSeconds: number, needs: number[], settings: Partial<JobSpec> = {}) {
+    vi.useFakeTimers();
+    onTestFinished(() => void vi.useRealTimers());
+    let worker: Promise<unknown> = Promise.resolve();
+    const fake = fakePipeline({
+      inputs: needs.length,
+      workers: 1,
+      async decide({ position }, { secondsEach }, signal) {
+        const seconds = Math.min(needs[position], secondsEach);
+        worker = worker.then(() => new Promise((resolve) => setTimeout(resolve, 1000 * seconds)));
+        await Promise.race([worker, untilAborted(signal)]);
+        return seconds < needs[position] ? { ...timeout(seconds), marginBound: -1 } : { seconds };
+      },
+    });
+    const start = performance.now();
+    const running = run(fake, { budgetSeconds, maxBatch: 1, ...settings }).then((result) => ({
+      ...result,
+      seconds: (performance.now() - start) / 1000,
+    }));
+    await vi.advanceTimersByTimeAsync(2000 * budgetSeconds);
+    return running;
+  }
+  const times = (count: number, seconds: number) => new Array<number>(count).fill(seconds);
+
+  it.each([{}, { perturbation: Perturbation.L2 }])(
+    "lets no hard input keep an easy one from its verdict, and spends the rest on the hard (%j)",
+    async (settings) => {
+      const needs = [1, ...times(30, Number.POSITIVE_INFINITY), ...times(69, 0.01)];
+      const { verdicts, summary, seconds } = await runFor(12, needs, settings);
+      expect(summary.robust).toBeGreaterThanOrEqual(69);
+      expect(indicesOf(verdicts)).toEqual(range(100));
+      expect(verdicts.find(({ index }) => index === 9)).toMatchObject({ reason: TIMEOUT, marginBound: -1 });
+      expect(seconds).toBeCloseTo(12, 0);
+    },
+  );
+
+  it("decides as many as fit where an even share would decide none", async () => {
+    const { verdicts, summary } = await runFor(10, times(1000, 0.1));
+    expect(summary.robust).toBeGreaterThan(85);
+    expect(verdicts.at(-1)).toMatchObject({ kind: UNKNOWN, stage: "budget", reason: TIMEOUT, margin: 1 });
+    expect(verdicts).toHaveLength(1000);
+  });
+
+  it("gives a slow input more than its first share, and ends with its work", async () => {
+    const { summary, seconds } = await runFor(20, [5, ...times(99, 0.01)]);
+    expect(summary.robust).toBe(100);
+    expect(seconds).toBeLessThan(10);
+  });
 });

@@ -6,8 +6,10 @@ import { JobSummary } from "../proto/gen/batchproof/v1/verdict.js";
 import { Job } from "./loop/job.js";
 import { FOUND_COUNTEREXAMPLE, Ledger } from "./loop/ledger.js";
 import { verifyInMiniBatches } from "./loop/mini-batches.js";
+import { takeOneByOne } from "./loop/one-by-one.js";
 import { persistently } from "./loop/retry.js";
 import { Scope } from "./loop/scope.js";
+import { OUT_OF_TIME, withinBudget } from "./loop/within-budget.js";
 import type { JobRun, Pipeline } from "./pipeline.js";
 
 /** How long the end of a job waits for the services to forget it. They also forget by themselves. */
@@ -25,25 +27,18 @@ function membersOf({ indices, labels, predicted, misclassified }: ClassifyRespon
   }));
 }
 
-function measureRadii(job: Job, members: Member[]): Promise<void> {
-  const queue = members.values();
-  return job.keepBusy(async () => {
-    const next = queue.next();
-    if (next.done) return "done";
-    await job.ledger.add({ brackets: [await job.measure(next.value)] });
-    return "more";
-  });
-}
-
-/** Each input is a family of members, which one worker takes through Algorithm 1 with all the input's time. */
-function verifyFamilies(job: Job, members: Member[]): Promise<void> {
-  const queue = members.values();
-  return job.keepBusy(async () => {
-    const next = queue.next();
-    if (next.done) return "done";
-    const { answers } = await job.verify([next.value], { secondsEach: job.spec.timeoutSeconds });
-    await job.ledger.add({ verdicts: answers.map(({ verdict }) => verdict) });
-    return "more";
+/** Under a perturbation each input is a family of members, which one worker takes through Algorithm 1. */
+function decide(
+  job: Job,
+  members: Member[],
+  classified: ClassifyResponse,
+  summary: JobSummary,
+): Promise<void> {
+  if (job.spec.radius) return takeOneByOne(job, members, (member, seconds) => job.measure(member, seconds));
+  if (!job.spec.perturbation) return verifyInMiniBatches(job, members, classified, summary.splitLayers);
+  return takeOneByOne(job, members, async (member, secondsEach) => {
+    const { answers } = await job.verify([member], { secondsEach });
+    return answers[0].verdict;
   });
 }
 
@@ -55,12 +50,10 @@ async function work(job: Job, summary: JobSummary): Promise<void> {
     "clusterer",
   );
   summary.notes = classified.notes;
-  ledger.progress.inputs = classified.indices.length;
+  ledger.expect(classified);
   ledger.stopIfRefuted();
   const members = membersOf(classified).filter(({ index }) => !ledger.has(index));
-  if (spec.radius) await measureRadii(job, members);
-  else if (spec.perturbation) await verifyFamilies(job, members);
-  else await verifyInMiniBatches(job, members, classified, summary.splitLayers);
+  await withinBudget(job, members, (some) => decide(job, some, classified, summary));
 }
 
 async function release({ pipeline: { services, events }, id: jobId, ledger }: Job): Promise<void> {
@@ -90,7 +83,7 @@ export async function runJob(pipeline: Pipeline, run: JobRun): Promise<JobSummar
     if (run.signal?.aborted || pipeline.closed?.aborted) {
       throw new BatchproofError("cancelled", "the job was cancelled", { cause: reason });
     }
-    if (reason !== FOUND_COUNTEREXAMPLE) throw reason;
+    if (reason !== FOUND_COUNTEREXAMPLE && reason !== OUT_OF_TIME) throw reason;
   } finally {
     scope.close();
     await release(job);

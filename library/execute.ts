@@ -6,6 +6,7 @@ import type { Bracket, Summary, Verdict } from "../formats/results/types.js";
 import { MIGRATED_NOTE } from "../formats/results/versions.js";
 import { WARNING, warningsOnResults } from "../formats/results/warnings.js";
 import type { Results } from "../gateway/pipeline.js";
+import type { JobSpec } from "../proto/gen/batchproof/v1/job.js";
 import { folderOf } from "./folder-choice.js";
 import type { JobOptions, WithCounterexample } from "./options.js";
 import type { Runner } from "./runner.js";
@@ -42,7 +43,13 @@ export async function execute<Result extends Verdict | Bracket, Totals extends S
     if (writer?.isMigrated) onNote?.(MIGRATED_NOTE);
     options.onStart?.({ inputs: task.inputs.length, earlier: kept, retried, folder });
     const record = (arrived: Results) => sitting.record(arrived);
-    const run = { ...describe(task), recorded: question.recordedOf(kept), record, signal };
+    const run = {
+      ...describe(task),
+      spec: withTimeLeft(task.spec, options.startedAt),
+      recorded: question.recordedOf(kept),
+      record,
+      signal,
+    };
     const job = kept.length < task.inputs.length ? await runner.run(task.blobs, run) : undefined;
 
     const summary = sitting.finish(job) as Totals;
@@ -54,10 +61,15 @@ export async function execute<Result extends Verdict | Bracket, Totals extends S
   }
 }
 
-function describe({ spec, sources: { modelPath, classNames } }: Task) {
+/** Reading the model and the inputs counts against the budget. A budget of 0 would mean no limit. */
+function withTimeLeft(spec: JobSpec, startedAt: number): JobSpec {
+  const left = spec.budgetSeconds - (performance.now() - startedAt) / 1000;
+  return spec.budgetSeconds > 0 ? { ...spec, budgetSeconds: Math.max(left, Number.EPSILON) } : spec;
+}
+
+function describe({ sources: { modelPath, classNames } }: Task) {
   return {
     id: randomUUID(),
-    spec,
     displayName: modelPath === null ? undefined : basename(modelPath),
     classNames: classNames ? [...classNames] : undefined,
   };

@@ -141,9 +141,9 @@ function squareOf({ size, scale }: InputSet): ImageShape | null {
 }
 
 export function selectBoxes(model: LoadedModel, boxes: readonly InputBox[], options: JobOptions): Selection {
-  const misplaced = (["labels", "indices", "class", "first", "scale", "clip", "layout"] as const).find(
-    (name) => options[name] !== undefined,
-  );
+  const misplaced = (
+    ["labels", "indices", "class", "first", "sample", "scale", "clip", "layout"] as const
+  ).find((name) => options[name] !== undefined);
   if (misplaced) throw new BatchproofError("invalid_input", `${misplaced} does not apply to explicit boxes`);
   const {
     inputShape,

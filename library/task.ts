@@ -10,6 +10,7 @@ import { hashSelection } from "../formats/results/selection.js";
 import { sourceFilesOf } from "../formats/results/source-files.js";
 import { FORMAT_VERSION, type SelectedInput, type Settings, type Sources } from "../formats/results/types.js";
 import { effectiveSpec } from "../job/job-spec.js";
+import { warningsOnReach } from "../job/reach.js";
 import { imageFieldOf } from "../job/regions.js";
 import type { JobSpec } from "../proto/gen/batchproof/v1/job.js";
 import { hashOf } from "../runtime/blobs.js";
@@ -44,7 +45,11 @@ export async function taskOf(
   const inputs = await labelled(selection, (points) => predict(model, normalisation, points));
   const hasLabels = inputs.length === 0 || selection.inputs.some(({ label }) => label !== undefined);
   const centres = inputs.map(({ centre }) => centre);
-  const notes = [...selection.notes, ...scalingWarnings(centres, model.imported, normalisation)];
+  const notes = [
+    ...selection.notes,
+    ...scalingWarnings(centres, model.imported, normalisation),
+    ...warningsOnReach(model.imported.network),
+  ];
   const featureNames = [...(selection.sources.featureNames ?? [])];
   const description = { featureNames, labelsArePredictions: !hasLabels, notes };
   const blobs = { model: model.blob, inputs: encodeInputs(inputs, selection.shape, variants, description) };

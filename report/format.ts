@@ -19,3 +19,8 @@ export function duration(seconds: number): string {
 export function decimal(value: number): string {
   return String(Number(value.toPrecision(6)));
 }
+
+/** Rounded outwards, so that what is quoted still covers the share. */
+export function intervalText([low, high]: readonly [number, number]): string {
+  return `${percent(Math.floor(1000 * low), 1000)} to ${percent(Math.ceil(1000 * high), 1000)}`;
+}

@@ -7,10 +7,12 @@ import { describeRegion, epsilonOf, type ReportedRun } from "./reported-run.js";
 /** These options choose the inputs, or fit them to one model, so runs on one question may differ in them. */
 const FREE: readonly OptionName[] = [
   "output",
+  "lowestWins",
   "arithmetic",
   "indices",
   "class",
   "first",
+  "sample",
   "scale",
   "layout",
   "mean",
@@ -22,7 +24,7 @@ const BINDING = DECLARED.filter(
 ).map(([name]) => name);
 
 /** These options can move an input between `unknown` and a verdict. */
-const EFFORT: readonly OptionName[] = ["arithmetic", "timeout"];
+const EFFORT: readonly OptionName[] = ["arithmetic", "timeout", "budget"];
 
 /** The ways in which two runs asked different questions, a clause each. */
 export function differencesOf(before: ReportedRun, after: ReportedRun): string[] {

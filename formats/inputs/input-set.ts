@@ -11,6 +11,7 @@ import { isClass, resolveLabels } from "./labels.js";
 import { arrange, type Image } from "./layout.js";
 import { openLabels, openSource } from "./open-source.js";
 import type { InputArrays, InputOptions, Layout, ModelSignature, Range } from "./options.js";
+import { sampleOf } from "./sample.js";
 import { chooseClip, chooseScale, sampleSpread, undoesScale } from "./scaling.js";
 import type { Reading, Source } from "./source.js";
 
@@ -67,7 +68,8 @@ export async function readInputSet(
       block.map((index) => convert([index])),
       isUndone,
     );
-  const indices = await select(source, labels?.classes, wantedClass(classNames, reading), predict, reading);
+  const selected = await select(source, labels?.classes, wantedClass(classNames, reading), predict, reading);
+  const indices = sampleOf(selected, options.sample, options.seed);
   const centres = convert(indices);
   const size = sizeOf(model.inputShape);
   const clip = chooseClip(

@@ -33,7 +33,7 @@ export type InputArrays =
   | Uint8Array
   | { readonly data: ArrayLike<number>; readonly shape: readonly number[] };
 
-type InputOptionName = "labels" | NamesWith<{ group: "selecting" | "reading" }>;
+type InputOptionName = "labels" | "seed" | NamesWith<{ group: "selecting" | "reading" }>;
 
 /** Each is the command's option of the same name. */
 export interface InputOptions extends Given<Exclude<InputOptionName, "clip" | "mean" | "std">> {

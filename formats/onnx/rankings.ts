@@ -9,6 +9,7 @@ export interface Ranking {
   readonly isClear: boolean;
   /** The class with the lowest score. */
   readonly last: number;
+  readonly scores: Float64Array;
 }
 
 /** The file's output as one score per class, of which the highest wins. */
@@ -28,7 +29,7 @@ export async function rankingsOf(
     const first = scores.reduce((best, score, rival) => (score > scores[best] ? rival : best), 0);
     const last = scores.reduce((worst, score, rival) => (score < scores[worst] ? rival : worst), 0);
     const isClear = scores.every((score, rival) => rival === first || score < scores[first]);
-    return { first, last, isClear };
+    return { first, last, isClear, scores };
   });
 }
 

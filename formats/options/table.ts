@@ -173,6 +173,15 @@ export const OPTIONS = {
     type: wholeNumber(0),
     changes: "question",
   },
+  sample: {
+    group: "selecting",
+    argument: "n",
+    help: "then keep a random n, by --seed, and give certified accuracy with its 95% interval",
+    page: "deciding",
+    type: wholeNumber(1),
+    omitsDefault: true,
+    changes: "question",
+  },
   scale: {
     group: "selecting",
     argument: "divisor",
@@ -312,6 +321,16 @@ export const OPTIONS = {
     changes: "effort",
     wire: field("timeoutSeconds"),
   },
+  budget: {
+    group: "solving",
+    argument: "seconds",
+    help: "the time that the whole run may take; inputs that are left are unknown",
+    page: "deciding",
+    type: POSITIVE,
+    omitsDefault: true,
+    changes: "effort",
+    wire: field("budgetSeconds"),
+  },
   workers: {
     group: "solving",
     argument: "n",
@@ -355,7 +374,7 @@ export const OPTIONS = {
   minRobust: {
     group: "output",
     argument: "share",
-    help: "exit with 1 if less than this share is proved robust; an empty selection counts as 0",
+    help: "exit with 1 if less than this share is proved robust, or with --sample if the interval starts below it; an empty selection counts as 0",
     type: SHARE,
     isFlagOnly: true,
     changes: "nothing",

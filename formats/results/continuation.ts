@@ -9,7 +9,7 @@ import { inFloat32 } from "./versions.js";
 const SOLVING = DECLARED.filter(([, { group, changes }]) => group === "solving" && changes === "effort").map(
   ([name]) => name as keyof Solving,
 );
-const SELECTING = ["first", "indices"] as const;
+const SELECTING = ["first", "indices", "sample"] as const;
 
 export interface Stated {
   readonly manifest: Manifest;
@@ -23,8 +23,13 @@ export function identityOf(manifest: Manifest): Record<string, unknown> {
 }
 
 export function solvingOf(settings: Settings): Solving {
-  return Object.fromEntries(SOLVING.map((name) => [name, settings[name]])) as Solving;
+  return Object.fromEntries(
+    SOLVING.filter((name) => name in settings).map((name) => [name, settings[name]]),
+  ) as Solving;
 }
+
+const withoutSolving = (settings: Settings) =>
+  Object.fromEntries(Object.entries(settings).filter(([name]) => !(name in solvingOf(settings))));
 
 /**
  * The run once `asked` has taken it up. It may select more inputs than the folder has, and use the effort of any
@@ -50,7 +55,7 @@ export function continuationOf(
   const continued = ({ manifest, inputs }: Stated): Stated => ({
     manifest: {
       ...manifest,
-      settings: { ...manifest.settings, ...first },
+      settings: { ...withoutSolving(manifest.settings), ...first },
       ...(retries && { retries }),
     } as Manifest,
     inputs,

@@ -19,6 +19,9 @@ function parametersOf({ parameters }: wire.Verdict | wire.Bracket): Pick<Verdict
     : {};
 }
 
+const marginOf = ({ margin = Number.NaN }: wire.Verdict | wire.Bracket) =>
+  Number.isFinite(margin) && { margin: Number(margin.toPrecision(7)) };
+
 const nearnessOf = ({ marginBound, marginFound }: wire.Verdict) => ({
   ...(marginBound !== undefined && { marginBound: Number(marginBound.toPrecision(6)) }),
   ...(marginFound !== undefined && { marginFound: Number(marginFound.toPrecision(6)) }),
@@ -26,7 +29,7 @@ const nearnessOf = ({ marginBound, marginFound }: wire.Verdict) => ({
 
 export function verdictOf(message: wire.Verdict): Verdict {
   const { index, label, predicted, stage } = message;
-  const input = { index, label, predicted };
+  const input = { index, label, predicted, ...marginOf(message) };
   const effort = { stage, seconds: rounded(message.seconds) };
   switch (message.kind) {
     case VerdictKind.ROBUST:
@@ -56,6 +59,7 @@ export function bracketOf(message: wire.Bracket): Bracket {
     index,
     label,
     predicted,
+    ...marginOf(message),
     provedUpTo: provedUpTo ?? 0,
     refutedAt: refutedAt ?? null,
     seconds: rounded(message.seconds),

@@ -230,7 +230,12 @@ export class ResultFolder<Result extends Verdict | Bracket> {
   }
 }
 
-const selectedBy = ({ inputsHash, settings }: Manifest) => [inputsHash, settings.first, settings.indices];
+const selectedBy = ({ inputsHash, settings }: Manifest) => [
+  inputsHash,
+  settings.first,
+  settings.indices,
+  settings.sample,
+];
 
 /** With no contents, removes what a killed sitting may have left. */
 function replaceFile(path: string, contents: Uint8Array | undefined): void {

@@ -1,12 +1,33 @@
-import type { Bracket, CurvePoint, StageTotals, Verdict } from "./types.js";
+import type { Bracket, Counts, CurvePoint, StageTotals, Verdict } from "./types.js";
 
 const CURVE_STEPS = 100;
 
-type Counts = Omit<StageTotals, "seconds">;
+/** From best to worst. */
+export const STANDINGS = ["robust", "unknown", "not_robust", "misclassified"] as const;
+export type Standing = (typeof STANDINGS)[number];
 
-function countVerdicts(verdicts: readonly Verdict["verdict"][]): Counts {
-  const count = (kind: Verdict["verdict"]) => verdicts.filter((verdict) => verdict === kind).length;
-  return { robust: count("robust"), notRobust: count("not_robust"), unknown: count("unknown") };
+type Ends = Pick<Bracket, "provedUpTo" | "proof" | "refutedAt">;
+
+/** The part of a result that says how it counts. */
+export type Counted = { readonly verdict: Verdict["verdict"]; readonly stage?: string } | Ends;
+
+/** `epsilon` matters only to a bracket. */
+export function standingOf(result: Counted, epsilon: number | null): Standing {
+  if (isMisclassified(result)) return "misclassified";
+  return "verdict" in result ? result.verdict : verdictAt(result, epsilon ?? 0);
+}
+
+/** The counts of every summary, page and list of jobs. Brackets are read at `epsilon`. */
+export function countResults(results: readonly Counted[], epsilon: number | null): Counts {
+  let [robust, unknown, misclassified] = [0, 0, 0];
+  for (const result of results) {
+    const standing = standingOf(result, epsilon);
+    if (standing === "robust") robust++;
+    else if (standing === "unknown") unknown++;
+    else if (standing === "misclassified") misclassified++;
+  }
+  const inputs = results.length;
+  return { inputs, robust, notRobust: inputs - robust - unknown, unknown, misclassified };
 }
 
 /** The part of a `verify` summary that follows from its lines. */
@@ -15,14 +36,10 @@ export function summarizeVerdicts(verdicts: readonly Verdict[]) {
   for (const name of new Set(verdicts.map(({ stage }) => stage))) {
     const decided = verdicts.filter(({ stage }) => stage === name);
     const seconds = decided.reduce((sum, { seconds }) => sum + seconds, 0);
-    stages[name] = { ...countVerdicts(decided.map(({ verdict }) => verdict)), seconds };
+    const { robust, notRobust, unknown } = countResults(decided, null);
+    stages[name] = { robust, notRobust, unknown, seconds };
   }
-  return {
-    inputs: verdicts.length,
-    ...countVerdicts(verdicts.map(({ verdict }) => verdict)),
-    misclassified: stages.misclassified?.notRobust ?? 0,
-    stages,
-  };
+  return { ...countResults(verdicts, null), stages };
 }
 
 /** Whether another try could say more: an unknown verdict, or a bracket that is wider than the tolerance. */
@@ -30,21 +47,21 @@ export function isOpen(result: Verdict | Bracket): boolean {
   return "verdict" in result ? result.verdict === "unknown" : result.reason !== undefined;
 }
 
-export function isMisclassified(result: Verdict | Bracket): boolean {
+export function isMisclassified(result: Counted): boolean {
   return "verdict" in result
     ? result.verdict === "not_robust" && result.stage === "misclassified"
     : result.refutedAt === 0;
 }
 
 /** What a bracket says about one ε. */
-export function verdictAt({ provedUpTo, proof, refutedAt }: Bracket, epsilon: number): Verdict["verdict"] {
+export function verdictAt({ provedUpTo, proof, refutedAt }: Ends, epsilon: number): Verdict["verdict"] {
   if (refutedAt !== null && refutedAt <= epsilon) return "not_robust";
   const isProved = provedUpTo > 0 || proof !== undefined;
   return isProved && epsilon <= provedUpTo ? "robust" : "unknown";
 }
 
-function curvePoint(brackets: readonly Bracket[], epsilon: number): CurvePoint {
-  const { robust, unknown } = countVerdicts(brackets.map((bracket) => verdictAt(bracket, epsilon)));
+export function curvePoint(brackets: readonly Counted[], epsilon: number): CurvePoint {
+  const { robust, unknown } = countResults(brackets, epsilon);
   const total = Math.max(brackets.length, 1);
   return { epsilon, certified: robust / total, unrefuted: (robust + unknown) / total };
 }
@@ -52,9 +69,7 @@ function curvePoint(brackets: readonly Bracket[], epsilon: number): CurvePoint {
 /** The part of a `radius` summary that follows from its lines. */
 export function summarizeBrackets(brackets: readonly Bracket[], maxEpsilon: number) {
   return {
-    inputs: brackets.length,
-    ...countVerdicts(brackets.map((bracket) => verdictAt(bracket, maxEpsilon))),
-    misclassified: brackets.filter(({ refutedAt }) => refutedAt === 0).length,
+    ...countResults(brackets, maxEpsilon),
     curve: Array.from({ length: CURVE_STEPS + 1 }, (_, step) =>
       curvePoint(brackets, maxEpsilon * (step / CURVE_STEPS)),
     ),

@@ -1,3 +1,4 @@
+import { exactInterval } from "./interval.js";
 import { RELEASE } from "./release.js";
 import { summarizeBrackets, summarizeVerdicts } from "./summarize.js";
 import type { Bracket, Manifest, Summary, Verdict } from "./types.js";
@@ -12,8 +13,12 @@ export function summaryOf(
   results: readonly (Verdict | Bracket)[],
   effort: Effort,
 ): Summary {
-  const rest = { ...effort, warnings: warningsOf(manifest, results), version: RELEASE };
-  return manifest.command === "verify"
-    ? { ...manifest, ...summarizeVerdicts(results as Verdict[]), ...rest }
-    : { ...manifest, ...summarizeBrackets(results as Bracket[], manifest.settings.maxEpsilon), ...rest };
+  const run =
+    manifest.command === "verify"
+      ? { ...manifest, ...summarizeVerdicts(results as Verdict[]) }
+      : { ...manifest, ...summarizeBrackets(results as Bracket[], manifest.settings.maxEpsilon) };
+  const ofSample = manifest.settings.sample !== undefined && {
+    interval: exactInterval(run.robust, run.inputs),
+  };
+  return { ...run, ...ofSample, ...effort, warnings: warningsOf(manifest, results), version: RELEASE };
 }

@@ -18,6 +18,8 @@ interface Decided {
   readonly label: number;
   /** The model's class for the unperturbed input. */
   readonly predicted: number;
+  /** The label's lead over the other classes at the unperturbed input, in the units of the model's output. */
+  readonly margin?: number;
   readonly seconds: number;
   /** Why the model's own outputs may still tie or change class in the region that was proved. */
   readonly warning?: string;
@@ -129,13 +131,18 @@ export interface SelectedInput {
   readonly box?: Box;
 }
 
-interface Totals {
+export interface Counts {
   readonly inputs: number;
   readonly robust: number;
   /** Includes the misclassified. */
   readonly notRobust: number;
   readonly unknown: number;
   readonly misclassified: number;
+}
+
+interface Totals extends Counts {
+  /** Of a random sample: the 95% interval of certified accuracy in all that it was drawn from. */
+  readonly interval?: readonly [low: number, high: number];
   /** Wall time, summed over the sittings of a resumed run that ended in order. */
   readonly seconds: number;
   /** By label. */

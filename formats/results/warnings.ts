@@ -7,6 +7,11 @@ type Results = readonly (Verdict | Bracket)[];
 /** What starts a note that is a warning. */
 export const WARNING = "warning: ";
 
+/** The note on a model whose linear bounds would not fit into memory. */
+export const INTERVALS_ONLY =
+  `${WARNING}the model is too large for linear bounds, so only interval arithmetic can prove an input, whatever the ` +
+  "time-out. That takes a model trained with intervals, or a tiny ε; the search for counterexamples runs as usual";
+
 /** Fewer inputs than this say little about a model's accuracy. */
 const LEAST_FOR_ACCURACY = 10;
 /** Fewer inputs than this may well be of one class. */

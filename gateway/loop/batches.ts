@@ -15,6 +15,17 @@ export class Batches {
     private readonly tensorWork = 0,
   ) {}
 
+  /** The time that `auto` gives each member at first. */
+  private get firstTry(): number {
+    const { budget, ledger } = this.job;
+    return Math.min(FIRST_TRY_SECONDS, budget.shareOf(ledger.open)) + SECONDS_PER_WORK * this.tensorWork;
+  }
+
+  /** The size, or a smaller one if the end of the budget could cut such a batch off. */
+  fitting(size: number): number {
+    return Math.min(size, this.job.budget.largestCall(this.firstTry));
+  }
+
   /**
    * Bounds the members, proves them jointly and refines the rest; with no split layer, only refines.
    * Call it in a slot. It ends when the slot is free again, so `seconds` leaves out refinements that get calls of their own.
@@ -28,7 +39,7 @@ export class Batches {
     const bounded = splitLayer === undefined ? undefined : await job.bound(members, splitLayer);
     // A MILP may take a minute. Each gets a call of its own, so that it holds up no other member.
     const firstTry = job.isAuto
-      ? FIRST_TRY_SECONDS + SECONDS_PER_WORK * this.tensorWork
+      ? this.firstTry
       : members.length > 1 || bounded
         ? 0
         : Number.POSITIVE_INFINITY;
@@ -38,9 +49,13 @@ export class Batches {
 
     const isOpen = ({ verdict }: Answer) => isTimeout(verdict) && secondsEach < job.spec.timeoutSeconds;
     const verdicts = answers.filter((answer) => !isOpen(answer)).map(({ verdict }) => verdict);
+    for (const { member, verdict } of answers) {
+      if (!member.misclassified) job.budget.learn(verdict.seconds, !isTimeout(verdict));
+    }
     await job.ledger.add({ verdicts, batches: bounded && record ? [record] : [] });
 
     for (const answer of answers.filter(isOpen)) {
+      job.ledger.keepMeanwhile(answer.verdict);
       if (job.isAuto) this.hard.defer(answer);
       else job.scope.spawn(this.refine(answer));
     }

@@ -77,7 +77,10 @@ export class HardInputs {
   }
 
   async settleAll(): Promise<void> {
-    const { scope, ledger } = this.job;
+    const { scope, ledger, budget } = this.job;
+    // The budget may not last for a turn each, so the inputs that are nearest to a proof go first.
+    const boundOf = ({ verdict }: Answer) => verdict.marginBound ?? -Number.MAX_VALUE;
+    if (budget.isLimited) this.waiting.sort((a, b) => boundOf(b) - boundOf(a));
     for (const first of this.waiting.splice(0)) {
       const watch = new Stopwatch(first.verdict.seconds);
       const settled = this.settle({ latest: first, watch, cuts: [] }, scope.signal);
@@ -138,8 +141,14 @@ export class HardInputs {
     for (;;) {
       const answer = await this.takeTurn(part, cut ? early : 0, signal);
       if (cut && answer === DIVIDE) return { cut };
-      if (answer !== DIVIDE && !answer.paused) return { verdict: answer.verdict };
+      if (answer !== DIVIDE && !this.goesOn(part, answer)) return { verdict: answer.verdict };
     }
+  }
+
+  private goesOn({ watch }: Case, { paused, verdict }: Answer): boolean {
+    const { budget, spec } = this.job;
+    const hasTime = budget.secondsLeft > 0 && watch.seconds < spec.timeoutSeconds;
+    return paused || (budget.isLimited && hasTime && isTimeout(verdict));
   }
 
   /** It may be broken off, to divide the case, until its input has had `early` seconds. */
@@ -151,8 +160,10 @@ export class HardInputs {
       entry = { since, until: since + 1000 * seconds, scope };
       if (seconds > 0) this.divisible.add(entry);
     };
+    // Not every search can pause, and one that cannot must not take the whole budget.
+    const limit = Math.max(this.job.budget.shareOf(this.cases), 2 * TURN_GROWTH * part.watch.seconds);
     try {
-      return await this.attempt(part, Number.POSITIVE_INFINITY, scope.signal, onStart);
+      return await this.attempt(part, limit, scope.signal, onStart);
     } catch (error) {
       if (scope.signal.reason === DIVIDE) return DIVIDE;
       throw error;
@@ -178,6 +189,8 @@ export class HardInputs {
       };
       const answer = await watch.time(async () => (await job.verify([member], plan, signal)).answers[0]);
       this.replaceLatest(part, { ...answer, member: latest.member });
+      if (cuts.length === 0 && isTimeout(answer.verdict))
+        job.ledger.keepMeanwhile({ ...answer.verdict, seconds: watch.seconds });
       return answer;
     }, signal);
   }

@@ -16,6 +16,7 @@ import type { Ledger } from "./ledger.js";
 import { persistently } from "./retry.js";
 import type { Scope } from "./scope.js";
 import { SoloSizes } from "./solo-sizes.js";
+import { TimeBudget } from "./time-budget.js";
 
 const SOLO: ChooseSizeResponse = { size: SOLO_SIZE, joint: false };
 
@@ -38,6 +39,7 @@ export interface Answer extends Partial<Decision> {
 /** One run's calls to the services. Whatever goes wrong with one costs time or its inputs; see `Casualties` for the rest. */
 export class Job {
   readonly random: Random;
+  readonly budget: TimeBudget;
   /** Tells this run's batches from those of a run that died. */
   private readonly runId = randomUUID().slice(0, 8);
   private batches = 0;
@@ -56,6 +58,7 @@ export class Job {
     private readonly owner?: string,
   ) {
     this.random = seededRandom(spec.seed);
+    this.budget = new TimeBudget(spec.budgetSeconds, pipeline.slots);
   }
 
   get isAuto(): boolean {
@@ -176,11 +179,10 @@ export class Job {
     }
   }
 
-  async measure(member: Member): Promise<Bracket> {
+  async measure(member: Member, secondsEach: number): Promise<Bracket> {
     const { signal } = this.scope;
     try {
-      const [bracket] = (await this.callBatcher([member], { secondsEach: this.spec.timeoutSeconds }, signal))
-        .brackets;
+      const [bracket] = (await this.callBatcher([member], { secondsEach }, signal)).brackets;
       if (bracket?.index !== member.index) throw new Error("the batcher's answer left this input out");
       return bracket;
     } catch (error) {
@@ -197,9 +199,20 @@ export class Job {
       STEP_SHARE * spec.timeoutSeconds,
       JOINT_SECONDS_EACH * members.length,
       plan.jointSeconds ?? Infinity,
+      members.length * this.budget.shareOf(this.ledger.open),
     );
     const batchId = `${this.runId}-${this.batches++}`;
-    const request = { jobId, batchId, spec, members, publishVelocity: false, ...plan, jointSeconds };
+    const secondsEach = Math.min(plan.secondsEach, this.budget.secondsLeft);
+    const request = {
+      jobId,
+      batchId,
+      spec,
+      members,
+      publishVelocity: false,
+      ...plan,
+      secondsEach,
+      jointSeconds,
+    };
     const response = await persistently(signal, (context) =>
       this.pipeline.services.batcher.verifyBatch(request, context),
     );

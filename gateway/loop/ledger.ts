@@ -1,3 +1,4 @@
+import type { ClassifyResponse } from "../../proto/gen/batchproof/v1/clusterer.js";
 import { Progress } from "../../proto/gen/batchproof/v1/events.js";
 import type { BatchRecord, Bracket, Verdict } from "../../proto/gen/batchproof/v1/verdict.js";
 import type { EventBus } from "../../runtime/event-bus.js";
@@ -9,6 +10,8 @@ const PROGRESS_EVERY_MS = 200;
 
 /** The reason with which a job stops at its first counterexample. */
 export const FOUND_COUNTEREXAMPLE = Symbol("found a counterexample");
+
+export type Result = Verdict | Bracket;
 
 type Recorded = Required<NonNullable<JobRun["recorded"]>>;
 
@@ -22,6 +25,8 @@ const nothing = () => ({
 export class Ledger {
   readonly progress = Progress.fromPartial({});
   private readonly decided = new Set<number>();
+  private readonly margins = new Map<number, number>();
+  private readonly tries = new Map<number, Result>();
   private readonly start = performance.now();
   private pending = nothing();
   private writing: Promise<void> | undefined;
@@ -44,6 +49,21 @@ export class Ledger {
     return this.progress.inputs - this.decided.size;
   }
 
+  /** Takes the job's inputs, whose results then carry their margins. */
+  expect({ indices, margins }: Pick<ClassifyResponse, "indices" | "margins">): void {
+    this.progress.inputs = indices.length;
+    for (const [position, margin] of margins.entries()) this.margins.set(indices[position], margin);
+  }
+
+  /** Keeps how far an open input has come, which is its result if the budget ends first. */
+  keepMeanwhile(result: Result): void {
+    this.tries.set(result.index, result);
+  }
+
+  meanwhile(index: number): Result | undefined {
+    return this.tries.get(index);
+  }
+
   has(index: number): boolean {
     return this.decided.has(index);
   }
@@ -52,10 +72,21 @@ export class Ledger {
   add({ verdicts = [], brackets = [], batches = [] }: Partial<ReturnType<typeof nothing>>): Promise<void> {
     const { pending } = this;
     const fresh = this.countNew(verdicts, brackets);
-    pending.verdicts.push(...fresh.verdicts);
-    pending.brackets.push(...fresh.brackets);
+    const withMargin = <R extends Result>(result: R): R => ({
+      ...result,
+      margin: this.margins.get(result.index),
+    });
+    pending.verdicts.push(...fresh.verdicts.map(withMargin));
+    pending.brackets.push(...fresh.brackets.map(withMargin));
     pending.batches.push(...batches.map((batch) => ({ ...batch, atSeconds: this.seconds })));
     return this.flush();
+  }
+
+  addResults(results: Result[]): Promise<void> {
+    return this.add({
+      verdicts: results.filter((result) => "kind" in result),
+      brackets: results.filter((result): result is Bracket => !("kind" in result)),
+    });
   }
 
   /** Ends a job that was to stop at a counterexample, if it has one. */
@@ -92,6 +123,7 @@ export class Ledger {
     const isNew = ({ index }: V | B) => {
       if (this.decided.has(index)) return false;
       this.decided.add(index);
+      this.tries.delete(index);
       return true;
     };
     const fresh = { verdicts: verdicts.filter(isNew), brackets: brackets.filter(isNew) };

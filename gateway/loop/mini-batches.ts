@@ -33,7 +33,7 @@ export async function verifyInMiniBatches(
     await job.keepBusy(async () => {
       if (tree.isEmpty) return "done";
       const { size, joint } = await job.chooseSize(label);
-      const batch = await tree.take(size, job.isAuto);
+      const batch = await tree.take(batches.fitting(size), job.isAuto);
       if (batch.length > 0)
         await batches.run(batch, joint ? splitLayer : undefined, { publishVelocity: true });
       return "more";
@@ -50,12 +50,15 @@ export async function verifyInMiniBatches(
   const misclassified = members.filter((member) => member.misclassified);
   const others = members.filter((member) => !member.misclassified);
   job.scope.spawn(verifyApart(misclassified, () => MISCLASSIFIED_AT_ONCE));
-  if (!job.isAuto) others.sort((a, b) => margins[a.position] - margins[b.position]);
+  const { isLimited } = job.budget;
+  // A budget may not last for all, so the inputs that are likely to be easiest go first.
+  if (isLimited) others.sort((a, b) => margins[b.position] - margins[a.position]);
+  else if (!job.isAuto) others.sort((a, b) => margins[a.position] - margins[b.position]);
   if (job.spec.strategy === Strategy.SINGLE) job.scope.spawn(verifyApart(others, () => 1));
   else if (job.isAuto && (job.spec.maxBatch === 1 || layers.tensorWork > 0))
-    job.scope.spawn(verifyApart(others, () => job.soloSize()));
+    job.scope.spawn(verifyApart(others, () => batches.fitting(job.soloSize())));
   else {
-    const narrowest = job.isAuto ? [] : others.splice(0, NARROW_SHARE * others.length);
+    const narrowest = job.isAuto || isLimited ? [] : others.splice(0, NARROW_SHARE * others.length);
     await verifyApart(narrowest, () => 1, splitLayers.safest);
     for (const [label, members] of byClass(others)) job.scope.spawn(verifyClass(label, members));
   }

@@ -28,7 +28,6 @@ const JOBS_KEPT = 256;
 interface Classification {
   readonly patterns: Tasks.Patterns;
   readonly predictions: Tasks.Prediction[];
-  readonly margins: number[];
 }
 
 interface OpenTree {
@@ -78,8 +77,7 @@ export function createClusterer({ data, workers }: Omit<ServiceDependencies, "ev
       properties.length > 0 ? undefined : predictByReference(job, workers),
       job.reference(),
     ]);
-    const estimates = estimated.flat();
-    return { patterns, predictions: confirmed ?? estimates, margins: estimates.map(({ margin }) => margin) };
+    return { patterns, predictions: confirmed ?? estimated.flat() };
   }
 
   /** Jobs on the same model and inputs share it, so no one caller may cancel it. */
@@ -95,14 +93,14 @@ export function createClusterer({ data, workers }: Omit<ServiceDependencies, "ev
   return {
     classify: ({ spec }) =>
       data.use(spec, async (job) => {
-        const { predictions, margins } = await classificationOf(job);
+        const { predictions } = await classificationOf(job);
         checkQuestion(job, predictions);
         return {
           indices: job.inputs.indices,
           labels: predictions.map(({ label }) => label),
           predicted: predictions.map(({ predicted }) => predicted),
           misclassified: predictions.map(({ misclassified }) => misclassified),
-          margins,
+          margins: predictions.map(({ margin }) => margin),
           layerCount: job.problem.network.layers.length,
           lastConvolution: lastConvolution(job.problem.network),
           notes: notesOn(job),

@@ -5,8 +5,10 @@ import { isRight, type Ranking, rankingsOf } from "../../formats/onnx/rankings.j
 import { demand } from "../../job/demand.js";
 import type { Inputs } from "../../job/input-set.js";
 import type { LoadedJob } from "../../job/loaded-job.js";
+import { warningsOnReach } from "../../job/reach.js";
 import { unperturbedOf } from "../../job/regions.js";
 import type { Workers } from "../../runtime/workers/workers.js";
+import { leadOf } from "./lead.js";
 import type * as RankTask from "./rank-task.js";
 import type { Prediction } from "./tasks.js";
 
@@ -39,7 +41,13 @@ export async function predictByReference(job: LoadedJob, workers: Workers): Prom
   checkWhole(job, centres);
   return (await rankAll(job, centres, workers)).map((ranking, position) => {
     const label = labels.at(position) ?? ranking.first;
-    return { label, predicted: ranking.first, lowest: ranking.last, misclassified: !isRight(ranking, label) };
+    return {
+      label,
+      predicted: ranking.first,
+      lowest: ranking.last,
+      misclassified: !isRight(ranking, label),
+      margin: leadOf(ranking.scores, label),
+    };
   });
 }
 
@@ -63,5 +71,5 @@ export function notesOn({ inputs, model }: LoadedJob): string[] {
     inputs.properties.length > 0
       ? []
       : scalingWarnings(centresOf(inputs), model, model.signature.normalisation);
-  return [...model.notes, ...warnings];
+  return [...model.notes, ...warnings, ...warningsOnReach(model.network)];
 }

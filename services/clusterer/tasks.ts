@@ -5,6 +5,7 @@ import { centreOf } from "../../job/regions.js";
 import { Similarity } from "../../proto/gen/batchproof/v1/job.js";
 import { engineOf, prepareFor } from "../../runtime/workers/solvers.js";
 import { dissimilarity, hamming } from "./distances.js";
+import { leadOf } from "./lead.js";
 import { completeLinkage, type Dendrogram, type Distance } from "./linkage.js";
 
 // The clusterer's work, as the worker threads run it.
@@ -21,9 +22,6 @@ export interface Prediction {
   readonly misclassified: boolean;
   /** The class with the lowest score, where ONNX Runtime was asked. */
   readonly lowest?: number;
-}
-
-export interface Estimate extends Prediction {
   readonly margin: number;
 }
 
@@ -33,7 +31,7 @@ export async function classify(task: {
   patterns: Patterns;
   first: number;
   inputs: { label?: number; property?: Property }[];
-}): Promise<Estimate[]> {
+}): Promise<Prediction[]> {
   const { problem, patterns, first, inputs } = task;
   await prepareFor(problem);
   const centres = inputs.map((_, i) => centreOf(problem.regions, first + i));
@@ -43,10 +41,7 @@ export async function classify(task: {
       patterns.bits.set(pattern, (first + i) * patterns.words);
       const predicted = predictedClass(scores, problem.classes);
       const { label = predicted, property } = inputs[i];
-      const margin = property
-        ? marginOf(property, scores)
-        : scores[label] -
-          scores.reduce((best, score, rival) => (rival !== label && score > best ? score : best), -Infinity);
+      const margin = property ? marginOf(property, scores) : leadOf(scores, label);
       return { label, predicted, misclassified: margin <= 0, margin };
     });
 }

@@ -2,13 +2,9 @@ import { writeFileSync } from "node:fs";
 import { expect, test } from "vitest";
 import { denseNetwork } from "../../core/testing/networks.js";
 import { writeNetwork } from "../../formats/onnx/testing/write-network.js";
-import type * as Library from "../../index.js";
+import { compare, verify } from "./built.js";
 import { LARGER } from "./models.js";
 import { Sandbox } from "./sandbox.js";
-
-// The built package, by its own name: workers need JavaScript.
-const name = "batchproof";
-const { verify, compare }: typeof Library = await import(name);
 
 /** `LARGER` with 0.25 added to the score of class 1. */
 // biome-ignore format: matrices

@@ -25,6 +25,8 @@ class Options(SharedOptions, total=False):
 
     class_: int | str
     first: int
+    sample: int
+    """Keeps this many inputs, at random by `seed`, and gives the summary an `interval`."""
     indices: Iterable[int] | str
     scale: float
     clip: Clip

@@ -46,6 +46,8 @@ class SharedOptions(TypedDict, total=False):
     max_batch: int
     timeout: float
     """Seconds for each input, 60 by default."""
+    budget: float
+    """Seconds for the whole run. Inputs that are left are unknown."""
     seed: int
     certificates: bool
     class_names: Sequence[str]
@@ -78,11 +80,13 @@ def request_of(options: JobOptions) -> gateway_pb2.CreateJobRequest:
         split_layer=options.get("split_layer"),
         max_batch=options.get("max_batch", 0),
         timeout_seconds=options.get("timeout", 0),
+        budget_seconds=options.get("budget", 0),
         seed=options.get("seed", 0),
         certificates=options.get("certificates", False),
     )
-    if options.get("timeout") == 0:
-        raise invalid("timeout must be above 0")
+    for limit in ("timeout", "budget"):
+        if options.get(limit) == 0:
+            raise invalid(f"{limit} must be above 0")
     if "mean" in options or "std" in options:
         spec.normalisation.mean.extend(np.ravel(options.get("mean", ())).tolist())
         spec.normalisation.std.extend(np.ravel(options.get("std", ())).tolist())

@@ -32,7 +32,7 @@ export interface ClassifyResponse {
    * step. A model with smooth functions has none either, and counts each many times. Otherwise 0.
    */
   tensorWork: number;
-  /** Estimates of how far each centre's scores are from a counterexample's. Empty if they were not worked out. */
+  /** How far each centre's scores are from a counterexample's. */
   margins: number[];
   /**
    * Over the wire: the SHA-256 of the request's `spec`, encoded again from the fields that the service knows.

@@ -389,6 +389,11 @@ export interface JobSpec {
    * ask the model from which the ONNX file was exported about it.
    */
   worstPoints: boolean;
+  /**
+   * The time that the whole job may take from when it starts to run, or starts again after a restart of its server.
+   * Inputs that are then open are unknown. No limit by default.
+   */
+  budgetSeconds: number;
 }
 
 /** How the values of one input make an image. */
@@ -554,6 +559,7 @@ function createBaseJobSpec(): JobSpec {
     property: 0,
     lowestWins: false,
     worstPoints: false,
+    budgetSeconds: 0,
   };
 }
 
@@ -631,6 +637,9 @@ export const JobSpec: MessageFns<JobSpec> = {
     }
     if (message.worstPoints !== false) {
       writer.uint32(240).bool(message.worstPoints);
+    }
+    if (message.budgetSeconds !== 0) {
+      writer.uint32(193).double(message.budgetSeconds);
     }
     return writer;
   },
@@ -842,6 +851,14 @@ export const JobSpec: MessageFns<JobSpec> = {
             message.worstPoints = reader.bool();
             continue;
           }
+          case 24: {
+            if (tag !== 193) {
+              break;
+            }
+
+            message.budgetSeconds = reader.double();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -911,6 +928,11 @@ export const JobSpec: MessageFns<JobSpec> = {
         : isSet(object.worst_points)
         ? globalThis.Boolean(object.worst_points)
         : false,
+      budgetSeconds: isSet(object.budgetSeconds)
+        ? globalThis.Number(object.budgetSeconds)
+        : isSet(object.budget_seconds)
+        ? globalThis.Number(object.budget_seconds)
+        : 0,
     };
   },
 
@@ -985,6 +1007,9 @@ export const JobSpec: MessageFns<JobSpec> = {
     if (message.worstPoints !== false) {
       obj.worstPoints = message.worstPoints;
     }
+    if (message.budgetSeconds !== 0) {
+      obj.budgetSeconds = floatToJson(message.budgetSeconds);
+    }
     return obj;
   },
 
@@ -1024,6 +1049,7 @@ export const JobSpec: MessageFns<JobSpec> = {
     message.property = object.property ?? 0;
     message.lowestWins = object.lowestWins ?? false;
     message.worstPoints = object.worstPoints ?? false;
+    message.budgetSeconds = object.budgetSeconds ?? 0;
     return message;
   },
 };

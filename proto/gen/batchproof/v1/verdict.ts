@@ -109,7 +109,7 @@ export interface Verdict {
   kind: VerdictKind;
   /**
    * What decided it: `misclassified`, `joint`, `interval`, `linear`, `attack`, `slopes`, `branch` or `milp`.
-   * An input whose batch failed has `error`.
+   * An input whose batch failed has `error`, and one that `JobSpec.budget_seconds` left without a try has `budget`.
    */
   stage: string;
   /** The time spent on it, with its share of joint work. */
@@ -154,6 +154,11 @@ export interface Verdict {
    * It travels when counterexamples do.
    */
   worstPoint: Uint8Array;
+  /**
+   * The label's lead over the other classes at the centre, in the units of the model's output. Negative if
+   * another class wins there.
+   */
+  margin?: number | undefined;
 }
 
 /** One perturbation of an input. Each kind sets its own fields. */
@@ -226,6 +231,8 @@ export interface Bracket {
     | undefined;
   /** As in `Verdict`, at `proved_up_to`. */
   worstPoint: Uint8Array;
+  /** As in `Verdict`. */
+  margin?: number | undefined;
 }
 
 /** One mini-batch. */
@@ -262,7 +269,7 @@ export interface SplitLayer {
 
 /**
  * The totals of a job, with the results that earlier runs of it recorded. A bracket counts as robust if
- * it is proved up to the largest radius, as unknown if it has a reason, and otherwise as not robust.
+ * it is proved up to the largest radius, as not robust if it has a counterexample, and otherwise as unknown.
  */
 export interface JobSummary {
   /** The size of the input set. */
@@ -300,6 +307,7 @@ function createBaseVerdict(): Verdict {
     marginFound: undefined,
     parameters: undefined,
     worstPoint: new Uint8Array(0),
+    margin: undefined,
   };
 }
 
@@ -355,6 +363,9 @@ export const Verdict: MessageFns<Verdict> = {
     }
     if (message.worstPoint.length !== 0) {
       writer.uint32(242).bytes(message.worstPoint);
+    }
+    if (message.margin !== undefined) {
+      writer.uint32(137).double(message.margin);
     }
     return writer;
   },
@@ -508,6 +519,14 @@ export const Verdict: MessageFns<Verdict> = {
             message.worstPoint = reader.bytes();
             continue;
           }
+          case 17: {
+            if (tag !== 137) {
+              break;
+            }
+
+            message.margin = reader.double();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -559,6 +578,7 @@ export const Verdict: MessageFns<Verdict> = {
         : isSet(object.worst_point)
         ? bytesFromBase64(object.worst_point)
         : new Uint8Array(0),
+      margin: isSet(object.margin) ? globalThis.Number(object.margin) : undefined,
     };
   },
 
@@ -615,6 +635,9 @@ export const Verdict: MessageFns<Verdict> = {
     if (message.worstPoint.length !== 0) {
       obj.worstPoint = base64FromBytes(message.worstPoint);
     }
+    if (message.margin !== undefined) {
+      obj.margin = floatToJson(message.margin);
+    }
     return obj;
   },
 
@@ -642,6 +665,7 @@ export const Verdict: MessageFns<Verdict> = {
       ? Parameters.fromPartial(object.parameters)
       : undefined;
     message.worstPoint = object.worstPoint ?? new Uint8Array(0);
+    message.margin = object.margin ?? undefined;
     return message;
   },
 };
@@ -867,6 +891,7 @@ function createBaseBracket(): Bracket {
     warning: "",
     parameters: undefined,
     worstPoint: new Uint8Array(0),
+    margin: undefined,
   };
 }
 
@@ -916,6 +941,9 @@ export const Bracket: MessageFns<Bracket> = {
     }
     if (message.worstPoint.length !== 0) {
       writer.uint32(242).bytes(message.worstPoint);
+    }
+    if (message.margin !== undefined) {
+      writer.uint32(121).double(message.margin);
     }
     return writer;
   },
@@ -1053,6 +1081,14 @@ export const Bracket: MessageFns<Bracket> = {
             message.worstPoint = reader.bytes();
             continue;
           }
+          case 15: {
+            if (tag !== 121) {
+              break;
+            }
+
+            message.margin = reader.double();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1102,6 +1138,7 @@ export const Bracket: MessageFns<Bracket> = {
         : isSet(object.worst_point)
         ? bytesFromBase64(object.worst_point)
         : new Uint8Array(0),
+      margin: isSet(object.margin) ? globalThis.Number(object.margin) : undefined,
     };
   },
 
@@ -1152,6 +1189,9 @@ export const Bracket: MessageFns<Bracket> = {
     if (message.worstPoint.length !== 0) {
       obj.worstPoint = base64FromBytes(message.worstPoint);
     }
+    if (message.margin !== undefined) {
+      obj.margin = floatToJson(message.margin);
+    }
     return obj;
   },
 
@@ -1177,6 +1217,7 @@ export const Bracket: MessageFns<Bracket> = {
       ? Parameters.fromPartial(object.parameters)
       : undefined;
     message.worstPoint = object.worstPoint ?? new Uint8Array(0);
+    message.margin = object.margin ?? undefined;
     return message;
   },
 };

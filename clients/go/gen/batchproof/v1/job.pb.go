@@ -420,7 +420,10 @@ type JobSpec struct {
 	LowestWins bool `protobuf:"varint,23,opt,name=lowest_wins,json=lowestWins,proto3" json:"lowest_wins,omitempty"`
 	// Whether each proof comes with the worst point that a short attack finds in its region, so that a client can
 	// ask the model from which the ONNX file was exported about it.
-	WorstPoints   bool `protobuf:"varint,30,opt,name=worst_points,json=worstPoints,proto3" json:"worst_points,omitempty"`
+	WorstPoints bool `protobuf:"varint,30,opt,name=worst_points,json=worstPoints,proto3" json:"worst_points,omitempty"`
+	// The time that the whole job may take from when it starts to run, or starts again after a restart of its server.
+	// Inputs that are then open are unknown. No limit by default.
+	BudgetSeconds float64 `protobuf:"fixed64,24,opt,name=budget_seconds,json=budgetSeconds,proto3" json:"budget_seconds,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -614,6 +617,13 @@ func (x *JobSpec) GetWorstPoints() bool {
 		return x.WorstPoints
 	}
 	return false
+}
+
+func (x *JobSpec) GetBudgetSeconds() float64 {
+	if x != nil {
+		return x.BudgetSeconds
+	}
+	return 0
 }
 
 // How the values of one input make an image.
@@ -1454,7 +1464,7 @@ var File_batchproof_v1_job_proto protoreflect.FileDescriptor
 
 const file_batchproof_v1_job_proto_rawDesc = "" +
 	"\n" +
-	"\x17batchproof/v1/job.proto\x12\rbatchproof.v1\"\xfd\a\n" +
+	"\x17batchproof/v1/job.proto\x12\rbatchproof.v1\"\xa4\b\n" +
 	"\aJobSpec\x12\x1d\n" +
 	"\n" +
 	"model_hash\x18\x01 \x01(\tR\tmodelHash\x12\x1f\n" +
@@ -1485,7 +1495,8 @@ const file_batchproof_v1_job_proto_rawDesc = "" +
 	"\bproperty\x18\x16 \x01(\x0e2\x1b.batchproof.v1.PropertyKindR\bproperty\x12\x1f\n" +
 	"\vlowest_wins\x18\x17 \x01(\bR\n" +
 	"lowestWins\x12!\n" +
-	"\fworst_points\x18\x1e \x01(\bR\vworstPointsB\x0e\n" +
+	"\fworst_points\x18\x1e \x01(\bR\vworstPoints\x12%\n" +
+	"\x0ebudget_seconds\x18\x18 \x01(\x01R\rbudgetSecondsB\x0e\n" +
 	"\f_split_layerJ\x04\b\x12\x10\x13R\vregion_rule\"{\n" +
 	"\n" +
 	"ImageShape\x12\x16\n" +

@@ -143,7 +143,7 @@ type Verdict struct {
 	// The answer.
 	Kind VerdictKind `protobuf:"varint,4,opt,name=kind,proto3,enum=batchproof.v1.VerdictKind" json:"kind,omitempty"`
 	// What decided it: `misclassified`, `joint`, `interval`, `linear`, `attack`, `slopes`, `branch` or `milp`.
-	// An input whose batch failed has `error`.
+	// An input whose batch failed has `error`, and one that `JobSpec.budget_seconds` left without a try has `budget`.
 	Stage string `protobuf:"bytes,5,opt,name=stage,proto3" json:"stage,omitempty"`
 	// The time spent on it, with its share of joint work.
 	Seconds float64 `protobuf:"fixed64,6,opt,name=seconds,proto3" json:"seconds,omitempty"`
@@ -172,7 +172,10 @@ type Verdict struct {
 	Parameters *Parameters `protobuf:"bytes,16,opt,name=parameters,proto3" json:"parameters,omitempty"`
 	// If robust and the job asks for `worst_points`, that point: little-endian float64, before normalisation.
 	// It travels when counterexamples do.
-	WorstPoint    []byte `protobuf:"bytes,30,opt,name=worst_point,json=worstPoint,proto3" json:"worst_point,omitempty"`
+	WorstPoint []byte `protobuf:"bytes,30,opt,name=worst_point,json=worstPoint,proto3" json:"worst_point,omitempty"`
+	// The label's lead over the other classes at the centre, in the units of the model's output. Negative if
+	// another class wins there.
+	Margin        *float64 `protobuf:"fixed64,17,opt,name=margin,proto3,oneof" json:"margin,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -326,6 +329,13 @@ func (x *Verdict) GetWorstPoint() []byte {
 	return nil
 }
 
+func (x *Verdict) GetMargin() float64 {
+	if x != nil && x.Margin != nil {
+		return *x.Margin
+	}
+	return 0
+}
+
 // One perturbation of an input. Each kind sets its own fields.
 type Parameters struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -467,7 +477,9 @@ type Bracket struct {
 	// As in `Verdict`, of `counterexample`.
 	Parameters *Parameters `protobuf:"bytes,14,opt,name=parameters,proto3" json:"parameters,omitempty"`
 	// As in `Verdict`, at `proved_up_to`.
-	WorstPoint    []byte `protobuf:"bytes,30,opt,name=worst_point,json=worstPoint,proto3" json:"worst_point,omitempty"`
+	WorstPoint []byte `protobuf:"bytes,30,opt,name=worst_point,json=worstPoint,proto3" json:"worst_point,omitempty"`
+	// As in `Verdict`.
+	Margin        *float64 `protobuf:"fixed64,15,opt,name=margin,proto3,oneof" json:"margin,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -605,6 +617,13 @@ func (x *Bracket) GetWorstPoint() []byte {
 		return x.WorstPoint
 	}
 	return nil
+}
+
+func (x *Bracket) GetMargin() float64 {
+	if x != nil && x.Margin != nil {
+		return *x.Margin
+	}
+	return 0
 }
 
 // One mini-batch.
@@ -781,7 +800,7 @@ func (x *SplitLayer) GetLayer() uint32 {
 }
 
 // The totals of a job, with the results that earlier runs of it recorded. A bracket counts as robust if
-// it is proved up to the largest radius, as unknown if it has a reason, and otherwise as not robust.
+// it is proved up to the largest radius, as not robust if it has a counterexample, and otherwise as unknown.
 type JobSummary struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The size of the input set.
@@ -885,7 +904,7 @@ var File_batchproof_v1_verdict_proto protoreflect.FileDescriptor
 
 const file_batchproof_v1_verdict_proto_rawDesc = "" +
 	"\n" +
-	"\x1bbatchproof/v1/verdict.proto\x12\rbatchproof.v1\"\x97\x05\n" +
+	"\x1bbatchproof/v1/verdict.proto\x12\rbatchproof.v1\"\xbf\x05\n" +
 	"\aVerdict\x12\x14\n" +
 	"\x05index\x18\x01 \x01(\rR\x05index\x12\x14\n" +
 	"\x05label\x18\x02 \x01(\rR\x05label\x12\x1c\n" +
@@ -907,9 +926,11 @@ const file_batchproof_v1_verdict_proto_rawDesc = "" +
 	"parameters\x18\x10 \x01(\v2\x19.batchproof.v1.ParametersR\n" +
 	"parameters\x12\x1f\n" +
 	"\vworst_point\x18\x1e \x01(\fR\n" +
-	"worstPointB\x0f\n" +
+	"worstPoint\x12\x1b\n" +
+	"\x06margin\x18\x11 \x01(\x01H\x02R\x06margin\x88\x01\x01B\x0f\n" +
 	"\r_margin_boundB\x0f\n" +
-	"\r_margin_found\"\xad\x02\n" +
+	"\r_margin_foundB\t\n" +
+	"\a_margin\"\xad\x02\n" +
 	"\n" +
 	"Parameters\x12\x15\n" +
 	"\x03row\x18\x01 \x01(\rH\x00R\x03row\x88\x01\x01\x12\x1b\n" +
@@ -926,7 +947,7 @@ const file_batchproof_v1_verdict_proto_rawDesc = "" +
 	"\x06_shiftB\t\n" +
 	"\a_factorB\b\n" +
 	"\x06_angleB\v\n" +
-	"\t_distance\"\xca\x04\n" +
+	"\t_distance\"\xf2\x04\n" +
 	"\aBracket\x12\x14\n" +
 	"\x05index\x18\x01 \x01(\rR\x05index\x12\x14\n" +
 	"\x05label\x18\x02 \x01(\rR\x05label\x12\x1c\n" +
@@ -948,9 +969,11 @@ const file_batchproof_v1_verdict_proto_rawDesc = "" +
 	"parameters\x18\x0e \x01(\v2\x19.batchproof.v1.ParametersR\n" +
 	"parameters\x12\x1f\n" +
 	"\vworst_point\x18\x1e \x01(\fR\n" +
-	"worstPointB\x0f\n" +
+	"worstPoint\x12\x1b\n" +
+	"\x06margin\x18\x0f \x01(\x01H\x02R\x06margin\x88\x01\x01B\x0f\n" +
 	"\r_proved_up_toB\r\n" +
-	"\v_refuted_at\"\x99\x02\n" +
+	"\v_refuted_atB\t\n" +
+	"\a_margin\"\x99\x02\n" +
 	"\vBatchRecord\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x14\n" +
 	"\x05label\x18\x02 \x01(\rR\x05label\x12\x12\n" +

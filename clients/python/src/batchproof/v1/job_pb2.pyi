@@ -216,6 +216,7 @@ class JobSpec(google.protobuf.message.Message):
     PROPERTY_FIELD_NUMBER: builtins.int
     LOWEST_WINS_FIELD_NUMBER: builtins.int
     WORST_POINTS_FIELD_NUMBER: builtins.int
+    BUDGET_SECONDS_FIELD_NUMBER: builtins.int
     model_hash: builtins.str
     """SHA-256, in lower-case hex, of a serialised `Model`."""
     inputs_hash: builtins.str
@@ -261,6 +262,10 @@ class JobSpec(google.protobuf.message.Message):
     worst_points: builtins.bool
     """Whether each proof comes with the worst point that a short attack finds in its region, so that a client can
     ask the model from which the ONNX file was exported about it.
+    """
+    budget_seconds: builtins.float
+    """The time that the whole job may take from when it starts to run, or starts again after a restart of its server.
+    Inputs that are then open are unknown. No limit by default.
     """
     @builtins.property
     def normalisation(self) -> global___Normalisation:
@@ -317,9 +322,10 @@ class JobSpec(google.protobuf.message.Message):
         property: global___PropertyKind.ValueType = ...,
         lowest_wins: builtins.bool = ...,
         worst_points: builtins.bool = ...,
+        budget_seconds: builtins.float = ...,
     ) -> None: ...
     def HasField(self, field_name: typing.Literal["_split_layer", b"_split_layer", "ablation", b"ablation", "clip", b"clip", "image", b"image", "normalisation", b"normalisation", "radius", b"radius", "split_layer", b"split_layer"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_split_layer", b"_split_layer", "ablation", b"ablation", "arithmetic", b"arithmetic", "bounds", b"bounds", "certificates", b"certificates", "clip", b"clip", "epsilon", b"epsilon", "image", b"image", "inputs_hash", b"inputs_hash", "lowest_wins", b"lowest_wins", "max_batch", b"max_batch", "model_hash", b"model_hash", "normalisation", b"normalisation", "output", b"output", "perturbation", b"perturbation", "property", b"property", "radius", b"radius", "scale", b"scale", "seed", b"seed", "split_layer", b"split_layer", "stop_at_counterexample", b"stop_at_counterexample", "strategy", b"strategy", "timeout_seconds", b"timeout_seconds", "worst_points", b"worst_points"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["_split_layer", b"_split_layer", "ablation", b"ablation", "arithmetic", b"arithmetic", "bounds", b"bounds", "budget_seconds", b"budget_seconds", "certificates", b"certificates", "clip", b"clip", "epsilon", b"epsilon", "image", b"image", "inputs_hash", b"inputs_hash", "lowest_wins", b"lowest_wins", "max_batch", b"max_batch", "model_hash", b"model_hash", "normalisation", b"normalisation", "output", b"output", "perturbation", b"perturbation", "property", b"property", "radius", b"radius", "scale", b"scale", "seed", b"seed", "split_layer", b"split_layer", "stop_at_counterexample", b"stop_at_counterexample", "strategy", b"strategy", "timeout_seconds", b"timeout_seconds", "worst_points", b"worst_points"]) -> None: ...
     def WhichOneof(self, oneof_group: typing.Literal["_split_layer", b"_split_layer"]) -> typing.Literal["split_layer"] | None: ...
 
 global___JobSpec = JobSpec

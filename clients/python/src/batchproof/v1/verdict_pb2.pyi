@@ -94,6 +94,7 @@ class Verdict(google.protobuf.message.Message):
     MARGIN_FOUND_FIELD_NUMBER: builtins.int
     PARAMETERS_FIELD_NUMBER: builtins.int
     WORST_POINT_FIELD_NUMBER: builtins.int
+    MARGIN_FIELD_NUMBER: builtins.int
     index: builtins.int
     """The input's entry in `InputSet.indices`, or its position."""
     label: builtins.int
@@ -104,7 +105,7 @@ class Verdict(google.protobuf.message.Message):
     """The answer."""
     stage: builtins.str
     """What decided it: `misclassified`, `joint`, `interval`, `linear`, `attack`, `slopes`, `branch` or `milp`.
-    An input whose batch failed has `error`.
+    An input whose batch failed has `error`, and one that `JobSpec.budget_seconds` left without a try has `budget`.
     """
     seconds: builtins.float
     """The time spent on it, with its share of joint work."""
@@ -136,6 +137,10 @@ class Verdict(google.protobuf.message.Message):
     """If robust and the job asks for `worst_points`, that point: little-endian float64, before normalisation.
     It travels when counterexamples do.
     """
+    margin: builtins.float
+    """The label's lead over the other classes at the centre, in the units of the model's output. Negative if
+    another class wins there.
+    """
     @property
     def parameters(self) -> global___Parameters:
         """If not robust under a `JobSpec.perturbation`, which one gave the counterexample."""
@@ -160,9 +165,12 @@ class Verdict(google.protobuf.message.Message):
         margin_found: builtins.float | None = ...,
         parameters: global___Parameters | None = ...,
         worst_point: builtins.bytes = ...,
+        margin: builtins.float | None = ...,
     ) -> None: ...
-    def HasField(self, field_name: typing.Literal["_margin_bound", b"_margin_bound", "_margin_found", b"_margin_found", "margin_bound", b"margin_bound", "margin_found", b"margin_found", "parameters", b"parameters"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_margin_bound", b"_margin_bound", "_margin_found", b"_margin_found", "certificate", b"certificate", "counterexample", b"counterexample", "counterexample_class", b"counterexample_class", "counterexample_float64", b"counterexample_float64", "index", b"index", "kind", b"kind", "label", b"label", "margin_bound", b"margin_bound", "margin_found", b"margin_found", "parameters", b"parameters", "predicted", b"predicted", "proof", b"proof", "reason", b"reason", "seconds", b"seconds", "stage", b"stage", "warning", b"warning", "worst_point", b"worst_point"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["_margin", b"_margin", "_margin_bound", b"_margin_bound", "_margin_found", b"_margin_found", "margin", b"margin", "margin_bound", b"margin_bound", "margin_found", b"margin_found", "parameters", b"parameters"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_margin", b"_margin", "_margin_bound", b"_margin_bound", "_margin_found", b"_margin_found", "certificate", b"certificate", "counterexample", b"counterexample", "counterexample_class", b"counterexample_class", "counterexample_float64", b"counterexample_float64", "index", b"index", "kind", b"kind", "label", b"label", "margin", b"margin", "margin_bound", b"margin_bound", "margin_found", b"margin_found", "parameters", b"parameters", "predicted", b"predicted", "proof", b"proof", "reason", b"reason", "seconds", b"seconds", "stage", b"stage", "warning", b"warning", "worst_point", b"worst_point"]) -> None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_margin", b"_margin"]) -> typing.Literal["margin"] | None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_margin_bound", b"_margin_bound"]) -> typing.Literal["margin_bound"] | None: ...
     @typing.overload
@@ -254,6 +262,7 @@ class Bracket(google.protobuf.message.Message):
     WARNING_FIELD_NUMBER: builtins.int
     PARAMETERS_FIELD_NUMBER: builtins.int
     WORST_POINT_FIELD_NUMBER: builtins.int
+    MARGIN_FIELD_NUMBER: builtins.int
     index: builtins.int
     """The input's entry in `InputSet.indices`, or its position."""
     label: builtins.int
@@ -282,6 +291,8 @@ class Bracket(google.protobuf.message.Message):
     """As in `Verdict`, at `proved_up_to`."""
     worst_point: builtins.bytes
     """As in `Verdict`, at `proved_up_to`."""
+    margin: builtins.float
+    """As in `Verdict`."""
     @property
     def parameters(self) -> global___Parameters:
         """As in `Verdict`, of `counterexample`."""
@@ -304,9 +315,12 @@ class Bracket(google.protobuf.message.Message):
         warning: builtins.str = ...,
         parameters: global___Parameters | None = ...,
         worst_point: builtins.bytes = ...,
+        margin: builtins.float | None = ...,
     ) -> None: ...
-    def HasField(self, field_name: typing.Literal["_proved_up_to", b"_proved_up_to", "_refuted_at", b"_refuted_at", "parameters", b"parameters", "proved_up_to", b"proved_up_to", "refuted_at", b"refuted_at"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_proved_up_to", b"_proved_up_to", "_refuted_at", b"_refuted_at", "certificate", b"certificate", "counterexample", b"counterexample", "counterexample_class", b"counterexample_class", "counterexample_float64", b"counterexample_float64", "index", b"index", "label", b"label", "parameters", b"parameters", "predicted", b"predicted", "proof", b"proof", "proved_up_to", b"proved_up_to", "reason", b"reason", "refuted_at", b"refuted_at", "seconds", b"seconds", "warning", b"warning", "worst_point", b"worst_point"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["_margin", b"_margin", "_proved_up_to", b"_proved_up_to", "_refuted_at", b"_refuted_at", "margin", b"margin", "parameters", b"parameters", "proved_up_to", b"proved_up_to", "refuted_at", b"refuted_at"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_margin", b"_margin", "_proved_up_to", b"_proved_up_to", "_refuted_at", b"_refuted_at", "certificate", b"certificate", "counterexample", b"counterexample", "counterexample_class", b"counterexample_class", "counterexample_float64", b"counterexample_float64", "index", b"index", "label", b"label", "margin", b"margin", "parameters", b"parameters", "predicted", b"predicted", "proof", b"proof", "proved_up_to", b"proved_up_to", "reason", b"reason", "refuted_at", b"refuted_at", "seconds", b"seconds", "warning", b"warning", "worst_point", b"worst_point"]) -> None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_margin", b"_margin"]) -> typing.Literal["margin"] | None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_proved_up_to", b"_proved_up_to"]) -> typing.Literal["proved_up_to"] | None: ...
     @typing.overload
@@ -391,7 +405,7 @@ global___SplitLayer = SplitLayer
 @typing.final
 class JobSummary(google.protobuf.message.Message):
     """The totals of a job, with the results that earlier runs of it recorded. A bracket counts as robust if
-    it is proved up to the largest radius, as unknown if it has a reason, and otherwise as not robust.
+    it is proved up to the largest radius, as not robust if it has a counterexample, and otherwise as unknown.
     """
 
     DESCRIPTOR: google.protobuf.descriptor.Descriptor
