@@ -22,11 +22,16 @@ it.each([
   [0.8, 100],
   [0.97, 100],
   [0.3, 400],
-])("covers a share of %d of a sorted set, from samples of %i, with at least 940 of 1,000 seeds", (share, size) => {
-  const positions = Array.from({ length: 2000 }, (_, position) => position);
-  const covering = Array.from({ length: 1000 }, (_, seed) => {
-    const robust = sampleOf(positions, size, seed).filter((position) => position < share * positions.length);
-    return exactInterval(robust.length, size);
-  }).filter(([low, high]) => low <= share && share <= high);
-  expect(covering.length).toBeGreaterThanOrEqual(940);
-});
+])(
+  "covers a share of %d of a sorted set, from samples of %i, with at least 940 of 1,000 seeds",
+  (share, size) => {
+    const positions = Array.from({ length: 2000 }, (_, position) => position);
+    const covering = Array.from({ length: 1000 }, (_, seed) => {
+      const robust = sampleOf(positions, size, seed).filter(
+        (position) => position < share * positions.length,
+      );
+      return exactInterval(robust.length, size);
+    }).filter(([low, high]) => low <= share && share <= high);
+    expect(covering.length).toBeGreaterThanOrEqual(940);
+  },
+);
