@@ -6,9 +6,18 @@ const SEARCH = { maxEpsilon: 1, tolerance: 0.01 };
 
 /**
  * An input whose nearest counterexample is at `truth`. A counterexample is its own distance, and takes
- * 0.1 s from `easyFrom` on and 1 s below. A proof takes 5 s, and beyond `provableUpTo` for ever.
+ * 0.1 s from `easyFrom` on and 1 s below. A proof takes `cost`, and beyond `provableUpTo` for ever.
  */
-async function search(truth: number, { easyFrom = truth, provableUpTo = truth, tooClose = 0 } = {}) {
+async function search(
+  truth: number,
+  {
+    easyFrom = truth,
+    provableUpTo = truth,
+    tooClose = 0,
+    cost = (_radius: number): number => 5,
+    range = SEARCH,
+  } = {},
+) {
   let left = 600;
   const proofs: number[] = [];
   let decisions = 0;
@@ -19,7 +28,8 @@ async function search(truth: number, { easyFrom = truth, provableUpTo = truth, t
       shrink: (point) => ({ point, radius: point[0] }),
       async decide(radius, budget) {
         decisions++;
-        const needed = radius >= easyFrom ? 0.1 : radius >= truth ? 1 : radius <= provableUpTo ? 5 : Infinity;
+        const needed =
+          radius >= easyFrom ? 0.1 : radius >= truth ? 1 : radius <= provableUpTo ? cost(radius) : Infinity;
         const given = budget.secondsLeft();
         left -= Math.min(needed, given);
         if (needed > given) return { kind: "unknown", stage: "branch", reason: TIMEOUT };
@@ -31,7 +41,7 @@ async function search(truth: number, { easyFrom = truth, provableUpTo = truth, t
         return { kind: "proved", stage: "branch", proof: "checked" };
       },
     },
-    SEARCH,
+    range,
     { secondsLeft: () => left },
   );
   return {
@@ -81,6 +91,24 @@ describe("the radius search", () => {
     expect(lower).toBeLessThanOrEqual(0.35);
     expect(upper).toBeGreaterThanOrEqual(0.6);
     expect(reason).toBe(TIMEOUT);
+  });
+
+  it.each([0.6, 2])(
+    "proves what one probe could with a quarter of the time, where the distance is %d",
+    async (truth) => {
+      for (const doubling of [0.005, 0.01, 0.02, 0.04]) {
+        for (const reach of [0.11, 0.2, 0.33, 0.47, 0.55]) {
+          const cost = (radius: number) => Math.max(0.01, 150 * 2 ** ((radius - reach) / doubling));
+          const { lower } = await search(truth, { cost });
+          expect(lower, `doubling every ${doubling}`).toBeGreaterThanOrEqual(reach);
+        }
+      }
+    },
+  );
+
+  it("leaves no multiple of a coarse tolerance open", async () => {
+    const { lower, reason } = await search(0.26, { range: { maxEpsilon: 1, tolerance: 1 / 8 } });
+    expect([lower, reason]).toEqual([0.25, undefined]);
   });
 
   it("ends with nothing proved if not even the centre can be", async () => {

@@ -31,10 +31,20 @@ const QUICK = { factor: 1.5, floorSeconds: 0.005 };
 /** Quick probes stop once they have placed their own limit to within this share of the tolerance. */
 const QUICK_PRECISION = 0.5;
 
+/** The shares of the time left that a probe gets: one that would end the search, a short one, and a long step upwards. */
+const SHARES = { aim: 1 / 8, scout: 1 / 48, climb: 3 / 4 };
+
+/** Each proof on the way up should cost about this many times the last, so that all before it cost little. */
+const COST_GROWTH = 4;
+
+/** The curve is mostly read at this many evenly spaced radii, so a bracket should leave none of them open. */
+const MARKS = 20;
+
 /**
  * Brackets the distance to the nearest counterexample. Proofs close to it cost far more than anything
  * else, and bisection needs several. So probes with only the time to find a counterexample first push the
- * upper end down, and one proof, a full tolerance below that, usually ends the search.
+ * upper end down, and one proof, a full tolerance below that, usually ends the search. Where that proof is
+ * out of reach the search climbs from below, so that its time goes into proofs that succeed.
  */
 export async function searchRadius(probes: Probes, range: RadiusSearch, budget: Budget): Promise<Radii> {
   const search = new Search(probes, range, budget);
@@ -69,47 +79,83 @@ export async function searchCount(
 class Search {
   private proved: Radii["proved"];
   private refuted: Witness | undefined;
-  /** The smallest radius between the two that a full probe left undecided. */
-  private stuck: { radius: number; seconds: number; reason: string } | undefined;
+  /** The smallest radius between the two that more time would not decide. */
+  private stuck: { radius: number; reason: string } | undefined;
+  /** The radius at which `refuted` was found. Its own may be rounded to just above that. */
+  private refutedIn = Number.POSITIVE_INFINITY;
   private quickSeconds = QUICK.floorSeconds;
+  private proofSeconds = 0;
+  /** The range has this many rungs, at most a tolerance apart. */
+  private readonly rungs: number;
 
   constructor(
     private readonly probes: Probes,
     private readonly range: RadiusSearch,
     private readonly budget: Budget,
-  ) {}
+  ) {
+    this.rungs = Math.ceil((range.maxEpsilon / range.tolerance) * (1 - 2 ** -40));
+  }
 
   get radii(): Radii {
-    const { proved, refuted, stuck } = this;
-    return { proved, refuted, reason: this.isNarrow ? undefined : (stuck?.reason ?? TIMEOUT) };
+    const { proved, refuted, stuck, lower, range } = this;
+    const isStuck = stuck && stuck.radius - lower <= 2 * range.tolerance;
+    return { proved, refuted, reason: this.isNarrow ? undefined : isStuck ? stuck.reason : TIMEOUT };
   }
 
   async run(): Promise<void> {
-    for (let found = 0; this.goesOn; ) {
-      const { radius, share } = this.next();
-      const seconds = share * this.budget.secondsLeft();
-      if (radius === this.stuck?.radius && seconds <= this.stuck.seconds) return;
-      const outcome = await this.probe(radius, seconds);
-      if (outcome.kind === "unknown") {
-        this.stuck = { radius, seconds, reason: outcome.reason };
-        // The goal fell on the distance itself. A nearer counterexample moves it.
-        if (outcome.reason !== TIMEOUT && this.refuted && radius === this.goal)
-          await this.probe((radius + this.refuted.radius) / 2, this.budget.secondsLeft() / 3);
-        else if (share === 1) return;
-      }
+    await this.aim();
+    await this.scout();
+    await this.climb();
+  }
+
+  /** Tries for the one proof that ends the search. */
+  private async aim(): Promise<void> {
+    for (let found = 0; this.goesOn && this.goal < this.ceiling; ) {
+      const { goal } = this;
+      const outcome = await this.probe(goal, SHARES.aim * this.budget.secondsLeft());
       // One counterexample that the quick probes missed is often the last. A second means that they were too weak.
       if (outcome.kind === "counterexample" && found++ !== 1) await this.pushDown();
+      if (outcome.kind !== "unknown") continue;
+      if (outcome.reason === TIMEOUT) return;
+      // The goal fell on the distance itself. A nearer counterexample moves it.
+      if (this.refuted)
+        await this.probe((goal + this.refuted.radius) / 2, SHARES.aim * this.budget.secondsLeft());
     }
   }
 
-  /** The radius of the next full probe, and its share of the time that is left. */
-  private next(): { radius: number; share: number } {
-    const { stuck, proved, lower, goal } = this;
-    if (!stuck || goal < stuck.radius) return { radius: goal, share: 1 / 2 };
-    if (stuck.radius - lower > this.range.tolerance)
-      return { radius: (lower + stuck.radius) / 2, share: 1 / 3 };
-    // Bisection has closed in on the undecided radius, which gets all that is left, if that is more than it had.
-    return { radius: proved ? stuck.radius : 0, share: 1 };
+  /** Bisects for the largest rung whose proof is quick. */
+  private async scout(): Promise<void> {
+    const seconds = SHARES.scout * this.budget.secondsLeft();
+    for (let upper = this.goal; this.goesOn; ) {
+      upper = Math.min(upper, this.ceiling);
+      const radius = this.rungNear((this.lower + upper) / 2);
+      if (radius <= this.lower || radius >= upper) break;
+      if ((await this.probe(radius, seconds)).kind !== "proved") upper = radius;
+    }
+    if (!this.proved && this.goesOn) await this.probe(0, this.budget.secondsLeft());
+  }
+
+  /** Goes up in steps that follow how fast the proofs' cost grows, which is about exponential in the radius. */
+  private async climb(): Promise<void> {
+    const pitch = this.range.maxEpsilon / this.rungs;
+    for (let step = pitch; this.proved && this.goesOn; ) {
+      const { lower, proofSeconds: before, narrowing } = this;
+      const radius = Math.min(this.rungNear(lower + step), lower < narrowing ? narrowing : this.goal);
+      const isShortest = step <= pitch;
+      const seconds = (isShortest ? 1 : SHARES.climb) * this.budget.secondsLeft();
+      const kind = radius < this.ceiling ? (await this.probe(radius, seconds)).kind : "unknown";
+      if (kind === "counterexample") await this.pushDown();
+      else if (kind === "proved") step = Math.max(pitch, step * this.stretchAfter(before));
+      else if (isShortest) return;
+      else step = Math.max(pitch, (radius - lower) / 3);
+    }
+  }
+
+  /** How much longer the next step can be than the one that raised a proof's cost from `before` seconds. */
+  private stretchAfter(before: number): number {
+    const wanted = Math.min(COST_GROWTH, this.budget.secondsLeft() / (2 * this.proofSeconds));
+    const growth = this.proofSeconds / before;
+    return growth > 1 ? Math.min(2, Math.log(wanted) / Math.log(growth)) || 0 : 2;
   }
 
   private async pushDown(): Promise<void> {
@@ -125,10 +171,16 @@ class Search {
   private async probe(radius: number, seconds: number): Promise<Outcome> {
     const before = this.budget.secondsLeft();
     const outcome = await this.probes.decide(radius, budgetOf(seconds, this.budget));
-    if (outcome.kind === "proved") this.proved = { radius, outcome };
-    if (outcome.kind === "counterexample") {
-      this.quickSeconds = Math.max(this.quickSeconds, QUICK.factor * (before - this.budget.secondsLeft()));
+    const spent = before - this.budget.secondsLeft();
+    if (outcome.kind === "proved") {
+      this.proved = { radius, outcome };
+      this.proofSeconds = spent;
+    } else if (outcome.kind === "counterexample") {
+      this.quickSeconds = Math.max(this.quickSeconds, QUICK.factor * spent);
+      this.refutedIn = radius;
       this.refuted = this.probes.shrink(outcome.point, radius);
+    } else if (outcome.reason !== TIMEOUT && radius < this.ceiling) {
+      this.stuck = { radius, reason: outcome.reason };
     }
     const undecided = this.stuck?.radius ?? Number.NaN;
     if (undecided <= (this.proved?.radius ?? -1) || undecided >= (this.refuted?.radius ?? Number.NaN)) {
@@ -137,15 +189,39 @@ class Search {
     return outcome;
   }
 
+  private rungNear(radius: number): number {
+    const { maxEpsilon } = this.range;
+    return maxEpsilon * (Math.round((radius / maxEpsilon) * this.rungs) / this.rungs);
+  }
+
   private get lower(): number {
     return this.proved?.radius ?? 0;
   }
 
-  /** The smallest radius whose proof would end the search. */
-  private get goal(): number {
+  /** No proof can succeed from here on. */
+  private get ceiling(): number {
+    return Math.min(this.stuck?.radius ?? this.refuted?.radius ?? Number.POSITIVE_INFINITY, this.refutedIn);
+  }
+
+  /** The smallest radius whose proof would make the bracket narrow. */
+  private get narrowing(): number {
     if (!this.refuted) return this.range.maxEpsilon;
     const radius = this.refuted.radius - this.range.tolerance * (1 - 2 ** -20);
     return radius > 0 ? radius : this.refuted.radius / 2;
+  }
+
+  /** The largest mark that a proof could reach. */
+  private get mark(): number {
+    const { maxEpsilon } = this.range;
+    const marks = Math.min(MARKS, this.rungs);
+    let mark = marks;
+    while (mark > 0 && maxEpsilon * (mark / marks) >= this.ceiling) mark--;
+    return maxEpsilon * (mark / marks);
+  }
+
+  /** The smallest radius whose proof would end the search. */
+  private get goal(): number {
+    return Math.max(this.narrowing, this.mark);
   }
 
   private get isNarrow(): boolean {
@@ -155,6 +231,6 @@ class Search {
   }
 
   private get goesOn(): boolean {
-    return !this.isNarrow && !isSpent(this.budget);
+    return !(this.isNarrow && this.mark <= this.lower) && !isSpent(this.budget);
   }
 }
