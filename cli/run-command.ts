@@ -1,6 +1,7 @@
 import { existsSync } from "node:fs";
 import { BatchproofError } from "../core/errors.js";
 import type { Bracket, Summary, Verdict } from "../formats/results/types.js";
+import { onOneClass } from "../formats/results/warnings.js";
 import type { JobOptions } from "../library/options.js";
 import { GateFailure } from "./exit-status.js";
 import { decimal, percent } from "./format.js";
@@ -38,7 +39,7 @@ export async function runCommand<Result>(flags: OutputFlags, call: LibraryCall<R
     if (flags.junit !== undefined) await writeJunit(folder, flags.junit);
     if (flags.csv !== undefined) await writeCsv(folder, flags.csv);
   }
-  applyGate(summary, flags.minRobust);
+  applyGate(summary, results, flags.minRobust);
 }
 
 async function runWithProgress<Result>({ kindOf, run }: LibraryCall<Result>) {
@@ -76,8 +77,15 @@ async function runWithProgress<Result>({ kindOf, run }: LibraryCall<Result>) {
   }
 }
 
-/** An empty selection proves nothing, so it passes no gate above 0. */
-function applyGate({ robust, inputs, interval }: Summary, minRobust = 0): void {
+/** An empty selection proves nothing, so it passes no gate above 0. Nor does a model that ignores its input. */
+function applyGate(summary: Summary, results: readonly (Verdict | Bracket)[], minRobust = 0): void {
+  const { robust, inputs, interval, hasLabels } = summary;
+  if (minRobust > 0 && !hasLabels && onOneClass(summary, results).length > 0) {
+    const problem = `the model gives all ${inputs} inputs one class, as one that ignores its input would`;
+    throw new GateFailure(
+      `${problem}; --min-robust then needs --labels, or --class to say that one is expected`,
+    );
+  }
   if ((interval?.[0] ?? robust / Math.max(inputs, 1)) >= minRobust) return;
   const proved = `${robust} of ${inputs} inputs (${percent(robust, inputs)}) are proved robust`;
   const low = interval ? `, so the 95% interval starts at ${percent(interval[0], 1)}` : "";

@@ -1,7 +1,7 @@
 import { BatchproofError } from "../core/errors.js";
 import type { Point } from "../core/network/box.js";
 import { dataShapeOf } from "../formats/inputs/data-shape.js";
-import type { InputArrays, InputOptions } from "../formats/inputs/options.js";
+import type { InputArrays, InputOptions, MeanAndStd } from "../formats/inputs/options.js";
 import {
   declaredInputOf,
   type ImportedModel,
@@ -36,15 +36,7 @@ export interface LoadedModel {
   readonly choices?: ImportOptions;
 }
 
-interface MeanAndStd {
-  readonly mean?: number[];
-  readonly std?: number[];
-}
-
-type ModelOptions = Pick<
-  JobOptions,
-  "model" | "mean" | "std" | "signal" | "strategy" | "splitLayer" | "onNote"
-> &
+type ModelOptions = Pick<JobOptions, "model" | "signal" | "strategy" | "splitLayer" | "onNote"> &
   ImportChoices &
   Omit<InputOptions, "clip"> & {
     readonly inputs?: string | InputArrays;

@@ -2,13 +2,13 @@ import { BatchproofError } from "../core/errors.js";
 import { middleOf } from "../core/network/box.js";
 import { asClassifier } from "../core/network/classifier.js";
 import { sizeOf } from "../formats/arrays/tensor.js";
-import { readEpsilon } from "../formats/inputs/epsilon.js";
+import { invalid } from "../formats/bad-input.js";
+import { countsLevels, readEpsilon } from "../formats/inputs/epsilon.js";
 import { indicesText } from "../formats/inputs/indices.js";
 import { type InputSet, readInputSet } from "../formats/inputs/input-set.js";
 import { imageOf } from "../formats/inputs/layout.js";
 import type { InputArrays, ModelSignature } from "../formats/inputs/options.js";
 import { listOf } from "../formats/options/value-types.js";
-import { WHITE } from "../formats/regions/levels.js";
 import type { ImageShape, SelectedInput, Settings, Sources } from "../formats/results/types.js";
 import { type LoadedModel, predict } from "./model.js";
 import type { InputBox, JobOptions, VerifyOptions } from "./options.js";
@@ -54,32 +54,31 @@ export async function selectBalls(
   },
 ): Promise<Selection> {
   const { inputShape, batchedShape, classCount, modelLayout, classNames, notes } = describe(model, options);
-  const normalisation = {
-    mean: listOf(options.mean),
-    std: listOf(options.std),
-    layout: modelLayout ?? options.layout,
-  };
   const clip =
     typeof options.clip === "object" ? { lower: options.clip[0], upper: options.clip[1] } : options.clip;
   const { scalesPixels, featureNames, grids } = model.imported;
-  const stdOf = (undoesScale: boolean) => (undoesScale ? [1 / WHITE] : normalisation.std);
   const signature: ModelSignature = {
     inputShape,
     classCount,
-    takesBytes: scalesPixels && !normalisation.mean && !normalisation.std,
+    takesBytes: scalesPixels,
     rounding: grids.some(({ kind }) => kind === "float64") ? "never" : "levels",
-    predict: (points, undoesScale) => predict(model, { ...normalisation, std: stdOf(undoesScale) }, points),
+    predict: (points, normalisation) => {
+      const placed = { ...normalisation, layout: modelLayout ?? options.layout };
+      return predict(model, placed, points);
+    },
   };
+  const [flag, radii] =
+    options.epsilon === undefined ? ["--max-epsilon", options.maxEpsilon] : ["--epsilon", options.epsilon];
   const set = await readInputSet(options.inputs, signature, {
     ...options,
     clip,
     modelLayout,
     classNames,
     featureNames,
+    countsLevels: countsLevels(radii),
   });
-  const [flag, radii] =
-    options.epsilon === undefined ? ["--max-epsilon", options.maxEpsilon] : ["--epsilon", options.epsilon];
   const epsilon = radii === undefined ? null : await readEpsilon(radii, set, flag);
+  if (typeof epsilon === "number" && set.arePixels) checkUnitsOf(epsilon, flag, options);
   const inputs = Array.from(set.indices, (index, row) => ({
     index,
     label: set.labels?.[row],
@@ -102,32 +101,24 @@ export async function selectBalls(
       scale: set.scale,
       clip: set.clip ? [set.clip.lower, set.clip.upper] : null,
       layout: set.layout ?? null,
-      mean: normalisation.mean ?? null,
-      std: stdOf(set.undoesScale) ?? null,
+      mean: set.normalisation.mean ?? null,
+      std: set.normalisation.std ?? null,
     },
     epsilon: epsilon instanceof Float64Array ? [...epsilon] : epsilon,
-    notes: [
-      ...notes,
-      ...set.notes,
-      ...(set.labels ? [] : [UNLABELLED]),
-      ...(["linf", "brightness"].includes(options.perturbation ?? "linf")
-        ? warningsOn(epsilon, flag, set)
-        : []),
-    ],
+    notes: [...notes, ...set.notes, ...(set.labels ? [] : [UNLABELLED])],
   };
 }
 
-/** Catches an ε that was meant in grey levels. */
-function warningsOn(
-  epsilon: number | Float64Array | null,
-  flag: string,
-  { scale, clip }: InputSet,
-): string[] {
-  if (typeof epsilon !== "number" || scale === 1 || !clip || epsilon < clip.upper - clip.lower) return [];
-  return [
-    `warning: an ε of ${epsilon} spans the whole range of the scaled inputs; ` +
-      `for ${epsilon} in the stored units, give ${flag} ${epsilon}/${scale}`,
-  ];
+/** An ε that takes pixels from black to white was meant in grey levels, unless the user has stated that range. */
+function checkUnitsOf(epsilon: number, flag: string, { clip, perturbation = "linf" }: JobOptions): void {
+  // A search may well go up to the whole range.
+  const isTooLarge = flag === "--epsilon" ? epsilon >= 1 : epsilon > 1;
+  if (!isTooLarge || clip !== undefined || !["linf", "brightness"].includes(perturbation)) return;
+  throw invalid(
+    flag,
+    `${epsilon} spans the whole range of the pixels, which is 0 to 1; for grey levels give ${epsilon}/255, or else ` +
+      "pass --clip 0,1",
+  );
 }
 
 function classOf(text: string, { classNames }: InputSet): number {

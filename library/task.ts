@@ -1,6 +1,7 @@
 import { resolve } from "node:path";
+import { BatchproofError } from "../core/errors.js";
 import type { Point } from "../core/network/box.js";
-import { scalingWarnings } from "../formats/inputs/scaling-warnings.js";
+import { scalingDoubts } from "../formats/inputs/scaling-doubts.js";
 import { fieldsOf, optionsIn } from "../formats/options/in-spec.js";
 import { storedOptionsOf } from "../formats/options/stored.js";
 import { PROPERTIES } from "../formats/options/table.js";
@@ -9,6 +10,7 @@ import { hashModel, normalisationOf } from "../formats/results/model.js";
 import { hashSelection } from "../formats/results/selection.js";
 import { sourceFilesOf } from "../formats/results/source-files.js";
 import { FORMAT_VERSION, type SelectedInput, type Settings, type Sources } from "../formats/results/types.js";
+import { WARNING } from "../formats/results/warnings.js";
 import { effectiveSpec } from "../job/job-spec.js";
 import { warningsOnReach } from "../job/reach.js";
 import { imageFieldOf } from "../job/regions.js";
@@ -45,9 +47,13 @@ export async function taskOf(
   const inputs = await labelled(selection, (points) => predict(model, normalisation, points));
   const hasLabels = inputs.length === 0 || selection.inputs.some(({ label }) => label !== undefined);
   const centres = inputs.map(({ centre }) => centre);
+  const doubts = scalingDoubts(centres, model.imported, normalisation);
+  if (doubts.length > 0 && options.inputs !== undefined && options.scale === undefined) {
+    throw new BatchproofError("invalid_input", `${doubts[0]}; if that is meant, pass --scale ${scale}`);
+  }
   const notes = [
     ...selection.notes,
-    ...scalingWarnings(centres, model.imported, normalisation),
+    ...doubts.map((doubt) => WARNING + doubt),
     ...warningsOnReach(model.imported.network),
   ];
   const featureNames = [...(selection.sources.featureNames ?? [])];

@@ -58,12 +58,9 @@ async function ofArchive(name: string, bytes: Buffer, { inputsKey }: InputOption
 }
 
 /** An image file does not show how many channels are wanted, so they are those of the model, or three. */
-async function ofImages(
-  path: string,
-  declared: DeclaredShape,
-  { modelLayout }: InputOptions,
-): Promise<Shape> {
-  const { height, width } = await firstImageSize(path);
+async function ofImages(path: string, declared: DeclaredShape, options: InputOptions): Promise<Shape> {
+  const { modelLayout } = options;
+  const { height, width } = await firstImageSize(path, options);
   if (declared.length < 3) return [height, width];
   const [first, , last] = declared.slice(-3);
   const isLast = modelLayout ? modelLayout === "hwc" : last !== undefined && last <= 4;

@@ -14,6 +14,7 @@ test.each([
   ["1/2, 2,0", radii],
   [[0.5, 2, 0], radii],
   ["pay=2,age=0.5,*=0", radii],
+  ["PAY=2,Age=0.5,*=0", radii],
 ])("reads %j", async (value, expected) => {
   expect(await readEpsilon(value, table)).toEqual(expected);
 });
@@ -29,10 +30,17 @@ test.each([
   expect(await readEpsilon(write("radii", content), table)).toEqual(radii);
 });
 
-test("spreads a radius per channel", async () => {
-  expect(await readEpsilon("1,2", { size: 4, channels: { count: 2, stride: 1 } })).toEqual(
-    Float64Array.of(1, 2, 1, 2),
-  );
+test("spreads a radius per channel, unless the list could be a series of radii", async () => {
+  const colour = { size: 6, channels: { count: 3, stride: 1 } };
+  expect(await readEpsilon("1,3,2", colour)).toEqual(Float64Array.of(1, 3, 2, 1, 3, 2));
+  expect(await readEpsilon("c0=1,c1=2,*=4", colour)).toEqual(Float64Array.of(1, 2, 4, 1, 2, 4));
+  await expect(readEpsilon([1, 2, 4], colour)).rejects.toThrow("as in c0=1,c1=2,c2=4");
+});
+
+test("takes no list where the table and the model order the columns differently", async () => {
+  const reordered = { ...table, isReordered: true };
+  await expect(readEpsilon("0.5,2,0", reordered)).rejects.toThrow("by name");
+  expect(await readEpsilon("pay=2,age=0.5,*=0", reordered)).toEqual(radii);
 });
 
 test.each([
@@ -44,6 +52,7 @@ test.each([
   ["0,03", "decimal point"],
   ["1,2", "one per feature (3), but got 2"],
   ["age=1,pay=1", '"sex" has no radius'],
+  ["age=1,AGE=2,*=0", "named twice"],
   ["agee=1,*=0", "none of the features"],
   ["absent.csv", "no such file"],
 ])("refuses %j", async (value, message) => {

@@ -3,11 +3,13 @@ import { isNpy, parseNpy } from "../arrays/npy.js";
 import { sizeOf } from "../arrays/tensor.js";
 import { invalid, quote, quoteAll, shapeText } from "../bad-input.js";
 import { readBytes } from "../read-bytes.js";
+import { WHITE } from "../regions/levels.js";
+import { nameFinder } from "../tables/named-features.js";
 import { numberReader, parseNumber } from "../tables/numbers.js";
 import { readRows } from "../tables/rows.js";
 import type { InputSet } from "./input-set.js";
 
-type Features = Pick<InputSet, "size" | "featureNames" | "channels">;
+type Features = Pick<InputSet, "size" | "featureNames" | "isReordered" | "channels">;
 
 /** A number or a fraction such as `2/255`. NaN if it is neither. */
 function parseFraction(text: string, read: (text: string) => number = parseNumber): number {
@@ -37,7 +39,7 @@ export async function readEpsilon(
 ): Promise<number | Float64Array> {
   if (typeof value === "number") return parseRadius(value, flag);
   if (typeof value !== "string")
-    return perFeature(
+    return fromList(
       flag,
       Array.from(value, (one) => parseRadius(one, flag)),
       features,
@@ -54,7 +56,7 @@ export async function readEpsilon(
     );
   }
   if (/^0,0\d+$/.test(value)) throw invalid(flag, `write ${quote(value)} with a decimal point`);
-  return perFeature(
+  return fromList(
     flag,
     items.map((item) => parseRadius(item, flag)),
     features,
@@ -113,9 +115,29 @@ function radiiOfArray(path: string, bytes: Buffer, { size, channels }: Features)
   );
 }
 
-function perFeature(place: string, radii: number[], { size, channels }: Features): number | Float64Array {
+/** Radii that are typed in a row, with no names. */
+function fromList(flag: string, radii: number[], features: Features): number | Float64Array {
+  const steps = new Set(radii.slice(1).map((radius, at) => Math.sign(radius - radii[at])));
+  const isSeries = steps.size === 1 && !steps.has(0);
+  if (isSeries && radii.length === features.channels.count) {
+    const named = radii.map((radius, channel) => `c${channel}=${+radius.toPrecision(4)}`).join();
+    throw invalid(
+      flag,
+      `${radii.length} radii could be one per channel, or a series to try; name the channels, as in ${named}, or ` +
+        "run `radius` for the result at every ε",
+    );
+  }
+  return perFeature(flag, radii, features);
+}
+
+function perFeature(place: string, radii: number[], features: Features): number | Float64Array {
+  const { size, channels, featureNames = [] } = features;
   if (radii.length === 1) return radii[0];
-  if (radii.length === size) return Float64Array.from(radii);
+  if (radii.length === size) {
+    if (!features.isReordered || new Set(radii).size === 1) return Float64Array.from(radii);
+    const problem = `the table's columns are in another order than the model's (${quoteAll(featureNames)})`;
+    throw invalid(place, `${problem}, so a list could follow either; give the radii by name, as in name=0.5`);
+  }
   if (radii.length === channels.count) {
     return Float64Array.from(
       { length: size },
@@ -129,19 +151,36 @@ function perFeature(place: string, radii: number[], { size, channels }: Features
   );
 }
 
-/** Every feature must get a radius, by its name or through `*`: a forgotten one would weaken the proof. */
-function byName(place: string, pairs: [string, number][], { featureNames }: Features): Float64Array {
-  if (!featureNames)
-    throw invalid(place, "the inputs have no header that names features; list the radii in order");
-  const radii = new Map(pairs);
-  if (radii.size < pairs.length) throw invalid(place, "a feature is named twice");
-  const known = new Set([...featureNames, "*"]);
-  const unknown = pairs.find(([name]) => !known.has(name));
-  if (unknown) throw invalid(place, `${quote(unknown[0])} is none of the features ${quoteAll(featureNames)}`);
-  return Float64Array.from(featureNames, (name) => {
-    const radius = radii.get(name) ?? radii.get("*");
+/** Every feature or channel must get a radius, by its name or through `*`: a forgotten one would weaken the proof. */
+function byName(place: string, pairs: [string, number][], features: Features): number | Float64Array {
+  const { featureNames, channels } = features;
+  const namesChannels = channels.count > 1 && pairs.every(([name]) => /^(c\d|\*)$/i.test(name));
+  const names = namesChannels ? Array.from({ length: channels.count }, (_, at) => `c${at}`) : featureNames;
+  if (!names) throw invalid(place, "the inputs have no header that names features; list the radii in order");
+  const find = nameFinder(names);
+  const given = new Map(
+    pairs.map(([name, radius]) => {
+      if (name === "*" || names.includes(name)) return [name, radius];
+      const found = find(name).map((position) => names[position]);
+      if (found.length === 1) return [found[0], radius];
+      const problem =
+        found.length > 1 ? `could be ${quoteAll(found)}` : `is none of the features ${quoteAll(names)}`;
+      throw invalid(place, `${quote(name)} ${problem}`);
+    }),
+  );
+  if (given.size < pairs.length) throw invalid(place, "a feature is named twice");
+  const radii = names.map((name) => {
+    const radius = given.get(name) ?? given.get("*");
     if (radius === undefined)
       throw invalid(place, `${quote(name)} has no radius; add it, or *=0 for all the rest`);
     return radius;
   });
+  return namesChannels ? perFeature(place, radii, features) : Float64Array.from(radii);
+}
+
+/** Whether ε is a number of grey levels. From 51/255 on, which is 0.2, only its spelling shows that. */
+export function countsLevels(value: string | number | ArrayLike<number> | undefined): boolean {
+  if (typeof value === "string" && /\/\s*255\b/.test(value)) return true;
+  const levels = WHITE * Number(value);
+  return levels > 0.5 && levels < 50.5 && Math.abs(levels - Math.round(levels)) < 1e-5;
 }

@@ -10,9 +10,10 @@ import { positionsOf } from "./indices.js";
 import { isClass, resolveLabels } from "./labels.js";
 import { arrange, type Image } from "./layout.js";
 import { openLabels, openSource } from "./open-source.js";
-import type { InputArrays, InputOptions, Layout, ModelSignature, Range } from "./options.js";
+import type { InputArrays, InputOptions, Layout, MeanAndStd, ModelSignature, Range } from "./options.js";
+import { appearanceOf, LEAST_PIXELS, squaresOf } from "./pixels.js";
 import { sampleOf } from "./sample.js";
-import { chooseClip, chooseScale, sampleSpread, undoesScale } from "./scaling.js";
+import { areUnitPixels, chooseClip, chooseNormalisation, chooseScale } from "./scaling.js";
 import type { Reading, Source } from "./source.js";
 
 const PREDICTION_BLOCK = 256;
@@ -30,10 +31,14 @@ export interface InputSet {
   readonly total: number;
   readonly classNames?: readonly string[];
   readonly featureNames?: readonly string[];
+  /** Whether a table's columns were put in another order, to follow the model's names. */
+  readonly isReordered?: boolean;
   /** What the stored values were divided by. */
   readonly scale: number;
-  /** Whether the model must be given the centres times 255. */
-  readonly undoesScale: boolean;
+  /** Whether the centres are pixels from 0 to 1. */
+  readonly arePixels: boolean;
+  /** What is applied to the centres before the model. */
+  readonly normalisation: MeanAndStd;
   readonly clip?: Range;
   /** How the inputs were stored, if they have several channels. */
   readonly layout?: Layout;
@@ -59,21 +64,23 @@ export async function readInputSet(
   const labels = rawLabels && resolveLabels(rawLabels, reading);
   const classNames = labels?.names ?? options.classNames;
   const { layout, image, order } = arrange(source, reading);
-  const spread = sampleSpread(source);
-  const scale = chooseScale(source, spread, reading);
-  const isUndone = undoesScale(scale, spread, reading);
+  const seen = appearanceOf(source, image && { ...image, layout: layout ?? image.layout }, reading);
+  if (seen.isImage && !image) checkPixelsAreKnown(source, reading);
+  const scale = chooseScale(source, seen, reading);
+  const normalisation = chooseNormalisation(scale, seen, reading);
   const convert = (indices: readonly number[]) => centresOf(source, indices, { scale, order, model });
   const predict = (block: readonly number[]) =>
     model.predict?.(
       block.map((index) => convert([index])),
-      isUndone,
+      normalisation,
     );
   const selected = await select(source, labels?.classes, wantedClass(classNames, reading), predict, reading);
   const indices = sampleOf(selected, options.sample, options.seed);
   const centres = convert(indices);
   const size = sizeOf(model.inputShape);
   const clip = chooseClip(
-    widen({ lower: spread.lower / scale, upper: spread.upper / scale }, centres),
+    widen({ lower: seen.lower / scale, upper: seen.upper / scale }, centres),
+    seen.isImage,
     reading,
   );
   if (clip) checkInside(clip, centres, (position) => source.place(indices[Math.floor(position / size)]));
@@ -85,8 +92,10 @@ export async function readInputSet(
     total: source.count,
     classNames,
     featureNames: order ? undefined : source.featureNames,
+    isReordered: source.isReordered,
     scale,
-    undoesScale: isUndone,
+    arePixels: areUnitPixels(seen, scale),
+    normalisation,
     clip,
     layout,
     image,
@@ -104,6 +113,18 @@ function checkFor(options: InputOptions, { classCount }: ModelSignature): void {
   if (classNames && (classNames.length !== classCount || new Set(classNames).size !== classCount)) {
     throw invalid("--class-names", `expected ${classCount} different names, one per class of the model`);
   }
+}
+
+/** In flat rows of colour images, each channel would count as a pixel of its own, and the region be too small. */
+function checkPixelsAreKnown({ name, shape }: Source, { options }: Reading): void {
+  const size = sizeOf(shape);
+  const isGrey = size % 3 !== 0 || squaresOf(size).some(({ channels }) => channels === 1);
+  if (options.perturbation !== "pixels" || isGrey || size < LEAST_PIXELS) return;
+  throw invalid(
+    name,
+    "its flat rows do not show which values make one pixel; pass --layout chw or hwc for square colour images, " +
+      "or save the images in their full shape",
+  );
 }
 
 function wantedClass(names: readonly string[] | undefined, { options, model }: Reading): number | undefined {

@@ -41,7 +41,7 @@ export async function openLabels(source: Source, reading: Reading): Promise<RawL
   if (given === undefined) return source.labels;
   const labels =
     typeof given === "string"
-      ? await readLabels(given, source.count, reading)
+      ? await readLabels(given, source, reading)
       : { name: "labels", values: Array.from(given), place: (index: number) => `labels, label ${index}` };
   if (labels.values.length !== source.count) {
     throw invalid(
@@ -53,11 +53,11 @@ export async function openLabels(source: Source, reading: Reading): Promise<RawL
   return labels;
 }
 
-async function readLabels(path: string, count: number, reading: Reading): Promise<RawLabels> {
+async function readLabels(path: string, source: Source, reading: Reading): Promise<RawLabels> {
   const bytes = await readBytes(path);
   if (isNpy(bytes)) return labelsOfTensor(path, parseNpy(path, bytes), reading);
   if (isIdx(bytes)) return labelsOfTensor(path, parseIdx(path, bytes), reading);
-  if (!isZip(bytes)) return tableLabels(path, bytes, count, reading);
+  if (!isZip(bytes)) return tableLabels(path, bytes, source, reading);
   const archive = await parseNpz(path, bytes);
   return archiveLabels(path, archive, [...archive.keys()], reading.options.inputsKey ?? "", reading);
 }

@@ -9,12 +9,18 @@ export interface Range {
   readonly upper: number;
 }
 
+/** Each has one value, or one per channel or feature. */
+export interface MeanAndStd {
+  readonly mean?: number[];
+  readonly std?: number[];
+}
+
 /** What the model expects. */
 export interface ModelSignature {
   /** Without the batch axis. */
   readonly inputShape: readonly number[];
   readonly classCount: number;
-  /** Whether it takes pixels from 0 to 255, with no normalisation before it. */
+  /** Whether it takes pixels from 0 to 255. */
   readonly takesBytes?: boolean;
   /**
    * When centres are rounded to float32: by default only if they are levels over a scale, from which the stated
@@ -22,7 +28,7 @@ export interface ModelSignature {
    */
   readonly rounding?: "levels" | "never";
   /** The class of each of these inputs. It is asked only to select a class among inputs without labels. */
-  predict?(centres: Point[], undoesScale: boolean): ArrayLike<number> | Promise<ArrayLike<number>>;
+  predict?(centres: Point[], normalisation: MeanAndStd): ArrayLike<number> | Promise<ArrayLike<number>>;
 }
 
 /** Inputs in memory: an array per input, or all values in one. Without a `shape`, in the model's order. */
@@ -33,9 +39,11 @@ export type InputArrays =
   | Uint8Array
   | { readonly data: ArrayLike<number>; readonly shape: readonly number[] };
 
-type InputOptionName = "labels" | "seed" | NamesWith<{ group: "selecting" | "reading" }>;
+type InputOptionName = "labels" | "seed" | "perturbation" | NamesWith<{ group: "selecting" | "reading" }>;
 
 /** Each is the command's option of the same name. */
-export interface InputOptions extends Given<Exclude<InputOptionName, "clip" | "mean" | "std">> {
+export interface InputOptions extends Given<Exclude<InputOptionName, "clip">> {
   readonly clip?: Range | "none";
+  /** No option: whether ε is a number of grey levels, such as 8/255, which says that the inputs are pixels. */
+  readonly countsLevels?: boolean;
 }

@@ -22,13 +22,17 @@ export interface Source {
   /** Of one input, as stored. It has as many values as the model's input. */
   readonly shape: readonly number[];
   /** `pixels` if the format holds nothing but 8-bit pixels, `bytes` if it merely stores unsigned bytes. */
-  readonly values: "pixels" | "bytes" | "numbers";
+  readonly values: "pixels" | "16-bit pixels" | "bytes" | "numbers";
   /** If the format fixes it. */
   readonly layout?: Layout;
   /** Whether inputs without axes are known to be in the model's order. */
   readonly inModelOrder?: boolean;
   readonly labels?: RawLabels;
   readonly featureNames?: readonly string[];
+  /** Whether the columns of a table are read in another order than it has. */
+  readonly isReordered?: boolean;
+  /** Where each input is a file: its path within the folder, with "/" between its parts. */
+  readonly files?: readonly string[];
   read(index: number, into: Float64Array): void;
   /** Where an input stands, for messages. */
   place(index: number): string;

@@ -185,7 +185,7 @@ export const OPTIONS = {
   scale: {
     group: "selecting",
     argument: "divisor",
-    help: "divide the inputs by this; unless it is given, 8-bit pixels are divided by 255",
+    help: "divide the inputs by this; unless it is given, 8-bit images are divided by 255",
     type: POSITIVE,
     default: 1,
     changes: "question",
@@ -228,6 +228,13 @@ export const OPTIONS = {
     argument: "layout",
     help: "the order that the model expects",
     type: LAYOUT,
+    changes: "files",
+  },
+  orientation: {
+    group: "reading",
+    argument: "which",
+    help: "whether photos are turned as their EXIF tag says",
+    type: oneOf("upright", "stored"),
     changes: "files",
   },
   classNames: {

@@ -3,6 +3,8 @@ import type { Point } from "../../core/network/box.js";
 import { FLOAT32_ROUNDOFF } from "./reception.js";
 
 export const WHITE = 255;
+/** White in an image of 16 bits. */
+export const DEEP_WHITE = 65535;
 
 /** Levels up to this one can be told from the float32 of their quotient. */
 export const LARGEST_LEVEL = 65535;

@@ -37,12 +37,13 @@ function onAccuracy({ classCount }: Manifest, results: Results): string[] {
   if (results.length < LEAST_FOR_ACCURACY || accuracy >= chance + NEAR_CHANCE * (1 - chance)) return [];
   return [
     `an accuracy of ${(100 * accuracy).toFixed(1)}% is near chance, so the model may expect another ` +
-      "normalisation (--scale, --mean, --std), layout (--layout) or order of classes (--class-names)",
+      "normalisation (--scale, --mean, --std), layout (--layout) or order of classes (--class-names, --lowest-wins)",
   ];
 }
 
-function onOneClass({ hasLabels = true, settings }: Manifest, results: Results): string[] {
-  const [{ predicted: only }] = results;
+/** Says so if the model gives every input one class, and neither the labels nor the selection call for that. */
+export function onOneClass({ hasLabels = true, settings }: Manifest, results: Results): string[] {
+  const only = results.at(0)?.predicted;
   const isChosen = settings.class !== null;
   const isExpected = isChosen || (hasLabels && results.every(({ label }) => label === only));
   if (isExpected || results.length < LEAST_FOR_ONE_CLASS) return [];

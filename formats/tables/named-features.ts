@@ -16,6 +16,18 @@ const SPELLINGS: readonly ((name: string) => string)[] = [
       .toLowerCase(),
 ];
 
+/** A function that gives the positions of a name among `names`, in the strictest spelling that finds any. */
+export function nameFinder(names: readonly string[]): (name: string) => number[] {
+  const spelled = SPELLINGS.map((spell) => names.map(spell));
+  return (name) => {
+    const matches = SPELLINGS.map((spell, way) => {
+      const wanted = spell(name);
+      return spelled[way].flatMap((other, position) => (wanted !== "" && other === wanted ? position : []));
+    });
+    return matches.find(({ length }) => length > 0) ?? [];
+  };
+}
+
 /** The column of each of the model's features. Undefined if the header names none of them. */
 export function namedFeatures(
   { name: file, header }: Table,
@@ -23,13 +35,9 @@ export function namedFeatures(
   names: readonly string[],
 ): number[] | undefined {
   if (header === undefined) return undefined;
-  const spelled = SPELLINGS.map((spell) => columns.map((column) => spell(header[column])));
+  const find = nameFinder(columns.map((column) => header[column]));
   const found = names.map((name) => {
-    const matches = SPELLINGS.map((spell, way) => {
-      const wanted = spell(name);
-      return columns.filter((_, i) => wanted !== "" && spelled[way][i] === wanted);
-    });
-    const [column, other] = matches.find(({ length }) => length > 0) ?? [];
+    const [column, other] = find(name).map((position) => columns[position]);
     if (other === undefined) return column;
     throw invalid(file, `several columns could be the model's input ${quote(name)}; rename all but one`);
   });

@@ -6,6 +6,8 @@ import { checkLimit, LIMITS } from "../limits.js";
 const DELIMITERS = ["\t", ";", "|", ","];
 const BLANK = /^[\s,;|]*$|^(?:""[,;\t|]?)+$/;
 const SPACES = " ";
+/** A number and another cell, or an image's name and its label, with only spaces between them. */
+const SPACED = /(^|\s)[-+]?[\d.][\d.e+-]*\s+[-+\d.q]|\.(png|jpe?g)\s+\S/i;
 
 /** The rows of a delimited text that are not empty. A row is split only when it is asked for. */
 export interface Rows {
@@ -87,5 +89,5 @@ function delimiterOf(lines: readonly string[]): string {
     .map((line) => line.replace(/"[^"]*"/g, "q"));
   const inMost = (test: (line: string) => boolean) => 2 * sample.filter(test).length > sample.length;
   const delimiter = DELIMITERS.find((candidate) => inMost((line) => line.trim().includes(candidate)));
-  return delimiter ?? (inMost((line) => /(^|\s)[-+]?[\d.][\d.e+-]*\s+[-+\d.q]/i.test(line)) ? SPACES : ",");
+  return delimiter ?? (inMost((line) => SPACED.test(line)) ? SPACES : ",");
 }

@@ -40,6 +40,7 @@ export async function tableSource(name: string, bytes: Buffer, reading: TableRea
     inModelOrder: areNamed || undefined,
     labels: labels.length > 0 ? labelsOfColumns(table, labels, reading) : undefined,
     featureNames,
+    isReordered: features.some((column, at) => column < features[at - 1]),
     read(index, into) {
       const cells = table.row(index);
       for (let i = 0; i < size; i++) {

@@ -1,10 +1,11 @@
 """Writes the fixtures that must come from NumPy, pandas and Pillow themselves."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from PIL import Image
+from PIL import ExifTags, Image, ImageOps
 
 folder = Path(__file__).parent / "fixtures"
 values = np.arange(24).reshape(2, 3, 4) * 10
@@ -19,3 +20,21 @@ grey = Image.fromarray(values[0].astype(np.uint8))
 grey.convert("RGB").quantize().save(folder / "palette.png")
 grey.save(folder / "progressive.jpg", quality=100, progressive=True)
 Image.fromarray((values[0] * 257).astype(np.uint16)).save(folder / "sixteen-bit.png")
+
+# Each JPEG lies beside the pixels that Pillow reads from it, turned upright.
+colours = Image.fromarray(np.random.default_rng(0).integers(0, 256, (6, 9, 3), dtype=np.uint8))
+kinds: dict[str, dict[str, Any]] = {
+    "chroma-420": {"subsampling": 2},
+    "chroma-422": {"subsampling": 1, "progressive": True},
+    "rgb-coded": {"keep_rgb": True},
+}
+for tag in range(2, 9):
+    exif = Image.Exif()
+    exif[ExifTags.Base.Orientation] = tag
+    kinds[f"orientation-{tag}"] = {"exif": exif}
+(folder / "photos").mkdir(exist_ok=True)
+for name, options in kinds.items():
+    colours.save(path := folder / f"photos/{name}.jpg", optimize=True, **options)
+    np.save(path.with_suffix(".npy"), np.asarray(ImageOps.exif_transpose(Image.open(path))))
+colours.save(folder / "turned.png", exif=exif)
+colours.convert("CMYK").save(folder / "cmyk.jpg", optimize=True)

@@ -1,7 +1,8 @@
 import { type Point, snapInto } from "../../core/network/box.js";
 import { connectionCount, hasProducts } from "../../core/network/network.js";
-import { scalingWarnings } from "../../formats/inputs/scaling-warnings.js";
+import { scalingDoubts } from "../../formats/inputs/scaling-doubts.js";
 import { isRight, type Ranking, rankingsOf } from "../../formats/onnx/rankings.js";
+import { WARNING } from "../../formats/results/warnings.js";
 import { demand } from "../../job/demand.js";
 import type { Inputs } from "../../job/input-set.js";
 import type { LoadedJob } from "../../job/loaded-job.js";
@@ -70,6 +71,8 @@ export function notesOn({ inputs, model }: LoadedJob): string[] {
   const warnings =
     inputs.properties.length > 0
       ? []
-      : scalingWarnings(centresOf(inputs), model, model.signature.normalisation);
+      : scalingDoubts(centresOf(inputs), model, model.signature.normalisation).map(
+          (doubt) => WARNING + doubt,
+        );
   return [...model.notes, ...warnings, ...warningsOnReach(model.network)];
 }

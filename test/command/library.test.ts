@@ -74,13 +74,10 @@ test("radius gives the closest counterexample with its bracket", async () => {
   expect(Math.max(0.75 - counterexample[0], counterexample[1] - 0.25)).toBeCloseTo(Number(refutedAt), 9);
 });
 
-test("an ε that was meant in grey levels gets a warning", async () => {
-  const notes: string[] = [];
-  const pixels = { ...larger, inputs: [[200, 10]], scale: 255, onNote: (line: string) => notes.push(line) };
-  await verify({ ...pixels, epsilon: "8/255" });
-  expect(notes.join("\n")).not.toContain("warning");
-  await verify({ ...pixels, epsilon: 8 });
-  expect(notes.join("\n")).toContain("give --epsilon 8/255");
+test("an ε that was meant in grey levels is refused", async () => {
+  const pixels = { ...larger, inputs: [[200, 10]], scale: 255, epsilon: 8 };
+  await expect(verify(pixels)).rejects.toThrow("for grey levels give 8/255");
+  expect(kindsOf(await verify({ ...pixels, clip: [0, 1] }))).toEqual(["not_robust"]);
 });
 
 test("on request, a proof comes with the worst point of its region", async () => {

@@ -52,3 +52,31 @@ test("a tolerance above the largest radius is refused", async () => {
   const options = { model: LARGER, inputs: [[0.75, 0.25]], maxEpsilon: 0.01, tolerance: 0.1, workers: 1 };
   await expect(radius(options)).rejects.toThrow("--tolerance of 0.1 is more than the 0.01");
 });
+
+test("without labels, a model that gives every input one class passes no gate", async () => {
+  const sandbox = new Sandbox({ "model.onnx": LARGER, "x.csv": "9.5,1.5\n".repeat(6) });
+  const line = "verify --model model.onnx --inputs x.csv --epsilon 0.1 --workers 1 --min-robust 0.95";
+  expect(await sandbox.run(line)).toMatchObject({
+    status: 1,
+    stderr: expect.stringContaining("needs --labels"),
+  });
+  expect(await sandbox.run(`${line} --class 0`)).toMatchObject({ status: 0 });
+});
+
+test("inputs that would be standardised twice are refused", async () => {
+  const inputs = Array.from({ length: 20 }, (_, i) => [Math.sin(i), Math.cos(i)]);
+  const options = { model: LARGER, inputs, mean: 40, std: 12, epsilon: 0.1, workers: 1 };
+  await expect(verify(options)).rejects.toThrow("a second time; if that is meant, pass --scale 1");
+});
+
+test("a table that an earlier run clipped is not resumed unclipped", async () => {
+  const options = {
+    model: LARGER,
+    inputs: [[0.75, 0.25]],
+    epsilon: 0.1,
+    workers: 1,
+    out: new Sandbox().path("out"),
+  };
+  await verify({ ...options, clip: [0, 1] });
+  await expect(verify(options)).rejects.toThrow("clip was [0,1], and is now null");
+});

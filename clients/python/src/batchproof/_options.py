@@ -30,9 +30,10 @@ class Options(SharedOptions, total=False):
     indices: Iterable[int] | str
     scale: float
     clip: Clip
-    """`None` clips nothing. By default, values that lie in [0, 1] are clipped to that."""
+    """`None` clips nothing. By default, images that lie in [0, 1] are clipped to that, and tables are not."""
     layout: Literal["chw", "hwc"]
     model_layout: Literal["chw", "hwc"]
+    orientation: Literal["upright", "stored"]
     label_column: str
     ignore_columns: Iterable[str]
     header: Literal["yes", "no"]

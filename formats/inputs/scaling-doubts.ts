@@ -32,7 +32,7 @@ function distanceFromStandard({ mean, deviation }: Moments): number {
 }
 
 /** Signs that the centres are scaled or normalised twice on their way in. `mean` and `std` are one or per feature. */
-export function scalingWarnings(
+export function scalingDoubts(
   centres: readonly Point[],
   { scalesPixels }: Pick<ImportedModel, "scalesPixels">,
   { mean = [0], std = [1] }: { readonly mean?: ArrayLike<number>; readonly std?: ArrayLike<number> },
@@ -43,10 +43,12 @@ export function scalingWarnings(
   const given = new Float64Array(rows.length * size);
   for (const [k, row] of rows.entries()) given.set(centres[row], k * size);
   const before = momentsOf(given);
-  const after = momentsOf(given.map((value, at) => (value - mean[at % mean.length]) / std[at % std.length]));
-  if (scalesPixels && after.largest > 0 && after.largest <= SMALL) {
+  const received = given.map((value, at) => (value - mean[at % mean.length]) / std[at % std.length]);
+  const after = momentsOf(received);
+  // Small whole numbers may be the codes of a table, in a model that takes bytes.
+  if (scalesPixels && after.largest <= SMALL && !received.every(Number.isInteger)) {
     return [
-      "warning: the model scales pixels from 0 to 255 itself, but gets values that look scaled already; " +
+      "the model scales pixels from 0 to 255 itself, but gets values that look scaled already; " +
         "if they are, give --std 1/255 and no --mean",
     ];
   }
@@ -55,7 +57,7 @@ export function scalingWarnings(
   if (!looksStandard || !(distanceFromStandard(after) > distanceFromStandard(before) + 0.25)) return [];
   const [middle, spread] = [before.mean, before.deviation].map((value) => value.toFixed(2));
   return [
-    `warning: the inputs look normalised already (mean ${middle}, deviation ${spread}), ` +
+    `the inputs look normalised already (mean ${middle}, deviation ${spread}), ` +
       "and --mean and --std normalise them a second time",
   ];
 }
