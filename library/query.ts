@@ -27,7 +27,7 @@ const ON_BOUNDARY = "the only counterexamples found lie within rounding of a bou
 export interface QueryOptions {
   readonly model: string;
   /** The path of a VNN-LIB file. */
-  readonly property: string;
+  readonly propertyFile: string;
   /** Which of the model's outputs the property speaks of. */
   readonly output?: string;
   readonly realArithmetic?: boolean;
@@ -52,7 +52,7 @@ interface Attempt extends Tasks.Attempt {
 
 /** Answers a VNN-LIB query. Its cases go through the mini-batch loop as explicit boxes. */
 export function runQuery(runner: Runner, options: QueryOptions): Promise<QueryAnswer> {
-  const { property: path, realArithmetic, signal } = options;
+  const { propertyFile: path, realArithmetic, signal } = options;
   return withOwnThread(async (thread) => {
     const run = thread.tasksOf<typeof Tasks>(new URL("./query-tasks.js", import.meta.url));
     const model = await unlessAborted(loadModel(runner, options), signal);

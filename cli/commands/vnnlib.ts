@@ -55,7 +55,7 @@ async function runVnnlib(model: string, property: string, flags: Flags): Promise
   try {
     checkOptions(flags);
     const folder = await folderFor(model, property, flags);
-    const answer = await answerInTime({ ...flags, model, property, folder }, interrupt);
+    const answer = await answerInTime({ ...flags, model, propertyFile: property, folder }, interrupt);
     const text = `${answer.status}\n${answer.status === "sat" ? answer.witness : ""}`;
     writeResult(flags.result, text);
     if (folder?.finish(answer)) say(`the evidence is in ${folder.path}`);
@@ -75,7 +75,7 @@ async function folderFor(model: string, property: string, flags: Flags): Promise
 }
 
 async function answerInTime(
-  flags: Flags & Pick<QueryOptions, "model" | "property" | "folder">,
+  flags: Flags & Pick<QueryOptions, "model" | "propertyFile" | "folder">,
   interrupt: AbortSignal,
 ): Promise<QueryAnswer> {
   const stop = new AbortController();

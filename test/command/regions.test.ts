@@ -112,7 +112,7 @@ it("gives a model that scales pixels itself the pixels, however they are stored"
       2, 6, 7,
     ]);
   }
-  const { stderr } = await run("verify --epsilon 2/255 --std 1", sample(name), pixels);
+  const { stderr } = await run("verify --epsilon 2/255 --std 1 --scale 255", sample(name), pixels);
   expect(stderr).toMatch(/warning: the model scales pixels.*itself/);
   expect(stderr).toMatch(/warning: the model gives all 12 inputs one class/);
 });
@@ -128,12 +128,16 @@ it("gives a model of bytes whole numbers", async () => {
   expect(points.filter((value) => !(Number.isInteger(value) && value >= 0 && value <= 255))).toEqual([]);
 });
 
-it("warns of inputs that are normalised twice", async () => {
+it("warns of inputs that are normalised twice, although their scale is stated", async () => {
   const rows = Array.from(
     { length: 40 },
     (_, row) => `${1.4 * Math.sin(row)},${1.4 * Math.cos(3 * row)}\n`,
   ).join("");
-  const { stderr } = await run("verify --epsilon 0 --mean 0.5 --std 0.25 --label-column none", LARGER, rows);
+  const { stderr } = await run(
+    "verify --epsilon 0 --mean 0.5 --std 0.25 --scale 1 --label-column none",
+    LARGER,
+    rows,
+  );
   expect(stderr).toContain("warning: the inputs look normalised already");
 });
 
@@ -144,10 +148,18 @@ it("warns of saturation in a region, and holds a saturated centre against a proo
     nodes: [node("Gemm", ["x", "w", "b"], ["z"]), node("Sigmoid", ["z"], ["y"])],
     constants: { w: floats([1, 2], [1, 1]), b: floats([2], [1, 0]) },
   });
-  const { results, stderr } = await run("verify --epsilon 1 --label-column none", model, "x\n0.5\n30.5\n");
+  const { results, stderr } = await run(
+    "verify --epsilon 1 --property class --label-column none",
+    model,
+    "x\n0.5\n30.5\n",
+  );
   expect(results).toMatchObject([{ verdict: "robust" }, { verdict: "not_robust", stage: "misclassified" }]);
   expect(stderr).not.toContain("saturate");
-  const wide = await run("radius --max-epsilon 30 --label-column none", model, "x\n0.5\n30.5\n");
+  const wide = await run(
+    "radius --max-epsilon 30 --property class --label-column none",
+    model,
+    "x\n0.5\n30.5\n",
+  );
   expect(wide.results).toMatchObject([
     { provedUpTo: 30, warning: expect.stringContaining("saturate") },
     { refutedAt: 0 },
