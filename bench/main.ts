@@ -18,6 +18,7 @@ import { products } from "./products.js";
 import { radius } from "./radius.js";
 import { reading } from "./reading.js";
 import { releases } from "./releases.js";
+import { retrying } from "./retrying.js";
 import { scaling } from "./scaling.js";
 import { threads } from "./simulated.js";
 import { suite } from "./suite.js";
@@ -41,6 +42,7 @@ const SECTIONS: Record<string, (context: Context) => Promise<void>> = {
   vnncomp: competition("vnncomp", 2021),
   vnncomp2024: competition("vnncomp2024", 2024),
   reading,
+  retrying,
   closing,
   distributed,
   kills,
@@ -64,7 +66,7 @@ const program = new Command("npm run bench --")
   .option("--limit <seconds>", "stop a run after this long, and mark it so", fraction)
   .option("--only <pattern>", "of the runs that a section compares, or of its measures")
   .option("--epsilons <list>", "for batching; for radius, the largest ε", list)
-  .option("--sizes <list>", "numbers of inputs, for scaling; of kills; of threads", list)
+  .option("--sizes <list>", "numbers of inputs, for scaling and retrying; of kills; of threads", list)
   .option("--parallel <count>", "instances at a time, which share the workers", fraction, 1)
   .option(
     "--repeats <count>",

@@ -91,9 +91,8 @@ export class Sitting<Result extends Verdict | Bracket> {
       certificate: writer?.certificateOf(earlier.index),
     };
     const merged = this.question.merge([earlier, evidence], fresh);
-    const line = this.remember(merged);
-    writer?.replace(merged, this.lines.size === writer.inputCount ? this.summarize() : undefined);
-    return line;
+    writer?.replace(...merged);
+    return this.remember(merged);
   }
 
   private remember([result, { counterexample, worstPoint }]: Evidenced<Result>): WithCounterexample<Result> {

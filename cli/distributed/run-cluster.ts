@@ -2,7 +2,7 @@ import { once } from "node:events";
 import { mkdirSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { BatchproofError, messageOf } from "../../core/errors.js";
-import { acquireLock } from "../../formats/results/lock.js";
+import { tryLock } from "../../formats/results/lock.js";
 import { checkListener, type Security } from "../../runtime/grpc/security.js";
 import { thawing } from "../../runtime/nats/thaw.js";
 import { Supervisor } from "../../runtime/supervisor/supervisor.js";
@@ -65,14 +65,10 @@ function relay(name: string, line: string): void {
 function claim(state: string): () => void {
   try {
     mkdirSync(state, { recursive: true, mode: 0o700 });
-    return acquireLock(join(state, "up.lock"));
+    const lock = tryLock(join(state, "up.lock"));
+    if (lock) return lock.release;
   } catch (error) {
-    if (error instanceof BatchproofError) {
-      throw new BatchproofError(
-        "conflict",
-        `another "up" is using ${state}: stop it, or choose another --state`,
-      );
-    }
     throw new BatchproofError("invalid_input", `cannot keep jobs in ${state}: ${messageOf(error)}`);
   }
+  throw new BatchproofError("conflict", `another "up" is using ${state}: stop it, or choose another --state`);
 }

@@ -2,6 +2,7 @@
 import { isDeepStrictEqual } from "node:util";
 import { BatchproofError } from "../../core/errors.js";
 import { DECLARED } from "../options/table.js";
+import { pathsOf } from "./paths.js";
 import { readSelection, type StoredManifest } from "./selection.js";
 import { FLOAT32_VERSION, type Manifest, type SelectedInput, type Settings, type Solving } from "./types.js";
 import { inFloat32 } from "./versions.js";
@@ -61,7 +62,7 @@ export function continuationOf(
     inputs,
   });
   if (!isReselected && !isMigrated) return continued(asked);
-  const held = readSelection(folder, stored);
+  const held = readSelection(pathsOf(folder), stored);
   if (includesAll(isMigrated ? inFloat32(asked.inputs) : asked.inputs, held)) return continued(asked);
   if (isRetry && !isMigrated && includesAll(held, asked.inputs))
     return continued({ manifest: before, inputs: held });

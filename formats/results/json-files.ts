@@ -30,9 +30,9 @@ export const jsonText = (value: object) => `${JSON.stringify(value, null, 2)}\n`
 export const linesText = (values: readonly object[]) =>
   values.map((value) => `${JSON.stringify(value)}\n`).join("");
 
-/** A kill leaves the whole file or none. */
+/** A kill or a power cut leaves the whole file or none. */
 export function writeAtomically(path: string, contents: string | Uint8Array): void {
-  writeFileSync(path + PARTIAL_SUFFIX, contents);
+  writeFileSync(path + PARTIAL_SUFFIX, contents, { flush: true });
   renameSync(path + PARTIAL_SUFFIX, path);
 }
 

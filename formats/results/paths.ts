@@ -22,6 +22,8 @@ export function pathsOf(folder: string, join = joinNatively) {
     batches: join(folder, "batches.jsonl"),
     summary: join(folder, "summary.json"),
     retry: join(folder, "retry.json"),
+    /** The results of a retry that are not yet in their place, laid out like the folder itself. */
+    retried: join(folder, "run.retried"),
     report: join(folder, "report.html"),
     /** The run as it was before a migration. */
     original: join(folder, "version-1"),

@@ -1,10 +1,11 @@
 // The evidence for the answer to a VNN-LIB query. docs/vnnlib.md describes its files.
 import { createHash } from "node:crypto";
 import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
-import { join, resolve } from "node:path";
-import { BatchproofError, messageOf } from "../../core/errors.js";
+import { basename, join, resolve } from "node:path";
+import { BatchproofError } from "../../core/errors.js";
 import { LIMITS } from "../limits.js";
 import { readBytes } from "../read-bytes.js";
+import { FolderWriter, writingTo } from "./folder-writer.js";
 import { jsonText, linesText, readLines, readVersioned, writeAtomically } from "./json-files.js";
 import { hashModel } from "./model.js";
 import { pathsOf } from "./paths.js";
@@ -57,6 +58,7 @@ export interface StoredQuery extends Manifest {
 export class QueryFolder {
   /** Until the model is read, the folder holds nothing. */
   private manifest: Manifest | undefined;
+  private writer: FolderWriter | undefined;
 
   private constructor(
     readonly path: string,
@@ -68,9 +70,10 @@ export class QueryFolder {
   /** The folder is new, empty, or that of an earlier query, which `begin` replaces. */
   static async open(path: string, question: Question): Promise<QueryFolder> {
     const folder = new QueryFolder(path, question, await readBytes(question.property, LIMITS.textBytes));
-    folder.writing(() => {
-      if (!existsSync(path) || existsSync(join(path, FILES.manifest)) || readdirSync(path).length === 0)
-        return;
+    writingTo(path, () => {
+      const isFree =
+        !existsSync(path) || readdirSync(path).every((name) => name === basename(pathsOf(path).lock));
+      if (isFree || readQueryFolder(path)) return;
       throw new BatchproofError(
         "conflict",
         `${path} holds other files: choose a new or empty folder for --out`,
@@ -81,8 +84,8 @@ export class QueryFolder {
 
   begin(files: Parameters<typeof hashModel>[0]): void {
     const { path, question, text } = this;
-    this.writing(() => {
-      mkdirSync(path, { recursive: true });
+    this.writer = new FolderWriter(path);
+    this.writer.write(() => {
       this.record({
         formatVersion: QUERY_VERSION,
         release: RELEASE,
@@ -101,7 +104,7 @@ export class QueryFolder {
   }
 
   addProof(proved: ProvedCase, certificate: Uint8Array): void {
-    this.writing(() => {
+    this.writer?.write(() => {
       if (certificate.length > 0) writeFileSync(pathsOf(this.path).certificate(proved.index), certificate);
       writeFileSync(join(this.path, FILES.proved), linesText([proved]), { flag: "a" });
     });
@@ -111,26 +114,17 @@ export class QueryFolder {
   finish({ status, witness }: { readonly status: Manifest["answer"]; readonly witness?: string }): boolean {
     const { manifest } = this;
     if (!manifest) return false;
-    this.writing(() => {
+    this.writer?.write(() => {
       if (witness !== undefined) writeFileSync(join(this.path, FILES.witness), witness);
       this.record({ ...manifest, answer: status });
     });
+    this.writer?.lock.release();
     return true;
   }
 
   private record(manifest: Manifest): void {
     this.manifest = manifest;
     writeAtomically(join(this.path, FILES.manifest), jsonText(manifest));
-  }
-
-  private writing(write: () => void): void {
-    try {
-      write();
-    } catch (cause) {
-      if (cause instanceof BatchproofError) throw cause;
-      const message = `cannot write results to ${this.path}: ${messageOf(cause)}`;
-      throw new BatchproofError("invalid_input", message, { cause });
-    }
   }
 }
 

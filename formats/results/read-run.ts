@@ -5,7 +5,7 @@ import type { Point } from "../../core/network/box.js";
 import { sizeOf } from "../arrays/tensor.js";
 import { readFloatNpy } from "./float-npy.js";
 import { readLines, readVersioned } from "./json-files.js";
-import { pathsOf } from "./paths.js";
+import { settledPathsOf } from "./replace-files.js";
 import { readSelection, type StoredManifest } from "./selection.js";
 import type {
   BatchRecord,
@@ -38,7 +38,7 @@ export type Run = VerifyRun | RadiusRun;
 
 /** Reads a result folder, finished or not. */
 export function readRun(folder: string): Run {
-  const paths = pathsOf(folder);
+  const paths = settledPathsOf(folder);
   if (!existsSync(paths.manifest)) {
     const remedy = "give the --out folder of a verify or radius run";
     throw new BatchproofError("not_found", `${folder} has no run.json: ${remedy}`);
@@ -52,7 +52,7 @@ export function readRun(folder: string): Run {
       folder,
       // The folder of a server's job holds its model.
       modelPath: manifest.modelPath && resolve(folder, manifest.modelPath),
-      inputs: readSelection(folder, stored),
+      inputs: readSelection(paths, stored),
       results: readLines(paths.results),
       batches: readLines(paths.batches),
       summary: ifPresent(paths.summary, readVersioned),

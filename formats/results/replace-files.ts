@@ -1,6 +1,7 @@
 // Changes several files of a folder as one, even across a kill. The caller holds the folder's lock.
 import { existsSync, mkdirSync, readdirSync, renameSync, rmSync, statSync, writeFileSync } from "node:fs";
 import { dirname, join, relative } from "node:path";
+import { type Paths, pathsOf } from "./paths.js";
 
 const DRAFT = "run.pending.partial";
 const PENDING = "run.pending";
@@ -14,10 +15,22 @@ export function replaceFiles(folder: string, ...groups: Iterable<Change>[]): voi
     for (const [path, contents = ""] of changes) {
       const draft = join(folder, DRAFT, relative(folder, path));
       mkdirSync(dirname(draft), { recursive: true });
-      writeFileSync(draft, contents);
+      // An empty draft stands for a removal, so a power cut must not empty another.
+      writeFileSync(draft, contents, { flush: contents.length > 0 });
     }
   renameSync(join(folder, DRAFT), join(folder, PENDING));
   finishReplacing(folder);
+}
+
+/** The folder's paths for a reader, who sees a change as made even if a kill left some of its files aside. */
+export function settledPathsOf(folder: string): Paths {
+  if (!existsSync(join(folder, PENDING))) return pathsOf(folder);
+  return pathsOf(folder, (_, ...names) => {
+    const pending = join(folder, PENDING, ...names);
+    const size = statSync(pending, { throwIfNoEntry: false })?.size;
+    if (size === undefined) return join(folder, ...names);
+    return size > 0 ? pending : `${pending}.removed`;
+  });
 }
 
 /** Completes a change that a kill cut short, or forgets one that was not yet whole. */

@@ -1,6 +1,8 @@
-import { spawnSync } from "node:child_process";
+import { spawn } from "node:child_process";
+import { once } from "node:events";
 import {
   appendFileSync,
+  mkdirSync,
   mkdtempSync,
   readdirSync,
   readFileSync,
@@ -9,13 +11,13 @@ import {
   writeFileSync,
 } from "node:fs";
 import { tmpdir } from "node:os";
-import { join } from "node:path";
-import { afterEach, beforeEach, expect, test } from "vitest";
-import { holderOf } from "./lock.js";
+import { dirname, join } from "node:path";
+import { afterEach, beforeEach, expect, onTestFinished, test, vi } from "vitest";
 import { pathsOf } from "./paths.js";
 import { readRun } from "./read-run.js";
 import { ResultFolder } from "./result-folder.js";
 import { hashSelection } from "./selection.js";
+import { summaryOf } from "./summary.js";
 import type { SelectedInput, Verdict, VerifyManifest, VerifySettings } from "./types.js";
 
 const inputs: SelectedInput[] = [
@@ -121,22 +123,80 @@ test("a folder of other files is refused", () => {
   expect(readdirSync(folder)).toEqual(["results.jsonl"]);
 });
 
-test("a second run is kept out until the first ends or dies", () => {
+test("a second run is kept out until the first ends", () => {
   const first = open();
   expect(open).toThrow("another run is writing");
   first.close();
-  writeFileSync(pathsOf(folder).lock, holderOf(process.ppid));
-  expect(open).toThrow("another run is writing");
-  writeFileSync(pathsOf(folder).lock, holderOf(spawnSync(process.execPath, ["-v"]).pid));
-  open().close();
+  recordOne();
   expect(readdirSync(folder)).not.toContain("run.lock");
 });
 
-test("another machine's lock holds until its heartbeat stops", () => {
-  writeFileSync(pathsOf(folder).lock, "elsewhere\n1\n1");
+test("a suspended writer keeps the folder however old its lock is, and a dead one frees it at once", async () => {
+  const { lock } = pathsOf(folder);
+  const code = `const { tryLock } = await import("./dist/formats/results/lock.js");
+    console.log(Boolean(tryLock(process.argv[1]))); process.stdin.resume();`;
+  const holder = spawn(process.execPath, ["--input-type=module", "--eval", code, lock]);
+  onTestFinished(() => void holder.kill("SIGKILL"));
+  expect(String(await once(holder.stdout, "data"))).toContain("true");
+  holder.kill("SIGSTOP");
+  utimesSync(lock, 0, 0);
   expect(open).toThrow("another run is writing");
-  utimesSync(pathsOf(folder).lock, 0, 0);
+  holder.kill("SIGKILL");
+  await once(holder, "close");
   expect(recordOne).not.toThrow();
+});
+
+test("a writer whose lock was removed writes no more, and leaves its successor alone", () => {
+  const first = open();
+  rmSync(pathsOf(folder).lock);
+  const second = open();
+  expect(() => first.record(proved)).toThrow("another run may be writing");
+  first.close();
+  expect(open).toThrow("another run is writing");
+  recordOne(second);
+  expect(readRun(folder).results).toEqual([proved]);
+});
+
+test("a retry rewrites nothing for each result, and loses none to a kill", () => {
+  vi.useFakeTimers();
+  onTestFinished(() => void vi.useRealTimers());
+  const unknown = inputs.map(
+    ({ index, label }): Verdict => ({ index, label, verdict: "unknown", reason: "timeout", ...common }),
+  );
+  const first = open();
+  for (const line of unknown) first.record(line);
+  first.finish(summaryOf(first.manifest, unknown, { seconds: 1, splitLayers: {}, batches: [] }));
+  first.close();
+
+  const retry = () => new ResultFolder<Verdict>(folder, manifestWith({ timeout: 300 }), inputs, true);
+  const killed = retry();
+  killed.replace(proved, { certificate: Uint8Array.of(1) });
+  vi.runAllTimers();
+  killed.replace(refuted, { counterexample: Float32Array.of(0.25, 0.5) });
+  const meanwhile = readRun(folder);
+  expect(meanwhile).toMatchObject({ results: [unknown[1], proved], summary: { robust: 1, unknown: 1 } });
+  expect(meanwhile.counterexample(7)).toBeUndefined();
+
+  rmSync(pathsOf(folder).lock);
+  const resumed = retry();
+  expect(resumed.tried).toEqual([3, 7]);
+  resumed.close();
+  killed.close();
+  const run = readRun(folder);
+  expect(run).toMatchObject({ results: [proved, refuted], summary: { robust: 1, notRobust: 1, unknown: 0 } });
+  expect([run.certificate(3)?.length, run.counterexample(7)?.length]).toEqual([1, 2]);
+});
+
+test("a reader sees a change as made, though a kill left it half in place", () => {
+  const writer = open();
+  writer.record(proved, { certificate: Uint8Array.of(1) });
+  writer.close();
+  const pending = pathsOf(join(folder, "run.pending"));
+  mkdirSync(dirname(pending.certificate(3)), { recursive: true });
+  writeFileSync(pending.certificate(3), "");
+  writeFileSync(pending.results, `${JSON.stringify(refuted)}\n`);
+  expect(readRun(folder).results).toEqual([refuted]);
+  expect(readRun(folder).certificate(3)).toBeUndefined();
 });
 
 test("a newer format and a damaged file are refused by name", () => {

@@ -11,25 +11,19 @@ import {
 } from "node:fs";
 import { basename, dirname } from "node:path";
 import { isDeepStrictEqual } from "node:util";
-import { BatchproofError, messageOf } from "../../core/errors.js";
+import { BatchproofError } from "../../core/errors.js";
 import type { Point } from "../../core/network/box.js";
 import { encodeNpy } from "../arrays/npy.js";
 import { sizeOf } from "../arrays/tensor.js";
-import { continuationOf, type Stated, solvingOf } from "./continuation.js";
+import { continuationOf, type Stated } from "./continuation.js";
 import { readFloatNpy } from "./float-npy.js";
-import {
-  dropTornLine,
-  jsonText,
-  linesText,
-  readLines,
-  readVersioned,
-  writeAtomically,
-} from "./json-files.js";
-import { acquireLock } from "./lock.js";
-import { pathsOf } from "./paths.js";
+import { FolderWriter, writingTo } from "./folder-writer.js";
+import { dropTornLine, jsonText, readLines, readVersioned, writeAtomically } from "./json-files.js";
+import { type Paths, pathsOf } from "./paths.js";
 import { type Change, finishReplacing, replaceFiles } from "./replace-files.js";
+import { beginRetry, mergeRetried } from "./retry.js";
 import { type StoredManifest, selectionFiles, storedManifestOf } from "./selection.js";
-import type { BatchRecord, Bracket, Manifest, SelectedInput, Solving, Summary, Verdict } from "./types.js";
+import type { BatchRecord, Bracket, Manifest, SelectedInput, Summary, Verdict } from "./types.js";
 import { migrationOf } from "./versions.js";
 
 export interface Evidence {
@@ -42,27 +36,23 @@ export interface Evidence {
 
 export type Evidenced<Result> = readonly [Result, Evidence];
 
-/** `retry.json`, which exists while a retry is under way. */
-interface Retry {
-  readonly formatVersion: number;
-  readonly solving: Solving;
-  /** The indices that it has tried so far. */
-  readonly tried: number[];
-}
+/** How long a retried result may lie aside, for each line of the folder. A merge takes about a twentieth of that. */
+const MERGE_DELAY_MS = 0.1;
 
 /** Writes one run's results as they come. A kill at any moment loses no whole line. */
 export class ResultFolder<Result extends Verdict | Bracket> {
   /** What earlier sittings of this run recorded. */
   readonly earlier: { results: Result[]; batches: BatchRecord[]; summary?: Summary; isOutdated: boolean };
-  /** The unknown inputs that this retry had already tried when it was interrupted, and those since. */
-  readonly tried: number[] = [];
+  /** The unknown inputs that this retry had already tried when it was interrupted. */
+  tried: readonly number[] = [];
   /** Whether opening the folder brought it to the current version. */
   isMigrated = false;
   private readonly asked: Stated;
   private run: Stated;
-  private readonly paths: ReturnType<typeof pathsOf>;
+  private readonly paths: Paths;
   private readonly isNew: boolean;
-  private readonly release: () => void;
+  private readonly writer: FolderWriter;
+  private merging: NodeJS.Timeout | undefined;
 
   /** Starts a run in a new or empty folder, or goes on with one, as `continuationOf` allows. Anything else is refused untouched. */
   constructor(
@@ -75,15 +65,12 @@ export class ResultFolder<Result extends Verdict | Bracket> {
     this.run = this.asked;
     this.paths = pathsOf(folder);
     this.isNew = !existsSync(folder);
-    this.release = this.guarded(() => {
-      mkdirSync(folder, { recursive: true });
-      this.readManifest();
-      return acquireLock(this.paths.lock);
-    });
+    if (!this.isNew) writingTo(folder, () => this.readManifest());
+    this.writer = new FolderWriter(folder);
     try {
-      this.earlier = this.guarded(() => this.open());
+      this.earlier = this.writer.write(() => this.open());
     } catch (error) {
-      this.release();
+      this.writer.lock.release();
       throw error;
     }
   }
@@ -97,36 +84,17 @@ export class ResultFolder<Result extends Verdict | Bracket> {
     return this.run.inputs.length;
   }
 
-  /** The evidence goes first, so that a line never stands without it. */
-  record(result: Result, { counterexample, certificate }: Evidence = {}): void {
-    this.guarded(() => {
-      const point = counterexample && encodeNpy(counterexample, this.manifest.inputShape);
-      replaceFile(this.paths.counterexample(result.index), point);
-      replaceFile(this.paths.certificate(result.index), certificate);
-      appendFileSync(this.paths.results, `${JSON.stringify(result)}\n`);
-    });
+  record(result: Result, evidence: Evidence = {}): void {
+    this.writer.write(() => this.append(this.paths, result, evidence));
   }
 
-  /** Puts a retry's result in place of its input's line. The summary, if there is one, changes with it. */
-  replace([result, { counterexample, certificate }]: Evidenced<Result>, summary?: Summary): void {
-    const { paths, manifest, tried } = this;
-    tried.push(result.index);
-    const { formatVersion } = manifest;
-    const retry: Retry = { formatVersion, solving: solvingOf(this.asked.manifest.settings), tried };
-    this.guarded(() => {
-      const others = readLines<Result>(paths.results).filter(({ index }) => index !== result.index);
-      replaceFiles(this.folder, [
-        [
-          paths.counterexample(result.index),
-          counterexample && encodeNpy(counterexample, manifest.inputShape),
-        ],
-        [paths.certificate(result.index), certificate],
-        [paths.results, linesText([...others, result])],
-        [paths.summary, summary && jsonText(summary)],
-        [paths.report, undefined],
-        [paths.retry, jsonText(retry)],
-      ]);
+  /** Keeps a retry's result at once, and soon puts it in place of its input's line. */
+  replace(result: Result, evidence: Evidence): void {
+    this.writer.write(() => {
+      mkdirSync(this.paths.retried, { recursive: true });
+      this.append(pathsOf(this.paths.retried), result, evidence);
     });
+    this.merging ??= setTimeout(() => this.mergeIfPossible(), MERGE_DELAY_MS * this.inputCount);
   }
 
   certificateOf(index: number): Uint8Array | undefined {
@@ -145,11 +113,12 @@ export class ResultFolder<Result extends Verdict | Bracket> {
   }
 
   recordBatch(batch: BatchRecord): void {
-    this.guarded(() => appendFileSync(this.paths.batches, `${JSON.stringify(batch)}\n`));
+    this.writer.write(() => appendFileSync(this.paths.batches, `${JSON.stringify(batch)}\n`));
   }
 
   finish(summary: Summary): void {
-    this.guarded(() => {
+    this.merge();
+    this.writer.write(() => {
       writeAtomically(this.paths.summary, jsonText(summary));
       if (this.isRetry) rmSync(this.paths.retry, { force: true });
     });
@@ -157,12 +126,37 @@ export class ResultFolder<Result extends Verdict | Bracket> {
 
   /** A run that recorded nothing is removed, so that the folder is free for a corrected command. */
   close(): void {
-    const { manifest, centres, boxes, results, batches, summary, original } = this.paths;
-    const isEmpty = !existsSync(summary) && statSync(results, { throwIfNoEntry: false })?.size === 0;
-    if (isEmpty && !existsSync(original))
-      for (const path of [results, batches, centres, boxes, manifest]) rmSync(path, { force: true });
-    this.release();
+    this.mergeIfPossible();
+    const { manifest, centres, boxes, results, batches, summary, retry, original } = this.paths;
+    const { lock } = this.writer;
+    const hasNoLine = statSync(results, { throwIfNoEntry: false })?.size === 0;
+    const isEmpty = lock.isHeld() && hasNoLine && ![summary, original].some(existsSync);
+    if (isEmpty)
+      for (const path of [results, batches, retry, centres, boxes, manifest]) rmSync(path, { force: true });
+    lock.release();
     if (isEmpty && this.isNew && readdirSync(this.folder).length === 0) rmdirSync(this.folder);
+  }
+
+  /** The evidence goes first, so that a line never stands without it. */
+  private append(paths: Paths, result: Result, { counterexample, certificate }: Evidence): void {
+    const point = counterexample && encodeNpy(counterexample, this.manifest.inputShape);
+    replaceFile(paths.counterexample(result.index), point);
+    replaceFile(paths.certificate(result.index), certificate);
+    appendFileSync(paths.results, `${JSON.stringify(result)}\n`);
+  }
+
+  private merge(): void {
+    clearTimeout(this.merging);
+    this.merging = undefined;
+    this.writer.write(() => mergeRetried(this.folder, this.manifest));
+  }
+
+  private mergeIfPossible(): void {
+    try {
+      this.merge();
+    } catch {
+      // The results stay aside. `finish` or the next run merges them, or says why it cannot.
+    }
   }
 
   private open(): ResultFolder<Result>["earlier"] {
@@ -171,6 +165,10 @@ export class ResultFolder<Result extends Verdict | Bracket> {
     // Another run may have come and gone before the lock was ours.
     const stored = this.readManifest();
     if (stored) this.run = continuationOf(folder, stored, this.asked, this.isRetry);
+    if (stored) {
+      const { indices, labels, ...before } = stored;
+      mergeRetried(folder, before);
+    }
     const { manifest, inputs } = this.run;
     const stated = jsonText(storedManifestOf(manifest, inputs));
     const selection = () =>
@@ -201,10 +199,7 @@ export class ResultFolder<Result extends Verdict | Bracket> {
     } else if (stored && stored.retries?.length !== manifest.retries?.length) {
       writeAtomically(paths.manifest, stated);
     }
-    if (this.isRetry && existsSync(paths.retry)) {
-      const { solving, tried } = readVersioned<Retry>(paths.retry);
-      if (isDeepStrictEqual(solving, solvingOf(this.asked.manifest.settings))) this.tried.push(...tried);
-    }
+    if (this.isRetry) this.tried = beginRetry(folder, this.asked.manifest);
     return { ...earlier, isOutdated: isReselected === true };
   }
 
@@ -216,17 +211,6 @@ export class ResultFolder<Result extends Verdict | Bracket> {
     if (readdirSync(folder).every((name) => ours.some((start) => name.startsWith(start)))) return undefined;
     const remedy = "choose a new or empty folder for --out";
     throw new BatchproofError("conflict", `${folder} holds files that are not a run's results: ${remedy}`);
-  }
-
-  /** Turns a refusal by the file system into one line. */
-  private guarded<Value>(action: () => Value): Value {
-    try {
-      return action();
-    } catch (cause) {
-      if (cause instanceof BatchproofError) throw cause;
-      const message = `cannot write results to ${this.folder}: ${messageOf(cause)}`;
-      throw new BatchproofError("invalid_input", message, { cause });
-    }
   }
 }
 

@@ -2,7 +2,7 @@ import { createHash } from "node:crypto";
 import { encodeNpy } from "../arrays/npy.js";
 import { sizeOf } from "../arrays/tensor.js";
 import { readFloatNpy } from "./float-npy.js";
-import { type FolderFile, type Paths, pathsOf } from "./paths.js";
+import type { FolderFile, Paths } from "./paths.js";
 import type { Manifest, SelectedInput } from "./types.js";
 
 /** `run.json`: the manifest, and which inputs the rows of `inputs.npy` are. */
@@ -45,8 +45,7 @@ export function selectionFiles(
   ];
 }
 
-export function readSelection(folder: string, manifest: StoredManifest): SelectedInput[] {
-  const paths = pathsOf(folder);
+export function readSelection(paths: Paths, manifest: StoredManifest): SelectedInput[] {
   const size = sizeOf(manifest.inputShape);
   const centres = readFloatNpy(paths.centres, manifest.indices.length * size);
   const boxes = hasBoxes(manifest) && Float64Array.from(readFloatNpy(paths.boxes, 2 * centres.length));

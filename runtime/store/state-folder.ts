@@ -2,7 +2,7 @@ import { existsSync, mkdirSync, readdirSync, rmSync } from "node:fs";
 import { readFile } from "node:fs/promises";
 import { join } from "node:path";
 import { BatchproofError, messageOf } from "../../core/errors.js";
-import { acquireLock } from "../../formats/results/lock.js";
+import { tryLock } from "../../formats/results/lock.js";
 import { replaceFile } from "./files.js";
 import { Reserve } from "./reserve.js";
 
@@ -64,13 +64,10 @@ function checkVersion(marker: string, version: unknown): void {
 }
 
 function lock(folder: string): () => void {
-  try {
-    return acquireLock(join(folder, "store.lock"));
-  } catch (error) {
-    if (!(error instanceof BatchproofError)) throw error;
-    throw new BatchproofError(
-      "conflict",
-      `another server is using ${folder}: stop it, or choose another --state`,
-    );
-  }
+  const held = tryLock(join(folder, "store.lock"));
+  if (held) return held.release;
+  throw new BatchproofError(
+    "conflict",
+    `another server is using ${folder}: stop it, or choose another --state`,
+  );
 }
