@@ -28,10 +28,11 @@ export async function retrying({
       // The inputs past the first few are misclassified, which takes no time. The others are easily proved.
       const data = new Float32Array(2 * size).map((_, at) => (at % 2 === 0 ? 0.875 : 0.125));
       const labels = new Int32Array(size).map((_, index) => Number(index >= retried));
-      const inputs = { data, shape: [size, 2], labels };
+      const inputs = { data, shape: [size, 2] };
       const job = {
         model: denseModel([IDENTITY, IDENTITY]),
         inputs,
+        labels,
         epsilon: 0.1,
         workers,
         out: join(folder, "out"),

@@ -101,7 +101,7 @@ function describe(line: Verdict | Bracket): string {
 async function report({ client, signal, print, out }: Session, [jobId]: string[]): Promise<void> {
   const page = await client.download((api, context) => api.getReport({ jobId }, context), signal);
   const file = out ?? `${jobId}.html`;
-  await writeOutput(file, page);
+  writeOutput(file, page);
   print({ id: jobId, report: file }, file);
 }
 

@@ -1,14 +1,15 @@
-import { readFileSync } from "node:fs";
 import { Command, CommanderError } from "commander";
+import { RELEASE } from "../formats/results/release.js";
 import { COMMANDS } from "./commands/index.js";
 import { EXIT, reportFailure } from "./exit-status.js";
 import { examples } from "./help.js";
+import { claimOutputs, clearJunit } from "./outputs.js";
 
 function createProgram(): Command {
-  const { version } = JSON.parse(readFileSync(new URL("../../package.json", import.meta.url), "utf8"));
   const program = new Command("batchproof")
     .description("Prove or refute the robustness of a classifier, for every input of a set.")
-    .version(version)
+    .version(RELEASE)
+    .hook("preAction", (_, command) => claimOutputs(command))
     .exitOverride()
     .configureOutput({
       outputError: (text, write) =>
@@ -53,6 +54,7 @@ export async function main(args: readonly string[]): Promise<number> {
   }
   process.on("uncaughtException", (error) => process.exit(reportFailure(error)));
   try {
+    clearJunit(args);
     await createProgram().parseAsync(args, { from: "user" });
     return Number(process.exitCode ?? EXIT.finished);
   } catch (error) {

@@ -28,7 +28,7 @@ export interface LibraryCall<Result> {
 export async function runCommand<Result>(flags: OutputFlags, call: LibraryCall<Result>): Promise<void> {
   const { summary, results, folder } = await runWithProgress(call);
   const { writeReport } = await import("../report/write-report.js");
-  const report = await writeReport(folder);
+  const report = writeReport(folder);
   process.stdout.write(
     flags.json ? `${JSON.stringify(summary, null, 2)}\n` : summaryText(summary, folder, report),
   );
@@ -36,8 +36,8 @@ export async function runCommand<Result>(flags: OutputFlags, call: LibraryCall<R
   if (nextStep) (flags.json ? process.stderr : process.stdout).write(`\n${nextStep}`);
   if (flags.junit !== undefined || flags.csv !== undefined) {
     const { writeCsv, writeJunit } = await import("../report/exports.js");
-    if (flags.junit !== undefined) await writeJunit(folder, flags.junit);
-    if (flags.csv !== undefined) await writeCsv(folder, flags.csv);
+    if (flags.junit !== undefined) writeJunit(folder, flags.junit);
+    if (flags.csv !== undefined) writeCsv(folder, flags.csv);
   }
   applyGate(summary, results, flags.minRobust);
 }

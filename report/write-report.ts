@@ -4,8 +4,8 @@ import { renderReport } from "./render-report.js";
 import { writeOutput } from "./write-output.js";
 
 /** Writes the report of a result folder into it, and returns the report's path. */
-export async function writeReport(folder: string): Promise<string> {
+export function writeReport(folder: string): string {
   const file = pathsOf(folder).report;
-  await writeOutput(file, renderReport([readRun(folder)]));
+  writeOutput(file, renderReport([readRun(folder)]));
   return file;
 }

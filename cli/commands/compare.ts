@@ -18,8 +18,8 @@ async function compare(oldFolder: string, newFolder: string, options: CompareOpt
 
   const { maxRegressions, json, junit, csv } = options;
   const { before, after, comparison } = compareFolders(oldFolder, newFolder);
-  if (junit !== undefined) await writeOutput(junit, renderComparisonJunit(before, after, comparison));
-  if (csv !== undefined) await writeOutput(csv, renderComparisonCsv(before, after, comparison));
+  if (junit !== undefined) writeOutput(junit, renderComparisonJunit(before, after, comparison));
+  if (csv !== undefined) writeOutput(csv, renderComparisonCsv(before, after, comparison));
   for (const warning of comparison.warnings) process.stderr.write(`warning: ${warning}\n`);
   process.stdout.write(
     json ? `${JSON.stringify(comparison, null, 2)}\n` : comparisonText(before, after, comparison),

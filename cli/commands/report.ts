@@ -19,9 +19,9 @@ async function report(folders: string[], { out, junit, csv }: ReportOptions): Pr
   const { writeCsv, writeJunit } = await import("../../report/exports.js");
 
   const file = out ?? (folders.length > 1 ? "comparison.html" : pathsOf(folders[0]).report);
-  await writeOutput(file, renderReport(folders.map(readRun)));
-  if (junit) await writeJunit(folders[0], junit);
-  if (csv) await writeCsv(folders[0], csv);
+  writeOutput(file, renderReport(folders.map(readRun)));
+  if (junit) writeJunit(folders[0], junit);
+  if (csv) writeCsv(folders[0], csv);
   process.stdout.write(`${file}\n`);
 }
 

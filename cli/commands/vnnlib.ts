@@ -1,12 +1,12 @@
-import { mkdirSync, writeFileSync } from "node:fs";
-import { basename, dirname, join } from "node:path";
+import { basename, join } from "node:path";
 import type { Command } from "commander";
-import { BatchproofError, messageOf } from "../../core/errors.js";
+import { BatchproofError } from "../../core/errors.js";
 import { checkOptions } from "../../formats/options/given.js";
 import type { QueryFolder } from "../../formats/results/query-folder.js";
 import type { RunnerOptions } from "../../library/options.js";
 import type { QueryAnswer, QueryOptions } from "../../library/query.js";
 import { withRunner } from "../../library/runner.js";
+import { writeOutput } from "../../report/write-output.js";
 import { printable } from "../format.js";
 import { examples } from "../help.js";
 import { interruptSignal } from "../interrupt.js";
@@ -55,7 +55,7 @@ async function runVnnlib(model: string, property: string, flags: Flags): Promise
   try {
     checkOptions(flags);
     const folder = await folderFor(model, property, flags);
-    const answer = await answerInTime({ ...flags, model, propertyFile: property, folder }, interrupt);
+    const answer = await answerInTime({ model, property, folder }, flags, interrupt);
     const text = `${answer.status}\n${answer.status === "sat" ? answer.witness : ""}`;
     writeResult(flags.result, text);
     if (folder?.finish(answer)) say(`the evidence is in ${folder.path}`);
@@ -75,7 +75,8 @@ async function folderFor(model: string, property: string, flags: Flags): Promise
 }
 
 async function answerInTime(
-  flags: Flags & Pick<QueryOptions, "model" | "propertyFile" | "folder">,
+  files: Pick<QueryOptions, "model" | "property" | "folder">,
+  flags: Flags,
   interrupt: AbortSignal,
 ): Promise<QueryAnswer> {
   const stop = new AbortController();
@@ -87,7 +88,7 @@ async function answerInTime(
   try {
     return await withRunner({ ...flags, onNote: say }, async (runner) => {
       const { runQuery } = await import("../../library/query.js");
-      return runQuery(runner, { ...flags, deadline, signal: stop.signal, onNote: say });
+      return runQuery(runner, { ...flags, ...files, deadline, signal: stop.signal, onNote: say });
     });
   } catch (error) {
     const isCancelled = error instanceof BatchproofError && error.code === "cancelled";
@@ -103,13 +104,5 @@ function say(line: string): void {
 }
 
 function writeResult(path: string | undefined, text: string): void {
-  if (path === undefined) return;
-  try {
-    mkdirSync(dirname(path), { recursive: true });
-    writeFileSync(path, text);
-  } catch (cause) {
-    throw new BatchproofError("invalid_input", `cannot write --result ${path}: ${messageOf(cause)}`, {
-      cause,
-    });
-  }
+  if (path !== undefined) writeOutput(path, text);
 }

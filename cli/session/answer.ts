@@ -38,7 +38,7 @@ export async function answer(runner: Runner, call: Call, send: Send, signal: Abo
         : (await runRadius(runner, { ...call.options, ...hooks, onBracket: count })).brackets;
     send(progress);
     const summary = detach(out, call);
-    const report = readFileSync(await writeReport(out), "utf8");
+    const report = readFileSync(writeReport(out), "utf8");
     return { event: "done", summary, lines: results.map(lineOf), report };
   } finally {
     clearInterval(ticker);

@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
 # VNN-COMP: run_instance.sh v1 CATEGORY MODEL PROPERTY RESULT_FILE TIMEOUT. Every category runs alike.
+# A query that declares float32 is read as one about real numbers, as those of VNN-LIB 1 are.
 # Further arguments go to batchproof.
 set -euo pipefail
 
@@ -8,7 +9,12 @@ if [[ $# -lt 6 || "$1" != v1 ]]; then
   exit 2
 fi
 
+if [[ "$5" -ef "$3" || "$5" -ef "$4" ]]; then
+  echo "run_instance.sh: the result file $5 is the model or the property" >&2
+  exit 2
+fi
+
 # An answer from an earlier instance must not outlive a crash.
 echo error > "$5"
 exec node "$(dirname "${BASH_SOURCE[0]}")/../../bin/batchproof.js" \
-  vnnlib "$3" "$4" --result "$5" --timeout "$6" "${@:7}"
+  vnnlib "$3" "$4" --result "$5" --timeout "$6" --real-arithmetic "${@:7}"
