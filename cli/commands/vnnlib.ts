@@ -55,7 +55,7 @@ async function runVnnlib(model: string, property: string, flags: Flags): Promise
   try {
     checkOptions(flags);
     const folder = await folderFor(model, property, flags);
-    const answer = await answerInTime({ model, property, folder }, flags, interrupt);
+    const answer = await answerInTime({ model, propertyFile: property, folder }, flags, interrupt);
     const text = `${answer.status}\n${answer.status === "sat" ? answer.witness : ""}`;
     writeResult(flags.result, text);
     if (folder?.finish(answer)) say(`the evidence is in ${folder.path}`);
@@ -75,7 +75,7 @@ async function folderFor(model: string, property: string, flags: Flags): Promise
 }
 
 async function answerInTime(
-  files: Pick<QueryOptions, "model" | "property" | "folder">,
+  files: Pick<QueryOptions, "model" | "propertyFile" | "folder">,
   flags: Flags,
   interrupt: AbortSignal,
 ): Promise<QueryAnswer> {
