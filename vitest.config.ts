@@ -2,6 +2,11 @@ import { defineConfig } from "vitest/config";
 
 const env = { ORT_DISABLE_TELEMETRY: "1" };
 const exclude = ["**/node_modules/**", "dist/**"];
+/** They need more than `npm ci` brings: a browser, or a nats-server on the PATH. */
+const system = [
+  "test/system/**/*.test.ts",
+  "runtime/nats/{batch-queue,connection,jetstream-store,nats-event-bus}.test.ts",
+];
 
 export default defineConfig({
   test: {
@@ -12,7 +17,7 @@ export default defineConfig({
           maxWorkers: "100%",
           env,
           include: ["**/*.test.ts"],
-          exclude: [...exclude, "test/system/**"],
+          exclude: [...exclude, ...system],
           testTimeout: 120_000,
           hookTimeout: 120_000,
         },
@@ -22,7 +27,7 @@ export default defineConfig({
         test: {
           name: "system",
           env,
-          include: ["test/system/**/*.test.ts"],
+          include: system,
           exclude,
           fileParallelism: false,
           sequence: { groupOrder: 1 },

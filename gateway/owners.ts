@@ -4,6 +4,7 @@ import { createHash } from "node:crypto";
 import type { Job } from "../proto/gen/batchproof/v1/gateway.js";
 import type { JobSpec } from "../proto/gen/batchproof/v1/job.js";
 import type { Caller } from "../proto/service.js";
+import { referenceTo } from "../runtime/store/blobs.js";
 import { checkHash } from "../runtime/store/names.js";
 
 /** Starts the name of each blob that has an owner. Nobody can find bytes whose SHA-256 starts with it. */
@@ -21,9 +22,11 @@ export function blobNameOf(owner: string, hash: string): string {
   return (OWNED + digestOf(owner, hash)).slice(0, hash.length);
 }
 
-/** A job's settings as the services need them, with the store's names in place of the hashes. */
+/** A job's settings as the services need them, with references to the store's blobs in place of the hashes. */
 export function storedSpecOf(owner: string, spec: JobSpec): JobSpec {
-  const [modelHash, inputsHash] = [spec.modelHash, spec.inputsHash].map((hash) => blobNameOf(owner, hash));
+  const [modelHash, inputsHash] = [spec.modelHash, spec.inputsHash].map((hash) =>
+    referenceTo(blobNameOf(owner, hash), hash),
+  );
   return { ...spec, modelHash, inputsHash };
 }
 

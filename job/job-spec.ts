@@ -17,7 +17,11 @@ const wordsOf = (name: string) => flagOf(name).slice(2).replaceAll("-", " ");
 export function effectiveSpec(given: Partial<JobSpec>): JobSpec {
   const stated = JobSpec.fromPartial(given);
   for (const hash of [stated.modelHash, stated.inputsHash]) {
-    demand(/^[0-9a-f]{64}$/.test(hash), "name the model and the inputs by their SHA-256, in lower-case hex");
+    // Behind the gateway, a hash may follow the name that its blob has in the store.
+    demand(
+      /^([0-9a-f]{64}-)?[0-9a-f]{64}$/.test(hash),
+      "name the model and the inputs by their SHA-256, in lower-case hex",
+    );
   }
   const { similarity = Similarity.UNSPECIFIED } = stated.ablation ?? {};
   demand(similarity >= 0 && similarity in Similarity, "this version knows no such similarity");

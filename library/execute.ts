@@ -5,8 +5,10 @@ import { ResultFolder } from "../formats/results/result-folder.js";
 import type { Bracket, Summary, Verdict } from "../formats/results/types.js";
 import { MIGRATED_NOTE } from "../formats/results/versions.js";
 import { WARNING, warningsOnResults } from "../formats/results/warnings.js";
+import { withoutInputs } from "../gateway/input-sets.js";
 import type { Results } from "../gateway/pipeline.js";
-import type { JobSpec } from "../proto/gen/batchproof/v1/job.js";
+import { InputSet, type JobSpec } from "../proto/gen/batchproof/v1/job.js";
+import { hashOf } from "../runtime/blobs.js";
 import { folderOf } from "./folder-choice.js";
 import type { JobOptions, WithCounterexample } from "./options.js";
 import type { Runner } from "./runner.js";
@@ -43,14 +45,10 @@ export async function execute<Result extends Verdict | Bracket, Totals extends S
     if (writer?.isMigrated) onNote?.(MIGRATED_NOTE);
     options.onStart?.({ inputs: task.inputs.length, earlier: kept, retried, folder });
     const record = (arrived: Results) => sitting.record(arrived);
-    const run = {
-      ...describe(task),
-      spec: withTimeLeft(task.spec, options.startedAt),
-      recorded: question.recordedOf(kept),
-      record,
-      signal,
-    };
-    const job = kept.length < task.inputs.length ? await runner.run(task.blobs, run) : undefined;
+    const blobs = { ...task.blobs, inputs: without(task.blobs.inputs, kept) };
+    const spec = { ...withTimeLeft(task.spec, options.startedAt), inputsHash: hashOf(blobs.inputs) };
+    const run = { ...describe(task), spec, record, signal };
+    const job = kept.length < task.inputs.length ? await runner.run(blobs, run) : undefined;
 
     const summary = sitting.finish(job) as Totals;
     const results = sitting.results();
@@ -59,6 +57,13 @@ export async function execute<Result extends Verdict | Bracket, Totals extends S
   } finally {
     writer?.close();
   }
+}
+
+/** The job gets only the open inputs, so that those which are decided cost it nothing. */
+function without(inputs: Uint8Array, decided: readonly { index: number }[]): Uint8Array {
+  if (decided.length === 0) return inputs;
+  const indices = new Set(decided.map(({ index }) => index));
+  return InputSet.encode(withoutInputs(InputSet.decode(inputs), indices)).finish();
 }
 
 /** Reading the model and the inputs counts against the budget. A budget of 0 would mean no limit. */

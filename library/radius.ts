@@ -42,13 +42,6 @@ export async function runRadius(runner: Runner, options: RadiusOptions): Promise
   const question: Question<Bracket> = {
     manifest,
     resultsOf: ({ brackets }) => brackets.map((message) => [bracketOf(message), evidenceOf(message)]),
-    recordedOf: (earlier) => ({
-      brackets: earlier.map(({ index, provedUpTo, refutedAt }) => ({
-        index,
-        provedUpTo,
-        refutedAt: refutedAt ?? undefined,
-      })),
-    }),
     merge: (earlier, later) => narrowest(earlier, later, manifest.settings),
     onResult: options.onBracket,
   };

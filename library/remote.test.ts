@@ -52,19 +52,6 @@ it("gives each result once with its evidence, across a restart of the gateway", 
   expect(notices).toEqual([expect.stringContaining("is unavailable"), expect.stringContaining("is back")]);
 });
 
-it("sends only the inputs that are still open, and counts the others", async () => {
-  const { gateway, runs, store } = await scriptedGateway();
-  const { summary } = runOn(gateway.address, { recorded: { verdicts: [refuted(1)] } });
-  const run = await until(() => runs[0]);
-  const sent = InputSet.decode((await store.getBlob(run.spec.inputsHash)) as Uint8Array);
-  expect([sent.indices, [...float32sOf(sent.centres)]]).toEqual([
-    [0, 2],
-    [1, 3],
-  ]);
-  run.finish({ inputs: 2, robust: 2 });
-  expect(await summary).toMatchObject({ inputs: 3, robust: 2, notRobust: 1 });
-});
-
 it("leaves an input out of labels, boxes and distances alike", () => {
   const ends = bytesOf(Float64Array.of(1, 2, 3));
   const distances = bytesOf(Float32Array.of(0, 1, 2, 1, 0, 3, 2, 3, 0));

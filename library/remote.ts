@@ -1,12 +1,9 @@
 import { randomUUID } from "node:crypto";
 import { BatchproofError } from "../core/errors.js";
 import { RELEASE } from "../formats/results/release.js";
-import { addResults } from "../gateway/counts.js";
-import { withoutInputs } from "../gateway/input-sets.js";
 import { jobIdOf } from "../gateway/jobs/job-id.js";
 import type { JobRun } from "../gateway/pipeline.js";
 import { type CreateJobRequest, type Job, JobState } from "../proto/gen/batchproof/v1/gateway.js";
-import { InputSet } from "../proto/gen/batchproof/v1/job.js";
 import {
   type Bracket,
   type JobSummary,
@@ -26,7 +23,7 @@ export interface JobBlobs {
 }
 
 /** The server chooses the job's ID. */
-export type RemoteRun = Omit<JobRun, "id"> & {
+export type RemoteRun = Omit<JobRun, "id" | "recorded"> & {
   readonly displayName?: string;
   readonly classNames?: readonly string[];
 };
@@ -60,26 +57,19 @@ export function connectRemote(options: RemoteOptions): Remote {
 }
 
 async function runRemotely(client: GatewayClient, blobs: JobBlobs, run: RemoteRun): Promise<JobSummary> {
-  const { signal = new AbortController().signal, recorded: { verdicts = [], brackets = [] } = {} } = run;
-  const decided = new Set([...verdicts, ...brackets].map(({ index }) => index));
-  const inputs =
-    decided.size > 0
-      ? InputSet.encode(withoutInputs(InputSet.decode(blobs.inputs), decided)).finish()
-      : blobs.inputs;
+  const { signal = new AbortController().signal } = run;
   const request = {
     requestId: randomUUID(),
-    spec: { ...run.spec, modelHash: hashOf(blobs.model), inputsHash: hashOf(inputs) },
+    spec: { ...run.spec, modelHash: hashOf(blobs.model), inputsHash: hashOf(blobs.inputs) },
     displayName: (run.displayName ?? "").replace(/\p{Cc}/gu, " ").slice(0, 200),
     classNames: [...(run.classNames ?? [])],
   };
   let jobId: string | undefined;
   try {
-    const { job, release } = await create(client, [blobs.model, inputs], request, signal);
+    const { job, release } = await create(client, [blobs.model, blobs.inputs], request, signal);
     jobId = job?.id ?? "";
     checkRelease(release);
-    const summary = summaryOf(await follow(client, jobId, run, signal));
-    addResults(summary, { verdicts, brackets }, run.spec);
-    return { ...summary, inputs: summary.inputs + decided.size };
+    return summaryOf(await follow(client, jobId, run, signal));
   } catch (error) {
     // An abort can overtake the answer to a creation that has succeeded.
     jobId ??= signal.aborted ? jobIdOf(request.requestId) : undefined;

@@ -4,7 +4,7 @@ import type { Evidenced, ResultFolder } from "../formats/results/result-folder.j
 import { isOpen } from "../formats/results/summarize.js";
 import { summaryOf } from "../formats/results/summary.js";
 import type { BatchRecord, Bracket, Manifest, Summary, Verdict } from "../formats/results/types.js";
-import type { JobRun, Results } from "../gateway/pipeline.js";
+import type { Results } from "../gateway/pipeline.js";
 import type { JobSummary } from "../proto/gen/batchproof/v1/verdict.js";
 import type { WithCounterexample } from "./options.js";
 import type { Task } from "./task.js";
@@ -13,7 +13,6 @@ import type { Task } from "./task.js";
 export interface Question<Result> {
   readonly manifest: Manifest;
   resultsOf(results: Results): Evidenced<Result>[];
-  recordedOf(earlier: readonly Result[]): JobRun["recorded"];
   /** What stands after a retry. */
   merge(earlier: Evidenced<Result>, later: Evidenced<Result>): Evidenced<Result>;
   onResult?(result: WithCounterexample<Result>): unknown;
@@ -72,6 +71,11 @@ export class Sitting<Result extends Verdict | Bracket> {
 
   /** A finished run to which nothing was added keeps its summary. */
   finish(job?: JobSummary): Summary {
+    // A summary of the other inputs alone could pass a gate.
+    if (this.awaited.size > 0) {
+      const message = `the job ended with no result for ${this.awaited.size} of its inputs`;
+      throw new BatchproofError("internal", `${message}: run the command again to decide them`);
+    }
     const { summary: earlier, isOutdated } = this.writer?.earlier ?? {};
     if (earlier && !isOutdated && !job && !this.options.retryUnknown) return earlier;
     const summary = this.summarize(job);

@@ -1,7 +1,6 @@
 import { BatchproofError } from "../core/errors.js";
 import { evidenceOf, verdictOf } from "../formats/results/from-wire.js";
 import type { Verdict, VerifyManifest, VerifySummary } from "../formats/results/types.js";
-import { VerdictKind } from "../proto/gen/batchproof/v1/verdict.js";
 import { execute } from "./execute.js";
 import { loadModel } from "./model.js";
 import type { VerifyOptions, WithCounterexample } from "./options.js";
@@ -10,12 +9,6 @@ import { selectAside } from "./select-aside.js";
 import { selectBoxes } from "./selection.js";
 import type { Question } from "./sitting.js";
 import { taskOf } from "./task.js";
-
-const KINDS = {
-  robust: VerdictKind.ROBUST,
-  not_robust: VerdictKind.NOT_ROBUST,
-  unknown: VerdictKind.UNKNOWN,
-};
 
 export interface VerifyResult {
   readonly summary: VerifySummary;
@@ -42,9 +35,6 @@ export async function runVerify(runner: Runner, options: VerifyOptions): Promise
   const question: Question<Verdict> = {
     manifest,
     resultsOf: ({ verdicts }) => verdicts.map((message) => [verdictOf(message), evidenceOf(message)]),
-    recordedOf: (earlier) => ({
-      verdicts: earlier.map(({ index, verdict }) => ({ index, kind: KINDS[verdict] })),
-    }),
     merge: (_, later) => later,
     onResult: options.onVerdict,
   };

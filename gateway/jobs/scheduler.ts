@@ -1,4 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
+import { JobState } from "../../proto/gen/batchproof/v1/gateway.js";
+import { failureOf } from "../../runtime/grpc/status.js";
+import { isStoreDamaged } from "../../runtime/store/damage.js";
 import { isStoreFull } from "../../runtime/store/full.js";
 import type { Lease } from "../../runtime/store/store.js";
 import { observeJobs } from "../../runtime/telemetry/metrics.js";
@@ -110,6 +113,15 @@ export class Scheduler {
     }
   }
 
+  /** Taking the job up again would not mend it. */
+  private async fail(id: string, error: unknown): Promise<void> {
+    const { table, log, changes } = this.context;
+    log.error("job failed", { job: id, error });
+    const failed = { state: JobState.FAILED, failure: failureOf(error), endTime: new Date() };
+    await table.update(id, (job) => (isOpen(job) ? failed : {})).catch(() => {});
+    changes.announce(id);
+  }
+
   /** Never rejects. */
   private async drive(id: string, lease: Lease, stop: AbortSignal): Promise<void> {
     const { table, log } = this.context;
@@ -125,6 +137,7 @@ export class Scheduler {
       }
     } catch (error) {
       if (isStoreFull(error)) noteWait(this.context, id, error);
+      else if (isStoreDamaged(error)) await this.fail(id, error);
       else log.warn("job interrupted; it will be taken up again", { job: id, error });
       await sleep(SCAN_MS, undefined, { signal }).catch(() => {});
     }

@@ -10,12 +10,16 @@ import { isConflict } from "./errors.js";
 export async function compareAndSet(
   nats: Nats,
   bucket: KV,
-  write: { key: string; revision: number; value: object },
+  write: { stream: string; key: string; revision: number; value: object },
   signal?: AbortSignal,
 ): Promise<number | undefined> {
   const text = JSON.stringify({ ...write.value, mark: randomUUID() });
   try {
-    return await nats.retry(() => bucket.put(write.key, text, { previousSeq: write.revision }), signal);
+    return await nats.write(
+      write.stream,
+      () => bucket.put(write.key, text, { previousSeq: write.revision }),
+      signal,
+    );
   } catch (error) {
     if (!isConflict(error)) throw error;
     const current = await nats.retry(() => bucket.get(write.key), signal);

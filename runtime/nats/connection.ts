@@ -21,6 +21,7 @@ import { getMessage, type MessageQuery, type StoredMessage } from "./stored-mess
 const REQUEST_TIMEOUT_MS = 4000;
 const DEFAULT_MAX_PAYLOAD = 2 ** 20;
 const HEADER_ROOM_BYTES = 4096;
+const FROZEN_PROBE_MS = 2000;
 const RETRY_PAUSE_MS = 200;
 /** How long an outage of NATS may last before an operation fails as `unavailable`. */
 const PATIENCE_MS = 120_000;
@@ -94,6 +95,25 @@ export class Nats {
       }
       await sleep(RETRY_PAUSE_MS);
     }
+  }
+
+  /**
+   * As `retry`, for a write to this stream. NATS never answers the writes to a stream that has met a full disk, but
+   * it refuses a purge and says why. So while a write waits, the stream is asked to purge a subject that it lacks.
+   */
+  write<T>(stream: string, operation: () => Promise<T>, signal?: AbortSignal): Promise<T> {
+    const untilFull = async (ended: AbortSignal): Promise<never> => {
+      for (;;) {
+        await sleep(FROZEN_PROBE_MS, undefined, { signal: ended });
+        await this.manager.streams.purge(stream, { filter: "batchproof.nothing" }).catch((error) => {
+          if (isFull(error)) throw error;
+        });
+      }
+    };
+    return this.retry(() => {
+      const ended = new AbortController();
+      return Promise.race([operation(), untilFull(ended.signal)]).finally(() => ended.abort());
+    }, signal);
   }
 
   /** One stored message, read from the stream's leader so that it is never stale. */

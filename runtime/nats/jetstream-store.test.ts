@@ -1,5 +1,8 @@
+import { readdirSync, readFileSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
 import { beforeEach, expect, it, onTestFinished } from "vitest";
 import { hashOf } from "../blobs.js";
+import { blobsOf } from "../store/blobs.js";
 import { storeContract } from "../store/testing/store-contract.js";
 import { JetStreamStore } from "./jetstream-store.js";
 import { STREAM } from "./layout.js";
@@ -17,6 +20,23 @@ const entries = (count: number) =>
   Array.from({ length: count }, (_, n) => ({ key: `k${n}`, data: Buffer.alloc(300, n) }));
 
 storeContract("JetStream", async () => open);
+
+it("loses a blob with a flipped bit on the server's disk, and takes it again", async () => {
+  const store = await open();
+  const blob = Buffer.alloc(700_000, "weights and biases");
+  await store.putBlob(hashOf(blob), [blob]);
+  await server.kill();
+  for (const name of readdirSync(server.folder, { recursive: true, encoding: "utf8" })) {
+    if (!/OBJ_batchproof_blobs.*\.blk$/.test(name)) continue;
+    const bytes = readFileSync(join(server.folder, name));
+    bytes[bytes.indexOf("biases")] ^= 1;
+    writeFileSync(join(server.folder, name), bytes);
+  }
+  await server.revive();
+  await expect(blobsOf(store).get(hashOf(blob))).rejects.toMatchObject({ reason: "BLOB_NOT_FOUND" });
+  await store.putBlob(hashOf(blob), [blob]);
+  expect(blob.equals(await blobsOf(store).get(hashOf(blob)))).toBe(true);
+});
 
 it("records each key once when two gateways write more than a message holds", async () => {
   const [one, two] = await Promise.all([open(), open()]);

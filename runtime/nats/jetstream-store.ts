@@ -37,6 +37,10 @@ export class JetStreamStore implements Store {
     return this.jetStream.blobs.get(checkHash(hash));
   }
 
+  async deleteBlob(hash: string): Promise<void> {
+    await this.jetStream.blobs.delete(checkHash(hash));
+  }
+
   async sweepBlobs(putBefore: Date): Promise<void> {
     const { blobs } = this.jetStream;
     for (const hash of await this.unused(await blobs.names())) {

@@ -35,7 +35,12 @@ export class JobBucket {
     const { id, life, blobs, open, data } = row;
     const value = { life, blobs, open, data: Buffer.from(data).toString("base64") };
     const { nats, jobs } = this.jetStream;
-    const revision = await compareAndSet(nats, jobs, { key: id, revision: row.revision, value });
+    const revision = await compareAndSet(nats, jobs, {
+      stream: STREAM,
+      key: id,
+      revision: row.revision,
+      value,
+    });
     return revision === undefined ? undefined : { ...row, revision };
   }
 

@@ -10,8 +10,9 @@ const MARGIN_MS = 1000;
 
 /** A key that expires unless it is rewritten. Only the server's clock and the holder's stopwatch matter. */
 export async function acquireJobLease({ nats, leases }: JetStream, key: string): Promise<Lease | undefined> {
+  const stream = `KV_${BUCKET.leases}`;
   let writtenAt = performance.now();
-  const first = await compareAndSet(nats, leases, { key, revision: 0, value: {} });
+  const first = await compareAndSet(nats, leases, { stream, key, revision: 0, value: {} });
   if (first === undefined) return undefined;
 
   let revision = first;
@@ -26,7 +27,7 @@ export async function acquireJobLease({ nats, leases }: JetStream, key: string):
     for (;;) {
       await sleep(RENEW_MS, undefined, { signal: released.signal, ref: false });
       writtenAt = performance.now();
-      const next = await compareAndSet(nats, leases, { key, revision, value: {} }, lost.signal);
+      const next = await compareAndSet(nats, leases, { stream, key, revision, value: {} }, lost.signal);
       if (next === undefined) return lose();
       revision = next;
       clearTimeout(expiry);
@@ -41,7 +42,7 @@ export async function acquireJobLease({ nats, leases }: JetStream, key: string):
     clearTimeout(expiry);
     // Only this holder's writes go, never a successor's. If NATS is away, the key expires by itself.
     const own = { filter: `$KV.${BUCKET.leases}.${key}`, seq: revision + 1 };
-    if (nats.isConnected) await nats.manager.streams.purge(`KV_${BUCKET.leases}`, own).catch(() => {});
+    if (nats.isConnected) await nats.manager.streams.purge(stream, own).catch(() => {});
   }
   return { lost: lost.signal, release };
 }

@@ -85,7 +85,7 @@ export class JobLog {
       const expect = { lastSubjectSequence: this.last };
       try {
         const publish = () => this.nats.jetStream.publish(this.entries, JSON.stringify(page), { expect });
-        this.note((await this.nats.retry(publish)).seq, page);
+        this.note((await this.nats.write(STREAM.log, publish)).seq, page);
       } catch (error) {
         if (!isConflict(error)) throw error;
         await this.catchUp();
@@ -132,7 +132,9 @@ export class JobLog {
     const size = this.nats.chunkBytes;
     for (let start = 0; start < attachment.length; start += size) {
       const chunk = attachment.subarray(start, start + size);
-      sequences.push((await this.nats.retry(() => this.nats.jetStream.publish(this.attachments, chunk))).seq);
+      sequences.push(
+        (await this.nats.write(STREAM.log, () => this.nats.jetStream.publish(this.attachments, chunk))).seq,
+      );
     }
   }
 

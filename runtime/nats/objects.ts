@@ -45,10 +45,11 @@ export class Objects {
     for (let part = partsOf(bytes.length) - 1; part >= 0; part--) {
       const meta = { name: `${name}/${part}`, metadata, options };
       const data = bytes.subarray(part * PART_BYTES, (part + 1) * PART_BYTES);
-      await this.nats.retry(async () => {
-        // Replacing an object would pull its chunks from under a reader.
+      await this.nats.write(`OBJ_${this.bucket}`, async () => {
+        // Replacing an object would pull its chunks from under a reader, so only a damaged one is replaced.
         const old = await this.store.info(meta.name);
-        if (old && !old.deleted) return part === 0 && this.store.update(meta.name, meta);
+        const isIntact = old && (await this.read(meta.name))?.equals(data);
+        if (isIntact) return part === 0 && this.store.update(meta.name, meta);
         const conditions = { previousRevision: old?.revision ?? 0, timeout: PART_TIMEOUT_MS };
         return this.store.putBlob(meta, data, conditions).catch((error) => {
           if (!isConflict(error)) throw error;
@@ -97,7 +98,7 @@ export class Objects {
   }
 
   /** The client's own reader hashes in JavaScript, and waits for ever for an object that is deleted meanwhile. */
-  private async read(part: string): Promise<Uint8Array | undefined> {
+  private async read(part: string): Promise<Buffer | undefined> {
     const info = await this.info(part);
     if (!info) return undefined;
     const chunks: Buffer[] = [];

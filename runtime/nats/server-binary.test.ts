@@ -1,28 +1,20 @@
-import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
+import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
-import { join } from "node:path";
+import { delimiter, join } from "node:path";
 import { expect, it, onTestFinished } from "vitest";
 import { findNatsServer } from "./server-binary.js";
 
-it("prefers PATH to the package, and otherwise says how to get a server", () => {
-  const folder = mkdtempSync(join(tmpdir(), "batchproof-"));
-  onTestFinished(() => rmSync(folder, { recursive: true }));
-  const [onPath, packaged] = [join(folder, "nats-server"), join(folder, "packaged")];
-  expect(() => findNatsServer(folder, [packaged])).toThrow(
-    /no nats-server on PATH: get one with "go install/,
-  );
-  writeFileSync(packaged, "", { mode: 0o755 });
-  expect(findNatsServer(folder, [packaged])).toBe(packaged);
-  writeFileSync(onPath, "", { mode: 0o755 });
-  expect(findNatsServer(folder, [packaged])).toBe(onPath);
-});
-
-it("passes over a server that is too old, and names it if there is no other", () => {
-  const folder = mkdtempSync(join(tmpdir(), "batchproof-"));
-  onTestFinished(() => rmSync(folder, { recursive: true }));
-  const [onPath, packaged] = [join(folder, "nats-server"), join(folder, "packaged")];
-  writeFileSync(onPath, "#!/bin/sh\necho nats-server: v2.9.10\n", { mode: 0o755 });
-  expect(() => findNatsServer(folder, [packaged])).toThrow(`${onPath} is older than 2.10`);
-  writeFileSync(packaged, "#!/bin/sh\necho nats-server: v2.10.0\n", { mode: 0o755 });
-  expect(findNatsServer(folder, [packaged])).toBe(packaged);
+it("takes the first server on PATH that is new enough, and otherwise says how to get one", () => {
+  const root = mkdtempSync(join(tmpdir(), "batchproof-"));
+  onTestFinished(() => rmSync(root, { recursive: true }));
+  const [old, recent] = ["2.9.10", "2.10.0"].map((version) => {
+    mkdirSync(join(root, version));
+    writeFileSync(join(root, version, "nats-server"), `#!/bin/sh\necho nats-server: v${version}\n`, {
+      mode: 0o755,
+    });
+    return join(root, version);
+  });
+  expect(() => findNatsServer(root)).toThrow(/no nats-server on PATH: get one with "go install/);
+  expect(() => findNatsServer(old)).toThrow(`${join(old, "nats-server")} is older than 2.10`);
+  expect(findNatsServer([root, old, recent].join(delimiter))).toBe(join(recent, "nats-server"));
 });

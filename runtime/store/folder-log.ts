@@ -2,14 +2,17 @@ import { createReadStream } from "node:fs";
 import { readFile } from "node:fs/promises";
 import { join } from "node:path";
 import { buffer } from "node:stream/consumers";
+import { checksumOf, sealed, storeDamaged, unsealed } from "./damage.js";
 import { ifPresent, writeFrom } from "./files.js";
 import type { LogEntry, NewEntry } from "./store.js";
+
+const REMEDY = "delete the job, and run it again";
 
 interface Line {
   readonly key: string;
   /** Base64. */
   readonly data: string;
-  readonly attachment?: readonly [start: number, end: number];
+  readonly attachment?: readonly [start: number, end: number, checksum?: string];
 }
 
 /**
@@ -31,11 +34,11 @@ export class FolderLog {
     const log = new FolderLog(folder);
     const text = (await ifPresent(readFile(log.paths.log, "latin1"))) ?? "";
     for (const row of text.split("\n").slice(0, -1)) {
-      try {
-        log.admit(JSON.parse(row), row);
-      } catch {
-        break; // A power cut can leave a hole, but only in lines that were never confirmed.
-      }
+      // A power cut can leave a hole of zeros, but only in lines that were never confirmed.
+      if (row.includes("\0\0")) break;
+      const line = unsealed<Line>(row);
+      if (line?.key === undefined || line.data === undefined) throw storeDamaged(log.paths.log, REMEDY);
+      log.admit(line, row);
     }
     return log;
   }
@@ -47,14 +50,14 @@ export class FolderLog {
     let end = this.attachmentBytes;
     for (const { key, data, attachment } of entries) {
       if (this.byKey.has(key) || fresh.has(key)) continue;
-      const span = attachment && ([end, end + attachment.length] as const);
+      const span = attachment && ([end, end + attachment.length, checksumOf(attachment)] as const);
       fresh.set(key, { key, data: Buffer.from(data).toString("base64"), attachment: span });
       if (attachment) attachments.push(attachment);
       end += attachment?.length ?? 0;
     }
     if (fresh.size === 0) return;
     const lines = [...fresh.values()];
-    const rows = lines.map((line) => JSON.stringify(line));
+    const rows = lines.map(sealed);
     if (attachments.length > 0) await writeFrom(this.paths.attachments, this.attachmentBytes, attachments);
     await writeFrom(this.paths.log, this.logBytes, [Buffer.from(`${rows.join("\n")}\n`)]);
     for (const [place, line] of lines.entries()) this.admit(line, rows[place]);
@@ -69,9 +72,12 @@ export class FolderLog {
   async attachment(key: string): Promise<Uint8Array | undefined> {
     const span = this.byKey.get(key)?.attachment;
     if (!span) return undefined;
-    const [start, end] = span;
+    const [start, end, checksum] = span;
     if (start === end) return new Uint8Array();
-    return ifPresent(buffer(createReadStream(this.paths.attachments, { start, end: end - 1 })));
+    const bytes = await ifPresent(buffer(createReadStream(this.paths.attachments, { start, end: end - 1 })));
+    if (bytes && checksum && checksumOf(bytes) !== checksum)
+      throw storeDamaged(this.paths.attachments, REMEDY);
+    return bytes;
   }
 
   private admit(line: Line, row: string): void {

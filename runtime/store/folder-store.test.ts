@@ -1,4 +1,12 @@
-import { appendFileSync, mkdirSync, mkdtempSync, readdirSync, rmSync, writeFileSync } from "node:fs";
+import {
+  appendFileSync,
+  mkdirSync,
+  mkdtempSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  writeFileSync,
+} from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { afterAll, expect, it, onTestFinished } from "vitest";
@@ -30,6 +38,27 @@ it("carries on after a kill has torn the log and the attachments", async () => {
   expect(await reopen((store) => store.readLog("a", 0, 9))).toMatchObject([{ key: "one" }, { key: "two" }]);
   expect(String(await reopen((store) => store.getAttachment("a", "two")))).toBe("of two");
   expect(readdirSync(join(folder, "scratch"))).toEqual([]);
+});
+
+it.each([
+  ["job.json", "c2V0dGluZ3M="],
+  ["log.jsonl", "cm9idXN0"],
+  ["log.jsonl", '"key"'],
+  ["attachments", "evidence"],
+])("notices a flipped bit in a job's %s, at %s", async (name, text) => {
+  const folder = newFolder();
+  const store = await FolderStore.open(folder);
+  await store.createJob({ id: "a", blobs: [], open: false, data: Buffer.from("settings") });
+  await store.append("a", [{ key: "k", data: Buffer.from("robust"), attachment: Buffer.from("evidence") }]);
+  await store.close();
+  const path = join(folder, "jobs/a", name);
+  const bytes = readFileSync(path);
+  bytes[bytes.indexOf(text)] ^= 1;
+  writeFileSync(path, bytes);
+  const read = FolderStore.open(folder).then((again) =>
+    again.getAttachment("a", "k").finally(() => again.close()),
+  );
+  await expect(read).rejects.toMatchObject({ reason: "STORE_DAMAGED" });
 });
 
 it("refuses a folder that is in use, of a newer format, or someone else's", async () => {

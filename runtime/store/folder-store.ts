@@ -2,6 +2,7 @@ import { randomUUID } from "node:crypto";
 import { mkdir, readdir, readFile, rename, rm, stat } from "node:fs/promises";
 import { join } from "node:path";
 import { ReasonedError } from "../reasoned-error.js";
+import { sealed, storeDamaged, unsealed } from "./damage.js";
 import { ifPresent, replaceFile, syncFolder } from "./files.js";
 import { FolderLog } from "./folder-log.js";
 import { sizeOfFolders } from "./folder-size.js";
@@ -55,6 +56,10 @@ export class FolderStore implements Store {
     return ifPresent(readFile(this.blobPath(hash)));
   }
 
+  async deleteBlob(hash: string): Promise<void> {
+    await rm(this.blobPath(hash), { force: true });
+  }
+
   async sweepBlobs(putBefore: Date): Promise<void> {
     for (const name of await readdir(this.paths.blobs)) {
       const path = join(this.paths.blobs, name);
@@ -86,12 +91,9 @@ export class FolderStore implements Store {
     if (this.openJobs.has(id)) return this.openJobs.get(id);
     const text = await ifPresent(readFile(path, "utf8"));
     if (text === undefined) return undefined;
-    try {
-      const stored = JSON.parse(text);
-      return { ...stored, id, data: Buffer.from(stored.data, "base64") };
-    } catch {
-      throw new ReasonedError("internal", "STORE_DAMAGED", `${path} is damaged: remove its folder`);
-    }
+    const stored = unsealed<Omit<StoredJob, "data"> & { data?: string }>(text);
+    if (stored?.data === undefined) throw storeDamaged(path, "remove its folder");
+    return { ...stored, id, data: Buffer.from(stored.data, "base64") };
   }
 
   async listJobs({ openOnly = false } = {}): Promise<StoredJob[]> {
@@ -122,7 +124,7 @@ export class FolderStore implements Store {
       this.openJobs.delete(id);
       this.logs.delete(id);
       this.countUsers(job, -1);
-      for (const hash of job.blobs) if (!this.users.has(hash)) await rm(this.blobPath(hash), { force: true });
+      for (const hash of job.blobs) if (!this.users.has(hash)) await this.deleteBlob(hash);
       await rm(remains, { recursive: true });
       return true;
     });
@@ -191,7 +193,7 @@ export class FolderStore implements Store {
 
   private async save(job: StoredJob): Promise<StoredJob> {
     const { id, blobs, open, revision } = job;
-    const text = JSON.stringify({ blobs, open, revision, data: Buffer.from(job.data).toString("base64") });
+    const text = sealed({ blobs, open, revision, data: Buffer.from(job.data).toString("base64") });
     await replaceFile(join(this.jobPath(id), JOB_FILE), this.scratchPath(), [Buffer.from(text)]);
     if (open) this.openJobs.set(id, job);
     else this.openJobs.delete(id);

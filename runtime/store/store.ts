@@ -51,10 +51,13 @@ export interface Store {
   /**
    * Keeps the bytes only if they arrive whole and their SHA-256 is `hash`; see `verifiedChunks`. A `name`, which
    * has the form of a hash and always stands for the same bytes, takes the hash's place in every other method.
+   * Putting a blob again mends it.
    */
   putBlob(hash: string, chunks: Chunks, name?: string): Promise<void>;
   blobSize(hash: string): Promise<number | undefined>;
+  /** As stored, and so perhaps damaged: read through `blobsOf`. */
   getBlob(hash: string): Promise<Uint8Array | undefined>;
+  deleteBlob(hash: string): Promise<void>;
   /** Frees the blobs that were last put before the given time and that no job uses. */
   sweepBlobs(putBefore: Date): Promise<void>;
   /** What one copy of the blobs, the jobs and their logs takes. */

@@ -1,4 +1,3 @@
-import { execFileSync } from "node:child_process";
 import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
@@ -8,13 +7,12 @@ import { silentLogger } from "../../telemetry/logger.js";
 import { Nats } from "../connection.js";
 import { type JetStream, openJetStream } from "../layout.js";
 import { localNatsServer } from "../local-server.js";
-import { findNatsServer } from "../server-binary.js";
 import type { NatsSettings } from "../settings.js";
 
-/** A real nats-server on loopback, with a folder of its own. */
+/** The nats-server on PATH, on loopback, with a folder of its own. */
 export class TestNats {
   private readonly connections: Nats[] = [];
-  private readonly folder = mkdtempSync(join(tmpdir(), "batchproof-nats-"));
+  readonly folder = mkdtempSync(join(tmpdir(), "batchproof-nats-"));
   private server: SupervisedProcess | undefined;
 
   private constructor(
@@ -23,11 +21,6 @@ export class TestNats {
   ) {}
 
   static async start(settings: object = {}): Promise<TestNats> {
-    try {
-      findNatsServer();
-    } catch {
-      execFileSync(process.execPath, ["scripts/unpack-nats.js"]);
-    }
     const server = new TestNats((await freePorts(1))[0], settings);
     await server.revive();
     return server;

@@ -1,5 +1,6 @@
 import { afterEach, beforeEach, describe, expect, it } from "vitest";
 import { hashOf } from "../../blobs.js";
+import { blobsOf, referenceTo } from "../blobs.js";
 import type { JobRecord, Store, StoredJob } from "../store.js";
 
 const bytes = (text: string) => Buffer.from(text);
@@ -49,6 +50,23 @@ export function storeContract(name: string, freshStorage: () => Promise<() => Pr
       expect(text(await store.getBlob(name))).toBe(content);
     });
 
+    it.each([
+      ["its hash", hashOf("good")],
+      ["another name", hashOf("a name")],
+    ])("never hands out a damaged blob under %s, and is mended by an upload", async (_, name) => {
+      const read = () => blobsOf(store).get(referenceTo(name, hashOf("good")));
+      const damage = () => store.putBlob(hashOf("gold"), [bytes("gold")], name);
+      const upload = () => store.putBlob(hashOf("good"), [bytes("good")], name);
+      await damage();
+      await upload();
+      expect(text(await read())).toBe("good");
+      await damage();
+      await expect(read()).rejects.toMatchObject({ reason: "STORE_DAMAGED" });
+      expect(await store.blobSize(name)).toBeUndefined();
+      await upload();
+      expect(text(await read())).toBe("good");
+    });
+
     it("keeps nothing of a wrong or broken upload, and spares the blob of that name", async () => {
       function* broken() {
         yield bytes("go");
@@ -69,6 +87,7 @@ export function storeContract(name: string, freshStorage: () => Promise<() => Pr
         () => store.putBlob(bad, []),
         () => store.getBlob(bad),
         () => store.blobSize(bad),
+        () => store.deleteBlob(bad),
         () => store.createJob(job(bad)),
         () => store.createJob(job("b", [bad])),
         () => store.getJob(bad),

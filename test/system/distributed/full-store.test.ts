@@ -3,7 +3,7 @@ import { randomBytes } from "node:crypto";
 import { once } from "node:events";
 import { appendFileSync, existsSync, rmSync } from "node:fs";
 import { join } from "node:path";
-import { afterEach, expect, it, type TestContext } from "vitest";
+import { afterEach, expect, it, type TestContext, vi } from "vitest";
 import { matMulModel } from "../../../bench/models.js";
 import { type Api, awaitJob, submitJob, upload } from "../../../bench/raw-jobs.js";
 import { bytesOf } from "../../../proto/arrays.js";
@@ -96,18 +96,22 @@ it("keeps a full disk's results, starts again on it, and goes on once a job is d
   expect(existsSync(join(disk, "state/store.lock"))).toBe(false);
 });
 
-it("goes on under `up` once the disk that froze NATS has room again", async ({ skip }) => {
+it("refuses an upload under `up` while the disk of NATS is full, and goes on once it has room", async ({
+  skip,
+}) => {
   const disk = await smallDisk(skip);
   const up = await start(["up", "--port", "0", "--batchers", "1", "--state", join(disk, "state")]);
   const api = apiOf(up);
   const { id } = await awaitJob(api, await submit(api, 20, 0.25));
   fillDisk(disk);
-  // NATS does not answer a write that freezes a stream, so this one is repeated after the restart.
-  const uploaded = upload(api, randomBytes(MIB));
-  await expect.poll(up.log, PATIENT).toContain("no space left");
+  const blob = randomBytes(MIB);
+  await expect(upload(api, blob)).rejects.toMatchObject({
+    ...FULL,
+    message: expect.stringContaining("no space left"),
+  });
   expect(await indicesOf(api, id)).toHaveLength(20);
   rmSync(join(disk, "filler"));
-  await uploaded;
+  await vi.waitFor(() => upload(api, blob), PATIENT);
   expect((await awaitJob(api, await submit(api, 20, 0.5))).summary).toMatchObject({ notRobust: 20 });
   expect(await indicesOf(api, id)).toHaveLength(20);
 });
