@@ -10,6 +10,14 @@ export const LIMITS = {
   textBytes: 500 * MIB,
   /** Inputs in a set, rows in a table and files in a folder. */
   inputs: 10_000_000,
+  /** Lines of a table, with the empty ones. */
+  lines: 12_000_000,
+  rowBytes: 16 * MIB,
+  /** Cells in a row. */
+  columns: 1_000_000,
+  /** Rows above a table's first input, and their cells together. */
+  titleRows: 100_000,
+  titleCells: 2_000_000,
   /** Values in the selected inputs together. */
   selectedValues: 500_000_000,
   axes: 32,

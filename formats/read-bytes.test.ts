@@ -29,3 +29,9 @@ test("refuses a file past the limit, packed or not, even if its trailer understa
   const twoMembers = Buffer.concat([packed, gzipSync("x")]);
   await expect(readBytes(write("members", twoMembers), 100_000)).rejects.toMatchObject(past);
 });
+
+test("holds packed text to the lower limit of texts, before it is unpacked", async () => {
+  const packed = Buffer.concat([gzipSync(Buffer.alloc(2 ** 21, "\n")), Buffer.alloc(2 ** 20)]);
+  packed.writeUInt32LE(LIMITS.textBytes + 2 ** 26, packed.length - 4);
+  await expect(readBytes(write("lines", packed))).rejects.toThrow(`limit of ${LIMITS.textBytes}`);
+});

@@ -1,6 +1,6 @@
 import { createReadStream } from "node:fs";
 import { readFile, stat } from "node:fs/promises";
-import { gunzipSync } from "node:zlib";
+import { constants, gunzipSync, type ZlibOptions } from "node:zlib";
 import { messageOf } from "../core/errors.js";
 import { invalid, unsupported } from "./bad-input.js";
 import { checkLimit, LIMITS } from "./limits.js";
@@ -13,6 +13,9 @@ const OTHER_FORMATS: readonly [magic: string, problem: string][] = [
   ["PAR1", "it is a Parquet file; save the table as CSV"],
   ["\xd0\xcf\x11\xe0", "it is an Excel workbook; save the sheet as CSV"],
 ];
+
+/** So much of a gzip file shows whether it holds text. */
+const HEAD_BYTES = 1024;
 
 const FILE_PROBLEMS: Record<string, string> = {
   ENOENT: "no such file or folder",
@@ -50,15 +53,29 @@ async function readPipe(path: string, limit: number): Promise<Buffer> {
   return Buffer.concat(await createReadStream(path, { end: limit }).toArray());
 }
 
-function gunzip(path: string, bytes: Buffer, limit: number): Buffer {
+function gunzip(path: string, bytes: Buffer, anyLimit: number): Buffer {
+  const unpack = (packed: Buffer, options: ZlibOptions): Buffer | undefined => {
+    try {
+      return gunzipSync(packed, options);
+    } catch (error) {
+      if ((error as NodeJS.ErrnoException).code === "ERR_BUFFER_TOO_LARGE") return undefined;
+      throw invalid(
+        path,
+        `the gzip data is truncated or damaged (${messageOf(error)}); copy it again`,
+        error,
+      );
+    }
+  };
+  // Text has the lower limit, and is held to it before it fills the memory.
+  const head = unpack(bytes.subarray(0, HEAD_BYTES), { finishFlush: constants.Z_SYNC_FLUSH });
+  const limit = /^[\s!-~]+$/.test(String(head)) ? Math.min(anyLimit, LIMITS.textBytes) : anyLimit;
   const check = (size: number) => checkLimit(size, limit, `${path}: its unpacked size in bytes`, "split it");
   // The trailer states the size. Deflate packs at most 1032 to 1, so a larger claim is damage instead.
-  const claimed = bytes.length >= 18 ? bytes.readUInt32LE(bytes.length - 4) : 0;
-  if (claimed > 500 * bytes.length && claimed <= 1032 * bytes.length) check(claimed);
-  try {
-    return gunzipSync(bytes, { maxOutputLength: limit, chunkSize: 2 ** 20 });
-  } catch (error) {
-    if ((error as NodeJS.ErrnoException).code === "ERR_BUFFER_TOO_LARGE") check(Number.POSITIVE_INFINITY);
-    throw invalid(path, `the gzip data is truncated or damaged (${messageOf(error)}); copy it again`, error);
-  }
+  const stated = bytes.length >= 18 ? bytes.readUInt32LE(bytes.length - 4) : 0;
+  const claimed = stated <= 1032 * bytes.length ? stated : 0;
+  if (claimed > 500 * bytes.length) check(claimed);
+  // In one chunk, the content need not be copied once more.
+  const content = unpack(bytes, { maxOutputLength: limit, chunkSize: Math.min(claimed, limit) + 2 ** 20 });
+  check(content?.length ?? Number.POSITIVE_INFINITY);
+  return content as Buffer;
 }

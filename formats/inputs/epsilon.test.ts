@@ -25,9 +25,15 @@ test.each([
   "0,5;2;0",
   "sex,age,pay\r\n0,0.5,2\r\n",
   "feature,radius\npay,2\nsex,0\nage,0.5",
+  "radius,feature,unit,\n2,pay,EUR,\n0,sex,,\n0.5,age,years,",
+  "0.5,2,0,",
   npyBytes("<f8", [3], radii),
 ])("reads the file %#", async (content) => {
   expect(await readEpsilon(write("radii", content), table)).toEqual(radii);
+});
+
+test("does not skip a mistyped first radius as a header", async () => {
+  await expect(readEpsilon(write("radii", "age,l\n*,0"), table)).rejects.toThrow("line 1: epsilon must be");
 });
 
 test("spreads a radius per channel, unless the list could be a series of radii", async () => {

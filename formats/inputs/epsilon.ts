@@ -2,6 +2,7 @@ import { existsSync } from "node:fs";
 import { isNpy, parseNpy } from "../arrays/npy.js";
 import { sizeOf } from "../arrays/tensor.js";
 import { invalid, quote, quoteAll, shapeText } from "../bad-input.js";
+import { checkLimit, LIMITS } from "../limits.js";
 import { readBytes } from "../read-bytes.js";
 import { WHITE } from "../regions/levels.js";
 import { nameFinder } from "../tables/named-features.js";
@@ -70,14 +71,27 @@ async function readEpsilonFile(path: string, features: Features): Promise<number
   const reader = numberReader(rows, undefined, features.size);
   const isRadius = (cell: string) => !Number.isNaN(parseFraction(cell, reader));
   const radius = (cell: string, row: number) => checked(parseFraction(cell, reader), cell, rows.place(row));
-  const table = Array.from({ length: rows.count }, (_, row) => ({ row, cells: rows.cells(row) }));
+  const mostRows = features.size + LIMITS.titleRows;
+  checkLimit(rows.count, mostRows, `${path}: the number of rows`, "is it the right file?");
+  // A delimiter may end each row.
+  const table = Array.from({ length: rows.count }, (_, row) => {
+    const cells = rows.cells(row);
+    return { row, cells: cells.slice(0, cells.findLastIndex(Boolean) + 1) };
+  });
   const start = table.findIndex(({ cells }) => cells.some(isRadius));
   if (start < 0) throw invalid(path, "expected a radius per feature, but it holds no number");
   const body = table.slice(start);
-  if (body.every(({ cells }) => cells.length === 2 && !isRadius(cells[0]))) {
+  const [first] = body;
+  if (first.cells.length > 1 && first.cells.filter(isRadius).length === 1) {
+    const find = nameFinder(features.featureNames ?? []);
+    const isFeature = (cell = "") => cell === "*" || find(cell).length > 0;
+    const radiusAt = first.cells.findIndex(isRadius);
+    const nameAt = Math.max(first.cells.findIndex(isFeature), radiusAt === 0 ? 1 : 0);
+    // A feature whose radius is mistyped must not pass for a header, and get the radius of `*`.
+    const named = table.filter(({ row, cells }) => row >= start || isFeature(cells[nameAt]));
     return byName(
       path,
-      body.map(({ cells, row }) => [cells[0], radius(cells[1], row)]),
+      named.map(({ cells, row }) => [cells[nameAt] ?? "", radius(cells[radiusAt] ?? "", row)]),
       features,
     );
   }
@@ -90,7 +104,7 @@ async function readEpsilonFile(path: string, features: Features): Promise<number
       features,
     );
   }
-  if (body.length > 1 && body[0].cells.length > 1 && features.channels.count > 1) {
+  if (body.length > 1 && first.cells.length > 1 && features.channels.count > 1) {
     throw invalid(
       path,
       "a grid of radii does not show its layout; write one row or column in the model's order",

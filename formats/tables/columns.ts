@@ -46,12 +46,12 @@ export function assignColumns(table: Table, reading: TableReading): Columns {
     const others = columns.filter((column) => !named.includes(column));
     return { features: named, labels: labelsBeside(table, named, others, reading), areNamed: true };
   }
-  const isUnused = (column: number) =>
-    table.count > 0 && !table.header?.[column] && table.column(column).every((cell) => cell === "");
+  const isUnused = (column: number) => table.count > 0 && table.isEmpty(column);
   // Dropping one more would make a feature of the label, if the empty column is a feature without values.
   const needed = size + (options.labels === undefined && options.labelColumn !== "none" ? 1 : 0);
   while (columns.length > needed && isUnused(columns[columns.length - 1])) columns.pop();
-  while (columns.length > needed && isUnused(columns[0])) columns.shift();
+  const leading = columns.findIndex((column, at) => columns.length - at <= needed || !isUnused(column));
+  columns = columns.slice(leading);
   const empty = [columns[0], columns[columns.length - 1]].find(isUnused);
   if (empty !== undefined) {
     throw invalid(

@@ -15,6 +15,9 @@ import {
 } from "./table.js";
 import { labelsOfColumns } from "./table-source.js";
 
+/** Names without an extension are looked for in this many columns. */
+const LEADING_COLUMNS = 8;
+
 /** The labels of a source's inputs from a text: a row per input, or all in one row. */
 export async function tableLabels(
   name: string,
@@ -43,8 +46,9 @@ function namingOfFiles(
   table: Table,
   files: readonly string[],
 ): { column: number; rows: number[] } | undefined {
-  const candidates = Array.from({ length: table.width }, (_, column) => column).flatMap((column) => {
-    if (isLabelName(table.header?.[column])) return [];
+  const candidates = table.row(table.count - 1).flatMap((cell, column) => {
+    const isLikely = column < LEADING_COLUMNS || IMAGE_NAME.test(cell);
+    if (!isLikely || isLabelName(table.header?.[column])) return [];
     const cells = table.column(column);
     const matches = namesOfFiles(files, cells);
     const share = matches.filter(({ length }) => length > 0).length / files.length;
@@ -111,9 +115,7 @@ function labelColumns(
   { model, options, notes }: Reading,
 ): number[] {
   const all = Array.from({ length: table.width }, (_, column) => column);
-  const columns = all.filter(
-    (column) => table.header?.[column] || table.column(column).some((cell) => cell !== ""),
-  );
+  const columns = all.filter((column) => !table.isEmpty(column));
   // Splitting every row shows one with too many or too few cells.
   for (let index = 0; index < table.count; index++) table.row(index);
   if (naming !== undefined)

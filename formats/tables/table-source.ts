@@ -2,6 +2,7 @@ import { sizeOf } from "../arrays/tensor.js";
 import { invalid, quote, quoteAll } from "../bad-input.js";
 import { oneHotLabels } from "../inputs/labels.js";
 import type { RawLabels, Reading, Source } from "../inputs/source.js";
+import { LIMITS } from "../limits.js";
 import { assignColumns, featureValue, type TableReading } from "./columns.js";
 import { type Rows, readRows } from "./rows.js";
 import {
@@ -62,21 +63,24 @@ export async function tableSource(name: string, bytes: Buffer, reading: TableRea
 export function labelsOfColumns(table: Table, columns: readonly number[], reading: Reading): RawLabels {
   const { name, count, place } = table;
   if (columns.length === 1) return { name, values: labelsIn(table, columns[0]), place };
-  const cells = columns.map(table.column);
-  return oneHotLabels(
-    table,
-    count,
-    (index) => cells.map((column) => featureValue(table, column[index])),
-    reading,
-  );
+  const rowAt = (index: number) => {
+    const cells = table.row(index);
+    return columns.map((column) => featureValue(table, cells[column]));
+  };
+  return oneHotLabels(table, count, rowAt, reading);
 }
 
 /** The first row of inputs. A row with a few faulty cells is one too, so that it is reported and not skipped. */
 function bodyStart(rows: Rows, size: number, { options }: Reading): number {
   const width = rows.cells(rows.count - 1).length;
   let followsNames = false;
-  for (let row = 0; row < rows.count; row++) {
+  for (
+    let [row, seen] = [0, 0];
+    row < Math.min(rows.count, LIMITS.titleRows) && seen < LIMITS.titleCells;
+    row++
+  ) {
     const cells = rows.cells(row);
+    seen += cells.length;
     const values = cells.filter(isValue).length;
     const words = cells.filter((cell) => cell !== "").length - values;
     const isFull = cells.length === width && values + words >= size;

@@ -17,6 +17,8 @@ export interface Table {
   /** All cells of a row, which must have `width` of them. */
   row(index: number): string[];
   column(column: number): string[];
+  /** Whether a column has neither a name nor a value. */
+  isEmpty(column: number): boolean;
   place(index: number): string;
 }
 
@@ -65,9 +67,20 @@ export function tableFrom(rows: Rows, start: number, { options, notes }: Reading
     columns.set(at, cells);
     return cells;
   };
+  let filled: Set<number> | undefined;
+  const isEmpty = (at: number): boolean => {
+    if (header?.[at] || first[at] !== "") return false;
+    if (filled === undefined) {
+      filled = new Set();
+      for (let index = 0; index < count; index++) {
+        for (const [column, cell] of row(index).entries()) if (cell !== "") filled.add(column);
+      }
+    }
+    return !filled.has(at);
+  };
   const body = { ...rows, count, place, cells: (index: number) => rows.cells(start + index) };
   const number = numberReader(body, options.decimal, width, notes);
-  return { name: rows.name, count, width, header, number, row, column, place };
+  return { name: rows.name, count, width, header, number, row, column, isEmpty, place };
 }
 
 function headerOf(cells: readonly string[], firstRow: readonly string[]): string[] | undefined {
