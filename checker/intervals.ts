@@ -54,16 +54,16 @@ export class Intervals {
 
   /** Starts afresh, with all but the inputs unbounded. */
   load(box: Box): void {
-    const { inputSize, float32 } = this.network;
+    const { inputSize, rounding } = this.network;
     demand(box.lower.length === inputSize && box.upper.length === inputSize, "the box has the wrong size");
     demand(
       box.lower.every((low, i) => low <= box.upper[i]),
       "the box is empty",
     );
-    const limit = float32?.activationLimit;
+    const limit = rounding?.activationLimit;
     demand(
       limit === undefined || box.lower.every((low, i) => -limit < low && box.upper[i] < limit),
-      "float32 may overflow on the box",
+      "the model may overflow on the box",
     );
     this.lower.fill(-Infinity);
     this.upper.fill(Infinity);
@@ -109,13 +109,13 @@ export class Intervals {
   /** Derives a layer's slacks and live rows, and narrows its intervals only if told to. */
   measure(layer: Layer, narrows = false): boolean {
     const { lower, upper, rounding } = this;
-    const { bias, biasError, outputs, float32 } = this.network;
+    const { bias, biasError, outputs, rounding: runtime } = this.network;
     const { sums, slack } = this.kernels.tables;
     const { start, end, product } = layer;
     this.activateUpTo(start);
     this.kernels.sum(layer, "activations");
-    const share = rounding + (product?.error ?? 0);
-    const limit = float32 && start < outputs.start ? float32.activationLimit : Infinity;
+    const share = rounding + (product?.error ?? 0) + (runtime?.share ?? 0);
+    const limit = runtime && start < outputs.start ? runtime.activationLimit : Infinity;
     for (let row = start, at = 0; row < end; row++, at += SUMS) {
       // A row that reads only inactive neurons can be exactly zero.
       const underflow = sums[at + TERMS] > 0 ? ROW_UNDERFLOW : 0;
@@ -130,7 +130,8 @@ export class Intervals {
       if (!Number.isFinite(Math.abs(middle) + radius + (upper[row] - lower[row])))
         throw new Rejection(`value ${row} has no finite bounds`);
       if (lower[row] > upper[row]) return false;
-      if (!(upper[row] < limit)) throw new Rejection(`float32 may overflow after value ${row}`);
+      if (!(Math.max(upper[row], isLinear(layer) ? -lower[row] : 0) < limit))
+        throw new Rejection(`the model may overflow after value ${row}`);
     }
     return true;
   }

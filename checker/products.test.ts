@@ -17,7 +17,7 @@ import { dual, proofOf, single, split } from "./testing/proofs.js";
 
 /** Each matrix is a product, and its last column a bias. ReLUs lie between them. */
 function productsOf(matrices: number[][][], error = 0): Network {
-  const builder = new NetworkBuilder(1, "exact", "tensors");
+  const builder = new NetworkBuilder(1, undefined, "tensors");
   let rows = builder.input;
   for (const [k, matrix] of matrices.entries()) {
     const weights = Float32Array.from(matrix.flatMap((row) => row.slice(0, -1)));

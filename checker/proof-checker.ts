@@ -36,7 +36,7 @@ export class ProofChecker {
 
   /** Returns only if the aim holds on the whole box, or on its part of the shape. */
   checkBox(box: Box, aim: Aim, proof: CellProof, shape?: Shape): void {
-    const clauses = targetsOf(aim, this.network.outputs);
+    const clauses = targetsOf(aim, this.network);
     this.intervals.load(box);
     this.dualBound.shape = shape;
     this.checkCase(proof, clauses, [...clauses.keys()]);

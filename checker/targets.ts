@@ -1,6 +1,6 @@
 // What a dual must show to be positive.
 import type { Box } from "../core/network/box.js";
-import type { Span } from "../core/network/network.js";
+import type { Network, Span } from "../core/network/network.js";
 import type { Clause, Property } from "../core/network/property.js";
 import { SAFETY, UNIT } from "./intervals.js";
 import { demand, isIndex } from "./rejection.js";
@@ -30,8 +30,8 @@ export const MAY_REST_ON_TIE = "a clause with a strict condition is not refuted 
 const STATED_UNITS = 8;
 const UNDERFLOW = 2 ** -1000;
 
-/** One for each clause. Robustness has a clause per rival, in order. */
-export function targetsOf(aim: Aim, outputs: Span): Target[] {
+/** One for each clause. Robustness has a clause per rival, in order, and then those of the output head's saturations. */
+export function targetsOf(aim: Aim, { outputs, rounding }: Network): Target[] {
   const { start, end } = outputs;
   if (typeof aim !== "number") {
     demand(
@@ -42,9 +42,23 @@ export function targetsOf(aim: Aim, outputs: Span): Target[] {
   }
   demand(isIndex(aim, 0, end - start), `the model has no class ${aim}`);
   const own = { row: start + aim, sign: 1 } as const;
-  return Array.from({ length: end - start }, (_, o) => start + o)
-    .filter((row) => row !== own.row)
-    .map((row) => ({ terms: [own, { row, sign: -1 }], offset: 0 }));
+  const rivals = Array.from({ length: end - start }, (_, o) => o).filter((output) => output !== aim);
+  const sumOf = (factorOf: (output: number) => number, offset: number) => ({
+    coefficients: Array.from({ length: end - start }, (_, output) => factorOf(output)),
+    offset,
+  });
+  const ties = (rounding?.saturations ?? []).flatMap(({ of, sign, beyond, lead }) =>
+    (of === "label" && lead === undefined ? [aim] : rivals).map((rival) => {
+      const clause = [sumOf((output) => (output === (of === "label" ? aim : rival) ? -sign : 0), beyond)];
+      if (lead !== undefined)
+        clause.push(sumOf((output) => Number(output === aim) - Number(output === rival), -lead));
+      return { clause, outputs };
+    }),
+  );
+  return [
+    ...rivals.map((rival): Target => ({ terms: [own, { row: start + rival, sign: -1 }], offset: 0 })),
+    ...ties,
+  ];
 }
 
 export function demandRefuted(isRefuted: boolean, targets: readonly Target[], index: number): void {

@@ -1,4 +1,5 @@
 import { hasWholeSizes } from "../formats/regions/perturbations.js";
+import { arithmeticText } from "../formats/results/arithmetic-text.js";
 import { describePerturbation } from "../formats/results/perturbation-text.js";
 import type {
   CurvePoint,
@@ -134,10 +135,6 @@ function scalingText({ scale, clip, layout }: Settings): string {
 
 function normalisationText({ mean, std }: Settings): string {
   return mean || std ? `mean ${valuesText(mean ?? [0])}; std ${valuesText(std ?? [1])}` : "none";
-}
-
-export function arithmeticText({ arithmetic }: Settings): string {
-  return arithmetic === "float32" ? "float32, in any order of summation" : "exact";
 }
 
 function strategyText({ settings, retries = [] }: Summary): string {

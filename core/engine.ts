@@ -1,4 +1,3 @@
-import { isFragile } from "./bounds/fragility.js";
 import { Intervals, unlessOutOfRange } from "./bounds/intervals.js";
 import { byNeuron, tightenActivations, tightenLinearly } from "./bounds/linear-bounds.js";
 import { type Budget, isSpent, UNLIMITED } from "./budget.js";
@@ -9,7 +8,6 @@ import type { LeafSolver } from "./milp/leaf-solver.js";
 import type { QuickBounds } from "./milp/options.js";
 import type { Box, Point, Region } from "./network/box.js";
 import type { NormBall, Shape } from "./network/cell.js";
-import { FLOAT32_OVERFLOW } from "./network/float32.js";
 import {
   type ForwardPass,
   hasProducts,
@@ -19,6 +17,7 @@ import {
 } from "./network/network.js";
 import type { Certificate, Claim } from "./network/proof.js";
 import type { Property } from "./network/property.js";
+import { MAY_OVERFLOW } from "./network/rounding.js";
 import { type Outcome, TIMEOUT } from "./outcome.js";
 import { seededRandom } from "./random.js";
 import { boundShape, type ShapeBound, type ShapeOptions } from "./regions/bound-shape.js";
@@ -42,11 +41,7 @@ export interface Cut extends CutPoint {
   readonly side: "below" | "above";
 }
 
-export type EngineOutcome = Outcome &
-  Interruption & {
-    /** Set on a proof in exact arithmetic that float32 rounding is large enough to overturn. An estimate. */
-    readonly isFragile?: true;
-  };
+export type EngineOutcome = Outcome & Interruption;
 
 export interface DecideOptions {
   readonly budget: Budget;
@@ -108,7 +103,7 @@ export class Engine {
   ): (EngineOutcome | undefined)[] {
     const boxes = questions.map(({ region, property }) => ({ box: region.outer, property }));
     return (this.tier?.screen(boxes, budget) ?? boxes.map(() => undefined)).map(
-      (proof) => proof && proved("interval", certificates ? { kind: "single", proof } : undefined, false),
+      (proof) => proof && proved("interval", certificates ? { kind: "single", proof } : undefined),
     );
   }
 
@@ -152,7 +147,7 @@ export class Engine {
     { budget, certificates }: Pick<DecideOptions, "budget" | "certificates">,
   ): (EngineOutcome | undefined)[] {
     return proveOnHulls(this.jointIntervals, members, splitLayer, property, budget).map(
-      (joint) => joint && proved("joint", certificates ? joint.certificate : undefined, joint.isFragile),
+      (certificate) => certificate && proved("joint", certificates ? certificate : undefined),
     );
   }
 
@@ -262,16 +257,12 @@ export class Engine {
     };
     const decision = unlessOutOfRange(() => decide(task, clausesOf(intervals, property), options.turn));
     if (decision === undefined) {
-      const reason = network.float32 ? FLOAT32_OVERFLOW : "the network's values are too large to bound";
+      const reason = network.rounding ? MAY_OVERFLOW : "the network's values are too large to bound";
       return { kind: "unknown", stage: "linear", reason };
     }
     if (decision.kind !== "proved") return decision;
     const certificate = { kind: "single", proof: decision.proof } as const;
-    return proved(
-      decision.stage,
-      certificates ? certificate : undefined,
-      isFragile(intervals, decision.proof.closest),
-    );
+    return proved(decision.stage, certificates ? certificate : undefined);
   }
 
   /** Frees what the back end holds outside the heap. */
@@ -302,13 +293,12 @@ export class Engine {
   }
 }
 
-function proved(stage: string, certificate: Certificate | undefined, isFragile: boolean): EngineOutcome {
+function proved(stage: string, certificate: Certificate | undefined): EngineOutcome {
   return {
     kind: "proved",
     stage,
     proof: "checked",
     ...(certificate && { certificate }),
-    ...(isFragile && { isFragile }),
   };
 }
 

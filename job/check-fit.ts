@@ -61,4 +61,10 @@ export function checkFit({ problem, inputs, model }: LoadedJob): void {
       `the model ends in ${model.droppedTail}, through which only the order of the outputs can be verified; export it without`,
     );
   }
+  if (model.droppedTail && network.rounding) {
+    throw new BatchproofError(
+      "unsupported",
+      `the model ends in ${model.droppedTail}, which may round any two outputs to a tie; export it without, or ask for ARITHMETIC_EXACT`,
+    );
+  }
 }

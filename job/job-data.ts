@@ -59,7 +59,7 @@ function importOptionsOf(settings: ModelSettings): ImportOptions {
   };
 }
 
-type View = Pick<Problem, "network" | "classes" | "reception" | "saturatesBeyond">;
+type View = Pick<Problem, "network" | "classes" | "reception">;
 
 class LoadedModel {
   private readonly views = new Map<boolean, View>();
@@ -81,8 +81,6 @@ class LoadedModel {
         network: deeplyShared(network),
         classes,
         reception: { grids, mean: shared(mean), std: shared(std) },
-        // A single score is only ever compared with its threshold.
-        saturatesBeyond: general || outputCount(raw) === 1 ? undefined : this.imported.saturatesBeyond,
       };
       this.views.set(general, view);
     }

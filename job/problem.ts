@@ -23,8 +23,6 @@ export interface Problem {
   readonly classes: number;
   readonly regions: Regions;
   readonly reception: Reception;
-  /** For robustness: the range of scores outside which the model's dropped tail may tie them. */
-  readonly saturatesBeyond?: { readonly lower: number; readonly upper: number };
 }
 
 type Numbers = Int32Array | Uint32Array | Float32Array | Float64Array;

@@ -5,6 +5,7 @@ import { ReferenceModel } from "../formats/onnx/reference-model.js";
 import type { QueryFolder } from "../formats/results/query-folder.js";
 import { effectiveSpec } from "../job/job-spec.js";
 import { float32sOf } from "../proto/arrays.js";
+import { Arithmetic } from "../proto/gen/batchproof/v1/job.js";
 import { type Verdict, VerdictKind } from "../proto/gen/batchproof/v1/verdict.js";
 import { hashOf } from "../runtime/blobs.js";
 import { unlessAborted, withOwnThread } from "../runtime/workers/own-thread.js";
@@ -55,7 +56,7 @@ export function runQuery(runner: Runner, options: QueryOptions): Promise<QueryAn
   const { propertyFile: path, realArithmetic, signal } = options;
   return withOwnThread(async (thread) => {
     const run = thread.tasksOf<typeof Tasks>(new URL("./query-tasks.js", import.meta.url));
-    const model = await unlessAborted(loadModel(runner, options), signal);
+    const model = await unlessAborted(loadModel(runner, { ...options, arithmetic: "exact" }), signal);
     options.folder?.begin(model.files);
     const { imported } = model;
     const files = imported.droppedTail === undefined ? undefined : model.files;
@@ -155,6 +156,7 @@ class Search {
       certificates: folder !== undefined,
       maxBatch: new Set(labels).size > MAX_LABELS_BATCHED ? 1 : undefined,
       stopAtCounterexample: true,
+      arithmetic: Arithmetic.EXACT,
     });
     const job = this.runner.run(blobs, {
       id: randomUUID(),

@@ -1,4 +1,5 @@
 import { hasWholeSizes } from "../formats/regions/perturbations.js";
+import { arithmeticText } from "../formats/results/arithmetic-text.js";
 import { WARNING, warningsOf } from "../formats/results/warnings.js";
 import { compareRuns } from "./compare.js";
 import { examplesOf } from "./examples.js";
@@ -33,7 +34,7 @@ function viewOf(run: ReportedRun, name: string): RunView {
     warnings: run.summary?.warnings ?? warningsOf(run, rows, run.inputs.length),
     notes: (run.notes ?? []).filter((note) => !note.startsWith(WARNING)),
     hasLabels: hasLabels(run),
-    isFloat32: run.settings.arithmetic === "float32",
+    arithmetic: arithmeticText(run.settings),
     radii: radiiOf(run),
     hasWholeSizes: hasWholeSizes(run.settings.perturbation),
     splitLayers: run.summary?.splitLayers ?? {},

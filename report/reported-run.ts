@@ -1,4 +1,5 @@
 import { basename } from "node:path";
+import { arithmeticText } from "../formats/results/arithmetic-text.js";
 import type { RadiusRun, VerifyRun } from "../formats/results/read-run.js";
 import { decimal } from "./format.js";
 
@@ -28,9 +29,11 @@ function describeSize(run: ReportedRun): string {
   return typeof epsilon === "number" ? `ε = ${decimal(epsilon)}` : "ε per feature";
 }
 
-/** The region, and the arithmetic unless that is exact. */
+/** The region, and the arithmetic unless that is the default. */
 export function describeClaim(run: ReportedRun): string {
-  return describeRegion(run) + (run.settings.arithmetic === "float32" ? ", in float32 arithmetic" : "");
+  return (
+    describeRegion(run) + (run.settings.arithmetic === "model" ? "" : `, in ${arithmeticText(run.settings)}`)
+  );
 }
 
 export function modelNameOf({ modelPath }: ReportedRun): string {

@@ -50,7 +50,8 @@ export interface RunView {
   readonly notes: readonly string[];
   /** Without labels there is no accuracy. */
   readonly hasLabels: boolean;
-  readonly isFloat32: boolean;
+  /** What its proofs hold in, in words. */
+  readonly arithmetic: string;
   /** Empty unless each feature has its own ε. */
   readonly radii: readonly (readonly [feature: string, epsilon: number])[];
   /** By label. */

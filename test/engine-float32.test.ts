@@ -7,27 +7,26 @@ import { budgetOf, UNLIMITED } from "../core/budget.js";
 import { Engine } from "../core/engine.js";
 import { leafSolverOf, loadSolver, proveBatch, verifySingle } from "../core/milp/index.js";
 import { regionOfBall } from "../core/network/box.js";
-import { asClassifier } from "../core/network/classifier.js";
-import {
-  FLOAT32_OVERFLOW,
-  separationThrough,
-  WITHIN_FLOAT32_ROUNDING,
-  withSeparation,
-} from "../core/network/float32.js";
-import type { Arithmetic, Network } from "../core/network/network.js";
+import { asClassifier, withResolution } from "../core/network/classifier.js";
+import type { Network } from "../core/network/network.js";
 import { NetworkBuilder } from "../core/network/network-builder.js";
 import { robustnessOf } from "../core/network/property.js";
+import { MAY_OVERFLOW, PRECISIONS, WITHIN_ROUNDING } from "../core/network/rounding.js";
 import { type Random, seededRandom } from "../core/random.js";
 import * as models from "../core/testing/float32-models.js";
 import { problemAt, randomCentre, samplePoint } from "../core/testing/problems.js";
+import { importSpec } from "../formats/onnx/testing/agreement.js";
+import { linked } from "../formats/onnx/testing/heads.js";
 
 const { dense, detour, dip, RELU } = models;
 const solver = await loadSolver();
 const leafSolver = leafSolverOf(solver);
 const options = () => ({ budget: budgetOf(60), seed: 1, certificates: true, solver });
 
+type Arithmetic = "exact" | "float32";
+
 function build(steps: readonly models.Step[], width: number, arithmetic: Arithmetic): Network {
-  const builder = new NetworkBuilder(width, arithmetic);
+  const builder = new NetworkBuilder(width, arithmetic === "exact" ? undefined : PRECISIONS.float32);
   return builder.finish(steps.reduce((rows, step) => step.lower(builder, rows), builder.input));
 }
 
@@ -100,7 +99,7 @@ describe("no float32 evaluation escapes the bounds", () => {
 
   it("when every addition of a long sum rounds the same way", () => {
     const [count, small] = [1000, 2 ** -24];
-    const builder = new NetworkBuilder(count, "float32");
+    const builder = new NetworkBuilder(count, PRECISIONS.float32);
     const network = builder.finish(
       builder.combine(1, (sum) => {
         for (let i = 0; i < count; i++) sum.add(builder.input, i);
@@ -117,7 +116,7 @@ describe("no float32 evaluation escapes the bounds", () => {
 });
 
 it("keeps sums of small integers exact, for shapes are worked out with them", () => {
-  const rows = new NetworkBuilder(1, "float32").combine(2, (sum, i) => {
+  const rows = new NetworkBuilder(1, PRECISIONS.float32).combine(2, (sum, i) => {
     sum.addConstant(i === 0 ? 28 : 2 ** 24);
     sum.addConstant(1);
   });
@@ -160,26 +159,24 @@ describe("a verdict in float32 arithmetic", () => {
   it.each([
     ["across ReLUs", [shift(2 ** 30), RELU, shift(-(2 ** 30)), RELU, shift(-0.25)]],
     ["within one row", [detour(2 ** 30), RELU, shift(-0.25)]],
-  ])("is not robust where large values cancel %s, and the exact proof is called fragile", (_, steps) => {
+  ])("is not robust where large values cancel %s", (_, steps) => {
     const [exact, float32] = [problemOf(steps, "exact", 64.5, 1), problemOf(steps, "float32", 64.5, 1)];
-    expectOnlyFirstProved(exact, float32, WITHIN_FLOAT32_ROUNDING);
-    expect(decide(exact).isFragile).toBe(true);
-    const engine = new Engine(exact.network);
-    const prefix = engine.prefixBounds(exact.region.outer, exact.network.layers.length);
-    const [joint] = engine.proveJointly([prefix], exact.network.layers.length, exact.property, options());
-    expect(joint?.isFragile).toBe(true);
+    expectOnlyFirstProved(exact, float32, WITHIN_ROUNDING);
   });
 
   it("is not robust where a value between two ReLUs may overflow", () => {
     const steps = [dip(2 ** 100), RELU];
     const at = (arithmetic: Arithmetic) => problemOf(steps, arithmetic, 2 ** 40, 1);
-    expectOnlyFirstProved(at("exact"), at("float32"), FLOAT32_OVERFLOW);
+    expectOnlyFirstProved(at("exact"), at("float32"), MAY_OVERFLOW);
   });
 
   it("is not robust where the lead is less than the separation", () => {
     const problem = problemOf([shift(0)], "float32", 1.5, 0.5);
-    const separated = (by: number) => ({ ...problem, network: withSeparation(problem.network, by) });
-    expectOnlyFirstProved(separated(0.99), separated(1.01), WITHIN_FLOAT32_ROUNDING);
+    const separated = (by: number) => ({
+      ...problem,
+      network: withResolution(problem.network, { separation: by, saturations: [] }),
+    });
+    expectOnlyFirstProved(separated(0.99), separated(1.01), WITHIN_ROUNDING);
   });
 
   it("is that of exact arithmetic away from the edge, with certificates that pass, and unknown at it", () => {
@@ -206,8 +203,7 @@ describe("a verdict in float32 arithmetic", () => {
       }
       const inside = decideAt(float32, 0.99 * low);
       expect([inside.kind, decideAt(float32, 1.01 * high).kind]).toEqual(["proved", "counterexample"]);
-      expect(decideAt(exact, 0.99 * low).isFragile).toBeUndefined();
-      expect(decideAt(float32, low)).toMatchObject({ kind: "unknown", reason: WITHIN_FLOAT32_ROUNDING });
+      expect(decideAt(float32, low)).toMatchObject({ kind: "unknown", reason: WITHIN_ROUNDING });
       stages.add(inside.stage);
     }
     expect(stages).toContain("branch");
@@ -219,6 +215,8 @@ describe("a lead of the separation survives", () => {
   /** The functions err by nearly all that is assumed, each time against the label. */
   const OFF = 0.9 * 2 ** -20;
   const random = seededRandom(2);
+  const separationOf = (classes: number, operator: string) =>
+    2 * (importSpec(linked(classes, operator), { arithmetic: "float32" }).network.biasError.at(-1) ?? 0);
   const below = (score: number, lead: number): number => {
     let rival = f(score - lead);
     for (let extra = 1.01; score - rival < lead; extra *= 1.5) rival = f(score - extra * lead);
@@ -227,7 +225,7 @@ describe("a lead of the separation survives", () => {
 
   it.each([2, 10, 1000])("a Softmax and its logarithm over %i classes", (classes) => {
     for (const operator of ["Softmax", "LogSoftmax"] as const) {
-      const lead = separationThrough({ operator, classes }) ?? Number.NaN;
+      const lead = separationOf(classes, operator);
       for (let trial = 0; trial < 200; trial++) {
         const score = f(4 * random() - 2);
         const [own, rival] = [f(1 - OFF), f(Math.exp(f(below(score, lead) - score)) * (1 + OFF))];
@@ -240,13 +238,18 @@ describe("a lead of the separation survives", () => {
     }
   });
 
-  it("a Sigmoid, unless it may saturate", () => {
+  it("a Sigmoid, up to the scores at which no lead is enough", () => {
     const sigmoid = (x: number) => 1 / (1 + Math.exp(-x));
-    const leadAt = (score: number) =>
-      separationThrough({ operator: "Sigmoid", lowestOfLabel: score, highestOfRivals: score });
+    const { saturations = [] } =
+      importSpec(linked(2, "Sigmoid"), { arithmetic: "float32" }).network.rounding ?? {};
+    const leadAt = (score: number) => {
+      const stair = saturations.findLast(({ sign, beyond }) => sign * score >= beyond);
+      return stair ? stair.lead : separationOf(2, "Sigmoid");
+    };
     for (let score = -11; score <= 11; score += 0.25) {
-      const rival = below(score, leadAt(score) ?? Number.NaN);
-      expect(f(sigmoid(score) - OFF)).toBeGreaterThan(f(sigmoid(rival) + OFF));
+      const lead = leadAt(score) ?? Number.NaN;
+      const [own, rival] = score > 0 ? [score + lead, score] : [score, below(score, lead)];
+      expect(f(sigmoid(own) - OFF)).toBeGreaterThan(f(sigmoid(rival) + OFF));
     }
     expect([leadAt(20), leadAt(-20)]).toEqual([undefined, undefined]);
   });

@@ -198,7 +198,7 @@ describe("the engine on products", () => {
   /** Two products and two small layers of neurons, on two inputs. */
   function tinyWithProducts(seed: number): Network {
     const random = seededRandom(seed);
-    const builder = new NetworkBuilder(2, "exact", "tensors");
+    const builder = new NetworkBuilder(2, undefined, "tensors");
     const dense = (operand: typeof builder.input, filters: number) => {
       const depth = operand.bias.length;
       const weights = new Float32Array(depth * filters).map(() => 2 * random() - 1);

@@ -101,6 +101,21 @@ it.each(["verify", "radius", "patch"] as const)(
   },
 );
 
+it("proves a folder of version 2 again under today's default arithmetic, and keeps the original", async () => {
+  const sandbox = samples(2);
+  const [folder, model] = ["verify", "model.onnx"].map((path) => sandbox.path(path));
+  const before = readRun(folder);
+  expect(before.settings.arithmetic).toBe("exact");
+  const { status, stderr } = await sandbox.run(`${COMMANDS.verify} --certificates --workers 1 --out verify`);
+  expect({ status, stderr }).toEqual({ status: 0, stderr: expect.stringContaining(MIGRATED_NOTE) });
+  expect(readRun(folder).summary).toMatchObject({
+    robust: before.summary?.robust,
+    settings: { arithmetic: "model" },
+  });
+  await expectToPass(folder, model);
+  expect(readRun(pathsOf(folder).original).results).toEqual(before.results);
+});
+
 it("checks the stored folder of a VNN-LIB query", async () => {
   const sandbox = samples(2);
   const query = readQueryFolder(sandbox.path("vnnlib")) ?? expect.fail("no folder");

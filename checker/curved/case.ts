@@ -105,7 +105,7 @@ export class Case {
         high += weights[k] * (weights[k] > 0 ? highest[column] : lowest[column]);
         magnitude += Math.abs(weights[k]) * size;
         if (k < weightError.length) error += weightError[k] * size;
-        fixed *= isFixed[column];
+        if (weights[k] !== 0) fixed *= isFixed[column];
       }
       isFixed[i] = fixed;
       slack[i] = SAFETY * (this.rounding * magnitude + error) + ROW_UNDERFLOW;
@@ -216,7 +216,8 @@ export class Case {
   }
 
   private setActivation(value: number, low: number, high: number): void {
-    demand(-LARGEST < low && high < LARGEST, `value ${value} has no finite bounds`);
+    const largest = Math.min(LARGEST, this.network.rounding?.activationLimit ?? LARGEST);
+    demand(-largest < low && high < largest, `value ${value} has no bounds within the model's number type`);
     [this.tables.lowest[value], this.tables.highest[value]] = [low, high];
     if (low === high) this.tables.isFixed[value] = 1;
   }

@@ -14,7 +14,7 @@ const PLAIN_DUAL: Dual = {
 
 /** Returns only if the aim holds on the whole box, in a network with curves. */
 export function checkCurvedProof(network: Network, box: Box, aim: Aim, whole: Proof): void {
-  const clauses = targetsOf(aim, network.outputs);
+  const clauses = targetsOf(aim, network);
 
   const checkCase = (above: Case, proof: Proof, open: readonly number[]): void => {
     const { sweeps, forward, refutations, cases } = proof;

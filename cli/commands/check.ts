@@ -3,12 +3,12 @@ import type * as Tasks from "../../checker/certificate-task.js";
 import type { CheckOptions, CheckResult } from "../../checker/checking.js";
 import type { Threads } from "../../checker/proof-pool.js";
 import { BatchproofError } from "../../core/errors.js";
+import { arithmeticText } from "../../formats/results/arithmetic-text.js";
 import { describeRegion } from "../../report/reported-run.js";
 import { GateFailure } from "../exit-status.js";
 import { printable, table } from "../format.js";
 import { upTo } from "../gateway-options.js";
 import { examples } from "../help.js";
-import { arithmeticText } from "../summary.js";
 
 interface CheckFlags {
   readonly model?: string;
@@ -41,7 +41,7 @@ async function statedIn(folder: string): Promise<Stated> {
 async function statedRun(folder: string): Promise<Stated> {
   const { readRun } = await import("../../formats/results/read-run.js");
   const run = readRun(folder);
-  const { clip, mean, std, arithmetic = "exact", perturbation = "linf" } = run.settings;
+  const { clip, mean, std, arithmetic, perturbation = "linf" } = run.settings;
   return {
     rows: [
       ["Model", run.modelHash],

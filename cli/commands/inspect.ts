@@ -37,7 +37,7 @@ async function inspect(path: string, options: ImportOptions) {
   const { fitsSearch } = await import("../../core/tensor/tensor-tier.js");
   const { fastestBackend } = await import("../../formats/onnx/native-backend.js");
   const files = await readModelFiles(path);
-  const imported = importModel(files, options);
+  const imported = importModel(files, { ...options, arithmetic: "model" });
   const { network } = imported;
   const reference = await ReferenceModel.open(files, imported);
   return {

@@ -101,6 +101,8 @@ export class Intervals {
   /** If set, sweeps work from the tables of this box at rest. Their live rows then serve for bounds, and not for a search. */
   rest: Box | undefined;
   private readonly largestValue: number;
+  /** `rounding`, and the share that a runtime's rounding takes. */
+  private readonly rowShare: number;
   /** The last sweep wrote the live rows of the values below this one. */
   private swept = 0;
 
@@ -114,7 +116,8 @@ export class Intervals {
     this.layers = network.layers;
     this.patches = hasProducts(network) ? patchesOf(network, this.tables.family) : this.tables.family;
     this.rounding = 64 * (network.outputs.end + 16) * 2 ** -53;
-    this.largestValue = Math.min(LARGEST_VALUE, network.float32?.activationLimit ?? LARGEST_VALUE);
+    this.largestValue = Math.min(LARGEST_VALUE, network.rounding?.activationLimit ?? LARGEST_VALUE);
+    this.rowShare = this.rounding + EXCESS * (network.rounding?.share ?? 0);
   }
 
   get ball(): NormBall | undefined {
@@ -243,7 +246,7 @@ export class Intervals {
   }
 
   private narrowRows({ start, end }: Span, keepAll: boolean): void {
-    this.kernels[this.rest ? "narrowMovingRows" : "narrowRows"](start, end, this.rounding, keepAll);
+    this.kernels[this.rest ? "narrowMovingRows" : "narrowRows"](start, end, this.rowShare, keepAll);
     this.swept = end;
   }
 
@@ -257,7 +260,7 @@ export class Intervals {
       { from: activation, marks: alive, to: sums, wanted: everything },
       magnitude,
     );
-    const share = this.rounding + EXCESS * error;
+    const share = this.rowShare + EXCESS * error;
     for (let i = start; i < end; i++) {
       slack[i] = share * magnitude[i] + ROW_UNDERFLOW;
       lower[i] = Math.max(lower[i], sums[2 * i] - sums[2 * i + 1] - slack[i]);

@@ -155,6 +155,7 @@ export class CurvedBounds {
       const size = Math.abs(middle[column]) + radius[column];
       magnitude += Math.abs(weight) * size;
       if (hasErrors) error += network.weightError[k] * size;
+      if (weight === 0) continue;
       if (isFixed[column]) {
         constant += weight * middle[column];
         fixedSpread += Math.abs(weight) * radius[column];
@@ -241,7 +242,8 @@ export class CurvedBounds {
     this.middle[i] = middle;
     this.radius[i] = Math.max(high - middle, middle - low) * (1 + 4 * UNIT_ROUNDOFF);
     if (low === high) this.isFixed[i] = 1;
-    return -LARGEST_VALUE < low && high < LARGEST_VALUE;
+    const largest = Math.min(LARGEST_VALUE, this.network.rounding?.activationLimit ?? LARGEST_VALUE);
+    return -largest < low && high < largest;
   }
 
   private setLines(i: number, slope: number, offset: number, upperSlope: number, upperOffset: number): void {

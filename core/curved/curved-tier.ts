@@ -3,6 +3,7 @@ import { LANES } from "../kernels/lane-kernels.js";
 import type { Box } from "../network/box.js";
 import type { Network } from "../network/network.js";
 import type { Property } from "../network/property.js";
+import { WITHIN_ROUNDING } from "../network/rounding.js";
 import { type Outcome, TIMEOUT } from "../outcome.js";
 import type { ShapeBound } from "../regions/bound-shape.js";
 import { emptyDraft } from "../search/task.js";
@@ -102,7 +103,9 @@ export class CurvedTier {
     const ending = hasFewInputs
       ? splitInputs(task, proof, goals, bounds.save())
       : splitValues(task, proof, goals);
-    return ending === "proved" ? proved("branch") : unproved("branch", TOO_CLOSE);
+    return ending === "proved"
+      ? proved("branch")
+      : unproved("branch", bounds.network.rounding ? WITHIN_ROUNDING : TOO_CLOSE);
   }
 
   /** The first of those steps alone, for a box that the caller can divide. */
@@ -110,7 +113,7 @@ export class CurvedTier {
     const [{ bounds }, proof] = [this, emptyDraft()];
     bounds.load(box);
     const open = refuteLinearly({ bounds, budget, keepsProof, proofBytes: 0 }, proof, this.goalsOf(property));
-    return open?.length === 0 ? { proof, isFragile: false } : {};
+    return open?.length === 0 ? { proof } : {};
   }
 
   private goalsOf(property: Property): Goal[] {

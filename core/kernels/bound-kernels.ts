@@ -18,8 +18,10 @@ function boundTables(allocate: Allocate, size: number, entries: number, errors: 
     weights: allocate(Float64Array, entries),
     bias: perValue(),
     weightError: allocate(Float64Array, errors),
-    /** 1 for a row whose weights' errors are charged one by one. Those of the others count as rounding. */
+    /** 1 for a row whose weights' errors are charged one by one. */
     isBlurred: allocate(Uint8Array, size),
+    /** In any other row, no weight's error is more than this share of the weight. */
+    errorShare: perValue(),
     biasError: perValue(),
     lower: perValue(),
     upper: perValue(),
@@ -111,23 +113,27 @@ export interface TensorKernels {
   chargeProduct(start: number, end: number): void;
 }
 
-/** A weight's error up to this share of it is within the excess of the allowance for rounding. */
-const SMALL_ERROR = 2 ** -45;
+/** Shares this close, absolutely and relatively, count as equal. The checker, which adds each, then agrees on a row's slack. */
+const EVEN = { absolute: 2 ** -45, relative: 2 ** -16 };
 
-function blurredRows({ outputs, rowStart, weights, weightError }: Network): Uint8Array {
-  const isBlurred = new Uint8Array(outputs.end);
-  const hasLargeError = (start: number, end: number): boolean => {
-    for (let k = start; k < end; k++)
-      if (!(weightError[k] <= SMALL_ERROR * Math.abs(weights[k]))) return true;
-    return false;
-  };
-  for (let row = 0; row < outputs.end && weightError.length > 0; row++)
-    isBlurred[row] = Number(hasLargeError(rowStart[row], rowStart[row + 1]));
-  return isBlurred;
+/** A runtime's rounding gives all the weights of most rows the same share of error, which takes no pass of its own. */
+function errorSharesOf({ outputs, rowStart, weights, weightError }: Network) {
+  const [isBlurred, errorShare] = [new Uint8Array(outputs.end), new Float64Array(outputs.end)];
+  for (let row = 0; row < outputs.end && weightError.length > 0; row++) {
+    let [least, most] = [Infinity, 0];
+    for (let k = rowStart[row]; k < rowStart[row + 1]; k++) {
+      const share = weightError[k] / Math.abs(weights[k]);
+      least = Math.min(least, share);
+      most = Math.max(most, share);
+    }
+    if (most < Infinity && most - least <= EVEN.absolute + EVEN.relative * most) errorShare[row] = most;
+    else isBlurred[row] = 1;
+  }
+  return { isBlurred, errorShare };
 }
 
 export function simdBoundKernels(network: Network): BoundKernels {
-  const isBlurred = blurredRows(network);
+  const { isBlurred, errorShare } = errorSharesOf(network);
   const errors = isBlurred.includes(1) ? network.weightError : [];
   const [size, products] = [network.outputs.end, productsOf(network)];
   const layOutTensors = (allocate: Allocate) => ({
@@ -153,6 +159,7 @@ export function simdBoundKernels(network: Network): BoundKernels {
   }
   tables.weightError.set(errors);
   tables.isBlurred.set(isBlurred);
+  tables.errorShare.set(errorShare);
   writeFamilies(network, tables.family);
   return {
     tables,

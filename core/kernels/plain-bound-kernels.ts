@@ -25,6 +25,7 @@ export class PlainBoundKernels implements BoundKernels {
         if (t.isBlurred[i])
           blur += t.weightError[k] * (Math.abs(activation[2 * columns[k]]) + activation[2 * columns[k] + 1]);
       }
+      blur += t.errorShare[i] * (magnitude - Math.abs(bias[i]));
       const biasSlack = EXCESS * t.biasError[i] + rounding * magnitude;
       let slack = biasSlack + UNDERFLOW + EXCESS * blur;
       let live = t.liveStart[i];
@@ -68,6 +69,7 @@ export class PlainBoundKernels implements BoundKernels {
       }
       const wasAlive = upper > 0;
       if (isMoved) {
+        blur += t.errorShare[i] * (magnitude - Math.abs(t.bias[i]));
         slack = EXCESS * (t.biasError[i] + blur) + rounding * magnitude + UNDERFLOW;
         lower = fixedMiddle + middle - fixedRadius - radius - slack;
         upper = fixedMiddle + middle + fixedRadius + radius + slack;

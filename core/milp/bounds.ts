@@ -68,10 +68,10 @@ function harmlessTo(
   return harmless;
 }
 
-/** Whether a network in float32 arithmetic has activations so large that its errors no longer hold. */
-export function mayOverflow({ inputSize, float32 }: Network, { lower, upper }: Box): boolean {
-  if (float32 === undefined) return false;
-  const limit = float32.activationLimit;
+/** Whether a network with a runtime's rounding has activations so large that its errors no longer hold. */
+export function mayOverflow({ inputSize, rounding }: Network, { lower, upper }: Box): boolean {
+  if (rounding === undefined) return false;
+  const limit = rounding.activationLimit;
   return !upper.every((high, i) => high < limit && (i >= inputSize || -limit < lower[i]));
 }
 

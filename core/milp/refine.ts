@@ -1,8 +1,8 @@
 import { isSpent } from "../budget.js";
 import { type Box, type Region, snapInto } from "../network/box.js";
-import { FLOAT32_OVERFLOW } from "../network/float32.js";
 import { evaluate, type Network } from "../network/network.js";
 import { type Clause, marginOf, type Property } from "../network/property.js";
+import { MAY_OVERFLOW } from "../network/rounding.js";
 import { depthOf } from "../network/scale.js";
 import { type Outcome, TIMEOUT } from "../outcome.js";
 import { extendBounds, mayOverflow } from "./bounds.js";
@@ -58,7 +58,7 @@ export function refine(
   if (attacked) return attacked;
 
   const relaxation = extendBounds(network, prefix, options, property);
-  if (mayOverflow(network, relaxation.bounds)) return unknown(FLOAT32_OVERFLOW);
+  if (mayOverflow(network, relaxation.bounds)) return unknown(MAY_OVERFLOW);
   const open = openClauses(relaxation, property, options);
   for (const { input, bound } of open) {
     const found = confirm(input, stage, DEPTH * SOLVER_MARGIN * -bound);

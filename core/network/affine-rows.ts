@@ -1,7 +1,8 @@
 import { BatchproofError } from "../errors.js";
-import { Float32Charge, type History } from "./float32-charge.js";
 import { isExactProduct, sumError, UNIT_ROUNDOFF, widen } from "./inexact.js";
-import type { Arithmetic, Cancelled } from "./network.js";
+import type { Cancelled } from "./network.js";
+import type { Precision } from "./rounding.js";
+import { type History, RoundingCharge } from "./rounding-charge.js";
 
 /**
  * Affine functions of a network's activations, stored like the rows of a `Network`.
@@ -20,7 +21,7 @@ export interface AffineRows {
   readonly nonNegative: Uint8Array;
   /** Per row, as in a `Network`. Absent if the rows are no sums. */
   readonly cancelled?: Cancelled;
-  /** Of sums in float32 arithmetic. */
+  /** Of sums that are charged a runtime's rounding. */
   readonly history?: History;
 }
 
@@ -52,19 +53,21 @@ export function identityRows(start: number, count: number): AffineRows {
 }
 
 /**
- * One linear combination of rows. It accounts for every rounding on the way, and in float32 arithmetic
- * also for those of a runtime that works out the same sum: see `Float32Charge`.
+ * One linear combination of rows. It accounts for every rounding on the way, and given a precision
+ * also for those of a runtime that works out the same sum: see `RoundingCharge`.
  */
 export class RowSum {
   /** Terms added so far, over all rows. */
   work = 0;
   private readonly rows: AffineRows;
   private readonly cancelled: Cancelled;
-  private readonly charge: Float32Charge | undefined;
+  private readonly charge: RoundingCharge | undefined;
   private columns = new Int32Array(1024);
   private weights = new Float64Array(1024);
   /** Empty until a weight has an error. */
   private weightError = new Float64Array(0);
+  /** Empty without a charge. */
+  private masses: Float64Array;
   private row = 0;
 
   private readonly sums: Float64Array;
@@ -80,10 +83,11 @@ export class RowSum {
   private biasMass = 0;
   private nonNegative = true;
 
-  constructor(count: number, width: number, arithmetic: Arithmetic = "exact") {
+  constructor(count: number, width: number, precision?: Precision) {
     this.rows = zeroRows(count);
     this.cancelled = { weights: new Float32Array(count), bias: new Float32Array(count) };
-    this.charge = arithmetic === "float32" ? new Float32Charge(count, width) : undefined;
+    this.charge = precision && new RoundingCharge(count, width, precision);
+    this.masses = new Float64Array(precision ? this.weights.length : 0);
     this.sums = new Float64Array(width);
     this.errors = new Float64Array(width);
     this.touchedBy = new Int32Array(width);
@@ -161,7 +165,11 @@ export class RowSum {
     for (let t = 0; t < touchedCount; t++) {
       const column = touched[t];
       const weight = sums[column];
-      const error = errors[column] + (charge?.takeWeight(column, end) ?? 0);
+      let error = errors[column];
+      if (charge) {
+        this.masses[end] = charge.massOf(column);
+        error += charge.take(column);
+      }
       errors[column] = 0;
       // A weight that only rounded to zero keeps its column, for its error.
       if (weight === 0 && error === 0) continue;
@@ -192,7 +200,7 @@ export class RowSum {
       weights: this.weights.subarray(0, size),
       weightError: this.weightError.subarray(0, size),
       cancelled: this.cancelled,
-      history: this.charge?.finish(),
+      history: this.charge?.finish(this.masses.subarray(0, size)),
     };
   }
 
@@ -218,13 +226,15 @@ export class RowSum {
     // Rows are mostly alike, so those so far predict the total. The prediction is trusted only so far.
     const predicted = Math.ceil((size / (this.row + 1)) * this.rows.bias.length);
     const capacity = Math.max(2 * size, Math.min(predicted, 32 * size));
-    const { columns, weights, weightError } = this;
-    this.columns = new Int32Array(capacity);
-    this.weights = new Float64Array(capacity);
-    this.columns.set(columns.subarray(0, this.size));
-    this.weights.set(weights.subarray(0, this.size));
-    if (weightError.length === 0) return;
-    this.weightError = new Float64Array(capacity);
-    this.weightError.set(weightError.subarray(0, this.size));
+    const grown = <Numbers extends Int32Array | Float64Array>(old: Numbers): Numbers => {
+      if (old.length === 0) return old;
+      const larger = new (old.constructor as new (length: number) => Numbers)(capacity);
+      larger.set(old.subarray(0, this.size));
+      return larger;
+    };
+    this.columns = grown(this.columns);
+    this.weights = grown(this.weights);
+    this.weightError = grown(this.weightError);
+    this.masses = grown(this.masses);
   }
 }

@@ -1,4 +1,5 @@
 import { isLinear, type Network, outputCount } from "./network.js";
+import type { Resolution } from "./rounding.js";
 
 /** A network whose label is right exactly where that label's output is strictly highest. */
 export interface Classifier {
@@ -18,6 +19,16 @@ export function asClassifier(network: Network): Classifier {
   if (!endsInRelu(network)) return { network, classes };
   const bare = withoutOutputs(network);
   return { network: withZeroOutput(bare, bare.outputs.end), classes };
+}
+
+/**
+ * The network on which a proof of robustness holds through the head. Each output's error grows by half of the
+ * separation, so every strategy and the checker honour it, and counterexamples stay true ones.
+ */
+export function withResolution(network: Network, { separation, saturations }: Resolution): Network {
+  const widened = (error: number): number => (error + separation / 2) * (1 + 2 ** -50);
+  const biasError = network.biasError.map((error, i) => (i < network.outputs.start ? error : widened(error)));
+  return { ...network, biasError, rounding: network.rounding && { ...network.rounding, saturations } };
 }
 
 /** The class that the original model ranks first, from a classifier's scores. The lowest index wins a tie. */

@@ -1,10 +1,11 @@
 import { BatchproofError } from "../errors.js";
 import { type AffineRows, identityRows, RowSum } from "./affine-rows.js";
 import type { CurveName } from "./curves/table.js";
-import { FLOAT32_ROUNDOFF, FLOAT32_TINY } from "./float32-charge.js";
 import { joinLayers } from "./join-layers.js";
-import type { Arithmetic, Layer, Network } from "./network.js";
+import type { Layer, Network } from "./network.js";
 import { fanIn, type Product, resultSize } from "./product.js";
+import type { Precision } from "./rounding.js";
+import { RuntimeRounding } from "./runtime-rounding.js";
 import { type Pairs, Tournament } from "./tournament.js";
 
 export const NETWORK_LIMITS = {
@@ -19,9 +20,6 @@ export const NETWORK_LIMITS = {
   /** Multiplications and copies while folding. */
   work: 2 ** 30,
 } as const;
-
-/** A quarter of where float32 overflows. */
-const SAFE_FLOAT32 = 2 ** 126;
 
 const LIMIT_NAMES = {
   values: "values in one layer",
@@ -57,8 +55,8 @@ export function checkNetworkLimit(limit: keyof typeof NETWORK_LIMITS, amount: nu
 }
 
 /**
- * Folds affine maps into rows, and makes a layer of neurons wherever a ReLU needs one. In float32
- * arithmetic, each sum of `combine` is charged as one that a runtime works out term by term.
+ * Folds affine maps into rows, and makes a layer of neurons wherever a ReLU needs one. Given a
+ * precision, each sum of `combine` is charged as one that a runtime works out term by term.
  */
 export class NetworkBuilder {
   readonly input: AffineRows;
@@ -71,21 +69,19 @@ export class NetworkBuilder {
   private unrolled = 0;
   private multiplications = 0;
   private neurons = 0;
-  /** The largest gain of any row so far, also of one that nothing reads. */
-  private gain = 1;
+  /** Absent in exact arithmetic. */
+  readonly rounding: RuntimeRounding | undefined;
 
   constructor(
     private readonly inputSize: number,
-    readonly arithmetic: Arithmetic = "exact",
+    precision?: Precision,
     private readonly form: Form = "rows",
   ) {
     checkNetworkLimit("values", inputSize);
-    this.input = identityRows(0, inputSize);
+    this.rounding = precision && new RuntimeRounding(precision, form === "tensors");
+    const input = identityRows(0, inputSize);
+    this.input = this.rounding?.received(input) ?? input;
     this.valueCount = inputSize;
-    if (arithmetic === "exact") return;
-    // A runtime receives each input rounded to float32.
-    this.input = { ...this.input, weightError: new Float64Array(inputSize).fill(FLOAT32_ROUNDOFF) };
-    this.input.biasError.fill(FLOAT32_TINY);
   }
 
   get neuronCount(): number {
@@ -101,7 +97,7 @@ export class NetworkBuilder {
   /** `count` new rows, each the sum of what `fill` adds for it. */
   combine(count: number, fill: (sum: RowSum, index: number) => void): AffineRows {
     checkNetworkLimit("values", count);
-    const sum = new RowSum(count, this.valueCount, this.arithmetic);
+    const sum = new RowSum(count, this.valueCount, this.rounding?.charged);
     for (let index = 0; index < count; index++) {
       fill(sum, index);
       sum.endRow();
@@ -110,7 +106,7 @@ export class NetworkBuilder {
     }
     this.spend(sum.work + count + this.valueCount / 16);
     const rows = sum.finish();
-    for (const gain of rows.history?.gain ?? []) this.gain = Math.max(this.gain, gain);
+    this.rounding?.noteSums(rows);
     return rows;
   }
 
@@ -123,13 +119,15 @@ export class NetworkBuilder {
 
   /** Adds a product as a layer. Returns its result, as new rows that the caller may give a bias. */
   product(product: Omit<Product, "sources">, operand: AffineRows): AffineRows {
-    if (this.arithmetic !== "exact") throw new Error("a product has no bound on float32 evaluation");
     const count = resultSize(product);
     this.multiplications += count * fanIn(product);
     checkNetworkLimit("values", count);
     checkNetworkLimit("multiplications", this.multiplications);
     const sources = this.selectionOf(operand) ?? this.addLayer(operand, "linear").columns;
-    return identityRows(this.append({ kind: "linear", product: { ...product, sources } }, count), count);
+    const error = product.error + (this.rounding?.errorOf(product) ?? 0);
+    const start = this.append({ kind: "linear", product: { ...product, sources, error } }, count);
+    const result = identityRows(start, count);
+    return this.rounding?.resultOf(product, result) ?? result;
   }
 
   /** The ReLU of each row. A constant, or a row that is never negative, needs no neuron. */
@@ -208,15 +206,14 @@ export class NetworkBuilder {
   finish(outputs: AffineRows): Network {
     checkNetworkLimit("connections", this.connections + outputs.columns.length);
     const span = { start: this.valueCount, end: this.valueCount + outputs.bias.length };
-    const activationLimit = this.gain < SAFE_FLOAT32 ? SAFE_FLOAT32 / this.gain : 0;
-    return {
+    const network: Network = {
       inputSize: this.inputSize,
       layers: [...this.layers],
       outputs: span,
       ...joinLayers([...this.layers, span], [...this.layerRows, outputs]),
       ...(this.allowsCurves && { isCurved: true }),
-      ...(this.arithmetic === "float32" && { float32: { activationLimit } }),
     };
+    return this.rounding?.finish(network) ?? network;
   }
 
   /** One level of the tree: the larger row of each pair. */

@@ -2,6 +2,7 @@ import type { Curve } from "./curves/curve.js";
 import { IDENTITY, RELU } from "./curves/relu.js";
 import { type CurveName, curveNamed } from "./curves/table.js";
 import { fanIn, type Product, ProductRows, resultSize } from "./product.js";
+import type { Rounding } from "./rounding.js";
 
 /** The indices `start ≤ i < end` of a network's values. */
 export interface Span {
@@ -24,10 +25,7 @@ export interface Layer extends Span {
   readonly factors?: Int32Array;
 }
 
-/** What a proof is about: the model over the reals, or also every evaluation of it in float32. */
-export type Arithmetic = "exact" | "float32";
-
-/** Per row, how much of its terms cancelled while it was folded. An estimate, on which no proof rests. */
+/** Per row, how much of its terms cancelled while it was folded. An estimate. */
 export interface Cancelled {
   /** Over all its weights together. */
   readonly weights: Float32Array;
@@ -51,8 +49,8 @@ export interface Cancelled {
  * is `z[j]`. Rows then hold only what lies between them: biases, normalisations, sums and pools.
  *
  * Folding layers into rows rounds. For any `h`, the model's exact `z[i]` is within
- * `biasError[i] + Σ weightError[k] · |h[columns[k]]|` of the row's. With `float32`, so is the `z[i]` of
- * any evaluation in float32.
+ * `biasError[i] + Σ weightError[k] · |h[columns[k]]|` of the row's. With `rounding`, so is the `z[i]`
+ * that a runtime computes.
  */
 export interface Network {
   readonly inputSize: number;
@@ -71,11 +69,8 @@ export interface Network {
   readonly cancelled?: Cancelled;
   /** Set if layers may have a `curve` or `factors`. Such a network has no tensors, and only `core/curved` bounds it. */
   readonly isCurved?: true;
-  /** Present in float32 arithmetic. */
-  readonly float32?: {
-    /** Nothing overflows, and the errors hold, only while every `|h[j]|` is below this. */
-    readonly activationLimit: number;
-  };
+  /** Absent in exact arithmetic. */
+  readonly rounding?: Rounding;
 }
 
 export function outputCount({ outputs }: Network): number {

@@ -20,14 +20,39 @@ export type Clause = readonly Condition[];
 /** What must not happen: a point is a counterexample if any clause holds at it. */
 export type Property = readonly Clause[];
 
-/** Robustness for `label`: a clause per rival, which holds where the rival's score is at least as high. */
+/** A clause per rival, which holds where the rival's score is at least as high as the label's. */
+export function rivalsOf(network: Network, label: number): Property {
+  return classesOf(network, label).map((rival) => [conditionOn(network, 0, [label, 1], [rival, -1])]);
+}
+
+/** Robustness for `label`: its rivals, and then the scores at which the output head may tie it with one. */
 export function robustnessOf(network: Network, label: number): Property {
-  const classes = Array.from({ length: outputCount(network) }, (_, index) => index);
-  return classes
-    .filter((rival) => rival !== label)
-    .map((rival) => [
-      { coefficients: classes.map((index) => Number(index === label) - Number(index === rival)), offset: 0 },
+  const rivals = classesOf(network, label);
+  const ties = (network.rounding?.saturations ?? []).flatMap(({ of, sign, beyond, lead }): Clause[] => {
+    const reaches = (output: number) => conditionOn(network, beyond, [output, -sign]);
+    if (lead === undefined) return (of === "label" ? [label] : rivals).map((output) => [reaches(output)]);
+    return rivals.map((rival) => [
+      reaches(of === "label" ? label : rival),
+      conditionOn(network, -lead, [label, 1], [rival, -1]),
     ]);
+  });
+  return [...rivalsOf(network, label), ...ties];
+}
+
+function classesOf(network: Network, without: number): number[] {
+  return Array.from({ length: outputCount(network) }, (_, index) => index).filter(
+    (index) => index !== without,
+  );
+}
+
+function conditionOn(
+  network: Network,
+  offset: number,
+  ...terms: [output: number, factor: number][]
+): Condition {
+  const coefficients = new Array<number>(outputCount(network)).fill(0);
+  for (const [output, factor] of terms) coefficients[output] = factor;
+  return { coefficients, offset };
 }
 
 /** The condition holds at zero and below, so the tie of a strict one counts as just above. */

@@ -1,4 +1,3 @@
-import { isFragile } from "../bounds/fragility.js";
 import { type Intervals, unlessOutOfRange } from "../bounds/intervals.js";
 import { loadAround } from "../bounds/rest.js";
 import type { Budget } from "../budget.js";
@@ -16,7 +15,7 @@ import { confine } from "./shape-gain.js";
 import { spectralNormOf } from "./spectral-norm.js";
 
 export type ShapeBound =
-  | { readonly proof: CellProof; readonly isFragile: boolean }
+  | { readonly proof: CellProof }
   /** The worst clause's linear bound, and its slopes, unless the values were too large to bound. */
   | { readonly proof?: undefined; readonly bound?: number; readonly slopes?: Float64Array };
 
@@ -48,10 +47,9 @@ export function boundShape(
       : linearStage(task, clauses, draft, hopeless),
   );
   if (open === undefined) return {};
-  if (open.length === 0) return { proof: draft, isFragile: isFragile(intervals, draft.closest) };
+  if (open.length === 0) return { proof: draft };
   const inner = shape.kind === "ball" && shape.norm === 2 && refuteOnBalls(intervals, shape, open, budget);
-  // Such a search stops as soon as its bound clears zero, which says nothing of the margin.
-  if (inner) return { proof: { ...draft, inner }, isFragile: isFragile(intervals, draft.closest) };
+  if (inner) return { proof: { ...draft, inner } };
   tables.trace.fill(0, 0, BOUND_LANES * box.lower.length);
   intervals.lowerBounds([{ forms: open[0].forms.slice(0, 1), weights: [1] }], undefined, true);
   return { bound: open[0].bound, slopes: box.lower.map((_, i) => tables.trace[BOUND_LANES * i]) };

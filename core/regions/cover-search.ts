@@ -19,7 +19,7 @@ export interface CoverOptions {
 }
 
 export type CoverOutcome = { readonly stage: string } & (
-  | { readonly kind: "proved"; readonly cover?: Cover; readonly isFragile: boolean }
+  | { readonly kind: "proved"; readonly cover?: Cover }
   | ({ readonly kind: "counterexample" } & Suspect)
   | { readonly kind: "unknown"; readonly reason: string }
 );
@@ -72,7 +72,6 @@ class CoverSearch {
   /** Why some cell stays open. From then on, only a counterexample can decide the region. */
   private reason: string | undefined;
   private stage = "joint";
-  private isFragile = false;
   private claims = 0;
   private readonly hopeless: number;
 
@@ -99,11 +98,11 @@ class CoverSearch {
     for (const [node, member] of this.putOff.splice(0))
       if (this.goesOn) this.refine(node, member, options.budget);
 
-    const { found, stage, isFragile } = this;
+    const { found, stage } = this;
     if (found) return { kind: "counterexample", ...found };
     const cover = coverOf(root);
     if (!cover) return { kind: "unknown", stage, reason: this.reason ?? TIMEOUT };
-    return { kind: "proved", stage, isFragile, ...(options.certificates && { cover }) };
+    return { kind: "proved", stage, ...(options.certificates && { cover }) };
   }
 
   private get goesOn(): boolean {
@@ -146,13 +145,13 @@ class CoverSearch {
     }
     const { box, shape } = enclosure;
     const [screened] = engine.screen([{ region: { outer: box, inner: box }, property }], options);
-    if (screened) return this.keep(node, proofOf(screened), false);
+    if (screened) return this.keep(node, proofOf(screened));
     // Through products, linear bounds on a union cost more than intervals on each of its members.
     if (hasProducts(engine.network) && shape.kind === "sparse") return false;
     const hopeless = shape.kind === "sparse" ? this.hopeless : -Infinity;
     const isWide = node.cell.breadth > 1;
     const bound = engine.boundShape(enclosure, property, { ...options, hopeless, isWide });
-    if (bound.proof) return this.keep(node, bound.proof, bound.isFragile);
+    if (bound.proof) return this.keep(node, bound.proof);
     const lowest = bound.slopes && node.cell.lowest?.(bound.slopes);
     node.isHopeless = (bound.bound ?? Infinity) < hopeless;
     this.note(this.attack.consider(lowest ? [lowest] : (node.cell.samples?.(2) ?? [])));
@@ -189,12 +188,11 @@ class CoverSearch {
     if (outcome.kind === "unknown") return outcome.reason;
     if (outcome.kind === "counterexample") {
       this.found = { stage, point: outcome.point, parameters: parametersOf(outcome.point) };
-    } else this.keep(node, proofOf(outcome), outcome.isFragile ?? false);
+    } else this.keep(node, proofOf(outcome));
     return undefined;
   }
 
-  private keep(node: Node, proof: CellProof, isFragile: boolean): true {
-    this.isFragile ||= isFragile;
+  private keep(node: Node, proof: CellProof): true {
     for (const sweep of proof.sweeps) this.claims += sweep.length;
     if (this.claims > MOST_CLAIMS) this.reason ??= "the proof outgrew its memory limit";
     else node.proof = this.options.certificates ? proof : UNKEPT;

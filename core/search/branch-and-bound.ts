@@ -162,7 +162,7 @@ export class BranchAndBound implements CaseSource<OpenClause> {
     const { parent, isActive, bound } = bounded;
     if (parent)
       this.pseudoCosts?.learn(this.neurons[parent.split], isActive, (bound - parent.bound) / parent.score);
-    if (bounded.depth === 0) bounded.goal.bound = Math.max(bounded.goal.bound, bounded.bound);
+    if (bounded.depth === 0) bounded.goal.bound = Math.max(bounded.goal.bound, bounded.bestBound);
     if (!bounded.isProved) this.reopen(bounded);
     else if (this.unchecked.push(bounded) === BOUND_LANES) this.check();
   }
@@ -191,10 +191,10 @@ export class BranchAndBound implements CaseSource<OpenClause> {
     else this.open.push(bounded);
   }
 
-  /** In float32 arithmetic: the case holds no counterexample, and the region will get no proof. */
+  /** Under a runtime's rounding: the case holds no counterexample, and the region will get no proof. */
   private isHopeless({ bound, noise, allowance }: Case<OpenClause>): boolean {
     const { intervals, witnesses } = this.task;
-    if (intervals.network.float32 === undefined) return false;
+    if (intervals.network.rounding === undefined) return false;
     return bound > noise && witnesses.leastEstimate < HOPELESS_SHARE * allowance;
   }
 

@@ -8,6 +8,8 @@ export interface Goal {
 
 /** A half is first tried with this share of its parent's allowance, as its own may be smaller. */
 const INHERITED_ALLOWANCE = 0.9;
+/** The same for its noise. One check that failed widely would otherwise bar every thin margin below it. */
+const INHERITED_NOISE = 0.5;
 
 /** The memory of a case, roughly. */
 export function caseBytes(neurons: Int32Array): number {
@@ -20,7 +22,7 @@ export class Case<G extends Goal = Goal> {
   bound = Number.NEGATIVE_INFINITY;
   /** How far the estimate may be above the checked bound through its own rounding. 0 until it is bounded. */
   noise: number;
-  /** What the check is expected to take off for the network's errors. It matters in float32 arithmetic. */
+  /** What the check is expected to take off for the network's errors. It matters under a runtime's rounding. */
   allowance: number;
   /** Slopes and split multipliers, per kinked neuron. They begin as the parent's. */
   parameters: Float32Array | undefined;
@@ -45,7 +47,7 @@ export class Case<G extends Goal = Goal> {
     readonly isActive = false,
   ) {
     this.depth = parent === undefined ? 0 : parent.depth + 1;
-    this.noise = parent?.noise ?? 0;
+    this.noise = INHERITED_NOISE * (parent?.noise ?? 0);
     this.allowance = INHERITED_ALLOWANCE * (parent?.allowance ?? 0);
     this.parameters = parent?.parameters;
     this.weights = parent?.weights ?? goal.forms.map(() => 1 / goal.forms.length);
@@ -61,11 +63,11 @@ export class Case<G extends Goal = Goal> {
     return this.bound > this.clearance;
   }
 
-  /** A bound on a case holds for its halves too. */
+  /** What a check can be expected to confirm. A bound on a case holds for its halves too. */
   get bestBound(): number {
     let best = this.bound;
     for (let at = this.parent; at !== undefined; at = at.parent) best = Math.max(best, at.bound);
-    return best;
+    return best - this.clearance;
   }
 
   /** The inactive and the active half at `split`. They take over this case's parameters. */

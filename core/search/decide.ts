@@ -1,6 +1,6 @@
 import { isSpent } from "../budget.js";
 import type { Point } from "../network/box.js";
-import { WITHIN_FLOAT32_ROUNDING } from "../network/float32.js";
+import { WITHIN_ROUNDING } from "../network/rounding.js";
 import { type Nearness, TIMEOUT } from "../outcome.js";
 import type { Checkpoint } from "./checkpoint.js";
 import { Escalation, type Turn } from "./escalation.js";
@@ -40,8 +40,8 @@ export function decide(task: Task, clauses: readonly OpenClause[], turn: Turn = 
   if (isPaused || isSpent(task.budget))
     return { ...unknown, reason: TIMEOUT, cut: cut ?? widestInput(task.intervals), checkpoint, isPaused };
   if (isFull(task)) return { ...unknown, reason: "the proof outgrew its memory limit" };
-  const reason = task.intervals.network.float32
-    ? WITHIN_FLOAT32_ROUNDING
+  const reason = task.intervals.network.rounding
+    ? WITHIN_ROUNDING
     : "the margin is too close to zero to be decided in floating point";
   return { ...unknown, reason };
 }

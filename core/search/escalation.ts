@@ -63,23 +63,18 @@ export class Escalation {
   }
 
   run(): Ending {
-    const { task, draft } = this;
+    const { task } = this;
     this.boundLinearly();
     if (this.open.length === 0) return "proved";
     if (task.passes && mustStop(task)) return "open";
-    const [hardest] = this.open;
-    const ending = this.search();
-    // A search stops as soon as its bounds clear zero, so the points that it met say more of the margin.
-    const { leastEstimate } = task.witnesses;
-    const margin = leastEstimate < Infinity ? leastEstimate : Math.abs(hardest.bound);
-    if (margin < (draft.closest?.margin ?? Infinity)) draft.closest = { form: hardest.forms[0], margin };
-    return ending;
+    return this.search();
   }
 
   nearness(): Nearness {
     const ofClauses = this.open.reduce((least, { bound }) => Math.min(least, bound), Infinity);
     const [marginBound, marginFound] = [
-      Math.max(this.searchedBound, ofClauses),
+      // An estimate above zero that no check confirmed shows no more than zero.
+      Math.min(0, Math.max(this.searchedBound, ofClauses)),
       this.task.witnesses.leastEstimate,
     ];
     return {

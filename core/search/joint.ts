@@ -1,4 +1,3 @@
-import { isFragile } from "../bounds/fragility.js";
 import { type Intervals, unlessOutOfRange } from "../bounds/intervals.js";
 import { type Budget, isSpent } from "../budget.js";
 import { type Box, hullOf } from "../network/box.js";
@@ -14,11 +13,6 @@ export interface Prefix {
   readonly claims: readonly Claim[];
 }
 
-export interface JointProof {
-  readonly certificate: Certificate;
-  readonly isFragile: boolean;
-}
-
 /** Stands for an upper bound of exactly zero, which a checker that allows for underflow cannot confirm. */
 const ALMOST_ZERO = 1e-290;
 
@@ -32,9 +26,9 @@ export function proveOnHulls(
   splitLayer: number,
   property: Property,
   budget: Budget,
-): (JointProof | undefined)[] {
+): (Certificate | undefined)[] {
   const clauses = clausesOf(intervals, property);
-  const prove = (first: number, end: number): (JointProof | undefined)[] => {
+  const prove = (first: number, end: number): (Certificate | undefined)[] => {
     if (isSpent(budget) || first === end) return Array.from({ length: end - first });
     const group = members.slice(first, end);
     const bounds = hullOf(group.map((member) => member.bounds));
@@ -42,14 +36,7 @@ export function proveOnHulls(
     const proof = emptyDraft();
     intervals.load(hull, splitLayer);
     if (linearStage({ intervals, budget, keepsProof: true }, clauses, proof).length === 0) {
-      // The rounding of the layers before the split counts too, and the allowance knows nothing of it.
-      const closest = proof.closest && { ...proof.closest, allowance: undefined };
-      intervals.load(bounds);
-      const fragile = unlessOutOfRange(() => intervals.sweep() && isFragile(intervals, closest)) ?? true;
-      return group.map(({ claims: prefix }) => ({
-        certificate: { kind: "joint", splitLayer, prefix, hull, proof },
-        isFragile: fragile,
-      }));
+      return group.map(({ claims: prefix }) => ({ kind: "joint", splitLayer, prefix, hull, proof }));
     }
     const middle = (first + end) >> 1;
     return middle === first ? [undefined] : [...prove(first, middle), ...prove(middle, end)];

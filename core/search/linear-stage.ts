@@ -36,11 +36,9 @@ export function refuteLinearly(
 ): OpenClause[] {
   const queries = clauses.flatMap(({ forms }) => forms.map((form) => ({ forms: [form], weights: [1] })));
   const bounds = queries.map(() => Number.NEGATIVE_INFINITY);
-  const allowances = bounds.slice();
   for (let at = 0; at < queries.length && (at === 0 || !isSpent(budget)); at += BOUNDS_PER_LOOK) {
     intervals.lowerBounds(queries.slice(at, at + BOUNDS_PER_LOOK)).forEach((bound, k) => {
       bounds[at + k] = bound;
-      allowances[at + k] = intervals.allowances[k];
     });
   }
   const open: OpenClause[] = [];
@@ -54,15 +52,7 @@ export function refuteLinearly(
         ? own.map((_, k) => Number(k === failing))
         : refuteTie(intervals.network, intervals.inputCount, intervals.tables, clause.clause);
     if (weights === undefined) open.push({ ...clause, bound });
-    else {
-      draft.refutations.push({ clause: clause.index, argument: { ...UNLISTED, weights } });
-      if (failing >= 0 && bound < (draft.closest?.margin ?? Infinity))
-        draft.closest = {
-          form: clause.forms[failing],
-          margin: bound,
-          allowance: allowances[first + failing],
-        };
-    }
+    else draft.refutations.push({ clause: clause.index, argument: { ...UNLISTED, weights } });
     first += own.length;
   }
   return open.sort((a, b) => a.bound - b.bound);

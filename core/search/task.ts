@@ -1,4 +1,3 @@
-import type { NearMiss } from "../bounds/fragility.js";
 import type { Form, Intervals } from "../bounds/intervals.js";
 import { type Budget, isSpent } from "../budget.js";
 import type { LeafSolver } from "../milp/leaf-solver.js";
@@ -48,8 +47,6 @@ export interface Draft extends Proof {
   readonly refutations: Refutation[];
   forward?: Forward;
   cases?: Cases;
-  /** No part of the proof. */
-  closest?: NearMiss;
 }
 
 export function emptyDraft(): Draft {

@@ -149,7 +149,6 @@ function boundForwards(
 ): { open: OpenClause[]; isTooWide: boolean } {
   const forward = new ForwardBounds(task.intervals, needed, depth, segment);
   draft.sweeps.length = draft.refutations.length = 0;
-  draft.closest = undefined;
   reload();
   const isTooWide = () => forward.expectedSymbols > mostSymbols;
   const open = sweepOnce(task, clauses, draft, (layer) => isTooWide() || forward.narrow(layer, task.budget));

@@ -17,6 +17,8 @@ const MOST_TERMS = 2 ** 21;
 const ROW_ROUNDING = 2 ** -25;
 const ROW_UNDERFLOW = 2 ** -1000;
 
+const rowShareOf = ({ rounding }: Network): number => ROW_ROUNDING + 2 * (rounding?.share ?? 0);
+
 /** One member's activations, as float32 intervals. */
 interface Activations {
   readonly middle: Float32Array;
@@ -59,14 +61,15 @@ function boundRows(network: Network, { start, end }: Span, linear: boolean, memb
   const { rowStart, columns, weights, weightError, bias, biasError } = network;
   const { middle, radius } = member;
   const isRounded = weightError.length > 0;
+  const share = rowShareOf(network);
   for (let i = start, k = rowStart[start]; i < end; i++) {
     let sum = bias[i];
-    let spread = 2 * biasError[i] + ROW_ROUNDING * Math.abs(sum);
+    let spread = 2 * biasError[i] + share * Math.abs(sum);
     for (const last = rowStart[i + 1]; k < last; k++) {
       const column = columns[k];
       const size = Math.abs(middle[column]) + radius[column];
       sum += weights[k] * middle[column];
-      spread += Math.abs(weights[k]) * (radius[column] + ROW_ROUNDING * size);
+      spread += Math.abs(weights[k]) * (radius[column] + share * size);
       if (isRounded) spread += 2 * weightError[k] * size;
     }
     const low = sum - spread - ROW_UNDERFLOW;
@@ -87,7 +90,7 @@ function boundProduct(
 ): void {
   const { sources } = product;
   const terms = fanIn(product) + 4;
-  const share = terms * UNIT + 2 * product.error;
+  const share = terms * UNIT + 2 * (product.error + (passes.network.rounding?.share ?? 0));
   const sizes = members.map(() => 0);
   const [middles, radii] = [members.map(({ middle }) => middle), members.map(({ radius }) => radius)];
   passes.multiply(index, "absolute", layer, radii, (m, operand) => {
@@ -132,16 +135,17 @@ function refuteAll(network: Network, property: Property, member: Activations): P
 function leastOf(network: Network, { coefficients, offset }: Condition, { middle, radius }: Activations) {
   const { outputs, rowStart, columns, weights, weightError, bias, biasError } = network;
   const factors = new Map<number, number>();
+  const share = rowShareOf(network);
   let bound = offset;
   let error = ROW_ROUNDING * Math.abs(offset) + TINY;
   coefficients.forEach((coefficient, output) => {
     if (coefficient === 0) return;
     const row = outputs.start + output;
-    let rowError = 2 * biasError[row] + ROW_ROUNDING * Math.abs(bias[row]);
+    let rowError = 2 * biasError[row] + share * Math.abs(bias[row]);
     for (let k = rowStart[row]; k < rowStart[row + 1]; k++) {
       const column = columns[k];
       factors.set(column, (factors.get(column) ?? 0) + coefficient * weights[k]);
-      const weightsError = ROW_ROUNDING * Math.abs(weights[k]) + 2 * (weightError[k] ?? 0);
+      const weightsError = share * Math.abs(weights[k]) + 2 * (weightError[k] ?? 0);
       rowError += weightsError * (Math.abs(middle[column]) + radius[column]);
     }
     bound += coefficient * bias[row];

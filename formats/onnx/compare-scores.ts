@@ -1,5 +1,5 @@
-import { FLOAT32_ROUNDOFF } from "../../core/network/float32-charge.js";
 import { type Network, preActivations } from "../../core/network/network.js";
+import { FLOAT32_ROUNDOFF } from "../../core/network/rounding.js";
 import { type Random, seededRandom } from "../../core/random.js";
 import { scoresAt } from "./fast-forward.js";
 import type { ImportedModel } from "./import-model.js";

@@ -25,7 +25,7 @@ export function inFittingForm<Lowered extends { readonly network: Network }>(
   }
   throw new BatchproofError(
     "limit_exceeded",
-    `with ${connections} connections it is too large to unroll, as --strategy batch and single, --split-layer ` +
-      "and --arithmetic float32 must; verify it without those",
+    `with ${connections} connections it is too large to unroll, as --strategy batch and single ` +
+      "and --split-layer must; verify it without those",
   );
 }

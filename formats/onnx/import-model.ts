@@ -1,13 +1,13 @@
 import { BatchproofError } from "../../core/errors.js";
+import { withResolution } from "../../core/network/classifier.js";
 import { reciprocal } from "../../core/network/inexact.js";
-import type { Arithmetic, Network } from "../../core/network/network.js";
+import type { Network } from "../../core/network/network.js";
 import { type Form, NetworkBuilder } from "../../core/network/network-builder.js";
 import { withCurvesIfNeeded } from "./curved/fitting-curves.js";
 import { type End, withCurves } from "./curved/with-curves.js";
 import { type DecodedModel, decodeModel, isDefaultDomain } from "./decode-model.js";
 import { inFittingForm } from "./fitting-form.js";
 import { intoBatch, outOfBatch } from "./fixed-batch.js";
-import { coveringFloat32 } from "./float32-import.js";
 import { checkForeseenSize } from "./foreseen-size.js";
 import { TensorProto_DataType as Type } from "./gen/onnx.js";
 import type { Grid } from "./grid.js";
@@ -28,6 +28,7 @@ import { type ElementNormalisation, type Normalisation, spreadNormalisation } fr
 import type { DeclaredShape } from "./open-axes.js";
 import { type OtherMeaning, otherMeaningOf } from "./other-meaning.js";
 import { scalesPixels } from "./pixel-scaling.js";
+import { type Arithmetic, precisionFor } from "./precision.js";
 import { invalid, unsupported, within } from "./refusal.js";
 import { sizeOf } from "./shape.js";
 import { markDecisions } from "./tails/mark-decisions.js";
@@ -36,6 +37,9 @@ import { checkOperators } from "./unsupported-nodes.js";
 import { OLDEST_RUNNABLE_OPSET } from "./upgrade-model.js";
 
 export type { DeclaredShape, Grid, Layout, ModelLayer, Normalisation };
+
+const NEEDS_RELUS =
+  "--strategy batch and single, and --split-layer, need a piecewise-linear model; verify with --strategy auto";
 
 export interface ImportOptions extends Normalisation {
   /** Which of the model's outputs holds the scores. */
@@ -92,23 +96,11 @@ export function declaredInputOf(files: ModelFiles): DeclaredShape {
 export function importModel(files: ModelFiles, options: ImportOptions = {}): ImportedModel {
   return withModel(files, (model) =>
     withCurvesIfNeeded(
-      () =>
-        inFittingForm(
-          (form) => lowerModel(model, files, options, form),
-          options.unroll || options.arithmetic === "float32",
-        ),
+      () => inFittingForm((form) => lowerModel(model, files, options, form), options.unroll),
       (end) => lowerModel(model, files, options, "curved", end),
-      objectionToCurves(options),
+      options.unroll ? NEEDS_RELUS : undefined,
     ),
   );
-}
-
-function objectionToCurves({ arithmetic, unroll }: ImportOptions): string | undefined {
-  if (arithmetic === "float32")
-    return "--arithmetic float32 does not cover how a runtime computes that; verify with --arithmetic exact";
-  if (unroll)
-    return "--strategy batch and single, and --split-layer, need a piecewise-linear model; verify with --strategy auto";
-  return undefined;
 }
 
 function lowerModel(
@@ -132,9 +124,8 @@ function lowerModel(
 
   checkForeseenSize(graph, parts);
 
-  // Tensors only show whether the model can be unrolled, as float32 arithmetic needs it to be.
-  const arithmetic = form === "tensors" || form === "curved" ? "exact" : options.arithmetic;
-  const builder = new NetworkBuilder(sizeOf(input.shape), arithmetic, form);
+  const rounding = precisionFor(options.arithmetic ?? "exact", model.graph, input, wanted);
+  const builder = new NetworkBuilder(sizeOf(input.shape), rounding, form);
   const normalisation = spreadNormalisation(options, input);
   const sideFiles = new Map(files.slice(1).map(({ name, bytes }) => [name, bytes]));
   const first = normalised(builder, input, normalisation);
@@ -149,6 +140,7 @@ function lowerModel(
     raw,
     final,
     note,
+    resolution,
     ...ending
   } = outputOf({ builder, batch, lowestWins: options.lowestWins }, graph, wanted, outputs);
   const scores = outOfBatch(builder, input, batchScores);
@@ -158,7 +150,7 @@ function lowerModel(
   const precision = precisionOf([...parts.map(({ loweredType }) => loweredType), raw.type, final.type]);
 
   return {
-    network: network.float32 ? coveringFloat32(network, graph, { wanted, raw, layers, precision }) : network,
+    network: resolution ? withResolution(network, resolution) : network,
     inputShape: input.shape,
     layout: input.layout,
     channels: input.channels,
@@ -169,7 +161,10 @@ function lowerModel(
     outputSize: sizeOf(scores.shape),
     otherMeaning: otherMeaningOf(model.graph, wanted, scores.shape),
     ...ending,
-    notes: [...notesOnInput(input), ...notesOnOutput({ ...ending, scores, raw, final, note })],
+    notes: [
+      ...notesOnInput(input, rounding !== undefined),
+      ...notesOnOutput({ ...ending, scores, raw, final, note }),
+    ],
     layers,
     opset,
     signature: { parts, batch, hasOpenBatch, inputShape, normalisation, raw, final },

@@ -3,7 +3,7 @@ import type { ModelOutput } from "./model-output.js";
 import { listed, quoted } from "./refusal.js";
 import { describeShape, sizeOf } from "./shape.js";
 
-export function notesOnInput({ batch, parts }: ModelInput): string[] {
+export function notesOnInput({ batch, parts }: ModelInput, isRounded: boolean): string[] {
   const notes: string[] = [];
   if (parts.length > 1) {
     const names = listed(parts.map(({ name }) => name));
@@ -15,7 +15,7 @@ export function notesOnInput({ batch, parts }: ModelInput): string[] {
   if (parts.some(({ grid }) => grid.kind === "float64")) {
     notes.push("The model is in float64. If ONNX Runtime cannot run it so, it checks a float32 copy.");
   }
-  if (parts.some(({ grid }) => grid.kind === "float16")) {
+  if (!isRounded && parts.some(({ grid }) => grid.kind === "float16")) {
     notes.push("The model is in float16. Proofs hold in exact arithmetic, from which it may stray widely.");
   }
   if (parts.some(({ grid }) => grid.kind === "integer")) {

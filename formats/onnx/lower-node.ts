@@ -7,6 +7,7 @@ import { Call, type Operator, type RunSubgraph, type Scope } from "./operators/c
 import { alignLegacyOperands } from "./operators/legacy.js";
 import { obstacleTo } from "./operators/obstacles.js";
 import { withRounded } from "./operators/rounded.js";
+import { asStored } from "./operators/runtime-errors.js";
 import { OPERATORS } from "./operators/table.js";
 import { checkNotWrapped, mayWrap } from "./operators/wrapping.js";
 import { invalid, quoted, unsupported } from "./refusal.js";
@@ -95,10 +96,12 @@ export function lowerNode(
   if (obstacle !== undefined)
     throw unsupported(`${`${operator} ${obstacle.circumstance}`.trim()} ${obstacle.cause}`);
   const recipe = ELEMENTWISE.has(operator) ? recipeOf(call.with([]), operands) : undefined;
+  const dequantised = operands.some((operand) => operand?.kind === "constant" && operand.isDequantised);
   return withRounded(call, apply).map((operand) => {
     if (isTensor(operand)) sizeOf(operand.shape);
     if (isTensor(operand) && mayWrap(call)) checkNotWrapped(operand);
-    return { ...entryOf(operand, recipe ?? {}), origin };
+    const isDequantised = operand.kind === "constant" && (operator === "DequantizeLinear" || dequantised);
+    return { ...entryOf(isDequantised ? { ...operand, isDequantised } : operand, recipe ?? {}), origin };
   });
 }
 
@@ -107,7 +110,9 @@ export function loweringOf(operator: string, allowsCurves: boolean): Operator | 
 }
 
 function apply(call: Call): Operand[] {
-  return [(loweringOf(operatorOf(call.node), true) as Operator)(alignLegacyOperands(call))].flat();
+  return [(loweringOf(operatorOf(call.node), true) as Operator)(alignLegacyOperands(call))]
+    .flat()
+    .map((result) => asStored(call, result));
 }
 
 /** It holds on to no rows: `bare` has no inputs. */

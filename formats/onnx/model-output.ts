@@ -1,11 +1,13 @@
 import type { NetworkBuilder } from "../../core/network/network-builder.js";
+import type { Precision, Resolution } from "../../core/network/rounding.js";
 import { typeName } from "./decode-tensor.js";
 import { type GraphProto, TensorProto_DataType as Type } from "./gen/onnx.js";
 import { outputNames } from "./needed-nodes.js";
+import { endsInProbability } from "./other-meaning.js";
 import { invalid, listed, quoted, unsupported } from "./refusal.js";
 import { sizeOf } from "./shape.js";
-import { winner } from "./tails/labelling.js";
-import { saturationOf } from "./tails/saturation.js";
+import { winner, withUsualThreshold } from "./tails/labelling.js";
+import { resolutionOf } from "./tails/resolution.js";
 import { bareTail, type Reading, type Sign, type Tail, type Value } from "./tails/tail-value.js";
 import { isFloat, scalar, type Tensor, weightedSum } from "./tensor.js";
 
@@ -33,8 +35,6 @@ export interface Ending {
     /** Each output is one and the same increasing function of its own score. */
     readonly elementwise: boolean;
   };
-  /** Outside this range, the dropped tail may tie clearly different scores in the file's precision. */
-  readonly saturatesBeyond?: { readonly lower: number; readonly upper: number };
   /** What the model calls its classes, in the order of its scores. */
   readonly classNames?: readonly string[];
 }
@@ -47,6 +47,8 @@ export interface ModelOutput extends Ending {
   /** The numbers by which the model's user ranks the classes. */
   readonly final: Probe;
   readonly note?: string;
+  /** Present under a runtime's rounding, if the dropped head rounds. */
+  readonly resolution?: Resolution;
 }
 
 /** The outputs to lower: the chosen one, else a scikit-learn classifier's label, else all. */
@@ -70,6 +72,23 @@ function decidesAlike(a: Tail, b: Tail): boolean {
   return contents(a) === contents(b) && a.sign === b.sign && a.cut?.value === b.cut?.value;
 }
 
+/** The winner must survive in each output, since a user may read any of them. */
+function resolutionOfAll(
+  outputs: readonly Tail[],
+  precision: Precision,
+  classes: number,
+): Resolution | undefined {
+  const all = outputs.map((tail) => {
+    const resolution = resolutionOf(tail, precision, classes);
+    if (resolution) return resolution;
+    const message = `the rounding of its final ${tail.operator} may tie scores however far apart; export it without, or give --arithmetic exact`;
+    // A refusal as unsupported has the head verified with the rest. That would lose a single score's threshold.
+    throw (classes > 1 ? unsupported : invalid)(message);
+  });
+  const separation = Math.max(...all.map((one) => one.separation));
+  return separation > 0 ? { separation, saturations: all.flatMap((one) => one.saturations) } : undefined;
+}
+
 /** Finds the scores behind the outputs of these names. Several must all come from the same scores. */
 export function outputOf(
   { builder, batch, lowestWins }: { builder: NetworkBuilder; batch: number; lowestWins?: boolean },
@@ -91,9 +110,14 @@ export function outputOf(
   // Numbers alone do not say which end wins. An ArgMin beside them does, or else the user.
   const label = deciding.find(({ form }) => form === "label");
   const isReversed = ({ form, sign }: Tail) => form !== "label" && (label ? sign !== label.sign : lowestWins);
-  const outputs = (varying.length > 0 ? varying : deciding).map((tail) =>
-    isReversed(tail) ? { ...winner(tail, -1), form: tail.form } : tail,
-  );
+  const isProbability = endsInProbability(graph, names);
+  const isUndecided = ({ form, scores }: Tail) =>
+    !label && form === "ranked" && sizeOf(scores.shape) === batch;
+  const outputs = (varying.length > 0 ? varying : deciding)
+    .map((tail) =>
+      isUndecided(tail) && deciding.length === 1 ? withUsualThreshold(tail, isProbability) : tail,
+    )
+    .map((tail) => (isReversed(tail) ? { ...winner(tail, -1), form: tail.form } : tail));
   const main = outputs.find(({ form }) => form !== "label") ?? outputs[0];
   if (sizeOf(main.scores.shape) === 0) throw invalid("it has no output");
   if (!outputs.every((output) => decidesAlike(output, main))) throw unsupported(chooseAmong(names));
@@ -113,7 +137,8 @@ export function outputOf(
     scores: shift || sign < 0 ? weightedSum(builder, [scores, sign], [shift ?? scalar(0), -sign]) : scores,
     droppedTail,
     tailKeeps: droppedTail ? { order: keepsOrder, elementwise: keepsOrder && !isMixed } : undefined,
-    saturatesBeyond: sizeOf(scores.shape) > batch ? saturationOf(main) : undefined,
+    resolution:
+      builder.rounding && resolutionOfAll(outputs, builder.rounding.precision, sizeOf(scores.shape) / batch),
     classNames: outputs.find(({ classNames }) => classNames)?.classNames,
     note: outputs.find(({ note }) => note)?.note,
     raw: probe({ ...main.raw, sign, threshold: cut?.value ?? 0 }),

@@ -50,3 +50,12 @@ export function otherMeaningOf(
   const others = graph.output.map(({ name = "" }) => name).filter((name) => !outputs.includes(name));
   return lastOperators(graph.node, others).includes("ArgMin") ? "costs" : undefined;
 }
+
+/** Whether these outputs come straight from an operator that gives probabilities. */
+export function endsInProbability(graph: GraphProto, outputs: readonly string[]): boolean {
+  const last = lastOperators(
+    graph.node.map((node) => ({ ...node, domain: "" })),
+    outputs,
+  );
+  return last.length > 0 && last.every((operator) => [...SIGMOIDS, "Softmax"].includes(operator));
+}

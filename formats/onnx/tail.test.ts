@@ -4,33 +4,8 @@ import { seededRandom } from "../../core/random.js";
 import { type NodeProto, TensorProto_DataType as Type } from "./gen/onnx.js";
 import { importModel } from "./import-model.js";
 import { importSpec, withReference } from "./testing/agreement.js";
-import {
-  type Attribute,
-  filesOf,
-  floats,
-  integers,
-  type ModelSpec,
-  node,
-  writeModel,
-} from "./testing/write-model.js";
-
-/** An operator, with the constant that it takes after the value before it, or its attributes. */
-type Link = string | readonly [string, number | Record<string, Attribute>] | readonly [number, string];
-
-function chain(size: number, ...links: Link[]): ModelSpec {
-  const constants: Record<string, ReturnType<typeof floats>> = {};
-  const nodes = links.map((link, i) => {
-    const [from, to] = [i === 0 ? "x" : `v${i}`, i === links.length - 1 ? "y" : `v${i + 1}`];
-    if (typeof link === "string") return node(link, [from], [to]);
-    const [first, second] = link;
-    if (typeof second === "object") return node(String(first), [from], [to], second);
-    constants[`c${i}`] = floats([], [Number(typeof first === "number" ? first : second)]);
-    return typeof first === "number"
-      ? node(String(second), [`c${i}`, from], [to])
-      : node(first, [from, `c${i}`], [to]);
-  });
-  return { input: ["N", size], nodes, constants };
-}
+import { type Link, linked } from "./testing/heads.js";
+import { filesOf, floats, integers, type ModelSpec, node, writeModel } from "./testing/write-model.js";
 
 const AS_FLOAT = ["Cast", { to: Type.FLOAT }] as const;
 const graph = (...nodes: NodeProto[]): ModelSpec => ({
@@ -89,14 +64,14 @@ describe("several scores", () => {
     [["Add", 3], "Relu", "Sqrt"],
     ["Neg", "Exp", ["Add", 1], "Reciprocal"],
     ["Tanh", ["Mul", -2], ["ArgMin", { axis: 1 }], AS_FLOAT],
-  ])("the highest wins after %j %j %j", (...links) => expectClasses(chain(3, ...links), highest));
+  ])("the highest wins after %j %j %j", (...links) => expectClasses(linked(3, ...links), highest));
 
   test.each<Link[]>([
     ["Sigmoid", [1, "Sub"]],
     ["Softmax", "Neg"],
     ["Exp", [2, "Div"], "Softmax"],
     [["ArgMin", { axis: 1 }], AS_FLOAT],
-  ])("the lowest wins after %j %j", (...links) => expectClasses(chain(3, ...links), lowest));
+  ])("the lowest wins after %j %j", (...links) => expectClasses(linked(3, ...links), lowest));
 
   test("a Softmax and a LogSoftmax may be written out", async () => {
     const sum = [node("Exp", ["x"], ["e"]), node("ReduceSum", ["e", "one"], ["s"])];
@@ -120,13 +95,16 @@ describe("one score", () => {
   test.each<[Link[], (x: number) => boolean]>([
     [["Tanh"], (x) => x > 0],
     [["Sigmoid", [1, "Sub"]], (x) => x < 0],
+    [["Tanh", ["Mul", 2], ["Sub", 1]], (x) => x > Math.atanh(0.5)],
+    [["Sigmoid", ["Mul", 0.75]], (x) => x > Math.LN2],
+    [["HardSigmoid"], (x) => x > 0],
     [["Sigmoid", "Round"], (x) => x > 0],
     [["Sigmoid", ["Greater", 0.75], AS_FLOAT], (x) => x > Math.log(3)],
     [["Sigmoid", [0.25, "Greater"], AS_FLOAT], (x) => x < -Math.log(3)],
     [["Sigmoid", ["Less", 0.75], "Not", AS_FLOAT], (x) => x > Math.log(3)],
     [[["GreaterOrEqual", -1], AS_FLOAT], (x) => x > -1],
     [["Exp", ["ai.onnx.ml.Binarizer", { threshold: { float: 2 } }]], (x) => x > Math.LN2],
-  ])("the class after %j", (links, isOne) => expectClasses(chain(1, ...links), ([x]) => Number(isOne(x))));
+  ])("the class after %j", (links, isOne) => expectClasses(linked(1, ...links), ([x]) => Number(isOne(x))));
 
   test("one column of a Softmax of two is a Sigmoid", () => {
     const nodes = [
@@ -140,7 +118,7 @@ describe("one score", () => {
   });
 
   test("the error of a threshold's score is carried", () => {
-    const { network } = importSpec(chain(1, "Sigmoid", ["Greater", 0.75], AS_FLOAT));
+    const { network } = importSpec(linked(1, "Sigmoid", ["Greater", 0.75], AS_FLOAT));
     const [bias, error] = [network.bias[1], network.biasError[1]];
     expect(Math.abs(bias + Math.log(3))).toBeLessThan(error);
     expect(error).toBeLessThan(1e-10);
@@ -148,12 +126,12 @@ describe("one score", () => {
 });
 
 test.each<[string, ModelSpec]>([
-  ["result of a Tanh", chain(3, "Tanh", "Log")],
-  ["result of a Tanh", chain(3, "Tanh", ["Pow", 2])],
-  ["result of a Tanh", chain(3, "Tanh", "Abs")],
-  ["result of a Tanh", chain(3, "Tanh", "Reciprocal")],
-  ["result of a Sigmoid", chain(3, "Sigmoid", ["Mul", 0])],
-  ["result of a Sigmoid", { ...chain(3, "Sigmoid", ["Mul", 1]), constants: { c1: floats([3], [1, 2, 3]) } }],
+  ["result of a Tanh", linked(3, "Tanh", "Log")],
+  ["result of a Tanh", linked(3, "Tanh", ["Pow", 2])],
+  ["result of a Tanh", linked(3, "Tanh", "Abs")],
+  ["result of a Tanh", linked(3, "Tanh", "Reciprocal")],
+  ["result of a Sigmoid", linked(3, "Sigmoid", ["Mul", 0])],
+  ["result of a Sigmoid", { ...linked(3, "Sigmoid", ["Mul", 1]), constants: { c1: floats([3], [1, 2, 3]) } }],
   [
     "result of a Tanh",
     graph(node("Tanh", ["x"], ["e"]), node("ReduceSum", ["e", "one"], ["s"]), node("Div", ["e", "s"], ["y"])),
@@ -162,16 +140,16 @@ test.each<[string, ModelSpec]>([
     "result of a Softmax",
     graph(node("Softmax", ["x"], ["p"]), node("Gather", ["p", "one"], ["y"], { axis: 1 })),
   ],
-  ["does not keep the order", chain(3, ["Pow", 2])],
-  ["never crosses", chain(1, "Sigmoid", ["Greater", 2], AS_FLOAT)],
+  ["does not keep the order", linked(3, ["Pow", 2])],
+  ["never crosses", linked(1, "Sigmoid", ["Greater", 2], AS_FLOAT)],
 ])("an end that does not keep the winner is not dropped, but verified as curves: %s", (message, spec) => {
   expect(() => importSpec(spec, { unroll: true })).toThrow(message);
   expect(importSpec(spec).network.layers.some(({ curve }) => curve)).toBe(true);
 });
 
 test.each<[string, ModelSpec]>([
-  ["does not keep the order", chain(3, ["ai.onnx.ml.Normalizer", { norm: "MAX" }])],
-  ["no one class wins", chain(3, "Sigmoid", ["Greater", 0.5], AS_FLOAT)],
+  ["does not keep the order", linked(3, ["ai.onnx.ml.Normalizer", { norm: "MAX" }])],
+  ["no one class wins", linked(3, "Sigmoid", ["Greater", 0.5], AS_FLOAT)],
 ])("an end that does not keep the winner is refused: %s", (message, spec) => {
   expect(() => importSpec(spec)).toThrow(message);
 });
@@ -181,39 +159,7 @@ test.each<[Link[], boolean, boolean]>([
   [["Sigmoid", "Softmax"], true, false],
   [[["ArgMax", { axis: 1 }], AS_FLOAT], false, false],
 ])("what %j keeps", (links, order, elementwise) => {
-  expect(importSpec(chain(3, ...links)).tailKeeps).toEqual({ order, elementwise });
-});
-
-test.each<Link[]>([
-  ["Sigmoid"],
-  ["Tanh"],
-  ["Exp"],
-  ["Softsign"],
-  ["Softplus"],
-  ["Sigmoid", "Neg"],
-  ["Tanh", "Softmax"],
-])("%j %j ties no clearly different scores within its stated range", async (...links) => {
-  await withReference(
-    filesOf(writeModel(chain(2, ...links))),
-    async (reference, { network, saturatesBeyond }) => {
-      const { lower, upper } = saturatesBeyond ?? { lower: 0, upper: 0 };
-      const ends = [lower, upper].filter(Number.isFinite);
-      expect(Math.min(...ends.map(Math.abs))).toBeGreaterThan(3);
-      const [sign] = evaluate(network, [1, 0]);
-      for (const end of ends) {
-        const [near, far] = [
-          await reference.run([sign * end, sign * end * 0.98]),
-          await reference.run([sign * end * 1e5, sign * end * 1.1e5]),
-        ];
-        expect([near[0] === near[1], far[0] === far[1]]).toEqual([false, true]);
-      }
-    },
-  );
-});
-
-test("a Softmax, or a Sigmoid of one score, does not saturate", () => {
-  for (const spec of [chain(3, "Softmax"), chain(1, "Sigmoid")])
-    expect(importSpec(spec).saturatesBeyond).toBeUndefined();
+  expect(importSpec(linked(3, ...links)).tailKeeps).toEqual({ order, elementwise });
 });
 
 test("of several outputs, one is chosen, and the way to the others does not matter", () => {

@@ -1,15 +1,16 @@
 import { operatorOf } from "./decode-model.js";
 import { TensorProto_DataType as Type } from "./gen/onnx.js";
+import { isWidening } from "./number-types.js";
 import type { Call } from "./operators/call.js";
 import { RESHAPING } from "./operators/reshaping.js";
 import { unsupported } from "./refusal.js";
 import { sizeOf } from "./shape.js";
-import { FOLLOWING_CURVES, STARTING_CURVES, withConstant } from "./tails/elementwise.js";
+import { FOLLOWING_CURVES, IDENTITY, STARTING_CURVES, withConstant } from "./tails/elementwise.js";
 import { FOLLOWING_LABELS, STARTING_LABELS } from "./tails/labelling.js";
 import { linearClassifier } from "./tails/linear-classifier.js";
 import { FOLLOWING_NORMALISERS, STARTING_NORMALISERS } from "./tails/normalising.js";
 import { REGROUPING } from "./tails/regrouping.js";
-import { MARK, mark, observing, type Step, type Tail, type Value } from "./tails/tail-value.js";
+import { after, MARK, mark, observing, type Step, type Tail, type Value } from "./tails/tail-value.js";
 import { constant, type Tensor } from "./tensor.js";
 
 export type { Tail, Value };
@@ -24,12 +25,13 @@ const reshape: Step = (call, [tail, ...others]) => {
 const cast: Step = (call, [tail]) => {
   const [x, type] = [call.input(0), call.int("to") ?? Type.UNDEFINED];
   if (tail === undefined || tail.form === "label" || tail.form === "aside") return { tensor: x, tail };
-  // scikit-learn's exporter asks whether the sum of the probabilities is 0. In exact arithmetic it never is.
+  // scikit-learn's exporter asks whether the sum of the probabilities is 0. It never is where the winner can be told from the rest.
   if (type === Type.BOOL && tail.form === "shared" && tail.range.lower >= 0) {
     return { tensor: constant(x.shape, new Uint8Array(sizeOf(x.shape)).fill(1), type) };
   }
   const isRanked = type === Type.DOUBLE || type === Type.FLOAT || type === Type.FLOAT16;
-  return isRanked ? observing(call, { ...x, type }, tail) : undefined;
+  const rounded = isWidening(x.type, type) ? tail : after(tail, { kind: "curve", curve: IDENTITY, type });
+  return isRanked ? observing(call, { ...x, type }, rounded) : undefined;
 };
 
 /** A model's end begins at one of these. */

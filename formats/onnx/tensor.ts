@@ -21,6 +21,8 @@ export interface Constant extends Typed {
   readonly texts?: readonly string[];
   /** What a runtime holds after its own roundings, if that differs. Read it through `Call.rounded`. */
   readonly rounded?: Constant;
+  /** Set if it comes from a DequantizeLinear, which a runtime may fuse with the product that reads it. */
+  readonly isDequantised?: boolean;
 }
 
 /** How a value is computed, element by element, from others. It is empty if it is not, and serves as the value's identity. */

@@ -27,10 +27,11 @@ export function checkOptions(values: OptionValues, placeOf: (name: string) => st
 
 export type ImportChoices = Given<NamesWith<{ isForImporter: true }>>;
 
-/** What the importer must be told. Defaults are left out, so that equal imports get equal objects. */
+/** What the importer must be told. Defaults are filled in, so that equal imports get equal objects. */
 export function importChoicesOf(values: OptionValues): ImportChoices {
-  const chosen = DECLARED.filter(
-    ([name, option]) => option.isForImporter && values[name] && values[name] !== option.default,
-  );
-  return Object.fromEntries(chosen.map(([name]) => [name, values[name]]));
+  const chosen = DECLARED.flatMap(([name, option]) => {
+    const value = option.isForImporter && (values[name] || option.default);
+    return value ? [[name, value]] : [];
+  });
+  return Object.fromEntries(chosen);
 }

@@ -143,11 +143,14 @@ export const OPTIONS = {
   arithmetic: {
     group: "question",
     argument: "name",
-    help: "what robust must hold in; float32 also covers the rounding of a deployed model",
+    help: "what robust must hold in: the model's own precision, the real numbers, or the worst case of float32",
     page: "soundness",
-    ...enumField("arithmetic", { exact: Arithmetic.EXACT, float32: Arithmetic.FLOAT32 }),
-    default: "exact",
-    omitsDefault: true,
+    ...enumField("arithmetic", {
+      model: Arithmetic.MODEL,
+      exact: Arithmetic.EXACT,
+      float32: Arithmetic.FLOAT32,
+    }),
+    default: "model",
     isForImporter: true,
     changes: "question",
   },

@@ -5,7 +5,7 @@ import { DECLARED } from "../options/table.js";
 import { pathsOf } from "./paths.js";
 import { readSelection, type StoredManifest } from "./selection.js";
 import { FLOAT32_VERSION, type Manifest, type SelectedInput, type Settings, type Solving } from "./types.js";
-import { inFloat32 } from "./versions.js";
+import { inFloat32, lacksRounding, needsMigration, withArithmetic } from "./versions.js";
 
 const SOLVING = DECLARED.filter(([, { group, changes }]) => group === "solving" && changes === "effort").map(
   ([name]) => name as keyof Solving,
@@ -42,7 +42,7 @@ export function continuationOf(
   asked: Stated,
   isRetry: boolean,
 ): Stated {
-  const { indices, labels, ...before } = stored;
+  const { indices, labels, ...before } = withArithmetic(stored);
   const [first, solving] = [before, asked.manifest].map(({ settings }) => solvingOf(settings));
   const isKnown = [first, ...(before.retries ?? [])].some((effort) => isDeepStrictEqual(effort, solving));
   const isReselected = SELECTING.some((name) => before.settings[name] !== asked.manifest.settings[name]);
@@ -50,6 +50,7 @@ export function continuationOf(
   refuseChanges(folder, before, asked.manifest, [
     ...(isKnown || isRetry ? SOLVING : []),
     ...(isReselected || isMigrated ? [...SELECTING, "inputs"] : []),
+    ...(lacksRounding(stored, asked.manifest) ? ["arithmetic"] : []),
   ]);
 
   const retries = isKnown ? before.retries : [...(before.retries ?? []), solving];
@@ -64,7 +65,7 @@ export function continuationOf(
   if (!isReselected && !isMigrated) return continued(asked);
   const held = readSelection(pathsOf(folder), stored);
   if (includesAll(isMigrated ? inFloat32(asked.inputs) : asked.inputs, held)) return continued(asked);
-  if (isRetry && !isMigrated && includesAll(held, asked.inputs))
+  if (isRetry && !needsMigration(stored, asked.manifest) && includesAll(held, asked.inputs))
     return continued({ manifest: before, inputs: held });
   const name = SELECTING.find((name) => before.settings[name] !== asked.manifest.settings[name]) ?? "inputs";
   throw conflict(

@@ -26,7 +26,7 @@ export function pathsOf(folder: string, join = joinNatively) {
     retried: join(folder, "run.retried"),
     report: join(folder, "report.html"),
     /** The run as it was before a migration. */
-    original: join(folder, "version-1"),
+    original: join(folder, "original"),
     lock: join(folder, "run.lock"),
     counterexample: (index: number) => join(folder, "counterexamples", `${index}.npy`),
     certificate: (index: number) => join(folder, "certificates", `${index}.bpc`),

@@ -18,7 +18,7 @@ import type {
   VerifyManifest,
   VerifySummary,
 } from "./types.js";
-import { withVersionNote } from "./versions.js";
+import { withArithmetic, withVersionNote } from "./versions.js";
 
 interface Stored<Result, Summary> {
   readonly folder: string;
@@ -48,14 +48,14 @@ export function readRun(folder: string): Run {
     const { indices, labels, ...manifest } = stored;
     const size = sizeOf(manifest.inputShape);
     return {
-      ...withVersionNote(manifest as Manifest),
+      ...withArithmetic(withVersionNote(manifest as Manifest)),
       folder,
       // The folder of a server's job holds its model.
       modelPath: manifest.modelPath && resolve(folder, manifest.modelPath),
       inputs: readSelection(paths, stored),
       results: readLines(paths.results),
       batches: readLines(paths.batches),
-      summary: ifPresent(paths.summary, readVersioned),
+      summary: ifPresent(paths.summary, (path) => withArithmetic(readVersioned<VerifySummary>(path))),
       counterexample: (index) => ifPresent(paths.counterexample(index), (path) => readFloatNpy(path, size)),
       certificate: (index) => ifPresent(paths.certificate(index), (path) => readFileSync(path)),
     } as Run;

@@ -24,7 +24,7 @@ import { type Change, finishReplacing, replaceFiles } from "./replace-files.js";
 import { beginRetry, mergeRetried } from "./retry.js";
 import { type StoredManifest, selectionFiles, storedManifestOf } from "./selection.js";
 import type { BatchRecord, Bracket, Manifest, SelectedInput, Summary, Verdict } from "./types.js";
-import { migrationOf } from "./versions.js";
+import { migrationOf, needsMigration, withArithmetic } from "./versions.js";
 
 export interface Evidence {
   readonly counterexample?: Point;
@@ -180,8 +180,8 @@ export class ResultFolder<Result extends Verdict | Bracket> {
       [paths.summary, undefined],
       [paths.report, undefined],
     ];
-    this.isMigrated = stored !== undefined && stored.formatVersion !== manifest.formatVersion;
-    if (this.isMigrated) replaceFiles(folder, migrationOf(folder, inputs), restated());
+    this.isMigrated = stored !== undefined && needsMigration(stored, manifest);
+    if (stored && this.isMigrated) replaceFiles(folder, migrationOf(folder, stored, inputs), restated());
     if (!existsSync(paths.results)) {
       for (const [path, bytes] of selection()) writeFileSync(path, bytes);
       writeFileSync(paths.results, "");
@@ -191,7 +191,7 @@ export class ResultFolder<Result extends Verdict | Bracket> {
     const earlier = {
       results: readLines<Result>(paths.results),
       batches: readLines<BatchRecord>(paths.batches),
-      summary: existsSync(paths.summary) ? readVersioned<Summary>(paths.summary) : undefined,
+      summary: existsSync(paths.summary) ? withArithmetic(readVersioned<Summary>(paths.summary)) : undefined,
     };
     const isReselected = stored && !isDeepStrictEqual(selectedBy(stored), selectedBy(manifest));
     if (isReselected) {

@@ -238,7 +238,7 @@ export class HardInputs {
     const [below, above] = sides;
     const unproved = [below, above].filter(({ kind }) => kind !== VerdictKind.ROBUST);
     if (unproved.length > 0) return { ...unproved[0], ...nearnessOf(unproved) };
-    const proved = { ...below, stage: "branch", warning: below.warning || above.warning };
+    const proved = { ...below, stage: "branch" };
     if (!this.job.spec.certificates) return proved;
     const { joinCertificates } = await import("./join-certificates.js");
     return { ...proved, certificate: joinCertificates(cut, below.certificate, above.certificate) };

@@ -3,14 +3,14 @@ import { count, element, note, warning } from "./dom.js";
 
 const DATE = new Intl.DateTimeFormat("en-GB", { dateStyle: "long", timeStyle: "short", timeZone: "UTC" });
 
-function provenanceOf({ finishedAt, version, isFloat32, seconds }: RunView): string {
+function provenanceOf({ finishedAt, version, arithmetic, seconds }: RunView): string {
   return [
     ...(finishedAt ? [`Finished ${DATE.format(new Date(finishedAt))} UTC`] : []),
     ...(version ? [`batchproof ${version}`] : []),
     ...(!version && seconds !== null
       ? ["An earlier release made this run, and stored no date or warnings"]
       : []),
-    `Proofs hold in ${isFloat32 ? "float32" : "exact"} arithmetic`,
+    `Proofs hold in ${arithmetic}`,
   ].join(" · ");
 }
 

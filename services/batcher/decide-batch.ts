@@ -32,6 +32,13 @@ export async function worstPointField(
   return bytesOf(Float64Array.from(worst?.point ?? []));
 }
 
+/** Where rounding bars a proof, it may well change the class at the worst point. */
+async function refuteByRounding({ job, run, signal }: Call, member: Tasks.Subject) {
+  const { problem } = job;
+  const worst = problem.network.rounding && (await run("worstPoint", { problem, member }, signal));
+  return worst && replay(job, member, worst);
+}
+
 /** Turns a finding into a verdict. A counterexample that does not replay sends the search back for a clearer one. */
 async function confirm(
   call: Call,
@@ -45,18 +52,19 @@ async function confirm(
     decisionOf(member, { kind: VerdictKind.UNKNOWN, stage, seconds, reason, marginBound, marginFound });
   switch (outcome.kind) {
     case "proved": {
-      const { proof, certificate, warning } = outcome;
+      const { proof, certificate } = outcome;
       return decisionOf(member, {
         kind: VerdictKind.ROBUST,
         stage,
         seconds,
         proof: PROOF_KINDS[proof],
         certificate,
-        warning,
         worstPoint: await worstPointField(call, member),
       });
     }
-    case "unknown":
+    case "unknown": {
+      const rounded = outcome.reason !== TIMEOUT && (await refuteByRounding(call, member));
+      if (rounded) return decisionOf(member, { kind: VerdictKind.NOT_ROBUST, stage, seconds, ...rounded });
       if (attempt > 0 && outcome.reason !== TIMEOUT && isVoted(call.job))
         return unknown(unconfirmed(call.job));
       return {
@@ -66,6 +74,7 @@ async function confirm(
         paused: outcome.isPaused,
         cleared: finding.cleared && { positions: finding.cleared },
       };
+    }
     case "counterexample": {
       const confirmed = await replay(call.job, member, outcome);
       if (confirmed)

@@ -16,7 +16,6 @@ export interface Proved {
   readonly stage: string;
   readonly proof: "checked" | "solver";
   readonly certificate?: Uint8Array;
-  readonly warning?: string;
 }
 
 /** An outcome on its way to the main thread, where a counterexample has yet to be replayed. */

@@ -25,7 +25,6 @@ export async function measureRadius(call: Call, member: Subject, search: RadiusS
       bracket.provedUpTo = proved.radius;
       bracket.proof = PROOF_KINDS[proved.proof];
       bracket.certificate = proved.certificate ?? bracket.certificate;
-      bracket.warning = proved.warning ?? "";
       bracket.worstPoint = await worstPointField(call, member, proved.radius);
     }
     if (!refuted) return { ...bracket, reason };

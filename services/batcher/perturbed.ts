@@ -3,7 +3,6 @@ import { type Budget, budgetOf } from "../../core/budget.js";
 import type { Point } from "../../core/network/box.js";
 import type { Parameters } from "../../core/network/cell.js";
 import { hasProducts } from "../../core/network/network.js";
-import { robustnessOf } from "../../core/network/property.js";
 import { seededRandom } from "../../core/random.js";
 import { BreadthChooser, FIRST_BREADTH } from "../../core/regions/breadth-chooser.js";
 import { type CoverOutcome, searchCover } from "../../core/regions/cover-search.js";
@@ -15,7 +14,7 @@ import type { RadiusSearch } from "../../proto/gen/batchproof/v1/job.js";
 import { engineOf, prepareFor, withLeafSolver } from "../../runtime/workers/solvers.js";
 import type { Finding, Measurement, Proved, Subject } from "./findings.js";
 import { type Probes, searchCount, searchRadius } from "./radius-search.js";
-import { warningOn } from "./saturation.js";
+import { decideThroughHead } from "./saturation.js";
 
 interface Task {
   readonly problem: Problem;
@@ -47,26 +46,22 @@ function search(
 ): Promise<CoverOutcome> {
   const { seed, certificates, ablation } = problem.spec;
   const region = perturbedOf(statementOf(problem, member.position, size));
-  const property = robustnessOf(problem.network, member.label);
   const options = { budget, seed, certificates, minViolation, attack: !ablation?.skipAttack };
   const chooser = chooserOf(problem, size);
-  return withLeafSolver(() => searchCover(engineOf(problem), region, property, { ...options, chooser }));
+  return decideThroughHead(problem, member, (property) =>
+    withLeafSolver(() => searchCover(engineOf(problem), region, property, { ...options, chooser })),
+  );
 }
 
-function reported({ problem, member }: Task, size: number, outcome: Covered, cancellation: Budget): Proved {
-  const { stage, cover, isFragile } = outcome;
+function reported({ problem, member }: Task, size: number, outcome: Covered): Proved {
+  const { stage, cover } = outcome;
   const statement = statementOf(problem, member.position, size);
-  const hull = () => {
-    const { box } = perturbedOf(statement).root.enclose();
-    return { outer: box, inner: box };
-  };
   return {
     kind: "proved",
     stage,
     proof: "checked",
     certificate:
       cover && encodeCover(cover, subjectOfCover(member.label, statement), hasProducts(problem.network)),
-    warning: warningOn(problem, member.label, hull, isFragile, cancellation),
   };
 }
 
@@ -74,7 +69,7 @@ export async function decidePerturbed(task: Task, cancellation: Budget): Promise
   await prepareFor(task.problem);
   const [size] = task.problem.spec.epsilon;
   const outcome = await search(task, size, budgetOf(task.secondsEach, cancellation));
-  return outcome.kind === "proved" ? reported(task, size, outcome, cancellation) : outcome;
+  return outcome.kind === "proved" ? reported(task, size, outcome) : outcome;
 }
 
 export async function measurePerturbed(
@@ -100,8 +95,7 @@ export async function measurePerturbed(
   const budget = budgetOf(task.secondsEach, cancellation);
   const { proved, refuted, reason } = await (isCounted ? searchCount : searchRadius)(probes, range, budget);
   return {
-    proved: proved &&
-      covered && { ...reported(task, proved.radius, covered, cancellation), radius: proved.radius },
+    proved: proved && covered && { ...reported(task, proved.radius, covered), radius: proved.radius },
     refuted,
     reason,
     seconds: (performance.now() - start) / 1000,

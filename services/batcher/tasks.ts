@@ -2,7 +2,7 @@ import { type Budget, budgetOf, isSpent } from "../../core/budget.js";
 import type { EngineOutcome } from "../../core/engine.js";
 import type { Region } from "../../core/network/box.js";
 import { hasProducts } from "../../core/network/network.js";
-import { type Property, robustnessOf } from "../../core/network/property.js";
+import { rivalsOf } from "../../core/network/property.js";
 import { TIMEOUT } from "../../core/outcome.js";
 import { encodeCertificate } from "../../formats/certificate/encode.js";
 import { subjectOf } from "../../formats/certificate/subject.js";
@@ -16,7 +16,7 @@ import type { Finding, Measurement, Proved, Subject } from "./findings.js";
 import { methodOf } from "./method.js";
 import { decidePerturbed, measurePerturbed } from "./perturbed.js";
 import { type Probes, searchRadius } from "./radius-search.js";
-import { warningOn } from "./saturation.js";
+import { decideThroughHead, propertyOf } from "./saturation.js";
 import { shrink } from "./shrink.js";
 
 // The batcher's work, as the worker threads run it.
@@ -34,18 +34,13 @@ const WARM_UP_SECONDS = 0.01;
 
 const secondsSince = (start: number): number => (performance.now() - start) / 1000;
 
-function propertyOf({ network }: Problem, { property, label }: Subject): Property {
-  return property ?? robustnessOf(network, label);
-}
-
 function reported(
   outcome: Extract<EngineOutcome, { kind: "proved" }>,
   problem: Problem,
   label: number,
   region: () => Region,
-  cancellation: Budget,
 ): Proved {
-  const { certificate, isFragile, ...rest } = outcome;
+  const { certificate, ...rest } = outcome;
   return {
     ...rest,
     certificate:
@@ -53,7 +48,6 @@ function reported(
       encodeCertificate(certificate, subjectOf(label, region().outer), {
         hasProducts: hasProducts(problem.network),
       }),
-    warning: warningOn(problem, label, region, isFragile, cancellation),
   };
 }
 
@@ -118,21 +112,24 @@ export async function decide(
     const cleared = jointly?.[j].cleared ?? member.cleared?.positions;
     let outcome = jointly?.[j].outcome ?? screened?.[j];
     if (isSpent(budget)) outcome ??= { kind: "unknown", stage: "joint", reason: TIMEOUT };
-    outcome ??= await method.refine(region(), propertyOf(problem, member), {
+    const turn = {
+      from: member.checkpoint && decodeCheckpoint(member.checkpoint),
+      until: turnSeconds === undefined ? undefined : budgetOf(turnSeconds),
+    };
+    const refinement = {
       budget,
       cuts,
       cleared,
       prefix: prefixes[j]?.bounds,
       isScreened: screened !== undefined,
-      turn: {
-        from: member.checkpoint && decodeCheckpoint(member.checkpoint),
-        until: turnSeconds === undefined ? undefined : budgetOf(turnSeconds),
-      },
-    });
+    };
+    outcome ??= await decideThroughHead(problem, member, (property, isSecond) =>
+      method.refine(region(), property, { ...refinement, turn: isSecond ? undefined : turn }),
+    );
     findings.push({
       outcome:
         outcome.kind === "proved"
-          ? reported(outcome, problem, member.label, region, cancellation)
+          ? reported(outcome, problem, member.label, region)
           : {
               ...outcome,
               checkpoint:
@@ -155,16 +152,17 @@ export async function measure(
   const method = await methodOf(problem, minViolation);
   const start = performance.now();
   const engine = engineOf(problem);
-  const property = propertyOf(problem, member);
+  const property = member.property ?? rivalsOf(problem.network, member.label);
   const family = familyOf(problem, member.position);
   const probes: Probes = {
-    decide: (radius, budget) => method.refine(family.at(radius), property, { budget }),
+    decide: (radius, budget) =>
+      decideThroughHead(problem, member, (clauses) => method.refine(family.at(radius), clauses, { budget })),
     shrink: (point, radius) => shrink(engine, family, property, { point, radius }, minViolation),
   };
   const { proved, refuted, reason } = await searchRadius(probes, search, budgetOf(secondsEach, cancellation));
   return {
     proved: proved && {
-      ...reported(proved.outcome, problem, member.label, () => family.at(proved.radius), cancellation),
+      ...reported(proved.outcome, problem, member.label, () => family.at(proved.radius)),
       radius: proved.radius,
     },
     refuted,

@@ -1,12 +1,12 @@
 import type { Budget } from "../../core/budget.js";
 import type { Suspect } from "../../core/network/cell.js";
-import { robustnessOf } from "../../core/network/property.js";
 import { cornersOf, worstPointIn } from "../../core/regions/worst-point.js";
 import { perturbedOf } from "../../formats/regions/perturbations.js";
 import type { Problem } from "../../job/problem.js";
 import { familyOf, statementOf } from "../../job/regions.js";
 import { engineOf, prepareFor } from "../../runtime/workers/solvers.js";
 import type { Subject } from "./findings.js";
+import { propertyOf } from "./saturation.js";
 
 /** The worst point that a short attack finds in a member's region, at the job's size unless one is given. */
 export async function worstPoint(
@@ -14,10 +14,10 @@ export async function worstPoint(
   cancellation: Budget,
 ): Promise<Suspect | undefined> {
   await prepareFor(problem);
-  const { position, label, property = robustnessOf(problem.network, label) } = member;
+  const { position } = member;
   const family = problem.spec.perturbation ? undefined : familyOf(problem, position);
   const region = family
     ? { root: cornersOf(family.at(size)), centre: family.centre }
     : perturbedOf(statementOf(problem, position, size));
-  return worstPointIn(engineOf(problem), region, property, cancellation);
+  return worstPointIn(engineOf(problem), region, propertyOf(problem, member), cancellation);
 }

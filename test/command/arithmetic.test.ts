@@ -1,6 +1,6 @@
 import { writeFileSync } from "node:fs";
 import { expect, test } from "vitest";
-import { WITHIN_FLOAT32_ROUNDING } from "../../core/network/float32.js";
+import { WITHIN_ROUNDING } from "../../core/network/rounding.js";
 import { denseNetwork } from "../../core/testing/networks.js";
 import { writeNetwork } from "../../formats/onnx/testing/write-network.js";
 import type { Bracket } from "../../formats/results/types.js";
@@ -24,24 +24,19 @@ const FILES = { "m.onnx": DETOUR, "x.csv": `0,0.75\n0,${0.375 + 1.5 * 2 ** -14}\
 const SOURCES = "--model m.onnx --inputs x.csv --label-column first --clip none --workers 1 --out out";
 const VERIFY = `verify ${SOURCES} --epsilon 0.125 --certificates`;
 
-test("a proof that float32 may overturn gets a warning, and is not resumed in float32", async () => {
+test("--arithmetic exact proves what rounding may overturn, and its folder stays exact", async () => {
   const sandbox = new Sandbox(FILES);
-  const { stderr } = await sandbox.run(VERIFY);
-  expect(sandbox.results().map(({ verdict, warning }) => [verdict, warning])).toEqual([
-    ["robust", undefined],
-    ["robust", expect.stringContaining("--arithmetic float32")],
-  ]);
-  expect(stderr).toMatch(/warning: for 1 of the proofs.*--arithmetic float32/);
+  await sandbox.run(`${VERIFY} --arithmetic exact`);
+  expect(sandbox.results().map(({ verdict }) => verdict)).toEqual(["robust", "robust"]);
   expect((await sandbox.run("check out")).stdout).toMatch(/Arithmetic +exact/);
-  expect(await sandbox.run(`${VERIFY} --arithmetic exact`)).toMatchObject({ status: 0 });
-  expect(await sandbox.run(`${VERIFY} --arithmetic float32`)).toMatchObject({
+  expect(await sandbox.run(VERIFY)).toMatchObject({
     status: 2,
     stderr: expect.stringContaining("arithmetic was"),
   });
 
   for (const name of ["out/run.json", "out/summary.json"]) {
     const stored = JSON.parse(sandbox.read(name));
-    stored.settings.arithmetic = "float32";
+    stored.settings.arithmetic = "model";
     writeFileSync(sandbox.path(name), JSON.stringify(stored));
   }
   expect(await sandbox.run("check out")).toMatchObject({
@@ -50,22 +45,21 @@ test("a proof that float32 may overturn gets a warning, and is not resumed in fl
   });
 });
 
-test.each(["auto", "single"])(
-  "--arithmetic float32 proves only what rounding cannot overturn (%s)",
-  async (name) => {
-    const sandbox = new Sandbox(FILES);
-    const { stdout, stderr } = await sandbox.run(`${VERIFY} --arithmetic float32 --strategy ${name}`);
-    expect(sandbox.results().map(({ verdict }) => verdict)).toEqual(["robust", "unknown"]);
-    expect(stderr).not.toContain("--arithmetic");
-    expect(stdout).toMatch(/Arithmetic +float32/);
-    expect(JSON.parse(sandbox.read("out/summary.json")).settings.arithmetic).toBe("float32");
-    expect(sandbox.read("out/report.html")).toContain("in float32 arithmetic");
-    expect(await sandbox.run(`check out${name === "auto" ? "" : " --allow-unchecked"}`)).toMatchObject({
-      status: 0,
-      stdout: expect.stringMatching(/Arithmetic +float32/),
-    });
-  },
-);
+test.each([
+  ["", "the model's own precision"],
+  [" --strategy batch", "the model's own precision"],
+  [" --arithmetic float32 --strategy single", "float32, in any order"],
+])("verify%s proves only what rounding cannot overturn", async (flags, words) => {
+  const sandbox = new Sandbox(FILES);
+  const { stdout, stderr } = await sandbox.run(VERIFY + flags);
+  expect(sandbox.results().map(({ verdict }) => verdict)).toEqual(["robust", "unknown"]);
+  expect(stderr).not.toContain("warning");
+  expect(stdout).toMatch(new RegExp(`Arithmetic +${words}`));
+  expect(await sandbox.run(`check out${flags ? " --allow-unchecked" : ""}`)).toMatchObject({
+    status: 0,
+    stdout: expect.stringMatching(new RegExp(`Arithmetic +${words}`)),
+  });
+});
 
 test("a constant that swallows the input in float32 leaves a model that loads, and gets no proof", async () => {
   const swallowing = denseNetwork(
@@ -76,21 +70,22 @@ test("a constant that swallows the input in float32 leaves a model that loads, a
       [0, 0.25],
     ],
   );
-  const sandbox = new Sandbox({ "m.onnx": writeNetwork(swallowing), "x.csv": "0,64.5\n" });
-  expect(await sandbox.run(`verify ${SOURCES} --epsilon 1 --arithmetic float32`)).toMatchObject({
+  const sandbox = new Sandbox({ "m.onnx": writeNetwork(swallowing), "x.csv": "0,200.5\n0,64.5\n" });
+  expect(await sandbox.run(`verify ${SOURCES} --epsilon 1`)).toMatchObject({
     status: 0,
   });
   expect(sandbox.results().map(({ verdict, reason }) => [verdict, reason])).toEqual([
-    ["unknown", WITHIN_FLOAT32_ROUNDING],
+    ["unknown", WITHIN_ROUNDING],
+    ["not_robust", undefined],
   ]);
 });
 
-test("radius proves less in float32", async () => {
+test("radius proves less under rounding", async () => {
   const provedIn = async (arithmetic: string) => {
     const sandbox = new Sandbox(FILES);
     await sandbox.run(`radius ${SOURCES} --max-epsilon 0.125 --arithmetic ${arithmetic}`);
     return sandbox.results<Bracket>().map(({ provedUpTo }) => provedUpTo === 0.125);
   };
   expect(await provedIn("exact")).toEqual([true, true]);
-  expect(await provedIn("float32")).toEqual([true, false]);
+  expect(await provedIn("model")).toEqual([true, false]);
 });

@@ -10,6 +10,7 @@ export class Tables {
   bias: usize;
   weightError: usize;
   isBlurred: usize;
+  errorShare: usize;
   biasError: usize;
   lower: usize;
   upper: usize;
@@ -50,10 +51,13 @@ const POISON: f64 = 1e-250;
 export const EXCESS: f64 = 1.00006103515625;
 const SLOPE_THRESHOLD: f64 = 1.0009765625;
 
-/** `Σ weightError · |activation|` over the entries `start ≤ k < end`. */
-export function blurOf(t: Tables, start: u32, end: u32): f64 {
+/** `Σ weightError · |activation|` over a row of this magnitude, or more. */
+export function blurOf(t: Tables, row: u32, magnitude: f64): f64 {
+  if (!load<u8>(t.isBlurred + row))
+    return load<f64>(t.errorShare + (row << 3)) * (magnitude - abs(load<f64>(t.bias + (row << 3))));
+  const end = load<u32>(t.rowStart + (row << 2), 4);
   let sum = f64x2.splat(0);
-  for (let k = start; k < end; k++) {
+  for (let k = load<u32>(t.rowStart + (row << 2)); k < end; k++) {
     const activation = v128.load(t.activation + (load<u32>(t.columns + (k << 2)) << 4));
     sum = f64x2.add(sum, f64x2.mul(v128.load64_splat(t.weightError + (k << 3)), f64x2.abs(activation)));
   }
@@ -89,7 +93,6 @@ export function narrowRows(t: Tables, from: u32, to: u32, rounding: f64, keepAll
   let live = load<u32>(t.liveStart + (from << 2));
   for (let i = from; i < to; i++) {
     const start = load<u32>(t.rowStart + (i << 2));
-    const end = load<u32>(t.rowStart + (i << 2), 4);
     // The outputs have no families.
     let founder = load<u32>(t.family + (i << 2));
     if (founder < from) founder = i;
@@ -121,8 +124,7 @@ export function narrowRows(t: Tables, from: u32, to: u32, rounding: f64, keepAll
     const radius = f64x2.extract_lane(even, 1);
     const magnitude = f64x2.extract_lane(sizes, 0) + f64x2.extract_lane(sizes, 1) + abs(bias);
     const biasSlack = EXCESS * load<f64>(t.biasError + (i << 3)) + rounding * magnitude;
-    let slack = biasSlack + UNDERFLOW;
-    if (load<u8>(t.isBlurred + i)) slack += EXCESS * blurOf(t, start, end);
+    let slack = biasSlack + UNDERFLOW + EXCESS * blurOf(t, i, magnitude);
     const knownUpper = load<f64>(t.upper + (i << 3));
 
     if (keepAll || min(knownUpper, middle + radius + slack) >= 0) {

@@ -66,7 +66,7 @@ export function narrowMovingRows(t: Tables, from: u32, to: u32, rounding: f64, k
       }
       magnitude += f64x2.extract_lane(sizes, 0) + f64x2.extract_lane(sizes, 1);
       slack = EXCESS * load<f64>(t.biasError + (i << 3)) + rounding * magnitude + UNDERFLOW;
-      if (load<u8>(t.isBlurred + i)) slack += EXCESS * blurOf(t, start, load<u32>(t.rowStart + (i << 2), 4));
+      slack += EXCESS * blurOf(t, i, magnitude);
       const whole = f64x2.add(fixed, moved);
       lower = f64x2.extract_lane(whole, 0) - f64x2.extract_lane(whole, 1) - slack;
       upper = f64x2.extract_lane(whole, 0) + f64x2.extract_lane(whole, 1) + slack;

@@ -27,14 +27,32 @@ function exponentials(call: Call): { shifted: Tensor; powers: Tensor; totals: Te
   return { shifted, powers, totals: totalOf(call, powers, groups) };
 }
 
+/** A runtime subtracts the highest score, not the mean. The rounding of a difference t moves e⁻ᵗ by less than one of 1. */
+function withShiftError({ builder }: Call, result: Tensor): Tensor {
+  if (!builder.rounding) return result;
+  return weightedSum(
+    builder,
+    [result, 1],
+    [{ ...scalar(0), errors: [4 * builder.rounding.precision.roundoff] }, 1],
+  );
+}
+
 /** `(x − mean) / √(variance + epsilon)` over some axes. Without centring, the mean counts as 0. */
 function standardised(call: Call, given: Tensor, axes: readonly number[], centres: boolean): Tensor {
   const { builder } = call;
   const [x, groups] = [shortened(builder, given), groupsAlong(given, axes, true)];
-  const centred = centres
-    ? weightedSum(builder, [x, 1], [shortened(builder, meanOf(call, x, groups)), -1])
-    : x;
-  const variance = meanOf(call, raised(builder, centred, 2), groups);
+  const mean = centres ? shortened(builder, meanOf(call, x, groups)) : undefined;
+  const centred = mean ? weightedSum(builder, [x, 1], [mean, -1]) : x;
+  let variance = meanOf(call, raised(builder, centred, 2), groups);
+  if (mean && builder.rounding) {
+    // A runtime may take the square of the mean from the mean of the squares, and round both.
+    const share = 4 * (groups.members[0].length + 2) * builder.rounding.precision.roundoff;
+    variance = weightedSum(
+      builder,
+      [variance, 1],
+      [raised(builder, mean, 2), { ...scalar(0), errors: [share] }],
+    );
+  }
   const spread = weightedSum(builder, [variance, 1], [scalar(call.float("epsilon", 1e-5)), 1]);
   return multiplied(builder, centred, raised(builder, spread, -0.5));
 }
@@ -64,11 +82,14 @@ const sumOfSquares = (call: Call): Tensor =>
 export const NORMALISING: Record<string, Operator> = {
   Softmax(call) {
     const { powers, totals } = exponentials(call);
-    return multiplied(call.builder, powers, raised(call.builder, totals, -1));
+    return withShiftError(call, multiplied(call.builder, powers, raised(call.builder, totals, -1)));
   },
   LogSoftmax(call) {
     const { shifted, totals } = exponentials(call);
-    return weightedSum(call.builder, [shifted, 1], [curved(call.builder, "log", totals), -1]);
+    return withShiftError(
+      call,
+      weightedSum(call.builder, [shifted, 1], [curved(call.builder, "log", totals), -1]),
+    );
   },
   LayerNormalization: layerNormalization(true),
   RMSNormalization: layerNormalization(false),

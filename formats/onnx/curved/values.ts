@@ -4,7 +4,10 @@ import type { Curve } from "../../../core/network/curves/curve.js";
 import { type CurveName, curveNamed } from "../../../core/network/curves/table.js";
 import { type Inexact, widen } from "../../../core/network/inexact.js";
 import type { NetworkBuilder } from "../../../core/network/network-builder.js";
-import { endsOf } from "../operators/folding.js";
+import { PRECISIONS } from "../../../core/network/rounding.js";
+import { TensorProto_DataType as Type } from "../gen/onnx.js";
+import { roundoffOf } from "../number-types.js";
+import { endsOf, functionRoundoff } from "../operators/folding.js";
 import { unsupported } from "../refusal.js";
 import { broadcastIndices, broadcastShape, type Shape, sizeOf } from "../shape.js";
 import { type Constant, isFloat, rowsOf, scalar, type Tensor, tensorOf } from "../tensor.js";
@@ -31,10 +34,30 @@ function folded(curve: Curve, x: Inexact): Inexact | undefined {
   return Number.isFinite(error) ? { value, error: widen(error) } : undefined;
 }
 
+/** Runtimes compute these to within a share of the result. The others level off, and are no finer than 1 is. */
+const RELATIVE = ["exp", "power"];
+/** The error of these also grows with their argument, which multiplies or turns a function that is rounded. */
+const BY_ARGUMENT = ["silu", "erfGate", "rampGate", "tanhGelu", "sin", "cos"];
+
+/** How far a runtime's result may be: a share of it, a constant, and a share of the argument. */
+function runtimeErrorOf({ rounding }: NetworkBuilder, name: CurveName, type: number) {
+  const family = typeof name === "string" ? name : name.family;
+  const isDouble = rounding?.precision === PRECISIONS.float64;
+  const share = rounding ? functionRoundoff(isDouble ? Type.DOUBLE : Type.FLOAT) : 0;
+  // A gate is several nodes, and in float16 each of them rounds.
+  const ofArgument = share && type === Type.FLOAT16 ? 4 * roundoffOf(type) : share;
+  return {
+    share,
+    constant: RELATIVE.includes(family) ? 0 : share,
+    ofArgument: BY_ARGUMENT.includes(family) ? ofArgument : 0,
+  };
+}
+
 /** A curve of each element. One that is constant needs no neuron. */
 export function curved(builder: NetworkBuilder, name: CurveName, x: Tensor): Tensor {
   checkFloats(x);
-  const [rows, curve] = [rowsOf(x), curveNamed(name)];
+  const error = runtimeErrorOf(builder, name, x.type);
+  const [rows, curve] = [rowsOf(error.ofArgument > 0 ? shortened(builder, x) : x), curveNamed(name)];
   const constants = Array.from(rows.bias, (value, i) =>
     isConstant(rows, i) ? folded(curve, { value, error: rows.biasError[i] }) : undefined,
   );
@@ -46,8 +69,10 @@ export function curved(builder: NetworkBuilder, name: CurveName, x: Tensor): Ten
   let next = 0;
   const result = builder.combine(constants.length, (sum, i) => {
     const constant = constants[i];
-    if (constant) sum.addConstant(constant.value, constant.error);
-    else sum.add(neurons, next++);
+    if (constant) sum.addConstant(constant.value, constant.error + error.share * Math.abs(constant.value));
+    else sum.add(neurons, next++, 1, error.share);
+    sum.addConstant(0, error.constant);
+    sum.add(rows, i, 0, error.ofArgument);
   });
   return tensorOf(result, x.shape, x.type);
 }
@@ -81,7 +106,7 @@ export function sumOfProducts(
       const [i, j] = pairOf(index, term);
       if (isConstant(left, i)) sum.add(right, j, left.bias[i], left.biasError[i]);
       else if (isConstant(right, j)) sum.add(left, i, right.bias[j], right.biasError[j]);
-      else sum.add(products, next++);
+      else sum.add(products, next++, 1, builder.rounding?.precision.roundoff);
     }
   });
   return tensorOf(result, shape, a.type);

@@ -1,9 +1,10 @@
 import { widen } from "../../../core/network/inexact.js";
+import type { NetworkBuilder } from "../../../core/network/network-builder.js";
 import { typeName } from "../decode-tensor.js";
 import { TensorProto_DataType as Type } from "../gen/onnx.js";
 import { FLOAT_FORMATS, INTEGER_RANGES, isWidening, roundoffOf, roundTo } from "../number-types.js";
 import { invalid, unsupported } from "../refusal.js";
-import { type Constant, isFloat, scalar, type Tensor, weightedSum } from "../tensor.js";
+import { type Constant, isFloat, rowsOf, scalar, type Tensor, weightedSum } from "../tensor.js";
 import type { Call } from "./call.js";
 import { stepOf, zipped } from "./folding.js";
 
@@ -37,13 +38,20 @@ export function cast(call: Call, type: number): Tensor {
   if (x.kind === "constant") {
     return castConstant(call, call.rounded(0), type, !isFloat(type) && call.int("saturate") !== 0);
   }
-  if (type !== Type.FLOAT && type !== Type.DOUBLE) {
+  if (type !== Type.FLOAT && type !== Type.DOUBLE && !(type === Type.FLOAT16 && call.builder.rounding)) {
     throw unsupported(
       `a cast ${names} changes values, in discontinuous steps; export the whole model in float32`,
     );
   }
-  // Rounding multiplies by a factor near 1, or underflows.
+  return roundedTo(call.builder, x, type);
+}
+
+/** Rounding multiplies by a factor near 1, or underflows. */
+export function roundedTo(builder: NetworkBuilder, x: Tensor, type: number): Tensor {
+  const isHalf = type === Type.FLOAT16;
   const factor = { ...scalar(1), errors: [roundoffOf(type)] };
-  const underflow = { ...scalar(0), errors: [isFloat(x.type) ? 2 ** -126 : 0] };
-  return { ...weightedSum(call.builder, [x, factor], [underflow, 1]), type };
+  const underflow = { ...scalar(0), errors: [isHalf ? 2 ** -25 : isFloat(x.type) ? 2 ** -126 : 0] };
+  const result = weightedSum(builder, [x, factor], [underflow, 1]);
+  if (isHalf) builder.rounding?.noteStored(rowsOf(result), FLOAT_FORMATS[type]?.largest ?? Infinity);
+  return { ...result, type };
 }

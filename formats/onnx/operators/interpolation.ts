@@ -1,4 +1,5 @@
 import { widen } from "../../../core/network/inexact.js";
+import type { Call } from "./call.js";
 import { type Tap, tap } from "./linear-maps.js";
 
 /** Applied after each operation: nothing for the standard's real numbers, and `Math.fround` for a runtime. */
@@ -36,9 +37,14 @@ export function tapsAround({ radius, weightAt }: Kernel, point: number, stretch 
 
 /**
  * The weights that a runtime computes in float32, with errors that cover the standard's exact ones.
- * Weights that are the same short binary fractions in both have no error.
+ * Weights that are the same short binary fractions in both have no error, unless a runtime, which rounds,
+ * adds several of them for one element.
  */
-export function coveringBoth(tapsWith: (round: Rounding) => readonly Tap[], roundoff: number): Tap[] {
+export function coveringBoth(
+  { builder }: Call,
+  tapsWith: (round: Rounding) => readonly Tap[],
+  roundoff: number,
+): Tap[] {
   const merged = new Map<number, { weights: [number, number]; count: number }>();
   [Math.fround, UNROUNDED].forEach((round, version) => {
     for (const { at, weight } of tapsWith(round)) {
@@ -49,7 +55,8 @@ export function coveringBoth(tapsWith: (round: Rounding) => readonly Tap[], roun
     }
   });
   const isExact = [...merged.values()].every(
-    ({ weights: [a, b] }) => a === b && Number.isInteger(a * 2 ** 16),
+    ({ weights: [a, b], count }) =>
+      a === b && Number.isInteger(a * 2 ** 16) && !(builder.rounding && count > 1),
   );
   return [...merged].map(
     ([

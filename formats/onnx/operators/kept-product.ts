@@ -10,7 +10,7 @@ import {
   resultSize,
 } from "../../../core/network/product.js";
 import { sizeOf } from "../shape.js";
-import { type Constant, rowsOf, type Tensor, tensorOf } from "../tensor.js";
+import { type Constant, reshaped, rowsOf, type Tensor, tensorOf, weightedSum } from "../tensor.js";
 
 /** Weights that float32 holds less well than this, relative to themselves, are unrolled in float64. */
 const LARGEST_ERROR = 2 ** -22;
@@ -48,9 +48,17 @@ export function keptProduct(
   const weights = inFloat32(factors);
   if (!(weights.error <= LARGEST_ERROR)) return undefined;
   const rows = productOf(builder, { ...geometry, ...weights }, rowsOf(operand));
-  if (bias !== undefined) addBias(rows, bias, areaOf(geometry, "count"));
   const { instances, groups, filters, axes } = geometry;
-  return tensorOf(rows, [instances, groups * filters, ...axes.map(({ count }) => count)], operand.type);
+  const result = tensorOf(
+    rows,
+    [instances, groups * filters, ...axes.map(({ count }) => count)],
+    operand.type,
+  );
+  if (bias === undefined) return result;
+  if (builder.rounding?.charged)
+    return weightedSum(builder, [result, 1], [reshaped(bias, [groups * filters, ...axes.map(() => 1)]), 1]);
+  addBias(rows, bias, areaOf(geometry, "count"));
+  return result;
 }
 
 /** Instances at the end that read nothing, as the rest of a fixed batch does, stay constants. */

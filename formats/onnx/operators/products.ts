@@ -23,6 +23,7 @@ import {
 } from "../tensor.js";
 import type { Call, Operator } from "./call.js";
 import { isWorthKeeping, keptProduct } from "./kept-product.js";
+import { withQuantisedData } from "./runtime-errors.js";
 import { slidesOf, windowsOf } from "./windows.js";
 
 /** A stack of matrices, read along the axis that a product keeps and the one that it sums over. */
@@ -74,7 +75,8 @@ function keptMatrixProduct(
   return reordered(result, [matrices, filters, vectors], [vectors * filters, 1, filters], shape);
 }
 
-function matrixProduct({ builder }: Call, left: Operand, right: Operand, addend?: Constant): Tensor {
+function matrixProduct(call: Call, left: Operand, right: Operand, addend?: Constant): Tensor {
+  const { builder } = call;
   if (left.summed !== right.summed) {
     const shapes = [left, right].map(({ tensor }) => describeShape(tensor.shape));
     throw invalid(`it cannot multiply the shapes ${shapes.join(" and ")}`);
@@ -101,13 +103,24 @@ function matrixProduct({ builder }: Call, left: Operand, right: Operand, addend?
     return addend === undefined ? result : weightedSum(builder, [result, 1], [addend, 1]);
   }
 
+  const [dataStart, factorStart] = [startsOf(data), startsOf(factors)];
+  const weights = factors.tensor;
+  const asComputed = (exact: Tensor): Tensor => {
+    if (!builder.rounding || !weights.isDequantised || data !== left || exact.kind === "constant")
+      return exact;
+    const along = (start: number, stride: number) =>
+      Array.from({ length: left.summed }, (_, k) => start + k * stride);
+    return withQuantisedData(call, exact, { data: data.tensor, weights }, (index) => ({
+      places: along(dataStart(index), data.summedStride),
+      factors: along(factorStart(index), factors.summedStride),
+    }));
+  };
   const kept = keptMatrixProduct(builder, data, factors, data === left, shape);
-  if (kept !== undefined) return addend === undefined ? kept : weightedSum(builder, [kept, 1], [addend, 1]);
+  if (kept) return asComputed(addend === undefined ? kept : weightedSum(builder, [kept, 1], [addend, 1]));
   checkNetworkLimit("connections", sizeOf(shape) * left.summed);
 
-  const [dataStart, factorStart] = [startsOf(data), startsOf(factors)];
   const rows = rowsOf(data.tensor);
-  const { values, errors } = factors.tensor;
+  const { values, errors } = weights;
   const addendAt = broadcastIndices(addend?.shape ?? [], shape);
   const result = builder.combine(sizeOf(shape), (sum, index) => {
     for (let k = 0, row = dataStart(index), at = factorStart(index); k < left.summed; k++) {
@@ -117,7 +130,7 @@ function matrixProduct({ builder }: Call, left: Operand, right: Operand, addend?
     }
     if (addend !== undefined) addElement(sum, addend, addendAt[index]);
   });
-  return tensorOf(result, shape, left.tensor.type);
+  return asComputed(tensorOf(result, shape, left.tensor.type));
 }
 
 function matMul(call: Call): Tensor {

@@ -127,7 +127,7 @@ function interpolate(
   // Scaling the weights to a sum of 1 rounds them again.
   const roundoff = excludes || smooths ? 4 * kernel.roundoff : kernel.roundoff;
   const taps = Array.from({ length: stretch.to }, (_, at) =>
-    coveringBoth((round) => tapsAt(at, round), roundoff),
+    coveringBoth(call, (round) => tapsAt(at, round), roundoff),
   );
   return mapAlong(call.builder, x, axis, stretch.to, (at) => taps[at]);
 }

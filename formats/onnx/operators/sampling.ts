@@ -100,6 +100,7 @@ function gridSample(call: Call): Tensor {
       return [...along(coordinates[axis].value, space[axis], round), ...reached.map(({ at }) => tap(at, 0))];
     };
     const taps = coveringBoth(
+      call,
       (round) => space.reduce((outer, length, axis) => crossed(outer, within(axis, round), length), [tap(0)]),
       roundoff,
     );
@@ -158,6 +159,7 @@ function roiAlign(call: Call): Tensor {
   return sample(call, bins, images, (point) => {
     const [box, row, column] = positionOf(point, [images.length, ...bins]);
     return coveringBoth(
+      call,
       (r) => crossed(along(box, 0, row, r), along(box, 1, column, r), shape[3]),
       2 * LINEAR.roundoff,
     );
@@ -239,6 +241,7 @@ function deformConv(call: Call): Tensor {
         return tapsAround(LINEAR, at).filter((near) => near.at >= 0 && near.at < space[axis]);
       };
       return coveringBoth(
+        call,
         (round) =>
           space.reduce((outer, length, axis) => crossed(outer, along(axis, round), length), [tap(0)]),
         rank * LINEAR.roundoff,

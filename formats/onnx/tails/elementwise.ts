@@ -4,6 +4,7 @@ import { unsupported } from "../refusal.js";
 import { broadcastShape, sizeOf } from "../shape.js";
 import type { Tensor } from "../tensor.js";
 import {
+  after,
   type Curve,
   observing,
   type Range,
@@ -30,11 +31,14 @@ const ifPositive =
     lower >= 0 ? curve : undefined;
 
 export const SIGMOID = levelling((x) => 1 / (1 + Math.exp(-x)));
+export const EXP = rising(Math.exp);
+export const IDENTITY: Curve = { at: (x) => x, sign: 1, isArithmetic: true };
 const TANH = levelling(Math.tanh);
 
 function affine(factor: number, shift: number): Curve | undefined {
   if (factor === 0 || !Number.isFinite(factor)) return undefined;
-  return { at: (x) => factor * x + shift, sign: factor > 0 ? 1 : -1 };
+  if (factor === 1 && shift === 0) return IDENTITY;
+  return { at: (x) => factor * x + shift, sign: factor > 0 ? 1 : -1, isArithmetic: true };
 }
 
 function exponentialUnit(alpha: number, gamma = 1, width = 1): Curve | undefined {
@@ -50,7 +54,7 @@ const STARTING: Record<string, CurveOn> = {
   Atan: () => levelling(Math.atan),
   Softsign: () => levelling((x) => (Number.isFinite(x) ? x / (1 + Math.abs(x)) : Math.sign(x))),
   Softplus: () => levelling((x) => Math.max(x, 0) + Math.log1p(Math.exp(-Math.abs(x)))),
-  Exp: () => rising(Math.exp),
+  Exp: () => EXP,
   Sinh: () => rising(Math.sinh),
   Asinh: () => rising(Math.asinh),
 };
@@ -62,7 +66,7 @@ const FOLLOWING: Record<string, CurveOn> = {
   Selu: (call) => exponentialUnit(call.float("alpha", 1.6732632), call.float("gamma", 1.050701)),
   Neg: () => affine(-1, 0),
   Abs: ifPositive(rising(Math.abs)),
-  Log: ifPositive(rising(Math.log)),
+  Log: ifPositive(levelling(Math.log)),
   Sqrt: ifPositive(rising(Math.sqrt)),
   Reciprocal: ifPositive({ at: (x) => 1 / Math.abs(x), sign: -1 }),
   Atanh: (_, { lower, upper }) => (lower >= -1 && upper <= 1 ? rising(Math.atanh) : undefined),
@@ -93,14 +97,14 @@ const WITH_CONSTANT: Record<string, (c: number, isFirst: boolean, range: Range) 
   },
 };
 
-/** The tail after every value has gone through the curve. */
-export function through(tail: Tail, curve: Curve): Tail {
-  if (tail.curves.length >= LONGEST_CHAIN) {
+/** The tail after every value has gone through the curve, in numbers of this type. */
+export function through(tail: Tail, curve: Curve, type: number): Tail {
+  if (tail.stages.length >= LONGEST_CHAIN) {
     throw unsupported(`more than ${LONGEST_CHAIN} functions follow the scores; export the scores themselves`);
   }
   const ends = [curve.at(tail.range.lower), curve.at(tail.range.upper)];
   return {
-    ...tail,
+    ...(curve === IDENTITY ? tail : after(tail, { kind: "curve", curve, type })),
     sign: times(tail.sign, curve.sign),
     isSoftmax: false,
     curves: tail.isMixed ? tail.curves : [...tail.curves, curve],
@@ -111,7 +115,11 @@ export function through(tail: Tail, curve: Curve): Tail {
 function apply(call: Call, tensor: Tensor, tail: Tail, curve: Curve | undefined): Value | undefined {
   if (curve === undefined || !(ranks(tail) || tail.form === "shared")) return undefined;
   const isLogSoftmax = tail.operator === "Softmax" && call.node.opType === "Log";
-  return observing(call, tensor, through(isLogSoftmax ? { ...tail, operator: "LogSoftmax" } : tail, curve));
+  return observing(
+    call,
+    tensor,
+    through(isLogSoftmax ? { ...tail, operator: "LogSoftmax" } : tail, curve, tensor.type),
+  );
 }
 
 const unary =

@@ -86,6 +86,21 @@ function cutAt({ curves, sign }: Tail, threshold: number): Tail["cut"] {
   return { value, error: Math.abs(near[0] - near[1]) + CURVE_ERROR * (1 + Math.abs(value)) };
 }
 
+/**
+ * A single number that the graph leaves to its user to decide on. It changes class at 0 if it takes both signs, at a
+ * half if it is a probability, and otherwise where its score is 0.
+ */
+export function withUsualThreshold(tail: Tail, isProbability: boolean): Tail {
+  const { lower, upper } = isProbability && tail.curves.length === 0 ? { lower: 0, upper: 1 } : tail.range;
+  const isShare = lower >= 0 && lower < 0.5 && upper > 0.5 && upper <= 1;
+  if (!isShare && !(lower < 0 && upper > 0)) return tail;
+  return cutting(tail, isShare ? 0.5 : 0);
+}
+
+function cutting(tail: Tail, threshold: number): Tail {
+  return { ...tail, cut: cutAt(tail, threshold), observed: { ...tail.observed, threshold } };
+}
+
 /** Class 1 where a single value is above the threshold, or with `sign` −1, below it. */
 function thresholded(
   call: Call,
@@ -101,8 +116,7 @@ function thresholded(
   if (!(tail.range.lower < threshold && threshold < tail.range.upper)) {
     throw unsupported(`its input never crosses the threshold ${threshold}, so the class never changes`);
   }
-  const decided = { ...tail, cut: cutAt(tail, threshold), observed: { ...tail.observed, threshold } };
-  return { tensor: call.input(position), tail: winner(decided, sign) };
+  return { tensor: call.input(position), tail: winner(cutting(tail, threshold), sign) };
 }
 
 const comparison =

@@ -6,7 +6,7 @@ import { rowsOf, type Tensor, tensorOf } from "../tensor.js";
 import { type Decoding, duelsOf } from "./decoding.js";
 import { SIGMOID, through } from "./elementwise.js";
 import { named, namesIn, winner } from "./labelling.js";
-import { mixed, PROBABILITIES } from "./normalising.js";
+import { softmaxOf } from "./normalising.js";
 import { bareTail, observing, type Reading, type Step, type Tail, type Value } from "./tail-value.js";
 
 /** What only shapes a classifier's second output. Its label comes from the scores before them. */
@@ -52,9 +52,9 @@ function transformed(call: Call, tail: Tail): Tail {
     case "NONE":
       return tail;
     case "LOGISTIC":
-      return { ...through(tail, SIGMOID), operator: "Sigmoid" };
+      return { ...through(tail, SIGMOID, Type.FLOAT), operator: "Sigmoid" };
     case "SOFTMAX":
-      return { ...mixed(tail, PROBABILITIES), operator: "Softmax", isSoftmax: true };
+      return softmaxOf(tail, "Softmax", tail.scores.shape[1], Type.FLOAT);
     default:
       return { ...tail, form: "aside" };
   }

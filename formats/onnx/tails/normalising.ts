@@ -1,53 +1,81 @@
 import { TensorProto_DataType as Type } from "../gen/onnx.js";
 import type { Call } from "../operators/call.js";
 import { broadcastShape, resolveAxis, sameShape, sizeOf } from "../shape.js";
-import { withConstant } from "./elementwise.js";
+import { rowsOf } from "../tensor.js";
+import { EXP, withConstant } from "./elementwise.js";
 import {
+  after,
   checkSoftmaxAxis,
   checkSpansClasses,
   hasOneScore,
   observing,
   type Range,
   ranks,
+  type Stage,
   type Step,
   start,
   type Tail,
   UNBOUNDED,
 } from "./tail-value.js";
 
-export const PROBABILITIES: Range = { lower: 0, upper: 1 };
+const PROBABILITIES: Range = { lower: 0, upper: 1 };
 const NEGATIVE: Range = { lower: Number.NEGATIVE_INFINITY, upper: 0 };
 const POSITIVE: Range = { lower: 0, upper: Number.POSITIVE_INFINITY };
 
 /** The tail after all classes are shifted by one number, or scaled by one that is positive. */
-export function mixed(tail: Tail, range: Range): Tail {
+function mixed(tail: Tail, range: Range): Tail {
   return { ...tail, isMixed: true, isSoftmax: false, range };
 }
 
-function scaled(tail: Tail): Tail {
-  return mixed(tail, tail.range.lower >= 0 ? POSITIVE : UNBOUNDED);
+function scaled(tail: Tail, stage: Stage): Tail {
+  return after(mixed(tail, tail.range.lower >= 0 ? POSITIVE : UNBOUNDED), stage);
 }
 
+/** The tail after a Softmax or a LogSoftmax over so many classes. */
+export function softmaxOf(
+  tail: Tail,
+  operator: "Softmax" | "LogSoftmax",
+  classes: number,
+  type: number,
+): Tail {
+  const lowest = -Math.log(classes);
+  if (operator === "LogSoftmax") {
+    // As the log of a Softmax, a result has the errors of the exp and of the log.
+    const stage = { kind: "shift", lowest, coarseness: 2 - lowest, type } as const;
+    return after({ ...mixed(tail, NEGATIVE), operator }, stage);
+  }
+  return after(
+    { ...mixed(tail, PROBABILITIES), operator, isSoftmax: !tail.isMixed && tail.curves.length === 0 },
+    { kind: "shift", lowest, coarseness: 0, type },
+    { kind: "curve", curve: EXP, type },
+  );
+}
+
+const classesOf = (call: Call): number => sizeOf(call.input(0).shape) / call.batch;
+
 const softmax =
-  (operator: string, range: Range): Step =>
+  (operator: "Softmax" | "LogSoftmax"): Step =>
   (call, [tail = start(call)]) => {
     if (!ranks(tail)) return undefined;
     checkSoftmaxAxis(call);
-    const isSoftmax = operator === "Softmax" && !tail.isMixed && tail.curves.length === 0;
-    return observing(call, call.input(0), { ...mixed(tail, range), operator, isSoftmax });
+    return observing(call, call.input(0), softmaxOf(tail, operator, classesOf(call), call.input(0).type));
   };
 
 /** A norm is positive unless all classes tie at 0. `MAX` divides by the largest value, which may be negative. */
 const normalizer: Step = (call, [tail = start(call)]) => {
   if (!ranks(tail) || ((call.text("norm") ?? "MAX") === "MAX" && tail.range.lower < 0)) return undefined;
   checkSpansClasses(call, -1);
-  return observing(call, { ...call.input(0), type: Type.FLOAT }, scaled(tail));
+  return observing(
+    call,
+    { ...call.input(0), type: Type.FLOAT },
+    scaled(tail, { kind: "scale", type: Type.FLOAT }),
+  );
 };
 
 const lpNormalization: Step = (call, [tail = start(call)]) => {
   if (!ranks(tail)) return undefined;
   checkSpansClasses(call, call.int("axis") ?? -1);
-  return observing(call, call.input(0), scaled(tail));
+  return observing(call, call.input(0), scaled(tail, { kind: "scale", type: call.input(0).type }));
 };
 
 /** One number from all classes. If `keepsSign`, it is positive where they are. */
@@ -65,7 +93,8 @@ const reduction =
       isReduced(at) ? (call.int("keepdims") === 0 ? [] : 1) : length,
     );
     const range = keepsSign && tail.range.lower >= 0 ? POSITIVE : UNBOUNDED;
-    return { tensor: { ...x, shape }, tail: { ...mixed(tail, range), form: "shared" } };
+    const stage = { kind: "reduction", operator: call.node.opType ?? "", type: x.type } as const;
+    return { tensor: { ...x, shape }, tail: after({ ...mixed(tail, range), form: "shared" }, stage) };
   };
 
 /** Whether the second operand has a number per input, which meets all that input's classes. */
@@ -74,6 +103,19 @@ function sharesPerInput(call: Call): boolean {
   const isAligned =
     call.batch === 1 || (shared.shape.length === shape.length && shared.shape[0] === call.batch);
   return isAligned && sameShape(broadcastShape([shape, shared.shape]), shape);
+}
+
+/** How large the results are is known only if the shared number was reduced from the very numbers that it meets. */
+function stageBy(call: Call, { stages }: Tail, shared: Tail, divides: boolean): Stage {
+  const [{ type }, last] = [call.input(0), shared.stages[stages.length]];
+  const isOwn =
+    shared.stages.length === stages.length + 1 && stages.every((stage, k) => stage === shared.stages[k]);
+  if (!isOwn || last.kind !== "reduction") return { kind: "opaque", type };
+  const isHighest = ["ReduceMax", "ReduceLogSumExp"].includes(last.operator);
+  if (divides) return { kind: "scale", type };
+  return isHighest
+    ? { kind: "shift", lowest: -Math.log(classesOf(call)), coarseness: 1, type }
+    : { kind: "opaque", type };
 }
 
 /** A Softmax or LogSoftmax that is written out ends by dividing by, or subtracting, a shared number. */
@@ -85,8 +127,15 @@ const byShared =
     const tail = first ?? { ...start(call), operator: second.operator };
     if (!ranks(tail) || sizeOf(call.input(0).shape) < 2 * call.batch || !sharesPerInput(call))
       return undefined;
-    if (divides && second.range.lower < 0) return undefined;
-    return observing(call, call.input(0), divides ? scaled(tail) : mixed(tail, UNBOUNDED));
+    // A sum is positive where the winner is. One of other scores may be zero, or no number.
+    if (rowsOf(second.scores) !== rowsOf(tail.scores) || (divides && second.range.lower < 0))
+      return undefined;
+    const stage = stageBy(call, tail, second, divides);
+    return observing(
+      call,
+      call.input(0),
+      divides ? scaled(tail, stage) : after(mixed(tail, UNBOUNDED), stage),
+    );
   };
 
 /** `[1 − p, p]`: two functions of one score that run opposite ways, and cross where it is 0. */
@@ -105,13 +154,13 @@ export const pair: Step = (call, [first, second]) => {
   return observing(
     call,
     { ...call.input(1), shape: shape.with(axis, 2) },
-    { ...mixed(second, range), form: "pair" },
+    { ...mixed(second, range), form: "pair", twin: first.stages },
   );
 };
 
 export const STARTING_NORMALISERS: Record<string, Step> = {
-  Softmax: softmax("Softmax", PROBABILITIES),
-  LogSoftmax: softmax("LogSoftmax", NEGATIVE),
+  Softmax: softmax("Softmax"),
+  LogSoftmax: softmax("LogSoftmax"),
   "ai.onnx.ml.Normalizer": normalizer,
   LpNormalization: lpNormalization,
   ReduceLogSumExp: reduction(false),

@@ -5,10 +5,10 @@ import { OPERATORS } from "../operators/table.js";
 import { resolveAxis, sizeOf } from "../shape.js";
 import { type Constant, constant, gather, reshaped, type Tensor, weightedSum } from "../tensor.js";
 import type { Decoding } from "./decoding.js";
-import { SIGMOID } from "./elementwise.js";
+import { IDENTITY, SIGMOID } from "./elementwise.js";
 import { lookUp } from "./labelling.js";
 import { pair } from "./normalising.js";
-import { observing, type Step, type Tail } from "./tail-value.js";
+import { after, observing, type Step, type Tail } from "./tail-value.js";
 
 /** What the node makes of other inputs. */
 function appliedTo(call: Call, inputs: readonly (Tensor | undefined)[]): Tensor {
@@ -40,7 +40,10 @@ const select: Step = (call, tails) => {
   const tensor = { ...x, shape };
   if (picked.length > 1 || !tail.isMixed) {
     const some = rescored(tail, scores, { kind: "pick", positions: [...picked] });
-    return observing(call, tensor, { ...some, isSoftmax: false });
+    // The winner of these may lose to a class that is left out, and then be rounded to nothing.
+    const isPart = tail.isMixed && new Set(picked).size < size;
+    const kept = isPart ? after(some, { kind: "opaque", type: x.type }) : some;
+    return observing(call, tensor, { ...kept, isSoftmax: false });
   }
   if (!tail.isSoftmax || size !== 2 || picked.length === 0) return undefined;
   const [own, rival] = [picked[0], 1 - picked[0]];
@@ -50,7 +53,16 @@ const select: Step = (call, tails) => {
     [gather(builder, tail.scores, shape, Int32Array.of(rival)), -1],
   );
   const one = rescored(tail, lead, { kind: "lead", own, rival });
-  return observing(call, tensor, { ...one, curves: [SIGMOID], isMixed: false, isSoftmax: false });
+  // The Softmax's two stages become one, and any casts after it stay.
+  const stages = tail.stages
+    .slice(1)
+    .map(({ type }, k) => ({ kind: "curve", curve: k === 0 ? SIGMOID : IDENTITY, type }) as const);
+  const sigmoid = { ...one, curves: [SIGMOID], stages, isMixed: false, isSoftmax: false };
+  return observing(
+    call,
+    tensor,
+    tail.stages[0].kind === "shift" ? sigmoid : after(sigmoid, { kind: "opaque", type: x.type }),
+  );
 };
 
 /** Where a runtime shows the scores of all these tails, one after the other. */
@@ -78,10 +90,12 @@ function joinedReading(name: string, tails: readonly Tail[]): Tail["raw"] {
 const join: Step = (call, given) => {
   const tails = given.filter((tail) => tail !== undefined);
   const [first] = tails;
-  const isAlike = ({ form, isMixed, curves, raw }: Tail) =>
+  const isAlike = ({ form, isMixed, curves, stages, floor, raw }: Tail) =>
     form === "ranked" &&
     !isMixed &&
     raw.type === first.raw.type &&
+    floor === first.floor &&
+    `${stages.map(({ type }) => type)}` === `${first.stages.map(({ type }) => type)}` &&
     curves.length === first.curves.length &&
     curves.every((curve, i) => curve === first.curves[i]);
   if (tails.length < given.length || !tails.every(isAlike)) return undefined;

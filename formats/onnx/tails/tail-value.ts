@@ -18,7 +18,22 @@ export interface Curve {
   readonly sign: Sign;
   /** Runtimes compute it no finer than a number of this size is rounded. */
   readonly coarseness?: number;
+  /** Set if it is one addition or multiplication, and so more accurate than a library's function. */
+  readonly isArithmetic?: true;
 }
+
+/** One step of an output head, as a runtime rounds it to `type`. */
+export type Stage = { readonly type: number } & (
+  | { readonly kind: "curve"; readonly curve: Curve }
+  /** One number is subtracted from all classes, and leaves the highest between `lowest` and 0. */
+  | { readonly kind: "shift"; readonly lowest: number; readonly coarseness: number }
+  /** All classes are divided by one of their norms, their mean or the highest. */
+  | { readonly kind: "scale" }
+  /** All classes become one number. */
+  | { readonly kind: "reduction"; readonly operator: string }
+  /** It keeps the winner over the reals, and nothing is known of its rounding. */
+  | { readonly kind: "opaque" }
+);
 
 /** Where a runtime shows some numbers. */
 export interface Reading {
@@ -52,6 +67,12 @@ export interface Tail {
   /** What each score has gone through on its own, until anything mixed them. */
   readonly curves: readonly Curve[];
   readonly isMixed: boolean;
+  /** All that the scores have gone through. */
+  readonly stages: readonly Stage[];
+  /** Of a `pair`: what its first number had gone through when the two were joined. */
+  readonly twin?: readonly Stage[];
+  /** No score is below this. */
+  readonly floor: number;
   /** Whether the values are the Softmax of the scores, and nothing more. */
   readonly isSoftmax?: boolean;
   /** The values lie strictly between these. */
@@ -90,6 +111,8 @@ export function bareTail(
     sign: 1,
     curves: [],
     isMixed: false,
+    stages: [],
+    floor: Number.NEGATIVE_INFINITY,
     range: UNBOUNDED,
     observed,
   };
@@ -99,6 +122,10 @@ export function bareTail(
 export function start(call: Call, index = 0): Tail {
   const scores = call.input(index);
   return bareTail(call.node.opType ?? "", scores, { name: call.node.input[index], type: scores.type });
+}
+
+export function after(tail: Tail, ...stages: Stage[]): Tail {
+  return { ...tail, stages: [...tail.stages, ...stages] };
 }
 
 export function times(a: Sign, b: Sign): Sign {
@@ -162,5 +189,5 @@ export const mark: Step = (call, [tail]) => {
   // Scores at 0 tie or lose in any case, so with several the range may be taken as open there.
   const isPositive = sizeOf(tensor.shape) > call.batch && rowsOf(tensor).nonNegative.every(Boolean);
   const range = isPositive ? { ...UNBOUNDED, lower: 0 } : UNBOUNDED;
-  return { tensor, tail: { ...start(call), operator: call.node.name ?? "", range } };
+  return { tensor, tail: { ...start(call), operator: call.node.name ?? "", range, floor: range.lower } };
 };

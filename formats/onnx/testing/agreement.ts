@@ -22,10 +22,10 @@ export function importSpec(spec: ModelSpec, options?: ImportOptions): ImportedMo
 export async function withReference<T>(
   files: ModelFiles,
   use: (reference: ReferenceModel, model: ImportedModel) => Promise<T>,
-  normalisation?: Normalisation,
+  options?: ImportOptions,
 ): Promise<T> {
   // A server imports in a thread, from which it gets such a copy.
-  const model = structuredClone(importModel(files, normalisation));
+  const model = structuredClone(importModel(files, options));
   const reference = await ReferenceModel.open(files, model);
   try {
     return await use(reference, model);

@@ -19,7 +19,11 @@ _STRATEGIES = {
     "single": job_pb2.STRATEGY_SINGLE,
 }
 # The default is left unset, so that a server that lacks the field will do for it.
-_ARITHMETICS = {"exact": job_pb2.ARITHMETIC_UNSPECIFIED, "float32": job_pb2.ARITHMETIC_FLOAT32}
+_ARITHMETICS = {
+    "model": job_pb2.ARITHMETIC_MODEL,
+    "exact": job_pb2.ARITHMETIC_EXACT,
+    "float32": job_pb2.ARITHMETIC_FLOAT32,
+}
 _PROPERTIES = {"class": job_pb2.PROPERTY_KIND_CLASS}
 _BOUNDS = {"lp": job_pb2.BOUNDS_METHOD_LP, "milp": job_pb2.BOUNDS_METHOD_MILP}
 
@@ -35,7 +39,7 @@ class SharedOptions(TypedDict, total=False):
     """Whether the class is that of the lowest score, as with costs."""
     perturbation: Perturbation
     """What may happen to an input, with `epsilon` or `max_epsilon` as its size. `linf` by default."""
-    arithmetic: Literal["exact", "float32"]
+    arithmetic: Literal["model", "exact", "float32"]
     """What robust must hold in. `float32` also covers the rounding of a deployed model."""
     mean: ArrayLike
     """With `std`, normalisation that the model does not do itself: one value, or one per channel."""
@@ -73,7 +77,7 @@ def request_of(options: JobOptions) -> gateway_pb2.CreateJobRequest:
         output=options.get("output", ""),
         property=_choose("property", _PROPERTIES, options["property"]) if "property" in options else None,
         lowest_wins=options.get("lowest_wins", False),
-        arithmetic=_choose("arithmetic", _ARITHMETICS, options.get("arithmetic", "exact")),
+        arithmetic=_choose("arithmetic", _ARITHMETICS, options.get("arithmetic", "model")),
         perturbation=_choose("perturbation", PERTURBATIONS, options.get("perturbation", "linf")),
         strategy=_choose("strategy", _STRATEGIES, options.get("strategy", "auto")),
         bounds=_choose("bounds", _BOUNDS, options.get("bounds", "lp")),

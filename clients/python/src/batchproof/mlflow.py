@@ -53,7 +53,7 @@ def _parameters(spec: job_pb2.JobSpec) -> dict[str, object]:
         "model_hash": spec.model_hash,
         "inputs_hash": spec.inputs_hash,
         "strategy": job_pb2.Strategy.Name(spec.strategy).removeprefix("STRATEGY_").lower(),
-        "arithmetic": "float32" if spec.arithmetic == job_pb2.ARITHMETIC_FLOAT32 else "exact",
+        "arithmetic": job_pb2.Arithmetic.Name(spec.arithmetic).removeprefix("ARITHMETIC_").lower(),
         "timeout": spec.timeout_seconds,
         "seed": spec.seed,
         "clip": _listed([spec.clip.lower, spec.clip.upper]) if spec.HasField("clip") else "none",

@@ -124,8 +124,10 @@ export enum Arithmetic {
   UNSPECIFIED = 0,
   /** EXACT - With real numbers, on the model's weights. */
   EXACT = 1,
-  /** FLOAT32 - That, and every IEEE float32 evaluation, in any order of summation. */
+  /** FLOAT32 - With real numbers, and in every IEEE float32 evaluation, in any order of summation. */
   FLOAT32 = 2,
+  /** MODEL - With real numbers, and also as a runtime rounds in the model's own number types. */
+  MODEL = 3,
   UNRECOGNIZED = -1,
 }
 
@@ -140,6 +142,9 @@ export function arithmeticFromJSON(object: any): Arithmetic {
     case 2:
     case "ARITHMETIC_FLOAT32":
       return Arithmetic.FLOAT32;
+    case 3:
+    case "ARITHMETIC_MODEL":
+      return Arithmetic.MODEL;
     case -1:
     case "UNRECOGNIZED":
     default:
@@ -155,6 +160,8 @@ export function arithmeticToJSON(object: Arithmetic): string {
       return "ARITHMETIC_EXACT";
     case Arithmetic.FLOAT32:
       return "ARITHMETIC_FLOAT32";
+    case Arithmetic.MODEL:
+      return "ARITHMETIC_MODEL";
     case Arithmetic.UNRECOGNIZED:
     default:
       return "UNRECOGNIZED";
@@ -363,7 +370,7 @@ export interface JobSpec {
    * image, and a radius of k over this reaches every image within k levels. If unset, 255 is tried.
    */
   scale: number;
-  /** What a robust verdict must hold in. `ARITHMETIC_EXACT` by default. */
+  /** What a robust verdict must hold in. `ARITHMETIC_MODEL` by default. */
   arithmetic: Arithmetic;
   /**
    * What may happen to an input, with one `epsilon` or the searched radius as its size. Unset means the

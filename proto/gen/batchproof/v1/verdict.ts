@@ -8,7 +8,7 @@ import { BinaryReader, BinaryWriter } from "@bufbuild/protobuf/wire";
 export enum VerdictKind {
   /** UNSPECIFIED - Never sent. Read it as unknown. */
   UNSPECIFIED = 0,
-  /** ROBUST - In exact arithmetic, the label scores strictly highest over the whole region. */
+  /** ROBUST - In the job's arithmetic, the label scores strictly highest over the whole region. */
   ROBUST = 1,
   /** NOT_ROBUST - There is a counterexample. */
   NOT_ROBUST = 2,
@@ -129,10 +129,7 @@ export interface Verdict {
   certificate: Uint8Array;
   /** In place of `counterexample`, as float64, where no float32 point would do. */
   counterexampleFloat64: Uint8Array;
-  /**
-   * If robust, a sentence on why the model's own outputs may still tie or change class in the region.
-   * Usually empty.
-   */
+  /** Only in jobs that version 0.1 ran: if robust, a sentence on why rounding may still change the class. */
   warning: string;
   /**
    * If unknown, how near the proof came: the best lower bound reached on the label's lead over the other

@@ -151,8 +151,10 @@ const (
 	Arithmetic_ARITHMETIC_UNSPECIFIED Arithmetic = 0
 	// With real numbers, on the model's weights.
 	Arithmetic_ARITHMETIC_EXACT Arithmetic = 1
-	// That, and every IEEE float32 evaluation, in any order of summation.
+	// With real numbers, and in every IEEE float32 evaluation, in any order of summation.
 	Arithmetic_ARITHMETIC_FLOAT32 Arithmetic = 2
+	// With real numbers, and also as a runtime rounds in the model's own number types.
+	Arithmetic_ARITHMETIC_MODEL Arithmetic = 3
 )
 
 // Enum value maps for Arithmetic.
@@ -161,11 +163,13 @@ var (
 		0: "ARITHMETIC_UNSPECIFIED",
 		1: "ARITHMETIC_EXACT",
 		2: "ARITHMETIC_FLOAT32",
+		3: "ARITHMETIC_MODEL",
 	}
 	Arithmetic_value = map[string]int32{
 		"ARITHMETIC_UNSPECIFIED": 0,
 		"ARITHMETIC_EXACT":       1,
 		"ARITHMETIC_FLOAT32":     2,
+		"ARITHMETIC_MODEL":       3,
 	}
 )
 
@@ -405,7 +409,7 @@ type JobSpec struct {
 	// What the stored values were divided by to give the centres. A centre of whole numbers over this is an
 	// image, and a radius of k over this reaches every image within k levels. If unset, 255 is tried.
 	Scale float64 `protobuf:"fixed64,17,opt,name=scale,proto3" json:"scale,omitempty"`
-	// What a robust verdict must hold in. `ARITHMETIC_EXACT` by default.
+	// What a robust verdict must hold in. `ARITHMETIC_MODEL` by default.
 	Arithmetic Arithmetic `protobuf:"varint,19,opt,name=arithmetic,proto3,enum=batchproof.v1.Arithmetic" json:"arithmetic,omitempty"`
 	// What may happen to an input, with one `epsilon` or the searched radius as its size. Unset means the
 	// L-infinity ball.
@@ -1572,12 +1576,13 @@ const file_batchproof_v1_job_proto_rawDesc = "" +
 	"\x12PERTURBATION_PATCH\x10\x04\x12\x1b\n" +
 	"\x17PERTURBATION_BRIGHTNESS\x10\x05\x12\x19\n" +
 	"\x15PERTURBATION_CONTRAST\x10\x06\x12\x19\n" +
-	"\x15PERTURBATION_ROTATION\x10\a*V\n" +
+	"\x15PERTURBATION_ROTATION\x10\a*l\n" +
 	"\n" +
 	"Arithmetic\x12\x1a\n" +
 	"\x16ARITHMETIC_UNSPECIFIED\x10\x00\x12\x14\n" +
 	"\x10ARITHMETIC_EXACT\x10\x01\x12\x16\n" +
-	"\x12ARITHMETIC_FLOAT32\x10\x02*`\n" +
+	"\x12ARITHMETIC_FLOAT32\x10\x02\x12\x14\n" +
+	"\x10ARITHMETIC_MODEL\x10\x03*`\n" +
 	"\bStrategy\x12\x18\n" +
 	"\x14STRATEGY_UNSPECIFIED\x10\x00\x12\x11\n" +
 	"\rSTRATEGY_AUTO\x10\x01\x12\x12\n" +

@@ -27,7 +27,7 @@ type VerdictKind int32
 const (
 	// Never sent. Read it as unknown.
 	VerdictKind_VERDICT_KIND_UNSPECIFIED VerdictKind = 0
-	// In exact arithmetic, the label scores strictly highest over the whole region.
+	// In the job's arithmetic, the label scores strictly highest over the whole region.
 	VerdictKind_VERDICT_KIND_ROBUST VerdictKind = 1
 	// There is a counterexample.
 	VerdictKind_VERDICT_KIND_NOT_ROBUST VerdictKind = 2
@@ -160,8 +160,7 @@ type Verdict struct {
 	Certificate []byte `protobuf:"bytes,11,opt,name=certificate,proto3" json:"certificate,omitempty"`
 	// In place of `counterexample`, as float64, where no float32 point would do.
 	CounterexampleFloat64 []byte `protobuf:"bytes,12,opt,name=counterexample_float64,json=counterexampleFloat64,proto3" json:"counterexample_float64,omitempty"`
-	// If robust, a sentence on why the model's own outputs may still tie or change class in the region.
-	// Usually empty.
+	// Only in jobs that version 0.1 ran: if robust, a sentence on why rounding may still change the class.
 	Warning string `protobuf:"bytes,13,opt,name=warning,proto3" json:"warning,omitempty"`
 	// If unknown, how near the proof came: the best lower bound reached on the label's lead over the other
 	// classes in the region, which a proof must raise above 0. An estimate, and unset if the search has none.

@@ -94,7 +94,9 @@ class _ArithmeticEnumTypeWrapper(google.protobuf.internal.enum_type_wrapper._Enu
     ARITHMETIC_EXACT: _Arithmetic.ValueType  # 1
     """With real numbers, on the model's weights."""
     ARITHMETIC_FLOAT32: _Arithmetic.ValueType  # 2
-    """That, and every IEEE float32 evaluation, in any order of summation."""
+    """With real numbers, and in every IEEE float32 evaluation, in any order of summation."""
+    ARITHMETIC_MODEL: _Arithmetic.ValueType  # 3
+    """With real numbers, and also as a runtime rounds in the model's own number types."""
 
 class Arithmetic(_Arithmetic, metaclass=_ArithmeticEnumTypeWrapper):
     """How the model is taken to compute."""
@@ -104,7 +106,9 @@ ARITHMETIC_UNSPECIFIED: Arithmetic.ValueType  # 0
 ARITHMETIC_EXACT: Arithmetic.ValueType  # 1
 """With real numbers, on the model's weights."""
 ARITHMETIC_FLOAT32: Arithmetic.ValueType  # 2
-"""That, and every IEEE float32 evaluation, in any order of summation."""
+"""With real numbers, and in every IEEE float32 evaluation, in any order of summation."""
+ARITHMETIC_MODEL: Arithmetic.ValueType  # 3
+"""With real numbers, and also as a runtime rounds in the model's own number types."""
 global___Arithmetic = Arithmetic
 
 class _Strategy:
@@ -248,7 +252,7 @@ class JobSpec(google.protobuf.message.Message):
     image, and a radius of k over this reaches every image within k levels. If unset, 255 is tried.
     """
     arithmetic: global___Arithmetic.ValueType
-    """What a robust verdict must hold in. `ARITHMETIC_EXACT` by default."""
+    """What a robust verdict must hold in. `ARITHMETIC_MODEL` by default."""
     perturbation: global___Perturbation.ValueType
     """What may happen to an input, with one `epsilon` or the searched radius as its size. Unset means the
     L-infinity ball.

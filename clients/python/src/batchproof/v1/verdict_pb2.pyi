@@ -28,7 +28,7 @@ class _VerdictKindEnumTypeWrapper(google.protobuf.internal.enum_type_wrapper._En
     VERDICT_KIND_UNSPECIFIED: _VerdictKind.ValueType  # 0
     """Never sent. Read it as unknown."""
     VERDICT_KIND_ROBUST: _VerdictKind.ValueType  # 1
-    """In exact arithmetic, the label scores strictly highest over the whole region."""
+    """In the job's arithmetic, the label scores strictly highest over the whole region."""
     VERDICT_KIND_NOT_ROBUST: _VerdictKind.ValueType  # 2
     """There is a counterexample."""
     VERDICT_KIND_UNKNOWN: _VerdictKind.ValueType  # 3
@@ -40,7 +40,7 @@ class VerdictKind(_VerdictKind, metaclass=_VerdictKindEnumTypeWrapper):
 VERDICT_KIND_UNSPECIFIED: VerdictKind.ValueType  # 0
 """Never sent. Read it as unknown."""
 VERDICT_KIND_ROBUST: VerdictKind.ValueType  # 1
-"""In exact arithmetic, the label scores strictly highest over the whole region."""
+"""In the job's arithmetic, the label scores strictly highest over the whole region."""
 VERDICT_KIND_NOT_ROBUST: VerdictKind.ValueType  # 2
 """There is a counterexample."""
 VERDICT_KIND_UNKNOWN: VerdictKind.ValueType  # 3
@@ -124,9 +124,7 @@ class Verdict(google.protobuf.message.Message):
     counterexample_float64: builtins.bytes
     """In place of `counterexample`, as float64, where no float32 point would do."""
     warning: builtins.str
-    """If robust, a sentence on why the model's own outputs may still tie or change class in the region.
-    Usually empty.
-    """
+    """Only in jobs that version 0.1 ran: if robust, a sentence on why rounding may still change the class."""
     margin_bound: builtins.float
     """If unknown, how near the proof came: the best lower bound reached on the label's lead over the other
     classes in the region, which a proof must raise above 0. An estimate, and unset if the search has none.

@@ -1,10 +1,6 @@
 import { BatchproofError } from "../errors.js";
 import type { AffineRows } from "./affine-rows.js";
-
-/** The largest relative error of one float32 operation. */
-export const FLOAT32_ROUNDOFF = 2 ** -24;
-/** The smallest normal float32: the most that an underflow or a flush to zero can lose. */
-export const FLOAT32_TINY = 2 ** -126;
+import { chargedAdditions, type Precision } from "./rounding.js";
 
 /** For a constant that a runtime converts or works out itself, such as `1 / √variance`. */
 const CONSTANT_ROUNDINGS = 4;
@@ -22,33 +18,32 @@ export interface History {
 }
 
 /** Higham's γ: the relative error of this many roundings in a row. */
-function gamma(roundings: number): number {
-  return (roundings * FLOAT32_ROUNDOFF) / (1 - roundings * FLOAT32_ROUNDOFF);
+export function gamma(roundings: number, { roundoff }: Precision): number {
+  return (roundings * roundoff) / (1 - roundings * roundoff);
 }
 
 const isFloat32 = (value: number): boolean => Math.fround(value) === value;
 
 /**
- * What a `RowSum` adds to its errors so that they cover every float32 evaluation. docs/soundness.md derives it.
+ * What a `RowSum` adds to its errors so that they cover a runtime's evaluation. docs/soundness.md derives it.
  *
  * All operators between two ReLUs count as one expression, which a runtime may regroup at will. Written
  * out, it is a sum of terms, each an activation or 1 times some constants. If no term goes through more
  * than D roundings, a weight or the bias is off by at most `γ(D) · mass`. A sum of n nonzero terms has
  *
- *     D  =  n − 1                  for the additions, in any order
+ *     D  =  n − 1                  for the additions, in any order, or as `chargedAdditions` counts them
  *         + 1                      if a factor is not ±1
  *         + CONSTANT_ROUNDINGS     if a constant is inexact or no float32
  *         + the D of its sources
  *
  * Sources that are merely added, or are just two, may share one accumulator, so their D add up. Of the
- * others the largest counts. Underflow adds `4 (D + 1) · FLOAT32_TINY · gain` to each weight and the bias.
+ * others the largest counts. Underflow adds `4 (D + 1) · tiny · gain` to each weight and the bias.
  *
  * A source's errors already hold its own `γ · mass`, so only the increase is charged. A source without a
  * `History`, such as a neuron, has D = 0: nothing is regrouped across it.
  */
-export class Float32Charge {
+export class RoundingCharge {
   private readonly rows: Omit<History, "weightMass">;
-  private readonly weightMass: number[] = [];
   /** Per column, and last for the bias: the mass, and the part of its charge that the sources have paid. */
   private readonly mass: Float64Array;
   private readonly paid: Float64Array;
@@ -65,8 +60,9 @@ export class Float32Charge {
   private underflow = 0;
 
   constructor(
-    count: number,
+    private readonly count: number,
     private readonly width: number,
+    private readonly precision: Precision,
   ) {
     const perRow = () => new Float64Array(count);
     this.rows = { biasMass: perRow(), roundings: perRow(), gain: perRow() };
@@ -82,7 +78,7 @@ export class Float32Charge {
     if (start === end && biasMass === 0) return;
     const size = Math.abs(factor) + factorError;
     const roundings = history?.roundings[index] ?? 0;
-    const paidShare = gamma(roundings);
+    const paidShare = roundings === 0 ? 0 : gamma(roundings, this.precision);
     let gain = biasMass === 0 ? 0 : Math.max(1, biasMass);
     for (let k = start; k < end; k++) {
       const mass = history?.weightMass[k] ?? Math.abs(weights[k]) + (weightError[k] ?? 0);
@@ -114,14 +110,14 @@ export class Float32Charge {
     this.noteConstant(value, error);
   }
 
-  /** Ends the sum, and returns the charge on its bias. `takeWeight` then gives those on its weights. */
+  /** Ends the sum, and returns the charge on its bias. `take` then gives those on its weights. */
   endRow(row: number): number {
     const roundings = this.countRoundings();
     if (roundings > MOST_ROUNDINGS) {
-      throw new BatchproofError("invalid_input", "its sums are too long to bound in float32");
+      throw new BatchproofError("invalid_input", "its sums are too long to bound their rounding");
     }
-    this.relative = gamma(roundings);
-    this.underflow = roundings === 0 ? 0 : 4 * (roundings + 1) * FLOAT32_TINY * this.gain;
+    this.relative = gamma(roundings, this.precision);
+    this.underflow = roundings === 0 ? 0 : 4 * (roundings + 1) * this.precision.tiny * this.gain;
     this.rows.biasMass[row] = this.mass[this.width];
     this.rows.roundings[row] = roundings;
     this.rows.gain[row] = this.gain;
@@ -131,17 +127,17 @@ export class Float32Charge {
     return this.take(this.width);
   }
 
-  /** The charge on a column of the row that has just ended, which is stored as `entry`. */
-  takeWeight(column: number, entry: number): number {
-    this.weightMass[entry] = this.mass[column];
-    return this.take(column);
+  /** The mass of a column of the row that has just ended, until its charge is taken. */
+  massOf(column: number): number {
+    return this.mass[column];
   }
 
-  finish(): History {
-    return { ...this.rows, weightMass: Float64Array.from(this.weightMass) };
+  finish(weightMass: Float64Array): History {
+    return { ...this.rows, weightMass };
   }
 
-  private take(column: number): number {
+  /** The charge on a column of the row that has just ended. */
+  take(column: number): number {
     const charge = Math.max(0, this.relative * this.mass[column] - this.paid[column]) + this.underflow;
     this.mass[column] = this.paid[column] = 0;
     return charge;
@@ -156,9 +152,12 @@ export class Float32Charge {
     const { terms } = this;
     const mass = this.mass[this.width];
     // Shapes and indices are worked out by the same sums, and must stay exact.
-    const fits = this.isIntegral ? mass <= 2 ** 24 : terms === 1 && isFloat32(mass) && mass >= FLOAT32_TINY;
+    const fits = this.isIntegral
+      ? mass <= 2 ** 24
+      : terms === 1 && isFloat32(mass) && mass >= this.precision.tiny;
     if (terms === 0 || (this.isConstant && !this.hasInexactConstant && fits)) return 0;
-    const own = terms - 1 + Number(this.multiplies) + (this.hasInexactConstant ? CONSTANT_ROUNDINGS : 0);
+    const additions = chargedAdditions(this.precision, terms - 1, this.count);
+    const own = additions + Number(this.multiplies) + (this.hasInexactConstant ? CONSTANT_ROUNDINGS : 0);
     return own + this.addedRoundings + (terms <= 2 ? this.scaledRoundings : this.mostScaledRoundings);
   }
 }
