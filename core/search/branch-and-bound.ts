@@ -245,6 +245,9 @@ export class BranchAndBound implements CaseSource<OpenClause> {
         subject.allowance = 1.01 * allowance;
         if (subject.isProved)
           subject.noise = Math.max(4 * subject.noise, 2 * (subject.bound - bound - allowance));
+        // What an abridged network leaves out is then as large as the whole margin, so no split makes up for it.
+        if (this.task.lanes.detail === "abridged" && subject.noise > this.task.witnesses.leastEstimate)
+          this.lacks = "network";
         this.unbounded.push(subject);
       }
     });

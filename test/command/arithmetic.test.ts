@@ -1,10 +1,11 @@
 import { writeFileSync } from "node:fs";
+import { join } from "node:path";
 import { expect, test } from "vitest";
 import { WITHIN_ROUNDING } from "../../core/network/rounding.js";
 import { denseNetwork } from "../../core/testing/networks.js";
 import { writeNetwork } from "../../formats/onnx/testing/write-network.js";
 import type { Bracket } from "../../formats/results/types.js";
-import { Sandbox } from "./sandbox.js";
+import { ROOT, Sandbox } from "./sandbox.js";
 
 const OFFSET = 1024;
 
@@ -70,7 +71,7 @@ test("a constant that swallows the input in float32 leaves a model that loads, a
       [0, 0.25],
     ],
   );
-  const sandbox = new Sandbox({ "m.onnx": writeNetwork(swallowing), "x.csv": "0,200.5\n0,64.5\n" });
+  const sandbox = new Sandbox({ "m.onnx": writeNetwork(swallowing), "x.csv": "0,150.5\n0,64.5\n" });
   expect(await sandbox.run(`verify ${SOURCES} --epsilon 1`)).toMatchObject({
     status: 0,
   });
@@ -88,4 +89,24 @@ test("radius proves less under rounding", async () => {
   };
   expect(await provedIn("exact")).toEqual([true, true]);
   expect(await provedIn("model")).toEqual([true, false]);
+});
+
+test("a margin far thinner than the scores is proved in exact arithmetic, and otherwise gets a true reason", async () => {
+  const files = { model: "fashion.onnx", inputs: "fashion-images.idx.gz", labels: "fashion-labels.idx.gz" };
+  const sources = Object.entries(files).flatMap(([name, file]) => [
+    `--${name}`,
+    join(ROOT, "examples", file),
+  ]);
+  const resultIn = async (arithmetic: string) => {
+    const sandbox = new Sandbox();
+    await sandbox.run(
+      `verify --epsilon 12/255 --indices 167 --arithmetic ${arithmetic} --workers 1 --out out`,
+      ...sources,
+    );
+    return sandbox.results()[0];
+  };
+  expect(await resultIn("exact")).toMatchObject({ verdict: "robust" });
+  const rounded = await resultIn("model");
+  expect(rounded).toMatchObject({ verdict: "unknown", reason: WITHIN_ROUNDING });
+  expect(rounded.marginBound).toBeLessThan(0);
 });

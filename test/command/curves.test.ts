@@ -33,15 +33,15 @@ test.each(["vit-dynamo", "sklearn-logistic"])(
   },
 );
 
-test.each([
-  ["--strategy batch", /Tanh.*--strategy auto/],
-  ["--arithmetic float32", /Tanh.*--arithmetic exact/],
-])("%s refuses a curve by name", async (option, message) => {
-  expect(await sandboxOf("sklearn-tanh").run(`${VERIFY} --epsilon 0.01 ${option}`)).toMatchObject({
-    status: 2,
-    stderr: expect.stringMatching(message),
-  });
-});
+test.each([["--strategy batch", /Tanh.*--strategy auto/]])(
+  "%s refuses a curve by name",
+  async (option, message) => {
+    expect(await sandboxOf("sklearn-tanh").run(`${VERIFY} --epsilon 0.01 ${option}`)).toMatchObject({
+      status: 2,
+      stderr: expect.stringMatching(message),
+    });
+  },
+);
 
 test.each([
   [0.001, "robust"],

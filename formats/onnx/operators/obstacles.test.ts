@@ -92,8 +92,8 @@ test.each<[string, ModelSpec]>([
   ["Elu is not piecewise linear", inner("Elu")],
   ["Mul of two computed values is not piecewise linear", inner("Mul", ["x"])],
   ["to the power of 2 is not piecewise linear", inner("Pow", ["two"])],
-])("float32 arithmetic refuses with: %s", (message, model) => {
-  expect(() => importSpec(model, { arithmetic: "float32" })).toThrow(message);
+])("the MILP strategies refuse with: %s", (message, model) => {
+  expect(() => importSpec(model, { unroll: true })).toThrow(message);
   expect(importSpec(model).network.isCurved).toBe(true);
 });
 
