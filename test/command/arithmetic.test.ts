@@ -54,6 +54,7 @@ test.each([
   const sandbox = new Sandbox(FILES);
   const { stdout, stderr } = await sandbox.run(VERIFY + flags);
   expect(sandbox.results().map(({ verdict }) => verdict)).toEqual(["robust", "unknown"]);
+  expect(sandbox.results()[1].marginBound ?? 0).toBeLessThanOrEqual(0);
   expect(stderr).not.toContain("warning");
   expect(stdout).toMatch(new RegExp(`Arithmetic +${words}`));
   expect(await sandbox.run(`check out${flags ? " --allow-unchecked" : ""}`)).toMatchObject({
@@ -91,22 +92,13 @@ test("radius proves less under rounding", async () => {
   expect(await provedIn("model")).toEqual([true, false]);
 });
 
-test("a margin far thinner than the scores is proved in exact arithmetic, and otherwise gets a true reason", async () => {
+test("a counterexample that only the weights left out of the search's network give is found", async () => {
   const files = { model: "fashion.onnx", inputs: "fashion-images.idx.gz", labels: "fashion-labels.idx.gz" };
   const sources = Object.entries(files).flatMap(([name, file]) => [
     `--${name}`,
     join(ROOT, "examples", file),
   ]);
-  const resultIn = async (arithmetic: string) => {
-    const sandbox = new Sandbox();
-    await sandbox.run(
-      `verify --epsilon 12/255 --indices 167 --arithmetic ${arithmetic} --workers 1 --out out`,
-      ...sources,
-    );
-    return sandbox.results()[0];
-  };
-  expect(await resultIn("exact")).toMatchObject({ verdict: "robust" });
-  const rounded = await resultIn("model");
-  expect(rounded).toMatchObject({ verdict: "unknown", reason: WITHIN_ROUNDING });
-  expect(rounded.marginBound).toBeLessThan(0);
+  const sandbox = new Sandbox();
+  await sandbox.run("verify --epsilon 12/255 --indices 167 --workers 1 --out out", ...sources);
+  expect(sandbox.results()).toMatchObject([{ verdict: "not_robust" }]);
 });

@@ -2,13 +2,14 @@ import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, it } from "vitest";
 import { checkRun } from "../../checker/check-run.js";
+import { SATURATES } from "../../core/network/rounding.js";
 import { denseNetwork } from "../../core/testing/networks.js";
 import { encodeNpy } from "../../formats/arrays/npy.js";
 import { nearestOn } from "../../formats/onnx/grid.js";
 import { floats, node, writeModel } from "../../formats/onnx/testing/write-model.js";
 import { writeNetwork } from "../../formats/onnx/testing/write-network.js";
 import { readRun } from "../../formats/results/read-run.js";
-import type { Bracket } from "../../formats/results/types.js";
+import type { Bracket, Bracket } from "../../formats/results/types.js";
 import { LARGER } from "./models.js";
 import { ROOT, Sandbox } from "./sandbox.js";
 
@@ -141,7 +142,7 @@ it("warns of inputs that are normalised twice, although their scale is stated", 
   expect(stderr).toContain("warning: the inputs look normalised already");
 });
 
-it("warns of saturation in a region, and holds a saturated centre against a proof", async () => {
+it("proves no radius at which the head may saturate, and holds a saturated centre against a proof", async () => {
   // The scores are x + 1 and x.
   const model = writeModel({
     input: [1, 1],
@@ -160,11 +161,10 @@ it("warns of saturation in a region, and holds a saturated centre against a proo
     model,
     "x\n0.5\n30.5\n",
   );
-  expect(wide.results).toMatchObject([
-    { provedUpTo: 30, warning: expect.stringContaining("saturate") },
-    { refutedAt: 0 },
-  ]);
-  expect(wide.stderr).toMatch(/warning: for 1 of the proofs.*saturate/);
+  expect(wide.results).toMatchObject([{ reason: SATURATES }, { refutedAt: 0 }]);
+  const [{ provedUpTo }] = wide.results as Bracket[];
+  expect(provedUpTo).toBeGreaterThan(10);
+  expect(provedUpTo).toBeLessThan(13);
 });
 
 it("stores the inputs and counterexamples of a model with a fixed batch one by one", async () => {
