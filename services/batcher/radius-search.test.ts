@@ -36,7 +36,7 @@ async function search(
         if (Math.abs(radius - truth) < tooClose)
           return { kind: "unknown", stage: "branch", reason: "too close" };
         if (radius >= truth)
-          return { kind: "counterexample", stage: "branch", point: Float32Array.of(radius) };
+          return { kind: "counterexample", stage: "branch", point: Float64Array.of(radius) };
         proofs.push(radius);
         return { kind: "proved", stage: "branch", proof: "checked" };
       },

@@ -81,8 +81,6 @@ class Search {
   private refuted: Witness | undefined;
   /** The smallest radius between the two that more time would not decide. */
   private stuck: { radius: number; reason: string } | undefined;
-  /** The radius at which `refuted` was found. Its own may be rounded to just above that. */
-  private refutedIn = Number.POSITIVE_INFINITY;
   private quickSeconds = QUICK.floorSeconds;
   private proofSeconds = 0;
   /** The range has this many rungs, at most a tolerance apart. */
@@ -177,7 +175,6 @@ class Search {
       this.proofSeconds = spent;
     } else if (outcome.kind === "counterexample") {
       this.quickSeconds = Math.max(this.quickSeconds, QUICK.factor * spent);
-      this.refutedIn = radius;
       this.refuted = this.probes.shrink(outcome.point, radius);
     } else if (outcome.reason !== TIMEOUT && radius < this.ceiling) {
       this.stuck = { radius, reason: outcome.reason };
@@ -200,7 +197,7 @@ class Search {
 
   /** No proof can succeed from here on. */
   private get ceiling(): number {
-    return Math.min(this.stuck?.radius ?? this.refuted?.radius ?? Number.POSITIVE_INFINITY, this.refutedIn);
+    return this.stuck?.radius ?? this.refuted?.radius ?? Number.POSITIVE_INFINITY;
   }
 
   /** The smallest radius whose proof would make the bracket narrow. */
