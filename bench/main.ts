@@ -18,6 +18,7 @@ import { products } from "./products.js";
 import { radius } from "./radius.js";
 import { reading } from "./reading.js";
 import { releases } from "./releases.js";
+import { reports } from "./reports.js";
 import { retrying } from "./retrying.js";
 import { scaling } from "./scaling.js";
 import { threads } from "./simulated.js";
@@ -43,6 +44,7 @@ const SECTIONS: Record<string, (context: Context) => Promise<void>> = {
   vnncomp2024: competition("vnncomp2024", 2024),
   reading,
   retrying,
+  reports,
   closing,
   distributed,
   kills,

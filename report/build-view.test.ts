@@ -1,19 +1,24 @@
 import { describe, expect, it } from "vitest";
+import { countResults } from "../formats/results/summarize.js";
 import { buildView } from "./build-view.js";
+import { shownRowsOf } from "./pack.js";
+import type { ReportedRun } from "./reported-run.js";
 import { radiusRun, verifyRun } from "./testing/runs.js";
-import type { Pictures } from "./view.js";
+import { unpacked } from "./testing/unpacked.js";
+import { type Example, type Packed, type Part, type Pictures, refutedOf } from "./view.js";
 
-const examplesOf = (run: Parameters<typeof buildView>[0][0]) => buildView([run]).runs[0].examples;
+const examplesOf = (run: ReportedRun) =>
+  buildView([run]).runs[0].examples.parts.flatMap((part) => unpacked(part as Packed<Part>)) as Example[];
 const bytesOf = (base64: string) => [...Buffer.from(base64, "base64")];
 
 describe("counterexamples", () => {
-  it("are drawn with both classes, and leave out the misclassified", () => {
+  it("are drawn, and leave out the misclassified", () => {
     const [example, ...others] = examplesOf(verifyRun(["robust", "not_robust", "misclassified"]));
     expect(others).toEqual([]);
-    expect(example).toMatchObject({ index: 1, label: 1, adversarial: 2, distance: 0.125 });
-    const { original, perturbed, difference } = example.shown as Pictures;
+    expect(example.cause).toBe("distance 0.125");
+    const { original, reach, difference } = example.shown as Pictures;
     expect(bytesOf(original)).toEqual([0, 51, 153, 255]);
-    expect(bytesOf(perturbed)).toEqual([32, 51, 153, 223]);
+    expect(reach).toBe(0.125 * 255);
     expect(bytesOf(difference)).toEqual([255, 128, 128, 0]);
   });
 
@@ -30,21 +35,32 @@ describe("counterexamples", () => {
     expect(bytesOf((examplesOf(run)[0].shown as Pictures).original)).toEqual(expected);
   });
 
-  it("of a table list the features that moved", () => {
-    const run = verifyRun(["not_robust"], { image: null, featureNames: ["age", "b", "c", "income"] });
-    expect(examplesOf(run)[0].shown).toEqual({
-      changed: 2,
-      largest: [
-        { name: "age", original: 0, perturbed: 0.125 },
-        { name: "income", original: 1, perturbed: 0.875 },
-      ],
-    });
+  it("of a table list the features that moved in the file's units, by their shares of their own ε", () => {
+    const run = verifyRun(["not_robust"], { image: null });
+    const settings = { ...run.settings, scale: 1000, epsilon: [0.5, 0, 0, 0.125] };
+    // biome-ignore format: moves
+    expect(examplesOf({ ...run, settings })).toEqual([{ shown: [[3, 1000, 875], [0, 0, 125]] }]);
   });
 
-  it("are capped, and the closest come first", () => {
-    const examples = examplesOf(radiusRun(Array.from({ length: 100 }, (_, at) => [0, 0.2 - at / 1000])));
-    expect(examples.map(({ index }) => index)).toEqual(Array.from({ length: 48 }, (_, at) => 99 - at));
+  it("come closest first", () => {
+    const { results } = radiusRun(Array.from({ length: 100 }, (_, at) => [0, 0.2 - at / 1000]));
+    expect(refutedOf(results).map(({ index }) => index)).toEqual(
+      Array.from({ length: 100 }, (_, at) => 99 - at),
+    );
   });
+});
+
+it("rounds the brackets of a long run without changing the counts at any step of the slider", () => {
+  const lowerOf = (at: number) => (0.2 * at) / 60_000;
+  const run = radiusRun(
+    Array.from({ length: 60_000 }, (_, at) => [lowerOf(at), at % 7 ? lowerOf(at + 1) : null]),
+  );
+  const shown = shownRowsOf(run);
+  expect(shown).not.toEqual(run.results);
+  for (let step = 0; step <= 100; step++) {
+    const epsilon = 0.2 * (step / 100);
+    expect(countResults(shown, epsilon)).toEqual(countResults(run.results, epsilon));
+  }
 });
 
 describe("a comparison", () => {

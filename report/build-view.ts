@@ -1,29 +1,41 @@
+import { flagOf } from "../formats/options/declaration.js";
 import { hasWholeSizes } from "../formats/regions/perturbations.js";
+import { adviceOf } from "../formats/results/advice.js";
 import { arithmeticText } from "../formats/results/arithmetic-text.js";
+import { curvePoint, summarizeVerdicts } from "../formats/results/summarize.js";
 import { WARNING, warningsOf } from "../formats/results/warnings.js";
 import { compareRuns } from "./compare.js";
-import { examplesOf } from "./examples.js";
+import { examplesOf, type KeepBeside } from "./examples.js";
 import { headlineOf } from "./headline.js";
+import { columnsOf, isRounded, pack, shownRowsOf } from "./pack.js";
 import { describeClaim, epsilonOf, hasLabels, modelNameOf, type ReportedRun } from "./reported-run.js";
 import { namesOf } from "./run-names.js";
 import { differencesOf } from "./same-question.js";
 import type { ComparisonView, ReportView, RunView } from "./view.js";
 
-export function buildView(runs: readonly ReportedRun[]): ReportView {
+/** What the rows and counterexamples of all runs may take of a page, which so stays under 10 MB. */
+const PAGE_CHARACTERS = 9_000_000;
+const CURVE_STEPS = 100;
+const MOST_DRAWN_BATCHES = 2000;
+
+export function buildView(runs: readonly ReportedRun[], keepBeside?: KeepBeside): ReportView {
   const names = namesOf(runs);
   return {
-    runs: runs.map((run, position) => viewOf(run, names[position])),
+    runs: runs.map((run, position) =>
+      viewOf(run, names[position], PAGE_CHARACTERS / runs.length, keepBeside),
+    ),
     comparisons: runs.slice(1).map((run) => comparisonOf(runs[0], run)),
   };
 }
 
 function comparisonOf(before: ReportedRun, after: ReportedRun): ComparisonView {
   const { shared, changes, warnings } = compareRuns(before, after);
-  return { shared, changes, warnings: [...differencesOf(before, after), ...warnings] };
+  return { shared, changes: pack(changes), warnings: [...differencesOf(before, after), ...warnings] };
 }
 
-function viewOf(run: ReportedRun, name: string): RunView {
-  const rows = [...run.results].sort((a, b) => a.index - b.index);
+function viewOf(run: ReportedRun, name: string, room: number, keepBeside?: KeepBeside): RunView {
+  const rows = shownRowsOf(run);
+  const columns = pack(columnsOf(rows));
   return {
     name,
     model: modelNameOf(run),
@@ -44,11 +56,41 @@ function viewOf(run: ReportedRun, name: string): RunView {
     inputs: run.inputs.length,
     seconds: run.summary?.seconds ?? null,
     classNames: run.classNames,
-    rows,
-    batches: run.batches,
-    examples: examplesOf(run, rows),
+    featureNames: (!run.image && run.featureNames) || [],
+    isSample: run.settings.sample !== undefined,
+    columns,
+    isRounded: isRounded(run),
+    curve: sizesOf(run).map((size) => curvePoint(run.results, size)),
+    advice: adviceTextOf(run),
+    stages: run.command === "verify" ? summarizeVerdicts(run.results).stages : {},
+    batches: batchesOf(run),
+    examples: examplesOf(run, rows, room - columns.length, keepBeside),
     settings: settingsOf(run),
   };
+}
+
+/** Where the curve has its points. */
+function sizesOf(run: ReportedRun): number[] {
+  const largest = epsilonOf(run);
+  if (largest === null) return [];
+  if (run.command === "verify") return [largest];
+  if (hasWholeSizes(run.settings.perturbation)) return Array.from({ length: largest + 1 }, (_, size) => size);
+  return Array.from({ length: CURVE_STEPS + 1 }, (_, step) => largest * (step / CURVE_STEPS));
+}
+
+function adviceTextOf(run: ReportedRun): string | null {
+  const advice = run.summary && adviceOf(run, run.results);
+  if (!advice) return null;
+  const flags = Object.entries(advice.retry ?? {}).map(([name, value]) => ` ${flagOf(name)} ${value}`);
+  const how = advice.retry ? `, repeat the command with --retry-unknown${flags.join("")}` : "";
+  return `${advice.state} ${advice.remedy}${how}.`;
+}
+
+function batchesOf({ batches }: ReportedRun): RunView["batches"] {
+  const total = (key: "size" | "proved") => batches.reduce((sum, batch) => sum + batch[key], 0);
+  const stride = Math.ceil(batches.length / MOST_DRAWN_BATCHES);
+  const drawn = batches.filter((_, position) => position % stride === 0);
+  return { count: batches.length, size: total("size"), proved: total("proved"), drawn };
 }
 
 function radiiOf({ settings: { epsilon }, featureNames }: ReportedRun): RunView["radii"] {

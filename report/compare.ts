@@ -1,8 +1,9 @@
+import { STANDINGS, standingOf } from "../formats/results/summarize.js";
 import type { Bracket } from "../formats/results/types.js";
 import { alignerOf, contentOf, pairByKey } from "./match-inputs.js";
 import { hasLabels, type ReportedRun } from "./reported-run.js";
 import { differencesInEffortOf, sizeOf } from "./same-question.js";
-import { type Change, classNameOf, type Row, type Side, STANDINGS, standingOf } from "./view.js";
+import { type Change, classNameOf, type Row, type Side } from "./view.js";
 
 /** What changed between two runs. Indices are those of the new run, ascending, but for `removed`. */
 export interface Comparison {

@@ -1,50 +1,65 @@
 import type { Point } from "../core/network/box.js";
 import { describeParameters } from "../formats/results/perturbation-text.js";
 import type { ImageShape } from "../formats/results/types.js";
+import { pack } from "./pack.js";
 import type { ReportedRun } from "./reported-run.js";
-import { type Example, type Features, type Pictures, type Row, rivalOf, standingOf } from "./view.js";
+import {
+  type Example,
+  type Examples,
+  type Move,
+  type Packed,
+  type Part,
+  type Pictures,
+  type Row,
+  refutedOf,
+} from "./view.js";
 
-const MOST_EXAMPLES = 48;
-/** Large images get fewer examples, so that the file stays small. */
-const MOST_VALUES = 500_000;
-const MOST_FEATURES = 8;
+/** A part holds about this many input values, so that the page unpacks one at once. */
+const VALUES_PER_PART = 200_000;
+/** What a counterexample costs beside its values, in values. */
+const OVERHEAD = 10;
+const DIGITS = 7;
 
-/** The counterexamples to show: the closest of a radius run, or else some of every class. */
-export function examplesOf(run: ReportedRun, rows: readonly Row[]): Example[] {
-  const centres = new Map(run.inputs.map(({ index, centre }) => [index, centre]));
-  const count = Math.min(MOST_EXAMPLES, Math.ceil(MOST_VALUES / (run.inputs[0]?.centre.length ?? 1)));
-  const seenOfClass: number[] = [];
-  const rankOf = (row: Row) => {
-    seenOfClass[row.label] = (seenOfClass[row.label] ?? 0) + 1;
-    return "refutedAt" in row ? (row.refutedAt ?? 0) : seenOfClass[row.label];
-  };
-  const chosen = rows
-    .filter((row) => standingOf(row, Infinity) === "not_robust")
-    .map((row) => ({ row, rank: rankOf(row) }))
-    .sort((a, b) => a.rank - b.rank)
-    .slice(0, count);
+/** Keeps a part for which the page has no room, and returns its URL from the page. */
+export type KeepBeside = (part: Packed<Part>) => string;
 
-  return chosen.flatMap(({ row }) => {
-    const [centre, point] = [centres.get(row.index), run.counterexample(row.index)];
-    if (!centre || !point) return [];
-    const distance = Array.from(point).reduce(
-      (most, value, i) => Math.max(most, Math.abs(value - centre[i])),
-      0,
+/** Packs a run's counterexamples. The first go into the page, as far as `room` characters hold them. */
+export function examplesOf(
+  run: ReportedRun,
+  rows: readonly Row[],
+  room: number,
+  keepBeside?: KeepBeside,
+): Examples {
+  const refuted = refutedOf(rows);
+  const wanted = new Set(refuted.map(({ index }) => index));
+  const centres = new Map(
+    run.inputs.flatMap(({ index, centre }) => (wanted.has(index) ? [[index, centre]] : [])),
+  );
+  const perPart = Math.ceil(VALUES_PER_PART / (OVERHEAD + (run.inputs[0]?.centre.length ?? 0)));
+  const parts: Examples["parts"][number][] = [];
+  for (let first = 0, used = 0; first < refuted.length; first += perPart) {
+    const part = pack<Part>(
+      refuted.slice(first, first + perPart).map((row) => exampleOf(run, row, centres.get(row.index))),
     );
-    const shown = run.image
-      ? picturesOf(run.image, centre, point, distance, run.settings.clip)
-      : featuresOf(centre, point, run.featureNames);
-    return [
-      {
-        index: row.index,
-        label: row.label,
-        adversarial: rivalOf(row),
-        distance,
-        shown,
-        ...(row.parameters && { cause: describeParameters(row.parameters, run) }),
-      },
-    ];
-  });
+    used += part.length;
+    if (used <= room || first === 0) parts.push(part);
+    else if (keepBeside) parts.push({ url: keepBeside(part) });
+    else break;
+  }
+  return { perPart, parts };
+}
+
+function exampleOf(run: ReportedRun, { index, parameters }: Row, centre?: Point): Example | null {
+  const point = run.counterexample(index);
+  if (!centre || !point) return null;
+  const cause = parameters && describeParameters(parameters, run);
+  if (!run.image) return { cause, shown: movesOf(run, centre, point) };
+  let distance = 0;
+  for (let i = 0; i < point.length; i++) distance = Math.max(distance, Math.abs(point[i] - centre[i]));
+  return {
+    cause: cause ?? `distance ${Number(distance.toPrecision(4))}`,
+    shown: picturesOf(run.image, centre, point, distance, run.settings.clip),
+  };
 }
 
 function picturesOf(
@@ -57,37 +72,42 @@ function picturesOf(
   const { height, width, layout } = image;
   const pixels = height * width;
   const channels = image.channels >= 3 ? 3 : 1;
-  const draw = (valueAt: (i: number) => number, black: number, white: number) => {
+  const draw = (values: Point, black: number, white: number) => {
     const bytes = new Uint8ClampedArray(pixels * channels);
     for (let pixel = 0; pixel < pixels; pixel++) {
       for (let channel = 0; channel < channels; channel++) {
-        const value = valueAt(layout === "chw" ? channel * pixels + pixel : pixel * image.channels + channel);
+        const value = values[layout === "chw" ? channel * pixels + pixel : pixel * image.channels + channel];
         bytes[pixel * channels + channel] = white > black ? (255 * (value - black)) / (white - black) : 128;
       }
     }
     return Buffer.from(bytes.buffer).toString("base64");
   };
-  const extreme = (pick: (...values: number[]) => number) =>
-    Array.from(centre).reduce((found, value, i) => pick(found, value, point[i]));
-  const [black, white] = clip?.every(Number.isFinite) ? clip : [extreme(Math.min), extreme(Math.max)];
+  const difference = Float64Array.from(point);
+  let [least, most] = [Number.POSITIVE_INFINITY, Number.NEGATIVE_INFINITY];
+  for (let i = 0; i < point.length; i++) {
+    difference[i] -= centre[i];
+    least = Math.min(least, centre[i], point[i]);
+    most = Math.max(most, centre[i], point[i]);
+  }
+  const [black, white] = clip?.every(Number.isFinite) ? clip : [least, most];
   return {
     height,
     width,
     channels,
-    original: draw((i) => centre[i], black, white),
-    perturbed: draw((i) => point[i], black, white),
-    difference: draw((i) => point[i] - centre[i], -distance, distance),
+    original: draw(centre, black, white),
+    difference: draw(difference, -distance, distance),
+    reach: (255 * distance) / (white - black) || 0,
   };
 }
 
-function featuresOf(centre: Point, point: Point, names?: readonly string[] | null): Features {
-  const moveOf = (i: number) => Math.abs(point[i] - centre[i]);
-  const moved = [...centre.keys()].filter((i) => moveOf(i) > 0).sort((a, b) => moveOf(b) - moveOf(a));
-  return {
-    changed: moved.length,
-    largest: moved
-      .slice(0, MOST_FEATURES)
-      .sort((a, b) => a - b)
-      .map((i) => ({ name: names?.[i] ?? `feature ${i}`, original: centre[i], perturbed: point[i] })),
-  };
+function movesOf({ settings: { epsilon, scale } }: ReportedRun, centre: Point, point: Point): Move[] {
+  const radii = typeof epsilon === "object" ? epsilon : null;
+  // Most moves are a whole ε, give or take rounding, and those stay in the order of their columns.
+  const shareOf = (i: number) => Number((Math.abs(point[i] - centre[i]) / (radii?.[i] || 1)).toPrecision(2));
+  const inFile = (value: number) => Number((value * scale).toPrecision(DIGITS));
+  return [...centre.keys()]
+    .filter((i) => point[i] !== centre[i])
+    .map((i) => ({ i, share: shareOf(i) }))
+    .sort((a, b) => b.share - a.share)
+    .map(({ i }) => [i, inFile(centre[i]), inFile(point[i])]);
 }

@@ -1,18 +1,23 @@
 import { describePerturbation } from "../formats/results/perturbation-text.js";
-import { decimal, percent } from "./format.js";
+import { countResults } from "../formats/results/summarize.js";
+import { decimal, intervalText, percent } from "./format.js";
 import { epsilonOf, hasLabels, modelNameOf, type ReportedRun } from "./reported-run.js";
-import { countStandings } from "./view.js";
 
 /** With commas. `toLocaleString` would take 20 ms to load its tables. */
 const grouped = (count: number) => `${count}`.replace(/\B(?=(\d{3})+$)/g, ",");
 
 /** One sentence on what was proved of which model. */
 export function headlineOf(run: ReportedRun): string {
-  const [{ robust }, inputs] = [countStandings(run.results, epsilonOf(run)), run.inputs.length];
+  const { robust, inputs } = countResults(run.results, epsilonOf(run));
   const kept = hasLabels(run) ? "the correct class" : "its own prediction";
-  const share = inputs > 0 ? ` (${percent(robust, inputs)})` : "";
-  const part = `${grouped(robust)} of ${grouped(inputs)} ${inputs === 1 ? "input" : "inputs"}${share}`;
-  return `${modelNameOf(run)} is proved to keep ${kept} on ${part}, ${changeOf(run)}.`;
+  const interval = run.summary?.interval ? `; 95% interval ${intervalText(run.summary.interval)}` : "";
+  const share = inputs > 0 ? ` (${percent(robust, inputs)}${interval})` : "";
+  const noun = `${run.settings.sample ? "sampled " : ""}${inputs === 1 ? "input" : "inputs"}`;
+  const whole =
+    inputs < run.inputs.length
+      ? `the ${grouped(inputs)} ${noun} done so far${share}, out of ${grouped(run.inputs.length)}`
+      : `${grouped(inputs)} ${noun}${share}`;
+  return `${modelNameOf(run)} is proved to keep ${kept} on ${grouped(robust)} of ${whole}, ${changeOf(run)}.`;
 }
 
 function changeOf(run: ReportedRun): string {

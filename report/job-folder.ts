@@ -5,7 +5,7 @@ import { jsonText, linesText } from "../formats/results/json-files.js";
 import { type FolderFile, isInsideFolder, pathsOf } from "../formats/results/paths.js";
 import { selectionFiles, storedManifestOf } from "../formats/results/selection.js";
 import { type JobSource, runOfJob } from "./job-run.js";
-import { renderReport } from "./render-report.js";
+import { partsFolderOf, renderReport } from "./render-report.js";
 
 const MODEL_FOLDER = "model";
 
@@ -41,7 +41,11 @@ export async function* folderFilesOf(
   }
   yield text(paths.results, linesText(results));
   yield text(paths.batches, linesText(batches));
-  yield text(paths.report, renderReport([run]));
+  const parts: FolderFile[] = [];
+  const beside = partsFolderOf(paths.report);
+  const keep = (name: string, script: string) => parts.push(text(posix.join(beside, name), script));
+  yield text(paths.report, renderReport([run], { folder: beside, keep }));
+  yield* parts;
   if (summary) yield text(paths.summary, jsonText(summary));
 }
 

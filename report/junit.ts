@@ -1,7 +1,8 @@
+import { standingOf } from "../formats/results/summarize.js";
 import { decimal } from "./format.js";
 import { escapeMarkup } from "./markup.js";
 import { describeClaim, epsilonOf, type ReportedRun } from "./reported-run.js";
-import { classNameOf, type Row, rivalOf, standingOf } from "./view.js";
+import { classNameOf, type Row, rivalOf } from "./view.js";
 
 interface Problem {
   readonly element: "failure" | "error";

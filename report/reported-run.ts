@@ -1,6 +1,7 @@
 import { basename } from "node:path";
 import { arithmeticText } from "../formats/results/arithmetic-text.js";
 import type { RadiusRun, VerifyRun } from "../formats/results/read-run.js";
+import type { Manifest } from "../formats/results/types.js";
 import { decimal } from "./format.js";
 
 /** A run as plain data. `readRun` gives one, but it need not come from a folder: `folder` only names it. */
@@ -12,12 +13,12 @@ export function epsilonOf(run: ReportedRun): number | null {
   return typeof run.settings.epsilon === "number" ? run.settings.epsilon : null;
 }
 
-export function describeRegion(run: ReportedRun): string {
+export function describeRegion(run: Manifest): string {
   const { perturbation } = run.settings;
   return perturbation ? `${perturbation}, ${describeSize(run)}` : describeSize(run);
 }
 
-function describeSize(run: ReportedRun): string {
+function describeSize(run: Manifest): string {
   if (run.command === "radius") {
     const { maxEpsilon, epsilon } = run.settings;
     return epsilon === undefined

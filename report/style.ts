@@ -14,6 +14,7 @@ export const STYLE = `
   }
 }
 * { box-sizing: border-box; }
+[hidden] { display: none !important; }
 body { margin: 0; background: var(--page); color: var(--text); font: 15px/1.45 system-ui, sans-serif; }
 main { max-width: 1160px; margin: 0 auto; padding: 28px 20px 48px; overflow-wrap: anywhere; }
 main, .stack { display: grid; grid-template-columns: minmax(0, 1fr); gap: 16px; }
@@ -61,7 +62,15 @@ input[type=search], input[type=range] { flex: 1 1 180px; accent-color: var(--rob
 output { min-width: 7em; font-weight: 600; font-variant-numeric: tabular-nums; }
 .controls button:enabled { cursor: pointer; } .controls button:disabled { opacity: 0.4; }
 .gallery { display: grid; gap: 18px 24px; grid-template-columns: repeat(auto-fill, minmax(min(100%, 240px), 1fr)); }
-.gallery.wide { grid-template-columns: repeat(auto-fill, minmax(min(100%, 330px), 1fr)); }
+.gallery:has(.moves) { grid-template-columns: repeat(auto-fill, minmax(min(100%, 420px), 1fr)); }
+.gallery figure { cursor: pointer; }
+.moves td:first-child { overflow-wrap: anywhere; } .moves .number { padding-left: 6px; }
+button.link { all: unset; cursor: pointer; color: var(--series-0); text-decoration: underline; padding: 6px; margin: -6px; }
+button.link:focus-visible { outline: 2px solid var(--series-0); }
+dialog { width: min(760px, 100% - 20px); max-width: none; padding: 16px; background: var(--card); color: inherit;
+  border: 1px solid var(--line); border-radius: 10px; overflow-wrap: anywhere; }
+dialog::backdrop { background: #0008; } dialog > .controls { float: right; }
+dialog figcaption + * { clear: both; }
 .pictures { display: grid; grid-template-columns: repeat(3, 1fr); gap: 4px; margin-top: 6px;
   color: var(--muted); font-size: 12px; text-align: center; }
 .pictures canvas { display: block; width: 100%; border-radius: 4px; image-rendering: pixelated;

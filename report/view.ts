@@ -1,13 +1,30 @@
 // What the page is given, as JSON. Both Node and the browser load this file.
-import { verdictAt } from "../formats/results/summarize.js";
-import type { BatchRecord, Bracket, Verdict } from "../formats/results/types.js";
+import { type Standing, standingOf } from "../formats/results/summarize.js";
+import type { BatchRecord, Bracket, CurvePoint, StageTotals, Verdict } from "../formats/results/types.js";
 import { decimal } from "./format.js";
 
 export type Row = Verdict | Bracket;
 
-/** From best to worst. */
-export const STANDINGS = ["robust", "unknown", "not_robust", "misclassified"] as const;
-export type Standing = (typeof STANDINGS)[number];
+/** A value as JSON, deflated, in base64. */
+export type Packed<Value> = string & { readonly holds?: Value };
+
+/** A column that has few different values. */
+export interface Coded<Value> {
+  readonly values: readonly Value[];
+  /** For each row, the place of its value. */
+  readonly codes: readonly number[];
+}
+
+/** A run's rows, by ascending index. Columns deflate far better than rows do. */
+export interface Columns {
+  /** From each index to the next. */
+  readonly gaps: readonly number[];
+  readonly milliseconds: readonly number[];
+  /** The fields that are classes or words. */
+  readonly outcomes: Coded<object>;
+  /** The ends of a bracket, or how near an unknown verdict came. */
+  readonly ends: Coded<object>;
+}
 
 /** Each picture is base64 of a byte per channel per pixel, row by row. */
 export interface Pictures {
@@ -15,27 +32,35 @@ export interface Pictures {
   readonly width: number;
   readonly channels: 1 | 3;
   readonly original: string;
-  readonly perturbed: string;
   /** 128 is no change, and the ends of the range are the largest change. */
   readonly difference: string;
+  /** The largest change, in the levels of `original`. */
+  readonly reach: number;
 }
 
-export interface Features {
-  readonly changed: number;
-  /** The features that moved most. */
-  readonly largest: readonly { name: string; original: number; perturbed: number }[];
-}
+/** A feature that moved, by its position, in the units of the input file. */
+export type Move = readonly [feature: number, original: number, perturbed: number];
 
+/** A counterexample. Its classes are in its row. */
 export interface Example {
-  readonly index: number;
-  readonly label: number;
-  readonly adversarial?: number;
-  /** The perturbation that gave it, such as the patch or the angle. */
+  /** The perturbation that gave it, such as the patch or the angle, or how far an image moved. */
   readonly cause?: string;
-  /** L∞ distance from the input. */
-  readonly distance: number;
-  readonly shown: Pictures | Features;
+  /** The moves come in order of their size, as a share of their own ε. */
+  readonly shown: Pictures | readonly Move[];
 }
+
+/** Null stands for a counterexample whose file is missing. */
+export type Part = readonly (Example | null)[];
+
+/** A run's counterexamples in the order of `refutedOf`, cut into parts that the page unpacks as it needs them. */
+export interface Examples {
+  readonly perPart: number;
+  /** Each is in the page, or in a script beside it. Those past the end are in neither. */
+  readonly parts: readonly (Packed<Part> | { readonly url: string })[];
+}
+
+/** The global function that such a script calls with its part. */
+export const PART_CALLBACK = "batchproofPart";
 
 export interface RunView {
   readonly name: string;
@@ -68,9 +93,20 @@ export interface RunView {
   /** Null while the run is unfinished. */
   readonly seconds: number | null;
   readonly classNames: readonly string[] | null;
-  readonly rows: readonly Row[];
-  readonly batches: readonly BatchRecord[];
-  readonly examples: readonly Example[];
+  /** Empty for images. */
+  readonly featureNames: readonly string[];
+  readonly isSample: boolean;
+  readonly columns: Packed<Columns>;
+  /** Whether the ends of brackets were rounded outwards, to keep the page small. */
+  readonly isRounded: boolean;
+  /** One point for `verify`, and none if no one number describes the regions. */
+  readonly curve: readonly CurvePoint[];
+  /** What to do about the inputs that are open. */
+  readonly advice: string | null;
+  readonly stages: Readonly<Record<string, StageTotals>>;
+  /** The totals of all joint steps, and as many of them as a chart can show. */
+  readonly batches: { count: number; size: number; proved: number; drawn: readonly BatchRecord[] };
+  readonly examples: Examples;
   readonly settings: readonly (readonly [name: string, value: string])[];
 }
 
@@ -95,7 +131,7 @@ export interface Change {
 /** One run against the first. */
 export interface ComparisonView {
   readonly shared: number;
-  readonly changes: readonly Change[];
+  readonly changes: Packed<readonly Change[]>;
   /** Why the two may not be like for like. */
   readonly warnings: readonly string[];
 }
@@ -130,18 +166,22 @@ export function sizeText({ radii }: Pick<RunView, "radii">, size: number): strin
   return radii.length > 0 ? `${decimal(size)} × each feature's ε` : `ε = ${decimal(size)}`;
 }
 
-/** `epsilon` matters only to a bracket. */
-export function standingOf(row: Row, epsilon: number | null): Standing {
-  if ("verdict" in row) {
-    return row.verdict === "not_robust" && row.stage === "misclassified" ? "misclassified" : row.verdict;
-  }
-  return row.refutedAt === 0 ? "misclassified" : verdictAt(row, epsilon ?? 0);
+export function hasCounterexample(row: Row): boolean {
+  return standingOf(row, Number.POSITIVE_INFINITY) === "not_robust";
 }
 
-export function countStandings(rows: readonly Row[], epsilon: number | null): Record<Standing, number> {
-  const counts = { robust: 0, unknown: 0, not_robust: 0, misclassified: 0 };
-  for (const row of rows) counts[standingOf(row, epsilon)]++;
-  return counts;
+/** The rows whose counterexamples are shown: the closest first for `radius`, and else the classes in turn. */
+export function refutedOf(rows: readonly Row[]): Row[] {
+  const seenOfClass: number[] = [];
+  const rankOf = (row: Row) => {
+    seenOfClass[row.label] = (seenOfClass[row.label] ?? 0) + 1;
+    return "refutedAt" in row ? (row.refutedAt ?? 0) : seenOfClass[row.label];
+  };
+  return rows
+    .filter(hasCounterexample)
+    .map((row) => ({ row, rank: rankOf(row) }))
+    .sort((a, b) => a.rank - b.rank)
+    .map(({ row }) => row);
 }
 
 /** The class that beat the label, if one did. */

@@ -14,12 +14,11 @@ async function report(folders: string[], { out, junit, csv }: ReportOptions): Pr
   }
   const { pathsOf } = await import("../../formats/results/paths.js");
   const { readRun } = await import("../../formats/results/read-run.js");
-  const { renderReport } = await import("../../report/render-report.js");
-  const { writeOutput } = await import("../../report/write-output.js");
+  const { writeReportOf } = await import("../../report/write-report.js");
   const { writeCsv, writeJunit } = await import("../../report/exports.js");
 
   const file = out ?? (folders.length > 1 ? "comparison.html" : pathsOf(folders[0]).report);
-  writeOutput(file, renderReport(folders.map(readRun)));
+  writeReportOf(folders.map(readRun), file);
   if (junit) writeJunit(folders[0], junit);
   if (csv) writeCsv(folders[0], csv);
   process.stdout.write(`${file}\n`);

@@ -1,72 +1,59 @@
-import { isOpen } from "../../formats/results/summarize.js";
-import { duration, percent } from "../format.js";
-import {
-  classNameOf,
-  countStandings,
-  GROUP_NAMES,
-  provedTitle,
-  type Row,
-  type RunView,
-  STANDINGS,
-  sizeText,
-} from "../view.js";
+import { exactInterval } from "../../formats/results/interval.js";
+import { countResults, STANDINGS, type Standing } from "../../formats/results/summarize.js";
+import type { Counts } from "../../formats/results/types.js";
+import { duration, intervalText, percent } from "../format.js";
+import { classNameOf, GROUP_NAMES, provedTitle, sizeText } from "../view.js";
 import { chart, colour, PERCENT_AXIS, seriesColour } from "./chart.js";
-import { badge, block, type Content, card, count, element, note } from "./dom.js";
+import { badge, bar, block, type Content, card, count, element, note } from "./dom.js";
+import type { Run } from "./unpack.js";
 
 const LONGEST_TICK = 18;
 /** More classes than this do not fit as rows. */
 const MOST_ROWS = 12;
 
-export function rowsByClass({ rows }: RunView): Map<number, Row[]> {
-  const groups = new Map<number, Row[]>();
-  for (const row of rows) {
-    if (!groups.has(row.label)) groups.set(row.label, []);
-    groups.get(row.label)?.push(row);
-  }
-  return new Map([...groups].sort(([a], [b]) => a - b));
+/** Bars have the misclassified apart from the other inputs that are not robust. */
+function byStanding({ robust, unknown, notRobust, misclassified }: Counts): Record<Standing, number> {
+  return { robust, unknown, not_robust: notRobust - misclassified, misclassified };
 }
 
 function tile(title: Content, figure: string, detail: string): HTMLElement {
   return block("tile", block("note", title), element("strong", {}, figure), note(detail));
 }
 
-/** The headline figures. Shares are of all selected inputs, so an unfinished run never looks better for it. */
-export function totalsOf(run: RunView, epsilon: number | null): HTMLElement[] {
-  const counts = countStandings(run.rows, epsilon);
-  const share = (part: number) => percent(part, run.inputs);
-  const correct = run.rows.length - counts.misclassified;
-  const onSolver = run.rows.filter((row) => "proof" in row && row.proof === "solver").length;
-  const bar = block("bar");
-  for (const [standing, size] of [...Object.entries(counts), ["", run.inputs - run.rows.length] as const]) {
-    if (size > 0) bar.appendChild(element("span", { className: standing })).style.flexGrow = String(size);
-  }
-  const notRobust = counts.not_robust + counts.misclassified;
+/** The headline figures. Shares are of the inputs that have a result. */
+export function totalsOf(run: Run, epsilon: number | null): HTMLElement[] {
+  const counts = countResults(run.rows, epsilon);
+  const { inputs, robust, notRobust, unknown, misclassified } = counts;
+  const share = (part: number) => percent(part, inputs);
+  const correct = inputs - misclassified;
+  const isDone = inputs >= run.inputs;
+  const interval =
+    run.isSample && isDone ? `; 95% interval ${intervalText(exactInterval(robust, inputs))}` : "";
   const ofWhich =
-    run.hasLabels || counts.misclassified > 0
-      ? `, of which ${count(counts.misclassified)} misclassified`
-      : "";
+    run.hasLabels || misclassified > 0 ? `, of which ${count(misclassified)} misclassified` : "";
   const tiles = block(
     "tiles",
-    tile(
-      provedTitle(run.hasLabels),
-      share(counts.robust),
-      `${count(counts.robust)} of ${count(run.inputs)} proved`,
-    ),
+    tile(provedTitle(run.hasLabels), share(robust), `${count(robust)} of ${count(inputs)} proved${interval}`),
     tile(badge("not_robust"), count(notRobust), share(notRobust) + ofWhich),
-    tile(badge("unknown"), count(counts.unknown), share(counts.unknown)),
+    tile(badge("unknown"), count(unknown), share(unknown)),
     ...(run.hasLabels ? [tile("Accuracy", share(correct), `${count(correct)} correct, unperturbed`)] : []),
-    tile("Time", run.seconds === null ? "–" : duration(run.seconds), "wall clock"),
+    isDone
+      ? tile("Time", run.seconds === null ? "–" : duration(run.seconds), "wall clock")
+      : tile("Done", percent(inputs, run.inputs), `${count(inputs)} of ${count(run.inputs)} inputs`),
   );
-  const open = run.rows.filter(isOpen).length;
+  const onSolver = run.rows.filter((row) => "proof" in row && row.proof === "solver").length;
   const remarks = [
     "Robust: no allowed change alters the class. Not robust: one that does was found. Unknown: neither was shown.",
     !run.hasLabels &&
       "The inputs have no labels, so each had to keep the class that the model predicts for it.",
-    open > 0 &&
-      `To go on with the ${count(open)} still open, repeat the command with --retry-unknown and a longer --timeout.`,
+    run.advice,
     onSolver > 0 && `${count(onSolver)} of the proofs rest on the MILP solver's word, and were not checked.`,
   ];
-  return [tiles, bar, block("", ...remarks.flatMap((text) => (text ? [note(text)] : [])))];
+  return [
+    tiles,
+    bar({ ...byStanding(counts), open: run.inputs - inputs }),
+    block("", ...remarks.flatMap((text) => (text ? [note(text)] : []))),
+  ];
 }
 
 function classAxis(names: string[]) {
@@ -77,10 +64,10 @@ function classAxis(names: string[]) {
   return { grid: { display: false }, ticks: { callback, autoSkip: names.length > MOST_ROWS } };
 }
 
-export function classCard(run: RunView, epsilon: number | null): HTMLElement {
-  const groups = [...rowsByClass(run)];
+export function classCard(run: Run, epsilon: number | null): HTMLElement {
+  const groups = [...run.rowsByClass];
   const names = groups.map(([label]) => classNameOf(run, label));
-  const counts = groups.map(([, rows]) => countStandings(rows, epsilon));
+  const counts = groups.map(([, rows]) => byStanding(countResults(rows, epsilon)));
   const sizes = groups.map(([, rows]) => rows.length);
   const [classes, shares] = groups.length > MOST_ROWS ? (["x", "y"] as const) : (["y", "x"] as const);
   const described = names.map((name, at) => `${name} ${percent(counts[at].robust, sizes[at])}`).join(", ");
@@ -117,8 +104,8 @@ export function classCard(run: RunView, epsilon: number | null): HTMLElement {
 }
 
 /** The runs side by side, each at its own ε. */
-export function classComparisonCard(runs: readonly RunView[]): HTMLElement {
-  const groups = runs.map(rowsByClass);
+export function classComparisonCard(runs: readonly Run[]): HTMLElement {
+  const groups = runs.map(({ rowsByClass }) => rowsByClass);
   const labels = [...new Set(groups.flatMap((ofRun) => [...ofRun.keys()]))].sort((a, b) => a - b);
   const names = labels.map((label) => classNameOf(runs[0], label));
   const datasets = runs.map((run, position) => ({
@@ -126,7 +113,7 @@ export function classComparisonCard(runs: readonly RunView[]): HTMLElement {
     backgroundColor: seriesColour(position),
     data: labels.map((label) => {
       const rows = groups[position].get(label);
-      return rows ? (100 * countStandings(rows, run.epsilon).robust) / rows.length : null;
+      return rows ? (100 * countResults(rows, run.epsilon).robust) / rows.length : null;
     }),
   }));
   const title = provedTitle(runs.every(({ hasLabels }) => hasLabels));

@@ -26,14 +26,27 @@ Object.assign(Chart.defaults.plugins.legend.labels, { boxWidth: 10, boxHeight: 1
 
 const SERIES_COLOURS = 5;
 
-/** A variable of the style sheet as `#rrggbb`, to which two digits of opacity can be added. */
-export function colour(name: string): string {
+function variable(name: string): string {
   return getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
 }
 
-export function seriesColour(position: number): string {
-  return colour(`series-${position % SERIES_COLOURS}`);
+/** A variable of the style sheet, read anew at each drawing. `opacity` is two hex digits. */
+export function colour(name: string, opacity = ""): () => string {
+  return () => variable(name) + opacity;
 }
+
+export function seriesColour(position: number, opacity?: string): () => string {
+  return colour(`series-${position % SERIES_COLOURS}`, opacity);
+}
+
+/** A canvas does not follow the style sheet by itself. */
+function followScheme(): void {
+  Chart.defaults.color = variable("muted");
+  Chart.defaults.borderColor = variable("line");
+  for (const drawn of Object.values(Chart.instances)) drawn.update();
+}
+followScheme();
+matchMedia("(prefers-color-scheme: dark)").addEventListener("change", followScheme);
 
 export function axisTitle(text: string) {
   return { title: { display: true, text } };
@@ -53,8 +66,6 @@ export function chart<Type extends ChartType>(
   const canvas = element("canvas", { role: "img", ariaLabel: description });
   queueMicrotask(() => {
     for (const old of Object.values(Chart.instances)) if (!old.canvas.isConnected) old.destroy();
-    Chart.defaults.color = colour("muted");
-    Chart.defaults.borderColor = colour("line");
     new Chart(canvas, configuration);
   });
   return block("chart", canvas);

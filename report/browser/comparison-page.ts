@@ -1,33 +1,26 @@
+import { countResults } from "../../formats/results/summarize.js";
 import { duration, percent } from "../format.js";
-import {
-  type Change,
-  type ComparisonView,
-  classNameOf,
-  countStandings,
-  describePrediction,
-  describeSide,
-  type ReportView,
-  type RunView,
-} from "../view.js";
+import { type Change, type ComparisonView, classNameOf, describePrediction, describeSide } from "../view.js";
 import { classComparisonCard } from "./accuracy.js";
 import { curveCard } from "./curve.js";
 import { block, card, count, element, menu, note, warning } from "./dom.js";
 import { openingOf } from "./opening.js";
 import { runPage } from "./run-page.js";
 import { type Column, pagedTable, plainTable } from "./table.js";
+import { type Run, unpack } from "./unpack.js";
 
-function overviewCard(runs: readonly RunView[]): HTMLElement {
-  const countsOf = (run: RunView) => countStandings(run.rows, run.epsilon);
+function overviewCard(runs: readonly Run[]): HTMLElement {
+  const countsOf = (run: Run) => countResults(run.rows, run.epsilon);
   const figure = (
     title: string,
-    value: (run: RunView) => number,
+    value: (run: Run) => number,
     format: (value: number, whole: number) => string,
   ) => ({
     title,
     value,
-    show: (run: RunView) => format(value(run), run.inputs),
+    show: (run: Run) => format(value(run), run.rows.length),
   });
-  const columns: Column<RunView>[] = [
+  const columns: Column<Run>[] = [
     { title: "Run", value: ({ name }) => name },
     figure("Proved robust", (run) => countsOf(run).robust, percent),
     figure(
@@ -35,9 +28,13 @@ function overviewCard(runs: readonly RunView[]): HTMLElement {
       (run) => (run.hasLabels ? run.rows.length - countsOf(run).misclassified : -1),
       (correct, inputs) => (correct < 0 ? "no labels" : percent(correct, inputs)),
     ),
-    figure("Not robust", (run) => countsOf(run).not_robust + countsOf(run).misclassified, count),
+    figure("Not robust", (run) => countsOf(run).notRobust, count),
     figure("Unknown", (run) => countsOf(run).unknown, count),
-    figure("Inputs", ({ inputs }) => inputs, count),
+    figure(
+      "Inputs",
+      ({ inputs }) => inputs,
+      (inputs, done) => (done < inputs ? `${count(done)} of ${count(inputs)}` : count(inputs)),
+    ),
     figure(
       "Time",
       ({ seconds }) => seconds ?? -1,
@@ -50,10 +47,11 @@ function overviewCard(runs: readonly RunView[]): HTMLElement {
 }
 
 function changesCard(
-  first: RunView,
-  run: RunView,
-  { shared, changes, warnings }: ComparisonView,
+  first: Run,
+  run: Run,
+  { shared, changes: packed, warnings }: ComparisonView,
 ): HTMLElement {
+  const changes = unpack(packed);
   const columns: Column<Change>[] = [
     { title: "Input", value: ({ index }) => index },
     { title: "Class", value: ({ label }) => classNameOf(run, label) },
@@ -77,7 +75,7 @@ function changesCard(
   );
 }
 
-export function comparisonPage({ runs, comparisons }: ReportView): HTMLElement[] {
+export function comparisonPage(runs: readonly Run[], comparisons: readonly ComparisonView[]): HTMLElement[] {
   const choice = menu(
     "Run",
     runs.map(({ name }, position) => [String(position), name]),

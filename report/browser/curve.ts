@@ -1,35 +1,27 @@
 import type { ChartDataset } from "chart.js";
 import { decimal } from "../format.js";
-import { countStandings, provedTitle, type RunView } from "../view.js";
+import { provedTitle, type RunView } from "../view.js";
 import { axisTitle, chart, colour, PERCENT_AXIS, seriesColour } from "./chart.js";
 import { card, note } from "./dom.js";
 
-const STEPS = 200;
-
 /** The true share of robust inputs lies between the certified and the unrefuted share. */
-function datasetsOf(run: RunView, stroke: string, label: string, bandLabel: string): ChartDataset<"line">[] {
-  const { rows, inputs, epsilon: largest, command } = run;
-  if (largest === null) return [];
-  const steps = run.hasWholeSizes ? largest : STEPS;
-  const sizeAt = (step: number) => (run.hasWholeSizes ? step : largest * (step / STEPS));
-  const epsilons =
-    command === "verify" ? [largest] : Array.from({ length: steps + 1 }, (_, step) => sizeAt(step));
-  const counts = epsilons.map((epsilon) => countStandings(rows, epsilon));
-  const points = (sizes: number[]) =>
-    sizes.map((size, at) => ({ x: epsilons[at], y: (100 * size) / inputs }));
-  const certified = {
-    label,
-    data: points(counts.map(({ robust }) => robust)),
-    borderColor: stroke,
-    backgroundColor: stroke,
-  };
+function datasetsOf(
+  { curve, command }: RunView,
+  tint: (opacity?: string) => () => string,
+  label: string,
+  bandLabel: string,
+): ChartDataset<"line">[] {
+  if (curve.length === 0) return [];
+  const points = (share: "certified" | "unrefuted") =>
+    curve.map((point) => ({ x: point.epsilon, y: 100 * point[share] }));
+  const certified = { label, data: points("certified"), borderColor: tint(), backgroundColor: tint() };
   if (command === "verify") return [{ ...certified, pointRadius: 6, clip: false }];
   return [
     { ...certified, pointRadius: 0, borderWidth: 2, clip: false },
     {
       label: bandLabel,
-      data: points(counts.map(({ not_robust, misclassified }) => inputs - not_robust - misclassified)),
-      backgroundColor: `${stroke}44`,
+      data: points("unrefuted"),
+      backgroundColor: tint("44"),
       borderWidth: 0,
       pointRadius: 0,
       fill: "-1",
@@ -41,9 +33,9 @@ function datasetsOf(run: RunView, stroke: string, label: string, bandLabel: stri
 export function curveCard(runs: readonly RunView[]): HTMLElement {
   const datasets =
     runs.length === 1
-      ? datasetsOf(runs[0], colour("robust"), "Certified", "Not refuted")
+      ? datasetsOf(runs[0], (opacity) => colour("robust", opacity), "Certified", "Not refuted")
       : runs.flatMap((run, position) =>
-          datasetsOf(run, seriesColour(position), run.name, `${run.name}, not refuted`),
+          datasetsOf(run, (opacity) => seriesColour(position, opacity), run.name, `${run.name}, not refuted`),
         );
   const title = provedTitle(runs.every(({ hasLabels }) => hasLabels));
   const unit = runs.every(({ radii }) => radii.length > 0) ? "share of each feature's ε" : "ε";

@@ -1,5 +1,6 @@
 // Every string reaches the page through these helpers, as a text node. Nothing is ever parsed as HTML.
-import { STANDING_NAMES, type Standing } from "../view.js";
+import type { Standing } from "../../formats/results/summarize.js";
+import { STANDING_NAMES } from "../view.js";
 
 export type Content = Node | string;
 
@@ -35,6 +36,19 @@ export function card(title: string, ...children: Content[]): HTMLElement {
 
 export function badge(standing: Standing): HTMLElement {
   return element("span", { className: `badge ${standing}` }, STANDING_NAMES[standing]);
+}
+
+/** A segment for each class name, as long as its size. */
+export function bar(sizes: Record<string, number>): HTMLElement {
+  const segments = Object.entries(sizes).filter(([, size]) => size > 0);
+  return block(
+    "bar",
+    ...segments.map(([className, size]) => {
+      const span = element("span", { className });
+      span.style.flexGrow = String(size);
+      return span;
+    }),
+  );
 }
 
 export function menu(ariaLabel: string, choices: readonly (readonly [value: string, text: string])[]) {

@@ -1,4 +1,3 @@
-import { summarizeVerdicts } from "../../formats/results/summarize.js";
 import type { BatchRecord, StageTotals } from "../../formats/results/types.js";
 import { duration } from "../format.js";
 import { classNameOf, type RunView } from "../view.js";
@@ -10,10 +9,9 @@ type Stage = [name: string, totals: StageTotals];
 
 const STAGE_ORDER = ["misclassified", "joint", "interval", "linear", "attack", "slopes", "branch", "milp"];
 
-export function stageCard({ rows }: RunView): HTMLElement {
+export function stageCard({ stages }: RunView): HTMLElement {
   const rank = ([name]: Stage) =>
     STAGE_ORDER.includes(name) ? STAGE_ORDER.indexOf(name) : STAGE_ORDER.length;
-  const { stages } = summarizeVerdicts(rows.filter((row) => "verdict" in row));
   const total = (title: string, key: keyof StageTotals, format = count): Column<Stage> => ({
     title,
     value: ([, totals]) => totals[key],
@@ -37,12 +35,16 @@ export function stageCard({ rows }: RunView): HTMLElement {
 
 export function batchCard(run: RunView): HTMLElement {
   const { batches, splitLayers } = run;
-  if (batches.length === 0) return card("Batches", note("This run took no joint steps."));
-  const series = (label: string, backgroundColor: string, y: (batch: BatchRecord) => number, grow = 0) => ({
+  const series = (
+    label: string,
+    backgroundColor: () => string,
+    y: (batch: BatchRecord) => number,
+    grow = 0,
+  ) => ({
     label,
     backgroundColor,
-    data: batches.map((batch) => ({ x: batch.at, y: y(batch) })),
-    pointRadius: (batches.length > 500 ? 1.5 : 3) + grow,
+    data: batches.drawn.map((batch) => ({ x: batch.at, y: y(batch) })),
+    pointRadius: (batches.count > 500 ? 1.5 : 3) + grow,
     pointBorderWidth: 0,
   });
   const overTime = (title: string, ...datasets: ReturnType<typeof series>[]) =>
@@ -56,7 +58,6 @@ export function batchCard(run: RunView): HTMLElement {
         },
       },
     });
-  const sum = (key: "size" | "proved") => count(batches.reduce((total, batch) => total + batch[key], 0));
   const layers = Object.entries(splitLayers).map(
     ([label, layer]) => `${classNameOf(run, Number(label))}: ${layer}`,
   );
@@ -64,18 +65,18 @@ export function batchCard(run: RunView): HTMLElement {
     "Batches",
     ...(layers.length > 0 ? [note(`Split layers, by class. ${layers.join(", ")}.`)] : []),
     note(
-      `${count(batches.length)} batches held ${sum("size")} inputs, and proved ${sum("proved")} of them jointly.`,
+      `${count(batches.count)} batches held ${count(batches.size)} inputs, and proved ${count(batches.proved)} of them jointly.`,
     ),
     block(
       "pair",
       overTime(
         "inputs",
         series("Proved jointly", colour("robust"), ({ proved }) => proved),
-        series("Batch size", `${seriesColour(0)}88`, ({ size }) => size, 1.5),
+        series("Batch size", seriesColour(0, "88"), ({ size }) => size, 1.5),
       ),
       overTime(
         "inputs a second",
-        series("Velocity", `${seriesColour(1)}bb`, ({ velocity }) => velocity),
+        series("Velocity", seriesColour(1, "bb"), ({ velocity }) => velocity),
       ),
     ),
   );

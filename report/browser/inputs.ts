@@ -1,19 +1,18 @@
+import { STANDINGS, type Standing, standingOf } from "../../formats/results/summarize.js";
 import type { Bracket } from "../../formats/results/types.js";
 import { decimal } from "../format.js";
 import {
   classNameOf,
   GROUP_NAMES,
+  hasCounterexample,
   type Row,
-  type RunView,
   rivalOf,
   STANDING_NAMES,
-  STANDINGS,
   sizeText,
-  standingOf,
 } from "../view.js";
-import { rowsByClass } from "./accuracy.js";
-import { badge, card, menu } from "./dom.js";
+import { badge, card, element, menu, note } from "./dom.js";
 import { type Column, pagedTable } from "./table.js";
+import type { Run } from "./unpack.js";
 
 const BRACKET: Column<Bracket>[] = [
   {
@@ -30,38 +29,58 @@ const BRACKET: Column<Bracket>[] = [
 
 function nearnessOf(row: Row): string {
   if (!("marginBound" in row) || row.marginBound === undefined) return "";
-  const short = (value: number) => decimal(Number(value.toPrecision(3)));
-  const upper = row.marginFound === undefined ? "" : ` and at most ${short(row.marginFound)}`;
-  return `; the label's narrowest lead is at least ${short(row.marginBound)}${upper}, and a proof needs above 0`;
+  const upper = row.marginFound === undefined ? "" : ` and at most ${row.marginFound}`;
+  return `; the label's narrowest lead is at least ${row.marginBound}${upper}, and a proof needs above 0`;
 }
 
-function detailOf(run: RunView, row: Row): string {
-  if ("reason" in row && row.reason) return row.reason + nearnessOf(row);
+/** What the verdict rests on. A bracket holds both a proof and a counterexample, and only one of them may bear on its ε. */
+function detailOf(run: Run, row: Row, standing: Standing): string {
+  if (standing === "robust")
+    return "proof" in row && row.proof === "solver" ? "solver's word" : "proof checked";
+  if (standing === "unknown")
+    return (("reason" in row && row.reason) || "ε lies inside the bracket") + nearnessOf(row);
   const rival = rivalOf(row);
-  if (rival !== undefined) return `→ ${classNameOf(run, rival)}`;
-  if (!("proof" in row)) return "";
-  return row.proof === "checked" ? "proof checked" : "solver's word";
+  return rival === undefined ? "" : `→ ${classNameOf(run, rival)}`;
 }
 
-export function inputCard(run: RunView, epsilon: number | null): HTMLElement {
+/** The table of all results. `showAt` reads its brackets at another ε, and keeps its filters and its order. */
+export function inputCard(
+  run: Run,
+  open: (row: Row) => void,
+): { card: HTMLElement; showAt(epsilon: number | null): void } {
+  let epsilon = run.epsilon;
   const standing = (row: Row) => standingOf(row, epsilon);
+  const indexOf = (row: Row) => {
+    if (!hasCounterexample(row)) return String(row.index);
+    const title = `Open the counterexample of input ${row.index}`;
+    return element("button", { className: "link", title, onclick: () => open(row) }, String(row.index));
+  };
   const columns: Column<Row>[] = [
-    { title: "Input", value: ({ index }) => index },
+    { title: "Input", value: ({ index }) => index, show: indexOf },
     { title: "Class", value: ({ label }) => classNameOf(run, label) },
     { title: "Verdict", value: (row) => STANDING_NAMES[standing(row)], show: (row) => badge(standing(row)) },
     ...(run.command === "verify" ? [] : BRACKET),
-    { title: "Detail", value: (row) => detailOf(run, row) },
+    { title: "Detail", value: (row) => detailOf(run, row, standing(row)) },
     { title: "Seconds", value: ({ seconds }) => seconds, show: ({ seconds }) => seconds.toFixed(3) },
   ];
   const verdicts = STANDINGS.map((key) => [key, GROUP_NAMES[key]] as const);
-  const classes = [...rowsByClass(run).keys()].map(
+  const classes = [...run.rowsByClass.keys()].map(
     (label) => [String(label), classNameOf(run, label)] as const,
   );
-  return card(
-    run.command === "radius" ? `Inputs at ${sizeText(run, epsilon ?? 0)}` : "Inputs",
-    pagedTable(columns, run.rows, [
-      { menu: menu("Verdict", [["", "All verdicts"], ...verdicts]), keyOf: standing },
-      { menu: menu("Class", [["", "All classes"], ...classes]), keyOf: ({ label }) => String(label) },
-    ]),
-  );
+  const table = pagedTable(columns, run.rows, [
+    { menu: menu("Verdict", [["", "All verdicts"], ...verdicts]), keyOf: standing },
+    { menu: menu("Class", [["", "All classes"], ...classes]), keyOf: ({ label }) => String(label) },
+  ]);
+  const titleOf = () => (run.command === "radius" ? `Inputs at ${sizeText(run, epsilon ?? 0)}` : "Inputs");
+  const rounding = run.isRounded
+    ? " Brackets are rounded outwards here, and results.jsonl has every digit."
+    : "";
+  const shown = card(titleOf(), note(`An underlined input opens its counterexample.${rounding}`), table);
+  function showAt(chosen: number | null): void {
+    epsilon = chosen;
+    shown.ariaLabel = titleOf();
+    shown.querySelector("h2")?.replaceChildren(titleOf());
+    table.refresh();
+  }
+  return { card: shown, showAt };
 }

@@ -3,6 +3,7 @@ import { comparisonPage } from "./comparison-page.js";
 import { element } from "./dom.js";
 import { openingOf, warningsOf } from "./opening.js";
 import { runPage } from "./run-page.js";
+import { unpackRun } from "./unpack.js";
 
 const view: ReportView = JSON.parse(document.getElementById("report-data")?.textContent ?? "");
 
@@ -11,7 +12,7 @@ function header(...contents: HTMLElement[]): HTMLElement {
 }
 
 function page(): HTMLElement[] {
-  const { runs } = view;
+  const runs = view.runs.map(unpackRun);
   const [first] = runs;
   if (runs.length === 1) return [header(...openingOf(first, "h1")), ...runPage(first)];
   return [
@@ -20,11 +21,8 @@ function page(): HTMLElement[] {
       ...runs.map(({ name, headline }) => element("p", {}, element("strong", {}, `${name}: `), headline)),
       ...runs.flatMap((run) => warningsOf(run, ` on ${run.name}`)),
     ),
-    ...comparisonPage(view),
+    ...comparisonPage(runs, view.comparisons),
   ];
 }
 
-const draw = () => document.querySelector("main")?.replaceChildren(...page());
-draw();
-// A canvas does not follow the style sheet by itself.
-matchMedia("(prefers-color-scheme: dark)").addEventListener("change", draw);
+document.querySelector("main")?.replaceChildren(...page());

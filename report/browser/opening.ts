@@ -1,9 +1,9 @@
-import type { RunView } from "../view.js";
 import { count, element, note, warning } from "./dom.js";
+import type { Run } from "./unpack.js";
 
 const DATE = new Intl.DateTimeFormat("en-GB", { dateStyle: "long", timeStyle: "short", timeZone: "UTC" });
 
-function provenanceOf({ finishedAt, version, arithmetic, seconds }: RunView): string {
+function provenanceOf({ finishedAt, version, arithmetic, seconds }: Run): string {
   return [
     ...(finishedAt ? [`Finished ${DATE.format(new Date(finishedAt))} UTC`] : []),
     ...(version ? [`batchproof ${version}`] : []),
@@ -14,15 +14,15 @@ function provenanceOf({ finishedAt, version, arithmetic, seconds }: RunView): st
   ].join(" · ");
 }
 
-export function warningsOf(run: RunView, prefix = ""): HTMLElement[] {
-  const unfinished = `this run is unfinished: ${count(run.rows.length)} of ${count(run.inputs)} inputs have a result`;
+export function warningsOf(run: Run, prefix = ""): HTMLElement[] {
+  const unfinished = `this run is unfinished: ${count(run.rows.length)} of ${count(run.inputs)} inputs have a result, and the figures are of those alone. Quick inputs come first, so they may not stand for the rest`;
   return [...(run.seconds === null ? [unfinished] : []), ...run.warnings].map((text) =>
     warning(text, prefix),
   );
 }
 
 /** What was proved, when and by which version, and every warning. */
-export function openingOf(run: RunView, heading: "h1" | "h2"): HTMLElement[] {
+export function openingOf(run: Run, heading: "h1" | "h2"): HTMLElement[] {
   return [
     element(heading, { className: "headline" }, run.headline),
     note(provenanceOf(run)),

@@ -1,12 +1,14 @@
 import { decimal } from "../format.js";
 import { type RunView, sizeText } from "../view.js";
 import { classCard, totalsOf } from "./accuracy.js";
+import { Counterexamples } from "./counterexamples.js";
 import { curveCard } from "./curve.js";
 import { block, card, element, note } from "./dom.js";
 import { batchCard, stageCard } from "./effort.js";
-import { galleryCard } from "./gallery.js";
+import { galleryCard, openCounterexample } from "./gallery.js";
 import { inputCard } from "./inputs.js";
 import { type Column, pagedTable, plainTable } from "./table.js";
+import type { Run } from "./unpack.js";
 
 const CURIOUS = "For the curious";
 /** More features than this are shown a page at a time. */
@@ -53,35 +55,45 @@ function epsilonSlider(run: RunView, show: (epsilon: number) => void): HTMLEleme
   return block("controls", reading, slider);
 }
 
-export function runPage(run: RunView): HTMLElement[] {
-  const [totals, classes, inputs] = [block("stack"), block("stack"), block("stack")];
+/** Empty if the run has nothing to tell of its solver. */
+function curiousSection(run: Run): HTMLElement[] {
+  const cards = [
+    ...(run.command === "verify" ? [stageCard(run)] : []),
+    ...(run.batches.count > 0 ? [batchCard(run)] : []),
+  ];
+  if (cards.length === 0) return [];
+  const opening = block(
+    "",
+    element("h2", {}, CURIOUS),
+    note("How the solver spent its time. None of this changes a verdict."),
+  );
+  return [element("section", { className: "stack curious", ariaLabel: CURIOUS }, opening, ...cards)];
+}
+
+export function runPage(run: Run): HTMLElement[] {
+  const examples = new Counterexamples(run);
+  const inputs = inputCard(run, (row) => openCounterexample(run, examples, row));
+  const [totals, classes] = [block("stack"), block("stack")];
   const showAt = (epsilon: number | null) => {
     totals.replaceChildren(...totalsOf(run, epsilon));
     classes.replaceChildren(classCard(run, epsilon));
-    inputs.replaceChildren(inputCard(run, epsilon));
   };
   showAt(run.epsilon);
 
   const isRadius = run.command === "radius";
   const summary = element("section", { className: "card", ariaLabel: "Summary" }, totals);
-  if (isRadius) summary.prepend(epsilonSlider(run, showAt));
+  const slide = (epsilon: number) => {
+    showAt(epsilon);
+    inputs.showAt(epsilon);
+  };
+  if (isRadius) summary.prepend(epsilonSlider(run, slide));
   return [
     summary,
     isRadius ? block("pair", curveCard([run]), classes) : classes,
     ...(run.radii.length > 0 ? [radiiCard(run)] : []),
-    galleryCard(run),
-    inputs,
+    galleryCard(run, examples),
+    inputs.card,
     settingsCard(run),
-    element(
-      "section",
-      { className: "stack curious", ariaLabel: CURIOUS },
-      block(
-        "",
-        element("h2", {}, CURIOUS),
-        note("How the solver spent its time. None of this changes a verdict."),
-      ),
-      ...(isRadius ? [] : [stageCard(run)]),
-      batchCard(run),
-    ),
+    ...curiousSection(run),
   ];
 }

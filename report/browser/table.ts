@@ -37,12 +37,15 @@ export interface Filter<Item> {
   keyOf(item: Item): string;
 }
 
-/** A table to search, filter and sort. It draws one page at a time, so its length costs little. */
+/**
+ * A table to search, filter and sort. It draws one page at a time, so its length costs little.
+ * `refresh` is for when the values of its items have changed.
+ */
 export function pagedTable<Item>(
   columns: readonly Column<Item>[],
   items: readonly Item[],
   filters: readonly Filter<Item>[] = [],
-): HTMLElement {
+): HTMLElement & { refresh(): void } {
   let sorted = items;
   let matching = items;
   let page = 0;
@@ -67,12 +70,15 @@ export function pagedTable<Item>(
 
   function refilter(): void {
     const wanted = search.value.trim().toLowerCase();
+    // A whole number is an index, if the table starts with one, though classes and details have digits too.
+    const isIndex = /^\d+$/.test(wanted) && classOf(columns[0], items[0]) === "number";
     const holds = (value: string | number) =>
-      typeof value === "number" ? String(value) === wanted : value.toLowerCase().includes(wanted);
+      typeof value === "number" ? value === Number(wanted) : value.toLowerCase().includes(wanted);
+    const searched = isIndex ? columns.slice(0, 1) : columns;
     matching = sorted.filter(
       (item) =>
         filters.every(({ menu, keyOf }) => menu.value === "" || menu.value === keyOf(item)) &&
-        (wanted === "" || columns.some((column) => holds(column.value(item)))),
+        (wanted === "" || searched.some((column) => holds(column.value(item)))),
     );
     turnTo(0);
   }
@@ -95,5 +101,6 @@ export function pagedTable<Item>(
   const controls = block("controls", search, ...filters.map(({ menu }) => menu));
   controls.oninput = refilter;
   turnTo(0);
-  return block("stack", controls, frame(headings, body), block("controls", status, previous, next));
+  const whole = block("stack", controls, frame(headings, body), block("controls", status, previous, next));
+  return Object.assign(whole, { refresh: refilter });
 }

@@ -1,7 +1,6 @@
 import type { RadiusRun, VerifyRun } from "../../formats/results/read-run.js";
-import { summarizeBrackets, summarizeVerdicts } from "../../formats/results/summarize.js";
+import { type Standing, summarizeBrackets, summarizeVerdicts } from "../../formats/results/summarize.js";
 import type { Bracket, Verdict } from "../../formats/results/types.js";
-import type { Standing } from "../view.js";
 
 const SETTINGS = {
   class: null,

@@ -1,4 +1,5 @@
 import { expect, test } from "vitest";
+import { unpacked } from "../../report/testing/unpacked.js";
 import type { ReportView } from "../../report/view.js";
 import { LARGER } from "./models.js";
 import { Sandbox } from "./sandbox.js";
@@ -15,8 +16,8 @@ test("report compares two runs, and exports one", async () => {
   const view: ReportView = JSON.parse(
     /id="report-data">([^<]*)/.exec(sandbox.read("comparison.html"))?.[1] ?? "",
   );
-  expect(view.comparisons[0].changes).toMatchObject([{ index: 1, change: "worse" }]);
-  expect(view.runs[1].examples).toMatchObject([{ index: 1, label: 1, adversarial: 0 }]);
+  expect(unpacked(view.comparisons[0].changes)).toMatchObject([{ index: 1, change: "worse" }]);
+  expect(view.runs.map(({ examples }) => examples.parts.length)).toEqual([0, 1]);
 
   await sandbox.run("report new --junit exports/junit.xml --csv exports/results.csv");
   expect(sandbox.read("exports/junit.xml")).toContain('tests="2" failures="1" errors="0"');

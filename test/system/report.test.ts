@@ -1,15 +1,20 @@
-import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
+import { mkdtempSync, rmSync, statSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import type { Browser, BrowserContextOptions, Locator, Page } from "playwright-core";
 import { afterAll, beforeAll, describe, expect, it, onTestFinished } from "vitest";
+import { launchBrowser } from "../../bench/browser.js";
+import { seededRandom } from "../../core/random.js";
+import { readRun } from "../../formats/results/read-run.js";
+import type { Standing } from "../../formats/results/summarize.js";
+import { INTERVALS_ONLY } from "../../formats/results/warnings.js";
 import { renderJunit } from "../../report/junit.js";
-import { renderReport } from "../../report/render-report.js";
 import type { ReportedRun } from "../../report/reported-run.js";
 import { radiusRun, verifyRun } from "../../report/testing/runs.js";
-import type { Standing } from "../../report/view.js";
-import { launchBrowser } from "./browser.js";
+import { writeReportOf } from "../../report/write-report.js";
+import { radius, verify } from "../command/built.js";
+import { LARGER } from "../command/models.js";
 
 const folder = mkdtempSync(join(tmpdir(), "batchproof-report-"));
 let browser: Browser;
@@ -21,10 +26,10 @@ afterAll(async () => {
   rmSync(folder, { recursive: true });
 });
 
-/** Opens a report from a file. The test fails if the page makes a request or logs an error. */
+/** Opens a report from a file. The test fails if the page asks for anything but its own files, or logs an error. */
 async function open(runs: ReportedRun[], options?: BrowserContextOptions): Promise<Page> {
   const file = join(folder, "report.html");
-  writeFileSync(file, renderReport(runs));
+  writeReportOf(runs, file);
   const page = await browser.newPage(options);
   const [requests, errors]: string[][] = [[], []];
   page.on("request", (request) => requests.push(request.url()));
@@ -32,7 +37,7 @@ async function open(runs: ReportedRun[], options?: BrowserContextOptions): Promi
   page.on("console", (message) => message.type() === "error" && errors.push(message.text()));
   onTestFinished(async () => {
     await page.close();
-    expect(requests).toEqual([pathToFileURL(file).href]);
+    expect(requests.filter((url) => !url.startsWith(pathToFileURL(join(folder, "report")).href))).toEqual([]);
     expect(errors).toEqual([]);
   });
   await page.goto(pathToFileURL(file).href);
@@ -103,22 +108,107 @@ describe("the report of a verify run", () => {
     expect((await cellsOf(table))[0]).toEqual(["9992", "bird", "Unknown", "timeout", "0.250"]);
     await table.getByLabel("Search").fill("17");
     expect((await cellsOf(table)).map(([index]) => index)).toEqual(["17"]);
-    await page.getByRole("button", { name: "Show 40 more" }).click();
-    expect(await page.locator("figure").count()).toBe(48);
   });
 
-  it("shows a table's counterexample by feature, and says that a run is unfinished", async () => {
-    const run = verifyRun(MIXED, {
-      image: null,
-      featureNames: ["age", "b", "c", "income"],
-      summary: undefined,
+  it("takes a number in the search for an index, and not for a class or a time", async () => {
+    const table = section(await open([verifyRun(MIXED, { classNames: ["0", "1", "12"] })]), "Inputs");
+    await table.getByLabel("Search").fill("1");
+    expect((await cellsOf(table)).map(([index]) => index)).toEqual(["1"]);
+  });
+
+  it("opens any counterexample, from the gallery or from its row", async () => {
+    const page = await open([verifyRun(new Array(60).fill("not_robust"))]);
+    await page.getByRole("button", { name: "Show 40 more" }).click();
+    await page.getByRole("button", { name: "Show 12 more" }).click();
+    await page.locator("figure").nth(48).click();
+    await page.getByRole("dialog", { name: "Counterexample of input 48" }).getByRole("button").click();
+    await page.getByLabel("Search").fill("59");
+    await page.getByTitle("Open the counterexample of input 59").click();
+    expect(await page.getByRole("dialog").innerText()).toMatch(/bird → cat.*input 59, distance 0.125/s);
+    expect(await page.getByRole("dialog").getByRole("img").count()).toBe(3);
+  });
+
+  it("stays under 10 MB, and opens the counterexamples that it keeps beside it", async () => {
+    const [count, side] = [500, 128];
+    const random = seededRandom(0);
+    const noise = Float32Array.from({ length: side * side + count }, random);
+    const pointOf = (index: number) => noise.subarray(index, index + side * side);
+    const run = verifyRun(new Array(count).fill("not_robust"), {
+      image: { height: side, width: side, channels: 1, layout: "chw" },
+      counterexample: () => Float32Array.from({ length: side * side }, random),
     });
-    const page = await open([{ ...run, results: run.results.slice(0, 2) }]);
-    expect(await cellsOf(section(page, "Counterexamples"))).toEqual([
-      ["age", "0", "0.125", "0.125"],
-      ["income", "1", "0.875", "-0.125"],
+    const page = await open([
+      { ...run, inputs: run.inputs.map((input) => ({ ...input, centre: pointOf(input.index) })) },
     ]);
-    expect(await page.locator("main").innerText()).toMatch(/unfinished: 2 of 5[\s\S]*20\.0%/);
+    expect(statSync(join(folder, "report.html")).size).toBeLessThan(10_000_000);
+    const loaded = page.waitForRequest(/report-counterexamples/);
+    await page.getByLabel("Search").fill("499");
+    await page.getByTitle("Open the counterexample of input 499").click();
+    await loaded;
+    const original = await pixelsOf(page.getByRole("dialog").getByRole("img", { name: "original" }));
+    expect([original[0], original[4]]).toEqual([499, 500].map((at) => Math.round(255 * noise[at])));
+  });
+
+  it.each([360, 1200])(
+    "shows each change of a table in its column's units, at a width of %i",
+    async (width) => {
+      const run = verifyRun(["not_robust", "not_robust", "not_robust"], {
+        image: null,
+        featureNames: ["age", "b", "c", "capital_gain_in_the_last_twelve_months"],
+        counterexample: () => Float32Array.of(41.5, 0, 0, 1_234_067),
+      });
+      const inputs = run.inputs.map((input) => ({ ...input, centre: Float32Array.of(39, 0, 0, 1_234_567) }));
+      const settings = { ...run.settings, epsilon: [2.5, 0, 0, 500] };
+      const page = await open([{ ...run, inputs, settings }], { viewport: { width, height: 800 } });
+      const figure = page.locator("figure").first();
+      expect(await cellsOf(figure)).toEqual([
+        ["age", "39", "41.5", "+2.5"],
+        ["capital_gain_in_the_last_twelve_months", "1234567", "1234067", "-500"],
+      ]);
+      expect(await figure.innerText()).not.toContain("distance");
+      expect(await figure.locator(".scroll").evaluate((box) => box.scrollWidth - box.clientWidth)).toBe(0);
+    },
+  );
+
+  it("gives an unfinished run the accuracy of what is done, and says how much that is", async () => {
+    const run = verifyRun([...MIXED, ...MIXED], { summary: undefined });
+    const page = await open([{ ...run, results: run.results.slice(0, 4) }]);
+    expect(await page.locator("h1").innerText()).toContain(
+      "1 of the 4 inputs done so far (25.0%), out of 10",
+    );
+    expect(await page.locator(".tile strong").allInnerTexts()).toEqual(["25.0%", "2", "1", "75.0%", "40.0%"]);
+    expect(await page.locator("header").innerText()).toContain("unfinished: 4 of 10");
+  });
+
+  it("gives a sample its interval", async () => {
+    const out = join(folder, "sample");
+    await verify({
+      model: LARGER,
+      inputs: new Array(50).fill([0.9, 0.1]),
+      epsilon: 0.1,
+      sample: 10,
+      workers: 1,
+      out,
+    });
+    const page = await open([readRun(out)]);
+    for (const place of ["h1", ".tile"])
+      expect(await page.locator(place).first().innerText()).toContain("95% interval 69.1% to 100.0%");
+  });
+
+  it("says what can be proved of a model too large for linear bounds, and advises no retry", async () => {
+    const summary = async (run: ReportedRun) => (await open([run])).locator("main").innerText();
+    expect(await summary(verifyRun(MIXED))).toContain("--retry-unknown --timeout 300");
+    const text = await summary(verifyRun(MIXED, { notes: [INTERVALS_ONLY] }));
+    expect(text).toMatch(/Warning: the model is too large for linear bounds.*smaller ε/s);
+    expect(text).not.toContain("--retry-unknown");
+  });
+
+  it("denies no joint step beside proofs that were joint within one input", async () => {
+    const run = verifyRun(["robust"], { batches: [] });
+    const page = await open([{ ...run, results: [{ ...run.results[0], stage: "joint" }] }]);
+    const text = await section(page, "For the curious").innerText();
+    expect(text).toMatch(/joint\s+1/);
+    expect(text).not.toContain("no joint");
   });
 
   it("opens with what was proved, when, and each warning, and claims no accuracy without labels", async () => {
@@ -142,7 +232,7 @@ describe("the report of a verify run", () => {
     expect(await section(page, "For the curious").innerText()).toMatch(/each stage.*Split layers/s);
   });
 
-  it("fits a phone, and follows the colour scheme", async () => {
+  it("fits a phone, and follows the colour scheme without losing its filter", async () => {
     const page = await open([verifyRun(MIXED)], {
       viewport: { width: 360, height: 740 },
       colorScheme: "light",
@@ -150,9 +240,11 @@ describe("the report of a verify run", () => {
     const background = () => page.evaluate("getComputedStyle(document.body).backgroundColor");
     expect(await page.evaluate("document.documentElement.scrollWidth")).toBe(360);
     expect(await background()).toBe("rgb(245, 246, 248)");
+    await page.getByLabel("Verdict").selectOption("Unknown");
     await page.emulateMedia({ colorScheme: "dark" });
     expect(await background()).toBe("rgb(15, 18, 24)");
     await expect.poll(() => shows(page.getByRole("img").first(), "--robust"), { timeout: 60_000 }).toBe(true);
+    expect(await section(page, "Inputs").getByRole("status").innerText()).toBe("1–1 of 1");
   });
 });
 
@@ -163,12 +255,47 @@ it("draws the curve of a radius run, and reads it at any ε", async () => {
   expect(await page.locator(".tile strong").first().innerText()).toBe("25.0%");
   await page.getByRole("slider").fill("50");
   expect(await page.locator(".tile strong").first().innerText()).toBe("50.0%");
-  expect((await cellsOf(section(page, "Inputs at ε = 0.1")))[2].slice(0, 5)).toEqual([
-    "2",
-    "bird",
-    "Unknown",
-    "0.05",
-    "0.15",
+  expect((await cellsOf(section(page, "Inputs at ε = 0.1"))).map((cells) => cells.slice(2, 6))).toEqual([
+    ["Robust", "0.2", "–", "proof checked"],
+    ["Robust", "0.12", "0.13", "proof checked"],
+    ["Unknown", "0.05", "0.15", "ε lies inside the bracket"],
+    ["Misclassified", "0", "0", "→ dog"],
+  ]);
+});
+
+it("reads from a radius run what verify proves at that ε, and sees no change between the two", async () => {
+  // Their radii lie just above 0.1, within one tolerance.
+  const inputs = Array.from({ length: 8 }, (_, at) => [0.6, 0.39 - 0.01 * at]);
+  const [brackets, verdicts, between] = ["radius", "verify", "between"].map((name) => join(folder, name));
+  const common = { model: LARGER, inputs, workers: 1 };
+  await radius({ ...common, maxEpsilon: 0.2, tolerance: 0.05, out: brackets });
+  expect((await verify({ ...common, epsilon: 0.1, out: verdicts })).summary.robust).toBe(8);
+  const page = await open([readRun(brackets)]);
+  await page.getByRole("slider").fill("50");
+  expect(await page.locator(".tile strong").first().innerText()).toBe("100.0%");
+
+  await verify({ ...common, epsilon: 0.1225, out: between });
+  const both = await open([between, brackets].map(readRun));
+  expect(await section(both, "Inputs that changed in radius").innerText()).toMatch(
+    /0 got worse and 0 got better.*of the brackets could not be compared/s,
+  );
+});
+
+it("lists every regression of runs without labels, also where the prediction changed", async () => {
+  const before = verifyRun(new Array(4).fill("robust"), { hasLabels: false });
+  const after = verifyRun(new Array(4).fill("not_robust"), { hasLabels: false, folder: "/runs/second" });
+  const flipped = <Item extends { index: number }>(item: Item) =>
+    item.index < 2 ? { ...item, label: 2, predicted: 2 } : item;
+  const page = await open([
+    before,
+    { ...after, inputs: after.inputs.map(flipped), results: after.results.map(flipped) },
+  ]);
+  const changes = await cellsOf(section(page, "Inputs that changed in second"));
+  expect(changes.map((cells) => [cells[2], cells[5]])).toEqual([
+    ["worse", "cat → bird"],
+    ["worse", "dog → bird"],
+    ["worse", ""],
+    ["worse", ""],
   ]);
 });
 

@@ -7,6 +7,6 @@ export function launchBrowser(): Promise<Browser> {
   const onPath = (process.env.PATH ?? "").split(delimiter).map((folder) => join(folder, "chromium"));
   const executablePath = process.env.CHROMIUM ?? onPath.find(existsSync);
   if (!executablePath)
-    throw new Error("the browser tests need chromium on PATH, or CHROMIUM set to a browser");
+    throw new Error("the browser tests and benchmarks need chromium on PATH, or CHROMIUM set to a browser");
   return chromium.launch({ executablePath, args: ["--disable-gpu", "--disable-quic"] });
 }

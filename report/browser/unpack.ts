@@ -1,0 +1,34 @@
+import { inflateSync } from "fflate";
+import type { Packed, Row, RunView } from "../view.js";
+
+/** A run as the page works with it. */
+export interface Run extends RunView {
+  readonly rows: readonly Row[];
+  /** By ascending label. */
+  readonly rowsByClass: ReadonlyMap<number, readonly Row[]>;
+}
+
+export function bytesOf(base64: string): Uint8Array {
+  const text = atob(base64);
+  const bytes = new Uint8Array(text.length);
+  for (let i = 0; i < text.length; i++) bytes[i] = text.charCodeAt(i);
+  return bytes;
+}
+
+export function unpack<Value>(packed: Packed<Value>): Value {
+  return JSON.parse(new TextDecoder().decode(inflateSync(bytesOf(packed))));
+}
+
+export function unpackRun(view: RunView): Run {
+  const { gaps, milliseconds, outcomes, ends } = unpack(view.columns);
+  const groups = new Map<number, Row[]>();
+  let index = 0;
+  const rows = gaps.map((gap, at) => {
+    index += gap;
+    const own = { index, seconds: milliseconds[at] / 1000 };
+    const row = Object.assign(own, outcomes.values[outcomes.codes[at]], ends.values[ends.codes[at]]) as Row;
+    if (!groups.get(row.label)?.push(row)) groups.set(row.label, [row]);
+    return row;
+  });
+  return { ...view, rows, rowsByClass: new Map([...groups].sort(([a], [b]) => a - b)) };
+}

@@ -1,0 +1,77 @@
+import { deflateRawSync } from "node:zlib";
+import type { Nearness } from "../core/outcome.js";
+import { hasWholeSizes } from "../formats/regions/perturbations.js";
+import type { Bracket, Verdict } from "../formats/results/types.js";
+import type { ReportedRun } from "./reported-run.js";
+import type { Coded, Columns, Packed, Row } from "./view.js";
+
+/** A run with more rows than this has its figures rounded, since every digit costs the page a byte a row. */
+const MOST_EXACT_ROWS = 50_000;
+/** Brackets are then rounded to this many steps of the largest ε, among which are those of the page's slider. */
+const STEPS = 1000;
+/** Higher levels take several times as long on columns of digits, and save little. */
+const DEFLATE_LEVEL = 4;
+
+export function pack<Value>(value: Value): Packed<Value> {
+  return deflateRawSync(JSON.stringify(value), { level: DEFLATE_LEVEL }).toString("base64");
+}
+
+export function isRounded(run: ReportedRun): boolean {
+  const isLong = run.results.length > MOST_EXACT_ROWS;
+  return isLong && run.command === "radius" && !hasWholeSizes(run.settings.perturbation);
+}
+
+/** The rows as the page has them, by index. Rounding is outwards, so it shows no proof or refutation that there is not. */
+export function shownRowsOf(run: ReportedRun): Row[] {
+  if (run.command === "verify" || !isRounded(run)) return run.results.toSorted((a, b) => a.index - b.index);
+  const sizeAt = (step: number) => run.settings.maxEpsilon * (step / STEPS);
+  const round = (size: number, direction: 1 | -1) => {
+    const step = Math.round((STEPS * size) / run.settings.maxEpsilon);
+    return sizeAt(direction * (sizeAt(step) - size) < 0 ? step + direction : step);
+  };
+  return run.results
+    .map((row) => ({
+      ...row,
+      provedUpTo: round(row.provedUpTo, -1),
+      refutedAt: row.refutedAt && round(row.refutedAt, 1),
+    }))
+    .sort((a, b) => a.index - b.index);
+}
+
+/** Any row, with the fields of every kind. */
+type Fields = Partial<Bracket & Nearness & Pick<Verdict, "verdict" | "stage">>;
+
+export function columnsOf(rows: readonly Row[]): Columns {
+  const digits = rows.length > MOST_EXACT_ROWS ? 1 : 3;
+  const short = (value?: number) => value && Number(value.toPrecision(digits));
+  const fields: readonly Fields[] = rows;
+  return {
+    gaps: rows.map(({ index }, position) => index - (rows[position - 1]?.index ?? 0)),
+    milliseconds: rows.map(({ seconds }) => Math.round(1000 * seconds)),
+    outcomes: coded(fields, ({ label, predicted, verdict, stage, proof, reason, adversarial }) => ({
+      label,
+      predicted,
+      verdict,
+      stage,
+      proof,
+      reason,
+      adversarial,
+    })),
+    ends: coded(fields, ({ provedUpTo, refutedAt, marginBound, marginFound }) => ({
+      provedUpTo,
+      refutedAt,
+      marginBound: short(marginBound),
+      marginFound: short(marginFound),
+    })),
+  };
+}
+
+function coded<Item>(items: readonly Item[], pick: (item: Item) => object): Coded<object> {
+  const places = new Map<string, number>();
+  const codes = items.map((item) => {
+    const text = JSON.stringify(pick(item));
+    if (!places.has(text)) places.set(text, places.size);
+    return places.get(text) ?? 0;
+  });
+  return { values: [...places.keys()].map((text) => JSON.parse(text)), codes };
+}
