@@ -1,5 +1,4 @@
 import { randomUUID } from "node:crypto";
-import { basename } from "node:path";
 import { BatchproofError } from "../core/errors.js";
 import { ResultFolder } from "../formats/results/result-folder.js";
 import type { Bracket, Summary, Verdict } from "../formats/results/types.js";
@@ -10,6 +9,7 @@ import type { Results } from "../gateway/pipeline.js";
 import { InputSet, type JobSpec } from "../proto/gen/batchproof/v1/job.js";
 import { hashOf } from "../runtime/blobs.js";
 import { folderOf } from "./folder-choice.js";
+import { jobNameOf } from "./job-name.js";
 import type { JobOptions, WithCounterexample } from "./options.js";
 import type { Runner } from "./runner.js";
 import { type Question, Sitting } from "./sitting.js";
@@ -43,11 +43,13 @@ export async function execute<Result extends Verdict | Bracket, Totals extends S
     const { kept, retried } = sitting;
     for (const note of question.manifest.notes ?? []) onNote?.(note);
     if (writer?.isMigrated) onNote?.(MIGRATED_NOTE);
-    options.onStart?.({ inputs: task.inputs.length, earlier: kept, retried, folder });
+    const start = { inputs: task.inputs.length, earlier: kept, retried, folder };
+    options.onStart?.(start);
     const record = (arrived: Results) => sitting.record(arrived);
     const blobs = { ...task.blobs, inputs: without(task.blobs.inputs, kept) };
     const spec = { ...withTimeLeft(task.spec, options.startedAt), inputsHash: hashOf(blobs.inputs) };
-    const run = { ...describe(task), spec, record, signal };
+    const [displayName, classNames] = [jobNameOf(question.manifest, start), task.sources.classNames?.slice()];
+    const run = { id: randomUUID(), displayName, classNames, spec, record, signal };
     const job = kept.length < task.inputs.length ? await runner.run(blobs, run) : undefined;
 
     const summary = sitting.finish(job) as Totals;
@@ -70,12 +72,4 @@ function without(inputs: Uint8Array, decided: readonly { index: number }[]): Uin
 function withTimeLeft(spec: JobSpec, startedAt: number): JobSpec {
   const left = spec.budgetSeconds - (performance.now() - startedAt) / 1000;
   return spec.budgetSeconds > 0 ? { ...spec, budgetSeconds: Math.max(left, Number.EPSILON) } : spec;
-}
-
-function describe({ sources: { modelPath, classNames } }: Task) {
-  return {
-    id: randomUUID(),
-    displayName: modelPath === null ? undefined : basename(modelPath),
-    classNames: classNames ? [...classNames] : undefined,
-  };
 }

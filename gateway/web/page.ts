@@ -10,17 +10,34 @@ const BUNDLE = new URL(
 );
 
 const PAGE_STYLE = `${STYLE}
-[hidden] { display: none !important; }
 a { color: var(--series-0); }
 h1 { margin-right: auto; }
-td { vertical-align: top; }
-td.name { min-width: 12em; overflow-wrap: anywhere; }
-td.progress { min-width: 11em; }
+.account { margin-left: auto; }
+.jobs { table-layout: fixed; }
+.jobs td { vertical-align: top; }
+.jobs .name { overflow-wrap: anywhere; }
+th.state, th.progress { width: 150px; } .jobs th.number { width: 90px; } th.actions { width: 220px; }
 td.progress .bar { margin: 5px 0 3px; }
-td .controls { flex-wrap: nowrap; justify-content: end; }
+td .controls { flex-wrap: nowrap; justify-content: end; white-space: nowrap; }
 td .controls button { padding: 2px 8px; }
+td summary { cursor: pointer; overflow-wrap: anywhere; }
+details:not([open]) summary { overflow: hidden; white-space: nowrap; text-overflow: ellipsis; }
+.gone { opacity: 0.5; } .gone .controls { visibility: hidden; }
+.notice { position: fixed; inset: auto 10px 10px; z-index: 1; display: grid; gap: 4px; pointer-events: none; }
+.notice p { padding: 10px 14px; background: var(--card); border-radius: 6px; box-shadow: 0 2px 12px #0006; }
+@media (max-width: 980px) {
+  .jobs, .jobs tbody { display: block; } .jobs thead { display: none; }
+  .jobs tr { display: grid; grid-template-columns: repeat(6, minmax(0, 1fr)); gap: 6px 10px; padding: 12px 0;
+    border-top: 1px solid var(--line); font-size: 14px; }
+  .jobs tr td { padding: 0; border: 0; grid-column: span 3; min-height: 42px; }
+  .jobs td.name, .jobs td.actions { grid-column: span 6; min-height: 0; }
+  .jobs td.number { grid-column: span 2; text-align: left; }
+  td.number::before { content: attr(data-heading); display: block; color: var(--muted); font-size: 13px; }
+  td .controls { justify-content: space-between; } td .controls a { margin-right: auto; }
+  td .controls button { padding: 8px 14px; }
+}
 .running { --standing: var(--series-0); } .succeeded { --standing: var(--robust); }
-.failed { --standing: var(--not_robust); } .queued, .cancelled { --standing: var(--misclassified); }
+.failed { --standing: var(--not_robust); } .queued, .cancelled, .deleted { --standing: var(--misclassified); }
 input[type=password] { flex: 1 1 240px; background: var(--card); border: 1px solid var(--line); border-radius: 6px;
   padding: 6px 10px; }
 main:has(iframe) { max-width: none; height: 100vh; padding: 0; gap: 0; grid-template-rows: auto 1fr; }

@@ -1,5 +1,6 @@
 import { Job } from "../../proto/gen/batchproof/v1/gateway.js";
 import type { CallContext } from "../../proto/service.js";
+import { callerOf } from "../api/access.js";
 import type { GatewayApi } from "../api/context.js";
 import { type JobView, viewOf } from "../api/job-view.js";
 import { REPORT_SOURCES } from "./page.js";
@@ -9,6 +10,7 @@ type Route = (api: GatewayApi, jobId: string, call: CallContext) => Promise<Repl
 
 /** Each goes through the calls of the gRPC API, and so cannot show or allow more than they do. */
 const ROUTES = new Map<string, Route>([
+  ["GET /api/caller", async (_api, _jobId, call) => json(callerOf(call))],
   ["GET /api/jobs", (api, _jobId, call) => listAll(api, call).then(json)],
   ["GET /api/jobs/ID", (api, jobId, call) => api.getJob({ jobId }, call).then(jobReply)],
   ["GET /api/jobs/ID/report", report],

@@ -1,6 +1,7 @@
 import { showJobs } from "./jobs-page.js";
 import { showReport } from "./report-page.js";
-import { SignedOut, signIn } from "./session.js";
+import { SignedOut } from "./request.js";
+import { signIn } from "./session.js";
 
 async function show(main: HTMLElement): Promise<void> {
   const [, jobId] = /\/jobs\/([a-z0-9-]+)$/.exec(location.pathname) ?? [];
