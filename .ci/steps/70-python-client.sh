@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # The Python package: its generated code is current, and it passes ruff and mypy. Its wheel, in a fresh environment,
-# runs the README and the tutorial with no node on the PATH, and works against a real gateway and real MLflow.
+# runs the README and the tutorial with no node on the PATH, and works with real PyTorch, a gateway and MLflow.
 set -euo pipefail
 folder=$(mktemp -d)
 trap 'rm -rf "$folder"' EXIT
@@ -16,6 +16,9 @@ export PATH="$folder/venv/bin:$PATH"
 pip wheel --quiet --no-deps --wheel-dir "$folder" .
 wheels=("$folder"/batchproof-*.whl)
 cd clients/python
-pip install --quiet --no-compile --requirement tests/requirements.txt "${wheels[0]}[mlflow,sklearn]"
+# PyPI's PyTorch needs CUDA's libraries even on a CPU. uv installs those gigabytes in parallel.
+pip install --quiet uv==0.14.0
+uv pip install --quiet --no-cache --python "$folder/venv" --excludes <(echo triton) \
+  --requirement tests/requirements.txt "${wheels[0]}[mlflow,photos,sklearn,torch]"
 ../../.ci/lint-python build_support src tests ../../bench/python_calls.py
-pytest -q
+CUDA_VISIBLE_DEVICES="" pytest -q

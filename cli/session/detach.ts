@@ -1,22 +1,23 @@
 import { copyFileSync } from "node:fs";
-import { dirname, join } from "node:path";
+import { join, sep } from "node:path";
 import { jsonText, readVersioned, writeAtomically } from "../../formats/results/json-files.js";
 import { pathsOf } from "../../formats/results/paths.js";
-import type { Manifest, Summary } from "../../formats/results/types.js";
-import type { Call } from "./messages.js";
+import type { Manifest } from "../../formats/results/types.js";
+import type { JobCall } from "./messages.js";
 
 /**
- * Makes a finished folder independent of the call's scratch files, and returns its summary. An exported model
- * is copied into the folder, where `check` finds it. Arrays count as given in memory.
+ * Makes a finished folder independent of the call's scratch files. An exported model is copied into a folder that
+ * stays, where `check` finds it. Anything else counts as given in memory.
  */
-export function detach(folder: string, { scratch, options: { model, inputs } }: Call): Summary {
+export function detach(folder: string, { scratch, options: { model, inputs } }: JobCall): void {
   const isScratch = (source: unknown): source is string =>
-    typeof source === "string" && dirname(source) === scratch;
-  const modelPath = join(folder, "model.onnx");
-  if (isScratch(model)) copyFileSync(model, modelPath);
+    typeof source === "string" && source.startsWith(scratch + sep);
+  const modelPath = isScratch(folder) ? null : join(folder, "model.onnx");
+  if (isScratch(model) && modelPath) copyFileSync(model, modelPath);
 
-  function rewrite<Stored extends Manifest>(file: string): Stored {
-    const stored = readVersioned<Stored>(file);
+  const { manifest, summary } = pathsOf(folder);
+  for (const file of [manifest, summary]) {
+    const stored = readVersioned<Manifest>(file);
     const detached = {
       ...stored,
       ...(isScratch(model) && { modelPath }),
@@ -24,9 +25,5 @@ export function detach(folder: string, { scratch, options: { model, inputs } }: 
       sourceFiles: stored.sourceFiles?.filter(({ path }) => !isScratch(path)),
     };
     writeAtomically(file, jsonText(detached));
-    return detached;
   }
-  const { manifest, summary } = pathsOf(folder);
-  rewrite(manifest);
-  return rewrite<Summary>(summary);
 }

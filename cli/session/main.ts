@@ -1,15 +1,13 @@
-// The verifier behind Python's `verify` and `radius`: a child process that answers calls from its standard input.
+// The verifier behind the Python package: a child process that answers calls from its standard input.
 // Its one argument is a scratch folder, which it removes when it ends.
 import { rmSync } from "node:fs";
 import { createInterface } from "node:readline";
 import { answerCalls } from "./answer-calls.js";
-import type { Send } from "./messages.js";
 
 /** Long enough to cancel a job on a server. */
 const GRACE_MS = 2500;
 
 const removeScratch = () => rmSync(process.argv[2], { recursive: true, force: true });
-const send: Send = (event) => process.stdout.write(`${JSON.stringify(event)}\n`);
 const hungUp = new AbortController();
 const lines = createInterface({ input: process.stdin });
 
@@ -25,5 +23,13 @@ lines.on("close", () => {
 process.stdout.on("error", () => lines.close());
 process.on("exit", removeScratch);
 
-await answerCalls(lines[Symbol.asyncIterator](), send, hungUp.signal);
+const received = lines[Symbol.asyncIterator]();
+await answerCalls({
+  send: (event) => process.stdout.write(`${JSON.stringify(event)}\n`),
+  async receive() {
+    const { done, value } = await received.next();
+    return done || hungUp.signal.aborted ? undefined : JSON.parse(value);
+  },
+  signal: hungUp.signal,
+});
 process.exit();

@@ -14,9 +14,12 @@ def blocks_of(page: str, language: str) -> list[str]:
     return re.findall(rf"^```{language}\n(.*?)^```", (ROOT / page).read_text(), re.DOTALL | re.MULTILINE)
 
 
-def run_blocks(blocks: list[str], language: str, folder: Path) -> str:
+def run_blocks(
+    blocks: list[str], language: str, folder: Path, **variables: str
+) -> subprocess.CompletedProcess[str]:
     interpreter = [sys.executable, "-c"] if language == "python" else ["/bin/sh", "-ec"]
     path = str(Path(sys.executable).parent)
     assert shutil.which("node", path=path) is None
-    environment = {**os.environ, "PATH": path}
-    return subprocess.check_output([*interpreter, "\n".join(blocks)], cwd=folder, env=environment, text=True)
+    environment = {**os.environ, "PATH": path, **variables}
+    command = [*interpreter, "\n".join(blocks)]
+    return subprocess.run(command, cwd=folder, env=environment, text=True, capture_output=True)

@@ -1,6 +1,7 @@
 """A real gateway on loopback, and a model that can be solved by hand."""
 
 import gzip
+import json
 import subprocess
 import sys
 from pathlib import Path
@@ -39,6 +40,11 @@ class Gateway:
     def kill(self) -> None:
         self._process.kill()
         self._process.wait()
+
+
+def check(folder: Path) -> str:
+    command = [*COMMAND, "check", str(folder), "--json"]
+    return str(json.loads(subprocess.check_output(command))["status"])
 
 
 def save_model(path: Path, side_file: str | None = None) -> Path:

@@ -27,6 +27,10 @@ from batchproof import BatchproofError, Client
         ({"scale": 0}, "above 0"),
         ({"timeout": 0}, "above 0"),
         ({"strategy": "fast"}, "auto, batch, single"),
+        ({"stddev": 2}, "stddev"),
+        ({"timeout": "long"}, "an option"),
+        ({"epsilon": "wide"}, "wide"),
+        ({"model": None}, "model"),
         ({"model": "absent.onnx"}, "check the model's path"),
         ({"model": __file__}, "not an ONNX file"),
     ],
@@ -36,11 +40,6 @@ def test_bad_arguments_are_named(client: Client, model: Path, change: dict[str, 
     with pytest.raises(BatchproofError, match=message) as caught:
         client.verify(**arguments)
     assert (caught.value.code, caught.value.reason) == (grpc.StatusCode.INVALID_ARGUMENT, "INVALID_INPUT")
-
-
-def test_a_mistyped_option_is_not_ignored(client: Client, model: Path) -> None:
-    with pytest.raises(TypeError, match="stddev"):
-        client.verify(model, POINTS, epsilon=0.1, stddev=2)  # type: ignore[call-arg]
 
 
 def test_boxes_of_two_shapes(client: Client, model: Path) -> None:

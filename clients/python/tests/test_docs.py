@@ -1,4 +1,4 @@
-"""The README's example and the tutorial run as they are written, with no `node` on the PATH."""
+"""The README's examples and the tutorial run as they are written, with no `node` on the PATH."""
 
 import re
 from pathlib import Path
@@ -6,11 +6,37 @@ from pathlib import Path
 from pages import blocks_of, run_blocks
 
 
+def output_of(page: str, folder: Path) -> str:
+    """Of its Python, which must give no warning, no note without a keyword, and no temporary file's name."""
+    (temporary := folder / "temporary").mkdir()
+    process = run_blocks(blocks_of(page, "python"), "python", folder, TMPDIR=str(temporary))
+    assert process.returncode == 0, process.stderr
+    assert "warning" not in process.stderr.lower()
+    assert [note for note in re.findall("BatchproofNote: (.*)", process.stderr) if "=" not in note] == []
+    stored = [path.read_text() for path in folder.glob("*/*") if path.suffix in (".json", ".html")]
+    for text in (process.stdout, process.stderr, *stored):
+        assert not re.search(rf"{re.escape(str(temporary))}|(inputs|labels|epsilon)\.(npy|csv)", text)
+    return process.stdout
+
+
 def test_readme(tmp_path: Path) -> None:
-    output = run_blocks(blocks_of("README.md", "python")[:1], "python", tmp_path)
-    assert re.search(r"\d\d of 100 inputs are proved robust.* 0 are unknown", output)
+    assert (
+        len(
+            re.findall(
+                r"\d+ of 100 inputs are proved robust.* 0 are unknown", output_of("README.md", tmp_path)
+            )
+        )
+        == 2
+    )
 
 
 def test_tutorial(tmp_path: Path) -> None:
-    for language, expected in (("python", "were unknown, and now 0"), ("sh", "The check passed")):
-        assert expected in run_blocks(blocks_of("docs/tutorial.md", language), language, tmp_path)
+    assert "were unknown, and now 0" in output_of("docs/tutorial.md", tmp_path)
+    job = blocks_of("docs/tutorial.md", "sh")
+    passing = run_blocks(job, "sh", tmp_path, MODEL="release/model.onnx")
+    assert passing.returncode == 0, passing.stderr
+    assert "warning" not in passing.stderr.lower()
+    (tmp_path / "candidate").rename(tmp_path / "passed")
+    failing = run_blocks(job, "sh", tmp_path, MODEL="plain-run/model.onnx")
+    assert failing.returncode == 1
+    assert "inputs got worse" in failing.stderr

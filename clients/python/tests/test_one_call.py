@@ -1,37 +1,23 @@
-import json
-import subprocess
-import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas
 import pytest
-from sklearn.compose import make_column_transformer
-from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
-from sklearn.linear_model import LogisticRegression
-from sklearn.neural_network import MLPClassifier
-from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import StandardScaler
-from sklearn.svm import LinearSVC
 from support import FASHION, LABELS, POINTS, VERDICTS_AT_A_TENTH, Gateway, fashion
 
 import batchproof
 from batchproof import BatchproofError, BatchproofNote, BatchproofWarning
+from batchproof._options import in_keywords
 
 pytestmark = pytest.mark.filterwarnings("ignore::batchproof.BatchproofNote")
-
-
-def check(folder: Path) -> str:
-    command = [sys.executable, "-m", "batchproof", "check", str(folder), "--json"]
-    return str(json.loads(subprocess.check_output(command))["status"])
 
 
 def test_verdicts_totals_table_and_report(model: Path, capsys: pytest.CaptureFixture[str]) -> None:
     run = batchproof.verify(model, POINTS, LABELS, epsilon=0.1)
     assert [each.verdict for each in run] == list(run.to_pandas()["verdict"]) == VERDICTS_AT_A_TENTH
     assert (run.robust, run.not_robust, run.unknown, run.certified_accuracy) == (2, 2, 0, 0.5)
+    assert list(run.to_pandas()["margin"]) == pytest.approx([0.8, 0.1, 0.6, -0.3])
     point = run[1].counterexample
     assert point is not None
     assert point[1] >= point[0]
@@ -54,7 +40,9 @@ def test_the_commands_defaults_and_notes() -> None:
     assert (
         batchproof.verify(FASHION, images, labels, epsilon=0, clip=None).summary["settings"]["clip"] is None
     )
-    with pytest.warns(BatchproofWarning, match="epsilon=8/255"):
+    with pytest.warns(BatchproofWarning, match="no input was selected"):
+        batchproof.verify(FASHION, images, labels, epsilon=0, first=0)
+    with pytest.raises(BatchproofError, match=r"^epsilon: .* 8/255, or else pass clip=\(0,1\)"):
         batchproof.verify(FASHION, images, labels, epsilon=8)
 
 
@@ -71,12 +59,12 @@ def test_options_pass_through(model: Path) -> None:
 @pytest.mark.parametrize("keyword", ["sdt", "min_robust", "tolerance", "channels_last"])
 def test_a_keyword_that_would_be_ignored_is_refused(model: Path, keyword: str) -> None:
     options: Any = {keyword: 1}
-    with pytest.raises(TypeError, match=keyword):
+    with pytest.raises(BatchproofError, match=keyword):
         batchproof.verify(model, POINTS, LABELS, epsilon=0.1, **options)
 
 
 def test_a_refusal_leaves_the_next_call_whole(model: Path) -> None:
-    with pytest.raises(BatchproofError, match="timeout="):
+    with pytest.raises(BatchproofError, match="^timeout: "):
         batchproof.verify(model, POINTS, LABELS, epsilon=0.1, timeout=-1)
     with pytest.raises(BatchproofError, match="3 labels"):
         batchproof.verify(model, POINTS, LABELS[:3], epsilon=0.1)
@@ -91,42 +79,59 @@ def test_a_server_does_the_solving(model: Path, start_gateway: Callable[..., Gat
         assert [job.robust for job in client.jobs()] == [2]
 
 
-@pytest.mark.parametrize("classes", [(1, 2), ("no", "yes"), (False, True)])
-def test_a_pipeline_on_a_frame(classes: tuple[object, object], tmp_path: Path) -> None:
-    # By symmetry, the boundary is at an income of 0.
-    frame = pandas.DataFrame({"age": [30.0] * 4, "income": [-3.0, -1.0, 1.0, 3.0]})
-    labels = np.repeat(np.array(classes), 2)
-    scaler = make_column_transformer((StandardScaler(), ["income", "age"]))
-    pipeline = make_pipeline(scaler, LogisticRegression()).fit(frame, labels)
-    table = frame[["income", "age"]].assign(granted=labels)
-    for _ in ("a new folder", "resumed, with a new export"):
-        run = batchproof.verify(
-            pipeline, table, "granted", epsilon={"income": 2, "*": 0}, certificates=True, out=tmp_path / "run"
-        )
-        assert [each.verdict for each in run] == ["robust", "not_robust", "not_robust", "robust"]
-    assert check(tmp_path / "run") == "passed"
-
-
-@pytest.mark.filterwarnings("error::batchproof.BatchproofWarning")
 @pytest.mark.parametrize(
-    "classifier",
-    [MLPClassifier(4, solver="lbfgs", random_state=0), LinearDiscriminantAnalysis()],
+    "change",
+    [
+        {"epsilon": None},
+        {"epsilon": object()},
+        {"epsilon": {"a": "wide"}},
+        {"model": None},
+        {"inputs": None},
+        {"inputs": {"x": 1}},
+        {"labels": object()},
+        {"timeout": "long"},
+        {"first": object()},
+        {"class_names": 3},
+        {"clip": {"a": 1}},
+        {"out": 3},
+        {"certificates": "no"},
+        {"on_verdict": 3},
+        {"transform": len},
+    ],
+    ids=lambda change: next(iter(change)),
 )
-def test_a_classifier_is_exported_in_float64(classifier: Any) -> None:
-    points, labels = [[-3.0], [-1.0], [1.0], [3.0]], [0, 0, 1, 1]
-    pipeline = make_pipeline(StandardScaler(), classifier).fit(points, labels)
-    assert batchproof.verify(pipeline, points, labels, epsilon=0.01).robust == 4
+def test_a_wrong_argument_is_named(model: Path, change: dict[str, Any]) -> None:
+    arguments: dict[str, Any] = {"model": model, "inputs": POINTS, "epsilon": 0.1} | change
+    with pytest.raises(BatchproofError, match=next(iter(change))):
+        batchproof.verify(**arguments)
 
 
-def test_a_classifier_with_no_float64_export_is_warned_of() -> None:
-    points, labels = [[-3.0], [-1.0], [1.0], [3.0]], [0, 0, 1, 1]
-    pipeline = make_pipeline(StandardScaler(), LinearSVC()).fit(points, labels)
-    with pytest.warns(BatchproofWarning, match="only in float32"):
-        assert batchproof.verify(pipeline, points, labels, epsilon=0.01).robust == 4
+def test_a_missing_argument_is_named(model: Path) -> None:
+    with pytest.raises(BatchproofError, match="max_epsilon"):
+        batchproof.radius(model, POINTS)  # type: ignore[call-arg]
 
 
-def test_an_export_that_differs_is_refused() -> None:
-    estimator = LogisticRegression().fit(POINTS, [0, 0, 1, 1])
-    estimator.predict = lambda points: 1 - LogisticRegression.predict(estimator, points)
-    with pytest.raises(BatchproofError, match="differs from the original"):
-        batchproof.verify(estimator, POINTS, epsilon=0.1)
+def test_on_verdict_is_given_each_new_result(model: Path, tmp_path: Path) -> None:
+    seen: list[batchproof.Verdict] = []
+    batchproof.verify(model, POINTS, LABELS, epsilon=0.1, out=tmp_path, first=1)
+    run = batchproof.verify(model, POINTS, LABELS, epsilon=0.1, out=tmp_path, on_verdict=seen.append)
+    seen.sort(key=lambda each: each.index)
+    assert seen == run[1:]
+    np.testing.assert_array_equal(seen[0].counterexample, run[1].counterexample)
+    brackets: list[batchproof.Bracket] = []
+    assert list(batchproof.radius(model, POINTS[:1], max_epsilon=1, on_verdict=brackets.append)) == brackets
+
+
+def test_a_call_from_on_verdict_is_refused_and_does_not_hang(model: Path) -> None:
+    with pytest.raises(BatchproofError, match="within one of its own calls"):
+        batchproof.verify(model, POINTS, epsilon=0.1, on_verdict=lambda _: batchproof.load("folder"))
+
+
+def test_a_message_speaks_of_keywords() -> None:
+    flags = (
+        "--scale 255, --clip none or --clip 0,1; --lowest-wins if so; --property class (--labels) --mean and"
+    )
+    keywords = (
+        'scale=255, clip=None or clip=(0,1); lowest_wins=True if so; property="class" (labels=) mean= and'
+    )
+    assert in_keywords(flags) == keywords

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from batchproof._channel import StrPath, load_security
 from batchproof._connection import Connection, hash_of
-from batchproof._errors import BatchproofError
+from batchproof._errors import BatchproofError, checking_arguments, converting
 from batchproof._inputs import Clip, balls, boxes, per_feature
 from batchproof._job import Job
 from batchproof._model import encode_model
@@ -63,6 +63,7 @@ class Client:
         """Hangs up. Jobs go on."""
         self._connection.close()
 
+    @checking_arguments
     def verify(
         self,
         model: StrPath,
@@ -81,10 +82,12 @@ class Client:
         divided by 255 and clipped to [0, 1], and floats are neither scaled nor clipped. With no labels, the
         model's own predictions are verified.
         """
-        input_set, region = balls(inputs, labels, scale, clip)
-        region.epsilon.extend(per_feature("epsilon", epsilon, tuple(input_set.shape)))
+        with converting("verify()"):
+            input_set, region = balls(inputs, labels, scale, clip)
+            region.epsilon.extend(per_feature("epsilon", epsilon, tuple(input_set.shape)))
         return self._submit(model, input_set, region, options)
 
+    @checking_arguments
     def verify_boxes(
         self,
         model: StrPath,
@@ -94,8 +97,11 @@ class Client:
         **options: Unpack[JobOptions],
     ) -> Job[Verdict]:
         """As `verify`, over the box from `lower[i]` to `upper[i]` for each i. Nothing is scaled."""
-        return self._submit(model, boxes(lower, upper, labels), job_pb2.JobSpec(), options)
+        with converting("verify_boxes()"):
+            input_set = boxes(lower, upper, labels)
+        return self._submit(model, input_set, job_pb2.JobSpec(), options)
 
+    @checking_arguments
     def radius(
         self,
         model: StrPath,
@@ -109,8 +115,9 @@ class Client:
         **options: Unpack[JobOptions],
     ) -> Job[Bracket]:
         """Starts a job that brackets each input's radius, by default to a hundredth of `max_epsilon`."""
-        input_set, region = balls(inputs, labels, scale, clip)
-        region.radius.CopyFrom(job_pb2.RadiusSearch(max_epsilon=max_epsilon, tolerance=tolerance or 0))
+        with converting("radius()"):
+            input_set, region = balls(inputs, labels, scale, clip)
+            region.radius.CopyFrom(job_pb2.RadiusSearch(max_epsilon=max_epsilon, tolerance=tolerance or 0))
         return self._submit(model, input_set, region, options)
 
     def job(self, job_id: str, *, input_shape: tuple[int, ...] = (-1,)) -> Job[Verdict | Bracket]:
@@ -130,7 +137,8 @@ class Client:
     def _submit(
         self, model: StrPath, inputs: job_pb2.InputSet, region: job_pb2.JobSpec, options: JobOptions
     ) -> Job[Any]:
-        request = request_of(options)
+        with converting("an option"):
+            request = request_of(options)
         request.spec.MergeFrom(region)
         state_image(request.spec, inputs.shape, options.get("channels_last"))
         blobs = encode_model(model), inputs.SerializeToString()

@@ -9,10 +9,16 @@ from typing import Any
 from tqdm import tqdm
 
 from batchproof._errors import BatchproofNote, BatchproofWarning
-from batchproof._options import in_keywords
-from batchproof._session import Event
 
 _LOG_SECONDS = 10
+
+
+def warn(text: str, category: type[Warning] = BatchproofWarning) -> None:
+    """As from the line that called this package."""
+    frame, level = inspect.currentframe(), 1
+    while frame and Path(frame.f_code.co_filename).parent == Path(__file__).parent:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(text, category, stacklevel=level)
 
 
 class Display:
@@ -21,28 +27,19 @@ class Display:
         self._shows_progress = progress and sys.stderr is not None
         self._bar: Any = None
 
-    def show(self, event: Event) -> None:
-        if event["event"] == "note":
-            text = in_keywords(event["text"])
-            category = BatchproofWarning if text.startswith("warning: ") else BatchproofNote
-            self.warn(text.removeprefix("warning: "), category)
-        elif event["inputs"] and self._shows_progress:
-            self._advance(event["inputs"], event["counts"])
-
-    def warn(self, text: str, category: type[Warning] = BatchproofWarning) -> None:
-        """As from the line that called this package."""
+    def note(self, text: str) -> None:
         if self._bar is not None:
             self._bar.clear()
-        frame, level = inspect.currentframe(), 1
-        while frame and Path(frame.f_code.co_filename).parent == Path(__file__).parent:
-            frame, level = frame.f_back, level + 1
-        warnings.warn(text, category, stacklevel=level)
+        category = BatchproofWarning if text.startswith("warning: ") else BatchproofNote
+        warn(text.removeprefix("warning: "), category)
 
     def close(self) -> None:
         if self._bar is not None:
             self._bar.close()
 
-    def _advance(self, inputs: int, counts: dict[str, int]) -> None:
+    def advance(self, inputs: int, counts: dict[str, int]) -> None:
+        if not inputs or not self._shows_progress:
+            return
         if self._bar is None:
             is_watched = sys.stderr.isatty() or "ipykernel" in sys.modules
             pause = 0.1 if is_watched else _LOG_SECONDS

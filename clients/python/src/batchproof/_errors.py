@@ -1,8 +1,17 @@
 """The one exception of this package, and its warnings."""
 
+import functools
+import inspect
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import ParamSpec, TypeVar
+
 import grpc
 
 from batchproof import _wire
+
+Arguments = ParamSpec("Arguments")
+Value = TypeVar("Value")
 
 _ERROR_INFO_TYPE = "type.googleapis.com/google.rpc.ErrorInfo"
 
@@ -30,6 +39,34 @@ class BatchproofNote(UserWarning):
 
 def invalid(message: str) -> BatchproofError:
     return BatchproofError(grpc.StatusCode.INVALID_ARGUMENT, "INVALID_INPUT", message)
+
+
+def first_line(error: BaseException) -> str:
+    return str(error).strip().partition("\n")[0]
+
+
+def checking_arguments(function: Callable[Arguments, Value]) -> Callable[Arguments, Value]:
+    """Makes a missing or surplus argument a `BatchproofError`, like any other that is wrong."""
+    signature = inspect.signature(function)
+
+    @functools.wraps(function)
+    def checked(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Value:
+        try:
+            signature.bind(*args, **kwargs)
+        except TypeError as error:
+            raise invalid(f"{function.__name__}(): {error}") from None
+        return function(*args, **kwargs)
+
+    return checked
+
+
+@contextmanager
+def converting(what: str) -> Iterator[None]:
+    """Around code that does nothing but convert an argument, so that its failure is the argument's fault."""
+    try:
+        yield
+    except (TypeError, ValueError, OverflowError) as error:
+        raise invalid(f"{what}: {error}") from error
 
 
 def error_of(failure: grpc.RpcError, server: str) -> BatchproofError:

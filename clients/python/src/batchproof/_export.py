@@ -1,66 +1,77 @@
 """From whatever holds a model to an ONNX file."""
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
+from batchproof._arrays import is_frame, is_instance
+from batchproof._audit import Export
+from batchproof._data import Data, as_table, demand_no_pixels
+from batchproof._display import warn
+from batchproof._errors import invalid
 
-from batchproof._data import Data, is_frame, is_instance
-from batchproof._errors import BatchproofError, invalid
+_NOT_IN_MEMORY = "to export the model, its inputs must be in memory; load them, or give an ONNX file"
 
 
-def export(
-    model: Any, data: Data, options: Mapping[str, Any], scratch: Path, warn: Callable[[str], None]
-) -> tuple[Data, dict[str, object]]:
-    """Returns the data as the file takes it, and the keywords that name the file and its classes."""
-    if isinstance(model, str | os.PathLike):
-        return data, {"model": model}
+@dataclass(frozen=True)
+class Model:
+    data: Data
+    """As the file takes it."""
+    keywords: Mapping[str, object]
+    """Those that name the file and its classes, and those that are settled by what was given."""
+    export: Export | None = None
+    """Absent for a model that was ONNX already."""
+
+
+def model_of(model: Any, data: Data, options: Mapping[str, Any], scratch: Path) -> Model:
     path = scratch / "model.onnx"
-    keywords: dict[str, object] = {"model": path}
-    if isinstance(model, bytes):
-        content = model
-    elif is_instance(model, "onnx", "ModelProto"):
-        content = model.SerializeToString()
-    elif is_instance(model, "torch.nn", "Module"):
-        from batchproof._torch_export import export_module
+    if is_instance(model, "sklearn.base", "BaseEstimator"):
+        return _of_estimator(model, data, options, path)
 
-        content = export_module(model, _numbers(_in_memory(data).inputs))
-    elif is_instance(model, "sklearn.base", "BaseEstimator"):
-        from batchproof._sklearn_export import fit_data
+    if is_frame(data.inputs) and "scale" not in options:
+        demand_no_pixels(data.inputs)
+    keywords = {**(as_table(options) if is_frame(data.inputs) else {}), "model": path}
+    if isinstance(model, str | os.PathLike):
+        return Model(data, {**keywords, "model": model})
+    if isinstance(model, bytes) or is_instance(model, "onnx", "ModelProto"):
+        path.write_bytes(model if isinstance(model, bytes) else model.SerializeToString())
+        return Model(data, keywords)
+    if is_instance(model, "torch.nn", "Module") or is_instance(model, "torch.export", "ExportedProgram"):
+        from batchproof._torch_export import ModuleExport
 
-        data, keywords["class_names"] = fit_data(model, _in_memory(data), options.get("class_names"))
-        content = _estimator(model, data, options.get("arithmetic") == "float32", warn)
-    else:
-        expected = "the path of an ONNX file, a torch.nn.Module or a scikit-learn classifier"
-        raise invalid(f"model: expected {expected}, but got {type(model).__name__}")
-    path.write_bytes(content)
-    return data, keywords
-
-
-def _estimator(estimator: Any, data: Data, in_float32: bool, warn: Callable[[str], None]) -> bytes:
-    """In float64 where that can be had, so that the proofs are about the estimator's own weights."""
-    from batchproof._sklearn_export import export_estimator
-
-    if in_float32:
-        return export_estimator(estimator, data.inputs, np.float32)
-    try:
-        return export_estimator(estimator, data.inputs, np.float64)
-    except BatchproofError:
-        content = export_estimator(estimator, data.inputs, np.float32)
-    warn("this model exports only in float32, so the verdicts are about its weights as rounded to that")
-    return content
+        shape = _shape_of(data, options.get("orientation"))
+        export = ModuleExport(model, shape, options.get("output"), bool(options.get("lowest_wins")))
+        path.write_bytes(export.content)
+        return Model(data, keywords, export)
+    expected = "the path of an ONNX file, a PyTorch module or program, or a scikit-learn classifier"
+    raise invalid(f"model: expected {expected}, but got {type(model).__name__}")
 
 
-def _in_memory(data: Data) -> Data:
-    if isinstance(data.inputs, Path):
-        raise invalid("to export the model, its inputs must be in memory; load them, or give an ONNX file")
-    return data
+def _of_estimator(estimator: Any, data: Data, options: Mapping[str, Any], path: Path) -> Model:
+    from batchproof._sklearn_export import EstimatorExport, fit_data
+
+    if data.shape is None:
+        raise invalid(_NOT_IN_MEMORY)
+    data, names = fit_data(estimator, data, options.get("class_names"))
+    arithmetic = options.get("arithmetic")
+    export = EstimatorExport(estimator, data.inputs, in_float32=arithmetic == "float32")
+    # Otherwise, what a proof allows for float32's rounding of each product covers that of the weights.
+    if export.is_rounded and arithmetic == "exact":
+        warn("this model exports only in float32, so the verdicts are about its weights as rounded to that")
+    path.write_bytes(export.content)
+    # Its `predict` takes the values as they are, and gives a class.
+    return Model(
+        data, {**as_table(options), "property": "class", "model": path, "class_names": names}, export
+    )
 
 
-def _numbers(inputs: Any) -> Any:
-    try:
-        return inputs.to_numpy(dtype=np.float64) if is_frame(inputs) else inputs
-    except (ValueError, TypeError) as error:
-        raise invalid(f"every feature must be a number ({error}); encode the others first") from None
+def _shape_of(data: Data, orientation: str | None) -> tuple[int, ...]:
+    if data.shape is not None:
+        return data.shape
+    if not data.inputs.is_dir():
+        raise invalid(_NOT_IN_MEMORY)
+    from batchproof._photos import shape_of
+
+    return shape_of(data.inputs, orientation)

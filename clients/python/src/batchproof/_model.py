@@ -6,7 +6,7 @@ from pathlib import Path
 
 from batchproof import _wire
 from batchproof._channel import StrPath
-from batchproof._errors import invalid
+from batchproof._errors import converting, invalid
 from batchproof.v1 import job_pb2
 
 # Field numbers of onnx.proto, from ModelProto to TensorProto.external_data: the graph's initializers, and the
@@ -16,7 +16,8 @@ _KEY, _VALUE = 1, 2
 
 
 def encode_model(model: StrPath) -> bytes:
-    path = Path(model)
+    with converting("model"):
+        path = Path(model)
     content = _read(path, f"{path}: check the model's path")
     try:
         if content.startswith(b"\x1f\x8b"):

@@ -3,16 +3,17 @@
 import csv
 import os
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from batchproof._arrays import array_of
 from batchproof._channel import StrPath
-from batchproof._data import array_of
-from batchproof._errors import invalid
+from batchproof._columns import is_by_name
+from batchproof._errors import converting, invalid
 from batchproof._inputs import Clip
 from batchproof._settings import SharedOptions
 
@@ -34,6 +35,8 @@ class Options(SharedOptions, total=False):
     layout: Literal["chw", "hwc"]
     model_layout: Literal["chw", "hwc"]
     orientation: Literal["upright", "stored"]
+    transform: Callable[[Any], Any]
+    """For a folder of photos: the resize and crop, from a Pillow image to an image, an array or a tensor."""
     label_column: str
     ignore_columns: Iterable[str]
     header: Literal["yes", "no"]
@@ -56,21 +59,32 @@ class Options(SharedOptions, total=False):
 
 def library_options(keywords: Mapping[str, object]) -> dict[str, object]:
     given = dict(keywords)
-    if "clip" in given and not isinstance(given["clip"], np.ndarray):
-        # As for `Client`.
-        given["clip"] = (
-            "none" if given["clip"] is None else None if given["clip"] == "auto" else given["clip"]
-        )
+    if "clip" in given and given["clip"] is None:
+        given["clip"] = "none"
     return {_camel_case(name): _plain(name, value) for name, value in given.items() if value is not None}
 
 
+def given_options(keywords: Mapping[str, Any]) -> dict[str, Any]:
+    """Without those that ask for their default: by `None`, or for `clip`, as with `Client`, by "auto"."""
+
+    def is_default(name: str, value: object) -> bool:
+        return isinstance(value, str) and value == "auto" if name == "clip" else value is None
+
+    return {name: value for name, value in keywords.items() if not is_default(name, value)}
+
+
 def radii_option(name: str, radii: Any, shape: tuple[int, ...] | None, scratch: Path) -> object:
-    """Names and shapes travel in a file, so that the verifier can hold them against the inputs'."""
+    """With their names or their shape, so that the verifier can hold them against the inputs'."""
     if isinstance(radii, str | os.PathLike):
         return radii
-    if hasattr(radii, "items") and all(isinstance(feature, str) for feature, _ in radii.items()):
+    if is_by_name(radii):
+        with converting(name):
+            pairs = [(str(feature), float(radius)) for feature, radius in radii.items()]
+        # In a file, a name that is a number would pass for a radius.
+        if not any(re.search("[,=]", feature) for feature, _ in pairs):
+            return ",".join(f"{feature}={radius!r}" for feature, radius in pairs)
         with (path := scratch / f"{name}.csv").open("w", newline="", encoding="utf-8") as file:
-            csv.writer(file).writerows((feature, float(radius)) for feature, radius in radii.items())
+            csv.writer(file).writerows(pairs)
         return path
     values = array_of(name, radii)
     if values.ndim < 2:
@@ -91,9 +105,21 @@ def in_keywords(text: str) -> str:
     """A message of the command, with `scale=255` for `--scale 255`."""
 
     def keyword(flag: re.Match[str]) -> str:
-        return f"{keyword_of(flag[1])}={flag[2] or ''}"
+        name, rest, value = keyword_of(flag[1]), flag[2] or "", flag[3] or ""
+        kind = Options.__annotations__.get(name)
+        if flag.string[flag.end() :].startswith(":"):
+            return name + rest
+        if kind is bool:
+            return f"{name}=True{rest}"
+        if value == "none" and name == "clip":
+            return "clip=None"
+        if value in get_args(kind):
+            return f'{name}="{value}"'
+        if value[:1].isdigit():
+            return f"{name}=({value})" if "," in value else f"{name}={value}"
+        return f"{name}={rest}"
 
-    return re.sub(r"(?<![\w/-])--([a-z][a-z-]*)(?: (\d[\d/]*(?:\.\d+)?))?", keyword, text)
+    return re.sub(r"(?<![\w/-])--([a-z][a-z-]*)( (\w+(?:[/.,]\d+)*))?", keyword, text)
 
 
 def _camel_case(keyword: str) -> str:
@@ -102,12 +128,19 @@ def _camel_case(keyword: str) -> str:
 
 
 def _plain(name: str, value: Any) -> object:
+    kind = Options.__annotations__.get(name)
+    if kind is bool and not isinstance(value, bool | np.bool_):
+        raise invalid(f"{name}: expected True or False, but got {value!r}")
     if isinstance(value, str | os.PathLike):
         return os.fspath(value)
-    if name == "class_names":
+    if kind in (str, StrPath):
+        raise invalid(f"{name}: expected text, but got {type(value).__name__}")
+    if name == "class_names" and isinstance(value, Iterable):
         return [str(each) for each in value]
     is_collection = isinstance(value, Iterable) and not hasattr(value, "shape")
     values = array_of(name, list(value) if is_collection else value)
+    if values.dtype.kind not in "biufU" or isinstance(value, Mapping):
+        raise invalid(f"{name}: expected numbers or text, but got {type(value).__name__}")
     if values.dtype.kind == "f" and not np.isfinite(values).all():
         raise invalid(f"{name} must be finite")
     plain: object = (values.ravel() if values.ndim else values).tolist()

@@ -38,6 +38,8 @@ class _Result:
     """The input's position, from 0."""
     label: int
     predicted: int
+    margin: float | None = None
+    """The label's lead over the other classes at the input itself, in the units of the model's output."""
     seconds: float
     proof: Proof | None
     reason: str | None
@@ -72,6 +74,11 @@ class Bracket(_Result):
     """The largest radius proved. None if none was, not even 0."""
     refuted_at: float | None
     """The smallest radius whose ball holds the counterexample. None if nothing was refuted."""
+
+    def verdict_at(self, epsilon: float) -> Answer:
+        if self.refuted_at is not None and self.refuted_at <= epsilon:
+            return "not_robust"
+        return "robust" if self.proved_up_to is not None and epsilon <= self.proved_up_to else "unknown"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -147,6 +154,7 @@ def _common(message: verdict_pb2.Verdict | verdict_pb2.Bracket, shape: tuple[int
         index=message.index,
         label=message.label,
         predicted=message.predicted,
+        margin=message.margin if message.HasField("margin") else None,
         seconds=message.seconds,
         proof=_PROOFS.get(message.proof),
         reason=message.reason or None,

@@ -1,24 +1,36 @@
-"""What `verify` and `radius` return."""
+"""What `verify`, `radius` and `load` return."""
 
 import base64
 import html
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import fields
 from pathlib import Path
-from typing import Any, TypeVar, overload
+from typing import Any, NamedTuple, TypeVar, cast, get_args, overload
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
+from batchproof._errors import converting, invalid
 from batchproof._options import keyword_of
-from batchproof._results import Bracket, Verdict
+from batchproof._results import Answer, Bracket, Point, Verdict
 
 Result_co = TypeVar("Result_co", bound=Verdict | Bracket, covariant=True)
+
+
+class Counterexamples(NamedTuple):
+    points: Point
+    """One along the first axis for each input that was refuted."""
+    indices: NDArray[np.int64]
+    """The positions of those inputs."""
 
 
 class Run(Sequence[Result_co]):
     """The results in the order of the inputs, and their totals. Those of `radius` are at `max_epsilon`."""
 
-    def __init__(self, kind: type[Result_co], answer: Mapping[str, Any], folder: Path | None) -> None:
+    def __init__(
+        self, answer: Mapping[str, Any], source: Path, folder: Path | None, frame: Any = None
+    ) -> None:
+        """`source` is the result folder, even a temporary one. `frame` is the caller's DataFrame, if any."""
         self.summary: dict[str, Any] = answer["summary"]
         """As `summary.json`."""
         self.folder = folder
@@ -29,10 +41,12 @@ class Run(Sequence[Result_co]):
         self.misclassified: int = self.summary["misclassified"]
         self.seconds: float = self.summary["seconds"]
         self._report: str = answer["report"]
-        self._columns = [field.name for field in fields(kind)]
-        self._rows = [_row(line, self.summary["inputShape"]) for line in answer["lines"]]
-        make: Callable[..., Result_co] = kind
-        self._results = [make(**{key: row.get(key) for key in self._columns}) for row in self._rows]
+        self._rows = [row_of(line, self.summary["inputShape"]) for line in answer["lines"]]
+        self._results = [cast(Result_co, result_of(row)) for row in self._rows]
+        self._axes = None if frame is None else (frame.index, frame.columns)
+        files = (path for path in source.iterdir() if path.suffix in (".json", ".jsonl", ".npy"))
+        self._files = {path.name: path.read_bytes() for path in files}
+        """What `compare` reads. The folder may be gone by then, or hold a later retry."""
 
     @property
     def certified_accuracy(self) -> float:
@@ -64,12 +78,56 @@ class Run(Sequence[Result_co]):
         return self._report
 
     def to_pandas(self) -> Any:
-        """A DataFrame with a row for each result, and every field of its line but the counterexample."""
-        import pandas
+        """A row for each result, without its counterexample. The rows of a DataFrame keep their index."""
+        kind = Verdict if self.summary["command"] == "verify" else Bracket
+        names = [*(field.name for field in fields(kind)), *(key for row in self._rows for key in row)]
+        columns = [name for name in dict.fromkeys(names) if name != "counterexample"]
+        index = self._axes and self._axes[0].take([each.index for each in self])
+        return _pandas().DataFrame(self._rows, index=index, columns=columns)
 
-        columns = dict.fromkeys([*self._columns, *(key for row in self._rows for key in row)])
-        del columns["counterexample"]
-        return pandas.DataFrame(self._rows, columns=list(columns))
+    def counterexamples(self) -> Any:
+        """For named columns, a DataFrame under the caller's index. Otherwise `Counterexamples`."""
+        refuted = [each for each in self if each.counterexample is not None]
+        indices = np.array([each.index for each in refuted], dtype=np.int64)
+        shape = _without_batch(self.summary["inputShape"])
+        points = np.array([each.counterexample for each in refuted]).reshape(len(refuted), *shape)
+        if (names := self.summary["featureNames"]) is None:
+            return Counterexamples(points, indices)
+        table = _pandas().DataFrame(points.reshape(len(refuted), len(names)), index=indices, columns=names)
+        if self._axes is None:
+            return table
+        # The verifier knows a column by its name as text, and has them in the model's order.
+        index, columns = self._axes
+        own = {str(name).strip(): name for name in columns}
+        table = table.rename(columns=own).set_axis(index.take(indices))
+        return table[[name for name in columns if name in table]]
+
+    def per_class(self) -> Any:
+        """A DataFrame with the counts and the certified accuracy of each class that has inputs."""
+        names = self.summary["classNames"]
+        groups: dict[int, list[Verdict | Bracket]] = {}
+        for each in sorted(self, key=lambda result: result.label):
+            groups.setdefault(each.label, []).append(each)
+        index = _pandas().Index([names[label] if names else label for label in groups], name="class")
+        size = self.summary["settings"].get("maxEpsilon")
+        return _pandas().DataFrame([_totals(group, size) for group in groups.values()], index=index)
+
+    def curve(self, epsilons: ArrayLike) -> Any:
+        """Of `radius`: a DataFrame with the counts and the certified accuracy at each of these ε."""
+        if self.summary["command"] != "radius":
+            raise invalid("a run of verify has one ε; only one of radius has a curve")
+        with converting("epsilons"):
+            sizes = np.asarray(epsilons, dtype=np.float64).ravel()
+        if not np.all(sizes >= 0):
+            raise invalid("epsilons: each must be 0 or more")
+        index = _pandas().Index(sizes, name="epsilon")
+        return _pandas().DataFrame([_totals(self, size) for size in sizes], index=index)
+
+    def _restore(self, folder: Path) -> Path:
+        folder.mkdir()
+        for name, content in self._files.items():
+            (folder / name).write_bytes(content)
+        return folder
 
     def _repr_html_(self) -> str:
         # A frame keeps the report's styles and scripts apart from the notebook's.
@@ -79,13 +137,47 @@ class Run(Sequence[Result_co]):
         return f'<p>{self!r}.</p><iframe {attributes} srcdoc="{html.escape(self._report)}"></iframe>'
 
 
-def _row(line: Mapping[str, Any], shape: list[int]) -> dict[str, Any]:
+def _totals(results: Sequence[Verdict | Bracket], epsilon: float) -> dict[str, float]:
+    """Brackets are read at `epsilon`."""
+    verdicts = [each.verdict if isinstance(each, Verdict) else each.verdict_at(epsilon) for each in results]
+    counts = {verdict: verdicts.count(verdict) for verdict in get_args(Answer)}
+    misclassified = sum(
+        each.stage == "misclassified" if isinstance(each, Verdict) else each.refuted_at == 0
+        for each in results
+    )
+    accuracy = counts["robust"] / max(len(results), 1)
+    return {"inputs": len(results), **counts, "misclassified": misclassified, "certified_accuracy": accuracy}
+
+
+def _pandas() -> Any:
+    try:
+        import pandas
+    except ImportError as error:
+        raise invalid(f"a DataFrame needs pandas: pip install pandas ({error})") from error
+    return pandas
+
+
+def _without_batch(shape: list[int]) -> list[int]:
+    return shape[1:] if len(shape) > 1 and shape[0] == 1 else shape
+
+
+def unpacked(values: Mapping[str, str]) -> NDArray[Any]:
+    """A `Packed` of messages.ts."""
+    return np.frombuffer(base64.b64decode(values["data"]), values["type"]).copy()
+
+
+def result_of(row: Mapping[str, Any]) -> Verdict | Bracket:
+    kind: Any = Verdict if "verdict" in row else Bracket
+    result: Verdict | Bracket = kind(**{field.name: row.get(field.name) for field in fields(kind)})
+    return result
+
+
+def row_of(line: Mapping[str, Any], shape: list[int]) -> dict[str, Any]:
     """A line of `results.jsonl`, under the names that `Client` gives its fields."""
     row = {keyword_of(key): value for key, value in line.items()}
     row["counterexample_class"] = row.pop("adversarial", None)
     if point := row.get("counterexample"):
-        values = np.frombuffer(base64.b64decode(point["data"]), point["type"]).copy()
-        row["counterexample"] = values.reshape(shape[1:] if len(shape) > 1 and shape[0] == 1 else shape)
+        row["counterexample"] = unpacked(point).reshape(_without_batch(shape))
     if "proved_up_to" in row and "proof" not in row:
         row["proved_up_to"] = None
     return row

@@ -6,24 +6,33 @@ It is reached through its pipes alone, and listens on no port. Its side is in cl
 import atexit
 import json
 import os
+import re
 import shutil
 import subprocess
 import tempfile
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
 import grpc
 
-from batchproof._errors import BatchproofError
+from batchproof._errors import BatchproofError, invalid
 from batchproof._node import node_command
+from batchproof._options import in_keywords
 
 Event = dict[str, Any]
 
 _EXIT_SECONDS = 4
 _LOG_CHARACTERS = 2000
+_CODES = {
+    "INVALID_INPUT": grpc.StatusCode.INVALID_ARGUMENT,
+    "UNSUPPORTED": grpc.StatusCode.FAILED_PRECONDITION,
+    "LIMIT_EXCEEDED": grpc.StatusCode.RESOURCE_EXHAUSTED,
+    "CONFLICT": grpc.StatusCode.ALREADY_EXISTS,
+}
 
 
 class Session:
@@ -54,13 +63,28 @@ class Session:
         with tempfile.TemporaryDirectory(dir=self._folder, ignore_cleanup_errors=True) as folder:
             yield Path(folder)
 
-    def ask(self, call: dict[str, object], on_event: Callable[[Event], None]) -> Event:
-        """Returns the call's last event. Any exception meanwhile, such as Ctrl-C, ends the verifier."""
-        request = json.dumps(call, allow_nan=False).encode() + b"\n"
+    def ask(self, call: dict[str, object], on_event: Callable[[Event], None] = lambda _: None) -> Event:
+        """Returns the call's `done`. Any exception meanwhile, such as Ctrl-C, ends the verifier."""
+        answer = self._last_event(call, on_event)
+        if answer["event"] == "done":
+            return answer
+        code = answer["code"].upper()
+        status = _CODES.get(code) or grpc.StatusCode.__members__.get(code, grpc.StatusCode.UNKNOWN)
+        raise BatchproofError(status, code, self.in_users_words(answer["message"]))
+
+    def in_users_words(self, text: str) -> str:
+        """With keywords for the command's flags, and `inputs` for the scratch file that holds them."""
+        scratch = re.escape(f"{self._folder}{os.sep}") + r"\w+[/\\]"
+        return in_keywords(re.sub(scratch + r"(\w+)(?:\.\w+)?", r"\1", text))
+
+    def send(self, message: dict[str, object]) -> None:
+        with suppress(BrokenPipeError):
+            self._calls.write(json.dumps(message, allow_nan=False).encode() + b"\n")
+            self._calls.flush()
+
+    def _last_event(self, call: dict[str, object], on_event: Callable[[Event], None]) -> Event:
         try:
-            with suppress(BrokenPipeError):
-                self._calls.write(request)
-                self._calls.flush()
+            self.send({**call, "cwd": os.getcwd()})
             for line in self._events:
                 # A native library may print too, and a kill may cut a line short.
                 if line.startswith(b'{"event"') and line.endswith(b"\n"):
@@ -103,17 +127,24 @@ class Session:
 
 _lock = threading.Lock()
 _current: Session | None = None
+_is_calling = ContextVar("is_calling", default=False)
 
 
 @contextmanager
 def shared_session() -> Iterator[Session]:
     """This process's verifier, for one call at a time."""
     global _current
+    if _is_calling.get():
+        raise invalid("batchproof cannot be called from within one of its own calls, as from on_verdict")
     with _lock:
         if _current is None or not _current.is_running() or _current.variables != _variables():
             _close()
             _current = Session()
-        yield _current
+        token = _is_calling.set(True)
+        try:
+            yield _current
+        finally:
+            _is_calling.reset(token)
 
 
 def _variables() -> dict[str, str]:

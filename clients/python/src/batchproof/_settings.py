@@ -72,10 +72,9 @@ class JobOptions(SharedOptions, total=False):
 def request_of(options: JobOptions) -> gateway_pb2.CreateJobRequest:
     # Python does not check these at run time, and a mistyped `std` would verify another problem.
     if unknown := sorted(options.keys() - JobOptions.__optional_keys__):
-        raise TypeError(f"unexpected keyword argument {unknown[0]!r}")
+        raise invalid(f"unexpected keyword argument {unknown[0]!r}")
     spec = job_pb2.JobSpec(
         output=options.get("output", ""),
-        property=_choose("property", _PROPERTIES, options["property"]) if "property" in options else None,
         lowest_wins=options.get("lowest_wins", False),
         arithmetic=_choose("arithmetic", _ARITHMETICS, options.get("arithmetic", "model")),
         perturbation=_choose("perturbation", PERTURBATIONS, options.get("perturbation", "linf")),
@@ -88,6 +87,8 @@ def request_of(options: JobOptions) -> gateway_pb2.CreateJobRequest:
         seed=options.get("seed", 0),
         certificates=options.get("certificates", False),
     )
+    if "property" in options:
+        spec.property = _choose("property", _PROPERTIES, options["property"])
     for limit in ("timeout", "budget"):
         if options.get(limit) == 0:
             raise invalid(f"{limit} must be above 0")

@@ -7,11 +7,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from sklearn.base import is_classifier
-from sklearn.multiclass import OneVsRestClassifier
+from sklearn.linear_model import LogisticRegression
+from sklearn.pipeline import Pipeline
+from sklearn.preprocessing import MaxAbsScaler
 
-from batchproof._comparison import demand_close, differs, open_export, probes
-from batchproof._data import Data, is_frame
-from batchproof._errors import BatchproofError, invalid
+from batchproof._arrays import array_of, is_frame, numbers_of
+from batchproof._audit import Answers, Points, are_close, open_onnx
+from batchproof._data import Data
+from batchproof._errors import BatchproofError, first_line, invalid
+from batchproof._sklearn_stand_ins import taken_apart
 
 
 def fit_data(estimator: Any, data: Data, class_names: Any) -> tuple[Data, list[str] | None]:
@@ -41,77 +45,137 @@ def fit_data(estimator: Any, data: Data, class_names: Any) -> tuple[Data, list[s
     return data, names
 
 
-def export_estimator(estimator: Any, inputs: Any, precision: type[np.floating[Any]]) -> bytes:
-    if precision is np.float64 and isinstance(_last_step(estimator), OneVsRestClassifier):
-        raise invalid("in float64, its export computes with the results of Sigmoids")
-    try:
-        points = probes(np.asarray(inputs, dtype=np.float64)).astype(precision)
-    except (ValueError, TypeError) as error:
-        raise invalid(f"every feature must be a number ({error}); encode the others first") from None
-    table: Any = points
-    if is_frame(inputs) and hasattr(estimator, "feature_names_in_"):
-        table = type(inputs)(points, columns=inputs.columns)
-    try:
-        labels = np.asarray(estimator.predict(table))
-    except ValueError as error:
-        raise invalid(f"the model does not take these inputs: {error}") from error
+class EstimatorExport:
+    """In the precision of the inputs, in which the estimator computes, or in float32 if it must be."""
 
-    try:
-        model, outputs = _converted(estimator, points)
-    except BatchproofError:
-        if table is points:
-            raise
+    def __init__(self, estimator: Any, inputs: Any, *, in_float32: bool) -> None:
+        self._estimator = estimator
+        self._columns = list(getattr(estimator, "feature_names_in_", []))
+        kinds = inputs.dtypes if is_frame(inputs) else [inputs.dtype]
+        is_narrow = in_float32 or any(kind.kind == "f" and kind.itemsize < 8 for kind in kinds)
+        self._precision: type[np.floating[Any]] = np.float32 if is_narrow else np.float64
+        example = np.nan_to_num(numbers_of(inputs[:1]), posinf=0, neginf=0)
+        try:
+            labels = np.asarray(estimator.predict(self._table(example)))
+        except ValueError as error:
+            raise invalid(f"the model does not take these inputs: {error}") from error
+        if labels.size != 1:
+            raise invalid("the model gives an input several labels; verify a classifier of one of them")
+        with warnings.catch_warnings(action="ignore"):
+            self._steps, self._classifier = taken_apart(estimator)
+
+        self.is_rounded = False
+        """Whether the export is in float32 though the estimator is not."""
+        try:
+            self.content, self._run = self._converted([*self._steps, self._classifier], example)
+        except BatchproofError:
+            self._precision, self.is_rounded = np.float32, True
+            self.content, self._run = self._converted([*self._steps, self._classifier], example)
+
+    def original(self, points: Points) -> Answers:
+        with warnings.catch_warnings(action="ignore"):
+            classes = self._estimator.predict(self._table(points))
+            return Answers(np.ravel(classes), self._scores(self._transformed(self._steps, points)))
+
+    def exported(self, points: Points) -> Answers:
+        classes, scores = self._run(points)
+        has_scores = hasattr(self._classifier, "predict_proba")
+        return Answers(classes.ravel(), scores if has_scores else scores[:, :0])
+
+    def step_at_fault(self, point: Points) -> str:
+        for count, step in enumerate(self._steps, 1):
+            original = array_of("features", self._transformed(self._steps[:count], point))
+            if not are_close(original, self._converted(self._steps[:count], point)[1](point)[0]).all():
+                return " ".join(repr(step).split())
+        last = self._estimator[-1] if isinstance(self._estimator, Pipeline) else self._estimator
+        return " ".join(repr(last).split())
+
+    def _table(self, points: Points) -> Any:
+        values = points.astype(self._precision)
+        if not self._columns:
+            return values
+        import pandas
+
+        return pandas.DataFrame(values, columns=self._columns)
+
+    def _transformed(self, steps: list[Any], points: Points) -> Any:
+        features = self._table(points)
+        for step in steps:
+            features = step.transform(features)
+        return features
+
+    def _scores(self, features: Any) -> NDArray[Any]:
+        if type(self._classifier) is LogisticRegression:
+            scores: NDArray[Any] = self._classifier.decision_function(features)
+            return np.stack([-scores, scores], axis=1) if scores.ndim == 1 else scores
+        if hasattr(self._classifier, "predict_proba"):
+            return np.asarray(self._classifier.predict_proba(features))
+        return np.empty((features.shape[0], 0))
+
+    def _converted(self, steps: list[Any], example: Points) -> tuple[bytes, Any]:
+        """The export of these steps, and a function that runs it on points."""
+        table = self._table(example)
+        try:
+            content, run = _converted(steps, np.asarray(table))
+            return content, lambda points: run([points.astype(self._precision)])
+        except BatchproofError:
+            if not self._columns:
+                raise
         # Steps that choose columns by name need an input for each.
-        model, outputs = _converted(estimator, table)
-    if wrong := sum(a != b for a, b in zip(labels.tolist(), outputs[0].ravel().tolist(), strict=True)):
-        raise differs(f"it gives {wrong} of {len(labels)} points another class")
-    if hasattr(estimator, "predict_proba"):
-        _demand_same_probabilities(estimator.predict_proba(table), outputs[1])
-    return model
+        content, run = _converted(steps, table)
+        return content, lambda points: run(np.hsplit(points.astype(self._precision), len(self._columns)))
 
 
-def _converted(estimator: Any, table: Any) -> tuple[bytes, list[NDArray[Any]]]:
-    """The export, and its outputs for the table."""
+def _converted(steps: list[Any], example: Any) -> tuple[bytes, Any]:
     try:
-        import skl2onnx  # noqa: F401
+        with warnings.catch_warnings(action="ignore"):
+            graph = _graph_of(steps, example)
+        # The attributes of a node are always float32, so weights in them would be rounded unseen.
+        has_rounded = any(each.floats for node in graph.graph.node for each in node.attribute)
+        if has_rounded and np.asarray(example).dtype == np.float64:
+            raise ValueError("it has no float64 form")
+        graph.opset_import.sort(key=lambda opset: opset.domain)
+        content = graph.SerializeToString()
+        return content, open_onnx(content)
     except ImportError as error:
         raise invalid(f"a scikit-learn model needs skl2onnx: pip install skl2onnx ({error})") from error
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            graph = _graph_of(estimator, table[:1])
-        graph.opset_import.sort(key=lambda opset: opset.domain)
-        model = graph.SerializeToString()
-        session = open_export(model)
-        parts = [table[[column]].to_numpy() for column in table] if is_frame(table) else [table]
-        feeds = {each.name: part for each, part in zip(session.get_inputs(), parts, strict=True)}
-        return model, session.run(None, feeds)
     except Exception as error:
-        cause = str(error).strip().partition("\n")[0]
-        raise invalid(f"skl2onnx cannot export this {type(estimator).__name__}: {cause}") from error
+        raise invalid(f"skl2onnx cannot export this model: {first_line(error)}") from error
 
 
-def _last_step(estimator: Any) -> Any:
-    return _last_step(estimator.steps[-1][1]) if hasattr(estimator, "steps") else estimator
+def _graph_of(steps: list[Any], example: Any) -> Any:
+    from skl2onnx import convert_sklearn
+    from skl2onnx.algebra.type_helper import guess_initial_types
 
+    def convert(options: dict[str, bool]) -> Any:
+        return convert_sklearn(
+            Pipeline([(f"step{position}", step) for position, step in enumerate(steps)]),
+            # The name is otherwise random, and a result folder knows its model by the hash.
+            name="model",
+            initial_types=guess_initial_types(example, None),
+            options={id(steps[-1]): options},
+            custom_conversion_functions={MaxAbsScaler: _convert_max_abs_scaler},
+        )
 
-def _graph_of(estimator: Any, example: Any) -> Any:
-    from skl2onnx import to_onnx
-
-    # The name is otherwise random, and a result folder knows its model by the hash.
-    name = type(estimator).__name__
-    last = _last_step(estimator)
     try:
         # A ZipMap takes no float64.
-        return to_onnx(estimator, example, name=name, options={id(last): {"zipmap": False}})
+        return convert(
+            {"zipmap": False} | ({"raw_scores": True} if type(steps[-1]) is LogisticRegression else {})
+        )
     except NameError:
-        # So says a classifier that never gets one.
-        return to_onnx(estimator, example, name=name, options={id(last): {}})
+        # So says a step that never gets one.
+        return convert({})
 
 
-def _demand_same_probabilities(original: NDArray[Any], exported: NDArray[Any]) -> None:
-    """Of two classes, some exports put the score through another rising function, which moves no boundary."""
-    if original.shape[1] == exported.shape[1] == 2:
-        order = np.lexsort((exported[:, 1], original[:, 1]))
-        original, exported = np.sort(exported[:, 1:], axis=0), exported[order, 1:]
-    demand_close(original, exported)
+def _convert_max_abs_scaler(scope: Any, operator: Any, container: Any) -> None:
+    """skl2onnx's own converter leaves the clip out."""
+    from skl2onnx.algebra.onnx_ops import OnnxClip, OnnxConcat, OnnxDiv, OnnxIdentity
+    from skl2onnx.common.data_types import guess_numpy_type
+
+    scaler, opset = operator.raw_operator, container.target_opset
+    precision = guess_numpy_type(operator.inputs[0].type)
+    features = OnnxConcat(*operator.inputs, axis=1, op_version=opset)
+    scaled = OnnxDiv(features, scaler.scale_.astype(precision), op_version=opset)
+    if getattr(scaler, "clip", False):
+        scaled = OnnxClip(scaled, np.array(-1, precision), np.array(1, precision), op_version=opset)
+    OnnxIdentity(scaled, op_version=opset, output_names=operator.outputs[:1]).add_to(scope, container)

@@ -1,122 +1,138 @@
-"""Exports a `torch.nn.Module`. It is imported only once there is one."""
+"""Exports a PyTorch model. It is imported only once there is one."""
 
-import io
-import warnings
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
+import onnx
 import torch
 from numpy.typing import NDArray
 
-from batchproof._comparison import demand_close, open_export, probes
-from batchproof._data import array_of
-from batchproof._errors import invalid
+from batchproof._arrays import array_of
+from batchproof._audit import Answers, Points, are_close, open_onnx
+from batchproof._errors import BatchproofError, first_line, invalid
+from batchproof._torch_copy import evaluating_copy, leaving_alone
+from batchproof._torch_onnx import onnx_of
 
-_OPSET = 17
 _MOST_CHANNELS = 4
 
 
-def export_module(module: Any, inputs: NDArray[Any]) -> bytes:
-    """The module in evaluation mode, for a batch of one. It is left as it was found."""
-    if isinstance(module, torch.nn.DataParallel | torch.nn.parallel.DistributedDataParallel):
-        module = module.module
-    like = next((each for each in module.parameters() if each.is_floating_point()), torch.zeros(0))
-    if like.dtype not in (torch.float32, torch.float64):
-        raise invalid(f"the model's weights are {like.dtype}; call model.float(), or export it yourself")
-    sample = torch.from_numpy(probes(inputs) / (255 if inputs.dtype == np.uint8 else 1)).to(like)
-    with _evaluating(module), torch.no_grad():
-        points = _as_taken(module, sample).split(1)
-        model = _traced(module, points[0].clone()) or _captured(module, points[0].clone())
-        original = [_flat(module(point.clone())) for point in points]
-    # ONNX Runtime lacks some operators in float64.
-    session = open_export(model) if like.dtype == torch.float32 else _reference(model)
-    exported = [_flat(session.run(None, {"input": array_of("inputs", point)})) for point in points]
-    demand_close(np.stack(original), np.stack(exported))
-    return model
+class ModuleExport:
+    """Of a copy in evaluation mode, for a batch of one. `output` names the output that holds the scores."""
+
+    def __init__(self, model: Any, shape: tuple[int, ...], output: str | None, lowest_wins: bool) -> None:
+        self._sign = -1 if lowest_wins else 1
+        self._module = evaluating_copy(model)
+        like = next((each for each in self._module.parameters() if each.is_floating_point()), torch.zeros(0))
+        if like.dtype not in (torch.float32, torch.float64):
+            raise invalid(f"the model's weights are {like.dtype}; call model.float(), or export it yourself")
+        example = torch.rand(1, *shape, dtype=like.dtype, generator=torch.Generator().manual_seed(0))
+        with leaving_alone(model):
+            self._example = _as_taken(self._module, example)
+        names = list(_called(self._module, self._example))
+        self._deciding = names.index(output) if output in names else 0
+        self.content = onnx_of(self._module, self._example, names)
+        self._run = _runner_of(self.content, like.dtype)
+
+    def original(self, points: Points) -> Answers:
+        return self._answers([list(_called(self._module, each).values()) for each in self._tensors(points)])
+
+    def exported(self, points: Points) -> Answers:
+        return self._answers([self._run([each.numpy()]) for each in self._tensors(points)])
+
+    def step_at_fault(self, point: Points) -> str:
+        layer = _layer_at_fault(self._module, self._tensors(point)[0])
+        name = next(name for name, each in self._module.named_modules() if each is layer)
+        return f"{type(layer).__name__}.forward" + (f" (the layer {name!r})" if name else "")
+
+    def _tensors(self, points: Points) -> list[Any]:
+        return [torch.tensor(point, dtype=self._example.dtype).view(self._example.shape) for point in points]
+
+    def _answers(self, outputs: list[list[NDArray[Any]]]) -> Answers:
+        deciding = np.stack([each[self._deciding].ravel() for each in outputs])
+        scores = np.stack([_flat(each) for each in outputs])
+        if deciding.shape[1] > 1:
+            return Answers((self._sign * deciding).argmax(axis=1), scores)
+        # One score decides at 0, or at a half if it is a probability. Either must be crossed alike.
+        return Answers(np.where(deciding > 0.5, "1", np.where(deciding > 0, "1 or 0", "0")).ravel(), scores)
 
 
-@contextmanager
-def _evaluating(module: Any) -> Iterator[None]:
-    modes = [(each, each.training) for each in module.modules()]
-    module.eval()
-    try:
-        yield
-    finally:
-        for each, mode in modes:
-            each.training = mode
-
-
-def _as_taken(module: Any, sample: Any) -> Any:
+def _as_taken(module: Any, example: Any) -> Any:
     """As given, or else in the first other usual arrangement for which the module gives one row of scores."""
-    arrangements = [sample]
-    if sample.ndim == 4 and sample.shape[3] <= _MOST_CHANNELS:
-        arrangements.append(sample.permute(0, 3, 1, 2).contiguous())
-    if sample.ndim == 3:
-        arrangements += [sample[:, None], sample.flatten(1)]
-    if sample.ndim == 4 and 1 in (sample.shape[1], sample.shape[3]):
-        arrangements.append(sample.flatten(1))
-    failures = []
+    arrangements = [example]
+    if example.ndim == 4 and example.shape[3] <= _MOST_CHANNELS:
+        arrangements.append(example.permute(0, 3, 1, 2).contiguous())
+    if example.ndim == 3:
+        arrangements += [example[:, None], example.flatten(1)]
+    if example.ndim == 4 and 1 in (example.shape[1], example.shape[3]):
+        arrangements.append(example.flatten(1))
+    taken, failures = [], []
     for arranged in arrangements:
         try:
-            shape = _outputs(module(arranged[:1].clone()))[0].shape
+            scores, *_ = _called(module, arranged).values()
+        except BatchproofError:
+            raise
         except Exception as error:
-            failures.append(str(error))
+            failures.append(error)
             continue
-        if sum(length > 1 for length in shape) <= 1:
+        if sum(length > 1 for length in scores.shape) <= 1:
             return arranged
-        failures.append(f"its output has the shape {shape}, which is not one score a class")
-    raise invalid(f"the model does not take inputs of the shape {tuple(sample.shape[1:])}: {failures[0]}")
+        taken.append(arranged)
+    if taken:
+        return taken[0]
+    raise invalid(f"the model does not take inputs of the shape {tuple(example.shape[1:])}: {failures[0]}")
 
 
-def _traced(module: Any, example: Any) -> bytes | None:
-    """The quick exporter. None if it fails, or if its trace may hold for this example alone."""
-    file = io.BytesIO()
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
+def _runner_of(content: bytes, precision: Any) -> Any:
+    if precision == torch.float32:
         try:
-            torch.onnx.export(
-                module, (example,), file, input_names=["input"], opset_version=_OPSET, dynamo=False
-            )
-        except Exception:
-            return None
-    return None if any(each.category is torch.jit.TracerWarning for each in caught) else file.getvalue()
-
-
-def _captured(module: Any, example: Any) -> bytes:
-    """Through `torch.export`, which refuses a branch on the input's values where a trace would fix it."""
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            program = torch.export.export(module, (example,))
-            model = torch.onnx.export(program, input_names=["input"], dynamo=True, verbose=False).model_proto
-    except ImportError as error:
-        raise invalid(f"exporting this model needs onnxscript: pip install onnxscript ({error})") from error
-    except Exception as error:
-        cause = str(error).strip().partition("\n")[0]
-        advice = "its forward must not branch on the input's values"
-        raise invalid(f"PyTorch cannot export the model ({cause}); {advice}") from error
-    # Stack traces would change the model's hash, by which a result folder knows it.
-    graph = model.graph
-    for part in (graph, *graph.node, *graph.input, *graph.output, *graph.value_info, *graph.initializer):
-        part.ClearField("metadata_props")
-    return bytes(model.SerializeToString())
-
-
-def _reference(model: bytes) -> Any:
+            return open_onnx(content)
+        except Exception as error:
+            raise invalid(f"ONNX Runtime cannot run the model's export: {first_line(error)}") from error
+    # ONNX Runtime lacks some operators in float64.
     from onnx.reference import ReferenceEvaluator
 
-    return ReferenceEvaluator(model)
+    evaluator = ReferenceEvaluator(onnx.load_from_string(content))
+    return lambda inputs: evaluator.run(None, {"input": inputs[0]})
 
 
-def _outputs(output: Any) -> list[NDArray[Any]]:
-    if isinstance(output, Mapping):
-        output = list(output.values())
-    if isinstance(output, tuple | list):
-        return [each for part in output if part is not None for each in _outputs(part)]
-    return [array_of("the model's output", output)]
+def _layer_at_fault(module: Any, point: Any) -> Any:
+    """The innermost layer whose export, on its own, differs from it on what it gets at this point."""
+    calls: list[tuple[Any, Any]] = []
+
+    def record(layer: Any, inputs: Any) -> None:
+        if len(inputs) == 1 and torch.is_tensor(inputs[0]):
+            calls.append((layer, inputs[0].clone()))
+
+    with torch.nn.modules.module.register_module_forward_pre_hook(record):
+        _called(module, point)
+    suspect = module
+    for layer, given in calls:
+        if layer is suspect or not any(layer is each for each in suspect.modules()):
+            continue
+        # A layer that cannot be run or exported on its own is left to the one around it.
+        with suppress(Exception):
+            exported = _runner_of(onnx_of(layer, given), given.dtype)([given.numpy()])
+            if not are_close(_flat(list(_called(layer, given).values())), _flat(exported)):
+                suspect = layer
+    return suspect
 
 
-def _flat(output: Any) -> NDArray[np.float64]:
-    return np.concatenate([each.ravel() for each in _outputs(output)]).astype(np.float64)
+def _called(module: Any, point: Any) -> dict[str, NDArray[Any]]:
+    """The outputs, under the names that they get in the export."""
+    with torch.no_grad():
+        return dict(_outputs(module(point.clone()), "output"))
+
+
+def _outputs(output: Any, name: str) -> Iterator[tuple[str, NDArray[Any]]]:
+    if isinstance(output, Mapping | tuple | list):
+        is_named = isinstance(output, Mapping)
+        for key, part in output.items() if isinstance(output, Mapping) else enumerate(output):
+            yield from _outputs(part, str(key) if is_named and name == "output" else f"{name}_{key}")
+    elif output is not None:
+        yield name, array_of("the model's output", output).copy()
+
+
+def _flat(outputs: list[NDArray[Any]]) -> NDArray[np.float64]:
+    return np.concatenate([each.ravel() for each in outputs]).astype(np.float64)

@@ -1,32 +1,24 @@
 """`verify` and `radius`: from a model and its inputs to the results, in one call."""
 
-import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import closing
 from pathlib import Path
-from typing import Any, TypeVar, Unpack
+from typing import Any, Unpack
 
-import grpc
-
+from batchproof._arrays import is_frame
+from batchproof._audit import audit
+from batchproof._columns import in_columns_order
 from batchproof._data import gather, write
 from batchproof._display import Display
-from batchproof._errors import BatchproofError
-from batchproof._export import export
-from batchproof._options import Options, Radii, in_keywords, keyword_of, library_options, radii_option
+from batchproof._errors import checking_arguments, invalid
+from batchproof._export import model_of
+from batchproof._options import Options, Radii, given_options, library_options, radii_option
 from batchproof._results import Bracket, Verdict
-from batchproof._run import Run
+from batchproof._run import Run, result_of, row_of, unpacked
 from batchproof._session import Event, shared_session
 
-Result = TypeVar("Result", bound=Verdict | Bracket)
 
-_CODES = {
-    "invalid_input": grpc.StatusCode.INVALID_ARGUMENT,
-    "unsupported": grpc.StatusCode.FAILED_PRECONDITION,
-    "limit_exceeded": grpc.StatusCode.RESOURCE_EXHAUSTED,
-    "conflict": grpc.StatusCode.ALREADY_EXISTS,
-}
-
-
+@checking_arguments
 def verify(
     model: object,
     inputs: object,
@@ -34,20 +26,24 @@ def verify(
     *,
     epsilon: Radii,
     progress: bool = True,
+    on_verdict: Callable[[Verdict], object] | None = None,
     **options: Unpack[Options],
 ) -> Run[Verdict]:
     """For each input, proves that no change of up to `epsilon` alters its class, or finds one that does.
 
-    `model` is the path of an ONNX file, a `torch.nn.Module` or a fitted scikit-learn classifier. `inputs` is
-    an array, a tensor, a DataFrame, a Dataset, a DataLoader or a path. `labels` may name a DataFrame's
-    column. With no labels at all, the model's own predictions are verified.
+    `model` is the path of an ONNX file, a PyTorch module or `ExportedProgram`, or a fitted scikit-learn
+    classifier. `inputs` is an array, a tensor, a DataFrame, a Dataset, a DataLoader or a path. `labels` may
+    name a DataFrame's column. With no labels at all, the model's own predictions are verified.
 
-    8-bit pixels are divided by 255, and values that lie in [0, 1] stay in it. `epsilon` is in those units,
-    before `mean` and `std`. Whatever is inferred is told in a `BatchproofNote`.
+    8-bit pixels are divided by 255, and images stay in [0, 1]. A DataFrame, or the input of a scikit-learn
+    model, is taken as it is. `epsilon` is in those units, before `mean` and `std`. Whatever is inferred is
+    told in a `BatchproofNote`. `on_verdict` is given each new result as it is decided.
     """
-    return _run("verify", Verdict, model, inputs, labels, {"epsilon": epsilon}, progress, options)
+    radii = {"epsilon": epsilon}
+    return _run("verify", model, inputs, labels, radii, options, progress=progress, on_result=on_verdict)
 
 
+@checking_arguments
 def radius(
     model: object,
     inputs: object,
@@ -56,53 +52,55 @@ def radius(
     max_epsilon: Radii,
     tolerance: float | None = None,
     progress: bool = True,
+    on_verdict: Callable[[Bracket], object] | None = None,
     **options: Unpack[Options],
 ) -> Run[Bracket]:
     """For each input, finds the largest ε proved and the smallest refuted. It takes what `verify` takes.
 
     The two are `tolerance` apart at most, which is a hundredth of `max_epsilon` by default.
     """
-    keywords = {**options, "tolerance": tolerance}
-    return _run("radius", Bracket, model, inputs, labels, {"max_epsilon": max_epsilon}, progress, keywords)
+    radii, keywords = {"max_epsilon": max_epsilon}, {**options, "tolerance": tolerance}
+    return _run("radius", model, inputs, labels, radii, keywords, progress=progress, on_result=on_verdict)
 
 
 def _run(
     command: str,
-    kind: type[Result],
     model: object,
     inputs: object,
     labels: object,
     radii: Mapping[str, Radii],
-    progress: bool,
     options: Mapping[str, Any],
-) -> Run[Result]:
+    *,
+    progress: bool,
+    on_result: Callable[[Any], object] | None,
+) -> Run[Any]:
+    if on_result is not None and not callable(on_result):
+        raise invalid(f"on_verdict: expected a function, but got {type(on_result).__name__}")
+    options = given_options(options)
     with (
         shared_session() as session,
         session.scratch() as scratch,
         closing(Display(command, progress=progress)) as display,
     ):
-        data = gather(inputs, labels, _most_needed(options))
-        if data.warning:
-            display.warn(data.warning)
-        data, model_keywords = export(model, data, options, scratch, display.warn)
-        sizes = {name: radii_option(name, given, data.shape, scratch) for name, given in radii.items()}
-        keywords = {**write(data, scratch), **options, **model_keywords, **sizes}
-        call = {"command": command, "options": library_options(keywords)}
-        answer = session.ask({**call, "cwd": os.getcwd(), "scratch": str(scratch)}, display.show)
-    if answer["event"] == "failed":
-        raise _error_of(command, answer, scratch)
-    return Run(kind, answer, None if options.get("out") is None else Path(options["out"]).resolve())
+        data = gather(inputs, labels, options, scratch)
+        taken = model_of(model, data, options, scratch)
+        given = in_columns_order({**options, **radii}, data.inputs, taken.data.inputs)
+        given.pop("transform", None)
+        given |= {name: radii_option(name, given[name], data.shape, scratch) for name in radii}
+        keywords = {**write(taken.data, scratch), **taken.keywords, **given}
 
+        def on_event(event: Event) -> None:
+            if event["event"] == "note":
+                display.note(session.in_users_words(event["text"]))
+            elif event["event"] == "progress":
+                display.advance(event["inputs"], event["counts"])
+            elif event["event"] == "result" and on_result:
+                on_result(result_of(row_of(event["line"], event["inputShape"])))
+            elif event["event"] == "audit" and taken.export:
+                points = unpacked(event["points"]).reshape(len(event["claims"]), -1)
+                session.send({"refusal": audit(taken.export, points, event["claims"])})
 
-def _most_needed(options: Mapping[str, Any]) -> int | None:
-    first = options.get("first")
-    selects = any(options.get(name) is not None for name in ("class_", "indices"))
-    return first if isinstance(first, int) and not selects else None
-
-
-def _error_of(command: str, failure: Event, scratch: Path) -> Exception:
-    code, message = failure["code"], failure["message"]
-    if code == "unknown_option":
-        return TypeError(f"{command}() got an unexpected keyword argument {keyword_of(message)!r}")
-    status = _CODES.get(code) or grpc.StatusCode.__members__.get(code.upper(), grpc.StatusCode.UNKNOWN)
-    return BatchproofError(status, code.upper(), in_keywords(message.replace(f"{scratch}{os.sep}", "")))
+        call = {"command": command, "options": library_options(keywords), "scratch": str(scratch)}
+        answer = session.ask({**call, "isExport": bool(taken.export), "streams": bool(on_result)}, on_event)
+        out = Path(options["out"]).resolve() if "out" in options else None
+        return Run(answer, out or scratch / "results", out, inputs if is_frame(inputs) else None)
