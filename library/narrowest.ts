@@ -16,11 +16,12 @@ export function narrowest(
     .sort(([a], [b]) => a.provedUpTo - b.provedUpTo)
     .at(-1);
   const { provedUpTo = 0, proof, warning } = proving?.[0] ?? {};
-  const [{ index, label, predicted, margin, seconds, reason = earlier[0].reason }] = later;
+  const [{ index, file, label, predicted, margin, seconds, reason = earlier[0].reason }] = later;
   const isNarrow = provedUpTo >= maxEpsilon || upperOf(refuting) - provedUpTo <= tolerance;
   const isSettled = isNarrow || (later[0].reason === undefined && refuting === later);
   const bracket = {
     ...{ index, label, predicted, provedUpTo, refutedAt, seconds },
+    ...(file !== undefined && { file }),
     ...(margin !== undefined && { margin }),
     ...(proof && { proof }),
     ...(refutedAt !== null && { adversarial }),

@@ -81,6 +81,7 @@ export async function selectBalls(
   if (typeof epsilon === "number" && set.arePixels) checkUnitsOf(epsilon, flag, options);
   const inputs = Array.from(set.indices, (index, row) => ({
     index,
+    file: set.files?.[row],
     label: set.labels?.[row],
     centre: set.centres.subarray(row * set.size, (row + 1) * set.size),
   }));

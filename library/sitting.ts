@@ -1,5 +1,5 @@
 import { BatchproofError } from "../core/errors.js";
-import { batchOf } from "../formats/results/from-wire.js";
+import { batchOf, fileNamer } from "../formats/results/from-wire.js";
 import type { Evidenced, ResultFolder } from "../formats/results/result-folder.js";
 import { isOpen } from "../formats/results/summarize.js";
 import { summaryOf } from "../formats/results/summary.js";
@@ -28,6 +28,7 @@ export class Sitting<Result extends Verdict | Bracket> {
   private readonly lines: Map<number, WithCounterexample<Result>>;
   private readonly batches: BatchRecord[];
   private readonly earlierSeconds: number;
+  private readonly named: (result: Result) => Result;
 
   constructor(
     private readonly question: Question<Result>,
@@ -44,6 +45,7 @@ export class Sitting<Result extends Verdict | Bracket> {
     for (const { index } of this.kept) this.awaited.delete(index);
     this.lines = new Map(results.map((line) => [line.index, writer?.withCounterexample(line) ?? line]));
     this.batches = batches;
+    this.named = fileNamer(task.inputs);
     this.earlierSeconds = Math.max(summary?.seconds ?? 0, batches.at(-1)?.at ?? 0);
     if (writer && this.lines.size - this.retried + this.awaited.size < writer.inputCount) {
       const remedy = "finish it with its own command before a part of it is retried";
@@ -52,9 +54,10 @@ export class Sitting<Result extends Verdict | Bracket> {
   }
 
   async record(arrived: Results): Promise<void> {
-    for (const fresh of this.question.resultsOf(arrived)) {
-      if (!this.awaited.delete(fresh[0].index)) continue;
-      const earlier = this.lines.get(fresh[0].index);
+    for (const [result, evidence] of this.question.resultsOf(arrived)) {
+      if (!this.awaited.delete(result.index)) continue;
+      const fresh: Evidenced<Result> = [this.named(result), evidence];
+      const earlier = this.lines.get(result.index);
       const line = earlier ? this.replace(earlier, fresh) : this.add(fresh);
       await this.question.onResult?.(line);
     }

@@ -57,7 +57,8 @@ export async function taskOf(
     ...warningsOnReach(model.imported.network),
   ];
   const featureNames = [...(selection.sources.featureNames ?? [])];
-  const description = { featureNames, labelsArePredictions: !hasLabels, notes };
+  const files = inputs.flatMap(({ file }) => file ?? []);
+  const description = { featureNames, files, labelsArePredictions: !hasLabels, notes };
   const blobs = { model: model.blob, inputs: encodeInputs(inputs, selection.shape, variants, description) };
   const spec = effectiveSpec({
     ...fieldsOf(options),

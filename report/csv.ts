@@ -13,6 +13,7 @@ const FORMULA = /^(\s*[=+\-@＝＋－＠]|[\t\r\n])/;
 /** A row per decided input, by index. */
 export function renderCsv(run: ReportedRun): string {
   const fields = ["index", "label", "className", "predicted", ...COLUMNS[run.command], "seconds"];
+  if (run.results.some(({ file }) => file !== undefined)) fields.push("file");
   const rows = [...run.results]
     .sort((a, b) => a.index - b.index)
     .map((row) => {

@@ -3,6 +3,7 @@ import { BatchproofError } from "../core/errors.js";
 import { encodeNpy } from "../formats/arrays/npy.js";
 import { jsonText, linesText } from "../formats/results/json-files.js";
 import { type FolderFile, isInsideFolder, pathsOf } from "../formats/results/paths.js";
+import { pictureOf } from "../formats/results/picture.js";
 import { selectionFiles, storedManifestOf } from "../formats/results/selection.js";
 import { type JobSource, runOfJob } from "./job-run.js";
 import { partsFolderOf, renderReport } from "./render-report.js";
@@ -36,6 +37,8 @@ export async function* folderFilesOf(
     const { index } = result;
     const point = counterexample(index);
     if (point) yield { path: paths.counterexample(index), bytes: encodeNpy(point, manifest.inputShape) };
+    const picture = point && pictureOf(point, manifest);
+    if (picture) yield { path: paths.picture(index), bytes: picture };
     const proof = manifest.settings.certificates && "proof" in result && (await certificateOf(index));
     if (proof && proof.length > 0) yield { path: paths.certificate(index), bytes: proof };
   }

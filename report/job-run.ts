@@ -3,7 +3,7 @@
 import { sizeOf } from "../formats/arrays/tensor.js";
 import { optionsIn } from "../formats/options/in-spec.js";
 import { storedOptionsOf } from "../formats/options/stored.js";
-import { batchOf, bracketOf, evidenceOf, verdictOf } from "../formats/results/from-wire.js";
+import { batchOf, bracketOf, evidenceOf, fileNamer, verdictOf } from "../formats/results/from-wire.js";
 import { hashModel } from "../formats/results/model.js";
 import { hashSelection } from "../formats/results/selection.js";
 import { summaryOf } from "../formats/results/summary.js";
@@ -41,7 +41,9 @@ export function runOfJob(source: JobSource, modelPath = source.model.files[0].na
   const decided = new Map([...results.verdicts, ...results.brackets].map((result) => [result.index, result]));
   const inputs = inputsOf(source.inputs, decided);
   const manifest = withVersionNote(manifestOf(source, inputs, modelPath));
-  const lines = [...results.verdicts.map(verdictOf), ...results.brackets.map(bracketOf)];
+  const lines = [...results.verdicts.map(verdictOf), ...results.brackets.map(bracketOf)].map(
+    fileNamer(inputs),
+  );
   const batches = results.batches.map((batch) => batchOf(batch));
   const effort = job.summary && {
     seconds: job.summary.seconds,
@@ -65,7 +67,7 @@ export function runOfJob(source: JobSource, modelPath = source.model.files[0].na
 }
 
 function inputsOf(
-  { indices, labels, regions }: Inputs,
+  { indices, labels, regions, description }: Inputs,
   decided: Map<number, { label: number }>,
 ): SelectedInput[] {
   const { size, centres, boxes } = regions;
@@ -73,6 +75,7 @@ function inputsOf(
     const span = [position * size, (position + 1) * size] as const;
     return {
       index,
+      file: description?.files[position],
       label: decided.get(index)?.label ?? labels[position] ?? 0,
       centre: centres.subarray(...span),
       ...(boxes && {

@@ -15,7 +15,13 @@ interface Suite {
   readonly seconds: number;
   readonly properties: Record<string, string | null>;
   /** One per input. It passes unless it has a problem. */
-  readonly cases: readonly { index: number; className: string; seconds: number; problem?: Problem }[];
+  readonly cases: readonly {
+    index: number;
+    file?: string;
+    className: string;
+    seconds: number;
+    problem?: Problem;
+  }[];
 }
 
 function attributes(values: Record<string, string | number>): string {
@@ -54,13 +60,14 @@ export function renderJunit(run: ReportedRun): string {
     cases: run.inputs.map(({ index, label }) => {
       const row = rows.get(index);
       const className = classNameOf(run, label);
-      return { index, className, seconds: row?.seconds ?? 0, problem: problemOf(run, row) };
+      return { index, file: row?.file, className, seconds: row?.seconds ?? 0, problem: problemOf(run, row) };
     }),
   });
 }
 
-function caseOf({ index, className, seconds, problem }: Suite["cases"][number]): string {
-  const start = `    <testcase${attributes({ classname: `class ${className}`, name: `input ${index}`, time: seconds.toFixed(3) })}`;
+function caseOf({ index, file, className, seconds, problem }: Suite["cases"][number]): string {
+  const name = file === undefined ? `input ${index}` : `input ${index}: ${file}`;
+  const start = `    <testcase${attributes({ classname: `class ${className}`, name, time: seconds.toFixed(3) })}`;
   if (!problem) return `${start}/>`;
   const { element, type, message } = problem;
   return `${start}><${element}${attributes({ type, message })}/></testcase>`;

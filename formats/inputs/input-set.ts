@@ -27,6 +27,8 @@ export interface InputSet {
   /** Each selected input's position in the file. */
   readonly indices: Int32Array;
   readonly labels?: Int32Array;
+  /** Of image files: each one's path within its folder. */
+  readonly files?: readonly string[];
   /** Inputs in the file, selected or not. */
   readonly total: number;
   readonly classNames?: readonly string[];
@@ -77,6 +79,7 @@ export async function readInputSet(
   const selected = await select(source, labels?.classes, wantedClass(classNames, reading), predict, reading);
   const indices = sampleOf(selected, options.sample, options.seed);
   const centres = convert(indices);
+  const { files } = source;
   const size = sizeOf(model.inputShape);
   const clip = chooseClip(
     widen({ lower: seen.lower / scale, upper: seen.upper / scale }, centres),
@@ -89,6 +92,7 @@ export async function readInputSet(
     size,
     indices: Int32Array.from(indices),
     labels: labels && Int32Array.from(indices, (index) => labels.classes[index]),
+    files: files && indices.map((index) => files[index]),
     total: source.count,
     classNames,
     featureNames: order ? undefined : source.featureNames,

@@ -9,6 +9,17 @@ export function admits({ outer, inner, round }: StatedRegion, point: Point): boo
   return contains(outer, point) && contains(inner, new Float64Array(point).map(round));
 }
 
+/** The image on whole levels that is nearest to a point of the region. Unlike the point, a file can hold it. */
+export function nearestImage(region: StatedRegion, point: Point, scale: number): Point | undefined {
+  const { lower, upper } = region.inner;
+  const image = Float32Array.from(point, (value, i) => {
+    const level = Math.round(value * scale);
+    const rounded = Math.fround(level / scale);
+    return (level + Number(rounded < lower[i]) - Number(rounded > upper[i])) / scale;
+  });
+  return region.hasLevels && admits(region, image) ? image : undefined;
+}
+
 /**
  * The ways to report a point of the region, best first: in float32 and within the stated ends, and then so
  * that the model receives this very point.

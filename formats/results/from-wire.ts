@@ -5,7 +5,7 @@ import { float32sOf, float64sOf } from "../../proto/arrays.js";
 import type * as wire from "../../proto/gen/batchproof/v1/verdict.js";
 import { ProofKind, VerdictKind } from "../../proto/gen/batchproof/v1/verdict.js";
 import type { Evidence } from "./result-folder.js";
-import type { BatchRecord, Bracket, Verdict } from "./types.js";
+import type { BatchRecord, Bracket, SelectedInput, Verdict } from "./types.js";
 
 const rounded = (value: number): number => Math.round(value * 1e6) / 1e6;
 const proofOf = (kind: ProofKind) => (kind === ProofKind.CHECKED ? "checked" : "solver");
@@ -26,6 +26,13 @@ const nearnessOf = ({ marginBound, marginFound }: wire.Verdict) => ({
   ...(marginBound !== undefined && { marginBound: Number(marginBound.toPrecision(6)) }),
   ...(marginFound !== undefined && { marginFound: Number(marginFound.toPrecision(6)) }),
 });
+
+/** A function that gives a result the name of its input's file, if that has one. */
+export function fileNamer(inputs: readonly SelectedInput[]) {
+  const files = new Map(inputs.flatMap(({ index, file }) => (file === undefined ? [] : [[index, file]])));
+  return <Result extends { readonly index: number }>(result: Result): Result =>
+    files.has(result.index) ? { ...result, file: files.get(result.index) } : result;
+}
 
 export function verdictOf(message: wire.Verdict): Verdict {
   const { index, label, predicted, stage } = message;

@@ -29,6 +29,7 @@ export function pathsOf(folder: string, join = joinNatively) {
     original: join(folder, "original"),
     lock: join(folder, "run.lock"),
     counterexample: (index: number) => join(folder, "counterexamples", `${index}.npy`),
+    picture: (index: number) => join(folder, "counterexamples", `${index}.png`),
     certificate: (index: number) => join(folder, "certificates", `${index}.bpc`),
   };
 }

@@ -20,6 +20,7 @@ import { readFloatNpy } from "./float-npy.js";
 import { FolderWriter, writingTo } from "./folder-writer.js";
 import { dropTornLine, jsonText, readLines, readVersioned, writeAtomically } from "./json-files.js";
 import { type Paths, pathsOf } from "./paths.js";
+import { pictureOf } from "./picture.js";
 import { type Change, finishReplacing, replaceFiles } from "./replace-files.js";
 import { beginRetry, mergeRetried } from "./retry.js";
 import { type StoredManifest, selectionFiles, storedManifestOf } from "./selection.js";
@@ -141,6 +142,7 @@ export class ResultFolder<Result extends Verdict | Bracket> {
   private append(paths: Paths, result: Result, { counterexample, certificate }: Evidence): void {
     const point = counterexample && encodeNpy(counterexample, this.manifest.inputShape);
     replaceFile(paths.counterexample(result.index), point);
+    replaceFile(paths.picture(result.index), counterexample && pictureOf(counterexample, this.manifest));
     replaceFile(paths.certificate(result.index), certificate);
     appendFileSync(paths.results, `${JSON.stringify(result)}\n`);
   }

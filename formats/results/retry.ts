@@ -36,7 +36,7 @@ export function mergeRetried(folder: string, manifest: Manifest): void {
   const indices = new Set(retried.map(({ index }) => index));
   function* changes(): Iterable<Change> {
     for (const index of indices) {
-      for (const kind of ["counterexample", "certificate"] as const) {
+      for (const kind of ["counterexample", "picture", "certificate"] as const) {
         const [from, to] = [aside[kind](index), paths[kind](index)];
         if (existsSync(from)) yield [to, readFileSync(from)];
         else if (existsSync(to)) yield [to, undefined];

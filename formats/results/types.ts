@@ -15,6 +15,8 @@ export const FLOAT32_VERSION = 1;
 interface Decided {
   /** The input's position in its file, from 0. */
   readonly index: number;
+  /** Of an image file: its path within the folder of inputs. */
+  readonly file?: string;
   readonly label: number;
   /** The model's class for the unperturbed input. */
   readonly predicted: number;
@@ -124,6 +126,8 @@ export type Manifest = VerifyManifest | RadiusManifest;
 
 export interface SelectedInput {
   readonly index: number;
+  /** For its result to name. */
+  readonly file?: string;
   readonly label: number;
   /** In the model's input order, in the units of ε. For an explicit box, its midpoint. */
   readonly centre: Point;

@@ -2,7 +2,7 @@ import { contains, type Point, snapInto } from "../../core/network/box.js";
 import type { Parameters as Perturbing } from "../../core/network/cell.js";
 import { marginOf } from "../../core/network/property.js";
 import { classScoresOf } from "../../formats/onnx/rankings.js";
-import { formsOf } from "../../formats/regions/counterexamples.js";
+import { formsOf, nearestImage } from "../../formats/regions/counterexamples.js";
 import { PERTURBATIONS, perturbedOf } from "../../formats/regions/perturbations.js";
 import type { LoadedJob } from "../../job/loaded-job.js";
 import { centreOf, familyOf, perturbationOf, statementOf, unperturbedOf } from "../../job/regions.js";
@@ -49,7 +49,11 @@ export async function replay(
       : undefined;
   }
   const region = familyOf(job.problem, member.position).at(radius);
-  return contains(region.inner, point) ? firstRefuting(job, member, formsOf(region, point)) : undefined;
+  if (!contains(region.inner, point)) return undefined;
+  // A search for the radius needs the closest counterexample, which is rarely on whole levels.
+  const { scale, radius: search } = job.problem.spec;
+  const image = scale > 1 && !search ? nearestImage(region, point, scale) : undefined;
+  return firstRefuting(job, member, [...(image ? [image] : []), ...formsOf(region, point)]);
 }
 
 async function firstRefuting(

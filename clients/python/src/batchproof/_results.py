@@ -47,6 +47,8 @@ class _Result:
     counterexample: Point | None = field(repr=False, compare=False)
     """In the shape of one input: scaled, and before `mean` and `std`. float32 wherever that will do."""
     counterexample_class: int | None
+    file: str | None = None
+    """Of an image in a folder: its path within that."""
     warning: str | None = None
     """Why the model's own outputs may still tie in the region that was proved."""
     parameters: Parameters | None = field(default=None, hash=False)

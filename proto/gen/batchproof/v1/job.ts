@@ -505,6 +505,8 @@ export interface InputsDescription {
   labelsArePredictions: boolean;
   /** What was inferred while the inputs were read, a line each. Warnings start with `warning: `. */
   notes: string[];
+  /** One per input, or none: the path of its image file. */
+  files: string[];
 }
 
 /** One box per input, as float64. */
@@ -2030,7 +2032,7 @@ export const InputSet: MessageFns<InputSet> = {
 };
 
 function createBaseInputsDescription(): InputsDescription {
-  return { featureNames: [], labelsArePredictions: false, notes: [] };
+  return { featureNames: [], labelsArePredictions: false, notes: [], files: [] };
 }
 
 export const InputsDescription: MessageFns<InputsDescription> = {
@@ -2043,6 +2045,9 @@ export const InputsDescription: MessageFns<InputsDescription> = {
     }
     for (const v of message.notes) {
       writer.uint32(26).string(v!);
+    }
+    for (const v of message.files) {
+      writer.uint32(34).string(v!);
     }
     return writer;
   },
@@ -2084,6 +2089,14 @@ export const InputsDescription: MessageFns<InputsDescription> = {
             message.notes.push(reader.string());
             continue;
           }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.files.push(reader.string());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -2109,6 +2122,7 @@ export const InputsDescription: MessageFns<InputsDescription> = {
         ? globalThis.Boolean(object.labels_are_predictions)
         : false,
       notes: globalThis.Array.isArray(object?.notes) ? object.notes.map((e: any) => globalThis.String(e)) : [],
+      files: globalThis.Array.isArray(object?.files) ? object.files.map((e: any) => globalThis.String(e)) : [],
     };
   },
 
@@ -2123,6 +2137,9 @@ export const InputsDescription: MessageFns<InputsDescription> = {
     if (message.notes?.length) {
       obj.notes = message.notes;
     }
+    if (message.files?.length) {
+      obj.files = message.files;
+    }
     return obj;
   },
 
@@ -2134,6 +2151,7 @@ export const InputsDescription: MessageFns<InputsDescription> = {
     message.featureNames = object.featureNames?.map((e) => e) || [];
     message.labelsArePredictions = object.labelsArePredictions ?? false;
     message.notes = object.notes?.map((e) => e) || [];
+    message.files = object.files?.map((e) => e) || [];
     return message;
   },
 };

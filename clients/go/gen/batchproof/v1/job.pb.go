@@ -1179,7 +1179,9 @@ type InputsDescription struct {
 	// Whether `InputSet.labels` are the model's own predictions, so that there is no accuracy to report.
 	LabelsArePredictions bool `protobuf:"varint,2,opt,name=labels_are_predictions,json=labelsArePredictions,proto3" json:"labels_are_predictions,omitempty"`
 	// What was inferred while the inputs were read, a line each. Warnings start with `warning: `.
-	Notes         []string `protobuf:"bytes,3,rep,name=notes,proto3" json:"notes,omitempty"`
+	Notes []string `protobuf:"bytes,3,rep,name=notes,proto3" json:"notes,omitempty"`
+	// One per input, or none: the path of its image file.
+	Files         []string `protobuf:"bytes,4,rep,name=files,proto3" json:"files,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1231,6 +1233,13 @@ func (x *InputsDescription) GetLabelsArePredictions() bool {
 func (x *InputsDescription) GetNotes() []string {
 	if x != nil {
 		return x.Notes
+	}
+	return nil
+}
+
+func (x *InputsDescription) GetFiles() []string {
+	if x != nil {
+		return x.Files
 	}
 	return nil
 }
@@ -1543,11 +1552,12 @@ const file_batchproof_v1_job_proto_rawDesc = "" +
 	"properties\x12\x1c\n" +
 	"\tdistances\x18\a \x01(\fR\tdistances\x12'\n" +
 	"\x0fcentres_float64\x18\b \x01(\fR\x0ecentresFloat64\x12B\n" +
-	"\vdescription\x18\t \x01(\v2 .batchproof.v1.InputsDescriptionR\vdescription\"\x84\x01\n" +
+	"\vdescription\x18\t \x01(\v2 .batchproof.v1.InputsDescriptionR\vdescription\"\x9a\x01\n" +
 	"\x11InputsDescription\x12#\n" +
 	"\rfeature_names\x18\x01 \x03(\tR\ffeatureNames\x124\n" +
 	"\x16labels_are_predictions\x18\x02 \x01(\bR\x14labelsArePredictions\x12\x14\n" +
-	"\x05notes\x18\x03 \x03(\tR\x05notes\"u\n" +
+	"\x05notes\x18\x03 \x03(\tR\x05notes\x12\x14\n" +
+	"\x05files\x18\x04 \x03(\tR\x05files\"u\n" +
 	"\x05Boxes\x12\x14\n" +
 	"\x05lower\x18\x01 \x01(\fR\x05lower\x12\x14\n" +
 	"\x05upper\x18\x02 \x01(\fR\x05upper\x12\x1f\n" +

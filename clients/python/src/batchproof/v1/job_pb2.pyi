@@ -586,6 +586,7 @@ class InputsDescription(google.protobuf.message.Message):
     FEATURE_NAMES_FIELD_NUMBER: builtins.int
     LABELS_ARE_PREDICTIONS_FIELD_NUMBER: builtins.int
     NOTES_FIELD_NUMBER: builtins.int
+    FILES_FIELD_NUMBER: builtins.int
     labels_are_predictions: builtins.bool
     """Whether `InputSet.labels` are the model's own predictions, so that there is no accuracy to report."""
     @builtins.property
@@ -596,14 +597,19 @@ class InputsDescription(google.protobuf.message.Message):
     def notes(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.str]:
         """What was inferred while the inputs were read, a line each. Warnings start with `warning: `."""
 
+    @builtins.property
+    def files(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.str]:
+        """One per input, or none: the path of its image file."""
+
     def __init__(
         self,
         *,
         feature_names: collections.abc.Iterable[builtins.str] | None = ...,
         labels_are_predictions: builtins.bool = ...,
         notes: collections.abc.Iterable[builtins.str] | None = ...,
+        files: collections.abc.Iterable[builtins.str] | None = ...,
     ) -> None: ...
-    def ClearField(self, field_name: typing.Literal["feature_names", b"feature_names", "labels_are_predictions", b"labels_are_predictions", "notes", b"notes"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["feature_names", b"feature_names", "files", b"files", "labels_are_predictions", b"labels_are_predictions", "notes", b"notes"]) -> None: ...
 
 global___InputsDescription = InputsDescription
 
