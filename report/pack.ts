@@ -48,6 +48,7 @@ export function columnsOf(rows: readonly Row[]): Columns {
   return {
     gaps: rows.map(({ index }, position) => index - (rows[position - 1]?.index ?? 0)),
     milliseconds: rows.map(({ seconds }) => Math.round(1000 * seconds)),
+    files: rows.some(({ file }) => file) ? rows.map(({ file = "" }) => file) : undefined,
     outcomes: coded(fields, ({ label, predicted, verdict, stage, proof, reason, adversarial }) => ({
       label,
       predicted,

@@ -24,6 +24,8 @@ export interface Columns {
   readonly outcomes: Coded<object>;
   /** The ends of a bracket, or how near an unknown verdict came. */
   readonly ends: Coded<object>;
+  /** If the inputs are image files. */
+  readonly files?: readonly string[];
 }
 
 /** Each picture is base64 of a byte per channel per pixel, row by row. */

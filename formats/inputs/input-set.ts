@@ -115,7 +115,8 @@ function checkFor(options: InputOptions, { classCount }: ModelSignature): void {
   const { clip, classNames } = options;
   checkOptions({ ...options, clip: typeof clip === "object" ? [clip.lower, clip.upper] : clip });
   if (classNames && (classNames.length !== classCount || new Set(classNames).size !== classCount)) {
-    throw invalid("--class-names", `expected ${classCount} different names, one per class of the model`);
+    const expected = `${classCount} different names, one per class of the model in its order`;
+    throw invalid("--class-names", `expected ${expected}, but the classes are named ${quoteAll(classNames)}`);
   }
 }
 

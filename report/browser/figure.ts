@@ -77,7 +77,7 @@ export function figureOf(
 ): HTMLElement {
   const rival = rivalOf(row);
   const other = rival === undefined ? "another class" : classNameOf(run, rival);
-  const origin = note(`input ${row.index}`);
+  const origin = note(`input ${row.index}${row.file ? ` (${row.file})` : ""}`);
   const title = element("strong", {}, `${classNameOf(run, row.label)} → ${other}`);
   const figure = element("figure", {}, element("figcaption", {}, title, origin));
   example.then(

@@ -14,6 +14,8 @@ import { badge, card, element, menu, note } from "./dom.js";
 import { type Column, pagedTable } from "./table.js";
 import type { Run } from "./unpack.js";
 
+const FILE: Column<Row> = { title: "File", value: ({ file = "" }) => file };
+
 const BRACKET: Column<Bracket>[] = [
   {
     title: "Proved up to",
@@ -57,6 +59,7 @@ export function inputCard(
   };
   const columns: Column<Row>[] = [
     { title: "Input", value: ({ index }) => index, show: indexOf },
+    ...(run.rows.some(({ file }) => file) ? [FILE] : []),
     { title: "Class", value: ({ label }) => classNameOf(run, label) },
     { title: "Verdict", value: (row) => STANDING_NAMES[standing(row)], show: (row) => badge(standing(row)) },
     ...(run.command === "verify" ? [] : BRACKET),

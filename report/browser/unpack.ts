@@ -20,12 +20,12 @@ export function unpack<Value>(packed: Packed<Value>): Value {
 }
 
 export function unpackRun(view: RunView): Run {
-  const { gaps, milliseconds, outcomes, ends } = unpack(view.columns);
+  const { gaps, milliseconds, outcomes, ends, files } = unpack(view.columns);
   const groups = new Map<number, Row[]>();
   let index = 0;
   const rows = gaps.map((gap, at) => {
     index += gap;
-    const own = { index, seconds: milliseconds[at] / 1000 };
+    const own = { index, seconds: milliseconds[at] / 1000, ...(files && { file: files[at] }) };
     const row = Object.assign(own, outcomes.values[outcomes.codes[at]], ends.values[ends.codes[at]]) as Row;
     if (!groups.get(row.label)?.push(row)) groups.set(row.label, [row]);
     return row;

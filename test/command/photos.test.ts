@@ -4,8 +4,10 @@ import { PNG } from "pngjs";
 import { expect, test } from "vitest";
 import { floats, node, writeModel } from "../../formats/onnx/testing/write-model.js";
 import { readRun } from "../../formats/results/read-run.js";
+import { buildView } from "../../report/build-view.js";
 import { renderCsv } from "../../report/csv.js";
 import { renderJunit } from "../../report/junit.js";
+import { unpacked } from "../../report/testing/unpacked.js";
 import { radius, verify } from "./built.js";
 import { ROOT, Sandbox } from "./sandbox.js";
 
@@ -16,7 +18,7 @@ const optionsOf = (name: string) => ({
   workers: 1,
 });
 
-test("each result names its photo, in the library, the folder and the exports", async () => {
+test("each result names its photo, in the library, the report and the exports", async () => {
   const out = new Sandbox().path("out");
   const options = { ...optionsOf("exif-orientation"), orientation: "upright", class: "bee" } as const;
   const { verdicts } = await verify({ ...options, epsilon: "1/255", out });
@@ -28,6 +30,7 @@ test("each result names its photo, in the library, the folder and the exports", 
   expect((await radius({ ...options, maxEpsilon: "1/255" })).brackets).toMatchObject(expected);
   const run = readRun(out);
   expect(renderCsv(run)).toMatch(/,file\r\n2,.*,bee\/photo2\.JPG\r\n/);
+  expect(unpacked(buildView([run]).runs[0].columns).files).toEqual(expected.map(({ file }) => file));
   expect(renderJunit(run)).toContain('name="input 3: bee/photo3.JPG"');
 });
 

@@ -23,6 +23,8 @@ class Data:
     labels: NDArray[Any] | Path | None
     chosen: list[int] | None = None
     """The indices that a DataLoader's sampler chose, if it left some out."""
+    class_names: list[str] | None = None
+    """Of the folders that a Dataset's labels count. They must be all of the model's classes."""
 
     @property
     def shape(self) -> tuple[int, ...] | None:
@@ -43,15 +45,20 @@ def gather(inputs: Any, labels: Any, options: Mapping[str, Any], scratch: Path) 
     if is_frame(inputs):
         return _table_of(inputs, labels)
 
-    chosen = None
+    chosen = folders = None
     if any(is_instance(inputs, "torch.utils.data", name) for name in ("DataLoader", "Dataset")):
-        from batchproof._datasets import read
+        from batchproof._datasets import folders_of, read
 
+        folders = folders_of(inputs) if labels is None else None
         total = None if labels is None else _length_of(getattr(inputs, "dataset", inputs))
         inputs, own_labels, chosen = read(inputs, _most_needed(options) if labels is None else None)
         if chosen and "indices" in options:
             raise invalid("both the DataLoader's sampler and indices choose inputs; leave one of them out")
         labels = own_labels if labels is None else _labels_of(labels)
+        # As many names as folders, but other ones, only rename the classes.
+        names = list(options.get("class_names", ()))
+        if folders and names and (len(names) != len(folders) or set(names) == set(folders)):
+            labels = np.array(folders)[labels]
         if isinstance(labels, np.ndarray) and len(labels) == total:
             labels = labels[: len(inputs)]
 
@@ -62,7 +69,7 @@ def gather(inputs: Any, labels: Any, options: Mapping[str, Any], scratch: Path) 
     if values.ndim < 2 or values.size == 0:
         expected = "at least one input along the first axis (x[None] for a single one)"
         raise invalid(f"inputs has the shape {values.shape}; expected {expected}")
-    return Data(values, _labels_of(labels), chosen)
+    return Data(values, _labels_of(labels), chosen, folders)
 
 
 def _most_needed(options: Mapping[str, Any]) -> int | None:
@@ -104,6 +111,7 @@ def demand_no_pixels(frame: Any) -> None:
 def write(data: Data, scratch: Path) -> dict[str, object]:
     """Returns the keywords under which the verifier reads it."""
     keywords: dict[str, object] = {"inputs": data.inputs, "labels": data.labels, "indices": data.chosen}
+    keywords["class_names"] = data.class_names
     if isinstance(data.inputs, np.ndarray):
         np.save(path := scratch / "inputs.npy", data.inputs)
         keywords["inputs"] = path

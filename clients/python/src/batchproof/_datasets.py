@@ -2,11 +2,12 @@
 
 import copy
 from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from torch.utils.data import BatchSampler, DataLoader, IterableDataset
+from torch.utils.data import BatchSampler, DataLoader, IterableDataset, Subset
 
 from batchproof._arrays import array_of
 from batchproof._errors import invalid
@@ -41,6 +42,18 @@ def read(source: Any, most: int | None) -> tuple[NDArray[Any], NDArray[Any] | No
         raise invalid(f"the DataLoader's sampler picks a few of very many inputs; {_USE_SUBSET}")
     rows = np.searchsorted(chosen, np.arange(chosen[-1] + 1))
     return inputs[rows], None if labels is None else labels[rows], chosen
+
+
+def folders_of(source: Any) -> list[str] | None:
+    """If the labels only count folders, as those of torchvision's ImageFolder do, the names of those."""
+    while isinstance(source, DataLoader | Subset):
+        source = source.dataset
+    numbers = getattr(source, "class_to_idx", None)
+    if not numbers or not hasattr(source, "samples") or getattr(source, "target_transform", None):
+        return None
+    names = dict(enumerate(sorted(numbers)))
+    are_counted = all(names.get(label) in Path(path).parts for path, label in source.samples)
+    return list(names.values()) if are_counted else None
 
 
 def _chosen_by(loader: Any) -> list[int]:
