@@ -9,7 +9,7 @@ import { nearestOn } from "../../formats/onnx/grid.js";
 import { floats, node, writeModel } from "../../formats/onnx/testing/write-model.js";
 import { writeNetwork } from "../../formats/onnx/testing/write-network.js";
 import { readRun } from "../../formats/results/read-run.js";
-import type { Bracket, Bracket } from "../../formats/results/types.js";
+import type { Bracket } from "../../formats/results/types.js";
 import { LARGER } from "./models.js";
 import { ROOT, Sandbox } from "./sandbox.js";
 
