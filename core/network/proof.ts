@@ -5,6 +5,10 @@
  * It is read with an interval per value of the network. The inputs' intervals are the box, and the
  * others start unbounded. Intervals only ever shrink. Where one becomes empty (lower > upper), the case
  * at hand has no points, and whatever was to be shown there holds.
+ *
+ * Claims, cases and splits are about *neurons*: ReLUs, the values of layers with a curve, and factors, which are the
+ * values that a bilinear layer reads. A neuron's *stated* interval is what claims and cases alone have said of its two
+ * ends, in this proof's sweeps so far and in the proofs around it. It has none until both ends are stated.
  */
 export interface Proof {
   /**
@@ -13,7 +17,7 @@ export interface Proof {
    * A sweep's claims ascend by neuron.
    */
   readonly sweeps: readonly (readonly Claim[])[];
-  /** Forward bounds in the first sweep, which then has no claims. Only a network with products has them. */
+  /** Forward bounds in the first sweep, which has no claims about their layers. Only a network with products has them. */
   readonly forward?: Forward;
   /** Clauses shown to fail, each on the intervals as they stand after one of the sweeps. */
   readonly refutations: readonly Refutation[];
@@ -45,9 +49,9 @@ export interface Proof {
  * The errors are part of the rules, so that a checker arrives at the same intervals.
  */
 export interface Forward {
-  /** How many layers they cover, the linear ones included. */
+  /** How many layers they cover, the linear ones included. None of those has a curve or is bilinear. */
   readonly layers: number;
-  /** The neurons that get a symbol, ascending. */
+  /** The ReLUs that get a symbol, ascending. */
   readonly neurons: Int32Array;
   /** One for each of those, from 0 to 1. */
   readonly slopes: Float32Array;
@@ -63,7 +67,7 @@ export interface Cases {
   readonly above: Proof;
 }
 
-/** `sign · z[neuron] ≥ bound`. */
+/** `sign · z[neuron] ≥ bound`. If the neuron's interval implies that already, it only states it, and needs no argument. */
 export interface Claim {
   readonly neuron: number;
   readonly sign: 1 | -1;
@@ -83,11 +87,18 @@ export interface Refutation {
 
 export type Argument = Split | Dual;
 
-/** The neuron's interval is cut at zero, and each half has its own argument. No other interval changes. */
+/**
+ * The neuron's interval is cut in two, and each half has its own argument. No other interval changes, and no default
+ * slope, except that of a ReLU which the half makes stable.
+ */
 export interface Split {
   readonly kind: "split";
   readonly neuron: number;
+  /** 0 if absent. */
+  readonly at?: number;
+  /** Where z ≤ `at`. */
   readonly inactive: Argument;
+  /** Where z ≥ `at`. */
   readonly active: Argument;
 }
 
@@ -99,24 +110,33 @@ export interface Split {
  * must come out above zero. With weights of zero, that shows the case to be empty.
  *
  * The objective's rows are expanded, which puts a coefficient λ on each activation. Then, from the last
- * neuron that the objective can read to the first, with [l, u] its interval and μ its multiplier:
+ * value that the objective can read to the first, with f its activation, [l, u] its interval and μ its multiplier:
  *
- *     λ · relu(z)  ≥  μ · z + min over t in [l, u] of (λ · relu(t) − μ · t)
+ *     λ · f(z)  ≥  μ · z + min over t in [l, u] of (λ · f(t) − μ · t)
  *
- * The minimum is at l, u or 0, and joins the bound; μ · z is expanded by the neuron's row. What is left
- * on the inputs is minimised over their intervals.
+ * The minimum joins the bound, and μ · z is expanded by the value's row. In a linear layer, f is the identity.
+ * A bilinear value has a multiplier for each factor:
  *
- * For a value of a linear layer, `relu` is the identity, and μ = λ unless it is listed.
+ *     λ · a · b  ≥  μa · a + μb · b + min over the four corners of (λ · a · b − μa · a − μb · b)
  *
- * docs/curves.md gives the rules for a network with curves.
+ * Both minima are over the intervals as the splits in force narrow them. What is left on the inputs is minimised
+ * over their intervals. A value that is not listed takes its default:
  *
- * A neuron that is not listed takes the first rule that applies: μ = 0 if u ≤ 0; μ = λ if l ≥ 0;
- * μ = λ · u / (u − l) if λ < 0; μ = λ if u > −`SLOPE_THRESHOLD` · l; otherwise μ = 0.
+ * - A ReLU takes the first that applies: μ = 0 if u ≤ 0; μ = λ if l ≥ 0; μ = λ · u / (u − l) if λ < 0;
+ *   μ = λ if u > −`SLOPE_THRESHOLD` · l; otherwise μ = 0.
+ * - A linear value has μ = λ.
+ * - With a curve, μ is λ times one of the `defaultSlopes` of the stated interval: the lower if λ > 0, and else the
+ *   upper. Without a stated interval, μ = 0.
+ * - A bilinear value takes its tangent plane: μa is λ times the middle of b, and μb is λ times the middle of a. Those
+ *   are the middles of the stated intervals, or of [l, u] for a factor that has none.
  */
 export interface Dual {
   readonly kind: "dual";
   readonly weights: readonly number[];
-  /** Ascending. For a claim, all lie in layers before the claim's neuron. Duals often share this array. */
+  /**
+   * Ascending, with a bilinear value twice in a row, for μa and then μb. For a claim, all lie in layers before the
+   * claim's neuron. Duals often share this array.
+   */
   readonly neurons: Int32Array;
   readonly multipliers: Float32Array;
   /** For each ceiling, `weight · (activation − ceiling)` joins the objective. The weights are not negative. */
@@ -124,7 +144,7 @@ export interface Dual {
 }
 
 /**
- * Planes above the activations of some neurons, valid for any slopes. Duals often share them.
+ * Planes above the activations of some ReLUs, valid for any slopes. Duals often share them.
  *
  * A neuron's pre-activation is z, and its row reads the activations h. Its ceiling is `slopes · h + height`, where the
  * height is the largest value of `−slopes · h` or of `z − slopes · h` over the intervals of h.
