@@ -1,7 +1,7 @@
 import type { BallDual, InnerProof, Shape } from "../core/network/cell.js";
-import { isPlain, sourcesOf } from "../core/network/layer-matrix.js";
+import { sourcesOf } from "../core/network/layer-matrix.js";
 import type { Network, Span } from "../core/network/network.js";
-import { type Intervals, SAFETY, UNIT } from "./intervals.js";
+import { type Intervals, isRelu, SAFETY, UNIT } from "./intervals.js";
 import { isNormBound } from "./norm-check.js";
 import { demand } from "./rejection.js";
 import type { SignedSum } from "./targets.js";
@@ -28,7 +28,7 @@ export class BallBound {
     const { slack } = intervals.kernels.tables;
     demand(shape?.kind === "ball" && shape.norm === 2, "only an L2 ball leaves balls at the layers");
     demand(
-      isPlain(network) && norms.length === layers.length,
+      layers.every(isRelu) && norms.length === layers.length,
       "those need rows of ReLUs, and a norm for each layer",
     );
     demand(intervals.largest < LARGEST, "the values are too large for them");

@@ -22,8 +22,8 @@ export class CeilingBound {
     let next = 0;
     this.planes = Array.from(neurons, (neuron, c) => {
       demand(
-        intervals.isNeuron(neuron) && neuron < end && (c === 0 || neurons[c - 1] < neuron),
-        "ceilings must be on neurons that ascend, and lie before their objective",
+        intervals.is(neuron, "relu") && neuron < end && (c === 0 || neurons[c - 1] < neuron),
+        "ceilings must be on ReLU neurons that ascend, and lie before their objective",
       );
       let [ifInactive, ifActive] = [0, bias[neuron] + slack[neuron]];
       let size = Math.abs(bias[neuron]) + slack[neuron];

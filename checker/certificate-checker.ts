@@ -1,10 +1,11 @@
 import type { Box } from "../core/network/box.js";
-import { hasJointStep, type Network } from "../core/network/network.js";
+import type { Network } from "../core/network/network.js";
 import type { Certificate } from "../core/network/proof.js";
-import type { BoxChecker } from "./cover-checker.js";
-import { checkCurvedProof } from "./curved/check-proof.js";
+import { isNonlinear, VERSION } from "../formats/certificate/layout.js";
+import { isRelu } from "./intervals.js";
 import { ProofChecker } from "./proof-checker.js";
 import { demand, isIndex } from "./rejection.js";
+import type { ReluRule } from "./relaxations.js";
 import type { Aim } from "./targets.js";
 
 interface Suffix {
@@ -13,17 +14,22 @@ interface Suffix {
   readonly reads: readonly number[];
 }
 
+/** How a certificate of this format version means the ReLUs that its duals do not list. */
+export function reluRuleOf(network: Network, version: number): ReluRule {
+  return version < VERSION.nonlinear && isNonlinear(network) ? "stated" : "own";
+}
+
 /** Checks certificates for one network. */
 export class CertificateChecker {
-  readonly whole: BoxChecker;
+  readonly whole: ProofChecker;
   private readonly suffixes = new Map<number, Suffix>();
   private readonly provedBatches = new Set<string>();
 
-  constructor(private readonly network: Network) {
-    // A proof about curves covers its whole box, whatever shape lies in it.
-    this.whole = network.isCurved
-      ? { checkBox: (box, aim, proof) => checkCurvedProof(network, box, aim, proof) }
-      : new ProofChecker(network);
+  constructor(
+    private readonly network: Network,
+    reluRule: ReluRule = "own",
+  ) {
+    this.whole = new ProofChecker(network, reluRule);
   }
 
   /**
@@ -36,10 +42,7 @@ export class CertificateChecker {
       this.whole.checkBox(box, aim, certificate.proof);
       return;
     }
-    demand(
-      hasJointStep(this.network) && this.whole instanceof ProofChecker,
-      "a network with products has no joint proofs",
-    );
+    demand(this.network.layers.every(isRelu), "a network with layers other than ReLUs has no joint proofs");
     const { splitLayer, prefix, hull, proof } = certificate;
     const { checker, reads } = this.suffixAfter(splitLayer);
     const { lower, upper } = this.whole.boundsOn(box, prefix, splitLayer);

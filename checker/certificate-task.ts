@@ -4,9 +4,10 @@ import { hasProducts, type Network } from "../core/network/network.js";
 import type { Property } from "../core/network/property.js";
 import { decodeCover, subjectOfCover } from "../formats/certificate/cover.js";
 import { decodeCertificate } from "../formats/certificate/decode.js";
+import type { Form } from "../formats/certificate/layout.js";
 import { subjectOf } from "../formats/certificate/subject.js";
 import { perturbedOf, type Statement } from "../formats/regions/perturbations.js";
-import { CertificateChecker } from "./certificate-checker.js";
+import { CertificateChecker, reluRuleOf } from "./certificate-checker.js";
 import { checkCover } from "./cover-checker.js";
 import { demand, isFailure } from "./rejection.js";
 
@@ -23,15 +24,17 @@ export type CertificateTask = StoredProof & {
 };
 
 /** A thread keeps its checker from one task to the next. */
-let kept: { readonly networkKey: string; readonly checker: CertificateChecker } | undefined;
+let kept: { readonly key: string; readonly checker: CertificateChecker } | undefined;
 
 /** Why the certificate does not prove its statement, or null if it does. Any thread can run it. */
 export function failureOf(task: CertificateTask): string | null {
   const { network, networkKey, bytes, label } = task;
-  const checkerFor = (file: { subject: Uint8Array; hasProducts: boolean }, subject: Uint8Array) => {
+  const checkerFor = (file: Form & { subject: Uint8Array }, subject: Uint8Array) => {
     demand(Buffer.compare(file.subject, subject) === 0, "its certificate is for another input, label or ε");
     demand(file.hasProducts === hasProducts(network), "its certificate is for another form of the model");
-    if (kept?.networkKey !== networkKey) kept = { networkKey, checker: new CertificateChecker(network) };
+    const reluRule = reluRuleOf(network, file.version);
+    const key = `${networkKey} ${reluRule}`;
+    if (kept?.key !== key) kept = { key, checker: new CertificateChecker(network, reluRule) };
     return kept.checker;
   };
   try {

@@ -2,14 +2,12 @@ import type { Cell, CellProof } from "../core/network/cell.js";
 import type { ProofChecker } from "./proof-checker.js";
 import { demand } from "./rejection.js";
 
-export type BoxChecker = Pick<ProofChecker, "checkBox">;
-
 /**
  * Returns only if the label's score is strictly highest on the whole cell. The cover says only which cells
  * are divided. Their parts and their ends come from the region's definition, so it cannot leave a member out.
  */
 export function checkCover(
-  checker: BoxChecker,
+  checker: ProofChecker,
   root: Cell,
   label: number,
   cover: Iterable<CellProof | null>,

@@ -1,8 +1,9 @@
 import type { Shape } from "../core/network/cell.js";
-import { connectionCount, isLinear, type Layer } from "../core/network/network.js";
+import { connectionCount, type Layer } from "../core/network/network.js";
 import type { Argument, Ceilings, Dual } from "../core/network/proof.js";
 import { CeilingBound } from "./ceiling-bound.js";
-import { type Intervals, SAFETY, UNIT } from "./intervals.js";
+import { Gaps, type Path } from "./gaps.js";
+import { type Intervals, isRelu, SAFETY, UNIT } from "./intervals.js";
 import { demand } from "./rejection.js";
 import { gainOver } from "./shape-bound.js";
 import { LANES } from "./tables.js";
@@ -10,13 +11,6 @@ import { type Objective, type Target, weighed } from "./targets.js";
 
 /** An argument that the target is positive at every point of the case. */
 export type Goal = Target & { readonly argument: Argument };
-
-/** The halves that lead to a leaf of an argument, the last one first. */
-interface Path {
-  readonly neuron: number;
-  readonly half: "inactive" | "active";
-  readonly before?: Path;
-}
 
 interface Leaf {
   readonly goal: Goal;
@@ -39,6 +33,8 @@ export class DualBound {
   shape: Shape | undefined;
   /** More than the products in one pass. */
   private readonly products: number;
+  /** The values that this pass splits in a way that the kernels do not know: all but ReLUs at zero. */
+  private readonly splitElsewhere: number[] = [];
 
   constructor(private readonly intervals: Intervals) {
     this.products = connectionCount(intervals.network) + 8 * intervals.network.outputs.end;
@@ -75,11 +71,16 @@ export class DualBound {
         if (waiting.push({ goal, dual: argument, objective, ceilings, path }) === LANES) flush();
         return;
       }
-      const { neuron, inactive, active } = argument;
-      demand(intervals.isNeuron(neuron), "only a neuron can be split");
+      const { neuron: value, at = 0, inactive, active } = argument;
+      demand(
+        intervals.is(value, "neuron") && Number.isFinite(at),
+        "only a neuron can be split, and at a number",
+      );
       // A half without points needs no argument.
-      if (!(intervals.lower[neuron] > 0)) visit(goal, inactive, { neuron, half: "inactive", before: path });
-      if (!(intervals.upper[neuron] < 0)) visit(goal, active, { neuron, half: "active", before: path });
+      if (!(intervals.lower[value] > at))
+        visit(goal, inactive, { value, low: -Infinity, high: at, before: path });
+      if (!(intervals.upper[value] < at))
+        visit(goal, active, { value, low: at, high: Infinity, before: path });
     };
     for (const goal of goals) visit(goal, goal.argument);
     if (waiting.length > 0) flush();
@@ -88,12 +89,15 @@ export class DualBound {
 
   private demandWellFormed({ neurons, multipliers }: Dual, { start }: Layer): void {
     demand(multipliers.length === neurons.length, "a dual needs one multiplier per listed neuron");
-    let last = this.intervals.network.inputSize - 1;
+    const { intervals } = this;
+    let last = intervals.network.inputSize - 1;
     for (let k = 0; k < neurons.length; last = neurons[k++]) {
       demand(
         last < neurons[k] && neurons[k] < start,
         "a dual's neurons must ascend, and lie before its objective",
       );
+      if (intervals.is(neurons[k], "bilinear"))
+        demand(neurons[k] === neurons[++k], "a dual must list a bilinear value twice");
     }
   }
 
@@ -101,10 +105,21 @@ export class DualBound {
   private boundsOf(leaves: readonly Leaf[], layer: Layer): number[] {
     const { kernels, layers, network, largest } = this.intervals;
     const { bound, error } = kernels.tables;
+    this.splitElsewhere.length = 0;
     for (const [lane, leaf] of leaves.entries()) this.seed(lane, leaf, layer);
+    let gaps: Gaps | undefined;
     for (let k = layers.indexOf(layer); k >= 0; k--) {
       // The objective's own coefficients are on pre-activations.
-      const role = layers[k] === layer || isLinear(layers[k]) ? "linear" : "neuron";
+      const isOwn = layers[k] === layer;
+      const isGeneral = layers[k].factors !== undefined || !(isOwn || this.suitsKernel(layers[k]));
+      if (isGeneral) {
+        gaps ??= new Gaps(
+          this.intervals,
+          leaves.map(({ path }) => path),
+        );
+        gaps.relax(layers[k]);
+      }
+      const role = isOwn || isGeneral || !isRelu(layers[k]) ? "linear" : "neuron";
       if (kernels.relax(layers[k], role)) kernels.expand(layers[k]);
     }
     if (this.shape) this.addGains(this.shape, leaves.length);
@@ -115,6 +130,12 @@ export class DualBound {
     const underflow = this.products * Number.MIN_VALUE * largest;
     // An overflow anywhere makes the error infinite or NaN, and so the result −∞ or NaN.
     return leaves.map((_, lane) => bound[lane] - SAFETY * (error[lane] + underflow));
+  }
+
+  private suitsKernel(layer: Layer): boolean {
+    const { start, end, curve } = layer;
+    if (curve || (isRelu(layer) && this.intervals.relaxations.reluRule === "stated")) return false;
+    return !this.splitElsewhere.some((value) => start <= value && value < end);
   }
 
   /** What is left on the inputs is about to be minimised over their box, and is that much more on the shape. */
@@ -130,8 +151,8 @@ export class DualBound {
   }
 
   private seed(lane: number, { dual, objective, ceilings, path }: Leaf, { start }: Layer): void {
-    const { tables } = this.intervals.kernels;
-    const { lanes, marked, listed, multipliers, bound, error } = tables;
+    const { lanes, marked, listed, multipliers, inactive, active, bound, error } =
+      this.intervals.kernels.tables;
     const { neurons } = dual;
     bound[lane] = objective.offset;
     error[lane] = UNIT * Math.abs(bound[lane]);
@@ -140,15 +161,18 @@ export class DualBound {
       marked[row] = 1;
     }
     if (dual.ceilings) ceilings?.seed(lane, dual.ceilings.weights);
-    for (let k = 0; k < neurons.length; k++) {
-      multipliers[LANES * neurons[k] + lane] = dual.multipliers[k];
+    for (let k = 0, last = -1; k < neurons.length; last = neurons[k++]) {
+      multipliers[LANES * neurons[k] + lane + (neurons[k] === last ? lanes.length : 0)] = dual.multipliers[k];
       listed[neurons[k]] |= 1 << lane;
       marked[neurons[k]] = 1;
     }
     for (let step = path; step; step = step.before) {
-      if (step.neuron >= start) continue;
-      tables[step.half][step.neuron] |= 1 << lane;
-      marked[step.neuron] = 1;
+      const { value, low, high } = step;
+      if (value >= start) continue;
+      marked[value] = 1;
+      if ((low === 0 || high === 0) && this.intervals.is(value, "relu"))
+        (low === 0 ? active : inactive)[value] |= 1 << lane;
+      else this.splitElsewhere.push(value);
     }
   }
 }

@@ -38,10 +38,14 @@ export class ForwardBound {
     demand(isIndex(layers, 0, network.layers.length + 1), `the model has no layer ${layers}`);
     demand(slopes.length === neurons.length, "forward bounds need one slope per listed neuron");
     this.layers = network.layers.slice(0, layers);
+    demand(
+      this.layers.every(({ curve, factors }) => !curve && !factors),
+      "forward bounds cover only ReLUs and linear layers",
+    );
     const end = this.layers.at(-1)?.end ?? 0;
     for (const [k, neuron] of neurons.entries()) {
       demand(
-        intervals.isNeuron(neuron) && neuron < end && (k === 0 || neurons[k - 1] < neuron),
+        intervals.is(neuron, "relu") && neuron < end && (k === 0 || neurons[k - 1] < neuron),
         "forward bounds must list neurons of their layers, ascending",
       );
       demand(slopes[k] >= 0 && slopes[k] <= 1, "a slope must lie between 0 and 1");

@@ -1,7 +1,10 @@
 import type { Box } from "../core/network/box.js";
-import { isLinear, type Layer, type Network, type Span } from "../core/network/network.js";
+import { RELU } from "../core/network/curves/relu.js";
+import { curveOf, isLinear, type Layer, type Network } from "../core/network/network.js";
 import type { Kernels } from "./kernels.js";
+import { leastAtCorners } from "./least.js";
 import { demand, Rejection } from "./rejection.js";
+import { Relaxations, type ReluRule } from "./relaxations.js";
 import { ACTIVATION, BLUR, MIDDLE, RADIUS, SIZE, SUMS, TERMS } from "./tables.js";
 
 /**
@@ -22,6 +25,16 @@ export const middleOf = (low: number, high: number): number => low / 2 + high / 
 export const radiusOf = (low: number, high: number, middle: number): number =>
   Math.max(high - middle, middle - low);
 
+export const isRelu = (layer: Layer): boolean => curveOf(layer) === RELU;
+
+/** The bits of what a value is. A neuron is one that claims, cases and splits may be about. */
+const KIND = { neuron: 1, relu: 2, bilinear: 4 } as const;
+
+/** The intervals, and the stated ones. */
+type Saved = Box & { readonly stated: Box };
+
+const copyOf = ({ lower, upper }: Box): Box => ({ lower: lower.slice(), upper: upper.slice() });
+
 /**
  * What is known of the network's values in one case of a proof: their intervals, and what `measure` derives
  * from those, which is each row's slack and which activations are zero. That stays true as intervals shrink.
@@ -29,15 +42,20 @@ export const radiusOf = (low: number, high: number, middle: number): number =>
 export class Intervals {
   readonly lower: Float64Array;
   readonly upper: Float64Array;
+  readonly relaxations: Relaxations;
   /** The layers, and the outputs as one more. */
   readonly layers: readonly Layer[];
   /**
-   * With N values, a row has fewer than N terms, and a coefficient in a dual at most N. An activation's radius
-   * and the two ends of an interval add four roundings at most.
+   * With N values, a row has fewer than N terms, and a coefficient in a dual at most N. A bilinear value
+   * counts twice, as it may read a factor twice. An activation's radius and the two ends of an interval add four
+   * roundings at most.
    */
   readonly rounding: number;
-  /** At least 1, and at least |h| for every value that a row has read. */
+  /** At least 1, and at least |h| for every value that a row has read, and |z| too if it has a curve. */
   largest = 1;
+  /** What claims and cases alone have said. */
+  private readonly stated: Box;
+  private readonly kinds: Uint8Array;
   /** The values below this one have the activations of their intervals. */
   private activated = 0;
   /** Interval arithmetic has nothing new for a layer that starts below this value. */
@@ -46,45 +64,64 @@ export class Intervals {
   constructor(
     readonly network: Network,
     readonly kernels: Kernels,
+    reluRule: ReluRule = "own",
   ) {
     ({ lower: this.lower, upper: this.upper } = kernels.tables);
+    this.stated = copyOf(this);
+    this.relaxations = new Relaxations(this, this.stated, reluRule);
     this.layers = [...network.layers, { kind: "linear", ...network.outputs }];
-    this.rounding = (network.outputs.end + 4) * UNIT;
+    this.kinds = new Uint8Array(network.outputs.end);
+    let terms = network.outputs.end;
+    for (const layer of network.layers) {
+      const { start, end, curve, factors = [] } = layer;
+      if (isRelu(layer)) this.kinds.fill(KIND.neuron | KIND.relu, start, end);
+      else this.kinds.fill(curve ? KIND.neuron : layer.factors ? KIND.bilinear : 0, start, end);
+      for (const factor of factors) this.kinds[factor] |= KIND.neuron;
+      terms += factors.length / 2;
+    }
+    this.rounding = (terms + 4) * UNIT;
   }
 
   /** Starts afresh, with all but the inputs unbounded. */
   load(box: Box): void {
-    const { inputSize, rounding } = this.network;
+    const { inputSize } = this.network;
     demand(box.lower.length === inputSize && box.upper.length === inputSize, "the box has the wrong size");
     demand(
       box.lower.every((low, i) => low <= box.upper[i]),
       "the box is empty",
     );
-    const limit = rounding?.activationLimit;
-    demand(
-      limit === undefined || box.lower.every((low, i) => -limit < low && box.upper[i] < limit),
-      "the model may overflow on the box",
-    );
-    this.lower.fill(-Infinity);
-    this.upper.fill(Infinity);
+    for (const { lower, upper } of [this, this.stated]) {
+      lower.fill(-Infinity).set(box.lower);
+      upper.fill(Infinity).set(box.upper);
+    }
     this.largest = 1;
-    this.restore(box);
-  }
-
-  save(): Box {
-    return { lower: this.lower.slice(), upper: this.upper.slice() };
-  }
-
-  /** Intervals may grow here, so every layer must be measured again before a dual passes through it. */
-  restore({ lower, upper }: Box): void {
-    this.lower.set(lower);
-    this.upper.set(upper);
     this.activated = this.settled = 0;
   }
 
-  isNeuron(value: number): boolean {
-    const layer = this.layers.find(({ end }) => value < end);
-    return Number.isInteger(value) && layer !== undefined && layer.start <= value && !isLinear(layer);
+  save(): Saved {
+    return { ...copyOf(this), stated: copyOf(this.stated) };
+  }
+
+  /** Intervals may grow here, so every layer must be measured again before a dual passes through it. */
+  restore({ lower, upper, stated }: Saved): void {
+    this.lower.set(lower);
+    this.upper.set(upper);
+    this.stated.lower.set(stated.lower);
+    this.stated.upper.set(stated.upper);
+    this.activated = this.settled = 0;
+  }
+
+  /** False for any number that is not a value's index. */
+  is(value: number, kind: keyof typeof KIND): boolean {
+    return (this.kinds[value] & KIND[kind]) !== 0;
+  }
+
+  /** Takes in a claim that was shown, or a case. False if that leaves the interval empty. */
+  state(value: number, low: number, high: number): boolean {
+    const { lower, upper } = this.stated;
+    lower[value] = Math.max(lower[value], low);
+    upper[value] = Math.min(upper[value], high);
+    return this.narrow(value, low, high);
   }
 
   /** Intersects a value's interval with [low, high]. False if that leaves it empty. */
@@ -109,13 +146,14 @@ export class Intervals {
   /** Derives a layer's slacks and live rows, and narrows its intervals only if told to. */
   measure(layer: Layer, narrows = false): boolean {
     const { lower, upper, rounding } = this;
-    const { bias, biasError, outputs, rounding: runtime } = this.network;
+    const { bias, biasError, rounding: runtime } = this.network;
     const { sums, slack } = this.kernels.tables;
-    const { start, end, product } = layer;
+    const { start, end, product, factors } = layer;
     this.activateUpTo(start);
     this.kernels.sum(layer, "activations");
-    const share = rounding + (product?.error ?? 0) + (runtime?.share ?? 0);
-    const limit = runtime && start < outputs.start ? runtime.activationLimit : Infinity;
+    if (factors) this.multiply(factors);
+    // A runtime's rounding of a bilinear value is in the rows that read it.
+    const share = rounding + (product?.error ?? 0) + (factors ? 0 : (runtime?.share ?? 0));
     for (let row = start, at = 0; row < end; row++, at += SUMS) {
       // A row that reads only inactive neurons can be exactly zero.
       const underflow = sums[at + TERMS] > 0 ? ROW_UNDERFLOW : 0;
@@ -130,25 +168,48 @@ export class Intervals {
       if (!Number.isFinite(Math.abs(middle) + radius + (upper[row] - lower[row])))
         throw new Rejection(`value ${row} has no finite bounds`);
       if (lower[row] > upper[row]) return false;
-      if (!(Math.max(upper[row], isLinear(layer) ? -lower[row] : 0) < limit))
-        throw new Rejection(`the model may overflow after value ${row}`);
     }
     return true;
   }
 
-  private activateUpTo(end: number): void {
-    this.activate({ start: 0, end: this.network.inputSize }, -Infinity);
-    for (const layer of this.layers)
-      if (layer.end <= end) this.activate(layer, isLinear(layer) ? -Infinity : 0);
+  /** Gives the layers that end by `end` the intervals of their activations, which must be defined and not overflow. */
+  activateUpTo(end: number): void {
+    this.activate({ kind: "linear", start: 0, end: this.network.inputSize });
+    for (const layer of this.layers) if (layer.end <= end && layer.end > this.activated) this.activate(layer);
   }
 
-  private activate({ start, end }: Span, floor: number): void {
+  /** Writes the `sums` of a bilinear layer, as if each value were a row of one term. */
+  private multiply(factors: Int32Array): void {
+    const { sums } = this.kernels.tables;
+    const intervalOf = (value: number) => [this.lower[value], this.upper[value]] as const;
+    for (let k = 0, at = 0; k < factors.length; k += 2, at += SUMS) {
+      const [a, b] = [intervalOf(factors[k]), intervalOf(factors[k + 1])];
+      const [low, high] = [leastAtCorners(1, 0, 0, a, b, 0), -leastAtCorners(-1, 0, 0, a, b, 0)];
+      sums[at + MIDDLE] = middleOf(low, high);
+      sums[at + RADIUS] = radiusOf(low, high, sums[at + MIDDLE]);
+      sums[at + SIZE] = Math.max(-low, high);
+      sums[at + TERMS] = 1;
+    }
+  }
+
+  private activate(layer: Layer): void {
     const { lower, upper } = this;
     const { activations, alive } = this.kernels.tables;
+    const { start, end } = layer;
+    const [curve, floor] = [layer.curve && curveOf(layer), isLinear(layer) ? -Infinity : 0];
+    const limit = this.network.rounding?.activationLimit;
     let { largest } = this;
     for (let i = Math.max(start, this.activated); i < end; i++) {
-      const low = Math.max(lower[i], floor);
-      const high = Math.max(upper[i], floor);
+      let low = Math.max(lower[i], floor);
+      let high = Math.max(upper[i], floor);
+      if (curve) {
+        [low, high] = this.relaxations.of(i, curve).range;
+        if (!Number.isFinite(high - low))
+          throw new Rejection(`the activation of value ${i} has no finite bounds`);
+        largest = Math.max(largest, -lower[i], upper[i]);
+      }
+      if (limit !== undefined && !(-limit < low && high < limit))
+        throw new Rejection(`the model may overflow after value ${i}`);
       const middle = middleOf(low, high);
       const radius = radiusOf(low, high, middle);
       const size = Math.abs(middle) + radius;

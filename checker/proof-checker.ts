@@ -1,14 +1,15 @@
 import type { Box } from "../core/network/box.js";
 import type { CellProof, Shape } from "../core/network/cell.js";
-import { isLinear, type Layer, type Network } from "../core/network/network.js";
+import type { Layer, Network } from "../core/network/network.js";
 import type { Claim, Dual, Proof } from "../core/network/proof.js";
 import { BallBound } from "./ball-bound.js";
 import { DualBound } from "./dual-bound.js";
 import { ForwardBound } from "./forward-bound.js";
 import { Intervals } from "./intervals.js";
-import { type Kernels, kernelsFor } from "./kernels.js";
+import { kernelsFor } from "./kernels.js";
 import { placesOf } from "./places.js";
 import { demand, isIndex, Rejection } from "./rejection.js";
+import type { ReluRule } from "./relaxations.js";
 import { type Aim, demandRefuted, type Target, targetsOf } from "./targets.js";
 
 const PLAIN_DUAL: Dual = {
@@ -26,10 +27,9 @@ export class ProofChecker {
 
   constructor(
     readonly network: Network,
-    kernels: Kernels = kernelsFor(network),
+    reluRule: ReluRule = "own",
   ) {
-    demand(!network.isCurved, "these rules are for ReLUs alone");
-    this.intervals = new Intervals(network, kernels);
+    this.intervals = new Intervals(network, kernelsFor(network), reluRule);
     this.dualBound = new DualBound(this.intervals);
     this.places = placesOf(network);
   }
@@ -47,6 +47,7 @@ export class ProofChecker {
     this.intervals.load(box);
     this.dualBound.shape = undefined;
     demand(this.sweep(claims, layerCount), "the claims contradict each other");
+    this.intervals.activateUpTo(this.intervals.layers[layerCount].start);
     return this.intervals.save();
   }
 
@@ -58,7 +59,11 @@ export class ProofChecker {
       "a refutation names no clause",
     );
     if (forward) {
-      demand(sweeps[0]?.length === 0, "forward bounds need a first sweep without claims");
+      const end = network.layers[forward.layers - 1]?.end ?? 0;
+      demand(
+        sweeps[0]?.every(({ neuron }) => neuron >= end),
+        "forward bounds need a first sweep without claims about their layers",
+      );
       const { shape } = this.dualBound;
       const segment = shape?.kind === "segment" ? shape : undefined;
       if (!new ForwardBound(intervals, this.places, forward, segment).sweep()) return;
@@ -78,10 +83,9 @@ export class ProofChecker {
     };
     // Default multipliers can do worse on narrower intervals, so a refutation may hold after any sweep.
     for (const claims of sweeps) if (!this.sweep(claims, network.layers.length) || !tryRefutations()) return;
-    if (
-      sweeps.length === 0 &&
-      !(network.layers.every((layer) => intervals.measure(layer)) && tryRefutations())
-    )
+    // A proof that only cuts needs no bounds: an activation may have none until its case is small enough.
+    const mustMeasure = sweeps.length === 0 && (refutations.length > 0 || proof.inner !== undefined);
+    if (mustMeasure && !(network.layers.every((layer) => intervals.measure(layer)) && tryRefutations()))
       return;
     for (const { clause } of refutations) demandRefuted(refuted.has(clause), clauses, clause);
 
@@ -104,14 +108,14 @@ export class ProofChecker {
 
     const { value, at, below, above } = cases;
     demand(
-      (isIndex(value, 0, network.inputSize) || intervals.isNeuron(value)) && Number.isFinite(at),
+      (isIndex(value, 0, network.inputSize) || intervals.is(value, "neuron")) && Number.isFinite(at),
       `value ${value} cannot be cut at ${at}`,
     );
     const whole = intervals.save();
     const checkHalf = (half: Proof | undefined, low: number, high: number) => {
       demand(half !== undefined, `the cut of value ${value} leaves a case out`);
       intervals.restore(whole);
-      if (intervals.narrow(value, low, high)) this.checkCase(half, clauses, stillOpen);
+      if (intervals.state(value, low, high)) this.checkCase(half, clauses, stillOpen);
     };
     checkHalf(below, -Infinity, at);
     checkHalf(above, at, Infinity);
@@ -123,7 +127,10 @@ export class ProofChecker {
     for (const layer of this.network.layers.slice(0, layerCount)) {
       if (!this.intervals.narrowLayer(layer)) return false;
       const first = next;
-      while (!isLinear(layer) && isIndex(claims[next]?.neuron, Math.max(layer.start, last), layer.end))
+      while (
+        isIndex(claims[next]?.neuron, Math.max(layer.start, last), layer.end) &&
+        this.intervals.is(claims[next].neuron, "neuron")
+      )
         last = claims[next++].neuron;
       if (!this.narrowByClaims(claims.slice(first, next), layer)) return false;
     }
@@ -134,8 +141,9 @@ export class ProofChecker {
   /** A dual reads only earlier layers, so all claims of one layer are shown before any of them is used. */
   private narrowByClaims(claims: readonly Claim[], layer: Layer): boolean {
     const { intervals, places } = this;
-    const goals = claims.map(({ neuron, sign, bound, argument = PLAIN_DUAL }) => {
+    const goals = claims.flatMap(({ neuron, sign, bound, argument = PLAIN_DUAL }) => {
       demand((sign === 1 || sign === -1) && Number.isFinite(bound), "a claim is not an inequality");
+      if (bound <= (sign > 0 ? intervals.lower[neuron] : -intervals.upper[neuron])) return [];
       return { terms: [{ row: neuron, sign }], offset: -bound, argument, place: places[neuron] };
     });
     goals.sort((a, b) => a.place - b.place);
@@ -145,7 +153,7 @@ export class ProofChecker {
       throw new Rejection(`the ${sign > 0 ? "lower" : "upper"} bound of neuron ${row} is not shown`);
     }
     return claims.every(({ neuron, sign, bound }) =>
-      sign > 0 ? intervals.narrow(neuron, bound, Infinity) : intervals.narrow(neuron, -Infinity, -bound),
+      sign > 0 ? intervals.state(neuron, bound, Infinity) : intervals.state(neuron, -Infinity, -bound),
     );
   }
 }

@@ -52,7 +52,8 @@ export function layOut(network: Network, allocate: Allocate) {
     marked: allocate(Uint8Array, values),
     /** A bit for each lane that lists a multiplier. */
     listed: allocate(Uint8Array, values),
-    multipliers: allocate(Float32Array, LANES * values),
+    /** With bilinear values, a second table of the same size follows, for their μb. */
+    multipliers: allocate(Float32Array, LANES * values * (layers.some(({ factors }) => factors) ? 2 : 1)),
     /** A bit for each lane that cuts the neuron's interval at zero, and keeps this half. */
     inactive: allocate(Uint8Array, values),
     active: allocate(Uint8Array, values),

@@ -57,7 +57,7 @@ describe.each([
           continue;
         }
         size += step;
-        const bytes = encodeCover(outcome.cover ?? [], subjectOfCover(label, statement), false);
+        const bytes = encodeCover(outcome.cover ?? [], subjectOfCover(label, statement));
         expect(
           failureOf({ network, networkKey: String(network.weights), bytes, label, statement }),
         ).toBeNull();

@@ -1,6 +1,6 @@
 import { readFileSync } from "node:fs";
 import { describe, expect, test } from "vitest";
-import { least } from "../checker/curved/least.js";
+import { least } from "../checker/least.js";
 import { leastGap } from "../core/curved/least-gap.js";
 import { ACCURACY, slopeAt } from "../core/network/curves/curve.js";
 import { type CurveName, curveNamed } from "../core/network/curves/table.js";
@@ -80,5 +80,5 @@ test.each<[CurveName, number, number]>([
   ["exp", 0, 1e3],
 ])("%j has no upper bound on [%d, %d]", (name, low, high) => {
   expect(leastGap(curveNamed(name), -1, 0, low, high, 0)).not.toBeGreaterThan(-Infinity);
-  expect(least(curveNamed(name), -1, 0, low, high, 0)).toBeNaN();
+  expect(least(curveNamed(name), -1, 0, low, high)).toBeNaN();
 });

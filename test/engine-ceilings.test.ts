@@ -97,8 +97,8 @@ describe("x − relu(x + y − 1) + 0.1 on the unit square", () => {
     ["an infinite weight", list, Infinity, /weight of 0 or more/],
     ["a slope too few", { ...list, slopes: Float32Array.of(1) }, 1, /one slope per weight/],
     ["a slope that is no number", { ...list, slopes: Float32Array.of(1, Number.NaN) }, 1, /not refuted/],
-    ["an input for its neuron", { ...list, neurons: Int32Array.of(1) }, 1, /must be on neurons/],
-    ["the output for its neuron", { ...list, neurons: Int32Array.of(4) }, 1, /must be on neurons/],
+    ["an input for its neuron", { ...list, neurons: Int32Array.of(1) }, 1, /must be on ReLU neurons/],
+    ["the output for its neuron", { ...list, neurons: Int32Array.of(4) }, 1, /must be on ReLU neurons/],
   ])("is not proved with %s", (_, own, weight, problem) => {
     const certificate = proofBy({ ...PLAIN, ceilings: { list: own, weights: Float32Array.of(weight) } });
     expect(() => new CertificateChecker(network).check(certificate, box, property)).toThrow(problem);

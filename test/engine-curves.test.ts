@@ -1,6 +1,6 @@
 import { readFileSync } from "node:fs";
 import { describe, expect, test } from "vitest";
-import { CertificateChecker } from "../checker/certificate-checker.js";
+import { CertificateChecker, reluRuleOf } from "../checker/certificate-checker.js";
 import { Rejection } from "../checker/rejection.js";
 import { budgetOf, UNLIMITED } from "../core/budget.js";
 import { CurvedBounds } from "../core/curved/bounds.js";
@@ -13,6 +13,7 @@ import { marginOf, robustnessOf } from "../core/network/property.js";
 import { seededRandom } from "../core/random.js";
 import { decodeCertificate } from "../formats/certificate/decode.js";
 import { encodeCertificate } from "../formats/certificate/encode.js";
+import { formOf } from "../formats/certificate/layout.js";
 import { subjectOf } from "../formats/certificate/subject.js";
 import {
   expectAgreement,
@@ -36,8 +37,9 @@ function questionOn(network: Network, seed: number) {
   /** Through the file format. */
   const check = (certificate: Certificate | undefined, epsilon: number) => {
     const box = regionAt(epsilon).outer;
-    const bytes = encodeCertificate(certificate as Certificate, subjectOf(label, box));
-    new CertificateChecker(network).check(decodeCertificate(bytes).certificate, box, label);
+    const bytes = encodeCertificate(certificate as Certificate, subjectOf(label, box), formOf(network));
+    const file = decodeCertificate(bytes);
+    new CertificateChecker(network, reluRuleOf(network, file.version)).check(file.certificate, box, label);
   };
   /** The least of some radii at which the attack succeeds. */
   const refutedAt = (): number => {

@@ -25,7 +25,7 @@ function prove(network: Network, statement: Statement, label: number): CellProof
 }
 
 function failure(network: Network, statement: Statement, label: number, proof: CellProof): string | null {
-  const bytes = encodeCover([proof], subjectOfCover(label, statement), false);
+  const bytes = encodeCover([proof], subjectOfCover(label, statement));
   return failureOf({ network, networkKey: String(network.weights), bytes, label, statement });
 }
 

@@ -65,7 +65,7 @@ function search(network: Network, statement: Statement, { maxBatch = 1024, attac
   const outcome = searchCover(engine, perturbedOf(statement), property, options);
   const networkKey = String(network.weights);
   const failure = (cover: Cover, claimed = statement) => {
-    const bytes = encodeCover(cover, subjectOfCover(label, claimed), false);
+    const bytes = encodeCover(cover, subjectOfCover(label, claimed));
     return failureOf({ network, networkKey, bytes, label, statement: claimed });
   };
   return { outcome, engine, property, failure };

@@ -76,7 +76,7 @@ describe.each([
     );
     const cover = (outcome.kind === "proved" && outcome.cover) || expect.fail(outcome.kind);
     expect(cover.some((proof) => proof?.forward)).toBe(true);
-    const bytes = encodeCover(cover, subjectOfCover(label, statement), true);
+    const bytes = encodeCover(cover, subjectOfCover(label, statement), { hasProducts: true });
     expect(failureOf({ network, networkKey: "residual", bytes, label, statement })).toBeNull();
   });
 });

@@ -101,6 +101,16 @@ it.each(["verify", "radius", "patch"] as const)(
   },
 );
 
+// The sigmoid network has ReLUs, and cases on neurons. Attention has cases on inputs, and the root has no bounds without them.
+// The last has a ReLU whose interval is so nearly symmetric that its default slope differs from today's.
+it.each(["sigmoid", "attention", "root", "symmetric"])(
+  "checks the %s network's proofs in a folder of version 2",
+  async (name) => {
+    const folder = join(ROOT, "test/fixtures/version-2/nonlinear", name);
+    await expectToPass(folder, `${folder}.onnx`);
+  },
+);
+
 it("proves a folder of version 2 again under today's default arithmetic, and keeps the original", async () => {
   const sandbox = samples(2);
   const [folder, model] = ["verify", "model.onnx"].map((path) => sandbox.path(path));

@@ -18,7 +18,11 @@ export function tinyWithProducts(random: Random, error = 0): Network {
   const [instances, groups, depth, filters] = [2, 2, 3, 3].map((most) => upTo(random, most));
   const axes = Array.from({ length: upTo(random, 3) - 1 }, () => randomAxis(random));
   const first = { instances, groups, depth, filters, axes };
-  const builder = new NetworkBuilder(instances * groups * depth * areaOf(first, "size"), undefined, "tensors");
+  const builder = new NetworkBuilder(
+    instances * groups * depth * areaOf(first, "size"),
+    undefined,
+    "tensors",
+  );
   const multiply = (geometry: Geometry, operand: AffineRows) => {
     const weights = new Float32Array(geometry.groups * geometry.filters * fanIn(geometry));
     const scaled = weights.map(() => (4 * random() - 2) / Math.sqrt(fanIn(geometry)));

@@ -1,6 +1,7 @@
 import { describe, expect, it } from "vitest";
 import type { Argument, Certificate, Dual, Proof } from "../../core/network/proof.js";
 import { seededRandom } from "../../core/random.js";
+import { decodeCover, encodeCover } from "./cover.js";
 import { decodeCertificate, isAboutProducts } from "./decode.js";
 import { encodeCertificate } from "./encode.js";
 import { CHECKSUM_BYTES, checksumOf, LIMITS } from "./layout.js";
@@ -72,7 +73,7 @@ describe("the certificate format", () => {
   it("gives back a certificate about products, and the same bytes from that", () => {
     const bytes = encodeCertificate(onProducts, subject, { hasProducts: true });
     const decoded = decodeCertificate(bytes);
-    expect(decoded).toEqual({ certificate: onProducts, subject, hasProducts: true });
+    expect(decoded).toEqual({ certificate: onProducts, subject, hasProducts: true, version: 2 });
     expect(encodeCertificate(decoded.certificate, decoded.subject, decoded)).toEqual(bytes);
     expect(
       [bytes, encodeCertificate(single, subject), encodeCertificate(joint, subject)].map(isAboutProducts),
@@ -88,6 +89,30 @@ describe("the certificate format", () => {
         "",
       ),
     );
+  });
+
+  it("keeps the bytes of version 3, which a split away from zero needs", () => {
+    const proof = refuting({ kind: "split", neuron: 5, at: 0.5, inactive: zero(1), active: zero(1) });
+    const body = bodyOf({ kind: "single", proof });
+    expect(Buffer.from(body).toString("hex")).toBe(
+      `42504354 03000000 ${"ab".repeat(32)} 00 00 00 01 01 06 05 000000000000e03f 04 00 04 04 01 a702 c4a004 04 01 00`.replaceAll(
+        " ",
+        "",
+      ),
+    );
+    expect(decodeCertificate(sealed(body)).certificate.proof).toEqual(proof);
+    expect(() => decodeCertificate(sealed(body.with(4, 2)))).toThrow(/unknown tag 6/);
+
+    const cases = { value: 2, at: 0.3, below: single.proof, above: proof };
+    const cover = [null, single.proof, { ...single.proof, cases }];
+    const decoded = decodeCover(encodeCover(cover, subject));
+    expect([decoded.version, [...decoded.cover]]).toEqual([3, cover]);
+  });
+
+  it("keeps the version that the network asks for, when a certificate is written again", () => {
+    const decoded = decodeCertificate(encodeCertificate(single, subject, { version: 3 }));
+    expect(decodeCertificate(encodeCertificate(decoded.certificate, subject, decoded)).version).toBe(3);
+    expect(decodeCover(encodeCover([proof], subject, decoded)).version).toBe(3);
   });
 
   it("keeps all that is new out of version 1", () => {
@@ -144,7 +169,7 @@ describe("the certificate format", () => {
   );
 
   it("refuses a newer version, trailing bytes, NaN and endless nesting", () => {
-    expect(() => decodeCertificate(sealed(bodyOf(single).with(4, 3)))).toThrow(/version 3.*upgrade/);
+    expect(() => decodeCertificate(sealed(bodyOf(single).with(4, 4)))).toThrow(/version 4.*upgrade/);
     expect(() => decodeCertificate(sealed(Uint8Array.of(...bodyOf(single), 0)))).toThrow(/bytes follow/);
     const decodeWith = (argument: Argument) =>
       decodeCertificate(sealed(bodyOf({ kind: "single", proof: refuting(argument) })));

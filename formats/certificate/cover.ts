@@ -5,8 +5,8 @@ import type { Statement } from "../regions/perturbations.js";
 import type { ByteReader } from "./byte-reader.js";
 import { ByteWriter } from "./byte-writer.js";
 import { openCertificate, SectionDecoder } from "./decode.js";
-import { SectionEncoder } from "./encode.js";
-import { checksumOf, FORMAT_VERSION, KIND, MAGIC } from "./layout.js";
+import { SectionEncoder, versionFor } from "./encode.js";
+import { checksumOf, type Form, KIND, MAGIC, VERSION } from "./layout.js";
 import { SUBJECT_BYTES } from "./subject.js";
 
 /** The first byte of a cell. */
@@ -20,24 +20,28 @@ export function subjectOfCover(label: number, { perturbation, size, centre, clip
   return hash.update(numbers.map((value) => value + 0)).digest();
 }
 
-export function encodeCover(cover: Cover, subject: Uint8Array, hasProducts: boolean): Uint8Array {
+export function encodeCover(
+  cover: Cover,
+  subject: Uint8Array,
+  { hasProducts, version: least = 0 }: Partial<Form> = {},
+): Uint8Array {
+  const version = versionFor(cover, Math.max(least, VERSION.products));
   const out = new ByteWriter();
   out.uint32(MAGIC);
-  out.uint32(FORMAT_VERSION);
+  out.uint32(version);
   out.raw(subject);
   out.byte(KIND.cover | (hasProducts ? KIND.products : 0));
   for (const proof of cover) {
     out.byte(proof?.inner ? CELL.provedOnBalls : proof ? CELL.proved : CELL.divided);
-    if (proof) new SectionEncoder(out, true).proof(proof);
+    if (proof) new SectionEncoder(out, version).proof(proof);
     if (proof?.inner) writeInner(out, proof.inner);
   }
   out.raw(checksumOf(out.written()));
   return out.written().slice();
 }
 
-export interface DecodedCover {
+export interface DecodedCover extends Form {
   readonly subject: Uint8Array;
-  readonly hasProducts: boolean;
   /** Each proof is read when it is asked for. */
   readonly cover: Iterable<CellProof | null>;
 }
@@ -46,12 +50,12 @@ export function decodeCover(bytes: Uint8Array): DecodedCover {
   const { input, version } = openCertificate(bytes);
   const subject = input.raw(SUBJECT_BYTES);
   const kind = input.byte();
-  if (version !== FORMAT_VERSION || (kind & ~KIND.products) !== KIND.cover)
+  if (version < VERSION.products || (kind & ~KIND.products) !== KIND.cover)
     input.fail("it is about a box, and not about a perturbation");
   function* cover() {
-    while (input.remaining > 0) yield readCell(input);
+    while (input.remaining > 0) yield readCell(input, version);
   }
-  return { subject, hasProducts: (kind & KIND.products) !== 0, cover: cover() };
+  return { subject, hasProducts: (kind & KIND.products) !== 0, version, cover: cover() };
 }
 
 function writeInner(out: ByteWriter, { norms, duals }: InnerProof): void {
@@ -69,10 +73,10 @@ function writeInner(out: ByteWriter, { norms, duals }: InnerProof): void {
   }
 }
 
-function readCell(input: ByteReader): CellProof | null {
+function readCell(input: ByteReader, version: number): CellProof | null {
   const tag = input.byte(CELL.provedOnBalls);
   if (tag === CELL.divided) return null;
-  const proof = new SectionDecoder(input, true).proof(0);
+  const proof = new SectionDecoder(input, version).proof(0);
   if (tag === CELL.proved) return proof;
   const list = <T>(read: () => T) => Array.from({ length: input.listLength() }, read);
   const norms = list(() => input.float64());

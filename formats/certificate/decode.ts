@@ -15,26 +15,26 @@ import {
   CHECKSUM_BYTES,
   CLAIM,
   checksumOf,
-  FORMAT_VERSION,
+  type Form,
   HULL,
   KIND,
   LIMITS,
   MAGIC,
-  ROWS_VERSION,
+  VERSION,
 } from "./layout.js";
 import { SUBJECT_BYTES } from "./subject.js";
 
-export interface DecodedCertificate {
+export interface DecodedCertificate extends Form {
   readonly certificate: Certificate;
   readonly subject: Uint8Array;
-  /** Whether it is about the network with products. If not, it is about the unrolled one. */
-  readonly hasProducts: boolean;
   /** Of a joint certificate, the bytes of its split layer, hull and proof: equal across one batch. */
   readonly sharedBytes?: Uint8Array;
 }
 
 const HEADER_BYTES = 8;
 const UNIT_WEIGHTS = [1] as const;
+/** By version, from 1. */
+const LAST_TAGS = [ARGUMENT.unitDual, ARGUMENT.ceilings, ARGUMENT.splitAt];
 const POOL_SIZE = 2 ** 16;
 
 /** The `hasProducts` that decoding would give, from the first bytes alone. */
@@ -45,7 +45,7 @@ export function isAboutProducts(bytes: Uint8Array): boolean {
 /** Refuses anything that is not a well-formed certificate. Whether it proves anything is the checker's job. */
 export function decodeCertificate(bytes: Uint8Array): DecodedCertificate {
   const { input, body, version } = openCertificate(bytes);
-  const decoded = readBody(input, body, version !== ROWS_VERSION);
+  const decoded = readBody(input, body, version);
   if (input.remaining > 0) input.fail("bytes follow the proof");
   return decoded;
 }
@@ -58,10 +58,10 @@ export function openCertificate(bytes: Uint8Array): { input: ByteReader; body: U
     throw new BatchproofError("invalid_input", "not a batchproof certificate");
   }
   const version = input.uint32();
-  if (version !== ROWS_VERSION && version !== FORMAT_VERSION) {
+  if (version < VERSION.rows || version > VERSION.nonlinear) {
     throw new BatchproofError(
       "unsupported",
-      `the certificate has format version ${version}, and this batchproof reads up to ${FORMAT_VERSION}; upgrade batchproof`,
+      `the certificate has format version ${version}, and this batchproof reads up to ${VERSION.nonlinear}; upgrade batchproof`,
     );
   }
   if (bytes.length > LIMITS.bytes) throw pastLimit(`${LIMITS.bytes} bytes`);
@@ -74,13 +74,13 @@ export function openCertificate(bytes: Uint8Array): { input: ByteReader; body: U
   return { input, body, version };
 }
 
-function readBody(input: ByteReader, body: Uint8Array, isVersion2: boolean): DecodedCertificate {
+function readBody(input: ByteReader, body: Uint8Array, version: number): DecodedCertificate {
   const subject = input.raw(SUBJECT_BYTES);
-  const kind = input.byte(isVersion2 ? KIND.joint | KIND.products : KIND.joint);
+  const kind = input.byte(version >= VERSION.products ? KIND.joint | KIND.products : KIND.joint);
   const hasProducts = (kind & KIND.products) !== 0;
-  const section = () => new SectionDecoder(input, isVersion2);
+  const section = () => new SectionDecoder(input, version);
   if (!(kind & KIND.joint)) {
-    return { subject, hasProducts, certificate: { kind: "single", proof: section().proof(0) } };
+    return { subject, hasProducts, version, certificate: { kind: "single", proof: section().proof(0) } };
   }
   const prefix = section().sweep(0);
   const sharedBytes = body.subarray(input.offset);
@@ -90,6 +90,7 @@ function readBody(input: ByteReader, body: Uint8Array, isVersion2: boolean): Dec
   return {
     subject,
     hasProducts,
+    version,
     sharedBytes,
     certificate: { kind: "joint", splitLayer, prefix, hull, proof },
   };
@@ -123,13 +124,14 @@ export class SectionDecoder {
 
   constructor(
     private readonly input: ByteReader,
-    private readonly isVersion2: boolean,
+    private readonly version: number,
   ) {}
 
   proof(depth: number): Proof {
     const { input } = this;
     this.admit(depth);
-    const forward = this.isVersion2 && input.byte(1) === 1 ? { forward: this.forward() } : {};
+    const forward =
+      this.version >= VERSION.products && input.byte(1) === 1 ? { forward: this.forward() } : {};
     const sweeps = this.list(() => this.sweep(depth));
     const refutations = this.list(() => ({ clause: input.count(), argument: this.argument(depth) }));
     if (input.byte(1) === 0) return { sweeps, ...forward, refutations };
@@ -159,10 +161,16 @@ export class SectionDecoder {
   private argument(depth: number): Argument {
     const { input } = this;
     this.admit(depth);
-    const tag = input.byte(this.isVersion2 ? ARGUMENT.ceilings : ARGUMENT.unitDual);
-    if (tag === ARGUMENT.split) {
-      const neuron = input.count();
-      return { kind: "split", neuron, inactive: this.argument(depth + 1), active: this.argument(depth + 1) };
+    const tag = input.byte(LAST_TAGS[this.version - 1]);
+    if (tag === ARGUMENT.split || tag === ARGUMENT.splitAt) {
+      const [neuron, point] = [input.count(), tag === ARGUMENT.splitAt && { at: input.float64() }];
+      return {
+        kind: "split",
+        neuron,
+        ...point,
+        inactive: this.argument(depth + 1),
+        active: this.argument(depth + 1),
+      };
     }
     if (tag !== ARGUMENT.ceilings) return this.dual(tag);
     const list = this.ceilingList();

@@ -10,42 +10,50 @@ import type {
   Proof,
 } from "../../core/network/proof.js";
 import { ByteWriter } from "./byte-writer.js";
-import { ARGUMENT, CLAIM, checksumOf, FORMAT_VERSION, HULL, KIND, MAGIC, ROWS_VERSION } from "./layout.js";
+import { ARGUMENT, CLAIM, checksumOf, type Form, HULL, KIND, MAGIC, VERSION } from "./layout.js";
 
-/**
- * `subject` comes from `subjectOf`. `hasProducts` must say whether the proof's network has any, since its values
- * are then numbered differently. A `DecodedCertificate` will do as that argument.
- */
+/** `subject` comes from `subjectOf`, and the form from `formOf`. A `DecodedCertificate` will do as that too. */
 export function encodeCertificate(
   certificate: Certificate,
   subject: Uint8Array,
-  { hasProducts = false }: { readonly hasProducts?: boolean } = {},
+  { hasProducts = false, version: least = VERSION.rows }: Partial<Form> = {},
 ): Uint8Array {
   const out = new ByteWriter();
   out.uint32(MAGIC);
-  const isVersion2 = hasProducts || hasCeilings(certificate.proof);
-  out.uint32(isVersion2 ? FORMAT_VERSION : ROWS_VERSION);
+  const prefix = { sweeps: certificate.kind === "joint" ? [certificate.prefix] : [], refutations: [] };
+  const version = versionFor(
+    [prefix, certificate.proof],
+    Math.max(least, hasProducts ? VERSION.products : 0),
+  );
+  out.uint32(version);
   out.raw(subject);
   out.byte((certificate.kind === "joint" ? KIND.joint : 0) | (hasProducts ? KIND.products : 0));
   if (certificate.kind === "joint") {
-    new SectionEncoder(out, isVersion2).sweep(certificate.prefix);
+    new SectionEncoder(out, version).sweep(certificate.prefix);
     out.count(certificate.splitLayer);
     writeHull(out, certificate.hull);
   }
-  new SectionEncoder(out, isVersion2).proof(certificate.proof);
+  new SectionEncoder(out, version).proof(certificate.proof);
   out.raw(checksumOf(out.written()));
   return out.written().slice();
 }
 
-function hasCeilings({ sweeps, refutations, cases }: Proof): boolean {
-  const isIn = (argument?: Argument): boolean =>
+/** The lowest version, from `least` on, that holds all these proofs. */
+export function versionFor(proofs: Iterable<Proof | null>, least: number): number {
+  const neededBy = (argument?: Argument): number =>
     argument?.kind === "split"
-      ? isIn(argument.inactive) || isIn(argument.active)
-      : argument?.ceilings !== undefined;
-  return (
-    [refutations, ...sweeps].some((parts) => parts.some(({ argument }) => isIn(argument))) ||
-    (cases !== undefined && (hasCeilings(cases.below) || hasCeilings(cases.above)))
-  );
+      ? Math.max(argument.at ? VERSION.nonlinear : 0, neededBy(argument.inactive), neededBy(argument.active))
+      : argument?.ceilings
+        ? VERSION.products
+        : 0;
+  let version = least;
+  for (const proof of proofs) {
+    if (!proof) continue;
+    for (const parts of [proof.refutations, ...proof.sweeps])
+      for (const { argument } of parts) version = Math.max(version, neededBy(argument));
+    if (proof.cases) version = versionFor([proof.cases.below, proof.cases.above], version);
+  }
+  return version;
 }
 
 function writeHull(out: ByteWriter, { lower, upper }: Box): void {
@@ -64,12 +72,12 @@ export class SectionEncoder {
 
   constructor(
     private readonly out: ByteWriter,
-    private readonly isVersion2: boolean,
+    private readonly version: number,
   ) {}
 
   proof({ sweeps, forward, refutations, cases }: Proof): void {
     const { out } = this;
-    if (this.isVersion2) this.forward(forward);
+    if (this.version >= VERSION.products) this.forward(forward);
     else if (forward)
       throw new BatchproofError("internal", "only a network with products has forward bounds");
     out.count(sweeps.length);
@@ -119,8 +127,9 @@ export class SectionEncoder {
   private argument(argument: Argument): void {
     const { out } = this;
     if (argument.kind === "split") {
-      out.byte(ARGUMENT.split);
+      out.byte(argument.at ? ARGUMENT.splitAt : ARGUMENT.split);
       out.count(argument.neuron);
+      if (argument.at) out.float64(argument.at);
       this.argument(argument.inactive);
       this.argument(argument.active);
       return;
@@ -130,7 +139,7 @@ export class SectionEncoder {
       throw new BatchproofError("internal", "a dual needs one multiplier for each neuron that it lists");
     }
     if (argument.ceilings) this.ceilings(argument.ceilings);
-    const isZero = this.isVersion2 && multipliers.every((multiplier) => multiplier === 0);
+    const isZero = this.version >= VERSION.products && multipliers.every((multiplier) => multiplier === 0);
     if (weights.length === 1 && weights[0] === 1) {
       out.byte(isZero ? ARGUMENT.zeroUnitDual : ARGUMENT.unitDual);
     } else {
@@ -145,8 +154,8 @@ export class SectionEncoder {
   /** Their list is numbered as a list of neurons is, on a count of its own. */
   private ceilings({ list, weights }: NonNullable<Dual["ceilings"]>): void {
     const { out, ceilingLists } = this;
-    if (!this.isVersion2 || weights.length !== list.neurons.length) {
-      throw new BatchproofError("internal", "ceilings need version 2, and one weight each");
+    if (weights.length !== list.neurons.length) {
+      throw new BatchproofError("internal", "ceilings need one weight each");
     }
     out.byte(ARGUMENT.ceilings);
     out.count(ceilingLists.get(list) ?? 0);

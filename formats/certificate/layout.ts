@@ -1,11 +1,11 @@
 // The constants of the certificate format. docs/certificates.md gives the whole layout.
 import { createHash } from "node:crypto";
+import { hasProducts, type Network } from "../../core/network/network.js";
 
 /** "BPCT", read as a little-endian number. */
 export const MAGIC = 0x54435042;
-export const FORMAT_VERSION = 2;
-/** Holds every proof without products or ceilings, so those keep it, and older readers go on reading them. */
-export const ROWS_VERSION = 1;
+/** By what each adds. A certificate has the lowest version that holds it, so that older readers go on reading it. */
+export const VERSION = { rows: 1, products: 2, nonlinear: 3 } as const;
 export const CHECKSUM_BYTES = 32;
 
 export const LIMITS = {
@@ -22,6 +22,7 @@ export const KIND = { joint: 1, products: 2, cover: 4 } as const;
 /**
  * The first byte of an argument. A `unitDual` has the one weight 1, which is not stored. Version 2 adds
  * a form of each dual whose multipliers are all zero, and are not stored, and `ceilings`, which a dual follows.
+ * Version 3 adds a split at a point other than zero.
  */
 export const ARGUMENT = {
   split: 0,
@@ -30,6 +31,7 @@ export const ARGUMENT = {
   zeroDual: 3,
   zeroUnitDual: 4,
   ceilings: 5,
+  splitAt: 6,
 } as const;
 
 /** The bits of a claim's first byte. */
@@ -37,6 +39,25 @@ export const CLAIM = { negative: 1, hasArgument: 2, float32: 4 } as const;
 
 /** The bits of a hull entry's first byte. An end whose bit is clear is zero, and is not stored. */
 export const HULL = { hasLower: 1, hasUpper: 2 } as const;
+
+/** What a certificate's header says of its network. */
+export interface Form {
+  /** If not, it is about the network that is unrolled into rows, whose values are numbered differently. */
+  readonly hasProducts: boolean;
+  /** For the encoder, the least. */
+  readonly version: number;
+}
+
+/** Whether the network has smooth activations or bilinear layers. */
+export function isNonlinear({ layers }: Network): boolean {
+  return layers.some(({ curve, factors }) => curve !== undefined || factors !== undefined);
+}
+
+export function formOf(network: Network): Form {
+  // The proofs of core/curved, which bounds the networks marked `isCurved`, follow the rules of version 1.
+  const version = isNonlinear(network) && !network.isCurved ? VERSION.nonlinear : VERSION.rows;
+  return { hasProducts: hasProducts(network), version };
+}
 
 export function checksumOf(bytes: Uint8Array): Buffer {
   return createHash("sha256").update(bytes).digest();

@@ -7,6 +7,7 @@ import { seededRandom } from "../../core/random.js";
 import { BreadthChooser, FIRST_BREADTH } from "../../core/regions/breadth-chooser.js";
 import { type CoverOutcome, searchCover } from "../../core/regions/cover-search.js";
 import { encodeCover, subjectOfCover } from "../../formats/certificate/cover.js";
+import { formOf } from "../../formats/certificate/layout.js";
 import { PERTURBATIONS, perturbedOf } from "../../formats/regions/perturbations.js";
 import type { Problem } from "../../job/problem.js";
 import { statementOf } from "../../job/regions.js";
@@ -61,7 +62,7 @@ function reported({ problem, member }: Task, size: number, outcome: Covered): Pr
     stage,
     proof: "checked",
     certificate:
-      cover && encodeCover(cover, subjectOfCover(member.label, statement), hasProducts(problem.network)),
+      cover && encodeCover(cover, subjectOfCover(member.label, statement), formOf(problem.network)),
   };
 }
 

@@ -1,10 +1,10 @@
 import { type Budget, budgetOf, isSpent } from "../../core/budget.js";
 import type { EngineOutcome } from "../../core/engine.js";
 import type { Region } from "../../core/network/box.js";
-import { hasProducts } from "../../core/network/network.js";
 import { rivalsOf } from "../../core/network/property.js";
 import { TIMEOUT } from "../../core/outcome.js";
 import { encodeCertificate } from "../../formats/certificate/encode.js";
+import { formOf } from "../../formats/certificate/layout.js";
 import { subjectOf } from "../../formats/certificate/subject.js";
 import type { Problem } from "../../job/problem.js";
 import { familyOf } from "../../job/regions.js";
@@ -45,9 +45,7 @@ function reported(
     ...rest,
     certificate:
       certificate &&
-      encodeCertificate(certificate, subjectOf(label, region().outer), {
-        hasProducts: hasProducts(problem.network),
-      }),
+      encodeCertificate(certificate, subjectOf(label, region().outer), formOf(problem.network)),
   };
 }
 

@@ -1,18 +1,13 @@
-import { ACCURACY, type Curve, type Piece } from "../../core/network/curves/curve.js";
+import { ACCURACY, type Curve, type Piece } from "../core/network/curves/curve.js";
+import { IDENTITY, RELU } from "../core/network/curves/relu.js";
 
-/**
- * At most the least of `g(t) = λ · f(t) − μ · t` on [low, high], less `share` of its two terms. No number if the
- * curve has no enclosure there.
- */
-export function least(
-  curve: Curve,
-  lambda: number,
-  mu: number,
-  low: number,
-  high: number,
-  share: number,
-): number {
-  const error = 2 * ACCURACY + share;
+/** More than a value or a slope of g can lose by underflow. */
+const UNDERFLOW = 2 ** -1000;
+
+/** At most the least of `g(t) = λ · f(t) − μ · t` on [low, high]. NaN if the curve f has no enclosure there. */
+export function least(curve: Curve, lambda: number, mu: number, low: number, high: number): number {
+  // A ReLU and the identity are computed exactly, which leaves the roundings of g.
+  const error = 2 * (curve === RELU || curve === IDENTITY ? Number.EPSILON : ACCURACY);
   const sizeOf = (of: number, t: number) =>
     Math.abs(lambda) * (Math.abs(of) + curve.floor) + Math.abs(mu * t);
   const at = (t: number): number => {
@@ -42,5 +37,23 @@ export function least(
     const isConvex = Math.sign(lambda) * piece.bend > 0;
     result = Math.min(result, isConvex ? underTangent(piece, from, to) : Math.min(at(from), at(to)));
   }
-  return Number.isFinite(result) ? result : Number.NaN;
+  return Number.isFinite(result) ? result - UNDERFLOW * (1 + (high - low)) : Number.NaN;
+}
+
+/**
+ * The least of `λ · a · b − μa · a − μb · b` on two intervals, less `share` of its terms' sizes. It is linear in each
+ * factor, so the least is at a corner. Each term is rounded four times at most.
+ */
+export function leastAtCorners(
+  lambda: number,
+  muA: number,
+  muB: number,
+  [lowA, highA]: readonly [number, number],
+  [lowB, highB]: readonly [number, number],
+  share: number,
+): number {
+  const at = (a: number, b: number) => (lambda * a - muB) * b - muA * a;
+  const [sizeA, sizeB] = [Math.max(-lowA, highA), Math.max(-lowB, highB)];
+  const size = (Math.abs(lambda) * sizeA + Math.abs(muB)) * sizeB + Math.abs(muA) * sizeA;
+  return Math.min(at(lowA, lowB), at(lowA, highB), at(highA, lowB), at(highA, highB)) - share * size;
 }
