@@ -116,7 +116,10 @@ function checkFor(options: InputOptions, { classCount }: ModelSignature): void {
   checkOptions({ ...options, clip: typeof clip === "object" ? [clip.lower, clip.upper] : clip });
   if (classNames && (classNames.length !== classCount || new Set(classNames).size !== classCount)) {
     const expected = `${classCount} different names, one per class of the model in its order`;
-    throw invalid("--class-names", `expected ${expected}, but the classes are named ${quoteAll(classNames)}`);
+    throw invalid(
+      "--class-names",
+      `expected ${expected}, but the classes are named ${quoteAll([classNames].flat())}`,
+    );
   }
 }
 

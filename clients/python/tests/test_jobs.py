@@ -77,7 +77,9 @@ def test_only_pixels_are_clipped_unasked(client: Client, model: Path) -> None:
         spec = client.verify(model, inputs, epsilon=0.1, **settings).status().spec
         return (spec.clip.lower, spec.clip.upper) if spec.HasField("clip") else None
 
-    pixels = np.array([[200, 10]], np.uint8)
+    pixels = np.array([[[200, 10]]], np.uint8)
+    with pytest.raises(BatchproofError, match="scale=255 if they are pixels"):
+        clip(pixels[0])
     assert [clip(pixels), clip(pixels, clip=None), clip(pixels, scale=1)] == [(0, 1), None, None]
     assert [clip(POINTS), clip(POINTS, clip=(-1, 2))] == [None, (-1, 2)]
 

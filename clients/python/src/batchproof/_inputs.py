@@ -12,6 +12,8 @@ from batchproof.v1 import job_pb2
 Clip = tuple[float, float] | Literal["auto"] | None
 
 _PIXEL_SCALE = 255
+LEAST_PIXELS = 64
+"""Narrower rows are those of a table."""
 
 
 def balls(
@@ -22,7 +24,8 @@ def balls(
     is_pixels = values.dtype == np.uint8
     if scale is None:
         # Unscaled pixels would make every ball 255 times too small, and nearly every input robust.
-        if values.dtype.kind in "iu" and not is_pixels:
+        is_table = values.ndim == 2 and values.shape[1] < LEAST_PIXELS
+        if values.dtype.kind in "iu" and (is_table or not is_pixels):
             raise invalid(f"the inputs are {values.dtype}: give scale=255 if they are pixels, or scale=1")
         scale = _PIXEL_SCALE if is_pixels else 1
     if not (math.isfinite(scale) and scale > 0):

@@ -82,20 +82,21 @@ def test_a_loader_that_loses_inputs_is_refused(model: Path, loader: Any) -> None
         verdicts(model, loader)
 
 
-class Folders(TensorDataset):
+def image_folder(*names: str) -> Any:
     """With the attributes of torchvision's ImageFolder."""
-
-    def __init__(self, *names: str) -> None:
-        super().__init__(torch.tensor([[0.9, 0.1]]), torch.tensor([0]))
-        self.class_to_idx = {name: number for number, name in enumerate(names)}
-        self.samples = [(f"photos/{names[0]}/1.png", 0)]
+    dataset = TensorDataset(torch.tensor([[0.9, 0.1]]), torch.tensor([0]))
+    numbers = {name: number for number, name in enumerate(names)}
+    vars(dataset).update(class_to_idx=numbers, samples=[(f"photos/{names[0]}/1.png", 0)])
+    return dataset
 
 
 def test_folders_are_classes_only_if_they_are_all_of_the_models(model: Path) -> None:
-    assert batchproof.verify(model, Folders("ants", "bees"), epsilon=0).summary["classNames"] == [
+    assert batchproof.verify(model, image_folder("ants", "bees"), epsilon=0).summary["classNames"] == [
         "ants",
         "bees",
     ]
     with pytest.raises(BatchproofError, match=r'class_names.*expected 2 .*"bees"'):
-        batchproof.verify(model, DataLoader(Folders("bees")), epsilon=0)
-    assert batchproof.verify(model, Folders("bees"), epsilon=0, class_names=["ants", "bees"])[0].label == 1
+        batchproof.verify(model, DataLoader(image_folder("bees")), epsilon=0)
+    assert (
+        batchproof.verify(model, image_folder("bees"), epsilon=0, class_names=["ants", "bees"])[0].label == 1
+    )
