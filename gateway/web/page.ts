@@ -13,10 +13,11 @@ const PAGE_STYLE = `${STYLE}
 a { color: var(--series-0); }
 h1 { margin-right: auto; }
 .account { margin-left: auto; }
+.order { flex-wrap: nowrap; min-height: 40px; } .order button { white-space: nowrap; }
 .jobs { table-layout: fixed; }
 .jobs td { vertical-align: top; }
 .jobs .name { overflow-wrap: anywhere; }
-th.state, th.progress { width: 150px; } .jobs th.number { width: 90px; } th.actions { width: 220px; }
+th.state, th.progress { width: 150px; } .jobs th.number { width: 100px; } th.actions { width: 220px; }
 td.progress .bar { margin: 5px 0 3px; }
 td .controls { flex-wrap: nowrap; justify-content: end; white-space: nowrap; }
 td .controls button { padding: 2px 8px; }
@@ -29,9 +30,9 @@ details:not([open]) summary { overflow: hidden; white-space: nowrap; text-overfl
   .jobs, .jobs tbody { display: block; } .jobs thead { display: none; }
   .jobs tr { display: grid; grid-template-columns: repeat(6, minmax(0, 1fr)); gap: 6px 10px; padding: 12px 0;
     border-top: 1px solid var(--line); font-size: 14px; }
-  .jobs tr td { padding: 0; border: 0; grid-column: span 3; min-height: 42px; }
-  .jobs td.name, .jobs td.actions { grid-column: span 6; min-height: 0; }
-  .jobs td.number { grid-column: span 2; text-align: left; }
+  .jobs tr > td[class] { padding: 0; border: 0; grid-column: span 3; min-height: 42px; }
+  .jobs tr > td.name, .jobs tr > td.actions { grid-column: span 6; min-height: 0; }
+  .jobs tr > td.number { grid-column: span 2; text-align: left; }
   td.number::before { content: attr(data-heading); display: block; color: var(--muted); font-size: 13px; }
   td .controls { justify-content: space-between; } td .controls a { margin-right: auto; }
   td .controls button { padding: 8px 14px; }

@@ -26,27 +26,21 @@ Object.assign(Chart.defaults.plugins.legend.labels, { boxWidth: 10, boxHeight: 1
 
 const SERIES_COLOURS = 5;
 
-function variable(name: string): string {
-  return getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
-}
-
 /** A variable of the style sheet, read anew at each drawing. `opacity` is two hex digits. */
 export function colour(name: string, opacity = ""): () => string {
-  return () => variable(name) + opacity;
+  return () => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim() + opacity;
 }
 
 export function seriesColour(position: number, opacity?: string): () => string {
   return colour(`series-${position % SERIES_COLOURS}`, opacity);
 }
 
-/** A canvas does not follow the style sheet by itself. */
-function followScheme(): void {
-  Chart.defaults.color = variable("muted");
-  Chart.defaults.borderColor = variable("line");
+Chart.defaults.color = colour("muted");
+Chart.defaults.borderColor = colour("line");
+// A canvas does not follow the style sheet by itself.
+matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => {
   for (const drawn of Object.values(Chart.instances)) drawn.update();
-}
-followScheme();
-matchMedia("(prefers-color-scheme: dark)").addEventListener("change", followScheme);
+});
 
 export function axisTitle(text: string) {
   return { title: { display: true, text } };

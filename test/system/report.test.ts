@@ -244,6 +244,7 @@ describe("the report of a verify run", () => {
     await page.emulateMedia({ colorScheme: "dark" });
     expect(await background()).toBe("rgb(15, 18, 24)");
     await expect.poll(() => shows(page.getByRole("img").first(), "--robust"), { timeout: 60_000 }).toBe(true);
+    expect(await shows(page.getByRole("img").first(), "--muted")).toBe(true);
     expect(await section(page, "Inputs").getByRole("status").innerText()).toBe("1–1 of 1");
   });
 });

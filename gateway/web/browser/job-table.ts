@@ -53,5 +53,5 @@ export function jobTable(act: Action): { card: HTMLElement; show(jobs: JobView[]
       show(jobs);
     };
   }
-  return { card: block("card", block("controls", total, sort), table, block("controls", more)), show };
+  return { card: block("card", block("controls order", total, sort), table, block("controls", more)), show };
 }
