@@ -73,19 +73,26 @@ function grown(
   return { ...run, inputs, results, counterexample } as ReportedRun;
 }
 
-/** The seconds until the page shows its rows, and those until a counterexample near the end opens from its row. */
-async function timeOpening(browser: Browser, file: string, index: number): Promise<[number, number]> {
+/**
+ * The seconds until the page shows its rows, those that its thread worked for that, which a busy machine leaves alone,
+ * and those until a counterexample opens from its row.
+ */
+async function timeOpening(browser: Browser, file: string, index: number): Promise<number[]> {
   const page = await browser.newPage();
+  const session = await page.context().newCDPSession(page);
+  await session.send("Performance.enable");
   const start = performance.now();
   await page.goto(pathToFileURL(file).href);
-  await page.getByRole("status").waitFor();
+  await page.getByText(/^1–15 of/).waitFor();
   const opened = performance.now();
+  const { metrics } = await session.send("Performance.getMetrics");
+  const worked = metrics.find(({ name }) => name === "ThreadTime")?.value ?? Number.NaN;
   await page.getByLabel("Search").fill(String(index));
   await page.getByTitle(`counterexample of input ${index}`).click();
   await page.getByRole("dialog").getByRole("table").waitFor();
   const end = performance.now();
   await page.close();
-  return [(opened - start) / 1000, (end - opened) / 1000];
+  return [(opened - start) / 1000, worked, (end - opened) / 1000];
 }
 
 export async function reports(context: Context): Promise<void> {
@@ -96,6 +103,7 @@ export async function reports(context: Context): Promise<void> {
     "Beside it, MB",
     "Seconds to write",
     "To open",
+    "Of those, CPU",
     "To open a counterexample",
   ];
   const print = table("Reports", columns);
@@ -114,9 +122,9 @@ export async function reports(context: Context): Promise<void> {
           ? readdirSync(beside).map((name) => statSync(join(beside, name)).size)
           : [];
         const last = run.results.findLast((row) => "adversarial" in row)?.index ?? 0;
-        const [opening, showing] = await timeOpening(browser, file, last);
+        const [opening, ...others] = await timeOpening(browser, file, last);
         const { size } = statSync(file);
-        print(command, `${count}`, size / 1e6, sum(parts) / 1e6, writing, opening, showing);
+        print(command, `${count}`, size / 1e6, sum(parts) / 1e6, writing, opening, ...others);
         if (size > LIMITS.bytes || opening > LIMITS.seconds)
           fail(`the report of ${command} is too large or too slow`);
       });

@@ -1,9 +1,7 @@
 import { deflateRawSync } from "node:zlib";
-import type { Nearness } from "../core/outcome.js";
 import { hasWholeSizes } from "../formats/regions/perturbations.js";
-import type { Bracket, Verdict } from "../formats/results/types.js";
 import type { ReportedRun } from "./reported-run.js";
-import type { Coded, Columns, Packed, Row } from "./view.js";
+import type { Coded, Columns, Fields, Packed, Row } from "./view.js";
 
 /** A run with more rows than this has its figures rounded, since every digit costs the page a byte a row. */
 const MOST_EXACT_ROWS = 50_000;
@@ -38,18 +36,14 @@ export function shownRowsOf(run: ReportedRun): Row[] {
     .sort((a, b) => a.index - b.index);
 }
 
-/** Any row, with the fields of every kind. */
-type Fields = Partial<Bracket & Nearness & Pick<Verdict, "verdict" | "stage">>;
-
 export function columnsOf(rows: readonly Row[]): Columns {
   const digits = rows.length > MOST_EXACT_ROWS ? 1 : 3;
   const short = (value?: number) => value && Number(value.toPrecision(digits));
-  const fields: readonly Fields[] = rows;
   return {
     gaps: rows.map(({ index }, position) => index - (rows[position - 1]?.index ?? 0)),
     milliseconds: rows.map(({ seconds }) => Math.round(1000 * seconds)),
     files: rows.some(({ file }) => file) ? rows.map(({ file = "" }) => file) : undefined,
-    outcomes: coded(fields, ({ label, predicted, verdict, stage, proof, reason, adversarial }) => ({
+    outcomes: coded(rows, ({ label, predicted, verdict, stage, proof, reason, adversarial }) => ({
       label,
       predicted,
       verdict,
@@ -58,7 +52,7 @@ export function columnsOf(rows: readonly Row[]): Columns {
       reason,
       adversarial,
     })),
-    ends: coded(fields, ({ provedUpTo, refutedAt, marginBound, marginFound }) => ({
+    ends: coded(rows, ({ provedUpTo, refutedAt, marginBound, marginFound }) => ({
       provedUpTo,
       refutedAt,
       marginBound: short(marginBound),
@@ -67,7 +61,7 @@ export function columnsOf(rows: readonly Row[]): Columns {
   };
 }
 
-function coded<Item>(items: readonly Item[], pick: (item: Item) => object): Coded<object> {
+function coded(items: readonly Fields[], pick: (item: Fields) => Fields): Coded<Fields> {
   const places = new Map<string, number>();
   const codes = items.map((item) => {
     const text = JSON.stringify(pick(item));

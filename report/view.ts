@@ -1,9 +1,13 @@
 // What the page is given, as JSON. Both Node and the browser load this file.
+import type { Nearness } from "../core/outcome.js";
 import { type Standing, standingOf } from "../formats/results/summarize.js";
 import type { BatchRecord, Bracket, CurvePoint, StageTotals, Verdict } from "../formats/results/types.js";
 import { decimal } from "./format.js";
 
 export type Row = Verdict | Bracket;
+
+/** Some of the fields of any kind of row. */
+export type Fields = Partial<Bracket & Nearness & Pick<Verdict, "verdict" | "stage">>;
 
 /** A value as JSON, deflated, in base64. */
 export type Packed<Value> = string & { readonly holds?: Value };
@@ -21,9 +25,9 @@ export interface Columns {
   readonly gaps: readonly number[];
   readonly milliseconds: readonly number[];
   /** The fields that are classes or words. */
-  readonly outcomes: Coded<object>;
+  readonly outcomes: Coded<Fields>;
   /** The ends of a bracket, or how near an unknown verdict came. */
-  readonly ends: Coded<object>;
+  readonly ends: Coded<Fields>;
   /** If the inputs are image files. */
   readonly files?: readonly string[];
 }

@@ -82,7 +82,7 @@ export class Ledger {
     return this.flush();
   }
 
-  addResults(results: Result[]): Promise<void> {
+  addOfAnyKind(results: Result[]): Promise<void> {
     return this.add({
       verdicts: results.filter((result) => "kind" in result),
       brackets: results.filter((result): result is Bracket => !("kind" in result)),

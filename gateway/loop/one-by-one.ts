@@ -32,7 +32,7 @@ export async function takeOneByOne(
       if (answer.reason === TIMEOUT && budget.secondsLeft > 0 && left - answer.seconds > given) {
         ledger.keepMeanwhile(result);
         round.push({ member, given, spent: result.seconds });
-      } else await ledger.addResults([result]);
+      } else await ledger.addOfAnyKind([result]);
       return "more";
     });
   }

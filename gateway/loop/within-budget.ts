@@ -36,7 +36,7 @@ export async function withinBudget(
   const open = members.filter(({ index }) => !ledger.has(index));
   for (let first = 0; first < open.length; first += RECORDED_AT_ONCE) {
     const some = open.slice(first, first + RECORDED_AT_ONCE);
-    await ledger.addResults(some.map((member) => ledger.meanwhile(member.index) ?? untried(job, member)));
+    await ledger.addOfAnyKind(some.map((member) => ledger.meanwhile(member.index) ?? untried(job, member)));
   }
 }
 

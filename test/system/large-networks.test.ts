@@ -4,7 +4,7 @@ import { seededRandom } from "../../core/random.js";
 import { randomCentre } from "../../core/testing/problems.js";
 import { encodeNpy } from "../../formats/arrays/npy.js";
 import { importSpec } from "../../formats/onnx/testing/agreement.js";
-import { LARGE_MODELS } from "../../formats/onnx/testing/large-models.js";
+import { LARGE_MODELS, ModelWriter } from "../../formats/onnx/testing/large-models.js";
 import { writeModel } from "../../formats/onnx/testing/write-model.js";
 import type { Bracket } from "../../formats/results/types.js";
 import { Sandbox } from "../command/sandbox.js";
@@ -63,3 +63,17 @@ test.each([
     expect(await sandbox.run("check out")).toMatchObject({ status: 0 });
   },
 );
+
+test("a model too large for linear bounds is told so first, and is advised no retry", async () => {
+  const m = new ModelWriter();
+  const hidden = m.relu(m.conv(m.relu(m.conv("x", 1, 16)), 16, 16));
+  const model = writeModel(m.finish([1, 1, 256, 256], m.dense(m.add("GlobalAveragePool", [hidden]), 16, 4)));
+  const sandbox = new Sandbox({
+    "m.onnx": model,
+    "x.npy": encodeNpy(new Float32Array(256 * 256).fill(0.5), [1, 1, 256, 256]),
+  });
+  const { stdout, stderr } = await sandbox.run(`verify ${SOURCES} --epsilon 0.01 --timeout 1e-9`);
+  expect(stderr).toMatch(/too large for linear bounds.*1 unknown/s);
+  expect(stdout).toContain("more time proves no more");
+  expect(stdout).not.toContain("--retry-unknown");
+});
