@@ -10,7 +10,7 @@ import { runVerify } from "../../library/verify.js";
 import { writeOutput } from "../../report/write-output.js";
 import { loaded } from "./answer-folder.js";
 import { Audit } from "./audit.js";
-import { detach } from "./detach.js";
+import { detach, keepModel } from "./detach.js";
 import { lineOf } from "./lines.js";
 import type { Caller, Event, JobCall } from "./messages.js";
 
@@ -39,6 +39,7 @@ export async function answerJob(runner: Runner, call: JobCall, caller: Caller): 
     onStart({ inputs, earlier }: Start<Result>) {
       progress.inputs = inputs;
       earlier.forEach(count);
+      detach(pathsOf(out).manifest, call);
       if (!call.isExport && !call.streams) return;
       const run = readRun(out);
       inputShape = run.inputShape;
@@ -47,6 +48,7 @@ export async function answerJob(runner: Runner, call: JobCall, caller: Caller): 
   };
   const onResult = ({ counterexample, worstPoint, ...result }: WithCounterexample<Result>) => {
     count(result);
+    if (worstPoint && call.options.out !== undefined) audit?.keep(result.index, worstPoint);
     if (call.streams) send({ event: "result", line: lineOf(result, counterexample), inputShape });
   };
   const audited: Runner = {
@@ -71,7 +73,8 @@ export async function answerJob(runner: Runner, call: JobCall, caller: Caller): 
     clearInterval(ticker);
   }
   send(progress);
-  detach(out, call);
+  keepModel(out, call);
+  detach(pathsOf(out).summary, call);
   const done = loaded(out);
   writeOutput(pathsOf(out).report, done.report);
   return done;

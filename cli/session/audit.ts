@@ -1,11 +1,14 @@
 // A verdict is about an export, so the user's own model is asked about the points that it rests on.
 // The other side is clients/python/src/batchproof/_audit.py.
-import { renameSync, rmSync } from "node:fs";
-import { join } from "node:path";
+import { existsSync, mkdirSync, renameSync, rmSync, writeFileSync } from "node:fs";
+import { dirname, join } from "node:path";
 import { BatchproofError } from "../../core/errors.js";
 import type { Point } from "../../core/network/box.js";
+import { encodeNpy } from "../../formats/arrays/npy.js";
 import { sizeOf } from "../../formats/arrays/tensor.js";
+import { readFloatNpy } from "../../formats/results/float-npy.js";
 import { bracketOf, evidenceOf, verdictOf } from "../../formats/results/from-wire.js";
+import { PARTIAL_SUFFIX } from "../../formats/results/json-files.js";
 import { normalisationOf } from "../../formats/results/model.js";
 import { pathsOf } from "../../formats/results/paths.js";
 import type { Run } from "../../formats/results/read-run.js";
@@ -35,10 +38,24 @@ export class Audit {
     this.centres = new Map(run.inputs.map(({ index, centre }) => [index, centre]));
   }
 
-  /** The results of earlier sittings, which may have had another original. A folder keeps no worst points. */
+  /** The results of earlier sittings, whose original may have been another model with the same export. */
   ofStored(): Promise<void> {
-    const { results, counterexample } = this.run;
-    return this.of(results.map((result) => ({ result, counterexample: counterexample(result.index) })));
+    const { results, counterexample, inputShape } = this.run;
+    const findings = results.map((result) => {
+      const path = this.pathOfWorst(result.index);
+      const worstPoint =
+        "proof" in result && existsSync(path) ? readFloatNpy(path, sizeOf(inputShape)) : undefined;
+      return { result, counterexample: counterexample(result.index), worstPoint };
+    });
+    return this.of(findings);
+  }
+
+  /** Stores a proof's worst point for later sittings: whole or not at all, but without waiting for the disk. */
+  keep(index: number, worstPoint: Point): void {
+    const path = this.pathOfWorst(index);
+    mkdirSync(dirname(path), { recursive: true });
+    writeFileSync(path + PARTIAL_SUFFIX, encodeNpy(worstPoint, this.run.inputShape));
+    renameSync(path + PARTIAL_SUFFIX, path);
   }
 
   /** These are not yet recorded, so that no interruption leaves a result that was not audited. */
@@ -47,6 +64,10 @@ export class Audit {
       ...verdicts.map((message) => ({ result: verdictOf(message), ...evidenceOf(message) })),
       ...brackets.map((message) => ({ result: bracketOf(message), ...evidenceOf(message) })),
     ]);
+  }
+
+  private pathOfWorst(index: number): string {
+    return join(this.run.folder, "worst-points", `${index}.npy`);
   }
 
   private async of(findings: readonly Finding[]): Promise<void> {

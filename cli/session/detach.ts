@@ -1,29 +1,32 @@
+// Makes a result folder independent of the call's scratch files.
 import { copyFileSync } from "node:fs";
-import { join, sep } from "node:path";
+import { dirname, join, sep } from "node:path";
 import { jsonText, readVersioned, writeAtomically } from "../../formats/results/json-files.js";
-import { pathsOf } from "../../formats/results/paths.js";
 import type { Manifest } from "../../formats/results/types.js";
 import type { JobCall } from "./messages.js";
 
-/**
- * Makes a finished folder independent of the call's scratch files. An exported model is copied into a folder that
- * stays, where `check` finds it. Anything else counts as given in memory.
- */
-export function detach(folder: string, { scratch, options: { model, inputs } }: JobCall): void {
-  const isScratch = (source: unknown): source is string =>
-    typeof source === "string" && source.startsWith(scratch + sep);
-  const modelPath = isScratch(folder) ? null : join(folder, "model.onnx");
-  if (isScratch(model) && modelPath) copyFileSync(model, modelPath);
+const isScratch = (source: unknown, { scratch }: JobCall): source is string =>
+  typeof source === "string" && source.startsWith(scratch + sep);
 
-  const { manifest, summary } = pathsOf(folder);
-  for (const file of [manifest, summary]) {
-    const stored = readVersioned<Manifest>(file);
-    const detached = {
-      ...stored,
-      ...(isScratch(model) && { modelPath }),
-      ...(isScratch(inputs) && { inputsPath: null }),
-      sourceFiles: stored.sourceFiles?.filter(({ path }) => !isScratch(path)),
-    };
-    writeAtomically(file, jsonText(detached));
-  }
+/** Where a model that was not a file of the user's is kept. A folder that is itself scratch keeps none. */
+const keptModelOf = (folder: string, call: JobCall) =>
+  isScratch(folder, call) ? null : join(folder, "model.onnx");
+
+/** Copies such a model into the folder, where `check` finds it. */
+export function keepModel(folder: string, call: JobCall): void {
+  const [{ model }, kept] = [call.options, keptModelOf(folder, call)];
+  if (isScratch(model, call) && kept) copyFileSync(model, kept);
+}
+
+/** Rewrites `run.json` or `summary.json`. Inputs in scratch files count as given in memory. */
+export function detach(file: string, call: JobCall): void {
+  const { model, inputs } = call.options;
+  const stored = readVersioned<Manifest>(file);
+  const detached = {
+    ...stored,
+    ...(isScratch(model, call) && { modelPath: keptModelOf(dirname(file), call) }),
+    ...(isScratch(inputs, call) && { inputsPath: null }),
+    sourceFiles: stored.sourceFiles?.filter(({ path }) => !isScratch(path, call)),
+  };
+  writeAtomically(file, jsonText(detached));
 }

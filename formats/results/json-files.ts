@@ -2,7 +2,7 @@ import { existsSync, readFileSync, renameSync, truncateSync, writeFileSync } fro
 import { BatchproofError } from "../../core/errors.js";
 import { FLOAT32_VERSION, FORMAT_VERSION } from "./types.js";
 
-const PARTIAL_SUFFIX = ".partial";
+export const PARTIAL_SUFFIX = ".partial";
 
 function parseObject<Value>(text: string, where: string): Value {
   try {

@@ -78,12 +78,12 @@ def test_a_refused_folder_neither_loads_nor_resumes(has_passed_before: bool, tmp
     if has_passed_before:
         batchproof.verify(pipeline(), INPUTS, epsilon=2, out=tmp_path)
     with pytest.raises(BatchproofError, match="differs"):
-        batchproof.verify(pipeline(4.9, 5.1), INPUTS, epsilon=2, out=tmp_path)
+        batchproof.verify(pipeline(2.9, 3.1), INPUTS, epsilon=2, out=tmp_path)
     assert not {"summary.json", "report.html"} & {path.name for path in tmp_path.iterdir()}
     with pytest.raises(BatchproofError, match=r"no run\.json"):
         batchproof.load(tmp_path)
     with pytest.raises(BatchproofError, match="new or empty folder"):
-        batchproof.verify(pipeline(4.9, 5.1), INPUTS, epsilon=2, out=tmp_path)
+        batchproof.verify(pipeline(2.9, 3.1), INPUTS, epsilon=2, out=tmp_path)
 
 
 def test_an_interruption_leaves_no_result_that_was_not_audited(tmp_path: Path) -> None:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 import pytest
-from support import FASHION, LABELS, POINTS, VERDICTS_AT_A_TENTH, Gateway, fashion
+from support import FASHION, LABELS, POINTS, VERDICTS_AT_A_TENTH, Gateway, check, fashion
 
 import batchproof
 from batchproof import BatchproofError, BatchproofNote, BatchproofWarning
@@ -64,7 +64,7 @@ def test_a_keyword_that_would_be_ignored_is_refused(model: Path, keyword: str) -
 
 
 def test_a_refusal_leaves_the_next_call_whole(model: Path) -> None:
-    with pytest.raises(BatchproofError, match="^timeout: "):
+    with pytest.raises(BatchproofError, match=r"^timeout: "):
         batchproof.verify(model, POINTS, LABELS, epsilon=0.1, timeout=-1)
     with pytest.raises(BatchproofError, match="3 labels"):
         batchproof.verify(model, POINTS, LABELS[:3], epsilon=0.1)
@@ -120,6 +120,18 @@ def test_on_verdict_is_given_each_new_result(model: Path, tmp_path: Path) -> Non
     np.testing.assert_array_equal(seen[0].counterexample, run[1].counterexample)
     brackets: list[batchproof.Bracket] = []
     assert list(batchproof.radius(model, POINTS[:1], max_epsilon=1, on_verdict=brackets.append)) == brackets
+
+
+def test_an_interrupted_folder_names_no_temporary_file(model: Path, tmp_path: Path) -> None:
+    def interrupt(_: object) -> None:
+        raise KeyboardInterrupt
+
+    options: Any = {"epsilon": 0.1, "out": tmp_path, "certificates": True}
+    with pytest.raises(KeyboardInterrupt):
+        batchproof.verify(model.read_bytes(), POINTS, LABELS, on_verdict=interrupt, **options)
+    assert "batchproof-" not in (tmp_path / "run.json").read_text()
+    assert batchproof.verify(model.read_bytes(), POINTS, LABELS, **options).robust == 2
+    assert check(tmp_path) == "passed"
 
 
 def test_a_call_from_on_verdict_is_refused_and_does_not_hang(model: Path) -> None:
