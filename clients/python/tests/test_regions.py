@@ -54,10 +54,10 @@ def test_a_box_is_not_rounded(client: Client, model: Path) -> None:
         client.verify_boxes(model, ends, ends)
 
 
-def test_float32_arithmetic_proves_less(client: Client, model: Path) -> None:
+def test_the_models_own_arithmetic_proves_less(client: Client, model: Path) -> None:
     point, almost = np.array([[0.75, 0.25]], np.float32), 0.25 - 2**-25
-    exact = client.verify(model, point, epsilon=almost)
-    single = client.verify(model, point, epsilon=almost, arithmetic="float32")
+    exact = client.verify(model, point, epsilon=almost, arithmetic="exact")
+    single = client.verify(model, point, epsilon=almost)
     assert [job.results()[0].verdict for job in (exact, single)] == ["robust", "unknown"]
 
 

@@ -65,6 +65,11 @@ def test_a_series_goes_by_its_names() -> None:
     assert [(each.predicted, each.verdict) for each in run] == [(0, "robust")] * 3 + [(1, "robust")]
 
 
+def test_a_feature_may_be_named_like_a_label() -> None:
+    frame = TRAINING.set_axis(["y", "id"], axis=1)
+    assert batchproof.verify(LogisticRegression().fit(frame, GRANTED), frame, epsilon=2).robust == 2
+
+
 def test_a_name_may_hold_a_comma(model: Path) -> None:
     frame = pandas.DataFrame({"a, b": [0.9], "c=d": [0.1]})
     run = batchproof.verify(model, frame, epsilon={"a, b": 0.9, "*": 0})

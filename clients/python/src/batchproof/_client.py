@@ -78,14 +78,14 @@ class Client:
         """Starts a job that gives each input a verdict over the ball of radius `epsilon` around it.
 
         `inputs` has one input per entry of its first axis, in the model's layout. They are divided by
-        `scale`, and `epsilon` (a number, or one per feature) is in the resulting units. By default uint8 is
-        divided by 255 and clipped to [0, 1], and floats are neither scaled nor clipped. With no labels, the
-        model's own predictions are verified.
+        `scale`, and `epsilon` (a number, or one per feature) is in the resulting units. By default uint8
+        images are divided by 255 and clipped to [0, 1], and floats are neither scaled nor clipped. With no
+        labels, the model's own predictions are verified.
         """
         with converting("verify()"):
-            input_set, region = balls(inputs, labels, scale, clip)
+            input_set, region = balls(inputs, labels, epsilon, scale, clip)
             region.epsilon.extend(per_feature("epsilon", epsilon, tuple(input_set.shape)))
-        return self._submit(model, input_set, region, options)
+        return self._submit(model, input_set, region, options, inputs)
 
     @checking_arguments
     def verify_boxes(
@@ -99,7 +99,7 @@ class Client:
         """As `verify`, over the box from `lower[i]` to `upper[i]` for each i. Nothing is scaled."""
         with converting("verify_boxes()"):
             input_set = boxes(lower, upper, labels)
-        return self._submit(model, input_set, job_pb2.JobSpec(), options)
+        return self._submit(model, input_set, job_pb2.JobSpec(), options, lower)
 
     @checking_arguments
     def radius(
@@ -116,9 +116,9 @@ class Client:
     ) -> Job[Bracket]:
         """Starts a job that brackets each input's radius, by default to a hundredth of `max_epsilon`."""
         with converting("radius()"):
-            input_set, region = balls(inputs, labels, scale, clip)
+            input_set, region = balls(inputs, labels, max_epsilon, scale, clip)
             region.radius.CopyFrom(job_pb2.RadiusSearch(max_epsilon=max_epsilon, tolerance=tolerance or 0))
-        return self._submit(model, input_set, region, options)
+        return self._submit(model, input_set, region, options, inputs)
 
     def job(self, job_id: str, *, input_shape: tuple[int, ...] = (-1,)) -> Job[Verdict | Bracket]:
         """A job that was submitted earlier. Its counterexamples are flat unless `input_shape` is given."""
@@ -135,13 +135,18 @@ class Client:
             request.page_token = page.next_page_token
 
     def _submit(
-        self, model: StrPath, inputs: job_pb2.InputSet, region: job_pb2.JobSpec, options: JobOptions
+        self,
+        model: StrPath,
+        inputs: job_pb2.InputSet,
+        region: job_pb2.JobSpec,
+        options: JobOptions,
+        given: object,
     ) -> Job[Any]:
         with converting("an option"):
             request = request_of(options)
         request.spec.MergeFrom(region)
         state_image(request.spec, inputs.shape, options.get("channels_last"))
-        blobs = encode_model(model), inputs.SerializeToString()
+        blobs = encode_model(model, getattr(given, "columns", ())), inputs.SerializeToString()
         request.spec.model_hash, request.spec.inputs_hash = map(hash_of, blobs)
         created = self._create(request, blobs)
         job: Job[Any] = Job(self._connection, created.job.id, tuple(inputs.shape))

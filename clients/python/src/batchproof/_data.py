@@ -108,7 +108,7 @@ def demand_no_pixels(frame: Any) -> None:
         raise invalid(f"inputs: its whole numbers from 0 to 255 may or may not be 8-bit pixels; {advice}")
 
 
-def write(data: Data, scratch: Path) -> dict[str, object]:
+def write(data: Data, scratch: Path, *, may_hold_labels: bool) -> dict[str, object]:
     """Returns the keywords under which the verifier reads it."""
     keywords: dict[str, object] = {"inputs": data.inputs, "labels": data.labels, "indices": data.chosen}
     keywords["class_names"] = data.class_names
@@ -123,7 +123,7 @@ def write(data: Data, scratch: Path) -> dict[str, object]:
             path := scratch / "inputs.csv", index=False, na_rep="NaN"
         )
         keywords |= {"inputs": path, "header": "yes", "decimal": "point"}
-        if data.labels is not None:
+        if data.labels is not None or not may_hold_labels:
             keywords["label_column"] = "none"
     if isinstance(data.labels, np.ndarray):
         np.save(path := scratch / "labels.npy", data.labels, allow_pickle=False)

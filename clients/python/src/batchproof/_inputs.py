@@ -14,20 +14,18 @@ Clip = tuple[float, float] | Literal["auto"] | None
 _PIXEL_SCALE = 255
 LEAST_PIXELS = 64
 """Narrower rows are those of a table."""
+# The sizes of MNIST and CIFAR-10.
+_FLAT_IMAGES = (784, 3072)
 
 
 def balls(
-    inputs: ArrayLike, labels: ArrayLike | None, scale: float | None, clip: Clip
+    inputs: ArrayLike, labels: ArrayLike | None, epsilon: ArrayLike, scale: float | None, clip: Clip
 ) -> tuple[job_pb2.InputSet, job_pb2.JobSpec]:
     """The balls' centres, and the settings that say how they were scaled and how the balls are clipped."""
     values = _stack("inputs", inputs)
     is_pixels = values.dtype == np.uint8
     if scale is None:
-        # Unscaled pixels would make every ball 255 times too small, and nearly every input robust.
-        is_table = values.ndim == 2 and values.shape[1] < LEAST_PIXELS
-        if values.dtype.kind in "iu" and (is_table or not is_pixels):
-            raise invalid(f"the inputs are {values.dtype}: give scale=255 if they are pixels, or scale=1")
-        scale = _PIXEL_SCALE if is_pixels else 1
+        scale = _scale_of(values, epsilon, is_clipped=not isinstance(clip, str | None))
     if not (math.isfinite(scale) and scale > 0):
         raise invalid(f"scale must be a finite number above 0, but is {scale}")
     if clip == "auto":
@@ -44,6 +42,28 @@ def balls(
         message.centres_float64 = centres.tobytes()
     interval = None if clip is None else job_pb2.Interval(lower=clip[0], upper=clip[1])
     return message, job_pb2.JobSpec(clip=interval, scale=0 if scale == 1 else scale)
+
+
+def _scale_of(values: NDArray[Any], epsilon: ArrayLike, *, is_clipped: bool) -> float:
+    """Unscaled pixels would make every ball 255 times too small, and nearly every input robust."""
+    axes = [length for length in values.shape[1:] if length > 1]
+    has_image_axes = len(axes) == 3 or (len(axes) == 2 and axes[0] == axes[1])
+    is_image = math.prod(axes) in _FLAT_IMAGES or (has_image_axes and math.prod(axes) >= LEAST_PIXELS)
+    # From 51/255 on, which is 0.2, a number does not show that it counts grey levels.
+    levels = _PIXEL_SCALE * np.asarray(epsilon, dtype=np.float64)
+    counts_levels = 0.5 < levels.max(initial=0) < 50.5 and np.allclose(levels, levels.round())
+    if values.dtype == np.uint8 and (values.ndim > 2 or is_image or counts_levels):
+        return _PIXEL_SCALE
+    if values.dtype.kind in "iu":
+        raise invalid(f"the inputs are {values.dtype}: give scale=255 if they are pixels, or scale=1")
+    # Resizing can take pixels a little past black and white. A clipping range says what the units are.
+    if is_image and not is_clipped and (values.min() < -0.25 or values.max() > 1.25):
+        raise invalid(
+            f"the inputs have the shape of images, and values from {values.min():.4g} to {values.max():.4g}; "
+            "give scale=255 if white is 255, the images from before normalisation with mean and std, or "
+            "scale=1 if epsilon is in the units of these values"
+        )
+    return 1
 
 
 def boxes(lower: ArrayLike, upper: ArrayLike, labels: ArrayLike | None) -> job_pb2.InputSet:

@@ -1,7 +1,9 @@
 """Packs an ONNX file with the side files that hold its weights."""
 
 import gzip
+import re
 import zlib
+from collections.abc import Sequence
 from pathlib import Path
 
 from batchproof import _wire
@@ -13,9 +15,12 @@ from batchproof.v1 import job_pb2
 # tensors in its nodes' attributes.
 _EXTERNAL_DATA = ((7, 5, 13), (7, 1, 5, 5, 13))
 _KEY, _VALUE = 1, 2
+# And to the names of the graph's inputs.
+_INPUTS, _NAME = (7, 11), 1
 
 
-def encode_model(model: StrPath) -> bytes:
+def encode_model(model: StrPath, columns: Sequence[object] = ()) -> bytes:
+    """`columns` are those of the inputs, if they are a DataFrame."""
     with converting("model"):
         path = Path(model)
     content = _read(path, f"{path}: check the model's path")
@@ -23,8 +28,15 @@ def encode_model(model: StrPath) -> bytes:
         if content.startswith(b"\x1f\x8b"):
             content = gzip.decompress(content)
         names = _side_file_names(content)
+        inputs = [_wire.text(each, _NAME) for each in _wire.fields(content, *_INPUTS)]
     except (ValueError, OSError, EOFError, zlib.error) as error:
         raise invalid(f"{path} is not an ONNX file ({error}); export the model again") from None
+
+    taken, given = ([re.sub(r"\W|_", "", str(name)).lower() for name in each] for each in (inputs, columns))
+    if taken != given and sorted(taken) == sorted(given):
+        raise invalid(
+            f"{path} takes its columns in another order than the inputs have; give them as {inputs}"
+        )
 
     message = job_pb2.Model()
     message.files.add(name=path.name, content=content)

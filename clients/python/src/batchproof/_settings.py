@@ -40,7 +40,7 @@ class SharedOptions(TypedDict, total=False):
     perturbation: Perturbation
     """What may happen to an input, with `epsilon` or `max_epsilon` as its size. `linf` by default."""
     arithmetic: Literal["model", "exact", "float32"]
-    """What robust must hold in. `float32` also covers the rounding of a deployed model."""
+    """What robust must hold in: the model's own precision, the real numbers, or the worst case of float32."""
     mean: ArrayLike
     """With `std`, normalisation that the model does not do itself: one value, or one per channel."""
     std: ArrayLike

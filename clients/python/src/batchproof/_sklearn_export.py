@@ -52,7 +52,7 @@ class EstimatorExport:
         self._estimator = estimator
         self._columns = list(getattr(estimator, "feature_names_in_", []))
         kinds = inputs.dtypes if is_frame(inputs) else [inputs.dtype]
-        is_narrow = in_float32 or any(kind.kind == "f" and kind.itemsize < 8 for kind in kinds)
+        is_narrow = in_float32 or any(kind.kind == "f" and getattr(kind, "itemsize", 8) < 8 for kind in kinds)
         self._precision: type[np.floating[Any]] = np.float32 if is_narrow else np.float64
         example = np.nan_to_num(numbers_of(inputs[:1]), posinf=0, neginf=0)
         try:

@@ -77,8 +77,20 @@ def _translation(program: Any, names: Mapping[str, Any]) -> bytes:
 class _DataAsDetach(torch.overrides.TorchFunctionMode):  # type: ignore[misc]
     """`torch.export` loses track of `tensor.data`, but follows `tensor.detach()`, which is the same view."""
 
+    def __init__(self) -> None:
+        super().__init__()
+        self._views: dict[int, Any] = {}
+
     def __torch_function__(self, function: Any, _: Any, args: Any = (), kwargs: Any = None) -> Any:
-        return args[0].detach() if function == torch.Tensor.data.__get__ else function(*args, **kwargs or {})
+        if function == torch.Tensor.data.__get__:
+            self._views[id(args[0])] = view = args[0].detach()
+            return view
+        if function != torch.Tensor.data.__set__:
+            return function(*args, **kwargs or {})
+        # The exporter skips an assignment. That of `tensor.data *= mask` changes nothing more.
+        if args[1] is not self._views.get(id(args[0])):
+            raise RuntimeError("an assignment to .data is not recorded")
+        return None
 
 
 @contextmanager

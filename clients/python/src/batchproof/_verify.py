@@ -87,7 +87,9 @@ def _run(
         given = in_columns_order({**options, **radii}, data.inputs, taken.data.inputs)
         given.pop("transform", None)
         given |= {name: radii_option(name, given[name], data.shape, scratch) for name in radii}
-        keywords = {**write(taken.data, scratch), **taken.keywords, **given}
+        # An export was made for all the columns that are left, so none of them is a label.
+        written = write(taken.data, scratch, may_hold_labels=not taken.export)
+        keywords = {**written, **taken.keywords, **given}
 
         def on_event(event: Event) -> None:
             if event["event"] == "note":

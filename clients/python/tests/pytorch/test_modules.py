@@ -87,9 +87,10 @@ def test_a_branch_on_the_shape_is_exported_and_resumes(tmp_path: Path) -> None:
         (lambda x: -x if x.max() > 5 else x, r"x\.max"),
         (lambda x: x if torch.equal(x, x.clamp(-4, 4)) else -x, r"torch\.equal"),
         (lambda x: torch.from_numpy(x.numpy().clip(-4, 4)), r"x\.numpy"),
+        (lambda x: setattr(x, "data", x.clamp(-4, 4)) or x, "setattr"),  # type: ignore[func-returns-value]
     ],
 )
-def test_a_branch_on_values_is_refused_though_no_input_takes_it(before: Any, line: str) -> None:
+def test_a_step_that_a_trace_would_miss_is_refused_though_no_input_meets_it(before: Any, line: str) -> None:
     with pytest.raises(BatchproofError, match=rf"{line}.*test_modules\.py line \d+.*must not branch"):
         verdicts(larger(before))
 
@@ -97,7 +98,8 @@ def test_a_branch_on_values_is_refused_though_no_input_takes_it(before: Any, lin
 def test_a_write_through_data_is_exported() -> None:
     def limit(x: Any) -> Any:
         x = x * 1
-        x.data.clamp_(max=2)
+        x.data.clamp_(max=4)
+        x.data /= 2
         return x
 
     # After normalisation, both values of the first input are past the limit, and tie.
