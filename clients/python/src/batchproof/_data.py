@@ -11,9 +11,7 @@ from numpy.typing import NDArray
 
 from batchproof._arrays import array_of, is_frame, is_instance
 from batchproof._errors import invalid
-from batchproof._inputs import LEAST_PIXELS
-
-_WHITE = 255
+from batchproof._inputs import LEAST_PIXELS, WHITE
 
 
 @dataclass(frozen=True)
@@ -102,8 +100,8 @@ def as_table(options: Mapping[str, Any]) -> dict[str, object]:
 def demand_no_pixels(frame: Any) -> None:
     """Were a DataFrame's rows images, ε would be 255 times too small for them."""
     values = frame.select_dtypes("number").to_numpy(dtype=np.float64)
-    are_bytes = values.shape[1] >= LEAST_PIXELS and np.array_equal(values, values.round().clip(0, _WHITE))
-    if are_bytes and values.max() > _WHITE / 2:
+    are_bytes = values.shape[1] >= LEAST_PIXELS and np.array_equal(values, values.round().clip(0, WHITE))
+    if are_bytes and values.max() > WHITE / 2:
         advice = "give scale=255 if they are, or scale=1 to take them as they are"
         raise invalid(f"inputs: its whole numbers from 0 to 255 may or may not be 8-bit pixels; {advice}")
 

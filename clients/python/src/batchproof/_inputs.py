@@ -11,7 +11,7 @@ from batchproof.v1 import job_pb2
 
 Clip = tuple[float, float] | Literal["auto"] | None
 
-_PIXEL_SCALE = 255
+WHITE = 255
 LEAST_PIXELS = 64
 """Narrower rows are those of a table."""
 # The sizes of MNIST and CIFAR-10.
@@ -29,7 +29,7 @@ def balls(
     if not (math.isfinite(scale) and scale > 0):
         raise invalid(f"scale must be a finite number above 0, but is {scale}")
     if clip == "auto":
-        clip = (0, 1) if is_pixels and scale == _PIXEL_SCALE else None
+        clip = (0, 1) if is_pixels and scale == WHITE else None
 
     message = job_pb2.InputSet(shape=values.shape[1:], labels=_labels(labels, len(values)))
     centres = np.divide(values.astype("<f8"), scale)
@@ -50,10 +50,10 @@ def _scale_of(values: NDArray[Any], epsilon: ArrayLike, *, is_clipped: bool) -> 
     has_image_axes = len(axes) == 3 or (len(axes) == 2 and axes[0] == axes[1])
     is_image = math.prod(axes) in _FLAT_IMAGES or (has_image_axes and math.prod(axes) >= LEAST_PIXELS)
     # From 51/255 on, which is 0.2, a number does not show that it counts grey levels.
-    levels = _PIXEL_SCALE * np.asarray(epsilon, dtype=np.float64)
+    levels = WHITE * np.asarray(epsilon, dtype=np.float64)
     counts_levels = 0.5 < levels.max(initial=0) < 50.5 and np.allclose(levels, levels.round())
     if values.dtype == np.uint8 and (values.ndim > 2 or is_image or counts_levels):
-        return _PIXEL_SCALE
+        return WHITE
     if values.dtype.kind in "iu":
         raise invalid(f"the inputs are {values.dtype}: give scale=255 if they are pixels, or scale=1")
     # Resizing can take pixels a little past black and white. A clipping range says what the units are.

@@ -16,13 +16,13 @@ from numpy.typing import NDArray
 
 from batchproof._arrays import array_of
 from batchproof._errors import invalid
+from batchproof._inputs import WHITE
 
 try:
     from PIL import ExifTags, Image, ImageOps
 except ImportError as error:
     raise invalid(f"a folder of photos needs Pillow: pip install pillow ({error})") from error
 
-_WHITE = 255
 _CHANNELS = (1, 3, 4)
 
 
@@ -99,8 +99,8 @@ def _pixels(photo: Path, result: Any) -> NDArray[np.uint8]:
         raise invalid(
             f"transform gives {values.dtype} of the shape {values.shape} for {photo}; expected an image"
         )
-    levels = values * float(_WHITE) if values.dtype.kind == "f" else values
-    pixels: NDArray[np.uint8] = np.clip(np.nan_to_num(levels).round(), 0, _WHITE).astype(np.uint8)
+    levels = values * float(WHITE) if values.dtype.kind == "f" else values
+    pixels: NDArray[np.uint8] = np.clip(np.nan_to_num(levels).round(), 0, WHITE).astype(np.uint8)
     if not np.allclose(pixels, levels, rtol=0, atol=1e-3):
         raise invalid(
             f"transform gives no 8-bit pixels for {photo}, whole or over 255; resize and crop before "
