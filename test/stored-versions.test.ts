@@ -24,7 +24,7 @@ function samples(version: number): Sandbox {
 
 const COMMANDS = {
   verify: "verify --model model.onnx --inputs table.csv --epsilon 0.3",
-  radius: "radius --model model.onnx --inputs pixels.npy --max-epsilon 1 --clip none",
+  radius: "radius --model model.onnx --inputs pixels.npy --max-epsilon 1 --clip none --scale 255",
   patch: "verify --model conv.onnx --inputs images.npy --perturbation patch --epsilon 1",
 };
 const FLAGS = "--arithmetic exact --certificates --workers 1";

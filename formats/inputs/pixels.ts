@@ -112,12 +112,12 @@ export function appearanceOf(
 
   const areBytes = source.values === "bytes";
   const hasChannelAxis = [source.shape, model.inputShape].some((shape) => shape.length > 2 && imageOf(shape));
+  const asksOfImages = options.countsLevels || PERTURBATIONS_OF_IMAGES.includes(options.perturbation ?? "");
   const isSaid =
     source.layout !== undefined ||
     options.layout !== undefined ||
     [WHITE, DEEP_WHITE].includes(options.scale ?? 1) ||
-    PERTURBATIONS_OF_IMAGES.includes(options.perturbation ?? "") ||
-    (options.countsLevels === true && (areBytes || (size >= LEAST_PIXELS && !isNamed))) ||
+    (asksOfImages && (areBytes || (size >= LEAST_PIXELS && !isNamed))) ||
     (model.takesBytes === true && (areBytes || spread.divided));
   // One channel that is not square is as likely a sequence of measurements.
   const isShaped = stored
