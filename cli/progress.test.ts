@@ -1,3 +1,5 @@
+import { Writable } from "node:stream";
+import { stripVTControlCharacters } from "node:util";
 import { afterEach, beforeEach, expect, test, vi } from "vitest";
 import { Progress } from "./progress.js";
 
@@ -12,7 +14,8 @@ afterEach(() => {
 
 function show(terminal: { isTTY: boolean; columns?: number }, milliseconds: number): string[] {
   const written: string[] = [];
-  const progress = new Progress({ ...terminal, write: (text) => written.push(text) }, Date.now);
+  const stream = Object.assign(new Writable(), terminal, { write: (text: string) => written.push(text) > 0 });
+  const progress = new Progress(stream, Date.now);
   progress.start(4, ["robust"]);
   progress.add("unknown");
   vi.advanceTimersByTime(milliseconds);
@@ -25,5 +28,7 @@ test("off a terminal there are plain lines, and resumed inputs do not count as s
 });
 
 test("on a terminal the bar fits one line and is erased at the end", () => {
-  expect(show({ isTTY: true, columns: 25 }, 100)).toEqual(["\r\x1b[K██████████░░░░░░░░░░ 2/4", "\r\x1b[K"]);
+  const shown = show({ isTTY: true, columns: 24 }, 100).join("");
+  expect(stripVTControlCharacters(shown)).toBe("██████████░░░░░░░░░░ 2/4");
+  expect(shown.endsWith("\x1b[0J")).toBe(true);
 });

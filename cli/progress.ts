@@ -1,21 +1,18 @@
+import { createRequire } from "node:module";
+import type { MultiBar, SingleBar } from "cli-progress";
 import { duration, printable } from "./format.js";
 
-const BAR_WIDTH = 20;
 const REDRAW_MS = 100;
 const PLAIN_LINE_MS = 5_000;
-const ERASE_LINE = "\r\x1b[K";
 
-export interface Terminal {
-  readonly isTTY?: boolean;
-  readonly columns?: number;
-  write(text: string): unknown;
-}
+type Terminal = NodeJS.WritableStream & { readonly isTTY?: boolean };
 
 /** A bar with counts and the time left, or plain lines where the output is not a terminal. */
 export class Progress {
   private readonly counts = new Map<string, number>();
   private readonly unsaid: string[] = [];
   private readonly interactive: boolean;
+  private display?: { readonly area: MultiBar; readonly bar: SingleBar };
   private timer?: NodeJS.Timeout;
   private total = 0;
   private done = 0;
@@ -35,7 +32,10 @@ export class Progress {
     this.total = total;
     this.resumed = earlier.length;
     this.startedAt = this.clock();
-    this.timer = setInterval(() => this.draw(), this.interactive ? REDRAW_MS : PLAIN_LINE_MS).unref();
+    const [draw, every] = this.interactive
+      ? [() => this.draw(), REDRAW_MS]
+      : [() => this.writePlainly(), PLAIN_LINE_MS];
+    this.timer = setInterval(draw, every).unref();
   }
 
   add(kind: string): void {
@@ -51,24 +51,37 @@ export class Progress {
   /** A run that fails before its first result says nothing more, which leaves its error as the one line. */
   stop({ failed = false } = {}): void {
     clearInterval(this.timer);
-    if (this.interactive) this.terminal.write(ERASE_LINE);
+    this.display?.area.stop();
     if (failed && this.done === this.resumed) return;
-    this.flush();
-    if (!this.interactive) this.terminal.write(`${this.status()}\n`);
+    this.writePlainly();
   }
 
-  private flush(): void {
-    for (const line of this.unsaid.splice(0))
-      this.terminal.write(this.interactive ? ERASE_LINE + line : line);
+  private writePlainly(): void {
+    this.terminal.write(this.unsaid.splice(0).join("") + (this.interactive ? "" : `${this.status()}\n`));
   }
 
   private draw(): void {
-    this.flush();
-    const filled = Math.floor((BAR_WIDTH * this.done) / Math.max(this.total, 1));
-    const bar = `${"█".repeat(filled).padEnd(BAR_WIDTH, "░")} ${this.status()}`;
-    // A line that wraps could not be erased.
-    const width = (this.terminal.columns || 80) - 1;
-    this.terminal.write(this.interactive ? ERASE_LINE + bar.slice(0, width) : `${this.status()}\n`);
+    this.display ??= this.openDisplay();
+    const { area, bar } = this.display;
+    for (const line of this.unsaid.splice(0)) area.log(line);
+    bar.update(this.done, { status: this.status() });
+    area.update();
+  }
+
+  /** Loaded only now, so that the command's start does not wait for it. */
+  private openDisplay() {
+    const { MultiBar, Presets }: typeof import("cli-progress") = createRequire(import.meta.url)(
+      "cli-progress",
+    );
+    const options = {
+      format: "{bar} {status}",
+      barsize: 20,
+      linewrap: true,
+      forceRedraw: true,
+      clearOnComplete: true,
+    };
+    const area = new MultiBar({ ...options, stream: this.terminal }, Presets.shades_classic);
+    return { area, bar: area.create(this.total, this.done) };
   }
 
   private status(): string {

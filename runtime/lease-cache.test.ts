@@ -10,7 +10,19 @@ it("disposes of the least recently used value, but not while it is in use", asyn
     await use("c");
     await vi.waitFor(() => expect(disposed).toEqual(["b"]));
   });
-  await vi.waitFor(() => expect(disposed).toEqual(["b", "held"]));
+  await vi.waitFor(() => expect(disposed).toEqual(["b", "c"]));
+});
+
+it("keeps the last value whatever its size, and no other beside it", async () => {
+  const dispose = vi.fn();
+  const cache = new LeaseCache<number>({ entries: 4, bytesOf: (bytes) => bytes, dispose });
+  for (const bytes of [10, 2 ** 30])
+    await cache.use(
+      `${bytes}`,
+      async () => bytes,
+      () => {},
+    );
+  await vi.waitFor(() => expect(dispose.mock.calls).toEqual([[10]]));
 });
 
 it("creates a value once, and again after a failure", async () => {

@@ -5,8 +5,8 @@ import { dirname, join, relative, resolve, sep } from "node:path";
 import { build } from "esbuild";
 
 const PROGRAMS = ["index.js", "cli/main.js", "cli/session/main.js"].map((file) => join("dist", file));
-/** Other packages stay outside. This one is many small files, and every thread loads it. */
-const INLINED = new Set(["@bufbuild/protobuf/wire"]);
+/** Other packages stay outside. These are loaded at every start, and the first is many small files. */
+const INLINED = new Set(["@bufbuild/protobuf/wire", "lru-cache"]);
 /** How a module names another that a worker thread is to load. */
 const THREAD_MODULE = /new URL\("(\.[^"]+\.js)", import\.meta\.url\)/g;
 

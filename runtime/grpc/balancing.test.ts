@@ -13,7 +13,7 @@ it("finds a replica that is added to a name, once its connections have aged", as
   lookup.mockImplementation(async () => hosts.map((address) => ({ address, family: 4 })) as never);
   onTestFinished(() => lookup.mockRestore());
   async function startReplica(host: string, port: number) {
-    const service = { ...echoService(), say: async () => host };
+    const service = { ...echoService(), say: async () => ({ text: host }) };
     const listener = await listen(EchoDefinition, service, { host, port, connectionSeconds: 0.3 });
     onTestFinished(() => listener.drain(0));
     return listener.port;
@@ -21,9 +21,10 @@ it("finds a replica that is added to a name, once its connections have aged", as
   const port = await startReplica(hosts[0], 0);
   const { client, close } = connect(EchoDefinition, `localhost:${port}`, { balance: true });
   onTestFinished(close);
-  expect(await client.say("", context)).toBe("127.0.0.1");
+  const answerer = async () => (await client.say({ text: "" }, context)).text;
+  expect(await answerer()).toBe("127.0.0.1");
 
   await startReplica("127.0.0.2", port);
   hosts.push("127.0.0.2");
-  await expect.poll(() => client.say("", context), { timeout: 15_000 }).toBe("127.0.0.2");
+  await expect.poll(answerer, { timeout: 15_000 }).toBe("127.0.0.2");
 });

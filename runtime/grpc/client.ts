@@ -1,19 +1,13 @@
-import { once } from "node:events";
 import { isIP } from "node:net";
 import { checkServerIdentity } from "node:tls";
-import {
-  Client,
-  type ClientDuplexStream,
-  credentials,
-  Metadata,
-  type StatusObject,
-  status,
-} from "@grpc/grpc-js";
+import { Channel, credentials } from "@grpc/grpc-js";
+import { ClientError, type ClientMiddleware, createClientFactory, Metadata } from "nice-grpc";
 import { BatchproofError, messageOf } from "../../core/errors.js";
-import type { CallContext, MethodDefinition, Service, ServiceDefinition } from "../../proto/service.js";
+import type { CallContext, Service, ServiceDefinition } from "../../proto/service.js";
+import { ReasonedError } from "../reasoned-error.js";
 import { parseAddress } from "./address.js";
 import { dialsWithTls, isLoopback, type Security } from "./security.js";
-import { type CallHook, encode, MAX_MESSAGE_BYTES, NO_HOOK, wireMethod } from "./service.js";
+import { type CallHook, hooked, MAX_MESSAGE_BYTES, NO_HOOK, wireDefinitionOf } from "./service.js";
 import { errorOf } from "./status.js";
 
 export interface ConnectOptions {
@@ -32,127 +26,64 @@ export interface Connection<Definition extends ServiceDefinition> {
   close(): void;
 }
 
-type Call = ClientDuplexStream<Buffer, Buffer>;
-
 /** A client with the interface of the implementation at HOST:PORT. It dials on first use, and redials. */
 export function connect<Definition extends ServiceDefinition>(
   definition: Definition,
   address: string,
   options: ConnectOptions = {},
 ): Connection<Definition> {
-  const { security = {}, hook = NO_HOOK, deadlineSeconds } = options;
   const channel = openChannel(address, options);
-
-  function start(method: MethodDefinition, headers: Record<string, string>): Call {
-    const metadata = new Metadata();
-    for (const [name, value] of Object.entries(headers)) metadata.set(name, value);
-    if (security.token) metadata.set("authorization", `Bearer ${security.token}`);
-    const timed = deadlineSeconds !== undefined && !method.requestStream && !method.responseStream;
-    const { path, requestSerialize, responseDeserialize } = wireMethod(definition, method);
-    const deadline = timed ? Date.now() + 1000 * deadlineSeconds : Number.POSITIVE_INFINITY;
-    return channel.makeBidiStreamRequest(path, requestSerialize, responseDeserialize, metadata, { deadline });
-  }
-
-  /** On the wire every call is a stream each way, so one routine serves all four kinds. */
-  async function* exchange(method: MethodDefinition, request: unknown, signal: AbortSignal) {
-    signal.throwIfAborted();
-    const over = new AbortController();
-    let finished!: Promise<void>;
-    const call = await new Promise<Call>((started, failed) => {
-      const headers = {};
-      finished = hook({ service: definition.fullName, method: method.name, headers }, async () => {
-        const call = start(method, headers);
-        started(call);
-        const requests = method.requestStream ? (request as AsyncIterable<unknown>) : [request];
-        await send(call, method, requests, address, over);
-      });
-      finished.catch(failed);
-    });
-    const cancel = () => call.cancel();
-    signal.addEventListener("abort", cancel);
-    try {
-      signal.throwIfAborted();
-      for await (const bytes of responsesOf(call)) {
-        signal.throwIfAborted();
-        yield method.responseType.decode(bytes);
-      }
-      await finished;
-    } catch (error) {
-      signal.throwIfAborted();
-      throw error;
-    } finally {
-      signal.removeEventListener("abort", cancel);
-      if (!over.signal.aborted) cancel();
-    }
-  }
-
-  async function single(responses: AsyncIterable<unknown>): Promise<unknown> {
-    const all = [];
-    for await (const response of responses) all.push(response);
-    if (all.length === 1) return all[0];
-    throw new BatchproofError("internal", `${address} sent ${all.length} responses where one was due`);
-  }
-
-  const methods = Object.entries(definition.methods).map(([name, method]) => [
+  const client = createClientFactory()
+    .use(middlewareOf(address, options))
+    .create(wireDefinitionOf(definition), channel);
+  // nice-grpc copies the context's own properties, and the signal of an `AbortController` is not one.
+  const methods = Object.entries(client).map(([name, call]) => [
     name,
-    (request: unknown, { signal }: CallContext) => {
-      const responses = exchange(method, request, signal);
-      return method.responseStream ? responses : single(responses);
-    },
+    (request: unknown, { signal }: CallContext) =>
+      (call as (...args: unknown[]) => unknown)(request, { signal }),
   ]);
   return { client: Object.fromEntries(methods), close: () => channel.close() };
 }
 
-/** Writes the requests, and settles with the call's status, or with the failure of their source. */
-function send(
-  call: Call,
-  method: MethodDefinition,
-  requests: AsyncIterable<unknown> | unknown[],
-  address: string,
-  over: AbortController,
-): Promise<void> {
-  async function write() {
-    for await (const request of requests) {
-      if (over.signal.aborted) return;
-      const more = call.write(encode(method.requestType, request));
-      if (!more) await once(call, "drain", { signal: over.signal }).catch(() => {});
-    }
-    call.end();
-  }
-  return new Promise((resolve, reject) => {
-    call.on("error", () => {}); // The status says the same.
-    call.once("status", (result: StatusObject) => {
-      over.abort(result);
-      if (result.code === status.OK) resolve();
-      else reject(errorOf(result, address));
+/** Adds the token, the hook's headers and the deadline, and turns a status back into the error that it stands for. */
+function middlewareOf(address: string, options: ConnectOptions): ClientMiddleware {
+  const { security: { token } = {}, hook = NO_HOOK, deadlineSeconds } = options;
+  return (call, context) => {
+    const headers: Record<string, string> = {};
+    return hooked(hook, { path: call.method.path, headers }, async function* () {
+      const stop = new AbortController();
+      const { signal } = context as CallContext;
+      signal.throwIfAborted();
+      const cancel = () => stop.abort(signal.reason);
+      signal.addEventListener("abort", cancel);
+      const expire = () =>
+        stop.abort(
+          new ReasonedError("unavailable", "DEADLINE_EXCEEDED", `${address} did not answer in time`),
+        );
+      const isTimed = deadlineSeconds !== undefined && !call.requestStream && !call.responseStream;
+      const timer = isTimed ? setTimeout(expire, 1000 * deadlineSeconds) : undefined;
+      const metadata = Metadata({ ...headers, ...(token && { authorization: `Bearer ${token}` }) });
+      let trailer = Metadata();
+      const onTrailer = (received: Metadata) => {
+        trailer = received;
+      };
+      try {
+        return yield* call.next(call.request, { signal: stop.signal, metadata, onTrailer });
+      } catch (error) {
+        stop.signal.throwIfAborted();
+        throw error instanceof ClientError ? errorOf(error, trailer, address) : error;
+      } finally {
+        clearTimeout(timer);
+        signal.removeEventListener("abort", cancel);
+      }
     });
-    write().catch((error) => {
-      reject(error);
-      call.cancel();
-    });
-  });
+  };
 }
 
-/** Every response that arrived. The stream's own iterator would drop those that an error overtakes. */
-async function* responsesOf(call: Call): AsyncGenerator<Buffer> {
-  let ended = false;
-  let wake = () => {};
-  call.on("readable", () => wake());
-  call.once("end", () => {
-    ended = true;
-    wake();
-  });
-  while (!ended) {
-    const bytes = call.read();
-    if (bytes !== null) yield bytes;
-    else await new Promise<void>((resolve) => (wake = resolve));
-  }
-}
-
-function openChannel(address: string, options: ConnectOptions): Client {
+function openChannel(address: string, options: ConnectOptions): Channel {
   const { security = {}, maxMessageBytes = MAX_MESSAGE_BYTES, balance } = options;
   const { host } = parseAddress(address);
-  return new Client(`dns:${address}`, credentialsOf(host, security), {
+  return new Channel(`dns:${address}`, credentialsOf(host, security), {
     "grpc.max_receive_message_length": maxMessageBytes,
     "grpc.initial_reconnect_backoff_ms": 100,
     "grpc.max_reconnect_backoff_ms": 1000,

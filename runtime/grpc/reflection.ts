@@ -1,10 +1,7 @@
 import { readFileSync } from "node:fs";
-import { BinaryReader } from "@bufbuild/protobuf/wire";
-import type { Server } from "@grpc/grpc-js";
-import type { AnyDefinition } from "@grpc/proto-loader";
-import { ReflectionService } from "@grpc/reflection";
+import type { Server } from "nice-grpc";
+import { ServerReflection, ServerReflectionService } from "nice-grpc-server-reflection";
 
-/** Compiled by buf, because strict clients reject the descriptors that proto-loader derives. */
 const DESCRIPTORS = new URL(
   `${import.meta.url.endsWith(".ts") ? "../.." : "../../.."}/proto/descriptors.binpb`,
   import.meta.url,
@@ -12,12 +9,13 @@ const DESCRIPTORS = new URL(
 
 /** Describes the named service and the health service. */
 export function addReflection(server: Server, service: string): void {
-  // A `FileDescriptorSet` is nothing but its files, one after the other.
-  const fileDescriptorProtos = [];
-  for (const reader = new BinaryReader(readFileSync(DESCRIPTORS)); reader.pos < reader.len; ) {
-    reader.tag();
-    fileDescriptorProtos.push(Buffer.from(reader.bytes()));
+  const reflection = ServerReflection(readFileSync(DESCRIPTORS), [service, "grpc.health.v1.Health"]);
+  // Python's client asks only for v1alpha, which has the same messages.
+  for (const version of ["v1", "v1alpha"]) {
+    const path = `/grpc.reflection.${version}.ServerReflection/ServerReflectionInfo`;
+    server.add(
+      { serverReflectionInfo: { ...ServerReflectionService.serverReflectionInfo, path } },
+      reflection as never,
+    );
   }
-  const all = { fileDescriptorProtos } as AnyDefinition;
-  new ReflectionService({ all }, { services: [service, "grpc.health.v1.Health"] }).addToServer(server);
 }

@@ -2,7 +2,7 @@ import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { afterAll, describe, expect, it, onTestFinished, vi } from "vitest";
-import type { Service } from "../../proto/service.js";
+import type { CallContext, Service } from "../../proto/service.js";
 import { type ConnectOptions, connect } from "./client.js";
 import { loadSecurity, type SecurityOptions } from "./security.js";
 import { type ListenOptions, listen } from "./server.js";
@@ -12,7 +12,22 @@ import { EchoDefinition, echoService } from "./testing/echo.js";
 
 const never = { signal: new AbortController().signal };
 
-type Echo = Service<typeof EchoDefinition>;
+/** The service's client, with bare words for messages. */
+function inWords(client: Service<typeof EchoDefinition>) {
+  async function* messages(words: AsyncIterable<string>) {
+    for await (const text of words) yield { text };
+  }
+  return {
+    say: async (text: string, call: CallContext) => (await client.say({ text }, call)).text,
+    join: async (words: AsyncIterable<string>, call: CallContext) =>
+      (await client.join(messages(words), call)).text,
+    async *split(text: string, call: CallContext) {
+      for await (const word of client.split({ text }, call)) yield word.text;
+    },
+  };
+}
+
+type Echo = ReturnType<typeof inWords>;
 
 async function start(serverOptions: Partial<ListenOptions> = {}, clientOptions?: ConnectOptions) {
   const service = echoService();
@@ -21,7 +36,7 @@ async function start(serverOptions: Partial<ListenOptions> = {}, clientOptions?:
   const dial = (options?: ConnectOptions) => {
     const { client, close } = connect(EchoDefinition, listener.address, options);
     onTestFinished(close);
-    return client;
+    return inWords(client);
   };
   const hung = () => vi.waitUntil(() => service.hanging[0], { timeout: 30_000 });
   return { listener, dial, hung, client: dial(clientOptions) };

@@ -1,25 +1,23 @@
 import { createSecureContext } from "node:tls";
-import { promisify } from "node:util";
 import {
   logVerbosity,
-  type Metadata,
-  Server,
   ServerCredentials,
   ServerInterceptingCall,
   type ServerInterceptor,
   setLogVerbosity,
 } from "@grpc/grpc-js";
-import { HealthImplementation } from "grpc-health-check";
+import { createServer } from "nice-grpc";
+import { HealthDefinition, HealthServiceImpl, HealthState } from "nice-grpc-server-health";
 import { BatchproofError, messageOf } from "../../core/errors.js";
-import type { CallContext, Service, ServiceDefinition } from "../../proto/service.js";
+import type { Service, ServiceDefinition } from "../../proto/service.js";
 import { ReasonedError } from "../reasoned-error.js";
 import { DEFAULT_HOST, formatAddress } from "./address.js";
-import { type HandlerContext, handlerOf } from "./handler.js";
 import { identify } from "./identify.js";
 import { watchReadiness } from "./readiness.js";
 import { addReflection } from "./reflection.js";
 import { checkListener, type Security } from "./security.js";
-import { type CallHook, MAX_MESSAGE_BYTES, NO_HOOK, wireMethod } from "./service.js";
+import { middlewareOf, type Serving } from "./server-middleware.js";
+import { type CallHook, MAX_MESSAGE_BYTES, NO_HOOK, wireDefinitionOf } from "./service.js";
 import { statusOf } from "./status.js";
 
 export interface ListenOptions {
@@ -66,44 +64,35 @@ export async function listen<Definition extends ServiceDefinition>(
   const credentials = credentialsOf(security);
   // grpc-js would print what is thrown below, a second time.
   if (!process.env.GRPC_VERBOSITY) setLogVerbosity(logVerbosity.NONE);
-  const identifyCall = (metadata: Metadata) =>
-    identify(security, metadata.get("authorization")[0]?.toString());
-  const server = new Server({
+  const identifyCall = (header: string | undefined) => identify(security, header);
+  const server = createServer({
     "grpc.max_receive_message_length": maxMessageBytes,
     "grpc.keepalive_time_ms": 30_000,
     ...(options.connectionSeconds && { "grpc.max_connection_age_ms": 1000 * options.connectionSeconds }),
     "grpc.enable_channelz": 0,
     // The default of 10 MB resets streams once a few large messages are in flight.
     "grpc-node.max_session_memory": 4096,
-    interceptors: security.token || security.tokens ? [tokenGuard(identifyCall)] : [],
+    interceptors: (security.token || security.tokens ? [tokenGuard(identifyCall)] : []) as never,
   });
 
   const calls = new Set<AbortController>();
   const { hook = NO_HOOK, onFault = () => {} } = options;
-  for (const [name, method] of Object.entries(definition.methods)) {
-    const invoke = (request: unknown, call: CallContext) => implementation[name](request as never, call);
-    const handler = handlerOf(method, invoke, {
-      service: definition.fullName,
-      hook,
-      calls,
-      identifyCall,
-      onFault,
-    });
-    server.addService({ [name]: wireMethod(definition, method) }, { [name]: handler });
-  }
-  const health = new HealthImplementation({ [LIVENESS]: "SERVING" });
-  health.addToServer(server);
+  const middleware = middlewareOf(definition, { hook, calls, identifyCall, onFault });
+  server.with(middleware).add(wireDefinitionOf(definition), implementation as never);
+  const health = HealthState();
+  health.setStatus("healthy", LIVENESS);
+  server.add(HealthDefinition, HealthServiceImpl(health));
   addReflection(server, definition.fullName);
   let wasServing: boolean | undefined;
   function setServing(serving: boolean) {
     if (serving === wasServing) return;
     wasServing = serving;
-    for (const name of ["", definition.fullName]) health.setStatus(name, serving ? "SERVING" : "NOT_SERVING");
+    for (const name of ["", definition.fullName]) health.setStatus(serving ? "healthy" : "unhealthy", name);
     options.onHealth?.(serving);
   }
 
   const wanted = formatAddress(host, options.port);
-  const port = await promisify(server.bindAsync.bind(server))(wanted, credentials).catch((error) => {
+  const port = await server.listen(wanted, credentials).catch((error) => {
     const cause = /EADDRINUSE/.test(messageOf(error)) ? "the port is in use" : messageOf(error);
     throw new BatchproofError(
       "invalid_input",
@@ -118,7 +107,7 @@ export async function listen<Definition extends ServiceDefinition>(
   async function drain(graceSeconds = 10) {
     draining.abort();
     setServing(false);
-    const idle = new Promise((resolve) => server.tryShutdown(resolve));
+    const idle = server.shutdown().catch(() => {});
     await within(1000 * graceSeconds, idle);
     const farewell = new ReasonedError(
       "unavailable",
@@ -145,7 +134,7 @@ function credentialsOf({ identity, clientCa }: Security): ServerCredentials {
 }
 
 /** Refuses a call before its first message is read. Health stays open, as probes carry no token. */
-function tokenGuard(identifyCall: HandlerContext["identifyCall"]): ServerInterceptor {
+function tokenGuard(identifyCall: Serving["identifyCall"]): ServerInterceptor {
   return (method, call) => {
     if (method.path.startsWith("/grpc.health.v1.Health/")) return new ServerInterceptingCall(call);
     return new ServerInterceptingCall(call, {
@@ -153,7 +142,7 @@ function tokenGuard(identifyCall: HandlerContext["identifyCall"]): ServerInterce
         start({
           onReceiveMetadata(metadata, proceed) {
             try {
-              identifyCall(metadata);
+              identifyCall(metadata.get("authorization")[0]?.toString());
             } catch (error) {
               return call.sendStatus(statusOf(error));
             }

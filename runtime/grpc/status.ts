@@ -1,10 +1,11 @@
 import { BinaryReader, BinaryWriter, WireType } from "@bufbuild/protobuf/wire";
 import { Metadata, type StatusObject, status } from "@grpc/grpc-js";
+import type { ClientError, Metadata as Trailer } from "nice-grpc";
 import { BatchproofError, type ErrorCode, messageOf } from "../../core/errors.js";
 import { CallCutOff } from "../crashes.js";
 import { ReasonedError } from "../reasoned-error.js";
 
-const DETAILS_KEY = "grpc-status-details-bin";
+export const DETAILS_KEY = "grpc-status-details-bin";
 const ERROR_INFO_TYPE = "type.googleapis.com/google.rpc.ErrorInfo";
 const DOMAIN = "batchproof";
 /** A status travels in HTTP/2 trailers, which many clients cap at 8 KiB. */
@@ -55,8 +56,9 @@ export function statusOf(error: unknown): StatusObject {
 }
 
 /** The inverse of `statusOf`, which also explains the statuses that gRPC itself gives. */
-export function errorOf({ code, details, metadata }: StatusObject, address: string): ReasonedError {
-  const reason = decodeReason(metadata.get(DETAILS_KEY)[0]);
+export function errorOf(failed: ClientError, trailer: Trailer, address: string): ReasonedError {
+  const [code, details] = [failed.code as number, failed.details];
+  const reason = decodeReason(trailer.get(DETAILS_KEY));
   if (reason) return errorOfFailure({ code, reason, message: details });
 
   const cause = details.replace(/\.? Resolution note:.*/s, "").replace(/\s+/g, " ");
@@ -67,9 +69,6 @@ export function errorOf({ code, details, metadata }: StatusObject, address: stri
     const message = `cannot reach ${address} (${cause}); ${advice}`;
     const wasReached = dropped || /^(Connection dropped|read ECONNRESET)/.test(details);
     return wasReached ? new CallCutOff(message) : new ReasonedError("unavailable", "UNREACHABLE", message);
-  }
-  if (code === status.DEADLINE_EXCEEDED) {
-    return new ReasonedError("unavailable", "DEADLINE_EXCEEDED", `${address} did not answer in time`);
   }
   return errorOfFailure({ code, reason: status[code] ?? "UNKNOWN", message: `${address}: ${cause}` });
 }
@@ -83,8 +82,8 @@ function encodeDetails(code: status, message: string, reason: string): Buffer {
   return Buffer.from(field(3, field(2, head).string(message)).bytes(any).finish());
 }
 
-function decodeReason(details: string | Buffer | undefined): string | undefined {
-  if (!Buffer.isBuffer(details)) return undefined;
+function decodeReason(details: Uint8Array | undefined): string | undefined {
+  if (!details) return undefined;
   try {
     const any = bytesField(details, 3);
     if (bytesField(any, 1).toString() !== ERROR_INFO_TYPE) return undefined;

@@ -1,3 +1,4 @@
+import { LRUCache } from "lru-cache";
 import { BatchproofError } from "../../core/errors.js";
 import { isStoreFull } from "../store/full.js";
 import { checkHash, checkName, verifiedChunks } from "../store/names.js";
@@ -16,8 +17,9 @@ const SEEN_MS = 1000;
 /** The store of a distributed deployment, which any number of gateways share. The connection is the caller's. */
 export class JetStreamStore implements Store {
   private readonly table: JobBucket;
-  /** By job, least recently seen first. */
-  private readonly logs = new Map<string, { life: string; log: JobLog; seenAt: number }>();
+  private readonly logs = new LRUCache<string, { life: string; log: JobLog; seenAt: number }>({
+    max: CACHED_LOGS,
+  });
 
   constructor(private readonly jetStream: JetStream) {
     this.table = new JobBucket(jetStream);
@@ -70,8 +72,6 @@ export class JetStreamStore implements Store {
     if (!row) return undefined;
     const log = known?.life === row.life ? known.log : new JobLog(this.jetStream.nats, id, row.life);
     this.logs.set(id, { life: row.life, log, seenAt: performance.now() });
-    const [oldest] = this.logs.keys();
-    if (this.logs.size > CACHED_LOGS) this.logs.delete(oldest);
     return row;
   }
 

@@ -1,5 +1,6 @@
 import { isSpanContextValid, trace } from "@opentelemetry/api";
-import { shownValue } from "./secrets.js";
+import { pino } from "pino";
+import { shownValue, withoutSecrets } from "./secrets.js";
 
 const LEVELS = ["debug", "info", "warn", "error", "silent"] as const;
 
@@ -19,14 +20,27 @@ export interface LoggerOptions {
 /** Writes one JSON object a line, with the IDs of the active span and without secrets. */
 export function createLogger(service: string, options: LoggerOptions = {}): Logger {
   const { level = process.env.BATCHPROOF_LOG_LEVEL, write = (line) => process.stderr.write(line) } = options;
-  const lowest = LEVELS.indexOf(LEVELS.find((known) => known === level?.toLowerCase()) ?? "info");
-  const writerOf = (level: keyof Logger) => (message: string, fields?: LogFields) => {
-    if (LEVELS.indexOf(level) < lowest) return;
-    const span = trace.getActiveSpan()?.spanContext();
-    const ids = span && isSpanContextValid(span) ? { trace_id: span.traceId, span_id: span.spanId } : {};
-    const entry = { time: new Date().toISOString(), level, service, message, ...fields, ...ids };
-    write(`${JSON.stringify(entry, shownValue)}\n`);
-  };
+  const logger = pino(
+    {
+      level: LEVELS.find((known) => known === level?.toLowerCase()) ?? "info",
+      base: { service },
+      messageKey: "message",
+      timestamp: pino.stdTimeFunctions.isoTime,
+      formatters: {
+        level: (label) => ({ level: label }),
+        log: (fields) => JSON.parse(JSON.stringify(fields, shownValue)),
+      },
+      mixin() {
+        const span = trace.getActiveSpan()?.spanContext();
+        return span && isSpanContextValid(span) ? { trace_id: span.traceId, span_id: span.spanId } : {};
+      },
+    },
+    { write },
+  );
+  const writerOf =
+    (level: keyof Logger) =>
+    (message: string, fields: LogFields = {}) =>
+      logger[level](fields, withoutSecrets(message));
   return {
     debug: writerOf("debug"),
     info: writerOf("info"),

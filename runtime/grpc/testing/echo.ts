@@ -3,12 +3,14 @@ import { BatchproofError } from "../../../core/errors.js";
 import type { CallContext, Service } from "../../../proto/service.js";
 import { ReasonedError } from "../../reasoned-error.js";
 
+type Text = { readonly text: string };
+
 const Text = {
-  encode: (text: string) => ({ finish: () => Buffer.from(text) }),
-  decode(bytes: Uint8Array): string {
+  encode: ({ text }: Text) => ({ finish: () => Buffer.from(text) }),
+  decode(bytes: Uint8Array): Text {
     const text = Buffer.from(bytes).toString();
     if (text === "garbage") throw new Error("illegal tag");
-    return text;
+    return { text };
   },
 };
 const texts = { requestType: Text, responseType: Text };
@@ -27,7 +29,7 @@ export const EchoDefinition = {
 /** Echoes words, except that `refuse`, `crash` and `hang` do as they say. `hanging` lists the latter's signals. */
 export function echoService(): Service<typeof EchoDefinition> & { hanging: AbortSignal[] } {
   const hanging: AbortSignal[] = [];
-  async function say(word: string, { signal }: CallContext) {
+  async function say({ text: word }: Text, { signal }: CallContext) {
     if (word === "refuse") throw new ReasonedError("limit_exceeded", "TOO_MUCH", "ε is too much");
     if (word === "absent") throw new BatchproofError("not_found", "no such thing");
     if (word === "crash") throw new TypeError("a bug");
@@ -36,18 +38,18 @@ export function echoService(): Service<typeof EchoDefinition> & { hanging: Abort
       await once(signal, "abort");
       signal.throwIfAborted();
     }
-    return word;
+    return { text: word };
   }
   return {
     hanging,
     say,
     async join(words, context) {
       const all = [];
-      for await (const word of words) all.push(await say(word, context));
-      return all.join(" ");
+      for await (const word of words) all.push((await say(word, context)).text);
+      return { text: all.join(" ") };
     },
-    async *split(text, context) {
-      for (const word of text.split(" ")) yield await say(word, context);
+    async *split({ text }, context) {
+      for (const word of text.split(" ")) yield await say({ text: word }, context);
     },
   };
 }

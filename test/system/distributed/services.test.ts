@@ -237,7 +237,7 @@ it("serves health and reflection on every service, and takes a batch over gRPC",
     expect(listing.toString()).toContain(`batchproof.v1.${names[n]}Service`);
     // Field 4 asks for the file that holds a symbol.
     const symbol = Buffer.from("google.rpc.ErrorInfo");
-    const file = await rawCall(address, "/grpc.reflection.v1.ServerReflection/ServerReflectionInfo", [
+    const file = await rawCall(address, "/grpc.reflection.v1alpha.ServerReflection/ServerReflectionInfo", [
       0x22,
       symbol.length,
       ...symbol,
