@@ -12,8 +12,12 @@ const OUTPUT_FLAG = /^--(junit|csv|result|out) <file>$/;
 /** Removed as a run starts, so that a run which fails leaves none of an earlier one. */
 const EXPORTS = ["--junit", "--csv"];
 const MANIFESTS = ["run.json", "query.json"];
-const KEPT_IN_RESULTS =
-  /^((run|summary|retry|query)\.(json|lock|pending|retried)(\.partial)?|(results|batches|proved)\.jsonl|(inputs|boxes)\.npy|report\.html|model\.onnx|property\.vnnlib|witness\.txt|counterexamples|certificates|version-1)$/i;
+/** The names at the top of a run's folder or a query's. */
+const KEPT_IN_RESULTS = [
+  ...Object.values(pathsOf("")).map((path) => (typeof path === "string" ? path : dirname(path(0)))),
+  ...["query.json", "proved.jsonl", "property.vnnlib", "witness.txt"],
+  ...["model.onnx", "run.pending", "report-counterexamples"],
+];
 const KEPT_IN_STATE = /^(store\.(json|lock)|blobs|jobs|scratch|reserve)$/i;
 /** In a folder of inputs these are no inputs, and may be the exports of an earlier run. */
 const EXPORTED = /\.(csv|xml|html|txt)$/i;
@@ -101,7 +105,8 @@ function keptAt(target: string, folders: readonly string[]): string | undefined 
   for (let folder = dirname(target); folder !== dirname(folder); folder = dirname(folder)) {
     const [name] = relative(folder, target).split(sep);
     const holdsResults = isResultFolder(folder) || planned.includes(folder) || dirname(folder) === parent;
-    if (holdsResults && KEPT_IN_RESULTS.test(name)) return `a part of the result folder ${folder}`;
+    if (holdsResults && KEPT_IN_RESULTS.includes(name.toLowerCase()))
+      return `a part of the result folder ${folder}`;
     if (KEPT_IN_STATE.test(name) && existsSync(join(folder, "store.json")))
       return `a part of the server's state in ${folder}`;
   }
@@ -123,7 +128,9 @@ async function readAt(target: string, sources: readonly string[]): Promise<strin
 /** A result folder's files and sources, a folder's inputs, or a model's side files. */
 async function filesBehind(source: string, target: string): Promise<string[]> {
   if (isResultFolder(source)) {
-    const kept = readdirSync(source).filter((name) => KEPT_IN_RESULTS.test(name) && name !== "report.html");
+    const kept = readdirSync(source).filter(
+      (name) => KEPT_IN_RESULTS.includes(name) && name !== "report.html",
+    );
     const recorded = recordedIn(source);
     const further = await Promise.all(
       recorded

@@ -4,6 +4,7 @@ import { join, sep } from "node:path";
 import { build } from "esbuild";
 import { buildKernels } from "./build-kernels.js";
 import { bundle } from "./bundle.js";
+import { writeLicenses } from "./write-licenses.js";
 
 const FOLDERS = [
   "bench",
@@ -38,11 +39,15 @@ await build({
   format: "esm",
   target: "node20",
 });
-await bundle(filesUnder("dist").filter((file) => file.endsWith(".js") && !isUnder(file, "bench")));
-await build({
+const forNode = await bundle(
+  filesUnder("dist").filter((file) => file.endsWith(".js") && !isUnder(file, "bench")),
+);
+const forBrowser = await build({
   ...common,
   entryPoints: sources.filter((file) => file.endsWith(join("browser", "main.ts"))),
   format: "iife",
   bundle: true,
   minify: true,
+  metafile: true,
 });
+writeLicenses([forNode.metafile, forBrowser.metafile]);

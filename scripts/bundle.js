@@ -36,10 +36,11 @@ export async function bundle(modules) {
       kind === "entry-point" || INLINED.has(path) ? undefined : { external: true },
     );
   };
-  await build({
+  return build({
     entryPoints: [...entries].map((file) => ({ in: file, out: nameOf(file).replace(/\.js$/, "") })),
     outdir: "dist/bundle",
     bundle: true,
+    metafile: true,
     // The entries share their modules, so each module's state exists once in a thread.
     splitting: true,
     platform: "node",

@@ -15,6 +15,10 @@ python3 -m venv "$folder/venv"
 export PATH="$folder/venv/bin:$PATH"
 pip wheel --quiet --no-deps --wheel-dir "$folder" .
 wheels=("$folder"/batchproof-*.whl)
+listing=$(python -m zipfile --list "${wheels[0]}")
+for notice in NOTICE $(grep --only-matching '[a-z/-]*\.txt' NOTICE); do
+  grep --quiet "_verifier/$notice " <<<"$listing" || { echo "the wheel lacks $notice" >&2; exit 1; }
+done
 cd clients/python
 # PyPI's PyTorch needs CUDA's libraries even on a CPU. uv installs those gigabytes in parallel.
 pip install --quiet uv==0.14.0

@@ -98,7 +98,9 @@ function refuseChanges(folder: string, before: Manifest, now: Manifest, free: re
   );
   if (changed.length === 0) return;
   const binding = changed.find((key) => !SOLVING.some((name) => name === key));
-  const hint = binding ? "" : "add --retry-unknown to try its unknown inputs with these, or ";
+  const hint = binding
+    ? "give what it was made with, or "
+    : "add --retry-unknown to try its unknown inputs with these, or ";
   throw conflict(folder, before, now, binding ?? changed[0], hint);
 }
 

@@ -7,6 +7,9 @@ export interface FolderFile {
 
 export type Paths = ReturnType<typeof pathsOf>;
 
+/** The files that a result may have. */
+export const EVIDENCE = ["counterexample", "picture", "certificate"] as const;
+
 /** Whether a path with forward slashes stays below the folder that it is joined to, on any system. */
 export function isInsideFolder(path: string): boolean {
   return path.split("/").every((part) => !/^[. ]*$|[\\:\p{Cc}]/u.test(part));

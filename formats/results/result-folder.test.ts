@@ -108,6 +108,16 @@ test("a torn last line is dropped, and the run goes on after it", () => {
   expect(readRun(folder).results).toEqual([proved, refuted]);
 });
 
+test("an input with two lines is decided again", () => {
+  const writer = open();
+  for (const line of [proved, refuted, proved]) writer.record(line);
+  writer.close();
+  const resumed = open();
+  expect(resumed.earlier.results).toEqual([refuted]);
+  recordOne(resumed);
+  expect(readRun(folder).results).toEqual([refuted, proved]);
+});
+
 test("other settings, another model and other inputs are refused with nothing changed", () => {
   recordOne();
   const before = contents();

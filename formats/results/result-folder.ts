@@ -18,7 +18,14 @@ import { sizeOf } from "../arrays/tensor.js";
 import { continuationOf, type Stated } from "./continuation.js";
 import { readFloatNpy } from "./float-npy.js";
 import { FolderWriter, writingTo } from "./folder-writer.js";
-import { dropTornLine, jsonText, readLines, readVersioned, writeAtomically } from "./json-files.js";
+import {
+  dropTornLine,
+  jsonText,
+  linesText,
+  readLines,
+  readVersioned,
+  writeAtomically,
+} from "./json-files.js";
 import { type Paths, pathsOf } from "./paths.js";
 import { pictureOf } from "./picture.js";
 import { type Change, finishReplacing, replaceFiles } from "./replace-files.js";
@@ -191,7 +198,7 @@ export class ResultFolder<Result extends Verdict | Bracket> {
     dropTornLine(paths.results);
     dropTornLine(paths.batches);
     const earlier = {
-      results: readLines<Result>(paths.results),
+      results: this.readResults(),
       batches: readLines<BatchRecord>(paths.batches),
       summary: existsSync(paths.summary) ? withArithmetic(readVersioned<Summary>(paths.summary)) : undefined,
     };
@@ -203,6 +210,21 @@ export class ResultFolder<Result extends Verdict | Bracket> {
     }
     if (this.isRetry) this.tried = beginRetry(folder, this.asked.manifest);
     return { ...earlier, isOutdated: isReselected === true };
+  }
+
+  /** An input that has several lines, as two writers may leave, loses them all: its evidence may belong to any. */
+  private readResults(): Result[] {
+    const { paths } = this;
+    const lines = readLines<Result>(paths.results);
+    const seen = new Set<number>();
+    const doubled = new Set(
+      lines.map(({ index }) => index).filter((index) => seen.has(index) || !seen.add(index)),
+    );
+    if (doubled.size === 0) return lines;
+    const single = lines.filter(({ index }) => !doubled.has(index));
+    for (const path of [paths.summary, paths.report]) rmSync(path, { force: true });
+    writeAtomically(paths.results, linesText(single));
+    return single;
   }
 
   /** Undefined for a folder that is free. */

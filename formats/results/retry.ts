@@ -4,7 +4,7 @@ import { existsSync, readFileSync, rmSync } from "node:fs";
 import { isDeepStrictEqual } from "node:util";
 import { solvingOf } from "./continuation.js";
 import { jsonText, linesText, readLines, readVersioned, writeAtomically } from "./json-files.js";
-import { pathsOf } from "./paths.js";
+import { EVIDENCE, pathsOf } from "./paths.js";
 import { type Change, finishReplacing, replaceFiles } from "./replace-files.js";
 import { summaryOf } from "./summary.js";
 import type { Bracket, Manifest, Solving, Summary, Verdict } from "./types.js";
@@ -36,7 +36,7 @@ export function mergeRetried(folder: string, manifest: Manifest): void {
   const indices = new Set(retried.map(({ index }) => index));
   function* changes(): Iterable<Change> {
     for (const index of indices) {
-      for (const kind of ["counterexample", "picture", "certificate"] as const) {
+      for (const kind of EVIDENCE) {
         const [from, to] = [aside[kind](index), paths[kind](index)];
         if (existsSync(from)) yield [to, readFileSync(from)];
         else if (existsSync(to)) yield [to, undefined];

@@ -4,7 +4,7 @@
 import { existsSync, readFileSync } from "node:fs";
 import { join, relative } from "node:path";
 import { linesText, readLines } from "./json-files.js";
-import { pathsOf } from "./paths.js";
+import { EVIDENCE, pathsOf } from "./paths.js";
 import type { Change } from "./replace-files.js";
 import {
   type Bracket,
@@ -72,10 +72,7 @@ export function* migrationOf(
     paths.report,
   ];
   const lines = readLines<Verdict | Bracket>(paths.results);
-  const evidenceOf = ({ index }: Verdict | Bracket) => [
-    paths.counterexample(index),
-    paths.certificate(index),
-  ];
+  const evidenceOf = ({ index }: Verdict | Bracket) => EVIDENCE.map((kind) => paths[kind](index));
   for (const path of [...own, ...lines.flatMap(evidenceOf)].filter(existsSync)) {
     yield [join(paths.original, relative(folder, path)), readFileSync(path)];
   }

@@ -53,6 +53,11 @@ async function installAndUse(folder: string, source: string): Promise<void> {
     expect.arrayContaining(scripted.map((path) => path.split("node_modules/").at(-1))),
   );
 
+  const installed = (name: string) => readFileSync(join(folder, "node_modules/batchproof", name), "utf8");
+  const notices = installed("NOTICE").match(/[\w/-]+\.txt/g) ?? [];
+  for (const holder of ["Microsoft", "Google", "Zalando", "Chart.js"])
+    expect(notices.map(installed).join()).toContain(holder);
+
   const summary: VerifySummary = JSON.parse(await run(folder, "npx", "--no", "batchproof", "demo", "--json"));
   expect(summary).toMatchObject({ inputs: 500, unknown: 0 });
   expect(summary.notRobust).toBeGreaterThan(summary.misclassified);
