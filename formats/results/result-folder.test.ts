@@ -50,6 +50,7 @@ function manifestWith(changes: Partial<VerifySettings> = {}): VerifyManifest {
       mean: null,
       std: null,
       layout: null,
+      arithmetic: "model",
       strategy: "auto",
       bounds: "lp",
       splitLayer: null,

@@ -135,7 +135,7 @@ it("gives the same checked results as an embedded run, then lists, reports and d
     new AbortController().signal,
   );
   expect(String(report)).toContain(`${robust} of ${inputs} inputs`);
-  expect(String(report)).toContain('"perturbed":"');
+  expect(String(report)).toContain('"parts":["');
 
   await succeed("jobs", "delete", job.id, ...on);
   expect(await succeed("jobs", "list", ...on)).toBe("no jobs\n");
