@@ -1,5 +1,6 @@
 import { describe, expect, it } from "vitest";
 import { compareRuns } from "./compare.js";
+import { renderComparisonCsv, renderComparisonJunit } from "./comparison-exports.js";
 import type { ReportedRun } from "./reported-run.js";
 import { differencesOf } from "./same-question.js";
 import { radiusRun, verifyRun } from "./testing/runs.js";
@@ -51,6 +52,14 @@ describe("a comparison", () => {
         inputs: inputsOf(values),
       });
     expect(compareRuns(image("chw", [1, 2, 3, 4, 5, 6]), image("hwc", [1, 3, 5, 2, 4, 6])).shared).toBe(1);
+  });
+
+  it("names a regressed photo by its file, in each export", () => {
+    const [before, run] = [verifyRun(["robust"]), verifyRun(["unknown"])];
+    const after = { ...run, results: [{ ...run.results[0], file: "cat/1.png" }] };
+    const comparison = compareRuns(before, after);
+    expect(renderComparisonCsv(before, after, comparison)).toMatch(/,file\r\n0,.*,cat\/1.png\r\n$/);
+    expect(renderComparisonJunit(before, after, comparison)).toContain('name="input 0: cat/1.png"');
   });
 
   it("does not match an input whose label changed", () => {

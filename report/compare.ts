@@ -41,8 +41,18 @@ export function compareRuns(before: ReportedRun, after: ReportedRun): Comparison
     const change = isWorse(was, now) ? "worse" : isWorse(now, was) ? "better" : "none";
     const predictionChanged = classOf(before, was.predicted) !== classOf(after, now.predicted);
     if (change === "none" && !predictionChanged) return [];
-    const { index, label } = now;
-    return [{ index, label, change, predictionChanged, before: sideOf(was, size), after: sideOf(now, size) }];
+    const { index, file, label } = now;
+    return [
+      {
+        index,
+        ...(file && { file }),
+        label,
+        change,
+        predictionChanged,
+        before: sideOf(was, size),
+        after: sideOf(now, size),
+      },
+    ];
   });
   const lists = {
     worse: indicesOf(changes.filter(({ change }) => change === "worse")),

@@ -18,12 +18,22 @@ export function renderComparisonCsv(
   const [oldFields, newFields] = [SIDE_FIELDS[before.command], SIDE_FIELDS[after.command].slice(1)];
   const named = (age: string, fields: string[]) =>
     fields.map((field) => age + field[0].toUpperCase() + field.slice(1));
+  const files = changes.some(({ file }) => file) ? ["file"] : [];
   return csvOf([
-    ["index", "label", "className", "change", ...named("old", oldFields), ...named("new", newFields)],
-    ...changes.map(({ index, label, change, before: was, after: now }) => [
+    [
+      "index",
+      "label",
+      "className",
+      "change",
+      ...named("old", oldFields),
+      ...named("new", newFields),
+      ...files,
+    ],
+    ...changes.map(({ index, file, label, change, before: was, after: now }) => [
       ...[index, label, classNameOf(after, label), change],
       ...oldFields.map((field) => was[field]),
       ...newFields.map((field) => now[field]),
+      ...files.map(() => file),
     ]),
   ]);
 }
@@ -36,13 +46,14 @@ export function renderComparisonJunit(
 ): string {
   const regressions = new Map(changes.flatMap((one) => (one.change === "worse" ? [[one.index, one]] : [])));
   const unmatched = new Set(added);
-  const cases = after.inputs
+  const cases = after.results
+    .toSorted((a, b) => a.index - b.index)
     .filter(({ index }) => !unmatched.has(index))
-    .map(({ index, label }) => {
+    .map(({ index, file, label }) => {
       const worse = regressions.get(index);
       const message = worse && `${describeSide(worse.before)} → ${describeSide(worse.after)}`;
       const problem = message ? ({ element: "failure", type: "regression", message } as const) : undefined;
-      return { index, className: classNameOf(after, label), seconds: 0, problem };
+      return { index, file, className: classNameOf(after, label), seconds: 0, problem };
     });
   const properties = { oldModelHash: before.modelHash, newModelHash: after.modelHash };
   return junitOf({ name: `regressions, ${describeClaim(after)}`, seconds: 0, properties, cases });

@@ -127,6 +127,8 @@ export interface Side extends Partial<Pick<Bracket, "provedUpTo" | "refutedAt">>
 /** How one input differs between two runs. `index` and `label` are those of the new run. */
 export interface Change {
   readonly index: number;
+  /** If the input is an image file. */
+  readonly file?: string;
   readonly label: number;
   readonly change: "worse" | "better" | "none";
   readonly predictionChanged: boolean;

@@ -47,6 +47,15 @@ export function continuationOf(
   const isKnown = [first, ...(before.retries ?? [])].some((effort) => isDeepStrictEqual(effort, solving));
   const isReselected = SELECTING.some((name) => before.settings[name] !== asked.manifest.settings[name]);
   const isMigrated = before.formatVersion === FLOAT32_VERSION;
+  if (asked.manifest.settings.sample !== undefined && first.seed !== solving.seed) {
+    throw conflict(
+      folder,
+      before,
+      asked.manifest,
+      "seed",
+      "another seed draws another sample, so keep it or ",
+    );
+  }
   refuseChanges(folder, before, asked.manifest, [
     ...(isKnown || isRetry ? SOLVING : []),
     ...(isReselected || isMigrated ? [...SELECTING, "inputs"] : []),

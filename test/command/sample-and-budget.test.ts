@@ -16,6 +16,15 @@ test("a sample follows its seed, grows in its folder, and is gated on the low en
   const large = await verify({ ...options, epsilon: 0.1, sample: 20, out: sandbox.path("out") });
   expect(large.summary).toMatchObject({ inputs: 20, interval: [expect.closeTo(0.025 ** (1 / 20)), 1] });
   expect(large.verdicts.map(({ index }) => index)).toEqual(expect.arrayContaining(small));
+  const reseeded = {
+    ...options,
+    epsilon: 0.1,
+    sample: 20,
+    seed: 1,
+    retryUnknown: true,
+    out: sandbox.path("out"),
+  };
+  await expect(verify(reseeded)).rejects.toThrow("another seed draws another sample");
   const other = await radius({ ...options, maxEpsilon: 0.1, sample: 10, seed: 1 });
   expect(other.brackets.map(({ index }) => index)).not.toEqual(small);
   expect(other.brackets[0].margin).toBe(0.75);
