@@ -4,11 +4,10 @@ import { buildView } from "./build-view.js";
 import { shownRowsOf } from "./pack.js";
 import type { ReportedRun } from "./reported-run.js";
 import { radiusRun, verifyRun } from "./testing/runs.js";
-import { unpacked } from "./testing/unpacked.js";
-import { type Example, type Packed, type Part, type Pictures, refutedOf } from "./view.js";
+import { examplesIn } from "./testing/unpacked.js";
+import { type Pictures, refutedOf } from "./view.js";
 
-const examplesOf = (run: ReportedRun) =>
-  buildView([run]).runs[0].examples.parts.flatMap((part) => unpacked(part as Packed<Part>)) as Example[];
+const examplesOf = (run: ReportedRun) => examplesIn(buildView([run]));
 const bytesOf = (base64: string) => [...Buffer.from(base64, "base64")];
 
 describe("counterexamples", () => {

@@ -1,3 +1,4 @@
+/*! fflate, (c) Arjun Barrett, released under the MIT License. Its own code carries no notice for a bundle to keep. */
 import { inflateSync } from "fflate";
 import type { Fields, Packed, Row, RunView } from "../view.js";
 

@@ -3,6 +3,7 @@ import { type Standing, summarizeBrackets, summarizeVerdicts } from "../../forma
 import type { Bracket, Verdict } from "../../formats/results/types.js";
 
 const SETTINGS = {
+  arithmetic: "model",
   class: null,
   first: null,
   scale: 1,

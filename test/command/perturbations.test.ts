@@ -5,6 +5,7 @@ import { denseNetwork } from "../../core/testing/networks.js";
 import { writeNetwork } from "../../formats/onnx/testing/write-network.js";
 import { readRun } from "../../formats/results/read-run.js";
 import type { Bracket } from "../../formats/results/types.js";
+import { examplesIn, viewIn } from "../../report/testing/unpacked.js";
 import { Sandbox } from "./sandbox.js";
 
 /** Class 0 leads while the 2 × 2 pixels from row 2 and column 5 of an 8 × 8 image sum to less than 2.5. */
@@ -34,7 +35,7 @@ it("names the patch that breaks an input, in its line and in the report, and che
     { verdict: "not_robust", parameters: { row: 2, column: 5, size: 2 } },
     { verdict: "not_robust", stage: "misclassified", parameters: { size: 0 } },
   ]);
-  expect(readFileSync(sandbox.path("out/report.html"), "utf8")).toContain("patch at row 2, column 5");
+  expect(examplesIn(viewIn(sandbox.read("out/report.html")))[0].cause).toContain("patch at row 2, column 5");
   const lines = sandbox.path("out/results.jsonl");
   writeFileSync(lines, readFileSync(lines, "utf8").replace('"row":2', '"row":3'));
   expect(await failures()).toEqual(["input 0: its counterexample lies outside its region"]);

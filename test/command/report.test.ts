@@ -1,6 +1,5 @@
 import { expect, test } from "vitest";
-import { unpacked } from "../../report/testing/unpacked.js";
-import type { ReportView } from "../../report/view.js";
+import { unpacked, viewIn } from "../../report/testing/unpacked.js";
 import { LARGER } from "./models.js";
 import { Sandbox } from "./sandbox.js";
 
@@ -13,9 +12,7 @@ test("report compares two runs, and exports one", async () => {
   await sandbox.run(`${VERIFY} --epsilon 0.3 --out new`);
 
   expect(await sandbox.run("report old new")).toMatchObject({ status: 0, stdout: "comparison.html\n" });
-  const view: ReportView = JSON.parse(
-    /id="report-data">([^<]*)/.exec(sandbox.read("comparison.html"))?.[1] ?? "",
-  );
+  const view = viewIn(sandbox.read("comparison.html"));
   expect(unpacked(view.comparisons[0].changes)).toMatchObject([{ index: 1, change: "worse" }]);
   expect(view.runs.map(({ examples }) => examples.parts.length)).toEqual([0, 1]);
 
