@@ -1,6 +1,6 @@
 import { isSpanContextValid, trace } from "@opentelemetry/api";
 import { pino } from "pino";
-import { shownValue, withoutSecrets } from "./secrets.js";
+import { shownValue } from "./secrets.js";
 
 const LEVELS = ["debug", "info", "warn", "error", "silent"] as const;
 
@@ -24,7 +24,6 @@ export function createLogger(service: string, options: LoggerOptions = {}): Logg
     {
       level: LEVELS.find((known) => known === level?.toLowerCase()) ?? "info",
       base: { service },
-      messageKey: "message",
       timestamp: pino.stdTimeFunctions.isoTime,
       formatters: {
         level: (label) => ({ level: label }),
@@ -37,10 +36,8 @@ export function createLogger(service: string, options: LoggerOptions = {}): Logg
     },
     { write },
   );
-  const writerOf =
-    (level: keyof Logger) =>
-    (message: string, fields: LogFields = {}) =>
-      logger[level](fields, withoutSecrets(message));
+  const writerOf = (level: keyof Logger) => (message: string, fields?: LogFields) =>
+    logger[level]({ message, ...fields });
   return {
     debug: writerOf("debug"),
     info: writerOf("info"),
