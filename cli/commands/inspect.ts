@@ -1,6 +1,6 @@
 import { type Command, InvalidArgumentError } from "commander";
 import { connectionCount, hasProducts, isLinear, neuronCount } from "../../core/network/network.js";
-import type { ImportOptions } from "../../formats/onnx/import-model.js";
+import type { ImportedModel, ImportOptions } from "../../formats/onnx/import-model.js";
 import { printable, table } from "../format.js";
 import { examples } from "../help.js";
 
@@ -58,8 +58,17 @@ async function inspect(path: string, options: ImportOptions) {
     hasLinearBounds: !hasProducts(network) || fitsSearch(network),
     layers: imported.layers.map(({ name, operator, shape, neurons }) => ({ name, operator, shape, neurons })),
     largestDeviation: await reference.compare().finally(() => reference.close()),
-    notes: imported.notes,
+    notes: [...imported.notes, ...detailsOf(imported)],
   };
+}
+
+/** A run does not print these, since there is nothing to do about them. */
+function detailsOf({ grids, droppedTail }: ImportedModel): string[] {
+  const inFloat64 = "The model is in float64. If ONNX Runtime cannot run it so, it checks a float32 copy.";
+  return [
+    ...(grids.some(({ kind }) => kind === "float64") ? [inFloat64] : []),
+    ...(droppedTail ? [`The final ${droppedTail} is dropped: it does not change which class wins.`] : []),
+  ];
 }
 
 const shapeText = (shape: readonly number[]) => shape.join(" × ");

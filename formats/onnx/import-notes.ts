@@ -12,9 +12,6 @@ export function notesOnInput({ batch, parts }: ModelInput, isRounded: boolean): 
   if (batch > 1) {
     notes.push(`The model takes a fixed batch of ${batch}. Each input is verified as the first of a batch.`);
   }
-  if (parts.some(({ grid }) => grid.kind === "float64")) {
-    notes.push("The model is in float64. If ONNX Runtime cannot run it so, it checks a float32 copy.");
-  }
   if (!isRounded && parts.some(({ grid }) => grid.kind === "float16")) {
     notes.push("The model is in float16. Proofs hold in exact arithmetic, from which it may stray widely.");
   }
@@ -24,9 +21,8 @@ export function notesOnInput({ batch, parts }: ModelInput, isRounded: boolean): 
   return notes;
 }
 
-export function notesOnOutput({ scores, raw, final, droppedTail, classNames, note }: ModelOutput): string[] {
+export function notesOnOutput({ scores, raw, final, classNames, note }: ModelOutput): string[] {
   const notes: string[] = [];
-  if (droppedTail) notes.push(`The final ${droppedTail} is dropped: it does not change which class wins.`);
   if (note) notes.push(note);
   if (sizeOf(scores.shape) === 1) {
     const side = ({ sign, threshold }: typeof raw) =>

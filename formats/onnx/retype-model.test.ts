@@ -26,8 +26,7 @@ test("a tie that only the float32 copy has refutes nothing", async () => {
     constants,
     nodes: [node("Conv", ["x", "w"], ["y"])],
   });
-  await withReference(filesOf(model), async (reference, { notes }) => {
-    expect(notes.join()).toContain("float32 copy");
+  await withReference(filesOf(model), async (reference) => {
     expect([...(await reference.run([1]))]).toEqual([1, 1]);
     expect([await reference.refutes([1], 0), await reference.refutes([1], 1)]).toEqual([false, true]);
   });

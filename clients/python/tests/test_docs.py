@@ -35,7 +35,10 @@ def test_tutorial(tmp_path: Path) -> None:
     job = blocks_of("docs/tutorial.md", "sh")
     passing = run_blocks(job, "sh", tmp_path, MODEL="release/model.onnx")
     assert passing.returncode == 0, passing.stderr
-    assert "warning" not in passing.stderr.lower()
+    # Each line but that of the progress names the option that would change it.
+    assert [
+        line for line in passing.stderr.splitlines() if not re.search(r"\(--[a-z-]+\)$|^\d+/50", line)
+    ] == []
     (tmp_path / "candidate").rename(tmp_path / "passed")
     failing = run_blocks(job, "sh", tmp_path, MODEL="plain-run/model.onnx")
     assert failing.returncode == 1
