@@ -1,7 +1,8 @@
 import type { Box } from "../core/network/box.js";
 import type { Network } from "../core/network/network.js";
+import { isNonlinear } from "../core/network/network.js";
 import type { Certificate } from "../core/network/proof.js";
-import { isNonlinear, VERSION } from "../formats/certificate/layout.js";
+import { VERSION } from "../formats/certificate/layout.js";
 import { isRelu } from "./intervals.js";
 import { ProofChecker } from "./proof-checker.js";
 import { demand, isIndex } from "./rejection.js";
@@ -16,7 +17,7 @@ interface Suffix {
 
 /** How a certificate of this format version means the ReLUs that its duals do not list. */
 export function reluRuleOf(network: Network, version: number): ReluRule {
-  return version < VERSION.nonlinear && isNonlinear(network) ? "stated" : "own";
+  return version < VERSION.nonlinear && network.layers.some(isNonlinear) ? "stated" : "own";
 }
 
 /** Checks certificates for one network. */

@@ -1,6 +1,6 @@
 import { LANES, type LaneKernels, simdLaneKernels, weightsOf } from "./kernels/lane-kernels.js";
 import type { Point } from "./network/box.js";
-import { hasProducts, type Network, neuronCount } from "./network/network.js";
+import { isPlain, type Network, neuronCount } from "./network/network.js";
 
 export interface Classification {
   readonly scores: Float32Array;
@@ -13,7 +13,7 @@ export class Classifier {
   private readonly kernels: LaneKernels;
 
   constructor(private readonly network: Network) {
-    if (hasProducts(network)) throw new Error("this classifier reads only rows");
+    if (!isPlain(network)) throw new Error("this classifier reads only rows of ReLUs");
     const { inputSize, outputs, columns, weights } = network;
     this.kernels = simdLaneKernels(outputs.end, columns.length);
     const { rowStart, rowEntries, bias, isKinked } = this.kernels.tables;

@@ -1,8 +1,8 @@
-import { Intervals, unlessOutOfRange } from "./bounds/intervals.js";
+import { Intervals } from "./bounds/intervals.js";
 import { byNeuron, tightenActivations, tightenLinearly } from "./bounds/linear-bounds.js";
+import { unlessOutOfRange } from "./bounds/query.js";
 import { type Budget, isSpent, UNLIMITED } from "./budget.js";
 import { type Classification, Classifier } from "./classify.js";
-import { CurvedTier } from "./curved/curved-tier.js";
 import { BatchproofError } from "./errors.js";
 import type { LeafSolver } from "./milp/leaf-solver.js";
 import type { QuickBounds } from "./milp/options.js";
@@ -11,6 +11,7 @@ import type { NormBall, Shape } from "./network/cell.js";
 import {
   type ForwardPass,
   hasProducts,
+  isPlain,
   type Network,
   plainForwardPass,
   valuesUpTo,
@@ -30,6 +31,7 @@ import { Lanes } from "./search/lanes.js";
 import { clausesOf, refuteLinearly } from "./search/linear-stage.js";
 import { type CutPoint, emptyDraft, targetsOf } from "./search/task.js";
 import { Witnesses } from "./search/witnesses.js";
+import { attackAlone } from "./tensor/attack.js";
 import type { Backend } from "./tensor/backend.js";
 import { PORTABLE_BACKEND } from "./tensor/portable-backend.js";
 import { TensorPasses } from "./tensor/tensor-passes.js";
@@ -56,12 +58,16 @@ export interface DecideOptions {
   /** Whether `screen` has been tried on the region already. */
   readonly isScreened?: boolean;
   readonly turn?: Turn;
-  /** Decide only the region's points in this ball. `snap` gives one of them near a candidate. For rows of ReLUs. */
+  /** Decide only the region's points in this ball. `snap` gives one of them near a candidate. */
   readonly ball?: { readonly shape: NormBall; snap(candidate: ArrayLike<number>): Point | undefined };
 }
 
 const TOO_LARGE =
   "the network is too large for linear bounds, and neither intervals nor the attack decide it";
+
+const UNBOUNDED = "the network's values are too large to bound";
+const OUT_OF_DOMAIN =
+  "a value cannot be bounded: it is too large, or may lie outside the domain of a division, root or logarithm";
 
 /** The `auto` strategy's mathematics for one network. It holds working memory, so keep it between calls. */
 export class Engine {
@@ -70,7 +76,6 @@ export class Engine {
   private classifier: Classifier | undefined;
   private workspace: Lanes | undefined;
   private rowPasses: TensorPasses | undefined;
-  private curvedTier: CurvedTier | undefined;
   private readonly tier: TensorTier | undefined;
 
   constructor(
@@ -83,12 +88,7 @@ export class Engine {
   }
 
   classify(points: readonly Point[]): Classification[] {
-    if (this.tier) return this.tier.classify(points);
-    if (this.network.isCurved) {
-      const scoresAt = (point: Point) =>
-        Float32Array.from(this.forward(point).subarray(this.network.outputs.start));
-      return points.map((point) => ({ scores: scoresAt(point), pattern: new Uint32Array() }));
-    }
+    if (!isPlain(this.network)) return this.passes.classify(points);
     this.classifier ??= new Classifier(this.network);
     return this.classifier.classify(points);
   }
@@ -158,7 +158,6 @@ export class Engine {
     { budget, certificates = false, hopeless, isWide }: ShapeOptions & Pick<DecideOptions, "certificates">,
   ): ShapeBound {
     if (this.tier?.canSearch === false) return {};
-    if (this.network.isCurved) return this.curved.boundBox(enclosure.box, property, budget, certificates);
     return boundShape(this.lanes.intervals, enclosure, property, {
       budget,
       keepsProof: certificates,
@@ -168,8 +167,7 @@ export class Engine {
   }
 
   /** Values and gradients in float32, for attacks. */
-  get passes(): Pick<TensorPasses, "forward" | "gradients"> {
-    if (this.network.isCurved) return this.curved.attack;
+  get passes(): TensorPasses {
     if (this.tier) return this.tier.passes;
     this.rowPasses ??= new TensorPasses(this.network, PORTABLE_BACKEND);
     return this.rowPasses;
@@ -218,23 +216,16 @@ export class Engine {
     const witnesses = new Witnesses(network, region, property, minViolation, this.forward, ball?.snap);
     // A search that goes on must not repeat its attacks.
     const random = seededRandom(seed + (options.turn?.from?.work ?? 0));
-    if (network.isCurved) {
-      // It proves the whole region, and so any case of it.
-      return this.curved.decide({
-        box: region.outer,
-        property,
-        witnesses,
-        random,
-        budget,
-        attacks,
-        certificates,
-      });
-    }
-    if (tier?.canSearch === false) {
-      if (attacks) tier.attack(region.outer, property, witnesses, random, budget);
+    const attackUnbounded = () => {
+      if (attacks)
+        attackAlone({ passes: this.passes, box: region.outer, witnesses, random, budget }, property);
+    };
+    const byAttackAlone = (reason: string): EngineOutcome => {
+      attackUnbounded();
       if (witnesses.point) return { kind: "counterexample", stage: "attack", point: witnesses.point };
-      return { kind: "unknown", stage: "attack", reason: isSpent(budget) ? TIMEOUT : TOO_LARGE };
-    }
+      return { kind: "unknown", stage: "attack", reason: isSpent(budget) ? TIMEOUT : reason };
+    };
+    if (tier?.canSearch === false) return byAttackAlone(TOO_LARGE);
 
     const { lanes } = this;
     const { intervals } = lanes;
@@ -251,15 +242,14 @@ export class Engine {
       random,
       pinned: new Set(cuts.map(({ value }) => value)),
       attacks,
+      attackAlone: attackUnbounded,
       keepsProof: certificates,
       proofBytes: 0,
       leafSolver,
     };
     const decision = unlessOutOfRange(() => decide(task, clausesOf(intervals, property), options.turn));
-    if (decision === undefined) {
-      const reason = network.rounding ? MAY_OVERFLOW : "the network's values are too large to bound";
-      return { kind: "unknown", stage: "linear", reason };
-    }
+    if (decision === undefined)
+      return byAttackAlone(intervals.nonlinear ? OUT_OF_DOMAIN : network.rounding ? MAY_OVERFLOW : UNBOUNDED);
     if (decision.kind !== "proved") return decision;
     const certificate = { kind: "single", proof: decision.proof } as const;
     return proved(decision.stage, certificates ? certificate : undefined);
@@ -272,19 +262,12 @@ export class Engine {
 
   /** A hull takes every value past the inputs for a neuron. */
   private get jointIntervals(): Intervals {
-    if (this.network.isCurved)
-      throw new BatchproofError("invalid_input", "a network with curves has no joint step");
-    if (this.tier)
+    if (!isPlain(this.network))
       throw new BatchproofError(
         "invalid_input",
-        "a network this large has no joint step, unless the job names its split layer",
+        "only a network that is unrolled into rows of ReLUs has a joint step",
       );
     return this.lanes.intervals;
-  }
-
-  private get curved(): CurvedTier {
-    this.curvedTier ??= new CurvedTier(this.network);
-    return this.curvedTier;
   }
 
   private get lanes(): Lanes {
@@ -307,5 +290,5 @@ export function joinCases({ value, at }: CutPoint, below: Certificate, above: Ce
   if (below.kind !== "single" || above.kind !== "single")
     throw new Error("a joint proof cannot stand for a case");
   const cases = { value, at, below: below.proof, above: above.proof };
-  return { kind: "single", proof: { sweeps: [[]], refutations: [], cases } };
+  return { kind: "single", proof: { sweeps: [], refutations: [], cases } };
 }

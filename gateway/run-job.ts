@@ -1,5 +1,6 @@
 import { BatchproofError } from "../core/errors.js";
 import { effectiveSpec } from "../job/job-spec.js";
+import { hasBoxes } from "../job/regions.js";
 import type { Member } from "../proto/gen/batchproof/v1/batcher.js";
 import type { ClassifyResponse } from "../proto/gen/batchproof/v1/clusterer.js";
 import { JobSummary } from "../proto/gen/batchproof/v1/verdict.js";
@@ -35,7 +36,7 @@ function decide(
   summary: JobSummary,
 ): Promise<void> {
   if (job.spec.radius) return takeOneByOne(job, members, (member, seconds) => job.measure(member, seconds));
-  if (!job.spec.perturbation) return verifyInMiniBatches(job, members, classified, summary.splitLayers);
+  if (hasBoxes(job.spec)) return verifyInMiniBatches(job, members, classified, summary.splitLayers);
   return takeOneByOne(job, members, async (member, secondsEach) => {
     const { answers } = await job.verify([member], { secondsEach });
     return answers[0].verdict;

@@ -55,6 +55,7 @@ function importOptionsOf(settings: ModelSettings): ImportOptions {
     // The MILP strategies and the joint step read only rows.
     ...((strategy === Strategy.BATCH || strategy === Strategy.SINGLE || splitLayer !== undefined) && {
       unroll: true,
+      needsRelus: true,
     }),
   };
 }

@@ -4,5 +4,5 @@ import { INTERVALS_ONLY } from "../formats/results/warnings.js";
 
 /** Says before a job starts what cannot be proved of its network. */
 export function warningsOnReach(network: Network): string[] {
-  return hasProducts(network) && !network.isCurved && !fitsSearch(network) ? [INTERVALS_ONLY] : [];
+  return hasProducts(network) && !fitsSearch(network) ? [INTERVALS_ONLY] : [];
 }

@@ -1,9 +1,9 @@
 // The one place where a job's settings become regions. To the loop, the services and the stores, they are opaque.
 import { BatchproofError } from "../core/errors.js";
-import type { Box, Point } from "../core/network/box.js";
+import type { Box, Point, Region } from "../core/network/box.js";
 import { OPTIONS } from "../formats/options/table.js";
-import { fixedFamily, type RegionFamily } from "../formats/regions/family.js";
-import { linfFamily } from "../formats/regions/linf.js";
+import { fixedFamily, linfFamily } from "../formats/regions/box-families.js";
+import type { InputRegion, RegionFamily } from "../formats/regions/family.js";
 import {
   objectionTo,
   PERTURBATIONS,
@@ -11,7 +11,8 @@ import {
   type Statement,
 } from "../formats/regions/perturbations.js";
 import type { ImageShape } from "../formats/regions/perturbed.js";
-import { bareRegion, type StatedRegion, statedBall, statedBox } from "../formats/regions/regions.js";
+import { perturbedFamily } from "../formats/regions/perturbed-family.js";
+import { bareRegion, statedBall, statedBox } from "../formats/regions/regions.js";
 import { type JobSpec, Perturbation, Strategy } from "../proto/gen/batchproof/v1/job.js";
 import { demand } from "./demand.js";
 import type { Inputs } from "./input-set.js";
@@ -25,12 +26,12 @@ export function centreOf({ size, centres }: Regions, position: number): Point {
 }
 
 /** Undefined for L∞ balls and explicit boxes. */
-export function perturbationOf(spec: JobSpec): PerturbationName | undefined {
+function perturbationOf(spec: JobSpec): PerturbationName | undefined {
   return spec.perturbation ? (OPTIONS.perturbation.wire.read(spec) as PerturbationName) : undefined;
 }
 
 /** The region of the input at this position, in a job that has a perturbation. */
-export function statementOf(
+function statementOf(
   { spec, regions, reception }: Problem,
   position: number,
   size = spec.epsilon[0],
@@ -61,15 +62,28 @@ export function imageFieldOf(perturbation = "linf", image: ImageShape | null): J
 }
 
 /** The input alone, as the model may receive it. */
-export function unperturbedOf(problem: Problem, position: number): StatedRegion {
-  const spec = { ...problem.spec, perturbation: Perturbation.UNSPECIFIED };
-  return familyOf({ ...problem, spec }, position).at(0);
+export function unperturbedOf(problem: Problem, position: number): InputRegion {
+  return boxesOf(problem, position).at(0);
 }
 
-/** The boxes of the input at this position. */
-export function familyOf({ spec, regions, reception }: Problem, position: number): RegionFamily {
-  // A proof on a box in its place would answer another question.
-  if (spec.perturbation) throw new BatchproofError("internal", "the regions of this job are not boxes");
+/** The regions of the input at this position. */
+export function familyOf(problem: Problem, position: number): RegionFamily {
+  if (!problem.spec.perturbation) return boxesOf(problem, position);
+  return perturbedFamily(statementOf(problem, position), () => unperturbedOf(problem, position));
+}
+
+/** Whether every region of the job has a `box`. */
+export function hasBoxes(spec: JobSpec): boolean {
+  return !spec.perturbation;
+}
+
+/** For a step that takes only boxes. */
+export function boxOf({ box }: InputRegion): Region {
+  if (!box) throw new BatchproofError("internal", "the regions of this job are not boxes");
+  return box;
+}
+
+function boxesOf({ spec, regions, reception }: Problem, position: number): RegionFamily {
   const { size, boxes } = regions;
   const centre = centreOf(regions, position);
   if (boxes) {

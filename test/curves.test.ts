@@ -1,8 +1,8 @@
 import { readFileSync } from "node:fs";
 import { describe, expect, test } from "vitest";
 import { least } from "../checker/least.js";
-import { leastGap } from "../core/curved/least-gap.js";
 import { ACCURACY, slopeAt } from "../core/network/curves/curve.js";
+import { leastGap } from "../core/network/curves/least-gap.js";
 import { type CurveName, curveNamed } from "../core/network/curves/table.js";
 
 /** From scripts/tabulate_curves.py: the nearest float64 to each exact value and slope. */

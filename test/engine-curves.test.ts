@@ -2,12 +2,13 @@ import { readFileSync } from "node:fs";
 import { describe, expect, test } from "vitest";
 import { CertificateChecker, reluRuleOf } from "../checker/certificate-checker.js";
 import { Rejection } from "../checker/rejection.js";
+import { Intervals } from "../core/bounds/intervals.js";
+import { tightenLinearly } from "../core/bounds/linear-bounds.js";
 import { budgetOf, UNLIMITED } from "../core/budget.js";
-import { CurvedBounds } from "../core/curved/bounds.js";
 import { Engine } from "../core/engine.js";
 import { type Box, regionOfBall } from "../core/network/box.js";
 import { asClassifier } from "../core/network/classifier.js";
-import { evaluate, type Network, preActivations } from "../core/network/network.js";
+import { evaluate, isPlain, type Network, preActivations } from "../core/network/network.js";
 import type { Certificate, Proof } from "../core/network/proof.js";
 import { marginOf, robustnessOf } from "../core/network/property.js";
 import { seededRandom } from "../core/random.js";
@@ -56,17 +57,40 @@ function questionOn(network: Network, seed: number) {
 }
 
 function expectEnclosed(network: Network, box: Box): void {
-  const [bounds, random] = [new CurvedBounds(network), seededRandom(3)];
+  const [bounds, random] = [new Intervals(network), seededRandom(3)];
   bounds.load(box);
-  expect(bounds.sweep(UNLIMITED)).toBeDefined();
+  expect(bounds.sweep((layer) => tightenLinearly(bounds, layer, UNLIMITED))).toBe(true);
   for (let sample = 0; sample < 60; sample++) {
     const share = () => (sample % 2 ? random() : Math.round(random()));
     const point = box.lower.map((low, i) => Math.min(box.upper[i], low + share() * (box.upper[i] - low)));
     const outside = preActivations(network, point).findIndex(
-      (z, i) => !(bounds.lower[i] <= z && z <= bounds.upper[i]),
+      (z, i) => !(bounds.tables.lower[i] <= z && z <= bounds.tables.upper[i]),
     );
     expect(outside).toBe(-1);
   }
+}
+
+/** The proof with one side of one of its first splits left out, in each way. */
+function halvesOf(proof: Proof): Proof[] {
+  const { cases, refutations } = proof;
+  const empty: Proof = { sweeps: [], refutations: [] };
+  const nothing = {
+    kind: "dual",
+    weights: [0],
+    neurons: new Int32Array(),
+    multipliers: new Float32Array(),
+  } as const;
+  const ofSplits = refutations.flatMap(({ clause, argument }, k) =>
+    (argument.kind === "split" ? ["active", "inactive"] : []).map((side) => ({
+      ...proof,
+      refutations: refutations.with(k, { clause, argument: { ...argument, [side]: nothing } }),
+    })),
+  );
+  const ofCases = (cases ? ["below", "above"] : []).map((side) => ({
+    ...proof,
+    cases: cases && { ...cases, [side]: empty },
+  }));
+  return [...ofSplits, ...ofCases];
 }
 
 describe.each(Object.keys(CURVED_CASES))("%s", (name) => {
@@ -109,21 +133,19 @@ describe.each([
   );
   const questions = [1, 2, 3, 4].map((seed) => questionOn(network, seed));
 
-  test("needs cuts near its radius, and the checker follows them but misses none", () => {
+  test("needs splits near its radius, and the checker follows them but misses none", () => {
     const cut = questions.flatMap(({ decide, check, refutedAt }) => {
-      const epsilon = 0.7 * refutedAt();
+      const epsilon = 0.78 * refutedAt();
       const outcome = decide(epsilon);
       if (outcome.kind !== "proved") return expect.fail(`${outcome.kind} at ${epsilon}`);
       check(outcome.certificate, epsilon);
       const { proof } = outcome.certificate as Certificate;
-      if (!proof.cases) return [];
-      const empty: Proof = { sweeps: [], refutations: [] };
-      for (const cases of [undefined, { ...proof.cases, above: empty }, { ...proof.cases, below: empty }])
-        expect(() => check({ kind: "single", proof: { ...proof, cases } }, epsilon)).toThrow(Rejection);
-      return [proof.cases.value];
+      const halves = halvesOf(proof);
+      for (const half of halves)
+        expect(() => check({ kind: "single", proof: half }, epsilon)).toThrow(Rejection);
+      return halves;
     });
     expect(cut.length).toBeGreaterThan(0);
-    expect(cut.every((value) => value < inputs)).toBe(inputs === 4);
   });
 
   test("has its false claims rejected", () => {
@@ -176,5 +198,5 @@ test("a model that is undefined in the region is not proved, though its scores n
 
 test("a curve that leads to no output leaves a ReLU network as it was", () => {
   const { network } = importSpec(chain([1, 2], ["dead = Cos x", "a = Relu x", "y = Add a x"]));
-  expect([network.isCurved, network.layers.length]).toEqual([undefined, 1]);
+  expect([isPlain(network), network.layers.length]).toEqual([true, 1]);
 });

@@ -64,9 +64,7 @@ describe.each(NETWORKS)("a %s network with products", (_, network) => {
     const box = narrowBox(network, 0.5, 3);
     const plain = swept(box, false);
     const forward = swept(box, true);
-    intervals.sweep((layer) =>
-      tightenNeurons(intervals, intervals.unstableIn(layer).slice(0, 24), UNLIMITED),
-    );
+    intervals.sweep((layer) => tightenNeurons(intervals, intervals.relaxedIn(layer).slice(0, 24), UNLIMITED));
     const backward = intervals.save(network.outputs.end);
     for (const bounds of [plain, forward, backward]) expectInside(network, box, bounds);
     expect(totalWidth(forward, last)).toBeLessThan(totalWidth(plain, last) / 2);

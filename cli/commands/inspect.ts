@@ -1,5 +1,11 @@
 import { type Command, InvalidArgumentError } from "commander";
-import { connectionCount, hasProducts, isLinear, neuronCount } from "../../core/network/network.js";
+import {
+  connectionCount,
+  hasProducts,
+  isLinear,
+  isNonlinear,
+  neuronCount,
+} from "../../core/network/network.js";
 import type { ImportedModel, ImportOptions } from "../../formats/onnx/import-model.js";
 import { printable, table } from "../format.js";
 import { examples } from "../help.js";
@@ -51,7 +57,7 @@ async function inspect(path: string, options: ImportOptions) {
     classNames: imported.classNames ?? null,
     relus: neuronCount(network),
     reluLayers: network.layers.filter((layer) => !isLinear(layer)).length,
-    hasCurves: network.isCurved === true,
+    hasCurves: network.layers.some(isNonlinear),
     connections: connectionCount(network),
     form: hasProducts(network) ? "tensors" : "rows",
     backend: fastestBackend().name,

@@ -2,7 +2,7 @@ import { type Budget, UNLIMITED } from "../budget.js";
 import type { TensorKernels } from "../kernels/bound-kernels.js";
 import { type Segment, symbolsOf } from "../network/cell.js";
 import { UNIT_ROUNDOFF } from "../network/inexact.js";
-import { isLinear, type Layer } from "../network/network.js";
+import { isLinear, isNonlinear, isRelu, type Layer } from "../network/network.js";
 import { fanIn } from "../network/product.js";
 import { FORWARD_RULES, type Forward } from "../network/proof.js";
 import { lastReaders } from "../network/reach.js";
@@ -17,6 +17,12 @@ const LOOSE_CONSTANT = 2 ** -30;
 const TELLING_LAYERS = 4;
 
 const raise = (error: number): number => error * FORWARD_RULES.excess + FORWARD_RULES.underflow;
+
+/** The number of layers through which zonotopes can go: they end before the first smooth or bilinear one. */
+export function zonotopeDepth({ layers }: Intervals): number {
+  const first = layers.findIndex(isNonlinear);
+  return layers.slice(0, first < 0 ? undefined : first).findLastIndex(isRelu) + 1;
+}
 
 /**
  * Forward linear bounds, which are zonotopes (Singh et al. 2018), during one sweep: see `Forward` in
@@ -44,6 +50,7 @@ export class ForwardBounds {
     private depth: number,
     private readonly segment?: Segment,
   ) {
+    this.depth = Math.min(depth, zonotopeDepth(intervals));
     this.kernels = intervals.kernels.tensors as TensorKernels;
     this.store = new SymbolStore(this.kernels, intervals.tables.multipliers);
     this.lastReaders = lastReaders(intervals.network);
@@ -89,7 +96,7 @@ export class ForwardBounds {
   /** In place of the bounds, after a sweep: per layer, the work that one block of symbols on these inputs takes. */
   sampleWork(inputs: readonly number[]): number[] {
     this.store.add(inputs.map((input) => [[input, 1]]));
-    return this.intervals.layers.map((layer, index) => {
+    return this.intervals.layers.slice(0, this.depth).map((layer, index) => {
       if (isLinear(layer)) return 0;
       const work = this.advance(index, UNLIMITED) ?? Number.POSITIVE_INFINITY;
       this.kernels.symbols.tables.slopes.fill(1, layer.start, layer.end);

@@ -6,8 +6,9 @@ import { seededRandom } from "../random.js";
 import { denseNetwork, SHAPES, tinyNetwork } from "../testing/networks.js";
 import { randomCentre, samplePoint } from "../testing/problems.js";
 import { dyadic, exactValues, isAtMost } from "../testing/rational.js";
-import { Intervals, OutOfRange } from "./intervals.js";
+import { Intervals } from "./intervals.js";
 import { tightenLinearly } from "./linear-bounds.js";
+import { OutOfRange } from "./query.js";
 
 function swept(network: Network, lower: ArrayLike<number>, upper: ArrayLike<number>) {
   const intervals = new Intervals(network);

@@ -2,6 +2,7 @@ import {
   BOUND_LANES,
   type BoundKernels,
   type BoundTables,
+  RELAXATION,
   simdBoundKernels,
   type TensorKernels,
 } from "../kernels/bound-kernels.js";
@@ -9,39 +10,19 @@ import type { Box } from "../network/box.js";
 import type { NormBall, Shape } from "../network/cell.js";
 import {
   hasProducts,
-  isLinear,
+  isNonlinear,
+  isRelu,
   type Layer,
   type Network,
   type Span,
   valuesUpTo,
 } from "../network/network.js";
 import type { Product } from "../network/product.js";
+import type { Claim } from "../network/proof.js";
 import type { Clause } from "../network/property.js";
 import { patchesOf } from "../network/reach.js";
-
-/** `offset + Σ factors[k] · z[values[k]]`. Each number may be off by 2⁻⁵⁰ of itself. */
-export interface Form {
-  readonly values: readonly number[];
-  readonly factors: readonly number[];
-  readonly offset: number;
-}
-
-/** A neuron's interval cut at zero. */
-export interface Phase {
-  readonly neuron: number;
-  readonly isActive: boolean;
-}
-
-/** One bound to work out: of `Σ weights[k] · forms[k]`, where the phases hold. */
-export interface Query {
-  readonly forms: readonly Form[];
-  readonly weights: ArrayLike<number>;
-  /** For the listed neurons, which include those of the phases. */
-  readonly multipliers?: Float32Array;
-  readonly phases?: readonly Phase[];
-  /** The weight of each of the `Inequalities`, if any are given. */
-  readonly inequalityWeights?: Float32Array;
-}
+import { NonlinearBounds } from "./nonlinear.js";
+import { type Form, OutOfRange, type Query } from "./query.js";
 
 /** Terms that are nowhere positive. */
 export interface Inequalities {
@@ -56,18 +37,6 @@ const UNDERFLOW = 1e-120;
 const ROW_UNDERFLOW = 1e-200;
 const EXCESS = 1 + 2 ** -14;
 const NO_NEURONS = new Int32Array(0);
-
-/** A bound that overflowed or is not a number. The region's verdict is then unknown. */
-export class OutOfRange extends Error {}
-
-export function unlessOutOfRange<T>(compute: () => T): T | undefined {
-  try {
-    return compute();
-  } catch (error) {
-    if (error instanceof OutOfRange) return undefined;
-    throw error;
-  }
-}
 
 /**
  * An interval for every value of a network over one box, and lower bounds that rest on them.
@@ -100,6 +69,10 @@ export class Intervals {
   shapeGain: (() => void) | undefined;
   /** If set, sweeps work from the tables of this box at rest. Their live rows then serve for bounds, and not for a search. */
   rest: Box | undefined;
+  /** Present if the network has smooth or bilinear layers. */
+  readonly nonlinear: NonlinearBounds | undefined;
+  /** 1 for each ReLU. */
+  private readonly reluMarks: Uint8Array;
   private readonly largestValue: number;
   /** `rounding`, and the share that a runtime's rounding takes. */
   private readonly rowShare: number;
@@ -110,7 +83,6 @@ export class Intervals {
     readonly network: Network,
     readonly kernels: BoundKernels = simdBoundKernels(network),
   ) {
-    if (network.isCurved) throw new Error("these bounds are for ReLUs alone");
     this.tables = kernels.tables;
     this.inputCount = network.inputSize;
     this.layers = network.layers;
@@ -118,6 +90,11 @@ export class Intervals {
     this.rounding = 64 * (network.outputs.end + 16) * 2 ** -53;
     this.largestValue = Math.min(LARGEST_VALUE, network.rounding?.activationLimit ?? LARGEST_VALUE);
     this.rowShare = this.rounding + EXCESS * (network.rounding?.share ?? 0);
+    this.reluMarks = new Uint8Array(network.outputs.end);
+    for (const { start, end } of network.layers.filter(isRelu)) this.reluMarks.fill(1, start, end);
+    this.nonlinear = network.layers.some(isNonlinear)
+      ? new NonlinearBounds(network, this.tables, this.rounding, this.largestValue)
+      : undefined;
   }
 
   get ball(): NormBall | undefined {
@@ -143,22 +120,36 @@ export class Intervals {
     return { lower: this.tables.lower.slice(0, end), upper: this.tables.upper.slice(0, end) };
   }
 
-  isUnstable(neuron: number): boolean {
-    return this.tables.lower[neuron] < 0 && this.tables.upper[neuron] > 0;
+  isRelu(value: number): boolean {
+    return this.reluMarks[value] === 1;
   }
 
-  unstableIn(layer: Layer): number[] {
-    const { start, end } = layer;
-    const unstable: number[] = [];
-    if (isLinear(layer)) return unstable;
-    for (let neuron = start; neuron < end; neuron++) if (this.isUnstable(neuron)) unstable.push(neuron);
-    return unstable;
+  isUnstable(value: number): boolean {
+    return this.tables.lower[value] < 0 && this.tables.upper[value] > 0 && this.isRelu(value);
   }
 
-  /** The unstable neurons that are worth tightening. */
+  /** Whether a value's relaxation depends on its interval: it is an unstable ReLU, a smooth value or a factor. */
+  isRelaxed(value: number): boolean {
+    return this.isUnstable(value) || this.nonlinear?.isRelaxed[value] === 1;
+  }
+
+  relaxedIn(layer: Layer): number[] {
+    const relaxed: number[] = [];
+    if (layer.factors || !(isRelu(layer) || isNonlinear(layer))) return relaxed;
+    for (let value = layer.start; value < layer.end; value++) if (this.isRelaxed(value)) relaxed.push(value);
+    return relaxed;
+  }
+
+  /** The relaxed values that are worth tightening. A copy of one activation is as tight as that is. */
   looseIn(layer: Layer): number[] {
-    const { focus } = this;
-    return focus ? this.unstableIn(layer).filter((neuron) => focus[neuron] === 1) : this.unstableIn(layer);
+    const { focus, tables } = this;
+    const isCopy = (value: number) =>
+      tables.liveStart[value + 1] === tables.liveStart[value] + 1 &&
+      this.isRelu(tables.liveColumns[tables.liveStart[value]]);
+    const relaxed = isRelu(layer)
+      ? this.relaxedIn(layer)
+      : this.relaxedIn(layer).filter((value) => !isCopy(value));
+    return focus ? relaxed.filter((value) => focus[value] === 1) : relaxed;
   }
 
   /** Records that `sign · z[value] ≥ bound`, and says whether that is news. */
@@ -173,20 +164,28 @@ export class Intervals {
   /**
    * Passes over the first `layerCount` layers, and over the outputs if it is not given. At each layer
    * it applies interval arithmetic and then calls `tighten`, which may bound that layer's neurons.
-   * Returns false if an interval is empty, so that there is no point at all.
+   * Returns false if an interval is empty, so that there is no point at all. `claims` are those of a proof's sweep,
+   * to which `tighten` adds. They get what else a checker must be told.
    */
-  sweep(tighten?: (layer: Layer) => void, layerCount?: number): boolean {
+  sweep(tighten?: (layer: Layer) => void, layerCount?: number, claims?: Claim[]): boolean {
+    const { nonlinear } = this;
     this.swept = 0;
     this.tables.liveStart[this.inputCount] = 0;
     if (!this.activate({ start: 0, end: this.inputCount }, Number.NEGATIVE_INFINITY)) return false;
-    for (const layer of this.layers.slice(0, layerCount)) {
-      const floor = isLinear(layer) ? Number.NEGATIVE_INFINITY : 0;
+    nonlinear?.markInputs(this.inputCount);
+    for (const [k, layer] of this.layers.slice(0, layerCount).entries()) {
+      const floor = isRelu(layer) ? 0 : Number.NEGATIVE_INFINITY;
       if (layer.product) this.narrowProduct(layer, layer.product);
-      else this.narrowRows(layer, isLinear(layer));
+      else if (layer.factors) nonlinear?.narrowBilinear(layer, layer.factors);
+      else this.narrowRows(layer, !isRelu(layer));
+      this.swept = layer.end;
+      nonlinear?.mark(layer, this.layers[k + 1]);
       if (!this.activate(layer, floor)) return false;
-      if (tighten === undefined) continue;
-      tighten(layer);
-      if (!this.activate(layer, floor)) return false;
+      tighten?.(layer);
+      if (tighten && !this.activate(layer, floor)) return false;
+      if (!hasLines(layer)) continue;
+      nonlinear?.relax(layer);
+      if (claims) nonlinear?.state(layer, claims);
     }
     if (layerCount !== undefined) return true;
     this.narrowRows(this.network.outputs, true);
@@ -222,7 +221,7 @@ export class Intervals {
       this.tables.error.fill(UNDERFLOW);
       for (const [lane, query] of block.entries()) this.seed(query, lane);
       inequalities?.seed(block.map(({ inequalityWeights }) => inequalityWeights));
-      this.backward(keepTrace);
+      this.backward(keepTrace, listed, block);
       for (let lane = 0; lane < block.length; lane++) {
         bounds.push(this.boundOf(lane));
         this.allowances.push(this.tables.error[lane]);
@@ -267,7 +266,6 @@ export class Intervals {
       upper[i] = Math.min(upper[i], sums[2 * i] + sums[2 * i + 1] + slack[i]);
     }
     liveStart.fill(liveStart[start], start, end + 1);
-    this.swept = end;
   }
 
   private backwardProduct(layer: Layer): void {
@@ -282,7 +280,7 @@ export class Intervals {
 
   /** Only these rows may take a multiplier: the others were left out of the live rows. */
   private hasLiveRow(value: number): boolean {
-    const isKept = value >= this.network.outputs.start || this.tables.upper[value] >= 0;
+    const isKept = !this.isRelu(value) || this.tables.upper[value] >= 0;
     return isKept && value >= this.inputCount && value < this.swept;
   }
 
@@ -291,12 +289,18 @@ export class Intervals {
     else this.tables.error[lane] = Number.POSITIVE_INFINITY;
   }
 
-  private backward(keepTrace: boolean): void {
+  private backward(keepTrace: boolean, listed: Int32Array = NO_NEURONS, block: readonly Query[] = []): void {
     for (let k = this.layers.length - 1; k >= 0; k--) {
       const layer = this.layers[k];
       if (layer.end > this.swept) continue;
+      if (listed.length > 0 && isNonlinear(layer)) this.nonlinear?.chargeListed(layer, listed, block);
+      const relaxation = isRelu(layer)
+        ? RELAXATION.relu
+        : hasLines(layer)
+          ? RELAXATION.lines
+          : RELAXATION.linear;
       if (layer.product) this.backwardProduct(layer);
-      else this.kernels.backwardLayer(layer.start, layer.end, keepTrace, isLinear(layer));
+      else this.kernels.backwardLayer(layer.start, layer.end, keepTrace, relaxation);
     }
     this.shapeGain?.();
     this.kernels.backwardInputs(this.inputCount, keepTrace);
@@ -325,7 +329,9 @@ export class Intervals {
     const { lower, upper, touched, laneLower, laneUpper, multipliers } = this.tables;
     for (let k = 0; k < listed.length; k++) {
       const neuron = listed[k];
-      if (!this.hasLiveRow(neuron)) throw new Error(`neuron ${neuron} cannot take a multiplier`);
+      const isRelaxable = this.isRelu(neuron) || this.nonlinear?.isRelaxed[neuron] === 1;
+      if (!(isRelaxable && this.hasLiveRow(neuron)))
+        throw new Error(`neuron ${neuron} cannot take a multiplier`);
       touched[neuron] = 1;
       for (let lane = 0, at = neuron * BOUND_LANES; lane < BOUND_LANES; lane++, at++) {
         laneLower[at] = lower[neuron];
@@ -336,22 +342,23 @@ export class Intervals {
     block.forEach(({ multipliers: own, phases = [] }, lane) => {
       const count = Math.min(own?.length ?? 0, listed.length);
       for (let k = 0; own && k < count; k++) multipliers[listed[k] * BOUND_LANES + lane] = own[k];
-      for (const { neuron, isActive } of phases) {
+      for (const { neuron, isActive, at: cut = 0 } of phases) {
         const at = neuron * BOUND_LANES + lane;
-        if (isActive) laneLower[at] = Math.max(laneLower[at], 0);
-        else laneUpper[at] = Math.min(laneUpper[at], 0);
+        if (isActive) laneLower[at] = Math.max(laneLower[at], cut);
+        else laneUpper[at] = Math.min(laneUpper[at], cut);
       }
     });
   }
 
-  /** Writes the activations of a span from its intervals, raised to `floor`. False if one is empty. */
-  private activate({ start, end }: Span, floor: number): boolean {
+  /** Writes the activations of a span from its intervals, raised to `floor`, unless they are smooth. False if one is empty. */
+  private activate({ start, end, curve }: Span & Pick<Layer, "curve">, floor: number): boolean {
     const { lower, upper, activation, alive } = this.tables;
     const { largestValue } = this;
     let isEmpty = false;
     for (let i = start; i < end; i++) {
       if (!(Math.abs(lower[i]) < largestValue && Math.abs(upper[i]) < largestValue)) throw new OutOfRange();
       if (lower[i] > upper[i]) isEmpty = true;
+      if (curve) continue;
       const low = Math.max(lower[i], floor);
       const high = Math.max(upper[i], floor);
       const middle = (low + high) / 2;
@@ -361,4 +368,8 @@ export class Intervals {
     }
     return !isEmpty;
   }
+}
+
+function hasLines({ curve, holdsFactors }: Layer): boolean {
+  return curve !== undefined || holdsFactors === true;
 }

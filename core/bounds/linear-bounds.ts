@@ -10,7 +10,7 @@ export const BOUNDS_PER_LOOK = 4 * BOUND_LANES;
 const bounds = new Float64Array(BOUND_LANES);
 
 /**
- * Tightens the unstable neurons of a layer by back-substitution (CROWN, Zhang et al. 2018), during a
+ * Tightens the relaxed values of a layer by back-substitution (CROWN, Zhang et al. 2018), during a
  * sweep. Sound, not complete. Each bound that is news is appended to `claims`, in no particular order.
  */
 export function tightenLinearly(intervals: Intervals, layer: Layer, budget: Budget, claims?: Claim[]): void {
@@ -32,7 +32,7 @@ export function tightenNeurons(
   // First the side that is nearer to zero: if it crosses, the neuron is stable and the other side is moot.
   const nearSides = neurons.map((neuron) => (upper[neuron] > -lower[neuron] ? neuron : -neuron));
   boundSides(intervals, nearSides, budget, claims);
-  const farSides = nearSides.filter((side) => intervals.isUnstable(Math.abs(side))).map((side) => -side);
+  const farSides = nearSides.filter((side) => intervals.isRelaxed(Math.abs(side))).map((side) => -side);
   boundSides(intervals, farSides, budget, claims);
 }
 

@@ -1,6 +1,7 @@
 import type { Box } from "../network/box.js";
 import { hasProducts } from "../network/network.js";
-import { type Intervals, unlessOutOfRange } from "./intervals.js";
+import type { Intervals } from "./intervals.js";
+import { unlessOutOfRange } from "./query.js";
 
 /** The box whose sweep each one's tables at rest hold. */
 const resting = new WeakMap<Intervals, Box>();

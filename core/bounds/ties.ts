@@ -1,6 +1,6 @@
 import type { Box } from "../network/box.js";
 import { isExactProduct, sumError } from "../network/inexact.js";
-import { hasProducts, type Network } from "../network/network.js";
+import { isPlain, type Network } from "../network/network.js";
 import type { Clause } from "../network/property.js";
 
 /** A solver's suggestion: a weight per condition, and a multiplier per value. */
@@ -38,8 +38,8 @@ export function refuteTie(
   clause: Clause,
   hint?: Hint,
 ): readonly number[] | undefined {
-  // The pass below takes every value for a neuron, and reads no product.
-  if (!hasStrictCondition(clause) || hasProducts(network)) return undefined;
+  // The pass below takes every value for a ReLU.
+  if (!hasStrictCondition(clause) || !isPlain(network)) return undefined;
   const shows = (weights: readonly number[], rule: Rule): boolean =>
     isAdmissible(clause, weights) && new TieBound(network, inputCount, bounds).of(clause, weights, rule) >= 0;
   if (hint !== undefined) {

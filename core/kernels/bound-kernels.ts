@@ -1,4 +1,4 @@
-import { type Layer, type Network, productsOf } from "../network/network.js";
+import { isNonlinear, type Layer, type Network, productsOf } from "../network/network.js";
 import { type Allocate, instantiate } from "./arena.js";
 import { layOutProducts, type ProductKernels, simdProductKernels } from "./product-kernels.js";
 import { layOutSites, type SiteKernels, simdSiteKernels } from "./site-kernels.js";
@@ -7,8 +7,17 @@ import { layOutSymbols, type SymbolKernels, simdSymbolKernels } from "./symbol-k
 /** Objectives bounded at once. A lane table holds this many numbers per value. */
 export const BOUND_LANES = 8;
 
-/** The order is that of `Tables` in assembly/bounds.ts. `unrolled` is `size`, or 0 for a network with products. */
-function boundTables(allocate: Allocate, size: number, entries: number, errors: number, unrolled: number) {
+export const RELAXATION = { relu: 0, linear: 1, lines: 2 } as const;
+
+/** The order is that of `Tables` in assembly/bounds.ts. `unrolled` is `size`, or 0 for a network with products, and `lined` is `size`, or 0 without nonlinear layers. */
+function boundTables(
+  allocate: Allocate,
+  size: number,
+  entries: number,
+  errors: number,
+  unrolled: number,
+  lined: number,
+) {
   const perValue = () => allocate(Float64Array, size);
   const perLane = () => allocate(Float64Array, size * BOUND_LANES);
   const sumEntries = unrolled > 0 ? entries + size : 0;
@@ -59,13 +68,15 @@ function boundTables(allocate: Allocate, size: number, entries: number, errors: 
     liveCount: allocate(Int32Array, size),
     /** The bias of a live row. */
     liveBias: perValue(),
-    /** 0 where the activation stays within its interval at rest, and is no unstable neuron's. Else 1. */
+    /** 0 where the activation stays within its interval at rest, and is no unstable ReLU's. Else 1. */
     moves: allocate(Uint8Array, unrolled),
     /** From a sweep of a resting box: each row's `lower`, `upper`, `magnitude` and `slack`, and the activations. */
     restRows: allocate(Float64Array, 4 * unrolled),
     restActivation: allocate(Float64Array, 2 * unrolled),
     /** An activation that moves, less its middle and its radius at rest. */
     shifts: allocate(Float64Array, 2 * unrolled),
+    /** Of a nonlinear value: the slope and the offset of a line below its activation, and of one above it. */
+    lines: allocate(Float64Array, 4 * lined),
     /** Weighted sums of activations, like rows, and each one's factor in each lane. */
     sumStart: allocate(Int32Array, unrolled + 1),
     sumColumns: allocate(Int32Array, sumEntries),
@@ -93,8 +104,11 @@ export interface BoundKernels {
   seedRow(lane: number, row: number, factor: number): void;
   /** Adds the first `count` sums, times their factors, to all lanes' objectives. Not for a network with products. */
   seedSums(count: number): void;
-  /** Relaxes a layer's neurons, and moves the objectives on to what they read. No linear value may be listed. */
-  backwardLayer(start: number, end: number, keepTrace: boolean, isLinear: boolean): void;
+  /**
+   * Relaxes a layer's values as one of `RELAXATION` says, and moves the objectives on to what they read. Unless they are
+   * ReLUs, the caller adds what the listed ones cost.
+   */
+  backwardLayer(start: number, end: number, keepTrace: boolean, relaxation: number): void;
   /** Minimises what is left over the inputs. A lane's bound is then `total − error`. */
   backwardInputs(count: number, keepTrace: boolean): void;
   /** Present if the network has no products. */
@@ -147,9 +161,10 @@ export function simdBoundKernels(network: Network): BoundKernels {
       return boundTables(
         allocate,
         size,
-        network.columns.length,
+        network.layers.reduce((count, { factors }) => count + (factors?.length ?? 0), network.columns.length),
         errors.length,
         products.length > 0 ? 0 : size,
+        network.layers.some(isNonlinear) ? size : 0,
       );
     },
     products.length > 0 ? layOutTensors : undefined,

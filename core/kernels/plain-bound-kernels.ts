@@ -1,5 +1,5 @@
 import { SLOPE_THRESHOLD } from "../network/proof.js";
-import { BOUND_LANES, type BoundKernels, type BoundTables } from "./bound-kernels.js";
+import { BOUND_LANES, type BoundKernels, type BoundTables, RELAXATION } from "./bound-kernels.js";
 
 /** As in assembly/bounds.ts. The poison carries an infinite or undefined λ into the error. */
 const UNDERFLOW = 1e-200;
@@ -74,7 +74,7 @@ export class PlainBoundKernels implements BoundKernels {
         lower = fixedMiddle + middle - fixedRadius - radius - slack;
         upper = fixedMiddle + middle + fixedRadius + radius + slack;
       }
-      moves[i] = Number(isMoved ? wasAlive || upper > 0 : lower < 0 && upper > 0);
+      moves[i] = Number(keepAll ? isMoved : isMoved ? wasAlive || upper > 0 : lower < 0 && upper > 0);
       t.liveStart[i + 1] = keepAll || upper >= 0 ? live : t.liveStart[i];
       t.liveBias[i] = fixedMiddle;
       t.magnitude[i] = magnitude;
@@ -107,13 +107,13 @@ export class PlainBoundKernels implements BoundKernels {
     }
   }
 
-  backwardLayer(start: number, end: number, keepTrace: boolean, isLinear: boolean): void {
+  backwardLayer(start: number, end: number, keepTrace: boolean, relaxation: number): void {
     const { liveStart, liveColumns, liveWeights, coefficients, touched } = this.tables;
     const { mu } = this;
     for (let i = start; i < end; i++) {
       if (!touched[i]) continue;
       for (let lane = 0; lane < BOUND_LANES; lane++)
-        mu[lane] = this.relax(i, lane, this.take(i, lane, keepTrace), isLinear);
+        mu[lane] = this.relax(i, lane, this.take(i, lane, keepTrace), relaxation);
       if (mu.every((multiplier) => multiplier === 0)) continue;
       for (let k = liveStart[i]; k < liveStart[i + 1]; k++) {
         const at = liveColumns[k] * BOUND_LANES;
@@ -146,12 +146,18 @@ export class PlainBoundKernels implements BoundKernels {
     return lambda;
   }
 
-  private relax(i: number, lane: number, lambda: number, isLinear: boolean): number {
+  private relax(i: number, lane: number, lambda: number, relaxation: number): number {
     const t = this.tables;
     const at = i * BOUND_LANES + lane;
     const low = t.listed[i] ? t.laneLower[at] : t.lower[i];
     const high = t.listed[i] ? t.laneUpper[at] : t.upper[i];
-    const mu = t.listed[i] ? t.multipliers[at] : lambda * (isLinear ? 1 : defaultSlope(lambda, low, high));
+    const isLinear = relaxation !== RELAXATION.relu;
+    const line = 4 * i + (lambda < 0 ? 2 : 0);
+    const [slope, offset] = relaxation === RELAXATION.lines ? t.lines.subarray(line, line + 2) : [1, 0];
+    const mu = t.listed[i]
+      ? t.multipliers[at]
+      : lambda * (isLinear ? slope : defaultSlope(lambda, low, high));
+    if (!t.listed[i]) t.total[lane] += lambda * offset;
     const kink = Math.min(Math.max(low, 0), high);
     const least = Math.min(gap(lambda, mu, low), gap(lambda, mu, high), gap(lambda, mu, kink));
     t.total[lane] += (isLinear ? 0 : least) + mu * t.liveBias[i];

@@ -38,7 +38,7 @@ describe.each(networks)("the SIMD kernels and their plain twins, on a %s network
       (kernels) => {
         const random = seededRandom(2);
         const intervals = swept(new Intervals(network, kernels));
-        const listed = Int32Array.from(network.layers.flatMap((layer) => intervals.unstableIn(layer)));
+        const listed = Int32Array.from(network.layers.flatMap((layer) => intervals.relaxedIn(layer)));
         const ceilings = randomCeilings(intervals, random);
         const queries = Array.from({ length: 11 }, (_, k) => ({
           forms: [form],

@@ -1,5 +1,5 @@
 import type { Box } from "../network/box.js";
-import { hasProducts, type Network, type Span } from "../network/network.js";
+import { isPlain, type Network, type Span } from "../network/network.js";
 import type { Condition } from "../network/property.js";
 import { constantForm, type Form, roundingError, type Term, valueAt } from "./form.js";
 import { Program } from "./program.js";
@@ -62,7 +62,7 @@ export class Encoding {
     private readonly rule: ReluRule,
     readonly program = new Program(),
   ) {
-    if (hasProducts(network)) throw new Error("only a network of rows can be encoded");
+    if (!isPlain(network)) throw new Error("only rows of ReLUs can be encoded");
     this.preActivations = new Array(network.outputs.end).fill(undefined);
     this.activations = new Array(network.outputs.end).fill(undefined);
   }

@@ -1,7 +1,7 @@
 import type { Budget } from "../budget.js";
 import type { Box } from "../network/box.js";
 import type { NormBall } from "../network/cell.js";
-import { connectionCount, hasProducts, type Network } from "../network/network.js";
+import { connectionCount, isNonlinear, isPlain, type Network } from "../network/network.js";
 import type { Clause } from "../network/property.js";
 import { unrolled } from "../network/unroll.js";
 import { BallTangents } from "./ball-tangents.js";
@@ -33,8 +33,8 @@ const MOST_TIGHTENINGS = { exact: 24, relaxed: 2 };
 export function leafSolverOf(solver: Solver): LeafSolver {
   const onRows = onRowsBy(solver);
   return (network, bounds, clause, budget, ball) => {
-    if (!hasProducts(network)) return onRows(network, bounds, clause, budget, ball);
-    if (connectionCount(network) > MOST_UNROLLED) return undefined;
+    if (isPlain(network)) return onRows(network, bounds, clause, budget, ball);
+    if (network.layers.some(isNonlinear) || connectionCount(network) > MOST_UNROLLED) return undefined;
     const rows = unrolled(network, bounds);
     return onRows(rows.network, rows.bounds, clause, budget, ball);
   };

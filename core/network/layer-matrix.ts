@@ -5,11 +5,6 @@ export interface SparseVector {
   readonly values: number[];
 }
 
-/** Whether all the network's values are rows, and all its neurons ReLUs. */
-export function isPlain({ layers, isCurved }: Network): boolean {
-  return !isCurved && layers.every(({ kind }) => kind !== "linear");
-}
-
 /** What a layer reads: 0 for the inputs, and k for layer k, counted from 1. */
 export function sourcesOf(
   { inputSize, layers, rowStart, columns }: Network,

@@ -35,11 +35,10 @@ const SMALL_PRODUCT = 2 ** 17;
 
 /**
  * What becomes of convolutions and matrix products: they are unrolled into `rows`, or kept as `tensors`.
- * `small` unrolls them, and throws `NotSmall` once that would take long. `curved` unrolls them, and alone allows
- * curves and products of values. The choice fixes how a network's
+ * `small` unrolls them, and throws `NotSmall` once that would take long. The choice fixes how a network's
  * values are numbered, and so is part of the format of certificates.
  */
-export type Form = "rows" | "tensors" | "small" | "curved";
+export type Form = "rows" | "tensors" | "small";
 
 /** In a network with curves, the mean number of terms from which rows become a layer before they are reused. */
 const LONG_ROW = 4;
@@ -76,6 +75,8 @@ export class NetworkBuilder {
     private readonly inputSize: number,
     precision?: Precision,
     private readonly form: Form = "rows",
+    /** Whether the network may have smooth activations and bilinear layers. */
+    readonly allowsCurves = false,
   ) {
     checkNetworkLimit("values", inputSize);
     this.rounding = precision && new RuntimeRounding(precision, form === "tensors");
@@ -152,10 +153,6 @@ export class NetworkBuilder {
     return result;
   }
 
-  get allowsCurves(): boolean {
-    return this.form === "curved";
-  }
-
   /** A curve of each row. */
   curve(rows: AffineRows, curve: CurveName): AffineRows {
     const count = rows.bias.length;
@@ -174,7 +171,7 @@ export class NetworkBuilder {
     const operands = this.combine(used.length, (sum, n) =>
       used[n] < left.bias.length ? sum.add(left, used[n]) : sum.add(right, used[n] - left.bias.length),
     );
-    const { columns } = this.addLayer(operands, "linear");
+    const { columns } = this.addLayer(operands, "linear", { holdsFactors: true });
     const valueOfKey = new Map(used.map((key, n) => [key, columns[n]]));
     const factors = Int32Array.from(keys, (key) => valueOfKey.get(key) as number);
     return identityRows(count === 0 ? 0 : this.append({ kind: "linear", factors }, count), count);
@@ -211,7 +208,6 @@ export class NetworkBuilder {
       layers: [...this.layers],
       outputs: span,
       ...joinLayers([...this.layers, span], [...this.layerRows, outputs]),
-      ...(this.allowsCurves && { isCurved: true }),
     };
     return this.rounding?.finish(network) ?? network;
   }
@@ -259,11 +255,11 @@ export class NetworkBuilder {
   }
 
   /** Returns the new values' activations. */
-  private addLayer(rows: AffineRows, kind: Layer["kind"]): AffineRows {
+  private addLayer(rows: AffineRows, kind: Layer["kind"], more: Partial<Layer> = {}): AffineRows {
     const count = rows.bias.length;
     this.connections += rows.columns.length;
     checkNetworkLimit("connections", this.connections);
-    const activations = identityRows(count === 0 ? 0 : this.append({ kind }, count, rows), count);
+    const activations = identityRows(count === 0 ? 0 : this.append({ kind, ...more }, count, rows), count);
     if (kind === "linear") return activations;
     this.neurons += count;
     activations.nonNegative.fill(1);

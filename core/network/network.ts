@@ -21,8 +21,10 @@ export interface Layer extends Span {
   readonly product?: Product;
   /** Stands in for the ReLU. */
   readonly curve?: CurveName;
-  /** Stands in for the rows of a `linear` layer: each value is the product of two values of earlier linear layers. */
+  /** Stands in for the rows of a `linear` layer: each value is the product of two values of the layer before it. */
   readonly factors?: Int32Array;
+  /** Set on the `linear` layer whose values the next one multiplies. Nothing else reads them. */
+  readonly holdsFactors?: true;
 }
 
 /** Per row, how much of its terms cancelled while it was folded. An estimate. */
@@ -67,8 +69,6 @@ export interface Network {
   readonly bias: Float64Array;
   readonly biasError: Float64Array;
   readonly cancelled?: Cancelled;
-  /** Set if layers may have a `curve` or `factors`. Such a network has no tensors, and only `core/curved` bounds it. */
-  readonly isCurved?: true;
   /** Absent in exact arithmetic. */
   readonly rounding?: Rounding;
 }
@@ -86,9 +86,18 @@ export function curveOf(layer: Layer): Curve {
   return layer.curve ? curveNamed(layer.curve) : isLinear(layer) ? IDENTITY : RELU;
 }
 
-/** Whether the network is ReLUs and rows alone, as the joint step needs. */
-export function hasJointStep(network: Network): boolean {
-  return !network.isCurved && !hasProducts(network);
+export function isRelu(layer: Layer): boolean {
+  return !isLinear(layer) && layer.curve === undefined;
+}
+
+/** Whether a layer's relaxation is other than a ReLU's: it has a smooth activation, or takes part in a bilinear one. */
+export function isNonlinear({ curve, factors, holdsFactors }: Layer): boolean {
+  return curve !== undefined || factors !== undefined || holdsFactors === true;
+}
+
+/** Whether the network is ReLUs and rows alone, as a MILP and the joint step need. */
+export function isPlain({ layers }: Network): boolean {
+  return layers.every(isRelu);
 }
 
 /** The number of ReLUs and curves. */
@@ -123,10 +132,10 @@ export function suffixOf(network: Network, splitLayer: number): Network {
   return { ...network, inputSize: valuesUpTo(network, splitLayer), layers: network.layers.slice(splitLayer) };
 }
 
-function sumOfRow(
+export function sumOfRow(
   { rowStart, columns, weights }: Network,
   row: number,
-  h: Float64Array,
+  h: ArrayLike<number>,
   first: number,
 ): number {
   let sum = first;

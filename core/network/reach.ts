@@ -20,9 +20,10 @@ export function markReach(
     }
   };
   markRows(outputs.start, outputs.end);
-  for (const { start, end, product } of layers.toReversed()) {
+  for (const { start, end, product, factors } of layers.toReversed()) {
     if (product) markOperand(product, marks.subarray(start, end), mark);
     else markRows(start, end);
+    for (let k = 0; factors && k < factors.length; k++) if (marks[start + (k >> 1)] === 1) mark(factors[k]);
   }
 }
 

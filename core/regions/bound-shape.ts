@@ -1,11 +1,11 @@
-import { type Intervals, unlessOutOfRange } from "../bounds/intervals.js";
+import type { Intervals } from "../bounds/intervals.js";
+import { unlessOutOfRange } from "../bounds/query.js";
 import { loadAround } from "../bounds/rest.js";
 import type { Budget } from "../budget.js";
 import { BOUND_LANES } from "../kernels/bound-kernels.js";
 import type { Box } from "../network/box.js";
 import type { BallDual, CellProof, InnerProof, NormBall, Shape } from "../network/cell.js";
-import { isPlain } from "../network/layer-matrix.js";
-import { hasProducts, type Network } from "../network/network.js";
+import { hasProducts, isPlain, type Network } from "../network/network.js";
 import type { Property } from "../network/property.js";
 import { clausesOf, linearStage } from "../search/linear-stage.js";
 import { emptyDraft, type OpenClause } from "../search/task.js";

@@ -2,7 +2,7 @@ import { type Budget, isSpent } from "../budget.js";
 import type { Engine } from "../engine.js";
 import type { Point } from "../network/box.js";
 import type { Cell, Suspect } from "../network/cell.js";
-import { hasJointStep } from "../network/network.js";
+import { isPlain } from "../network/network.js";
 import { type Clause, clauseMargin, marginOf, type Property } from "../network/property.js";
 import { marginScaleAt } from "../network/scale.js";
 
@@ -77,7 +77,7 @@ export class CellAttack {
       mean: Float64Array.from(passes.gradients([clause[0].coefficients])[0].subarray(0, centre.length)),
     }));
     // Only on rows of ReLUs do many points take as long as one.
-    const parts = hasJointStep(network) ? partsOf(cell, SAMPLES_AT_ONCE) : [cell];
+    const parts = isPlain(network) ? partsOf(cell, SAMPLES_AT_ONCE) : [cell];
     const hopeless = hopelessShare * Math.abs(marginOf(this.property, scores));
     for (const { clause, mean } of starts) {
       const found = this.descend(this.worstAmong(parts, clause, mean), clause, mean, { steps, hopeless });

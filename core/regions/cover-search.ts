@@ -2,7 +2,7 @@ import { type Budget, budgetOf, isSpent } from "../budget.js";
 import type { DecideOptions, Engine, EngineOutcome } from "../engine.js";
 import type { Box, Point, Region } from "../network/box.js";
 import type { Cell, CellProof, Cover, NormBall, Parameters, Suspect } from "../network/cell.js";
-import { hasJointStep, hasProducts } from "../network/network.js";
+import { hasProducts } from "../network/network.js";
 import type { Proof } from "../network/proof.js";
 import { marginOf, type Property } from "../network/property.js";
 import { TIMEOUT } from "../outcome.js";
@@ -19,7 +19,7 @@ export interface CoverOptions {
 }
 
 export type CoverOutcome = { readonly stage: string } & (
-  | { readonly kind: "proved"; readonly cover?: Cover }
+  | { readonly kind: "proved"; readonly proof: "checked"; readonly cover?: Cover }
   | ({ readonly kind: "counterexample" } & Suspect)
   | { readonly kind: "unknown"; readonly reason: string }
 );
@@ -102,7 +102,7 @@ class CoverSearch {
     if (found) return { kind: "counterexample", ...found };
     const cover = coverOf(root);
     if (!cover) return { kind: "unknown", stage, reason: this.reason ?? TIMEOUT };
-    return { kind: "proved", stage, ...(options.certificates && { cover }) };
+    return { kind: "proved", stage, proof: "checked", ...(options.certificates && { cover }) };
   }
 
   private get goesOn(): boolean {
@@ -161,7 +161,7 @@ class CoverSearch {
   /** Branches on ReLUs within the ball. False if the cell is to be divided. */
   private searchBall(node: Node, box: Box, shape: NormBall): boolean {
     const { nearest } = node.cell;
-    if (!nearest || !hasJointStep(this.engine.network)) return false;
+    if (!nearest) return false;
     const member: Member = {
       region: { outer: box, inner: box },
       ball: { shape, snap: (candidate) => nearest(candidate)?.point },

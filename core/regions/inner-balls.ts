@@ -1,4 +1,5 @@
-import type { Form, Intervals } from "../bounds/intervals.js";
+import type { Intervals } from "../bounds/intervals.js";
+import type { Form } from "../bounds/query.js";
 import { type Budget, isSpent } from "../budget.js";
 import type { BallDual, NormBall } from "../network/cell.js";
 import { sourcesOf } from "../network/layer-matrix.js";

@@ -1,6 +1,6 @@
 import type { Budget } from "../budget.js";
 import type { Engine } from "../engine.js";
-import { type Point, type Region, snapInto } from "../network/box.js";
+import type { Point } from "../network/box.js";
 import type { Suspect } from "../network/cell.js";
 import { connectionCount } from "../network/network.js";
 import type { Property } from "../network/property.js";
@@ -21,18 +21,4 @@ export function worstPointIn(
   const attack = new CellAttack(engine, property, 0, budget);
   attack.search(root, centre, { samples: 16, aims, steps });
   return attack.worst;
-}
-
-/** A box, for attacks that step to its corners. */
-export function cornersOf(region: Region): Searchable {
-  const { lower, upper } = region.inner;
-  return {
-    lowest(gradient) {
-      const point = snapInto(
-        region,
-        lower.map((low, i) => (gradient[i] > 0 ? low : upper[i])),
-      );
-      return point && { point, parameters: {} };
-    },
-  };
 }

@@ -1,4 +1,4 @@
-import type { Form } from "../bounds/intervals.js";
+import type { Form } from "../bounds/query.js";
 import { isSpent } from "../budget.js";
 import { LANES } from "../kernels/lane-kernels.js";
 import type { OpenClause, Task } from "./task.js";

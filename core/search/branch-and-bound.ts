@@ -3,7 +3,7 @@ import { BOUND_LANES } from "../kernels/bound-kernels.js";
 import { LANES } from "../kernels/lane-kernels.js";
 import type { LeafSolver } from "../milp/leaf-solver.js";
 import type { Box } from "../network/box.js";
-import { isLinear } from "../network/network.js";
+import { isRelu } from "../network/network.js";
 import type { Dual, Refutation } from "../network/proof.js";
 import { descend } from "./attack.js";
 import { Case, caseBytes, WorstFirst } from "./case-tree.js";
@@ -33,7 +33,7 @@ const LEVELS_PER_LP = 3;
 export type LpUse = "never" | "ifLagging" | "regularly";
 
 /**
- * Branch and bound over ReLU splits on the loaded lanes, for several clauses at once. Sound, because a
+ * Branch and bound over splits of neurons on the loaded lanes, for several clauses at once. Sound, because a
  * case closes only on a bound from `Intervals`. Complete given time and a leaf solver, since a case
  * with nothing left to split is a linear program.
  */
@@ -115,7 +115,7 @@ export class BranchAndBound implements CaseSource<OpenClause> {
   /** Where the worst open case would be split. */
   firstSplit(): CutPoint | undefined {
     const [worst] = this.open.items;
-    return worst && { value: this.neurons[worst.split], at: 0 };
+    return worst && { value: this.neurons[worst.split], at: worst.at ?? 0 };
   }
 
   /** The least bound of the cases that are not closed. An estimate. */
@@ -186,14 +186,17 @@ export class BranchAndBound implements CaseSource<OpenClause> {
       this.abandoned = Math.min(this.abandoned, bounded.bestBound);
       return;
     }
-    const isFull = this.open.items.length * caseBytes(this.neurons) > OPEN_BYTES;
+    const isFull =
+      this.open.items.length * caseBytes(this.neurons, this.task.lanes.nonlinear?.count) > OPEN_BYTES;
     if (isFull) this.deepest.push(bounded);
     else this.open.push(bounded);
   }
 
-  /** Under a runtime's rounding: the case holds no counterexample, and the region will get no proof. */
+  /** The region will get no proof, and the case holds no clear counterexample. */
   private isHopeless({ bound, noise, allowance }: Case<OpenClause>): boolean {
     const { intervals, witnesses } = this.task;
+    // The interval of a smooth value could be split for ever around a tie.
+    if (intervals.nonlinear && witnesses.leastEstimate < noise && bound > -TIE_NOISES * noise) return true;
     if (intervals.network.rounding === undefined) return false;
     return bound > noise && witnesses.leastEstimate < HOPELESS_SHARE * allowance;
   }
@@ -209,15 +212,14 @@ export class BranchAndBound implements CaseSource<OpenClause> {
 
   private boundsIn(subject: Case<OpenClause>): Box {
     const bounds = this.task.intervals.save();
-    for (const { neuron, isActive } of subject.phases(this.neurons))
-      (isActive ? bounds.lower : bounds.upper)[neuron] = 0;
+    for (const { neuron, isActive, at = 0 } of subject.phases(this.neurons).reverse())
+      (isActive ? bounds.lower : bounds.upper)[neuron] = at;
     return bounds;
   }
 
   private firstFreeNeuron(subject: Case<OpenClause>): number {
     const taken = new Set(subject.phases(this.neurons).map(({ neuron }) => neuron));
-    const { rootPhase } = this.task.lanes.tables;
-    return this.neurons.findIndex((neuron, k) => rootPhase[k] === 0 && !taken.has(neuron));
+    return this.neurons.findIndex((neuron) => this.task.intervals.isUnstable(neuron) && !taken.has(neuron));
   }
 
   /** Re-evaluates in float64 the bounds that float32 found to be above zero. */
@@ -260,7 +262,7 @@ export class BranchAndBound implements CaseSource<OpenClause> {
     const solution = this.solve(leaf);
     if (solution === undefined) return false;
     const live = intervals.layers
-      .filter((layer) => !isLinear(layer))
+      .filter(isRelu)
       .flatMap(({ start, end }) => Array.from({ length: end - start }, (_, k) => start + k))
       .filter((neuron) => intervals.tables.upper[neuron] >= 0);
     const neurons = Int32Array.from(live);
@@ -291,7 +293,7 @@ export class BranchAndBound implements CaseSource<OpenClause> {
   private close(leaf: Case<OpenClause>, dual: Omit<Dual, "kind">): void {
     if (this.task.keepsProof) leaf.dual = { ...dual, kind: "dual" };
     this.task.proofBytes += caseBytes(dual.neurons) + (dual.ceilings?.weights.byteLength ?? 0);
-    leaf.parameters = undefined;
+    leaf.parameters = leaf.nonlinear = undefined;
     this.progress += 2 ** -leaf.depth / this.roots.length;
     this.count(leaf, -1);
   }

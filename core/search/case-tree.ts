@@ -1,4 +1,4 @@
-import type { Form, Phase } from "../bounds/intervals.js";
+import type { Form, Phase } from "../bounds/query.js";
 import type { Argument, Dual } from "../network/proof.js";
 
 /** What a tree sets out to show: that some weighted sum of the forms is above zero in every case. */
@@ -12,8 +12,8 @@ const INHERITED_ALLOWANCE = 0.9;
 const INHERITED_NOISE = 0.5;
 
 /** The memory of a case, roughly. */
-export function caseBytes(neurons: Int32Array): number {
-  return 1000 + 4 * neurons.length;
+export function caseBytes(neurons: Int32Array, nonlinear = 0): number {
+  return 1000 + 4 * neurons.length + 12 * nonlinear;
 }
 
 /** A node of branch and bound: the points of the box at which its ancestors' splits hold. */
@@ -33,6 +33,10 @@ export class Case<G extends Goal = Goal> {
   weights: readonly number[];
   /** The kinked neuron that is most worth splitting here, or −1 if none costs the bound anything. */
   split = -1;
+  /** Where it is split, unless it is a ReLU. */
+  at: number | undefined;
+  /** Like `parameters`, for the values that are no ReLUs. */
+  nonlinear: Float32Array | undefined;
   /** What that neuron's chord costs the bound. */
   score = 0;
   /** The inactive and the active half, or the checked dual, where the proof is kept. */
@@ -50,6 +54,7 @@ export class Case<G extends Goal = Goal> {
     this.noise = INHERITED_NOISE * (parent?.noise ?? 0);
     this.allowance = INHERITED_ALLOWANCE * (parent?.allowance ?? 0);
     this.parameters = parent?.parameters;
+    this.nonlinear = parent?.nonlinear;
     this.weights = parent?.weights ?? goal.forms.map(() => 1 / goal.forms.length);
   }
 
@@ -74,14 +79,14 @@ export class Case<G extends Goal = Goal> {
   halve(): [Case<G>, Case<G>] {
     if (this.parameters) this.parameters[this.split] = 0;
     const halves: [Case<G>, Case<G>] = [new Case(this.goal, this, false), new Case(this.goal, this, true)];
-    this.parameters = undefined;
+    this.parameters = this.nonlinear = undefined;
     return halves;
   }
 
   phases(neurons: Int32Array): Phase[] {
     const phases: Phase[] = [];
     for (let at: Case<G> = this; at.parent !== undefined; at = at.parent) {
-      phases.push({ neuron: neurons[at.parent.split], isActive: at.isActive });
+      phases.push({ neuron: neurons[at.parent.split], isActive: at.isActive, at: at.parent.at });
     }
     return phases;
   }
@@ -94,6 +99,7 @@ export class Case<G extends Goal = Goal> {
     return {
       kind: "split",
       neuron: neurons[this.split],
+      ...(this.at !== undefined && { at: this.at }),
       inactive: inactive.argument(neurons),
       active: active.argument(neurons),
     };

@@ -1,4 +1,5 @@
-import type { Form, Intervals } from "../bounds/intervals.js";
+import type { Intervals } from "../bounds/intervals.js";
+import type { Form } from "../bounds/query.js";
 import { type Budget, isSpent } from "../budget.js";
 import {
   CEILING_LANES,
@@ -9,6 +10,7 @@ import {
 } from "../kernels/ceiling-kernels.js";
 import type { Network } from "../network/network.js";
 import type { Ceilings } from "../network/proof.js";
+import { secantOf } from "./secant.js";
 
 const STEPS = { bare: 30, raised: 90 };
 const RATE = { first: 0.2, last: 0.02 };
@@ -38,7 +40,8 @@ export interface Choice {
  */
 export function chooseCeilings(intervals: Intervals, forms: readonly Form[], budget: Budget): Choice[] {
   const { network } = intervals;
-  const kernels = kernelsOf.get(network) ?? simdCeilingKernels(network.outputs.start, network.columns.length);
+  const kernels =
+    kernelsOf.get(network) ?? simdCeilingKernels(network.outputs.start, intervals.tables.liveColumns.length);
   kernelsOf.set(network, kernels);
   writeRows(intervals, kernels);
   const objectives = forms.map((form, lane) => writeObjective(intervals, kernels, form, lane));
@@ -53,24 +56,26 @@ export function chooseCeilings(intervals: Intervals, forms: readonly Form[], bud
 
 /** The live rows in the kernels' units, with every choice halfway. */
 function writeRows(intervals: Intervals, { tables, level }: CeilingKernels): void {
-  const { liveStart, liveColumns, liveWeights, activation, bias, lower, upper } = intervals.tables;
+  const { liveStart, liveColumns, liveWeights, activation, liveBias, lower, upper } = intervals.tables;
   const size = intervals.network.outputs.start;
   tables.rowStart.set(liveStart.subarray(0, size + 1));
   tables.columns.set(liveColumns.subarray(0, liveStart[size]));
   for (const table of ["kind", "objective", "point", "slope", "mix"] as const) tables[table].fill(0);
   for (let i = intervals.inputCount; i < size; i++) {
     const [start, end, radius] = [liveStart[i], liveStart[i + 1], activation[2 * i + 1]];
-    if (!(upper[i] > 0 && radius > 0)) continue;
-    let [middle, spread] = [bias[i], 0];
+    if (!(radius > 0 && (upper[i] > 0 || !intervals.isRelu(i)))) continue;
+    // Any other nonlinearity stands as its secant.
+    const slope = intervals.isRelu(i) ? 1 : secantOf(intervals, i);
+    let [middle, spread] = [liveBias[i], 0];
     for (let k = start; k < end; k++) {
       const reach = liveWeights[k] * activation[2 * liveColumns[k] + 1];
-      tables.weights[k] = reach / radius;
+      tables.weights[k] = (slope * reach) / radius;
       middle += liveWeights[k] * activation[2 * liveColumns[k]];
       spread += Math.abs(reach);
     }
     if (!intervals.isUnstable(i)) {
       tables.kind[i] = KIND.linear;
-      tables.bias[i] = (middle - activation[2 * i]) / radius;
+      tables.bias[i] = (slope * (middle - (lower[i] + upper[i]) / 2)) / radius;
       continue;
     }
     const hasCeiling = middle + spread < LOOSEST_BOX * upper[i] && end > start + 1;

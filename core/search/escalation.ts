@@ -1,4 +1,5 @@
 import type { CeilingRows } from "../bounds/ceilings.js";
+import { OutOfRange } from "../bounds/query.js";
 import { type Budget, isSpent } from "../budget.js";
 import type { Nearness } from "../outcome.js";
 import { attack, LONG_ATTACK, SHORT_ATTACK } from "./attack.js";
@@ -64,7 +65,17 @@ export class Escalation {
 
   run(): Ending {
     const { task } = this;
-    this.boundLinearly();
+    try {
+      this.boundLinearly();
+    } catch (error) {
+      if (!(error instanceof OutOfRange && task.intervals.nonlinear && hasFewInputs(task.intervals)))
+        throw error;
+      this.stage = "attack";
+      task.attackAlone();
+      if (mustStop(task)) return "open";
+      this.stage = "branch";
+      return splitInputs(task, this.open, this.draft, false);
+    }
     if (this.open.length === 0) return "proved";
     if (task.passes && mustStop(task)) return "open";
     return this.search();

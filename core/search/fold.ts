@@ -1,6 +1,6 @@
 import type { Intervals } from "../bounds/intervals.js";
 import { type Budget, isSpent } from "../budget.js";
-import { isLinear, type Layer } from "../network/network.js";
+import { isRelu, type Layer } from "../network/network.js";
 import { fanIn, ProductRows } from "../network/product.js";
 import { markReach } from "../network/reach.js";
 
@@ -13,13 +13,15 @@ export interface Row {
 
 /** The part of a network that some targets depend on, on the present intervals. */
 export interface Folded {
-  /** Ascending. A kinked neuron keeps its ReLU; the others are active throughout. */
+  /** Ascending. A kinked neuron keeps its ReLU or other nonlinearity, and the others are linear throughout. */
   readonly neurons: readonly {
     readonly value: number;
     readonly isKinked: boolean;
     readonly row: Row;
     /** If so, it is no value of the network, but the ceiling of the neuron that follows it. */
     readonly isCeiling?: boolean;
+    /** If so, it only holds the second multiplier of the bilinear value before it. */
+    readonly isSecond?: boolean;
   }[];
   readonly targets: readonly Row[];
   /** Whether the network's products stay as they are. Their values are then neurons with empty rows. */
@@ -77,8 +79,13 @@ export function fold(
     const active: typeof kept = [];
     const rowOf = rowsIn(intervals, layer);
     for (let value = layer.end - 1; value >= layer.start; value--) {
-      if (isLinear(layer)) {
-        if (isNeeded[value]) active.push({ value, isKinked: false, row: take(value, rowOf(value)) });
+      if (!isRelu(layer) || isFixed(intervals, value)) {
+        if (isNeeded[value] === 0) continue;
+        const nodes = nodesOf(intervals, layer, value, () => take(value, rowOf(value)));
+        const pair = 2 * (value - layer.start);
+        if (nodes.length > 1 && layer.factors)
+          isNeeded[layer.factors[pair]] = isNeeded[layer.factors[pair + 1]] = 1;
+        (nodes[0].isKinked ? kinked : active).push(...nodes);
         continue;
       }
       const tolerance = negligible * (upper[value] - lower[value]);
@@ -120,7 +127,7 @@ function withProducts(
   const layers = intervals.layers.filter(({ end }) => end <= firstTarget);
   // `alive` dates from the last sweep, and neurons may have been shown to be inactive since.
   const isLive = alive.slice();
-  for (const { start, end } of layers.filter((layer) => !isLinear(layer)))
+  for (const { start, end } of layers.filter(isRelu))
     for (let neuron = start; neuron < end; neuron++) if (upper[neuron] <= 0) isLive[neuron] = 0;
   markReach(intervals.network, isNeeded, (value) => isLive[value] === 1);
 
@@ -134,14 +141,31 @@ function withProducts(
   for (const layer of layers) {
     for (let value = layer.start; value < layer.end; value++) {
       if (isNeeded[value] === 0) continue;
-      const isKinked = !isLinear(layer) && (lower[value] < 0 || isPinned(value));
-      neurons.push({ value, isKinked, row: layer.product ? EMPTY_ROW : liveRow(intervals, value) });
+      const rowOf = () => (layer.product ? EMPTY_ROW : liveRow(intervals, value));
+      if (isRelu(layer)) neurons.push({ value, isKinked: lower[value] < 0 || isPinned(value), row: rowOf() });
+      else neurons.push(...nodesOf(intervals, layer, value, rowOf));
     }
   }
   return { neurons, targets: targetValues.map((value) => liveRow(intervals, value)), keepsProducts: true };
 }
 
 const EMPTY_ROW: Row = { columns: new Int32Array(0), weights: new Float64Array(0), bias: 0 };
+
+const isFixed = ({ nonlinear }: Intervals, value: number): boolean => nonlinear?.isFixed[value] === 1;
+
+/** The nodes of a value that is fixed, or no ReLU. */
+function nodesOf(
+  intervals: Intervals,
+  { factors }: Layer,
+  value: number,
+  rowOf: () => Row,
+): Folded["neurons"][number][] {
+  if (isFixed(intervals, value))
+    return [{ value, isKinked: false, row: { ...EMPTY_ROW, bias: intervals.tables.activation[2 * value] } }];
+  const isKinked = intervals.isRelaxed(value);
+  if (!(isKinked && factors)) return [{ value, isKinked, row: rowOf() }];
+  return [false, true].map((isSecond) => ({ value, isKinked, isSecond, row: EMPTY_ROW }));
+}
 
 /** A view of a row without its dead columns, which the next sweep overwrites. */
 function liveRow({ tables }: Intervals, value: number): Row {
@@ -150,7 +174,7 @@ function liveRow({ tables }: Intervals, value: number): Row {
     tables.liveColumns.subarray(start, end),
     tables.liveWeights.subarray(start, end),
   ];
-  return { columns, weights, bias: tables.bias[value] };
+  return { columns, weights, bias: tables.liveBias[value] };
 }
 
 /** The live rows of a layer. A product's are unrolled on demand. */

@@ -1,4 +1,5 @@
-import { type Intervals, unlessOutOfRange } from "../bounds/intervals.js";
+import type { Intervals } from "../bounds/intervals.js";
+import { unlessOutOfRange } from "../bounds/query.js";
 import { type Budget, isSpent } from "../budget.js";
 import { type Box, hullOf } from "../network/box.js";
 import type { Network } from "../network/network.js";

@@ -1,7 +1,6 @@
 import type { Intervals } from "../bounds/intervals.js";
 import { LANES, type LaneKernels } from "../kernels/lane-kernels.js";
-
-export type Pass = "relaxedBackward" | "relaxedForward" | "exactForward" | "descend";
+import type { Pass } from "./nonlinear-lanes.js";
 
 /** One of the network's products, and the first of its nodes. */
 interface Block {
@@ -16,14 +15,13 @@ export class LaneProducts {
   /** Per node: whether a product computes it, and whether one reads it. */
   readonly isResult: Uint8Array;
   readonly isOperand: Uint8Array;
-  private readonly blocks: Block[] = [];
+  readonly blocks: Block[] = [];
 
   constructor(
     private readonly kernels: LaneKernels & Required<Pick<LaneKernels, "tensors">>,
     { network, kernels: { tensors } }: Intervals,
     nodeOf: Int32Array,
-    private readonly inputCount: number,
-    private readonly nodeCount: number,
+    nodeCount: number,
   ) {
     const { tables } = kernels;
     this.firstRow = tables.bias.length;
@@ -48,25 +46,17 @@ export class LaneProducts {
       table.fill(0, this.firstRow * LANES, (this.firstRow + nodeCount) * LANES);
   }
 
-  /** Runs a pass over all nodes. Returns the number of weights that the products went through. */
-  pass(pass: Pass, step: number): number {
-    const { kernels, inputCount, nodeCount } = this;
-    const { products, everything, touched } = kernels.tensors;
+  /** Before a pass goes through the first product. */
+  begin(): void {
+    this.kernels.tensors.touched.fill(0);
+  }
+
+  /** Takes a pass through one product. Returns the number of weights that it went through. */
+  multiply(pass: Pass, { index }: Block): number {
+    const { products, everything, touched } = this.kernels.tensors;
     const isForward = pass === "relaxedForward" || pass === "exactForward";
-    const from = kernels.tables[isForward ? (pass === "exactForward" ? "exact" : "relaxed") : "mu"];
+    const from = this.kernels.tables[isForward ? (pass === "exactForward" ? "exact" : "relaxed") : "mu"];
     const flow = { from, marks: everything, to: from.subarray(this.firstRow * LANES), wanted: everything };
-    let [reached, work] = [isForward ? 0 : nodeCount, 0];
-    const goOnTo = (node: number): void => {
-      if (node !== reached)
-        kernels[pass](inputCount, nodeCount, Math.min(reached, node), Math.max(reached, node), step);
-      reached = node;
-    };
-    touched.fill(0, 0, nodeCount);
-    for (const { index, start } of isForward ? this.blocks : this.blocks.toReversed()) {
-      goOnTo(start);
-      work += products.multiply(index, isForward ? "forward" : "backward", flow, touched);
-    }
-    goOnTo(isForward ? nodeCount : 0);
-    return work;
+    return products.multiply(index, isForward ? "forward" : "backward", flow, touched);
   }
 }

@@ -1,5 +1,6 @@
 import type { CeilingRows } from "../bounds/ceilings.js";
-import type { Form, Intervals } from "../bounds/intervals.js";
+import type { Intervals } from "../bounds/intervals.js";
+import type { Form } from "../bounds/query.js";
 import { UNLIMITED } from "../budget.js";
 import {
   LANES,
@@ -13,10 +14,21 @@ import { hasProducts, type Network, productsOf } from "../network/network.js";
 import { unitNear } from "../network/scale.js";
 import { type Detail, fold, MOST_UNROLLED, type Row } from "./fold.js";
 import { LaneBall } from "./lane-ball.js";
-import { LaneProducts, type Pass } from "./lane-products.js";
+import { LaneProducts } from "./lane-products.js";
+import { NonlinearLanes, type Pass } from "./nonlinear-lanes.js";
 
 /** What a weight of a product costs a pass, in entries. */
 const PRODUCT_COST = 0.25;
+/** The same of a smooth value, a bilinear one or a factor. */
+const NONLINEAR_COST = 100;
+
+/** Work that is not the kernels', between two spans of nodes. A pass pauses at `before` on its way forwards, and at `after` on its way back. */
+interface Pause {
+  readonly before: number;
+  readonly after: number;
+  /** Returns the weights of products that it went through. */
+  run(pass: Pass): number;
+}
 
 /**
  * A folded network in the float32 kernels' tables, with an objective in each lane.
@@ -29,7 +41,7 @@ export class Lanes {
   readonly tables: LaneTables;
   inputCount = 0;
   nodeCount = 0;
-  /** The kinked neurons, ascending: their values in the network, and their nodes here. */
+  /** What a dual lists, ascending: the values in the network, and their nodes here. A bilinear value has two. */
   neurons = new Int32Array(0);
   nodes = new Int32Array(0);
   /** The parameters that a root starts with. */
@@ -52,6 +64,9 @@ export class Lanes {
   private middle = new Float64Array(0);
   private targetRows = new Map<number, number>();
   private products: LaneProducts | undefined;
+  /** Present if the network has smooth or bilinear layers. */
+  readonly nonlinear: NonlinearLanes | undefined;
+  private pauses: Pause[] = [];
   private ball: LaneBall | undefined;
   private readonly entryLimit: number;
 
@@ -62,6 +77,7 @@ export class Lanes {
     this.tables = kernels.tables;
     this.units = this.tables.objectiveUnit.fill(1);
     this.entryLimit = entryCount(intervals.network);
+    this.nonlinear = intervals.nonlinear && new NonlinearLanes(intervals, this.tables);
   }
 
   /** Folds the network for objectives made of `targets`, which the intervals' sweep must have reached. */
@@ -100,25 +116,28 @@ export class Lanes {
 
     const { isKinked, chordSlope, chordOffset, inverseWidth } = this.tables;
     isKinked.fill(0, 0, this.nodeCount);
+    const listedNodes: number[] = [];
     folded.neurons.forEach((neuron, k) => {
-      const [node, unit] = [this.inputCount + k, unitOf(neuron.value)];
+      const isNonlinear = neuron.isKinked && !this.intervals.isRelu(neuron.value);
+      const [node, unit] = [this.inputCount + k, isNonlinear ? 1 : unitOf(neuron.value)];
       const [low, high] = [lower[neuron.value] / unit, upper[neuron.value] / unit];
       this.rowUnits[node] = unit;
-      nodeOf[neuron.value] = node;
+      if (!neuron.isSecond) nodeOf[neuron.value] = node;
+      if (neuron.isKinked) listedNodes.push(node);
       const hasCeiling = folded.neurons[k - 1]?.isCeiling;
       isKinked[node] = neuron.isCeiling
         ? NODE.ceiling
         : hasCeiling
           ? NODE.underCeiling
-          : Number(neuron.isKinked);
+          : Number(neuron.isKinked && !isNonlinear);
       inverseWidth[node] = 1 / Math.max(high - low, 1e-12);
-      chordSlope[node] = high / (high - low) || 0;
+      chordSlope[node] = isNonlinear ? 0 : high / (high - low) || 0;
       chordOffset[node] = -low * chordSlope[node];
     });
     this.neurons = Int32Array.from(
       folded.neurons.filter((neuron) => neuron.isKinked).map(({ value }) => value),
     );
-    this.nodes = this.neurons.map((value) => nodeOf[value]);
+    this.nodes = Int32Array.from(listedNodes);
     this.ceilingNodes = Int32Array.from(ceilingOf.keys(), (value) =>
       isKinked[nodeOf[value]] === NODE.underCeiling ? nodeOf[value] - 1 : -1,
     );
@@ -135,13 +154,7 @@ export class Lanes {
     const { tensors } = this.kernels;
     this.products =
       tensors && folded.keepsProducts
-        ? new LaneProducts(
-            { ...this.kernels, tensors },
-            this.intervals,
-            nodeOf,
-            this.inputCount,
-            this.nodeCount,
-          )
+        ? new LaneProducts({ ...this.kernels, tensors }, this.intervals, nodeOf, this.nodeCount)
         : undefined;
     this.writeRows(rows, nodeOf);
     this.writeReaders();
@@ -151,7 +164,10 @@ export class Lanes {
       this.tables[table].fill(0, 0, this.nodeCount * LANES);
     }
     this.tables.variance.fill(1, 0, this.nodeCount * LANES);
-    this.passCost += PRODUCT_COST * (this.products?.pass("exactForward", 0) ?? 0);
+    this.nonlinear?.load(this.neurons, this.nodes);
+    this.pauses = this.listPauses();
+    this.passCost += NONLINEAR_COST * (this.nonlinear?.count ?? 0);
+    if (this.products) this.passCost += PRODUCT_COST * this.passWithPauses("exactForward", 0);
   }
 
   get keepsProducts(): boolean {
@@ -236,11 +252,43 @@ export class Lanes {
   pass(kernel: Pass, step = 0): void {
     const { ball } = this;
     if (kernel === "exactForward") ball?.pullIn();
-    if (this.products) this.products.pass(kernel, ball ? 0 : step);
+    if (this.pauses.length > 0) this.passWithPauses(kernel, ball ? 0 : step);
     else this.kernels[kernel](this.inputCount, this.nodeCount, 0, this.nodeCount, ball ? 0 : step);
     if (kernel === "relaxedBackward") ball?.minimise();
     if (kernel === "descend") ball?.descend(step);
     this.work += this.passCost;
+  }
+
+  private listPauses(): Pause[] {
+    const { products, nonlinear } = this;
+    const atProducts = (products?.blocks ?? []).map((block) => ({
+      before: block.start,
+      after: block.start,
+      run: (pass: Pass) => products?.multiply(pass, block) ?? 0,
+    }));
+    const atNonlinear = (nonlinear?.blocks ?? []).map((block) => {
+      const [after, before] = nonlinear?.spanOf(block) ?? [0, 0];
+      return { before, after, run: (pass: Pass) => nonlinear?.finish(pass, block) ?? 0 };
+    });
+    return [...atProducts, ...atNonlinear].sort((a, b) => a.after - b.after);
+  }
+
+  private passWithPauses(pass: Pass, step: number): number {
+    const { inputCount, nodeCount, pauses } = this;
+    const isForward = pass === "relaxedForward" || pass === "exactForward";
+    let [reached, work] = [isForward ? 0 : nodeCount, 0];
+    const goOnTo = (node: number): void => {
+      if (node !== reached)
+        this.kernels[pass](inputCount, nodeCount, Math.min(reached, node), Math.max(reached, node), step);
+      reached = node;
+    };
+    this.products?.begin();
+    for (const pause of isForward ? pauses : pauses.toReversed()) {
+      goOnTo(isForward ? pause.before : pause.after);
+      work += pause.run(pass);
+    }
+    goOnTo(isForward ? nodeCount : 0);
+    return work;
   }
 
   private clearObjective(lane: number): void {
@@ -317,7 +365,8 @@ export class Lanes {
 
 /** Folding never adds to the neurons' entries beyond what it saves on nodes, and the targets have their own limit. Ceilings may double both. */
 export function laneKernelsFor(network: Network): LaneKernels {
-  const rows = (hasProducts(network) ? 1 : 2) * network.outputs.end;
+  const bilinear = network.layers.reduce((count, { factors }) => count + (factors?.length ?? 0) / 2, 0);
+  const rows = (hasProducts(network) ? 1 : 2) * network.outputs.end + bilinear;
   return simdLaneKernels(
     rows,
     (hasProducts(network) ? 3 : 4) * entryCount(network) + 8 * rows,

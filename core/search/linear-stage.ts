@@ -3,7 +3,7 @@ import { BOUNDS_PER_LOOK, byNeuron, tightenLinearly, tightenNeurons } from "../b
 import { refuteTie } from "../bounds/ties.js";
 import { type Budget, isSpent } from "../budget.js";
 import { BOUND_LANES } from "../kernels/bound-kernels.js";
-import { isLinear, type Layer } from "../network/network.js";
+import { isNonlinear, isRelu, type Layer } from "../network/network.js";
 import type { Claim } from "../network/proof.js";
 import type { Property } from "../network/property.js";
 import type { Draft, OpenClause, Task } from "./task.js";
@@ -64,7 +64,7 @@ const FIRST_SHARE = 0.9;
 /**
  * A sweep with linear bounds over the loaded intervals. Returns the clauses that these do not refute.
  *
- * The last layer is the dearest to tighten and often need not be, so its neurons wait until the clauses
+ * A last layer of ReLUs is the dearest to tighten and often need not be, so its neurons wait until the clauses
  * have been tried without them, and those that cost the bounds most go first. They are left as they are if a
  * bound is below `hopeless`.
  */
@@ -74,15 +74,20 @@ export function linearStage(
   draft: Draft,
   hopeless = Number.NEGATIVE_INFINITY,
 ): OpenClause[] {
-  const last = intervals.layers.findLast((layer) => !isLinear(layer));
+  const relaxed = intervals.layers.findLast((layer) => isRelu(layer) || isNonlinear(layer));
+  const last = relaxed && isRelu(relaxed) ? relaxed : undefined;
   let claims: Claim[] = [];
   const record = (): void => {
     draft.sweeps.push(keepsProof ? byNeuron(claims) : []);
     claims = [];
   };
-  const hasPoints = intervals.sweep((layer) => {
-    if (layer !== last) tightenLinearly(intervals, layer, budget, claims);
-  });
+  const hasPoints = intervals.sweep(
+    (layer) => {
+      if (layer !== last) tightenLinearly(intervals, layer, budget, claims);
+    },
+    undefined,
+    claims,
+  );
   record();
   let open = hasPoints ? refuteLinearly(intervals, clauses, draft, budget) : [];
   const isExact = intervals.layers.length === 1 && !intervals.shapeGain;

@@ -1,6 +1,7 @@
 import { LANES, MOMENT_DECAY, VARIANCE_DECAY } from "../kernels/lane-kernels.js";
 import type { Case, Goal } from "./case-tree.js";
 import type { Lanes } from "./lanes.js";
+import type { NonlinearLanes } from "./nonlinear-lanes.js";
 import { reweighed } from "./reweigh.js";
 import { Slab } from "./slab.js";
 
@@ -39,6 +40,8 @@ const UNIT_SHARE = 0.05;
 /** In the objective's unit: the distance that a root is taken to have, and the rounding of an estimate. */
 const ROOT_DISTANCE = 2 ** -6;
 const NOISE = 2 ** -23;
+/** Unlike a ReLU, an interval can be split without end. A certificate holds a tree of this depth. */
+const DEEPEST = 900;
 
 /**
  * Raises the lower bounds of cases by projected Adam on their slopes and split multipliers (β-CROWN,
@@ -124,7 +127,9 @@ export class Optimiser<G extends Goal> {
     if (seats.length > 0) lanes.kernels.admit(seats.length, nodes.length);
     for (const { lane, subject } of seats) {
       for (let at = subject; at.parent !== undefined; at = at.parent)
-        phase[nodes[at.parent.split] * LANES + lane] = at.isActive ? 1 : -1;
+        if (at.parent.at === undefined) phase[nodes[at.parent.split] * LANES + lane] = at.isActive ? 1 : -1;
+      if (lanes.nonlinear?.count)
+        lanes.nonlinear.admit(lane, subject.phases(lanes.neurons), subject.nonlinear);
       bestBound[lane] = Number.NEGATIVE_INFINITY;
       const occupant = { subject, pace: this.source.paceFor(subject), step: 0, weights: subject.weights };
       occupants[lane] = occupant;
@@ -177,8 +182,23 @@ export class Optimiser<G extends Goal> {
           : parameters.slice(start, end);
         subject.split = costliest[lane];
         subject.score = (highestCost[lane] * lanes.units[lane]) / (2 * splitFactor[subject.split]);
+        subject.at = undefined;
+        if (lanes.nonlinear?.count) this.retireNonlinear(lanes.nonlinear, { lane, subject });
       }
     });
     for (const { subject } of seats) source.settle(subject);
+  }
+
+  /** A smooth value or a factor is split if its relaxation costs more than any ReLU's. */
+  private retireNonlinear(nonlinear: NonlinearLanes, { lane, subject }: Seat<G>): void {
+    const { highestCost, splitFactor } = this.lanes.tables;
+    subject.nonlinear = nonlinear.parametersOf(lane);
+    const choice = subject.depth < DEEPEST ? nonlinear.splitOf(lane) : undefined;
+    if (choice === undefined || 2 * choice.cost * splitFactor[choice.place] <= highestCost[lane]) return;
+    [subject.split, subject.at, subject.score] = [
+      choice.place,
+      choice.at,
+      choice.cost * this.lanes.units[lane],
+    ];
   }
 }

@@ -1,11 +1,13 @@
 import type { Intervals } from "../bounds/intervals.js";
+import { OutOfRange, unlessOutOfRange } from "../bounds/query.js";
 import { BOUND_LANES } from "../kernels/bound-kernels.js";
-import type { Box } from "../network/box.js";
+import { type Box, middleOf } from "../network/box.js";
 import { BranchAndBound } from "./branch-and-bound.js";
 import { WorstFirst } from "./case-tree.js";
 import type { Detail } from "./fold.js";
 import { linearStage, UNLISTED } from "./linear-stage.js";
 import { reweighed } from "./reweigh.js";
+import { gapOf, secantOf } from "./secant.js";
 import {
   type CutPoint,
   type Draft,
@@ -31,6 +33,8 @@ interface Cell {
 
 /** With more free inputs than this, halving them one by one shrinks a box too slowly. */
 const FEW_INPUTS = 12;
+/** If a box that was halved this often still has no bounds, the model is likely undefined in it. */
+const DEEPEST_UNBOUNDED = 80;
 /** With this few unstable neurons, or after this many cuts per free input, ReLU splits finish the cell. */
 const FEW_UNSTABLE = 12;
 const CUTS_PER_INPUT = 16;
@@ -62,9 +66,15 @@ export function widestInput(intervals: Intervals): CutPoint | undefined {
 
 /**
  * Branch and bound over the inputs, from intervals that a sweep has just left: each half of a box gets
- * new linear bounds throughout. Sound and, through its last resort of ReLU splits, complete.
+ * new linear bounds throughout. Sound and, through its last resort of ReLU splits, complete. Unless
+ * `isBounded`, that sweep failed, and narrower boxes may yet keep each activation within its domain.
  */
-export function splitInputs(task: Task, clauses: readonly OpenClause[], draft: Draft): Ending {
+export function splitInputs(
+  task: Task,
+  clauses: readonly OpenClause[],
+  draft: Draft,
+  isBounded = true,
+): Ending {
   const { intervals, keepsProof } = task;
   const inputs = freeInputs(intervals);
   const widths = inputs.map((input) => intervals.tables.upper[input] - intervals.tables.lower[input]);
@@ -72,24 +82,50 @@ export function splitInputs(task: Task, clauses: readonly OpenClause[], draft: D
   const worstFirst = new WorstFirst<Cell>();
   const deepest: Cell[] = [];
   let isStuck = false;
+  let leastMargin = Infinity;
 
   const examine = (candidates: readonly OpenClause[], draft: Draft, depth: number): void => {
     const open = candidates.filter((clause) => !refuteByMixing(intervals, clause, inputs, draft));
     if (open.length === 0) return;
-    const unstable = intervals.layers.flatMap((layer) => intervals.unstableIn(layer));
-    if (unstable.length <= FEW_UNSTABLE || depth >= CUTS_PER_INPUT * inputs.length) {
+    const relaxed = intervals.layers.flatMap((layer) => intervals.relaxedIn(layer));
+    const isNearlyLinear =
+      relaxed.length <= FEW_UNSTABLE && relaxed.every((value) => intervals.isRelu(value));
+    if (isNearlyLinear || depth >= CUTS_PER_INPUT * inputs.length) {
       if (!finishByReluSplits(task, open, draft, "abridged")) isStuck = true;
       return;
     }
-    const input = chooseInput(task, open, inputs, widths);
+    const { lane, corner } = worstCorner(intervals, open[0]);
+    const margin = task.witnesses.offer(corner);
+    const input = chooseInput(intervals, lane, inputs, widths);
     const cell = { bounds: intervals.save(), open, bound: open[0].bound, draft, depth, input };
     if (worstFirst.items.length < maxOpen) worstFirst.push(cell);
     else deepest.push(cell);
+    if (!intervals.nonlinear || margin >= leastMargin) return;
+    leastMargin = margin;
+    isStuck ||= !isProvedAt(task, corner, open);
+  };
+  const examineUnbounded = (open: readonly OpenClause[], draft: Draft, depth: number): void => {
+    const bounds = intervals.save(intervals.inputCount);
+    task.witnesses.offer(middleOf(bounds));
+    if (depth > DEEPEST_UNBOUNDED) throw new OutOfRange();
+    deepest.push({
+      bounds,
+      open,
+      bound: -Infinity,
+      draft,
+      depth,
+      input: leastCut(intervals, inputs, widths),
+    });
   };
 
-  examine(clauses, draft, 0);
-  for (let cell = worstFirst.pop(); cell !== undefined; cell = deepest.pop() ?? worstFirst.pop()) {
-    if (mustStop(task)) {
+  (isBounded ? examine : examineUnbounded)(clauses, draft, 0);
+  for (
+    let cell = deepest.pop() ?? worstFirst.pop();
+    cell !== undefined;
+    cell = deepest.pop() ?? worstFirst.pop()
+  ) {
+    // Only on ReLUs would a search for a counterexample alone come to an end.
+    if (mustStop(task) || (isStuck && intervals.nonlinear)) {
       const least = [...worstFirst.items, ...deepest].reduce(
         (low, { bound }) => Math.min(low, bound),
         cell.bound,
@@ -104,7 +140,8 @@ export function splitInputs(task: Task, clauses: readonly OpenClause[], draft: D
     for (const half of [below, above]) {
       intervals.load(bounds);
       intervals.narrow(input, half === above ? 1 : -1, half === above ? at : -at);
-      examine(linearStage(task, cell.open, half), half, cell.depth + 1);
+      const open = unlessOutOfRange(() => linearStage(task, cell.open, half));
+      (open ? examine : examineUnbounded)(open ?? cell.open, half, cell.depth + 1);
       task.proofBytes += CLAIM_BYTES * (half.sweeps.flat().length + 10);
     }
   }
@@ -161,25 +198,35 @@ function refuteByMixing(
   return bound > 0;
 }
 
-/**
- * Picks the input that is most to blame for the worst clause's bound: each unstable neuron's cost is
- * shared among the inputs by how far they move it. Also tries that clause's worst corner as a counterexample.
- */
+/** The corner at which a clause's bound is least, and the lane of the trace that holds that bound's λ. */
+function worstCorner(intervals: Intervals, clause: OpenClause): { lane: number; corner: Float64Array } {
+  const { trace, lower, upper } = intervals.tables;
+  const bounds = traceConditions(intervals, clause);
+  const lane = bounds.indexOf(Math.max(...bounds));
+  const corner = lower
+    .slice(0, intervals.inputCount)
+    .map((low, i) => (trace[i * BOUND_LANES + lane] < 0 ? upper[i] : low));
+  return { lane, corner };
+}
+
+/** If not, its margin is lost in the allowance for errors, and no splitting will help. It loads the point. */
+function isProvedAt(
+  { intervals, budget }: Task,
+  point: Float64Array,
+  clauses: readonly OpenClause[],
+): boolean {
+  intervals.load({ lower: point, upper: point });
+  return linearStage({ intervals, budget, keepsProof: false }, clauses, emptyDraft()).length === 0;
+}
+
+/** The input that is most to blame for a traced bound: each relaxation's cost is shared among the inputs by how far they move it. */
 function chooseInput(
-  { intervals, witnesses }: Task,
-  [worst]: readonly OpenClause[],
+  intervals: Intervals,
+  lane: number,
   inputs: readonly number[],
   firstWidths: readonly number[],
 ): number {
   const { trace, lower, upper, liveStart, liveColumns, liveWeights } = intervals.tables;
-  const bounds = traceConditions(intervals, worst);
-  const lane = bounds.indexOf(Math.max(...bounds));
-  witnesses.offer(
-    lower
-      .slice(0, intervals.inputCount)
-      .map((low, i) => (trace[i * BOUND_LANES + lane] < 0 ? upper[i] : low)),
-  );
-
   // Rows do not show how far an input moves a neuron through a product, so its own share of the bound must do.
   if (intervals.kernels.tensors) {
     const shares = inputs.map((i) => Math.abs(trace[i * BOUND_LANES + lane]) * (upper[i] - lower[i]));
@@ -194,15 +241,15 @@ function chooseInput(
     return 0;
   });
   for (let neuron = intervals.inputCount; neuron < end; neuron++) {
-    if (!(upper[neuron] > 0)) continue;
+    const slope = secantOf(intervals, neuron);
+    if (slope === 0 && !intervals.isRelaxed(neuron)) continue;
     const at = neuron * count;
     for (let k = liveStart[neuron]; k < liveStart[neuron + 1]; k++) {
       for (let d = 0; d < count; d++)
         movement[at + d] += liveWeights[k] * movement[liveColumns[k] * count + d];
     }
-    if (lower[neuron] >= 0) continue;
-    const slope = upper[neuron] / (upper[neuron] - lower[neuron]);
-    const cost = Math.abs(trace[neuron * BOUND_LANES + lane]) * -lower[neuron] * slope;
+    if (!intervals.isRelaxed(neuron)) continue;
+    const cost = Math.abs(trace[neuron * BOUND_LANES + lane]) * gapOf(intervals, neuron);
     let total = Number.MIN_VALUE;
     for (let d = 0; d < count; d++) total += Math.abs(movement[at + d]);
     for (let d = 0; d < count; d++) {
@@ -210,9 +257,11 @@ function chooseInput(
       movement[at + d] *= slope;
     }
   }
-  // Where no neuron is to blame, the input that has been cut least is.
-  const scores = blame.some((share) => share > 0)
-    ? blame
-    : inputs.map((input, d) => (upper[input] - lower[input]) / firstWidths[d]);
-  return inputs[Math.max(0, scores.indexOf(Math.max(...scores)))];
+  const most = Math.max(...blame);
+  return most > 0 ? inputs[blame.indexOf(most)] : leastCut(intervals, inputs, firstWidths);
+}
+
+function leastCut({ tables }: Intervals, inputs: readonly number[], firstWidths: readonly number[]): number {
+  const shares = inputs.map((input, d) => (tables.upper[input] - tables.lower[input]) / firstWidths[d]);
+  return inputs[Math.max(0, shares.indexOf(Math.max(...shares)))];
 }

@@ -1,5 +1,6 @@
 import type { Intervals } from "../bounds/intervals.js";
 import { hasProducts } from "../network/network.js";
+import { secantOf } from "./secant.js";
 import type { OpenClause } from "./task.js";
 
 /**
@@ -13,7 +14,7 @@ export function stakesOf(intervals: Intervals, open: readonly OpenClause[]): Flo
   const stakes = directStakes(intervals, open);
   const onward = new Float64Array(outputs.start);
   for (let neuron = outputs.start - 1; neuron >= inputCount; neuron--) {
-    const slope = chordSlope(intervals, neuron);
+    const slope = Math.abs(secantOf(intervals, neuron));
     stakes[neuron] += onward[neuron];
     // A chord rises with each end of its interval by the square of the other end's share.
     const rise = intervals.isUnstable(neuron) ? slope ** 2 + (1 - slope) ** 2 : 0;
@@ -37,15 +38,10 @@ function directStakes(intervals: Intervals, open: readonly OpenClause[]): Float6
     for (let value = outputs.end - 1; value >= intervals.inputCount; value--) {
       const isNeuron = value < outputs.start;
       if (isNeuron) stakes[value] += bound ** 2 * Math.max(0, -lambda[value]);
-      const mu = lambda[value] * (isNeuron ? chordSlope(intervals, value) : 1);
+      const mu = lambda[value] * (isNeuron ? secantOf(intervals, value) : 1);
       for (let k = rowStart[value]; mu !== 0 && k < rowStart[value + 1]; k++)
         lambda[columns[k]] += mu * weights[k];
     }
   }
   return stakes;
-}
-
-function chordSlope({ tables: { lower, upper } }: Intervals, neuron: number): number {
-  if (lower[neuron] >= 0) return 1;
-  return upper[neuron] <= 0 ? 0 : upper[neuron] / (upper[neuron] - lower[neuron]);
 }

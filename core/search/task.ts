@@ -1,4 +1,5 @@
-import type { Form, Intervals } from "../bounds/intervals.js";
+import type { Intervals } from "../bounds/intervals.js";
+import type { Form } from "../bounds/query.js";
 import { type Budget, isSpent } from "../budget.js";
 import type { LeafSolver } from "../milp/leaf-solver.js";
 import type { Cases, Claim, Forward, Proof, Refutation } from "../network/proof.js";
@@ -18,6 +19,8 @@ export interface Task {
   /** Neurons whose sign the region assumes. */
   readonly pinned: ReadonlySet<number>;
   readonly attacks: boolean;
+  /** The attack that needs no bounds. */
+  attackAlone(): void;
   /** Whether to keep what a certificate needs. Bounds are checked either way. */
   readonly keepsProof: boolean;
   /** The memory that this has taken so far, roughly. */

@@ -1,4 +1,4 @@
-import { ForwardBounds } from "../bounds/forward-bounds.js";
+import { ForwardBounds, zonotopeDepth } from "../bounds/forward-bounds.js";
 import type { Intervals } from "../bounds/intervals.js";
 import { type Budget, isSpent } from "../budget.js";
 import { BOUND_LANES } from "../kernels/bound-kernels.js";
@@ -45,7 +45,8 @@ export function forwardDepth(
   backward: readonly Sample[],
   mostSymbols: number,
 ): number {
-  const { layers, inputCount, tables } = intervals;
+  const { inputCount, tables } = intervals;
+  const layers = intervals.layers.slice(0, zonotopeDepth(intervals));
   const first = layers.find((layer) => !isLinear(layer));
   const inputs = [...needed.subarray(0, inputCount).keys()].filter(
     (input) => needed[input] === 1 && tables.upper[input] > tables.lower[input],
@@ -53,7 +54,7 @@ export function forwardDepth(
   if (first === undefined || inputs.length === 0) return 0;
   const blockWork = new ForwardBounds(intervals, needed, layers.length).sampleWork(middleBlock(inputs));
   // Later intervals may have blown up, so the first layer's share of unstable neurons stands for all.
-  const unstable = intervals.unstableIn(first).filter((neuron) => needed[neuron] === 1);
+  const unstable = intervals.relaxedIn(first).filter((neuron) => needed[neuron] === 1);
   const unstableShare = unstable.length / (first.end - first.start);
   let [symbols, saving, best] = [inputs.length, 0, { depth: 0, saving: 0 }];
   layers.forEach((layer, k) => {

@@ -1,8 +1,10 @@
-import { ForwardBounds } from "../bounds/forward-bounds.js";
+import { ForwardBounds, zonotopeDepth } from "../bounds/forward-bounds.js";
 import type { Intervals } from "../bounds/intervals.js";
+import { unlessOutOfRange } from "../bounds/query.js";
 import { isSpent } from "../budget.js";
 import type { Segment } from "../network/cell.js";
 import { isLinear, type Layer, valuesUpTo } from "../network/network.js";
+import type { Claim } from "../network/proof.js";
 import { markReach } from "../network/reach.js";
 import { descendOnTensors } from "../tensor/attack.js";
 import type { TensorPasses } from "../tensor/tensor-passes.js";
@@ -54,14 +56,18 @@ export function tensorStage(
 ): TensorStageResult {
   const { intervals, budget, witnesses, random } = task;
   const loaded = intervals.save();
-  const open = sweepOnce(task, clauses, draft);
+  const byIntervals = unlessOutOfRange(() => sweepOnce(task, clauses, draft));
+  const open = byIntervals ?? clauses;
   if (open.length > 0 && task.attacks) {
     const aims = open.slice(0, Math.min(FIRST_ATTACK.aims, passes.batch)).map(({ clause }) => clause);
     const box = intervals.save(intervals.inputCount);
     descendOnTensors({ passes, box, witnesses, random, budget }, aims, FIRST_ATTACK);
   }
   if (open.length === 0 || mustStop(task)) return { open, hasPutOffBounds: true };
-  return boundNeurons(task, { clauses, open, reload: () => intervals.load(loaded) }, draft);
+  if (byIntervals) return boundNeurons(task, { clauses, open, reload: () => intervals.load(loaded) }, draft);
+  // Intervals alone blew up, or left the domain of an activation.
+  intervals.load(loaded);
+  return { open: linearStage(task, clauses, draft), hasPutOffBounds: false };
 }
 
 /**
@@ -82,7 +88,7 @@ export function segmentStage(
   };
   const mostSymbols = isWide ? SYMBOLS_PER_INPUT * intervals.inputCount : Infinity;
   const swept = { clauses, reload, segment, mostSymbols };
-  const depth = intervals.layers.findLastIndex((layer) => !isLinear(layer)) + 1;
+  const depth = zonotopeDepth(intervals);
   if (goesForwards.has(intervals))
     return boundForwards(task, swept, { needed: neededBy(intervals, clauses), depth }, draft).open;
   const first = sweepOnce(task, clauses, draft);
@@ -99,8 +105,11 @@ function sweepOnce(
   draft: Draft,
   tighten?: (layer: Layer) => void,
 ): OpenClause[] {
-  draft.sweeps.push([]);
-  return intervals.sweep(tighten) ? refuteLinearly(intervals, clauses, draft, budget) : [];
+  const claims: Claim[] = [];
+  const hasPoints = intervals.sweep(tighten, undefined, claims);
+  // The sweep of zonotopes may have no claims, so what they state follows it.
+  draft.sweeps.push(...(tighten && claims.length > 0 ? [[], claims] : [claims]));
+  return hasPoints ? refuteLinearly(intervals, clauses, draft, budget) : [];
 }
 
 /** After a sweep of intervals alone, which left some clauses open. */

@@ -1,6 +1,6 @@
 import type { Intervals } from "../bounds/intervals.js";
-import { byNeuron } from "../bounds/linear-bounds.js";
-import { isLinear, type Layer } from "../network/network.js";
+import { byNeuron, tightenLinearly } from "../bounds/linear-bounds.js";
+import { isRelu, type Layer } from "../network/network.js";
 import type { Claim } from "../network/proof.js";
 import { Case, caseBytes, type Goal, WorstFirst } from "./case-tree.js";
 import { neighbourhoods } from "./neighbourhoods.js";
@@ -16,6 +16,9 @@ const MOST_DOUBLINGS = 3;
 const MOST_WEIGHT = 3;
 const ROOT_PACE = { steps: 5, firstStep: 0.27 };
 const PACE = { ...ROOT_PACE, steps: 2 };
+/** Smooth values and factors are never stable, so only so many get α of their own in the first round, and no splits. */
+const FIRST_NONLINEAR = 128;
+const NONLINEAR_PACE = { ...ROOT_PACE, steps: 9 };
 
 /** One side of one neuron, with the leaves of its tree. */
 interface Side extends Goal {
@@ -37,10 +40,16 @@ export function tighteningSweep(task: Task, round: number, draft: Draft, stakes?
   const { intervals, lanes, pinned } = task;
   const claims: Claim[] = [];
   const splits = Math.min(MOST_SPLITS, SPLIT_GROWTH ** (round + 1));
-  const hasPoints = intervals.sweep((layer) => {
-    const unstable = intervals.looseIn(layer);
+  const costliest = costliestOf(task, FIRST_NONLINEAR * 2 ** round);
+  const tighten = (layer: Layer): void => {
+    const isSmooth = !isRelu(layer);
+    if (isSmooth) tightenLinearly(intervals, layer, task.budget);
+    const unstable = intervals.looseIn(layer).filter((value) => !isSmooth || costliest.has(value));
     if (layer.start === intervals.inputCount || unstable.length === 0 || mustStop(task)) return;
-    const [splitsEach, weightOf] = [splits * shareOf(layer, intervals), weightsAmong(unstable, stakes)];
+    const [splitsEach, weightOf] = [
+      isSmooth ? 0 : splits * shareOf(layer, intervals),
+      weightsAmong(unstable, stakes),
+    ];
     const splitsFor = (neuron: number) => splitsEach * weightOf(neuron);
     for (const group of neighbourhoods(intervals.network, layer, unstable)) {
       if (mustStop(task)) return;
@@ -48,14 +57,29 @@ export function tighteningSweep(task: Task, round: number, draft: Draft, stakes?
       const optimiser = new Optimiser(lanes, new Tightening(task, group, splitsFor, claims));
       while (!mustStop(task) && optimiser.step());
     }
-  });
+  };
+  const hasPoints = intervals.sweep(tighten, undefined, task.keepsProof ? claims : undefined);
   draft.sweeps.push(byNeuron(claims));
   return hasPoints;
 }
 
+/** The smooth values and factors whose relaxations cost the last search most. The first of them read no other, and are exact. */
+function costliestOf({ lanes: { nonlinear }, intervals }: Task, count: number): Set<number> {
+  if (nonlinear === undefined) return new Set();
+  const relaxed = intervals.layers.map((layer) => intervals.relaxedIn(layer));
+  const later = relaxed.slice(relaxed.findIndex((values) => values.length > 0) + 1).flat();
+  const { costs } = nonlinear;
+  return new Set(
+    later
+      .filter((value) => costs[value] > 0)
+      .sort((a, b) => costs[b] - costs[a])
+      .slice(0, count),
+  );
+}
+
 /** Early layers get more of the splits, since every later one builds on them. The first is exact without any. */
 function shareOf(layer: Layer, { layers, inputCount }: Intervals): number {
-  const tightened = layers.filter((other) => other.start > inputCount && !isLinear(other));
+  const tightened = layers.filter((other) => other.start > inputCount && isRelu(other));
   const [place, last] = [tightened.filter(({ start }) => start < layer.start).length, tightened.length - 1];
   return 2 ** (Math.min(1, MOST_DOUBLINGS / last) * (last / 2 - place));
 }
@@ -94,8 +118,10 @@ class Tightening implements CaseSource<Side> {
       // The chord's height changes with one end of the interval by the square of the other end's share.
       const share = (sign === 1 ? upper[neuron] : -lower[neuron]) / (upper[neuron] - lower[neuron]);
       const splitsLeft = Math.floor(this.splitsFor(neuron) * (2 * share) ** 2);
-      if (!this.task.intervals.isUnstable(neuron)) continue;
-      const forms = [{ values: [neuron], factors: [sign], offset: 0 }];
+      if (!this.task.intervals.isRelaxed(neuron)) continue;
+      // A bound that passes zero ends the work on a ReLU. Any other value goes on to its other end.
+      const offset = this.task.intervals.isRelu(neuron) ? 0 : sign === 1 ? -upper[neuron] : lower[neuron];
+      const forms = [{ values: [neuron], factors: [sign], offset }];
       const goal: Side = { neuron, sign, forms, leaves: new WorstFirst(), splitsLeft, unbounded: 1 };
       goal.root = new Case(goal);
       return goal.root;
@@ -103,7 +129,8 @@ class Tightening implements CaseSource<Side> {
     return undefined;
   }
 
-  paceFor({ depth }: Case<Side>): Pace {
+  paceFor({ depth, goal }: Case<Side>): Pace {
+    if (!this.task.intervals.isRelu(goal.neuron)) return NONLINEAR_PACE;
     return depth === 0 ? ROOT_PACE : PACE;
   }
 
@@ -127,7 +154,8 @@ class Tightening implements CaseSource<Side> {
     this.unbounded.push(...worst.halves);
   }
 
-  private conclude({ neuron, sign, forms, leaves, root }: Side): void {
+  private conclude({ neuron, sign, leaves, root }: Side): void {
+    const forms = [{ values: [neuron], factors: [sign], offset: 0 }];
     const { intervals, lanes, keepsProof } = this.task;
     const { neurons } = lanes;
     const weights = [1];

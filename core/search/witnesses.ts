@@ -28,11 +28,13 @@ export class Witnesses {
     this.depth = depthOf(network, region, property, minViolation, forward);
   }
 
-  offer(candidate: ArrayLike<number>): void {
+  /** Returns the margin there. */
+  offer(candidate: ArrayLike<number>): number {
     const point = this.snap(candidate);
-    if (point === undefined) return;
+    if (point === undefined) return Number.POSITIVE_INFINITY;
     const margin = marginOf(this.property, this.forward(point).subarray(this.network.outputs.start));
     if (margin <= -this.depth && margin < this.margin) [this.point, this.margin] = [point, margin];
+    return margin;
   }
 
   /** Offers the exact point of the lane with the least margin. Returns that margin, in the lane's unit. */

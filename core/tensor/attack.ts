@@ -9,6 +9,14 @@ import type { TensorPasses } from "./tensor-passes.js";
 const FIRST_STEP = 0.7;
 const LAST_STEP = 0.05;
 
+/** Where no linear bounds follow, the attack goes on through these, each time against the next clauses. */
+const ATTACKS = [
+  { steps: 12, spread: 0 },
+  { steps: 24, spread: 1 },
+  { steps: 48, spread: 2 },
+];
+const MOST_AIMS = 4;
+
 export interface TensorAttack {
   readonly passes: TensorPasses;
   readonly box: Box;
@@ -17,11 +25,19 @@ export interface TensorAttack {
   readonly budget: Budget;
 }
 
+/** The attack on a box that has no linear bounds. */
+export function attackAlone(attack: TensorAttack, property: Property): void {
+  const clauses = byThreat(attack, property);
+  const count = Math.min(MOST_AIMS, attack.passes.batch);
+  for (const [round, schedule] of ATTACKS.entries()) {
+    if (attack.witnesses.point !== undefined || clauses.length === 0) return;
+    const aims = Array.from({ length: count }, (_, k) => clauses[(round * count + k) % clauses.length]);
+    descendOnTensors(attack, aims, schedule);
+  }
+}
+
 /** The clauses in the order of their margins at the middle of the box, the least first. */
-export function byThreat(
-  { passes, box }: Pick<TensorAttack, "passes" | "box">,
-  property: Property,
-): Clause[] {
+function byThreat({ passes, box }: Pick<TensorAttack, "passes" | "box">, property: Property): Clause[] {
   const [values] = passes.forward([box.lower.map((low, i) => low / 2 + box.upper[i] / 2)]);
   const outputs = values.subarray(passes.network.outputs.start);
   return property

@@ -1,5 +1,6 @@
 import type { Box } from "../network/box.js";
-import { isLinear, type Layer, type Network, type Span } from "../network/network.js";
+import { rangeOf } from "../network/curves/least-gap.js";
+import { curveOf, isLinear, type Layer, type Network } from "../network/network.js";
 import { fanIn, type Product } from "../network/product.js";
 import type { Dual, Proof, Refutation } from "../network/proof.js";
 import type { Condition, Property } from "../network/property.js";
@@ -45,7 +46,7 @@ export function screen(
   let index = 0;
   for (const layer of network.layers) {
     if (layer.product) boundProduct(passes, index++, layer, layer.product, members);
-    else for (const member of members) boundRows(network, layer, isLinear(layer), member);
+    else for (const member of members) boundRows(network, layer, member);
   }
   return questions.map(({ property }, m) => refuteAll(network, property, members[m]));
 }
@@ -57,7 +58,9 @@ function enclose({ middle, radius }: Activations, i: number, low: number, high: 
   radius[i] = (high - low) / 2 + UNIT * size + LEAST_RADIUS * Number(size !== 0);
 }
 
-function boundRows(network: Network, { start, end }: Span, linear: boolean, member: Activations): void {
+function boundRows(network: Network, layer: Layer, member: Activations): void {
+  const { start, end, factors } = layer;
+  const [linear, curve] = [isLinear(layer), layer.curve && curveOf(layer)];
   const { rowStart, columns, weights, weightError, bias, biasError } = network;
   const { middle, radius } = member;
   const isRounded = weightError.length > 0;
@@ -72,9 +75,16 @@ function boundRows(network: Network, { start, end }: Span, linear: boolean, memb
       spread += Math.abs(weights[k]) * (radius[column] + share * size);
       if (isRounded) spread += 2 * weightError[k] * size;
     }
+    if (factors) {
+      const [a, b] = [factors[2 * (i - start)], factors[2 * (i - start) + 1]];
+      const size = (Math.abs(middle[a]) + radius[a]) * (Math.abs(middle[b]) + radius[b]);
+      sum = middle[a] * middle[b];
+      spread = size - Math.abs(sum) + ROW_ROUNDING * size;
+    }
     const low = sum - spread - ROW_UNDERFLOW;
     const high = sum + spread + ROW_UNDERFLOW;
     if (linear) enclose(member, i, low, high);
+    else if (curve) enclose(member, i, ...rangeOf(curve, low, high, ROW_ROUNDING));
     // The ReLU without a branch. It turns −∞ into a NaN, and so loses no overflow.
     else enclose(member, i, (low + Math.abs(low)) / 2, (high + Math.abs(high)) / 2);
   }
@@ -113,6 +123,8 @@ function boundProduct(
 
 function refuteAll(network: Network, property: Property, member: Activations): Proof | undefined {
   const refutations: Refutation[] = [];
+  const bilinear = network.layers.filter(({ factors }) => factors);
+  const isBilinear = (value: number) => bilinear.some(({ start, end }) => start <= value && value < end);
   let listed: Pick<Dual, "neurons" | "multipliers"> | undefined;
   for (const [index, clause] of property.entries()) {
     const bounds = clause.map((condition) => leastOf(network, condition, member));
@@ -120,7 +132,9 @@ function refuteAll(network: Network, property: Property, member: Activations): P
     if (failing < 0) return undefined;
     // A multiplier of zero on all that the objective reads ends the backward pass at those intervals.
     const neurons = Int32Array.from(
-      bounds[failing].reads.filter((value) => value >= network.inputSize),
+      bounds[failing].reads.flatMap((value) =>
+        value < network.inputSize ? [] : isBilinear(value) ? [value, value] : value,
+      ),
     ).sort();
     const isSame =
       neurons.length === listed?.neurons.length && listed.neurons.every((n, k) => n === neurons[k]);

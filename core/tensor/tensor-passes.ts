@@ -1,4 +1,6 @@
-import { isLinear, type Network, productsOf, type Span } from "../network/network.js";
+import type { Classification } from "../classify.js";
+import { slopeAt } from "../network/curves/curve.js";
+import { curveOf, isLinear, type Layer, type Network, productsOf, sumOfRow } from "../network/network.js";
 import type { Backend, Operation, TensorProducts } from "./backend.js";
 
 /** The memory that the values of one mini-batch may take. There are two such tables. */
@@ -6,7 +8,7 @@ const TABLE_BYTES = 24 * 2 ** 20;
 const LARGEST_BATCH = 32;
 
 /**
- * Passes over a network whose large layers are tensors, in float32, for a mini-batch at a time. A member
+ * Passes over a network, with its large layers as tensors, in float32, for a mini-batch at a time. A member
  * has a table with a number per value, which the next pass overwrites.
  */
 export class TensorPasses {
@@ -38,9 +40,9 @@ export class TensorPasses {
         this.multiply(index++, "forward", layer, members, (m, operand) => {
           gather(members[m], product.sources, operand);
         });
-      } else for (const values of members) this.evaluateRows(layer, values, isLinear(layer));
+      } else for (const values of members) this.evaluateRows(layer, values);
     }
-    for (const values of members) this.evaluateRows(outputs, values, true);
+    for (const values of members) this.evaluateRows({ ...outputs, kind: "linear" }, values);
     return members;
   }
 
@@ -51,14 +53,14 @@ export class TensorPasses {
     const members = this.tablesFor(1, coefficients.length);
     members.forEach((gradient, m) => {
       gradient.fill(0).set(coefficients[m], outputs.start);
-      this.spreadRows(outputs, gradient);
+      this.spreadRows({ ...outputs, kind: "linear" }, gradient, activations[m]);
     });
     let index = layers.filter(({ product }) => product).length;
     for (const layer of layers.toReversed()) {
       const { start, end, product } = layer;
       if (product === undefined) {
         members.forEach((gradient, m) => {
-          this.spreadRows(layer, gradient, isLinear(layer) ? undefined : activations[m]);
+          this.spreadRows(layer, gradient, activations[m]);
         });
         continue;
       }
@@ -77,6 +79,23 @@ export class TensorPasses {
     return members;
   }
 
+  /** Without activation patterns: only rows of ReLUs get a joint step, so nothing else is clustered by them. */
+  classify(points: readonly ArrayLike<number>[]): Classification[] {
+    const { start } = this.network.outputs;
+    return this.inBatches(points, (batch) =>
+      this.forward(batch).map((values) => ({ scores: values.slice(start), pattern: new Uint32Array(0) })),
+    );
+  }
+
+  /** Runs the items in even batches that fit the tables. */
+  inBatches<Item, Result>(items: readonly Item[], run: (batch: Item[]) => Result[]): Result[] {
+    const size = Math.ceil(items.length / Math.ceil(items.length / this.batch));
+    const results: Result[] = [];
+    for (let first = 0; first < items.length; first += size)
+      results.push(...run(items.slice(first, first + size)));
+    return results;
+  }
+
   /** One of the two tables, for each of `count` members. */
   tablesFor(which: 0 | 1, count: number): Float32Array[] {
     const tables = this.tables[which];
@@ -88,7 +107,7 @@ export class TensorPasses {
   multiply(
     index: number,
     operation: Exclude<Operation, "backward">,
-    { start, end, product }: Network["layers"][number],
+    { start, end, product }: Layer,
     tables: readonly Float32Array[],
     fill: (member: number, operand: Float32Array) => void,
   ): void {
@@ -110,24 +129,34 @@ export class TensorPasses {
     return this.operands.subarray(0, size);
   }
 
-  private evaluateRows({ start, end }: Span, values: Float32Array, linear: boolean): void {
+  private evaluateRows(layer: Layer, values: Float32Array): void {
     const { rowStart, columns, weights, bias } = this.network;
+    const { start, end, factors } = layer;
+    const [linear, curve] = [isLinear(layer), layer.curve && curveOf(layer)];
     for (let i = start, k = rowStart[start]; i < end; i++) {
-      let sum = bias[i];
+      let sum = factors ? values[factors[2 * (i - start)]] * values[factors[2 * (i - start) + 1]] : bias[i];
       for (const last = rowStart[i + 1]; k < last; k++) sum += weights[k] * values[columns[k]];
       // The ReLU without a branch, whose way could not be predicted.
-      values[i] = linear ? sum : (sum + Math.abs(sum)) / 2;
+      values[i] = linear ? sum : curve ? curve.value(sum) : (sum + Math.abs(sum)) / 2;
     }
   }
 
-  /** Passes the rows' gradients on to what they read. With `activations`, only the active rows do. */
-  private spreadRows({ start, end }: Span, gradient: Float32Array, activations?: Float32Array): void {
-    const { rowStart, columns, weights } = this.network;
+  /** Passes the gradients of a layer's activations on to what they read. */
+  private spreadRows(layer: Layer, gradient: Float32Array, values: Float32Array): void {
+    const { network } = this;
+    const { rowStart, columns, weights, bias } = network;
+    const { start, end, factors } = layer;
+    const [linear, curve] = [isLinear(layer), layer.curve && curveOf(layer)];
     for (let i = start; i < end; i++) {
-      const own = activations === undefined ? gradient[i] : gradient[i] * Number(activations[i] > 0);
+      let own = linear || curve ? gradient[i] : gradient[i] * Number(values[i] > 0);
       if (own === 0) continue;
+      if (curve) own *= slopeAt(curve, sumOfRow(network, i, values, bias[i]));
       for (let k = rowStart[i], last = rowStart[i + 1]; k < last; k++)
         gradient[columns[k]] += own * weights[k];
+      if (factors === undefined) continue;
+      const [a, b] = [factors[2 * (i - start)], factors[2 * (i - start) + 1]];
+      gradient[a] += own * values[b];
+      gradient[b] += own * values[a];
     }
   }
 }

@@ -5,7 +5,7 @@ import type { Random } from "../random.js";
 /** On every unstable neuron. Some slopes lie outside the range that a good ceiling keeps to. */
 export function randomCeilings(intervals: Intervals, random: Random): CeilingRows {
   const { layers, rowStart, weights } = intervals.network;
-  const neurons = layers.flatMap((layer) => intervals.unstableIn(layer));
+  const neurons = layers.flatMap((layer) => intervals.relaxedIn(layer));
   const slopes = neurons.flatMap((neuron) =>
     Array.from(
       weights.subarray(rowStart[neuron], rowStart[neuron + 1]),

@@ -1,6 +1,6 @@
 // The constants of the certificate format. docs/certificates.md gives the whole layout.
 import { createHash } from "node:crypto";
-import { hasProducts, type Network } from "../../core/network/network.js";
+import { hasProducts, isNonlinear, type Network } from "../../core/network/network.js";
 
 /** "BPCT", read as a little-endian number. */
 export const MAGIC = 0x54435042;
@@ -48,14 +48,8 @@ export interface Form {
   readonly version: number;
 }
 
-/** Whether the network has smooth activations or bilinear layers. */
-export function isNonlinear({ layers }: Network): boolean {
-  return layers.some(({ curve, factors }) => curve !== undefined || factors !== undefined);
-}
-
 export function formOf(network: Network): Form {
-  // The proofs of core/curved, which bounds the networks marked `isCurved`, follow the rules of version 1.
-  const version = isNonlinear(network) && !network.isCurved ? VERSION.nonlinear : VERSION.rows;
+  const version = network.layers.some(isNonlinear) ? VERSION.nonlinear : VERSION.rows;
   return { hasProducts: hasProducts(network), version };
 }
 

@@ -52,6 +52,8 @@ export interface ImportOptions extends Normalisation {
   readonly arithmetic?: Arithmetic;
   /** Unroll a large model too, or refuse it: for solvers that read only rows. */
   readonly unroll?: boolean;
+  /** Refuse a model that is not piecewise linear. */
+  readonly needsRelus?: boolean;
 }
 
 export interface ImportedModel extends Ending {
@@ -96,9 +98,8 @@ export function declaredInputOf(files: ModelFiles): DeclaredShape {
 export function importModel(files: ModelFiles, options: ImportOptions = {}): ImportedModel {
   return withModel(files, (model) =>
     withCurvesIfNeeded(
-      () => inFittingForm((form) => lowerModel(model, files, options, form), options.unroll),
-      (end) => lowerModel(model, files, options, "curved", end),
-      options.unroll ? NEEDS_RELUS : undefined,
+      (end) => inFittingForm((form) => lowerModel(model, files, options, form, end), options.unroll),
+      options.needsRelus ? NEEDS_RELUS : undefined,
     ),
   );
 }
@@ -125,7 +126,7 @@ function lowerModel(
   checkForeseenSize(graph, parts);
 
   const rounding = precisionFor(options.arithmetic ?? "exact", model.graph, input, wanted);
-  const builder = new NetworkBuilder(sizeOf(input.shape), rounding, form);
+  const builder = new NetworkBuilder(sizeOf(input.shape), rounding, form, end !== undefined);
   const normalisation = spreadNormalisation(options, input);
   const sideFiles = new Map(files.slice(1).map(({ name, bytes }) => [name, bytes]));
   const first = normalised(builder, input, normalisation);

@@ -1,4 +1,5 @@
 import { describe, expect, test } from "vitest";
+import { isNonlinear } from "../../core/network/network.js";
 import { type GraphProto, ModelProto, type NodeProto, TensorProto_DataType as Type } from "./gen/onnx.js";
 import { importModel } from "./import-model.js";
 import { MODEL_LIMITS } from "./limits.js";
@@ -50,8 +51,8 @@ test.each<[string, ModelSpec]>([
   ["result of a Sigmoid", after("Sigmoid", node("Sub", ["p", "x"], ["y"]))],
   ["result of a Softmax", after("Softmax", node("Concat", ["p", "x"], ["y"], { axis: 1 }))],
 ])("a curve is refused only where rows of ReLUs are needed: %s", async (message, model) => {
-  expect(() => importSpec(model, { unroll: true })).toThrow(message);
-  expect((await expectAgreement(model)).network.isCurved).toBe(true);
+  expect(() => importSpec(model, { needsRelus: true })).toThrow(message);
+  expect((await expectAgreement(model)).network.layers.some(isNonlinear)).toBe(true);
 });
 
 test("lists everything that is unsupported", () => {
@@ -63,7 +64,7 @@ test("lists everything that is unsupported", () => {
     node("Cos", ["d"], ["e"]),
     node("Softmax", ["e"], ["y"]),
   ];
-  expect(() => importSpec(spec(nodes), { unroll: true })).toThrow(
+  expect(() => importSpec(spec(nodes), { needsRelus: true })).toThrow(
     'model.onnx: node "first" (Tanh) is not supported; all that is unsupported in this file: ' +
       'Tanh before the end of the model ("first", "d"), Mul of two computed values ("c"), Cos ("e");',
   );

@@ -1,9 +1,7 @@
 import { describe, expect, test } from "vitest";
 import { Intervals } from "../../core/bounds/intervals.js";
-import { UNLIMITED } from "../../core/budget.js";
-import { CurvedBounds } from "../../core/curved/bounds.js";
 import { asClassifier } from "../../core/network/classifier.js";
-import { evaluate, hasProducts, type Network } from "../../core/network/network.js";
+import { evaluate, hasProducts, isNonlinear, type Network } from "../../core/network/network.js";
 import { marginOf, robustnessOf } from "../../core/network/property.js";
 import { seededRandom } from "../../core/random.js";
 import { decodeTensor } from "./decode-tensor.js";
@@ -20,10 +18,10 @@ import { filesOf, writeModel } from "./testing/write-model.js";
 /** The network's bounds on its outputs at one point. */
 function boundsAt(network: Network, point: ArrayLike<number>) {
   const box = { lower: Float64Array.from(point), upper: Float64Array.from(point) };
-  const bounds = network.isCurved ? new CurvedBounds(network) : new Intervals(network);
+  const bounds = new Intervals(network);
   bounds.load(box);
-  expect(bounds instanceof Intervals ? bounds.sweep() : bounds.sweep(UNLIMITED)).toBeTruthy();
-  const { lower, upper } = bounds instanceof Intervals ? bounds.tables : bounds;
+  expect(bounds.sweep()).toBe(true);
+  const { lower, upper } = bounds.tables;
   return { lower: lower.slice(network.outputs.start), upper: upper.slice(network.outputs.start) };
 }
 
@@ -174,6 +172,6 @@ describe("scores that clear what a dropped head asks for keep their class in ONN
 
 test("a head whose rounding is not known is verified with the rest", () => {
   const spec = linked(3, "Softmax", ["ArgMin", { axis: 1 }], AS_HALF[1]);
-  expect(importSpec(spec).network.isCurved).toBeUndefined();
-  expect(importSpec(spec, { arithmetic: "model" }).network.isCurved).toBe(true);
+  expect(importSpec(spec).network.layers.some(isNonlinear)).toBe(false);
+  expect(importSpec(spec, { arithmetic: "model" }).network.layers.some(isNonlinear)).toBe(true);
 });

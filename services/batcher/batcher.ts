@@ -2,6 +2,7 @@ import { valuesUpTo } from "../../core/network/network.js";
 import { demand } from "../../job/demand.js";
 import { checkPositions } from "../../job/input-set.js";
 import type { LoadedJob } from "../../job/loaded-job.js";
+import { hasBoxes } from "../../job/regions.js";
 import type { VerifyBatchRequest } from "../../proto/gen/batchproof/v1/batcher.js";
 import type { Bracket } from "../../proto/gen/batchproof/v1/verdict.js";
 import type { Batcher } from "../../proto/services.js";
@@ -19,8 +20,7 @@ function checkRequest({ problem, inputs }: LoadedJob, { members, splitLayer }: V
     members.map(({ position }) => position),
   );
   demand(
-    !problem.spec.perturbation ||
-      (splitLayer === undefined && members.every(({ cuts }) => cuts.length === 0)),
+    hasBoxes(problem.spec) || (splitLayer === undefined && members.every(({ cuts }) => cuts.length === 0)),
     "the inputs of a job with a perturbation are neither joined nor cut",
   );
   const prefixBytes = Array.from(

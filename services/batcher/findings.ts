@@ -4,7 +4,7 @@ import type { Parameters } from "../../core/network/cell.js";
 import type { Property } from "../../core/network/property.js";
 import type { Outcome } from "../../core/outcome.js";
 import type { Checkpoint, Member } from "../../proto/gen/batchproof/v1/batcher.js";
-import type { Witness } from "./radius-search.js";
+import type { Refutation } from "./radius-search.js";
 
 export interface Subject extends Member {
   /** In place of robustness for the label. */
@@ -36,7 +36,7 @@ export interface Finding {
 
 export interface Measurement {
   readonly proved?: Proved & { readonly radius: number };
-  readonly refuted?: Witness;
+  readonly refuted?: Refutation;
   readonly reason?: string;
   readonly seconds: number;
 }

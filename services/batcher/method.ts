@@ -1,10 +1,14 @@
 import type { Budget } from "../../core/budget.js";
 import type { Cut, EngineOutcome, Prefix } from "../../core/engine.js";
 import type { Box, Region } from "../../core/network/box.js";
+import type { Cover, Parameters } from "../../core/network/cell.js";
 import { hasProducts } from "../../core/network/network.js";
 import type { Property } from "../../core/network/property.js";
+import { searchCover } from "../../core/regions/cover-search.js";
 import type { Turn } from "../../core/search/escalation.js";
+import type { InputRegion } from "../../formats/regions/family.js";
 import type { Problem } from "../../job/problem.js";
+import { boxOf, hasBoxes } from "../../job/regions.js";
 import { Strategy } from "../../proto/gen/batchproof/v1/job.js";
 import {
   engineOf,
@@ -13,6 +17,7 @@ import {
   prepareFor,
   withLeafSolver,
 } from "../../runtime/workers/solvers.js";
+import { chooserOf } from "./batch-sizes.js";
 
 /** A search with more time than this loads HiGHS first, rather than risk starting again. */
 const LONG_SECONDS = 1;
@@ -26,6 +31,9 @@ export interface Refinement {
   /** The positions of clauses that a joint step has refuted. */
   readonly cleared?: readonly number[];
 }
+
+/** A region that was divided has a `cover` for its certificate, and a counterexample in it has `parameters`. */
+export type Refined = EngineOutcome & { readonly cover?: Cover; readonly parameters?: Parameters };
 
 /** What the joint step found of one member: a proof, or perhaps some clauses that are refuted. */
 export interface Jointly {
@@ -41,7 +49,7 @@ export interface Method {
     members: readonly { region: Region; property: Property }[],
     budget: Budget,
   ): (EngineOutcome | undefined)[];
-  refine(region: Region, property: Property, refinement: Refinement): Promise<EngineOutcome>;
+  refine(region: InputRegion, property: Property, refinement: Refinement): Promise<Refined>;
 }
 
 async function autoMethod(problem: Problem, minViolation: number): Promise<Method> {
@@ -54,13 +62,19 @@ async function autoMethod(problem: Problem, minViolation: number): Promise<Metho
       engine
         .proveJointly(members, splitLayer, property, { budget, certificates })
         .map((outcome) => ({ outcome })),
-    ...(hasProducts(problem.network) && {
-      screen: (members, budget) => engine.screen(members, { budget, certificates }),
-    }),
+    ...(hasProducts(problem.network) &&
+      hasBoxes(problem.spec) && {
+        screen: (members, budget) => engine.screen(members, { budget, certificates }),
+      }),
     async refine(region, property, { budget, cuts, isScreened, turn }) {
+      const { box } = region;
+      const options = { budget, seed, attack, certificates, minViolation };
+      if (!box) {
+        const chooser = chooserOf(problem, region);
+        return withLeafSolver(() => searchCover(engine, region, property, { ...options, chooser }));
+      }
       if (budget.secondsLeft() > LONG_SECONDS && !problem.spec.radius) await loadLeafSolver();
-      const options = { budget, seed, attack, certificates, cuts, minViolation, isScreened, turn };
-      return withLeafSolver(() => engine.decide(region, property, options));
+      return withLeafSolver(() => engine.decide(box, property, { ...options, cuts, isScreened, turn }));
     },
   };
 }
@@ -82,11 +96,11 @@ async function milpMethod(problem: Problem, minViolation: number): Promise<Metho
     },
     async refine(region, property, { budget, prefix, cleared }) {
       const settings = { ...options, budget, minViolation };
-      if (!prefix) return milp.verifySingle(network, region, property, settings);
+      if (!prefix) return milp.verifySingle(network, boxOf(region), property, settings);
       const isCleared = new Set(cleared);
       return milp.refine(
         network,
-        region,
+        boxOf(region),
         prefix,
         property.filter((_, c) => !isCleared.has(c)),
         settings,

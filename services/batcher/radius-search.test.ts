@@ -25,7 +25,7 @@ async function search(
   onTestFinished(() => clock.mockRestore());
   const radii = await searchRadius(
     {
-      shrink: (point) => ({ point, radius: point[0] }),
+      shrink: ({ point }) => ({ point, radius: point[0] }),
       async decide(radius, budget) {
         decisions++;
         const needed =

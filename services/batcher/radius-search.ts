@@ -1,26 +1,23 @@
 import { type Budget, budgetOf, isSpent } from "../../core/budget.js";
-import type { Point } from "../../core/network/box.js";
-import type { Parameters } from "../../core/network/cell.js";
 import { type Outcome, TIMEOUT } from "../../core/outcome.js";
+import type { Witness } from "../../formats/regions/family.js";
 import type { RadiusSearch } from "../../proto/gen/batchproof/v1/job.js";
 
-/** A counterexample, and the smallest radius whose ball holds it. */
-export interface Witness {
-  readonly point: Point;
+/** A counterexample, and a radius whose region holds it. */
+export interface Refutation extends Witness {
   readonly radius: number;
-  readonly parameters?: Parameters;
 }
 
 /** The questions that can be asked about one input. */
 export interface Probes {
-  decide(radius: number, budget: Budget): Promise<Outcome>;
-  /** A counterexample that is no farther from the centre than this one, which the ball of `radius` holds. */
-  shrink(point: Point, radius: number): Witness;
+  decide(radius: number, budget: Budget): Promise<Outcome & Pick<Witness, "parameters">>;
+  /** A counterexample that is no farther from the centre than this one, with the least radius that holds it. */
+  shrink(found: Refutation): Refutation;
 }
 
 export interface Radii {
   readonly proved?: { readonly radius: number; readonly outcome: Extract<Outcome, { kind: "proved" }> };
-  readonly refuted?: Witness;
+  readonly refuted?: Refutation;
   /** Why the two are more than the tolerance apart, if they are. */
   readonly reason?: string;
 }
@@ -69,7 +66,11 @@ export async function searchCount(
     const share = reason ? 1 / Math.min(left + 1, 1 / KEPT_SHARE) : left > 0 ? 1 - KEPT_SHARE : 1;
     const outcome = await probes.decide(radius, budgetOf(share * budget.secondsLeft(), budget));
     if (outcome.kind === "counterexample")
-      return { proved, refuted: probes.shrink(outcome.point, radius), reason };
+      return {
+        proved,
+        refuted: probes.shrink({ point: outcome.point, parameters: outcome.parameters, radius }),
+        reason,
+      };
     if (outcome.kind === "proved") [proved, reason] = [{ radius, outcome }, undefined];
     else reason ??= outcome.reason;
   }
@@ -78,7 +79,7 @@ export async function searchCount(
 
 class Search {
   private proved: Radii["proved"];
-  private refuted: Witness | undefined;
+  private refuted: Refutation | undefined;
   /** The smallest radius between the two that more time would not decide. */
   private stuck: { radius: number; reason: string } | undefined;
   private quickSeconds = QUICK.floorSeconds;
@@ -175,7 +176,7 @@ class Search {
       this.proofSeconds = spent;
     } else if (outcome.kind === "counterexample") {
       this.quickSeconds = Math.max(this.quickSeconds, QUICK.factor * spent);
-      this.refuted = this.probes.shrink(outcome.point, radius);
+      this.refuted = this.probes.shrink({ point: outcome.point, parameters: outcome.parameters, radius });
     } else if (outcome.reason !== TIMEOUT && radius < this.ceiling) {
       this.stuck = { radius, reason: outcome.reason };
     }

@@ -1,11 +1,8 @@
-import { contains, type Point, snapInto } from "../../core/network/box.js";
-import type { Parameters as Perturbing } from "../../core/network/cell.js";
 import { marginOf } from "../../core/network/property.js";
 import { classScoresOf } from "../../formats/onnx/rankings.js";
-import { formsOf, nearestImage } from "../../formats/regions/counterexamples.js";
-import { PERTURBATIONS, perturbedOf } from "../../formats/regions/perturbations.js";
+import type { Witness } from "../../formats/regions/family.js";
 import type { LoadedJob } from "../../job/loaded-job.js";
-import { centreOf, familyOf, perturbationOf, statementOf, unperturbedOf } from "../../job/regions.js";
+import { familyOf } from "../../job/regions.js";
 import { pointFields } from "../../proto/arrays.js";
 import { Parameters, ProofKind, type Verdict } from "../../proto/gen/batchproof/v1/verdict.js";
 import type { Subject } from "./tasks.js";
@@ -36,36 +33,25 @@ export type Confirmed = Pick<
 >;
 
 /** A point is a counterexample only if it lies in the region and the original model says so. */
-export async function replay(
+export function replay(
   job: LoadedJob,
   member: Subject,
-  { point, parameters }: { readonly point: Point; readonly parameters?: Perturbing },
+  witness: Witness,
   radius?: number,
 ): Promise<Confirmed | undefined> {
-  if (job.problem.spec.perturbation) {
-    const region = perturbedOf(statementOf(job.problem, member.position, radius));
-    return parameters && region.admits({ point, parameters })
-      ? firstRefuting(job, member, [point], parameters)
-      : undefined;
-  }
-  const region = familyOf(job.problem, member.position).at(radius);
-  if (!contains(region.inner, point)) return undefined;
   // A search for the radius needs the closest counterexample, which is rarely on whole levels.
   const { scale, radius: search } = job.problem.spec;
-  const image = scale > 1 && !search ? nearestImage(region, point, scale) : undefined;
-  return firstRefuting(job, member, [...(image ? [image] : []), ...formsOf(region, point)]);
+  const region = familyOf(job.problem, member.position).at(radius);
+  return firstRefuting(job, member, region.formsOf(witness, scale > 1 && !search ? scale : undefined));
 }
 
 async function firstRefuting(
   job: LoadedJob,
   { label, property }: Subject,
-  forms: readonly Point[],
-  perturbing?: Perturbing,
+  forms: readonly Witness[],
 ): Promise<Confirmed | undefined> {
-  const parameters =
-    perturbing && Parameters.fromPartial({ ...perturbing, pixels: perturbing.pixels?.slice() });
   const reference = await job.reference();
-  for (const form of forms) {
+  for (const { point: form, parameters: found } of forms) {
     const outputs = await reference.run(form);
     if (!(property ? marginOf(property, outputs) <= 0 : await reference.refutes(form, label))) continue;
     const scores = property ? outputs : classScoresOf(job.model, outputs);
@@ -73,6 +59,7 @@ async function firstRefuting(
     const counterexampleClass = [...scores.keys()]
       .filter((output) => property || output !== label)
       .reduce((best, output) => (scores[output] > scores[best] ? output : best));
+    const parameters = found && Parameters.fromPartial({ ...found, pixels: found.pixels?.slice() });
     return { counterexample, counterexampleFloat64, counterexampleClass, parameters };
   }
   return undefined;
@@ -87,15 +74,8 @@ export async function replayCentre(
   member: Subject,
   radius?: number,
 ): Promise<Confirmed | { readonly reason: string } | undefined> {
-  const { problem } = job;
-  const centre = centreOf(problem.regions, member.position);
-  const perturbation = perturbationOf(problem.spec);
-  const region = perturbation
-    ? unperturbedOf(problem, member.position)
-    : familyOf(problem, member.position).at(radius);
-  const point = snapInto(region, centre);
-  const unchanged = perturbation && PERTURBATIONS[perturbation].unchanged;
-  const confirmed = point && (await firstRefuting(job, member, formsOf(region, point), unchanged));
+  const { centre, formsOfCentre } = familyOf(job.problem, member.position).at(radius);
+  const confirmed = await firstRefuting(job, member, formsOfCentre());
   if (confirmed || member.property) return confirmed;
   const reference = await job.reference();
   if ((await reference.run(centre)).some(Number.isNaN)) return { reason: "the model gives NaN at the input" };

@@ -1,21 +1,19 @@
 import { type Budget, budgetOf, isSpent } from "../../core/budget.js";
-import type { EngineOutcome } from "../../core/engine.js";
-import type { Region } from "../../core/network/box.js";
 import { rivalsOf } from "../../core/network/property.js";
 import { TIMEOUT } from "../../core/outcome.js";
+import { encodeCover } from "../../formats/certificate/cover.js";
 import { encodeCertificate } from "../../formats/certificate/encode.js";
 import { formOf } from "../../formats/certificate/layout.js";
-import { subjectOf } from "../../formats/certificate/subject.js";
+import type { InputRegion } from "../../formats/regions/family.js";
 import type { Problem } from "../../job/problem.js";
-import { familyOf } from "../../job/regions.js";
+import { boxOf, familyOf } from "../../job/regions.js";
 import type { RadiusSearch } from "../../proto/gen/batchproof/v1/job.js";
 import { decodePrefix } from "../../runtime/workers/prefix-bounds.js";
 import { engineOf } from "../../runtime/workers/solvers.js";
 import { decodeCheckpoint, encodeCheckpoint } from "./checkpoints.js";
 import type { Finding, Measurement, Proved, Subject } from "./findings.js";
-import { methodOf } from "./method.js";
-import { decidePerturbed, measurePerturbed } from "./perturbed.js";
-import { type Probes, searchRadius } from "./radius-search.js";
+import { methodOf, type Refined } from "./method.js";
+import { type Probes, searchCount, searchRadius } from "./radius-search.js";
 import { decideThroughHead, propertyOf } from "./saturation.js";
 import { shrink } from "./shrink.js";
 
@@ -35,23 +33,23 @@ const WARM_UP_SECONDS = 0.01;
 const secondsSince = (start: number): number => (performance.now() - start) / 1000;
 
 function reported(
-  outcome: Extract<EngineOutcome, { kind: "proved" }>,
-  problem: Problem,
+  { certificate, cover, ...rest }: Extract<Refined, { kind: "proved" }>,
+  { network }: Problem,
   label: number,
-  region: () => Region,
+  region: () => InputRegion,
 ): Proved {
-  const { certificate, ...rest } = outcome;
+  const header = () => [region().subjectOf(label), formOf(network)] as const;
   return {
     ...rest,
-    certificate:
-      certificate &&
-      encodeCertificate(certificate, subjectOf(label, region().outer), formOf(problem.network)),
+    certificate: cover
+      ? encodeCover(cover, ...header())
+      : certificate && encodeCertificate(certificate, ...header()),
   };
 }
 
 /** Builds this thread's engine, and runs its first steps once, so that they are compiled when the first batch comes. */
 export function warmUp({ problem }: Pick<Task, "problem">, cancellation: Budget): void {
-  const { outer } = familyOf(problem, 0).at();
+  const { outer } = boxOf(familyOf(problem, 0).at());
   engineOf(problem).prefixBounds(
     outer,
     Math.min(2, problem.network.layers.length),
@@ -65,15 +63,6 @@ export async function decide(
   cancellation: Budget,
 ): Promise<{ findings: Finding[]; jointSeconds: number }> {
   const { problem, members, joint, secondsEach, turnSeconds } = task;
-  if (problem.spec.perturbation) {
-    const findings: Finding[] = [];
-    for (const member of members) {
-      const start = performance.now();
-      const outcome = await decidePerturbed({ ...task, member }, cancellation);
-      findings.push({ outcome, seconds: secondsSince(start) });
-    }
-    return { findings, jointSeconds: 0 };
-  }
   const method = await methodOf(problem, task.minViolation);
   const prefixes = members.map(({ prefix }) => prefix && decodePrefix(prefix));
 
@@ -91,7 +80,7 @@ export async function decide(
   const screenStart = performance.now();
   const screened = method.screen?.(
     members.map((member) => ({
-      region: familyOf(problem, member.position).at(),
+      region: boxOf(familyOf(problem, member.position).at()),
       property: propertyOf(problem, member),
     })),
     cancellation,
@@ -102,13 +91,13 @@ export async function decide(
   for (const [j, member] of members.entries()) {
     const start = performance.now();
     const budget = budgetOf(secondsEach, cancellation);
-    let made: Region | undefined;
+    let made: InputRegion | undefined;
     const region = () => (made ??= familyOf(problem, member.position).at());
     const cuts = member.cuts.map(
       ({ value, at, above }) => ({ value, at, side: above ? "above" : "below" }) as const,
     );
     const cleared = jointly?.[j].cleared ?? member.cleared?.positions;
-    let outcome = jointly?.[j].outcome ?? screened?.[j];
+    let outcome: Refined | undefined = jointly?.[j].outcome ?? screened?.[j];
     if (isSpent(budget)) outcome ??= { kind: "unknown", stage: "joint", reason: TIMEOUT };
     const turn = {
       from: member.checkpoint && decodeCheckpoint(member.checkpoint),
@@ -146,7 +135,6 @@ export async function measure(
   cancellation: Budget,
 ): Promise<Measurement> {
   const { problem, member, search, secondsEach, minViolation } = task;
-  if (problem.spec.perturbation) return measurePerturbed(task, search, cancellation);
   const method = await methodOf(problem, minViolation);
   const start = performance.now();
   const engine = engineOf(problem);
@@ -155,9 +143,13 @@ export async function measure(
   const probes: Probes = {
     decide: (radius, budget) =>
       decideThroughHead(problem, member, (clauses) => method.refine(family.at(radius), clauses, { budget })),
-    shrink: (point, radius) => shrink(engine, family, property, { point, radius }, minViolation),
+    shrink: (witness) => shrink(engine, family, property, witness, minViolation),
   };
-  const { proved, refuted, reason } = await searchRadius(probes, search, budgetOf(secondsEach, cancellation));
+  const { proved, refuted, reason } = await (family.isCounted ? searchCount : searchRadius)(
+    probes,
+    search,
+    budgetOf(secondsEach, cancellation),
+  );
   return {
     proved: proved && {
       ...reported(proved.outcome, problem, member.label, () => family.at(proved.radius)),

@@ -1,9 +1,8 @@
 import type { Budget } from "../../core/budget.js";
 import type { Suspect } from "../../core/network/cell.js";
-import { cornersOf, worstPointIn } from "../../core/regions/worst-point.js";
-import { perturbedOf } from "../../formats/regions/perturbations.js";
+import { worstPointIn } from "../../core/regions/worst-point.js";
 import type { Problem } from "../../job/problem.js";
-import { familyOf, statementOf } from "../../job/regions.js";
+import { familyOf } from "../../job/regions.js";
 import { engineOf, prepareFor } from "../../runtime/workers/solvers.js";
 import type { Subject } from "./findings.js";
 import { propertyOf } from "./saturation.js";
@@ -14,10 +13,6 @@ export async function worstPoint(
   cancellation: Budget,
 ): Promise<Suspect | undefined> {
   await prepareFor(problem);
-  const { position } = member;
-  const family = problem.spec.perturbation ? undefined : familyOf(problem, position);
-  const region = family
-    ? { root: cornersOf(family.at(size)), centre: family.centre }
-    : perturbedOf(statementOf(problem, position, size));
+  const region = familyOf(problem, member.position).at(size);
   return worstPointIn(engineOf(problem), region, propertyOf(problem, member), cancellation);
 }

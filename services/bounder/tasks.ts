@@ -3,7 +3,7 @@ import type { Prefix } from "../../core/engine.js";
 import type { Region } from "../../core/network/box.js";
 import type { Property } from "../../core/network/property.js";
 import type { Problem } from "../../job/problem.js";
-import { familyOf } from "../../job/regions.js";
+import { boxOf, familyOf } from "../../job/regions.js";
 import type { PrefixBounds } from "../../proto/gen/batchproof/v1/bounder.js";
 import { Strategy } from "../../proto/gen/batchproof/v1/job.js";
 import { encodePrefix } from "../../runtime/workers/prefix-bounds.js";
@@ -42,7 +42,7 @@ export async function bound(task: Task, cancellation: Budget): Promise<PrefixBou
   const boundRegion = await bounderOf(task);
   return positions.map((position) => {
     const start = performance.now();
-    const prefix = boundRegion(familyOf(problem, position).at(), budgetOf(secondsEach, cancellation));
+    const prefix = boundRegion(boxOf(familyOf(problem, position).at()), budgetOf(secondsEach, cancellation));
     return encodePrefix(prefix, problem.spec.certificates, (performance.now() - start) / 1000);
   });
 }

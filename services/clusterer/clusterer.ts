@@ -1,8 +1,8 @@
 import { BatchproofError } from "../../core/errors.js";
 import {
   connectionCount,
-  hasJointStep,
   hasProducts,
+  isPlain,
   type Network,
   neuronCount,
 } from "../../core/network/network.js";
@@ -44,7 +44,7 @@ function lastConvolution({ layers }: Network): number {
 
 /** What the first try at an input may cost, in a network without a joint step. Curves need many passes for any proof. */
 function soloWork(network: Network): number {
-  return network.isCurved ? CURVED_PASSES * (connectionCount(network) + 1) : connectionCount(network);
+  return hasProducts(network) ? connectionCount(network) : CURVED_PASSES * (connectionCount(network) + 1);
 }
 
 export function createClusterer({ data, workers }: Omit<ServiceDependencies, "events">): Clusterer {
@@ -59,7 +59,7 @@ export function createClusterer({ data, workers }: Omit<ServiceDependencies, "ev
     const { problem, inputs } = job;
     const { count, labels, properties } = inputs;
     // Without a joint step, nothing is clustered.
-    const words = hasJointStep(problem.network) ? Math.ceil(neuronCount(problem.network) / 32) : 0;
+    const words = isPlain(problem.network) ? Math.ceil(neuronCount(problem.network) / 32) : 0;
     const patterns = { words, bits: new Uint32Array(new SharedArrayBuffer(4 * words * count)) };
     const describe = (position: number) => {
       const label = labels.at(position) ?? (properties.length > 0 ? 0 : undefined);
@@ -104,7 +104,7 @@ export function createClusterer({ data, workers }: Omit<ServiceDependencies, "ev
           layerCount: job.problem.network.layers.length,
           lastConvolution: lastConvolution(job.problem.network),
           notes: notesOn(job),
-          tensorWork: hasJointStep(job.problem.network) ? 0 : soloWork(job.problem.network),
+          tensorWork: isPlain(job.problem.network) ? 0 : soloWork(job.problem.network),
         };
       }),
 

@@ -7,7 +7,7 @@ import { demand } from "../../job/demand.js";
 import type { Inputs } from "../../job/input-set.js";
 import type { LoadedJob } from "../../job/loaded-job.js";
 import { warningsOnReach } from "../../job/reach.js";
-import { unperturbedOf } from "../../job/regions.js";
+import { boxOf, unperturbedOf } from "../../job/regions.js";
 import type { Workers } from "../../runtime/workers/workers.js";
 import { leadOf } from "./lead.js";
 import type * as RankTask from "./rank-task.js";
@@ -56,7 +56,7 @@ export async function predictByReference(job: LoadedJob, workers: Workers): Prom
 function checkWhole({ problem, inputs, model }: LoadedJob, centres: readonly Point[]): void {
   if (inputs.regions.boxes || model.grids.every(({ kind }) => kind !== "integer")) return;
   for (const [position, centre] of centres.entries()) {
-    const region = unperturbedOf(problem, position);
+    const region = boxOf(unperturbedOf(problem, position));
     const point = snapInto(region, centre);
     demand(
       point?.every((value, i) => Math.abs(value - centre[i]) <= 2 ** -10 * Math.abs(value)) ?? false,

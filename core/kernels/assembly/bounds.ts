@@ -40,6 +40,7 @@ export class Tables {
   restRows: usize;
   restActivation: usize;
   shifts: usize;
+  lines: usize;
   sumStart: usize;
   sumColumns: usize;
   sumWeights: usize;
@@ -49,6 +50,8 @@ export class Tables {
 export const UNDERFLOW: f64 = 1e-200;
 const POISON: f64 = 1e-250;
 export const EXCESS: f64 = 1.00006103515625;
+const RELU: u32 = 0;
+const LINES: u32 = 2;
 const SLOPE_THRESHOLD: f64 = 1.0009765625;
 
 /** `Σ weightError · |activation|` over a row of this magnitude, or more. */
@@ -212,6 +215,16 @@ function relax(
   return mu;
 }
 
+/** Adds λ times the offset of the line that λ's sign chooses. */
+function addOffsets(t: Tables, i: u32): void {
+  const below = v128.load64_splat(t.lines + (i << 5), 8);
+  const above = v128.load64_splat(t.lines + (i << 5), 24);
+  for (let part: u32 = 0; part < 64; part += 16) {
+    const lambda = v128.load(t.coefficients + (i << 6) + part);
+    addTo(t.total + part, f64x2.mul(lambda, v128.bitselect(above, below, f64x2.lt(lambda, f64x2.splat(0)))));
+  }
+}
+
 function gap(lambda: v128, mu: v128, z: v128): v128 {
   return f64x2.sub(f64x2.mul(lambda, f64x2.pmax(z, f64x2.splat(0))), f64x2.mul(mu, z));
 }
@@ -285,8 +298,8 @@ function nextTouched(touched: usize, i: u32, end: u32): u32 {
   return i;
 }
 
-export function backwardLayer(t: Tables, start: u32, end: u32, keepTrace: bool, isLinear: bool): void {
-  // A linear value passes λ on as it is, and leaves no gap.
+export function backwardLayer(t: Tables, start: u32, end: u32, keepTrace: bool, relaxation: u32): void {
+  const isLinear = relaxation !== RELU;
   const curved = i64x2.splat(isLinear ? 0 : -1);
   let waitingCount: u32 = 0;
   for (let i = nextTouched(t.touched, start, end); i < end; i = nextTouched(t.touched, i + 1, end)) {
@@ -301,6 +314,11 @@ export function backwardLayer(t: Tables, start: u32, end: u32, keepTrace: bool, 
       ifPositive = upper > -SLOPE_THRESHOLD * lower ? 1 : 0;
     }
     const isListed = load<u8>(t.listed + i) !== 0;
+    if (relaxation === LINES && !isListed) {
+      ifPositive = load<f64>(t.lines + (i << 5));
+      ifNegative = load<f64>(t.lines + (i << 5), 16);
+      addOffsets(t, i);
+    }
     const mu0 = relax(t, i, 0, isListed, ifNegative, ifPositive, curved);
     const mu1 = relax(t, i, 16, isListed, ifNegative, ifPositive, curved);
     const mu2 = relax(t, i, 32, isListed, ifNegative, ifPositive, curved);

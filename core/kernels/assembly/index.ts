@@ -1,6 +1,5 @@
 export { backwardInputs, backwardLayer, chargeProduct, narrowRows, seedRow, seedSums } from "./bounds";
 export { boundUnderCeilings, levelCeiling, tiltCeilings } from "./ceilings";
-export { substitute } from "./curves";
 export {
   addTarget,
   admit,

@@ -79,7 +79,7 @@ export function narrowMovingRows(t: Tables, from: u32, to: u32, rounding: f64, k
         live += load<u8>(alive + column);
       }
     }
-    const mayChange = count > 0 ? wasAlive || upper > 0 : lower < 0 && upper > 0;
+    const mayChange = keepAll ? count > 0 : count > 0 ? wasAlive || upper > 0 : lower < 0 && upper > 0;
     store<u8>(t.moves + i, mayChange);
     store<u32>(t.liveStart + (i << 2), live, 4);
     store<f64>(t.liveBias + (i << 3), f64x2.extract_lane(fixed, 0));

@@ -11,18 +11,17 @@ const isUnsupported = (error: unknown): error is BatchproofError =>
  * out curves, it ends the refusal of a model that needs them.
  */
 export function withCurvesIfNeeded<Lowered>(
-  linearly: () => Lowered,
-  curved: (end: End) => Lowered,
+  lower: (end?: End) => Lowered,
   objection: string | undefined,
 ): Lowered {
   let refusal: BatchproofError;
   try {
-    return linearly();
+    return lower();
   } catch (error) {
     if (!isUnsupported(error)) throw error;
     refusal = error;
   }
-  const lowered = eitherEnd(curved);
+  const lowered = eitherEnd(lower);
   if (objection === undefined) return lowered;
   throw unsupported(`${refusal.message.replace(/; use only the operators.*/, "")}; ${objection}`);
 }

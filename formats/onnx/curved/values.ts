@@ -1,6 +1,6 @@
-import { leastGap } from "../../../core/curved/least-gap.js";
 import type { AffineRows } from "../../../core/network/affine-rows.js";
 import type { Curve } from "../../../core/network/curves/curve.js";
+import { rangeOf } from "../../../core/network/curves/least-gap.js";
 import { type CurveName, curveNamed } from "../../../core/network/curves/table.js";
 import { type Inexact, widen } from "../../../core/network/inexact.js";
 import type { NetworkBuilder } from "../../../core/network/network-builder.js";
@@ -25,12 +25,9 @@ function checkFloats({ type }: Tensor): void {
 
 /** Undefined outside the curve's domain. */
 function folded(curve: Curve, x: Inexact): Inexact | undefined {
-  const [low, high] = endsOf(x);
+  const [low, high] = rangeOf(curve, ...endsOf(x));
   const value = curve.value(x.value);
-  const error = Math.max(
-    value - leastGap(curve, 1, 0, low, high, 0),
-    -leastGap(curve, -1, 0, low, high, 0) - value,
-  );
+  const error = Math.max(value - low, high - value);
   return Number.isFinite(error) ? { value, error: widen(error) } : undefined;
 }
 

@@ -1,4 +1,5 @@
 import { expect, test } from "vitest";
+import { isNonlinear } from "../../../core/network/network.js";
 import { type NodeProto, TensorProto_DataType as Type } from "../gen/onnx.js";
 import { importSpec } from "../testing/agreement.js";
 import { chain, coded, list, number, w, whole } from "../testing/case-builders.js";
@@ -93,8 +94,8 @@ test.each<[string, ModelSpec]>([
   ["Mul of two computed values is not piecewise linear", inner("Mul", ["x"])],
   ["to the power of 2 is not piecewise linear", inner("Pow", ["two"])],
 ])("the MILP strategies refuse with: %s", (message, model) => {
-  expect(() => importSpec(model, { unroll: true })).toThrow(message);
-  expect(importSpec(model).network.isCurved).toBe(true);
+  expect(() => importSpec(model, { needsRelus: true })).toThrow(message);
+  expect(importSpec(model).network.layers.some(isNonlinear)).toBe(true);
 });
 
 test("a node that leads to no output is not refused, and keeps its neurons", () => {

@@ -1,4 +1,4 @@
-import { ACCURACY, type Curve, type Piece } from "../network/curves/curve.js";
+import { ACCURACY, type Curve, type Piece } from "./curve.js";
 
 /** What is given away, in units of a term's size. The excess over `ACCURACY` lets the checker confirm each bound. */
 const ALLOWANCE = 16 * ACCURACY;
@@ -69,4 +69,9 @@ function flattest({ slope }: Piece, lambda: number, mu: number, from: number, to
     else [high, above, below, side] = [t, tilt, side > 0 ? below / 2 : below, 1];
   }
   return t;
+}
+
+/** Bounds on `f` over [lower, upper], or infinite ones outside its domain. `share` is as in `leastGap`. */
+export function rangeOf(curve: Curve, lower: number, upper: number, share = 0): [number, number] {
+  return [leastGap(curve, 1, 0, lower, upper, share), -leastGap(curve, -1, 0, lower, upper, share)];
 }

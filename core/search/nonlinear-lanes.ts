@@ -1,0 +1,355 @@
+import type { Intervals } from "../bounds/intervals.js";
+import type { Phase } from "../bounds/query.js";
+import { LANES, type LaneTables } from "../kernels/lane-kernels.js";
+import { type Curve, slopeAt } from "../network/curves/curve.js";
+import { curveOf, type Layer } from "../network/network.js";
+import { ENVELOPE_SIZE, LINES, middleLine, writeEnvelope } from "./envelope.js";
+
+export type Pass = "relaxedBackward" | "relaxedForward" | "exactForward" | "descend";
+
+/**
+ * A slot's parameters. A smooth value has an α among the lines below it, an α among those above, and the β of its
+ * interval's upper end, or if negative of its lower end. A factor has only β, and a bilinear value has the two α,
+ * among McCormick's planes.
+ */
+const [BETA, PARAMETERS] = [2, 3];
+/** Deeper splits of one subdomain are checked, but no longer searched with. */
+const MOST_SPLITS = 256;
+
+/** The relaxed values of one layer: a run of slots. */
+export interface Block {
+  readonly layer: Layer;
+  readonly first: number;
+  readonly end: number;
+}
+
+/** Where to split a subdomain, and an estimate of what its relaxation costs there. */
+export interface SplitChoice {
+  readonly place: number;
+  readonly at: number;
+  readonly cost: number;
+}
+
+/**
+ * The smooth values, bilinear values and factors of a folded network (GenBaB, Shi et al. 2025). To the kernels their
+ * nodes are linear. A pass pauses at each of their layers, and this puts the nonlinearity in. It only searches.
+ */
+export class NonlinearLanes {
+  blocks: Block[] = [];
+  count = 0;
+  /** Per value, the cost of its relaxation, summed over the subdomains that were bounded since `load`. */
+  readonly costs: Float32Array;
+  /** Per slot: its value, its node, and its place among the listed values. A bilinear one has the next of each too. */
+  private readonly values: Int32Array;
+  private readonly nodes: Int32Array;
+  private readonly places: Int32Array;
+  private readonly slotOf: Int32Array;
+  /** Per smooth value, where its envelope lies. The envelopes of the lanes' split values follow those. */
+  private readonly envelopeOf: Int32Array;
+  private readonly envelopes: Float32Array;
+  private readonly initial: Float32Array;
+  /** The rest are per slot and lane. */
+  private readonly envelopeAt: Int32Array;
+  private readonly ends: Float32Array;
+  private readonly lambdas: Float32Array;
+  /** The line or plane in use: a slope, a line's number and an offset, or two slopes and an offset. */
+  private readonly chosen: Float32Array;
+  /** Of a factor: the coefficient that its bilinear values give it. Of a smooth value: its exact pre-activation. */
+  private readonly carried: Float32Array;
+  private readonly means: Float32Array;
+  private readonly parameters: Float32Array;
+  private readonly moments: Float32Array;
+  private readonly sizes: Float32Array;
+
+  constructor(
+    private readonly intervals: Intervals,
+    private readonly tables: LaneTables,
+  ) {
+    const { layers, outputs } = intervals.network;
+    [this.slotOf, this.envelopeOf] = [new Int32Array(outputs.end), new Int32Array(outputs.end)];
+    this.costs = new Float32Array(outputs.end);
+    let [most, smooth] = [0, 0];
+    for (const { start, end, curve, factors, holdsFactors } of layers) {
+      if (curve || factors || holdsFactors) most += end - start;
+      for (let i = start; curve && i < end; i++) this.envelopeOf[i] = ENVELOPE_SIZE * smooth++;
+    }
+    this.envelopes = new Float32Array(ENVELOPE_SIZE * (smooth + LANES * MOST_SPLITS)).fill(Number.NaN);
+    [this.values, this.nodes, this.places] = [0, 0, 0].map(() => new Int32Array(most));
+    this.initial = new Float32Array(PARAMETERS * most);
+    this.envelopeAt = new Int32Array(most * LANES);
+    const table = (width: number) => new Float32Array(most * LANES * width);
+    [this.lambdas, this.carried, this.means, this.ends, this.chosen] = [1, 1, 1, 2, 3].map(table);
+    [this.parameters, this.moments, this.sizes] = [0, 0, 0].map(() => table(PARAMETERS));
+  }
+
+  /** Takes the listed values of a folded network, with their nodes. */
+  load(listed: Int32Array, nodes: Int32Array): void {
+    const { lower, upper } = this.intervals.tables;
+    const { envelopes, initial } = this;
+    [this.blocks, this.count] = [[], 0];
+    this.costs.fill(0);
+    let place = 0;
+    for (const layer of this.intervals.layers) {
+      const first = this.count;
+      for (; listed[place] < layer.end; place += layer.factors ? 2 : 1) {
+        const value = listed[place];
+        if (this.intervals.isRelu(value)) continue;
+        const slot = this.count++;
+        [this.values[slot], this.nodes[slot], this.places[slot], this.slotOf[value]] = [
+          value,
+          nodes[place],
+          place,
+          slot,
+        ];
+        const at = this.envelopeOf[value];
+        const isDrawn =
+          envelopes[at] === Math.fround(lower[value]) && envelopes[at + 1] === Math.fround(upper[value]);
+        if (layer.curve && !isDrawn) writeEnvelope(envelopes, at, curveOf(layer), lower[value], upper[value]);
+        for (let side = 0; side < 2; side++)
+          initial[PARAMETERS * slot + side] = layer.curve
+            ? middleLine(envelopes, at, side) / (LINES - 1)
+            : 0.5;
+      }
+      if (this.count > first) this.blocks.push({ layer, first, end: this.count });
+    }
+    for (let lane = 0; lane < LANES; lane++) this.admit(lane, [], undefined);
+  }
+
+  /** The first node of a block, and the one past its last. */
+  spanOf({ layer, first, end }: Block): [number, number] {
+    return [this.nodes[first], this.nodes[end - 1] + (layer.factors ? 2 : 1)];
+  }
+
+  /** Starts a lane on a subdomain, from its parent's parameters if it has one. */
+  admit(lane: number, phases: readonly Phase[], from: Float32Array = this.initial): void {
+    const { lower, upper } = this.intervals.tables;
+    const { values, ends, envelopes, envelopeAt, parameters, moments, sizes } = this;
+    for (let slot = 0, at = lane; slot < this.count; slot++, at += LANES) {
+      ends[2 * at] = lower[values[slot]];
+      ends[2 * at + 1] = upper[values[slot]];
+      envelopeAt[at] = this.envelopeOf[values[slot]];
+      for (let p = 0, to = PARAMETERS * at; p < PARAMETERS; p++, to++) {
+        parameters[to] = from[PARAMETERS * slot + p];
+        moments[to] = sizes[to] = 0;
+      }
+    }
+    const split = new Set<number>();
+    for (const { neuron, isActive, at: cut } of phases) {
+      if (cut === undefined) continue;
+      const at = 2 * (this.slotOf[neuron] * LANES + lane) + Number(!isActive);
+      ends[at] = (isActive ? Math.max : Math.min)(ends[at], cut);
+      split.add(this.slotOf[neuron]);
+    }
+    let free = envelopes.length - ENVELOPE_SIZE * MOST_SPLITS * (lane + 1);
+    for (const slot of [...split].slice(0, MOST_SPLITS)) {
+      const [{ layer }, at] = [this.blocks.find(({ end }) => slot < end) as Block, slot * LANES + lane];
+      if (!layer.curve) continue;
+      writeEnvelope(envelopes, free, curveOf(layer), ends[2 * at], ends[2 * at + 1]);
+      envelopeAt[at] = free;
+      free += ENVELOPE_SIZE;
+    }
+  }
+
+  parametersOf(lane: number): Float32Array {
+    const own = new Float32Array(PARAMETERS * this.count);
+    for (let slot = 0, at = lane; slot < this.count; slot++, at += LANES)
+      for (let p = 0; p < PARAMETERS; p++) own[PARAMETERS * slot + p] = this.parameters[PARAMETERS * at + p];
+    return own;
+  }
+
+  /** The middle of the interval whose relaxation costs a lane most, with each cost weighed by its `splitFactor`. */
+  splitOf(lane: number): SplitChoice | undefined {
+    const { ends, lambdas, chosen, carried, slotOf } = this;
+    const { splitFactor } = this.tables;
+    let [best, highest]: [SplitChoice | undefined, number] = [undefined, 0];
+    for (const { layer, first, end } of this.blocks.toReversed()) {
+      const { factors, start } = layer;
+      const { value: activation } = curveOf(layer);
+      for (let slot = first, at = first * LANES + lane; slot < end; slot++, at += LANES) {
+        if (factors) {
+          const pair = 2 * (this.values[slot] - start);
+          const [a, b] = [slotOf[factors[pair]] * LANES + lane, slotOf[factors[pair + 1]] * LANES + lane];
+          const cost =
+            (Math.abs(lambdas[at]) * (ends[2 * a + 1] - ends[2 * a]) * (ends[2 * b + 1] - ends[2 * b])) / 8;
+          carried[a] += cost;
+          carried[b] += cost;
+          continue;
+        }
+        const [low, high] = [ends[2 * at], ends[2 * at + 1]];
+        const middle = Math.fround(low / 2 + high / 2);
+        let cost = carried[at];
+        carried[at] = 0;
+        if (layer.curve) {
+          const mean = Math.min(high, Math.max(low, this.means[at]));
+          const gapAt = (z: number) => Math.abs(activation(z) - chosen[3 * at] * z - chosen[3 * at + 2]);
+          cost = lambdas[at] === 0 ? 0 : Math.abs(lambdas[at]) * (gapAt(mean) + gapAt(middle) / 4);
+        }
+        this.costs[this.values[slot]] += cost;
+        const place = this.places[slot];
+        if (cost * splitFactor[place] > highest && low < middle && middle < high)
+          [best, highest] = [{ place, at: middle, cost }, cost * splitFactor[place]];
+      }
+    }
+    return best;
+  }
+
+  /** Once the kernel of this pass has been over the block's nodes. */
+  finish(pass: Pass, block: Block): void {
+    const { layer, first, end } = block;
+    const { factors, start } = layer;
+    const curve = layer.curve && curveOf(layer);
+    for (let slot = first; slot < end; slot++) {
+      if (factors) {
+        const pair = 2 * (this.values[slot] - start);
+        const [a, b] = [this.slotOf[factors[pair]], this.slotOf[factors[pair + 1]]];
+        if (pass === "relaxedBackward") this.choosePlanes(slot, a, b);
+        else if (pass === "relaxedForward") this.followPlanes(slot, a, b);
+        else this.multiplyExactly(pass, slot, a, b);
+      } else if (pass === "relaxedBackward") this.chooseLines(slot, curve !== undefined);
+      else if (pass === "relaxedForward") this.followLines(slot, curve !== undefined);
+      else this.activateExactly(pass, slot, curve);
+    }
+  }
+
+  private chooseLines(slot: number, isSmooth: boolean): void {
+    const { parameters, chosen, envelopes, envelopeAt, carried, ends } = this;
+    const { mu, bound, bias } = this.tables;
+    const node = this.nodes[slot];
+    for (let lane = 0, at = slot * LANES, own = node * LANES; lane < LANES; lane++, at++, own++) {
+      const lambda = isSmooth ? mu[own] : mu[own] + carried[at];
+      let [slope, offset] = [1, 0];
+      if (isSmooth) {
+        const side = lambda < 0 ? 1 : 0;
+        const position = parameters[PARAMETERS * at + side] * (LINES - 1);
+        const line = Math.min(position | 0, LINES - 2);
+        const k = envelopeAt[at] + 2 + 2 * (LINES * side + line);
+        slope = envelopes[k] + (position - line) * (envelopes[k + 2] - envelopes[k]);
+        offset = envelopes[k + 1] + (position - line) * (envelopes[k + 3] - envelopes[k + 1]);
+        chosen[3 * at + 1] = line;
+      }
+      carried[at] = 0;
+      this.lambdas[at] = lambda;
+      chosen[3 * at] = slope;
+      chosen[3 * at + 2] = offset;
+      const beta = parameters[PARAMETERS * at + BETA];
+      const next = lambda * slope + beta;
+      bound[lane] +=
+        (next - mu[own]) * bias[node] + lambda * offset - beta * ends[beta > 0 ? 2 * at + 1 : 2 * at];
+      mu[own] = next;
+    }
+  }
+
+  /** Follows the chosen line at the relaxation's minimiser, which gives each parameter's gradient, and steps uphill. */
+  private followLines(slot: number, isSmooth: boolean): void {
+    const { parameters, chosen, means, envelopes, ends } = this;
+    const { relaxed, mu, bestMu, bound, bestBound, step, meanRate, unit } = this.tables;
+    for (let lane = 0, at = slot * LANES, own = this.nodes[slot] * LANES; lane < LANES; lane++, at++, own++) {
+      if (step[lane] === 0) continue;
+      const [z, lambda] = [relaxed[own], this.lambdas[at]];
+      if (bound[lane] >= bestBound[lane]) bestMu[own] = mu[own];
+      let steepness = 1;
+      if (isSmooth) {
+        const [envelope, side] = [this.envelopeAt[at], lambda < 0 ? 1 : 0];
+        relaxed[own] = chosen[3 * at] * z + chosen[3 * at + 2];
+        means[at] += meanRate[lane] * (z - means[at]);
+        const k = envelope + 2 + 2 * (LINES * side + (chosen[3 * at + 1] | 0));
+        const rise = (envelopes[k + 2] - envelopes[k]) * z + envelopes[k + 3] - envelopes[k + 1];
+        this.slide(PARAMETERS * at + side, lambda * rise, step[lane]);
+        steepness = Math.max(Math.abs(envelopes[envelope + 2]), Math.abs(envelopes[envelope + 2 * LINES]));
+      }
+      const [beta, low, high] = [parameters[PARAMETERS * at + BETA], ends[2 * at], ends[2 * at + 1]];
+      if (beta === 0 && low <= z && z <= high) continue;
+      const isAbove = beta > 0 || (beta === 0 && z > high);
+      const reach = Math.abs(lambda) * steepness + Math.abs(beta) + unit[lane] / (high - low);
+      const moved =
+        beta + (step[lane] * reach * this.direction(PARAMETERS * at + BETA, z - (isAbove ? high : low)) || 0);
+      parameters[PARAMETERS * at + BETA] = isAbove ? Math.max(moved, 0) : Math.min(moved, 0);
+    }
+  }
+
+  /** From its middles, `a · b` is at least `tilt · (rb · a + ra · b) − ra · rb`, and at most `tilt · (rb · a − ra · b) + ra · rb`. */
+  private choosePlanes(slot: number, slotA: number, slotB: number): void {
+    const { chosen, ends, carried } = this;
+    const { mu, bound } = this.tables;
+    for (let lane = 0, at = slot * LANES, own = this.nodes[slot] * LANES; lane < LANES; lane++, at++, own++) {
+      const [lambda, a, b] = [mu[own], slotA * LANES + lane, slotB * LANES + lane];
+      const sign = lambda < 0 ? -1 : 1;
+      const tilt = 2 * this.parameters[PARAMETERS * at + (lambda < 0 ? 1 : 0)] - 1;
+      const [ra, rb] = [(ends[2 * a + 1] - ends[2 * a]) / 2, (ends[2 * b + 1] - ends[2 * b]) / 2];
+      const [ma, mb] = [ends[2 * a] + ra, ends[2 * b] + rb];
+      const [onA, onB] = [mb + tilt * rb, ma + sign * tilt * ra];
+      this.lambdas[at] = lambda;
+      chosen[3 * at] = onA;
+      chosen[3 * at + 1] = onB;
+      chosen[3 * at + 2] = ma * mb - onA * ma - onB * mb - sign * ra * rb;
+      bound[lane] += lambda * chosen[3 * at + 2];
+      carried[a] += lambda * onA;
+      carried[b] += lambda * onB;
+    }
+  }
+
+  private followPlanes(slot: number, slotA: number, slotB: number): void {
+    const { chosen, ends, nodes } = this;
+    const { relaxed, bestMu, bound, bestBound, step } = this.tables;
+    for (let lane = 0, at = slot * LANES, own = nodes[slot] * LANES; lane < LANES; lane++, at++, own++) {
+      if (step[lane] === 0) continue;
+      const [lambda, a, b] = [this.lambdas[at], slotA * LANES + lane, slotB * LANES + lane];
+      const [x, y] = [relaxed[nodes[slotA] * LANES + lane], relaxed[nodes[slotB] * LANES + lane]];
+      relaxed[own] = chosen[3 * at] * x + chosen[3 * at + 1] * y + chosen[3 * at + 2];
+      if (bound[lane] >= bestBound[lane]) {
+        bestMu[own] = lambda * chosen[3 * at];
+        bestMu[own + LANES] = lambda * chosen[3 * at + 1];
+      }
+      const [ra, rb] = [(ends[2 * a + 1] - ends[2 * a]) / 2, (ends[2 * b + 1] - ends[2 * b]) / 2];
+      const gradient = lambda * rb * (x - ends[2 * a] - ra) + Math.abs(lambda) * ra * (y - ends[2 * b] - rb);
+      this.slide(PARAMETERS * at + (lambda < 0 ? 1 : 0), gradient, step[lane]);
+    }
+  }
+
+  /** The true activation, or on the way back its gradient. A factor has no curve. */
+  private activateExactly(pass: Pass, slot: number, curve: Curve | undefined): void {
+    const { exact, exactValue, objective, mu } = this.tables;
+    const { carried } = this;
+    for (let lane = 0, at = slot * LANES, own = this.nodes[slot] * LANES; lane < LANES; lane++, at++, own++) {
+      if (pass === "descend") {
+        mu[own] = curve ? mu[own] && mu[own] * slopeAt(curve, carried[at]) : mu[own] + carried[at];
+        if (!curve) carried[at] = 0;
+      } else if (curve) {
+        carried[at] = exact[own];
+        exact[own] = curve.value(carried[at]);
+        exactValue[lane] += objective[own] * (exact[own] - carried[at]);
+      }
+    }
+  }
+
+  private multiplyExactly(pass: Pass, slot: number, slotA: number, slotB: number): void {
+    const { exact, exactValue, objective, mu } = this.tables;
+    const { nodes, carried } = this;
+    for (let lane = 0, own = nodes[slot] * LANES; lane < LANES; lane++, own++) {
+      const [x, y] = [exact[nodes[slotA] * LANES + lane], exact[nodes[slotB] * LANES + lane]];
+      if (pass === "descend") {
+        carried[slotA * LANES + lane] += mu[own] * y;
+        carried[slotB * LANES + lane] += mu[own] * x;
+      } else {
+        exact[own] = x * y;
+        exactValue[lane] += objective[own] * exact[own];
+      }
+    }
+  }
+
+  private slide(parameter: number, gradient: number, rate: number): void {
+    if (gradient === 0) return;
+    const moved = this.parameters[parameter] + (rate * this.direction(parameter, gradient) || 0);
+    this.parameters[parameter] = Math.max(0, Math.min(1, moved));
+  }
+
+  /** Like Adam's, with the mean size of the gradient in place of its root mean square. */
+  private direction(parameter: number, gradient: number): number {
+    const { moments, sizes } = this;
+    const moment = 0.6 * moments[parameter] + 0.4 * gradient;
+    const size = Math.max(0.8 * sizes[parameter] + 0.2 * Math.abs(gradient), Math.abs(moment));
+    moments[parameter] = moment;
+    sizes[parameter] = size;
+    return moment / size;
+  }
+}
