@@ -356,14 +356,16 @@ export class Intervals {
     const { largestValue } = this;
     let isEmpty = false;
     for (let i = start; i < end; i++) {
-      if (!(Math.abs(lower[i]) < largestValue && Math.abs(upper[i]) < largestValue)) throw new OutOfRange();
-      if (lower[i] > upper[i]) isEmpty = true;
+      let low = lower[i];
+      let high = upper[i];
+      if (!(Math.abs(low) < largestValue && Math.abs(high) < largestValue)) throw new OutOfRange();
+      if (low > high) isEmpty = true;
       if (curve) continue;
-      const low = Math.max(lower[i], floor);
-      const high = Math.max(upper[i], floor);
+      if (low < floor) low = floor;
+      if (high < floor) high = floor;
       const middle = (low + high) / 2;
       activation[2 * i] = middle;
-      activation[2 * i + 1] = Math.max(high - middle, middle - low);
+      activation[2 * i + 1] = high - middle > middle - low ? high - middle : middle - low;
       alive[i] = low === 0 && high === 0 ? 0 : 1;
     }
     return !isEmpty;

@@ -72,23 +72,27 @@ export class RoundingCharge {
 
   add(source: AffineRows, index: number, factor: number, factorError: number): void {
     const { rowStart, columns, weights, weightError, bias, biasError, history } = source;
-    const [start, end] = [rowStart[index], rowStart[index + 1]];
-    const biasMass = history?.biasMass[index] ?? Math.abs(bias[index]) + biasError[index];
+    const start = rowStart[index];
+    const end = rowStart[index + 1];
+    const biasMass = history ? history.biasMass[index] : Math.abs(bias[index]) + biasError[index];
     // Adding an exact zero does not round.
     if (start === end && biasMass === 0) return;
+    const { mass, paid, width } = this;
     const size = Math.abs(factor) + factorError;
-    const roundings = history?.roundings[index] ?? 0;
+    const roundings = history ? history.roundings[index] : 0;
     const paidShare = roundings === 0 ? 0 : gamma(roundings, this.precision);
     let gain = biasMass === 0 ? 0 : Math.max(1, biasMass);
     for (let k = start; k < end; k++) {
-      const mass = history?.weightMass[k] ?? Math.abs(weights[k]) + (weightError[k] ?? 0);
-      this.mass[columns[k]] += size * mass;
-      this.paid[columns[k]] += size * mass * paidShare;
-      gain += Math.max(1, mass);
+      const own = history
+        ? history.weightMass[k]
+        : Math.abs(weights[k]) + (k < weightError.length ? weightError[k] : 0);
+      mass[columns[k]] += size * own;
+      paid[columns[k]] += size * own * paidShare;
+      gain += own > 1 ? own : 1;
     }
-    this.mass[this.width] += size * biasMass;
-    this.paid[this.width] += size * biasMass * paidShare;
-    this.gain += Math.max(1, size) * (history?.gain[index] ?? gain);
+    mass[width] += size * biasMass;
+    paid[width] += size * biasMass * paidShare;
+    this.gain += (size > 1 ? size : 1) * (history ? history.gain[index] : gain);
     this.terms++;
 
     if (size === 1 && factorError === 0) this.addedRoundings += roundings;
@@ -145,7 +149,7 @@ export class RoundingCharge {
 
   private noteConstant(value: number, error: number): void {
     if (error !== 0 || !isFloat32(value)) this.hasInexactConstant = true;
-    if (!Number.isInteger(value)) this.isIntegral = false;
+    if (this.isIntegral && !Number.isInteger(value)) this.isIntegral = false;
   }
 
   private countRoundings(): number {

@@ -1,15 +1,9 @@
 import type { Intervals } from "../bounds/intervals.js";
-import { type Budget, isSpent } from "../budget.js";
+import type { Budget } from "../budget.js";
 import { isRelu, type Layer } from "../network/network.js";
 import { fanIn, ProductRows } from "../network/product.js";
 import { markReach } from "../network/reach.js";
-
-/** `bias + Σ weights[k] · h[columns[k]]`, over the network's value indices. */
-export interface Row {
-  readonly columns: Int32Array;
-  readonly weights: Float64Array;
-  readonly bias: number;
-}
+import { type Row, RowWriter, Substitution } from "./rows.js";
 
 /** The part of a network that some targets depend on, on the present intervals. */
 export interface Folded {
@@ -40,7 +34,6 @@ const NODE_COST = 6;
 const NEGLIGIBLE = 1e-7;
 /** An entry is left out if it moves its row by less than this share of what the average entry does. */
 const LEAST_SHARE = 3e-3;
-const ROWS_PER_LOOK = 32;
 
 /**
  * Folds stable neurons away: dead ones vanish, and a layer's active ones are substituted into their
@@ -64,12 +57,13 @@ export function fold(
   const whole = withProducts(intervals, targetValues, pinned);
   if (whole !== undefined) return whole;
   const isNeeded = new Uint8Array(lower.length);
+  const writer = new RowWriter();
   const take = (value: number, live = liveRow(intervals, value)): Row => {
-    const row = significantPart(intervals, live, leastShare);
+    const row = significantPart(intervals, live, leastShare, writer);
     for (let k = 0; k < row.columns.length; k++) isNeeded[row.columns[k]] = 1;
     return row;
   };
-  const substitution = new Substitution(lower.length, budget);
+  const substitution = new Substitution(lower.length, budget, writer);
   const firstTarget = targetValues.reduce((least, value) => Math.min(least, value), lower.length);
   let targets = targetValues.map((value) => take(value));
   let kept: Folded["neurons"][number][] = [];
@@ -186,91 +180,25 @@ function rowsIn(intervals: Intervals, { start, product }: Layer): (value: number
 }
 
 /** A copy of a row without the entries that hardly move it, which are most of them in a pruned network. */
-function significantPart({ tables: { activation } }: Intervals, row: Row, leastShare: number): Row {
-  const [columns, weights] = [row.columns.slice(), row.weights.slice()];
+function significantPart(
+  { tables: { activation } }: Intervals,
+  row: Row,
+  leastShare: number,
+  writer: RowWriter,
+): Row {
+  const { columns, weights } = row;
   let spread = 0;
   for (let k = 0; k < columns.length; k++) spread += Math.abs(weights[k]) * activation[2 * columns[k] + 1];
   const least = (leastShare * spread) / columns.length;
   let { bias } = row;
-  let count = 0;
+  writer.reserve(columns.length);
   for (let k = 0; k < columns.length; k++) {
-    if (Math.abs(weights[k]) * activation[2 * columns[k] + 1] > least) {
-      columns[count] = columns[k];
-      weights[count++] = weights[k];
-    } else bias += weights[k] * activation[2 * columns[k]];
+    if (Math.abs(weights[k]) * activation[2 * columns[k] + 1] > least) writer.add(columns[k], weights[k]);
+    else bias += weights[k] * activation[2 * columns[k]];
   }
-  return { columns: columns.subarray(0, count), weights: weights.subarray(0, count), bias };
+  return writer.finish(bias);
 }
 
 function entriesOf(rows: readonly Row[]): number {
   return rows.reduce((count, { columns }) => count + columns.length, 0);
-}
-
-/** Writes some neurons' rows in place of the columns that read them. */
-class Substitution {
-  private readonly replacementAt: Int32Array;
-  private readonly sums: Float64Array;
-  private replacements: readonly Row[] = [];
-
-  constructor(
-    size: number,
-    private readonly budget: Budget,
-  ) {
-    this.replacementAt = new Int32Array(size);
-    this.sums = new Float64Array(size);
-  }
-
-  replace(neurons: readonly { value: number; row: Row }[]): void {
-    this.replacementAt.fill(-1);
-    this.replacements = neurons.map(({ value, row }, k) => {
-      this.replacementAt[value] = k;
-      return row;
-    });
-  }
-
-  /** Gives up as soon as the rows have more than `limit` entries, or the budget is spent. */
-  applyTo(rows: readonly Row[], limit: number): Row[] | undefined {
-    const results: Row[] = [];
-    let entries = 0;
-    for (const row of rows) {
-      if (results.length % ROWS_PER_LOOK === 0 && isSpent(this.budget)) return undefined;
-      const result = this.replacements.length === 0 ? row : this.apply(row);
-      entries += result.columns.length;
-      if (entries > limit) return undefined;
-      results.push(result);
-    }
-    return results;
-  }
-
-  private apply(row: Row): Row {
-    const { sums, replacementAt } = this;
-    let { bias } = row;
-    let first = sums.length;
-    let last = -1;
-    for (let k = 0; k < row.columns.length; k++) {
-      const column = row.columns[k];
-      const factor = row.weights[k];
-      last = Math.max(last, column);
-      if (replacementAt[column] < 0) {
-        sums[column] += factor;
-        first = Math.min(first, column);
-        continue;
-      }
-      const { columns, weights, bias: innerBias } = this.replacements[replacementAt[column]];
-      bias += factor * innerBias;
-      if (columns.length > 0) first = Math.min(first, columns[0]);
-      for (let j = 0; j < columns.length; j++) sums[columns[j]] += factor * weights[j];
-    }
-    let count = 0;
-    for (let column = first; column <= last; column++) if (sums[column] !== 0) count++;
-    const columns = new Int32Array(count);
-    const weights = new Float64Array(count);
-    for (let column = first, k = 0; k < count; column++) {
-      if (sums[column] === 0) continue;
-      columns[k] = column;
-      weights[k++] = sums[column];
-      sums[column] = 0;
-    }
-    return { columns, weights, bias };
-  }
 }

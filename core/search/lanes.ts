@@ -12,10 +12,11 @@ import {
 } from "../kernels/lane-kernels.js";
 import { hasProducts, type Network, productsOf } from "../network/network.js";
 import { unitNear } from "../network/scale.js";
-import { type Detail, fold, MOST_UNROLLED, type Row } from "./fold.js";
+import { type Detail, fold, MOST_UNROLLED } from "./fold.js";
 import { LaneBall } from "./lane-ball.js";
 import { LaneProducts } from "./lane-products.js";
 import { NonlinearLanes, type Pass } from "./nonlinear-lanes.js";
+import type { Row } from "./rows.js";
 
 /** What a weight of a product costs a pass, in entries. */
 const PRODUCT_COST = 0.25;
