@@ -6,6 +6,7 @@ import type { Comparison } from "./report/compare.js";
 
 export { BatchproofError, type ErrorCode } from "./core/errors.js";
 export type { InputArrays } from "./formats/inputs/options.js";
+export type { InputBox, Variants } from "./library/options.js";
 export type {
   BatchRecord,
   Bracket,
@@ -13,8 +14,7 @@ export type {
   RadiusSummary,
   Verdict,
   VerifySummary,
-} from "./formats/results/types.js";
-export type { InputBox, Variants } from "./library/options.js";
+} from "./results/types.js";
 export type { Comparison, RadiusOptions, RadiusResult, VerifyOptions, VerifyResult };
 
 // The readers are imported late, so that the workers start while they load.

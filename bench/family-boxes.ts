@@ -2,8 +2,8 @@
 import { resolve } from "node:path";
 import { json } from "node:stream/consumers";
 import { pathToFileURL } from "node:url";
-import { featuresOf } from "../formats/regions/perturbed.js";
 import type * as Library from "../index.js";
+import { featuresOf } from "../regions/perturbed.js";
 import type { Job } from "./context.js";
 import { selectionOf } from "./measure.js";
 

@@ -1,6 +1,6 @@
 // ONNX files that the benchmark makes up.
 import { seededRandom } from "../core/random.js";
-import { ModelProto, TensorProto_DataType } from "../formats/onnx/gen/onnx.js";
+import { ModelProto, TensorProto_DataType } from "../importer/gen/onnx.js";
 
 const { FLOAT } = TensorProto_DataType;
 

@@ -1,7 +1,7 @@
 import { readInputSet } from "../formats/inputs/input-set.js";
-import { importModel } from "../formats/onnx/import-model.js";
-import { readModelFiles } from "../formats/onnx/model-files.js";
 import { readQuery } from "../formats/vnnlib/query.js";
+import { importModel } from "../importer/import-model.js";
+import { readModelFiles } from "../importer/model-files.js";
 import { peakMib } from "./peak-memory.js";
 
 export const PIXELS = 784;

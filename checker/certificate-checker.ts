@@ -2,7 +2,7 @@ import type { Box } from "../core/network/box.js";
 import type { Network } from "../core/network/network.js";
 import { isNonlinear } from "../core/network/network.js";
 import type { Certificate } from "../core/network/proof.js";
-import { VERSION } from "../formats/certificate/layout.js";
+import { VERSION } from "../results/certificate/layout.js";
 import { isRelu } from "./intervals.js";
 import { ProofChecker } from "./proof-checker.js";
 import { demand, isIndex } from "./rejection.js";

@@ -1,12 +1,12 @@
 import { existsSync } from "node:fs";
 import { outputCount } from "../core/network/network.js";
-import type { ImportedModel } from "../formats/onnx/import-model.js";
-import type { ProvedCase, StoredQuery } from "../formats/results/query-folder.js";
-import { hashPath } from "../formats/results/source-files.js";
 import { tailOf } from "../formats/vnnlib/model-tail.js";
 import { type Query, readQuery } from "../formats/vnnlib/query.js";
 import { widened } from "../formats/vnnlib/region.js";
 import { replays } from "../formats/vnnlib/witness.js";
+import type { ImportedModel } from "../importer/import-model.js";
+import type { ProvedCase, StoredQuery } from "../results/query-folder.js";
+import { hashPath } from "../results/source-files.js";
 import {
   type CheckOptions,
   type CheckResult,

@@ -14,17 +14,17 @@ import type { Box } from "../core/network/box.js";
 import type { Certificate } from "../core/network/proof.js";
 import { denseNetwork } from "../core/testing/networks.js";
 import { encodeNpy } from "../formats/arrays/npy.js";
-import { encodeCertificate } from "../formats/certificate/encode.js";
-import { subjectOf } from "../formats/certificate/subject.js";
-import { writeNetwork } from "../formats/onnx/testing/write-network.js";
-import { statedBall } from "../formats/regions/regions.js";
-import { hashModel } from "../formats/results/model.js";
-import { pathsOf } from "../formats/results/paths.js";
-import { readRun } from "../formats/results/read-run.js";
-import { type Evidence, ResultFolder } from "../formats/results/result-folder.js";
-import { hashSelection } from "../formats/results/selection.js";
-import { sourceFilesOf } from "../formats/results/source-files.js";
-import { summarizeBrackets, summarizeVerdicts } from "../formats/results/summarize.js";
+import { writeNetwork } from "../importer/testing/write-network.js";
+import { statedBall } from "../regions/regions.js";
+import { subjectOf } from "../regions/subject.js";
+import { encodeCertificate } from "../results/certificate/encode.js";
+import { hashModel } from "../results/model.js";
+import { pathsOf } from "../results/paths.js";
+import { readRun } from "../results/read-run.js";
+import { type Evidence, ResultFolder } from "../results/result-folder.js";
+import { hashSelection } from "../results/selection.js";
+import { sourceFilesOf } from "../results/source-files.js";
+import { summarizeBrackets, summarizeVerdicts } from "../results/summarize.js";
 import {
   type Bracket,
   FORMAT_VERSION,
@@ -32,7 +32,7 @@ import {
   type SelectedInput,
   type Summary,
   type Verdict,
-} from "../formats/results/types.js";
+} from "../results/types.js";
 import { checkRun } from "./check-run.js";
 import { dual, proofOf, single } from "./testing/proofs.js";
 

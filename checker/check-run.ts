@@ -1,17 +1,17 @@
 import { existsSync } from "node:fs";
 import { asClassifier } from "../core/network/classifier.js";
 import { hasProducts } from "../core/network/network.js";
-import { isAboutProducts } from "../formats/certificate/decode.js";
-import type { ImportedModel } from "../formats/onnx/import-model.js";
-import type { ModelFiles } from "../formats/onnx/model-files.js";
-import { isRight, rankingsOf } from "../formats/onnx/rankings.js";
-import type { ReferenceModel } from "../formats/onnx/reference-model.js";
-import { receptionOf } from "../formats/regions/reception.js";
-import { importOptionsOfRun } from "../formats/results/model.js";
-import type { Run } from "../formats/results/read-run.js";
-import { hashPath } from "../formats/results/source-files.js";
-import { type Bracket, FLOAT32_VERSION, type Verdict } from "../formats/results/types.js";
-import { FLOAT32_NOTE } from "../formats/results/versions.js";
+import type { ImportedModel } from "../importer/import-model.js";
+import type { ModelFiles } from "../importer/model-files.js";
+import { isRight, rankingsOf } from "../inference/rankings.js";
+import type { ReferenceModel } from "../inference/reference-model.js";
+import { receptionOf } from "../regions/reception.js";
+import { isAboutProducts } from "../results/certificate/decode.js";
+import { importOptionsOfRun } from "../results/model.js";
+import type { Run } from "../results/read-run.js";
+import { hashPath } from "../results/source-files.js";
+import { type Bracket, FLOAT32_VERSION, type Verdict } from "../results/types.js";
+import { FLOAT32_NOTE } from "../results/versions.js";
 import type { StoredProof } from "./certificate-task.js";
 import {
   type CheckOptions,

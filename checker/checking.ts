@@ -1,10 +1,10 @@
 // What the checks of a run and of a VNN-LIB query share.
 import { existsSync } from "node:fs";
 import { BatchproofError } from "../core/errors.js";
-import { type ImportOptions, importModel } from "../formats/onnx/import-model.js";
-import { type ModelFiles, readModelFiles } from "../formats/onnx/model-files.js";
-import { ReferenceModel } from "../formats/onnx/reference-model.js";
-import { hashModel } from "../formats/results/model.js";
+import { type ImportOptions, importModel } from "../importer/import-model.js";
+import { type ModelFiles, readModelFiles } from "../importer/model-files.js";
+import { ReferenceModel } from "../inference/reference-model.js";
+import { hashModel } from "../results/model.js";
 import type { Finding } from "./evidence-checker.js";
 import type { ThreadOptions } from "./proof-pool.js";
 

@@ -1,11 +1,11 @@
 import type { Ball, Point } from "../core/network/box.js";
 import type { Parameters } from "../core/network/cell.js";
-import { admits } from "../formats/regions/counterexamples.js";
-import { objectionTo, perturbedOf, type Statement } from "../formats/regions/perturbations.js";
-import { gridAt, type Reception } from "../formats/regions/reception.js";
-import { statedBall, statedBox } from "../formats/regions/regions.js";
-import type { Run } from "../formats/results/read-run.js";
-import { type Bracket, FLOAT32_VERSION, type SelectedInput, type Verdict } from "../formats/results/types.js";
+import { admits } from "../regions/counterexamples.js";
+import { objectionTo, perturbedOf, type Statement } from "../regions/perturbations.js";
+import { gridAt, type Reception } from "../regions/reception.js";
+import { statedBall, statedBox } from "../regions/regions.js";
+import type { Run } from "../results/read-run.js";
+import { type Bracket, FLOAT32_VERSION, type SelectedInput, type Verdict } from "../results/types.js";
 import { boxAround, isInBall, isInBox } from "./ball.js";
 import type { Claim, StoredProof } from "./certificate-task.js";
 import { demand, Rejection } from "./rejection.js";

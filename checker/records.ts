@@ -1,8 +1,8 @@
 // Whether a result folder agrees with itself. None of this is part of a proof.
 import { isDeepStrictEqual } from "node:util";
-import type { Run } from "../formats/results/read-run.js";
-import { hashSelection } from "../formats/results/selection.js";
-import { summarizeBrackets, summarizeVerdicts } from "../formats/results/summarize.js";
+import type { Run } from "../results/read-run.js";
+import { hashSelection } from "../results/selection.js";
+import { summarizeBrackets, summarizeVerdicts } from "../results/summarize.js";
 
 /** One line for each way in which the inputs, the results and the summary disagree. */
 export function recordFailures(run: Run): string[] {

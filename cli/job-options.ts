@@ -1,8 +1,8 @@
 // The flags of `verify` and `radius`. Each becomes the library's option of the same name.
 import { type Command, Option } from "commander";
-import { type Declaration, flagOf, GROUPS, type Group } from "../formats/options/declaration.js";
-import type { Given, NamesWith } from "../formats/options/given.js";
-import { DECLARED, type OptionName } from "../formats/options/table.js";
+import { type Declaration, flagOf, GROUPS, type Group } from "../options/declaration.js";
+import type { Given, NamesWith } from "../options/given.js";
+import { DECLARED, type OptionName } from "../options/table.js";
 import { PARSERS } from "./parse.js";
 import { addConnectOptions } from "./security-options.js";
 

@@ -1,12 +1,12 @@
 import { BatchproofError } from "../core/errors.js";
-import { bracketOf, verdictOf } from "../formats/results/from-wire.js";
-import type { Bracket, Verdict } from "../formats/results/types.js";
-import { writeFolder } from "../formats/results/write-folder.js";
 import { type JobView, viewOf } from "../gateway/api/job-view.js";
 import { GatewayClient, type RemoteOptions } from "../library/gateway-client.js";
 import { summaryOf } from "../library/remote.js";
 import type { Job } from "../proto/gen/batchproof/v1/gateway.js";
 import { writeOutput } from "../report/write-output.js";
+import { bracketOf, verdictOf } from "../results/from-wire.js";
+import type { Bracket, Verdict } from "../results/types.js";
+import { writeFolder } from "../results/write-folder.js";
 import { decimal, printable, table } from "./format.js";
 import { interruptSignal } from "./interrupt.js";
 

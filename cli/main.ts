@@ -1,5 +1,5 @@
 import { Command, CommanderError } from "commander";
-import { RELEASE } from "../formats/results/release.js";
+import { RELEASE } from "../results/release.js";
 import { COMMANDS } from "./commands/index.js";
 import { EXIT, reportFailure } from "./exit-status.js";
 import { examples } from "./help.js";

@@ -1,7 +1,7 @@
 // What to do about the inputs that a run left open.
-import { flagOf } from "../formats/options/declaration.js";
-import { adviceOf } from "../formats/results/advice.js";
-import type { Bracket, Summary, Verdict } from "../formats/results/types.js";
+import { flagOf } from "../options/declaration.js";
+import { adviceOf } from "../results/advice.js";
+import type { Bracket, Summary, Verdict } from "../results/types.js";
 import { printable } from "./format.js";
 
 /** `args` are those of the command that has ended. Empty if nothing is open. */

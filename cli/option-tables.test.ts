@@ -1,7 +1,7 @@
 import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
-import { flagOf } from "../formats/options/declaration.js";
-import { DECLARED } from "../formats/options/table.js";
+import { flagOf } from "../options/declaration.js";
+import { DECLARED } from "../options/table.js";
 import { withOptionTables } from "./option-tables.js";
 
 test("docs/cli.md lists every option as it is declared (npm run generate rewrites it)", () => {

@@ -1,6 +1,6 @@
 // The parts of docs/cli.md that `npm run generate` writes.
-import { type Declaration, flagOf, GROUPS } from "../formats/options/declaration.js";
-import { DECLARED } from "../formats/options/table.js";
+import { type Declaration, flagOf, GROUPS } from "../options/declaration.js";
+import { DECLARED } from "../options/table.js";
 import { helpOf } from "./job-options.js";
 
 const MARKED_TABLE = /(<!-- options of (verify|radius): generated -->\n)(?:\|.*\n)*/g;

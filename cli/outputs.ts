@@ -4,8 +4,8 @@ import { existsSync, readdirSync, readFileSync, rmSync, statSync } from "node:fs
 import { basename, dirname, join, relative, resolve, sep } from "node:path";
 import type { Command, Option } from "commander";
 import { BatchproofError } from "../core/errors.js";
-import { pathsOf } from "../formats/results/paths.js";
 import { isStream, realPathOf, writingFile } from "../report/write-output.js";
+import { pathsOf } from "../results/paths.js";
 import { DEFAULT_PARENT } from "./run-command.js";
 
 const OUTPUT_FLAG = /^--(junit|csv|result|out) <file>$/;
@@ -144,7 +144,7 @@ async function filesBehind(source: string, target: string): Promise<string[]> {
     return names.map((name) => join(source, name));
   }
   if (!/\.onnx\b/i.test(basename(source))) return [];
-  const { readModelFiles } = await import("../formats/onnx/model-files.js");
+  const { readModelFiles } = await import("../importer/model-files.js");
   // The command itself says what is wrong with a model.
   const files = await readModelFiles(source).catch(() => []);
   return files.map(({ name }) => join(dirname(source), name));

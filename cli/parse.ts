@@ -1,7 +1,7 @@
 // Parsers of option values, for commander. Which values are allowed is for the options' declarations to say.
 
 import { InvalidArgumentError } from "commander";
-import type { Syntax } from "../formats/options/value-types.js";
+import type { Syntax } from "../options/value-types.js";
 
 const DECIMAL = /^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i;
 

@@ -1,8 +1,8 @@
 import { existsSync } from "node:fs";
 import { BatchproofError } from "../core/errors.js";
-import type { Bracket, Summary, Verdict } from "../formats/results/types.js";
-import { onOneClass } from "../formats/results/warnings.js";
 import type { JobOptions } from "../library/options.js";
+import type { Bracket, Summary, Verdict } from "../results/types.js";
+import { onOneClass } from "../results/warnings.js";
 import { GateFailure } from "./exit-status.js";
 import { decimal, percent } from "./format.js";
 import { interruptSignal } from "./interrupt.js";

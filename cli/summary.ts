@@ -1,15 +1,9 @@
-import { hasWholeSizes } from "../formats/regions/perturbations.js";
-import { arithmeticText } from "../formats/results/arithmetic-text.js";
-import { describePerturbation } from "../formats/results/perturbation-text.js";
-import type {
-  CurvePoint,
-  RadiusSummary,
-  Settings,
-  Summary,
-  VerifySummary,
-} from "../formats/results/types.js";
+import { hasWholeSizes } from "../regions/perturbations.js";
 import { intervalText } from "../report/format.js";
 import { provedTitle } from "../report/view.js";
+import { arithmeticText } from "../results/arithmetic-text.js";
+import { describePerturbation } from "../results/perturbation-text.js";
+import type { CurvePoint, RadiusSummary, Settings, Summary, VerifySummary } from "../results/types.js";
 import { decimal, duration, percent, table } from "./format.js";
 
 const CURVE_ROWS = 10;

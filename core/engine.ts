@@ -3,6 +3,8 @@ import { byNeuron, tightenActivations, tightenLinearly } from "./bounds/linear-b
 import { unlessOutOfRange } from "./bounds/query.js";
 import { type Budget, isSpent, UNLIMITED } from "./budget.js";
 import { type Classification, Classifier } from "./classify.js";
+import { boundShape, type ShapeBound, type ShapeOptions } from "./cover/bound-shape.js";
+import { confine } from "./cover/shape-gain.js";
 import { BatchproofError } from "./errors.js";
 import type { LeafSolver } from "./milp/leaf-solver.js";
 import type { QuickBounds } from "./milp/options.js";
@@ -21,8 +23,6 @@ import type { Property } from "./network/property.js";
 import { MAY_OVERFLOW } from "./network/rounding.js";
 import { type Outcome, TIMEOUT } from "./outcome.js";
 import { seededRandom } from "./random.js";
-import { boundShape, type ShapeBound, type ShapeOptions } from "./regions/bound-shape.js";
-import { confine } from "./regions/shape-gain.js";
 import { attack, SHORT_ATTACK } from "./search/attack.js";
 import { decide, type Interruption } from "./search/decide.js";
 import type { Turn } from "./search/escalation.js";

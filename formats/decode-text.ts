@@ -1,6 +1,6 @@
 import { isUtf8 } from "node:buffer";
 import { legacyHookDecode } from "@exodus/bytes/encoding-lite.js";
-import { invalid } from "./bad-input.js";
+import { invalid } from "../core/bad-input.js";
 import { checkLimit, LIMITS } from "./limits.js";
 
 /**

@@ -1,8 +1,8 @@
 import { createReadStream } from "node:fs";
 import { readFile, stat } from "node:fs/promises";
 import { constants, gunzipSync, type ZlibOptions } from "node:zlib";
+import { invalid, unsupported } from "../core/bad-input.js";
 import { messageOf } from "../core/errors.js";
-import { invalid, unsupported } from "./bad-input.js";
 import { checkLimit, LIMITS } from "./limits.js";
 
 const OTHER_FORMATS: readonly [magic: string, problem: string][] = [

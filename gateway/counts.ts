@@ -1,7 +1,7 @@
-import { type Counted, countResults } from "../formats/results/summarize.js";
 import type { Progress } from "../proto/gen/batchproof/v1/events.js";
 import type { JobSpec } from "../proto/gen/batchproof/v1/job.js";
 import { VerdictKind } from "../proto/gen/batchproof/v1/verdict.js";
+import { type Counted, countResults } from "../results/summarize.js";
 import type { JobRun } from "./pipeline.js";
 
 /** Adds results to a job's counts, as its report counts them. */

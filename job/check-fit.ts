@@ -1,7 +1,7 @@
 import { BatchproofError } from "../core/errors.js";
 import type { Condition } from "../core/network/property.js";
-import { WHITE } from "../formats/regions/levels.js";
 import { Similarity } from "../proto/gen/batchproof/v1/job.js";
+import { WHITE } from "../regions/levels.js";
 import { demand } from "./demand.js";
 import type { LoadedJob } from "./loaded-job.js";
 import { checkRegions } from "./regions.js";

@@ -1,5 +1,5 @@
 // Refusals of a job that would be answered, but most likely not as its user means it.
-import type { OtherMeaning } from "../formats/onnx/other-meaning.js";
+import type { OtherMeaning } from "../importer/other-meaning.js";
 import { demand } from "./demand.js";
 import type { LoadedJob } from "./loaded-job.js";
 

@@ -1,6 +1,6 @@
-import { flagOf } from "../formats/options/declaration.js";
-import { checkOptions } from "../formats/options/given.js";
-import { fieldsOf, optionsIn } from "../formats/options/in-spec.js";
+import { flagOf } from "../options/declaration.js";
+import { checkOptions } from "../options/given.js";
+import { fieldsOf, optionsIn } from "../options/in-spec.js";
 import { JobSpec, Similarity, Strategy } from "../proto/gen/batchproof/v1/job.js";
 import { demand } from "./demand.js";
 import { regionFieldsOf } from "./regions.js";

@@ -1,6 +1,6 @@
-import type { ImportedModel } from "../formats/onnx/import-model.js";
-import type { ModelFiles } from "../formats/onnx/model-files.js";
-import type { ReferenceModel } from "../formats/onnx/reference-model.js";
+import type { ImportedModel } from "../importer/import-model.js";
+import type { ModelFiles } from "../importer/model-files.js";
+import type { ReferenceModel } from "../inference/reference-model.js";
 import type { Inputs } from "./input-set.js";
 import type { Problem } from "./problem.js";
 

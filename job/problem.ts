@@ -1,7 +1,7 @@
 import type { Box, Point } from "../core/network/box.js";
 import type { Network } from "../core/network/network.js";
-import type { Reception } from "../formats/regions/reception.js";
 import type { JobSpec } from "../proto/gen/batchproof/v1/job.js";
+import type { Reception } from "../regions/reception.js";
 
 /** The regions of an input set, one after the other. */
 export interface Regions {

@@ -1,19 +1,19 @@
 // The one place where a job's settings become regions. To the loop, the services and the stores, they are opaque.
 import { BatchproofError } from "../core/errors.js";
 import type { Box, Point, Region } from "../core/network/box.js";
-import { OPTIONS } from "../formats/options/table.js";
-import { fixedFamily, linfFamily } from "../formats/regions/box-families.js";
-import type { InputRegion, RegionFamily } from "../formats/regions/family.js";
+import { OPTIONS } from "../options/table.js";
+import { type JobSpec, Perturbation, Strategy } from "../proto/gen/batchproof/v1/job.js";
+import { fixedFamily, linfFamily } from "../regions/box-families.js";
+import type { InputRegion, RegionFamily } from "../regions/family.js";
 import {
   objectionTo,
   PERTURBATIONS,
   type PerturbationName,
   type Statement,
-} from "../formats/regions/perturbations.js";
-import type { ImageShape } from "../formats/regions/perturbed.js";
-import { perturbedFamily } from "../formats/regions/perturbed-family.js";
-import { bareRegion, statedBall, statedBox } from "../formats/regions/regions.js";
-import { type JobSpec, Perturbation, Strategy } from "../proto/gen/batchproof/v1/job.js";
+} from "../regions/perturbations.js";
+import type { ImageShape } from "../regions/perturbed.js";
+import { perturbedFamily } from "../regions/perturbed-family.js";
+import { bareRegion, statedBall, statedBox } from "../regions/regions.js";
 import { demand } from "./demand.js";
 import type { Inputs } from "./input-set.js";
 import type { Problem, Regions } from "./problem.js";

@@ -1,7 +1,7 @@
 import { BatchproofError } from "../core/errors.js";
-import { type Run, readRun } from "../formats/results/read-run.js";
 import { type Comparison, compareRuns } from "../report/compare.js";
 import { differencesOf } from "../report/same-question.js";
+import { type Run, readRun } from "../results/read-run.js";
 
 /** Reads and compares two result folders. It refuses those on which "no regression" would mean nothing. */
 export function compareFolders(

@@ -1,7 +1,6 @@
 // From the library's options and arrays to the pipeline's messages.
 import { BatchproofError } from "../core/errors.js";
 import type { Box } from "../core/network/box.js";
-import type { SelectedInput } from "../formats/results/types.js";
 import { bytesOf } from "../proto/arrays.js";
 import {
   type Ablation,
@@ -9,6 +8,7 @@ import {
   type InputsDescription,
   Similarity,
 } from "../proto/gen/batchproof/v1/job.js";
+import type { SelectedInput } from "../results/types.js";
 import type { Variants } from "./options.js";
 
 const SIMILARITIES = { patterns: Similarity.ACTIVATION_PATTERNS, ssim: Similarity.SSIM };

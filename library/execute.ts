@@ -1,12 +1,12 @@
 import { randomUUID } from "node:crypto";
 import { BatchproofError } from "../core/errors.js";
-import { ResultFolder } from "../formats/results/result-folder.js";
-import type { Bracket, Summary, Verdict } from "../formats/results/types.js";
-import { MIGRATED_NOTE } from "../formats/results/versions.js";
-import { WARNING, warningsOnResults } from "../formats/results/warnings.js";
 import { withoutInputs } from "../gateway/input-sets.js";
 import type { Results } from "../gateway/pipeline.js";
 import { InputSet, type JobSpec } from "../proto/gen/batchproof/v1/job.js";
+import { ResultFolder } from "../results/result-folder.js";
+import type { Bracket, Summary, Verdict } from "../results/types.js";
+import { MIGRATED_NOTE } from "../results/versions.js";
+import { WARNING, warningsOnResults } from "../results/warnings.js";
 import { hashOf } from "../runtime/blobs.js";
 import { folderOf } from "./folder-choice.js";
 import { jobNameOf } from "./job-name.js";

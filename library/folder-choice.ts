@@ -1,9 +1,9 @@
 import { existsSync, readdirSync, statSync } from "node:fs";
 import { join, parse } from "node:path";
-import { continuationOf, identityOf, type Stated } from "../formats/results/continuation.js";
-import { readVersioned } from "../formats/results/json-files.js";
-import { pathsOf } from "../formats/results/paths.js";
-import type { StoredManifest } from "../formats/results/selection.js";
+import { continuationOf, identityOf, type Stated } from "../results/continuation.js";
+import { readVersioned } from "../results/json-files.js";
+import { pathsOf } from "../results/paths.js";
+import type { StoredManifest } from "../results/selection.js";
 import { hashOf } from "../runtime/blobs.js";
 import type { JobOptions } from "./options.js";
 

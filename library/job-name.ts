@@ -1,6 +1,6 @@
 import { basename, resolve } from "node:path";
-import type { Manifest } from "../formats/results/types.js";
 import { describeRegion } from "../report/reported-run.js";
+import type { Manifest } from "../results/types.js";
 import type { Start } from "./options.js";
 
 /** What a server's lists call a job. The jobs of one result folder share all of it but the end. */

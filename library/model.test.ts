@@ -1,5 +1,5 @@
 import { expect, it, onTestFinished } from "vitest";
-import { node, writeModel } from "../formats/onnx/testing/write-model.js";
+import { node, writeModel } from "../importer/testing/write-model.js";
 import { JobData } from "../job/job-data.js";
 import { hashOf, MemoryBlobs } from "../runtime/blobs.js";
 import { loadModel, normalisationFor, predict } from "./model.js";

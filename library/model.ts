@@ -7,14 +7,14 @@ import {
   type ImportedModel,
   type ImportOptions,
   importModel,
-} from "../formats/onnx/import-model.js";
-import { type ModelFiles, readModelFiles } from "../formats/onnx/model-files.js";
-import { isFixed } from "../formats/onnx/open-axes.js";
-import { rankingsOf } from "../formats/onnx/rankings.js";
-import { ReferenceModel } from "../formats/onnx/reference-model.js";
-import { type ImportChoices, importChoicesOf } from "../formats/options/given.js";
-import { fieldsOf } from "../formats/options/in-spec.js";
-import { listOf } from "../formats/options/value-types.js";
+} from "../importer/import-model.js";
+import { type ModelFiles, readModelFiles } from "../importer/model-files.js";
+import { isFixed } from "../importer/open-axes.js";
+import { rankingsOf } from "../inference/rankings.js";
+import { ReferenceModel } from "../inference/reference-model.js";
+import { type ImportChoices, importChoicesOf } from "../options/given.js";
+import { fieldsOf } from "../options/in-spec.js";
+import { listOf } from "../options/value-types.js";
 import { Model, type Normalisation } from "../proto/gen/batchproof/v1/job.js";
 import { guardNative } from "../runtime/workers/gate.js";
 import { importAside } from "../runtime/workers/import-aside.js";

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
-import type { Evidenced } from "../formats/results/result-folder.js";
-import type { Bracket } from "../formats/results/types.js";
+import type { Evidenced } from "../results/result-folder.js";
+import type { Bracket } from "../results/types.js";
 import { narrowest } from "./narrowest.js";
 
 const SEARCH = { maxEpsilon: 10, tolerance: 1 };

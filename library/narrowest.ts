@@ -1,5 +1,5 @@
-import type { Evidenced } from "../formats/results/result-folder.js";
-import type { Bracket, RadiusSettings } from "../formats/results/types.js";
+import type { Evidenced } from "../results/result-folder.js";
+import type { Bracket, RadiusSettings } from "../results/types.js";
 
 /** The larger proof and the closer counterexample of two searches on one input, each with its evidence. */
 export function narrowest(

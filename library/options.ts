@@ -1,8 +1,8 @@
 import type { Point } from "../core/network/box.js";
 import type { InputArrays } from "../formats/inputs/options.js";
-import type { Given, NamesWith } from "../formats/options/given.js";
-import type { OptionName } from "../formats/options/table.js";
-import type { Bracket, Verdict } from "../formats/results/types.js";
+import type { Given, NamesWith } from "../options/given.js";
+import type { OptionName } from "../options/table.js";
+import type { Bracket, Verdict } from "../results/types.js";
 
 /** Where the work is done. */
 export interface RunnerOptions extends Given<"workers" | "server"> {

@@ -2,13 +2,13 @@
 import type { Point } from "../core/network/box.js";
 import { type Network, outputCount } from "../core/network/network.js";
 import { type Condition, marginOf } from "../core/network/property.js";
-import { scoresAt } from "../formats/onnx/fast-forward.js";
-import type { ImportedModel } from "../formats/onnx/import-model.js";
-import type { ModelFiles } from "../formats/onnx/model-files.js";
 import { type Query, readQuery } from "../formats/vnnlib/query.js";
 import { approximate } from "../formats/vnnlib/rational.js";
 import { widened } from "../formats/vnnlib/region.js";
 import { satisfies, witnessText } from "../formats/vnnlib/witness.js";
+import type { ImportedModel } from "../importer/import-model.js";
+import type { ModelFiles } from "../importer/model-files.js";
+import { scoresAt } from "../inference/fast-forward.js";
 import { Model } from "../proto/gen/batchproof/v1/job.js";
 import { guardNative } from "../runtime/workers/gate.js";
 import { encodeInputSet, endsOf } from "./encode.js";

@@ -1,12 +1,12 @@
 import { randomUUID } from "node:crypto";
 import { BatchproofError } from "../core/errors.js";
 import { TIMEOUT } from "../core/outcome.js";
-import { ReferenceModel } from "../formats/onnx/reference-model.js";
-import type { QueryFolder } from "../formats/results/query-folder.js";
+import { ReferenceModel } from "../inference/reference-model.js";
 import { effectiveSpec } from "../job/job-spec.js";
 import { float32sOf } from "../proto/arrays.js";
 import { Arithmetic } from "../proto/gen/batchproof/v1/job.js";
 import { type Verdict, VerdictKind } from "../proto/gen/batchproof/v1/verdict.js";
+import type { QueryFolder } from "../results/query-folder.js";
 import { hashOf } from "../runtime/blobs.js";
 import { unlessAborted, withOwnThread } from "../runtime/workers/own-thread.js";
 import type { TaskRunner } from "../runtime/workers/workers.js";

@@ -1,7 +1,7 @@
+import { invalid } from "../core/bad-input.js";
 import { BatchproofError } from "../core/errors.js";
-import { invalid } from "../formats/bad-input.js";
-import { bracketOf, evidenceOf } from "../formats/results/from-wire.js";
-import type { Bracket, RadiusManifest, RadiusSummary } from "../formats/results/types.js";
+import { bracketOf, evidenceOf } from "../results/from-wire.js";
+import type { Bracket, RadiusManifest, RadiusSummary } from "../results/types.js";
 import { execute } from "./execute.js";
 import { loadModel } from "./model.js";
 import { narrowest } from "./narrowest.js";

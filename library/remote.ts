@@ -1,6 +1,5 @@
 import { randomUUID } from "node:crypto";
 import { BatchproofError } from "../core/errors.js";
-import { RELEASE } from "../formats/results/release.js";
 import { jobIdOf } from "../gateway/jobs/job-id.js";
 import type { JobRun } from "../gateway/pipeline.js";
 import { type CreateJobRequest, type Job, JobState } from "../proto/gen/batchproof/v1/gateway.js";
@@ -10,6 +9,7 @@ import {
   ProofKind,
   type Verdict,
 } from "../proto/gen/batchproof/v1/verdict.js";
+import { RELEASE } from "../results/release.js";
 import { hashOf } from "../runtime/blobs.js";
 import { errorOfFailure } from "../runtime/grpc/status.js";
 import { GatewayClient, hasReason, type RemoteOptions } from "./gateway-client.js";

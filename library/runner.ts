@@ -1,8 +1,8 @@
 import { BatchproofError } from "../core/errors.js";
-import type { ImportedModel } from "../formats/onnx/import-model.js";
-import { checkOptions } from "../formats/options/given.js";
 import type { JobRun } from "../gateway/pipeline.js";
+import type { ImportedModel } from "../importer/import-model.js";
 import type { ModelSettings } from "../job/job-data.js";
+import { checkOptions } from "../options/given.js";
 import type { JobSummary } from "../proto/gen/batchproof/v1/verdict.js";
 import type { RunnerOptions } from "./options.js";
 

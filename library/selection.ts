@@ -1,15 +1,15 @@
+import { invalid } from "../core/bad-input.js";
 import { BatchproofError } from "../core/errors.js";
 import { middleOf } from "../core/network/box.js";
 import { asClassifier } from "../core/network/classifier.js";
 import { sizeOf } from "../formats/arrays/tensor.js";
-import { invalid } from "../formats/bad-input.js";
 import { countsLevels, readEpsilon } from "../formats/inputs/epsilon.js";
 import { indicesText } from "../formats/inputs/indices.js";
 import { type InputSet, readInputSet } from "../formats/inputs/input-set.js";
 import { imageOf } from "../formats/inputs/layout.js";
 import type { InputArrays, ModelSignature } from "../formats/inputs/options.js";
-import { listOf } from "../formats/options/value-types.js";
-import type { ImageShape, SelectedInput, Settings, Sources } from "../formats/results/types.js";
+import { listOf } from "../options/value-types.js";
+import type { ImageShape, SelectedInput, Settings, Sources } from "../results/types.js";
 import { type LoadedModel, predict } from "./model.js";
 import type { InputBox, JobOptions, VerifyOptions } from "./options.js";
 

@@ -1,11 +1,11 @@
 import { BatchproofError } from "../core/errors.js";
-import { batchOf, fileNamer } from "../formats/results/from-wire.js";
-import type { Evidenced, ResultFolder } from "../formats/results/result-folder.js";
-import { isOpen } from "../formats/results/summarize.js";
-import { summaryOf } from "../formats/results/summary.js";
-import type { BatchRecord, Bracket, Manifest, Summary, Verdict } from "../formats/results/types.js";
 import type { Results } from "../gateway/pipeline.js";
 import type { JobSummary } from "../proto/gen/batchproof/v1/verdict.js";
+import { batchOf, fileNamer } from "../results/from-wire.js";
+import type { Evidenced, ResultFolder } from "../results/result-folder.js";
+import { isOpen } from "../results/summarize.js";
+import { summaryOf } from "../results/summary.js";
+import type { BatchRecord, Bracket, Manifest, Summary, Verdict } from "../results/types.js";
 import type { WithCounterexample } from "./options.js";
 import type { Task } from "./task.js";
 

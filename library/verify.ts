@@ -1,6 +1,6 @@
 import { BatchproofError } from "../core/errors.js";
-import { evidenceOf, verdictOf } from "../formats/results/from-wire.js";
-import type { Verdict, VerifyManifest, VerifySummary } from "../formats/results/types.js";
+import { evidenceOf, verdictOf } from "../results/from-wire.js";
+import type { Verdict, VerifyManifest, VerifySummary } from "../results/types.js";
 import { execute } from "./execute.js";
 import { loadModel } from "./model.js";
 import type { VerifyOptions, WithCounterexample } from "./options.js";

@@ -1,5 +1,5 @@
 import { describe, expect, it } from "vitest";
-import { countResults } from "../formats/results/summarize.js";
+import { countResults } from "../results/summarize.js";
 import { buildView } from "./build-view.js";
 import { shownRowsOf } from "./pack.js";
 import type { ReportedRun } from "./reported-run.js";

@@ -1,9 +1,9 @@
-import { flagOf } from "../formats/options/declaration.js";
-import { hasWholeSizes } from "../formats/regions/perturbations.js";
-import { adviceOf } from "../formats/results/advice.js";
-import { arithmeticText } from "../formats/results/arithmetic-text.js";
-import { curvePoint, summarizeVerdicts } from "../formats/results/summarize.js";
-import { WARNING, warningsOf } from "../formats/results/warnings.js";
+import { flagOf } from "../options/declaration.js";
+import { hasWholeSizes } from "../regions/perturbations.js";
+import { adviceOf } from "../results/advice.js";
+import { arithmeticText } from "../results/arithmetic-text.js";
+import { curvePoint, summarizeVerdicts } from "../results/summarize.js";
+import { WARNING, warningsOf } from "../results/warnings.js";
 import { compareRuns } from "./compare.js";
 import { examplesOf, type KeepBeside } from "./examples.js";
 import { headlineOf } from "./headline.js";

@@ -1,5 +1,5 @@
-import { STANDINGS, standingOf } from "../formats/results/summarize.js";
-import type { Bracket } from "../formats/results/types.js";
+import { STANDINGS, standingOf } from "../results/summarize.js";
+import type { Bracket } from "../results/types.js";
 import { alignerOf, contentOf, pairByKey } from "./match-inputs.js";
 import { hasLabels, type ReportedRun } from "./reported-run.js";
 import { differencesInEffortOf, sizeOf } from "./same-question.js";

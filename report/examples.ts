@@ -1,6 +1,6 @@
 import type { Point } from "../core/network/box.js";
-import { describeParameters } from "../formats/results/perturbation-text.js";
-import type { ImageShape } from "../formats/results/types.js";
+import { describeParameters } from "../results/perturbation-text.js";
+import type { ImageShape } from "../results/types.js";
 import { pack } from "./pack.js";
 import type { ReportedRun } from "./reported-run.js";
 import {

@@ -1,4 +1,4 @@
-import { readRun } from "../formats/results/read-run.js";
+import { readRun } from "../results/read-run.js";
 import { renderCsv } from "./csv.js";
 import { renderJunit } from "./junit.js";
 import { writeOutput } from "./write-output.js";

@@ -1,5 +1,5 @@
-import { describePerturbation } from "../formats/results/perturbation-text.js";
-import { countResults } from "../formats/results/summarize.js";
+import { describePerturbation } from "../results/perturbation-text.js";
+import { countResults } from "../results/summarize.js";
 import { decimal, intervalText, percent } from "./format.js";
 import { epsilonOf, hasLabels, modelNameOf, type ReportedRun } from "./reported-run.js";
 

@@ -1,10 +1,10 @@
 import { posix } from "node:path";
 import { BatchproofError } from "../core/errors.js";
 import { encodeNpy } from "../formats/arrays/npy.js";
-import { jsonText, linesText } from "../formats/results/json-files.js";
-import { type FolderFile, isInsideFolder, pathsOf } from "../formats/results/paths.js";
-import { pictureOf } from "../formats/results/picture.js";
-import { selectionFiles, storedManifestOf } from "../formats/results/selection.js";
+import { jsonText, linesText } from "../results/json-files.js";
+import { type FolderFile, isInsideFolder, pathsOf } from "../results/paths.js";
+import { pictureOf } from "../results/picture.js";
+import { selectionFiles, storedManifestOf } from "../results/selection.js";
 import { type JobSource, runOfJob } from "./job-run.js";
 import { partsFolderOf, renderReport } from "./render-report.js";
 

@@ -1,25 +1,25 @@
 // A server's job, in the terms of a result folder.
 
 import { sizeOf } from "../formats/arrays/tensor.js";
-import { optionsIn } from "../formats/options/in-spec.js";
-import { storedOptionsOf } from "../formats/options/stored.js";
-import { batchOf, bracketOf, evidenceOf, fileNamer, verdictOf } from "../formats/results/from-wire.js";
-import { hashModel } from "../formats/results/model.js";
-import { hashSelection } from "../formats/results/selection.js";
-import { summaryOf } from "../formats/results/summary.js";
+import type { Inputs } from "../job/input-set.js";
+import { statedImageOf } from "../job/regions.js";
+import { optionsIn } from "../options/in-spec.js";
+import { storedOptionsOf } from "../options/stored.js";
+import { type Job, Migration } from "../proto/gen/batchproof/v1/gateway.js";
+import { JobSpec, type Model } from "../proto/gen/batchproof/v1/job.js";
+import type { BatchRecord, Bracket, Verdict } from "../proto/gen/batchproof/v1/verdict.js";
+import { batchOf, bracketOf, evidenceOf, fileNamer, verdictOf } from "../results/from-wire.js";
+import { hashModel } from "../results/model.js";
+import { hashSelection } from "../results/selection.js";
+import { summaryOf } from "../results/summary.js";
 import {
   FLOAT32_VERSION,
   FORMAT_VERSION,
   type Manifest,
   type SelectedInput,
   type Sources,
-} from "../formats/results/types.js";
-import { withVersionNote } from "../formats/results/versions.js";
-import type { Inputs } from "../job/input-set.js";
-import { statedImageOf } from "../job/regions.js";
-import { type Job, Migration } from "../proto/gen/batchproof/v1/gateway.js";
-import { JobSpec, type Model } from "../proto/gen/batchproof/v1/job.js";
-import type { BatchRecord, Bracket, Verdict } from "../proto/gen/batchproof/v1/verdict.js";
+} from "../results/types.js";
+import { withVersionNote } from "../results/versions.js";
 import type { ReportedRun } from "./reported-run.js";
 
 /** All that a server holds of a job. */

@@ -1,4 +1,4 @@
-import { standingOf } from "../formats/results/summarize.js";
+import { standingOf } from "../results/summarize.js";
 import { decimal } from "./format.js";
 import { escapeMarkup } from "./markup.js";
 import { describeClaim, epsilonOf, type ReportedRun } from "./reported-run.js";

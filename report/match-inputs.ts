@@ -1,5 +1,5 @@
 import { createHash } from "node:crypto";
-import type { SelectedInput } from "../formats/results/types.js";
+import type { SelectedInput } from "../results/types.js";
 import type { ReportedRun } from "./reported-run.js";
 
 /** Puts a run's values per feature into an order that the other run shares. */

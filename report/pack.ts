@@ -1,5 +1,5 @@
 import { deflateRawSync } from "node:zlib";
-import { hasWholeSizes } from "../formats/regions/perturbations.js";
+import { hasWholeSizes } from "../regions/perturbations.js";
 import type { ReportedRun } from "./reported-run.js";
 import type { Coded, Columns, Fields, Packed, Row } from "./view.js";
 

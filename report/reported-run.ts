@@ -1,7 +1,7 @@
 import { basename } from "node:path";
-import { arithmeticText } from "../formats/results/arithmetic-text.js";
-import type { RadiusRun, VerifyRun } from "../formats/results/read-run.js";
-import type { Manifest } from "../formats/results/types.js";
+import { arithmeticText } from "../results/arithmetic-text.js";
+import type { RadiusRun, VerifyRun } from "../results/read-run.js";
+import type { Manifest } from "../results/types.js";
 import { decimal } from "./format.js";
 
 /** A run as plain data. `readRun` gives one, but it need not come from a folder: `folder` only names it. */

@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from "node:util";
-import { flagOf } from "../formats/options/declaration.js";
-import { DECLARED, type OptionName } from "../formats/options/table.js";
+import { flagOf } from "../options/declaration.js";
+import { DECLARED, type OptionName } from "../options/table.js";
 import { alignerOf } from "./match-inputs.js";
 import { describeRegion, epsilonOf, type ReportedRun } from "./reported-run.js";
 

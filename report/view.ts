@@ -1,7 +1,7 @@
 // What the page is given, as JSON. Both Node and the browser load this file.
 import type { Nearness } from "../core/outcome.js";
-import { type Standing, standingOf } from "../formats/results/summarize.js";
-import type { BatchRecord, Bracket, CurvePoint, StageTotals, Verdict } from "../formats/results/types.js";
+import { type Standing, standingOf } from "../results/summarize.js";
+import type { BatchRecord, Bracket, CurvePoint, StageTotals, Verdict } from "../results/types.js";
 import { decimal } from "./format.js";
 
 export type Row = Verdict | Bracket;

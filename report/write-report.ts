@@ -1,7 +1,7 @@
 import { existsSync, readdirSync, rmSync } from "node:fs";
 import { dirname, join } from "node:path";
-import { pathsOf } from "../formats/results/paths.js";
-import { readRun } from "../formats/results/read-run.js";
+import { pathsOf } from "../results/paths.js";
+import { readRun } from "../results/read-run.js";
 import { PART_NAME, partsFolderOf, renderReport } from "./render-report.js";
 import type { ReportedRun } from "./reported-run.js";
 import { isStream, writeOutput } from "./write-output.js";

@@ -1,4 +1,4 @@
-"""Writes the models with curves in formats/onnx/fixtures/curved, as PyTorch and scikit-learn export them.
+"""Writes the models with curves in importer/fixtures/curved, as PyTorch and scikit-learn export them.
 
 Usage: python scripts/export_curved_fixtures.py (torch | sklearn)
 """
@@ -6,7 +6,7 @@ Usage: python scripts/export_curved_fixtures.py (torch | sklearn)
 import sys
 from pathlib import Path
 
-FOLDER = Path(__file__).parent.parent / "formats/onnx/fixtures/curved"
+FOLDER = Path(__file__).parent.parent / "importer/fixtures/curved"
 
 
 def export_torch() -> None:

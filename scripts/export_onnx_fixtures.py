@@ -1,4 +1,4 @@
-"""Exports the tiny real models in formats/onnx/fixtures, which the import tests read.
+"""Exports the tiny real models in importer/fixtures, which the import tests read.
 
     python scripts/export_onnx_fixtures.py torch     # needs torch, onnx, onnxscript
     python scripts/export_onnx_fixtures.py sklearn   # needs scikit-learn, skl2onnx
@@ -17,7 +17,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-FOLDER = Path(__file__).resolve().parent.parent / "formats" / "onnx" / "fixtures"
+FOLDER = Path(__file__).resolve().parent.parent / "importer" / "fixtures"
 
 
 def save_sample(name: str, point: Any, output: Any) -> None:

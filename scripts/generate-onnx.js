@@ -1,4 +1,4 @@
-// Writes formats/onnx/gen/onnx.ts: a ts-proto codec for the part of the ONNX schema that batchproof reads.
+// Writes importer/gen/onnx.ts: a ts-proto codec for the part of the ONNX schema that batchproof reads.
 import { execFileSync } from "node:child_process";
 import { writeFileSync } from "node:fs";
 import { create, fromBinary, toBinary } from "@bufbuild/protobuf";
@@ -43,4 +43,4 @@ const request = create(CodeGeneratorRequestSchema, {
 const response = execFileSync(process.execPath, ["node_modules/ts-proto/protoc-gen-ts_proto"], {
   input: toBinary(CodeGeneratorRequestSchema, request),
 });
-writeFileSync("formats/onnx/gen/onnx.ts", fromBinary(CodeGeneratorResponseSchema, response).file[0].content);
+writeFileSync("importer/gen/onnx.ts", fromBinary(CodeGeneratorResponseSchema, response).file[0].content);

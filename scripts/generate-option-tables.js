@@ -1,4 +1,4 @@
-// Rewrites the tables of options in docs/cli.md from formats/options/table.ts.
+// Rewrites the tables of options in docs/cli.md from options/table.ts.
 import { readFileSync, writeFileSync } from "node:fs";
 
 const PAGE = "docs/cli.md";

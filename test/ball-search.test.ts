@@ -1,17 +1,18 @@
 import { describe, expect, it } from "vitest";
 import { failureOf } from "../checker/certificate-task.js";
 import { budgetOf } from "../core/budget.js";
+import { BreadthChooser } from "../core/cover/breadth-chooser.js";
+import { searchCover } from "../core/cover/cover-search.js";
 import { Engine } from "../core/engine.js";
 import { loadSolver } from "../core/milp/index.js";
 import { leafSolverOf } from "../core/milp/leaf-solver.js";
 import { evaluate, type Network } from "../core/network/network.js";
 import { marginOf, robustnessOf } from "../core/network/property.js";
 import { seededRandom } from "../core/random.js";
-import { BreadthChooser } from "../core/regions/breadth-chooser.js";
-import { searchCover } from "../core/regions/cover-search.js";
 import { randomDense } from "../core/testing/problems.js";
-import { encodeCover, subjectOfCover } from "../formats/certificate/cover.js";
-import { perturbedOf, type Statement } from "../formats/regions/perturbations.js";
+import { perturbedOf, type Statement } from "../regions/perturbations.js";
+import { subjectOfCover } from "../regions/subject.js";
+import { encodeCover } from "../results/certificate/cover.js";
 import { statementOn } from "./testing/perturbed-points.js";
 
 const leafSolver = leafSolverOf(await loadSolver());

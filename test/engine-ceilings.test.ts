@@ -13,9 +13,9 @@ import { randomCeilings } from "../core/testing/ceilings.js";
 import { leastMargin } from "../core/testing/enumerate.js";
 import { denseNetwork, SHAPES, tinyNetwork } from "../core/testing/networks.js";
 import { problemAt, randomCentre, randomDense } from "../core/testing/problems.js";
-import { decodeCertificate } from "../formats/certificate/decode.js";
-import { encodeCertificate } from "../formats/certificate/encode.js";
-import { subjectOf } from "../formats/certificate/subject.js";
+import { subjectOf } from "../regions/subject.js";
+import { decodeCertificate } from "../results/certificate/decode.js";
+import { encodeCertificate } from "../results/certificate/encode.js";
 
 /** Through the file format. */
 function check(network: Network, certificate: Certificate, box: Box, aim: number | Property): void {

@@ -16,11 +16,11 @@ import type { Certificate } from "../core/network/proof.js";
 import { robustnessOf } from "../core/network/property.js";
 import { seededRandom } from "../core/random.js";
 import { randomCentre } from "../core/testing/problems.js";
-import { decodeCertificate } from "../formats/certificate/decode.js";
-import { encodeCertificate } from "../formats/certificate/encode.js";
-import { subjectOf } from "../formats/certificate/subject.js";
-import { importSpec } from "../formats/onnx/testing/agreement.js";
-import { LARGE_MODELS } from "../formats/onnx/testing/large-models.js";
+import { importSpec } from "../importer/testing/agreement.js";
+import { LARGE_MODELS } from "../importer/testing/large-models.js";
+import { subjectOf } from "../regions/subject.js";
+import { decodeCertificate } from "../results/certificate/decode.js";
+import { encodeCertificate } from "../results/certificate/encode.js";
 
 const leafSolver = leafSolverOf(await loadSolver());
 const OPTIONS = { budget: UNLIMITED, seed: 0, certificates: true };

@@ -10,9 +10,9 @@ import type { Certificate } from "../core/network/proof.js";
 import { robustnessOf } from "../core/network/property.js";
 import { seededRandom } from "../core/random.js";
 import { SHAPES, tinyNetwork } from "../core/testing/networks.js";
-import { decodeCertificate } from "../formats/certificate/decode.js";
-import { encodeCertificate } from "../formats/certificate/encode.js";
-import { subjectOf } from "../formats/certificate/subject.js";
+import { subjectOf } from "../regions/subject.js";
+import { decodeCertificate } from "../results/certificate/decode.js";
+import { encodeCertificate } from "../results/certificate/encode.js";
 
 const leafSolver = leafSolverOf(await loadSolver());
 

@@ -12,19 +12,14 @@ import { evaluate, isPlain, type Network, preActivations } from "../core/network
 import type { Certificate, Proof } from "../core/network/proof.js";
 import { marginOf, robustnessOf } from "../core/network/property.js";
 import { seededRandom } from "../core/random.js";
-import { decodeCertificate } from "../formats/certificate/decode.js";
-import { encodeCertificate } from "../formats/certificate/encode.js";
-import { formOf } from "../formats/certificate/layout.js";
-import { subjectOf } from "../formats/certificate/subject.js";
-import {
-  expectAgreement,
-  importSpec,
-  randomFloats,
-  withReference,
-} from "../formats/onnx/testing/agreement.js";
-import { chain } from "../formats/onnx/testing/case-builders.js";
-import { CURVED_CASES, GATED_CASES } from "../formats/onnx/testing/curved-cases.js";
-import { filesOf, floats } from "../formats/onnx/testing/write-model.js";
+import { expectAgreement, importSpec, randomFloats, withReference } from "../importer/testing/agreement.js";
+import { chain } from "../importer/testing/case-builders.js";
+import { CURVED_CASES, GATED_CASES } from "../importer/testing/curved-cases.js";
+import { filesOf, floats } from "../importer/testing/write-model.js";
+import { subjectOf } from "../regions/subject.js";
+import { decodeCertificate } from "../results/certificate/decode.js";
+import { encodeCertificate } from "../results/certificate/encode.js";
+import { formOf } from "../results/certificate/layout.js";
 
 function questionOn(network: Network, seed: number) {
   const random = seededRandom(seed);
@@ -165,17 +160,14 @@ test.each([
   ...["gelu-mlp", "mobilenet", "vit"].flatMap((name) => [`${name}-script`, `${name}-dynamo`]),
   ...["sklearn-tanh", "sklearn-logistic"],
 ])("the export %s has a checked proof at a small ε, and a counterexample at a large one", (name) =>
-  withReference(
-    filesOf(readFileSync(`formats/onnx/fixtures/curved/${name}.onnx`)),
-    async (reference, model) => {
-      expect(await reference.compare()).toBeLessThan(1e-4);
-      const { decide, check } = questionOn(asClassifier(model.network).network, 1);
-      const proved = decide(1e-3);
-      if (proved.kind !== "proved") return expect.fail(proved.kind);
-      check(proved.certificate, 1e-3);
-      expect(decide(2).kind).toBe("counterexample");
-    },
-  ),
+  withReference(filesOf(readFileSync(`importer/fixtures/curved/${name}.onnx`)), async (reference, model) => {
+    expect(await reference.compare()).toBeLessThan(1e-4);
+    const { decide, check } = questionOn(asClassifier(model.network).network, 1);
+    const proved = decide(1e-3);
+    if (proved.kind !== "proved") return expect.fail(proved.kind);
+    check(proved.certificate, 1e-3);
+    expect(decide(2).kind).toBe("counterexample");
+  }),
 );
 
 test("a model that is undefined in the region is not proved, though its scores never cross", () => {

@@ -15,8 +15,8 @@ import { MAY_OVERFLOW, PRECISIONS, WITHIN_ROUNDING } from "../core/network/round
 import { type Random, seededRandom } from "../core/random.js";
 import * as models from "../core/testing/float32-models.js";
 import { problemAt, randomCentre, samplePoint } from "../core/testing/problems.js";
-import { importSpec } from "../formats/onnx/testing/agreement.js";
-import { linked } from "../formats/onnx/testing/heads.js";
+import { importSpec } from "../importer/testing/agreement.js";
+import { linked } from "../importer/testing/heads.js";
 
 const { dense, detour, dip, RELU } = models;
 const solver = await loadSolver();

@@ -18,9 +18,9 @@ import { PORTABLE_BACKEND } from "../core/tensor/portable-backend.js";
 import { screen } from "../core/tensor/screen.js";
 import { TensorPasses } from "../core/tensor/tensor-passes.js";
 import { problemAt, randomCentre, samplePoint } from "../core/testing/problems.js";
-import { fastestBackend } from "../formats/onnx/native-backend.js";
-import { importSpec } from "../formats/onnx/testing/agreement.js";
-import { LARGE_MODELS } from "../formats/onnx/testing/large-models.js";
+import { importSpec } from "../importer/testing/agreement.js";
+import { LARGE_MODELS } from "../importer/testing/large-models.js";
+import { fastestBackend } from "../inference/native-backend.js";
 
 const NETWORKS = Object.entries(LARGE_MODELS).map(
   ([name, spec]) => [name, importSpec(spec()).network] as const,

@@ -2,15 +2,16 @@ import { expect, it } from "vitest";
 import { failureOf } from "../checker/certificate-task.js";
 import { isNormBound } from "../checker/norm-check.js";
 import { UNLIMITED } from "../core/budget.js";
+import { spectralNormOf } from "../core/cover/spectral-norm.js";
 import { Engine } from "../core/engine.js";
 import type { CellProof, InnerProof } from "../core/network/cell.js";
 import { evaluate, type Layer, type Network } from "../core/network/network.js";
 import { marginOf, robustnessOf } from "../core/network/property.js";
 import { seededRandom } from "../core/random.js";
-import { spectralNormOf } from "../core/regions/spectral-norm.js";
 import { denseNetwork, SHAPES, tinyNetwork } from "../core/testing/networks.js";
-import { encodeCover, subjectOfCover } from "../formats/certificate/cover.js";
-import { perturbedOf, type Statement } from "../formats/regions/perturbations.js";
+import { perturbedOf, type Statement } from "../regions/perturbations.js";
+import { subjectOfCover } from "../regions/subject.js";
+import { encodeCover } from "../results/certificate/cover.js";
 import { statementOn } from "./testing/perturbed-points.js";
 
 const ballOf = (centre: Float32Array, size: number): Statement => ({

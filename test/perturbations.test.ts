@@ -3,19 +3,20 @@ import { failureOf } from "../checker/certificate-task.js";
 import { gainOver } from "../checker/shape-bound.js";
 import { Intervals } from "../core/bounds/intervals.js";
 import { budgetOf } from "../core/budget.js";
+import { BreadthChooser } from "../core/cover/breadth-chooser.js";
+import { searchCover } from "../core/cover/cover-search.js";
+import { gainOf } from "../core/cover/shape-gain.js";
 import { Engine } from "../core/engine.js";
 import { contains, regionOfBox } from "../core/network/box.js";
 import type { Cell, Cover, Parameters } from "../core/network/cell.js";
 import { evaluate, type Network } from "../core/network/network.js";
 import { marginOf, robustnessOf } from "../core/network/property.js";
 import { type Random, seededRandom } from "../core/random.js";
-import { BreadthChooser } from "../core/regions/breadth-chooser.js";
-import { searchCover } from "../core/regions/cover-search.js";
-import { gainOf } from "../core/regions/shape-gain.js";
 import { denseNetwork } from "../core/testing/networks.js";
-import { encodeCover, subjectOfCover } from "../formats/certificate/cover.js";
-import { perturbedOf, type Statement } from "../formats/regions/perturbations.js";
-import type { ImageShape } from "../formats/regions/perturbed.js";
+import { perturbedOf, type Statement } from "../regions/perturbations.js";
+import type { ImageShape } from "../regions/perturbed.js";
+import { subjectOfCover } from "../regions/subject.js";
+import { encodeCover } from "../results/certificate/cover.js";
 import { ballGrid, membersOf, pointAlong, statementOn } from "./testing/perturbed-points.js";
 
 const IMAGES: ImageShape[] = [

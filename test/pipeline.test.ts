@@ -7,11 +7,11 @@ import { TIMEOUT } from "../core/outcome.js";
 import { seededRandom } from "../core/random.js";
 import { leastDistance } from "../core/testing/enumerate.js";
 import { denseNetwork, SHAPES, tinyNetwork } from "../core/testing/networks.js";
-import { decodeCertificate } from "../formats/certificate/decode.js";
 import { bytesOf, float32sOf } from "../proto/arrays.js";
 import { VerifyBatchResponse } from "../proto/gen/batchproof/v1/batcher.js";
 import { BoundsMethod, Similarity, Strategy } from "../proto/gen/batchproof/v1/job.js";
 import { ProofKind, type Verdict, VerdictKind } from "../proto/gen/batchproof/v1/verdict.js";
+import { decodeCertificate } from "../results/certificate/decode.js";
 import { centresOf, type InputFields, type Settings, tinyJobs } from "./testing/tiny-jobs.js";
 
 const { ROBUST, NOT_ROBUST } = VerdictKind;

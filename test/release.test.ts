@@ -1,6 +1,6 @@
 import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
-import { RELEASE } from "../formats/results/release.js";
+import { RELEASE } from "../results/release.js";
 
 test.each([
   ["clients/python/src/batchproof/_version.py", `__version__ = "${RELEASE}"\n`],

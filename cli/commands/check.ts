@@ -3,8 +3,8 @@ import type * as Tasks from "../../checker/certificate-task.js";
 import type { CheckOptions, CheckResult } from "../../checker/checking.js";
 import type { Threads } from "../../checker/proof-pool.js";
 import { BatchproofError } from "../../core/errors.js";
-import { arithmeticText } from "../../formats/results/arithmetic-text.js";
 import { describeRegion } from "../../report/reported-run.js";
+import { arithmeticText } from "../../results/arithmetic-text.js";
 import { GateFailure } from "../exit-status.js";
 import { printable, table } from "../format.js";
 import { upTo } from "../gateway-options.js";
@@ -39,7 +39,7 @@ async function statedIn(folder: string): Promise<Stated> {
 }
 
 async function statedRun(folder: string): Promise<Stated> {
-  const { readRun } = await import("../../formats/results/read-run.js");
+  const { readRun } = await import("../../results/read-run.js");
   const run = readRun(folder);
   const { clip, mean, std, arithmetic, perturbation = "linf" } = run.settings;
   return {
@@ -57,7 +57,7 @@ async function statedRun(folder: string): Promise<Stated> {
 }
 
 async function statedQuery(folder: string): Promise<Stated | undefined> {
-  const { readQueryFolder } = await import("../../formats/results/query-folder.js");
+  const { readQueryFolder } = await import("../../results/query-folder.js");
   const query = readQueryFolder(folder);
   return (
     query && {

@@ -2,7 +2,7 @@ import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import type { Command } from "commander";
-import { pathsOf } from "../../formats/results/paths.js";
+import { pathsOf } from "../../results/paths.js";
 import { examples } from "../help.js";
 import { addJobOptions, type OutputFlags } from "../job-options.js";
 import { DEFAULT_PARENT } from "../run-command.js";

@@ -6,7 +6,7 @@ import {
   isNonlinear,
   neuronCount,
 } from "../../core/network/network.js";
-import type { ImportedModel, ImportOptions } from "../../formats/onnx/import-model.js";
+import type { ImportedModel, ImportOptions } from "../../importer/import-model.js";
 import { printable, table } from "../format.js";
 import { examples } from "../help.js";
 
@@ -36,12 +36,12 @@ function shapeOf(text: string): number[] {
 }
 
 async function inspect(path: string, options: ImportOptions) {
-  const { readModelFiles } = await import("../../formats/onnx/model-files.js");
-  const { importModel } = await import("../../formats/onnx/import-model.js");
-  const { ReferenceModel } = await import("../../formats/onnx/reference-model.js");
-  const { hashModel } = await import("../../formats/results/model.js");
+  const { readModelFiles } = await import("../../importer/model-files.js");
+  const { importModel } = await import("../../importer/import-model.js");
+  const { ReferenceModel } = await import("../../inference/reference-model.js");
+  const { hashModel } = await import("../../results/model.js");
   const { fitsSearch } = await import("../../core/tensor/tensor-tier.js");
-  const { fastestBackend } = await import("../../formats/onnx/native-backend.js");
+  const { fastestBackend } = await import("../../inference/native-backend.js");
   const files = await readModelFiles(path);
   const imported = importModel(files, { ...options, arithmetic: "model" });
   const { network } = imported;

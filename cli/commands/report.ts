@@ -12,8 +12,8 @@ async function report(folders: string[], { out, junit, csv }: ReportOptions): Pr
   if (folders.length > 1 && (junit || csv)) {
     throw new BatchproofError("invalid_input", "--junit and --csv export one run: give one folder");
   }
-  const { pathsOf } = await import("../../formats/results/paths.js");
-  const { readRun } = await import("../../formats/results/read-run.js");
+  const { pathsOf } = await import("../../results/paths.js");
+  const { readRun } = await import("../../results/read-run.js");
   const { writeReportOf } = await import("../../report/write-report.js");
   const { writeCsv, writeJunit } = await import("../../report/exports.js");
 

@@ -1,12 +1,12 @@
 import { basename, join } from "node:path";
 import type { Command } from "commander";
 import { BatchproofError } from "../../core/errors.js";
-import { checkOptions } from "../../formats/options/given.js";
-import type { QueryFolder } from "../../formats/results/query-folder.js";
 import type { RunnerOptions } from "../../library/options.js";
 import type { QueryAnswer, QueryOptions } from "../../library/query.js";
 import { withRunner } from "../../library/runner.js";
+import { checkOptions } from "../../options/given.js";
 import { writeOutput } from "../../report/write-output.js";
+import type { QueryFolder } from "../../results/query-folder.js";
 import { printable } from "../format.js";
 import { examples } from "../help.js";
 import { interruptSignal } from "../interrupt.js";
@@ -69,7 +69,7 @@ async function runVnnlib(model: string, property: string, flags: Flags): Promise
 
 async function folderFor(model: string, property: string, flags: Flags): Promise<QueryFolder | undefined> {
   if (!flags.certificates && flags.out === undefined) return undefined;
-  const { QueryFolder } = await import("../../formats/results/query-folder.js");
+  const { QueryFolder } = await import("../../results/query-folder.js");
   const names = [model, property].map((path) => basename(path).replace(/(\.(onnx|vnnlib|gz))+$/, ""));
   return QueryFolder.open(flags.out ?? join(DEFAULT_PARENT, names.join("-")), { ...flags, model, property });
 }

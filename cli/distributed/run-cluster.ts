@@ -2,7 +2,7 @@ import { once } from "node:events";
 import { mkdirSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { BatchproofError, messageOf } from "../../core/errors.js";
-import { tryLock } from "../../formats/results/lock.js";
+import { tryLock } from "../../results/lock.js";
 import { checkListener, type Security } from "../../runtime/grpc/security.js";
 import { thawing } from "../../runtime/nats/thaw.js";
 import { Supervisor } from "../../runtime/supervisor/supervisor.js";

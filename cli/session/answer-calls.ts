@@ -1,7 +1,7 @@
 import { BatchproofError, messageOf } from "../../core/errors.js";
-import { checkOptions } from "../../formats/options/given.js";
-import { DECLARED } from "../../formats/options/table.js";
 import { type Runner, withRunner } from "../../library/runner.js";
+import { checkOptions } from "../../options/given.js";
+import { DECLARED } from "../../options/table.js";
 import type { Call, Caller, Event, JobCall } from "./messages.js";
 
 /** A runner keeps each model and input set that it was given, so it is replaced after so many bytes. */

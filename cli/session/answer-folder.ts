@@ -1,7 +1,7 @@
 import { BatchproofError } from "../../core/errors.js";
-import { readRun } from "../../formats/results/read-run.js";
 import { compareFolders } from "../../library/compare.js";
 import { renderReport } from "../../report/render-report.js";
+import { readRun } from "../../results/read-run.js";
 import { lineOf } from "./lines.js";
 import type { Event, FolderCall } from "./messages.js";
 

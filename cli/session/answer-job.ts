@@ -1,13 +1,13 @@
 import { join, resolve } from "node:path";
-import { pathsOf } from "../../formats/results/paths.js";
-import { readRun } from "../../formats/results/read-run.js";
-import type { Bracket, Verdict } from "../../formats/results/types.js";
-import { WARNING } from "../../formats/results/warnings.js";
 import type { Start, WithCounterexample } from "../../library/options.js";
 import { runRadius } from "../../library/radius.js";
 import type { Runner } from "../../library/runner.js";
 import { runVerify } from "../../library/verify.js";
 import { writeOutput } from "../../report/write-output.js";
+import { pathsOf } from "../../results/paths.js";
+import { readRun } from "../../results/read-run.js";
+import type { Bracket, Verdict } from "../../results/types.js";
+import { WARNING } from "../../results/warnings.js";
 import { loaded } from "./answer-folder.js";
 import { Audit } from "./audit.js";
 import { detach, keepModel } from "./detach.js";

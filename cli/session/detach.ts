@@ -1,8 +1,8 @@
 // Makes a result folder independent of the call's scratch files.
 import { copyFileSync } from "node:fs";
 import { dirname, join, sep } from "node:path";
-import { jsonText, readVersioned, writeAtomically } from "../../formats/results/json-files.js";
-import type { Manifest } from "../../formats/results/types.js";
+import { jsonText, readVersioned, writeAtomically } from "../../results/json-files.js";
+import type { Manifest } from "../../results/types.js";
 import type { JobCall } from "./messages.js";
 
 const isScratch = (source: unknown, { scratch }: JobCall): source is string =>

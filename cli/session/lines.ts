@@ -1,5 +1,5 @@
 import type { Point } from "../../core/network/box.js";
-import type { Bracket, Verdict } from "../../formats/results/types.js";
+import type { Bracket, Verdict } from "../../results/types.js";
 import type { Line, Packed } from "./messages.js";
 
 export function packed(values: Point): Packed {

@@ -1,8 +1,8 @@
 // Each is one line of JSON. The other side is clients/python/src/batchproof/_session.py.
 import type { ErrorCode } from "../../core/errors.js";
-import type { Bracket, Summary, Verdict } from "../../formats/results/types.js";
 import type { RadiusOptions, VerifyOptions } from "../../library/options.js";
 import type { Comparison } from "../../report/compare.js";
+import type { Bracket, Summary, Verdict } from "../../results/types.js";
 
 interface InFolder {
   /** What relative paths start from. */

@@ -365,7 +365,7 @@ export class Intervals {
       if (high < floor) high = floor;
       const middle = (low + high) / 2;
       activation[2 * i] = middle;
-      activation[2 * i + 1] = high - middle > middle - low ? high - middle : middle - low;
+      activation[2 * i + 1] = Math.max(high - middle, middle - low);
       alive[i] = low === 0 && high === 0 ? 0 : 1;
     }
     return !isEmpty;

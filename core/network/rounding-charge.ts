@@ -88,11 +88,11 @@ export class RoundingCharge {
         : Math.abs(weights[k]) + (k < weightError.length ? weightError[k] : 0);
       mass[columns[k]] += size * own;
       paid[columns[k]] += size * own * paidShare;
-      gain += own > 1 ? own : 1;
+      gain += Math.max(own, 1);
     }
     mass[width] += size * biasMass;
     paid[width] += size * biasMass * paidShare;
-    this.gain += (size > 1 ? size : 1) * (history ? history.gain[index] : gain);
+    this.gain += Math.max(size, 1) * (history ? history.gain[index] : gain);
     this.terms++;
 
     if (size === 1 && factorError === 0) this.addedRoundings += roundings;

@@ -1,4 +1,4 @@
-import { invalid } from "../bad-input.js";
+import { invalid } from "../../core/bad-input.js";
 import { NUMBER_READERS, storedTensor, type Tensor } from "./tensor.js";
 
 const TYPES: Record<number, string> = { 8: "u1", 9: "i1", 11: "i2", 12: "i4", 13: "f4", 14: "f8" };

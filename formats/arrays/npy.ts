@@ -1,4 +1,4 @@
-import { invalid, quote, unsupported } from "../bad-input.js";
+import { invalid, quote, unsupported } from "../../core/bad-input.js";
 import { readBytes, startsWith } from "../read-bytes.js";
 import { holdsText, NUMBER_READERS, type Storage, sizeOf, storedTensor, type Tensor } from "./tensor.js";
 

@@ -1,5 +1,5 @@
+import { invalid, quote, unsupported } from "../../core/bad-input.js";
 import { messageOf } from "../../core/errors.js";
-import { invalid, quote, unsupported } from "../bad-input.js";
 import { checkLimit, LIMITS } from "../limits.js";
 import { startsWith } from "../read-bytes.js";
 import { parseNpy } from "./npy.js";

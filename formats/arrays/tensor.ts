@@ -1,4 +1,4 @@
-import { invalid, shapeText } from "../bad-input.js";
+import { invalid, shapeText } from "../../core/bad-input.js";
 import { checkLimit, LIMITS } from "../limits.js";
 
 /** An array whose elements are converted only when asked for, by their row-major position. */

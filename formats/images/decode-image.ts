@@ -1,11 +1,11 @@
 import { readFile } from "node:fs/promises";
 import { createRequire } from "node:module";
 import { inflateSync } from "node:zlib";
+import { invalid, quote, unsupported } from "../../core/bad-input.js";
 import { BatchproofError, messageOf } from "../../core/errors.js";
-import { invalid, quote, unsupported } from "../bad-input.js";
+import { DEEP_WHITE, WHITE } from "../../regions/levels.js";
 import { checkLimit, LIMITS } from "../limits.js";
 import { startsWith } from "../read-bytes.js";
-import { DEEP_WHITE, WHITE } from "../regions/levels.js";
 
 const PNG = "\x89PNG\r\n\x1a\n";
 const JPEG = "\xff\xd8\xff";

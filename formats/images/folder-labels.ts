@@ -1,4 +1,4 @@
-import { invalid, quoteAll } from "../bad-input.js";
+import { invalid, quoteAll } from "../../core/bad-input.js";
 import type { RawLabels, Reading, Source } from "../inputs/source.js";
 
 const SPLIT_NAME =

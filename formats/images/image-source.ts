@@ -1,13 +1,13 @@
 import { readdirSync, readFileSync, realpathSync, statSync } from "node:fs";
 import { basename, join, relative, sep } from "node:path";
+import { invalid, quote, shapeText } from "../../core/bad-input.js";
+import { WHITE } from "../../regions/levels.js";
 import { sizeOf } from "../arrays/tensor.js";
-import { invalid, quote, shapeText } from "../bad-input.js";
 import { imageOf } from "../inputs/layout.js";
 import type { InputOptions } from "../inputs/options.js";
 import type { Reading, Source } from "../inputs/source.js";
 import { checkLimit, LIMITS } from "../limits.js";
 import { readBytes, unreadable } from "../read-bytes.js";
-import { WHITE } from "../regions/levels.js";
 import { loadImageDecoder, type Pixels, type Size } from "./decode-image.js";
 import { IMAGE_NAME } from "./file-names.js";
 import { folderLabels } from "./folder-labels.js";

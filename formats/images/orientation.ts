@@ -1,5 +1,5 @@
 // The EXIF orientations 2 to 8 mirror or turn a picture. From 5 on, its rows are stored as columns.
-import { invalid } from "../bad-input.js";
+import { invalid } from "../../core/bad-input.js";
 import type { InputOptions } from "../inputs/options.js";
 import type { Pixels, Size } from "./decode-image.js";
 

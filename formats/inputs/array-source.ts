@@ -1,6 +1,6 @@
+import { invalid, quote, quoteAll, shapeText } from "../../core/bad-input.js";
 import type { Archive } from "../arrays/npz.js";
 import { holdsText, sizeOf, type Tensor } from "../arrays/tensor.js";
-import { invalid, quote, quoteAll, shapeText } from "../bad-input.js";
 import { labelsOfTensor } from "./labels.js";
 import type { InputArrays } from "./options.js";
 import type { RawLabels, Reading, Source } from "./source.js";

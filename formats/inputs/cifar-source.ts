@@ -1,5 +1,5 @@
+import { invalid, shapeText } from "../../core/bad-input.js";
 import { sizeOf } from "../arrays/tensor.js";
-import { invalid, shapeText } from "../bad-input.js";
 import type { Reading, Source } from "./source.js";
 
 export const CIFAR_SHAPE = [3, 32, 32];

@@ -1,7 +1,7 @@
 import { expect, it } from "vitest";
+import type { DeclaredShape } from "../../importer/open-axes.js";
 import { Sandbox } from "../../test/command/sandbox.js";
 import { encodeNpy } from "../arrays/npy.js";
-import type { DeclaredShape } from "../onnx/open-axes.js";
 import { dataShapeOf } from "./data-shape.js";
 import type { InputOptions } from "./options.js";
 

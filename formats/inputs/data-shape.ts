@@ -1,12 +1,12 @@
 import { stat } from "node:fs/promises";
+import { invalid } from "../../core/bad-input.js";
+import type { DeclaredShape } from "../../importer/open-axes.js";
 import { isIdx, parseIdx } from "../arrays/idx.js";
 import { isNpy, parseNpy } from "../arrays/npy.js";
 import { isZip, parseNpz } from "../arrays/npz.js";
 import { sizeOf } from "../arrays/tensor.js";
-import { invalid } from "../bad-input.js";
 import { isImage } from "../images/decode-image.js";
 import { firstImageSize } from "../images/image-source.js";
-import type { DeclaredShape } from "../onnx/open-axes.js";
 import { readBytes } from "../read-bytes.js";
 import { readRows } from "../tables/rows.js";
 import { INPUTS_KEY } from "./array-source.js";

@@ -1,10 +1,10 @@
 import { existsSync } from "node:fs";
+import { invalid, quote, quoteAll, shapeText } from "../../core/bad-input.js";
+import { WHITE } from "../../regions/levels.js";
 import { isNpy, parseNpy } from "../arrays/npy.js";
 import { sizeOf } from "../arrays/tensor.js";
-import { invalid, quote, quoteAll, shapeText } from "../bad-input.js";
 import { checkLimit, LIMITS } from "../limits.js";
 import { readBytes } from "../read-bytes.js";
-import { WHITE } from "../regions/levels.js";
 import { nameFinder } from "../tables/named-features.js";
 import { numberReader, parseNumber } from "../tables/numbers.js";
 import { readRows } from "../tables/rows.js";

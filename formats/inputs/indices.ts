@@ -1,5 +1,5 @@
 // The value of `--indices`.
-import { invalid, quote } from "../bad-input.js";
+import { invalid, quote } from "../../core/bad-input.js";
 
 export type Indices = string | ArrayLike<number>;
 

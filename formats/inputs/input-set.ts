@@ -1,9 +1,9 @@
+import { invalid, quote, quoteAll } from "../../core/bad-input.js";
 import type { Point } from "../../core/network/box.js";
+import { checkOptions } from "../../options/given.js";
+import { LARGEST_LEVEL } from "../../regions/levels.js";
 import { sizeOf } from "../arrays/tensor.js";
-import { invalid, quote, quoteAll } from "../bad-input.js";
 import { checkLimit, LIMITS } from "../limits.js";
-import { checkOptions } from "../options/given.js";
-import { LARGEST_LEVEL } from "../regions/levels.js";
 import type { TableReading } from "../tables/columns.js";
 import { parseNumber } from "../tables/numbers.js";
 import { positionsOf } from "./indices.js";

@@ -1,5 +1,5 @@
+import { invalid, quote, quoteAll, shapeText } from "../../core/bad-input.js";
 import { sizeOf, type Tensor } from "../arrays/tensor.js";
-import { invalid, quote, quoteAll, shapeText } from "../bad-input.js";
 import { checkLimit, LIMITS } from "../limits.js";
 import { isMissing, parseNumber } from "../tables/numbers.js";
 import type { RawLabels, Reading } from "./source.js";

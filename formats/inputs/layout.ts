@@ -1,5 +1,5 @@
+import { invalid, shapeText } from "../../core/bad-input.js";
 import { sizeOf } from "../arrays/tensor.js";
-import { invalid, shapeText } from "../bad-input.js";
 import type { Layout } from "./options.js";
 import { type Reading, type Source, sampleIndices } from "./source.js";
 

@@ -1,8 +1,8 @@
 import { stat } from "node:fs/promises";
+import { invalid, unsupported } from "../../core/bad-input.js";
 import { isIdx, parseIdx } from "../arrays/idx.js";
 import { isNpy, parseNpy } from "../arrays/npy.js";
 import { isZip, parseNpz } from "../arrays/npz.js";
-import { invalid, unsupported } from "../bad-input.js";
 import { isImage } from "../images/decode-image.js";
 import { folderSource, imageSource } from "../images/image-source.js";
 import { readBytes } from "../read-bytes.js";

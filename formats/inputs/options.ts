@@ -1,5 +1,5 @@
 import type { Point } from "../../core/network/box.js";
-import type { Given, NamesWith } from "../options/given.js";
+import type { Given, NamesWith } from "../../options/given.js";
 
 /** The order of an image's values: channel first, or channel last. */
 export type Layout = "chw" | "hwc";

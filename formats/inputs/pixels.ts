@@ -1,6 +1,7 @@
 // Whether inputs are images. Only images are scaled and clipped unasked, and only they are held to a pixel's units.
+
+import { DEEP_WHITE, levelsOf, WHITE } from "../../regions/levels.js";
 import { sizeOf } from "../arrays/tensor.js";
-import { DEEP_WHITE, levelsOf, WHITE } from "../regions/levels.js";
 import { type Image, imageOf } from "./layout.js";
 import type { Range } from "./options.js";
 import { type Reading, type Source, sampleIndices } from "./source.js";

@@ -1,5 +1,5 @@
 import type { Point } from "../../core/network/box.js";
-import type { ImportedModel } from "../onnx/import-model.js";
+import type { ImportedModel } from "../../importer/import-model.js";
 import { sampleIndices } from "./source.js";
 
 /** Pixels from 0 to 255 pass this, and pixels that were divided or standardised do not. */

@@ -1,8 +1,9 @@
 // From stored values to the units of ε, and from those to what the model is given.
+
+import { invalid } from "../../core/bad-input.js";
+import { listOf } from "../../options/value-types.js";
+import { DEEP_WHITE, WHITE } from "../../regions/levels.js";
 import { sizeOf } from "../arrays/tensor.js";
-import { invalid } from "../bad-input.js";
-import { listOf } from "../options/value-types.js";
-import { DEEP_WHITE, WHITE } from "../regions/levels.js";
 import type { MeanAndStd, Range } from "./options.js";
 import { type Appearance, LEAST_PIXELS } from "./pixels.js";
 import type { Reading, Source } from "./source.js";

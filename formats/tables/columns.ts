@@ -1,5 +1,5 @@
+import { invalid, quoteAll } from "../../core/bad-input.js";
 import { sizeOf } from "../arrays/tensor.js";
-import { invalid, quoteAll } from "../bad-input.js";
 import { hotPosition, isClass } from "../inputs/labels.js";
 import type { InputOptions } from "../inputs/options.js";
 import { type Reading, sampleIndices } from "../inputs/source.js";

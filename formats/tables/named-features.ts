@@ -1,4 +1,4 @@
-import { invalid, quote, quoteAll } from "../bad-input.js";
+import { invalid, quote, quoteAll } from "../../core/bad-input.js";
 import type { Table } from "./table.js";
 
 /** Exporters write other signs as underscores, so that "sepal length (cm)" becomes "sepal_length__cm_". */

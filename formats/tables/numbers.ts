@@ -1,4 +1,4 @@
-import { invalid, quote } from "../bad-input.js";
+import { invalid, quote } from "../../core/bad-input.js";
 import type { InputOptions } from "../inputs/options.js";
 import { sampleIndices } from "../inputs/source.js";
 import type { Rows } from "./rows.js";

@@ -1,5 +1,5 @@
 import type Papa from "papaparse";
-import { invalid } from "../bad-input.js";
+import { invalid } from "../../core/bad-input.js";
 import { decodeText } from "../decode-text.js";
 import { checkLimit, LIMITS } from "../limits.js";
 

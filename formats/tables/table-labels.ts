@@ -1,4 +1,4 @@
-import { invalid, quote } from "../bad-input.js";
+import { invalid, quote } from "../../core/bad-input.js";
 import { IMAGE_NAME, namesOfFiles } from "../images/file-names.js";
 import type { RawLabels, Reading, Source } from "../inputs/source.js";
 import { type Rows, readRows } from "./rows.js";

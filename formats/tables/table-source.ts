@@ -1,5 +1,5 @@
+import { invalid, quote, quoteAll } from "../../core/bad-input.js";
 import { sizeOf } from "../arrays/tensor.js";
-import { invalid, quote, quoteAll } from "../bad-input.js";
 import { oneHotLabels } from "../inputs/labels.js";
 import type { RawLabels, Reading, Source } from "../inputs/source.js";
 import { LIMITS } from "../limits.js";

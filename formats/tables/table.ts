@@ -1,4 +1,4 @@
-import { invalid, quote, quoteAll } from "../bad-input.js";
+import { invalid, quote, quoteAll } from "../../core/bad-input.js";
 import type { Reading } from "../inputs/source.js";
 import { isMissing, looksNumeric, type NumberReader, numberReader } from "./numbers.js";
 import type { Rows } from "./rows.js";

@@ -1,7 +1,7 @@
 import { createHash } from "node:crypto";
+import { unsupported } from "../../core/bad-input.js";
 import type { Region } from "../../core/network/box.js";
 import type { Clause, Condition, Property } from "../../core/network/property.js";
-import { unsupported } from "../bad-input.js";
 import { checkLimit, LIMITS } from "../limits.js";
 import type { Declarations } from "./declarations.js";
 import { conjunctsOf, expand, expandedSize, isJunction, leafCount, type Opens } from "./expand.js";

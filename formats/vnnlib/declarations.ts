@@ -1,6 +1,6 @@
+import { invalid, quote, shapeText, unsupported } from "../../core/bad-input.js";
+import type { Grid } from "../../importer/grid.js";
 import { sizeOf } from "../arrays/tensor.js";
-import { invalid, quote, shapeText, unsupported } from "../bad-input.js";
-import type { Grid } from "../onnx/grid.js";
 import { headOf, type List, placeOf } from "./syntax.js";
 
 export interface ModelSizes {

@@ -1,4 +1,4 @@
-import { invalid, quote, unsupported } from "../bad-input.js";
+import { invalid, quote, unsupported } from "../../core/bad-input.js";
 import type { Declarations } from "./declarations.js";
 import { difference, type Linear, linearOf, simplified } from "./linear.js";
 import { invert, multiply, negate, ONE, type Rational } from "./rational.js";

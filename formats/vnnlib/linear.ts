@@ -1,4 +1,4 @@
-import { invalid, quote, unsupported } from "../bad-input.js";
+import { invalid, quote, unsupported } from "../../core/bad-input.js";
 import { checkLimit, LIMITS } from "../limits.js";
 import type { Declarations } from "./declarations.js";
 import {

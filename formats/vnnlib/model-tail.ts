@@ -1,8 +1,8 @@
-import { unsupported } from "../bad-input.js";
-import { decodeModel, operatorOf } from "../onnx/decode-model.js";
-import { ModelProto } from "../onnx/gen/onnx.js";
-import type { ImportedModel } from "../onnx/import-model.js";
-import type { ModelFiles } from "../onnx/model-files.js";
+import { unsupported } from "../../core/bad-input.js";
+import { decodeModel, operatorOf } from "../../importer/decode-model.js";
+import { ModelProto } from "../../importer/gen/onnx.js";
+import type { ImportedModel } from "../../importer/import-model.js";
+import type { ModelFiles } from "../../importer/model-files.js";
 import type { Tail } from "./tail.js";
 
 /** In a tail, these change neither the numbers nor their row-major order. */

@@ -1,4 +1,4 @@
-import { invalid, quote, unsupported } from "../bad-input.js";
+import { invalid, quote, unsupported } from "../../core/bad-input.js";
 import { decodeText } from "../decode-text.js";
 import { LIMITS } from "../limits.js";
 import { readBytes } from "../read-bytes.js";

@@ -1,3 +1,4 @@
+import { unsupported } from "../../core/bad-input.js";
 import {
   type Box,
   ceilFloat32,
@@ -6,8 +7,7 @@ import {
   nextUp,
   type Region,
 } from "../../core/network/box.js";
-import { unsupported } from "../bad-input.js";
-import { nearestOn } from "../onnx/grid.js";
+import { nearestOn } from "../../importer/grid.js";
 import type { Declarations, ModelSizes } from "./declarations.js";
 import type { Bound } from "./formula.js";
 import { approximate, bracket, compare, midpoint, type Rational } from "./rational.js";

@@ -1,4 +1,4 @@
-import { invalid, quote } from "../bad-input.js";
+import { invalid, quote } from "../../core/bad-input.js";
 import { checkLimit, LIMITS } from "../limits.js";
 
 export interface List {

@@ -1,4 +1,4 @@
-import { unsupported } from "../bad-input.js";
+import { unsupported } from "../../core/bad-input.js";
 import { isJunction } from "./expand.js";
 import { type Formula, type OutputCondition, truth } from "./formula.js";
 import {

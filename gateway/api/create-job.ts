@@ -1,9 +1,9 @@
 import { randomUUID } from "node:crypto";
 import { BatchproofError, messageOf } from "../../core/errors.js";
-import { RELEASE } from "../../formats/results/release.js";
 import { effectiveSpec } from "../../job/job-spec.js";
 import { type CreateJobRequest, Job, JobState, Migration } from "../../proto/gen/batchproof/v1/gateway.js";
 import { InputSet, JobSpec } from "../../proto/gen/batchproof/v1/job.js";
+import { RELEASE } from "../../results/release.js";
 import { ReasonedError } from "../../runtime/reasoned-error.js";
 import { blobsOf, missingBlob } from "../../runtime/store/blobs.js";
 import { quoted } from "../../runtime/store/names.js";

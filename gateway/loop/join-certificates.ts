@@ -1,6 +1,6 @@
 import { type CutPoint, joinCases } from "../../core/engine.js";
-import { decodeCertificate } from "../../formats/certificate/decode.js";
-import { encodeCertificate } from "../../formats/certificate/encode.js";
+import { decodeCertificate } from "../../results/certificate/decode.js";
+import { encodeCertificate } from "../../results/certificate/encode.js";
 
 /** The encoded certificate of a case, from those of the two sides of a cut. */
 export function joinCertificates(cut: CutPoint, below: Uint8Array, above: Uint8Array): Uint8Array {

@@ -1,6 +1,6 @@
-import { exactInterval } from "../../formats/results/interval.js";
-import { countResults, STANDINGS, type Standing } from "../../formats/results/summarize.js";
-import type { Counts } from "../../formats/results/types.js";
+import { exactInterval } from "../../results/interval.js";
+import { countResults, STANDINGS, type Standing } from "../../results/summarize.js";
+import type { Counts } from "../../results/types.js";
 import { duration, intervalText, percent } from "../format.js";
 import { classNameOf, GROUP_NAMES, provedTitle, sizeText } from "../view.js";
 import { chart, colour, PERCENT_AXIS, seriesColour } from "./chart.js";

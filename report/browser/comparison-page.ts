@@ -1,4 +1,4 @@
-import { countResults } from "../../formats/results/summarize.js";
+import { countResults } from "../../results/summarize.js";
 import { duration, percent } from "../format.js";
 import { type Change, type ComparisonView, classNameOf, describePrediction, describeSide } from "../view.js";
 import { classComparisonCard } from "./accuracy.js";

@@ -1,5 +1,5 @@
 // Every string reaches the page through these helpers, as a text node. Nothing is ever parsed as HTML.
-import type { Standing } from "../../formats/results/summarize.js";
+import type { Standing } from "../../results/summarize.js";
 import { STANDING_NAMES } from "../view.js";
 
 export type Content = Node | string;

@@ -1,4 +1,4 @@
-import type { BatchRecord, StageTotals } from "../../formats/results/types.js";
+import type { BatchRecord, StageTotals } from "../../results/types.js";
 import { duration } from "../format.js";
 import { classNameOf, type RunView } from "../view.js";
 import { axisTitle, chart, colour, seriesColour } from "./chart.js";

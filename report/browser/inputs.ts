@@ -1,5 +1,5 @@
-import { STANDINGS, type Standing, standingOf } from "../../formats/results/summarize.js";
-import type { Bracket } from "../../formats/results/types.js";
+import { STANDINGS, type Standing, standingOf } from "../../results/summarize.js";
+import type { Bracket } from "../../results/types.js";
 import { decimal } from "../format.js";
 import {
   classNameOf,

@@ -1,6 +1,6 @@
-import type { RadiusRun, VerifyRun } from "../../formats/results/read-run.js";
-import { type Standing, summarizeBrackets, summarizeVerdicts } from "../../formats/results/summarize.js";
-import type { Bracket, Verdict } from "../../formats/results/types.js";
+import type { RadiusRun, VerifyRun } from "../../results/read-run.js";
+import { type Standing, summarizeBrackets, summarizeVerdicts } from "../../results/summarize.js";
+import type { Bracket, Verdict } from "../../results/types.js";
 
 const SETTINGS = {
   arithmetic: "model",

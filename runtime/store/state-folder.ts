@@ -2,7 +2,7 @@ import { existsSync, mkdirSync, readdirSync, rmSync } from "node:fs";
 import { readFile } from "node:fs/promises";
 import { join } from "node:path";
 import { BatchproofError, messageOf } from "../../core/errors.js";
-import { tryLock } from "../../formats/results/lock.js";
+import { tryLock } from "../../results/lock.js";
 import { replaceFile } from "./files.js";
 import { Reserve } from "./reserve.js";
 

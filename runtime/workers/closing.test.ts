@@ -3,8 +3,8 @@ import { once } from "node:events";
 import { createRequire } from "node:module";
 import { fileURLToPath, pathToFileURL } from "node:url";
 import { expect, it, onTestFinished, vi } from "vitest";
-import { floats, node, writeModel } from "../../formats/onnx/testing/write-model.js";
 import { scratchFolder } from "../../formats/testing/files.js";
+import { floats, node, writeModel } from "../../importer/testing/write-model.js";
 import { Workers } from "./workers.js";
 
 const { write } = scratchFolder();

@@ -1,6 +1,6 @@
 import { expect, it } from "vitest";
-import { importModel } from "../../formats/onnx/import-model.js";
-import { filesOf } from "../../formats/onnx/testing/write-model.js";
+import { importModel } from "../../importer/import-model.js";
+import { filesOf } from "../../importer/testing/write-model.js";
 import { LARGER } from "../../test/command/models.js";
 import { importAside } from "./import-aside.js";
 import { deeplyShared } from "./share.js";

@@ -1,5 +1,5 @@
 import { runInNewContext } from "node:vm";
-import type { ImportedModel } from "../../formats/onnx/import-model.js";
+import type { ImportedModel } from "../../importer/import-model.js";
 import type * as Tasks from "./import-task.js";
 import { type ImportArguments, importShared } from "./import-task.js";
 import { withOwnThread } from "./own-thread.js";

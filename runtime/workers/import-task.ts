@@ -1,4 +1,4 @@
-import { type ImportedModel, importModel } from "../../formats/onnx/import-model.js";
+import { type ImportedModel, importModel } from "../../importer/import-model.js";
 import { deeplyShared } from "./share.js";
 
 export type ImportArguments = Parameters<typeof importModel>;

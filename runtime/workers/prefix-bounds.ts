@@ -1,9 +1,9 @@
 import type { Prefix } from "../../core/engine.js";
-import { decodeCertificate } from "../../formats/certificate/decode.js";
-import { encodeCertificate } from "../../formats/certificate/encode.js";
-import { SUBJECT_BYTES } from "../../formats/certificate/subject.js";
 import { bytesOf, float64sOf } from "../../proto/arrays.js";
 import type { PrefixBounds } from "../../proto/gen/batchproof/v1/bounder.js";
+import { SUBJECT_BYTES } from "../../regions/subject.js";
+import { decodeCertificate } from "../../results/certificate/decode.js";
+import { encodeCertificate } from "../../results/certificate/encode.js";
 
 /** The claims travel as a certificate of one sweep that refutes nothing. */
 export function encodePrefix({ bounds, claims }: Prefix, withClaims: boolean, seconds: number): PrefixBounds {

@@ -40,7 +40,7 @@ const lazyLeafSolver: LeafSolver = (...leaf) => {
 export async function prepareFor({ network }: Subject): Promise<void> {
   if (backend !== undefined || !hasProducts(network)) return;
   enableRelaxedSimd();
-  const { fastestBackend } = await guardNative(() => import("../../formats/onnx/native-backend.js"));
+  const { fastestBackend } = await guardNative(() => import("../../inference/native-backend.js"));
   backend = fastestBackend(guardNative);
 }
 

@@ -1,9 +1,10 @@
 // The bandits that choose how many members of one region to prove together.
+
+import { BreadthChooser, FIRST_BREADTH } from "../../core/cover/breadth-chooser.js";
 import { hasProducts } from "../../core/network/network.js";
 import { seededRandom } from "../../core/random.js";
-import { BreadthChooser, FIRST_BREADTH } from "../../core/regions/breadth-chooser.js";
-import type { InputRegion } from "../../formats/regions/family.js";
 import type { Problem } from "../../job/problem.js";
+import type { InputRegion } from "../../regions/family.js";
 
 const CHOOSERS_KEPT = 16;
 

@@ -1,9 +1,9 @@
 import type { Checkpoint } from "../../core/search/checkpoint.js";
-import { decodeCertificate } from "../../formats/certificate/decode.js";
-import { encodeCertificate } from "../../formats/certificate/encode.js";
-import { SUBJECT_BYTES } from "../../formats/certificate/subject.js";
 import { bytesOf, float32sOf, float64sOf } from "../../proto/arrays.js";
 import type { Checkpoint as Message } from "../../proto/gen/batchproof/v1/batcher.js";
+import { SUBJECT_BYTES } from "../../regions/subject.js";
+import { decodeCertificate } from "../../results/certificate/decode.js";
+import { encodeCertificate } from "../../results/certificate/encode.js";
 
 const mapOf = (record: Record<number, number>): Map<number, number> =>
   new Map(Object.entries(record).map(([clause, bound]) => [Number(clause), bound]));

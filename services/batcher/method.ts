@@ -1,15 +1,15 @@
 import type { Budget } from "../../core/budget.js";
+import { searchCover } from "../../core/cover/cover-search.js";
 import type { Cut, EngineOutcome, Prefix } from "../../core/engine.js";
 import type { Box, Region } from "../../core/network/box.js";
 import type { Cover, Parameters } from "../../core/network/cell.js";
 import { hasProducts } from "../../core/network/network.js";
 import type { Property } from "../../core/network/property.js";
-import { searchCover } from "../../core/regions/cover-search.js";
 import type { Turn } from "../../core/search/escalation.js";
-import type { InputRegion } from "../../formats/regions/family.js";
 import type { Problem } from "../../job/problem.js";
 import { boxOf, hasBoxes } from "../../job/regions.js";
 import { Strategy } from "../../proto/gen/batchproof/v1/job.js";
+import type { InputRegion } from "../../regions/family.js";
 import {
   engineOf,
   loadLeafSolver,

@@ -1,7 +1,7 @@
 import { type Budget, budgetOf, isSpent } from "../../core/budget.js";
 import { type Outcome, TIMEOUT } from "../../core/outcome.js";
-import type { Witness } from "../../formats/regions/family.js";
 import type { RadiusSearch } from "../../proto/gen/batchproof/v1/job.js";
+import type { Witness } from "../../regions/family.js";
 
 /** A counterexample, and a radius whose region holds it. */
 export interface Refutation extends Witness {

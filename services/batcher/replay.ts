@@ -1,10 +1,10 @@
 import { marginOf } from "../../core/network/property.js";
-import { classScoresOf } from "../../formats/onnx/rankings.js";
-import type { Witness } from "../../formats/regions/family.js";
+import { classScoresOf } from "../../inference/rankings.js";
 import type { LoadedJob } from "../../job/loaded-job.js";
 import { familyOf } from "../../job/regions.js";
 import { pointFields } from "../../proto/arrays.js";
 import { Parameters, ProofKind, type Verdict } from "../../proto/gen/batchproof/v1/verdict.js";
+import type { Witness } from "../../regions/family.js";
 import type { Subject } from "./tasks.js";
 
 /** Where ONNX Runtime does not confirm a counterexample, the search is asked for these violations in turn. */

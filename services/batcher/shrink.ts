@@ -2,7 +2,7 @@ import type { Engine } from "../../core/engine.js";
 import { snapInto } from "../../core/network/box.js";
 import { marginOf, type Property } from "../../core/network/property.js";
 import { marginScaleAt } from "../../core/network/scale.js";
-import type { RegionFamily } from "../../formats/regions/family.js";
+import type { RegionFamily } from "../../regions/family.js";
 import type { Refutation } from "./radius-search.js";
 
 /** Points tried at once, which the engine evaluates in one pass, and the rounds of them. */

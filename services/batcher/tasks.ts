@@ -1,13 +1,13 @@
 import { type Budget, budgetOf, isSpent } from "../../core/budget.js";
 import { rivalsOf } from "../../core/network/property.js";
 import { TIMEOUT } from "../../core/outcome.js";
-import { encodeCover } from "../../formats/certificate/cover.js";
-import { encodeCertificate } from "../../formats/certificate/encode.js";
-import { formOf } from "../../formats/certificate/layout.js";
-import type { InputRegion } from "../../formats/regions/family.js";
 import type { Problem } from "../../job/problem.js";
 import { boxOf, familyOf } from "../../job/regions.js";
 import type { RadiusSearch } from "../../proto/gen/batchproof/v1/job.js";
+import type { InputRegion } from "../../regions/family.js";
+import { encodeCover } from "../../results/certificate/cover.js";
+import { encodeCertificate } from "../../results/certificate/encode.js";
+import { formOf } from "../../results/certificate/layout.js";
 import { decodePrefix } from "../../runtime/workers/prefix-bounds.js";
 import { engineOf } from "../../runtime/workers/solvers.js";
 import { decodeCheckpoint, encodeCheckpoint } from "./checkpoints.js";

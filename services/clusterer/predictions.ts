@@ -1,13 +1,13 @@
 import { type Point, snapInto } from "../../core/network/box.js";
 import { connectionCount, hasProducts } from "../../core/network/network.js";
 import { scalingDoubts } from "../../formats/inputs/scaling-doubts.js";
-import { isRight, type Ranking, rankingsOf } from "../../formats/onnx/rankings.js";
-import { WARNING } from "../../formats/results/warnings.js";
+import { isRight, type Ranking, rankingsOf } from "../../inference/rankings.js";
 import { demand } from "../../job/demand.js";
 import type { Inputs } from "../../job/input-set.js";
 import type { LoadedJob } from "../../job/loaded-job.js";
 import { warningsOnReach } from "../../job/reach.js";
 import { boxOf, unperturbedOf } from "../../job/regions.js";
+import { WARNING } from "../../results/warnings.js";
 import type { Workers } from "../../runtime/workers/workers.js";
 import { leadOf } from "./lead.js";
 import type * as RankTask from "./rank-task.js";

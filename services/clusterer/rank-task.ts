@@ -1,9 +1,9 @@
 import { type Budget, isSpent } from "../../core/budget.js";
 import type { Point } from "../../core/network/box.js";
-import type { ImportedModel } from "../../formats/onnx/import-model.js";
-import type { ModelFiles } from "../../formats/onnx/model-files.js";
-import { type Ranking, rankingsOf } from "../../formats/onnx/rankings.js";
-import { ReferenceModel } from "../../formats/onnx/reference-model.js";
+import type { ImportedModel } from "../../importer/import-model.js";
+import type { ModelFiles } from "../../importer/model-files.js";
+import { type Ranking, rankingsOf } from "../../inference/rankings.js";
+import { ReferenceModel } from "../../inference/reference-model.js";
 import { cancelled, guardNative } from "../../runtime/workers/gate.js";
 
 /** Points between two chances for the thread to end. */

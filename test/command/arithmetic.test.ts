@@ -3,8 +3,8 @@ import { join } from "node:path";
 import { expect, test } from "vitest";
 import { WITHIN_ROUNDING } from "../../core/network/rounding.js";
 import { denseNetwork } from "../../core/testing/networks.js";
-import { writeNetwork } from "../../formats/onnx/testing/write-network.js";
-import type { Bracket } from "../../formats/results/types.js";
+import { writeNetwork } from "../../importer/testing/write-network.js";
+import type { Bracket } from "../../results/types.js";
 import { ROOT, Sandbox } from "./sandbox.js";
 
 const OFFSET = 1024;

@@ -5,7 +5,7 @@ import { Command } from "commander";
 import { expect, it } from "vitest";
 import { checkRun } from "../../checker/check-run.js";
 import { addJobOptions } from "../../cli/job-options.js";
-import { readRun } from "../../formats/results/read-run.js";
+import { readRun } from "../../results/read-run.js";
 import { verify } from "./built.js";
 import { ROOT, Sandbox } from "./sandbox.js";
 

@@ -1,7 +1,7 @@
 import { writeFileSync } from "node:fs";
 import { expect, test } from "vitest";
 import { denseNetwork } from "../../core/testing/networks.js";
-import { writeNetwork } from "../../formats/onnx/testing/write-network.js";
+import { writeNetwork } from "../../importer/testing/write-network.js";
 import { compare, verify } from "./built.js";
 import { LARGER } from "./models.js";
 import { Sandbox } from "./sandbox.js";

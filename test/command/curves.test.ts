@@ -10,7 +10,7 @@ function sandboxOf(name: string): Sandbox {
   const random = seededRandom(1);
   const row = Array.from({ length: name.startsWith("sklearn") ? 4 : 48 }, () => random().toFixed(3));
   return new Sandbox({
-    "m.onnx": readFileSync(`formats/onnx/fixtures/curved/${name}.onnx`),
+    "m.onnx": readFileSync(`importer/fixtures/curved/${name}.onnx`),
     "x.csv": `${row}\n`,
   });
 }

@@ -1,7 +1,7 @@
 import { seededRandom } from "../../core/random.js";
 import { denseNetwork } from "../../core/testing/networks.js";
-import { floats, node, writeModel } from "../../formats/onnx/testing/write-model.js";
-import { writeNetwork } from "../../formats/onnx/testing/write-network.js";
+import { floats, node, writeModel } from "../../importer/testing/write-model.js";
+import { writeNetwork } from "../../importer/testing/write-network.js";
 
 const IDENTITY = [
   [1, 0, 0],

@@ -1,6 +1,6 @@
 import { existsSync, readdirSync } from "node:fs";
 import { expect, test, vi } from "vitest";
-import type { Bracket, Summary } from "../../formats/results/types.js";
+import type { Bracket, Summary } from "../../results/types.js";
 import { EASY_ROW, HARD_ROW, LARGER, TWINS } from "./models.js";
 import { exitOf, Sandbox } from "./sandbox.js";
 

@@ -41,7 +41,7 @@ function workspace(): Sandbox {
     writeFileSync(sandbox.path(name), text);
   }
   for (const name of ["torch-dynamo-conv.onnx", "torch-dynamo-conv.onnx.data"])
-    copyFileSync(join(ROOT, "formats/onnx/fixtures", name), sandbox.path(name));
+    copyFileSync(join(ROOT, "importer/fixtures", name), sandbox.path(name));
   symlinkSync("x.csv", sandbox.path("soft"));
   symlinkSync("images/cat", sandbox.path("deep"));
   symlinkSync("new/results.jsonl", sandbox.path("dangling"));

@@ -2,10 +2,10 @@ import { readFileSync, writeFileSync } from "node:fs";
 import { expect, it } from "vitest";
 import { checkRun } from "../../checker/check-run.js";
 import { denseNetwork } from "../../core/testing/networks.js";
-import { writeNetwork } from "../../formats/onnx/testing/write-network.js";
-import { readRun } from "../../formats/results/read-run.js";
-import type { Bracket } from "../../formats/results/types.js";
+import { writeNetwork } from "../../importer/testing/write-network.js";
 import { examplesIn, viewIn } from "../../report/testing/unpacked.js";
+import { readRun } from "../../results/read-run.js";
+import type { Bracket } from "../../results/types.js";
 import { Sandbox } from "./sandbox.js";
 
 /** Class 0 leads while the 2 × 2 pixels from row 2 and column 5 of an 8 × 8 image sum to less than 2.5. */

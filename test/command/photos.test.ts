@@ -2,12 +2,12 @@ import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { PNG } from "pngjs";
 import { expect, test } from "vitest";
-import { floats, node, writeModel } from "../../formats/onnx/testing/write-model.js";
-import { readRun } from "../../formats/results/read-run.js";
+import { floats, node, writeModel } from "../../importer/testing/write-model.js";
 import { buildView } from "../../report/build-view.js";
 import { renderCsv } from "../../report/csv.js";
 import { renderJunit } from "../../report/junit.js";
 import { unpacked } from "../../report/testing/unpacked.js";
+import { readRun } from "../../results/read-run.js";
 import { radius, verify } from "./built.js";
 import { ROOT, Sandbox } from "./sandbox.js";
 

@@ -1,8 +1,8 @@
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { checkRun } from "../../checker/check-run.js";
-import { floats, node, writeModel } from "../../formats/onnx/testing/write-model.js";
-import { readRun } from "../../formats/results/read-run.js";
+import { floats, node, writeModel } from "../../importer/testing/write-model.js";
+import { readRun } from "../../results/read-run.js";
 import { radius, verify } from "./built.js";
 import { LARGER } from "./models.js";
 import { ROOT, Sandbox } from "./sandbox.js";

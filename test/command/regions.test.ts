@@ -5,11 +5,11 @@ import { checkRun } from "../../checker/check-run.js";
 import { SATURATES } from "../../core/network/rounding.js";
 import { denseNetwork } from "../../core/testing/networks.js";
 import { encodeNpy } from "../../formats/arrays/npy.js";
-import { nearestOn } from "../../formats/onnx/grid.js";
-import { floats, node, writeModel } from "../../formats/onnx/testing/write-model.js";
-import { writeNetwork } from "../../formats/onnx/testing/write-network.js";
-import { readRun } from "../../formats/results/read-run.js";
-import type { Bracket } from "../../formats/results/types.js";
+import { nearestOn } from "../../importer/grid.js";
+import { floats, node, writeModel } from "../../importer/testing/write-model.js";
+import { writeNetwork } from "../../importer/testing/write-network.js";
+import { readRun } from "../../results/read-run.js";
+import type { Bracket } from "../../results/types.js";
 import { LARGER } from "./models.js";
 import { ROOT, Sandbox } from "./sandbox.js";
 

@@ -5,7 +5,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { onTestFinished } from "vitest";
-import type { Verdict } from "../../formats/results/types.js";
+import type { Verdict } from "../../results/types.js";
 
 export const ROOT = fileURLToPath(new URL("../..", import.meta.url));
 

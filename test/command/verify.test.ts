@@ -1,7 +1,7 @@
 import { existsSync, mkdirSync, readdirSync, writeFileSync } from "node:fs";
 import { expect, test, vi } from "vitest";
 import { readNpy } from "../../formats/arrays/npy.js";
-import type { Bracket, VerifySummary } from "../../formats/results/types.js";
+import type { Bracket, VerifySummary } from "../../results/types.js";
 import { EASY_ROW, HARD_ROW, LARGER, NEEDLE, RELU_LAST, TWINS } from "./models.js";
 import { exitOf, Sandbox } from "./sandbox.js";
 

@@ -2,7 +2,7 @@ import { createHash } from "node:crypto";
 import { mkdirSync, rmSync, writeFileSync } from "node:fs";
 import { expect, test } from "vitest";
 import { checkQuery } from "../../checker/check-query.js";
-import { readQueryFolder } from "../../formats/results/query-folder.js";
+import { readQueryFolder } from "../../results/query-folder.js";
 import { LARGER, scaledModel, TWINS } from "./models.js";
 import { between, box, queryOf } from "./queries.js";
 import { Sandbox } from "./sandbox.js";

@@ -1,6 +1,6 @@
 import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
-import { node, writeModel } from "../../formats/onnx/testing/write-model.js";
+import { node, writeModel } from "../../importer/testing/write-model.js";
 import { LARGER, scaledModel, TWINS } from "./models.js";
 import { between, box, queryOf } from "./queries.js";
 import { Sandbox } from "./sandbox.js";

@@ -6,11 +6,11 @@ import { afterAll, beforeAll, describe, expect, it, onTestFinished } from "vites
 import type { Argument, Proof } from "../../core/network/proof.js";
 import { seededRandom } from "../../core/random.js";
 import { denseNetwork } from "../../core/testing/networks.js";
-import { decodeCertificate } from "../../formats/certificate/decode.js";
-import { encodeCertificate } from "../../formats/certificate/encode.js";
-import { writeNetwork } from "../../formats/onnx/testing/write-network.js";
-import { pathsOf } from "../../formats/results/paths.js";
-import { readRun, type VerifyRun } from "../../formats/results/read-run.js";
+import { writeNetwork } from "../../importer/testing/write-network.js";
+import { decodeCertificate } from "../../results/certificate/decode.js";
+import { encodeCertificate } from "../../results/certificate/encode.js";
+import { pathsOf } from "../../results/paths.js";
+import { readRun, type VerifyRun } from "../../results/read-run.js";
 
 const BIN = resolve("bin/batchproof.js");
 const BENCH = resolve("../shared/bench");

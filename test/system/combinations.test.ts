@@ -1,6 +1,6 @@
 // Every kind of network, under every kind of region, in every arithmetic.
 import { describe, expect, test } from "vitest";
-import { PERTURBATIONS } from "../../formats/regions/perturbations.js";
+import { PERTURBATIONS } from "../../regions/perturbations.js";
 import { radius, verify } from "../command/built.js";
 import { Sandbox } from "../command/sandbox.js";
 import { classifierOf, IMAGE, NETWORK_KINDS, SIZES } from "../testing/network-kinds.js";

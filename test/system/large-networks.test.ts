@@ -3,10 +3,10 @@ import { evaluate } from "../../core/network/network.js";
 import { seededRandom } from "../../core/random.js";
 import { randomCentre } from "../../core/testing/problems.js";
 import { encodeNpy } from "../../formats/arrays/npy.js";
-import { importSpec } from "../../formats/onnx/testing/agreement.js";
-import { LARGE_MODELS, ModelWriter } from "../../formats/onnx/testing/large-models.js";
-import { writeModel } from "../../formats/onnx/testing/write-model.js";
-import type { Bracket } from "../../formats/results/types.js";
+import { importSpec } from "../../importer/testing/agreement.js";
+import { LARGE_MODELS, ModelWriter } from "../../importer/testing/large-models.js";
+import { writeModel } from "../../importer/testing/write-model.js";
+import type { Bracket } from "../../results/types.js";
 import { Sandbox } from "../command/sandbox.js";
 
 const SPEC = LARGE_MODELS.residual();

@@ -3,7 +3,7 @@ import { cpSync, existsSync, mkdirSync, readFileSync, symlinkSync, writeFileSync
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { expect, test } from "vitest";
-import type { VerifySummary } from "../../formats/results/types.js";
+import type { VerifySummary } from "../../results/types.js";
 import { exitOf, ROOT, Sandbox } from "../command/sandbox.js";
 
 /** Packages whose install scripts are known to download nothing. */

@@ -4,8 +4,8 @@ import { gunzipSync } from "node:zlib";
 import { InferenceSession, Tensor } from "onnxruntime-node";
 import { describe, expect, test } from "vitest";
 import { readNpy } from "../../formats/arrays/npy.js";
-import { verdictAt } from "../../formats/results/summarize.js";
-import type { Bracket } from "../../formats/results/types.js";
+import { verdictAt } from "../../results/summarize.js";
+import type { Bracket } from "../../results/types.js";
 import { ROOT, Sandbox } from "../command/sandbox.js";
 
 const BENCH = join(ROOT, "../shared/bench");

@@ -6,13 +6,13 @@ import type { Browser, BrowserContextOptions, Locator, Page } from "playwright-c
 import { afterAll, beforeAll, describe, expect, it, onTestFinished } from "vitest";
 import { launchBrowser } from "../../bench/browser.js";
 import { seededRandom } from "../../core/random.js";
-import { readRun } from "../../formats/results/read-run.js";
-import type { Standing } from "../../formats/results/summarize.js";
-import { INTERVALS_ONLY } from "../../formats/results/warnings.js";
 import { renderJunit } from "../../report/junit.js";
 import type { ReportedRun } from "../../report/reported-run.js";
 import { radiusRun, verifyRun } from "../../report/testing/runs.js";
 import { writeReportOf } from "../../report/write-report.js";
+import { readRun } from "../../results/read-run.js";
+import type { Standing } from "../../results/summarize.js";
+import { INTERVALS_ONLY } from "../../results/warnings.js";
 import { radius, verify } from "../command/built.js";
 import { LARGER } from "../command/models.js";
 

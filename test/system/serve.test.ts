@@ -4,7 +4,7 @@ import { existsSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSy
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { afterAll, beforeAll, expect, it, onTestFinished, vi } from "vitest";
-import { node, writeModel } from "../../formats/onnx/testing/write-model.js";
+import { node, writeModel } from "../../importer/testing/write-model.js";
 import { GatewayClient } from "../../library/gateway-client.js";
 import { connectRemote } from "../../library/remote.js";
 import { bytesOf } from "../../proto/arrays.js";

@@ -2,9 +2,9 @@
 import { Engine } from "../../core/engine.js";
 import { evaluate } from "../../core/network/network.js";
 import { seededRandom } from "../../core/random.js";
-import { importSpec } from "../../formats/onnx/testing/agreement.js";
-import { ModelWriter } from "../../formats/onnx/testing/large-models.js";
-import { floats, writeModel } from "../../formats/onnx/testing/write-model.js";
+import { importSpec } from "../../importer/testing/agreement.js";
+import { ModelWriter } from "../../importer/testing/large-models.js";
+import { floats, writeModel } from "../../importer/testing/write-model.js";
 import { pointAlong, statementOn } from "./perturbed-points.js";
 
 export const IMAGE = [1, 8, 8];

@@ -1,6 +1,6 @@
-// The perturbations once more, straight from their definitions and with no code of formats/regions/.
-import type { Statement } from "../../formats/regions/perturbations.js";
-import type { ImageShape } from "../../formats/regions/perturbed.js";
+// The perturbations once more, straight from their definitions and with no code of regions/.
+import type { Statement } from "../../regions/perturbations.js";
+import type { ImageShape } from "../../regions/perturbed.js";
 
 const clip = (value: number) => Math.min(1, Math.max(0, value));
 const indexOf = ({ height, width, channels, layout }: ImageShape, y: number, x: number, c: number) =>

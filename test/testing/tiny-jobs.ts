@@ -1,7 +1,7 @@
 import type { Network } from "../../core/network/network.js";
-import { writeNetwork } from "../../formats/onnx/testing/write-network.js";
 import { startEmbedded } from "../../gateway/embedded.js";
 import { runJob } from "../../gateway/run-job.js";
+import { writeNetwork } from "../../importer/testing/write-network.js";
 import { bytesOf } from "../../proto/arrays.js";
 import { InputSet, JobSpec, Model } from "../../proto/gen/batchproof/v1/job.js";
 import type { BatchRecord, Bracket, Verdict } from "../../proto/gen/batchproof/v1/verdict.js";

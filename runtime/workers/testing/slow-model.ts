@@ -1,4 +1,4 @@
-import { node, writeModel } from "../../../formats/onnx/testing/write-model.js";
+import { node, writeModel } from "../../../importer/testing/write-model.js";
 
 const SIDE = 48;
 const STEPS = 40;

@@ -1,0 +1,223 @@
+import { BatchproofError } from "../core/errors.js";
+import { withResolution } from "../core/network/classifier.js";
+import { reciprocal } from "../core/network/inexact.js";
+import type { Network } from "../core/network/network.js";
+import { type Form, NetworkBuilder } from "../core/network/network-builder.js";
+import { withCurvesIfNeeded } from "./curved/fitting-curves.js";
+import { type End, withCurves } from "./curved/with-curves.js";
+import { type DecodedModel, decodeModel, isDefaultDomain } from "./decode-model.js";
+import { inFittingForm } from "./fitting-form.js";
+import { intoBatch, outOfBatch } from "./fixed-batch.js";
+import { checkForeseenSize } from "./foreseen-size.js";
+import { TensorProto_DataType as Type } from "./gen/onnx.js";
+import type { Grid } from "./grid.js";
+import { notesOnInput, notesOnOutput } from "./import-notes.js";
+import { checkModelLimit } from "./limits.js";
+import { lowerGraph, type ModelLayer } from "./lower-graph.js";
+import type { ModelFiles } from "./model-files.js";
+import {
+  declaredInputShape,
+  featureNamesOf,
+  gridsOf,
+  inputOf,
+  type Layout,
+  type ModelInput,
+} from "./model-input.js";
+import { chooseAmong, type Ending, type ModelOutput, outputOf, wantedOutputs } from "./model-output.js";
+import { type ElementNormalisation, type Normalisation, spreadNormalisation } from "./normalisation.js";
+import type { DeclaredShape } from "./open-axes.js";
+import { type OtherMeaning, otherMeaningOf } from "./other-meaning.js";
+import { scalesPixels } from "./pixel-scaling.js";
+import { type Arithmetic, precisionFor } from "./precision.js";
+import { invalid, unsupported, within } from "./refusal.js";
+import { sizeOf } from "./shape.js";
+import { markDecisions } from "./tails/mark-decisions.js";
+import { constant, mapConstant, rowsOf, type Tensor, tensorOf, weightedSum } from "./tensor.js";
+import { checkOperators } from "./unsupported-nodes.js";
+import { OLDEST_RUNNABLE_OPSET } from "./upgrade-model.js";
+
+export type { DeclaredShape, Grid, Layout, ModelLayer, Normalisation };
+
+const NEEDS_RELUS =
+  "--strategy batch and single, and --split-layer, need a piecewise-linear model; verify with --strategy auto";
+
+export interface ImportOptions extends Normalisation {
+  /** Which of the model's outputs holds the scores. */
+  readonly output?: string;
+  /** Whether the class is that of the lowest score, unless the graph itself picks one. */
+  readonly lowestWins?: boolean;
+  /** The shape of one input of the user's data. It settles the axes that the file leaves open. */
+  readonly inputShape?: readonly number[];
+  /** What the network's errors must cover. `exact` by default. */
+  readonly arithmetic?: Arithmetic;
+  /** Unroll a large model too, or refuse it: for solvers that read only rows. */
+  readonly unroll?: boolean;
+  /** Refuse a model that is not piecewise linear. */
+  readonly needsRelus?: boolean;
+}
+
+export interface ImportedModel extends Ending {
+  /** From inputs before normalisation to the scores before any tail. See `asClassifier`. */
+  readonly network: Network;
+  /** Without the batch axis. */
+  readonly inputShape: readonly number[];
+  /** A guess. Undefined where the input has no channel axis. */
+  readonly layout: Layout | undefined;
+  readonly channels: number;
+  /** The numbers that the model can receive, after normalisation: one grid for all elements, or one for each. */
+  readonly grids: readonly Grid[];
+  /** Where the model names its columns. */
+  readonly featureNames?: readonly string[];
+  /** Whether the graph shows that it takes pixels from 0 to 255. */
+  readonly scalesPixels: boolean;
+  /** The narrowest floats among the model's inputs and scores. */
+  readonly precision: "float64" | "float32" | "float16";
+  readonly outputSize: number;
+  readonly otherMeaning?: OtherMeaning;
+  readonly notes: readonly string[];
+  readonly layers: readonly ModelLayer[];
+  readonly opset: number;
+  readonly signature: Signature;
+}
+
+/** How to run the original files. */
+export interface Signature
+  extends Pick<ModelOutput, "raw" | "final">,
+    Pick<ModelInput, "parts" | "batch" | "hasOpenBatch"> {
+  /** With the batch axis, if the model has one. Of all inputs joined, if it has several. */
+  readonly inputShape: readonly number[];
+  readonly normalisation: ElementNormalisation;
+}
+
+/** The shape of one input as the file states it, without the batch axis. Undefined stands for an open axis. */
+export function declaredInputOf(files: ModelFiles): DeclaredShape {
+  return withModel(files, ({ graph }) => declaredInputShape(graph));
+}
+
+/** Lowers an ONNX model to a network, or refuses it. `ReferenceModel.compare` checks the result. */
+export function importModel(files: ModelFiles, options: ImportOptions = {}): ImportedModel {
+  return withModel(files, (model) =>
+    withCurvesIfNeeded(
+      (end) => inFittingForm((form) => lowerModel(model, files, options, form, end), options.unroll),
+      options.needsRelus ? NEEDS_RELUS : undefined,
+    ),
+  );
+}
+
+function lowerModel(
+  model: DecodedModel,
+  files: ModelFiles,
+  options: ImportOptions,
+  form: Form,
+  end?: End,
+): ImportedModel {
+  const opset = opsetOf(model);
+  const input = inputOf(model.graph, options.inputShape);
+  const { parts, batch, hasOpenBatch } = input;
+  const wanted = wantedOutputs(model.graph, options.output);
+  const inputNames = parts.map(({ name }) => name);
+  const graph = markDecisions(
+    end ? withCurves(model.graph, inputNames, wanted, end) : model.graph,
+    inputNames,
+    wanted,
+  );
+  orChoosing(wanted, () => checkOperators(graph, inputNames, wanted));
+
+  checkForeseenSize(graph, parts);
+
+  const rounding = precisionFor(options.arithmetic ?? "exact", model.graph, input, wanted);
+  const builder = new NetworkBuilder(sizeOf(input.shape), rounding, form, end !== undefined);
+  const normalisation = spreadNormalisation(options, input);
+  const sideFiles = new Map(files.slice(1).map(({ name, bytes }) => [name, bytes]));
+  const first = normalised(builder, input, normalisation);
+  const lower = () =>
+    orChoosing(wanted, () =>
+      lowerGraph({ builder, opset, batch, sideFiles }, graph, intoBatch(builder, input, first), wanted),
+    );
+  const { outputs, layers } =
+    batch > 1 ? within(`with its fixed batch of ${batch} (try exporting a batch of 1)`, lower) : lower();
+  const {
+    scores: batchScores,
+    raw,
+    final,
+    note,
+    resolution,
+    ...ending
+  } = outputOf({ builder, batch, lowestWins: options.lowestWins }, graph, wanted, outputs);
+  const scores = outOfBatch(builder, input, batchScores);
+  const inputShape = parts.length === 1 ? parts[0].fullShape : [batch, ...input.shape];
+
+  const network = builder.finish(rowsOf(scores));
+  const precision = precisionOf([...parts.map(({ loweredType }) => loweredType), raw.type, final.type]);
+
+  return {
+    network: resolution ? withResolution(network, resolution) : network,
+    inputShape: input.shape,
+    layout: input.layout,
+    channels: input.channels,
+    grids: gridsOf(input),
+    featureNames: featureNamesOf(input),
+    scalesPixels: scalesPixels(graph, input, sideFiles),
+    precision,
+    outputSize: sizeOf(scores.shape),
+    otherMeaning: otherMeaningOf(model.graph, wanted, scores.shape),
+    ...ending,
+    notes: [
+      ...notesOnInput(input, rounding !== undefined),
+      ...notesOnOutput({ ...ending, scores, raw, final, note }),
+    ],
+    layers,
+    opset,
+    signature: { parts, batch, hasOpenBatch, inputShape, normalisation, raw, final },
+  };
+}
+
+/** Decodes the model, and names its file in any refusal. */
+function withModel<T>(files: ModelFiles, use: (model: DecodedModel) => T): T {
+  const [main] = files;
+  if (main === undefined) throw invalid("no model was given; supply an .onnx file");
+  return within(main.name || "the model", () => {
+    checkModelLimit(
+      "bytes",
+      files.reduce((total, { bytes }) => total + bytes.length, 0),
+    );
+    return use(decodeModel(main.bytes));
+  });
+}
+
+/** Where there are several outputs, what is refused may lie on the way to one that does not matter. */
+function orChoosing<T>(outputs: readonly string[], action: () => T): T {
+  try {
+    return action();
+  } catch (error) {
+    if (outputs.length < 2 || !(error instanceof BatchproofError) || error.code !== "unsupported")
+      throw error;
+    throw unsupported(`${error.message}; also, ${chooseAmong(outputs)}`);
+  }
+}
+
+/** A file of `ai.onnx.ml` operators alone need not name an opset of the default domain. */
+function opsetOf({ opsetImport, graph }: DecodedModel): number {
+  const opset = Number(opsetImport.findLast(({ domain }) => isDefaultDomain(domain))?.version ?? 0);
+  if (opset > 0) return opset;
+  if (!graph.node.some(({ domain }) => isDefaultDomain(domain))) return OLDEST_RUNNABLE_OPSET;
+  throw invalid("it does not say which opset it uses; export it again");
+}
+
+function precisionOf(types: readonly number[]): ImportedModel["precision"] {
+  if (types.includes(Type.FLOAT16)) return "float16";
+  return types.includes(Type.FLOAT) ? "float32" : "float64";
+}
+
+function normalised(
+  builder: NetworkBuilder,
+  { shape }: ModelInput,
+  { mean, std }: ElementNormalisation,
+): Tensor {
+  const centred = weightedSum(
+    builder,
+    [tensorOf(builder.input, shape, Type.DOUBLE), 1],
+    [constant(shape, mean), -1],
+  );
+  return weightedSum(builder, [centred, mapConstant(constant(shape, std), reciprocal)]);
+}

@@ -1,0 +1,125 @@
+import { type Network, preActivations } from "../core/network/network.js";
+import { FLOAT32_ROUNDOFF } from "../core/network/rounding.js";
+import { type Random, seededRandom } from "../core/random.js";
+import type { ImportedModel } from "../importer/import-model.js";
+import { unsupported } from "../importer/refusal.js";
+import { scoresAt } from "./fast-forward.js";
+
+/** The comparison draws one point from each of these ranges, in units of an input's usual size. */
+const RANGES = [
+  [0, 1],
+  [0, 1],
+  [-1, 1],
+  [-4, 4],
+];
+/** The usual size of an integer input. That of a float is 1. */
+const INTEGER_UNIT = 64;
+/** What rounding may explain, as a share of the largest score. */
+const TOLERANCE = { float64: 1e-3, float32: 1e-3, float16: 2e-2 };
+/** Rounding noise is measured on so many points, each this near to the first. So many times the noise is allowed. */
+const NOISE = { points: 8, distance: 2 ** -10, shakes: 3, allowance: 4 };
+const REPORT = "please report this model";
+
+/** The original model in a runtime. */
+export interface Scorer {
+  /** The nearest point that the model's inputs can hold. */
+  received(point: Float64Array): Float64Array;
+  scores(point: Float64Array): Promise<Float64Array>;
+}
+
+/**
+ * The largest deviation of the imported network from the original on a few seeded points. Refuses one that
+ * rounding does not explain. Only scores are compared with scores, so no layer's scale plays a part.
+ */
+export async function compareScores(name: string, model: ImportedModel, original: Scorer): Promise<number> {
+  const { network, grids, precision } = model;
+  const random = seededRandom(1);
+  const samplesAt = async (wanted: readonly Float64Array[]): Promise<Sample[]> => {
+    const points = wanted.map((point) => original.received(point));
+    const samples: Sample[] = [];
+    for (const [k, ours] of scoresAt(network, points).entries()) {
+      const theirs = await original.scores(points[k]);
+      if (theirs.length !== ours.length) {
+        throw unsupported(
+          `${name}: ONNX Runtime gives ${theirs.length} scores, not ${ours.length}; ${REPORT}`,
+        );
+      }
+      samples.push({
+        point: points[k],
+        size: magnitude(ours),
+        residual: ours.map((score, i) => score - theirs[i]),
+      });
+    }
+    return samples;
+  };
+  const unit = (i: number) => (grids[i % grids.length].kind === "integer" ? INTEGER_UNIT : 1);
+  const drawn = await samplesAt(
+    RANGES.map(([low, high]) =>
+      new Float64Array(network.inputSize).map((_, i) => unit(i) * (low + (high - low) * random())),
+    ),
+  );
+  // A float16 model may overflow on points that are unlike its data.
+  const finite = drawn.filter(({ residual }) => residual.every(Number.isFinite));
+  const samples = precision === "float16" && finite.length > 0 ? finite : drawn;
+  const allowed = TOLERANCE[precision] * Math.max(...samples.map(({ size }) => size));
+  for (const sample of samples) {
+    const deviation = magnitude(sample.residual);
+    if (deviation <= allowed) continue;
+    if (deviation <= allowed + NOISE.allowance * (await noiseNear(sample, samplesAt, random))) continue;
+    if (deviation <= allowed + NOISE.allowance * cancellationNoise(network, sample.point, random)) continue;
+    throw unsupported(
+      `${name}: its scores in ONNX Runtime differ by ${deviation.toPrecision(3)} from those of the ` +
+        `imported network, so it is not verified; unless its weights are too large for ${precision}, ${REPORT}`,
+    );
+  }
+  return Math.max(...samples.map(({ residual }) => magnitude(residual)));
+}
+
+interface Sample {
+  readonly point: Float64Array;
+  /** Of the largest score. */
+  readonly size: number;
+  readonly residual: Float64Array;
+}
+
+/**
+ * Where large values cancel, rounding leaves errors that are large beside the scores. Those jump about
+ * between nearby points, whereas the error of a wrong import hardly changes.
+ */
+async function noiseNear(
+  { point, residual }: Sample,
+  samplesAt: (points: readonly Float64Array[]) => Promise<Sample[]>,
+  random: Random,
+): Promise<number> {
+  const near = await samplesAt(
+    Array.from({ length: NOISE.points }, () =>
+      point.map((value) => value * (1 + NOISE.distance * (2 * random() - 1))),
+    ),
+  );
+  const noise = Math.max(
+    ...near.map((other) => magnitude(other.residual.map((error, i) => error - residual[i]))),
+  );
+  return Number.isFinite(noise) ? noise : 0;
+}
+
+/**
+ * Where a constant cancels that is far larger than the values, rounding makes steps too wide for nearby points
+ * to show. This moves each row by one rounding of its value and of what cancelled in it, and sees how far
+ * the scores go.
+ */
+function cancellationNoise(network: Network, point: Float64Array, random: Random): number {
+  const lost = network.cancelled?.bias;
+  const sizes = preActivations(network, point).map((value, i) => Math.abs(value) + (lost?.[i] ?? 0));
+  const [scores] = scoresAt(network, [point]);
+  let noise = 0;
+  for (let trial = 0; trial < NOISE.shakes; trial++) {
+    const bias = network.bias.map((own, i) => own + (random() < 0.5 ? -1 : 1) * FLOAT32_ROUNDOFF * sizes[i]);
+    const [shaken] = scoresAt({ ...network, bias }, [point]);
+    noise = Math.max(noise, magnitude(shaken.map((score, i) => score - scores[i])));
+  }
+  return Number.isFinite(noise) ? noise : 0;
+}
+
+function magnitude(values: Float64Array): number {
+  return values.reduce((largest, value) => Math.max(largest, Math.abs(value)), 0);
+}

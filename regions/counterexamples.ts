@@ -1,0 +1,46 @@
+import { contains, narrowest, type Point } from "../core/network/box.js";
+import { type Rounding, roundInwards } from "./reception.js";
+import type { StatedRegion } from "./regions.js";
+
+const clamp = (value: number, lower: number, upper: number) => Math.min(upper, Math.max(lower, value));
+
+/** Whether the point may stand as a counterexample of the region. */
+export function admits({ outer, inner, round }: StatedRegion, point: Point): boolean {
+  return contains(outer, point) && contains(inner, new Float64Array(point).map(round));
+}
+
+/** The image on whole levels that is nearest to a point of the region. Unlike the point, a file can hold it. */
+export function nearestImage(region: StatedRegion, point: Point, scale: number): Point | undefined {
+  const { lower, upper } = region.inner;
+  const image = Float32Array.from(point, (value, i) => {
+    const level = Math.round(value * scale);
+    const rounded = Math.fround(level / scale);
+    return (level + Number(rounded < lower[i]) - Number(rounded > upper[i])) / scale;
+  });
+  return region.hasLevels && admits(region, image) ? image : undefined;
+}
+
+/**
+ * The ways to report a point of the region, best first: in float32 and within the stated ends, and then so
+ * that the model receives this very point.
+ */
+export function formsOf(region: StatedRegion, point: Point): Point[] {
+  const { stated, round, hasLevels } = region;
+  const single: Rounding = (value, i) => Math.fround(round(value, i));
+  const faithful = new Float64Array(point).map((value, i) => {
+    const rounded = round(value, i);
+    const within = clamp(rounded, stated.lower[i], stated.upper[i]);
+    // A level, or a feature that is held still, stays as the model receives it.
+    const isKept = hasLevels || stated.lower[i] === stated.upper[i] || round(within, i) !== rounded;
+    return isKept ? rounded : within;
+  });
+  const tidy = faithful.map((value, i) => {
+    const [lower, upper] = [stated.lower[i], stated.upper[i]];
+    let near = single(value, i);
+    if (near < lower) near = roundInwards(single, lower, i, 1);
+    else if (near > upper) near = roundInwards(single, upper, i, -1);
+    return lower <= near && near <= upper ? near : value;
+  });
+  const forms = tidy.every((value, i) => value === faithful[i]) ? [tidy] : [tidy, faithful];
+  return forms.map(narrowest).filter((form) => admits(region, form));
+}

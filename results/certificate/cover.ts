@@ -1,0 +1,79 @@
+// The certificate of a region that is a tree of cells.
+import type { CellProof, Cover, InnerProof } from "../../core/network/cell.js";
+import { SUBJECT_BYTES } from "../../regions/subject.js";
+import type { ByteReader } from "./byte-reader.js";
+import { ByteWriter } from "./byte-writer.js";
+import { openCertificate, SectionDecoder } from "./decode.js";
+import { SectionEncoder, versionFor } from "./encode.js";
+import { checksumOf, type Form, KIND, MAGIC, VERSION } from "./layout.js";
+
+/** The first byte of a cell. */
+const CELL = { divided: 0, proved: 1, provedOnBalls: 2 } as const;
+
+export function encodeCover(
+  cover: Cover,
+  subject: Uint8Array,
+  { hasProducts, version: least = 0 }: Partial<Form> = {},
+): Uint8Array {
+  const version = versionFor(cover, Math.max(least, VERSION.products));
+  const out = new ByteWriter();
+  out.uint32(MAGIC);
+  out.uint32(version);
+  out.raw(subject);
+  out.byte(KIND.cover | (hasProducts ? KIND.products : 0));
+  for (const proof of cover) {
+    out.byte(proof?.inner ? CELL.provedOnBalls : proof ? CELL.proved : CELL.divided);
+    if (proof) new SectionEncoder(out, version).proof(proof);
+    if (proof?.inner) writeInner(out, proof.inner);
+  }
+  out.raw(checksumOf(out.written()));
+  return out.written().slice();
+}
+
+export interface DecodedCover extends Form {
+  readonly subject: Uint8Array;
+  /** Each proof is read when it is asked for. */
+  readonly cover: Iterable<CellProof | null>;
+}
+
+export function decodeCover(bytes: Uint8Array): DecodedCover {
+  const { input, version } = openCertificate(bytes);
+  const subject = input.raw(SUBJECT_BYTES);
+  const kind = input.byte();
+  if (version < VERSION.products || (kind & ~KIND.products) !== KIND.cover)
+    input.fail("it is about a box, and not about a perturbation");
+  function* cover() {
+    while (input.remaining > 0) yield readCell(input, version);
+  }
+  return { subject, hasProducts: (kind & KIND.products) !== 0, version, cover: cover() };
+}
+
+function writeInner(out: ByteWriter, { norms, duals }: InnerProof): void {
+  const writeNumbers = (numbers: readonly number[]) => {
+    out.count(numbers.length);
+    for (const number of numbers) out.float64(number);
+  };
+  writeNumbers(norms);
+  out.count(duals.length);
+  for (const { clause, pulls, multipliers } of duals) {
+    out.count(clause);
+    writeNumbers(pulls);
+    out.count(multipliers.length);
+    out.float32s(multipliers);
+  }
+}
+
+function readCell(input: ByteReader, version: number): CellProof | null {
+  const tag = input.byte(CELL.provedOnBalls);
+  if (tag === CELL.divided) return null;
+  const proof = new SectionDecoder(input, version).proof(0);
+  if (tag === CELL.proved) return proof;
+  const list = <T>(read: () => T) => Array.from({ length: input.listLength() }, read);
+  const norms = list(() => input.float64());
+  const duals = list(() => ({
+    clause: input.count(),
+    pulls: list(() => input.float64()),
+    multipliers: Float32Array.from(list(() => input.float32())),
+  }));
+  return { ...proof, inner: { norms, duals } };
+}

@@ -1,0 +1,103 @@
+// From the pipeline's messages to the lines of a result folder.
+
+import { narrowest } from "../core/network/box.js";
+import { float32sOf, float64sOf } from "../proto/arrays.js";
+import type * as wire from "../proto/gen/batchproof/v1/verdict.js";
+import { ProofKind, VerdictKind } from "../proto/gen/batchproof/v1/verdict.js";
+import type { Evidence } from "./result-folder.js";
+import type { BatchRecord, Bracket, SelectedInput, Verdict } from "./types.js";
+
+const rounded = (value: number): number => Math.round(value * 1e6) / 1e6;
+const proofOf = (kind: ProofKind) => (kind === ProofKind.CHECKED ? "checked" : "solver");
+const warningOf = ({ warning }: wire.Verdict | wire.Bracket) => (warning === "" ? {} : { warning });
+
+/** A message has every field, and a line only those that are set. */
+function parametersOf({ parameters }: wire.Verdict | wire.Bracket): Pick<Verdict, "parameters"> {
+  const isSet = (value: unknown) => (Array.isArray(value) ? value.length > 0 : value !== undefined);
+  return parameters
+    ? { parameters: Object.fromEntries(Object.entries(parameters).filter(([, value]) => isSet(value))) }
+    : {};
+}
+
+const marginOf = ({ margin = Number.NaN }: wire.Verdict | wire.Bracket) =>
+  Number.isFinite(margin) && { margin: Number(margin.toPrecision(7)) };
+
+const nearnessOf = ({ marginBound, marginFound }: wire.Verdict) => ({
+  ...(marginBound !== undefined && { marginBound: Number(marginBound.toPrecision(6)) }),
+  ...(marginFound !== undefined && { marginFound: Number(marginFound.toPrecision(6)) }),
+});
+
+/** A function that gives a result the name of its input's file, if that has one. */
+export function fileNamer(inputs: readonly SelectedInput[]) {
+  const files = new Map(inputs.flatMap(({ index, file }) => (file === undefined ? [] : [[index, file]])));
+  return <Result extends { readonly index: number }>(result: Result): Result =>
+    files.has(result.index) ? { ...result, file: files.get(result.index) } : result;
+}
+
+export function verdictOf(message: wire.Verdict): Verdict {
+  const { index, label, predicted, stage } = message;
+  const input = { index, label, predicted, ...marginOf(message) };
+  const effort = { stage, seconds: rounded(message.seconds) };
+  switch (message.kind) {
+    case VerdictKind.ROBUST:
+      return { ...input, verdict: "robust", ...effort, proof: proofOf(message.proof), ...warningOf(message) };
+    case VerdictKind.NOT_ROBUST:
+      return {
+        ...input,
+        verdict: "not_robust",
+        ...effort,
+        adversarial: message.counterexampleClass,
+        ...parametersOf(message),
+      };
+    default:
+      return {
+        ...input,
+        verdict: "unknown",
+        ...effort,
+        reason: message.reason || "no verdict was given",
+        ...nearnessOf(message),
+      };
+  }
+}
+
+export function bracketOf(message: wire.Bracket): Bracket {
+  const { index, label, predicted, provedUpTo, refutedAt, reason } = message;
+  return {
+    index,
+    label,
+    predicted,
+    ...marginOf(message),
+    provedUpTo: provedUpTo ?? 0,
+    refutedAt: refutedAt ?? null,
+    seconds: rounded(message.seconds),
+    ...(provedUpTo !== undefined && { proof: proofOf(message.proof) }),
+    ...(refutedAt !== undefined && { adversarial: message.counterexampleClass, ...parametersOf(message) }),
+    ...(reason !== "" && { reason }),
+    ...warningOf(message),
+  };
+}
+
+/** `earlierSeconds` is how long the run had gone on before it was resumed. */
+export function batchOf(message: wire.BatchRecord, earlierSeconds = 0): BatchRecord {
+  const { label, size, proved, splitLayer } = message;
+  return {
+    label,
+    size,
+    proved,
+    ...(splitLayer !== undefined && { splitLayer }),
+    seconds: rounded(message.seconds),
+    velocity: rounded(message.velocity),
+    at: rounded(earlierSeconds + message.atSeconds),
+  };
+}
+
+export function evidenceOf(message: wire.Verdict | wire.Bracket): Evidence {
+  const { counterexample, counterexampleFloat64: doubles, certificate, worstPoint } = message;
+  return {
+    // A copy, because the field is a view that would keep its whole message alive.
+    ...(counterexample.length > 0 && { counterexample: float32sOf(counterexample).slice() }),
+    ...(doubles.length > 0 && { counterexample: float64sOf(doubles).slice() }),
+    ...(certificate.length > 0 && { certificate }),
+    ...(worstPoint.length > 0 && { worstPoint: narrowest(float64sOf(worstPoint).slice()) }),
+  };
+}

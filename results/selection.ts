@@ -1,0 +1,61 @@
+import { createHash } from "node:crypto";
+import { encodeNpy } from "../formats/arrays/npy.js";
+import { sizeOf } from "../formats/arrays/tensor.js";
+import { readFloatNpy } from "./float-npy.js";
+import type { FolderFile, Paths } from "./paths.js";
+import type { Manifest, SelectedInput } from "./types.js";
+
+/** `run.json`: the manifest, and which inputs the rows of `inputs.npy` are. */
+export type StoredManifest = Manifest & { readonly indices: number[]; readonly labels: number[] };
+
+/** SHA-256 of each input's index and label (int32), centre (in its type) and box (float64), little-endian. */
+export function hashSelection(inputs: readonly SelectedInput[]): string {
+  const hash = createHash("sha256");
+  for (const { index, label, centre, box } of inputs) {
+    hash.update(Int32Array.of(index, label)).update(centre);
+    if (box) hash.update(box.lower).update(box.upper);
+  }
+  return hash.digest("hex");
+}
+
+const hasBoxes = (manifest: Manifest) => manifest.command === "verify" && manifest.settings.epsilon === null;
+
+export function storedManifestOf(manifest: Manifest, inputs: readonly SelectedInput[]): StoredManifest {
+  return { ...manifest, indices: inputs.map(({ index }) => index), labels: inputs.map(({ label }) => label) };
+}
+
+export function selectionFiles(
+  paths: Paths,
+  manifest: Manifest,
+  inputs: readonly SelectedInput[],
+): FolderFile[] {
+  const size = sizeOf(manifest.inputShape);
+  const isDouble = inputs.some(({ centre }) => centre instanceof Float64Array);
+  const centres = new (isDouble ? Float64Array : Float32Array)(inputs.length * size);
+  const boxes = new Float64Array(hasBoxes(manifest) ? 2 * centres.length : 0);
+  for (const [row, { centre, box }] of inputs.entries()) {
+    centres.set(centre, row * size);
+    if (!box) continue;
+    boxes.set(box.lower, 2 * row * size);
+    boxes.set(box.upper, (2 * row + 1) * size);
+  }
+  return [
+    { path: paths.centres, bytes: encodeNpy(centres, [inputs.length, size]) },
+    ...(hasBoxes(manifest) ? [{ path: paths.boxes, bytes: encodeNpy(boxes, [inputs.length, 2, size]) }] : []),
+  ];
+}
+
+export function readSelection(paths: Paths, manifest: StoredManifest): SelectedInput[] {
+  const size = sizeOf(manifest.inputShape);
+  const centres = readFloatNpy(paths.centres, manifest.indices.length * size);
+  const boxes = hasBoxes(manifest) && Float64Array.from(readFloatNpy(paths.boxes, 2 * centres.length));
+  const span = (row: number) => [row * size, (row + 1) * size] as const;
+  return manifest.indices.map((index, row) => ({
+    index,
+    label: manifest.labels[row],
+    centre: centres.subarray(...span(row)),
+    ...(boxes && {
+      box: { lower: boxes.subarray(...span(2 * row)), upper: boxes.subarray(...span(2 * row + 1)) },
+    }),
+  }));
+}

@@ -1,0 +1,187 @@
+import type { Box, Point } from "../core/network/box.js";
+import type { Parameters } from "../core/network/cell.js";
+import type { Nearness } from "../core/outcome.js";
+import type { NamesWith } from "../options/given.js";
+import type { StoredOptions } from "../options/stored.js";
+import type { ImageShape } from "../regions/perturbed.js";
+import type { SourceFile } from "./source-files.js";
+
+/** The version of the result folder, in `run.json` and `summary.json`. */
+export const FORMAT_VERSION = 2;
+
+/** Folders of this version are about exact balls around centres that were rounded to float32. */
+export const FLOAT32_VERSION = 1;
+
+interface Decided {
+  /** The input's position in its file, from 0. */
+  readonly index: number;
+  /** Of an image file: its path within the folder of inputs. */
+  readonly file?: string;
+  readonly label: number;
+  /** The model's class for the unperturbed input. */
+  readonly predicted: number;
+  /** The label's lead over the other classes at the unperturbed input, in the units of the model's output. */
+  readonly margin?: number;
+  readonly seconds: number;
+  /** Why the model's own outputs may still tie or change class in the region that was proved. */
+  readonly warning?: string;
+  /** Of the counterexample, under any perturbation but `linf`. */
+  readonly parameters?: Parameters;
+}
+
+/** A line of `results.jsonl` from `verify`. `stage` is what decided it. */
+export type Verdict = Decided & { readonly stage: string } & (
+    | { readonly verdict: "robust"; readonly proof: "checked" | "solver" }
+    /** `adversarial` is the class with the highest score at the counterexample, other than the label. */
+    | { readonly verdict: "not_robust"; readonly adversarial?: number }
+    | ({ readonly verdict: "unknown"; readonly reason: string } & Nearness)
+  );
+
+/** A line of `results.jsonl` from `radius`. A misclassified input has 0 for both ends. */
+export interface Bracket extends Decided {
+  /** The largest ε proved. It is 0, with no `proof`, if nothing was. */
+  readonly provedUpTo: number;
+  readonly proof?: "checked" | "solver";
+  /** The distance of the closest counterexample, or null if there was none within `maxEpsilon`. */
+  readonly refutedAt: number | null;
+  readonly adversarial?: number;
+  /** Why the bracket is wider than the tolerance, if it is. */
+  readonly reason?: string;
+}
+
+/** One joint step. */
+export interface BatchRecord {
+  readonly label: number;
+  readonly splitLayer?: number;
+  readonly size: number;
+  /** Members proved jointly. */
+  readonly proved: number;
+  readonly seconds: number;
+  /** The bandit's reward, in inputs a second. */
+  readonly velocity: number;
+  /** Seconds into the run at which it ended. */
+  readonly at: number;
+}
+
+/** The settings that `verify` and `radius` share, with every default and inference filled in. */
+export interface Settings extends StoredOptions {
+  /** The paper's ablations that were asked for, by name. */
+  readonly variants?: Readonly<Record<string, string | boolean>>;
+}
+
+export interface VerifySettings extends Settings {
+  /** One radius or one per feature, in the model's input order. Null for explicit boxes. */
+  readonly epsilon: number | readonly number[] | null;
+}
+
+export interface RadiusSettings extends Settings {
+  readonly maxEpsilon: number;
+  readonly tolerance: number;
+  /** If present, each feature's radius at a size of 1: the sizes of the run are multiples of these. */
+  readonly epsilon?: readonly number[];
+}
+
+/** What a run was made from. Paths are absolute, and null for data that was given in memory. */
+export interface Sources {
+  readonly modelPath: string | null;
+  /** `hashModel` of its files. */
+  readonly modelHash: string;
+  readonly inputsPath: string | null;
+  /** `hashSelection` of the selected inputs. */
+  readonly inputsHash: string;
+  /** The files of inputs and labels. Kept with certificates, so that `check` notices a change to them. */
+  readonly sourceFiles?: readonly SourceFile[];
+  /** The model's input shape, which is also the shape of a counterexample. */
+  readonly inputShape: readonly number[];
+  readonly classCount: number;
+  /** By label, if the inputs name their classes. */
+  readonly classNames: readonly string[] | null;
+  /** In the model's input order, if a table's header names them. */
+  readonly featureNames: readonly string[] | null;
+  /** How the model's input is drawn, if it is an image. */
+  readonly image: ImageShape | null;
+  /** False if the model's own predictions stand in for them. Earlier releases did not say. */
+  readonly hasLabels?: boolean;
+  /** The lines that were printed on what was inferred, warnings among them. */
+  readonly notes?: readonly string[];
+}
+
+export type { ImageShape };
+
+interface ManifestOf<Command, Chosen> extends Sources {
+  readonly formatVersion: number;
+  readonly command: Command;
+  readonly settings: Chosen;
+  /** The effort of each retry of its unknown inputs, oldest first. `settings` keeps that of the first try. */
+  readonly retries?: readonly Solving[];
+}
+
+/** The settings that a retry may change. */
+export type Solving = Pick<Settings, NamesWith<{ group: "solving"; changes: "effort" }>>;
+
+export type VerifyManifest = ManifestOf<"verify", VerifySettings>;
+export type RadiusManifest = ManifestOf<"radius", RadiusSettings>;
+/** The question that a folder answers. Once the run has started, only its selection may grow. */
+export type Manifest = VerifyManifest | RadiusManifest;
+
+export interface SelectedInput {
+  readonly index: number;
+  /** For its result to name. */
+  readonly file?: string;
+  readonly label: number;
+  /** In the model's input order, in the units of ε. For an explicit box, its midpoint. */
+  readonly centre: Point;
+  /** Present where an explicit box takes the place of the ball. */
+  readonly box?: Box;
+}
+
+export interface Counts {
+  readonly inputs: number;
+  readonly robust: number;
+  /** Includes the misclassified. */
+  readonly notRobust: number;
+  readonly unknown: number;
+  readonly misclassified: number;
+}
+
+interface Totals extends Counts {
+  /** Of a random sample: the 95% interval of certified accuracy in all that it was drawn from. */
+  readonly interval?: readonly [low: number, high: number];
+  /** Wall time, summed over the sittings of a resumed run that ended in order. */
+  readonly seconds: number;
+  /** By label. */
+  readonly splitLayers: Readonly<Record<string, number>>;
+  readonly batches: readonly BatchRecord[];
+  /** Every warning of the run, a sentence each. Earlier releases stored neither these nor the next two. */
+  readonly warnings?: readonly string[];
+  /** Of batchproof. */
+  readonly version?: string;
+  /** In ISO 8601. */
+  readonly finishedAt?: string;
+}
+
+export interface VerifySummary extends VerifyManifest, Totals {
+  readonly stages: Readonly<Record<string, StageTotals>>;
+}
+
+export interface StageTotals {
+  readonly robust: number;
+  readonly notRobust: number;
+  readonly unknown: number;
+  readonly seconds: number;
+}
+
+/** Its `robust`, `notRobust` and `unknown` are those at `maxEpsilon`. */
+export interface RadiusSummary extends RadiusManifest, Totals {
+  readonly curve: readonly CurvePoint[];
+}
+
+/** The share of inputs that are robust at `epsilon` is at least `certified` and at most `unrefuted`. */
+export interface CurvePoint {
+  readonly epsilon: number;
+  readonly certified: number;
+  readonly unrefuted: number;
+}
+
+/** `summary.json`, which exists once every input has a line. */
+export type Summary = VerifySummary | RadiusSummary;
