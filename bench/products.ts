@@ -7,8 +7,8 @@ import { fanIn, type Product, resultSize } from "../core/network/product.js";
 import { robustnessOf } from "../core/network/property.js";
 import { Lanes } from "../core/search/lanes.js";
 import type { Backend } from "../core/tensor/backend.js";
+import { proveByIbp } from "../core/tensor/ibp.js";
 import { PORTABLE_BACKEND } from "../core/tensor/portable-backend.js";
-import { screen } from "../core/tensor/screen.js";
 import { TensorPasses } from "../core/tensor/tensor-passes.js";
 import { importModel } from "../importer/import-model.js";
 import { readModelFiles } from "../importer/model-files.js";
@@ -90,7 +90,7 @@ async function timePasses({ name, job }: Row, network: Network, nativeRate: numb
   const passes = new TensorPasses(network, fastestBackend());
   const questions = Array.from({ length: passes.batch }, () => ({ box, property: robustnessOf(network, 0) }));
   await report(`Intervals on ${passes.batch} inputs, float32`, 2 * passes.batch, () =>
-    screen(passes, questions),
+    proveByIbp(passes, questions),
   );
   passes.close();
 

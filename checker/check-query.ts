@@ -1,6 +1,6 @@
 import { existsSync } from "node:fs";
 import { outputCount } from "../core/network/network.js";
-import { tailOf } from "../formats/vnnlib/model-tail.js";
+import { headOf } from "../formats/vnnlib/model-head.js";
 import { type Query, readQuery } from "../formats/vnnlib/query.js";
 import { widened } from "../formats/vnnlib/region.js";
 import { replays } from "../formats/vnnlib/witness.js";
@@ -34,7 +34,7 @@ export async function checkQuery(stored: StoredQuery, options: CheckOptions = {}
   try {
     const { network, inputShape, grids } = imported;
     const sizes = { inputSize: network.inputSize, outputSize: outputCount(network), inputShape, grids };
-    const query = await readQuery(propertyPath, sizes, { realArithmetic, tail: tailOf(files, imported) });
+    const query = await readQuery(propertyPath, sizes, { realArithmetic, head: headOf(files, imported) });
     if (answer !== "sat") await checkProofs(stored, query, imported, result, options);
     else if (await replays(query, witness ?? "", (inputs) => reference.run(inputs)))
       result.found.counterexample++;

@@ -53,12 +53,15 @@ const certifyBox = (box: Box, certificate: Certificate = single(proofOf([dual()]
   certificate: encodeCertificate(certificate, subjectOf(0, box)),
 });
 function certify(centre: number, epsilon: number, certificate?: Certificate, mean = 0) {
-  const reception = {
+  const quantisation = {
     grids: [{ kind: "float32" }],
     mean: Float64Array.of(mean),
     std: Float64Array.of(1),
   } as const;
-  return certifyBox(statedBall({ centre: Float32Array.of(centre), epsilon }, reception).outer, certificate);
+  return certifyBox(
+    statedBall({ centre: Float32Array.of(centre), epsilon }, quantisation).outer,
+    certificate,
+  );
 }
 const refute = (point: number) => ({ counterexample: Float32Array.of(point) });
 

@@ -5,7 +5,7 @@ import type { ImportedModel } from "../importer/import-model.js";
 import type { ModelFiles } from "../importer/model-files.js";
 import { isRight, rankingsOf } from "../inference/rankings.js";
 import type { ReferenceModel } from "../inference/reference-model.js";
-import { receptionOf } from "../regions/reception.js";
+import { quantisationOf } from "../regions/quantisation.js";
 import { isAboutProducts } from "../results/certificate/decode.js";
 import { importOptionsOfRun } from "../results/model.js";
 import type { Run } from "../results/read-run.js";
@@ -62,7 +62,7 @@ function originalOf(imported: ImportedModel, reference: ReferenceModel): Origina
     return result;
   };
   return {
-    reception: receptionOf(imported),
+    quantisation: quantisationOf(imported),
     refutes: (point, label) => inTurn(() => reference.refutes(point, label)),
     confirms: (point, label) =>
       inTurn(async () => isRight((await rankingsOf(reference, imported, [point]))[0], label)),

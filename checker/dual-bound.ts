@@ -1,9 +1,9 @@
 import type { Shape } from "../core/network/cell.js";
 import { connectionCount, type Layer } from "../core/network/network.js";
-import type { Argument, Ceilings, Dual } from "../core/network/proof.js";
-import { CeilingBound } from "./ceiling-bound.js";
+import type { Argument, Dual, NeuronCuts } from "../core/network/proof.js";
 import { Gaps, type Path } from "./gaps.js";
 import { type Intervals, isRelu, SAFETY, UNIT } from "./intervals.js";
+import { NeuronCutBound } from "./neuron-cut-bound.js";
 import { demand } from "./rejection.js";
 import { gainOver } from "./shape-bound.js";
 import { LANES } from "./tables.js";
@@ -16,7 +16,7 @@ interface Leaf {
   readonly goal: Goal;
   readonly dual: Dual;
   readonly objective: Objective;
-  readonly ceilings?: CeilingBound;
+  readonly neuronCuts?: NeuronCutBound;
   readonly path?: Path;
 }
 
@@ -45,15 +45,15 @@ export class DualBound {
     const { intervals } = this;
     const failures = new Set<Goal>();
     const waiting: Leaf[] = [];
-    const known = new Map<Ceilings, CeilingBound>();
-    const ceilingsOf = ({ list, weights }: NonNullable<Dual["ceilings"]>): CeilingBound => {
-      const ceilings = known.get(list) ?? new CeilingBound(intervals, list, layer.start);
-      known.set(list, ceilings);
+    const known = new Map<NeuronCuts, NeuronCutBound>();
+    const neuronCutsOf = ({ list, weights }: NonNullable<Dual["neuronCuts"]>): NeuronCutBound => {
+      const neuronCuts = known.get(list) ?? new NeuronCutBound(intervals, list, layer.start);
+      known.set(list, neuronCuts);
       demand(
         weights.length === list.neurons.length && weights.every((weight) => weight >= 0 && weight < Infinity),
-        "a dual needs a weight of 0 or more for each ceiling",
+        "a dual needs a weight of 0 or more for each single-neuron cut",
       );
-      return ceilings;
+      return neuronCuts;
     };
     const flush = () => {
       const leaves = waiting.splice(0);
@@ -67,8 +67,8 @@ export class DualBound {
       if (argument.kind === "dual") {
         const objective = weighed(goal, argument.weights, intervals);
         this.demandWellFormed(argument, layer);
-        const ceilings = argument.ceilings && ceilingsOf(argument.ceilings);
-        if (waiting.push({ goal, dual: argument, objective, ceilings, path }) === LANES) flush();
+        const neuronCuts = argument.neuronCuts && neuronCutsOf(argument.neuronCuts);
+        if (waiting.push({ goal, dual: argument, objective, neuronCuts, path }) === LANES) flush();
         return;
       }
       const { neuron: value, at = 0, inactive, active } = argument;
@@ -150,7 +150,7 @@ export class DualBound {
     }
   }
 
-  private seed(lane: number, { dual, objective, ceilings, path }: Leaf, { start }: Layer): void {
+  private seed(lane: number, { dual, objective, neuronCuts, path }: Leaf, { start }: Layer): void {
     const { lanes, marked, listed, multipliers, inactive, active, bound, error } =
       this.intervals.kernels.tables;
     const { neurons } = dual;
@@ -160,7 +160,7 @@ export class DualBound {
       lanes[LANES * row + lane] = factor;
       marked[row] = 1;
     }
-    if (dual.ceilings) ceilings?.seed(lane, dual.ceilings.weights);
+    if (dual.neuronCuts) neuronCuts?.seed(lane, dual.neuronCuts.weights);
     for (let k = 0, last = -1; k < neurons.length; last = neurons[k++]) {
       multipliers[LANES * neurons[k] + lane + (neurons[k] === last ? lanes.length : 0)] = dual.multipliers[k];
       listed[neurons[k]] |= 1 << lane;

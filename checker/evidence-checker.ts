@@ -2,7 +2,7 @@ import type { Ball, Point } from "../core/network/box.js";
 import type { Parameters } from "../core/network/cell.js";
 import { admits } from "../regions/counterexamples.js";
 import { objectionTo, perturbedOf, type Statement } from "../regions/perturbations.js";
-import { gridAt, type Reception } from "../regions/reception.js";
+import { gridAt, type Quantisation } from "../regions/quantisation.js";
 import { statedBall, statedBox } from "../regions/regions.js";
 import type { Run } from "../results/read-run.js";
 import { type Bracket, FLOAT32_VERSION, type SelectedInput, type Verdict } from "../results/types.js";
@@ -15,7 +15,7 @@ export type Finding = "proof" | "counterexample" | "undecided" | "solver" | "noC
 
 /** The original file in ONNX Runtime. */
 export interface Original {
-  readonly reception: Reception;
+  readonly quantisation: Quantisation;
   /** Whether it fails to score the label strictly highest at the point. */
   refutes(point: Point, label: number): Promise<boolean>;
   /** Whether it does. With a NaN among the scores, neither holds. */
@@ -98,21 +98,22 @@ export class EvidenceChecker {
         clip: ball.clip,
         scale: scale === 1 ? undefined : scale,
         image: this.run.image ?? undefined,
-        reception: this.model.reception,
+        quantisation: this.model.quantisation,
       });
     }
     const exact = box ?? boxAround(ball);
     if (this.run.formatVersion === FLOAT32_VERSION) {
       return { claim: { box: exact }, holds: (point) => (box ? isInBox(box, point) : isInBall(ball, point)) };
     }
-    const { reception } = this.model;
+    const { quantisation } = this.model;
     const region = box
-      ? statedBox(box, reception)
-      : statedBall({ ...ball, scale: scale === 1 ? undefined : scale }, reception);
+      ? statedBox(box, quantisation)
+      : statedBall({ ...ball, scale: scale === 1 ? undefined : scale }, quantisation);
     // The services widen a region by the same code, so this much is confirmed apart from it.
     const { outer } = region;
     const isCovered = (low: number, i: number) =>
-      gridAt(reception, i).kind === "integer" || (outer.lower[i] <= low && exact.upper[i] <= outer.upper[i]);
+      gridAt(quantisation, i).kind === "integer" ||
+      (outer.lower[i] <= low && exact.upper[i] <= outer.upper[i]);
     demand(exact.lower.every(isCovered), "its region leaves out stated points");
     return { claim: { box: outer }, holds: (point) => admits(region, point) };
   }

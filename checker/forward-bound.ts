@@ -1,4 +1,4 @@
-import { type Segment, symbolsOf } from "../core/network/cell.js";
+import { generatorsOf, type Segment } from "../core/network/cell.js";
 import { hasProducts, isLinear, type Layer } from "../core/network/network.js";
 import { fanIn } from "../core/network/product.js";
 import { FORWARD_RULES, type Forward } from "../core/network/proof.js";
@@ -6,7 +6,7 @@ import { type Intervals, middleOf, radiusOf, SAFETY, UNIT } from "./intervals.js
 import { demand, isIndex, Rejection } from "./rejection.js";
 import { ACTIVATION, BLUR, LANES, MIDDLE, RADIUS, SIZE, SUMS } from "./tables.js";
 
-/** The symbols that arise in one layer: each one's value, and its coefficient there. */
+/** The generators that arise in one layer: each one's value, and its coefficient there. */
 type Seeds = (readonly [value: number, coefficient: number])[];
 
 const raise = (error: number): number => error * FORWARD_RULES.excess + FORWARD_RULES.underflow;
@@ -14,9 +14,9 @@ const raise = (error: number): number => error * FORWARD_RULES.excess + FORWARD_
 /**
  * A first sweep with the bounds of `Forward` in core/network/proof.ts.
  *
- * No coefficient is stored. As soon as a layer's symbols are known, they go through all later layers, a few at a
+ * No coefficient is stored. As soon as a layer's generators are known, they go through all later layers, a few at a
  * time, and leave only their share of each spread. That takes the slopes of those layers, and the unlisted ones
- * depend on intervals that are yet to come. So they are guessed, and where a guess turns out wrong, all symbols
+ * depend on intervals that are yet to come. So they are guessed, and where a guess turns out wrong, all generators
  * so far go through again.
  */
 export class ForwardBound {
@@ -24,7 +24,7 @@ export class ForwardBound {
   private readonly listed = new Map<number, number>();
   /** Those of the inputs, and then those of each layer so far. */
   private readonly seeds: Seeds[] = [];
-  /** Each of these is one symbol, on several inputs. */
+  /** Each of these is one generator, on several inputs. */
   private shared: readonly Seeds[] = [];
 
   constructor(
@@ -56,7 +56,7 @@ export class ForwardBound {
   /** Narrows the layers that it covers. False if an interval became empty. */
   sweep(): boolean {
     const { intervals, layers } = this;
-    // The sweep below implies this one, which shows early which neurons no symbol need visit.
+    // The sweep below implies this one, which shows early which neurons no generator need visit.
     if (!layers.every((layer) => intervals.narrowLayer(layer))) return false;
     this.markWanted();
     this.seedInputs();
@@ -100,9 +100,9 @@ export class ForwardBound {
   private seedInputs(): void {
     const { segment } = this;
     const { lower, upper, network } = this.intervals;
-    const { own, symbols = [] } = segment ? symbolsOf(segment) : {};
+    const { own, generators = [] } = segment ? generatorsOf(segment) : {};
     const spreads = new Float64Array(network.inputSize);
-    for (const [i, coefficient] of symbols.flat()) spreads[i] += Math.abs(coefficient);
+    for (const [i, coefficient] of generators.flat()) spreads[i] += Math.abs(coefficient);
     const seeds: Seeds = [];
     for (let i = 0; i < network.inputSize; i++) {
       const middle = segment?.middle[i] ?? middleOf(lower[i], upper[i]);
@@ -110,11 +110,11 @@ export class ForwardBound {
       this.setForm(i, middle, radius + spreads[i], 0);
       if (radius !== 0) seeds.push([i, radius]);
     }
-    this.shared = symbols.toSorted((a, b) => a.length - b.length);
+    this.shared = generators.toSorted((a, b) => a.length - b.length);
     this.seeds.push(seeds);
   }
 
-  /** Guesses the slopes from the layer at `index` on, and gives those layers the spreads of all symbols so far. */
+  /** Guesses the slopes from the layer at `index` on, and gives those layers the spreads of all generators so far. */
   private restart(index: number): void {
     const { spread } = this.intervals.kernels.tables;
     this.guessSlopes(index);
@@ -140,16 +140,16 @@ export class ForwardBound {
     hasForm.set(savedMarks);
   }
 
-  /** Takes the symbols that arise just before the layer at `index` through it, and through all later ones. */
+  /** Takes the generators that arise just before the layer at `index` through it, and through all later ones. */
   private send(index: number): void {
     const { places, intervals } = this;
     const { lanes, marked } = intervals.kernels.tables;
     const seeds = this.seeds[index].sort(([a], [b]) => places[a] - places[b]);
     const later = this.layers.slice(index);
-    const symbols = seeds.map((seed) => [seed]).concat(index === 0 ? this.shared : []);
-    for (let first = 0; first < symbols.length; first += LANES) {
-      for (const [lane, symbol] of symbols.slice(first, first + LANES).entries()) {
-        for (const [value, coefficient] of symbol) {
+    const generators = seeds.map((seed) => [seed]).concat(index === 0 ? this.shared : []);
+    for (let first = 0; first < generators.length; first += LANES) {
+      for (const [lane, generator] of generators.slice(first, first + LANES).entries()) {
+        for (const [value, coefficient] of generator) {
           if (marked[value] === 0) lanes.fill(0, LANES * value, LANES * (value + 1));
           lanes[LANES * value + lane] = coefficient;
           marked[value] = 1;
@@ -158,7 +158,7 @@ export class ForwardBound {
       for (const layer of later) intervals.kernels.push(layer);
       marked.fill(0);
     }
-    if (symbols.length > 0) lanes.fill(0);
+    if (generators.length > 0) lanes.fill(0);
   }
 
   /** The forms of a layer's pre-activations. */
@@ -183,7 +183,7 @@ export class ForwardBound {
     for (let i = start; i < end; i++) {
       if (wanted[i] === 0) continue;
       const [middle, size] = [forms[ACTIVATION * i + MIDDLE], forms[ACTIVATION * i + SIZE]];
-      // A spread is a sum over fewer symbols than there are values.
+      // A spread is a sum over fewer generators than there are values.
       const radius = spread[i] + forms[ACTIVATION * i + RADIUS] + SAFETY * intervals.rounding * size;
       if (!Number.isFinite(size + radius)) throw new Rejection(`value ${i} has no finite forward bounds`);
       if (!intervals.narrow(i, middle - radius, middle + radius)) return false;
@@ -203,7 +203,7 @@ export class ForwardBound {
     return isSame;
   }
 
-  /** Turns a layer's forms into those of its activations, and returns its symbols. */
+  /** Turns a layer's forms into those of its activations, and returns its generators. */
   private relax({ start, end }: Layer): Seeds {
     const { forms, spread, slopes, lower, upper } = this.intervals.kernels.tables;
     const seeds: Seeds = [];

@@ -141,9 +141,9 @@ describe("a smooth activation", () => {
     expectBound({ ...hill, weights, weightError }, unit, proofOf([dual()]), -0.25);
   });
 
-  it("has no ceiling, no forward bounds and no joint proof", () => {
+  it("has no single-neuron cut, no forward bounds and no joint proof", () => {
     const list = { neurons: Int32Array.of(1), slopes: Float32Array.of(0) };
-    const proof = proofOf([{ ...dual(), ceilings: { list, weights: Float32Array.of(1) } }]);
+    const proof = proofOf([{ ...dual(), neuronCuts: { list, weights: Float32Array.of(1) } }]);
     expect(() => new ProofChecker(hill).checkBox(unit, 0, proof)).toThrow(/on ReLU neurons/);
     const joint = { kind: "joint", splitLayer: 1, prefix: [], hull: unit, proof } as const;
     expect(() => new CertificateChecker(hill).check(joint, unit, 0)).toThrow(/no joint/);
@@ -260,7 +260,7 @@ function randomProblem(random: Random) {
   return { network, box, ...pick(regions, random) };
 }
 
-/** Cases, splits, ceilings and multipliers of all kinds near the samples, and claims about as tight as will pass. */
+/** Cases, splits, single-neuron cuts and multipliers of all kinds near the samples, and claims about as tight as will pass. */
 function randomProof(
   network: Network,
   samples: Float64Array[],
@@ -284,13 +284,13 @@ function randomProof(
     );
     const relu = pick(relus, random);
     const slopes = new Float32Array(rowStart[relu + 1] - rowStart[relu]).map(() => random() - 0.5);
-    const ceilings = { list: { neurons: Int32Array.of(relu), slopes }, weights: Float32Array.of(noise) };
+    const neuronCuts = { list: { neurons: Int32Array.of(relu), slopes }, weights: Float32Array.of(noise) };
     return {
       ...listing(
         listed,
         listed.map(() => random() - 0.5),
       ),
-      ...(random() < 0.2 && { ceilings }),
+      ...(random() < 0.2 && { neuronCuts }),
     };
   };
   const claims: Claim[] = [];

@@ -51,7 +51,7 @@ describe("a proof on products", () => {
     ["a backward pass", proofOf([dual()]), 1.5],
     ["the intervals of linear values", proofOf([dual({ 8: 0, 9: 0 })]), 0.75],
     ["forward bounds", byForward(forwardOf(HALVES)), 1.5],
-    ["forward bounds without symbols", byForward(forwardOf({})), 0.75],
+    ["forward bounds without generators", byForward(forwardOf({})), 0.75],
   ];
 
   it.each(honest)("passes by %s, just as far as that holds", (_, proof, edge) => {
@@ -100,10 +100,10 @@ describe("a proof on products", () => {
     ["a slope above 1", byForward(withSlopes(0.5, 1.5)), /between 0 and 1/],
     ["a NaN slope", byForward(withSlopes(0.5, Number.NaN)), /between 0 and 1/],
     ["too few slopes", byForward(withSlopes(0.5)), /one slope/],
-    ["a symbol on an input", byForward(withNeurons(0, 4)), /must list neurons/],
-    ["a symbol on a linear value", byForward(withNeurons(4, 6)), /must list neurons/],
-    ["a symbol given twice", byForward(withNeurons(4, 4)), /must list neurons/],
-    ["a symbol past the bounds", byForward(forwardOf({ 7: 1 }, 3)), /must list neurons/],
+    ["a generator on an input", byForward(withNeurons(0, 4)), /must list neurons/],
+    ["a generator on a linear value", byForward(withNeurons(4, 6)), /must list neurons/],
+    ["a generator given twice", byForward(withNeurons(4, 4)), /must list neurons/],
+    ["a generator past the bounds", byForward(forwardOf({ 7: 1 }, 3)), /must list neurons/],
     ["forward bounds without a sweep", { ...byForward(forwardOf(HALVES)), sweeps: [] }, /first sweep/],
     [
       "forward bounds beside claims",
@@ -170,7 +170,7 @@ describe("forward bounds", () => {
     return intervals.save();
   }
 
-  it("hold every value, whatever the slopes and symbols", () => {
+  it("hold every value, whatever the slopes and generators", () => {
     const random = seededRandom(5);
     for (let round = 0; round < 100; round++) {
       const network = tinyWithProducts(random);

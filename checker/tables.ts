@@ -2,7 +2,7 @@ import type { Network } from "../core/network/network.js";
 import type { Allocate } from "./memory.js";
 import { sidesOf } from "./routes.js";
 
-/** How many duals, or symbols, go through the network at once. */
+/** How many duals, or generators, go through the network at once. */
 export const LANES = 8;
 
 /** An activation's numbers. Its size is at least its absolute value. */
@@ -67,7 +67,7 @@ export function layOut(network: Network, allocate: Allocate) {
     /** The sum of a pre-activation's absolute coefficients. */
     spread: allocate(Float64Array, formValues),
     slopes: allocate(Float32Array, formValues),
-    /** 1 where symbols are to go. */
+    /** 1 where generators are to go. */
     wanted: allocate(Uint8Array, formValues),
 
     // Scratch space within one call.

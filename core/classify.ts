@@ -16,7 +16,7 @@ export class Classifier {
     if (!isPlain(network)) throw new Error("this classifier reads only rows of ReLUs");
     const { inputSize, outputs, columns, weights } = network;
     this.kernels = simdLaneKernels(outputs.end, columns.length);
-    const { rowStart, rowEntries, bias, isKinked } = this.kernels.tables;
+    const { rowStart, rowEntries, bias, isUnstable } = this.kernels.tables;
     const rowWeights = weightsOf(rowEntries);
     for (let k = 0; k < columns.length; k++) {
       rowEntries[2 * k] = columns[k];
@@ -24,7 +24,7 @@ export class Classifier {
     }
     rowStart.set(network.rowStart);
     bias.set(network.bias);
-    isKinked.fill(1, inputSize, outputs.start);
+    isUnstable.fill(1, inputSize, outputs.start);
   }
 
   classify(points: readonly Point[]): Classification[] {

@@ -55,8 +55,8 @@ export interface DecideOptions {
   readonly cuts?: readonly Cut[];
   /** Report only counterexamples whose margin is below zero by this share of its scale: see `depthOf`. */
   readonly minViolation?: number;
-  /** Whether `screen` has been tried on the region already. */
-  readonly isScreened?: boolean;
+  /** Whether `proveByIbp` has been tried on the region already. */
+  readonly hasTriedIbp?: boolean;
   readonly turn?: Turn;
   /** Decide only the region's points in this ball. `snap` gives one of them near a candidate. */
   readonly ball?: { readonly shape: NormBall; snap(candidate: ArrayLike<number>): Point | undefined };
@@ -97,12 +97,12 @@ export class Engine {
    * An outcome for each region that interval arithmetic proves. Only a network with products has this step,
    * in which the regions share each product.
    */
-  screen(
+  proveByIbp(
     questions: readonly { readonly region: Region; readonly property: Property }[],
     { budget, certificates }: Pick<DecideOptions, "budget" | "certificates">,
   ): (EngineOutcome | undefined)[] {
     const boxes = questions.map(({ region, property }) => ({ box: region.outer, property }));
-    return (this.tier?.screen(boxes, budget) ?? boxes.map(() => undefined)).map(
+    return (this.tier?.proveByIbp(boxes, budget) ?? boxes.map(() => undefined)).map(
       (proof) => proof && proved("interval", certificates ? { kind: "single", proof } : undefined),
     );
   }
@@ -210,9 +210,11 @@ export class Engine {
       minViolation = 0,
       ball,
     } = options;
-    const [screened] =
-      tier && !options.isScreened && cuts.length === 0 ? this.screen([{ region, property }], options) : [];
-    if (screened) return screened;
+    const [byIbp] =
+      tier && !options.hasTriedIbp && cuts.length === 0
+        ? this.proveByIbp([{ region, property }], options)
+        : [];
+    if (byIbp) return byIbp;
     const witnesses = new Witnesses(network, region, property, minViolation, this.forward, ball?.snap);
     // A search that goes on must not repeat its attacks.
     const random = seededRandom(seed + (options.turn?.from?.work ?? 0));

@@ -89,11 +89,11 @@ export function operatorOf({ domain, opType = "" }: NodeProto): string {
 }
 
 /** Marks the nodes that a network with curves lowers in its own way. */
-export const CURVED_DOMAIN = "batchproof.curved";
+export const NONLINEAR_DOMAIN = "batchproof.nonlinear";
 
 /** As the user knows it. */
 export function writtenOperatorOf(node: NodeProto): string {
-  return node.domain === CURVED_DOMAIN ? (node.opType ?? "") : operatorOf(node);
+  return node.domain === NONLINEAR_DOMAIN ? (node.opType ?? "") : operatorOf(node);
 }
 
 /** Nodes need no name, so the first output stands in for it. */

@@ -9,9 +9,9 @@ const FOLDER = "importer/fixtures";
 const BENCH = "../shared/bench";
 
 const TORCH = {
-  conv: { inputShape: [3, 6, 6], layout: "chw", channels: 3, droppedTail: "Softmax" },
-  residual: { inputShape: [1, 5, 5], layout: "chw", droppedTail: "LogSoftmax" },
-  binary: { inputShape: [2, 8], layout: "chw", outputSize: 1, droppedTail: "Sigmoid" },
+  conv: { inputShape: [3, 6, 6], layout: "chw", channels: 3, droppedHead: "Softmax" },
+  residual: { inputShape: [1, 5, 5], layout: "chw", droppedHead: "LogSoftmax" },
+  binary: { inputShape: [2, 8], layout: "chw", outputSize: 1, droppedHead: "Sigmoid" },
 };
 
 /** Made by scripts/export_onnx_fixtures.py. */
@@ -21,11 +21,11 @@ const EXPORTS: Record<string, object> = {
       ["script", "dynamo"].map((by) => [`torch-${by}-${kind}`, facts]),
     ),
   ),
-  "keras-conv": { inputShape: [6, 6, 3], layout: "hwc", channels: 3, droppedTail: "Softmax" },
-  "keras-residual": { inputShape: [6, 6, 1], layout: "hwc", droppedTail: undefined },
-  "keras-binary": { inputShape: [8, 2], layout: "hwc", outputSize: 1, droppedTail: "Sigmoid" },
-  "sklearn-classes": { inputShape: [4], layout: undefined, outputSize: 3, droppedTail: "Softmax" },
-  "sklearn-binary": { outputSize: 1, droppedTail: "Sigmoid", classNames: ["0", "1"] },
+  "keras-conv": { inputShape: [6, 6, 3], layout: "hwc", channels: 3, droppedHead: "Softmax" },
+  "keras-residual": { inputShape: [6, 6, 1], layout: "hwc", droppedHead: undefined },
+  "keras-binary": { inputShape: [8, 2], layout: "hwc", outputSize: 1, droppedHead: "Sigmoid" },
+  "sklearn-classes": { inputShape: [4], layout: undefined, outputSize: 3, droppedHead: "Softmax" },
+  "sklearn-binary": { outputSize: 1, droppedHead: "Sigmoid", classNames: ["0", "1"] },
   "sklearn-named": { classNames: ["ash", "elm", "oak"] },
   "sklearn-float64": { precision: "float64" },
 };
@@ -77,7 +77,7 @@ describe("scikit-learn pipelines", () => {
   test("the probabilities may be chosen, unless they do not show the label", async () => {
     const open = async (name: string) =>
       importModel(await readModelFiles(`${FOLDER}/pipelines/${name}.onnx`), { output: "output_probability" });
-    expect(await open("logistic")).toMatchObject({ droppedTail: "Softmax", tailKeeps: { order: true } });
+    expect(await open("logistic")).toMatchObject({ droppedHead: "Softmax", headKeeps: { order: true } });
     await expect(open("svc-binary")).rejects.toThrow("does not show which class wins");
   });
 });

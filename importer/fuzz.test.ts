@@ -3,9 +3,9 @@ import { expect, test } from "vitest";
 import { BatchproofError } from "../core/errors.js";
 import { type Random, seededRandom } from "../core/random.js";
 import { ModelProto } from "./gen/onnx.js";
+import { HEAD_OPERATORS } from "./head.js";
 import { importModel } from "./import-model.js";
 import { OPERATORS } from "./operators/table.js";
-import { TAIL_OPERATORS } from "./tail.js";
 import { ALL_CASES } from "./testing/all-cases.js";
 import { integers, writeModel } from "./testing/write-model.js";
 
@@ -42,7 +42,7 @@ function mutateGraph(bytes: Uint8Array, random: Random): Uint8Array {
     list.toSpliced(random() * list.length, pick(random, [0, 1, 1, 2]), odd());
   const [attribute, weight] = [pick(random, node.attribute), pick(random, initializer)];
   pick(random, [
-    () => Object.assign(node, { opType: pick(random, [...OPERATORS.keys(), ...TAIL_OPERATORS]) }),
+    () => Object.assign(node, { opType: pick(random, [...OPERATORS.keys(), ...HEAD_OPERATORS]) }),
     () =>
       node.input.splice(random() * node.input.length, 1, ...pick(random, nodes).input.slice(0, 2 * random())),
     () => node.input.reverse(),

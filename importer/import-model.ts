@@ -3,14 +3,13 @@ import { withResolution } from "../core/network/classifier.js";
 import { reciprocal } from "../core/network/inexact.js";
 import type { Network } from "../core/network/network.js";
 import { type Form, NetworkBuilder } from "../core/network/network-builder.js";
-import { withCurvesIfNeeded } from "./curved/fitting-curves.js";
-import { type End, withCurves } from "./curved/with-curves.js";
 import { type DecodedModel, decodeModel, isDefaultDomain } from "./decode-model.js";
 import { inFittingForm } from "./fitting-form.js";
 import { intoBatch, outOfBatch } from "./fixed-batch.js";
 import { checkForeseenSize } from "./foreseen-size.js";
 import { TensorProto_DataType as Type } from "./gen/onnx.js";
 import type { Grid } from "./grid.js";
+import { markDecisions } from "./heads/mark-decisions.js";
 import { notesOnInput, notesOnOutput } from "./import-notes.js";
 import { checkModelLimit } from "./limits.js";
 import { lowerGraph, type ModelLayer } from "./lower-graph.js";
@@ -24,6 +23,8 @@ import {
   type ModelInput,
 } from "./model-input.js";
 import { chooseAmong, type Ending, type ModelOutput, outputOf, wantedOutputs } from "./model-output.js";
+import { withCurvesIfNeeded } from "./nonlinear/fitting-curves.js";
+import { type End, withCurves } from "./nonlinear/with-curves.js";
 import { type ElementNormalisation, type Normalisation, spreadNormalisation } from "./normalisation.js";
 import type { DeclaredShape } from "./open-axes.js";
 import { type OtherMeaning, otherMeaningOf } from "./other-meaning.js";
@@ -31,7 +32,6 @@ import { scalesPixels } from "./pixel-scaling.js";
 import { type Arithmetic, precisionFor } from "./precision.js";
 import { invalid, unsupported, within } from "./refusal.js";
 import { sizeOf } from "./shape.js";
-import { markDecisions } from "./tails/mark-decisions.js";
 import { constant, mapConstant, rowsOf, type Tensor, tensorOf, weightedSum } from "./tensor.js";
 import { checkOperators } from "./unsupported-nodes.js";
 import { OLDEST_RUNNABLE_OPSET } from "./upgrade-model.js";
@@ -57,7 +57,7 @@ export interface ImportOptions extends Normalisation {
 }
 
 export interface ImportedModel extends Ending {
-  /** From inputs before normalisation to the scores before any tail. See `asClassifier`. */
+  /** From inputs before normalisation to the scores before any output head. See `asClassifier`. */
   readonly network: Network;
   /** Without the batch axis. */
   readonly inputShape: readonly number[];

@@ -2,6 +2,7 @@ import { BatchproofError } from "../core/errors.js";
 import { describeNode, nameOf, writtenOperatorOf } from "./decode-model.js";
 import { decodeTensor } from "./decode-tensor.js";
 import type { GraphProto, NodeProto } from "./gen/onnx.js";
+import type { Value } from "./head.js";
 import { checkModelLimit } from "./limits.js";
 import { checkFinite, type Entry, entryOf, lowerNode } from "./lower-node.js";
 import { neededNodes, outputNames } from "./needed-nodes.js";
@@ -10,7 +11,6 @@ import type { Scope } from "./operators/call.js";
 import { invalid, quoted, unsupported, within } from "./refusal.js";
 import type { Shape } from "./shape.js";
 import { namesReadBy } from "./subgraphs.js";
-import type { Value } from "./tail.js";
 import type { Tensor } from "./tensor.js";
 
 /** A node that computes with the model's input. */
@@ -31,10 +31,10 @@ export function lowerGraph(
   wanted: readonly string[] = outputNames(graph),
 ): { outputs: Value[]; layers: ModelLayer[] } {
   const run = new GraphRun(scope, graph, { nodes: 0 });
-  const outputs = run.lower(inputs, wanted).map(({ operand, tail }, i) => {
+  const outputs = run.lower(inputs, wanted).map(({ operand, head }, i) => {
     const tensor = within(`output ${quoted(wanted[i])}`, () => asTensor(operand));
     if (tensor.kind === "constant") checkFinite(wanted[i], tensor);
-    return { tensor, tail };
+    return { tensor, head };
   });
   return { outputs, layers: run.layers };
 }
@@ -89,7 +89,7 @@ class GraphRun {
       if (node.output[i]) this.define(node.output[i], result);
     });
     const first = results.at(0);
-    if (first?.operand.kind === "variable" && first.tail === undefined) {
+    if (first?.operand.kind === "variable" && first.head === undefined) {
       const neurons = builder.neuronCount - before;
       this.layers.push({
         name: nameOf(node),
@@ -107,8 +107,8 @@ class GraphRun {
     }
     const inputs = new Map(graph.input.map(({ name = "" }, i) => [name, operands[i]]));
     const results = new GraphRun(this.scope, graph, this.lowered, this).lower(inputs, outputNames(graph));
-    const tail = results.find((result) => result.tail)?.tail;
-    if (tail) throw unsupported(`its subgraph ends in a ${tail.operator}; move that to the end of the model`);
+    const head = results.find((result) => result.head)?.head;
+    if (head) throw unsupported(`its subgraph ends in a ${head.operator}; move that to the end of the model`);
     return results.map(({ operand }) => operand);
   }
 

@@ -1,7 +1,8 @@
 import type { Layer } from "../core/network/network.js";
-import { CURVED_OPERATORS } from "./curved/table.js";
 import { operatorOf } from "./decode-model.js";
 import type { NodeProto } from "./gen/onnx.js";
+import { extendHead, type Head, startsHead } from "./head.js";
+import { NONLINEAR_OPERATORS } from "./nonlinear/table.js";
 import { isTensor, type Operand } from "./operand.js";
 import { Call, type Operator, type RunSubgraph, type Scope } from "./operators/call.js";
 import { alignLegacyOperands } from "./operators/legacy.js";
@@ -12,13 +13,12 @@ import { OPERATORS } from "./operators/table.js";
 import { checkNotWrapped, mayWrap } from "./operators/wrapping.js";
 import { invalid, quoted, unsupported } from "./refusal.js";
 import { sizeOf } from "./shape.js";
-import { extendTail, startsTail, type Tail } from "./tail.js";
 import type { Constant, Recipe } from "./tensor.js";
 
 /** What a name of the graph stands for. */
 export interface Entry {
   readonly operand: Operand;
-  readonly tail?: Tail;
+  readonly head?: Head;
   /** Whether a convolution or a matrix product came last. */
   readonly origin?: Layer["kind"];
 }
@@ -82,10 +82,10 @@ export function lowerNode(
   });
   const origin = ORIGINS.get(operator) ?? inputs.find((entry) => entry?.origin)?.origin;
   const call = new Call(scope, node, operands, origin ?? "dense", runSubgraph);
-  const tails = inputs.map((entry) => entry?.tail);
+  const heads = inputs.map((entry) => entry?.head);
   const varies = operands.map((operand) => operand?.kind === "variable");
-  if (tails.some(Boolean) || (startsTail(operator) && varies.includes(true))) {
-    return [extendTail(call, tails)].flat().map(({ tensor, tail }) => ({ operand: tensor, tail }));
+  if (heads.some(Boolean) || (startsHead(operator) && varies.includes(true))) {
+    return [extendHead(call, heads)].flat().map(({ tensor, head }) => ({ operand: tensor, head }));
   }
 
   const obstacle = obstacleTo(
@@ -106,7 +106,7 @@ export function lowerNode(
 }
 
 export function loweringOf(operator: string, allowsCurves: boolean): Operator | undefined {
-  return OPERATORS.get(operator) ?? (allowsCurves ? CURVED_OPERATORS.get(operator) : undefined);
+  return OPERATORS.get(operator) ?? (allowsCurves ? NONLINEAR_OPERATORS.get(operator) : undefined);
 }
 
 function apply(call: Call): Operand[] {

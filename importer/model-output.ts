@@ -2,13 +2,13 @@ import type { NetworkBuilder } from "../core/network/network-builder.js";
 import type { Precision, Resolution } from "../core/network/rounding.js";
 import { typeName } from "./decode-tensor.js";
 import { type GraphProto, TensorProto_DataType as Type } from "./gen/onnx.js";
+import { bareHead, type Head, type Reading, type Sign, type Value } from "./heads/head-value.js";
+import { winner, withUsualThreshold } from "./heads/labelling.js";
+import { resolutionOf } from "./heads/resolution.js";
 import { outputNames } from "./needed-nodes.js";
 import { endsInProbability } from "./other-meaning.js";
 import { invalid, listed, quoted, unsupported } from "./refusal.js";
 import { sizeOf } from "./shape.js";
-import { winner, withUsualThreshold } from "./tails/labelling.js";
-import { resolutionOf } from "./tails/resolution.js";
-import { bareTail, type Reading, type Sign, type Tail, type Value } from "./tails/tail-value.js";
 import { isFloat, scalar, type Tensor, weightedSum } from "./tensor.js";
 
 /** What scikit-learn's exporter calls the output that `predict` gives. All its others come from the same scores. */
@@ -27,9 +27,9 @@ export interface Probe extends Reading {
 /** What follows the scores in the file. */
 export interface Ending {
   /** If set, the network ranks the classes as the model does, but its outputs are not the model's. */
-  readonly droppedTail?: string;
-  /** What the dropped tail keeps of the network's outputs. */
-  readonly tailKeeps?: {
+  readonly droppedHead?: string;
+  /** What the dropped output head keeps of the network's outputs. */
+  readonly headKeeps?: {
     /** The file has an output per score, and in exact arithmetic Yᵢ ≤ Yⱼ just where that holds of the scores. */
     readonly order: boolean;
     /** Each output is one and the same increasing function of its own score. */
@@ -67,21 +67,21 @@ export function chooseAmong(names: readonly string[]): string {
   return `it has ${names.length} different outputs (${listed(names)}); choose the scores with --output`;
 }
 
-function decidesAlike(a: Tail, b: Tail): boolean {
-  const contents = ({ scores }: Tail) => (scores.kind === "variable" ? scores.rows : scores.values);
+function decidesAlike(a: Head, b: Head): boolean {
+  const contents = ({ scores }: Head) => (scores.kind === "variable" ? scores.rows : scores.values);
   return contents(a) === contents(b) && a.sign === b.sign && a.cut?.value === b.cut?.value;
 }
 
 /** The winner must survive in each output, since a user may read any of them. */
 function resolutionOfAll(
-  outputs: readonly Tail[],
+  outputs: readonly Head[],
   precision: Precision,
   classes: number,
 ): Resolution | undefined {
-  const all = outputs.map((tail) => {
-    const resolution = resolutionOf(tail, precision, classes);
+  const all = outputs.map((head) => {
+    const resolution = resolutionOf(head, precision, classes);
     if (resolution) return resolution;
-    const message = `the rounding of its final ${tail.operator} may tie scores however far apart; export it without, or give --arithmetic exact`;
+    const message = `the rounding of its final ${head.operator} may tie scores however far apart; export it without, or give --arithmetic exact`;
     // A refusal as unsupported has the head verified with the rest. That would lose a single score's threshold.
     throw (classes > 1 ? unsupported : invalid)(message);
   });
@@ -98,7 +98,7 @@ export function outputOf(
 ): ModelOutput {
   if (values.length === 0) throw invalid("it has no output");
   const all = values.map(
-    ({ tensor, tail }, i) => tail ?? bareTail("", tensor, { name: names[i], type: tensor.type }),
+    ({ tensor, head }, i) => head ?? bareHead("", tensor, { name: names[i], type: tensor.type }),
   );
   const deciding = all.filter(({ form }) => form !== "aside" && form !== "shared");
   if (deciding.length === 0) {
@@ -109,15 +109,15 @@ export function outputOf(
   const varying = deciding.filter(({ scores }) => scores.kind === "variable");
   // Numbers alone do not say which end wins. An ArgMin beside them does, or else the user.
   const label = deciding.find(({ form }) => form === "label");
-  const isReversed = ({ form, sign }: Tail) => form !== "label" && (label ? sign !== label.sign : lowestWins);
+  const isReversed = ({ form, sign }: Head) => form !== "label" && (label ? sign !== label.sign : lowestWins);
   const isProbability = endsInProbability(graph, names);
-  const isUndecided = ({ form, scores }: Tail) =>
+  const isUndecided = ({ form, scores }: Head) =>
     !label && form === "ranked" && sizeOf(scores.shape) === batch;
   const outputs = (varying.length > 0 ? varying : deciding)
-    .map((tail) =>
-      isUndecided(tail) && deciding.length === 1 ? withUsualThreshold(tail, isProbability) : tail,
+    .map((head) =>
+      isUndecided(head) && deciding.length === 1 ? withUsualThreshold(head, isProbability) : head,
     )
-    .map((tail) => (isReversed(tail) ? { ...winner(tail, -1), form: tail.form } : tail));
+    .map((head) => (isReversed(head) ? { ...winner(head, -1), form: head.form } : head));
   const main = outputs.find(({ form }) => form !== "label") ?? outputs[0];
   if (sizeOf(main.scores.shape) === 0) throw invalid("it has no output");
   if (!outputs.every((output) => decidesAlike(output, main))) throw unsupported(chooseAmong(names));
@@ -125,7 +125,7 @@ export function outputOf(
   if (scores.type !== Type.FLOAT && scores.type !== Type.DOUBLE && scores.type !== Type.FLOAT16) {
     throw unsupported(`its output is ${typeName(scores.type)}; export it with scores that are floats`);
   }
-  const droppedTail = outputs.find(({ operator }) => operator)?.operator;
+  const droppedHead = outputs.find(({ operator }) => operator)?.operator;
   const keepsOrder = form === "ranked" && names.length === 1;
   const declared = outputNames(graph);
   const probe = (reading: Omit<Probe, "declared">): Probe => ({
@@ -135,8 +135,8 @@ export function outputOf(
   const shift = cut && { ...scalar(cut.value), errors: [cut.error] };
   return {
     scores: shift || sign < 0 ? weightedSum(builder, [scores, sign], [shift ?? scalar(0), -sign]) : scores,
-    droppedTail,
-    tailKeeps: droppedTail ? { order: keepsOrder, elementwise: keepsOrder && !isMixed } : undefined,
+    droppedHead,
+    headKeeps: droppedHead ? { order: keepsOrder, elementwise: keepsOrder && !isMixed } : undefined,
     resolution:
       builder.rounding && resolutionOfAll(outputs, builder.rounding.precision, sizeOf(scores.shape) / batch),
     classNames: outputs.find(({ classNames }) => classNames)?.classNames,

@@ -10,9 +10,9 @@ import { nearestOn, toFloat16Bits } from "./grid.js";
 import type { ImportOptions } from "./import-model.js";
 import { importSpec, withReference } from "./testing/agreement.js";
 import { ALL_CASES } from "./testing/all-cases.js";
-import { CURVED_CASES, GATED_CASES } from "./testing/curved-cases.js";
 import { type Link, linked } from "./testing/heads.js";
 import { ModelWriter } from "./testing/large-models.js";
+import { GATED_CASES, NONLINEAR_CASES } from "./testing/nonlinear-cases.js";
 import { filesOf, writeModel } from "./testing/write-model.js";
 
 /** The network's bounds on its outputs at one point. */
@@ -30,9 +30,9 @@ function countEscapes(bytes: Uint8Array, options: ImportOptions): Promise<number
   const random = seededRandom(3);
   return withReference(
     filesOf(bytes),
-    async (reference, { network, grids, droppedTail }) => {
+    async (reference, { network, grids, droppedHead }) => {
       let escapes = 0;
-      for (const scale of droppedTail ? [] : [1, 1, 4]) {
+      for (const scale of droppedHead ? [] : [1, 1, 4]) {
         const point = Array.from({ length: network.inputSize }, () =>
           nearestOn(grids[0], scale * (2 * random() - 1)),
         );
@@ -48,7 +48,7 @@ function countEscapes(bytes: Uint8Array, options: ImportOptions): Promise<number
 describe("the bounds at a point hold what ONNX Runtime computes", () => {
   test("for every operator, though not in exact arithmetic", async () => {
     const escaping = { model: [] as string[], exact: [] as string[] };
-    for (const [name, spec] of Object.entries({ ...ALL_CASES, ...CURVED_CASES, ...GATED_CASES })) {
+    for (const [name, spec] of Object.entries({ ...ALL_CASES, ...NONLINEAR_CASES, ...GATED_CASES })) {
       if ((await countEscapes(writeModel(spec), { arithmetic: "model" })) > 0) escaping.model.push(name);
       if (escaping.exact.length < 3 && (await countEscapes(writeModel(spec), {})) > 0)
         escaping.exact.push(name);
@@ -161,8 +161,8 @@ describe("scores that clear what a dropped head asks for keep their class in ONN
     };
     await withReference(
       filesOf(writeModel(linked(size, ...links))),
-      (reference, { network, droppedTail }) => {
-        expect(droppedTail).toBeDefined();
+      (reference, { network, droppedHead }) => {
+        expect(droppedHead).toBeDefined();
         return check(reference, network);
       },
       { arithmetic: "model" },

@@ -1,5 +1,6 @@
 import { describeNode, nameOf, operatorOf } from "./decode-model.js";
 import type { GraphProto, NodeProto } from "./gen/onnx.js";
+import { HEAD_OPERATORS, startsHead } from "./head.js";
 import { loweringOf } from "./lower-node.js";
 import { neededNodes, outputNames } from "./needed-nodes.js";
 import { CONSTANTS } from "./operators/constants.js";
@@ -8,7 +9,6 @@ import { type Obstacle, obstacleTo } from "./operators/obstacles.js";
 import { SEQUENCES } from "./operators/sequences.js";
 import { FINITENESS } from "./operators/steps.js";
 import { quoted, unsupported } from "./refusal.js";
-import { startsTail, TAIL_OPERATORS } from "./tail.js";
 
 const NAMES_SHOWN = 3;
 
@@ -26,14 +26,14 @@ function unsupportedNodes(
 ): Map<NodeProto, Obstacle> {
   const found = new Map<NodeProto, Obstacle>();
   const varying = new Set(inputNames);
-  const tailStarts = new Map<string, NodeProto>();
+  const headStarts = new Map<string, NodeProto>();
   for (const node of nodes) {
     const operator = operatorOf(node);
     const varies = node.input.map((name) => varying.has(name));
-    const starts = node.input.flatMap((name) => tailStarts.get(name) ?? []);
-    const inTail =
-      TAIL_OPERATORS.has(operator) && (starts.length > 0 || (startsTail(operator) && varies.includes(true)));
-    if (!inTail) {
+    const starts = node.input.flatMap((name) => headStarts.get(name) ?? []);
+    const inHead =
+      HEAD_OPERATORS.has(operator) && (starts.length > 0 || (startsHead(operator) && varies.includes(true)));
+    if (!inHead) {
       for (const start of starts) {
         const cause = obstacleTo(operatorOf(start), [true], true)?.cause ?? "is only supported at the end";
         found.set(start, { circumstance: "before the end of the model", cause });
@@ -45,7 +45,7 @@ function unsupportedNodes(
     const passesOn = operator === "CastLike" ? varies[0] : varies.includes(true);
     for (const name of node.output.filter(Boolean)) {
       if (passesOn && !isUnknown && !Object.hasOwn(FIXED, operator)) varying.add(name);
-      if (inTail) tailStarts.set(name, starts[0] ?? node);
+      if (inHead) headStarts.set(name, starts[0] ?? node);
     }
   }
   return found;

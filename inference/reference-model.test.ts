@@ -41,8 +41,8 @@ test.each(["Identity", "Sigmoid"])("after %s, one output is a binary classifier"
 
 test("a model that only outputs its label is judged by the scores behind it", async () => {
   const nodes = [node("ArgMax", ["x"], ["i"], { axis: 1 }), node("Cast", ["i"], ["y"], { to: 1 })];
-  await withReference(filesOf(writeModel({ input: [1, 3], nodes })), async (reference, { droppedTail }) => {
-    expect(droppedTail).toBe("ArgMax");
+  await withReference(filesOf(writeModel({ input: [1, 3], nodes })), async (reference, { droppedHead }) => {
+    expect(droppedHead).toBe("ArgMax");
     expect([await reference.refutes([2, 1, 0], 0), await reference.refutes([2, 2, 0], 0)]).toEqual([
       false,
       true,

@@ -49,22 +49,22 @@ export function checkFit({ problem, inputs, model }: LoadedJob): void {
     inputs.propertyWidth === undefined || inputs.propertyWidth === classes,
     `each condition needs a coefficient for each of the model's ${classes} outputs`,
   );
-  if (model.droppedTail && !model.tailKeeps?.order) {
+  if (model.droppedHead && !model.headKeeps?.order) {
     throw new BatchproofError(
       "unsupported",
-      `the model ends in ${model.droppedTail}, which does not keep the order of the outputs that a property reads; export it without`,
+      `the model ends in ${model.droppedHead}, which does not keep the order of the outputs that a property reads; export it without`,
     );
   }
-  if (model.droppedTail && !inputs.properties.flat(2).every(comparesTwoOutputs)) {
+  if (model.droppedHead && !inputs.properties.flat(2).every(comparesTwoOutputs)) {
     throw new BatchproofError(
       "unsupported",
-      `the model ends in ${model.droppedTail}, through which only the order of the outputs can be verified; export it without`,
+      `the model ends in ${model.droppedHead}, through which only the order of the outputs can be verified; export it without`,
     );
   }
-  if (model.droppedTail && network.rounding) {
+  if (model.droppedHead && network.rounding) {
     throw new BatchproofError(
       "unsupported",
-      `the model ends in ${model.droppedTail}, which may round any two outputs to a tie; export it without, or ask for ARITHMETIC_EXACT`,
+      `the model ends in ${model.droppedHead}, which may round any two outputs to a tie; export it without, or ask for ARITHMETIC_EXACT`,
     );
   }
 }

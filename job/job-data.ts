@@ -7,7 +7,7 @@ import { ReferenceModel } from "../inference/reference-model.js";
 import { importChoicesOf } from "../options/given.js";
 import { optionsIn } from "../options/in-spec.js";
 import { JobSpec, Strategy } from "../proto/gen/batchproof/v1/job.js";
-import { receptionOf } from "../regions/reception.js";
+import { quantisationOf } from "../regions/quantisation.js";
 import type { Blobs } from "../runtime/blobs.js";
 import { LeaseCache } from "../runtime/lease-cache.js";
 import { importAside } from "../runtime/workers/import-aside.js";
@@ -60,7 +60,7 @@ function importOptionsOf(settings: ModelSettings): ImportOptions {
   };
 }
 
-type View = Pick<Problem, "network" | "classes" | "reception">;
+type View = Pick<Problem, "network" | "classes" | "quantisation">;
 
 class LoadedModel {
   private readonly views = new Map<boolean, View>();
@@ -77,11 +77,11 @@ class LoadedModel {
     if (!view) {
       const raw = this.imported.network;
       const { network, classes } = general ? { network: raw, classes: outputCount(raw) } : asClassifier(raw);
-      const { grids, mean, std } = receptionOf(this.imported);
+      const { grids, mean, std } = quantisationOf(this.imported);
       view = {
         network: deeplyShared(network),
         classes,
-        reception: { grids, mean: shared(mean), std: shared(std) },
+        quantisation: { grids, mean: shared(mean), std: shared(std) },
       };
       this.views.set(general, view);
     }

@@ -1,7 +1,7 @@
 import type { Box, Point } from "../core/network/box.js";
 import type { Network } from "../core/network/network.js";
 import type { JobSpec } from "../proto/gen/batchproof/v1/job.js";
-import type { Reception } from "../regions/reception.js";
+import type { Quantisation } from "../regions/quantisation.js";
 
 /** The regions of an input set, one after the other. */
 export interface Regions {
@@ -22,7 +22,7 @@ export interface Problem {
   /** The outputs that are classes. A classifier may have one more, a constant rival. */
   readonly classes: number;
   readonly regions: Regions;
-  readonly reception: Reception;
+  readonly quantisation: Quantisation;
 }
 
 type Numbers = Int32Array | Uint32Array | Float32Array | Float64Array;

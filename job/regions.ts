@@ -32,7 +32,7 @@ function perturbationOf(spec: JobSpec): PerturbationName | undefined {
 
 /** The region of the input at this position, in a job that has a perturbation. */
 function statementOf(
-  { spec, regions, reception }: Problem,
+  { spec, regions, quantisation }: Problem,
   position: number,
   size = spec.epsilon[0],
 ): Statement {
@@ -44,7 +44,7 @@ function statementOf(
     clip,
     scale: scale || undefined,
     image: statedImageOf(spec),
-    reception,
+    quantisation,
   };
 }
 
@@ -83,7 +83,7 @@ export function boxOf({ box }: InputRegion): Region {
   return box;
 }
 
-function boxesOf({ spec, regions, reception }: Problem, position: number): RegionFamily {
+function boxesOf({ spec, regions, quantisation }: Problem, position: number): RegionFamily {
   const { size, boxes } = regions;
   const centre = centreOf(regions, position);
   if (boxes) {
@@ -93,12 +93,12 @@ function boxesOf({ spec, regions, reception }: Problem, position: number): Regio
     });
     return fixedFamily(centre, () =>
       boxes.isBare
-        ? bareRegion({ outer: part(boxes.outer), inner: part(boxes.inner) }, reception)
-        : statedBox(part(boxes.outer), reception),
+        ? bareRegion({ outer: part(boxes.outer), inner: part(boxes.inner) }, quantisation)
+        : statedBox(part(boxes.outer), quantisation),
     );
   }
   return linfFamily(centre, spec.epsilon, (ball) =>
-    statedBall({ ...ball, clip: spec.clip, scale: spec.scale || undefined }, reception),
+    statedBall({ ...ball, clip: spec.clip, scale: spec.scale || undefined }, quantisation),
   );
 }
 

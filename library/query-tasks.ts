@@ -28,7 +28,7 @@ interface Source {
   readonly bytes?: Uint8Array;
   readonly realArithmetic?: boolean;
   readonly model: ImportedModel;
-  /** Needed only if the model has a dropped tail. */
+  /** Needed only if the model has a dropped output head. */
   readonly files?: ModelFiles;
 }
 
@@ -48,12 +48,12 @@ export async function read({ path, bytes, realArithmetic, model, files }: Source
   network = model.network;
   const { inputShape, grids } = model;
   const sizes = { inputSize: network.inputSize, outputSize: outputCount(network), inputShape, grids };
-  const tails = files && (await guardNative(() => import("../formats/vnnlib/model-tail.js")));
-  const tail = files && tails?.tailOf(files, model);
-  query = await readQuery(path, sizes, { bytes, realArithmetic, tail });
+  const heads = files && (await guardNative(() => import("../formats/vnnlib/model-head.js")));
+  const head = files && heads?.headOf(files, model);
+  query = await readQuery(path, sizes, { bytes, realArithmetic, head });
   const needsScores =
-    tail?.curve && !query.cases.every(({ property }) => property.flat().every(isComparison));
-  const cut = needsScores && files && tails?.withoutTail(files, model);
+    head?.curve && !query.cases.every(({ property }) => property.flat().every(isComparison));
+  const cut = needsScores && files && heads?.withoutHead(files, model);
   return {
     notes: query.notes,
     caseCount: query.cases.length,

@@ -59,7 +59,7 @@ export function runQuery(runner: Runner, options: QueryOptions): Promise<QueryAn
     const model = await unlessAborted(loadModel(runner, { ...options, arithmetic: "exact" }), signal);
     options.folder?.begin(model.files);
     const { imported } = model;
-    const files = imported.droppedTail === undefined ? undefined : model.files;
+    const files = imported.droppedHead === undefined ? undefined : model.files;
     const { notes, caseCount, headless } = await run(
       "read",
       { path, bytes: options.folder?.text, realArithmetic, model: imported, files },
@@ -121,7 +121,7 @@ class Search {
     if (witness) return witness;
     // From here on, a proof of this case is about a stricter query, and cannot give `unsat`.
     this.reasons.add(ON_BOUNDARY);
-    const takesMargins = imported.droppedTail === undefined || this.headless !== undefined;
+    const takesMargins = imported.droppedHead === undefined || this.headless !== undefined;
     if (retries === CLEARANCES.length || !takesMargins) return undefined;
     return { index, retries: retries + 1, margin: CLEARANCES[retries] * scale };
   }

@@ -18,7 +18,7 @@ function boxRegion(centre: Point, size: number, box: StatedRegion): InputRegion 
     box,
     root: {
       members: 1,
-      breadth: 1,
+      batchSize: 1,
       enclose: () => ({ box: outer, region: box, parametersOf: () => ({}) }),
       divide: () => undefined,
       lowest(gradient) {

@@ -1,5 +1,5 @@
 import { contains, narrowest, type Point } from "../core/network/box.js";
-import { type Rounding, roundInwards } from "./reception.js";
+import { type Rounding, roundInwards } from "./quantisation.js";
 import type { StatedRegion } from "./regions.js";
 
 const clamp = (value: number, lower: number, upper: number) => Math.min(upper, Math.max(lower, value));

@@ -3,7 +3,7 @@ import { emptyBox, narrowest } from "../core/network/box.js";
 import type { Cell, Enclosure, Suspect } from "../core/network/cell.js";
 import { levelsOf } from "./levels.js";
 import type { Perturbation, Perturbed, Surroundings } from "./perturbed.js";
-import { receivedAlike, receptionError, roundingOf } from "./reception.js";
+import { quantisationError, receivedAlike, roundingOf } from "./quantisation.js";
 
 /** Each feature is a continuous function of the parameter, with a derivative at all but finitely many points. */
 export interface Curve {
@@ -41,15 +41,15 @@ interface Parameter {
 }
 
 function around(input: Surroundings, curve: Curve, { name, neutral }: Parameter, size: number): Perturbed {
-  const { centre, reception, scale } = input;
-  const round = roundingOf(reception);
+  const { centre, quantisation, scale } = input;
+  const round = roundingOf(quantisation);
   const isPixel = levelsOf(centre, scale) !== undefined;
   // For the curve's own float64 arithmetic, which sums at most all features, and that of its enclosure.
   const arithmetic = 2 ** -46 * (centre.length + 64) * curve.magnitude;
   const blur = Float64Array.from(centre).map(
-    (_, i) => arithmetic + receptionError(reception, i, -curve.magnitude, curve.magnitude, isPixel),
+    (_, i) => arithmetic + quantisationError(quantisation, i, -curve.magnitude, curve.magnitude, isPixel),
   );
-  const copies = curve.twins?.flatMap((features) => receivedAlike(reception, features));
+  const copies = curve.twins?.flatMap((features) => receivedAlike(quantisation, features));
   const suspectAt = (parameter: number): Suspect => ({
     point: narrowest(curve.at(parameter).map(round)),
     parameters: { [name]: parameter },
@@ -91,7 +91,7 @@ function around(input: Surroundings, curve: Curve, { name, neutral }: Parameter,
     const half = from / 2 + to / 2;
     return {
       members: slices,
-      breadth: slices,
+      batchSize: slices,
       enclose: () => enclose(from, to),
       divide: () =>
         slices > THINNEST && from < half && half < to
@@ -129,7 +129,7 @@ export function clippedLine(
 ): Curve {
   // A centre that rounding put just outside the clipping range still belongs to its region.
   const floors = rates.map((_, i) => Math.min(centre[i], clip?.lower ?? -Infinity));
-  const ceilings = rates.map((_, i) => Math.max(centre[i], clip?.upper ?? Infinity));
+  const neuronCuts = rates.map((_, i) => Math.max(centre[i], clip?.upper ?? Infinity));
   const unclipped = (i: number, parameter: number) => centre[i] + rates[i] * (parameter - neutral);
   const alike = new Map<string, number[]>();
   rates.forEach((rate, i) => {
@@ -140,12 +140,13 @@ export function clippedLine(
     magnitude,
     twins: [...alike.values()].filter((features) => features.length > 1),
     at: (parameter) =>
-      rates.map((_, i) => Math.min(ceilings[i], Math.max(floors[i], unclipped(i, parameter)))),
+      rates.map((_, i) => Math.min(neuronCuts[i], Math.max(floors[i], unclipped(i, parameter)))),
     bend: (from, to) =>
       rates.map((rate, i) => {
         const [a, b] = [unclipped(i, from), unclipped(i, to)];
         const [low, high] = [Math.min(a, b), Math.max(a, b)];
-        const hasKink = (low < floors[i] && floors[i] < high) || (low < ceilings[i] && ceilings[i] < high);
+        const hasKink =
+          (low < floors[i] && floors[i] < high) || (low < neuronCuts[i] && neuronCuts[i] < high);
         return hasKink ? Math.abs(rate) : 0;
       }),
   };

@@ -1,6 +1,6 @@
 // Images are whole numbers, their levels, divided by a scale. Pipelines round that quotient in several ways.
 import type { Point } from "../core/network/box.js";
-import { FLOAT32_ROUNDOFF } from "./reception.js";
+import { FLOAT32_ROUNDOFF } from "./quantisation.js";
 
 export const WHITE = 255;
 /** White in an image of 16 bits. */

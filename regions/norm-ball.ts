@@ -2,7 +2,7 @@ import { type Box, type Point, snapInto } from "../core/network/box.js";
 import type { Cell, NormBall, Suspect } from "../core/network/cell.js";
 import { admits } from "./counterexamples.js";
 import type { Perturbation, Perturbed, Surroundings } from "./perturbed.js";
-import { receptionError } from "./reception.js";
+import { quantisationError } from "./quantisation.js";
 import { statedBall } from "./regions.js";
 
 /** With more features than this, halving them one by one shrinks a box too slowly. */
@@ -21,18 +21,22 @@ const ballIn = (norm: 1 | 2): Perturbation => ({
 /** The ball in that norm, within the clipping range. */
 export const [L1, L2] = [ballIn(1), ballIn(2)];
 
-function around({ centre, clip, scale, reception }: Surroundings, norm: 1 | 2, epsilon: number): Perturbed {
+function around(
+  { centre, clip, scale, quantisation }: Surroundings,
+  norm: 1 | 2,
+  epsilon: number,
+): Perturbed {
   const lengthOf = (step: Float64Array) =>
     norm === 1
       ? step.reduce((sum, d) => sum + Math.abs(d), 0)
       : Math.sqrt(step.reduce((sum, d) => sum + d * d, 0));
   const distanceOf = (point: Point) => lengthOf(Float64Array.from(point).map((x, i) => x - centre[i]));
-  const region = statedBall({ centre, epsilon, clip, scale }, reception);
+  const region = statedBall({ centre, epsilon, clip, scale }, quantisation);
   const { outer, hasLevels } = region;
   /** A length is off by less than this factor. */
   const excess = 1 + 2 ** -50 * (centre.length + 8);
   const blur = lengthOf(
-    outer.lower.map((low, i) => receptionError(reception, i, low, outer.upper[i], hasLevels)),
+    outer.lower.map((low, i) => quantisationError(quantisation, i, low, outer.upper[i], hasLevels)),
   );
   const shape: NormBall = { kind: "ball", norm, centre, radius: excess * (epsilon + blur) };
 
@@ -81,7 +85,7 @@ function around({ centre, clip, scale, reception }: Surroundings, norm: 1 | 2, e
   function cellOf(box: Box, cuts: number): Cell {
     return {
       members: 2 ** -cuts,
-      breadth: 1,
+      batchSize: 1,
       enclose: () => ({ box, shape }),
       divide() {
         if (centre.length > FEW_FEATURES || cuts >= CUTS_PER_FEATURE * centre.length) return undefined;

@@ -31,7 +31,7 @@ export interface Statement extends Surroundings {
 
 /** Why the statement names no region, with the option to give. It reads only the length of the centre. */
 export function objectionTo(statement: Statement): string | undefined {
-  const { perturbation, size, centre, clip, image, reception } = statement;
+  const { perturbation, size, centre, clip, image, quantisation } = statement;
   if (!Object.hasOwn(PERTURBATIONS, perturbation)) return "this version knows no such perturbation";
   const { isCounted, needsImage, needsRange } = PERTURBATIONS[perturbation];
   const option = `--perturbation ${perturbation}`;
@@ -54,7 +54,7 @@ export function objectionTo(statement: Statement): string | undefined {
   }
   if (needsRange && !(clip && Number.isFinite(clip.upper - clip.lower)))
     return `${option} needs the finite range of values that a pixel may take; give --clip LO,HI`;
-  if (!needsRange && reception.grids.some(({ kind }) => kind === "integer")) {
+  if (!needsRange && quantisation.grids.some(({ kind }) => kind === "integer")) {
     return `${option} makes fractions, and the model takes whole numbers; give --perturbation linf, pixels or patch`;
   }
   return undefined;

@@ -1,6 +1,6 @@
 import type { Point } from "../core/network/box.js";
 import type { Cell, Parameters, Suspect } from "../core/network/cell.js";
-import type { Reception } from "./reception.js";
+import type { Quantisation } from "./quantisation.js";
 
 export interface ImageShape {
   readonly height: number;
@@ -17,7 +17,7 @@ export interface Surroundings {
   readonly scale?: number;
   /** Absent for a table. */
   readonly image?: ImageShape;
-  readonly reception: Reception;
+  readonly quantisation: Quantisation;
 }
 
 /** The region of one input under a perturbation of one size. */

@@ -3,14 +3,14 @@ import { contains, type Point, snapInto } from "../core/network/box.js";
 import { seededRandom } from "../core/random.js";
 import { type Grid, nearestOn } from "../importer/grid.js";
 import { admits, formsOf } from "./counterexamples.js";
-import type { Reception } from "./reception.js";
+import type { Quantisation } from "./quantisation.js";
 import { statedBall } from "./regions.js";
 import { subjectOf } from "./subject.js";
 
 const { fround } = Math;
 const BYTES: Grid = { kind: "integer", lower: 0, upper: 255 };
 
-function receiving(grid: Grid, mean = 0, std = 1): Reception {
+function receiving(grid: Grid, mean = 0, std = 1): Quantisation {
   return { grids: [grid], mean: Float64Array.of(mean), std: Float64Array.of(std) };
 }
 
@@ -89,8 +89,8 @@ it("covers an integer that no float64 holds", () => {
 });
 
 it("gives a model of bytes only the whole numbers that are in the ball and in its range", () => {
-  const ends = (centre: number, epsilon: number, reception: Reception, scale?: number) => {
-    const region = statedBall({ centre: Float32Array.of(centre), epsilon, scale }, reception);
+  const ends = (centre: number, epsilon: number, quantisation: Quantisation, scale?: number) => {
+    const region = statedBall({ centre: Float32Array.of(centre), epsilon, scale }, quantisation);
     return [-1e3, 1e3].map((far) => snapInto(region, [far])?.[0]);
   };
   expect(ends(10, 1.75, receiving(BYTES))).toEqual([9, 11]);

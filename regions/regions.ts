@@ -7,11 +7,11 @@ import {
   gridAt,
   isNormalised,
   normalisationError,
-  type Reception,
+  type Quantisation,
   type Rounding,
   roundInwards,
   roundingOf,
-} from "./reception.js";
+} from "./quantisation.js";
 
 export interface StatedBall extends Ball {
   /** What the stored values were divided by, if they were. */
@@ -44,19 +44,19 @@ function errorOf(value: number): number {
  * The ball around the stated values, with all that the model receives for its points. Around an image, it also
  * holds each image within its whole levels, however their quotients are rounded.
  */
-export function statedBall(ball: StatedBall, reception: Reception): StatedRegion {
+export function statedBall(ball: StatedBall, quantisation: Quantisation): StatedRegion {
   const { centre, epsilon, clip, scale } = ball;
-  const { grids, mean, std } = reception;
+  const { grids, mean, std } = quantisation;
   const levels = levelsOf(centre, scale);
-  const region = emptyRegion(centre.length, reception, levels !== undefined);
+  const region = emptyRegion(centre.length, quantisation, levels !== undefined);
   const sides = sidesOf(region);
   const workOut = (i: number): void => {
     for (const side of sides)
-      setEnd(region, reception, side, i, endOf(ball, reception, side.sign, i, levels?.[i]));
+      setEnd(region, quantisation, side, i, endOf(ball, quantisation, side.sign, i, levels?.[i]));
   };
   if (levels === undefined || grids.length > 1) {
     for (let i = 0; i < centre.length; i++) workOut(i);
-    return keepingWhole(region, reception);
+    return keepingWhole(region, quantisation);
   }
   known.use(
     `${clip?.lower} ${clip?.upper} ${scale} ${centre instanceof Float32Array} ${Object.values(grids[0])}`,
@@ -70,13 +70,13 @@ export function statedBall(ball: StatedBall, reception: Reception): StatedRegion
       known.keep(levels[i], [centre[i], radius, mean[i], std[i]], region, i);
     }
   }
-  return keepingWhole(region, reception);
+  return keepingWhole(region, quantisation);
 }
 
 /** Times `sign`, a lower end is worked out like an upper one. */
 function endOf(
   { centre, epsilon, clip, scale }: StatedBall,
-  reception: Reception,
+  quantisation: Quantisation,
   sign: 1 | -1,
   i: number,
   ownLevel: number | undefined,
@@ -93,7 +93,7 @@ function endOf(
     const level = sign * ownLevel + levelsWithin(radius, divisor);
     const single = greatestQuotient32(level, divisor);
     const double = greatestQuotient64(level, divisor);
-    const takesSingles = centre instanceof Float32Array || gridAt(reception, i).kind !== "float64";
+    const takesSingles = centre instanceof Float32Array || gridAt(quantisation, i).kind !== "float64";
     reached = Math.max(scale ? exact : stated, middle, double, takesSingles ? single : double);
     covered = Math.max(covered, exact + error, single, double);
     if (scale) stated = Math.max(Math.min(stated, exact), middle);
@@ -109,47 +109,47 @@ function endOf(
 }
 
 /** A box with exact ends, with all that the model receives for its points. */
-export function statedBox(box: Box, reception: Reception): StatedRegion {
-  const region = emptyRegion(box.lower.length, reception, false);
+export function statedBox(box: Box, quantisation: Quantisation): StatedRegion {
+  const region = emptyRegion(box.lower.length, quantisation, false);
   for (const side of sidesOf(region)) {
     (side.sign < 0 ? box.lower : box.upper).forEach((end, i) => {
-      setEnd(region, reception, side, i, { stated: end, reached: end, covered: end });
+      setEnd(region, quantisation, side, i, { stated: end, reached: end, covered: end });
     });
   }
-  return keepingWhole(region, reception);
+  return keepingWhole(region, quantisation);
 }
 
 /** A model of whole numbers receives nothing beyond the outermost of them, so no proof need go there. */
-function keepingWhole(region: StatedRegion, reception: Reception): StatedRegion {
-  if (reception.grids.every(({ kind }) => kind !== "integer")) return region;
+function keepingWhole(region: StatedRegion, quantisation: Quantisation): StatedRegion {
+  if (quantisation.grids.every(({ kind }) => kind !== "integer")) return region;
   const { inner, outer } = region;
   inner.lower.forEach((lower, i) => {
     const upper = inner.upper[i];
-    if (gridAt(reception, i).kind !== "integer" || lower > upper) return;
-    outer.lower[i] = lower - slackOfWhole(reception, i, lower);
-    outer.upper[i] = upper + slackOfWhole(reception, i, upper);
+    if (gridAt(quantisation, i).kind !== "integer" || lower > upper) return;
+    outer.lower[i] = lower - slackOfWhole(quantisation, i, lower);
+    outer.upper[i] = upper + slackOfWhole(quantisation, i, upper);
   });
   return region;
 }
 
 /** Before normalisation, a whole number is a rounded value. */
-function slackOfWhole(reception: Reception, i: number, value: number): number {
-  if (!isNormalised(reception, i)) return 0;
-  return 4 * FLOAT32_ROUNDOFF * Math.abs(value) + STATED_ERROR * Math.abs(reception.mean[i]);
+function slackOfWhole(quantisation: Quantisation, i: number, value: number): number {
+  if (!isNormalised(quantisation, i)) return 0;
+  return 4 * FLOAT32_ROUNDOFF * Math.abs(value) + STATED_ERROR * Math.abs(quantisation.mean[i]);
 }
 
 /** Just these boxes. Counterexamples are the float32 points of `inner` that the model can receive. */
-export function bareRegion({ outer, inner }: Region, reception: Reception): StatedRegion {
-  const nearest = roundingOf(reception);
+export function bareRegion({ outer, inner }: Region, quantisation: Quantisation): StatedRegion {
+  const nearest = roundingOf(quantisation);
   const round: Rounding = (value, i) => Math.fround(nearest(value, i));
   const lower = inner.lower.map((end, i) => Math.max(end, roundInwards(round, end, i, 1)));
   const upper = inner.upper.map((end, i) => Math.min(end, roundInwards(round, end, i, -1)));
   return { outer, inner: { lower, upper }, stated: inner, round, hasLevels: false };
 }
 
-function emptyRegion(size: number, reception: Reception, hasLevels: boolean): StatedRegion {
+function emptyRegion(size: number, quantisation: Quantisation, hasLevels: boolean): StatedRegion {
   const [outer, inner, stated] = [emptyBox(size), emptyBox(size), emptyBox(size)];
-  return { outer, inner, stated, round: roundingOf(reception), hasLevels };
+  return { outer, inner, stated, round: roundingOf(quantisation), hasLevels };
 }
 
 /** One end of a feature's interval, before the model's rounding. */
@@ -176,15 +176,20 @@ function sidesOf({ stated, inner, outer }: StatedRegion): Side[] {
   ];
 }
 
-function setEnd(region: StatedRegion, reception: Reception, side: Side, i: number, end: End): void {
+function setEnd(region: StatedRegion, quantisation: Quantisation, side: Side, i: number, end: End): void {
   const { round, hasLevels } = region;
   const { sign } = side;
   const { stated, reached, covered } = end;
   let inner = round(reached, i);
-  let outer = sign * covered + normalisationError(reception, i, covered, hasLevels);
-  if (gridAt(reception, i).kind === "integer") {
+  let outer = sign * covered + normalisationError(quantisation, i, covered, hasLevels);
+  if (gridAt(quantisation, i).kind === "integer") {
     // No fraction is rounded to a whole number.
-    inner = roundInwards(round, reached + sign * slackOfWhole(reception, i, reached), i, sign < 0 ? 1 : -1);
+    inner = roundInwards(
+      round,
+      reached + sign * slackOfWhole(quantisation, i, reached),
+      i,
+      sign < 0 ? 1 : -1,
+    );
   } else {
     outer = Math.max(outer, sign * round(covered, i));
   }

@@ -47,7 +47,7 @@ function orderOf({ rows, columns }: Sites): readonly number[] {
   return lastGrid.order;
 }
 
-const breadthOf = ({ start, end, count }: Choice) => Math.ceil((end - start) / count);
+const batchSizeOf = ({ start, end, count }: Choice) => Math.ceil((end - start) / count);
 
 function waysOf({ start, end, count }: Choice): number {
   let ways = 1;
@@ -70,11 +70,13 @@ function halvesOf({ start, end, count }: Choice): Choice[][] {
 }
 
 /** A site may keep its values, so the sets of just `count` sites cover the smaller sets too. */
-export function aroundSites({ centre, clip, scale, reception }: Surroundings, sites: Sites): Perturbed {
-  const { lower: floor, upper: ceiling } = clip ?? { lower: -Infinity, upper: Infinity };
+export function aroundSites({ centre, clip, scale, quantisation }: Surroundings, sites: Sites): Perturbed {
+  const { lower: floor, upper: neuronCut } = clip ?? { lower: -Infinity, upper: Infinity };
   const largest = Float64Array.from(centre).reduce((most, value) => Math.max(most, Math.abs(value)), 0);
-  const reach = 2 * (largest + Math.abs(floor) + Math.abs(ceiling));
-  const [still, free] = [0, reach].map((epsilon) => statedBall({ centre, epsilon, clip, scale }, reception));
+  const reach = 2 * (largest + Math.abs(floor) + Math.abs(neuronCut));
+  const [still, free] = [0, reach].map((epsilon) =>
+    statedBall({ centre, epsilon, clip, scale }, quantisation),
+  );
   const [rest, moved] = [still.outer, hullOf([still.outer, free.outer])];
   const held = Float64Array.from(snapInto(still, centre) ?? centre);
   const total = sites.rows * sites.columns;
@@ -103,7 +105,7 @@ export function aroundSites({ centre, clip, scale, reception }: Surroundings, si
     for (const group of groups) for (const site of group.sites) for (const i of site) distinct.add(i);
     const moving = Int32Array.from(distinct).sort();
     const box = boxWith(rest, moved, moving);
-    if (choices.some((choice) => breadthOf(choice) > 1))
+    if (choices.some((choice) => batchSizeOf(choice) > 1))
       return { box, shape: { kind: "sparse", rest, features: moving, groups } };
     const inner = boxWith({ lower: held, upper: held }, free.inner, moving);
     return {
@@ -130,15 +132,15 @@ export function aroundSites({ centre, clip, scale, reception }: Surroundings, si
   }
 
   function cellOf(choices: readonly Choice[]): Cell {
-    const breadth = choices.reduce((most, choice) => Math.max(most, breadthOf(choice)), 1);
+    const batchSize = choices.reduce((most, choice) => Math.max(most, batchSizeOf(choice)), 1);
     return {
-      breadth,
+      batchSize,
       members: choices.reduce((ways, choice) => ways * waysOf(choice), 1),
       enclose: () => enclose(choices),
       lowest: (gradient) => lowest(choices, gradient),
       divide() {
-        if (breadth === 1) return undefined;
-        const widest = choices.findIndex((choice) => breadthOf(choice) === breadth);
+        if (batchSize === 1) return undefined;
+        const widest = choices.findIndex((choice) => batchSizeOf(choice) === batchSize);
         return halvesOf(choices[widest]).map((halves) => cellOf(choices.toSpliced(widest, 1, ...halves)));
       },
     };

@@ -1,7 +1,7 @@
 import { describe, expect, it } from "vitest";
 import { failureOf } from "../checker/certificate-task.js";
 import { budgetOf } from "../core/budget.js";
-import { BreadthChooser } from "../core/cover/breadth-chooser.js";
+import { BatchSizeChooser } from "../core/cover/batch-size-chooser.js";
 import { searchCover } from "../core/cover/cover-search.js";
 import { Engine } from "../core/engine.js";
 import { loadSolver } from "../core/milp/index.js";
@@ -21,7 +21,7 @@ function search(network: Network, statement: Statement, attack: boolean) {
   const scores = evaluate(network, statement.centre);
   const label = scores.indexOf(Math.max(...scores));
   const property = robustnessOf(network, label);
-  const chooser = new BreadthChooser(1, seededRandom(0));
+  const chooser = new BatchSizeChooser(1, seededRandom(0));
   const options = { budget: budgetOf(60), seed: 0, attack, certificates: true, minViolation: 0, chooser };
   return {
     label,

@@ -46,8 +46,8 @@ class Question {
   prove(lead: number, cuts: Cut[] = []): { stage: string; certificate: Certificate } | undefined {
     const engine = new Engine(this.leadingBy(lead), leafSolver);
     const [region, property] = [regionOfBox(this.box), robustnessOf(this.network, this.label)];
-    const [screened] = engine.screen([{ region, property }], OPTIONS);
-    const outcome = screened ?? engine.decide(region, property, { ...OPTIONS, cuts });
+    const [byIbp] = engine.proveByIbp([{ region, property }], OPTIONS);
+    const outcome = byIbp ?? engine.decide(region, property, { ...OPTIONS, cuts });
     if (outcome.kind === "counterexample") return undefined;
     if (outcome.kind !== "proved" || !outcome.certificate) return expect.fail(outcome.kind);
     return { stage: outcome.stage, certificate: outcome.certificate };

@@ -14,7 +14,7 @@ import { marginOf, robustnessOf } from "../core/network/property.js";
 import { seededRandom } from "../core/random.js";
 import { expectAgreement, importSpec, randomFloats, withReference } from "../importer/testing/agreement.js";
 import { chain } from "../importer/testing/case-builders.js";
-import { CURVED_CASES, GATED_CASES } from "../importer/testing/curved-cases.js";
+import { GATED_CASES, NONLINEAR_CASES } from "../importer/testing/nonlinear-cases.js";
 import { filesOf, floats } from "../importer/testing/write-model.js";
 import { subjectOf } from "../regions/subject.js";
 import { decodeCertificate } from "../results/certificate/decode.js";
@@ -88,9 +88,9 @@ function halvesOf(proof: Proof): Proof[] {
   return [...ofSplits, ...ofCases];
 }
 
-describe.each(Object.keys(CURVED_CASES))("%s", (name) => {
+describe.each(Object.keys(NONLINEAR_CASES))("%s", (name) => {
   test("agrees with ONNX Runtime, and is enclosed, proved, refuted and checked", async () => {
-    const { network } = await expectAgreement(CURVED_CASES[name]);
+    const { network } = await expectAgreement(NONLINEAR_CASES[name]);
     if (name in GATED_CASES) expect(network.layers.map(({ curve }) => curve !== undefined)).toEqual([true]);
     const { property, regionAt, decide, check, refutedAt } = questionOn(network, 5);
     for (const epsilon of [0, 1e-7, 0.05]) expectEnclosed(network, regionAt(epsilon).outer);

@@ -14,8 +14,8 @@ import { marginOf } from "../core/network/property.js";
 import { unrolled } from "../core/network/unroll.js";
 import { seededRandom } from "../core/random.js";
 import { Lanes } from "../core/search/lanes.js";
+import { proveByIbp } from "../core/tensor/ibp.js";
 import { PORTABLE_BACKEND } from "../core/tensor/portable-backend.js";
-import { screen } from "../core/tensor/screen.js";
 import { TensorPasses } from "../core/tensor/tensor-passes.js";
 import { problemAt, randomCentre, samplePoint } from "../core/testing/problems.js";
 import { importSpec } from "../importer/testing/agreement.js";
@@ -128,7 +128,7 @@ describe.each(NETWORKS)("a %s network with products", (_, network) => {
   it.each([PORTABLE_BACKEND, fastestBackend()])("is refuted by the attack at a large ε: $name", (backend) => {
     const { region, property } = problemOf(network, 1);
     const engine = new Engine(network, undefined, backend);
-    expect(engine.screen([{ region, property }], { budget: UNLIMITED })).toEqual([undefined]);
+    expect(engine.proveByIbp([{ region, property }], { budget: UNLIMITED })).toEqual([undefined]);
     const [{ scores }] = engine.classify([region.inner.lower]);
     expect([...scores]).toEqual(
       [...evaluate(network, region.inner.lower)].map((score) => expect.closeTo(score, 3)),
@@ -157,20 +157,20 @@ describe("interval arithmetic on a mini-batch", () => {
       (ends) => ends[certified.outputs.start],
     );
     const questions = [low - 0.1 * (high - low), low].map((bound) => ({ box, property: atLeast(bound) }));
-    expect(screen(passes, questions).map(Boolean)).toEqual([true, false]);
+    expect(proveByIbp(passes, questions).map(Boolean)).toEqual([true, false]);
   });
 
   it("allows for rounding on a single point", () => {
     const point = { lower: box.lower, upper: box.lower };
     const [score] = evaluate(certified, box.lower);
     const questions = [score - 0.01, score].map((bound) => ({ box: point, property: atLeast(bound) }));
-    expect(screen(passes, questions).map(Boolean)).toEqual([true, false]);
+    expect(proveByIbp(passes, questions).map(Boolean)).toEqual([true, false]);
   });
 
   it("proves nothing where float32 overflows", () => {
     const huge = { lower: box.lower.map(() => 3e38), upper: box.upper.map(() => 3e38) };
     const questions = [huge, box].map((one) => ({ box: one, property: atLeast(-1e300) }));
-    expect(screen(passes, questions).map(Boolean)).toEqual([false, true]);
+    expect(proveByIbp(passes, questions).map(Boolean)).toEqual([false, true]);
   });
 });
 

@@ -3,7 +3,7 @@ import { failureOf } from "../checker/certificate-task.js";
 import { gainOver } from "../checker/shape-bound.js";
 import { Intervals } from "../core/bounds/intervals.js";
 import { budgetOf } from "../core/budget.js";
-import { BreadthChooser } from "../core/cover/breadth-chooser.js";
+import { BatchSizeChooser } from "../core/cover/batch-size-chooser.js";
 import { searchCover } from "../core/cover/cover-search.js";
 import { gainOf } from "../core/cover/shape-gain.js";
 import { Engine } from "../core/engine.js";
@@ -61,7 +61,7 @@ function search(network: Network, statement: Statement, { maxBatch = 1024, attac
   const label = scores.indexOf(Math.max(...scores));
   const property = robustnessOf(network, label);
   const engine = new Engine(network);
-  const chooser = new BreadthChooser(maxBatch, seededRandom(0));
+  const chooser = new BatchSizeChooser(maxBatch, seededRandom(0));
   const options = { budget: budgetOf(60), seed: 0, attack, certificates: true, minViolation: 0, chooser };
   const outcome = searchCover(engine, perturbedOf(statement), property, options);
   const networkKey = String(network.weights);
@@ -204,12 +204,12 @@ it("rejects a cover that leaves members out, or is claimed for more", () => {
   expect(failure(cover.slice(-1), { ...statement, perturbation: "patch" })).toMatch(/not refuted/);
 });
 
-it("learns the breadth that is fastest", () => {
-  const chooser = new BreadthChooser(1024, seededRandom(1));
+it("learns the batch size that is fastest", () => {
+  const chooser = new BatchSizeChooser(1024, seededRandom(1));
   const chosen = Array.from({ length: 120 }, () => {
-    const breadth = chooser.choose();
-    chooser.learn(breadth, 100 / (1 + Math.abs(Math.log2(breadth / 128))));
-    return breadth;
+    const batchSize = chooser.choose();
+    chooser.learn(batchSize, 100 / (1 + Math.abs(Math.log2(batchSize / 128))));
+    return batchSize;
   });
-  expect(chosen.slice(60).filter((breadth) => breadth === 128).length).toBeGreaterThan(45);
+  expect(chosen.slice(60).filter((batchSize) => batchSize === 128).length).toBeGreaterThan(45);
 });

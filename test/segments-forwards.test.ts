@@ -8,7 +8,7 @@ import { neuronsOf } from "../checker/testing/products.js";
 import { ForwardBounds } from "../core/bounds/forward-bounds.js";
 import { Intervals } from "../core/bounds/intervals.js";
 import { budgetOf, UNLIMITED } from "../core/budget.js";
-import { BreadthChooser, FIRST_BREADTH } from "../core/cover/breadth-chooser.js";
+import { BatchSizeChooser, FIRST_BATCH_SIZE } from "../core/cover/batch-size-chooser.js";
 import { searchCover } from "../core/cover/cover-search.js";
 import { Engine } from "../core/engine.js";
 import { evaluate, preActivations } from "../core/network/network.js";
@@ -60,7 +60,7 @@ describe.each([
   it("is proved forwards, by a certificate that passes", () => {
     const scores = evaluate(network, CENTRE);
     const label = scores.indexOf(Math.max(...scores));
-    const chooser = new BreadthChooser(1024, seededRandom(0), 8 * FIRST_BREADTH.tensors);
+    const chooser = new BatchSizeChooser(1024, seededRandom(0), 8 * FIRST_BATCH_SIZE.tensors);
     const options = {
       budget: budgetOf(60),
       seed: 0,
@@ -84,8 +84,8 @@ describe.each([
 
 it("takes equal pixels for copies only where the model receives them alike", () => {
   const plain = statementOn(new Float32Array(6).fill(0.5), "brightness", 0.1);
-  const reception = { ...plain.reception, mean: Float64Array.of(0, 0, 0.4, 0.4, 0.4, 0.3) };
-  const region = perturbedOf({ ...plain, reception });
+  const quantisation = { ...plain.quantisation, mean: Float64Array.of(0, 0, 0.4, 0.4, 0.4, 0.3) };
+  const region = perturbedOf({ ...plain, quantisation });
   expect(region.root.enclose().shape).toMatchObject({
     copies: [
       [0, 1],

@@ -69,11 +69,11 @@ async function inspect(path: string, options: ImportOptions) {
 }
 
 /** A run does not print these, since there is nothing to do about them. */
-function detailsOf({ grids, droppedTail }: ImportedModel): string[] {
+function detailsOf({ grids, droppedHead }: ImportedModel): string[] {
   const inFloat64 = "The model is in float64. If ONNX Runtime cannot run it so, it checks a float32 copy.";
   return [
     ...(grids.some(({ kind }) => kind === "float64") ? [inFloat64] : []),
-    ...(droppedTail ? [`The final ${droppedTail} is dropped: it does not change which class wins.`] : []),
+    ...(droppedHead ? [`The final ${droppedHead} is dropped: it does not change which class wins.`] : []),
   ];
 }
 

@@ -1,15 +1,15 @@
 import { type Budget, UNLIMITED } from "../budget.js";
 import type { TensorKernels } from "../kernels/bound-kernels.js";
-import { type Segment, symbolsOf } from "../network/cell.js";
+import { generatorsOf, type Segment } from "../network/cell.js";
 import { UNIT_ROUNDOFF } from "../network/inexact.js";
 import { isLinear, isNonlinear, isRelu, type Layer } from "../network/network.js";
 import { fanIn } from "../network/product.js";
 import { FORWARD_RULES, type Forward } from "../network/proof.js";
 import { lastReaders } from "../network/reach.js";
+import { GeneratorStore, type Seed } from "./generator-store.js";
 import type { Intervals } from "./intervals.js";
-import { type Seed, SymbolStore } from "./symbol-store.js";
 
-/** Rounding errors grow like intervals. One that reaches this share of its neuron's spread becomes a symbol. */
+/** Rounding errors grow like intervals. One that reaches this share of its neuron's spread becomes a generator. */
 const LOOSE_SHARE = 2 ** -6;
 /** The same for a neuron that hardly moves, as a share of its value. */
 const LOOSE_CONSTANT = 2 ** -30;
@@ -31,7 +31,7 @@ export function zonotopeDepth({ layers }: Intervals): number {
  */
 export class ForwardBounds {
   private readonly kernels: TensorKernels;
-  private readonly store: SymbolStore;
+  private readonly store: GeneratorStore;
   private readonly lastReaders: number[];
   private readonly listed = { neurons: [] as number[], slopes: [] as number[] };
   /** The layers that have been narrowed. */
@@ -52,9 +52,9 @@ export class ForwardBounds {
   ) {
     this.depth = Math.min(depth, zonotopeDepth(intervals));
     this.kernels = intervals.kernels.tensors as TensorKernels;
-    this.store = new SymbolStore(this.kernels, intervals.tables.multipliers);
+    this.store = new GeneratorStore(this.kernels, intervals.tables.multipliers);
     this.lastReaders = lastReaders(intervals.network);
-    this.kernels.symbols.tables.spread.fill(0);
+    this.kernels.generators.tables.spread.fill(0);
   }
 
   /** Call it on each layer in turn, once interval arithmetic has narrowed it. */
@@ -67,7 +67,7 @@ export class ForwardBounds {
       this.depth = this.done;
       return;
     }
-    const { rest, spread, wanted } = this.kernels.symbols.tables;
+    const { rest, spread, wanted } = this.kernels.generators.tables;
     for (const passed of intervals.layers.slice(this.done, index + 1)) this.boundRest(passed);
     for (let i = layer.start; i < layer.end; i++) {
       if (wanted[i] === 0) continue;
@@ -80,8 +80,8 @@ export class ForwardBounds {
     if (this.done < this.depth) this.relax(layer);
   }
 
-  /** How many symbols the unstable neurons of all its layers will take, if the later ones are like those so far. */
-  get expectedSymbols(): number {
+  /** How many generators the unstable neurons of all its layers will take, if the later ones are like those so far. */
+  get expectedGenerators(): number {
     const { layers, unstable } = this.relaxed;
     const all = this.intervals.layers.slice(0, this.depth).filter((layer) => !isLinear(layer)).length;
     return (unstable * all) / Math.max(layers, Math.min(all, TELLING_LAYERS), 1);
@@ -93,13 +93,13 @@ export class ForwardBounds {
     return { layers: this.done, neurons: Int32Array.from(neurons), slopes: Float32Array.from(slopes) };
   }
 
-  /** In place of the bounds, after a sweep: per layer, the work that one block of symbols on these inputs takes. */
+  /** In place of the bounds, after a sweep: per layer, the work that one block of generators on these inputs takes. */
   sampleWork(inputs: readonly number[]): number[] {
     this.store.add(inputs.map((input) => [[input, 1]]));
     return this.intervals.layers.slice(0, this.depth).map((layer, index) => {
       if (isLinear(layer)) return 0;
       const work = this.advance(index, UNLIMITED) ?? Number.POSITIVE_INFINITY;
-      this.kernels.symbols.tables.slopes.fill(1, layer.start, layer.end);
+      this.kernels.generators.tables.slopes.fill(1, layer.start, layer.end);
       this.done = index + 1;
       return work;
     });
@@ -107,9 +107,9 @@ export class ForwardBounds {
 
   private seedInputs(): void {
     const { activation } = this.intervals.tables;
-    const { rest, spread } = this.kernels.symbols.tables;
+    const { rest, spread } = this.kernels.generators.tables;
     const { segment, needed } = this;
-    const { own, symbols = [] } = segment ? symbolsOf(segment) : {};
+    const { own, generators = [] } = segment ? generatorsOf(segment) : {};
     const seeds: Seed[] = [];
     for (let i = 0; i < this.intervals.inputCount; i++) {
       rest[2 * i] = segment?.middle[i] ?? activation[2 * i];
@@ -118,13 +118,13 @@ export class ForwardBounds {
       if (needed[i] === 1 && spread[i] > 0) seeds.push([i, spread[i]]);
     }
     this.store.add(seeds.map((seed) => [seed]));
-    for (const [i, coefficient] of symbols.flat()) spread[i] += Math.abs(coefficient);
+    for (const [i, coefficient] of generators.flat()) spread[i] += Math.abs(coefficient);
     // Those that move few inputs reach few neurons, and should share their blocks.
-    const shared = symbols.map((symbol) => symbol.filter(([i]) => needed[i] === 1));
+    const shared = generators.map((generator) => generator.filter(([i]) => needed[i] === 1));
     this.store.add(shared.sort((a, b) => a.length - b.length));
   }
 
-  /** Takes the symbols through the layers up to the one at `index`. */
+  /** Takes the generators through the layers up to the one at `index`. */
   private advance(index: number, budget: Budget): number | undefined {
     const { layers, inputCount } = this.intervals;
     this.markWanted(index);
@@ -139,7 +139,7 @@ export class ForwardBounds {
   private markWanted(index: number): void {
     const { layers, network, tables } = this.intervals;
     const { rowStart, columns } = network;
-    const { wanted } = this.kernels.symbols.tables;
+    const { wanted } = this.kernels.generators.tables;
     const first = layers[this.done].start;
     for (let k = this.done; k <= index; k++) {
       const { start, end } = layers[k];
@@ -156,7 +156,7 @@ export class ForwardBounds {
   /** The middle of each wanted pre-activation of a layer, and its error. */
   private boundRest(layer: Layer): void {
     const { rowStart, columns, weights, weightError, bias, biasError } = this.intervals.network;
-    const { rest, spread, wanted, hasRest, sums, sizes } = this.kernels.symbols.tables;
+    const { rest, spread, wanted, hasRest, sums, sizes } = this.kernels.generators.tables;
     const { start, end, product } = layer;
     const sizeOf = (j: number) => Math.abs(rest[2 * j]) + spread[j] + rest[2 * j + 1];
     if (product !== undefined) {
@@ -187,10 +187,10 @@ export class ForwardBounds {
     }
   }
 
-  /** Turns the pre-activations of a layer into activations, with a new symbol for each loose one. */
+  /** Turns the pre-activations of a layer into activations, with a new generator for each loose one. */
   private relax({ start, end }: Layer): void {
     const { lower, upper } = this.intervals.tables;
-    const { rest, spread, slopes, wanted } = this.kernels.symbols.tables;
+    const { rest, spread, slopes, wanted } = this.kernels.generators.tables;
     const seeds: Seed[] = [];
     for (let i = start; i < end; i++) {
       const [low, high] = [lower[i], upper[i]];
@@ -208,10 +208,10 @@ export class ForwardBounds {
         middle = slopes[i] * middle + most / 2;
         spread[i] *= slopes[i];
       }
-      const isSymbol = low < 0 || error > LOOSE_SHARE * spread[i] + LOOSE_CONSTANT * Math.abs(middle);
+      const isGenerator = low < 0 || error > LOOSE_SHARE * spread[i] + LOOSE_CONSTANT * Math.abs(middle);
       rest[2 * i] = middle;
-      rest[2 * i + 1] = isSymbol ? 0 : error;
-      if (!isSymbol) continue;
+      rest[2 * i + 1] = isGenerator ? 0 : error;
+      if (!isGenerator) continue;
       spread[i] += error;
       seeds.push([i, error]);
       this.listed.neurons.push(i);

@@ -251,8 +251,8 @@ export class Intervals {
 
   private narrowProduct(layer: Layer, { error }: Product): void {
     const { start, end } = layer;
-    const { products, symbols, indexOf } = this.kernels.tensors as TensorKernels;
-    const { sums, everything } = symbols.tables;
+    const { products, generators, indexOf } = this.kernels.tensors as TensorKernels;
+    const { sums, everything } = generators.tables;
     const { activation, alive, magnitude, slack, lower, upper, liveStart } = this.tables;
     products.multiplyIntervals(
       indexOf(layer),

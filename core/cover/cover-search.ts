@@ -6,7 +6,7 @@ import { hasProducts } from "../network/network.js";
 import type { Proof } from "../network/proof.js";
 import { marginOf, type Property } from "../network/property.js";
 import { TIMEOUT } from "../outcome.js";
-import type { BreadthChooser } from "./breadth-chooser.js";
+import type { BatchSizeChooser } from "./batch-size-chooser.js";
 import { CellAttack } from "./cell-attack.js";
 
 export interface CoverOptions {
@@ -15,7 +15,7 @@ export interface CoverOptions {
   readonly attack: boolean;
   readonly certificates: boolean;
   readonly minViolation: number;
-  readonly chooser: BreadthChooser;
+  readonly chooser: BatchSizeChooser;
 }
 
 export type CoverOutcome = { readonly stage: string } & (
@@ -89,7 +89,7 @@ class CoverSearch {
   run(root: Node): CoverOutcome {
     const { attack, centre, options } = this;
     if (options.attack) this.note(attack.search(root.cell, centre, FIRST_ATTACK));
-    options.chooser.setbacks.startOver();
+    options.chooser.backOff.startOver();
     const waiting = [root];
     while (waiting.length > 0 && this.goesOn) this.proveNextBatch(waiting);
     if (this.goesOn && (this.reason || this.putOff.length > 0)) this.note(attack.flush());
@@ -111,28 +111,28 @@ class CoverSearch {
 
   private proveNextBatch(waiting: Node[]): void {
     const { chooser, budget } = this.options;
-    const breadth = chooser.choose();
+    const batchSize = chooser.choose();
     const start = performance.now();
     let members = 0;
     // Cells that are left over from smaller batches go with this one, so that every arm is timed on as much.
-    for (let taken = 0; 2 * taken <= breadth && waiting.length > 0 && this.goesOn; ) {
+    for (let taken = 0; 2 * taken <= batchSize && waiting.length > 0 && this.goesOn; ) {
       const batch = waiting.pop() as Node;
-      if (batch.cell.breadth > breadth && divide(batch, waiting)) continue;
+      if (batch.cell.batchSize > batchSize && divide(batch, waiting)) continue;
       for (const open = [batch]; open.length > 0 && this.goesOn; ) {
         const node = open.pop() as Node;
-        if (!chooser.setbacks.isWorthTrying(node.cell.breadth) && divide(node, open)) continue;
+        if (!chooser.backOff.isWorthTrying(node.cell.batchSize) && divide(node, open)) continue;
         const isSettled = this.settle(node, budgetOf(FIRST_SHARE * budget.secondsLeft(), budget));
-        if (this.goesOn) chooser.setbacks.note(node.cell.breadth, isSettled);
+        if (this.goesOn) chooser.backOff.note(node.cell.batchSize, isSettled);
         if (isSettled) continue;
         const parts: Node[] = [];
-        const isWorthDividing = node.cell.breadth > 1 || !this.reason;
+        const isWorthDividing = node.cell.batchSize > 1 || !this.reason;
         if (!(isWorthDividing && divide(node, parts)) && this.goesOn) this.reason ??= UNDECIDED;
         for (const part of parts) if (!(node.isHopeless && divide(part, open))) open.push(part);
       }
-      taken += batch.cell.breadth;
+      taken += batch.cell.batchSize;
       members += batch.cell.members;
     }
-    if (this.goesOn) chooser.learn(breadth, (1000 * members) / (performance.now() - start));
+    if (this.goesOn) chooser.learn(batchSize, (1000 * members) / (performance.now() - start));
   }
 
   /** False if the cell is to be divided. `memberBudget` is for a cell that is one box. */
@@ -144,12 +144,12 @@ class CoverSearch {
       return true;
     }
     const { box, shape } = enclosure;
-    const [screened] = engine.screen([{ region: { outer: box, inner: box }, property }], options);
-    if (screened) return this.keep(node, proofOf(screened));
+    const [byIbp] = engine.proveByIbp([{ region: { outer: box, inner: box }, property }], options);
+    if (byIbp) return this.keep(node, proofOf(byIbp));
     // Through products, linear bounds on a union cost more than intervals on each of its members.
     if (hasProducts(engine.network) && shape.kind === "sparse") return false;
     const hopeless = shape.kind === "sparse" ? this.hopeless : -Infinity;
-    const isWide = node.cell.breadth > 1;
+    const isWide = node.cell.batchSize > 1;
     const bound = engine.boundShape(enclosure, property, { ...options, hopeless, isWide });
     if (bound.proof) return this.keep(node, bound.proof);
     const lowest = bound.slopes && node.cell.lowest?.(bound.slopes);

@@ -1,8 +1,8 @@
 import { isNonlinear, type Layer, type Network, productsOf } from "../network/network.js";
 import { type Allocate, instantiate } from "./arena.js";
+import { type GeneratorKernels, layOutGenerators, simdGeneratorKernels } from "./generator-kernels.js";
 import { layOutProducts, type ProductKernels, simdProductKernels } from "./product-kernels.js";
 import { layOutSites, type SiteKernels, simdSiteKernels } from "./site-kernels.js";
-import { layOutSymbols, type SymbolKernels, simdSymbolKernels } from "./symbol-kernels.js";
 
 /** Objectives bounded at once. A lane table holds this many numbers per value. */
 export const BOUND_LANES = 8;
@@ -120,7 +120,7 @@ export interface BoundKernels {
 /** In the same memory, with a row of each table per value. */
 export interface TensorKernels {
   readonly products: ProductKernels;
-  readonly symbols: SymbolKernels;
+  readonly generators: GeneratorKernels;
   /** The place of a layer's product among the network's. */
   indexOf(layer: Layer): number;
   /** Once the objectives have moved on from a product's values: charges their slack, and clears their λ. */
@@ -152,7 +152,7 @@ export function simdBoundKernels(network: Network): BoundKernels {
   const [size, products] = [network.outputs.end, productsOf(network)];
   const layOutTensors = (allocate: Allocate) => ({
     products: layOutProducts(allocate, products),
-    symbols: layOutSymbols(allocate, size),
+    generators: layOutGenerators(allocate, size),
   });
   let sites: SiteKernels["tables"] | undefined;
   const { tables, extra, exports, address } = instantiate(
@@ -187,7 +187,7 @@ export function simdBoundKernels(network: Network): BoundKernels {
     sites: sites && simdSiteKernels(sites, exports, address),
     tensors: extra && {
       products: placedByValue(network, simdProductKernels(extra.products, exports)),
-      symbols: simdSymbolKernels(tables, extra.symbols, exports),
+      generators: simdGeneratorKernels(tables, extra.generators, exports),
       indexOf: ({ product }) => (product ? products.indexOf(product) : -1),
       chargeProduct: exports.chargeProduct.bind(null, address),
     },

@@ -8,10 +8,10 @@ export const LANES = 16;
 export const MOMENT_DECAY = 0.6;
 export const VARIANCE_DECAY = 0.9;
 /**
- * What a node does with its row. A ReLU `underCeiling` follows its `ceiling`, which nothing reads. The line above
- * that ReLU is a mixture of the ceiling and the chord.
+ * What a node does with its row. A ReLU `underNeuronCut` follows its `neuronCut`, which nothing reads. The line above
+ * that ReLU is a mixture of the single-neuron cut and the chord.
  */
-export const NODE = { linear: 0, relu: 1, underCeiling: 2, ceiling: 3 } as const;
+export const NODE = { linear: 0, relu: 1, underNeuronCut: 2, neuronCut: 3 } as const;
 
 /**
  * The order is that of `Tables` in assembly/lanes.ts.
@@ -35,7 +35,7 @@ function laneTables(allocate: Allocate, rows: number, entries: number, hasProduc
     readerEntries: allocate(Int32Array, 2 * entries),
     bias: perNode(),
     /** One of `NODE`. */
-    isKinked: allocate(Uint8Array, rows),
+    isUnstable: allocate(Uint8Array, rows),
     /** The line above a ReLU on its interval, and one over that interval's width. */
     chordSlope: perNode(),
     chordOffset: perNode(),
@@ -48,7 +48,7 @@ function laneTables(allocate: Allocate, rows: number, entries: number, hasProduc
     relaxed: readByEntries(),
     /** 1 for a neuron split to active, −1 to inactive, else 0. */
     phase: perNodeAndLane(),
-    /** The multiplier of a split neuron's constraint, or for a free one the slope below it or its ceiling's share. */
+    /** The multiplier of a split neuron's constraint, or for a free one the slope below it or its single-neuron cut's share. */
     parameter: perNodeAndLane(),
     bestMu: perNodeAndLane(),
     moment: perNodeAndLane(),
@@ -66,8 +66,8 @@ function laneTables(allocate: Allocate, rows: number, entries: number, hasProduc
     /** The size of a change in the objective that matters. */
     unit: perLane(),
     sum: perLane(),
-    /** Per kinked neuron: its node, its phase before any split, and one over its row's unit. */
-    kinkedNodes: allocate(Int32Array, rows),
+    /** Per unstable neuron: its node, its phase before any split, and one over its row's unit. */
+    unstableNodes: allocate(Int32Array, rows),
     rootPhase: perNode(),
     inverseUnit: allocate(Float64Array, rows),
     /** The unit of each lane's objective. */
@@ -82,7 +82,7 @@ function laneTables(allocate: Allocate, rows: number, entries: number, hasProduc
     highestCost: perLane(),
     /** The share of the gradient that `descend` lets through an inactive neuron. */
     leak: perLane(),
-    /** Per kinked neuron, a factor on that cost. */
+    /** Per unstable neuron, a factor on that cost. */
     splitFactor: perNode(),
   };
 }
@@ -105,11 +105,11 @@ export interface LaneKernels {
   descend(inputCount: number, nodeCount: number, from: number, to: number, step: number): void;
   /**
    * Starts the first `count` of the `chosen` lanes afresh. Between steps `relaxed` is free, and holds their parameters:
-   * a run of `kinked` numbers for each.
+   * a run of `unstable` numbers for each.
    */
-  admit(count: number, kinked: number): void;
+  admit(count: number, unstable: number): void;
   /** The way back: writes such runs of the parameters to `relaxed` and of the best μ to `mu`, and finds `costliest`. */
-  retire(count: number, kinked: number): void;
+  retire(count: number, unstable: number): void;
   /** Adds `factor` times a target to a lane's objective. */
   addTarget(lane: number, row: number, factor: number): void;
   /** A target's value in one lane of `exact` or of `relaxed`. */

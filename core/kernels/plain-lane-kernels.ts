@@ -27,7 +27,7 @@ export class PlainLaneKernels implements LaneKernels {
     const t = this.tables;
     if (to === nodeCount) t.bound.set(t.constant);
     for (let i = to - 1; i >= from; i--) {
-      if (t.isKinked[i] === NODE.ceiling) continue;
+      if (t.isUnstable[i] === NODE.neuronCut) continue;
       this.gather(t.readerStart, t.readerEntries, this.readerWeights, i, t.mu);
       for (let lane = 0, at = i * LANES; lane < LANES; lane++, at++) {
         const lambda = this.sum[lane] + t.objective[at];
@@ -38,12 +38,12 @@ export class PlainLaneKernels implements LaneKernels {
           continue;
         }
         t.mu[at] = lambda;
-        if (t.isKinked[i]) {
+        if (t.isUnstable[i]) {
           t.lambda[at] = lambda;
-          const onCeiling = this.isUnderCeiling(i, at) ? lambda * t.parameter[at] : 0;
-          if (t.isKinked[i] === NODE.underCeiling) t.mu[at - LANES] = onCeiling;
-          t.mu[at] = (lambda - onCeiling) * this.slopeAt(i, at) - t.phase[at] * t.parameter[at];
-          t.bound[lane] += (lambda - onCeiling) * this.offsetAt(i, at) + onCeiling * t.bias[i - 1];
+          const onNeuronCut = this.isUnderNeuronCut(i, at) ? lambda * t.parameter[at] : 0;
+          if (t.isUnstable[i] === NODE.underNeuronCut) t.mu[at - LANES] = onNeuronCut;
+          t.mu[at] = (lambda - onNeuronCut) * this.slopeAt(i, at) - t.phase[at] * t.parameter[at];
+          t.bound[lane] += (lambda - onNeuronCut) * this.offsetAt(i, at) + onNeuronCut * t.bias[i - 1];
         }
         t.bound[lane] += t.mu[at] * t.bias[i];
       }
@@ -60,11 +60,11 @@ export class PlainLaneKernels implements LaneKernels {
       for (let lane = 0, at = i * LANES; lane < LANES; lane++, at++) {
         const z = this.sum[lane] + t.bias[i];
         t.relaxed[at] = z;
-        if (t.isKinked[i] === NODE.linear) continue;
+        if (t.isUnstable[i] === NODE.linear) continue;
         if (t.bound[lane] > t.bestBound[lane]) t.bestMu[at] = t.mu[at];
-        if (t.isKinked[i] === NODE.ceiling) continue;
+        if (t.isUnstable[i] === NODE.neuronCut) continue;
         const line = this.slopeAt(i, at) * z + this.offsetAt(i, at);
-        const rise = this.isUnderCeiling(i, at) ? t.relaxed[at - LANES] - line : 0;
+        const rise = this.isUnderNeuronCut(i, at) ? t.relaxed[at - LANES] - line : 0;
         t.relaxed[at] = line + t.parameter[at] * rise;
         this.stepUphill(i, lane, z, rise);
       }
@@ -77,11 +77,11 @@ export class PlainLaneKernels implements LaneKernels {
     const t = this.tables;
     if (from === 0) t.exactValue.set(t.constant);
     for (let i = from; i < to; i++) {
-      if (t.isKinked[i] === NODE.ceiling) continue;
+      if (t.isUnstable[i] === NODE.neuronCut) continue;
       if (i >= inputCount) this.gather(t.rowStart, t.rowEntries, this.rowWeights, i, t.exact);
       for (let lane = 0, at = i * LANES; lane < LANES; lane++, at++) {
         if (i >= inputCount)
-          t.exact[at] = Math.max(this.sum[lane] + t.bias[i], t.isKinked[i] ? 0 : -Infinity);
+          t.exact[at] = Math.max(this.sum[lane] + t.bias[i], t.isUnstable[i] ? 0 : -Infinity);
         t.exactValue[lane] += t.objective[at] * t.exact[at];
       }
     }
@@ -96,35 +96,35 @@ export class PlainLaneKernels implements LaneKernels {
         if (i < inputCount) {
           t.lambda[at] = gradient;
           t.exact[at] = Math.max(-1, Math.min(1, t.exact[at] - step * Math.sign(gradient)));
-        } else t.mu[at] = t.isKinked[i] && !(t.exact[at] > 0) ? t.leak[lane] * gradient : gradient;
+        } else t.mu[at] = t.isUnstable[i] && !(t.exact[at] > 0) ? t.leak[lane] * gradient : gradient;
       }
     }
   }
 
-  admit(count: number, kinked: number): void {
+  admit(count: number, unstable: number): void {
     const t = this.tables;
     t.chosen.subarray(0, count).forEach((lane, c) => {
-      for (let k = 0; k < kinked; k++) {
-        const at = t.kinkedNodes[k] * LANES + lane;
+      for (let k = 0; k < unstable; k++) {
+        const at = t.unstableNodes[k] * LANES + lane;
         t.phase[at] = t.rootPhase[k];
-        t.parameter[at] = t.relaxed[c * kinked + k];
+        t.parameter[at] = t.relaxed[c * unstable + k];
         t.moment[at] = 0;
         t.variance[at] = 0;
       }
     });
   }
 
-  retire(count: number, kinked: number): void {
+  retire(count: number, unstable: number): void {
     const t = this.tables;
     t.chosen.subarray(0, count).forEach((lane, c) => {
       [t.costliest[lane], t.highestCost[lane]] = [-1, 0];
-      for (let k = 0; k < kinked; k++) {
-        const at = t.kinkedNodes[k] * LANES + lane;
-        t.relaxed[c * kinked + k] = t.parameter[at];
-        t.mu[c * kinked + k] = t.bestMu[at] * t.objectiveUnit[lane] * t.inverseUnit[k];
+      for (let k = 0; k < unstable; k++) {
+        const at = t.unstableNodes[k] * LANES + lane;
+        t.relaxed[c * unstable + k] = t.parameter[at];
+        t.mu[c * unstable + k] = t.bestMu[at] * t.objectiveUnit[lane] * t.inverseUnit[k];
         const cost =
           (LAST_RESORT * Math.abs(t.lambda[at]) - t.lambda[at]) *
-          t.chordOffset[t.kinkedNodes[k]] *
+          t.chordOffset[t.unstableNodes[k]] *
           t.splitFactor[k];
         if (t.phase[at] === 0 && cost > t.highestCost[lane])
           [t.costliest[lane], t.highestCost[lane]] = [k, cost];
@@ -173,9 +173,9 @@ export class PlainLaneKernels implements LaneKernels {
     return t.phase[at] === 0 && t.lambda[at] < 0 ? t.chordOffset[i] : 0;
   }
 
-  private isUnderCeiling(i: number, at: number): boolean {
+  private isUnderNeuronCut(i: number, at: number): boolean {
     const t = this.tables;
-    return t.isKinked[i] === NODE.underCeiling && t.phase[at] === 0 && t.lambda[at] < 0;
+    return t.isUnstable[i] === NODE.underNeuronCut && t.phase[at] === 0 && t.lambda[at] < 0;
   }
 
   private stepUphill(i: number, lane: number, z: number, rise: number): void {

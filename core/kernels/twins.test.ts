@@ -5,8 +5,8 @@ import { UNLIMITED } from "../budget.js";
 import { regionOfBall } from "../network/box.js";
 import { seededRandom } from "../random.js";
 import { Lanes, laneKernelsFor } from "../search/lanes.js";
-import { randomCeilings } from "../testing/ceilings.js";
 import { SHAPES, tinyNetwork } from "../testing/networks.js";
+import { randomNeuronCuts } from "../testing/neuron-cuts.js";
 import { randomCentre, randomDense } from "../testing/problems.js";
 import { simdBoundKernels } from "./bound-kernels.js";
 import { LANES, NODE } from "./lane-kernels.js";
@@ -39,31 +39,31 @@ describe.each(networks)("the SIMD kernels and their plain twins, on a %s network
         const random = seededRandom(2);
         const intervals = swept(new Intervals(network, kernels));
         const listed = Int32Array.from(network.layers.flatMap((layer) => intervals.relaxedIn(layer)));
-        const ceilings = randomCeilings(intervals, random);
+        const neuronCuts = randomNeuronCuts(intervals, random);
         const queries = Array.from({ length: 11 }, (_, k) => ({
           forms: [form],
           weights: [k],
           multipliers: Float32Array.from(listed, () => random() - 0.5),
           phases: [{ neuron: listed[k % listed.length], isActive: k % 2 === 0 }],
-          inequalityWeights: Float32Array.from(ceilings.rows, random),
+          inequalityWeights: Float32Array.from(neuronCuts.rows, random),
         }));
         const { lower, upper, trace, slack } = intervals.tables;
-        const bounds = intervals.lowerBounds(queries, listed, true, ceilings);
+        const bounds = intervals.lowerBounds(queries, listed, true, neuronCuts);
         return [...bounds, ...lower, ...upper, ...trace, ...slack.map((value) => value * 1e12)];
       },
     );
     expectClose(simd, plain, 1e-12);
   });
 
-  it.each([false, true])("take the same steps, with ceilings: %s", (hasCeilings) => {
+  it.each([false, true])("take the same steps, with single-neuron cuts: %s", (hasNeuronCuts) => {
     const [simd, plain] = [undefined, new PlainLaneKernels(laneKernelsFor(network).tables)].map((kernels) => {
       const random = seededRandom(3);
       const lanes = new Lanes(swept(new Intervals(network)), kernels);
       const { tables } = lanes;
-      const ceilings = hasCeilings ? randomCeilings(lanes.intervals, random) : undefined;
-      lanes.load(targets, new Set(), UNLIMITED, "abridged", ceilings);
-      expect(lanes.nodes.every((node) => tables.isKinked[node] === NODE.underCeiling)).toBe(
-        hasCeilings || lanes.nodes.length === 0,
+      const neuronCuts = hasNeuronCuts ? randomNeuronCuts(lanes.intervals, random) : undefined;
+      lanes.load(targets, new Set(), UNLIMITED, "abridged", neuronCuts);
+      expect(lanes.nodes.every((node) => tables.isUnstable[node] === NODE.underNeuronCut)).toBe(
+        hasNeuronCuts || lanes.nodes.length === 0,
       );
       for (let lane = 0; lane < LANES; lane++) lanes.setObjective(lane, [form], [1 + lane / 8]);
       for (let at = 0; at < lanes.nodeCount * LANES; at++) {
@@ -82,15 +82,15 @@ describe.each(networks)("the SIMD kernels and their plain twins, on a %s network
         (table) => [...table],
       );
 
-      const kinked = lanes.nodes.length;
+      const unstable = lanes.nodes.length;
       tables.chosen.set([2, 7, 15]);
-      lanes.kernels.retire(3, kinked);
+      lanes.kernels.retire(3, unstable);
       const retired = [
-        ...tables.mu.subarray(0, 3 * kinked),
+        ...tables.mu.subarray(0, 3 * unstable),
         ...[2, 7, 15].map((lane) => tables.costliest[lane]),
       ];
       tables.chosen.set([7, 0, 9]);
-      lanes.kernels.admit(3, kinked);
+      lanes.kernels.admit(3, unstable);
       return [...stepped, ...retired, ...parameter, ...tables.phase, ...tables.moment];
     });
     expectClose(simd, plain, 1e-4);

@@ -30,19 +30,19 @@ export interface Twins {
   readonly own: readonly number[];
 }
 
-/** A segment's points as `middle + Σ t · symbol ± own`, with one t in [−1, 1] for each symbol. */
-export function symbolsOf({ direction, error, twins = [], copies = [] }: Segment) {
+/** A segment's points as `middle + Σ t · generator ± own`, with one t in [−1, 1] for each generator. */
+export function generatorsOf({ direction, error, twins = [], copies = [] }: Segment) {
   const own = error.slice();
-  const symbols: (readonly [feature: number, coefficient: number])[][] = [[...direction.entries()]];
+  const generators: (readonly [feature: number, coefficient: number])[][] = [[...direction.entries()]];
   for (const group of twins) {
-    symbols.push(group.features.map((feature) => [feature, group.shared]));
+    generators.push(group.features.map((feature) => [feature, group.shared]));
     for (const [k, feature] of group.features.entries()) own[feature] = group.own[k];
   }
   for (const features of copies) {
-    symbols.push(features.map((feature) => [feature, own[feature]]));
+    generators.push(features.map((feature) => [feature, own[feature]]));
     for (const feature of features) own[feature] = 0;
   }
-  return { own, symbols };
+  return { own, generators };
 }
 
 /** The points within a positive radius of the centre. */
@@ -96,7 +96,7 @@ export interface Cell {
   /** How many it holds. */
   readonly members: number;
   /** Its size as a batch: the most choices that it leaves for any one parameter. */
-  readonly breadth: number;
+  readonly batchSize: number;
   enclose(): Enclosure;
   /** Cells that cover it, always the same ones. Undefined if it cannot be divided. */
   divide(): Cell[] | undefined;

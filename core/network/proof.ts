@@ -26,14 +26,14 @@ export interface Proof {
 }
 
 /**
- * Linear bounds that go with a sweep through its first layers. They hold for any slopes and symbols.
+ * Linear bounds that go with a sweep through its first layers. They hold for any slopes and generators.
  *
- * Each activation is `middle + Σ coefficient · ξ ± error`, where a symbol ξ is some number in [−1, 1]. Its
+ * Each activation is `middle + Σ coefficient · ξ ± error`, where a generator ξ is some number in [−1, 1]. Its
  * `spread` is the sum of its absolute coefficients, and its `size` is `|middle| + spread + error`. Below,
  * `raise(x)` is `x · excess + underflow`.
  *
- * - An input has the middle of its interval, a symbol of `excess` times its radius, and no error. In a cell that
- *   is a `Segment`, it has that one's `middle`, its `symbolsOf`, and a symbol of its own error.
+ * - An input has the middle of its interval, a generator of `excess` times its radius, and no error. In a cell that
+ *   is a `Segment`, it has that one's `middle`, its `generatorsOf`, and a generator of its own error.
  * - A row of n terms takes its middle and coefficients from those of its columns. With γ = (n + 4) · 2⁻⁵³, its
  *   error is `raise(biasError + γ · |bias| + Σ |weight| · (error + γ · size) + weightError · size)`. In a
  *   product, n is its `fanIn`, and its own `error` is added to γ.
@@ -44,14 +44,14 @@ export interface Proof {
  *   and, if that is inside, 0. The middle of that range joins s times the middle. Unless s is 0 or 1 and the
  *   range is [0, 0], the error becomes `raise(s · error + (most − least) / 2 + 2⁻⁵⁰ · (size + |l| + |u|))`.
  *   In that case it becomes `s · error`.
- * - If the neuron is listed, its error becomes the coefficient of a new symbol, and the error becomes zero.
+ * - If the neuron is listed, its error becomes the coefficient of a new generator, and the error becomes zero.
  *
  * The errors are part of the rules, so that a checker arrives at the same intervals.
  */
 export interface Forward {
   /** How many layers they cover, the linear ones included. None of those has a curve or is bilinear. */
   readonly layers: number;
-  /** The ReLUs that get a symbol, ascending. */
+  /** The ReLUs that get a generator, ascending. */
   readonly neurons: Int32Array;
   /** One for each of those, from 0 to 1. */
   readonly slopes: Float32Array;
@@ -139,17 +139,17 @@ export interface Dual {
    */
   readonly neurons: Int32Array;
   readonly multipliers: Float32Array;
-  /** For each ceiling, `weight · (activation − ceiling)` joins the objective. The weights are not negative. */
-  readonly ceilings?: { readonly list: Ceilings; readonly weights: Float32Array };
+  /** For each single-neuron cut, `weight · (activation − neuronCut)` joins the objective. The weights are not negative. */
+  readonly neuronCuts?: { readonly list: NeuronCuts; readonly weights: Float32Array };
 }
 
 /**
  * Planes above the activations of some ReLUs, valid for any slopes. Duals often share them.
  *
- * A neuron's pre-activation is z, and its row reads the activations h. Its ceiling is `slopes · h + height`, where the
+ * A neuron's pre-activation is z, and its row reads the activations h. Its single-neuron cut is `slopes · h + height`, where the
  * height is the largest value of `−slopes · h` or of `z − slopes · h` over the intervals of h.
  */
-export interface Ceilings {
+export interface NeuronCuts {
   /** Ascending. For a claim, all lie in layers before the claim's neuron. */
   readonly neurons: Int32Array;
   /** For each of those in turn, one per weight of its row. */

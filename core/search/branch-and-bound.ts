@@ -82,7 +82,7 @@ export class BranchAndBound implements CaseSource<OpenClause> {
     this.splits = true;
   }
 
-  /** What `boundRoots` reached, by clause. One may hold a better bound from a search with ceilings. */
+  /** What `boundRoots` reached, by clause. One may hold a better bound from a search with single-neuron cuts. */
   rootBounds(): Map<number, number> {
     return new Map(this.roots.map(({ goal, bound }) => [goal.index, bound]));
   }
@@ -226,20 +226,20 @@ export class BranchAndBound implements CaseSource<OpenClause> {
   private check(): void {
     const unchecked = this.unchecked;
     this.unchecked = [];
-    const { ceilings } = this.task.lanes;
+    const { neuronCuts } = this.task.lanes;
     const queries = unchecked.map((subject) => ({
       forms: subject.goal.forms,
       weights: subject.weights,
       multipliers: subject.multipliers,
       phases: subject.phases(this.neurons),
-      inequalityWeights: subject.ceilingWeights,
+      inequalityWeights: subject.neuronCutWeights,
     }));
-    this.task.intervals.lowerBounds(queries, this.neurons, false, ceilings).forEach((bound, k) => {
+    this.task.intervals.lowerBounds(queries, this.neurons, false, neuronCuts).forEach((bound, k) => {
       const subject = unchecked[k];
-      const { weights, multipliers, ceilingWeights } = subject;
+      const { weights, multipliers, neuronCutWeights } = subject;
       if (bound > 0 && multipliers) {
-        const used = ceilings &&
-          ceilingWeights && { ceilings: { list: ceilings.list, weights: ceilingWeights } };
+        const used = neuronCuts &&
+          neuronCutWeights && { neuronCuts: { list: neuronCuts.list, weights: neuronCutWeights } };
         this.close(subject, { weights, neurons: this.neurons, multipliers, ...used });
       } else {
         // The estimate was too high, so this case and its halves must clear zero by more.
@@ -292,7 +292,7 @@ export class BranchAndBound implements CaseSource<OpenClause> {
 
   private close(leaf: Case<OpenClause>, dual: Omit<Dual, "kind">): void {
     if (this.task.keepsProof) leaf.dual = { ...dual, kind: "dual" };
-    this.task.proofBytes += caseBytes(dual.neurons) + (dual.ceilings?.weights.byteLength ?? 0);
+    this.task.proofBytes += caseBytes(dual.neurons) + (dual.neuronCuts?.weights.byteLength ?? 0);
     leaf.parameters = leaf.nonlinear = undefined;
     this.progress += 2 ** -leaf.depth / this.roots.length;
     this.count(leaf, -1);

@@ -24,14 +24,14 @@ export class Case<G extends Goal = Goal> {
   noise: number;
   /** What the check is expected to take off for the network's errors. It matters under a runtime's rounding. */
   allowance: number;
-  /** Slopes and split multipliers, per kinked neuron. They begin as the parent's. */
+  /** Slopes and split multipliers, per unstable neuron. They begin as the parent's. */
   parameters: Float32Array | undefined;
   /** μ at `bound`, where it is kept. */
   multipliers: Float32Array | undefined;
-  /** The weights of the lanes' ceilings, if they have any, at a bound that is proved. */
-  ceilingWeights: Float32Array | undefined;
+  /** The weights of the lanes' single-neuron cuts, if they have any, at a bound that is proved. */
+  neuronCutWeights: Float32Array | undefined;
   weights: readonly number[];
-  /** The kinked neuron that is most worth splitting here, or −1 if none costs the bound anything. */
+  /** The unstable neuron that is most worth splitting here, or −1 if none costs the bound anything. */
   split = -1;
   /** Where it is split, unless it is a ReLU. */
   at: number | undefined;

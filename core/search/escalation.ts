@@ -1,17 +1,17 @@
-import type { CeilingRows } from "../bounds/ceilings.js";
+import type { NeuronCutRows } from "../bounds/neuron-cuts.js";
 import { OutOfRange } from "../bounds/query.js";
 import { type Budget, isSpent } from "../budget.js";
 import type { Nearness } from "../outcome.js";
 import { attack, LONG_ATTACK, SHORT_ATTACK } from "./attack.js";
 import { BranchAndBound, type LpUse } from "./branch-and-bound.js";
-import { CeilingSupply } from "./ceiling-supply.js";
 import { type Checkpoint, fitsCheckpoint, followsOn } from "./checkpoint.js";
 import type { Detail } from "./fold.js";
 import { linearStage } from "./linear-stage.js";
+import { NeuronCutSupply } from "./neuron-cut-supply.js";
 import { PseudoCosts } from "./pseudo-costs.js";
-import { firstRound, firstSpellOf, hasStalled, isWorthGoingOn } from "./rounds.js";
+import { firstRound, firstTimeSliceOf, hasStalled, isWorthGoingOn } from "./rounds.js";
+import { sensitivitiesOf } from "./sensitivities.js";
 import { hasFewInputs, splitInputs } from "./split-input.js";
-import { stakesOf } from "./stakes.js";
 import {
   type CutPoint,
   type Draft,
@@ -34,7 +34,7 @@ export interface Turn {
 const ATTACK_SHARE = 0.15;
 /** With at most this many live weights, a linear program takes milliseconds. */
 const FEW_WEIGHTS = 2 ** 12;
-const LPS_PER_SPELL = 2;
+const LPS_PER_TIME_SLICE = 2;
 
 /** The steps of one search, from linear bounds to rounds of branching and tightening. */
 export class Escalation {
@@ -49,7 +49,7 @@ export class Escalation {
   private detail: Detail = "abridged";
   private lack: BranchAndBound["lacks"];
   private needsLps = false;
-  private readonly ceilings: CeilingSupply;
+  private readonly neuronCuts: NeuronCutSupply;
   private pseudoCosts: PseudoCosts | undefined;
   private startWork: number;
 
@@ -59,7 +59,7 @@ export class Escalation {
     private readonly turn: Turn,
   ) {
     this.open = clauses;
-    this.ceilings = new CeilingSupply(task, clauses);
+    this.neuronCuts = new NeuronCutSupply(task, clauses);
     this.startWork = task.lanes.work;
   }
 
@@ -122,7 +122,7 @@ export class Escalation {
       .sort((a, b) => a.bound - b.bound);
     [this.stage, this.checkpoint, this.rounds] = ["branch", from, { ...from.rounds }];
     [this.searchedBound, task.witnesses.leastEstimate] = [from.marginBound, from.marginFound];
-    this.ceilings.mayGain = from.ceilingsMayGain;
+    this.neuronCuts.mayGain = from.ceilingsMayGain;
     this.startWork -= from.work;
     task.proofBytes = from.proofBytes;
     task.intervals.load(from.bounds);
@@ -159,10 +159,10 @@ export class Escalation {
     // A search of its own for each side of each neuron would take hours through products.
     const isTooLarge = task.lanes.keepsProducts && !hasFewInputs(task.intervals);
     const isLast = isTooLarge || hasStalled(rounds, bounds);
-    const work = firstSpellOf(rounds, task.lanes);
-    const ending = this.wantsCeilings
+    const work = firstTimeSliceOf(rounds, task.lanes);
+    const ending = this.wantsNeuronCuts
       ? this.searchApart(search, work, isLast)
-      : this.branch(search, work, () => isLast && !this.wantsCeilings);
+      : this.branch(search, work, () => isLast && !this.wantsNeuronCuts);
     if (this.lack && ending !== "proved") {
       if (this.lack === "network") this.detail = "whole";
       else this.needsLps = true;
@@ -170,7 +170,7 @@ export class Escalation {
       this.loadLanes();
       return undefined;
     }
-    // The last round breaks off only to start again with ceilings.
+    // The last round breaks off only to start again with single-neuron cuts.
     if (ending !== undefined || isLast) return ending;
     if (hasFewInputs(task.intervals)) {
       this.cut = undefined;
@@ -183,8 +183,8 @@ export class Escalation {
   private tighten(): Ending | undefined {
     const { task, rounds } = this;
     const start = task.lanes.work;
-    const stakes = stakesOf(task.intervals, this.open);
-    if (!tighteningSweep(task, rounds.round++, this.draft, stakes)) return "proved";
+    const sensitivities = sensitivitiesOf(task.intervals, this.open);
+    if (!tighteningSweep(task, rounds.round++, this.draft, sensitivities)) return "proved";
     [rounds.owesTightening, rounds.tighteningWork] = [false, task.lanes.work - start];
     this.loadLanes();
     return undefined;
@@ -200,7 +200,7 @@ export class Escalation {
       rounds: { ...this.rounds },
       work: task.lanes.work - this.startWork,
       pseudoCosts: this.pseudoCosts?.records.slice() ?? new Float32Array(),
-      ceilingsMayGain: this.ceilings.mayGain,
+      ceilingsMayGain: this.neuronCuts.mayGain,
       marginBound: this.searchedBound,
       marginFound: task.witnesses.leastEstimate,
     };
@@ -216,16 +216,16 @@ export class Escalation {
     return this.isSmall ? "ifLagging" : "never";
   }
 
-  private get wantsCeilings(): boolean {
-    return this.ceilings.isDueAfter(this.task.lanes.work - this.startWork);
+  private get wantsNeuronCuts(): boolean {
+    return this.neuronCuts.isDueAfter(this.task.lanes.work - this.startWork);
   }
 
-  /** As `branch`, but a clause at a time and the worst first, since each gains most from ceilings of its own. */
+  /** As `branch`, but a clause at a time and the worst first, since each gains most from single-neuron cuts of its own. */
   private searchApart(roots: BranchAndBound, work: number, isLast: boolean): Ending | undefined {
     const { task } = this;
     this.conclude(roots);
-    for (const [clause, ceilings] of this.ceilings.for(this.open.toSorted((a, b) => a.bound - b.bound))) {
-      this.loadLanes(ceilings);
+    for (const [clause, neuronCuts] of this.neuronCuts.for(this.open.toSorted((a, b) => a.bound - b.bound))) {
+      this.loadLanes(neuronCuts);
       if (mustStop(task)) return "open";
       const search = new BranchAndBound(task, [clause], this.pseudoCosts, this.lpUse);
       search.boundRoots();
@@ -234,27 +234,27 @@ export class Escalation {
     return this.open.length === 0 ? "proved" : "open";
   }
 
-  private loadLanes(ceilings?: CeilingRows): void {
+  private loadLanes(neuronCuts?: NeuronCutRows): void {
     const { task } = this;
     if (!mustStop(task))
-      task.lanes.load(targetsOf(this.open), task.pinned, task.budget, this.detail, ceilings);
+      task.lanes.load(targetsOf(this.open), task.pinned, task.budget, this.detail, neuronCuts);
   }
 
   /**
-   * Searches for `work`, then in doubling spells for as long as that is worth it, or it
-   * must go on. Attacks after each spell, and on a small network solves a few LPs. Undefined if there is more to do.
+   * Searches for `work`, then in doubling time slices for as long as that is worth it, or it
+   * must go on. Attacks after each time slice, and on a small network solves a few LPs. Undefined if there is more to do.
    */
   private branch(search: BranchAndBound, work: number, mustGoOn: () => boolean): Ending | undefined {
     this.cut = search.firstSplit() ?? this.cut;
     const rootBound = search.leastBound();
     const headway = () => ({ progress: search.progress, gap: Math.abs(search.leastBound() / rootBound) });
     let ending: Ending | undefined;
-    for (let spell = 0; ending === undefined; spell++) {
-      if (spell > 0 && !mustGoOn() && !isWorthGoingOn(this.rounds, headway(), work, spell)) break;
-      ending = search.search(work * 2 ** spell);
+    for (let timeSlice = 0; ending === undefined; timeSlice++) {
+      if (timeSlice > 0 && !mustGoOn() && !isWorthGoingOn(this.rounds, headway(), work, timeSlice)) break;
+      ending = search.search(work * 2 ** timeSlice);
       if (ending !== undefined) break;
-      this.attackFor(ATTACK_SHARE * work * 2 ** spell, search);
-      if (this.task.attacks && this.isSmall) search.solveWorst(LPS_PER_SPELL);
+      this.attackFor(ATTACK_SHARE * work * 2 ** timeSlice, search);
+      if (this.task.attacks && this.isSmall) search.solveWorst(LPS_PER_TIME_SLICE);
     }
     this.conclude(search);
     this.lack = search.lacks;

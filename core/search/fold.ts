@@ -7,13 +7,13 @@ import { type Row, RowWriter, Substitution } from "./rows.js";
 
 /** The part of a network that some targets depend on, on the present intervals. */
 export interface Folded {
-  /** Ascending. A kinked neuron keeps its ReLU or other nonlinearity, and the others are linear throughout. */
+  /** Ascending. An unstable neuron keeps its ReLU or other nonlinearity, and the others are linear throughout. */
   readonly neurons: readonly {
     readonly value: number;
-    readonly isKinked: boolean;
+    readonly isUnstable: boolean;
     readonly row: Row;
-    /** If so, it is no value of the network, but the ceiling of the neuron that follows it. */
-    readonly isCeiling?: boolean;
+    /** If so, it is no value of the network, but the single-neuron cut of the neuron that follows it. */
+    readonly isNeuronCut?: boolean;
     /** If so, it only holds the second multiplier of the bilinear value before it. */
     readonly isSecond?: boolean;
   }[];
@@ -50,7 +50,7 @@ export function fold(
   entryLimit: number,
   budget: Budget,
   detail: Detail = "abridged",
-  ceilings: ReadonlyMap<number, Row> = new Map(),
+  neuronCuts: ReadonlyMap<number, Row> = new Map(),
 ): Folded {
   const [negligible, leastShare] = detail === "whole" ? [0, 0] : [NEGLIGIBLE, LEAST_SHARE];
   const { lower, upper } = intervals.tables;
@@ -69,7 +69,7 @@ export function fold(
   let kept: Folded["neurons"][number][] = [];
 
   for (const layer of intervals.layers.filter(({ end }) => end <= firstTarget).reverse()) {
-    const kinked: typeof kept = [];
+    const unstable: typeof kept = [];
     const active: typeof kept = [];
     const rowOf = rowsIn(intervals, layer);
     for (let value = layer.end - 1; value >= layer.start; value--) {
@@ -79,16 +79,17 @@ export function fold(
         const pair = 2 * (value - layer.start);
         if (nodes.length > 1 && layer.factors)
           isNeeded[layer.factors[pair]] = isNeeded[layer.factors[pair + 1]] = 1;
-        (nodes[0].isKinked ? kinked : active).push(...nodes);
+        (nodes[0].isUnstable ? unstable : active).push(...nodes);
         continue;
       }
       const tolerance = negligible * (upper[value] - lower[value]);
       const isPinned = pinned.has(value) && lower[value] <= 0 && upper[value] >= 0;
       if (!isPinned && !(isNeeded[value] && upper[value] > tolerance)) continue;
-      const isKinked = isPinned || lower[value] < -tolerance;
-      const ceiling = isKinked && ceilings.get(value);
-      if (ceiling) kinked.push({ value, isKinked: false, isCeiling: true, row: take(value, ceiling) });
-      (isKinked ? kinked : active).push({ value, isKinked, row: take(value) });
+      const isUnstable = isPinned || lower[value] < -tolerance;
+      const neuronCut = isUnstable && neuronCuts.get(value);
+      if (neuronCut)
+        unstable.push({ value, isUnstable: false, isNeuronCut: true, row: take(value, neuronCut) });
+      (isUnstable ? unstable : active).push({ value, isUnstable, row: take(value) });
     }
     substitution.replace(active);
     const rows = kept.map(({ row }) => row);
@@ -96,10 +97,10 @@ export function fold(
     const foldedRows = substitution.applyTo(rows, cost);
     const foldedTargets = foldedRows && substitution.applyTo(targets, entryLimit);
     if (foldedRows && foldedTargets) {
-      kept = kept.map((neuron, k) => ({ ...neuron, row: foldedRows[k] })).concat(kinked);
+      kept = kept.map((neuron, k) => ({ ...neuron, row: foldedRows[k] })).concat(unstable);
       targets = foldedTargets;
     } else {
-      kept = kept.concat(kinked, active);
+      kept = kept.concat(unstable, active);
     }
   }
   return { neurons: kept.sort((a, b) => a.value - b.value), targets, keepsProducts: false };
@@ -136,7 +137,8 @@ function withProducts(
     for (let value = layer.start; value < layer.end; value++) {
       if (isNeeded[value] === 0) continue;
       const rowOf = () => (layer.product ? EMPTY_ROW : liveRow(intervals, value));
-      if (isRelu(layer)) neurons.push({ value, isKinked: lower[value] < 0 || isPinned(value), row: rowOf() });
+      if (isRelu(layer))
+        neurons.push({ value, isUnstable: lower[value] < 0 || isPinned(value), row: rowOf() });
       else neurons.push(...nodesOf(intervals, layer, value, rowOf));
     }
   }
@@ -155,10 +157,12 @@ function nodesOf(
   rowOf: () => Row,
 ): Folded["neurons"][number][] {
   if (isFixed(intervals, value))
-    return [{ value, isKinked: false, row: { ...EMPTY_ROW, bias: intervals.tables.activation[2 * value] } }];
-  const isKinked = intervals.isRelaxed(value);
-  if (!(isKinked && factors)) return [{ value, isKinked, row: rowOf() }];
-  return [false, true].map((isSecond) => ({ value, isKinked, isSecond, row: EMPTY_ROW }));
+    return [
+      { value, isUnstable: false, row: { ...EMPTY_ROW, bias: intervals.tables.activation[2 * value] } },
+    ];
+  const isUnstable = intervals.isRelaxed(value);
+  if (!(isUnstable && factors)) return [{ value, isUnstable, row: rowOf() }];
+  return [false, true].map((isSecond) => ({ value, isUnstable, isSecond, row: EMPTY_ROW }));
 }
 
 /** A view of a row without its dead columns, which the next sweep overwrites. */

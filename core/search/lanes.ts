@@ -1,5 +1,5 @@
-import type { CeilingRows } from "../bounds/ceilings.js";
 import type { Intervals } from "../bounds/intervals.js";
+import type { NeuronCutRows } from "../bounds/neuron-cuts.js";
 import type { Form } from "../bounds/query.js";
 import { UNLIMITED } from "../budget.js";
 import {
@@ -52,9 +52,9 @@ export class Lanes {
   /** The cost of all passes so far. It stands in for time, so that a seed fixes the search. */
   work = 0;
   detail: Detail = "abridged";
-  ceilings: CeilingRows | undefined;
-  /** The node of each, or −1 if its neuron is not kinked here. */
-  private ceilingNodes = new Int32Array(0);
+  neuronCuts: NeuronCutRows | undefined;
+  /** The node of each, or −1 if its neuron is not unstable here. */
+  private neuronCutNodes = new Int32Array(0);
   /** The unit of each lane's objective. */
   readonly units: Float64Array;
   /** The targets that each lane's objective is made of. */
@@ -87,13 +87,13 @@ export class Lanes {
     pinned: ReadonlySet<number>,
     budget = UNLIMITED,
     detail: Detail = "abridged",
-    ceilings?: CeilingRows,
+    neuronCuts?: NeuronCutRows,
   ): void {
     this.detail = detail;
-    this.ceilings = ceilings;
+    this.neuronCuts = neuronCuts;
     const { lower, upper, activation, magnitude } = this.intervals.tables;
-    const ceilingOf = new Map(ceilings?.rows.map((row) => [row.neuron, row]));
-    const folded = fold(this.intervals, targets, pinned, this.entryLimit, budget, detail, ceilingOf);
+    const neuronCutOf = new Map(neuronCuts?.rows.map((row) => [row.neuron, row]));
+    const folded = fold(this.intervals, targets, pinned, this.entryLimit, budget, detail, neuronCutOf);
     const rows = [...folded.neurons.map(({ row }) => row), ...folded.targets];
     const nodeOf = new Int32Array(lower.length).fill(-1);
     for (const { columns } of rows) {
@@ -115,32 +115,32 @@ export class Lanes {
     const unitOf = (value: number) => (folded.keepsProducts ? 1 : unitNear(magnitude[value]));
     for (const [value, row] of this.targetRows) this.rowUnits[row] = unitOf(value);
 
-    const { isKinked, chordSlope, chordOffset, inverseWidth } = this.tables;
-    isKinked.fill(0, 0, this.nodeCount);
+    const { isUnstable, chordSlope, chordOffset, inverseWidth } = this.tables;
+    isUnstable.fill(0, 0, this.nodeCount);
     const listedNodes: number[] = [];
     folded.neurons.forEach((neuron, k) => {
-      const isNonlinear = neuron.isKinked && !this.intervals.isRelu(neuron.value);
+      const isNonlinear = neuron.isUnstable && !this.intervals.isRelu(neuron.value);
       const [node, unit] = [this.inputCount + k, isNonlinear ? 1 : unitOf(neuron.value)];
       const [low, high] = [lower[neuron.value] / unit, upper[neuron.value] / unit];
       this.rowUnits[node] = unit;
       if (!neuron.isSecond) nodeOf[neuron.value] = node;
-      if (neuron.isKinked) listedNodes.push(node);
-      const hasCeiling = folded.neurons[k - 1]?.isCeiling;
-      isKinked[node] = neuron.isCeiling
-        ? NODE.ceiling
-        : hasCeiling
-          ? NODE.underCeiling
-          : Number(neuron.isKinked && !isNonlinear);
+      if (neuron.isUnstable) listedNodes.push(node);
+      const hasNeuronCut = folded.neurons[k - 1]?.isNeuronCut;
+      isUnstable[node] = neuron.isNeuronCut
+        ? NODE.neuronCut
+        : hasNeuronCut
+          ? NODE.underNeuronCut
+          : Number(neuron.isUnstable && !isNonlinear);
       inverseWidth[node] = 1 / Math.max(high - low, 1e-12);
       chordSlope[node] = isNonlinear ? 0 : high / (high - low) || 0;
       chordOffset[node] = -low * chordSlope[node];
     });
     this.neurons = Int32Array.from(
-      folded.neurons.filter((neuron) => neuron.isKinked).map(({ value }) => value),
+      folded.neurons.filter((neuron) => neuron.isUnstable).map(({ value }) => value),
     );
     this.nodes = Int32Array.from(listedNodes);
-    this.ceilingNodes = Int32Array.from(ceilingOf.keys(), (value) =>
-      isKinked[nodeOf[value]] === NODE.underCeiling ? nodeOf[value] - 1 : -1,
+    this.neuronCutNodes = Int32Array.from(neuronCutOf.keys(), (value) =>
+      isUnstable[nodeOf[value]] === NODE.underNeuronCut ? nodeOf[value] - 1 : -1,
     );
     const { rootPhase } = this.tables;
     // Only a pinned neuron has a phase before any split.
@@ -148,7 +148,7 @@ export class Lanes {
     this.firstParameters = Float32Array.from(this.nodes, (node, k) =>
       rootPhase[k] === 0 ? chordSlope[node] : 0,
     );
-    this.tables.kinkedNodes.set(this.nodes);
+    this.tables.unstableNodes.set(this.nodes);
     this.tables.splitFactor.fill(1, 0, this.nodes.length);
     for (const [k, node] of this.nodes.entries()) this.tables.inverseUnit[k] = 1 / this.rowUnits[node];
     for (const used of this.rowsInUse) used.length = 0;
@@ -217,13 +217,13 @@ export class Lanes {
     return this.tables.bestBound[lane] * this.units[lane];
   }
 
-  /** The weight of each ceiling at the lane's best bound. */
-  ceilingWeightsOf(lane: number): Float32Array {
-    const { ceilingNodes, rowUnits } = this;
+  /** The weight of each single-neuron cut at the lane's best bound. */
+  neuronCutWeightsOf(lane: number): Float32Array {
+    const { neuronCutNodes, rowUnits } = this;
     const { bestMu } = this.tables;
-    const weights = new Float32Array(ceilingNodes.length);
+    const weights = new Float32Array(neuronCutNodes.length);
     for (let c = 0; c < weights.length; c++) {
-      const node = ceilingNodes[c];
+      const node = neuronCutNodes[c];
       if (node >= 0)
         weights[c] = Math.max(0, (-bestMu[node * LANES + lane] * this.units[lane]) / rowUnits[node]);
     }
@@ -364,7 +364,7 @@ export class Lanes {
   }
 }
 
-/** Folding never adds to the neurons' entries beyond what it saves on nodes, and the targets have their own limit. Ceilings may double both. */
+/** Folding never adds to the neurons' entries beyond what it saves on nodes, and the targets have their own limit. Single-neuron cuts may double both. */
 export function laneKernelsFor(network: Network): LaneKernels {
   const bilinear = network.layers.reduce((count, { factors }) => count + (factors?.length ?? 0) / 2, 0);
   const rows = (hasProducts(network) ? 1 : 2) * network.outputs.end + bilinear;

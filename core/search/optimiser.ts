@@ -174,7 +174,7 @@ export class Optimiser<G extends Goal> {
       const [start, end] = [c * length, (c + 1) * length];
       if (isProved || source.keepsMultipliers)
         subject.multipliers = this.multiplierSlab.copyOf(multipliers.subarray(start, end));
-      if (isProved && lanes.ceilings) subject.ceilingWeights = lanes.ceilingWeightsOf(lane);
+      if (isProved && lanes.neuronCuts) subject.neuronCutWeights = lanes.neuronCutWeightsOf(lane);
       if (!isProved) {
         // A search keeps a few of its open cases for long, and each would keep a slab.
         subject.parameters = source.keepsMultipliers

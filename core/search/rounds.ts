@@ -5,11 +5,11 @@ import { SPLIT_GROWTH } from "./tighten.js";
 /** Tightening ends once a round raises the worst bound by less than this share of it. The next would gain far less. */
 const LEAST_GAIN = 1 / 8;
 const SEARCH_SHARE = 0.35;
-/** A search goes on while each spell leaves at most this share of its tree open. */
-const LEFT_PER_SPELL = 0.3;
-/** After a tightening, so it does while its worst bound is within this share of its root's. The share halves with each spell. */
+/** A search goes on while each time slice leaves at most this share of its tree open. */
+const LEFT_PER_TIME_SLICE = 0.3;
+/** After a tightening, so it does while its worst bound is within this share of its root's. The share halves with each time slice. */
 const GAP_LEFT = 0.25;
-/** The first spell of the first search, unless the network has fewer neurons to split. */
+/** The first time slice of the first search, unless the network has fewer neurons to split. */
 const FIRST_PASSES = 128;
 
 /** A round is a search and then a tightening. This is how far they have come. */
@@ -35,7 +35,7 @@ export function hasStalled({ round, lastBounds }: Rounds, bounds: ReadonlyMap<nu
 }
 
 /** A round searches for a share of the work that the last one took to tighten. */
-export function firstSpellOf({ tighteningWork }: Rounds, lanes: Lanes): number {
+export function firstTimeSliceOf({ tighteningWork }: Rounds, lanes: Lanes): number {
   const passes = lanes.keepsProducts ? FIRST_PASSES : Math.min(FIRST_PASSES, lanes.neurons.length + LANES);
   return Math.max(SEARCH_SHARE * tighteningWork, passes * lanes.passCost);
 }
@@ -51,13 +51,13 @@ export interface Headway {
 export function isWorthGoingOn(
   { round, tighteningWork }: Rounds,
   { progress, gap }: Headway,
-  firstSpell: number,
-  spells: number,
+  firstTimeSlice: number,
+  timeSlices: number,
 ): boolean {
-  if (1 - progress <= LEFT_PER_SPELL ** spells) return true;
+  if (1 - progress <= LEFT_PER_TIME_SLICE ** timeSlices) return true;
   // The first tightening is cheap and gains most, so a small gap is no reason to put it off.
-  if (round > 0 && gap <= GAP_LEFT / 2 ** (spells - 1)) return true;
+  if (round > 0 && gap <= GAP_LEFT / 2 ** (timeSlices - 1)) return true;
   // Shallow cases close first, so the cost grows faster than the share that is closed.
-  const estimate = (firstSpell * (2 ** spells - 1)) / progress ** 2;
+  const estimate = (firstTimeSlice * (2 ** timeSlices - 1)) / progress ** 2;
   return estimate < SPLIT_GROWTH * tighteningWork;
 }

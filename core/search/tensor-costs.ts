@@ -37,13 +37,13 @@ export function sampleBackward(intervals: Intervals, layer: Layer, budget: Budge
 
 /**
  * The number of layers through which forward bounds save most work over backward ones. It may be 0.
- * They are given up before the unstable neurons take `mostSymbols`.
+ * They are given up before the unstable neurons take `mostGenerators`.
  */
 export function forwardDepth(
   intervals: Intervals,
   needed: Uint8Array,
   backward: readonly Sample[],
-  mostSymbols: number,
+  mostGenerators: number,
 ): number {
   const { inputCount, tables } = intervals;
   const layers = intervals.layers.slice(0, zonotopeDepth(intervals));
@@ -56,11 +56,14 @@ export function forwardDepth(
   // Later intervals may have blown up, so the first layer's share of unstable neurons stands for all.
   const unstable = intervals.relaxedIn(first).filter((neuron) => needed[neuron] === 1);
   const unstableShare = unstable.length / (first.end - first.start);
-  let [symbols, saving, best] = [inputs.length, 0, { depth: 0, saving: 0 }];
+  let [generators, saving, best] = [inputs.length, 0, { depth: 0, saving: 0 }];
   layers.forEach((layer, k) => {
     if (isLinear(layer)) return;
-    saving += backward[k].work - blockWork[k] * Math.ceil(symbols / BOUND_LANES);
-    symbols = Math.min(symbols + unstableShare * (layer.end - layer.start), inputs.length + mostSymbols);
+    saving += backward[k].work - blockWork[k] * Math.ceil(generators / BOUND_LANES);
+    generators = Math.min(
+      generators + unstableShare * (layer.end - layer.start),
+      inputs.length + mostGenerators,
+    );
     if (saving > best.saving) best = { depth: k + 1, saving };
   });
   return best.depth;

@@ -18,8 +18,8 @@ const FIRST_ATTACK = { steps: 12, spread: 0, aims: 2 };
 const LARGE_GAIN = 0.12;
 /** They gain less than this where interval arithmetic is exact. */
 const NO_GAIN = 2 ** -12;
-/** The halves of a segment share its unstable neurons, and each has a symbol per input. Past this many, they cost a third more at most. */
-const SYMBOLS_PER_INPUT = 2;
+/** The halves of a segment share its unstable neurons, and each has a generator per input. Past this many, they cost a third more at most. */
+const GENERATORS_PER_INPUT = 2;
 
 /** Once forward bounds have been the cheapest through all layers for one segment, later ones skip the comparison. */
 const goesForwards = new WeakSet<Intervals>();
@@ -33,7 +33,7 @@ interface Swept {
   reload(): void;
   readonly segment?: Segment;
   /** Forward bounds that would need more for their unstable neurons end the stage. */
-  readonly mostSymbols?: number;
+  readonly mostGenerators?: number;
 }
 
 export interface TensorStageResult {
@@ -86,8 +86,8 @@ export function segmentStage(
     intervals.load(loaded);
     Object.assign(intervals, { shape, shapeGain });
   };
-  const mostSymbols = isWide ? SYMBOLS_PER_INPUT * intervals.inputCount : Infinity;
-  const swept = { clauses, reload, segment, mostSymbols };
+  const mostGenerators = isWide ? GENERATORS_PER_INPUT * intervals.inputCount : Infinity;
+  const swept = { clauses, reload, segment, mostGenerators };
   const depth = zonotopeDepth(intervals);
   if (goesForwards.has(intervals))
     return boundForwards(task, swept, { needed: neededBy(intervals, clauses), depth }, draft).open;
@@ -115,7 +115,7 @@ function sweepOnce(
 /** After a sweep of intervals alone, which left some clauses open. */
 function boundNeurons(task: BoundTask, swept: Swept, draft: Draft): TensorStageResult {
   const { intervals, budget } = task;
-  const { clauses, mostSymbols = Infinity } = swept;
+  const { clauses, mostGenerators = Infinity } = swept;
   let { open } = swept;
   const needed = neededBy(intervals, clauses);
   intervals.focus = needed.slice();
@@ -126,7 +126,7 @@ function boundNeurons(task: BoundTask, swept: Swept, draft: Draft): TensorStageR
     backward[first] = { work: 0, gain: 0 };
   }
 
-  const depth = forwardDepth(intervals, needed, backward, mostSymbols);
+  const depth = forwardDepth(intervals, needed, backward, mostGenerators);
   if (depth > 0) {
     const forwards = boundForwards(task, swept, { needed, depth }, draft);
     open = forwards.open;
@@ -152,14 +152,14 @@ function neededBy({ network }: Intervals, clauses: readonly OpenClause[]): Uint8
 /** Forward bounds belong to a proof's first sweep, so the proof starts again. */
 function boundForwards(
   task: BoundTask,
-  { clauses, reload, segment, mostSymbols = Infinity }: Omit<Swept, "open">,
+  { clauses, reload, segment, mostGenerators = Infinity }: Omit<Swept, "open">,
   { needed, depth }: { readonly needed: Uint8Array; readonly depth: number },
   draft: Draft,
 ): { open: OpenClause[]; isTooWide: boolean } {
   const forward = new ForwardBounds(task.intervals, needed, depth, segment);
   draft.sweeps.length = draft.refutations.length = 0;
   reload();
-  const isTooWide = () => forward.expectedSymbols > mostSymbols;
+  const isTooWide = () => forward.expectedGenerators > mostGenerators;
   const open = sweepOnce(task, clauses, draft, (layer) => isTooWide() || forward.narrow(layer, task.budget));
   draft.forward = forward.record;
   return { open, isTooWide: isTooWide() };

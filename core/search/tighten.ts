@@ -34,9 +34,14 @@ interface Side extends Goal {
  * A sweep that tightens each side of each unstable neuron by its own optimised slopes and
  * by its own branch and bound over earlier neurons. Deep networks need this: slack in an early
  * interval widens every relaxation after it. Sound: a side's new bound is the least checked bound of
- * its leaves. `stakes` share out the splits within a layer. Returns false if the intervals turn out to hold no point.
+ * its leaves. `sensitivities` share out the splits within a layer. Returns false if the intervals turn out to hold no point.
  */
-export function tighteningSweep(task: Task, round: number, draft: Draft, stakes?: Float64Array): boolean {
+export function tighteningSweep(
+  task: Task,
+  round: number,
+  draft: Draft,
+  sensitivities?: Float64Array,
+): boolean {
   const { intervals, lanes, pinned } = task;
   const claims: Claim[] = [];
   const splits = Math.min(MOST_SPLITS, SPLIT_GROWTH ** (round + 1));
@@ -48,7 +53,7 @@ export function tighteningSweep(task: Task, round: number, draft: Draft, stakes?
     if (layer.start === intervals.inputCount || unstable.length === 0 || mustStop(task)) return;
     const [splitsEach, weightOf] = [
       isSmooth ? 0 : splits * shareOf(layer, intervals),
-      weightsAmong(unstable, stakes),
+      weightsAmong(unstable, sensitivities),
     ];
     const splitsFor = (neuron: number) => splitsEach * weightOf(neuron);
     for (const group of neighbourhoods(intervals.network, layer, unstable)) {
@@ -84,10 +89,12 @@ function shareOf(layer: Layer, { layers, inputCount }: Intervals): number {
   return 2 ** (Math.min(1, MOST_DOUBLINGS / last) * (last / 2 - place));
 }
 
-function weightsAmong(neurons: readonly number[], stakes?: Float64Array): (neuron: number) => number {
-  if (stakes === undefined) return () => 1;
-  const mean = neurons.reduce((sum, neuron) => sum + stakes[neuron], 0) / neurons.length;
-  return mean > 0 && mean < Infinity ? (neuron) => Math.min(MOST_WEIGHT, stakes[neuron] / mean) : () => 1;
+function weightsAmong(neurons: readonly number[], sensitivities?: Float64Array): (neuron: number) => number {
+  if (sensitivities === undefined) return () => 1;
+  const mean = neurons.reduce((sum, neuron) => sum + sensitivities[neuron], 0) / neurons.length;
+  return mean > 0 && mean < Infinity
+    ? (neuron) => Math.min(MOST_WEIGHT, sensitivities[neuron] / mean)
+    : () => 1;
 }
 
 class Tightening implements CaseSource<Side> {

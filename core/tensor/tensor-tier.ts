@@ -4,10 +4,10 @@ import { type ForwardPass, type Network, productsOf } from "../network/network.j
 import type { Proof } from "../network/proof.js";
 import type { Property } from "../network/property.js";
 import type { Backend } from "./backend.js";
-import { screen } from "./screen.js";
+import { proveByIbp } from "./ibp.js";
 import { TensorPasses } from "./tensor-passes.js";
 
-/** What the checked bounds and the search of one worker may take, apart from the symbols of forward bounds. */
+/** What the checked bounds and the search of one worker may take, apart from the generators of forward bounds. */
 const SEARCH_BYTES = 1.25 * 2 ** 30;
 
 /** The memory that checked bounds and the search take, roughly. */
@@ -34,9 +34,9 @@ export class TensorTier {
   readonly forward: ForwardPass = (point) => this.passes.forward([point])[0];
 
   /** A proof for each box on which interval arithmetic refutes its property. */
-  screen(questions: readonly { box: Box; property: Property }[], budget: Budget): (Proof | undefined)[] {
+  proveByIbp(questions: readonly { box: Box; property: Property }[], budget: Budget): (Proof | undefined)[] {
     return this.passes.inBatches(questions, (batch) =>
-      isSpent(budget) ? batch.map(() => undefined) : screen(this.passes, batch),
+      isSpent(budget) ? batch.map(() => undefined) : proveByIbp(this.passes, batch),
     );
   }
 }

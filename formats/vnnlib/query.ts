@@ -5,8 +5,8 @@ import { readBytes } from "../read-bytes.js";
 import { type Case, casesOf } from "./cases.js";
 import { Declarations, type DeclaredNetwork, type ModelSizes } from "./declarations.js";
 import { type Formula, formulaOf } from "./formula.js";
+import { beforeHead, type Head } from "./head.js";
 import { headOf, type List, placeOf, readCommands } from "./syntax.js";
-import { beforeTail, type Tail } from "./tail.js";
 
 /** Commands of SMT-LIB that say nothing about what is asked. */
 const NEUTRAL = new Set(["set-logic", "set-info", "set-option", "get-model", "get-value"]);
@@ -16,7 +16,7 @@ export interface QueryOptions {
   /** Take a query that is typed `float32` or the like as one about real numbers. */
   readonly realArithmetic?: boolean;
   /** What the model ends in after its scores. The cases are then about the scores. */
-  readonly tail?: Tail;
+  readonly head?: Head;
   /** The file's unpacked content, if it has been read. */
   readonly bytes?: Uint8Array;
 }
@@ -62,7 +62,7 @@ export function parseQuery(name: string, text: string, sizes: ModelSizes, option
     network && [network.input, network.output].find(({ type }) => type.toLowerCase() !== "real");
   const notes = rounded ? [`the query is typed ${rounded.type}, but is read as one about real numbers`] : [];
   const formula: Formula = { kind: "and", parts: assertions };
-  const onScores = options.tail ? beforeTail(formula, options.tail, name) : formula;
+  const onScores = options.head ? beforeHead(formula, options.head, name) : formula;
   return { cases: casesOf(onScores, declarations, notes), notes, formula, sizes, network };
 }
 

@@ -29,12 +29,12 @@ function mean(call: Call): Tensor {
 function power(call: Call): Tensor {
   const [base, exponent] = [call.input(0), call.constant(1)];
   if (base.kind === "constant") return constantPower(call);
-  const curved = Array.prototype.find.call(
+  const nonlinear = Array.prototype.find.call(
     exponent.values,
     (value) => (value !== 0 && value !== 1) || exponent.errors,
   );
-  if (curved !== undefined)
-    throw unsupported(`a computed value to the power of ${curved} is not piecewise linear`);
+  if (nonlinear !== undefined)
+    throw unsupported(`a computed value to the power of ${nonlinear} is not piecewise linear`);
   return weightedSum(
     call.builder,
     [base, exponent],

@@ -6,7 +6,7 @@ export interface Obstacle {
   readonly cause: string;
 }
 
-const CURVED = "is not piecewise linear";
+const NONLINEAR = "is not piecewise linear";
 const JUMPS = "is discontinuous";
 
 const named = (names: string, domain = ""): string[] => names.split(/\s+/).map((name) => domain + name);
@@ -15,7 +15,7 @@ const ml = (names: string): string[] => named(names, "ai.onnx.ml.");
 /** What keeps an operator from applying to a computed value. Many of them are folded on constants. */
 const OF_COMPUTED_VALUES: [string, string[]][] = [
   [
-    CURVED,
+    NONLINEAR,
     [
       ...named(`Acos Acosh Asin Asinh Atan Atanh Attention Celu Cos Cosh CumProd Det Erf Exp Expm1 GRU GeGLU Gelu
         GroupNormalization HardSwish InstanceNormalization LRN LSTM LayerNormalization LinearAttention Log Log1p LogCumSumExp
@@ -77,13 +77,13 @@ const INDEXED = named("Compress Gather GatherElements GatherND MaxUnpool Scatter
 
 function ofInputs(operator: string, [first, second]: readonly boolean[]): Obstacle | undefined {
   if (["Mul", "MatMul", "Gemm", "Conv", "ConvTranspose", "PRelu"].includes(operator) && first && second) {
-    return { circumstance: "of two computed values", cause: CURVED };
+    return { circumstance: "of two computed values", cause: NONLINEAR };
   }
   if (["Div", "Pow", "GridSample"].includes(operator) && second)
-    return { circumstance: "by a computed value", cause: CURVED };
+    return { circumstance: "by a computed value", cause: NONLINEAR };
   if (INDEXED.includes(operator) && second) return { circumstance: "by a computed value", cause: JUMPS };
   if (["Sqrt", "Reciprocal", "ReduceProd"].includes(operator) && first)
-    return { circumstance: "of a computed value", cause: CURVED };
+    return { circumstance: "of a computed value", cause: NONLINEAR };
   return undefined;
 }
 

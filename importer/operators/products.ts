@@ -1,5 +1,5 @@
 import { checkNetworkLimit, type NetworkBuilder } from "../../core/network/network-builder.js";
-import { sumOfProducts } from "../curved/values.js";
+import { sumOfProducts } from "../nonlinear/values.js";
 import { invalid, unsupported } from "../refusal.js";
 import {
   broadcastIndices,

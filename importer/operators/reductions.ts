@@ -31,7 +31,7 @@ import {
 const total = (call: Call, x: Tensor, groups: Groups): Tensor =>
   average(call.with([x]), { ...groups, divisorOf: () => 1 });
 const squared = (call: Call, x: Constant): Constant => constantSum(call.builder, [x, x]);
-const curved = (call: Call, operator: string, x: Tensor): Constant =>
+const nonlinear = (call: Call, operator: string, x: Tensor): Constant =>
   CURVES[operator](call.with([x])) as Constant;
 
 /** Also of a sum of squares that is not known to be above zero. */
@@ -66,12 +66,12 @@ function logSumExp(call: Call, x: Constant, groups: Groups): Tensor {
   groups.members.forEach((members, group) => {
     for (const at of members) groupOf[at] = group;
   });
-  const powers = curved(
+  const powers = nonlinear(
     call,
     "Exp",
     weightedSum(builder, [x, 1], [gather(builder, peaks, x.shape, groupOf), -1]),
   );
-  return weightedSum(builder, [curved(call, "Log", total(call, powers, groups)), 1], [peaks, 1]);
+  return weightedSum(builder, [nonlinear(call, "Log", total(call, powers, groups)), 1], [peaks, 1]);
 }
 
 /** The axes that Softmax and its relatives run over. */
@@ -231,10 +231,10 @@ export const REDUCTIONS: Record<string, Operator> = {
   CumProd: cumulativeProduct,
   ReduceProd: (call) => product(call, reducedGroups(call)),
   ReduceSumSquare: (call) => total(call, squared(call, call.constant(0)), reducedGroups(call)),
-  ReduceLogSum: (call) => curved(call, "Log", total(call, call.input(0), reducedGroups(call))),
+  ReduceLogSum: (call) => nonlinear(call, "Log", total(call, call.input(0), reducedGroups(call))),
   ReduceLogSumExp: (call) => logSumExp(call, call.constant(0), reducedGroups(call)),
   LogSoftmax: logSoftmax,
-  Softmax: (call) => curved(call, "Exp", logSoftmax(call)),
+  Softmax: (call) => nonlinear(call, "Exp", logSoftmax(call)),
   Hardmax: hardmax,
   ArgMax: argExtreme(1),
   ArgMin: argExtreme(-1),

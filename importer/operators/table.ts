@@ -60,5 +60,5 @@ const TABLES: readonly Record<string, Operator>[] = [
   },
 ];
 
-/** Every operator that may stand anywhere in a model, in some use. Those that may end one are in `tail.ts`. */
+/** Every operator that may stand anywhere in a model, in some use. Those that may end one are in `head.ts`. */
 export const OPERATORS: ReadonlyMap<string, Operator> = new Map(TABLES.flatMap(Object.entries));

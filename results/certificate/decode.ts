@@ -2,11 +2,11 @@ import { BatchproofError } from "../../core/errors.js";
 import type { Box } from "../../core/network/box.js";
 import type {
   Argument,
-  Ceilings,
   Certificate,
   Claim,
   Dual,
   Forward,
+  NeuronCuts,
   Proof,
 } from "../../core/network/proof.js";
 import { SUBJECT_BYTES } from "../../regions/subject.js";
@@ -34,7 +34,7 @@ export interface DecodedCertificate extends Form {
 const HEADER_BYTES = 8;
 const UNIT_WEIGHTS = [1] as const;
 /** By version, from 1. */
-const LAST_TAGS = [ARGUMENT.unitDual, ARGUMENT.ceilings, ARGUMENT.splitAt];
+const LAST_TAGS = [ARGUMENT.unitDual, ARGUMENT.neuronCuts, ARGUMENT.splitAt];
 const POOL_SIZE = 2 ** 16;
 
 /** The `hasProducts` that decoding would give, from the first bytes alone. */
@@ -114,7 +114,7 @@ function pastLimit(limit: string): BatchproofError {
 
 export class SectionDecoder {
   private readonly lists: Int32Array[] = [];
-  private readonly ceilingLists: Ceilings[] = [];
+  private readonly neuronCutLists: NeuronCuts[] = [];
   /** Per neuron list, the multipliers that its zero duals share. */
   private readonly zeros = new Map<Int32Array, Float32Array>();
   private parts = 0;
@@ -172,22 +172,23 @@ export class SectionDecoder {
         active: this.argument(depth + 1),
       };
     }
-    if (tag !== ARGUMENT.ceilings) return this.dual(tag);
-    const list = this.ceilingList();
-    const ceilings = { list, weights: this.float32s(list.neurons.length) };
+    if (tag !== ARGUMENT.neuronCuts) return this.dual(tag);
+    const list = this.neuronCutList();
+    const neuronCuts = { list, weights: this.float32s(list.neurons.length) };
     const dualTag = input.byte(ARGUMENT.zeroUnitDual);
     return dualTag === ARGUMENT.split
-      ? input.fail("ceilings need a dual")
-      : { ...this.dual(dualTag), ceilings };
+      ? input.fail("single-neuron cuts need a dual")
+      : { ...this.dual(dualTag), neuronCuts };
   }
 
-  private ceilingList(): Ceilings {
-    const { input, ceilingLists } = this;
+  private neuronCutList(): NeuronCuts {
+    const { input, neuronCutLists } = this;
     const known = input.count();
-    if (known > 0) return ceilingLists[known - 1] ?? input.fail(`there is no list ${known} of ceilings yet`);
+    if (known > 0)
+      return neuronCutLists[known - 1] ?? input.fail(`there is no list ${known} of single-neuron cuts yet`);
     const list = { neurons: this.neuronList(), slopes: this.float32s(input.listLength()) };
     this.admit(0);
-    ceilingLists.push(list);
+    neuronCutLists.push(list);
     return list;
   }
 

@@ -2,11 +2,11 @@ import { BatchproofError } from "../../core/errors.js";
 import type { Box } from "../../core/network/box.js";
 import type {
   Argument,
-  Ceilings,
   Certificate,
   Claim,
   Dual,
   Forward,
+  NeuronCuts,
   Proof,
 } from "../../core/network/proof.js";
 import { ByteWriter } from "./byte-writer.js";
@@ -43,7 +43,7 @@ export function versionFor(proofs: Iterable<Proof | null>, least: number): numbe
   const neededBy = (argument?: Argument): number =>
     argument?.kind === "split"
       ? Math.max(argument.at ? VERSION.nonlinear : 0, neededBy(argument.inactive), neededBy(argument.active))
-      : argument?.ceilings
+      : argument?.neuronCuts
         ? VERSION.products
         : 0;
   let version = least;
@@ -68,7 +68,7 @@ function writeHull(out: ByteWriter, { lower, upper }: Box): void {
 /** A section numbers its own neuron lists, so the members of a batch write their shared proof alike. */
 export class SectionEncoder {
   private readonly lists = new Map<Int32Array, number>();
-  private readonly ceilingLists = new Map<Ceilings, number>();
+  private readonly neuronCutLists = new Map<NeuronCuts, number>();
 
   constructor(
     private readonly out: ByteWriter,
@@ -138,7 +138,7 @@ export class SectionEncoder {
     if (multipliers.length !== neurons.length) {
       throw new BatchproofError("internal", "a dual needs one multiplier for each neuron that it lists");
     }
-    if (argument.ceilings) this.ceilings(argument.ceilings);
+    if (argument.neuronCuts) this.neuronCuts(argument.neuronCuts);
     const isZero = this.version >= VERSION.products && multipliers.every((multiplier) => multiplier === 0);
     if (weights.length === 1 && weights[0] === 1) {
       out.byte(isZero ? ARGUMENT.zeroUnitDual : ARGUMENT.unitDual);
@@ -152,15 +152,15 @@ export class SectionEncoder {
   }
 
   /** Their list is numbered as a list of neurons is, on a count of its own. */
-  private ceilings({ list, weights }: NonNullable<Dual["ceilings"]>): void {
-    const { out, ceilingLists } = this;
+  private neuronCuts({ list, weights }: NonNullable<Dual["neuronCuts"]>): void {
+    const { out, neuronCutLists } = this;
     if (weights.length !== list.neurons.length) {
-      throw new BatchproofError("internal", "ceilings need one weight each");
+      throw new BatchproofError("internal", "single-neuron cuts need one weight each");
     }
-    out.byte(ARGUMENT.ceilings);
-    out.count(ceilingLists.get(list) ?? 0);
-    if (!ceilingLists.has(list)) {
-      ceilingLists.set(list, ceilingLists.size + 1);
+    out.byte(ARGUMENT.neuronCuts);
+    out.count(neuronCutLists.get(list) ?? 0);
+    if (!neuronCutLists.has(list)) {
+      neuronCutLists.set(list, neuronCutLists.size + 1);
       this.neuronList(list.neurons);
       out.count(list.slopes.length);
       out.float32s(list.slopes);

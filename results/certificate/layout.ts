@@ -21,7 +21,7 @@ export const KIND = { joint: 1, products: 2, cover: 4 } as const;
 
 /**
  * The first byte of an argument. A `unitDual` has the one weight 1, which is not stored. Version 2 adds
- * a form of each dual whose multipliers are all zero, and are not stored, and `ceilings`, which a dual follows.
+ * a form of each dual whose multipliers are all zero, and are not stored, and `neuronCuts`, which a dual follows.
  * Version 3 adds a split at a point other than zero.
  */
 export const ARGUMENT = {
@@ -30,7 +30,7 @@ export const ARGUMENT = {
   unitDual: 2,
   zeroDual: 3,
   zeroUnitDual: 4,
-  ceilings: 5,
+  neuronCuts: 5,
   splitAt: 6,
 } as const;
 

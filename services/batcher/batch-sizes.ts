@@ -1,6 +1,6 @@
 // The bandits that choose how many members of one region to prove together.
 
-import { BreadthChooser, FIRST_BREADTH } from "../../core/cover/breadth-chooser.js";
+import { BatchSizeChooser, FIRST_BATCH_SIZE } from "../../core/cover/batch-size-chooser.js";
 import { hasProducts } from "../../core/network/network.js";
 import { seededRandom } from "../../core/random.js";
 import type { Problem } from "../../job/problem.js";
@@ -9,12 +9,12 @@ import type { InputRegion } from "../../regions/family.js";
 const CHOOSERS_KEPT = 16;
 
 /** What this thread's bandits have learned lasts from one input to the next. The oldest is first. */
-const choosers = new Map<string, BreadthChooser>();
+const choosers = new Map<string, BatchSizeChooser>();
 
-export function chooserOf({ network, networkKey, spec }: Problem, { size }: InputRegion): BreadthChooser {
+export function chooserOf({ network, networkKey, spec }: Problem, { size }: InputRegion): BatchSizeChooser {
   const key = [networkKey, spec.perturbation, size, spec.maxBatch].join("/");
-  const first = hasProducts(network) ? FIRST_BREADTH.tensors : FIRST_BREADTH.rows;
-  const chooser = choosers.get(key) ?? new BreadthChooser(spec.maxBatch, seededRandom(spec.seed), first);
+  const first = hasProducts(network) ? FIRST_BATCH_SIZE.tensors : FIRST_BATCH_SIZE.rows;
+  const chooser = choosers.get(key) ?? new BatchSizeChooser(spec.maxBatch, seededRandom(spec.seed), first);
   choosers.set(key, chooser);
   if (choosers.size > CHOOSERS_KEPT) choosers.delete([...choosers.keys()][0]);
   return chooser;

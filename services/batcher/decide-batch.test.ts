@@ -18,7 +18,7 @@ async function verdictOn(offers: number[], decodings: object[] = []) {
       problem: {
         spec: JobSpec.fromPartial({ epsilon: [0.25] }),
         regions: { size: 1, centres: Float32Array.of(0.5) },
-        reception: { grids: [{ kind: "float32" }], mean: Float64Array.of(0), std: Float64Array.of(1) },
+        quantisation: { grids: [{ kind: "float32" }], mean: Float64Array.of(0), std: Float64Array.of(1) },
       },
       model: { signature: { raw: { decodings }, final: { sign: 1, threshold: 0 } } },
       reference: async () => reference,

@@ -26,7 +26,7 @@ export interface Refinement {
   readonly budget: Budget;
   readonly prefix?: Box;
   readonly cuts?: readonly Cut[];
-  readonly isScreened?: boolean;
+  readonly hasTriedIbp?: boolean;
   readonly turn?: Turn;
   /** The positions of clauses that a joint step has refuted. */
   readonly cleared?: readonly number[];
@@ -45,7 +45,7 @@ export interface Jointly {
 export interface Method {
   proveJointly(members: Prefix[], splitLayer: number, property: Property, budget: Budget): Jointly[];
   /** An outcome for each member that is proved by intervals that the members work out together. Only a network with products has it. */
-  screen?(
+  proveByIbp?(
     members: readonly { region: Region; property: Property }[],
     budget: Budget,
   ): (EngineOutcome | undefined)[];
@@ -64,9 +64,9 @@ async function autoMethod(problem: Problem, minViolation: number): Promise<Metho
         .map((outcome) => ({ outcome })),
     ...(hasProducts(problem.network) &&
       hasBoxes(problem.spec) && {
-        screen: (members, budget) => engine.screen(members, { budget, certificates }),
+        proveByIbp: (members, budget) => engine.proveByIbp(members, { budget, certificates }),
       }),
-    async refine(region, property, { budget, cuts, isScreened, turn }) {
+    async refine(region, property, { budget, cuts, hasTriedIbp, turn }) {
       const { box } = region;
       const options = { budget, seed, attack, certificates, minViolation };
       if (!box) {
@@ -74,7 +74,7 @@ async function autoMethod(problem: Problem, minViolation: number): Promise<Metho
         return withLeafSolver(() => searchCover(engine, region, property, { ...options, chooser }));
       }
       if (budget.secondsLeft() > LONG_SECONDS && !problem.spec.radius) await loadLeafSolver();
-      return withLeafSolver(() => engine.decide(box, property, { ...options, cuts, isScreened, turn }));
+      return withLeafSolver(() => engine.decide(box, property, { ...options, cuts, hasTriedIbp, turn }));
     },
   };
 }

@@ -77,15 +77,15 @@ export async function decide(
     );
   const jointSeconds = joint ? secondsSince(jointStart) : 0;
 
-  const screenStart = performance.now();
-  const screened = method.screen?.(
+  const ibpStart = performance.now();
+  const byIbp = method.proveByIbp?.(
     members.map((member) => ({
       region: boxOf(familyOf(problem, member.position).at()),
       property: propertyOf(problem, member),
     })),
     cancellation,
   );
-  const screenShare = screened ? secondsSince(screenStart) / members.length : 0;
+  const ibpShare = byIbp ? secondsSince(ibpStart) / members.length : 0;
 
   const findings: Finding[] = [];
   for (const [j, member] of members.entries()) {
@@ -97,7 +97,7 @@ export async function decide(
       ({ value, at, above }) => ({ value, at, side: above ? "above" : "below" }) as const,
     );
     const cleared = jointly?.[j].cleared ?? member.cleared?.positions;
-    let outcome: Refined | undefined = jointly?.[j].outcome ?? screened?.[j];
+    let outcome: Refined | undefined = jointly?.[j].outcome ?? byIbp?.[j];
     if (isSpent(budget)) outcome ??= { kind: "unknown", stage: "joint", reason: TIMEOUT };
     const turn = {
       from: member.checkpoint && decodeCheckpoint(member.checkpoint),
@@ -108,7 +108,7 @@ export async function decide(
       cuts,
       cleared,
       prefix: prefixes[j]?.bounds,
-      isScreened: screened !== undefined,
+      hasTriedIbp: byIbp !== undefined,
     };
     outcome ??= await decideThroughHead(problem, member, (property, isSecond) =>
       method.refine(region(), property, { ...refinement, turn: isSecond ? undefined : turn }),
@@ -123,7 +123,7 @@ export async function decide(
                 outcome.checkpoint && encodeCheckpoint(outcome.checkpoint, problem.spec.certificates),
             },
       cleared,
-      seconds: screenShare + secondsSince(start),
+      seconds: ibpShare + secondsSince(start),
     });
   }
   return { findings, jointSeconds };

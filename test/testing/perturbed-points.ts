@@ -13,8 +13,8 @@ export function statementOn(
   image?: ImageShape,
 ): Statement {
   const [mean, std] = [0, 1].map((value) => new Float64Array(centre.length).fill(value));
-  const reception = { grids: [{ kind: "float32" }] as const, mean, std };
-  return { perturbation, size, centre, image, clip: { lower: 0, upper: 1 }, reception };
+  const quantisation = { grids: [{ kind: "float32" }] as const, mean, std };
+  return { perturbation, size, centre, image, clip: { lower: 0, upper: 1 }, quantisation };
 }
 
 /** Each source pixel lands somewhere, and is read with the weight of a tent around it. */

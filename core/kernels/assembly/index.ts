@@ -1,5 +1,5 @@
 export { backwardInputs, backwardLayer, chargeProduct, narrowRows, seedRow, seedSums } from "./bounds";
-export { boundUnderCeilings, levelCeiling, tiltCeilings } from "./ceilings";
+export { collectSpread, pushRows, restorePage, savePage } from "./generators";
 export {
   addTarget,
   admit,
@@ -11,5 +11,5 @@ export {
   targetValue,
 } from "./lanes";
 export { narrowMovingRows } from "./moving";
+export { boundUnderNeuronCuts, levelNeuronCut, tiltNeuronCuts } from "./neuron-cuts";
 export { chargeFeatures, refundSites } from "./sites";
-export { collectSpread, pushRows, restorePage, savePage } from "./symbols";

@@ -9,7 +9,7 @@ class Tables {
   readerStart: usize;
   readerEntries: usize;
   bias: usize;
-  isKinked: usize;
+  isUnstable: usize;
   chordSlope: usize;
   chordOffset: usize;
   inverseWidth: usize;
@@ -32,7 +32,7 @@ class Tables {
   meanRate: usize;
   unit: usize;
   sum: usize;
-  kinkedNodes: usize;
+  unstableNodes: usize;
   rootPhase: usize;
   inverseUnit: usize;
   objectiveUnit: usize;
@@ -47,8 +47,8 @@ const MOMENT_DECAY: f32 = 0.6;
 const VARIANCE_DECAY: f32 = 0.9;
 const TINY: f32 = 1e-24;
 const LAST_RESORT: f32 = 1.001;
-const UNDER_CEILING: u8 = 2;
-const CEILING: u8 = 3;
+const UNDER_NEURON_CUT: u8 = 2;
+const NEURON_CUT: u8 = 3;
 
 /** `sum = Σ weight · table[node]` over the entries of `row`. Nearly all the time goes here. */
 function gather(starts: usize, entries: usize, row: u32, table: usize, sum: usize): void {
@@ -99,7 +99,7 @@ function signOf(value: v128): v128 {
   return f32x4.sub(v128.and(f32x4.gt(value, zero), one), v128.and(f32x4.lt(value, zero), one));
 }
 
-/** The slope of the line that stands for a kinked node. */
+/** The slope of the line that stands for an unstable node. */
 function slopeOf(phase: v128, onChord: v128, parameter: v128, chordSlope: v128): v128 {
   const zero = f32x4.splat(0);
   return v128.bitselect(
@@ -120,7 +120,7 @@ export function relaxedBackward(t: Tables, inputCount: u32, nodeCount: u32, from
   if (to === nodeCount) memory.copy(bound, t.constant, 64);
   for (let i = to; i-- > from; ) {
     // Its neuron has set its μ.
-    if (load<u8>(t.isKinked + i) === CEILING) continue;
+    if (load<u8>(t.isUnstable + i) === NEURON_CUT) continue;
     gather(t.readerStart, t.readerEntries, i, t.mu, sum);
     if (i < inputCount) {
       const objective = t.objective + (i << 6);
@@ -135,22 +135,22 @@ export function relaxedBackward(t: Tables, inputCount: u32, nodeCount: u32, from
       continue;
     }
     const bias = v128.load32_splat(t.bias + (i << 2));
-    const isKinked = load<u8>(t.isKinked + i);
+    const isUnstable = load<u8>(t.isUnstable + i);
     for (let part: u32 = 0; part < 64; part += 16) {
       const at = (i << 6) + part;
       const lambda = f32x4.add(v128.load(sum + part), v128.load(t.objective + at));
       let mu = lambda;
-      if (isKinked) {
+      if (isUnstable) {
         const phase = v128.load(t.phase + at);
         const parameter = v128.load(t.parameter + at);
         const onChord = v128.and(f32x4.eq(phase, zero), f32x4.lt(lambda, zero));
         const slope = slopeOf(phase, onChord, parameter, v128.load32_splat(t.chordSlope + (i << 2)));
         let onLine = lambda;
-        if (isKinked === UNDER_CEILING) {
-          const onCeiling = v128.and(onChord, f32x4.mul(lambda, parameter));
-          v128.store(t.mu + at - 64, onCeiling);
-          addTo(bound + part, f32x4.mul(onCeiling, v128.load32_splat(t.bias + ((i - 1) << 2))));
-          onLine = f32x4.sub(lambda, onCeiling);
+        if (isUnstable === UNDER_NEURON_CUT) {
+          const onNeuronCut = v128.and(onChord, f32x4.mul(lambda, parameter));
+          v128.store(t.mu + at - 64, onNeuronCut);
+          addTo(bound + part, f32x4.mul(onNeuronCut, v128.load32_splat(t.bias + ((i - 1) << 2))));
+          onLine = f32x4.sub(lambda, onNeuronCut);
         }
         mu = f32x4.sub(f32x4.mul(onLine, slope), f32x4.mul(phase, parameter));
         addTo(
@@ -178,11 +178,11 @@ export function relaxedForward(t: Tables, inputCount: u32, nodeCount: u32, from:
   for (let i = max(inputCount, from); i < to; i++) {
     gather(t.rowStart, t.rowEntries, i, t.relaxed, sum);
     const bias = v128.load32_splat(t.bias + (i << 2));
-    const isKinked = load<u8>(t.isKinked + i);
+    const isUnstable = load<u8>(t.isUnstable + i);
     for (let part: u32 = 0; part < 64; part += 16) {
       const at = (i << 6) + part;
       const z = f32x4.add(v128.load(sum + part), bias);
-      if (!isKinked || isKinked === CEILING) {
+      if (!isUnstable || isUnstable === NEURON_CUT) {
         v128.store(t.relaxed + at, z);
         continue;
       }
@@ -196,7 +196,7 @@ export function relaxedForward(t: Tables, inputCount: u32, nodeCount: u32, from:
       const isBest = f32x4.gt(v128.load(t.bound + part), v128.load(t.bestBound + part));
       keepBest(t, at, isBest);
       let gradient = f32x4.mul(z, v128.bitselect(f32x4.pmax(lambda, zero), f32x4.neg(phase), isFree));
-      if (isKinked === UNDER_CEILING) {
+      if (isUnstable === UNDER_NEURON_CUT) {
         const rise = v128.and(onChord, f32x4.sub(v128.load(t.relaxed + at - 64), h));
         h = f32x4.add(h, f32x4.mul(parameter, rise));
         gradient = f32x4.add(gradient, f32x4.mul(lambda, rise));
@@ -230,11 +230,11 @@ export function exactForward(t: Tables, inputCount: u32, _nodeCount: u32, from: 
   const exactValue = t.exactValue;
   if (from === 0) memory.copy(exactValue, t.constant, 64);
   for (let i = from; i < to; i++) {
-    if (load<u8>(t.isKinked + i) === CEILING) continue;
+    if (load<u8>(t.isUnstable + i) === NEURON_CUT) continue;
     if (i >= inputCount) {
       gather(t.rowStart, t.rowEntries, i, exact, sum);
       const bias = v128.load32_splat(t.bias + (i << 2));
-      const floor = f32x4.splat(load<u8>(t.isKinked + i) ? 0 : -Infinity);
+      const floor = f32x4.splat(load<u8>(t.isUnstable + i) ? 0 : -Infinity);
       for (let part: u32 = 0; part < 64; part += 16) {
         v128.store(exact + (i << 6) + part, f32x4.pmax(f32x4.add(v128.load(sum + part), bias), floor));
       }
@@ -250,12 +250,12 @@ export function descend(t: Tables, inputCount: u32, _nodeCount: u32, from: u32, 
   const sum = t.sum;
   for (let i = to; i-- > from; ) {
     gather(t.readerStart, t.readerEntries, i, t.mu, sum);
-    const isKinked = load<u8>(t.isKinked + i);
+    const isUnstable = load<u8>(t.isUnstable + i);
     for (let part: u32 = 0; part < 64; part += 16) {
       const at = (i << 6) + part;
       const gradient = f32x4.add(v128.load(sum + part), v128.load(t.objective + at));
       const value = v128.load(t.exact + at);
-      if (i >= inputCount && !isKinked) {
+      if (i >= inputCount && !isUnstable) {
         v128.store(t.mu + at, v128.and(gradient, f32x4.gt(value, f32x4.splat(-Infinity))));
       } else if (i >= inputCount) {
         const leak = v128.load(t.leak + part);
@@ -270,17 +270,17 @@ export function descend(t: Tables, inputCount: u32, _nodeCount: u32, from: u32, 
   }
 }
 
-export function admit(t: Tables, count: u32, kinked: u32): void {
+export function admit(t: Tables, count: u32, unstable: u32): void {
   const chosen = t.chosen;
   const phase = t.phase;
   const parameter = t.parameter;
   const moment = t.moment;
   const variance = t.variance;
-  for (let k: u32 = 0; k < kinked; k++) {
-    const row = load<u32>(t.kinkedNodes + (k << 2)) << 6;
+  for (let k: u32 = 0; k < unstable; k++) {
+    const row = load<u32>(t.unstableNodes + (k << 2)) << 6;
     const rootPhase = load<f32>(t.rootPhase + (k << 2));
     let from = t.relaxed + (k << 2);
-    for (let c: u32 = 0; c < count; c++, from += kinked << 2) {
+    for (let c: u32 = 0; c < count; c++, from += unstable << 2) {
       const at = row + (load<u32>(chosen + (c << 2)) << 2);
       store<f32>(phase + at, rootPhase);
       store<f32>(parameter + at, load<f32>(from));
@@ -290,15 +290,15 @@ export function admit(t: Tables, count: u32, kinked: u32): void {
   }
 }
 
-function findCostliest(t: Tables, kinked: u32): void {
+function findCostliest(t: Tables, unstable: u32): void {
   const lambdas = t.lambda;
   const phases = t.phase;
   const highestCost = t.highestCost;
   const costliest = t.costliest;
   memory.fill(highestCost, 0, 64);
   memory.fill(costliest, 255, 64);
-  for (let k: u32 = 0; k < kinked; k++) {
-    const node = load<u32>(t.kinkedNodes + (k << 2));
+  for (let k: u32 = 0; k < unstable; k++) {
+    const node = load<u32>(t.unstableNodes + (k << 2));
     const offset = f32x4.splat(load<f32>(t.chordOffset + (node << 2)) * load<f32>(t.splitFactor + (k << 2)));
     for (let part: u32 = 0; part < 64; part += 16) {
       const lambda = v128.load(lambdas + (node << 6) + part);
@@ -313,19 +313,19 @@ function findCostliest(t: Tables, kinked: u32): void {
   }
 }
 
-export function retire(t: Tables, count: u32, kinked: u32): void {
-  findCostliest(t, kinked);
+export function retire(t: Tables, count: u32, unstable: u32): void {
+  findCostliest(t, unstable);
   const chosen = t.chosen;
   const objectiveUnit = t.objectiveUnit;
   const parameter = t.parameter;
   const bestMu = t.bestMu;
   const parameters = t.relaxed;
   const multipliers = t.mu;
-  for (let k: u32 = 0; k < kinked; k++) {
-    const row = load<u32>(t.kinkedNodes + (k << 2)) << 6;
+  for (let k: u32 = 0; k < unstable; k++) {
+    const row = load<u32>(t.unstableNodes + (k << 2)) << 6;
     const inverseUnit = load<f64>(t.inverseUnit + (k << 3));
     let to = k << 2;
-    for (let c: u32 = 0; c < count; c++, to += kinked << 2) {
+    for (let c: u32 = 0; c < count; c++, to += unstable << 2) {
       const lane = load<u32>(chosen + (c << 2));
       const at = row + (lane << 2);
       store<f32>(parameters + to, load<f32>(parameter + at));

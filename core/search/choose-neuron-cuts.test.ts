@@ -1,0 +1,34 @@
+import { expect, it } from "vitest";
+import { Intervals } from "../bounds/intervals.js";
+import { UNLIMITED } from "../budget.js";
+import { regionOfBall } from "../network/box.js";
+import { seededRandom } from "../random.js";
+import { randomCentre, randomDense } from "../testing/problems.js";
+import { chooseNeuronCuts } from "./choose-neuron-cuts.js";
+
+const random = seededRandom(3);
+const network = randomDense([12, 40, 20, 5], random);
+const centre = randomCentre(network, random);
+const { start } = network.outputs;
+const forms = [1, 2, 3, 4].map((rival) => ({ values: [start, start + rival], factors: [1, -1], offset: 0 }));
+
+function choose(own, epsilon = 0.3) {
+  const intervals = new Intervals(network);
+  intervals.load(regionOfBall({ centre, epsilon }).outer);
+  intervals.sweep();
+  return chooseNeuronCuts(intervals, own, UNLIMITED);
+}
+
+it("raises each of four forms as it would alone, whatever was chosen before", () => {
+  const together = choose(forms);
+  choose(forms.toReversed(), 1);
+  expect(forms.flatMap((form) => choose([form]))).toEqual(together);
+  for (const { bare, raised } of together) expect(raised).toBeGreaterThan(bare + 0.02 * Math.abs(bare));
+});
+
+it.each([2 ** -200, 2 ** 200])("chooses the same for a form that is scaled by %s", (scale) => {
+  const [{ neuronCuts, bare, raised }] = choose([forms[0]]);
+  expect(choose([{ ...forms[0], factors: [scale, -scale] }])).toEqual([
+    { neuronCuts, bare: scale * bare, raised: scale * raised },
+  ]);
+});

@@ -1,0 +1,53 @@
+import { NeuronCutRows } from "../bounds/neuron-cuts.js";
+import { NEURON_CUT_LANES } from "../kernels/neuron-cut-kernels.js";
+import { type Choice, choiceCost, chooseNeuronCuts } from "./choose-neuron-cuts.js";
+import { mustStop, type OpenClause, type Task } from "./task.js";
+
+/** Single-neuron cuts wait until the search has cost this much more than their choice, and must gain this share of the bound. */
+const NEURON_CUTS_AFTER = 3e7;
+const NEURON_CUT_GAIN = 0.05;
+
+/** Gives clauses their single-neuron cuts, from when the search has cost more than those do, and for as long as they gain. */
+export class NeuronCutSupply {
+  mayGain: boolean;
+
+  constructor(
+    private readonly task: Task,
+    clauses: readonly OpenClause[],
+  ) {
+    // A single-neuron cut rests on the box of what its neuron reads, which is far wider than a shape.
+    this.mayGain =
+      task.passes === undefined && !task.intervals.shape && clauses.some(({ forms }) => forms.length === 1);
+  }
+
+  isDueAfter(work: number): boolean {
+    return this.mayGain && work > NEURON_CUTS_AFTER + choiceCost(this.task.intervals);
+  }
+
+  /** Each clause in turn, with its single-neuron cuts if it gets any. The intervals must stay as they are meanwhile. */
+  *for(clauses: readonly OpenClause[]): Generator<[OpenClause, NeuronCutRows | undefined]> {
+    const { intervals } = this.task;
+    const waiting = clauses.filter(({ forms }) => forms.length === 1);
+    let choices: Choice[] = [];
+    for (const clause of clauses) {
+      if (!this.mayGain || clause.forms.length > 1 || mustStop(this.task)) {
+        yield [clause, undefined];
+        continue;
+      }
+      if (choices.length === 0) choices = this.choose(waiting.splice(0, NEURON_CUT_LANES));
+      const [{ neuronCuts, bare, raised }] = choices.splice(0, 1);
+      this.mayGain = raised - bare > NEURON_CUT_GAIN * Math.abs(bare);
+      yield [clause, this.mayGain ? new NeuronCutRows(intervals, neuronCuts) : undefined];
+    }
+  }
+
+  private choose(clauses: readonly OpenClause[]): Choice[] {
+    const { intervals, lanes, budget } = this.task;
+    lanes.work += choiceCost(intervals);
+    return chooseNeuronCuts(
+      intervals,
+      clauses.flatMap(({ forms }) => forms),
+      budget,
+    );
+  }
+}

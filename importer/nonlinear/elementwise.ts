@@ -1,0 +1,111 @@
+import { LARGEST_EXPONENT } from "../../core/network/curves/power.js";
+import type { CurveName } from "../../core/network/curves/table.js";
+import { reciprocal } from "../../core/network/inexact.js";
+import { absolute } from "../operators/activations.js";
+import type { Call, Operator } from "../operators/call.js";
+import { OPERATORS } from "../operators/table.js";
+import { invalid, unsupported } from "../refusal.js";
+import { broadcastIndices, broadcastShape } from "../shape.js";
+import { type Constant, gather, mapConstant, scalar, type Tensor, weightedSum } from "../tensor.js";
+import { multiplied, nonlinear, raised, roughly } from "./values.js";
+
+/** How far the constants of GELU's approximation, as any exporter rounds them, can move its result. */
+const TANH_GELU_ERROR = 2 ** -22;
+
+const plain =
+  (name: CurveName): Operator =>
+  (call) =>
+    nonlinear(call.builder, name, call.input(0));
+
+/** `curve(x · factor) / factor`. */
+function stretched({ builder }: Call, name: CurveName, x: Tensor, factor: Constant): Tensor {
+  const result = nonlinear(builder, name, weightedSum(builder, [x, factor]));
+  return weightedSum(builder, [result, mapConstant(factor, reciprocal)]);
+}
+
+export function tanhGelu({ builder }: Call, x: Tensor): Tensor {
+  const doubt = { ...scalar(0), errors: [TANH_GELU_ERROR] };
+  return weightedSum(builder, [nonlinear(builder, "tanhGelu", x), 1], [doubt, 1]);
+}
+
+function gelu(call: Call): Tensor {
+  if (call.text("approximate") === "tanh") return tanhGelu(call, call.input(0));
+  return weightedSum(call.builder, [stretched(call, "erfGate", call.input(0), roughly(Math.SQRT1_2)), 0.5]);
+}
+
+const exponentialUnit =
+  (operator: string, alpha: number, gamma: number): Operator =>
+  (call) => {
+    const parameter = call.float("alpha", alpha);
+    if (parameter === 0) return linearly(operator, call);
+    const result = nonlinear(call.builder, { family: "elu", parameter }, call.input(0));
+    return weightedSum(call.builder, [result, call.float("gamma", gamma)]);
+  };
+
+function celu(call: Call): Tensor {
+  const alpha = call.float("alpha", 1);
+  if (alpha <= 0) throw invalid(`its alpha is ${alpha}`);
+  return stretched(
+    call,
+    { family: "elu", parameter: 1 },
+    call.input(0),
+    mapConstant(scalar(alpha), reciprocal),
+  );
+}
+
+function power(call: Call) {
+  const { builder } = call;
+  const [base, exponent] = [call.input(0), call.input(1)];
+  if (exponent.kind === "variable")
+    return nonlinear(builder, "exp", multiplied(builder, nonlinear(builder, "log", base), exponent));
+  const exponents = new Set(Array.from(call.exact(1).values));
+  if ([...exponents].every((one) => one === 0 || one === 1)) return linearly("Pow", call);
+  const [only] = exponents;
+  if (exponents.size > 1 || Math.abs(only) > LARGEST_EXPONENT)
+    throw unsupported(`it needs one exponent for all elements, of at most ${LARGEST_EXPONENT} in size`);
+  const shape = broadcastShape([base.shape, exponent.shape]);
+  return gather(builder, raised(builder, base, only), shape, broadcastIndices(base.shape, shape));
+}
+
+export function linearly(operator: string, call: Call): ReturnType<Operator> {
+  const lowering = OPERATORS.get(operator);
+  if (lowering === undefined) throw unsupported("it is not folded: store its result in the model");
+  return lowering(call);
+}
+
+export const ELEMENTWISE: Record<string, Operator> = {
+  Sigmoid: plain("sigmoid"),
+  Tanh: plain("tanh"),
+  Erf: plain("erf"),
+  Softplus: plain("softplus"),
+  Exp: plain("exp"),
+  Log: plain("log"),
+  Sin: plain("sin"),
+  Cos: plain("cos"),
+  Sqrt: (call) => raised(call.builder, call.input(0), 0.5),
+  Reciprocal: (call) => raised(call.builder, call.input(0), -1),
+  Pow: power,
+  Gelu: gelu,
+  Swish: (call) => stretched(call, "silu", call.input(0), scalar(call.float("alpha", 1))),
+  // The standard's text has a sixth, and its function the nearest float32.
+  HardSwish: (call) => stretched(call, "rampGate", call.input(0), roughly(1 / 6, 2 ** -24)),
+  Elu: exponentialUnit("Elu", 1, 1),
+  Selu: exponentialUnit("Selu", 1.6732632, 1.050701),
+  Celu: celu,
+  Mish(call) {
+    const [{ builder }, x] = [call, call.input(0)];
+    return multiplied(builder, x, nonlinear(builder, "tanh", nonlinear(builder, "softplus", x)));
+  },
+  Softsign(call) {
+    const divisor = weightedSum(call.builder, [absolute(call), 1], [scalar(1), 1]);
+    return multiplied(call.builder, call.input(0), raised(call.builder, divisor, -1));
+  },
+  Mul: (call) =>
+    call.operands.every((operand) => operand?.kind === "variable")
+      ? multiplied(call.builder, call.input(0), call.input(1))
+      : linearly("Mul", call),
+  Div: (call) =>
+    call.input(1).kind === "variable"
+      ? multiplied(call.builder, call.input(0), raised(call.builder, call.input(1), -1))
+      : linearly("Div", call),
+};

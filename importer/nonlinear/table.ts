@@ -1,0 +1,38 @@
+import { NONLINEAR_DOMAIN } from "../decode-model.js";
+import type { Call, Operator } from "../operators/call.js";
+import { ELEMENTWISE, linearly } from "./elementwise.js";
+import { GATES } from "./gates.js";
+import { NORMALISING } from "./normalising.js";
+import { shortened } from "./values.js";
+
+/** Without the layers of `shortened`, rows would grow with each product and each residual sum. */
+const onShortRows =
+  (operator: string): Operator =>
+  (call: Call) =>
+    linearly(
+      operator,
+      call.with(call.operands.map((x) => (x?.kind === "variable" ? shortened(call.builder, x) : x))),
+    );
+
+const unlessConstant =
+  (operator: string, lowering: Operator): Operator =>
+  (call) =>
+    call.operands.some((x) => x?.kind === "variable") ? lowering(call) : linearly(operator, call);
+
+const LOWERINGS: Record<string, Operator> = {
+  ...Object.fromEntries(
+    Object.entries({ ...ELEMENTWISE, ...NORMALISING }).map(([name, one]) => [
+      name,
+      unlessConstant(name, one),
+    ]),
+  ),
+  ...Object.fromEntries(
+    ["MatMul", "Gemm", "Conv", "ConvTranspose", "Add"].map((name) => [name, onShortRows(name)]),
+  ),
+  ...GATES,
+};
+
+/** By their names in `NONLINEAR_DOMAIN`. */
+export const NONLINEAR_OPERATORS: ReadonlyMap<string, Operator> = new Map(
+  Object.entries(LOWERINGS).map(([name, lowering]) => [`${NONLINEAR_DOMAIN}.${name}`, lowering]),
+);

@@ -1,0 +1,61 @@
+import { NONLINEAR_DOMAIN, operatorOf } from "../decode-model.js";
+import type { GraphProto, NodeProto } from "../gen/onnx.js";
+import { HEAD_OPERATORS } from "../head.js";
+import { neededNodes } from "../needed-nodes.js";
+import { namesReadBy } from "../subgraphs.js";
+import { Gates } from "./gates.js";
+import { NONLINEAR_OPERATORS } from "./table.js";
+
+/** Whether what could be the model's end is left to be dropped, or is verified like the rest. */
+export type End = "dropped" | "verified";
+
+/** Linear in each input alone. */
+const BILINEAR = ["Add", "Mul"];
+/** As a model's last node, these are dropped or refused: over the wrong axis they are a mistake of the export. */
+const NORMALISERS = ["Softmax", "LogSoftmax"];
+
+/**
+ * The nodes that lead to the `wanted` tensors, with gates fused, and with `NONLINEAR_DOMAIN` on those that a network
+ * with curves lowers in its own way.
+ */
+export function withCurves(
+  graph: GraphProto,
+  inputNames: readonly string[],
+  wanted: readonly string[],
+  end: End,
+): GraphProto {
+  const varying = new Set(inputNames);
+  for (const node of graph.node) {
+    if (!["Shape", "Size"].includes(operatorOf(node)) && namesReadBy(node).some((name) => varying.has(name)))
+      for (const name of node.output.filter(Boolean)) varying.add(name);
+  }
+  const marked = (node: NodeProto): NodeProto => ({ ...node, domain: NONLINEAR_DOMAIN });
+  const gates = new Gates(graph);
+  const fused = graph.node.map((node) => {
+    const gate = varying.has(node.output[0]) ? gates.fused(node) : undefined;
+    return gate ? marked(gate) : node;
+  });
+
+  // From the last node to the first. `inner` holds what the network itself reads.
+  const inner = new Set<string>();
+  const chosen = new Map<NodeProto, NodeProto>();
+  for (const node of neededNodes({ ...graph, node: fused }, wanted)) {
+    const operator = operatorOf(node);
+    const [first, second] = node.input.map((name) => varying.has(name));
+    const isJoin = BILINEAR.includes(operator) && first && second;
+    const mayEnd =
+      (end === "dropped" || (NORMALISERS.includes(operator) && wanted.includes(node.output[0]))) &&
+      HEAD_OPERATORS.has(operator) &&
+      !isJoin &&
+      !node.output.some((name) => inner.has(name));
+    if (!mayEnd && varying.has(node.output[0])) for (const name of namesReadBy(node)) inner.add(name);
+    const isNonlinear = BILINEAR.includes(operator) ? isJoin : operator === "Div" ? second : first || second;
+    chosen.set(
+      node,
+      !mayEnd && isNonlinear && NONLINEAR_OPERATORS.has(`${NONLINEAR_DOMAIN}.${operator}`)
+        ? marked(node)
+        : node,
+    );
+  }
+  return { ...graph, node: fused.flatMap((node) => chosen.get(node) ?? []) };
+}
