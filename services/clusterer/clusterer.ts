@@ -17,8 +17,8 @@ import { BatchTree } from "./batch-tree.js";
 import { notesOn, predictByReference } from "./predictions.js";
 import type * as Tasks from "./tasks.js";
 
+const NONLINEAR_PASSES = 200;
 /** Inputs that one worker classifies at a time. */
-const CURVED_PASSES = 200;
 const CHUNK = 256;
 const CLASSIFICATIONS_KEPT = 16;
 
@@ -44,7 +44,7 @@ function lastConvolution({ layers }: Network): number {
 
 /** What the first try at an input may cost, in a network without a joint step. Curves need many passes for any proof. */
 function soloWork(network: Network): number {
-  return hasProducts(network) ? connectionCount(network) : CURVED_PASSES * (connectionCount(network) + 1);
+  return hasProducts(network) ? connectionCount(network) : NONLINEAR_PASSES * (connectionCount(network) + 1);
 }
 
 export function createClusterer({ data, workers }: Omit<ServiceDependencies, "events">): Clusterer {
