@@ -20,7 +20,7 @@ export function pictureOf(
   const planar = (i: number) => (i % channels) * height * width + Math.floor(i / channels);
   const samples = new (white === WHITE ? Uint8Array : Uint16Array)(levels.length);
   for (let i = 0; i < samples.length; i++) samples[i] = levels[layout === "hwc" ? i : planar(i)];
-  const png = Object.assign(new PNG(), { width, height, data: Buffer.from(samples.buffer) });
+  const png = { width, height, data: Buffer.from(samples.buffer) } as PNG;
   const bitDepth = white === WHITE ? 8 : 16;
   // Noise gains little from the search for a filter, which is most of the encoder's time.
   return PNG.sync.write(png, { colorType, inputColorType: colorType, bitDepth, filterType: 0 });

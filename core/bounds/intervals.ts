@@ -78,6 +78,7 @@ export class Intervals {
   private readonly rowShare: number;
   /** The last sweep wrote the live rows of the values below this one. */
   private swept = 0;
+  private isNarrowed = false;
 
   constructor(
     readonly network: Network,
@@ -158,6 +159,7 @@ export class Intervals {
     if (!(bound > (sign === 1 ? lower[value] : -upper[value]))) return false;
     if (sign === 1) lower[value] = bound;
     else upper[value] = 0 - bound;
+    this.isNarrowed = true;
     return true;
   }
 
@@ -181,8 +183,9 @@ export class Intervals {
       this.swept = layer.end;
       nonlinear?.mark(layer, this.layers[k + 1]);
       if (!this.activate(layer, floor)) return false;
+      this.isNarrowed = false;
       tighten?.(layer);
-      if (tighten && !this.activate(layer, floor)) return false;
+      if (this.isNarrowed && !this.activate(layer, floor)) return false;
       if (!hasLines(layer)) continue;
       nonlinear?.relax(layer);
       if (claims) nonlinear?.state(layer, claims);
@@ -229,6 +232,23 @@ export class Intervals {
     }
     for (const neuron of listed) this.tables.listed[neuron] = 0;
     return bounds;
+  }
+
+  /** The sum of the absolute coefficients that some forms put on each value of a layer. It bounds nothing. */
+  weightsOn({ start, end }: Layer, forms: readonly Form[]): Float64Array {
+    const { coefficients, touched } = this.tables;
+    for (const [lane, form] of forms.slice(0, BOUND_LANES).entries())
+      this.seed({ forms: [form], weights: [1] }, lane);
+    this.backwardLayers(end, false);
+    const weights = new Float64Array(end - start);
+    for (let at = start * BOUND_LANES; at < end * BOUND_LANES; at++)
+      weights[Math.floor(at / BOUND_LANES) - start] += Math.abs(coefficients[at]);
+    // The next pass must find its tables empty.
+    for (let i = touched.indexOf(1); i >= 0; i = touched.indexOf(1, i + 1)) {
+      coefficients.fill(0, i * BOUND_LANES, (i + 1) * BOUND_LANES);
+      touched[i] = 0;
+    }
+    return weights;
   }
 
   /** `lowerBounds` for single neurons without the objects: up to a lane's worth of `±neuron` from `first` on. */
@@ -289,8 +309,20 @@ export class Intervals {
     else this.tables.error[lane] = Number.POSITIVE_INFINITY;
   }
 
-  private backward(keepTrace: boolean, listed: Int32Array = NO_NEURONS, block: readonly Query[] = []): void {
-    for (let k = this.layers.length - 1; k >= 0; k--) {
+  private backward(keepTrace: boolean, listed?: Int32Array, block?: readonly Query[]): void {
+    this.backwardLayers(0, keepTrace, listed, block);
+    this.shapeGain?.();
+    this.kernels.backwardInputs(this.inputCount, keepTrace);
+  }
+
+  /** Through the layers of the values from `first` on. */
+  private backwardLayers(
+    first: number,
+    keepTrace: boolean,
+    listed: Int32Array = NO_NEURONS,
+    block: readonly Query[] = [],
+  ): void {
+    for (let k = this.layers.length - 1; k >= 0 && this.layers[k].start >= first; k--) {
       const layer = this.layers[k];
       if (layer.end > this.swept) continue;
       if (listed.length > 0 && isNonlinear(layer)) this.nonlinear?.chargeListed(layer, listed, block);
@@ -302,8 +334,6 @@ export class Intervals {
       if (layer.product) this.backwardProduct(layer);
       else this.kernels.backwardLayer(layer.start, layer.end, keepTrace, relaxation);
     }
-    this.shapeGain?.();
-    this.kernels.backwardInputs(this.inputCount, keepTrace);
   }
 
   private boundOf(lane: number): number {

@@ -2,7 +2,6 @@ import type { Intervals } from "../bounds/intervals.js";
 import { BOUNDS_PER_LOOK, byNeuron, tightenLinearly, tightenNeurons } from "../bounds/linear-bounds.js";
 import { refuteTie } from "../bounds/ties.js";
 import { type Budget, isSpent } from "../budget.js";
-import { BOUND_LANES } from "../kernels/bound-kernels.js";
 import { isNonlinear, isRelu, type Layer } from "../network/network.js";
 import type { Claim } from "../network/proof.js";
 import type { Property } from "../network/property.js";
@@ -104,19 +103,15 @@ export function linearStage(
 
 /** The last layer's unstable neurons: those whose relaxations cost the worst clauses most, and the rest. */
 function byCost(intervals: Intervals, layer: Layer, open: readonly OpenClause[]): [number[], number[]] {
-  const { trace, lower, upper } = intervals.tables;
-  const forms = open.flatMap((clause) => clause.forms).slice(0, BOUND_LANES);
-  trace.fill(0, layer.start * BOUND_LANES, layer.end * BOUND_LANES);
-  intervals.lowerBounds(
-    forms.map((form) => ({ forms: [form], weights: [1] })),
-    undefined,
-    true,
+  const { lower, upper } = intervals.tables;
+  const weights = intervals.weightsOn(
+    layer,
+    open.flatMap(({ forms }) => forms),
   );
-  const ranked = intervals.looseIn(layer).map((neuron) => {
-    let weight = 0;
-    for (let lane = 0; lane < forms.length; lane++) weight += Math.abs(trace[neuron * BOUND_LANES + lane]);
-    return { neuron, cost: weight * Math.min(-lower[neuron], upper[neuron]) };
-  });
+  const ranked = intervals.looseIn(layer).map((neuron) => ({
+    neuron,
+    cost: weights[neuron - layer.start] * Math.min(-lower[neuron], upper[neuron]),
+  }));
   let allowance = FIRST_SHARE * ranked.reduce((sum, { cost }) => sum + cost, 0);
   const groups: [number[], number[]] = [[], []];
   for (const { neuron, cost } of ranked.sort((a, b) => b.cost - a.cost)) {
