@@ -135,6 +135,11 @@ export class Escalation {
     this.pseudoCosts = new PseudoCosts(task.intervals.network, from?.pseudoCosts);
     if (from && !this.resume(from)) return "proved";
     if (!this.rounds.owesTightening) this.loadLanes();
+    else if (task.intervals.nonlinear) {
+      // A checkpoint does not hold the costs by which smooth values are chosen for tightening.
+      this.loadLanes();
+      new BranchAndBound(task, this.open).boundRoots();
+    }
     if (!from) {
       this.stage = "attack";
       if (task.attacks) attack(task, this.open, SHORT_ATTACK);

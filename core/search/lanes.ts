@@ -81,6 +81,11 @@ export class Lanes {
     this.nonlinear = intervals.nonlinear && new NonlinearLanes(intervals, this.tables);
   }
 
+  /** Whether more of the loaded relaxations are of smooth or bilinear values than of ReLUs. Work on ReLUs then gains little. */
+  get isMostlySmooth(): boolean {
+    return 2 * (this.nonlinear?.count ?? 0) > this.neurons.length;
+  }
+
   /** Folds the network for objectives made of `targets`, which the intervals' sweep must have reached. */
   load(
     targets: readonly number[],

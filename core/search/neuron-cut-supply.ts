@@ -21,7 +21,11 @@ export class NeuronCutSupply {
   }
 
   isDueAfter(work: number): boolean {
-    return this.mayGain && work > NEURON_CUTS_AFTER + choiceCost(this.task.intervals);
+    return (
+      this.mayGain &&
+      !this.task.lanes.isMostlySmooth &&
+      work > NEURON_CUTS_AFTER + choiceCost(this.task.intervals)
+    );
   }
 
   /** Each clause in turn, with its single-neuron cuts if it gets any. The intervals must stay as they are meanwhile. */

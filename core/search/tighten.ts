@@ -1,5 +1,6 @@
 import type { Intervals } from "../bounds/intervals.js";
 import { byNeuron, tightenLinearly } from "../bounds/linear-bounds.js";
+import { BOUND_LANES } from "../kernels/bound-kernels.js";
 import { isRelu, type Layer } from "../network/network.js";
 import type { Claim } from "../network/proof.js";
 import { Case, caseBytes, type Goal, WorstFirst } from "./case-tree.js";
@@ -46,9 +47,12 @@ export function tighteningSweep(
   const claims: Claim[] = [];
   const splits = Math.min(MOST_SPLITS, SPLIT_GROWTH ** (round + 1));
   const costliest = costliestOf(task, FIRST_NONLINEAR * 2 ** round);
+  const putsOffRelus = lanes.isMostlySmooth && round === 0;
   const tighten = (layer: Layer): void => {
     const isSmooth = !isRelu(layer);
-    if (isSmooth) tightenLinearly(intervals, layer, task.budget);
+    const isPutOff = !isSmooth && putsOffRelus;
+    if (isSmooth || isPutOff) tightenLinearly(intervals, layer, task.budget, isPutOff ? claims : undefined);
+    if (isPutOff) return;
     const unstable = intervals.looseIn(layer).filter((value) => !isSmooth || costliest.has(value));
     if (layer.start === intervals.inputCount || unstable.length === 0 || mustStop(task)) return;
     const [splitsEach, weightOf] = [
@@ -59,8 +63,10 @@ export function tighteningSweep(
     for (const group of neighbourhoods(intervals.network, layer, unstable)) {
       if (mustStop(task)) return;
       lanes.load(group, pinned, task.budget);
-      const optimiser = new Optimiser(lanes, new Tightening(task, group, splitsFor, claims));
+      const tightening = new Tightening(task, group, splitsFor, claims);
+      const optimiser = new Optimiser(lanes, tightening);
       while (!mustStop(task) && optimiser.step());
+      tightening.check();
     }
   };
   const hasPoints = intervals.sweep(tighten, undefined, task.keepsProof ? claims : undefined);
@@ -102,6 +108,7 @@ class Tightening implements CaseSource<Side> {
   /** Taken from the end: first each neuron's side that is nearer to zero, which may make it stable. */
   private readonly waiting: { neuron: number; sign: 1 | -1 }[];
   private readonly unbounded: Case<Side>[] = [];
+  private readonly unchecked: Side[] = [];
 
   constructor(
     private readonly task: Task,
@@ -152,7 +159,8 @@ class Tightening implements CaseSource<Side> {
     if (--side.unbounded > 0) return;
     const [worst] = side.leaves.items;
     if (side.splitsLeft-- <= 0 || worst.isProved || worst.split < 0) {
-      this.conclude(side);
+      // A ReLU that turns out stable needs no other side. Any other value waits until the checks fill their lanes.
+      if (this.unchecked.push(side) === BOUND_LANES || this.task.intervals.isRelu(side.neuron)) this.check();
       return;
     }
     side.leaves.pop();
@@ -161,20 +169,26 @@ class Tightening implements CaseSource<Side> {
     this.unbounded.push(...worst.halves);
   }
 
-  private conclude({ neuron, sign, leaves, root }: Side): void {
-    const forms = [{ values: [neuron], factors: [sign], offset: 0 }];
+  /** Narrows the intervals of the sides that are done. */
+  check(): void {
     const { intervals, lanes, keepsProof } = this.task;
     const { neurons } = lanes;
-    const weights = [1];
-    const queries = leaves.items.map((leaf) => {
-      const { multipliers = new Float32Array(neurons.length) } = leaf;
-      leaf.dual = { kind: "dual", weights, neurons, multipliers };
-      return { forms, weights, multipliers, phases: leaf.phases(neurons) };
-    });
-    const bound = intervals.lowerBounds(queries, neurons).reduce((least, value) => Math.min(least, value));
-    if (intervals.narrow(neuron, sign, bound) && keepsProof) {
-      this.task.proofBytes += queries.length * caseBytes(neurons);
-      this.claims.push({ neuron, sign, bound, argument: root?.argument(neurons) });
+    const [sides, weights] = [this.unchecked.splice(0), [1]];
+    const queries = sides.flatMap(({ neuron, sign, leaves }) =>
+      leaves.items.map((leaf) => {
+        const { multipliers = new Float32Array(neurons.length) } = leaf;
+        leaf.dual = { kind: "dual", weights, neurons, multipliers };
+        const forms = [{ values: [neuron], factors: [sign], offset: 0 }];
+        return { forms, weights, multipliers, phases: leaf.phases(neurons) };
+      }),
+    );
+    const bounds = intervals.lowerBounds(queries, neurons);
+    for (const { neuron, sign, leaves, root } of sides) {
+      const own = bounds.splice(0, leaves.items.length);
+      if (intervals.narrow(neuron, sign, Math.min(...own)) && keepsProof) {
+        this.task.proofBytes += own.length * caseBytes(neurons);
+        this.claims.push({ neuron, sign, bound: Math.min(...own), argument: root?.argument(neurons) });
+      }
     }
   }
 }
