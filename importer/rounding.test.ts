@@ -8,12 +8,13 @@ import { decodeTensor } from "./decode-tensor.js";
 import { TensorProto_DataType as Type } from "./gen/onnx.js";
 import { nearestOn, toFloat16Bits } from "./grid.js";
 import type { ImportOptions } from "./import-model.js";
+import { LARGEST_FLOAT32 } from "./number-types.js";
 import { importSpec, withReference } from "./testing/agreement.js";
 import { ALL_CASES } from "./testing/all-cases.js";
 import { type Link, linked } from "./testing/heads.js";
 import { ModelWriter } from "./testing/large-models.js";
 import { GATED_CASES, NONLINEAR_CASES } from "./testing/nonlinear-cases.js";
-import { filesOf, writeModel } from "./testing/write-model.js";
+import { filesOf, floats, writeModel } from "./testing/write-model.js";
 
 /** The network's bounds on its outputs at one point. */
 function boundsAt(network: Network, point: ArrayLike<number>) {
@@ -174,4 +175,12 @@ test("a head whose rounding is not known is verified with the rest", () => {
   const spec = linked(3, "Softmax", ["ArgMin", { axis: 1 }], AS_HALF[1]);
   expect(importSpec(spec).network.layers.some(isNonlinear)).toBe(false);
   expect(importSpec(spec, { arithmetic: "model" }).network.layers.some(isNonlinear)).toBe(true);
+});
+
+test("a mask of the lowest float32 is no overflow", async () => {
+  const m = new ModelWriter();
+  const mask = m.constant(floats([3], [0, 0, -LARGEST_FLOAT32]));
+  const weights = m.add("Softmax", [m.add("Add", [m.dense("x", 40, 3), mask])]);
+  const model = writeModel(m.finish([1, 40], m.dense(weights, 3, 2)));
+  expect(await countEscapes(model, { arithmetic: "model" })).toBe(0);
 });

@@ -29,11 +29,17 @@ function randomModel(random: Random, inputs: number) {
 test.each(Array.from({ length: SEEDS }, (_, seed) => seed))("every answer holds on network %d", (seed) => {
   const random = seededRandom(seed);
   const inputs = seed % 2 === 0 ? 3 : 16;
-  const { network } = importSpec(randomModel(random, inputs), { arithmetic: seed % 3 === 0 ? "exact" : "model" });
+  const { network } = importSpec(randomModel(random, inputs), {
+    arithmetic: seed % 3 === 0 ? "exact" : "model",
+  });
   const centre = Float32Array.from({ length: inputs }, () => 2 * random() - 1);
   const scores = evaluate(network, centre);
   const label = scores.indexOf(Math.max(...scores));
-  const [engine, checker, property] = [new Engine(network), new CertificateChecker(network), robustnessOf(network, label)];
+  const [engine, checker, property] = [
+    new Engine(network),
+    new CertificateChecker(network),
+    robustnessOf(network, label),
+  ];
 
   let [proved, unproved] = [0, 2];
   for (let halving = 0; halving < 10; halving++) {
@@ -42,15 +48,20 @@ test.each(Array.from({ length: SEEDS }, (_, seed) => seed))("every answer holds 
     let looks = 0;
     const budget = { secondsLeft: () => Number(looks++ < 1500) };
     const outcome = engine.decide(region, property, { budget, seed, certificates: true });
-    if (outcome.kind === "counterexample") expect(marginOf(property, evaluate(network, outcome.point))).toBeLessThanOrEqual(0);
+    if (outcome.kind === "counterexample")
+      expect(marginOf(property, evaluate(network, outcome.point))).toBeLessThanOrEqual(0);
     if (outcome.kind !== "proved") {
       unproved = epsilon;
       continue;
     }
     proved = epsilon;
     checker.check(outcome.certificate as Certificate, region.outer, label);
-    const corners = Array.from({ length: 50 }, () => centre.map((x) => x + (random() < 0.5 ? -0.999 : 0.999) * epsilon));
-    expect(Math.min(...corners.map((corner) => marginOf(property, evaluate(network, corner))))).toBeGreaterThan(0);
+    const corners = Array.from({ length: 50 }, () =>
+      centre.map((x) => x + (random() < 0.5 ? -0.999 : 0.999) * epsilon),
+    );
+    expect(
+      Math.min(...corners.map((corner) => marginOf(property, evaluate(network, corner)))),
+    ).toBeGreaterThan(0);
   }
   expect(proved).toBeGreaterThan(0);
 });

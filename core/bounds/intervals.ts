@@ -383,7 +383,8 @@ export class Intervals {
   /** Writes the activations of a span from its intervals, raised to `floor`, unless they are smooth. False if one is empty. */
   private activate({ start, end, curve }: Span & Pick<Layer, "curve">, floor: number): boolean {
     const { lower, upper, activation, alive } = this.tables;
-    const { largestValue } = this;
+    // A curve's activations are held to their limit when it is relaxed.
+    const largestValue = curve ? LARGEST_VALUE : this.largestValue;
     let isEmpty = false;
     for (let i = start; i < end; i++) {
       let low = lower[i];

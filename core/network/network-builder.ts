@@ -42,6 +42,7 @@ export type Form = "rows" | "tensors" | "small";
 
 /** In a network with curves, the mean number of terms from which rows become a layer before they are reused. */
 const LONG_ROW = 4;
+const MASK = 2 ** 80;
 
 export class NotSmall extends Error {}
 
@@ -180,7 +181,11 @@ export class NetworkBuilder {
   /** The same functions. If the rows are long, those that are not constant become a linear layer. */
   shortened(rows: AffineRows): AffineRows {
     const { rowStart, columns, bias } = rows;
-    const varying = [...bias.keys()].filter((i) => rowStart[i] < rowStart[i + 1]);
+    // As an activation, a masked score would count as an overflow.
+    const largest = this.rounding ? MASK : Infinity;
+    const varying = [...bias.keys()].filter(
+      (i) => rowStart[i] < rowStart[i + 1] && Math.abs(bias[i]) < largest,
+    );
     if (columns.length < LONG_ROW * varying.length) return rows;
     const values = this.addLayer(
       this.combine(varying.length, (sum, n) => sum.add(rows, varying[n])),

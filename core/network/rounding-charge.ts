@@ -81,7 +81,7 @@ export class RoundingCharge {
     const size = Math.abs(factor) + factorError;
     const roundings = history ? history.roundings[index] : 0;
     const paidShare = roundings === 0 ? 0 : gamma(roundings, this.precision);
-    let gain = biasMass === 0 ? 0 : Math.max(1, biasMass);
+    let gain = biasMass === 0 ? 0 : this.gainOf(biasMass);
     for (let k = start; k < end; k++) {
       const own = history
         ? history.weightMass[k]
@@ -109,7 +109,7 @@ export class RoundingCharge {
   addConstant(value: number, error: number): void {
     if (value === 0 && error === 0) return;
     this.mass[this.width] += Math.abs(value) + error;
-    this.gain += Math.max(1, Math.abs(value) + error);
+    this.gain += this.gainOf(Math.abs(value) + error);
     this.terms++;
     this.noteConstant(value, error);
   }
@@ -121,7 +121,8 @@ export class RoundingCharge {
       throw new BatchproofError("invalid_input", "its sums are too long to bound their rounding");
     }
     this.relative = gamma(roundings, this.precision);
-    this.underflow = roundings === 0 ? 0 : 4 * (roundings + 1) * this.precision.tiny * this.gain;
+    const gain = Math.max(this.gain, this.mass[this.width]);
+    this.underflow = roundings === 0 ? 0 : 4 * (roundings + 1) * this.precision.tiny * gain;
     this.rows.biasMass[row] = this.mass[this.width];
     this.rows.roundings[row] = roundings;
     this.rows.gain[row] = this.gain;
@@ -145,6 +146,11 @@ export class RoundingCharge {
     const charge = Math.max(0, this.relative * this.mass[column] - this.paid[column]) + this.underflow;
     this.mass[column] = this.paid[column] = 0;
     return charge;
+  }
+
+  /** A constant near the end of the number type, as an attention mask is, counts only in the bias's mass. */
+  private gainOf(constant: number): number {
+    return constant < this.precision.safe ? Math.max(1, constant) : 1;
   }
 
   private noteConstant(value: number, error: number): void {

@@ -43,7 +43,13 @@ export class RuntimeRounding {
 
   /** Sums must not overflow, even those that nothing reads. */
   noteSums({ history }: AffineRows): void {
-    for (let i = 0; history && i < history.gain.length; i++) this.noteGain(history.gain[i]);
+    const { safe, roundoff } = this.precision;
+    for (let i = 0; history && i < history.gain.length; i++) {
+      const [gain, constant] = [history.gain[i], history.biasMass[i]];
+      if (constant < safe) this.noteGain(gain);
+      // The largest number absorbs what is less than half of its last place.
+      else this.noteGain(constant <= 4 * safe * (1 - roundoff) ? gain / roundoff : Infinity);
+    }
   }
 
   /** The rows' values are stored in a narrower type, whose numbers end here. */
