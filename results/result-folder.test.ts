@@ -144,7 +144,7 @@ test("a second run is kept out until the first ends", () => {
 
 test("a suspended writer keeps the folder however old its lock is, and a dead one frees it at once", async () => {
   const { lock } = pathsOf(folder);
-  const code = `const { tryLock } = await import("./dist/formats/results/lock.js");
+  const code = `const { tryLock } = await import("./dist/results/lock.js");
     console.log(Boolean(tryLock(process.argv[1]))); process.stdin.resume();`;
   const holder = spawn(process.execPath, ["--input-type=module", "--eval", code, lock]);
   onTestFinished(() => void holder.kill("SIGKILL"));
