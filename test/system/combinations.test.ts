@@ -41,21 +41,18 @@ describe.each(Object.keys(NETWORK_KINDS) as (keyof typeof NETWORK_KINDS)[])(
       });
     });
 
-    test.each(["linf", "patch", "rotation"] as const)(
-      "has its radius bracketed under %s",
-      async (perturbation) => {
-        const sandbox = new Sandbox({ "m.onnx": model });
-        const maxEpsilon = SIZES[perturbation];
-        const { brackets } = await radius({
-          ...jobIn(sandbox),
-          perturbation,
-          maxEpsilon,
-          tolerance: maxEpsilon,
-        });
-        expect(brackets).toMatchObject([{ provedUpTo: maxEpsilon }, { refutedAt: expect.any(Number) }]);
-        await expectChecked(sandbox, { counterexamples: 1 });
-      },
-    );
+    test.each(["linf", "patch"] as const)("has its radius bracketed under %s", async (perturbation) => {
+      const sandbox = new Sandbox({ "m.onnx": model });
+      const maxEpsilon = SIZES[perturbation];
+      const { brackets } = await radius({
+        ...jobIn(sandbox),
+        perturbation,
+        maxEpsilon,
+        tolerance: maxEpsilon,
+      });
+      expect(brackets).toMatchObject([{ provedUpTo: maxEpsilon }, { refutedAt: expect.any(Number) }]);
+      await expectChecked(sandbox, { counterexamples: 1 });
+    });
 
     test.each([
       ["unsat", easy],

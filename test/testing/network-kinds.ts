@@ -23,7 +23,7 @@ export const SIZES = {
 const THIN = 1e-4;
 
 const small = (activation: string) => (m: ModelWriter) =>
-  m.dense(m.add(activation, [m.dense(m.add(activation, [m.conv("x", 1, 2)]), 128, 8)]), 8, 2);
+  m.dense(m.add(activation, [m.dense(m.add(activation, [m.conv("x", 1, 2)]), 128, 16)]), 16, 2);
 
 /** Just too large to be unrolled. */
 const large = (activation: string) => (m: ModelWriter) => {
@@ -61,8 +61,12 @@ export function classifierOf(kind: keyof typeof NETWORK_KINDS) {
   for (;;) {
     const boundary = new Float32Array(64).map(() => 0.2 + 0.6 * random());
     const lead = leadAt(boundary);
-    // The easy input lies uphill in every pixel. The scores are scaled so that it leads by 1, and the other by `THIN`.
-    const easy = boundary.map((value, i) => (leadAt(boundary.with(i, value + 0.1)) > lead ? 0.95 : 0.05));
+    // The easy input is a local maximum. The scores are scaled so that it leads by 1, and the other by `THIN`.
+    let easy = boundary;
+    for (let i = 0; i < easy.length; i++) {
+      const [dark, light] = [easy.with(i, 0.05), easy.with(i, 0.95)];
+      easy = leadAt(dark) > leadAt(light) ? dark : light;
+    }
     const gain = 1 / (leadAt(easy) - lead);
     const isLoweredBy = (perturbation: "brightness" | "contrast" | "rotation") => {
       const size = SIZES[perturbation];
@@ -74,7 +78,8 @@ export function classifierOf(kind: keyof typeof NETWORK_KINDS) {
       });
       return [-size, size].some((end) => gain * (leadAt(pointAlong(statement, end)) - lead) < -3 * THIN);
     };
-    if (isLoweredBy("brightness") && isLoweredBy("contrast") && isLoweredBy("rotation"))
+    const isEasy = easy.every((value, i) => gain * (leadAt(easy.with(i, value < 0.5 ? 1 : 0)) - lead) > 0.4);
+    if (isEasy && isLoweredBy("brightness") && isLoweredBy("contrast") && isLoweredBy("rotation"))
       return {
         model: writeModel(specWith(gain, THIN - gain * leadOf(evaluate(network, boundary)))),
         easy,
