@@ -3,6 +3,7 @@ import {
   type BoundKernels,
   type BoundTables,
   RELAXATION,
+  ROW_UNDERFLOW,
   simdBoundKernels,
   type TensorKernels,
 } from "../kernels/bound-kernels.js";
@@ -33,8 +34,7 @@ export interface Inequalities {
 /** Past this size, the allowance for underflow would no longer be enough. */
 const LARGEST_VALUE = 1e60;
 const UNDERFLOW = 1e-120;
-/** As in assembly/bounds.ts: the least slack of a row, and the factor on its own error. */
-const ROW_UNDERFLOW = 1e-200;
+/** As in assembly/bounds.ts: the factor on a row's own error. */
 const EXCESS = 1 + 2 ** -14;
 const NO_NEURONS = new Int32Array(0);
 

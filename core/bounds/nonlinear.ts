@@ -1,12 +1,9 @@
-import { BOUND_LANES, type BoundTables } from "../kernels/bound-kernels.js";
+import { BOUND_LANES, type BoundTables, ROW_UNDERFLOW } from "../kernels/bound-kernels.js";
 import { defaultSlopes } from "../network/curves/default-slopes.js";
 import { leastGap, rangeOf } from "../network/curves/least-gap.js";
 import { curveOf, type Layer, type Network } from "../network/network.js";
 import type { Claim } from "../network/proof.js";
 import { OutOfRange, type Query } from "./query.js";
-
-/** As in assembly/bounds.ts: the least slack of a row. */
-const ROW_UNDERFLOW = 1e-200;
 
 /**
  * The relaxations of smooth activations (Zhang et al. 2018) and of bilinear values (McCormick 1976), in the tables of

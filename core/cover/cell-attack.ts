@@ -15,9 +15,6 @@ export interface Effort {
   readonly hopelessShare?: number;
 }
 
-/** What an attack needs of a cell. */
-export type Searchable = Pick<Cell, "lowest" | "samples"> & { divide?(): Searchable[] | undefined };
-
 /** What the earlier gradients keep of their weight at each step. */
 const MOMENTUM = 0.75;
 /** Samples that are evaluated between two looks at the budget. */
@@ -64,7 +61,7 @@ export class CellAttack {
 
   /** Samples the cell, or descends in its worst part. */
   search(
-    cell: Searchable,
+    cell: Cell,
     centre: Point,
     { samples, aims, steps, hopelessShare = Infinity }: Effort,
   ): Suspect | undefined {
@@ -88,7 +85,7 @@ export class CellAttack {
 
   /** Steps to the point of the cell where a running mean of the gradients is lowest. */
   private descend(
-    cell: Searchable,
+    cell: Cell,
     [{ coefficients }]: Clause,
     mean: Float64Array,
     { steps, hopeless }: { readonly steps: number; readonly hopeless: number },
@@ -121,7 +118,7 @@ export class CellAttack {
   }
 
   /** A gradient misjudges a pixel that moves far, so each part's best guess is evaluated. */
-  private worstAmong(parts: readonly Searchable[], clause: Clause, gradient: Float64Array): Searchable {
+  private worstAmong(parts: readonly Cell[], clause: Clause, gradient: Float64Array): Cell {
     if (parts.length === 1) return parts[0];
     const points = parts.flatMap((part) => part.lowest?.(gradient)?.point ?? []);
     const margins = this.engine.classify(points).map(({ scores }) => clauseMargin(clause, scores));
@@ -138,9 +135,9 @@ export class CellAttack {
 }
 
 /** At most `most` cells that cover this one, as even as they come. */
-function partsOf(cell: Searchable, most: number): Searchable[] {
+function partsOf(cell: Cell, most: number): Cell[] {
   for (let parts = [cell]; ; ) {
-    const next = parts.flatMap((part) => part.divide?.() ?? part);
+    const next = parts.flatMap((part) => part.divide() ?? part);
     if (next.length > most || next.length === parts.length) return parts;
     parts = next;
   }

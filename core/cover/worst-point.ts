@@ -1,10 +1,10 @@
 import type { Budget } from "../budget.js";
 import type { Engine } from "../engine.js";
 import type { Point } from "../network/box.js";
-import type { Suspect } from "../network/cell.js";
+import type { Cell, Suspect } from "../network/cell.js";
 import { connectionCount } from "../network/network.js";
 import type { Property } from "../network/property.js";
-import { CellAttack, type Searchable } from "./cell-attack.js";
+import { CellAttack } from "./cell-attack.js";
 
 /** The multiplications that the search may take. A large network gets one step against one clause. */
 const WORK = 2 ** 18;
@@ -12,7 +12,7 @@ const WORK = 2 ** 18;
 /** The point with the least margin that a short attack finds, whether or not it is a counterexample. */
 export function worstPointIn(
   engine: Engine,
-  { root, centre }: { readonly root: Searchable; readonly centre: Point },
+  { root, centre }: { readonly root: Cell; readonly centre: Point },
   property: Property,
   budget: Budget,
 ): Suspect | undefined {

@@ -6,6 +6,8 @@ import { layOutSites, type SiteKernels, simdSiteKernels } from "./site-kernels.j
 
 /** Objectives bounded at once. A lane table holds this many numbers per value. */
 export const BOUND_LANES = 8;
+/** As in assembly/bounds.ts: the least slack of a row. */
+export const ROW_UNDERFLOW = 1e-200;
 
 export const RELAXATION = { relu: 0, linear: 1, lines: 2 } as const;
 

@@ -185,9 +185,10 @@ class Tightening implements CaseSource<Side> {
     const bounds = intervals.lowerBounds(queries, neurons);
     for (const { neuron, sign, leaves, root } of sides) {
       const own = bounds.splice(0, leaves.items.length);
-      if (intervals.narrow(neuron, sign, Math.min(...own)) && keepsProof) {
+      const bound = own.reduce((least, value) => Math.min(least, value));
+      if (intervals.narrow(neuron, sign, bound) && keepsProof) {
         this.task.proofBytes += own.length * caseBytes(neurons);
-        this.claims.push({ neuron, sign, bound: Math.min(...own), argument: root?.argument(neurons) });
+        this.claims.push({ neuron, sign, bound, argument: root?.argument(neurons) });
       }
     }
   }

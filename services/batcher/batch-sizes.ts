@@ -1,21 +1,19 @@
 // The bandits that choose how many members of one region to prove together.
 
+import { LRUCache } from "lru-cache";
 import { BatchSizeChooser, FIRST_BATCH_SIZE } from "../../core/cover/batch-size-chooser.js";
 import { hasProducts } from "../../core/network/network.js";
 import { seededRandom } from "../../core/random.js";
 import type { Problem } from "../../job/problem.js";
 import type { InputRegion } from "../../regions/family.js";
 
-const CHOOSERS_KEPT = 16;
-
-/** What this thread's bandits have learned lasts from one input to the next. The oldest is first. */
-const choosers = new Map<string, BatchSizeChooser>();
+/** What this thread's bandits have learned lasts from one input to the next. */
+const choosers = new LRUCache<string, BatchSizeChooser>({ max: 16 });
 
 export function chooserOf({ network, networkKey, spec }: Problem, { size }: InputRegion): BatchSizeChooser {
   const key = [networkKey, spec.perturbation, size, spec.maxBatch].join("/");
   const first = hasProducts(network) ? FIRST_BATCH_SIZE.tensors : FIRST_BATCH_SIZE.rows;
   const chooser = choosers.get(key) ?? new BatchSizeChooser(spec.maxBatch, seededRandom(spec.seed), first);
   choosers.set(key, chooser);
-  if (choosers.size > CHOOSERS_KEPT) choosers.delete([...choosers.keys()][0]);
   return chooser;
 }
