@@ -1,3 +1,4 @@
+import { LRUCache } from "lru-cache";
 import { Engine } from "../../core/engine.js";
 import { loadSolver } from "../../core/milp/highs.js";
 import type { LeafSolver } from "../../core/milp/leaf-solver.js";
@@ -21,11 +22,17 @@ interface Subject {
 
 /** A job uses one for its network, and with `batch` one more for each split layer. */
 const ENGINES_KEPT = 6;
-/** What they may take together. The one in use stays whatever it takes. */
+/** What they may take together. */
 const ENGINE_BYTES = 2 ** 30;
 
-/** Least recently used first. */
-const engines = new Map<string, Engine>();
+const engines = new LRUCache<string, Engine, Network>({
+  max: ENGINES_KEPT,
+  maxSize: ENGINE_BYTES,
+  // The cache would refuse a larger one, but the engine in use must stay whatever it takes.
+  sizeCalculation: ({ network }) => Math.min(searchBytes(network), ENGINE_BYTES),
+  memoMethod: (_key, _stale, { context }) => new Engine(context, lazyLeafSolver, backend),
+  dispose: (engine) => engine.close(),
+});
 let leafSolver: LeafSolver | undefined;
 let backend: Backend | undefined;
 
@@ -46,29 +53,14 @@ export async function prepareFor({ network }: Subject): Promise<void> {
 
 /** The engine of the problem's network, or of a suffix of it. */
 export function engineOf(problem: Subject, network: Network = problem.network): Engine {
-  const key = `${problem.networkKey}/${network.inputSize}`;
-  const engine = engines.get(key) ?? new Engine(network, lazyLeafSolver, backend);
-  const isNew = !engines.delete(key);
-  engines.set(key, engine);
-  const bytes = () => [...engines.values()].reduce((total, one) => total + searchBytes(one.network), 0);
-  for (const oldest of isNew ? engines.keys() : []) {
-    if (oldest !== key && (engines.size > ENGINES_KEPT || bytes() > ENGINE_BYTES)) forget(oldest);
-  }
-  return engine;
-}
-
-function forget(key: string): void {
-  const engine = engines.get(key);
-  engines.delete(key);
-  engine?.close();
+  return engines.memo(`${problem.networkKey}/${network.inputSize}`, { context: network });
 }
 
 export function forgetSolvers(): void {
   try {
-    for (const key of engines.keys()) forget(key);
+    engines.clear();
   } catch {
     // A thread that is closing may not call the back end, and needs to free nothing.
-    engines.clear();
   }
 }
 
