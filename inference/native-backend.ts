@@ -32,7 +32,14 @@ interface Binding {
 /** Runs native code. A worker thread passes one that keeps it from being ended meanwhile. */
 export type Guard = <T>(call: () => T) => T;
 
+/**
+ * Checked bounds need plain sums of float32 products. On Arm, ONNX Runtime can multiply in bfloat16, and hands products
+ * of some shapes to KleidiAI, whose kernels `isExact` would not meet. Both are turned off.
+ */
+export const FULL_PRECISION = { disable_kleidiai: "1", enable_gemm_fastmath_arm64_bfloat16: "0" };
+
 const OPTIONS = {
+  extra: { mlas: FULL_PRECISION },
   // On one operator, optimising only changes the layout of the channels.
   graphOptimizationLevel: "all",
   intraOpNumThreads: 1,
