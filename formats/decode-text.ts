@@ -5,8 +5,10 @@ import { checkLimit, LIMITS } from "./limits.js";
 
 /**
  * The text of a file, with "\n" ending its lines. It is decoded as browsers do, in Windows-1252 if it is no Unicode:
- * every code page agrees on digits and punctuation, so that can misspell a name but cannot change a number. The
- * statistical detectors chardet and jschardet are no help, as they misread short tables in UTF-8 and Windows-1252.
+ * every code page agrees on digits and punctuation, so that can misspell a name but cannot change a number.
+ *
+ * Node's test of UTF-8 chooses between the two, because each detecting library misreads some ordinary table. chardet takes
+ * "Größe;€" for Shift JIS, and needs a second for 5 MB. jschardet takes a first column "BMI" for the start of a bitmap.
  */
 export function decodeText(name: string, bytes: Buffer): string {
   checkLimit(bytes.length, LIMITS.textBytes, `${name}: its size in bytes`, "split it, or save it as .npy");
