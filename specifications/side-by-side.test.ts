@@ -2,8 +2,9 @@ import { expect, test } from "vitest";
 import { evaluate, type Network } from "../core/network/network.js";
 import { seededRandom } from "../core/random.js";
 import { importModel } from "../importer/import-model.js";
+import { importSpec } from "../importer/testing/agreement.js";
 import { ModelWriter } from "../importer/testing/large-models.js";
-import { writeModel } from "../importer/testing/write-model.js";
+import { node, writeModel } from "../importer/testing/write-model.js";
 import { IMAGE, NETWORK_KINDS } from "../test/testing/network-kinds.js";
 import { sideBySide } from "./side-by-side.js";
 
@@ -50,10 +51,17 @@ test("gives each copy's outputs at its own inputs, and then the shown inputs", (
 test("keeps each error with its weight, in rows whose columns ascend", () => {
   const network = networkOf("small");
   const graph = sideBySide(96, [{ network, inputs: reversed }]);
-  expect(errorsOf(graph, 96)).toEqual(
-    errorsOf(network, 64)
-      .map(([column, error]) => [reversed[column], error])
-      .reverse(),
-  );
-  expect(graph.biasError.subarray(96)).toEqual(network.biasError.subarray(64));
+  const [moved, own] = [errorsOf(graph, 96), errorsOf(network, 64).reverse()];
+  expect(moved.map(([column]) => column)).toEqual(own.map(([column]) => reversed[column]));
+  for (const [k, [, error]] of own.entries()) expect(moved[k][1]).toBeGreaterThanOrEqual(error);
+  expect(graph.biasError[96]).toBeGreaterThanOrEqual(network.biasError[64]);
+});
+
+test("folds in the rows that a copy reads, and charges those that are rounded", () => {
+  const { network } = importSpec({ input: [1, 3], nodes: [node("Neg", ["x"], ["y"])] });
+  const rest = { inputs: [0, 1], coefficients: [-1, -1], offset: 1, rounded: false };
+  const third = { inputs: [1], coefficients: [1 / 3], offset: 0, rounded: true };
+  const graph = sideBySide(2, [{ network, inputs: [1, 1, rest] }], [third]);
+  expect([...evaluate(graph, [2, 3])]).toEqual([-3, -3, 4, 1]);
+  expect([...graph.weightError].map((error) => error > 2 ** -54)).toEqual([false, false, false, false, true]);
 });

@@ -1,69 +1,82 @@
-import { type AffineRows, identityRows } from "../core/network/affine-rows.js";
+import { type AffineRows, identityRows, RowSum } from "../core/network/affine-rows.js";
 import { joinLayers } from "../core/network/join-layers.js";
 import { type Layer, type Network, outputCount, type Span } from "../core/network/network.js";
 import { checkNetworkLimit } from "../core/network/network-builder.js";
 
+/** `offset + Σ coefficients[k] · x[inputs[k]]`, for the inputs x of a graph. */
+export interface InputRow {
+  readonly inputs: readonly number[];
+  readonly coefficients: readonly number[];
+  readonly offset: number;
+  /** Whether its numbers stand for others, within `ROUNDED` of their size. */
+  readonly rounded: boolean;
+}
+
+const ROUNDED = 2 ** -50;
+
 /** One use of a network within a larger graph. */
 export interface Copy {
   readonly network: Network;
-  /** For each of its inputs, the graph's input that it reads. It reads none twice, but copies may share them. */
-  readonly inputs: ArrayLike<number>;
+  /** For each of its inputs, the graph's input or the row that it reads. */
+  readonly inputs: ArrayLike<number | InputRow>;
+}
+
+export function rowOfInput(input: number): InputRow {
+  return { inputs: [input], coefficients: [1], offset: 0, rounded: false };
 }
 
 /**
  * Several networks as one graph over `inputSize` inputs. Its outputs are those of each copy in turn, and then
- * `shownInputs`, so that a condition can read those too.
+ * `shown`, so that a condition can read the inputs too.
  *
- * Values are only renumbered, so every row keeps its weights and its errors. The copies' layers follow each other,
- * and that order is part of the format of certificates.
+ * Every row keeps its errors. The copies' layers follow each other, and that order is part of the format of
+ * certificates.
  */
 export function sideBySide(
   inputSize: number,
   copies: readonly Copy[],
-  shownInputs: readonly number[] = [],
+  shown: ArrayLike<number | InputRow> = [],
 ): Network {
   const total = (amountOf: (network: Network) => number) =>
     copies.reduce((sum, { network }) => sum + amountOf(network), 0);
   const outputStart = inputSize + total((network) => network.outputs.start - network.inputSize);
-  const outputs = { start: outputStart, end: outputStart + total(outputCount) + shownInputs.length };
+  const outputs = { start: outputStart, end: outputStart + total(outputCount) + shown.length };
   checkNetworkLimit("allValues", outputs.end);
-  checkNetworkLimit(
-    "connections",
-    total((network) => network.columns.length),
-  );
 
   const layers: Layer[] = [];
-  const hidden: Part[] = [];
-  const last: Part[] = [];
+  const [hidden, last]: Part[][] = [[], []];
+  let connections = 0;
   for (const { network, inputs } of copies) {
     const shift = (layers.at(-1)?.end ?? inputSize) - network.inputSize;
-    const placeOf = (value: number) =>
-      value < 0 ? value : value < network.inputSize ? inputs[value] : value + shift;
+    const received = affineRowsOf(inputs, inputSize);
+    const values = identityRows(network.inputSize + shift, network.outputs.start - network.inputSize);
+    const moved = ({ start, end }: Span, to: number): Part => {
+      const sum = new RowSum(end - start, network.outputs.start + shift);
+      for (let i = start; i < end; i++) {
+        addRow(sum, network, i, received, values);
+        checkNetworkLimit("connections", connections + sum.size);
+      }
+      connections += sum.size;
+      return { start: to, end: to + end - start, rows: sum.finish() };
+    };
+    // Neither a product nor a bilinear value reads an input. −1 stands for a zero.
+    const shifted = (sources: Int32Array) => sources.map((value) => (value < 0 ? value : value + shift));
     for (const layer of network.layers) {
       const { start, end, product, factors } = layer;
       layers.push({
         ...layer,
         start: start + shift,
         end: end + shift,
-        ...(product && { product: { ...product, sources: product.sources.map(placeOf) } }),
-        ...(factors && { factors: factors.map(placeOf) }),
+        ...(product && { product: { ...product, sources: shifted(product.sources) } }),
+        ...(factors && { factors: shifted(factors) }),
       });
-      hidden.push({ start: start + shift, end: end + shift, rows: movedRows(network, layer, placeOf) });
+      hidden.push(moved(layer, start + shift));
     }
-    const start = last.at(-1)?.end ?? outputs.start;
-    last.push({
-      start,
-      end: start + outputCount(network),
-      rows: movedRows(network, network.outputs, placeOf),
-    });
+    last.push(moved(network.outputs, last.at(-1)?.end ?? outputs.start));
   }
-  const shown = { ...identityRows(0, shownInputs.length), columns: Int32Array.from(shownInputs) };
-  const parts = [
-    ...hidden,
-    ...last,
-    { start: outputs.end - shownInputs.length, end: outputs.end, rows: shown },
-  ];
+  last.push({ start: outputs.end - shown.length, end: outputs.end, rows: affineRowsOf(shown, inputSize) });
 
+  const parts = [...hidden, ...last];
   const roundings = copies.flatMap(({ network }) => network.rounding ?? []);
   return {
     inputSize,
@@ -88,29 +101,28 @@ interface Part extends Span {
   readonly rows: AffineRows;
 }
 
-/** The rows of a span, with each column at its new place. They ascend again. */
-function movedRows(network: Network, { start, end }: Span, placeOf: (value: number) => number): AffineRows {
-  const { rowStart, cancelled } = network;
-  const first = rowStart[start];
-  const places = network.columns.subarray(first, rowStart[end]).map(placeOf);
-  const order = places.map((_, k) => k);
-  for (let i = start; i < end; i++) {
-    const row = order.subarray(rowStart[i] - first, rowStart[i + 1] - first);
-    if (row.some((k, n) => n > 0 && places[k] < places[k - 1])) row.sort((a, b) => places[a] - places[b]);
+function affineRowsOf(rows: ArrayLike<number | InputRow>, inputSize: number): AffineRows {
+  const graphInputs = identityRows(0, inputSize);
+  const sum = new RowSum(rows.length, inputSize);
+  for (const row of Array.from(rows)) {
+    const { inputs, coefficients, offset, rounded } = typeof row === "number" ? rowOfInput(row) : row;
+    const errorOf = (value: number) => (rounded ? ROUNDED * Math.abs(value) : 0);
+    for (const [k, factor] of coefficients.entries())
+      sum.add(graphInputs, inputs[k], factor, errorOf(factor));
+    sum.addConstant(offset, errorOf(offset));
+    sum.endRow();
   }
-  const reordered = (values: Float64Array) =>
-    values.subarray(first, rowStart[end]).map((_, k) => values[first + order[k]]);
-  return {
-    rowStart: rowStart.subarray(start, end + 1).map((k) => k - first),
-    columns: order.map((k) => places[k]),
-    weights: reordered(network.weights),
-    weightError: reordered(network.weightError),
-    bias: network.bias.subarray(start, end),
-    biasError: network.biasError.subarray(start, end),
-    nonNegative: new Uint8Array(end - start),
-    cancelled: cancelled && {
-      weights: cancelled.weights.subarray(start, end),
-      bias: cancelled.bias.subarray(start, end),
-    },
-  };
+  return sum.finish();
+}
+
+/** A row of the network, with `received` in place of its inputs and `values` in place of its other values. */
+function addRow(sum: RowSum, network: Network, row: number, received: AffineRows, values: AffineRows): void {
+  const { inputSize, rowStart, columns, weights, weightError } = network;
+  for (let k = rowStart[row]; k < rowStart[row + 1]; k++) {
+    const error = k < weightError.length ? weightError[k] : 0;
+    if (columns[k] < inputSize) sum.add(received, columns[k], weights[k], error);
+    else sum.add(values, columns[k] - inputSize, weights[k], error);
+  }
+  sum.addConstant(network.bias[row], network.biasError[row]);
+  sum.endRow();
 }
