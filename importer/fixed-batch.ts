@@ -2,7 +2,7 @@ import type { NetworkBuilder } from "../core/network/network-builder.js";
 import type { InputPart, ModelInput } from "./model-input.js";
 import { unsupported } from "./refusal.js";
 import { OUTSIDE, sizeOf } from "./shape.js";
-import { gather, reshaped, rowsOf, type Tensor } from "./tensor.js";
+import { gather, type Held, reshaped, rowsOf, type Tensor } from "./tensor.js";
 
 /**
  * The graph's inputs, with one input as the first of the model's batch. The others are zeros, which fold
@@ -18,7 +18,11 @@ export function intoBatch(
     const indices = new Int32Array(batch * size).map((_, i) => (i < size ? start + i : OUTSIDE));
     return gather(builder, first, fullShape, indices);
   };
-  return new Map(parts.map((part) => [part.name, { ...shareOf(part), type: part.loweredType }]));
+  const heldAs = ({ grid }: InputPart): Held | undefined =>
+    grid.kind === "integer" ? "whole" : grid.kind === "float16" ? undefined : "input";
+  return new Map(
+    parts.map((part) => [part.name, { ...shareOf(part), type: part.loweredType, held: heldAs(part) }]),
+  );
 }
 
 /** The first input's scores. */

@@ -2,6 +2,7 @@ import type { Layer } from "../core/network/network.js";
 import { operatorOf } from "./decode-model.js";
 import type { NodeProto } from "./gen/onnx.js";
 import { extendHead, type Head, startsHead } from "./head.js";
+import { heldBy } from "./held.js";
 import { NONLINEAR_OPERATORS } from "./nonlinear/table.js";
 import { isTensor, type Operand } from "./operand.js";
 import { Call, type Operator, type RunSubgraph, type Scope } from "./operators/call.js";
@@ -97,7 +98,8 @@ export function lowerNode(
     throw unsupported(`${`${operator} ${obstacle.circumstance}`.trim()} ${obstacle.cause}`);
   const recipe = ELEMENTWISE.has(operator) ? recipeOf(call.with([]), operands) : undefined;
   const dequantised = operands.some((operand) => operand?.kind === "constant" && operand.isDequantised);
-  return withRounded(call, apply).map((operand) => {
+  return withRounded(call, apply).map((result) => {
+    const operand = result.kind === "variable" ? { ...result, held: heldBy(call, result) } : result;
     if (isTensor(operand)) sizeOf(operand.shape);
     if (isTensor(operand) && mayWrap(call)) checkNotWrapped(operand);
     const isDequantised = operand.kind === "constant" && (operator === "DequantizeLinear" || dequantised);

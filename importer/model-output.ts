@@ -125,6 +125,14 @@ export function outputOf(
   if (scores.type !== Type.FLOAT && scores.type !== Type.DOUBLE && scores.type !== Type.FLOAT16) {
     throw unsupported(`its output is ${typeName(scores.type)}; export it with scores that are floats`);
   }
+  if (
+    scores.kind === "variable" &&
+    scores.held === "whole" &&
+    !main.operator &&
+    sizeOf(scores.shape) === batch
+  ) {
+    throw unsupported("its output is one whole number, which may be a label; export the scores behind it");
+  }
   const droppedHead = outputs.find(({ operator }) => operator)?.operator;
   const keepsOrder = form === "ranked" && names.length === 1;
   const declared = outputNames(graph);

@@ -1,3 +1,4 @@
+import { roundHalfToEven } from "../core/network/curves/steps.js";
 import { TensorProto_DataType as Type } from "./gen/onnx.js";
 
 /** A binary floating-point format. */
@@ -47,11 +48,6 @@ export const INTEGER_RANGES: Partial<Record<number, readonly [number, number]>> 
   [Type.INT64]: signed(64),
   [Type.UINT64]: unsigned(64),
 };
-
-export function roundHalfToEven(value: number): number {
-  const rounded = Math.round(value);
-  return rounded - value === 0.5 && rounded % 2 !== 0 ? rounded - 1 : rounded;
-}
 
 /** The nearest number of a floating-point type. Any other type leaves the value as it is. */
 export function roundTo(type: number, value: number): number {

@@ -9,12 +9,15 @@ export interface Sequence {
   readonly isAbsent?: boolean;
 }
 
-/** True where `larger` is above `smaller`, one of which depends on the model's input. Ties do not matter to its users. */
+/** True where `larger` is above `smaller`, one of which depends on the model's input. Only `indicator` knows about ties. */
 export interface Comparison {
   readonly kind: "comparison";
   readonly shape: Shape;
   readonly larger: Tensor;
   readonly smaller: Tensor;
+  readonly type: number;
+  /** Its zeros and ones. They take steps, which a continuous choice does without. */
+  readonly indicator: () => Tensor;
   readonly recipe?: Recipe;
 }
 
@@ -52,7 +55,7 @@ export function asTensor(operand: Operand): Tensor {
     case "sequence":
       throw invalid("it needs a tensor, but gets a sequence");
     case "comparison":
-      throw unsupported("it needs the comparison of a computed value, which is discontinuous");
+      return { ...operand.indicator(), type: operand.type };
     case "padded":
       throw unsupported("it reads padding of -Infinity, which only MaxPool can");
     case "unavailable":

@@ -22,7 +22,8 @@ const REFUSED: [string, ModelSpec][] = [
   ['the tensor "w" holds Infinity', by("Div", [1, Number.POSITIVE_INFINITY])],
   ['node "y" (Div): it divides by zero', by("Div", [1, 0])],
   ["needs 2 values, but the file holds 1", by("Add", [1])],
-  ["from float32 to int64 changes values", spec([node("Cast", ["x"], ["y"], { to: Type.INT64 })])],
+  ["its output is int64", spec([node("Cast", ["x"], ["y"], { to: Type.INT64 })])],
+  ["its output is one whole number", after("ReduceMax", node("Floor", ["p"], ["y"]))],
   ["from float32 to float16 changes values", after("Relu", node("Cast", ["p"], ["y"], { to: Type.FLOAT16 }))],
   [
     "training mode",

@@ -31,12 +31,17 @@ export interface Recipe {
   readonly follow?: (inputs: readonly (Operand | undefined)[]) => Operand;
 }
 
+/** The numbers that a runtime holds are whole, or are elements of the model's input as it received them. */
+export type Held = "whole" | "input";
+
 /** Depends on the model's input: a row per element. */
 export interface Variable extends Typed {
   readonly kind: "variable";
   readonly rows: AffineRows;
   /** Set for the inputs of a node. */
   readonly recipe?: Recipe;
+  /** Set for the inputs of a node, where it is known. */
+  readonly held?: Held;
 }
 
 export type Tensor = Constant | Variable;
@@ -127,7 +132,7 @@ export function gather(
 export type Term = readonly [Tensor, Constant | number];
 
 /** The sum of the terms, element by element, with broadcasting. It has the first term's type. */
-export function weightedSum(builder: NetworkBuilder, ...terms: Term[]): Tensor {
+export function weightedSum(builder: Pick<NetworkBuilder, "combine">, ...terms: Term[]): Tensor {
   const pairs = terms.map(([tensor, by]) => [tensor, typeof by === "number" ? scalar(by) : by] as const);
   const shape = broadcastShape(pairs.flat().map((tensor) => tensor.shape));
   checkNetworkLimit("values", sizeOf(shape));

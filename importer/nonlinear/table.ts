@@ -1,4 +1,5 @@
 import { NONLINEAR_DOMAIN } from "../decode-model.js";
+import { STARTING_LABELS } from "../heads/labelling.js";
 import type { Call, Operator } from "../operators/call.js";
 import { ELEMENTWISE, linearly } from "./elementwise.js";
 import { GATES } from "./gates.js";
@@ -17,7 +18,7 @@ const onShortRows =
 const unlessConstant =
   (operator: string, lowering: Operator): Operator =>
   (call) =>
-    call.operands.some((x) => x?.kind === "variable") ? lowering(call) : linearly(operator, call);
+    call.operands.some((x) => x && x.kind !== "constant") ? lowering(call) : linearly(operator, call);
 
 const LOWERINGS: Record<string, Operator> = {
   ...Object.fromEntries(
@@ -28,6 +29,10 @@ const LOWERINGS: Record<string, Operator> = {
   ),
   ...Object.fromEntries(
     ["MatMul", "Gemm", "Conv", "ConvTranspose", "Add"].map((name) => [name, onShortRows(name)]),
+  ),
+  // Anywhere else, these would begin the model's end.
+  ...Object.fromEntries(
+    Object.keys(STARTING_LABELS).map((name) => [name, (call: Call) => linearly(name, call)]),
   ),
   ...GATES,
 };

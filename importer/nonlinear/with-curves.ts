@@ -1,6 +1,7 @@
 import { NONLINEAR_DOMAIN, operatorOf } from "../decode-model.js";
 import type { GraphProto, NodeProto } from "../gen/onnx.js";
 import { HEAD_OPERATORS } from "../head.js";
+import { STARTING_LABELS } from "../heads/labelling.js";
 import { neededNodes } from "../needed-nodes.js";
 import { namesReadBy } from "../subgraphs.js";
 import { Gates } from "./gates.js";
@@ -29,12 +30,26 @@ export function withCurves(
     if (!["Shape", "Size"].includes(operatorOf(node)) && namesReadBy(node).some((name) => varying.has(name)))
       for (const name of node.output.filter(Boolean)) varying.add(name);
   }
-  const marked = (node: NodeProto): NodeProto => ({ ...node, domain: NONLINEAR_DOMAIN });
+  const marked = (node: NodeProto): NodeProto => ({
+    ...node,
+    domain: NONLINEAR_DOMAIN,
+    opType: operatorOf(node),
+  });
   const gates = new Gates(graph);
   const fused = graph.node.map((node) => {
     const gate = varying.has(node.output[0]) ? gates.fused(node) : undefined;
     return gate ? marked(gate) : node;
   });
+
+  // A label that may end the model does, even where the functions before it are verified.
+  const labels = new Set<NodeProto>();
+  const computedWith = new Set<string>();
+  for (const node of neededNodes(graph, wanted)) {
+    const isFinal =
+      HEAD_OPERATORS.has(operatorOf(node)) && !node.output.some((name) => computedWith.has(name));
+    if (!isFinal) for (const name of namesReadBy(node)) computedWith.add(name);
+    else if (end === "verified" && Object.hasOwn(STARTING_LABELS, operatorOf(node))) labels.add(node);
+  }
 
   // From the last node to the first. `inner` holds what the network itself reads.
   const inner = new Set<string>();
@@ -52,7 +67,10 @@ export function withCurves(
     const isNonlinear = BILINEAR.includes(operator) ? isJoin : operator === "Div" ? second : first || second;
     chosen.set(
       node,
-      !mayEnd && isNonlinear && NONLINEAR_OPERATORS.has(`${NONLINEAR_DOMAIN}.${operator}`)
+      !mayEnd &&
+        !labels.has(node) &&
+        isNonlinear &&
+        NONLINEAR_OPERATORS.has(`${NONLINEAR_DOMAIN}.${operator}`)
         ? marked(node)
         : node,
     );

@@ -1,3 +1,4 @@
+import { exceeds } from "../nonlinear/stepping.js";
 import { LARGEST_FLOAT32 } from "../number-types.js";
 import { invalid, unsupported } from "../refusal.js";
 import { broadcastIndices, broadcastShape } from "../shape.js";
@@ -101,11 +102,16 @@ export function ramp(call: Call, x: Tensor, alpha: number, beta: number): Tensor
   return extreme(call, -1, relu(call, weightedSum(call.builder, [x, alpha], [scalar(beta), 1])), scalar(1));
 }
 
-/** `x − bias` above `limit`, and 0 below. It is continuous only where the two are equal. */
+/** `x − bias` above `limit`, and 0 below. It is a ReLU where the two are equal. */
 function threshold(call: Call, x: Tensor, limit: number, bias: number): Tensor {
   const shifted = weightedSum(call.builder, [x, 1], [scalar(bias), -1]);
   if (limit === bias) return relu(call, shifted);
-  if (x.kind === "variable") throw unsupported(`it jumps at ${limit}, so it is discontinuous`);
+  if (x.kind === "variable") {
+    // Beside its kink, it jumps by the value that it has there.
+    const passes = exceeds(call.builder, x, scalar(limit));
+    const excess = relu(call, weightedSum(call.builder, [x, 1], [scalar(limit), -1]));
+    return weightedSum(call.builder, [excess, 1], [passes, limit], [passes, -bias]);
+  }
   const passes = zipped(call.builder, [x.rounded ?? x], x.type, (element) =>
     stepOf((value) => Number(value > limit), element),
   );

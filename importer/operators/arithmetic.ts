@@ -1,5 +1,6 @@
 import { reciprocal, squareRoot } from "../../core/network/inexact.js";
 import { TensorProto_DataType as Type } from "../gen/onnx.js";
+import { quotient } from "../nonlinear/stepping.js";
 import { invalid, unsupported } from "../refusal.js";
 import { broadcastIndices, broadcastShape, sizeOf } from "../shape.js";
 import {
@@ -50,8 +51,7 @@ export function multiply(call: Call): Tensor {
 function divide(call: Call): Tensor {
   const [dividend, divisor] = [call.input(0), call.constant(1)];
   if (isFloat(dividend.type)) return weightedSum(call.builder, [dividend, mapConstant(divisor, reciprocal)]);
-  if (dividend.kind === "variable")
-    throw unsupported("it rounds a quotient of integers, which is discontinuous");
+  if (dividend.kind === "variable") return quotient(call.builder, dividend, divisor, "towardsZero");
   const [above, below] = [call.integers(0), call.integers(1)];
   if (below.includes(0)) throw invalid("it divides by zero");
   const shape = broadcastShape([dividend.shape, divisor.shape]);

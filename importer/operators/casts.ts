@@ -2,6 +2,7 @@ import { widen } from "../../core/network/inexact.js";
 import type { NetworkBuilder } from "../../core/network/network-builder.js";
 import { typeName } from "../decode-tensor.js";
 import { TensorProto_DataType as Type } from "../gen/onnx.js";
+import { differs, truncated } from "../nonlinear/stepping.js";
 import { FLOAT_FORMATS, INTEGER_RANGES, isWidening, roundoffOf, roundTo } from "../number-types.js";
 import { invalid, unsupported } from "../refusal.js";
 import { type Constant, isFloat, rowsOf, scalar, type Tensor, weightedSum } from "../tensor.js";
@@ -38,6 +39,8 @@ export function cast(call: Call, type: number): Tensor {
   if (x.kind === "constant") {
     return castConstant(call, call.rounded(0), type, !isFloat(type) && call.int("saturate") !== 0);
   }
+  if (type === Type.BOOL) return differs(call.builder, x, scalar(0));
+  if (INTEGER_RANGES[type]) return truncated(call.builder, x, type);
   if (type !== Type.FLOAT && type !== Type.DOUBLE && !(type === Type.FLOAT16 && call.builder.rounding)) {
     throw unsupported(
       `a cast ${names} changes values, in discontinuous steps; export the whole model in float32`,

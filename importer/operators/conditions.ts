@@ -1,7 +1,8 @@
 import { widen } from "../../core/network/inexact.js";
+import { TensorProto_DataType as Type } from "../gen/onnx.js";
+import { either, exceeds, negated } from "../nonlinear/stepping.js";
 import { roundoffOf } from "../number-types.js";
 import { asTensor, type Comparison, type Operand } from "../operand.js";
-import { unsupported } from "../refusal.js";
 import { broadcastShape } from "../shape.js";
 import { type Constant, type Recipe, scalar, type Tensor, type Variable, weightedSum } from "../tensor.js";
 import { extreme, relu } from "./activations.js";
@@ -14,25 +15,44 @@ import { STEPS } from "./steps.js";
 /** The most nodes between a compared value and the branches that are chosen by it. */
 const LONGEST_RECIPE = 64;
 
-const discontinuous = () =>
-  unsupported(
-    "it chooses by a computed value between results that are not known to meet where the choice changes, which is discontinuous",
-  );
+/** The branches of a choice are not known to meet where it changes. */
+class Discontinuous extends Error {}
 
+/** Makes its neurons once, however many nodes read them. */
+function once(make: () => Tensor): () => Tensor {
+  let made: Tensor | undefined;
+  return () => {
+    made ??= make();
+    return made;
+  };
+}
+
+function inverted({ builder }: Call, given: Comparison): Comparison {
+  const indicator = () => negated(builder, given.indicator());
+  return { ...given, larger: given.smaller, smaller: given.larger, indicator };
+}
+
+/** `a ≥ b` is the negation of `b > a`. */
 const compare =
-  (operator: string, larger: 0 | 1): Operator =>
+  (operator: string, larger: 0 | 1, isStrict: boolean): Operator =>
   (call) => {
     const sides = [call.input(0), call.input(1)];
     if (sides.every(({ kind }) => kind === "constant")) return STEPS[operator](call);
-    const shape = broadcastShape(sides.map((side) => side.shape));
-    return { kind: "comparison", shape, larger: sides[larger], smaller: sides[1 - larger] };
+    const [a, b] = (larger === 0) === isStrict ? sides : sides.toReversed();
+    const strict: Comparison = {
+      kind: "comparison",
+      type: Type.BOOL,
+      shape: broadcastShape([a.shape, b.shape]),
+      larger: a,
+      smaller: b,
+      indicator: once(() => exceeds(call.builder, a, b)),
+    };
+    return isStrict ? strict : inverted(call, strict);
   };
 
 function negate(call: Call): Operand | Operand[] {
   const given = call.operand(0);
-  return given.kind === "comparison"
-    ? { ...given, larger: given.smaller, smaller: given.larger }
-    : STEPS.Not(call);
+  return given.kind === "comparison" ? inverted(call, given) : STEPS.Not(call);
 }
 
 /** What `branch` would be if `compared` were `value`. It must come from that and constants, element by element. */
@@ -42,7 +62,7 @@ function substituted(branch: Tensor, compared: Variable, value: Tensor): Tensor 
   const evaluate = (part: Recipe | Constant | undefined): Operand | undefined => {
     if (part === undefined || "kind" in part) return part;
     if (part === compared.recipe) return replacement;
-    if (!part.follow || !part.ingredients || ++steps > LONGEST_RECIPE) throw discontinuous();
+    if (!part.follow || !part.ingredients || ++steps > LONGEST_RECIPE) throw new Discontinuous();
     return part.follow(part.ingredients.map(evaluate));
   };
   return branch.kind === "constant" ? branch : asTensor(evaluate(branch.recipe ?? {}) as Operand);
@@ -52,7 +72,7 @@ function substituted(branch: Tensor, compared: Variable, value: Tensor): Tensor 
 function stepBetween({ builder }: Call, above: Constant, below: Constant): Constant {
   return zipped(builder, [above, below], above.type, (a, b) => {
     const [gap, error] = [Math.abs(a.value - b.value), a.error + b.error];
-    if (gap > error + 4 * roundoffOf(above.type) * Math.abs(a.value)) throw discontinuous();
+    if (gap > error + 4 * roundoffOf(above.type) * Math.abs(a.value)) throw new Discontinuous();
     return { value: 0, error: gap + error === 0 ? 0 : widen(gap + error) };
   });
 }
@@ -71,7 +91,12 @@ function splice(call: Call, x: Variable, threshold: Constant, above: Tensor, bel
   return weightedSum(builder, [high, 1], [low, 1], [fromBelow, -1], [step, 1]);
 }
 
-function chooseBy(call: Call, { larger, smaller }: Comparison, chosen: Tensor, other: Tensor): Tensor {
+function chooseContinuously(
+  call: Call,
+  { larger, smaller }: Comparison,
+  chosen: Tensor,
+  other: Tensor,
+): Tensor {
   if (larger.kind === "variable" && smaller.kind === "constant")
     return splice(call, larger, smaller, chosen, other);
   if (larger.kind === "constant" && smaller.kind === "variable")
@@ -80,13 +105,23 @@ function chooseBy(call: Call, { larger, smaller }: Comparison, chosen: Tensor, o
     a.kind === "variable" && b.kind === "variable" && a.recipe !== undefined && a.recipe === b.recipe;
   if (same(chosen, larger) && same(other, smaller)) return extreme(call, 1, chosen, other);
   if (same(chosen, smaller) && same(other, larger)) return extreme(call, -1, chosen, other);
-  throw discontinuous();
+  throw new Discontinuous();
+}
+
+function chooseBy(call: Call, condition: Comparison, chosen: Tensor, other: Tensor): Tensor {
+  try {
+    return chooseContinuously(call, condition, chosen, other);
+  } catch (error) {
+    if (!(error instanceof Discontinuous)) throw error;
+    return either(call.builder, condition.indicator(), chosen, other);
+  }
 }
 
 function where(call: Call): Tensor {
   const condition = call.operand(0);
-  return condition.kind === "comparison"
-    ? chooseBy(call, condition, call.input(1), call.input(2))
+  if (condition.kind === "comparison") return chooseBy(call, condition, call.input(1), call.input(2));
+  return condition.kind === "variable"
+    ? either(call.builder, condition, call.input(1), call.input(2))
     : choose(call);
 }
 
@@ -101,12 +136,12 @@ function maskOrMultiply(call: Call): Tensor {
   return multiply(call);
 }
 
-/** Comparisons of computed values, and the continuous functions that can be made from them. */
+/** Comparisons of computed values, and the choices that they make. One that is continuous needs only ReLUs. */
 export const CONDITIONS: Record<string, Operator> = {
-  Greater: compare("Greater", 0),
-  GreaterOrEqual: compare("GreaterOrEqual", 0),
-  Less: compare("Less", 1),
-  LessOrEqual: compare("LessOrEqual", 1),
+  Greater: compare("Greater", 0, true),
+  GreaterOrEqual: compare("GreaterOrEqual", 0, false),
+  Less: compare("Less", 1, true),
+  LessOrEqual: compare("LessOrEqual", 1, false),
   Not: negate,
   Where: where,
   Mul: maskOrMultiply,

@@ -27,12 +27,10 @@ const branch = (operator: string) => subgraph([], [node(operator, ["x"], ["b"])]
 const branches = (operator: string) => ({ then_branch: branch(operator), else_branch: branch(operator) });
 
 test.each<[string, ModelSpec]>([
-  ["Floor is discontinuous", inner("Floor")],
+  ["NonZero is discontinuous", inner("NonZero")],
   ["Tan is not piecewise linear", inner("Tan")],
   ["multiplies two computed values", inner("Einsum", ["x"], { equation: "ij,ij->ij" })],
   ["norm with p = 2 is not piecewise linear", inner("GlobalLpPool")],
-  ["jumps at 1, so it is discontinuous", inner("ThresholdedRelu")],
-  ["jumps at 0.5, so it is discontinuous", inner("Shrink")],
   ["rounds activations", inner("QuantizeLinear", ["one"])],
   ["RandomNormalLike is random", inner("RandomNormalLike")],
   ["as decision trees are", inner("ai.onnx.ml.TreeEnsembleRegressor")],
@@ -42,11 +40,6 @@ test.each<[string, ModelSpec]>([
   ["com.example.Fused is not an operator that batchproof knows", inner("com.example.Fused")],
   ["Det of constants is not folded", lines("d = Det w", "y = Mul x d")],
   ["training mode", { ...inner("Dropout", [], { is_test: 0 }), opset: 6 }],
-  ["not known to meet", lines("c = Greater x one", "y = Where c x zero")],
-  ["not known to meet", lines("c = Greater x zero", "z = MatMul x w", "y = Where c z zero")],
-  ["not known to meet", lines("z = MatMul x w", "c = Greater x z", "y = Where c x zero")],
-  ["not known to meet", lines("c = Less x zero", "m = CastLike c x", "s = Add x one", "y = Mul m s")],
-  ["comparison of a computed value", lines("c = Greater x zero", "m = CastLike c x", "y = Add m x")],
   ["only MaxPool can", lines("p = Pad x pads low", "y = Relu p")],
   [
     "indices of computed values",
@@ -61,7 +54,6 @@ test.each<[string, ModelSpec]>([
     "its condition depends on the model's input",
     graph(node("Greater", ["x", "zero"], ["c"]), node("If", ["c"], ["y"], branches("Relu"))),
   ],
-  ['node "b" (Round): Round is discontinuous', graph(node("If", ["one"], ["y"], branches("Round")))],
   ["its subgraph ends in a Softmax", graph(node("If", ["one"], ["y"], branches("Softmax")))],
   [
     "in uint8 may wrap around",
@@ -93,6 +85,15 @@ test.each<[string, ModelSpec]>([
   ["Elu is not piecewise linear", inner("Elu")],
   ["Mul of two computed values is not piecewise linear", inner("Mul", ["x"])],
   ["to the power of 2 is not piecewise linear", inner("Pow", ["two"])],
+  ["it is discontinuous", inner("Floor")],
+  ["it is discontinuous", inner("ThresholdedRelu")],
+  ["it is discontinuous", inner("Shrink")],
+  ["it is discontinuous", lines("c = Greater x one", "y = Where c x zero")],
+  ["it is discontinuous", lines("c = Greater x zero", "z = MatMul x w", "y = Where c z zero")],
+  ["it is discontinuous", lines("z = MatMul x w", "c = Greater x z", "y = Where c x zero")],
+  ["it is discontinuous", lines("c = Less x zero", "m = CastLike c x", "s = Add x one", "y = Mul m s")],
+  ["it is discontinuous", lines("c = Greater x zero", "m = CastLike c x", "y = Add m x")],
+  ["it is discontinuous", graph(node("If", ["one"], ["y"], branches("Round")))],
 ])("the MILP strategies refuse with: %s", (message, model) => {
   expect(() => importSpec(model, { needsRelus: true })).toThrow(message);
   expect(importSpec(model).network.layers.some(isNonlinear)).toBe(true);

@@ -28,9 +28,9 @@ const OF_COMPUTED_VALUES: [string, string[]][] = [
   [
     JUMPS,
     [
-      ...named(`And ArgMax ArgMin BitCast BitShift BitwiseAnd BitwiseNot BitwiseOr BitwiseXor Ceil DequantizePacked Equal Floor
-        Hardmax Mod NonMaxSuppression NonZero Or Pack Round Sign TfIdfVectorizer Unique Unpack Xor`),
-      ...ml("Binarizer CategoryMapper LabelEncoder LinearClassifier OneHotEncoder SVMClassifier"),
+      ...named(`BitCast BitShift BitwiseAnd BitwiseNot BitwiseOr BitwiseXor DequantizePacked NonMaxSuppression NonZero Pack
+        TfIdfVectorizer Unique Unpack`),
+      ...ml("CategoryMapper LabelEncoder LinearClassifier OneHotEncoder SVMClassifier"),
     ],
   ],
   [
@@ -73,7 +73,7 @@ export const REFUSED_OPERATORS: ReadonlySet<string> = new Set([
   ...CONSTANT_CAUSES.keys(),
 ]);
 
-const INDEXED = named("Compress Gather GatherElements GatherND MaxUnpool Scatter ScatterElements ScatterND");
+const INDEXED = named("Compress GatherND MaxUnpool Scatter ScatterElements ScatterND");
 
 function ofInputs(operator: string, [first, second]: readonly boolean[]): Obstacle | undefined {
   if (["Mul", "MatMul", "Gemm", "Conv", "ConvTranspose", "PRelu"].includes(operator) && first && second) {

@@ -1,7 +1,8 @@
+import { roundHalfToEven } from "../../core/network/curves/steps.js";
 import { widen } from "../../core/network/inexact.js";
 import { typeName } from "../decode-tensor.js";
 import { TensorProto_DataType as Type } from "../gen/onnx.js";
-import { FLOAT_FORMATS, INTEGER_RANGES, roundHalfToEven, roundTo } from "../number-types.js";
+import { FLOAT_FORMATS, INTEGER_RANGES, roundTo } from "../number-types.js";
 import { invalid, unsupported } from "../refusal.js";
 import { describeShape, indexMap, resolveAxis, sameShape, sizeOf, stridesOf } from "../shape.js";
 import { type Constant, gather, reshaped, scalar, type Tensor, weightedSum } from "../tensor.js";

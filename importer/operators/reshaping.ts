@@ -65,7 +65,8 @@ function targetType(call: Call): number {
 
 /** A comparison stays one, as every type holds 0 and 1. */
 function castTo(call: Call, type: number): Operand {
-  return call.operand(0).kind === "comparison" ? call.operand(0) : cast(call, type);
+  const x = call.operand(0);
+  return x.kind === "comparison" && type !== Type.STRING ? { ...x, type } : cast(call, type);
 }
 
 /** Operators that leave every element as it is, and where it is. */

@@ -1,5 +1,6 @@
+import { roundHalfToEven } from "../../core/network/curves/steps.js";
 import { checkNetworkLimit } from "../../core/network/network-builder.js";
-import { roundHalfToEven, roundTo } from "../number-types.js";
+import { roundTo } from "../number-types.js";
 import { invalid, quoted, unsupported } from "../refusal.js";
 import { describeShape, sameShape, sizeOf } from "../shape.js";
 import { reshaped, scalar, type Tensor, weightedSum } from "../tensor.js";

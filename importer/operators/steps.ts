@@ -1,15 +1,46 @@
+import { roundHalfToEven } from "../../core/network/curves/steps.js";
 import type { Inexact } from "../../core/network/inexact.js";
 import { TensorProto_DataType as Type } from "../gen/onnx.js";
-import { INTEGER_RANGES, roundHalfToEven, roundTo } from "../number-types.js";
+import { isWhole } from "../held.js";
+import {
+  both,
+  checkMayJump,
+  differs,
+  exceeds,
+  floored,
+  negated,
+  quotient,
+  stepped,
+  unrounded,
+} from "../nonlinear/stepping.js";
+import { shortened } from "../nonlinear/values.js";
+import { INTEGER_RANGES, roundTo } from "../number-types.js";
 import { invalid, unsupported } from "../refusal.js";
-import { type Constant, isFloat } from "../tensor.js";
+import { type Constant, isFloat, scalar, type Tensor, weightedSum } from "../tensor.js";
 import { type Call, type Operator, required } from "./call.js";
 import { stepOf, tabulated, zipped } from "./folding.js";
 
-const stepped =
+/** An operator that is folded on constants, and is made of steps on computed values. */
+const stepping =
+  (fold: Operator, lower: Operator): Operator =>
+  (call) =>
+    (call.inputs().every(({ kind }) => kind === "constant") ? fold : lower)(call);
+
+const folding =
   (step: (value: number) => number): Operator =>
   (call) =>
     zipped(call.builder, [call.rounded(0)], call.input(0).type, (x) => stepOf(step, x));
+
+const rounding = (step: (value: number) => number, lower: Operator): Operator =>
+  stepping(folding(step), (call) => (isWhole(call.input(0)) ? call.input(0) : lower(call)));
+
+function sign(call: Call): Tensor {
+  const { builder } = call;
+  checkMayJump(builder);
+  const x = shortened(builder, call.input(0));
+  const [above, below] = [exceeds(builder, x, scalar(0)), exceeds(builder, scalar(0), x)];
+  return { ...unrounded(builder, [above, 1], [below, -1]), type: x.type };
+}
 
 /** −1, 0 or 1. */
 function order(a: Inexact, b: Inexact): number {
@@ -30,10 +61,21 @@ function exactly(call: Call, type: number, compute: (...values: number[]) => num
   );
 }
 
-const logical =
-  (holds: (a: boolean, b: boolean) => boolean): Operator =>
-  (call) =>
-    exactly(call, Type.BOOL, (a, b) => Number(holds(a !== 0, b !== 0)));
+/** Of zeros and ones, it is `sum · (a + b) + product · a · b`. */
+const logical = (sum: number, product: number): Operator =>
+  stepping(
+    (call) =>
+      exactly(
+        call,
+        Type.BOOL,
+        (a, b) => sum * (Number(a !== 0) + Number(b !== 0)) + product * Number(a !== 0 && b !== 0),
+      ),
+    (call) => {
+      const [{ builder }, a, b] = [call, call.input(0), call.input(1)];
+      checkMayJump(builder);
+      return unrounded(builder, [both(builder, a, b), product], [a, sum], [b, sum]);
+    },
+  );
 
 function bitwise(call: Call, compute: (a: bigint, b: bigint) => bigint): Constant {
   const { type } = call.input(0);
@@ -77,33 +119,48 @@ function isInfinite(call: Call): Constant {
   );
 }
 
-function binarizer(call: Call): Constant {
-  const threshold = call.float("threshold", 0);
-  return stepped((value) => Number(value > threshold))(call) as Constant;
+function remainder(call: Call): Tensor {
+  const [{ builder }, x, divisor] = [call, call.input(0), call.exact(1)];
+  const times = quotient(builder, x, divisor, call.int("fmod") === 1 ? "towardsZero" : "down");
+  return weightedSum(builder, [x, 1], [weightedSum(builder, [times, divisor]), -1]);
 }
 
-/** Discontinuous functions, which are folded where their inputs are constants. */
+const thresholdOf = (call: Call): number => call.float("threshold", 0);
+
+/** Discontinuous functions. Those of bits take only constants, and `CONDITIONS` extends the orderings. */
 export const STEPS: Record<string, Operator> = {
-  Floor: stepped(Math.floor),
-  Ceil: stepped(Math.ceil),
-  Round: stepped(roundHalfToEven),
-  Sign: stepped(Math.sign),
-  Mod: modulo,
-  Equal: comparison((order) => order === 0),
+  Floor: rounding(Math.floor, (call) => floored(call.builder, call.input(0), 1)),
+  Ceil: rounding(Math.ceil, (call) => floored(call.builder, call.input(0), -1)),
+  Round: rounding(roundHalfToEven, (call) => stepped(call.builder, "round", call.input(0))),
+  Sign: stepping(folding(Math.sign), sign),
+  Mod: stepping(modulo, remainder),
+  Equal: stepping(
+    comparison((order) => order === 0),
+    (call) => negated(call.builder, differs(call.builder, call.input(0), call.input(1))),
+  ),
   Less: comparison((order) => order < 0),
   LessOrEqual: comparison((order) => order <= 0),
   Greater: comparison((order) => order > 0),
   GreaterOrEqual: comparison((order) => order >= 0),
-  Not: logical((a) => !a),
-  And: logical((a, b) => a && b),
-  Or: logical((a, b) => a || b),
-  Xor: logical((a, b) => a !== b),
+  Not: stepping(
+    (call) => exactly(call, Type.BOOL, (a) => Number(a === 0)),
+    (call) => negated(call.builder, call.input(0)),
+  ),
+  And: logical(0, 1),
+  Or: logical(1, -1),
+  Xor: logical(1, -2),
   BitwiseNot: (call) => bitwise(call, (a) => ~a),
   BitwiseAnd: (call) => bitwise(call, (a, b) => a & b),
   BitwiseOr: (call) => bitwise(call, (a, b) => a | b),
   BitwiseXor: (call) => bitwise(call, (a, b) => a ^ b),
   BitShift: shift,
-  "ai.onnx.ml.Binarizer": binarizer,
+  "ai.onnx.ml.Binarizer": stepping(
+    (call) => folding((value) => Number(value > thresholdOf(call)))(call),
+    (call) => ({
+      ...exceeds(call.builder, call.input(0), scalar(thresholdOf(call))),
+      type: call.input(0).type,
+    }),
+  ),
 };
 
 /** Whatever is computed from the model's input is a finite number, so these are constant too. */

@@ -11,6 +11,7 @@ import { FEATURES } from "./features.js";
 import { GENERATORS } from "./generators.js";
 import { INDEXING } from "./indexing.js";
 import { negativeLogLikelihood } from "./likelihood.js";
+import { PICKING } from "./picking.js";
 import { POOLING } from "./pooling.js";
 import { PRODUCTS } from "./products.js";
 import { QUANTIZATION } from "./quantization.js";
@@ -49,6 +50,7 @@ const TABLES: readonly Record<string, Operator>[] = [
   SCATTERING,
   SEQUENCES,
   SIGNALS,
+  PICKING,
   {
     ConvTranspose: convTranspose,
     Einsum: einsum,

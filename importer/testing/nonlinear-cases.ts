@@ -1,4 +1,5 @@
 import { chain, number, positive, w } from "./case-builders.js";
+import { STEP_CASES } from "./step-cases.js";
 import { type Attribute, floats, integers, type ModelSpec, node } from "./write-model.js";
 
 /** The nodes lead from "p" to "q", between two products. `p` and `q` have the shape [1, 2, 4]. */
@@ -58,6 +59,7 @@ export const GATED_CASES: Record<string, ModelSpec> = {
 
 /** Models with three scores, and a curve or a product of computed values inside. */
 export const NONLINEAR_CASES: Record<string, ModelSpec> = {
+  ...STEP_CASES,
   ...Object.fromEntries(
     "Sigmoid Tanh Erf Softplus Sin Cos Gelu HardSwish Elu Selu Mish Softsign Softmax LogSoftmax"
       .split(" ")

@@ -9,7 +9,7 @@ export interface Piece {
 }
 
 /**
- * A continuous function of one number. What `value` and `slope` return is within
+ * A function of one number. What `value` and `slope` return is within
  * `ACCURACY · (|result| + floor)` of the exact result, on any machine with IEEE 754 arithmetic.
  *
  * Where a piece ends at an inflection, that end is rounded. The slope turns back there by far less than its
@@ -18,8 +18,15 @@ export interface Piece {
 export interface Curve {
   readonly value: (t: number) => number;
   readonly floor: number;
-  /** Ascending, and covering the interval. Undefined if the curve cannot be enclosed on all of it. */
+  /**
+   * Ascending. Undefined if the curve cannot be enclosed on all of the interval. Those of a continuous curve cover the
+   * interval. Those of a step function keep a `CLEARANCE` from its jumps, and leave out stairs that bound no line.
+   */
   readonly pieces: (lower: number, upper: number) => readonly Piece[] | undefined;
+  /** Of a step function, whose stairs are 1 apart: how many jumps an interval holds, and the middle one of those. */
+  readonly jumps?: Record<"count" | "middle", (lower: number, upper: number) => number>;
+  /** What an attack takes for the derivative, where that is zero. */
+  readonly surrogate?: (t: number) => number;
 }
 
 export const ACCURACY = 2 ** -38;
@@ -42,8 +49,9 @@ export function turningAt(
   return () => pieces;
 }
 
-/** The derivative from the left, or 0 outside the domain. */
+/** The derivative from the left or its surrogate, or 0 outside the domain. */
 export function slopeAt(curve: Curve, t: number): number {
+  if (curve.surrogate) return curve.surrogate(t);
   for (const piece of curve.pieces(t, t) ?? []) if (t <= piece.to) return piece.slope(t);
   return 0;
 }

@@ -12,6 +12,8 @@ const [left, right] = [new Float64Array(STEPS.length), new Float64Array(STEPS.le
  */
 export function defaultSlopes(curve: Curve, lower: number, upper: number): [number, number] {
   if (curve === RELU) return [upper > -lower ? 1 : 0, upper / (upper - lower)];
+  // Across one jump, level lines leave no wider a gap than any others. Across more, the stairs rise by 1 in 1.
+  if (curve.jumps) return curve.jumps.count(lower, upper) > 1 ? [1, 1] : [0, 0];
   const [middle, radius] = [lower / 2 + upper / 2, upper / 2 - lower / 2];
   if (!(radius > 0)) return [0, 0];
   for (let k = 0; k < STEPS.length; k++) {

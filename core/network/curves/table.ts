@@ -10,6 +10,7 @@ import { SIGMOID } from "./sigmoid.js";
 import { SILU } from "./silu.js";
 import { COS, SIN } from "./sine.js";
 import { SOFTPLUS } from "./softplus.js";
+import { FLOOR, narrowing, ROUND, STEP, truncation } from "./steps.js";
 import { TANH } from "./tanh.js";
 
 const PLAIN = {
@@ -25,8 +26,11 @@ const PLAIN = {
   log: LOG,
   sin: SIN,
   cos: COS,
+  step: STEP,
+  floor: FLOOR,
+  round: ROUND,
 };
-const FAMILIES = { elu, power };
+const FAMILIES = { elu, power, truncation, narrowing };
 
 /** A curve as plain data, which can pass between threads. */
 export type CurveName =

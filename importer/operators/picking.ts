@@ -1,0 +1,166 @@
+import { checkNetworkLimit, type NetworkBuilder } from "../../core/network/network-builder.js";
+import { TensorProto_DataType as Type } from "../gen/onnx.js";
+import { isWhole } from "../held.js";
+import {
+  checkMayJump,
+  either,
+  exceeds,
+  negated,
+  stepped,
+  truncated,
+  unrounded,
+} from "../nonlinear/stepping.js";
+import { shortened, sumOfProducts } from "../nonlinear/values.js";
+import { invalid } from "../refusal.js";
+import { describeShape, resolveAxis, type Shape, sizeOf } from "../shape.js";
+import { constant, gather, reshaped, rowsOf, scalar, type Tensor, tensorOf } from "../tensor.js";
+import type { Call, Operator } from "./call.js";
+import { GENERATORS } from "./generators.js";
+import { concatenated, INDEXING } from "./indexing.js";
+import { indexOf, mapLinearly, positionOf, sliced, tap, transposed } from "./linear-maps.js";
+import { type Groups, groupsAlong } from "./pooling.js";
+import { REARRANGING } from "./rearranging.js";
+import { classAxes, REDUCTIONS } from "./reductions.js";
+
+/** Per element, 1 if it is the largest of its group, or with the sign −1 the least. They meet in a knockout tournament. */
+function winners(call: Call, { members }: Groups, sign: 1 | -1): Tensor {
+  const [{ builder }, x] = [call, call.input(0)];
+  checkMayJump(builder);
+  if (members.some((group) => group.length === 0)) throw invalid("its axis is empty");
+  // In each match, the first side wins a tie.
+  const sides: (readonly number[])[] = [];
+  const sidesOf = Array.from({ length: sizeOf(x.shape) }, (): number[] => []);
+  const play = (group: readonly number[]): void => {
+    if (group.length < 2) return;
+    const halves = [group.slice(0, group.length >> 1), group.slice(group.length >> 1)];
+    for (const half of halves) {
+      for (const at of half) sidesOf[at].push(sides.length);
+      sides.push(half);
+    }
+    halves.forEach(play);
+  };
+  for (const group of members) play(call.int("select_last_index") ? group.toReversed() : group);
+
+  const scores = shortened(builder, unrounded(builder, [x, sign]));
+  const best = tensorOf(
+    builder.maxima(rowsOf(scores), sides),
+    [sides.length / 2, 2],
+    isWhole(x) ? Type.INT64 : x.type,
+  );
+  const [first, second] = [0, 1].map((side) => sliced(builder, best, 1, side, 1));
+  const upsets = exceeds(builder, second, first);
+  const lost = rowsOf(concatenated(builder, [upsets, negated(builder, upsets)], 1));
+  const losses = tensorOf(
+    builder.combine(sidesOf.length, (sum, at) => {
+      for (const side of sidesOf[at]) sum.add(lost, side);
+    }),
+    x.shape,
+    Type.INT64,
+  );
+  if (members.every((group) => group.length <= 2)) return negated(builder, losses);
+  return stepped(builder, "step", unrounded(builder, [losses, -1], [scalar(0.5), 1]));
+}
+
+const argExtreme =
+  (sign: 1 | -1): Operator =>
+  (call) => {
+    const x = call.input(0);
+    const groups = groupsAlong(
+      x,
+      [resolveAxis(call.int("axis") ?? 0, x.shape.length)],
+      call.int("keepdims") !== 0,
+    );
+    return mapLinearly(call.builder, winners(call, groups, sign), groups.shape, (group) =>
+      groups.members[group].map((at, position) => tap(at, position)),
+    );
+  };
+
+function hardmax(call: Call): Tensor {
+  const x = call.input(0);
+  return { ...winners(call, groupsAlong(x, classAxes(call), true), 1), type: x.type };
+}
+
+/** Along a new last axis, 1 at the position that each index names. One that is negative counts from the end. */
+function marked(builder: NetworkBuilder, indices: Tensor, length: number): Tensor {
+  const rounds = rowsOf(indices).nonNegative.includes(0) ? 2 : 1;
+  const count = rounds * length + 1;
+  checkNetworkLimit("values", count * sizeOf(indices.shape));
+  const starts = constant(
+    [count],
+    new Float64Array(count).map((_, k) => k + length - count),
+    Type.INT64,
+  );
+  const reached = exceeds(builder, reshaped(indices, [sizeOf(indices.shape), 1]), starts);
+  return mapLinearly(builder, reached, [...indices.shape, length], (index) => {
+    const first = Math.floor(index / length) * count + (index % length);
+    return [first, first + length].slice(0, rounds).flatMap((at) => [tap(at), tap(at + 1, -1)]);
+  });
+}
+
+function oneHot(call: Call): Tensor {
+  const [{ builder }, given, offAndOn] = [call, call.input(0), call.input(2)];
+  if (sizeOf(offAndOn.shape) !== 2) throw invalid("it needs two values");
+  const indices = isWhole(given) ? given : truncated(builder, given, Type.INT64);
+  const rank = indices.shape.length;
+  const order = [...indices.shape.keys()].toSpliced(resolveAxis(call.int("axis") ?? -1, rank + 1), 0, rank);
+  const hot = transposed(builder, marked(builder, indices, Math.trunc(call.number(1))), order);
+  const [off, on] = [0, 1].map((at) => gather(builder, offAndOn, [], Int32Array.of(at)));
+  return either(builder, hot, on, off);
+}
+
+/**
+ * The data's elements along an axis, each times its mark. For a position of the result, `sourceOf` gives that of its
+ * index, and that of its elements in the data but for the axis.
+ */
+function picked(
+  call: Call,
+  axis: number,
+  shape: Shape,
+  sourceOf: (position: number[]) => { index: number[]; elements: number[] },
+): Tensor {
+  const [{ builder }, data, indices] = [call, call.input(0), call.input(1)];
+  const [length, stride] = [data.shape[axis], sizeOf(data.shape.slice(axis + 1))];
+  checkNetworkLimit("connections", sizeOf(shape) * length);
+  const marks = { ...marked(builder, indices, length), type: Type.DOUBLE };
+  const starts = Array.from({ length: sizeOf(shape) }, (_, at) => {
+    const { index, elements } = sourceOf(positionOf(at, shape));
+    return [indexOf(index, indices.shape) * length, indexOf(elements, data.shape)];
+  });
+  const result = sumOfProducts(builder, [marks, data], shape, length, (at, k) => [
+    starts[at][0] + k,
+    starts[at][1] + k * stride,
+  ]);
+  return { ...result, type: data.type };
+}
+
+function gatherAlongAxis(call: Call): Tensor {
+  const [data, indices] = [call.input(0).shape, call.input(1).shape];
+  const axis = resolveAxis(call.int("axis") ?? 0, data.length);
+  return picked(call, axis, data.toSpliced(axis, 1, ...indices), (position) => ({
+    index: position.slice(axis, axis + indices.length),
+    elements: position.toSpliced(axis, indices.length, 0),
+  }));
+}
+
+function gatherElements(call: Call): Tensor {
+  const [data, indices] = [call.input(0).shape, call.input(1).shape];
+  const axis = resolveAxis(call.int("axis") ?? 0, data.length);
+  if (indices.length !== data.length || indices.some((length, a) => a !== axis && length > data[a]))
+    throw invalid(`its indices ${describeShape(indices)} do not fit ${describeShape(data)}`);
+  return picked(call, axis, indices, (position) => ({ index: position, elements: position.with(axis, 0) }));
+}
+
+const ifComputed =
+  (input: number, lowering: Operator, otherwise: Operator): Operator =>
+  (call) =>
+    (call.operand(input).kind === "constant" ? otherwise : lowering)(call);
+
+/** Operators that compute an index, or read one that is computed. */
+export const PICKING: Record<string, Operator> = {
+  ArgMax: ifComputed(0, argExtreme(1), REDUCTIONS.ArgMax),
+  ArgMin: ifComputed(0, argExtreme(-1), REDUCTIONS.ArgMin),
+  Hardmax: ifComputed(0, hardmax, REDUCTIONS.Hardmax),
+  OneHot: ifComputed(0, oneHot, GENERATORS.OneHot),
+  Gather: ifComputed(1, gatherAlongAxis, INDEXING.Gather),
+  GatherElements: ifComputed(1, gatherElements, REARRANGING.GatherElements),
+};
