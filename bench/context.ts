@@ -7,7 +7,10 @@ import type { Reference } from "./reference.js";
 
 /** The command's options. Each section has its own defaults for those that are absent. */
 export interface Context {
-  /** Folders that hold a suite.json, or the instances of a competition. */
+  /**
+   * Folders that hold a suite.json. One may also hold vnncomp/instances.csv or vnncomp2024/instances.csv, with the
+   * columns `onnx`, `vnnlib`, `verdict` and `alpha_beta_crown_seconds`.
+   */
   readonly data: readonly string[];
   readonly rows?: string;
   readonly first?: number;
@@ -36,6 +39,7 @@ export interface Row extends Reference {
   readonly args: readonly string[];
 }
 
+/** An entry of suite.json: the `args` of `verify`, the number of `inputs`, and the indices that are `notRobust` or `open`. */
 interface StoredRow extends Reference {
   readonly name: string;
   readonly group: string;

@@ -1,4 +1,4 @@
-// `npm run bench`. docs/performance.md says what each section measures.
+// `npm run bench`. Every job runs in a fresh process, and its time is the wall time of that process.
 
 import { existsSync } from "node:fs";
 import { availableParallelism, cpus, totalmem } from "node:os";
@@ -28,28 +28,54 @@ import { competition } from "./vnncomp.js";
 import { distributed } from "./wire.js";
 
 const SECTIONS: Record<string, (context: Context) => Promise<void>> = {
+  /** Inputs decided by `auto`, its stages, its time and its memory, on each row. */
   suite,
+  /** The SIMD kernels against their plain twins, and against ONNX Runtime's MatMul, on one thread. */
   kernels,
+  /** A large network's linear operators on both back ends, whole bound passes, and the cost of an easy input. */
   products,
+  /** `single` and `auto` against `batch`. */
   strategies,
+  /**
+   * `auto` against `single`, on generated networks whose counterexamples lie in a tiny spot with no gradient towards
+   * it.
+   */
   planted,
+  /** `batch` with each of the paper's variants, and with fixed split layers. */
   ablations,
+  /** Time per input and peak memory, from 10 to 10,000 inputs. */
   scaling,
+  /** `auto` against `--max-batch 1`, on balls around different inputs. */
   batching,
+  /** Patches and pixels against `--max-batch 1`. */
   families,
+  /** Two workers against one. */
   workers,
+  /** `radius` against bisection with `verify`. */
   radius,
+  /** The cost of keeping them, their size, and the time of `check`. */
   certificates,
+  /** The `vnnlib` command on instances of VNN-COMP 2021, with each witness replayed. */
   vnncomp: competition("vnncomp", 2021),
+  /** The same for VNN-COMP 2024. */
   vnncomp2024: competition("vnncomp2024", 2024),
+  /** Time and memory of the readers, at a usual size and at ten times that. */
   reading,
+  /** What `--retry-unknown` takes for an input, in a small folder and in a large one. */
   retrying,
+  /** The size of a report of a million rows, and the time to open it. It needs Chromium. */
   reports,
+  /** That 2,000 rounds of opening and closing the workers end with no abort. */
   closing,
+  /** `up` against one process, two batchers against one, and 50 jobs at once. */
   distributed,
+  /** That random kills of the processes of `up` leave one right verdict per input. */
   kills,
+  /** How many simulated threads, at 0.15 s a batch, one gateway keeps busy on one job. */
   threads,
+  /** Another verifier, `--peer`, on the same inputs, cores and time-out. */
   peers,
+  /** The command against that of the built checkout `--baseline`, in turns. */
   releases,
 };
 

@@ -1,3 +1,23 @@
+// Another verifier on the same inputs, cores and time-out. bench/peers/ has adapters for two, which are installed elsewhere:
+//
+//   npm run bench -- peers --peer "python bench/peers/marabou.py"
+//   npm run bench -- peers --peer "python bench/peers/alpha_beta_crown.py alpha-beta-CROWN/complete_verifier \
+//     exp_configs/beta_crown/mnist_6_100.yaml exp_configs/beta_crown/mnist_conv_small.yaml --pgd_order after"
+//
+// The peer's command is run once per row, with the path of a JSON task as its last argument:
+//
+//   model, inputs     an ONNX file, and a float32 .npy file in the model's layout
+//   labels, classes   a label per input, and the number of classes
+//   epsilon, clip     the ball's radius, and [lower, upper] or null
+//   mean, std         one value, or one per channel; the model takes (x − mean) / std
+//   timeout, cores    seconds per input, and the cores to use
+//
+// For each input in order, it prints a line such as {"position": 0, "verdict": "robust", "seconds": 1.5}. The other
+// verdicts are `not_robust` and `unknown`, and other lines are ignored.
+//
+// Times are for the inputs that both decide. Ours is a whole run on just those. The peer's is the sum of its seconds
+// for them, plus its start-up once. An answer after the time-out counts, for both.
+
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { writeFile } from "node:fs/promises";
@@ -20,7 +40,7 @@ interface OurRun {
 }
 
 export async function peers(context: Context): Promise<void> {
-  if (!context.peer) throw new Error("peers needs --peer COMMAND; see docs/performance.md");
+  if (!context.peer) throw new Error("peers needs --peer COMMAND; see bench/peers.ts");
   const counts = ["Row", "Inputs", "We decide", "Peer decides", "Both decide"];
   const columns = [
     ...counts,

@@ -2,7 +2,7 @@ import { BatchproofError } from "../core/errors.js";
 
 const MIB = 2 ** 20;
 
-/** The limits on input sets and properties. docs/inputs.md states them. */
+/** The limits on input sets and properties. */
 export const LIMITS = {
   /** A binary file, before and after decompression. */
   fileBytes: 2000 * MIB,
@@ -12,21 +12,28 @@ export const LIMITS = {
   inputs: 10_000_000,
   /** Lines of a table, with the empty ones. */
   lines: 12_000_000,
+  /** A row of a table. */
   rowBytes: 16 * MIB,
   /** Cells in a row. */
   columns: 1_000_000,
-  /** Rows above a table's first input, and their cells together. */
+  /** Titles and comments above a table, in rows. */
   titleRows: 100_000,
+  /** Their cells together. */
   titleCells: 2_000_000,
   /** Values in the selected inputs together. */
   selectedValues: 500_000_000,
+  /** Axes of an array. */
   axes: 32,
+  /** Pixels of an image. */
   imagePixels: 64_000_000,
   /** Depth of parentheses in a property, and of folders in a folder of images. */
   nesting: 500,
-  /** Input boxes of a property. */
+  /** Input boxes of a property, besides one for each comparison in its file. */
   boxes: 100_000,
-  /** Comparisons, bounds and coefficients of a property, once it is an "or" of "and"s. */
+  /**
+   * Comparisons, bounds and coefficients of a property as an "or" of "and"s, besides four for each comparison in its
+   * file.
+   */
   expandedTerms: 20_000_000,
   /** Characters of a number in a property, and the size of its exponent. */
   digits: 2000,

@@ -2,11 +2,15 @@ import { BatchproofError } from "../core/errors.js";
 
 /** Limits on the file. Those on the network that it becomes are `NETWORK_LIMITS`. */
 export const MODEL_LIMITS = {
-  /** With side files, and after decompression. */
+  /** Its size with side files, after decompression. */
   bytes: 2 ** 29,
+  /** Tags and lengths in its protobuf. A field takes about two, and so does a packed list of floats. */
   fields: 2 ** 22,
+  /** Nodes, with loops unrolled. */
   nodes: 2 ** 15,
+  /** Elements of a stored tensor. */
   elements: 2 ** 26,
+  /** Axes of a tensor. */
   axes: 8,
 } as const;
 

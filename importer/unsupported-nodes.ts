@@ -79,6 +79,6 @@ export function checkOperators(
   });
   throw unsupported(
     `${describeNode(nodes[0])} is not supported; all that is unsupported in this file: ${list.join(", ")}; ` +
-      `${[...causes].slice(0, NAMES_SHOWN).join("; ")}; use only the operators listed in docs/operators.md`,
+      `${[...causes].slice(0, NAMES_SHOWN).join("; ")}; use only the operators listed in docs/reference.md`,
   );
 }

@@ -6,9 +6,10 @@ import type { Bracket, Verdict } from "../results/types.js";
 
 /** Where the work is done. */
 export interface RunnerOptions extends Given<"workers" | "server"> {
+  /** A gateway's token, as text. */
   readonly token?: string;
   readonly tokenFile?: string;
-  /** Paths of PEM files. */
+  /** The path of a PEM file, as are `tlsCert` and `tlsKey`. */
   readonly tlsCa?: string;
   readonly tlsCert?: string;
   readonly tlsKey?: string;
@@ -22,7 +23,7 @@ export interface RunnerOptions extends Given<"workers" | "server"> {
 export interface Variants {
   /** Draws batch sizes uniformly instead of asking the bandit. */
   readonly randomBatchSizes?: boolean;
-  /** What clusters the inputs: activation patterns, SSIM, or the n × n distances of the selected inputs. */
+  /** What clusters the inputs: `"patterns"` of activations, `"ssim"`, or the n × n distances of the selected inputs. */
   readonly similarity?: "patterns" | "ssim" | ArrayLike<number>;
   /** Joins a batch in one bounding box at the input. */
   readonly inputBoundingBox?: boolean;
@@ -58,13 +59,15 @@ type SharedName = Exclude<
 export interface JobOptions<Result = never> extends Given<SharedName>, RunnerOptions {
   /** The path of an ONNX file, or its bytes. */
   readonly model: string | Uint8Array;
+  /** The paper's ablations. */
   readonly variants?: Variants;
-  /** Gives each new proof the worst point that a short attack finds in its region, to try on the model's source. */
+  /** Gives each new proof the `worstPoint` that a short attack finds in its region, to try on the model's source. */
   readonly worstPoints?: boolean;
   /** In place of `out`: a folder in which the result folder is named after the model and the settings. */
   readonly outUnder?: string;
   /** Stops the job, which then rejects with the code `cancelled`. */
   readonly signal?: AbortSignal;
+  /** Receives the number of `inputs`, the `earlier` results of a resumed run, and the `folder`. */
   onStart?(start: Start<Result>): void;
 }
 
@@ -77,6 +80,7 @@ export interface InputBox {
 }
 
 interface Balls {
+  /** A path, an array per input, one typed array of all values in the model's order, or `{ data, shape }`. */
   readonly inputs: string | InputArrays;
   /** One radius, one per channel or feature, or any text that `--epsilon` takes. */
   readonly epsilon: number | ArrayLike<number> | string;
@@ -84,6 +88,10 @@ interface Balls {
 }
 
 interface Boxes {
+  /**
+   * In place of `inputs` and `epsilon`: regions as `{ lower, upper, label }`, in the model's input order and before
+   * `mean` and `std`. They are neither scaled nor clipped. Without a label, a box must keep the class of its middle.
+   */
   readonly boxes: readonly InputBox[];
   readonly inputs?: undefined;
   readonly epsilon?: undefined;

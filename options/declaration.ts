@@ -27,7 +27,7 @@ export interface Declaration {
   /** What the help calls its value. */
   readonly argument?: string;
   readonly help: string;
-  /** The page of `docs/` that says more. */
+  /** The place in `docs/` that says more, as a link. */
   readonly page?: string;
   readonly type: ValueType;
   readonly default?: string | number | boolean;

@@ -44,18 +44,23 @@ function around(input: Surroundings, curve: Curve, { name, neutral }: Parameter,
   const { centre, quantisation, scale } = input;
   const round = roundingOf(quantisation);
   const isPixel = levelsOf(centre, scale) !== undefined;
-  // For the curve's own float64 arithmetic, which sums at most all features, and that of its enclosure.
+  // For the curve's own float64 arithmetic, which sums at most all features, and that of its enclosure. It takes
+  // a sine or cosine to be within 2⁻⁵⁰.
   const arithmetic = 2 ** -46 * (centre.length + 64) * curve.magnitude;
   const blur = Float64Array.from(centre).map(
     (_, i) => arithmetic + quantisationError(quantisation, i, -curve.magnitude, curve.magnitude, isPixel),
   );
+  // Equal features stay equal however a pipeline rounds, so long as it treats them alike. So they can share a generator.
   const copies = curve.twins?.flatMap((features) => receivedAlike(quantisation, features));
   const suspectAt = (parameter: number): Suspect => ({
     point: narrowest(curve.at(parameter).map(round)),
     parameters: { [name]: parameter },
   });
 
-  /** Within a step of length Δ, a function leaves its chord by at most a quarter of Δ times its bend. */
+  /**
+   * If a function's derivative stays within a range of width w during a step of length Δ, the function leaves the line
+   * between the step's ends by at most w · Δ / 4. `bend` bounds that w, so nothing rests on samples alone.
+   */
   function enclose(from: number, to: number): Enclosure {
     const knots = Array.from({ length: STEPS + 1 }, (_, k) => from + ((to - from) * k) / STEPS);
     const points = knots.map(curve.at);
@@ -129,7 +134,7 @@ export function clippedLine(
 ): Curve {
   // A centre that rounding put just outside the clipping range still belongs to its region.
   const floors = rates.map((_, i) => Math.min(centre[i], clip?.lower ?? -Infinity));
-  const neuronCuts = rates.map((_, i) => Math.max(centre[i], clip?.upper ?? Infinity));
+  const ceilings = rates.map((_, i) => Math.max(centre[i], clip?.upper ?? Infinity));
   const unclipped = (i: number, parameter: number) => centre[i] + rates[i] * (parameter - neutral);
   const alike = new Map<string, number[]>();
   rates.forEach((rate, i) => {
@@ -140,13 +145,12 @@ export function clippedLine(
     magnitude,
     twins: [...alike.values()].filter((features) => features.length > 1),
     at: (parameter) =>
-      rates.map((_, i) => Math.min(neuronCuts[i], Math.max(floors[i], unclipped(i, parameter)))),
+      rates.map((_, i) => Math.min(ceilings[i], Math.max(floors[i], unclipped(i, parameter)))),
     bend: (from, to) =>
       rates.map((rate, i) => {
         const [a, b] = [unclipped(i, from), unclipped(i, to)];
         const [low, high] = [Math.min(a, b), Math.max(a, b)];
-        const hasKink =
-          (low < floors[i] && floors[i] < high) || (low < neuronCuts[i] && neuronCuts[i] < high);
+        const hasKink = (low < floors[i] && floors[i] < high) || (low < ceilings[i] && ceilings[i] < high);
         return hasKink ? Math.abs(rate) : 0;
       }),
   };

@@ -9,17 +9,21 @@ import { type Change, classNameOf, type Row, type Side } from "./view.js";
 export interface Comparison {
   /** The number of inputs that have a result in both runs. */
   readonly shared: number;
+  /** The inputs that got worse, by their indices in the new run. */
   readonly worse: number[];
+  /** Those that got better. */
   readonly better: number[];
   /** The inputs to which the two models give different classes, unperturbed. */
   readonly changedPredictions: number[];
   /** The inputs whose bracket does not settle the ε of the verdict that it is compared with. */
   readonly unsettled: number[];
-  /** The inputs that only the new run has, and by their old indices those that only the old one has. */
+  /** The inputs that only the new run has. */
   readonly added: number[];
+  /** Those that only the old run has, by their indices there. */
   readonly removed: number[];
   /** Each input that got worse or better, or whose prediction changed. */
   readonly changes: Change[];
+  /** A sentence each. */
   readonly warnings: string[];
 }
 

@@ -124,15 +124,24 @@ export interface Side extends Partial<Pick<Bracket, "provedUpTo" | "refutedAt">>
   readonly verdict: Standing;
 }
 
-/** How one input differs between two runs. `index` and `label` are those of the new run. */
+/** How one input differs between two runs. */
 export interface Change {
+  /** In the new run. */
   readonly index: number;
-  /** If the input is an image file. */
+  /** Its path, if the input is an image file. */
   readonly file?: string;
+  /** In the new run. */
   readonly label: number;
+  /** `worse`, `better` or `none`. */
   readonly change: "worse" | "better" | "none";
+  /** Whether the two models give it different classes. */
   readonly predictionChanged: boolean;
+  /**
+   * Its old `index`, `predicted` and `verdict`, which may be `misclassified`, and a bracket's `provedUpTo` and
+   * `refutedAt`.
+   */
   readonly before: Side;
+  /** The same in the new run. */
   readonly after: Side;
 }
 

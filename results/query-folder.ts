@@ -1,4 +1,4 @@
-// The evidence for the answer to a VNN-LIB query. docs/vnnlib.md describes its files.
+// The evidence for the answer to a VNN-LIB query.
 import { createHash } from "node:crypto";
 import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { basename, join, resolve } from "node:path";
@@ -24,16 +24,22 @@ const FILES = {
 interface Question {
   readonly model: string;
   readonly property: string;
+  /** As `--output`. */
   readonly output?: string;
+  /** As `--real-arithmetic`. */
   readonly realArithmetic?: boolean;
 }
 
 interface Manifest extends Pick<Question, "output" | "realArithmetic"> {
+  /** The version of this folder. */
   readonly formatVersion: number;
+  /** The version of batchproof. */
   readonly release: string;
+  /** Where `check` looks for the model. */
   readonly modelPath: string;
+  /** As in a result folder. */
   readonly modelHash: string;
-  /** Of the unpacked text. */
+  /** The SHA-256 of the unpacked `property.vnnlib`. */
   readonly propertyHash: string;
   /** It reads `timeout` until the run has ended. */
   readonly answer: (typeof ANSWERS)[number];

@@ -17,24 +17,44 @@ interface Decided {
   readonly index: number;
   /** Of an image file: its path within the folder of inputs. */
   readonly file?: string;
+  /** The class to keep. */
   readonly label: number;
-  /** The model's class for the unperturbed input. */
+  /** ONNX Runtime's class for the unperturbed input. */
   readonly predicted: number;
   /** The label's lead over the other classes at the unperturbed input, in the units of the model's output. */
   readonly margin?: number;
+  /** Solver time, with the input's share of joint work. */
   readonly seconds: number;
-  /** Why the model's own outputs may still tie or change class in the region that was proved. */
+  /** Only with a stored proof in exact arithmetic: why the model's rounding may overturn it. */
   readonly warning?: string;
   /** Of the counterexample, under any perturbation but `linf`. */
   readonly parameters?: Parameters;
 }
 
-/** A line of `results.jsonl` from `verify`. `stage` is what decided it. */
-export type Verdict = Decided & { readonly stage: string } & (
-    | { readonly verdict: "robust"; readonly proof: "checked" | "solver" }
-    /** `adversarial` is the class with the highest score at the counterexample, other than the label. */
-    | { readonly verdict: "not_robust"; readonly adversarial?: number }
-    | ({ readonly verdict: "unknown"; readonly reason: string } & Nearness)
+/** A line of `results.jsonl` from `verify`. */
+export type Verdict = Decided & {
+  /**
+   * What decided it: `misclassified`, `joint`, `interval`, `linear`, `attack`, `slopes`, `branch` or `milp`. Otherwise
+   * `error`, or `budget` if the run's time ended before its first try.
+   */
+  readonly stage: string;
+} & (
+    | {
+        /** `robust`, `not_robust` or `unknown`. */
+        readonly verdict: "robust";
+        /** If robust: `checked`, or `solver` where it rests on HiGHS's word. */
+        readonly proof: "checked" | "solver";
+      }
+    | {
+        readonly verdict: "not_robust";
+        /** If not robust: the class with the highest score at the counterexample, other than the label. */
+        readonly adversarial?: number;
+      }
+    | ({
+        readonly verdict: "unknown";
+        /** If unknown: `timeout`, or a sentence. */
+        readonly reason: string;
+      } & Nearness)
   );
 
 /** A line of `results.jsonl` from `radius`. A misclassified input has 0 for both ends. */
@@ -51,8 +71,11 @@ export interface Bracket extends Decided {
 
 /** One joint step. */
 export interface BatchRecord {
+  /** The class of its members. */
   readonly label: number;
+  /** The layer at which they were joined. */
   readonly splitLayer?: number;
+  /** The number of members. */
   readonly size: number;
   /** Members proved jointly. */
   readonly proved: number;
@@ -81,18 +104,26 @@ export interface RadiusSettings extends Settings {
   readonly epsilon?: readonly number[];
 }
 
-/** What a run was made from. Paths are absolute, and null for data that was given in memory. */
+/** What a run was made from. */
 export interface Sources {
+  /** Absolute, or null if the model was given in memory. */
   readonly modelPath: string | null;
-  /** `hashModel` of its files. */
+  /** The SHA-256 of the ONNX file. With side files, that of the files' hashes, one a line. */
   readonly modelHash: string;
+  /** Absolute, or null if the inputs were given in memory. */
   readonly inputsPath: string | null;
-  /** `hashSelection` of the selected inputs. */
+  /**
+   * The SHA-256 of each selected input's index and label (int32), values (as in `inputs.npy`) and box (float64),
+   * little-endian.
+   */
   readonly inputsHash: string;
-  /** The files of inputs and labels. Kept with certificates, so that `check` notices a change to them. */
+  /**
+   * The `path` and `hash` of the files of inputs and labels. Kept with certificates, so that `check` notices a change.
+   */
   readonly sourceFiles?: readonly SourceFile[];
   /** The model's input shape, which is also the shape of a counterexample. */
   readonly inputShape: readonly number[];
+  /** The number of classes. */
   readonly classCount: number;
   /** By label, if the inputs name their classes. */
   readonly classNames: readonly string[] | null;
@@ -100,7 +131,7 @@ export interface Sources {
   readonly featureNames: readonly string[] | null;
   /** How the model's input is drawn, if it is an image. */
   readonly image: ImageShape | null;
-  /** False if the model's own predictions stand in for them. Earlier releases did not say. */
+  /** False if the model's own predictions stand in for labels. There is then no accuracy. It may be absent. */
   readonly hasLabels?: boolean;
   /** The lines that were printed on what was inferred, warnings among them. */
   readonly notes?: readonly string[];
@@ -109,8 +140,14 @@ export interface Sources {
 export type { ImageShape };
 
 interface ManifestOf<Command, Chosen> extends Sources {
+  /** The version of the result folder. */
   readonly formatVersion: number;
+  /** The command that made it. */
   readonly command: Command;
+  /**
+   * Every setting that can change a result, with defaults and inferences filled in. Without `arithmetic`, it is
+   * `exact`.
+   */
   readonly settings: Chosen;
   /** The effort of each retry of its unknown inputs, oldest first. `settings` keeps that of the first try. */
   readonly retries?: readonly Solving[];
@@ -136,31 +173,37 @@ export interface SelectedInput {
 }
 
 export interface Counts {
+  /** The number of selected inputs. */
   readonly inputs: number;
+  /** Those that are proved. For `radius`, each count is at `maxEpsilon`. */
   readonly robust: number;
-  /** Includes the misclassified. */
+  /** Those that are refuted, with the misclassified. */
   readonly notRobust: number;
+  /** Those that are neither. */
   readonly unknown: number;
+  /** Those that need no perturbation. */
   readonly misclassified: number;
 }
 
 interface Totals extends Counts {
   /** Of a random sample: the 95% interval of certified accuracy in all that it was drawn from. */
   readonly interval?: readonly [low: number, high: number];
-  /** Wall time, summed over the sittings of a resumed run that ended in order. */
+  /** Wall time. An interrupted part of a run counts up to its last batch. */
   readonly seconds: number;
-  /** By label. */
+  /** The split layer, by label. */
   readonly splitLayers: Readonly<Record<string, number>>;
+  /** Each joint step. */
   readonly batches: readonly BatchRecord[];
-  /** Every warning of the run, a sentence each. Earlier releases stored neither these nor the next two. */
+  /** Every warning of the run, a sentence each. */
   readonly warnings?: readonly string[];
-  /** Of batchproof. */
+  /** The version of batchproof. */
   readonly version?: string;
-  /** In ISO 8601. */
+  /** The time, in ISO 8601. */
   readonly finishedAt?: string;
 }
 
 export interface VerifySummary extends VerifyManifest, Totals {
+  /** For `verify`: the counts and seconds of each stage. */
   readonly stages: Readonly<Record<string, StageTotals>>;
 }
 
@@ -173,6 +216,7 @@ export interface StageTotals {
 
 /** Its `robust`, `notRobust` and `unknown` are those at `maxEpsilon`. */
 export interface RadiusSummary extends RadiusManifest, Totals {
+  /** For `radius`: the shares `certified` and `unrefuted`, at 101 values of `epsilon`. */
   readonly curve: readonly CurvePoint[];
 }
 

@@ -31,7 +31,7 @@ test("the product reads every variable that is set", () => {
   const direct = sources.match(/(?<=env\.)BATCHPROOF_\w+/g) ?? [];
   const known = [...direct, ...options.map(({ envVar }) => envVar), ...Object.values(STREAM)];
   expectKnown(deployments, /BATCHPROOF_\w+/g, known);
-  expectKnown(deployments, /OTEL_\w+/g, read("docs/telemetry.md").match(/OTEL_\w+/g) ?? []);
+  expectKnown(deployments, /OTEL_\w+/g, read("docs/service.md").match(/OTEL_\w+/g) ?? []);
 });
 
 test("`service` has every flag that is given", () => {

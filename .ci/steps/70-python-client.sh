@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # The Python package: its generated code is current, and it passes ruff and mypy. Its wheel, in a fresh environment,
-# runs the README and the tutorial with no node on the PATH, and works with real PyTorch, a gateway and MLflow.
+# runs the manual's examples with no node on the PATH, and works with real PyTorch, a gateway and MLflow.
 set -euo pipefail
 folder=$(mktemp -d)
 trap 'rm -rf "$folder"' EXIT

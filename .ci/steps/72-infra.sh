@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# What can be checked of infra/ with no Docker engine and no cluster. docs/deployment.md lists it.
+# What can be checked of infra/ with no Docker engine and no cluster. docs/service.md lists it.
 set -euo pipefail
 folder=$(mktemp -d)
 trap 'rm -rf "$folder"' EXIT

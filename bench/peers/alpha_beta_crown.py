@@ -3,6 +3,12 @@
 Usage: python alpha_beta_crown.py VERIFIER_FOLDER DENSE_CONFIG CONVOLUTIONAL_CONFIG [FLAG...] TASK
 
 The configurations are its own, relative to the folder. Their model, data, ε and time-out are replaced.
+It was tried at commit 8250d5f, with PyTorch 2.8. A ReLU after the scores is dropped, as in its VNN-COMP
+settings.
+
+`--pgd_order after` favours it: its ConvSmall settings attack every input first, with 100 restarts, which is
+slow on a CPU. Its dense settings refine bounds with Gurobi, whose pip licence allows 2,000 variables: enough
+for the first layers of a 6x100 network. `--complete_verifier bab` does without Gurobi.
 """
 
 import os

@@ -1,4 +1,7 @@
-"""Calls an installed Marabou, in its parallel mode. Usage: python marabou.py TASK"""
+"""Calls an installed Marabou (maraboupy 2.0.0, without Gurobi), in its parallel mode.
+
+Usage: python marabou.py TASK
+"""
 
 import sys
 import time

@@ -1,4 +1,4 @@
-"""The peers' side of the protocol in docs/performance.md."""
+"""The peers' side of the protocol in bench/peers.ts."""
 
 import gzip
 import json

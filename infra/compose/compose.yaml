@@ -1,4 +1,4 @@
-# Every service on one machine, with telemetry. See docs/deployment.md.
+# Every service on one machine, with telemetry. See docs/service.md.
 name: batchproof
 
 x-environment: &environment
@@ -39,7 +39,7 @@ services:
       BATCHPROOF_BOUNDER_ADDRESS: bounder:50053
       BATCHPROOF_BANDIT_ADDRESS: bandit:50055
       BATCHPROOF_HTTP_PORT: "8080"
-      # Passed on if they are set. See docs/sharing.md.
+      # Passed on if they are set. See docs/service.md.
       BATCHPROOF_KEEP_DAYS:
       BATCHPROOF_MAX_STORE_MIB:
       BATCHPROOF_MAX_TIMEOUT:

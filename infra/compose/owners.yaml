@@ -1,4 +1,4 @@
-# Adds named tokens, from owners/tokens, to compose.yaml. See docs/sharing.md.
+# Adds named tokens, from owners/tokens, to compose.yaml. See docs/service.md.
 services:
   gateway:
     environment:

@@ -20,16 +20,33 @@ const QUEUE_BYTES = 256 * 2 ** 20;
 const HOUR_MS = 3_600_000;
 
 export const STREAM = {
+  /**
+   * The work queue, on `batchproof.batches.JOB.TASK`, with the consumer `batchers`. A lone server of 2.12 or later
+   * keeps it in memory, up to 256 MiB, and gateways fill it again after a restart.
+   */
   batches: "BATCHPROOF_BATCHES",
+  /**
+   * Batchers' answers and counts of attempts, on `batchproof.results.JOB.TASK` and `batchproof.retries.JOB.TASK`, for
+   * up to an hour.
+   */
   results: "BATCHPROOF_RESULTS",
+  /**
+   * Rewards for the bandit, on `batchproof.events.JOB.velocity`, for up to a day. Not stored are
+   * `batchproof.events.JOB.progress`, `batchproof.batchers` and `batchproof.withdrawn`.
+   */
   events: "BATCHPROOF_EVENTS",
+  /** Verdicts, counterexamples and certificates, on `batchproof.log.JOB.>`. It gets 35% of `--nats-max-mib`. */
   log: "BATCHPROOF_LOG",
 } as const;
 
 export const BUCKET = {
+  /** Key-value bucket of the jobs. */
   jobs: "batchproof_jobs",
+  /** Key-value bucket of the jobs that a gateway is driving. */
   leases: "batchproof_leases",
+  /** Object store of models and input sets. It gets 40% of `--nats-max-mib`. */
   blobs: "batchproof_blobs",
+  /** Object store of the requests and results that are larger than `max_payload`. */
   payloads: "batchproof_payloads",
 } as const;
 

@@ -16,28 +16,43 @@ function createInstruments() {
   const histogram = (name: string, description: string, explicitBucketBoundaries: number[]) =>
     meter.createHistogram(name, { description, advice: { explicitBucketBoundaries } });
   return {
+    /** Counter of decided inputs, by `stage` and `verdict`, which is `bracket` in a radius job. */
     verdicts: meter.createCounter("batchproof.verdicts", { description: "Inputs decided" }),
+    /** Histogram of an input's solver time, by `stage`. */
     solverSeconds: histogram("batchproof.solver.seconds", "Solver time of an input", SECONDS),
+    /** Histogram of a batch's members, by `joint`. */
     batchSize: histogram("batchproof.batch.size", "Members of a batch", SIZES),
+    /** Histogram of a batch's inputs per second, by `joint`. */
     velocity: histogram("batchproof.batch.velocity", "Inputs per second of a batch", VELOCITIES),
+    /**
+     * Histogram of a call's time with its wait, by `service`, `method` and `outcome`, which is `ok` or an error code.
+     */
     callSeconds: histogram("batchproof.call.seconds", "Time of a call to a service", SECONDS),
+    /** Gauge of batches by `state`, `waiting` or `running`. */
     queueDepth: meter.createObservableGauge("batchproof.queue.depth", {
       description: "Batches not yet answered",
     }),
+    /** Gauge of the solver threads of all batchers. */
     workers: meter.createObservableGauge("batchproof.workers", {
       description: "Solver threads of all batchers",
     }),
+    /** Counter of jobs by `state`, `succeeded` or `failed`. */
     endings: meter.createCounter("batchproof.jobs.ended", { description: "Jobs that ran to their end" }),
+    /** Gauge of the jobs that are queued or running. */
     openJobs: meter.createObservableGauge("batchproof.jobs.open", { description: "Jobs queued or running" }),
+    /** Gauge of the jobs that wait for room in the store. */
     blockedJobs: meter.createObservableGauge("batchproof.jobs.blocked", {
       description: "Jobs that wait for room in the store",
     }),
+    /** Gauge of the longest that a running job has gone without a result. */
     silence: meter.createObservableGauge("batchproof.jobs.silent.seconds", {
       description: "The longest that a running job has gone without a result",
     }),
+    /** Gauge of the room taken in the state folder's file system, or in the NATS account. */
     storeUsed: meter.createObservableGauge("batchproof.store.used.bytes", {
       description: "Room taken in the store",
     }),
+    /** Gauge of all the room there: with NATS, `--nats-max-mib` or the account's limit, if there is one. */
     storeLimit: meter.createObservableGauge("batchproof.store.limit.bytes", {
       description: "Room that the store has in all",
     }),

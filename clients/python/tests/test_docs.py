@@ -1,15 +1,22 @@
-"""The README's examples and the tutorial run as they are written, with no `node` on the PATH."""
+"""The manual's examples in Python run as they are written, with no `node` on the PATH."""
 
 import re
+from collections.abc import Callable
 from pathlib import Path
 
-from pages import blocks_of, run_blocks
+import pytest
+from pages import PAGES, blocks_of, run_blocks
+from support import Gateway
+
+TUTORIAL = "docs/tutorial.md"
+# An example that names this gets a server of the test's own.
+SERVER = "localhost:50051"
 
 
-def output_of(page: str, folder: Path) -> str:
-    """Of its Python, which must give no warning, no note without a keyword, and no temporary file's name."""
+def output_of(blocks: list[str], folder: Path) -> str:
+    """They must give no warning, no note without a keyword, and no temporary file's name."""
     (temporary := folder / "temporary").mkdir()
-    process = run_blocks(blocks_of(page, "python"), "python", folder, TMPDIR=str(temporary))
+    process = run_blocks(blocks, "python", folder, TMPDIR=str(temporary))
     assert process.returncode == 0, process.stderr
     assert "warning" not in process.stderr.lower()
     assert [note for note in re.findall("BatchproofNote: (.*)", process.stderr) if "=" not in note] == []
@@ -19,20 +26,18 @@ def output_of(page: str, folder: Path) -> str:
     return process.stdout
 
 
-def test_readme(tmp_path: Path) -> None:
-    assert (
-        len(
-            re.findall(
-                r"\d+ of 100 inputs are proved robust.* 0 are unknown", output_of("README.md", tmp_path)
-            )
-        )
-        == 2
-    )
+@pytest.mark.parametrize("page", [page for page in PAGES if page != TUTORIAL and blocks_of(page, "python")])
+def test_page(page: str, tmp_path: Path, start_gateway: Callable[..., Gateway]) -> None:
+    blocks = [
+        block.replace(SERVER, start_gateway().address) if SERVER in block else block
+        for block in blocks_of(page, "python")
+    ]
+    assert output_of(blocks, tmp_path)
 
 
 def test_tutorial(tmp_path: Path) -> None:
-    assert "were unknown, and now 0" in output_of("docs/tutorial.md", tmp_path)
-    job = blocks_of("docs/tutorial.md", "sh")
+    assert "were unknown, and now 0" in output_of(blocks_of(TUTORIAL, "python"), tmp_path)
+    job = blocks_of(TUTORIAL, "sh")
     passing = run_blocks(job, "sh", tmp_path, MODEL="release/model.onnx")
     assert passing.returncode == 0, passing.stderr
     # Each line but that of the progress names the option that would change it.

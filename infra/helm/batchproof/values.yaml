@@ -14,7 +14,7 @@ tlsSecret: ""
 # Allows plain text, for a cluster whose mesh encrypts. The tokens still apply.
 insecure: false
 
-# For several teams; see docs/sharing.md. Each is off while it is empty or 0.
+# For several teams; see docs/service.md. Each is off while it is empty or 0.
 sharing:
   # A Secret whose key `tokens` has lines of OWNER TOKEN [admin]. A change needs no restart.
   ownersSecret: ""
@@ -92,7 +92,7 @@ nats:
   maxMib: 0
   # Without `url`:
   image: nats:2.14-alpine
-  # Fixed at installation: see docs/deployment.md.
+  # Fixed at installation: see docs/service.md.
   storage: 20Gi
   storageClass: ""
   resources:

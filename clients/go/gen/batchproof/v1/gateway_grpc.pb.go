@@ -45,6 +45,25 @@ const (
 // `google.rpc.ErrorInfo` with the domain `batchproof` and a stable reason. If the server has a token, send
 // it as the header `authorization: Bearer TOKEN`. Where tokens have owners, blobs and request IDs are each
 // owner's own, and another owner's job is NOT_FOUND to all but an admin.
+//
+// A message may have 16 MiB, and a job's settings 512 KiB. Programs should rely on an error's code and reason:
+//
+//	INVALID_ARGUMENT     INVALID_INPUT: bad settings, a damaged model, or inputs that do not fit it.
+//	                     MALFORMED_MESSAGE, MALFORMED_ID, MALFORMED_HASH, MALFORMED_CURSOR: it cannot be read.
+//	                     HASH_MISMATCH, SIZE_MISMATCH: an upload is not as declared, and nothing is kept.
+//	FAILED_PRECONDITION  UNSUPPORTED: a valid model that cannot be verified. The message names the node.
+//	                     OLD_SERVICE: a service behind the gateway is of another version.
+//	NOT_FOUND            JOB_NOT_FOUND, COUNTEREXAMPLE_NOT_FOUND, CERTIFICATE_NOT_FOUND.
+//	                     BLOB_NOT_FOUND: upload it, or do so again if its last job was deleted meanwhile.
+//	ALREADY_EXISTS       REQUEST_ID_REUSED: the ID belongs to a job with other settings.
+//	RESOURCE_EXHAUSTED   UPLOAD_TOO_LARGE, TOO_MANY_INPUTS, TOO_MANY_OPEN_JOBS, SETTINGS_TOO_LARGE,
+//	                     TIMEOUT_TOO_LONG, STORE_FULL, LIMIT_EXCEEDED. An oversized message has no reason.
+//	UNAUTHENTICATED      TOKEN_MISSING, TOKEN_WRONG.
+//	UNAVAILABLE          SHUTTING_DOWN, UNREACHABLE, DEADLINE_EXCEEDED, UNAVAILABLE: try again.
+//	                     TOKEN_CHANGED: the token's owner or rights changed during a stream. Call again.
+//	INTERNAL             INTERNAL: a fault of the server, which its log describes.
+//	                     STORE_DAMAGED: stored data fails its checksum. A damaged blob is dropped: upload it again.
+//	                     WORKER_KILLED, JOB_KILLS_WORKERS, JOB_KILLS_SERVER: the job kept killing what ran it.
 type GatewayServiceClient interface {
 	// Tells whether a blob is there, so that it need not be uploaded again. NOT_FOUND if it is not.
 	StatBlob(ctx context.Context, in *StatBlobRequest, opts ...grpc.CallOption) (*StatBlobResponse, error)
@@ -263,6 +282,25 @@ type GatewayService_GetResultFolderClient = grpc.ServerStreamingClient[GetResult
 // `google.rpc.ErrorInfo` with the domain `batchproof` and a stable reason. If the server has a token, send
 // it as the header `authorization: Bearer TOKEN`. Where tokens have owners, blobs and request IDs are each
 // owner's own, and another owner's job is NOT_FOUND to all but an admin.
+//
+// A message may have 16 MiB, and a job's settings 512 KiB. Programs should rely on an error's code and reason:
+//
+//	INVALID_ARGUMENT     INVALID_INPUT: bad settings, a damaged model, or inputs that do not fit it.
+//	                     MALFORMED_MESSAGE, MALFORMED_ID, MALFORMED_HASH, MALFORMED_CURSOR: it cannot be read.
+//	                     HASH_MISMATCH, SIZE_MISMATCH: an upload is not as declared, and nothing is kept.
+//	FAILED_PRECONDITION  UNSUPPORTED: a valid model that cannot be verified. The message names the node.
+//	                     OLD_SERVICE: a service behind the gateway is of another version.
+//	NOT_FOUND            JOB_NOT_FOUND, COUNTEREXAMPLE_NOT_FOUND, CERTIFICATE_NOT_FOUND.
+//	                     BLOB_NOT_FOUND: upload it, or do so again if its last job was deleted meanwhile.
+//	ALREADY_EXISTS       REQUEST_ID_REUSED: the ID belongs to a job with other settings.
+//	RESOURCE_EXHAUSTED   UPLOAD_TOO_LARGE, TOO_MANY_INPUTS, TOO_MANY_OPEN_JOBS, SETTINGS_TOO_LARGE,
+//	                     TIMEOUT_TOO_LONG, STORE_FULL, LIMIT_EXCEEDED. An oversized message has no reason.
+//	UNAUTHENTICATED      TOKEN_MISSING, TOKEN_WRONG.
+//	UNAVAILABLE          SHUTTING_DOWN, UNREACHABLE, DEADLINE_EXCEEDED, UNAVAILABLE: try again.
+//	                     TOKEN_CHANGED: the token's owner or rights changed during a stream. Call again.
+//	INTERNAL             INTERNAL: a fault of the server, which its log describes.
+//	                     STORE_DAMAGED: stored data fails its checksum. A damaged blob is dropped: upload it again.
+//	                     WORKER_KILLED, JOB_KILLS_WORKERS, JOB_KILLS_SERVER: the job kept killing what ran it.
 type GatewayServiceServer interface {
 	// Tells whether a blob is there, so that it need not be uploaded again. NOT_FOUND if it is not.
 	StatBlob(context.Context, *StatBlobRequest) (*StatBlobResponse, error)

@@ -1,0 +1,62 @@
+import { spawnSync } from "node:child_process";
+import { existsSync } from "node:fs";
+import { dirname, join } from "node:path";
+import { expect, test } from "vitest";
+import { ROOT } from "./command/sandbox.js";
+import { blocksOf, GENERATED_PAGE, PAGES, proseOf, textOf } from "./testing/manual.js";
+
+const MOST_PAGES = 12;
+const MOST_WORDS = 18_000;
+
+const LINKING = [...PAGES, GENERATED_PAGE, "CHANGELOG.md", "examples/README.md", "clients/python/README.md"];
+
+const matchesOf = (text: string, pattern: RegExp) => [...text.matchAll(pattern)].map(([, found]) => found);
+
+/** As GitHub derives them from the headings. */
+const anchorsOf = (page: string) =>
+  matchesOf(proseOf(page), /^#+ (.*)/gm).map((heading) =>
+    heading
+      .toLowerCase()
+      .replace(/[^\p{L}\p{N} _-]/gu, "")
+      .replaceAll(" ", "-"),
+  );
+
+function linksOf(page: string): { path: string; anchor?: string }[] {
+  return matchesOf(proseOf(page), /\]\(([^):\s]+)\)/g).map((link) => {
+    const [path, anchor] = link.split("#");
+    return { path: path ? join(dirname(page), path) : page, anchor };
+  });
+}
+
+test("the manual is short, and the README lists every page", () => {
+  expect(PAGES.length).toBeLessThanOrEqual(MOST_PAGES);
+  expect(PAGES.flatMap((page) => textOf(page).trim().split(/\s+/)).length).toBeLessThanOrEqual(MOST_WORDS);
+  const listed = ["README.md", ...linksOf("README.md").map(({ path }) => path)];
+  expect(listed).toEqual(expect.arrayContaining([...PAGES, GENERATED_PAGE]));
+});
+
+test.each(LINKING)("every link in %s leads to a file and a heading", (page) => {
+  const broken = linksOf(page).filter(
+    ({ path, anchor }) => !existsSync(join(ROOT, path)) || (anchor && !anchorsOf(path).includes(anchor)),
+  );
+  expect(broken).toEqual([]);
+});
+
+test("every path that the manual names in one of the repository's folders exists", () => {
+  const paths = PAGES.flatMap((page) => matchesOf(proseOf(page), /`([\w.-]+\/[\w./-]*)`/g));
+  const inRepository = paths.filter((path) => existsSync(join(ROOT, path.split("/")[0])));
+  expect(inRepository).not.toEqual([]);
+  expect(inRepository.filter((path) => !existsSync(join(ROOT, path)))).toEqual([]);
+});
+
+test("every block is in a language that is tested, and those that cannot run here parse and use real flags", () => {
+  const blocks = PAGES.flatMap(blocksOf);
+  for (const { language } of blocks) expect(["sh", "js", "text", "python", "shell"]).toContain(language);
+  const script = blocks.flatMap(({ language, code }) => (language === "shell" ? [code] : [])).join("");
+  expect(spawnSync("bash", ["-n"], { input: script, encoding: "utf8" })).toMatchObject({
+    status: 0,
+    stderr: "",
+  });
+  const flags = matchesOf(matchesOf(script, /^batchproof (.*)/gm).join(" "), /(--[a-z-]+)/g);
+  expect(matchesOf(textOf(GENERATED_PAGE), /`(--[a-z-]+)/g)).toEqual(expect.arrayContaining(flags));
+});
