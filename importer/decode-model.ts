@@ -9,6 +9,7 @@ import {
 } from "./gen/onnx.js";
 import { inlineFunctions } from "./inline-functions.js";
 import { checkModelLimit } from "./limits.js";
+import { sortedNodes } from "./needed-nodes.js";
 import { invalid, quoted } from "./refusal.js";
 import { graphsIn } from "./subgraphs.js";
 
@@ -24,7 +25,7 @@ const LOOKALIKES = [
   ["version https://git-lfs", "it is a Git LFS pointer; fetch the model with `git lfs pull`"],
 ];
 
-/** Calls of local functions come back inlined, and sparse weights as Constant nodes. */
+/** Calls of local functions come back inlined, sparse weights as Constant nodes, and each node after those that it reads. */
 export function decodeModel(bytes: Uint8Array): DecodedModel {
   checkModelLimit("bytes", bytes.length);
   const start = String.fromCharCode(...bytes.subarray(0, 32));
@@ -39,7 +40,10 @@ export function decodeModel(bytes: Uint8Array): DecodedModel {
   const { graph } = model;
   if (graph === undefined || model.opsetImport.length === 0) throw invalid(NOT_ONNX);
   const inlined = inlineFunctions({ ...model, graph });
-  graphsIn(inlined.graph).forEach(liftSparseWeights);
+  for (const part of graphsIn(inlined.graph)) {
+    liftSparseWeights(part);
+    part.node = sortedNodes(part);
+  }
   return inlined;
 }
 

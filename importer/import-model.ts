@@ -7,12 +7,13 @@ import { type DecodedModel, decodeModel, isDefaultDomain } from "./decode-model.
 import { inFittingForm } from "./fitting-form.js";
 import { intoBatch, outOfBatch } from "./fixed-batch.js";
 import { checkForeseenSize } from "./foreseen-size.js";
-import { TensorProto_DataType as Type } from "./gen/onnx.js";
+import { type GraphProto, TensorProto_DataType as Type } from "./gen/onnx.js";
 import type { Grid } from "./grid.js";
 import { markDecisions } from "./heads/mark-decisions.js";
 import { notesOnInput, notesOnOutput } from "./import-notes.js";
 import { checkModelLimit } from "./limits.js";
 import { lowerGraph, type ModelLayer } from "./lower-graph.js";
+import { withMasksRaised } from "./masks.js";
 import type { ModelFiles } from "./model-files.js";
 import {
   declaredInputShape,
@@ -22,7 +23,15 @@ import {
   type Layout,
   type ModelInput,
 } from "./model-input.js";
-import { chooseAmong, type Ending, type ModelOutput, outputOf, wantedOutputs } from "./model-output.js";
+import {
+  chooseAmong,
+  type Ending,
+  type ModelOutput,
+  outputOf,
+  type Probe,
+  wantedOutputs,
+} from "./model-output.js";
+import { neededNodes } from "./needed-nodes.js";
 import { withCurvesIfNeeded } from "./nonlinear/fitting-curves.js";
 import { type End, withCurves } from "./nonlinear/with-curves.js";
 import { type ElementNormalisation, type Normalisation, spreadNormalisation } from "./normalisation.js";
@@ -31,6 +40,7 @@ import { type OtherMeaning, otherMeaningOf } from "./other-meaning.js";
 import { scalesPixels } from "./pixel-scaling.js";
 import { type Arithmetic, precisionFor } from "./precision.js";
 import { invalid, unsupported, within } from "./refusal.js";
+import { rewritten } from "./rewrite/table.js";
 import { sizeOf } from "./shape.js";
 import { constant, mapConstant, rowsOf, type Tensor, tensorOf, weightedSum } from "./tensor.js";
 import { checkOperators } from "./unsupported-nodes.js";
@@ -89,6 +99,9 @@ export interface Signature
   readonly normalisation: ElementNormalisation;
 }
 
+/** `written` is the graph before its composite operators were rewritten. */
+type RewrittenModel = DecodedModel & { readonly written: GraphProto };
+
 /** The shape of one input as the file states it, without the batch axis. Undefined stands for an open axis. */
 export function declaredInputOf(files: ModelFiles): DeclaredShape {
   return withModel(files, ({ graph }) => declaredInputShape(graph));
@@ -105,7 +118,7 @@ export function importModel(files: ModelFiles, options: ImportOptions = {}): Imp
 }
 
 function lowerModel(
-  model: DecodedModel,
+  model: RewrittenModel,
   files: ModelFiles,
   options: ImportOptions,
   form: Form,
@@ -144,7 +157,7 @@ function lowerModel(
     resolution,
     ...ending
   } = outputOf({ builder, batch, lowestWins: options.lowestWins }, graph, wanted, outputs);
-  const scores = outOfBatch(builder, input, batchScores);
+  const scores = withMasksRaised(builder, outOfBatch(builder, input, batchScores));
   const inputShape = parts.length === 1 ? parts[0].fullShape : [batch, ...input.shape];
 
   const network = builder.finish(rowsOf(scores));
@@ -168,12 +181,20 @@ function lowerModel(
     ],
     layers,
     opset,
-    signature: { parts, batch, hasOpenBatch, inputShape, normalisation, raw, final },
+    signature: {
+      parts,
+      batch,
+      hasOpenBatch,
+      inputShape,
+      normalisation,
+      raw: shownIn(model, raw),
+      final: shownIn(model, final),
+    },
   };
 }
 
-/** Decodes the model, and names its file in any refusal. */
-function withModel<T>(files: ModelFiles, use: (model: DecodedModel) => T): T {
+/** Decodes the model, rewrites its composite operators, and names its file in any refusal. */
+function withModel<T>(files: ModelFiles, use: (model: RewrittenModel) => T): T {
   const [main] = files;
   if (main === undefined) throw invalid("no model was given; supply an .onnx file");
   return within(main.name || "the model", () => {
@@ -181,8 +202,16 @@ function withModel<T>(files: ModelFiles, use: (model: DecodedModel) => T): T {
       "bytes",
       files.reduce((total, { bytes }) => total + bytes.length, 0),
     );
-    return use(decodeModel(main.bytes));
+    const model = decodeModel(main.bytes);
+    return use({ ...model, graph: rewritten(model.graph), written: model.graph });
   });
+}
+
+/** A tensor from inside a composite operator, such as the scores of a layer that is fused with a Sigmoid, needs nodes of its own. */
+function shownIn({ graph, written }: RewrittenModel, probe: Probe): Probe {
+  const known = new Set(written.node.flatMap(({ output }) => output));
+  const added = neededNodes({ node: graph.node.filter(({ output }) => !known.has(output[0])) }, [probe.name]);
+  return added.size > 0 ? { ...probe, nodes: [...added].reverse() } : probe;
 }
 
 /** Where there are several outputs, what is refused may lie on the way to one that does not matter. */

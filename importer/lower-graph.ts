@@ -5,9 +5,10 @@ import type { GraphProto, NodeProto } from "./gen/onnx.js";
 import type { Value } from "./head.js";
 import { checkModelLimit } from "./limits.js";
 import { checkFinite, type Entry, entryOf, lowerNode } from "./lower-node.js";
+import { unmasked, withMasks } from "./masks.js";
 import { neededNodes, outputNames } from "./needed-nodes.js";
-import { asTensor, type Operand } from "./operand.js";
-import type { Scope } from "./operators/call.js";
+import type { Operand } from "./operand.js";
+import { Call, type RunSubgraph, type Scope } from "./operators/call.js";
 import { invalid, quoted, unsupported, within } from "./refusal.js";
 import type { Shape } from "./shape.js";
 import { namesReadBy } from "./subgraphs.js";
@@ -32,7 +33,7 @@ export function lowerGraph(
 ): { outputs: Value[]; layers: ModelLayer[] } {
   const run = new GraphRun(scope, graph, { nodes: 0 });
   const outputs = run.lower(inputs, wanted).map(({ operand, head }, i) => {
-    const tensor = within(`output ${quoted(wanted[i])}`, () => asTensor(operand));
+    const tensor = within(`output ${quoted(wanted[i])}`, () => unmasked(scope.builder, operand));
     if (tensor.kind === "constant") checkFinite(wanted[i], tensor);
     return { tensor, head };
   });
@@ -82,9 +83,15 @@ class GraphRun {
     const { builder } = this.scope;
     const before = builder.neuronCount;
     const inputs = node.input.map((name) => (name === "" ? undefined : this.lookUp(name)));
-    const results = lowerNode(this.scope, node, inputs, (graph, operands) =>
-      this.lowerSubgraph(graph, operands),
+    const run: RunSubgraph = (graph, operands) => this.lowerSubgraph(graph, operands);
+    const call = new Call(
+      this.scope,
+      node,
+      inputs.map((entry) => entry?.operand),
+      "dense",
+      run,
     );
+    const results = withMasks(call, inputs, (finite) => lowerNode(this.scope, node, finite, run));
     results.forEach((result, i) => {
       if (node.output[i]) this.define(node.output[i], result);
     });

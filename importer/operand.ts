@@ -21,12 +21,14 @@ export interface Comparison {
   readonly recipe?: Recipe;
 }
 
-/** A tensor that was padded with −∞, for a maximum to ignore. */
-export interface Padded {
-  readonly kind: "padded";
+/** A tensor with −∞ in some places, for a maximum or a Softmax to ignore. */
+export interface Masked {
+  readonly kind: "masked";
   readonly tensor: Tensor;
-  /** 1 for an element, and 0 for padding. */
-  readonly present: Constant;
+  /** 0 where `tensor` has the element, and above 0 in place of −∞. */
+  readonly hidden: Constant;
+  /** Set if the hidden elements may also lie near the lowest float16. */
+  readonly isHalf?: boolean;
 }
 
 /** A result that cannot be lowered, which matters only if something reads it. */
@@ -36,12 +38,19 @@ export interface Unavailable {
 }
 
 /** What one node passes to another. */
-export type Operand = Tensor | Sequence | Comparison | Padded | Unavailable;
+export type Operand = Tensor | Sequence | Comparison | Masked | Unavailable;
 
 export const DISCONTINUOUS_INDICES: Unavailable = {
   kind: "unavailable",
   what: "the indices of computed values, which are discontinuous",
 };
+
+export function misplacedMask(): Error {
+  return unsupported(
+    "it computes with a mask of -Infinity, which only a Softmax, a MaxPool or the choice of a class ignores; " +
+      "mask with a finite number such as -10000, or, if there is no mask, check that training did not diverge",
+  );
+}
 
 export function isTensor(operand: Operand): operand is Tensor {
   return operand.kind === "constant" || operand.kind === "variable";
@@ -56,8 +65,8 @@ export function asTensor(operand: Operand): Tensor {
       throw invalid("it needs a tensor, but gets a sequence");
     case "comparison":
       return { ...operand.indicator(), type: operand.type };
-    case "padded":
-      throw unsupported("it reads padding of -Infinity, which only MaxPool can");
+    case "masked":
+      throw misplacedMask();
     case "unavailable":
       throw unsupported(`it needs ${operand.what}`);
   }

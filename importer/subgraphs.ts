@@ -9,12 +9,16 @@ export function graphsIn(graph: GraphProto): GraphProto[] {
   return [graph, ...graph.node.flatMap(subgraphsOf).flatMap(graphsIn)];
 }
 
-/** The names that a node reads, with all those that its subgraphs mention. */
+/** The names that a node reads, with those that its subgraphs take from outside. */
 export function namesReadBy(node: NodeProto): string[] {
-  const nested = subgraphsOf(node).flatMap((graph) => [
-    ...graph.node.flatMap(namesReadBy),
-    ...graph.output.map(({ name = "" }) => name),
-  ]);
+  const nested = subgraphsOf(node).flatMap((graph) => {
+    const own = new Set([
+      ...[...graph.input, ...graph.initializer].map(({ name }) => name),
+      ...graph.node.flatMap(({ output }) => output),
+    ]);
+    const mentioned = [...graph.node.flatMap(namesReadBy), ...graph.output.map(({ name = "" }) => name)];
+    return mentioned.filter((name) => !own.has(name));
+  });
   return [...node.input, ...nested];
 }
 
@@ -30,4 +34,10 @@ export function storedTensors(graph: GraphProto): TensorProto[] {
       ),
     ])
     .filter((tensor) => tensor !== undefined);
+}
+
+/** The node with each of its subgraphs changed. */
+export function withSubgraphs(node: NodeProto, change: (graph: GraphProto) => GraphProto): NodeProto {
+  if (subgraphsOf(node).length === 0) return node;
+  return { ...node, attribute: node.attribute.map((one) => (one.g ? { ...one, g: change(one.g) } : one)) };
 }

@@ -7,6 +7,7 @@ import {
   NodeProto,
   TensorProto_DataType as Type,
 } from "./gen/onnx.js";
+import { integers, node as nodeOf } from "./write-node.js";
 
 /** ONNX Runtime lacks kernels for the operators of earlier opsets. */
 export const OLDEST_RUNNABLE_OPSET = 7;
@@ -22,15 +23,6 @@ export function upgradeModel(bytes: Uint8Array): Uint8Array {
     if (isDefaultDomain(opset.domain)) opset.version = BigInt(OLDEST_RUNNABLE_OPSET);
   }
   return ModelProto.encode(model).finish();
-}
-
-function nodeOf(
-  opType: string,
-  input: string[],
-  output: string,
-  ...attribute: DeepPartial<AttributeProto>[]
-): NodeProto {
-  return NodeProto.fromPartial({ opType, input, output: [output], attribute });
 }
 
 function upgraded(old: NodeProto): NodeProto[] {
@@ -50,8 +42,7 @@ function upgraded(old: NodeProto): NodeProto[] {
   if (operator === "PRelu") return perChannel(without());
   if (operator === "Reshape" && shape) {
     const name = `${old.output[0]}/shape`;
-    const t = { dataType: Type.INT64, dims: [BigInt(shape.ints.length)], int64Data: shape.ints };
-    const lengths = nodeOf("Constant", [], name, { name: "value", type: Kind.TENSOR, t });
+    const lengths = nodeOf("Constant", [], [name], { value: integers(shape.ints) });
     return [lengths, { ...without("shape"), input: [old.input[0], name] }];
   }
   if (operator === "Concat" && !axis) return replacing("axis", { name: "axis", type: Kind.INT, i: 1n });
@@ -69,15 +60,13 @@ function alignedAt(node: NodeProto, axis: number): NodeProto[] {
   const [padded, left, right, result] = ["padded", "left", "right", "result"].map(
     (part) => `${output}/${part}`,
   );
-  const ints = Array.from({ length: axis }, (_, i) => BigInt(i));
+  const axes = Array.from({ length: axis }, (_, i) => i);
   return [
-    axis > 0
-      ? nodeOf("Unsqueeze", [second], padded, { name: "axes", type: Kind.INTS, ints })
-      : nodeOf("Identity", [second], padded),
-    nodeOf("Transpose", [first], left),
-    nodeOf("Transpose", [padded], right),
+    axis > 0 ? nodeOf("Unsqueeze", [second], [padded], { axes }) : nodeOf("Identity", [second], [padded]),
+    nodeOf("Transpose", [first], [left]),
+    nodeOf("Transpose", [padded], [right]),
     { ...node, input: [left, right], output: [result] },
-    nodeOf("Transpose", [result], output),
+    nodeOf("Transpose", [result], [output]),
   ];
 }
 
@@ -85,10 +74,9 @@ function alignedAt(node: NodeProto, axis: number): NodeProto[] {
 function perChannel(node: NodeProto): NodeProto[] {
   const [[x, slope], [output]] = [node.input, node.output];
   const [shape, list] = [`${output}/shape`, `${output}/slopes`];
-  const t = { dataType: Type.INT64, dims: [1n], int64Data: [-1n] };
   return [
-    nodeOf("Constant", [], shape, { name: "value", type: Kind.TENSOR, t }),
-    nodeOf("Reshape", [slope, shape], list),
+    nodeOf("Constant", [], [shape], { value: integers([-1]) }),
+    nodeOf("Reshape", [slope, shape], [list]),
     ...alignedAt({ ...node, input: [x, list] }, 1),
   ];
 }

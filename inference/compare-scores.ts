@@ -1,7 +1,8 @@
-import { type Network, preActivations } from "../core/network/network.js";
+import { isNonlinear, type Network, preActivations } from "../core/network/network.js";
 import { FLOAT32_ROUNDOFF } from "../core/network/rounding.js";
 import { type Random, seededRandom } from "../core/random.js";
 import type { ImportedModel } from "../importer/import-model.js";
+import { SWITCHED_OFF } from "../importer/masks.js";
 import { unsupported } from "../importer/refusal.js";
 import { scoresAt } from "./fast-forward.js";
 
@@ -19,6 +20,9 @@ const TOLERANCE = { float64: 1e-3, float32: 1e-3, float16: 2e-2 };
 /** Rounding noise is measured on so many points, each this near to the first. So many times the noise is allowed. */
 const NOISE = { points: 8, distance: 2 ** -10, shakes: 3, allowance: 4 };
 const REPORT = "please report this model";
+
+/** The score of a class that is switched off: an infinity, or a number that stands for one. */
+const isMasked = (score: number): boolean => score === SWITCHED_OFF || Math.abs(score) >= 2 ** 127;
 
 /** The original model in a runtime. */
 export interface Scorer {
@@ -46,8 +50,8 @@ export async function compareScores(name: string, model: ImportedModel, original
       }
       samples.push({
         point: points[k],
-        size: magnitude(ours),
-        residual: ours.map((score, i) => score - theirs[i]),
+        size: magnitude(ours.filter((score) => !isMasked(score))),
+        residual: ours.map((score, i) => (isMasked(score) && isMasked(theirs[i]) ? 0 : score - theirs[i])),
       });
     }
     return samples;
@@ -58,9 +62,10 @@ export async function compareScores(name: string, model: ImportedModel, original
       new Float64Array(network.inputSize).map((_, i) => unit(i) * (low + (high - low) * random())),
     ),
   );
-  // A float16 model may overflow on points that are unlike its data.
+  // On points that are unlike its data, a model may leave the domain of a curve, or overflow there or in float16.
   const finite = drawn.filter(({ residual }) => residual.every(Number.isFinite));
-  const samples = precision === "float16" && finite.length > 0 ? finite : drawn;
+  const samples =
+    (precision === "float16" || network.layers.some(isNonlinear)) && finite.length > 0 ? finite : drawn;
   const allowed = TOLERANCE[precision] * Math.max(...samples.map(({ size }) => size));
   for (const sample of samples) {
     const deviation = magnitude(sample.residual);

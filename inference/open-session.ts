@@ -6,6 +6,7 @@ import { type DeepPartial, ModelProto, TensorProto_DataType as Type } from "../i
 import type { ImportedModel } from "../importer/import-model.js";
 import type { ModelFiles } from "../importer/model-files.js";
 import type { Probe } from "../importer/model-output.js";
+import { runnable } from "../importer/rewrite/table.js";
 import { OLDEST_RUNNABLE_OPSET, upgradeModel } from "../importer/upgrade-model.js";
 import type { OnnxRuntime } from "./onnx-runtime.js";
 import { retypeModel } from "./retype-model.js";
@@ -50,6 +51,17 @@ export async function openSession(
     opset(message) {
       const [, known] = /support for domain ai\.onnx is till opset (\d+)/.exec(message) ?? [];
       return known && opset <= NEWEST_KNOWN_OPSET ? withOpset(bytes, BigInt(known)) : undefined;
+    },
+    operators(message) {
+      if (!message.includes("No Op registered for")) return undefined;
+      const model = decodeModel(bytes);
+      const graph = runnable(model.graph);
+      const names = new Set(graph.node.map(({ name }) => name));
+      probes = probes.map((probe) => ({
+        ...probe,
+        nodes: probe.nodes?.filter(({ name }) => !names.has(name)),
+      }));
+      return ModelProto.encode({ ...model, graph }).finish();
     },
     // Many operators, Conv among them, have no float64 kernel, and ZipMap takes no float64.
     float64(message) {

@@ -3,10 +3,19 @@ import type { CurveName } from "../../core/network/curves/table.js";
 import { reciprocal } from "../../core/network/inexact.js";
 import { absolute } from "../operators/activations.js";
 import type { Call, Operator } from "../operators/call.js";
+import { tabulated } from "../operators/folding.js";
 import { OPERATORS } from "../operators/table.js";
 import { invalid, unsupported } from "../refusal.js";
-import { broadcastIndices, broadcastShape } from "../shape.js";
-import { type Constant, gather, mapConstant, scalar, type Tensor, weightedSum } from "../tensor.js";
+import { broadcastIndices, broadcastShape, OUTSIDE } from "../shape.js";
+import {
+  type Constant,
+  gather,
+  mapConstant,
+  scalar,
+  type Tensor,
+  type Term,
+  weightedSum,
+} from "../tensor.js";
 import { multiplied, nonlinear, raised, roughly } from "./values.js";
 
 /** How far the constants of GELU's approximation, as any exporter rounds them, can move its result. */
@@ -58,13 +67,31 @@ function power(call: Call) {
   const [base, exponent] = [call.input(0), call.input(1)];
   if (exponent.kind === "variable")
     return nonlinear(builder, "exp", multiplied(builder, nonlinear(builder, "log", base), exponent));
-  const exponents = new Set(Array.from(call.exact(1).values));
+  const { values } = call.exact(1);
+  const exponents = new Set(Array.from(values));
   if ([...exponents].every((one) => one === 0 || one === 1)) return linearly("Pow", call);
-  const [only] = exponents;
-  if (exponents.size > 1 || Math.abs(only) > LARGEST_EXPONENT)
-    throw unsupported(`it needs one exponent for all elements, of at most ${LARGEST_EXPONENT} in size`);
   const shape = broadcastShape([base.shape, exponent.shape]);
-  return gather(builder, raised(builder, base, only), shape, broadcastIndices(base.shape, shape));
+  const [baseAt, exponentAt] = [base, exponent].map((x) => broadcastIndices(x.shape, shape));
+  const raisedTo = (x: Tensor, by: number) =>
+    Math.abs(by) > LARGEST_EXPONENT
+      ? nonlinear(builder, "exp", weightedSum(builder, [nonlinear(builder, "log", x), by]))
+      : raised(builder, x, by);
+  if (exponents.size === 1) return gather(builder, raisedTo(base, values[0]), shape, baseAt);
+  // A layer has one curve, so each exponent makes a layer of its own elements.
+  const terms = [...exponents].map((by): Term => {
+    const places = [...baseAt.keys()].filter((i) => values[exponentAt[i]] === by);
+    const own = gather(
+      builder,
+      base,
+      [places.length],
+      Int32Array.from(places, (i) => baseAt[i]),
+    );
+    const powers = by === 0 ? tabulated(builder, own.shape, base.type, () => 1) : raisedTo(own, by);
+    const sources = new Int32Array(baseAt.length).fill(OUTSIDE);
+    for (const [k, i] of places.entries()) sources[i] = k;
+    return [gather(builder, powers, shape, sources), 1];
+  });
+  return weightedSum(builder, ...terms);
 }
 
 export function linearly(operator: string, call: Call): ReturnType<Operator> {

@@ -102,6 +102,11 @@ export class Gates {
   }
 
   private scaled(name: string, depth = 4): Scaled {
+    const negated = depth > 0 && this.producer(name, "Neg");
+    if (negated) {
+      const inner = this.scaled(negated.input[0], depth - 1);
+      return { ...inner, times: [...inner.times, -1] };
+    }
     const [product, quotient] = [this.producer(name, "Mul"), this.producer(name, "Div")];
     const inputs = depth > 0 ? ((product ?? quotient)?.input ?? []) : [];
     for (const side of product ? [1, 0] : [1]) {

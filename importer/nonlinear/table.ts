@@ -2,9 +2,13 @@ import { NONLINEAR_DOMAIN } from "../decode-model.js";
 import { STARTING_LABELS } from "../heads/labelling.js";
 import type { Call, Operator } from "../operators/call.js";
 import { ELEMENTWISE, linearly } from "./elementwise.js";
+import { ESTIMATORS } from "./estimators.js";
 import { GATES } from "./gates.js";
 import { NORMALISING } from "./normalising.js";
+import { REDUCING } from "./reducing.js";
 import { shortened } from "./values.js";
+
+export const ON_SHORT_ROWS = ["MatMul", "Gemm", "Conv", "ConvTranspose", "Add"];
 
 /** Without the layers of `shortened`, rows would grow with each product and each residual sum. */
 const onShortRows =
@@ -22,14 +26,12 @@ const unlessConstant =
 
 const LOWERINGS: Record<string, Operator> = {
   ...Object.fromEntries(
-    Object.entries({ ...ELEMENTWISE, ...NORMALISING }).map(([name, one]) => [
+    Object.entries({ ...ELEMENTWISE, ...NORMALISING, ...REDUCING, ...ESTIMATORS }).map(([name, one]) => [
       name,
       unlessConstant(name, one),
     ]),
   ),
-  ...Object.fromEntries(
-    ["MatMul", "Gemm", "Conv", "ConvTranspose", "Add"].map((name) => [name, onShortRows(name)]),
-  ),
+  ...Object.fromEntries(ON_SHORT_ROWS.map((name) => [name, onShortRows(name)])),
   // Anywhere else, these would begin the model's end.
   ...Object.fromEntries(
     Object.keys(STARTING_LABELS).map((name) => [name, (call: Call) => linearly(name, call)]),

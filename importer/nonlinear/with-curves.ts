@@ -2,18 +2,21 @@ import { NONLINEAR_DOMAIN, operatorOf } from "../decode-model.js";
 import type { GraphProto, NodeProto } from "../gen/onnx.js";
 import { HEAD_OPERATORS } from "../head.js";
 import { STARTING_LABELS } from "../heads/labelling.js";
-import { neededNodes } from "../needed-nodes.js";
-import { namesReadBy } from "../subgraphs.js";
+import { neededNodes, outputNames } from "../needed-nodes.js";
+import { graphsIn, namesReadBy, withSubgraphs } from "../subgraphs.js";
 import { Gates } from "./gates.js";
-import { NONLINEAR_OPERATORS } from "./table.js";
+import { NONLINEAR_OPERATORS, ON_SHORT_ROWS } from "./table.js";
 
-/** Whether what could be the model's end is left to be dropped, or is verified like the rest. */
-export type End = "dropped" | "verified";
+/** Whether what could be the model's end is left to be dropped, or is verified like the rest. A subgraph has none. */
+export type End = "dropped" | "verified" | "none";
 
 /** Linear in each input alone. */
 const BILINEAR = ["Add", "Mul"];
 /** As a model's last node, these are dropped or refused: over the wrong axis they are a mistake of the export. */
 const NORMALISERS = ["Softmax", "LogSoftmax"];
+
+/** An end may begin at one of these, but not pass through it. */
+const CLASSIFIERS = ["ai.onnx.ml.LinearClassifier", "ai.onnx.ml.SVMClassifier"];
 
 /**
  * The nodes that lead to the `wanted` tensors, with gates fused, and with `NONLINEAR_DOMAIN` on those that a network
@@ -59,21 +62,32 @@ export function withCurves(
     const [first, second] = node.input.map((name) => varying.has(name));
     const isJoin = BILINEAR.includes(operator) && first && second;
     const mayEnd =
-      (end === "dropped" || (NORMALISERS.includes(operator) && wanted.includes(node.output[0]))) &&
+      (end === "dropped" ||
+        (end === "verified" && NORMALISERS.includes(operator) && wanted.includes(node.output[0]))) &&
       HEAD_OPERATORS.has(operator) &&
       !isJoin &&
       !node.output.some((name) => inner.has(name));
-    if (!mayEnd && varying.has(node.output[0])) for (const name of namesReadBy(node)) inner.add(name);
+    if ((!mayEnd || CLASSIFIERS.includes(operator)) && varying.has(node.output[0]))
+      for (const name of namesReadBy(node)) inner.add(name);
     const isNonlinear = BILINEAR.includes(operator) ? isJoin : operator === "Div" ? second : first || second;
+    const isMarked =
+      !mayEnd &&
+      !labels.has(node) &&
+      isNonlinear &&
+      NONLINEAR_OPERATORS.has(`${NONLINEAR_DOMAIN}.${operator}`);
     chosen.set(
       node,
-      !mayEnd &&
-        !labels.has(node) &&
-        isNonlinear &&
-        NONLINEAR_OPERATORS.has(`${NONLINEAR_DOMAIN}.${operator}`)
-        ? marked(node)
-        : node,
+      isMarked ? marked(node) : withSubgraphs(node, (body) => subgraphWithCurves(body, varying)),
     );
   }
   return { ...graph, node: fused.flatMap((node) => chosen.get(node) ?? []) };
+}
+
+/** One that is piecewise linear stays as it is, and so keeps its numbering. */
+function subgraphWithCurves(graph: GraphProto, varying: ReadonlySet<string>): GraphProto {
+  const inputs = graph.input.map(({ name = "" }) => name);
+  const marked = withCurves(graph, [...varying, ...inputs], outputNames(graph), "none");
+  const isCurved = ({ domain, opType = "" }: NodeProto) =>
+    domain === NONLINEAR_DOMAIN && !ON_SHORT_ROWS.includes(opType);
+  return graphsIn(marked).some(({ node }) => node.some(isCurved)) ? marked : graph;
 }

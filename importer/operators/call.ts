@@ -1,12 +1,8 @@
 import type { Layer } from "../../core/network/network.js";
 import { checkNetworkLimit, type NetworkBuilder } from "../../core/network/network-builder.js";
+import { Attributes } from "../attributes.js";
 import { decodeSparseTensor, decodeTensor, type SideFiles } from "../decode-tensor.js";
-import {
-  type AttributeProto,
-  type GraphProto,
-  AttributeProto_AttributeType as Kind,
-  type NodeProto,
-} from "../gen/onnx.js";
+import { type GraphProto, AttributeProto_AttributeType as Kind, type NodeProto } from "../gen/onnx.js";
 import { asTensor, type Operand } from "../operand.js";
 import { invalid, quoted, unsupported } from "../refusal.js";
 import type { Constant, Tensor } from "../tensor.js";
@@ -29,19 +25,20 @@ export interface Scope {
 const LONGEST_LIST = 2 ** 16;
 
 /** One node with the values of its inputs. */
-export class Call {
+export class Call extends Attributes {
   readonly builder: NetworkBuilder;
   readonly opset: number;
   readonly batch: number;
 
   constructor(
     private readonly scope: Scope,
-    readonly node: NodeProto,
+    node: NodeProto,
     readonly operands: readonly (Operand | undefined)[],
     /** The kind of a layer that this node makes. */
     readonly layerKind: Layer["kind"],
     private readonly runSubgraph: RunSubgraph,
   ) {
+    super(node);
     this.builder = scope.builder;
     this.opset = scope.opset;
     this.batch = scope.batch;
@@ -125,40 +122,6 @@ export class Call {
     return this.has(index) ? this.integers(index) : this.ints(name);
   }
 
-  int(name: string): number | undefined {
-    const attribute = this.attribute(name, Kind.INT);
-    return attribute && Number(attribute.i);
-  }
-
-  ints(name: string): number[] | undefined {
-    return this.attribute(name, Kind.INTS)?.ints.map(Number);
-  }
-
-  /** Defaults are float32, like the attributes that they stand for. */
-  float(name: string, fallback: number): number {
-    const value = this.anyFloat(name) ?? Math.fround(fallback);
-    if (Number.isNaN(value)) throw invalid(`its attribute ${name} is NaN`);
-    return value;
-  }
-
-  /** It may be NaN. */
-  anyFloat(name: string): number | undefined {
-    return this.attribute(name, Kind.FLOAT)?.f;
-  }
-
-  floats(name: string): number[] | undefined {
-    return this.attribute(name, Kind.FLOATS)?.floats;
-  }
-
-  text(name: string): string | undefined {
-    const attribute = this.attribute(name, Kind.STRING);
-    return attribute && new TextDecoder().decode(attribute.s);
-  }
-
-  texts(name: string): string[] | undefined {
-    return this.attribute(name, Kind.STRINGS)?.strings.map((bytes) => new TextDecoder().decode(bytes));
-  }
-
   sparseTensor(name: string): Constant | undefined {
     const sparse = this.attribute(name, Kind.SPARSE_TENSOR)?.sparseTensor;
     return sparse && decodeSparseTensor(sparse, this.scope.sideFiles);
@@ -172,13 +135,6 @@ export class Call {
   tensor(name: string): Constant | undefined {
     const tensor = this.attribute(name, Kind.TENSOR)?.t;
     return tensor && decodeTensor(tensor, this.scope.sideFiles);
-  }
-
-  private attribute(name: string, kind: Kind): AttributeProto | undefined {
-    const [attribute, repeat] = this.node.attribute.filter((candidate) => candidate.name === name);
-    if (repeat !== undefined) throw invalid(`it has the attribute ${quoted(name)} twice`);
-    if (attribute === undefined || attribute.type === kind) return attribute;
-    throw invalid(`its attribute ${quoted(name)} has the wrong type`);
   }
 }
 

@@ -32,7 +32,7 @@ function shapeOfInput(call: Call): Shape {
   const operand = call.operand(0);
   return operand.kind === "comparison"
     ? operand.shape
-    : (operand.kind === "padded" ? operand.tensor : call.input(0)).shape;
+    : (operand.kind === "masked" ? operand.tensor : call.input(0)).shape;
 }
 
 function shapeOf(call: Call): Tensor {

@@ -33,7 +33,9 @@ function loop(call: Call): Operand[] {
 }
 
 function scan(call: Call): Operand[] {
-  if (call.opset < 9) throw unsupported("its form in opset 8 is not supported; export with opset 9 or later");
+  // The Scan of a rewritten recurrent layer has the later form, in any opset.
+  if (call.opset < 9 && !call.ints("scan_input_axes"))
+    throw unsupported("its form in opset 8 is not supported; export with opset 9 or later");
   const [inputs, count] = [call.inputs(), required(call.int("num_scan_inputs"), "num_scan_inputs")];
   if (count < 1 || count > inputs.length) throw invalid(`it cannot scan ${count} of its inputs`);
   const setting = (name: string, index: number) => call.ints(`scan_${name}`)?.[index] ?? 0;

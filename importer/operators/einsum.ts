@@ -1,4 +1,4 @@
-import { invalid, quoted, unsupported } from "../refusal.js";
+import { invalid, quoted } from "../refusal.js";
 import { broadcastShape, indexMap, sizeOf, stridesOf } from "../shape.js";
 import { constant, gather, reshaped, type Tensor } from "../tensor.js";
 import { type Call, required } from "./call.js";
@@ -54,7 +54,7 @@ function contract(
   return { tensor: reshaped(product as Tensor, shapeOf(labels)), labels };
 }
 
-/** Multiplies the operands from left to right. At most one may depend on the model's input. */
+/** Multiplies the operands from left to right. */
 export function einsum(call: Call): Tensor {
   const equation = required(call.text("equation"), "equation").replaceAll(" ", "");
   const [inputs, output] = equation.split("->");
@@ -63,8 +63,6 @@ export function einsum(call: Call): Tensor {
   const isTerm = (term: string) => /^[a-z]{0,8}(\.{3}[a-z]{0,8})?$/i.test(term);
   if (terms.length !== tensors.length || terms.length > 64 || ![...terms, output ?? ""].every(isTerm))
     throw misfit();
-  if (tensors.filter(({ kind }) => kind === "variable").length > 1)
-    throw unsupported("it multiplies two computed values");
 
   const factors = tensors.map(
     (tensor, i): Factor => ({ tensor, labels: labelsOf(terms[i], tensor.shape.length) }),

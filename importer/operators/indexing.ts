@@ -140,9 +140,9 @@ function pad(call: Call): Operand {
   const fill = call.has(2) ? call.scalar(2) : scalar(call.float("value", 0));
   if (Number.isFinite(fill.values[0]) || mode !== "constant") return select(call, new Map(selections), fill);
   if (fill.values[0] !== Number.NEGATIVE_INFINITY) throw invalid(`it pads with ${fill.values[0]}`);
-  const ones = tabulated(call.builder, shape, fill.type, () => 1);
-  const [tensor, present] = [call.input(0), ones].map((x) => select(call.with([x]), new Map(selections)));
-  return { kind: "padded", tensor, present: present as Constant };
+  const zeros = tabulated(call.builder, shape, fill.type, () => 0);
+  const hidden = select(call.with([zeros]), new Map(selections), scalar(1)) as Constant;
+  return { kind: "masked", tensor: select(call, new Map(selections)), hidden };
 }
 
 export function concatenated(builder: NetworkBuilder, parts: readonly Tensor[], along: number): Tensor {

@@ -29,18 +29,19 @@ const branches = (operator: string) => ({ then_branch: branch(operator), else_br
 test.each<[string, ModelSpec]>([
   ["NonZero is discontinuous", inner("NonZero")],
   ["Tan is not piecewise linear", inner("Tan")],
-  ["multiplies two computed values", inner("Einsum", ["x"], { equation: "ij,ij->ij" })],
-  ["norm with p = 2 is not piecewise linear", inner("GlobalLpPool")],
   ["rounds activations", inner("QuantizeLinear", ["one"])],
   ["RandomNormalLike is random", inner("RandomNormalLike")],
   ["as decision trees are", inner("ai.onnx.ml.TreeEnsembleRegressor")],
   ['kernel "RBF" is not linear', inner("ai.onnx.ml.SVMRegressor", [], { kernel_type: "RBF" })],
   ["replaces the value 0", inner("ai.onnx.ml.Imputer", [], { imputed_value_floats: { floats: [1] } })],
-  ['activation "Tanh" is not piecewise linear', inner("RNN")],
+  ['activation "Swish" is not known', inner("RNN", [], { activations: { texts: ["Swish"] } })],
   ["com.example.Fused is not an operator that batchproof knows", inner("com.example.Fused")],
   ["Det of constants is not folded", lines("d = Det w", "y = Mul x d")],
   ["training mode", { ...inner("Dropout", [], { is_test: 0 }), opset: 6 }],
-  ["only MaxPool can", lines("p = Pad x pads low", "y = Relu p")],
+  ["computes with a mask of -Infinity", lines("p = Pad x pads low", "y = Relu p")],
+  ["computes with a mask of -Infinity", lines("p = Pad x pads low", "m = Mul p zero", "y = Softmax m")],
+  ["computes with a mask of -Infinity", lines("p = Pad x pads low", "m = Sub one p", "y = Softmax m")],
+  ["its mask hides a whole row", lines("p = Add x low", "y = Softmax p")],
   [
     "indices of computed values",
     graph(
@@ -54,7 +55,6 @@ test.each<[string, ModelSpec]>([
     "its condition depends on the model's input",
     graph(node("Greater", ["x", "zero"], ["c"]), node("If", ["c"], ["y"], branches("Relu"))),
   ],
-  ["its subgraph ends in a Softmax", graph(node("If", ["one"], ["y"], branches("Softmax")))],
   [
     "in uint8 may wrap around",
     {
@@ -84,6 +84,7 @@ test.each<[string, ModelSpec]>([
   ["Gelu is not piecewise linear", inner("Gelu")],
   ["Elu is not piecewise linear", inner("Elu")],
   ["Mul of two computed values is not piecewise linear", inner("Mul", ["x"])],
+  ["its subgraph ends in a Softmax", graph(node("If", ["one"], ["y"], branches("Softmax")))],
   ["to the power of 2 is not piecewise linear", inner("Pow", ["two"])],
   ["it is discontinuous", inner("Floor")],
   ["it is discontinuous", inner("ThresholdedRelu")],

@@ -17,10 +17,10 @@ const OF_COMPUTED_VALUES: [string, string[]][] = [
   [
     NONLINEAR,
     [
-      ...named(`Acos Acosh Asin Asinh Atan Atanh Attention Celu Cos Cosh CumProd Det Erf Exp Expm1 GRU GeGLU Gelu
-        GroupNormalization HardSwish InstanceNormalization LRN LSTM LayerNormalization LinearAttention Log Log1p LogCumSumExp
-        LogSoftmax LpNormalization MeanVarianceNormalization Mish RMSNormalization ReduceL2 ReduceLogSum ReduceLogSumExp
-        ReduceSumSquare Sigmoid Sin Sinh Softmax SoftmaxCrossEntropyLoss Softplus Softsign SwiGLU Swish Tan Tanh`),
+      ...named(`Acos Acosh Asin Asinh Atan Atanh Celu Cos Cosh CumProd Det Erf Exp Gelu
+        GroupNormalization HardSwish InstanceNormalization LayerNormalization LinearAttention Log LogCumSumExp
+        LogSoftmax LpNormalization Mish RMSNormalization ReduceL2 ReduceLogSum ReduceLogSumExp
+        ReduceSumSquare Sigmoid Sin Sinh Softmax SoftmaxCrossEntropyLoss Softplus Softsign Swish Tan Tanh`),
       ...ml("Normalizer"),
       "ai.onnx.preview.FlexAttention",
     ],

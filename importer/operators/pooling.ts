@@ -85,10 +85,11 @@ function mean(call: Call): Tensor {
 
 function maxPool(call: Call): Operand[] {
   const given = call.operand(0);
-  if (given.kind !== "padded") return [maximum(call, slidingGroups(call)), DISCONTINUOUS_INDICES];
+  if (given.kind !== "masked" || given.isHalf)
+    return [maximum(call, slidingGroups(call)), DISCONTINUOUS_INDICES];
   const inner = call.with([given.tensor]);
   const { shape, members } = slidingGroups(inner);
-  const present = members.map((group) => group.filter((member) => given.present.values[member]));
+  const present = members.map((group) => group.filter((member) => !given.hidden.values[member]));
   return [maximum(inner, { shape, members: present }), DISCONTINUOUS_INDICES];
 }
 

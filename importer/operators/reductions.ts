@@ -1,5 +1,6 @@
 import { type Inexact, reciprocal, squareRoot } from "../../core/network/inexact.js";
 import { TensorProto_DataType as Type } from "../gen/onnx.js";
+import { multiplied } from "../nonlinear/values.js";
 import { invalid, unsupported } from "../refusal.js";
 import { resolveAxes, resolveAxis, sizeOf } from "../shape.js";
 import {
@@ -28,7 +29,7 @@ import {
   slidingGroups,
 } from "./pooling.js";
 
-const total = (call: Call, x: Tensor, groups: Groups): Tensor =>
+export const total = (call: Call, x: Tensor, groups: Groups): Tensor =>
   average(call.with([x]), { ...groups, divisorOf: () => 1 });
 const squared = (call: Call, x: Constant): Constant => constantSum(call.builder, [x, x]);
 const nonlinear = (call: Call, operator: string, x: Tensor): Constant =>
@@ -54,7 +55,8 @@ function norm(call: Call, p: number, groups: Groups): Tensor {
   return mapConstant(total(call, squared(call, x), groups) as Constant, root);
 }
 
-const exponentOf = (call: Call): number => (call.opset < 2 ? call.float("p", 2) : (call.int("p") ?? 2));
+export const exponentOf = (call: Call): number =>
+  call.opset < 2 ? call.float("p", 2) : (call.int("p") ?? 2);
 
 /** `log Σ exp x` as `m + log Σ exp (x − m)`, for the largest element m. */
 function logSumExp(call: Call, x: Constant, groups: Groups): Tensor {
@@ -140,8 +142,8 @@ function cumulativeSum(call: Call): Tensor {
 
 /** Multiplies the first members of all groups by their second members, and so on. */
 function product(call: Call, { shape, members }: Groups): Tensor {
-  const x = call.constant(0);
-  let result = tabulated(call.builder, shape, x.type, () => 1);
+  const x = call.input(0);
+  let result: Tensor = tabulated(call.builder, shape, x.type, () => 1);
   for (let turn = 0; members.some((group) => turn < group.length); turn++) {
     call.builder.spend(2 ** 12);
     const factors = gather(
@@ -150,10 +152,13 @@ function product(call: Call, { shape, members }: Groups): Tensor {
       shape,
       Int32Array.from(members, (group) => group[turn] ?? -1),
       scalar(1),
-    ) as Constant;
-    result = constantSum(call.builder, [result, factors]);
+    );
+    result =
+      result.kind === "constant" && factors.kind === "constant"
+        ? constantSum(call.builder, [result, factors])
+        : multiplied(call.builder, result, factors);
   }
-  if (isFloat(x.type)) return result;
+  if (isFloat(x.type) || result.kind === "variable") return result;
   if (!Array.prototype.every.call(result.values, Number.isSafeInteger))
     throw invalid("its product is too large");
   return { ...result, errors: undefined };

@@ -16,7 +16,6 @@ import { POOLING } from "./pooling.js";
 import { PRODUCTS } from "./products.js";
 import { QUANTIZATION } from "./quantization.js";
 import { REARRANGING } from "./rearranging.js";
-import { recurrent } from "./recurrent.js";
 import { REDUCTIONS } from "./reductions.js";
 import { RESHAPING } from "./reshaping.js";
 import { resize } from "./resize.js";
@@ -56,7 +55,6 @@ const TABLES: readonly Record<string, Operator>[] = [
     Einsum: einsum,
     NegativeLogLikelihoodLoss: negativeLogLikelihood,
     Resize: resize,
-    RNN: recurrent,
     TopK: topK,
     Upsample: resize,
   },

@@ -1,3 +1,4 @@
+import { COMPOSITE_CASES } from "./composite-cases.js";
 import { FOLDING_CASES } from "./folding-cases.js";
 import { LINEAR_CASES } from "./linear-cases.js";
 import { OPERATOR_CASES } from "./operator-cases.js";
@@ -10,4 +11,5 @@ export const ALL_CASES: Record<string, ModelSpec> = {
   ...FOLDING_CASES,
   ...LINEAR_CASES,
   ...STRUCTURE_CASES,
+  ...COMPOSITE_CASES,
 };

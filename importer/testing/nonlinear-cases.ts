@@ -99,4 +99,6 @@ export const NONLINEAR_CASES: Record<string, ModelSpec> = {
   GroupNormalization: scaled("GroupNormalization", 2, { num_groups: 1 }),
   ReduceL2: reduced("ReduceL2"),
   ReduceSumSquare: reduced("ReduceSumSquare"),
+  ReduceLogSumExp: reduced("ReduceLogSumExp"),
+  "Pow by several exponents": ofPositive("q = Pow b k", { k: floats([4], [0, 2, -0.5, 2]) }),
 };

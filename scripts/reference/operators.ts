@@ -4,6 +4,7 @@ import { HEAD_OPERATORS } from "../../importer/head.js";
 import { NONLINEAR_OPERATORS } from "../../importer/nonlinear/table.js";
 import { obstacleTo, REFUSED_OPERATORS } from "../../importer/operators/obstacles.js";
 import { OPERATORS } from "../../importer/operators/table.js";
+import { REWRITES } from "../../importer/rewrite/table.js";
 import { code, table } from "./markdown.js";
 
 const listOf = (operators: Iterable<string>): string =>
@@ -25,6 +26,7 @@ export function operatorTable(): string {
     [
       ["Anywhere", listOf(known.filter((operator) => !causeOf(operator)))],
       ["Anywhere, under `--strategy auto`", listOf(smooth)],
+      ["Written in those above", listOf(REWRITES.keys())],
       ["In an output head", listOf([...HEAD_OPERATORS].filter((operator) => !isInternal(operator)))],
       ["Otherwise only on constants", listOf(rest.filter((operator) => OPERATORS.has(operator)))],
       ...causes.map((cause) => [

@@ -1,0 +1,39 @@
+import { TensorProto_DataType as Type } from "../gen/onnx.js";
+import { DISCONTINUOUS_INDICES } from "../operand.js";
+import type { Call, Operator } from "../operators/call.js";
+import { classifierScores } from "../operators/classifiers.js";
+import { invalid, quoted, unsupported } from "../refusal.js";
+import type { Tensor } from "../tensor.js";
+import { NORMALISING } from "./normalising.js";
+import { normalised } from "./reducing.js";
+import { nonlinear } from "./values.js";
+
+const NORMS = new Map([
+  ["L1", 1],
+  ["L2", 2],
+  ["MAX", Number.POSITIVE_INFINITY],
+]);
+
+function normalizer(call: Call): Tensor {
+  const norm = call.text("norm") ?? "MAX";
+  const p = NORMS.get(norm);
+  if (p === undefined) throw invalid(`its norm ${quoted(norm)} is not known`);
+  return { ...normalised(call, p, -1), type: Type.FLOAT };
+}
+
+/** The second output of a classifier whose scores are computed with, as in an ensemble or under a calibration. */
+function probabilities(call: Call): Tensor {
+  const [scores, transform] = [classifierScores(call), call.text("post_transform") ?? "NONE"];
+  if (scores.shape[1] === 1)
+    throw unsupported("it has one score for two classes; export it with a score for each");
+  if (transform === "NONE") return scores;
+  if (transform === "LOGISTIC") return nonlinear(call.builder, "sigmoid", scores);
+  if (transform === "SOFTMAX") return NORMALISING.Softmax(call.with([scores])) as Tensor;
+  throw unsupported(`its post_transform ${quoted(transform)} is not bounded`);
+}
+
+/** The operators of `ai.onnx.ml` that usually end a model, where they do not. */
+export const ESTIMATORS: Record<string, Operator> = {
+  "ai.onnx.ml.Normalizer": normalizer,
+  "ai.onnx.ml.LinearClassifier": (call) => [DISCONTINUOUS_INDICES, probabilities(call)],
+};

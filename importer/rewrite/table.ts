@@ -1,0 +1,48 @@
+import { describeNode, operatorOf } from "../decode-model.js";
+import type { GraphProto, NodeProto } from "../gen/onnx.js";
+import { neededNodes } from "../needed-nodes.js";
+import { within } from "../refusal.js";
+import { withSubgraphs } from "../subgraphs.js";
+import { node as nodeOf } from "../write-node.js";
+import { ATTENTION } from "./attention.js";
+import { Body, type Rewrite } from "./body.js";
+import { FUNCTIONS, WITHOUT_KERNEL } from "./functions.js";
+import { FUSED } from "./fused.js";
+import { PowerTransforms } from "./power-transform.js";
+import { RECURRENT } from "./recurrent.js";
+
+/** The composite operators, which are written in others before a graph is lowered. */
+export const REWRITES: ReadonlyMap<string, Rewrite> = new Map(
+  [ATTENTION, FUNCTIONS, FUSED, RECURRENT, WITHOUT_KERNEL].flatMap(Object.entries),
+);
+
+/** The graph without composite operators, at any depth. Its other tensors keep their names. */
+export function rewritten(graph: GraphProto): GraphProto {
+  const transforms = new PowerTransforms(graph);
+  const node = graph.node.flatMap((one) => {
+    const rewrite = REWRITES.get(operatorOf(one)) ?? transforms.rewriteOf(one);
+    return rewrite ? replacementOf(one, rewrite) : withSubgraphs(one, rewritten);
+  });
+  return { ...graph, node };
+}
+
+/** The graph without those of its operators that ONNX Runtime lacks, and that have a formula. */
+export function runnable(graph: GraphProto): GraphProto {
+  const node = graph.node.flatMap((one) =>
+    Object.hasOwn(WITHOUT_KERNEL, operatorOf(one))
+      ? replacementOf(one, WITHOUT_KERNEL[operatorOf(one)])
+      : withSubgraphs(one, runnable),
+  );
+  return { ...graph, node };
+}
+
+function replacementOf(node: NodeProto, rewrite: Rewrite): NodeProto[] {
+  const body = new Body(node);
+  const results = [within(describeNode(node), () => rewrite(body))].flat();
+  const outputs = node.output.flatMap((name, i) => {
+    const result = results[i];
+    return name && result ? nodeOf("Identity", [result], [name]) : [];
+  });
+  const nodes = [...body.nodes, ...outputs];
+  return [...neededNodes({ node: nodes }, node.output)].reverse();
+}
