@@ -1,12 +1,12 @@
-import { Intervals } from "../core/bounds/intervals.js";
-import { tightenLinearly } from "../core/bounds/linear-bounds.js";
 import { UNLIMITED } from "../core/budget.js";
+import { Intervals } from "../core/certify/intervals.js";
+import { tightenLinearly } from "../core/certify/linear-bounds.js";
 import { type BoundKernels, simdBoundKernels } from "../core/kernels/bound-kernels.js";
-import { LANES, type LaneKernels } from "../core/kernels/lane-kernels.js";
+import { LANES, type LaneKernels, laneKernelsFor } from "../core/kernels/lane-kernels.js";
 import { PlainBoundKernels } from "../core/kernels/plain-bound-kernels.js";
 import { PlainLaneKernels } from "../core/kernels/plain-lane-kernels.js";
 import { regionOfBall } from "../core/network/box.js";
-import { Lanes, laneKernelsFor } from "../core/search/lanes.js";
+import { Lanes } from "../core/search/lanes.js";
 import { importModel } from "../importer/import-model.js";
 import { readModelFiles } from "../importer/model-files.js";
 import { loadOnnxRuntime } from "../inference/onnx-runtime.js";
@@ -24,9 +24,7 @@ export async function kernels(context: Context): Promise<void> {
   for (const row of rowsOf(context, "6x100-mixed|wk17a-500")) {
     const { network, sweepWith, lanesWith } = await workloadOf(row);
     const simdSweeps = await callsPerSecond(sweepWith(simdBoundKernels(network)));
-    const plainSweeps = await callsPerSecond(
-      sweepWith(new PlainBoundKernels(simdBoundKernels(network).tables)),
-    );
+    const plainSweeps = await callsPerSecond(sweepWith(new PlainBoundKernels(simdBoundKernels(network))));
     print(row.name, "float64 bounds", "sweeps/s", simdSweeps, plainSweeps, times(simdSweeps / plainSweeps));
     const simd = await laneGflops(lanesWith(laneKernelsFor(network)));
     const plain = await laneGflops(lanesWith(new PlainLaneKernels(laneKernelsFor(network).tables)));

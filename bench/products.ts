@@ -1,4 +1,8 @@
-import { Intervals } from "../core/bounds/intervals.js";
+import type { Backend } from "../core/backend/backend.js";
+import { PORTABLE_BACKEND } from "../core/backend/portable-backend.js";
+import { TensorPasses } from "../core/backend/tensor-passes.js";
+import { proveByIbp } from "../core/certify/ibp.js";
+import { Intervals } from "../core/certify/intervals.js";
 import { BOUND_LANES } from "../core/kernels/bound-kernels.js";
 import { LANES } from "../core/kernels/lane-kernels.js";
 import { regionOfBall } from "../core/network/box.js";
@@ -6,10 +10,6 @@ import { connectionCount, type Network, productsOf } from "../core/network/netwo
 import { fanIn, type Product, resultSize } from "../core/network/product.js";
 import { robustnessOf } from "../core/network/property.js";
 import { Lanes } from "../core/search/lanes.js";
-import type { Backend } from "../core/tensor/backend.js";
-import { proveByIbp } from "../core/tensor/ibp.js";
-import { PORTABLE_BACKEND } from "../core/tensor/portable-backend.js";
-import { TensorPasses } from "../core/tensor/tensor-passes.js";
 import { importModel } from "../importer/import-model.js";
 import { readModelFiles } from "../importer/model-files.js";
 import { fastestBackend } from "../inference/native-backend.js";

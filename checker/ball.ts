@@ -24,9 +24,9 @@ function boxOf({ centre, epsilon, clip }: Ball, outward: 1 | -1): Box {
     const radius = typeof epsilon === "number" ? epsilon : epsilon[i];
     // Clipping never cuts off the centre itself.
     const floor = Math.min(middle, clip?.lower ?? -Infinity);
-    const neuronCut = Math.max(middle, clip?.upper ?? Infinity);
+    const ceiling = Math.max(middle, clip?.upper ?? Infinity);
     lower[i] = Math.max(floor, roundedSum(middle, -radius, outward === 1 ? -1 : 1));
-    upper[i] = Math.min(neuronCut, roundedSum(middle, radius, outward));
+    upper[i] = Math.min(ceiling, roundedSum(middle, radius, outward));
     demand(lower[i] <= middle && middle <= upper[i], `feature ${i} of the ball is not an interval`);
   });
   return { lower, upper };

@@ -3,7 +3,6 @@ import type { Network } from "../core/network/network.js";
 import { isNonlinear } from "../core/network/network.js";
 import type { Certificate } from "../core/network/proof.js";
 import { VERSION } from "../results/certificate/layout.js";
-import { isRelu } from "./intervals.js";
 import { ProofChecker } from "./proof-checker.js";
 import { demand, isIndex } from "./rejection.js";
 import type { ReluRule } from "./relaxations.js";
@@ -43,17 +42,11 @@ export class CertificateChecker {
       this.whole.checkBox(box, aim, certificate.proof);
       return;
     }
-    demand(this.network.layers.every(isRelu), "a network with layers other than ReLUs has no joint proofs");
     const { splitLayer, prefix, hull, proof } = certificate;
     const { checker, reads } = this.suffixAfter(splitLayer);
-    const { lower, upper } = this.whole.boundsOn(box, prefix, splitLayer);
-    const isInHull = (value: number) => {
-      const floor = value < this.network.inputSize ? -Infinity : 0;
-      return (
-        hull.lower[value] <= Math.max(lower[value], floor) &&
-        Math.max(upper[value], floor) <= hull.upper[value]
-      );
-    };
+    const { lower, upper } = this.whole.activationsOn(box, prefix, splitLayer);
+    const isInHull = (value: number) =>
+      hull.lower[value] <= lower[value] && upper[value] <= hull.upper[value];
     demand(reads.every(isInHull), "the batch's hull does not contain this input's activations");
 
     const key = `${JSON.stringify(aim)} ${batchHash}`;
@@ -69,10 +62,13 @@ export class CertificateChecker {
     const { network } = this;
     demand(isIndex(splitLayer, 0, network.layers.length + 1), `the model has no layer ${splitLayer}`);
     const inputSize = splitLayer === 0 ? network.inputSize : network.layers[splitLayer - 1].end;
+    const layers = network.layers.slice(splitLayer);
     const columns = new Set(network.columns.subarray(network.rowStart[inputSize]));
+    for (const { product, factors } of layers)
+      for (const value of product?.sources ?? factors ?? []) columns.add(value);
     const suffix = {
-      checker: new ProofChecker({ ...network, inputSize, layers: network.layers.slice(splitLayer) }),
-      reads: [...columns].filter((column) => column < inputSize),
+      checker: new ProofChecker({ ...network, inputSize, layers }),
+      reads: [...columns].filter((column) => column >= 0 && column < inputSize),
     };
     this.suffixes.set(splitLayer, suffix);
     return suffix;

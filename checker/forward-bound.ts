@@ -1,5 +1,5 @@
 import { generatorsOf, type Segment } from "../core/network/cell.js";
-import { hasProducts, isLinear, type Layer } from "../core/network/network.js";
+import { isLinear, type Layer } from "../core/network/network.js";
 import { fanIn } from "../core/network/product.js";
 import { FORWARD_RULES, type Forward } from "../core/network/proof.js";
 import { type Intervals, middleOf, radiusOf, SAFETY, UNIT } from "./intervals.js";
@@ -34,7 +34,6 @@ export class ForwardBound {
     private readonly segment?: Segment,
   ) {
     const { network } = intervals;
-    demand(hasProducts(network), "only a network with products has forward bounds");
     demand(isIndex(layers, 0, network.layers.length + 1), `the model has no layer ${layers}`);
     demand(slopes.length === neurons.length, "forward bounds need one slope per listed neuron");
     this.layers = network.layers.slice(0, layers);

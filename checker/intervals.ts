@@ -178,6 +178,13 @@ export class Intervals {
     for (const layer of this.layers) if (layer.end <= end && layer.end > this.activated) this.activate(layer);
   }
 
+  /** The interval of a value's activation. NaN where that is undefined. */
+  activationOf(value: number, layer: Layer): readonly [number, number] {
+    if (layer.curve) return this.relaxations.of(value, curveOf(layer)).range;
+    const floor = isLinear(layer) ? -Infinity : 0;
+    return [Math.max(this.lower[value], floor), Math.max(this.upper[value], floor)];
+  }
+
   /** Writes the `sums` of a bilinear layer, as if each value were a row of one term. */
   private multiply(factors: Int32Array): void {
     const { sums } = this.kernels.tables;

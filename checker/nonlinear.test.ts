@@ -8,7 +8,6 @@ import { NetworkBuilder } from "../core/network/network-builder.js";
 import type { Argument, Claim, Dual, Proof } from "../core/network/proof.js";
 import { type Random, seededRandom } from "../core/random.js";
 import { samplePoint } from "../core/testing/problems.js";
-import { CertificateChecker } from "./certificate-checker.js";
 import { ProofChecker } from "./proof-checker.js";
 import { Rejection } from "./rejection.js";
 import type { ReluRule } from "./relaxations.js";
@@ -141,12 +140,10 @@ describe("a smooth activation", () => {
     expectBound({ ...hill, weights, weightError }, unit, proofOf([dual()]), -0.25);
   });
 
-  it("has no single-neuron cut, no forward bounds and no joint proof", () => {
+  it("has no single-neuron cut and no forward bounds", () => {
     const list = { neurons: Int32Array.of(1), slopes: Float32Array.of(0) };
     const proof = proofOf([{ ...dual(), neuronCuts: { list, weights: Float32Array.of(1) } }]);
     expect(() => new ProofChecker(hill).checkBox(unit, 0, proof)).toThrow(/on ReLU neurons/);
-    const joint = { kind: "joint", splitLayer: 1, prefix: [], hull: unit, proof } as const;
-    expect(() => new CertificateChecker(hill).check(joint, unit, 0)).toThrow(/no joint/);
 
     const { network, box } = randomProblem(seededRandom(1));
     const forward = { layers: network.layers.length, neurons: new Int32Array(), slopes: new Float32Array() };

@@ -4,7 +4,6 @@ import { evaluate, type Network, preActivations } from "../core/network/network.
 import { NetworkBuilder } from "../core/network/network-builder.js";
 import type { Argument, Certificate, Forward, Proof } from "../core/network/proof.js";
 import { seededRandom } from "../core/random.js";
-import { denseNetwork } from "../core/testing/networks.js";
 import { samplePoint } from "../core/testing/problems.js";
 import { CertificateChecker } from "./certificate-checker.js";
 import { ForwardBound } from "./forward-bound.js";
@@ -91,7 +90,6 @@ describe("a proof on products", () => {
     ],
     ["a false claim", proofOf([dual()], [{ neuron: 7, sign: -1, bound: -0.999 }]), /upper bound of neuron 7/],
     ["a wrong multiplier on a linear value", proofOf([dual({ 2: 3 })]), /not refuted/],
-    ["a joint proof", { kind: "joint", splitLayer: 0, prefix: [], hull, proof: whole }, /no joint/],
     ["forward bounds left out", onInterval, /not refuted/],
     ["forward bounds that end early", byForward(forwardOf(HALVES, 4)), /not refuted/],
     ["forward bounds past the last layer", byForward(forwardOf(HALVES, 7)), /no layer 7/],
@@ -112,12 +110,6 @@ describe("a proof on products", () => {
     ],
   ])("fails on %s", (_, proof, message) => {
     expect(checking(proof)).toThrow(message);
-  });
-
-  it("has no forward bounds without products", () => {
-    expect(checking({ ...whole, forward: forwardOf({}, 1) }, { network: denseNetwork(...TENT) })).toThrow(
-      /only a network with products/,
-    );
   });
 
   it("does not keep one case's inactive neurons for the next", () => {

@@ -42,13 +42,17 @@ export class ProofChecker {
     this.checkCase(proof, clauses, [...clauses.keys()]);
   }
 
-  /** Bounds on the inputs and on the pre-activations of the first `layerCount` layers, from one sweep. */
-  boundsOn(box: Box, claims: readonly Claim[], layerCount: number): Box {
+  /** Bounds on the inputs and on the activations of the first `layerCount` layers, from one sweep. */
+  activationsOn(box: Box, claims: readonly Claim[], layerCount: number): Box {
     this.intervals.load(box);
     this.dualBound.shape = undefined;
     demand(this.sweep(claims, layerCount), "the claims contradict each other");
     this.intervals.activateUpTo(this.intervals.layers[layerCount].start);
-    return this.intervals.save();
+    const { lower, upper } = this.intervals.save();
+    for (const layer of this.network.layers.slice(0, layerCount))
+      for (let i = layer.start; i < layer.end; i++)
+        [lower[i], upper[i]] = this.intervals.activationOf(i, layer);
+    return { lower, upper };
   }
 
   private checkCase(proof: CellProof, clauses: readonly Target[], open: readonly number[]): void {

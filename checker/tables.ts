@@ -24,7 +24,6 @@ export function layOut(network: Network, allocate: Allocate) {
   const widest = most([...layers, outputs].map(({ start, end }) => end - start));
   const sides = layers.flatMap(({ product }) => (product ? sidesOf(product) : []));
   const largestSide = most(sides.map(({ channels, area }) => channels * area));
-  const formValues = sides.length > 0 ? values : 0;
   return {
     // The network's own.
     rowStart: allocate(Int32Array, values + 1),
@@ -62,13 +61,13 @@ export function layOut(network: Network, allocate: Allocate) {
     error: allocate(Float64Array, LANES),
 
     /** The activations of forward bounds, whose radius is their error. `hasForm` is their `alive`. */
-    forms: allocate(Float64Array, ACTIVATION * formValues),
-    hasForm: allocate(Uint8Array, formValues),
+    forms: allocate(Float64Array, ACTIVATION * values),
+    hasForm: allocate(Uint8Array, values),
     /** The sum of a pre-activation's absolute coefficients. */
-    spread: allocate(Float64Array, formValues),
-    slopes: allocate(Float32Array, formValues),
+    spread: allocate(Float64Array, values),
+    slopes: allocate(Float32Array, values),
     /** 1 where generators are to go. */
-    wanted: allocate(Uint8Array, formValues),
+    wanted: allocate(Uint8Array, values),
 
     // Scratch space within one call.
     counts: allocate(Int32Array, largestSide),

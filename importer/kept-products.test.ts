@@ -1,8 +1,8 @@
 import { describe, expect, it } from "vitest";
+import { PORTABLE_BACKEND } from "../core/backend/portable-backend.js";
 import { connectionCount, evaluate, hasProducts, neuronCount, productsOf } from "../core/network/network.js";
 import { areaOf, type Product, ProductRows, resultSize } from "../core/network/product.js";
 import { type Random, seededRandom } from "../core/random.js";
-import { PORTABLE_BACKEND } from "../core/tensor/portable-backend.js";
 import { fastestBackend } from "../inference/native-backend.js";
 import { importModel } from "./import-model.js";
 import { expectAgreement, importSpec } from "./testing/agreement.js";

@@ -1,5 +1,5 @@
 import { describe, expect, test } from "vitest";
-import { Intervals } from "../core/bounds/intervals.js";
+import { Intervals } from "../core/certify/intervals.js";
 import { asClassifier } from "../core/network/classifier.js";
 import { evaluate, hasProducts, isNonlinear, type Network } from "../core/network/network.js";
 import { marginOf, robustnessOf } from "../core/network/property.js";

@@ -1,5 +1,6 @@
-import { evaluate, hasProducts, type Network } from "../core/network/network.js";
-import { TensorPasses } from "../core/tensor/tensor-passes.js";
+import { usesBackend } from "../core/backend/evaluator.js";
+import { TensorPasses } from "../core/backend/tensor-passes.js";
+import { evaluate, type Network } from "../core/network/network.js";
 import { fastestBackend, type Guard } from "./native-backend.js";
 
 /** The scores at some points: in float64 from rows, and in float32 through products, which plain code takes seconds over. */
@@ -8,7 +9,7 @@ export function scoresAt(
   points: readonly ArrayLike<number>[],
   guard?: Guard,
 ): Float64Array[] {
-  if (!hasProducts(network)) return points.map((point) => evaluate(network, point));
+  if (!usesBackend(network)) return points.map((point) => evaluate(network, point));
   const passes = new TensorPasses(network, fastestBackend(guard));
   try {
     const scores: Float64Array[] = [];

@@ -1,7 +1,7 @@
 import { createRequire } from "node:module";
+import type { Backend, Operation } from "../core/backend/backend.js";
+import { PORTABLE_BACKEND } from "../core/backend/portable-backend.js";
 import type { Product } from "../core/network/product.js";
-import type { Backend, Operation } from "../core/tensor/backend.js";
-import { PORTABLE_BACKEND } from "../core/tensor/portable-backend.js";
 import { NATIVE_FOLDERS } from "./onnx-runtime.js";
 import { productModel, takenShape } from "./product-model.js";
 

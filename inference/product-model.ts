@@ -1,6 +1,6 @@
 import { BinaryWriter, WireType } from "@bufbuild/protobuf/wire";
+import type { Operation } from "../core/backend/backend.js";
 import type { Axis, Product } from "../core/network/product.js";
-import type { Operation } from "../core/tensor/backend.js";
 import {
   AttributeProto_AttributeType as Kind,
   ModelProto,

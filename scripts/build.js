@@ -7,6 +7,7 @@ import { bundle } from "./bundle.js";
 import { writeLicenses } from "./write-licenses.js";
 
 const FOLDERS = [
+  "baselines",
   "bench",
   "checker",
   "cli",

@@ -1,11 +1,11 @@
 import { describe, expect, it } from "vitest";
+import { loadSolver } from "../baselines/milp/index.js";
+import { leafSolverOf } from "../baselines/milp/leaf-solver.js";
 import { failureOf } from "../checker/certificate-task.js";
 import { budgetOf } from "../core/budget.js";
 import { BatchSizeChooser } from "../core/cover/batch-size-chooser.js";
 import { searchCover } from "../core/cover/cover-search.js";
 import { Engine } from "../core/engine.js";
-import { loadSolver } from "../core/milp/index.js";
-import { leafSolverOf } from "../core/milp/leaf-solver.js";
 import { evaluate, type Network } from "../core/network/network.js";
 import { marginOf, robustnessOf } from "../core/network/property.js";
 import { seededRandom } from "../core/random.js";

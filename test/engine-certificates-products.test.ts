@@ -1,15 +1,15 @@
 import { describe, expect, it } from "vitest";
+import { leafSolverOf, loadSolver } from "../baselines/milp/index.js";
 import { CertificateChecker } from "../checker/certificate-checker.js";
 import { ForwardBound } from "../checker/forward-bound.js";
 import { Intervals as CheckedIntervals } from "../checker/intervals.js";
 import { kernelsFor } from "../checker/kernels.js";
 import { placesOf } from "../checker/places.js";
 import { neuronsOf, randomBox, tinyWithProducts } from "../checker/testing/products.js";
-import { ForwardBounds } from "../core/bounds/forward-bounds.js";
-import { Intervals } from "../core/bounds/intervals.js";
 import { UNLIMITED } from "../core/budget.js";
+import { ForwardBounds } from "../core/certify/forward-bounds.js";
+import { Intervals } from "../core/certify/intervals.js";
 import { type Cut, Engine, joinCases } from "../core/engine.js";
-import { leafSolverOf, loadSolver } from "../core/milp/index.js";
 import { type Box, regionOfBox } from "../core/network/box.js";
 import { evaluate, type Network } from "../core/network/network.js";
 import type { Certificate } from "../core/network/proof.js";
@@ -44,7 +44,7 @@ class Question {
 
   /** The stage that proves it, with its certificate. Undefined if there is a counterexample. */
   prove(lead: number, cuts: Cut[] = []): { stage: string; certificate: Certificate } | undefined {
-    const engine = new Engine(this.leadingBy(lead), leafSolver);
+    const engine = new Engine(this.leadingBy(lead), leafSolver, undefined, 0);
     const [region, property] = [regionOfBox(this.box), robustnessOf(this.network, this.label)];
     const [byIbp] = engine.proveByIbp([{ region, property }], OPTIONS);
     const outcome = byIbp ?? engine.decide(region, property, { ...OPTIONS, cuts });

@@ -1,9 +1,9 @@
 import { describe, expect, it } from "vitest";
+import { leafSolverOf, loadSolver } from "../baselines/milp/index.js";
 import { boxAround } from "../checker/ball.js";
 import { CertificateChecker } from "../checker/certificate-checker.js";
 import { UNLIMITED } from "../core/budget.js";
 import { Engine, joinCases } from "../core/engine.js";
-import { leafSolverOf, loadSolver } from "../core/milp/index.js";
 import { type Ball, regionOfBall } from "../core/network/box.js";
 import { evaluate, type Network } from "../core/network/network.js";
 import type { Certificate } from "../core/network/proof.js";

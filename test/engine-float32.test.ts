@@ -1,11 +1,11 @@
 import { describe, expect, it } from "vitest";
+import { leafSolverOf, loadSolver, proveBatch, verifySingle } from "../baselines/milp/index.js";
 import { CertificateChecker } from "../checker/certificate-checker.js";
 import { ProofChecker } from "../checker/proof-checker.js";
-import { Intervals } from "../core/bounds/intervals.js";
-import { tightenLinearly } from "../core/bounds/linear-bounds.js";
 import { budgetOf, UNLIMITED } from "../core/budget.js";
+import { Intervals } from "../core/certify/intervals.js";
+import { tightenLinearly } from "../core/certify/linear-bounds.js";
 import { Engine } from "../core/engine.js";
-import { leafSolverOf, loadSolver, proveBatch, verifySingle } from "../core/milp/index.js";
 import { regionOfBall } from "../core/network/box.js";
 import { asClassifier, withResolution } from "../core/network/classifier.js";
 import type { Network } from "../core/network/network.js";

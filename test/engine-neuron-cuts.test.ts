@@ -1,7 +1,7 @@
 import { describe, expect, it } from "vitest";
 import { CertificateChecker } from "../checker/certificate-checker.js";
-import { Intervals } from "../core/bounds/intervals.js";
 import { budgetOf, UNLIMITED } from "../core/budget.js";
+import { Intervals } from "../core/certify/intervals.js";
 import { Engine } from "../core/engine.js";
 import { type Box, regionOfBall } from "../core/network/box.js";
 import type { Network } from "../core/network/network.js";

@@ -1,8 +1,8 @@
 import { describe, expect, it } from "vitest";
+import { leafSolverOf, loadSolver, prefixBounds, proveBatch, verifySingle } from "../baselines/milp/index.js";
 import { CertificateChecker } from "../checker/certificate-checker.js";
 import { budgetOf } from "../core/budget.js";
 import { Engine } from "../core/engine.js";
-import { leafSolverOf, loadSolver, prefixBounds, proveBatch, verifySingle } from "../core/milp/index.js";
 import { regionOfBox } from "../core/network/box.js";
 import type { Network } from "../core/network/network.js";
 import { robustnessOf } from "../core/network/property.js";

@@ -1,22 +1,22 @@
 import { describe, expect, it } from "vitest";
-import { ForwardBounds } from "../core/bounds/forward-bounds.js";
-import { Intervals } from "../core/bounds/intervals.js";
-import { tightenNeurons } from "../core/bounds/linear-bounds.js";
+import { loadSolver } from "../baselines/milp/highs.js";
+import { leafSolverOf } from "../baselines/milp/leaf-solver.js";
+import { unrolled } from "../baselines/milp/unroll.js";
+import { PORTABLE_BACKEND } from "../core/backend/portable-backend.js";
+import { TensorPasses } from "../core/backend/tensor-passes.js";
 import { budgetOf, UNLIMITED } from "../core/budget.js";
+import { ForwardBounds } from "../core/certify/forward-bounds.js";
+import { proveByIbp } from "../core/certify/ibp.js";
+import { Intervals } from "../core/certify/intervals.js";
+import { tightenNeurons } from "../core/certify/linear-bounds.js";
 import { Engine } from "../core/engine.js";
 import { LANES } from "../core/kernels/lane-kernels.js";
-import { loadSolver } from "../core/milp/highs.js";
-import { leafSolverOf } from "../core/milp/leaf-solver.js";
 import { type Box, contains, regionOfBox } from "../core/network/box.js";
 import { evaluate, isLinear, type Network, preActivations } from "../core/network/network.js";
 import { NetworkBuilder } from "../core/network/network-builder.js";
 import { marginOf } from "../core/network/property.js";
-import { unrolled } from "../core/network/unroll.js";
 import { seededRandom } from "../core/random.js";
 import { Lanes } from "../core/search/lanes.js";
-import { proveByIbp } from "../core/tensor/ibp.js";
-import { PORTABLE_BACKEND } from "../core/tensor/portable-backend.js";
-import { TensorPasses } from "../core/tensor/tensor-passes.js";
 import { problemAt, randomCentre, samplePoint } from "../core/testing/problems.js";
 import { importSpec } from "../importer/testing/agreement.js";
 import { LARGE_MODELS } from "../importer/testing/large-models.js";
@@ -101,7 +101,7 @@ describe.each(NETWORKS)("a %s network with products", (_, network) => {
     const lanes = new Lanes(intervals);
     const form = { values: [network.outputs.start], factors: [1], offset: 0 };
     lanes.load(form.values, new Set());
-    expect(lanes.keepsProducts).toBe(true);
+    expect(lanes.isFolded).toBe(false);
     lanes.setObjective(0, [form], [1]);
     const values = [0, 1].map(() => {
       lanes.pass("exactForward");
@@ -127,7 +127,7 @@ describe.each(NETWORKS)("a %s network with products", (_, network) => {
 
   it.each([PORTABLE_BACKEND, fastestBackend()])("is refuted by the attack at a large ε: $name", (backend) => {
     const { region, property } = problemOf(network, 1);
-    const engine = new Engine(network, undefined, backend);
+    const engine = new Engine(network, undefined, backend, 0);
     expect(engine.proveByIbp([{ region, property }], { budget: UNLIMITED })).toEqual([undefined]);
     const [{ scores }] = engine.classify([region.inner.lower]);
     expect([...scores]).toEqual(
@@ -177,7 +177,7 @@ describe("interval arithmetic on a mini-batch", () => {
 describe("the engine on products", () => {
   it("proves by forward bounds where intervals blow up", () => {
     const { region, property } = problemOf(residual, 2e-4);
-    const engine = new Engine(residual, undefined, fastestBackend());
+    const engine = new Engine(residual, undefined, fastestBackend(), 0);
     const outcome = engine.decide(region, property, { budget: UNLIMITED, seed: 0, certificates: true });
     expect(outcome).toMatchObject({ kind: "proved", stage: "linear" });
     expect(outcome.kind === "proved" && outcome.certificate?.proof.forward?.layers).toBeGreaterThan(8);
@@ -185,7 +185,7 @@ describe("the engine on products", () => {
 
   it("branches after backward bounds have shown neurons of the last layer to be inactive", () => {
     const { region, property } = problemOf(certified, 0.159);
-    const outcome = new Engine(certified).decide(region, property, {
+    const outcome = new Engine(certified, undefined, undefined, 0).decide(region, property, {
       budget: UNLIMITED,
       seed: 0,
       attack: false,
@@ -216,7 +216,7 @@ describe("the engine on products", () => {
     "finds the least score to within a dense grid's error (seed %i)",
     async (seed) => {
       const network = tinyWithProducts(seed);
-      const engine = new Engine(network, leafSolverOf(await loadSolver()));
+      const engine = new Engine(network, leafSolverOf(await loadSolver()), undefined, 0);
       const grid = Array.from({ length: 201 }, (_, k) => k / 100 - 1);
       const least = Math.min(...grid.map((x) => Math.min(...grid.map((y) => evaluate(network, [x, y])[0]))));
       const region = regionOfBox({ lower: Float64Array.of(-1, -1), upper: Float64Array.of(1, 1) });

@@ -1,8 +1,8 @@
 import { describe, expect, it } from "vitest";
-import { refuteTie } from "../core/bounds/ties.js";
+import { leafSolverOf, loadSolver, verifySingle } from "../baselines/milp/index.js";
 import { budgetOf } from "../core/budget.js";
+import { refuteTie } from "../core/certify/ties.js";
 import { Engine } from "../core/engine.js";
-import { leafSolverOf, loadSolver, verifySingle } from "../core/milp/index.js";
 import { regionOfBox } from "../core/network/box.js";
 import { evaluate, type Network } from "../core/network/network.js";
 import { type Clause, marginOf } from "../core/network/property.js";

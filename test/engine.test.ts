@@ -1,14 +1,15 @@
 import { describe, expect, it } from "vitest";
+import { loadSolver } from "../baselines/milp/index.js";
+import { leafSolverOf } from "../baselines/milp/leaf-solver.js";
 import { CertificateChecker } from "../checker/certificate-checker.js";
 import { budgetOf } from "../core/budget.js";
 import { type DecideOptions, Engine, joinCases } from "../core/engine.js";
-import { loadSolver } from "../core/milp/index.js";
-import { type LeafSolver, leafSolverOf } from "../core/milp/leaf-solver.js";
 import { contains, regionOfBall, regionOfBox } from "../core/network/box.js";
 import { evaluate, type Network, preActivations } from "../core/network/network.js";
 import { marginOf, robustnessOf } from "../core/network/property.js";
 import { type Outcome, TIMEOUT } from "../core/outcome.js";
 import { seededRandom } from "../core/random.js";
+import type { LeafSolver } from "../core/search/task.js";
 import { leastDistance, leastMargin } from "../core/testing/enumerate.js";
 import { denseNetwork, SHAPES, tinyNetwork } from "../core/testing/networks.js";
 import { problemAt, randomCentre, randomDense } from "../core/testing/problems.js";

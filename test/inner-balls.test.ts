@@ -2,12 +2,14 @@ import { expect, it } from "vitest";
 import { failureOf } from "../checker/certificate-task.js";
 import { isNormBound } from "../checker/norm-check.js";
 import { UNLIMITED } from "../core/budget.js";
-import { spectralNormOf } from "../core/cover/spectral-norm.js";
+import { Part } from "../core/certify/cover.js";
+import { spectralNormOf } from "../core/certify/spectral-norm.js";
 import { Engine } from "../core/engine.js";
 import type { CellProof, InnerProof } from "../core/network/cell.js";
 import { evaluate, type Layer, type Network } from "../core/network/network.js";
 import { marginOf, robustnessOf } from "../core/network/property.js";
 import { seededRandom } from "../core/random.js";
+import { linearStage } from "../core/search/linear-stage.js";
 import { denseNetwork, SHAPES, tinyNetwork } from "../core/testing/networks.js";
 import { perturbedOf, type Statement } from "../regions/perturbations.js";
 import { subjectOfCover } from "../regions/subject.js";
@@ -20,9 +22,14 @@ const ballOf = (centre: Float32Array, size: number): Statement => ({
 });
 
 function prove(network: Network, statement: Statement, label: number): CellProof | undefined {
-  const { box, shape } = perturbedOf(statement).root.enclose();
-  const options = { budget: UNLIMITED, certificates: true };
-  return shape && new Engine(network).boundShape({ box, shape }, robustnessOf(network, label), options).proof;
+  const part = new Part(perturbedOf(statement).root, {
+    property: robustnessOf(network, label),
+    keepsProof: true,
+  });
+  return part.prove(new Engine(network).intervals, (subdomain) => {
+    linearStage(subdomain, UNLIMITED);
+    subdomain.refuteOnBalls(UNLIMITED);
+  });
 }
 
 function failure(network: Network, statement: Statement, label: number, proof: CellProof): string | null {

@@ -1,11 +1,11 @@
 import { describe, expect, it } from "vitest";
 import { failureOf } from "../checker/certificate-task.js";
 import { gainOver } from "../checker/shape-bound.js";
-import { Intervals } from "../core/bounds/intervals.js";
 import { budgetOf } from "../core/budget.js";
+import { Intervals } from "../core/certify/intervals.js";
+import { gainOf } from "../core/certify/shape-gain.js";
 import { BatchSizeChooser } from "../core/cover/batch-size-chooser.js";
 import { searchCover } from "../core/cover/cover-search.js";
-import { gainOf } from "../core/cover/shape-gain.js";
 import { Engine } from "../core/engine.js";
 import { contains, regionOfBox } from "../core/network/box.js";
 import type { Cell, Cover, Parameters } from "../core/network/cell.js";

@@ -5,9 +5,9 @@ import { Intervals as CheckedIntervals } from "../checker/intervals.js";
 import { kernelsFor } from "../checker/kernels.js";
 import { placesOf } from "../checker/places.js";
 import { neuronsOf } from "../checker/testing/products.js";
-import { ForwardBounds } from "../core/bounds/forward-bounds.js";
-import { Intervals } from "../core/bounds/intervals.js";
 import { budgetOf, UNLIMITED } from "../core/budget.js";
+import { ForwardBounds } from "../core/certify/forward-bounds.js";
+import { Intervals } from "../core/certify/intervals.js";
 import { BatchSizeChooser, FIRST_BATCH_SIZE } from "../core/cover/batch-size-chooser.js";
 import { searchCover } from "../core/cover/cover-search.js";
 import { Engine } from "../core/engine.js";
@@ -60,7 +60,7 @@ describe.each([
   it("is proved forwards, by a certificate that passes", () => {
     const scores = evaluate(network, CENTRE);
     const label = scores.indexOf(Math.max(...scores));
-    const chooser = new BatchSizeChooser(1024, seededRandom(0), 8 * FIRST_BATCH_SIZE.tensors);
+    const chooser = new BatchSizeChooser(1024, seededRandom(0), 8 * FIRST_BATCH_SIZE.dear);
     const options = {
       budget: budgetOf(60),
       seed: 0,
@@ -70,7 +70,7 @@ describe.each([
       chooser,
     };
     const outcome = searchCover(
-      new Engine(network),
+      new Engine(network, undefined, undefined, 0),
       perturbedOf(statement),
       robustnessOf(network, label),
       options,

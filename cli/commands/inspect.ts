@@ -40,7 +40,7 @@ async function inspect(path: string, options: ImportOptions) {
   const { importModel } = await import("../../importer/import-model.js");
   const { ReferenceModel } = await import("../../inference/reference-model.js");
   const { hashModel } = await import("../../results/model.js");
-  const { fitsSearch } = await import("../../core/tensor/tensor-tier.js");
+  const { fitsSearch } = await import("../../core/backend/evaluator.js");
   const { fastestBackend } = await import("../../inference/native-backend.js");
   const files = await readModelFiles(path);
   const imported = importModel(files, { ...options, arithmetic: "model" });
@@ -61,7 +61,7 @@ async function inspect(path: string, options: ImportOptions) {
     connections: connectionCount(network),
     form: hasProducts(network) ? "tensors" : "rows",
     backend: fastestBackend().name,
-    hasLinearBounds: !hasProducts(network) || fitsSearch(network),
+    hasLinearBounds: fitsSearch(network),
     layers: imported.layers.map(({ name, operator, shape, neurons }) => ({ name, operator, shape, neurons })),
     largestDeviation: await reference.compare().finally(() => reference.close()),
     notes: [...imported.notes, ...detailsOf(imported)],

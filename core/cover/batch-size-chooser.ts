@@ -6,8 +6,8 @@ import { BackOff } from "./back-off.js";
 const MEMORY = 12;
 /** One choice in this many goes to a neighbour of the best arm. */
 const EXPLORE_EVERY = 6;
-/** On tensors a pass has a large cost that does not fall with the batch size, so climbing from a small one is dear. */
-export const FIRST_BATCH_SIZE = { rows: 16, tensors: 128 };
+/** A dear pass costs as much for a small batch as for a large one, so climbing from a small one would take long. */
+export const FIRST_BATCH_SIZE = { usual: 16, dear: 128 };
 
 /** The bandit over the batch size of a batch of cells. Its arms are powers of two, and it tries them outwards. */
 export class BatchSizeChooser {
@@ -18,7 +18,7 @@ export class BatchSizeChooser {
   constructor(
     maxBatch: number,
     private readonly random: Random,
-    private readonly first = FIRST_BATCH_SIZE.rows,
+    private readonly first = FIRST_BATCH_SIZE.usual,
   ) {
     for (let batchSize = 1; batchSize < 2 * maxBatch; batchSize *= 2)
       this.arms.push({ batchSize: Math.min(batchSize, maxBatch), rewards: new Rewards() });

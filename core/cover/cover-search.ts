@@ -1,13 +1,20 @@
+import { fitsSearch } from "../backend/evaluator.js";
 import { type Budget, budgetOf, isSpent } from "../budget.js";
-import type { DecideOptions, Engine, EngineOutcome } from "../engine.js";
-import type { Box, Point, Region } from "../network/box.js";
-import type { Cell, CellProof, Cover, NormBall, Parameters, Suspect } from "../network/cell.js";
-import { hasProducts } from "../network/network.js";
-import type { Proof } from "../network/proof.js";
+import { Part } from "../certify/cover.js";
+import { failureOf } from "../certify/query.js";
+import type { Subdomain } from "../certify/subdomain.js";
+import { type Engine, TOO_LARGE } from "../engine.js";
+import { BOUND_LANES } from "../kernels/bound-kernels.js";
+import { type Point, snapInto } from "../network/box.js";
+import type { Cell, CellProof, Cover, Suspect } from "../network/cell.js";
 import { marginOf, type Property } from "../network/property.js";
 import { TIMEOUT } from "../outcome.js";
+import { dearStage } from "../search/dear-stage.js";
+import { type Attack, attackCell, POINTS_AT_ONCE, tryAll } from "../search/gradient-attack.js";
+import { linearStage } from "../search/linear-stage.js";
+import { OUTGREW } from "../search/task.js";
+import { Witnesses } from "../search/witnesses.js";
 import type { BatchSizeChooser } from "./batch-size-chooser.js";
-import { CellAttack } from "./cell-attack.js";
 
 export interface CoverOptions {
   readonly budget: Budget;
@@ -24,20 +31,6 @@ export type CoverOutcome = { readonly stage: string } & (
   | { readonly kind: "unknown"; readonly reason: string }
 );
 
-interface Node {
-  readonly cell: Cell;
-  proof?: CellProof;
-  parts?: Node[];
-  /** Its bound failed by so much that its parts are divided without a try. */
-  isHopeless?: boolean;
-}
-
-/** A cell that gets the whole engine: a box, or a ball. */
-interface Member extends Pick<DecideOptions, "ball"> {
-  readonly region: Region;
-  parametersOf(point: Point): Parameters;
-}
-
 const FIRST_ATTACK = { samples: 32, aims: 2, steps: 4, hopelessShare: 0.5 };
 const LAST_ATTACK = { samples: 1024, aims: 9, steps: 40 };
 /** A member that takes more than this share of the time that is left waits until the others are decided. */
@@ -50,11 +43,14 @@ const MOST_CLAIMS = 2 ** 23;
 /** A union whose bound is this many of the centre's margins below zero is seldom saved by its last layer, or by one halving. */
 const HOPELESS_MARGINS = 1.4;
 
+/** The halves of a segment share its unstable neurons, and each has a generator per input. Past this many, they cost a third more at most. */
+const GENERATORS_PER_INPUT = 2;
+
 const UNDECIDED = "linear bounds do not prove it, and the attack finds no counterexample";
 
 /**
  * Algorithm 1 on the members of one region. It takes a batch of the size that the bandit chooses, proves it
- * over the union of its members, and divides it where that fails. Sound: a cell is proved, or all its parts are.
+ * over the union of its members, and divides it where that fails.
  */
 export function searchCover(
   engine: Engine,
@@ -62,14 +58,18 @@ export function searchCover(
   property: Property,
   options: CoverOptions,
 ): CoverOutcome {
-  return new CoverSearch(engine, centre, property, options).run({ cell: root });
+  const part = new Part(root, { property, keepsProof: options.certificates });
+  return new CoverSearch(engine, centre, property, options).run(part);
 }
 
 class CoverSearch {
-  private readonly attack: CellAttack;
-  private readonly putOff: [Node, Member][] = [];
+  private readonly attack: Attack;
+  /** One point takes as long to evaluate as many, so they wait until there are enough. */
+  private readonly suspects: Suspect[] = [];
+  private readonly putOff: Part[] = [];
+  /** By the search of a member. */
   private found: (Suspect & { stage: string }) | undefined;
-  /** Why some cell stays open. From then on, only a counterexample can decide the region. */
+  /** Why some part stays open. From then on, only a counterexample can decide the region. */
   private reason: string | undefined;
   private stage = "joint";
   private claims = 0;
@@ -81,53 +81,57 @@ class CoverSearch {
     private readonly property: Property,
     private readonly options: CoverOptions,
   ) {
-    this.attack = new CellAttack(engine, property, options.minViolation, options.budget);
+    const witnesses = engine.witnessesAround(centre, property, options.minViolation);
+    this.attack = { evaluator: engine.evaluator, witnesses, budget: options.budget };
     const scores = engine.forward(centre).subarray(engine.network.outputs.start);
     this.hopeless = -HOPELESS_MARGINS * marginOf(property, scores);
   }
 
-  run(root: Node): CoverOutcome {
+  run(root: Part): CoverOutcome {
     const { attack, centre, options } = this;
-    if (options.attack) this.note(attack.search(root.cell, centre, FIRST_ATTACK));
+    if (options.attack) attackCell(attack, root.cell, centre, FIRST_ATTACK);
     options.chooser.backOff.startOver();
     const waiting = [root];
     while (waiting.length > 0 && this.goesOn) this.proveNextBatch(waiting);
-    if (this.goesOn && (this.reason || this.putOff.length > 0)) this.note(attack.flush());
-    if (options.attack && this.goesOn && (this.reason || this.putOff.length > 0))
-      this.note(attack.search(root.cell, centre, LAST_ATTACK));
-    for (const [node, member] of this.putOff.splice(0))
-      if (this.goesOn) this.refine(node, member, options.budget);
+    if (this.goesOn && (this.reason || this.putOff.length > 0)) {
+      tryAll(attack, this.suspects);
+      if (options.attack && this.goesOn) attackCell(attack, root.cell, centre, LAST_ATTACK);
+    }
+    for (const part of this.putOff.splice(0)) if (this.goesOn) this.refine(part, options.budget);
 
     const { found, stage } = this;
     if (found) return { kind: "counterexample", ...found };
-    const cover = coverOf(root);
+    if (attack.witnesses.found) return { kind: "counterexample", stage: "attack", ...attack.witnesses.found };
+    const cover = root.cover();
     if (!cover) return { kind: "unknown", stage, reason: this.reason ?? TIMEOUT };
     return { kind: "proved", stage, proof: "checked", ...(options.certificates && { cover }) };
   }
 
   private get goesOn(): boolean {
-    return !this.found && !isSpent(this.options.budget);
+    return (
+      !this.found && !this.attack.witnesses.found && this.reason !== OUTGREW && !isSpent(this.options.budget)
+    );
   }
 
-  private proveNextBatch(waiting: Node[]): void {
+  private proveNextBatch(waiting: Part[]): void {
     const { chooser, budget } = this.options;
     const batchSize = chooser.choose();
     const start = performance.now();
     let members = 0;
-    // Cells that are left over from smaller batches go with this one, so that every arm is timed on as much.
+    // Parts that are left over from smaller batches go with this one, so that every arm is timed on as much.
     for (let taken = 0; 2 * taken <= batchSize && waiting.length > 0 && this.goesOn; ) {
-      const batch = waiting.pop() as Node;
+      const batch = waiting.pop() as Part;
       if (batch.cell.batchSize > batchSize && divide(batch, waiting)) continue;
       for (const open = [batch]; open.length > 0 && this.goesOn; ) {
-        const node = open.pop() as Node;
-        if (!chooser.backOff.isWorthTrying(node.cell.batchSize) && divide(node, open)) continue;
-        const isSettled = this.settle(node, budgetOf(FIRST_SHARE * budget.secondsLeft(), budget));
-        if (this.goesOn) chooser.backOff.note(node.cell.batchSize, isSettled);
-        if (isSettled) continue;
-        const parts: Node[] = [];
-        const isWorthDividing = node.cell.batchSize > 1 || !this.reason;
-        if (!(isWorthDividing && divide(node, parts)) && this.goesOn) this.reason ??= UNDECIDED;
-        for (const part of parts) if (!(node.isHopeless && divide(part, open))) open.push(part);
+        const part = open.pop() as Part;
+        const { batchSize: size } = part.cell;
+        if (!chooser.backOff.isWorthTrying(size) && divide(part, open)) continue;
+        const result = this.settle(part, budgetOf(FIRST_SHARE * budget.secondsLeft(), budget));
+        if (this.goesOn) chooser.backOff.note(size, result === "settled");
+        if (result === "settled") continue;
+        const halves: Part[] = [];
+        if (!((size > 1 || !this.reason) && divide(part, halves)) && this.goesOn) this.reason ??= UNDECIDED;
+        for (const half of halves) if (!(result === "hopeless" && divide(half, open))) open.push(half);
       }
       taken += batch.cell.batchSize;
       members += batch.cell.members;
@@ -135,97 +139,116 @@ class CoverSearch {
     if (this.goesOn) chooser.learn(batchSize, (1000 * members) / (performance.now() - start));
   }
 
-  /** False if the cell is to be divided. `memberBudget` is for a cell that is one box. */
-  private settle(node: Node, memberBudget: Budget): boolean {
-    const { engine, property, options } = this;
-    const enclosure = node.cell.enclose();
-    if (!enclosure.shape) {
-      this.refine(node, enclosure, memberBudget);
-      return true;
+  /** A `hopeless` part failed by so much that its halves are divided without a try. `memberBudget` is for one box. */
+  private settle(part: Part, memberBudget: Budget): "settled" | "open" | "hopeless" {
+    const { engine, options } = this;
+    const { cell, enclosure } = part;
+    const { shape } = enclosure;
+    if (engine.isDear && this.keep(part.proveByIbp(engine.evaluator.passes))) {
+      if (!shape && this.stage !== "branch") this.stage = "interval";
+      return "settled";
     }
-    const { box, shape } = enclosure;
-    const [byIbp] = engine.proveByIbp([{ region: { outer: box, inner: box }, property }], options);
-    if (byIbp) return this.keep(node, proofOf(byIbp));
-    // Through products, linear bounds on a union cost more than intervals on each of its members.
-    if (hasProducts(engine.network) && shape.kind === "sparse") return false;
+    if (!fitsSearch(engine.network)) {
+      if (!shape) this.reason ??= TOO_LARGE;
+      return shape ? "open" : "settled";
+    }
+    if (!shape) {
+      this.refine(part, memberBudget);
+      return "settled";
+    }
+    // Dear linear bounds on a union cost more than intervals on each of its members.
+    if (engine.isDear && shape.kind === "sparse") return "open";
     const hopeless = shape.kind === "sparse" ? this.hopeless : -Infinity;
-    const isWide = node.cell.batchSize > 1;
-    const bound = engine.boundShape(enclosure, property, { ...options, hopeless, isWide });
-    if (bound.proof) return this.keep(node, bound.proof);
-    const lowest = bound.slopes && node.cell.lowest?.(bound.slopes);
-    node.isHopeless = (bound.bound ?? Infinity) < hopeless;
-    this.note(this.attack.consider(lowest ? [lowest] : (node.cell.samples?.(2) ?? [])));
-    return shape.kind === "ball" && this.goesOn && this.searchBall(node, box, shape);
+    let worst: ReturnType<typeof worstBoundOf>;
+    const proof = part.prove(engine.intervals, (subdomain) => {
+      if (!failureOf(() => this.bound(subdomain, cell, hopeless))) worst = worstBoundOf(subdomain);
+    });
+    if (this.keep(proof)) return "settled";
+    const lowest = worst && cell.lowest?.(worst.slopes);
+    if (this.suspects.push(...(lowest ? [lowest] : (cell.samples?.(2) ?? []))) >= POINTS_AT_ONCE)
+      tryAll(this.attack, this.suspects.splice(0));
+    if (cell.nearest && this.goesOn) {
+      // A ball is searched by branching on ReLUs.
+      const share = budgetOf(BALL_SHARE * options.budget.secondsLeft(), options.budget);
+      if (!cell.divide()) this.putOff.push(part);
+      if (!cell.divide() || this.decide(part, share) === undefined) return "settled";
+    }
+    return worst && worst.bound < hopeless ? "hopeless" : "open";
   }
 
-  /** Branches on ReLUs within the ball. False if the cell is to be divided. */
-  private searchBall(node: Node, box: Box, shape: NormBall): boolean {
-    const { nearest } = node.cell;
-    if (!nearest) return false;
-    const member: Member = {
-      region: { outer: box, inner: box },
-      ball: { shape, snap: (candidate) => nearest(candidate)?.point },
-      parametersOf: (point) => nearest(point)?.parameters ?? {},
-    };
+  /** Linear bounds, each of which is minimised over the shape and not over its box. */
+  private bound(subdomain: Subdomain, { batchSize }: Cell, hopeless: number): void {
     const { budget } = this.options;
-    if (node.cell.divide())
-      return this.decide(node, member, budgetOf(BALL_SHARE * budget.secondsLeft(), budget)) === undefined;
-    this.putOff.push([node, member]);
-    return true;
+    const { inputCount, shape } = subdomain.intervals;
+    const mostGenerators = batchSize > 1 ? GENERATORS_PER_INPUT * inputCount : Infinity;
+    const isPutOff =
+      !(this.engine.isDear && shape?.kind === "segment") || dearStage(subdomain, { budget, mostGenerators });
+    // After zonotopes, halving the segment gains more than CROWN would.
+    if (isPutOff && !subdomain.isSettled && !subdomain.proof.forward)
+      linearStage(subdomain, budget, hopeless);
+    subdomain.refuteOnBalls(budget);
   }
 
-  private refine(node: Node, member: Member, budget: Budget): void {
-    const reason = this.decide(node, member, budget);
+  private refine(part: Part, budget: Budget): void {
+    const reason = this.decide(part, budget);
     if (reason !== TIMEOUT) this.reason ??= reason;
-    else if (budget !== this.options.budget) this.putOff.push([node, member]);
+    else if (budget !== this.options.budget) this.putOff.push(part);
   }
 
-  /** Returns why the member stays open, if it does. */
-  private decide(node: Node, { region, ball, parametersOf }: Member, budget: Budget): string | undefined {
-    const outcome = this.engine.decide(region, this.property, { ...this.options, budget, ball });
-    const { stage } = outcome;
-    if (this.stage !== "branch") this.stage = stage;
-    if (outcome.kind === "unknown") return outcome.reason;
-    if (outcome.kind === "counterexample") {
-      this.found = { stage, point: outcome.point, parameters: parametersOf(outcome.point) };
-    } else this.keep(node, proofOf(outcome));
-    return undefined;
+  /** The whole search on a box or a ball. Returns why it stays open, if it does. */
+  private decide(part: Part, budget: Budget): string | undefined {
+    const { engine, property, options } = this;
+    const { cell, enclosure } = part;
+    const region = enclosure.shape ? { outer: enclosure.box, inner: enclosure.box } : enclosure.region;
+    const nearest = (candidate: ArrayLike<number>): Suspect | undefined => {
+      if (enclosure.shape) return cell.nearest?.(candidate);
+      const point = snapInto(region, candidate);
+      return point && { point, parameters: enclosure.parametersOf(point) };
+    };
+    const witnesses = new Witnesses(
+      engine.network,
+      region,
+      property,
+      options.minViolation,
+      engine.forward,
+      nearest,
+    );
+    let reason: string | undefined;
+    const proof = part.prove(engine.intervals, (subdomain) => {
+      const outcome = engine.search(subdomain, witnesses, { ...options, budget });
+      if (this.stage !== "branch") this.stage = outcome.stage;
+      if (witnesses.found) this.found = { ...witnesses.found, stage: outcome.stage };
+      if (outcome.kind === "unknown") reason = outcome.reason;
+    });
+    this.keep(proof);
+    return reason;
   }
 
-  private keep(node: Node, proof: CellProof): true {
-    for (const sweep of proof.sweeps) this.claims += sweep.length;
-    if (this.claims > MOST_CLAIMS) this.reason ??= "the proof outgrew its memory limit";
-    else node.proof = this.options.certificates ? proof : UNKEPT;
-    return true;
-  }
-
-  private note(suspect: Suspect | undefined): void {
-    if (suspect) this.found = { ...suspect, stage: "attack" };
+  private keep(proof: CellProof | undefined): boolean {
+    for (const sweep of proof?.sweeps ?? []) this.claims += sweep.length;
+    if (this.claims > MOST_CLAIMS) this.reason = OUTGREW;
+    return proof !== undefined;
   }
 }
 
-/** Stands for a proof that no certificate will hold. */
-const UNKEPT: Proof = { sweeps: [], refutations: [] };
-
-function proofOf(outcome: EngineOutcome): Proof {
-  return (outcome.kind === "proved" && outcome.certificate?.proof) || UNKEPT;
+/** The most threatened clause's linear bound, and its slopes on the inputs. */
+function worstBoundOf({
+  intervals,
+  open: [worst],
+}: Subdomain): { bound: number; slopes: Float64Array } | undefined {
+  if (worst === undefined) return undefined;
+  const { inputCount, tables } = intervals;
+  tables.trace.fill(0, 0, BOUND_LANES * inputCount);
+  intervals.lowerBounds([{ forms: worst.forms.slice(0, 1), weights: [1] }], undefined, true);
+  return {
+    bound: worst.bound,
+    slopes: new Float64Array(inputCount).map((_, i) => tables.trace[BOUND_LANES * i]),
+  };
 }
 
-/** Puts the cell's parts on the stack, the first on top. False if it has none. */
-function divide(node: Node, stack: Node[]): boolean {
-  node.parts = node.cell.divide()?.map((cell) => ({ cell }));
-  stack.push(...(node.parts?.toReversed() ?? []));
-  return node.parts !== undefined;
-}
-
-/** Undefined if any cell has neither a proof nor parts. */
-function coverOf(root: Node): Cover | undefined {
-  const cover: (CellProof | null)[] = [];
-  for (const stack = [root]; stack.length > 0; ) {
-    const { proof, parts } = stack.pop() as Node;
-    if (!proof && !parts) return undefined;
-    cover.push(proof ?? null);
-    if (!proof) stack.push(...(parts as Node[]).toReversed());
-  }
-  return cover;
+/** Puts the part's own parts on the stack, the first on top. False if it has none. */
+function divide(part: Part, stack: Part[]): boolean {
+  const parts = part.divide();
+  stack.push(...(parts?.toReversed() ?? []));
+  return parts !== undefined;
 }

@@ -4,7 +4,7 @@ import type { Point } from "../network/box.js";
 import type { Cell, Suspect } from "../network/cell.js";
 import { connectionCount } from "../network/network.js";
 import type { Property } from "../network/property.js";
-import { CellAttack } from "./cell-attack.js";
+import { attackCell } from "../search/gradient-attack.js";
 
 /** The multiplications that the search may take. A large network gets one step against one clause. */
 const WORK = 2 ** 18;
@@ -18,7 +18,7 @@ export function worstPointIn(
 ): Suspect | undefined {
   const passes = Math.ceil(WORK / (1 + connectionCount(engine.network)));
   const [aims, steps] = [Math.min(4, Math.ceil(passes / 8)), Math.min(8, passes)];
-  const attack = new CellAttack(engine, property, 0, budget);
-  attack.search(root, centre, { samples: 16, aims, steps });
-  return attack.worst;
+  const witnesses = engine.witnessesAround(centre, property, 0);
+  attackCell({ evaluator: engine.evaluator, witnesses, budget }, root, centre, { samples: 16, aims, steps });
+  return witnesses.worst;
 }

@@ -1,4 +1,4 @@
-import { isNonlinear, type Layer, type Network, productsOf } from "../network/network.js";
+import { type Layer, type Network, productsOf } from "../network/network.js";
 import { type Allocate, instantiate } from "./arena.js";
 import { type GeneratorKernels, layOutGenerators, simdGeneratorKernels } from "./generator-kernels.js";
 import { layOutProducts, type ProductKernels, simdProductKernels } from "./product-kernels.js";
@@ -11,18 +11,10 @@ export const ROW_UNDERFLOW = 1e-200;
 
 export const RELAXATION = { relu: 0, linear: 1, lines: 2 } as const;
 
-/** The order is that of `Tables` in assembly/bounds.ts. `unrolled` is `size`, or 0 for a network with products, and `lined` is `size`, or 0 without nonlinear layers. */
-function boundTables(
-  allocate: Allocate,
-  size: number,
-  entries: number,
-  errors: number,
-  unrolled: number,
-  lined: number,
-) {
+/** The order is that of `Tables` in assembly/bounds.ts. A table that a network has no use for is never touched, and costs nothing. */
+function boundTables(allocate: Allocate, size: number, entries: number, errors: number) {
   const perValue = () => allocate(Float64Array, size);
   const perLane = () => allocate(Float64Array, size * BOUND_LANES);
-  const sumEntries = unrolled > 0 ? entries + size : 0;
   return {
     rowStart: allocate(Int32Array, size + 1),
     columns: allocate(Int32Array, entries),
@@ -71,19 +63,19 @@ function boundTables(
     /** The bias of a live row. */
     liveBias: perValue(),
     /** 0 where the activation stays within its interval at rest, and is no unstable ReLU's. Else 1. */
-    moves: allocate(Uint8Array, unrolled),
+    moves: allocate(Uint8Array, size),
     /** From a sweep of a resting box: each row's `lower`, `upper`, `magnitude` and `slack`, and the activations. */
-    restRows: allocate(Float64Array, 4 * unrolled),
-    restActivation: allocate(Float64Array, 2 * unrolled),
+    restRows: allocate(Float64Array, 4 * size),
+    restActivation: allocate(Float64Array, 2 * size),
     /** An activation that moves, less its middle and its radius at rest. */
-    shifts: allocate(Float64Array, 2 * unrolled),
+    shifts: allocate(Float64Array, 2 * size),
     /** Of a nonlinear value: the slope and the offset of a line below its activation, and of one above it. */
-    lines: allocate(Float64Array, 4 * lined),
+    lines: allocate(Float64Array, 4 * size),
     /** Weighted sums of activations, like rows, and each one's factor in each lane. */
-    sumStart: allocate(Int32Array, unrolled + 1),
-    sumColumns: allocate(Int32Array, sumEntries),
-    sumWeights: allocate(Float64Array, sumEntries),
-    sumFactors: allocate(Float64Array, unrolled * BOUND_LANES),
+    sumStart: allocate(Int32Array, size + 1),
+    sumColumns: allocate(Int32Array, entries + size),
+    sumWeights: allocate(Float64Array, entries + size),
+    sumFactors: allocate(Float64Array, size * BOUND_LANES),
   };
 }
 
@@ -99,12 +91,12 @@ export interface BoundKernels {
   narrowRows(from: number, to: number, rounding: number, keepAll: boolean): void;
   /**
    * The same intervals from those at rest, by visiting only the columns that move. The others leave the live row:
-   * their middle joins its bias, and their radius its slack. It writes `moves`. Not for a network with products.
+   * their middle joins its bias, and their radius its slack. It writes `moves`.
    */
   narrowMovingRows(from: number, to: number, rounding: number, keepAll: boolean): void;
   /** Adds `factor · z[row]` to a lane's objective. */
   seedRow(lane: number, row: number, factor: number): void;
-  /** Adds the first `count` sums, times their factors, to all lanes' objectives. Not for a network with products. */
+  /** Adds the first `count` sums, times their factors, to all lanes' objectives. */
   seedSums(count: number): void;
   /**
    * Relaxes a layer's values as one of `RELAXATION` says, and moves the objectives on to what they read. Unless they are
@@ -113,9 +105,8 @@ export interface BoundKernels {
   backwardLayer(start: number, end: number, keepTrace: boolean, relaxation: number): void;
   /** Minimises what is left over the inputs. A lane's bound is then `total − error`. */
   backwardInputs(count: number, keepTrace: boolean): void;
-  /** Present if the network has no products. */
-  readonly sites?: SiteKernels;
-  /** Present if it has some. */
+  readonly sites: SiteKernels;
+  /** Present if the network has products. */
   readonly tensors?: TensorKernels;
 }
 
@@ -156,17 +147,15 @@ export function simdBoundKernels(network: Network): BoundKernels {
     products: layOutProducts(allocate, products),
     generators: layOutGenerators(allocate, size),
   });
-  let sites: SiteKernels["tables"] | undefined;
+  let sites!: SiteKernels["tables"];
   const { tables, extra, exports, address } = instantiate(
     (allocate) => {
-      if (products.length === 0) sites = layOutSites(allocate, network.inputSize, BOUND_LANES);
+      sites = layOutSites(allocate, network.inputSize, BOUND_LANES);
       return boundTables(
         allocate,
         size,
         network.layers.reduce((count, { factors }) => count + (factors?.length ?? 0), network.columns.length),
         errors.length,
-        products.length > 0 ? 0 : size,
-        network.layers.some(isNonlinear) ? size : 0,
       );
     },
     products.length > 0 ? layOutTensors : undefined,
@@ -186,7 +175,7 @@ export function simdBoundKernels(network: Network): BoundKernels {
     seedSums: exports.seedSums.bind(null, address),
     backwardLayer: exports.backwardLayer.bind(null, address),
     backwardInputs: exports.backwardInputs.bind(null, address),
-    sites: sites && simdSiteKernels(sites, exports, address),
+    sites: simdSiteKernels(sites, exports, address),
     tensors: extra && {
       products: placedByValue(network, simdProductKernels(extra.products, exports)),
       generators: simdGeneratorKernels(tables, extra.generators, exports),

@@ -1,3 +1,4 @@
+import { type Network, productsOf } from "../network/network.js";
 import type { Product } from "../network/product.js";
 import { type Allocate, instantiate } from "./arena.js";
 import { layOutProducts, type ProductKernels, simdProductKernels } from "./product-kernels.js";
@@ -120,6 +121,21 @@ export interface LaneKernels {
     readonly everything: Uint8Array;
     readonly touched: Uint8Array;
   };
+}
+
+/** Folding unrolls products, and so can fold them away, if the targets depend on at most this many of their weights. */
+export const MOST_UNROLLED = 2 ** 21;
+
+/** The most entries that a network's rows have before anything is folded. */
+export function entryCount(network: Network): number {
+  return network.columns.length + (productsOf(network).length > 0 ? MOST_UNROLLED : 0);
+}
+
+/** Folding never adds to the neurons' entries beyond what it saves on nodes, and the targets have their own limit. Single-neuron cuts may double both. */
+export function laneKernelsFor(network: Network): LaneKernels {
+  const bilinear = network.layers.reduce((count, { factors }) => count + (factors?.length ?? 0) / 2, 0);
+  const rows = 2 * network.outputs.end + bilinear;
+  return simdLaneKernels(rows, 4 * entryCount(network) + 8 * rows, productsOf(network));
 }
 
 export function simdLaneKernels(

@@ -10,7 +10,12 @@ const EXCESS = 1 + 2 ** -14;
 export class PlainBoundKernels implements BoundKernels {
   private readonly mu = new Float64Array(BOUND_LANES);
 
-  constructor(readonly tables: BoundTables) {}
+  readonly tables: BoundTables;
+  readonly sites: BoundKernels["sites"];
+
+  constructor({ tables, sites }: BoundKernels) {
+    [this.tables, this.sites] = [tables, sites];
+  }
 
   narrowRows(from: number, to: number, rounding: number, keepAll: boolean): void {
     const { rowStart, columns, weights, bias, activation, alive, lower, upper, ...t } = this.tables;

@@ -1,15 +1,15 @@
 import { describe, expect, it } from "vitest";
-import { Intervals } from "../bounds/intervals.js";
-import { tightenLinearly } from "../bounds/linear-bounds.js";
 import { UNLIMITED } from "../budget.js";
+import { Intervals } from "../certify/intervals.js";
+import { tightenLinearly } from "../certify/linear-bounds.js";
 import { regionOfBall } from "../network/box.js";
 import { seededRandom } from "../random.js";
-import { Lanes, laneKernelsFor } from "../search/lanes.js";
+import { Lanes } from "../search/lanes.js";
 import { SHAPES, tinyNetwork } from "../testing/networks.js";
 import { randomNeuronCuts } from "../testing/neuron-cuts.js";
 import { randomCentre, randomDense } from "../testing/problems.js";
 import { simdBoundKernels } from "./bound-kernels.js";
-import { LANES, NODE } from "./lane-kernels.js";
+import { LANES, laneKernelsFor, NODE } from "./lane-kernels.js";
 import { PlainBoundKernels } from "./plain-bound-kernels.js";
 import { PlainLaneKernels } from "./plain-lane-kernels.js";
 
@@ -34,24 +34,22 @@ describe.each(networks)("the SIMD kernels and their plain twins, on a %s network
   };
 
   it("give the same checked bounds", () => {
-    const [simd, plain] = [undefined, new PlainBoundKernels(simdBoundKernels(network).tables)].map(
-      (kernels) => {
-        const random = seededRandom(2);
-        const intervals = swept(new Intervals(network, kernels));
-        const listed = Int32Array.from(network.layers.flatMap((layer) => intervals.relaxedIn(layer)));
-        const neuronCuts = randomNeuronCuts(intervals, random);
-        const queries = Array.from({ length: 11 }, (_, k) => ({
-          forms: [form],
-          weights: [k],
-          multipliers: Float32Array.from(listed, () => random() - 0.5),
-          phases: [{ neuron: listed[k % listed.length], isActive: k % 2 === 0 }],
-          inequalityWeights: Float32Array.from(neuronCuts.rows, random),
-        }));
-        const { lower, upper, trace, slack } = intervals.tables;
-        const bounds = intervals.lowerBounds(queries, listed, true, neuronCuts);
-        return [...bounds, ...lower, ...upper, ...trace, ...slack.map((value) => value * 1e12)];
-      },
-    );
+    const [simd, plain] = [undefined, new PlainBoundKernels(simdBoundKernels(network))].map((kernels) => {
+      const random = seededRandom(2);
+      const intervals = swept(new Intervals(network, kernels));
+      const listed = Int32Array.from(network.layers.flatMap((layer) => intervals.relaxedIn(layer)));
+      const neuronCuts = randomNeuronCuts(intervals, random);
+      const queries = Array.from({ length: 11 }, (_, k) => ({
+        forms: [form],
+        weights: [k],
+        multipliers: Float32Array.from(listed, () => random() - 0.5),
+        phases: [{ neuron: listed[k % listed.length], isActive: k % 2 === 0 }],
+        inequalityWeights: Float32Array.from(neuronCuts.rows, random),
+      }));
+      const { lower, upper, trace, slack } = intervals.tables;
+      const bounds = intervals.lowerBounds(queries, listed, true, neuronCuts);
+      return [...bounds, ...lower, ...upper, ...trace, ...slack.map((value) => value * 1e12)];
+    });
     expectClose(simd, plain, 1e-12);
   });
 

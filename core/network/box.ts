@@ -74,11 +74,11 @@ export function regionOfBall({ centre, epsilon, clip }: Ball): Region {
     const radius = typeof epsilon === "number" ? epsilon : epsilon[i];
     // A centre that float32 rounding put just outside the clipping range still belongs to its ball.
     const floor = Math.min(lower, centre[i]);
-    const neuronCut = Math.max(upper, centre[i]);
+    const ceiling = Math.max(upper, centre[i]);
     outer.lower[i] = Math.max(floor, directedSum(centre[i], -radius, -1));
-    outer.upper[i] = Math.min(neuronCut, directedSum(centre[i], radius, 1));
+    outer.upper[i] = Math.min(ceiling, directedSum(centre[i], radius, 1));
     inner.lower[i] = ceilFloat32(Math.max(floor, directedSum(centre[i], -radius, 1)));
-    inner.upper[i] = floorFloat32(Math.min(neuronCut, directedSum(centre[i], radius, -1)));
+    inner.upper[i] = floorFloat32(Math.min(ceiling, directedSum(centre[i], radius, -1)));
   }
   return { outer, inner };
 }

@@ -19,7 +19,7 @@ export function sourcesOf(
 
 /**
  * The rows of a layer's weights, or its columns if those are fewer. Their indices are those of values. They come
- * batch size first, so that two which share an index lie close together.
+ * breadth first, so that two which share an index lie close together.
  */
 export function shortSideOf({ rowStart, columns, weights }: Network, { start, end }: Layer): SparseVector[] {
   const vectors = Array.from({ length: end }, (): SparseVector => ({ indices: [], values: [] }));

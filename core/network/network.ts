@@ -95,7 +95,7 @@ export function isNonlinear({ curve, factors, holdsFactors }: Layer): boolean {
   return curve !== undefined || factors !== undefined || holdsFactors === true;
 }
 
-/** Whether the network is ReLUs and rows alone, as a MILP and the joint step need. */
+/** Whether the network is ReLUs and rows alone, as a MILP and the fastest kernels need. */
 export function isPlain({ layers }: Network): boolean {
   return layers.every(isRelu);
 }
@@ -122,6 +122,11 @@ export function connectionCount(network: Network): number {
 /** The number of values up to and including layer `depth`, counted from 1. Layer 0 is the input. */
 export function valuesUpTo(network: Network, depth: number): number {
   return depth === 0 ? network.inputSize : network.layers[depth - 1].end;
+}
+
+/** For each split layer from 0 on, how many layers lead up to it. Only those with an activation count as split layers. */
+export function splitDepths({ layers }: Network): number[] {
+  return [0, ...layers.flatMap((layer, k) => (isLinear(layer) ? [] : k + 1))];
 }
 
 /**

@@ -17,7 +17,7 @@ export interface Proof {
    * A sweep's claims ascend by neuron.
    */
   readonly sweeps: readonly (readonly Claim[])[];
-  /** Forward bounds in the first sweep, which has no claims about their layers. Only a network with products has them. */
+  /** Forward bounds in the first sweep, which has no claims about their layers. */
   readonly forward?: Forward;
   /** Clauses shown to fail, each on the intervals as they stand after one of the sweeps. */
   readonly refutations: readonly Refutation[];
@@ -139,7 +139,7 @@ export interface Dual {
    */
   readonly neurons: Int32Array;
   readonly multipliers: Float32Array;
-  /** For each single-neuron cut, `weight · (activation − neuronCut)` joins the objective. The weights are not negative. */
+  /** For each single-neuron cut, `weight · (activation − cut)` joins the objective. The weights are not negative. */
   readonly neuronCuts?: { readonly list: NeuronCuts; readonly weights: Float32Array };
 }
 
@@ -164,6 +164,7 @@ export type Certificate =
   | { readonly kind: "single"; readonly proof: Proof }
   | {
       readonly kind: "joint";
+      /** The number of layers before the suffix, the linear ones included. */
       readonly splitLayer: number;
       /** One sweep over this input's ball, up to the split layer. */
       readonly prefix: readonly Claim[];

@@ -1,6 +1,6 @@
 import { expect, it } from "vitest";
-import { Intervals } from "../bounds/intervals.js";
 import { UNLIMITED } from "../budget.js";
+import { Intervals } from "../certify/intervals.js";
 import { seededRandom } from "../random.js";
 import { denseNetwork } from "../testing/networks.js";
 import { problemAt } from "../testing/problems.js";

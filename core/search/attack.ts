@@ -1,7 +1,8 @@
-import type { Form } from "../bounds/query.js";
 import { isSpent } from "../budget.js";
+import type { Form } from "../certify/query.js";
+import type { OpenClause } from "../certify/subdomain.js";
 import { LANES } from "../kernels/lane-kernels.js";
-import type { OpenClause, Task } from "./task.js";
+import type { Task } from "./task.js";
 
 /** Steps are in units of the box's radius. */
 export interface Schedule {

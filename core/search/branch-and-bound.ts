@@ -1,16 +1,14 @@
-import { type Hint, hasStrictCondition, refuteTie } from "../bounds/ties.js";
+import { Branch } from "../certify/branch.js";
+import type { CutPoint, OpenClause, Subdomain } from "../certify/subdomain.js";
+import type { Hint } from "../certify/ties.js";
 import { BOUND_LANES } from "../kernels/bound-kernels.js";
 import { LANES } from "../kernels/lane-kernels.js";
-import type { LeafSolver } from "../milp/leaf-solver.js";
-import type { Box } from "../network/box.js";
 import { isRelu } from "../network/network.js";
-import type { Dual, Refutation } from "../network/proof.js";
 import { descend } from "./attack.js";
-import { Case, caseBytes, WorstFirst } from "./case-tree.js";
-import { UNLISTED } from "./linear-stage.js";
+import { Case, caseBytes, WorstFirst } from "./branch-node.js";
 import { type CaseSource, Optimiser, type Pace } from "./optimiser.js";
 import type { PseudoCosts } from "./pseudo-costs.js";
-import { type CutPoint, type Ending, mustStop, OPEN_BYTES, type OpenClause, type Task } from "./task.js";
+import { type LeafSolver, mustStop, OPEN_BYTES, type Task } from "./task.js";
 
 const ROOT_PACE = { steps: 30, firstStep: 0.27 };
 /** A few steps a case, with more cases, close a tree sooner than bounds that have converged. Long ones undo the parent's. */
@@ -28,14 +26,14 @@ const HOPELESS_SHARE = 0.75;
 /** Adam's bounds lag once this many cases that it split to the end were closed by their linear programs. */
 const LAGGING_LEAVES = 4;
 const LEVELS_PER_LP = 3;
+const NONE = new Float32Array(0);
 
 /** Which cases get a linear program, besides those with nothing left to split. `ifLagging` only finds out whether to ask for `regularly`. */
 export type LpUse = "never" | "ifLagging" | "regularly";
 
 /**
- * Branch and bound over splits of neurons on the loaded lanes, for several clauses at once. Sound, because a
- * case closes only on a bound from `Intervals`. Complete given time and a leaf solver, since a case
- * with nothing left to split is a linear program.
+ * Branch and bound over splits of neurons on the loaded lanes, for several clauses at once (β-CROWN, Wang et al.
+ * 2021). Complete given time and a leaf solver, since a case with nothing left to split is a linear program.
  */
 export class BranchAndBound implements CaseSource<OpenClause> {
   readonly keepsMultipliers = false;
@@ -53,8 +51,6 @@ export class BranchAndBound implements CaseSource<OpenClause> {
   private readonly open = new WorstFirst<Case<OpenClause>>();
   private readonly deepest: Case<OpenClause>[] = [];
   private unchecked: Case<OpenClause>[] = [];
-  /** Per clause, the cases that are neither closed nor split. */
-  private readonly unclosed = new Map<OpenClause, number>();
   private readonly neurons: Int32Array;
   /** The least bound of the cases that were given up. */
   private abandoned = Number.POSITIVE_INFINITY;
@@ -64,14 +60,14 @@ export class BranchAndBound implements CaseSource<OpenClause> {
 
   constructor(
     private readonly task: Task,
+    private readonly subdomain: Subdomain,
     clauses: readonly OpenClause[],
     private readonly pseudoCosts?: PseudoCosts,
     private readonly lpUse: LpUse = "never",
   ) {
     this.neurons = task.lanes.neurons;
-    this.roots = clauses.map((clause) => new Case(clause));
+    this.roots = clauses.map((clause) => new Case(clause, subdomain.branchOnClause(clause)));
     this.unbounded = [...this.roots];
-    for (const clause of clauses) this.unclosed.set(clause, 1);
     this.optimiser = new Optimiser(task.lanes, this);
   }
 
@@ -87,8 +83,8 @@ export class BranchAndBound implements CaseSource<OpenClause> {
     return new Map(this.roots.map(({ goal, bound }) => [goal.index, bound]));
   }
 
-  /** Goes on for `work` more. Undefined if that was not enough. */
-  search(work: number): Ending | undefined {
+  /** Goes on for `work` more. Returns whether it has come to an end. */
+  search(work: number): boolean {
     const { lanes } = this.task;
     const end = lanes.work + work;
     this.optimiser.restoreObjectives();
@@ -99,8 +95,11 @@ export class BranchAndBound implements CaseSource<OpenClause> {
       else break;
     }
     this.check();
-    if (this.roots.every(({ goal }) => this.isRefuted(goal))) return "proved";
-    return lanes.work < end || this.lacks ? "open" : undefined;
+    return (
+      lanes.work < end ||
+      this.lacks !== undefined ||
+      !this.roots.some(({ goal }) => this.subdomain.isOpen(goal))
+    );
   }
 
   /** Tries the linear program's optimum in the worst cases as a counterexample. It is exact where Adam's is only near. */
@@ -128,27 +127,11 @@ export class BranchAndBound implements CaseSource<OpenClause> {
       );
   }
 
-  covers(clause: OpenClause): boolean {
-    return this.unclosed.has(clause);
-  }
-
-  isRefuted(clause: OpenClause): boolean {
-    return this.unclosed.get(clause) === 0;
-  }
-
-  refutations(): Refutation[] {
-    return this.roots
-      .filter(({ goal }) => this.task.keepsProof && this.isRefuted(goal))
-      .map((root) => ({ clause: root.goal.index, argument: root.argument(this.neurons) }));
-  }
-
   next(): Case<OpenClause> | undefined {
     if (this.unbounded.length > 0 || !this.splits) return this.unbounded.pop();
     const parent = this.deepest.pop() ?? this.open.pop();
     if (parent === undefined) return undefined;
-    const halves = parent.halve();
-    if (this.task.keepsProof) parent.halves = halves;
-    this.count(parent, 1);
+    const halves = parent.halve(this.neurons);
     this.hasSplit = true;
     this.unbounded.push(halves[0]);
     return halves[1];
@@ -187,38 +170,27 @@ export class BranchAndBound implements CaseSource<OpenClause> {
       return;
     }
     const isFull =
-      this.open.items.length * caseBytes(this.neurons, this.task.lanes.nonlinear?.count) > OPEN_BYTES;
+      this.open.items.length * caseBytes(this.neurons, this.task.lanes.nonlinear.count) > OPEN_BYTES;
     if (isFull) this.deepest.push(bounded);
     else this.open.push(bounded);
   }
 
   /** The region will get no proof, and the case holds no clear counterexample. */
   private isHopeless({ bound, noise, allowance }: Case<OpenClause>): boolean {
-    const { intervals, witnesses } = this.task;
+    const { intervals, lanes, witnesses } = this.task;
     // The interval of a smooth value could be split for ever around a tie.
-    if (intervals.nonlinear && witnesses.leastEstimate < noise && bound > -TIE_NOISES * noise) return true;
+    if (lanes.nonlinear.count > 0 && witnesses.leastEstimate < noise && bound > -TIE_NOISES * noise)
+      return true;
     if (intervals.network.rounding === undefined) return false;
     return bound > noise && witnesses.leastEstimate < HOPELESS_SHARE * allowance;
   }
 
   private closeTie(subject: Case<OpenClause>, hint?: Hint): boolean {
-    const { network, inputCount } = this.task.intervals;
-    const { clause } = subject.goal;
-    if (!hasStrictCondition(clause)) return false;
-    const weights = refuteTie(network, inputCount, this.boundsIn(subject), clause, hint);
-    if (weights) this.close(subject, { ...UNLISTED, weights });
-    return weights !== undefined;
-  }
-
-  private boundsIn(subject: Case<OpenClause>): Box {
-    const bounds = this.task.intervals.save();
-    for (const { neuron, isActive, at = 0 } of subject.phases(this.neurons).reverse())
-      (isActive ? bounds.lower : bounds.upper)[neuron] = at;
-    return bounds;
+    return subject.branch.closeTie(hint) && this.noteClosed(subject);
   }
 
   private firstFreeNeuron(subject: Case<OpenClause>): number {
-    const taken = new Set(subject.phases(this.neurons).map(({ neuron }) => neuron));
+    const taken = new Set(subject.branch.phases().map(({ neuron }) => neuron));
     return this.neurons.findIndex((neuron) => this.task.intervals.isUnstable(neuron) && !taken.has(neuron));
   }
 
@@ -226,54 +198,42 @@ export class BranchAndBound implements CaseSource<OpenClause> {
   private check(): void {
     const unchecked = this.unchecked;
     this.unchecked = [];
-    const { neuronCuts } = this.task.lanes;
-    const queries = unchecked.map((subject) => ({
-      forms: subject.goal.forms,
-      weights: subject.weights,
-      multipliers: subject.multipliers,
-      phases: subject.phases(this.neurons),
-      inequalityWeights: subject.neuronCutWeights,
+    const { intervals, lanes, witnesses } = this.task;
+    const proposals = unchecked.map(({ branch, weights, multipliers = NONE, neuronCutWeights }) => ({
+      branch,
+      weights,
+      multipliers,
+      neuronCutWeights,
     }));
-    this.task.intervals.lowerBounds(queries, this.neurons, false, neuronCuts).forEach((bound, k) => {
+    Branch.check(proposals, this.neurons, lanes.neuronCuts).forEach((bound, k) => {
       const subject = unchecked[k];
-      const { weights, multipliers, neuronCutWeights } = subject;
-      if (bound > 0 && multipliers) {
-        const used = neuronCuts &&
-          neuronCutWeights && { neuronCuts: { list: neuronCuts.list, weights: neuronCutWeights } };
-        this.close(subject, { weights, neurons: this.neurons, multipliers, ...used });
-      } else {
-        // The estimate was too high, so this case and its halves must clear zero by more.
-        const allowance = this.task.intervals.allowances[k];
-        subject.allowance = 1.01 * allowance;
-        if (subject.isProved)
-          subject.noise = Math.max(4 * subject.noise, 2 * (subject.bound - bound - allowance));
-        // What an abridged network leaves out is then as large as the whole margin, so no split makes up for it.
-        if (this.task.lanes.detail === "abridged" && subject.noise > this.task.witnesses.leastEstimate)
-          this.lacks = "network";
-        this.unbounded.push(subject);
-      }
+      if (bound > 0 && this.noteClosed(subject)) return;
+      // The estimate was too high, so this case and its halves must clear zero by more.
+      const allowance = intervals.allowances[k];
+      subject.allowance = 1.01 * allowance;
+      if (subject.isProved)
+        subject.noise = Math.max(4 * subject.noise, 2 * (subject.bound - bound - allowance));
+      // What an abridged network leaves out is then as large as the whole margin, so no split makes up for it.
+      if (lanes.detail === "abridged" && subject.noise > witnesses.leastEstimate) this.lacks = "network";
+      this.unbounded.push(subject);
     });
   }
 
-  /** Asks the linear program for multipliers or a counterexample. Neither is believed unchecked. */
+  /** Asks the linear program for multipliers or a counterexample. */
   private closeByLp(leaf: Case<OpenClause>): boolean {
     const { intervals } = this.task;
-    const phases = leaf.phases(this.neurons);
     const solution = this.solve(leaf);
     if (solution === undefined) return false;
     const live = intervals.layers
       .filter(isRelu)
       .flatMap(({ start, end }) => Array.from({ length: end - start }, (_, k) => start + k))
       .filter((neuron) => intervals.tables.upper[neuron] >= 0);
-    const neurons = Int32Array.from(live);
-    const multipliers = Float32Array.from(neurons, (neuron) => solution.multipliers[neuron]);
-    const { weights } = solution;
-    const [bound] = intervals.lowerBounds(
-      [{ forms: leaf.goal.forms, weights, multipliers, phases }],
-      neurons,
+    const multipliers = Float32Array.from(live, (neuron) => solution.multipliers[neuron]);
+    const [bound] = Branch.check(
+      [{ branch: leaf.branch, weights: solution.weights, multipliers }],
+      Int32Array.from(live),
     );
-    if (bound > 0) this.close(leaf, { weights, neurons, multipliers });
-    return bound > 0 || this.closeTie(leaf, solution);
+    return bound > 0 ? this.noteClosed(leaf) : this.closeTie(leaf, solution);
   }
 
   /** Solves a case's linear program, and tries its optimum as a counterexample. */
@@ -281,7 +241,7 @@ export class BranchAndBound implements CaseSource<OpenClause> {
     const { intervals, leafSolver, budget, witnesses } = this.task;
     const solution = leafSolver?.(
       intervals.network,
-      this.boundsIn(subject),
+      subject.branch.bounds(),
       subject.goal.clause,
       budget,
       intervals.ball,
@@ -290,16 +250,10 @@ export class BranchAndBound implements CaseSource<OpenClause> {
     return solution;
   }
 
-  private close(leaf: Case<OpenClause>, dual: Omit<Dual, "kind">): void {
-    if (this.task.keepsProof) leaf.dual = { ...dual, kind: "dual" };
-    this.task.proofBytes += caseBytes(dual.neurons) + (dual.neuronCuts?.weights.byteLength ?? 0);
+  private noteClosed(leaf: Case<OpenClause>): true {
     leaf.parameters = leaf.nonlinear = undefined;
     this.progress += 2 ** -leaf.depth / this.roots.length;
-    this.count(leaf, -1);
-  }
-
-  private count({ goal }: Case<OpenClause>, change: number): void {
-    this.unclosed.set(goal, (this.unclosed.get(goal) ?? Number.NaN) + change);
+    return true;
   }
 
   /** The mean minimiser of a case's relaxation is often near a counterexample that no gradient leads to. */

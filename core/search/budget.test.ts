@@ -1,14 +1,14 @@
 import { describe, expect, it } from "vitest";
-import { Intervals } from "../bounds/intervals.js";
-import { BOUNDS_PER_LOOK, tightenLinearly } from "../bounds/linear-bounds.js";
 import { type Budget, UNLIMITED } from "../budget.js";
+import { Intervals } from "../certify/intervals.js";
+import { BOUNDS_PER_LOOK } from "../certify/linear-bounds.js";
+import { Subdomain } from "../certify/subdomain.js";
 import { Engine } from "../engine.js";
-import type { Claim } from "../network/proof.js";
 import { seededRandom } from "../random.js";
 import { problemAt, randomCentre, randomDense } from "../testing/problems.js";
 import { fold } from "./fold.js";
-import { clausesOf, refuteLinearly } from "./linear-stage.js";
-import { emptyDraft, targetsOf } from "./task.js";
+import { sweepLinearly } from "./linear-stage.js";
+import { targetsOf } from "./task.js";
 
 const SPENT: Budget = { secondsLeft: () => 0 };
 const random = seededRandom(1);
@@ -17,30 +17,29 @@ const centre = randomCentre(network, random);
 
 function swept(epsilon: number, budget = UNLIMITED) {
   const { region, property } = problemAt(network, { centre, epsilon });
-  const intervals = new Intervals(network);
-  const claims: Claim[] = [];
-  intervals.load(region.outer);
-  intervals.sweep((layer) => tightenLinearly(intervals, layer, budget, claims));
-  return { intervals, claims, clauses: clausesOf(intervals, property) };
+  const subdomain = Subdomain.of(new Intervals(network), { box: region.outer }, property, true);
+  sweepLinearly(subdomain, budget);
+  return subdomain;
 }
 
 // On a large network, each of these steps takes many seconds.
 describe("a spent budget", () => {
   it("stops the tightening of even a few neurons", () => {
-    expect(swept(0.2).claims).not.toEqual([]);
-    expect(swept(0.2, SPENT).claims).toEqual([]);
+    expect(swept(0.2).proof.sweeps[0]).not.toEqual([]);
+    expect(swept(0.2, SPENT).proof.sweeps[0]).toEqual([]);
   });
 
   it("leaves all but the first few clauses open", () => {
-    const { intervals, clauses } = swept(0);
-    expect(refuteLinearly(intervals, clauses, emptyDraft(), UNLIMITED)).toEqual([]);
-    expect(refuteLinearly(intervals, clauses, emptyDraft(), SPENT)).toHaveLength(
-      clauses.length - BOUNDS_PER_LOOK,
-    );
+    const subdomain = swept(0);
+    const { length } = subdomain.open;
+    subdomain.refuteLinearly(SPENT);
+    expect(subdomain.open).toHaveLength(length - BOUNDS_PER_LOOK);
+    subdomain.refuteLinearly(UNLIMITED);
+    expect(subdomain.isProved).toBe(true);
   });
 
   it("leaves active neurons unfolded", () => {
-    const { intervals, clauses } = swept(1e-6);
+    const { intervals, open: clauses } = swept(1e-6);
     const keptBy = (budget: Budget) => fold(intervals, targetsOf(clauses), new Set(), 1e6, budget).neurons;
     expect(keptBy(UNLIMITED)).toEqual([]);
     expect(keptBy(SPENT)).not.toEqual([]);
@@ -70,7 +69,8 @@ describe.each([
     expect(decide(broken)).toBe("counterexample");
     for (let looks = 0; looks < 400; looks += 1 + (looks >> 2))
       expect(decide(broken, looks)).not.toBe("proved");
-    expect(decide(1e61)).toBe("unknown");
+    // Only a search over inputs tries points of a box that has no bounds.
+    expect(decide(1e61)).toBe(widths[0] > 12 ? "unknown" : "counterexample");
     expect(decide(robust)).toBe("proved");
   });
 });

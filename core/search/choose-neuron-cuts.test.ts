@@ -1,6 +1,6 @@
 import { expect, it } from "vitest";
-import { Intervals } from "../bounds/intervals.js";
 import { UNLIMITED } from "../budget.js";
+import { Intervals } from "../certify/intervals.js";
 import { regionOfBall } from "../network/box.js";
 import { seededRandom } from "../random.js";
 import { randomCentre, randomDense } from "../testing/problems.js";

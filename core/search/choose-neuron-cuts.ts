@@ -1,6 +1,6 @@
-import type { Intervals } from "../bounds/intervals.js";
-import type { Form } from "../bounds/query.js";
 import { type Budget, isSpent } from "../budget.js";
+import type { ReadonlyIntervals } from "../certify/intervals.js";
+import type { Form } from "../certify/query.js";
 import {
   CHOICE_SIZE,
   KIND,
@@ -22,7 +22,7 @@ const LOOSEST_BOX = 4;
 const kernelsOf = new WeakMap<Network, NeuronCutKernels>();
 
 /** Of one `chooseNeuronCuts`, in the lanes' measure of work. */
-export function choiceCost({ tables, network }: Intervals): number {
+export function choiceCost({ tables, network }: ReadonlyIntervals): number {
   return (STEPS.bare + STEPS.raised) * tables.liveStart[network.outputs.start];
 }
 
@@ -38,7 +38,11 @@ export interface Choice {
  * are the facets of one ReLU over a box (Anderson et al. 2020), and their mixtures. Nothing that it computes is believed.
  * Call it after a sweep.
  */
-export function chooseNeuronCuts(intervals: Intervals, forms: readonly Form[], budget: Budget): Choice[] {
+export function chooseNeuronCuts(
+  intervals: ReadonlyIntervals,
+  forms: readonly Form[],
+  budget: Budget,
+): Choice[] {
   const { network } = intervals;
   const kernels =
     kernelsOf.get(network) ??
@@ -56,7 +60,7 @@ export function chooseNeuronCuts(intervals: Intervals, forms: readonly Form[], b
 }
 
 /** The live rows in the kernels' units, with every choice halfway. */
-function writeRows(intervals: Intervals, { tables, level }: NeuronCutKernels): void {
+function writeRows(intervals: ReadonlyIntervals, { tables, level }: NeuronCutKernels): void {
   const { liveStart, liveColumns, liveWeights, activation, liveBias, lower, upper } = intervals.tables;
   const size = intervals.network.outputs.start;
   tables.rowStart.set(liveStart.subarray(0, size + 1));
@@ -94,7 +98,7 @@ function writeRows(intervals: Intervals, { tables, level }: NeuronCutKernels): v
 
 /** The form is `offset + unit · objective`. */
 function writeObjective(
-  { tables: { liveStart, liveColumns, liveWeights, activation, bias }, network }: Intervals,
+  { tables: { liveStart, liveColumns, liveWeights, activation, bias }, network }: ReadonlyIntervals,
   { tables }: NeuronCutKernels,
   form: Form,
   lane: number,
@@ -117,7 +121,7 @@ function writeObjective(
 
 /** Returns each lane's best bound on the way. */
 function climb(
-  intervals: Intervals,
+  intervals: ReadonlyIntervals,
   kernels: NeuronCutKernels,
   usesNeuronCuts: boolean,
   budget: Budget,
@@ -135,7 +139,7 @@ function climb(
 }
 
 /** Those of the neurons that the lane's objective pushes upwards. One that is of no use at the root often is further down. */
-function neuronCutsIn(intervals: Intervals, { tables }: NeuronCutKernels, lane: number): NeuronCuts {
+function neuronCutsIn(intervals: ReadonlyIntervals, { tables }: NeuronCutKernels, lane: number): NeuronCuts {
   const { rowStart, columns, outputs } = intervals.network;
   const { liveStart, liveColumns, liveWeights } = intervals.tables;
   const [neurons, slopes]: number[][] = [[], []];

@@ -1,29 +1,33 @@
-import type { NeuronCutRows } from "../bounds/neuron-cuts.js";
-import { OutOfRange } from "../bounds/query.js";
 import { type Budget, isSpent } from "../budget.js";
-import type { Nearness } from "../outcome.js";
+import type { NeuronCutRows } from "../certify/neuron-cuts.js";
+import { failureOf, type OutOfRange } from "../certify/query.js";
+import type { CutPoint, OpenClause, Snapshot } from "../certify/subdomain.js";
+import { connectionCount } from "../network/network.js";
+import { WITHIN_ROUNDING } from "../network/rounding.js";
+import { type Nearness, TIMEOUT } from "../outcome.js";
 import { attack, LONG_ATTACK, SHORT_ATTACK } from "./attack.js";
 import { BranchAndBound, type LpUse } from "./branch-and-bound.js";
-import { type Checkpoint, fitsCheckpoint, followsOn } from "./checkpoint.js";
+import { dearStage } from "./dear-stage.js";
 import type { Detail } from "./fold.js";
+import { attackBox, attackUnbounded } from "./gradient-attack.js";
 import { linearStage } from "./linear-stage.js";
 import { NeuronCutSupply } from "./neuron-cut-supply.js";
 import { PseudoCosts } from "./pseudo-costs.js";
-import { firstRound, firstTimeSliceOf, hasStalled, isWorthGoingOn } from "./rounds.js";
+import { firstRound, firstTimeSliceOf, hasStalled, isWorthGoingOn, type Rounds } from "./rounds.js";
 import { sensitivitiesOf } from "./sensitivities.js";
-import { hasFewInputs, splitInputs } from "./split-input.js";
-import {
-  type CutPoint,
-  type Draft,
-  type Ending,
-  emptyDraft,
-  mustStop,
-  type OpenClause,
-  type Task,
-  targetsOf,
-} from "./task.js";
-import { tensorStage } from "./tensor-stage.js";
+import { hasFewInputs, splitInputs, widestInput } from "./split-input.js";
+import { mustStop, OUTGREW, PROOF_BYTES, type Task, targetsOf } from "./task.js";
 import { tighteningSweep } from "./tighten.js";
+
+/** A search between two of its steps, when it has no tree. Another call, on any worker, can go on from here. */
+export interface Checkpoint extends Snapshot {
+  readonly rounds: Readonly<Rounds>;
+  readonly work: number;
+  readonly pseudoCosts: Float32Array;
+  readonly ceilingsMayGain: boolean;
+  readonly marginBound: number;
+  readonly marginFound: number;
+}
 
 export interface Turn {
   readonly from?: Checkpoint;
@@ -31,19 +35,36 @@ export interface Turn {
   readonly until?: Budget;
 }
 
+/** What a search that ran out of time leaves for the next. */
+export interface Interruption {
+  /** Where to divide the region between workers. */
+  readonly cut?: CutPoint;
+  readonly checkpoint?: Checkpoint;
+  /** Whether only its turn is over, and not its time. */
+  readonly isPaused?: boolean;
+}
+
+/** From the middle of the box, against the two most threatened clauses. */
+const FIRST_ATTACK = { steps: 12, spread: 0, aims: 2 };
+/** A checkpoint travels with its input's answer, and waits in the gateway's memory. */
+const CHECKPOINT_BYTES = 4 * 2 ** 20;
 const ATTACK_SHARE = 0.15;
 /** With at most this many live weights, a linear program takes milliseconds. */
 const FEW_WEIGHTS = 2 ** 12;
 const LPS_PER_TIME_SLICE = 2;
 
-/** The steps of one search, from linear bounds to rounds of branching and tightening. */
+/**
+ * The search on one subdomain, in steps of rising cost: linear bounds, an attack, optimised α, then rounds of
+ * branching and tightening. It leaves a proof in the subdomain, or a counterexample with the witnesses. Complete up to
+ * rounding, given time.
+ */
 export class Escalation {
-  readonly draft: Draft = emptyDraft();
   stage = "linear";
-  cut: CutPoint | undefined;
-  checkpoint: Checkpoint | undefined;
-  isPaused = false;
-  private open: readonly OpenClause[];
+  private cut: CutPoint | undefined;
+  private checkpoint: Checkpoint | undefined;
+  private isPaused = false;
+  /** Why the values have no bounds. */
+  private failure: string | undefined;
   private rounds = firstRound();
   private searchedBound = Number.NEGATIVE_INFINITY;
   private detail: Detail = "abridged";
@@ -55,153 +76,148 @@ export class Escalation {
 
   constructor(
     private readonly task: Task,
-    private readonly clauses: readonly OpenClause[],
-    private readonly turn: Turn,
+    private readonly turn: Turn = {},
   ) {
-    this.open = clauses;
-    this.neuronCuts = new NeuronCutSupply(task, clauses);
+    this.neuronCuts = new NeuronCutSupply(task);
     this.startWork = task.lanes.work;
   }
 
-  run(): Ending {
+  run(): void {
     const { task } = this;
-    try {
-      this.boundLinearly();
-    } catch (error) {
-      if (!(error instanceof OutOfRange && task.intervals.nonlinear && hasFewInputs(task.intervals)))
-        throw error;
-      this.stage = "attack";
-      task.attackAlone();
-      if (mustStop(task)) return "open";
-      this.stage = "branch";
-      return splitInputs(task, this.open, this.draft, false);
+    const { intervals } = task;
+    const box = intervals.save(intervals.inputCount);
+    let failure = failureOf(() => this.boundLinearly());
+    if (!failure && !this.isOver) failure = failureOf(() => this.search());
+    if (!failure) return;
+    const isDivisible = this.stage === "linear" && hasFewInputs(intervals);
+    this.stage = "attack";
+    if (task.attacks) attackUnbounded(task, box);
+    if (isDivisible && !mustStop(task)) {
+      const first = failure;
+      failure = failureOf(() => this.splitInputs(first));
     }
-    if (this.open.length === 0) return "proved";
-    if (task.passes && mustStop(task)) return "open";
-    return this.search();
+    this.failure = failure?.message;
   }
 
-  nearness(): Nearness {
-    const ofClauses = this.open.reduce((least, { bound }) => Math.min(least, bound), Infinity);
-    const [marginBound, marginFound] = [
-      // An estimate above zero that no check confirmed shows no more than zero.
-      Math.min(0, Math.max(this.searchedBound, ofClauses)),
-      this.task.witnesses.leastEstimate,
-    ];
-    return {
+  /** For a search that ended with neither a proof nor a counterexample. */
+  unknown(): { readonly reason: string } & Nearness & Interruption {
+    const { task, cut, checkpoint, isPaused } = this;
+    const { root, intervals, witnesses, budget } = task;
+    // An estimate above zero that no check confirmed shows no more than zero.
+    const marginBound = Math.min(0, Math.max(this.searchedBound, leastOf(root.open) ?? -Infinity));
+    const nearness = {
       ...(Number.isFinite(marginBound) && { marginBound }),
-      ...(Number.isFinite(marginFound) && { marginFound }),
+      ...(Number.isFinite(witnesses.leastEstimate) && { marginFound: witnesses.leastEstimate }),
     };
+    if (isPaused || isSpent(budget))
+      return { ...nearness, reason: TIMEOUT, cut: cut ?? widestInput(intervals), checkpoint, isPaused };
+    const tooClose = intervals.network.rounding
+      ? WITHIN_ROUNDING
+      : "the margin is too close to zero to be decided in floating point";
+    return { ...nearness, reason: this.failure ?? (root.proofBytes > PROOF_BYTES ? OUTGREW : tooClose) };
+  }
+
+  private get isOver(): boolean {
+    return this.task.root.isSettled || mustStop(this.task);
   }
 
   private boundLinearly(): void {
-    const { task, draft } = this;
-    if (task.passes === undefined) {
-      this.open = linearStage(task, this.open, draft);
-      return;
+    const { task } = this;
+    const { root, intervals, budget } = task;
+    const attack = (): boolean => {
+      const aims = root.open.slice(0, FIRST_ATTACK.aims).map(({ clause }) => clause);
+      if (task.attacks) attackBox(task, intervals.save(intervals.inputCount), aims, FIRST_ATTACK);
+      if (task.witnesses.found) this.stage = "attack";
+      return !mustStop(task);
+    };
+    if (task.isDear) {
+      if (!dearStage(root, { budget, attack }) || this.isOver) return;
+      // Better α often do what the bounds that were put off would, in a tenth of the time.
+      this.loadLanes();
+      this.conclude(this.boundRoots(root.open));
+      if (this.isOver) return;
     }
-    const { open, hasPutOffBounds } = tensorStage(task, task.passes, this.open, draft);
-    this.open = open;
-    if (task.witnesses.point !== undefined) this.stage = "attack";
-    if (open.length === 0 || !hasPutOffBounds || mustStop(task)) return;
-
-    // Better slopes often do what the bounds that were put off would, in a tenth of the time.
-    this.loadLanes();
-    const search = new BranchAndBound(task, open);
-    search.boundRoots();
-    this.conclude(search);
-    if (this.open.length > 0 && !mustStop(task)) this.open = linearStage(task, this.open, draft);
+    linearStage(root, budget);
   }
 
   /** In place of the first attack. The linear stage has run again, and what it found is in the checkpoint too. */
-  private resume(from: Checkpoint): boolean {
-    const { task, draft } = this;
-    Object.assign(draft, { sweeps: [...from.proof.sweeps], refutations: [...from.proof.refutations] });
-    this.open = [...from.open]
-      .map(([index, bound]) => ({ ...this.clauses[index], bound }))
-      .sort((a, b) => a.bound - b.bound);
+  private resume(from: Checkpoint): void {
     [this.stage, this.checkpoint, this.rounds] = ["branch", from, { ...from.rounds }];
-    [this.searchedBound, task.witnesses.leastEstimate] = [from.marginBound, from.marginFound];
+    [this.searchedBound, this.task.witnesses.leastEstimate] = [from.marginBound, from.marginFound];
     this.neuronCuts.mayGain = from.ceilingsMayGain;
     this.startWork -= from.work;
-    task.proofBytes = from.proofBytes;
-    task.intervals.load(from.bounds);
-    return task.intervals.sweep();
   }
 
-  private search(): Ending {
+  private search(): void {
     const { task, turn } = this;
-    const from = turn.from && followsOn(task, turn.from) ? turn.from : undefined;
-    this.pseudoCosts = new PseudoCosts(task.intervals.network, from?.pseudoCosts);
-    if (from && !this.resume(from)) return "proved";
-    if (!this.rounds.owesTightening) this.loadLanes();
-    else if (task.intervals.nonlinear) {
-      // A checkpoint does not hold the costs by which smooth values are chosen for tightening.
-      this.loadLanes();
-      new BranchAndBound(task, this.open).boundRoots();
-    }
+    const { root, intervals } = task;
+    const from = turn.from && root.resume(turn.from) ? turn.from : undefined;
+    this.pseudoCosts = new PseudoCosts(intervals.network, from?.pseudoCosts);
+    if (from) this.resume(from);
+    this.loadLanes();
+    // A checkpoint does not hold the costs by which smooth values are chosen for tightening.
+    if (this.rounds.owesTightening && task.lanes.nonlinear.count > 0 && !this.isOver)
+      this.boundRoots(root.open);
     if (!from) {
       this.stage = "attack";
-      if (task.attacks) attack(task, this.open, SHORT_ATTACK);
+      if (task.attacks) attack(task, root.open, SHORT_ATTACK);
     }
-    while (!mustStop(task)) {
-      const ending = this.rounds.owesTightening ? this.tighten() : this.searchRound();
-      if (ending !== undefined) return ending;
-      if (mustStop(task) || this.detail === "whole" || !fitsCheckpoint(task)) continue;
+    while (!this.isOver && !this.isPaused) {
+      if (this.rounds.owesTightening) this.tighten();
+      else if (this.searchRound()) return;
+      // To resume repeats the linear stage.
+      const fits = !task.isDear && 32 * intervals.network.outputs.start + root.proofBytes <= CHECKPOINT_BYTES;
+      if (this.isOver || this.detail === "whole" || !fits) continue;
       this.checkpoint = this.save();
       this.isPaused = turn.until !== undefined && isSpent(turn.until);
-      if (this.isPaused) break;
     }
-    return "open";
   }
 
-  /** Undefined if there is more to do. */
-  private searchRound(): Ending | undefined {
+  /** Returns whether the search has come to an end. */
+  private searchRound(): boolean {
     const { task, rounds } = this;
-    const search = new BranchAndBound(task, this.open, this.pseudoCosts, this.lpUse);
-    search.boundRoots();
+    const search = this.boundRoots(task.root.open);
     const bounds = search.rootBounds();
-    // A search of its own for each side of each neuron would take hours through products.
-    const isTooLarge = task.lanes.keepsProducts && !hasFewInputs(task.intervals);
-    const isLast = isTooLarge || hasStalled(rounds, bounds);
+    // Unless the network folds, a search of its own for each side of each neuron would take hours.
+    const isLast = (!task.lanes.isFolded && !hasFewInputs(task.intervals)) || hasStalled(rounds, bounds);
     const work = firstTimeSliceOf(rounds, task.lanes);
-    const ending = this.wantsNeuronCuts
+    const hasEnded = this.wantsNeuronCuts
       ? this.searchApart(search, work, isLast)
       : this.branch(search, work, () => isLast && !this.wantsNeuronCuts);
-    if (this.lack && ending !== "proved") {
+    if (this.lack && !task.root.isSettled) {
       if (this.lack === "network") this.detail = "whole";
       else this.needsLps = true;
       this.lack = undefined;
       this.loadLanes();
-      return undefined;
+      return false;
     }
     // The last round breaks off only to start again with single-neuron cuts.
-    if (ending !== undefined || isLast) return ending;
+    if (hasEnded || isLast) return hasEnded;
     if (hasFewInputs(task.intervals)) {
-      this.cut = undefined;
-      return splitInputs(task, this.open, this.draft);
+      this.splitInputs();
+      return true;
     }
     [rounds.owesTightening, rounds.lastBounds] = [true, bounds];
-    return undefined;
+    return false;
   }
 
-  private tighten(): Ending | undefined {
+  private splitInputs(failure?: OutOfRange): void {
+    [this.stage, this.cut] = ["branch", undefined];
+    this.searchedBound = Math.max(this.searchedBound, splitInputs(this.task, failure));
+  }
+
+  private tighten(): void {
     const { task, rounds } = this;
     const start = task.lanes.work;
-    const sensitivities = sensitivitiesOf(task.intervals, this.open);
-    if (!tighteningSweep(task, rounds.round++, this.draft, sensitivities)) return "proved";
+    tighteningSweep(task, rounds.round++, sensitivitiesOf(task.intervals, task.root.open));
     [rounds.owesTightening, rounds.tighteningWork] = [false, task.lanes.work - start];
     this.loadLanes();
-    return undefined;
   }
 
   private save(): Checkpoint {
-    const { task, draft } = this;
+    const { task } = this;
     return {
-      bounds: task.intervals.save(),
-      open: new Map(this.open.map(({ index, bound }) => [index, bound])),
-      proof: { sweeps: [...draft.sweeps], refutations: [...draft.refutations] },
-      proofBytes: task.proofBytes,
+      ...task.root.snapshot(),
       rounds: { ...this.rounds },
       work: task.lanes.work - this.startWork,
       pseudoCosts: this.pseudoCosts?.records.slice() ?? new Float32Array(),
@@ -211,74 +227,79 @@ export class Escalation {
     };
   }
 
-  private get isSmall(): boolean {
-    const { passes, intervals } = this.task;
-    return passes === undefined && intervals.tables.liveStart[intervals.network.outputs.start] <= FEW_WEIGHTS;
-  }
-
-  private get lpUse(): LpUse {
-    if (this.needsLps) return "regularly";
-    return this.isSmall ? "ifLagging" : "never";
+  private get hasQuickLps(): boolean {
+    const { network, tables } = this.task.intervals;
+    const dead = network.columns.length - tables.liveStart[network.outputs.start];
+    return connectionCount(network) - dead <= FEW_WEIGHTS;
   }
 
   private get wantsNeuronCuts(): boolean {
     return this.neuronCuts.isDueAfter(this.task.lanes.work - this.startWork);
   }
 
+  private boundRoots(clauses: readonly OpenClause[]): BranchAndBound {
+    const lpUse: LpUse = this.needsLps ? "regularly" : this.hasQuickLps ? "ifLagging" : "never";
+    const search = new BranchAndBound(this.task, this.task.root, clauses, this.pseudoCosts, lpUse);
+    search.boundRoots();
+    return search;
+  }
+
   /** As `branch`, but a clause at a time and the worst first, since each gains most from single-neuron cuts of its own. */
-  private searchApart(roots: BranchAndBound, work: number, isLast: boolean): Ending | undefined {
-    const { task } = this;
+  private searchApart(roots: BranchAndBound, work: number, isLast: boolean): boolean {
     this.conclude(roots);
-    for (const [clause, neuronCuts] of this.neuronCuts.for(this.open.toSorted((a, b) => a.bound - b.bound))) {
+    for (const [clause, neuronCuts] of this.neuronCuts.for(
+      this.task.root.open.sort((a, b) => a.bound - b.bound),
+    )) {
       this.loadLanes(neuronCuts);
-      if (mustStop(task)) return "open";
-      const search = new BranchAndBound(task, [clause], this.pseudoCosts, this.lpUse);
-      search.boundRoots();
-      if (this.branch(search, work, () => isLast) === undefined || this.lack) return undefined;
+      if (this.isOver) break;
+      if (!this.branch(this.boundRoots([clause]), work, () => isLast) || this.lack) return false;
     }
-    return this.open.length === 0 ? "proved" : "open";
+    return true;
   }
 
   private loadLanes(neuronCuts?: NeuronCutRows): void {
-    const { task } = this;
-    if (!mustStop(task))
-      task.lanes.load(targetsOf(this.open), task.pinned, task.budget, this.detail, neuronCuts);
+    const { root, lanes, pinned, budget } = this.task;
+    if (!this.isOver) lanes.load(targetsOf(root.open), pinned, budget, this.detail, neuronCuts);
   }
 
   /**
-   * Searches for `work`, then in doubling time slices for as long as that is worth it, or it
-   * must go on. Attacks after each time slice, and on a small network solves a few LPs. Undefined if there is more to do.
+   * Searches for `work`, then in doubling time slices for as long as that is worth it, or it must go on. Attacks after
+   * each time slice, and solves a few LPs if they are quick. Returns whether the tree has come to an end.
    */
-  private branch(search: BranchAndBound, work: number, mustGoOn: () => boolean): Ending | undefined {
+  private branch(search: BranchAndBound, work: number, mustGoOn: () => boolean): boolean {
+    const { task } = this;
     this.cut = search.firstSplit() ?? this.cut;
     const rootBound = search.leastBound();
     const headway = () => ({ progress: search.progress, gap: Math.abs(search.leastBound() / rootBound) });
-    let ending: Ending | undefined;
-    for (let timeSlice = 0; ending === undefined; timeSlice++) {
-      if (timeSlice > 0 && !mustGoOn() && !isWorthGoingOn(this.rounds, headway(), work, timeSlice)) break;
-      ending = search.search(work * 2 ** timeSlice);
-      if (ending !== undefined) break;
-      this.attackFor(ATTACK_SHARE * work * 2 ** timeSlice, search);
-      if (this.task.attacks && this.isSmall) search.solveWorst(LPS_PER_TIME_SLICE);
+    let hasEnded = false;
+    for (
+      let timeSlice = 0;
+      timeSlice === 0 || mustGoOn() || isWorthGoingOn(this.rounds, headway(), work, timeSlice);
+      timeSlice++
+    ) {
+      hasEnded = search.search(work * 2 ** timeSlice);
+      if (hasEnded) break;
+      const end = task.lanes.work + ATTACK_SHARE * work * 2 ** timeSlice;
+      while (task.attacks && task.lanes.work < end && !this.isOver) attack(task, task.root.open, LONG_ATTACK);
+      if (task.attacks && this.hasQuickLps) search.solveWorst(LPS_PER_TIME_SLICE);
     }
     this.conclude(search);
     this.lack = search.lacks;
-    return ending;
+    return hasEnded;
   }
 
   private conclude(search: BranchAndBound): void {
     if (this.stage !== "branch") this.stage = search.hasSplit ? "branch" : "slopes";
-    for (const refutation of search.refutations()) this.draft.refutations.push(refutation);
-    this.open = this.open.filter((clause) => !search.isRefuted(clause));
-    const others = this.open.filter((clause) => !search.covers(clause)).map(({ bound }) => bound);
-    if (this.open.length > 0)
-      this.searchedBound = Math.max(this.searchedBound, Math.min(search.leastBound(), ...others));
+    const { open } = this.task.root;
+    const searched = search.rootBounds();
+    const others = leastOf(open.filter(({ index }) => !searched.has(index))) ?? Infinity;
+    if (open.length > 0)
+      this.searchedBound = Math.max(this.searchedBound, Math.min(search.leastBound(), others));
   }
+}
 
-  private attackFor(work: number, search: BranchAndBound): void {
-    const { task } = this;
-    const end = task.lanes.work + work;
-    const open = this.open.filter((clause) => !search.isRefuted(clause));
-    while (task.attacks && task.lanes.work < end && !mustStop(task)) attack(task, open, LONG_ATTACK);
-  }
+function leastOf(clauses: readonly OpenClause[]): number | undefined {
+  return clauses.length > 0
+    ? clauses.reduce((least, { bound }) => Math.min(least, bound), Infinity)
+    : undefined;
 }

@@ -1,6 +1,7 @@
-import type { Intervals } from "../bounds/intervals.js";
 import type { Budget } from "../budget.js";
-import { isRelu, type Layer } from "../network/network.js";
+import type { ReadonlyIntervals } from "../certify/intervals.js";
+import { MOST_UNROLLED } from "../kernels/lane-kernels.js";
+import { connectionCount, isRelu, type Layer } from "../network/network.js";
 import { fanIn, ProductRows } from "../network/product.js";
 import { markReach } from "../network/reach.js";
 import { type Row, RowWriter, Substitution } from "./rows.js";
@@ -22,9 +23,6 @@ export interface Folded {
   readonly keepsProducts: boolean;
 }
 
-/** Products are unrolled, and so can be folded away, if the targets depend on at most this many of their weights. */
-export const MOST_UNROLLED = 2 ** 21;
-
 /** An `abridged` network leaves out what hardly matters, and a `whole` one only what cannot. */
 export type Detail = "abridged" | "whole";
 
@@ -44,7 +42,7 @@ const LEAST_SHARE = 3e-3;
  * Once the budget is spent, nothing more is substituted.
  */
 export function fold(
-  intervals: Intervals,
+  intervals: ReadonlyIntervals,
   targetValues: readonly number[],
   pinned: ReadonlySet<number>,
   entryLimit: number,
@@ -108,11 +106,12 @@ export function fold(
 
 /** All live values that the targets depend on, with nothing folded, if that takes too many weights of products. */
 function withProducts(
-  intervals: Intervals,
+  intervals: ReadonlyIntervals,
   targetValues: readonly number[],
   pinned: ReadonlySet<number>,
 ): Folded | undefined {
-  if (intervals.kernels.tensors === undefined) return undefined;
+  const { network } = intervals;
+  if (connectionCount(network) - network.columns.length <= MOST_UNROLLED) return undefined;
   const { lower, upper, alive } = intervals.tables;
   const isNeeded = new Uint8Array(lower.length);
   const firstTarget = targetValues.reduce((least, value) => Math.min(least, value), lower.length);
@@ -147,11 +146,11 @@ function withProducts(
 
 const EMPTY_ROW: Row = { columns: new Int32Array(0), weights: new Float64Array(0), bias: 0 };
 
-const isFixed = ({ nonlinear }: Intervals, value: number): boolean => nonlinear?.isFixed[value] === 1;
+const isFixed = ({ nonlinear }: ReadonlyIntervals, value: number): boolean => nonlinear.isFixed[value] === 1;
 
 /** The nodes of a value that is fixed, or no ReLU. */
 function nodesOf(
-  intervals: Intervals,
+  intervals: ReadonlyIntervals,
   { factors }: Layer,
   value: number,
   rowOf: () => Row,
@@ -166,7 +165,7 @@ function nodesOf(
 }
 
 /** A view of a row without its dead columns, which the next sweep overwrites. */
-function liveRow({ tables }: Intervals, value: number): Row {
+function liveRow({ tables }: ReadonlyIntervals, value: number): Row {
   const [start, end] = [tables.liveStart[value], tables.liveStart[value + 1]];
   const [columns, weights] = [
     tables.liveColumns.subarray(start, end),
@@ -176,7 +175,7 @@ function liveRow({ tables }: Intervals, value: number): Row {
 }
 
 /** The live rows of a layer. A product's are unrolled on demand. */
-function rowsIn(intervals: Intervals, { start, product }: Layer): (value: number) => Row {
+function rowsIn(intervals: ReadonlyIntervals, { start, product }: Layer): (value: number) => Row {
   if (product === undefined) return (value) => liveRow(intervals, value);
   const { alive } = intervals.tables;
   const rows = new ProductRows(product);
@@ -185,7 +184,7 @@ function rowsIn(intervals: Intervals, { start, product }: Layer): (value: number
 
 /** A copy of a row without the entries that hardly move it, which are most of them in a pruned network. */
 function significantPart(
-  { tables: { activation } }: Intervals,
+  { tables: { activation } }: ReadonlyIntervals,
   row: Row,
   leastShare: number,
   writer: RowWriter,

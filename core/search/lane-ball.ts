@@ -1,4 +1,4 @@
-import type { Intervals } from "../bounds/intervals.js";
+import type { ReadonlyIntervals } from "../certify/intervals.js";
 import { LANES, type LaneTables } from "../kernels/lane-kernels.js";
 import type { NormBall } from "../network/cell.js";
 import { SteepestStep } from "./steepest-step.js";
@@ -16,7 +16,7 @@ export class LaneBall {
   constructor(
     private readonly tables: LaneTables,
     private readonly ball: NormBall,
-    { tables: { lower, upper } }: Intervals,
+    { tables: { lower, upper } }: ReadonlyIntervals,
     inputs: readonly number[],
   ) {
     // From a centre outside the box, the ball around the box's nearest point holds all that is left.

@@ -1,4 +1,4 @@
-import type { Intervals } from "../bounds/intervals.js";
+import type { ReadonlyIntervals } from "../certify/intervals.js";
 import { LANES, type LaneKernels } from "../kernels/lane-kernels.js";
 import type { Pass } from "./nonlinear-lanes.js";
 
@@ -19,7 +19,7 @@ export class LaneProducts {
 
   constructor(
     private readonly kernels: LaneKernels & Required<Pick<LaneKernels, "tensors">>,
-    { network, kernels: { tensors } }: Intervals,
+    { network, kernels: { tensors } }: ReadonlyIntervals,
     nodeOf: Int32Array,
     nodeCount: number,
   ) {

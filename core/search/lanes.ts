@@ -1,18 +1,18 @@
-import type { Intervals } from "../bounds/intervals.js";
-import type { NeuronCutRows } from "../bounds/neuron-cuts.js";
-import type { Form } from "../bounds/query.js";
 import { UNLIMITED } from "../budget.js";
+import type { ReadonlyIntervals } from "../certify/intervals.js";
+import type { NeuronCutRows } from "../certify/neuron-cuts.js";
+import type { Form } from "../certify/query.js";
 import {
+  entryCount,
   LANES,
   type LaneKernels,
   type LaneTables,
+  laneKernelsFor,
   NODE,
-  simdLaneKernels,
   weightsOf,
 } from "../kernels/lane-kernels.js";
-import { hasProducts, type Network, productsOf } from "../network/network.js";
 import { unitNear } from "../network/scale.js";
-import { type Detail, fold, MOST_UNROLLED } from "./fold.js";
+import { type Detail, fold } from "./fold.js";
 import { LaneBall } from "./lane-ball.js";
 import { LaneProducts } from "./lane-products.js";
 import { NonlinearLanes, type Pass } from "./nonlinear-lanes.js";
@@ -65,25 +65,24 @@ export class Lanes {
   private middle = new Float64Array(0);
   private targetRows = new Map<number, number>();
   private products: LaneProducts | undefined;
-  /** Present if the network has smooth or bilinear layers. */
-  readonly nonlinear: NonlinearLanes | undefined;
+  readonly nonlinear: NonlinearLanes;
   private pauses: Pause[] = [];
   private ball: LaneBall | undefined;
   private readonly entryLimit: number;
 
   constructor(
-    readonly intervals: Intervals,
+    readonly intervals: ReadonlyIntervals,
     readonly kernels: LaneKernels = laneKernelsFor(intervals.network),
   ) {
     this.tables = kernels.tables;
     this.units = this.tables.objectiveUnit.fill(1);
     this.entryLimit = entryCount(intervals.network);
-    this.nonlinear = intervals.nonlinear && new NonlinearLanes(intervals, this.tables);
+    this.nonlinear = new NonlinearLanes(intervals, this.tables);
   }
 
-  /** Whether more of the loaded relaxations are of smooth or bilinear values than of ReLUs. Work on ReLUs then gains little. */
-  get isMostlySmooth(): boolean {
-    return 2 * (this.nonlinear?.count ?? 0) > this.neurons.length;
+  /** The share of the loaded relaxations that are of ReLUs. Where it is small, work on ReLUs gains little. */
+  get reluShare(): number {
+    return 1 - this.nonlinear.count / Math.max(1, this.neurons.length);
   }
 
   /** Folds the network for objectives made of `targets`, which the intervals' sweep must have reached. */
@@ -170,14 +169,15 @@ export class Lanes {
       this.tables[table].fill(0, 0, this.nodeCount * LANES);
     }
     this.tables.variance.fill(1, 0, this.nodeCount * LANES);
-    this.nonlinear?.load(this.neurons, this.nodes);
+    this.nonlinear.load(this.neurons, this.nodes);
     this.pauses = this.listPauses();
-    this.passCost += NONLINEAR_COST * (this.nonlinear?.count ?? 0);
+    this.passCost += NONLINEAR_COST * this.nonlinear.count;
     if (this.products) this.passCost += PRODUCT_COST * this.passWithPauses("exactForward", 0);
   }
 
-  get keepsProducts(): boolean {
-    return this.products !== undefined;
+  /** False if the targets depend on too many weights for stable neurons to be folded away. */
+  get isFolded(): boolean {
+    return this.products === undefined;
   }
 
   /** A power of two near the largest magnitude that the terms of any of the forms add up to. */
@@ -272,9 +272,9 @@ export class Lanes {
       after: block.start,
       run: (pass: Pass) => products?.multiply(pass, block) ?? 0,
     }));
-    const atNonlinear = (nonlinear?.blocks ?? []).map((block) => {
-      const [after, before] = nonlinear?.spanOf(block) ?? [0, 0];
-      return { before, after, run: (pass: Pass) => nonlinear?.finish(pass, block) ?? 0 };
+    const atNonlinear = nonlinear.blocks.map((block) => {
+      const [after, before] = nonlinear.spanOf(block);
+      return { before, after, run: (pass: Pass) => nonlinear.finish(pass, block) };
     });
     return [...atProducts, ...atNonlinear].sort((a, b) => a.after - b.after);
   }
@@ -367,20 +367,4 @@ export class Lanes {
       }
     }
   }
-}
-
-/** Folding never adds to the neurons' entries beyond what it saves on nodes, and the targets have their own limit. Single-neuron cuts may double both. */
-export function laneKernelsFor(network: Network): LaneKernels {
-  const bilinear = network.layers.reduce((count, { factors }) => count + (factors?.length ?? 0) / 2, 0);
-  const rows = (hasProducts(network) ? 1 : 2) * network.outputs.end + bilinear;
-  return simdLaneKernels(
-    rows,
-    (hasProducts(network) ? 3 : 4) * entryCount(network) + 8 * rows,
-    productsOf(network),
-  );
-}
-
-/** The most entries that the rows have before anything is folded. */
-function entryCount(network: Network): number {
-  return network.columns.length + (hasProducts(network) ? MOST_UNROLLED : 0);
 }

@@ -1,7 +1,9 @@
-import { NeuronCutRows } from "../bounds/neuron-cuts.js";
+import { NeuronCutRows } from "../certify/neuron-cuts.js";
+import type { OpenClause } from "../certify/subdomain.js";
 import { NEURON_CUT_LANES } from "../kernels/neuron-cut-kernels.js";
+import { connectionCount } from "../network/network.js";
 import { type Choice, choiceCost, chooseNeuronCuts } from "./choose-neuron-cuts.js";
-import { mustStop, type OpenClause, type Task } from "./task.js";
+import { mustStop, type Task } from "./task.js";
 
 /** Single-neuron cuts wait until the search has cost this much more than their choice, and must gain this share of the bound. */
 const NEURON_CUTS_AFTER = 3e7;
@@ -11,19 +13,17 @@ const NEURON_CUT_GAIN = 0.05;
 export class NeuronCutSupply {
   mayGain: boolean;
 
-  constructor(
-    private readonly task: Task,
-    clauses: readonly OpenClause[],
-  ) {
-    // A single-neuron cut rests on the box of what its neuron reads, which is far wider than a shape.
-    this.mayGain =
-      task.passes === undefined && !task.intervals.shape && clauses.some(({ forms }) => forms.length === 1);
+  constructor(private readonly task: Task) {
+    const { network, shape } = task.intervals;
+    // A cut rests on a neuron's row and on the box of what that reads, which is far wider than a shape.
+    const hasRows = 2 * network.columns.length > connectionCount(network);
+    this.mayGain = hasRows && !shape && task.root.open.some(({ forms }) => forms.length === 1);
   }
 
   isDueAfter(work: number): boolean {
     return (
       this.mayGain &&
-      !this.task.lanes.isMostlySmooth &&
+      this.task.lanes.reluShare >= 1 / 2 &&
       work > NEURON_CUTS_AFTER + choiceCost(this.task.intervals)
     );
   }

@@ -1,5 +1,5 @@
-import type { Intervals } from "../bounds/intervals.js";
-import type { Phase } from "../bounds/query.js";
+import type { ReadonlyIntervals } from "../certify/intervals.js";
+import type { Phase } from "../certify/query.js";
 import { LANES, type LaneTables } from "../kernels/lane-kernels.js";
 import { type Curve, slopeAt } from "../network/curves/curve.js";
 import { curveOf, type Layer } from "../network/network.js";
@@ -62,18 +62,26 @@ export class NonlinearLanes {
   private readonly sizes: Float32Array;
 
   constructor(
-    private readonly intervals: Intervals,
+    private readonly intervals: ReadonlyIntervals,
     private readonly tables: LaneTables,
   ) {
-    const { layers, outputs } = intervals.network;
-    [this.slotOf, this.envelopeOf] = [new Int32Array(outputs.end), new Int32Array(outputs.end)];
-    this.costs = new Float32Array(outputs.end);
+    const { layers } = intervals.network;
+    const size = intervals.nonlinear.end;
+    [this.slotOf, this.envelopeOf, this.costs] = [
+      new Int32Array(size),
+      new Int32Array(size),
+      new Float32Array(size),
+    ];
     let [most, smooth] = [0, 0];
     for (const { start, end, curve, factors, holdsFactors } of layers) {
       if (curve || factors || holdsFactors) most += end - start;
       for (let i = start; curve && i < end; i++) this.envelopeOf[i] = ENVELOPE_SIZE * smooth++;
     }
-    this.envelopes = new Float32Array(ENVELOPE_SIZE * (smooth + LANES * MOST_SPLITS)).fill(Number.NaN);
+    this.envelopes = new Float32Array(ENVELOPE_SIZE * (smooth + LANES * MOST_SPLITS)).fill(
+      Number.NaN,
+      0,
+      ENVELOPE_SIZE * smooth,
+    );
     [this.values, this.nodes, this.places] = [0, 0, 0].map(() => new Int32Array(most));
     this.initial = new Float32Array(PARAMETERS * most);
     this.envelopeAt = new Int32Array(most * LANES);
@@ -193,8 +201,8 @@ export class NonlinearLanes {
     return best;
   }
 
-  /** Once the kernel of this pass has been over the block's nodes. */
-  finish(pass: Pass, block: Block): void {
+  /** Once the kernel of this pass has been over the block's nodes. Returns the weights that it went through. */
+  finish(pass: Pass, block: Block): 0 {
     const { layer, first, end } = block;
     const { factors, start } = layer;
     const curve = layer.curve && curveOf(layer);
@@ -209,6 +217,7 @@ export class NonlinearLanes {
       else if (pass === "relaxedForward") this.followLines(slot, curve !== undefined);
       else this.activateExactly(pass, slot, curve);
     }
+    return 0;
   }
 
   private chooseLines(slot: number, isSmooth: boolean): void {

@@ -1,5 +1,5 @@
 import { LANES, MOMENT_DECAY, VARIANCE_DECAY } from "../kernels/lane-kernels.js";
-import type { Case, Goal } from "./case-tree.js";
+import type { Case, Goal } from "./branch-node.js";
 import type { Lanes } from "./lanes.js";
 import type { NonlinearLanes } from "./nonlinear-lanes.js";
 import { reweighed } from "./reweigh.js";
@@ -128,8 +128,7 @@ export class Optimiser<G extends Goal> {
     for (const { lane, subject } of seats) {
       for (let at = subject; at.parent !== undefined; at = at.parent)
         if (at.parent.at === undefined) phase[nodes[at.parent.split] * LANES + lane] = at.isActive ? 1 : -1;
-      if (lanes.nonlinear?.count)
-        lanes.nonlinear.admit(lane, subject.phases(lanes.neurons), subject.nonlinear);
+      if (lanes.nonlinear.count) lanes.nonlinear.admit(lane, subject.branch.phases(), subject.nonlinear);
       bestBound[lane] = Number.NEGATIVE_INFINITY;
       const occupant = { subject, pace: this.source.paceFor(subject), step: 0, weights: subject.weights };
       occupants[lane] = occupant;
@@ -183,7 +182,7 @@ export class Optimiser<G extends Goal> {
         subject.split = costliest[lane];
         subject.score = (highestCost[lane] * lanes.units[lane]) / (2 * splitFactor[subject.split]);
         subject.at = undefined;
-        if (lanes.nonlinear?.count) this.retireNonlinear(lanes.nonlinear, { lane, subject });
+        if (lanes.nonlinear.count) this.retireNonlinear(lanes.nonlinear, { lane, subject });
       }
     });
     for (const { subject } of seats) source.settle(subject);

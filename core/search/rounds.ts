@@ -36,7 +36,7 @@ export function hasStalled({ round, lastBounds }: Rounds, bounds: ReadonlyMap<nu
 
 /** A round searches for a share of the work that the last one took to tighten. */
 export function firstTimeSliceOf({ tighteningWork }: Rounds, lanes: Lanes): number {
-  const passes = lanes.keepsProducts ? FIRST_PASSES : Math.min(FIRST_PASSES, lanes.neurons.length + LANES);
+  const passes = Math.min(FIRST_PASSES, lanes.neurons.length + LANES);
   return Math.max(SEARCH_SHARE * tighteningWork, passes * lanes.passCost);
 }
 

@@ -1,9 +1,9 @@
-import type { Intervals } from "../bounds/intervals.js";
+import type { ReadonlyIntervals } from "../certify/intervals.js";
 
 // A value's relaxation in two numbers, for the estimates that steer the search.
 
 /** About how fast a value's activation follows its live row: a ReLU's upper slope, or the mean of a smooth one's two. */
-export function secantOf(intervals: Intervals, value: number): number {
+export function secantOf(intervals: ReadonlyIntervals, value: number): number {
   const { lower, upper, lines } = intervals.tables;
   if (!intervals.isRelu(value))
     return hasLines(intervals, value) ? (lines[4 * value] + lines[4 * value + 2]) / 2 : 1;
@@ -12,7 +12,7 @@ export function secantOf(intervals: Intervals, value: number): number {
 }
 
 /** About how far its relaxation lies from it. */
-export function gapOf(intervals: Intervals, value: number): number {
+export function gapOf(intervals: ReadonlyIntervals, value: number): number {
   const { lower, upper, lines, slack } = intervals.tables;
   if (!intervals.isRelaxed(value)) return 0;
   if (intervals.isRelu(value)) return -lower[value] * secantOf(intervals, value);
@@ -22,6 +22,6 @@ export function gapOf(intervals: Intervals, value: number): number {
 }
 
 /** The lines of linear and bilinear values are never written. */
-function hasLines({ tables: { lines } }: Intervals, value: number): boolean {
-  return lines.length > 0 && (lines[4 * value] !== 0 || lines[4 * value + 1] !== lines[4 * value + 3]);
+function hasLines({ tables: { lines } }: ReadonlyIntervals, value: number): boolean {
+  return lines[4 * value] !== 0 || lines[4 * value + 1] !== lines[4 * value + 3];
 }

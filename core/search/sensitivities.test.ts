@@ -1,8 +1,8 @@
 import { expect, it } from "vitest";
+import { Subdomain } from "../certify/subdomain.js";
 import { Engine } from "../engine.js";
 import { robustnessOf } from "../network/property.js";
 import { denseNetwork } from "../testing/networks.js";
-import { clausesOf } from "./linear-stage.js";
 import { sensitivitiesOf } from "./sensitivities.js";
 
 it("puts sensitivities on the chords that a clause uses, and on the neurons that those read", () => {
@@ -22,10 +22,11 @@ it("puts sensitivities on the chords that a clause uses, and on the neurons that
       [1, 0, 0],
     ],
   );
-  const { intervals } = new Engine(network).lanes;
-  intervals.load({ lower: Float64Array.of(-1, -1), upper: Float64Array.of(1, 1) });
-  intervals.sweep();
-  const open = clausesOf(intervals, robustnessOf(network, 0)).map((clause) => ({ ...clause, bound: -1 }));
+  const { intervals } = new Engine(network);
+  const box = { lower: Float64Array.of(-1, -1), upper: Float64Array.of(1, 1) };
+  const subdomain = Subdomain.of(intervals, { box }, robustnessOf(network, 0), false);
+  subdomain.sweep();
+  const open = subdomain.open.map((clause) => ({ ...clause, bound: -1 }));
   const sensitivities = sensitivitiesOf(intervals, open)?.subarray(2) ?? [];
   expect(Array.from(sensitivities, (sensitivity) => sensitivity > 0)).toEqual([
     true,

@@ -1,15 +1,17 @@
-import type { Intervals } from "../bounds/intervals.js";
-import { hasProducts } from "../network/network.js";
+import type { ReadonlyIntervals } from "../certify/intervals.js";
+import type { OpenClause } from "../certify/subdomain.js";
 import { secantOf } from "./secant.js";
-import type { OpenClause } from "./task.js";
 
 /**
  * Roughly what each neuron's chord costs the open clauses, the worst most: in their own bounds, and by widening later
  * intervals. It only steers. A network with convolutions has none: its single-neuron cuts gain from every interval, whatever the chords say.
  */
-export function sensitivitiesOf(intervals: Intervals, open: readonly OpenClause[]): Float64Array | undefined {
+export function sensitivitiesOf(
+  intervals: ReadonlyIntervals,
+  open: readonly OpenClause[],
+): Float64Array | undefined {
   const { inputCount, network, tables } = intervals;
-  if (hasProducts(network) || network.layers.some(({ kind }) => kind === "conv")) return undefined;
+  if (network.layers.some(({ kind }) => kind === "conv")) return undefined;
   const { outputs, rowStart, columns, weights } = network;
   const sensitivities = directSensitivities(intervals, open);
   const onward = new Float64Array(outputs.start);
@@ -28,7 +30,7 @@ export function sensitivitiesOf(intervals: Intervals, open: readonly OpenClause[
 }
 
 /** A clause's bound uses a neuron's chord only where its coefficient is negative. */
-function directSensitivities(intervals: Intervals, open: readonly OpenClause[]): Float64Array {
+function directSensitivities(intervals: ReadonlyIntervals, open: readonly OpenClause[]): Float64Array {
   const { outputs, rowStart, columns, weights } = intervals.network;
   const sensitivities = new Float64Array(outputs.start);
   for (const { forms, bound } of open) {

@@ -1,5 +1,5 @@
 import { expect, it } from "vitest";
-import { Intervals } from "../bounds/intervals.js";
+import { Intervals } from "../certify/intervals.js";
 import { seededRandom } from "../random.js";
 import { randomDense } from "../testing/problems.js";
 import { freeInputs } from "./split-input.js";

@@ -1,34 +1,22 @@
-import type { Intervals } from "../bounds/intervals.js";
-import { OutOfRange, unlessOutOfRange } from "../bounds/query.js";
+import { Branch, UNLISTED } from "../certify/branch.js";
+import type { ReadonlyIntervals } from "../certify/intervals.js";
+import { failureOf, type OutOfRange } from "../certify/query.js";
+import type { CutPoint, OpenClause, Subdomain } from "../certify/subdomain.js";
 import { BOUND_LANES } from "../kernels/bound-kernels.js";
-import { type Box, middleOf } from "../network/box.js";
+import { middleOf } from "../network/box.js";
 import { BranchAndBound } from "./branch-and-bound.js";
-import { WorstFirst } from "./case-tree.js";
+import { WorstFirst } from "./branch-node.js";
 import type { Detail } from "./fold.js";
-import { linearStage, UNLISTED } from "./linear-stage.js";
+import { linearStage } from "./linear-stage.js";
 import { reweighed } from "./reweigh.js";
 import { gapOf, secantOf } from "./secant.js";
-import {
-  type CutPoint,
-  type Draft,
-  type Ending,
-  emptyDraft,
-  mustStop,
-  OPEN_BYTES,
-  type OpenClause,
-  type Task,
-  targetsOf,
-} from "./task.js";
+import { mustStop, OPEN_BYTES, type Task, targetsOf } from "./task.js";
 
-/** A box of inputs on which some clauses are still open. */
-interface Cell {
-  readonly bounds: Box;
-  readonly open: readonly OpenClause[];
+/** A subdomain on which some clauses are still open, and where to cut it. */
+interface Waiting extends CutPoint {
+  readonly subdomain: Subdomain;
   readonly bound: number;
-  readonly draft: Draft;
   readonly depth: number;
-  /** The input to cut next. */
-  readonly input: number;
 }
 
 /** With more free inputs than this, halving them one by one shrinks a box too slowly. */
@@ -38,12 +26,11 @@ const DEEPEST_UNBOUNDED = 80;
 /** With this few unstable neurons, or after this many cuts per free input, ReLU splits finish the cell. */
 const FEW_UNSTABLE = 12;
 const CUTS_PER_INPUT = 16;
-const CLAIM_BYTES = 64;
 
 /** A feature that is held still keeps the width of a rounding: this share of its value, and that of the widest. */
 const HELD = { ofValue: 2 ** -18, ofWidest: 2 ** -10 };
 
-export function freeInputs({ inputCount, tables: { lower, upper } }: Intervals): number[] {
+export function freeInputs({ inputCount, tables: { lower, upper } }: ReadonlyIntervals): number[] {
   const widths = upper.slice(0, inputCount).map((high, input) => high - lower[input]);
   const widest = widths.reduce((most, width) => Math.max(most, width), 0);
   const roundingOf = (input: number) =>
@@ -51,127 +38,110 @@ export function freeInputs({ inputCount, tables: { lower, upper } }: Intervals):
   return [...widths.keys()].filter((input) => widths[input] > roundingOf(input));
 }
 
-export function hasFewInputs(intervals: Intervals): boolean {
+export function hasFewInputs(intervals: ReadonlyIntervals): boolean {
   const { length } = freeInputs(intervals);
-  // The halves of a box would lose its shape.
+  // A region with a shape has parts of its own.
   return length > 0 && length <= FEW_INPUTS && !intervals.shape;
 }
 
 /** The middle of the widest input, if any is free. */
-export function widestInput(intervals: Intervals): CutPoint | undefined {
+export function widestInput(intervals: ReadonlyIntervals): CutPoint | undefined {
   const { lower, upper } = intervals.tables;
   const [value] = freeInputs(intervals).sort((a, b) => upper[b] - lower[b] - (upper[a] - lower[a]));
   return value === undefined ? undefined : { value, at: (lower[value] + upper[value]) / 2 };
 }
 
 /**
- * Branch and bound over the inputs, from intervals that a sweep has just left: each half of a box gets
- * new linear bounds throughout. Sound and, through its last resort of ReLU splits, complete. Unless
- * `isBounded`, that sweep failed, and narrower boxes may yet keep each activation within its domain.
+ * Branch and bound over the inputs, after a linear stage: each half of a box gets new linear bounds throughout.
+ * Complete through its last resort of ReLU splits. If that stage ended in a `failure`, narrower boxes may yet keep
+ * each activation within its domain. Returns a lower bound on the margin, as an estimate.
  */
-export function splitInputs(
-  task: Task,
-  clauses: readonly OpenClause[],
-  draft: Draft,
-  isBounded = true,
-): Ending {
-  const { intervals, keepsProof } = task;
+export function splitInputs(task: Task, failure?: OutOfRange): number {
+  const { intervals, witnesses, budget } = task;
+  const { lower, upper } = intervals.tables;
   const inputs = freeInputs(intervals);
-  const widths = inputs.map((input) => intervals.tables.upper[input] - intervals.tables.lower[input]);
-  const maxOpen = OPEN_BYTES / (16 * intervals.network.outputs.start + 500);
-  const worstFirst = new WorstFirst<Cell>();
-  const deepest: Cell[] = [];
+  const widths = inputs.map((input) => upper[input] - lower[input]);
+  const maxOpen = OPEN_BYTES / (16 * intervals.network.outputs.start + 1000);
+  const worstFirst = new WorstFirst<Waiting>();
+  const deepest: Waiting[] = [];
   let isStuck = false;
-  let leastMargin = Infinity;
+  /** The least margin at a corner of a subdomain whose relaxations no number of splits makes exact. */
+  let leastInexact = Infinity;
 
-  const examine = (candidates: readonly OpenClause[], draft: Draft, depth: number): void => {
-    const open = candidates.filter((clause) => !refuteByMixing(intervals, clause, inputs, draft));
+  const examine = (subdomain: Subdomain, depth: number, failure?: OutOfRange): void => {
+    const waitAt = (value: number, bound: number) => ({
+      subdomain,
+      bound,
+      depth,
+      value,
+      at: (lower[value] + upper[value]) / 2,
+    });
+    if (failure) {
+      witnesses.offer(middleOf(intervals.save(intervals.inputCount)));
+      if (depth > DEEPEST_UNBOUNDED) throw failure;
+      deepest.push(waitAt(leastCut(intervals, inputs, widths), -Infinity));
+      return;
+    }
+    for (const clause of subdomain.open) refuteByMixing(subdomain, clause, inputs);
+    const { open } = subdomain;
     if (open.length === 0) return;
     const relaxed = intervals.layers.flatMap((layer) => intervals.relaxedIn(layer));
-    const isNearlyLinear =
-      relaxed.length <= FEW_UNSTABLE && relaxed.every((value) => intervals.isRelu(value));
-    if (isNearlyLinear || depth >= CUTS_PER_INPUT * inputs.length) {
-      if (!finishByReluSplits(task, open, draft, "abridged")) isStuck = true;
+    const areRelus = relaxed.every((value) => intervals.isRelu(value));
+    if ((areRelus && relaxed.length <= FEW_UNSTABLE) || depth >= CUTS_PER_INPUT * inputs.length) {
+      if (!finishByReluSplits(task, subdomain, "abridged")) isStuck = true;
       return;
     }
     const { lane, corner } = worstCorner(intervals, open[0]);
-    const margin = task.witnesses.offer(corner);
-    const input = chooseInput(intervals, lane, inputs, widths);
-    const cell = { bounds: intervals.save(), open, bound: open[0].bound, draft, depth, input };
-    if (worstFirst.items.length < maxOpen) worstFirst.push(cell);
-    else deepest.push(cell);
-    if (!intervals.nonlinear || margin >= leastMargin) return;
-    leastMargin = margin;
-    isStuck ||= !isProvedAt(task, corner, open);
-  };
-  const examineUnbounded = (open: readonly OpenClause[], draft: Draft, depth: number): void => {
-    const bounds = intervals.save(intervals.inputCount);
-    task.witnesses.offer(middleOf(bounds));
-    if (depth > DEEPEST_UNBOUNDED) throw new OutOfRange();
-    deepest.push({
-      bounds,
-      open,
-      bound: -Infinity,
-      draft,
-      depth,
-      input: leastCut(intervals, inputs, widths),
-    });
+    const margin = witnesses.offer(corner);
+    const waiting = waitAt(chooseInput(intervals, lane, inputs, widths), open[0].bound);
+    subdomain.setAside();
+    (worstFirst.items.length < maxOpen ? worstFirst : deepest).push(waiting);
+    if (areRelus || margin >= leastInexact) return;
+    leastInexact = margin;
+    // If even the corner has no proof, its margin is lost in the allowance for errors, and no splitting will help.
+    const atCorner = subdomain.elsewhere({ lower: corner, upper: corner });
+    linearStage(atCorner, budget);
+    isStuck ||= !atCorner.isProved;
   };
 
-  (isBounded ? examine : examineUnbounded)(clauses, draft, 0);
-  for (
-    let cell = deepest.pop() ?? worstFirst.pop();
-    cell !== undefined;
-    cell = deepest.pop() ?? worstFirst.pop()
-  ) {
+  examine(task.root, 0, failure);
+  for (let next = deepest.pop() ?? worstFirst.pop(); next; next = deepest.pop() ?? worstFirst.pop()) {
     // Only on ReLUs would a search for a counterexample alone come to an end.
-    if (mustStop(task) || (isStuck && intervals.nonlinear)) {
-      const least = [...worstFirst.items, ...deepest].reduce(
-        (low, { bound }) => Math.min(low, bound),
-        cell.bound,
+    if (isStuck && leastInexact < Infinity) break;
+    if (mustStop(task) && !isStuck)
+      return [...worstFirst.items, ...deepest].reduce(
+        (least, { bound }) => Math.min(least, bound),
+        next.bound,
       );
-      for (const clause of isStuck ? [] : clauses) clause.bound = Math.max(clause.bound, least);
-      return "open";
-    }
-    const { bounds, input } = cell;
-    const at = (bounds.lower[input] + bounds.upper[input]) / 2;
-    const [below, above] = [emptyDraft(), emptyDraft()];
-    if (keepsProof) cell.draft.cases = { value: input, at, below, above };
-    for (const half of [below, above]) {
-      intervals.load(bounds);
-      intervals.narrow(input, half === above ? 1 : -1, half === above ? at : -at);
-      const open = unlessOutOfRange(() => linearStage(task, cell.open, half));
-      (open ? examine : examineUnbounded)(open ?? cell.open, half, cell.depth + 1);
-      task.proofBytes += CLAIM_BYTES * (half.sweeps.flat().length + 10);
-    }
+    if (mustStop(task)) break;
+    for (const half of next.subdomain.halves(next))
+      examine(
+        half,
+        next.depth + 1,
+        failureOf(() => linearStage(half, budget)),
+      );
   }
-  return isStuck ? "open" : "proved";
+  return -Infinity;
 }
 
-function finishByReluSplits(task: Task, open: readonly OpenClause[], draft: Draft, detail: Detail): boolean {
-  task.lanes.load(targetsOf(open), task.pinned, task.budget, detail);
-  const search = new BranchAndBound(task, open);
+function finishByReluSplits(task: Task, subdomain: Subdomain, detail: Detail): boolean {
+  task.lanes.load(targetsOf(subdomain.open), task.pinned, task.budget, detail);
+  const search = new BranchAndBound(task, subdomain, subdomain.open);
   search.search(Number.POSITIVE_INFINITY);
-  for (const refutation of search.refutations()) draft.refutations.push(refutation);
-  const left = open.filter((clause) => !search.isRefuted(clause));
-  return left.length === 0 || (search.lacks === "network" && finishByReluSplits(task, left, draft, "whole"));
+  return subdomain.isSettled || (search.lacks === "network" && finishByReluSplits(task, subdomain, "whole"));
 }
 
 /** Bounds up to a lane's worth of conditions, and leaves their λ in the trace. */
-function traceConditions(intervals: Intervals, { forms }: OpenClause): number[] {
+function traceConditions(intervals: ReadonlyIntervals, { forms }: OpenClause): number[] {
   intervals.tables.trace.fill(0);
   const queries = forms.slice(0, BOUND_LANES).map((form) => ({ forms: [form], weights: [1] }));
   return intervals.lowerBounds(queries, undefined, true);
 }
 
 /** Each of a clause's conditions may hold somewhere although they never hold together: a weighted sum shows it. */
-function refuteByMixing(
-  intervals: Intervals,
-  clause: OpenClause,
-  inputs: readonly number[],
-  draft: Draft,
-): boolean {
-  if (clause.forms.length === 1) return false;
+function refuteByMixing(subdomain: Subdomain, clause: OpenClause, inputs: readonly number[]): void {
+  if (clause.forms.length === 1) return;
+  const { intervals } = subdomain;
   const { trace, lower, upper } = intervals.tables;
   const bounds = traceConditions(intervals, clause);
   // Each condition is at least `atMiddle + slopes · x`, for x in [−1, 1]ⁿ.
@@ -193,13 +163,15 @@ function refuteByMixing(
     weights = reweighed(weights, values, Math.sqrt(step) / 2);
   }
   weights = clause.forms.map((_, c) => best.weights[c] ?? 0);
-  const [bound] = intervals.lowerBounds([{ forms: clause.forms, weights }]);
-  if (bound > 0) draft.refutations.push({ clause: clause.index, argument: { ...UNLISTED, weights } });
-  return bound > 0;
+  const { neurons, multipliers } = UNLISTED;
+  Branch.check([{ branch: subdomain.branchOnClause(clause), weights, multipliers }], neurons);
 }
 
 /** The corner at which a clause's bound is least, and the lane of the trace that holds that bound's λ. */
-function worstCorner(intervals: Intervals, clause: OpenClause): { lane: number; corner: Float64Array } {
+function worstCorner(
+  intervals: ReadonlyIntervals,
+  clause: OpenClause,
+): { lane: number; corner: Float64Array } {
   const { trace, lower, upper } = intervals.tables;
   const bounds = traceConditions(intervals, clause);
   const lane = bounds.indexOf(Math.max(...bounds));
@@ -209,30 +181,14 @@ function worstCorner(intervals: Intervals, clause: OpenClause): { lane: number; 
   return { lane, corner };
 }
 
-/** If not, its margin is lost in the allowance for errors, and no splitting will help. It loads the point. */
-function isProvedAt(
-  { intervals, budget }: Task,
-  point: Float64Array,
-  clauses: readonly OpenClause[],
-): boolean {
-  intervals.load({ lower: point, upper: point });
-  return linearStage({ intervals, budget, keepsProof: false }, clauses, emptyDraft()).length === 0;
-}
-
 /** The input that is most to blame for a traced bound: each relaxation's cost is shared among the inputs by how far they move it. */
 function chooseInput(
-  intervals: Intervals,
+  intervals: ReadonlyIntervals,
   lane: number,
   inputs: readonly number[],
   firstWidths: readonly number[],
 ): number {
   const { trace, lower, upper, liveStart, liveColumns, liveWeights } = intervals.tables;
-  // Rows do not show how far an input moves a neuron through a product, so its own share of the bound must do.
-  if (intervals.kernels.tensors) {
-    const shares = inputs.map((i) => Math.abs(trace[i * BOUND_LANES + lane]) * (upper[i] - lower[i]));
-    if (shares.some((share) => share > 0)) return inputs[shares.indexOf(Math.max(...shares))];
-  }
-
   const count = inputs.length;
   const end = intervals.network.outputs.start;
   const movement = new Float64Array(end * count);
@@ -257,11 +213,17 @@ function chooseInput(
       movement[at + d] *= slope;
     }
   }
-  const most = Math.max(...blame);
-  return most > 0 ? inputs[blame.indexOf(most)] : leastCut(intervals, inputs, firstWidths);
+  // Where rows do not show how far an input moves a neuron, its own share of the bound must do.
+  const shares = inputs.map((i) => Math.abs(trace[i * BOUND_LANES + lane]) * (upper[i] - lower[i]));
+  const scores = [blame, shares].find((own) => Math.max(...own) > 0);
+  return scores ? inputs[scores.indexOf(Math.max(...scores))] : leastCut(intervals, inputs, firstWidths);
 }
 
-function leastCut({ tables }: Intervals, inputs: readonly number[], firstWidths: readonly number[]): number {
+function leastCut(
+  { tables }: ReadonlyIntervals,
+  inputs: readonly number[],
+  firstWidths: readonly number[],
+): number {
   const shares = inputs.map((input, d) => (tables.upper[input] - tables.lower[input]) / firstWidths[d]);
   return inputs[Math.max(0, shares.indexOf(Math.max(...shares)))];
 }

@@ -1,42 +1,45 @@
-import type { Intervals } from "../bounds/intervals.js";
-import type { Form } from "../bounds/query.js";
+import type { Evaluator } from "../backend/evaluator.js";
 import { type Budget, isSpent } from "../budget.js";
-import type { LeafSolver } from "../milp/leaf-solver.js";
-import type { Cases, Claim, Forward, Proof, Refutation } from "../network/proof.js";
+import type { ReadonlyIntervals } from "../certify/intervals.js";
+import type { OpenClause, Subdomain } from "../certify/subdomain.js";
+import type { Box } from "../network/box.js";
+import type { NormBall } from "../network/cell.js";
+import type { Network } from "../network/network.js";
 import type { Clause } from "../network/property.js";
 import type { Random } from "../random.js";
-import type { TensorPasses } from "../tensor/tensor-passes.js";
 import type { Lanes } from "./lanes.js";
 import type { Witnesses } from "./witnesses.js";
 
+/**
+ * Minimises a clause's largest condition over the triangle relaxation under `bounds`, which cover the
+ * inputs and every neuron. The `weights` and the `multipliers` (indexed by value, and given for every
+ * neuron) are those of a `Dual`, and are not to be trusted before they are checked. Where the bounds
+ * admit no point, the weights are zero and there is no `point`. Undefined if the solver gave no answer.
+ * With a `ball`, the inputs lie in that too.
+ */
+export type LeafSolver = (
+  network: Network,
+  bounds: Box,
+  clause: Clause,
+  budget: Budget,
+  ball?: NormBall,
+) => { weights: number[]; multipliers: Float64Array; point?: Float64Array } | undefined;
+
 /** What every part of the search for one region's verdict shares. */
 export interface Task {
-  readonly intervals: Intervals;
+  readonly root: Subdomain;
+  readonly intervals: ReadonlyIntervals;
   readonly lanes: Lanes;
+  readonly evaluator: Evaluator;
   readonly witnesses: Witnesses;
   readonly budget: Budget;
   readonly random: Random;
   /** Neurons whose sign the region assumes. */
   readonly pinned: ReadonlySet<number>;
   readonly attacks: boolean;
-  /** The attack that needs no bounds. */
-  attackAlone(): void;
-  /** Whether to keep what a certificate needs. Bounds are checked either way. */
-  readonly keepsProof: boolean;
-  /** The memory that this has taken so far, roughly. */
-  proofBytes: number;
+  /** Whether a pass costs so much that intermediate bounds are put off. */
+  readonly isDear: boolean;
   readonly leafSolver?: LeafSolver;
-  /** Present if the network has products. */
-  readonly passes?: TensorPasses;
-}
-
-/** A clause of the property that has not been refuted yet. */
-export interface OpenClause {
-  readonly index: number;
-  readonly clause: Clause;
-  readonly forms: readonly Form[];
-  /** The best lower bound on its margin so far. */
-  bound: number;
 }
 
 /** The outputs that the clauses read. */
@@ -44,35 +47,12 @@ export function targetsOf(clauses: readonly OpenClause[]): number[] {
   return [...new Set(clauses.flatMap(({ forms }) => forms.flatMap(({ values }) => values)))];
 }
 
-/** A proof while it is being written. */
-export interface Draft extends Proof {
-  readonly sweeps: Claim[][];
-  readonly refutations: Refutation[];
-  forward?: Forward;
-  cases?: Cases;
-}
-
-export function emptyDraft(): Draft {
-  return { sweeps: [], refutations: [] };
-}
-
-/** A place to divide a region: an input at some value, or a neuron's pre-activation at zero. */
-export interface CutPoint {
-  readonly value: number;
-  readonly at: number;
-}
-
-/** How a search ends: with every clause refuted, or with some left open. */
-export type Ending = "proved" | "open";
-
-/** Past this many bytes of open cases a search goes depth first, which opens few more. */
+/** Past this many bytes of open subdomains a search goes depth first, which opens few more. */
 export const OPEN_BYTES = 128 * 2 ** 20;
-const PROOF_BYTES = 512 * 2 ** 20;
+/** The most memory that the proof of one region may take. */
+export const PROOF_BYTES = 512 * 2 ** 20;
+export const OUTGREW = "the proof outgrew its memory limit";
 
-export function isFull({ keepsProof, proofBytes }: Task): boolean {
-  return keepsProof && proofBytes > PROOF_BYTES;
-}
-
-export function mustStop(task: Task): boolean {
-  return task.witnesses.point !== undefined || isSpent(task.budget) || isFull(task);
+export function mustStop({ witnesses, budget, root }: Task): boolean {
+  return witnesses.point !== undefined || isSpent(budget) || root.proofBytes > PROOF_BYTES;
 }

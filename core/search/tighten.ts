@@ -1,12 +1,11 @@
-import type { Intervals } from "../bounds/intervals.js";
-import { byNeuron, tightenLinearly } from "../bounds/linear-bounds.js";
+import { Branch } from "../certify/branch.js";
+import type { ReadonlyIntervals } from "../certify/intervals.js";
 import { BOUND_LANES } from "../kernels/bound-kernels.js";
 import { isRelu, type Layer } from "../network/network.js";
-import type { Claim } from "../network/proof.js";
-import { Case, caseBytes, type Goal, WorstFirst } from "./case-tree.js";
+import { Case, type Goal, WorstFirst } from "./branch-node.js";
 import { neighbourhoods } from "./neighbourhoods.js";
 import { type CaseSource, Optimiser, type Pace } from "./optimiser.js";
-import { type Draft, mustStop, type Task } from "./task.js";
+import { mustStop, type Task } from "./task.js";
 
 /** Splits per side, in the first round and then as a factor from round to round. */
 export const SPLIT_GROWTH = 4;
@@ -26,7 +25,6 @@ interface Side extends Goal {
   readonly neuron: number;
   readonly sign: 1 | -1;
   readonly leaves: WorstFirst<Case<Side>>;
-  root?: Case<Side>;
   splitsLeft: number;
   unbounded: number;
 }
@@ -34,24 +32,17 @@ interface Side extends Goal {
 /**
  * A sweep that tightens each side of each unstable neuron by its own optimised slopes and
  * by its own branch and bound over earlier neurons. Deep networks need this: slack in an early
- * interval widens every relaxation after it. Sound: a side's new bound is the least checked bound of
- * its leaves. `sensitivities` share out the splits within a layer. Returns false if the intervals turn out to hold no point.
+ * interval widens every relaxation after it. `sensitivities` share out the splits within a layer.
  */
-export function tighteningSweep(
-  task: Task,
-  round: number,
-  draft: Draft,
-  sensitivities?: Float64Array,
-): boolean {
-  const { intervals, lanes, pinned } = task;
-  const claims: Claim[] = [];
+export function tighteningSweep(task: Task, round: number, sensitivities?: Float64Array): void {
+  const { root, intervals, lanes, pinned } = task;
   const splits = Math.min(MOST_SPLITS, SPLIT_GROWTH ** (round + 1));
   const costliest = costliestOf(task, FIRST_NONLINEAR * 2 ** round);
-  const putsOffRelus = lanes.isMostlySmooth && round === 0;
+  const putsOffRelus = lanes.reluShare < 1 / 2 && round === 0;
   const tighten = (layer: Layer): void => {
     const isSmooth = !isRelu(layer);
     const isPutOff = !isSmooth && putsOffRelus;
-    if (isSmooth || isPutOff) tightenLinearly(intervals, layer, task.budget, isPutOff ? claims : undefined);
+    if (isSmooth || isPutOff) root.tighten(intervals.looseIn(layer), task.budget);
     if (isPutOff) return;
     const unstable = intervals.looseIn(layer).filter((value) => !isSmooth || costliest.has(value));
     if (layer.start === intervals.inputCount || unstable.length === 0 || mustStop(task)) return;
@@ -63,20 +54,18 @@ export function tighteningSweep(
     for (const group of neighbourhoods(intervals.network, layer, unstable)) {
       if (mustStop(task)) return;
       lanes.load(group, pinned, task.budget);
-      const tightening = new Tightening(task, group, splitsFor, claims);
+      const tightening = new Tightening(task, group, splitsFor);
       const optimiser = new Optimiser(lanes, tightening);
       while (!mustStop(task) && optimiser.step());
       tightening.check();
     }
   };
-  const hasPoints = intervals.sweep(tighten, undefined, task.keepsProof ? claims : undefined);
-  draft.sweeps.push(byNeuron(claims));
-  return hasPoints;
+  root.sweep(tighten);
 }
 
 /** The smooth values and factors whose relaxations cost the last search most. The first of them read no other, and are exact. */
 function costliestOf({ lanes: { nonlinear }, intervals }: Task, count: number): Set<number> {
-  if (nonlinear === undefined) return new Set();
+  if (nonlinear.count === 0) return new Set();
   const relaxed = intervals.layers.map((layer) => intervals.relaxedIn(layer));
   const later = relaxed.slice(relaxed.findIndex((values) => values.length > 0) + 1).flat();
   const { costs } = nonlinear;
@@ -89,7 +78,7 @@ function costliestOf({ lanes: { nonlinear }, intervals }: Task, count: number): 
 }
 
 /** Early layers get more of the splits, since every later one builds on them. The first is exact without any. */
-function shareOf(layer: Layer, { layers, inputCount }: Intervals): number {
+function shareOf(layer: Layer, { layers, inputCount }: ReadonlyIntervals): number {
   const tightened = layers.filter((other) => other.start > inputCount && isRelu(other));
   const [place, last] = [tightened.filter(({ start }) => start < layer.start).length, tightened.length - 1];
   return 2 ** (Math.min(1, MOST_DOUBLINGS / last) * (last / 2 - place));
@@ -114,7 +103,6 @@ class Tightening implements CaseSource<Side> {
     private readonly task: Task,
     unstable: readonly number[],
     private readonly splitsFor: (neuron: number) => number,
-    private readonly claims: Claim[],
   ) {
     const { lower, upper } = task.intervals.tables;
     const sides = (isNear: boolean) =>
@@ -137,8 +125,7 @@ class Tightening implements CaseSource<Side> {
       const offset = this.task.intervals.isRelu(neuron) ? 0 : sign === 1 ? -upper[neuron] : lower[neuron];
       const forms = [{ values: [neuron], factors: [sign], offset }];
       const goal: Side = { neuron, sign, forms, leaves: new WorstFirst(), splitsLeft, unbounded: 1 };
-      goal.root = new Case(goal);
-      return goal.root;
+      return new Case(goal, this.task.root.branchOnSide(neuron, sign));
     }
     return undefined;
   }
@@ -164,32 +151,21 @@ class Tightening implements CaseSource<Side> {
       return;
     }
     side.leaves.pop();
-    worst.halves = worst.halve();
     side.unbounded = 2;
-    this.unbounded.push(...worst.halves);
+    this.unbounded.push(...worst.halve(this.task.lanes.neurons));
   }
 
   /** Narrows the intervals of the sides that are done. */
   check(): void {
-    const { intervals, lanes, keepsProof } = this.task;
-    const { neurons } = lanes;
-    const [sides, weights] = [this.unchecked.splice(0), [1]];
-    const queries = sides.flatMap(({ neuron, sign, leaves }) =>
-      leaves.items.map((leaf) => {
-        const { multipliers = new Float32Array(neurons.length) } = leaf;
-        leaf.dual = { kind: "dual", weights, neurons, multipliers };
-        const forms = [{ values: [neuron], factors: [sign], offset: 0 }];
-        return { forms, weights, multipliers, phases: leaf.phases(neurons) };
-      }),
+    const { neurons } = this.task.lanes;
+    const leaves = this.unchecked.splice(0).flatMap((side) => side.leaves.items);
+    Branch.check(
+      leaves.map(({ branch, weights, multipliers = new Float32Array(neurons.length) }) => ({
+        branch,
+        weights,
+        multipliers,
+      })),
+      neurons,
     );
-    const bounds = intervals.lowerBounds(queries, neurons);
-    for (const { neuron, sign, leaves, root } of sides) {
-      const own = bounds.splice(0, leaves.items.length);
-      const bound = own.reduce((least, value) => Math.min(least, value));
-      if (intervals.narrow(neuron, sign, bound) && keepsProof) {
-        this.task.proofBytes += own.length * caseBytes(neurons);
-        this.claims.push({ neuron, sign, bound, argument: root?.argument(neurons) });
-      }
-    }
   }
 }

@@ -1,5 +1,6 @@
 import { LANES } from "../kernels/lane-kernels.js";
 import { type Point, type Region, snapInto } from "../network/box.js";
+import type { Suspect } from "../network/cell.js";
 import { type Network, plainForwardPass } from "../network/network.js";
 import { marginOf, type Property } from "../network/property.js";
 import { depthOf } from "../network/scale.js";
@@ -10,31 +11,49 @@ const NOISE = 2 ** -20;
 
 /** Tries the search's candidates on the network itself, and keeps the best counterexample. */
 export class Witnesses {
-  point: Point | undefined;
+  found: Suspect | undefined;
+  /** Of the suspects that were considered, the one with the least margin. */
+  worst: Suspect | undefined;
   /** The least margin that the search has estimated at any point. */
   leastEstimate = Number.POSITIVE_INFINITY;
   private margin = Number.POSITIVE_INFINITY;
   private bestOffered = Number.POSITIVE_INFINITY;
   private readonly depth: number;
 
+  /** `nearest` gives a point of the region near a candidate. */
   constructor(
     private readonly network: Network,
     region: Region,
-    private readonly property: Property,
+    readonly property: Property,
     minViolation: number,
     private readonly forward = plainForwardPass(network),
-    private readonly snap = (candidate: ArrayLike<number>) => snapInto(region, candidate),
+    readonly nearest = (candidate: ArrayLike<number>): Suspect | undefined => {
+      const point = snapInto(region, candidate);
+      return point && { point, parameters: {} };
+    },
   ) {
     this.depth = depthOf(network, region, property, minViolation, forward);
   }
 
-  /** Returns the margin there. */
+  get point(): Point | undefined {
+    return this.found?.point;
+  }
+
+  /** Returns the margin at the nearest point of the region. */
   offer(candidate: ArrayLike<number>): number {
-    const point = this.snap(candidate);
-    if (point === undefined) return Number.POSITIVE_INFINITY;
-    const margin = marginOf(this.property, this.forward(point).subarray(this.network.outputs.start));
-    if (margin <= -this.depth && margin < this.margin) [this.point, this.margin] = [point, margin];
-    return margin;
+    const suspect = this.nearest(candidate);
+    return suspect ? this.evaluate(suspect) : Number.POSITIVE_INFINITY;
+  }
+
+  /** Takes a point of the region with the outputs of a float32 pass. Returns whether it made a pass of its own. */
+  consider(suspect: Suspect, outputs: ArrayLike<number>): boolean {
+    const margin = marginOf(this.property, outputs);
+    if (margin <= this.leastEstimate || !this.worst) this.worst = suspect;
+    if (margin < this.leastEstimate) this.leastEstimate = margin;
+    // That pass moved a float64 point.
+    const isPromising = margin <= 0 || suspect.point instanceof Float64Array;
+    if (isPromising) this.evaluate(suspect);
+    return isPromising;
   }
 
   /** Offers the exact point of the lane with the least margin. Returns that margin, in the lane's unit. */
@@ -52,5 +71,11 @@ export class Witnesses {
       this.offer(lanes.pointOf(best));
     }
     return least / unit;
+  }
+
+  private evaluate(suspect: Suspect): number {
+    const margin = marginOf(this.property, this.forward(suspect.point).subarray(this.network.outputs.start));
+    if (margin <= -this.depth && margin < this.margin) [this.found, this.margin] = [suspect, margin];
+    return margin;
   }
 }

@@ -1,5 +1,5 @@
-import type { Intervals } from "../bounds/intervals.js";
-import { NeuronCutRows } from "../bounds/neuron-cuts.js";
+import type { Intervals } from "../certify/intervals.js";
+import { NeuronCutRows } from "../certify/neuron-cuts.js";
 import type { Random } from "../random.js";
 
 /** On every unstable neuron. Some slopes lie outside the range that a good single-neuron cut keeps to. */

@@ -1,11 +1,11 @@
 import { LRUCache } from "lru-cache";
+import { loadSolver } from "../../baselines/milp/highs.js";
+import type { MilpOptions } from "../../baselines/milp/options.js";
+import type { Backend } from "../../core/backend/backend.js";
+import { searchBytes, usesBackend } from "../../core/backend/evaluator.js";
 import { Engine } from "../../core/engine.js";
-import { loadSolver } from "../../core/milp/highs.js";
-import type { LeafSolver } from "../../core/milp/leaf-solver.js";
-import type { MilpOptions } from "../../core/milp/options.js";
-import { hasProducts, type Network } from "../../core/network/network.js";
-import type { Backend } from "../../core/tensor/backend.js";
-import { searchBytes } from "../../core/tensor/tensor-tier.js";
+import type { Network } from "../../core/network/network.js";
+import type { LeafSolver } from "../../core/search/task.js";
 import { BoundsMethod, type JobSpec } from "../../proto/gen/batchproof/v1/job.js";
 import { guardNative } from "./gate.js";
 import { enableRelaxedSimd } from "./relaxed-simd.js";
@@ -43,9 +43,9 @@ const lazyLeafSolver: LeafSolver = (...leaf) => {
   return leafSolver(...leaf);
 };
 
-/** Loads the back end, if the problem has products. Call it before the problem's first `engineOf`. */
+/** Loads the back end, if the problem has a use for it. Call it before the problem's first `engineOf`. */
 export async function prepareFor({ network }: Subject): Promise<void> {
-  if (backend !== undefined || !hasProducts(network)) return;
+  if (backend !== undefined || !usesBackend(network)) return;
   enableRelaxedSimd();
   const { fastestBackend } = await guardNative(() => import("../../inference/native-backend.js"));
   backend = fastestBackend(guardNative);
@@ -66,7 +66,7 @@ export function forgetSolvers(): void {
 
 export async function loadLeafSolver(): Promise<void> {
   leafSolver ??= await guardNative(async () =>
-    (await import("../../core/milp/leaf-solver.js")).leafSolverOf(await loadSolver()),
+    (await import("../../baselines/milp/leaf-solver.js")).leafSolverOf(await loadSolver()),
   );
 }
 
@@ -84,15 +84,12 @@ export async function withLeafSolver<T>(search: () => T): Promise<T> {
 /** The MILP code and its settings for the strategies `batch` and `single`. */
 export async function milpOf(problem: Subject, minViolation = 0) {
   const { bounds, seed, ablation } = problem.spec;
+  const milp = await guardNative(() => import("../../baselines/milp/index.js"));
   const options: Omit<MilpOptions, "budget"> = {
     solver: await guardNative(loadSolver),
     bounds: bounds === BoundsMethod.MILP ? "milp" : "lp",
-    quickBounds: (network, ...question) => engineOf(problem, network).linearBounds(...question),
-    quickClauses: (network, ...question) => engineOf(problem, network).linearlyOpen(...question),
-    attack: ablation?.skipAttack
-      ? undefined
-      : (network, region, property, budget) =>
-          engineOf(problem, network).attack(region, property, { budget, seed, minViolation }),
+    ...milp.shortcutsOf((network) => engineOf(problem, network), { seed, minViolation }),
+    ...(ablation?.skipAttack && { attack: undefined }),
   };
-  return { milp: await guardNative(() => import("../../core/milp/index.js")), options };
+  return { milp, options };
 }

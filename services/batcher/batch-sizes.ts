@@ -2,17 +2,18 @@
 
 import { LRUCache } from "lru-cache";
 import { BatchSizeChooser, FIRST_BATCH_SIZE } from "../../core/cover/batch-size-chooser.js";
-import { hasProducts } from "../../core/network/network.js";
 import { seededRandom } from "../../core/random.js";
 import type { Problem } from "../../job/problem.js";
 import type { InputRegion } from "../../regions/family.js";
+import { engineOf } from "../../runtime/workers/solvers.js";
 
 /** What this thread's bandits have learned lasts from one input to the next. */
 const choosers = new LRUCache<string, BatchSizeChooser>({ max: 16 });
 
-export function chooserOf({ network, networkKey, spec }: Problem, { size }: InputRegion): BatchSizeChooser {
+export function chooserOf(problem: Problem, { size }: InputRegion): BatchSizeChooser {
+  const { networkKey, spec } = problem;
   const key = [networkKey, spec.perturbation, size, spec.maxBatch].join("/");
-  const first = hasProducts(network) ? FIRST_BATCH_SIZE.tensors : FIRST_BATCH_SIZE.rows;
+  const first = FIRST_BATCH_SIZE[engineOf(problem).isDear ? "dear" : "usual"];
   const chooser = choosers.get(key) ?? new BatchSizeChooser(spec.maxBatch, seededRandom(spec.seed), first);
   choosers.set(key, chooser);
   return chooser;

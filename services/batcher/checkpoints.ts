@@ -1,4 +1,4 @@
-import type { Checkpoint } from "../../core/search/checkpoint.js";
+import type { Checkpoint } from "../../core/search/escalation.js";
 import { bytesOf, float32sOf, float64sOf } from "../../proto/arrays.js";
 import type { Checkpoint as Message } from "../../proto/gen/batchproof/v1/batcher.js";
 import { SUBJECT_BYTES } from "../../regions/subject.js";

@@ -3,7 +3,6 @@ import { searchCover } from "../../core/cover/cover-search.js";
 import type { Cut, EngineOutcome, Prefix } from "../../core/engine.js";
 import type { Box, Region } from "../../core/network/box.js";
 import type { Cover, Parameters } from "../../core/network/cell.js";
-import { hasProducts } from "../../core/network/network.js";
 import type { Property } from "../../core/network/property.js";
 import type { Turn } from "../../core/search/escalation.js";
 import type { Problem } from "../../job/problem.js";
@@ -44,7 +43,7 @@ export interface Jointly {
 /** What a strategy puts in the loop's slots for the joint step and for refinement. */
 export interface Method {
   proveJointly(members: Prefix[], splitLayer: number, property: Property, budget: Budget): Jointly[];
-  /** An outcome for each member that is proved by intervals that the members work out together. Only a network with products has it. */
+  /** An outcome for each member that is proved by intervals that the members work out together. Only where passes are dear. */
   proveByIbp?(
     members: readonly { region: Region; property: Property }[],
     budget: Budget,
@@ -62,7 +61,7 @@ async function autoMethod(problem: Problem, minViolation: number): Promise<Metho
       engine
         .proveJointly(members, splitLayer, property, { budget, certificates })
         .map((outcome) => ({ outcome })),
-    ...(hasProducts(problem.network) &&
+    ...(engine.isDear &&
       hasBoxes(problem.spec) && {
         proveByIbp: (members, budget) => engine.proveByIbp(members, { budget, certificates }),
       }),

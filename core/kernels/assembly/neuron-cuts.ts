@@ -1,4 +1,4 @@
-// The float32 kernels that choose single-neuron cuts. ../single-neuron cut-kernels.ts documents them and their tables.
+// The float32 kernels that choose single-neuron cuts. ../neuron-cut-kernels.ts documents them and their tables.
 // A row of a lane table is 4 lanes of float32: 16 bytes, or one vector.
 
 /** Addresses, in the order of `neuronCutTables`. */

@@ -1,0 +1,80 @@
+// The choice of kernels for a network, and what its passes cost on them.
+
+import { LANES } from "../kernels/lane-kernels.js";
+import type { Point } from "../network/box.js";
+import {
+  connectionCount,
+  type ForwardPass,
+  hasProducts,
+  isPlain,
+  type Network,
+  plainForwardPass,
+  productsOf,
+} from "../network/network.js";
+import type { Backend } from "./backend.js";
+import { type Classification, Classifier } from "./classify.js";
+import { TensorPasses } from "./tensor-passes.js";
+
+/** From this many multiplications a pass, CROWN's intermediate bounds take seconds, so cheaper steps go before them. */
+export const DEAR_PASS = 2 ** 23;
+/** What the checked bounds and the search of one worker may take, apart from the generators of zonotopes. */
+const SEARCH_BYTES = 1.25 * 2 ** 30;
+/** A proof through smooth activations takes this many passes at least. */
+const SMOOTH_PASSES = 200;
+
+/** The memory that checked bounds and the search take, roughly. */
+export function searchBytes(network: Network): number {
+  const weights = productsOf(network).reduce((count, product) => count + product.weights.length, 0);
+  return 700 * network.outputs.end + 80 * network.columns.length + 16 * weights;
+}
+
+export function fitsSearch(network: Network): boolean {
+  return searchBytes(network) <= SEARCH_BYTES;
+}
+
+/** Whether a `Backend` has anything to multiply, and so is worth loading. */
+export function usesBackend(network: Network): boolean {
+  return hasProducts(network);
+}
+
+/** The multiplications that even an easy input takes. It is 0 where that is too quick to plan for. */
+export function leastWork(network: Network): number {
+  return isPlain(network) ? 0 : (usesBackend(network) ? 1 : SMOOTH_PASSES) * (connectionCount(network) + 1);
+}
+
+/** Runs a network at points, on the fastest kernels that take its layers. */
+export class Evaluator {
+  /** In float32 on the back end, and otherwise in float64. */
+  readonly forward: ForwardPass;
+  /** So many points take `classify` as long as one. */
+  readonly width: number;
+  private opened: TensorPasses | undefined;
+  private classifier: Classifier | undefined;
+
+  constructor(
+    readonly network: Network,
+    private readonly backend: Backend,
+  ) {
+    this.forward = usesBackend(network)
+      ? (point) => this.passes.forward([point])[0]
+      : plainForwardPass(network);
+    this.width = isPlain(network) ? LANES : 1;
+  }
+
+  /** Values, gradients and interval bounds in float32. */
+  get passes(): TensorPasses {
+    this.opened ??= new TensorPasses(this.network, this.backend);
+    return this.opened;
+  }
+
+  classify(points: readonly Point[]): Classification[] {
+    if (this.width === 1) return this.passes.classify(points);
+    this.classifier ??= new Classifier(this.network);
+    return this.classifier.classify(points);
+  }
+
+  /** Frees what the back end holds outside the heap. */
+  close(): void {
+    this.opened?.close();
+  }
+}

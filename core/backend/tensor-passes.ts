@@ -1,0 +1,166 @@
+import { slopeAt } from "../network/curves/curve.js";
+import { curveOf, isLinear, type Layer, type Network, productsOf, sumOfRow } from "../network/network.js";
+import type { Backend, Operation, TensorProducts } from "./backend.js";
+import type { Classification } from "./classify.js";
+
+/** The memory that the values of one mini-batch may take. There are two such tables. */
+const TABLE_BYTES = 24 * 2 ** 20;
+const LARGEST_BATCH = 32;
+
+/**
+ * Passes over a network, with its large layers as tensors, in float32, for a mini-batch at a time. A member
+ * has a table with a number per value, which the next pass overwrites.
+ */
+export class TensorPasses {
+  /** The most members of a pass. */
+  readonly batch: number;
+  private readonly products: TensorProducts;
+  private readonly tables: [Float32Array[], Float32Array[]] = [[], []];
+  private operands = new Float32Array(0);
+
+  constructor(
+    readonly network: Network,
+    backend: Backend,
+  ) {
+    this.batch = Math.max(1, Math.min(LARGEST_BATCH, Math.floor(TABLE_BYTES / (4 * network.outputs.end))));
+    this.products = backend.open(productsOf(network));
+  }
+
+  /** Per point, the activation of every value. */
+  forward(points: readonly ArrayLike<number>[]): Float32Array[] {
+    const { layers, outputs } = this.network;
+    const members = this.tablesFor(0, points.length);
+    members.forEach((values, m) => {
+      values.set(points[m]);
+    });
+    let index = 0;
+    for (const layer of layers) {
+      const { product } = layer;
+      if (product) {
+        this.multiply(index++, "forward", layer, members, (m, operand) => {
+          gather(members[m], product.sources, operand);
+        });
+      } else for (const values of members) this.evaluateRows(layer, values);
+    }
+    for (const values of members) this.evaluateRows({ ...outputs, kind: "linear" }, values);
+    return members;
+  }
+
+  /** After `forward`: per member, the gradient of a weighted sum of its outputs, at the start of a table. */
+  gradients(coefficients: readonly (readonly number[])[]): Float32Array[] {
+    const { layers, outputs } = this.network;
+    const activations = this.tablesFor(0, coefficients.length);
+    const members = this.tablesFor(1, coefficients.length);
+    members.forEach((gradient, m) => {
+      gradient.fill(0).set(coefficients[m], outputs.start);
+      this.spreadRows({ ...outputs, kind: "linear" }, gradient, activations[m]);
+    });
+    let index = layers.filter(({ product }) => product).length;
+    for (const layer of layers.toReversed()) {
+      const { start, end, product } = layer;
+      if (product === undefined) {
+        members.forEach((gradient, m) => {
+          this.spreadRows(layer, gradient, activations[m]);
+        });
+        continue;
+      }
+      const { sources } = product;
+      const results = this.operandsFor(members.length * (end - start));
+      members.forEach((gradient, m) => {
+        results.set(gradient.subarray(start, end), m * (end - start));
+      });
+      const operands = this.products.multiply(--index, "backward", results, members.length);
+      members.forEach((gradient, m) => {
+        for (let i = 0, at = m * sources.length; i < sources.length; i++, at++) {
+          if (sources[i] >= 0) gradient[sources[i]] += operands[at];
+        }
+      });
+    }
+    return members;
+  }
+
+  /** Without activation patterns: only rows of ReLUs get a joint step, so nothing else is clustered by them. */
+  classify(points: readonly ArrayLike<number>[]): Classification[] {
+    const { start } = this.network.outputs;
+    return this.inBatches(points, (batch) =>
+      this.forward(batch).map((values) => ({ scores: values.slice(start), pattern: new Uint32Array(0) })),
+    );
+  }
+
+  /** Runs the items in even batches that fit the tables. */
+  inBatches<Item, Result>(items: readonly Item[], run: (batch: Item[]) => Result[]): Result[] {
+    const size = Math.ceil(items.length / Math.ceil(items.length / this.batch));
+    const results: Result[] = [];
+    for (let first = 0; first < items.length; first += size)
+      results.push(...run(items.slice(first, first + size)));
+    return results;
+  }
+
+  /** One of the two tables, for each of `count` members. */
+  tablesFor(which: 0 | 1, count: number): Float32Array[] {
+    const tables = this.tables[which];
+    while (tables.length < count) tables.push(new Float32Array(this.network.outputs.end));
+    return tables.slice(0, count);
+  }
+
+  /** Writes the results of the network's `index`-th product into the tables. `fill` writes each one's operand. */
+  multiply(
+    index: number,
+    operation: Exclude<Operation, "backward">,
+    { start, end, product }: Layer,
+    tables: readonly Float32Array[],
+    fill: (member: number, operand: Float32Array) => void,
+  ): void {
+    const size = product?.sources.length ?? 0;
+    const operands = this.operandsFor(tables.length * size);
+    for (let m = 0; m < tables.length; m++) fill(m, operands.subarray(m * size, (m + 1) * size));
+    const results = this.products.multiply(index, operation, operands, tables.length);
+    tables.forEach((table, m) => {
+      table.set(results.subarray(m * (end - start), (m + 1) * (end - start)), start);
+    });
+  }
+
+  close(): void {
+    this.products.close();
+  }
+
+  private operandsFor(size: number): Float32Array {
+    if (this.operands.length < size) this.operands = new Float32Array(size);
+    return this.operands.subarray(0, size);
+  }
+
+  private evaluateRows(layer: Layer, values: Float32Array): void {
+    const { rowStart, columns, weights, bias } = this.network;
+    const { start, end, factors } = layer;
+    const [linear, curve] = [isLinear(layer), layer.curve && curveOf(layer)];
+    for (let i = start, k = rowStart[start]; i < end; i++) {
+      let sum = factors ? values[factors[2 * (i - start)]] * values[factors[2 * (i - start) + 1]] : bias[i];
+      for (const last = rowStart[i + 1]; k < last; k++) sum += weights[k] * values[columns[k]];
+      // The ReLU without a branch, whose way could not be predicted.
+      values[i] = linear ? sum : curve ? curve.value(sum) : (sum + Math.abs(sum)) / 2;
+    }
+  }
+
+  /** Passes the gradients of a layer's activations on to what they read. */
+  private spreadRows(layer: Layer, gradient: Float32Array, values: Float32Array): void {
+    const { network } = this;
+    const { rowStart, columns, weights, bias } = network;
+    const { start, end, factors } = layer;
+    const [linear, curve] = [isLinear(layer), layer.curve && curveOf(layer)];
+    for (let i = start; i < end; i++) {
+      let own = linear || curve ? gradient[i] : gradient[i] * Number(values[i] > 0);
+      if (own === 0) continue;
+      if (curve) own *= slopeAt(curve, sumOfRow(network, i, values, bias[i]));
+      for (let k = rowStart[i], last = rowStart[i + 1]; k < last; k++)
+        gradient[columns[k]] += own * weights[k];
+      if (factors === undefined) continue;
+      const [a, b] = [factors[2 * (i - start)], factors[2 * (i - start) + 1]];
+      gradient[a] += own * values[b];
+      gradient[b] += own * values[a];
+    }
+  }
+}
+
+export function gather(values: Float32Array, sources: Int32Array, operand: Float32Array): void {
+  for (let i = 0; i < sources.length; i++) operand[i] = sources[i] < 0 ? 0 : values[sources[i]];
+}

@@ -1,0 +1,78 @@
+import type { TensorPasses } from "../backend/tensor-passes.js";
+import type { Cell, CellProof, Cover, Enclosure } from "../network/cell.js";
+import type { Property } from "../network/property.js";
+import { proveByIbp } from "./ibp.js";
+import type { Intervals } from "./intervals.js";
+import { Subdomain } from "./subdomain.js";
+
+/** What a part needs in order to be bounded. */
+export interface Question {
+  readonly property: Property;
+  readonly keepsProof: boolean;
+}
+
+/** Stands for a proof that no certificate will hold. */
+const UNKEPT: CellProof = { sweeps: [], refutations: [] };
+
+/**
+ * Some members of a region, in the tree that its definition gives. The search chooses which parts to bound and which
+ * to divide. This class alone counts one as proved, so a `cover` is sound whatever the search does.
+ */
+export class Part {
+  private parts: readonly Part[] | undefined;
+  private proof: CellProof | undefined;
+  private enclosed: Enclosure | undefined;
+
+  constructor(
+    readonly cell: Cell,
+    private readonly question: Question,
+  ) {}
+
+  get enclosure(): Enclosure {
+    this.enclosed ??= this.cell.enclose();
+    return this.enclosed;
+  }
+
+  /** Undefined if it cannot be divided. */
+  divide(): readonly Part[] | undefined {
+    this.parts = this.cell.divide()?.map((cell) => new Part(cell, this.question));
+    this.enclosed = undefined;
+    return this.parts;
+  }
+
+  /** Returns the proof, if interval bound propagation gives one. */
+  proveByIbp(passes: TensorPasses): CellProof | undefined {
+    const [proof] = proveByIbp(passes, [{ box: this.enclosure.box, property: this.question.property }]);
+    return this.keep(proof);
+  }
+
+  /** Returns the proof, if `search` refutes every clause. */
+  prove(intervals: Intervals, search: (subdomain: Subdomain) => void): CellProof | undefined {
+    const { box, shape } = this.enclosure;
+    const subdomain = Subdomain.of(
+      intervals,
+      { box, shape },
+      this.question.property,
+      this.question.keepsProof,
+    );
+    search(subdomain);
+    return this.keep(subdomain.isProved ? subdomain.proof : undefined);
+  }
+
+  /** Undefined if any of its members is in no part with a proof. */
+  cover(): Cover | undefined {
+    const cover: (CellProof | null)[] = [];
+    for (const stack: Part[] = [this]; stack.length > 0; ) {
+      const { proof, parts } = stack.pop() as Part;
+      if (!proof && !parts) return undefined;
+      cover.push(proof ?? null);
+      if (parts && !proof) stack.push(...parts.toReversed());
+    }
+    return cover;
+  }
+
+  private keep(proof: CellProof | undefined): CellProof | undefined {
+    if (proof) [this.proof, this.enclosed] = [this.question.keepsProof ? proof : UNKEPT, undefined];
+    return proof;
+  }
+}

@@ -1,0 +1,171 @@
+import { gather, type TensorPasses } from "../backend/tensor-passes.js";
+import type { Box } from "../network/box.js";
+import { rangeOf } from "../network/curves/least-gap.js";
+import { curveOf, isLinear, type Layer, type Network } from "../network/network.js";
+import { fanIn, type Product } from "../network/product.js";
+import type { Dual, Proof, Refutation } from "../network/proof.js";
+import type { Condition, Property } from "../network/property.js";
+
+/** Twice the relative error of one float32 operation. */
+const UNIT = 2 ** -23;
+/** Twice the most that an underflow or a flush to zero can lose. */
+const TINY = 2 ** -125;
+/** The least radius of a value that is not zero. It keeps the products clear of subnormals, which are slow. */
+const LEAST_RADIUS = 2 ** -80;
+/** With more terms, the first-order bound on a sum's rounding no longer holds. */
+const MOST_TERMS = 2 ** 21;
+/** Covers the float64 roundings in a row of up to 2²⁷ terms. */
+const ROW_ROUNDING = 2 ** -25;
+const ROW_UNDERFLOW = 2 ** -1000;
+
+const rowShareOf = ({ rounding }: Network): number => ROW_ROUNDING + 2 * (rounding?.share ?? 0);
+
+/** One member's activations, as float32 intervals. */
+interface Activations {
+  readonly middle: Float32Array;
+  readonly radius: Float32Array;
+}
+
+/**
+ * Interval arithmetic on a mini-batch of boxes, at the speed of two inferences. Gives a proof for each box
+ * on which that refutes every clause. Sound: docs/soundness.md derives the allowances for rounding. An
+ * overflow ends as an infinite radius or a NaN, and neither refutes anything.
+ */
+export function proveByIbp(
+  passes: TensorPasses,
+  questions: readonly { readonly box: Box; readonly property: Property }[],
+): (Proof | undefined)[] {
+  const { network } = passes;
+  if (network.layers.some(({ product }) => product && fanIn(product) > MOST_TERMS))
+    return questions.map(() => undefined);
+  const [middles, radii] = [passes.tablesFor(0, questions.length), passes.tablesFor(1, questions.length)];
+  const members = middles.map((middle, m) => ({ middle, radius: radii[m] }));
+  questions.forEach(({ box: { lower, upper } }, m) => {
+    for (let i = 0; i < lower.length; i++) enclose(members[m], i, lower[i], upper[i]);
+  });
+  let index = 0;
+  for (const layer of network.layers) {
+    if (layer.product) boundProduct(passes, index++, layer, layer.product, members);
+    else for (const member of members) boundRows(network, layer, member);
+  }
+  return questions.map(({ property }, m) => refuteAll(network, property, members[m]));
+}
+
+/** Stores an interval that holds [low, high], though both of its numbers are rounded. */
+function enclose({ middle, radius }: Activations, i: number, low: number, high: number): void {
+  const size = Math.abs(low) + Math.abs(high);
+  middle[i] = (low + high) / 2;
+  radius[i] = (high - low) / 2 + UNIT * size + LEAST_RADIUS * Number(size !== 0);
+}
+
+function boundRows(network: Network, layer: Layer, member: Activations): void {
+  const { start, end, factors } = layer;
+  const [linear, curve] = [isLinear(layer), layer.curve && curveOf(layer)];
+  const { rowStart, columns, weights, weightError, bias, biasError } = network;
+  const { middle, radius } = member;
+  const isRounded = weightError.length > 0;
+  const share = rowShareOf(network);
+  for (let i = start, k = rowStart[start]; i < end; i++) {
+    let sum = bias[i];
+    let spread = 2 * biasError[i] + share * Math.abs(sum);
+    for (const last = rowStart[i + 1]; k < last; k++) {
+      const column = columns[k];
+      const size = Math.abs(middle[column]) + radius[column];
+      sum += weights[k] * middle[column];
+      spread += Math.abs(weights[k]) * (radius[column] + share * size);
+      if (isRounded) spread += 2 * weightError[k] * size;
+    }
+    if (factors) {
+      const [a, b] = [factors[2 * (i - start)], factors[2 * (i - start) + 1]];
+      const size = (Math.abs(middle[a]) + radius[a]) * (Math.abs(middle[b]) + radius[b]);
+      sum = middle[a] * middle[b];
+      spread = size - Math.abs(sum) + ROW_ROUNDING * size;
+    }
+    const low = sum - spread - ROW_UNDERFLOW;
+    const high = sum + spread + ROW_UNDERFLOW;
+    if (linear) enclose(member, i, low, high);
+    else if (curve) enclose(member, i, ...rangeOf(curve, low, high, ROW_ROUNDING));
+    // The ReLU without a branch. It turns −∞ into a NaN, and so loses no overflow.
+    else enclose(member, i, (low + Math.abs(low)) / 2, (high + Math.abs(high)) / 2);
+  }
+}
+
+/** The error of `W · middle` is at most `share · |W| · |middle|`, so it travels with the radius. */
+function boundProduct(
+  passes: TensorPasses,
+  index: number,
+  layer: Layer,
+  product: Product,
+  members: readonly Activations[],
+): void {
+  const { sources } = product;
+  const terms = fanIn(product) + 4;
+  const share = terms * UNIT + 2 * (product.error + (passes.network.rounding?.share ?? 0));
+  const sizes = members.map(() => 0);
+  const [middles, radii] = [members.map(({ middle }) => middle), members.map(({ radius }) => radius)];
+  passes.multiply(index, "absolute", layer, radii, (m, operand) => {
+    const { middle, radius } = members[m];
+    let total = 0;
+    for (let i = 0; i < sources.length; i++) {
+      const source = sources[i];
+      const size = source < 0 ? 0 : Math.abs(middle[source]) + radius[source];
+      operand[i] = source < 0 ? 0 : (radius[source] + share * size) * (1 + share);
+      total += size;
+    }
+    sizes[m] = total;
+  });
+  passes.multiply(index, "forward", layer, middles, (m, operand) => gather(middles[m], sources, operand));
+  radii.forEach((radius, m) => {
+    const underflow = 4 * TINY * (terms + sizes[m]) * (1 + share) ** 2;
+    for (let i = layer.start; i < layer.end; i++) radius[i] = radius[i] * (1 + UNIT) + underflow;
+  });
+}
+
+function refuteAll(network: Network, property: Property, member: Activations): Proof | undefined {
+  const refutations: Refutation[] = [];
+  const bilinear = network.layers.filter(({ factors }) => factors);
+  const isBilinear = (value: number) => bilinear.some(({ start, end }) => start <= value && value < end);
+  let listed: Pick<Dual, "neurons" | "multipliers"> | undefined;
+  for (const [index, clause] of property.entries()) {
+    const bounds = clause.map((condition) => leastOf(network, condition, member));
+    const failing = bounds.findIndex(({ bound }) => bound > 0);
+    if (failing < 0) return undefined;
+    // A multiplier of zero on all that the objective reads ends the backward pass at those intervals.
+    const neurons = Int32Array.from(
+      bounds[failing].reads.flatMap((value) =>
+        value < network.inputSize ? [] : isBilinear(value) ? [value, value] : value,
+      ),
+    ).sort();
+    const isSame =
+      neurons.length === listed?.neurons.length && listed.neurons.every((n, k) => n === neurons[k]);
+    if (listed === undefined || !isSame) listed = { neurons, multipliers: new Float32Array(neurons.length) };
+    const weights = clause.map((_, c) => Number(c === failing));
+    refutations.push({ clause: index, argument: { kind: "dual", weights, ...listed } });
+  }
+  return { sweeps: [[]], refutations };
+}
+
+/** A lower bound on a condition's value. Its outputs' rows are summed first, so that what they share cancels. */
+function leastOf(network: Network, { coefficients, offset }: Condition, { middle, radius }: Activations) {
+  const { outputs, rowStart, columns, weights, weightError, bias, biasError } = network;
+  const factors = new Map<number, number>();
+  const share = rowShareOf(network);
+  let bound = offset;
+  let error = ROW_ROUNDING * Math.abs(offset) + TINY;
+  coefficients.forEach((coefficient, output) => {
+    if (coefficient === 0) return;
+    const row = outputs.start + output;
+    let rowError = 2 * biasError[row] + share * Math.abs(bias[row]);
+    for (let k = rowStart[row]; k < rowStart[row + 1]; k++) {
+      const column = columns[k];
+      factors.set(column, (factors.get(column) ?? 0) + coefficient * weights[k]);
+      const weightsError = share * Math.abs(weights[k]) + 2 * (weightError[k] ?? 0);
+      rowError += weightsError * (Math.abs(middle[column]) + radius[column]);
+    }
+    bound += coefficient * bias[row];
+    error += Math.abs(coefficient) * rowError;
+  });
+  for (const [column, factor] of factors)
+    bound += factor * middle[column] - Math.abs(factor) * radius[column];
+  return { bound: Number.isFinite(bound) ? bound - error : Number.NaN, reads: [...factors.keys()] };
+}

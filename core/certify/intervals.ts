@@ -1,0 +1,406 @@
+import {
+  BOUND_LANES,
+  type BoundKernels,
+  type BoundTables,
+  RELAXATION,
+  ROW_UNDERFLOW,
+  simdBoundKernels,
+  type TensorKernels,
+} from "../kernels/bound-kernels.js";
+import type { Box } from "../network/box.js";
+import type { NormBall, Shape } from "../network/cell.js";
+import { isNonlinear, isRelu, type Layer, type Network, type Span, valuesUpTo } from "../network/network.js";
+import type { Product } from "../network/product.js";
+import type { Claim } from "../network/proof.js";
+import type { Clause } from "../network/property.js";
+import { patchesOf } from "../network/reach.js";
+import { MAY_OVERFLOW } from "../network/rounding.js";
+import { NonlinearBounds } from "./nonlinear.js";
+import { type Form, OutOfRange, type Query } from "./query.js";
+
+/** Terms that are nowhere positive. */
+export interface Inequalities {
+  /** Adds them to the lanes' objectives, with weights for each lane. */
+  seed(weights: readonly (Float32Array | undefined)[]): void;
+}
+
+/** What the search may do with intervals: read them, and work out bounds on them. */
+export type ReadonlyIntervals = Omit<Intervals, "load" | "narrow" | "sweep" | "owner" | "shapeGain" | "rest">;
+
+/** Past this size, the allowance for underflow would no longer be enough. */
+const LARGEST_VALUE = 1e60;
+const UNDERFLOW = 1e-120;
+/** As in assembly/bounds.ts: the factor on a row's own error. */
+const EXCESS = 1 + 2 ** -14;
+const UNBOUNDED = "the network's values are too large to bound";
+const NO_NEURONS = new Int32Array(0);
+
+/**
+ * An interval for every value of a network over one box, and lower bounds that rest on them.
+ * Sound: every bound of a checked proof comes from this class and its kernels.
+ *
+ * Rounding, which docs/soundness.md derives. Let M[i] = |bias| + Σ |weight| · |activation| over row i. The
+ * rounding of an interval is under (`size` + 8) · 2⁻⁵³ · M[i], and that of a dual bound under
+ * 16 · `size` · 2⁻⁵³ · Σ |μ[i]| · M[i]. Each row's slack is 64 · (`size` + 16) · 2⁻⁵³ · M[i], plus a little
+ * more than the network's own errors. The excess lets a checker that rounds differently confirm the
+ * same bounds.
+ */
+export class Intervals {
+  readonly tables: BoundTables;
+  /** The values below this one count as inputs. It is larger than the network's for a suffix. */
+  inputCount: number;
+  /** The layers after those values. */
+  layers: readonly Layer[];
+  /** The share of a row's magnitude that its slack allows for rounding. */
+  readonly rounding: number;
+  /** What the last `lowerBounds` took off each bound for errors: `Σ |μ| · slack`. */
+  readonly allowances: number[] = [];
+  /** Per neuron, a number that it shares with those that read the same values, or about the same. */
+  readonly patches: Int32Array;
+  /** The weights of products that backward passes have gone through, and a little for each pass. */
+  work = 0;
+  /** If set, it marks the only neurons that are worth tightening. */
+  focus: Uint8Array | undefined;
+  /** If set, the inputs are known to lie in this shape too, and `shapeGain` adds what that is worth to each lane's total. */
+  shape: Shape | undefined;
+  shapeGain: (() => void) | undefined;
+  /** If set, sweeps work from the tables of this box at rest. Their live rows then serve for bounds, and not for a search. */
+  rest: Box | undefined;
+  /** The subdomain that these intervals are about. `load` clears it. */
+  owner: object | undefined;
+  readonly nonlinear: NonlinearBounds;
+  /** 1 for each ReLU. */
+  private readonly reluMarks: Uint8Array;
+  private readonly largestValue: number;
+  /** `rounding`, and the share that a runtime's rounding takes. */
+  private readonly rowShare: number;
+  /** The last sweep wrote the live rows of the values below this one. */
+  private swept = 0;
+  private isNarrowed = false;
+
+  constructor(
+    readonly network: Network,
+    readonly kernels: BoundKernels = simdBoundKernels(network),
+  ) {
+    this.tables = kernels.tables;
+    this.inputCount = network.inputSize;
+    this.layers = network.layers;
+    this.patches = patchesOf(network, this.tables.family);
+    this.rounding = 64 * (network.outputs.end + 16) * 2 ** -53;
+    this.largestValue = Math.min(LARGEST_VALUE, network.rounding?.activationLimit ?? LARGEST_VALUE);
+    this.rowShare = this.rounding + EXCESS * (network.rounding?.share ?? 0);
+    this.reluMarks = new Uint8Array(network.outputs.end);
+    for (const { start, end } of network.layers.filter(isRelu)) this.reluMarks.fill(1, start, end);
+    this.nonlinear = new NonlinearBounds(network, this.tables, this.rounding, this.largestValue);
+  }
+
+  get ball(): NormBall | undefined {
+    return this.shape?.kind === "ball" ? this.shape : undefined;
+  }
+
+  /** Starts afresh from known intervals of the first values. Those up to layer `depth` are the inputs. */
+  load({ lower, upper }: Box, depth = 0): void {
+    this.swept = 0;
+    this.shape = this.shapeGain = this.rest = this.owner = undefined;
+    // A pass that threw may have left marks behind.
+    this.tables.listed.fill(0);
+    this.inputCount = valuesUpTo(this.network, depth);
+    this.layers = depth === 0 ? this.network.layers : this.network.layers.slice(depth);
+    this.tables.lower.fill(Number.NEGATIVE_INFINITY, lower.length).set(lower);
+    this.tables.upper.fill(Number.POSITIVE_INFINITY, upper.length).set(upper);
+  }
+
+  /** A copy of the intervals of the values below `end`. */
+  save(end = this.network.outputs.start): Box {
+    return { lower: this.tables.lower.slice(0, end), upper: this.tables.upper.slice(0, end) };
+  }
+
+  isRelu(value: number): boolean {
+    return this.reluMarks[value] === 1;
+  }
+
+  isUnstable(value: number): boolean {
+    return this.tables.lower[value] < 0 && this.tables.upper[value] > 0 && this.isRelu(value);
+  }
+
+  /** Whether a value's relaxation depends on its interval: it is an unstable ReLU, a smooth value or a factor. */
+  isRelaxed(value: number): boolean {
+    return this.isUnstable(value) || this.nonlinear.isRelaxed[value] === 1;
+  }
+
+  relaxedIn(layer: Layer): number[] {
+    const relaxed: number[] = [];
+    if (layer.factors || !(isRelu(layer) || isNonlinear(layer))) return relaxed;
+    for (let value = layer.start; value < layer.end; value++) if (this.isRelaxed(value)) relaxed.push(value);
+    return relaxed;
+  }
+
+  /** The relaxed values that CROWN may tighten. A copy of one activation is as tight as that is. */
+  looseIn(layer: Layer): number[] {
+    const { focus, tables } = this;
+    // Interval arithmetic is exact on a layer that reads only a box of inputs.
+    if (layer.start === this.inputCount && !this.shape) return [];
+    const isCopy = (value: number) =>
+      tables.liveStart[value + 1] === tables.liveStart[value] + 1 &&
+      this.isRelu(tables.liveColumns[tables.liveStart[value]]);
+    const relaxed = isRelu(layer)
+      ? this.relaxedIn(layer)
+      : this.relaxedIn(layer).filter((value) => !isCopy(value));
+    return focus ? relaxed.filter((value) => focus[value] === 1) : relaxed;
+  }
+
+  /** Records that `sign · z[value] ≥ bound`, and says whether that is news. */
+  narrow(value: number, sign: 1 | -1, bound: number): boolean {
+    const { lower, upper } = this.tables;
+    if (!(bound > (sign === 1 ? lower[value] : -upper[value]))) return false;
+    if (sign === 1) lower[value] = bound;
+    else upper[value] = 0 - bound;
+    this.isNarrowed = true;
+    return true;
+  }
+
+  /**
+   * Passes over the first `layerCount` layers, and over the outputs if it is not given. At each layer
+   * it applies interval arithmetic and then calls `tighten`, which may bound that layer's neurons.
+   * Returns false if an interval is empty, so that there is no point at all. `claims` are those of a proof's sweep,
+   * to which `tighten` adds. They get what else a checker must be told.
+   */
+  sweep(tighten?: (layer: Layer) => void, layerCount?: number, claims?: Claim[]): boolean {
+    const { nonlinear } = this;
+    this.swept = 0;
+    this.tables.liveStart[this.inputCount] = 0;
+    if (!this.activate({ start: 0, end: this.inputCount }, Number.NEGATIVE_INFINITY)) return false;
+    nonlinear.markInputs(this.inputCount);
+    for (const [k, layer] of this.layers.slice(0, layerCount).entries()) {
+      const floor = isRelu(layer) ? 0 : Number.NEGATIVE_INFINITY;
+      if (layer.product) this.narrowProduct(layer, layer.product);
+      else if (layer.factors) nonlinear.narrowBilinear(layer, layer.factors);
+      else this.narrowRows(layer, !isRelu(layer));
+      this.swept = layer.end;
+      nonlinear.mark(layer, this.layers[k + 1]);
+      if (!this.activate(layer, floor)) return false;
+      this.isNarrowed = false;
+      tighten?.(layer);
+      if (this.isNarrowed && !this.activate(layer, floor)) return false;
+      if (!hasLines(layer)) continue;
+      nonlinear.relax(layer);
+      if (claims) nonlinear.state(layer, claims);
+    }
+    if (layerCount !== undefined) return true;
+    this.narrowRows(this.network.outputs, true);
+    return this.activate(this.network.outputs, Number.NEGATIVE_INFINITY);
+  }
+
+  /** The forms of a clause's conditions. */
+  formsOf(clause: Clause): Form[] {
+    return clause.map(({ coefficients, offset }) => {
+      const outputs = coefficients.flatMap((coefficient, output) => (coefficient === 0 ? [] : [output]));
+      return {
+        values: outputs.map((output) => this.network.outputs.start + output),
+        factors: outputs.map((output) => coefficients[output]),
+        offset,
+      };
+    });
+  }
+
+  /** A lower bound for each query, or −∞. */
+  lowerBounds(
+    queries: readonly Query[],
+    listed: Int32Array = NO_NEURONS,
+    keepTrace = false,
+    inequalities?: Inequalities,
+  ): number[] {
+    const bounds: number[] = [];
+    this.allowances.length = 0;
+    for (const neuron of listed) this.tables.listed[neuron] = 1;
+    for (let first = 0; first < queries.length; first += BOUND_LANES) {
+      const block = queries.slice(first, first + BOUND_LANES);
+      this.list(block, listed);
+      this.tables.total.fill(0);
+      this.tables.error.fill(UNDERFLOW);
+      for (const [lane, query] of block.entries()) this.seed(query, lane);
+      inequalities?.seed(block.map(({ inequalityWeights }) => inequalityWeights));
+      this.backward(keepTrace, listed, block);
+      for (let lane = 0; lane < block.length; lane++) {
+        bounds.push(this.boundOf(lane));
+        this.allowances.push(this.tables.error[lane]);
+      }
+    }
+    for (const neuron of listed) this.tables.listed[neuron] = 0;
+    return bounds;
+  }
+
+  /** The sum of the absolute coefficients that some forms put on each value of a layer. It bounds nothing. */
+  weightsOn({ start, end }: Layer, forms: readonly Form[]): Float64Array {
+    const { coefficients, touched } = this.tables;
+    for (const [lane, form] of forms.slice(0, BOUND_LANES).entries())
+      this.seed({ forms: [form], weights: [1] }, lane);
+    this.backwardLayers(end, false);
+    const weights = new Float64Array(end - start);
+    for (let at = start * BOUND_LANES; at < end * BOUND_LANES; at++)
+      weights[Math.floor(at / BOUND_LANES) - start] += Math.abs(coefficients[at]);
+    // The next pass must find its tables empty.
+    for (let i = touched.indexOf(1); i >= 0; i = touched.indexOf(1, i + 1)) {
+      coefficients.fill(0, i * BOUND_LANES, (i + 1) * BOUND_LANES);
+      touched[i] = 0;
+    }
+    return weights;
+  }
+
+  /** `lowerBounds` for single neurons without the objects: up to a lane's worth of `±neuron` from `first` on. */
+  boundNeurons(signed: readonly number[], first: number, bounds: Float64Array): void {
+    const count = Math.min(BOUND_LANES, signed.length - first);
+    this.tables.total.fill(0);
+    this.tables.error.fill(UNDERFLOW);
+    for (let lane = 0; lane < count; lane++) {
+      const neuron = Math.abs(signed[first + lane]);
+      this.seedRow(lane, neuron, Math.sign(signed[first + lane]));
+    }
+    this.backward(false);
+    for (let lane = 0; lane < count; lane++) bounds[lane] = this.boundOf(lane);
+  }
+
+  private narrowRows({ start, end }: Span, keepAll: boolean): void {
+    this.kernels[this.rest ? "narrowMovingRows" : "narrowRows"](start, end, this.rowShare, keepAll);
+    this.swept = end;
+  }
+
+  private narrowProduct(layer: Layer, { error }: Product): void {
+    const { start, end } = layer;
+    const { products, generators, indexOf } = this.kernels.tensors as TensorKernels;
+    const { sums, everything } = generators.tables;
+    const { activation, alive, magnitude, slack, lower, upper, liveStart } = this.tables;
+    products.multiplyIntervals(
+      indexOf(layer),
+      { from: activation, marks: alive, to: sums, wanted: everything },
+      magnitude,
+    );
+    const share = this.rowShare + EXCESS * error;
+    for (let i = start; i < end; i++) {
+      slack[i] = share * magnitude[i] + ROW_UNDERFLOW;
+      lower[i] = Math.max(lower[i], sums[2 * i] - sums[2 * i + 1] - slack[i]);
+      upper[i] = Math.min(upper[i], sums[2 * i] + sums[2 * i + 1] + slack[i]);
+    }
+    liveStart.fill(liveStart[start], start, end + 1);
+    if (this.rest) this.tables.moves.fill(1, start, end);
+  }
+
+  private backwardProduct(layer: Layer): void {
+    const { products, indexOf, chargeProduct } = this.kernels.tensors as TensorKernels;
+    const { coefficients, touched, alive } = this.tables;
+    const { start, end } = layer;
+    if (!touched.subarray(start, end).includes(1)) return;
+    const flow = { from: coefficients, marks: touched, to: coefficients, wanted: alive };
+    this.work += products.multiply(indexOf(layer), "backward", flow, touched) + end - start;
+    chargeProduct(start, end);
+  }
+
+  /** Only these rows may take a multiplier: the others were left out of the live rows. */
+  private hasLiveRow(value: number): boolean {
+    const isKept = !this.isRelu(value) || this.tables.upper[value] >= 0;
+    return isKept && value >= this.inputCount && value < this.swept;
+  }
+
+  private seedRow(lane: number, value: number, factor: number): void {
+    if (this.hasLiveRow(value)) this.kernels.seedRow(lane, value, factor);
+    else this.tables.error[lane] = Number.POSITIVE_INFINITY;
+  }
+
+  private backward(keepTrace: boolean, listed?: Int32Array, block?: readonly Query[]): void {
+    this.backwardLayers(0, keepTrace, listed, block);
+    this.shapeGain?.();
+    this.kernels.backwardInputs(this.inputCount, keepTrace);
+  }
+
+  /** Through the layers of the values from `first` on. */
+  private backwardLayers(
+    first: number,
+    keepTrace: boolean,
+    listed: Int32Array = NO_NEURONS,
+    block: readonly Query[] = [],
+  ): void {
+    for (let k = this.layers.length - 1; k >= 0 && this.layers[k].start >= first; k--) {
+      const layer = this.layers[k];
+      if (layer.end > this.swept) continue;
+      if (listed.length > 0 && isNonlinear(layer)) this.nonlinear.chargeListed(layer, listed, block);
+      const relaxation = isRelu(layer)
+        ? RELAXATION.relu
+        : hasLines(layer)
+          ? RELAXATION.lines
+          : RELAXATION.linear;
+      if (layer.product) this.backwardProduct(layer);
+      else this.kernels.backwardLayer(layer.start, layer.end, keepTrace, relaxation);
+    }
+  }
+
+  private boundOf(lane: number): number {
+    const bound = this.tables.total[lane] - this.tables.error[lane];
+    return Number.isFinite(bound) ? bound : Number.NEGATIVE_INFINITY;
+  }
+
+  private seed({ forms, weights }: Query, lane: number): void {
+    const { total, error } = this.tables;
+    forms.forEach(({ values, factors, offset }, f) => {
+      const weight = weights[f];
+      if (weight === 0) return;
+      if (!(weight > 0)) error[lane] = Number.POSITIVE_INFINITY;
+      for (let k = 0; k < values.length; k++) this.seedRow(lane, values[k], weight * factors[k]);
+      total[lane] += weight * offset;
+      error[lane] += this.rounding * Math.abs(weight * offset);
+    });
+    // The slack counts one seeding per row, and a clause may seed each output once per condition.
+    error[lane] *= forms.length;
+  }
+
+  private list(block: readonly Query[], listed: Int32Array): void {
+    const { lower, upper, touched, laneLower, laneUpper, multipliers } = this.tables;
+    for (let k = 0; k < listed.length; k++) {
+      const neuron = listed[k];
+      const isRelaxable = this.isRelu(neuron) || this.nonlinear.isRelaxed[neuron] === 1;
+      if (!(isRelaxable && this.hasLiveRow(neuron)))
+        throw new Error(`neuron ${neuron} cannot take a multiplier`);
+      touched[neuron] = 1;
+      for (let lane = 0, at = neuron * BOUND_LANES; lane < BOUND_LANES; lane++, at++) {
+        laneLower[at] = lower[neuron];
+        laneUpper[at] = upper[neuron];
+        multipliers[at] = 0;
+      }
+    }
+    block.forEach(({ multipliers: own, phases = [] }, lane) => {
+      const count = Math.min(own?.length ?? 0, listed.length);
+      for (let k = 0; own && k < count; k++) multipliers[listed[k] * BOUND_LANES + lane] = own[k];
+      for (const { neuron, isActive, at: cut = 0 } of phases) {
+        const at = neuron * BOUND_LANES + lane;
+        if (isActive) laneLower[at] = Math.max(laneLower[at], cut);
+        else laneUpper[at] = Math.min(laneUpper[at], cut);
+      }
+    });
+  }
+
+  /** Writes the activations of a span from its intervals, raised to `floor`, unless they are smooth. False if one is empty. */
+  private activate({ start, end, curve }: Span & Pick<Layer, "curve">, floor: number): boolean {
+    const { lower, upper, activation, alive } = this.tables;
+    // A curve's activations are held to their limit when it is relaxed.
+    const largestValue = curve ? LARGEST_VALUE : this.largestValue;
+    let isEmpty = false;
+    for (let i = start; i < end; i++) {
+      let low = lower[i];
+      let high = upper[i];
+      if (!(Math.abs(low) < largestValue && Math.abs(high) < largestValue))
+        throw new OutOfRange(this.network.rounding ? MAY_OVERFLOW : UNBOUNDED);
+      if (low > high) isEmpty = true;
+      if (curve) continue;
+      if (low < floor) low = floor;
+      if (high < floor) high = floor;
+      const middle = (low + high) / 2;
+      activation[2 * i] = middle;
+      activation[2 * i + 1] = Math.max(high - middle, middle - low);
+      alive[i] = low === 0 && high === 0 ? 0 : 1;
+    }
+    return !isEmpty;
+  }
+}
+
+function hasLines({ curve, holdsFactors }: Layer): boolean {
+  return curve !== undefined || holdsFactors === true;
+}

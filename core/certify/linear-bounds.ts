@@ -1,0 +1,68 @@
+import { type Budget, isSpent } from "../budget.js";
+import { BOUND_LANES } from "../kernels/bound-kernels.js";
+import type { Layer } from "../network/network.js";
+import type { Claim } from "../network/proof.js";
+import type { Intervals } from "./intervals.js";
+
+/** The bounds worked out between two looks at the budget. */
+export const BOUNDS_PER_LOOK = 4 * BOUND_LANES;
+
+const bounds = new Float64Array(BOUND_LANES);
+
+/**
+ * Tightens the relaxed values of a layer by back-substitution (CROWN, Zhang et al. 2018), during a
+ * sweep. Sound, not complete. Each bound that is news is appended to `claims`, in no particular order.
+ */
+export function tightenLinearly(intervals: Intervals, layer: Layer, budget: Budget, claims?: Claim[]): void {
+  tightenNeurons(intervals, intervals.looseIn(layer), budget, claims);
+}
+
+/** The same for some unstable neurons of one layer that the sweep has reached. It reorders them. */
+export function tightenNeurons(
+  intervals: Intervals,
+  neurons: number[],
+  budget: Budget,
+  claims?: Claim[],
+): void {
+  const { lower, upper } = intervals.tables;
+  // Neurons that read the same patch go side by side, so that their lanes share the work.
+  neurons.sort(byPatch(intervals));
+  // First the side that is nearer to zero: if it crosses, the neuron is stable and the other side is moot.
+  const nearSides = neurons.map((neuron) => (upper[neuron] > -lower[neuron] ? neuron : -neuron));
+  boundSides(intervals, nearSides, budget, claims);
+  const farSides = nearSides.filter((side) => intervals.isRelaxed(Math.abs(side))).map((side) => -side);
+  boundSides(intervals, farSides, budget, claims);
+}
+
+/** As `tightenLinearly`, for both sides of every neuron that may be active: a box of activations needs those. */
+export function tightenActivations(intervals: Intervals, { start, end }: Layer, budget: Budget): void {
+  if (start === intervals.inputCount) return;
+  const isLive = (neuron: number) => intervals.tables.upper[neuron] > 0;
+  const live = Array.from({ length: end - start }, (_, k) => start + k)
+    .filter(isLive)
+    .sort(byPatch(intervals));
+  boundSides(
+    intervals,
+    live.map((neuron) => -neuron),
+    budget,
+  );
+  boundSides(intervals, live.filter(isLive), budget);
+}
+
+function byPatch({ patches }: Intervals): (a: number, b: number) => number {
+  return (a, b) => patches[a] - patches[b] || a - b;
+}
+
+/** `neuron` stands for its lower side, and `−neuron` for its upper one. */
+function boundSides(intervals: Intervals, signed: readonly number[], budget: Budget, claims?: Claim[]): void {
+  for (let first = 0; first < signed.length; first += BOUND_LANES) {
+    if (first % BOUNDS_PER_LOOK === 0 && isSpent(budget)) return;
+    intervals.boundNeurons(signed, first, bounds);
+    for (let k = first; k < Math.min(first + BOUND_LANES, signed.length); k++) {
+      const neuron = Math.abs(signed[k]);
+      const sign = signed[k] > 0 ? 1 : -1;
+      const bound = bounds[k - first];
+      if (intervals.narrow(neuron, sign, bound)) claims?.push({ neuron, sign, bound });
+    }
+  }
+}

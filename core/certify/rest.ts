@@ -1,0 +1,34 @@
+import type { Box } from "../network/box.js";
+import type { Intervals } from "./intervals.js";
+import { unlessOutOfRange } from "./query.js";
+
+/** The box whose sweep each one's tables at rest hold. */
+const resting = new WeakMap<Intervals, Box>();
+
+/**
+ * Loads a box that is mostly the same as `rest`. Its sweep and its bounds then visit only what the other inputs reach,
+ * and share one sweep of `rest` with all such boxes. Sound for any two boxes.
+ */
+export function loadAround(intervals: Intervals, box: Box, rest: Box): void {
+  const isLocal = resting.get(intervals) === rest || sweepAtRest(intervals, rest);
+  intervals.load(box);
+  intervals.rest = isLocal ? rest : undefined;
+  const { moves } = intervals.tables;
+  for (let i = 0; isLocal && i < box.lower.length; i++)
+    moves[i] = Number(box.lower[i] !== rest.lower[i] || box.upper[i] !== rest.upper[i]);
+}
+
+function sweepAtRest(intervals: Intervals, rest: Box): boolean {
+  intervals.load(rest);
+  if (!unlessOutOfRange(() => intervals.sweep())) return false;
+  const { lower, upper, magnitude, slack, activation, restRows, restActivation } = intervals.tables;
+  for (let i = 0; i < lower.length; i++) {
+    restRows[4 * i] = lower[i];
+    restRows[4 * i + 1] = upper[i];
+    restRows[4 * i + 2] = magnitude[i];
+    restRows[4 * i + 3] = slack[i];
+  }
+  restActivation.set(activation);
+  resting.set(intervals, rest);
+  return true;
+}

@@ -1,0 +1,152 @@
+import { BOUND_LANES, type BoundTables } from "../kernels/bound-kernels.js";
+import type { SiteKernels } from "../kernels/site-kernels.js";
+import type { NormBall, Segment, Shape, Sparse } from "../network/cell.js";
+import type { Intervals } from "./intervals.js";
+
+/**
+ * Ends a backward pass on a shape. With λ on the inputs, it adds to each lane's total a lower bound on
+ * `min over the shape of λ · x − min over the box of λ · x`. Sound: docs/perturbations.md derives each.
+ */
+export type ShapeGain = () => void;
+
+const LANES = BOUND_LANES;
+
+/** The search for a ball's multiplier halves a range of ±`OCTAVES` this often. The checker's goes on from there. */
+const [OCTAVES, HALVINGS] = [16, 12];
+
+/** Until the next `load`, bounds hold only for the points of the loaded box that lie in the shape. */
+export function confine(intervals: Intervals, shape: Shape): void {
+  intervals.shape = shape;
+  intervals.shapeGain = gainOf(shape, intervals);
+}
+
+/** On the loaded box. A gain gives up the share `rounding` of its terms' sizes. One such function is in use at a time. */
+export function gainOf(shape: Shape, { tables, rounding, kernels }: Intervals): ShapeGain {
+  const [gains, sizes] = [new Float64Array(LANES), new Float64Array(LANES)];
+  const sums = { tables, gains, sizes };
+  const measure =
+    shape.kind === "sparse"
+      ? sparseGain(shape, sums, kernels.sites)
+      : shape.kind === "segment"
+        ? segmentGain(shape, sums)
+        : ballGain(shape, sums, rounding);
+  return () => {
+    gains.fill(0);
+    sizes.fill(0);
+    measure();
+    for (let lane = 0; lane < LANES; lane++) {
+      const gain = gains[lane] - rounding * sizes[lane];
+      if (gain > 0) tables.total[lane] += gain;
+    }
+  };
+}
+
+/** Per lane: the gain, and a bound on the sizes of its terms. */
+interface Sums {
+  readonly tables: BoundTables;
+  readonly gains: Float64Array;
+  readonly sizes: Float64Array;
+}
+
+/** The box charges every feature for moving. A member pays only for its own sites, and so at most for the dearest. */
+function sparseGain(
+  { rest, features, groups }: Sparse,
+  { tables, gains, sizes }: Sums,
+  kernels: SiteKernels,
+): () => void {
+  const sites = groups.flatMap((group) => group.sites);
+  const entries = sites.reduce((count, site) => count + site.length, 0);
+  // No gain is sound too, and a union that large is divided.
+  if (sites.length > kernels.tables.features.length || entries > kernels.tables.siteFeatures.length)
+    return () => {};
+  const { lower, upper } = tables;
+  const { savings, siteStart, siteFeatures, ...own } = kernels.tables;
+  own.features.set(features);
+  features.forEach((i, f) => {
+    savings[3 * f] = Math.max(0, rest.lower[i] - lower[i]);
+    savings[3 * f + 1] = Math.max(0, upper[i] - rest.upper[i]);
+    savings[3 * f + 2] = Math.abs(lower[i]) + Math.abs(upper[i]) + savings[3 * f] + savings[3 * f + 1];
+  });
+  sites.forEach((site, s) => {
+    siteFeatures.set(site, siteStart[s]);
+    siteStart[s + 1] = siteStart[s] + site.length;
+  });
+  return () => {
+    own.gains.set(gains);
+    own.sizes.set(sizes);
+    kernels.chargeFeatures(features.length);
+    let first = 0;
+    for (const { sites, count } of groups) {
+      kernels.refundSites(first, first + sites.length, Math.min(count, sites.length));
+      first += sites.length;
+    }
+    gains.set(own.gains);
+    sizes.set(own.sizes);
+  };
+}
+
+function segmentGain({ middle, direction, error }: Segment, { tables, gains, sizes }: Sums): () => void {
+  const { coefficients, touched, lower, upper } = tables;
+  const along = new Float64Array(LANES);
+  return () => {
+    along.fill(0);
+    for (let i = 0; i < middle.length; i++) {
+      if (touched[i] === 0) continue;
+      const down = middle[i] - error[i] - lower[i];
+      const up = upper[i] - middle[i] - error[i];
+      const size =
+        Math.abs(middle[i]) + Math.abs(direction[i]) + error[i] + Math.abs(lower[i]) + Math.abs(upper[i]);
+      for (let lane = 0, at = LANES * i; lane < LANES; lane++, at++) {
+        const lambda = coefficients[at];
+        const magnitude = Math.abs(lambda);
+        gains[lane] += ((magnitude + lambda) * down + (magnitude - lambda) * up) / 2;
+        along[lane] += lambda * direction[i];
+        sizes[lane] += magnitude * size;
+      }
+    }
+    for (let lane = 0; lane < LANES; lane++) gains[lane] -= Math.abs(along[lane]);
+  };
+}
+
+/** For any ν > 0 and d = x − centre, `λ · d + ν · (Σ |d|ᵖ − radiusᵖ)` is at most `λ · d`, and separates. */
+function ballGain({ norm, centre, radius }: NormBall, { tables, gains }: Sums, rounding: number): () => void {
+  const { coefficients, touched, lower, upper } = tables;
+  const [lambdas, lows, highs] = [0, 1, 2].map(() => new Float64Array(centre.length));
+  const allowed = radius ** norm;
+
+  const gainIn = (lane: number): number => {
+    let [count, onBox, size, squares, largest] = [0, 0, 0, 0, 0];
+    for (let i = 0; i < centre.length; i++) {
+      if (touched[i] === 0 && lower[i] <= centre[i] && centre[i] <= upper[i]) continue;
+      const lambda = coefficients[LANES * i + lane];
+      lambdas[count] = lambda;
+      lows[count] = lower[i] - centre[i];
+      highs[count] = upper[i] - centre[i];
+      onBox += Math.min(lambda * lows[count], lambda * highs[count]);
+      size += Math.abs(lambda) * (Math.abs(lower[i]) + Math.abs(upper[i]) + 2 * Math.abs(centre[i]));
+      squares += lambda * lambda;
+      largest = Math.max(largest, Math.abs(lambda));
+      count++;
+    }
+    let nu = norm === 2 ? Math.sqrt(squares) / (2 * radius) : largest;
+    let best = 0;
+    for (let step = 0, octaves = OCTAVES / 2; nu > 0 && step <= HALVINGS; step++, octaves /= 2) {
+      let [value, used] = [0, 0];
+      for (let k = 0; k < count; k++) {
+        const lambda = lambdas[k];
+        const free = norm === 2 ? -lambda / (2 * nu) : Math.abs(lambda) > nu ? -lambda * Infinity : 0;
+        const d = Math.min(highs[k], Math.max(lows[k], free));
+        value += lambda * d;
+        used += norm === 2 ? d * d : Math.abs(d);
+      }
+      const gain = value - onBox + nu * (used - allowed) - rounding * (size + nu * (used + allowed));
+      if (gain > best) best = gain;
+      if (Math.abs(used - allowed) < 2 ** -20 * allowed) break;
+      nu *= 2 ** (used > allowed ? octaves : -octaves);
+    }
+    return best;
+  };
+  return () => {
+    for (let lane = 0; lane < LANES; lane++) gains[lane] = gainIn(lane);
+  };
+}

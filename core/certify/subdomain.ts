@@ -1,0 +1,347 @@
+import { type Budget, isSpent } from "../budget.js";
+import type { Box } from "../network/box.js";
+import type { CellProof, Shape } from "../network/cell.js";
+import type { Layer } from "../network/network.js";
+import type { Argument, Claim, Dual, Proof, Refutation } from "../network/proof.js";
+import type { Clause, Property } from "../network/property.js";
+import { Branch, type Goal, UNLISTED } from "./branch.js";
+import { ForwardBounds } from "./forward-bounds.js";
+import { refuteOnBalls } from "./inner-balls.js";
+import type { Intervals, ReadonlyIntervals } from "./intervals.js";
+import { BOUNDS_PER_LOOK, tightenNeurons } from "./linear-bounds.js";
+import type { Form } from "./query.js";
+import { loadAround } from "./rest.js";
+import { confine } from "./shape-gain.js";
+import { refuteTie } from "./ties.js";
+
+/** A clause of the property that has not been refuted yet. */
+export interface OpenClause {
+  readonly index: number;
+  readonly clause: Clause;
+  readonly forms: readonly Form[];
+  /** The search's estimate of a lower bound on its margin. Nothing rests on it. */
+  bound: number;
+}
+
+/** A place to divide a subdomain: a value of an input, or of a neuron's pre-activation. */
+export interface CutPoint {
+  readonly value: number;
+  readonly at: number;
+}
+
+export interface Cut extends CutPoint {
+  readonly side: "below" | "above";
+}
+
+/** The points of a box that lie in the shape, and on the right side of each cut. */
+export interface Domain {
+  readonly box: Box;
+  readonly shape?: Shape;
+  readonly cuts?: readonly Cut[];
+  /** If given, the box is one of the activations up to this layer, and the rest of the network is bounded. */
+  readonly depth?: number;
+}
+
+/** What has been shown on a subdomain that is not divided. */
+export interface Snapshot {
+  readonly bounds: Box;
+  /** By clause that is still open, its `bound`. All others are refuted. */
+  readonly open: ReadonlyMap<number, number>;
+  readonly proof: Proof;
+  readonly proofBytes: number;
+}
+
+type Draft = { -readonly [Field in keyof CellProof]: CellProof[Field] } & {
+  sweeps: (readonly Claim[])[];
+  refutations: Refutation[];
+};
+
+/** What a domain shares with all its subdomains. */
+interface Whole {
+  readonly keepsProof: boolean;
+  /** The subdomains that have open clauses and no halves. */
+  unsettled: number;
+  proofBytes: number;
+}
+
+/** The memory of a kept proof, roughly. */
+const BYTES = { claim: 64, dual: 1000, subdomain: 640 };
+
+/**
+ * A part of a region, and the clauses that are still to be refuted on it. The search decides what to bound, where to
+ * split and with which multipliers. This class and `Branch` alone narrow an interval, refute a clause or divide a
+ * subdomain, so `isProved` is sound whatever the search does. They also write the `Proof` of network/proof.ts.
+ *
+ * One `Intervals` serves all subdomains in turn. Only the one that was loaded last can be worked on.
+ */
+export class Subdomain {
+  private clauses = new Map<number, OpenClause>();
+  private draft: Draft = { sweeps: [], refutations: [] };
+  /** Those of the sweep that is under way. */
+  private claims: Claim[] | undefined;
+
+  private constructor(
+    private readonly shared: Intervals,
+    private readonly whole: Whole,
+    private domain: Domain,
+    private readonly firstClauses: readonly OpenClause[],
+  ) {
+    this.reopen(firstClauses);
+  }
+
+  static of(intervals: Intervals, domain: Domain, property: Property, keepsProof: boolean): Subdomain {
+    const clauses = property.map((clause, index) => ({
+      index,
+      clause,
+      forms: intervals.formsOf(clause),
+      bound: -Infinity,
+    }));
+    intervals.focus = undefined;
+    return new Subdomain(intervals, { keepsProof, unsettled: 0, proofBytes: 0 }, domain, clauses).load();
+  }
+
+  /** After `refuteLinearly`, the most threatened come first. */
+  get open(): OpenClause[] {
+    return [...this.clauses.values()];
+  }
+
+  get isSettled(): boolean {
+    return this.clauses.size === 0;
+  }
+
+  isOpen({ index }: OpenClause): boolean {
+    return this.clauses.has(index);
+  }
+
+  /** Whether every clause is refuted on the whole domain that this came from. */
+  get isProved(): boolean {
+    return this.whole.unsettled === 0;
+  }
+
+  /** It holds claims and arguments only if the proof is kept. */
+  get proof(): CellProof {
+    return this.draft;
+  }
+
+  get proofBytes(): number {
+    return this.whole.keepsProof ? this.whole.proofBytes : 0;
+  }
+
+  get intervals(): ReadonlyIntervals {
+    return this.loaded;
+  }
+
+  /**
+   * One pass of intermediate bounds over the first `layerCount` layers, or over all. After interval arithmetic on
+   * each, `tighten` may bound its neurons. An interval that becomes empty refutes every clause.
+   */
+  sweep(tighten?: (layer: Layer) => void, layerCount?: number): void {
+    const hasPoints = this.claiming((claims) => this.loaded.sweep(tighten, layerCount, claims));
+    if (!hasPoints) this.reopen([]);
+  }
+
+  /** CROWN on some relaxed values of one layer that a sweep has reached. It reorders them. */
+  tighten(neurons: number[], budget: Budget): void {
+    this.claiming((claims) => tightenNeurons(this.loaded, neurons, budget, claims));
+  }
+
+  /** Forgets all that has been shown. */
+  restart(): void {
+    if (this.draft.cases || this.isSettled) throw new Error("a subdomain that is settled cannot start again");
+    this.draft = { sweeps: [], refutations: [] };
+    this.reopen(this.firstClauses);
+    this.load();
+  }
+
+  /** Starts again with a sweep of zonotopes, which goes on through `depth` layers for as long as `goesOn` says. */
+  sweepForwards(
+    needed: Uint8Array,
+    depth: number,
+    budget: Budget,
+    goesOn: (generators: number) => boolean,
+  ): number {
+    this.restart();
+    const { shape } = this.domain;
+    const forward = new ForwardBounds(
+      this.loaded,
+      needed,
+      depth,
+      shape?.kind === "segment" ? shape : undefined,
+    );
+    this.sweep((layer) => goesOn(forward.expectedGenerators) && forward.narrow(layer, budget));
+    this.draft.forward = forward.record;
+    // That sweep may have no claims in a proof, so the intervals that it states follow it.
+    if (this.draft.sweeps[0].length > 0) this.draft.sweeps.unshift([]);
+    return forward.expectedGenerators;
+  }
+
+  /** After a sweep: refutes each clause that has a condition which CROWN shows to fail. The first few are tried whatever the budget. */
+  refuteLinearly(budget: Budget): void {
+    const { loaded, open } = this;
+    const queries = open.flatMap(({ forms }) => forms.map((form) => ({ forms: [form], weights: [1] })));
+    const bounds: number[] = [];
+    for (let at = 0; at < queries.length && (at === 0 || !isSpent(budget)); at += BOUNDS_PER_LOOK)
+      bounds.push(...loaded.lowerBounds(queries.slice(at, at + BOUNDS_PER_LOOK)));
+    let first = 0;
+    const left = open.flatMap((one) => {
+      const own = one.forms.map(() => bounds[first++] ?? -Infinity);
+      const failing = own.findIndex((bound) => bound > 0);
+      const weights =
+        failing >= 0
+          ? own.map((_, k) => Number(k === failing))
+          : refuteTie(loaded.network, loaded.inputCount, loaded.tables, one.clause);
+      if (weights) this.refute(one.index, { ...UNLISTED, weights });
+      return weights ? [] : { ...one, bound: Math.max(one.bound, ...own) };
+    });
+    this.reopen(left.sort((a, b) => a.bound - b.bound));
+  }
+
+  /** After a sweep on an L2 ball: refutes all open clauses by SDP-CROWN, or none. */
+  refuteOnBalls(budget: Budget): void {
+    const inner = this.isSettled ? undefined : refuteOnBalls(this.loaded, this.open, budget);
+    if (inner === undefined) return;
+    this.draft.inner = inner;
+    this.reopen([]);
+  }
+
+  /** The root of a tree that refutes an open clause. */
+  branchOnClause({ index }: OpenClause): Branch {
+    const { forms, clause } = this.clauses.get(index) as OpenClause;
+    return this.branch({ forms, clause, conclude: (_, argument) => this.refute(index, argument) });
+  }
+
+  /** During a sweep: the root of a tree that raises the lower bound of `sign · z[neuron]`. */
+  branchOnSide(neuron: number, sign: 1 | -1): Branch {
+    return this.branch({
+      forms: [{ values: [neuron], factors: [sign], offset: 0 }],
+      conclude: (bound, argument) =>
+        this.claiming(
+          (claims) =>
+            this.loaded.narrow(neuron, sign, bound) && claims.push({ neuron, sign, bound, argument }),
+        ),
+    });
+  }
+
+  /** Keeps the intervals for its halves to start from, while other subdomains are loaded. */
+  setAside(): void {
+    this.domain = { ...this.domain, box: this.loaded.save(), cuts: [] };
+  }
+
+  /** Divides it. Each half is loaded when it is taken. */
+  *halves({ value, at }: CutPoint): Generator<Subdomain> {
+    const { shared, whole, domain, open } = this;
+    const [below, above] = (["below", "above"] as const).map((side) => {
+      const cuts = [...(domain.cuts ?? []), { value, at, side }];
+      return new Subdomain(shared, whole, { ...domain, cuts }, open);
+    });
+    this.reopen([]);
+    whole.proofBytes += 2 * BYTES.subdomain;
+    if (whole.keepsProof) this.draft.cases = { value, at, below: below.draft, above: above.draft };
+    yield below.load();
+    yield above.load();
+  }
+
+  /** A domain of its own with the same open clauses, whose proof is not kept and shows nothing here. */
+  elsewhere(box: Box): Subdomain {
+    return new Subdomain(
+      this.shared,
+      { keepsProof: false, unsettled: 0, proofBytes: 0 },
+      { box },
+      this.open,
+    ).load();
+  }
+
+  snapshot(): Snapshot {
+    const { sweeps, refutations, forward } = this.draft;
+    return {
+      bounds: this.loaded.save(),
+      open: new Map(this.open.map(({ index, bound }) => [index, bound])),
+      proof: { sweeps: [...sweeps], refutations: [...refutations], forward },
+      proofBytes: this.whole.proofBytes,
+    };
+  }
+
+  /**
+   * After a sweep: takes over what was shown on the same network, domain and property. It is believed, unless it
+   * does not narrow the present intervals, and so is from another search.
+   */
+  resume({ bounds, open, proof, proofBytes }: Snapshot): boolean {
+    const { inputCount } = this.loaded;
+    const { lower, upper } = this.loaded.save();
+    const fits = (low: number, i: number) =>
+      i < inputCount
+        ? low === lower[i] && bounds.upper[i] === upper[i]
+        : low >= lower[i] && bounds.upper[i] <= upper[i];
+    if (!(open.size > 0 && bounds.lower.length === lower.length && bounds.lower.every(fits))) return false;
+    this.draft = { ...proof, sweeps: [...proof.sweeps], refutations: [...proof.refutations] };
+    this.whole.proofBytes = proofBytes;
+    this.reopen(
+      [...open]
+        .map(([index, bound]) => ({ ...this.firstClauses[index], bound }))
+        .sort((a, b) => a.bound - b.bound),
+    );
+    this.domain = { ...this.domain, box: bounds, cuts: [] };
+    if (!this.load().loaded.sweep()) this.reopen([]);
+    return true;
+  }
+
+  private get loaded(): Intervals {
+    if (this.shared.owner !== this) throw new Error("the intervals are those of another subdomain");
+    return this.shared;
+  }
+
+  private load(): this {
+    const { shared } = this;
+    const { box, shape, cuts = [], depth } = this.domain;
+    if (shape?.kind === "sparse" && cuts.length === 0) loadAround(shared, box, shape.rest);
+    else shared.load(box, depth);
+    for (const { value, at, side } of cuts)
+      shared.narrow(value, side === "above" ? 1 : -1, side === "above" ? at : -at);
+    if (shape) confine(shared, shape);
+    shared.owner = this;
+    return this;
+  }
+
+  /** Claims join the sweep that is under way, or else make one of their own. */
+  private claiming<T>(work: (claims: Claim[]) => T): T {
+    if (this.claims) return work(this.claims);
+    const claims: Claim[] = [];
+    this.claims = claims;
+    try {
+      const result = work(claims);
+      this.whole.proofBytes += BYTES.claim * claims.length;
+      this.draft.sweeps.push(this.whole.keepsProof ? claims.sort((a, b) => a.neuron - b.neuron) : []);
+      return result;
+    } catch (error) {
+      // The proof lacks these claims, so nothing later may rest on them.
+      this.shared.owner = undefined;
+      throw error;
+    } finally {
+      this.claims = undefined;
+    }
+  }
+
+  private branch(goal: Omit<Goal, "intervals" | "keep">): Branch {
+    const { whole } = this;
+    const keep = ({ multipliers, neuronCuts }: Dual): void => {
+      whole.proofBytes += BYTES.dual + multipliers.byteLength + (neuronCuts?.weights.byteLength ?? 0);
+    };
+    return Branch.rootOf({
+      ...goal,
+      intervals: () => this.loaded,
+      keep: whole.keepsProof ? keep : undefined,
+    });
+  }
+
+  private refute(clause: number, argument: Argument | undefined): void {
+    if (!this.clauses.delete(clause)) return;
+    if (argument && this.whole.keepsProof) this.draft.refutations.push({ clause, argument });
+    if (this.isSettled) this.whole.unsettled--;
+  }
+
+  /** Makes these the open clauses. */
+  private reopen(clauses: readonly OpenClause[]): void {
+    this.whole.unsettled += Number(clauses.length > 0) - Number(!this.isSettled);
+    this.clauses = new Map(clauses.map((clause) => [clause.index, clause]));
+  }
+}

@@ -1,7 +1,0 @@
-export { prefixBounds } from "./bounds.js";
-export { loadSolver } from "./highs.js";
-export { type JointOptions, type JointResult, proveBatch } from "./joint.js";
-export { type LeafSolver, leafSolverOf } from "./leaf-solver.js";
-export type { Attack, MilpOptions } from "./options.js";
-export { type RefineOptions, refine, verifySingle } from "./refine.js";
-export type { Solver } from "./solver.js";

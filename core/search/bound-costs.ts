@@ -1,0 +1,70 @@
+import { type Budget, isSpent } from "../budget.js";
+import { ForwardBounds, zonotopeDepth } from "../certify/forward-bounds.js";
+import type { ReadonlyIntervals } from "../certify/intervals.js";
+import { BOUND_LANES } from "../kernels/bound-kernels.js";
+import { isLinear, type Layer } from "../network/network.js";
+
+/** What backward bounds do on a layer, judged by one block of its neurons. */
+export interface Sample {
+  /** For all the layer's loose neurons. */
+  readonly work: number;
+  /** The share of an interval that they take off its lower end. */
+  readonly gain: number;
+}
+
+/** An unstable neuron takes this many backward bounds on average, as one side often makes it stable. */
+const SIDES = 1.5;
+
+function middleBlock(values: readonly number[]): number[] {
+  return values.slice(Math.max(0, (values.length - BOUND_LANES) >> 1)).slice(0, BOUND_LANES);
+}
+
+/** After a sweep. It changes no interval. */
+export function sampleBackward(intervals: ReadonlyIntervals, layer: Layer, budget: Budget): Sample {
+  const { patches, tables } = intervals;
+  const loose = intervals.looseIn(layer).sort((a, b) => patches[a] - patches[b] || a - b);
+  if (loose.length === 0 || isSpent(budget)) return { work: 0, gain: 0 };
+  const [block, before, bounds] = [middleBlock(loose), intervals.work, new Float64Array(BOUND_LANES)];
+  intervals.boundNeurons(block, 0, bounds);
+  const gains = block.map(
+    (i, k) => Math.max(0, bounds[k] - tables.lower[i]) / (tables.upper[i] - tables.lower[i]),
+  );
+  return {
+    work: (intervals.work - before) * Math.ceil((SIDES * loose.length) / BOUND_LANES),
+    gain: gains.reduce((sum, gain) => sum + gain) / block.length,
+  };
+}
+
+/**
+ * The number of layers through which forward bounds save most work over backward ones. It may be 0.
+ * They are given up before the unstable neurons take `mostGenerators`.
+ */
+export function forwardDepth(
+  intervals: ReadonlyIntervals,
+  needed: Uint8Array,
+  backward: readonly Sample[],
+  mostGenerators: number,
+): number {
+  const { inputCount, tables } = intervals;
+  const layers = intervals.layers.slice(0, zonotopeDepth(intervals));
+  const first = layers.find((layer) => !isLinear(layer));
+  const inputs = [...needed.subarray(0, inputCount).keys()].filter(
+    (input) => needed[input] === 1 && tables.upper[input] > tables.lower[input],
+  );
+  if (first === undefined || inputs.length === 0 || backward.every(({ work }) => work === 0)) return 0;
+  const blockWork = ForwardBounds.sampleWork(intervals, needed, middleBlock(inputs));
+  // Later intervals may have blown up, so the first layer's share of unstable neurons stands for all.
+  const unstable = intervals.relaxedIn(first).filter((neuron) => needed[neuron] === 1);
+  const unstableShare = unstable.length / (first.end - first.start);
+  let [generators, saving, best] = [inputs.length, 0, { depth: 0, saving: 0 }];
+  layers.forEach((layer, k) => {
+    if (isLinear(layer)) return;
+    saving += backward[k].work - blockWork[k] * Math.ceil(generators / BOUND_LANES);
+    generators = Math.min(
+      generators + unstableShare * (layer.end - layer.start),
+      inputs.length + mostGenerators,
+    );
+    if (saving > best.saving) best = { depth: k + 1, saving };
+  });
+  return best.depth;
+}
