@@ -73,7 +73,6 @@ describe("a proof on products", () => {
   });
 
   const whole = proofOf([dual()]);
-  const hull = { lower: Float64Array.of(-1), upper: Float64Array.of(1) };
   const withSlopes = (...slopes: number[]) => ({ ...forwardOf(HALVES), slopes: Float32Array.from(slopes) });
   const withNeurons = (...neurons: number[]) => ({ ...forwardOf(HALVES), neurons: Int32Array.from(neurons) });
   it.each<[string, Proof | Certificate, RegExp]>([

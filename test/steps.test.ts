@@ -1,6 +1,6 @@
 import { describe, expect, test } from "vitest";
 import { least } from "../checker/least.js";
-import { Intervals } from "../core/bounds/intervals.js";
+import { Intervals } from "../core/certify/intervals.js";
 import { leastGap, rangeOf } from "../core/network/curves/least-gap.js";
 import { type CurveName, curveNamed } from "../core/network/curves/table.js";
 import { seededRandom } from "../core/random.js";

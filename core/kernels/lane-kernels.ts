@@ -10,7 +10,7 @@ export const MOMENT_DECAY = 0.6;
 export const VARIANCE_DECAY = 0.9;
 /**
  * What a node does with its row. A ReLU `underNeuronCut` follows its `neuronCut`, which nothing reads. The line above
- * that ReLU is a mixture of the single-neuron cut and the chord.
+ * that ReLU is a mixture of the single-neuron cut and the upper relaxation.
  */
 export const NODE = { linear: 0, relu: 1, underNeuronCut: 2, neuronCut: 3 } as const;
 
@@ -38,8 +38,8 @@ function laneTables(allocate: Allocate, rows: number, entries: number, hasProduc
     /** One of `NODE`. */
     isUnstable: allocate(Uint8Array, rows),
     /** The line above a ReLU on its interval, and one over that interval's width. */
-    chordSlope: perNode(),
-    chordOffset: perNode(),
+    upperSlope: perNode(),
+    upperOffset: perNode(),
     inverseWidth: perNode(),
     /** The objective's coefficient on each activation. */
     objective: perNodeAndLane(),
@@ -76,7 +76,7 @@ function laneTables(allocate: Allocate, rows: number, entries: number, hasProduc
     /** The lanes that `admit` and `retire` work on. */
     chosen: allocate(Int32Array, LANES),
     /**
-     * Per lane: the free neuron whose chord costs the bound most, or −1, and that cost (the intercept score of BaBSR,
+     * Per lane: the free neuron whose upper relaxation costs the bound most, or −1, and that cost (the intercept score of BaBSR,
      * Bunel et al. 2020). One that is bounded from below costs nothing at its best slope, and is only a last resort.
      */
     costliest: allocate(Int32Array, LANES),

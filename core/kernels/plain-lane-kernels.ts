@@ -124,7 +124,7 @@ export class PlainLaneKernels implements LaneKernels {
         t.mu[c * unstable + k] = t.bestMu[at] * t.objectiveUnit[lane] * t.inverseUnit[k];
         const cost =
           (LAST_RESORT * Math.abs(t.lambda[at]) - t.lambda[at]) *
-          t.chordOffset[t.unstableNodes[k]] *
+          t.upperOffset[t.unstableNodes[k]] *
           t.splitFactor[k];
         if (t.phase[at] === 0 && cost > t.highestCost[lane])
           [t.costliest[lane], t.highestCost[lane]] = [k, cost];
@@ -165,12 +165,12 @@ export class PlainLaneKernels implements LaneKernels {
   private slopeAt(i: number, at: number): number {
     const t = this.tables;
     if (t.phase[at] !== 0) return Math.max(t.phase[at], 0);
-    return t.lambda[at] < 0 ? t.chordSlope[i] : t.parameter[at];
+    return t.lambda[at] < 0 ? t.upperSlope[i] : t.parameter[at];
   }
 
   private offsetAt(i: number, at: number): number {
     const t = this.tables;
-    return t.phase[at] === 0 && t.lambda[at] < 0 ? t.chordOffset[i] : 0;
+    return t.phase[at] === 0 && t.lambda[at] < 0 ? t.upperOffset[i] : 0;
   }
 
   private isUnderNeuronCut(i: number, at: number): boolean {

@@ -5,58 +5,58 @@ import { BOUND_LANES } from "../kernels/bound-kernels.js";
 import { LANES } from "../kernels/lane-kernels.js";
 import { isRelu } from "../network/network.js";
 import { descend } from "./attack.js";
-import { Case, caseBytes, WorstFirst } from "./branch-node.js";
-import { type CaseSource, Optimiser, type Pace } from "./optimiser.js";
+import { BranchNode, nodeBytes, WorstFirst } from "./branch-node.js";
+import { type NodeSource, Optimiser, type Pace } from "./optimiser.js";
 import type { PseudoCosts } from "./pseudo-costs.js";
 import { type LeafSolver, mustStop, OPEN_BYTES, type Task } from "./task.js";
 
 const ROOT_PACE = { steps: 30, firstStep: 0.27 };
-/** A few steps a case, with more cases, close a tree sooner than bounds that have converged. Long ones undo the parent's. */
+/** A few steps a subdomain, with more subdomains, close a tree sooner than bounds that have converged. Long ones undo the parent's. */
 const PACE = { steps: 5, firstStep: 0.12 };
-/** In steps: how often the scores are weighed and the cases' minimisers tried, and how often those are descended from. */
+/** In steps: how often the scores are weighed and the subdomains' minimisers tried, and how often those are descended from. */
 const LOOK_EVERY = 8;
 const POLISH_EVERY = 128;
 /** After this many steps both happen only a quarter as often, as the minimisers then hardly change. */
 const EAGER_STEPS = 1024;
 const POLISH = { steps: 8, firstStep: 0.3, lastStep: 0.05 };
-/** A case whose estimate is within this many times its noise of zero may hold a tie and nothing worse. */
+/** A subdomain whose estimate is within this many times its noise of zero may hold a tie and nothing worse. */
 const TIE_NOISES = 2 ** 13;
 /** No splitting makes up for an allowance once a point's margin is under this share of it. */
 const HOPELESS_SHARE = 0.75;
-/** Adam's bounds lag once this many cases that it split to the end were closed by their linear programs. */
+/** Adam's bounds lag once this many subdomains that it split to the end were closed by their linear programs. */
 const LAGGING_LEAVES = 4;
 const LEVELS_PER_LP = 3;
 const NONE = new Float32Array(0);
 
-/** Which cases get a linear program, besides those with nothing left to split. `ifLagging` only finds out whether to ask for `regularly`. */
+/** Which subdomains get a linear program, besides those with nothing left to split. `ifLagging` only finds out whether to ask for `regularly`. */
 export type LpUse = "never" | "ifLagging" | "regularly";
 
 /**
  * Branch and bound over splits of neurons on the loaded lanes, for several clauses at once (β-CROWN, Wang et al.
- * 2021). Complete given time and a leaf solver, since a case with nothing left to split is a linear program.
+ * 2021). Complete given time and a leaf solver, since a subdomain with nothing left to split is a linear program.
  */
-export class BranchAndBound implements CaseSource<OpenClause> {
+export class BranchAndBound implements NodeSource<OpenClause> {
   readonly keepsMultipliers = false;
-  private readonly roots: Case<OpenClause>[];
-  /** The share of all trees that is closed, where a case counts as half of its parent. */
+  private readonly roots: BranchNode<OpenClause>[];
+  /** The share of all trees that is closed, where a subdomain counts as half of its parent. */
   progress = 0;
   hasSplit = false;
   /**
-   * What it turned out to need: the whole network, if a case had nothing left to split only because the
+   * What it turned out to need: the whole network, if a subdomain had nothing left to split only because the
    * lanes are abridged, or regular linear programs. The search then ends.
    */
   lacks: "network" | "lps" | undefined;
   private readonly optimiser: Optimiser<OpenClause>;
-  private readonly unbounded: Case<OpenClause>[];
-  private readonly open = new WorstFirst<Case<OpenClause>>();
-  private readonly deepest: Case<OpenClause>[] = [];
-  private unchecked: Case<OpenClause>[] = [];
+  private readonly unbounded: BranchNode<OpenClause>[];
+  private readonly open = new WorstFirst<BranchNode<OpenClause>>();
+  private readonly deepest: BranchNode<OpenClause>[] = [];
+  private unchecked: BranchNode<OpenClause>[] = [];
   private readonly neurons: Int32Array;
-  /** The least bound of the cases that were given up. */
+  /** The least bound of the subdomains that were given up. */
   private abandoned = Number.POSITIVE_INFINITY;
   private splits = true;
   private steps = 0;
-  private solvedCases = 0;
+  private solvedLeaves = 0;
 
   constructor(
     private readonly task: Task,
@@ -66,7 +66,7 @@ export class BranchAndBound implements CaseSource<OpenClause> {
     private readonly lpUse: LpUse = "never",
   ) {
     this.neurons = task.lanes.neurons;
-    this.roots = clauses.map((clause) => new Case(clause, subdomain.branchOnClause(clause)));
+    this.roots = clauses.map((clause) => new BranchNode(clause, subdomain.branchOnClause(clause)));
     this.unbounded = [...this.roots];
     this.optimiser = new Optimiser(task.lanes, this);
   }
@@ -102,22 +102,22 @@ export class BranchAndBound implements CaseSource<OpenClause> {
     );
   }
 
-  /** Tries the linear program's optimum in the worst cases as a counterexample. It is exact where Adam's is only near. */
+  /** Tries the linear program's optimum in the worst subdomains as a counterexample. It is exact where Adam's is only near. */
   solveWorst(count: number): void {
-    const cases = [...this.open.items.slice(0, count), ...this.unbounded, ...this.optimiser.subjects()];
-    for (const subject of cases.sort((a, b) => a.bestBound - b.bestBound).slice(0, count)) {
+    const subdomains = [...this.open.items.slice(0, count), ...this.unbounded, ...this.optimiser.subjects()];
+    for (const subject of subdomains.sort((a, b) => a.bestBound - b.bestBound).slice(0, count)) {
       if (mustStop(this.task)) return;
       this.solve(subject);
     }
   }
 
-  /** Where the worst open case would be split. */
+  /** Where the worst open subdomain would be split. */
   firstSplit(): CutPoint | undefined {
     const [worst] = this.open.items;
     return worst && { value: this.neurons[worst.split], at: worst.at ?? 0 };
   }
 
-  /** The least bound of the cases that are not closed. An estimate. */
+  /** The least bound of the subdomains that are not closed. An estimate. */
   leastBound(): number {
     return [this.open.items, this.deepest, this.unbounded, this.unchecked, this.optimiser.subjects()]
       .flat()
@@ -127,7 +127,7 @@ export class BranchAndBound implements CaseSource<OpenClause> {
       );
   }
 
-  next(): Case<OpenClause> | undefined {
+  next(): BranchNode<OpenClause> | undefined {
     if (this.unbounded.length > 0 || !this.splits) return this.unbounded.pop();
     const parent = this.deepest.pop() ?? this.open.pop();
     if (parent === undefined) return undefined;
@@ -137,11 +137,11 @@ export class BranchAndBound implements CaseSource<OpenClause> {
     return halves[1];
   }
 
-  paceFor({ depth }: Case<OpenClause>): Pace {
+  paceFor({ depth }: BranchNode<OpenClause>): Pace {
     return depth === 0 ? ROOT_PACE : PACE;
   }
 
-  settle(bounded: Case<OpenClause>): void {
+  settle(bounded: BranchNode<OpenClause>): void {
     const { parent, isActive, bound } = bounded;
     if (parent)
       this.pseudoCosts?.learn(this.neurons[parent.split], isActive, (bound - parent.bound) / parent.score);
@@ -150,7 +150,7 @@ export class BranchAndBound implements CaseSource<OpenClause> {
     else if (this.unchecked.push(bounded) === BOUND_LANES) this.check();
   }
 
-  private reopen(bounded: Case<OpenClause>): void {
+  private reopen(bounded: BranchNode<OpenClause>): void {
     if (this.isHopeless(bounded)) {
       this.abandoned = Math.min(this.abandoned, bounded.bestBound);
       return;
@@ -159,24 +159,24 @@ export class BranchAndBound implements CaseSource<OpenClause> {
     if (mayBeTie && this.closeTie(bounded)) return;
     const isDue = this.lpUse === "regularly" && bounded.depth % LEVELS_PER_LP === LEVELS_PER_LP - 1;
     if ((bounded.split < 0 || isDue) && this.closeByLp(bounded)) {
-      if (this.lpUse === "ifLagging" && ++this.solvedCases === LAGGING_LEAVES) this.lacks ??= "lps";
+      if (this.lpUse === "ifLagging" && ++this.solvedLeaves === LAGGING_LEAVES) this.lacks ??= "lps";
       return;
     }
     if (bounded.split < 0) bounded.split = this.firstFreeNeuron(bounded);
     if (bounded.split < 0) {
-      // With nothing to split, the case stays unclosed, and so does its clause.
+      // With nothing to split, the subdomain stays unclosed, and so does its clause.
       if (this.task.lanes.detail === "abridged") this.lacks = "network";
       this.abandoned = Math.min(this.abandoned, bounded.bestBound);
       return;
     }
     const isFull =
-      this.open.items.length * caseBytes(this.neurons, this.task.lanes.nonlinear.count) > OPEN_BYTES;
+      this.open.items.length * nodeBytes(this.neurons, this.task.lanes.nonlinear.count) > OPEN_BYTES;
     if (isFull) this.deepest.push(bounded);
     else this.open.push(bounded);
   }
 
-  /** The region will get no proof, and the case holds no clear counterexample. */
-  private isHopeless({ bound, noise, allowance }: Case<OpenClause>): boolean {
+  /** The region will get no proof, and the subdomain holds no clear counterexample. */
+  private isHopeless({ bound, noise, allowance }: BranchNode<OpenClause>): boolean {
     const { intervals, lanes, witnesses } = this.task;
     // The interval of a smooth value could be split for ever around a tie.
     if (lanes.nonlinear.count > 0 && witnesses.leastEstimate < noise && bound > -TIE_NOISES * noise)
@@ -185,11 +185,11 @@ export class BranchAndBound implements CaseSource<OpenClause> {
     return bound > noise && witnesses.leastEstimate < HOPELESS_SHARE * allowance;
   }
 
-  private closeTie(subject: Case<OpenClause>, hint?: Hint): boolean {
+  private closeTie(subject: BranchNode<OpenClause>, hint?: Hint): boolean {
     return subject.branch.closeTie(hint) && this.noteClosed(subject);
   }
 
-  private firstFreeNeuron(subject: Case<OpenClause>): number {
+  private firstFreeNeuron(subject: BranchNode<OpenClause>): number {
     const taken = new Set(subject.branch.phases().map(({ neuron }) => neuron));
     return this.neurons.findIndex((neuron) => this.task.intervals.isUnstable(neuron) && !taken.has(neuron));
   }
@@ -208,7 +208,7 @@ export class BranchAndBound implements CaseSource<OpenClause> {
     Branch.check(proposals, this.neurons, lanes.neuronCuts).forEach((bound, k) => {
       const subject = unchecked[k];
       if (bound > 0 && this.noteClosed(subject)) return;
-      // The estimate was too high, so this case and its halves must clear zero by more.
+      // The estimate was too high, so this subdomain and its halves must clear zero by more.
       const allowance = intervals.allowances[k];
       subject.allowance = 1.01 * allowance;
       if (subject.isProved)
@@ -220,7 +220,7 @@ export class BranchAndBound implements CaseSource<OpenClause> {
   }
 
   /** Asks the linear program for multipliers or a counterexample. */
-  private closeByLp(leaf: Case<OpenClause>): boolean {
+  private closeByLp(leaf: BranchNode<OpenClause>): boolean {
     const { intervals } = this.task;
     const solution = this.solve(leaf);
     if (solution === undefined) return false;
@@ -236,8 +236,8 @@ export class BranchAndBound implements CaseSource<OpenClause> {
     return bound > 0 ? this.noteClosed(leaf) : this.closeTie(leaf, solution);
   }
 
-  /** Solves a case's linear program, and tries its optimum as a counterexample. */
-  private solve(subject: Case<OpenClause>): ReturnType<LeafSolver> {
+  /** Solves a subdomain's linear program, and tries its optimum as a counterexample. */
+  private solve(subject: BranchNode<OpenClause>): ReturnType<LeafSolver> {
     const { intervals, leafSolver, budget, witnesses } = this.task;
     const solution = leafSolver?.(
       intervals.network,
@@ -250,13 +250,13 @@ export class BranchAndBound implements CaseSource<OpenClause> {
     return solution;
   }
 
-  private noteClosed(leaf: Case<OpenClause>): true {
+  private noteClosed(leaf: BranchNode<OpenClause>): true {
     leaf.parameters = leaf.nonlinear = undefined;
     this.progress += 2 ** -leaf.depth / this.roots.length;
     return true;
   }
 
-  /** The mean minimiser of a case's relaxation is often near a counterexample that no gradient leads to. */
+  /** The mean minimiser of a subdomain's relaxation is often near a counterexample that no gradient leads to. */
   private lookForCounterexamples(): void {
     const { lanes, attacks } = this.task;
     const rarity = ++this.steps > EAGER_STEPS ? 4 : 1;

@@ -1,7 +1,7 @@
 import type { Branch } from "../certify/branch.js";
 import type { Form } from "../certify/query.js";
 
-/** What a tree sets out to show: that some weighted sum of the forms is above zero in every case. */
+/** What a tree sets out to show: that some weighted sum of the forms is above zero in every subdomain. */
 export interface Goal {
   readonly forms: readonly Form[];
 }
@@ -11,13 +11,13 @@ const INHERITED_ALLOWANCE = 0.9;
 /** The same for its noise. One check that failed widely would otherwise bar every thin margin below it. */
 const INHERITED_NOISE = 0.5;
 
-/** The memory of a case, roughly. */
-export function caseBytes(neurons: Int32Array, nonlinear = 0): number {
+/** The memory of a subdomain, roughly. */
+export function nodeBytes(neurons: Int32Array, nonlinear = 0): number {
   return 1000 + 4 * neurons.length + 12 * nonlinear;
 }
 
 /** What the search knows of a `Branch`. */
-export class Case<G extends Goal = Goal> {
+export class BranchNode<G extends Goal = Goal> {
   /** An estimate in float32. */
   bound = Number.NEGATIVE_INFINITY;
   /** How far the estimate may be above the checked bound through its own rounding. 0 until it is bounded. */
@@ -37,14 +37,14 @@ export class Case<G extends Goal = Goal> {
   at: number | undefined;
   /** Like `parameters`, for the values that are no ReLUs. */
   nonlinear: Float32Array | undefined;
-  /** What that neuron's chord costs the bound. */
+  /** What that neuron's upper relaxation costs the bound. */
   score = 0;
   readonly depth: number;
 
   constructor(
     readonly goal: G,
     readonly branch: Branch,
-    readonly parent?: Case<G>,
+    readonly parent?: BranchNode<G>,
     /** Which half of its parent's split this is. */
     readonly isActive = false,
   ) {
@@ -66,20 +66,20 @@ export class Case<G extends Goal = Goal> {
     return this.bound > this.clearance;
   }
 
-  /** What a check can be expected to confirm. A bound on a case holds for its halves too. */
+  /** What a check can be expected to confirm. A bound on a subdomain holds for its halves too. */
   get bestBound(): number {
     let best = this.bound;
     for (let at = this.parent; at !== undefined; at = at.parent) best = Math.max(best, at.bound);
     return best - this.clearance;
   }
 
-  /** The inactive and the active half at `split`. They take over this case's parameters. */
-  halve(neurons: Int32Array): [Case<G>, Case<G>] {
+  /** The inactive and the active half at `split`. They take over this subdomain's parameters. */
+  halve(neurons: Int32Array): [BranchNode<G>, BranchNode<G>] {
     if (this.parameters) this.parameters[this.split] = 0;
     const [inactive, active] = this.branch.halve(neurons[this.split], this.at);
-    const halves: [Case<G>, Case<G>] = [
-      new Case(this.goal, inactive, this, false),
-      new Case(this.goal, active, this, true),
+    const halves: [BranchNode<G>, BranchNode<G>] = [
+      new BranchNode(this.goal, inactive, this, false),
+      new BranchNode(this.goal, active, this, true),
     ];
     this.parameters = this.nonlinear = undefined;
     return halves;

@@ -14,7 +14,7 @@ import { secantOf } from "./secant.js";
 
 const STEPS = { bare: 30, raised: 90 };
 const RATE = { first: 0.2, last: 0.02 };
-/** Of that rate. A plane that tilts faster chases the latest minimiser, and is loose in most cases of the tree. */
+/** Of that rate. A plane that tilts faster chases the latest minimiser, and is loose in most subdomains of the tree. */
 const TILT_SHARE = 0.25;
 /** A single-neuron cut rests on the box of what its neuron reads. That must not make the upper end this many times too high. */
 const LOOSEST_BOX = 4;

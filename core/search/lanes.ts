@@ -119,7 +119,7 @@ export class Lanes {
     const unitOf = (value: number) => (folded.keepsProducts ? 1 : unitNear(magnitude[value]));
     for (const [value, row] of this.targetRows) this.rowUnits[row] = unitOf(value);
 
-    const { isUnstable, chordSlope, chordOffset, inverseWidth } = this.tables;
+    const { isUnstable, upperSlope, upperOffset, inverseWidth } = this.tables;
     isUnstable.fill(0, 0, this.nodeCount);
     const listedNodes: number[] = [];
     folded.neurons.forEach((neuron, k) => {
@@ -136,8 +136,8 @@ export class Lanes {
           ? NODE.underNeuronCut
           : Number(neuron.isUnstable && !isNonlinear);
       inverseWidth[node] = 1 / Math.max(high - low, 1e-12);
-      chordSlope[node] = isNonlinear ? 0 : high / (high - low) || 0;
-      chordOffset[node] = -low * chordSlope[node];
+      upperSlope[node] = isNonlinear ? 0 : high / (high - low) || 0;
+      upperOffset[node] = -low * upperSlope[node];
     });
     this.neurons = Int32Array.from(
       folded.neurons.filter((neuron) => neuron.isUnstable).map(({ value }) => value),
@@ -150,7 +150,7 @@ export class Lanes {
     // Only a pinned neuron has a phase before any split.
     rootPhase.set(this.neurons.map((value) => (upper[value] <= 0 ? -1 : lower[value] >= 0 ? 1 : 0)));
     this.firstParameters = Float32Array.from(this.nodes, (node, k) =>
-      rootPhase[k] === 0 ? chordSlope[node] : 0,
+      rootPhase[k] === 0 ? upperSlope[node] : 0,
     );
     this.tables.unstableNodes.set(this.nodes);
     this.tables.splitFactor.fill(1, 0, this.nodes.length);

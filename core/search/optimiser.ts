@@ -1,29 +1,29 @@
 import { LANES, MOMENT_DECAY, VARIANCE_DECAY } from "../kernels/lane-kernels.js";
-import type { Case, Goal } from "./branch-node.js";
+import type { BranchNode, Goal } from "./branch-node.js";
 import type { Lanes } from "./lanes.js";
 import type { NonlinearLanes } from "./nonlinear-lanes.js";
 import { reweighed } from "./reweigh.js";
 import { Slab } from "./slab.js";
 
-/** The most steps that a case takes, and the size of its first. */
+/** The most steps that a subdomain takes, and the size of its first. */
 export interface Pace {
   readonly steps: number;
   readonly firstStep: number;
 }
 
-/** Hands out cases to bound, and takes them back. */
-export interface CaseSource<G extends Goal> {
+/** Hands out subdomains to bound, and takes them back. */
+export interface NodeSource<G extends Goal> {
   /** Undefined if there is none just now. */
-  next(): Case<G> | undefined;
-  paceFor(pending: Case<G>): Pace;
-  /** The case has its bound, and its split unless that bound is above zero. */
-  settle(bounded: Case<G>): void;
-  /** Whether to keep μ for a case whose bound is not above zero. */
+  next(): BranchNode<G> | undefined;
+  paceFor(pending: BranchNode<G>): Pace;
+  /** The subdomain has its bound, and its split unless that bound is above zero. */
+  settle(bounded: BranchNode<G>): void;
+  /** Whether to keep μ for a subdomain whose bound is not above zero. */
   readonly keepsMultipliers: boolean;
 }
 
 interface Occupant<G extends Goal> {
-  readonly subject: Case<G>;
+  readonly subject: BranchNode<G>;
   readonly pace: Pace;
   step: number;
   weights: readonly number[];
@@ -31,7 +31,7 @@ interface Occupant<G extends Goal> {
 
 interface Seat<G extends Goal> {
   readonly lane: number;
-  readonly subject: Case<G>;
+  readonly subject: BranchNode<G>;
 }
 
 const STEP_DECAY = 0.95;
@@ -44,8 +44,8 @@ const NOISE = 2 ** -23;
 const DEEPEST = 900;
 
 /**
- * Raises the lower bounds of cases by projected Adam on their slopes and split multipliers (β-CROWN,
- * Wang et al. 2021), each starting from its parent's. A lane takes the next case as soon as its own is
+ * Raises the lower bounds of subdomains by projected Adam on their slopes and split multipliers (β-CROWN,
+ * Wang et al. 2021), each starting from its parent's. A lane takes the next subdomain as soon as its own is
  * proved or out of steps, so no lane waits for the slowest.
  */
 export class Optimiser<G extends Goal> {
@@ -56,11 +56,11 @@ export class Optimiser<G extends Goal> {
 
   constructor(
     private readonly lanes: Lanes,
-    private readonly source: CaseSource<G>,
+    private readonly source: NodeSource<G>,
   ) {}
 
-  /** The cases that are being bounded. */
-  subjects(): Case<G>[] {
+  /** The subdomains that are being bounded. */
+  subjects(): BranchNode<G>[] {
     return this.occupants.flatMap((occupant) => occupant?.subject ?? []);
   }
 
@@ -175,7 +175,7 @@ export class Optimiser<G extends Goal> {
         subject.multipliers = this.multiplierSlab.copyOf(multipliers.subarray(start, end));
       if (isProved && lanes.neuronCuts) subject.neuronCutWeights = lanes.neuronCutWeightsOf(lane);
       if (!isProved) {
-        // A search keeps a few of its open cases for long, and each would keep a slab.
+        // A search keeps a few of its open subdomains for long, and each would keep a slab.
         subject.parameters = source.keepsMultipliers
           ? this.parameterSlab.copyOf(parameters.subarray(start, end))
           : parameters.slice(start, end);

@@ -10,7 +10,7 @@ const FIELDS = 4;
 
 /**
  * Learns how much splitting each neuron really gains, against what its score promised, as MILP solvers do. A score
- * cannot see that one half is nearly empty, or that the worst point lies where the chord is exact. It only steers.
+ * cannot see that one half is nearly empty, or that the worst point lies where the upper relaxation is exact. It only steers.
  */
 export class PseudoCosts {
   /** Per value, and then per layer. */

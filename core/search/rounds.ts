@@ -43,7 +43,7 @@ export function firstTimeSliceOf({ tighteningWork }: Rounds, lanes: Lanes): numb
 export interface Headway {
   /** The share of the tree that is closed. */
   readonly progress: number;
-  /** The worst bound, as a share of that at the root. Few cases close until this is small. */
+  /** The worst bound, as a share of that at the root. Few subdomains close until this is small. */
   readonly gap: number;
 }
 
@@ -57,7 +57,7 @@ export function isWorthGoingOn(
   if (1 - progress <= LEFT_PER_TIME_SLICE ** timeSlices) return true;
   // The first tightening is cheap and gains most, so a small gap is no reason to put it off.
   if (round > 0 && gap <= GAP_LEFT / 2 ** (timeSlices - 1)) return true;
-  // Shallow cases close first, so the cost grows faster than the share that is closed.
+  // Shallow subdomains close first, so the cost grows faster than the share that is closed.
   const estimate = (firstTimeSlice * (2 ** timeSlices - 1)) / progress ** 2;
   return estimate < SPLIT_GROWTH * tighteningWork;
 }

@@ -5,7 +5,7 @@ import { robustnessOf } from "../network/property.js";
 import { denseNetwork } from "../testing/networks.js";
 import { sensitivitiesOf } from "./sensitivities.js";
 
-it("puts sensitivities on the chords that a clause uses, and on the neurons that those read", () => {
+it("puts sensitivities on the upper relaxations that a clause uses, and on the neurons that those read", () => {
   // Each row ends in its bias. The margin is `1 − relu(z₅) + relu(z₆)`, and z₅ reads only z₂ and z₃.
   const network = denseNetwork(
     [

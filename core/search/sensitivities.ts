@@ -3,8 +3,8 @@ import type { OpenClause } from "../certify/subdomain.js";
 import { secantOf } from "./secant.js";
 
 /**
- * Roughly what each neuron's chord costs the open clauses, the worst most: in their own bounds, and by widening later
- * intervals. It only steers. A network with convolutions has none: its single-neuron cuts gain from every interval, whatever the chords say.
+ * Roughly what each neuron's upper relaxation costs the open clauses, the worst most: in their own bounds, and by widening later
+ * intervals. It only steers. A network with convolutions has none: its single-neuron cuts gain from every interval, whatever the upper relaxations say.
  */
 export function sensitivitiesOf(
   intervals: ReadonlyIntervals,
@@ -18,7 +18,7 @@ export function sensitivitiesOf(
   for (let neuron = outputs.start - 1; neuron >= inputCount; neuron--) {
     const slope = Math.abs(secantOf(intervals, neuron));
     sensitivities[neuron] += onward[neuron];
-    // A chord rises with each end of its interval by the square of the other end's share.
+    // An upper relaxation rises with each end of its interval by the square of the other end's share.
     const rise = intervals.isUnstable(neuron) ? slope ** 2 + (1 - slope) ** 2 : 0;
     // Slack above a value widens one end of each reader, and not both.
     const passed = (rise * sensitivities[neuron] + slope * onward[neuron]) / 2;
@@ -29,7 +29,7 @@ export function sensitivitiesOf(
   return sensitivities;
 }
 
-/** A clause's bound uses a neuron's chord only where its coefficient is negative. */
+/** A clause's bound uses a neuron's upper relaxation only where its coefficient is negative. */
 function directSensitivities(intervals: ReadonlyIntervals, open: readonly OpenClause[]): Float64Array {
   const { outputs, rowStart, columns, weights } = intervals.network;
   const sensitivities = new Float64Array(outputs.start);

@@ -2,9 +2,9 @@ import { Branch } from "../certify/branch.js";
 import type { ReadonlyIntervals } from "../certify/intervals.js";
 import { BOUND_LANES } from "../kernels/bound-kernels.js";
 import { isRelu, type Layer } from "../network/network.js";
-import { Case, type Goal, WorstFirst } from "./branch-node.js";
+import { BranchNode, type Goal, WorstFirst } from "./branch-node.js";
 import { neighbourhoods } from "./neighbourhoods.js";
-import { type CaseSource, Optimiser, type Pace } from "./optimiser.js";
+import { type NodeSource, Optimiser, type Pace } from "./optimiser.js";
 import { mustStop, type Task } from "./task.js";
 
 /** Splits per side, in the first round and then as a factor from round to round. */
@@ -24,7 +24,7 @@ const NONLINEAR_PACE = { ...ROOT_PACE, steps: 9 };
 interface Side extends Goal {
   readonly neuron: number;
   readonly sign: 1 | -1;
-  readonly leaves: WorstFirst<Case<Side>>;
+  readonly leaves: WorstFirst<BranchNode<Side>>;
   splitsLeft: number;
   unbounded: number;
 }
@@ -92,11 +92,11 @@ function weightsAmong(neurons: readonly number[], sensitivities?: Float64Array):
     : () => 1;
 }
 
-class Tightening implements CaseSource<Side> {
+class Tightening implements NodeSource<Side> {
   readonly keepsMultipliers = true;
   /** Taken from the end: first each neuron's side that is nearer to zero, which may make it stable. */
   private readonly waiting: { neuron: number; sign: 1 | -1 }[];
-  private readonly unbounded: Case<Side>[] = [];
+  private readonly unbounded: BranchNode<Side>[] = [];
   private readonly unchecked: Side[] = [];
 
   constructor(
@@ -112,12 +112,12 @@ class Tightening implements CaseSource<Side> {
     this.waiting = [...sides(false), ...sides(true)];
   }
 
-  next(): Case<Side> | undefined {
+  next(): BranchNode<Side> | undefined {
     if (this.unbounded.length > 0) return this.unbounded.pop();
     for (let side = this.waiting.pop(); side !== undefined; side = this.waiting.pop()) {
       const { neuron, sign } = side;
       const { lower, upper } = this.task.intervals.tables;
-      // The chord's height changes with one end of the interval by the square of the other end's share.
+      // The upper relaxation's height changes with one end of the interval by the square of the other end's share.
       const share = (sign === 1 ? upper[neuron] : -lower[neuron]) / (upper[neuron] - lower[neuron]);
       const splitsLeft = Math.floor(this.splitsFor(neuron) * (2 * share) ** 2);
       if (!this.task.intervals.isRelaxed(neuron)) continue;
@@ -125,17 +125,17 @@ class Tightening implements CaseSource<Side> {
       const offset = this.task.intervals.isRelu(neuron) ? 0 : sign === 1 ? -upper[neuron] : lower[neuron];
       const forms = [{ values: [neuron], factors: [sign], offset }];
       const goal: Side = { neuron, sign, forms, leaves: new WorstFirst(), splitsLeft, unbounded: 1 };
-      return new Case(goal, this.task.root.branchOnSide(neuron, sign));
+      return new BranchNode(goal, this.task.root.branchOnSide(neuron, sign));
     }
     return undefined;
   }
 
-  paceFor({ depth, goal }: Case<Side>): Pace {
+  paceFor({ depth, goal }: BranchNode<Side>): Pace {
     if (!this.task.intervals.isRelu(goal.neuron)) return NONLINEAR_PACE;
     return depth === 0 ? ROOT_PACE : PACE;
   }
 
-  settle(bounded: Case<Side>): void {
+  settle(bounded: BranchNode<Side>): void {
     const { goal: side, parent } = bounded;
     // The parent's multipliers hold for each half, so a split never loses ground.
     if (parent !== undefined && !(bounded.bound > parent.bound)) {

@@ -177,7 +177,7 @@ function relax(
   isListed: bool,
   ifNegative: f64,
   ifPositive: f64,
-  curved: v128,
+  isRelu: v128,
 ): v128 {
   const at = (i << 6) + part;
   const zero = f64x2.splat(0);
@@ -203,7 +203,7 @@ function relax(
   const least = f64x2.pmin(gap(lambda, mu, kink), f64x2.pmin(gap(lambda, mu, lower), gap(lambda, mu, upper)));
   addTo(
     t.total + part,
-    f64x2.add(v128.and(least, curved), f64x2.mul(mu, v128.load64_splat(t.liveBias + (i << 3)))),
+    f64x2.add(v128.and(least, isRelu), f64x2.mul(mu, v128.load64_splat(t.liveBias + (i << 3)))),
   );
   addTo(
     t.error + part,
@@ -300,7 +300,7 @@ function nextTouched(touched: usize, i: u32, end: u32): u32 {
 
 export function backwardLayer(t: Tables, start: u32, end: u32, keepTrace: bool, relaxation: u32): void {
   const isLinear = relaxation !== RELU;
-  const curved = i64x2.splat(isLinear ? 0 : -1);
+  const isRelu = i64x2.splat(isLinear ? 0 : -1);
   let waitingCount: u32 = 0;
   for (let i = nextTouched(t.touched, start, end); i < end; i = nextTouched(t.touched, i + 1, end)) {
     store<u8>(t.touched + i, 0);
@@ -319,10 +319,10 @@ export function backwardLayer(t: Tables, start: u32, end: u32, keepTrace: bool, 
       ifNegative = load<f64>(t.lines + (i << 5), 16);
       addOffsets(t, i);
     }
-    const mu0 = relax(t, i, 0, isListed, ifNegative, ifPositive, curved);
-    const mu1 = relax(t, i, 16, isListed, ifNegative, ifPositive, curved);
-    const mu2 = relax(t, i, 32, isListed, ifNegative, ifPositive, curved);
-    const mu3 = relax(t, i, 48, isListed, ifNegative, ifPositive, curved);
+    const mu0 = relax(t, i, 0, isListed, ifNegative, ifPositive, isRelu);
+    const mu1 = relax(t, i, 16, isListed, ifNegative, ifPositive, isRelu);
+    const mu2 = relax(t, i, 32, isListed, ifNegative, ifPositive, isRelu);
+    const mu3 = relax(t, i, 48, isListed, ifNegative, ifPositive, isRelu);
     if (!v128.any_true(f64x2.ne(v128.or(v128.or(mu0, mu1), v128.or(mu2, mu3)), f64x2.splat(0)))) continue;
 
     const place = t.waitingRow + (load<u32>(t.family + (i << 2)) << 2);

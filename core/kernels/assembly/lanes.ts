@@ -10,8 +10,8 @@ class Tables {
   readerEntries: usize;
   bias: usize;
   isUnstable: usize;
-  chordSlope: usize;
-  chordOffset: usize;
+  upperSlope: usize;
+  upperOffset: usize;
   inverseWidth: usize;
   objective: usize;
   lambda: usize;
@@ -100,10 +100,10 @@ function signOf(value: v128): v128 {
 }
 
 /** The slope of the line that stands for an unstable node. */
-function slopeOf(phase: v128, onChord: v128, parameter: v128, chordSlope: v128): v128 {
+function slopeOf(phase: v128, onUpper: v128, parameter: v128, upperSlope: v128): v128 {
   const zero = f32x4.splat(0);
   return v128.bitselect(
-    v128.bitselect(chordSlope, parameter, onChord),
+    v128.bitselect(upperSlope, parameter, onUpper),
     f32x4.pmax(phase, zero),
     f32x4.eq(phase, zero),
   );
@@ -143,11 +143,11 @@ export function relaxedBackward(t: Tables, inputCount: u32, nodeCount: u32, from
       if (isUnstable) {
         const phase = v128.load(t.phase + at);
         const parameter = v128.load(t.parameter + at);
-        const onChord = v128.and(f32x4.eq(phase, zero), f32x4.lt(lambda, zero));
-        const slope = slopeOf(phase, onChord, parameter, v128.load32_splat(t.chordSlope + (i << 2)));
+        const onUpper = v128.and(f32x4.eq(phase, zero), f32x4.lt(lambda, zero));
+        const slope = slopeOf(phase, onUpper, parameter, v128.load32_splat(t.upperSlope + (i << 2)));
         let onLine = lambda;
         if (isUnstable === UNDER_NEURON_CUT) {
-          const onNeuronCut = v128.and(onChord, f32x4.mul(lambda, parameter));
+          const onNeuronCut = v128.and(onUpper, f32x4.mul(lambda, parameter));
           v128.store(t.mu + at - 64, onNeuronCut);
           addTo(bound + part, f32x4.mul(onNeuronCut, v128.load32_splat(t.bias + ((i - 1) << 2))));
           onLine = f32x4.sub(lambda, onNeuronCut);
@@ -155,7 +155,7 @@ export function relaxedBackward(t: Tables, inputCount: u32, nodeCount: u32, from
         mu = f32x4.sub(f32x4.mul(onLine, slope), f32x4.mul(phase, parameter));
         addTo(
           bound + part,
-          v128.and(onChord, f32x4.mul(onLine, v128.load32_splat(t.chordOffset + (i << 2)))),
+          v128.and(onUpper, f32x4.mul(onLine, v128.load32_splat(t.upperOffset + (i << 2)))),
         );
         v128.store(t.lambda + at, lambda);
       }
@@ -190,14 +190,14 @@ export function relaxedForward(t: Tables, inputCount: u32, nodeCount: u32, from:
       const phase = v128.load(t.phase + at);
       const parameter = v128.load(t.parameter + at);
       const isFree = f32x4.eq(phase, zero);
-      const onChord = v128.and(isFree, f32x4.lt(lambda, zero));
-      const slope = slopeOf(phase, onChord, parameter, v128.load32_splat(t.chordSlope + (i << 2)));
-      let h = f32x4.add(f32x4.mul(slope, z), v128.and(onChord, v128.load32_splat(t.chordOffset + (i << 2))));
+      const onUpper = v128.and(isFree, f32x4.lt(lambda, zero));
+      const slope = slopeOf(phase, onUpper, parameter, v128.load32_splat(t.upperSlope + (i << 2)));
+      let h = f32x4.add(f32x4.mul(slope, z), v128.and(onUpper, v128.load32_splat(t.upperOffset + (i << 2))));
       const isBest = f32x4.gt(v128.load(t.bound + part), v128.load(t.bestBound + part));
       keepBest(t, at, isBest);
       let gradient = f32x4.mul(z, v128.bitselect(f32x4.pmax(lambda, zero), f32x4.neg(phase), isFree));
       if (isUnstable === UNDER_NEURON_CUT) {
-        const rise = v128.and(onChord, f32x4.sub(v128.load(t.relaxed + at - 64), h));
+        const rise = v128.and(onUpper, f32x4.sub(v128.load(t.relaxed + at - 64), h));
         h = f32x4.add(h, f32x4.mul(parameter, rise));
         gradient = f32x4.add(gradient, f32x4.mul(lambda, rise));
         keepBest(t, at - 64, isBest);
@@ -299,7 +299,7 @@ function findCostliest(t: Tables, unstable: u32): void {
   memory.fill(costliest, 255, 64);
   for (let k: u32 = 0; k < unstable; k++) {
     const node = load<u32>(t.unstableNodes + (k << 2));
-    const offset = f32x4.splat(load<f32>(t.chordOffset + (node << 2)) * load<f32>(t.splitFactor + (k << 2)));
+    const offset = f32x4.splat(load<f32>(t.upperOffset + (node << 2)) * load<f32>(t.splitFactor + (k << 2)));
     for (let part: u32 = 0; part < 64; part += 16) {
       const lambda = v128.load(lambdas + (node << 6) + part);
       const push = f32x4.sub(f32x4.mul(f32x4.splat(LAST_RESORT), f32x4.abs(lambda)), lambda);

@@ -73,9 +73,9 @@ export function boundUnderNeuronCuts(
       const lower = load<f32>(t.lower + (i << 2));
       const upwards = f32x4.pmin(lambda, zero);
       if (hasNeuronCut) onNeuronCut = f32x4.mul(upwards, v128.load(t.mix + 48 * i));
-      const onChord = f32x4.mul(f32x4.sub(upwards, onNeuronCut), f32x4.splat(2 / (2 - lower)));
-      mu = addProduct(onChord, f32x4.pmax(lambda, zero), v128.load(t.slope + 48 * i));
-      bound = addProduct(f32x4.sub(bound, lambda), onChord, f32x4.splat(-lower));
+      const onUpper = f32x4.mul(f32x4.sub(upwards, onNeuronCut), f32x4.splat(2 / (2 - lower)));
+      mu = addProduct(onUpper, f32x4.pmax(lambda, zero), v128.load(t.slope + 48 * i));
+      bound = addProduct(f32x4.sub(bound, lambda), onUpper, f32x4.splat(-lower));
       if (hasNeuronCut) bound = addProduct(bound, onNeuronCut, v128.load(t.height + (i << 4)));
     }
     bound = addProduct(bound, mu, v128.load32_splat(t.bias + (i << 2)));
@@ -180,9 +180,9 @@ export function tiltNeuronCuts(
     if (tiltRate > 0 && kind === UNDER_NEURON_CUT) {
       const height = v128.load(t.height + (i << 4));
       const rise = rowAtPoint(t, i, true);
-      const overChord = f32x4.sub(f32x4.add(height, rise), above);
-      above = addProduct(above, v128.load(t.mix + 48 * i), overChord);
-      slide(t.mix + 48 * i, f32x4.mul(f32x4.pmin(lambda, zero), overChord), rate);
+      const overUpper = f32x4.sub(f32x4.add(height, rise), above);
+      above = addProduct(above, v128.load(t.mix + 48 * i), overUpper);
+      slide(t.mix + 48 * i, f32x4.mul(f32x4.pmin(lambda, zero), overUpper), rate);
       tilt(t, i, clamp(f32x4.div(rise, height), -1, 1), tiltRate);
     }
     const activation = v128.bitselect(above, below, f32x4.lt(lambda, zero));
