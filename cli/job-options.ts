@@ -16,12 +16,12 @@ export function helpOf({ help, type, default: usual }: Declaration): string {
 
 /** A flag that is not given stays unset, as the library may infer it. */
 function optionOf(name: OptionName, declaration: Declaration): Option {
-  const { argument, type, isRequired = false } = declaration;
+  const { argument, type, isRequired = false, hasStandIn } = declaration;
   const option = new Option(flagOf(name) + (argument ? ` <${argument}>` : ""), helpOf(declaration));
   const parse = PARSERS[type.syntax];
   if (type.choices) option.choices(type.choices);
   else if (parse) option.argParser(parse);
-  return option.makeOptionMandatory(isRequired);
+  return option.makeOptionMandatory(isRequired && !hasStandIn);
 }
 
 /** Adds the flags of these groups, or of all, each group under its heading. */

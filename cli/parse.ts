@@ -27,10 +27,10 @@ export function parseInteger(text: string): number {
   return Number(text);
 }
 
-function parseRange(text: string): number[] | "none" {
-  if (text === "none") return text;
+function parseRange(text: string): number[] | string {
+  if (text === "none" || text.includes("=")) return text;
   if (text.split(",").length === 2) return parseNumbers(text);
-  throw new InvalidArgumentError("Expected LO,HI such as 0,1, or none.");
+  throw new InvalidArgumentError("Expected LO,HI such as 0,1, limits by column such as age=17..90, or none.");
 }
 
 /** Anything but one number is left for the library, which knows the features. */

@@ -2,6 +2,7 @@ import { hasWholeSizes } from "../regions/perturbations.js";
 import { intervalText } from "../report/format.js";
 import { provedTitle } from "../report/view.js";
 import { arithmeticText } from "../results/arithmetic-text.js";
+import { columnPhrases } from "../results/column-text.js";
 import { describePerturbation } from "../results/perturbation-text.js";
 import type { CurvePoint, RadiusSummary, Settings, Summary, VerifySummary } from "../results/types.js";
 import { decimal, duration, percent, table } from "./format.js";
@@ -44,7 +45,7 @@ export function summaryText(summary: Summary, folder: string, report: string): s
   ];
   const details = [
     ...(settings.perturbation ? [["Perturbation", String(describePerturbation(summary))]] : []),
-    ["ε", epsilonText(summary)],
+    ...regionRows(summary),
     ["Inputs", scalingText(settings)],
     ["Normalisation", normalisationText(settings)],
     ["Arithmetic", arithmeticText(settings)],
@@ -104,6 +105,16 @@ function radiiText(radii: readonly number[], { featureNames }: Summary): string 
   return named + (moving.length < radii.length ? ", the rest held still" : "");
 }
 
+/** A table gets a row for each column that may change. */
+function regionRows(summary: Summary): string[][] {
+  const phrases = columnPhrases(summary);
+  if (!phrases) return [["ε", epsilonText(summary)]];
+  const rows = [...phrases, "nothing else"].map((phrase, row) => [row === 0 ? "May change" : "", phrase]);
+  if (summary.command === "verify") return rows;
+  const { maxEpsilon, tolerance } = summary.settings;
+  return [...rows, ["ε", `up to that, to within ${percent(tolerance, maxEpsilon)} of it`]];
+}
+
 function epsilonText(summary: Summary): string {
   if (summary.command === "radius") {
     const { maxEpsilon, tolerance, epsilon } = summary.settings;
@@ -119,10 +130,11 @@ function epsilonText(summary: Summary): string {
   );
 }
 
-function scalingText({ scale, clip, layout }: Settings): string {
+function scalingText({ scale, clip, layout, columns = [] }: Settings): string {
+  const hasLimits = columns.some(({ lower, upper }) => (lower ?? upper) !== undefined);
   return [
     scale === 1 ? "not scaled" : `divided by ${decimal(scale)}`,
-    clip ? `clipped to [${valuesText(clip)}]` : "not clipped",
+    clip ? `clipped to [${valuesText(clip)}]` : hasLimits ? "clipped by column" : "not clipped",
     ...(layout ? [`stored as ${layout}`] : []),
   ].join(", ");
 }

@@ -16,6 +16,8 @@ export const LIMITS = {
   rowBytes: 16 * MIB,
   /** Cells in a row. */
   columns: 1_000_000,
+  /** Values of a column that `--any` names, if they come from the file. */
+  categories: 4096,
   /** Titles and comments above a table, in rows. */
   titleRows: 100_000,
   /** Their cells together. */

@@ -3,6 +3,8 @@ import { withResolution } from "../core/network/classifier.js";
 import { reciprocal } from "../core/network/inexact.js";
 import type { Network } from "../core/network/network.js";
 import { type Form, NetworkBuilder } from "../core/network/network-builder.js";
+import { type Categorical, indicatorCount } from "./categories/categorical.js";
+import { cutLookups } from "./categories/cut-lookups.js";
 import { type DecodedModel, decodeModel, isDefaultDomain } from "./decode-model.js";
 import { inFittingForm } from "./fitting-form.js";
 import { intoBatch, outOfBatch } from "./fixed-batch.js";
@@ -10,7 +12,7 @@ import { checkForeseenSize } from "./foreseen-size.js";
 import { type GraphProto, TensorProto_DataType as Type } from "./gen/onnx.js";
 import type { Grid } from "./grid.js";
 import { markDecisions } from "./heads/mark-decisions.js";
-import { notesOnInput, notesOnOutput } from "./import-notes.js";
+import { notesOnCategories, notesOnInput, notesOnOutput } from "./import-notes.js";
 import { checkModelLimit } from "./limits.js";
 import { lowerGraph, type ModelLayer } from "./lower-graph.js";
 import { withMasksRaised } from "./masks.js";
@@ -42,7 +44,16 @@ import { type Arithmetic, precisionFor } from "./precision.js";
 import { invalid, unsupported, within } from "./refusal.js";
 import { rewritten } from "./rewrite/table.js";
 import { sizeOf } from "./shape.js";
-import { constant, mapConstant, rowsOf, type Tensor, tensorOf, weightedSum } from "./tensor.js";
+import {
+  constant,
+  gather,
+  mapConstant,
+  reshaped,
+  rowsOf,
+  type Tensor,
+  tensorOf,
+  weightedSum,
+} from "./tensor.js";
 import { checkOperators } from "./unsupported-nodes.js";
 import { OLDEST_RUNNABLE_OPSET } from "./upgrade-model.js";
 
@@ -67,7 +78,10 @@ export interface ImportOptions extends Normalisation {
 }
 
 export interface ImportedModel extends Ending {
-  /** From inputs before normalisation to the scores before any output head. See `asClassifier`. */
+  /**
+   * From inputs before normalisation, and then the indicators of their `categoricals`, to the scores before any
+   * output head. See `asClassifier`.
+   */
   readonly network: Network;
   /** Without the batch axis. */
   readonly inputShape: readonly number[];
@@ -76,6 +90,8 @@ export interface ImportedModel extends Ending {
   readonly channels: number;
   /** The numbers that the model can receive, after normalisation: one grid for all elements, or one for each. */
   readonly grids: readonly Grid[];
+  /** The columns that it looks up in an encoder or an embedding, or reads as a mask. */
+  readonly categoricals: readonly Categorical[];
   /** Where the model names its columns. */
   readonly featureNames?: readonly string[];
   /** Whether the graph shows that it takes pixels from 0 to 255. */
@@ -128,9 +144,11 @@ function lowerModel(
   const input = inputOf(model.graph, options.inputShape);
   const { parts, batch, hasOpenBatch } = input;
   const wanted = wantedOutputs(model.graph, options.output);
-  const inputNames = parts.map(({ name }) => name);
+  const sideFiles = new Map(files.slice(1).map(({ name, bytes }) => [name, bytes]));
+  const cut = cutLookups(model.graph, input, wanted, { opset, batch, sideFiles });
+  const inputNames = [...parts.map(({ name }) => name), ...cut.names];
   const graph = markDecisions(
-    end ? withCurves(model.graph, inputNames, wanted, end) : model.graph,
+    end ? withCurves(cut.graph, inputNames, wanted, end) : cut.graph,
     inputNames,
     wanted,
   );
@@ -139,14 +157,13 @@ function lowerModel(
   checkForeseenSize(graph, parts);
 
   const rounding = precisionFor(options.arithmetic ?? "exact", model.graph, input, wanted);
-  const builder = new NetworkBuilder(sizeOf(input.shape), rounding, form, end !== undefined);
-  const normalisation = spreadNormalisation(options, input);
-  const sideFiles = new Map(files.slice(1).map(({ name, bytes }) => [name, bytes]));
+  const inputSize = sizeOf(input.shape) + indicatorCount(cut.categoricals);
+  const builder = new NetworkBuilder(inputSize, rounding, form, end !== undefined);
+  const normalisation = spreadNormalisation(options, input, cut.categoricals);
   const first = normalised(builder, input, normalisation);
+  const inputs = () => new Map([...intoBatch(builder, input, first), ...cut.tensorsOf(builder)]);
   const lower = () =>
-    orChoosing(wanted, () =>
-      lowerGraph({ builder, opset, batch, sideFiles }, graph, intoBatch(builder, input, first), wanted),
-    );
+    orChoosing(wanted, () => lowerGraph({ builder, opset, batch, sideFiles }, graph, inputs(), wanted));
   const { outputs, layers } =
     batch > 1 ? within(`with its fixed batch of ${batch} (try exporting a batch of 1)`, lower) : lower();
   const {
@@ -169,6 +186,7 @@ function lowerModel(
     layout: input.layout,
     channels: input.channels,
     grids: gridsOf(input),
+    categoricals: cut.categoricals,
     featureNames: featureNamesOf(input),
     scalesPixels: scalesPixels(graph, input, sideFiles),
     precision,
@@ -177,6 +195,7 @@ function lowerModel(
     ...ending,
     notes: [
       ...notesOnInput(input, rounding !== undefined),
+      ...notesOnCategories(cut.categoricals, featureNamesOf(input)),
       ...notesOnOutput({ ...ending, scores, raw, final, note }),
     ],
     layers,
@@ -243,10 +262,11 @@ function normalised(
   { shape }: ModelInput,
   { mean, std }: ElementNormalisation,
 ): Tensor {
-  const centred = weightedSum(
-    builder,
-    [tensorOf(builder.input, shape, Type.DOUBLE), 1],
-    [constant(shape, mean), -1],
-  );
+  const all = tensorOf(builder.input, [builder.input.bias.length], Type.DOUBLE);
+  const row =
+    all.shape[0] === mean.length
+      ? reshaped(all, shape)
+      : gather(builder, all, shape, Int32Array.from(mean.keys()));
+  const centred = weightedSum(builder, [row, 1], [constant(shape, mean), -1]);
   return weightedSum(builder, [centred, mapConstant(constant(shape, std), reciprocal)]);
 }

@@ -1,3 +1,4 @@
+import { type Categorical, TEXT_GRID } from "./categories/categorical.js";
 import type { ModelInput } from "./model-input.js";
 import type { ModelOutput } from "./model-output.js";
 import { listed, quoted } from "./refusal.js";
@@ -15,10 +16,21 @@ export function notesOnInput({ batch, parts }: ModelInput, isRounded: boolean): 
   if (!isRounded && parts.some(({ grid }) => grid.kind === "float16")) {
     notes.push("The model is in float16. Proofs hold in exact arithmetic, from which it may stray widely.");
   }
-  if (parts.some(({ grid }) => grid.kind === "integer")) {
+  if (parts.some(({ grid }) => grid.kind === "integer" && grid !== TEXT_GRID)) {
     notes.push("The model takes whole numbers. Proofs also cover the values between them.");
   }
   return notes;
+}
+
+/** Text plainly has no radius, but a column of codes looks like any other number. */
+export function notesOnCategories(columns: readonly Categorical[], names?: readonly string[]): string[] {
+  const coded = columns
+    .filter(({ words }) => !words)
+    .map(({ feature }) => names?.[feature] ?? String(feature));
+  if (coded.length === 0) return [];
+  return [
+    `The model takes the columns ${listed(coded)} for categories. Each changes only if --any or --epsilon names it.`,
+  ];
 }
 
 export function notesOnOutput({ scores, raw, final, classNames, note }: ModelOutput): string[] {

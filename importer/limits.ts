@@ -12,6 +12,7 @@ export const MODEL_LIMITS = {
   elements: 2 ** 26,
   /** Axes of a tensor. */
   axes: 8,
+  categories: 2 ** 15,
 } as const;
 
 const NAMES = {
@@ -20,6 +21,7 @@ const NAMES = {
   nodes: "nodes",
   elements: "elements in a tensor",
   axes: "axes in a tensor",
+  categories: "categories in all its columns",
 } as const;
 
 export function checkModelLimit(limit: keyof typeof MODEL_LIMITS, amount: number): void {

@@ -1,3 +1,4 @@
+import { TEXT_GRID } from "./categories/categorical.js";
 import { operatorOf } from "./decode-model.js";
 import { typeName } from "./decode-tensor.js";
 import {
@@ -113,11 +114,10 @@ export function inputOf(graph: GraphProto, dataShape?: Shape): ModelInput {
   const parts = declared.map(({ name, type, leading, others }): InputPart => {
     const isHalved = isFloat(type) && readers.get(name)?.length && readers.get(name)?.every(castsToFloat16);
     const loweredType = isHalved ? Type.FLOAT16 : type;
-    const grid = GRIDS[loweredType];
+    const grid = type === Type.STRING ? TEXT_GRID : GRIDS[loweredType];
     if (grid === undefined) {
       throw unsupported(
-        `its input ${quoted(name)} is ${typeName(type)}; export it with inputs that are floats or integers, ` +
-          "and encode any text before the model",
+        `its input ${quoted(name)} is ${typeName(type)}; export it with inputs that are floats, integers or text`,
       );
     }
     const shape = within(`its input ${quoted(name)}`, () => settleAxes(others, share));
@@ -164,7 +164,7 @@ export function gridsOf({ parts }: ModelInput): Grid[] {
 
 /** A model that was exported from a data frame has an input per column, of the column's name. */
 export function featureNamesOf({ parts }: ModelInput): string[] | undefined {
-  return parts.length > 1 && parts.every(({ size }) => size === 1)
+  return (parts.length > 1 || parts[0].type === Type.STRING) && parts.every(({ size }) => size === 1)
     ? parts.map(({ name }) => name)
     : undefined;
 }

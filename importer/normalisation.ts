@@ -1,3 +1,4 @@
+import type { Categorical } from "./categories/categorical.js";
 import type { Layout, ModelInput } from "./model-input.js";
 import { invalid } from "./refusal.js";
 import { describeShape, sizeOf } from "./shape.js";
@@ -16,7 +17,11 @@ export interface ElementNormalisation {
   readonly std: Float64Array;
 }
 
-export function spreadNormalisation(normalisation: Normalisation, input: ModelInput): ElementNormalisation {
+export function spreadNormalisation(
+  normalisation: Normalisation,
+  input: ModelInput,
+  categoricals: readonly Categorical[],
+): ElementNormalisation {
   const size = sizeOf(input.shape);
   const layout = input.layout ?? normalisation.layout;
   const spread = (option: string, values: readonly number[] | undefined, neutral: number): Float64Array => {
@@ -40,5 +45,12 @@ export function spreadNormalisation(normalisation: Normalisation, input: ModelIn
   };
   const std = spread("--std", normalisation.std, 1);
   if (std.some((value) => value <= 0)) throw invalid("--std must be above zero");
-  return { mean: spread("--mean", normalisation.mean, 0), std };
+  const mean = spread("--mean", normalisation.mean, 0);
+  const moved = categoricals.find(({ feature }) => mean[feature] !== 0 || std[feature] !== 1);
+  if (moved) {
+    throw invalid(
+      `--mean and --std would change column ${moved.feature}, which holds categories; give one value per feature, with 0 and 1 there`,
+    );
+  }
+  return { mean, std };
 }

@@ -38,7 +38,7 @@ const REFUSED: [string, ModelSpec][] = [
   ["nothing before it computes", spec([node("Relu", ["y"], ["y"])])],
   ["defined twice", spec([relu, relu])],
   ["does not say which opset", spec([relu], { opset: 0 })],
-  ["is string", spec([relu], { type: Type.STRING })],
+  ["it computes with the text", spec([relu], { type: Type.STRING })],
   ["is uint8", spec([relu], { type: Type.UINT8 })],
   ["no fixed shape", spec([relu], { input: ["N", 3, "height", "width"] })],
 ];

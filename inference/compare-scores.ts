@@ -1,9 +1,11 @@
 import { isNonlinear, type Network, preActivations } from "../core/network/network.js";
 import { FLOAT32_ROUNDOFF } from "../core/network/rounding.js";
 import { type Random, seededRandom } from "../core/random.js";
+import { withIndicators } from "../importer/categories/categorical.js";
 import type { ImportedModel } from "../importer/import-model.js";
 import { SWITCHED_OFF } from "../importer/masks.js";
 import { unsupported } from "../importer/refusal.js";
+import { sizeOf } from "../importer/shape.js";
 import { scoresAt } from "./fast-forward.js";
 
 /** The comparison draws one point from each of these ranges, in units of an input's usual size. */
@@ -36,19 +38,21 @@ export interface Scorer {
  * rounding does not explain. Only scores are compared with scores, so no layer's scale plays a part.
  */
 export async function compareScores(name: string, model: ImportedModel, original: Scorer): Promise<number> {
-  const { network, grids, precision } = model;
+  const { network, grids, precision, categoricals } = model;
   const random = seededRandom(1);
   const samplesAt = async (wanted: readonly Float64Array[]): Promise<Sample[]> => {
-    const points = wanted.map((point) => original.received(point));
+    const rows = wanted.map((row) => original.received(row));
+    const points = rows.map((row) => Float64Array.from(withIndicators(categoricals, row)));
     const samples: Sample[] = [];
     for (const [k, ours] of scoresAt(network, points).entries()) {
-      const theirs = await original.scores(points[k]);
+      const theirs = await original.scores(rows[k]);
       if (theirs.length !== ours.length) {
         throw unsupported(
           `${name}: ONNX Runtime gives ${theirs.length} scores, not ${ours.length}; ${REPORT}`,
         );
       }
       samples.push({
+        row: rows[k],
         point: points[k],
         size: magnitude(ours.filter((score) => !isMasked(score))),
         residual: ours.map((score, i) => (isMasked(score) && isMasked(theirs[i]) ? 0 : score - theirs[i])),
@@ -57,11 +61,15 @@ export async function compareScores(name: string, model: ImportedModel, original
     return samples;
   };
   const unit = (i: number) => (grids[i % grids.length].kind === "integer" ? INTEGER_UNIT : 1);
-  const drawn = await samplesAt(
-    RANGES.map(([low, high]) =>
-      new Float64Array(network.inputSize).map((_, i) => unit(i) * (low + (high - low) * random())),
-    ),
-  );
+  const draw = ([low, high]: number[]): Float64Array => {
+    const row = new Float64Array(sizeOf(model.inputShape)).map(
+      (_, i) => unit(i) * (low + (high - low) * random()),
+    );
+    for (const { feature, values } of categoricals)
+      row[feature] = values[Math.floor(random() * values.length)] ?? 0;
+    return row;
+  };
+  const drawn = await samplesAt(RANGES.map(draw));
   // On points that are unlike its data, a model may leave the domain of a curve, or overflow there or in float16.
   const finite = drawn.filter(({ residual }) => residual.every(Number.isFinite));
   const samples =
@@ -70,7 +78,8 @@ export async function compareScores(name: string, model: ImportedModel, original
   for (const sample of samples) {
     const deviation = magnitude(sample.residual);
     if (deviation <= allowed) continue;
-    if (deviation <= allowed + NOISE.allowance * (await noiseNear(sample, samplesAt, random))) continue;
+    if (deviation <= allowed + NOISE.allowance * (await noiseNear(sample, samplesAt, random, model)))
+      continue;
     if (deviation <= allowed + NOISE.allowance * cancellationNoise(network, sample.point, random)) continue;
     throw unsupported(
       `${name}: its scores in ONNX Runtime differ by ${deviation.toPrecision(3)} from those of the ` +
@@ -81,6 +90,8 @@ export async function compareScores(name: string, model: ImportedModel, original
 }
 
 interface Sample {
+  readonly row: Float64Array;
+  /** With its indicators. */
   readonly point: Float64Array;
   /** Of the largest score. */
   readonly size: number;
@@ -92,13 +103,15 @@ interface Sample {
  * between nearby points, whereas the error of a wrong import hardly changes.
  */
 async function noiseNear(
-  { point, residual }: Sample,
+  { row, residual }: Sample,
   samplesAt: (points: readonly Float64Array[]) => Promise<Sample[]>,
   random: Random,
+  { categoricals }: ImportedModel,
 ): Promise<number> {
+  const held = new Set(categoricals.map(({ feature }) => feature));
   const near = await samplesAt(
     Array.from({ length: NOISE.points }, () =>
-      point.map((value) => value * (1 + NOISE.distance * (2 * random() - 1))),
+      row.map((value, i) => (held.has(i) ? value : value * (1 + NOISE.distance * (2 * random() - 1)))),
     ),
   );
   const noise = Math.max(

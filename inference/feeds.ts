@@ -1,4 +1,5 @@
 import type { Tensor } from "onnxruntime-web";
+import { type Categorical, wordOutside } from "../importer/categories/categorical.js";
 import { TensorProto_DataType as Type } from "../importer/gen/onnx.js";
 import { fromFloat16Bits, nearestOn, toFloat16Bits } from "../importer/grid.js";
 import type { InputPart } from "../importer/model-input.js";
@@ -23,13 +24,26 @@ const PACKINGS: Record<number, Packing> = {
 };
 
 /** A graph input's share of several inputs, as one tensor of its type. Each value goes to the nearest of that type. */
-export function feedOf(runtime: OnnxRuntime, part: InputPart, inputs: readonly Float64Array[]): Tensor {
+export function feedOf(
+  runtime: OnnxRuntime,
+  part: InputPart,
+  inputs: readonly Float64Array[],
+  categoricals: readonly Categorical[],
+): Tensor {
   const { type, grid, fullShape, start, size } = part;
   const values = new Float64Array(inputs.length * size);
   for (const [slot, input] of inputs.entries()) values.set(input.subarray(start, start + size), slot * size);
+  const shape = inputs.length > 1 ? fullShape.with(0, inputs.length) : fullShape;
+  if (type === Type.STRING) {
+    const columns = categoricals.filter(({ feature }) => start <= feature && feature < start + size);
+    const wordAt = (code: number, at: number) => {
+      const { words = [] } = columns[at % size];
+      return words[code] ?? wordOutside(words);
+    };
+    return new runtime.Tensor("string", Array.from(values, wordAt), shape);
+  }
   const [name, pack] = PACKINGS[type];
   const data = pack(grid.kind === "integer" ? values.map((value) => nearestOn(grid, value)) : values);
-  const shape = inputs.length > 1 ? fullShape.with(0, inputs.length) : fullShape;
   const tensor = new runtime.Tensor(name, data, shape);
   // Where Node has Float16Array, a tensor wraps its bits in one, which the native build reads as empty.
   return name === "float16" ? Object.defineProperty(tensor, "data", { value: data }) : tensor;

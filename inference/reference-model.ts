@@ -1,6 +1,7 @@
 import type { InferenceSession } from "onnxruntime-web";
 import { BatchproofError, messageOf } from "../core/errors.js";
 import { evaluate } from "../core/network/network.js";
+import { withIndicators } from "../importer/categories/categorical.js";
 import { TensorProto_DataType as Type } from "../importer/gen/onnx.js";
 import { GRIDS, nearestOn } from "../importer/grid.js";
 import { decoded } from "../importer/heads/decoding.js";
@@ -81,7 +82,7 @@ export class ReferenceModel {
 
   /** `refutes` for many points, each with its label. */
   async refutesAll(points: readonly ArrayLike<number>[], labels: ArrayLike<number>): Promise<boolean[]> {
-    const { network, signature } = this.model;
+    const { network, signature, categoricals } = this.model;
     const { sign, type } = signature.final;
     const threshold = nearestOn(GRIDS[type] ?? { kind: "float64" }, signature.final.threshold);
     return (await this.runAll(points)).map(
@@ -91,7 +92,12 @@ export class ReferenceModel {
           sign * threshold,
           labels[i],
         ) &&
-        (!this.isCopy || isRefuted(evaluate(network, points[i]), 0, labels[i])),
+        (!this.isCopy ||
+          isRefuted(
+            evaluate(network, withIndicators(categoricals, Float64Array.from(points[i]))),
+            0,
+            labels[i],
+          )),
     );
   }
 
@@ -156,7 +162,7 @@ export class ReferenceModel {
       Array<Float64Array>(this.model.signature.batch).fill(this.normalised(point)),
     );
     const feeds = Object.fromEntries(
-      this.parts.map((part) => [part.name, feedOf(this.runtime, part, inputs)]),
+      this.parts.map((part) => [part.name, feedOf(this.runtime, part, inputs, this.model.categoricals)]),
     );
     const results = await this.session.run(feeds, [name]).catch((error) => refuse(this.name, error));
     const output = numbersOf(results[name]);

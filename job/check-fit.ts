@@ -1,5 +1,6 @@
 import { BatchproofError } from "../core/errors.js";
 import type { Condition } from "../core/network/property.js";
+import { sizeOf } from "../importer/shape.js";
 import { Similarity } from "../proto/gen/batchproof/v1/job.js";
 import { WHITE } from "../regions/levels.js";
 import { demand } from "./demand.js";
@@ -18,7 +19,7 @@ export function checkFit({ problem, inputs, model }: LoadedJob): void {
   const axes = (shape: readonly number[]) => shape.filter((length) => length !== 1);
   const [given, wanted] = [axes(inputs.shape), axes(model.inputShape)];
   demand(
-    regions.size === network.inputSize &&
+    regions.size === sizeOf(model.inputShape) &&
       (given.length < 2 || wanted.length < 2 || `${given}` === `${wanted}`),
     `each input has the shape [${inputs.shape}], but the model takes [${model.inputShape}]`,
   );

@@ -1,5 +1,5 @@
 import { BatchproofError } from "../core/errors.js";
-import { type Box, middleOf } from "../core/network/box.js";
+import { type Box, contains, middleOf } from "../core/network/box.js";
 import type { Property } from "../core/network/property.js";
 import { float32sOf, float64sOf } from "../proto/arrays.js";
 import { type Boxes, InputSet, type InputsDescription } from "../proto/gen/batchproof/v1/job.js";
@@ -42,7 +42,8 @@ function countOf(bytes: Uint8Array, bytesEach: number): number {
   return bytes.length / bytesEach;
 }
 
-function boxRegions(boxes: Boxes, size: number, isGeneral: boolean): Regions {
+/** Without centres, the boxes' middles stand in. */
+function boxRegions(boxes: Boxes, { size, centres: given }: Regions, isGeneral: boolean): Regions {
   countOf(boxes.lower, 8 * size);
   const ends = (bytes: Uint8Array): Float64Array => {
     demand(bytes.length === boxes.lower.length, "the boxes' lower and upper ends must be equally many");
@@ -61,7 +62,11 @@ function boxRegions(boxes: Boxes, size: number, isGeneral: boolean): Regions {
     outer.lower.every((low, i) => low <= inner.lower[i] && inner.upper[i] <= outer.upper[i]),
     "each box's inner ends must lie within its outer ends",
   );
-  const centres = shared(middleOf(outer));
+  demand(
+    given.length === 0 || contains(outer, given),
+    "each box must hold its centre, if the set has centres",
+  );
+  const centres = given.length > 0 ? given : shared(middleOf(outer));
   demandFinite(new Float32Array(centres), size);
   const isBare = isGeneral || inner.lower !== outer.lower || inner.upper !== outer.upper;
   return { size, centres, boxes: { outer, inner, isBare } };
@@ -110,11 +115,8 @@ export function decodeInputs(bytes: Uint8Array): Inputs {
     shape.length > 0 && size > 0,
     "the input set needs the shape of one input, with no axis of length 0",
   );
-  demand(
-    !set.boxes || set.centres.length + set.centresFloat64.length === 0,
-    "an input set has centres or boxes, not both",
-  );
-  const regions = set.boxes ? boxRegions(set.boxes, size, set.properties.length > 0) : ballRegions(set, size);
+  const balls = ballRegions(set, size);
+  const regions = set.boxes ? boxRegions(set.boxes, balls, set.properties.length > 0) : balls;
   const count = regions.centres.length / size;
 
   demand([0, count].includes(labels.length), `there are ${count} inputs but ${labels.length} labels`);

@@ -77,11 +77,11 @@ class LoadedModel {
     if (!view) {
       const raw = this.imported.network;
       const { network, classes } = general ? { network: raw, classes: outputCount(raw) } : asClassifier(raw);
-      const { grids, mean, std } = quantisationOf(this.imported);
+      const { mean, std, ...rest } = quantisationOf(this.imported);
       view = {
         network: deeplyShared(network),
         classes,
-        quantisation: { grids, mean: shared(mean), std: shared(std) },
+        quantisation: { ...rest, mean: shared(mean), std: shared(std) },
       };
       this.views.set(general, view);
     }

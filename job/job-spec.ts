@@ -3,7 +3,7 @@ import { checkOptions } from "../options/given.js";
 import { fieldsOf, optionsIn } from "../options/in-spec.js";
 import { JobSpec, Similarity, Strategy } from "../proto/gen/batchproof/v1/job.js";
 import { demand } from "./demand.js";
-import { regionFieldsOf } from "./regions.js";
+import { hasBoxes, regionFieldsOf } from "./regions.js";
 
 /** Inputs that travel together when each is refined on its own. `auto` joins no more, unless it is told to. */
 export const SOLO_SIZE = 32;
@@ -29,7 +29,7 @@ export function effectiveSpec(given: Partial<JobSpec>): JobSpec {
   checkOptions(options, wordsOf);
   const spec = { ...stated, ...fieldsOf(options), ...regionFieldsOf(stated) };
   if (spec.strategy === Strategy.SINGLE) spec.maxBatch = 1;
-  if (spec.perturbation) spec.maxBatch ||= MEMBER_BATCH_SIZE;
+  if (!hasBoxes(spec)) spec.maxBatch ||= MEMBER_BATCH_SIZE;
   spec.maxBatch ||= spec.strategy === Strategy.AUTO ? SOLO_SIZE : MILP_BATCH_SIZE;
   return spec;
 }

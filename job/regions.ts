@@ -1,6 +1,7 @@
 // The one place where a job's settings become regions. To the loop, the services and the stores, they are opaque.
 import { BatchproofError } from "../core/errors.js";
 import type { Box, Point, Region } from "../core/network/box.js";
+import { withIndicators } from "../importer/categories/categorical.js";
 import { OPTIONS } from "../options/table.js";
 import { type JobSpec, Perturbation, Strategy } from "../proto/gen/batchproof/v1/job.js";
 import { fixedFamily, linfFamily } from "../regions/box-families.js";
@@ -14,6 +15,14 @@ import {
 import type { ImageShape } from "../regions/perturbed.js";
 import { perturbedFamily } from "../regions/perturbed-family.js";
 import { bareRegion, statedBall, statedBox } from "../regions/regions.js";
+import {
+  isDiscrete,
+  isTable,
+  objectionToColumns,
+  objectionToRow,
+  type TableStatement,
+} from "../regions/table/statement.js";
+import { tableFamily } from "../regions/table/table-family.js";
 import { demand } from "./demand.js";
 import type { Inputs } from "./input-set.js";
 import type { Problem, Regions } from "./problem.js";
@@ -23,6 +32,11 @@ const TOLERANCE_PARTS = 100;
 
 export function centreOf({ size, centres }: Regions, position: number): Point {
   return centres.slice(position * size, (position + 1) * size);
+}
+
+/** The network's inputs at that centre. */
+export function networkInputOf({ regions, quantisation }: Problem, position: number): Point {
+  return withIndicators(quantisation.categoricals ?? [], centreOf(regions, position));
 }
 
 /** Undefined for L∞ balls and explicit boxes. */
@@ -63,18 +77,18 @@ export function imageFieldOf(perturbation = "linf", image: ImageShape | null): J
 
 /** The input alone, as the model may receive it. */
 export function unperturbedOf(problem: Problem, position: number): InputRegion {
-  return boxesOf(problem, position).at(0);
+  return plainFamilyOf(problem, position).at(0);
 }
 
 /** The regions of the input at this position. */
 export function familyOf(problem: Problem, position: number): RegionFamily {
-  if (!problem.spec.perturbation) return boxesOf(problem, position);
+  if (!problem.spec.perturbation) return plainFamilyOf(problem, position);
   return perturbedFamily(statementOf(problem, position), () => unperturbedOf(problem, position));
 }
 
 /** Whether every region of the job has a `box`. */
 export function hasBoxes(spec: JobSpec): boolean {
-  return !spec.perturbation;
+  return !spec.perturbation && !spec.columns.some(isDiscrete);
 }
 
 /** For a step that takes only boxes. */
@@ -83,14 +97,31 @@ export function boxOf({ box }: InputRegion): Region {
   return box;
 }
 
-function boxesOf({ spec, regions, quantisation }: Problem, position: number): RegionFamily {
+function boxAt({ lower, upper }: Box, size: number, position: number): Box {
+  const span = [position * size, (position + 1) * size];
+  return { lower: lower.slice(...span), upper: upper.slice(...span) };
+}
+
+function tableStatementOf({ spec, regions, quantisation }: Problem, position: number): TableStatement {
+  const { columns, epsilon: radii, clip } = spec;
+  const box = regions.boxes && boxAt(regions.boxes.outer, regions.size, position);
+  return { row: centreOf(regions, position), columns, radii, clip, box, quantisation };
+}
+
+/** Why the input at this position is no row of the job's table, if that is so. */
+export function objectionToInput(problem: Problem, position: number): string | undefined {
+  const isRow = isTable(problem.spec.columns, problem.quantisation);
+  return isRow ? objectionToRow(tableStatementOf(problem, position)) : undefined;
+}
+
+/** The regions of a job without a perturbation. */
+function plainFamilyOf(problem: Problem, position: number): RegionFamily {
+  const { spec, regions, quantisation } = problem;
+  if (isTable(spec.columns, quantisation)) return tableFamily(tableStatementOf(problem, position));
   const { size, boxes } = regions;
   const centre = centreOf(regions, position);
   if (boxes) {
-    const part = ({ lower, upper }: Box): Box => ({
-      lower: lower.slice(position * size, (position + 1) * size),
-      upper: upper.slice(position * size, (position + 1) * size),
-    });
+    const part = (box: Box) => boxAt(box, size, position);
     return fixedFamily(centre, () =>
       boxes.isBare
         ? bareRegion({ outer: part(boxes.outer), inner: part(boxes.inner) }, quantisation)
@@ -106,6 +137,8 @@ function boxesOf({ spec, regions, quantisation }: Problem, position: number): Re
 export function regionFieldsOf(spec: JobSpec): Partial<JobSpec> {
   const { epsilon, radius } = spec;
   const perturbation = perturbationOf(spec);
+  if (!hasBoxes(spec))
+    checkSolving(perturbation ? `--perturbation ${perturbation}` : discreteOptionOf(spec), spec);
   if (perturbation) checkSettingsOf(perturbation, spec);
   const isCounted = perturbation && PERTURBATIONS[perturbation].isCounted;
   demand(
@@ -120,13 +153,25 @@ export function regionFieldsOf(spec: JobSpec): Partial<JobSpec> {
   };
 }
 
-function checkSettingsOf(perturbation: PerturbationName, spec: JobSpec): void {
-  const option = `--perturbation ${perturbation}`;
+function discreteOptionOf({ columns }: JobSpec): string {
+  return columns.some(({ any }) => any) ? "--any" : "--whole";
+}
+
+/** `option` makes regions that are no boxes. */
+function checkSolving(option: string, spec: JobSpec): void {
   demand(
     spec.strategy !== Strategy.BATCH && spec.strategy !== Strategy.SINGLE,
     `${option} has no MILP, so the strategies batch and single cannot take it; give --strategy auto`,
   );
   demand(spec.splitLayer === undefined, `${option} joins its members at the input; leave out --split-layer`);
+}
+
+function checkSettingsOf(perturbation: PerturbationName, spec: JobSpec): void {
+  const option = `--perturbation ${perturbation}`;
+  demand(
+    spec.columns.length === 0,
+    `${option} treats all features alike, so it takes no --any, no --whole, and no --epsilon or --clip by column`,
+  );
   demand(
     spec.epsilon.length === (spec.radius ? 0 : 1),
     `${option} takes inputs and one number as ${spec.radius ? "--max-epsilon" : "--epsilon"}, and neither boxes nor a number for each feature`,
@@ -149,9 +194,24 @@ function checkPerturbation(problem: Problem, { shape, properties }: Inputs): voi
   demand(objection === undefined, String(objection));
 }
 
+function checkTable({ spec, regions, quantisation }: Problem): void {
+  demand(
+    !spec.perturbation,
+    `the model has columns of categories, which --perturbation ${perturbationOf(spec)} cannot change; give --epsilon and --any`,
+  );
+  demand(
+    !regions.boxes?.isBare,
+    "a model with categories, or a job with columns, takes no properties or inner boxes",
+  );
+  const row = new Float32Array(regions.size);
+  const objection = objectionToColumns({ row, columns: spec.columns, radii: spec.epsilon, quantisation });
+  demand(objection === undefined, String(objection));
+}
+
 /** Refuses settings that make no regions of these inputs. */
 export function checkRegions(problem: Problem, inputs: Inputs): void {
   const { spec, regions } = problem;
+  if (isTable(spec.columns, problem.quantisation)) checkTable(problem);
   if (spec.perturbation) checkPerturbation(problem, inputs);
   if (regions.boxes) {
     demand(spec.epsilon.length === 0 && !spec.clip, "explicit boxes take no epsilon and no clipping range");

@@ -54,7 +54,8 @@ export function encodeInputs(
     description,
     indices: inputs.map(({ index }) => index),
     labels: inputs.map(({ label }) => label),
-    ...(boxes.length > 0 ? { boxes: endsOf(boxes) } : { [field]: joined(centres) }),
+    [field]: joined(centres),
+    ...(boxes.length > 0 && { boxes: endsOf(boxes) }),
     ...(typeof similarity === "object" && { distances: bytesOf(Float32Array.from(similarity)) }),
   });
 }

@@ -40,13 +40,14 @@ type ModelOptions = Pick<JobOptions, "model" | "signal" | "strategy" | "splitLay
   ImportChoices &
   Omit<InputOptions, "clip"> & {
     readonly inputs?: string | InputArrays;
+    readonly lower?: string | InputArrays;
     readonly boxes?: readonly InputBox[];
   };
 
 /** The shape of one input, if the model needs it to settle its open axes. */
 async function shapeFor(files: ModelFiles, options: ModelOptions): Promise<readonly number[] | undefined> {
   const { inputs, boxes } = options;
-  const given = inputs ?? boxes?.map(({ lower }) => lower);
+  const given = inputs ?? options.lower ?? boxes?.map(({ lower }) => lower);
   const declared = given && declaredInputOf(files);
   return given && declared && !isFixed(declared) ? dataShapeOf(given, declared, options) : undefined;
 }

@@ -1,7 +1,9 @@
 import type { Point } from "../core/network/box.js";
+import type { GivenEnds } from "../formats/inputs/box-ends.js";
 import type { InputArrays } from "../formats/inputs/options.js";
 import type { Given, NamesWith } from "../options/given.js";
 import type { OptionName } from "../options/table.js";
+import type { GivenEpsilon } from "../options/value-types.js";
 import type { Bracket, Verdict } from "../results/types.js";
 
 /** Where the work is done. */
@@ -61,6 +63,8 @@ export interface JobOptions<Result = never> extends Given<SharedName>, RunnerOpt
   readonly model: string | Uint8Array;
   /** The paper's ablations. */
   readonly variants?: Variants;
+  /** The columns whose type holds only whole numbers. They stand in for `whole` where that is not given. */
+  readonly integerColumns?: readonly string[];
   /** Gives each new proof the `worstPoint` that a short attack finds in its region, to try on the model's source. */
   readonly worstPoints?: boolean;
   /** In place of `out`: a folder in which the result folder is named after the model and the settings. */
@@ -80,12 +84,29 @@ export interface InputBox {
 }
 
 interface Balls {
-  /** A path, an array per input, one typed array of all values in the model's order, or `{ data, shape }`. */
+  /** A path, an object per row of a table, an array per input, one typed array of all values in the model's order, or `{ data, shape }`. */
   readonly inputs: string | InputArrays;
-  /** One radius, one per channel or feature, or any text that `--epsilon` takes. */
-  readonly epsilon: number | ArrayLike<number> | string;
+  /** One radius, one per channel or feature, an object of tolerances by column, or any text that `--epsilon` takes. */
+  readonly epsilon?: GivenEpsilon;
+  readonly lower?: undefined;
+  readonly upper?: undefined;
   readonly boxes?: undefined;
 }
+
+/** A box for each input, from two files or arrays. Without `inputs`, their middles are the inputs. */
+interface Ends extends GivenEnds {
+  readonly inputs?: string | InputArrays;
+  readonly epsilon?: undefined;
+  readonly boxes?: undefined;
+}
+
+/** What selects the inputs of `verify` or `radius`, unless they are `boxes`. */
+export type BallOptions = JobOptions &
+  Partial<GivenEnds> & {
+    readonly inputs?: string | InputArrays;
+    readonly epsilon?: GivenEpsilon;
+    readonly maxEpsilon?: GivenEpsilon;
+  };
 
 interface Boxes {
   /**
@@ -95,10 +116,12 @@ interface Boxes {
   readonly boxes: readonly InputBox[];
   readonly inputs?: undefined;
   readonly epsilon?: undefined;
+  readonly lower?: undefined;
+  readonly upper?: undefined;
 }
 
 export type VerifyOptions = JobOptions<Verdict> &
-  (Balls | Boxes) & {
+  (Balls | Ends | Boxes) & {
     /** Receives each new verdict as it is decided. The job waits for a promise that it returns. */
     onVerdict?(verdict: WithCounterexample<Verdict>): unknown;
   };
@@ -106,7 +129,7 @@ export type VerifyOptions = JobOptions<Verdict> &
 export interface RadiusOptions extends JobOptions<Bracket>, Given<NamesWith<{ only: "radius" }>> {
   readonly inputs: string | InputArrays;
   /** One radius, or several as `epsilon` takes them. Brackets and `tolerance` are then shares of those, up to 1. */
-  readonly maxEpsilon: number | ArrayLike<number> | string;
+  readonly maxEpsilon: GivenEpsilon;
   /** Receives each new bracket as it is decided. The job waits for a promise that it returns. */
   onBracket?(bracket: WithCounterexample<Bracket>): unknown;
 }

@@ -1,4 +1,5 @@
 // The part of a VNN-LIB query whose cost grows with the file. It runs in a thread of its own, which keeps the query.
+import { unsupported } from "../core/bad-input.js";
 import type { Point } from "../core/network/box.js";
 import { type Network, outputCount } from "../core/network/network.js";
 import { type Condition, marginOf } from "../core/network/property.js";
@@ -46,7 +47,12 @@ const largestOf = (values: Iterable<number>) =>
 /** `headless` is a serialised `Model` to search instead, if the cases say more of the scores than their order. */
 export async function read({ path, bytes, realArithmetic, model, files }: Source) {
   network = model.network;
-  const { inputShape, grids } = model;
+  const { inputShape, grids, categoricals } = model;
+  if (categoricals.length > 0)
+    throw unsupported(
+      path,
+      "the model has columns of categories, which VNN-LIB cannot state; use `verify` with --any",
+    );
   const sizes = { inputSize: network.inputSize, outputSize: outputCount(network), inputShape, grids };
   const heads = files && (await guardNative(() => import("../formats/vnnlib/model-head.js")));
   const head = files && heads?.headOf(files, model);

@@ -21,8 +21,14 @@ export interface RadiusResult {
 }
 
 /** Radii per feature are searched together, as multiples of themselves up to 1. */
-function rangeOf(radii: Selection["epsilon"]): { maxEpsilon: number; epsilon?: number[] } {
-  if (![radii ?? 0].flat().some((radius) => radius > 0))
+function rangeOf({ epsilon: radii, columns = [] }: Selection): { maxEpsilon: number; epsilon?: number[] } {
+  const changes = columns.flatMap(({ fall, rise, fallShare, riseShare }) => [
+    fall,
+    rise,
+    fallShare,
+    riseShare,
+  ]);
+  if (![radii ?? 0, changes].flat().some((radius) => radius > 0))
     throw invalid("--max-epsilon", "expected a radius above 0");
   return Array.isArray(radii) ? { maxEpsilon: 1, epsilon: radii } : { maxEpsilon: Number(radii) };
 }
@@ -34,7 +40,7 @@ export async function runRadius(runner: Runner, options: RadiusOptions): Promise
   }
   const model = await loadModel(runner, options);
   const selection = await selectAside(model, { ...options, epsilon: undefined });
-  const { maxEpsilon, epsilon } = rangeOf(selection.epsilon);
+  const { maxEpsilon, epsilon } = rangeOf(selection);
   const search = { maxEpsilon, tolerance: options.tolerance ?? 0 };
   const task = await taskOf(model, { ...selection, epsilon: epsilon ?? null }, options, search);
   const settings = { ...search, ...task.spec.radius, ...(epsilon && { epsilon }), ...task.settings };

@@ -3,15 +3,17 @@ import { BatchproofError } from "../core/errors.js";
 import { middleOf } from "../core/network/box.js";
 import { asClassifier } from "../core/network/classifier.js";
 import { sizeOf } from "../formats/arrays/tensor.js";
-import { countsLevels, readEpsilon } from "../formats/inputs/epsilon.js";
+import { countsLevels } from "../formats/inputs/epsilon.js";
 import { indicesText } from "../formats/inputs/indices.js";
 import { type InputSet, readInputSet } from "../formats/inputs/input-set.js";
 import { imageOf } from "../formats/inputs/layout.js";
-import type { InputArrays, ModelSignature } from "../formats/inputs/options.js";
-import { listOf } from "../options/value-types.js";
+import type { InputArrays, InputOptions, ModelSignature } from "../formats/inputs/options.js";
+import { isByName, listOf } from "../options/value-types.js";
+import type { Column } from "../proto/gen/batchproof/v1/job.js";
 import type { ImageShape, SelectedInput, Settings, Sources } from "../results/types.js";
+import { extentOf } from "./extent.js";
 import { type LoadedModel, predict } from "./model.js";
-import type { InputBox, JobOptions, VerifyOptions } from "./options.js";
+import type { BallOptions, InputBox, JobOptions } from "./options.js";
 
 /** A flat input of 8-bit values is drawn as a square if that has at least this side. */
 const MIN_DRAWN_SIDE = 8;
@@ -23,12 +25,16 @@ export interface Selection {
   readonly inputs: readonly (Omit<SelectedInput, "label"> & { readonly label?: number })[];
   /** Of one input, without a batch axis. */
   readonly shape: readonly number[];
-  readonly sources: Pick<Sources, "inputShape" | "classCount" | "classNames" | "featureNames" | "image">;
+  readonly sources: Pick<
+    Sources,
+    "inputShape" | "classCount" | "classNames" | "featureNames" | "words" | "image"
+  >;
   readonly settings: Pick<
     Settings,
     "indices" | "class" | "first" | "scale" | "clip" | "layout" | "mean" | "std"
   >;
   readonly epsilon: number | number[] | null;
+  readonly columns?: Column[];
   readonly notes: readonly string[];
 }
 
@@ -45,21 +51,13 @@ function describe(model: LoadedModel, options: JobOptions) {
   };
 }
 
-export async function selectBalls(
-  model: LoadedModel,
-  options: JobOptions & {
-    inputs: string | InputArrays;
-    epsilon?: VerifyOptions["epsilon"];
-    maxEpsilon?: VerifyOptions["epsilon"];
-  },
-): Promise<Selection> {
+export async function selectBalls(model: LoadedModel, options: BallOptions): Promise<Selection> {
   const { inputShape, batchedShape, classCount, modelLayout, classNames, notes } = describe(model, options);
-  const clip =
-    typeof options.clip === "object" ? { lower: options.clip[0], upper: options.clip[1] } : options.clip;
-  const { scalesPixels, featureNames, grids } = model.imported;
+  const { scalesPixels, featureNames, grids, categoricals } = model.imported;
   const signature: ModelSignature = {
     inputShape,
     classCount,
+    categoricals,
     takesBytes: scalesPixels,
     rounding: grids.some(({ kind }) => kind === "float64") ? "never" : "levels",
     predict: (points, normalisation) => {
@@ -69,21 +67,31 @@ export async function selectBalls(
   };
   const [flag, radii] =
     options.epsilon === undefined ? ["--max-epsilon", options.maxEpsilon] : ["--epsilon", options.epsilon];
-  const set = await readInputSet(options.inputs, signature, {
+  const { clip, lower } = options;
+  // Neither a table's columns nor the ends of boxes are taken for pixels.
+  const isTable = categoricals.length > 0 || options.any?.length || options.whole?.length || isByName(clip);
+  const isPlain = isTable || options.inputs === undefined;
+  const hasNoRange = isByName(clip) || (clip === undefined && (isPlain || lower !== undefined));
+  const reading = {
     ...options,
-    clip,
+    scale: options.scale ?? (isPlain ? 1 : undefined),
+    clip: hasNoRange ? "none" : rangeOf(clip),
     modelLayout,
     classNames,
     featureNames,
     countsLevels: countsLevels(radii),
-  });
-  const epsilon = radii === undefined ? null : await readEpsilon(radii, set, flag);
+  } as const;
+  const set = await readInputSet(options.inputs ?? (lower as string | InputArrays), signature, reading);
+  const { epsilon, columns, regions, ...extent } = await extentOf(set, model.imported, options, [
+    signature,
+    reading,
+  ]);
   if (typeof epsilon === "number" && set.arePixels) checkUnitsOf(epsilon, flag, options);
   const inputs = Array.from(set.indices, (index, row) => ({
     index,
     file: set.files?.[row],
     label: set.labels?.[row],
-    centre: set.centres.subarray(row * set.size, (row + 1) * set.size),
+    ...regions[row],
   }));
   return {
     inputs,
@@ -93,6 +101,7 @@ export async function selectBalls(
       classCount,
       classNames: set.classNames ?? null,
       featureNames: set.featureNames ?? null,
+      ...(set.words && { words: set.words }),
       image: set.image ?? squareOf(set),
     },
     settings: {
@@ -100,14 +109,19 @@ export async function selectBalls(
       class: options.class === undefined ? null : classOf(String(options.class), set),
       first: options.first ?? null,
       scale: set.scale,
-      clip: set.clip ? [set.clip.lower, set.clip.upper] : null,
+      clip: set.clip && epsilon !== null ? [set.clip.lower, set.clip.upper] : null,
       layout: set.layout ?? null,
       mean: set.normalisation.mean ?? null,
       std: set.normalisation.std ?? null,
     },
-    epsilon: epsilon instanceof Float64Array ? [...epsilon] : epsilon,
-    notes: [...notes, ...set.notes, ...(set.labels ? [] : [UNLABELLED])],
+    epsilon,
+    columns,
+    notes: [...notes, ...set.notes, ...extent.notes, ...(set.labels ? [] : [UNLABELLED])],
   };
+}
+
+function rangeOf(clip: JobOptions["clip"]): InputOptions["clip"] {
+  return typeof clip === "object" ? { lower: Number(clip[0]), upper: Number(clip[1]) } : (clip as "none");
 }
 
 /** An ε that takes pixels from black to white was meant in grey levels, unless the user has stated that range. */
@@ -134,7 +148,7 @@ function squareOf({ size, scale }: InputSet): ImageShape | null {
 
 export function selectBoxes(model: LoadedModel, boxes: readonly InputBox[], options: JobOptions): Selection {
   const misplaced = (
-    ["labels", "indices", "class", "first", "sample", "scale", "clip", "layout"] as const
+    ["labels", "indices", "class", "first", "sample", "scale", "clip", "layout", "any", "whole"] as const
   ).find((name) => options[name] !== undefined);
   if (misplaced) throw new BatchproofError("invalid_input", `${misplaced} does not apply to explicit boxes`);
   const {

@@ -1,7 +1,7 @@
 import { BatchproofError } from "../core/errors.js";
 import type { Results } from "../gateway/pipeline.js";
 import type { JobSummary } from "../proto/gen/batchproof/v1/verdict.js";
-import { batchOf, fileNamer } from "../results/from-wire.js";
+import { batchOf, resultDescriber } from "../results/from-wire.js";
 import type { Evidenced, ResultFolder } from "../results/result-folder.js";
 import { isOpen } from "../results/summarize.js";
 import { summaryOf } from "../results/summary.js";
@@ -28,7 +28,7 @@ export class Sitting<Result extends Verdict | Bracket> {
   private readonly lines: Map<number, WithCounterexample<Result>>;
   private readonly batches: BatchRecord[];
   private readonly earlierSeconds: number;
-  private readonly named: (result: Result) => Result;
+  private readonly described: ReturnType<typeof resultDescriber>;
 
   constructor(
     private readonly question: Question<Result>,
@@ -45,7 +45,7 @@ export class Sitting<Result extends Verdict | Bracket> {
     for (const { index } of this.kept) this.awaited.delete(index);
     this.lines = new Map(results.map((line) => [line.index, writer?.withCounterexample(line) ?? line]));
     this.batches = batches;
-    this.named = fileNamer(task.inputs);
+    this.described = resultDescriber(question.manifest, task.inputs);
     this.earlierSeconds = Math.max(summary?.seconds ?? 0, batches.at(-1)?.at ?? 0);
     if (writer && this.lines.size - this.retried + this.awaited.size < writer.inputCount) {
       const remedy = "finish it with its own command before a part of it is retried";
@@ -56,7 +56,7 @@ export class Sitting<Result extends Verdict | Bracket> {
   async record(arrived: Results): Promise<void> {
     for (const [result, evidence] of this.question.resultsOf(arrived)) {
       if (!this.awaited.delete(result.index)) continue;
-      const fresh: Evidenced<Result> = [this.named(result), evidence];
+      const fresh: Evidenced<Result> = [this.described(result, evidence), evidence];
       const earlier = this.lines.get(result.index);
       const line = earlier ? this.replace(earlier, fresh) : this.add(fresh);
       await this.question.onResult?.(line);

@@ -6,7 +6,7 @@ import { effectiveSpec } from "../job/job-spec.js";
 import { warningsOnReach } from "../job/reach.js";
 import { imageFieldOf } from "../job/regions.js";
 import { fieldsOf, optionsIn } from "../options/in-spec.js";
-import { storedOptionsOf } from "../options/stored.js";
+import { storedColumnsOf, storedOptionsOf } from "../options/stored.js";
 import { PROPERTIES } from "../options/table.js";
 import { listOf } from "../options/value-types.js";
 import type { JobSpec } from "../proto/gen/batchproof/v1/job.js";
@@ -37,7 +37,7 @@ const pathOf = (source: unknown) => (typeof source === "string" ? resolve(source
 export async function taskOf(
   model: LoadedModel,
   selection: Selection,
-  options: JobOptions & { inputs?: unknown },
+  options: JobOptions & { inputs?: unknown; lower?: unknown; upper?: unknown },
   radius?: JobSpec["radius"],
 ): Promise<Task> {
   const { variants } = options;
@@ -58,7 +58,9 @@ export async function taskOf(
   ];
   const featureNames = [...(selection.sources.featureNames ?? [])];
   const files = inputs.flatMap(({ file }) => file ?? []);
-  const description = { featureNames, files, labelsArePredictions: !hasLabels, notes };
+  const textColumns =
+    selection.sources.words?.flatMap((words, feature) => (words ? { feature, words: [...words] } : [])) ?? [];
+  const description = { featureNames, textColumns, files, labelsArePredictions: !hasLabels, notes };
   const blobs = { model: model.blob, inputs: encodeInputs(inputs, selection.shape, variants, description) };
   const spec = effectiveSpec({
     ...fieldsOf(options),
@@ -70,6 +72,7 @@ export async function taskOf(
     epsilon: listOf(selection.epsilon ?? []),
     clip: clip ? { lower: clip[0], upper: clip[1] } : undefined,
     image: imageFieldOf(options.perturbation, selection.sources.image),
+    columns: selection.columns,
     worstPoints: options.worstPoints,
     ablation: variants && ablationOf(variants),
     radius,
@@ -87,10 +90,13 @@ export async function taskOf(
       ...selection.sources,
       hasLabels,
       notes,
-      ...(spec.certificates && { sourceFiles: await sourceFilesOf(options.inputs, options.labels) }),
+      ...(spec.certificates && {
+        sourceFiles: await sourceFilesOf(options.inputs, options.labels, options.lower, options.upper),
+      }),
     },
     settings: {
       ...storedOptionsOf({ ...options, ...optionsIn(spec), ...settings }),
+      ...storedColumnsOf(spec),
       ...(variants && { variants: namesOf(variants) }),
     },
   };

@@ -1,4 +1,4 @@
-import { BatchproofError } from "../core/errors.js";
+import { demand } from "../job/demand.js";
 import { evidenceOf, verdictOf } from "../results/from-wire.js";
 import type { Verdict, VerifyManifest, VerifySummary } from "../results/types.js";
 import { execute } from "./execute.js";
@@ -18,13 +18,24 @@ export interface VerifyResult {
   readonly folder?: string;
 }
 
+function checkRegionOptions({ inputs, epsilon, any, lower, upper, boxes }: VerifyOptions): void {
+  const isGiven = (...parts: unknown[]) => parts.some((part) => part !== undefined);
+  if (boxes) demand(!isGiven(inputs, epsilon, lower, upper), "give either inputs and epsilon, or boxes");
+  else if (isGiven(lower, upper)) {
+    demand(isGiven(lower) && isGiven(upper), "give both --lower and --upper");
+    demand(!isGiven(epsilon), "--lower and --upper take the place of --epsilon; leave that out");
+  } else {
+    demand(isGiven(inputs), "give --inputs and --epsilon, or boxes by --lower and --upper");
+    demand(
+      isGiven(epsilon, any),
+      "give --epsilon with the inputs, or else --any, or boxes by --lower and --upper",
+    );
+  }
+}
+
 export async function runVerify(runner: Runner, options: VerifyOptions): Promise<VerifyResult> {
   const startedAt = performance.now();
-  if (
-    [options.inputs, options.epsilon].some((part) => (part === undefined) === (options.boxes === undefined))
-  ) {
-    throw new BatchproofError("invalid_input", "give either inputs and epsilon, or boxes");
-  }
+  checkRegionOptions(options);
   const model = await loadModel(runner, options);
   const selection = options.boxes
     ? selectBoxes(model, options.boxes, options)

@@ -32,6 +32,8 @@ export interface Declaration {
   readonly type: ValueType;
   readonly default?: string | number | boolean;
   readonly isRequired?: true;
+  /** A required option that others can stand in for. The library sees to it. */
+  readonly hasStandIn?: true;
   /** The one command that takes it. */
   readonly only?: "verify" | "radius";
   /** The command handles it, and the library does not know it. */
@@ -40,8 +42,9 @@ export interface Declaration {
    * - `question`: what the results are about. It is stored, a resumed run must agree, and a server must know it.
    * - `effort`: how they are found. It is stored, and a resumed run must agree.
    * - `files`: what is read, which a resumed run compares by its hash.
+   * - `columns`: the question too, which is stored and sent as the `columns` that the reader makes of it.
    */
-  readonly changes: "question" | "effort" | "files" | "nothing";
+  readonly changes: "question" | "effort" | "files" | "columns" | "nothing";
   /** A result folder leaves it out at its default. So folders from before the option still resume. */
   readonly omitsDefault?: true;
   /** It is also the importer's option of the same name. */

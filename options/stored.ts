@@ -1,4 +1,5 @@
 // Options as a result folder keeps them. A run resumes only a folder whose stored options equal its own.
+import type { Column, JobSpec } from "../proto/gen/batchproof/v1/job.js";
 import type { NamesWith, OptionValues, Table, TypesOf } from "./given.js";
 import { DECLARED } from "./table.js";
 
@@ -21,4 +22,9 @@ export function storedOptionsOf(values: OptionValues): StoredOptions {
     return isStored && !(option.omitsDefault && value === usual) ? [[name, value]] : [];
   });
   return Object.fromEntries(entries);
+}
+
+/** A job without columns stores none. Limits that are not set are left out, as they are once JSON is read back. */
+export function storedColumnsOf({ columns }: JobSpec): { readonly columns?: readonly Column[] } {
+  return columns.length > 0 ? { columns: JSON.parse(JSON.stringify(columns)) } : {};
 }

@@ -7,6 +7,7 @@ import {
 } from "../proto/gen/batchproof/v1/job.js";
 import { type Declaration, enumField, field } from "./declaration.js";
 import {
+  type GivenEpsilon,
   NAMES,
   numbersAbove,
   oneOf,
@@ -61,6 +62,7 @@ export const OPTIONS = {
     page: "inputs.md",
     type: TEXT,
     isRequired: true,
+    hasStandIn: true,
     changes: "files",
   },
   labels: {
@@ -73,12 +75,43 @@ export const OPTIONS = {
   epsilon: {
     group: "question",
     argument: "e",
-    help: "the radius, in the units of the scaled input and before --mean and --std: a number, a fraction such as 2/255, or one per feature",
+    help: "the radius, in the units of the scaled input and before --mean and --std: a number, a fraction such as 2/255, or one per feature, as in age=3,hours=10%,gain=0..500,*=0",
     page: "questions.md#the-size-of-a-region",
-    type: unchecked<number | ArrayLike<number> | string>(),
+    type: unchecked<GivenEpsilon>(),
     isRequired: true,
+    hasStandIn: true,
     only: "verify",
     changes: "question",
+  },
+  lower: {
+    group: "question",
+    argument: "file",
+    help: "with --upper, in place of --epsilon: the lower ends of a box for each input",
+    type: TEXT,
+    only: "verify",
+    changes: "files",
+  },
+  upper: {
+    group: "question",
+    argument: "file",
+    help: "the upper ends of those boxes",
+    type: TEXT,
+    only: "verify",
+    changes: "files",
+  },
+  any: {
+    group: "question",
+    argument: "a,b",
+    help: "these columns take any of their categories; sex_* names a one-hot group",
+    type: NAMES,
+    changes: "columns",
+  },
+  whole: {
+    group: "question",
+    argument: "a,b",
+    help: "these columns take only whole numbers",
+    type: NAMES,
+    changes: "columns",
   },
   maxEpsilon: {
     group: "question",
@@ -197,7 +230,7 @@ export const OPTIONS = {
   clip: {
     group: "selecting",
     argument: "lo,hi",
-    help: "clip each ball to this range, or none (default: 0,1 for pixels)",
+    help: "clip each ball to this range, or by column as in age=17..90,gain=0.., or none (default: 0,1 for pixels)",
     type: RANGE,
     changes: "question",
     wire: { read: ({ clip }) => clip && [clip.lower, clip.upper] },

@@ -13,6 +13,23 @@ export interface ValueType<Given = unknown, Stored = Given> {
   readonly types?: { readonly given: Given; readonly stored: Stored };
 }
 
+/** Values by the names of columns: as an object, or as the text `name=value,name=value`. */
+export type ByName<Value> = string | Readonly<Record<string, Value>>;
+
+export function isByName(value: unknown): boolean {
+  if (typeof value === "string") return value.includes("=");
+  return typeof value === "object" && value !== null && Object.getPrototypeOf(value) === Object.prototype;
+}
+
+/** A radius, text such as `2/255`, `10%` or `0..500`, or the two ends of such a range. */
+export type GivenTolerance = number | string | readonly [fall: number | string, rise: number | string];
+
+/** One radius, one per channel or feature, tolerances by name, or any text that `--epsilon` takes. */
+export type GivenEpsilon = number | ArrayLike<number> | ByName<GivenTolerance>;
+
+/** `LO..HI`, or the two. An end that is left out, or null, is no limit. */
+export type GivenLimits = string | readonly [lower: number | null, upper: number | null];
+
 /** A value that only its reader can judge. */
 export function unchecked<Given, Stored = Given>(syntax: Syntax = "text"): ValueType<Given, Stored> {
   return { syntax, expects: () => undefined };
@@ -27,7 +44,7 @@ export const SWITCH = unchecked<boolean>("switch");
 export const NAMES = unchecked<readonly string[]>("names");
 export const POSITIVE = numberWhere("number", "a number above 0", (value) => value > 0);
 /** One radius above 0, or several in any form that their reader takes. */
-export const RADII: ValueType<number | ArrayLike<number> | string, number> = {
+export const RADII: ValueType<GivenEpsilon, number> = {
   syntax: "radii",
   expects: (value) => (typeof value === "number" ? POSITIVE.expects(value) : undefined),
 };
@@ -57,10 +74,13 @@ export function numbersAbove(floor: number): ValueType<number | readonly number[
 
 type Ends = readonly [lower: number, upper: number];
 
-export const RANGE: ValueType<Ends | "none", Ends> = {
+/** One range, "none", or limits by column, which their reader judges. */
+export const RANGE: ValueType<Ends | ByName<GivenLimits>, Ends> = {
   syntax: "range",
   expects: (range) =>
-    range === "none" || range[0] <= range[1] ? undefined : "LO,HI with LO at most HI, or none",
+    range === "none" || isByName(range) || Number(range[0]) <= Number(range[1])
+      ? undefined
+      : "LO,HI with LO at most HI, limits by column, or none",
 };
 
 export function oneOf<const Name extends string>(...choices: Name[]): ValueType<Name> {

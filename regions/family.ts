@@ -8,7 +8,10 @@ export interface Witness {
   readonly parameters?: Parameters;
 }
 
-/** All that a perturbation of one size makes of one input. */
+/**
+ * All that a perturbation of one size makes of one input. Its points are inputs of the network, which has
+ * indicators after the model's own inputs if that has categories. The forms that it reports have none.
+ */
 export interface InputRegion {
   readonly centre: Point;
   readonly size: number;

@@ -1,3 +1,4 @@
+import type { Categorical } from "../importer/categories/categorical.js";
 import { type Grid, nearestOn } from "../importer/grid.js";
 import type { ImportedModel } from "../importer/import-model.js";
 
@@ -7,6 +8,8 @@ export interface Quantisation {
   readonly grids: readonly Grid[];
   readonly mean: Float64Array;
   readonly std: Float64Array;
+  /** The columns that it looks up. The network has their indicators as further inputs. */
+  readonly categoricals?: readonly Categorical[];
 }
 
 /** Takes a feature's value to a nearby one of some set. It keeps the order of values. */
@@ -25,8 +28,8 @@ const ROUNDOFF = {
 /** With a mean of more deviations than this, float32 is much coarser before normalisation than after it. */
 const FAR_MEAN = 16;
 
-export function quantisationOf({ grids, signature }: ImportedModel): Quantisation {
-  return { grids, ...signature.normalisation };
+export function quantisationOf({ grids, categoricals, signature }: ImportedModel): Quantisation {
+  return { grids, categoricals, ...signature.normalisation };
 }
 
 export function gridAt({ grids }: Quantisation, feature: number): Grid {

@@ -1,5 +1,5 @@
 // What a verdict is about. The services and `check` both get their regions from here.
-import { type Ball, type Box, directedSum, emptyBox, type Region } from "../core/network/box.js";
+import { type Ball, type Box, directedSum, emptyBox, type Point, type Region } from "../core/network/box.js";
 import { KnownEnds } from "./known-ends.js";
 import { greatestQuotient32, greatestQuotient64, levelsOf, levelsWithin, WHITE } from "./levels.js";
 import {
@@ -108,15 +108,57 @@ function endOf(
   };
 }
 
-/** A box with exact ends, with all that the model receives for its points. */
-export function statedBox(box: Box, quantisation: Quantisation): StatedRegion {
-  const region = emptyRegion(box.lower.length, quantisation, false);
+/** How far a feature may fall and rise from the centre, and the range that it is clipped to. */
+export interface Reach extends Pick<Ball, "clip"> {
+  readonly fall: number;
+  readonly rise: number;
+}
+
+/** As `statedBall`, where each feature and each side has a reach of its own. No centre counts as an image. */
+export function statedReaches(
+  centre: Point,
+  reachOf: (feature: number) => Reach,
+  quantisation: Quantisation,
+): StatedRegion {
+  const region = emptyRegion(centre.length, quantisation, false);
   for (const side of sidesOf(region)) {
-    (side.sign < 0 ? box.lower : box.upper).forEach((end, i) => {
-      setEnd(region, quantisation, side, i, { stated: end, reached: end, covered: end });
-    });
+    for (let i = 0; i < centre.length; i++) {
+      const { fall, rise, clip } = reachOf(i);
+      const ball = { centre, epsilon: side.sign < 0 ? fall : rise, clip };
+      setEnd(region, quantisation, side, i, endOf(ball, quantisation, side.sign, i, undefined));
+    }
   }
   return keepingWhole(region, quantisation);
+}
+
+export type Ends = readonly [feature: number, lower: number, upper: number];
+
+/** A copy of the region in which some features have these exact ends instead. */
+export function withEnds(
+  given: StatedRegion,
+  quantisation: Quantisation,
+  ends: readonly Ends[],
+): StatedRegion {
+  const copyOf = ({ lower, upper }: Box) => ({ lower: lower.slice(), upper: upper.slice() });
+  const region = {
+    ...given,
+    stated: copyOf(given.stated),
+    inner: copyOf(given.inner),
+    outer: copyOf(given.outer),
+  };
+  for (const side of sidesOf(region)) {
+    for (const [i, lower, upper] of ends) {
+      const end = side.sign < 0 ? lower : upper;
+      setEnd(region, quantisation, side, i, { stated: end, reached: end, covered: end });
+    }
+  }
+  return keepingWhole(region, quantisation);
+}
+
+/** A box with exact ends, with all that the model receives for its points. */
+export function statedBox(box: Box, quantisation: Quantisation): StatedRegion {
+  const ends = Array.from(box.lower, (lower, i): Ends => [i, lower, box.upper[i]]);
+  return withEnds(emptyRegion(ends.length, quantisation, false), quantisation, ends);
 }
 
 /** A model of whole numbers receives nothing beyond the outermost of them, so no proof need go there. */

@@ -1,6 +1,7 @@
 import { createHash } from "node:crypto";
 import type { Box } from "../core/network/box.js";
 import type { Statement } from "./perturbations.js";
+import type { Axis } from "./table/axes.js";
 
 export const SUBJECT_BYTES = 32;
 
@@ -20,4 +21,12 @@ export function subjectOfCover(label: number, { perturbation, size, centre, clip
   // Adding zero turns −0 into 0.
   const hash = createHash("sha256").update(Int32Array.of(label)).update(perturbation);
   return hash.update(numbers.map((value) => value + 0)).digest();
+}
+
+/** As `subjectOf`, for a table's row whose discrete columns take these values in the box. */
+export function subjectOfAxes(label: number, box: Box, axes: readonly Axis[]): Uint8Array {
+  const values = axes.map((axis) =>
+    axis.kind === "range" ? axis.feature : axis.categories.map(({ value, hot }) => [value, hot]),
+  );
+  return createHash("sha256").update(subjectOf(label, box)).update(JSON.stringify(values)).digest();
 }

@@ -2,6 +2,7 @@ import { flagOf } from "../options/declaration.js";
 import { hasWholeSizes } from "../regions/perturbations.js";
 import { adviceOf } from "../results/advice.js";
 import { arithmeticText } from "../results/arithmetic-text.js";
+import { describeColumns } from "../results/column-text.js";
 import { curvePoint, summarizeVerdicts } from "../results/summarize.js";
 import { WARNING, warningsOf } from "../results/warnings.js";
 import { compareRuns } from "./compare.js";
@@ -93,8 +94,8 @@ function batchesOf({ batches }: ReportedRun): RunView["batches"] {
   return { count: batches.length, size: total("size"), proved: total("proved"), drawn };
 }
 
-function radiiOf({ settings: { epsilon }, featureNames }: ReportedRun): RunView["radii"] {
-  if (typeof epsilon !== "object" || epsilon === null) return [];
+function radiiOf({ settings: { epsilon, columns }, featureNames }: ReportedRun): RunView["radii"] {
+  if (typeof epsilon !== "object" || epsilon === null || columns) return [];
   return epsilon.map((radius, feature) => [featureNames?.[feature] ?? `feature ${feature}`, radius]);
 }
 
@@ -108,6 +109,7 @@ function settingsOf(run: ReportedRun): RunView["settings"] {
     inputShape,
     ...settings,
     splitLayer: settings.splitLayer ?? undefined,
+    ...(settings.columns && { columns: describeColumns(run) }),
     ...(Array.isArray(settings.epsilon) && { epsilon: "per feature" }),
     ...Object.fromEntries(
       retries.map(({ timeout, strategy, seed }, turn) => [`retry ${turn + 1}`, { timeout, strategy, seed }]),

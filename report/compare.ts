@@ -89,7 +89,7 @@ function pairsOf(
     return run.inputs.flatMap((input) => {
       const row = rows.get(input.index);
       const label = areLabelled ? classOf(run, input.label) : "";
-      return row ? [{ index: input.index, key: contentOf(input, align) + label, row }] : [];
+      return row ? [{ index: input.index, key: contentOf(run, input, align) + label, row }] : [];
     });
   };
   return pairByKey(keyed(before, after), keyed(after, before))

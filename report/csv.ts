@@ -14,10 +14,12 @@ const FORMULA = /^(\s*[=+\-@＝＋－＠]|[\t\r\n])/;
 export function renderCsv(run: ReportedRun): string {
   const fields = ["index", "label", "className", "predicted", ...COLUMNS[run.command], "seconds"];
   if (run.results.some(({ file }) => file !== undefined)) fields.push("file");
+  if (run.results.some(({ changes }) => changes)) fields.push("changes");
   const rows = [...run.results]
     .sort((a, b) => a.index - b.index)
     .map((row) => {
-      const cells: Record<string, unknown> = { ...row, className: classNameOf(run, row.label) };
+      const changes = row.changes?.map(({ column, from, to }) => `${column}: ${from} → ${to}`).join(", ");
+      const cells: Record<string, unknown> = { ...row, className: classNameOf(run, row.label), changes };
       return fields.map((field) => cells[field]);
     });
   return csvOf([fields, ...rows]);

@@ -1,4 +1,5 @@
 import type { Point } from "../core/network/box.js";
+import { cellOf } from "../results/column-text.js";
 import { describeParameters } from "../results/perturbation-text.js";
 import type { ImageShape } from "../results/types.js";
 import { pack } from "./pack.js";
@@ -100,14 +101,16 @@ function picturesOf(
   };
 }
 
-function movesOf({ settings: { epsilon, scale } }: ReportedRun, centre: Point, point: Point): Move[] {
+function movesOf(run: ReportedRun, centre: Point, point: Point): Move[] {
+  const { epsilon, scale, columns } = run.settings;
   const radii = typeof epsilon === "object" ? epsilon : null;
   // Most moves are a whole ε, give or take rounding, and those stay in the order of their columns.
-  const shareOf = (i: number) => Number((Math.abs(point[i] - centre[i]) / (radii?.[i] || 1)).toPrecision(2));
+  const shareOf = (i: number) =>
+    columns ? 1 : Number((Math.abs(point[i] - centre[i]) / (radii?.[i] || 1)).toPrecision(2));
   const inFile = (value: number) => Number((value * scale).toPrecision(DIGITS));
   return [...centre.keys()]
     .filter((i) => point[i] !== centre[i])
     .map((i) => ({ i, share: shareOf(i) }))
     .sort((a, b) => b.share - a.share)
-    .map(({ i }) => [i, inFile(centre[i]), inFile(point[i])]);
+    .map(({ i }) => [i, cellOf(run, i, inFile(centre[i])), cellOf(run, i, inFile(point[i]))]);
 }

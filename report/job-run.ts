@@ -4,11 +4,11 @@ import { sizeOf } from "../formats/arrays/tensor.js";
 import type { Inputs } from "../job/input-set.js";
 import { statedImageOf } from "../job/regions.js";
 import { optionsIn } from "../options/in-spec.js";
-import { storedOptionsOf } from "../options/stored.js";
+import { storedColumnsOf, storedOptionsOf } from "../options/stored.js";
 import { type Job, Migration } from "../proto/gen/batchproof/v1/gateway.js";
 import { JobSpec, type Model } from "../proto/gen/batchproof/v1/job.js";
 import type { BatchRecord, Bracket, Verdict } from "../proto/gen/batchproof/v1/verdict.js";
-import { batchOf, bracketOf, evidenceOf, fileNamer, verdictOf } from "../results/from-wire.js";
+import { batchOf, bracketOf, evidenceOf, resultDescriber, verdictOf } from "../results/from-wire.js";
 import { hashModel } from "../results/model.js";
 import { hashSelection } from "../results/selection.js";
 import { summaryOf } from "../results/summary.js";
@@ -41,9 +41,11 @@ export function runOfJob(source: JobSource, modelPath = source.model.files[0].na
   const decided = new Map([...results.verdicts, ...results.brackets].map((result) => [result.index, result]));
   const inputs = inputsOf(source.inputs, decided);
   const manifest = withVersionNote(manifestOf(source, inputs, modelPath));
-  const lines = [...results.verdicts.map(verdictOf), ...results.brackets.map(bracketOf)].map(
-    fileNamer(inputs),
-  );
+  const described = resultDescriber(manifest, inputs);
+  const lines = [
+    ...results.verdicts.map((message) => described(verdictOf(message), evidenceOf(message))),
+    ...results.brackets.map((message) => described(bracketOf(message), evidenceOf(message))),
+  ];
   const batches = results.batches.map((batch) => batchOf(batch));
   const effort = job.summary && {
     seconds: job.summary.seconds,
@@ -93,7 +95,10 @@ function manifestOf(source: JobSource, inputs: SelectedInput[], modelPath: strin
     modelPath: modelPath || null,
     ...sourcesOf(source, inputs),
   };
-  const shared = storedOptionsOf({ ...optionsIn(spec), ...normalisationOf(spec, shape) });
+  const shared = {
+    ...storedOptionsOf({ ...optionsIn(spec), ...normalisationOf(spec, shape) }),
+    ...storedColumnsOf(spec),
+  };
   const epsilon = spec.epsilon.length > 1 ? spec.epsilon : (spec.epsilon[0] ?? null);
   const perFeature = () =>
     Array.from({ length: sizeOf(shape) }, (_, i) => spec.epsilon[i % spec.epsilon.length]);
@@ -126,7 +131,8 @@ function sourcesOf(source: JobSource, inputs: SelectedInput[]): Omit<Sources, "m
       Math.max(count, label + 1, predicted + 1, counterexampleClass + 1),
     Math.max(job.classNames.length, 2),
   );
-  const { featureNames = [], labelsArePredictions = false, notes = [] } = description ?? {};
+  const { featureNames = [], textColumns = [], labelsArePredictions = false, notes = [] } = description ?? {};
+  const wordsOf = new Map(textColumns.map(({ feature, words }) => [feature, words]));
   return {
     modelHash: hashModel(model.files.map(({ content }) => ({ bytes: content }))),
     inputsPath: null,
@@ -135,6 +141,9 @@ function sourcesOf(source: JobSource, inputs: SelectedInput[]): Omit<Sources, "m
     classCount,
     classNames: job.classNames.length > 0 ? job.classNames : null,
     featureNames: featureNames.length === sizeOf(shape) ? featureNames : null,
+    ...(textColumns.length > 0 && {
+      words: Array.from({ length: sizeOf(shape) }, (_, i) => wordsOf.get(i) ?? null),
+    }),
     image: statedImageOf(job.spec) ?? imageOf(shape),
     hasLabels: labels.length > 0 && !labelsArePredictions,
     notes: [...new Set([...notes, ...(job.summary?.notes ?? [])])],

@@ -1,4 +1,5 @@
 import { createHash } from "node:crypto";
+import type { Point } from "../core/network/box.js";
 import type { SelectedInput } from "../results/types.js";
 import type { ReportedRun } from "./reported-run.js";
 
@@ -23,11 +24,17 @@ function orderOf({ featureNames: names, image }: ReportedRun, other: ReportedRun
   return Array.from({ length: pixels * image.channels }, (_, i) => positionOf(i));
 }
 
-/** Values count as float32, since one run may have kept as float64 what the other rounded. Adding 0 turns −0 into 0. */
-export function contentOf({ centre, box }: SelectedInput, align: Aligner): string {
-  const values = box ? [...align(box.lower), ...align(box.upper)] : align(centre);
+/**
+ * Values count as float32, since one run may have kept as float64 what the other rounded. Adding 0 turns −0 into 0.
+ * Words count as themselves, since two models may number them differently.
+ */
+export function contentOf({ words }: ReportedRun, { centre, box }: SelectedInput, align: Aligner): string {
+  const numbersOf = (row: Point) => align(words ? row.map((value, i) => (words[i] ? 0 : value)) : row);
+  const values = box ? [...numbersOf(box.lower), ...numbersOf(box.upper)] : numbersOf(centre);
+  const texts = words && align([...words.keys()]).map((i) => words[i]?.[centre[i]]);
   return createHash("sha256")
     .update(new Float32Array(values.map((value) => value + 0)))
+    .update(JSON.stringify(texts ?? []))
     .digest("base64");
 }
 

@@ -1,5 +1,6 @@
 import { basename } from "node:path";
 import { arithmeticText } from "../results/arithmetic-text.js";
+import { describeColumns } from "../results/column-text.js";
 import type { RadiusRun, VerifyRun } from "../results/read-run.js";
 import type { Manifest } from "../results/types.js";
 import { decimal } from "./format.js";
@@ -15,7 +16,7 @@ export function epsilonOf(run: ReportedRun): number | null {
 
 export function describeRegion(run: Manifest): string {
   const { perturbation } = run.settings;
-  return perturbation ? `${perturbation}, ${describeSize(run)}` : describeSize(run);
+  return perturbation ? `${perturbation}, ${describeSize(run)}` : (describeColumns(run) ?? describeSize(run));
 }
 
 function describeSize(run: Manifest): string {

@@ -53,8 +53,14 @@ function changedOptions(names: readonly OptionName[], ...runs: ReportedRun[]): s
 /** Whether `run` speaks of the regions that `other` gave verdicts on. A bracket does of every size up to its largest. */
 function covers(run: ReportedRun, other: ReportedRun): boolean {
   if (!isDeepStrictEqual(shapeOf(run, other), shapeOf(other, run))) return false;
+  if (!isDeepStrictEqual(columnsOf(run), columnsOf(other))) return false;
   if (other.command === "radius") return true;
   return run.command === "radius" ? sizeOf(run) >= sizeOf(other) : sizeOf(run) === sizeOf(other);
+}
+
+/** By name, since two models may take their columns in different orders. */
+function columnsOf({ settings: { columns = [] } }: ReportedRun): string[] {
+  return columns.map(({ features, ...rule }) => JSON.stringify([rule.name || features, rule])).sort();
 }
 
 /** What a run's regions are multiples of: its radii per feature, a ball, or its boxes. */

@@ -44,8 +44,8 @@ export interface Pictures {
   readonly reach: number;
 }
 
-/** A feature that moved, by its position, in the units of the input file. */
-export type Move = readonly [feature: number, original: number, perturbed: number];
+/** A feature that moved, by its position, in the units or the words of the input file. */
+export type Move = readonly [feature: number, original: number | string, perturbed: number | string];
 
 /** A counterexample. Its classes are in its row. */
 export interface Example {

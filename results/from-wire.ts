@@ -4,8 +4,9 @@ import { narrowest } from "../core/network/box.js";
 import { float32sOf, float64sOf } from "../proto/arrays.js";
 import type * as wire from "../proto/gen/batchproof/v1/verdict.js";
 import { ProofKind, VerdictKind } from "../proto/gen/batchproof/v1/verdict.js";
+import { changedCells } from "./column-text.js";
 import type { Evidence } from "./result-folder.js";
-import type { BatchRecord, Bracket, SelectedInput, Verdict } from "./types.js";
+import type { BatchRecord, Bracket, Manifest, SelectedInput, Verdict } from "./types.js";
 
 const rounded = (value: number): number => Math.round(value * 1e6) / 1e6;
 const proofOf = (kind: ProofKind) => (kind === ProofKind.CHECKED ? "checked" : "solver");
@@ -27,11 +28,22 @@ const nearnessOf = ({ marginBound, marginFound }: wire.Verdict) => ({
   ...(marginFound !== undefined && { marginFound: Number(marginFound.toPrecision(6)) }),
 });
 
-/** A function that gives a result the name of its input's file, if that has one. */
-export function fileNamer(inputs: readonly SelectedInput[]) {
-  const files = new Map(inputs.flatMap(({ index, file }) => (file === undefined ? [] : [[index, file]])));
-  return <Result extends { readonly index: number }>(result: Result): Result =>
-    files.has(result.index) ? { ...result, file: files.get(result.index) } : result;
+/** A function that adds what only the inputs show: the name of a result's file, and the cells that its counterexample changes. */
+export function resultDescriber(
+  run: Pick<Manifest, "featureNames" | "words" | "settings">,
+  inputs: readonly SelectedInput[],
+) {
+  const byIndex = new Map(inputs.map((input) => [input.index, input]));
+  const isTable = run.words ?? run.settings.columns;
+  return <Result extends { readonly index: number }>(
+    result: Result,
+    { counterexample }: Evidence,
+  ): Result => {
+    const { file, centre } = byIndex.get(result.index) ?? {};
+    const isRow = isTable && centre && counterexample?.length === centre.length;
+    const changes = isRow ? changedCells(run, centre, counterexample) : [];
+    return { ...result, ...(file !== undefined && { file }), ...(changes.length > 0 && { changes }) };
+  };
 }
 
 export function verdictOf(message: wire.Verdict): Verdict {

@@ -1,16 +1,17 @@
 // Perturbations in words, for the summary, the report and `check`.
 import type { Parameters } from "../core/network/cell.js";
+import { describeColumns } from "./column-text.js";
 import type { Manifest, Sources } from "./types.js";
 
 const MOST_LISTED = 6;
 
 const short = (value: number): number => Number(value.toPrecision(4));
 
-/** Such as "any 2 × 2 patch", at the run's largest size. Undefined for L∞ balls and explicit boxes. */
+/** Such as "any 2 × 2 patch", at the run's largest size. Undefined for plain L∞ balls and boxes. */
 export function describePerturbation(run: Manifest): string | undefined {
   const size = short(Number(run.command === "radius" ? run.settings.maxEpsilon : run.settings.epsilon));
   return {
-    linf: undefined,
+    linf: describeColumns(run),
     l2: `any change of L2 length up to ${size}`,
     l1: `any change of L1 length up to ${size}`,
     pixels: `any change to up to ${size} ${run.image ? "pixel" : "feature"}${size === 1 ? "" : "s"}`,

@@ -3,6 +3,7 @@ import type { Parameters } from "../core/network/cell.js";
 import type { Nearness } from "../core/outcome.js";
 import type { NamesWith } from "../options/given.js";
 import type { StoredOptions } from "../options/stored.js";
+import type { Column } from "../proto/gen/batchproof/v1/job.js";
 import type { ImageShape } from "../regions/perturbed.js";
 import type { SourceFile } from "./source-files.js";
 
@@ -29,6 +30,14 @@ interface Decided {
   readonly warning?: string;
   /** Of the counterexample, under any perturbation but `linf`. */
   readonly parameters?: Parameters;
+  /** In a table with categories or `columns`: the cells in which the counterexample differs from the input. */
+  readonly changes?: readonly ChangedCell[];
+}
+
+export interface ChangedCell {
+  readonly column: string;
+  readonly from: number | string;
+  readonly to: number | string;
 }
 
 /** A line of `results.jsonl` from `verify`. */
@@ -88,6 +97,8 @@ export interface BatchRecord {
 
 /** The settings that `verify` and `radius` share, with every default and inference filled in. */
 export interface Settings extends StoredOptions {
+  /** What `--any`, `--whole`, limits by column and tolerances other than radii say of each column that they name. */
+  readonly columns?: readonly Column[];
   /** The paper's ablations that were asked for, by name. */
   readonly variants?: Readonly<Record<string, string | boolean>>;
 }
@@ -129,6 +140,8 @@ export interface Sources {
   readonly classNames: readonly string[] | null;
   /** In the model's input order, if a table's header names them. */
   readonly featureNames: readonly string[] | null;
+  /** If some features are text: for each of those, the words that its numbers stand for. */
+  readonly words?: readonly (readonly string[] | null)[];
   /** How the model's input is drawn, if it is an image. */
   readonly image: ImageShape | null;
   /** False if the model's own predictions stand in for labels. There is then no accuracy. It may be absent. */
@@ -166,7 +179,7 @@ export interface SelectedInput {
   /** For its result to name. */
   readonly file?: string;
   readonly label: number;
-  /** In the model's input order, in the units of ε. For an explicit box, its midpoint. */
+  /** In the model's input order, in the units of ε. For a box that came without one, its midpoint. */
   readonly centre: Point;
   /** Present where an explicit box takes the place of the ball. */
   readonly box?: Box;

@@ -1,11 +1,11 @@
 // What a run's results say about how it was set up.
+import { WARNING } from "../formats/warning.js";
 import { isMisclassified } from "./summarize.js";
 import type { Bracket, Manifest, Verdict } from "./types.js";
 
 type Results = readonly (Verdict | Bracket)[];
 
-/** What starts a note that is a warning. */
-export const WARNING = "warning: ";
+export { WARNING };
 
 /** The note on a model whose linear bounds would not fit into memory. */
 export const INTERVALS_ONLY =

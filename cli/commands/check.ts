@@ -42,11 +42,12 @@ async function statedRun(folder: string): Promise<Stated> {
   const { readRun } = await import("../../results/read-run.js");
   const run = readRun(folder);
   const { clip, mean, std, arithmetic, perturbation = "linf" } = run.settings;
+  const clipping = clip ? `, clipped to [${clip.join(", ")}]` : run.settings.columns ? "" : ", not clipped";
   return {
     rows: [
       ["Model", run.modelHash],
       ["Inputs", `${run.inputsHash} (${run.inputs.length})`],
-      ["Region", `${describeRegion(run)}, ${clip ? `clipped to [${clip.join(", ")}]` : "not clipped"}`],
+      ["Region", printable(describeRegion(run)) + clipping],
       ["Arithmetic", arithmeticText(run.settings)],
       ...(mean || std ? [["Normalised", `mean ${mean ?? 0}, std ${std ?? 1}`]] : []),
     ],

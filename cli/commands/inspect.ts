@@ -1,4 +1,5 @@
 import { type Command, InvalidArgumentError } from "commander";
+import { quoteAll } from "../../core/bad-input.js";
 import {
   connectionCount,
   hasProducts,
@@ -52,6 +53,11 @@ async function inspect(path: string, options: ImportOptions) {
     inputShape: imported.signature.inputShape,
     layout: imported.layout ?? null,
     featureNames: imported.featureNames ?? null,
+    categoricals: imported.categoricals.map(({ feature, words, values, takesOthers }) => ({
+      feature,
+      categories: words ?? values,
+      takesOthers,
+    })),
     scalesPixels: imported.scalesPixels,
     outputs: imported.outputSize,
     classNames: imported.classNames ?? null,
@@ -84,6 +90,10 @@ function textOf(facts: Awaited<ReturnType<typeof inspect>>): string {
   const neuronName = facts.hasCurves ? "ReLUs and curves" : "ReLUs";
   const overview = [
     ["Input", shapeText(inputShape) + (layout ? ` (${layout})` : "")],
+    ...facts.categoricals.map(({ feature, categories }, row) => [
+      row === 0 ? "Categories" : "",
+      `${facts.featureNames?.[feature] ?? `column ${feature}`}: ${quoteAll(categories)}`,
+    ]),
     ["Outputs", outputs + (classNames ? ` (${classNames.join(", ")})` : "")],
     [neuronName, `${relus} in ${reluLayers} ${reluLayers === 1 ? "layer" : "layers"}`],
     [

@@ -2,7 +2,7 @@ import { invalid, quote, quoteAll, shapeText } from "../../core/bad-input.js";
 import type { Archive } from "../arrays/npz.js";
 import { holdsText, sizeOf, type Tensor } from "../arrays/tensor.js";
 import { labelsOfTensor } from "./labels.js";
-import type { InputArrays } from "./options.js";
+import type { NumberArrays } from "./options.js";
 import type { RawLabels, Reading, Source } from "./source.js";
 
 export const INPUTS_KEY =
@@ -30,12 +30,12 @@ export function tensorSource(name: string, tensor: Tensor, { model }: Reading): 
   };
 }
 
-export function memorySource(arrays: InputArrays, reading: Reading): Source {
+export function memorySource(arrays: NumberArrays, reading: Reading): Source {
   const tensor = memoryTensor(arrays, sizeOf(reading.model.inputShape));
   return { ...tensorSource("inputs", tensor, reading), inModelOrder: true };
 }
 
-function memoryTensor(arrays: InputArrays, size: number): Tensor {
+function memoryTensor(arrays: NumberArrays, size: number): Tensor {
   const typeOf = (data: unknown) =>
     data instanceof Uint8Array || data instanceof Uint8ClampedArray ? "u1" : "f8";
   const numberOf = (value: unknown) => (typeof value === "number" ? value : Number.NaN);

@@ -8,6 +8,7 @@ import { sizeOf } from "../arrays/tensor.js";
 import { isImage } from "../images/decode-image.js";
 import { firstImageSize } from "../images/image-source.js";
 import { readBytes } from "../read-bytes.js";
+import { areRecords, csvOf } from "../tables/records.js";
 import { readRows } from "../tables/rows.js";
 import { INPUTS_KEY } from "./array-source.js";
 import { CIFAR_SHAPE, isCifar } from "./cifar-source.js";
@@ -25,6 +26,7 @@ export async function dataShapeOf(
   options: InputOptions,
 ): Promise<Shape> {
   const ofArray = (shape: Shape) => (shape.length > 1 ? shape.slice(1) : shape);
+  if (areRecords(inputs)) return ofTable("inputs", csvOf(inputs), declared, options);
   if (typeof inputs !== "string") {
     if (!ArrayBuffer.isView(inputs))
       return "data" in inputs ? ofArray(inputs.shape) : [inputs[0]?.length ?? 0];

@@ -1,5 +1,6 @@
 import { existsSync } from "node:fs";
 import { invalid, quote, quoteAll, shapeText } from "../../core/bad-input.js";
+import { type ByName, type GivenEpsilon, type GivenTolerance, isByName } from "../../options/value-types.js";
 import { WHITE } from "../../regions/levels.js";
 import { isNpy, parseNpy } from "../arrays/npy.js";
 import { sizeOf } from "../arrays/tensor.js";
@@ -8,69 +9,63 @@ import { readBytes } from "../read-bytes.js";
 import { nameFinder } from "../tables/named-features.js";
 import { numberReader, parseNumber } from "../tables/numbers.js";
 import { readRows } from "../tables/rows.js";
+import { byFeature, featureName, type Named, pairsOf } from "./column-names.js";
 import type { InputSet } from "./input-set.js";
+import { looksLikeTolerance, type Tolerance, toleranceOf } from "./tolerance.js";
 
-type Features = Pick<InputSet, "size" | "featureNames" | "isReordered" | "channels">;
+type Features = Named &
+  Pick<InputSet, "channels"> & {
+    /** Those that have categories. They need no radius, and get none from `*`. */
+    readonly held?: ReadonlySet<number>;
+  };
 
-/** A number or a fraction such as `2/255`. NaN if it is neither. */
-function parseFraction(text: string, read: (text: string) => number = parseNumber): number {
-  const [numerator, denominator = "1", ...rest] = text.split("/");
-  return rest.length > 0 ? Number.NaN : read(numerator) / read(denominator);
-}
-
-/** One radius, from the option `flag`. */
-function parseRadius(value: string | number, flag: string): number {
-  return checked(typeof value === "number" ? value : parseFraction(value), value, flag);
-}
-
-function checked(radius: number, written: string | number, place: string): number {
-  if (Number.isFinite(radius) && radius >= 0) return Math.abs(radius);
-  const problem = radius < 0 ? "must not be negative" : "must be a finite number or a fraction such as 2/255";
-  throw invalid(place, `epsilon ${problem}, but it is ${quote(written)}`);
-}
+/** One radius for all, or a tolerance for each feature in the model's order. */
+export type Tolerances = number | ArrayLike<Tolerance>;
 
 /**
- * The value of `--epsilon`: one radius, or one per feature in the model's order, where 0 holds a feature
- * still. Several come as a list, as `name=radius` pairs, or from a file.
+ * The value of `--epsilon`, where 0 holds a feature still. Several tolerances come as a list, by name, or
+ * from a file.
  */
 export async function readEpsilon(
-  value: string | number | ArrayLike<number>,
+  value: GivenEpsilon,
   features: Features,
   flag = "--epsilon",
-): Promise<number | Float64Array> {
-  if (typeof value === "number") return parseRadius(value, flag);
-  if (typeof value !== "string")
-    return fromList(
-      flag,
-      Array.from(value, (one) => parseRadius(one, flag)),
-      features,
-    );
-  if (!Number.isNaN(parseFraction(value))) return parseRadius(value, flag);
-  if (existsSync(value) || /\.(npy|csv|tsv|txt|gz)$/i.test(value)) return readEpsilonFile(value, features);
-  const items = value.split(",");
-  if (value.includes("=")) {
-    const pairs = items.map((item) => item.split("="));
+): Promise<Tolerances> {
+  const isFile =
+    typeof value === "string" &&
+    !looksLikeTolerance(value, parseNumber) &&
+    (existsSync(value) || /\.(npy|csv|tsv|txt|gz)$/i.test(value));
+  if (isFile) return readEpsilonFile(value, features);
+  if (isByName(value)) {
+    const pairs = pairsOf(value as ByName<GivenTolerance>);
     return byName(
       flag,
-      pairs.map(([name, ...radius]) => [name.trim(), parseRadius(radius.join("="), flag)]),
+      pairs.map(([name, given]) => [name, toleranceOf(given, flag)]),
       features,
     );
   }
-  if (/^0,0\d+$/.test(value)) throw invalid(flag, `write ${quote(value)} with a decimal point`);
+  if (typeof value === "string" && /^0,0\d+$/.test(value))
+    throw invalid(flag, `write ${quote(value)} with a decimal point`);
+  const items: ArrayLike<GivenTolerance> =
+    typeof value === "string"
+      ? value.split(",")
+      : typeof value === "number"
+        ? [value]
+        : (value as ArrayLike<number>);
   return fromList(
     flag,
-    items.map((item) => parseRadius(item, flag)),
+    Array.from(items, (item) => toleranceOf(item, flag)),
     features,
   );
 }
 
-async function readEpsilonFile(path: string, features: Features): Promise<number | Float64Array> {
+async function readEpsilonFile(path: string, features: Features): Promise<Tolerances> {
   const bytes = await readBytes(path);
   if (isNpy(bytes)) return perFeature(path, radiiOfArray(path, bytes, features), features);
   const rows = await readRows(path, bytes);
   const reader = numberReader(rows, undefined, features.size);
-  const isRadius = (cell: string) => !Number.isNaN(parseFraction(cell, reader));
-  const radius = (cell: string, row: number) => checked(parseFraction(cell, reader), cell, rows.place(row));
+  const isRadius = (cell: string) => looksLikeTolerance(cell, reader);
+  const radius = (cell: string, row: number) => toleranceOf(cell, rows.place(row), reader);
   const mostRows = features.size + LIMITS.titleRows;
   checkLimit(rows.count, mostRows, `${path}: the number of rows`, "is it the right file?");
   // A delimiter may end each row.
@@ -113,7 +108,7 @@ async function readEpsilonFile(path: string, features: Features): Promise<number
   return perFeature(path, radii, features);
 }
 
-function radiiOfArray(path: string, bytes: Buffer, { size, channels }: Features): number[] {
+function radiiOfArray(path: string, bytes: Buffer, { size, channels }: Features): Tolerance[] {
   const { shape, at } = parseNpy(path, bytes);
   const axes = shape.filter((length) => length > 1);
   const channelAxis = channels.stride === 1 ? axes.at(-1) : axes[0];
@@ -124,17 +119,15 @@ function radiiOfArray(path: string, bytes: Buffer, { size, channels }: Features)
       `its shape is ${shapeText(shape)}, but radii must have the shape of the model's input`,
     );
   }
-  return Array.from({ length: sizeOf(shape) }, (_, i) =>
-    checked(Number(at(i)), at(i), `${path}, value ${i}`),
-  );
+  return Array.from({ length: sizeOf(shape) }, (_, i) => toleranceOf(Number(at(i)), `${path}, value ${i}`));
 }
 
 /** Radii that are typed in a row, with no names. */
-function fromList(flag: string, radii: number[], features: Features): number | Float64Array {
-  const steps = new Set(radii.slice(1).map((radius, at) => Math.sign(radius - radii[at])));
-  const isSeries = steps.size === 1 && !steps.has(0);
+function fromList(flag: string, radii: Tolerance[], features: Features): Tolerances {
+  const steps = new Set(radii.slice(1).map((radius, at) => Math.sign(Number(radius) - Number(radii[at]))));
+  const isSeries = steps.size === 1 && !steps.has(0) && !steps.has(Number.NaN);
   if (isSeries && radii.length === features.channels.count) {
-    const named = radii.map((radius, channel) => `c${channel}=${+radius.toPrecision(4)}`).join();
+    const named = radii.map((radius, channel) => `c${channel}=${+Number(radius).toPrecision(4)}`).join();
     throw invalid(
       flag,
       `${radii.length} radii could be one per channel, or a series to try; name the channels, as in ${named}, or ` +
@@ -144,18 +137,20 @@ function fromList(flag: string, radii: number[], features: Features): number | F
   return perFeature(flag, radii, features);
 }
 
-function perFeature(place: string, radii: number[], features: Features): number | Float64Array {
+function perFeature(place: string, radii: Tolerance[], features: Features): Tolerances {
   const { size, channels, featureNames = [] } = features;
-  if (radii.length === 1) return radii[0];
+  if (radii.length === 1)
+    return typeof radii[0] === "number"
+      ? radii[0]
+      : byName(place, [["*", radii[0]]], { ...features, channels: { count: 1, stride: size } });
   if (radii.length === size) {
-    if (!features.isReordered || new Set(radii).size === 1) return Float64Array.from(radii);
+    if (!features.isReordered || new Set(radii).size === 1) return compact(radii);
     const problem = `the table's columns are in another order than the model's (${quoteAll(featureNames)})`;
     throw invalid(place, `${problem}, so a list could follow either; give the radii by name, as in name=0.5`);
   }
   if (radii.length === channels.count) {
-    return Float64Array.from(
-      { length: size },
-      (_, i) => radii[Math.floor(i / channels.stride) % channels.count],
+    return compact(
+      Array.from({ length: size }, (_, i) => radii[Math.floor(i / channels.stride) % channels.count]),
     );
   }
   const perChannel = channels.count > 1 ? `, one per channel (${channels.count})` : "";
@@ -166,34 +161,29 @@ function perFeature(place: string, radii: number[], features: Features): number 
 }
 
 /** Every feature or channel must get a radius, by its name or through `*`: a forgotten one would weaken the proof. */
-function byName(place: string, pairs: [string, number][], features: Features): number | Float64Array {
-  const { featureNames, channels } = features;
+function byName(place: string, pairs: [string, Tolerance][], features: Features): Tolerances {
+  const { size, channels, held } = features;
   const namesChannels = channels.count > 1 && pairs.every(([name]) => /^(c\d|\*)$/i.test(name));
-  const names = namesChannels ? Array.from({ length: channels.count }, (_, at) => `c${at}`) : featureNames;
-  if (!names) throw invalid(place, "the inputs have no header that names features; list the radii in order");
-  const find = nameFinder(names);
-  const given = new Map(
-    pairs.map(([name, radius]) => {
-      if (name === "*" || names.includes(name)) return [name, radius];
-      const found = find(name).map((position) => names[position]);
-      if (found.length === 1) return [found[0], radius];
-      const problem =
-        found.length > 1 ? `could be ${quoteAll(found)}` : `is none of the features ${quoteAll(names)}`;
-      throw invalid(place, `${quote(name)} ${problem}`);
-    }),
-  );
-  if (given.size < pairs.length) throw invalid(place, "a feature is named twice");
-  const radii = names.map((name) => {
-    const radius = given.get(name) ?? given.get("*");
-    if (radius === undefined)
-      throw invalid(place, `${quote(name)} has no radius; add it, or *=0 for all the rest`);
-    return radius;
+  const featureNames = Array.from({ length: channels.count }, (_, at) => `c${at}`);
+  const named = namesChannels ? { size: channels.count, featureNames } : features;
+  const { values, rest } = byFeature(place, pairs, named);
+  const radii = Array.from({ length: namesChannels ? channels.count : size }, (_, feature) => {
+    const radius = values.get(feature) ?? (held?.has(feature) ? 0 : rest);
+    if (radius !== undefined) return radius;
+    throw invalid(
+      place,
+      `${quote(featureName(named, feature))} has no radius; add it, or *=0 for all the rest`,
+    );
   });
-  return namesChannels ? perFeature(place, radii, features) : Float64Array.from(radii);
+  return namesChannels ? perFeature(place, radii, features) : compact(radii);
+}
+
+function compact(tolerances: Tolerance[]): Tolerances {
+  return tolerances.every((one) => typeof one === "number") ? Float64Array.from(tolerances) : tolerances;
 }
 
 /** Whether ε is a number of grey levels. From 51/255 on, which is 0.2, only its spelling shows that. */
-export function countsLevels(value: string | number | ArrayLike<number> | undefined): boolean {
+export function countsLevels(value: GivenEpsilon | undefined): boolean {
   if (typeof value === "string" && /\/\s*255\b/.test(value)) return true;
   const levels = WHITE * Number(value);
   return levels > 0.5 && levels < 50.5 && Math.abs(levels - Math.round(levels)) < 1e-5;

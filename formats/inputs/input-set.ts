@@ -19,9 +19,11 @@ import type { Reading, Source } from "./source.js";
 const PREDICTION_BLOCK = 256;
 
 /** The selected inputs, ready to verify. */
-export interface InputSet {
+export interface InputSet extends Pick<Source, "words" | "isBoolean" | "place"> {
   /** Input after input, scaled and in the model's layout. They are float64 where float32 would lose them. */
   readonly centres: Point;
+  /** The same for any one input of the file, selected or not. */
+  rowAt(index: number): Point;
   /** Values per input. */
   readonly size: number;
   /** Each selected input's position in the file. */
@@ -89,6 +91,10 @@ export async function readInputSet(
   if (clip) checkInside(clip, centres, (position) => source.place(indices[Math.floor(position / size)]));
   return {
     centres,
+    rowAt: (index) => convert([index]),
+    place: source.place,
+    words: source.words ?? wordsOf(model),
+    isBoolean: source.isBoolean,
     size,
     indices: Int32Array.from(indices),
     labels: labels && Int32Array.from(indices, (index) => labels.classes[index]),
@@ -109,6 +115,14 @@ export async function readInputSet(
     },
     notes: reading.notes,
   };
+}
+
+/** In an array, a column of text holds positions among the model's words. */
+function wordsOf({ inputShape, categoricals = [] }: ModelSignature): InputSet["words"] {
+  if (!categoricals.some(({ words }) => words)) return undefined;
+  const words = Array<readonly string[] | null>(sizeOf(inputShape)).fill(null);
+  for (const column of categoricals) words[column.feature] = column.words ?? null;
+  return words;
 }
 
 function checkFor(options: InputOptions, { classCount }: ModelSignature): void {

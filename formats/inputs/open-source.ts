@@ -6,6 +6,7 @@ import { isZip, parseNpz } from "../arrays/npz.js";
 import { isImage } from "../images/decode-image.js";
 import { folderSource, imageSource } from "../images/image-source.js";
 import { readBytes } from "../read-bytes.js";
+import { areRecords, csvOf } from "../tables/records.js";
 import { tableLabels } from "../tables/table-labels.js";
 import { tableSource } from "../tables/table-source.js";
 import { archiveLabels, archiveSource, memorySource, tensorSource } from "./array-source.js";
@@ -16,6 +17,10 @@ import type { RawLabels, Reading, Source } from "./source.js";
 
 /** Opens inputs with the reader that their content calls for. */
 export async function openSource(inputs: string | InputArrays, reading: Reading): Promise<Source> {
+  if (areRecords(inputs)) {
+    const options = { ...reading.options, header: "yes", decimal: "point" } as const;
+    return tableSource("inputs", csvOf(inputs), { ...reading, options });
+  }
   if (typeof inputs !== "string") return memorySource(inputs, reading);
   const status = await stat(inputs).catch(() => undefined);
   if (status?.isDirectory()) return folderSource(inputs, reading);

@@ -1,5 +1,7 @@
 import type { Point } from "../../core/network/box.js";
+import type { Categorical } from "../../importer/categories/categorical.js";
 import type { Given, NamesWith } from "../../options/given.js";
+import type { Records } from "../tables/records.js";
 
 /** The order of an image's values: channel first, or channel last. */
 export type Layout = "chw" | "hwc";
@@ -20,6 +22,7 @@ export interface ModelSignature {
   /** Without the batch axis. */
   readonly inputShape: readonly number[];
   readonly classCount: number;
+  readonly categoricals?: readonly Categorical[];
   /** Whether it takes pixels from 0 to 255. */
   readonly takesBytes?: boolean;
   /**
@@ -31,8 +34,10 @@ export interface ModelSignature {
   predict?(centres: Point[], normalisation: MeanAndStd): ArrayLike<number> | Promise<ArrayLike<number>>;
 }
 
-/** Inputs in memory: an array per input, or all values in one. Without a `shape`, in the model's order. */
-export type InputArrays =
+/** Inputs in memory: a table's rows, an array per input, or all values in one. Without a `shape`, in the model's order. */
+export type InputArrays = Records | NumberArrays;
+
+export type NumberArrays =
   | readonly ArrayLike<number>[]
   | Float32Array
   | Float64Array

@@ -29,6 +29,10 @@ export interface Source {
   readonly inModelOrder?: boolean;
   readonly labels?: RawLabels;
   readonly featureNames?: readonly string[];
+  /** Of a table, for each feature of text: the words that its numbers stand for. */
+  readonly words?: readonly (readonly string[] | null)[];
+  /** Whether a table writes the feature as true and false. */
+  isBoolean?(feature: number): boolean;
   /** Whether the columns of a table are read in another order than it has. */
   readonly isReordered?: boolean;
   /** Where each input is a file: its path within the folder, with "/" between its parts. */

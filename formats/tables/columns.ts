@@ -22,10 +22,13 @@ export interface TableReading extends Reading {
   readonly options: InputOptions & {
     /** The model's names for its features. If the header has them, columns are read in this order. */
     readonly featureNames?: readonly string[];
+    /** Whether a table with a header may leave features out. Reading a row then leaves their values as they are. */
+    readonly mayLackFeatures?: boolean;
   };
 }
 
 export interface Columns {
+  /** −1 for one that is left out. */
   readonly features: readonly number[];
   /** None, one, or one per class if the labels are one-hot. */
   readonly labels: readonly number[];
@@ -41,7 +44,9 @@ export function assignColumns(table: Table, reading: TableReading): Columns {
   let columns = Array.from({ length: table.width }, (_, column) => column).filter(
     (column) => !ignored.has(column),
   );
-  const named = options.featureNames && namedFeatures(table, columns, options.featureNames);
+  const named =
+    options.featureNames && namedFeatures(table, columns, options.featureNames, options.mayLackFeatures);
+  if (named && options.mayLackFeatures) return { features: named, labels: [], areNamed: true };
   if (named) {
     const others = columns.filter((column) => !named.includes(column));
     return { features: named, labels: labelsBeside(table, named, others, reading), areNamed: true };

@@ -4,6 +4,7 @@ import { oneHotLabels } from "../inputs/labels.js";
 import type { RawLabels, Reading, Source } from "../inputs/source.js";
 import { LIMITS } from "../limits.js";
 import { assignColumns, featureValue, type TableReading } from "./columns.js";
+import { nameFinder } from "./named-features.js";
 import { type Rows, readRows } from "./rows.js";
 import {
   columnName,
@@ -15,6 +16,7 @@ import {
   type Table,
   tableFrom,
 } from "./table.js";
+import { vocabularyOf } from "./words.js";
 
 /** A row of 0, 1, 2, … that is this long is no input. */
 const LONG_RUN = 8;
@@ -32,6 +34,11 @@ export async function tableSource(name: string, bytes: Buffer, reading: TableRea
     const order = areNamed ? "by the model's names" : "in the file's order";
     reading.notes.push(`features: ${order}, ${quoteAll(featureNames)}`);
   }
+  const vocabularies = new Map(
+    reading.model.categoricals
+      ?.filter(({ feature, words }) => words && features[feature] >= 0)
+      .map((text) => [text.feature, vocabularyOf(table, features[text.feature], text, reading.notes)]),
+  );
   if (wanted && !areNamed) reading.notes.push(`features: taken to be the model's ${quoteAll(wanted)}`);
   return {
     name,
@@ -41,12 +48,15 @@ export async function tableSource(name: string, bytes: Buffer, reading: TableRea
     inModelOrder: areNamed || undefined,
     labels: labels.length > 0 ? labelsOfColumns(table, labels, reading) : undefined,
     featureNames,
+    words: vocabularies.size > 0 ? features.map((_, i) => vocabularies.get(i)?.words ?? null) : undefined,
+    isBoolean: (feature) => table.column(features[feature]).every((cell) => /^(true|false)$/i.test(cell)),
     isReordered: features.some((column, at) => column < features[at - 1]),
     read(index, into) {
       const cells = table.row(index);
       for (let i = 0; i < size; i++) {
         const cell = cells[features[i]];
-        into[i] = featureValue(table, cell);
+        if (cell === undefined) continue;
+        into[i] = vocabularies.get(i)?.codeOf(cell, index) ?? featureValue(table, cell);
         if (!Number.isNaN(into[i])) continue;
         const problem = cell === "" ? "is empty" : `holds ${quote(cell)}`;
         throw invalid(
@@ -71,8 +81,18 @@ export function labelsOfColumns(table: Table, columns: readonly number[], readin
 }
 
 /** The first row of inputs. A row with a few faulty cells is one too, so that it is reported and not skipped. */
-function bodyStart(rows: Rows, size: number, { options }: Reading): number {
+function bodyStart(rows: Rows, size: number, { model, options }: TableReading): number {
   const width = rows.cells(rows.count - 1).length;
+  const known = new Set(model.categoricals?.flatMap(({ words = [] }) => words.map((word) => word.trim())));
+  const isCell = (cell: string) => isValue(cell) || (cell !== "" && known.has(cell));
+  // Where words may be values, or columns be missing, only the features' names tell a header from a row.
+  const needsNames = options.mayLackFeatures || model.categoricals?.some(({ words }) => words);
+  const names = needsNames && options.header !== "no" ? (options.featureNames ?? []) : [];
+  const namesFeatures = (cells: readonly string[]) => {
+    const find = nameFinder(cells);
+    const found = names.filter((name) => find(name).length > 0).length;
+    return cells.length >= width - 1 && found > (options.mayLackFeatures ? 0 : names.length / 2);
+  };
   let followsNames = false;
   for (
     let [row, seen] = [0, 0];
@@ -81,10 +101,11 @@ function bodyStart(rows: Rows, size: number, { options }: Reading): number {
   ) {
     const cells = rows.cells(row);
     seen += cells.length;
-    const values = cells.filter(isValue).length;
+    if (names.length > 0 && namesFeatures(cells)) return row + 1;
+    const values = cells.filter(isCell).length;
     const words = cells.filter((cell) => cell !== "").length - values;
     const isFull = cells.length === width && values + words >= size;
-    if (options.header === "yes" && isFull && (row + 1 === rows.count || rows.cells(row + 1).some(isValue))) {
+    if (options.header === "yes" && isFull && (row + 1 === rows.count || rows.cells(row + 1).some(isCell))) {
       return row + 1;
     }
     if (isComment(cells)) continue;

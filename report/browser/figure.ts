@@ -42,12 +42,15 @@ function picturesOf({ width, height, channels, reach, ...encoded }: Pictures): H
 }
 
 /** Every digit before the point, and as many after it as make up `digits`. */
-function figures(value: number, digits: number): string {
+function figures(value: number | string, digits: number): string {
+  if (typeof value === "string") return value;
   return String(Math.abs(value) >= 10 ** digits ? Math.round(value) : Number(value.toPrecision(digits)));
 }
 
 function movesTable({ featureNames }: Run, moves: readonly Move[], most: number): HTMLElement {
-  const changeOf = ([, original, perturbed]: Move) => perturbed - original;
+  const changeOf = ([, original, perturbed]: Move) =>
+    typeof original === "number" && typeof perturbed === "number" ? perturbed - original : "";
+  const signed = (change: number | string) => (Number(change) > 0 ? "+" : "") + figures(change, 4);
   const table = plainTable<Move>(
     [
       { title: "Feature", value: ([feature]) => featureNames[feature] ?? `feature ${feature}` },
@@ -56,7 +59,7 @@ function movesTable({ featureNames }: Run, moves: readonly Move[], most: number)
       {
         title: "Change",
         value: changeOf,
-        show: (move) => (changeOf(move) > 0 ? "+" : "") + figures(changeOf(move), 4),
+        show: (move) => signed(changeOf(move)),
       },
     ],
     moves.slice(0, most),

@@ -29,7 +29,7 @@ export async function worstPointField(
   const worst = problem.spec.worstPoints
     ? await run("worstPoint", { problem, member, size }, signal)
     : undefined;
-  return bytesOf(Float64Array.from(worst?.point ?? []));
+  return bytesOf(Float64Array.from(worst?.point.subarray(0, problem.regions.size) ?? []));
 }
 
 /** Where rounding bars a proof, it may well change the class at the worst point. */

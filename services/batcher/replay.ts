@@ -1,7 +1,7 @@
 import { marginOf } from "../../core/network/property.js";
 import { classScoresOf } from "../../inference/rankings.js";
 import type { LoadedJob } from "../../job/loaded-job.js";
-import { familyOf } from "../../job/regions.js";
+import { centreOf, familyOf } from "../../job/regions.js";
 import { pointFields } from "../../proto/arrays.js";
 import { Parameters, ProofKind, type Verdict } from "../../proto/gen/batchproof/v1/verdict.js";
 import type { Witness } from "../../regions/family.js";
@@ -74,7 +74,8 @@ export async function replayCentre(
   member: Subject,
   radius?: number,
 ): Promise<Confirmed | { readonly reason: string } | undefined> {
-  const { centre, formsOfCentre } = familyOf(job.problem, member.position).at(radius);
+  const { formsOfCentre } = familyOf(job.problem, member.position).at(radius);
+  const centre = centreOf(job.problem.regions, member.position);
   const confirmed = await firstRefuting(job, member, formsOfCentre());
   if (confirmed || member.property) return confirmed;
   const reference = await job.reference();

@@ -6,7 +6,7 @@ import { demand } from "../../job/demand.js";
 import type { Inputs } from "../../job/input-set.js";
 import type { LoadedJob } from "../../job/loaded-job.js";
 import { warningsOnReach } from "../../job/reach.js";
-import { boxOf, unperturbedOf } from "../../job/regions.js";
+import { boxOf, objectionToInput, unperturbedOf } from "../../job/regions.js";
 import { WARNING } from "../../results/warnings.js";
 import type { Workers } from "../../runtime/workers/workers.js";
 import { leadOf } from "./lead.js";
@@ -39,7 +39,11 @@ async function rankAll(job: LoadedJob, centres: readonly Point[], workers: Worke
 export async function predictByReference(job: LoadedJob, workers: Workers): Promise<Prediction[]> {
   const { labels } = job.inputs;
   const centres = centresOf(job.inputs);
-  checkWhole(job, centres);
+  for (const [position, index] of job.inputs.indices.entries()) {
+    const objection = objectionToInput(job.problem, position);
+    demand(objection === undefined, `input ${index}: ${objection}`);
+  }
+  checkWhole(job);
   return (await rankAll(job, centres, workers)).map((ranking, position) => {
     const label = labels.at(position) ?? ranking.first;
     return {
@@ -53,11 +57,12 @@ export async function predictByReference(job: LoadedJob, workers: Workers): Prom
 }
 
 /** A model that takes whole numbers cannot be given a fraction, or a number past its type's range. */
-function checkWhole({ problem, inputs, model }: LoadedJob, centres: readonly Point[]): void {
+function checkWhole({ problem, inputs, model }: LoadedJob): void {
   if (inputs.regions.boxes || model.grids.every(({ kind }) => kind !== "integer")) return;
-  for (const [position, centre] of centres.entries()) {
-    const region = boxOf(unperturbedOf(problem, position));
-    const point = snapInto(region, centre);
+  for (const position of inputs.indices.keys()) {
+    const region = unperturbedOf(problem, position);
+    const { centre } = region;
+    const point = snapInto(boxOf(region), centre);
     demand(
       point?.every((value, i) => Math.abs(value - centre[i]) <= 2 ** -10 * Math.abs(value)) ?? false,
       `input ${inputs.indices[position]} is not made of whole numbers in the range that the model takes; ` +

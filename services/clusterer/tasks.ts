@@ -1,7 +1,7 @@
 import { predictedClass } from "../../core/network/classifier.js";
 import { marginOf, type Property } from "../../core/network/property.js";
 import type { Problem } from "../../job/problem.js";
-import { centreOf } from "../../job/regions.js";
+import { networkInputOf } from "../../job/regions.js";
 import { Similarity } from "../../proto/gen/batchproof/v1/job.js";
 import { engineOf, prepareFor } from "../../runtime/workers/solvers.js";
 import { dissimilarity, hamming } from "./distances.js";
@@ -34,7 +34,7 @@ export async function classify(task: {
 }): Promise<Prediction[]> {
   const { problem, patterns, first, inputs } = task;
   await prepareFor(problem);
-  const centres = inputs.map((_, i) => centreOf(problem.regions, first + i));
+  const centres = inputs.map((_, i) => networkInputOf(problem, first + i));
   return engineOf(problem)
     .classify(centres)
     .map(({ scores, pattern }, i) => {

@@ -401,6 +401,43 @@ export interface JobSpec {
    * Inputs that are then open are unknown. No limit by default.
    */
   budgetSeconds: number;
+  /** The columns of a table that need more than a radius. They do not go with a `perturbation`. */
+  columns: Column[];
+}
+
+/**
+ * How one column of a table may change. A column that the model looks up, in an encoder or an embedding, changes
+ * only under `any` or `whole`. In a radius job, size 0 is the row alone; any other size takes in all categories,
+ * and multiplies the changes.
+ */
+export interface Column {
+  /** Its position in an input. Several positions are a one-hot group, and need `any`. */
+  features: number[];
+  /** What reports and messages call it. */
+  name: string;
+  /** Whether it takes any of its categories, whatever `epsilon` says. */
+  any: boolean;
+  /**
+   * Those categories, besides the row's own. For a one-hot group, places in `features`, or -1 for all zeros.
+   * By default those that the model knows, or each place of the group.
+   */
+  categories: number[];
+  /** Whether it takes only whole numbers, or only the model's categories if it has them. */
+  whole: boolean;
+  /** How much further than `epsilon` it may fall. */
+  fall: number;
+  /** How much further than `epsilon` it may rise. */
+  rise: number;
+  /** A further fall, as a share of the size of the row's own value. */
+  fallShare: number;
+  /** A further rise, likewise. */
+  riseShare: number;
+  /** The least value that it takes. */
+  lower?:
+    | number
+    | undefined;
+  /** The greatest value that it takes. */
+  upper?: number | undefined;
 }
 
 /** How the values of one input make an image. */
@@ -469,12 +506,16 @@ export interface ModelFile {
 
 /**
  * The inputs of a job: the centres of balls, or explicit boxes. Arrays are little-endian, one input
- * after the other, already scaled and in the model's layout.
+ * after the other, already scaled and in the model's layout. A column of text holds each word's position among the
+ * `categories` that `batchproof inspect --json` lists, and any later position for a word that the model does not know.
  */
 export interface InputSet {
   /** The shape of one input, without a batch axis. */
   shape: number[];
-  /** The balls' centres, as float32. Empty if there are boxes or `centres_float64`. */
+  /**
+   * The balls' centres, as float32. Empty if there are `centres_float64`. With boxes, the input that each is around:
+   * its middle by default.
+   */
   centres: Uint8Array;
   /**
    * Per input, its class, or its place in `properties` if there are any. If empty, the model's own
@@ -507,6 +548,16 @@ export interface InputsDescription {
   notes: string[];
   /** One per input, or none: the path of its image file. */
   files: string[];
+  /** The columns that hold text. */
+  textColumns: TextColumn[];
+}
+
+/** The words that a column's numbers stand for. */
+export interface TextColumn {
+  /** Its position in an input. */
+  feature: number;
+  /** By their numbers, from 0. */
+  words: string[];
 }
 
 /** One box per input, as float64. */
@@ -569,6 +620,7 @@ function createBaseJobSpec(): JobSpec {
     lowestWins: false,
     worstPoints: false,
     budgetSeconds: 0,
+    columns: [],
   };
 }
 
@@ -649,6 +701,9 @@ export const JobSpec: MessageFns<JobSpec> = {
     }
     if (message.budgetSeconds !== 0) {
       writer.uint32(193).double(message.budgetSeconds);
+    }
+    for (const v of message.columns) {
+      Column.encode(v!, writer.uint32(322).fork()).join();
     }
     return writer;
   },
@@ -868,6 +923,14 @@ export const JobSpec: MessageFns<JobSpec> = {
             message.budgetSeconds = reader.double();
             continue;
           }
+          case 40: {
+            if (tag !== 322) {
+              break;
+            }
+
+            message.columns.push(Column.decode(reader, reader.uint32()));
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -942,6 +1005,9 @@ export const JobSpec: MessageFns<JobSpec> = {
         : isSet(object.budget_seconds)
         ? globalThis.Number(object.budget_seconds)
         : 0,
+      columns: globalThis.Array.isArray(object?.columns)
+        ? object.columns.map((e: any) => Column.fromJSON(e))
+        : [],
     };
   },
 
@@ -1019,6 +1085,9 @@ export const JobSpec: MessageFns<JobSpec> = {
     if (message.budgetSeconds !== 0) {
       obj.budgetSeconds = floatToJson(message.budgetSeconds);
     }
+    if (message.columns?.length) {
+      obj.columns = message.columns.map((e) => Column.toJSON(e));
+    }
     return obj;
   },
 
@@ -1059,6 +1128,286 @@ export const JobSpec: MessageFns<JobSpec> = {
     message.lowestWins = object.lowestWins ?? false;
     message.worstPoints = object.worstPoints ?? false;
     message.budgetSeconds = object.budgetSeconds ?? 0;
+    message.columns = object.columns?.map((e) => Column.fromPartial(e)) || [];
+    return message;
+  },
+};
+
+function createBaseColumn(): Column {
+  return {
+    features: [],
+    name: "",
+    any: false,
+    categories: [],
+    whole: false,
+    fall: 0,
+    rise: 0,
+    fallShare: 0,
+    riseShare: 0,
+    lower: undefined,
+    upper: undefined,
+  };
+}
+
+export const Column: MessageFns<Column> = {
+  encode(message: Column, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.features.length !== 0) {
+      writer.uint32(10).fork();
+      for (const v of message.features) {
+        writer.uint32(v);
+      }
+      writer.join();
+    }
+    if (message.name !== "") {
+      writer.uint32(18).string(message.name);
+    }
+    if (message.any !== false) {
+      writer.uint32(24).bool(message.any);
+    }
+    if (message.categories.length !== 0) {
+      writer.uint32(34).fork();
+      for (const v of message.categories) {
+        writer.double(v);
+      }
+      writer.join();
+    }
+    if (message.whole !== false) {
+      writer.uint32(40).bool(message.whole);
+    }
+    if (message.fall !== 0) {
+      writer.uint32(49).double(message.fall);
+    }
+    if (message.rise !== 0) {
+      writer.uint32(57).double(message.rise);
+    }
+    if (message.fallShare !== 0) {
+      writer.uint32(65).double(message.fallShare);
+    }
+    if (message.riseShare !== 0) {
+      writer.uint32(73).double(message.riseShare);
+    }
+    if (message.lower !== undefined) {
+      writer.uint32(81).double(message.lower);
+    }
+    if (message.upper !== undefined) {
+      writer.uint32(89).double(message.upper);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Column {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseColumn();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag === 8) {
+              message.features.push(reader.uint32());
+
+              continue;
+            }
+
+            if (tag === 10) {
+              const end2 = reader.uint32() + reader.pos;
+              while (reader.pos < end2) {
+                message.features.push(reader.uint32());
+              }
+
+              continue;
+            }
+
+            break;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.name = reader.string();
+            continue;
+          }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.any = reader.bool();
+            continue;
+          }
+          case 4: {
+            if (tag === 33) {
+              message.categories.push(reader.double());
+
+              continue;
+            }
+
+            if (tag === 34) {
+              const end2 = reader.uint32() + reader.pos;
+              while (reader.pos < end2) {
+                message.categories.push(reader.double());
+              }
+
+              continue;
+            }
+
+            break;
+          }
+          case 5: {
+            if (tag !== 40) {
+              break;
+            }
+
+            message.whole = reader.bool();
+            continue;
+          }
+          case 6: {
+            if (tag !== 49) {
+              break;
+            }
+
+            message.fall = reader.double();
+            continue;
+          }
+          case 7: {
+            if (tag !== 57) {
+              break;
+            }
+
+            message.rise = reader.double();
+            continue;
+          }
+          case 8: {
+            if (tag !== 65) {
+              break;
+            }
+
+            message.fallShare = reader.double();
+            continue;
+          }
+          case 9: {
+            if (tag !== 73) {
+              break;
+            }
+
+            message.riseShare = reader.double();
+            continue;
+          }
+          case 10: {
+            if (tag !== 81) {
+              break;
+            }
+
+            message.lower = reader.double();
+            continue;
+          }
+          case 11: {
+            if (tag !== 89) {
+              break;
+            }
+
+            message.upper = reader.double();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): Column {
+    return {
+      features: globalThis.Array.isArray(object?.features) ? object.features.map((e: any) => globalThis.Number(e)) : [],
+      name: isSet(object.name) ? globalThis.String(object.name) : "",
+      any: isSet(object.any) ? globalThis.Boolean(object.any) : false,
+      categories: globalThis.Array.isArray(object?.categories)
+        ? object.categories.map((e: any) => globalThis.Number(e))
+        : [],
+      whole: isSet(object.whole) ? globalThis.Boolean(object.whole) : false,
+      fall: isSet(object.fall) ? globalThis.Number(object.fall) : 0,
+      rise: isSet(object.rise) ? globalThis.Number(object.rise) : 0,
+      fallShare: isSet(object.fallShare)
+        ? globalThis.Number(object.fallShare)
+        : isSet(object.fall_share)
+        ? globalThis.Number(object.fall_share)
+        : 0,
+      riseShare: isSet(object.riseShare)
+        ? globalThis.Number(object.riseShare)
+        : isSet(object.rise_share)
+        ? globalThis.Number(object.rise_share)
+        : 0,
+      lower: isSet(object.lower) ? globalThis.Number(object.lower) : undefined,
+      upper: isSet(object.upper) ? globalThis.Number(object.upper) : undefined,
+    };
+  },
+
+  toJSON(message: Column): unknown {
+    const obj: any = {};
+    if (message.features?.length) {
+      obj.features = message.features.map((e) => Math.round(e));
+    }
+    if (message.name !== "") {
+      obj.name = message.name;
+    }
+    if (message.any !== false) {
+      obj.any = message.any;
+    }
+    if (message.categories?.length) {
+      obj.categories = message.categories.map((e) => floatToJson(e));
+    }
+    if (message.whole !== false) {
+      obj.whole = message.whole;
+    }
+    if (message.fall !== 0) {
+      obj.fall = floatToJson(message.fall);
+    }
+    if (message.rise !== 0) {
+      obj.rise = floatToJson(message.rise);
+    }
+    if (message.fallShare !== 0) {
+      obj.fallShare = floatToJson(message.fallShare);
+    }
+    if (message.riseShare !== 0) {
+      obj.riseShare = floatToJson(message.riseShare);
+    }
+    if (message.lower !== undefined) {
+      obj.lower = floatToJson(message.lower);
+    }
+    if (message.upper !== undefined) {
+      obj.upper = floatToJson(message.upper);
+    }
+    return obj;
+  },
+
+  create(base?: DeepPartial<Column>): Column {
+    return Column.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<Column>): Column {
+    const message = createBaseColumn();
+    message.features = object.features?.map((e) => e) || [];
+    message.name = object.name ?? "";
+    message.any = object.any ?? false;
+    message.categories = object.categories?.map((e) => e) || [];
+    message.whole = object.whole ?? false;
+    message.fall = object.fall ?? 0;
+    message.rise = object.rise ?? 0;
+    message.fallShare = object.fallShare ?? 0;
+    message.riseShare = object.riseShare ?? 0;
+    message.lower = object.lower ?? undefined;
+    message.upper = object.upper ?? undefined;
     return message;
   },
 };
@@ -2032,7 +2381,7 @@ export const InputSet: MessageFns<InputSet> = {
 };
 
 function createBaseInputsDescription(): InputsDescription {
-  return { featureNames: [], labelsArePredictions: false, notes: [], files: [] };
+  return { featureNames: [], labelsArePredictions: false, notes: [], files: [], textColumns: [] };
 }
 
 export const InputsDescription: MessageFns<InputsDescription> = {
@@ -2048,6 +2397,9 @@ export const InputsDescription: MessageFns<InputsDescription> = {
     }
     for (const v of message.files) {
       writer.uint32(34).string(v!);
+    }
+    for (const v of message.textColumns) {
+      TextColumn.encode(v!, writer.uint32(82).fork()).join();
     }
     return writer;
   },
@@ -2097,6 +2449,14 @@ export const InputsDescription: MessageFns<InputsDescription> = {
             message.files.push(reader.string());
             continue;
           }
+          case 10: {
+            if (tag !== 82) {
+              break;
+            }
+
+            message.textColumns.push(TextColumn.decode(reader, reader.uint32()));
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -2123,6 +2483,11 @@ export const InputsDescription: MessageFns<InputsDescription> = {
         : false,
       notes: globalThis.Array.isArray(object?.notes) ? object.notes.map((e: any) => globalThis.String(e)) : [],
       files: globalThis.Array.isArray(object?.files) ? object.files.map((e: any) => globalThis.String(e)) : [],
+      textColumns: globalThis.Array.isArray(object?.textColumns)
+        ? object.textColumns.map((e: any) => TextColumn.fromJSON(e))
+        : globalThis.Array.isArray(object?.text_columns)
+        ? object.text_columns.map((e: any) => TextColumn.fromJSON(e))
+        : [],
     };
   },
 
@@ -2140,6 +2505,9 @@ export const InputsDescription: MessageFns<InputsDescription> = {
     if (message.files?.length) {
       obj.files = message.files;
     }
+    if (message.textColumns?.length) {
+      obj.textColumns = message.textColumns.map((e) => TextColumn.toJSON(e));
+    }
     return obj;
   },
 
@@ -2152,6 +2520,92 @@ export const InputsDescription: MessageFns<InputsDescription> = {
     message.labelsArePredictions = object.labelsArePredictions ?? false;
     message.notes = object.notes?.map((e) => e) || [];
     message.files = object.files?.map((e) => e) || [];
+    message.textColumns = object.textColumns?.map((e) => TextColumn.fromPartial(e)) || [];
+    return message;
+  },
+};
+
+function createBaseTextColumn(): TextColumn {
+  return { feature: 0, words: [] };
+}
+
+export const TextColumn: MessageFns<TextColumn> = {
+  encode(message: TextColumn, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.feature !== 0) {
+      writer.uint32(8).uint32(message.feature);
+    }
+    for (const v of message.words) {
+      writer.uint32(18).string(v!);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): TextColumn {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseTextColumn();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.feature = reader.uint32();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.words.push(reader.string());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): TextColumn {
+    return {
+      feature: isSet(object.feature) ? globalThis.Number(object.feature) : 0,
+      words: globalThis.Array.isArray(object?.words) ? object.words.map((e: any) => globalThis.String(e)) : [],
+    };
+  },
+
+  toJSON(message: TextColumn): unknown {
+    const obj: any = {};
+    if (message.feature !== 0) {
+      obj.feature = Math.round(message.feature);
+    }
+    if (message.words?.length) {
+      obj.words = message.words;
+    }
+    return obj;
+  },
+
+  create(base?: DeepPartial<TextColumn>): TextColumn {
+    return TextColumn.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<TextColumn>): TextColumn {
+    const message = createBaseTextColumn();
+    message.feature = object.feature ?? 0;
+    message.words = object.words?.map((e) => e) || [];
     return message;
   },
 };

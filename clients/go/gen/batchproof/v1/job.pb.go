@@ -428,6 +428,8 @@ type JobSpec struct {
 	// The time that the whole job may take from when it starts to run, or starts again after a restart of its server.
 	// Inputs that are then open are unknown. No limit by default.
 	BudgetSeconds float64 `protobuf:"fixed64,24,opt,name=budget_seconds,json=budgetSeconds,proto3" json:"budget_seconds,omitempty"`
+	// The columns of a table that need more than a radius. They do not go with a `perturbation`.
+	Columns       []*Column `protobuf:"bytes,40,rep,name=columns,proto3" json:"columns,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -630,6 +632,152 @@ func (x *JobSpec) GetBudgetSeconds() float64 {
 	return 0
 }
 
+func (x *JobSpec) GetColumns() []*Column {
+	if x != nil {
+		return x.Columns
+	}
+	return nil
+}
+
+// How one column of a table may change. A column that the model looks up, in an encoder or an embedding, changes
+// only under `any` or `whole`. In a radius job, size 0 is the row alone; any other size takes in all categories,
+// and multiplies the changes.
+type Column struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Its position in an input. Several positions are a one-hot group, and need `any`.
+	Features []uint32 `protobuf:"varint,1,rep,packed,name=features,proto3" json:"features,omitempty"`
+	// What reports and messages call it.
+	Name string `protobuf:"bytes,2,opt,name=name,proto3" json:"name,omitempty"`
+	// Whether it takes any of its categories, whatever `epsilon` says.
+	Any bool `protobuf:"varint,3,opt,name=any,proto3" json:"any,omitempty"`
+	// Those categories, besides the row's own. For a one-hot group, places in `features`, or -1 for all zeros.
+	// By default those that the model knows, or each place of the group.
+	Categories []float64 `protobuf:"fixed64,4,rep,packed,name=categories,proto3" json:"categories,omitempty"`
+	// Whether it takes only whole numbers, or only the model's categories if it has them.
+	Whole bool `protobuf:"varint,5,opt,name=whole,proto3" json:"whole,omitempty"`
+	// How much further than `epsilon` it may fall.
+	Fall float64 `protobuf:"fixed64,6,opt,name=fall,proto3" json:"fall,omitempty"`
+	// How much further than `epsilon` it may rise.
+	Rise float64 `protobuf:"fixed64,7,opt,name=rise,proto3" json:"rise,omitempty"`
+	// A further fall, as a share of the size of the row's own value.
+	FallShare float64 `protobuf:"fixed64,8,opt,name=fall_share,json=fallShare,proto3" json:"fall_share,omitempty"`
+	// A further rise, likewise.
+	RiseShare float64 `protobuf:"fixed64,9,opt,name=rise_share,json=riseShare,proto3" json:"rise_share,omitempty"`
+	// The least value that it takes.
+	Lower *float64 `protobuf:"fixed64,10,opt,name=lower,proto3,oneof" json:"lower,omitempty"`
+	// The greatest value that it takes.
+	Upper         *float64 `protobuf:"fixed64,11,opt,name=upper,proto3,oneof" json:"upper,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Column) Reset() {
+	*x = Column{}
+	mi := &file_batchproof_v1_job_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Column) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Column) ProtoMessage() {}
+
+func (x *Column) ProtoReflect() protoreflect.Message {
+	mi := &file_batchproof_v1_job_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Column.ProtoReflect.Descriptor instead.
+func (*Column) Descriptor() ([]byte, []int) {
+	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *Column) GetFeatures() []uint32 {
+	if x != nil {
+		return x.Features
+	}
+	return nil
+}
+
+func (x *Column) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *Column) GetAny() bool {
+	if x != nil {
+		return x.Any
+	}
+	return false
+}
+
+func (x *Column) GetCategories() []float64 {
+	if x != nil {
+		return x.Categories
+	}
+	return nil
+}
+
+func (x *Column) GetWhole() bool {
+	if x != nil {
+		return x.Whole
+	}
+	return false
+}
+
+func (x *Column) GetFall() float64 {
+	if x != nil {
+		return x.Fall
+	}
+	return 0
+}
+
+func (x *Column) GetRise() float64 {
+	if x != nil {
+		return x.Rise
+	}
+	return 0
+}
+
+func (x *Column) GetFallShare() float64 {
+	if x != nil {
+		return x.FallShare
+	}
+	return 0
+}
+
+func (x *Column) GetRiseShare() float64 {
+	if x != nil {
+		return x.RiseShare
+	}
+	return 0
+}
+
+func (x *Column) GetLower() float64 {
+	if x != nil && x.Lower != nil {
+		return *x.Lower
+	}
+	return 0
+}
+
+func (x *Column) GetUpper() float64 {
+	if x != nil && x.Upper != nil {
+		return *x.Upper
+	}
+	return 0
+}
+
 // How the values of one input make an image.
 type ImageShape struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -647,7 +795,7 @@ type ImageShape struct {
 
 func (x *ImageShape) Reset() {
 	*x = ImageShape{}
-	mi := &file_batchproof_v1_job_proto_msgTypes[1]
+	mi := &file_batchproof_v1_job_proto_msgTypes[2]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -659,7 +807,7 @@ func (x *ImageShape) String() string {
 func (*ImageShape) ProtoMessage() {}
 
 func (x *ImageShape) ProtoReflect() protoreflect.Message {
-	mi := &file_batchproof_v1_job_proto_msgTypes[1]
+	mi := &file_batchproof_v1_job_proto_msgTypes[2]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -672,7 +820,7 @@ func (x *ImageShape) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ImageShape.ProtoReflect.Descriptor instead.
 func (*ImageShape) Descriptor() ([]byte, []int) {
-	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{1}
+	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{2}
 }
 
 func (x *ImageShape) GetHeight() uint32 {
@@ -718,7 +866,7 @@ type Normalisation struct {
 
 func (x *Normalisation) Reset() {
 	*x = Normalisation{}
-	mi := &file_batchproof_v1_job_proto_msgTypes[2]
+	mi := &file_batchproof_v1_job_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -730,7 +878,7 @@ func (x *Normalisation) String() string {
 func (*Normalisation) ProtoMessage() {}
 
 func (x *Normalisation) ProtoReflect() protoreflect.Message {
-	mi := &file_batchproof_v1_job_proto_msgTypes[2]
+	mi := &file_batchproof_v1_job_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -743,7 +891,7 @@ func (x *Normalisation) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Normalisation.ProtoReflect.Descriptor instead.
 func (*Normalisation) Descriptor() ([]byte, []int) {
-	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{2}
+	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *Normalisation) GetMean() []float64 {
@@ -780,7 +928,7 @@ type Interval struct {
 
 func (x *Interval) Reset() {
 	*x = Interval{}
-	mi := &file_batchproof_v1_job_proto_msgTypes[3]
+	mi := &file_batchproof_v1_job_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -792,7 +940,7 @@ func (x *Interval) String() string {
 func (*Interval) ProtoMessage() {}
 
 func (x *Interval) ProtoReflect() protoreflect.Message {
-	mi := &file_batchproof_v1_job_proto_msgTypes[3]
+	mi := &file_batchproof_v1_job_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -805,7 +953,7 @@ func (x *Interval) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Interval.ProtoReflect.Descriptor instead.
 func (*Interval) Descriptor() ([]byte, []int) {
-	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{3}
+	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *Interval) GetLower() float64 {
@@ -835,7 +983,7 @@ type RadiusSearch struct {
 
 func (x *RadiusSearch) Reset() {
 	*x = RadiusSearch{}
-	mi := &file_batchproof_v1_job_proto_msgTypes[4]
+	mi := &file_batchproof_v1_job_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -847,7 +995,7 @@ func (x *RadiusSearch) String() string {
 func (*RadiusSearch) ProtoMessage() {}
 
 func (x *RadiusSearch) ProtoReflect() protoreflect.Message {
-	mi := &file_batchproof_v1_job_proto_msgTypes[4]
+	mi := &file_batchproof_v1_job_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -860,7 +1008,7 @@ func (x *RadiusSearch) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RadiusSearch.ProtoReflect.Descriptor instead.
 func (*RadiusSearch) Descriptor() ([]byte, []int) {
-	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{4}
+	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *RadiusSearch) GetMaxEpsilon() float64 {
@@ -894,7 +1042,7 @@ type Ablation struct {
 
 func (x *Ablation) Reset() {
 	*x = Ablation{}
-	mi := &file_batchproof_v1_job_proto_msgTypes[5]
+	mi := &file_batchproof_v1_job_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -906,7 +1054,7 @@ func (x *Ablation) String() string {
 func (*Ablation) ProtoMessage() {}
 
 func (x *Ablation) ProtoReflect() protoreflect.Message {
-	mi := &file_batchproof_v1_job_proto_msgTypes[5]
+	mi := &file_batchproof_v1_job_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -919,7 +1067,7 @@ func (x *Ablation) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Ablation.ProtoReflect.Descriptor instead.
 func (*Ablation) Descriptor() ([]byte, []int) {
-	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{5}
+	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *Ablation) GetRandomBatchSizes() bool {
@@ -961,7 +1109,7 @@ type Model struct {
 
 func (x *Model) Reset() {
 	*x = Model{}
-	mi := &file_batchproof_v1_job_proto_msgTypes[6]
+	mi := &file_batchproof_v1_job_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -973,7 +1121,7 @@ func (x *Model) String() string {
 func (*Model) ProtoMessage() {}
 
 func (x *Model) ProtoReflect() protoreflect.Message {
-	mi := &file_batchproof_v1_job_proto_msgTypes[6]
+	mi := &file_batchproof_v1_job_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -986,7 +1134,7 @@ func (x *Model) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Model.ProtoReflect.Descriptor instead.
 func (*Model) Descriptor() ([]byte, []int) {
-	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{6}
+	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *Model) GetFiles() []*ModelFile {
@@ -1009,7 +1157,7 @@ type ModelFile struct {
 
 func (x *ModelFile) Reset() {
 	*x = ModelFile{}
-	mi := &file_batchproof_v1_job_proto_msgTypes[7]
+	mi := &file_batchproof_v1_job_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1021,7 +1169,7 @@ func (x *ModelFile) String() string {
 func (*ModelFile) ProtoMessage() {}
 
 func (x *ModelFile) ProtoReflect() protoreflect.Message {
-	mi := &file_batchproof_v1_job_proto_msgTypes[7]
+	mi := &file_batchproof_v1_job_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1034,7 +1182,7 @@ func (x *ModelFile) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ModelFile.ProtoReflect.Descriptor instead.
 func (*ModelFile) Descriptor() ([]byte, []int) {
-	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{7}
+	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *ModelFile) GetName() string {
@@ -1052,12 +1200,14 @@ func (x *ModelFile) GetContent() []byte {
 }
 
 // The inputs of a job: the centres of balls, or explicit boxes. Arrays are little-endian, one input
-// after the other, already scaled and in the model's layout.
+// after the other, already scaled and in the model's layout. A column of text holds each word's position among the
+// `categories` that `batchproof inspect --json` lists, and any later position for a word that the model does not know.
 type InputSet struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The shape of one input, without a batch axis.
 	Shape []uint32 `protobuf:"varint,1,rep,packed,name=shape,proto3" json:"shape,omitempty"`
-	// The balls' centres, as float32. Empty if there are boxes or `centres_float64`.
+	// The balls' centres, as float32. Empty if there are `centres_float64`. With boxes, the input that each is around:
+	// its middle by default.
 	Centres []byte `protobuf:"bytes,2,opt,name=centres,proto3" json:"centres,omitempty"`
 	// Per input, its class, or its place in `properties` if there are any. If empty, the model's own
 	// prediction, or the first property.
@@ -1080,7 +1230,7 @@ type InputSet struct {
 
 func (x *InputSet) Reset() {
 	*x = InputSet{}
-	mi := &file_batchproof_v1_job_proto_msgTypes[8]
+	mi := &file_batchproof_v1_job_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1092,7 +1242,7 @@ func (x *InputSet) String() string {
 func (*InputSet) ProtoMessage() {}
 
 func (x *InputSet) ProtoReflect() protoreflect.Message {
-	mi := &file_batchproof_v1_job_proto_msgTypes[8]
+	mi := &file_batchproof_v1_job_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1105,7 +1255,7 @@ func (x *InputSet) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use InputSet.ProtoReflect.Descriptor instead.
 func (*InputSet) Descriptor() ([]byte, []int) {
-	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{8}
+	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *InputSet) GetShape() []uint32 {
@@ -1181,14 +1331,16 @@ type InputsDescription struct {
 	// What was inferred while the inputs were read, a line each. Warnings start with `warning: `.
 	Notes []string `protobuf:"bytes,3,rep,name=notes,proto3" json:"notes,omitempty"`
 	// One per input, or none: the path of its image file.
-	Files         []string `protobuf:"bytes,4,rep,name=files,proto3" json:"files,omitempty"`
+	Files []string `protobuf:"bytes,4,rep,name=files,proto3" json:"files,omitempty"`
+	// The columns that hold text.
+	TextColumns   []*TextColumn `protobuf:"bytes,10,rep,name=text_columns,json=textColumns,proto3" json:"text_columns,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *InputsDescription) Reset() {
 	*x = InputsDescription{}
-	mi := &file_batchproof_v1_job_proto_msgTypes[9]
+	mi := &file_batchproof_v1_job_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1200,7 +1352,7 @@ func (x *InputsDescription) String() string {
 func (*InputsDescription) ProtoMessage() {}
 
 func (x *InputsDescription) ProtoReflect() protoreflect.Message {
-	mi := &file_batchproof_v1_job_proto_msgTypes[9]
+	mi := &file_batchproof_v1_job_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1213,7 +1365,7 @@ func (x *InputsDescription) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use InputsDescription.ProtoReflect.Descriptor instead.
 func (*InputsDescription) Descriptor() ([]byte, []int) {
-	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{9}
+	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *InputsDescription) GetFeatureNames() []string {
@@ -1244,6 +1396,68 @@ func (x *InputsDescription) GetFiles() []string {
 	return nil
 }
 
+func (x *InputsDescription) GetTextColumns() []*TextColumn {
+	if x != nil {
+		return x.TextColumns
+	}
+	return nil
+}
+
+// The words that a column's numbers stand for.
+type TextColumn struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Its position in an input.
+	Feature uint32 `protobuf:"varint,1,opt,name=feature,proto3" json:"feature,omitempty"`
+	// By their numbers, from 0.
+	Words         []string `protobuf:"bytes,2,rep,name=words,proto3" json:"words,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *TextColumn) Reset() {
+	*x = TextColumn{}
+	mi := &file_batchproof_v1_job_proto_msgTypes[11]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *TextColumn) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*TextColumn) ProtoMessage() {}
+
+func (x *TextColumn) ProtoReflect() protoreflect.Message {
+	mi := &file_batchproof_v1_job_proto_msgTypes[11]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use TextColumn.ProtoReflect.Descriptor instead.
+func (*TextColumn) Descriptor() ([]byte, []int) {
+	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{11}
+}
+
+func (x *TextColumn) GetFeature() uint32 {
+	if x != nil {
+		return x.Feature
+	}
+	return 0
+}
+
+func (x *TextColumn) GetWords() []string {
+	if x != nil {
+		return x.Words
+	}
+	return nil
+}
+
 // One box per input, as float64.
 type Boxes struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -1261,7 +1475,7 @@ type Boxes struct {
 
 func (x *Boxes) Reset() {
 	*x = Boxes{}
-	mi := &file_batchproof_v1_job_proto_msgTypes[10]
+	mi := &file_batchproof_v1_job_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1273,7 +1487,7 @@ func (x *Boxes) String() string {
 func (*Boxes) ProtoMessage() {}
 
 func (x *Boxes) ProtoReflect() protoreflect.Message {
-	mi := &file_batchproof_v1_job_proto_msgTypes[10]
+	mi := &file_batchproof_v1_job_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1286,7 +1500,7 @@ func (x *Boxes) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Boxes.ProtoReflect.Descriptor instead.
 func (*Boxes) Descriptor() ([]byte, []int) {
-	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{10}
+	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *Boxes) GetLower() []byte {
@@ -1328,7 +1542,7 @@ type Property struct {
 
 func (x *Property) Reset() {
 	*x = Property{}
-	mi := &file_batchproof_v1_job_proto_msgTypes[11]
+	mi := &file_batchproof_v1_job_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1340,7 +1554,7 @@ func (x *Property) String() string {
 func (*Property) ProtoMessage() {}
 
 func (x *Property) ProtoReflect() protoreflect.Message {
-	mi := &file_batchproof_v1_job_proto_msgTypes[11]
+	mi := &file_batchproof_v1_job_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1353,7 +1567,7 @@ func (x *Property) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Property.ProtoReflect.Descriptor instead.
 func (*Property) Descriptor() ([]byte, []int) {
-	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{11}
+	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *Property) GetClauses() []*Clause {
@@ -1374,7 +1588,7 @@ type Clause struct {
 
 func (x *Clause) Reset() {
 	*x = Clause{}
-	mi := &file_batchproof_v1_job_proto_msgTypes[12]
+	mi := &file_batchproof_v1_job_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1386,7 +1600,7 @@ func (x *Clause) String() string {
 func (*Clause) ProtoMessage() {}
 
 func (x *Clause) ProtoReflect() protoreflect.Message {
-	mi := &file_batchproof_v1_job_proto_msgTypes[12]
+	mi := &file_batchproof_v1_job_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1399,7 +1613,7 @@ func (x *Clause) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Clause.ProtoReflect.Descriptor instead.
 func (*Clause) Descriptor() ([]byte, []int) {
-	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{12}
+	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *Clause) GetConditions() []*Condition {
@@ -1424,7 +1638,7 @@ type Condition struct {
 
 func (x *Condition) Reset() {
 	*x = Condition{}
-	mi := &file_batchproof_v1_job_proto_msgTypes[13]
+	mi := &file_batchproof_v1_job_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1436,7 +1650,7 @@ func (x *Condition) String() string {
 func (*Condition) ProtoMessage() {}
 
 func (x *Condition) ProtoReflect() protoreflect.Message {
-	mi := &file_batchproof_v1_job_proto_msgTypes[13]
+	mi := &file_batchproof_v1_job_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1449,7 +1663,7 @@ func (x *Condition) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Condition.ProtoReflect.Descriptor instead.
 func (*Condition) Descriptor() ([]byte, []int) {
-	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{13}
+	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *Condition) GetCoefficients() []float64 {
@@ -1477,7 +1691,7 @@ var File_batchproof_v1_job_proto protoreflect.FileDescriptor
 
 const file_batchproof_v1_job_proto_rawDesc = "" +
 	"\n" +
-	"\x17batchproof/v1/job.proto\x12\rbatchproof.v1\"\xa4\b\n" +
+	"\x17batchproof/v1/job.proto\x12\rbatchproof.v1\"\xd5\b\n" +
 	"\aJobSpec\x12\x1d\n" +
 	"\n" +
 	"model_hash\x18\x01 \x01(\tR\tmodelHash\x12\x1f\n" +
@@ -1509,8 +1723,28 @@ const file_batchproof_v1_job_proto_rawDesc = "" +
 	"\vlowest_wins\x18\x17 \x01(\bR\n" +
 	"lowestWins\x12!\n" +
 	"\fworst_points\x18\x1e \x01(\bR\vworstPoints\x12%\n" +
-	"\x0ebudget_seconds\x18\x18 \x01(\x01R\rbudgetSecondsB\x0e\n" +
-	"\f_split_layerJ\x04\b\x12\x10\x13R\vregion_rule\"{\n" +
+	"\x0ebudget_seconds\x18\x18 \x01(\x01R\rbudgetSeconds\x12/\n" +
+	"\acolumns\x18( \x03(\v2\x15.batchproof.v1.ColumnR\acolumnsB\x0e\n" +
+	"\f_split_layerJ\x04\b\x12\x10\x13R\vregion_rule\"\xb0\x02\n" +
+	"\x06Column\x12\x1a\n" +
+	"\bfeatures\x18\x01 \x03(\rR\bfeatures\x12\x12\n" +
+	"\x04name\x18\x02 \x01(\tR\x04name\x12\x10\n" +
+	"\x03any\x18\x03 \x01(\bR\x03any\x12\x1e\n" +
+	"\n" +
+	"categories\x18\x04 \x03(\x01R\n" +
+	"categories\x12\x14\n" +
+	"\x05whole\x18\x05 \x01(\bR\x05whole\x12\x12\n" +
+	"\x04fall\x18\x06 \x01(\x01R\x04fall\x12\x12\n" +
+	"\x04rise\x18\a \x01(\x01R\x04rise\x12\x1d\n" +
+	"\n" +
+	"fall_share\x18\b \x01(\x01R\tfallShare\x12\x1d\n" +
+	"\n" +
+	"rise_share\x18\t \x01(\x01R\triseShare\x12\x19\n" +
+	"\x05lower\x18\n" +
+	" \x01(\x01H\x00R\x05lower\x88\x01\x01\x12\x19\n" +
+	"\x05upper\x18\v \x01(\x01H\x01R\x05upper\x88\x01\x01B\b\n" +
+	"\x06_lowerB\b\n" +
+	"\x06_upper\"{\n" +
 	"\n" +
 	"ImageShape\x12\x16\n" +
 	"\x06height\x18\x01 \x01(\rR\x06height\x12\x14\n" +
@@ -1552,12 +1786,18 @@ const file_batchproof_v1_job_proto_rawDesc = "" +
 	"properties\x12\x1c\n" +
 	"\tdistances\x18\a \x01(\fR\tdistances\x12'\n" +
 	"\x0fcentres_float64\x18\b \x01(\fR\x0ecentresFloat64\x12B\n" +
-	"\vdescription\x18\t \x01(\v2 .batchproof.v1.InputsDescriptionR\vdescription\"\x9a\x01\n" +
+	"\vdescription\x18\t \x01(\v2 .batchproof.v1.InputsDescriptionR\vdescription\"\xd8\x01\n" +
 	"\x11InputsDescription\x12#\n" +
 	"\rfeature_names\x18\x01 \x03(\tR\ffeatureNames\x124\n" +
 	"\x16labels_are_predictions\x18\x02 \x01(\bR\x14labelsArePredictions\x12\x14\n" +
 	"\x05notes\x18\x03 \x03(\tR\x05notes\x12\x14\n" +
-	"\x05files\x18\x04 \x03(\tR\x05files\"u\n" +
+	"\x05files\x18\x04 \x03(\tR\x05files\x12<\n" +
+	"\ftext_columns\x18\n" +
+	" \x03(\v2\x19.batchproof.v1.TextColumnR\vtextColumns\"<\n" +
+	"\n" +
+	"TextColumn\x12\x18\n" +
+	"\afeature\x18\x01 \x01(\rR\afeature\x12\x14\n" +
+	"\x05words\x18\x02 \x03(\tR\x05words\"u\n" +
 	"\x05Boxes\x12\x14\n" +
 	"\x05lower\x18\x01 \x01(\fR\x05lower\x12\x14\n" +
 	"\x05upper\x18\x02 \x01(\fR\x05upper\x12\x1f\n" +
@@ -1623,7 +1863,7 @@ func file_batchproof_v1_job_proto_rawDescGZIP() []byte {
 }
 
 var file_batchproof_v1_job_proto_enumTypes = make([]protoimpl.EnumInfo, 6)
-var file_batchproof_v1_job_proto_msgTypes = make([]protoimpl.MessageInfo, 14)
+var file_batchproof_v1_job_proto_msgTypes = make([]protoimpl.MessageInfo, 16)
 var file_batchproof_v1_job_proto_goTypes = []any{
 	(PropertyKind)(0),         // 0: batchproof.v1.PropertyKind
 	(Perturbation)(0),         // 1: batchproof.v1.Perturbation
@@ -1632,43 +1872,47 @@ var file_batchproof_v1_job_proto_goTypes = []any{
 	(BoundsMethod)(0),         // 4: batchproof.v1.BoundsMethod
 	(Similarity)(0),           // 5: batchproof.v1.Similarity
 	(*JobSpec)(nil),           // 6: batchproof.v1.JobSpec
-	(*ImageShape)(nil),        // 7: batchproof.v1.ImageShape
-	(*Normalisation)(nil),     // 8: batchproof.v1.Normalisation
-	(*Interval)(nil),          // 9: batchproof.v1.Interval
-	(*RadiusSearch)(nil),      // 10: batchproof.v1.RadiusSearch
-	(*Ablation)(nil),          // 11: batchproof.v1.Ablation
-	(*Model)(nil),             // 12: batchproof.v1.Model
-	(*ModelFile)(nil),         // 13: batchproof.v1.ModelFile
-	(*InputSet)(nil),          // 14: batchproof.v1.InputSet
-	(*InputsDescription)(nil), // 15: batchproof.v1.InputsDescription
-	(*Boxes)(nil),             // 16: batchproof.v1.Boxes
-	(*Property)(nil),          // 17: batchproof.v1.Property
-	(*Clause)(nil),            // 18: batchproof.v1.Clause
-	(*Condition)(nil),         // 19: batchproof.v1.Condition
+	(*Column)(nil),            // 7: batchproof.v1.Column
+	(*ImageShape)(nil),        // 8: batchproof.v1.ImageShape
+	(*Normalisation)(nil),     // 9: batchproof.v1.Normalisation
+	(*Interval)(nil),          // 10: batchproof.v1.Interval
+	(*RadiusSearch)(nil),      // 11: batchproof.v1.RadiusSearch
+	(*Ablation)(nil),          // 12: batchproof.v1.Ablation
+	(*Model)(nil),             // 13: batchproof.v1.Model
+	(*ModelFile)(nil),         // 14: batchproof.v1.ModelFile
+	(*InputSet)(nil),          // 15: batchproof.v1.InputSet
+	(*InputsDescription)(nil), // 16: batchproof.v1.InputsDescription
+	(*TextColumn)(nil),        // 17: batchproof.v1.TextColumn
+	(*Boxes)(nil),             // 18: batchproof.v1.Boxes
+	(*Property)(nil),          // 19: batchproof.v1.Property
+	(*Clause)(nil),            // 20: batchproof.v1.Clause
+	(*Condition)(nil),         // 21: batchproof.v1.Condition
 }
 var file_batchproof_v1_job_proto_depIdxs = []int32{
-	8,  // 0: batchproof.v1.JobSpec.normalisation:type_name -> batchproof.v1.Normalisation
-	9,  // 1: batchproof.v1.JobSpec.clip:type_name -> batchproof.v1.Interval
+	9,  // 0: batchproof.v1.JobSpec.normalisation:type_name -> batchproof.v1.Normalisation
+	10, // 1: batchproof.v1.JobSpec.clip:type_name -> batchproof.v1.Interval
 	3,  // 2: batchproof.v1.JobSpec.strategy:type_name -> batchproof.v1.Strategy
 	4,  // 3: batchproof.v1.JobSpec.bounds:type_name -> batchproof.v1.BoundsMethod
-	10, // 4: batchproof.v1.JobSpec.radius:type_name -> batchproof.v1.RadiusSearch
-	11, // 5: batchproof.v1.JobSpec.ablation:type_name -> batchproof.v1.Ablation
+	11, // 4: batchproof.v1.JobSpec.radius:type_name -> batchproof.v1.RadiusSearch
+	12, // 5: batchproof.v1.JobSpec.ablation:type_name -> batchproof.v1.Ablation
 	2,  // 6: batchproof.v1.JobSpec.arithmetic:type_name -> batchproof.v1.Arithmetic
 	1,  // 7: batchproof.v1.JobSpec.perturbation:type_name -> batchproof.v1.Perturbation
-	7,  // 8: batchproof.v1.JobSpec.image:type_name -> batchproof.v1.ImageShape
+	8,  // 8: batchproof.v1.JobSpec.image:type_name -> batchproof.v1.ImageShape
 	0,  // 9: batchproof.v1.JobSpec.property:type_name -> batchproof.v1.PropertyKind
-	5,  // 10: batchproof.v1.Ablation.similarity:type_name -> batchproof.v1.Similarity
-	13, // 11: batchproof.v1.Model.files:type_name -> batchproof.v1.ModelFile
-	16, // 12: batchproof.v1.InputSet.boxes:type_name -> batchproof.v1.Boxes
-	17, // 13: batchproof.v1.InputSet.properties:type_name -> batchproof.v1.Property
-	15, // 14: batchproof.v1.InputSet.description:type_name -> batchproof.v1.InputsDescription
-	18, // 15: batchproof.v1.Property.clauses:type_name -> batchproof.v1.Clause
-	19, // 16: batchproof.v1.Clause.conditions:type_name -> batchproof.v1.Condition
-	17, // [17:17] is the sub-list for method output_type
-	17, // [17:17] is the sub-list for method input_type
-	17, // [17:17] is the sub-list for extension type_name
-	17, // [17:17] is the sub-list for extension extendee
-	0,  // [0:17] is the sub-list for field type_name
+	7,  // 10: batchproof.v1.JobSpec.columns:type_name -> batchproof.v1.Column
+	5,  // 11: batchproof.v1.Ablation.similarity:type_name -> batchproof.v1.Similarity
+	14, // 12: batchproof.v1.Model.files:type_name -> batchproof.v1.ModelFile
+	18, // 13: batchproof.v1.InputSet.boxes:type_name -> batchproof.v1.Boxes
+	19, // 14: batchproof.v1.InputSet.properties:type_name -> batchproof.v1.Property
+	16, // 15: batchproof.v1.InputSet.description:type_name -> batchproof.v1.InputsDescription
+	17, // 16: batchproof.v1.InputsDescription.text_columns:type_name -> batchproof.v1.TextColumn
+	20, // 17: batchproof.v1.Property.clauses:type_name -> batchproof.v1.Clause
+	21, // 18: batchproof.v1.Clause.conditions:type_name -> batchproof.v1.Condition
+	19, // [19:19] is the sub-list for method output_type
+	19, // [19:19] is the sub-list for method input_type
+	19, // [19:19] is the sub-list for extension type_name
+	19, // [19:19] is the sub-list for extension extendee
+	0,  // [0:19] is the sub-list for field type_name
 }
 
 func init() { file_batchproof_v1_job_proto_init() }
@@ -1677,13 +1921,14 @@ func file_batchproof_v1_job_proto_init() {
 		return
 	}
 	file_batchproof_v1_job_proto_msgTypes[0].OneofWrappers = []any{}
+	file_batchproof_v1_job_proto_msgTypes[1].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_batchproof_v1_job_proto_rawDesc), len(file_batchproof_v1_job_proto_rawDesc)),
 			NumEnums:      6,
-			NumMessages:   14,
+			NumMessages:   16,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -221,6 +221,7 @@ class JobSpec(google.protobuf.message.Message):
     LOWEST_WINS_FIELD_NUMBER: builtins.int
     WORST_POINTS_FIELD_NUMBER: builtins.int
     BUDGET_SECONDS_FIELD_NUMBER: builtins.int
+    COLUMNS_FIELD_NUMBER: builtins.int
     model_hash: builtins.str
     """SHA-256, in lower-case hex, of a serialised `Model`."""
     inputs_hash: builtins.str
@@ -300,6 +301,10 @@ class JobSpec(google.protobuf.message.Message):
         several axes.
         """
 
+    @builtins.property
+    def columns(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Column]:
+        """The columns of a table that need more than a radius. They do not go with a `perturbation`."""
+
     def __init__(
         self,
         *,
@@ -327,12 +332,85 @@ class JobSpec(google.protobuf.message.Message):
         lowest_wins: builtins.bool = ...,
         worst_points: builtins.bool = ...,
         budget_seconds: builtins.float = ...,
+        columns: collections.abc.Iterable[global___Column] | None = ...,
     ) -> None: ...
     def HasField(self, field_name: typing.Literal["_split_layer", b"_split_layer", "ablation", b"ablation", "clip", b"clip", "image", b"image", "normalisation", b"normalisation", "radius", b"radius", "split_layer", b"split_layer"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_split_layer", b"_split_layer", "ablation", b"ablation", "arithmetic", b"arithmetic", "bounds", b"bounds", "budget_seconds", b"budget_seconds", "certificates", b"certificates", "clip", b"clip", "epsilon", b"epsilon", "image", b"image", "inputs_hash", b"inputs_hash", "lowest_wins", b"lowest_wins", "max_batch", b"max_batch", "model_hash", b"model_hash", "normalisation", b"normalisation", "output", b"output", "perturbation", b"perturbation", "property", b"property", "radius", b"radius", "scale", b"scale", "seed", b"seed", "split_layer", b"split_layer", "stop_at_counterexample", b"stop_at_counterexample", "strategy", b"strategy", "timeout_seconds", b"timeout_seconds", "worst_points", b"worst_points"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["_split_layer", b"_split_layer", "ablation", b"ablation", "arithmetic", b"arithmetic", "bounds", b"bounds", "budget_seconds", b"budget_seconds", "certificates", b"certificates", "clip", b"clip", "columns", b"columns", "epsilon", b"epsilon", "image", b"image", "inputs_hash", b"inputs_hash", "lowest_wins", b"lowest_wins", "max_batch", b"max_batch", "model_hash", b"model_hash", "normalisation", b"normalisation", "output", b"output", "perturbation", b"perturbation", "property", b"property", "radius", b"radius", "scale", b"scale", "seed", b"seed", "split_layer", b"split_layer", "stop_at_counterexample", b"stop_at_counterexample", "strategy", b"strategy", "timeout_seconds", b"timeout_seconds", "worst_points", b"worst_points"]) -> None: ...
     def WhichOneof(self, oneof_group: typing.Literal["_split_layer", b"_split_layer"]) -> typing.Literal["split_layer"] | None: ...
 
 global___JobSpec = JobSpec
+
+@typing.final
+class Column(google.protobuf.message.Message):
+    """How one column of a table may change. A column that the model looks up, in an encoder or an embedding, changes
+    only under `any` or `whole`. In a radius job, size 0 is the row alone; any other size takes in all categories,
+    and multiplies the changes.
+    """
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    FEATURES_FIELD_NUMBER: builtins.int
+    NAME_FIELD_NUMBER: builtins.int
+    ANY_FIELD_NUMBER: builtins.int
+    CATEGORIES_FIELD_NUMBER: builtins.int
+    WHOLE_FIELD_NUMBER: builtins.int
+    FALL_FIELD_NUMBER: builtins.int
+    RISE_FIELD_NUMBER: builtins.int
+    FALL_SHARE_FIELD_NUMBER: builtins.int
+    RISE_SHARE_FIELD_NUMBER: builtins.int
+    LOWER_FIELD_NUMBER: builtins.int
+    UPPER_FIELD_NUMBER: builtins.int
+    name: builtins.str
+    """What reports and messages call it."""
+    any: builtins.bool
+    """Whether it takes any of its categories, whatever `epsilon` says."""
+    whole: builtins.bool
+    """Whether it takes only whole numbers, or only the model's categories if it has them."""
+    fall: builtins.float
+    """How much further than `epsilon` it may fall."""
+    rise: builtins.float
+    """How much further than `epsilon` it may rise."""
+    fall_share: builtins.float
+    """A further fall, as a share of the size of the row's own value."""
+    rise_share: builtins.float
+    """A further rise, likewise."""
+    lower: builtins.float
+    """The least value that it takes."""
+    upper: builtins.float
+    """The greatest value that it takes."""
+    @builtins.property
+    def features(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.int]:
+        """Its position in an input. Several positions are a one-hot group, and need `any`."""
+
+    @builtins.property
+    def categories(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.float]:
+        """Those categories, besides the row's own. For a one-hot group, places in `features`, or -1 for all zeros.
+        By default those that the model knows, or each place of the group.
+        """
+
+    def __init__(
+        self,
+        *,
+        features: collections.abc.Iterable[builtins.int] | None = ...,
+        name: builtins.str = ...,
+        any: builtins.bool = ...,
+        categories: collections.abc.Iterable[builtins.float] | None = ...,
+        whole: builtins.bool = ...,
+        fall: builtins.float = ...,
+        rise: builtins.float = ...,
+        fall_share: builtins.float = ...,
+        rise_share: builtins.float = ...,
+        lower: builtins.float | None = ...,
+        upper: builtins.float | None = ...,
+    ) -> None: ...
+    def HasField(self, field_name: typing.Literal["_lower", b"_lower", "_upper", b"_upper", "lower", b"lower", "upper", b"upper"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_lower", b"_lower", "_upper", b"_upper", "any", b"any", "categories", b"categories", "fall", b"fall", "fall_share", b"fall_share", "features", b"features", "lower", b"lower", "name", b"name", "rise", b"rise", "rise_share", b"rise_share", "upper", b"upper", "whole", b"whole"]) -> None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_lower", b"_lower"]) -> typing.Literal["lower"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_upper", b"_upper"]) -> typing.Literal["upper"] | None: ...
+
+global___Column = Column
 
 @typing.final
 class ImageShape(google.protobuf.message.Message):
@@ -513,7 +591,8 @@ global___ModelFile = ModelFile
 @typing.final
 class InputSet(google.protobuf.message.Message):
     """The inputs of a job: the centres of balls, or explicit boxes. Arrays are little-endian, one input
-    after the other, already scaled and in the model's layout.
+    after the other, already scaled and in the model's layout. A column of text holds each word's position among the
+    `categories` that `batchproof inspect --json` lists, and any later position for a word that the model does not know.
     """
 
     DESCRIPTOR: google.protobuf.descriptor.Descriptor
@@ -528,7 +607,9 @@ class InputSet(google.protobuf.message.Message):
     CENTRES_FLOAT64_FIELD_NUMBER: builtins.int
     DESCRIPTION_FIELD_NUMBER: builtins.int
     centres: builtins.bytes
-    """The balls' centres, as float32. Empty if there are boxes or `centres_float64`."""
+    """The balls' centres, as float32. Empty if there are `centres_float64`. With boxes, the input that each is around:
+    its middle by default.
+    """
     distances: builtins.bytes
     """For `SIMILARITY_SUPPLIED`: the symmetric matrix of distances between all inputs, as float32."""
     centres_float64: builtins.bytes
@@ -587,6 +668,7 @@ class InputsDescription(google.protobuf.message.Message):
     LABELS_ARE_PREDICTIONS_FIELD_NUMBER: builtins.int
     NOTES_FIELD_NUMBER: builtins.int
     FILES_FIELD_NUMBER: builtins.int
+    TEXT_COLUMNS_FIELD_NUMBER: builtins.int
     labels_are_predictions: builtins.bool
     """Whether `InputSet.labels` are the model's own predictions, so that there is no accuracy to report."""
     @builtins.property
@@ -601,6 +683,10 @@ class InputsDescription(google.protobuf.message.Message):
     def files(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.str]:
         """One per input, or none: the path of its image file."""
 
+    @builtins.property
+    def text_columns(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___TextColumn]:
+        """The columns that hold text."""
+
     def __init__(
         self,
         *,
@@ -608,10 +694,35 @@ class InputsDescription(google.protobuf.message.Message):
         labels_are_predictions: builtins.bool = ...,
         notes: collections.abc.Iterable[builtins.str] | None = ...,
         files: collections.abc.Iterable[builtins.str] | None = ...,
+        text_columns: collections.abc.Iterable[global___TextColumn] | None = ...,
     ) -> None: ...
-    def ClearField(self, field_name: typing.Literal["feature_names", b"feature_names", "files", b"files", "labels_are_predictions", b"labels_are_predictions", "notes", b"notes"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["feature_names", b"feature_names", "files", b"files", "labels_are_predictions", b"labels_are_predictions", "notes", b"notes", "text_columns", b"text_columns"]) -> None: ...
 
 global___InputsDescription = InputsDescription
+
+@typing.final
+class TextColumn(google.protobuf.message.Message):
+    """The words that a column's numbers stand for."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    FEATURE_FIELD_NUMBER: builtins.int
+    WORDS_FIELD_NUMBER: builtins.int
+    feature: builtins.int
+    """Its position in an input."""
+    @builtins.property
+    def words(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.str]:
+        """By their numbers, from 0."""
+
+    def __init__(
+        self,
+        *,
+        feature: builtins.int = ...,
+        words: collections.abc.Iterable[builtins.str] | None = ...,
+    ) -> None: ...
+    def ClearField(self, field_name: typing.Literal["feature", b"feature", "words", b"words"]) -> None: ...
+
+global___TextColumn = TextColumn
 
 @typing.final
 class Boxes(google.protobuf.message.Message):

@@ -1,0 +1,26 @@
+import { invalid } from "../../core/bad-input.js";
+
+/** The rows of a table in memory, each with its cells by the names of their columns. */
+export type Records = readonly Readonly<Record<string, number | string | boolean>>[];
+
+export function areRecords(inputs: unknown): inputs is Records {
+  const [first] = Array.isArray(inputs) ? inputs : [];
+  return typeof first === "object" && first !== null && !(0 in first) && !(Symbol.iterator in first);
+}
+
+/** As a CSV file, so that one reader serves both. */
+export function csvOf(records: Records): Buffer {
+  const names = Object.keys(records[0]);
+  const lineOf = (cells: readonly unknown[]) =>
+    cells.map((cell) => `"${String(cell).replaceAll('"', '""')}"`).join();
+  const lines = records.map((record, row) =>
+    lineOf(
+      names.map((name) => {
+        if (record?.[name] === undefined || record[name] === null)
+          throw invalid(`inputs, row ${row}`, `it has no ${name}`);
+        return record[name];
+      }),
+    ),
+  );
+  return Buffer.from([lineOf(names), ...lines].join("\n"));
+}

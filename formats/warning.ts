@@ -1,0 +1,2 @@
+/** What starts a note that is a warning. */
+export const WARNING = "warning: ";
