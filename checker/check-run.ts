@@ -1,3 +1,20 @@
+// The check of a result folder. To audit the checker, read the definitions of a network and a proof in core/, and then:
+//
+//     ball.ts                                 a ball's ends, with directed rounding
+//     intervals.ts                            the rounding model, and interval arithmetic on a layer
+//     dual-bound.ts                           splits, and backward passes with their error bounds
+//     gaps.ts, relaxations.ts, least.ts       a backward pass's step at a nonlinearity
+//     neuron-cut-bound.ts, forward-bound.ts   single-neuron cuts, and zonotopes
+//     targets.ts, proof-checker.ts            the clauses; sweeps and subdomains
+//     certificate-checker.ts                  joint proofs
+//     cover-checker.ts, shape-bound.ts        the subdomains of a perturbation, and what their shapes add to a bound
+//     ball-bound.ts, norm-check.ts            the balls that an L2 ball leaves at the layers
+//     evidence-checker.ts, records.ts         one result, and the folder's records
+//     kernels.ts, assembly/                   the inner loops, which testing/plain-kernels.ts repeats in plain code
+//
+// Every bound is lowered by its own rounding error, by underflow and by the importer's error. A NaN, an overflow, an
+// activation outside its domain, a negative weight, an index out of range or claims out of order fail a proof.
+
 import { existsSync } from "node:fs";
 import { asClassifier } from "../core/network/classifier.js";
 import { hasProducts } from "../core/network/network.js";

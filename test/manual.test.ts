@@ -49,6 +49,16 @@ test("every path that the manual names in one of the repository's folders exists
   expect(inRepository.filter((path) => !existsSync(join(ROOT, path)))).toEqual([]);
 });
 
+test("every page that the code, its messages or its configuration name exists", () => {
+  const skipped = [".git", "node_modules", "dist", "native"].map((folder) => `--exclude-dir=${folder}`);
+  const { stdout } = spawnSync("grep", ["-rIhoE", ...skipped, '(^|[ "`])docs/[a-z-]+[.]md', ROOT], {
+    encoding: "utf8",
+  });
+  const named = new Set(matchesOf(stdout, /(docs.*)/g));
+  expect(named).toContain(GENERATED_PAGE);
+  expect([...named].filter((page) => !existsSync(join(ROOT, page)))).toEqual([]);
+});
+
 test("every block is in a language that is tested, and those that cannot run here parse and use real flags", () => {
   const blocks = PAGES.flatMap(blocksOf);
   for (const { language } of blocks) expect(["sh", "js", "text", "python", "shell"]).toContain(language);

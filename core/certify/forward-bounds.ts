@@ -1,3 +1,9 @@
+// Rounding in zonotopes. A row's middle and each of its coefficients is a sum of n products, so together they are off by
+// (n + 4) · 2⁻⁵³ · Σ |w| · size, where a value's size is the absolute sum of its middle, its coefficients and its error.
+// That joins the error, which then grows from layer to layer as an interval does: by 10¹³ through ResNet-20. So these
+// bounds need float64, and an error that has grown becomes a generator, which can cancel. The interval that a form gives
+// is widened by 64 (N + 16) · 2⁻⁵³ of its size, for a network of N values.
+
 import { type Budget, UNLIMITED } from "../budget.js";
 import type { TensorKernels } from "../kernels/bound-kernels.js";
 import { generatorsOf, type Segment } from "../network/cell.js";

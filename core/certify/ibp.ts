@@ -1,3 +1,19 @@
+// Why intervals that are computed in float32 still hold.
+//
+// Each activation is a float32 middle m and radius r, and the back end multiplies them. With v = 2⁻²⁴, a sum of n
+// products in any order, fused or not, is off by at most γ(n) · Σ |w| · |x|. For n ≤ 2²¹ that γ is under
+// s = 2 (n + 4) · v, to which twice the product's own `error` is added. So the result lies within
+//
+//     |W| · (r + s · (|m| + r))
+//
+// of the computed W · m. The operand of that second product is raised by 1 + s for its own rounding. An underflow, or a
+// flush of a weight, an operand or a result to zero, loses under 2⁻¹²⁶ · (1 + |x|) a term, and eight times that is added.
+// Rows between the products are summed in float64, and charged 2⁻²⁵ of their absolute terms and twice their own errors.
+// Storing an interval adds 2 v of its ends.
+//
+// This assumes that the back end sums plain products in float32. ONNX Runtime's CPU kernels do: they have no Winograd or
+// FFT convolution, and a back end that loses a bit of a test product is not used. `check` repeats the step in float64.
+
 import { gather, type TensorPasses } from "../backend/tensor-passes.js";
 import type { Box } from "../network/box.js";
 import { rangeOf } from "../network/curves/least-gap.js";
@@ -28,7 +44,7 @@ interface Activations {
 
 /**
  * Interval arithmetic on a mini-batch of boxes, at the speed of two inferences. Gives a proof for each box
- * on which that refutes every clause. Sound: docs/soundness.md derives the allowances for rounding. An
+ * on which that refutes every clause. An
  * overflow ends as an infinite radius or a NaN, and neither refutes anything.
  */
 export function proveByIbp(

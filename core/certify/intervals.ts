@@ -1,3 +1,54 @@
+// Why a bound that is computed in float64 still holds.
+//
+// The importer folds all operators between two nonlinearities into one row. For any activations h, the model's value is
+// within E[i] = biasError[i] + Σ weightError[k] · |h[k]| of row i. Let u = 2⁻⁵³, let N be the number of values in the
+// network, and let M[i] = |bias| + Σ |weight| · |h| over row i, with each |h| at its largest. A sum of n products is off
+// by at most n · u times the sum of their absolute values, to first order. N < 2²⁴ wherever these bounds fit into
+// memory, so higher orders add less than a millionth. Each row gets
+//
+//     slack[i] = 64 (N + 16) · u · M[i]  +  (1 + 2⁻¹⁴) · E[i]  +  10⁻²⁰⁰
+//
+// A row whose weights' errors are all under 2⁻⁴⁵ of the weights leaves them out of E: they come to 256 · u · M[i] at most.
+// An element of a convolution or matrix product is such a row too. Its weights are float32, and where the model's are
+// not, E is M[i] times their largest relative distance.
+//
+// An interval. A row has fewer than N terms. Its middle and its radius are sums whose absolute terms add up to M[i]
+// together, which makes N roundings. Taking each activation's middle and radius, and forming the two ends, makes at most
+// 8 more. So the ends are off by (N + 8) · u · M[i] + E[i], which is less than the slack by which they are widened.
+//
+// A dual bound. For any multipliers μ, with a form's factors as the μ of the outputs, let λ[j] = Σ μ[i] · weight[i, j].
+// With j over the neurons, [l, u] a neuron's interval and x over the inputs,
+//
+//     form  ≥  offset + Σ μ[i] · bias[i] + Σ gap[j] + Σ min λ[x] · x − Σ |μ[i]| · E[i]
+//     gap[j] = min over t in {l, 0, u} ∩ [l, u] of (λ[j] · relu(t) − μ[j] · t)
+//
+// A stored μ is exact, whatever rounding chose it. Let S = Σ |μ[i]| · M[i], so that Σ |λ[j]| · |h[j]| ≤ S. An interval
+// lies within the row's own, so |t| ≤ M[j] + slack[j], and the terms μ · t add up to S, plus a part that is smaller than
+// Σ |μ| · slack. The errors are:
+//
+//     source                                          roundings   of terms that add up to   error, in u · S
+//     each λ, a sum of at most N products             N           S                         N
+//     each gap: two products and a difference         2           2 S                       4
+//     the products μ · bias and λ · x                 1           2 S                       2
+//     the total, of at most 3 N terms                 3 N         3 S                       9 N
+//     a condition's numbers, each allowed 2⁻⁵⁰        9           S                         9
+//     the last subtraction                            1           3 S                       3
+//     small errors of weights, as above                                                     256
+//
+// That is under (10 N + 274) · u · S, and Σ |μ[i]| · slack[i] is subtracted, whose first part is (64 N + 1024) · u · S.
+// The roundings of the smaller part, and of that sum itself, are under 2⁻²⁴ of it, which the factor 1 + 2⁻¹⁴ covers. An
+// offset is charged like a row. A clause of c conditions may add an output's row c times, so the outputs' slack is
+// multiplied by c. The excess lets the checker, which counts its own roundings one by one, confirm the same bounds.
+//
+// A single-neuron cut with weight β adds β · (h − slopes · inputs − height) to the form, which is nowhere positive. Its
+// height includes the neuron's slack. It is charged like a row whose M is twice its neuron's plus twice the sizes of its
+// own terms. There are fewer than N cuts, so they at most double the terms of each λ, which the excess covers. The gap of
+// a smooth or bilinear value is lowered by its curve's accuracy and by its own roundings.
+//
+// Underflow and overflow. A product that underflows loses under 2⁻¹⁰⁷⁴, and may then be multiplied by an activation.
+// Values stay below 10⁶⁰, or the verdict is unknown. So the 10⁻²⁰⁰ of a row and another 10⁻¹²⁰ per bound cover all such
+// losses. A bound that is infinite or no number counts as −∞.
+
 import {
   BOUND_LANES,
   type BoundKernels,
@@ -38,12 +89,6 @@ const NO_NEURONS = new Int32Array(0);
 /**
  * An interval for every value of a network over one box, and lower bounds that rest on them.
  * Sound: every bound of a checked proof comes from this class and its kernels.
- *
- * Rounding, which docs/soundness.md derives. Let M[i] = |bias| + Σ |weight| · |activation| over row i. The
- * rounding of an interval is under (`size` + 8) · 2⁻⁵³ · M[i], and that of a dual bound under
- * 16 · `size` · 2⁻⁵³ · Σ |μ[i]| · M[i]. Each row's slack is 64 · (`size` + 16) · 2⁻⁵³ · M[i], plus a little
- * more than the network's own errors. The excess lets a checker that rounds differently confirm the
- * same bounds.
  */
 export class Intervals {
   readonly tables: BoundTables;

@@ -7,7 +7,9 @@ const resting = new WeakMap<Intervals, Box>();
 
 /**
  * Loads a box that is mostly the same as `rest`. Its sweep and its bounds then visit only what the other inputs reach,
- * and share one sweep of `rest` with all such boxes. Sound for any two boxes.
+ * and share one sweep of `rest` with all such boxes. Sound for any two boxes: a value that no moving input reaches keeps
+ * its interval, and in a row that reads it, its middle joins the bias and its radius the slack. The row's magnitude
+ * counts its terms at rest and their changes, which covers the rounding of their difference.
  */
 export function loadAround(intervals: Intervals, box: Box, rest: Box): void {
   const isLocal = resting.get(intervals) === rest || sweepAtRest(intervals, rest);

@@ -5,7 +5,12 @@ import type { Intervals } from "./intervals.js";
 
 /**
  * Ends a backward pass on a shape. With λ on the inputs, it adds to each lane's total a lower bound on
- * `min over the shape of λ · x − min over the box of λ · x`. Sound: docs/perturbations.md derives each.
+ * `min over the shape of λ · x − min over the box of λ · x`. The least `λ · x` is at least:
+ *
+ * - On sites: that of the box, plus what every feature saves by resting, less the `count` largest savings of a site in
+ *   each group (Shapira and Drachsler-Cohen 2025).
+ * - On a segment: `λ · middle − |λ · direction| − Σ |λ| · error`.
+ * - On a ball: for any ν > 0, the least `λ · x + ν · (Σ |x − centre|ᵖ − radiusᵖ)` over the box, feature by feature.
  */
 export type ShapeGain = () => void;
 

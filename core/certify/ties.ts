@@ -29,7 +29,9 @@ export function hasStrictCondition(clause: Clause): boolean {
  *
  * Returns weights under which the conditions add up to at least zero everywhere, one of them on a strict
  * condition. The argument is that of a `Dual` whose multipliers leave no gap at any neuron, evaluated with
- * every rounding directed downwards, so that what is exact loses nothing.
+ * every rounding directed downwards, so that what is exact loses nothing. That takes μ ≤ λ where a neuron can be
+ * positive, and μ ≥ 0 where it can be negative. The network's errors are subtracted, and neurons with the same exact
+ * row count as one. A condition's numbers must be float32 values, and are then taken as exact.
  */
 export function refuteTie(
   network: Network,

@@ -25,7 +25,7 @@ export function gamma(roundings: number, { roundoff }: Precision): number {
 const isFloat32 = (value: number): boolean => Math.fround(value) === value;
 
 /**
- * What a `RowSum` adds to its errors so that they cover a runtime's evaluation. docs/soundness.md derives it.
+ * What a `RowSum` adds to its errors so that they cover a runtime's evaluation.
  *
  * All operators between two ReLUs count as one expression, which a runtime may regroup at will. Written
  * out, it is a sum of terms, each an activation or 1 times some constants. If no term goes through more
@@ -38,6 +38,16 @@ const isFloat32 = (value: number): boolean => Math.fround(value) === value;
  *
  * Sources that are merely added, or are just two, may share one accumulator, so their D add up. Of the
  * others the largest counts. Underflow adds `4 (D + 1) · tiny · gain` to each weight and the bias.
+ *
+ * In any grouping, a term is multiplied by one factor 1 + δ for each operation that it passes. The mass is the sum of the
+ * terms' absolute values, so `(x + 2³⁰) − 2³⁰` is charged for 2³¹. A fused multiply-add or a wider accumulator only leaves
+ * roundings out. An operation can flush its two operands and its result, each by less than `tiny`, and what follows
+ * multiplies that by no more than the term's share of the gain. No partial result exceeds `gain · max(1, |h|)`, so
+ * nothing overflows while every activation stays below `safe / gain`. A constant up to the largest float32, such as an
+ * attention mask, is left out of the gain, and the rest of its row must stay below half of its last place.
+ *
+ * A ReLU, a maximum and a Clip do not round. In `max(a, b) = a + relu(b − a)`, the neuron stands for the real difference
+ * of the runtime's a and b, so their errors are all that is needed.
  *
  * A source's errors already hold its own `γ · mass`, so only the increase is charged. A source without a
  * `History`, such as a neuron, has D = 0: nothing is regrouped across it.

@@ -5,7 +5,7 @@ export const SATURATES = "the model's output head may saturate, and round differ
 
 export const FLOAT32_ROUNDOFF = 2 ** -24;
 
-/** How a runtime is taken to compute. docs/soundness.md derives the errors that follow. */
+/** How a runtime is taken to compute. `RoundingCharge` derives the errors that follow. */
 export interface Precision {
   /** The largest relative error of one operation. */
   readonly roundoff: number;

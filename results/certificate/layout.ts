@@ -1,4 +1,46 @@
-// The constants of the certificate format. docs/certificates.md gives the whole layout.
+// The certificate format. `Proof` and `Certificate` give the meaning of its parts.
+//
+// Numbers are little-endian. `n` is an unsigned LEB128 number below 2³¹, and `list(x)` is an `n` followed by that many
+// `x`. A `step` is an `n` that is added to the previous index of its list, starting from 0. Version 2 adds the parts
+// marked ², and version 3 the one marked ³.
+//
+//   file       = "BPCT"  version:u32  subject:32 bytes  (single | joint | cover²)  checksum:32 bytes
+//   single     = (0x00 | 0x02²)  proof                                              0x02 is about products
+//   joint      = 0x01  prefix:list(claim)  splitLayer:n  hull:list(interval)  proof
+//   cover      = (0x04 | 0x06)  (0x00 | 0x01  proof | 0x02  proof  balls)*          0x06 is about products; 0x00 divides a cell
+//   balls      = norms:list(f64)  list(clause:n  pulls:list(f64)  multipliers:list(f32))
+//   interval   = flags:u8  [lower:f64 if flags & 1]  [upper:f64 if flags & 2]       an absent end is 0
+//   proof      = forward²  sweeps:list(list(claim))  refutations:list(clause:n  argument)  cases
+//   forward    = 0x00  |  0x01  layers:n  neurons  slopes                           one f32 slope per neuron
+//   cases      = 0x00  |  0x01  value:n  at:f64  below:proof  above:proof
+//   claim      = flags:u8  neuron:step  bound:(f32 if flags & 4, else f64)  [argument if flags & 2]
+//                                                                                   the sign is −1 if flags & 1
+//   argument   = 0x00  neuron:n  inactive:argument  active:argument                 a split at zero
+//              | 0x01  weights:list(f64)  neurons  multipliers                      a dual
+//              | 0x02  neurons  multipliers                                         a dual of weight 1
+//              | 0x03² weights:list(f64)  neurons                                   a dual whose multipliers are all 0
+//              | 0x04² neurons                                                      the same, of weight 1
+//              | 0x05² cuts  argument                                               a dual with single-neuron cuts
+//              | 0x06³ neuron:n  at:f64  inactive:argument  active:argument         a split at any number
+//   cuts       = (0x00  neurons  slopes:list(f32)  |  k:n)  one f32 weight per neuron   a new list, or the k-th again
+//   neurons    = 0x00  list(step)  |  k:n                                           a new list, or the k-th new list again
+//   multipliers = one f32 per neuron
+//
+// `checksum` is the SHA-256 of all that comes before it. It finds damage, and no proof rests on it.
+//
+// `subject` is the SHA-256 of the label (i32), the region's lower ends and then its upper ends (f64, rounded outwards,
+// with 0 for −0). A proof also holds on a smaller ball, so this is how a changed ε is noticed. A cover's is that of the
+// label, the perturbation's name, and its size, the clipping range and the input (f64).
+//
+// A cover lists a region's tree of subdomains in preorder, and names no ranges: `check` builds them from the region's
+// definition. Each of its proofs has its own lists and limits.
+//
+// Neuron lists are counted from 1, separately in a joint certificate's prefix and in its proof. The bytes from
+// `splitLayer` to the end of the proof are the same for all members of a batch.
+//
+// Before version 3, an unstable ReLU takes the default multiplier of a smooth activation, if its network has one or a
+// bilinear layer.
+
 import { createHash } from "node:crypto";
 import { hasProducts, isNonlinear, type Network } from "../../core/network/network.js";
 
