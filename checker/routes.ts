@@ -9,7 +9,7 @@ interface Side {
 
 /** One direction through a product. Each side has the shape [blocks, channels, area]. */
 export interface Route {
-  /** The sizes and the addresses, in the order of assembly/tables.ts. */
+  /** The sizes and the addresses, in the order of assembly/route.ts. */
   readonly header: Int32Array;
   /** Per element of the side that it leads to, its value or −1. */
   readonly toValues: Int32Array;

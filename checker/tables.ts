@@ -16,7 +16,7 @@ export const [BLUR, TERMS, SUMS] = [3, 4, 5];
 
 export type Tables = ReturnType<typeof layOut>;
 
-/** What the kernels work on, in the order of assembly/tables.ts. A table is per value unless it says otherwise. */
+/** What the kernels work on. A table is per value unless it says otherwise. */
 export function layOut(network: Network, allocate: Allocate) {
   const { layers, outputs, columns, weightError } = network;
   const values = outputs.end;

@@ -31,10 +31,17 @@ const filesUnder = (folder) =>
   existsSync(folder) ? readdirSync(folder, { recursive: true }).map((file) => join(folder, file)) : [];
 const isUnder = (file, ...folders) => file.split(sep).some((part) => folders.includes(part));
 
+/** The benchmark times the kernels against their plain twins. */
+const isTwin = (file) => isUnder(file, "kernels");
+
 await buildKernels();
 
 const sources = [...(existsSync("index.ts") ? ["index.ts"] : []), ...FOLDERS.flatMap(filesUnder)].filter(
-  (file) => file.endsWith(".ts") && !/\.(test|d)\.ts$/.test(file) && !isUnder(file, "testing", "assembly"),
+  (file) =>
+    file.endsWith(".ts") &&
+    !/\.(test|d)\.ts$/.test(file) &&
+    !isUnder(file, "assembly") &&
+    (!isUnder(file, "testing") || isTwin(file)),
 );
 const common = { outdir: "dist", outbase: ".", logLevel: "warning" };
 

@@ -1,6 +1,8 @@
+// biome-ignore lint/style/useImportType: AssemblyScript has no such imports
+import { Tables } from "../generated/tables";
 import { plusProduct, storeLanes } from "./lanes";
 // biome-ignore lint/style/useImportType: AssemblyScript has no such imports
-import { Route, Tables } from "./tables";
+import { Route } from "./route";
 
 /** `back` is the opposite route, in whose weights the filters lie side by side. */
 export function sumProduct(t: Tables, r: Route, back: Route, from: usize, isLive: usize): void {

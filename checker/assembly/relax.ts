@@ -1,6 +1,6 @@
-import { nextMarked } from "./lanes";
 // biome-ignore lint/style/useImportType: AssemblyScript has no such imports
-import { Tables } from "./tables";
+import { Tables } from "../generated/tables";
+import { nextMarked } from "./lanes";
 
 const NEURON = 0;
 const LINEAR = 1;

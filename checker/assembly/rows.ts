@@ -1,6 +1,6 @@
-import { nextMarked, plusProduct, storeLanes } from "./lanes";
 // biome-ignore lint/style/useImportType: AssemblyScript has no such imports
-import { Tables } from "./tables";
+import { Tables } from "../generated/tables";
+import { nextMarked, plusProduct, storeLanes } from "./lanes";
 
 export function sumRows(t: Tables, start: u32, end: u32, from: usize, isLive: usize, isBlurred: bool): void {
   const columns = t.columns;

@@ -1,6 +1,6 @@
 import { instantiate } from "../kernels/arena.js";
 import { LANES } from "../kernels/lane-kernels.js";
-import { layOutProducts, type ProductLayout, simdProductKernels } from "../kernels/product-kernels.js";
+import { layOutProducts, simdProductKernels } from "../kernels/product-kernels.js";
 import { type Product, resultSize } from "../network/product.js";
 import type { Backend, Operation, TensorProducts } from "./backend.js";
 
@@ -32,7 +32,7 @@ class LaneProducts implements Pick<TensorProducts, "multiply"> {
 
   constructor(products: readonly Product[]) {
     const rows = products.reduce((most, one) => Math.max(most, one.sources.length, resultSize(one)), 0);
-    const { tables, extra, exports } = instantiate(
+    const { tables, extra } = instantiate(
       (allocate) => ({
         from: allocate(Float32Array, rows * LANES),
         marks: allocate(Uint8Array, rows),
@@ -42,8 +42,9 @@ class LaneProducts implements Pick<TensorProducts, "multiply"> {
       }),
       (allocate) => layOutProducts(allocate, products),
     );
+    const { layout, exports } = extra as NonNullable<typeof extra>;
     this.tables = tables;
-    this.kernels = simdProductKernels(extra as ProductLayout, exports);
+    this.kernels = simdProductKernels(layout, exports);
     tables.wanted.fill(1);
     for (const { operand, result } of this.kernels.places) {
       for (const places of [operand, result]) for (let i = 0; i < places.length; i++) places[i] = i;

@@ -58,9 +58,9 @@ export class ForwardBounds {
   ) {
     this.depth = Math.min(depth, zonotopeDepth(intervals));
     this.kernels = intervals.kernels.tensors as TensorKernels;
-    this.store = new GeneratorStore(this.kernels, intervals.tables.multipliers);
+    this.store = new GeneratorStore(this.kernels, intervals.tables);
     this.lastReaders = lastReaders(intervals.network);
-    this.kernels.generators.tables.spread.fill(0);
+    this.intervals.tables.spread.fill(0);
   }
 
   /** Call it on each layer in turn, once interval arithmetic has narrowed it. */
@@ -73,7 +73,7 @@ export class ForwardBounds {
       this.depth = this.done;
       return;
     }
-    const { rest, spread, wanted } = this.kernels.generators.tables;
+    const { rest, spread, wanted } = this.intervals.tables;
     for (const passed of intervals.layers.slice(this.done, index + 1)) this.boundRest(passed);
     for (let i = layer.start; i < layer.end; i++) {
       if (wanted[i] === 0) continue;
@@ -109,7 +109,7 @@ export class ForwardBounds {
     return this.intervals.layers.slice(0, this.depth).map((layer, index) => {
       if (isLinear(layer)) return 0;
       const work = this.advance(index, UNLIMITED) ?? Number.POSITIVE_INFINITY;
-      this.kernels.generators.tables.slopes.fill(1, layer.start, layer.end);
+      this.intervals.tables.slopes.fill(1, layer.start, layer.end);
       this.done = index + 1;
       return work;
     });
@@ -117,7 +117,7 @@ export class ForwardBounds {
 
   private seedInputs(): void {
     const { activation } = this.intervals.tables;
-    const { rest, spread } = this.kernels.generators.tables;
+    const { rest, spread } = this.intervals.tables;
     const { segment, needed } = this;
     const { own, generators = [] } = segment ? generatorsOf(segment) : {};
     const seeds: Seed[] = [];
@@ -149,7 +149,7 @@ export class ForwardBounds {
   private markWanted(index: number): void {
     const { layers, network, tables } = this.intervals;
     const { rowStart, columns } = network;
-    const { wanted } = this.kernels.generators.tables;
+    const { wanted } = this.intervals.tables;
     const first = layers[this.done].start;
     for (let k = this.done; k <= index; k++) {
       const { start, end } = layers[k];
@@ -166,7 +166,7 @@ export class ForwardBounds {
   /** The middle of each wanted pre-activation of a layer, and its error. */
   private boundRest(layer: Layer): void {
     const { rowStart, columns, weights, weightError, bias, biasError } = this.intervals.network;
-    const { rest, spread, wanted, hasRest, sums, sizes } = this.kernels.generators.tables;
+    const { rest, spread, wanted, hasRest, sums, sizes } = this.intervals.tables;
     const { start, end, product } = layer;
     const sizeOf = (j: number) => Math.abs(rest[2 * j]) + spread[j] + rest[2 * j + 1];
     if (product !== undefined) {
@@ -200,7 +200,7 @@ export class ForwardBounds {
   /** Turns the pre-activations of a layer into activations, with a new generator for each loose one. */
   private relax({ start, end }: Layer): void {
     const { lower, upper } = this.intervals.tables;
-    const { rest, spread, slopes, wanted } = this.kernels.generators.tables;
+    const { rest, spread, slopes, wanted } = this.intervals.tables;
     const seeds: Seed[] = [];
     for (let i = start; i < end; i++) {
       const [low, high] = [lower[i], upper[i]];

@@ -1,5 +1,5 @@
 import { type Budget, isSpent } from "../budget.js";
-import { BOUND_LANES, type TensorKernels } from "../kernels/bound-kernels.js";
+import { BOUND_LANES, type BoundTables, type TensorKernels } from "../kernels/bound-kernels.js";
 import type { Layer, Span } from "../network/network.js";
 
 /** Of a new generator: a value that it moves, and its coefficient there. */
@@ -17,10 +17,9 @@ export class GeneratorStore {
   private readonly freePages: number[] = [];
   private usedPages = 0;
 
-  /** @param lanes a lane table to work in */
   constructor(
     private readonly kernels: TensorKernels,
-    private readonly lanes: Float64Array,
+    private readonly tables: BoundTables,
   ) {}
 
   /** Neighbours in the list share a block, so they should reach the same values. */
@@ -41,8 +40,8 @@ export class GeneratorStore {
     budget: Budget,
   ): number | undefined {
     const { generators, products, indexOf } = this.kernels;
-    const { reached, wanted } = generators.tables;
-    const flow = { from: this.lanes, marks: reached, to: this.lanes, wanted };
+    const { reached, wanted, multipliers: lanes } = this.tables;
+    const flow = { from: lanes, marks: reached, to: lanes, wanted };
     let work = 0;
     for (const block of this.blocks) {
       if (isSpent(budget)) return undefined;
@@ -61,11 +60,11 @@ export class GeneratorStore {
 
   private restore(block: Block, firstSloped: number): void {
     const { generators } = this.kernels;
-    const { reached } = generators.tables;
+    const { reached, multipliers: lanes } = this.tables;
     block.seeds.forEach((seeds, lane) => {
       for (const [value, size] of seeds) {
-        if (reached[value] === 0) this.lanes.fill(0, value * BOUND_LANES, (value + 1) * BOUND_LANES);
-        this.lanes[value * BOUND_LANES + lane] = size;
+        if (reached[value] === 0) lanes.fill(0, value * BOUND_LANES, (value + 1) * BOUND_LANES);
+        lanes[value * BOUND_LANES + lane] = size;
         reached[value] = 1;
       }
     });

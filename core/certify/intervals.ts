@@ -312,9 +312,8 @@ export class Intervals {
 
   private narrowProduct(layer: Layer, { error }: Product): void {
     const { start, end } = layer;
-    const { products, generators, indexOf } = this.kernels.tensors as TensorKernels;
-    const { sums, everything } = generators.tables;
-    const { activation, alive, magnitude, slack, lower, upper, liveStart } = this.tables;
+    const { products, indexOf } = this.kernels.tensors as TensorKernels;
+    const { sums, everything, activation, alive, magnitude, slack, lower, upper, liveStart } = this.tables;
     products.multiplyIntervals(
       indexOf(layer),
       { from: activation, marks: alive, to: sums, wanted: everything },

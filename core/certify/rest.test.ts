@@ -1,7 +1,7 @@
 import { describe, expect, it } from "vitest";
 import { UNLIMITED } from "../budget.js";
 import { simdBoundKernels } from "../kernels/bound-kernels.js";
-import { PlainBoundKernels } from "../kernels/plain-bound-kernels.js";
+import { PlainBoundKernels } from "../kernels/testing/plain-bound-kernels.js";
 import { type Box, regionOfBall } from "../network/box.js";
 import { preActivations } from "../network/network.js";
 import { seededRandom } from "../random.js";

@@ -62,10 +62,9 @@ function sparseGain(
   const sites = groups.flatMap((group) => group.sites);
   const entries = sites.reduce((count, site) => count + site.length, 0);
   // No gain is sound too, and a union that large is divided.
-  if (sites.length > kernels.tables.features.length || entries > kernels.tables.siteFeatures.length)
-    return () => {};
+  if (sites.length > tables.features.length || entries > tables.siteFeatures.length) return () => {};
   const { lower, upper } = tables;
-  const { savings, siteStart, siteFeatures, ...own } = kernels.tables;
+  const { savings, siteStart, siteFeatures, ...own } = tables;
   own.features.set(features);
   features.forEach((i, f) => {
     savings[3 * f] = Math.max(0, rest.lower[i] - lower[i]);
@@ -78,7 +77,7 @@ function sparseGain(
   });
   return () => {
     own.gains.set(gains);
-    own.sizes.set(sizes);
+    own.siteSizes.set(sizes);
     kernels.chargeFeatures(features.length);
     let first = 0;
     for (const { sites, count } of groups) {
@@ -86,7 +85,7 @@ function sparseGain(
       first += sites.length;
     }
     gains.set(own.gains);
-    sizes.set(own.sizes);
+    sizes.set(own.siteSizes);
   };
 }
 

@@ -8,7 +8,7 @@ type TableType<T extends Table> = {
   readonly BYTES_PER_ELEMENT: number;
 };
 export type Allocate = <T extends Table>(type: TableType<T>, length: number) => T;
-/** A kernel's first argument is the address of its list of tables. Booleans pass as 0 and 1. */
+/** Booleans pass as 0 and 1. */
 export type Exports = Record<string, (...parameters: (number | boolean)[]) => number>;
 
 /** The part of WebAssembly's interface that is used here. Node's types do not declare it. */
@@ -43,12 +43,12 @@ function productExports(memory: object): Exports {
 /**
  * Lays out tables in the memory of a new instance of the kernels. The memory never grows, so the
  * tables stay valid; pages that are never touched cost nothing. The addresses of `layOut`'s tables are
- * listed for the kernels. With `layOutExtra`, the kernels of products are there too.
+ * listed for the kernels, which take that list as their first argument. With `layOutExtra`, the kernels of products are there too.
  */
 export function instantiate<Tables extends Record<string, Table>, Extra = never>(
   layOut: (allocate: Allocate) => Tables,
   layOutExtra?: (allocate: Allocate) => Extra,
-): { tables: Tables; extra: Extra | undefined; exports: Exports; address: number } {
+): { tables: Tables; exports: Exports; extra?: { layout: Extra; exports: Exports } } {
   let end = FIRST_TABLE;
   const advance = (bytes: number): number => {
     const start = end;
@@ -71,13 +71,12 @@ export function instantiate<Tables extends Record<string, Table>, Extra = never>
   const tables = layOut(allocate);
   new Uint32Array(memory.buffer, ADDRESS_LIST).set(Object.values(tables).map((table) => table.byteOffset));
   compiled ??= new WebAssembly.Module(Buffer.from(KERNELS_BASE64, "base64"));
+  const { exports } = new WebAssembly.Instance(compiled, { env: { memory } });
   return {
     tables,
-    extra: layOutExtra?.(allocate),
-    exports: {
-      ...new WebAssembly.Instance(compiled, { env: { memory } }).exports,
-      ...(layOutExtra && productExports(memory)),
-    },
-    address: ADDRESS_LIST,
+    exports: Object.fromEntries(
+      Object.entries(exports).map(([name, kernel]) => [name, kernel.bind?.(null, ADDRESS_LIST)]),
+    ),
+    extra: layOutExtra && { layout: layOutExtra(allocate), exports: productExports(memory) },
   };
 }

@@ -2,7 +2,7 @@ import { type Layer, type Network, productsOf } from "../network/network.js";
 import { type Allocate, instantiate } from "./arena.js";
 import { type GeneratorKernels, layOutGenerators, simdGeneratorKernels } from "./generator-kernels.js";
 import { layOutProducts, type ProductKernels, simdProductKernels } from "./product-kernels.js";
-import { layOutSites, type SiteKernels, simdSiteKernels } from "./site-kernels.js";
+import { layOutSites, type SiteKernels } from "./site-kernels.js";
 
 /** Objectives bounded at once. A lane table holds this many numbers per value. */
 export const BOUND_LANES = 8;
@@ -11,7 +11,7 @@ export const ROW_UNDERFLOW = 1e-200;
 
 export const RELAXATION = { relu: 0, linear: 1, lines: 2 } as const;
 
-/** The order is that of `Tables` in assembly/bounds.ts. A table that a network has no use for is never touched, and costs nothing. */
+/** A table that a network has no use for is never touched, and costs nothing. */
 function boundTables(allocate: Allocate, size: number, entries: number, errors: number) {
   const perValue = () => allocate(Float64Array, size);
   const perLane = () => allocate(Float64Array, size * BOUND_LANES);
@@ -79,7 +79,9 @@ function boundTables(allocate: Allocate, size: number, entries: number, errors: 
   };
 }
 
-export type BoundTables = ReturnType<typeof boundTables>;
+export type BoundTables = ReturnType<typeof boundTables> &
+  ReturnType<typeof layOutSites> &
+  ReturnType<typeof layOutGenerators>;
 
 /** The float64 kernels. See `Dual` in network/proof.ts for the mathematics. */
 export interface BoundKernels {
@@ -143,22 +145,19 @@ export function simdBoundKernels(network: Network): BoundKernels {
   const { isBlurred, errorShare } = errorSharesOf(network);
   const errors = isBlurred.includes(1) ? network.weightError : [];
   const [size, products] = [network.outputs.end, productsOf(network)];
-  const layOutTensors = (allocate: Allocate) => ({
-    products: layOutProducts(allocate, products),
-    generators: layOutGenerators(allocate, size),
-  });
-  let sites!: SiteKernels["tables"];
-  const { tables, extra, exports, address } = instantiate(
-    (allocate) => {
-      sites = layOutSites(allocate, network.inputSize, BOUND_LANES);
-      return boundTables(
-        allocate,
-        size,
-        network.layers.reduce((count, { factors }) => count + (factors?.length ?? 0), network.columns.length),
-        errors.length,
-      );
-    },
-    products.length > 0 ? layOutTensors : undefined,
+  const entries = network.layers.reduce(
+    (count, { factors }) => count + (factors?.length ?? 0),
+    network.columns.length,
+  );
+  // Only products make zonotopes worth their memory.
+  const zonotopeSize = products.length > 0 ? size : 0;
+  const { tables, extra, exports } = instantiate(
+    (allocate) => ({
+      ...boundTables(allocate, size, entries, errors.length),
+      ...layOutSites(allocate, network.inputSize, BOUND_LANES),
+      ...layOutGenerators(allocate, zonotopeSize),
+    }),
+    products.length > 0 ? (allocate) => layOutProducts(allocate, products) : undefined,
   );
   for (const name of ["rowStart", "columns", "weights", "bias", "biasError"] as const) {
     tables[name].set(network[name]);
@@ -167,20 +166,25 @@ export function simdBoundKernels(network: Network): BoundKernels {
   tables.isBlurred.set(isBlurred);
   tables.errorShare.set(errorShare);
   writeFamilies(network, tables.family);
+  tables.everything.fill(1);
+  const {
+    narrowRows,
+    narrowMovingRows,
+    seedRow,
+    seedSums,
+    backwardLayer,
+    backwardInputs,
+    chargeFeatures,
+    refundSites,
+  } = exports;
   return {
-    tables,
-    narrowRows: exports.narrowRows.bind(null, address),
-    narrowMovingRows: exports.narrowMovingRows.bind(null, address),
-    seedRow: exports.seedRow.bind(null, address),
-    seedSums: exports.seedSums.bind(null, address),
-    backwardLayer: exports.backwardLayer.bind(null, address),
-    backwardInputs: exports.backwardInputs.bind(null, address),
-    sites: simdSiteKernels(sites, exports, address),
+    ...{ tables, narrowRows, narrowMovingRows, seedRow, seedSums, backwardLayer, backwardInputs },
+    sites: { chargeFeatures, refundSites },
     tensors: extra && {
-      products: placedByValue(network, simdProductKernels(extra.products, exports)),
-      generators: simdGeneratorKernels(tables, extra.generators, exports),
+      products: placedByValue(network, simdProductKernels(extra.layout, extra.exports)),
+      generators: simdGeneratorKernels(tables.pages, exports),
       indexOf: ({ product }) => (product ? products.indexOf(product) : -1),
-      chargeProduct: exports.chargeProduct.bind(null, address),
+      chargeProduct: exports.chargeProduct,
     },
   };
 }

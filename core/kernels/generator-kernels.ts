@@ -10,7 +10,6 @@ const mostPages = (size: number) => Math.ceil(size / 8 + 64) * Math.ceil(size / 
 /** What forward bounds need beside the tables of the other checked bounds. */
 export function layOutGenerators(allocate: Allocate, size: number) {
   return {
-    addresses: allocate(Uint32Array, 9),
     /** Marks the values whose activations the generators in the lanes move. */
     reached: allocate(Uint8Array, size),
     /** Marks the values to compute. */
@@ -32,11 +31,8 @@ export function layOutGenerators(allocate: Allocate, size: number) {
   };
 }
 
-export type GeneratorTables = ReturnType<typeof layOutGenerators>;
-
 /** The float64 kernels of forward bounds. A lane of `multipliers` holds one generator's coefficients. */
 export interface GeneratorKernels {
-  readonly tables: GeneratorTables;
   /** Computes the wanted rows from the reached values, and adds to their spread. */
   pushRows(from: number, to: number): void;
   /** Adds to the spread of the reached values that a product has computed. */
@@ -49,28 +45,10 @@ export interface GeneratorKernels {
   restorePage(page: number, firstSloped: number): void;
 }
 
-export function simdGeneratorKernels(
-  bounds: Record<"rowStart" | "columns" | "weights" | "multipliers", ArrayBufferView>,
-  tables: GeneratorTables,
-  exports: Exports,
-): GeneratorKernels {
-  const { rowStart, columns, weights, multipliers } = bounds;
-  const { addresses, reached, wanted, slopes, spread, pages } = tables;
-  addresses.set(
-    [rowStart, columns, weights, multipliers, reached, wanted, slopes, spread, pages].map(
-      (table) => table.byteOffset,
-    ),
-  );
-  tables.everything.fill(1);
-  return {
-    tables,
-    pushRows: exports.pushRows.bind(null, addresses.byteOffset),
-    collectSpread: exports.collectSpread.bind(null, addresses.byteOffset),
-    pageCount: pages.length / PAGE_WORDS,
-    emptyPage(page) {
-      pages[page * PAGE_WORDS] = 0;
-    },
-    savePage: exports.savePage.bind(null, addresses.byteOffset),
-    restorePage: exports.restorePage.bind(null, addresses.byteOffset),
+export function simdGeneratorKernels(pages: Uint32Array, exports: Exports): GeneratorKernels {
+  const { pushRows, collectSpread, savePage, restorePage } = exports;
+  const emptyPage = (page: number): void => {
+    pages[page * PAGE_WORDS] = 0;
   };
+  return { pushRows, collectSpread, savePage, restorePage, emptyPage, pageCount: pages.length / PAGE_WORDS };
 }

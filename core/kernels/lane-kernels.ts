@@ -15,8 +15,6 @@ export const VARIANCE_DECAY = 0.9;
 export const NODE = { linear: 0, relu: 1, underNeuronCut: 2, neuronCut: 3 } as const;
 
 /**
- * The order is that of `Tables` in assembly/lanes.ts.
- *
  * Nodes are inputs in [−1, 1], then neurons. The rows past the nodes are targets, from which
  * objectives are made. An entry is a node as an int32 and a weight as a float32.
  *
@@ -148,21 +146,27 @@ export function simdLaneKernels(
     everything: allocate(Uint8Array, rows).fill(1),
     touched: allocate(Uint8Array, rows),
   });
-  const { tables, extra, exports, address } = instantiate(
+  const { tables, extra, exports } = instantiate(
     (allocate) => laneTables(allocate, rows, entries, products.length > 0),
     products.length > 0 ? layOutTensors : undefined,
   );
+  const { relaxedBackward, relaxedForward, exactForward, descend, admit, retire, addTarget, targetValue } =
+    exports;
+  const tensors = extra && {
+    ...extra.layout,
+    products: simdProductKernels(extra.layout.products, extra.exports),
+  };
   return {
     tables,
-    tensors: extra && { ...extra, products: simdProductKernels(extra.products, exports) },
-    relaxedBackward: exports.relaxedBackward.bind(null, address),
-    relaxedForward: exports.relaxedForward.bind(null, address),
-    exactForward: exports.exactForward.bind(null, address),
-    descend: exports.descend.bind(null, address),
-    admit: exports.admit.bind(null, address),
-    retire: exports.retire.bind(null, address),
-    addTarget: exports.addTarget.bind(null, address),
-    targetValue: exports.targetValue.bind(null, address),
+    tensors,
+    relaxedBackward,
+    relaxedForward,
+    exactForward,
+    descend,
+    admit,
+    retire,
+    addTarget,
+    targetValue,
   };
 }
 

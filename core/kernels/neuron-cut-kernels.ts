@@ -8,8 +8,6 @@ export const KIND = { absent: 0, linear: 1, relu: 2, underNeuronCut: 3 } as cons
 export const CHOICE_SIZE = 3 * NEURON_CUT_LANES;
 
 /**
- * The order is that of `NeuronCutTables` in assembly/neuron-cuts.ts.
- *
  * Every activation is counted from −1 to 1 across its interval. So a linear value is its row, and a ReLU is
  * `relu(row) − 1`, with its row from `lower` to 2.
  */
@@ -51,11 +49,11 @@ export interface NeuronCutKernels {
 }
 
 export function simdNeuronCutKernels(values: number, entries: number): NeuronCutKernels {
-  const { tables, exports, address } = instantiate((allocate) => neuronCutTables(allocate, values, entries));
+  const { tables, exports } = instantiate((allocate) => neuronCutTables(allocate, values, entries));
   return {
     tables,
-    level: exports.levelNeuronCut.bind(null, address),
-    bound: exports.boundUnderNeuronCuts.bind(null, address),
-    step: exports.tiltNeuronCuts.bind(null, address),
+    level: exports.levelNeuronCut,
+    bound: exports.boundUnderNeuronCuts,
+    step: exports.tiltNeuronCuts,
   };
 }

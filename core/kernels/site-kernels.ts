@@ -1,12 +1,10 @@
-import type { Allocate, Exports } from "./arena.js";
+import type { Allocate } from "./arena.js";
 
 /** The features of all sites of one union, counted once for each site. Only what is used of it costs anything. */
 const MOST_FEATURES = 2 ** 22;
 
-/** After `addresses`, the order is that of `Sites` in assembly/sites.ts. */
 export function layOutSites(allocate: Allocate, inputs: number, lanes: number) {
   return {
-    addresses: allocate(Uint32Array, 8),
     /** The inputs that may move. For each: what it saves by resting where λ is 1 and −1, and the size of those terms. */
     features: allocate(Int32Array, inputs),
     savings: allocate(Float64Array, 3 * inputs),
@@ -16,30 +14,15 @@ export function layOutSites(allocate: Allocate, inputs: number, lanes: number) {
     costs: allocate(Float64Array, lanes * inputs),
     /** Per lane. */
     gains: allocate(Float64Array, lanes),
-    sizes: allocate(Float64Array, lanes),
+    siteSizes: allocate(Float64Array, lanes),
     dearest: allocate(Float64Array, lanes * inputs),
   };
 }
 
 /** They read λ on the inputs, at the end of a backward pass. `overSites` in the checker says the same in plain code. */
 export interface SiteKernels {
-  readonly tables: ReturnType<typeof layOutSites>;
   /** Writes the costs of the first `count` features, and adds them to the gains and their terms to the sizes. */
   chargeFeatures(count: number): void;
   /** Takes the costs of the `count` dearest of the sites `from ≤ s < to` off the gains again. */
   refundSites(from: number, to: number, count: number): void;
-}
-
-export function simdSiteKernels(
-  tables: SiteKernels["tables"],
-  exports: Exports,
-  bounds: number,
-): SiteKernels {
-  const { addresses, ...others } = tables;
-  addresses.set(Object.values(others).map((table) => table.byteOffset));
-  return {
-    tables,
-    chargeFeatures: exports.chargeFeatures.bind(null, bounds, addresses.byteOffset),
-    refundSites: exports.refundSites.bind(null, bounds, addresses.byteOffset),
-  };
 }

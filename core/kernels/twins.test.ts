@@ -10,8 +10,8 @@ import { randomNeuronCuts } from "../testing/neuron-cuts.js";
 import { randomCentre, randomDense } from "../testing/problems.js";
 import { simdBoundKernels } from "./bound-kernels.js";
 import { LANES, laneKernelsFor, NODE } from "./lane-kernels.js";
-import { PlainBoundKernels } from "./plain-bound-kernels.js";
-import { PlainLaneKernels } from "./plain-lane-kernels.js";
+import { PlainBoundKernels } from "./testing/plain-bound-kernels.js";
+import { PlainLaneKernels } from "./testing/plain-lane-kernels.js";
 
 function expectClose(actual: ArrayLike<number>, expected: ArrayLike<number>, tolerance: number) {
   const misses = Array.from(expected, (value, i) => Math.abs(actual[i] - value) / (1 + Math.abs(value)));

@@ -1,51 +1,8 @@
 // The float64 kernels behind every checked bound. ../bound-kernels.ts documents them and their tables.
 // A row of a lane table is 8 lanes of float64: 64 bytes, or four vectors.
 
-/** Addresses, in the order of `boundTables`. */
-@unmanaged
-export class Tables {
-  rowStart: usize;
-  columns: usize;
-  weights: usize;
-  bias: usize;
-  weightError: usize;
-  isBlurred: usize;
-  errorShare: usize;
-  biasError: usize;
-  lower: usize;
-  upper: usize;
-  activation: usize;
-  alive: usize;
-  magnitude: usize;
-  slack: usize;
-  liveStart: usize;
-  liveColumns: usize;
-  liveWeights: usize;
-  coefficients: usize;
-  touched: usize;
-  listed: usize;
-  laneLower: usize;
-  laneUpper: usize;
-  multipliers: usize;
-  family: usize;
-  waitingRow: usize;
-  waitingPlaces: usize;
-  trace: usize;
-  total: usize;
-  error: usize;
-  livePlaces: usize;
-  liveCount: usize;
-  liveBias: usize;
-  moves: usize;
-  restRows: usize;
-  restActivation: usize;
-  shifts: usize;
-  lines: usize;
-  sumStart: usize;
-  sumColumns: usize;
-  sumWeights: usize;
-  sumFactors: usize;
-}
+// biome-ignore lint/style/useImportType: AssemblyScript has no such imports
+import { Tables } from "../generated/tables";
 
 export const UNDERFLOW: f64 = 1e-200;
 const POISON: f64 = 1e-250;

@@ -1,18 +1,7 @@
 // The float64 kernels of forward linear bounds. ../generator-kernels.ts documents them and their tables.
 
-/** Addresses, in the order of `simdGeneratorKernels`. */
-@unmanaged
-class Tables {
-  rowStart: usize;
-  columns: usize;
-  weights: usize;
-  lanes: usize;
-  reached: usize;
-  wanted: usize;
-  slopes: usize;
-  spread: usize;
-  pages: usize;
-}
+// biome-ignore lint/style/useImportType: AssemblyScript has no such imports
+import { Tables } from "../generated/tables";
 
 /** A page holds the number of its rows, then their values, and from `FIRST_ROW` on the rows. */
 const PAGE_ROWS: u32 = 255;
@@ -29,7 +18,7 @@ export function pushRows(t: Tables, from: u32, to: u32): void {
   const rowStart = t.rowStart;
   const columns = t.columns;
   const weights = t.weights;
-  const lanes = t.lanes;
+  const lanes = t.multipliers;
   const reached = t.reached;
   for (let i = from; i < to; i++) {
     if (!load<u8>(t.wanted + i)) continue;
@@ -64,7 +53,7 @@ export function pushRows(t: Tables, from: u32, to: u32): void {
 export function collectSpread(t: Tables, from: u32, to: u32): void {
   for (let i = from; i < to; i++) {
     if (!load<u8>(t.reached + i)) continue;
-    const at = t.lanes + (i << 6);
+    const at = t.multipliers + (i << 6);
     addSpread(t, i, v128.load(at), v128.load(at, 16), v128.load(at, 32), v128.load(at, 48));
   }
 }
@@ -82,7 +71,7 @@ export function savePage(t: Tables, page: u32, from: u32, to: u32): u32 {
   let i = from;
   for (; i < to && count < PAGE_ROWS; i++) {
     if (!load<u8>(t.reached + i)) continue;
-    copyScaled(t.lanes + (i << 6), start + FIRST_ROW + (count << 6), f64x2.splat(1));
+    copyScaled(t.multipliers + (i << 6), start + FIRST_ROW + (count << 6), f64x2.splat(1));
     store<u32>(start + (++count << 2), i);
   }
   store<u32>(start, count);
@@ -96,7 +85,7 @@ export function restorePage(t: Tables, page: u32, firstSloped: u32): void {
     const i = load<u32>(start + (k << 2), 4);
     const slope = i < firstSloped ? 1 : load<f64>(t.slopes + (i << 3));
     if (slope === 0) continue;
-    copyScaled(start + FIRST_ROW + (k << 6), t.lanes + (i << 6), f64x2.splat(slope));
+    copyScaled(start + FIRST_ROW + (k << 6), t.multipliers + (i << 6), f64x2.splat(slope));
     store<u8>(t.reached + i, 1);
   }
 }

@@ -1,47 +1,8 @@
 // The float32 kernels of the search. ../lane-kernels.ts documents them and their tables.
 // A row of a lane table is 16 lanes of float32: 64 bytes, or four vectors.
 
-/** Addresses, in the order of `laneTables`. */
-@unmanaged
-class Tables {
-  rowStart: usize;
-  rowEntries: usize;
-  readerStart: usize;
-  readerEntries: usize;
-  bias: usize;
-  isUnstable: usize;
-  upperSlope: usize;
-  upperOffset: usize;
-  inverseWidth: usize;
-  objective: usize;
-  lambda: usize;
-  mu: usize;
-  relaxed: usize;
-  phase: usize;
-  parameter: usize;
-  bestMu: usize;
-  moment: usize;
-  variance: usize;
-  meanInput: usize;
-  exact: usize;
-  constant: usize;
-  bound: usize;
-  bestBound: usize;
-  exactValue: usize;
-  step: usize;
-  meanRate: usize;
-  unit: usize;
-  sum: usize;
-  unstableNodes: usize;
-  rootPhase: usize;
-  inverseUnit: usize;
-  objectiveUnit: usize;
-  chosen: usize;
-  costliest: usize;
-  highestCost: usize;
-  leak: usize;
-  splitFactor: usize;
-}
+// biome-ignore lint/style/useImportType: AssemblyScript has no such imports
+import { LaneTables } from "../generated/tables";
 
 const MOMENT_DECAY: f32 = 0.6;
 const VARIANCE_DECAY: f32 = 0.9;
@@ -109,11 +70,11 @@ function slopeOf(phase: v128, onUpper: v128, parameter: v128, upperSlope: v128):
   );
 }
 
-function keepBest(t: Tables, at: u32, isBest: v128): void {
+function keepBest(t: LaneTables, at: u32, isBest: v128): void {
   v128.store(t.bestMu + at, v128.bitselect(v128.load(t.mu + at), v128.load(t.bestMu + at), isBest));
 }
 
-export function relaxedBackward(t: Tables, inputCount: u32, nodeCount: u32, from: u32, to: u32): void {
+export function relaxedBackward(t: LaneTables, inputCount: u32, nodeCount: u32, from: u32, to: u32): void {
   const zero = f32x4.splat(0);
   const sum = t.sum;
   const bound = t.bound;
@@ -165,7 +126,7 @@ export function relaxedBackward(t: Tables, inputCount: u32, nodeCount: u32, from
   }
 }
 
-export function relaxedForward(t: Tables, inputCount: u32, nodeCount: u32, from: u32, to: u32): void {
+export function relaxedForward(t: LaneTables, inputCount: u32, nodeCount: u32, from: u32, to: u32): void {
   const zero = f32x4.splat(0);
   const one = f32x4.splat(1);
   const sum = t.sum;
@@ -223,7 +184,7 @@ export function relaxedForward(t: Tables, inputCount: u32, nodeCount: u32, from:
   }
 }
 
-export function exactForward(t: Tables, inputCount: u32, _nodeCount: u32, from: u32, to: u32): void {
+export function exactForward(t: LaneTables, inputCount: u32, _nodeCount: u32, from: u32, to: u32): void {
   const sum = t.sum;
   const exact = t.exact;
   const objective = t.objective;
@@ -246,7 +207,14 @@ export function exactForward(t: Tables, inputCount: u32, _nodeCount: u32, from: 
   }
 }
 
-export function descend(t: Tables, inputCount: u32, _nodeCount: u32, from: u32, to: u32, step: f32): void {
+export function descend(
+  t: LaneTables,
+  inputCount: u32,
+  _nodeCount: u32,
+  from: u32,
+  to: u32,
+  step: f32,
+): void {
   const sum = t.sum;
   for (let i = to; i-- > from; ) {
     gather(t.readerStart, t.readerEntries, i, t.mu, sum);
@@ -270,7 +238,7 @@ export function descend(t: Tables, inputCount: u32, _nodeCount: u32, from: u32, 
   }
 }
 
-export function admit(t: Tables, count: u32, unstable: u32): void {
+export function admit(t: LaneTables, count: u32, unstable: u32): void {
   const chosen = t.chosen;
   const phase = t.phase;
   const parameter = t.parameter;
@@ -290,7 +258,7 @@ export function admit(t: Tables, count: u32, unstable: u32): void {
   }
 }
 
-function findCostliest(t: Tables, unstable: u32): void {
+function findCostliest(t: LaneTables, unstable: u32): void {
   const lambdas = t.lambda;
   const phases = t.phase;
   const highestCost = t.highestCost;
@@ -313,7 +281,7 @@ function findCostliest(t: Tables, unstable: u32): void {
   }
 }
 
-export function retire(t: Tables, count: u32, unstable: u32): void {
+export function retire(t: LaneTables, count: u32, unstable: u32): void {
   findCostliest(t, unstable);
   const chosen = t.chosen;
   const objectiveUnit = t.objectiveUnit;
@@ -335,7 +303,7 @@ export function retire(t: Tables, count: u32, unstable: u32): void {
   }
 }
 
-export function addTarget(t: Tables, lane: u32, row: u32, factor: f32): void {
+export function addTarget(t: LaneTables, lane: u32, row: u32, factor: f32): void {
   const objective = t.objective + (lane << 2);
   const end = t.rowEntries + (load<u32>(t.rowStart + (row << 2), 4) << 3);
   for (let entry = t.rowEntries + (load<u32>(t.rowStart + (row << 2)) << 3); entry < end; entry += 8) {
@@ -346,7 +314,7 @@ export function addTarget(t: Tables, lane: u32, row: u32, factor: f32): void {
   store<f32>(constant, load<f32>(constant) + factor * load<f32>(t.bias + (row << 2)));
 }
 
-export function targetValue(t: Tables, lane: u32, row: u32, ofExact: bool): f32 {
+export function targetValue(t: LaneTables, lane: u32, row: u32, ofExact: bool): f32 {
   gather(t.rowStart, t.rowEntries, row, ofExact ? t.exact : t.relaxed, t.sum);
   return load<f32>(t.sum + (lane << 2)) + load<f32>(t.bias + (row << 2));
 }

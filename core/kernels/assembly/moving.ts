@@ -1,6 +1,7 @@
 // Interval arithmetic on a box that differs from a resting one in a few inputs. ../bound-kernels.ts documents it.
 // biome-ignore lint/style/useImportType: AssemblyScript has no such imports
-import { blurOf, EXCESS, Tables, termAt, UNDERFLOW } from "./bounds";
+import { Tables } from "../generated/tables";
+import { blurOf, EXCESS, termAt, UNDERFLOW } from "./bounds";
 
 function listMovingPlaces(t: Tables, row: u32): void {
   const moves = t.moves;

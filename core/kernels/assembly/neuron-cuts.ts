@@ -1,25 +1,8 @@
 // The float32 kernels that choose single-neuron cuts. ../neuron-cut-kernels.ts documents them and their tables.
 // A row of a lane table is 4 lanes of float32: 16 bytes, or one vector.
 
-/** Addresses, in the order of `neuronCutTables`. */
-@unmanaged
-class NeuronCutTables {
-  rowStart: usize;
-  columns: usize;
-  weights: usize;
-  bias: usize;
-  kind: usize;
-  lower: usize;
-  top: usize;
-  objective: usize;
-  lambda: usize;
-  point: usize;
-  shares: usize;
-  height: usize;
-  slope: usize;
-  mix: usize;
-  bound: usize;
-}
+// biome-ignore lint/style/useImportType: AssemblyScript has no such imports
+import { NeuronCutTables } from "../generated/tables";
 
 const ABSENT: u8 = 0;
 const LINEAR: u8 = 1;

@@ -1,39 +1,26 @@
 // The gain of a union of sites over its box. ../site-kernels.ts documents it.
 // biome-ignore lint/style/useImportType: AssemblyScript has no such imports
-import { Tables } from "./bounds";
-
-/** Addresses, in the order of `layOutSites`. */
-@unmanaged
-class Sites {
-  features: usize;
-  savings: usize;
-  siteStart: usize;
-  siteFeatures: usize;
-  costs: usize;
-  gains: usize;
-  sizes: usize;
-  dearest: usize;
-}
+import { Tables } from "../generated/tables";
 
 function addTo(at: usize, value: v128): void {
   v128.store(at, f64x2.add(v128.load(at), value));
 }
 
-export function chargeFeatures(t: Tables, s: Sites, count: u32): void {
+export function chargeFeatures(t: Tables, count: u32): void {
   const zero = f64x2.splat(0);
   for (let f: u32 = 0; f < count; f++) {
-    const i = load<u32>(s.features + (f << 2));
+    const i = load<u32>(t.features + (f << 2));
     if (!load<u8>(t.touched + i)) continue;
-    const down = v128.load64_splat(s.savings + f * 24);
-    const up = v128.load64_splat(s.savings + f * 24, 8);
-    const size = v128.load64_splat(s.savings + f * 24, 16);
+    const down = v128.load64_splat(t.savings + f * 24);
+    const up = v128.load64_splat(t.savings + f * 24, 8);
+    const size = v128.load64_splat(t.savings + f * 24, 16);
     for (let part: u32 = 0; part < 64; part += 16) {
       const lambda = v128.load(t.coefficients + (i << 6) + part);
       const magnitude = f64x2.abs(lambda);
       const cost = f64x2.mul(magnitude, v128.bitselect(down, up, f64x2.gt(lambda, zero)));
-      v128.store(s.costs + (i << 6) + part, cost);
-      addTo(s.gains + part, cost);
-      addTo(s.sizes + part, f64x2.mul(magnitude, size));
+      v128.store(t.costs + (i << 6) + part, cost);
+      addTo(t.gains + part, cost);
+      addTo(t.siteSizes + part, f64x2.mul(magnitude, size));
     }
   }
 }
@@ -47,9 +34,9 @@ function rank(at: usize, end: usize, cost: v128): void {
   }
 }
 
-export function refundSites(t: Tables, s: Sites, from: u32, to: u32, count: u32): void {
+export function refundSites(t: Tables, from: u32, to: u32, count: u32): void {
   const touched = t.touched;
-  const dearest = s.dearest;
+  const dearest = t.dearest;
   const last = dearest + (count << 6);
   memory.fill(dearest, 0, count << 6);
   for (let site = from; site < to; site++) {
@@ -58,11 +45,11 @@ export function refundSites(t: Tables, s: Sites, from: u32, to: u32, count: u32)
     let cost2 = cost0;
     let cost3 = cost0;
     let isTouched = false;
-    const end = load<u32>(s.siteStart + (site << 2), 4);
-    for (let k = load<u32>(s.siteStart + (site << 2)); k < end; k++) {
-      const i = load<u32>(s.siteFeatures + (k << 2));
+    const end = load<u32>(t.siteStart + (site << 2), 4);
+    for (let k = load<u32>(t.siteStart + (site << 2)); k < end; k++) {
+      const i = load<u32>(t.siteFeatures + (k << 2));
       if (!load<u8>(touched + i)) continue;
-      const at = s.costs + (i << 6);
+      const at = t.costs + (i << 6);
       cost0 = f64x2.add(cost0, v128.load(at));
       cost1 = f64x2.add(cost1, v128.load(at, 16));
       cost2 = f64x2.add(cost2, v128.load(at, 32));
@@ -76,5 +63,5 @@ export function refundSites(t: Tables, s: Sites, from: u32, to: u32, count: u32)
     rank(dearest + 48, last, cost3);
   }
   for (let at = dearest; at < last; at += 16)
-    addTo(s.gains + ((at - dearest) & 63), f64x2.neg(v128.load(at)));
+    addTo(t.gains + ((at - dearest) & 63), f64x2.neg(v128.load(at)));
 }

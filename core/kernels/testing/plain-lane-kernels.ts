@@ -6,7 +6,7 @@ import {
   NODE,
   VARIANCE_DECAY,
   weightsOf,
-} from "./lane-kernels.js";
+} from "../lane-kernels.js";
 
 /** As in assembly/lanes.ts. The first keeps Adam's variance above zero. */
 const TINY = 1e-24;

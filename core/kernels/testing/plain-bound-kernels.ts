@@ -1,5 +1,5 @@
-import { SLOPE_THRESHOLD } from "../network/proof.js";
-import { BOUND_LANES, type BoundKernels, type BoundTables, RELAXATION } from "./bound-kernels.js";
+import { SLOPE_THRESHOLD } from "../../network/proof.js";
+import { BOUND_LANES, type BoundKernels, type BoundTables, RELAXATION } from "../bound-kernels.js";
 
 /** As in assembly/bounds.ts. The poison carries an infinite or undefined λ into the error. */
 const UNDERFLOW = 1e-200;
