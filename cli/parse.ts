@@ -1,9 +1,7 @@
 // Parsers of option values, for commander. Which values are allowed is for the options' declarations to say.
 
 import { InvalidArgumentError } from "commander";
-import type { Syntax } from "../options/value-types.js";
-
-const DECIMAL = /^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i;
+import { DECIMAL, type Syntax } from "../options/value-types.js";
 
 /** A decimal, or a fraction such as `2/255`. */
 export function parseNumber(text: string): number {

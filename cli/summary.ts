@@ -4,8 +4,10 @@ import { provedTitle } from "../report/view.js";
 import { arithmeticText } from "../results/arithmetic-text.js";
 import { columnPhrases } from "../results/column-text.js";
 import { describePerturbation } from "../results/perturbation-text.js";
+import { asksForClass, questionText } from "../results/question-text.js";
 import type { CurvePoint, RadiusSummary, Settings, Summary, VerifySummary } from "../results/types.js";
-import { decimal, duration, percent, table } from "./format.js";
+import { isPlainClass } from "../specifications/table.js";
+import { decimal, duration, percent, printable, table } from "./format.js";
 
 const CURVE_ROWS = 10;
 const MAX_LISTED = 4;
@@ -25,25 +27,30 @@ const STAGE_ORDER = [
 
 /** What `verify` and `radius` print at the end. */
 export function summaryText(summary: Summary, folder: string, report: string): string {
-  const { inputs, robust, notRobust, unknown, misclassified, settings, seconds, hasLabels = true } = summary;
+  const { inputs, robust, notRobust, unknown, misclassified, settings, seconds } = summary;
+  const hasAccuracy = (summary.hasLabels ?? true) && asksForClass(summary);
   const share = (count: number) => `${percent(count, inputs).padStart(6)}  ${count} of ${inputs}`;
   const atMost =
     summary.command === "radius"
       ? ` at ${summary.settings.epsilon ? "each feature's full ε" : `ε = ${decimal(summary.settings.maxEpsilon)}`}`
       : "";
   const totals = [
-    ...(hasLabels ? [["Accuracy", share(inputs - misclassified)]] : []),
-    [provedTitle(hasLabels), share(robust) + atMost],
+    ...(hasAccuracy ? [["Accuracy", share(inputs - misclassified)]] : []),
+    [provedTitle(hasAccuracy), share(robust) + atMost],
     ...(summary.interval
       ? [["95% interval", `${intervalText(summary.interval)}, from a random sample`]]
       : []),
     [
       "Not robust",
-      share(notRobust) + (hasLabels || misclassified > 0 ? `, of which ${misclassified} misclassified` : ""),
+      share(notRobust) +
+        (hasAccuracy || misclassified > 0
+          ? `, of which ${misclassified} ${asksForClass(summary) ? "misclassified" : "at the input itself"}`
+          : ""),
     ],
     ["Unknown", share(unknown)],
   ];
   const details = [
+    ...(isPlainClass(settings) ? [] : [["Question", printable(questionText(summary))]]),
     ...(settings.perturbation ? [["Perturbation", String(describePerturbation(summary))]] : []),
     ...regionRows(summary),
     ["Inputs", scalingText(settings)],
@@ -58,10 +65,18 @@ export function summaryText(summary: Summary, folder: string, report: string): s
   return `${[table(totals, 2), ...(inputs > 0 ? [breakdown] : []), table(details, 2)].join("\n\n")}\n`;
 }
 
-function stageTable({ stages }: VerifySummary): string {
+function stageTable({ stages, settings }: VerifySummary): string {
+  const titleOf = (stage: string) =>
+    stage === "misclassified" && !asksForClass({ settings }) ? "unperturbed" : stage;
   const rows = Object.entries(stages)
     .sort(([a], [b]) => STAGE_ORDER.indexOf(a) - STAGE_ORDER.indexOf(b))
-    .map(([name, stage]) => [name, stage.robust, stage.notRobust, stage.unknown, duration(stage.seconds)]);
+    .map(([name, stage]) => [
+      titleOf(name),
+      stage.robust,
+      stage.notRobust,
+      stage.unknown,
+      duration(stage.seconds),
+    ]);
   return table([["Stage", "Robust", "Not robust", "Unknown", "Solver time"], ...rows]);
 }
 

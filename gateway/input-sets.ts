@@ -22,6 +22,7 @@ export function withoutInputs(set: InputSet, indices: ReadonlySet<number>): Inpu
     ...set,
     centres: keptRows(set.centres),
     centresFloat64: keptRows(set.centresFloat64),
+    targets: keptRows(set.targets),
     labels: labels.length > 0 ? kept.map((position) => labels[position]) : [],
     indices: kept.map(indexAt),
     boxes: boxes && {

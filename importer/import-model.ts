@@ -12,7 +12,7 @@ import { checkForeseenSize } from "./foreseen-size.js";
 import { type GraphProto, TensorProto_DataType as Type } from "./gen/onnx.js";
 import type { Grid } from "./grid.js";
 import { markDecisions } from "./heads/mark-decisions.js";
-import { notesOnCategories, notesOnInput, notesOnOutput } from "./import-notes.js";
+import { notesOnCategories, notesOnClasses, notesOnInput, notesOnRanking } from "./import-notes.js";
 import { checkModelLimit } from "./limits.js";
 import { lowerGraph, type ModelLayer } from "./lower-graph.js";
 import { withMasksRaised } from "./masks.js";
@@ -37,6 +37,7 @@ import { neededNodes } from "./needed-nodes.js";
 import { withCurvesIfNeeded } from "./nonlinear/fitting-curves.js";
 import { type End, withCurves } from "./nonlinear/with-curves.js";
 import { type ElementNormalisation, type Normalisation, spreadNormalisation } from "./normalisation.js";
+import { type Kept, numbersOutputOf, wantedNumbers } from "./numbers-output.js";
 import type { DeclaredShape } from "./open-axes.js";
 import { type OtherMeaning, otherMeaningOf } from "./other-meaning.js";
 import { scalesPixels } from "./pixel-scaling.js";
@@ -67,6 +68,8 @@ export interface ImportOptions extends Normalisation {
   readonly output?: string;
   /** Whether the class is that of the lowest score, unless the graph itself picks one. */
   readonly lowestWins?: boolean;
+  /** By default the network need only rank the classes as the model does. */
+  readonly keeps?: Kept;
   /** The shape of one input of the user's data. It settles the axes that the file leaves open. */
   readonly inputShape?: readonly number[];
   /** What the network's errors must cover. `exact` by default. */
@@ -99,6 +102,8 @@ export interface ImportedModel extends Ending {
   /** The narrowest floats among the model's inputs and scores. */
   readonly precision: "float64" | "float32" | "float16";
   readonly outputSize: number;
+  /** Of the network's outputs, as the graph has them. */
+  readonly outputShape: readonly number[];
   readonly otherMeaning?: OtherMeaning;
   readonly notes: readonly string[];
   readonly layers: readonly ModelLayer[];
@@ -143,12 +148,13 @@ function lowerModel(
   const opset = opsetOf(model);
   const input = inputOf(model.graph, options.inputShape);
   const { parts, batch, hasOpenBatch } = input;
-  const wanted = wantedOutputs(model.graph, options.output);
+  const { keeps, lowestWins, output } = options;
+  const wanted = keeps ? wantedNumbers(model.graph, keeps, output) : wantedOutputs(model.graph, output);
   const sideFiles = new Map(files.slice(1).map(({ name, bytes }) => [name, bytes]));
   const cut = cutLookups(model.graph, input, wanted, { opset, batch, sideFiles });
   const inputNames = [...parts.map(({ name }) => name), ...cut.names];
   const graph = markDecisions(
-    end ? withCurves(cut.graph, inputNames, wanted, end) : cut.graph,
+    end ? withCurves(cut.graph, inputNames, wanted, keeps && end === "verified" ? "none" : end) : cut.graph,
     inputNames,
     wanted,
   );
@@ -163,7 +169,14 @@ function lowerModel(
   const first = normalised(builder, input, normalisation);
   const inputs = () => new Map([...intoBatch(builder, input, first), ...cut.tensorsOf(builder)]);
   const lower = () =>
-    orChoosing(wanted, () => lowerGraph({ builder, opset, batch, sideFiles }, graph, inputs(), wanted));
+    orChoosing(wanted, () =>
+      lowerGraph(
+        { builder, opset, batch, sideFiles, allowsPositions: keeps === "logits" },
+        graph,
+        inputs(),
+        wanted,
+      ),
+    );
   const { outputs, layers } =
     batch > 1 ? within(`with its fixed batch of ${batch} (try exporting a batch of 1)`, lower) : lower();
   const {
@@ -173,8 +186,11 @@ function lowerModel(
     note,
     resolution,
     ...ending
-  } = outputOf({ builder, batch, lowestWins: options.lowestWins }, graph, wanted, outputs);
-  const scores = withMasksRaised(builder, outOfBatch(builder, input, batchScores));
+  } = keeps
+    ? numbersOutputOf({ builder, keeps }, graph, wanted, outputs)
+    : outputOf({ builder, batch, lowestWins }, graph, wanted, outputs);
+  const own = outOfBatch(builder, input, batchScores);
+  const scores = keeps && !ending.droppedHead ? own : withMasksRaised(builder, own);
   const inputShape = parts.length === 1 ? parts[0].fullShape : [batch, ...input.shape];
 
   const network = builder.finish(rowsOf(scores));
@@ -191,12 +207,14 @@ function lowerModel(
     scalesPixels: scalesPixels(graph, input, sideFiles),
     precision,
     outputSize: sizeOf(scores.shape),
+    outputShape: batch > 1 ? [1, ...scores.shape] : scores.shape,
     otherMeaning: otherMeaningOf(model.graph, wanted, scores.shape),
     ...ending,
     notes: [
       ...notesOnInput(input, rounding !== undefined),
       ...notesOnCategories(cut.categoricals, featureNamesOf(input)),
-      ...notesOnOutput({ ...ending, scores, raw, final, note }),
+      ...(keeps ? [] : notesOnRanking({ scores, raw, final, note })),
+      ...notesOnClasses(ending),
     ],
     layers,
     opset,

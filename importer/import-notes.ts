@@ -1,6 +1,6 @@
 import { type Categorical, TEXT_GRID } from "./categories/categorical.js";
 import type { ModelInput } from "./model-input.js";
-import type { ModelOutput } from "./model-output.js";
+import type { Ending, ModelOutput } from "./model-output.js";
 import { listed, quoted } from "./refusal.js";
 import { describeShape, sizeOf } from "./shape.js";
 
@@ -33,7 +33,7 @@ export function notesOnCategories(columns: readonly Categorical[], names?: reado
   ];
 }
 
-export function notesOnOutput({ scores, raw, final, classNames, note }: ModelOutput): string[] {
+export function notesOnRanking({ scores, raw, final, note }: ModelOutput): string[] {
   const notes: string[] = [];
   if (note) notes.push(note);
   if (sizeOf(scores.shape) === 1) {
@@ -47,9 +47,11 @@ export function notesOnOutput({ scores, raw, final, classNames, note }: ModelOut
   if (scores.shape.filter((length) => length > 1).length > 1) {
     notes.push(`The output of shape ${describeShape(scores.shape)} is read as one list of scores.`);
   }
-  if (classNames?.some((name, index) => name !== String(index))) {
-    const shown = classNames.slice(0, 10).map((name, index) => `${index} is ${quoted(name)}`);
-    notes.push(`Classes are counted by position: ${shown.join(", ")}${classNames.length > 10 ? ", …" : ""}.`);
-  }
   return notes;
+}
+
+export function notesOnClasses({ classNames }: Ending): string[] {
+  if (!classNames?.some((name, index) => name !== String(index))) return [];
+  const shown = classNames.slice(0, 10).map((name, index) => `${index} is ${quoted(name)}`);
+  return [`Classes are counted by position: ${shown.join(", ")}${classNames.length > 10 ? ", …" : ""}.`];
 }

@@ -4,6 +4,7 @@ import { typeName } from "./decode-tensor.js";
 import { type GraphProto, TensorProto_DataType as Type } from "./gen/onnx.js";
 import { bareHead, type Head, type Reading, type Sign, type Value } from "./heads/head-value.js";
 import { winner, withUsualThreshold } from "./heads/labelling.js";
+import { type Link, linkOf } from "./heads/link.js";
 import { resolutionOf } from "./heads/resolution.js";
 import { outputNames } from "./needed-nodes.js";
 import { endsInProbability } from "./other-meaning.js";
@@ -35,6 +36,11 @@ export interface Ending {
     /** Each output is one and the same increasing function of its own score. */
     readonly elementwise: boolean;
   };
+  /** Whether the dropped head computes an output from several scores. */
+  readonly mixesScores?: boolean;
+  readonly link?: Link;
+  /** The axis of the scores over which the graph itself picks a class. A negative one counts from the last. */
+  readonly classAxis?: number;
   /** What the model calls its classes, in the order of its scores. */
   readonly classNames?: readonly string[];
 }
@@ -145,6 +151,8 @@ export function outputOf(
     scores: shift || sign < 0 ? weightedSum(builder, [scores, sign], [shift ?? scalar(0), -sign]) : scores,
     droppedHead,
     headKeeps: droppedHead ? { order: keepsOrder, elementwise: keepsOrder && !isMixed } : undefined,
+    mixesScores: isMixed,
+    link: linkOf(main, builder.rounding !== undefined),
     resolution:
       builder.rounding && resolutionOfAll(outputs, builder.rounding.precision, sizeOf(scores.shape) / batch),
     classNames: outputs.find(({ classNames }) => classNames)?.classNames,

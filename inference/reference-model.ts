@@ -37,7 +37,7 @@ export class ReferenceModel {
     private readonly name: string,
     private readonly model: ImportedModel,
     /** Whether the session runs a float32 copy of a float64 model. */
-    private readonly isCopy: boolean,
+    readonly isCopy: boolean,
   ) {
     const { parts, hasOpenBatch } = model.signature;
     this.parts = parts.map((part) =>

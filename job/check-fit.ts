@@ -1,8 +1,11 @@
 import { BatchproofError } from "../core/errors.js";
+import { isPlain } from "../core/network/network.js";
 import type { Condition } from "../core/network/property.js";
 import { sizeOf } from "../importer/shape.js";
-import { Similarity } from "../proto/gen/batchproof/v1/job.js";
+import { Similarity, Strategy } from "../proto/gen/batchproof/v1/job.js";
 import { WHITE } from "../regions/levels.js";
+import { classCountOf } from "../specifications/outputs.js";
+import { specificationOf } from "../specifications/table.js";
 import { demand } from "./demand.js";
 import type { LoadedJob } from "./loaded-job.js";
 import { checkRegions } from "./regions.js";
@@ -14,8 +17,9 @@ function comparesTwoOutputs({ coefficients, offset }: Condition): boolean {
 }
 
 /** Refuses a job whose model, inputs and settings do not belong together. Its time does not grow with the set. */
-export function checkFit({ problem, inputs, model }: LoadedJob): void {
-  const { spec, network, classes, regions } = problem;
+export function checkFit(job: LoadedJob): void {
+  const { problem, inputs, model } = job;
+  const { spec, network, regions } = problem;
   const axes = (shape: readonly number[]) => shape.filter((length) => length !== 1);
   const [given, wanted] = [axes(inputs.shape), axes(model.inputShape)];
   demand(
@@ -35,20 +39,37 @@ export function checkFit({ problem, inputs, model }: LoadedJob): void {
     `the split layer must be from 0 to ${network.layers.length}, the model's number of ReLU layers`,
   );
   demand(
+    isPlain(network) || (spec.strategy === Strategy.AUTO && spec.splitLayer === undefined),
+    `--property ${problem.asked.property} makes this model's question one that is not piecewise linear, which ` +
+      "--strategy batch and single, and --split-layer, cannot take; verify with --strategy auto",
+  );
+  demand(
     spec.ablation?.similarity !== Similarity.SUPPLIED || inputs.distances.length === inputs.count ** 2,
     "clustering by supplied distances needs their matrix in the input set",
   );
-  if (inputs.properties.length === 0) {
-    const { index, label } = inputs.largestLabel;
-    demand(
-      label < classes,
-      `input ${index} has the label ${label}, but the model's classes are 0 to ${classes - 1}`,
-    );
-    return;
-  }
+  if (inputs.properties.length > 0) checkStated(job);
+  else checkLabels(job);
+}
+
+function checkLabels({ problem: { asked, models }, inputs }: LoadedJob): void {
+  const { labels } = specificationOf(asked);
+  const { index, label } = inputs.largestLabel;
+  const classes = classCountOf(models[0]);
   demand(
-    inputs.propertyWidth === undefined || inputs.propertyWidth === classes,
-    `each condition needs a coefficient for each of the model's ${classes} outputs`,
+    labels !== "classes" || label < classes,
+    `input ${index} has the label ${label}, but the model's classes are 0 to ${classes - 1}`,
+  );
+  const width = typeof labels === "function" ? labels(models[0], asked) : 0;
+  demand(
+    [0, width * inputs.count].includes(inputs.targets.length),
+    `each input has ${inputs.targets.length / inputs.count} targets, but this property of the model takes ${width}`,
+  );
+}
+
+function checkStated({ inputs, model, problem: { network } }: LoadedJob): void {
+  demand(
+    inputs.propertyWidth === undefined || inputs.propertyWidth === model.outputSize,
+    `each condition needs a coefficient for each of the model's ${model.outputSize} outputs`,
   );
   if (model.droppedHead && !model.headKeeps?.order) {
     throw new BatchproofError(

@@ -1,21 +1,22 @@
 // Refusals of a job that would be answered, but most likely not as its user means it.
 import type { OtherMeaning } from "../importer/other-meaning.js";
+import type { Question } from "../specifications/specification.js";
 import { demand } from "./demand.js";
+import type { Inputs } from "./input-set.js";
 import type { LoadedJob } from "./loaded-job.js";
 
 const LOWEST_WINS = "pass --lowest-wins if the scores are costs, or --property class if the highest does win";
-const USE_VNNLIB = "as a VNN-LIB property for `batchproof vnnlib`";
 
 const DOUBTS: Record<OtherMeaning, string> = {
   quantity:
     "the model gives one bare score, as a regression does, and there are no labels; pass --property class if " +
-    `its sign is the class, or else state the score's limits ${USE_VNNLIB}`,
+    "its sign is the class, or else --property near, range or monotone",
   tags:
     "the model ends in several Sigmoids, as a multi-label model does, and there are no labels; pass " +
-    `--property class if only the highest counts, or else state each tag's threshold ${USE_VNNLIB}`,
+    "--property class if only the highest counts, or --property labels if each does",
   segments:
-    "the model gives scores for each position, as in segmentation; pass --property class if only the highest " +
-    `of them all counts, or else state a position's class ${USE_VNNLIB}`,
+    "the model gives scores for each position, as in segmentation; pass --property segments, or " +
+    "--property class if only the highest of them all counts",
   costs: `another output of the model is an ArgMin, so the lowest score seems to win; ${LOWEST_WINS}`,
 };
 
@@ -23,9 +24,18 @@ const DOUBTS: Record<OtherMeaning, string> = {
 const LEAST_FOR_COSTS = 10;
 const SHARE_FOR_COSTS = 0.8;
 
+function checkTargets({ targets, count, indices }: Inputs, { objectionTo }: Question): void {
+  const odd = targets.findIndex((value) => objectionTo?.(value) !== undefined);
+  const index = indices[Math.floor((odd * count) / targets.length)];
+  demand(
+    odd < 0,
+    `input ${index} has ${targets[odd]} among its labels, but --property expects ${objectionTo?.(targets[odd])}`,
+  );
+}
+
 /** `rankings` give the class with the lowest score at each centre. */
 export function checkQuestion(
-  { problem: { spec }, inputs, model }: LoadedJob,
+  { problem: { spec }, inputs, model, question }: LoadedJob,
   rankings: readonly { readonly lowest?: number }[],
 ): void {
   const { maxEpsilon = 0, tolerance = 0 } = spec.radius ?? {};
@@ -33,7 +43,8 @@ export function checkQuestion(
     tolerance <= maxEpsilon,
     `a --tolerance of ${tolerance} is more than the ${maxEpsilon} up to which the radius is searched; give a smaller one`,
   );
-  if (spec.property || inputs.properties.length > 0) return;
+  checkTargets(inputs, question);
+  if (spec.property || spec.threshold !== undefined || inputs.properties.length > 0) return;
   const labels = inputs.description?.labelsArePredictions ? [] : inputs.labels;
   const hasLabels = labels.length === inputs.count;
   const isRuledOut = { quantity: hasLabels, tags: hasLabels, segments: false, costs: spec.lowestWins };

@@ -13,6 +13,8 @@ export interface Inputs {
   readonly regions: Regions;
   /** Empty, or one per input. */
   readonly labels: readonly number[];
+  /** Empty, or equally many for each input. */
+  readonly targets: Float64Array;
   readonly largestLabel: { readonly index: number; readonly label: number };
   readonly indices: number[];
   readonly properties: readonly Property[];
@@ -128,6 +130,12 @@ export function decodeInputs(bytes: Uint8Array): Inputs {
   );
   const distances = shared(float32sOf(set.distances));
   demand(distances.every(Number.isFinite), "every distance must be finite");
+  demand(
+    set.targets.length % (8 * count || Infinity) === 0,
+    "each input needs equally many targets, as float64",
+  );
+  const targets = float64sOf(set.targets);
+  demand(targets.every(Number.isFinite), "every target must be finite");
   const properties = set.properties.map(({ clauses }) => clauses.map(({ conditions }) => conditions));
   const largest = labels.reduce((best, label, position) => (label > labels[best] ? position : best), 0);
   const largestLabel = { index: indices[largest] ?? 0, label: labels[largest] ?? 0 };
@@ -141,6 +149,7 @@ export function decodeInputs(bytes: Uint8Array): Inputs {
     shape,
     regions,
     labels,
+    targets,
     largestLabel,
     indices,
     properties,
@@ -148,6 +157,11 @@ export function decodeInputs(bytes: Uint8Array): Inputs {
     distances,
     description,
   };
+}
+
+export function targetOf({ targets, count }: Inputs, position: number): Float64Array | undefined {
+  const width = targets.length / count;
+  return width > 0 ? targets.slice(position * width, (position + 1) * width) : undefined;
 }
 
 /** Refuses a request that names inputs which the set does not have. */

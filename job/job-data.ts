@@ -1,17 +1,19 @@
-import { asClassifier } from "../core/network/classifier.js";
-import { type Network, outputCount, productsOf } from "../core/network/network.js";
+import { LRUCache } from "lru-cache";
+import { type Network, productsOf } from "../core/network/network.js";
 import { declaredInputOf, type ImportedModel, type ImportOptions } from "../importer/import-model.js";
 import type { ModelFiles } from "../importer/model-files.js";
 import { isFixed } from "../importer/open-axes.js";
-import { ReferenceModel } from "../inference/reference-model.js";
+import { type ModelSource, ReferenceModels } from "../inference/reference-models.js";
 import { importChoicesOf } from "../options/given.js";
 import { optionsIn } from "../options/in-spec.js";
 import { JobSpec, Strategy } from "../proto/gen/batchproof/v1/job.js";
 import { quantisationOf } from "../regions/quantisation.js";
-import type { Blobs } from "../runtime/blobs.js";
+import { type Blobs, hashOf } from "../runtime/blobs.js";
 import { LeaseCache } from "../runtime/lease-cache.js";
 import { importAside } from "../runtime/workers/import-aside.js";
 import { deeplyShared } from "../runtime/workers/share.js";
+import type { Asked, Features } from "../specifications/specification.js";
+import { askedIn, checkAsked, importingOf, questionOf, settingOf } from "../specifications/table.js";
 import { checkFit } from "./check-fit.js";
 import { demand } from "./demand.js";
 import { decodeInputs, type Inputs } from "./input-set.js";
@@ -21,6 +23,8 @@ import { decodeModel } from "./model-blob.js";
 import { type Problem, shared } from "./problem.js";
 
 const MODELS_KEPT = 16;
+/** For each model. */
+const QUESTIONS_KEPT = 4;
 /** Roughly: the imported network, the file and its session. */
 const BYTES = { perWeight: 32, perKeptWeight: 16, perValue: 32 };
 const INPUT_SETS_KEPT = 64;
@@ -34,10 +38,13 @@ function bytesOf(network: Network): number {
   );
 }
 
-function filesOf(bytes: Uint8Array): ModelFiles {
-  const { files } = decodeModel(bytes);
+/** Of the model, and then of the second one if there is one. */
+function filesOf(bytes: Uint8Array): ModelFiles[] {
+  const { files, against } = decodeModel(bytes);
   demand(files.length > 0, "the model has no files");
-  return files.map(({ name, content }) => ({ name, bytes: content }));
+  return [files, against]
+    .filter(({ length }) => length > 0)
+    .map((own) => own.map(({ name, content }) => ({ name, bytes: content })));
 }
 
 /** A job's spec, or the part of it that decides how its model is imported. */
@@ -46,12 +53,14 @@ export type ModelSettings = Partial<JobSpec>;
 /** Equal imports get equal objects, so that their text can name them in a cache. */
 function importOptionsOf(settings: ModelSettings): ImportOptions {
   const { strategy, splitLayer } = settings;
+  const options = optionsIn(JobSpec.fromPartial(settings));
   const { mean = [], std = [], channelsLast = false } = settings.normalisation ?? {};
   return {
     ...(mean.length > 0 && { mean }),
     ...(std.length > 0 && { std }),
     ...(mean.length + std.length > 0 && { layout: channelsLast ? "hwc" : "chw" }),
-    ...importChoicesOf(optionsIn(JobSpec.fromPartial(settings))),
+    ...importChoicesOf(options),
+    ...importingOf(askedIn(options)),
     // The MILP strategies and the joint step read only rows.
     ...((strategy === Strategy.BATCH || strategy === Strategy.SINGLE || splitLayer !== undefined) && {
       unroll: true,
@@ -60,42 +69,46 @@ function importOptionsOf(settings: ModelSettings): ImportOptions {
   };
 }
 
-type View = Pick<Problem, "network" | "classes" | "quantisation">;
+function askedOf(spec: JobSpec, { properties }: Inputs): Asked {
+  const asked = askedIn(optionsIn(spec));
+  if (properties.length === 0) return asked;
+  demand(asked.property === undefined, "an input set with properties of its own takes no other `property`");
+  return { ...asked, property: "stated" };
+}
+
+type View = Omit<Problem, "spec" | "regions">;
 
 class LoadedModel {
-  private readonly views = new Map<boolean, View>();
-  private session: Promise<ReferenceModel> | undefined;
+  private readonly views = new LRUCache<string, View>({ max: QUESTIONS_KEPT });
+  private session: Promise<ReferenceModels> | undefined;
 
   constructor(
-    readonly files: ModelFiles,
-    readonly imported: ImportedModel,
+    readonly sources: readonly ModelSource[],
+    private readonly key: string,
   ) {}
 
-  /** A general property reads the outputs as they are. Robustness reads them as the scores of classes. */
-  view(general: boolean): View {
-    let view = this.views.get(general);
+  /** The model as one question sees it. */
+  view(asked: Asked, features: Features): View {
+    const networkKey = `${this.key}/${hashOf(Buffer.from(JSON.stringify([asked, features])))}`;
+    let view = this.views.get(networkKey);
     if (!view) {
-      const raw = this.imported.network;
-      const { network, classes } = general ? { network: raw, classes: outputCount(raw) } : asClassifier(raw);
-      const { mean, std, ...rest } = quantisationOf(this.imported);
+      checkAsked({ ...asked, against: this.sources[1] });
+      const models = this.sources.map(({ imported }) => imported);
+      const setting = settingOf(asked, models, features);
+      const { mean, std, ...rest } = quantisationOf(models[0]);
       view = {
-        network: deeplyShared(network),
-        classes,
+        ...setting,
+        networkKey,
+        network: deeplyShared(setting.network),
         quantisation: { ...rest, mean: shared(mean), std: shared(std) },
       };
-      this.views.set(general, view);
+      this.views.set(networkKey, view);
     }
     return view;
   }
 
-  reference(): Promise<ReferenceModel> {
-    this.session ??= ReferenceModel.open(this.files, this.imported).then(async (reference) => {
-      await reference.compare().catch(async (error) => {
-        await reference.close();
-        throw error;
-      });
-      return reference;
-    });
+  reference(): Promise<ReferenceModels> {
+    this.session ??= ReferenceModels.open(this.sources);
     return this.session;
   }
 
@@ -108,13 +121,13 @@ class LoadedModel {
 export class JobData {
   private readonly models = new LeaseCache<LoadedModel>({
     entries: MODELS_KEPT,
-    bytesOf: (model) => bytesOf(model.imported.network),
+    bytesOf: ({ sources }) => sources.reduce((total, { imported }) => total + bytesOf(imported.network), 0),
     dispose: (model) => model.close(),
   });
   private readonly inputSets = new LeaseCache<Inputs>({
     entries: INPUT_SETS_KEPT,
-    bytesOf: ({ regions, distances }) =>
-      regions.centres.byteLength * (regions.boxes ? 9 : 1) + distances.byteLength,
+    bytesOf: ({ regions, distances, targets }) =>
+      regions.centres.byteLength * (regions.boxes ? 9 : 1) + distances.byteLength + targets.byteLength,
   });
 
   /** By a model's hash: whether it leaves axes open, so that its import depends on the inputs' shape. */
@@ -126,7 +139,7 @@ export class JobData {
 
   /** The model as a job with these settings, and inputs of this shape, will see it. It may block briefly. */
   model(hash: string, settings: ModelSettings = {}, shape?: readonly number[]): Promise<ImportedModel> {
-    return this.useModel(hash, settings, shape, async (model) => model.imported, true);
+    return this.useModel(hash, settings, shape, async ({ sources }) => sources[0].imported, true);
   }
 
   /** What `work` is given stays open until it ends. */
@@ -135,15 +148,15 @@ export class JobData {
     const { modelHash, inputsHash } = spec;
     const readInputs = async () => decodeInputs(await this.blobs.get(inputsHash));
     return this.inputSets.use(inputsHash, readInputs, (inputs) =>
-      this.useModel(modelHash, spec, inputs.shape, (model, key) => {
-        const general = inputs.properties.length > 0;
-        const networkKey = `${key}/${general}`;
-        const problem = { spec, networkKey, ...model.view(general), regions: inputs.regions };
+      this.useModel(modelHash, spec, inputs.shape, (model) => {
+        const view = model.view(askedOf(spec, inputs), { names: inputs.description?.featureNames });
+        const problem = { spec, ...view, regions: inputs.regions };
         const job = {
           problem,
           inputs,
-          files: model.files,
-          model: model.imported,
+          question: questionOf(problem),
+          sources: model.sources,
+          model: model.sources[0].imported,
           reference: () => model.reference(),
         };
         checkFit(job);
@@ -171,25 +184,26 @@ export class JobData {
     hash: string,
     settings: ModelSettings,
     inputShape: readonly number[] | undefined,
-    work: (model: LoadedModel, key: string) => Promise<T>,
+    work: (model: LoadedModel) => Promise<T>,
     mayBlock = false,
   ): Promise<T> {
-    let files: Promise<ModelFiles> | undefined;
+    let files: Promise<ModelFiles[]> | undefined;
     const read = () => (files ??= this.blobs.get(hash).then(filesOf));
-    const hasOpenAxes = async () => !isFixed(declaredInputOf(await read()));
+    const hasOpenAxes = async () => !(await read()).map(declaredInputOf).every(isFixed);
     const isOpen = await this.openAxes.use(hash, hasOpenAxes, (answer) => answer);
     const options = { ...importOptionsOf(settings), ...(isOpen && { inputShape }) };
     const key = `${hash}/${JSON.stringify(options)}`;
     return this.models.use(
       key,
       async () => {
-        const imported = await importAside([await read(), options], {
-          signal: this.closing.signal,
-          mayBlock,
-        });
-        return new LoadedModel(await read(), imported);
+        const sources: ModelSource[] = [];
+        for (const files of await read()) {
+          const imported = await importAside([files, options], { signal: this.closing.signal, mayBlock });
+          sources.push({ files, imported });
+        }
+        return new LoadedModel(sources, key);
       },
-      (model) => work(model, key),
+      work,
     );
   }
 }

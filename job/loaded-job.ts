@@ -1,6 +1,6 @@
 import type { ImportedModel } from "../importer/import-model.js";
-import type { ModelFiles } from "../importer/model-files.js";
-import type { ReferenceModel } from "../inference/reference-model.js";
+import type { ModelSource, ReferenceModels } from "../inference/reference-models.js";
+import type { Question } from "../specifications/specification.js";
 import type { Inputs } from "./input-set.js";
 import type { Problem } from "./problem.js";
 
@@ -8,8 +8,11 @@ import type { Problem } from "./problem.js";
 export interface LoadedJob {
   readonly problem: Problem;
   readonly inputs: Inputs;
-  readonly files: ModelFiles;
+  readonly question: Question;
+  /** The model, and then that of `--against`. */
+  readonly sources: readonly ModelSource[];
+  /** The first of those. */
   readonly model: ImportedModel;
-  /** The original file in ONNX Runtime. Fails if the imported network disagrees with it. */
-  reference(): Promise<ReferenceModel>;
+  /** The original files in ONNX Runtime. Fails if an imported network disagrees with them. */
+  reference(): Promise<ReferenceModels>;
 }

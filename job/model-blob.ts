@@ -6,7 +6,7 @@ const ONNX_FIRST_BYTE = 0x08;
 
 /** Reads a serialised `Model`, or a bare ONNX file as the model that has just that file. */
 export function decodeModel(bytes: Uint8Array): Model {
-  if (bytes[0] === ONNX_FIRST_BYTE) return { files: [{ name: "model.onnx", content: bytes }] };
+  if (bytes[0] === ONNX_FIRST_BYTE) return { files: [{ name: "model.onnx", content: bytes }], against: [] };
   try {
     return Model.decode(bytes);
   } catch (cause) {

@@ -1,7 +1,7 @@
 import type { Box, Point } from "../core/network/box.js";
-import type { Network } from "../core/network/network.js";
 import type { JobSpec } from "../proto/gen/batchproof/v1/job.js";
 import type { Quantisation } from "../regions/quantisation.js";
+import type { Setting } from "../specifications/specification.js";
 
 /** The regions of an input set, one after the other. */
 export interface Regions {
@@ -14,13 +14,10 @@ export interface Regions {
 }
 
 /** What a worker needs of a job. Its large arrays are shared memory, so sending it copies none of them. */
-export interface Problem {
+export interface Problem extends Setting {
   readonly spec: JobSpec;
   /** Equal keys mean equal networks. */
   readonly networkKey: string;
-  readonly network: Network;
-  /** The outputs that are classes. A classifier may have one more, a constant rival. */
-  readonly classes: number;
   readonly regions: Regions;
   readonly quantisation: Quantisation;
 }

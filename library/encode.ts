@@ -56,6 +56,7 @@ export function encodeInputs(
     labels: inputs.map(({ label }) => label),
     [field]: joined(centres),
     ...(boxes.length > 0 && { boxes: endsOf(boxes) }),
+    targets: joined(inputs.flatMap(({ target }) => target ?? [])),
     ...(typeof similarity === "object" && { distances: bytesOf(Float32Array.from(similarity)) }),
   });
 }

@@ -10,15 +10,18 @@ import {
 } from "../importer/import-model.js";
 import { type ModelFiles, readModelFiles } from "../importer/model-files.js";
 import { isFixed } from "../importer/open-axes.js";
-import { rankingsOf } from "../inference/rankings.js";
 import { ReferenceModel } from "../inference/reference-model.js";
 import { type ImportChoices, importChoicesOf } from "../options/given.js";
-import { fieldsOf } from "../options/in-spec.js";
+import { fieldsOf, optionsIn } from "../options/in-spec.js";
+import { PROPERTIES } from "../options/table.js";
 import { listOf } from "../options/value-types.js";
-import { Model, type Normalisation } from "../proto/gen/batchproof/v1/job.js";
+import { JobSpec, Model, type Normalisation } from "../proto/gen/batchproof/v1/job.js";
 import { guardNative } from "../runtime/workers/gate.js";
 import { importAside } from "../runtime/workers/import-aside.js";
 import { unlessAborted } from "../runtime/workers/own-thread.js";
+import { classScoresOf, highestOf, outputsOf } from "../specifications/outputs.js";
+import type { Asked, PropertyOption } from "../specifications/specification.js";
+import { askedIn, checkAsked, importingOf } from "../specifications/table.js";
 import type { InputBox, JobOptions } from "./options.js";
 import type { Runner } from "./runner.js";
 
@@ -27,6 +30,10 @@ const PROGRESS_MS = 5000;
 
 export interface LoadedModel {
   readonly files: ModelFiles;
+  /** Of `--against`. */
+  readonly against?: ModelFiles;
+  /** The question that it was imported for. A `--target` is not yet among the classes. */
+  readonly asked: Asked;
   /** The serialised `Model`. */
   readonly blob: Uint8Array;
   readonly imported: ImportedModel;
@@ -36,7 +43,10 @@ export interface LoadedModel {
   readonly choices?: ImportOptions;
 }
 
-type ModelOptions = Pick<JobOptions, "model" | "signal" | "strategy" | "splitLayer" | "onNote"> &
+type ModelOptions = Pick<
+  JobOptions,
+  "model" | "signal" | "strategy" | "splitLayer" | "onNote" | "property" | PropertyOption
+> &
   ImportChoices &
   Omit<InputOptions, "clip"> & {
     readonly inputs?: string | InputArrays;
@@ -54,20 +64,31 @@ async function shapeFor(files: ModelFiles, options: ModelOptions): Promise<reado
 
 /** Folds in the normalisation that the job is likely to have, so that one import serves it throughout. */
 export async function loadModel(runner: Runner, options: ModelOptions): Promise<LoadedModel> {
-  const files = await filesOf(options.model);
-  const blob = Model.encode({ files: files.map(({ name, bytes }) => ({ name, content: bytes })) }).finish();
-  const choices = { ...importChoicesOf(options), inputShape: await shapeFor(files, options) };
+  const question = { ...fieldsOf(options), property: PROPERTIES[options.property ?? "class"] };
+  const asked = askedIn(optionsIn(JobSpec.fromPartial(question)));
+  checkAsked({ ...asked, target: options.target, against: options.against });
+  const files = await filesOf("model", options.model);
+  const against = options.against === undefined ? undefined : await filesOf("against", options.against);
+  const [first, second] = [files, against ?? []].map((own) =>
+    own.map(({ name, bytes }) => ({ name, content: bytes })),
+  );
+  const blob = Model.encode({ files: first, against: second }).finish();
+  const choices = {
+    ...importChoicesOf(options),
+    ...importingOf(asked),
+    inputShape: await shapeFor(files, options),
+  };
   const importWith = async (folded: MeanAndStd): Promise<LoadedModel> => {
-    const { signal, strategy, splitLayer } = options;
+    const { signal } = options;
     const cached = runner.importModel?.(
       blob,
-      { ...fieldsOf({ ...choices, strategy, splitLayer }), normalisation: messageOf(folded) },
+      { ...question, normalisation: messageOf(folded) },
       choices.inputShape,
     );
     const imported = await (cached
       ? unlessAborted(cached, signal)
       : importAside([files, { ...choices, ...folded, layout: "chw" }], { signal, mayBlock: true }));
-    return { files, blob, folded, choices, imported };
+    return { files, against, asked, blob, folded, choices, imported };
   };
   const [mean, std] = [options.mean, options.std].map(listOf);
   // Values that do not fit the importer's guess of the layout are judged once the inputs are read.
@@ -107,10 +128,10 @@ export function normalisationFor({ imported, folded }: LoadedModel, wanted: Mean
   return messageOf(folded && hasFolded(imported, wanted) ? folded : wanted);
 }
 
-async function filesOf(model: string | Uint8Array): Promise<ModelFiles> {
+async function filesOf(option: string, model: string | Uint8Array): Promise<ModelFiles> {
   if (typeof model === "string") return readModelFiles(model);
-  if (model instanceof Uint8Array) return [{ name: "model.onnx", bytes: model }];
-  throw new BatchproofError("invalid_input", "model: expected the path of an ONNX file, or its bytes");
+  if (model instanceof Uint8Array) return [{ name: `${option}.onnx`, bytes: model }];
+  throw new BatchproofError("invalid_input", `${option}: expected the path of an ONNX file, or its bytes`);
 }
 
 function normalisedAs({ files, imported, choices }: LoadedModel, wanted: MeanAndStd): ImportedModel {
@@ -125,9 +146,10 @@ export async function predict(
 ): Promise<number[]> {
   const imported = normalisedAs(model, normalisation);
   // A large input set is read in a worker thread.
-  const rankings = await guardNative(async () => {
+  const outputs = await guardNative(async () => {
     const reference = await ReferenceModel.open(model.files, imported);
-    return rankingsOf(reference, imported, points).finally(() => reference.close());
+    return reference.runAll(points).finally(() => reference.close());
   });
-  return rankings.map(({ first }) => first);
+  const described = outputsOf(imported);
+  return outputs.map((own) => highestOf(classScoresOf(described, own, model.asked)));
 }

@@ -9,7 +9,7 @@ export function narrowest(
 ): Evidenced<Bracket> {
   const upperOf = ([{ refutedAt }]: Evidenced<Bracket>) => refutedAt ?? Number.POSITIVE_INFINITY;
   const refuting = upperOf(earlier) < upperOf(later) ? earlier : later;
-  const [{ refutedAt, adversarial, parameters, changes }, { counterexample }] = refuting;
+  const [{ refutedAt, adversarial, parameters, changes, violation }, { counterexample }] = refuting;
   // The model's own rounding can overturn a proof, and the model has the last word.
   const proving = [earlier, later]
     .filter(([{ proof, provedUpTo }]) => proof !== undefined && provedUpTo < upperOf(refuting))
@@ -25,6 +25,7 @@ export function narrowest(
     ...(margin !== undefined && { margin }),
     ...(proof && { proof }),
     ...(refutedAt !== null && { adversarial }),
+    ...(violation && { violation }),
     ...(parameters && { parameters }),
     ...(changes && { changes }),
     ...(!isSettled && { reason }),

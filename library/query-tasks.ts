@@ -64,7 +64,10 @@ export async function read({ path, bytes, realArithmetic, model, files }: Source
     notes: query.notes,
     caseCount: query.cases.length,
     headless: cut
-      ? Model.encode({ files: cut.map(({ name, bytes }) => ({ name, content: bytes })) }).finish()
+      ? Model.encode({
+          against: [],
+          files: cut.map(({ name, bytes }) => ({ name, content: bytes })),
+        }).finish()
       : undefined,
   };
 }

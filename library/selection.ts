@@ -1,7 +1,6 @@
 import { invalid } from "../core/bad-input.js";
 import { BatchproofError } from "../core/errors.js";
 import { middleOf } from "../core/network/box.js";
-import { asClassifier } from "../core/network/classifier.js";
 import { sizeOf } from "../formats/arrays/tensor.js";
 import { countsLevels } from "../formats/inputs/epsilon.js";
 import { indicesText } from "../formats/inputs/indices.js";
@@ -11,6 +10,8 @@ import type { InputArrays, InputOptions, ModelSignature } from "../formats/input
 import { isByName, listOf } from "../options/value-types.js";
 import type { Column } from "../proto/gen/batchproof/v1/job.js";
 import type { ImageShape, SelectedInput, Settings, Sources } from "../results/types.js";
+import { classCountOf, outputsOf } from "../specifications/outputs.js";
+import { specificationOf } from "../specifications/table.js";
 import { extentOf } from "./extent.js";
 import { type LoadedModel, predict } from "./model.js";
 import type { BallOptions, InputBox, JobOptions } from "./options.js";
@@ -39,24 +40,31 @@ export interface Selection {
 }
 
 function describe(model: LoadedModel, options: JobOptions) {
-  const { network, inputShape, signature, layout, classNames, notes } = model.imported;
+  const { inputShape, signature, layout, classNames, notes } = model.imported;
+  const { labels } = specificationOf(model.asked);
+  const hasTargets = typeof labels === "function";
   return {
+    labels: labels === "classes" ? undefined : hasTargets ? ("targets" as const) : ("unread" as const),
     inputShape,
     // Each input is verified alone, even if the model takes a fixed batch.
     batchedShape: signature.batch > 1 ? [1, ...inputShape] : signature.inputShape,
-    classCount: asClassifier(network).classes,
+    classCount: hasTargets ? labels(outputsOf(model.imported), model.asked) : classCountOf(model.imported),
     modelLayout: options.modelLayout ?? layout,
-    classNames: options.classNames ?? classNames,
+    classNames: labels === "classes" ? (options.classNames ?? classNames) : undefined,
     notes,
   };
 }
 
 export async function selectBalls(model: LoadedModel, options: BallOptions): Promise<Selection> {
-  const { inputShape, batchedShape, classCount, modelLayout, classNames, notes } = describe(model, options);
+  const { inputShape, batchedShape, classCount, modelLayout, classNames, notes, labels } = describe(
+    model,
+    options,
+  );
   const { scalesPixels, featureNames, grids, categoricals } = model.imported;
   const signature: ModelSignature = {
     inputShape,
     classCount,
+    labels,
     categoricals,
     takesBytes: scalesPixels,
     rounding: grids.some(({ kind }) => kind === "float64") ? "never" : "levels",
@@ -92,6 +100,7 @@ export async function selectBalls(model: LoadedModel, options: BallOptions): Pro
     file: set.files?.[row],
     label: set.labels?.[row],
     ...regions[row],
+    ...(set.targets && { target: set.targets[row] }),
   }));
   return {
     inputs,
@@ -116,7 +125,7 @@ export async function selectBalls(model: LoadedModel, options: BallOptions): Pro
     },
     epsilon,
     columns,
-    notes: [...notes, ...set.notes, ...extent.notes, ...(set.labels ? [] : [UNLABELLED])],
+    notes: [...notes, ...set.notes, ...extent.notes, ...(set.labels || labels ? [] : [UNLABELLED])],
   };
 }
 

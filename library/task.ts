@@ -1,6 +1,7 @@
 import { resolve } from "node:path";
 import { BatchproofError } from "../core/errors.js";
 import type { Point } from "../core/network/box.js";
+import { classNamed } from "../formats/inputs/labels.js";
 import { scalingDoubts } from "../formats/inputs/scaling-doubts.js";
 import { effectiveSpec } from "../job/job-spec.js";
 import { warningsOnReach } from "../job/reach.js";
@@ -16,6 +17,8 @@ import { sourceFilesOf } from "../results/source-files.js";
 import { FORMAT_VERSION, type SelectedInput, type Settings, type Sources } from "../results/types.js";
 import { WARNING } from "../results/warnings.js";
 import { hashOf } from "../runtime/blobs.js";
+import { outputsOf } from "../specifications/outputs.js";
+import { questionOf, specificationOf } from "../specifications/table.js";
 import { ablationOf, encodeInputs } from "./encode.js";
 import { type LoadedModel, normalisationFor, predict } from "./model.js";
 import type { JobOptions, Variants } from "./options.js";
@@ -44,8 +47,16 @@ export async function taskOf(
   const { settings } = selection;
   const { clip, scale } = settings;
   const normalisation = normalisationOf({ ...selection.sources, settings });
-  const inputs = await labelled(selection, (points) => predict(model, normalisation, points));
-  const hasLabels = inputs.length === 0 || selection.inputs.some(({ label }) => label !== undefined);
+  const hasClasses = specificationOf(model.asked).labels === "classes";
+  const inputs = hasClasses
+    ? await labelled(selection, (points) => predict(model, normalisation, points))
+    : selection.inputs.map((input) => ({ ...input, label: 0 }));
+  const targetCount = inputs.at(0)?.target?.length;
+  const hasLabels = hasClasses
+    ? inputs.length === 0 || selection.inputs.some(({ label }) => label !== undefined)
+    : targetCount !== undefined;
+  const target =
+    options.target === undefined ? undefined : classNamed("--target", options.target, selection.sources);
   const centres = inputs.map(({ centre }) => centre);
   const doubts = scalingDoubts(centres, model.imported, normalisation);
   if (doubts.length > 0 && options.inputs !== undefined && options.scale === undefined) {
@@ -53,6 +64,7 @@ export async function taskOf(
   }
   const notes = [
     ...selection.notes,
+    ...notesOnQuestion(model, selection),
     ...doubts.map((doubt) => WARNING + doubt),
     ...warningsOnReach(model.imported.network),
   ];
@@ -68,6 +80,7 @@ export async function taskOf(
     inputsHash: hashOf(blobs.inputs),
     normalisation: normalisationFor(model, normalisation),
     property: options.property && PROPERTIES[options.property],
+    target,
     scale: scale === 1 ? undefined : scale,
     epsilon: listOf(selection.epsilon ?? []),
     clip: clip ? { lower: clip[0], upper: clip[1] } : undefined,
@@ -85,6 +98,8 @@ export async function taskOf(
       formatVersion: FORMAT_VERSION,
       modelPath: pathOf(options.model),
       modelHash: hashModel(model.files),
+      ...(model.against && { againstPath: pathOf(options.against), againstHash: hashModel(model.against) }),
+      ...(targetCount && { targetCount }),
       inputsPath: pathOf(options.inputs),
       inputsHash: hashSelection(inputs),
       ...selection.sources,
@@ -100,6 +115,18 @@ export async function taskOf(
       ...(variants && { variants: namesOf(variants) }),
     },
   };
+}
+
+/** Also refuses a question that does not fit the model, before any result folder is made. */
+function notesOnQuestion({ asked, imported }: LoadedModel, { sources }: Selection): readonly string[] {
+  const model = outputsOf(imported);
+  const setting = {
+    asked,
+    models: [model],
+    network: imported.network,
+    features: { names: sources.featureNames },
+  };
+  return questionOf(setting).notes ?? [];
 }
 
 async function labelled(

@@ -4,6 +4,7 @@ import { oneOf, type ValueType } from "./value-types.js";
 /** The sections of a command's help, in order. */
 export const GROUPS = {
   question: "Options",
+  property: "With --property",
   selecting: "Selecting and scaling",
   reading: "Reading (inferred unless given)",
   solving: "Solving",

@@ -5,8 +5,10 @@ import {
   PropertyKind,
   Strategy,
 } from "../proto/gen/batchproof/v1/job.js";
-import { type Declaration, enumField, field } from "./declaration.js";
+import { type Declaration, enumField, field, type Wire } from "./declaration.js";
+import { DISTANCES, LIMITS } from "./output-limits.js";
 import {
+  FINITE,
   type GivenEpsilon,
   NAMES,
   numbersAbove,
@@ -24,10 +26,30 @@ import {
 
 const LAYOUT = oneOf("chw", "hwc");
 
-export const PROPERTIES = { class: PropertyKind.CLASS };
+type Spelled<Name> = Name extends `${infer First}_${infer Rest}` ? `${First}-${Spelled<Rest>}` : Name;
+export type PropertyName = Spelled<
+  Lowercase<Exclude<keyof typeof PropertyKind, "UNSPECIFIED" | "UNRECOGNIZED">>
+>;
+
+/** By the names of `PropertyKind`: `TOP_K` is `top-k`. */
+export const PROPERTIES = Object.fromEntries(
+  Object.entries(PropertyKind)
+    .filter(([, kind]) => typeof kind === "number" && kind > 0)
+    .map(([name, kind]) => [name.toLowerCase().replaceAll("_", "-"), kind]),
+) as Record<PropertyName, PropertyKind>;
 const PROPERTY = enumField("property", PROPERTIES);
 
-const unlessEmpty = (values?: number[]) => (values?.length ? values : undefined);
+const unlessEmpty = <Value>(values?: Value[]) => (values?.length ? values : undefined);
+
+const OF_PROPERTY = { group: "property", changes: "question", omitsDefault: true } as const;
+
+function columnsField(name: "increasing" | "decreasing") {
+  const wire: Wire = {
+    read: (spec) => unlessEmpty(spec[name]),
+    write: (columns: readonly (string | number)[]) => ({ [name]: [columns].flat().map(String) }),
+  };
+  return { type: unchecked<readonly (string | number)[], readonly string[]>("names"), wire };
+}
 
 /**
  * Every option of `verify` and `radius`. The flags, the library's types, the check of a `JobSpec`, the stored
@@ -68,8 +90,8 @@ export const OPTIONS = {
   labels: {
     group: "question",
     argument: "file",
-    help: "labels, if the inputs carry none (default: the model's predictions)",
-    type: unchecked<string | ArrayLike<number | string>>(),
+    help: "labels or targets, if the inputs carry none (default: the model's predictions)",
+    type: unchecked<string | ArrayLike<number | string> | readonly ArrayLike<number>[]>(),
     changes: "files",
   },
   epsilon: {
@@ -135,7 +157,7 @@ export const OPTIONS = {
   property: {
     group: "question",
     argument: "name",
-    help: "what must hold on each region; needed where the output may be something other than a class",
+    help: "what must hold on each region",
     page: "questions.md#properties",
     type: PROPERTY.type,
     default: "class",
@@ -153,6 +175,72 @@ export const OPTIONS = {
     isForImporter: true,
     changes: "question",
     wire: field("lowestWins"),
+  },
+  threshold: {
+    ...OF_PROPERTY,
+    argument: "p",
+    help: "for class with two classes, labels and a mask's segments: the output above which the class is 1",
+    type: FINITE,
+    wire: field("threshold"),
+  },
+  target: {
+    ...OF_PROPERTY,
+    argument: "class",
+    help: "for class: ask only that this class never wins, by number or name",
+    type: unchecked<number | string, number>(),
+    wire: { read: field("target").read },
+  },
+  k: {
+    ...OF_PROPERTY,
+    argument: "n",
+    help: "for top-k: the label must stay among this many highest scores",
+    type: wholeNumber(1, 2 ** 32 - 1),
+    wire: field("k"),
+  },
+  atLeast: {
+    ...OF_PROPERTY,
+    argument: "p",
+    help: "for confidence, the label's least probability; for segments, the share of positions that must keep their class (default: 1)",
+    type: SHARE,
+    wire: field("atLeast"),
+  },
+  within: {
+    ...OF_PROPERTY,
+    argument: "d",
+    help: "for near and agrees: how far an output may be off, as a number, a percentage, or one per output",
+    ...DISTANCES,
+  },
+  between: {
+    ...OF_PROPERTY,
+    argument: "lo..hi",
+    help: "for range: the limits of all outputs, or of each; either end may be left out",
+    ...LIMITS,
+  },
+  increasing: {
+    ...OF_PROPERTY,
+    argument: "a,b",
+    help: "for monotone: columns with which the score must never fall, by name or position",
+    ...columnsField("increasing"),
+  },
+  decreasing: {
+    ...OF_PROPERTY,
+    argument: "a,b",
+    help: "for monotone: columns with which it must never rise",
+    ...columnsField("decreasing"),
+  },
+  classAxis: {
+    ...OF_PROPERTY,
+    argument: "n",
+    help: "for segments: the output's axis of classes, from 0 with the batch axis (default: inferred)",
+    type: UINT32,
+    wire: field("classAxis"),
+  },
+  against: {
+    ...OF_PROPERTY,
+    argument: "file",
+    help: "for agrees: the second ONNX file",
+    type: unchecked<string | Uint8Array>(),
+    changes: "files",
   },
   perturbation: {
     group: "question",

@@ -30,6 +30,8 @@ export type GivenEpsilon = number | ArrayLike<number> | ByName<GivenTolerance>;
 /** `LO..HI`, or the two. An end that is left out, or null, is no limit. */
 export type GivenLimits = string | readonly [lower: number | null, upper: number | null];
 
+export const DECIMAL = /^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i;
+
 /** A value that only its reader can judge. */
 export function unchecked<Given, Stored = Given>(syntax: Syntax = "text"): ValueType<Given, Stored> {
   return { syntax, expects: () => undefined };
@@ -42,6 +44,7 @@ function numberWhere(syntax: Syntax, expected: string, holds: (value: number) =>
 export const TEXT = unchecked<string>();
 export const SWITCH = unchecked<boolean>("switch");
 export const NAMES = unchecked<readonly string[]>("names");
+export const FINITE = numberWhere("number", "a finite number", () => true);
 export const POSITIVE = numberWhere("number", "a number above 0", (value) => value > 0);
 /** One radius above 0, or several in any form that their reader takes. */
 export const RADII: ValueType<GivenEpsilon, number> = {

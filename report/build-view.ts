@@ -3,8 +3,10 @@ import { hasWholeSizes } from "../regions/perturbations.js";
 import { adviceOf } from "../results/advice.js";
 import { arithmeticText } from "../results/arithmetic-text.js";
 import { describeColumns } from "../results/column-text.js";
+import { asksForClass, claimOf, hasClasses } from "../results/question-text.js";
 import { curvePoint, summarizeVerdicts } from "../results/summarize.js";
 import { WARNING, warningsOf } from "../results/warnings.js";
+import { isPlainClass } from "../specifications/table.js";
 import { compareRuns } from "./compare.js";
 import { examplesOf, type KeepBeside } from "./examples.js";
 import { headlineOf } from "./headline.js";
@@ -46,7 +48,9 @@ function viewOf(run: ReportedRun, name: string, room: number, keepBeside?: KeepB
     // An unfinished run has stored none, and nor has one of an earlier release.
     warnings: run.summary?.warnings ?? warningsOf(run, rows, run.inputs.length),
     notes: (run.notes ?? []).filter((note) => !note.startsWith(WARNING)),
-    hasLabels: hasLabels(run),
+    hasAccuracy: hasLabels(run) && asksForClass(run),
+    hasClasses: hasClasses(run),
+    claim: isPlainClass(run.settings) ? null : claimOf(run),
     arithmetic: arithmeticText(run.settings),
     radii: radiiOf(run),
     hasWholeSizes: hasWholeSizes(run.settings.perturbation),
@@ -104,6 +108,8 @@ function settingsOf(run: ReportedRun): RunView["settings"] {
   const all = {
     modelPath,
     modelHash,
+    againstPath: run.againstPath,
+    againstHash: run.againstHash,
     inputsPath,
     inputsHash,
     inputShape,
@@ -123,7 +129,7 @@ function settingsOf(run: ReportedRun): RunView["settings"] {
 
 function textOf(value: unknown): string {
   if (value === null) return "not set";
-  if (Array.isArray(value)) return value.join(", ");
+  if (Array.isArray(value)) return value.map((one) => (Array.isArray(one) ? one.join("..") : one)).join(", ");
   if (typeof value !== "object") return String(value);
   const entries = Object.entries(value).map(([key, entry]) => `${key}: ${entry}`);
   return entries.join(", ") || "none";

@@ -88,7 +88,7 @@ function pairsOf(
     const rows = new Map<number, Row>(run.results.map((row) => [row.index, row]));
     return run.inputs.flatMap((input) => {
       const row = rows.get(input.index);
-      const label = areLabelled ? classOf(run, input.label) : "";
+      const label = areLabelled ? `${input.target ?? classOf(run, input.label)}` : "";
       return row ? [{ index: input.index, key: contentOf(run, input, align) + label, row }] : [];
     });
   };

@@ -1,4 +1,6 @@
 import Papa from "papaparse";
+import { hasClasses } from "../results/question-text.js";
+import { isPlainClass } from "../specifications/table.js";
 import type { ReportedRun } from "./reported-run.js";
 import { classNameOf } from "./view.js";
 
@@ -7,12 +9,17 @@ const COLUMNS = {
   radius: ["provedUpTo", "refutedAt", "proof", "adversarial", "reason"],
 };
 
+const OF_CLASSES = ["label", "className", "predicted", "adversarial"];
+
 /** Text that a spreadsheet would run. It gets an apostrophe in front. */
 const FORMULA = /^(\s*[=+\-@＝＋－＠]|[\t\r\n])/;
 
 /** A row per decided input, by index. */
 export function renderCsv(run: ReportedRun): string {
-  const fields = ["index", "label", "className", "predicted", ...COLUMNS[run.command], "seconds"];
+  const fields = ["index", "label", "className", "predicted", ...COLUMNS[run.command], "seconds"].filter(
+    (field) => hasClasses(run) || !OF_CLASSES.includes(field),
+  );
+  if (!isPlainClass(run.settings)) fields.push("violation");
   if (run.results.some(({ file }) => file !== undefined)) fields.push("file");
   if (run.results.some(({ changes }) => changes)) fields.push("changes");
   const rows = [...run.results]

@@ -50,15 +50,23 @@ export function examplesOf(
   return { perPart, parts };
 }
 
-function exampleOf(run: ReportedRun, { index, parameters }: Row, centre?: Point): Example | null {
+function exampleOf(run: ReportedRun, { index, parameters, violation }: Row, centre?: Point): Example | null {
   const point = run.counterexample(index);
   if (!centre || !point) return null;
   const cause = parameters && describeParameters(parameters, run);
-  if (!run.image) return { cause, shown: movesOf(run, centre, point) };
+  if (point.length > centre.length) {
+    const pair = [point.subarray(0, centre.length), point.subarray(centre.length)] as const;
+    // A feature in which both points differ from the input is listed too.
+    const shared = movesOf(run, centre, pair[0]).map(([feature, , value]): Move => [feature, value, value]);
+    const [rise] = movesOf(run, ...pair);
+    return { violation, isPair: true, shown: [rise, ...shared.filter(([feature]) => feature !== rise[0])] };
+  }
+  if (!run.image) return { cause, violation, shown: movesOf(run, centre, point) };
   let distance = 0;
   for (let i = 0; i < point.length; i++) distance = Math.max(distance, Math.abs(point[i] - centre[i]));
   return {
     cause: cause ?? `distance ${Number(distance.toPrecision(4))}`,
+    violation,
     shown: picturesOf(run.image, centre, point, distance, run.settings.clip),
   };
 }

@@ -1,4 +1,5 @@
 import { describePerturbation } from "../results/perturbation-text.js";
+import { claimOf } from "../results/question-text.js";
 import { countResults } from "../results/summarize.js";
 import { decimal, intervalText, percent } from "./format.js";
 import { epsilonOf, hasLabels, modelNameOf, type ReportedRun } from "./reported-run.js";
@@ -9,7 +10,6 @@ const grouped = (count: number) => `${count}`.replace(/\B(?=(\d{3})+$)/g, ",");
 /** One sentence on what was proved of which model. */
 export function headlineOf(run: ReportedRun): string {
   const { robust, inputs } = countResults(run.results, epsilonOf(run));
-  const kept = hasLabels(run) ? "the correct class" : "its own prediction";
   const interval = run.summary?.interval ? `; 95% interval ${intervalText(run.summary.interval)}` : "";
   const share = inputs > 0 ? ` (${percent(robust, inputs)}${interval})` : "";
   const noun = `${run.settings.sample ? "sampled " : ""}${inputs === 1 ? "input" : "inputs"}`;
@@ -17,7 +17,7 @@ export function headlineOf(run: ReportedRun): string {
     inputs < run.inputs.length
       ? `the ${grouped(inputs)} ${noun} done so far${share}, out of ${grouped(run.inputs.length)}`
       : `${grouped(inputs)} ${noun}${share}`;
-  return `${modelNameOf(run)} is proved to keep ${kept} on ${grouped(robust)} of ${whole}, ${changeOf(run)}.`;
+  return `${modelNameOf(run)} is proved to ${claimOf({ ...run, hasLabels: hasLabels(run) })} on ${grouped(robust)} of ${whole}, ${changeOf(run)}.`;
 }
 
 function changeOf(run: ReportedRun): string {

@@ -1,7 +1,7 @@
 // A server's job, in the terms of a result folder.
 
 import { sizeOf } from "../formats/arrays/tensor.js";
-import type { Inputs } from "../job/input-set.js";
+import { type Inputs, targetOf } from "../job/input-set.js";
 import { statedImageOf } from "../job/regions.js";
 import { optionsIn } from "../options/in-spec.js";
 import { storedColumnsOf, storedOptionsOf } from "../options/stored.js";
@@ -35,12 +35,19 @@ export interface JobSource {
   };
 }
 
-/** `modelPath` is where the reader will find the model. */
-export function runOfJob(source: JobSource, modelPath = source.model.files[0].name): ReportedRun {
+/** The paths are where the reader will find the models. */
+export function runOfJob(
+  source: JobSource,
+  modelPath = source.model.files[0].name,
+  againstPath = source.model.against.at(0)?.name,
+): ReportedRun {
   const { job, results } = source;
   const decided = new Map([...results.verdicts, ...results.brackets].map((result) => [result.index, result]));
   const inputs = inputsOf(source.inputs, decided);
-  const manifest = withVersionNote(manifestOf(source, inputs, modelPath));
+  const manifest = withVersionNote({
+    ...manifestOf(source, inputs, modelPath),
+    ...(againstPath && { againstPath }),
+  });
   const described = resultDescriber(manifest, inputs);
   const lines = [
     ...results.verdicts.map((message) => described(verdictOf(message), evidenceOf(message))),
@@ -68,10 +75,8 @@ export function runOfJob(source: JobSource, modelPath = source.model.files[0].na
   } as ReportedRun;
 }
 
-function inputsOf(
-  { indices, labels, regions, description }: Inputs,
-  decided: Map<number, { label: number }>,
-): SelectedInput[] {
+function inputsOf(set: Inputs, decided: Map<number, { label: number }>): SelectedInput[] {
+  const { indices, labels, regions, description } = set;
   const { size, centres, boxes } = regions;
   return indices.map((index, position) => {
     const span = [position * size, (position + 1) * size] as const;
@@ -80,6 +85,7 @@ function inputsOf(
       file: description?.files[position],
       label: decided.get(index)?.label ?? labels[position] ?? 0,
       centre: centres.subarray(...span),
+      target: targetOf(set, position),
       ...(boxes && {
         box: { lower: boxes.outer.lower.subarray(...span), upper: boxes.outer.upper.subarray(...span) },
       }),
@@ -131,10 +137,14 @@ function sourcesOf(source: JobSource, inputs: SelectedInput[]): Omit<Sources, "m
       Math.max(count, label + 1, predicted + 1, counterexampleClass + 1),
     Math.max(job.classNames.length, 2),
   );
+  const hashOf = (files: Model["files"]) => hashModel(files.map(({ content }) => ({ bytes: content })));
+  const targetCount = inputs.at(0)?.target?.length;
   const { featureNames = [], textColumns = [], labelsArePredictions = false, notes = [] } = description ?? {};
   const wordsOf = new Map(textColumns.map(({ feature, words }) => [feature, words]));
   return {
-    modelHash: hashModel(model.files.map(({ content }) => ({ bytes: content }))),
+    modelHash: hashOf(model.files),
+    ...(model.against.length > 0 && { againstHash: hashOf(model.against) }),
+    ...(targetCount && { targetCount }),
     inputsPath: null,
     inputsHash: hashSelection(inputs),
     inputShape: [1, ...shape],
@@ -145,7 +155,7 @@ function sourcesOf(source: JobSource, inputs: SelectedInput[]): Omit<Sources, "m
       words: Array.from({ length: sizeOf(shape) }, (_, i) => wordsOf.get(i) ?? null),
     }),
     image: statedImageOf(job.spec) ?? imageOf(shape),
-    hasLabels: labels.length > 0 && !labelsArePredictions,
+    hasLabels: targetCount !== undefined || (labels.length > 0 && !labelsArePredictions),
     notes: [...new Set([...notes, ...(job.summary?.notes ?? [])])],
   };
 }

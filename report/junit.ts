@@ -1,4 +1,6 @@
+import { claimOf, hasClasses } from "../results/question-text.js";
 import { standingOf } from "../results/summarize.js";
+import { isPlainClass } from "../specifications/table.js";
 import { decimal } from "./format.js";
 import { escapeMarkup } from "./markup.js";
 import { describeClaim, epsilonOf, type ReportedRun } from "./reported-run.js";
@@ -18,7 +20,7 @@ interface Suite {
   readonly cases: readonly {
     index: number;
     file?: string;
-    className: string;
+    className?: string;
     seconds: number;
     problem?: Problem;
   }[];
@@ -41,10 +43,20 @@ function problemOf(run: ReportedRun, row: Row | undefined): Problem | undefined 
     case "unknown":
       return { element: "error", type, message: ("reason" in row && row.reason) || "not decided" };
     case "misclassified":
-      return { element: "failure", type, message: `misclassified as ${other}` };
+      return {
+        element: "failure",
+        type,
+        message: row.violation ? `at the input itself, ${row.violation}` : `misclassified as ${other}`,
+      };
     case "not_robust": {
       const distance = "refutedAt" in row ? ` at distance ${decimal(row.refutedAt ?? 0)}` : "";
-      return { element: "failure", type, message: `a counterexample${distance} gives ${other}` };
+      return {
+        element: "failure",
+        type,
+        message: row.violation
+          ? `at a counterexample${distance}, ${row.violation}`
+          : `a counterexample${distance} gives ${other}`,
+      };
     }
   }
 }
@@ -54,12 +66,12 @@ export function renderJunit(run: ReportedRun): string {
   const rows = new Map<number, Row>(run.results.map((row) => [row.index, row]));
   const { modelPath, modelHash, inputsPath, inputsHash } = run;
   return junitOf({
-    name: `robustness, ${describeClaim(run)}`,
+    name: `${isPlainClass(run.settings) ? "robustness" : claimOf(run)}, ${describeClaim(run)}`,
     seconds: run.summary?.seconds ?? 0,
     properties: { modelPath, modelHash, inputsPath, inputsHash },
     cases: run.inputs.map(({ index, label }) => {
       const row = rows.get(index);
-      const className = classNameOf(run, label);
+      const className = hasClasses(run) ? classNameOf(run, label) : undefined;
       return { index, file: row?.file, className, seconds: row?.seconds ?? 0, problem: problemOf(run, row) };
     }),
   });
@@ -67,7 +79,7 @@ export function renderJunit(run: ReportedRun): string {
 
 function caseOf({ index, file, className, seconds, problem }: Suite["cases"][number]): string {
   const name = file === undefined ? `input ${index}` : `input ${index}: ${file}`;
-  const start = `    <testcase${attributes({ classname: `class ${className}`, name, time: seconds.toFixed(3) })}`;
+  const start = `    <testcase${attributes({ classname: className === undefined ? "inputs" : `class ${className}`, name, time: seconds.toFixed(3) })}`;
   if (!problem) return `${start}/>`;
   const { element, type, message } = problem;
   return `${start}><${element}${attributes({ type, message })}/></testcase>`;

@@ -33,6 +33,7 @@ export function differencesOf(before: ReportedRun, after: ReportedRun): string[]
   return [
     ...(covers(before, after) && covers(after, before) ? [] : [regions]),
     ...changedOptions(BINDING, before, after),
+    ...(before.againstHash === after.againstHash ? [] : ["--against was another model"]),
     ...(hasOtherLabels ? ["only one of the runs has labels"] : []),
   ];
 }
@@ -42,11 +43,16 @@ export function differencesInEffortOf(before: ReportedRun, after: ReportedRun): 
   return changedOptions(EFFORT, before, after);
 }
 
+const textOf = (value: unknown) =>
+  Array.isArray(value) ? `${value.map((one) => (Array.isArray(one) ? one.join("..") : one))}` : `${value}`;
+
 function changedOptions(names: readonly OptionName[], ...runs: ReportedRun[]): string[] {
   return names.flatMap((name) => {
     const usual = DECLARED.find(([other]) => other === name)?.[1].default ?? "none";
     const [was, now] = runs.map(({ settings }) => Reflect.get(settings, name) ?? usual);
-    return isDeepStrictEqual(was, now) ? [] : [`${flagOf(name)} was ${was}, and is now ${now}`];
+    return isDeepStrictEqual(was, now)
+      ? []
+      : [`${flagOf(name)} was ${textOf(was)}, and is now ${textOf(now)}`];
   });
 }
 

@@ -51,6 +51,10 @@ export type Move = readonly [feature: number, original: number | string, perturb
 export interface Example {
   /** The perturbation that gave it, such as the patch or the angle, or how far an image moved. */
   readonly cause?: string;
+  /** As in `Verdict`. */
+  readonly violation?: string;
+  /** Set if the moves lead from the first point of a pair to the second. */
+  readonly isPair?: boolean;
   /** The moves come in order of their size, as a share of their own ε. */
   readonly shown: Pictures | readonly Move[];
 }
@@ -79,8 +83,11 @@ export interface RunView {
   readonly warnings: readonly string[];
   /** What was inferred. */
   readonly notes: readonly string[];
-  /** Without labels there is no accuracy. */
-  readonly hasLabels: boolean;
+  /** There is none without labels, or where the question is another than the class. */
+  readonly hasAccuracy: boolean;
+  readonly hasClasses: boolean;
+  /** Such as "keep each output between 0 and 1". Null where the question is only which class wins. */
+  readonly claim: string | null;
   /** What its proofs hold in, in words. */
   readonly arithmetic: string;
   /** Empty unless each feature has its own ε. */
@@ -167,15 +174,19 @@ export const STANDING_NAMES: Record<Standing, string> = {
 };
 
 /** Wherever inputs are counted, "not robust" includes the misclassified, as in the terminal and `summary.json`. */
-export const GROUP_NAMES: Record<Standing, string> = {
-  ...STANDING_NAMES,
-  not_robust: "Not robust: once perturbed",
-  misclassified: "Not robust: misclassified",
-};
+export function groupNameOf({ claim }: Pick<RunView, "claim">, standing: Standing): string {
+  const unperturbed = claim ? "at the input itself" : "misclassified";
+  const names = { not_robust: "Not robust: once perturbed", misclassified: `Not robust: ${unperturbed}` };
+  return { ...STANDING_NAMES, ...names }[standing];
+}
+
+export function standingNameOf({ claim }: Pick<RunView, "claim">, standing: Standing): string {
+  return claim && standing === "misclassified" ? "Fails unperturbed" : STANDING_NAMES[standing];
+}
 
 /** What the share of proved inputs is called. */
-export function provedTitle(hasLabels: boolean): string {
-  return hasLabels ? "Certified accuracy" : "Proved robust";
+export function provedTitle(hasAccuracy: boolean): string {
+  return hasAccuracy ? "Certified accuracy" : "Proved robust";
 }
 
 /** The size at which a radius run is read. */

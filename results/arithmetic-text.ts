@@ -1,3 +1,4 @@
+import { importingOf } from "../specifications/table.js";
 import type { Settings } from "./types.js";
 
 const TEXTS = {
@@ -7,6 +8,6 @@ const TEXTS = {
 };
 
 /** What a run's proofs hold in. */
-export function arithmeticText({ arithmetic }: Pick<Settings, "arithmetic">): string {
-  return TEXTS[arithmetic];
+export function arithmeticText(settings: Pick<Settings, "arithmetic" | "property">): string {
+  return TEXTS[importingOf(settings).arithmetic ?? settings.arithmetic];
 }

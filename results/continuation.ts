@@ -19,8 +19,15 @@ export interface Stated {
 
 /** What must be equal for a run to resume another. Files may have moved, so paths are not part of it. */
 export function identityOf(manifest: Manifest): Record<string, unknown> {
-  const { command, modelHash, inputsHash, settings, image } = manifest;
-  return { command, model: modelHash, ...settings, inputs: inputsHash, modelLayout: image?.layout };
+  const { command, modelHash, againstHash, inputsHash, settings, image } = manifest;
+  return {
+    command,
+    model: modelHash,
+    against: againstHash,
+    ...settings,
+    inputs: inputsHash,
+    modelLayout: image?.layout,
+  };
 }
 
 export function solvingOf(settings: Settings): Solving {
@@ -88,14 +95,14 @@ export function continuationOf(
 
 function includesAll(whole: readonly SelectedInput[], part: readonly SelectedInput[]): boolean {
   const byIndex = new Map(whole.map((input) => [input.index, input]));
-  return part.every(({ index, label, centre, box }) => {
+  return part.every(({ index, label, centre, box, target }) => {
     const twin = byIndex.get(index);
     // The type of a centre has a say in how its region is rounded.
     return (
       twin?.label === label &&
       twin.centre.constructor === centre.constructor &&
       centre.every((value, i) => value === twin.centre[i]) &&
-      isDeepStrictEqual(box, twin.box)
+      isDeepStrictEqual([box, target], [twin.box, twin.target])
     );
   });
 }

@@ -20,6 +20,8 @@ function parametersOf({ parameters }: wire.Verdict | wire.Bracket): Pick<Verdict
     : {};
 }
 
+const violationOf = ({ violation }: wire.Verdict | wire.Bracket) => violation !== "" && { violation };
+
 const marginOf = ({ margin = Number.NaN }: wire.Verdict | wire.Bracket) =>
   Number.isFinite(margin) && { margin: Number(margin.toPrecision(7)) };
 
@@ -60,6 +62,7 @@ export function verdictOf(message: wire.Verdict): Verdict {
         ...effort,
         adversarial: message.counterexampleClass,
         ...parametersOf(message),
+        ...violationOf(message),
       };
     default:
       return {
@@ -83,7 +86,11 @@ export function bracketOf(message: wire.Bracket): Bracket {
     refutedAt: refutedAt ?? null,
     seconds: rounded(message.seconds),
     ...(provedUpTo !== undefined && { proof: proofOf(message.proof) }),
-    ...(refutedAt !== undefined && { adversarial: message.counterexampleClass, ...parametersOf(message) }),
+    ...(refutedAt !== undefined && {
+      adversarial: message.counterexampleClass,
+      ...parametersOf(message),
+      ...violationOf(message),
+    }),
     ...(reason !== "" && { reason }),
     ...warningOf(message),
   };

@@ -3,6 +3,8 @@ import { BatchproofError } from "../core/errors.js";
 import { sizeOf } from "../formats/arrays/tensor.js";
 import type { ImportOptions } from "../importer/import-model.js";
 import { type ImportChoices, importChoicesOf } from "../options/given.js";
+import type { Asked } from "../specifications/specification.js";
+import { askedIn, importingOf } from "../specifications/table.js";
 import type { Settings, Sources } from "./types.js";
 
 const sha256 = (content: Uint8Array | string) => createHash("sha256").update(content).digest("hex");
@@ -16,8 +18,13 @@ export function hashModel(files: readonly { readonly bytes: Uint8Array }[]): str
 type Normalised = Pick<Sources, "inputShape" | "image"> & { settings: Pick<Settings, "mean" | "std"> };
 
 /** How a run's model was imported. */
-export function importOptionsOfRun(run: Normalised & { settings: ImportChoices }): ImportOptions {
-  return { ...normalisationOf(run), ...importChoicesOf(run.settings), inputShape: run.inputShape.slice(1) };
+export function importOptionsOfRun(run: Normalised & { settings: ImportChoices & Asked }): ImportOptions {
+  return {
+    ...normalisationOf(run),
+    ...importChoicesOf(run.settings),
+    ...importingOf(askedIn(run.settings)),
+    inputShape: run.inputShape.slice(1),
+  };
 }
 
 /** A run's `mean` and `std` as one value or one per feature, so that no reader has a layout to guess. */

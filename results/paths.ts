@@ -21,6 +21,7 @@ export function pathsOf(folder: string, join = joinNatively) {
     manifest: join(folder, "run.json"),
     centres: join(folder, "inputs.npy"),
     boxes: join(folder, "boxes.npy"),
+    targets: join(folder, "targets.npy"),
     results: join(folder, "results.jsonl"),
     batches: join(folder, "batches.jsonl"),
     summary: join(folder, "summary.json"),

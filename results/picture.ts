@@ -14,6 +14,8 @@ export function pictureOf(
   const white = scale === 1 && clip ? WHITE : scale;
   const colorType = image ? COLOUR_TYPES[image.channels] : undefined;
   if (!image || colorType === undefined || (white !== WHITE && white !== DEEP_WHITE)) return undefined;
+  // A pair of points is no one image.
+  if (point.length !== image.channels * image.height * image.width) return undefined;
   const levels = levelsOf(point, white);
   if (!levels?.every((level) => level >= 0 && level <= white)) return undefined;
   const { layout, channels, height, width } = image;

@@ -6,7 +6,7 @@ import { sizeOf } from "../formats/arrays/tensor.js";
 import { readFloatNpy } from "./float-npy.js";
 import { readLines, readVersioned } from "./json-files.js";
 import { settledPathsOf } from "./replace-files.js";
-import { readSelection, type StoredManifest } from "./selection.js";
+import { counterexampleShapeOf, readSelection, type StoredManifest } from "./selection.js";
 import type {
   BatchRecord,
   Bracket,
@@ -46,12 +46,13 @@ export function readRun(folder: string): Run {
   try {
     const stored = readVersioned<StoredManifest>(paths.manifest);
     const { indices, labels, ...manifest } = stored;
-    const size = sizeOf(manifest.inputShape);
+    const size = sizeOf(counterexampleShapeOf(stored));
     return {
       ...withArithmetic(withVersionNote(manifest as Manifest)),
       folder,
       // The folder of a server's job holds its model.
       modelPath: manifest.modelPath && resolve(folder, manifest.modelPath),
+      ...(manifest.againstPath && { againstPath: resolve(folder, manifest.againstPath) }),
       inputs: readSelection(paths, stored),
       results: readLines(paths.results),
       batches: readLines(paths.batches),

@@ -30,7 +30,7 @@ import { type Paths, pathsOf } from "./paths.js";
 import { pictureOf } from "./picture.js";
 import { type Change, finishReplacing, replaceFiles } from "./replace-files.js";
 import { beginRetry, mergeRetried } from "./retry.js";
-import { type StoredManifest, selectionFiles, storedManifestOf } from "./selection.js";
+import { counterexampleShapeOf, type StoredManifest, selectionFiles, storedManifestOf } from "./selection.js";
 import type { BatchRecord, Bracket, Manifest, SelectedInput, Summary, Verdict } from "./types.js";
 import { migrationOf, needsMigration, withArithmetic } from "./versions.js";
 
@@ -116,7 +116,7 @@ export class ResultFolder<Result extends Verdict | Bracket> {
     if (!existsSync(path)) return result;
     return {
       ...result,
-      counterexample: readFloatNpy(path, sizeOf(this.manifest.inputShape)),
+      counterexample: readFloatNpy(path, sizeOf(counterexampleShapeOf(this.manifest))),
     };
   }
 
@@ -135,19 +135,20 @@ export class ResultFolder<Result extends Verdict | Bracket> {
   /** A run that recorded nothing is removed, so that the folder is free for a corrected command. */
   close(): void {
     this.mergeIfPossible();
-    const { manifest, centres, boxes, results, batches, summary, retry, original } = this.paths;
+    const { manifest, centres, boxes, targets, results, batches, summary, retry, original } = this.paths;
     const { lock } = this.writer;
     const hasNoLine = statSync(results, { throwIfNoEntry: false })?.size === 0;
     const isEmpty = lock.isHeld() && hasNoLine && ![summary, original].some(existsSync);
     if (isEmpty)
-      for (const path of [results, batches, retry, centres, boxes, manifest]) rmSync(path, { force: true });
+      for (const path of [results, batches, retry, centres, boxes, targets, manifest])
+        rmSync(path, { force: true });
     lock.release();
     if (isEmpty && this.isNew && readdirSync(this.folder).length === 0) rmdirSync(this.folder);
   }
 
   /** The evidence goes first, so that a line never stands without it. */
   private append(paths: Paths, result: Result, { counterexample, certificate }: Evidence): void {
-    const point = counterexample && encodeNpy(counterexample, this.manifest.inputShape);
+    const point = counterexample && encodeNpy(counterexample, counterexampleShapeOf(this.manifest));
     replaceFile(paths.counterexample(result.index), point);
     replaceFile(paths.picture(result.index), counterexample && pictureOf(counterexample, this.manifest));
     replaceFile(paths.certificate(result.index), certificate);

@@ -1,6 +1,7 @@
 import { createHash } from "node:crypto";
 import { encodeNpy } from "../formats/arrays/npy.js";
 import { sizeOf } from "../formats/arrays/tensor.js";
+import { specificationOf } from "../specifications/table.js";
 import { readFloatNpy } from "./float-npy.js";
 import type { FolderFile, Paths } from "./paths.js";
 import type { Manifest, SelectedInput } from "./types.js";
@@ -8,17 +9,24 @@ import type { Manifest, SelectedInput } from "./types.js";
 /** `run.json`: the manifest, and which inputs the rows of `inputs.npy` are. */
 export type StoredManifest = Manifest & { readonly indices: number[]; readonly labels: number[] };
 
-/** SHA-256 of each input's index and label (int32), centre (in its type) and box (float64), little-endian. */
+/** SHA-256 of each input's index and label (int32), centre (in its type) and box and target (float64), little-endian. */
 export function hashSelection(inputs: readonly SelectedInput[]): string {
   const hash = createHash("sha256");
-  for (const { index, label, centre, box } of inputs) {
+  for (const { index, label, centre, box, target } of inputs) {
     hash.update(Int32Array.of(index, label)).update(centre);
     if (box) hash.update(box.lower).update(box.upper);
+    if (target) hash.update(target);
   }
   return hash.digest("hex");
 }
 
 const hasBoxes = (manifest: Manifest) => manifest.command === "verify" && manifest.settings.epsilon === null;
+
+/** That of one input, unless a counterexample is two points, which then lie along the first axis. */
+export function counterexampleShapeOf({ inputShape, settings }: Manifest): readonly number[] {
+  if (!specificationOf(settings).isOfPairs) return inputShape;
+  return [2, ...inputShape.slice(inputShape.length > 1 && inputShape[0] === 1 ? 1 : 0)];
+}
 
 export function storedManifestOf(manifest: Manifest, inputs: readonly SelectedInput[]): StoredManifest {
   return { ...manifest, indices: inputs.map(({ index }) => index), labels: inputs.map(({ label }) => label) };
@@ -39,7 +47,13 @@ export function selectionFiles(
     boxes.set(box.lower, 2 * row * size);
     boxes.set(box.upper, (2 * row + 1) * size);
   }
+  const { targetCount } = manifest;
+  const targets = new Float64Array(inputs.length * (targetCount ?? 0));
+  for (const [row, { target = [] }] of inputs.entries()) targets.set(target, row * target.length);
   return [
+    ...(targetCount
+      ? [{ path: paths.targets, bytes: encodeNpy(targets, [inputs.length, targetCount]) }]
+      : []),
     { path: paths.centres, bytes: encodeNpy(centres, [inputs.length, size]) },
     ...(hasBoxes(manifest) ? [{ path: paths.boxes, bytes: encodeNpy(boxes, [inputs.length, 2, size]) }] : []),
   ];
@@ -49,11 +63,16 @@ export function readSelection(paths: Paths, manifest: StoredManifest): SelectedI
   const size = sizeOf(manifest.inputShape);
   const centres = readFloatNpy(paths.centres, manifest.indices.length * size);
   const boxes = hasBoxes(manifest) && Float64Array.from(readFloatNpy(paths.boxes, 2 * centres.length));
+  const { targetCount = 0 } = manifest;
+  const targets = targetCount > 0 && readFloatNpy(paths.targets, manifest.indices.length * targetCount);
   const span = (row: number) => [row * size, (row + 1) * size] as const;
   return manifest.indices.map((index, row) => ({
     index,
     label: manifest.labels[row],
     centre: centres.subarray(...span(row)),
+    ...(targets && {
+      target: Float64Array.from(targets.subarray(row * targetCount, (row + 1) * targetCount)),
+    }),
     ...(boxes && {
       box: { lower: boxes.subarray(...span(2 * row)), upper: boxes.subarray(...span(2 * row + 1)) },
     }),

@@ -18,11 +18,11 @@ interface Decided {
   readonly index: number;
   /** Of an image file: its path within the folder of inputs. */
   readonly file?: string;
-  /** The class to keep. */
+  /** The class to keep. It is 0, like `predicted` and `adversarial`, under a property that has no classes. */
   readonly label: number;
   /** ONNX Runtime's class for the unperturbed input. */
   readonly predicted: number;
-  /** The label's lead over the other classes at the unperturbed input, in the units of the model's output. */
+  /** The label's lead over the other classes at the unperturbed input, in the units of the model's output; or how far another property is from failing there. */
   readonly margin?: number;
   /** Solver time, with the input's share of joint work. */
   readonly seconds: number;
@@ -32,6 +32,8 @@ interface Decided {
   readonly parameters?: Parameters;
   /** In a table with categories or `columns`: the cells in which the counterexample differs from the input. */
   readonly changes?: readonly ChangedCell[];
+  /** What the model gives at the counterexample, in words. A change of class has `adversarial` instead. */
+  readonly violation?: string;
 }
 
 export interface ChangedCell {
@@ -121,6 +123,10 @@ export interface Sources {
   readonly modelPath: string | null;
   /** The SHA-256 of the ONNX file. With side files, that of the files' hashes, one a line. */
   readonly modelHash: string;
+  /** Of the model of `--against`, like `modelPath`. */
+  readonly againstPath?: string | null;
+  /** Of the model of `--against`, like `modelHash`. */
+  readonly againstHash?: string;
   /** Absolute, or null if the inputs were given in memory. */
   readonly inputsPath: string | null;
   /**
@@ -136,6 +142,8 @@ export interface Sources {
   readonly inputShape: readonly number[];
   /** The number of classes. */
   readonly classCount: number;
+  /** If the labels are targets: the numbers in each, which `targets.npy` holds. */
+  readonly targetCount?: number;
   /** By label, if the inputs name their classes. */
   readonly classNames: readonly string[] | null;
   /** In the model's input order, if a table's header names them. */
@@ -181,6 +189,8 @@ export interface SelectedInput {
   readonly label: number;
   /** In the model's input order, in the units of ε. For a box that came without one, its midpoint. */
   readonly centre: Point;
+  /** Where its label is numbers for the outputs, and no class. */
+  readonly target?: Float64Array;
   /** Present where an explicit box takes the place of the ball. */
   readonly box?: Box;
 }

@@ -1,5 +1,6 @@
 // What a run's results say about how it was set up.
 import { WARNING } from "../formats/warning.js";
+import { asksForClass, hasClasses } from "./question-text.js";
 import { isMisclassified } from "./summarize.js";
 import type { Bracket, Manifest, Verdict } from "./types.js";
 
@@ -31,7 +32,8 @@ export function warningsOnResults(manifest: Manifest, results: Results): string[
   return [...onAccuracy(manifest, results), ...onOneClass(manifest, results), ...onProofs(results)];
 }
 
-function onAccuracy({ classCount }: Manifest, results: Results): string[] {
+function onAccuracy({ classCount, settings }: Manifest, results: Results): string[] {
+  if (!asksForClass({ settings })) return [];
   const correct = results.filter((line) => !isMisclassified(line));
   const [accuracy, chance] = [correct.length / results.length, 1 / classCount];
   if (results.length < LEAST_FOR_ACCURACY || accuracy >= chance + NEAR_CHANCE * (1 - chance)) return [];
@@ -45,7 +47,8 @@ function onAccuracy({ classCount }: Manifest, results: Results): string[] {
 export function onOneClass({ hasLabels = true, settings }: Manifest, results: Results): string[] {
   const only = results.at(0)?.predicted;
   const isChosen = settings.class !== null;
-  const isExpected = isChosen || (hasLabels && results.every(({ label }) => label === only));
+  const isExpected =
+    isChosen || !hasClasses({ settings }) || (hasLabels && results.every(({ label }) => label === only));
   if (isExpected || results.length < LEAST_FOR_ONE_CLASS) return [];
   if (results.some(({ predicted }) => predicted !== only)) return [];
   return [

@@ -25,6 +25,7 @@ const FOLDERS = [
   "results",
   "runtime",
   "services",
+  "specifications",
 ];
 
 const filesUnder = (folder) =>

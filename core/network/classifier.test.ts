@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { networkOf } from "../testing/networks.js";
-import { asClassifier, predictedClass } from "./classifier.js";
+import { asClassifier } from "./classifier.js";
 import { evaluate, type Network } from "./network.js";
 
 const HIDDEN = [
@@ -28,7 +28,7 @@ test("one output becomes the scores [0, y]", () => {
   expect([...evaluate(network, [1, 2])]).toEqual([0, -2.5]);
 });
 
-test("a ReLU after the scores becomes a zero rival, with the same winners and predictions", () => {
+test("a ReLU after the scores becomes a zero rival, with the same winners", () => {
   const original = sparseNetwork(HIDDEN, HIDDEN);
   const { network, classes } = asClassifier(original);
   expect([classes, network.layers.length]).toEqual([2, 0]);
@@ -38,7 +38,6 @@ test("a ReLU after the scores becomes a zero rival, with the same winners and pr
       expect([...after]).toEqual([a, b, 0]);
       for (const label of [0, 1])
         expect(isStrictlyHighest(after, label)).toBe(isStrictlyHighest(before, label));
-      expect(predictedClass(after, classes)).toBe(before.indexOf(Math.max(...before)));
     }
   }
 });

@@ -31,14 +31,6 @@ export function withResolution(network: Network, { separation, saturations }: Re
   return { ...network, biasError, rounding: network.rounding && { ...network.rounding, saturations } };
 }
 
-/** The class that the original model ranks first, from a classifier's scores. The lowest index wins a tie. */
-export function predictedClass(scores: ArrayLike<number>, classes: number): number {
-  let best = 0;
-  for (let c = 1; c < classes; c++) if (scores[c] > scores[best]) best = c;
-  const allClamped = scores.length > classes && scores[best] <= scores[classes];
-  return allClamped ? 0 : best;
-}
-
 function endsInRelu(network: Network): boolean {
   const { outputs, rowStart, columns, weights, bias, weightError, biasError } = network;
   const last = network.layers.at(-1);

@@ -1,4 +1,5 @@
 import { type Network, outputCount } from "./network.js";
+import type { Saturation } from "./rounding.js";
 
 /**
  * `offset + Σ coefficients[o] · output[o] ≤ 0`. A proof allows each number a relative error of 2⁻⁵⁰,
@@ -20,39 +21,64 @@ export type Clause = readonly Condition[];
 /** What must not happen: a point is a counterexample if any clause holds at it. */
 export type Property = readonly Clause[];
 
+/** A `Condition` that lists only the outputs which it reads, each once. */
+export interface Inequality extends Omit<Condition, "coefficients"> {
+  readonly terms: readonly (readonly [output: number, factor: number])[];
+}
+
+/** Clauses over this many outputs. */
+export function propertyOf(outputs: number, clauses: readonly (readonly Inequality[])[]): Property {
+  return clauses.map((clause) =>
+    clause.map(({ terms, ...rest }) => {
+      const coefficients = new Array<number>(outputs).fill(0);
+      for (const [output, factor] of terms) coefficients[output] = factor;
+      return { coefficients, ...rest };
+    }),
+  );
+}
+
+/** The rival's score is at least as high as the label's, or short of it by no more than `lead`. */
+export function reaches(rival: number, label: number, lead = 0): Inequality {
+  return {
+    terms: [
+      [label, 1],
+      [rival, -1],
+    ],
+    offset: 0 - lead,
+  };
+}
+
+export function otherClasses(classes: number, label: number): number[] {
+  return Array.from({ length: classes }, (_, index) => index).filter((index) => index !== label);
+}
+
+/** The scores at which an output head may tie the label with one of these rivals. */
+export function tiesOf(
+  saturations: readonly Saturation[],
+  label: number,
+  rivals: readonly number[],
+): Inequality[][] {
+  return saturations.flatMap(({ of, sign, beyond, lead }) => {
+    const passes = (output: number): Inequality => ({ terms: [[output, -sign]], offset: beyond });
+    if (lead === undefined) return (of === "label" ? [label] : rivals).map((output) => [passes(output)]);
+    return rivals.map((rival) => [passes(of === "label" ? label : rival), reaches(rival, label, lead)]);
+  });
+}
+
 /** A clause per rival, which holds where the rival's score is at least as high as the label's. */
 export function rivalsOf(network: Network, label: number): Property {
-  return classesOf(network, label).map((rival) => [conditionOn(network, 0, [label, 1], [rival, -1])]);
+  const classes = outputCount(network);
+  return propertyOf(
+    classes,
+    otherClasses(classes, label).map((rival) => [reaches(rival, label)]),
+  );
 }
 
 /** Robustness for `label`: its rivals, and then the scores at which the output head may tie it with one. */
 export function robustnessOf(network: Network, label: number): Property {
-  const rivals = classesOf(network, label);
-  const ties = (network.rounding?.saturations ?? []).flatMap(({ of, sign, beyond, lead }): Clause[] => {
-    const reaches = (output: number) => conditionOn(network, beyond, [output, -sign]);
-    if (lead === undefined) return (of === "label" ? [label] : rivals).map((output) => [reaches(output)]);
-    return rivals.map((rival) => [
-      reaches(of === "label" ? label : rival),
-      conditionOn(network, -lead, [label, 1], [rival, -1]),
-    ]);
-  });
-  return [...rivalsOf(network, label), ...ties];
-}
-
-function classesOf(network: Network, without: number): number[] {
-  return Array.from({ length: outputCount(network) }, (_, index) => index).filter(
-    (index) => index !== without,
-  );
-}
-
-function conditionOn(
-  network: Network,
-  offset: number,
-  ...terms: [output: number, factor: number][]
-): Condition {
-  const coefficients = new Array<number>(outputCount(network)).fill(0);
-  for (const [output, factor] of terms) coefficients[output] = factor;
-  return { coefficients, offset };
+  const classes = outputCount(network);
+  const ties = tiesOf(network.rounding?.saturations ?? [], label, otherClasses(classes, label));
+  return [...rivalsOf(network, label), ...propertyOf(classes, ties)];
 }
 
 /** The condition holds at zero and below, so the tie of a strict one counts as just above. */

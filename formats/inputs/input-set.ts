@@ -1,13 +1,12 @@
-import { invalid, quote, quoteAll } from "../../core/bad-input.js";
+import { invalid, quoteAll } from "../../core/bad-input.js";
 import type { Point } from "../../core/network/box.js";
 import { checkOptions } from "../../options/given.js";
 import { LARGEST_LEVEL } from "../../regions/levels.js";
 import { sizeOf } from "../arrays/tensor.js";
 import { checkLimit, LIMITS } from "../limits.js";
 import type { TableReading } from "../tables/columns.js";
-import { parseNumber } from "../tables/numbers.js";
 import { positionsOf } from "./indices.js";
-import { isClass, resolveLabels } from "./labels.js";
+import { classNamed, resolveLabels, resolveTargets } from "./labels.js";
 import { arrange, type Image } from "./layout.js";
 import { openLabels, openSource } from "./open-source.js";
 import type { InputArrays, InputOptions, Layout, MeanAndStd, ModelSignature, Range } from "./options.js";
@@ -29,6 +28,8 @@ export interface InputSet extends Pick<Source, "words" | "isBoolean" | "place"> 
   /** Each selected input's position in the file. */
   readonly indices: Int32Array;
   readonly labels?: Int32Array;
+  /** In place of labels, where the model's signature asks for them. */
+  readonly targets?: readonly Float64Array[];
   /** Of image files: each one's path within its folder. */
   readonly files?: readonly string[];
   /** Inputs in the file, selected or not. */
@@ -64,8 +65,9 @@ export async function readInputSet(
   const reading: Reading = { model, options, notes: [] };
   const source = await openSource(inputs, reading);
   checkLimit(source.count, LIMITS.inputs, `${source.name}: the number of inputs`, "split the set");
-  const rawLabels = await openLabels(source, reading);
-  const labels = rawLabels && resolveLabels(rawLabels, reading);
+  const rawLabels = model.labels === "unread" ? undefined : await openLabels(source, reading);
+  const labels = rawLabels && !model.labels ? resolveLabels(rawLabels, reading) : undefined;
+  const targets = rawLabels && model.labels ? resolveTargets(rawLabels, reading) : undefined;
   const classNames = labels?.names ?? options.classNames;
   const { layout, image, order } = arrange(source, reading);
   const seen = appearanceOf(source, image && { ...image, layout: layout ?? image.layout }, reading);
@@ -78,7 +80,9 @@ export async function readInputSet(
       block.map((index) => convert([index])),
       normalisation,
     );
-  const selected = await select(source, labels?.classes, wantedClass(classNames, reading), predict, reading);
+  const wanted =
+    options.class === undefined ? undefined : classNamed("--class", options.class, { ...model, classNames });
+  const selected = await select(source, labels?.classes, wanted, predict, reading);
   const indices = sampleOf(selected, options.sample, options.seed);
   const centres = convert(indices);
   const { files } = source;
@@ -98,6 +102,7 @@ export async function readInputSet(
     size,
     indices: Int32Array.from(indices),
     labels: labels && Int32Array.from(indices, (index) => labels.classes[index]),
+    targets: targets && indices.map((index) => targets[index]),
     files: files && indices.map((index) => files[index]),
     total: source.count,
     classNames,
@@ -125,10 +130,16 @@ function wordsOf({ inputShape, categoricals = [] }: ModelSignature): InputSet["w
   return words;
 }
 
-function checkFor(options: InputOptions, { classCount }: ModelSignature): void {
+function checkFor(options: InputOptions, { classCount, labels }: ModelSignature): void {
   const { clip, classNames } = options;
+  if (labels && options.class !== undefined)
+    throw invalid("--class", "this --property has no classes to select by; select with --indices");
   checkOptions({ ...options, clip: typeof clip === "object" ? [clip.lower, clip.upper] : clip });
-  if (classNames && (classNames.length !== classCount || new Set(classNames).size !== classCount)) {
+  if (
+    !labels &&
+    classNames &&
+    (classNames.length !== classCount || new Set(classNames).size !== classCount)
+  ) {
     const expected = `${classCount} different names, one per class of the model in its order`;
     throw invalid(
       "--class-names",
@@ -147,23 +158,6 @@ function checkPixelsAreKnown({ name, shape }: Source, { options }: Reading): voi
     "its flat rows do not show which values make one pixel; pass --layout chw or hwc for square colour images, " +
       "or save the images in their full shape",
   );
-}
-
-function wantedClass(names: readonly string[] | undefined, { options, model }: Reading): number | undefined {
-  if (options.class === undefined) return undefined;
-  const text = String(options.class);
-  const wanted = names?.includes(text)
-    ? names.indexOf(text)
-    : names?.some(isNumeral)
-      ? -1
-      : parseNumber(text);
-  if (isClass(wanted, model.classCount)) return wanted;
-  const expected = names ? `one of ${quoteAll(names)}` : `a class from 0 to ${model.classCount - 1}`;
-  throw invalid("--class", `expected ${expected}, but got ${quote(text)}`);
-}
-
-function isNumeral(name: string): boolean {
-  return !Number.isNaN(parseNumber(name));
 }
 
 /** The positions of the first inputs of the wanted class: by their labels, else by the model's predictions. */

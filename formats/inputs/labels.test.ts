@@ -35,7 +35,7 @@ test.each<[(number | string)[], string[] | undefined, number[]]>([
 });
 
 test("regression targets are refused, with what to use instead", () => {
-  const advice = /regression targets.*vnnlib/;
+  const advice = /regression targets.*--property near/;
   expect(() => resolve([0.3, 1, 2.5])).toThrow(advice);
   expect(() => resolve(Array.from({ length: 30 }, (_, i) => 100 + 7 * i))).toThrow(advice);
   expect(() => oneHotLabels(origin, 1, () => [0.3, -1.2], readingOf())).toThrow(advice);

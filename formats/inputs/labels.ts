@@ -18,13 +18,14 @@ export function hotPosition(row: readonly number[]): number {
   return row.filter((value) => value !== 0).length === 1 ? row.indexOf(1) : -1;
 }
 
-/** Labels from `count` one-hot rows. */
+/** Labels from `count` rows of numbers. Classes are one-hot. */
 export function oneHotLabels(
   { name, place }: Omit<RawLabels, "values">,
   count: number,
   rowAt: (index: number) => number[],
-  { notes }: Reading,
+  { model, notes }: Reading,
 ): RawLabels {
+  if (model.labels) return { name, place, values: Array.from({ length: count }, (_, index) => rowAt(index)) };
   const values = Array.from({ length: count }, (_, index) => {
     const row = rowAt(index);
     const position = hotPosition(row);
@@ -39,9 +40,9 @@ export function oneHotLabels(
 }
 
 export function labelsOfTensor(name: string, { shape, at }: Tensor, reading: Reading): RawLabels {
-  const { classCount } = reading.model;
+  const { classCount, labels } = reading.model;
   const place = (index: number) => `${name}, label ${index}`;
-  const isOneHot = shape.length === 2 && shape[1] === classCount;
+  const isOneHot = (labels ? shape.length > 1 : shape.length === 2) && sizeOf(shape.slice(1)) === classCount;
   const count = isOneHot ? shape[0] : sizeOf(shape);
   checkLimit(count, LIMITS.inputs, `${name}: the number of labels`, "is it the right file?");
   if (isOneHot) {
@@ -50,6 +51,7 @@ export function labelsOfTensor(name: string, { shape, at }: Tensor, reading: Rea
     return oneHotLabels({ name, place }, count, rowAt, reading);
   }
   if (shape.filter((length) => length !== 1).length > 1) {
+    if (labels) throw invalid(name, `its shape is ${shapeText(shape)}, but ${targetsWanted(classCount)}`);
     if (Array.from({ length: Math.min(count, 1000) }, (_, index) => at(index)).some(isFraction)) {
       throw regressionTargets(name, `it holds ${shapeText(shape)} real numbers`);
     }
@@ -65,9 +67,30 @@ function isFraction(value: number | string): boolean {
 function regressionTargets(place: string, problem: string): Error {
   return invalid(
     place,
-    `${problem}, so the labels look like regression targets and not classes; to bound a regression model's ` +
-      "outputs, write the bounds as a VNN-LIB property and run `batchproof vnnlib MODEL PROPERTY`",
+    `${problem}, so the labels look like regression targets and not classes; to hold a regression ` +
+      "to them, pass --property near and --within",
   );
+}
+
+const targetsWanted = (width: number) =>
+  `this --property of the model takes ${width === 1 ? "one number" : `${width} numbers`} as each input's label`;
+
+/** The numbers that each input's outputs are held to. */
+export function resolveTargets(
+  { values, place }: RawLabels,
+  { model: { classCount } }: Reading,
+): Float64Array[] {
+  return values.map((value, index) => {
+    const numbers = typeof value === "object" ? value : [truthOf(value) ?? canonical(value)];
+    if (numbers.length !== classCount) {
+      const remedy = "give those with --labels, or leave the labels out to hold the model to its own outputs";
+      throw invalid(place(index), `it has ${numbers.length}, but ${targetsWanted(classCount)}; ${remedy}`);
+    }
+    const odd = numbers.find((number) => !Number.isFinite(number));
+    if (odd !== undefined)
+      throw invalid(place(index), `expected a finite number as the target, but got ${quote(odd)}`);
+    return Float64Array.from(numbers, Number);
+  });
 }
 
 /** 0 or 1 for a label that is false or true, however it is written. */
@@ -86,7 +109,10 @@ function canonical(label: number | string): number | string {
 /** The model's class of every label. All are checked: labels that count from 1 show only in the last class. */
 export function resolveLabels(raw: RawLabels, reading: Reading): Labels {
   const { classCount } = reading.model;
-  const values = raw.values.map(canonical);
+  const values = raw.values.map((value, index) => {
+    if (typeof value !== "object") return canonical(value);
+    throw invalid(raw.place(index), "expected a class, but got several numbers");
+  });
   const missing = values.findIndex((value) => isMissing(String(value)));
   if (missing >= 0) throw invalid(raw.place(missing), "the label is missing");
   const given = reading.options.classNames;
@@ -130,6 +156,23 @@ function checkNotMeasured(
   if (distinct.size > Math.max(MOST_UNLISTED_CLASSES, 4 * classCount)) {
     throw regressionTargets(name, `it has ${distinct.size} different labels for ${classCount} classes`);
   }
+}
+
+/** The class that an option gives by its name, or by its number unless the names are numbers themselves. */
+export function classNamed(
+  option: string,
+  given: number | string,
+  {
+    classNames: names,
+    classCount,
+  }: { readonly classNames?: readonly string[] | null; readonly classCount: number },
+): number {
+  const text = String(given);
+  const hasNumerals = names?.some((name) => !Number.isNaN(parseNumber(name)));
+  const wanted = names?.includes(text) ? names.indexOf(text) : hasNumerals ? -1 : parseNumber(text);
+  if (isClass(wanted, classCount)) return wanted;
+  const expected = names ? `one of ${quoteAll(names)}` : `a class from 0 to ${classCount - 1}`;
+  throw invalid(option, `expected ${expected}, but got ${quote(text)}`);
 }
 
 export function isClass(value: unknown, classCount: number): value is number {

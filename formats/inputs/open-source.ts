@@ -40,6 +40,10 @@ export async function openSource(inputs: string | InputArrays, reading: Reading)
   return tableSource(inputs, bytes, reading);
 }
 
+type Given = number | string | ArrayLike<number>;
+
+const labelOf = (given: Given) => (typeof given === "object" && given !== null ? Array.from(given) : given);
+
 /** The labels of `source`: those given apart, else its own. */
 export async function openLabels(source: Source, reading: Reading): Promise<RawLabels | undefined> {
   const given = reading.options.labels;
@@ -47,7 +51,11 @@ export async function openLabels(source: Source, reading: Reading): Promise<RawL
   const labels =
     typeof given === "string"
       ? await readLabels(given, source, reading)
-      : { name: "labels", values: Array.from(given), place: (index: number) => `labels, label ${index}` };
+      : {
+          name: "labels",
+          values: Array.from<Given, RawLabels["values"][number]>(given, labelOf),
+          place: (index: number) => `labels, label ${index}`,
+        };
   if (labels.values.length !== source.count) {
     throw invalid(
       labels.name,

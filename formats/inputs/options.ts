@@ -21,8 +21,11 @@ export interface MeanAndStd {
 export interface ModelSignature {
   /** Without the batch axis. */
   readonly inputShape: readonly number[];
+  /** Where the labels are targets, the numbers in each. */
   readonly classCount: number;
   readonly categoricals?: readonly Categorical[];
+  /** Set where the labels are no classes: they are numbers for the outputs, or are not read. */
+  readonly labels?: "targets" | "unread";
   /** Whether it takes pixels from 0 to 255. */
   readonly takesBytes?: boolean;
   /**

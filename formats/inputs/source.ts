@@ -10,7 +10,8 @@ export interface Reading {
 /** Labels as a file writes them. */
 export interface RawLabels {
   readonly name: string;
-  readonly values: readonly (number | string)[];
+  /** One per input: a class, or the numbers of a target. */
+  readonly values: readonly (number | string | readonly number[])[];
   /** Where a label stands, for messages. */
   place(index: number): string;
 }

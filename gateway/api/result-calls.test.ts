@@ -111,7 +111,10 @@ it("gives the brackets of a radius job", async () => {
 it("has the report rendered from the job's model, inputs and results", async () => {
   const renderReport = vi.fn<RenderReport>(async () => Buffer.from("<html>"));
   const { begin, api, upload } = await scriptedGateway({ renderReport });
-  const model = Model.encode({ files: [{ name: "net.onnx", content: Buffer.from("weights") }] }).finish();
+  const model = Model.encode({
+    against: [],
+    files: [{ name: "net.onnx", content: Buffer.from("weights") }],
+  }).finish();
   await upload(model);
   const { jobId, run } = await begin({ spec: { ...SPEC, modelHash: hashOf(model) } });
   await run.give({ verdicts: [refuted(0)] });

@@ -18,7 +18,7 @@ const NARROW_SHARE = 0.1;
 export async function verifyInMiniBatches(
   job: Job,
   members: Member[],
-  { margins, ...layers }: Layers & Pick<ClassifyResponse, "margins">,
+  { margins, areApart, ...layers }: Layers & Pick<ClassifyResponse, "margins" | "areApart">,
   chosen: SplitLayer[],
 ) {
   const hard = new HardInputs(job);
@@ -54,8 +54,9 @@ export async function verifyInMiniBatches(
   // A budget may not last for all, so the inputs that are likely to be easiest go first.
   if (isLimited) others.sort((a, b) => margins[b.position] - margins[a.position]);
   else if (!job.isAuto) others.sort((a, b) => margins[a.position] - margins[b.position]);
-  if (job.spec.strategy === Strategy.SINGLE) job.scope.spawn(verifyApart(others, () => 1));
-  else if (job.isAuto && (job.spec.maxBatch === 1 || layers.tensorWork > 0))
+  if (job.spec.strategy === Strategy.SINGLE || (areApart && !job.isAuto))
+    job.scope.spawn(verifyApart(others, () => 1));
+  else if (job.isAuto && (job.spec.maxBatch === 1 || layers.tensorWork > 0 || areApart))
     job.scope.spawn(verifyApart(others, () => batches.fitting(job.soloSize())));
   else {
     const narrowest = job.isAuto || isLimited ? [] : others.splice(0, NARROW_SHARE * others.length);

@@ -26,9 +26,16 @@ export interface Curve {
 export type Stage = { readonly type: number } & (
   | { readonly kind: "curve"; readonly curve: Curve }
   /** One number is subtracted from all classes, and leaves the highest between `lowest` and 0. */
-  | { readonly kind: "shift"; readonly lowest: number; readonly coarseness: number }
+  | {
+      readonly kind: "shift";
+      readonly lowest: number;
+      readonly coarseness: number;
+      readonly isLogSoftmax?: true;
+      /** Set if the classes lie along only this axis, counted from the last. */
+      readonly axis?: number;
+    }
   /** All classes are divided by one of their norms, their mean or the highest. */
-  | { readonly kind: "scale" }
+  | { readonly kind: "scale"; readonly isBySum?: boolean }
   /** All classes become one number. */
   | { readonly kind: "reduction"; readonly operator: string }
   /** It keeps the winner over the reals, and nothing is known of its rounding. */

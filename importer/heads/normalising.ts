@@ -37,28 +37,46 @@ export function softmaxOf(
   operator: "Softmax" | "LogSoftmax",
   classes: number,
   type: number,
+  axis?: number,
 ): Head {
   const lowest = -Math.log(classes);
   if (operator === "LogSoftmax") {
     // As the log of a Softmax, a result has the errors of the exp and of the log.
-    const stage = { kind: "shift", lowest, coarseness: 2 - lowest, type } as const;
+    const stage = { kind: "shift", lowest, coarseness: 2 - lowest, isLogSoftmax: true, axis, type } as const;
     return after({ ...mixed(head, NEGATIVE), operator }, stage);
   }
   return after(
-    { ...mixed(head, PROBABILITIES), operator, isSoftmax: !head.isMixed && head.curves.length === 0 },
-    { kind: "shift", lowest, coarseness: 0, type },
+    {
+      ...mixed(head, PROBABILITIES),
+      operator,
+      isSoftmax: !head.isMixed && head.curves.length === 0 && axis === undefined,
+    },
+    { kind: "shift", lowest, coarseness: 0, axis, type },
     { kind: "curve", curve: EXP, type },
   );
 }
 
 const classesOf = (call: Call): number => sizeOf(call.input(0).shape) / call.batch;
 
+/** The axis of a Softmax that gives each position a class of its own, where the question allows one. */
+function axisOfPositions(call: Call): number | undefined {
+  const { shape } = call.input(0);
+  if (!call.allowsPositions) return undefined;
+  const axis = resolveAxis(call.int("axis") ?? (call.opset < 13 ? 1 : -1), shape.length);
+  // Before opset 13, the axis stood for all from it on.
+  const isOneAxis = call.opset >= 13 || sizeOf(shape.slice(axis + 1)) === 1;
+  return axis > 0 && isOneAxis && shape[axis] < classesOf(call) ? axis - shape.length : undefined;
+}
+
 const softmax =
   (operator: "Softmax" | "LogSoftmax"): Step =>
   (call, [head = start(call)]) => {
     if (!ranks(head)) return undefined;
-    checkSoftmaxAxis(call);
-    return observing(call, call.input(0), softmaxOf(head, operator, classesOf(call), call.input(0).type));
+    const x = call.input(0);
+    const axis = axisOfPositions(call);
+    if (axis === undefined) checkSoftmaxAxis(call);
+    const classes = axis === undefined ? classesOf(call) : x.shape[x.shape.length + axis];
+    return observing(call, x, softmaxOf(head, operator, classes, x.type, axis));
   };
 
 /** A norm is positive unless all classes tie at 0. `MAX` divides by the largest value, which may be negative. */
@@ -68,7 +86,7 @@ const normalizer: Step = (call, [head = start(call)]) => {
   return observing(
     call,
     { ...call.input(0), type: Type.FLOAT },
-    scaled(head, { kind: "scale", type: Type.FLOAT }),
+    scaled(head, { kind: "scale", isBySum: call.text("norm") === "L1", type: Type.FLOAT }),
   );
 };
 

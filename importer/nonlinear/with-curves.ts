@@ -7,7 +7,7 @@ import { graphsIn, namesReadBy, withSubgraphs } from "../subgraphs.js";
 import { Gates } from "./gates.js";
 import { NONLINEAR_OPERATORS, ON_SHORT_ROWS } from "./table.js";
 
-/** Whether what could be the model's end is left to be dropped, or is verified like the rest. A subgraph has none. */
+/** Whether what could be the model's end is left to be dropped, or is verified like the rest. With `none`, as in a subgraph, even a last Softmax is verified. */
 export type End = "dropped" | "verified" | "none";
 
 /** Linear in each input alone. */

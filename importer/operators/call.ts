@@ -19,6 +19,8 @@ export interface Scope {
   readonly opset: number;
   readonly batch: number;
   readonly sideFiles: SideFiles;
+  /** Whether a last Softmax may give each position a class of its own. */
+  readonly allowsPositions?: boolean;
 }
 
 /** Lists of integers describe axes or parts, so no real one comes near this length. */
@@ -42,6 +44,10 @@ export class Call extends Attributes {
     this.builder = scope.builder;
     this.opset = scope.opset;
     this.batch = scope.batch;
+  }
+
+  get allowsPositions(): boolean {
+    return this.scope.allowsPositions === true;
   }
 
   /** The same node with other inputs, for lowering one operator by way of another. */

@@ -2,7 +2,7 @@ import { exactInterval } from "../../results/interval.js";
 import { countResults, STANDINGS, type Standing } from "../../results/summarize.js";
 import type { Counts } from "../../results/types.js";
 import { duration, intervalText, percent } from "../format.js";
-import { classNameOf, GROUP_NAMES, provedTitle, sizeText } from "../view.js";
+import { classNameOf, groupNameOf, provedTitle, sizeText } from "../view.js";
 import { chart, colour, PERCENT_AXIS, seriesColour } from "./chart.js";
 import { badge, bar, block, type Content, card, count, element, note } from "./dom.js";
 import type { Run } from "./unpack.js";
@@ -30,21 +30,29 @@ export function totalsOf(run: Run, epsilon: number | null): HTMLElement[] {
   const interval =
     run.isSample && isDone ? `; 95% interval ${intervalText(exactInterval(robust, inputs))}` : "";
   const ofWhich =
-    run.hasLabels || misclassified > 0 ? `, of which ${count(misclassified)} misclassified` : "";
+    run.hasAccuracy || misclassified > 0
+      ? `, of which ${count(misclassified)} ${run.claim ? "at the input itself" : "misclassified"}`
+      : "";
   const tiles = block(
     "tiles",
-    tile(provedTitle(run.hasLabels), share(robust), `${count(robust)} of ${count(inputs)} proved${interval}`),
+    tile(
+      provedTitle(run.hasAccuracy),
+      share(robust),
+      `${count(robust)} of ${count(inputs)} proved${interval}`,
+    ),
     tile(badge("not_robust"), count(notRobust), share(notRobust) + ofWhich),
     tile(badge("unknown"), count(unknown), share(unknown)),
-    ...(run.hasLabels ? [tile("Accuracy", share(correct), `${count(correct)} correct, unperturbed`)] : []),
+    ...(run.hasAccuracy ? [tile("Accuracy", share(correct), `${count(correct)} correct, unperturbed`)] : []),
     isDone
       ? tile("Time", run.seconds === null ? "–" : duration(run.seconds), "wall clock")
       : tile("Done", percent(inputs, run.inputs), `${count(inputs)} of ${count(run.inputs)} inputs`),
   );
   const onSolver = run.rows.filter((row) => "proof" in row && row.proof === "solver").length;
   const remarks = [
-    "Robust: no allowed change alters the class. Not robust: one that does was found. Unknown: neither was shown.",
-    !run.hasLabels &&
+    run.claim
+      ? `Robust: under every allowed change, the model is proved to ${run.claim}. Not robust: it was seen not to. Unknown: neither was shown.`
+      : "Robust: no allowed change alters the class. Not robust: one that does was found. Unknown: neither was shown.",
+    !(run.hasAccuracy || run.claim) &&
       "The inputs have no labels, so each had to keep the class that the model predicts for it.",
     run.advice,
     onSolver > 0 && `${count(onSolver)} of the proofs rest on the MILP solver's word, and were not checked.`,
@@ -74,17 +82,17 @@ export function classCard(run: Run, epsilon: number | null): HTMLElement {
   const label = ({ datasetIndex, dataIndex }: { datasetIndex: number; dataIndex: number }) => {
     const standing = STANDINGS[datasetIndex];
     const [part, whole] = [counts[dataIndex][standing], sizes[dataIndex]];
-    return `${GROUP_NAMES[standing]}: ${count(part)} of ${count(whole)} (${percent(part, whole)})`;
+    return `${groupNameOf(run, standing)}: ${count(part)} of ${count(whole)} (${percent(part, whole)})`;
   };
   const at = run.command === "radius" ? ` at ${sizeText(run, epsilon ?? 0)}` : "";
   return card(
-    `${provedTitle(run.hasLabels)} per class${at}`,
-    chart(`${provedTitle(run.hasLabels)}: ${described}`, {
+    `${provedTitle(run.hasAccuracy)} per class${at}`,
+    chart(`${provedTitle(run.hasAccuracy)}: ${described}`, {
       type: "bar",
       data: {
         labels: names,
         datasets: STANDINGS.map((standing) => ({
-          label: GROUP_NAMES[standing],
+          label: groupNameOf(run, standing),
           data: counts.map((ofClass, at) => (100 * ofClass[standing]) / sizes[at]),
           backgroundColor: colour(standing),
           maxBarThickness: 36,
@@ -116,7 +124,7 @@ export function classComparisonCard(runs: readonly Run[]): HTMLElement {
       return rows ? (100 * countResults(rows, run.epsilon).robust) / rows.length : null;
     }),
   }));
-  const title = provedTitle(runs.every(({ hasLabels }) => hasLabels));
+  const title = provedTitle(runs.every(({ hasAccuracy }) => hasAccuracy));
   return card(
     `${title} per class and run`,
     chart(`${title} in each run and class`, {

@@ -25,7 +25,7 @@ function overviewCard(runs: readonly Run[]): HTMLElement {
     figure("Proved robust", (run) => countsOf(run).robust, percent),
     figure(
       "Accuracy",
-      (run) => (run.hasLabels ? run.rows.length - countsOf(run).misclassified : -1),
+      (run) => (run.hasAccuracy ? run.rows.length - countsOf(run).misclassified : -1),
       (correct, inputs) => (correct < 0 ? "no labels" : percent(correct, inputs)),
     ),
     figure("Not robust", (run) => countsOf(run).notRobust, count),

@@ -37,7 +37,7 @@ export function curveCard(runs: readonly RunView[]): HTMLElement {
       : runs.flatMap((run, position) =>
           datasetsOf(run, (opacity) => seriesColour(position, opacity), run.name, `${run.name}, not refuted`),
         );
-  const title = provedTitle(runs.every(({ hasLabels }) => hasLabels));
+  const title = provedTitle(runs.every(({ hasAccuracy }) => hasAccuracy));
   const unit = runs.every(({ radii }) => radii.length > 0) ? "share of each feature's ε" : "ε";
   return card(
     `${title} over ε`,

@@ -34,8 +34,8 @@ export function card(title: string, ...children: Content[]): HTMLElement {
   return element("section", { className: "card", ariaLabel: title }, element("h2", {}, title), ...children);
 }
 
-export function badge(standing: Standing): HTMLElement {
-  return element("span", { className: `badge ${standing}` }, STANDING_NAMES[standing]);
+export function badge(standing: Standing, name = STANDING_NAMES[standing]): HTMLElement {
+  return element("span", { className: `badge ${standing}` }, name);
 }
 
 /** A segment for each class name, as long as its size. */

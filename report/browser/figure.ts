@@ -47,15 +47,28 @@ function figures(value: number | string, digits: number): string {
   return String(Math.abs(value) >= 10 ** digits ? Math.round(value) : Number(value.toPrecision(digits)));
 }
 
-function movesTable({ featureNames }: Run, moves: readonly Move[], most: number): HTMLElement {
+function movesTable(
+  { featureNames }: Run,
+  moves: readonly Move[],
+  most: number,
+  isPair = false,
+): HTMLElement {
   const changeOf = ([, original, perturbed]: Move) =>
     typeof original === "number" && typeof perturbed === "number" ? perturbed - original : "";
   const signed = (change: number | string) => (Number(change) > 0 ? "+" : "") + figures(change, 4);
   const table = plainTable<Move>(
     [
       { title: "Feature", value: ([feature]) => featureNames[feature] ?? `feature ${feature}` },
-      { title: "Original", value: (move) => move[1], show: (move) => figures(move[1], 6) },
-      { title: "Perturbed", value: (move) => move[2], show: (move) => figures(move[2], 6) },
+      {
+        title: isPair ? "First point" : "Original",
+        value: (move) => move[1],
+        show: (move) => figures(move[1], 6),
+      },
+      {
+        title: isPair ? "Second point" : "Perturbed",
+        value: (move) => move[2],
+        show: (move) => figures(move[2], 6),
+      },
       {
         title: "Change",
         value: changeOf,
@@ -81,12 +94,13 @@ export function figureOf(
   const rival = rivalOf(row);
   const other = rival === undefined ? "another class" : classNameOf(run, rival);
   const origin = note(`input ${row.index}${row.file ? ` (${row.file})` : ""}`);
-  const title = element("strong", {}, `${classNameOf(run, row.label)} → ${other}`);
+  const title = element("strong", {}, run.claim ? "" : `${classNameOf(run, row.label)} → ${other}`);
   const figure = element("figure", {}, element("figcaption", {}, title, origin));
   example.then(
-    ({ cause, shown }) => {
+    ({ cause, violation, isPair, shown }) => {
+      if (violation) title.append(violation);
       if (cause) origin.append(`, ${cause}`);
-      figure.append("width" in shown ? picturesOf(shown) : movesTable(run, shown, mostMoves));
+      figure.append("width" in shown ? picturesOf(shown) : movesTable(run, shown, mostMoves, isPair));
     },
     ({ message }: Error) => figure.append(note(message)),
   );

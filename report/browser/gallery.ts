@@ -27,7 +27,12 @@ export function openCounterexample(run: Run, examples: Counterexamples, row: Row
 export function galleryCard(run: Run, examples: Counterexamples): HTMLElement {
   const { rows } = examples;
   if (rows.length === 0)
-    return card("Counterexamples", note("None was found for a correctly classified input."));
+    return card(
+      "Counterexamples",
+      note(
+        `None was found for ${run.claim ? "an input at which the property holds" : "a correctly classified input"}.`,
+      ),
+    );
   const gallery = block("gallery");
   const more = element("button", { onclick: () => show(SHOWN.later) });
   const status = note("");

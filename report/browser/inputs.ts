@@ -3,12 +3,12 @@ import type { Bracket } from "../../results/types.js";
 import { decimal } from "../format.js";
 import {
   classNameOf,
-  GROUP_NAMES,
+  groupNameOf,
   hasCounterexample,
   type Row,
   rivalOf,
-  STANDING_NAMES,
   sizeText,
+  standingNameOf,
 } from "../view.js";
 import { badge, card, element, menu, note } from "./dom.js";
 import { type Column, pagedTable } from "./table.js";
@@ -32,7 +32,7 @@ const BRACKET: Column<Bracket>[] = [
 function nearnessOf(row: Row): string {
   if (!("marginBound" in row) || row.marginBound === undefined) return "";
   const upper = row.marginFound === undefined ? "" : ` and at most ${row.marginFound}`;
-  return `; the label's narrowest lead is at least ${row.marginBound}${upper}, and a proof needs above 0`;
+  return `; the narrowest margin is at least ${row.marginBound}${upper}, and a proof needs above 0`;
 }
 
 /** What the verdict rests on. A bracket holds both a proof and a counterexample, and only one of them may bear on its ε. */
@@ -42,7 +42,7 @@ function detailOf(run: Run, row: Row, standing: Standing): string {
   if (standing === "unknown")
     return (("reason" in row && row.reason) || "ε lies inside the bracket") + nearnessOf(row);
   const rival = rivalOf(row);
-  return rival === undefined ? "" : `→ ${classNameOf(run, rival)}`;
+  return rival === undefined || run.claim ? "" : `→ ${classNameOf(run, rival)}`;
 }
 
 /** The table of all results. `showAt` reads its brackets at another ε, and keeps its filters and its order. */
@@ -52,6 +52,8 @@ export function inputCard(
 ): { card: HTMLElement; showAt(epsilon: number | null): void } {
   let epsilon = run.epsilon;
   const standing = (row: Row) => standingOf(row, epsilon);
+  const nameOf = (row: Row) => standingNameOf(run, standing(row));
+  const byClass: Column<Row> = { title: "Class", value: ({ label }) => classNameOf(run, label) };
   const indexOf = (row: Row) => {
     if (!hasCounterexample(row)) return String(row.index);
     const title = `Open the counterexample of input ${row.index}`;
@@ -60,19 +62,21 @@ export function inputCard(
   const columns: Column<Row>[] = [
     { title: "Input", value: ({ index }) => index, show: indexOf },
     ...(run.rows.some(({ file }) => file) ? [FILE] : []),
-    { title: "Class", value: ({ label }) => classNameOf(run, label) },
-    { title: "Verdict", value: (row) => STANDING_NAMES[standing(row)], show: (row) => badge(standing(row)) },
+    ...(run.hasClasses ? [byClass] : []),
+    { title: "Verdict", value: (row) => nameOf(row), show: (row) => badge(standing(row), nameOf(row)) },
     ...(run.command === "verify" ? [] : BRACKET),
     { title: "Detail", value: (row) => detailOf(run, row, standing(row)) },
     { title: "Seconds", value: ({ seconds }) => seconds, show: ({ seconds }) => seconds.toFixed(3) },
   ];
-  const verdicts = STANDINGS.map((key) => [key, GROUP_NAMES[key]] as const);
+  const verdicts = STANDINGS.map((key) => [key, groupNameOf(run, key)] as const);
   const classes = [...run.rowsByClass.keys()].map(
     (label) => [String(label), classNameOf(run, label)] as const,
   );
   const table = pagedTable(columns, run.rows, [
     { menu: menu("Verdict", [["", "All verdicts"], ...verdicts]), keyOf: standing },
-    { menu: menu("Class", [["", "All classes"], ...classes]), keyOf: ({ label }) => String(label) },
+    ...(run.hasClasses
+      ? [{ menu: menu("Class", [["", "All classes"], ...classes]), keyOf: ({ label }: Row) => String(label) }]
+      : []),
   ]);
   const titleOf = () => (run.command === "radius" ? `Inputs at ${sizeText(run, epsilon ?? 0)}` : "Inputs");
   const rounding = run.isRounded

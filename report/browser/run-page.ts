@@ -76,7 +76,7 @@ export function runPage(run: Run): HTMLElement[] {
   const [totals, classes] = [block("stack"), block("stack")];
   const showAt = (epsilon: number | null) => {
     totals.replaceChildren(...totalsOf(run, epsilon));
-    classes.replaceChildren(classCard(run, epsilon));
+    if (run.hasClasses) classes.replaceChildren(classCard(run, epsilon));
   };
   showAt(run.epsilon);
 
@@ -89,7 +89,13 @@ export function runPage(run: Run): HTMLElement[] {
   if (isRadius) summary.prepend(epsilonSlider(run, slide));
   return [
     summary,
-    isRadius ? block("pair", curveCard([run]), classes) : classes,
+    ...(isRadius && run.hasClasses
+      ? [block("pair", curveCard([run]), classes)]
+      : isRadius
+        ? [curveCard([run])]
+        : run.hasClasses
+          ? [classes]
+          : []),
     ...(run.radii.length > 0 ? [radiiCard(run)] : []),
     galleryCard(run, examples),
     inputs.card,

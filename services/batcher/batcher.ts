@@ -1,5 +1,6 @@
 import { valuesUpTo } from "../../core/network/network.js";
 import { demand } from "../../job/demand.js";
+import { placedOf } from "../../job/goals.js";
 import { checkPositions } from "../../job/input-set.js";
 import type { LoadedJob } from "../../job/loaded-job.js";
 import { hasBoxes } from "../../job/regions.js";
@@ -11,9 +12,12 @@ import { decideBatch } from "./decide-batch.js";
 import { measureRadius } from "./measure-radius.js";
 import type * as Tasks from "./tasks.js";
 
-/** A request that named the wrong class or carried bounds of the wrong size could prove the wrong thing. */
-function checkRequest({ problem, inputs }: LoadedJob, { members, splitLayer }: VerifyBatchRequest): void {
-  const { network, classes } = problem;
+/** A request that joined inputs with different clauses or carried bounds of the wrong size could prove the wrong thing. */
+function checkRequest(
+  { problem, inputs, question }: LoadedJob,
+  { members, splitLayer }: VerifyBatchRequest,
+): void {
+  const { network } = problem;
   demand(members.length > 0, "a batch needs at least one member");
   checkPositions(
     inputs,
@@ -23,16 +27,15 @@ function checkRequest({ problem, inputs }: LoadedJob, { members, splitLayer }: V
     hasBoxes(problem.spec) || (splitLayer === undefined && members.every(({ cuts }) => cuts.length === 0)),
     "the inputs of a job with a perturbation are neither joined nor cut",
   );
+  demand(
+    question.isByLabel || splitLayer === undefined,
+    "each input of this job has clauses of its own, so none are joined",
+  );
   const prefixBytes = Array.from(
     { length: network.layers.length + 1 },
     (_, depth) => 8 * valuesUpTo(network, depth),
   );
-  for (const { label, prefix, cuts } of members) {
-    demand(label < (inputs.properties.length || classes), `the job has no class or property ${label}`);
-    demand(
-      cuts.every(({ value, at }) => value < network.outputs.start && Number.isFinite(at)),
-      "a cut must be at a finite value of an input or a neuron",
-    );
+  for (const { label, prefix } of members) {
     demand(
       !prefix || (prefix.lower.length === prefix.upper.length && prefixBytes.includes(prefix.lower.length)),
       "prefix bounds must cover the values up to a layer",
@@ -54,10 +57,9 @@ export function createBatcher({ data, workers, events }: ServiceDependencies): B
       data.use(request.spec, async (job) => {
         checkRequest(job, request);
         const call = { job, request, run, signal };
-        const members = request.members.map((member) => ({
-          ...member,
-          property: job.inputs.properties.at(member.label),
-        }));
+        const members: Tasks.Subject[] = [];
+        for (const member of request.members)
+          members.push({ ...member, ...(await placedOf(job, member.position, member.label)) });
 
         const { radius } = job.problem.spec;
         if (radius) {

@@ -2,25 +2,30 @@ import { describe, expect, it } from "vitest";
 import { Member, VerifyBatchRequest } from "../../proto/gen/batchproof/v1/batcher.js";
 import { JobSpec } from "../../proto/gen/batchproof/v1/job.js";
 import { VerdictKind } from "../../proto/gen/batchproof/v1/verdict.js";
+import type { Setting } from "../../specifications/specification.js";
+import { questionOf } from "../../specifications/table.js";
 import { type Call, decideBatch } from "./decide-batch.js";
 import { UNCONFIRMED } from "./replay.js";
 
 /** The ball is [0.25, 0.75], the model errs from 0.7 on, and the search offers these points in turn. */
-async function verdictOn(offers: number[], decodings: object[] = []) {
+async function verdictOn(offers: number[], isVoted = false) {
   const violations: number[] = [];
-  const reference = {
-    run: async ([x]: Float32Array) => Float64Array.of(0.7, x),
-    refutes: async ([x]: Float32Array) => x >= 0.7,
-  };
+  const reference = { run: async ([x]: Float32Array) => Float64Array.of(0.7, x) };
+  const setting = {
+    asked: {},
+    models: [{ outputSize: 2, sign: 1, isVoted }],
+    network: {},
+  } as unknown as Setting;
   const call = {
     request: VerifyBatchRequest.fromPartial({ secondsEach: 10 }),
     job: {
       problem: {
+        ...setting,
         spec: JobSpec.fromPartial({ epsilon: [0.25] }),
         regions: { size: 1, centres: Float32Array.of(0.5) },
         quantisation: { grids: [{ kind: "float32" }], mean: Float64Array.of(0), std: Float64Array.of(1) },
       },
-      model: { signature: { raw: { decodings }, final: { sign: 1, threshold: 0 } } },
+      question: questionOf(setting),
       reference: async () => reference,
     },
     async run(_: string, { minViolation }: { minViolation: number }) {
@@ -31,7 +36,7 @@ async function verdictOn(offers: number[], decodings: object[] = []) {
       };
     },
   } as unknown as Call;
-  const { decisions } = await decideBatch(call, [{ ...Member.fromPartial({}), property: undefined }]);
+  const { decisions } = await decideBatch(call, [{ ...Member.fromPartial({}), outputs: new Float64Array() }]);
   return { ...decisions[0].verdict, violations };
 }
 
@@ -50,7 +55,7 @@ describe("a counterexample from the search", () => {
   );
 
   it("is put down to a lost duel, not to rounding, where the classes vote", async () => {
-    const verdict = await verdictOn([0.69], [{ kind: "narrowestWin", classes: 3 }]);
+    const verdict = await verdictOn([0.69], true);
     expect(verdict).toMatchObject({ kind: VerdictKind.UNKNOWN, reason: expect.stringContaining("duel") });
   });
 });

@@ -1,15 +1,12 @@
 // What the batcher gives its worker threads, and what they give back.
 import type { CutPoint } from "../../core/engine.js";
 import type { Parameters } from "../../core/network/cell.js";
-import type { Property } from "../../core/network/property.js";
 import type { Outcome } from "../../core/outcome.js";
+import type { Placed } from "../../job/goals.js";
 import type { Checkpoint, Member } from "../../proto/gen/batchproof/v1/batcher.js";
 import type { Refutation } from "./radius-search.js";
 
-export interface Subject extends Member {
-  /** In place of robustness for the label. */
-  readonly property: Property | undefined;
-}
+export type Subject = Member & Placed;
 
 export interface Proved {
   readonly kind: "proved";

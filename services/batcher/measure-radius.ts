@@ -1,3 +1,4 @@
+import { familyOf } from "../../job/regions.js";
 import type { RadiusSearch } from "../../proto/gen/batchproof/v1/job.js";
 import { Bracket } from "../../proto/gen/batchproof/v1/verdict.js";
 import { type Call, worstPointField } from "./decide-batch.js";
@@ -16,9 +17,13 @@ export async function measureRadius(call: Call, member: Subject, search: RadiusS
   const centre = member.misclassified && (await replayCentre(job, member, 0));
   if (centre) return { ...bracket, ...centre, refutedAt: "reason" in centre ? undefined : 0 };
 
+  // The second point of a pair lies further out than the one that the search finds. Each gets half of the tolerance.
+  const family = familyOf(problem, member.position);
+  const reach = job.question.pairing && !family.isCounted ? search.tolerance / 2 : 0;
+  const narrower = { ...search, tolerance: search.tolerance - reach };
   for (const minViolation of [0, ...DEEPER_VIOLATIONS]) {
     const secondsEach = request.secondsEach - bracket.seconds;
-    const task = { problem, member, search, secondsEach, minViolation };
+    const task = { problem, member, search: narrower, secondsEach, minViolation };
     const { proved, refuted, reason = "", seconds } = await run("measure", task, signal);
     bracket.seconds += seconds;
     if (proved && proved.radius > (bracket.provedUpTo ?? -1)) {
@@ -28,9 +33,10 @@ export async function measureRadius(call: Call, member: Subject, search: RadiusS
       bracket.worstPoint = await worstPointField(call, member, proved.radius);
     }
     if (!refuted) return { ...bracket, reason };
-    const confirmed = await replay(job, member, refuted, refuted.radius);
+    const refutedAt = Math.min(search.maxEpsilon, refuted.radius + reach);
+    const confirmed = await replay(job, member, refuted, refutedAt);
     if (!confirmed) continue;
-    const refutation = { ...confirmed, refutedAt: refuted.radius };
+    const refutation = { ...confirmed, refutedAt };
     if (refuted.radius > (bracket.provedUpTo ?? -1)) return { ...bracket, ...refutation, reason };
     // The model's own rounding overturns the proof, and the model has the last word.
     const { seconds: spent } = bracket;

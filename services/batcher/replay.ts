@@ -1,10 +1,11 @@
-import { marginOf } from "../../core/network/property.js";
-import { classScoresOf } from "../../inference/rankings.js";
+import { narrowest } from "../../core/network/box.js";
 import type { LoadedJob } from "../../job/loaded-job.js";
 import { centreOf, familyOf } from "../../job/regions.js";
 import { pointFields } from "../../proto/arrays.js";
 import { Parameters, ProofKind, type Verdict } from "../../proto/gen/batchproof/v1/verdict.js";
-import type { Witness } from "../../regions/family.js";
+import type { InputRegion, Witness } from "../../regions/family.js";
+import type { Judgement, Pairing } from "../../specifications/specification.js";
+import { extentOf, isConfirmedInFull } from "../../specifications/table.js";
 import type { Subject } from "./tasks.js";
 
 /** Where ONNX Runtime does not confirm a counterexample, the search is asked for these violations in turn. */
@@ -16,8 +17,8 @@ export const UNCONFIRMED =
 const LOSES_A_DUEL =
   "the label loses or ties a one-against-one duel in the region, which bars a proof, but keeps the most votes at each point tried";
 
-export function isVoted({ model }: LoadedJob): boolean {
-  return model.signature.raw.decodings?.some(({ kind }) => kind === "narrowestWin") ?? false;
+export function isVoted({ problem }: LoadedJob): boolean {
+  return problem.models[0].isVoted;
 }
 
 /** Why a point that the search found is no counterexample. */
@@ -29,7 +30,7 @@ export const PROOF_KINDS = { checked: ProofKind.CHECKED, solver: ProofKind.SOLVE
 
 export type Confirmed = Pick<
   Verdict,
-  "counterexample" | "counterexampleFloat64" | "counterexampleClass" | "parameters"
+  "counterexample" | "counterexampleFloat64" | "counterexampleClass" | "parameters" | "violation"
 >;
 
 /** A point is a counterexample only if it lies in the region and the original model says so. */
@@ -42,31 +43,68 @@ export function replay(
   // A search for the radius needs the closest counterexample, which is rarely on whole levels.
   const { scale, radius: search } = job.problem.spec;
   const region = familyOf(job.problem, member.position).at(radius);
-  return firstRefuting(job, member, region.formsOf(witness, scale > 1 && !search ? scale : undefined));
+  const { pairing } = job.question;
+  if (pairing) return steepestPair(job, pairing, region, witness);
+  return firstRefuting(
+    job,
+    member,
+    region,
+    region.formsOf(witness, scale > 1 && !search ? scale : undefined),
+  );
+}
+
+function confirmedBy(witnesses: readonly Witness[], { rival = 0, violation = "" }: Judgement): Confirmed {
+  const [{ point, parameters: found }, second] = witnesses;
+  const [counterexample, counterexampleFloat64] = pointFields(
+    second ? narrowest(Float64Array.from([...point, ...second.point])) : point,
+  );
+  const parameters =
+    found && !second ? Parameters.fromPartial({ ...found, pixels: found.pixels?.slice() }) : undefined;
+  return { counterexample, counterexampleFloat64, counterexampleClass: rival, parameters, violation };
 }
 
 async function firstRefuting(
   job: LoadedJob,
-  { label, property }: Subject,
+  member: Subject,
+  region: InputRegion,
   forms: readonly Witness[],
 ): Promise<Confirmed | undefined> {
   const reference = await job.reference();
-  for (const { point: form, parameters: found } of forms) {
-    const outputs = await reference.run(form);
-    if (!(property ? marginOf(property, outputs) <= 0 : await reference.refutes(form, label))) continue;
-    const scores = property ? outputs : classScoresOf(job.model, outputs);
-    const [counterexample, counterexampleFloat64] = pointFields(form);
-    const counterexampleClass = [...scores.keys()]
-      .filter((output) => property || output !== label)
-      .reduce((best, output) => (scores[output] > scores[best] ? output : best));
-    const parameters = found && Parameters.fromPartial({ ...found, pixels: found.pixels?.slice() });
-    return { counterexample, counterexampleFloat64, counterexampleClass, parameters };
+  for (const form of forms) {
+    const judgement = job.question.judge(await reference.run(form.point), member);
+    if (judgement.fails && (!reference.hasCopy || isConfirmedInFull(job.problem, member, region, form.point)))
+      return confirmedBy([form], judgement);
   }
   return undefined;
 }
 
+/** Of the region's points on the lines through a witness, the two that refute the property most clearly. */
+async function steepestPair(
+  job: LoadedJob,
+  pairing: Pairing,
+  region: InputRegion,
+  witness: Witness,
+): Promise<Confirmed | undefined> {
+  const reference = await job.reference();
+  let best: { pair: Witness[]; judgement: Judgement } | undefined;
+  for (const line of pairing.linesThrough(witness.point, extentOf(region))) {
+    const forms = line.flatMap((point) => region.formsOf({ point }).slice(0, 1));
+    // One at a time, as a batch may be rounded another way than `check` will see.
+    const outputs: Float64Array[] = [];
+    for (const { point } of forms) outputs.push(await reference.run(point));
+    for (const [j, second] of forms.entries()) {
+      for (const [i, first] of forms.slice(0, j).entries()) {
+        const judgement = pairing.judge([first.point, second.point], [outputs[i], outputs[j]]);
+        if (judgement.fails && judgement.margin < (best?.judgement.margin ?? 0))
+          best = { pair: [first, second], judgement };
+      }
+    }
+  }
+  return best && confirmedBy(best.pair, best.judgement);
+}
+
 /**
- * Tries a centre that seemed misclassified. Unless the model turns out right there, the input cannot be robust:
+ * Tries a centre at which the property seemed to fail. Unless it turns out to hold there, the input cannot be robust:
  * it gets a counterexample, or else the reason why it is unknown.
  */
 export async function replayCentre(
@@ -74,11 +112,15 @@ export async function replayCentre(
   member: Subject,
   radius?: number,
 ): Promise<Confirmed | { readonly reason: string } | undefined> {
-  const { formsOfCentre } = familyOf(job.problem, member.position).at(radius);
-  const centre = centreOf(job.problem.regions, member.position);
-  const confirmed = await firstRefuting(job, member, formsOfCentre());
-  if (confirmed || member.property) return confirmed;
+  const region = familyOf(job.problem, member.position).at(radius);
+  const confirmed = await firstRefuting(job, member, region, region.formsOfCentre());
+  // The middle of a box that states its own clauses may be no point that the model can receive.
+  if (confirmed || member.stated) return confirmed;
   const reference = await job.reference();
-  if ((await reference.run(centre)).some(Number.isNaN)) return { reason: "the model gives NaN at the input" };
-  return (await reference.refutes(centre, member.label)) ? { reason: UNCONFIRMED } : undefined;
+  const centre = centreOf(job.problem.regions, member.position);
+  const { fails, margin } = job.question.judge(await reference.run(centre), member);
+  if (Number.isNaN(margin)) return { reason: "the model gives NaN at the input" };
+  return fails && (!reference.hasCopy || isConfirmedInFull(job.problem, member, region, centre))
+    ? { reason: UNCONFIRMED }
+    : undefined;
 }

@@ -1,6 +1,7 @@
 import { type Budget, budgetOf, isSpent } from "../../core/budget.js";
-import { rivalsOf } from "../../core/network/property.js";
 import { TIMEOUT } from "../../core/outcome.js";
+import { demand } from "../../job/demand.js";
+import { posedOf } from "../../job/goals.js";
 import type { Problem } from "../../job/problem.js";
 import { boxOf, familyOf } from "../../job/regions.js";
 import type { RadiusSearch } from "../../proto/gen/batchproof/v1/job.js";
@@ -9,12 +10,13 @@ import { encodeCover } from "../../results/certificate/cover.js";
 import { encodeCertificate } from "../../results/certificate/encode.js";
 import { formOf } from "../../results/certificate/layout.js";
 import { decodePrefix } from "../../runtime/workers/prefix-bounds.js";
-import { engineOf } from "../../runtime/workers/solvers.js";
+import { engineOf, prepareFor } from "../../runtime/workers/solvers.js";
+import { boundTo, questionOf } from "../../specifications/table.js";
 import { decodeCheckpoint, encodeCheckpoint } from "./checkpoints.js";
 import type { Finding, Measurement, Proved, Subject } from "./findings.js";
 import { methodOf, type Refined } from "./method.js";
+import { decidePastBars } from "./past-bars.js";
 import { type Probes, searchCount, searchRadius } from "./radius-search.js";
-import { decideThroughHead, propertyOf } from "./saturation.js";
 import { shrink } from "./shrink.js";
 
 // The batcher's work, as the worker threads run it.
@@ -34,11 +36,11 @@ const secondsSince = (start: number): number => (performance.now() - start) / 10
 
 function reported(
   { certificate, cover, ...rest }: Extract<Refined, { kind: "proved" }>,
-  { network }: Problem,
+  { network, asked }: Problem,
   label: number,
   region: () => InputRegion,
 ): Proved {
-  const header = () => [region().subjectOf(label), formOf(network)] as const;
+  const header = () => [boundTo(asked, region().subjectOf(label)), formOf(network)] as const;
   return {
     ...rest,
     certificate: cover
@@ -66,25 +68,30 @@ export async function decide(
   const method = await methodOf(problem, task.minViolation);
   const prefixes = members.map(({ prefix }) => prefix && decodePrefix(prefix));
 
+  const regionOf = ({ position }: Subject) => familyOf(problem, position).at();
+  const sharedClausesOf = (member: Subject) => posedOf(problem, member, () => regionOf(member)).clauses;
+
   const jointStart = performance.now();
   const jointly =
     joint &&
     method.proveJointly(
       prefixes.filter((prefix) => prefix !== undefined),
       joint.splitLayer,
-      propertyOf(problem, members[0]),
+      sharedClausesOf(members[0]),
       budgetOf(joint.seconds, cancellation),
     );
   const jointSeconds = joint ? secondsSince(jointStart) : 0;
 
   const ibpStart = performance.now();
-  const byIbp = method.proveByIbp?.(
-    members.map((member) => ({
-      region: boxOf(familyOf(problem, member.position).at()),
-      property: propertyOf(problem, member),
-    })),
-    cancellation,
-  );
+  const byIbp = !questionOf(problem).isByLabel
+    ? undefined
+    : method.proveByIbp?.(
+        members.map((member) => ({
+          region: boxOf(regionOf(member)),
+          property: sharedClausesOf(member),
+        })),
+        cancellation,
+      );
   const ibpShare = byIbp ? secondsSince(ibpStart) / members.length : 0;
 
   const findings: Finding[] = [];
@@ -92,7 +99,14 @@ export async function decide(
     const start = performance.now();
     const budget = budgetOf(secondsEach, cancellation);
     let made: InputRegion | undefined;
-    const region = () => (made ??= familyOf(problem, member.position).at());
+    const region = () => (made ??= regionOf(member));
+    const posed = posedOf(problem, member, region);
+    demand(
+      member.cuts.every(
+        ({ value, at }) => value < posed.problem.network.outputs.start && Number.isFinite(at),
+      ),
+      "a cut must be at a finite value of an input or a neuron",
+    );
     const cuts = member.cuts.map(
       ({ value, at, above }) => ({ value, at, side: above ? "above" : "below" }) as const,
     );
@@ -110,13 +124,16 @@ export async function decide(
       prefix: prefixes[j]?.bounds,
       hasTriedIbp: byIbp !== undefined,
     };
-    outcome ??= await decideThroughHead(problem, member, (property, isSecond) =>
-      method.refine(region(), property, { ...refinement, turn: isSecond ? undefined : turn }),
+    outcome ??= await decidePastBars(posed, async (property, isSecond) =>
+      (await methodOf(posed.problem, task.minViolation)).refine(region(), property, {
+        ...refinement,
+        turn: isSecond ? undefined : turn,
+      }),
     );
     findings.push({
       outcome:
         outcome.kind === "proved"
-          ? reported(outcome, problem, member.label, region)
+          ? reported(outcome, posed.problem, member.label, region)
           : {
               ...outcome,
               checkpoint:
@@ -135,15 +152,20 @@ export async function measure(
   cancellation: Budget,
 ): Promise<Measurement> {
   const { problem, member, search, secondsEach, minViolation } = task;
-  const method = await methodOf(problem, minViolation);
+  await prepareFor(problem);
   const start = performance.now();
-  const engine = engineOf(problem);
-  const property = member.property ?? rivalsOf(problem.network, member.label);
   const family = familyOf(problem, member.position);
+  const posedAt = (radius: number) => posedOf(problem, member, () => family.at(radius));
   const probes: Probes = {
-    decide: (radius, budget) =>
-      decideThroughHead(problem, member, (clauses) => method.refine(family.at(radius), clauses, { budget })),
-    shrink: (witness) => shrink(engine, family, property, witness, minViolation),
+    async decide(radius, budget) {
+      const posed = posedAt(radius);
+      const method = await methodOf(posed.problem, minViolation);
+      return decidePastBars(posed, (clauses) => method.refine(family.at(radius), clauses, { budget }));
+    },
+    shrink(witness) {
+      const { problem, clauses, bars } = posedAt(witness.radius);
+      return shrink(engineOf(problem), family, bars?.decisive ?? clauses, witness, minViolation);
+    },
   };
   const { proved, refuted, reason } = await (family.isCounted ? searchCount : searchRadius)(
     probes,
@@ -152,7 +174,9 @@ export async function measure(
   );
   return {
     proved: proved && {
-      ...reported(proved.outcome, problem, member.label, () => family.at(proved.radius)),
+      ...reported(proved.outcome, posedAt(proved.radius).problem, member.label, () =>
+        family.at(proved.radius),
+      ),
       radius: proved.radius,
     },
     refuted,

@@ -1,11 +1,11 @@
 import type { Budget } from "../../core/budget.js";
 import { worstPointIn } from "../../core/cover/worst-point.js";
 import type { Suspect } from "../../core/network/cell.js";
+import { posedOf } from "../../job/goals.js";
 import type { Problem } from "../../job/problem.js";
 import { familyOf } from "../../job/regions.js";
 import { engineOf, prepareFor } from "../../runtime/workers/solvers.js";
 import type { Subject } from "./findings.js";
-import { propertyOf } from "./saturation.js";
 
 /** The worst point that a short attack finds in a member's region, at the job's size unless one is given. */
 export async function worstPoint(
@@ -14,5 +14,6 @@ export async function worstPoint(
 ): Promise<Suspect | undefined> {
   await prepareFor(problem);
   const region = familyOf(problem, member.position).at(size);
-  return worstPointIn(engineOf(problem), region, propertyOf(problem, member), cancellation);
+  const posed = posedOf(problem, member, () => region);
+  return worstPointIn(engineOf(posed.problem), region, posed.clauses, cancellation);
 }

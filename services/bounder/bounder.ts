@@ -1,6 +1,7 @@
-import { robustnessOf } from "../../core/network/property.js";
 import { demand } from "../../job/demand.js";
+import { placedOf, posedOf } from "../../job/goals.js";
 import { checkPositions } from "../../job/input-set.js";
+import { familyOf } from "../../job/regions.js";
 import type { Bounder } from "../../proto/services.js";
 import type { ServiceDependencies } from "../dependencies.js";
 import type * as Tasks from "./tasks.js";
@@ -9,17 +10,15 @@ export function createBounder({ data, workers }: Omit<ServiceDependencies, "even
   const run = workers.tasksOf<typeof Tasks>(new URL("./tasks.js", import.meta.url));
   return {
     bound: ({ spec, positions, splitLayer, secondsEach, label }, { signal }) =>
-      data.use(spec, async ({ problem, inputs }) => {
+      data.use(spec, async (job) => {
+        const { problem, inputs, question } = job;
         const layers = problem.network.layers.length;
         checkPositions(inputs, positions);
         demand(splitLayer <= layers, `the split layer must be from 0 to ${layers}`);
         const task = { problem, positions, splitLayer, secondsEach };
-        if (label === undefined) return { prefixes: await run("bound", task, signal) };
-        demand(
-          label < (inputs.properties.length || problem.classes),
-          `the job has no class or property ${label}`,
-        );
-        const property = inputs.properties.at(label) ?? robustnessOf(problem.network, label);
+        if (label === undefined || !question.isByLabel) return { prefixes: await run("bound", task, signal) };
+        const input = await placedOf(job, positions[0], label);
+        const property = posedOf(problem, input, () => familyOf(problem, input.position).at()).clauses;
         return { prefixes: await run("bound", { ...task, property }, signal) };
       }),
   };

@@ -14,7 +14,7 @@ import type { Clusterer } from "../../proto/services.js";
 import { LeaseCache } from "../../runtime/lease-cache.js";
 import type { ServiceDependencies } from "../dependencies.js";
 import { BatchTree } from "./batch-tree.js";
-import { notesOn, predictByReference } from "./predictions.js";
+import { notesOn, type Prediction, predictByReference } from "./predictions.js";
 import type * as Tasks from "./tasks.js";
 
 const NONLINEAR_PASSES = 200;
@@ -27,7 +27,7 @@ const JOBS_KEPT = 256;
 
 interface Classification {
   readonly patterns: Tasks.Patterns;
-  readonly predictions: Tasks.Prediction[];
+  readonly predictions: Prediction[];
 }
 
 interface OpenTree {
@@ -47,6 +47,10 @@ function soloWork(network: Network): number {
   return hasProducts(network) ? connectionCount(network) : NONLINEAR_PASSES * (connectionCount(network) + 1);
 }
 
+function isJoined({ problem, question }: LoadedJob): boolean {
+  return question.isByLabel === true && isPlain(problem.network);
+}
+
 export function createClusterer({ data, workers }: Omit<ServiceDependencies, "events">): Clusterer {
   const run = workers.tasksOf<typeof Tasks>(new URL("./tasks.js", import.meta.url));
   const classifications = new LeaseCache<Classification>({
@@ -57,27 +61,17 @@ export function createClusterer({ data, workers }: Omit<ServiceDependencies, "ev
 
   async function classifyAll(job: LoadedJob): Promise<Classification> {
     const { problem, inputs } = job;
-    const { count, labels, properties } = inputs;
+    const { count } = inputs;
     // Without a joint step, nothing is clustered.
-    const words = isPlain(problem.network) ? Math.ceil(neuronCount(problem.network) / 32) : 0;
+    const words = isJoined(job) ? Math.ceil(neuronCount(problem.network) / 32) : 0;
     const patterns = { words, bits: new Uint32Array(new SharedArrayBuffer(4 * words * count)) };
-    const describe = (position: number) => {
-      const label = labels.at(position) ?? (properties.length > 0 ? 0 : undefined);
-      return { label, property: properties.at(label ?? 0) };
-    };
-    const needsEstimates = !hasProducts(problem.network) || properties.length > 0;
-    const chunks = Array.from({ length: needsEstimates ? Math.ceil(count / CHUNK) : 0 }, (_, chunk) => {
+    const chunks = Array.from({ length: words > 0 ? Math.ceil(count / CHUNK) : 0 }, (_, chunk) => {
       const first = chunk * CHUNK;
-      const inputs = Array.from({ length: Math.min(CHUNK, count - first) }, (_, i) => describe(first + i));
-      return run("classify", { problem, patterns, first, inputs });
+      return run("trace", { problem, patterns, first, count: Math.min(CHUNK, count - first) });
     });
-    // The workers classify while this thread loads ONNX Runtime, compares the model with it and runs it.
-    const [estimated, confirmed] = await Promise.all([
-      Promise.all(chunks),
-      properties.length > 0 ? undefined : predictByReference(job, workers),
-      job.reference(),
-    ]);
-    return { patterns, predictions: confirmed ?? estimated.flat() };
+    // The workers trace while this thread loads ONNX Runtime, compares the model with it and runs it.
+    const [predictions] = await Promise.all([predictByReference(job, workers), job.reference(), ...chunks]);
+    return { patterns, predictions };
   }
 
   /** Jobs on the same model and inputs share it, so no one caller may cancel it. */
@@ -104,6 +98,7 @@ export function createClusterer({ data, workers }: Omit<ServiceDependencies, "ev
           layerCount: job.problem.network.layers.length,
           lastConvolution: lastConvolution(job.problem.network),
           notes: notesOn(job),
+          areApart: !isJoined(job),
           tensorWork: isPlain(job.problem.network) ? 0 : soloWork(job.problem.network),
         };
       }),

@@ -1,17 +1,29 @@
 import { type Point, snapInto } from "../../core/network/box.js";
 import { connectionCount, hasProducts } from "../../core/network/network.js";
 import { scalingDoubts } from "../../formats/inputs/scaling-doubts.js";
-import { isRight, type Ranking, rankingsOf } from "../../inference/rankings.js";
 import { demand } from "../../job/demand.js";
+import { instanceAt } from "../../job/goals.js";
 import type { Inputs } from "../../job/input-set.js";
 import type { LoadedJob } from "../../job/loaded-job.js";
 import { warningsOnReach } from "../../job/reach.js";
 import { boxOf, objectionToInput, unperturbedOf } from "../../job/regions.js";
 import { WARNING } from "../../results/warnings.js";
 import type { Workers } from "../../runtime/workers/workers.js";
-import { leadOf } from "./lead.js";
-import type * as RankTask from "./rank-task.js";
-import type { Prediction } from "./tasks.js";
+import { classScoresOf, highestOf } from "../../specifications/outputs.js";
+import { holds } from "../../specifications/specification.js";
+import { specificationOf } from "../../specifications/table.js";
+import type * as RunTask from "./run-task.js";
+
+/** The first three are 0 or absent where the question has no classes. */
+export interface Prediction {
+  readonly label: number;
+  readonly predicted: number;
+  /** The class with the lowest score. */
+  readonly lowest?: number;
+  /** Whether the property does not hold at the input itself. */
+  readonly misclassified: boolean;
+  readonly margin: number;
+}
 
 function centresOf({ count, regions: { centres, size } }: Inputs): Point[] {
   return Array.from({ length: count }, (_, position) =>
@@ -22,37 +34,38 @@ function centresOf({ count, regions: { centres, size } }: Inputs): Point[] {
 /** The multiplications that make a session of its own worth a worker's while: about half a second's. */
 const WORK_PER_SESSION = 1e10;
 
-async function rankAll(job: LoadedJob, centres: readonly Point[], workers: Workers): Promise<Ranking[]> {
-  const { files, model } = job;
+async function runAll(job: LoadedJob, centres: readonly Point[], workers: Workers): Promise<Float64Array[]> {
+  const { sources, model } = job;
   const work = hasProducts(model.network) ? connectionCount(model.network) * centres.length : 0;
   const shares = Math.min(workers.size, Math.floor(work / WORK_PER_SESSION));
-  if (shares < 2) return rankingsOf(await job.reference(), model, centres);
-  const run = workers.tasksOf<typeof RankTask>(new URL("./rank-task.js", import.meta.url));
+  if (shares < 2) return (await job.reference()).runAll(centres);
+  const run = workers.tasksOf<typeof RunTask>(new URL("./run-task.js", import.meta.url));
   const size = Math.ceil(centres.length / shares);
   const parts = Array.from({ length: shares }, (_, share) =>
-    run("rank", { files, model, points: centres.slice(share * size, (share + 1) * size) }),
+    run("runAll", { sources, points: centres.slice(share * size, (share + 1) * size) }),
   );
   return (await Promise.all(parts)).flat();
 }
 
-/** The original file's word on each centre, which decides whether an input is misclassified. */
+/** The original files' word on each centre, which decides whether the property fails at the input itself. */
 export async function predictByReference(job: LoadedJob, workers: Workers): Promise<Prediction[]> {
-  const { labels } = job.inputs;
-  const centres = centresOf(job.inputs);
-  for (const [position, index] of job.inputs.indices.entries()) {
-    const objection = objectionToInput(job.problem, position);
+  const { inputs, problem, question } = job;
+  const { asked, models } = problem;
+  const centres = centresOf(inputs);
+  for (const [position, index] of inputs.indices.entries()) {
+    const objection = objectionToInput(problem, position);
     demand(objection === undefined, `input ${index}: ${objection}`);
   }
   checkWhole(job);
-  return (await rankAll(job, centres, workers)).map((ranking, position) => {
-    const label = labels.at(position) ?? ranking.first;
-    return {
-      label,
-      predicted: ranking.first,
-      lowest: ranking.last,
-      misclassified: !isRight(ranking, label),
-      margin: leadOf(ranking.scores, label),
-    };
+  const hasClasses = specificationOf(asked).labels === "classes";
+  const isStated = inputs.properties.length > 0;
+  return (await runAll(job, centres, workers)).map((outputs, position) => {
+    const scores = hasClasses ? classScoresOf(models[0], outputs, asked) : isStated ? outputs : undefined;
+    const predicted = scores ? highestOf(scores) : 0;
+    const label = scores ? (inputs.labels.at(position) ?? (isStated ? 0 : predicted)) : 0;
+    const judgement = question.judge(outputs, instanceAt(job, position, label, outputs));
+    const lowest = scores && highestOf(scores.map((score) => -score));
+    return { label, predicted, lowest, misclassified: !holds(judgement), margin: judgement.margin };
   });
 }
 
@@ -72,12 +85,12 @@ function checkWhole({ problem, inputs, model }: LoadedJob): void {
 }
 
 /** What the user should know of how the model and the inputs were read. */
-export function notesOn({ inputs, model }: LoadedJob): string[] {
+export function notesOn({ inputs, model, question }: LoadedJob): string[] {
   const warnings =
     inputs.properties.length > 0
       ? []
       : scalingDoubts(centresOf(inputs), model, model.signature.normalisation).map(
           (doubt) => WARNING + doubt,
         );
-  return [...model.notes, ...warnings, ...warningsOnReach(model.network)];
+  return [...model.notes, ...(question.notes ?? []), ...warnings, ...warningsOnReach(model.network)];
 }

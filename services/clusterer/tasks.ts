@@ -1,11 +1,8 @@
-import { predictedClass } from "../../core/network/classifier.js";
-import { marginOf, type Property } from "../../core/network/property.js";
 import type { Problem } from "../../job/problem.js";
 import { networkInputOf } from "../../job/regions.js";
 import { Similarity } from "../../proto/gen/batchproof/v1/job.js";
-import { engineOf, prepareFor } from "../../runtime/workers/solvers.js";
+import { engineOf } from "../../runtime/workers/solvers.js";
 import { dissimilarity, hamming } from "./distances.js";
-import { leadOf } from "./lead.js";
 import { completeLinkage, type Dendrogram, type Distance } from "./linkage.js";
 
 // The clusterer's work, as the worker threads run it.
@@ -16,34 +13,12 @@ export interface Patterns {
   readonly words: number;
 }
 
-export interface Prediction {
-  readonly label: number;
-  readonly predicted: number;
-  readonly misclassified: boolean;
-  /** The class with the lowest score, where ONNX Runtime was asked. */
-  readonly lowest?: number;
-  readonly margin: number;
-}
-
-/** Runs the model on the inputs from `first` on, and writes their patterns in place. */
-export async function classify(task: {
-  problem: Problem;
-  patterns: Patterns;
-  first: number;
-  inputs: { label?: number; property?: Property }[];
-}): Promise<Prediction[]> {
-  const { problem, patterns, first, inputs } = task;
-  await prepareFor(problem);
-  const centres = inputs.map((_, i) => networkInputOf(problem, first + i));
-  return engineOf(problem)
-    .classify(centres)
-    .map(({ scores, pattern }, i) => {
-      patterns.bits.set(pattern, (first + i) * patterns.words);
-      const predicted = predictedClass(scores, problem.classes);
-      const { label = predicted, property } = inputs[i];
-      const margin = property ? marginOf(property, scores) : leadOf(scores, label);
-      return { label, predicted, misclassified: margin <= 0, margin };
-    });
+/** Writes the patterns of `count` inputs, from `first` on, in place. */
+export function trace(task: { problem: Problem; patterns: Patterns; first: number; count: number }): void {
+  const { problem, patterns, first, count } = task;
+  const centres = Array.from({ length: count }, (_, i) => networkInputOf(problem, first + i));
+  for (const [i, { pattern }] of engineOf(problem).classify(centres).entries())
+    patterns.bits.set(pattern, (first + i) * patterns.words);
 }
 
 interface ClusterTask {

@@ -193,7 +193,7 @@ it("refuses bad models and inputs at creation, in the importer's words", async (
   const remote = connectRemote({ server: address });
   onTestFinished(remote.close);
   const modelOf = (content: Uint8Array) =>
-    Model.encode({ files: [{ name: "../../m.onnx", content }] }).finish();
+    Model.encode({ against: [], files: [{ name: "../../m.onnx", content }] }).finish();
   const inputs = InputSet.encode(
     InputSet.fromPartial({ shape: [2], centres: bytesOf(Float32Array.of(0, 1)) }),
   ).finish();

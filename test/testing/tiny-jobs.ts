@@ -27,7 +27,7 @@ export function tinyJobs(intercept = (batcher: Batcher): Batcher => batcher) {
   async function run(network: Network, inputs: InputFields, settings: Settings) {
     const files = [{ name: "tiny.onnx", content: writeNetwork(network) }];
     const spec = JobSpec.fromPartial({
-      modelHash: blobs.put(Model.encode({ files }).finish()),
+      modelHash: blobs.put(Model.encode({ against: [], files }).finish()),
       inputsHash: blobs.put(
         InputSet.encode(InputSet.fromPartial({ shape: [network.inputSize], ...inputs })).finish(),
       ),

@@ -24,6 +24,7 @@ import { ask, type Member, startShared, TEAM, tokenOf } from "./team.js";
 const call = unhurried();
 setMaxListeners(100, call.signal);
 const MODEL = Model.encode({
+  against: [],
   files: [{ name: "secret.onnx", content: readFileSync(EXAMPLE.model) }],
 }).finish();
 /** One image under every label: one of them is robust at a tiny radius, and nine are refuted. */

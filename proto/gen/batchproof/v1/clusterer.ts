@@ -34,6 +34,8 @@ export interface ClassifyResponse {
   tensorWork: number;
   /** How far each centre's scores are from a counterexample's. */
   margins: number[];
+  /** Whether there is no joint step: the graph has none, or each input has clauses of its own. */
+  areApart: boolean;
   /**
    * Over the wire: the SHA-256 of the request's `spec`, encoded again from the fields that the service knows.
    * A gateway uses no answer whose hash differs from its own.
@@ -167,6 +169,7 @@ function createBaseClassifyResponse(): ClassifyResponse {
     notes: [],
     tensorWork: 0,
     margins: [],
+    areApart: false,
     understood: undefined,
   };
 }
@@ -219,6 +222,9 @@ export const ClassifyResponse: MessageFns<ClassifyResponse> = {
         writer.double(v);
       }
       writer.join();
+    }
+    if (message.areApart !== false) {
+      writer.uint32(80).bool(message.areApart);
     }
     if (message.understood !== undefined) {
       writer.uint32(122).string(message.understood);
@@ -361,6 +367,14 @@ export const ClassifyResponse: MessageFns<ClassifyResponse> = {
 
             break;
           }
+          case 10: {
+            if (tag !== 80) {
+              break;
+            }
+
+            message.areApart = reader.bool();
+            continue;
+          }
           case 15: {
             if (tag !== 122) {
               break;
@@ -410,6 +424,11 @@ export const ClassifyResponse: MessageFns<ClassifyResponse> = {
       margins: globalThis.Array.isArray(object?.margins)
         ? object.margins.map((e: any) => globalThis.Number(e))
         : [],
+      areApart: isSet(object.areApart)
+        ? globalThis.Boolean(object.areApart)
+        : isSet(object.are_apart)
+        ? globalThis.Boolean(object.are_apart)
+        : false,
       understood: isSet(object.understood) ? globalThis.String(object.understood) : undefined,
     };
   },
@@ -443,6 +462,9 @@ export const ClassifyResponse: MessageFns<ClassifyResponse> = {
     if (message.margins?.length) {
       obj.margins = message.margins.map((e) => floatToJson(e));
     }
+    if (message.areApart !== false) {
+      obj.areApart = message.areApart;
+    }
     if (message.understood !== undefined) {
       obj.understood = message.understood;
     }
@@ -463,6 +485,7 @@ export const ClassifyResponse: MessageFns<ClassifyResponse> = {
     message.notes = object.notes?.map((e) => e) || [];
     message.tensorWork = object.tensorWork ?? 0;
     message.margins = object.margins?.map((e) => e) || [];
+    message.areApart = object.areApart ?? false;
     message.understood = object.understood ?? undefined;
     return message;
   },

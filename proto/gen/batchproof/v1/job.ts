@@ -10,6 +10,25 @@ export enum PropertyKind {
   UNSPECIFIED = 0,
   /** CLASS - The label's score is strictly highest. */
   CLASS = 1,
+  /** TOP_K - Fewer than `k` other scores reach the label's. */
+  TOP_K = 2,
+  /** CONFIDENCE - The label's probability is at least `at_least`. */
+  CONFIDENCE = 3,
+  /** LABELS - Each output stays on its side of `threshold`. */
+  LABELS = 4,
+  /** SEGMENTS - A share of at least `at_least` of the positions keep their class. */
+  SEGMENTS = 5,
+  /** NEAR - Each output is `within` a distance of its target, or else of its value at the input. */
+  NEAR = 6,
+  /** RANGE - Each output lies `between` its limits. */
+  RANGE = 7,
+  /**
+   * MONOTONE - The score never falls as a feature in `increasing` rises, and never rises with one in `decreasing`. A
+   * counterexample is two points, one after the other.
+   */
+  MONOTONE = 8,
+  /** AGREES - The model and `Model.against` give one class, or outputs `within` a distance of each other. */
+  AGREES = 9,
   UNRECOGNIZED = -1,
 }
 
@@ -21,6 +40,30 @@ export function propertyKindFromJSON(object: any): PropertyKind {
     case 1:
     case "PROPERTY_KIND_CLASS":
       return PropertyKind.CLASS;
+    case 2:
+    case "PROPERTY_KIND_TOP_K":
+      return PropertyKind.TOP_K;
+    case 3:
+    case "PROPERTY_KIND_CONFIDENCE":
+      return PropertyKind.CONFIDENCE;
+    case 4:
+    case "PROPERTY_KIND_LABELS":
+      return PropertyKind.LABELS;
+    case 5:
+    case "PROPERTY_KIND_SEGMENTS":
+      return PropertyKind.SEGMENTS;
+    case 6:
+    case "PROPERTY_KIND_NEAR":
+      return PropertyKind.NEAR;
+    case 7:
+    case "PROPERTY_KIND_RANGE":
+      return PropertyKind.RANGE;
+    case 8:
+    case "PROPERTY_KIND_MONOTONE":
+      return PropertyKind.MONOTONE;
+    case 9:
+    case "PROPERTY_KIND_AGREES":
+      return PropertyKind.AGREES;
     case -1:
     case "UNRECOGNIZED":
     default:
@@ -34,6 +77,22 @@ export function propertyKindToJSON(object: PropertyKind): string {
       return "PROPERTY_KIND_UNSPECIFIED";
     case PropertyKind.CLASS:
       return "PROPERTY_KIND_CLASS";
+    case PropertyKind.TOP_K:
+      return "PROPERTY_KIND_TOP_K";
+    case PropertyKind.CONFIDENCE:
+      return "PROPERTY_KIND_CONFIDENCE";
+    case PropertyKind.LABELS:
+      return "PROPERTY_KIND_LABELS";
+    case PropertyKind.SEGMENTS:
+      return "PROPERTY_KIND_SEGMENTS";
+    case PropertyKind.NEAR:
+      return "PROPERTY_KIND_NEAR";
+    case PropertyKind.RANGE:
+      return "PROPERTY_KIND_RANGE";
+    case PropertyKind.MONOTONE:
+      return "PROPERTY_KIND_MONOTONE";
+    case PropertyKind.AGREES:
+      return "PROPERTY_KIND_AGREES";
     case PropertyKind.UNRECOGNIZED:
     default:
       return "UNRECOGNIZED";
@@ -403,6 +462,49 @@ export interface JobSpec {
   budgetSeconds: number;
   /** The columns of a table that need more than a radius. They do not go with a `perturbation`. */
   columns: Column[];
+  /**
+   * For `PROPERTY_KIND_CLASS` with two classes, `PROPERTY_KIND_LABELS` and a mask of `PROPERTY_KIND_SEGMENTS`: the
+   * output above which the class is 1. By default 0.5 for a probability, and otherwise 0.
+   */
+  threshold?:
+    | number
+    | undefined;
+  /** For `PROPERTY_KIND_CLASS`: asks only that this class never wins. */
+  target?:
+    | number
+    | undefined;
+  /** For `PROPERTY_KIND_TOP_K`: the number of places. */
+  k?:
+    | number
+    | undefined;
+  /** For `PROPERTY_KIND_CONFIDENCE`, the least probability. For `PROPERTY_KIND_SEGMENTS`, the least share, 1 by default. */
+  atLeast?:
+    | number
+    | undefined;
+  /** For `PROPERTY_KIND_NEAR` and `PROPERTY_KIND_AGREES`: one distance, or one per output. */
+  within: Distance[];
+  /** For `PROPERTY_KIND_RANGE`: one range, or one per output. An end may be infinite. */
+  between: Interval[];
+  /**
+   * For `PROPERTY_KIND_MONOTONE`: features with which the score must never fall. Each is one of
+   * `InputsDescription.feature_names`, or a position from 0.
+   */
+  increasing: string[];
+  /** The same for features with which it must never rise. */
+  decreasing: string[];
+  /**
+   * For `PROPERTY_KIND_SEGMENTS`: the axis of the output that holds the classes, from 0 with the batch axis. By
+   * default it is inferred.
+   */
+  classAxis?: number | undefined;
+}
+
+/** How far an output may be from a value. */
+export interface Distance {
+  /** In the output's units, unless it is a percentage. */
+  amount: number;
+  /** Whether `amount` is a percentage of the value's size. */
+  isPercentage: boolean;
 }
 
 /**
@@ -494,6 +596,8 @@ export interface Ablation {
 export interface Model {
   /** The ONNX file first, then any files that hold its weights. */
   files: ModelFile[];
+  /** For `PROPERTY_KIND_AGREES`: the files of the second model, likewise. */
+  against: ModelFile[];
 }
 
 /** One file of a model. */
@@ -534,8 +638,18 @@ export interface InputSet {
   distances: Uint8Array;
   /** The balls' centres, as float64, for values that float32 would move. */
   centresFloat64: Uint8Array;
-  /** What the job's report and result folder say of the inputs. It changes no result. */
-  description: InputsDescription | undefined;
+  /**
+   * What the job's report and result folder say of the inputs. It changes no result, but settings may name
+   * its features.
+   */
+  description:
+    | InputsDescription
+    | undefined;
+  /**
+   * As float64, or empty: per input, what each output should be for `PROPERTY_KIND_NEAR`, each output's 0 or 1 for
+   * `PROPERTY_KIND_LABELS`, or each position's class for `PROPERTY_KIND_SEGMENTS`.
+   */
+  targets: Uint8Array;
 }
 
 /** What only the client knows of an input set. */
@@ -621,6 +735,15 @@ function createBaseJobSpec(): JobSpec {
     worstPoints: false,
     budgetSeconds: 0,
     columns: [],
+    threshold: undefined,
+    target: undefined,
+    k: undefined,
+    atLeast: undefined,
+    within: [],
+    between: [],
+    increasing: [],
+    decreasing: [],
+    classAxis: undefined,
   };
 }
 
@@ -704,6 +827,33 @@ export const JobSpec: MessageFns<JobSpec> = {
     }
     for (const v of message.columns) {
       Column.encode(v!, writer.uint32(322).fork()).join();
+    }
+    if (message.threshold !== undefined) {
+      writer.uint32(401).double(message.threshold);
+    }
+    if (message.target !== undefined) {
+      writer.uint32(408).uint32(message.target);
+    }
+    if (message.k !== undefined) {
+      writer.uint32(416).uint32(message.k);
+    }
+    if (message.atLeast !== undefined) {
+      writer.uint32(425).double(message.atLeast);
+    }
+    for (const v of message.within) {
+      Distance.encode(v!, writer.uint32(434).fork()).join();
+    }
+    for (const v of message.between) {
+      Interval.encode(v!, writer.uint32(442).fork()).join();
+    }
+    for (const v of message.increasing) {
+      writer.uint32(450).string(v!);
+    }
+    for (const v of message.decreasing) {
+      writer.uint32(458).string(v!);
+    }
+    if (message.classAxis !== undefined) {
+      writer.uint32(464).uint32(message.classAxis);
     }
     return writer;
   },
@@ -931,6 +1081,78 @@ export const JobSpec: MessageFns<JobSpec> = {
             message.columns.push(Column.decode(reader, reader.uint32()));
             continue;
           }
+          case 50: {
+            if (tag !== 401) {
+              break;
+            }
+
+            message.threshold = reader.double();
+            continue;
+          }
+          case 51: {
+            if (tag !== 408) {
+              break;
+            }
+
+            message.target = reader.uint32();
+            continue;
+          }
+          case 52: {
+            if (tag !== 416) {
+              break;
+            }
+
+            message.k = reader.uint32();
+            continue;
+          }
+          case 53: {
+            if (tag !== 425) {
+              break;
+            }
+
+            message.atLeast = reader.double();
+            continue;
+          }
+          case 54: {
+            if (tag !== 434) {
+              break;
+            }
+
+            message.within.push(Distance.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 55: {
+            if (tag !== 442) {
+              break;
+            }
+
+            message.between.push(Interval.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 56: {
+            if (tag !== 450) {
+              break;
+            }
+
+            message.increasing.push(reader.string());
+            continue;
+          }
+          case 57: {
+            if (tag !== 458) {
+              break;
+            }
+
+            message.decreasing.push(reader.string());
+            continue;
+          }
+          case 58: {
+            if (tag !== 464) {
+              break;
+            }
+
+            message.classAxis = reader.uint32();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1008,6 +1230,31 @@ export const JobSpec: MessageFns<JobSpec> = {
       columns: globalThis.Array.isArray(object?.columns)
         ? object.columns.map((e: any) => Column.fromJSON(e))
         : [],
+      threshold: isSet(object.threshold) ? globalThis.Number(object.threshold) : undefined,
+      target: isSet(object.target) ? globalThis.Number(object.target) : undefined,
+      k: isSet(object.k) ? globalThis.Number(object.k) : undefined,
+      atLeast: isSet(object.atLeast)
+        ? globalThis.Number(object.atLeast)
+        : isSet(object.at_least)
+        ? globalThis.Number(object.at_least)
+        : undefined,
+      within: globalThis.Array.isArray(object?.within)
+        ? object.within.map((e: any) => Distance.fromJSON(e))
+        : [],
+      between: globalThis.Array.isArray(object?.between)
+        ? object.between.map((e: any) => Interval.fromJSON(e))
+        : [],
+      increasing: globalThis.Array.isArray(object?.increasing)
+        ? object.increasing.map((e: any) => globalThis.String(e))
+        : [],
+      decreasing: globalThis.Array.isArray(object?.decreasing)
+        ? object.decreasing.map((e: any) => globalThis.String(e))
+        : [],
+      classAxis: isSet(object.classAxis)
+        ? globalThis.Number(object.classAxis)
+        : isSet(object.class_axis)
+        ? globalThis.Number(object.class_axis)
+        : undefined,
     };
   },
 
@@ -1088,6 +1335,33 @@ export const JobSpec: MessageFns<JobSpec> = {
     if (message.columns?.length) {
       obj.columns = message.columns.map((e) => Column.toJSON(e));
     }
+    if (message.threshold !== undefined) {
+      obj.threshold = floatToJson(message.threshold);
+    }
+    if (message.target !== undefined) {
+      obj.target = Math.round(message.target);
+    }
+    if (message.k !== undefined) {
+      obj.k = Math.round(message.k);
+    }
+    if (message.atLeast !== undefined) {
+      obj.atLeast = floatToJson(message.atLeast);
+    }
+    if (message.within?.length) {
+      obj.within = message.within.map((e) => Distance.toJSON(e));
+    }
+    if (message.between?.length) {
+      obj.between = message.between.map((e) => Interval.toJSON(e));
+    }
+    if (message.increasing?.length) {
+      obj.increasing = message.increasing;
+    }
+    if (message.decreasing?.length) {
+      obj.decreasing = message.decreasing;
+    }
+    if (message.classAxis !== undefined) {
+      obj.classAxis = Math.round(message.classAxis);
+    }
     return obj;
   },
 
@@ -1129,6 +1403,104 @@ export const JobSpec: MessageFns<JobSpec> = {
     message.worstPoints = object.worstPoints ?? false;
     message.budgetSeconds = object.budgetSeconds ?? 0;
     message.columns = object.columns?.map((e) => Column.fromPartial(e)) || [];
+    message.threshold = object.threshold ?? undefined;
+    message.target = object.target ?? undefined;
+    message.k = object.k ?? undefined;
+    message.atLeast = object.atLeast ?? undefined;
+    message.within = object.within?.map((e) => Distance.fromPartial(e)) || [];
+    message.between = object.between?.map((e) => Interval.fromPartial(e)) || [];
+    message.increasing = object.increasing?.map((e) => e) || [];
+    message.decreasing = object.decreasing?.map((e) => e) || [];
+    message.classAxis = object.classAxis ?? undefined;
+    return message;
+  },
+};
+
+function createBaseDistance(): Distance {
+  return { amount: 0, isPercentage: false };
+}
+
+export const Distance: MessageFns<Distance> = {
+  encode(message: Distance, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.amount !== 0) {
+      writer.uint32(9).double(message.amount);
+    }
+    if (message.isPercentage !== false) {
+      writer.uint32(16).bool(message.isPercentage);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Distance {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseDistance();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 9) {
+              break;
+            }
+
+            message.amount = reader.double();
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.isPercentage = reader.bool();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): Distance {
+    return {
+      amount: isSet(object.amount) ? globalThis.Number(object.amount) : 0,
+      isPercentage: isSet(object.isPercentage)
+        ? globalThis.Boolean(object.isPercentage)
+        : isSet(object.is_percentage)
+        ? globalThis.Boolean(object.is_percentage)
+        : false,
+    };
+  },
+
+  toJSON(message: Distance): unknown {
+    const obj: any = {};
+    if (message.amount !== 0) {
+      obj.amount = floatToJson(message.amount);
+    }
+    if (message.isPercentage !== false) {
+      obj.isPercentage = message.isPercentage;
+    }
+    return obj;
+  },
+
+  create(base?: DeepPartial<Distance>): Distance {
+    return Distance.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<Distance>): Distance {
+    const message = createBaseDistance();
+    message.amount = object.amount ?? 0;
+    message.isPercentage = object.isPercentage ?? false;
     return message;
   },
 };
@@ -1970,13 +2342,16 @@ export const Ablation: MessageFns<Ablation> = {
 };
 
 function createBaseModel(): Model {
-  return { files: [] };
+  return { files: [], against: [] };
 }
 
 export const Model: MessageFns<Model> = {
   encode(message: Model, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
     for (const v of message.files) {
       ModelFile.encode(v!, writer.uint32(10).fork()).join();
+    }
+    for (const v of message.against) {
+      ModelFile.encode(v!, writer.uint32(18).fork()).join();
     }
     return writer;
   },
@@ -2002,6 +2377,14 @@ export const Model: MessageFns<Model> = {
             message.files.push(ModelFile.decode(reader, reader.uint32()));
             continue;
           }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.against.push(ModelFile.decode(reader, reader.uint32()));
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -2017,6 +2400,7 @@ export const Model: MessageFns<Model> = {
   fromJSON(object: any): Model {
     return {
       files: globalThis.Array.isArray(object?.files) ? object.files.map((e: any) => ModelFile.fromJSON(e)) : [],
+      against: globalThis.Array.isArray(object?.against) ? object.against.map((e: any) => ModelFile.fromJSON(e)) : [],
     };
   },
 
@@ -2024,6 +2408,9 @@ export const Model: MessageFns<Model> = {
     const obj: any = {};
     if (message.files?.length) {
       obj.files = message.files.map((e) => ModelFile.toJSON(e));
+    }
+    if (message.against?.length) {
+      obj.against = message.against.map((e) => ModelFile.toJSON(e));
     }
     return obj;
   },
@@ -2034,6 +2421,7 @@ export const Model: MessageFns<Model> = {
   fromPartial(object: DeepPartial<Model>): Model {
     const message = createBaseModel();
     message.files = object.files?.map((e) => ModelFile.fromPartial(e)) || [];
+    message.against = object.against?.map((e) => ModelFile.fromPartial(e)) || [];
     return message;
   },
 };
@@ -2134,6 +2522,7 @@ function createBaseInputSet(): InputSet {
     distances: new Uint8Array(0),
     centresFloat64: new Uint8Array(0),
     description: undefined,
+    targets: new Uint8Array(0),
   };
 }
 
@@ -2177,6 +2566,9 @@ export const InputSet: MessageFns<InputSet> = {
     }
     if (message.description !== undefined) {
       InputsDescription.encode(message.description, writer.uint32(74).fork()).join();
+    }
+    if (message.targets.length !== 0) {
+      writer.uint32(162).bytes(message.targets);
     }
     return writer;
   },
@@ -2296,6 +2688,14 @@ export const InputSet: MessageFns<InputSet> = {
             message.description = InputsDescription.decode(reader, reader.uint32());
             continue;
           }
+          case 20: {
+            if (tag !== 162) {
+              break;
+            }
+
+            message.targets = reader.bytes();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -2325,6 +2725,7 @@ export const InputSet: MessageFns<InputSet> = {
         ? bytesFromBase64(object.centres_float64)
         : new Uint8Array(0),
       description: isSet(object.description) ? InputsDescription.fromJSON(object.description) : undefined,
+      targets: isSet(object.targets) ? bytesFromBase64(object.targets) : new Uint8Array(0),
     };
   },
 
@@ -2357,6 +2758,9 @@ export const InputSet: MessageFns<InputSet> = {
     if (message.description !== undefined) {
       obj.description = InputsDescription.toJSON(message.description);
     }
+    if (message.targets.length !== 0) {
+      obj.targets = base64FromBytes(message.targets);
+    }
     return obj;
   },
 
@@ -2376,6 +2780,7 @@ export const InputSet: MessageFns<InputSet> = {
     message.description = (object.description !== undefined && object.description !== null)
       ? InputsDescription.fromPartial(object.description)
       : undefined;
+    message.targets = object.targets ?? new Uint8Array(0);
     return message;
   },
 };

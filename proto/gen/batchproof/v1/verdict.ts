@@ -8,7 +8,7 @@ import { BinaryReader, BinaryWriter } from "@bufbuild/protobuf/wire";
 export enum VerdictKind {
   /** UNSPECIFIED - Never sent. Read it as unknown. */
   UNSPECIFIED = 0,
-  /** ROBUST - In the job's arithmetic, the label scores strictly highest over the whole region. */
+  /** ROBUST - In the job's arithmetic, its property holds over the whole region. */
   ROBUST = 1,
   /** NOT_ROBUST - There is a counterexample. */
   NOT_ROBUST = 2,
@@ -101,7 +101,7 @@ export function proofKindToJSON(object: ProofKind): string {
 export interface Verdict {
   /** The input's entry in `InputSet.indices`, or its position. */
   index: number;
-  /** The class that was to be kept, or the place of the input's property. */
+  /** The class that was to be kept, or the place of the input's property. 0 where the property has no classes. */
   label: number;
   /** The model's class for the centre. */
   predicted: number;
@@ -153,9 +153,13 @@ export interface Verdict {
   worstPoint: Uint8Array;
   /**
    * The label's lead over the other classes at the centre, in the units of the model's output. Negative if
-   * another class wins there.
+   * another class wins there. Under another property, how far the centre is from violating it.
    */
-  margin?: number | undefined;
+  margin?:
+    | number
+    | undefined;
+  /** If not robust under any property but a plain class: what the model gives at the counterexample, in words. */
+  violation: string;
 }
 
 /** One perturbation of an input. Each kind sets its own fields. */
@@ -229,7 +233,11 @@ export interface Bracket {
   /** As in `Verdict`, at `proved_up_to`. */
   worstPoint: Uint8Array;
   /** As in `Verdict`. */
-  margin?: number | undefined;
+  margin?:
+    | number
+    | undefined;
+  /** As in `Verdict`. */
+  violation: string;
 }
 
 /** One mini-batch. */
@@ -305,6 +313,7 @@ function createBaseVerdict(): Verdict {
     parameters: undefined,
     worstPoint: new Uint8Array(0),
     margin: undefined,
+    violation: "",
   };
 }
 
@@ -363,6 +372,9 @@ export const Verdict: MessageFns<Verdict> = {
     }
     if (message.margin !== undefined) {
       writer.uint32(137).double(message.margin);
+    }
+    if (message.violation !== "") {
+      writer.uint32(162).string(message.violation);
     }
     return writer;
   },
@@ -524,6 +536,14 @@ export const Verdict: MessageFns<Verdict> = {
             message.margin = reader.double();
             continue;
           }
+          case 20: {
+            if (tag !== 162) {
+              break;
+            }
+
+            message.violation = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -576,6 +596,7 @@ export const Verdict: MessageFns<Verdict> = {
         ? bytesFromBase64(object.worst_point)
         : new Uint8Array(0),
       margin: isSet(object.margin) ? globalThis.Number(object.margin) : undefined,
+      violation: isSet(object.violation) ? globalThis.String(object.violation) : "",
     };
   },
 
@@ -635,6 +656,9 @@ export const Verdict: MessageFns<Verdict> = {
     if (message.margin !== undefined) {
       obj.margin = floatToJson(message.margin);
     }
+    if (message.violation !== "") {
+      obj.violation = message.violation;
+    }
     return obj;
   },
 
@@ -663,6 +687,7 @@ export const Verdict: MessageFns<Verdict> = {
       : undefined;
     message.worstPoint = object.worstPoint ?? new Uint8Array(0);
     message.margin = object.margin ?? undefined;
+    message.violation = object.violation ?? "";
     return message;
   },
 };
@@ -889,6 +914,7 @@ function createBaseBracket(): Bracket {
     parameters: undefined,
     worstPoint: new Uint8Array(0),
     margin: undefined,
+    violation: "",
   };
 }
 
@@ -941,6 +967,9 @@ export const Bracket: MessageFns<Bracket> = {
     }
     if (message.margin !== undefined) {
       writer.uint32(121).double(message.margin);
+    }
+    if (message.violation !== "") {
+      writer.uint32(162).string(message.violation);
     }
     return writer;
   },
@@ -1086,6 +1115,14 @@ export const Bracket: MessageFns<Bracket> = {
             message.margin = reader.double();
             continue;
           }
+          case 20: {
+            if (tag !== 162) {
+              break;
+            }
+
+            message.violation = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1136,6 +1173,7 @@ export const Bracket: MessageFns<Bracket> = {
         ? bytesFromBase64(object.worst_point)
         : new Uint8Array(0),
       margin: isSet(object.margin) ? globalThis.Number(object.margin) : undefined,
+      violation: isSet(object.violation) ? globalThis.String(object.violation) : "",
     };
   },
 
@@ -1189,6 +1227,9 @@ export const Bracket: MessageFns<Bracket> = {
     if (message.margin !== undefined) {
       obj.margin = floatToJson(message.margin);
     }
+    if (message.violation !== "") {
+      obj.violation = message.violation;
+    }
     return obj;
   },
 
@@ -1215,6 +1256,7 @@ export const Bracket: MessageFns<Bracket> = {
       : undefined;
     message.worstPoint = object.worstPoint ?? new Uint8Array(0);
     message.margin = object.margin ?? undefined;
+    message.violation = object.violation ?? "";
     return message;
   },
 };

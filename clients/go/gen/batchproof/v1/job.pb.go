@@ -29,6 +29,23 @@ const (
 	PropertyKind_PROPERTY_KIND_UNSPECIFIED PropertyKind = 0
 	// The label's score is strictly highest.
 	PropertyKind_PROPERTY_KIND_CLASS PropertyKind = 1
+	// Fewer than `k` other scores reach the label's.
+	PropertyKind_PROPERTY_KIND_TOP_K PropertyKind = 2
+	// The label's probability is at least `at_least`.
+	PropertyKind_PROPERTY_KIND_CONFIDENCE PropertyKind = 3
+	// Each output stays on its side of `threshold`.
+	PropertyKind_PROPERTY_KIND_LABELS PropertyKind = 4
+	// A share of at least `at_least` of the positions keep their class.
+	PropertyKind_PROPERTY_KIND_SEGMENTS PropertyKind = 5
+	// Each output is `within` a distance of its target, or else of its value at the input.
+	PropertyKind_PROPERTY_KIND_NEAR PropertyKind = 6
+	// Each output lies `between` its limits.
+	PropertyKind_PROPERTY_KIND_RANGE PropertyKind = 7
+	// The score never falls as a feature in `increasing` rises, and never rises with one in `decreasing`. A
+	// counterexample is two points, one after the other.
+	PropertyKind_PROPERTY_KIND_MONOTONE PropertyKind = 8
+	// The model and `Model.against` give one class, or outputs `within` a distance of each other.
+	PropertyKind_PROPERTY_KIND_AGREES PropertyKind = 9
 )
 
 // Enum value maps for PropertyKind.
@@ -36,10 +53,26 @@ var (
 	PropertyKind_name = map[int32]string{
 		0: "PROPERTY_KIND_UNSPECIFIED",
 		1: "PROPERTY_KIND_CLASS",
+		2: "PROPERTY_KIND_TOP_K",
+		3: "PROPERTY_KIND_CONFIDENCE",
+		4: "PROPERTY_KIND_LABELS",
+		5: "PROPERTY_KIND_SEGMENTS",
+		6: "PROPERTY_KIND_NEAR",
+		7: "PROPERTY_KIND_RANGE",
+		8: "PROPERTY_KIND_MONOTONE",
+		9: "PROPERTY_KIND_AGREES",
 	}
 	PropertyKind_value = map[string]int32{
 		"PROPERTY_KIND_UNSPECIFIED": 0,
 		"PROPERTY_KIND_CLASS":       1,
+		"PROPERTY_KIND_TOP_K":       2,
+		"PROPERTY_KIND_CONFIDENCE":  3,
+		"PROPERTY_KIND_LABELS":      4,
+		"PROPERTY_KIND_SEGMENTS":    5,
+		"PROPERTY_KIND_NEAR":        6,
+		"PROPERTY_KIND_RANGE":       7,
+		"PROPERTY_KIND_MONOTONE":    8,
+		"PROPERTY_KIND_AGREES":      9,
 	}
 )
 
@@ -429,7 +462,28 @@ type JobSpec struct {
 	// Inputs that are then open are unknown. No limit by default.
 	BudgetSeconds float64 `protobuf:"fixed64,24,opt,name=budget_seconds,json=budgetSeconds,proto3" json:"budget_seconds,omitempty"`
 	// The columns of a table that need more than a radius. They do not go with a `perturbation`.
-	Columns       []*Column `protobuf:"bytes,40,rep,name=columns,proto3" json:"columns,omitempty"`
+	Columns []*Column `protobuf:"bytes,40,rep,name=columns,proto3" json:"columns,omitempty"`
+	// For `PROPERTY_KIND_CLASS` with two classes, `PROPERTY_KIND_LABELS` and a mask of `PROPERTY_KIND_SEGMENTS`: the
+	// output above which the class is 1. By default 0.5 for a probability, and otherwise 0.
+	Threshold *float64 `protobuf:"fixed64,50,opt,name=threshold,proto3,oneof" json:"threshold,omitempty"`
+	// For `PROPERTY_KIND_CLASS`: asks only that this class never wins.
+	Target *uint32 `protobuf:"varint,51,opt,name=target,proto3,oneof" json:"target,omitempty"`
+	// For `PROPERTY_KIND_TOP_K`: the number of places.
+	K *uint32 `protobuf:"varint,52,opt,name=k,proto3,oneof" json:"k,omitempty"`
+	// For `PROPERTY_KIND_CONFIDENCE`, the least probability. For `PROPERTY_KIND_SEGMENTS`, the least share, 1 by default.
+	AtLeast *float64 `protobuf:"fixed64,53,opt,name=at_least,json=atLeast,proto3,oneof" json:"at_least,omitempty"`
+	// For `PROPERTY_KIND_NEAR` and `PROPERTY_KIND_AGREES`: one distance, or one per output.
+	Within []*Distance `protobuf:"bytes,54,rep,name=within,proto3" json:"within,omitempty"`
+	// For `PROPERTY_KIND_RANGE`: one range, or one per output. An end may be infinite.
+	Between []*Interval `protobuf:"bytes,55,rep,name=between,proto3" json:"between,omitempty"`
+	// For `PROPERTY_KIND_MONOTONE`: features with which the score must never fall. Each is one of
+	// `InputsDescription.feature_names`, or a position from 0.
+	Increasing []string `protobuf:"bytes,56,rep,name=increasing,proto3" json:"increasing,omitempty"`
+	// The same for features with which it must never rise.
+	Decreasing []string `protobuf:"bytes,57,rep,name=decreasing,proto3" json:"decreasing,omitempty"`
+	// For `PROPERTY_KIND_SEGMENTS`: the axis of the output that holds the classes, from 0 with the batch axis. By
+	// default it is inferred.
+	ClassAxis     *uint32 `protobuf:"varint,58,opt,name=class_axis,json=classAxis,proto3,oneof" json:"class_axis,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -639,6 +693,124 @@ func (x *JobSpec) GetColumns() []*Column {
 	return nil
 }
 
+func (x *JobSpec) GetThreshold() float64 {
+	if x != nil && x.Threshold != nil {
+		return *x.Threshold
+	}
+	return 0
+}
+
+func (x *JobSpec) GetTarget() uint32 {
+	if x != nil && x.Target != nil {
+		return *x.Target
+	}
+	return 0
+}
+
+func (x *JobSpec) GetK() uint32 {
+	if x != nil && x.K != nil {
+		return *x.K
+	}
+	return 0
+}
+
+func (x *JobSpec) GetAtLeast() float64 {
+	if x != nil && x.AtLeast != nil {
+		return *x.AtLeast
+	}
+	return 0
+}
+
+func (x *JobSpec) GetWithin() []*Distance {
+	if x != nil {
+		return x.Within
+	}
+	return nil
+}
+
+func (x *JobSpec) GetBetween() []*Interval {
+	if x != nil {
+		return x.Between
+	}
+	return nil
+}
+
+func (x *JobSpec) GetIncreasing() []string {
+	if x != nil {
+		return x.Increasing
+	}
+	return nil
+}
+
+func (x *JobSpec) GetDecreasing() []string {
+	if x != nil {
+		return x.Decreasing
+	}
+	return nil
+}
+
+func (x *JobSpec) GetClassAxis() uint32 {
+	if x != nil && x.ClassAxis != nil {
+		return *x.ClassAxis
+	}
+	return 0
+}
+
+// How far an output may be from a value.
+type Distance struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// In the output's units, unless it is a percentage.
+	Amount float64 `protobuf:"fixed64,1,opt,name=amount,proto3" json:"amount,omitempty"`
+	// Whether `amount` is a percentage of the value's size.
+	IsPercentage  bool `protobuf:"varint,2,opt,name=is_percentage,json=isPercentage,proto3" json:"is_percentage,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Distance) Reset() {
+	*x = Distance{}
+	mi := &file_batchproof_v1_job_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Distance) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Distance) ProtoMessage() {}
+
+func (x *Distance) ProtoReflect() protoreflect.Message {
+	mi := &file_batchproof_v1_job_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Distance.ProtoReflect.Descriptor instead.
+func (*Distance) Descriptor() ([]byte, []int) {
+	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *Distance) GetAmount() float64 {
+	if x != nil {
+		return x.Amount
+	}
+	return 0
+}
+
+func (x *Distance) GetIsPercentage() bool {
+	if x != nil {
+		return x.IsPercentage
+	}
+	return false
+}
+
 // How one column of a table may change. A column that the model looks up, in an encoder or an embedding, changes
 // only under `any` or `whole`. In a radius job, size 0 is the row alone; any other size takes in all categories,
 // and multiplies the changes.
@@ -673,7 +845,7 @@ type Column struct {
 
 func (x *Column) Reset() {
 	*x = Column{}
-	mi := &file_batchproof_v1_job_proto_msgTypes[1]
+	mi := &file_batchproof_v1_job_proto_msgTypes[2]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -685,7 +857,7 @@ func (x *Column) String() string {
 func (*Column) ProtoMessage() {}
 
 func (x *Column) ProtoReflect() protoreflect.Message {
-	mi := &file_batchproof_v1_job_proto_msgTypes[1]
+	mi := &file_batchproof_v1_job_proto_msgTypes[2]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -698,7 +870,7 @@ func (x *Column) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Column.ProtoReflect.Descriptor instead.
 func (*Column) Descriptor() ([]byte, []int) {
-	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{1}
+	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{2}
 }
 
 func (x *Column) GetFeatures() []uint32 {
@@ -795,7 +967,7 @@ type ImageShape struct {
 
 func (x *ImageShape) Reset() {
 	*x = ImageShape{}
-	mi := &file_batchproof_v1_job_proto_msgTypes[2]
+	mi := &file_batchproof_v1_job_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -807,7 +979,7 @@ func (x *ImageShape) String() string {
 func (*ImageShape) ProtoMessage() {}
 
 func (x *ImageShape) ProtoReflect() protoreflect.Message {
-	mi := &file_batchproof_v1_job_proto_msgTypes[2]
+	mi := &file_batchproof_v1_job_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -820,7 +992,7 @@ func (x *ImageShape) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ImageShape.ProtoReflect.Descriptor instead.
 func (*ImageShape) Descriptor() ([]byte, []int) {
-	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{2}
+	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *ImageShape) GetHeight() uint32 {
@@ -866,7 +1038,7 @@ type Normalisation struct {
 
 func (x *Normalisation) Reset() {
 	*x = Normalisation{}
-	mi := &file_batchproof_v1_job_proto_msgTypes[3]
+	mi := &file_batchproof_v1_job_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -878,7 +1050,7 @@ func (x *Normalisation) String() string {
 func (*Normalisation) ProtoMessage() {}
 
 func (x *Normalisation) ProtoReflect() protoreflect.Message {
-	mi := &file_batchproof_v1_job_proto_msgTypes[3]
+	mi := &file_batchproof_v1_job_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -891,7 +1063,7 @@ func (x *Normalisation) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Normalisation.ProtoReflect.Descriptor instead.
 func (*Normalisation) Descriptor() ([]byte, []int) {
-	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{3}
+	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *Normalisation) GetMean() []float64 {
@@ -928,7 +1100,7 @@ type Interval struct {
 
 func (x *Interval) Reset() {
 	*x = Interval{}
-	mi := &file_batchproof_v1_job_proto_msgTypes[4]
+	mi := &file_batchproof_v1_job_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -940,7 +1112,7 @@ func (x *Interval) String() string {
 func (*Interval) ProtoMessage() {}
 
 func (x *Interval) ProtoReflect() protoreflect.Message {
-	mi := &file_batchproof_v1_job_proto_msgTypes[4]
+	mi := &file_batchproof_v1_job_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -953,7 +1125,7 @@ func (x *Interval) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Interval.ProtoReflect.Descriptor instead.
 func (*Interval) Descriptor() ([]byte, []int) {
-	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{4}
+	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *Interval) GetLower() float64 {
@@ -983,7 +1155,7 @@ type RadiusSearch struct {
 
 func (x *RadiusSearch) Reset() {
 	*x = RadiusSearch{}
-	mi := &file_batchproof_v1_job_proto_msgTypes[5]
+	mi := &file_batchproof_v1_job_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -995,7 +1167,7 @@ func (x *RadiusSearch) String() string {
 func (*RadiusSearch) ProtoMessage() {}
 
 func (x *RadiusSearch) ProtoReflect() protoreflect.Message {
-	mi := &file_batchproof_v1_job_proto_msgTypes[5]
+	mi := &file_batchproof_v1_job_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1008,7 +1180,7 @@ func (x *RadiusSearch) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RadiusSearch.ProtoReflect.Descriptor instead.
 func (*RadiusSearch) Descriptor() ([]byte, []int) {
-	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{5}
+	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *RadiusSearch) GetMaxEpsilon() float64 {
@@ -1042,7 +1214,7 @@ type Ablation struct {
 
 func (x *Ablation) Reset() {
 	*x = Ablation{}
-	mi := &file_batchproof_v1_job_proto_msgTypes[6]
+	mi := &file_batchproof_v1_job_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1054,7 +1226,7 @@ func (x *Ablation) String() string {
 func (*Ablation) ProtoMessage() {}
 
 func (x *Ablation) ProtoReflect() protoreflect.Message {
-	mi := &file_batchproof_v1_job_proto_msgTypes[6]
+	mi := &file_batchproof_v1_job_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1067,7 +1239,7 @@ func (x *Ablation) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Ablation.ProtoReflect.Descriptor instead.
 func (*Ablation) Descriptor() ([]byte, []int) {
-	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{6}
+	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *Ablation) GetRandomBatchSizes() bool {
@@ -1102,14 +1274,16 @@ func (x *Ablation) GetSkipAttack() bool {
 type Model struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The ONNX file first, then any files that hold its weights.
-	Files         []*ModelFile `protobuf:"bytes,1,rep,name=files,proto3" json:"files,omitempty"`
+	Files []*ModelFile `protobuf:"bytes,1,rep,name=files,proto3" json:"files,omitempty"`
+	// For `PROPERTY_KIND_AGREES`: the files of the second model, likewise.
+	Against       []*ModelFile `protobuf:"bytes,2,rep,name=against,proto3" json:"against,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Model) Reset() {
 	*x = Model{}
-	mi := &file_batchproof_v1_job_proto_msgTypes[7]
+	mi := &file_batchproof_v1_job_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1121,7 +1295,7 @@ func (x *Model) String() string {
 func (*Model) ProtoMessage() {}
 
 func (x *Model) ProtoReflect() protoreflect.Message {
-	mi := &file_batchproof_v1_job_proto_msgTypes[7]
+	mi := &file_batchproof_v1_job_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1134,12 +1308,19 @@ func (x *Model) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Model.ProtoReflect.Descriptor instead.
 func (*Model) Descriptor() ([]byte, []int) {
-	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{7}
+	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *Model) GetFiles() []*ModelFile {
 	if x != nil {
 		return x.Files
+	}
+	return nil
+}
+
+func (x *Model) GetAgainst() []*ModelFile {
+	if x != nil {
+		return x.Against
 	}
 	return nil
 }
@@ -1157,7 +1338,7 @@ type ModelFile struct {
 
 func (x *ModelFile) Reset() {
 	*x = ModelFile{}
-	mi := &file_batchproof_v1_job_proto_msgTypes[8]
+	mi := &file_batchproof_v1_job_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1169,7 +1350,7 @@ func (x *ModelFile) String() string {
 func (*ModelFile) ProtoMessage() {}
 
 func (x *ModelFile) ProtoReflect() protoreflect.Message {
-	mi := &file_batchproof_v1_job_proto_msgTypes[8]
+	mi := &file_batchproof_v1_job_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1182,7 +1363,7 @@ func (x *ModelFile) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ModelFile.ProtoReflect.Descriptor instead.
 func (*ModelFile) Descriptor() ([]byte, []int) {
-	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{8}
+	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *ModelFile) GetName() string {
@@ -1222,15 +1403,19 @@ type InputSet struct {
 	Distances []byte `protobuf:"bytes,7,opt,name=distances,proto3" json:"distances,omitempty"`
 	// The balls' centres, as float64, for values that float32 would move.
 	CentresFloat64 []byte `protobuf:"bytes,8,opt,name=centres_float64,json=centresFloat64,proto3" json:"centres_float64,omitempty"`
-	// What the job's report and result folder say of the inputs. It changes no result.
-	Description   *InputsDescription `protobuf:"bytes,9,opt,name=description,proto3" json:"description,omitempty"`
+	// What the job's report and result folder say of the inputs. It changes no result, but settings may name
+	// its features.
+	Description *InputsDescription `protobuf:"bytes,9,opt,name=description,proto3" json:"description,omitempty"`
+	// As float64, or empty: per input, what each output should be for `PROPERTY_KIND_NEAR`, each output's 0 or 1 for
+	// `PROPERTY_KIND_LABELS`, or each position's class for `PROPERTY_KIND_SEGMENTS`.
+	Targets       []byte `protobuf:"bytes,20,opt,name=targets,proto3" json:"targets,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *InputSet) Reset() {
 	*x = InputSet{}
-	mi := &file_batchproof_v1_job_proto_msgTypes[9]
+	mi := &file_batchproof_v1_job_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1242,7 +1427,7 @@ func (x *InputSet) String() string {
 func (*InputSet) ProtoMessage() {}
 
 func (x *InputSet) ProtoReflect() protoreflect.Message {
-	mi := &file_batchproof_v1_job_proto_msgTypes[9]
+	mi := &file_batchproof_v1_job_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1255,7 +1440,7 @@ func (x *InputSet) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use InputSet.ProtoReflect.Descriptor instead.
 func (*InputSet) Descriptor() ([]byte, []int) {
-	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{9}
+	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *InputSet) GetShape() []uint32 {
@@ -1321,6 +1506,13 @@ func (x *InputSet) GetDescription() *InputsDescription {
 	return nil
 }
 
+func (x *InputSet) GetTargets() []byte {
+	if x != nil {
+		return x.Targets
+	}
+	return nil
+}
+
 // What only the client knows of an input set.
 type InputsDescription struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -1340,7 +1532,7 @@ type InputsDescription struct {
 
 func (x *InputsDescription) Reset() {
 	*x = InputsDescription{}
-	mi := &file_batchproof_v1_job_proto_msgTypes[10]
+	mi := &file_batchproof_v1_job_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1352,7 +1544,7 @@ func (x *InputsDescription) String() string {
 func (*InputsDescription) ProtoMessage() {}
 
 func (x *InputsDescription) ProtoReflect() protoreflect.Message {
-	mi := &file_batchproof_v1_job_proto_msgTypes[10]
+	mi := &file_batchproof_v1_job_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1365,7 +1557,7 @@ func (x *InputsDescription) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use InputsDescription.ProtoReflect.Descriptor instead.
 func (*InputsDescription) Descriptor() ([]byte, []int) {
-	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{10}
+	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *InputsDescription) GetFeatureNames() []string {
@@ -1416,7 +1608,7 @@ type TextColumn struct {
 
 func (x *TextColumn) Reset() {
 	*x = TextColumn{}
-	mi := &file_batchproof_v1_job_proto_msgTypes[11]
+	mi := &file_batchproof_v1_job_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1428,7 +1620,7 @@ func (x *TextColumn) String() string {
 func (*TextColumn) ProtoMessage() {}
 
 func (x *TextColumn) ProtoReflect() protoreflect.Message {
-	mi := &file_batchproof_v1_job_proto_msgTypes[11]
+	mi := &file_batchproof_v1_job_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1441,7 +1633,7 @@ func (x *TextColumn) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TextColumn.ProtoReflect.Descriptor instead.
 func (*TextColumn) Descriptor() ([]byte, []int) {
-	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{11}
+	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *TextColumn) GetFeature() uint32 {
@@ -1475,7 +1667,7 @@ type Boxes struct {
 
 func (x *Boxes) Reset() {
 	*x = Boxes{}
-	mi := &file_batchproof_v1_job_proto_msgTypes[12]
+	mi := &file_batchproof_v1_job_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1487,7 +1679,7 @@ func (x *Boxes) String() string {
 func (*Boxes) ProtoMessage() {}
 
 func (x *Boxes) ProtoReflect() protoreflect.Message {
-	mi := &file_batchproof_v1_job_proto_msgTypes[12]
+	mi := &file_batchproof_v1_job_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1500,7 +1692,7 @@ func (x *Boxes) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Boxes.ProtoReflect.Descriptor instead.
 func (*Boxes) Descriptor() ([]byte, []int) {
-	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{12}
+	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *Boxes) GetLower() []byte {
@@ -1542,7 +1734,7 @@ type Property struct {
 
 func (x *Property) Reset() {
 	*x = Property{}
-	mi := &file_batchproof_v1_job_proto_msgTypes[13]
+	mi := &file_batchproof_v1_job_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1554,7 +1746,7 @@ func (x *Property) String() string {
 func (*Property) ProtoMessage() {}
 
 func (x *Property) ProtoReflect() protoreflect.Message {
-	mi := &file_batchproof_v1_job_proto_msgTypes[13]
+	mi := &file_batchproof_v1_job_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1567,7 +1759,7 @@ func (x *Property) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Property.ProtoReflect.Descriptor instead.
 func (*Property) Descriptor() ([]byte, []int) {
-	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{13}
+	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *Property) GetClauses() []*Clause {
@@ -1588,7 +1780,7 @@ type Clause struct {
 
 func (x *Clause) Reset() {
 	*x = Clause{}
-	mi := &file_batchproof_v1_job_proto_msgTypes[14]
+	mi := &file_batchproof_v1_job_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1600,7 +1792,7 @@ func (x *Clause) String() string {
 func (*Clause) ProtoMessage() {}
 
 func (x *Clause) ProtoReflect() protoreflect.Message {
-	mi := &file_batchproof_v1_job_proto_msgTypes[14]
+	mi := &file_batchproof_v1_job_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1613,7 +1805,7 @@ func (x *Clause) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Clause.ProtoReflect.Descriptor instead.
 func (*Clause) Descriptor() ([]byte, []int) {
-	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{14}
+	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *Clause) GetConditions() []*Condition {
@@ -1638,7 +1830,7 @@ type Condition struct {
 
 func (x *Condition) Reset() {
 	*x = Condition{}
-	mi := &file_batchproof_v1_job_proto_msgTypes[15]
+	mi := &file_batchproof_v1_job_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1650,7 +1842,7 @@ func (x *Condition) String() string {
 func (*Condition) ProtoMessage() {}
 
 func (x *Condition) ProtoReflect() protoreflect.Message {
-	mi := &file_batchproof_v1_job_proto_msgTypes[15]
+	mi := &file_batchproof_v1_job_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1663,7 +1855,7 @@ func (x *Condition) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Condition.ProtoReflect.Descriptor instead.
 func (*Condition) Descriptor() ([]byte, []int) {
-	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{15}
+	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *Condition) GetCoefficients() []float64 {
@@ -1691,7 +1883,7 @@ var File_batchproof_v1_job_proto protoreflect.FileDescriptor
 
 const file_batchproof_v1_job_proto_rawDesc = "" +
 	"\n" +
-	"\x17batchproof/v1/job.proto\x12\rbatchproof.v1\"\xd5\b\n" +
+	"\x17batchproof/v1/job.proto\x12\rbatchproof.v1\"\xcb\v\n" +
 	"\aJobSpec\x12\x1d\n" +
 	"\n" +
 	"model_hash\x18\x01 \x01(\tR\tmodelHash\x12\x1f\n" +
@@ -1724,8 +1916,31 @@ const file_batchproof_v1_job_proto_rawDesc = "" +
 	"lowestWins\x12!\n" +
 	"\fworst_points\x18\x1e \x01(\bR\vworstPoints\x12%\n" +
 	"\x0ebudget_seconds\x18\x18 \x01(\x01R\rbudgetSeconds\x12/\n" +
-	"\acolumns\x18( \x03(\v2\x15.batchproof.v1.ColumnR\acolumnsB\x0e\n" +
-	"\f_split_layerJ\x04\b\x12\x10\x13R\vregion_rule\"\xb0\x02\n" +
+	"\acolumns\x18( \x03(\v2\x15.batchproof.v1.ColumnR\acolumns\x12!\n" +
+	"\tthreshold\x182 \x01(\x01H\x01R\tthreshold\x88\x01\x01\x12\x1b\n" +
+	"\x06target\x183 \x01(\rH\x02R\x06target\x88\x01\x01\x12\x11\n" +
+	"\x01k\x184 \x01(\rH\x03R\x01k\x88\x01\x01\x12\x1e\n" +
+	"\bat_least\x185 \x01(\x01H\x04R\aatLeast\x88\x01\x01\x12/\n" +
+	"\x06within\x186 \x03(\v2\x17.batchproof.v1.DistanceR\x06within\x121\n" +
+	"\abetween\x187 \x03(\v2\x17.batchproof.v1.IntervalR\abetween\x12\x1e\n" +
+	"\n" +
+	"increasing\x188 \x03(\tR\n" +
+	"increasing\x12\x1e\n" +
+	"\n" +
+	"decreasing\x189 \x03(\tR\n" +
+	"decreasing\x12\"\n" +
+	"\n" +
+	"class_axis\x18: \x01(\rH\x05R\tclassAxis\x88\x01\x01B\x0e\n" +
+	"\f_split_layerB\f\n" +
+	"\n" +
+	"_thresholdB\t\n" +
+	"\a_targetB\x04\n" +
+	"\x02_kB\v\n" +
+	"\t_at_leastB\r\n" +
+	"\v_class_axisJ\x04\b\x12\x10\x13R\vregion_rule\"G\n" +
+	"\bDistance\x12\x16\n" +
+	"\x06amount\x18\x01 \x01(\x01R\x06amount\x12#\n" +
+	"\ris_percentage\x18\x02 \x01(\bR\fisPercentage\"\xb0\x02\n" +
 	"\x06Column\x12\x1a\n" +
 	"\bfeatures\x18\x01 \x03(\rR\bfeatures\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12\x10\n" +
@@ -1769,12 +1984,13 @@ const file_batchproof_v1_job_proto_rawDesc = "" +
 	"similarity\x12,\n" +
 	"\x12input_bounding_box\x18\x03 \x01(\bR\x10inputBoundingBox\x12\x1f\n" +
 	"\vskip_attack\x18\x04 \x01(\bR\n" +
-	"skipAttack\"7\n" +
+	"skipAttack\"k\n" +
 	"\x05Model\x12.\n" +
-	"\x05files\x18\x01 \x03(\v2\x18.batchproof.v1.ModelFileR\x05files\"9\n" +
+	"\x05files\x18\x01 \x03(\v2\x18.batchproof.v1.ModelFileR\x05files\x122\n" +
+	"\aagainst\x18\x02 \x03(\v2\x18.batchproof.v1.ModelFileR\aagainst\"9\n" +
 	"\tModelFile\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x18\n" +
-	"\acontent\x18\x02 \x01(\fR\acontent\"\xdc\x02\n" +
+	"\acontent\x18\x02 \x01(\fR\acontent\"\xf6\x02\n" +
 	"\bInputSet\x12\x14\n" +
 	"\x05shape\x18\x01 \x03(\rR\x05shape\x12\x18\n" +
 	"\acentres\x18\x02 \x01(\fR\acentres\x12\x16\n" +
@@ -1786,7 +2002,8 @@ const file_batchproof_v1_job_proto_rawDesc = "" +
 	"properties\x12\x1c\n" +
 	"\tdistances\x18\a \x01(\fR\tdistances\x12'\n" +
 	"\x0fcentres_float64\x18\b \x01(\fR\x0ecentresFloat64\x12B\n" +
-	"\vdescription\x18\t \x01(\v2 .batchproof.v1.InputsDescriptionR\vdescription\"\xd8\x01\n" +
+	"\vdescription\x18\t \x01(\v2 .batchproof.v1.InputsDescriptionR\vdescription\x12\x18\n" +
+	"\atargets\x18\x14 \x01(\fR\atargets\"\xd8\x01\n" +
 	"\x11InputsDescription\x12#\n" +
 	"\rfeature_names\x18\x01 \x03(\tR\ffeatureNames\x124\n" +
 	"\x16labels_are_predictions\x18\x02 \x01(\bR\x14labelsArePredictions\x12\x14\n" +
@@ -1814,10 +2031,18 @@ const file_batchproof_v1_job_proto_rawDesc = "" +
 	"\tCondition\x12\"\n" +
 	"\fcoefficients\x18\x01 \x03(\x01R\fcoefficients\x12\x16\n" +
 	"\x06offset\x18\x02 \x01(\x01R\x06offset\x12\x16\n" +
-	"\x06strict\x18\x03 \x01(\bR\x06strict*F\n" +
+	"\x06strict\x18\x03 \x01(\bR\x06strict*\x9a\x02\n" +
 	"\fPropertyKind\x12\x1d\n" +
 	"\x19PROPERTY_KIND_UNSPECIFIED\x10\x00\x12\x17\n" +
-	"\x13PROPERTY_KIND_CLASS\x10\x01*\xda\x01\n" +
+	"\x13PROPERTY_KIND_CLASS\x10\x01\x12\x17\n" +
+	"\x13PROPERTY_KIND_TOP_K\x10\x02\x12\x1c\n" +
+	"\x18PROPERTY_KIND_CONFIDENCE\x10\x03\x12\x18\n" +
+	"\x14PROPERTY_KIND_LABELS\x10\x04\x12\x1a\n" +
+	"\x16PROPERTY_KIND_SEGMENTS\x10\x05\x12\x16\n" +
+	"\x12PROPERTY_KIND_NEAR\x10\x06\x12\x17\n" +
+	"\x13PROPERTY_KIND_RANGE\x10\a\x12\x1a\n" +
+	"\x16PROPERTY_KIND_MONOTONE\x10\b\x12\x18\n" +
+	"\x14PROPERTY_KIND_AGREES\x10\t*\xda\x01\n" +
 	"\fPerturbation\x12\x1c\n" +
 	"\x18PERTURBATION_UNSPECIFIED\x10\x00\x12\x13\n" +
 	"\x0fPERTURBATION_L2\x10\x01\x12\x13\n" +
@@ -1863,7 +2088,7 @@ func file_batchproof_v1_job_proto_rawDescGZIP() []byte {
 }
 
 var file_batchproof_v1_job_proto_enumTypes = make([]protoimpl.EnumInfo, 6)
-var file_batchproof_v1_job_proto_msgTypes = make([]protoimpl.MessageInfo, 16)
+var file_batchproof_v1_job_proto_msgTypes = make([]protoimpl.MessageInfo, 17)
 var file_batchproof_v1_job_proto_goTypes = []any{
 	(PropertyKind)(0),         // 0: batchproof.v1.PropertyKind
 	(Perturbation)(0),         // 1: batchproof.v1.Perturbation
@@ -1872,47 +2097,51 @@ var file_batchproof_v1_job_proto_goTypes = []any{
 	(BoundsMethod)(0),         // 4: batchproof.v1.BoundsMethod
 	(Similarity)(0),           // 5: batchproof.v1.Similarity
 	(*JobSpec)(nil),           // 6: batchproof.v1.JobSpec
-	(*Column)(nil),            // 7: batchproof.v1.Column
-	(*ImageShape)(nil),        // 8: batchproof.v1.ImageShape
-	(*Normalisation)(nil),     // 9: batchproof.v1.Normalisation
-	(*Interval)(nil),          // 10: batchproof.v1.Interval
-	(*RadiusSearch)(nil),      // 11: batchproof.v1.RadiusSearch
-	(*Ablation)(nil),          // 12: batchproof.v1.Ablation
-	(*Model)(nil),             // 13: batchproof.v1.Model
-	(*ModelFile)(nil),         // 14: batchproof.v1.ModelFile
-	(*InputSet)(nil),          // 15: batchproof.v1.InputSet
-	(*InputsDescription)(nil), // 16: batchproof.v1.InputsDescription
-	(*TextColumn)(nil),        // 17: batchproof.v1.TextColumn
-	(*Boxes)(nil),             // 18: batchproof.v1.Boxes
-	(*Property)(nil),          // 19: batchproof.v1.Property
-	(*Clause)(nil),            // 20: batchproof.v1.Clause
-	(*Condition)(nil),         // 21: batchproof.v1.Condition
+	(*Distance)(nil),          // 7: batchproof.v1.Distance
+	(*Column)(nil),            // 8: batchproof.v1.Column
+	(*ImageShape)(nil),        // 9: batchproof.v1.ImageShape
+	(*Normalisation)(nil),     // 10: batchproof.v1.Normalisation
+	(*Interval)(nil),          // 11: batchproof.v1.Interval
+	(*RadiusSearch)(nil),      // 12: batchproof.v1.RadiusSearch
+	(*Ablation)(nil),          // 13: batchproof.v1.Ablation
+	(*Model)(nil),             // 14: batchproof.v1.Model
+	(*ModelFile)(nil),         // 15: batchproof.v1.ModelFile
+	(*InputSet)(nil),          // 16: batchproof.v1.InputSet
+	(*InputsDescription)(nil), // 17: batchproof.v1.InputsDescription
+	(*TextColumn)(nil),        // 18: batchproof.v1.TextColumn
+	(*Boxes)(nil),             // 19: batchproof.v1.Boxes
+	(*Property)(nil),          // 20: batchproof.v1.Property
+	(*Clause)(nil),            // 21: batchproof.v1.Clause
+	(*Condition)(nil),         // 22: batchproof.v1.Condition
 }
 var file_batchproof_v1_job_proto_depIdxs = []int32{
-	9,  // 0: batchproof.v1.JobSpec.normalisation:type_name -> batchproof.v1.Normalisation
-	10, // 1: batchproof.v1.JobSpec.clip:type_name -> batchproof.v1.Interval
+	10, // 0: batchproof.v1.JobSpec.normalisation:type_name -> batchproof.v1.Normalisation
+	11, // 1: batchproof.v1.JobSpec.clip:type_name -> batchproof.v1.Interval
 	3,  // 2: batchproof.v1.JobSpec.strategy:type_name -> batchproof.v1.Strategy
 	4,  // 3: batchproof.v1.JobSpec.bounds:type_name -> batchproof.v1.BoundsMethod
-	11, // 4: batchproof.v1.JobSpec.radius:type_name -> batchproof.v1.RadiusSearch
-	12, // 5: batchproof.v1.JobSpec.ablation:type_name -> batchproof.v1.Ablation
+	12, // 4: batchproof.v1.JobSpec.radius:type_name -> batchproof.v1.RadiusSearch
+	13, // 5: batchproof.v1.JobSpec.ablation:type_name -> batchproof.v1.Ablation
 	2,  // 6: batchproof.v1.JobSpec.arithmetic:type_name -> batchproof.v1.Arithmetic
 	1,  // 7: batchproof.v1.JobSpec.perturbation:type_name -> batchproof.v1.Perturbation
-	8,  // 8: batchproof.v1.JobSpec.image:type_name -> batchproof.v1.ImageShape
+	9,  // 8: batchproof.v1.JobSpec.image:type_name -> batchproof.v1.ImageShape
 	0,  // 9: batchproof.v1.JobSpec.property:type_name -> batchproof.v1.PropertyKind
-	7,  // 10: batchproof.v1.JobSpec.columns:type_name -> batchproof.v1.Column
-	5,  // 11: batchproof.v1.Ablation.similarity:type_name -> batchproof.v1.Similarity
-	14, // 12: batchproof.v1.Model.files:type_name -> batchproof.v1.ModelFile
-	18, // 13: batchproof.v1.InputSet.boxes:type_name -> batchproof.v1.Boxes
-	19, // 14: batchproof.v1.InputSet.properties:type_name -> batchproof.v1.Property
-	16, // 15: batchproof.v1.InputSet.description:type_name -> batchproof.v1.InputsDescription
-	17, // 16: batchproof.v1.InputsDescription.text_columns:type_name -> batchproof.v1.TextColumn
-	20, // 17: batchproof.v1.Property.clauses:type_name -> batchproof.v1.Clause
-	21, // 18: batchproof.v1.Clause.conditions:type_name -> batchproof.v1.Condition
-	19, // [19:19] is the sub-list for method output_type
-	19, // [19:19] is the sub-list for method input_type
-	19, // [19:19] is the sub-list for extension type_name
-	19, // [19:19] is the sub-list for extension extendee
-	0,  // [0:19] is the sub-list for field type_name
+	8,  // 10: batchproof.v1.JobSpec.columns:type_name -> batchproof.v1.Column
+	7,  // 11: batchproof.v1.JobSpec.within:type_name -> batchproof.v1.Distance
+	11, // 12: batchproof.v1.JobSpec.between:type_name -> batchproof.v1.Interval
+	5,  // 13: batchproof.v1.Ablation.similarity:type_name -> batchproof.v1.Similarity
+	15, // 14: batchproof.v1.Model.files:type_name -> batchproof.v1.ModelFile
+	15, // 15: batchproof.v1.Model.against:type_name -> batchproof.v1.ModelFile
+	19, // 16: batchproof.v1.InputSet.boxes:type_name -> batchproof.v1.Boxes
+	20, // 17: batchproof.v1.InputSet.properties:type_name -> batchproof.v1.Property
+	17, // 18: batchproof.v1.InputSet.description:type_name -> batchproof.v1.InputsDescription
+	18, // 19: batchproof.v1.InputsDescription.text_columns:type_name -> batchproof.v1.TextColumn
+	21, // 20: batchproof.v1.Property.clauses:type_name -> batchproof.v1.Clause
+	22, // 21: batchproof.v1.Clause.conditions:type_name -> batchproof.v1.Condition
+	22, // [22:22] is the sub-list for method output_type
+	22, // [22:22] is the sub-list for method input_type
+	22, // [22:22] is the sub-list for extension type_name
+	22, // [22:22] is the sub-list for extension extendee
+	0,  // [0:22] is the sub-list for field type_name
 }
 
 func init() { file_batchproof_v1_job_proto_init() }
@@ -1921,14 +2150,14 @@ func file_batchproof_v1_job_proto_init() {
 		return
 	}
 	file_batchproof_v1_job_proto_msgTypes[0].OneofWrappers = []any{}
-	file_batchproof_v1_job_proto_msgTypes[1].OneofWrappers = []any{}
+	file_batchproof_v1_job_proto_msgTypes[2].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_batchproof_v1_job_proto_rawDesc), len(file_batchproof_v1_job_proto_rawDesc)),
 			NumEnums:      6,
-			NumMessages:   16,
+			NumMessages:   17,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

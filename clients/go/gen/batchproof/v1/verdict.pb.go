@@ -27,7 +27,7 @@ type VerdictKind int32
 const (
 	// Never sent. Read it as unknown.
 	VerdictKind_VERDICT_KIND_UNSPECIFIED VerdictKind = 0
-	// In the job's arithmetic, the label scores strictly highest over the whole region.
+	// In the job's arithmetic, its property holds over the whole region.
 	VerdictKind_VERDICT_KIND_ROBUST VerdictKind = 1
 	// There is a counterexample.
 	VerdictKind_VERDICT_KIND_NOT_ROBUST VerdictKind = 2
@@ -136,7 +136,7 @@ type Verdict struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The input's entry in `InputSet.indices`, or its position.
 	Index uint32 `protobuf:"varint,1,opt,name=index,proto3" json:"index,omitempty"`
-	// The class that was to be kept, or the place of the input's property.
+	// The class that was to be kept, or the place of the input's property. 0 where the property has no classes.
 	Label uint32 `protobuf:"varint,2,opt,name=label,proto3" json:"label,omitempty"`
 	// The model's class for the centre.
 	Predicted uint32 `protobuf:"varint,3,opt,name=predicted,proto3" json:"predicted,omitempty"`
@@ -173,8 +173,10 @@ type Verdict struct {
 	// It travels when counterexamples do.
 	WorstPoint []byte `protobuf:"bytes,30,opt,name=worst_point,json=worstPoint,proto3" json:"worst_point,omitempty"`
 	// The label's lead over the other classes at the centre, in the units of the model's output. Negative if
-	// another class wins there.
-	Margin        *float64 `protobuf:"fixed64,17,opt,name=margin,proto3,oneof" json:"margin,omitempty"`
+	// another class wins there. Under another property, how far the centre is from violating it.
+	Margin *float64 `protobuf:"fixed64,17,opt,name=margin,proto3,oneof" json:"margin,omitempty"`
+	// If not robust under any property but a plain class: what the model gives at the counterexample, in words.
+	Violation     string `protobuf:"bytes,20,opt,name=violation,proto3" json:"violation,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -335,6 +337,13 @@ func (x *Verdict) GetMargin() float64 {
 	return 0
 }
 
+func (x *Verdict) GetViolation() string {
+	if x != nil {
+		return x.Violation
+	}
+	return ""
+}
+
 // One perturbation of an input. Each kind sets its own fields.
 type Parameters struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -478,7 +487,9 @@ type Bracket struct {
 	// As in `Verdict`, at `proved_up_to`.
 	WorstPoint []byte `protobuf:"bytes,30,opt,name=worst_point,json=worstPoint,proto3" json:"worst_point,omitempty"`
 	// As in `Verdict`.
-	Margin        *float64 `protobuf:"fixed64,15,opt,name=margin,proto3,oneof" json:"margin,omitempty"`
+	Margin *float64 `protobuf:"fixed64,15,opt,name=margin,proto3,oneof" json:"margin,omitempty"`
+	// As in `Verdict`.
+	Violation     string `protobuf:"bytes,20,opt,name=violation,proto3" json:"violation,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -623,6 +634,13 @@ func (x *Bracket) GetMargin() float64 {
 		return *x.Margin
 	}
 	return 0
+}
+
+func (x *Bracket) GetViolation() string {
+	if x != nil {
+		return x.Violation
+	}
+	return ""
 }
 
 // One mini-batch.
@@ -903,7 +921,7 @@ var File_batchproof_v1_verdict_proto protoreflect.FileDescriptor
 
 const file_batchproof_v1_verdict_proto_rawDesc = "" +
 	"\n" +
-	"\x1bbatchproof/v1/verdict.proto\x12\rbatchproof.v1\"\xbf\x05\n" +
+	"\x1bbatchproof/v1/verdict.proto\x12\rbatchproof.v1\"\xdd\x05\n" +
 	"\aVerdict\x12\x14\n" +
 	"\x05index\x18\x01 \x01(\rR\x05index\x12\x14\n" +
 	"\x05label\x18\x02 \x01(\rR\x05label\x12\x1c\n" +
@@ -926,7 +944,8 @@ const file_batchproof_v1_verdict_proto_rawDesc = "" +
 	"parameters\x12\x1f\n" +
 	"\vworst_point\x18\x1e \x01(\fR\n" +
 	"worstPoint\x12\x1b\n" +
-	"\x06margin\x18\x11 \x01(\x01H\x02R\x06margin\x88\x01\x01B\x0f\n" +
+	"\x06margin\x18\x11 \x01(\x01H\x02R\x06margin\x88\x01\x01\x12\x1c\n" +
+	"\tviolation\x18\x14 \x01(\tR\tviolationB\x0f\n" +
 	"\r_margin_boundB\x0f\n" +
 	"\r_margin_foundB\t\n" +
 	"\a_margin\"\xad\x02\n" +
@@ -946,7 +965,7 @@ const file_batchproof_v1_verdict_proto_rawDesc = "" +
 	"\x06_shiftB\t\n" +
 	"\a_factorB\b\n" +
 	"\x06_angleB\v\n" +
-	"\t_distance\"\xf2\x04\n" +
+	"\t_distance\"\x90\x05\n" +
 	"\aBracket\x12\x14\n" +
 	"\x05index\x18\x01 \x01(\rR\x05index\x12\x14\n" +
 	"\x05label\x18\x02 \x01(\rR\x05label\x12\x1c\n" +
@@ -969,7 +988,8 @@ const file_batchproof_v1_verdict_proto_rawDesc = "" +
 	"parameters\x12\x1f\n" +
 	"\vworst_point\x18\x1e \x01(\fR\n" +
 	"worstPoint\x12\x1b\n" +
-	"\x06margin\x18\x0f \x01(\x01H\x02R\x06margin\x88\x01\x01B\x0f\n" +
+	"\x06margin\x18\x0f \x01(\x01H\x02R\x06margin\x88\x01\x01\x12\x1c\n" +
+	"\tviolation\x18\x14 \x01(\tR\tviolationB\x0f\n" +
 	"\r_proved_up_toB\r\n" +
 	"\v_refuted_atB\t\n" +
 	"\a_margin\"\x99\x02\n" +

@@ -29,6 +29,24 @@ class _PropertyKindEnumTypeWrapper(google.protobuf.internal.enum_type_wrapper._E
     """The default."""
     PROPERTY_KIND_CLASS: _PropertyKind.ValueType  # 1
     """The label's score is strictly highest."""
+    PROPERTY_KIND_TOP_K: _PropertyKind.ValueType  # 2
+    """Fewer than `k` other scores reach the label's."""
+    PROPERTY_KIND_CONFIDENCE: _PropertyKind.ValueType  # 3
+    """The label's probability is at least `at_least`."""
+    PROPERTY_KIND_LABELS: _PropertyKind.ValueType  # 4
+    """Each output stays on its side of `threshold`."""
+    PROPERTY_KIND_SEGMENTS: _PropertyKind.ValueType  # 5
+    """A share of at least `at_least` of the positions keep their class."""
+    PROPERTY_KIND_NEAR: _PropertyKind.ValueType  # 6
+    """Each output is `within` a distance of its target, or else of its value at the input."""
+    PROPERTY_KIND_RANGE: _PropertyKind.ValueType  # 7
+    """Each output lies `between` its limits."""
+    PROPERTY_KIND_MONOTONE: _PropertyKind.ValueType  # 8
+    """The score never falls as a feature in `increasing` rises, and never rises with one in `decreasing`. A
+    counterexample is two points, one after the other.
+    """
+    PROPERTY_KIND_AGREES: _PropertyKind.ValueType  # 9
+    """The model and `Model.against` give one class, or outputs `within` a distance of each other."""
 
 class PropertyKind(_PropertyKind, metaclass=_PropertyKindEnumTypeWrapper):
     """What a robust verdict says of every point of the region."""
@@ -37,6 +55,24 @@ PROPERTY_KIND_UNSPECIFIED: PropertyKind.ValueType  # 0
 """The default."""
 PROPERTY_KIND_CLASS: PropertyKind.ValueType  # 1
 """The label's score is strictly highest."""
+PROPERTY_KIND_TOP_K: PropertyKind.ValueType  # 2
+"""Fewer than `k` other scores reach the label's."""
+PROPERTY_KIND_CONFIDENCE: PropertyKind.ValueType  # 3
+"""The label's probability is at least `at_least`."""
+PROPERTY_KIND_LABELS: PropertyKind.ValueType  # 4
+"""Each output stays on its side of `threshold`."""
+PROPERTY_KIND_SEGMENTS: PropertyKind.ValueType  # 5
+"""A share of at least `at_least` of the positions keep their class."""
+PROPERTY_KIND_NEAR: PropertyKind.ValueType  # 6
+"""Each output is `within` a distance of its target, or else of its value at the input."""
+PROPERTY_KIND_RANGE: PropertyKind.ValueType  # 7
+"""Each output lies `between` its limits."""
+PROPERTY_KIND_MONOTONE: PropertyKind.ValueType  # 8
+"""The score never falls as a feature in `increasing` rises, and never rises with one in `decreasing`. A
+counterexample is two points, one after the other.
+"""
+PROPERTY_KIND_AGREES: PropertyKind.ValueType  # 9
+"""The model and `Model.against` give one class, or outputs `within` a distance of each other."""
 global___PropertyKind = PropertyKind
 
 class _Perturbation:
@@ -222,6 +258,15 @@ class JobSpec(google.protobuf.message.Message):
     WORST_POINTS_FIELD_NUMBER: builtins.int
     BUDGET_SECONDS_FIELD_NUMBER: builtins.int
     COLUMNS_FIELD_NUMBER: builtins.int
+    THRESHOLD_FIELD_NUMBER: builtins.int
+    TARGET_FIELD_NUMBER: builtins.int
+    K_FIELD_NUMBER: builtins.int
+    AT_LEAST_FIELD_NUMBER: builtins.int
+    WITHIN_FIELD_NUMBER: builtins.int
+    BETWEEN_FIELD_NUMBER: builtins.int
+    INCREASING_FIELD_NUMBER: builtins.int
+    DECREASING_FIELD_NUMBER: builtins.int
+    CLASS_AXIS_FIELD_NUMBER: builtins.int
     model_hash: builtins.str
     """SHA-256, in lower-case hex, of a serialised `Model`."""
     inputs_hash: builtins.str
@@ -272,6 +317,20 @@ class JobSpec(google.protobuf.message.Message):
     """The time that the whole job may take from when it starts to run, or starts again after a restart of its server.
     Inputs that are then open are unknown. No limit by default.
     """
+    threshold: builtins.float
+    """For `PROPERTY_KIND_CLASS` with two classes, `PROPERTY_KIND_LABELS` and a mask of `PROPERTY_KIND_SEGMENTS`: the
+    output above which the class is 1. By default 0.5 for a probability, and otherwise 0.
+    """
+    target: builtins.int
+    """For `PROPERTY_KIND_CLASS`: asks only that this class never wins."""
+    k: builtins.int
+    """For `PROPERTY_KIND_TOP_K`: the number of places."""
+    at_least: builtins.float
+    """For `PROPERTY_KIND_CONFIDENCE`, the least probability. For `PROPERTY_KIND_SEGMENTS`, the least share, 1 by default."""
+    class_axis: builtins.int
+    """For `PROPERTY_KIND_SEGMENTS`: the axis of the output that holds the classes, from 0 with the batch axis. By
+    default it is inferred.
+    """
     @builtins.property
     def normalisation(self) -> global___Normalisation:
         """Applied to each point before the model sees it. None by default."""
@@ -305,6 +364,24 @@ class JobSpec(google.protobuf.message.Message):
     def columns(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Column]:
         """The columns of a table that need more than a radius. They do not go with a `perturbation`."""
 
+    @builtins.property
+    def within(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Distance]:
+        """For `PROPERTY_KIND_NEAR` and `PROPERTY_KIND_AGREES`: one distance, or one per output."""
+
+    @builtins.property
+    def between(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Interval]:
+        """For `PROPERTY_KIND_RANGE`: one range, or one per output. An end may be infinite."""
+
+    @builtins.property
+    def increasing(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.str]:
+        """For `PROPERTY_KIND_MONOTONE`: features with which the score must never fall. Each is one of
+        `InputsDescription.feature_names`, or a position from 0.
+        """
+
+    @builtins.property
+    def decreasing(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.str]:
+        """The same for features with which it must never rise."""
+
     def __init__(
         self,
         *,
@@ -333,12 +410,54 @@ class JobSpec(google.protobuf.message.Message):
         worst_points: builtins.bool = ...,
         budget_seconds: builtins.float = ...,
         columns: collections.abc.Iterable[global___Column] | None = ...,
+        threshold: builtins.float | None = ...,
+        target: builtins.int | None = ...,
+        k: builtins.int | None = ...,
+        at_least: builtins.float | None = ...,
+        within: collections.abc.Iterable[global___Distance] | None = ...,
+        between: collections.abc.Iterable[global___Interval] | None = ...,
+        increasing: collections.abc.Iterable[builtins.str] | None = ...,
+        decreasing: collections.abc.Iterable[builtins.str] | None = ...,
+        class_axis: builtins.int | None = ...,
     ) -> None: ...
-    def HasField(self, field_name: typing.Literal["_split_layer", b"_split_layer", "ablation", b"ablation", "clip", b"clip", "image", b"image", "normalisation", b"normalisation", "radius", b"radius", "split_layer", b"split_layer"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_split_layer", b"_split_layer", "ablation", b"ablation", "arithmetic", b"arithmetic", "bounds", b"bounds", "budget_seconds", b"budget_seconds", "certificates", b"certificates", "clip", b"clip", "columns", b"columns", "epsilon", b"epsilon", "image", b"image", "inputs_hash", b"inputs_hash", "lowest_wins", b"lowest_wins", "max_batch", b"max_batch", "model_hash", b"model_hash", "normalisation", b"normalisation", "output", b"output", "perturbation", b"perturbation", "property", b"property", "radius", b"radius", "scale", b"scale", "seed", b"seed", "split_layer", b"split_layer", "stop_at_counterexample", b"stop_at_counterexample", "strategy", b"strategy", "timeout_seconds", b"timeout_seconds", "worst_points", b"worst_points"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["_at_least", b"_at_least", "_class_axis", b"_class_axis", "_k", b"_k", "_split_layer", b"_split_layer", "_target", b"_target", "_threshold", b"_threshold", "ablation", b"ablation", "at_least", b"at_least", "class_axis", b"class_axis", "clip", b"clip", "image", b"image", "k", b"k", "normalisation", b"normalisation", "radius", b"radius", "split_layer", b"split_layer", "target", b"target", "threshold", b"threshold"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_at_least", b"_at_least", "_class_axis", b"_class_axis", "_k", b"_k", "_split_layer", b"_split_layer", "_target", b"_target", "_threshold", b"_threshold", "ablation", b"ablation", "arithmetic", b"arithmetic", "at_least", b"at_least", "between", b"between", "bounds", b"bounds", "budget_seconds", b"budget_seconds", "certificates", b"certificates", "class_axis", b"class_axis", "clip", b"clip", "columns", b"columns", "decreasing", b"decreasing", "epsilon", b"epsilon", "image", b"image", "increasing", b"increasing", "inputs_hash", b"inputs_hash", "k", b"k", "lowest_wins", b"lowest_wins", "max_batch", b"max_batch", "model_hash", b"model_hash", "normalisation", b"normalisation", "output", b"output", "perturbation", b"perturbation", "property", b"property", "radius", b"radius", "scale", b"scale", "seed", b"seed", "split_layer", b"split_layer", "stop_at_counterexample", b"stop_at_counterexample", "strategy", b"strategy", "target", b"target", "threshold", b"threshold", "timeout_seconds", b"timeout_seconds", "within", b"within", "worst_points", b"worst_points"]) -> None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_at_least", b"_at_least"]) -> typing.Literal["at_least"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_class_axis", b"_class_axis"]) -> typing.Literal["class_axis"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_k", b"_k"]) -> typing.Literal["k"] | None: ...
+    @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_split_layer", b"_split_layer"]) -> typing.Literal["split_layer"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_target", b"_target"]) -> typing.Literal["target"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_threshold", b"_threshold"]) -> typing.Literal["threshold"] | None: ...
 
 global___JobSpec = JobSpec
+
+@typing.final
+class Distance(google.protobuf.message.Message):
+    """How far an output may be from a value."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    AMOUNT_FIELD_NUMBER: builtins.int
+    IS_PERCENTAGE_FIELD_NUMBER: builtins.int
+    amount: builtins.float
+    """In the output's units, unless it is a percentage."""
+    is_percentage: builtins.bool
+    """Whether `amount` is a percentage of the value's size."""
+    def __init__(
+        self,
+        *,
+        amount: builtins.float = ...,
+        is_percentage: builtins.bool = ...,
+    ) -> None: ...
+    def ClearField(self, field_name: typing.Literal["amount", b"amount", "is_percentage", b"is_percentage"]) -> None: ...
+
+global___Distance = Distance
 
 @typing.final
 class Column(google.protobuf.message.Message):
@@ -553,16 +672,22 @@ class Model(google.protobuf.message.Message):
     DESCRIPTOR: google.protobuf.descriptor.Descriptor
 
     FILES_FIELD_NUMBER: builtins.int
+    AGAINST_FIELD_NUMBER: builtins.int
     @builtins.property
     def files(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___ModelFile]:
         """The ONNX file first, then any files that hold its weights."""
+
+    @builtins.property
+    def against(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___ModelFile]:
+        """For `PROPERTY_KIND_AGREES`: the files of the second model, likewise."""
 
     def __init__(
         self,
         *,
         files: collections.abc.Iterable[global___ModelFile] | None = ...,
+        against: collections.abc.Iterable[global___ModelFile] | None = ...,
     ) -> None: ...
-    def ClearField(self, field_name: typing.Literal["files", b"files"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["against", b"against", "files", b"files"]) -> None: ...
 
 global___Model = Model
 
@@ -606,6 +731,7 @@ class InputSet(google.protobuf.message.Message):
     DISTANCES_FIELD_NUMBER: builtins.int
     CENTRES_FLOAT64_FIELD_NUMBER: builtins.int
     DESCRIPTION_FIELD_NUMBER: builtins.int
+    TARGETS_FIELD_NUMBER: builtins.int
     centres: builtins.bytes
     """The balls' centres, as float32. Empty if there are `centres_float64`. With boxes, the input that each is around:
     its middle by default.
@@ -614,6 +740,10 @@ class InputSet(google.protobuf.message.Message):
     """For `SIMILARITY_SUPPLIED`: the symmetric matrix of distances between all inputs, as float32."""
     centres_float64: builtins.bytes
     """The balls' centres, as float64, for values that float32 would move."""
+    targets: builtins.bytes
+    """As float64, or empty: per input, what each output should be for `PROPERTY_KIND_NEAR`, each output's 0 or 1 for
+    `PROPERTY_KIND_LABELS`, or each position's class for `PROPERTY_KIND_SEGMENTS`.
+    """
     @builtins.property
     def shape(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.int]:
         """The shape of one input, without a batch axis."""
@@ -638,7 +768,9 @@ class InputSet(google.protobuf.message.Message):
 
     @builtins.property
     def description(self) -> global___InputsDescription:
-        """What the job's report and result folder say of the inputs. It changes no result."""
+        """What the job's report and result folder say of the inputs. It changes no result, but settings may name
+        its features.
+        """
 
     def __init__(
         self,
@@ -652,9 +784,10 @@ class InputSet(google.protobuf.message.Message):
         distances: builtins.bytes = ...,
         centres_float64: builtins.bytes = ...,
         description: global___InputsDescription | None = ...,
+        targets: builtins.bytes = ...,
     ) -> None: ...
     def HasField(self, field_name: typing.Literal["boxes", b"boxes", "description", b"description"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["boxes", b"boxes", "centres", b"centres", "centres_float64", b"centres_float64", "description", b"description", "distances", b"distances", "indices", b"indices", "labels", b"labels", "properties", b"properties", "shape", b"shape"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["boxes", b"boxes", "centres", b"centres", "centres_float64", b"centres_float64", "description", b"description", "distances", b"distances", "indices", b"indices", "labels", b"labels", "properties", b"properties", "shape", b"shape", "targets", b"targets"]) -> None: ...
 
 global___InputSet = InputSet
 

@@ -28,7 +28,7 @@ class _VerdictKindEnumTypeWrapper(google.protobuf.internal.enum_type_wrapper._En
     VERDICT_KIND_UNSPECIFIED: _VerdictKind.ValueType  # 0
     """Never sent. Read it as unknown."""
     VERDICT_KIND_ROBUST: _VerdictKind.ValueType  # 1
-    """In the job's arithmetic, the label scores strictly highest over the whole region."""
+    """In the job's arithmetic, its property holds over the whole region."""
     VERDICT_KIND_NOT_ROBUST: _VerdictKind.ValueType  # 2
     """There is a counterexample."""
     VERDICT_KIND_UNKNOWN: _VerdictKind.ValueType  # 3
@@ -40,7 +40,7 @@ class VerdictKind(_VerdictKind, metaclass=_VerdictKindEnumTypeWrapper):
 VERDICT_KIND_UNSPECIFIED: VerdictKind.ValueType  # 0
 """Never sent. Read it as unknown."""
 VERDICT_KIND_ROBUST: VerdictKind.ValueType  # 1
-"""In the job's arithmetic, the label scores strictly highest over the whole region."""
+"""In the job's arithmetic, its property holds over the whole region."""
 VERDICT_KIND_NOT_ROBUST: VerdictKind.ValueType  # 2
 """There is a counterexample."""
 VERDICT_KIND_UNKNOWN: VerdictKind.ValueType  # 3
@@ -95,10 +95,11 @@ class Verdict(google.protobuf.message.Message):
     PARAMETERS_FIELD_NUMBER: builtins.int
     WORST_POINT_FIELD_NUMBER: builtins.int
     MARGIN_FIELD_NUMBER: builtins.int
+    VIOLATION_FIELD_NUMBER: builtins.int
     index: builtins.int
     """The input's entry in `InputSet.indices`, or its position."""
     label: builtins.int
-    """The class that was to be kept, or the place of the input's property."""
+    """The class that was to be kept, or the place of the input's property. 0 where the property has no classes."""
     predicted: builtins.int
     """The model's class for the centre."""
     kind: global___VerdictKind.ValueType
@@ -137,8 +138,10 @@ class Verdict(google.protobuf.message.Message):
     """
     margin: builtins.float
     """The label's lead over the other classes at the centre, in the units of the model's output. Negative if
-    another class wins there.
+    another class wins there. Under another property, how far the centre is from violating it.
     """
+    violation: builtins.str
+    """If not robust under any property but a plain class: what the model gives at the counterexample, in words."""
     @property
     def parameters(self) -> global___Parameters:
         """If not robust under a `JobSpec.perturbation`, which one gave the counterexample."""
@@ -164,9 +167,10 @@ class Verdict(google.protobuf.message.Message):
         parameters: global___Parameters | None = ...,
         worst_point: builtins.bytes = ...,
         margin: builtins.float | None = ...,
+        violation: builtins.str = ...,
     ) -> None: ...
     def HasField(self, field_name: typing.Literal["_margin", b"_margin", "_margin_bound", b"_margin_bound", "_margin_found", b"_margin_found", "margin", b"margin", "margin_bound", b"margin_bound", "margin_found", b"margin_found", "parameters", b"parameters"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_margin", b"_margin", "_margin_bound", b"_margin_bound", "_margin_found", b"_margin_found", "certificate", b"certificate", "counterexample", b"counterexample", "counterexample_class", b"counterexample_class", "counterexample_float64", b"counterexample_float64", "index", b"index", "kind", b"kind", "label", b"label", "margin", b"margin", "margin_bound", b"margin_bound", "margin_found", b"margin_found", "parameters", b"parameters", "predicted", b"predicted", "proof", b"proof", "reason", b"reason", "seconds", b"seconds", "stage", b"stage", "warning", b"warning", "worst_point", b"worst_point"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["_margin", b"_margin", "_margin_bound", b"_margin_bound", "_margin_found", b"_margin_found", "certificate", b"certificate", "counterexample", b"counterexample", "counterexample_class", b"counterexample_class", "counterexample_float64", b"counterexample_float64", "index", b"index", "kind", b"kind", "label", b"label", "margin", b"margin", "margin_bound", b"margin_bound", "margin_found", b"margin_found", "parameters", b"parameters", "predicted", b"predicted", "proof", b"proof", "reason", b"reason", "seconds", b"seconds", "stage", b"stage", "violation", b"violation", "warning", b"warning", "worst_point", b"worst_point"]) -> None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_margin", b"_margin"]) -> typing.Literal["margin"] | None: ...
     @typing.overload
@@ -261,6 +265,7 @@ class Bracket(google.protobuf.message.Message):
     PARAMETERS_FIELD_NUMBER: builtins.int
     WORST_POINT_FIELD_NUMBER: builtins.int
     MARGIN_FIELD_NUMBER: builtins.int
+    VIOLATION_FIELD_NUMBER: builtins.int
     index: builtins.int
     """The input's entry in `InputSet.indices`, or its position."""
     label: builtins.int
@@ -291,6 +296,8 @@ class Bracket(google.protobuf.message.Message):
     """As in `Verdict`, at `proved_up_to`."""
     margin: builtins.float
     """As in `Verdict`."""
+    violation: builtins.str
+    """As in `Verdict`."""
     @property
     def parameters(self) -> global___Parameters:
         """As in `Verdict`, of `counterexample`."""
@@ -314,9 +321,10 @@ class Bracket(google.protobuf.message.Message):
         parameters: global___Parameters | None = ...,
         worst_point: builtins.bytes = ...,
         margin: builtins.float | None = ...,
+        violation: builtins.str = ...,
     ) -> None: ...
     def HasField(self, field_name: typing.Literal["_margin", b"_margin", "_proved_up_to", b"_proved_up_to", "_refuted_at", b"_refuted_at", "margin", b"margin", "parameters", b"parameters", "proved_up_to", b"proved_up_to", "refuted_at", b"refuted_at"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_margin", b"_margin", "_proved_up_to", b"_proved_up_to", "_refuted_at", b"_refuted_at", "certificate", b"certificate", "counterexample", b"counterexample", "counterexample_class", b"counterexample_class", "counterexample_float64", b"counterexample_float64", "index", b"index", "label", b"label", "margin", b"margin", "parameters", b"parameters", "predicted", b"predicted", "proof", b"proof", "proved_up_to", b"proved_up_to", "reason", b"reason", "refuted_at", b"refuted_at", "seconds", b"seconds", "warning", b"warning", "worst_point", b"worst_point"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["_margin", b"_margin", "_proved_up_to", b"_proved_up_to", "_refuted_at", b"_refuted_at", "certificate", b"certificate", "counterexample", b"counterexample", "counterexample_class", b"counterexample_class", "counterexample_float64", b"counterexample_float64", "index", b"index", "label", b"label", "margin", b"margin", "parameters", b"parameters", "predicted", b"predicted", "proof", b"proof", "proved_up_to", b"proved_up_to", "reason", b"reason", "refuted_at", b"refuted_at", "seconds", b"seconds", "violation", b"violation", "warning", b"warning", "worst_point", b"worst_point"]) -> None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_margin", b"_margin"]) -> typing.Literal["margin"] | None: ...
     @typing.overload

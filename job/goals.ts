@@ -1,0 +1,59 @@
+// From a job's question to what one input's proof must show.
+import { bytesOf } from "../proto/arrays.js";
+import type { InputRegion } from "../regions/family.js";
+import { hashOf } from "../runtime/blobs.js";
+import { classCountOf } from "../specifications/outputs.js";
+import type { Goal, Instance } from "../specifications/specification.js";
+import { goalOf, specificationOf } from "../specifications/table.js";
+import { demand } from "./demand.js";
+import { targetOf } from "./input-set.js";
+import type { LoadedJob } from "./loaded-job.js";
+import type { Problem } from "./problem.js";
+import { centreOf } from "./regions.js";
+
+/** An input of the set, and all that its question depends on. */
+export interface Placed extends Instance {
+  readonly position: number;
+}
+
+/** A goal, and the job's problem with the graph that the goal is about. */
+export interface Posed extends Pick<Goal, "clauses" | "bars"> {
+  readonly problem: Problem;
+}
+
+export function instanceAt(
+  { inputs }: LoadedJob,
+  position: number,
+  label: number,
+  outputs: Float64Array,
+): Placed {
+  return {
+    position,
+    label,
+    outputs,
+    target: targetOf(inputs, position),
+    stated: inputs.properties.at(label),
+  };
+}
+
+/** Refuses a label that the job does not have, with which a request could prove the wrong thing. */
+export async function placedOf(job: LoadedJob, position: number, label: number): Promise<Placed> {
+  const { problem, inputs, question } = job;
+  const classes = specificationOf(problem.asked).labels === "classes" ? classCountOf(problem.models[0]) : 1;
+  demand(label < (inputs.properties.length || classes), `the job has no class or property ${label}`);
+  const outputs = question.isByLabel
+    ? new Float64Array(0)
+    : await (await job.reference()).run(centreOf(problem.regions, position));
+  return instanceAt(job, position, label, outputs);
+}
+
+export function posedOf(problem: Problem, input: Placed, region: () => InputRegion): Posed {
+  const { network, clauses, bars } = goalOf(problem, input, region);
+  if (network === problem.network) return { problem, clauses, bars };
+  const own = hashOf(
+    Buffer.concat(
+      [Float64Array.of(input.label), input.outputs, input.target ?? new Float64Array(0)].map(bytesOf),
+    ),
+  );
+  return { problem: { ...problem, network, networkKey: `${problem.networkKey}/${own}` }, clauses, bars };
+}

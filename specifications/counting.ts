@@ -1,0 +1,115 @@
+// Goals of the form "fewer than so many of these things happen".
+import { type Network, outputCount } from "../core/network/network.js";
+import { type Inequality, propertyOf } from "../core/network/property.js";
+import { addSide, extended, nearZero, powerNear } from "./extend.js";
+import type { Goal } from "./specification.js";
+
+/** Something that happens wherever any of these holds. */
+export type Event = readonly Inequality[];
+
+type Clauses = readonly (readonly Inequality[])[];
+
+/** Subsets are written out as clauses while there are no more than this, and than these coefficients in all. */
+const MOST = { subsets: 512, coefficients: 2 ** 22 };
+/** Beside a count, this many of the likeliest subsets are clauses too, since a count has no gradient to attack by. */
+const LIKELY_SUBSETS = 16;
+/** An event is counted from when it is this near to happening, as a share of a typical weight of the outputs. */
+const RAMP = 2 ** -12;
+/** Less than a whole count by this much, so that rounding hides none from the search. */
+const SHORTFALL = 2 ** -6;
+
+export interface Counting {
+  readonly network: Network;
+  readonly events: readonly Event[];
+  /** How many must not happen at once. */
+  readonly count: number;
+  /** The network's outputs at the input, roughly. They only guide the search. */
+  readonly atInput: ArrayLike<number>;
+  /** Clauses that bar a proof and refute nothing. */
+  readonly bars?: { readonly clauses: Clauses; readonly reason: string };
+}
+
+export function fewerThan(counting: Counting): Goal {
+  const { network, events, count } = counting;
+  const outputs = outputCount(network);
+  const subsets = subsetCount(events, count);
+  const isFew = (count === 1 || subsets <= MOST.subsets) && subsets * count * outputs <= MOST.coefficients;
+  return isFew ? goalOver(outputs, subsetsOf(events, count), counting.bars) : byCounting(counting);
+}
+
+export function goalOver(outputs: number, clauses: Clauses, bars?: Counting["bars"]): Goal {
+  const decisive = propertyOf(outputs, clauses);
+  if (!bars?.clauses.length) return { clauses: decisive };
+  return {
+    clauses: [...decisive, ...propertyOf(outputs, bars.clauses)],
+    bars: { decisive, reason: bars.reason },
+  };
+}
+
+/** The ways to choose `count` events, and one inequality of each. It stops once they are too many. */
+function subsetCount(events: readonly Event[], count: number): number {
+  if (count > 1 && count < events.length && events.length > MOST.subsets) return Infinity;
+  const ways = [1, ...new Array<number>(count).fill(0)];
+  for (const { length } of events)
+    for (let size = count; size > 0; size--) ways[size] += length * ways[size - 1];
+  return ways[count];
+}
+
+function subsetsOf(events: readonly Event[], count: number, first = 0): Inequality[][] {
+  if (count === 0) return [[]];
+  return events.slice(first, Math.max(0, events.length - count + 1)).flatMap((event, k) => {
+    const rests = subsetsOf(events, count - 1, first + k + 1);
+    return event.flatMap((inequality) => rests.map((rest) => [inequality, ...rest]));
+  });
+}
+
+/**
+ * A graph that counts. An event's *excess* is the sum of `relu(width − side)` over its inequalities, which is at least
+ * `width` where it happens. It counts as `min(1, excess / width)`. Relaxed, that is 0 for an event that linear bounds
+ * rule out, and at most 1 for any other.
+ *
+ * The outputs are the network's own if the bars read them, then the count, then the sides of the nearest events.
+ */
+function byCounting({ network, events, count, atInput, bars }: Counting): Goal {
+  const sideAtInput = ({ terms, offset }: Inequality) =>
+    terms.reduce((sum, [output, factor]) => sum + factor * atInput[output], offset);
+  const nearest = events
+    .map((event) => event.reduce((best, other) => (sideAtInput(other) < sideAtInput(best) ? other : best)))
+    .sort((a, b) => sideAtInput(a) - sideAtInput(b))
+    .slice(0, count - 1 + LIKELY_SUBSETS);
+  const kept = bars?.clauses.length ? outputCount(network) : 0;
+  const outputs = kept + 1 + nearest.length;
+  const happening = nearest.map((_, k): Inequality => ({ terms: [[kept + 1 + k, 1]], offset: 0 }));
+  const likely = happening
+    .slice(count - 1)
+    .slice(0, MOST.coefficients / (count * outputs))
+    .map((last) => [...happening.slice(0, count - 1), last]);
+
+  const graph = () =>
+    extended(network, (builder, scores) => {
+      const { weights } = scores;
+      const width =
+        RAMP * powerNear(weights.reduce((sum, weight) => sum + Math.abs(weight), 0) / (weights.length || 1));
+      const all = events.flat();
+      const parts = builder.relu(
+        builder.combine(all.length, (sum, k) => {
+          addSide(sum, scores, all[k], -1);
+          sum.addConstant(width);
+        }),
+        "dense",
+      );
+      let next = 0;
+      const excesses = builder.combine(events.length, (sum, e) => {
+        for (const _ of events[e]) sum.add(parts, next++);
+      });
+      const spared = nearZero(builder, excesses, () => width);
+      return builder.combine(outputs, (sum, output) => {
+        if (output < kept) return sum.add(scores, output);
+        if (output > kept) return addSide(sum, scores, nearest[output - kept - 1]);
+        sum.addConstant(events.length);
+        for (const e of events.keys()) sum.add(spared, e, -1);
+      });
+    });
+  const tooMany: Inequality = { terms: [[kept, -1]], offset: count - SHORTFALL };
+  return { ...goalOver(outputs, [...likely, [tooMany]], bars), graph };
+}
