@@ -167,11 +167,12 @@ function lowerModel(
   const builder = new NetworkBuilder(inputSize, rounding, form, end !== undefined);
   const normalisation = spreadNormalisation(options, input, cut.categoricals);
   const first = normalised(builder, input, normalisation);
+  const notes = new Set<string>();
   const inputs = () => new Map([...intoBatch(builder, input, first), ...cut.tensorsOf(builder)]);
   const lower = () =>
     orChoosing(wanted, () =>
       lowerGraph(
-        { builder, opset, batch, sideFiles, allowsPositions: keeps === "logits" },
+        { builder, opset, batch, sideFiles, notes, allowsPositions: keeps === "logits" },
         graph,
         inputs(),
         wanted,
@@ -213,6 +214,7 @@ function lowerModel(
     notes: [
       ...notesOnInput(input, rounding !== undefined),
       ...notesOnCategories(cut.categoricals, featureNamesOf(input)),
+      ...notes,
       ...(keeps ? [] : notesOnRanking({ scores, raw, final, note })),
       ...notesOnClasses(ending),
     ],

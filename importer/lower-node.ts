@@ -2,10 +2,11 @@ import type { Layer } from "../core/network/network.js";
 import { operatorOf } from "./decode-model.js";
 import type { NodeProto } from "./gen/onnx.js";
 import { extendHead, type Head, startsHead } from "./head.js";
-import { heldBy } from "./held.js";
+import { heldBy, provenanceOf } from "./held.js";
 import { NONLINEAR_OPERATORS } from "./nonlinear/table.js";
 import { isTensor, type Operand } from "./operand.js";
 import { Call, type Operator, type RunSubgraph, type Scope } from "./operators/call.js";
+import { asFused } from "./operators/integer-kernels.js";
 import { alignLegacyOperands } from "./operators/legacy.js";
 import { obstacleTo } from "./operators/obstacles.js";
 import { withRounded } from "./operators/rounded.js";
@@ -97,13 +98,14 @@ export function lowerNode(
   if (obstacle !== undefined)
     throw unsupported(`${`${operator} ${obstacle.circumstance}`.trim()} ${obstacle.cause}`);
   const recipe = ELEMENTWISE.has(operator) ? recipeOf(call.with([]), operands) : undefined;
-  const dequantised = operands.some((operand) => operand?.kind === "constant" && operand.isDequantised);
-  return withRounded(call, apply).map((result) => {
-    const operand = result.kind === "variable" ? { ...result, held: heldBy(call, result) } : result;
+  return withRounded(call, apply).map((result, i) => {
+    let operand = result;
+    if (result.kind === "variable") operand = { ...result, held: heldBy(call, result) };
+    if (result.kind === "constant")
+      operand = { ...result, ...provenanceOf(call, result, (x) => apply(call.with(operands.with(0, x)))[i]) };
     if (isTensor(operand)) sizeOf(operand.shape);
     if (isTensor(operand) && mayWrap(call)) checkNotWrapped(operand);
-    const isDequantised = operand.kind === "constant" && (operator === "DequantizeLinear" || dequantised);
-    return { ...entryOf(isDequantised ? { ...operand, isDequantised } : operand, recipe ?? {}), origin };
+    return { ...entryOf(operand, recipe ?? {}), origin };
   });
 }
 
@@ -114,7 +116,7 @@ export function loweringOf(operator: string, allowsCurves: boolean): Operator | 
 function apply(call: Call): Operand[] {
   return [(loweringOf(operatorOf(call.node), true) as Operator)(alignLegacyOperands(call))]
     .flat()
-    .map((result) => asStored(call, result));
+    .map((result) => asStored(call, asFused(call, result)));
 }
 
 /** It holds on to no rows: `bare` has no inputs. */

@@ -23,6 +23,8 @@ export interface Constant extends Typed {
   readonly rounded?: Constant;
   /** Set if it comes from a DequantizeLinear, which a runtime may fuse with the product that reads it. */
   readonly isDequantised?: boolean;
+  /** Set if its elements have at most been moved since. */
+  readonly coded?: () => Coded;
 }
 
 /** How a value is computed, element by element, from others. It is empty if it is not, and serves as the value's identity. */
@@ -31,8 +33,31 @@ export interface Recipe {
   readonly follow?: (inputs: readonly (Operand | undefined)[]) => Operand;
 }
 
-/** The numbers that a runtime holds are whole, or are elements of the model's input as it received them. */
-export type Held = "whole" | "input";
+/** The integers behind dequantised weights, and the scale of each. */
+export interface Coded {
+  readonly codes: Constant;
+  readonly scales: Constant;
+}
+
+/** The grid of dequantised activations. As an unsigned byte, the code of x is `(x + offset) / step`. */
+export interface Quantisation {
+  /** That of the codes. */
+  readonly type: number;
+  readonly step: Tensor;
+  readonly offset: Tensor;
+  /** How many elements were dequantised, and whether no node has come since. */
+  readonly size: number;
+  readonly isDirect: boolean;
+}
+
+/**
+ * What is known of the numbers that a runtime holds:
+ * - `whole`: they are whole.
+ * - `input`: they are elements of the model's input, as it received them.
+ * - `coarse`: if they are quantised next, ONNX Runtime computes them to within a step.
+ * - `ofFloatWeights`: if they are quantised next, ONNX Runtime quantises the weights that they come from.
+ */
+export type Held = "whole" | "input" | "coarse" | "ofFloatWeights" | Quantisation;
 
 /** Depends on the model's input: a row per element. */
 export interface Variable extends Typed {

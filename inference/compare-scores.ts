@@ -1,4 +1,4 @@
-import { isNonlinear, type Network, preActivations } from "../core/network/network.js";
+import { isNonlinear, type Network, plainForwardPass, preActivations } from "../core/network/network.js";
 import { FLOAT32_ROUNDOFF } from "../core/network/rounding.js";
 import { type Random, seededRandom } from "../core/random.js";
 import { withIndicators } from "../importer/categories/categorical.js";
@@ -122,16 +122,22 @@ async function noiseNear(
 
 /**
  * Where a constant cancels that is far larger than the values, rounding makes steps too wide for nearby points
- * to show. This moves each row by one rounding of its value and of what cancelled in it, and sees how far
- * the scores go.
+ * to show, and so does a quantiser that the network knows only as an error. This moves each row by its stated error, and by
+ * one rounding of its value and of what cancelled in it, and sees how far the scores go.
  */
 function cancellationNoise(network: Network, point: Float64Array, random: Random): number {
   const lost = network.cancelled?.bias;
-  const sizes = preActivations(network, point).map((value, i) => Math.abs(value) + (lost?.[i] ?? 0));
+  const [{ rowStart, columns, weightError, biasError }, h] = [network, plainForwardPass(network)(point)];
+  const errors = preActivations(network, point).map((value, i) => {
+    let error = biasError[i] + FLOAT32_ROUNDOFF * (Math.abs(value) + (lost?.[i] ?? 0));
+    for (let k = rowStart[i]; k < rowStart[i + 1]; k++)
+      error += (weightError[k] ?? 0) * Math.abs(h[columns[k]]);
+    return error;
+  });
   const [scores] = scoresAt(network, [point]);
   let noise = 0;
   for (let trial = 0; trial < NOISE.shakes; trial++) {
-    const bias = network.bias.map((own, i) => own + (random() < 0.5 ? -1 : 1) * FLOAT32_ROUNDOFF * sizes[i]);
+    const bias = network.bias.map((own, i) => own + (random() < 0.5 ? -1 : 1) * errors[i]);
     const [shaken] = scoresAt({ ...network, bias }, [point]);
     noise = Math.max(noise, magnitude(shaken.map((score, i) => score - scores[i])));
   }

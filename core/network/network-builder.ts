@@ -96,10 +96,10 @@ export class NetworkBuilder {
     checkNetworkLimit("work", this.work);
   }
 
-  /** `count` new rows, each the sum of what `fill` adds for it. */
-  combine(count: number, fill: (sum: RowSum, index: number) => void): AffineRows {
+  /** `count` new rows, each the sum of what `fill` adds for it. Sums that no runtime works out are not `rounded`. */
+  combine(count: number, fill: (sum: RowSum, index: number) => void, rounded = true): AffineRows {
     checkNetworkLimit("values", count);
-    const sum = new RowSum(count, this.valueCount, this.rounding?.charged);
+    const sum = new RowSum(count, this.valueCount, rounded ? this.rounding?.charged : undefined);
     for (let index = 0; index < count; index++) {
       fill(sum, index);
       sum.endRow();

@@ -1,4 +1,4 @@
-import { RowSum, zeroRows } from "../../core/network/affine-rows.js";
+import { zeroRows } from "../../core/network/affine-rows.js";
 import { CLEARANCE } from "../../core/network/curves/steps.js";
 import { type CurveName, curveNamed } from "../../core/network/curves/table.js";
 import { reciprocal } from "../../core/network/inexact.js";
@@ -30,17 +30,7 @@ const HALF_PLACE = {
 
 /** A sum that no runtime works out, such as the difference that stands for a comparison. It is charged no rounding. */
 export function unrounded(builder: NetworkBuilder, ...terms: Term[]): Tensor {
-  const width = terms.reduce((most, [x]) => rowsOf(x).columns.reduce((a, b) => Math.max(a, b + 1), most), 0);
-  const combine: NetworkBuilder["combine"] = (count, fill) => {
-    const sum = new RowSum(count, width);
-    for (let index = 0; index < count; index++) {
-      fill(sum, index);
-      sum.endRow();
-    }
-    builder.spend(sum.work);
-    return sum.finish();
-  };
-  return weightedSum({ combine }, ...terms);
+  return weightedSum({ combine: (count, fill) => builder.combine(count, fill, false) }, ...terms);
 }
 
 /** A step function of each element. One that is constant needs no neuron. */
@@ -79,7 +69,7 @@ export function checkMayJump({ allowsCurves }: NetworkBuilder): void {
 
 /** 1 where `a` is above `b`, and otherwise 0. Where either is a number of a known grid, a tie is decided too. */
 export function exceeds(builder: NetworkBuilder, first: Tensor, second: Tensor): Tensor {
-  checkMayJump(builder);
+  if (first.kind === "variable" || second.kind === "variable") checkMayJump(builder);
   const [a, b] = [
     asCompared(builder, first, second, Math.ceil),
     asCompared(builder, second, first, Math.floor),

@@ -21,6 +21,8 @@ export interface Scope {
   readonly sideFiles: SideFiles;
   /** Whether a last Softmax may give each position a class of its own. */
   readonly allowsPositions?: boolean;
+  /** Collects what the user should know about the model. */
+  readonly notes?: Set<string>;
 }
 
 /** Lists of integers describe axes or parts, so no real one comes near this length. */
@@ -53,6 +55,10 @@ export class Call extends Attributes {
   /** The same node with other inputs, for lowering one operator by way of another. */
   with(operands: readonly (Operand | undefined)[]): Call {
     return new Call(this.scope, this.node, operands, this.layerKind, this.runSubgraph);
+  }
+
+  note(text: string): void {
+    this.scope.notes?.add(text);
   }
 
   has(index: number): boolean {

@@ -29,7 +29,7 @@ const branches = (operator: string) => ({ then_branch: branch(operator), else_br
 test.each<[string, ModelSpec]>([
   ["NonZero is discontinuous", inner("NonZero")],
   ["Tan is not piecewise linear", inner("Tan")],
-  ["rounds activations", inner("QuantizeLinear", ["one"])],
+  ["quantise with quantize_static", inner("DynamicQuantizeLinear")],
   ["RandomNormalLike is random", inner("RandomNormalLike")],
   ["as decision trees are", inner("ai.onnx.ml.TreeEnsembleRegressor")],
   ['kernel "RBF" is not linear', inner("ai.onnx.ml.SVMRegressor", [], { kernel_type: "RBF" })],

@@ -34,8 +34,8 @@ const OF_COMPUTED_VALUES: [string, string[]][] = [
     ],
   ],
   [
-    "rounds activations, which is discontinuous: export the model with only its weights quantised",
-    named("ConvInteger DynamicQuantizeLinear MatMulInteger QLinearConv QLinearMatMul QuantizeLinear"),
+    "has a scale that depends on the input, which is bounded only where it is used as quantize_dynamic does: quantise with quantize_static",
+    ["DynamicQuantizeLinear"],
   ],
   [
     "is discontinuous, as decision trees are",

@@ -6,20 +6,21 @@ import {
   either,
   exceeds,
   negated,
+  positivePart,
   stepped,
   truncated,
   unrounded,
 } from "../nonlinear/stepping.js";
 import { shortened, sumOfProducts } from "../nonlinear/values.js";
 import { invalid } from "../refusal.js";
-import { describeShape, resolveAxis, type Shape, sizeOf } from "../shape.js";
-import { constant, gather, reshaped, rowsOf, scalar, type Tensor, tensorOf } from "../tensor.js";
+import { describeShape, OUTSIDE, resolveAxis, type Shape, sizeOf } from "../shape.js";
+import { constant, gather, reshaped, rowsOf, scalar, type Tensor, type Term, tensorOf } from "../tensor.js";
 import type { Call, Operator } from "./call.js";
 import { GENERATORS } from "./generators.js";
 import { concatenated, INDEXING } from "./indexing.js";
 import { indexOf, mapLinearly, positionOf, sliced, tap, transposed } from "./linear-maps.js";
 import { type Groups, groupsAlong } from "./pooling.js";
-import { REARRANGING } from "./rearranging.js";
+import { choose, REARRANGING } from "./rearranging.js";
 import { classAxes, REDUCTIONS } from "./reductions.js";
 
 /** Per element, 1 if it is the largest of its group, or with the sign −1 the least. They meet in a knockout tournament. */
@@ -90,8 +91,8 @@ function marked(builder: NetworkBuilder, indices: Tensor, length: number): Tenso
     new Float64Array(count).map((_, k) => k + length - count),
     Type.INT64,
   );
-  const reached = exceeds(builder, reshaped(indices, [sizeOf(indices.shape), 1]), starts);
-  return mapLinearly(builder, reached, [...indices.shape, length], (index) => {
+  const passed = exceeds(builder, reshaped(indices, [sizeOf(indices.shape), 1]), starts);
+  return mapLinearly(builder, passed, [...indices.shape, length], (index) => {
     const first = Math.floor(index / length) * count + (index % length);
     return [first, first + length].slice(0, rounds).flatMap((at) => [tap(at), tap(at + 1, -1)]);
   });
@@ -150,6 +151,47 @@ function gatherElements(call: Call): Tensor {
   return picked(call, axis, indices, (position) => ({ index: position, elements: position.with(axis, 0) }));
 }
 
+/** Per position of a list, 1 if it is at or past an end of a slice. One that is negative counts from the list's end. */
+function reached(builder: NetworkBuilder, end: Tensor, length: number): Tensor {
+  const places = constant(
+    [2 * length],
+    new Float64Array(2 * length).map((_, k) => k - length + 1),
+    Type.INT64,
+  );
+  return mapLinearly(builder, exceeds(builder, places, reshaped(end, [])), [length], (at) => [
+    tap(at),
+    tap(length - 1, -1),
+    tap(length + at),
+  ]);
+}
+
+/** Writes one number to all combinations of positions. Each axis has a range of them, and may have the ends of a slice. */
+function assignSlices(call: Call): Tensor {
+  const [{ builder }, data] = [call, call.input(0)];
+  const axes = (call.operands.length - 2) / 3;
+  if (axes > data.shape.length) throw invalid(`its indices do not fit ${describeShape(data.shape)}`);
+  const misses = data.shape.slice(0, axes).flatMap((length, axis) => {
+    const first = 2 + 3 * axis;
+    const range = call.indices(first);
+    const [start, end] = [1, 2].map(
+      (k) => call.has(first + k) && reached(builder, call.input(first + k), range.length),
+    );
+    const kept = start && end ? positivePart(builder, unrounded(builder, [start, 1], [end, -1])) : undefined;
+    const sources = new Int32Array(length).fill(OUTSIDE);
+    for (const [k, at] of range.entries())
+      if (at >= -length && at < length) sources[(at + length) % length] = kept ? k : 0;
+    if (!kept && !sources.includes(OUTSIDE)) return [];
+    const shape = data.shape.map((_, other) => (other === axis ? length : 1));
+    return [negated(builder, gather(builder, kept ?? scalar(1), shape, sources))];
+  });
+  const hit = positivePart(
+    builder,
+    unrounded(builder, [scalar(1), 1], ...misses.map((miss): Term => [miss, -1])),
+  );
+  const value = gather(builder, call.input(1), [], Int32Array.of(0));
+  return hit.kind === "constant" ? choose(call.with([hit, value, data])) : either(builder, hit, value, data);
+}
+
 const ifComputed =
   (input: number, lowering: Operator, otherwise: Operator): Operator =>
   (call) =>
@@ -161,6 +203,7 @@ export const PICKING: Record<string, Operator> = {
   ArgMin: ifComputed(0, argExtreme(-1), REDUCTIONS.ArgMin),
   Hardmax: ifComputed(0, hardmax, REDUCTIONS.Hardmax),
   OneHot: ifComputed(0, oneHot, GENERATORS.OneHot),
+  "batchproof.SliceAssignment": assignSlices,
   Gather: ifComputed(1, gatherAlongAxis, INDEXING.Gather),
   GatherElements: ifComputed(1, gatherElements, REARRANGING.GatherElements),
 };

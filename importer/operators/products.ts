@@ -1,4 +1,5 @@
 import { checkNetworkLimit, type NetworkBuilder } from "../../core/network/network-builder.js";
+import { areBytes } from "../held.js";
 import { sumOfProducts } from "../nonlinear/values.js";
 import { invalid, unsupported } from "../refusal.js";
 import {
@@ -108,6 +109,8 @@ function matrixProduct(call: Call, left: Operand, right: Operand, addend?: Const
   const asComputed = (exact: Tensor): Tensor => {
     if (!builder.rounding || !weights.isDequantised || data !== left || exact.kind === "constant")
       return exact;
+    // A product of bytes gets an integer kernel instead.
+    if (builder.allowsCurves && areBytes(data.tensor, weights)) return exact;
     const along = (start: number, stride: number) =>
       Array.from({ length: left.summed }, (_, k) => start + k * stride);
     return withQuantisedData(call, exact, { data: data.tensor, weights }, (index) => ({

@@ -1,13 +1,41 @@
 import { roundHalfToEven } from "../../core/network/curves/steps.js";
-import { widen } from "../../core/network/inexact.js";
+import { type Inexact, reciprocal, widen } from "../../core/network/inexact.js";
+import { FLOAT32_ROUNDOFF } from "../../core/network/rounding.js";
 import { typeName } from "../decode-tensor.js";
 import { TensorProto_DataType as Type } from "../gen/onnx.js";
-import { FLOAT_FORMATS, INTEGER_RANGES, roundTo } from "../number-types.js";
+import { quantisationOf } from "../held.js";
+import { checkMayJump, stepped, unrounded } from "../nonlinear/stepping.js";
+import { roughly, shortened } from "../nonlinear/values.js";
+import { FLOAT_FORMATS, INTEGER_RANGES, roundoffOf, roundTo } from "../number-types.js";
 import { invalid, unsupported } from "../refusal.js";
-import { describeShape, indexMap, resolveAxis, sameShape, sizeOf, stridesOf } from "../shape.js";
-import { type Constant, gather, reshaped, scalar, type Tensor, weightedSum } from "../tensor.js";
+import {
+  broadcastIndices,
+  describeShape,
+  indexMap,
+  resolveAxis,
+  sameShape,
+  sizeOf,
+  stridesOf,
+} from "../shape.js";
+import {
+  type Constant,
+  gather,
+  mapConstant,
+  type Quantisation,
+  reshaped,
+  rowsOf,
+  scalar,
+  type Tensor,
+  tensorOf,
+  type Variable,
+  weightedSum,
+} from "../tensor.js";
+import { relu } from "./activations.js";
 import type { Call, Operator } from "./call.js";
 import { stepOf, zipped } from "./folding.js";
+
+/** In steps: how far the float32 arithmetic of a fused kernel can move a value that it then rounds. */
+const FUSED_DRIFT = 2 ** -10;
 
 /** A scale or zero point, which is given per tensor, per axis or per block, in a shape that broadcasts. */
 function parameter(call: Call, index: number): Constant {
@@ -28,24 +56,150 @@ function parameter(call: Call, index: number): Constant {
   return gather(call.builder, given, shape, indices) as Constant;
 }
 
-/** `(x − zero) · scale`. A weight is the one that a runtime stores, with an error that covers the exact one. */
-function dequantize(call: Call): Tensor {
-  const [x, scale, zero] = [call.input(0), parameter(call, 1), parameter(call, 2)];
-  const type = call.int("output_dtype") || call.input(1).type;
-  if (x.kind === "variable") {
-    return { ...weightedSum(call.builder, [weightedSum(call.builder, [x, 1], [zero, -1]), scale]), type };
-  }
-  return zipped(call.builder, [call.exact(0), scale, zero], type, (code, step, origin) => {
-    const exact = (code.value - origin.value) * step.value;
-    const value = roundTo(type, Math.fround(Math.fround(code.value - origin.value) * step.value));
-    const isExact = value === exact && Math.abs(code.value - origin.value) < 2 ** 29;
-    return { value, error: isExact ? 0 : widen(Math.abs(value - exact) + 2 ** -52 * Math.abs(exact)) };
-  });
+/** `(code − zero) · scale` as a runtime stores it, with an error that covers the exact product. */
+export function dequantised(type: number, code: number, scale: number, zero: number): Inexact {
+  const exact = (code - zero) * scale;
+  const value = roundTo(type, Math.fround(Math.fround(code - zero) * scale));
+  const isExact = value === exact && Math.abs(code - zero) < 2 ** 29;
+  return { value, error: isExact ? 0 : widen(Math.abs(value - exact) + 2 ** -52 * Math.abs(exact)) };
 }
 
-function quantize(call: Call): Constant {
+/** Undefined unless the whole tensor has one scale and one zero point. */
+function gridOf(type: number, { shape }: Tensor, scale: Constant, zero: Constant): Quantisation | undefined {
+  const least = INTEGER_RANGES[type]?.[0];
+  if (least === undefined || scale.shape.length + zero.shape.length > 0) return undefined;
+  const offset = scalar((zero.values[0] - least) * scale.values[0]);
+  return { type, step: scale, offset, size: sizeOf(shape), isDirect: true };
+}
+
+const withErrorOf = (source: Tensor, x: Tensor): Tensor => ({
+  ...scalar(rowsOf(x).bias[0]),
+  errors: rowsOf(source).biasError,
+});
+
+function dequantize(call: Call): Tensor {
+  const [{ builder }, x, scale, zero] = [call, call.input(0), parameter(call, 1), parameter(call, 2)];
+  const type = call.int("output_dtype") || call.input(1).type;
+  if (x.kind === "variable") {
+    const result = weightedSum(builder, [weightedSum(builder, [x, 1], [zero, -1]), scale]);
+    const [own, grid] = [gridOf(x.type, x, scale, zero), quantisationOf(x)];
+    // A merger changes this node's scale with that of its quantiser.
+    const held =
+      own && grid
+        ? { ...own, step: withErrorOf(grid.step, own.step), offset: withErrorOf(grid.offset, own.offset) }
+        : own;
+    return result.kind === "variable" ? { ...result, type, held } : { ...result, type };
+  }
+  const codes = call.exact(0);
+  return {
+    ...zipped(builder, [codes, scale, zero], type, (code, step, origin) =>
+      dequantised(type, code.value, step.value, origin.value),
+    ),
+    coded: () => ({
+      codes,
+      scales: gather(builder, scale, x.shape, broadcastIndices(scale.shape, x.shape)) as Constant,
+    }),
+  };
+}
+
+/**
+ * `round(clip(x / scale)) + zero`. A runtime that fuses it with the node before scales in another order, and adds zero
+ * points in float32. So the value that is rounded may be off by a few roundings of the whole range.
+ */
+function quantizeComputed(call: Call, x: Variable, type: number, precision: number): Tensor {
+  const [{ builder }, scale, zero] = [call, parameter(call, 1), parameter(call, 2)];
+  checkMayJump(builder);
+  const range = INTEGER_RANGES[type];
+  if (range === undefined)
+    throw unsupported(`it rounds activations to ${typeName(type)}; quantise them to integers`);
+  const [least, most] = range;
+  const ratio = unrounded(builder, [x, mapConstant(scale, reciprocal)]);
+  const [before, after] = [quantisationOf(x), gridOf(type, x, scale, zero)];
+  const isSame = (part: "step" | "offset") => {
+    const [old, own] = [before?.[part], after?.[part]];
+    return (
+      old?.kind === "constant" && own?.kind === "constant" && !old.errors && old.values[0] === own.values[0]
+    );
+  };
+  if (before?.type === type && isSame("step") && isSame("offset"))
+    return { ...unrounded(builder, [ratio, 1], [zero, 1]), type };
+
+  if (builder.rounding && x.held === "ofFloatWeights") {
+    throw unsupported(
+      "the product before it has float weights between two quantisers, and ONNX Runtime may quantise those by itself; " +
+        "quantise that node too, or give --arithmetic exact to verify the file as it is written",
+    );
+  }
+  const fromLeast = relu(call, unrounded(builder, [ratio, 1], [zero, 1], [scalar(least), -1]));
+  const toMost = relu(call, unrounded(builder, [fromLeast, -1], [scalar(most - least), 1]));
+  const drift = FUSED_DRIFT + (most - least) * Math.max(8 * FLOAT32_ROUNDOFF, 2 * roundoffOf(precision));
+  const error = builder.rounding ? drift + Number(x.held === "coarse") : 0;
+  const clipped = unrounded(builder, [toMost, -1], [{ ...scalar(most), errors: [error] }, 1], [zero, -1]);
+  const mayMerge = builder.rounding && before?.type === type && before.size === after?.size;
+  const merger = mayMerge ? merged(before, after, most - least) : undefined;
+  const doubt = { ...scalar(0), errors: [merger?.steps ?? 0] };
+  const codes = unrounded(builder, [stepped(builder, "round", clipped), 1], [zero, 1], [doubt, 1]);
+  return codes.kind === "variable" ? { ...codes, type, held: merger?.grid } : { ...codes, type };
+}
+
+/**
+ * ONNX Runtime may merge two quantisers in a row into one, which spans what their ranges share. This is the second's
+ * grid with errors that cover the merged one, and by how many of its steps a value may differ.
+ */
+function merged(
+  first: Quantisation,
+  second: Quantisation,
+  levels: number,
+): { grid: Quantisation; steps: number } {
+  const [[oldStep, oldOffset], [step, offset]] = [first, second].map((grid) =>
+    [grid.step, grid.offset].map((part) => ({
+      value: rowsOf(part).bias[0],
+      error: rowsOf(part).biasError[0],
+    })),
+  );
+  const top = Math.min(levels * oldStep.value - oldOffset.value, levels * step.value - offset.value);
+  const below = Math.min(oldOffset.value, offset.value);
+  const shrinking =
+    Math.abs(step.value - (top + below) / levels) + oldStep.error + (2 * oldOffset.error) / levels;
+  const shift = offset.value - below + oldOffset.error + step.value / 2;
+  return {
+    grid: {
+      ...second,
+      step: { ...scalar(step.value), errors: [widen(shrinking + 2 ** -20 * step.value)] },
+      offset: { ...scalar(offset.value), errors: [widen(shift)] },
+    },
+    steps: 1 + FUSED_DRIFT + oldStep.value / step.value / 2,
+  };
+}
+
+/**
+ * What `DynamicQuantizeLinear` makes of a tensor, dequantised. Its 255 steps span the elements and zero, and each element
+ * moves by up to half of one.
+ */
+function dynamicallyQuantised(call: Call): Tensor {
+  checkMayJump(call.builder);
+  const [{ builder }, x] = [call, shortened(call.builder, call.input(0))];
+  const elements = [...Array(sizeOf(x.shape)).keys()];
+  const [above, below] = [1, -1].map((sign) => {
+    const isNever = sign < 0 && !rowsOf(x).nonNegative.includes(0);
+    const parts = rowsOf(isNever ? scalar(0) : relu(call, unrounded(builder, [x, sign])));
+    return shortened(builder, tensorOf(isNever ? parts : builder.maxima(parts, [elements]), [], x.type));
+  });
+  const step = unrounded(builder, [unrounded(builder, [above, 1], [below, 1]), roughly(1 / 255, 2 ** -20)]);
+  const noise = [step, { ...scalar(0), errors: [0.5 + FUSED_DRIFT] }] as const;
+  const [result, offset] = [x, below].map((value) => unrounded(builder, [value, 1], noise));
+  call.note(
+    "The model quantises dynamically, with one scale for a whole batch. Proofs hold for a batch of one.",
+  );
+  const held = { type: Type.UINT8, step, offset, size: elements.length, isDirect: true };
+  return result.kind === "variable" ? { ...result, held } : result;
+}
+
+function quantize(call: Call): Tensor {
   const type = call.has(2) ? call.input(2).type : call.int("output_dtype") || Type.UINT8;
   const [largest, precision] = [FLOAT_FORMATS[type]?.largest, call.int("precision") || call.input(1).type];
+  const given = call.input(0);
+  if (given.kind === "variable") return quantizeComputed(call, given, type, precision);
   const range = largest === undefined ? INTEGER_RANGES[type] : [-largest, largest];
   if (range === undefined) throw unsupported(`${typeName(type)} is not supported`);
   const clamp = (code: number) => Math.min(Math.max(code, range[0]), range[1]);
@@ -68,4 +222,5 @@ function quantize(call: Call): Constant {
 export const QUANTIZATION: Record<string, Operator> = {
   DequantizeLinear: dequantize,
   QuantizeLinear: quantize,
+  "batchproof.DynamicallyQuantised": dynamicallyQuantised,
 };

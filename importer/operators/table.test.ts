@@ -10,5 +10,6 @@ test.each(Object.keys(ALL_CASES))("agrees with ONNX Runtime: %s", async (name) =
 
 test("every operator has a case", () => {
   const tested = new Set(Object.values(ALL_CASES).flatMap(({ nodes }) => nodes.map(operatorOf)));
-  expect([...OPERATORS.keys()].filter((operator) => !tested.has(operator))).toEqual([]);
+  const inFiles = [...OPERATORS.keys()].filter((operator) => !operator.startsWith("batchproof."));
+  expect(inFiles.filter((operator) => !tested.has(operator))).toEqual([]);
 });

@@ -1,5 +1,6 @@
 import { ACTIVATIONS } from "./activations.js";
 import { ARITHMETIC } from "./arithmetic.js";
+import { matMulOfBlocks } from "./block-weights.js";
 import type { Operator } from "./call.js";
 import { CONDITIONS } from "./conditions.js";
 import { CONSTANTS } from "./constants.js";
@@ -51,6 +52,7 @@ const TABLES: readonly Record<string, Operator>[] = [
   SIGNALS,
   PICKING,
   {
+    "com.microsoft.MatMulNBits": matMulOfBlocks,
     ConvTranspose: convTranspose,
     Einsum: einsum,
     NegativeLogLikelihoodLoss: negativeLogLikelihood,

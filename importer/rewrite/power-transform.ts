@@ -1,14 +1,10 @@
 // scikit-learn's PowerTransformer, as skl2onnx exports it: it takes powers of every element, also outside their domain,
 // replaces what is no number, and only then picks a branch. Here each branch gets only the elements that are its own.
 import { Attributes } from "../attributes.js";
-import { operatorOf } from "../decode-model.js";
-import { decodeTensor, sideFileOf } from "../decode-tensor.js";
-import type { GraphProto, NodeProto } from "../gen/onnx.js";
+import type { NodeProto } from "../gen/onnx.js";
 import { floats } from "../write-node.js";
 import type { Body, Rewrite } from "./body.js";
-
-/** An operator and its inputs; a name, which stands for one tensor throughout; or a number that fills a stored tensor. */
-type Pattern = readonly [string, ...Pattern[]] | string | number;
+import type { Pattern, Patterns } from "./patterns.js";
 
 const ONES: Pattern = ["Div", "x", "x"];
 const IS_NEGATIVE: Pattern = ["Less", "x", ["Sub", "x", "x"]];
@@ -39,66 +35,37 @@ const YEO_JOHNSON: Pattern = [
 /** From this exponent down, a float32 just above 0 may overflow. */
 const STEEP = -5;
 
-/** Finds the transforms of one graph. */
-export class PowerTransforms {
-  private readonly producers: ReadonlyMap<string, NodeProto>;
-
-  constructor(private readonly graph: GraphProto) {
-    this.producers = new Map(graph.node.map((node) => [node.output[0], node]));
-  }
-
-  /** Undefined unless a transform ends at this node. */
-  rewriteOf({ output: [result] }: NodeProto): Rewrite | undefined {
-    const [boxCox, yeoJohnson] = [BOX_COX, YEO_JOHNSON].map((pattern) => {
-      const names: Record<string, string> = {};
-      return this.matches(pattern, result, names) ? names : undefined;
-    });
-    const names = boxCox ?? yeoJohnson;
-    const exponents = names && this.stored(names.p);
-    if (!names || !exponents) return undefined;
-    const { x, p, q, overP, overQ } = names;
-    const transformed = (body: Body, base: string, exponent: string, divisor: string) =>
-      body.op("Div", [body.op("Sub", [body.op("Pow", [base, exponent]), 1]), divisor]);
-    // The export has no result at 0, and a power of a fraction no bound.
-    if (boxCox)
-      return exponents.some(Number.isInteger) ? undefined : (body) => transformed(body, x, p, overP);
-    return (body) => {
-      const [above, below] = [x, body.op("Neg", [x])].map((side) =>
-        body.op("Add", [body.op("Relu", [side]), 1]),
-      );
-      const value = body.op("Sub", [transformed(body, above, p, overP), transformed(body, below, q, overQ)]);
-      if (exponents.every((exponent) => exponent > STEEP)) return value;
-      // Where the first branch overflows, the export has no result even below 0. That power stays, and bars a proof there.
-      const steep = floats(
-        [exponents.length],
-        exponents.map((exponent) => (exponent > STEEP ? 0 : exponent)),
-      );
-      return body.sum(value, body.op("Mul", [body.op("Pow", [body.op("Add", [x, 1]), steep]), 0]));
-    };
-  }
-
-  private matches(pattern: Pattern, name: string, names: Record<string, string>): boolean {
-    if (typeof pattern === "number") return this.stored(name)?.every((value) => value === pattern) ?? false;
-    if (typeof pattern === "string") {
-      names[pattern] ??= name;
-      return names[pattern] === name;
-    }
-    const [[operator, ...inputs], node] = [pattern, this.producers.get(name)];
-    return (
-      node !== undefined &&
-      operatorOf(node) === operator &&
-      node.input.length === inputs.length &&
-      (node.opType !== "Imputer" ||
-        zeroesNonNumbers(node, typeof inputs[0] === "object" && inputs[0][0] === "Div")) &&
-      inputs.every((input, i) => this.matches(input, node.input[i], names))
+/** Undefined unless a transform ends at this node. */
+export function powerTransformAt(patterns: Patterns, { output: [result] }: NodeProto): Rewrite | undefined {
+  const [boxCox, yeoJohnson] = [BOX_COX, YEO_JOHNSON].map((pattern) =>
+    patterns.match(
+      pattern,
+      result,
+      (node, [first]) =>
+        node.opType !== "Imputer" || zeroesNonNumbers(node, typeof first === "object" && first[0] === "Div"),
+    ),
+  );
+  const names = boxCox ?? yeoJohnson;
+  const exponents = names && patterns.tensor(names.p)?.dims.length === 1 && patterns.stored(names.p);
+  if (!names || !exponents) return undefined;
+  const { x, p, q, overP, overQ } = names;
+  const transformed = (body: Body, base: string, exponent: string, divisor: string) =>
+    body.op("Div", [body.op("Sub", [body.op("Pow", [base, exponent]), 1]), divisor]);
+  // The export has no result at 0, and a power of a fraction no bound.
+  if (boxCox) return exponents.some(Number.isInteger) ? undefined : (body) => transformed(body, x, p, overP);
+  return (body) => {
+    const [above, below] = [x, body.op("Neg", [x])].map((side) =>
+      body.op("Add", [body.op("Relu", [side]), 1]),
     );
-  }
-
-  private stored(name: string): number[] | undefined {
-    const tensor = this.graph.initializer.find((one) => one.name === name);
-    const isList = tensor?.dims.length === 1 && !sideFileOf(tensor);
-    return isList ? Array.from(decodeTensor(tensor, new Map()).values) : undefined;
-  }
+    const value = body.op("Sub", [transformed(body, above, p, overP), transformed(body, below, q, overQ)]);
+    if (exponents.every((exponent) => exponent > STEEP)) return value;
+    // Where the first branch overflows, the export has no result even below 0. That power stays, and bars a proof there.
+    const steep = floats(
+      [exponents.length],
+      exponents.map((exponent) => (exponent > STEEP ? 0 : exponent)),
+    );
+    return body.sum(value, body.op("Mul", [body.op("Pow", [body.op("Add", [x, 1]), steep]), 0]));
+  };
 }
 
 /** The Imputer of a quotient replaces infinity by 0, and any other NaN. */

@@ -8,19 +8,26 @@ import { ATTENTION } from "./attention.js";
 import { Body, type Rewrite } from "./body.js";
 import { FUNCTIONS, WITHOUT_KERNEL } from "./functions.js";
 import { FUSED } from "./fused.js";
-import { PowerTransforms } from "./power-transform.js";
+import { Patterns } from "./patterns.js";
+import { powerTransformAt } from "./power-transform.js";
+import { dynamicProductAt, QUANTISED } from "./quantised.js";
 import { RECURRENT } from "./recurrent.js";
+import { binarisationAt, sliceAssignmentAt } from "./stepped.js";
 
 /** The composite operators, which are written in others before a graph is lowered. */
 export const REWRITES: ReadonlyMap<string, Rewrite> = new Map(
-  [ATTENTION, FUNCTIONS, FUSED, RECURRENT, WITHOUT_KERNEL].flatMap(Object.entries),
+  [ATTENTION, FUNCTIONS, FUSED, QUANTISED, RECURRENT, WITHOUT_KERNEL].flatMap(Object.entries),
 );
+
+/** Each knows several nodes by the last of them. */
+const IDIOMS = [binarisationAt, dynamicProductAt, powerTransformAt, sliceAssignmentAt];
 
 /** The graph without composite operators, at any depth. Its other tensors keep their names. */
 export function rewritten(graph: GraphProto): GraphProto {
-  const transforms = new PowerTransforms(graph);
+  const patterns = new Patterns(graph);
   const node = graph.node.flatMap((one) => {
-    const rewrite = REWRITES.get(operatorOf(one)) ?? transforms.rewriteOf(one);
+    const rewrite =
+      REWRITES.get(operatorOf(one)) ?? IDIOMS.map((idiomAt) => idiomAt(patterns, one)).find(Boolean);
     return rewrite ? replacementOf(one, rewrite) : withSubgraphs(one, rewritten);
   });
   return { ...graph, node };

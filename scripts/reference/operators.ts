@@ -15,7 +15,7 @@ const isInternal = (operator: string): boolean => operator.startsWith("batchproo
 
 export function operatorTable(): string {
   const causeOf = (operator: string) => obstacleTo(operator, [true], OPERATORS.has(operator))?.cause;
-  const known = [...new Set([...OPERATORS.keys(), ...REFUSED_OPERATORS])];
+  const known = [...new Set([...OPERATORS.keys(), ...REFUSED_OPERATORS])].filter((one) => !isInternal(one));
   const blocked = known.filter(causeOf);
   const smooth = blocked.filter((operator) => NONLINEAR_OPERATORS.has(`${NONLINEAR_DOMAIN}.${operator}`));
   const rest = blocked.filter((operator) => !smooth.includes(operator));
