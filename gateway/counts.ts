@@ -20,6 +20,10 @@ export function addResults(
   counts.unknown += unknown;
 }
 
+export function decidedIn(counts?: Progress): number {
+  return counts ? counts.robust + counts.notRobust + counts.unknown : 0;
+}
+
 function verdictNameOf(kind: VerdictKind) {
   if (kind === VerdictKind.ROBUST) return "robust";
   return kind === VerdictKind.NOT_ROBUST ? "not_robust" : "unknown";

@@ -9,7 +9,7 @@ import { isStoreFull } from "../../runtime/store/full.js";
 import type { Store } from "../../runtime/store/store.js";
 import type { Logger } from "../../runtime/telemetry/logger.js";
 import { measureEnding, measureResults, watchJob } from "../../runtime/telemetry/metrics.js";
-import { addResults } from "../counts.js";
+import { addResults, decidedIn } from "../counts.js";
 import type { JobRun, Results } from "../pipeline.js";
 import type { Attempt, Attempts } from "./attempts.js";
 import type { Changes } from "./changes.js";
@@ -53,7 +53,8 @@ export async function driveJob(
   async function save(change: Partial<Job> = {}) {
     const saved = await table.update(id, (now) => ({
       ...(isOpen(now) && change),
-      progress: { ...progress },
+      // A driver that was cut off comes back with old counts, which must not replace those of its successor.
+      ...(decidedIn(progress) >= decidedIn(now.progress) && { progress: { ...progress } }),
     }));
     if (!isOpen(saved)) over.abort();
     if (!isDeepStrictEqual(saved, job)) changes.announce(id);

@@ -53,6 +53,25 @@ it("stops a run whose lease is lost, and takes the job up again", async () => {
   expect((await until(() => runs[1])).id).toBe(run.id);
 });
 
+it("keeps the counts of a job that another gateway finished while its first driver was cut off", async () => {
+  const store = await temporaryStore();
+  const lost = new AbortController();
+  const release = vi.fn(async () => {});
+  vi.spyOn(store, "acquireLease").mockResolvedValueOnce({ lost: lost.signal, release });
+  const { jobId, run } = await (await scriptedGateway({ store })).begin();
+  await run.give({ verdicts: [robust(0)] });
+
+  const successor = await scriptedGateway({ store });
+  const resumed = await until(() => successor.runs[0]);
+  await resumed.give({ verdicts: [robust(1), refuted(2)] });
+  resumed.finish();
+  await successor.finalJob(jobId);
+  lost.abort();
+  await until(() => release.mock.calls.length > 0);
+  const { job } = await successor.api.getJob({ jobId }, call);
+  expect(job?.progress).toEqual({ inputs: 3, robust: 2, notRobust: 1, unknown: 0 });
+});
+
 it("queues the jobs past its limit, and starts the next when one ends", async () => {
   const { begin, create, runs, api } = await scriptedGateway({ limits: { maxRunningJobs: 1 } });
   const { run } = await begin();
