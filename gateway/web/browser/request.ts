@@ -4,6 +4,8 @@ import { savedToken } from "./session.js";
 /** A server that is suspended or cut off keeps its connections open, so only its silence tells. */
 const PATIENCE_MS = 3000;
 const SILENCE = "The server is not answering, so this page may be out of date.";
+/** What a reverse proxy answers when it cannot reach the server. */
+const PROXY_FAILURES = [502, 504];
 
 /** The server wants a token, or another one. */
 export class SignedOut extends Error {}
@@ -28,12 +30,12 @@ export async function request(method: string, path: string): Promise<Response> {
   const token = savedToken();
   const headers: HeadersInit = token ? { authorization: `Bearer ${token}` } : {};
   const timer = setTimeout(showSilence, PATIENCE_MS);
-  const response = await fetch(path, { method, headers })
-    .catch(() => {
-      showSilence();
-      throw new Unanswered("the server is not answering");
-    })
-    .finally(() => clearTimeout(timer));
+  const response = await fetch(path, { method, headers }).catch(() => undefined);
+  clearTimeout(timer);
+  if (!response || PROXY_FAILURES.includes(response.status)) {
+    showSilence();
+    throw new Unanswered("the server is not answering");
+  }
   outage.replaceChildren();
   if (response.ok) return response;
   if (response.status === 401) throw new SignedOut();
