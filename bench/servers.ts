@@ -19,8 +19,12 @@ export interface Server {
 }
 
 /** Runs `serve`, `up` or `service`, and waits until it listens. */
-export async function startServer(args: readonly string[], env: NodeJS.ProcessEnv = {}): Promise<Server> {
-  const child = spawn(process.execPath, [COMMAND, ...args], { env: { ...process.env, ...env } });
+export async function startServer(
+  args: readonly string[],
+  env: NodeJS.ProcessEnv = {},
+  node = process.execPath,
+): Promise<Server> {
+  const child = spawn(node, [COMMAND, ...args], { env: { ...process.env, ...env } });
   let log = "";
   child.stderr.on("data", (chunk) => {
     log += chunk;

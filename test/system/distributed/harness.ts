@@ -51,8 +51,8 @@ export async function closeAll(): Promise<void> {
 
 export const freshFolder = () => mkdtempSync(join(root, "f"));
 
-export async function start(args: string[], env?: NodeJS.ProcessEnv): Promise<Server> {
-  const server = await startServer(args, env);
+export async function start(args: string[], env?: NodeJS.ProcessEnv, node?: string): Promise<Server> {
+  const server = await startServer(args, env, node);
   atEnd(() => server.stop(args[0] === "up" ? "SIGTERM" : "SIGKILL"));
   return server;
 }
@@ -94,7 +94,7 @@ export interface Line {
 }
 
 /** Runs `verify` as its own process. `finished` fails unless it exits with 0. */
-export function startVerify(args: string[], env?: NodeJS.ProcessEnv) {
+export function startVerify(args: string[], env?: NodeJS.ProcessEnv, node = process.execPath) {
   const out = freshFolder();
   const file = join(out, "results.jsonl");
   const lines = (): Line[] =>
@@ -102,7 +102,7 @@ export function startVerify(args: string[], env?: NodeJS.ProcessEnv) {
       .split("\n")
       .slice(0, -1)
       .map((line) => JSON.parse(line));
-  const running = promisify(execFile)(process.execPath, [COMMAND, "verify", ...args, "--out", out], {
+  const running = promisify(execFile)(node, [COMMAND, "verify", ...args, "--out", out], {
     env: { ...process.env, ...env },
   });
   atEnd(() => running.child.kill("SIGKILL"));
