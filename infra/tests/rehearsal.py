@@ -33,7 +33,7 @@ class Rehearsal(ExitStack):
         super().__init__()
         self.folder = folder
         self._addresses = set(addresses)
-        self._ports = _free_ports(
+        self._ports = free_ports(
             [
                 *SERVICE_PORTS.values(),
                 *PROBE_PORTS.values(),
@@ -95,7 +95,7 @@ class Rehearsal(ExitStack):
         return re.sub(r"/etc/tls|/etc/owners|/data", lambda path: f"{self.folder}{path[0]}", text)
 
 
-def _free_ports(keys: list[int]) -> dict[int, int]:
+def free_ports(keys: list[int]) -> dict[int, int]:
     with ExitStack() as held:
         return {
             key: held.enter_context(socket.create_server(("127.0.0.1", 0))).getsockname()[1] for key in keys

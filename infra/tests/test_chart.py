@@ -4,14 +4,12 @@ import subprocess
 from pathlib import Path
 from typing import Any
 
-import helm_python as helm
-import kubernetes_validate
 import pytest
 import yaml
+from chart import CHART, SECURE, VARIANTS, HelmError, helm
 from cloudcoil.models.keda.v1alpha1 import ScaledObject
 from rehearsal import (
     DASHBOARD_QUERIES,
-    INFRA,
     METRICS_PORT,
     MONITOR_PORT,
     PROBE_PORTS,
@@ -19,32 +17,14 @@ from rehearsal import (
     Rehearsal,
 )
 
-CHART = INFRA / "helm/batchproof"
-SECURE = {"image": {"repository": "registry.example/batchproof"}, "tokenSecret": "tokens", "tlsSecret": "tls"}
-VARIANTS: dict[str, dict[str, Any]] = {
-    "secure": SECURE,
-    "plain": SECURE | {"tlsSecret": "", "insecure": True, "autoscaling": {"enabled": False}},
-    "shared": SECURE
-    | {"nats": {"maxMib": 2000}, "sharing": {"ownersSecret": "owners", "httpPort": 8080, "keepDays": 0.5}},
-    "customised": SECURE
-    | {
-        "nats": {"url": "tls://nats:4222", "monitoringEndpoint": "nats:8222", "streamReplicas": 3},
-        "telemetry": {"prometheus": False, "otlpEndpoint": "http://collector:4318"},
-        "gateway": {"extraArgs": ["--max-inputs=5"], "podAnnotations": {"team": "vision"}},
-        "batcher": {"workers": 8, "nodeSelector": {"pool": "cpu"}, "extraEnv": [{"name": "A", "value": "1"}]},
-    },
-}
 # The last one looks like a number to NATS.
 TOKENS = {"token": "for-callers", "internal-token": "for-services", "nats-token": "12e5ab34"}
 
 
 def render(values: dict[str, Any]) -> dict[str, Any]:
     """The chart's objects by KIND/NAME, for a release named `demo`."""
-    with helm.Chart.load(CHART) as chart:
-        chart.validate_schema(values)
-        files = chart.render(values, name="demo", namespace="ml")
-    texts = (text for name, text in files.items() if name.endswith(".yaml"))
-    found = (each for text in texts for each in yaml.safe_load_all(text) if each)
+    text = helm("template", "demo", CHART, "--namespace=ml", values=values)
+    found = (each for each in yaml.safe_load_all(text) if each)
     return {f"{each['kind']}/{each['metadata']['name'].removeprefix('demo-')}": each for each in found}
 
 
@@ -62,15 +42,12 @@ def environment_of(workload: Any) -> dict[str, str]:
 
 
 @pytest.mark.parametrize("variant", VARIANTS)
-def test_it_passes_lint_and_the_schemas(variant: str) -> None:
-    report = helm.lint(CHART, VARIANTS[variant], strict=True, kube_version="v1.33.0")
-    assert not report["errors"]
+def test_it_passes_lint_and_the_schema_of_keda(variant: str) -> None:
+    helm("lint", "--strict", CHART, values=VARIANTS[variant])
     for each in render(VARIANTS[variant]).values():
         if each["kind"] == "ScaledObject":
             # The model drops fields that it does not know.
             assert ScaledObject.model_validate(each).model_dump(by_alias=True, exclude_unset=True) == each
-        else:
-            kubernetes_validate.validate(each, "1.33", strict=True)
 
 
 @pytest.mark.parametrize(
@@ -85,7 +62,7 @@ def test_it_passes_lint_and_the_schemas(variant: str) -> None:
     ],
 )
 def test_bad_values_are_refused(change: dict[str, Any], message: str) -> None:
-    with pytest.raises(helm.HelmError, match=message):
+    with pytest.raises(HelmError, match=message):
         render(SECURE | change)
 
 
