@@ -1,4 +1,5 @@
 #!/usr/bin/env bash
-# Real servers, browsers and installs.
-set -euo pipefail
-npm run test:system
+# Real servers, networks, browsers and installs.
+source "$(dirname "$0")/../common.sh"
+need debian nats
+npx vitest run --project system

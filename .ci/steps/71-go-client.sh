@@ -1,11 +1,9 @@
 #!/usr/bin/env bash
 # The Go client: its stubs are current, it passes gofmt and go vet, and its example works against a real gateway.
-set -euo pipefail
-folder=$(mktemp -d)
-trap 'rm -rf "$folder"' EXIT
+source "$(dirname "$0")/../common.sh"
 
-node scripts/generate-go.js "$folder"
-if ! diff -r clients/go/gen "$folder"; then
+node scripts/generate-go.js "$folder/gen"
+if ! diff -r clients/go/gen "$folder/gen"; then
   echo "the Go client is out of date: run npm run generate" >&2
   exit 1
 fi
