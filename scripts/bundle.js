@@ -6,7 +6,7 @@ import { build } from "esbuild";
 
 const PROGRAMS = ["index.js", "cli/main.js", "cli/session/main.js"].map((file) => join("dist", file));
 /** Other packages stay outside. These are loaded at every start, and the first is many small files. */
-const INLINED = new Set(["@bufbuild/protobuf/wire", "lru-cache"]);
+const INLINED = new Set(["@bufbuild/protobuf/wire", "lru-cache", "tinyqueue"]);
 /** How a module names another that a worker thread is to load. */
 const THREAD_MODULE = /new URL\("(\.[^"]+\.js)", import\.meta\.url\)/g;
 

@@ -104,7 +104,7 @@ export class BranchAndBound implements NodeSource<OpenClause> {
 
   /** Tries the linear program's optimum in the worst subdomains as a counterexample. It is exact where Adam's is only near. */
   solveWorst(count: number): void {
-    const subdomains = [...this.open.items.slice(0, count), ...this.unbounded, ...this.optimiser.subjects()];
+    const subdomains = [...this.open.data.slice(0, count), ...this.unbounded, ...this.optimiser.subjects()];
     for (const subject of subdomains.sort((a, b) => a.bestBound - b.bestBound).slice(0, count)) {
       if (mustStop(this.task)) return;
       this.solve(subject);
@@ -113,13 +113,13 @@ export class BranchAndBound implements NodeSource<OpenClause> {
 
   /** Where the worst open subdomain would be split. */
   firstSplit(): CutPoint | undefined {
-    const [worst] = this.open.items;
+    const [worst] = this.open.data;
     return worst && { value: this.neurons[worst.split], at: worst.at ?? 0 };
   }
 
   /** The least bound of the subdomains that are not closed. An estimate. */
   leastBound(): number {
-    return [this.open.items, this.deepest, this.unbounded, this.unchecked, this.optimiser.subjects()]
+    return [this.open.data, this.deepest, this.unbounded, this.unchecked, this.optimiser.subjects()]
       .flat()
       .reduce(
         (least, { bestBound, goal }) => Math.min(least, Math.max(bestBound, goal.bound)),
@@ -169,8 +169,7 @@ export class BranchAndBound implements NodeSource<OpenClause> {
       this.abandoned = Math.min(this.abandoned, bounded.bestBound);
       return;
     }
-    const isFull =
-      this.open.items.length * nodeBytes(this.neurons, this.task.lanes.nonlinear.count) > OPEN_BYTES;
+    const isFull = this.open.length * nodeBytes(this.neurons, this.task.lanes.nonlinear.count) > OPEN_BYTES;
     if (isFull) this.deepest.push(bounded);
     else this.open.push(bounded);
   }

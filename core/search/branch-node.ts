@@ -1,3 +1,4 @@
+import TinyQueue from "tinyqueue";
 import type { Branch } from "../certify/branch.js";
 import type { Form } from "../certify/query.js";
 
@@ -86,31 +87,10 @@ export class BranchNode<G extends Goal = Goal> {
   }
 }
 
-/** A binary heap that yields the lowest bound first. */
-export class WorstFirst<T extends { readonly bound: number }> {
-  readonly items: T[] = [];
-
-  push(item: T): void {
-    const { items } = this;
-    let at = items.length;
-    for (; at > 0 && items[(at - 1) >> 1].bound > item.bound; at = (at - 1) >> 1)
-      items[at] = items[(at - 1) >> 1];
-    items[at] = item;
-  }
-
-  pop(): T | undefined {
-    const { items } = this;
-    const worst = items[0];
-    const last = items.pop();
-    if (last === undefined || items.length === 0) return last;
-    let at = 0;
-    for (let child = 1; child < items.length; child = 2 * at + 1) {
-      if (child + 1 < items.length && items[child + 1].bound < items[child].bound) child++;
-      if (!(items[child].bound < last.bound)) break;
-      items[at] = items[child];
-      at = child;
-    }
-    items[at] = last;
-    return worst;
+/** A heap that yields the lowest bound first. */
+export class WorstFirst<T extends { readonly bound: number }> extends TinyQueue<T> {
+  constructor() {
+    // Not a difference, as bounds may be infinite.
+    super([], (a, b) => Number(a.bound > b.bound) - Number(a.bound < b.bound));
   }
 }

@@ -95,7 +95,7 @@ export function splitInputs(task: Task, failure?: OutOfRange): number {
     const margin = witnesses.offer(corner);
     const waiting = waitAt(chooseInput(intervals, lane, inputs, widths), open[0].bound);
     subdomain.setAside();
-    (worstFirst.items.length < maxOpen ? worstFirst : deepest).push(waiting);
+    (worstFirst.length < maxOpen ? worstFirst : deepest).push(waiting);
     if (areRelus || margin >= leastInexact) return;
     leastInexact = margin;
     // If even the corner has no proof, its margin is lost in the allowance for errors, and no splitting will help.
@@ -109,7 +109,7 @@ export function splitInputs(task: Task, failure?: OutOfRange): number {
     // Only on ReLUs would a search for a counterexample alone come to an end.
     if (isStuck && leastInexact < Infinity) break;
     if (mustStop(task) && !isStuck)
-      return [...worstFirst.items, ...deepest].reduce(
+      return [...worstFirst.data, ...deepest].reduce(
         (least, { bound }) => Math.min(least, bound),
         next.bound,
       );

@@ -144,7 +144,7 @@ class Tightening implements NodeSource<Side> {
     }
     side.leaves.push(bounded);
     if (--side.unbounded > 0) return;
-    const [worst] = side.leaves.items;
+    const [worst] = side.leaves.data;
     if (side.splitsLeft-- <= 0 || worst.isProved || worst.split < 0) {
       // A ReLU that turns out stable needs no other side. Any other value waits until the checks fill their lanes.
       if (this.unchecked.push(side) === BOUND_LANES || this.task.intervals.isRelu(side.neuron)) this.check();
@@ -158,7 +158,7 @@ class Tightening implements NodeSource<Side> {
   /** Narrows the intervals of the sides that are done. */
   check(): void {
     const { neurons } = this.task.lanes;
-    const leaves = this.unchecked.splice(0).flatMap((side) => side.leaves.items);
+    const leaves = this.unchecked.splice(0).flatMap((side) => side.leaves.data);
     Branch.check(
       leaves.map(({ branch, weights, multipliers = new Float32Array(neurons.length) }) => ({
         branch,
