@@ -48,7 +48,7 @@ class Release:
         self._helm("install", values=values)
 
     def upgrade(self, values: dict[str, Any]) -> None:
-        self._helm("upgrade", "--reset-then-reuse-values", values=values)
+        self._helm("upgrade", "--reuse-values", values=values)
 
     def kubectl(self, line: str) -> str:
         return self._cluster.kubectl(f"{line} {self._namespace}")
