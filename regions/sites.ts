@@ -71,9 +71,9 @@ function halvesOf({ start, end, count }: Choice): Choice[][] {
 
 /** A site may keep its values, so the sets of just `count` sites cover the smaller sets too. */
 export function aroundSites({ centre, clip, scale, quantisation }: Surroundings, sites: Sites): Perturbed {
-  const { lower: floor, upper: neuronCut } = clip ?? { lower: -Infinity, upper: Infinity };
+  const { lower: floor, upper: ceiling } = clip ?? { lower: -Infinity, upper: Infinity };
   const largest = Float64Array.from(centre).reduce((most, value) => Math.max(most, Math.abs(value)), 0);
-  const reach = 2 * (largest + Math.abs(floor) + Math.abs(neuronCut));
+  const reach = 2 * (largest + Math.abs(floor) + Math.abs(ceiling));
   const [still, free] = [0, reach].map((epsilon) =>
     statedBall({ centre, epsilon, clip, scale }, quantisation),
   );
