@@ -1,8 +1,9 @@
 import type { Curve } from "../core/network/curves/curve.js";
 import { RELU } from "../core/network/curves/relu.js";
-import { curveOf, type Layer } from "../core/network/network.js";
+import { curveOf, type Layer, pairOf } from "../core/network/network.js";
+import type { Pair } from "../core/network/pairs.js";
 import { type Intervals, UNIT } from "./intervals.js";
-import { least, leastAtCorners } from "./least.js";
+import { least, leastOfPair } from "./least.js";
 import { LANES } from "./tables.js";
 
 /** The halves that lead to a leaf of an argument, the last one first. Each keeps a value in [low, high]. */
@@ -41,7 +42,7 @@ export class Gaps {
     const activation = curveOf(layer);
     for (let i = start; i < end; i++) {
       if (marked[i] === 0) continue;
-      if (factors) this.relaxBilinear(i, factors[2 * (i - start)], factors[2 * (i - start) + 1]);
+      if (factors) this.relaxPair(pairOf(layer), i, factors[2 * (i - start)], factors[2 * (i - start) + 1]);
       else this.relaxActivation(i, activation);
       listed[i] = inactive[i] = active[i] = 0;
     }
@@ -64,19 +65,20 @@ export class Gaps {
     }
   }
 
-  /** The value is the product of its factors plus its row, which is empty, so λ stays to be charged that row's slack. */
-  private relaxBilinear(i: number, a: number, b: number): void {
+  /** The value is the function of its factors plus its row, which is empty, so λ stays to be charged that row's slack. */
+  private relaxPair(pair: Pair, i: number, a: number, b: number): void {
     const { kernels, relaxations, rounding } = this.intervals;
     const { lanes, marked, listed, multipliers } = kernels.tables;
+    const [onA, onB] = pair.slopes([...relaxations.statedOf(a), ...relaxations.statedOf(b)]);
     for (let lane = 0, at = LANES * i; lane < this.paths.length; lane++, at++) {
       const lambda = lanes[at];
       const isListed = (listed[i] >> lane) & 1;
       if (lambda === 0 && !isListed) continue;
-      const muA = isListed ? multipliers[at] : lambda * relaxations.middleOf(b);
-      const muB = isListed ? multipliers[at + lanes.length] : lambda * relaxations.middleOf(a);
+      const muA = isListed ? multipliers[at] : lambda * onA;
+      const muB = isListed ? multipliers[at + lanes.length] : lambda * onB;
       // The share `rounding` also pays for the sums that μa and μb join, as a row's slack does for its terms.
-      const [spanA, spanB] = [this.intervalOf(a, lane), this.intervalOf(b, lane)];
-      this.add(lane, leastAtCorners(lambda, muA, muB, spanA, spanB, rounding));
+      const ends = [...this.intervalOf(a, lane), ...this.intervalOf(b, lane)] as const;
+      this.add(lane, leastOfPair(pair, lambda, muA, muB, ends, rounding + 4 * UNIT));
       lanes[LANES * a + lane] += muA;
       lanes[LANES * b + lane] += muB;
       marked[a] = marked[b] = 1;

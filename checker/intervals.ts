@@ -1,8 +1,9 @@
 import type { Box } from "../core/network/box.js";
 import { RELU } from "../core/network/curves/relu.js";
-import { curveOf, isLinear, type Layer, type Network } from "../core/network/network.js";
+import { curveOf, isLinear, type Layer, type Network, pairOf } from "../core/network/network.js";
+import type { Pair } from "../core/network/pairs.js";
 import type { Kernels } from "./kernels.js";
-import { leastAtCorners } from "./least.js";
+import { leastOfPair } from "./least.js";
 import { demand, Rejection } from "./rejection.js";
 import { Relaxations, type ReluRule } from "./relaxations.js";
 import { ACTIVATION, BLUR, MIDDLE, RADIUS, SIZE, SUMS, TERMS } from "./tables.js";
@@ -151,7 +152,7 @@ export class Intervals {
     const { start, end, product, factors } = layer;
     this.activateUpTo(start);
     this.kernels.sum(layer, "activations");
-    if (factors) this.multiply(factors);
+    if (factors) this.multiply(pairOf(layer), factors);
     // A runtime's rounding of a bilinear value is in the rows that read it.
     const share = rounding + (product?.error ?? 0) + (factors ? 0 : (runtime?.share ?? 0));
     for (let row = start, at = 0; row < end; row++, at += SUMS) {
@@ -186,12 +187,19 @@ export class Intervals {
   }
 
   /** Writes the `sums` of a bilinear layer, as if each value were a row of one term. */
-  private multiply(factors: Int32Array): void {
-    const { sums } = this.kernels.tables;
-    const intervalOf = (value: number) => [this.lower[value], this.upper[value]] as const;
+  private multiply(pair: Pair, factors: Int32Array): void {
+    const { sums, lower, upper } = this.kernels.tables;
     for (let k = 0, at = 0; k < factors.length; k += 2, at += SUMS) {
-      const [a, b] = [intervalOf(factors[k]), intervalOf(factors[k + 1])];
-      const [low, high] = [leastAtCorners(1, 0, 0, a, b, 0), -leastAtCorners(-1, 0, 0, a, b, 0)];
+      const ends = [
+        lower[factors[k]],
+        upper[factors[k]],
+        lower[factors[k + 1]],
+        upper[factors[k + 1]],
+      ] as const;
+      const [low, high] = [
+        leastOfPair(pair, 1, 0, 0, ends, 4 * UNIT),
+        -leastOfPair(pair, -1, 0, 0, ends, 4 * UNIT),
+      ];
       sums[at + MIDDLE] = middleOf(low, high);
       sums[at + RADIUS] = radiusOf(low, high, sums[at + MIDDLE]);
       sums[at + SIZE] = Math.max(-low, high);

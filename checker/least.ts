@@ -1,5 +1,6 @@
 import { ACCURACY, type Curve, type Piece } from "../core/network/curves/curve.js";
 import { IDENTITY, RELU } from "../core/network/curves/relu.js";
+import type { Ends, Pair } from "../core/network/pairs.js";
 
 /** More than a value or a slope of g can lose by underflow. */
 const UNDERFLOW = 2 ** -1000;
@@ -40,20 +41,19 @@ export function least(curve: Curve, lambda: number, mu: number, low: number, hig
   return Number.isFinite(result) ? result - UNDERFLOW * (1 + (high - low)) : Number.NaN;
 }
 
-/**
- * The least of `λ · a · b − μa · a − μb · b` on two intervals, less `share` of its terms' sizes. It is linear in each
- * factor, so the least is at a corner. Each term is rounded four times at most.
- */
-export function leastAtCorners(
+/** The least of `λ · g(a, b) − μa · a − μb · b` on two intervals, less `share` of its terms' sizes. Each is rounded eight times at most. */
+export function leastOfPair(
+  pair: Pair,
   lambda: number,
   muA: number,
   muB: number,
-  [lowA, highA]: readonly [number, number],
-  [lowB, highB]: readonly [number, number],
+  ends: Ends,
   share: number,
 ): number {
-  const at = (a: number, b: number) => (lambda * a - muB) * b - muA * a;
+  const [lowA, highA, lowB, highB] = ends;
+  const at = (a: number, b: number) => lambda * pair.value(a, b) - (muA * a + muB * b);
   const [sizeA, sizeB] = [Math.max(-lowA, highA), Math.max(-lowB, highB)];
-  const size = (Math.abs(lambda) * sizeA + Math.abs(muB)) * sizeB + Math.abs(muA) * sizeA;
-  return Math.min(at(lowA, lowB), at(lowA, highB), at(highA, lowB), at(highA, highB)) - share * size;
+  const size = Math.abs(lambda) * pair.size(sizeA, sizeB) + Math.abs(muA) * sizeA + Math.abs(muB) * sizeB;
+  const atCorners = Math.min(at(lowA, lowB), at(lowA, highB), at(highA, lowB), at(highA, highB));
+  return pair.kinks(ends).reduce((least, [a, b]) => Math.min(least, at(a, b)), atCorners) - share * size;
 }

@@ -55,11 +55,11 @@ export class Relaxations {
     return relaxation;
   }
 
-  /** Where a factor's default tangent plane touches. */
-  middleOf(value: number): number {
+  /** The interval from which a factor gives its default plane. */
+  statedOf(value: number): readonly [number, number] {
     const { own, stated } = this;
     const { lower, upper } = Number.isFinite(stated.upper[value] - stated.lower[value]) ? stated : own;
-    return lower[value] / 2 + upper[value] / 2;
+    return [lower[value], upper[value]];
   }
 
   private slopesOf(activation: Curve, [l, u, low, high]: Relaxation["intervals"]): [number, number] {

@@ -7,6 +7,7 @@ import { type Inequality, otherClasses, reaches, tiesOf } from "../core/network/
 import type { ImportedModel } from "../importer/import-model.js";
 import { distanceOf } from "../options/output-limits.js";
 import { goalOver } from "./counting.js";
+import { withDifferences } from "./differences.js";
 import { distanceText } from "./near.js";
 import {
   classCountOf,
@@ -19,7 +20,7 @@ import {
   shown,
   withScores,
 } from "./outputs.js";
-import { together, withDifferences } from "./paired.js";
+import { together } from "./paired.js";
 import { demandFit, type Question, type Setting, type Specification } from "./specification.js";
 
 /** The pairs of classes cost their square, so only those that lead at the input are paired. No other may ever win. */

@@ -26,8 +26,8 @@ export function rowsIn(network: Network, { start, end }: Span): AffineRows {
 }
 
 /** With `Rounding.share` among their own errors. In a sum of them, the terms that it is a share of may cancel. */
-function outputRowsOf(network: Network): AffineRows {
-  const rows = rowsIn(network, network.outputs);
+export function chargedRowsIn(network: Network, span: Span): AffineRows {
+  const rows = rowsIn(network, span);
   const share = network.rounding?.share ?? 0;
   if (share === 0) return rows;
   return {
@@ -49,7 +49,7 @@ export function extended(
 ): Network {
   const own = { start: 0, end: network.outputs.start };
   const builder = new NetworkBuilder(own.end, undefined, "rows", true);
-  const rest = builder.finish(build(builder, outputRowsOf(network)));
+  const rest = builder.finish(build(builder, chargedRowsIn(network, network.outputs)));
   const added = { start: own.end, end: rest.outputs.end };
   return {
     inputSize: network.inputSize,

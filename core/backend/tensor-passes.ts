@@ -1,5 +1,13 @@
 import { slopeAt } from "../network/curves/curve.js";
-import { curveOf, isLinear, type Layer, type Network, productsOf, sumOfRow } from "../network/network.js";
+import {
+  curveOf,
+  isLinear,
+  type Layer,
+  type Network,
+  pairOf,
+  productsOf,
+  sumOfRow,
+} from "../network/network.js";
 import type { Backend, Operation, TensorProducts } from "./backend.js";
 import type { Classification } from "./classify.js";
 
@@ -132,9 +140,11 @@ export class TensorPasses {
   private evaluateRows(layer: Layer, values: Float32Array): void {
     const { rowStart, columns, weights, bias } = this.network;
     const { start, end, factors } = layer;
-    const [linear, curve] = [isLinear(layer), layer.curve && curveOf(layer)];
+    const [linear, curve, pair] = [isLinear(layer), layer.curve && curveOf(layer), pairOf(layer)];
     for (let i = start, k = rowStart[start]; i < end; i++) {
-      let sum = factors ? values[factors[2 * (i - start)]] * values[factors[2 * (i - start) + 1]] : bias[i];
+      let sum = factors
+        ? pair.value(values[factors[2 * (i - start)]], values[factors[2 * (i - start) + 1]])
+        : bias[i];
       for (const last = rowStart[i + 1]; k < last; k++) sum += weights[k] * values[columns[k]];
       // The ReLU without a branch, whose way could not be predicted.
       values[i] = linear ? sum : curve ? curve.value(sum) : (sum + Math.abs(sum)) / 2;
@@ -146,7 +156,7 @@ export class TensorPasses {
     const { network } = this;
     const { rowStart, columns, weights, bias } = network;
     const { start, end, factors } = layer;
-    const [linear, curve] = [isLinear(layer), layer.curve && curveOf(layer)];
+    const [linear, curve, pair] = [isLinear(layer), layer.curve && curveOf(layer), pairOf(layer)];
     for (let i = start; i < end; i++) {
       let own = linear || curve ? gradient[i] : gradient[i] * Number(values[i] > 0);
       if (own === 0) continue;
@@ -155,8 +165,9 @@ export class TensorPasses {
         gradient[columns[k]] += own * weights[k];
       if (factors === undefined) continue;
       const [a, b] = [factors[2 * (i - start)], factors[2 * (i - start) + 1]];
-      gradient[a] += own * values[b];
-      gradient[b] += own * values[a];
+      const [onA, onB] = pair.slopes([values[a], values[a], values[b], values[b]]);
+      gradient[a] += own * onA;
+      gradient[b] += own * onB;
     }
   }
 }

@@ -17,10 +17,11 @@
 import { gather, type TensorPasses } from "../backend/tensor-passes.js";
 import type { Box } from "../network/box.js";
 import { rangeOf } from "../network/curves/least-gap.js";
-import { curveOf, isLinear, type Layer, type Network } from "../network/network.js";
+import { curveOf, isLinear, type Layer, type Network, pairOf } from "../network/network.js";
 import { fanIn, type Product } from "../network/product.js";
 import type { Dual, Proof, Refutation } from "../network/proof.js";
 import type { Condition, Property } from "../network/property.js";
+import { leastOfPair } from "./nonlinear.js";
 
 /** Twice the relative error of one float32 operation. */
 const UNIT = 2 ** -23;
@@ -76,7 +77,7 @@ function enclose({ middle, radius }: Activations, i: number, low: number, high: 
 
 function boundRows(network: Network, layer: Layer, member: Activations): void {
   const { start, end, factors } = layer;
-  const [linear, curve] = [isLinear(layer), layer.curve && curveOf(layer)];
+  const [linear, curve, pair] = [isLinear(layer), layer.curve && curveOf(layer), pairOf(layer)];
   const { rowStart, columns, weights, weightError, bias, biasError } = network;
   const { middle, radius } = member;
   const isRounded = weightError.length > 0;
@@ -93,9 +94,17 @@ function boundRows(network: Network, layer: Layer, member: Activations): void {
     }
     if (factors) {
       const [a, b] = [factors[2 * (i - start)], factors[2 * (i - start) + 1]];
-      const size = (Math.abs(middle[a]) + radius[a]) * (Math.abs(middle[b]) + radius[b]);
-      sum = middle[a] * middle[b];
-      spread = size - Math.abs(sum) + ROW_ROUNDING * size;
+      const ends = [
+        middle[a] - radius[a],
+        middle[a] + radius[a],
+        middle[b] - radius[b],
+        middle[b] + radius[b],
+      ] as const;
+      const [least, most] = [leastOfPair(pair, 1, 0, 0, ends), -leastOfPair(pair, -1, 0, 0, ends)];
+      sum = (least + most) / 2;
+      spread =
+        (most - least) / 2 +
+        ROW_ROUNDING * pair.size(Math.abs(middle[a]) + radius[a], Math.abs(middle[b]) + radius[b]);
     }
     const low = sum - spread - ROW_UNDERFLOW;
     const high = sum + spread + ROW_UNDERFLOW;

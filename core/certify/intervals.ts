@@ -219,7 +219,7 @@ export class Intervals {
     for (const [k, layer] of this.layers.slice(0, layerCount).entries()) {
       const floor = isRelu(layer) ? 0 : Number.NEGATIVE_INFINITY;
       if (layer.product) this.narrowProduct(layer, layer.product);
-      else if (layer.factors) nonlinear.narrowBilinear(layer, layer.factors);
+      else if (layer.factors) nonlinear.narrowPairs(layer, layer.factors);
       else this.narrowRows(layer, !isRelu(layer));
       this.swept = layer.end;
       nonlinear.mark(layer, this.layers[k + 1]);

@@ -1,7 +1,9 @@
 import { BOUND_LANES, type BoundTables, ROW_UNDERFLOW } from "../kernels/bound-kernels.js";
+import { freeInputs } from "../network/box.js";
 import { defaultSlopes } from "../network/curves/default-slopes.js";
 import { leastGap, rangeOf } from "../network/curves/least-gap.js";
-import { curveOf, isNonlinear, type Layer, type Network } from "../network/network.js";
+import { curveOf, isNonlinear, type Layer, type Network, pairOf } from "../network/network.js";
+import type { Ends, Pair } from "../network/pairs.js";
 import type { Claim } from "../network/proof.js";
 import { OutOfRange, type Query } from "./query.js";
 
@@ -14,9 +16,9 @@ const OUT_OF_DOMAIN =
  * for its place in a bound's total.
  */
 export class NonlinearBounds {
-  /** 1 for a value that reads only inputs of one value. Its interval is as wide as its errors, and it counts as a constant. */
+  /** 1 for a value that reads only inputs that are held still. Its interval is as wide as its errors, and it counts as a constant. */
   readonly isFixed: Uint8Array;
-  /** 1 for a smooth value that is not fixed, and for a bilinear one and its factors, if neither of those is. */
+  /** 1 for a smooth value that is not fixed, and for a bilinear one and its factors, unless it is linear in those that are not. */
   readonly isRelaxed: Uint8Array;
   /** Per smooth value, the ends of the interval for which its lines were drawn. */
   private readonly drawnFor: Float64Array;
@@ -35,9 +37,11 @@ export class NonlinearBounds {
     this.drawnFor = new Float64Array(2 * this.end).fill(Number.NaN);
   }
 
+  /** Unless some are free, none counts as fixed: interval arithmetic would let the errors grow from layer to layer. */
   markInputs(count: number): void {
-    const { lower, upper } = this.tables;
-    for (let i = 0; i < Math.min(count, this.end); i++) this.isFixed[i] = Number(lower[i] === upper[i]);
+    const free = freeInputs(this.tables, Math.min(count, this.end));
+    this.isFixed.fill(Number(free.length > 0), 0, Math.min(count, this.end));
+    for (const input of free) this.isFixed[input] = 0;
   }
 
   /** Once a layer has its live rows. `next` is the layer after it. */
@@ -53,42 +57,44 @@ export class NonlinearBounds {
     const factors = holdsFactors && next?.factors;
     for (let k = 0; factors && k < factors.length; k += 2) {
       const [a, b] = [factors[k], factors[k + 1]];
-      isRelaxed[next.start + k / 2] = 1 - (isFixed[a] | isFixed[b]);
-      if (isRelaxed[next.start + k / 2] === 1) isRelaxed[a] = isRelaxed[b] = 1;
+      const isLinear = pairOf(next).isBilinear ? isFixed[a] | isFixed[b] : isFixed[a] & isFixed[b];
+      isRelaxed[next.start + k / 2] = 1 - isLinear;
+      if (isLinear === 1) continue;
+      isRelaxed[a] = isRelaxed[b] = 1;
+      isFixed[a] = isFixed[b] = 0;
     }
   }
 
-  /** Interval arithmetic on a bilinear layer. Its live rows are tangent planes, and their distance is in the slack. */
-  narrowBilinear({ start, end }: Layer, factors: Int32Array): void {
-    const {
-      lower,
-      upper,
-      activation,
-      liveStart,
-      liveColumns,
-      liveWeights,
-      liveBias,
-      magnitude,
-      slack,
-      moves,
-    } = this.tables;
-    for (let i = start, pair = 0; i < end; i++, pair += 2) {
-      const [a, b] = [factors[pair], factors[pair + 1]];
-      const [middleA, radiusA] = [activation[2 * a], activation[2 * a + 1]];
-      const [middleB, radiusB] = [activation[2 * b], activation[2 * b + 1]];
-      magnitude[i] = (Math.abs(middleA) + radiusA) * (Math.abs(middleB) + radiusB);
-      const error = 8 * this.rounding * magnitude[i] + ROW_UNDERFLOW;
+  /** Interval arithmetic on a bilinear layer. Its live rows are the default planes, and their distance is in the slack. */
+  narrowPairs(layer: Layer, factors: Int32Array): void {
+    const { lower, upper, liveStart, liveColumns, liveWeights, liveBias, magnitude, slack, moves } =
+      this.tables;
+    const { isRelaxed } = this;
+    const pair = pairOf(layer);
+    for (const factor of factors) isRelaxed[factor] = 0;
+    for (let i = layer.start, k = 0; i < layer.end; i++, k += 2) {
+      const [a, b] = [factors[k], factors[k + 1]];
+      const ends = [lower[a], upper[a], lower[b], upper[b]] as const;
+      const [onA, onB] = pair.slopes(ends);
+      const [below, above] = [leastOfPair(pair, 1, onA, onB, ends), -leastOfPair(pair, -1, -onA, -onB, ends)];
+      const [least, most] = [leastOfPair(pair, 1, 0, 0, ends), -leastOfPair(pair, -1, 0, 0, ends)];
+      // No term of a plane is larger than the pair's size.
+      const error = 8 * this.rounding * pair.size(this.sizeOf(a), this.sizeOf(b)) + ROW_UNDERFLOW;
       const at = liveStart[i];
       liveStart[i + 1] = at + 2;
       liveColumns[at] = a;
       liveColumns[at + 1] = b;
-      liveWeights[at] = middleB;
-      liveWeights[at + 1] = middleA;
-      liveBias[i] = -middleA * middleB;
-      slack[i] = radiusA * radiusB + error;
-      lower[i] = Math.max(lower[i], leastProduct(1, 0, 0, lower[a], upper[a], lower[b], upper[b]) - error);
-      upper[i] = Math.min(upper[i], error - leastProduct(-1, 0, 0, lower[a], upper[a], lower[b], upper[b]));
+      liveWeights[at] = onA;
+      liveWeights[at + 1] = onB;
+      liveBias[i] = (below + above) / 2;
+      slack[i] = (above - below) / 2 + error;
+      magnitude[i] = Math.max(-least, most);
+      lower[i] = Math.max(lower[i], least - error);
+      upper[i] = Math.min(upper[i], most + error);
       moves[i] = moves[a] | moves[b];
+      // Like a stable ReLU, a pair may turn out to be its plane.
+      if (!pair.isBilinear && above - below <= error) isRelaxed[i] = 0;
+      if (isRelaxed[i] === 1) isRelaxed[a] = isRelaxed[b] = 1;
     }
   }
 
@@ -141,7 +147,7 @@ export class NonlinearBounds {
   chargeListed(layer: Layer, listed: Int32Array, queries: readonly Query[]): void {
     const { coefficients, multipliers, laneLower, laneUpper, total, touched, listed: isListed } = this.tables;
     const { start, end, factors } = layer;
-    const curve = curveOf(layer);
+    const [curve, pair] = [curveOf(layer), pairOf(layer)];
     for (let k = firstAtLeast(listed, start); listed[k] < end; k += factors ? 2 : 1) {
       const i = listed[k];
       if (factors && listed[k + 1] !== i) throw new Error(`the bilinear value ${i} needs two multipliers`);
@@ -164,9 +170,15 @@ export class NonlinearBounds {
         const [atA, atB] = [a * BOUND_LANES + lane, b * BOUND_LANES + lane];
         const [onA, onB] = [queries[lane].multipliers?.[k] ?? 0, queries[lane].multipliers?.[k + 1] ?? 0];
         const [sizeA, sizeB] = [this.sizeOf(a), this.sizeOf(b)];
-        const size = (Math.abs(lambda) * sizeB + Math.abs(onA)) * sizeA + Math.abs(onB) * sizeB;
+        const size =
+          Math.abs(lambda) * pair.size(sizeA, sizeB) + Math.abs(onA) * sizeA + Math.abs(onB) * sizeB;
         total[lane] +=
-          leastProduct(lambda, onA, onB, laneLower[atA], laneUpper[atA], laneLower[atB], laneUpper[atB]) -
+          leastOfPair(pair, lambda, onA, onB, [
+            laneLower[atA],
+            laneUpper[atA],
+            laneLower[atB],
+            laneUpper[atB],
+          ]) -
           this.rounding * size;
         coefficients[atA] += onA;
         coefficients[atB] += onB;
@@ -196,21 +208,16 @@ function setLines(
   lines[4 * i + 3] = high;
 }
 
-/** The least of `λ · a · b − onA · a − onB · b` over two intervals, which is at a corner. */
-export function leastProduct(
-  lambda: number,
-  onA: number,
-  onB: number,
-  lowA: number,
-  highA: number,
-  lowB: number,
-  highB: number,
-): number {
-  const [atLow, atHigh] = [lambda * lowA - onB, lambda * highA - onB];
-  return Math.min(
-    Math.min(atLow * lowB, atLow * highB) - onA * lowA,
-    Math.min(atHigh * lowB, atHigh * highB) - onA * highA,
-  );
+/** The least of `λ · g(a, b) − onA · a − onB · b` over two intervals, but for its rounding. */
+export function leastOfPair(pair: Pair, lambda: number, onA: number, onB: number, ends: Ends): number {
+  let least = Infinity;
+  for (let corner = 0; corner < 4; corner++) {
+    const [a, b] = [ends[corner & 1], ends[2 + (corner >> 1)]];
+    least = Math.min(least, lambda * pair.value(a, b) - onA * a - onB * b);
+  }
+  for (const [a, b] of pair.kinks(ends))
+    least = Math.min(least, lambda * pair.value(a, b) - onA * a - onB * b);
+  return least;
 }
 
 function firstAtLeast(ascending: Int32Array, value: number): number {

@@ -57,11 +57,11 @@ export function refuteTie(
 /** A number that is no float32 may stand for a decimal, which could lie on either side of a tie. */
 function isAdmissible(clause: Clause, weights: readonly number[]): boolean {
   const used = clause.filter((_, c) => weights[c] !== 0);
-  const numbers = used.flatMap(({ coefficients, offset }) => [...coefficients, offset]);
+  const isFloat32 = (number: number) => Math.fround(number) === number;
   return (
-    weights.every((weight) => weight >= 0) &&
+    weights.every((weight) => weight >= 0 && isFloat32(weight)) &&
     hasStrictCondition(used) &&
-    [...weights, ...numbers].every((number) => Math.fround(number) === number)
+    used.every(({ coefficients, offset }) => isFloat32(offset) && coefficients.every(isFloat32))
   );
 }
 

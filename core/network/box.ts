@@ -134,3 +134,18 @@ export function hullOf([first, ...others]: readonly Box[]): Box {
   }
   return hull;
 }
+
+/** A feature that is held still keeps the width of a rounding: this share of its value, and that of the widest. */
+const HELD = { ofValue: 2 ** -18, ofWidest: 2 ** -10 };
+
+/** Those of the first `count` features that are not held still. Only a search's choices rest on it. */
+export function freeInputs({ lower, upper }: Box, count: number): number[] {
+  let widest = 0;
+  for (let i = 0; i < count; i++) widest = Math.max(widest, upper[i] - lower[i]);
+  const free: number[] = [];
+  for (let i = 0; i < count; i++) {
+    const rounding = Math.min(HELD.ofValue * Math.max(Math.abs(upper[i]), widest), HELD.ofWidest * widest);
+    if (upper[i] - lower[i] > rounding) free.push(i);
+  }
+  return free;
+}

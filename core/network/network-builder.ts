@@ -163,8 +163,8 @@ export class NetworkBuilder {
     return identityRows(count === 0 ? 0 : this.append({ kind: "dense", curve }, count, rows), count);
   }
 
-  /** The products of pairs of rows. `pairs` holds an index of `left`, then one of `right`, and so on. */
-  multiply(left: AffineRows, right: AffineRows, pairs: readonly number[]): AffineRows {
+  /** The products of pairs of rows, or another function of them. `pairs` holds an index of `left`, then one of `right`, and so on. */
+  multiply(left: AffineRows, right: AffineRows, pairs: readonly number[], pair?: Layer["pair"]): AffineRows {
     const count = pairs.length / 2;
     checkNetworkLimit("values", count);
     const keys = pairs.map((row, k) => (k % 2) * left.bias.length + row);
@@ -175,7 +175,10 @@ export class NetworkBuilder {
     const { columns } = this.addLayer(operands, "linear", { holdsFactors: true });
     const valueOfKey = new Map(used.map((key, n) => [key, columns[n]]));
     const factors = Int32Array.from(keys, (key) => valueOfKey.get(key) as number);
-    return identityRows(count === 0 ? 0 : this.append({ kind: "linear", factors }, count), count);
+    return identityRows(
+      count === 0 ? 0 : this.append({ kind: "linear", factors, ...(pair && { pair }) }, count),
+      count,
+    );
   }
 
   /** The same functions. If the rows are long, those that are not constant become a linear layer. */

@@ -1,6 +1,7 @@
 import type { Curve } from "./curves/curve.js";
 import { IDENTITY, RELU } from "./curves/relu.js";
 import { type CurveName, curveNamed } from "./curves/table.js";
+import { PAIRS, type Pair, type PairName } from "./pairs.js";
 import { fanIn, type Product, ProductRows, resultSize } from "./product.js";
 import type { Rounding } from "./rounding.js";
 
@@ -21,8 +22,10 @@ export interface Layer extends Span {
   readonly product?: Product;
   /** Stands in for the ReLU. */
   readonly curve?: CurveName;
-  /** Stands in for the rows of a `linear` layer: each value is the product of two values of the layer before it. */
+  /** Stands in for the rows of a `linear` layer: each value is a function of two values of the layer before it. */
   readonly factors?: Int32Array;
+  /** That function. By default it is their product, and its layer is called bilinear in either case. */
+  readonly pair?: PairName;
   /** Set on the `linear` layer whose values the next one multiplies. Nothing else reads them. */
   readonly holdsFactors?: true;
 }
@@ -84,6 +87,10 @@ export function isLinear({ kind }: Layer): boolean {
 /** What gives a layer's activations from its pre-activations. */
 export function curveOf(layer: Layer): Curve {
   return layer.curve ? curveNamed(layer.curve) : isLinear(layer) ? IDENTITY : RELU;
+}
+
+export function pairOf({ pair = "product" }: Layer): Pair {
+  return PAIRS[pair];
 }
 
 export function isRelu(layer: Layer): boolean {
@@ -160,7 +167,9 @@ export function preActivations(network: Network, input: ArrayLike<number>): Floa
     const rows = product && new ProductRows(product);
     for (let i = start; i < end; i++) {
       const sum = sumOfRow(network, i, h, bias[i] + (rows?.valueOf(i - start, h) ?? 0));
-      z[i] = factors ? h[factors[2 * (i - start)]] * h[factors[2 * (i - start) + 1]] : sum;
+      z[i] = factors
+        ? pairOf(layer).value(h[factors[2 * (i - start)]], h[factors[2 * (i - start) + 1]])
+        : sum;
       h[i] = activation(z[i]);
     }
   }

@@ -119,6 +119,7 @@ export interface Split {
  *
  *     λ · a · b  ≥  μa · a + μb · b + min over the four corners of (λ · a · b − μa · a − μb · b)
  *
+ * Any other function of network/pairs.ts stands in place of a · b, and its kinks count beside the corners.
  * Both minima are over the intervals as the splits in force narrow them. What is left on the inputs is minimised
  * over their intervals. A value that is not listed takes its default:
  *
@@ -128,7 +129,8 @@ export interface Split {
  * - With a curve, μ is λ times one of the `defaultSlopes` of the stated interval: the lower if λ > 0, and else the
  *   upper. Without a stated interval, μ = 0.
  * - A bilinear value takes its tangent plane: μa is λ times the middle of b, and μb is λ times the middle of a. Those
- *   are the middles of the stated intervals, or of [l, u] for a factor that has none.
+ *   are the middles of the stated intervals, or of [l, u] for a factor that has none. Any other pair takes λ times its
+ *   `slopes` on those intervals.
  */
 export interface Dual {
   readonly kind: "dual";

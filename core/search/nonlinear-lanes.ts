@@ -1,8 +1,10 @@
 import type { ReadonlyIntervals } from "../certify/intervals.js";
+import { leastOfPair } from "../certify/nonlinear.js";
 import type { Phase } from "../certify/query.js";
 import { LANES, type LaneTables } from "../kernels/lane-kernels.js";
 import { type Curve, slopeAt } from "../network/curves/curve.js";
-import { curveOf, type Layer } from "../network/network.js";
+import { curveOf, type Layer, pairOf } from "../network/network.js";
+import type { Ends, Pair } from "../network/pairs.js";
 import { ENVELOPE_SIZE, LINES, middleLine, writeEnvelope } from "./envelope.js";
 
 export type Pass = "relaxedBackward" | "relaxedForward" | "exactForward" | "descend";
@@ -10,11 +12,13 @@ export type Pass = "relaxedBackward" | "relaxedForward" | "exactForward" | "desc
 /**
  * A slot's parameters. A smooth value has an α among the lines below it, an α among those above, and the β of its
  * interval's upper end, or if negative of its lower end. A factor has only β, and a bilinear value has the two α,
- * among McCormick's planes.
+ * among McCormick's planes. Any other pair has the slopes on b of a plane below it, and of one above it.
  */
 const [BETA, PARAMETERS] = [2, 3];
 /** Deeper splits of one subdomain are checked, but no longer searched with. */
 const MOST_SPLITS = 256;
+/** The step of a slope over which a gradient is estimated. */
+const NUDGE = 2 ** -6;
 
 /** The relaxed values of one layer: a run of slots. */
 export interface Block {
@@ -92,7 +96,7 @@ export class NonlinearLanes {
 
   /** Takes the listed values of a folded network, with their nodes. */
   load(listed: Int32Array, nodes: Int32Array): void {
-    const { lower, upper } = this.intervals.tables;
+    const { lower, upper, liveStart, liveWeights } = this.intervals.tables;
     const { envelopes, initial } = this;
     [this.blocks, this.count] = [[], 0];
     this.costs.fill(0);
@@ -113,10 +117,12 @@ export class NonlinearLanes {
         const isDrawn =
           envelopes[at] === Math.fround(lower[value]) && envelopes[at + 1] === Math.fround(upper[value]);
         if (layer.curve && !isDrawn) writeEnvelope(envelopes, at, curveOf(layer), lower[value], upper[value]);
+        // The live row of a pair is its default plane.
+        const ofPair = pairOf(layer).isBilinear ? 0.5 : liveWeights[liveStart[value] + 1];
         for (let side = 0; side < 2; side++)
           initial[PARAMETERS * slot + side] = layer.curve
             ? middleLine(envelopes, at, side) / (LINES - 1)
-            : 0.5;
+            : ofPair;
       }
       if (this.count > first) this.blocks.push({ layer, first, end: this.count });
     }
@@ -177,10 +183,14 @@ export class NonlinearLanes {
         if (factors) {
           const pair = 2 * (this.values[slot] - start);
           const [a, b] = [slotOf[factors[pair]] * LANES + lane, slotOf[factors[pair + 1]] * LANES + lane];
-          const cost =
-            (Math.abs(lambdas[at]) * (ends[2 * a + 1] - ends[2 * a]) * (ends[2 * b + 1] - ends[2 * b])) / 8;
+          const [box, onA, onB] = [this.endsOf(a, b), chosen[3 * at], chosen[3 * at + 1]];
+          const gap = pairOf(layer).isBilinear
+            ? ((box[1] - box[0]) * (box[3] - box[2])) / 2
+            : -leastOfPair(pairOf(layer), 1, onA, onB, box) - leastOfPair(pairOf(layer), -1, -onA, -onB, box);
+          const cost = (Math.abs(lambdas[at]) * gap) / 4;
           carried[a] += cost;
-          carried[b] += cost;
+          // The other kind changes its slope only with its first argument.
+          if (pairOf(layer).isBilinear) carried[b] += cost;
           continue;
         }
         const [low, high] = [ends[2 * at], ends[2 * at + 1]];
@@ -210,9 +220,9 @@ export class NonlinearLanes {
       if (factors) {
         const pair = 2 * (this.values[slot] - start);
         const [a, b] = [this.slotOf[factors[pair]], this.slotOf[factors[pair + 1]]];
-        if (pass === "relaxedBackward") this.choosePlanes(slot, a, b);
-        else if (pass === "relaxedForward") this.followPlanes(slot, a, b);
-        else this.multiplyExactly(pass, slot, a, b);
+        if (pass === "relaxedBackward") this.choosePlanes(pairOf(layer), slot, a, b);
+        else if (pass === "relaxedForward") this.followPlanes(pairOf(layer), slot, a, b);
+        else this.multiplyExactly(pairOf(layer), pass, slot, a, b);
       } else if (pass === "relaxedBackward") this.chooseLines(slot, curve !== undefined);
       else if (pass === "relaxedForward") this.followLines(slot, curve !== undefined);
       else this.activateExactly(pass, slot, curve);
@@ -277,7 +287,7 @@ export class NonlinearLanes {
   }
 
   /** From its middles, `a · b` is at least `tilt · (rb · a + ra · b) − ra · rb`, and at most `tilt · (rb · a − ra · b) + ra · rb`. */
-  private choosePlanes(slot: number, slotA: number, slotB: number): void {
+  private choosePlanes(pair: Pair, slot: number, slotA: number, slotB: number): void {
     const { chosen, ends, carried } = this;
     const { mu, bound } = this.tables;
     for (let lane = 0, at = slot * LANES, own = this.nodes[slot] * LANES; lane < LANES; lane++, at++, own++) {
@@ -286,18 +296,24 @@ export class NonlinearLanes {
       const tilt = 2 * this.parameters[PARAMETERS * at + (lambda < 0 ? 1 : 0)] - 1;
       const [ra, rb] = [(ends[2 * a + 1] - ends[2 * a]) / 2, (ends[2 * b + 1] - ends[2 * b]) / 2];
       const [ma, mb] = [ends[2 * a] + ra, ends[2 * b] + rb];
-      const [onA, onB] = [mb + tilt * rb, ma + sign * tilt * ra];
+      let [onA, onB] = [mb + tilt * rb, ma + sign * tilt * ra];
+      let offset = ma * mb - onA * ma - onB * mb - sign * ra * rb;
+      if (!pair.isBilinear) {
+        const box = this.endsOf(a, b);
+        [onA, onB] = [pair.slopes(box)[0], (tilt + 1) / 2];
+        offset = sign * leastOfPair(pair, sign, sign * onA, sign * onB, box);
+      }
       this.lambdas[at] = lambda;
       chosen[3 * at] = onA;
       chosen[3 * at + 1] = onB;
-      chosen[3 * at + 2] = ma * mb - onA * ma - onB * mb - sign * ra * rb;
+      chosen[3 * at + 2] = offset;
       bound[lane] += lambda * chosen[3 * at + 2];
       carried[a] += lambda * onA;
       carried[b] += lambda * onB;
     }
   }
 
-  private followPlanes(slot: number, slotA: number, slotB: number): void {
+  private followPlanes(pair: Pair, slot: number, slotA: number, slotB: number): void {
     const { chosen, ends, nodes } = this;
     const { relaxed, bestMu, bound, bestBound, step } = this.tables;
     for (let lane = 0, at = slot * LANES, own = nodes[slot] * LANES; lane < LANES; lane++, at++, own++) {
@@ -310,7 +326,12 @@ export class NonlinearLanes {
         bestMu[own + LANES] = lambda * chosen[3 * at + 1];
       }
       const [ra, rb] = [(ends[2 * a + 1] - ends[2 * a]) / 2, (ends[2 * b + 1] - ends[2 * b]) / 2];
-      const gradient = lambda * rb * (x - ends[2 * a] - ra) + Math.abs(lambda) * ra * (y - ends[2 * b] - rb);
+      let gradient = lambda * rb * (x - ends[2 * a] - ra) + Math.abs(lambda) * ra * (y - ends[2 * b] - rb);
+      if (!pair.isBilinear) {
+        const [onA, onB, box] = [lambda * chosen[3 * at], lambda * chosen[3 * at + 1], this.endsOf(a, b)];
+        const gapAt = (nudge: number) => leastOfPair(pair, lambda, onA, onB + nudge * lambda, box);
+        gradient = lambda * y + (gapAt(NUDGE) - gapAt(-NUDGE)) / (2 * NUDGE);
+      }
       this.slide(PARAMETERS * at + (lambda < 0 ? 1 : 0), gradient, step[lane]);
     }
   }
@@ -331,19 +352,24 @@ export class NonlinearLanes {
     }
   }
 
-  private multiplyExactly(pass: Pass, slot: number, slotA: number, slotB: number): void {
+  private multiplyExactly(pair: Pair, pass: Pass, slot: number, slotA: number, slotB: number): void {
     const { exact, exactValue, objective, mu } = this.tables;
     const { nodes, carried } = this;
     for (let lane = 0, own = nodes[slot] * LANES; lane < LANES; lane++, own++) {
       const [x, y] = [exact[nodes[slotA] * LANES + lane], exact[nodes[slotB] * LANES + lane]];
       if (pass === "descend") {
-        carried[slotA * LANES + lane] += mu[own] * y;
-        carried[slotB * LANES + lane] += mu[own] * x;
+        const [onA, onB] = pair.slopes([x, x, y, y]);
+        carried[slotA * LANES + lane] += mu[own] * onA;
+        carried[slotB * LANES + lane] += mu[own] * onB;
       } else {
-        exact[own] = x * y;
+        exact[own] = pair.value(x, y);
         exactValue[lane] += objective[own] * exact[own];
       }
     }
+  }
+
+  private endsOf(a: number, b: number): Ends {
+    return [this.ends[2 * a], this.ends[2 * a + 1], this.ends[2 * b], this.ends[2 * b + 1]];
   }
 
   private slide(parameter: number, gradient: number, rate: number): void {

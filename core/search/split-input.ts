@@ -3,7 +3,7 @@ import type { ReadonlyIntervals } from "../certify/intervals.js";
 import { failureOf, type OutOfRange } from "../certify/query.js";
 import type { CutPoint, OpenClause, Subdomain } from "../certify/subdomain.js";
 import { BOUND_LANES } from "../kernels/bound-kernels.js";
-import { middleOf } from "../network/box.js";
+import { freeInputs, middleOf } from "../network/box.js";
 import { BranchAndBound } from "./branch-and-bound.js";
 import { WorstFirst } from "./branch-node.js";
 import type { Detail } from "./fold.js";
@@ -27,19 +27,8 @@ const DEEPEST_UNBOUNDED = 80;
 const FEW_UNSTABLE = 12;
 const CUTS_PER_INPUT = 16;
 
-/** A feature that is held still keeps the width of a rounding: this share of its value, and that of the widest. */
-const HELD = { ofValue: 2 ** -18, ofWidest: 2 ** -10 };
-
-export function freeInputs({ inputCount, tables: { lower, upper } }: ReadonlyIntervals): number[] {
-  const widths = upper.slice(0, inputCount).map((high, input) => high - lower[input]);
-  const widest = widths.reduce((most, width) => Math.max(most, width), 0);
-  const roundingOf = (input: number) =>
-    Math.min(HELD.ofValue * Math.max(Math.abs(upper[input]), widest), HELD.ofWidest * widest);
-  return [...widths.keys()].filter((input) => widths[input] > roundingOf(input));
-}
-
 export function hasFewInputs(intervals: ReadonlyIntervals): boolean {
-  const { length } = freeInputs(intervals);
+  const { length } = freeInputs(intervals.tables, intervals.inputCount);
   // A region with a shape has parts of its own.
   return length > 0 && length <= FEW_INPUTS && !intervals.shape;
 }
@@ -47,7 +36,9 @@ export function hasFewInputs(intervals: ReadonlyIntervals): boolean {
 /** The middle of the widest input, if any is free. */
 export function widestInput(intervals: ReadonlyIntervals): CutPoint | undefined {
   const { lower, upper } = intervals.tables;
-  const [value] = freeInputs(intervals).sort((a, b) => upper[b] - lower[b] - (upper[a] - lower[a]));
+  const [value] = freeInputs(intervals.tables, intervals.inputCount).sort(
+    (a, b) => upper[b] - lower[b] - (upper[a] - lower[a]),
+  );
   return value === undefined ? undefined : { value, at: (lower[value] + upper[value]) / 2 };
 }
 
@@ -59,7 +50,7 @@ export function widestInput(intervals: ReadonlyIntervals): CutPoint | undefined 
 export function splitInputs(task: Task, failure?: OutOfRange): number {
   const { intervals, witnesses, budget } = task;
   const { lower, upper } = intervals.tables;
-  const inputs = freeInputs(intervals);
+  const inputs = freeInputs(intervals.tables, intervals.inputCount);
   const widths = inputs.map((input) => upper[input] - lower[input]);
   const maxOpen = OPEN_BYTES / (16 * intervals.network.outputs.start + 1000);
   const worstFirst = new WorstFirst<Waiting>();
