@@ -25,7 +25,6 @@ export function inFittingForm<Lowered extends { readonly network: Network }>(
   }
   throw new BatchproofError(
     "limit_exceeded",
-    `with ${connections} connections it is too large to unroll, as --strategy batch and single ` +
-      "and --split-layer must; verify it without those",
+    `with ${connections} connections it is too large to unroll, as --strategy batch and single must; verify with --strategy auto`,
   );
 }

@@ -60,8 +60,7 @@ import { OLDEST_RUNNABLE_OPSET } from "./upgrade-model.js";
 
 export type { DeclaredShape, Grid, Layout, ModelLayer, Normalisation };
 
-const NEEDS_RELUS =
-  "--strategy batch and single, and --split-layer, need a piecewise-linear model; verify with --strategy auto";
+const NEEDS_RELUS = "--strategy batch and single need a piecewise-linear model; verify with --strategy auto";
 
 export interface ImportOptions extends Normalisation {
   /** Which of the model's outputs holds the scores. */

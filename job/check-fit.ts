@@ -1,5 +1,5 @@
 import { BatchproofError } from "../core/errors.js";
-import { isPlain } from "../core/network/network.js";
+import { isPlain, splitDepths } from "../core/network/network.js";
 import type { Condition } from "../core/network/property.js";
 import { sizeOf } from "../importer/shape.js";
 import { Similarity, Strategy } from "../proto/gen/batchproof/v1/job.js";
@@ -34,14 +34,15 @@ export function checkFit(job: LoadedJob): void {
     "the model scales its pixels itself, so they would be divided by 255 twice; give a std of 1/255 to undo " +
       "the first division, or a scale of 1 with epsilon in grey levels",
   );
+  const layers = splitDepths(network).length - 1;
   demand(
-    (spec.splitLayer ?? 0) <= network.layers.length,
-    `the split layer must be from 0 to ${network.layers.length}, the model's number of ReLU layers`,
+    (spec.splitLayer ?? 0) <= layers,
+    `the split layer must be from 0 to ${layers}, the model's number of layers of activations`,
   );
   demand(
-    isPlain(network) || (spec.strategy === Strategy.AUTO && spec.splitLayer === undefined),
+    spec.strategy === Strategy.AUTO || isPlain(network),
     `--property ${problem.asked.property} makes this model's question one that is not piecewise linear, which ` +
-      "--strategy batch and single, and --split-layer, cannot take; verify with --strategy auto",
+      "--strategy batch and single cannot take; verify with --strategy auto",
   );
   demand(
     spec.ablation?.similarity !== Similarity.SUPPLIED || inputs.distances.length === inputs.count ** 2,

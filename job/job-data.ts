@@ -52,7 +52,7 @@ export type ModelSettings = Partial<JobSpec>;
 
 /** Equal imports get equal objects, so that their text can name them in a cache. */
 function importOptionsOf(settings: ModelSettings): ImportOptions {
-  const { strategy, splitLayer } = settings;
+  const { strategy } = settings;
   const options = optionsIn(JobSpec.fromPartial(settings));
   const { mean = [], std = [], channelsLast = false } = settings.normalisation ?? {};
   return {
@@ -61,8 +61,8 @@ function importOptionsOf(settings: ModelSettings): ImportOptions {
     ...(mean.length + std.length > 0 && { layout: channelsLast ? "hwc" : "chw" }),
     ...importChoicesOf(options),
     ...importingOf(askedIn(options)),
-    // The MILP strategies and the joint step read only rows.
-    ...((strategy === Strategy.BATCH || strategy === Strategy.SINGLE || splitLayer !== undefined) && {
+    // The MILP strategies read only rows.
+    ...((strategy === Strategy.BATCH || strategy === Strategy.SINGLE) && {
       unroll: true,
       needsRelus: true,
     }),

@@ -45,7 +45,7 @@ export interface LoadedModel {
 
 type ModelOptions = Pick<
   JobOptions,
-  "model" | "signal" | "strategy" | "splitLayer" | "onNote" | "property" | PropertyOption
+  "model" | "signal" | "strategy" | "onNote" | "property" | PropertyOption
 > &
   ImportChoices &
   Omit<InputOptions, "clip"> & {

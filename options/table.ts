@@ -430,7 +430,7 @@ export const OPTIONS = {
   splitLayer: {
     group: "solving",
     argument: "n",
-    help: "the ReLU layer at which a batch is joined (default: learned)",
+    help: "the layer of activations at which a batch is joined (default: learned)",
     type: UINT32,
     changes: "effort",
     wire: field("splitLayer"),

@@ -4,6 +4,7 @@ import {
   isLinear,
   type Layer,
   type Network,
+  neuronCount,
   pairOf,
   productsOf,
   sumOfRow,
@@ -87,11 +88,20 @@ export class TensorPasses {
     return members;
   }
 
-  /** Without activation patterns: only rows of ReLUs get a joint step, so nothing else is clustered by them. */
   classify(points: readonly ArrayLike<number>[]): Classification[] {
-    const { start } = this.network.outputs;
+    const { layers, outputs } = this.network;
+    const patternOf = (values: Float32Array): Uint32Array => {
+      const pattern = new Uint32Array(Math.ceil(neuronCount(this.network) / 32));
+      let n = 0;
+      for (const { start, end } of layers.filter((layer) => !isLinear(layer)))
+        for (let i = start; i < end; i++, n++) pattern[n >> 5] |= Number(values[i] > 0) << (n & 31);
+      return pattern;
+    };
     return this.inBatches(points, (batch) =>
-      this.forward(batch).map((values) => ({ scores: values.slice(start), pattern: new Uint32Array(0) })),
+      this.forward(batch).map((values) => ({
+        scores: values.slice(outputs.start),
+        pattern: patternOf(values),
+      })),
     );
   }
 

@@ -56,7 +56,7 @@ export async function verifyInMiniBatches(
   else if (!job.isAuto) others.sort((a, b) => margins[a.position] - margins[b.position]);
   if (job.spec.strategy === Strategy.SINGLE || (areApart && !job.isAuto))
     job.scope.spawn(verifyApart(others, () => 1));
-  else if (job.isAuto && (job.spec.maxBatch === 1 || layers.tensorWork > 0 || areApart))
+  else if (job.isAuto && (job.spec.maxBatch === 1 || areApart))
     job.scope.spawn(verifyApart(others, () => batches.fitting(job.soloSize())));
   else {
     const narrowest = job.isAuto || isLimited ? [] : others.splice(0, NARROW_SHARE * others.length);

@@ -1,4 +1,4 @@
-import { valuesUpTo } from "../../core/network/network.js";
+import { splitDepths, valuesUpTo } from "../../core/network/network.js";
 import { demand } from "../../job/demand.js";
 import { placedOf } from "../../job/goals.js";
 import { checkPositions } from "../../job/input-set.js";
@@ -31,10 +31,7 @@ function checkRequest(
     question.isByLabel || splitLayer === undefined,
     "each input of this job has clauses of its own, so none are joined",
   );
-  const prefixBytes = Array.from(
-    { length: network.layers.length + 1 },
-    (_, depth) => 8 * valuesUpTo(network, depth),
-  );
+  const prefixBytes = splitDepths(network).map((depth) => 8 * valuesUpTo(network, depth));
   for (const { label, prefix } of members) {
     demand(
       !prefix || (prefix.lower.length === prefix.upper.length && prefixBytes.includes(prefix.lower.length)),

@@ -1,3 +1,4 @@
+import { splitDepths } from "../../core/network/network.js";
 import { demand } from "../../job/demand.js";
 import { placedOf, posedOf } from "../../job/goals.js";
 import { checkPositions } from "../../job/input-set.js";
@@ -12,7 +13,7 @@ export function createBounder({ data, workers }: Omit<ServiceDependencies, "even
     bound: ({ spec, positions, splitLayer, secondsEach, label }, { signal }) =>
       data.use(spec, async (job) => {
         const { problem, inputs, question } = job;
-        const layers = problem.network.layers.length;
+        const layers = splitDepths(problem.network).length - 1;
         checkPositions(inputs, positions);
         demand(splitLayer <= layers, `the split layer must be from 0 to ${layers}`);
         const task = { problem, positions, splitLayer, secondsEach };

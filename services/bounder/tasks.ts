@@ -7,7 +7,7 @@ import { boxOf, familyOf } from "../../job/regions.js";
 import type { PrefixBounds } from "../../proto/gen/batchproof/v1/bounder.js";
 import { Strategy } from "../../proto/gen/batchproof/v1/job.js";
 import { encodePrefix } from "../../runtime/workers/prefix-bounds.js";
-import { engineOf, milpOf } from "../../runtime/workers/solvers.js";
+import { engineOf, milpOf, prepareFor } from "../../runtime/workers/solvers.js";
 
 // The bounder's work, as the worker threads run it.
 
@@ -25,6 +25,7 @@ async function bounderOf({
   property,
 }: Task): Promise<(region: Region, budget: Budget) => Prefix> {
   if (problem.spec.strategy === Strategy.AUTO) {
+    await prepareFor(problem);
     const engine = engineOf(problem);
     return ({ outer }, budget) => engine.prefixBounds(outer, splitLayer, budget);
   }

@@ -1,11 +1,6 @@
+import { leastWork } from "../../core/backend/evaluator.js";
 import { BatchproofError } from "../../core/errors.js";
-import {
-  connectionCount,
-  hasProducts,
-  isPlain,
-  type Network,
-  neuronCount,
-} from "../../core/network/network.js";
+import { isLinear, type Network, neuronCount, splitDepths } from "../../core/network/network.js";
 import { checkQuestion } from "../../job/check-question.js";
 import { demand } from "../../job/demand.js";
 import { checkPositions } from "../../job/input-set.js";
@@ -17,7 +12,6 @@ import { BatchTree } from "./batch-tree.js";
 import { notesOn, type Prediction, predictByReference } from "./predictions.js";
 import type * as Tasks from "./tasks.js";
 
-const NONLINEAR_PASSES = 200;
 /** Inputs that one worker classifies at a time. */
 const CHUNK = 256;
 const CLASSIFICATIONS_KEPT = 16;
@@ -37,18 +31,13 @@ interface OpenTree {
 }
 
 function lastConvolution({ layers }: Network): number {
-  return layers.some(({ kind }) => kind === "conv")
-    ? layers.findLastIndex(({ kind }) => kind !== "dense") + 1
-    : 0;
+  const kinds = layers.filter((layer) => !isLinear(layer)).map(({ kind }) => kind);
+  return kinds.includes("conv") ? kinds.findLastIndex((kind) => kind !== "dense") + 1 : 0;
 }
 
-/** What the first try at an input may cost, in a network without a joint step. Curves need many passes for any proof. */
-function soloWork(network: Network): number {
-  return hasProducts(network) ? connectionCount(network) : NONLINEAR_PASSES * (connectionCount(network) + 1);
-}
-
-function isJoined({ problem, question }: LoadedJob): boolean {
-  return question.isByLabel === true && isPlain(problem.network);
+/** Unless it is asked for, a joint step is tried only where one that fails loses little. */
+function isJoined({ problem: { spec, network }, question }: LoadedJob): boolean {
+  return question.isByLabel === true && (spec.splitLayer !== undefined || leastWork(network) === 0);
 }
 
 export function createClusterer({ data, workers }: Omit<ServiceDependencies, "events">): Clusterer {
@@ -76,7 +65,7 @@ export function createClusterer({ data, workers }: Omit<ServiceDependencies, "ev
 
   /** Jobs on the same model and inputs share it, so no one caller may cancel it. */
   function classificationOf(job: LoadedJob): Promise<Classification> {
-    const key = `${job.problem.networkKey}/${job.problem.spec.inputsHash}`;
+    const key = `${job.problem.networkKey}/${job.problem.spec.inputsHash}/${isJoined(job)}`;
     return classifications.use(
       key,
       () => classifyAll(job),
@@ -95,11 +84,11 @@ export function createClusterer({ data, workers }: Omit<ServiceDependencies, "ev
           predicted: predictions.map(({ predicted }) => predicted),
           misclassified: predictions.map(({ misclassified }) => misclassified),
           margins: predictions.map(({ margin }) => margin),
-          layerCount: job.problem.network.layers.length,
+          layerCount: splitDepths(job.problem.network).length - 1,
           lastConvolution: lastConvolution(job.problem.network),
           notes: notesOn(job),
           areApart: !isJoined(job),
-          tensorWork: isPlain(job.problem.network) ? 0 : soloWork(job.problem.network),
+          tensorWork: leastWork(job.problem.network),
         };
       }),
 

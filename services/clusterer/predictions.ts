@@ -1,5 +1,5 @@
 import { type Point, snapInto } from "../../core/network/box.js";
-import { connectionCount, hasProducts } from "../../core/network/network.js";
+import { connectionCount } from "../../core/network/network.js";
 import { scalingDoubts } from "../../formats/inputs/scaling-doubts.js";
 import { demand } from "../../job/demand.js";
 import { instanceAt } from "../../job/goals.js";
@@ -36,7 +36,7 @@ const WORK_PER_SESSION = 1e10;
 
 async function runAll(job: LoadedJob, centres: readonly Point[], workers: Workers): Promise<Float64Array[]> {
   const { sources, model } = job;
-  const work = hasProducts(model.network) ? connectionCount(model.network) * centres.length : 0;
+  const work = connectionCount(model.network) * centres.length;
   const shares = Math.min(workers.size, Math.floor(work / WORK_PER_SESSION));
   if (shares < 2) return (await job.reference()).runAll(centres);
   const run = workers.tasksOf<typeof RunTask>(new URL("./run-task.js", import.meta.url));

@@ -27,10 +27,7 @@ export interface ClassifyResponse {
   lastConvolution: number;
   /** What the user should know of how the model was read. */
   notes: string[];
-  /**
-   * The multiplications of one forward pass, if the model keeps its layers as tensors and so has no joint
-   * step. A model with smooth functions has none either, and counts each many times. Otherwise 0.
-   */
+  /** The multiplications that even an easy input takes, or 0 where that is too quick to plan for. */
   tensorWork: number;
   /** How far each centre's scores are from a counterexample's. */
   margins: number[];
