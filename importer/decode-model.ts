@@ -9,6 +9,7 @@ import {
 } from "./gen/onnx.js";
 import { inlineFunctions } from "./inline-functions.js";
 import { checkModelLimit } from "./limits.js";
+import { lookalikeOf } from "./lookalikes.js";
 import { sortedNodes } from "./needed-nodes.js";
 import { invalid, quoted } from "./refusal.js";
 import { graphsIn } from "./subgraphs.js";
@@ -17,28 +18,19 @@ export type DecodedModel = ModelProto & { readonly graph: GraphProto };
 
 const NOT_ONNX = "it is not an ONNX model, or it is cut short; export or copy it again";
 
-/** Files that people mistake for a model, by their first bytes. */
-const LOOKALIKES = [
-  ["PK\x03\x04", "it is a zip archive, such as a PyTorch or Keras checkpoint; export the model to ONNX"],
-  ["\x89HDF", "it is an HDF5 file, such as a Keras checkpoint; export the model to ONNX"],
-  ["\x80", "it is a Python pickle; export the model to ONNX"],
-  ["version https://git-lfs", "it is a Git LFS pointer; fetch the model with `git lfs pull`"],
-];
-
 /** Calls of local functions come back inlined, sparse weights as Constant nodes, and each node after those that it reads. */
 export function decodeModel(bytes: Uint8Array): DecodedModel {
   checkModelLimit("bytes", bytes.length);
-  const start = String.fromCharCode(...bytes.subarray(0, 32));
-  for (const [magic, message] of LOOKALIKES) if (start.startsWith(magic)) throw invalid(message);
   let model: ModelProto;
   try {
     model = ModelProto.decode(countingReader(bytes));
   } catch (error) {
-    if (error instanceof BatchproofError) throw error;
-    throw new BatchproofError("invalid_input", NOT_ONNX, { cause: error });
+    const lookalike = lookalikeOf(bytes);
+    if (error instanceof BatchproofError && !lookalike) throw error;
+    throw new BatchproofError("invalid_input", lookalike ?? NOT_ONNX, { cause: error });
   }
   const { graph } = model;
-  if (graph === undefined || model.opsetImport.length === 0) throw invalid(NOT_ONNX);
+  if (graph === undefined || model.opsetImport.length === 0) throw invalid(lookalikeOf(bytes) ?? NOT_ONNX);
   const inlined = inlineFunctions({ ...model, graph });
   for (const part of graphsIn(inlined.graph)) {
     liftSparseWeights(part);

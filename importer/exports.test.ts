@@ -1,5 +1,6 @@
 import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { describe, expect, test } from "vitest";
+import { Intervals } from "../core/certify/intervals.js";
 import { evaluate } from "../core/network/network.js";
 import { importModel } from "./import-model.js";
 import { readModelFiles } from "./model-files.js";
@@ -72,6 +73,17 @@ describe("scikit-learn pipelines", () => {
         ).not.toContain(false);
       },
     );
+  });
+
+  test("nothing is proved where a PowerTransformer's other branch overflows, and leaves no result", async () => {
+    const { network } = importModel(await readModelFiles(`${FOLDER}/pipelines/steep-powers.onnx`));
+    const sweepsFrom = (lower: number) => {
+      const bounds = new Intervals(network);
+      bounds.load({ lower: new Float64Array(4).fill(lower), upper: new Float64Array(4) });
+      return bounds.sweep();
+    };
+    expect(sweepsFrom(-1)).toBe(true);
+    expect(() => sweepsFrom(-400)).toThrow("cannot be bounded");
   });
 
   test("the probabilities may be chosen, unless they do not show the label", async () => {

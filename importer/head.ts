@@ -66,11 +66,15 @@ export function startsHead(operator: string): boolean {
 export function extendHead(call: Call, heads: readonly (Head | undefined)[]): Value | Value[] {
   const value = STEPS.get(operatorOf(call.node))?.(call, heads);
   if (value !== undefined) return value;
+  if (heads.filter((head) => head?.form === "label").length > 1) {
+    throw unsupported(
+      "it joins several decisions, of which only one can be verified at a time; export the scores of each as an output, and choose with --output",
+    );
+  }
   const source = heads.find(Boolean)?.operator;
   throw unsupported(
     source === undefined || source === call.node.opType
       ? "it is not piecewise linear, and as it is used here it does not keep the order of the scores"
-      : `it computes with the result of a ${source}, which is only supported at the end of a model, ` +
-          "where nothing but functions that keep the order of the scores may follow",
+      : `it computes with the result of a ${source}, and does not keep the order of the scores`,
   );
 }

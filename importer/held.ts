@@ -10,7 +10,7 @@ const named = (names: string): ReadonlySet<string> => new Set(names.split(/\s+/)
 /** Each element of the result is one of the first input's. */
 const MOVING =
   named(`Identity Dropout Reshape Flatten Squeeze Unsqueeze Transpose Slice Split Gather GatherElements
-  GatherND Expand Tile DepthToSpace SpaceToDepth ai.onnx.ml.ArrayFeatureExtractor`);
+  GatherND Expand Tile DepthToSpace SpaceToDepth ai.onnx.ml.ArrayFeatureExtractor ai.onnx.ml.Imputer`);
 const ROUNDING = named("Floor Ceil Round Sign Hardmax ai.onnx.ml.Binarizer");
 /** These make whole numbers of whole numbers, however they round. */
 const KEEPING_WHOLE =

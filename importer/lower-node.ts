@@ -8,7 +8,7 @@ import { isTensor, type Operand } from "./operand.js";
 import { Call, type Operator, type RunSubgraph, type Scope } from "./operators/call.js";
 import { asFused } from "./operators/integer-kernels.js";
 import { alignLegacyOperands } from "./operators/legacy.js";
-import { obstacleTo } from "./operators/obstacles.js";
+import { describeObstacle, obstacleTo } from "./operators/obstacles.js";
 import { withRounded } from "./operators/rounded.js";
 import { asStored } from "./operators/runtime-errors.js";
 import { OPERATORS } from "./operators/table.js";
@@ -95,8 +95,7 @@ export function lowerNode(
     varies,
     loweringOf(operator, scope.builder.allowsCurves) !== undefined,
   );
-  if (obstacle !== undefined)
-    throw unsupported(`${`${operator} ${obstacle.circumstance}`.trim()} ${obstacle.cause}`);
+  if (obstacle !== undefined) throw unsupported(describeObstacle(operator, obstacle));
   const recipe = ELEMENTWISE.has(operator) ? recipeOf(call.with([]), operands) : undefined;
   return withRounded(call, apply).map((result, i) => {
     let operand = result;

@@ -60,7 +60,10 @@ async function readWithinLimit(path: string, bytesSoFar: number): Promise<Uint8A
     });
   };
   const status = await stat(path).catch(unreadable);
-  if (!status.isFile()) throw invalid(`${path}: it is not a file; name the .onnx file itself`);
+  if (!status.isFile())
+    throw invalid(
+      `${path}: it is not a file; name the .onnx file itself, or convert a TensorFlow SavedModel with tf2onnx`,
+    );
   within(path, () => checkModelLimit("bytes", bytesSoFar + status.size));
   return readFile(path).catch(unreadable);
 }

@@ -71,11 +71,28 @@ function axesOf(input: ValueInfoProto, output: ValueInfoProto | undefined): Axes
     : { leading: [], others: declared };
 }
 
+/** An export without parameters lists them among its inputs, under the names that PyTorch gives them. */
+function checkHasWeights(graph: GraphProto, inputs: readonly string[]): void {
+  const missing = graph.node
+    .filter((node) => ["Conv", "ConvTranspose", "Gemm", "MatMul"].includes(operatorOf(node)))
+    .map(({ input }) => input[1])
+    .find((name) => inputs.includes(name) && /(^|[._])weight$|^onnx::(Conv|MatMul)/.test(name));
+  if (missing)
+    throw invalid(
+      `it holds no weights, and takes ${quoted(missing)} as an input; export it with export_params=True`,
+    );
+}
+
 /** The graph inputs that are not weights. */
 function declaredInputs(graph: GraphProto): (Axes & Pick<InputPart, "name" | "type">)[] {
   const weights = new Set(graph.initializer.map(({ name }) => name));
   const inputs = graph.input.filter(({ name }) => !weights.has(name));
   if (inputs.length === 0) throw invalid("it has no input");
+  if (weights.size === 0)
+    checkHasWeights(
+      graph,
+      inputs.slice(1).map(({ name = "" }) => name),
+    );
   const declared = inputs.map((input) => ({
     name: input.name ?? "",
     type: input.type?.tensorType?.elemType ?? Type.UNDEFINED,

@@ -42,7 +42,7 @@ export type Operand = Tensor | Sequence | Comparison | Masked | Unavailable;
 
 export const DISCONTINUOUS_INDICES: Unavailable = {
   kind: "unavailable",
-  what: "the indices of computed values, which are discontinuous",
+  what: "the indices of computed values, as a nearest-neighbour model or an unpooling does, and those have no bounds here",
 };
 
 export function misplacedMask(): Error {

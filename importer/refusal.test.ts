@@ -31,7 +31,7 @@ const REFUSED: [string, ModelSpec][] = [
   ],
   ["training mode", spec([node("BatchNormalization", ["x"], ["y"], { training_mode: 1 })])],
   ["com.example.Relu", spec([node("com.example.Relu", ["x"], ["y"])])],
-  ["result of a Softmax", after("Softmax", node("Cast", ["p"], ["y"], { to: Type.INT64 }))],
+  ["its output is int64", after("Softmax", node("Cast", ["p"], ["y"], { to: Type.INT64 }))],
   ["must run over all the classes", spec([node("Softmax", ["x"], ["y"], { axis: 0 })])],
   ["must run over all the classes", spec([node("Softmax", ["x"], ["y"])], { input: [1, 2, 3] })],
   ["2 different outputs", spec([relu, node("Neg", ["x"], ["z"])], { outputs: ["y", "z"] })],
@@ -66,8 +66,8 @@ test("lists everything that is unsupported", () => {
     node("Softmax", ["e"], ["y"]),
   ];
   expect(() => importSpec(spec(nodes), { needsRelus: true })).toThrow(
-    'model.onnx: node "first" (Tanh) is not supported; all that is unsupported in this file: ' +
-      'Tanh before the end of the model ("first", "d"), Mul of two computed values ("c"), Cos ("e");',
+    'model.onnx: node "first" (Tanh): Tanh before the end of the model is not piecewise linear; also unsupported: ' +
+      'Mul of two computed values ("c"), Tanh before the end of the model ("d"), Cos ("e"); --strategy',
   );
 });
 
@@ -78,6 +78,18 @@ test.each<[string, (graph: GraphProto) => unknown]>([
   const model = ModelProto.decode(writeModel(spec([relu])));
   change(model.graph as GraphProto);
   expect(() => importModel(filesOf(ModelProto.encode(model).finish()))).toThrow(message);
+});
+
+test.each([
+  ["PK\x03\x04", "a zip archive"],
+  ["\x80\x04\x95", "a Python pickle"],
+  ['\x40\0\0\0\0\0\0\0{"weight":', "weights without a graph"],
+  ['{"learner":{"attributes":', "does not verify tree ensembles"],
+  ['<?xml version="1.0"?>', "XML or JSON"],
+  ["5,5,5,50,\r\n5,50,", "NNet format"],
+  ["Dear reader", "not an ONNX model"],
+])("names the format of a file that begins %j", (start, message) => {
+  expect(() => importModel(filesOf(Buffer.from(start, "latin1")))).toThrow(message);
 });
 
 describe("limits", () => {

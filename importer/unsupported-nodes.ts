@@ -5,10 +5,11 @@ import { loweringOf } from "./lower-node.js";
 import { neededNodes, outputNames } from "./needed-nodes.js";
 import { CONSTANTS } from "./operators/constants.js";
 import { CONTROL_FLOW } from "./operators/control-flow.js";
-import { type Obstacle, obstacleTo } from "./operators/obstacles.js";
+import { describeObstacle, type Obstacle, obstacleTo, subjectOf } from "./operators/obstacles.js";
 import { SEQUENCES } from "./operators/sequences.js";
 import { FINITENESS } from "./operators/steps.js";
 import { quoted, unsupported } from "./refusal.js";
+import { namesReadBy } from "./subgraphs.js";
 
 const NAMES_SHOWN = 3;
 
@@ -26,25 +27,28 @@ function unsupportedNodes(
 ): Map<NodeProto, Obstacle> {
   const found = new Map<NodeProto, Obstacle>();
   const varying = new Set(inputNames);
+  const mayVary = new Set(inputNames);
   const headStarts = new Map<string, NodeProto>();
   for (const node of nodes) {
     const operator = operatorOf(node);
     const varies = node.input.map((name) => varying.has(name));
+    const dependsOnInput = namesReadBy(node).some((name) => mayVary.has(name));
     const starts = node.input.flatMap((name) => headStarts.get(name) ?? []);
     const inHead =
       HEAD_OPERATORS.has(operator) && (starts.length > 0 || (startsHead(operator) && varies.includes(true)));
     if (!inHead) {
       for (const start of starts) {
-        const cause = obstacleTo(operatorOf(start), [true], true)?.cause ?? "is only supported at the end";
-        found.set(start, { circumstance: "before the end of the model", cause });
+        const obstacle = obstacleTo(operatorOf(start), [true], true) ?? { cause: "is not piecewise linear" };
+        found.set(start, { ...obstacle, circumstance: "before the end of the model" });
       }
       const obstacle = obstacleTo(operator, varies, loweringOf(operator, true) !== undefined);
-      if (obstacle !== undefined) found.set(node, obstacle);
+      if (obstacle !== undefined && !(dependsOnInput && startsHead(operator))) found.set(node, obstacle);
     }
     const isUnknown = Object.hasOwn(OPAQUE, operator) || COMPARISONS.includes(operator);
     const passesOn = operator === "CastLike" ? varies[0] : varies.includes(true);
     for (const name of node.output.filter(Boolean)) {
       if (passesOn && !isUnknown && !Object.hasOwn(FIXED, operator)) varying.add(name);
+      if (dependsOnInput) mayVary.add(name);
       if (inHead) headStarts.set(name, starts[0] ?? node);
     }
   }
@@ -62,23 +66,18 @@ export function checkOperators(
     graph.node.filter((node) => needed.has(node)),
     inputNames,
   );
-  const nodes = graph.node.filter((node) => found.has(node));
-  if (nodes.length === 0) return;
+  const [first, ...others] = graph.node.filter((node) => found.has(node));
+  if (first === undefined) return;
+  const printed = (node: NodeProto) => quoted(operatorOf(node)).slice(1, -1);
   const groups = new Map<string, string[]>();
-  const causes = new Set<string>();
-  for (const node of nodes) {
-    const { circumstance, cause } = found.get(node) as Obstacle;
-    const key = `${quoted(operatorOf(node)).slice(1, -1)} ${circumstance}`.trim();
-    causes.add(`${key} ${cause}`);
-    if (!groups.has(key)) groups.set(key, []);
-    groups.get(key)?.push(quoted(nameOf(node)));
+  for (const node of others) {
+    const key = subjectOf(printed(node), found.get(node) as Obstacle);
+    if (!groups.get(key)?.push(quoted(nameOf(node)))) groups.set(key, [quoted(nameOf(node))]);
   }
   const list = [...groups].map(([key, names]) => {
     const more = names.length > NAMES_SHOWN ? ` and ${names.length - NAMES_SHOWN} more` : "";
     return `${key} (${names.slice(0, NAMES_SHOWN).join(", ")}${more})`;
   });
-  throw unsupported(
-    `${describeNode(nodes[0])} is not supported; all that is unsupported in this file: ${list.join(", ")}; ` +
-      `${[...causes].slice(0, NAMES_SHOWN).join("; ")}; use only the operators listed in docs/reference.md`,
-  );
+  const refusal = `${describeNode(first)}: ${describeObstacle(printed(first), found.get(first) as Obstacle)}`;
+  throw unsupported(list.length > 0 ? `${refusal}; also unsupported: ${list.join(", ")}` : refusal);
 }

@@ -15,6 +15,12 @@ const RANGES = [
   [-1, 1],
   [-4, 4],
 ];
+/** And from these, if all of those lie outside the domain of a root or a logarithm. */
+const POSITIVE_RANGES = [
+  [4, 16],
+  [100, 400],
+  [1e4, 4e4],
+];
 /** The usual size of an integer input. That of a float is 1. */
 const INTEGER_UNIT = 64;
 /** What rounding may explain, as a share of the largest score. */
@@ -70,13 +76,21 @@ export async function compareScores(name: string, model: ImportedModel, original
     return row;
   };
   const drawn = await samplesAt(RANGES.map(draw));
+  const hasScores = ({ residual }: Sample) => residual.every(Number.isFinite);
+  if (!drawn.some(hasScores)) drawn.push(...(await samplesAt(POSITIVE_RANGES.map(draw))));
   // On points that are unlike its data, a model may leave the domain of a curve, or overflow there or in float16.
-  const finite = drawn.filter(({ residual }) => residual.every(Number.isFinite));
+  const finite = drawn.filter(hasScores);
   const samples =
     (precision === "float16" || network.layers.some(isNonlinear)) && finite.length > 0 ? finite : drawn;
   const allowed = TOLERANCE[precision] * Math.max(...samples.map(({ size }) => size));
   for (const sample of samples) {
     const deviation = magnitude(sample.residual);
+    if (Number.isNaN(deviation)) {
+      throw unsupported(
+        `${name}: it cannot be compared with ONNX Runtime, as it divides by 0 or leaves the domain of a root or a logarithm ` +
+          "on the sample points, if only in a branch that it does not take; do that step before the model",
+      );
+    }
     if (deviation <= allowed) continue;
     if (deviation <= allowed + NOISE.allowance * (await noiseNear(sample, samplesAt, random, model)))
       continue;

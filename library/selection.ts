@@ -65,6 +65,7 @@ export async function selectBalls(model: LoadedModel, options: BallOptions): Pro
     inputShape,
     classCount,
     labels,
+    parts: model.imported.signature.parts,
     categoricals,
     takesBytes: scalesPixels,
     rounding: grids.some(({ kind }) => kind === "float64") ? "never" : "levels",

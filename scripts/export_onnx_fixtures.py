@@ -151,6 +151,9 @@ def pipeline_cases() -> dict[str, tuple[list[Any], int, dict[str, Any]]]:
     def sgd() -> Any:
         return part("linear_model.SGDClassifier", loss="log_loss", alpha=0.1, random_state=0)
 
+    def scaled_to(low: float, high: float) -> Any:
+        return part("preprocessing.MinMaxScaler", feature_range=(low, high))
+
     by_column = [
         ("standard", part("preprocessing.StandardScaler"), ["pay", "length (cm)"]),
         ("range", part("preprocessing.MinMaxScaler"), ["age"]),
@@ -175,6 +178,19 @@ def pipeline_cases() -> dict[str, tuple[list[Any], int, dict[str, Any]]]:
         "one-vs-rest": ([part("multiclass.OneVsRestClassifier", estimator=logistic())], 3, {}),
         "one-vs-rest-binary": ([part("multiclass.OneVsRestClassifier", estimator=logistic())], 2, {}),
         "frame": ([columns, mlp()], 3, {}),
+        "bins": (
+            [part("preprocessing.KBinsDiscretizer", n_bins=3, encode="onehot-dense"), logistic()],
+            3,
+            {},
+        ),
+        "bin-numbers": ([part("preprocessing.KBinsDiscretizer", n_bins=3, encode="ordinal"), mlp()], 3, {}),
+        "box-cox": (
+            [scaled_to(1, 2), part("preprocessing.PowerTransformer", method="box-cox"), logistic()],
+            3,
+            {},
+        ),
+        "steep-powers": ([scaled_to(0, 0.02), part("preprocessing.PowerTransformer"), logistic()], 3, {}),
+        "svc-rbf": ([part("svm.SVC")], 3, {}),
     }
 
 

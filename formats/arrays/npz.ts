@@ -7,6 +7,12 @@ import type { Tensor } from "./tensor.js";
 
 const DEFLATE_RATIO = 1032;
 
+/** Formats that are zip archives too, by an entry that they have. */
+const OTHER_ARCHIVES: readonly [RegExp, string][] = [
+  [/^(xl\/workbook\.|content\.xml$)/, "it is an Excel or OpenDocument workbook; save the sheet as CSV"],
+  [/^[^/]*\/data\.pkl$/, "it is a file of torch.save; save the tensor with numpy.save"],
+];
+
 /** The arrays of an archive by name. Each is unpacked when it is first asked for. */
 export type Archive = ReadonlyMap<string, () => Tensor>;
 
@@ -26,11 +32,15 @@ export async function parseNpz(name: string, bytes: Buffer): Promise<Archive> {
       throw damaged(quote(messageOf(error)));
     }
   };
-  const entries = unzip(() => new Zip(bytes).getEntries()).filter((entry) =>
-    entry.entryName.endsWith(".npy"),
-  );
+  const all = unzip(() => new Zip(bytes).getEntries());
+  const entries = all.filter((entry) => entry.entryName.endsWith(".npy"));
   if (entries.length === 0) {
-    throw unsupported(name, "the archive holds no .npy array; unpack it, or save its data as .npy or CSV");
+    const [, problem] =
+      OTHER_ARCHIVES.find(([inside]) => all.some(({ entryName }) => inside.test(entryName))) ?? [];
+    throw unsupported(
+      name,
+      problem ?? "the archive holds no .npy array; unpack it, or save its data as .npy or CSV",
+    );
   }
   const unpacked = entries.reduce((sum, { header }) => sum + header.size, 0);
   checkLimit(unpacked, LIMITS.fileBytes, `${name}: its unpacked size in bytes`, "save fewer arrays in it");

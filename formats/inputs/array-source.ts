@@ -62,20 +62,59 @@ function memoryTensor(arrays: NumberArrays, size: number): Tensor {
 
 /** The inputs of a `.npz` file, with its labels unless others are given. */
 export function archiveSource(name: string, archive: Archive, reading: Reading): Source {
-  const { options, model, notes } = reading;
+  const { options, model } = reading;
+  const names = model.parts?.map((part) => part.name) ?? [];
+  const hasParts =
+    options.inputsKey === undefined && names.length > 1 && names.every((key) => archive.has(key));
+  const used = hasParts ? names : [inputsKeyOf(name, archive, reading)];
+  const place = `${name}, ${hasParts ? "arrays" : "array"} ${quoteAll(used)}`;
+  const tensor = hasParts ? joinedArrays(name, archive, reading) : arrayOf(name, archive, used[0]);
+  const source = { ...tensorSource(place, tensor, reading), ...(hasParts && { inModelOrder: true }) };
+  const others = [...archive.keys()].filter((other) => !used.includes(other));
+  if (options.labels !== undefined || options.labelsKey === "none") return source;
+  if (others.length === 0 && options.labelsKey === undefined) return source;
+  return { ...source, labels: archiveLabels(name, archive, others, used[0], reading) };
+}
+
+function inputsKeyOf(name: string, archive: Archive, { options, model, notes }: Reading): string {
+  if (options.inputsKey !== undefined) return options.inputsKey;
   const keys = [...archive.keys()];
   const fits = (key: string) =>
     sizeOf(arrayOf(name, archive, key).shape.slice(1)) === sizeOf(model.inputShape);
   const named = keys.filter((key) => INPUTS_KEY.test(key));
   const candidates = keys.length === 1 ? keys : named.length > 0 ? named : keys.filter(fits);
-  const key = options.inputsKey ?? (candidates.length === 1 ? candidates[0] : undefined);
-  if (key === undefined) throw invalid(name, `choose the inputs among ${quoteAll(keys)} with --inputs-key`);
-  const source = tensorSource(`${name}, array ${quote(key)}`, arrayOf(name, archive, key), reading);
-  if (options.inputsKey === undefined) notes.push(`inputs: the array ${quote(key)} (--inputs-key)`);
-  const others = keys.filter((other) => other !== key);
-  if (options.labels !== undefined || options.labelsKey === "none") return source;
-  if (others.length === 0 && options.labelsKey === undefined) return source;
-  return { ...source, labels: archiveLabels(name, archive, others, key, reading) };
+  if (candidates.length === 1) {
+    notes.push(`inputs: the array ${quote(candidates[0])} (--inputs-key)`);
+    return candidates[0];
+  }
+  const names = model.parts?.map((part) => part.name) ?? [];
+  const joining =
+    names.length > 1 ? `, or name the arrays to be joined as the model's inputs, ${quoteAll(names)}` : "";
+  throw invalid(name, `choose the inputs among ${quoteAll(keys)} with --inputs-key${joining}`);
+}
+
+/** An array for each of the model's inputs, under its name, as one with a row per input. */
+function joinedArrays(name: string, archive: Archive, { model: { parts = [] }, notes }: Reading): Tensor {
+  const arrays = parts.map((part) => ({ ...part, tensor: arrayOf(name, archive, part.name) }));
+  const count = sizeOf(arrays[0].tensor.shape) / arrays[0].size;
+  for (const { name: key, size, tensor } of arrays) {
+    const fits = sizeOf(tensor.shape) === count * size && (count === 1 || tensor.shape[0] === count);
+    if (fits && !holdsText(tensor)) continue;
+    const expected = `expected ${size} numbers for each input, and equally many inputs in each array`;
+    throw invalid(`${name}, array ${quote(key)}`, `${expected}, but its shape is ${shapeText(tensor.shape)}`);
+  }
+  notes.push(`inputs: the arrays ${quoteAll(parts.map((part) => part.name))}, joined (--inputs-key)`);
+  const columns = arrays.flatMap(({ size, tensor }) =>
+    Array.from({ length: size }, (_, at) => ({ size, tensor, at })),
+  );
+  return {
+    shape: [count, columns.length],
+    type: "f8",
+    at(position) {
+      const { size, tensor, at } = columns[position % columns.length];
+      return tensor.at(Math.floor(position / columns.length) * size + at);
+    },
+  };
 }
 
 /** The labels among `keys`: the only array, or the one whose name says so and goes with `inputsKey`. */

@@ -23,6 +23,8 @@ export interface ModelSignature {
   readonly inputShape: readonly number[];
   /** Where the labels are targets, the numbers in each. */
   readonly classCount: number;
+  /** The inputs of the graph, which one input joins in this order. */
+  readonly parts?: readonly { readonly name: string; readonly size: number }[];
   readonly categoricals?: readonly Categorical[];
   /** Set where the labels are no classes: they are numbers for the outputs, or are not read. */
   readonly labels?: "targets" | "unread";

@@ -30,6 +30,14 @@ test.each([
   expect(parse(assertion).cases.map(({ property }) => property)).toEqual([[rival]]);
 });
 
+test.each([
+  ["DNNV", "# Robustness\nfrom dnnv.properties import *\n"],
+  ["Marabou", "// Property 1\r\nx0 >= 0.6\r\n+y0 -y1 <= 0\r\n"],
+  ["Vehicle", "type Image = Tensor Real [28, 28]\n\n@network\n"],
+])("a property for %s is refused as such", (format, text) => {
+  expect(() => parseQuery("p", text, sizes)).toThrow(new RegExp(`${format}.*write it as VNN-LIB`));
+});
+
 test("a comparison stays strict only if float64 holds its numbers", () => {
   const conditionOf = (text: string) => parse(`(assert ${text})`).cases[0].property[0][0];
   expect(conditionOf("(< Y_0 Y_1)")).toEqual({ ...rival[0], strict: true });

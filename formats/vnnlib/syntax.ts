@@ -18,6 +18,14 @@ const PLAIN_COMPARISON = /\([<>]=? [\w.+-]{1,64} [\w.+-]{1,64}\)/y;
 const COMPARISONS_KEPT = 2 ** 16;
 const ASSOCIATIVE = new Set<Expression>(["and", "or", "+"]);
 
+/** The property formats of other verifiers, by a line near their start. */
+const OTHER_FORMATS: readonly [RegExp, string][] = [
+  [/^(from|import) dnnv\b|^Forall\(/m, "DNNV's language, DNNP"],
+  [/^([-+]?[\d.]*[xy]\d+ +)+[<>]?= *[-+.\d]/m, "Marabou's text format"],
+  [/^@(network|property)\b/m, "the language of Vehicle"],
+];
+const HEAD_LENGTH = 2048;
+
 export function placeOf(name: string, { line }: { readonly line: number }): string {
   return `${name}, line ${line}`;
 }
@@ -82,6 +90,8 @@ export function* readCommands(name: string, text: string): Generator<List> {
         checkLimit(depth, LIMITS.nesting, `${placeOf(name, inner)}: the nesting`, "flatten the formula");
       }
     } else if (list === undefined) {
+      const [, format] = OTHER_FORMATS.find(([sign]) => sign.test(text.slice(0, HEAD_LENGTH))) ?? [];
+      if (format) throw invalid(name, `it is a property in ${format}; write it as VNN-LIB`);
       throw fail(`expected "(" to begin a command, but found ${quote(text.slice(at, at + 12))}`);
     } else if (character === ")") {
       open.pop();

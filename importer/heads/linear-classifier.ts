@@ -60,7 +60,7 @@ function transformed(call: Call, head: Head): Head {
   }
 }
 
-/** A LinearClassifier, or an SVMClassifier with a linear kernel: its label, then its scores or probabilities. */
+/** A LinearClassifier, or an SVMClassifier: its label, then its scores or probabilities. */
 export const linearClassifier: Step = (call, heads): Value[] | undefined => {
   if (heads.some(Boolean)) return undefined;
   const names = namesIn(call, "classlabels_strings", "classlabels_ints");

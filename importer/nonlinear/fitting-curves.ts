@@ -23,18 +23,14 @@ export function withCurvesIfNeeded<Lowered>(
   }
   const lowered = eitherEnd(lower);
   if (objection === undefined) return lowered;
-  throw unsupported(`${refusal.message.replace(/; use only the operators.*/, "")}; ${objection}`);
+  throw unsupported(`${refusal.message}; ${objection}`);
 }
 
 function eitherEnd<Lowered>(nonlinear: (end: End) => Lowered): Lowered {
   try {
     return nonlinear("dropped");
-  } catch (first) {
-    if (!isUnsupported(first)) throw first;
-    try {
-      return nonlinear("verified");
-    } catch (second) {
-      throw isUnsupported(second) ? first : second;
-    }
+  } catch (error) {
+    if (!isUnsupported(error)) throw error;
+    return nonlinear("verified");
   }
 }

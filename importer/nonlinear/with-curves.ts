@@ -47,11 +47,16 @@ export function withCurves(
   // A label that may end the model does, even where the functions before it are verified.
   const labels = new Set<NodeProto>();
   const computedWith = new Set<string>();
+  const read = new Set(wanted);
   for (const node of neededNodes(graph, wanted)) {
+    for (const name of node.input) read.add(name);
+    const givesLabel =
+      Object.hasOwn(STARTING_LABELS, operatorOf(node)) ||
+      (CLASSIFIERS.includes(operatorOf(node)) && read.has(node.output[0]));
     const isFinal =
       HEAD_OPERATORS.has(operatorOf(node)) && !node.output.some((name) => computedWith.has(name));
     if (!isFinal) for (const name of namesReadBy(node)) computedWith.add(name);
-    else if (end === "verified" && Object.hasOwn(STARTING_LABELS, operatorOf(node))) labels.add(node);
+    else if (end === "verified" && givesLabel) labels.add(node);
   }
 
   // From the last node to the first. `inner` holds what the network itself reads.

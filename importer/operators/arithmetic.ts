@@ -65,8 +65,13 @@ function divide(call: Call): Tensor {
 /** `(x − mean) · scale / √(variance + epsilon) + offset`, per channel. */
 function batchNormalization(call: Call): Tensor {
   const { builder } = call;
-  if (call.int("training_mode") || call.int("is_test") === 0 || call.node.output.slice(1).some(Boolean)) {
-    throw unsupported("it is in training mode; export the model in evaluation mode");
+  const isTraining =
+    call.int("training_mode") || call.int("is_test") === 0 || call.node.output.slice(1).some(Boolean);
+  if (isTraining || call.input(3).kind === "variable") {
+    throw unsupported(
+      "it normalises by batch statistics, so that one input's class depends on the others; " +
+        "export the model in evaluation mode, and not in training mode or with track_running_stats=False",
+    );
   }
   const x = call.input(0);
   const isPerElement = call.int("spatial") === 0 && sizeOf(call.input(1).shape) !== x.shape[1];

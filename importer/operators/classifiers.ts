@@ -1,7 +1,9 @@
+import { LARGEST_EXPONENT } from "../../core/network/curves/power.js";
 import { TensorProto_DataType as Type } from "../gen/onnx.js";
+import { nonlinear, raised } from "../nonlinear/values.js";
 import { invalid, quoted, unsupported } from "../refusal.js";
 import { describeShape, sizeOf } from "../shape.js";
-import { reshaped, rowsOf, type Tensor, tensorOf } from "../tensor.js";
+import { constant, reshaped, rowsOf, scalar, type Tensor, tensorOf, weightedSum } from "../tensor.js";
 import { type Call, required } from "./call.js";
 
 /** The first input as a table with a row per sample. */
@@ -31,16 +33,32 @@ export function linearScores(
   return tensorOf(result, [samples, count], Type.FLOAT);
 }
 
-export function checkLinearKernel(call: Call): void {
-  const kernel = call.text("kernel_type") ?? "LINEAR";
-  if (kernel !== "LINEAR") throw unsupported(`its kernel ${quoted(kernel)} is not linear`);
-}
-
-/** The product of each sample with each of `count` support vectors. */
+/** Each sample's kernel with each of `count` support vectors. */
 export function kernelProducts(call: Call, count: number): Tensor {
-  const vectors = required(call.floats("support_vectors"), "support_vectors");
+  const { builder } = call;
+  const [x, vectors] = [samplesOf(call), required(call.floats("support_vectors"), "support_vectors")];
   if (!(count <= vectors.length)) throw invalid(`it does not hold ${count} support vectors`);
-  return linearScores(call, samplesOf(call), vectors, new Array(count).fill(0));
+  const kernel = call.text("kernel_type") ?? "LINEAR";
+  const productsOf = (samples: Tensor) => linearScores(call, samples, vectors, new Array(count).fill(0));
+  if (kernel === "LINEAR") return productsOf(x);
+  if (!builder.allowsCurves) throw unsupported(`its kernel ${quoted(kernel)} is not linear`);
+  const [gamma = 0, offset = 0, degree = 0] = call.floats("kernel_params") ?? [];
+  const scaled = () => weightedSum(builder, [productsOf(x), gamma], [scalar(offset), 1]);
+  if (kernel === "SIGMOID") return nonlinear(builder, "tanh", scaled());
+  if (kernel === "POLY" && degree >= 1 && degree <= LARGEST_EXPONENT)
+    return raised(builder, scaled(), degree);
+  if (kernel !== "RBF") throw unsupported(`its kernel ${quoted(kernel)} of degree ${degree} is not known`);
+  // |x − v|² as |x|² − 2 x · v + |v|², so that all vectors share the squares of x. These terms are larger than a runtime's.
+  const features = x.shape[1];
+  const sumOf = (squares: Tensor) => linearScores(call, squares, new Array(features).fill(1), [0]);
+  const table = constant([count, features], vectors);
+  const distances = weightedSum(
+    builder,
+    [sumOf(raised(builder, x, 2)), 1],
+    [productsOf(x), -2],
+    [reshaped(sumOf(weightedSum(builder, [table, table])), [count]), 1],
+  );
+  return nonlinear(builder, "exp", weightedSum(builder, [distances, -gamma]));
 }
 
 /** A score per pair of classes i < j, from the support vectors of those two. */
@@ -67,7 +85,7 @@ function pairwiseScores(call: Call, perClass: readonly number[]): Tensor {
 }
 
 /**
- * The scores of a LinearClassifier or a linear SVMClassifier before `post_transform`, with a row per sample.
+ * The scores of a LinearClassifier or an SVMClassifier before `post_transform`, with a row per sample.
  *
  * - Without support vectors there is a score per row of coefficients, and the highest wins. A single score
  *   stands for the second class where it is above 0.
@@ -75,7 +93,6 @@ function pairwiseScores(call: Call, perClass: readonly number[]): Tensor {
  */
 export function classifierScores(call: Call): Tensor {
   const isSvm = call.node.opType === "SVMClassifier";
-  if (isSvm) checkLinearKernel(call);
   const perClass = call.ints("vectors_per_class") ?? [];
   if (perClass.some((count) => count !== 0)) return pairwiseScores(call, perClass);
 

@@ -8,7 +8,9 @@ import { sequence, stacked, unstacked } from "./sequences.js";
 function holds(call: Call, condition: Operand | undefined): boolean {
   if (condition?.kind === "constant") return call.with([condition]).number(0) !== 0;
   if (condition === undefined) throw invalid("its condition is missing");
-  throw unsupported("its condition depends on the model's input, which is discontinuous");
+  throw unsupported(
+    "its condition depends on the model's input; choose with a Where, or give a loop a fixed length",
+  );
 }
 
 /** Per output of a body, what it gave in each round. */

@@ -4,12 +4,12 @@ import { OUTSIDE, sizeOf } from "../shape.js";
 import { reshaped, type Tensor } from "../tensor.js";
 import { type Call, type Operator, required } from "./call.js";
 import { cast } from "./casts.js";
-import { checkLinearKernel, kernelProducts, linearScores, samplesOf } from "./classifiers.js";
+import { kernelProducts, linearScores, samplesOf } from "./classifiers.js";
 import { elementOf, tabulated } from "./folding.js";
 import { concatenated, select } from "./indexing.js";
 import { resolveIndex } from "./rearranging.js";
 
-function extractFeatures(call: Call): Tensor {
+export function extractFeatures(call: Call): Tensor {
   const x = call.input(0).shape.length < 2 ? samplesOf(call) : call.input(0);
   const axis = x.shape.length - 1;
   const columns = call.indices(1).map((at) => resolveIndex(at, x.shape[axis]));
@@ -41,7 +41,7 @@ function impute(call: Call): Tensor {
   if (x.kind === "variable") {
     if (!Number.isFinite(missing)) return x;
     throw unsupported(
-      `it replaces the value ${missing}, which is discontinuous; mark missing values with NaN`,
+      `it replaces the value ${missing}; mark missing values with NaN, in the model and in the inputs`,
     );
   }
   const fills = required(floats ?? call.ints("imputed_value_int64s"), "imputed_value_floats");
@@ -56,7 +56,7 @@ function impute(call: Call): Tensor {
 function checkUntransformed(call: Call): void {
   const transform = call.text("post_transform") ?? "NONE";
   if (transform !== "NONE")
-    throw unsupported(`its post_transform ${quoted(transform)} is not piecewise linear`);
+    throw unsupported(`its post_transform ${quoted(transform)} is not read; export it without`);
 }
 
 function regress(call: Call): Tensor {
@@ -67,9 +67,9 @@ function regress(call: Call): Tensor {
 }
 
 function regressBySupport(call: Call): Tensor {
-  checkLinearKernel(call);
   checkUntransformed(call);
-  if (call.int("one_class")) throw unsupported("it gives only the sign of its score, which is discontinuous");
+  if (call.int("one_class"))
+    throw unsupported("it gives only the sign of its score; export its decision function");
   const [weights, rho] = ["coefficients", "rho"].map((name) => required(call.floats(name), name));
   const count = call.int("n_supports") ?? 0;
   return linearScores(
@@ -82,7 +82,6 @@ function regressBySupport(call: Call): Tensor {
 
 /** The operators of `ai.onnx.ml` that prepare features or regress on them. */
 export const FEATURES: Record<string, Operator> = {
-  "ai.onnx.ml.ArrayFeatureExtractor": extractFeatures,
   "ai.onnx.ml.FeatureVectorizer": vectorizeFeatures,
   "ai.onnx.ml.Imputer": impute,
   "ai.onnx.ml.LinearRegressor": regress,

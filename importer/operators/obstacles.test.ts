@@ -1,10 +1,14 @@
 import { expect, test } from "vitest";
 import { isNonlinear } from "../../core/network/network.js";
+import { NONLINEAR_DOMAIN } from "../decode-model.js";
 import { type NodeProto, TensorProto_DataType as Type } from "../gen/onnx.js";
+import { NONLINEAR_OPERATORS } from "../nonlinear/table.js";
+import { REWRITES } from "../rewrite/table.js";
 import { importSpec } from "../testing/agreement.js";
 import { chain, coded, list, number, w, whole } from "../testing/case-builders.js";
 import { subgraph } from "../testing/structure-cases.js";
 import { type Attribute, integers, type ModelSpec, node } from "../testing/write-model.js";
+import { obstacleTo, REFUSED_OPERATORS } from "./obstacles.js";
 
 const CONSTANTS = {
   zero: number(0),
@@ -27,12 +31,12 @@ const branch = (operator: string) => subgraph([], [node(operator, ["x"], ["b"])]
 const branches = (operator: string) => ({ then_branch: branch(operator), else_branch: branch(operator) });
 
 test.each<[string, ModelSpec]>([
-  ["NonZero is discontinuous", inner("NonZero")],
-  ["Tan is not piecewise linear", inner("Tan")],
+  ["NonZero gives a result whose shape depends on the input", inner("NonZero")],
+  ["Tan has no bounds here; write it in functions that have: Celu, Cos", inner("Tan")],
   ["quantise with quantize_static", inner("DynamicQuantizeLinear")],
   ["RandomNormalLike is random", inner("RandomNormalLike")],
-  ["as decision trees are", inner("ai.onnx.ml.TreeEnsembleRegressor")],
-  ['kernel "RBF" is not linear', inner("ai.onnx.ml.SVMRegressor", [], { kernel_type: "RBF" })],
+  ["is a tree ensemble", inner("ai.onnx.ml.TreeEnsembleRegressor")],
+  ["before it was optimised", inner("com.microsoft.EmbedLayerNormalization")],
   ["replaces the value 0", inner("ai.onnx.ml.Imputer", [], { imputed_value_floats: { floats: [1] } })],
   ['activation "Swish" is not known', inner("RNN", [], { activations: { texts: ["Swish"] } })],
   ["com.example.Fused is not an operator that batchproof knows", inner("com.example.Fused")],
@@ -103,4 +107,12 @@ test.each<[string, ModelSpec]>([
 test("a node that leads to no output is not refused, and keeps its neurons", () => {
   const { network } = importSpec(lines("f = Floor x", "unused = Relu x", "y = MatMul x w"));
   expect(network.layers).toMatchObject([{ start: 2, end: 4 }]);
+});
+
+test("the table refuses with advice just those operators that no network takes", () => {
+  const stale = [...REFUSED_OPERATORS].filter((operator) => {
+    const isTaken = NONLINEAR_OPERATORS.has(`${NONLINEAR_DOMAIN}.${operator}`) || REWRITES.has(operator);
+    return isTaken === (obstacleTo(operator, [true], true)?.advice !== undefined);
+  });
+  expect(stale).toEqual([]);
 });

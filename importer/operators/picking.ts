@@ -16,6 +16,7 @@ import { invalid } from "../refusal.js";
 import { describeShape, OUTSIDE, resolveAxis, type Shape, sizeOf } from "../shape.js";
 import { constant, gather, reshaped, rowsOf, scalar, type Tensor, type Term, tensorOf } from "../tensor.js";
 import type { Call, Operator } from "./call.js";
+import { extractFeatures } from "./features.js";
 import { GENERATORS } from "./generators.js";
 import { concatenated, INDEXING } from "./indexing.js";
 import { indexOf, mapLinearly, positionOf, sliced, tap, transposed } from "./linear-maps.js";
@@ -134,13 +135,20 @@ function picked(
   return { ...result, type: data.type };
 }
 
-function gatherAlongAxis(call: Call): Tensor {
+function gatherAlongAxis(call: Call, along = call.int("axis") ?? 0): Tensor {
   const [data, indices] = [call.input(0).shape, call.input(1).shape];
-  const axis = resolveAxis(call.int("axis") ?? 0, data.length);
+  const axis = resolveAxis(along, data.length);
   return picked(call, axis, data.toSpliced(axis, 1, ...indices), (position) => ({
     index: position.slice(axis, axis + indices.length),
     elements: position.toSpliced(axis, indices.length, 0),
   }));
+}
+
+/** A list counts as one row, and the indices as a list. */
+function extractComputed(call: Call): Tensor {
+  const [data, indices] = [call.input(0), call.input(1)];
+  const rows = data.shape.length < 2 ? reshaped(data, [1, sizeOf(data.shape)]) : data;
+  return gatherAlongAxis(call.with([rows, reshaped(indices, [sizeOf(indices.shape)])]), -1);
 }
 
 function gatherElements(call: Call): Tensor {
@@ -205,5 +213,6 @@ export const PICKING: Record<string, Operator> = {
   OneHot: ifComputed(0, oneHot, GENERATORS.OneHot),
   "batchproof.SliceAssignment": assignSlices,
   Gather: ifComputed(1, gatherAlongAxis, INDEXING.Gather),
+  "ai.onnx.ml.ArrayFeatureExtractor": ifComputed(1, extractComputed, extractFeatures),
   GatherElements: ifComputed(1, gatherElements, REARRANGING.GatherElements),
 };

@@ -50,7 +50,10 @@ function minimum(call: Call): Tensor {
 function norm(call: Call, p: number, groups: Groups): Tensor {
   const x = call.input(0);
   if (p === 1) return total(call, absolute(call), groups);
-  if (x.kind === "variable") throw unsupported(`its norm with p = ${p} is not piecewise linear`);
+  if (x.kind === "variable")
+    throw unsupported(
+      `its norm with p = ${p} ${p === 2 ? "is not piecewise linear" : "has no bounds here; use p = 1 or 2"}`,
+    );
   if (p !== 2 || !isFloat(x.type)) throw unsupported("only norms of floats with p = 1 or 2 are folded");
   return mapConstant(total(call, squared(call, x), groups) as Constant, root);
 }

@@ -1,9 +1,24 @@
 import { operatorOf } from "../decode-model.js";
 import { decodeTensor, sideFileOf } from "../decode-tensor.js";
-import type { GraphProto, NodeProto, TensorProto } from "../gen/onnx.js";
+import {
+  type AttributeProto,
+  type GraphProto,
+  AttributeProto_AttributeType as Kind,
+  type NodeProto,
+  type TensorProto,
+} from "../gen/onnx.js";
 
-/** An operator and its inputs; a name, which stands for one tensor throughout; or a number that fills a stored tensor. */
+/**
+ * An operator and its inputs; a name, which stands for one tensor throughout; or a number that fills a stored tensor.
+ * Where attributes matter, all of them follow the operator, by name: `Cast to=1`.
+ */
 export type Pattern = readonly [string, ...Pattern[]] | string | number;
+
+function attributesOf({ attribute }: NodeProto): string[] {
+  const numbersOf = ({ type, i, f, ints, floats }: AttributeProto) =>
+    ({ [Kind.INT]: i, [Kind.FLOAT]: f, [Kind.INTS]: ints, [Kind.FLOATS]: floats })[type as number];
+  return attribute.map((one) => `${one.name}=${numbersOf(one)}`).sort();
+}
 
 /** Finds what exporters write in several nodes, in one graph. */
 export class Patterns {
@@ -26,10 +41,12 @@ export class Patterns {
         names[pattern] ??= name;
         return names[pattern] === name;
       }
-      const [operator, ...inputs] = pattern;
+      const [head, ...inputs] = pattern;
+      const [operator, ...attributes] = head.split(" ");
       const node = this.producer(name, operator);
       return (
         node?.input.length === inputs.length &&
+        (attributes.length === 0 || String(attributesOf(node)) === String(attributes)) &&
         accepts(node, inputs) &&
         inputs.every((input, i) => matches(input, node.input[i]))
       );

@@ -112,6 +112,20 @@ export const COMPOSITE_CASES: Record<string, ModelSpec> = {
     ["NONE", "LOGISTIC", "SOFTMAX"].map((name) => [`a LinearClassifier's scores, ${name}`, classifier(name)]),
   ),
 
+  ...Object.fromEntries(
+    ["RBF", "POLY", "SIGMOID"].map((kernel) => [
+      `SVMRegressor with the kernel ${kernel}`,
+      single("ai.onnx.ml.SVMRegressor", [1, 2], ["x"], {
+        kernel_type: kernel,
+        kernel_params: { floats: [0.3, 0.5, 3] },
+        n_supports: 2,
+        support_vectors: { floats: [0.5, -1, 2, 0.25] },
+        coefficients: { floats: [1.5, -0.5] },
+        rho: { floats: [0.1] },
+      }),
+    ]),
+  ),
+
   FusedConv: fused("FusedConv", IMAGE, ["x", w(4, 4, 1, 1), w(4), "x"], {
     activation: "Clip",
     activation_params: { floats: [0, 6] },
