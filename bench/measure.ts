@@ -59,7 +59,10 @@ export async function inTurns<Timed extends { readonly seconds: number }>(
 
 export async function selectionOf(job: Job): Promise<Selection> {
   const files = await readModelFiles(job.model);
-  return selectBalls({ files, asked: {}, imported: importModel(files), blob: new Uint8Array() }, job);
+  return selectBalls(
+    { files, asked: {}, imports: [imported], imported: importModel(files), blob: new Uint8Array() },
+    job,
+  );
 }
 
 export const decidedOf = ({ results, stopped }: Pick<Run, "results" | "stopped">) =>

@@ -17,7 +17,7 @@ export async function timeReading(path: string, size: number): Promise<Cost> {
   const inputSize = path.endsWith(".cases.vnnlib") ? 1 : size;
   if (path.endsWith(".onnx")) importModel(await readModelFiles(path));
   else if (path.endsWith(".vnnlib"))
-    await readQuery(path, { inputSize, outputSize: 2, inputShape: [inputSize] });
+    await readQuery(path, [{ inputSize, outputSize: 2, inputShape: [inputSize] }]);
   else {
     const predict = (points: Float32Array[]) => points.map(() => 0);
     await readInputSet(path, { inputShape: [PIXELS], classCount: 10, predict }, {});

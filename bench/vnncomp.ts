@@ -1,7 +1,6 @@
 import { existsSync } from "node:fs";
 import { readFile } from "node:fs/promises";
 import { basename, join } from "node:path";
-import { outputCount } from "../core/network/network.js";
 import { readQuery } from "../formats/vnnlib/query.js";
 import { replays } from "../formats/vnnlib/witness.js";
 import { importModel } from "../importer/import-model.js";
@@ -60,9 +59,8 @@ async function runInstances(context: Context, folder: string, year: number): Pro
 async function replaysOn(model: string, property: string, witness: string): Promise<boolean> {
   const files = await readModelFiles(model);
   const imported = importModel(files);
-  const { network, inputShape } = imported;
-  const sizes = { inputSize: network.inputSize, outputSize: outputCount(network), inputShape };
-  const query = await readQuery(property, sizes);
+  const { network, outputSize, inputShape } = imported;
+  const query = await readQuery(property, [{ inputSize: network.inputSize, outputSize, inputShape }]);
   const reference = await ReferenceModel.open(files, imported);
-  return replays(query, witness, (inputs) => reference.run(inputs)).finally(() => reference.close());
+  return replays(query, witness, [reference]).finally(() => reference.close());
 }

@@ -1,20 +1,15 @@
 import { existsSync } from "node:fs";
-import { outputCount } from "../core/network/network.js";
-import { headOf } from "../formats/vnnlib/model-head.js";
+import type { Network } from "../core/network/network.js";
+import { readOnModels } from "../formats/vnnlib/models.js";
 import { type Query, readQuery } from "../formats/vnnlib/query.js";
 import { widened } from "../formats/vnnlib/region.js";
 import { replays } from "../formats/vnnlib/witness.js";
-import type { ImportedModel } from "../importer/import-model.js";
+import { importModel } from "../importer/import-model.js";
+import { ReferenceModels } from "../inference/reference-models.js";
 import type { ProvedCase, StoredQuery } from "../results/query-folder.js";
 import { hashPath } from "../results/source-files.js";
-import {
-  type CheckOptions,
-  type CheckResult,
-  emptyResult,
-  forEachAtOnce,
-  importCompared,
-  modelOf,
-} from "./checking.js";
+import { importingOf, settingOf } from "../specifications/table.js";
+import { type CheckOptions, type CheckResult, emptyResult, forEachAtOnce, modelOf } from "./checking.js";
 import { ProofPool } from "./proof-pool.js";
 import { demand, isFailure, isIndex } from "./rejection.js";
 import { MAY_REST_ON_TIE } from "./targets.js";
@@ -23,21 +18,28 @@ const TIE_NOTE = "some proofs are not checked: they may rest on the exact tie of
 
 /** Re-verifies the answer to a VNN-LIB query. Its cases come from the property's text, so none can be left out. */
 export async function checkQuery(stored: StoredQuery, options: CheckOptions = {}): Promise<CheckResult> {
-  const { propertyPath, propertyHash, output, realArithmetic, answer, witness } = stored;
+  const { propertyPath, propertyHash, output, network, realArithmetic, answer, witness } = stored;
   const result = emptyResult();
   if (!existsSync(propertyPath) || (await hashPath(propertyPath)) !== propertyHash)
     return { ...result, failures: [`${propertyPath} is not the run's property: its hash differs`] };
-  const files = await modelOf(stored, options, result);
-  if (!files) return result;
+  const first = await modelOf(stored, options, result);
+  const second = network && (await modelOf(network, { model: options.against }, result, "--against"));
+  if (!first || (network && !second)) return result;
+  const files = second ? [first, second] : [first];
 
-  const { imported, reference } = await importCompared(files, { output });
+  const { models, query } = await readOnModels(
+    { file: propertyPath, network: network?.name },
+    async (asked) => ({ imports: files.map((own) => importModel(own, { output, ...importingOf(asked) })) }),
+    (described) => readQuery(propertyPath, described, { realArithmetic }),
+  );
+  // The proofs are about the imported networks, so opening compares them with the files.
+  const reference = await ReferenceModels.open(
+    models.imports.map((imported, k) => ({ files: files[k], imported })),
+  );
   try {
-    const { network, inputShape, grids } = imported;
-    const sizes = { inputSize: network.inputSize, outputSize: outputCount(network), inputShape, grids };
-    const query = await readQuery(propertyPath, sizes, { realArithmetic, head: headOf(files, imported) });
-    if (answer !== "sat") await checkProofs(stored, query, imported, result, options);
-    else if (await replays(query, witness ?? "", (inputs) => reference.run(inputs)))
-      result.found.counterexample++;
+    const setting = settingOf({ property: "stated", graph: query.graph }, models.imports, {});
+    if (answer !== "sat") await checkProofs(stored, query, setting.network, result, options);
+    else if (await replays(query, witness ?? "", reference.models)) result.found.counterexample++;
     else result.failures.push("with ONNX Runtime's outputs, the witness does not meet the assertions");
   } finally {
     await reference.close();
@@ -47,8 +49,8 @@ export async function checkQuery(stored: StoredQuery, options: CheckOptions = {}
 
 async function checkProofs(
   stored: StoredQuery,
-  { cases, sizes }: Query,
-  { network }: ImportedModel,
+  { cases, space }: Query,
+  network: Network,
   { found, failures, notes }: CheckResult,
   options: CheckOptions,
 ): Promise<void> {
@@ -65,7 +67,7 @@ async function checkProofs(
       const bytes = stored.certificate(index);
       demand(line !== undefined && bytes !== undefined, "its certificate is missing");
       // Either box holds the stated one.
-      const box = (line.isExact ? region : widened(region, standIns, sizes)).outer;
+      const box = (line.isExact ? region : widened(region, standIns, space)).outer;
       await pool.check({ bytes, box, property, label: line.label });
       found.proof++;
     } catch (error) {

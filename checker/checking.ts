@@ -11,6 +11,8 @@ import type { ThreadOptions } from "./proof-pool.js";
 export interface CheckOptions extends ThreadOptions {
   /** The ONNX file, if it is no longer where the run found it. */
   readonly model?: string;
+  /** The same for a second model. */
+  readonly against?: string;
   onProgress?(done: number, total: number): void;
 }
 
@@ -31,12 +33,13 @@ export async function modelOf(
   run: { readonly modelPath: string | null; readonly modelHash: string },
   { model }: CheckOptions,
   { failures }: CheckResult,
+  flag = "--model",
 ): Promise<ModelFiles | undefined> {
   const path = model ?? run.modelPath;
   if (path === null || (!model && !existsSync(path))) {
     throw new BatchproofError(
       "not_found",
-      `the run's model is not at ${path ?? "any path"}: give it with --model`,
+      `the run's model is not at ${path ?? "any path"}: give it with ${flag}`,
     );
   }
   const files = await readModelFiles(path);

@@ -31,7 +31,9 @@ interface Named {
 export async function claimOutputs(command: Command): Promise<void> {
   const given = (isWanted: (option: Option) => boolean): Named[] =>
     [...command.options, ...(command.parent?.options ?? [])].filter(isWanted).flatMap((option) => {
-      const path = command.optsWithGlobals()[option.attributeName()];
+      const value = command.optsWithGlobals()[option.attributeName()];
+      // A flag of the form NAME=FILE is parsed into both.
+      const path = value?.file ?? value;
       return typeof path === "string" ? [{ flag: option.long ?? "", path }] : [];
     });
   const outputs = given(({ flags }) => OUTPUT_FLAG.test(flags)).filter(
@@ -157,9 +159,15 @@ function recordedIn(folder: string): string[] {
       const {
         modelPath,
         inputsPath,
+        network,
         sourceFiles = [],
       } = JSON.parse(readFileSync(join(folder, name), "utf8"));
-      const paths: (string | null)[] = [modelPath, inputsPath, ...sourceFiles.map(({ path }: Named) => path)];
+      const paths: (string | null)[] = [
+        modelPath,
+        inputsPath,
+        network?.modelPath,
+        ...sourceFiles.map(({ path }: Named) => path),
+      ];
       return paths.flatMap((path) => (path ? [resolve(folder, path)] : []));
     } catch {
       return [];

@@ -40,7 +40,7 @@ const asLabels = (labels: string) =>
 const asRadii = (path: string) =>
   readEpsilon(path, { size: 2, featureNames: ["a", "b"], channels: { count: 1, stride: 2 } });
 const asQuery = async (path: string) => {
-  for (const { region } of (await readQuery(path, { inputSize: 1, outputSize: 2 })).cases) {
+  for (const { region } of (await readQuery(path, [{ inputSize: 1, outputSize: 2 }])).cases) {
     expect(region.outer.lower[0]).toBeLessThanOrEqual(region.outer.upper[0]);
   }
 };

@@ -155,12 +155,12 @@ test.each<[string, ModelSpec]>([["no one class wins", linked(3, "Sigmoid", ["Gre
   },
 );
 
-test.each<[Link[], boolean, boolean]>([
-  [["Sigmoid"], true, true],
-  [["Sigmoid", "Softmax"], true, false],
-  [[["ArgMax", { axis: 1 }], AS_FLOAT], false, false],
-])("what %j keeps", (links, order, elementwise) => {
-  expect(importSpec(linked(3, ...links)).headKeeps).toEqual({ order, elementwise });
+test.each<[Link[], boolean, string]>([
+  [["Sigmoid"], true, "sigmoid"],
+  [["Tanh", "Softmax", "Log"], true, "tanh shift exp log"],
+  [[["ArgMax", { axis: 1 }], AS_FLOAT], false, ""],
+])("what %j keeps", (links, order, steps) => {
+  expect(importSpec(linked(3, ...links)).headKeeps).toEqual({ order, steps });
 });
 
 test("of several outputs, one is chosen, and the way to the others does not matter", () => {

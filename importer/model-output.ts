@@ -4,7 +4,7 @@ import { typeName } from "./decode-tensor.js";
 import { type GraphProto, TensorProto_DataType as Type } from "./gen/onnx.js";
 import { bareHead, type Head, type Reading, type Sign, type Value } from "./heads/head-value.js";
 import { winner, withUsualThreshold } from "./heads/labelling.js";
-import { type Link, linkOf } from "./heads/link.js";
+import { type Link, linkOf, stepsOf } from "./heads/link.js";
 import { resolutionOf } from "./heads/resolution.js";
 import { outputNames } from "./needed-nodes.js";
 import { endsInProbability } from "./other-meaning.js";
@@ -33,8 +33,8 @@ export interface Ending {
   readonly headKeeps?: {
     /** The file has an output per score, and in exact arithmetic Yᵢ ≤ Yⱼ just where that holds of the scores. */
     readonly order: boolean;
-    /** Each output is one and the same increasing function of its own score. */
-    readonly elementwise: boolean;
+    /** See `stepsOf`. */
+    readonly steps: string;
   };
   /** Whether the dropped head computes an output from several scores. */
   readonly mixesScores?: boolean;
@@ -150,7 +150,7 @@ export function outputOf(
   return {
     scores: shift || sign < 0 ? weightedSum(builder, [scores, sign], [shift ?? scalar(0), -sign]) : scores,
     droppedHead,
-    headKeeps: droppedHead ? { order: keepsOrder, elementwise: keepsOrder && !isMixed } : undefined,
+    headKeeps: droppedHead ? { order: keepsOrder, steps: stepsOf(main) } : undefined,
     mixesScores: isMixed,
     link: linkOf(main, builder.rounding !== undefined),
     resolution:

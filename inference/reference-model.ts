@@ -62,15 +62,24 @@ export class ReferenceModel {
     return (await this.read(this.model.signature.final, [point]))[0];
   }
 
+  /** What the imported network's outputs stand for. */
+  async scoresAt(points: readonly ArrayLike<number>[]): Promise<Float64Array[]> {
+    const { raw } = this.model.signature;
+    return (await this.runAll(points, raw)).map((own) => own.map((y) => raw.sign * (y - raw.threshold)));
+  }
+
   /** `run` for many points, in few calls where the batch axis is open. */
-  async runAll(points: readonly ArrayLike<number>[]): Promise<Float64Array[]> {
-    const { network, signature } = this.model;
+  async runAll(
+    points: readonly ArrayLike<number>[],
+    probe = this.model.signature.final,
+  ): Promise<Float64Array[]> {
+    const { network } = this.model;
     const perCall = Math.ceil(VALUES_PER_CALL / network.outputs.end);
     const outputs: Float64Array[] = [];
     if (points.length > 2) this.takesBatches ??= await this.triesBatch(points.slice(0, 3));
     while (outputs.length < points.length) {
       const next = points.slice(outputs.length, outputs.length + (this.takesBatches ? perCall : 1));
-      for (const output of await this.read(signature.final, next)) outputs.push(output);
+      for (const output of await this.read(probe, next)) outputs.push(output);
     }
     return outputs;
   }
@@ -103,10 +112,9 @@ export class ReferenceModel {
 
   /** The largest deviation of the imported network's scores on a few seeded points. Refuses a large one. */
   compare(): Promise<number> {
-    const { raw } = this.model.signature;
     return compareScores(this.name, this.model, {
       received: (point) => this.received(point),
-      scores: async (point) => (await this.read(raw, [point]))[0].map((y) => raw.sign * (y - raw.threshold)),
+      scores: async (point) => (await this.scoresAt([point]))[0],
     });
   }
 

@@ -8,9 +8,12 @@ export interface ModelSource {
   readonly imported: ImportedModel;
 }
 
+/** Gives the outputs that a question reads, from the original files. */
+export type Reference = Pick<ReferenceModels, "hasCopy" | "run" | "runAll">;
+
 /** The models of one question in ONNX Runtime. A point's outputs are those of each model in turn. */
 export class ReferenceModels {
-  private constructor(private readonly models: readonly ReferenceModel[]) {}
+  private constructor(readonly models: readonly ReferenceModel[]) {}
 
   /** Unless told otherwise, refuses a model that its imported network does not behave like. */
   static async open(sources: readonly ModelSource[], { compares = true } = {}): Promise<ReferenceModels> {

@@ -1,6 +1,4 @@
-import { BatchproofError } from "../core/errors.js";
-import { isPlain, splitDepths } from "../core/network/network.js";
-import type { Condition } from "../core/network/property.js";
+import { isPlain, outputCount, splitDepths } from "../core/network/network.js";
 import { sizeOf } from "../importer/shape.js";
 import { Similarity, Strategy } from "../proto/gen/batchproof/v1/job.js";
 import { WHITE } from "../regions/levels.js";
@@ -10,12 +8,6 @@ import { demand } from "./demand.js";
 import type { LoadedJob } from "./loaded-job.js";
 import { checkRegions } from "./regions.js";
 
-/** A function that keeps the order of the outputs keeps the truth of such a condition. */
-function comparesTwoOutputs({ coefficients, offset }: Condition): boolean {
-  const terms = coefficients.filter((coefficient) => coefficient !== 0);
-  return offset === 0 && terms.length === 2 && terms.includes(1) && terms.includes(-1);
-}
-
 /** Refuses a job whose model, inputs and settings do not belong together. Its time does not grow with the set. */
 export function checkFit(job: LoadedJob): void {
   const { problem, inputs, model } = job;
@@ -23,8 +15,9 @@ export function checkFit(job: LoadedJob): void {
   const axes = (shape: readonly number[]) => shape.filter((length) => length !== 1);
   const [given, wanted] = [axes(inputs.shape), axes(model.inputShape)];
   demand(
-    regions.size === sizeOf(model.inputShape) &&
-      (given.length < 2 || wanted.length < 2 || `${given}` === `${wanted}`),
+    Boolean(problem.asked.graph?.copies.length) ||
+      (regions.size === sizeOf(model.inputShape) &&
+        (given.length < 2 || wanted.length < 2 || `${given}` === `${wanted}`)),
     `each input has the shape [${inputs.shape}], but the model takes [${model.inputShape}]`,
   );
   checkRegions(problem, inputs);
@@ -48,8 +41,11 @@ export function checkFit(job: LoadedJob): void {
     spec.ablation?.similarity !== Similarity.SUPPLIED || inputs.distances.length === inputs.count ** 2,
     "clustering by supplied distances needs their matrix in the input set",
   );
-  if (inputs.properties.length > 0) checkStated(job);
-  else checkLabels(job);
+  demand(
+    [undefined, outputCount(network)].includes(inputs.propertyWidth),
+    `each condition needs a coefficient for each of the model's ${outputCount(network)} outputs`,
+  );
+  checkLabels(job);
 }
 
 function checkLabels({ problem: { asked, models }, inputs }: LoadedJob): void {
@@ -65,29 +61,4 @@ function checkLabels({ problem: { asked, models }, inputs }: LoadedJob): void {
     [0, width * inputs.count].includes(inputs.targets.length),
     `each input has ${inputs.targets.length / inputs.count} targets, but this property of the model takes ${width}`,
   );
-}
-
-function checkStated({ inputs, model, problem: { network } }: LoadedJob): void {
-  demand(
-    inputs.propertyWidth === undefined || inputs.propertyWidth === model.outputSize,
-    `each condition needs a coefficient for each of the model's ${model.outputSize} outputs`,
-  );
-  if (model.droppedHead && !model.headKeeps?.order) {
-    throw new BatchproofError(
-      "unsupported",
-      `the model ends in ${model.droppedHead}, which does not keep the order of the outputs that a property reads; export it without`,
-    );
-  }
-  if (model.droppedHead && !inputs.properties.flat(2).every(comparesTwoOutputs)) {
-    throw new BatchproofError(
-      "unsupported",
-      `the model ends in ${model.droppedHead}, through which only the order of the outputs can be verified; export it without`,
-    );
-  }
-  if (model.droppedHead && network.rounding) {
-    throw new BatchproofError(
-      "unsupported",
-      `the model ends in ${model.droppedHead}, which may round any two outputs to a tie; export it without, or ask for ARITHMETIC_EXACT`,
-    );
-  }
 }

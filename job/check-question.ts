@@ -35,7 +35,7 @@ function checkTargets({ targets, count, indices }: Inputs, { objectionTo }: Ques
 
 /** `rankings` give the class with the lowest score at each centre. */
 export function checkQuestion(
-  { problem: { spec }, inputs, model, question }: LoadedJob,
+  { problem: { spec, asked }, inputs, model, question }: LoadedJob,
   rankings: readonly { readonly lowest?: number }[],
 ): void {
   const { maxEpsilon = 0, tolerance = 0 } = spec.radius ?? {};
@@ -44,7 +44,7 @@ export function checkQuestion(
     `a --tolerance of ${tolerance} is more than the ${maxEpsilon} up to which the radius is searched; give a smaller one`,
   );
   checkTargets(inputs, question);
-  if (spec.property || spec.threshold !== undefined || inputs.properties.length > 0) return;
+  if (spec.property || asked.property || spec.threshold !== undefined) return;
   const labels = inputs.description?.labelsArePredictions ? [] : inputs.labels;
   const hasLabels = labels.length === inputs.count;
   const isRuledOut = { quantity: hasLabels, tags: hasLabels, segments: false, costs: spec.lowestWins };

@@ -1,8 +1,8 @@
 import { BatchproofError } from "../core/errors.js";
 import { type Box, contains, middleOf } from "../core/network/box.js";
-import type { Property } from "../core/network/property.js";
+import type { Condition, Property } from "../core/network/property.js";
 import { float32sOf, float64sOf } from "../proto/arrays.js";
-import { type Boxes, InputSet, type InputsDescription } from "../proto/gen/batchproof/v1/job.js";
+import { type Boxes, type Graph, InputSet, type InputsDescription } from "../proto/gen/batchproof/v1/job.js";
 import { demand } from "./demand.js";
 import { type Regions, shared } from "./problem.js";
 
@@ -20,6 +20,9 @@ export interface Inputs {
   readonly properties: readonly Property[];
   /** The number of coefficients in each condition, if there are any. */
   readonly propertyWidth: number | undefined;
+  /** Whether each of those conditions says only that one output is above another. */
+  readonly onlyCompares: boolean;
+  readonly graph?: Graph;
   /** Empty, or `count` × `count`. */
   readonly distances: Float32Array;
   readonly description?: InputsDescription;
@@ -45,7 +48,7 @@ function countOf(bytes: Uint8Array, bytesEach: number): number {
 }
 
 /** Without centres, the boxes' middles stand in. */
-function boxRegions(boxes: Boxes, { size, centres: given }: Regions, isGeneral: boolean): Regions {
+function boxRegions(boxes: Boxes, { size, centres: given }: Regions): Regions {
   countOf(boxes.lower, 8 * size);
   const ends = (bytes: Uint8Array): Float64Array => {
     demand(bytes.length === boxes.lower.length, "the boxes' lower and upper ends must be equally many");
@@ -70,7 +73,7 @@ function boxRegions(boxes: Boxes, { size, centres: given }: Regions, isGeneral: 
   );
   const centres = given.length > 0 ? given : shared(middleOf(outer));
   demandFinite(new Float32Array(centres), size);
-  const isBare = isGeneral || inner.lower !== outer.lower || inner.upper !== outer.upper;
+  const isBare = inner.lower !== outer.lower || inner.upper !== outer.upper;
   return { size, centres, boxes: { outer, inner, isBare } };
 }
 
@@ -84,6 +87,11 @@ function ballRegions({ centres: singles, centresFloat64: doubles }: InputSet, si
   const centres = shared(doubles.length > 0 ? float64sOf(doubles) : float32sOf(singles));
   demandFinite(centres, size);
   return { size, centres };
+}
+
+function comparesTwoOutputs({ coefficients, offset }: Condition): boolean {
+  const terms = coefficients.filter((coefficient) => coefficient !== 0);
+  return offset === 0 && terms.length === 2 && terms.includes(1) && terms.includes(-1);
 }
 
 function widthOf(properties: readonly Property[]): number | undefined {
@@ -118,7 +126,7 @@ export function decodeInputs(bytes: Uint8Array): Inputs {
     "the input set needs the shape of one input, with no axis of length 0",
   );
   const balls = ballRegions(set, size);
-  const regions = set.boxes ? boxRegions(set.boxes, balls, set.properties.length > 0) : balls;
+  const regions = set.boxes ? boxRegions(set.boxes, balls) : balls;
   const count = regions.centres.length / size;
 
   demand([0, count].includes(labels.length), `there are ${count} inputs but ${labels.length} labels`);
@@ -143,6 +151,7 @@ export function decodeInputs(bytes: Uint8Array): Inputs {
     properties.length === 0 || largestLabel.label < properties.length,
     `input ${largestLabel.index} names property ${largestLabel.label}, but there are only ${properties.length}`,
   );
+  demand(properties.length > 0 || !set.graph, "an input set with a graph needs properties");
   const propertyWidth = widthOf(properties);
   return {
     count,
@@ -154,6 +163,8 @@ export function decodeInputs(bytes: Uint8Array): Inputs {
     indices,
     properties,
     propertyWidth,
+    onlyCompares: properties.flat(2).every(comparesTwoOutputs),
+    graph: set.graph,
     distances,
     description,
   };

@@ -13,6 +13,7 @@ import { LeaseCache } from "../runtime/lease-cache.js";
 import { importAside } from "../runtime/workers/import-aside.js";
 import { deeplyShared } from "../runtime/workers/share.js";
 import type { Asked, Features } from "../specifications/specification.js";
+import { statedQuantisation } from "../specifications/stated-graph.js";
 import { askedIn, checkAsked, importingOf, questionOf, settingOf } from "../specifications/table.js";
 import { checkFit } from "./check-fit.js";
 import { demand } from "./demand.js";
@@ -21,6 +22,7 @@ import { effectiveSpec } from "./job-spec.js";
 import type { LoadedJob } from "./loaded-job.js";
 import { decodeModel } from "./model-blob.js";
 import { type Problem, shared } from "./problem.js";
+import { referenceFor, statedAsked } from "./stated.js";
 
 const MODELS_KEPT = 16;
 /** For each model. */
@@ -48,7 +50,10 @@ function filesOf(bytes: Uint8Array): ModelFiles[] {
 }
 
 /** A job's spec, or the part of it that decides how its model is imported. */
-export type ModelSettings = Partial<JobSpec>;
+export type ModelSettings = Partial<JobSpec> & {
+  /** The question, if the input set has a part in it. */
+  readonly asked?: Asked;
+};
 
 /** Equal imports get equal objects, so that their text can name them in a cache. */
 function importOptionsOf(settings: ModelSettings): ImportOptions {
@@ -60,7 +65,7 @@ function importOptionsOf(settings: ModelSettings): ImportOptions {
     ...(std.length > 0 && { std }),
     ...(mean.length + std.length > 0 && { layout: channelsLast ? "hwc" : "chw" }),
     ...importChoicesOf(options),
-    ...importingOf(askedIn(options)),
+    ...importingOf(settings.asked ?? askedIn(options)),
     // The MILP strategies read only rows.
     ...((strategy === Strategy.BATCH || strategy === Strategy.SINGLE) && {
       unroll: true,
@@ -69,11 +74,11 @@ function importOptionsOf(settings: ModelSettings): ImportOptions {
   };
 }
 
-function askedOf(spec: JobSpec, { properties }: Inputs): Asked {
+function askedOf(spec: JobSpec, inputs: Inputs): Asked {
   const asked = askedIn(optionsIn(spec));
-  if (properties.length === 0) return asked;
+  if (inputs.properties.length === 0) return asked;
   demand(asked.property === undefined, "an input set with properties of its own takes no other `property`");
-  return { ...asked, property: "stated" };
+  return { ...asked, ...statedAsked(spec, inputs) };
 }
 
 type View = Omit<Problem, "spec" | "regions">;
@@ -95,7 +100,9 @@ class LoadedModel {
       checkAsked({ ...asked, against: this.sources[1] });
       const models = this.sources.map(({ imported }) => imported);
       const setting = settingOf(asked, models, features);
-      const { mean, std, ...rest } = quantisationOf(models[0]);
+      const { mean, std, ...rest } = asked.graph
+        ? statedQuantisation(asked.graph, models)
+        : quantisationOf(models[0]);
       view = {
         ...setting,
         networkKey,
@@ -137,9 +144,15 @@ export class JobData {
 
   constructor(private readonly blobs: Blobs) {}
 
-  /** The model as a job with these settings, and inputs of this shape, will see it. It may block briefly. */
-  model(hash: string, settings: ModelSettings = {}, shape?: readonly number[]): Promise<ImportedModel> {
-    return this.useModel(hash, settings, shape, async ({ sources }) => sources[0].imported, true);
+  /** The models as a job with these settings, and inputs of this shape, will see them. It may block briefly. */
+  imports(hash: string, settings: ModelSettings = {}, shape?: readonly number[]): Promise<ImportedModel[]> {
+    return this.useModel(
+      hash,
+      settings,
+      shape,
+      async ({ sources }) => sources.map(({ imported }) => imported),
+      true,
+    );
   }
 
   /** What `work` is given stays open until it ends. */
@@ -147,9 +160,11 @@ export class JobData {
     const spec = effectiveSpec(given ?? {});
     const { modelHash, inputsHash } = spec;
     const readInputs = async () => decodeInputs(await this.blobs.get(inputsHash));
-    return this.inputSets.use(inputsHash, readInputs, (inputs) =>
-      this.useModel(modelHash, spec, inputs.shape, (model) => {
-        const view = model.view(askedOf(spec, inputs), { names: inputs.description?.featureNames });
+    return this.inputSets.use(inputsHash, readInputs, (inputs) => {
+      const asked = askedOf(spec, inputs);
+      const shape = asked.graph?.copies.length ? undefined : inputs.shape;
+      return this.useModel(modelHash, { ...spec, asked }, shape, (model) => {
+        const view = model.view(asked, { names: inputs.description?.featureNames });
         const problem = { spec, ...view, regions: inputs.regions };
         const job = {
           problem,
@@ -157,12 +172,12 @@ export class JobData {
           question: questionOf(problem),
           sources: model.sources,
           model: model.sources[0].imported,
-          reference: () => model.reference(),
+          reference: async () => referenceFor(asked, await model.reference()),
         };
         checkFit(job);
         return work(job);
-      }),
-    );
+      });
+    });
   }
 
   /** 0 while any job is in use. */

@@ -1,5 +1,5 @@
 import type { ImportedModel } from "../importer/import-model.js";
-import type { ModelSource, ReferenceModels } from "../inference/reference-models.js";
+import type { ModelSource, Reference } from "../inference/reference-models.js";
 import type { Question } from "../specifications/specification.js";
 import type { Inputs } from "./input-set.js";
 import type { Problem } from "./problem.js";
@@ -14,5 +14,5 @@ export interface LoadedJob {
   /** The first of those. */
   readonly model: ImportedModel;
   /** The original files in ONNX Runtime. Fails if an imported network disagrees with them. */
-  reference(): Promise<ReferenceModels>;
+  reference(): Promise<Reference>;
 }

@@ -9,7 +9,7 @@ export interface Regions {
   readonly size: number;
   /** Of the balls, or of the boxes. */
   readonly centres: Point;
-  /** A box with ends of its own for counterexamples, or with a general property, is taken just as it is. */
+  /** A box with ends of its own for counterexamples is taken just as it is. */
   readonly boxes?: { readonly outer: Box; readonly inner: Box; readonly isBare: boolean };
 }
 

@@ -178,9 +178,9 @@ function checkSettingsOf(perturbation: PerturbationName, spec: JobSpec): void {
   );
 }
 
-function checkPerturbation(problem: Problem, { shape, properties }: Inputs): void {
+function checkPerturbation(problem: Problem, { shape }: Inputs): void {
   const { spec, regions } = problem;
-  demand(!regions.boxes && properties.length === 0, "a perturbation takes neither boxes nor properties");
+  demand(!regions.boxes, "a perturbation takes no boxes");
   demand(
     spec.perturbation !== Perturbation.PIXELS ||
       spec.image !== undefined ||
@@ -199,10 +199,7 @@ function checkTable({ spec, regions, quantisation }: Problem): void {
     !spec.perturbation,
     `the model has columns of categories, which --perturbation ${perturbationOf(spec)} cannot change; give --epsilon and --any`,
   );
-  demand(
-    !regions.boxes?.isBare,
-    "a model with categories, or a job with columns, takes no properties or inner boxes",
-  );
+  demand(!regions.boxes?.isBare, "a model with categories, or a job with columns, takes no inner boxes");
   const row = new Float32Array(regions.size);
   const objection = objectionToColumns({ row, columns: spec.columns, radii: spec.epsilon, quantisation });
   demand(objection === undefined, String(objection));

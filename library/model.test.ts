@@ -11,7 +11,7 @@ async function load(input: number[], mean: number[]) {
   onTestFinished(() => data.close());
   const model = await loadModel(
     {
-      importModel: (blob, settings) => data.model(blobs.put(blob), settings),
+      importModels: (blob, settings) => data.imports(blobs.put(blob), settings),
       run: () => Promise.reject(new Error("no job is run")),
       close() {},
     },
@@ -23,7 +23,7 @@ async function load(input: number[], mean: number[]) {
 it("gives a job with a mean per channel the model that is already imported", async () => {
   const { model, data } = await load([1, 2, 1, 5], [1, 2]);
   const normalisation = normalisationFor(model, { mean: [1, 1, 1, 1, 1, 2, 2, 2, 2, 2] });
-  expect(await data.model(hashOf(model.blob), { normalisation })).toBe(model.imported);
+  expect((await data.imports(hashOf(model.blob), { normalisation }))[0]).toBe(model.imported);
 });
 
 it("imports a flat model again if its channels turn out to be last", async () => {

@@ -37,6 +37,8 @@ export interface LoadedModel {
   /** The serialised `Model`. */
   readonly blob: Uint8Array;
   readonly imported: ImportedModel;
+  /** That, and then the import of `against`. */
+  readonly imports: readonly ImportedModel[];
   /** What `imported` has folded in. The inputs, once read, may show that the channels lie another way. */
   readonly folded?: MeanAndStd;
   /** All else that it was imported with. */
@@ -63,9 +65,9 @@ async function shapeFor(files: ModelFiles, options: ModelOptions): Promise<reado
 }
 
 /** Folds in the normalisation that the job is likely to have, so that one import serves it throughout. */
-export async function loadModel(runner: Runner, options: ModelOptions): Promise<LoadedModel> {
+export async function loadModel(runner: Runner, options: ModelOptions, stated?: Asked): Promise<LoadedModel> {
   const question = { ...fieldsOf(options), property: PROPERTIES[options.property ?? "class"] };
-  const asked = askedIn(optionsIn(JobSpec.fromPartial(question)));
+  const asked = stated ?? askedIn(optionsIn(JobSpec.fromPartial(question)));
   checkAsked({ ...asked, target: options.target, against: options.against });
   const files = await filesOf("model", options.model);
   const against = options.against === undefined ? undefined : await filesOf("against", options.against);
@@ -80,15 +82,17 @@ export async function loadModel(runner: Runner, options: ModelOptions): Promise<
   };
   const importWith = async (folded: MeanAndStd): Promise<LoadedModel> => {
     const { signal } = options;
-    const cached = runner.importModel?.(
+    const cached = runner.importModels?.(
       blob,
-      { ...question, normalisation: messageOf(folded) },
+      { ...question, asked, normalisation: messageOf(folded) },
       choices.inputShape,
     );
-    const imported = await (cached
+    const aside = (own: ModelFiles) =>
+      importAside([own, { ...choices, ...folded, layout: "chw" }], { signal, mayBlock: true });
+    const imports = await (cached
       ? unlessAborted(cached, signal)
-      : importAside([files, { ...choices, ...folded, layout: "chw" }], { signal, mayBlock: true }));
-    return { files, against, asked, blob, folded, choices, imported };
+      : Promise.all((against ? [files, against] : [files]).map(aside)));
+    return { files, against, asked, blob, folded, choices, imported: imports[0], imports };
   };
   const [mean, std] = [options.mean, options.std].map(listOf);
   // Values that do not fit the importer's guess of the layout are judged once the inputs are read.

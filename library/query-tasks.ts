@@ -1,17 +1,16 @@
 // The part of a VNN-LIB query whose cost grows with the file. It runs in a thread of its own, which keeps the query.
-import { unsupported } from "../core/bad-input.js";
 import type { Point } from "../core/network/box.js";
-import { type Network, outputCount } from "../core/network/network.js";
-import { type Condition, marginOf } from "../core/network/property.js";
-import { type Query, readQuery } from "../formats/vnnlib/query.js";
+import type { Network } from "../core/network/network.js";
+import { marginOf } from "../core/network/property.js";
+import type { QueryModel } from "../formats/vnnlib/networks.js";
+import { type Query, type QueryOptions, readQuery } from "../formats/vnnlib/query.js";
 import { approximate } from "../formats/vnnlib/rational.js";
 import { widened } from "../formats/vnnlib/region.js";
-import { satisfies, witnessText } from "../formats/vnnlib/witness.js";
-import type { ImportedModel } from "../importer/import-model.js";
-import type { ModelFiles } from "../importer/model-files.js";
+import { runsAt, satisfies, statedInputs, witnessText } from "../formats/vnnlib/witness.js";
 import { scoresAt } from "../inference/fast-forward.js";
-import { Model } from "../proto/gen/batchproof/v1/job.js";
+import type { Graph } from "../proto/gen/batchproof/v1/job.js";
 import { guardNative } from "../runtime/workers/gate.js";
+import { statedOutputs } from "../specifications/stated-graph.js";
 import { encodeInputSet, endsOf } from "./encode.js";
 
 /** One search of one case. */
@@ -24,57 +23,26 @@ export interface Attempt {
   readonly margin?: number;
 }
 
-interface Source {
-  readonly path: string;
-  readonly bytes?: Uint8Array;
-  readonly realArithmetic?: boolean;
-  readonly model: ImportedModel;
-  /** Needed only if the model has a dropped output head. */
-  readonly files?: ModelFiles;
-}
-
 interface Found {
   readonly index: number;
   readonly point: Point;
 }
 
 let query: Query;
-let network: Network;
+let shape: readonly number[];
 
 const largestOf = (values: Iterable<number>) =>
   [...values].reduce((most, one) => Math.max(most, Math.abs(one)), 0);
 
-/** `headless` is a serialised `Model` to search instead, if the cases say more of the scores than their order. */
-export async function read({ path, bytes, realArithmetic, model, files }: Source) {
-  network = model.network;
-  const { inputShape, grids, categoricals } = model;
-  if (categoricals.length > 0)
-    throw unsupported(
-      path,
-      "the model has columns of categories, which VNN-LIB cannot state; use `verify` with --any",
-    );
-  const sizes = { inputSize: network.inputSize, outputSize: outputCount(network), inputShape, grids };
-  const heads = files && (await guardNative(() => import("../formats/vnnlib/model-head.js")));
-  const head = files && heads?.headOf(files, model);
-  query = await readQuery(path, sizes, { bytes, realArithmetic, head });
-  const needsScores =
-    head?.curve && !query.cases.every(({ property }) => property.flat().every(isComparison));
-  const cut = needsScores && files && heads?.withoutHead(files, model);
-  return {
-    notes: query.notes,
-    caseCount: query.cases.length,
-    headless: cut
-      ? Model.encode({
-          against: [],
-          files: cut.map(({ name, bytes }) => ({ name, content: bytes })),
-        }).finish()
-      : undefined,
-  };
-}
-
-function isComparison({ coefficients, offset }: Condition): boolean {
-  const terms = coefficients.filter((coefficient) => coefficient !== 0);
-  return offset === 0 && terms.length === 2 && terms.includes(1) && terms.includes(-1);
+export async function read({
+  path,
+  models,
+  ...options
+}: QueryOptions & { path: string; models: readonly QueryModel[] }) {
+  query = await readQuery(path, models, options);
+  const { notes, cases, readsScores, graph } = query;
+  shape = graph?.copies.length ? [graph.inputSize] : (models[0].inputShape ?? []);
+  return { notes, readsScores, caseCount: cases.length };
 }
 
 /** A serialised `InputSet`. Cases with the same property share a label, which is what lets them be proved jointly. */
@@ -92,14 +60,15 @@ export function encode(attempts: readonly Attempt[]): { inputs: Uint8Array; labe
   const labels = written.map((text) => labelOf.get(text) as number);
   const regions = attempts.map(({ index, isExact }) => {
     const { region, standIns } = query.cases[index];
-    return isExact ? region : widened(region, standIns, query.sizes);
+    return isExact ? region : widened(region, standIns, query.space);
   });
   const inner = endsOf(regions.map((region) => region.inner));
   const inputs = encodeInputSet({
-    shape: [...(query.sizes.inputShape ?? [])],
+    shape: [...shape],
     boxes: { ...endsOf(regions.map(({ outer }) => outer)), innerLower: inner.lower, innerUpper: inner.upper },
     labels,
     properties: [...labelOf.keys()].map((text) => JSON.parse(text)),
+    graph: { ...(query.graph as Graph | undefined), readsScores: query.readsScores },
   });
   return { inputs, labels };
 }
@@ -108,19 +77,22 @@ export function isWidened(index: number): boolean {
   return query.cases[index].standIns.size > 0;
 }
 
-/** What a counterexample is as a witness, before the model has run on it. */
-export function examine({ index, point }: Found) {
+/** What a counterexample is as a witness, before the models have run on it. */
+export async function examine({ index, point, networks }: Found & { readonly networks: readonly Network[] }) {
   const { region, property, standIns } = query.cases[index];
   const stated = Float64Array.from(point);
   for (const [input, value] of standIns) stated[input] = approximate(value);
-  const samples = scoresAt(network, [stated, region.outer.lower, region.outer.upper], guardNative);
-  const [scores] = samples;
+  const samples = await statedOutputs(
+    query.graph,
+    [stated, region.outer.lower, region.outer.upper],
+    async (model, points) => scoresAt(networks[model], points, guardNative),
+  );
   return {
-    /** The inputs that the witness states, which the model rounds for itself. */
-    stated,
+    /** What the witness states for each network, which the model rounds for itself. */
+    runs: runsAt(query, statedInputs(query, point, standIns)),
     /** Whether the property may hold only thanks to that rounding. */
-    owesToRounding: standIns.size > 0 && !(marginOf(property, scores) < 0),
-    /** The size of the scores hereabouts. */
+    owesToRounding: standIns.size > 0 && !(marginOf(property, samples[0]) < 0),
+    /** The size of the outputs hereabouts. */
     scale: largestOf(samples.map(largestOf)),
   };
 }
@@ -130,9 +102,7 @@ export function witness({
   index,
   point,
   outputs,
-}: Found & { readonly outputs: Float64Array }): string | undefined {
-  const { standIns } = query.cases[index];
-  return satisfies(query, point, outputs, standIns)
-    ? witnessText(query, point, outputs, standIns)
-    : undefined;
+}: Found & { readonly outputs: readonly number[] }): string | undefined {
+  const inputs = statedInputs(query, point, query.cases[index].standIns);
+  return satisfies(query, inputs, outputs) ? witnessText(query, inputs, outputs) : undefined;
 }

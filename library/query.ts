@@ -1,7 +1,9 @@
 import { randomUUID } from "node:crypto";
 import { BatchproofError } from "../core/errors.js";
 import { TIMEOUT } from "../core/outcome.js";
-import { ReferenceModel } from "../inference/reference-model.js";
+import { readOnModels } from "../formats/vnnlib/models.js";
+import { outputsOf } from "../formats/vnnlib/witness.js";
+import { ReferenceModels } from "../inference/reference-models.js";
 import { effectiveSpec } from "../job/job-spec.js";
 import { float32sOf } from "../proto/arrays.js";
 import { Arithmetic } from "../proto/gen/batchproof/v1/job.js";
@@ -29,6 +31,8 @@ export interface QueryOptions {
   readonly model: string;
   /** The path of a VNN-LIB file. */
   readonly propertyFile: string;
+  /** The model of a second declared network. */
+  readonly network?: { readonly name: string; readonly file: string };
   /** Which of the model's outputs the property speaks of. */
   readonly output?: string;
   readonly realArithmetic?: boolean;
@@ -53,20 +57,18 @@ interface Attempt extends Tasks.Attempt {
 
 /** Answers a VNN-LIB query. Its cases go through the mini-batch loop as explicit boxes. */
 export function runQuery(runner: Runner, options: QueryOptions): Promise<QueryAnswer> {
-  const { propertyFile: path, realArithmetic, signal } = options;
+  const { propertyFile: path, network, realArithmetic, folder, signal } = options;
   return withOwnThread(async (thread) => {
     const run = thread.tasksOf<typeof Tasks>(new URL("./query-tasks.js", import.meta.url));
-    const model = await unlessAborted(loadModel(runner, { ...options, arithmetic: "exact" }), signal);
-    options.folder?.begin(model.files);
-    const { imported } = model;
-    const files = imported.droppedHead === undefined ? undefined : model.files;
-    const { notes, caseCount, headless } = await run(
-      "read",
-      { path, bytes: options.folder?.text, realArithmetic, model: imported, files },
-      signal,
+    const settings = { ...options, against: network?.file, arithmetic: "exact" } as const;
+    const { models, query } = await readOnModels(
+      { file: path, network: network?.name },
+      (asked) => unlessAborted(loadModel(runner, settings, asked), signal),
+      (described) => run("read", { path, models: described, bytes: folder?.text, realArithmetic }, signal),
     );
-    for (const note of notes) options.onNote(note);
-    return new Search(runner, run, model, headless, options).answer(caseCount);
+    folder?.begin(models.files, models.against);
+    for (const note of query.notes) options.onNote(note);
+    return new Search(runner, run, models, options).answer(query.caseCount);
   });
 }
 
@@ -78,7 +80,6 @@ class Search {
     private readonly runner: Runner,
     private readonly run: TaskRunner<typeof Tasks>,
     private readonly model: LoadedModel,
-    private readonly headless: Uint8Array | undefined,
     private readonly options: QueryOptions,
   ) {}
 
@@ -110,19 +111,20 @@ class Search {
   ): Promise<string | Attempt | undefined> {
     const { signal } = this.options;
     const { index, retries } = attempt;
-    const { files, imported } = this.model;
+    const { files, against = files, imports } = this.model;
+    const networks = imports.map(({ network }) => network);
     const point = float32sOf(verdict.counterexample);
-    const { stated, owesToRounding, scale } = await this.run("examine", { index, point }, signal);
+    const { runs, owesToRounding, scale } = await this.run("examine", { index, point, networks }, signal);
     // Where rounding the input makes the difference, the stated numbers have the last word.
     if (owesToRounding && (await this.provesExactly(index))) return undefined;
-    const reference = await ReferenceModel.open(files, imported);
-    const outputs = await reference.run(stated).finally(() => reference.close());
+    const sources = imports.map((imported, k) => ({ files: k === 0 ? files : against, imported }));
+    const reference = await ReferenceModels.open(sources, { compares: false });
+    const outputs = await outputsOf(runs, reference.models).finally(() => reference.close());
     const witness = await this.run("witness", { index, point, outputs }, signal);
     if (witness) return witness;
     // From here on, a proof of this case is about a stricter query, and cannot give `unsat`.
     this.reasons.add(ON_BOUNDARY);
-    const takesMargins = imported.droppedHead === undefined || this.headless !== undefined;
-    if (retries === CLEARANCES.length || !takesMargins) return undefined;
+    if (retries === CLEARANCES.length) return undefined;
     return { index, retries: retries + 1, margin: CLEARANCES[retries] * scale };
   }
 
@@ -145,12 +147,12 @@ class Search {
   private async decide(attempts: readonly Attempt[], shareOfTime = 1): Promise<Map<number, Verdict>> {
     const { deadline, seed, signal, folder } = this.options;
     const { inputs, labels } = await this.run("encode", attempts, signal);
-    const blobs = { model: this.headless ?? this.model.blob, inputs };
+    const blobs = { model: this.model.blob, inputs };
     const verdicts = new Map<number, Verdict>();
     const spec = effectiveSpec({
       modelHash: hashOf(blobs.model),
       inputsHash: hashOf(blobs.inputs),
-      output: this.headless ? undefined : this.options.output,
+      output: this.options.output,
       timeoutSeconds: (shareOfTime * Math.max(deadline - performance.now(), 1)) / 1000,
       seed,
       certificates: folder !== undefined,

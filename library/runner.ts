@@ -18,7 +18,11 @@ export interface JobBlobs {
 export interface Runner {
   run(blobs: JobBlobs, run: JobRun & { displayName?: string; classNames?: string[] }): Promise<JobSummary>;
   /** Imports a serialised `Model` into the cache that `run` uses, where that is in this process. */
-  importModel?(model: Uint8Array, settings: ModelSettings, shape?: readonly number[]): Promise<ImportedModel>;
+  importModels?(
+    model: Uint8Array,
+    settings: ModelSettings,
+    shape?: readonly number[],
+  ): Promise<ImportedModel[]>;
   close(): Promise<void> | void;
 }
 
@@ -61,7 +65,7 @@ async function embedded(workers: number | undefined): Promise<Runner> {
       blobs.put(inputs);
       return runJob(pipeline, run);
     },
-    importModel: (model, settings, shape) => pipeline.data.model(blobs.put(model), settings, shape),
+    importModels: (model, settings, shape) => pipeline.data.imports(blobs.put(model), settings, shape),
     close: () => pipeline.close(),
   };
 }

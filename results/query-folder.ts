@@ -5,6 +5,7 @@ import { basename, join, resolve } from "node:path";
 import { BatchproofError } from "../core/errors.js";
 import { LIMITS } from "../formats/limits.js";
 import { readBytes } from "../formats/read-bytes.js";
+import type { ModelFiles } from "../importer/model-files.js";
 import { FolderWriter, writingTo } from "./folder-writer.js";
 import { jsonText, linesText, readLines, readVersioned, writeAtomically } from "./json-files.js";
 import { hashModel } from "./model.js";
@@ -24,6 +25,7 @@ const FILES = {
 interface Question {
   readonly model: string;
   readonly property: string;
+  readonly network?: { readonly name: string; readonly file: string };
   /** As `--output`. */
   readonly output?: string;
   /** As `--real-arithmetic`. */
@@ -39,6 +41,8 @@ interface Manifest extends Pick<Question, "output" | "realArithmetic"> {
   readonly modelPath: string;
   /** As in a result folder. */
   readonly modelHash: string;
+  /** Of `--network`: the declared network, and its model. */
+  readonly network?: { readonly name: string; readonly modelPath: string; readonly modelHash: string };
   /** The SHA-256 of the unpacked `property.vnnlib`. */
   readonly propertyHash: string;
   /** It reads `timeout` until the run has ended. */
@@ -88,8 +92,9 @@ export class QueryFolder {
     return folder;
   }
 
-  begin(files: Parameters<typeof hashModel>[0]): void {
+  begin(files: ModelFiles, second?: ModelFiles): void {
     const { path, question, text } = this;
+    const { network } = question;
     this.writer = new FolderWriter(path);
     this.writer.write(() => {
       this.record({
@@ -97,6 +102,8 @@ export class QueryFolder {
         release: RELEASE,
         modelPath: resolve(question.model),
         modelHash: hashModel(files),
+        network: network &&
+          second && { name: network.name, modelPath: resolve(network.file), modelHash: hashModel(second) },
         propertyHash: createHash("sha256").update(text).digest("hex"),
         output: question.output,
         realArithmetic: question.realArithmetic,
@@ -139,8 +146,14 @@ export function readQueryFolder(folder: string): StoredQuery | undefined {
   const path = join(folder, FILES.manifest);
   if (!existsSync(path)) return undefined;
   const manifest = readVersioned<Manifest>(path, [QUERY_VERSION]);
-  const { answer, modelPath, modelHash, propertyHash, output = "" } = manifest;
-  const texts = [modelPath, modelHash, propertyHash, output];
+  const { answer, modelPath, modelHash, propertyHash, output = "", network } = manifest;
+  const texts = [
+    modelPath,
+    modelHash,
+    propertyHash,
+    output,
+    ...(network ? [network.name, network.modelPath, network.modelHash] : []),
+  ];
   if (!ANSWERS.includes(answer) || texts.some((text) => typeof text !== "string"))
     throw new BatchproofError("invalid_input", `${path} is damaged: it lacks its model, property or answer`);
   const ifPresent = (file: string) => (existsSync(file) ? readFileSync(file) : undefined);

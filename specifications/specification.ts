@@ -8,6 +8,7 @@ import type { ImportedModel, ImportOptions } from "../importer/import-model.js";
 import type { NamesWith } from "../options/given.js";
 import type { StoredOptions } from "../options/stored.js";
 import type { PropertyName } from "../options/table.js";
+import type { StatedGraph } from "./stated-graph.js";
 
 /** The options that only some properties take. */
 export type PropertyOption = NamesWith<{ group: "property" }> | "lowestWins";
@@ -16,6 +17,10 @@ export type PropertyOption = NamesWith<{ group: "property" }> | "lowestWins";
 export type Asked = Partial<Pick<StoredOptions, Exclude<PropertyOption, "against">>> & {
   /** `stated` where the input set has clauses of its own. */
   readonly property?: PropertyName | "stated";
+  /** For `stated`: whether the clauses read a model's scores, before its output head. */
+  readonly readsScores?: boolean;
+  /** For `stated`, unless the clauses read just the one model. */
+  readonly graph?: StatedGraph;
 };
 
 /** The part of an imported model that costs nothing to send to a thread. */

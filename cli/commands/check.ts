@@ -12,6 +12,7 @@ import { examples } from "../help.js";
 
 interface CheckFlags {
   readonly model?: string;
+  readonly against?: string;
   readonly allowUnchecked?: boolean;
   readonly workers?: number;
   readonly json?: boolean;
@@ -64,6 +65,7 @@ async function statedQuery(folder: string): Promise<Stated | undefined> {
     query && {
       rows: [
         ["Model", query.modelHash],
+        ...(query.network ? [[`Model of ${query.network.name}`, query.network.modelHash]] : []),
         ...(query.output === undefined ? [] : [["Output", query.output]]),
         ["Property", query.propertyHash],
         ["Answer", query.answer],
@@ -101,12 +103,15 @@ function describe({ rows }: Stated, { found, failures, notes }: CheckResult): st
   return [table(rows, 2), "", table(counts), ...remarks.map(printable), ""].join("\n");
 }
 
-async function check(folder: string, { model, allowUnchecked, workers, json }: CheckFlags): Promise<void> {
+async function check(
+  folder: string,
+  { model, against, allowUnchecked, workers, json }: CheckFlags,
+): Promise<void> {
   const stated = await statedIn(folder);
   const showProgress = (text: string) => process.stderr.isTTY && process.stderr.write(`\r${text}\x1b[K`);
   const onProgress = (done: number, total: number) => showProgress(`Checked ${done + 1} of ${total} inputs`);
   const result = await stated
-    .check({ model, workers, startThreads, onProgress })
+    .check({ model, against, workers, startThreads, onProgress })
     .finally(() => showProgress(""));
 
   const { found, failures, notes } = result;
@@ -138,6 +143,7 @@ export function addCheckCommand(program: Command): void {
     .description("re-check a finished run's certificates and counterexamples, independently of the engine")
     .argument("<dir>", "the result folder of a verify, radius or vnnlib run made with --certificates")
     .option("--model <file>", "the ONNX file, if it has moved since the run")
+    .option("--against <file>", "the second model's ONNX file, if it has moved")
     .option("--allow-unchecked", "exit 0 even if some proofs have no certificate")
     .option("--workers <n>", "threads (default: all cores, as far as 2 GiB go)", upTo(1024))
     .option("--json", "print the outcome as JSON")

@@ -1,5 +1,5 @@
 import { basename, join } from "node:path";
-import type { Command } from "commander";
+import { type Command, InvalidArgumentError } from "commander";
 import { BatchproofError } from "../../core/errors.js";
 import type { RunnerOptions } from "../../library/options.js";
 import type { QueryAnswer, QueryOptions } from "../../library/query.js";
@@ -21,6 +21,7 @@ const MAX_DELAY_MS = 2 ** 31 - 1;
 interface Flags extends Omit<RunnerOptions, "onNote"> {
   readonly timeout: number;
   readonly result?: string;
+  readonly network?: QueryOptions["network"];
   readonly output?: string;
   readonly realArithmetic?: boolean;
   readonly certificates?: boolean;
@@ -32,10 +33,15 @@ export function addVnnlibCommand(program: Command): void {
   const command = program
     .command("vnnlib")
     .description("answer one VNN-LIB property: sat, unsat, timeout, unknown or error")
-    .argument("<model>", "the ONNX file")
+    .argument("<model>", "the ONNX file of the first network")
     .argument("<property>", "the VNN-LIB file, gzipped or not")
     .option("--timeout <seconds>", "for the whole command", parseNumber, 60)
     .option("--result <file>", "write the answer here, and after sat the witness")
+    .option(
+      "--network <name=file>",
+      "the ONNX file of a declared network that is not the first, nor equal to it",
+      parseNetwork,
+    )
     .option("--output <name>", "which of the model's outputs the property speaks of, if it has several")
     .option("--real-arithmetic", "read a query that is typed float32 as one about real numbers")
     .option("--certificates", "keep the proofs or the witness in a folder, for check")
@@ -46,6 +52,14 @@ export function addVnnlibCommand(program: Command): void {
       examples("batchproof vnnlib acas.onnx prop_1.vnnlib --timeout 116 --result out.txt"),
     )
     .action(runVnnlib);
+}
+
+function parseNetwork(text: string, earlier: Flags["network"]): Flags["network"] {
+  const [, name, file] = /^([^=]+)=(.+)$/s.exec(text) ?? [];
+  if (!file) throw new InvalidArgumentError("expected NAME=FILE, such as g=other.onnx");
+  if (earlier)
+    throw new InvalidArgumentError("a query may have two models: the first argument, and one --network");
+  return { name, file };
 }
 
 async function runVnnlib(model: string, property: string, flags: Flags): Promise<void> {

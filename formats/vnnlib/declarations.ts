@@ -1,41 +1,37 @@
-import { invalid, quote, shapeText, unsupported } from "../../core/bad-input.js";
+import { invalid, quote, unsupported } from "../../core/bad-input.js";
 import type { Grid } from "../../importer/grid.js";
+import { MOST_COPIES } from "../../specifications/stated-graph.js";
 import { sizeOf } from "../arrays/tensor.js";
+import { checkLimit } from "../limits.js";
+import { type Context, type DeclaredNetwork, networkOf, type QueryModel, type Tensor } from "./networks.js";
 import { headOf, type List, placeOf } from "./syntax.js";
 
-export interface ModelSizes {
-  readonly inputSize: number;
-  readonly outputSize: number;
-  /** If given, a declared input must have these axes, apart from any of length 1. */
-  readonly inputShape?: readonly number[];
-  /** The types of the inputs: one for all, or one for each. Float32 by default. */
-  readonly grids?: readonly Grid[];
+/** One use of a model, and the numbers of its first variables. */
+export interface Use {
+  readonly model: QueryModel;
+  readonly firstInput: number;
+  readonly firstOutput: number;
 }
 
-/** A tensor of a version 2 query. */
-export interface Declared {
-  readonly name: string;
-  readonly type: string;
-  readonly shape: readonly number[];
-}
-
-export interface DeclaredNetwork {
-  readonly input: Declared;
-  readonly output: Declared;
-}
-
-const FLOAT_TYPE = /^(b?float(16|32|64)?|double)$/;
-
-/** The variables of a query. They are numbered from 0: the model's inputs in row-major order, then its outputs. */
+/**
+ * The variables of a query. They are numbered from 0: the inputs of each network in turn, in row-major order, and then
+ * their outputs.
+ */
 export class Declarations {
-  network?: DeclaredNetwork;
+  readonly file: string;
+  /** Empty in version 1. */
+  readonly networks: DeclaredNetwork[] = [];
+  /** One for each network. Version 1 has one. */
+  uses: readonly Use[] = [];
+  /** Of all networks together. */
+  sizes = { inputSize: 0, outputSize: 0 };
   private readonly scalars = new Map<string, { variable: number; line: number }>();
-  private networkLine = 1;
+  private readonly tensors = new Map<string, Tensor & { readonly first: number }>();
 
-  constructor(
-    readonly file: string,
-    readonly sizes: ModelSizes,
-  ) {}
+  constructor(private readonly context: Context) {
+    this.file = context.file;
+    this.number([context.models[0]]);
+  }
 
   /** Version 1: `(declare-const X_0 Real)`. */
   declareScalar(command: List): void {
@@ -47,7 +43,7 @@ export class Declarations {
     if (typeof name !== "string" || items.length !== (isFunction ? 4 : 3)) {
       throw invalid(place, "expected (declare-const NAME Real)");
     }
-    if (this.network) throw invalid(place, "declare-const cannot stand beside declare-network");
+    if (this.networks.length > 0) throw invalid(place, "declare-const cannot stand beside declare-network");
     if (type !== "Real") throw unsupported(place, `${quote(name)} must be Real, not ${quote(headOf(type))}`);
     const match = /^([XY])_(0|[1-9]\d*)$/.exec(name);
     if (!match) throw unsupported(place, `${quote(name)} is no input (X_0, X_1, …) or output (Y_0, Y_1, …)`);
@@ -63,65 +59,43 @@ export class Declarations {
     this.scalars.set(name, { variable: offset + Number(match[2]), line });
   }
 
-  /** Version 2: `(declare-network f (declare-input X real [1,5]) (declare-output Y real [1,5]))`. */
-  declareNetwork(command: List, realArithmetic: boolean): void {
-    const place = placeOf(this.file, command);
-    if (this.network)
-      throw unsupported(place, "a second network is declared; only queries on one are supported");
-    if (this.scalars.size > 0) throw invalid(place, "declare-network cannot stand beside declare-const");
-    const tensors = new Map<string, Declared>();
-    for (const part of command.items.slice(2)) {
-      const kind = headOf(part);
-      if (typeof part === "string") throw invalid(place, `expected a declaration, but found ${quote(part)}`);
-      if ((kind !== "declare-input" && kind !== "declare-output") || tensors.has(kind)) {
-        const problem = `${tensors.has(kind) ? "a second " : ""}${quote(kind)} is not supported`;
-        throw unsupported(placeOf(this.file, part), `${problem}; declare one input and one output`);
-      }
-      tensors.set(kind, this.tensorOf(part, realArithmetic));
+  /** Version 2. It renumbers the outputs, so it must come before any assertion. */
+  declareNetwork(command: List): void {
+    const { file, networks, tensors, context } = this;
+    if (this.scalars.size > 0)
+      throw invalid(placeOf(file, command), "declare-network cannot stand beside declare-const");
+    checkLimit(networks.length + 1, MOST_COPIES, `${file}: the number of networks`, "split the query");
+    networks.push(networkOf(command, networks, context));
+    this.number(networks.map(({ model }) => context.models[model]));
+    tensors.clear();
+    let first = 0;
+    for (const tensor of [
+      ...networks.flatMap(({ inputs }) => inputs),
+      ...networks.map(({ output }) => output),
+    ]) {
+      if (tensors.has(tensor.name))
+        throw invalid(placeOf(file, tensor), `${quote(tensor.name)} is declared twice`);
+      tensors.set(tensor.name, { ...tensor, first });
+      first += sizeOf(tensor.shape);
     }
-    const [input, output] = [tensors.get("declare-input"), tensors.get("declare-output")];
-    if (!input || !output || input.name === output.name) {
-      throw invalid(place, "expected a name, then a declare-input and a declare-output of different names");
-    }
-    this.network = { input, output };
-    this.networkLine = command.line;
   }
 
-  private tensorOf(declaration: List, realArithmetic: boolean): Declared {
-    const place = placeOf(this.file, declaration);
-    const [kind, name, typed, extra] = declaration.items;
-    const match = typeof typed === "string" ? /^(\w+)\[((?:\d+,)*\d+|)\]$/.exec(typed) : null;
-    if (typeof name !== "string" || !match) throw invalid(place, `expected (${kind} NAME TYPE [SHAPE])`);
-    if (extra !== undefined)
-      throw unsupported(place, `${quote(headOf(extra))} after the shape is not supported`);
-    const type = match[1];
-    if (type.toLowerCase() !== "real" && !(realArithmetic && FLOAT_TYPE.test(type))) {
-      const remedy = FLOAT_TYPE.test(type) ? "; declare it real, or pass --real-arithmetic" : "";
-      throw unsupported(
-        place,
-        `${quote(name)} is typed ${quote(type)}, but proofs here are about real numbers${remedy}`,
-      );
-    }
-    const shape = match[2] === "" ? [] : match[2].split(",").map(Number);
-    const { inputSize, outputSize, inputShape } = this.sizes;
-    const expected = kind === "declare-input" ? (inputShape ?? [inputSize]) : [outputSize];
-    const [axes, expectedAxes] = [shape, expected].map((lengths) => lengths.filter((length) => length !== 1));
-    const isReordered = axes.length > 1 && expectedAxes.length > 1 && axes.join() !== expectedAxes.join();
-    if (sizeOf(shape) !== sizeOf(expected) || isReordered) {
-      throw invalid(
-        place,
-        `${quote(name)} is ${quote(shapeText(shape))}, but the model's is ${shapeText(expected)}`,
-      );
-    }
-    return { name, type, shape };
+  private number(models: readonly QueryModel[]): void {
+    const total = (size: "inputSize" | "outputSize", count = models.length) =>
+      models.slice(0, count).reduce((sum, model) => sum + model[size], 0);
+    this.sizes = { inputSize: total("inputSize"), outputSize: total("outputSize") };
+    this.uses = models.map((model, k) => ({
+      model,
+      firstInput: total("inputSize", k),
+      firstOutput: total("inputSize") + total("outputSize", k),
+    }));
   }
 
   /** The number of the variable that `atom` names, if it names one. */
   variableOf(atom: string, within: List): number | undefined {
-    if (!this.network) return this.scalars.get(atom)?.variable;
+    if (this.networks.length === 0) return this.scalars.get(atom)?.variable;
     const [name, rest = "]", ...more] = atom.split("[");
-    const { input, output } = this.network;
-    const tensor = name === input.name ? input : name === output.name ? output : undefined;
+    const tensor = this.tensors.get(name);
     if (!tensor || more.length > 0) return undefined;
     const { shape } = tensor;
     const indices = rest === "]" ? [] : rest.slice(0, -1).split(",");
@@ -131,21 +105,33 @@ export class Declarations {
     ) {
       throw invalid(placeOf(this.file, within), `${quote(atom)} is no element of the shape [${shape}]`);
     }
-    const position = indices.reduce((sum, index, axis) => sum * shape[axis] + Number(index), 0);
-    return tensor === input ? position : this.sizes.inputSize + position;
+    return tensor.first + indices.reduce((sum, index, axis) => sum * shape[axis] + Number(index), 0);
   }
 
   /** An input's name as the file writes it, and the line that declares it. */
   describeInput(input: number): { name: string; line: number } {
-    if (!this.network) return { name: `X_${input}`, line: this.scalars.get(`X_${input}`)?.line ?? 1 };
-    const { name, shape } = this.network.input;
-    const indices = shape.map((length, axis) => Math.floor(input / sizeOf(shape.slice(axis + 1))) % length);
-    return { name: shape.length === 0 ? name : `${name}[${indices}]`, line: this.networkLine };
+    const tensor = [...this.tensors.values()].findLast(({ first }) => first <= input);
+    if (!tensor) return { name: `X_${input}`, line: this.scalars.get(`X_${input}`)?.line ?? 1 };
+    const { name, shape, first, line } = tensor;
+    const indices = shape.map(
+      (length, axis) => Math.floor((input - first) / sizeOf(shape.slice(axis + 1))) % length,
+    );
+    return { name: shape.length === 0 ? name : `${name}[${indices}]`, line };
   }
 
-  /** Refuses a query that was written for a model of other sizes. */
+  /** The numbers that an input can hold. */
+  gridOf(input: number): Grid {
+    const { model, firstInput } = this.uses.findLast((use) => use.firstInput <= input) as Use;
+    const { grids = [{ kind: "float32" }] } = model;
+    return grids[grids.length > 1 ? input - firstInput : 0];
+  }
+
+  /** Refuses a query that was written for other models. */
   checkComplete(): void {
-    if (this.network) return;
+    const unused = this.context.models.find((model) => !this.uses.some((use) => use.model === model));
+    if (unused)
+      throw invalid(this.file, `--network names ${quote(unused.network ?? "")}, which it does not declare`);
+    if (this.networks.length > 0) return;
     const { inputSize, outputSize } = this.sizes;
     const inputs = [...this.scalars.values()].filter(({ variable }) => variable < inputSize).length;
     const outputs = this.scalars.size - inputs;

@@ -1,4 +1,4 @@
-import type { Formula, Junction } from "./formula.js";
+import type { Bound, Formula, Inequality, Junction } from "./formula.js";
 
 export function isJunction(formula: Formula): formula is Junction {
   return formula.kind === "and" || formula.kind === "or";
@@ -11,6 +11,28 @@ export function conjunctsOf(formula: Formula): Formula[] {
 
 export function leafCount(formula: Formula): number {
   return isJunction(formula) ? formula.parts.reduce((count, part) => count + leafCount(part), 0) : 1;
+}
+
+/** The formula with `change` applied to each comparison. An inequality that stands in many places stays one. */
+export function mapComparisons(
+  formula: Formula,
+  change: (comparison: Bound | Inequality) => Formula,
+): Formula {
+  const changed = new Map<Formula, Formula>();
+  const visit = (part: Formula): Formula => {
+    if (isJunction(part)) return { ...part, parts: part.parts.map(visit) };
+    if (part.kind === "bound") return change(part);
+    if (!changed.has(part)) changed.set(part, change(part));
+    return changed.get(part) as Formula;
+  };
+  return visit(formula);
+}
+
+/** The formula's inequalities, each once. */
+export function inequalitiesIn(formula: Formula, found = new Set<Inequality>()): Set<Inequality> {
+  if (formula.kind === "inequality") found.add(formula);
+  else if (isJunction(formula)) for (const part of formula.parts) inequalitiesIn(part, found);
+  return found;
 }
 
 /** Which junctions an expansion opens. Any other formula is kept whole. */

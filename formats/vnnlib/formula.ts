@@ -1,6 +1,6 @@
 import { invalid, quote, unsupported } from "../../core/bad-input.js";
 import type { Declarations } from "./declarations.js";
-import { difference, type Linear, linearOf, simplified } from "./linear.js";
+import { difference, type Linear, linearOf, scaled, simplified } from "./linear.js";
 import { invert, multiply, negate, ONE, type Rational } from "./rational.js";
 import { type Expression, headOf, type List, placeOf } from "./syntax.js";
 
@@ -14,9 +14,9 @@ export interface Bound {
   readonly line: number;
 }
 
-/** `constant + Σ coefficient · output ≤ 0`, with outputs numbered from 0. */
-export interface OutputCondition extends Linear {
-  readonly kind: "output";
+/** `constant + Σ coefficient · variable ≤ 0`, if it is no bound. */
+export interface Inequality extends Linear {
+  readonly kind: "inequality";
   readonly strict: boolean;
   readonly line: number;
 }
@@ -28,7 +28,7 @@ export interface Junction {
 }
 
 /** An assertion in exact numbers, with every negation pushed into its comparisons. */
-export type Formula = Bound | OutputCondition | Junction;
+export type Formula = Bound | Inequality | Junction;
 
 type Relation = "<" | "<=" | ">" | ">=" | "=" | "!=";
 
@@ -154,7 +154,7 @@ function below(
   right: Linear,
   strict: boolean,
   { line }: List,
-  { file, sizes }: Declarations,
+  { sizes }: Declarations,
 ): Formula {
   const { inputSize } = sizes;
   // Nearly every comparison is of a bare input with a number, and needs no arithmetic.
@@ -172,18 +172,32 @@ function below(
       };
     }
   }
-  const { terms, constant } = difference(left, right);
+  return atMostZero(difference(left, right), { strict, line }, inputSize);
+}
+
+/** `linear ≤ 0`, or `linear < 0` if strict, where the first `inputSize` variables are inputs. */
+export function atMostZero(
+  linear: Linear,
+  { strict, line }: Pick<Inequality, "strict" | "line">,
+  inputSize: number,
+): Formula {
+  const { terms, constant } = linear;
   if (terms.size === 0) return truth(strict ? constant.numerator < 0n : constant.numerator <= 0n);
-  const entries = [...terms];
-  if (entries.every(([variable]) => variable >= inputSize)) {
-    const outputs = new Map(entries.map(([variable, coefficient]) => [variable - inputSize, coefficient]));
-    return { kind: "output", ...simplified({ terms: outputs, constant }), strict, line };
-  }
-  if (terms.size > 1) {
-    const problem = "this ties an input to another variable, but inputs can only be bounded one by one";
-    throw unsupported(placeOf(file, { line }), problem);
-  }
-  const [[input, coefficient]] = entries;
+  const [[input, coefficient]] = terms;
+  if (terms.size > 1 || input >= inputSize)
+    return { kind: "inequality", ...simplified(linear), strict, line };
   const value = multiply(negate(constant), invert(coefficient));
   return { kind: "bound", input, side: coefficient.numerator > 0n ? "upper" : "lower", value, strict, line };
+}
+
+/** What a comparison says is at most 0. */
+export function excessOf(comparison: Bound | Inequality): Linear {
+  if (comparison.kind === "inequality") return comparison;
+  const above = { terms: new Map([[comparison.input, ONE]]), constant: negate(comparison.value) };
+  return comparison.side === "upper" ? above : scaled(above, negate(ONE));
+}
+
+/** Whether it is a linear constraint on several inputs, and reads no output. */
+export function tiesInputs(formula: Formula, inputSize: number): formula is Inequality {
+  return formula.kind === "inequality" && [...formula.terms.keys()].every((variable) => variable < inputSize);
 }

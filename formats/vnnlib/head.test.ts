@@ -1,18 +1,13 @@
 import { expect, test } from "vitest";
 import { marginOf } from "../../core/network/property.js";
 import { seededRandom } from "../../core/random.js";
-import type { Head } from "./head.js";
+import type { Head } from "./networks.js";
 import { parseQuery } from "./query.js";
-import { satisfies } from "./witness.js";
+import { satisfies, statedInputs } from "./witness.js";
 
 const header = `${["X_0", "Y_0", "Y_1"].map((name) => `(declare-const ${name} Real)`).join("")}(assert (= X_0 0))`;
 const parse = (condition: string, curve: Head["curve"]) =>
-  parseQuery(
-    "p",
-    `${header}\n(assert ${condition})`,
-    { inputSize: 1, outputSize: 2 },
-    { head: { operator: "Op", curve } },
-  );
+  parseQuery("p", `${header}\n(assert ${condition})`, [{ inputSize: 1, outputSize: 2, head: { curve } }]);
 
 const sigmoid = (z: number) => 1 / (1 + Math.exp(-z));
 const softmax = ([a, b]: number[]) => [sigmoid(a - b), sigmoid(b - a)];
@@ -34,11 +29,12 @@ test.each<[Head["curve"], (scores: number[]) => number[], string[]]>([
     const random = seededRandom(1);
     for (const condition of sides.flatMap((both) => [`(<= ${both})`, `(> ${both})`])) {
       const query = parse(condition, curve);
+      expect(query.readsScores).toBe(true);
       for (let round = 0; round < 100; round++) {
         const scores = [8 * random() - 4, 8 * random() - 4];
         const byCases = query.cases.some(({ property }) => marginOf(property, scores) <= 0);
         expect(byCases, `${condition} at ${scores}`).toBe(
-          satisfies(query, Float32Array.of(0), apply(scores)),
+          satisfies(query, statedInputs(query, Float32Array.of(0)), apply(scores)),
         );
       }
     }
@@ -57,6 +53,10 @@ test.each<[Head["curve"], string]>([
   [undefined, "(<= Y_0 (* 2 Y_1))"],
   ["sigmoid", "(<= Y_0 (+ Y_1 0.1))"],
   ["log-softmax", "(<= Y_0 -1)"],
-])("the curve %s does not let %s through", (curve, condition) => {
-  expect(() => parse(condition, curve)).toThrow(/^p, line 2: the model ends in Op, through which only/);
+])("through the curve %s, %s is left on the model's own outputs", (curve, condition) => {
+  const { readsScores, cases } = parse(condition, curve);
+  expect(readsScores).toBe(false);
+  expect(cases).toEqual(
+    parseQuery("p", `${header}(assert ${condition})`, [{ inputSize: 1, outputSize: 2 }]).cases,
+  );
 });

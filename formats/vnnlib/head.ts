@@ -1,6 +1,7 @@
-import { unsupported } from "../../core/bad-input.js";
-import { isJunction } from "./expand.js";
-import { type Formula, type OutputCondition, truth } from "./formula.js";
+import type { Use } from "./declarations.js";
+import { mapComparisons } from "./expand.js";
+import { type Formula, type Inequality, truth } from "./formula.js";
+import type { Head } from "./networks.js";
 import {
   add,
   approximate,
@@ -13,62 +14,52 @@ import {
   type Rational,
   ZERO,
 } from "./rational.js";
-import { placeOf } from "./syntax.js";
-
-/** A strictly order-keeping end of a model, which turns the network's scores `z` into the outputs `Y`. */
-export interface Head {
-  readonly operator: string;
-  /**
-   * The whole output head, where more of it is known than that it keeps order:
-   * - `sigmoid`: `Yᵢ = σ(zᵢ)`.
-   * - `tanh`: `Yᵢ = 2σ(2zᵢ) − 1`.
-   * - `two-way softmax`: `Y₀ = σ(z₀ − z₁)` and `Y₁ = σ(z₁ − z₀)`.
-   * - `log-softmax`: `Yᵢ = zᵢ − s`, with one `s` for all.
-   */
-  readonly curve?: "sigmoid" | "tanh" | "two-way softmax" | "log-softmax";
-}
 
 const HALF: Rational = { numerator: 1n, denominator: 2n };
 const TWO: Rational = { numerator: 2n, denominator: 1n };
 
-const ALLOWED = {
-  none: "comparisons of two outputs",
-  logistic: "comparisons of an output with another, or with a number,",
-  "log-softmax": "differences of outputs",
-};
+/** The formula on the scores that holds just where `formula` holds on the outputs, if a linear one does. */
+export function beforeHeads(formula: Formula, uses: readonly Use[]): Formula | undefined {
+  if (!uses.some(({ model }) => model.head)) return formula;
+  let isLinear = true;
+  const onScores = mapComparisons(formula, (comparison) => {
+    const restated = comparison.kind === "bound" ? comparison : beforeHead(comparison, uses);
+    isLinear &&= restated !== undefined;
+    return restated ?? comparison;
+  });
+  return isLinear ? onScores : undefined;
+}
 
-/** The formula on the scores that holds just where `formula` holds on the outputs. */
-export function beforeHead(formula: Formula, head: Head, file: string): Formula {
-  if (isJunction(formula))
-    return { ...formula, parts: formula.parts.map((part) => beforeHead(part, head, file)) };
-  if (formula.kind === "bound") return formula;
-  const { operator, curve } = head;
-  const { terms, constant } = formula;
+function beforeHead(inequality: Inequality, uses: readonly Use[]): Formula | undefined {
+  const { terms, constant } = inequality;
+  const variables = [...terms.keys()];
+  const isOutputOf =
+    ({ model, firstOutput }: Use) =>
+    (variable: number) =>
+      firstOutput <= variable && variable < firstOutput + model.outputSize;
+  const use = uses.find((one) => one.model.head && variables.some(isOutputOf(one)));
+  if (!use) return inequality;
+  if (!variables.every(isOutputOf(use))) return undefined;
+
+  const curve = use.model.head?.curve;
   const isBalanced = [...terms.values()].reduce(add).numerator === 0n;
   if (isBalanced && (curve === "log-softmax" || (terms.size === 2 && constant.numerator === 0n)))
-    return formula;
-
-  const isLogistic = curve !== undefined && curve !== "log-softmax";
-  const condition = curve === "two-way softmax" ? withoutSecondOutput(formula) : formula;
-  if (isLogistic && condition.terms.size <= 1) return beforeLogistic(condition, curve);
-  const allowed = ALLOWED[isLogistic ? "logistic" : (curve ?? "none")];
-  throw unsupported(
-    placeOf(file, formula),
-    `the model ends in ${operator}, through which only ${allowed} can be verified; ` +
-      "export it without that node, and state the condition on its scores",
-  );
+    return inequality;
+  if (curve === undefined || curve === "log-softmax") return undefined;
+  const condition = curve === "two-way softmax" ? withoutSecondOutput(inequality, use) : inequality;
+  return condition.terms.size <= 1 ? beforeLogistic(condition, curve) : undefined;
 }
 
 /** Puts `1 − Y₀` for `Y₁`. */
-function withoutSecondOutput(condition: OutputCondition): OutputCondition {
-  const [first, second] = [0, 1].map((output) => condition.terms.get(output) ?? ZERO);
+function withoutSecondOutput(condition: Inequality, { firstOutput }: Use): Inequality {
+  const [first, second] = [0, 1].map((output) => condition.terms.get(firstOutput + output) ?? ZERO);
   const factor = add(first, negate(second));
-  const terms = new Map(factor.numerator === 0n ? [] : [[0, factor]]);
+  const terms = new Map(factor.numerator === 0n ? [] : [[firstOutput, factor]]);
   return { ...condition, terms, constant: add(condition.constant, second) };
 }
 
 /** For a condition on at most one output. */
-function beforeLogistic(condition: OutputCondition, curve: Head["curve"]): Formula {
+function beforeLogistic(condition: Inequality, curve: Head["curve"]): Formula {
   const { terms, constant, strict } = condition;
   if (terms.size === 0) return truth(strict ? constant.numerator < 0n : constant.numerator <= 0n);
   const [[output, factor]] = terms;
@@ -81,7 +72,7 @@ function beforeLogistic(condition: OutputCondition, curve: Head["curve"]): Formu
 
   const sign = isUpper ? ONE : negate(ONE);
   const scores = new Map([[output, curve === "tanh" ? multiply(sign, TWO) : sign]]);
-  if (curve === "two-way softmax") scores.set(1, negate(sign));
+  if (curve === "two-way softmax") scores.set(output + 1, negate(sign));
   const bound = logit(level);
   const rounded = multiply(negate(sign), fromFloat(bound));
   return { ...condition, terms: scores, constant: rounded, strict: strict && bound === 0 };

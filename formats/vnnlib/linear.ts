@@ -2,8 +2,10 @@ import { invalid, quote, unsupported } from "../../core/bad-input.js";
 import { checkLimit, LIMITS } from "../limits.js";
 import type { Declarations } from "./declarations.js";
 import {
+  absolute,
   add,
   compare,
+  fractionOf,
   invert,
   multiply,
   negate,
@@ -50,9 +52,40 @@ export function difference(left: Linear, right: Linear): Linear {
   return sumOf([left, scaled(right, negate(ONE))]);
 }
 
+/** With each variable replaced by `meaningOf` it. */
+export function substituted({ terms, constant }: Linear, meaningOf: (variable: number) => Linear): Linear {
+  const parts = [...terms].map(([variable, coefficient]) => scaled(meaningOf(variable), coefficient));
+  return sumOf([{ terms: NO_TERMS, constant }, ...parts]);
+}
+
+export function linearOfVariable(variable: number): Linear {
+  return { terms: new Map().set(variable, ONE), constant: ZERO };
+}
+
+export function valueAt(
+  { terms, constant }: Linear,
+  valueOfVariable: (variable: number) => Rational,
+): Rational {
+  return [...terms].reduce(
+    (sum, [variable, factor]) => add(sum, multiply(factor, valueOfVariable(variable))),
+    constant,
+  );
+}
+
+/** Equal for equal functions. */
+export function keyOf({ terms, constant }: Linear): string {
+  const sorted = [...terms].sort(([a], [b]) => a - b);
+  return `${sorted.map(([variable, factor]) => `${variable}*${fractionOf(factor)}`)}+${fractionOf(constant)}`;
+}
+
+/** The coefficient of the first variable that it reads. */
+export function leadOf({ terms }: Linear): Rational {
+  return [...terms].reduce((first, term) => (term[0] < first[0] ? term : first))[1];
+}
+
 /** `a·x − a·y` as `x − y`, and the like. The result has the same sign everywhere. */
 export function simplified(linear: Linear): Linear {
-  const sizes = [...linear.terms.values()].map((value) => (value.numerator < 0n ? negate(value) : value));
+  const sizes = [...linear.terms.values()].map(absolute);
   const isUniform = linear.constant.numerator === 0n && sizes.every((size) => compare(size, sizes[0]) === 0);
   return isUniform ? scaled(linear, invert(sizes[0])) : linear;
 }
@@ -92,7 +125,7 @@ export function linearOf(expression: Expression, within: List, declarations: Dec
 
 function linearOfAtom(atom: string, within: List, declarations: Declarations): Linear {
   const variable = declarations.variableOf(atom, within);
-  if (variable !== undefined) return { terms: new Map().set(variable, ONE), constant: ZERO };
+  if (variable !== undefined) return linearOfVariable(variable);
   const constant = parseDecimal(atom.replace("\u2212", "-"), LIMITS.digits);
   if (constant) return { terms: NO_TERMS, constant };
   const problem = /^[-+]?[\d.,]/.test(atom)

@@ -7,14 +7,15 @@ import { marginOf } from "../../core/network/property.js";
 import { scratchFolder } from "../testing/files.js";
 import { parseQuery, readQuery } from "./query.js";
 import { widened } from "./region.js";
-import { satisfies, witnessText } from "./witness.js";
+import { satisfies, statedInputs, witnessText } from "./witness.js";
 
 const { write } = scratchFolder();
 const sizes = { inputSize: 2, outputSize: 2 };
+const models = [sizes];
 const declarations = ["X_0", "X_1", "Y_0", "Y_1"].map((name) => `(declare-const ${name} Real)`).join("");
 const square = "(assert (<= -1 X_0 1))(assert (<= -1 X_1 1))";
 /** The assertions stand on line 2. */
-const parse = (assertions: string) => parseQuery("p", `${declarations}${square}\n${assertions}`, sizes);
+const parse = (assertions: string) => parseQuery("p", `${declarations}${square}\n${assertions}`, models);
 const rival = [{ coefficients: [1, -1], offset: 0 }];
 
 test.each([
@@ -53,12 +54,12 @@ test("a repeated comparison keeps its meaning under a negation", () => {
 test("a file that spells out its boxes may have more than expansion may make", () => {
   const boxes = Array.from({ length: 100_001 }, (_, i) => `(and (>= X_0 ${i % 7}) (<= Y_0 0))`);
   const text = `${declarations}(assert (<= X_0 9))(assert (<= 0 X_1 1))(assert (or ${boxes.join("")}))`;
-  expect(parseQuery("p", text, sizes).cases).toHaveLength(7);
+  expect(parseQuery("p", text, models).cases).toHaveLength(7);
 });
 
 test("reads a gzipped file", async () => {
   const path = write("p.vnnlib.gz", gzipSync(`\ufeff${declarations}\r\n${square}(assert (<= Y_0 Y_1))`));
-  expect((await readQuery(path, sizes)).cases[0].property).toEqual([rival]);
+  expect((await readQuery(path, models)).cases[0].property).toEqual([rival]);
 });
 
 describe("boxes", () => {
@@ -88,14 +89,16 @@ describe("boxes", () => {
     const query = parse("(assert (= X_1 0.1))(assert (< 0.7 X_0 0.7000000001))(assert (<= Y_0 0))");
     const [{ region, standIns }] = query.cases;
     const point = Float32Array.of(0.7, 0.1);
-    const { outer, inner } = widened(region, standIns, sizes);
+    const { outer, inner } = widened(region, standIns, query.space);
     expect([[...inner.lower], [...inner.upper]]).toEqual([[...point], [...point]]);
     expect([[...outer.lower], [...outer.upper]]).toEqual([
       [point[0], region.outer.lower[1]],
       [region.outer.upper[0], point[1]],
     ]);
-    expect(satisfies(query, point, [0, 0], standIns)).toBe(true);
-    expect(witnessText(query, point, [0, 0], standIns)).toMatch("((X_0 0.70000000005)\n (X_1 0.1)\n");
+    expect(satisfies(query, statedInputs(query, point, standIns), [0, 0])).toBe(true);
+    expect(witnessText(query, statedInputs(query, point, standIns), [0, 0])).toMatch(
+      "((X_0 0.70000000005)\n (X_1 0.1)\n",
+    );
     expect(query.notes).toEqual([expect.stringContaining("the bounds of X_0 hold no number")]);
     expect(parse("(assert (= X_1 0.5))").cases[0].standIns.size).toBe(0);
   });
@@ -103,9 +106,10 @@ describe("boxes", () => {
   test("that hold no float16 are widened for a model that takes those", () => {
     const half = { ...sizes, grids: [{ kind: "float16" } as const] };
     const text = `${declarations}(assert (<= 1.0001 X_0 1.0002))(assert (<= 1.0001 X_1 1.001))`;
-    const [{ region, standIns }] = parseQuery("p", text, half).cases;
+    const { cases, space } = parseQuery("p", text, [half]);
+    const [{ region, standIns }] = cases;
     expect([...standIns.keys()]).toEqual([0]);
-    expect(widened(region, standIns, half).inner.upper[0]).toBe(1);
+    expect(widened(region, standIns, space).inner.upper[0]).toBe(1);
   });
 
   test("are merged if equal, and dropped if empty", () => {
@@ -153,7 +157,9 @@ test("cases and the exact evaluation agree with random formulas", () => {
       const byCases = query.cases.some(
         ({ region, property }) => contains(region.inner, inputs) && marginOf(property, outputs) <= 0,
       );
-      return byCases === holds(values) && satisfies(query, inputs, outputs) === holds(values);
+      return (
+        byCases === holds(values) && satisfies(query, statedInputs(query, inputs), outputs) === holds(values)
+      );
     });
   };
   fc.assert(fc.property(over(over(over(atom))), fc.array(point, { minLength: 20 }), agrees), {
@@ -163,7 +169,7 @@ test("cases and the exact evaluation agree with random formulas", () => {
 });
 
 test("a witness has no tolerance", () => {
-  const inputs = Float32Array.of(0.1, 1);
+  const inputs = statedInputs(parse(""), Float32Array.of(0.1, 1));
   expect(satisfies(parse("(assert (<= Y_0 Y_1))"), inputs, [3, 3])).toBe(true);
   expect(satisfies(parse("(assert (< Y_0 Y_1))"), inputs, [3, 3])).toBe(false);
   expect(satisfies(parse("(assert (!= Y_0 Y_1))"), inputs, [3, 3])).toBe(false);
@@ -176,8 +182,6 @@ test("a witness has no tolerance", () => {
 });
 
 test.each([
-  "(assert (<= X_0 X_1))",
-  "(assert (<= X_0 Y_1))",
   "(assert (<= (* Y_0 Y_1) 0))",
   "(assert (<= (/ Y_0 0) 0))",
   "(assert (<= (abs Y_0) 1))",
@@ -201,8 +205,8 @@ test.each([
 
 test("refuses an unbounded input, and a query for another model", () => {
   const halfOpen = `${declarations}(assert (<= 0 X_0 1))(assert (or (<= 0 X_1 1) (>= X_1 5)))`;
-  expect(() => parseQuery("p", halfOpen, sizes)).toThrow("line 1: X_1 has no upper bound");
-  expect(() => parseQuery("p", declarations + square, { inputSize: 3, outputSize: 2 })).toThrow(
+  expect(() => parseQuery("p", halfOpen, models)).toThrow("line 1: X_1 has no upper bound");
+  expect(() => parseQuery("p", declarations + square, [{ inputSize: 3, outputSize: 2 }])).toThrow(
     "right model",
   );
 });
@@ -227,29 +231,31 @@ describe("version 2", () => {
   const model = { inputSize: 6, outputSize: 2 };
 
   test("indexes in row-major order, and writes the standard's assignment", () => {
-    const query = parseQuery("p", text("real"), model);
+    const query = parseQuery("p", text("real"), [model]);
     const [{ region, property }] = query.cases;
     expect([[...region.inner.upper], property]).toEqual([[0, 1, 2, 3, 4, 5], [rival]]);
-    expect(witnessText(query, new Float32Array(6), [1, 2])).toBe(
+    expect(witnessText(query, statedInputs(query, new Float32Array(6)), [1, 2])).toBe(
       `image real [1,2,3]\n${"0.0\n".repeat(6)}Y real [2]\n1.0\n2.0\n`,
     );
   });
 
   test("takes float32 only with consent", () => {
-    expect(() => parseQuery("p", text("float32"), model)).toThrow(/line 2.*--real-arithmetic/);
-    expect(parseQuery("p", text("float32"), model, { realArithmetic: true }).notes[0]).toContain(
+    expect(() => parseQuery("p", text("float32"), [model])).toThrow(/line 2.*--real-arithmetic/);
+    expect(parseQuery("p", text("float32"), [model], { realArithmetic: true }).notes[0]).toContain(
       "real numbers",
     );
-    expect(() => parseQuery("p", text("int32"), model, { realArithmetic: true })).toThrow("int32");
+    expect(() => parseQuery("p", text("int32"), [model], { realArithmetic: true })).toThrow("int32");
   });
 
   test("refuses what does not fit one model", () => {
-    expect(() => parseQuery("p", text("real", '(declare-hidden H real [1] "h")'), model)).toThrow(
+    expect(() => parseQuery("p", text("real", '(declare-hidden H real [1] "h")'), [model])).toThrow(
       "declare-hidden",
     );
-    expect(() => parseQuery("p", `${text("real")}(declare-network g)`, model)).toThrow("second network");
-    expect(() => parseQuery("p", `${text("real")}(assert (<= image[0,0,3] 1))`, model)).toThrow("line 4");
-    expect(() => parseQuery("p", text("real"), { ...model, inputShape: [3, 2] })).toThrow(
+    expect(() => parseQuery("p", `${text("real")}(declare-network g)`, [model])).toThrow(
+      "before the first assertion",
+    );
+    expect(() => parseQuery("p", `${text("real")}(assert (<= image[0,0,3] 1))`, [model])).toThrow("line 4");
+    expect(() => parseQuery("p", text("real"), [{ ...model, inputShape: [3, 2] }])).toThrow(
       "the model's is 3×2",
     );
   });
@@ -267,7 +273,7 @@ test.skipIf(!existsSync(competition))(
         : /cifar/.test(name)
           ? [3072, 10]
           : [784, 10];
-      const { cases, notes } = await readQuery(`${competition}/${name}`, { inputSize, outputSize });
+      const { cases, notes } = await readQuery(`${competition}/${name}`, [{ inputSize, outputSize }]);
       expect([cases.length, notes]).toEqual([name.includes("acasxu/prop_6") ? 2 : 1, []]);
     }
   },

@@ -56,6 +56,16 @@ export function negate({ numerator, denominator }: Rational): Rational {
   return { numerator: -numerator, denominator };
 }
 
+export function absolute(value: Rational): Rational {
+  return value.numerator < 0n ? negate(value) : value;
+}
+
+/** In lowest terms, so that equal numbers have one text. */
+export function fractionOf(value: Rational): string {
+  const { numerator, denominator } = reduced(value.numerator, value.denominator);
+  return `${numerator}/${denominator}`;
+}
+
 /** One over a number that is not zero. */
 export function invert({ numerator, denominator }: Rational): Rational {
   return numerator < 0n

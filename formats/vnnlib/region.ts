@@ -7,13 +7,21 @@ import {
   nextUp,
   type Region,
 } from "../../core/network/box.js";
-import { nearestOn } from "../../importer/grid.js";
-import type { Declarations, ModelSizes } from "./declarations.js";
+import { type Grid, nearestOn } from "../../importer/grid.js";
 import type { Bound } from "./formula.js";
 import { approximate, bracket, compare, midpoint, type Rational } from "./rational.js";
 import { placeOf } from "./syntax.js";
 
 const LARGEST_FLOAT32 = (2 - 2 ** -23) * 2 ** 127;
+
+/** The variables that are searched: the free inputs, and then the outputs. */
+export interface Space {
+  readonly file: string;
+  readonly inputSize: number;
+  readonly outputSize: number;
+  gridOf(input: number): Grid;
+  describeInput(input: number): { name: string; line: number };
+}
 
 /** The tightest bound so far on each side of each input. */
 export type Bounds = Record<Bound["side"], (Bound | undefined)[]>;
@@ -24,12 +32,14 @@ export function noBounds(size: number): Bounds {
 
 export function tightened(bounds: Bounds, more: readonly Bound[]): Bounds {
   const result = { lower: bounds.lower.slice(), upper: bounds.upper.slice() };
-  for (const bound of more) {
-    const known = result[bound.side][bound.input];
-    const gain = known ? compare(bound.value, known.value) * (bound.side === "lower" ? 1 : -1) : 1;
-    if (gain > 0 || (gain === 0 && bound.strict)) result[bound.side][bound.input] = bound;
-  }
+  for (const bound of more) tighten(result, bound);
   return result;
+}
+
+export function tighten(bounds: Bounds, bound: Bound): void {
+  const known = bounds[bound.side][bound.input];
+  const gain = known ? compare(bound.value, known.value) * (bound.side === "lower" ? 1 : -1) : 1;
+  if (gain > 0 || (gain === 0 && bound.strict)) bounds[bound.side][bound.input] = bound;
 }
 
 /** Two bounds that no real number meets, if there are any. */
@@ -52,23 +62,20 @@ export type StandIns = ReadonlyMap<number, Rational>;
 export const NO_STAND_INS: StandIns = new Map();
 
 /** The nearest value that a counterexample can have. The search's points are float32 at their finest. */
-function received({ grids = [] }: ModelSizes, input: number, value: number): number {
-  const grid = grids.at(grids.length > 1 ? input : 0);
-  const half = grid?.kind === "float16" ? nearestOn(grid, value) : Number.NaN;
+function received(grid: Grid, value: number): number {
+  const half = grid.kind === "float16" ? nearestOn(grid, value) : Number.NaN;
   return (Number.isFinite(half) ? half : Math.fround(value)) + 0;
 }
 
 /** Rounds exact boxes outward to float64, and inward to float32. */
-export function regionBuilder(
-  declarations: Declarations,
-): (bounds: Bounds) => { region: Region; standIns: StandIns } {
-  const size = declarations.sizes.inputSize;
+export function regionBuilder(space: Space): (bounds: Bounds) => { region: Region; standIns: StandIns } {
+  const size = space.inputSize;
   // Most bounds of a box are those of the box before.
   const latest: Record<Bound["side"], End[]> = { lower: [], upper: [] };
   const endAt = (bounds: Bounds, side: Bound["side"], input: number): End => {
     const known = latest[side][input];
     if (!known || known.bound !== bounds[side][input]) {
-      latest[side][input] = endOf(bounds, side, input, declarations);
+      latest[side][input] = endOf(bounds, side, input, space);
     }
     return latest[side][input];
   };
@@ -82,7 +89,7 @@ export function regionBuilder(
       inner.lower[input] = ceilFloat32(low.excluded ? nextUp(low.above) : low.above) + 0;
       inner.upper[input] = floorFloat32(high.excluded ? -nextUp(-high.below) : high.below);
       // If any value of the type lies between the ends, the one nearest to their middle does.
-      const middle = received(declarations.sizes, input, inner.lower[input] / 2 + inner.upper[input] / 2);
+      const middle = received(space.gridOf(input), inner.lower[input] / 2 + inner.upper[input] / 2);
       if (middle < inner.lower[input] || middle > inner.upper[input])
         standIns.set(input, midpoint(low.bound.value, high.bound.value));
     }
@@ -91,12 +98,12 @@ export function regionBuilder(
 }
 
 /** The region with room for its stand-ins as the model receives them. It is no smaller, so its proof still counts. */
-export function widened(region: Region, standIns: StandIns, sizes: ModelSizes): Region {
+export function widened(region: Region, standIns: StandIns, space: Space): Region {
   if (standIns.size === 0) return region;
   const copy = ({ lower, upper }: Box): Box => ({ lower: lower.slice(), upper: upper.slice() });
   const [outer, inner] = [copy(region.outer), copy(region.inner)];
   for (const [input, value] of standIns) {
-    const rounded = received(sizes, input, approximate(value));
+    const rounded = received(space.gridOf(input), approximate(value));
     inner.lower[input] = inner.upper[input] = rounded;
     outer.lower[input] = Math.min(outer.lower[input], rounded);
     outer.upper[input] = Math.max(outer.upper[input], rounded);
@@ -107,13 +114,13 @@ export function widened(region: Region, standIns: StandIns, sizes: ModelSizes): 
 type End = ReturnType<typeof endOf>;
 
 /** The float64 values around one end. It is `excluded` if it is one itself, and the bound is strict. */
-function endOf(bounds: Bounds, side: Bound["side"], input: number, declarations: Declarations) {
+function endOf(bounds: Bounds, side: Bound["side"], input: number, space: Space) {
   const bound = bounds[side][input];
   if (!bound || !(Math.abs(approximate(bound.value)) <= LARGEST_FLOAT32)) {
-    const declared = declarations.describeInput(input);
+    const declared = space.describeInput(input);
     const problem = `${declared.name} has no ${side} bound${bound ? " within the range of float32" : ""}`;
     throw unsupported(
-      placeOf(declarations.file, bound ?? declared),
+      placeOf(space.file, bound ?? declared),
       `${problem}; bound every input on both sides, in every box`,
     );
   }

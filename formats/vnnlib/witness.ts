@@ -1,36 +1,71 @@
 import type { Point } from "../../core/network/box.js";
+import { sizeOf } from "../arrays/tensor.js";
 import type { Formula } from "./formula.js";
+import { valueAt } from "./linear.js";
+import type { Tensor } from "./networks.js";
 import type { Query } from "./query.js";
 import {
-  add,
+  approximate,
   compare,
   decimalOf,
   exactDecimal,
   fromFloat,
-  multiply,
   parseDecimal,
   type Rational,
   ZERO,
 } from "./rational.js";
-import { NO_STAND_INS, type StandIns } from "./region.js";
+import { NO_STAND_INS } from "./region.js";
 
-function statedInputs(inputs: Point, standIns: StandIns): Rational[] {
-  return Array.from(inputs, (value, input) => standIns.get(input) ?? fromFloat(value));
+/** A model in ONNX Runtime, which rounds the inputs for itself. */
+interface Runnable {
+  run(inputs: Float64Array): Promise<Float64Array>;
 }
 
-/**
- * Whether the query's assertions hold at these inputs and outputs, in exact arithmetic and with no tolerance.
- * A stand-in takes the place of its input.
- */
+/** The inputs of one declared network, and its place among the query's models. */
+export interface Run {
+  readonly model: number;
+  readonly inputs: Float64Array;
+}
+
+/** The value of each declared input, at a point of a case. A stand-in takes the place of its input. */
+export function statedInputs(query: Query, point: Point, standIns = NO_STAND_INS): Rational[] {
+  return withDependent(
+    query,
+    Array.from(point, (value, input) => standIns.get(input) ?? fromFloat(value)),
+  );
+}
+
+function withDependent({ declarations, freeInputs }: Query, free: readonly Rational[]): Rational[] {
+  let next = 0;
+  return Array.from({ length: declarations.sizes.inputSize }, (_, input) => {
+    const solution = freeInputs.dependent.get(input);
+    return solution ? valueAt(solution, (place) => free[place]) : free[next++];
+  });
+}
+
+export function runsAt({ declarations: { uses, networks } }: Query, inputs: readonly Rational[]): Run[] {
+  return uses.map(({ model, firstInput }, k) => ({
+    model: networks.at(k)?.model ?? 0,
+    inputs: Float64Array.from(inputs.slice(firstInput, firstInput + model.inputSize), approximate),
+  }));
+}
+
+/** The outputs of each network in turn. */
+export async function outputsOf(runs: readonly Run[], models: readonly Runnable[]): Promise<number[]> {
+  const outputs: number[][] = [];
+  for (const { model, inputs } of runs) outputs.push([...(await models[model].run(inputs))]);
+  return outputs.flat();
+}
+
+/** Whether the query's assertions hold at these inputs and outputs, in exact arithmetic and with no tolerance. */
 export function satisfies(
-  { formula, sizes }: Query,
-  inputs: Point,
-  outputs: ArrayLike<number>,
-  standIns = NO_STAND_INS,
+  { formula, declarations }: Query,
+  inputs: readonly Rational[],
+  outputs: readonly number[],
 ): boolean {
-  if (inputs.length !== sizes.inputSize || outputs.length !== sizes.outputSize) return false;
-  if (!inputs.every(Number.isFinite) || !Array.from(outputs).every(Number.isFinite)) return false;
-  const stated = statedInputs(inputs, standIns);
+  if (outputs.length !== declarations.sizes.outputSize || !outputs.every(Number.isFinite)) return false;
+  const valueOfVariable = (variable: number) =>
+    inputs[variable] ?? fromFloat(outputs[variable - inputs.length]);
   const holds = (part: Formula): boolean => {
     switch (part.kind) {
       case "and":
@@ -38,14 +73,11 @@ export function satisfies(
       case "or":
         return part.parts.some(holds);
       case "bound": {
-        const order = compare(stated[part.input], part.value);
+        const order = compare(inputs[part.input], part.value);
         return order === 0 ? !part.strict : order > 0 === (part.side === "lower");
       }
-      case "output": {
-        const products = [...part.terms].map(([output, factor]) =>
-          multiply(factor, fromFloat(outputs[output])),
-        );
-        const order = compare(products.reduce(add, part.constant), ZERO);
+      case "inequality": {
+        const order = compare(valueAt(part, valueOfVariable), ZERO);
         return order === 0 ? !part.strict : order < 0;
       }
     }
@@ -58,42 +90,51 @@ export function satisfies(
  * standard's assignment format for version 2. It ends with a line break.
  */
 export function witnessText(
-  { network }: Query,
-  inputs: Point,
-  outputs: ArrayLike<number>,
-  standIns = NO_STAND_INS,
+  { declarations: { networks } }: Query,
+  inputs: readonly Rational[],
+  outputs: readonly number[],
 ): string {
-  const inputDigits = statedInputs(inputs, standIns).map(decimalOf);
-  const outputDigits = Array.from(outputs, exactDecimal);
-  if (network) {
-    const [input, output] = [network.input, network.output].map(
-      ({ name, type, shape }) => `${name} ${type} [${shape}]`,
-    );
-    return `${[input, ...inputDigits, output, ...outputDigits].join("\n")}\n`;
+  const [inputDigits, outputDigits] = [inputs.map(decimalOf), outputs.map(exactDecimal)];
+  if (networks.length > 0) {
+    const taking =
+      (digits: string[]) =>
+      ({ name, type, shape }: Tensor) =>
+        [`${name} ${type} [${shape}]`, ...digits.splice(0, sizeOf(shape))].join("\n");
+    const tensors = networks.flatMap((network) => [
+      ...network.inputs.map(taking(inputDigits)),
+      taking(outputDigits)(network.output),
+    ]);
+    return `${tensors.join("\n")}\n`;
   }
   const pairs = (prefix: string, digits: string[]) =>
     digits.map((value, index) => `(${prefix}_${index} ${value})`);
   return `(${[...pairs("X", inputDigits), ...pairs("Y", outputDigits)].join("\n ")})\n`;
 }
 
-/** Whether the assertions hold at the inputs of a `witnessText`, with the outputs that `run` gives for them. */
-export async function replays(
-  query: Query,
-  text: string,
-  run: (inputs: Point) => Promise<ArrayLike<number>>,
-): Promise<boolean> {
-  const { inputSize } = query.sizes;
-  const printed = query.network
-    ? text.split("\n").slice(1, 1 + inputSize)
-    : Array.from(text.matchAll(/\(X_(\d+) ([^()]+)\)/g), ([, name, digits], input) =>
-        name === `${input}` ? digits : "",
-      );
-  const stated = new Map<number, Rational>();
-  for (const [input, digits] of printed.entries()) {
-    const value = parseDecimal(digits, text.length);
-    if (value) stated.set(input, value);
+/** The digits of the inputs in a `witnessText`. */
+function printedInputs({ declarations: { networks } }: Query, text: string): string[] {
+  if (networks.length === 0) {
+    return Array.from(text.matchAll(/\(X_(\d+) ([^()]+)\)/g), ([, name, digits], input) =>
+      name === `${input}` ? digits : "",
+    );
   }
-  if (printed.length !== inputSize || stated.size !== inputSize) return false;
-  const inputs = Float64Array.from(printed, Number);
-  return satisfies(query, inputs, await run(inputs), stated);
+  const lines = text.split("\n");
+  return networks.flatMap(({ inputs, output }) =>
+    [...inputs, output]
+      .map(({ shape }) => lines.splice(0, 1 + sizeOf(shape)).slice(1))
+      .slice(0, -1)
+      .flat(),
+  );
+}
+
+/** Whether the assertions hold at the inputs of a `witnessText`, with the outputs that the models give for them. */
+export async function replays(query: Query, text: string, models: readonly Runnable[]): Promise<boolean> {
+  const { declared, dependent } = query.freeInputs;
+  const printed = printedInputs(query, text);
+  const free = declared.flatMap((input) => parseDecimal(printed[input] ?? "", text.length) ?? []);
+  if (printed.length !== declared.length + dependent.size || free.length !== declared.length) return false;
+  // The digits of a dependent input may never end, so it is worked out again.
+  const inputs = withDependent(query, free);
+  if ([...dependent.keys()].some((input) => printed[input] !== decimalOf(inputs[input]))) return false;
+  return satisfies(query, inputs, await outputsOf(runsAt(query, inputs), models));
 }

@@ -32,8 +32,9 @@ const ifPositive =
 
 export const SIGMOID = levelling((x) => 1 / (1 + Math.exp(-x)));
 export const EXP = rising(Math.exp);
+export const LOG = levelling(Math.log);
 export const IDENTITY: Curve = { at: (x) => x, sign: 1, isArithmetic: true };
-const TANH = levelling(Math.tanh);
+export const TANH = levelling(Math.tanh);
 
 function affine(factor: number, shift: number): Curve | undefined {
   if (factor === 0 || !Number.isFinite(factor)) return undefined;
@@ -66,7 +67,7 @@ const FOLLOWING: Record<string, CurveOn> = {
   Selu: (call) => exponentialUnit(call.float("alpha", 1.6732632), call.float("gamma", 1.050701)),
   Neg: () => affine(-1, 0),
   Abs: ifPositive(rising(Math.abs)),
-  Log: ifPositive(levelling(Math.log)),
+  Log: ifPositive(LOG),
   Sqrt: ifPositive(rising(Math.sqrt)),
   Reciprocal: ifPositive({ at: (x) => 1 / Math.abs(x), sign: -1 }),
   Atanh: (_, { lower, upper }) => (lower >= -1 && upper <= 1 ? rising(Math.atanh) : undefined),

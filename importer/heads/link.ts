@@ -2,7 +2,7 @@
 import { TensorProto_DataType as Type } from "../gen/onnx.js";
 import { roundoffOf } from "../number-types.js";
 import { functionRoundoff } from "../operators/folding.js";
-import { EXP, IDENTITY, SIGMOID } from "./elementwise.js";
+import { EXP, IDENTITY, LOG, SIGMOID, TANH } from "./elementwise.js";
 import type { Head, Stage } from "./head-value.js";
 
 /** How a model makes probabilities of the network's outputs. With `identity`, those are probabilities already. */
@@ -26,18 +26,33 @@ const KINDS = new Map<string, Link["kind"]>([
 
 const isCast = (stage: Stage) => stage.kind === "curve" && stage.curve === IDENTITY;
 
+const CURVE_NAMES = new Map([
+  [SIGMOID, "sigmoid"],
+  [TANH, "tanh"],
+  [EXP, "exp"],
+  [LOG, "log"],
+]);
+
 function nameOf(stage: Stage): string {
-  if (stage.kind === "curve")
-    return stage.curve === SIGMOID ? "sigmoid" : stage.curve === EXP ? "exp" : "curve";
+  if (stage.kind === "curve") return CURVE_NAMES.get(stage.curve) ?? "curve";
   if (stage.kind === "scale") return stage.isBySum ? "share" : "scale";
   if (stage.kind !== "shift") return stage.kind;
   return stage.coarseness === 0 ? "shift" : stage.isLogSoftmax ? "logSoftmax" : "offset";
 }
 
+/** What a head computes in exact arithmetic, such as `shift exp` for a Softmax. */
+export function stepsOf({ stages }: Head): string {
+  return stages
+    .filter((stage) => !isCast(stage))
+    .map(nameOf)
+    .join(" ");
+}
+
 /** Undefined for any other head. */
-export function linkOf({ stages, twin = [] }: Head, isRounded: boolean): Link | undefined {
+export function linkOf(head: Head, isRounded: boolean): Link | undefined {
+  const { stages, twin = [] } = head;
   const steps = stages.filter((stage) => !isCast(stage));
-  const kind = KINDS.get(steps.map(nameOf).join(" "));
+  const kind = KINDS.get(stepsOf(head));
   if (kind === undefined || isCast(stages[0])) return undefined;
   const [first] = steps;
   const classes = first.kind === "shift" ? Math.exp(-first.lowest) : 1;

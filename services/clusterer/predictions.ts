@@ -38,7 +38,8 @@ async function runAll(job: LoadedJob, centres: readonly Point[], workers: Worker
   const { sources, model } = job;
   const work = connectionCount(model.network) * centres.length;
   const shares = Math.min(workers.size, Math.floor(work / WORK_PER_SESSION));
-  if (shares < 2) return (await job.reference()).runAll(centres);
+  // A thread of its own runs the files as they are, and a stated question may read them otherwise.
+  if (shares < 2 || job.problem.asked.property === "stated") return (await job.reference()).runAll(centres);
   const run = workers.tasksOf<typeof RunTask>(new URL("./run-task.js", import.meta.url));
   const size = Math.ceil(centres.length / shares);
   const parts = Array.from({ length: shares }, (_, share) =>
@@ -58,7 +59,7 @@ export async function predictByReference(job: LoadedJob, workers: Workers): Prom
   }
   checkWhole(job);
   const hasClasses = specificationOf(asked).labels === "classes";
-  const isStated = inputs.properties.length > 0;
+  const isStated = asked.property === "stated";
   return (await runAll(job, centres, workers)).map((outputs, position) => {
     const scores = hasClasses ? classScoresOf(models[0], outputs, asked) : isStated ? outputs : undefined;
     const predicted = scores ? highestOf(scores) : 0;
@@ -85,12 +86,11 @@ function checkWhole({ problem, inputs, model }: LoadedJob): void {
 }
 
 /** What the user should know of how the model and the inputs were read. */
-export function notesOn({ inputs, model, question }: LoadedJob): string[] {
-  const warnings =
-    inputs.properties.length > 0
+export function notesOn({ problem, inputs, model, question }: LoadedJob): string[] {
+  const doubts =
+    problem.asked.property === "stated"
       ? []
-      : scalingDoubts(centresOf(inputs), model, model.signature.normalisation).map(
-          (doubt) => WARNING + doubt,
-        );
+      : scalingDoubts(centresOf(inputs), model, model.signature.normalisation);
+  const warnings = doubts.map((doubt) => WARNING + doubt);
   return [...model.notes, ...(question.notes ?? []), ...warnings, ...warningsOnReach(model.network)];
 }

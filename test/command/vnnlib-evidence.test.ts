@@ -4,7 +4,7 @@ import { expect, test } from "vitest";
 import { checkQuery } from "../../checker/check-query.js";
 import { readQueryFolder } from "../../results/query-folder.js";
 import { LARGER, scaledModel, TWINS } from "./models.js";
-import { between, box, queryOf } from "./queries.js";
+import { between, box, queryOf, twoNetworks } from "./queries.js";
 import { Sandbox } from "./sandbox.js";
 
 const UNION = `(or ${box(0.5, 0.6)} ${box(0.7, 0.8)} ${box(0.9, 1)})`;
@@ -118,6 +118,19 @@ test("a server gives the same answers and evidence, and a time-out cancels its j
   ]);
   const refuted = await answered(queryOf(UNION, "(>= Y_0 0.95)"), LARGER, server);
   expect([refuted.answer, await refuted.check()]).toMatchObject(["sat", { found: { counterexample: 1 } }]);
+
+  const twice = new Sandbox({ "g.onnx": scaledModel(2) }).path("g.onnx");
+  const apart = twoNetworks(
+    "isomorphic-to",
+    "(== A[0,0] B[0,0]) (<= 0 B[0,1] A[0,1]) (>= Q[0,1] (+ P[0,1] 1.01))",
+  );
+  const paired = await answered(apart, LARGER, `${server} --network g=${twice}`);
+  expect([paired.answer, await paired.check()]).toMatchObject([
+    "unsat",
+    { found: { proof: 1 }, failures: [] },
+  ]);
+  writeFileSync(twice, scaledModel(3));
+  expect((await paired.check()).failures).toEqual([expect.stringMatching(/g.onnx is not the run's model/)]);
 
   const everywhere = `(and ${Array.from({ length: 25 }, (_, i) => between(i, 0, 1)).join(" ")})`;
   const hard = await answered(queryOf(everywhere, "(>= Y_1 Y_0)", 25), TWINS, `${server} --timeout 3`);

@@ -72,11 +72,6 @@ test("a level is carried through a Sigmoid, and the witness has the file's own o
   expect(output).toBeCloseTo(1 / (1 + Math.exp(-input)), 6);
 });
 
-test("a level is refused where the tail is more than one curve", async () => {
-  const exit = await answer(box(0, 1), "(>= Y_0 0.7)", { model: scaledModel(1, "Sigmoid", "Softmax") });
-  expect(exit).toMatchObject({ status: 2, stderr: expect.stringMatching(/line 6: the model ends in/) });
-});
-
 test("--output chooses what the property speaks of, with or without a tail", async () => {
   const nodes = [node("Neg", ["x"], ["minus"]), node("Sigmoid", ["x"], ["chance"])];
   const model = writeModel({ input: [1, 2], nodes, outputs: ["minus", "chance"] });

@@ -596,7 +596,7 @@ export interface Ablation {
 export interface Model {
   /** The ONNX file first, then any files that hold its weights. */
   files: ModelFile[];
-  /** For `PROPERTY_KIND_AGREES`: the files of the second model, likewise. */
+  /** For `PROPERTY_KIND_AGREES` and `InputSet.graph`: the files of the second model, likewise. */
   against: ModelFile[];
 }
 
@@ -650,6 +650,41 @@ export interface InputSet {
    * `PROPERTY_KIND_LABELS`, or each position's class for `PROPERTY_KIND_SEGMENTS`.
    */
   targets: Uint8Array;
+  /** The graph whose outputs `properties` read. By default it is the model. */
+  graph: Graph | undefined;
+}
+
+/**
+ * Copies of a job's models side by side, over one point of the input set. Its outputs are those of each copy in turn,
+ * and then `shown`.
+ */
+export interface Graph {
+  /** If empty, the model alone reads the point as it is. Copies need `ARITHMETIC_EXACT`, and take no normalisation. */
+  copies: Copy[];
+  /** Further outputs, with which a condition can constrain the point itself. */
+  shown: InputRow[];
+  /** Whether a copy's outputs are its scores, before a last Softmax or another head that keeps their order. */
+  readsScores: boolean;
+}
+
+/** One use of a model in a `Graph`. */
+export interface Copy {
+  /** 0 for `Model.files`, and 1 for `Model.against`. */
+  model: number;
+  /** One for each of its inputs. */
+  inputs: InputRow[];
+}
+
+/** `offset + sum(coefficients[k] * x[inputs[k]])`, for a point x of the input set. */
+export interface InputRow {
+  /** Positions in the point. */
+  inputs: number[];
+  /** One for each of those. */
+  coefficients: number[];
+  /** The constant term. */
+  offset: number;
+  /** Whether its numbers stand for others, within 2^-50 of their size. A proof then holds for all of those. */
+  rounded: boolean;
 }
 
 /** What only the client knows of an input set. */
@@ -680,7 +715,10 @@ export interface Boxes {
   lower: Uint8Array;
   /** The upper ends. */
   upper: Uint8Array;
-  /** Where `lower` was rounded outwards, the ends from which counterexamples may come. `lower` if empty. */
+  /**
+   * Where `lower` was rounded outwards, the ends from which counterexamples may come. With inner ends, boxes are
+   * taken just as they are, and are not widened to what the model receives for their points.
+   */
   innerLower: Uint8Array;
   /** The same for `upper`. */
   innerUpper: Uint8Array;
@@ -700,7 +738,7 @@ export interface Clause {
 
 /** `offset + sum(coefficients[o] * output[o]) <= 0`. */
 export interface Condition {
-  /** One per output of the model. */
+  /** One per output of the model, or of `InputSet.graph`. */
   coefficients: number[];
   /** The constant term. */
   offset: number;
@@ -2523,6 +2561,7 @@ function createBaseInputSet(): InputSet {
     centresFloat64: new Uint8Array(0),
     description: undefined,
     targets: new Uint8Array(0),
+    graph: undefined,
   };
 }
 
@@ -2569,6 +2608,9 @@ export const InputSet: MessageFns<InputSet> = {
     }
     if (message.targets.length !== 0) {
       writer.uint32(162).bytes(message.targets);
+    }
+    if (message.graph !== undefined) {
+      Graph.encode(message.graph, writer.uint32(170).fork()).join();
     }
     return writer;
   },
@@ -2696,6 +2738,14 @@ export const InputSet: MessageFns<InputSet> = {
             message.targets = reader.bytes();
             continue;
           }
+          case 21: {
+            if (tag !== 170) {
+              break;
+            }
+
+            message.graph = Graph.decode(reader, reader.uint32());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -2726,6 +2776,7 @@ export const InputSet: MessageFns<InputSet> = {
         : new Uint8Array(0),
       description: isSet(object.description) ? InputsDescription.fromJSON(object.description) : undefined,
       targets: isSet(object.targets) ? bytesFromBase64(object.targets) : new Uint8Array(0),
+      graph: isSet(object.graph) ? Graph.fromJSON(object.graph) : undefined,
     };
   },
 
@@ -2761,6 +2812,9 @@ export const InputSet: MessageFns<InputSet> = {
     if (message.targets.length !== 0) {
       obj.targets = base64FromBytes(message.targets);
     }
+    if (message.graph !== undefined) {
+      obj.graph = Graph.toJSON(message.graph);
+    }
     return obj;
   },
 
@@ -2781,6 +2835,344 @@ export const InputSet: MessageFns<InputSet> = {
       ? InputsDescription.fromPartial(object.description)
       : undefined;
     message.targets = object.targets ?? new Uint8Array(0);
+    message.graph = (object.graph !== undefined && object.graph !== null) ? Graph.fromPartial(object.graph) : undefined;
+    return message;
+  },
+};
+
+function createBaseGraph(): Graph {
+  return { copies: [], shown: [], readsScores: false };
+}
+
+export const Graph: MessageFns<Graph> = {
+  encode(message: Graph, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    for (const v of message.copies) {
+      Copy.encode(v!, writer.uint32(10).fork()).join();
+    }
+    for (const v of message.shown) {
+      InputRow.encode(v!, writer.uint32(18).fork()).join();
+    }
+    if (message.readsScores !== false) {
+      writer.uint32(24).bool(message.readsScores);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Graph {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseGraph();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.copies.push(Copy.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.shown.push(InputRow.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.readsScores = reader.bool();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): Graph {
+    return {
+      copies: globalThis.Array.isArray(object?.copies) ? object.copies.map((e: any) => Copy.fromJSON(e)) : [],
+      shown: globalThis.Array.isArray(object?.shown) ? object.shown.map((e: any) => InputRow.fromJSON(e)) : [],
+      readsScores: isSet(object.readsScores)
+        ? globalThis.Boolean(object.readsScores)
+        : isSet(object.reads_scores)
+        ? globalThis.Boolean(object.reads_scores)
+        : false,
+    };
+  },
+
+  toJSON(message: Graph): unknown {
+    const obj: any = {};
+    if (message.copies?.length) {
+      obj.copies = message.copies.map((e) => Copy.toJSON(e));
+    }
+    if (message.shown?.length) {
+      obj.shown = message.shown.map((e) => InputRow.toJSON(e));
+    }
+    if (message.readsScores !== false) {
+      obj.readsScores = message.readsScores;
+    }
+    return obj;
+  },
+
+  create(base?: DeepPartial<Graph>): Graph {
+    return Graph.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<Graph>): Graph {
+    const message = createBaseGraph();
+    message.copies = object.copies?.map((e) => Copy.fromPartial(e)) || [];
+    message.shown = object.shown?.map((e) => InputRow.fromPartial(e)) || [];
+    message.readsScores = object.readsScores ?? false;
+    return message;
+  },
+};
+
+function createBaseCopy(): Copy {
+  return { model: 0, inputs: [] };
+}
+
+export const Copy: MessageFns<Copy> = {
+  encode(message: Copy, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.model !== 0) {
+      writer.uint32(8).uint32(message.model);
+    }
+    for (const v of message.inputs) {
+      InputRow.encode(v!, writer.uint32(18).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Copy {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseCopy();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.model = reader.uint32();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.inputs.push(InputRow.decode(reader, reader.uint32()));
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): Copy {
+    return {
+      model: isSet(object.model) ? globalThis.Number(object.model) : 0,
+      inputs: globalThis.Array.isArray(object?.inputs) ? object.inputs.map((e: any) => InputRow.fromJSON(e)) : [],
+    };
+  },
+
+  toJSON(message: Copy): unknown {
+    const obj: any = {};
+    if (message.model !== 0) {
+      obj.model = Math.round(message.model);
+    }
+    if (message.inputs?.length) {
+      obj.inputs = message.inputs.map((e) => InputRow.toJSON(e));
+    }
+    return obj;
+  },
+
+  create(base?: DeepPartial<Copy>): Copy {
+    return Copy.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<Copy>): Copy {
+    const message = createBaseCopy();
+    message.model = object.model ?? 0;
+    message.inputs = object.inputs?.map((e) => InputRow.fromPartial(e)) || [];
+    return message;
+  },
+};
+
+function createBaseInputRow(): InputRow {
+  return { inputs: [], coefficients: [], offset: 0, rounded: false };
+}
+
+export const InputRow: MessageFns<InputRow> = {
+  encode(message: InputRow, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.inputs.length !== 0) {
+      writer.uint32(10).fork();
+      for (const v of message.inputs) {
+        writer.uint32(v);
+      }
+      writer.join();
+    }
+    if (message.coefficients.length !== 0) {
+      writer.uint32(18).fork();
+      for (const v of message.coefficients) {
+        writer.double(v);
+      }
+      writer.join();
+    }
+    if (message.offset !== 0) {
+      writer.uint32(25).double(message.offset);
+    }
+    if (message.rounded !== false) {
+      writer.uint32(32).bool(message.rounded);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): InputRow {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseInputRow();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag === 8) {
+              message.inputs.push(reader.uint32());
+
+              continue;
+            }
+
+            if (tag === 10) {
+              const end2 = reader.uint32() + reader.pos;
+              while (reader.pos < end2) {
+                message.inputs.push(reader.uint32());
+              }
+
+              continue;
+            }
+
+            break;
+          }
+          case 2: {
+            if (tag === 17) {
+              message.coefficients.push(reader.double());
+
+              continue;
+            }
+
+            if (tag === 18) {
+              const end2 = reader.uint32() + reader.pos;
+              while (reader.pos < end2) {
+                message.coefficients.push(reader.double());
+              }
+
+              continue;
+            }
+
+            break;
+          }
+          case 3: {
+            if (tag !== 25) {
+              break;
+            }
+
+            message.offset = reader.double();
+            continue;
+          }
+          case 4: {
+            if (tag !== 32) {
+              break;
+            }
+
+            message.rounded = reader.bool();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): InputRow {
+    return {
+      inputs: globalThis.Array.isArray(object?.inputs) ? object.inputs.map((e: any) => globalThis.Number(e)) : [],
+      coefficients: globalThis.Array.isArray(object?.coefficients)
+        ? object.coefficients.map((e: any) => globalThis.Number(e))
+        : [],
+      offset: isSet(object.offset) ? globalThis.Number(object.offset) : 0,
+      rounded: isSet(object.rounded) ? globalThis.Boolean(object.rounded) : false,
+    };
+  },
+
+  toJSON(message: InputRow): unknown {
+    const obj: any = {};
+    if (message.inputs?.length) {
+      obj.inputs = message.inputs.map((e) => Math.round(e));
+    }
+    if (message.coefficients?.length) {
+      obj.coefficients = message.coefficients.map((e) => floatToJson(e));
+    }
+    if (message.offset !== 0) {
+      obj.offset = floatToJson(message.offset);
+    }
+    if (message.rounded !== false) {
+      obj.rounded = message.rounded;
+    }
+    return obj;
+  },
+
+  create(base?: DeepPartial<InputRow>): InputRow {
+    return InputRow.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<InputRow>): InputRow {
+    const message = createBaseInputRow();
+    message.inputs = object.inputs?.map((e) => e) || [];
+    message.coefficients = object.coefficients?.map((e) => e) || [];
+    message.offset = object.offset ?? 0;
+    message.rounded = object.rounded ?? false;
     return message;
   },
 };
