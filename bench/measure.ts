@@ -59,10 +59,8 @@ export async function inTurns<Timed extends { readonly seconds: number }>(
 
 export async function selectionOf(job: Job): Promise<Selection> {
   const files = await readModelFiles(job.model);
-  return selectBalls(
-    { files, asked: {}, imports: [imported], imported: importModel(files), blob: new Uint8Array() },
-    job,
-  );
+  const imported = importModel(files);
+  return selectBalls({ files, asked: {}, imports: [imported], imported, blob: new Uint8Array() }, job);
 }
 
 export const decidedOf = ({ results, stopped }: Pick<Run, "results" | "stopped">) =>

@@ -6,6 +6,7 @@ import { widened } from "../formats/vnnlib/region.js";
 import { replays } from "../formats/vnnlib/witness.js";
 import { importModel } from "../importer/import-model.js";
 import { ReferenceModels } from "../inference/reference-models.js";
+import { predatesLogOdds } from "../results/certificate/decode.js";
 import type { ProvedCase, StoredQuery } from "../results/query-folder.js";
 import { hashPath } from "../results/source-files.js";
 import { importingOf, settingOf } from "../specifications/table.js";
@@ -27,9 +28,13 @@ export async function checkQuery(stored: StoredQuery, options: CheckOptions = {}
   if (!first || (network && !second)) return result;
   const files = second ? [first, second] : [first];
 
+  const sample = stored.proved.length > 0 ? stored.certificate(stored.proved[0].index) : undefined;
+  const softmaxAsQuotient = sample && predatesLogOdds(sample);
   const { models, query } = await readOnModels(
     { file: propertyPath, network: network?.name },
-    async (asked) => ({ imports: files.map((own) => importModel(own, { output, ...importingOf(asked) })) }),
+    async (asked) => ({
+      imports: files.map((own) => importModel(own, { output, softmaxAsQuotient, ...importingOf(asked) })),
+    }),
     (described) => readQuery(propertyPath, described, { realArithmetic }),
   );
   // The proofs are about the imported networks, so opening compares them with the files.

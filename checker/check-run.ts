@@ -17,13 +17,13 @@
 
 import { existsSync } from "node:fs";
 import { asClassifier } from "../core/network/classifier.js";
-import { hasProducts } from "../core/network/network.js";
-import type { ImportedModel } from "../importer/import-model.js";
+import { hasProducts, isNonlinear } from "../core/network/network.js";
+import type { ImportedModel, ImportOptions } from "../importer/import-model.js";
 import type { ModelFiles } from "../importer/model-files.js";
 import { isRight, rankingsOf } from "../inference/rankings.js";
 import type { ReferenceModel } from "../inference/reference-model.js";
 import { quantisationOf } from "../regions/quantisation.js";
-import { isAboutProducts } from "../results/certificate/decode.js";
+import { isAboutProducts, predatesLogOdds } from "../results/certificate/decode.js";
 import { importOptionsOfRun } from "../results/model.js";
 import type { Run } from "../results/read-run.js";
 import { hashPath } from "../results/source-files.js";
@@ -65,8 +65,8 @@ async function checkSourceFiles({ sourceFiles = [] }: Run, { failures, notes }: 
   }
 }
 
-async function importClassifier(run: Run, files: ModelFiles, unroll: boolean) {
-  const { imported, reference } = await importCompared(files, { ...importOptionsOfRun(run), unroll });
+async function importClassifier(run: Run, files: ModelFiles, form: ImportOptions = {}) {
+  const { imported, reference } = await importCompared(files, { ...importOptionsOfRun(run), ...form });
   return { imported, reference, ...asClassifier(imported.network) };
 }
 
@@ -92,18 +92,23 @@ async function checkEvidence(
   { found, failures }: CheckResult,
   options: CheckOptions,
 ) {
-  const { imported, reference, network, classes } = await importClassifier(run, files, false);
+  const { imported, reference, network, classes } = await importClassifier(run, files);
   const pool = new ProofPool(network, run.inputs.length, options);
-  let unrolledPool: Promise<ProofPool> | undefined;
-  const openUnrolled = async () => {
-    const unrolled = await importClassifier(run, files, true);
-    await unrolled.reference.close();
-    return new ProofPool(unrolled.network, run.inputs.length, options);
+  // By the options of their import. A certificate may be about another form of the model than today's default.
+  const otherPools = new Map<string, Promise<ProofPool>>();
+  const openPool = async (form: ImportOptions) => {
+    const other = await importClassifier(run, files, form);
+    await other.reference.close();
+    return new ProofPool(other.network, run.inputs.length, options);
   };
   const checkProof = async (proof: StoredProof) => {
-    if (!hasProducts(network) || isAboutProducts(proof.bytes)) return pool.check(proof);
-    unrolledPool ??= openUnrolled();
-    return (await unrolledPool).check(proof);
+    const unroll = hasProducts(network) && !isAboutProducts(proof.bytes);
+    const softmaxAsQuotient = network.layers.some(isNonlinear) && predatesLogOdds(proof.bytes);
+    if (!unroll && !softmaxAsQuotient) return pool.check(proof);
+    const key = `${unroll} ${softmaxAsQuotient}`;
+    const other = otherPools.get(key) ?? openPool({ unroll, softmaxAsQuotient });
+    otherPools.set(key, other);
+    return (await other).check(proof);
   };
   const evidence = new EvidenceChecker(run, checkProof, originalOf(imported, reference));
   const results = new Map<number, Verdict | Bracket>(run.results.map((line) => [line.index, line]));
@@ -131,10 +136,7 @@ async function checkEvidence(
     for (const failure of failuresByPlace) if (failure) failures.push(failure);
   } finally {
     await pool.close();
-    await unrolledPool?.then(
-      (opened) => opened.close(),
-      () => {},
-    );
+    await Promise.allSettled([...otherPools.values()].map(async (other) => (await other).close()));
     await reference.close();
   }
 }

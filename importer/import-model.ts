@@ -75,6 +75,8 @@ export interface ImportOptions extends Normalisation {
   readonly arithmetic?: Arithmetic;
   /** Unroll a large model too, or refuse it: for solvers that read only rows. */
   readonly unroll?: boolean;
+  /** Lower every Softmax as a quotient, which is what certificates before format version 3 are about. */
+  readonly softmaxAsQuotient?: boolean;
   /** Refuse a model that is not piecewise linear. */
   readonly needsRelus?: boolean;
 }
@@ -171,7 +173,15 @@ function lowerModel(
   const lower = () =>
     orChoosing(wanted, () =>
       lowerGraph(
-        { builder, opset, batch, sideFiles, notes, allowsPositions: keeps === "logits" },
+        {
+          builder,
+          opset,
+          batch,
+          sideFiles,
+          notes,
+          allowsPositions: keeps === "logits",
+          softmaxAsQuotient: options.softmaxAsQuotient,
+        },
         graph,
         inputs(),
         wanted,

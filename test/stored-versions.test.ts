@@ -102,8 +102,9 @@ it.each(["verify", "radius", "patch"] as const)(
 );
 
 // The sigmoid network has ReLUs, and cases on neurons. Attention has cases on inputs, and the root has no bounds without them.
-// The last has a ReLU whose interval is so nearly symmetric that its default slope differs from today's.
-it.each(["sigmoid", "attention", "root", "symmetric"])(
+// The next has a ReLU whose interval is so nearly symmetric that its default slope differs from today's.
+// The last has one Softmax, which version 2 lowered as a quotient.
+it.each(["sigmoid", "attention", "root", "symmetric", "softmax"])(
   "checks the %s network's proofs in a folder of version 2",
   async (name) => {
     const folder = join(ROOT, "test/fixtures/version-2/nonlinear", name);

@@ -1,41 +1,12 @@
 import type { Call, Operator } from "../operators/call.js";
 import { average, type Groups, groupsAlong, reducedGroups } from "../operators/pooling.js";
-import { classAxes } from "../operators/reductions.js";
 import { resolveAxis, sizeOf } from "../shape.js";
-import { reshaped, rowsOf, scalar, type Tensor, weightedSum } from "../tensor.js";
-import { multiplied, nonlinear, raised, shortened } from "./values.js";
+import { reshaped, scalar, type Tensor, weightedSum } from "../tensor.js";
+import { multiplied, raised, shortened } from "./values.js";
 
-/** A score whose constant part is this far below another's in its group has been masked. */
-const MASKED = 1000;
-
-const meanOf = (call: Call, x: Tensor, groups: Groups): Tensor => average(call.with([x]), groups);
-const totalOf = (call: Call, x: Tensor, groups: Groups): Tensor =>
+export const meanOf = (call: Call, x: Tensor, groups: Groups): Tensor => average(call.with([x]), groups);
+export const totalOf = (call: Call, x: Tensor, groups: Groups): Tensor =>
   meanOf(call, x, { ...groups, divisorOf: () => 1 });
-
-/** The scores less a mean, which changes no result and takes out what they have in common; their powers; and the sums of those. */
-function exponentials(call: Call): { shifted: Tensor; powers: Tensor; totals: Tensor } {
-  const { builder } = call;
-  const groups = groupsAlong(call.input(0), classAxes(call), true);
-  const { bias } = rowsOf(call.input(0));
-  const members = groups.members.map((group) => {
-    const highest = group.reduce((most, at) => Math.max(most, bias[at]), -Infinity);
-    return group.filter((at) => bias[at] > highest - MASKED);
-  });
-  const x = shortened(builder, call.input(0));
-  const shifted = weightedSum(builder, [x, 1], [meanOf(call, x, { ...groups, members }), -1]);
-  const powers = nonlinear(builder, "exp", shifted);
-  return { shifted, powers, totals: totalOf(call, powers, groups) };
-}
-
-/** A runtime subtracts the highest score, not the mean. The rounding of a difference t moves e⁻ᵗ by less than one of 1. */
-function withShiftError({ builder }: Call, result: Tensor): Tensor {
-  if (!builder.rounding) return result;
-  return weightedSum(
-    builder,
-    [result, 1],
-    [{ ...scalar(0), errors: [4 * builder.rounding.precision.roundoff] }, 1],
-  );
-}
 
 /** `(x − mean) / √(variance + epsilon)` over some axes. Without centring, the mean counts as 0. */
 function standardised(call: Call, given: Tensor, axes: readonly number[], centres: boolean): Tensor {
@@ -80,17 +51,6 @@ const sumOfSquares = (call: Call): Tensor =>
   totalOf(call, raised(call.builder, call.input(0), 2), reducedGroups(call));
 
 export const NORMALISING: Record<string, Operator> = {
-  Softmax(call) {
-    const { powers, totals } = exponentials(call);
-    return withShiftError(call, multiplied(call.builder, powers, raised(call.builder, totals, -1)));
-  },
-  LogSoftmax(call) {
-    const { shifted, totals } = exponentials(call);
-    return withShiftError(
-      call,
-      weightedSum(call.builder, [shifted, 1], [nonlinear(call.builder, "log", totals), -1]),
-    );
-  },
   LayerNormalization: layerNormalization(true),
   RMSNormalization: layerNormalization(false),
   InstanceNormalization: (call) => groupNormalization(call, call.input(0).shape[1]),

@@ -12,10 +12,8 @@ import {
 import { exponentOf, REDUCTIONS, total } from "../operators/reductions.js";
 import { resolveAxes } from "../shape.js";
 import { gather, rowsOf, type Tensor, weightedSum } from "../tensor.js";
+import { unmaskedIn } from "./softmax.js";
 import { multiplied, nonlinear, raised, shortened } from "./values.js";
-
-/** A score whose constant part is this far below another's in its group has been masked. */
-const MASKED = 1000;
 
 /** `Σ |x|ᵖ` of each group. */
 function sumOfPowers(call: Call, p: number, groups: Groups): Tensor {
@@ -45,12 +43,8 @@ function logSumExp(call: Call): Tensor {
   const [{ builder }, groups, { bias }] = [call, reducedGroups(call), rowsOf(call.input(0))];
   const x = shortened(builder, call.input(0));
   const groupOf = new Int32Array(bias.length);
-  const members = groups.members.map((group, index) => {
-    for (const at of group) groupOf[at] = index;
-    const highest = group.reduce((most, at) => Math.max(most, bias[at]), -Infinity);
-    return group.filter((at) => bias[at] > highest - MASKED);
-  });
-  const means = shortened(builder, average(call.with([x]), { ...groups, members }));
+  for (const [index, group] of groups.members.entries()) for (const at of group) groupOf[at] = index;
+  const means = shortened(builder, average(call.with([x]), unmaskedIn(groups, call.input(0))));
   const shifted = weightedSum(builder, [x, 1], [gather(builder, means, x.shape, groupOf), -1]);
   const sums = total(call, nonlinear(builder, "exp", shifted), groups);
   return weightedSum(builder, [nonlinear(builder, "log", sums), 1], [means, 1]);

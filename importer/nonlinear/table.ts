@@ -6,6 +6,7 @@ import { ESTIMATORS } from "./estimators.js";
 import { GATES } from "./gates.js";
 import { NORMALISING } from "./normalising.js";
 import { REDUCING } from "./reducing.js";
+import { SOFTMAX } from "./softmax.js";
 import { shortened } from "./values.js";
 
 export const ON_SHORT_ROWS = ["MatMul", "Gemm", "Conv", "ConvTranspose", "Add"];
@@ -26,10 +27,9 @@ const unlessConstant =
 
 const LOWERINGS: Record<string, Operator> = {
   ...Object.fromEntries(
-    Object.entries({ ...ELEMENTWISE, ...NORMALISING, ...REDUCING, ...ESTIMATORS }).map(([name, one]) => [
-      name,
-      unlessConstant(name, one),
-    ]),
+    Object.entries({ ...ELEMENTWISE, ...NORMALISING, ...SOFTMAX, ...REDUCING, ...ESTIMATORS }).map(
+      ([name, one]) => [name, unlessConstant(name, one)],
+    ),
   ),
   ...Object.fromEntries(ON_SHORT_ROWS.map((name) => [name, onShortRows(name)])),
   // Anywhere else, these would begin the model's end.

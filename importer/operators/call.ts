@@ -21,6 +21,8 @@ export interface Scope {
   readonly sideFiles: SideFiles;
   /** Whether a last Softmax may give each position a class of its own. */
   readonly allowsPositions?: boolean;
+  /** As in `ImportOptions`. */
+  readonly softmaxAsQuotient?: boolean;
   /** Collects what the user should know about the model. */
   readonly notes?: Set<string>;
 }
@@ -46,6 +48,10 @@ export class Call extends Attributes {
     this.builder = scope.builder;
     this.opset = scope.opset;
     this.batch = scope.batch;
+  }
+
+  get softmaxAsQuotient(): boolean {
+    return this.scope.softmaxAsQuotient === true;
   }
 
   get allowsPositions(): boolean {

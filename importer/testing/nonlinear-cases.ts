@@ -65,6 +65,12 @@ export const NONLINEAR_CASES: Record<string, ModelSpec> = {
       .split(" ")
       .map((operator) => [operator, one(operator)]),
   ),
+  ...Object.fromEntries(
+    ["Softmax", "LogSoftmax"].map((operator) => [
+      `${operator} of one distribution`,
+      lines(["a = Flatten p", `q = ${operator} a`]),
+    ]),
+  ),
   ...GATED_CASES,
   "Gelu, approximated": one("Gelu", { approximate: "tanh" }),
   "Elu with a kink": one("Elu", { alpha: { float: 2 } }),

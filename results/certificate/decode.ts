@@ -32,6 +32,7 @@ export interface DecodedCertificate extends Form {
 }
 
 const HEADER_BYTES = 8;
+const VERSION_AT = 4;
 const UNIT_WEIGHTS = [1] as const;
 /** By version, from 1. */
 const LAST_TAGS = [ARGUMENT.unitDual, ARGUMENT.neuronCuts, ARGUMENT.splitAt];
@@ -40,6 +41,11 @@ const POOL_SIZE = 2 ** 16;
 /** The `hasProducts` that decoding would give, from the first bytes alone. */
 export function isAboutProducts(bytes: Uint8Array): boolean {
   return (bytes[HEADER_BYTES + SUBJECT_BYTES] & KIND.products) !== 0;
+}
+
+/** Whether its version is from before a Softmax was lowered through its log-odds, from the first bytes alone. */
+export function predatesLogOdds(bytes: Uint8Array): boolean {
+  return bytes[VERSION_AT] < VERSION.nonlinear;
 }
 
 /** Refuses anything that is not a well-formed certificate. Whether it proves anything is the checker's job. */

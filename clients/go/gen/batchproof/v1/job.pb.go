@@ -1275,7 +1275,7 @@ type Model struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The ONNX file first, then any files that hold its weights.
 	Files []*ModelFile `protobuf:"bytes,1,rep,name=files,proto3" json:"files,omitempty"`
-	// For `PROPERTY_KIND_AGREES`: the files of the second model, likewise.
+	// For `PROPERTY_KIND_AGREES` and `InputSet.graph`: the files of the second model, likewise.
 	Against       []*ModelFile `protobuf:"bytes,2,rep,name=against,proto3" json:"against,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -1408,7 +1408,9 @@ type InputSet struct {
 	Description *InputsDescription `protobuf:"bytes,9,opt,name=description,proto3" json:"description,omitempty"`
 	// As float64, or empty: per input, what each output should be for `PROPERTY_KIND_NEAR`, each output's 0 or 1 for
 	// `PROPERTY_KIND_LABELS`, or each position's class for `PROPERTY_KIND_SEGMENTS`.
-	Targets       []byte `protobuf:"bytes,20,opt,name=targets,proto3" json:"targets,omitempty"`
+	Targets []byte `protobuf:"bytes,20,opt,name=targets,proto3" json:"targets,omitempty"`
+	// The graph whose outputs `properties` read. By default it is the model.
+	Graph         *Graph `protobuf:"bytes,21,opt,name=graph,proto3" json:"graph,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1513,6 +1515,206 @@ func (x *InputSet) GetTargets() []byte {
 	return nil
 }
 
+func (x *InputSet) GetGraph() *Graph {
+	if x != nil {
+		return x.Graph
+	}
+	return nil
+}
+
+// Copies of a job's models side by side, over one point of the input set. Its outputs are those of each copy in turn,
+// and then `shown`.
+type Graph struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// If empty, the model alone reads the point as it is. Copies need `ARITHMETIC_EXACT`, and take no normalisation.
+	Copies []*Copy `protobuf:"bytes,1,rep,name=copies,proto3" json:"copies,omitempty"`
+	// Further outputs, with which a condition can constrain the point itself.
+	Shown []*InputRow `protobuf:"bytes,2,rep,name=shown,proto3" json:"shown,omitempty"`
+	// Whether a copy's outputs are its scores, before a last Softmax or another head that keeps their order.
+	ReadsScores   bool `protobuf:"varint,3,opt,name=reads_scores,json=readsScores,proto3" json:"reads_scores,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Graph) Reset() {
+	*x = Graph{}
+	mi := &file_batchproof_v1_job_proto_msgTypes[11]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Graph) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Graph) ProtoMessage() {}
+
+func (x *Graph) ProtoReflect() protoreflect.Message {
+	mi := &file_batchproof_v1_job_proto_msgTypes[11]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Graph.ProtoReflect.Descriptor instead.
+func (*Graph) Descriptor() ([]byte, []int) {
+	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{11}
+}
+
+func (x *Graph) GetCopies() []*Copy {
+	if x != nil {
+		return x.Copies
+	}
+	return nil
+}
+
+func (x *Graph) GetShown() []*InputRow {
+	if x != nil {
+		return x.Shown
+	}
+	return nil
+}
+
+func (x *Graph) GetReadsScores() bool {
+	if x != nil {
+		return x.ReadsScores
+	}
+	return false
+}
+
+// One use of a model in a `Graph`.
+type Copy struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// 0 for `Model.files`, and 1 for `Model.against`.
+	Model uint32 `protobuf:"varint,1,opt,name=model,proto3" json:"model,omitempty"`
+	// One for each of its inputs.
+	Inputs        []*InputRow `protobuf:"bytes,2,rep,name=inputs,proto3" json:"inputs,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Copy) Reset() {
+	*x = Copy{}
+	mi := &file_batchproof_v1_job_proto_msgTypes[12]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Copy) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Copy) ProtoMessage() {}
+
+func (x *Copy) ProtoReflect() protoreflect.Message {
+	mi := &file_batchproof_v1_job_proto_msgTypes[12]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Copy.ProtoReflect.Descriptor instead.
+func (*Copy) Descriptor() ([]byte, []int) {
+	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{12}
+}
+
+func (x *Copy) GetModel() uint32 {
+	if x != nil {
+		return x.Model
+	}
+	return 0
+}
+
+func (x *Copy) GetInputs() []*InputRow {
+	if x != nil {
+		return x.Inputs
+	}
+	return nil
+}
+
+// `offset + sum(coefficients[k] * x[inputs[k]])`, for a point x of the input set.
+type InputRow struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Positions in the point.
+	Inputs []uint32 `protobuf:"varint,1,rep,packed,name=inputs,proto3" json:"inputs,omitempty"`
+	// One for each of those.
+	Coefficients []float64 `protobuf:"fixed64,2,rep,packed,name=coefficients,proto3" json:"coefficients,omitempty"`
+	// The constant term.
+	Offset float64 `protobuf:"fixed64,3,opt,name=offset,proto3" json:"offset,omitempty"`
+	// Whether its numbers stand for others, within 2^-50 of their size. A proof then holds for all of those.
+	Rounded       bool `protobuf:"varint,4,opt,name=rounded,proto3" json:"rounded,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *InputRow) Reset() {
+	*x = InputRow{}
+	mi := &file_batchproof_v1_job_proto_msgTypes[13]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *InputRow) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*InputRow) ProtoMessage() {}
+
+func (x *InputRow) ProtoReflect() protoreflect.Message {
+	mi := &file_batchproof_v1_job_proto_msgTypes[13]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use InputRow.ProtoReflect.Descriptor instead.
+func (*InputRow) Descriptor() ([]byte, []int) {
+	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{13}
+}
+
+func (x *InputRow) GetInputs() []uint32 {
+	if x != nil {
+		return x.Inputs
+	}
+	return nil
+}
+
+func (x *InputRow) GetCoefficients() []float64 {
+	if x != nil {
+		return x.Coefficients
+	}
+	return nil
+}
+
+func (x *InputRow) GetOffset() float64 {
+	if x != nil {
+		return x.Offset
+	}
+	return 0
+}
+
+func (x *InputRow) GetRounded() bool {
+	if x != nil {
+		return x.Rounded
+	}
+	return false
+}
+
 // What only the client knows of an input set.
 type InputsDescription struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -1532,7 +1734,7 @@ type InputsDescription struct {
 
 func (x *InputsDescription) Reset() {
 	*x = InputsDescription{}
-	mi := &file_batchproof_v1_job_proto_msgTypes[11]
+	mi := &file_batchproof_v1_job_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1544,7 +1746,7 @@ func (x *InputsDescription) String() string {
 func (*InputsDescription) ProtoMessage() {}
 
 func (x *InputsDescription) ProtoReflect() protoreflect.Message {
-	mi := &file_batchproof_v1_job_proto_msgTypes[11]
+	mi := &file_batchproof_v1_job_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1557,7 +1759,7 @@ func (x *InputsDescription) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use InputsDescription.ProtoReflect.Descriptor instead.
 func (*InputsDescription) Descriptor() ([]byte, []int) {
-	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{11}
+	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *InputsDescription) GetFeatureNames() []string {
@@ -1608,7 +1810,7 @@ type TextColumn struct {
 
 func (x *TextColumn) Reset() {
 	*x = TextColumn{}
-	mi := &file_batchproof_v1_job_proto_msgTypes[12]
+	mi := &file_batchproof_v1_job_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1620,7 +1822,7 @@ func (x *TextColumn) String() string {
 func (*TextColumn) ProtoMessage() {}
 
 func (x *TextColumn) ProtoReflect() protoreflect.Message {
-	mi := &file_batchproof_v1_job_proto_msgTypes[12]
+	mi := &file_batchproof_v1_job_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1633,7 +1835,7 @@ func (x *TextColumn) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TextColumn.ProtoReflect.Descriptor instead.
 func (*TextColumn) Descriptor() ([]byte, []int) {
-	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{12}
+	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *TextColumn) GetFeature() uint32 {
@@ -1657,7 +1859,8 @@ type Boxes struct {
 	Lower []byte `protobuf:"bytes,1,opt,name=lower,proto3" json:"lower,omitempty"`
 	// The upper ends.
 	Upper []byte `protobuf:"bytes,2,opt,name=upper,proto3" json:"upper,omitempty"`
-	// Where `lower` was rounded outwards, the ends from which counterexamples may come. `lower` if empty.
+	// Where `lower` was rounded outwards, the ends from which counterexamples may come. With inner ends, boxes are
+	// taken just as they are, and are not widened to what the model receives for their points.
 	InnerLower []byte `protobuf:"bytes,3,opt,name=inner_lower,json=innerLower,proto3" json:"inner_lower,omitempty"`
 	// The same for `upper`.
 	InnerUpper    []byte `protobuf:"bytes,4,opt,name=inner_upper,json=innerUpper,proto3" json:"inner_upper,omitempty"`
@@ -1667,7 +1870,7 @@ type Boxes struct {
 
 func (x *Boxes) Reset() {
 	*x = Boxes{}
-	mi := &file_batchproof_v1_job_proto_msgTypes[13]
+	mi := &file_batchproof_v1_job_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1679,7 +1882,7 @@ func (x *Boxes) String() string {
 func (*Boxes) ProtoMessage() {}
 
 func (x *Boxes) ProtoReflect() protoreflect.Message {
-	mi := &file_batchproof_v1_job_proto_msgTypes[13]
+	mi := &file_batchproof_v1_job_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1692,7 +1895,7 @@ func (x *Boxes) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Boxes.ProtoReflect.Descriptor instead.
 func (*Boxes) Descriptor() ([]byte, []int) {
-	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{13}
+	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *Boxes) GetLower() []byte {
@@ -1734,7 +1937,7 @@ type Property struct {
 
 func (x *Property) Reset() {
 	*x = Property{}
-	mi := &file_batchproof_v1_job_proto_msgTypes[14]
+	mi := &file_batchproof_v1_job_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1746,7 +1949,7 @@ func (x *Property) String() string {
 func (*Property) ProtoMessage() {}
 
 func (x *Property) ProtoReflect() protoreflect.Message {
-	mi := &file_batchproof_v1_job_proto_msgTypes[14]
+	mi := &file_batchproof_v1_job_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1759,7 +1962,7 @@ func (x *Property) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Property.ProtoReflect.Descriptor instead.
 func (*Property) Descriptor() ([]byte, []int) {
-	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{14}
+	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *Property) GetClauses() []*Clause {
@@ -1780,7 +1983,7 @@ type Clause struct {
 
 func (x *Clause) Reset() {
 	*x = Clause{}
-	mi := &file_batchproof_v1_job_proto_msgTypes[15]
+	mi := &file_batchproof_v1_job_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1792,7 +1995,7 @@ func (x *Clause) String() string {
 func (*Clause) ProtoMessage() {}
 
 func (x *Clause) ProtoReflect() protoreflect.Message {
-	mi := &file_batchproof_v1_job_proto_msgTypes[15]
+	mi := &file_batchproof_v1_job_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1805,7 +2008,7 @@ func (x *Clause) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Clause.ProtoReflect.Descriptor instead.
 func (*Clause) Descriptor() ([]byte, []int) {
-	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{15}
+	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *Clause) GetConditions() []*Condition {
@@ -1818,7 +2021,7 @@ func (x *Clause) GetConditions() []*Condition {
 // `offset + sum(coefficients[o] * output[o]) <= 0`.
 type Condition struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// One per output of the model.
+	// One per output of the model, or of `InputSet.graph`.
 	Coefficients []float64 `protobuf:"fixed64,1,rep,packed,name=coefficients,proto3" json:"coefficients,omitempty"`
 	// The constant term.
 	Offset float64 `protobuf:"fixed64,2,opt,name=offset,proto3" json:"offset,omitempty"`
@@ -1830,7 +2033,7 @@ type Condition struct {
 
 func (x *Condition) Reset() {
 	*x = Condition{}
-	mi := &file_batchproof_v1_job_proto_msgTypes[16]
+	mi := &file_batchproof_v1_job_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1842,7 +2045,7 @@ func (x *Condition) String() string {
 func (*Condition) ProtoMessage() {}
 
 func (x *Condition) ProtoReflect() protoreflect.Message {
-	mi := &file_batchproof_v1_job_proto_msgTypes[16]
+	mi := &file_batchproof_v1_job_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1855,7 +2058,7 @@ func (x *Condition) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Condition.ProtoReflect.Descriptor instead.
 func (*Condition) Descriptor() ([]byte, []int) {
-	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{16}
+	return file_batchproof_v1_job_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *Condition) GetCoefficients() []float64 {
@@ -1990,7 +2193,7 @@ const file_batchproof_v1_job_proto_rawDesc = "" +
 	"\aagainst\x18\x02 \x03(\v2\x18.batchproof.v1.ModelFileR\aagainst\"9\n" +
 	"\tModelFile\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x18\n" +
-	"\acontent\x18\x02 \x01(\fR\acontent\"\xf6\x02\n" +
+	"\acontent\x18\x02 \x01(\fR\acontent\"\xa2\x03\n" +
 	"\bInputSet\x12\x14\n" +
 	"\x05shape\x18\x01 \x03(\rR\x05shape\x12\x18\n" +
 	"\acentres\x18\x02 \x01(\fR\acentres\x12\x16\n" +
@@ -2003,7 +2206,20 @@ const file_batchproof_v1_job_proto_rawDesc = "" +
 	"\tdistances\x18\a \x01(\fR\tdistances\x12'\n" +
 	"\x0fcentres_float64\x18\b \x01(\fR\x0ecentresFloat64\x12B\n" +
 	"\vdescription\x18\t \x01(\v2 .batchproof.v1.InputsDescriptionR\vdescription\x12\x18\n" +
-	"\atargets\x18\x14 \x01(\fR\atargets\"\xd8\x01\n" +
+	"\atargets\x18\x14 \x01(\fR\atargets\x12*\n" +
+	"\x05graph\x18\x15 \x01(\v2\x14.batchproof.v1.GraphR\x05graph\"\x86\x01\n" +
+	"\x05Graph\x12+\n" +
+	"\x06copies\x18\x01 \x03(\v2\x13.batchproof.v1.CopyR\x06copies\x12-\n" +
+	"\x05shown\x18\x02 \x03(\v2\x17.batchproof.v1.InputRowR\x05shown\x12!\n" +
+	"\freads_scores\x18\x03 \x01(\bR\vreadsScores\"M\n" +
+	"\x04Copy\x12\x14\n" +
+	"\x05model\x18\x01 \x01(\rR\x05model\x12/\n" +
+	"\x06inputs\x18\x02 \x03(\v2\x17.batchproof.v1.InputRowR\x06inputs\"x\n" +
+	"\bInputRow\x12\x16\n" +
+	"\x06inputs\x18\x01 \x03(\rR\x06inputs\x12\"\n" +
+	"\fcoefficients\x18\x02 \x03(\x01R\fcoefficients\x12\x16\n" +
+	"\x06offset\x18\x03 \x01(\x01R\x06offset\x12\x18\n" +
+	"\arounded\x18\x04 \x01(\bR\arounded\"\xd8\x01\n" +
 	"\x11InputsDescription\x12#\n" +
 	"\rfeature_names\x18\x01 \x03(\tR\ffeatureNames\x124\n" +
 	"\x16labels_are_predictions\x18\x02 \x01(\bR\x14labelsArePredictions\x12\x14\n" +
@@ -2088,7 +2304,7 @@ func file_batchproof_v1_job_proto_rawDescGZIP() []byte {
 }
 
 var file_batchproof_v1_job_proto_enumTypes = make([]protoimpl.EnumInfo, 6)
-var file_batchproof_v1_job_proto_msgTypes = make([]protoimpl.MessageInfo, 17)
+var file_batchproof_v1_job_proto_msgTypes = make([]protoimpl.MessageInfo, 20)
 var file_batchproof_v1_job_proto_goTypes = []any{
 	(PropertyKind)(0),         // 0: batchproof.v1.PropertyKind
 	(Perturbation)(0),         // 1: batchproof.v1.Perturbation
@@ -2107,12 +2323,15 @@ var file_batchproof_v1_job_proto_goTypes = []any{
 	(*Model)(nil),             // 14: batchproof.v1.Model
 	(*ModelFile)(nil),         // 15: batchproof.v1.ModelFile
 	(*InputSet)(nil),          // 16: batchproof.v1.InputSet
-	(*InputsDescription)(nil), // 17: batchproof.v1.InputsDescription
-	(*TextColumn)(nil),        // 18: batchproof.v1.TextColumn
-	(*Boxes)(nil),             // 19: batchproof.v1.Boxes
-	(*Property)(nil),          // 20: batchproof.v1.Property
-	(*Clause)(nil),            // 21: batchproof.v1.Clause
-	(*Condition)(nil),         // 22: batchproof.v1.Condition
+	(*Graph)(nil),             // 17: batchproof.v1.Graph
+	(*Copy)(nil),              // 18: batchproof.v1.Copy
+	(*InputRow)(nil),          // 19: batchproof.v1.InputRow
+	(*InputsDescription)(nil), // 20: batchproof.v1.InputsDescription
+	(*TextColumn)(nil),        // 21: batchproof.v1.TextColumn
+	(*Boxes)(nil),             // 22: batchproof.v1.Boxes
+	(*Property)(nil),          // 23: batchproof.v1.Property
+	(*Clause)(nil),            // 24: batchproof.v1.Clause
+	(*Condition)(nil),         // 25: batchproof.v1.Condition
 }
 var file_batchproof_v1_job_proto_depIdxs = []int32{
 	10, // 0: batchproof.v1.JobSpec.normalisation:type_name -> batchproof.v1.Normalisation
@@ -2131,17 +2350,21 @@ var file_batchproof_v1_job_proto_depIdxs = []int32{
 	5,  // 13: batchproof.v1.Ablation.similarity:type_name -> batchproof.v1.Similarity
 	15, // 14: batchproof.v1.Model.files:type_name -> batchproof.v1.ModelFile
 	15, // 15: batchproof.v1.Model.against:type_name -> batchproof.v1.ModelFile
-	19, // 16: batchproof.v1.InputSet.boxes:type_name -> batchproof.v1.Boxes
-	20, // 17: batchproof.v1.InputSet.properties:type_name -> batchproof.v1.Property
-	17, // 18: batchproof.v1.InputSet.description:type_name -> batchproof.v1.InputsDescription
-	18, // 19: batchproof.v1.InputsDescription.text_columns:type_name -> batchproof.v1.TextColumn
-	21, // 20: batchproof.v1.Property.clauses:type_name -> batchproof.v1.Clause
-	22, // 21: batchproof.v1.Clause.conditions:type_name -> batchproof.v1.Condition
-	22, // [22:22] is the sub-list for method output_type
-	22, // [22:22] is the sub-list for method input_type
-	22, // [22:22] is the sub-list for extension type_name
-	22, // [22:22] is the sub-list for extension extendee
-	0,  // [0:22] is the sub-list for field type_name
+	22, // 16: batchproof.v1.InputSet.boxes:type_name -> batchproof.v1.Boxes
+	23, // 17: batchproof.v1.InputSet.properties:type_name -> batchproof.v1.Property
+	20, // 18: batchproof.v1.InputSet.description:type_name -> batchproof.v1.InputsDescription
+	17, // 19: batchproof.v1.InputSet.graph:type_name -> batchproof.v1.Graph
+	18, // 20: batchproof.v1.Graph.copies:type_name -> batchproof.v1.Copy
+	19, // 21: batchproof.v1.Graph.shown:type_name -> batchproof.v1.InputRow
+	19, // 22: batchproof.v1.Copy.inputs:type_name -> batchproof.v1.InputRow
+	21, // 23: batchproof.v1.InputsDescription.text_columns:type_name -> batchproof.v1.TextColumn
+	24, // 24: batchproof.v1.Property.clauses:type_name -> batchproof.v1.Clause
+	25, // 25: batchproof.v1.Clause.conditions:type_name -> batchproof.v1.Condition
+	26, // [26:26] is the sub-list for method output_type
+	26, // [26:26] is the sub-list for method input_type
+	26, // [26:26] is the sub-list for extension type_name
+	26, // [26:26] is the sub-list for extension extendee
+	0,  // [0:26] is the sub-list for field type_name
 }
 
 func init() { file_batchproof_v1_job_proto_init() }
@@ -2157,7 +2380,7 @@ func file_batchproof_v1_job_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_batchproof_v1_job_proto_rawDesc), len(file_batchproof_v1_job_proto_rawDesc)),
 			NumEnums:      6,
-			NumMessages:   17,
+			NumMessages:   20,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -679,7 +679,7 @@ class Model(google.protobuf.message.Message):
 
     @builtins.property
     def against(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___ModelFile]:
-        """For `PROPERTY_KIND_AGREES`: the files of the second model, likewise."""
+        """For `PROPERTY_KIND_AGREES` and `InputSet.graph`: the files of the second model, likewise."""
 
     def __init__(
         self,
@@ -732,6 +732,7 @@ class InputSet(google.protobuf.message.Message):
     CENTRES_FLOAT64_FIELD_NUMBER: builtins.int
     DESCRIPTION_FIELD_NUMBER: builtins.int
     TARGETS_FIELD_NUMBER: builtins.int
+    GRAPH_FIELD_NUMBER: builtins.int
     centres: builtins.bytes
     """The balls' centres, as float32. Empty if there are `centres_float64`. With boxes, the input that each is around:
     its middle by default.
@@ -772,6 +773,10 @@ class InputSet(google.protobuf.message.Message):
         its features.
         """
 
+    @builtins.property
+    def graph(self) -> global___Graph:
+        """The graph whose outputs `properties` read. By default it is the model."""
+
     def __init__(
         self,
         *,
@@ -785,11 +790,102 @@ class InputSet(google.protobuf.message.Message):
         centres_float64: builtins.bytes = ...,
         description: global___InputsDescription | None = ...,
         targets: builtins.bytes = ...,
+        graph: global___Graph | None = ...,
     ) -> None: ...
-    def HasField(self, field_name: typing.Literal["boxes", b"boxes", "description", b"description"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["boxes", b"boxes", "centres", b"centres", "centres_float64", b"centres_float64", "description", b"description", "distances", b"distances", "indices", b"indices", "labels", b"labels", "properties", b"properties", "shape", b"shape", "targets", b"targets"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["boxes", b"boxes", "description", b"description", "graph", b"graph"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["boxes", b"boxes", "centres", b"centres", "centres_float64", b"centres_float64", "description", b"description", "distances", b"distances", "graph", b"graph", "indices", b"indices", "labels", b"labels", "properties", b"properties", "shape", b"shape", "targets", b"targets"]) -> None: ...
 
 global___InputSet = InputSet
+
+@typing.final
+class Graph(google.protobuf.message.Message):
+    """Copies of a job's models side by side, over one point of the input set. Its outputs are those of each copy in turn,
+    and then `shown`.
+    """
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    COPIES_FIELD_NUMBER: builtins.int
+    SHOWN_FIELD_NUMBER: builtins.int
+    READS_SCORES_FIELD_NUMBER: builtins.int
+    reads_scores: builtins.bool
+    """Whether a copy's outputs are its scores, before a last Softmax or another head that keeps their order."""
+    @builtins.property
+    def copies(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Copy]:
+        """If empty, the model alone reads the point as it is. Copies need `ARITHMETIC_EXACT`, and take no normalisation."""
+
+    @builtins.property
+    def shown(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___InputRow]:
+        """Further outputs, with which a condition can constrain the point itself."""
+
+    def __init__(
+        self,
+        *,
+        copies: collections.abc.Iterable[global___Copy] | None = ...,
+        shown: collections.abc.Iterable[global___InputRow] | None = ...,
+        reads_scores: builtins.bool = ...,
+    ) -> None: ...
+    def ClearField(self, field_name: typing.Literal["copies", b"copies", "reads_scores", b"reads_scores", "shown", b"shown"]) -> None: ...
+
+global___Graph = Graph
+
+@typing.final
+class Copy(google.protobuf.message.Message):
+    """One use of a model in a `Graph`."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    MODEL_FIELD_NUMBER: builtins.int
+    INPUTS_FIELD_NUMBER: builtins.int
+    model: builtins.int
+    """0 for `Model.files`, and 1 for `Model.against`."""
+    @builtins.property
+    def inputs(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___InputRow]:
+        """One for each of its inputs."""
+
+    def __init__(
+        self,
+        *,
+        model: builtins.int = ...,
+        inputs: collections.abc.Iterable[global___InputRow] | None = ...,
+    ) -> None: ...
+    def ClearField(self, field_name: typing.Literal["inputs", b"inputs", "model", b"model"]) -> None: ...
+
+global___Copy = Copy
+
+@typing.final
+class InputRow(google.protobuf.message.Message):
+    """`offset + sum(coefficients[k] * x[inputs[k]])`, for a point x of the input set."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    INPUTS_FIELD_NUMBER: builtins.int
+    COEFFICIENTS_FIELD_NUMBER: builtins.int
+    OFFSET_FIELD_NUMBER: builtins.int
+    ROUNDED_FIELD_NUMBER: builtins.int
+    offset: builtins.float
+    """The constant term."""
+    rounded: builtins.bool
+    """Whether its numbers stand for others, within 2^-50 of their size. A proof then holds for all of those."""
+    @builtins.property
+    def inputs(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.int]:
+        """Positions in the point."""
+
+    @builtins.property
+    def coefficients(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.float]:
+        """One for each of those."""
+
+    def __init__(
+        self,
+        *,
+        inputs: collections.abc.Iterable[builtins.int] | None = ...,
+        coefficients: collections.abc.Iterable[builtins.float] | None = ...,
+        offset: builtins.float = ...,
+        rounded: builtins.bool = ...,
+    ) -> None: ...
+    def ClearField(self, field_name: typing.Literal["coefficients", b"coefficients", "inputs", b"inputs", "offset", b"offset", "rounded", b"rounded"]) -> None: ...
+
+global___InputRow = InputRow
 
 @typing.final
 class InputsDescription(google.protobuf.message.Message):
@@ -872,7 +968,9 @@ class Boxes(google.protobuf.message.Message):
     upper: builtins.bytes
     """The upper ends."""
     inner_lower: builtins.bytes
-    """Where `lower` was rounded outwards, the ends from which counterexamples may come. `lower` if empty."""
+    """Where `lower` was rounded outwards, the ends from which counterexamples may come. With inner ends, boxes are
+    taken just as they are, and are not widened to what the model receives for their points.
+    """
     inner_upper: builtins.bytes
     """The same for `upper`."""
     def __init__(
@@ -942,7 +1040,7 @@ class Condition(google.protobuf.message.Message):
     """Whether the relation is `<` instead."""
     @builtins.property
     def coefficients(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.float]:
-        """One per output of the model."""
+        """One per output of the model, or of `InputSet.graph`."""
 
     def __init__(
         self,
