@@ -1,4 +1,5 @@
 import type { TensorPasses } from "../backend/tensor-passes.js";
+import type { Box } from "../network/box.js";
 import type { Cell, CellProof, Cover, Enclosure } from "../network/cell.js";
 import type { Property } from "../network/property.js";
 import { proveByIbp } from "./ibp.js";
@@ -9,6 +10,8 @@ import { Subdomain } from "./subdomain.js";
 export interface Question {
   readonly property: Property;
   readonly keepsProof: boolean;
+  /** Of the last union that was bounded. Its members share the sweep of that box too. */
+  rest?: Box;
 }
 
 /** Stands for a proof that no certificate will hold. */
@@ -49,11 +52,13 @@ export class Part {
   /** Returns the proof, if `search` refutes every clause. */
   prove(intervals: Intervals, search: (subdomain: Subdomain) => void): CellProof | undefined {
     const { box, shape } = this.enclosure;
+    const { question } = this;
+    if (shape?.kind === "sparse") question.rest = shape.rest;
     const subdomain = Subdomain.of(
       intervals,
-      { box, shape },
-      this.question.property,
-      this.question.keepsProof,
+      { box, shape, rest: question.rest },
+      question.property,
+      question.keepsProof,
     );
     search(subdomain);
     return this.keep(subdomain.isProved ? subdomain.proof : undefined);

@@ -109,7 +109,7 @@ export class Intervals {
   /** If set, the inputs are known to lie in this shape too, and `shapeGain` adds what that is worth to each lane's total. */
   shape: Shape | undefined;
   shapeGain: (() => void) | undefined;
-  /** If set, sweeps work from the tables of this box at rest. Their live rows then serve for bounds, and not for a search. */
+  /** If set, sweeps work from the tables of this box at rest. */
   rest: Box | undefined;
   /** The subdomain that these intervals are about. `load` clears it. */
   owner: object | undefined;

@@ -16,7 +16,7 @@ export function loadAround(intervals: Intervals, box: Box, rest: Box): void {
   intervals.load(box);
   intervals.rest = isLocal ? rest : undefined;
   const { moves } = intervals.tables;
-  for (let i = 0; isLocal && i < box.lower.length; i++)
+  for (let i = 0; isLocal && i < rest.lower.length; i++)
     moves[i] = Number(box.lower[i] !== rest.lower[i] || box.upper[i] !== rest.upper[i]);
 }
 

@@ -38,6 +38,8 @@ export interface Domain {
   readonly box: Box;
   readonly shape?: Shape;
   readonly cuts?: readonly Cut[];
+  /** A box that is mostly the same: see `loadAround`. */
+  readonly rest?: Box;
   /** If given, the box is one of the activations up to this layer, and the rest of the network is bounded. */
   readonly depth?: number;
 }
@@ -292,8 +294,8 @@ export class Subdomain {
 
   private load(): this {
     const { shared } = this;
-    const { box, shape, cuts = [], depth } = this.domain;
-    if (shape?.kind === "sparse" && cuts.length === 0) loadAround(shared, box, shape.rest);
+    const { box, shape, cuts = [], rest, depth } = this.domain;
+    if (rest) loadAround(shared, box, rest);
     else shared.load(box, depth);
     for (const { value, at, side } of cuts)
       shared.narrow(value, side === "above" ? 1 : -1, side === "above" ? at : -at);

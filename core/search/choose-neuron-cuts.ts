@@ -98,7 +98,7 @@ function writeRows(intervals: ReadonlyIntervals, { tables, level }: NeuronCutKer
 
 /** The form is `offset + unit · objective`. */
 function writeObjective(
-  { tables: { liveStart, liveColumns, liveWeights, activation, bias }, network }: ReadonlyIntervals,
+  { tables: { liveStart, liveColumns, liveWeights, activation, liveBias }, network }: ReadonlyIntervals,
   { tables }: NeuronCutKernels,
   form: Form,
   lane: number,
@@ -106,7 +106,7 @@ function writeObjective(
   const reaches = new Float64Array(network.outputs.start);
   let { offset } = form;
   form.values.forEach((value, v) => {
-    offset += form.factors[v] * bias[value];
+    offset += form.factors[v] * liveBias[value];
     for (let k = liveStart[value]; k < liveStart[value + 1]; k++) {
       const [column, weight] = [liveColumns[k], form.factors[v] * liveWeights[k]];
       offset += weight * activation[2 * column];
