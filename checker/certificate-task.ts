@@ -1,9 +1,12 @@
 import { createHash } from "node:crypto";
 import type { Box } from "../core/network/box.js";
+import type { Cell } from "../core/network/cell.js";
 import { hasProducts, type Network } from "../core/network/network.js";
 import type { Property } from "../core/network/property.js";
 import { perturbedOf, type Statement } from "../regions/perturbations.js";
 import { subjectOf, subjectOfCover } from "../regions/subject.js";
+import type { TableStatement } from "../regions/table/statement.js";
+import { tableRegion } from "../regions/table/table-family.js";
 import { decodeCover } from "../results/certificate/cover.js";
 import { decodeCertificate } from "../results/certificate/decode.js";
 import type { Form } from "../results/certificate/layout.js";
@@ -14,8 +17,11 @@ import { demand, isFailure } from "./rejection.js";
 /** A certificate's file, and what it must prove. */
 export type StoredProof = Claim & { readonly bytes: Uint8Array; readonly label: number };
 
-/** The region of a proof: a box, or that of a perturbation. With a property, the label only names that. */
-export type Claim = { readonly box: Box; readonly property?: Property } | { readonly statement: Statement };
+/** The region of a proof: a box, that of a perturbation, or that of a table's row. With a property, the label only names that. */
+export type Claim =
+  | { readonly box: Box; readonly property?: Property }
+  | { readonly statement: Statement }
+  | { readonly table: TableStatement; readonly size: number };
 
 export type CertificateTask = StoredProof & {
   readonly network: Network;
@@ -25,6 +31,13 @@ export type CertificateTask = StoredProof & {
 
 /** A thread keeps its checker from one task to the next. */
 let kept: { readonly key: string; readonly checker: CertificateChecker } | undefined;
+
+function coveredBy(claim: Exclude<StoredProof, { box: Box }>): { root: Cell; subject: Uint8Array } {
+  if ("statement" in claim)
+    return { root: perturbedOf(claim.statement).root, subject: subjectOfCover(claim.label, claim.statement) };
+  const { root, subjectOf } = tableRegion(claim.table, claim.size);
+  return { root, subject: subjectOf(claim.label) };
+}
 
 /** Why the certificate does not prove its statement, or null if it does. Any thread can run it. */
 export function failureOf(task: CertificateTask): string | null {
@@ -38,10 +51,10 @@ export function failureOf(task: CertificateTask): string | null {
     return kept.checker;
   };
   try {
-    if ("statement" in task) {
+    if (!("box" in task)) {
       const file = decodeCover(bytes);
-      const { whole } = checkerFor(file, subjectOfCover(label, task.statement));
-      checkCover(whole, perturbedOf(task.statement).root, label, file.cover);
+      const { root, subject } = coveredBy(task);
+      checkCover(checkerFor(file, subject).whole, root, label, file.cover);
       return null;
     }
     const file = decodeCertificate(bytes);

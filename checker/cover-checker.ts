@@ -1,26 +1,21 @@
-import type { Cell, CellProof } from "../core/network/cell.js";
+import { type Cell, type CoverNode, isProof } from "../core/network/cell.js";
 import type { ProofChecker } from "./proof-checker.js";
 import { demand } from "./rejection.js";
 
 /**
  * Returns only if the label's score is strictly highest on the whole cell. The cover says only which cells
- * are divided. Their parts and their ends come from the region's definition, so it cannot leave a member out.
+ * are divided, and where. Their parts and their ends come from the region's definition, so it cannot leave a member out.
  */
-export function checkCover(
-  checker: ProofChecker,
-  root: Cell,
-  label: number,
-  cover: Iterable<CellProof | null>,
-) {
+export function checkCover(checker: ProofChecker, root: Cell, label: number, cover: Iterable<CoverNode>) {
   const open = [root];
-  for (const proof of cover) {
+  for (const node of cover) {
     const cell = open.pop();
     demand(cell !== undefined, "its certificate has more cells than its region");
-    if (proof) {
+    if (isProof(node)) {
       const { box, shape } = cell.enclose();
-      checker.checkBox(box, label, proof, shape);
+      checker.checkBox(box, label, node, shape);
     } else {
-      const parts = cell.divide();
+      const parts = cell.divide(node ?? undefined);
       demand(parts !== undefined, "its certificate divides a cell that has no parts");
       open.push(...parts.toReversed());
     }

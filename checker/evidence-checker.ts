@@ -4,6 +4,13 @@ import { admits } from "../regions/counterexamples.js";
 import { objectionTo, perturbedOf, type Statement } from "../regions/perturbations.js";
 import { gridAt, type Quantisation } from "../regions/quantisation.js";
 import { statedBall, statedBox } from "../regions/regions.js";
+import {
+  isTable,
+  objectionToColumns,
+  objectionToRow,
+  type TableStatement,
+} from "../regions/table/statement.js";
+import { tableRegion } from "../regions/table/table-family.js";
 import type { Run } from "../results/read-run.js";
 import { type Bracket, FLOAT32_VERSION, type SelectedInput, type Verdict } from "../results/types.js";
 import { boxAround, isInBall, isInBox } from "./ball.js";
@@ -38,7 +45,7 @@ export class EvidenceChecker {
   ) {}
 
   async verdict(input: SelectedInput, result: Verdict, epsilon: Ball["epsilon"] | null): Promise<Finding[]> {
-    const region = this.regionOf(input, epsilon ?? 0);
+    const region = this.regionOf(input, epsilon ?? 0, 1);
     this.demandNoOtherEvidence(input, result.verdict === "robust", result.verdict === "not_robust");
     switch (result.verdict) {
       case "robust":
@@ -69,12 +76,19 @@ export class EvidenceChecker {
     this.demandNoOtherEvidence(input, proof !== undefined, refutedAt !== null);
     const findings: Finding[] = [];
     if (proof !== undefined)
-      findings.push(await this.proof(input, this.regionOf(input, this.radiiAt(provedUpTo)).claim, proof));
+      findings.push(
+        await this.proof(input, this.regionOf(input, this.radiiAt(provedUpTo), provedUpTo).claim, proof),
+      );
     if (refutedAt !== null) {
       const point = refutedAt === 0 ? input.centre : this.run.counterexample(input.index);
       demand(point !== undefined, "its counterexample is missing");
       findings.push(
-        await this.counterexample(point, result, this.regionOf(input, this.radiiAt(refutedAt)), input),
+        await this.counterexample(
+          point,
+          result,
+          this.regionOf(input, this.radiiAt(refutedAt), refutedAt),
+          input,
+        ),
       );
     }
     return findings.length > 0 ? findings : ["undecided"];
@@ -86,10 +100,17 @@ export class EvidenceChecker {
     return Array.isArray(radii) ? radii.map((radius) => radius * size) : size;
   }
 
-  private regionOf({ centre, box }: SelectedInput, epsilon: Ball["epsilon"]): Claimed {
-    const { clip, scale, perturbation = "linf" } = this.run.settings;
+  /** `size` is the end of a bracket, or 1 for a verdict. */
+  private regionOf({ centre, box }: SelectedInput, epsilon: Ball["epsilon"], size: number): Claimed {
+    const { clip, scale, perturbation = "linf", columns = [], epsilon: radii } = this.run.settings;
     // JSON has no infinity, so an open end of the range is stored as null.
     const ball = { centre, epsilon, clip: { lower: clip?.[0] ?? -Infinity, upper: clip?.[1] ?? Infinity } };
+    const { quantisation } = this.model;
+    if (isTable(columns, quantisation)) {
+      demand(perturbation === "linf", "a table's columns take no perturbation");
+      const table = { row: centre, columns, radii: [radii ?? []].flat(), clip: ball.clip, box, quantisation };
+      return this.tableRegionOf(table, size);
+    }
     if (perturbation !== "linf") {
       return this.perturbedRegionOf({
         perturbation,
@@ -105,7 +126,6 @@ export class EvidenceChecker {
     if (this.run.formatVersion === FLOAT32_VERSION) {
       return { claim: { box: exact }, holds: (point) => (box ? isInBox(box, point) : isInBall(ball, point)) };
     }
-    const { quantisation } = this.model;
     const region = box
       ? statedBox(box, quantisation)
       : statedBall({ ...ball, scale: scale === 1 ? undefined : scale }, quantisation);
@@ -116,6 +136,13 @@ export class EvidenceChecker {
       (outer.lower[i] <= low && exact.upper[i] <= outer.upper[i]);
     demand(exact.lower.every(isCovered), "its region leaves out stated points");
     return { claim: { box: outer }, holds: (point) => admits(region, point) };
+  }
+
+  private tableRegionOf(table: TableStatement, size: number): Claimed {
+    const objection = objectionToColumns(table) ?? objectionToRow(table);
+    demand(objection === undefined, String(objection));
+    const { box, admits } = tableRegion(table, size);
+    return { claim: box ? { box: box.outer } : { table, size }, holds: admits };
   }
 
   private perturbedRegionOf(statement: Statement): Claimed {

@@ -31,22 +31,26 @@ export function gainOver(shape: Shape, box: Box, lambda: Float64Array): number {
 const worstEnd = ({ lower, upper }: Box, lambda: Float64Array, i: number) =>
   (lambda[i] > 0 ? lower : upper)[i];
 
-/** Each feature that stays at rest saves something. Only those of `count` sites in each group do not. */
-function overSites({ rest, features, groups }: Sparse, box: Box, lambda: Float64Array): Sum {
-  const savingAt = (i: number) =>
-    Math.max(0, lambda[i] * (worstEnd(rest, lambda, i) - worstEnd(box, lambda, i)));
-  const savingOf = (site: Int32Array) => {
+/** Each feature that stays at rest saves something. Those of `count` sites in each group save only what they do `away`. */
+function overSites({ rest, away, features, groups }: Sparse, box: Box, lambda: Float64Array): Sum {
+  const savingIn = (place: Box | undefined, site: Int32Array) => {
     let sum = 0;
-    for (const i of site) if (lambda[i] !== 0) sum += savingAt(i);
+    if (!place) return sum;
+    for (const i of site)
+      if (lambda[i] !== 0)
+        sum += Math.max(0, lambda[i] * (worstEnd(place, lambda, i) - worstEnd(box, lambda, i)));
     return sum;
   };
-  const saved = savingOf(features);
-  let lost = 0;
+  const saved = savingIn(rest, features);
+  let [lost, size] = [0, saved + savingIn(away, features)];
   for (const { sites, count } of groups) {
-    const savings = Float64Array.from(sites, savingOf).sort();
-    for (const saving of savings.subarray(Math.max(0, savings.length - count))) lost += saving;
+    const losses = Float64Array.from(sites, (site) => savingIn(rest, site) - savingIn(away, site)).sort();
+    for (const loss of losses.subarray(Math.max(0, losses.length - count))) {
+      lost += loss;
+      size += Math.abs(loss);
+    }
   }
-  return { value: saved - lost, size: saved + lost };
+  return { value: saved - lost, size };
 }
 
 function overSegment({ middle, direction, error }: Segment, box: Box, lambda: Float64Array): Sum {

@@ -1,6 +1,6 @@
 import type { TensorPasses } from "../backend/tensor-passes.js";
 import type { Box } from "../network/box.js";
-import type { Cell, CellProof, Cover, Enclosure } from "../network/cell.js";
+import type { Cell, CellProof, Cover, CoverNode, Enclosure, Split } from "../network/cell.js";
 import type { Property } from "../network/property.js";
 import { proveByIbp } from "./ibp.js";
 import type { Intervals } from "./intervals.js";
@@ -23,6 +23,7 @@ const UNKEPT: CellProof = { sweeps: [], refutations: [] };
  */
 export class Part {
   private parts: readonly Part[] | undefined;
+  private split: Split | undefined;
   private proof: CellProof | undefined;
   private enclosed: Enclosure | undefined;
 
@@ -37,8 +38,9 @@ export class Part {
   }
 
   /** Undefined if it cannot be divided. */
-  divide(): readonly Part[] | undefined {
-    this.parts = this.cell.divide()?.map((cell) => new Part(cell, this.question));
+  divide(split?: Split): readonly Part[] | undefined {
+    this.split = split;
+    this.parts = this.cell.divide(split)?.map((cell) => new Part(cell, this.question));
     this.enclosed = undefined;
     return this.parts;
   }
@@ -66,11 +68,12 @@ export class Part {
 
   /** Undefined if any of its members is in no part with a proof. */
   cover(): Cover | undefined {
-    const cover: (CellProof | null)[] = [];
+    const cover: CoverNode[] = [];
     for (const stack: Part[] = [this]; stack.length > 0; ) {
-      const { proof, parts } = stack.pop() as Part;
+      const part = stack.pop() as Part;
+      const { proof, parts } = part;
       if (!proof && !parts) return undefined;
-      cover.push(proof ?? null);
+      cover.push(proof ?? part.split ?? null);
       if (parts && !proof) stack.push(...parts.toReversed());
     }
     return cover;

@@ -1,5 +1,4 @@
 import { BOUND_LANES, type BoundTables } from "../kernels/bound-kernels.js";
-import type { SiteKernels } from "../kernels/site-kernels.js";
 import type { NormBall, Segment, Shape, Sparse } from "../network/cell.js";
 import type { Intervals } from "./intervals.js";
 
@@ -26,15 +25,12 @@ export function confine(intervals: Intervals, shape: Shape): void {
 }
 
 /** On the loaded box. A gain gives up the share `rounding` of its terms' sizes. One such function is in use at a time. */
-export function gainOf(shape: Shape, { tables, rounding, kernels }: Intervals): ShapeGain {
+export function gainOf(shape: Shape, intervals: Intervals): ShapeGain {
+  if (shape.kind === "sparse") return sparseGain(shape, intervals);
+  const { tables, rounding } = intervals;
   const [gains, sizes] = [new Float64Array(LANES), new Float64Array(LANES)];
   const sums = { tables, gains, sizes };
-  const measure =
-    shape.kind === "sparse"
-      ? sparseGain(shape, sums, kernels.sites)
-      : shape.kind === "segment"
-        ? segmentGain(shape, sums)
-        : ballGain(shape, sums, rounding);
+  const measure = shape.kind === "segment" ? segmentGain(shape, sums) : ballGain(shape, sums, rounding);
   return () => {
     gains.fill(0);
     sizes.fill(0);
@@ -55,38 +51,40 @@ interface Sums {
 
 /** The box charges every feature for moving. A member pays only for its own sites, and so at most for the dearest. */
 function sparseGain(
-  { rest, features, groups }: Sparse,
-  { tables, gains, sizes }: Sums,
-  kernels: SiteKernels,
-): () => void {
-  const sites = groups.flatMap((group) => group.sites);
-  const entries = sites.reduce((count, site) => count + site.length, 0);
-  // No gain is sound too, and a union that large is divided.
-  if (sites.length > tables.features.length || entries > tables.siteFeatures.length) return () => {};
-  const { lower, upper } = tables;
-  const { savings, siteStart, siteFeatures, ...own } = tables;
-  own.features.set(features);
-  features.forEach((i, f) => {
-    savings[3 * f] = Math.max(0, rest.lower[i] - lower[i]);
-    savings[3 * f + 1] = Math.max(0, upper[i] - rest.upper[i]);
-    savings[3 * f + 2] = Math.abs(lower[i]) + Math.abs(upper[i]) + savings[3 * f] + savings[3 * f + 1];
-  });
-  sites.forEach((site, s) => {
-    siteFeatures.set(site, siteStart[s]);
-    siteStart[s + 1] = siteStart[s] + site.length;
-  });
-  return () => {
-    own.gains.set(gains);
-    own.siteSizes.set(sizes);
-    kernels.chargeFeatures(features.length);
-    let first = 0;
-    for (const { sites, count } of groups) {
-      kernels.refundSites(first, first + sites.length, Math.min(count, sites.length));
-      first += sites.length;
+  { rest, away, features, groups }: Sparse,
+  { tables, kernels, rounding }: Intervals,
+): ShapeGain {
+  const { lower, upper, savings, siteGroups, siteStart, siteFeatures } = tables;
+  let [site, entry, ranked] = [0, 0, 0];
+  for (const [g, { sites, count }] of groups.entries()) {
+    for (const own of sites) {
+      for (let k = 0; k < own.length; k++) siteFeatures[entry++] = own[k];
+      siteStart[++site] = entry;
     }
-    gains.set(own.gains);
-    sizes.set(own.siteSizes);
-  };
+    siteGroups[2 * g] = site;
+    siteGroups[2 * g + 1] = Math.min(count, sites.length);
+    ranked = Math.max(ranked, siteGroups[2 * g + 1]);
+  }
+  // No gain is sound too, and a union that large is divided.
+  const fits =
+    site < siteStart.length && entry <= siteFeatures.length && 2 * groups.length <= siteGroups.length;
+  if (!fits || ranked > tables.features.length) return () => {};
+  tables.features.set(features);
+  for (let f = 0, at = 0; f < features.length; f++, at += 5) {
+    const i = features[f];
+    savings[at] = Math.max(0, rest.lower[i] - lower[i]);
+    savings[at + 1] = Math.max(0, upper[i] - rest.upper[i]);
+    savings[at + 3] = away ? Math.max(0, away.lower[i] - lower[i]) : 0;
+    savings[at + 4] = away ? Math.max(0, upper[i] - away.upper[i]) : 0;
+    savings[at + 2] =
+      Math.abs(lower[i]) +
+      Math.abs(upper[i]) +
+      savings[at] +
+      savings[at + 1] +
+      savings[at + 3] +
+      savings[at + 4];
+  }
+  return () => kernels.sites.gainOverSites(features.length, groups.length, away !== undefined, rounding);
 }
 
 function segmentGain({ middle, direction, error }: Segment, { tables, gains, sizes }: Sums): () => void {

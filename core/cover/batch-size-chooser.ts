@@ -16,7 +16,7 @@ export class BatchSizeChooser {
   private choices = 0;
 
   constructor(
-    maxBatch: number,
+    readonly maxBatch: number,
     private readonly random: Random,
     private readonly first = FIRST_BATCH_SIZE.usual,
   ) {

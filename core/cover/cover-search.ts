@@ -6,7 +6,7 @@ import type { Subdomain } from "../certify/subdomain.js";
 import { type Engine, TOO_LARGE } from "../engine.js";
 import { BOUND_LANES } from "../kernels/bound-kernels.js";
 import { type Point, snapInto } from "../network/box.js";
-import type { Cell, CellProof, Cover, Suspect } from "../network/cell.js";
+import type { Cell, CellProof, Cover, Split, Suspect } from "../network/cell.js";
 import { marginOf, type Property } from "../network/property.js";
 import { TIMEOUT } from "../outcome.js";
 import { dearStage } from "../search/dear-stage.js";
@@ -46,6 +46,7 @@ const HOPELESS_MARGINS = 1.4;
 /** The halves of a segment share its unstable neurons, and each has a generator per input. Past this many, they cost a third more at most. */
 const GENERATORS_PER_INPUT = 2;
 
+const IN_A_GAP = "the counterexample that was found lies between the members of the region";
 const UNDECIDED = "linear bounds do not prove it, and the attack finds no counterexample";
 
 /**
@@ -74,6 +75,8 @@ class CoverSearch {
   private stage = "joint";
   private claims = 0;
   private readonly hopeless: number;
+  /** Of the last linear bound that failed, on the inputs. */
+  private slopes: Float64Array | undefined;
 
   constructor(
     private readonly engine: Engine,
@@ -91,13 +94,15 @@ class CoverSearch {
     const { attack, centre, options } = this;
     if (options.attack) attackCell(attack, root.cell, centre, FIRST_ATTACK);
     options.chooser.backOff.startOver();
-    const waiting = [root];
-    while (waiting.length > 0 && this.goesOn) this.proveNextBatch(waiting);
+    this.proveAll([root]);
     if (this.goesOn && (this.reason || this.putOff.length > 0)) {
       tryAll(attack, this.suspects);
       if (options.attack && this.goesOn) attackCell(attack, root.cell, centre, LAST_ATTACK);
     }
-    for (const part of this.putOff.splice(0)) if (this.goesOn) this.refine(part, options.budget);
+    for (const part of this.putOff) {
+      const parts: Part[] = [];
+      if (this.goesOn && !this.refine(part, options.budget) && divide(part, parts)) this.proveAll(parts);
+    }
 
     const { found, stage } = this;
     if (found) return { kind: "counterexample", ...found };
@@ -111,6 +116,22 @@ class CoverSearch {
     return (
       !this.found && !this.attack.witnesses.found && this.reason !== OUTGREW && !isSpent(this.options.budget)
     );
+  }
+
+  private proveAll(waiting: Part[]): void {
+    while (waiting.length > 0 && this.goesOn)
+      if (waiting[0].cell.splitFor) this.proveNextGuided(waiting);
+      else this.proveNextBatch(waiting);
+  }
+
+  /** Where each failed bound shows how to divide, the batches need no bandit: all members start as one. */
+  private proveNextGuided(waiting: Part[]): void {
+    const { chooser, budget } = this.options;
+    const part = waiting.pop() as Part;
+    if (part.cell.batchSize > chooser.maxBatch && divide(part, waiting)) return;
+    this.slopes = undefined;
+    if (this.settle(part, budgetOf(FIRST_SHARE * budget.secondsLeft(), budget)) === "settled") return;
+    divide(part, waiting, this.slopes && part.cell.splitFor?.(this.slopes));
   }
 
   private proveNextBatch(waiting: Part[]): void {
@@ -152,22 +173,21 @@ class CoverSearch {
       if (!shape) this.reason ??= TOO_LARGE;
       return shape ? "open" : "settled";
     }
-    if (!shape) {
-      this.refine(part, memberBudget);
-      return "settled";
-    }
+    if (!shape && !cell.nearest) return this.refine(part, memberBudget) ? "settled" : "open";
     // Dear linear bounds on a union cost more than intervals on each of its members.
-    if (engine.isDear && shape.kind === "sparse") return "open";
-    const hopeless = shape.kind === "sparse" ? this.hopeless : -Infinity;
+    if (engine.isDear && shape?.kind === "sparse" && !cell.splitFor) return "open";
+    const hopeless = shape?.kind === "sparse" ? this.hopeless : -Infinity;
     let worst: ReturnType<typeof worstBoundOf>;
     const proof = part.prove(engine.intervals, (subdomain) => {
       if (!failureOf(() => this.bound(subdomain, cell, hopeless))) worst = worstBoundOf(subdomain);
     });
     if (this.keep(proof)) return "settled";
+    this.slopes = worst?.slopes;
     const lowest = worst && cell.lowest?.(worst.slopes);
     if (this.suspects.push(...(lowest ? [lowest] : (cell.samples?.(2) ?? []))) >= POINTS_AT_ONCE)
       tryAll(this.attack, this.suspects.splice(0));
-    if (cell.nearest && this.goesOn) {
+    if (!shape) return !this.goesOn || this.refine(part, memberBudget) ? "settled" : "open";
+    if (shape.kind === "ball" && cell.nearest && this.goesOn) {
       // A ball is searched by branching on ReLUs.
       const share = budgetOf(BALL_SHARE * options.budget.secondsLeft(), options.budget);
       if (!cell.divide()) this.putOff.push(part);
@@ -189,10 +209,14 @@ class CoverSearch {
     subdomain.refuteOnBalls(budget);
   }
 
-  private refine(part: Part, budget: Budget): void {
+  /** False if the part is a box with gaps, which is to be divided. */
+  private refine(part: Part, budget: Budget): boolean {
+    const hasGaps = !part.enclosure.shape && part.cell.nearest !== undefined;
     const reason = this.decide(part, budget);
+    if (hasGaps && reason !== undefined && reason !== TIMEOUT) return false;
     if (reason !== TIMEOUT) this.reason ??= reason;
     else if (budget !== this.options.budget) this.putOff.push(part);
+    return true;
   }
 
   /** The whole search on a box or a ball. Returns why it stays open, if it does. */
@@ -214,12 +238,19 @@ class CoverSearch {
       nearest,
     );
     let reason: string | undefined;
+    let stage = "";
     const proof = part.prove(engine.intervals, (subdomain) => {
       const outcome = engine.search(subdomain, witnesses, { ...options, budget });
       if (this.stage !== "branch") this.stage = outcome.stage;
-      if (witnesses.found) this.found = { ...witnesses.found, stage: outcome.stage };
       if (outcome.kind === "unknown") reason = outcome.reason;
+      stage = outcome.stage;
     });
+    const member = witnesses.found && !enclosure.shape && cell.nearest?.(witnesses.found.point);
+    if (member) {
+      tryAll(this.attack, [member]);
+      return IN_A_GAP;
+    }
+    if (witnesses.found) this.found = { ...witnesses.found, stage };
     this.keep(proof);
     return reason;
   }
@@ -247,8 +278,8 @@ function worstBoundOf({
 }
 
 /** Puts the part's own parts on the stack, the first on top. False if it has none. */
-function divide(part: Part, stack: Part[]): boolean {
-  const parts = part.divide();
+function divide(part: Part, stack: Part[], split?: Split): boolean {
+  const parts = part.divide(split);
   stack.push(...(parts?.toReversed() ?? []));
   return parts !== undefined;
 }

@@ -167,19 +167,11 @@ export function simdBoundKernels(network: Network): BoundKernels {
   tables.errorShare.set(errorShare);
   writeFamilies(network, tables.family);
   tables.everything.fill(1);
-  const {
-    narrowRows,
-    narrowMovingRows,
-    seedRow,
-    seedSums,
-    backwardLayer,
-    backwardInputs,
-    chargeFeatures,
-    refundSites,
-  } = exports;
+  const { narrowRows, narrowMovingRows, seedRow, seedSums, backwardLayer, backwardInputs, gainOverSites } =
+    exports;
   return {
     ...{ tables, narrowRows, narrowMovingRows, seedRow, seedSums, backwardLayer, backwardInputs },
-    sites: { chargeFeatures, refundSites },
+    sites: { gainOverSites },
     tensors: extra && {
       products: placedByValue(network, simdProductKernels(extra.layout, extra.exports)),
       generators: simdGeneratorKernels(tables.pages, exports),

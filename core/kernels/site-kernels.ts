@@ -5,10 +5,13 @@ const MOST_FEATURES = 2 ** 22;
 
 export function layOutSites(allocate: Allocate, inputs: number, lanes: number) {
   return {
-    /** The inputs that may move. For each: what it saves by resting where λ is 1 and −1, and the size of those terms. */
+    /** The inputs that may move. For each: what it saves by resting where λ is 1 and −1, the size of all its terms, and what it saves when away. */
     features: allocate(Int32Array, inputs),
-    savings: allocate(Float64Array, 3 * inputs),
-    siteStart: allocate(Int32Array, inputs + 1),
+    savings: allocate(Float64Array, 5 * inputs),
+    /** Per group: where its sites end, and how many of them leave. */
+    siteGroups: allocate(Int32Array, 4 * inputs),
+    /** A group may have an empty site besides one for each feature. */
+    siteStart: allocate(Int32Array, 2 * inputs + 1),
     siteFeatures: allocate(Int32Array, Math.min(MOST_FEATURES, inputs ** 2)),
     /** Per input and lane: what its moving costs the bound. */
     costs: allocate(Float64Array, lanes * inputs),
@@ -19,10 +22,11 @@ export function layOutSites(allocate: Allocate, inputs: number, lanes: number) {
   };
 }
 
-/** They read λ on the inputs, at the end of a backward pass. `overSites` in the checker says the same in plain code. */
+/** It reads λ on the inputs, at the end of a backward pass. `overSites` in the checker says the same in plain code. */
 export interface SiteKernels {
-  /** Writes the costs of the first `count` features, and adds them to the gains and their terms to the sizes. */
-  chargeFeatures(count: number): void;
-  /** Takes the costs of the `count` dearest of the sites `from ≤ s < to` off the gains again. */
-  refundSites(from: number, to: number, count: number): void;
+  /**
+   * Each lane's gain is what the features save at rest, less the costs of each group's dearest sites. A negative cost
+   * counts only if the sites `mustLeave`. The gain, less the share `rounding` of its terms' sizes, joins the total.
+   */
+  gainOverSites(features: number, groups: number, mustLeave: boolean, rounding: number): void;
 }

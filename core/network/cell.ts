@@ -2,10 +2,15 @@
 import type { Box, Point, Region } from "./box.js";
 import type { Proof } from "./proof.js";
 
-/** In each group, the features of at most `count` sites may leave `rest`. Sites may overlap. */
+/**
+ * In each group, the features of at most `count` sites may leave `rest`. Sites may overlap. A feature of no
+ * site has only the box to keep to.
+ */
 export interface Sparse {
   readonly kind: "sparse";
   readonly rest: Box;
+  /** If present, just `count` sites of each group leave `rest`, for this box, as in a one-hot group. Those share no feature. */
+  readonly away?: Box;
   /** Those of all sites, each once. */
   readonly features: Int32Array;
   readonly groups: readonly { readonly sites: readonly Int32Array[]; readonly count: number }[];
@@ -86,23 +91,28 @@ export type Enclosure =
   | {
       readonly box: Box;
       readonly shape?: undefined;
-      /** The cell is just this. */
+      /** The cell is just this, unless it has `nearest`: then it is some of these points. */
       readonly region: Region;
       parametersOf(point: Point): Parameters;
     };
 
-/** Some neighbouring members of a region: placements, sets of pixels, or slices of a parameter. */
+/** Whole numbers from 0 that say where to divide a cell. Only that cell knows what they mean. */
+export type Split = readonly number[];
+
+/** Some neighbouring members of a region: placements, sets of pixels, slices of a parameter, or combinations of categories. */
 export interface Cell {
   /** How many it holds. */
   readonly members: number;
   /** Its size as a batch: the most choices that it leaves for any one parameter. */
   readonly batchSize: number;
   enclose(): Enclosure;
-  /** Cells that cover it, always the same ones. Undefined if it cannot be divided. */
-  divide(): Cell[] | undefined;
+  /** Cells that cover it, always the same ones for the same split. Undefined if it cannot be divided so. */
+  divide(split?: Split): Cell[] | undefined;
+  /** Of a cell that can be divided in many ways: the split that most helps a linear bound with these slopes. */
+  splitFor?(slopes: ArrayLike<number>): Split | undefined;
   /** For attacks: a point at which this linear function of the features is low. */
   lowest?(gradient: ArrayLike<number>): Suspect | undefined;
-  /** Of a ball that is worth branching on ReLUs in: a point of the region near this one. A point of the region stays as it is. */
+  /** Of a ball that is worth branching on ReLUs in, or a box with gaps: a point of the region near this one. A point of the region stays as it is. */
   nearest?(point: ArrayLike<number>): Suspect | undefined;
   /** For attacks: about this many points, spread over it. */
   samples?(count: number): Suspect[];
@@ -137,5 +147,10 @@ export interface CellProof extends Proof {
   readonly inner?: InnerProof;
 }
 
-/** A tree of cells in preorder: the proof of a cell, or null for one whose parts follow. */
-export type Cover = readonly (CellProof | null)[];
+/** A tree of cells in preorder: the proof of a cell, or else its split, or null for the usual one, and then its parts. */
+export type Cover = readonly CoverNode[];
+export type CoverNode = CellProof | Split | null;
+
+export function isProof(node: CoverNode): node is CellProof {
+  return node !== null && !Array.isArray(node);
+}

@@ -16,7 +16,15 @@ export interface Category {
   readonly value: number;
   /** The network's input that is 1 for this category alone, if there is one. */
   readonly hot?: number;
+  /** The same, as a list. */
+  readonly site: Int32Array;
 }
+
+const categoryOf = (value: number, hot?: number): Category => ({
+  value,
+  hot,
+  site: Int32Array.from(hot === undefined ? [] : [hot]),
+});
 
 export interface Choice {
   readonly kind: "choice";
@@ -49,7 +57,7 @@ export function axisOf(
     return {
       kind: "choice",
       indicators: features,
-      categories: positions.map((value) => ({ value, hot: features[value] })),
+      categories: positions.map((value) => categoryOf(value, features[value])),
     };
   }
   const [feature] = features;
@@ -67,7 +75,7 @@ export function axisOf(
     row[feature],
     offered.filter((value) => low <= value && value <= high),
   );
-  const categories = values.map((value) => ({ value, hot: categorical && indicatorOf(categorical, value) }));
+  const categories = values.map((value) => categoryOf(value, categorical && indicatorOf(categorical, value)));
   return {
     kind: "choice",
     feature,

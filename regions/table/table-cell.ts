@@ -1,9 +1,9 @@
 // Some members of a row's region: a part of each axis, in all their combinations. The other columns keep their whole intervals.
-import { narrowest, type Point } from "../../core/network/box.js";
-import type { Cell, Enclosure, Suspect } from "../../core/network/cell.js";
-import type { Quantisation } from "../quantisation.js";
+import { type Box, hullOf, narrowest, type Point, snapInto } from "../../core/network/box.js";
+import type { Cell, Enclosure, Split, Suspect } from "../../core/network/cell.js";
+import type { Quantisation, Rounding } from "../quantisation.js";
 import { type Ends, type StatedRegion, withEnds } from "../regions.js";
-import { type Axis, type Category, type Choice, choose, countOf, leastBy } from "./axes.js";
+import { type Axis, type Category, type Choice, choose, countOf, leastBy, snapOnto } from "./axes.js";
 
 /** `--max-batch` goes no higher, and then sets no limit. */
 const LARGEST_BATCH = 1024;
@@ -13,11 +13,13 @@ export interface Surroundings {
   readonly centre: Point;
   /** With each indicator of an axis at 0. */
   readonly rest: StatedRegion;
+  /** With each at 1, and each column that has indicators over all its categories. */
+  readonly away: Box;
   readonly quantisation: Quantisation;
 }
 
-const hasSites = (axis: Axis): axis is Choice =>
-  axis.kind === "choice" && axis.indicators.length > 0 && axis.categories.length > 1;
+const hasIndicators = (axis: Axis): axis is Choice => axis.kind === "choice" && axis.indicators.length > 0;
+const hasSites = (axis: Axis): axis is Choice => hasIndicators(axis) && axis.categories.length > 1;
 
 function endsOf(axis: Axis): Ends[] {
   if (axis.kind === "range") return [[axis.feature, axis.low, axis.high]];
@@ -29,8 +31,27 @@ function endsOf(axis: Axis): Ends[] {
 }
 
 /** The box around all combinations. */
-export function hullOver({ rest, quantisation }: Surroundings, axes: readonly Axis[]): StatedRegion {
+export function hullOver(
+  { rest, quantisation }: Pick<Surroundings, "rest" | "quantisation">,
+  axes: readonly Axis[],
+): StatedRegion {
   return withEnds(rest, quantisation, axes.flatMap(endsOf));
+}
+
+/** A quicker box that holds `hullOver`'s. It leaves wide the columns that have indicators, which a network seldom reads. */
+function boxOver(around: Surroundings, axes: readonly Axis[]): Box {
+  const { rest, away } = around;
+  const plain = axes.filter((axis) => !hasIndicators(axis));
+  const { lower, upper } = plain.length > 0 ? hullOver(around, plain).outer : hullOf([rest.outer]);
+  for (const { feature, categories } of axes.filter(hasIndicators)) {
+    if (feature !== undefined) [lower[feature], upper[feature]] = [away.lower[feature], away.upper[feature]];
+    for (const { hot } of categories) {
+      if (hot === undefined) continue;
+      upper[hot] = away.upper[hot];
+      if (categories.length === 1) lower[hot] = away.lower[hot];
+    }
+  }
+  return { lower, upper };
 }
 
 /** A category's share in a linear function of the inputs. */
@@ -38,7 +59,15 @@ function termOf({ feature }: Choice, { value, hot }: Category, slopes: ArrayLike
   return (feature === undefined ? 0 : slopes[feature] * value) + (hot === undefined ? 0 : slopes[hot]);
 }
 
-function halvesOf(axis: Axis): Axis[] {
+/** How far apart the axis takes a linear function of the inputs. */
+function spreadOf(axis: Axis, slopes: ArrayLike<number>): number {
+  if (axis.kind === "range") return Math.abs(slopes[axis.feature]) * (axis.high - axis.low);
+  const terms = axis.categories.map((category) => termOf(axis, category, slopes));
+  return Math.max(...terms) - Math.min(...terms);
+}
+
+/** A range parts in its middle. Of a choice, the categories at the positions `first` part from the others. */
+function halvesOf(axis: Axis, first: readonly number[]): Axis[] {
   if (axis.kind === "range") {
     const middle = axis.low + Math.floor((axis.high - axis.low) / 2);
     return [
@@ -46,28 +75,39 @@ function halvesOf(axis: Axis): Axis[] {
       { ...axis, low: middle + 1 },
     ];
   }
-  const half = axis.categories.length >> 1;
-  return [axis.categories.slice(0, half), axis.categories.slice(half)].map((categories) => ({
+  const positions = new Set(first);
+  const isFirst = (k: number) => (first.length > 0 ? positions.has(k) : k < axis.categories.length >> 1);
+  return [true, false].map((side) => ({
     ...axis,
-    categories,
+    categories: axis.categories.filter((_, k) => isFirst(k) === side),
   }));
 }
 
 export function tableCell(around: Surroundings, axes: readonly Axis[]): Cell {
-  const { centre, rest } = around;
+  const { centre, rest, away } = around;
   const members = axes.reduce((product, axis) => product * countOf(axis), 1);
 
   function enclose(): Enclosure {
-    const region = hullOver(around, axes);
-    const groups = axes.filter(hasSites).map(({ categories }) => ({
-      sites: categories.map(({ hot }) => Int32Array.from(hot === undefined ? [] : [hot])),
-      count: 1,
-    }));
-    if (groups.length === 0) return { box: region.outer, region, parametersOf: () => ({}) };
-    const features = Int32Array.from(
-      new Set(groups.flatMap(({ sites }) => sites.flatMap((site) => [...site]))),
-    );
-    return { box: region.outer, shape: { kind: "sparse", rest: rest.outer, features, groups } };
+    const sited = axes.filter(hasSites);
+    if (sited.length === 0) {
+      // A search in the box may end between two members, which shows at once that no proof of the box exists.
+      const region = hullOver(around, axes);
+      const gapped = new Set(axes.flatMap((axis) => (countOf(axis) > 1 ? (axis.feature ?? []) : [])));
+      const round: Rounding = (value, i) => (gapped.has(i) ? value : region.round(value, i));
+      return { box: region.outer, region: { ...region, round }, parametersOf: () => ({}) };
+    }
+    const groups = sited.map(({ categories }) => ({ sites: categories.map(({ site }) => site), count: 1 }));
+    const features = new Set<number>();
+    for (const { categories } of sited)
+      for (const { hot } of categories) if (hot !== undefined) features.add(hot);
+    const shape = {
+      kind: "sparse",
+      rest: rest.outer,
+      away,
+      features: new Int32Array(features),
+      groups,
+    } as const;
+    return { box: boxOver(around, axes), shape };
   }
 
   function lowest(slopes: ArrayLike<number>): Suspect | undefined {
@@ -86,15 +126,39 @@ export function tableCell(around: Surroundings, axes: readonly Axis[]): Cell {
     return { point: narrowest(point), parameters: {} };
   }
 
+  /** The axis that costs the bound most. Of a choice, the categories that lower the bound most go first. */
+  function splitFor(slopes: ArrayLike<number>): Split | undefined {
+    const open = [...axes.keys()].filter((k) => countOf(axes[k]) > 1);
+    if (open.length === 0) return undefined;
+    const dearest = leastBy(open, (k) => -spreadOf(axes[k], slopes));
+    const axis = axes[dearest];
+    if (axis.kind === "range") return [dearest];
+    const terms = axis.categories.map((category) => termOf(axis, category, slopes));
+    const middle = (Math.min(...terms) + Math.max(...terms)) / 2;
+    const first = [...terms.keys()].filter((k) => terms[k] < middle);
+    return [dearest, ...(first.length < terms.length ? first : [])];
+  }
+
+  function nearest(candidate: ArrayLike<number>): Suspect | undefined {
+    const snapped = snapInto(hullOver(around, axes), candidate);
+    const point = snapped && Float64Array.from(snapped);
+    if (!point) return undefined;
+    for (const axis of axes) snapOnto(point, axis);
+    return { point: narrowest(point), parameters: {} };
+  }
+
   return {
     members,
     batchSize: Math.min(members, LARGEST_BATCH),
     enclose,
     lowest,
-    divide() {
-      if (members === 1) return undefined;
-      const widest = leastBy([...axes.keys()], (k) => -countOf(axes[k]));
-      return halvesOf(axes[widest]).map((half) => tableCell(around, axes.with(widest, half)));
+    splitFor,
+    ...(members > 1 && { nearest }),
+    /** A split is the position of an axis, and then those of the categories in its first half. */
+    divide([k, ...first] = axes.length > 0 ? [leastBy([...axes.keys()], (k) => -countOf(axes[k]))] : []) {
+      const halves = k in axes ? halvesOf(axes[k], first) : [];
+      if (halves.length === 0 || halves.some((half) => countOf(half) < 1)) return undefined;
+      return halves.map((half) => tableCell(around, axes.with(k, half)));
     },
   };
 }

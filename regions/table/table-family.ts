@@ -103,8 +103,12 @@ export function tableRegion(statement: TableStatement, size: number): TableRegio
       ...axes.flatMap(indicatorsOf).map((i): Ends => [i, 0, 0]),
     ],
   );
-  const around = { centre, rest, quantisation };
-  const hull = hullOver(around, axes);
+  const hull = hullOver({ rest, quantisation }, axes);
+  const away = withEnds(
+    hull,
+    quantisation,
+    axes.flatMap(indicatorsOf).map((i) => [i, 1, 1]),
+  ).outer;
   const moving = sliding.filter((i) => rest.stated.lower[i] < rest.stated.upper[i]);
 
   /** The member that is nearest to a point of the hull. A column that has not moved has its value as the table states it. */
@@ -121,7 +125,7 @@ export function tableRegion(statement: TableStatement, size: number): TableRegio
   return {
     centre,
     size,
-    root: tableCell(around, axes),
+    root: tableCell({ centre, rest, away, quantisation }, axes),
     ...(axes.length === 0 && { box: hull }),
     formsOf: ({ point }) => (admits(hull, point) ? rowsFor(point) : []),
     formsOfCentre: () => rowsFor(centre),

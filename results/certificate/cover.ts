@@ -1,5 +1,5 @@
 // The certificate of a region that is a tree of cells.
-import type { CellProof, Cover, InnerProof } from "../../core/network/cell.js";
+import { type Cover, type CoverNode, type InnerProof, isProof } from "../../core/network/cell.js";
 import { SUBJECT_BYTES } from "../../regions/subject.js";
 import type { ByteReader } from "./byte-reader.js";
 import { ByteWriter } from "./byte-writer.js";
@@ -7,24 +7,29 @@ import { openCertificate, SectionDecoder } from "./decode.js";
 import { SectionEncoder, versionFor } from "./encode.js";
 import { checksumOf, type Form, KIND, MAGIC, VERSION } from "./layout.js";
 
-/** The first byte of a cell. */
-const CELL = { divided: 0, proved: 1, provedOnBalls: 2 } as const;
+/** The first byte of a cell. After `split` come the count of its numbers, and those, each written as a count. */
+const CELL = { divided: 0, proved: 1, provedOnBalls: 2, split: 3 } as const;
 
 export function encodeCover(
   cover: Cover,
   subject: Uint8Array,
   { hasProducts, version: least = 0 }: Partial<Form> = {},
 ): Uint8Array {
-  const version = versionFor(cover, Math.max(least, VERSION.products));
+  const version = versionFor(cover.filter(isProof), Math.max(least, VERSION.products));
   const out = new ByteWriter();
   out.uint32(MAGIC);
   out.uint32(version);
   out.raw(subject);
   out.byte(KIND.cover | (hasProducts ? KIND.products : 0));
-  for (const proof of cover) {
-    out.byte(proof?.inner ? CELL.provedOnBalls : proof ? CELL.proved : CELL.divided);
-    if (proof) new SectionEncoder(out, version).proof(proof);
-    if (proof?.inner) writeInner(out, proof.inner);
+  for (const node of cover) {
+    if (isProof(node)) {
+      out.byte(node.inner ? CELL.provedOnBalls : CELL.proved);
+      new SectionEncoder(out, version).proof(node);
+      if (node.inner) writeInner(out, node.inner);
+    } else {
+      out.byte(node ? CELL.split : CELL.divided);
+      for (const number of node ? [node.length, ...node] : []) out.count(number);
+    }
   }
   out.raw(checksumOf(out.written()));
   return out.written().slice();
@@ -33,7 +38,7 @@ export function encodeCover(
 export interface DecodedCover extends Form {
   readonly subject: Uint8Array;
   /** Each proof is read when it is asked for. */
-  readonly cover: Iterable<CellProof | null>;
+  readonly cover: Iterable<CoverNode>;
 }
 
 export function decodeCover(bytes: Uint8Array): DecodedCover {
@@ -63,12 +68,13 @@ function writeInner(out: ByteWriter, { norms, duals }: InnerProof): void {
   }
 }
 
-function readCell(input: ByteReader, version: number): CellProof | null {
-  const tag = input.byte(CELL.provedOnBalls);
+function readCell(input: ByteReader, version: number): CoverNode {
+  const tag = input.byte(CELL.split);
+  const list = <T>(read: () => T) => Array.from({ length: input.listLength() }, read);
   if (tag === CELL.divided) return null;
+  if (tag === CELL.split) return list(() => input.count());
   const proof = new SectionDecoder(input, version).proof(0);
   if (tag === CELL.proved) return proof;
-  const list = <T>(read: () => T) => Array.from({ length: input.listLength() }, read);
   const norms = list(() => input.float64());
   const duals = list(() => ({
     clause: input.count(),

@@ -12,4 +12,4 @@ export {
 } from "./lanes";
 export { narrowMovingRows } from "./moving";
 export { boundUnderNeuronCuts, levelNeuronCut, tiltNeuronCuts } from "./neuron-cuts";
-export { chargeFeatures, refundSites } from "./sites";
+export { gainOverSites } from "./sites";
