@@ -12,6 +12,7 @@ from sklearn.base import clone
 from sklearn.calibration import CalibratedClassifierCV
 from sklearn.compose import make_column_transformer
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+from sklearn.ensemble import StackingClassifier, VotingClassifier
 from sklearn.frozen import FrozenEstimator
 from sklearn.linear_model import LogisticRegression, RidgeClassifier, SGDClassifier
 from sklearn.metrics import f1_score, make_scorer
@@ -19,7 +20,15 @@ from sklearn.model_selection import FixedThresholdClassifier, GridSearchCV, Tune
 from sklearn.multiclass import OneVsRestClassifier
 from sklearn.neural_network import MLPClassifier
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import MaxAbsScaler, StandardScaler
+from sklearn.preprocessing import (
+    FunctionTransformer,
+    KBinsDiscretizer,
+    MaxAbsScaler,
+    Normalizer,
+    PolynomialFeatures,
+    PowerTransformer,
+    StandardScaler,
+)
 from sklearn.svm import SVC, LinearSVC
 
 import batchproof
@@ -83,6 +92,44 @@ def test_a_linear_classifier(classifier: Any, labels: Any) -> None:
 )
 def test_a_threshold_is_kept(estimator: Any) -> None:
     assert_verdicts_are_predicts(estimator.fit(TRAINING, RARE))
+
+
+MEMBERS = [("linear", make_pipeline(StandardScaler(), LogisticRegression())), ("net", LINEAR_MLP)]
+STEPS = [
+    [FunctionTransformer(np.abs), FunctionTransformer(np.log1p)],
+    [KBinsDiscretizer(4)],
+    [Normalizer("max")],
+    [PolynomialFeatures()],
+    [PowerTransformer()],
+]
+
+
+@pytest.mark.parametrize(
+    ("estimator", "labels"),
+    [
+        *((make_pipeline(*steps, LogisticRegression()), THREE) for steps in STEPS),
+        (CalibratedClassifierCV(LinearSVC(), cv=2), THREE),
+        (CalibratedClassifierCV(SVC(), method="isotonic", ensemble=False), RARE),
+        (CalibratedClassifierCV(LINEAR_MLP, method="temperature", cv=2), RARE),
+        (VotingClassifier(MEMBERS, voting="soft", weights=[1, 2]), THREE),
+        (VotingClassifier([*MEMBERS, ("ridge", RidgeClassifier())]), RARE),
+        (StackingClassifier([*MEMBERS, ("svc", LinearSVC())], RidgeClassifier(), cv=2), RARE),
+    ],
+)
+def test_a_nonlinear_pipeline(estimator: Any, labels: Any) -> None:
+    inputs = INPUTS[:6] / 2
+    estimator = clone(estimator).fit(TRAINING, labels)
+    classes = estimator.predict(inputs)
+    grid = np.array(list(itertools.product(np.linspace(-0.2, 0.2, 9), repeat=2)))
+    holds = [(estimator.predict(row + grid) == own).all() for row, own in zip(inputs, classes, strict=True)]
+    run = batchproof.verify(estimator, inputs, classes, epsilon=0.2)
+    assert [each.verdict for each in run] == ["robust" if each else "not_robust" for each in holds]
+
+
+def test_a_function_of_the_users_is_refused() -> None:
+    estimator = make_pipeline(FunctionTransformer(lambda x: x + 1), LogisticRegression()).fit(TRAINING, RARE)
+    with pytest.raises(BatchproofError, match=r"NumPy's own functions .*log1p"):
+        batchproof.verify(estimator, INPUTS, epsilon=EPSILON)
 
 
 def test_a_threshold_that_cannot_be_kept_is_refused() -> None:

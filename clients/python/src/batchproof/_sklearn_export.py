@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 from sklearn.base import is_classifier
 from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import Pipeline
-from sklearn.preprocessing import MaxAbsScaler
 
 from batchproof._arrays import array_of, is_frame, numbers_of
 from batchproof._audit import Answers, Points, are_close, open_onnx
@@ -147,6 +146,8 @@ def _graph_of(steps: list[Any], example: Any) -> Any:
     from skl2onnx import convert_sklearn
     from skl2onnx.algebra.type_helper import guess_initial_types
 
+    from batchproof._sklearn_converters import CUSTOM
+
     def convert(options: dict[str, bool]) -> Any:
         return convert_sklearn(
             Pipeline([(f"step{position}", step) for position, step in enumerate(steps)]),
@@ -154,7 +155,7 @@ def _graph_of(steps: list[Any], example: Any) -> Any:
             name="model",
             initial_types=guess_initial_types(example, None),
             options={id(steps[-1]): options},
-            custom_conversion_functions={MaxAbsScaler: _convert_max_abs_scaler},
+            **CUSTOM,
         )
 
     try:
@@ -165,17 +166,3 @@ def _graph_of(steps: list[Any], example: Any) -> Any:
     except NameError:
         # So says a step that never gets one.
         return convert({})
-
-
-def _convert_max_abs_scaler(scope: Any, operator: Any, container: Any) -> None:
-    """skl2onnx's own converter leaves the clip out."""
-    from skl2onnx.algebra.onnx_ops import OnnxClip, OnnxConcat, OnnxDiv, OnnxIdentity
-    from skl2onnx.common.data_types import guess_numpy_type
-
-    scaler, opset = operator.raw_operator, container.target_opset
-    precision = guess_numpy_type(operator.inputs[0].type)
-    features = OnnxConcat(*operator.inputs, axis=1, op_version=opset)
-    scaled = OnnxDiv(features, scaler.scale_.astype(precision), op_version=opset)
-    if getattr(scaler, "clip", False):
-        scaled = OnnxClip(scaled, np.array(-1, precision), np.array(1, precision), op_version=opset)
-    OnnxIdentity(scaled, op_version=opset, output_names=operator.outputs[:1]).add_to(scope, container)

@@ -17,39 +17,44 @@ from batchproof._arrays import array_of
 from batchproof._errors import invalid
 
 
-def taken_apart(estimator: Any, decider: Any = None) -> tuple[list[Any], Any]:
-    """The estimator's own transformers in order, and a classifier that decides on their output as it does."""
-    kind = _kind_of(estimator)
+def unwrapped(estimator: Any, decider: Any = None) -> tuple[list[Any], Any, Any]:
+    """The estimator's own transformers in order, its classifier, and what sets its threshold, if any."""
+    kind = kind_of(estimator)
     if kind == "Pipeline":
         *before, last = (step for _, step in estimator.steps)
-        steps, classifier = taken_apart(last, decider)
-        return [step for step in before if step not in (None, "passthrough")] + steps, classifier
+        steps, classifier, decider = unwrapped(last, decider)
+        return [step for step in before if step not in (None, "passthrough")] + steps, classifier, decider
     if kind.endswith("SearchCV"):
-        return taken_apart(estimator.best_estimator_, decider)
+        return unwrapped(estimator.best_estimator_, decider)
     if kind == "FrozenEstimator":
-        return taken_apart(estimator.estimator, decider)
+        return unwrapped(estimator.estimator, decider)
     if kind in ("FixedThresholdClassifier", "TunedThresholdClassifierCV"):
-        return taken_apart(getattr(estimator, "estimator_", estimator.estimator), decider or estimator)
+        return unwrapped(getattr(estimator, "estimator_", estimator.estimator), decider or estimator)
+    return [], estimator, decider
 
+
+def taken_apart(whole: Any) -> tuple[list[Any], Any]:
+    """The estimator's own transformers in order, and a classifier that decides on their output as it does."""
+    steps, estimator, decider = unwrapped(whole)
     threshold = 0.0 if decider is None else _threshold_of(decider, estimator)
-    if weights := _linear_weights(estimator):
-        return [], _linear(estimator, weights[0], weights[1] - threshold)
+    if weights := linear_weights(estimator):
+        return steps, _linear(estimator, weights[0], weights[1] - threshold)
     if threshold:
         estimator = copy.deepcopy(estimator)
         estimator.intercepts_[-1] -= threshold
-    return [], estimator
+    return steps, estimator
 
 
-def _kind_of(estimator: Any) -> str:
+def kind_of(estimator: Any) -> str:
     """Empty for a class of the user's, which may predict in a way of its own."""
     return type(estimator).__name__ if type(estimator).__module__.startswith("sklearn.") else ""
 
 
-def _linear_weights(classifier: Any) -> tuple[Any, Any] | None:
+def linear_weights(classifier: Any) -> tuple[Any, Any] | None:
     """A row of weights and a bias for each score, if the highest score wins."""
-    kind = _kind_of(classifier)
+    kind = kind_of(classifier)
     if kind == "OneVsRestClassifier":
-        members = [weights for each in classifier.estimators_ if (weights := _linear_weights(each))]
+        members = [weights for each in classifier.estimators_ if (weights := linear_weights(each))]
         if len(members) < len(classifier.estimators_):
             return None
         return np.concatenate([rows for rows, _ in members]), np.concatenate([bias for _, bias in members])
@@ -79,7 +84,7 @@ def _threshold_of(decider: Any, classifier: Any) -> float:
     if threshold == "auto":
         threshold = 0.5 if is_probability else 0
     step = f"the {type(decider).__name__} around the {type(classifier).__name__}"
-    if not (_is_logistic(classifier) if is_probability else _linear_weights(classifier)):
+    if not (_is_logistic(classifier) if is_probability else linear_weights(classifier)):
         raise invalid(f"{step}: a threshold is exported only on a linear score, or on the sigmoid of a score")
     score = float(logit(threshold) if is_probability else threshold)
     if not np.isfinite(score):
@@ -89,7 +94,7 @@ def _threshold_of(decider: Any, classifier: Any) -> float:
 
 def _is_logistic(classifier: Any) -> bool:
     """Whether the probability of its second class is the sigmoid of its one score."""
-    if not (weights := _linear_weights(classifier)):
+    if not (weights := linear_weights(classifier)):
         return type(classifier) is MLPClassifier
     (row,), (bias,) = weights
     points = np.outer(np.array([-1.0, 0.5, 2.0]) - bias, row / (row @ row))
