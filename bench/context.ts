@@ -47,7 +47,8 @@ interface StoredRow extends Reference {
   readonly args: string[];
 }
 
-const PATH_FLAGS = ["--model", "--inputs", "--labels"];
+const PATH_FLAGS = ["--model", "--inputs", "--labels", "--against"];
+const NAME_FLAGS = ["--any", "--whole", "--increasing", "--decreasing"];
 
 /** The rows whose name or group matches `--rows`, or else `pattern`. */
 export function rowsOf(context: Context, pattern = "^(paper|public|hard)$", first = Infinity): Row[] {
@@ -66,13 +67,17 @@ export function rowsOf(context: Context, pattern = "^(paper|public|hard)$", firs
     }
     flags.set("--first", `${Math.min(context.first ?? first, row.inputs)}`);
     flags.set("--timeout", `${context.timeout}`);
-    const options = [...flags].map(([flag, text]) => [flag.slice(2), parseFlag(flag, text)]);
+    const options = [...flags].map(([flag, text]) => [
+      flag.slice(2).replace(/-./g, ([, first]) => first.toUpperCase()),
+      parseFlag(flag, text),
+    ]);
     const job: Job = { ...Object.fromEntries(options), workers: context.workers };
     return { ...row, job, args: [...flags].flat() };
   });
 }
 
 function parseFlag(flag: string, text: string) {
+  if (NAME_FLAGS.includes(flag)) return text.split(",");
   if (PATH_FLAGS.includes(flag) || /^[a-z]/.test(text)) return text;
   return flag === "--mean" || flag === "--std" ? text.split(",").map(fraction) : fraction(text);
 }

@@ -86,6 +86,7 @@ const program = new Command("npm run bench --")
   .option("--data <folders>", "each holds a suite.json", (text) => text.split(","), [
     "../shared/bench",
     "../shared/frontier",
+    "../shared/questions",
   ])
   .option("--rows <pattern>", "of rows' names or groups, or of the lines of instances.csv")
   .option("--first <count>", "inputs per row, or instances", fraction)

@@ -43,7 +43,8 @@ export async function measureRow({ limit }: Context, row: Row, changes: Partial<
     const last = (await selectionOf({ ...row.job, first: row.inputs })).inputs[row.inputs - 1].index;
     covered = covered.filter(({ index }) => index <= last);
   }
-  failOn(against(row, covered, options.epsilon / row.job.epsilon), `${row.name} contradicts the reference`);
+  const epsilonRatio = options.epsilon === row.job.epsilon ? 1 : options.epsilon / row.job.epsilon;
+  failOn(against(row, covered, epsilonRatio), `${row.name} contradicts the reference`);
   return run;
 }
 

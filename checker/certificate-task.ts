@@ -10,16 +10,24 @@ import { tableRegion } from "../regions/table/table-family.js";
 import { decodeCover } from "../results/certificate/cover.js";
 import { decodeCertificate } from "../results/certificate/decode.js";
 import type { Form } from "../results/certificate/layout.js";
+import type { Asked } from "../specifications/specification.js";
+import { boundTo } from "../specifications/table.js";
 import { CertificateChecker, reluRuleOf } from "./certificate-checker.js";
 import { checkCover } from "./cover-checker.js";
 import { demand, isFailure } from "./rejection.js";
 
-/** A certificate's file, and what it must prove. */
-export type StoredProof = Claim & { readonly bytes: Uint8Array; readonly label: number };
+/** A certificate's file, and what it must prove: that the label wins, or with a property that none of its clauses holds. */
+export type StoredProof = Claim & {
+  readonly bytes: Uint8Array;
+  readonly label: number;
+  readonly property?: Property;
+  /** The question that it was written for. The class by default. */
+  readonly asked?: Asked;
+};
 
-/** The region of a proof: a box, that of a perturbation, or that of a table's row. With a property, the label only names that. */
+/** The region of a proof: a box, that of a perturbation, or that of a table's row. */
 export type Claim =
-  | { readonly box: Box; readonly property?: Property }
+  | { readonly box: Box }
   | { readonly statement: Statement }
   | { readonly table: TableStatement; readonly size: number };
 
@@ -41,9 +49,10 @@ function coveredBy(claim: Exclude<StoredProof, { box: Box }>): { root: Cell; sub
 
 /** Why the certificate does not prove its statement, or null if it does. Any thread can run it. */
 export function failureOf(task: CertificateTask): string | null {
-  const { network, networkKey, bytes, label } = task;
+  const { network, networkKey, bytes, label, property, asked = {} } = task;
   const checkerFor = (file: Form & { subject: Uint8Array }, subject: Uint8Array) => {
-    demand(Buffer.compare(file.subject, subject) === 0, "its certificate is for another input, label or ε");
+    const isOwn = Buffer.compare(file.subject, boundTo(asked, subject)) === 0;
+    demand(isOwn, "its certificate is for another input, label or ε, or another question");
     demand(file.hasProducts === hasProducts(network), "its certificate is for another form of the model");
     const reluRule = reluRuleOf(network, file.version);
     const key = `${networkKey} ${reluRule}`;
@@ -54,12 +63,12 @@ export function failureOf(task: CertificateTask): string | null {
     if (!("box" in task)) {
       const file = decodeCover(bytes);
       const { root, subject } = coveredBy(task);
-      checkCover(checkerFor(file, subject).whole, root, label, file.cover);
+      checkCover(checkerFor(file, subject).whole, root, property ?? label, file.cover);
       return null;
     }
     const file = decodeCertificate(bytes);
     const batchHash = file.sharedBytes && createHash("sha256").update(file.sharedBytes).digest("hex");
-    const { box, property } = task;
+    const { box } = task;
     checkerFor(file, subjectOf(label, box)).check(file.certificate, box, property ?? label, batchHash);
     return null;
   } catch (error) {

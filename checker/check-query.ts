@@ -13,9 +13,7 @@ import { importingOf, settingOf } from "../specifications/table.js";
 import { type CheckOptions, type CheckResult, emptyResult, forEachAtOnce, modelOf } from "./checking.js";
 import { ProofPool } from "./proof-pool.js";
 import { demand, isFailure, isIndex } from "./rejection.js";
-import { MAY_REST_ON_TIE } from "./targets.js";
-
-const TIE_NOTE = "some proofs are not checked: they may rest on the exact tie of a strict comparison";
+import { MAY_REST_ON_TIE, TIE_NOTE } from "./targets.js";
 
 /** Re-verifies the answer to a VNN-LIB query. Its cases come from the property's text, so none can be left out. */
 export async function checkQuery(stored: StoredQuery, options: CheckOptions = {}): Promise<CheckResult> {

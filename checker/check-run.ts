@@ -9,6 +9,7 @@
 //     certificate-checker.ts                  joint proofs
 //     cover-checker.ts, shape-bound.ts        the subdomains of a perturbation, and what their shapes add to a bound
 //     ball-bound.ts, norm-check.ts            the balls that an L2 ball leaves at the layers
+//     question-checker.ts                     the question, posed again from the settings
 //     evidence-checker.ts, records.ts         one result, and the folder's records
 //     kernels.ts, assembly/                   the inner loops, which testing/plain-kernels.ts repeats in plain code
 //
@@ -16,32 +17,17 @@
 // activation outside its domain, a negative weight, an index out of range or claims out of order fail a proof.
 
 import { existsSync } from "node:fs";
-import { asClassifier } from "../core/network/classifier.js";
-import { hasProducts, isNonlinear } from "../core/network/network.js";
-import type { ImportedModel, ImportOptions } from "../importer/import-model.js";
 import type { ModelFiles } from "../importer/model-files.js";
-import { isRight, rankingsOf } from "../inference/rankings.js";
-import type { ReferenceModel } from "../inference/reference-model.js";
-import { quantisationOf } from "../regions/quantisation.js";
-import { isAboutProducts, predatesLogOdds } from "../results/certificate/decode.js";
-import { importOptionsOfRun } from "../results/model.js";
 import type { Run } from "../results/read-run.js";
 import { hashPath } from "../results/source-files.js";
 import { type Bracket, FLOAT32_VERSION, type Verdict } from "../results/types.js";
 import { FLOAT32_NOTE } from "../results/versions.js";
-import type { StoredProof } from "./certificate-task.js";
-import {
-  type CheckOptions,
-  type CheckResult,
-  emptyResult,
-  forEachAtOnce,
-  importCompared,
-  modelOf,
-} from "./checking.js";
-import { EvidenceChecker, type Original } from "./evidence-checker.js";
-import { ProofPool } from "./proof-pool.js";
+import { type CheckOptions, type CheckResult, emptyResult, forEachAtOnce, modelOf } from "./checking.js";
+import { EvidenceChecker } from "./evidence-checker.js";
+import { QuestionChecker } from "./question-checker.js";
 import { recordFailures } from "./records.js";
-import { demand, isFailure, isIndex } from "./rejection.js";
+import { isFailure } from "./rejection.js";
+import { MAY_REST_ON_TIE, TIE_NOTE } from "./targets.js";
 
 /** Re-verifies a run from its folder and the model. */
 export async function checkRun(run: Run, options: CheckOptions = {}): Promise<CheckResult> {
@@ -51,8 +37,11 @@ export async function checkRun(run: Run, options: CheckOptions = {}): Promise<Ch
   const warnings = run.results.flatMap(({ warning }) => warning ?? []);
   if (warnings.length > 0) result.notes.push(`for ${warnings.length} of the proofs, ${warnings[0]}`);
 
-  const files = await modelOf(run, options, result);
-  if (files) await checkEvidence(run, files, result, options);
+  const { againstPath: modelPath = null, againstHash: modelHash } = run;
+  const models = [await modelOf(run, options, result)];
+  if (modelHash)
+    models.push(await modelOf({ modelPath, modelHash }, { model: options.against }, result, "--against"));
+  if (models.every((files) => files !== undefined)) await checkEvidence(run, models, result, options);
   return result;
 }
 
@@ -65,62 +54,23 @@ async function checkSourceFiles({ sourceFiles = [] }: Run, { failures, notes }: 
   }
 }
 
-async function importClassifier(run: Run, files: ModelFiles, form: ImportOptions = {}) {
-  const { imported, reference } = await importCompared(files, { ...importOptionsOfRun(run), ...form });
-  return { imported, reference, ...asClassifier(imported.network) };
-}
-
-/** ONNX Runtime takes one call at a time. */
-function originalOf(imported: ImportedModel, reference: ReferenceModel): Original {
-  let last: Promise<unknown> = Promise.resolve();
-  const inTurn = <T>(call: () => Promise<T>): Promise<T> => {
-    const result = last.then(call, call);
-    last = result;
-    return result;
-  };
-  return {
-    quantisation: quantisationOf(imported),
-    refutes: (point, label) => inTurn(() => reference.refutes(point, label)),
-    confirms: (point, label) =>
-      inTurn(async () => isRight((await rankingsOf(reference, imported, [point]))[0], label)),
-  };
-}
-
 async function checkEvidence(
   run: Run,
-  files: ModelFiles,
-  { found, failures }: CheckResult,
+  models: readonly ModelFiles[],
+  { found, failures, notes }: CheckResult,
   options: CheckOptions,
 ) {
-  const { imported, reference, network, classes } = await importClassifier(run, files);
-  const pool = new ProofPool(network, run.inputs.length, options);
-  // By the options of their import. A certificate may be about another form of the model than today's default.
-  const otherPools = new Map<string, Promise<ProofPool>>();
-  const openPool = async (form: ImportOptions) => {
-    const other = await importClassifier(run, files, form);
-    await other.reference.close();
-    return new ProofPool(other.network, run.inputs.length, options);
-  };
-  const checkProof = async (proof: StoredProof) => {
-    const unroll = hasProducts(network) && !isAboutProducts(proof.bytes);
-    const softmaxAsQuotient = network.layers.some(isNonlinear) && predatesLogOdds(proof.bytes);
-    if (!unroll && !softmaxAsQuotient) return pool.check(proof);
-    const key = `${unroll} ${softmaxAsQuotient}`;
-    const other = otherPools.get(key) ?? openPool({ unroll, softmaxAsQuotient });
-    otherPools.set(key, other);
-    return (await other).check(proof);
-  };
-  const evidence = new EvidenceChecker(run, checkProof, originalOf(imported, reference));
+  const question = await QuestionChecker.open(run, models, options);
+  const evidence = new EvidenceChecker(run, question);
   const results = new Map<number, Verdict | Bracket>(run.results.map((line) => [line.index, line]));
   const failuresByPlace: string[] = [];
-  let done = 0;
+  let [done, ties] = [0, 0];
   try {
     // Twice as many as there are threads, so that none waits for this one.
-    await forEachAtOnce(run.inputs, 2 * pool.size, async (input, place) => {
+    await forEachAtOnce(run.inputs, 2 * question.threads, async (input, place) => {
       const line = results.get(input.index);
       try {
         if (!line) return;
-        demand(isIndex(input.label, 0, classes), `the model has no class ${input.label}`);
         const findings =
           run.command === "verify"
             ? await evidence.verdict(input, line as Verdict, run.settings.epsilon)
@@ -128,15 +78,16 @@ async function checkEvidence(
         for (const finding of findings) found[finding]++;
       } catch (error) {
         if (!isFailure(error)) throw error;
-        failuresByPlace[place] = `input ${input.index}: ${error.message}`;
+        if (error.message === MAY_REST_ON_TIE) ties++;
+        else failuresByPlace[place] = `input ${input.index}: ${error.message}`;
       } finally {
         options.onProgress?.(done++, run.inputs.length);
       }
     });
     for (const failure of failuresByPlace) if (failure) failures.push(failure);
+    found.noCertificate += ties;
+    if (ties > 0) notes.push(TIE_NOTE);
   } finally {
-    await pool.close();
-    await Promise.allSettled([...otherPools.values()].map(async (other) => (await other).close()));
-    await reference.close();
+    await question.close();
   }
 }

@@ -1,9 +1,7 @@
 // What the checks of a run and of a VNN-LIB query share.
 import { existsSync } from "node:fs";
 import { BatchproofError } from "../core/errors.js";
-import { type ImportOptions, importModel } from "../importer/import-model.js";
 import { type ModelFiles, readModelFiles } from "../importer/model-files.js";
-import { ReferenceModel } from "../inference/reference-model.js";
 import { hashModel } from "../results/model.js";
 import type { Finding } from "./evidence-checker.js";
 import type { ThreadOptions } from "./proof-pool.js";
@@ -46,17 +44,6 @@ export async function modelOf(
   if (hashModel(files) === run.modelHash) return files;
   failures.push(`${path} is not the run's model: its hash differs`);
   return undefined;
-}
-
-/** The proofs are about the imported network, so it must behave like the file. The caller closes `reference`. */
-export async function importCompared(files: ModelFiles, options: ImportOptions) {
-  const imported = importModel(files, options);
-  const reference = await ReferenceModel.open(files, imported);
-  await reference.compare().catch(async (error) => {
-    await reference.close();
-    throw error;
-  });
-  return { imported, reference };
 }
 
 /** Visits up to `count` items at a time. After an error it starts no more, and throws once the others have ended. */

@@ -1,8 +1,9 @@
-import type { Ball, Point } from "../core/network/box.js";
+import type { Ball, Box, Point } from "../core/network/box.js";
 import type { Parameters } from "../core/network/cell.js";
 import { admits } from "../regions/counterexamples.js";
+import { extentOf } from "../regions/family.js";
 import { objectionTo, perturbedOf, type Statement } from "../regions/perturbations.js";
-import { gridAt, type Quantisation } from "../regions/quantisation.js";
+import { gridAt } from "../regions/quantisation.js";
 import { statedBall, statedBox } from "../regions/regions.js";
 import {
   isTable,
@@ -13,25 +14,20 @@ import {
 import { tableRegion } from "../regions/table/table-family.js";
 import type { Run } from "../results/read-run.js";
 import { type Bracket, FLOAT32_VERSION, type SelectedInput, type Verdict } from "../results/types.js";
+import { specificationOf } from "../specifications/table.js";
 import { boxAround, isInBall, isInBox } from "./ball.js";
-import type { Claim, StoredProof } from "./certificate-task.js";
+import type { Claim } from "./certificate-task.js";
+import type { QuestionChecker } from "./question-checker.js";
 import { demand, Rejection } from "./rejection.js";
 
 /** What a result rests on. The last two are claims of robustness that could not be checked. */
 export type Finding = "proof" | "counterexample" | "undecided" | "solver" | "noCertificate";
 
-/** The original file in ONNX Runtime. */
-export interface Original {
-  readonly quantisation: Quantisation;
-  /** Whether it fails to score the label strictly highest at the point. */
-  refutes(point: Point, label: number): Promise<boolean>;
-  /** Whether it does. With a NaN among the scores, neither holds. */
-  confirms(point: Point, label: number): Promise<boolean>;
-}
-
 /** What a proof must cover, and which points may refute it. */
 interface Claimed {
   readonly claim: Claim;
+  /** As `extentOf` gives it. */
+  extent(): Box;
   /** `isInput` says that the point is the input itself. */
   holds(point: Point, parameters: Parameters | undefined, isInput: boolean): boolean;
 }
@@ -40,8 +36,7 @@ interface Claimed {
 export class EvidenceChecker {
   constructor(
     private readonly run: Run,
-    private readonly checkProof: (proof: StoredProof) => Promise<void>,
-    private readonly model: Original,
+    private readonly model: QuestionChecker,
   ) {}
 
   async verdict(input: SelectedInput, result: Verdict, epsilon: Ball["epsilon"] | null): Promise<Finding[]> {
@@ -49,7 +44,7 @@ export class EvidenceChecker {
     this.demandNoOtherEvidence(input, result.verdict === "robust", result.verdict === "not_robust");
     switch (result.verdict) {
       case "robust":
-        return [await this.proof(input, region.claim, result.proof)];
+        return [await this.proof(input, region, result.proof)];
       case "not_robust": {
         const point = result.stage === "misclassified" ? input.centre : this.run.counterexample(input.index);
         demand(point !== undefined, "its counterexample is missing");
@@ -77,7 +72,7 @@ export class EvidenceChecker {
     const findings: Finding[] = [];
     if (proof !== undefined)
       findings.push(
-        await this.proof(input, this.regionOf(input, this.radiiAt(provedUpTo), provedUpTo).claim, proof),
+        await this.proof(input, this.regionOf(input, this.radiiAt(provedUpTo), provedUpTo), proof),
       );
     if (refutedAt !== null) {
       const point = refutedAt === 0 ? input.centre : this.run.counterexample(input.index);
@@ -124,7 +119,11 @@ export class EvidenceChecker {
     }
     const exact = box ?? boxAround(ball);
     if (this.run.formatVersion === FLOAT32_VERSION) {
-      return { claim: { box: exact }, holds: (point) => (box ? isInBox(box, point) : isInBall(ball, point)) };
+      return {
+        claim: { box: exact },
+        extent: () => exact,
+        holds: (point) => (box ? isInBox(box, point) : isInBall(ball, point)),
+      };
     }
     const region = box
       ? statedBox(box, quantisation)
@@ -135,23 +134,35 @@ export class EvidenceChecker {
       gridAt(quantisation, i).kind === "integer" ||
       (outer.lower[i] <= low && exact.upper[i] <= outer.upper[i]);
     demand(exact.lower.every(isCovered), "its region leaves out stated points");
-    return { claim: { box: outer }, holds: (point) => admits(region, point) };
+    return { claim: { box: outer }, extent: () => region.inner, holds: (point) => admits(region, point) };
   }
 
   private tableRegionOf(table: TableStatement, size: number): Claimed {
     const objection = objectionToColumns(table) ?? objectionToRow(table);
     demand(objection === undefined, String(objection));
-    const { box, admits } = tableRegion(table, size);
-    return { claim: box ? { box: box.outer } : { table, size }, holds: admits };
+    const { box, root, admits } = tableRegion(table, size);
+    return {
+      claim: box ? { box: box.outer } : { table, size },
+      extent: () => extentOf({ box, root }),
+      holds: admits,
+    };
   }
 
   private perturbedRegionOf(statement: Statement): Claimed {
     const objection = objectionTo(statement);
     demand(objection === undefined, String(objection));
+    const perturbed = perturbedOf(statement);
+    // The two points of a pair have different parameters, and a result stores neither.
+    const { isOfPairs } = specificationOf(this.run.settings);
     return {
       claim: { statement },
+      extent: () => extentOf(perturbed),
       holds: (point, parameters, isInput) =>
-        isInput || perturbedOf(statement).admits({ point, parameters: parameters ?? {} }),
+        isInput ||
+        perturbed.admits({
+          point,
+          parameters: parameters ?? (isOfPairs ? perturbed.parametersAt?.(point) : undefined) ?? {},
+        }),
     };
   }
 
@@ -164,26 +175,39 @@ export class EvidenceChecker {
     );
   }
 
-  private async proof(input: SelectedInput, claim: Claim, restsOn: "checked" | "solver"): Promise<Finding> {
-    const { index, label, centre } = input;
-    const bytes = this.run.certificate(index);
+  private async proof(
+    input: SelectedInput,
+    { claim, extent }: Claimed,
+    restsOn: "checked" | "solver",
+  ): Promise<Finding> {
+    const instance = await this.model.instanceOf(input);
+    const bytes = this.run.certificate(input.index);
     if (!bytes) {
       demand(restsOn === "solver" || !this.run.settings.certificates, "its certificate is missing");
     } else {
-      await this.checkProof({ ...claim, bytes, label });
+      await this.model.checkProof(bytes, claim, instance, extent);
     }
-    demand(await this.model.confirms(centre, label), "ONNX Runtime does not give the input itself its class");
+    demand(this.model.holdsAt(instance), "in ONNX Runtime, the property does not hold at the input itself");
     return bytes ? "proof" : restsOn === "solver" ? "solver" : "noCertificate";
   }
 
   private async counterexample(
-    point: Point,
+    found: Point,
     { parameters }: { readonly parameters?: Parameters },
     region: Claimed,
-    { label, centre }: SelectedInput,
+    input: SelectedInput,
   ): Promise<Finding> {
-    demand(region.holds(point, parameters, point === centre), "its counterexample lies outside its region");
-    demand(await this.model.refutes(point, label), "ONNX Runtime gives its counterexample the right class");
+    const { length } = input.centre;
+    const points = found.length > length ? [found.subarray(0, length), found.subarray(length)] : [found];
+    for (const point of points)
+      demand(
+        region.holds(point, parameters, point === input.centre),
+        "its counterexample lies outside its region",
+      );
+    demand(
+      await this.model.refutes(points, await this.model.instanceOf(input), region.extent),
+      "in ONNX Runtime, the property holds at its counterexample",
+    );
     return "counterexample";
   }
 }

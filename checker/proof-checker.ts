@@ -10,7 +10,7 @@ import { kernelsFor } from "./kernels.js";
 import { placesOf } from "./places.js";
 import { demand, isIndex, Rejection } from "./rejection.js";
 import type { ReluRule } from "./relaxations.js";
-import { type Aim, demandRefuted, type Target, targetsOf } from "./targets.js";
+import { type Aim, demandRefuted, signedTermsOf, type Target, targetsOf } from "./targets.js";
 
 const PLAIN_DUAL: Dual = {
   kind: "dual",
@@ -97,9 +97,8 @@ export class ProofChecker {
       const balls = new BallBound(intervals, this.dualBound.shape, proof.inner);
       for (const dual of proof.inner.duals) {
         const { clause } = dual;
-        const target = clauses[clause];
-        const isShown = target !== undefined && "terms" in target && balls.shows(target.terms, dual);
-        demandRefuted(isShown, clauses, clause);
+        const terms = signedTermsOf(clauses[clause]);
+        demandRefuted(terms !== undefined && balls.shows(terms, dual), clauses, clause);
         refuted.add(clause);
       }
     }

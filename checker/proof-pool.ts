@@ -46,9 +46,12 @@ export class ProofPool {
     this.isLarge = inputs * connectionCount(network) > WORTH_THREADS.connections;
   }
 
-  /** Throws a `Rejection` unless the certificate proves its statement. */
-  async check(proof: StoredProof): Promise<void> {
-    const failure = await this.failureOf(proof);
+  /** Throws a `Rejection` unless the certificate proves its statement, on the pool's network or on one of its own. */
+  async check(proof: StoredProof, network = this.network): Promise<void> {
+    const failure = await this.failureOf(
+      proof,
+      network === this.network ? undefined : { network, networkKey: randomUUID() },
+    );
     demand(failure === null, String(failure));
   }
 
@@ -57,7 +60,10 @@ export class ProofPool {
     await (await this.started)?.threads.close();
   }
 
-  private async failureOf(proof: StoredProof): Promise<string | null> {
+  private async failureOf(
+    proof: StoredProof,
+    own?: Pick<CertificateTask, "network" | "networkKey">,
+  ): Promise<string | null> {
     const { network, networkKey } = this;
     if (this.size > 1 && (this.isLarge || this.milliseconds > WORTH_THREADS.milliseconds)) {
       this.started ??= this.options
@@ -66,10 +72,10 @@ export class ProofPool {
     }
     if (this.started) {
       const { threads, network: shared } = await this.started;
-      return threads.failureOf({ ...proof, network: shared, networkKey });
+      return threads.failureOf({ ...proof, network: shared, networkKey, ...own });
     }
     const start = performance.now();
-    const failure = failureOf({ ...proof, network, networkKey });
+    const failure = failureOf({ ...proof, network, networkKey, ...own });
     this.milliseconds += performance.now() - start;
     return failure;
   }

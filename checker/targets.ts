@@ -25,6 +25,7 @@ export interface Objective {
 
 /** The engine can refute a strict condition whose least margin is exactly zero. These rules cannot follow that. */
 export const MAY_REST_ON_TIE = "a clause with a strict condition is not refuted by a positive margin";
+export const TIE_NOTE = "some proofs are not checked: they may rest on the exact tie of a strict comparison";
 
 /** A condition's number may stand for a decimal that is this many `UNIT`s of it away. */
 const STATED_UNITS = 8;
@@ -59,6 +60,17 @@ export function targetsOf(aim: Aim, { outputs, rounding }: Network): Target[] {
     ...rivals.map((rival): Target => ({ terms: [own, { row: start + rival, sign: -1 }], offset: 0 })),
     ...ties,
   ];
+}
+
+/** A target's terms, if it has no offset and they all have the factor 1 or −1. */
+export function signedTermsOf(target: Target | undefined): SignedSum["terms"] | undefined {
+  if (target === undefined || "terms" in target) return target?.terms;
+  const [{ coefficients, offset }, ...others] = target.clause;
+  if (others.length > 0 || offset !== 0 || !coefficients.every((factor) => [0, 1, -1].includes(factor)))
+    return undefined;
+  return coefficients.flatMap((sign, o) =>
+    sign === 0 ? [] : { row: target.outputs.start + o, sign: sign > 0 ? 1 : -1 },
+  );
 }
 
 export function demandRefuted(isRefuted: boolean, targets: readonly Target[], index: number): void {

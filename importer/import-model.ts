@@ -1,7 +1,7 @@
 import { BatchproofError } from "../core/errors.js";
 import { withResolution } from "../core/network/classifier.js";
 import { reciprocal } from "../core/network/inexact.js";
-import type { Network } from "../core/network/network.js";
+import { isNonlinear, type Network } from "../core/network/network.js";
 import { type Form, NetworkBuilder } from "../core/network/network-builder.js";
 import { type Categorical, indicatorCount } from "./categories/categorical.js";
 import { cutLookups } from "./categories/cut-lookups.js";
@@ -37,7 +37,14 @@ import { neededNodes } from "./needed-nodes.js";
 import { withCurvesIfNeeded } from "./nonlinear/fitting-curves.js";
 import { type End, withCurves } from "./nonlinear/with-curves.js";
 import { type ElementNormalisation, type Normalisation, spreadNormalisation } from "./normalisation.js";
-import { type Kept, numbersOutputOf, wantedNumbers } from "./numbers-output.js";
+import {
+  hasLabelOutput,
+  IDENTITY_LINK,
+  type Kept,
+  linkOfShares,
+  numbersOutputOf,
+  wantedNumbers,
+} from "./numbers-output.js";
 import type { DeclaredShape } from "./open-axes.js";
 import { type OtherMeaning, otherMeaningOf } from "./other-meaning.js";
 import { scalesPixels } from "./pixel-scaling.js";
@@ -131,12 +138,31 @@ export function declaredInputOf(files: ModelFiles): DeclaredShape {
 
 /** Lowers an ONNX model to a network, or refuses it. `ReferenceModel.compare` checks the result. */
 export function importModel(files: ModelFiles, options: ImportOptions = {}): ImportedModel {
-  return withModel(files, (model) =>
-    withCurvesIfNeeded(
+  return withModel(files, (model) => {
+    const imported = withCurvesIfNeeded(
       (end) => inFittingForm((form) => lowerModel(model, files, options, form, end), options.unroll),
       options.needsRelus ? NEEDS_RELUS : undefined,
-    ),
-  );
+    );
+    if (options.keeps !== "logits") return imported;
+    const link = imported.link ?? linkOfShares(imported.network);
+    const mayBeShare = !link && imported.outputSize === 1 && imported.network.layers.some(isNonlinear);
+    if (!mayBeShare && !hasLabelOutput(model.graph)) return { ...imported, link };
+    // Read as a classifier, the model names its classes, and shows whether one number changes class at a half.
+    const output = mayBeShare ? options.output : undefined;
+    const { classNames, signature } = importModel(files, {
+      ...options,
+      keeps: undefined,
+      arithmetic: "exact",
+      output,
+    });
+    const notes = [...imported.notes, ...notesOnClasses({ classNames })];
+    return {
+      ...imported,
+      classNames,
+      notes,
+      link: mayBeShare && signature.final.threshold === 0.5 ? IDENTITY_LINK : link,
+    };
+  });
 }
 
 function lowerModel(

@@ -1,4 +1,5 @@
 // A model's output as numbers, for questions that ask more than which class wins.
+import { evaluate, isNonlinear, type Network, outputCount } from "../core/network/network.js";
 import type { NetworkBuilder } from "../core/network/network-builder.js";
 import { operatorOf } from "./decode-model.js";
 import type { GraphProto, NodeProto } from "./gen/onnx.js";
@@ -17,7 +18,7 @@ import { isFloat } from "./tensor.js";
  */
 export type Kept = "values" | "logits";
 
-const IDENTITY_LINK: Link = { kind: "identity", error: 0 };
+export const IDENTITY_LINK: Link = { kind: "identity", error: 0 };
 
 function producerOf(graph: GraphProto, name: string): NodeProto | undefined {
   const producer = graph.node.find(({ output }) => output.includes(name));
@@ -32,49 +33,54 @@ function floatsIn(graph: GraphProto, name: string): string[] {
   return type === undefined || isFloat(type) ? [name] : [];
 }
 
-/** Whether a tensor holds probabilities: by its operator, or as parts of their own sum. */
-function givesShares(graph: GraphProto, name: string): boolean {
-  const { opType, input = [] } = producerOf(graph, name) ?? {};
-  const isByTotal =
-    opType === "Div" &&
-    [...neededNodes(graph, [input[1]])].some(
-      (node) => node.opType === "ReduceSum" && node.input[0] === input[0],
-    );
-  const isOfLogarithms = opType === "Exp" && producerOf(graph, input[0])?.opType === "LogSoftmax";
-  return isByTotal || isOfLogarithms || opType === "Normalizer" || endsInProbability(graph, [name]);
+/** Whether an output is a scikit-learn classifier's label, which names the classes, beside its numbers. */
+export function hasLabelOutput(graph: GraphProto): boolean {
+  const picksOne = graph.node.some(({ opType = "" }) => /^ArgMax$|Classifier$/.test(opType));
+  return picksOne && wantedOutputs(graph).length < graph.output.length;
 }
 
-/** The tensor of the numbers. For logits, a scikit-learn classifier's label follows, as it names the classes. */
+/**
+ * The link of a network whose last steps were verified, if they make shares of one total. Graphs write that in many
+ * ways, so this goes by the outputs at one point.
+ */
+export function linkOfShares(network: Network): Link | undefined {
+  if (outputCount(network) < 2 || !network.layers.some(isNonlinear)) return undefined;
+  const outputs = evaluate(network, new Float64Array(network.inputSize).fill(0.5));
+  const total = outputs.reduce((sum, share) => sum + share);
+  return outputs.every((share) => share >= 0) && Math.abs(total - 1) < 2 ** -20 ? IDENTITY_LINK : undefined;
+}
+
+/** The one tensor of the numbers. */
 export function wantedNumbers(graph: GraphProto, keeps: Kept, chosen?: string): string[] {
-  const usual = wantedOutputs(graph, chosen);
-  const names = chosen ? usual : outputNames(graph);
+  const names = chosen ? wantedOutputs(graph, chosen) : outputNames(graph);
   const floats = names.flatMap((name) => floatsIn(graph, name));
   if (floats.length > 1) throw invalid(chooseAmong(names));
-  const label = keeps === "logits" && usual.length < names.length ? usual : [];
-  if (floats.length === 1) return [...floats, ...label];
+  if (floats.length === 1) return floats;
   const choice = [...neededNodes(graph, names)].find((node) => operatorOf(node) === "ArgMax");
   if (keeps === "logits" && choice) return [choice.input[0]];
+  // Whole numbers may count something.
+  if (keeps === "values" && names.length === 1) return names;
   throw invalid(
     `its output ${quoted(names[0] ?? "")} is a class, and this --property needs numbers; export the scores`,
   );
 }
 
-/** `values` are those of `wantedNumbers`. A head that is no link is refused, so that it is then verified with the rest. */
+/** The value is that of `wantedNumbers`. A head that is no link is refused, so that it is then verified with the rest. */
 export function numbersOutputOf(
   { builder, keeps }: { builder: NetworkBuilder; keeps: Kept },
   graph: GraphProto,
   [name]: readonly string[],
-  values: readonly Value[],
+  [value]: readonly Value[],
 ): ModelOutput {
-  const [{ tensor }] = values;
+  const { tensor } = value;
   const shown = { name, type: tensor.type };
-  const { head = bareHead("", tensor, shown) } = values[0];
+  const { head = bareHead("", tensor, shown) } = value;
   const dropped = keeps === "logits" ? linkOf(head, builder.rounding !== undefined) : undefined;
   const isBare = head.stages.length === 0;
   if (!(head.form === "ranked" || head.form === "pair") || !(isBare || dropped)) {
     throw unsupported(`the values of its final ${head.operator} cannot be bounded; export it without`);
   }
-  const link = dropped ?? (givesShares(graph, name) ? IDENTITY_LINK : undefined);
+  const link = dropped ?? (endsInProbability(graph, [name]) ? IDENTITY_LINK : undefined);
   const isDeclared = (tensorName: string) => outputNames(graph).includes(tensorName);
   const argMax = graph.node.find((node) => operatorOf(node) === "ArgMax" && node.input[0] === name);
   return {
@@ -83,7 +89,6 @@ export function numbersOutputOf(
     link,
     classAxis:
       dropped?.axis ?? (argMax && Number(argMax.attribute.find((one) => one.name === "axis")?.i ?? 0)),
-    classNames: values.find((value) => value.head?.classNames)?.head?.classNames,
     raw: { ...head.raw, declared: isDeclared(head.raw.name), sign: 1, threshold: 0 },
     final: {
       ...shown,

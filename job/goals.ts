@@ -1,10 +1,9 @@
 // From a job's question to what one input's proof must show.
 import { bytesOf } from "../proto/arrays.js";
-import type { InputRegion } from "../regions/family.js";
+import { extentOf, type InputRegion } from "../regions/family.js";
 import { hashOf } from "../runtime/blobs.js";
-import { classCountOf } from "../specifications/outputs.js";
 import type { Goal, Instance } from "../specifications/specification.js";
-import { goalOf, specificationOf } from "../specifications/table.js";
+import { goalOf, labelCountOf } from "../specifications/table.js";
 import { demand } from "./demand.js";
 import { targetOf } from "./input-set.js";
 import type { LoadedJob } from "./loaded-job.js";
@@ -39,8 +38,10 @@ export function instanceAt(
 /** Refuses a label that the job does not have, with which a request could prove the wrong thing. */
 export async function placedOf(job: LoadedJob, position: number, label: number): Promise<Placed> {
   const { problem, inputs, question } = job;
-  const classes = specificationOf(problem.asked).labels === "classes" ? classCountOf(problem.models[0]) : 1;
-  demand(label < (inputs.properties.length || classes), `the job has no class or property ${label}`);
+  demand(
+    label < (inputs.properties.length || labelCountOf(problem)),
+    `the job has no class or property ${label}`,
+  );
   const outputs = question.isByLabel
     ? new Float64Array(0)
     : await (await job.reference()).run(centreOf(problem.regions, position));
@@ -48,7 +49,7 @@ export async function placedOf(job: LoadedJob, position: number, label: number):
 }
 
 export function posedOf(problem: Problem, input: Placed, region: () => InputRegion): Posed {
-  const { network, clauses, bars } = goalOf(problem, input, region);
+  const { network, clauses, bars } = goalOf(problem, input, () => extentOf(region()));
   if (network === problem.network) return { problem, clauses, bars };
   const own = hashOf(
     Buffer.concat(

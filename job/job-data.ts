@@ -164,7 +164,7 @@ export class JobData {
       const asked = askedOf(spec, inputs);
       const shape = asked.graph?.copies.length ? undefined : inputs.shape;
       return this.useModel(modelHash, { ...spec, asked }, shape, (model) => {
-        const view = model.view(asked, { names: inputs.description?.featureNames });
+        const view = model.view(asked, { names: inputs.description?.featureNames, columns: spec.columns });
         const problem = { spec, ...view, regions: inputs.regions };
         const job = {
           problem,

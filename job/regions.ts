@@ -10,6 +10,7 @@ import {
   objectionTo,
   PERTURBATIONS,
   type PerturbationName,
+  perturbedOf,
   type Statement,
 } from "../regions/perturbations.js";
 import type { ImageShape } from "../regions/perturbed.js";
@@ -23,6 +24,7 @@ import {
   type TableStatement,
 } from "../regions/table/statement.js";
 import { tableFamily } from "../regions/table/table-family.js";
+import { specificationOf } from "../specifications/table.js";
 import { demand } from "./demand.js";
 import type { Inputs } from "./input-set.js";
 import type { Problem, Regions } from "./problem.js";
@@ -188,10 +190,13 @@ function checkPerturbation(problem: Problem, { shape }: Inputs): void {
     "--perturbation pixels needs to know which values of an input make a pixel; give --model-layout, or `image` in a JobSpec",
   );
   const centres = new Float32Array(regions.size);
-  const objection = objectionTo(
-    statementOf({ ...problem, regions: { ...regions, centres } }, 0, spec.radius?.maxEpsilon),
-  );
+  const statement = statementOf({ ...problem, regions: { ...regions, centres } }, 0, spec.radius?.maxEpsilon);
+  const objection = objectionTo(statement);
   demand(objection === undefined, String(objection));
+  demand(
+    !specificationOf(problem.asked).isOfPairs || perturbedOf(statement).parametersAt !== undefined,
+    `--property ${problem.asked.property} compares points that differ in one feature, but --perturbation ${perturbationOf(spec)} moves all at once`,
+  );
 }
 
 function checkTable({ spec, regions, quantisation }: Problem): void {

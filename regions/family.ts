@@ -1,5 +1,5 @@
 // The one kind of region that the services see, whatever the perturbation.
-import type { Point, Region } from "../core/network/box.js";
+import type { Box, Point, Region } from "../core/network/box.js";
 import type { Cell, Parameters } from "../core/network/cell.js";
 
 /** A point, and the perturbation that gave it if that has parameters. */
@@ -38,4 +38,9 @@ export interface RegionFamily {
   at(size?: number): InputRegion;
   /** The smallest size, to within rounding, whose region holds the witness. That of `limit` does. */
   sizeHolding(witness: Witness, limit: number): number;
+}
+
+/** A box around all that the model can receive in the region. */
+export function extentOf({ box, root }: Pick<InputRegion, "box" | "root">): Box {
+  return box?.inner ?? root.enclose().box;
 }

@@ -108,6 +108,7 @@ function around(
   return {
     centre,
     root: cellOf(outer, 0),
+    parametersAt: (point) => ({ distance: distanceOf(point) }),
     admits: ({ point, parameters: { distance } }) =>
       admits(region, point) && distance === distanceOf(point) && distance <= epsilon,
   };

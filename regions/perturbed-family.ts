@@ -14,7 +14,7 @@ export function perturbedFamily(stated: Statement, unperturbed: () => InputRegio
         centre: stated.centre,
         size,
         root: perturbed.root,
-        formsOf: ({ point, parameters }) =>
+        formsOf: ({ point, parameters = perturbed.parametersAt?.(point) }) =>
           parameters && perturbed.admits({ point, parameters }) ? [{ point, parameters }] : [],
         formsOfCentre: () =>
           unperturbed()

@@ -27,6 +27,8 @@ export interface Perturbed {
   readonly root: Cell;
   /** Whether the point is in it, and these parameters are the point's. */
   admits(suspect: Suspect): boolean;
+  /** The parameters that a point has, if it is in the region. Absent where one parameter moves all features. */
+  parametersAt?(point: Point): Parameters;
 }
 
 /** A kind of perturbation other than the L∞ ball. Its regions hold those of smaller sizes. */

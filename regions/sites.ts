@@ -150,6 +150,13 @@ export function aroundSites({ centre, clip, scale, quantisation }: Surroundings,
   return {
     centre,
     root: cellOf(count > 0 ? [{ start: 0, end: total, count }] : []),
+    parametersAt(point) {
+      const changed = new Set([...held.keys()].filter((i) => point[i] !== held[i]));
+      const changesIn = (site: number) => sites.featuresOf(site).filter((i) => changed.has(i)).length;
+      const touched = [...Array(total).keys()].filter(changesIn);
+      const enough = touched.find((site) => changesIn(site) === changed.size);
+      return sites.parametersOf(enough === undefined ? touched : [enough]);
+    },
     admits({ point, parameters }) {
       const named = sites.sitesOf(parameters);
       if (!named || named.length > count) return false;

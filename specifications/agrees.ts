@@ -4,6 +4,7 @@ import { shapeText } from "../core/bad-input.js";
 import { widen } from "../core/network/inexact.js";
 import type { Network } from "../core/network/network.js";
 import { type Inequality, otherClasses, reaches, tiesOf } from "../core/network/property.js";
+import type { Grid } from "../importer/grid.js";
 import type { ImportedModel } from "../importer/import-model.js";
 import { distanceOf } from "../options/output-limits.js";
 import { goalOver } from "./counting.js";
@@ -28,7 +29,12 @@ const LEADERS = 10;
 const OUTSIDER =
   "a class that trails at the input may win, or a head may tie it, and no point was found at which the models disagree";
 /** The relative error, and that of subnormal numbers, with which each type receives an input. */
-const RECEIVED = { float64: [0, 0], float32: [2 ** -24, 2 ** -150], float16: [2 ** -11, 2 ** -25] };
+const RECEIVED = {
+  integer: [0, 0],
+  float64: [0, 0],
+  float32: [2 ** -24, 2 ** -150],
+  float16: [2 ** -11, 2 ** -25],
+};
 
 export const AGREES: Specification = {
   takes: ["against", "within", "lowestWins"],
@@ -59,6 +65,13 @@ function demandAlike(first: ImportedModel, second: ImportedModel, isByDistance: 
     shapeText(inputShape.filter((length) => length > 1)),
   );
   demandEqual("its columns are", ({ featureNames }) => featureNames?.join(", "));
+  const categoriesOf = ({ categoricals = [] }: ImportedModel) =>
+    categoricals.map(({ grid, ...column }) => column);
+  demandFit(
+    isDeepStrictEqual(categoriesOf(first), categoriesOf(second)),
+    "--against",
+    "the two models know different categories",
+  );
   if (isByDistance) demandEqual("its result is", ({ outputSize }) => counted(outputSize, "output"));
   else {
     demandEqual("its classes number", (model) => `${classCountOf(model)}`);
@@ -69,9 +82,13 @@ function demandAlike(first: ImportedModel, second: ImportedModel, isByDistance: 
 /** A region holds what the first model receives. Where the types differ, each network is charged for its own conversion. */
 function overSharedInput({ network, grids, signature }: ImportedModel, other: ImportedModel): Network {
   if (isDeepStrictEqual(grids, other.grids)) return network;
-  const kinds = [...grids, ...other.grids].map(({ kind }) => kind);
+  const gridsAt = (input: number) => [grids, other.grids].map((own) => own[input % own.length]);
+  const isAlike = (pair: readonly Grid[]) =>
+    pair.every(({ kind }) => kind !== "integer") || isDeepStrictEqual(pair[0], pair[1]);
   demandFit(
-    !kinds.includes("integer"),
+    Array.from({ length: Math.max(grids.length, other.grids.length) }, (_, input) => gridsAt(input)).every(
+      isAlike,
+    ),
     "--against",
     "only one of the models takes whole numbers, or they take different ranges of them",
   );
@@ -82,7 +99,7 @@ function overSharedInput({ network, grids, signature }: ImportedModel, other: Im
   for (let row = inputSize; row < outputs.end; row++) {
     for (let k = rowStart[row]; k < rowStart[row + 1] && columns[k] < Math.min(inputSize, mean.length); k++) {
       const input = columns[k];
-      const [share, least] = RECEIVED[grids[input % grids.length].kind as keyof typeof RECEIVED];
+      const [share, least] = RECEIVED[gridsAt(input)[0].kind];
       const size = Math.abs(weights[k]) + weightError[k];
       weightError[k] = widen(weightError[k] + share * size);
       biasError[row] = widen(biasError[row] + size * (share * Math.abs(mean[input]) + least * std[input]));
@@ -98,11 +115,10 @@ function byDistance({ asked, models: [model] }: Setting): Question {
   const clauses = distances.flatMap(({ amount, isPercentage }, output) =>
     [1, -1].map((side): Inequality[] => {
       const difference = [count + output, -side] as const;
-      if (!isPercentage) return [{ terms: [difference], offset: amount, strict: true }];
+      if (!isPercentage) return [{ terms: [difference], offset: amount }];
       return [1, -1].map((sign) => ({
         terms: [difference, [output, (sign * amount) / 100]],
         offset: 0,
-        strict: true,
       }));
     }),
   );

@@ -1,7 +1,7 @@
 // Goals of the form "fewer than so many of these things happen".
 import { type Network, outputCount } from "../core/network/network.js";
 import { type Inequality, propertyOf } from "../core/network/property.js";
-import { addSide, extended, nearZero, powerNear } from "./extend.js";
+import { aboveZero, addSide, extended } from "./extend.js";
 import type { Goal } from "./specification.js";
 
 /** Something that happens wherever any of these holds. */
@@ -11,12 +11,8 @@ type Clauses = readonly (readonly Inequality[])[];
 
 /** Subsets are written out as clauses while there are no more than this, and than these coefficients in all. */
 const MOST = { subsets: 512, coefficients: 2 ** 22 };
-/** Beside a count, this many of the likeliest subsets are clauses too, since a count has no gradient to attack by. */
+/** Beside a count, this many of the likeliest subsets are clauses too, since they guide an attack better than a count does. */
 const LIKELY_SUBSETS = 16;
-/** An event is counted from when it is this near to happening, as a share of a typical weight of the outputs. */
-const RAMP = 2 ** -12;
-/** Less than a whole count by this much, so that rounding hides none from the search. */
-const SHORTFALL = 2 ** -6;
 
 export interface Counting {
   readonly network: Network;
@@ -64,9 +60,8 @@ function subsetsOf(events: readonly Event[], count: number, first = 0): Inequali
 }
 
 /**
- * A graph that counts. An event's *excess* is the sum of `relu(width − side)` over its inequalities, which is at least
- * `width` where it happens. It counts as `min(1, excess / width)`. Relaxed, that is 0 for an event that linear bounds
- * rule out, and at most 1 for any other.
+ * A graph that counts, with a step for each inequality. Relaxed, an event counts 0 if linear bounds rule it out, and at
+ * most 1 otherwise.
  *
  * The outputs are the network's own if the bars read them, then the count, then the sides of the nearest events.
  */
@@ -87,29 +82,25 @@ function byCounting({ network, events, count, atInput, bars }: Counting): Goal {
 
   const graph = () =>
     extended(network, (builder, scores) => {
-      const { weights } = scores;
-      const width =
-        RAMP * powerNear(weights.reduce((sum, weight) => sum + Math.abs(weight), 0) / (weights.length || 1));
       const all = events.flat();
-      const parts = builder.relu(
-        builder.combine(all.length, (sum, k) => {
-          addSide(sum, scores, all[k], -1);
-          sum.addConstant(width);
-        }),
-        "dense",
+      const failing = aboveZero(
+        builder,
+        builder.combine(all.length, (sum, k) => addSide(sum, scores, all[k])),
       );
+      // An event is spared where all of its inequalities fail.
       let next = 0;
-      const excesses = builder.combine(events.length, (sum, e) => {
-        for (const _ of events[e]) sum.add(parts, next++);
+      const spared = builder.combine(events.length, (sum, e) => {
+        sum.addConstant(1 - events[e].length);
+        for (const _ of events[e]) sum.add(failing, next++);
       });
-      const spared = nearZero(builder, excesses, () => width);
+      const isSpared = all.length === events.length ? failing : builder.relu(spared, "dense");
       return builder.combine(outputs, (sum, output) => {
         if (output < kept) return sum.add(scores, output);
         if (output > kept) return addSide(sum, scores, nearest[output - kept - 1]);
         sum.addConstant(events.length);
-        for (const e of events.keys()) sum.add(spared, e, -1);
+        for (const e of events.keys()) sum.add(isSpared, e, -1);
       });
     });
-  const tooMany: Inequality = { terms: [[kept, -1]], offset: count - SHORTFALL };
+  const tooMany: Inequality = { terms: [[kept, -1]], offset: count - 0.5 };
   return { ...goalOver(outputs, [...likely, [tooMany]], bars), graph };
 }

@@ -1,5 +1,6 @@
 // Graphs that compute more than a model does.
 import { type AffineRows, type RowSum, zeroRows } from "../core/network/affine-rows.js";
+import { CLEARANCE } from "../core/network/curves/steps.js";
 import { widen } from "../core/network/inexact.js";
 import { joinLayers } from "../core/network/join-layers.js";
 import type { Network, Span } from "../core/network/network.js";
@@ -60,34 +61,17 @@ export function extended(
   };
 }
 
-/** Adds `factor` times the left side of an inequality. */
-export function addSide(
-  sum: RowSum,
-  outputs: AffineRows,
-  { terms, offset }: Inequality,
-  factor: 1 | -1 = 1,
-): void {
-  for (const [output, own] of terms) sum.add(outputs, output, factor * own);
-  sum.addConstant(factor * offset, 2 ** -50 * Math.abs(offset));
+/** Adds the left side of an inequality. */
+export function addSide(sum: RowSum, outputs: AffineRows, { terms, offset }: Inequality): void {
+  for (const [output, factor] of terms) sum.add(outputs, output, factor);
+  sum.addConstant(offset, 2 ** -50 * Math.abs(offset));
 }
 
-/** For rows that are never negative: 1 where a row is 0, falling to 0 where it reaches its width, a power of two. */
-export function nearZero(
-  builder: NetworkBuilder,
-  rows: AffineRows,
-  widthOf: (row: number) => number,
-): AffineRows {
-  const falling = builder.combine(rows.bias.length, (sum, row) => {
-    sum.addConstant(1);
-    sum.add(rows, row, -1 / widthOf(row));
+/** 1 where a row is above 0, and otherwise 0. */
+export function aboveZero(builder: NetworkBuilder, rows: AffineRows): AffineRows {
+  const cleared = builder.combine(rows.bias.length, (sum, row) => {
+    sum.add(rows, row, 1, 2 * CLEARANCE.share);
+    sum.addConstant(0, 2 * CLEARANCE.least);
   });
-  return builder.relu(falling, "dense");
-}
-
-/** A power of two near a size, or 1 if that is 0. Dividing by it is exact. */
-export function powerNear(size: number): number {
-  let power = 1;
-  while (power < size) power *= 2;
-  while (size > 0 && power / 2 >= size) power /= 2;
-  return power;
+  return builder.curve(cleared, "step");
 }

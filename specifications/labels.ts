@@ -43,7 +43,7 @@ export const objectionToSides = (value: number): string | undefined =>
 
 /** The threshold of outputs that each decide between two classes, and the side of it on which each must stay. */
 export function thresholdOf(model: Outputs, asked: Asked) {
-  const { threshold = model.threshold } = asked;
+  const { threshold = model.link ? 0.5 : 0 } = asked;
   if (model.link) demandProbability("--threshold", threshold, model.link.error);
   const sidesOf = ({ target, outputs }: Instance) =>
     Array.from(target ?? outputs, (value) => (value > (target ? 0 : threshold) ? 1 : -1));

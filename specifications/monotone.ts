@@ -1,15 +1,24 @@
 // `monotone`: the score never falls, or never rises, between two points that differ only by a rise in one column.
 // Two such points tie where the rise is zero, so no bound on their difference could be positive. The proof is about
-// the derivative instead.
+// the derivative instead, or in a column of whole numbers about a rise of one.
 import { quote, quoteAll } from "../core/bad-input.js";
-import { narrowest, type Point } from "../core/network/box.js";
+import { type Box, narrowest, type Point } from "../core/network/box.js";
+import type { Inequality } from "../core/network/property.js";
+import { sizeOf } from "../importer/shape.js";
+import { nameFinder } from "../options/name-finder.js";
 import { goalOver } from "./counting.js";
-import { counted, isSoftmax, outputsOf, shown } from "./outputs.js";
-import { slopesOf } from "./slopes.js";
+import { counted, isSoftmax, leadTerms, outputsOf, shown } from "./outputs.js";
+import { sideBySide } from "./side-by-side.js";
+import { type Direction, slopesOf, stepOf } from "./slopes.js";
 import { type Asked, demandFit, type Features, type Outputs, type Specification } from "./specification.js";
 
 /** A line is tried at this many even steps, and on both sides of a falling point at each of this many halvings. */
 const STEPS = 16;
+
+interface Column extends Direction {
+  readonly name: string;
+  readonly isWhole: boolean;
+}
 
 export const MONOTONE: Specification = {
   takes: ["increasing", "decreasing"],
@@ -22,22 +31,38 @@ export const MONOTONE: Specification = {
   },
   // Rounding moves any score up and down in its last digits, so only the function that the weights state can be monotone.
   importing: () => ({ keeps: "logits", arithmetic: "exact", unroll: true }),
+  /** Its outputs are each column's rise of the score, and then each column itself. */
   graph([imported], asked, features) {
+    const { network, outputSize, categoricals = [] } = imported;
     const model = outputsOf(imported);
-    const { outputSize } = model;
     demandFit(
       outputSize <= 2,
       "--property monotone",
       `it follows one output, or that of class 1 of two, but the model has ${counted(outputSize, "output")}`,
     );
-    const score =
-      model.link && isSoftmax(model)
-        ? ([
-            [1, 1],
-            [0, -1],
-          ] as const)
-        : ([[outputSize - 1, 1]] as const);
-    return slopesOf(imported.network, score, columnsOf(asked, model, features));
+    const columns = columnsOf(asked, model, features);
+    for (const { input, name } of columns) {
+      const isCategory =
+        categoricals.some(({ feature }) => feature === input) ||
+        features.columns?.some((column) => column.any && column.features.includes(input));
+      demandFit(
+        !isCategory,
+        "--property monotone",
+        `${quote(name)} holds categories, which have no order to rise in`,
+      );
+    }
+    const score = model.link && isSoftmax(model) ? leadTerms(1) : ([[outputSize - 1, 1]] as const);
+    const sliding = columns.filter(({ isWhole }) => !isWhole);
+    const graphs = [
+      ...(sliding.length > 0 ? [slopesOf(network, score, sliding)] : []),
+      ...columns.slice(sliding.length).map((column) => stepOf(network, score, column)),
+    ];
+    const inputs = Array.from({ length: network.inputSize }, (_, input) => input);
+    return sideBySide(
+      inputs.length,
+      graphs.map((graph) => ({ network: graph, inputs })),
+      columns.map(({ input }) => input),
+    );
   },
   pose({ asked, models: [model], features }) {
     const columns = columnsOf(asked, model, features);
@@ -45,16 +70,19 @@ export const MONOTONE: Specification = {
       notes: model.outputSize === 2 ? ["monotone: the score is the second output, that of class 1"] : [],
       goalOf(_, extent) {
         const { lower, upper } = extent();
-        const falling = columns.flatMap(({ input }, c) =>
-          lower[input] < upper[input] ? [[{ terms: [[c, 1] as const], offset: 0 }]] : [],
-        );
-        return goalOver(columns.length, falling);
+        const falling = columns.flatMap(({ input, isWhole }, c) => {
+          const falls: Inequality = { terms: [[c, 1]], offset: 0 };
+          const hasNext: Inequality = {
+            terms: [[columns.length + c, 1]],
+            offset: 0.5 - Math.floor(upper[input]),
+          };
+          return lower[input] < upper[input] ? [isWhole ? [falls, hasNext] : [falls]] : [];
+        });
+        return goalOver(2 * columns.length, falling);
       },
       judge: (outputs) => ({ margin: outputs.some(Number.isNaN) ? Number.NaN : Infinity, fails: false }),
       pairing: {
-        columns: columns.map(({ input }) => input),
-        linesThrough: (point, { lower, upper }) =>
-          columns.map(({ input }) => lineThrough(point, input, lower[input], upper[input])),
+        linesThrough: (point, box) => columns.map((column) => lineThrough(point, column, box)),
         judge([first, second], outputs) {
           const changed = [...first.keys()].filter((i) => first[i] !== second[i]);
           const column = columns.find(
@@ -75,23 +103,24 @@ export const MONOTONE: Specification = {
   },
 };
 
-function columnsOf({ increasing = [], decreasing = [] }: Asked, { inputShape }: Outputs, features: Features) {
-  const names = features.names ?? [];
-  const size = inputShape.reduce((product, length) => product * length, 1);
+/** Those of whole numbers come last. */
+function columnsOf(
+  { increasing = [], decreasing = [] }: Asked,
+  { inputShape }: Outputs,
+  features: Features,
+): Column[] {
+  const [names, size] = [features.names ?? [], sizeOf(inputShape)];
+  const find = nameFinder(names);
   const columnOf = (option: string, sign: 1 | -1) => (given: string) => {
-    const alike = [...names.keys()].filter(
-      (i) => names[i].trim().toLowerCase() === given.trim().toLowerCase(),
-    );
-    const input = names.includes(given)
-      ? names.indexOf(given)
-      : alike.length === 1
-        ? alike[0]
-        : /^\d+$/.test(given)
-          ? Number(given)
-          : size;
+    const [input = /^\d+$/.test(given) ? Number(given) : size, other] = find(given);
     const expected = `${names.length > 0 ? `one of ${quoteAll(names)}, or ` : ""}a position from 0 to ${size - 1}`;
-    demandFit(input < size, option, `there is no column ${quote(given)}; give ${expected}`);
-    return { input, sign, name: names[input] ?? `feature ${input}` };
+    demandFit(
+      input < size && other === undefined,
+      option,
+      `no one column is called ${quote(given)}; give ${expected}`,
+    );
+    const isWhole = features.columns?.some((column) => column.whole && column.features[0] === input) ?? false;
+    return { input, sign, isWhole, name: names[input] ?? `feature ${input}` };
   };
   const columns = [
     ...increasing.map(columnOf("--increasing", 1)),
@@ -99,19 +128,20 @@ function columnsOf({ increasing = [], decreasing = [] }: Asked, { inputShape }: 
   ];
   const twice = columns.find(({ input }, c) => columns.findIndex((other) => other.input === input) < c);
   demandFit(!twice, "--increasing and --decreasing", `they name ${quote(twice?.name ?? "")} twice`);
-  return columns;
+  return columns.sort((a, b) => Number(a.isWhole) - Number(b.isWhole));
 }
 
 /** In ascending order. */
-function lineThrough(point: Point, input: number, lower: number, upper: number): Point[] {
+function lineThrough(point: Point, { input, isWhole }: Column, box: Box): Point[] {
+  const [at, lower, upper] = [point[input], box.lower[input], box.upper[input]];
   const width = upper - lower;
-  const values = Array.from({ length: STEPS }, (_, step) => [
+  const spread = Array.from({ length: STEPS }, (_, step) => [
     lower + (width * step) / STEPS,
-    point[input] - width / 2 ** (step + 1),
-    point[input] + width / 2 ** (step + 1),
+    at - width / 2 ** (step + 1),
+    at + width / 2 ** (step + 1),
   ]).flat();
-  return [...values, point[input], upper]
-    .map((value) => Math.min(upper, Math.max(lower, value)))
+  const values = isWhole ? [Math.floor(at), Math.ceil(at), Math.ceil(at) + 1] : [...spread, at, upper];
+  return [...new Set(values.map((value) => Math.min(upper, Math.max(lower, value))))]
     .sort((a, b) => a - b)
     .map((value) => narrowest(Float64Array.from(point).fill(value, input, input + 1)));
 }

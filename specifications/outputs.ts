@@ -2,7 +2,7 @@
 import { asClassifier } from "../core/network/classifier.js";
 import { log, logistic } from "../core/network/curves/elementary.js";
 import { type Network, outputCount } from "../core/network/network.js";
-import type { Inequality } from "../core/network/property.js";
+import { type Inequality, reaches } from "../core/network/property.js";
 import { GRIDS, nearestOn } from "../importer/grid.js";
 import type { ImportedModel } from "../importer/import-model.js";
 import { type Asked, demandFit, type Outputs, type Words } from "./specification.js";
@@ -13,7 +13,8 @@ export function outputsOf(model: ImportedModel): Outputs {
   const { sign, threshold, type } = model.signature.final;
   return {
     ...{ inputShape, outputSize, outputShape, classAxis, link, droppedHead, mixesScores, otherMeaning, sign },
-    threshold: nearestOn(GRIDS[type] ?? { kind: "float64" }, threshold),
+    categoricals: model.categoricals,
+    threshold: link?.kind === "identity" ? 0.5 : nearestOn(GRIDS[type] ?? { kind: "float64" }, threshold),
     saturations: model.network.rounding?.saturations ?? [],
     isRounded: model.network.rounding !== undefined,
     isVoted: model.signature.raw.decodings?.some(({ kind }) => kind === "narrowestWin") ?? false,
@@ -94,17 +95,13 @@ export function isSoftmax({ link, outputSize }: Outputs): boolean {
   return outputSize > 1 && link?.kind !== "sigmoid" && link?.kind !== "identity";
 }
 
+/** The lead of one of two scores over the other. */
+export const leadTerms = (label: number) => reaches(1 - label, label).terms;
+
 /** A class's probability, where that depends on one sum: it has no Softmax, or one rival. A single output is class 1's. */
 export function probabilityOf(model: Outputs, label: number): Score {
   const sigmoidError = model.link?.kind === "identity" ? undefined : (model.link?.error ?? 0);
-  if (isSoftmax(model))
-    return {
-      terms: [
-        [label, 1],
-        [1 - label, -1],
-      ],
-      sigmoidError,
-    };
+  if (isSoftmax(model)) return { terms: leadTerms(label), sigmoidError };
   return { terms: [[model.outputSize === 1 ? 0 : label, 1]], sigmoidError };
 }
 

@@ -25,6 +25,9 @@ export const RANGE: Specification = {
   },
 };
 
+/** An output may sit exactly on such a limit, as a ReLU's does on 0. A proof has to tell that from passing it. */
+const isShort = (limit: number) => Math.fround(limit) === limit;
+
 /** The question whether each output stays within limits, which may depend on the input. */
 export function staying(
   { network, models: [model] }: Setting,
@@ -33,8 +36,8 @@ export function staying(
   return {
     goalOf(instance) {
       const passing = limitsOf(instance).flatMap(({ lower, upper }, output): Inequality[] => [
-        { terms: [[output, 1]], offset: 0 - lower, strict: true },
-        { terms: [[output, -1]], offset: upper, strict: true },
+        { terms: [[output, 1]], offset: 0 - lower, strict: isShort(lower) },
+        { terms: [[output, -1]], offset: upper, strict: isShort(upper) },
       ]);
       // Nothing passes a limit that is left out.
       const events = passing.filter(({ offset }) => offset !== Infinity).map((inequality) => [inequality]);

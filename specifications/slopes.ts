@@ -1,78 +1,99 @@
 // A network's derivatives as a graph, by the chain rule.
 import { type AffineRows, identityRows } from "../core/network/affine-rows.js";
 import type { CurveName } from "../core/network/curves/table.js";
-import { widen } from "../core/network/inexact.js";
-import { isLinear, isRelu, type Layer, type Network, type Span } from "../core/network/network.js";
+import { isLinear, type Layer, type Network, outputCount, type Span } from "../core/network/network.js";
 import type { NetworkBuilder } from "../core/network/network-builder.js";
 import type { Inequality } from "../core/network/property.js";
-import { extended, nearZero, powerNear, rowsIn } from "./extend.js";
+import { withDifferences } from "./differences.js";
+import { aboveZero, extended, rowsIn } from "./extend.js";
+import { rowOfInput, sideBySide } from "./side-by-side.js";
 import { demandFit } from "./specification.js";
 
-/** A ReLU's slope goes from 0 to 1 over this share of the largest number in its row. */
-const RAMP = 2 ** -20;
 /** A slope under this share of the typical one counts as flat. No bound with a slack could show that it is exactly 0. */
 const FLAT = 2 ** -30;
 /** In exact arithmetic, an error of more than this share of its row stands for a step of the model. */
 const STEP = 2 ** -36;
 const OPTION = "--property monotone";
 
+type Score = Inequality["terms"];
+
+/** An input of the network, and whether a score should rise (1) or fall (−1) with it. */
+export interface Direction {
+  readonly input: number;
+  readonly sign: 1 | -1;
+}
+
 /**
- * A graph with an output for each derivative: that of `score` by an input, times a sign, plus what counts as flat.
- * `network` is in exact arithmetic, and has no products. Wherever the model has a derivative, the graph can take its
- * value within its errors. The model is continuous, so a line on which an output stays above 0 is one that it never falls on.
+ * A graph with an output for each direction: the derivative of `score`, times the sign, plus what counts as flat.
+ * `network` is in exact arithmetic, and has no products. Along a line, the graph gives the derivative at all but
+ * finitely many points. The score is continuous there, so it never falls where an output stays above 0.
  */
-export function slopesOf(
-  network: Network,
-  score: Inequality["terms"],
-  derivatives: readonly { readonly input: number; readonly sign: 1 | -1 }[],
-): Network {
-  const { ramped, widths } = withRamps(network);
-  return extended(ramped, (builder) => {
+export function slopesOf(network: Network, score: Score, directions: readonly Direction[]): Network {
+  demandExact(network);
+  return extended(network, (builder) => {
     const algebra = new Algebra(builder);
-    const chains = derivatives.map(({ input }) => new Chain(algebra, ramped, input));
-    for (const layer of ramped.layers) {
+    const chains = directions.map(({ input }) => new Chain(algebra, network, input));
+    for (const layer of network.layers) {
       let slopes: AffineRows | undefined;
-      for (const chain of chains)
-        chain.pass(layer, () => (slopes ??= slopesIn(algebra, ramped, layer, widths)));
+      for (const chain of chains) chain.pass(layer, () => (slopes ??= slopesIn(algebra, network, layer)));
     }
-    const outputs = chains.map((chain) => chain.ofRows(ramped.outputs));
-    return builder.combine(derivatives.length, (sum, d) => {
-      for (const [output, factor] of score) sum.add(outputs[d], output, derivatives[d].sign * factor);
-      const typical = Math.hypot(
-        ...score.map(([output]) => chains[d].typical[ramped.outputs.start + output]),
-      );
-      sum.addConstant(FLAT * typical || 2 ** -100);
+    const outputs = chains.map((chain) => chain.ofRows(network.outputs));
+    return builder.combine(directions.length, (sum, d) => {
+      for (const [output, factor] of score) sum.add(outputs[d], output, directions[d].sign * factor);
+      sum.addConstant(flatOf(network, score, directions[d]));
     });
   });
 }
 
-/**
- * A ReLU's slope is a step, for which a ramp of some width stands. Its row gets that width as an error, so it can be
- * moved past the ramp wherever it is active. Each row that reads it gets the error to take that back.
- */
-function withRamps(network: Network): { ramped: Network; widths: Float64Array } {
-  const { rowStart, columns, weights, weightError, bias, layers, outputs } = network;
-  const widths = new Float64Array(outputs.end);
-  const biasError = network.biasError.slice();
-  for (const layer of [...layers, { kind: "linear", ...outputs } as Layer]) {
-    for (let i = layer.start; i < layer.end; i++) {
-      let [largest, error, moved] = [Math.abs(bias[i]), biasError[i], 0];
-      for (let k = rowStart[i]; k < rowStart[i + 1]; k++) {
-        largest = Math.max(largest, Math.abs(weights[k]));
-        error = Math.max(error, weightError[k] ?? 0);
-        moved += (Math.abs(weights[k]) + (weightError[k] ?? 0)) * widths[columns[k]];
-      }
-      const cancelled = (network.cancelled?.weights[i] ?? 0) + (network.cancelled?.bias[i] ?? 0);
-      demandFit(
-        error <= STEP * (largest + cancelled) + 2 ** -900,
-        OPTION,
-        "the model rounds or quantises values, so it has no slope to go by; verify the model that it was made from",
-      );
-      if (isRelu(layer)) widths[i] = RAMP * powerNear(largest);
-      biasError[i] = widen(biasError[i] + widths[i] + moved);
+/** The same for the change of `score` as the input rises by 1. The model may have steps. */
+export function stepOf(network: Network, score: Score, direction: Direction): Network {
+  const inputs = Array.from({ length: network.inputSize }, (_, input) => ({
+    ...rowOfInput(input),
+    offset: Number(input === direction.input),
+  }));
+  const raised = sideBySide(inputs.length, [{ network, inputs }]);
+  return extended(withDifferences(network, raised), (builder, outputs) =>
+    builder.combine(1, (sum) => {
+      for (const [output, factor] of score)
+        sum.add(outputs, outputCount(network) + output, direction.sign * factor);
+      sum.addConstant(flatOf(network, score, direction));
+    }),
+  );
+}
+
+/** The typical slope is the root of the summed squares of the weights of all paths from the input. */
+function flatOf(
+  { rowStart, columns, weights, layers, outputs }: Network,
+  score: Score,
+  { input }: Direction,
+): number {
+  const squares = new Float64Array(outputs.end).fill(1, input, input + 1);
+  for (const { start, end, factors } of [...layers, outputs as Layer]) {
+    for (let i = start; i < end; i++) {
+      for (let k = rowStart[i]; k < rowStart[i + 1]; k++) squares[i] += weights[k] ** 2 * squares[columns[k]];
+      if (factors) squares[i] = squares[factors[2 * (i - start)]] + squares[factors[2 * (i - start) + 1]];
     }
   }
-  return { ramped: { ...network, biasError }, widths };
+  return (
+    FLAT * Math.sqrt(score.reduce((sum, [output]) => sum + squares[outputs.start + output], 0)) || 2 ** -100
+  );
+}
+
+/** The importer lets an error stand for some steps of a model, such as a quantiser's within a larger operator. */
+function demandExact({ rowStart, weights, weightError, bias, biasError, cancelled }: Network): void {
+  for (const [i, own] of bias.entries()) {
+    let size = Math.abs(own) + (cancelled?.weights[i] ?? 0) + (cancelled?.bias[i] ?? 0);
+    let error = biasError[i];
+    for (let k = rowStart[i]; k < rowStart[i + 1]; k++) {
+      size += Math.abs(weights[k]);
+      error += weightError[k] ?? 0;
+    }
+    demandFit(
+      error <= STEP * size + 2 ** -200,
+      OPTION,
+      "the model rounds or quantises values, so it has no slope to go by; name the column in --whole, or verify the model that it was made from",
+    );
+  }
 }
 
 /** Arithmetic on rows, each with the row of the same index. */
@@ -111,14 +132,14 @@ class Algebra {
 }
 
 /** The derivative of each activation of a layer by its own pre-activation. */
-function slopesIn(on: Algebra, network: Network, layer: Layer, widths: Float64Array): AffineRows {
+function slopesIn(on: Algebra, network: Network, layer: Layer): AffineRows {
   const { curve, start, end } = layer;
   const [z, h] = [rowsIn(network, layer), identityRows(start, end - start)];
-  if (curve === undefined) return on.sum(1, [nearZero(on.builder, h, (row) => widths[start + row]), -1]);
+  if (curve === undefined) return aboveZero(on.builder, z);
   const erfSlope = () =>
     on.sum(0, [on.curve("exp", on.sum(0, [on.power(z, 2), -1])), 2 / Math.sqrt(Math.PI)]);
   const [name, parameter] = typeof curve === "string" ? [curve, 0] : [curve.family, curve.parameter];
-  const rules: Record<string, (() => AffineRows) | false> = {
+  const rules: Record<string, (() => AffineRows) | undefined> = {
     sigmoid: () => on.sum(0.25, [on.power(on.sum(-0.5, [h, 1]), 2), -1]),
     tanh: () => on.sum(1, [on.power(h, 2), -1]),
     exp: () => h,
@@ -133,18 +154,23 @@ function slopesIn(on: Algebra, network: Network, layer: Layer, widths: Float64Ar
       return on.sum(0, [gate, 1], [on.times(h, on.sum(1, [gate, -1])), 1]);
     },
     power: () => on.sum(0, [on.power(z, parameter - 1), parameter]),
-    // With another α, the slope jumps at 0.
-    elu: parameter === 1 && (() => on.sum(1, [on.builder.relu(on.sum(0, [h, -1]), "dense"), -1])),
+    elu() {
+      const below = on.sum(0, [on.builder.relu(on.sum(0, [z, -1]), "dense"), -1]);
+      const above = aboveZero(on.builder, z);
+      return on.sum(0, [on.curve("exp", below), parameter], [above, 1], [above, -parameter]);
+    },
   };
   const rule = rules[name];
-  demandFit(!!rule, OPTION, `the slope of the model's ${name} activation is not known to it`);
+  demandFit(
+    !!rule,
+    OPTION,
+    `it needs the slope of each activation, and has none for the model's ${name}; a column in --whole needs none`,
+  );
   return rule();
 }
 
 /** The derivatives of a network's values by one input, layer by layer. */
 class Chain {
-  /** Per value, the root of the summed squares of its paths' weights. */
-  readonly typical: Float64Array;
   /** Per value, where the derivative of its activation is. Undefined if that is 0. */
   private readonly places: (readonly [AffineRows, number] | undefined)[] = [];
 
@@ -153,7 +179,6 @@ class Chain {
     private readonly network: Network,
     input: number,
   ) {
-    this.typical = new Float64Array(network.outputs.end).fill(1, input, input + 1);
     this.places[input] = [on.builder.combine(1, (sum) => sum.addConstant(1)), 0];
   }
 
@@ -170,18 +195,15 @@ class Chain {
   ofRows({ start, end }: Span): AffineRows {
     const { rowStart, columns, weights, weightError } = this.network;
     return this.on.builder.combine(end - start, (sum, i) => {
-      let squares = 0;
       for (let k = rowStart[start + i]; k < rowStart[start + i + 1]; k++) {
         const place = this.places[columns[k]];
         if (place) sum.add(...place, weights[k], weightError[k] ?? 0);
-        squares += (weights[k] * this.typical[columns[k]]) ** 2;
       }
-      this.typical[start + i] = Math.sqrt(squares);
     });
   }
 
   private ofProducts({ start, end }: Span, factors: Int32Array): AffineRows {
-    const { on, places, typical } = this;
+    const { on, places } = this;
     const [first, second] = [0, 1].map((side) => {
       const factor = on.builder.combine(end - start, (sum, i) =>
         sum.add(on.builder.input, factors[2 * i + 1 - side]),
@@ -189,7 +211,6 @@ class Chain {
       const derivative = on.builder.combine(end - start, (sum, i) => {
         const place = places[factors[2 * i + side]];
         if (place) sum.add(...place);
-        typical[start + i] += typical[factors[2 * i + side]];
       });
       return on.times(factor, derivative);
     });

@@ -8,6 +8,7 @@ import type { ImportedModel, ImportOptions } from "../importer/import-model.js";
 import type { NamesWith } from "../options/given.js";
 import type { StoredOptions } from "../options/stored.js";
 import type { PropertyName } from "../options/table.js";
+import type { Column } from "../proto/gen/batchproof/v1/job.js";
 import type { StatedGraph } from "./stated-graph.js";
 
 /** The options that only some properties take. */
@@ -28,6 +29,7 @@ export interface Outputs
   extends Pick<
     ImportedModel,
     | "inputShape"
+    | "categoricals"
     | "outputSize"
     | "outputShape"
     | "classAxis"
@@ -59,6 +61,8 @@ export interface Setting {
 /** What a job says of the features of its inputs. */
 export interface Features {
   readonly names?: readonly string[] | null;
+  /** Those of a table that need more than a radius. */
+  readonly columns?: readonly Column[];
 }
 
 /** What a question may depend on of one input. */
@@ -97,8 +101,6 @@ export interface Judgement {
 
 /** For a property that compares points of the region with each other. */
 export interface Pairing {
-  /** The features in which the two may differ. */
-  readonly columns: readonly number[];
   /** Lines of points in the box, on which two may refute the property, given a point that meets a clause. */
   linesThrough(point: Point, box: Box): Point[][];
   judge(points: readonly [Point, Point], outputs: readonly [Float64Array, Float64Array]): Judgement;

@@ -3,18 +3,18 @@ import { invalid } from "../core/bad-input.js";
 import type { Box, Point } from "../core/network/box.js";
 import { evaluate } from "../core/network/network.js";
 import { marginOf } from "../core/network/property.js";
+import { withIndicators } from "../importer/categories/categorical.js";
 import type { ImportedModel, ImportOptions } from "../importer/import-model.js";
 import { flagOf } from "../options/declaration.js";
 import type { OptionValues } from "../options/given.js";
 import { DECLARED, type PropertyName } from "../options/table.js";
-import type { InputRegion } from "../regions/family.js";
 import { AGREES } from "./agrees.js";
 import { CLASS } from "./class.js";
 import { CONFIDENCE } from "./confidence.js";
 import { LABELS } from "./labels.js";
 import { MONOTONE } from "./monotone.js";
 import { NEAR } from "./near.js";
-import { outputsOf } from "./outputs.js";
+import { classCountOf, outputsOf } from "./outputs.js";
 import { RANGE } from "./range.js";
 import { SEGMENTS } from "./segments.js";
 import type {
@@ -95,12 +95,8 @@ export function questionOf(setting: Setting): Question {
 }
 
 /** The goal of one input, with the graph that it is about. */
-export function goalOf(
-  setting: Setting,
-  instance: Instance,
-  region: () => Pick<InputRegion, "box" | "root">,
-) {
-  const { graph, ...goal } = questionOf(setting).goalOf(instance, () => extentOf(region()));
+export function goalOf(setting: Setting, instance: Instance, extent: () => Box) {
+  const { graph, ...goal } = questionOf(setting).goalOf(instance, extent);
   return { ...goal, network: graph?.() ?? setting.network };
 }
 
@@ -111,16 +107,17 @@ export function goalOf(
 export function isConfirmedInFull(
   setting: Setting,
   instance: Instance,
-  region: Pick<InputRegion, "box" | "root">,
+  extent: () => Box,
   point: Point,
 ): boolean {
-  const { network, clauses, bars } = goalOf(setting, instance, () => region);
-  return marginOf(bars?.decisive ?? clauses, evaluate(network, point)) <= 0;
+  const { network, clauses, bars } = goalOf(setting, instance, extent);
+  const inputs = withIndicators(setting.models[0].categoricals ?? [], point);
+  return marginOf(bars?.decisive ?? clauses, evaluate(network, inputs)) <= 0;
 }
 
-/** A box around all that the model can receive in the region. */
-export function extentOf({ box, root }: Pick<InputRegion, "box" | "root">): Box {
-  return box?.inner ?? root.enclose().box;
+/** Labels are below this. */
+export function labelCountOf({ asked, models }: Setting): number {
+  return specificationOf(asked).labels === "classes" ? classCountOf(models[0]) : 1;
 }
 
 /** Whether the question is only which class wins. */

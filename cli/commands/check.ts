@@ -5,6 +5,8 @@ import type { Threads } from "../../checker/proof-pool.js";
 import { BatchproofError } from "../../core/errors.js";
 import { describeRegion } from "../../report/reported-run.js";
 import { arithmeticText } from "../../results/arithmetic-text.js";
+import { questionText } from "../../results/question-text.js";
+import { isPlainClass } from "../../specifications/table.js";
 import { GateFailure } from "../exit-status.js";
 import { printable, table } from "../format.js";
 import { upTo } from "../gateway-options.js";
@@ -42,17 +44,19 @@ async function statedIn(folder: string): Promise<Stated> {
 async function statedRun(folder: string): Promise<Stated> {
   const { readRun } = await import("../../results/read-run.js");
   const run = readRun(folder);
-  const { clip, mean, std, arithmetic, perturbation = "linf" } = run.settings;
+  const { clip, mean, std, arithmetic, perturbation = "linf", property = "class" } = run.settings;
   const clipping = clip ? `, clipped to [${clip.join(", ")}]` : run.settings.columns ? "" : ", not clipped";
   return {
     rows: [
       ["Model", run.modelHash],
+      ...(run.againstHash ? [["Against", run.againstHash]] : []),
+      ...(isPlainClass(run.settings) ? [] : [["Question", printable(questionText(run))]]),
       ["Inputs", `${run.inputsHash} (${run.inputs.length})`],
       ["Region", printable(describeRegion(run)) + clipping],
       ["Arithmetic", arithmeticText(run.settings)],
       ...(mean || std ? [["Normalised", `mean ${mean ?? 0}, std ${std ?? 1}`]] : []),
     ],
-    fields: { arithmetic, perturbation, inputs: run.inputs.length },
+    fields: { property, arithmetic, perturbation, inputs: run.inputs.length },
     remedy: "run again with --certificates and --strategy auto, or ",
     check: async (options) => (await import("../../checker/check-run.js")).checkRun(run, options),
   };

@@ -1,7 +1,7 @@
 // How options name the columns of a table.
 import { invalid, quote, quoteAll } from "../../core/bad-input.js";
+import { nameFinder } from "../../options/name-finder.js";
 import type { ByName } from "../../options/value-types.js";
-import { nameFinder } from "../tables/named-features.js";
 
 export interface Named {
   readonly size: number;

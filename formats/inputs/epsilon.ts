@@ -1,12 +1,12 @@
 import { existsSync } from "node:fs";
 import { invalid, quote, quoteAll, shapeText } from "../../core/bad-input.js";
+import { nameFinder } from "../../options/name-finder.js";
 import { type ByName, type GivenEpsilon, type GivenTolerance, isByName } from "../../options/value-types.js";
 import { WHITE } from "../../regions/levels.js";
 import { isNpy, parseNpy } from "../arrays/npy.js";
 import { sizeOf } from "../arrays/tensor.js";
 import { checkLimit, LIMITS } from "../limits.js";
 import { readBytes } from "../read-bytes.js";
-import { nameFinder } from "../tables/named-features.js";
 import { numberReader, parseNumber } from "../tables/numbers.js";
 import { readRows } from "../tables/rows.js";
 import { byFeature, featureName, type Named, pairsOf } from "./column-names.js";

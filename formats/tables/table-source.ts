@@ -1,10 +1,10 @@
 import { invalid, quote, quoteAll } from "../../core/bad-input.js";
+import { nameFinder } from "../../options/name-finder.js";
 import { sizeOf } from "../arrays/tensor.js";
 import { oneHotLabels } from "../inputs/labels.js";
 import type { RawLabels, Reading, Source } from "../inputs/source.js";
 import { LIMITS } from "../limits.js";
 import { assignColumns, featureValue, type TableReading } from "./columns.js";
-import { nameFinder } from "./named-features.js";
 import { type Rows, readRows } from "./rows.js";
 import {
   columnName,

@@ -3,9 +3,9 @@ import type { LoadedJob } from "../../job/loaded-job.js";
 import { centreOf, familyOf } from "../../job/regions.js";
 import { pointFields } from "../../proto/arrays.js";
 import { Parameters, ProofKind, type Verdict } from "../../proto/gen/batchproof/v1/verdict.js";
-import type { InputRegion, Witness } from "../../regions/family.js";
+import { extentOf, type InputRegion, type Witness } from "../../regions/family.js";
 import type { Judgement, Pairing } from "../../specifications/specification.js";
-import { extentOf, isConfirmedInFull } from "../../specifications/table.js";
+import { isConfirmedInFull } from "../../specifications/table.js";
 import type { Subject } from "./tasks.js";
 
 /** Where ONNX Runtime does not confirm a counterexample, the search is asked for these violations in turn. */
@@ -72,7 +72,10 @@ async function firstRefuting(
   const reference = await job.reference();
   for (const form of forms) {
     const judgement = job.question.judge(await reference.run(form.point), member);
-    if (judgement.fails && (!reference.hasCopy || isConfirmedInFull(job.problem, member, region, form.point)))
+    if (
+      judgement.fails &&
+      (!reference.hasCopy || isConfirmedInFull(job.problem, member, () => extentOf(region), form.point))
+    )
       return confirmedBy([form], judgement);
   }
   return undefined;
@@ -120,7 +123,8 @@ export async function replayCentre(
   const centre = centreOf(job.problem.regions, member.position);
   const { fails, margin } = job.question.judge(await reference.run(centre), member);
   if (Number.isNaN(margin)) return { reason: "the model gives NaN at the input" };
-  return fails && (!reference.hasCopy || isConfirmedInFull(job.problem, member, region, centre))
+  return fails &&
+    (!reference.hasCopy || isConfirmedInFull(job.problem, member, () => extentOf(region), centre))
     ? { reason: UNCONFIRMED }
     : undefined;
 }

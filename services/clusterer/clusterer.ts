@@ -9,7 +9,7 @@ import type { Clusterer } from "../../proto/services.js";
 import { LeaseCache } from "../../runtime/lease-cache.js";
 import type { ServiceDependencies } from "../dependencies.js";
 import { BatchTree } from "./batch-tree.js";
-import { notesOn, type Prediction, predictByReference } from "./predictions.js";
+import { checkSolvable, notesOn, type Prediction, predictByReference } from "./predictions.js";
 import type * as Tasks from "./tasks.js";
 
 /** Inputs that one worker classifies at a time. */
@@ -78,6 +78,7 @@ export function createClusterer({ data, workers }: Omit<ServiceDependencies, "ev
       data.use(spec, async (job) => {
         const { predictions } = await classificationOf(job);
         checkQuestion(job, predictions);
+        if (predictions.length > 0) await checkSolvable(job, predictions[0]);
         return {
           indices: job.inputs.indices,
           labels: predictions.map(({ label }) => label),

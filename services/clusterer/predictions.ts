@@ -1,12 +1,13 @@
 import { type Point, snapInto } from "../../core/network/box.js";
-import { connectionCount } from "../../core/network/network.js";
+import { connectionCount, isPlain } from "../../core/network/network.js";
 import { scalingDoubts } from "../../formats/inputs/scaling-doubts.js";
 import { demand } from "../../job/demand.js";
-import { instanceAt } from "../../job/goals.js";
+import { instanceAt, placedOf, posedOf } from "../../job/goals.js";
 import type { Inputs } from "../../job/input-set.js";
 import type { LoadedJob } from "../../job/loaded-job.js";
 import { warningsOnReach } from "../../job/reach.js";
 import { boxOf, objectionToInput, unperturbedOf } from "../../job/regions.js";
+import { Strategy } from "../../proto/gen/batchproof/v1/job.js";
 import { WARNING } from "../../results/warnings.js";
 import type { Workers } from "../../runtime/workers/workers.js";
 import { classScoresOf, highestOf } from "../../specifications/outputs.js";
@@ -68,6 +69,17 @@ export async function predictByReference(job: LoadedJob, workers: Workers): Prom
     const lowest = scores && highestOf(scores.map((score) => -score));
     return { label, predicted, lowest, misclassified: !holds(judgement), margin: judgement.margin };
   });
+}
+
+/** A goal's own graph counts with steps. Whether it has one depends on no input. */
+export async function checkSolvable(job: LoadedJob, { label }: Prediction): Promise<void> {
+  const { problem, question } = job;
+  if (problem.spec.strategy === Strategy.AUTO || question.isByLabel) return;
+  const posed = posedOf(problem, await placedOf(job, 0, label), () => unperturbedOf(problem, 0));
+  demand(
+    isPlain(posed.problem.network),
+    `--property ${problem.asked.property} has too many cases on this model for the MILP of --strategy batch and single; verify with --strategy auto`,
+  );
 }
 
 /** A model that takes whole numbers cannot be given a fraction, or a number past its type's range. */
