@@ -16,7 +16,7 @@ const MANIFESTS = ["run.json", "query.json"];
 const KEPT_IN_RESULTS = [
   ...Object.values(pathsOf("")).map((path) => (typeof path === "string" ? path : dirname(path(0)))),
   ...["query.json", "proved.jsonl", "property.vnnlib", "witness.txt"],
-  ...["model.onnx", "run.pending", "report-counterexamples"],
+  ...["model.onnx", "against.onnx", "run.pending", "report-counterexamples"],
 ];
 const KEPT_IN_STATE = /^(store\.(json|lock)|blobs|jobs|scratch|reserve)$/i;
 /** In a folder of inputs these are no inputs, and may be the exports of an earlier run. */

@@ -10,7 +10,7 @@ import type { Bracket, Verdict } from "../../results/types.js";
 import { WARNING } from "../../results/warnings.js";
 import { loaded } from "./answer-folder.js";
 import { Audit } from "./audit.js";
-import { detach, keepModel } from "./detach.js";
+import { detach, keepModels } from "./detach.js";
 import { lineOf } from "./lines.js";
 import type { Caller, Event, JobCall } from "./messages.js";
 
@@ -73,7 +73,7 @@ export async function answerJob(runner: Runner, call: JobCall, caller: Caller): 
     clearInterval(ticker);
   }
   send(progress);
-  keepModel(out, call);
+  keepModels(out, call);
   detach(pathsOf(out).summary, call);
   const done = loaded(out);
   writeOutput(pathsOf(out).report, done.report);

@@ -14,6 +14,7 @@ import { normalisationOf } from "../../results/model.js";
 import { pathsOf } from "../../results/paths.js";
 import type { Run } from "../../results/read-run.js";
 import type { Bracket, Verdict } from "../../results/types.js";
+import { isPlainClass } from "../../specifications/table.js";
 import { packed } from "./lines.js";
 import type { Caller, Claim, Reply } from "./messages.js";
 
@@ -72,14 +73,19 @@ export class Audit {
 
   private async of(findings: readonly Finding[]): Promise<void> {
     const asked = findings.flatMap(({ result, counterexample, worstPoint }) => {
-      const isProved = this.coversRounding && "proof" in result;
+      const isProved = this.coversRounding && "proof" in result && isPlainClass(this.run.settings);
+      const size = sizeOf(this.run.inputShape);
       const claim = (place: Claim["place"], point: Point | undefined) =>
         point
           ? [{ point, index: result.index, place, isProved: isProved && place !== "counterexample" }]
           : [];
       return [
         ...claim("centre", this.centres.get(result.index)),
-        ...claim("counterexample", counterexample),
+        ...claim("counterexample", counterexample?.subarray(0, size)),
+        ...claim(
+          "counterexample",
+          counterexample?.length === 2 * size ? counterexample.subarray(size) : undefined,
+        ),
         ...claim("worst point", worstPoint),
       ];
     });

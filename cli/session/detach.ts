@@ -8,23 +8,29 @@ import type { JobCall } from "./messages.js";
 const isScratch = (source: unknown, { scratch }: JobCall): source is string =>
   typeof source === "string" && source.startsWith(scratch + sep);
 
-/** Where a model that was not a file of the user's is kept. A folder that is itself scratch keeps none. */
-const keptModelOf = (folder: string, call: JobCall) =>
-  isScratch(folder, call) ? null : join(folder, "model.onnx");
+/** The options that name a model. */
+const MODELS = ["model", "against"] as const;
 
-/** Copies such a model into the folder, where `check` finds it. */
-export function keepModel(folder: string, call: JobCall): void {
-  const [{ model }, kept] = [call.options, keptModelOf(folder, call)];
-  if (isScratch(model, call) && kept) copyFileSync(model, kept);
+/** Where a model that was not a file of the user's is kept. A folder that is itself scratch keeps none. */
+const keptPathOf = (folder: string, name: string, call: JobCall) =>
+  isScratch(folder, call) ? null : join(folder, `${name}.onnx`);
+
+/** Copies such models into the folder, where `check` finds them. */
+export function keepModels(folder: string, call: JobCall): void {
+  for (const name of MODELS) {
+    const [model, kept] = [call.options[name], keptPathOf(folder, name, call)];
+    if (isScratch(model, call) && kept) copyFileSync(model, kept);
+  }
 }
 
 /** Rewrites `run.json` or `summary.json`. Inputs in scratch files count as given in memory. */
 export function detach(file: string, call: JobCall): void {
-  const { model, inputs } = call.options;
+  const { model, against, inputs } = call.options;
   const stored = readVersioned<Manifest>(file);
   const detached = {
     ...stored,
-    ...(isScratch(model, call) && { modelPath: keptModelOf(dirname(file), call) }),
+    ...(isScratch(model, call) && { modelPath: keptPathOf(dirname(file), "model", call) }),
+    ...(isScratch(against, call) && { againstPath: keptPathOf(dirname(file), "against", call) }),
     ...(isScratch(inputs, call) && { inputsPath: null }),
     sourceFiles: stored.sourceFiles?.filter(({ path }) => !isScratch(path, call)),
   };

@@ -6,12 +6,13 @@ from collections.abc import Iterator
 from typing import Any, Self, Unpack
 
 import grpc
+import numpy as np
 from numpy.typing import ArrayLike
 
 from batchproof._channel import StrPath, load_security
 from batchproof._connection import Connection, hash_of
 from batchproof._errors import BatchproofError, checking_arguments, converting
-from batchproof._inputs import Clip, balls, boxes, per_feature
+from batchproof._inputs import Clip, balls, boxes, labels_of, per_feature
 from batchproof._job import Job
 from batchproof._model import encode_model
 from batchproof._perturbations import state_image
@@ -83,9 +84,9 @@ class Client:
         labels, the model's own predictions are verified.
         """
         with converting("verify()"):
-            input_set, region = balls(inputs, labels, epsilon, scale, clip)
+            input_set, region = balls(inputs, epsilon, scale, clip)
             region.epsilon.extend(per_feature("epsilon", epsilon, tuple(input_set.shape)))
-        return self._submit(model, input_set, region, options, inputs)
+        return self._submit(model, input_set, labels, region, options, inputs)
 
     @checking_arguments
     def verify_boxes(
@@ -98,8 +99,8 @@ class Client:
     ) -> Job[Verdict]:
         """As `verify`, over the box from `lower[i]` to `upper[i]` for each i. Nothing is scaled."""
         with converting("verify_boxes()"):
-            input_set = boxes(lower, upper, labels)
-        return self._submit(model, input_set, job_pb2.JobSpec(), options, lower)
+            input_set = boxes(lower, upper)
+        return self._submit(model, input_set, labels, job_pb2.JobSpec(), options, lower)
 
     @checking_arguments
     def radius(
@@ -116,9 +117,9 @@ class Client:
     ) -> Job[Bracket]:
         """Starts a job that brackets each input's radius, by default to a hundredth of `max_epsilon`."""
         with converting("radius()"):
-            input_set, region = balls(inputs, labels, max_epsilon, scale, clip)
+            input_set, region = balls(inputs, max_epsilon, scale, clip)
             region.radius.CopyFrom(job_pb2.RadiusSearch(max_epsilon=max_epsilon, tolerance=tolerance or 0))
-        return self._submit(model, input_set, region, options, inputs)
+        return self._submit(model, input_set, labels, region, options, inputs)
 
     def job(self, job_id: str, *, input_shape: tuple[int, ...] = (-1,)) -> Job[Verdict | Bracket]:
         """A job that was submitted earlier. Its counterexamples are flat unless `input_shape` is given."""
@@ -138,15 +139,21 @@ class Client:
         self,
         model: StrPath,
         inputs: job_pb2.InputSet,
+        labels: ArrayLike | None,
         region: job_pb2.JobSpec,
         options: JobOptions,
         given: object,
     ) -> Job[Any]:
         with converting("an option"):
             request = request_of(options)
+        columns = list(getattr(given, "columns", ()))
+        with converting("labels"):
+            inputs.MergeFrom(labels_of(labels, len(np.asarray(given)), options))
+        if request.spec.increasing or request.spec.decreasing:
+            inputs.description.feature_names.extend(map(str, columns))
         request.spec.MergeFrom(region)
         state_image(request.spec, inputs.shape, options.get("channels_last"))
-        blobs = encode_model(model, getattr(given, "columns", ())), inputs.SerializeToString()
+        blobs = encode_model(model, columns, options.get("against")), inputs.SerializeToString()
         request.spec.model_hash, request.spec.inputs_hash = map(hash_of, blobs)
         created = self._create(request, blobs)
         job: Job[Any] = Job(self._connection, created.job.id, tuple(inputs.shape))

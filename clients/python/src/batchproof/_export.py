@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +11,7 @@ from batchproof._audit import Export
 from batchproof._data import Data, as_table, demand_no_pixels
 from batchproof._display import warn
 from batchproof._errors import invalid
+from batchproof._properties import reads_order_alone
 
 _NOT_IN_MEMORY = "to export the model, its inputs must be in memory; load them, or give an ONNX file"
 
@@ -25,8 +26,19 @@ class Model:
     """Absent for a model that was ONNX already."""
 
 
-def model_of(model: Any, data: Data, options: Mapping[str, Any], scratch: Path) -> Model:
-    path = scratch / "model.onnx"
+def second_model_of(first: Model, options: Mapping[str, Any], scratch: Path) -> Model:
+    """That of `against`, for the inputs as the first model takes them."""
+    second = model_of(options["against"], replace(first.data, labels=None), options, scratch / "against.onnx")
+    own, other = (list(getattr(each.data.inputs, "columns", ())) for each in (first, second))
+    if own and own != other:
+        raise invalid(
+            f"against was fitted with the columns {other}, and the model with {own}; both must take the same"
+        )
+    return second
+
+
+def model_of(model: Any, data: Data, options: Mapping[str, Any], path: Path) -> Model:
+    """`path` is where an export goes."""
     if is_instance(model, "sklearn.base", "BaseEstimator"):
         return _of_estimator(model, data, options, path)
 
@@ -45,7 +57,7 @@ def model_of(model: Any, data: Data, options: Mapping[str, Any], scratch: Path) 
         export = ModuleExport(model, shape, options.get("output"), bool(options.get("lowest_wins")))
         path.write_bytes(export.content)
         return Model(data, keywords, export)
-    expected = "the path of an ONNX file, a PyTorch module or program, or a scikit-learn classifier"
+    expected = "the path of an ONNX file, a PyTorch module or program, or a scikit-learn estimator"
     raise invalid(f"model: expected {expected}, but got {type(model).__name__}")
 
 
@@ -54,9 +66,11 @@ def _of_estimator(estimator: Any, data: Data, options: Mapping[str, Any], path: 
 
     if data.shape is None:
         raise invalid(_NOT_IN_MEMORY)
-    data, names = fit_data(estimator, data, options.get("class_names"))
+    data, names = fit_data(estimator, data, options)
     arithmetic = options.get("arithmetic")
-    export = EstimatorExport(estimator, data.inputs, in_float32=arithmetic == "float32")
+    export = EstimatorExport(
+        estimator, data.inputs, in_float32=arithmetic == "float32", ranks=reads_order_alone(options)
+    )
     # Otherwise, what a proof allows for float32's rounding of each product covers that of the weights.
     if export.is_rounded and arithmetic == "exact":
         warn("this model exports only in float32, so the verdicts are about its weights as rounded to that")

@@ -1,12 +1,14 @@
 """From arrays to an `InputSet`."""
 
 import math
+from collections.abc import Mapping
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from batchproof._errors import invalid
+from batchproof._properties import has_classes, has_targets
 from batchproof.v1 import job_pb2
 
 Clip = tuple[float, float] | Literal["auto"] | None
@@ -19,7 +21,7 @@ _FLAT_IMAGES = (784, 3072)
 
 
 def balls(
-    inputs: ArrayLike, labels: ArrayLike | None, epsilon: ArrayLike, scale: float | None, clip: Clip
+    inputs: ArrayLike, epsilon: ArrayLike, scale: float | None, clip: Clip
 ) -> tuple[job_pb2.InputSet, job_pb2.JobSpec]:
     """The balls' centres, and the settings that say how they were scaled and how the balls are clipped."""
     values = _stack("inputs", inputs)
@@ -31,7 +33,7 @@ def balls(
     if clip == "auto":
         clip = (0, 1) if is_pixels and scale == WHITE else None
 
-    message = job_pb2.InputSet(shape=values.shape[1:], labels=_labels(labels, len(values)))
+    message = job_pb2.InputSet(shape=values.shape[1:])
     centres = np.divide(values.astype("<f8"), scale)
     with np.errstate(over="ignore"):
         singles = centres.astype("<f4")
@@ -66,12 +68,12 @@ def _scale_of(values: NDArray[Any], epsilon: ArrayLike, *, is_clipped: bool) -> 
     return 1
 
 
-def boxes(lower: ArrayLike, upper: ArrayLike, labels: ArrayLike | None) -> job_pb2.InputSet:
+def boxes(lower: ArrayLike, upper: ArrayLike) -> job_pb2.InputSet:
     low, high = _stack("lower", lower), _stack("upper", upper)
     if low.shape != high.shape:
         raise invalid(f"lower has the shape {low.shape} and upper {high.shape}; they must be the same")
     ends = job_pb2.Boxes(lower=_exact("lower", low), upper=_exact("upper", high))
-    return job_pb2.InputSet(shape=low.shape[1:], boxes=ends, labels=_labels(labels, len(low)))
+    return job_pb2.InputSet(shape=low.shape[1:], boxes=ends)
 
 
 def per_feature(name: str, given: ArrayLike, shape: tuple[int, ...]) -> list[float]:
@@ -104,9 +106,21 @@ def _stack(name: str, given: ArrayLike) -> NDArray[Any]:
     return values
 
 
-def _labels(given: ArrayLike | None, count: int) -> list[int]:
-    if given is None:
-        return []
+def labels_of(given: ArrayLike | None, count: int, options: Mapping[str, Any]) -> job_pb2.InputSet:
+    """As classes, as targets or not at all, as the property reads them."""
+    if given is not None and has_targets(options):
+        targets = np.asarray(given, dtype="<f8")
+        if targets.shape[:1] != (count,):
+            raise invalid(
+                f"labels has the shape {targets.shape}; expected a target for each of the {count} inputs"
+            )
+        return job_pb2.InputSet(targets=targets.tobytes())
+    return job_pb2.InputSet(
+        labels=_classes(given, count) if given is not None and has_classes(options) else []
+    )
+
+
+def _classes(given: ArrayLike, count: int) -> list[int]:
     labels = np.asarray(given)
     if labels.shape not in ((count,), (count, 1)):
         expected = f"one class number for each of the {count} inputs (argmax of one-hot rows)"

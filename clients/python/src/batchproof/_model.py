@@ -5,6 +5,7 @@ import re
 import zlib
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from batchproof import _wire
 from batchproof._channel import StrPath
@@ -19,8 +20,13 @@ _KEY, _VALUE = 1, 2
 _INPUTS, _NAME = (7, 11), 1
 
 
-def encode_model(model: StrPath, columns: Sequence[object] = ()) -> bytes:
+def encode_model(model: StrPath, columns: Sequence[object] = (), against: Any = None) -> bytes:
     """`columns` are those of the inputs, if they are a DataFrame."""
+    second = [] if against is None else _files_of(against, columns)
+    return job_pb2.Model(files=_files_of(model, columns), against=second).SerializeToString()
+
+
+def _files_of(model: StrPath, columns: Sequence[object]) -> list[job_pb2.ModelFile]:
     with converting("model"):
         path = Path(model)
     content = _read(path, f"{path}: check the model's path")
@@ -38,16 +44,15 @@ def encode_model(model: StrPath, columns: Sequence[object] = ()) -> bytes:
             f"{path} takes its columns in another order than the inputs have; give them as {inputs}"
         )
 
-    message = job_pb2.Model()
-    message.files.add(name=path.name, content=content)
+    files = [job_pb2.ModelFile(name=path.name, content=content)]
     folder = path.parent.resolve()
     for name in names:
         # A model from elsewhere must not make this client upload any file that it names.
         if "\0" in name or not (side := (folder / name).resolve()).is_relative_to(folder):
             raise invalid(f"{path}: the side file {name!r} is not inside the model's folder; copy it there")
         advice = f"{path}: its weights are in {name!r}; put that beside the model"
-        message.files.add(name=name, content=_read(side, advice))
-    return message.SerializeToString()
+        files.append(job_pb2.ModelFile(name=name, content=_read(side, advice)))
+    return files
 
 
 def _side_file_names(model: bytes) -> list[str]:

@@ -15,6 +15,7 @@ from batchproof._channel import StrPath
 from batchproof._columns import is_by_name
 from batchproof._errors import converting, invalid
 from batchproof._inputs import Clip
+from batchproof._properties import between_text, listed
 from batchproof._settings import SharedOptions
 
 Radii = ArrayLike | Mapping[str, float] | StrPath
@@ -131,8 +132,12 @@ def _plain(name: str, value: Any) -> object:
     kind = Options.__annotations__.get(name)
     if kind is bool and not isinstance(value, bool | np.bool_):
         raise invalid(f"{name}: expected True or False, but got {value!r}")
+    if name in ("increasing", "decreasing"):
+        return listed(value)
     if isinstance(value, str | os.PathLike):
         return os.fspath(value)
+    if name in ("within", "between"):
+        return ",".join(listed(value)) if name == "within" else between_text(value)
     if kind in (str, StrPath):
         raise invalid(f"{name}: expected text, but got {type(value).__name__}")
     if name == "class_names" and isinstance(value, Iterable):

@@ -1,8 +1,10 @@
 """What jobs give, as plain values."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -45,12 +47,17 @@ class _Result:
     reason: str | None
     """Why the verdict is unknown, or the bracket wider than the tolerance."""
     counterexample: Point | None = field(repr=False, compare=False)
-    """In the shape of one input: scaled, and before `mean` and `std`. float32 wherever that will do."""
+    """In the shape of one input: scaled, and before `mean` and `std`. float32 wherever that will do.
+
+    One of `monotone` is two points, along a first axis.
+    """
     counterexample_class: int | None
     file: str | None = None
     """Of an image in a folder: its path within that."""
     warning: str | None = None
     """Why the model's own outputs may still tie in the region that was proved."""
+    violation: str | None = None
+    """Under any property but a plain class: what the model gives at the counterexample, in words."""
     parameters: Parameters | None = field(default=None, hash=False)
     """Of the counterexample, under any perturbation but `linf`: the patch's corner, or the angle."""
 
@@ -106,8 +113,13 @@ class Status:
 
 def point_of(singles: bytes, doubles: bytes, shape: tuple[int, ...]) -> Point:
     if doubles:
-        return np.frombuffer(doubles, "<f8").astype(np.float64).reshape(shape)
-    return np.frombuffer(singles, "<f4").astype(np.float32).reshape(shape)
+        return shaped(np.frombuffer(doubles, "<f8").astype(np.float64), shape)
+    return shaped(np.frombuffer(singles, "<f4").astype(np.float32), shape)
+
+
+def shaped(values: NDArray[Any], shape: Sequence[int]) -> NDArray[Any]:
+    """A counterexample in the shape of one input, or of two if it is a pair."""
+    return values.reshape((2, *shape) if values.size == 2 * math.prod(shape) else shape)
 
 
 def verdict_of(message: verdict_pb2.Verdict, shape: tuple[int, ...]) -> Verdict:
@@ -163,5 +175,6 @@ def _common(message: verdict_pb2.Verdict | verdict_pb2.Bracket, shape: tuple[int
         counterexample=point_of(*points, shape) if any(points) else None,
         counterexample_class=message.counterexample_class if any(points) else None,
         warning=message.warning or None,
+        violation=message.violation or None,
         parameters=parameters_of(message),
     )

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from batchproof._errors import converting, invalid
 from batchproof._options import keyword_of
-from batchproof._results import Answer, Bracket, Point, Verdict
+from batchproof._results import Answer, Bracket, Point, Verdict, shaped
 
 Result_co = TypeVar("Result_co", bound=Verdict | Bracket, covariant=True)
 
@@ -67,9 +67,10 @@ class Run(Sequence[Result_co]):
         return self._results[position]
 
     def __repr__(self) -> str:
+        unperturbed = "at the input itself" if "property" in self.summary["settings"] else "misclassified"
         return (
             f"{self.robust} of {len(self)} inputs are proved robust ({self.certified_accuracy:.1%}), "
-            f"{self.not_robust} are not robust ({self.misclassified} of them misclassified), "
+            f"{self.not_robust} are not robust ({self.misclassified} of them {unperturbed}), "
             f"and {self.unknown} are unknown"
         )
 
@@ -86,14 +87,19 @@ class Run(Sequence[Result_co]):
         return _pandas().DataFrame(self._rows, index=index, columns=columns)
 
     def counterexamples(self) -> Any:
-        """For named columns, a DataFrame under the caller's index. Otherwise `Counterexamples`."""
+        """For named columns, a DataFrame under the caller's index. Otherwise `Counterexamples`.
+
+        A pair of points takes two rows of the DataFrame.
+        """
         refuted = [each for each in self if each.counterexample is not None]
         indices = np.array([each.index for each in refuted], dtype=np.int64)
         shape = _without_batch(self.summary["inputShape"])
-        points = np.array([each.counterexample for each in refuted]).reshape(len(refuted), *shape)
+        pair = [2] if self.summary["settings"].get("property") == "monotone" else []
+        points = np.array([each.counterexample for each in refuted]).reshape(len(refuted), *pair, *shape)
         if (names := self.summary["featureNames"]) is None:
             return Counterexamples(points, indices)
-        table = _pandas().DataFrame(points.reshape(len(refuted), len(names)), index=indices, columns=names)
+        indices = indices.repeat(pair or 1)
+        table = _pandas().DataFrame(points.reshape(len(indices), len(names)), index=indices, columns=names)
         if self._axes is None:
             return table
         # The verifier knows a column by its name as text, and has them in the model's order.
@@ -177,7 +183,7 @@ def row_of(line: Mapping[str, Any], shape: list[int]) -> dict[str, Any]:
     row = {keyword_of(key): value for key, value in line.items()}
     row["counterexample_class"] = row.pop("adversarial", None)
     if point := row.get("counterexample"):
-        row["counterexample"] = unpacked(point).reshape(_without_batch(shape))
+        row["counterexample"] = shaped(unpacked(point), _without_batch(shape))
     if "proved_up_to" in row and "proof" not in row:
         row["proved_up_to"] = None
     return row

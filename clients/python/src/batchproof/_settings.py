@@ -2,13 +2,14 @@
 
 import uuid
 from collections.abc import Mapping, Sequence
-from typing import Literal, TypedDict, TypeVar
+from typing import Literal, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from batchproof._errors import invalid
 from batchproof._perturbations import PERTURBATIONS, Perturbation
+from batchproof._properties import PROPERTIES, PropertyOptions, property_fields
 from batchproof.v1 import gateway_pb2, job_pb2
 
 Value = TypeVar("Value")
@@ -24,19 +25,14 @@ _ARITHMETICS = {
     "exact": job_pb2.ARITHMETIC_EXACT,
     "float32": job_pb2.ARITHMETIC_FLOAT32,
 }
-_PROPERTIES = {"class": job_pb2.PROPERTY_KIND_CLASS}
 _BOUNDS = {"lp": job_pb2.BOUNDS_METHOD_LP, "milp": job_pb2.BOUNDS_METHOD_MILP}
 
 
-class SharedOptions(TypedDict, total=False):
+class SharedOptions(PropertyOptions, total=False):
     """The command's options that `Client` takes, and `batchproof.verify` and `batchproof.radius` too."""
 
     output: str
     """Which of the model's outputs holds the scores, where the model does not show it."""
-    property: Literal["class"]
-    """What must hold on each region. It is needed where the output may be something other than a class."""
-    lowest_wins: bool
-    """Whether the class is that of the lowest score, as with costs."""
     perturbation: Perturbation
     """What may happen to an input, with `epsilon` or `max_epsilon` as its size. `linf` by default."""
     arithmetic: Literal["model", "exact", "float32"]
@@ -75,7 +71,6 @@ def request_of(options: JobOptions) -> gateway_pb2.CreateJobRequest:
         raise invalid(f"unexpected keyword argument {unknown[0]!r}")
     spec = job_pb2.JobSpec(
         output=options.get("output", ""),
-        lowest_wins=options.get("lowest_wins", False),
         arithmetic=_choose("arithmetic", _ARITHMETICS, options.get("arithmetic", "model")),
         perturbation=_choose("perturbation", PERTURBATIONS, options.get("perturbation", "linf")),
         strategy=_choose("strategy", _STRATEGIES, options.get("strategy", "auto")),
@@ -87,8 +82,9 @@ def request_of(options: JobOptions) -> gateway_pb2.CreateJobRequest:
         seed=options.get("seed", 0),
         certificates=options.get("certificates", False),
     )
+    spec.MergeFrom(property_fields(options))
     if "property" in options:
-        spec.property = _choose("property", _PROPERTIES, options["property"])
+        spec.property = _choose("property", PROPERTIES, options["property"])
     for limit in ("timeout", "budget"):
         if options.get(limit) == 0:
             raise invalid(f"{limit} must be above 0")

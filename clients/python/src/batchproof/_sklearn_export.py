@@ -1,12 +1,13 @@
-"""Exports a scikit-learn classifier. It is imported only once there is one."""
+"""Exports a scikit-learn classifier or regressor. It is imported only once there is one."""
 
 import warnings
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from sklearn.base import is_classifier
+from sklearn.base import is_classifier, is_regressor
 from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import Pipeline
 
@@ -14,13 +15,23 @@ from batchproof._arrays import array_of, is_frame, numbers_of
 from batchproof._audit import Answers, Points, are_close, open_onnx
 from batchproof._data import Data
 from batchproof._errors import BatchproofError, first_line, invalid
-from batchproof._sklearn_stand_ins import taken_apart
+from batchproof._properties import has_classes, reads_order_alone
+from batchproof._sklearn_stand_ins import taken_apart, unwrapped
 
 
-def fit_data(estimator: Any, data: Data, class_names: Any) -> tuple[Data, list[str] | None]:
+def fit_data(estimator: Any, data: Data, options: Mapping[str, Any]) -> tuple[Data, list[str] | None]:
     """The columns in the order of the fit, and labels and class names that mean the estimator's classes."""
-    if not is_classifier(estimator) or not hasattr(estimator, "classes_"):
-        raise invalid(f"the model must be a fitted classifier, and this {type(estimator).__name__} is not")
+    kind = type(estimator).__name__
+    is_fitted = hasattr(estimator, "n_features_in_" if is_regressor(estimator) else "classes_")
+    if not (is_fitted and (is_classifier(estimator) or is_regressor(estimator))):
+        raise invalid(f"the model must be a fitted classifier or regressor, and this {kind} is not")
+    if is_regressor(estimator) and (has_classes(options) or reads_order_alone(options)):
+        raise invalid(
+            f'this {kind} is a regressor, so it has no classes; give property="near", "range" or '
+            '"monotone", or "agrees" with within'
+        )
+    if is_classifier(estimator) and not (reads_order_alone(options) or hasattr(estimator, "predict_proba")):
+        raise invalid(f"this question is about probabilities, and this {kind} has no predict_proba")
     columns = list(getattr(estimator, "feature_names_in_", []))
     if columns and is_frame(data.inputs):
         if missing := [column for column in columns if column not in data.inputs.columns]:
@@ -31,7 +42,9 @@ def fit_data(estimator: Any, data: Data, class_names: Any) -> tuple[Data, list[s
 
         data = replace(data, inputs=pandas.DataFrame(data.inputs, columns=columns))
 
-    classes = np.asarray(estimator.classes_).tolist()
+    if not has_classes(options):
+        return data, None
+    classes, class_names = np.asarray(estimator.classes_).tolist(), options.get("class_names")
     if class_names is None and classes == list(range(len(classes))):
         return data, None
     names = [str(name) for name in (classes if class_names is None else class_names)]
@@ -47,8 +60,9 @@ def fit_data(estimator: Any, data: Data, class_names: Any) -> tuple[Data, list[s
 class EstimatorExport:
     """In the precision of the inputs, in which the estimator computes, or in float32 if it must be."""
 
-    def __init__(self, estimator: Any, inputs: Any, *, in_float32: bool) -> None:
-        self._estimator = estimator
+    def __init__(self, estimator: Any, inputs: Any, *, in_float32: bool, ranks: bool = True) -> None:
+        """Unless it only `ranks` the classes, it gives the estimator's own probabilities or predictions."""
+        self._estimator, self._ranks = estimator, ranks
         self._columns = list(getattr(estimator, "feature_names_in_", []))
         kinds = inputs.dtypes if is_frame(inputs) else [inputs.dtype]
         is_narrow = in_float32 or any(kind.kind == "f" and getattr(kind, "itemsize", 8) < 8 for kind in kinds)
@@ -58,10 +72,10 @@ class EstimatorExport:
             labels = np.asarray(estimator.predict(self._table(example)))
         except ValueError as error:
             raise invalid(f"the model does not take these inputs: {error}") from error
-        if labels.size != 1:
-            raise invalid("the model gives an input several labels; verify a classifier of one of them")
+        if ranks and labels.size != 1:
+            raise invalid('the model gives an input several labels; give property="labels"')
         with warnings.catch_warnings(action="ignore"):
-            self._steps, self._classifier = taken_apart(estimator)
+            self._steps, self._classifier = taken_apart(estimator) if ranks else unwrapped(estimator)[:2]
 
         self.is_rounded = False
         """Whether the export is in float32 though the estimator is not."""
@@ -73,10 +87,15 @@ class EstimatorExport:
 
     def original(self, points: Points) -> Answers:
         with warnings.catch_warnings(action="ignore"):
+            if not self._ranks:
+                numbers = getattr(self._estimator, "predict_proba", self._estimator.predict)
+                return _classless(numbers(self._table(points)), points)
             classes = self._estimator.predict(self._table(points))
             return Answers(np.ravel(classes), self._scores(self._transformed(self._steps, points)))
 
     def exported(self, points: Points) -> Answers:
+        if not self._ranks:
+            return _classless(self._run(points)[-1], points)
         classes, scores = self._run(points)
         has_scores = hasattr(self._classifier, "predict_proba")
         return Answers(classes.ravel(), scores if has_scores else scores[:, :0])
@@ -115,20 +134,26 @@ class EstimatorExport:
         """The export of these steps, and a function that runs it on points."""
         table = self._table(example)
         try:
-            content, run = _converted(steps, np.asarray(table))
+            content, run = _converted(steps, np.asarray(table), ranks=self._ranks)
             return content, lambda points: run([points.astype(self._precision)])
         except BatchproofError:
             if not self._columns:
                 raise
         # Steps that choose columns by name need an input for each.
-        content, run = _converted(steps, table)
+        content, run = _converted(steps, table, ranks=self._ranks)
         return content, lambda points: run(np.hsplit(points.astype(self._precision), len(self._columns)))
 
 
-def _converted(steps: list[Any], example: Any) -> tuple[bytes, Any]:
+def _classless(numbers: Any, points: Points) -> Answers:
+    return Answers(np.zeros(len(points)), np.reshape(numbers, (len(points), -1)))
+
+
+def _converted(steps: list[Any], example: Any, *, ranks: bool) -> tuple[bytes, Any]:
     try:
         with warnings.catch_warnings(action="ignore"):
-            graph = _graph_of(steps, example)
+            graph = _graph_of(steps, example, ranks=ranks)
+        if getattr(steps[-1], "out_activation_", None) == "logistic" and steps[-1].n_outputs_ > 1:
+            _end_at_sigmoid(graph.graph)
         # The attributes of a node are always float32, so weights in them would be rounded unseen.
         has_rounded = any(each.floats for node in graph.graph.node for each in node.attribute)
         if has_rounded and np.asarray(example).dtype == np.float64:
@@ -142,7 +167,15 @@ def _converted(steps: list[Any], example: Any) -> tuple[bytes, Any]:
         raise invalid(f"skl2onnx cannot export this model: {first_line(error)}") from error
 
 
-def _graph_of(steps: list[Any], example: Any) -> Any:
+def _end_at_sigmoid(graph: Any) -> None:
+    """For a multi-label network, skl2onnx puts the complement of each probability before them all."""
+    sigmoid = [node for node in graph.node if node.op_type == "Sigmoid"][-1]
+    del graph.output[0]
+    graph.output[0].name = sigmoid.output[0]
+    graph.output[0].type.tensor_type.ClearField("shape")
+
+
+def _graph_of(steps: list[Any], example: Any, *, ranks: bool) -> Any:
     from skl2onnx import convert_sklearn
     from skl2onnx.algebra.type_helper import guess_initial_types
 
@@ -161,7 +194,8 @@ def _graph_of(steps: list[Any], example: Any) -> Any:
     try:
         # A ZipMap takes no float64.
         return convert(
-            {"zipmap": False} | ({"raw_scores": True} if type(steps[-1]) is LogisticRegression else {})
+            {"zipmap": False}
+            | ({"raw_scores": True} if ranks and type(steps[-1]) is LogisticRegression else {})
         )
     except NameError:
         # So says a step that never gets one.

@@ -11,7 +11,7 @@ from batchproof._columns import in_columns_order
 from batchproof._data import gather, write
 from batchproof._display import Display
 from batchproof._errors import checking_arguments, invalid
-from batchproof._export import model_of
+from batchproof._export import model_of, second_model_of
 from batchproof._options import Options, Radii, given_options, library_options, radii_option
 from batchproof._results import Bracket, Verdict
 from batchproof._run import Run, result_of, row_of, unpacked
@@ -31,8 +31,10 @@ def verify(
 ) -> Run[Verdict]:
     """For each input, proves that no change of up to `epsilon` alters its class, or finds one that does.
 
+    `property` asks another question, such as whether a regression stays `near` its value.
+
     `model` is the path of an ONNX file, a PyTorch module or `ExportedProgram`, or a fitted scikit-learn
-    classifier. `inputs` is an array, a tensor, a DataFrame, a Dataset, a DataLoader or a path. `labels` may
+    estimator. `inputs` is an array, a tensor, a DataFrame, a Dataset, a DataLoader or a path. `labels` may
     name a DataFrame's column. With no labels at all, the model's own predictions are verified.
 
     8-bit pixels are divided by 255, and images stay in [0, 1]. A DataFrame, or the input of a scikit-learn
@@ -83,7 +85,12 @@ def _run(
         closing(Display(command, progress=progress)) as display,
     ):
         data = gather(inputs, labels, options, scratch)
-        taken = model_of(model, data, options, scratch)
+        taken = model_of(model, data, options, scratch / "model.onnx")
+        exports = [taken.export] if taken.export else []
+        if "against" in options:
+            second = second_model_of(taken, options, scratch)
+            options["against"] = second.keywords["model"]
+            exports += [second.export] if second.export else []
         given = in_columns_order({**options, **radii}, data.inputs, taken.data.inputs)
         given.pop("transform", None)
         given |= {name: radii_option(name, given[name], data.shape, scratch) for name in radii}
@@ -98,11 +105,12 @@ def _run(
                 display.advance(event["inputs"], event["counts"])
             elif event["event"] == "result" and on_result:
                 on_result(result_of(row_of(event["line"], event["inputShape"])))
-            elif event["event"] == "audit" and taken.export:
+            elif event["event"] == "audit":
                 points = unpacked(event["points"]).reshape(len(event["claims"]), -1)
-                session.send({"refusal": audit(taken.export, points, event["claims"])})
+                refusals = (audit(export, points, event["claims"]) for export in exports)
+                session.send({"refusal": next(filter(None, refusals), None)})
 
         call = {"command": command, "options": library_options(keywords), "scratch": str(scratch)}
-        answer = session.ask({**call, "isExport": bool(taken.export), "streams": bool(on_result)}, on_event)
+        answer = session.ask({**call, "isExport": bool(exports), "streams": bool(on_result)}, on_event)
         out = Path(options["out"]).resolve() if "out" in options else None
         return Run(answer, out or scratch / "results", out, inputs if is_frame(inputs) else None)

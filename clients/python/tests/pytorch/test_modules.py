@@ -148,3 +148,14 @@ def test_channel_last_bytes_reach_a_convolution() -> None:
     mean, std = torch.tensor([0.2, 0.5, 0.7]), torch.tensor([0.1, 0.2, 0.3])
     labels = module.eval()(((torch.from_numpy(images) / 255 - mean) / std).permute(0, 3, 1, 2)).argmax(1)
     assert batchproof.verify(module, images, labels, epsilon=0, mean=mean, std=std).robust == 12
+
+
+def test_a_regressor_stays_near_its_value_and_agrees_with_its_rounded_copy() -> None:
+    model = nn.Sequential(nn.Linear(2, 2, bias=False), nn.ReLU(), nn.Linear(2, 1, bias=False))
+    model[0].weight.data, model[2].weight.data = torch.eye(2), torch.tensor([[1.0001, 0]])
+    inputs = np.array([[1.0, 0], [-1, 0]], dtype=np.float32)
+    run = batchproof.verify(model, inputs, epsilon=0.5, property="near", within=0.25)
+    assert [each.verdict for each in run] == ["not_robust", "robust"]
+    rounded = copy.deepcopy(model).half().float()
+    run = batchproof.verify(model, inputs, epsilon=0.5, property="agrees", against=rounded, within=5e-5)
+    assert [each.verdict for each in run] == ["not_robust", "robust"]
