@@ -101,7 +101,7 @@ export class EvidenceChecker {
     // JSON has no infinity, so an open end of the range is stored as null.
     const ball = { centre, epsilon, clip: { lower: clip?.[0] ?? -Infinity, upper: clip?.[1] ?? Infinity } };
     const { quantisation } = this.model;
-    if (isTable(columns, quantisation)) {
+    if (isTable(columns, quantisation, centre)) {
       demand(perturbation === "linf", "a table's columns take no perturbation");
       const table = { row: centre, columns, radii: [radii ?? []].flat(), clip: ball.clip, box, quantisation };
       return this.tableRegionOf(table, size);

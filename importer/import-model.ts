@@ -5,6 +5,7 @@ import { isNonlinear, type Network } from "../core/network/network.js";
 import { type Form, NetworkBuilder } from "../core/network/network-builder.js";
 import { type Categorical, indicatorCount } from "./categories/categorical.js";
 import { cutLookups } from "./categories/cut-lookups.js";
+import { fillsOf } from "./categories/fills.js";
 import { type DecodedModel, decodeModel, isDefaultDomain } from "./decode-model.js";
 import { inFittingForm } from "./fitting-form.js";
 import { intoBatch, outOfBatch } from "./fixed-batch.js";
@@ -103,6 +104,8 @@ export interface ImportedModel extends Ending {
   readonly grids: readonly Grid[];
   /** The columns that it looks up in an encoder or an embedding, or reads as a mask. */
   readonly categoricals: readonly Categorical[];
+  /** Where it has imputers: for each feature, the number that stands for a missing value, or else NaN. */
+  readonly fills?: Float64Array;
   /** Where the model names its columns. */
   readonly featureNames?: readonly string[];
   /** Whether the graph shows that it takes pixels from 0 to 255. */
@@ -239,6 +242,9 @@ function lowerModel(
     channels: input.channels,
     grids: gridsOf(input),
     categoricals: cut.categoricals,
+    fills: fillsOf(model.graph, input, wanted, { opset, batch, sideFiles })?.map((fill, i) =>
+      normalisation.mean[i] === 0 && normalisation.std[i] === 1 ? fill : Number.NaN,
+    ),
     featureNames: featureNamesOf(input),
     scalesPixels: scalesPixels(graph, input, sideFiles),
     precision,

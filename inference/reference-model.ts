@@ -1,7 +1,7 @@
 import type { InferenceSession } from "onnxruntime-web";
 import { BatchproofError, messageOf } from "../core/errors.js";
 import { evaluate } from "../core/network/network.js";
-import { withIndicators } from "../importer/categories/categorical.js";
+import { withFills, withIndicators } from "../importer/categories/categorical.js";
 import { TensorProto_DataType as Type } from "../importer/gen/onnx.js";
 import { GRIDS, nearestOn } from "../importer/grid.js";
 import { decoded } from "../importer/heads/decoding.js";
@@ -103,7 +103,10 @@ export class ReferenceModel {
         ) &&
         (!this.isCopy ||
           isRefuted(
-            evaluate(network, withIndicators(categoricals, Float64Array.from(points[i]))),
+            evaluate(
+              network,
+              withIndicators(categoricals, withFills(this.model.fills, Float64Array.from(points[i]))),
+            ),
             0,
             labels[i],
           )),

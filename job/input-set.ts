@@ -28,9 +28,9 @@ export interface Inputs {
   readonly description?: InputsDescription;
 }
 
-function demandFinite(values: Float32Array | Float64Array, size: number): void {
+function demandFinite(values: Float32Array | Float64Array, size: number, mayBeMissing = false): void {
   for (let i = 0; i < values.length; i++) {
-    if (!Number.isFinite(values[i])) {
+    if (!Number.isFinite(values[i]) && !(mayBeMissing && Number.isNaN(values[i]))) {
       demand(
         false,
         `the input at position ${Math.floor(i / size)} holds ${values[i]}; every value must be finite`,
@@ -85,7 +85,8 @@ function ballRegions({ centres: singles, centresFloat64: doubles }: InputSet, si
   countOf(singles, 4 * size);
   countOf(doubles, 8 * size);
   const centres = shared(doubles.length > 0 ? float64sOf(doubles) : float32sOf(singles));
-  demandFinite(centres, size);
+  // Whether a value may be missing depends on the model.
+  demandFinite(centres, size, true);
   return { size, centres };
 }
 

@@ -1,7 +1,7 @@
 // The one place where a job's settings become regions. To the loop, the services and the stores, they are opaque.
 import { BatchproofError } from "../core/errors.js";
 import type { Box, Point, Region } from "../core/network/box.js";
-import { withIndicators } from "../importer/categories/categorical.js";
+import { withFills, withIndicators } from "../importer/categories/categorical.js";
 import { OPTIONS } from "../options/table.js";
 import { type JobSpec, Perturbation, Strategy } from "../proto/gen/batchproof/v1/job.js";
 import { fixedFamily, linfFamily } from "../regions/box-families.js";
@@ -38,7 +38,10 @@ export function centreOf({ size, centres }: Regions, position: number): Point {
 
 /** The network's inputs at that centre. */
 export function networkInputOf({ regions, quantisation }: Problem, position: number): Point {
-  return withIndicators(quantisation.categoricals ?? [], centreOf(regions, position));
+  return withIndicators(
+    quantisation.categoricals ?? [],
+    withFills(quantisation.fills, centreOf(regions, position)),
+  );
 }
 
 /** Undefined for L∞ balls and explicit boxes. */
@@ -112,16 +115,23 @@ function tableStatementOf({ spec, regions, quantisation }: Problem, position: nu
 
 /** Why the input at this position is no row of the job's table, if that is so. */
 export function objectionToInput(problem: Problem, position: number): string | undefined {
-  const isRow = isTable(problem.spec.columns, problem.quantisation);
+  const { spec, regions, quantisation, models } = problem;
+  const centre = centreOf(regions, position);
+  // Two models get one point, but each would fill a missing value in its own way.
+  const option = spec.perturbation
+    ? `--perturbation ${perturbationOf(spec)}`
+    : models.length > 1 && "--against";
+  if (option && centre.some(Number.isNaN)) return `${option} takes no missing values`;
+  const isRow = isTable(spec.columns, quantisation, centre);
   return isRow ? objectionToRow(tableStatementOf(problem, position)) : undefined;
 }
 
 /** The regions of a job without a perturbation. */
 function plainFamilyOf(problem: Problem, position: number): RegionFamily {
   const { spec, regions, quantisation } = problem;
-  if (isTable(spec.columns, quantisation)) return tableFamily(tableStatementOf(problem, position));
   const { size, boxes } = regions;
   const centre = centreOf(regions, position);
+  if (isTable(spec.columns, quantisation, centre)) return tableFamily(tableStatementOf(problem, position));
   if (boxes) {
     const part = (box: Box) => boxAt(box, size, position);
     return fixedFamily(centre, () =>

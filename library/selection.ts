@@ -65,6 +65,7 @@ export async function selectBalls(model: LoadedModel, options: BallOptions): Pro
     inputShape,
     classCount,
     labels,
+    fills: model.imported.fills,
     parts: model.imported.signature.parts,
     categoricals,
     takesBytes: scalesPixels,

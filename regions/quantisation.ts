@@ -10,6 +10,8 @@ export interface Quantisation {
   readonly std: Float64Array;
   /** The columns that it looks up. The network has their indicators as further inputs. */
   readonly categoricals?: readonly Categorical[];
+  /** What the network gets where a row has NaN. See `ImportedModel.fills`. */
+  readonly fills?: Float64Array;
 }
 
 /** Takes a feature's value to a nearby one of some set. It keeps the order of values. */
@@ -28,8 +30,8 @@ const ROUNDOFF = {
 /** With a mean of more deviations than this, float32 is much coarser before normalisation than after it. */
 const FAR_MEAN = 16;
 
-export function quantisationOf({ grids, categoricals, signature }: ImportedModel): Quantisation {
-  return { grids, categoricals, ...signature.normalisation };
+export function quantisationOf({ grids, categoricals, fills, signature }: ImportedModel): Quantisation {
+  return { grids, categoricals, fills, ...signature.normalisation };
 }
 
 export function gridAt({ grids }: Quantisation, feature: number): Grid {

@@ -117,7 +117,7 @@ function movesOf(run: ReportedRun, centre: Point, point: Point): Move[] {
     columns ? 1 : Number((Math.abs(point[i] - centre[i]) / (radii?.[i] || 1)).toPrecision(2));
   const inFile = (value: number) => Number((value * scale).toPrecision(DIGITS));
   return [...centre.keys()]
-    .filter((i) => point[i] !== centre[i])
+    .filter((i) => point[i] !== centre[i] && !Number.isNaN(centre[i]))
     .map((i) => ({ i, share: shareOf(i) }))
     .sort((a, b) => b.share - a.share)
     .map(({ i }) => [i, cellOf(run, i, inFile(centre[i])), cellOf(run, i, inFile(point[i]))]);

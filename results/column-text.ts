@@ -78,7 +78,7 @@ export function changedCells(
   point: Point,
 ): ChangedCell[] {
   return [...row.keys()]
-    .filter((i) => point[i] !== row[i])
+    .filter((i) => point[i] !== row[i] && !Number.isNaN(row[i]))
     .map((i) => ({
       column: run.featureNames?.[i] ?? String(i),
       from: cellOf(run, i, row[i]),

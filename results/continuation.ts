@@ -101,7 +101,7 @@ function includesAll(whole: readonly SelectedInput[], part: readonly SelectedInp
     return (
       twin?.label === label &&
       twin.centre.constructor === centre.constructor &&
-      centre.every((value, i) => value === twin.centre[i]) &&
+      centre.every((value, i) => value === twin.centre[i] || Object.is(value, twin.centre[i])) &&
       isDeepStrictEqual([box, target], [twin.box, twin.target])
     );
   });

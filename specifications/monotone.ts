@@ -84,7 +84,7 @@ export const MONOTONE: Specification = {
       pairing: {
         linesThrough: (point, box) => columns.map((column) => lineThrough(point, column, box)),
         judge([first, second], outputs) {
-          const changed = [...first.keys()].filter((i) => first[i] !== second[i]);
+          const changed = [...first.keys()].filter((i) => first[i] !== second[i] && !Number.isNaN(first[i]));
           const column = columns.find(
             ({ input }) => `${changed}` === `${input}` && first[input] < second[input],
           );

@@ -85,6 +85,15 @@ function detailsOf({ grids, droppedHead }: ImportedModel): string[] {
 
 const shapeText = (shape: readonly number[]) => shape.join(" × ");
 
+/** What can be proved of a model of this size and kind. */
+function reachOf({ hasLinearBounds, hasCurves }: { hasLinearBounds: boolean; hasCurves: boolean }): string {
+  if (!hasLinearBounds)
+    return "by intervals alone, so only for a tiny ε: it is too large for linear bounds. The attack runs at any ε";
+  return hasCurves
+    ? "by intervals, linear bounds and branching, under --strategy auto. Bounds loosen with each layer of curves"
+    : "by intervals, linear bounds and branching, which decide any ε given the time";
+}
+
 function textOf(facts: Awaited<ReturnType<typeof inspect>>): string {
   const { inputShape, layout, outputs, classNames, relus, reluLayers, layers, notes } = facts;
   const neuronName = facts.hasCurves ? "ReLUs and curves" : "ReLUs";
@@ -106,6 +115,7 @@ function textOf(facts: Awaited<ReturnType<typeof inspect>>): string {
         ? `WebAssembly SIMD; tensors would run on ${facts.backend}`
         : `${facts.backend}; WebAssembly SIMD for linear bounds`,
     ],
+    ["Proofs", reachOf(facts)],
     ["Deviation", `at most ${facts.largestDeviation.toExponential(1)} from ONNX Runtime, on sample points`],
     ["Opset", facts.opset],
     ["SHA-256", facts.modelHash],
@@ -117,11 +127,6 @@ function textOf(facts: Awaited<ReturnType<typeof inspect>>): string {
     neurons || "",
   ]);
   const scaling = facts.scalesPixels ? ["The model takes pixels from 0 to 255, and scales them itself."] : [];
-  const size = facts.hasLinearBounds
-    ? []
-    : ["The model is too large for linear bounds, so only intervals and the attack run."];
   const blocks = [table(overview, 2), table([["Node", "Operator", "Shape", neuronName], ...rows], 3)];
-  return [...blocks, ...[...notes, ...scaling, ...size].map((note) => `Note: ${printable(note)}`)].join(
-    "\n\n",
-  );
+  return [...blocks, ...[...notes, ...scaling].map((note) => `Note: ${printable(note)}`)].join("\n\n");
 }

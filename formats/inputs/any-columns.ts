@@ -28,7 +28,11 @@ export function anyColumnsOf(
     const categorical = known.get(feature);
     if (categorical && choicesOf(categorical).length > 0) return column;
     checkNoGroup(name, set, rows());
-    const held = new Set(rows().map((row) => row[feature] + 0));
+    const held = new Set(
+      rows()
+        .map((row) => row[feature] + 0)
+        .filter((value) => !Number.isNaN(value)),
+    );
     const isFlag = !categorical && [...held].every((value) => value === 0 || value === 1);
     const categories = isFlag ? [0, 1] : [...held].sort((a, b) => a - b);
     checkLimit(

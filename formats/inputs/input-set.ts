@@ -201,6 +201,10 @@ function centresOf(source: Source, indices: readonly number[], { scale, order, m
       for (let i = 0; i < size; i++) {
         const position = order ? order[i] : i;
         const value = stored[position] / scale;
+        if (Number.isNaN(value) && Number.isFinite(model.fills?.[i])) {
+          centres[row * size + i] = value;
+          continue;
+        }
         if (!Number.isFinite(Math.fround(value))) {
           throw invalid(
             source.place(index),
@@ -231,7 +235,7 @@ function widen({ lower, upper }: Range, values: Point): Range {
 function checkInside({ lower, upper }: Range, centres: Point, place: (position: number) => string): void {
   const [least, most] = [Math.min(lower, Math.fround(lower)), Math.max(upper, Math.fround(upper))];
   for (let i = 0; i < centres.length; i++) {
-    if (centres[i] >= least && centres[i] <= most) continue;
+    if (!(centres[i] < least || centres[i] > most)) continue;
     const problem = `the scaled value ${centres[i]} lies outside --clip ${lower},${upper}`;
     throw invalid(place(i), `${problem}; change --clip or --scale`);
   }

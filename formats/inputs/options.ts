@@ -25,6 +25,8 @@ export interface ModelSignature {
   readonly classCount: number;
   /** The inputs of the graph, which one input joins in this order. */
   readonly parts?: readonly { readonly name: string; readonly size: number }[];
+  /** A feature may be missing where this has a number. */
+  readonly fills?: Float64Array;
   readonly categoricals?: readonly Categorical[];
   /** Set where the labels are no classes: they are numbers for the outputs, or are not read. */
   readonly labels?: "targets" | "unread";

@@ -5,6 +5,7 @@ import { oneHotLabels } from "../inputs/labels.js";
 import type { RawLabels, Reading, Source } from "../inputs/source.js";
 import { LIMITS } from "../limits.js";
 import { assignColumns, featureValue, type TableReading } from "./columns.js";
+import { isMissing } from "./numbers.js";
 import { type Rows, readRows } from "./rows.js";
 import {
   columnName,
@@ -20,6 +21,9 @@ import { vocabularyOf } from "./words.js";
 
 /** A row of 0, 1, 2, … that is this long is no input. */
 const LONG_RUN = 8;
+
+/** An imputer does not replace an infinity. */
+const isBlank = (cell: string) => isMissing(cell) && !/inf/i.test(cell);
 
 /** CSV, TSV and the like: a row per input. */
 export async function tableSource(name: string, bytes: Buffer, reading: TableReading): Promise<Source> {
@@ -57,7 +61,7 @@ export async function tableSource(name: string, bytes: Buffer, reading: TableRea
         const cell = cells[features[i]];
         if (cell === undefined) continue;
         into[i] = vocabularies.get(i)?.codeOf(cell, index) ?? featureValue(table, cell);
-        if (!Number.isNaN(into[i])) continue;
+        if (!Number.isNaN(into[i]) || (isBlank(cell) && Number.isFinite(reading.model.fills?.[i]))) continue;
         const problem = cell === "" ? "is empty" : `holds ${quote(cell)}`;
         throw invalid(
           table.place(index),

@@ -61,3 +61,9 @@ export function withIndicators(columns: readonly Categorical[], row: Point): Poi
 export function wordOutside(words: readonly string[]): string {
   return "?".repeat(words.reduce((longest, word) => Math.max(longest, word.length), 0) + 1);
 }
+
+/** The row with the model's fills in place of its missing values. */
+export function withFills(fills: Float64Array | undefined, row: Point): Point {
+  if (!fills || !row.some(Number.isNaN)) return row;
+  return row.map((value, feature) => (Number.isNaN(value) ? fills[feature] : value));
+}

@@ -60,6 +60,16 @@ function where(operands: readonly Traced[]): Traced | undefined {
   return combined(operands, operands[1].type, choose, (parts) => anyRaw(parts.slice(1)));
 }
 
+function impute([keys]: readonly Traced[], call: Call): Traced | undefined {
+  const fills = call.floats("imputed_value_floats");
+  if (!fills || !Number.isNaN(call.anyFloat("replaced_value_float"))) return undefined;
+  const elements = keys.elements.map((element, place): Element => {
+    const fill = fills[fills.length === keys.shape.at(-1) ? place % fills.length : 0];
+    return { ...element, at: (value) => (Number.isNaN(element.at(value)) ? fill : element.at(value)) };
+  });
+  return { ...keys, elements };
+}
+
 export const KEY_OPERATORS: ReadonlyMap<string, KeyOperator> = new Map([
   ["Cast", cast],
   ["Add", shifting(1)],
@@ -71,4 +81,5 @@ export const KEY_OPERATORS: ReadonlyMap<string, KeyOperator> = new Map([
   ["LessOrEqual", testing((a, b) => a <= b)],
   ["Not", testing((a) => a === 0)],
   ["Where", where],
+  ["ai.onnx.ml.Imputer", impute],
 ]);

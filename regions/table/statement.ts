@@ -1,7 +1,7 @@
 // What a job says of the columns of a table, and why that may make no region.
 
 import type { Box, Point } from "../../core/network/box.js";
-import { indicatorOf } from "../../importer/categories/categorical.js";
+import { indicatorOf, withFills } from "../../importer/categories/categorical.js";
 import { listed, quoted } from "../../importer/refusal.js";
 import type { Quantisation } from "../quantisation.js";
 
@@ -36,8 +36,12 @@ export interface TableStatement {
 }
 
 /** Whether the regions are those of this folder, and not plain balls or boxes. */
-export function isTable(columns: readonly Column[], { categoricals = [] }: Quantisation): boolean {
-  return columns.length + categoricals.length > 0;
+export function isTable(
+  columns: readonly Column[],
+  { categoricals = [] }: Quantisation,
+  row?: Point,
+): boolean {
+  return columns.length + categoricals.length > 0 || Boolean(row?.some(Number.isNaN));
 }
 
 /** Whether the column takes only some of the values between its ends. */
@@ -99,11 +103,22 @@ export function objectionToColumns({
   );
 }
 
+/** With the model's fill for each missing value, and without the rules of those columns, which do not change. */
+export function filledIn(statement: TableStatement): TableStatement {
+  const { row, columns, quantisation } = statement;
+  return {
+    ...statement,
+    row: withFills(quantisation.fills, row),
+    columns: columns.filter(({ features }) => !features.some((feature) => Number.isNaN(row[feature]))),
+  };
+}
+
 /** Why this row is none of the table's. */
-export function objectionToRow(
-  { row, columns, box, quantisation }: TableStatement,
-  names?: readonly string[],
-): string | undefined {
+export function objectionToRow(statement: TableStatement, names?: readonly string[]): string | undefined {
+  const { row, columns, box, quantisation } = filledIn(statement);
+  const missing = row.findIndex(Number.isNaN);
+  if (missing >= 0)
+    return `${nameOf({ name: names?.[missing], features: [missing] })} is missing, and no imputer of the model fills it in`;
   const { categoricals = [] } = quantisation;
   const isLookedUp = (feature: number) => categoricals.some((column) => column.feature === feature);
   for (const column of columns) {

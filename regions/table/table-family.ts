@@ -1,6 +1,6 @@
 // The regions of a table's row: intervals, whole numbers and categories, column by column.
 import { narrowest, type Point } from "../../core/network/box.js";
-import { withIndicators } from "../../importer/categories/categorical.js";
+import { withFills, withIndicators } from "../../importer/categories/categorical.js";
 import type { Grid } from "../../importer/grid.js";
 import { admits, formsOf } from "../counterexamples.js";
 import type { InputRegion, RegionFamily, Witness } from "../family.js";
@@ -8,7 +8,7 @@ import { gridAt, type Quantisation } from "../quantisation.js";
 import { type Ends, type Reach, statedReaches, withEnds } from "../regions.js";
 import { subjectOf, subjectOfAxes } from "../subject.js";
 import { type Axis, axisOf, countOf, snapOnto } from "./axes.js";
-import { type Column, isDiscrete, type TableStatement } from "./statement.js";
+import { type Column, filledIn, isDiscrete, type TableStatement } from "./statement.js";
 import { hullOver, tableCell } from "./table-cell.js";
 
 /** A tolerance that falls short of a whole number by no more than this share was meant to reach it, as 10% of 30 is. */
@@ -23,11 +23,11 @@ export interface TableRegion extends InputRegion {
 
 /** Size 0 is the row alone. Any larger size takes in all categories, and scales the tolerances. */
 export function tableFamily(statement: TableStatement): RegionFamily {
-  const { row } = statement;
+  const { row } = filledIn(statement);
   return {
     at: (size = 1) => tableRegion(statement, size),
     sizeHolding({ point }, limit) {
-      const found = point.subarray(0, row.length);
+      const found = withFills(statement.quantisation.fills, point.subarray(0, row.length));
       if (found.every((value, i) => value === row[i] || value === Math.fround(row[i]))) return 0;
       let size = Number.MIN_VALUE;
       for (const [i, { fall, rise }] of reachesOf(statement, 1).entries()) {
@@ -70,7 +70,9 @@ function overInputs(quantisation: Quantisation, count: number): Quantisation {
   return { grids, mean: padded(mean, 0), std: padded(std, 1) };
 }
 
-export function tableRegion(statement: TableStatement, size: number): TableRegion {
+export function tableRegion(stated: TableStatement, size: number): TableRegion {
+  const statement = filledIn(stated);
+  const missing = [...stated.row.keys()].filter((i) => Number.isNaN(stated.row[i]));
   const { row, columns } = statement;
   const { categoricals = [] } = statement.quantisation;
   const centre = withIndicators(categoricals, row);
@@ -94,6 +96,7 @@ export function tableRegion(statement: TableStatement, size: number): TableRegio
   const isSliding = new Uint8Array(centre.length).fill(1, 0, row.length);
   for (const feature of discrete.flatMap(({ features }) => features)) isSliding[feature] = 0;
   for (const { feature } of categoricals) isSliding[feature] = 0;
+  for (const feature of missing) isSliding[feature] = 0;
   const sliding = [...row.keys()].filter((i) => isSliding[i]);
   const rest = withEnds(
     statedReaches(centre, (i) => (isSliding[i] ? reaches[i] : HELD), quantisation),
@@ -119,7 +122,11 @@ export function tableRegion(statement: TableStatement, size: number): TableRegio
     for (const axis of axes) snapOnto(member, axis);
     return member;
   };
-  const rowOf = (point: Float64Array) => narrowest(point.slice(0, row.length));
+  const rowOf = (point: Float64Array) => {
+    const found = narrowest(point.slice(0, row.length));
+    for (const feature of missing) found[feature] = Number.NaN;
+    return found;
+  };
   const rowsFor = (point: ArrayLike<number>): Witness[] =>
     formsOf(hull, memberNear(point)).map((form) => ({ point: rowOf(memberNear(form)) }));
   return {
@@ -131,7 +138,8 @@ export function tableRegion(statement: TableStatement, size: number): TableRegio
     formsOfCentre: () => rowsFor(centre),
     subjectOf: (label) =>
       axes.length === 0 ? subjectOf(label, hull.outer) : subjectOfAxes(label, hull.outer, axes),
-    admits(found) {
+    admits(witness) {
+      const found = witness.map((value, i) => (missing.includes(i) && Number.isNaN(value) ? row[i] : value));
       const member = memberNear(found);
       return (
         found.length === row.length && found.every((value, i) => value === member[i]) && admits(hull, member)

@@ -14,6 +14,7 @@ from sklearn.compose import make_column_transformer
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.ensemble import StackingClassifier, VotingClassifier
 from sklearn.frozen import FrozenEstimator
+from sklearn.impute import SimpleImputer
 from sklearn.linear_model import LogisticRegression, RidgeClassifier, SGDClassifier
 from sklearn.metrics import f1_score, make_scorer
 from sklearn.model_selection import FixedThresholdClassifier, GridSearchCV, TunedThresholdClassifierCV
@@ -124,6 +125,14 @@ def test_a_nonlinear_pipeline(estimator: Any, labels: Any) -> None:
     holds = [(estimator.predict(row + grid) == own).all() for row, own in zip(inputs, classes, strict=True)]
     run = batchproof.verify(estimator, inputs, classes, epsilon=0.2)
     assert [each.verdict for each in run] == ["robust" if each else "not_robust" for each in holds]
+
+
+def test_a_missing_value_stays_missing() -> None:
+    estimator = make_pipeline(SimpleImputer(), LogisticRegression()).fit(TRAINING, TRAINING @ [3, 1] > 0)
+    inputs = np.array([[np.nan, 1], [0, 1], [np.nan, 0.3]])
+    run = batchproof.verify(estimator, inputs, epsilon=EPSILON)
+    assert [each.verdict for each in run] == ["robust", "not_robust", "not_robust"]
+    assert np.isnan(run[2].counterexample[0])
 
 
 def test_a_function_of_the_users_is_refused() -> None:
