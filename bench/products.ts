@@ -13,8 +13,8 @@ import { Lanes } from "../core/search/lanes.js";
 import { importModel } from "../importer/import-model.js";
 import { readModelFiles } from "../importer/model-files.js";
 import { fastestBackend } from "../inference/native-backend.js";
+import { useFastestKernels } from "../inference/native-kernels.js";
 import { loadOnnxRuntime } from "../inference/onnx-runtime.js";
-import { enableRelaxedSimd } from "../runtime/workers/relaxed-simd.js";
 import { type Context, type Row, rowsOf } from "./context.js";
 import { measureRow, selectionOf } from "./measure.js";
 import { callsPerSecond } from "./rate.js";
@@ -32,7 +32,7 @@ async function secondsFor(backend: Backend, product: Product): Promise<number> {
 
 /** The kernels of networks that keep their layers as tensors, on one thread. */
 export async function products(context: Context): Promise<void> {
-  enableRelaxedSimd();
+  useFastestKernels();
   for (const row of rowsOf(context, "cnn7-1000|resnet20")) {
     const { model, mean, std } = row.job;
     const imported = importModel(await readModelFiles(model), {

@@ -228,7 +228,11 @@ describe("a forgery whose records agree", () => {
     ["a tree that leaves a case out", [0.75, ROBUST, certify(0.75, 0.5, halfATree)], /leaves clause 0 open/],
     ["robust, beside a counterexample", [0.75, { ...ROBUST, proof: "solver" }, refute(1.25)], /claims none/],
     ["unknown, beside a certificate", [0, UNKNOWN, certify(0, 0.5)], /claims no proof/],
-    ["a solver's word against the model", [2, { ...ROBUST, proof: "solver" }], /does not hold at the input itself/],
+    [
+      "a solver's word against the model",
+      [2, { ...ROBUST, proof: "solver" }],
+      /does not hold at the input itself/,
+    ],
     ["no counterexample", [0, NOT_ROBUST], /counterexample is missing/],
     ["a point one step outside", [0.75, NOT_ROBUST, refute(1.25 + 2 ** -23)], /outside/],
     ["a point that is classified well", [0.75, NOT_ROBUST, refute(0.9)], /holds at its counterexample/],

@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # build-python.sh FOLDER. Builds the sdist, and from it the wheel of every platform. It needs only uv.
-# Nothing native is compiled: each wheel takes its binaries from the npm packages in package-lock.json.
+# Each wheel takes its binaries from the npm packages in package-lock.json. Built on Linux x64, that wheel has the native kernels too.
 set -euo pipefail
 out=$(mkdir -p "${1:?usage: build-python.sh FOLDER}" && cd "$1" && pwd)
 cd "$(dirname "$0")/.."

@@ -1,9 +1,10 @@
-// Builds dist/: the WebAssembly kernels, then every source file on its own, then the bundles for Node and the browser.
+// Builds dist/: the kernels, then every source file on its own, then the bundles for Node and the browser.
 import { existsSync, readdirSync, rmSync } from "node:fs";
 import { join, sep } from "node:path";
 import { build } from "esbuild";
-import { buildKernels } from "./build-kernels.js";
 import { bundle } from "./bundle.js";
+import { buildChecker } from "./kernels/checker.js";
+import { buildAddon } from "./kernels/engine.js";
 import { writeLicenses } from "./write-licenses.js";
 
 const FOLDERS = [
@@ -35,7 +36,8 @@ const isUnder = (file, ...folders) => file.split(sep).some((part) => folders.inc
 /** The benchmark times the kernels against their plain twins. */
 const isTwin = (file) => isUnder(file, "kernels");
 
-await buildKernels();
+await buildChecker();
+buildAddon();
 
 const sources = [...(existsSync("index.ts") ? ["index.ts"] : []), ...FOLDERS.flatMap(filesUnder)].filter(
   (file) =>

@@ -6,7 +6,7 @@ import { basename, join, relative, sep } from "node:path";
 
 const [FOLDER, PLATFORM = process.platform, ARCH = process.arch] = process.argv.slice(2);
 
-const OTHER_PLATFORMS = new RegExp(`/prebuilds/(?!${PLATFORM}-${ARCH}(/|$))`);
+const OTHER_PLATFORMS = new RegExp(`(^|/)prebuilds/(?!${PLATFORM}-${ARCH}(/|$))`);
 /** Of the WebAssembly runtime's many builds, those that Node loads. */
 const UNUSED_RUNTIME =
   /^node_modules\/onnxruntime-web\/(lib|docs|dist\/(?!ort\.node\.min\.mjs|ort-wasm-simd-threaded\.(mjs|wasm)))/;

@@ -1,8 +1,8 @@
-# Chromium, iproute2, nginx and promtool.
+# Chromium, the C compilers, iproute2, nginx and promtool.
 as_root() { if [ "$(id -u)" = 0 ]; then "$@"; else sudo "$@"; fi; }
 as_root apt-get update -qq
 as_root env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends --no-upgrade \
-  chromium fonts-dejavu-core iproute2
+  chromium clang-16 clang-format-16 lld-16 fonts-dejavu-core iproute2
 
 # Unpacked rather than installed, which would start their servers. From Debian 13 promtool is a package of its own.
 cd "$1"

@@ -42,6 +42,7 @@ async function inspect(path: string, options: ImportOptions) {
   const { ReferenceModel } = await import("../../inference/reference-model.js");
   const { hashModel } = await import("../../results/model.js");
   const { fitsSearch } = await import("../../core/backend/evaluator.js");
+  const { fastestKernels } = await import("../../inference/native-kernels.js");
   const { fastestBackend } = await import("../../inference/native-backend.js");
   const files = await readModelFiles(path);
   const imported = importModel(files, { ...options, arithmetic: "model" });
@@ -67,6 +68,7 @@ async function inspect(path: string, options: ImportOptions) {
     connections: connectionCount(network),
     form: hasProducts(network) ? "tensors" : "rows",
     backend: fastestBackend().name,
+    kernels: fastestKernels()[0],
     hasLinearBounds: fitsSearch(network),
     layers: imported.layers.map(({ name, operator, shape, neurons }) => ({ name, operator, shape, neurons })),
     largestDeviation: await reference.compare().finally(() => reference.close()),
@@ -112,8 +114,8 @@ function textOf(facts: Awaited<ReturnType<typeof inspect>>): string {
     [
       "Back end",
       facts.form === "rows"
-        ? `WebAssembly SIMD; tensors would run on ${facts.backend}`
-        : `${facts.backend}; WebAssembly SIMD for linear bounds`,
+        ? `${facts.kernels}; tensors would run on ${facts.backend}`
+        : `${facts.backend}; ${facts.kernels} for linear bounds`,
     ],
     ["Proofs", reachOf(facts)],
     ["Deviation", `at most ${facts.largestDeviation.toExponential(1)} from ONNX Runtime, on sample points`],

@@ -1,10 +1,10 @@
 import { instantiate } from "../kernels/arena.js";
 import { LANES } from "../kernels/lane-kernels.js";
-import { layOutProducts, simdProductKernels } from "../kernels/product-kernels.js";
+import { layOutProducts, type ProductLayout, simdProductKernels } from "../kernels/product-kernels.js";
 import { type Product, resultSize } from "../network/product.js";
 import type { Backend, Operation, TensorProducts } from "./backend.js";
 
-/** The WebAssembly kernels, with a member of the mini-batch in each lane. It runs wherever Node does. */
+/** The engine's own kernels, with a member of the mini-batch in each lane. It runs wherever Node does. */
 export const PORTABLE_BACKEND: Backend = {
   name: "WebAssembly SIMD",
   open(products) {
@@ -32,7 +32,7 @@ class LaneProducts implements Pick<TensorProducts, "multiply"> {
 
   constructor(products: readonly Product[]) {
     const rows = products.reduce((most, one) => Math.max(most, one.sources.length, resultSize(one)), 0);
-    const { tables, extra } = instantiate(
+    const { tables, extra, exports } = instantiate(
       (allocate) => ({
         from: allocate(Float32Array, rows * LANES),
         marks: allocate(Uint8Array, rows),
@@ -42,9 +42,8 @@ class LaneProducts implements Pick<TensorProducts, "multiply"> {
       }),
       (allocate) => layOutProducts(allocate, products),
     );
-    const { layout, exports } = extra as NonNullable<typeof extra>;
     this.tables = tables;
-    this.kernels = simdProductKernels(layout, exports);
+    this.kernels = simdProductKernels(extra as ProductLayout, exports);
     tables.wanted.fill(1);
     for (const { operand, result } of this.kernels.places) {
       for (const places of [operand, result]) for (let i = 0; i < places.length; i++) places[i] = i;

@@ -81,7 +81,7 @@ export type ReadonlyIntervals = Omit<Intervals, "load" | "narrow" | "sweep" | "o
 /** Past this size, the allowance for underflow would no longer be enough. */
 const LARGEST_VALUE = 1e60;
 const UNDERFLOW = 1e-120;
-/** As in assembly/bounds.ts: the factor on a row's own error. */
+/** As in ../kernels/c/intervals.c: the factor on a row's own error. */
 const EXCESS = 1 + 2 ** -14;
 const UNBOUNDED = "the network's values are too large to bound";
 const NO_NEURONS = new Int32Array(0);
@@ -257,7 +257,14 @@ export class Intervals {
   ): number[] {
     const bounds: number[] = [];
     this.allowances.length = 0;
-    for (const neuron of listed) this.tables.listed[neuron] = 1;
+    for (let k = 0; k < listed.length; k++) {
+      const neuron = listed[k];
+      const isRelaxable = this.isRelu(neuron) || this.nonlinear.isRelaxed[neuron] === 1;
+      if (!(isRelaxable && this.hasLiveRow(neuron)))
+        throw new Error(`neuron ${neuron} cannot take a multiplier`);
+      this.tables.listed[neuron] = 1;
+    }
+    this.tables.listedNeurons.set(listed);
     for (let first = 0; first < queries.length; first += BOUND_LANES) {
       const block = queries.slice(first, first + BOUND_LANES);
       this.list(block, listed);
@@ -271,7 +278,7 @@ export class Intervals {
         this.allowances.push(this.tables.error[lane]);
       }
     }
-    for (const neuron of listed) this.tables.listed[neuron] = 0;
+    for (let k = 0; k < listed.length; k++) this.tables.listed[listed[k]] = 0;
     return bounds;
   }
 
@@ -397,51 +404,32 @@ export class Intervals {
   }
 
   private list(block: readonly Query[], listed: Int32Array): void {
-    const { lower, upper, touched, laneLower, laneUpper, multipliers } = this.tables;
-    for (let k = 0; k < listed.length; k++) {
-      const neuron = listed[k];
-      const isRelaxable = this.isRelu(neuron) || this.nonlinear.isRelaxed[neuron] === 1;
-      if (!(isRelaxable && this.hasLiveRow(neuron)))
-        throw new Error(`neuron ${neuron} cannot take a multiplier`);
-      touched[neuron] = 1;
-      for (let lane = 0, at = neuron * BOUND_LANES; lane < BOUND_LANES; lane++, at++) {
-        laneLower[at] = lower[neuron];
-        laneUpper[at] = upper[neuron];
-        multipliers[at] = 0;
-      }
-    }
-    block.forEach(({ multipliers: own, phases = [] }, lane) => {
-      const count = Math.min(own?.length ?? 0, listed.length);
-      for (let k = 0; own && k < count; k++) multipliers[listed[k] * BOUND_LANES + lane] = own[k];
+    const { laneLower, laneUpper, givenMultipliers } = this.tables;
+    givenMultipliers.fill(0, 0, BOUND_LANES * listed.length);
+    for (const [lane, { multipliers }] of block.entries())
+      if (multipliers) givenMultipliers.set(multipliers.subarray(0, listed.length), lane * listed.length);
+    if (listed.length > 0) this.kernels.listNeurons(listed.length);
+    for (const [lane, { phases = [] }] of block.entries()) {
       for (const { neuron, isActive, at: cut = 0 } of phases) {
         const at = neuron * BOUND_LANES + lane;
         if (isActive) laneLower[at] = Math.max(laneLower[at], cut);
         else laneUpper[at] = Math.min(laneUpper[at], cut);
       }
-    });
+    }
   }
 
   /** Writes the activations of a span from its intervals, raised to `floor`, unless they are smooth. False if one is empty. */
   private activate({ start, end, curve }: Span & Pick<Layer, "curve">, floor: number): boolean {
-    const { lower, upper, activation, alive } = this.tables;
     // A curve's activations are held to their limit when it is relaxed.
-    const largestValue = curve ? LARGEST_VALUE : this.largestValue;
-    let isEmpty = false;
-    for (let i = start; i < end; i++) {
-      let low = lower[i];
-      let high = upper[i];
-      if (!(Math.abs(low) < largestValue && Math.abs(high) < largestValue))
-        throw new OutOfRange(this.network.rounding ? MAY_OVERFLOW : UNBOUNDED);
-      if (low > high) isEmpty = true;
-      if (curve) continue;
-      if (low < floor) low = floor;
-      if (high < floor) high = floor;
-      const middle = (low + high) / 2;
-      activation[2 * i] = middle;
-      activation[2 * i + 1] = Math.max(high - middle, middle - low);
-      alive[i] = low === 0 && high === 0 ? 0 : 1;
-    }
-    return !isEmpty;
+    const outcome = this.kernels.activate(
+      start,
+      end,
+      floor,
+      curve ? LARGEST_VALUE : this.largestValue,
+      !curve,
+    );
+    if (outcome < 0) throw new OutOfRange(this.network.rounding ? MAY_OVERFLOW : UNBOUNDED);
+    return outcome === 1;
   }
 }
 

@@ -1,5 +1,5 @@
 import { BatchproofError } from "../errors.js";
-import { FUSED_PRODUCTS_BASE64, KERNELS_BASE64, PRODUCTS_BASE64 } from "./generated/binary.js";
+import { FUSED_KERNELS_BASE64, KERNELS_BASE64 } from "./gen/binary.js";
 
 type Table = Float64Array | Float32Array | Int32Array | Uint32Array | Uint8Array;
 type TableType<T extends Table> = {
@@ -10,6 +10,8 @@ type TableType<T extends Table> = {
 export type Allocate = <T extends Table>(type: TableType<T>, length: number) => T;
 /** Booleans pass as 0 and 1. */
 export type Exports = Record<string, (...parameters: (number | boolean)[]) => number>;
+/** The same kernels in the processor's own instructions, for the list of tables at an address in a buffer. */
+export type NativeKernels = (memory: ArrayBuffer, address: number) => Exports;
 
 /** The part of WebAssembly's interface that is used here. Node's types do not declare it. */
 declare const WebAssembly: {
@@ -21,34 +23,37 @@ declare const WebAssembly: {
 
 const PAGE = 65_536;
 const CACHE_LINE = 64;
-/** The addresses of the tables stand below this one. */
-const FIRST_TABLE = 2048;
-const ADDRESS_LIST = 1024;
+/** The first page is the kernels' stack. Then come the addresses of the tables, and then the tables. */
+const ADDRESS_LIST = PAGE;
+const FIRST_TABLE = ADDRESS_LIST + 1024;
 
 let compiled: object | undefined;
-let compiledProducts: object | undefined;
+let native: NativeKernels | undefined;
 
-/** Whether this thread's kernels of products fuse their multiplications and additions. */
+/** Whether this thread's WebAssembly may fuse multiplications and additions. */
 export function isFused(): boolean {
-  return WebAssembly.validate(Buffer.from(FUSED_PRODUCTS_BASE64, "base64"));
+  return WebAssembly.validate(Buffer.from(FUSED_KERNELS_BASE64, "base64"));
 }
 
-function productExports(memory: object): Exports {
-  compiledProducts ??= new WebAssembly.Module(
-    Buffer.from(isFused() ? FUSED_PRODUCTS_BASE64 : PRODUCTS_BASE64, "base64"),
-  );
-  return new WebAssembly.Instance(compiledProducts, { env: { memory } }).exports;
+/** For all tables that this thread lays out from now on. Without any, the kernels are WebAssembly. */
+export function useNativeKernels(kernels: NativeKernels | undefined): void {
+  native = kernels;
+}
+
+/** Where a kernel finds a table. */
+export function addressOf(table: Table): number {
+  return table.byteOffset - ADDRESS_LIST;
 }
 
 /**
  * Lays out tables in the memory of a new instance of the kernels. The memory never grows, so the
  * tables stay valid; pages that are never touched cost nothing. The addresses of `layOut`'s tables are
- * listed for the kernels, which take that list as their first argument. With `layOutExtra`, the kernels of products are there too.
+ * listed for the kernels. Those of `layOutExtra` are for the caller to pass.
  */
 export function instantiate<Tables extends Record<string, Table>, Extra = never>(
   layOut: (allocate: Allocate) => Tables,
   layOutExtra?: (allocate: Allocate) => Extra,
-): { tables: Tables; exports: Exports; extra?: { layout: Extra; exports: Exports } } {
+): { tables: Tables; exports: Exports; extra?: Extra } {
   let end = FIRST_TABLE;
   const advance = (bytes: number): number => {
     const start = end;
@@ -69,14 +74,14 @@ export function instantiate<Tables extends Record<string, Table>, Extra = never>
   const allocate: Allocate = (type, length) =>
     new type(memory.buffer, advance(type.BYTES_PER_ELEMENT * length), length);
   const tables = layOut(allocate);
-  new Uint32Array(memory.buffer, ADDRESS_LIST).set(Object.values(tables).map((table) => table.byteOffset));
-  compiled ??= new WebAssembly.Module(Buffer.from(KERNELS_BASE64, "base64"));
-  const { exports } = new WebAssembly.Instance(compiled, { env: { memory } });
-  return {
-    tables,
-    exports: Object.fromEntries(
-      Object.entries(exports).map(([name, kernel]) => [name, kernel.bind?.(null, ADDRESS_LIST)]),
-    ),
-    extra: layOutExtra && { layout: layOutExtra(allocate), exports: productExports(memory) },
+  new Uint32Array(memory.buffer, ADDRESS_LIST).set(Object.values(tables).map(addressOf));
+  compiled ??= new WebAssembly.Module(
+    Buffer.from(isFused() ? FUSED_KERNELS_BASE64 : KERNELS_BASE64, "base64"),
+  );
+  const portable = Object.entries(new WebAssembly.Instance(compiled, { env: { memory } }).exports);
+  const exports = {
+    ...Object.fromEntries(portable.map(([name, kernel]) => [name, kernel.bind(null, ADDRESS_LIST)])),
+    ...native?.(memory.buffer, ADDRESS_LIST),
   };
+  return { tables, exports, extra: layOutExtra?.(allocate) };
 }

@@ -6,7 +6,7 @@ import { layOutSites, type SiteKernels } from "./site-kernels.js";
 
 /** Objectives bounded at once. A lane table holds this many numbers per value. */
 export const BOUND_LANES = 8;
-/** As in assembly/bounds.ts: the least slack of a row. */
+/** As in c/intervals.c: the least slack of a row. */
 export const ROW_UNDERFLOW = 1e-200;
 
 export const RELAXATION = { relu: 0, linear: 1, lines: 2 } as const;
@@ -49,10 +49,15 @@ function boundTables(allocate: Allocate, size: number, entries: number, errors: 
     laneUpper: perLane(),
     /** μ. A pass writes it for the neurons that are not listed. */
     multipliers: perLane(),
-    /** The first row of its layer that has the same columns. A family skips dead columns together, and is expanded in pairs. */
+    /** What `listNeurons` reads: the neurons, and a run of their μ for each lane. A bilinear value may stand twice. */
+    listedNeurons: allocate(Int32Array, 2 * size),
+    givenMultipliers: allocate(Float32Array, 2 * size * BOUND_LANES),
+    /** The first row of its layer that has the same columns. A family skips dead columns together, and is expanded a few rows at a time. */
     family: allocate(Int32Array, size),
-    waitingRow: allocate(Int32Array, size),
-    waitingPlaces: allocate(Int32Array, size),
+    /** Scratch of a backward pass: the families with rows to expand, and a list of those rows for each. */
+    waitingFamilies: allocate(Int32Array, size + 1),
+    firstWaiting: allocate(Int32Array, size),
+    nextWaiting: allocate(Int32Array, size),
     /** λ of the values that the last traced pass visited. */
     trace: perLane(),
     total: allocate(Float64Array, BOUND_LANES),
@@ -96,6 +101,13 @@ export interface BoundKernels {
    * their middle joins its bias, and their radius its slack. It writes `moves`.
    */
   narrowMovingRows(from: number, to: number, rounding: number, keepAll: boolean): void;
+  /**
+   * If it `writes`, the activations of a span become its intervals, raised to `floor`. Returns −1 if an end of an interval
+   * is not below `largest` in size, and else 0 if an interval is empty, or 1.
+   */
+  activate(start: number, end: number, floor: number, largest: number, writes: boolean): number;
+  /** Gives the first `count` of `listedNeurons` their intervals and their multipliers in every lane. */
+  listNeurons(count: number): void;
   /** Adds `factor · z[row]` to a lane's objective. */
   seedRow(lane: number, row: number, factor: number): void;
   /** Adds the first `count` sums, times their factors, to all lanes' objectives. */
@@ -167,13 +179,14 @@ export function simdBoundKernels(network: Network): BoundKernels {
   tables.errorShare.set(errorShare);
   writeFamilies(network, tables.family);
   tables.everything.fill(1);
-  const { narrowRows, narrowMovingRows, seedRow, seedSums, backwardLayer, backwardInputs, gainOverSites } =
-    exports;
+  const { narrowRows, narrowMovingRows, activate, listNeurons, seedRow, seedSums } = exports;
   return {
-    ...{ tables, narrowRows, narrowMovingRows, seedRow, seedSums, backwardLayer, backwardInputs },
-    sites: { gainOverSites },
+    ...{ tables, narrowRows, narrowMovingRows, activate, listNeurons, seedRow, seedSums },
+    backwardLayer: exports.backwardLayer,
+    backwardInputs: exports.backwardInputs,
+    sites: { gainOverSites: exports.gainOverSites },
     tensors: extra && {
-      products: placedByValue(network, simdProductKernels(extra.layout, extra.exports)),
+      products: placedByValue(network, simdProductKernels(extra, exports)),
       generators: simdGeneratorKernels(tables.pages, exports),
       indexOf: ({ product }) => (product ? products.indexOf(product) : -1),
       chargeProduct: exports.chargeProduct,

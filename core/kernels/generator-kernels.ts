@@ -1,6 +1,6 @@
 import type { Allocate, Exports } from "./arena.js";
 
-/** In 32-bit words, as in assembly/generators.ts. */
+/** In 32-bit words, as in c/generators.c. */
 const PAGE_WORDS = 256 + 16 * 255;
 /** The memory in which generators wait between two layers. Only what is used of it costs anything. */
 const STORE_BYTES = 640 * 2 ** 20;

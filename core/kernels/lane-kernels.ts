@@ -5,7 +5,7 @@ import { layOutProducts, type ProductKernels, simdProductKernels } from "./produ
 
 /** Problems worked on at once. A lane table holds this many numbers per node. */
 export const LANES = 16;
-/** Adam's decay rates, as in assembly/lanes.ts. */
+/** Adam's decay rates, as in c/lanes.c. */
 export const MOMENT_DECAY = 0.6;
 export const VARIANCE_DECAY = 0.9;
 /**
@@ -64,7 +64,6 @@ function laneTables(allocate: Allocate, rows: number, entries: number, hasProduc
     meanRate: perLane(),
     /** The size of a change in the objective that matters. */
     unit: perLane(),
-    sum: perLane(),
     /** Per unstable neuron: its node, its phase before any split, and one over its row's unit. */
     unstableNodes: allocate(Int32Array, rows),
     rootPhase: perNode(),
@@ -152,10 +151,7 @@ export function simdLaneKernels(
   );
   const { relaxedBackward, relaxedForward, exactForward, descend, admit, retire, addTarget, targetValue } =
     exports;
-  const tensors = extra && {
-    ...extra.layout,
-    products: simdProductKernels(extra.layout.products, extra.exports),
-  };
+  const tensors = extra && { ...extra, products: simdProductKernels(extra.products, exports) };
   return {
     tables,
     tensors,

@@ -2,7 +2,7 @@ import { type Allocate, instantiate } from "./arena.js";
 
 /** Objectives whose single-neuron cuts are chosen at once. */
 export const NEURON_CUT_LANES = 4;
-/** As in assembly/neuron-cuts.ts. */
+/** As in c/neuron-cuts.c. */
 export const KIND = { absent: 0, linear: 1, relu: 2, underNeuronCut: 3 } as const;
 /** A choice is its value from 0 to 1 in each lane, then their gradients' running means, and then those of their sizes. */
 export const CHOICE_SIZE = 3 * NEURON_CUT_LANES;

@@ -1,10 +1,10 @@
 import { type Product, resultSize } from "../network/product.js";
-import type { Allocate, Exports } from "./arena.js";
+import { type Allocate, addressOf, type Exports } from "./arena.js";
 import { type Direction, stencilOf, writeTaps, writeWeights } from "./stencil.js";
 
 /** A row of a lane table: 16 float32 or 8 float64. */
 const ROW_BYTES = 64;
-const STENCIL_FIELDS = 17;
+const STENCIL_FIELDS = 18;
 
 /** The tables of one multiplication. The flags have an entry per row. */
 export interface Flow<Table> {
@@ -73,6 +73,8 @@ export function layOutProducts(allocate: Allocate, products: readonly Product[])
       tapStart: allocate(Int32Array, stencilOf(product, direction).targetArea + 1),
       tapEntries: allocate(Int32Array, 2 * taps * positions),
       weights: allocate(Float32Array, product.weights.length),
+      /** A convolution uses each weight many times, so it pays to convert them to float64 once. */
+      wideWeights: allocate(Float64Array, positions > 1 ? product.weights.length : 0),
     });
     return {
       product,
@@ -88,38 +90,39 @@ export function layOutProducts(allocate: Allocate, products: readonly Product[])
 export type ProductLayout = ReturnType<typeof layOutProducts>;
 
 export function simdProductKernels({ scratch, tables }: ProductLayout, exports: Exports): ProductKernels {
-  /** The address of a `Stencil` of assembly/products.ts. */
-  function stencilAt(index: number, direction: Direction): number {
+  /** The address of a `Stencil` of c/products.c. */
+  function stencilAt(index: number, direction: Direction, isDouble = false): number {
     const { product, operand, result, [direction]: own } = tables[index];
     if (own.fields[0] === 0) {
       writeTaps(product, direction, own.tapStart, own.tapEntries);
       writeWeights(product, direction, own.weights);
       const rows = direction === "forward" ? [operand, result] : [result, operand];
       const addressed = [own.tapStart, own.tapEntries, own.weights, ...rows, ...scratch];
-      own.fields.set([
-        ...Object.values(stencilOf(product, direction)),
-        ...addressed.map(({ byteOffset }) => byteOffset),
-      ]);
+      own.fields.set([...Object.values(stencilOf(product, direction)), ...addressed.map(addressOf)]);
     }
-    return own.fields.byteOffset;
+    if (isDouble && own.wideWeights.length > 0 && own.fields[STENCIL_FIELDS - 1] === 0) {
+      own.wideWeights.set(own.weights);
+      own.fields[STENCIL_FIELDS - 1] = addressOf(own.wideWeights);
+    }
+    return addressOf(own.fields);
   }
 
   const addressesOf = ({ from, marks, to, wanted }: Flow<Float32Array | Float64Array>) =>
-    [from, marks, to, wanted].map(({ byteOffset }) => byteOffset);
+    [from, marks, to, wanted].map(addressOf);
   return {
     places: tables,
     multiply: (index, direction, flow, touched) =>
       exports.multiply(
-        stencilAt(index, direction),
+        stencilAt(index, direction, flow.from instanceof Float64Array),
         flow.from instanceof Float64Array,
         ...addressesOf(flow),
-        touched.byteOffset,
+        addressOf(touched),
       ),
     multiplyIntervals: (index, flow, magnitudes) =>
       void exports.multiplyIntervals(
         stencilAt(index, "forward"),
         ...addressesOf(flow),
-        magnitudes.byteOffset,
+        addressOf(magnitudes),
       ),
   };
 }

@@ -1,4 +1,5 @@
-import { describe, expect, it } from "vitest";
+import { afterEach, beforeEach, describe, expect, it } from "vitest";
+import { nativeKernels } from "../../inference/native-kernels.js";
 import { UNLIMITED } from "../budget.js";
 import { Intervals } from "../certify/intervals.js";
 import { tightenLinearly } from "../certify/linear-bounds.js";
@@ -8,6 +9,7 @@ import { Lanes } from "../search/lanes.js";
 import { SHAPES, tinyNetwork } from "../testing/networks.js";
 import { randomNeuronCuts } from "../testing/neuron-cuts.js";
 import { randomCentre, randomDense } from "../testing/problems.js";
+import { useNativeKernels } from "./arena.js";
 import { simdBoundKernels } from "./bound-kernels.js";
 import { LANES, laneKernelsFor, NODE } from "./lane-kernels.js";
 import { PlainBoundKernels } from "./testing/plain-bound-kernels.js";
@@ -23,74 +25,92 @@ const networks = [
   ["deep", randomDense([13, 21, 17, 19, 3], seededRandom(4))] as const,
 ];
 
-describe.each(networks)("the SIMD kernels and their plain twins, on a %s network", (_, network) => {
-  const { outer } = regionOfBall({ centre: randomCentre(network, seededRandom(1)), epsilon: 0.7 });
-  const targets = [network.outputs.start, network.outputs.start + 1];
-  const form = { values: targets, factors: [1, -1], offset: 0.5 };
-  const swept = (intervals: Intervals) => {
-    intervals.load(outer);
-    intervals.sweep((layer) => tightenLinearly(intervals, layer, UNLIMITED));
-    return intervals;
-  };
+const cases = [["WebAssembly", undefined] as const, ...nativeKernels()].flatMap(([name, native]) =>
+  networks.map(([shape, network]) => ({ name, native, shape, network })),
+);
 
-  it("give the same checked bounds", () => {
-    const [simd, plain] = [undefined, new PlainBoundKernels(simdBoundKernels(network))].map((kernels) => {
-      const random = seededRandom(2);
-      const intervals = swept(new Intervals(network, kernels));
-      const listed = Int32Array.from(network.layers.flatMap((layer) => intervals.relaxedIn(layer)));
-      const neuronCuts = randomNeuronCuts(intervals, random);
-      const queries = Array.from({ length: 11 }, (_, k) => ({
-        forms: [form],
-        weights: [k],
-        multipliers: Float32Array.from(listed, () => random() - 0.5),
-        phases: [{ neuron: listed[k % listed.length], isActive: k % 2 === 0 }],
-        inequalityWeights: Float32Array.from(neuronCuts.rows, random),
-      }));
-      const { lower, upper, trace, slack } = intervals.tables;
-      const bounds = intervals.lowerBounds(queries, listed, true, neuronCuts);
-      return [...bounds, ...lower, ...upper, ...trace, ...slack.map((value) => value * 1e12)];
+describe.each(cases)(
+  "the $name kernels and their plain twins, on a $shape network",
+  ({ native, network }) => {
+    beforeEach(() => useNativeKernels(native));
+    afterEach(() => useNativeKernels(undefined));
+    const { outer } = regionOfBall({ centre: randomCentre(network, seededRandom(1)), epsilon: 0.7 });
+    const targets = [network.outputs.start, network.outputs.start + 1];
+    const form = { values: targets, factors: [1, -1], offset: 0.5 };
+    const swept = (intervals: Intervals) => {
+      intervals.load(outer);
+      intervals.sweep((layer) => tightenLinearly(intervals, layer, UNLIMITED));
+      return intervals;
+    };
+
+    it("give the same checked bounds", () => {
+      const [simd, plain] = [undefined, new PlainBoundKernels(simdBoundKernels(network))].map((kernels) => {
+        const random = seededRandom(2);
+        const intervals = swept(new Intervals(network, kernels));
+        const listed = Int32Array.from(network.layers.flatMap((layer) => intervals.relaxedIn(layer)));
+        const neuronCuts = randomNeuronCuts(intervals, random);
+        const queries = Array.from({ length: 11 }, (_, k) => ({
+          forms: [form],
+          weights: [k],
+          multipliers: Float32Array.from(listed, () => random() - 0.5),
+          phases: [{ neuron: listed[k % listed.length], isActive: k % 2 === 0 }],
+          inequalityWeights: Float32Array.from(neuronCuts.rows, random),
+        }));
+        const { lower, upper, trace, slack } = intervals.tables;
+        const bounds = intervals.lowerBounds(queries, listed, true, neuronCuts);
+        return [...bounds, ...lower, ...upper, ...trace, ...slack.map((value) => value * 1e12)];
+      });
+      expectClose(simd, plain, 1e-12);
     });
-    expectClose(simd, plain, 1e-12);
-  });
 
-  it.each([false, true])("take the same steps, with single-neuron cuts: %s", (hasNeuronCuts) => {
-    const [simd, plain] = [undefined, new PlainLaneKernels(laneKernelsFor(network).tables)].map((kernels) => {
-      const random = seededRandom(3);
-      const lanes = new Lanes(swept(new Intervals(network)), kernels);
-      const { tables } = lanes;
-      const neuronCuts = hasNeuronCuts ? randomNeuronCuts(lanes.intervals, random) : undefined;
-      lanes.load(targets, new Set(), UNLIMITED, "abridged", neuronCuts);
-      expect(lanes.nodes.every((node) => tables.isUnstable[node] === NODE.underNeuronCut)).toBe(
-        hasNeuronCuts || lanes.nodes.length === 0,
-      );
-      for (let lane = 0; lane < LANES; lane++) lanes.setObjective(lane, [form], [1 + lane / 8]);
-      for (let at = 0; at < lanes.nodeCount * LANES; at++) {
-        tables.phase[at] = [0, 0, 1, -1][Math.floor(4 * random())];
-        tables.parameter[at] = random();
-        tables.exact[at] = 2 * random() - 1;
-      }
-      for (const table of [tables.step, tables.meanRate, tables.unit, tables.leak]) table.fill(0.2);
-      tables.bestBound.fill(-1e9);
-      tables.splitFactor.set(Array.from(lanes.nodes, random));
-      for (const kernel of ["relaxedBackward", "relaxedForward", "exactForward", "descend"] as const)
-        lanes.pass(kernel, 0.1);
-      const { bestBound, bestMu, parameter, relaxed, meanInput, exact, exactValue } = tables;
-      const values = [lanes.valueOf(3, form, true), lanes.valueOf(5, form, false)];
-      const stepped = [values, bestBound, bestMu, parameter, relaxed, meanInput, exact, exactValue].flatMap(
-        (table) => [...table],
-      );
+    it.each([false, true])("take the same steps, with single-neuron cuts: %s", (hasNeuronCuts) => {
+      const [simd, plain] = [undefined, new PlainLaneKernels(laneKernelsFor(network).tables)].map(
+        (kernels) => {
+          const random = seededRandom(3);
+          const lanes = new Lanes(swept(new Intervals(network)), kernels);
+          const { tables } = lanes;
+          const neuronCuts = hasNeuronCuts ? randomNeuronCuts(lanes.intervals, random) : undefined;
+          lanes.load(targets, new Set(), UNLIMITED, "abridged", neuronCuts);
+          expect(lanes.nodes.every((node) => tables.isUnstable[node] === NODE.underNeuronCut)).toBe(
+            hasNeuronCuts || lanes.nodes.length === 0,
+          );
+          for (let lane = 0; lane < LANES; lane++) lanes.setObjective(lane, [form], [1 + lane / 8]);
+          for (let at = 0; at < lanes.nodeCount * LANES; at++) {
+            tables.phase[at] = [0, 0, 1, -1][Math.floor(4 * random())];
+            tables.parameter[at] = random();
+            tables.exact[at] = 2 * random() - 1;
+          }
+          for (const table of [tables.step, tables.meanRate, tables.unit, tables.leak]) table.fill(0.2);
+          tables.bestBound.fill(-1e9);
+          tables.splitFactor.set(Array.from(lanes.nodes, random));
+          for (const kernel of ["relaxedBackward", "relaxedForward", "exactForward", "descend"] as const)
+            lanes.pass(kernel, 0.1);
+          const { bestBound, bestMu, parameter, relaxed, meanInput, exact, exactValue } = tables;
+          const values = [lanes.valueOf(3, form, true), lanes.valueOf(5, form, false)];
+          const stepped = [
+            values,
+            bestBound,
+            bestMu,
+            parameter,
+            relaxed,
+            meanInput,
+            exact,
+            exactValue,
+          ].flatMap((table) => [...table]);
 
-      const unstable = lanes.nodes.length;
-      tables.chosen.set([2, 7, 15]);
-      lanes.kernels.retire(3, unstable);
-      const retired = [
-        ...tables.mu.subarray(0, 3 * unstable),
-        ...[2, 7, 15].map((lane) => tables.costliest[lane]),
-      ];
-      tables.chosen.set([7, 0, 9]);
-      lanes.kernels.admit(3, unstable);
-      return [...stepped, ...retired, ...parameter, ...tables.phase, ...tables.moment];
+          const unstable = lanes.nodes.length;
+          tables.chosen.set([2, 7, 15]);
+          lanes.kernels.retire(3, unstable);
+          const retired = [
+            ...tables.mu.subarray(0, 3 * unstable),
+            ...[2, 7, 15].map((lane) => tables.costliest[lane]),
+          ];
+          tables.chosen.set([7, 0, 9]);
+          lanes.kernels.admit(3, unstable);
+          return [...stepped, ...retired, ...parameter, ...tables.phase, ...tables.moment];
+        },
+      );
+      expectClose(simd, plain, 1e-4);
     });
-    expectClose(simd, plain, 1e-4);
-  });
-});
+  },
+);

@@ -1,6 +1,7 @@
 # From the repository's root: docker build --file infra/image/Dockerfile --tag batchproof .
 # Debian, because ONNX Runtime's binary needs glibc.
-FROM node:24-bookworm-slim AS build
+# The first image has the C compiler for the native kernels.
+FROM node:24-bookworm AS build
 WORKDIR /source
 COPY . .
 RUN ["sh", "infra/image/build.sh", "/app"]

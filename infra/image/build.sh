@@ -16,7 +16,7 @@ platform=$(node -p 'process.platform + "/" + process.arch')
 find node_modules/onnxruntime-node/bin -mindepth 3 -maxdepth 3 ! -path "*/$platform" -exec rm -r {} +
 
 mkdir -p "$target"
-mv LICENSE NOTICE licenses package.json bin dist examples node_modules proto "$target"
+mv LICENSE NOTICE licenses package.json bin dist prebuilds examples node_modules proto "$target"
 
 # Without the first check, a broken binary would only show as the slower WebAssembly runtime.
 cd "$target"

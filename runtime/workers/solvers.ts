@@ -6,9 +6,9 @@ import { searchBytes, usesBackend } from "../../core/backend/evaluator.js";
 import { Engine } from "../../core/engine.js";
 import type { Network } from "../../core/network/network.js";
 import type { LeafSolver } from "../../core/search/task.js";
+import { useFastestKernels } from "../../inference/native-kernels.js";
 import { BoundsMethod, type JobSpec } from "../../proto/gen/batchproof/v1/job.js";
 import { guardNative } from "./gate.js";
-import { enableRelaxedSimd } from "./relaxed-simd.js";
 
 // What one worker thread keeps between tasks.
 
@@ -36,6 +36,8 @@ const engines = new LRUCache<string, Engine, Network>({
 let leafSolver: LeafSolver | undefined;
 let backend: Backend | undefined;
 
+guardNative(useFastestKernels);
+
 class NeedsLeafSolver extends Error {}
 
 const lazyLeafSolver: LeafSolver = (...leaf) => {
@@ -46,7 +48,6 @@ const lazyLeafSolver: LeafSolver = (...leaf) => {
 /** Loads the back end, if the problem has a use for it. Call it before the problem's first `engineOf`. */
 export async function prepareFor({ network }: Subject): Promise<void> {
   if (backend !== undefined || !usesBackend(network)) return;
-  enableRelaxedSimd();
   const { fastestBackend } = await guardNative(() => import("../../inference/native-backend.js"));
   backend = fastestBackend(guardNative);
 }

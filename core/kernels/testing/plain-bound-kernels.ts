@@ -1,12 +1,12 @@
 import { SLOPE_THRESHOLD } from "../../network/proof.js";
 import { BOUND_LANES, type BoundKernels, type BoundTables, RELAXATION } from "../bound-kernels.js";
 
-/** As in assembly/bounds.ts. The poison carries an infinite or undefined λ into the error. */
+/** As in ../c/. The poison carries an infinite or undefined λ into the error. */
 const UNDERFLOW = 1e-200;
 const POISON = 1e-250;
 const EXCESS = 1 + 2 ** -14;
 
-/** The twin of assembly/bounds.ts in plain TypeScript: what tests and the benchmark compare it with. */
+/** The twin of ../c/intervals.c and ../c/duals.c in plain TypeScript: what tests and the benchmark compare it with. */
 export class PlainBoundKernels implements BoundKernels {
   private readonly mu = new Float64Array(BOUND_LANES);
 
@@ -86,6 +86,33 @@ export class PlainBoundKernels implements BoundKernels {
       t.slack[i] = slack + Math.abs(fixedRadius);
       t.lower[i] = Math.max(t.lower[i], lower);
       t.upper[i] = Math.min(t.upper[i], upper);
+    }
+  }
+
+  activate(start: number, end: number, floor: number, largest: number, writes: boolean): number {
+    const { lower, upper, activation, alive } = this.tables;
+    let isEmpty = false;
+    for (let i = start; i < end; i++) {
+      if (!(Math.abs(lower[i]) < largest && Math.abs(upper[i]) < largest)) return -1;
+      isEmpty ||= lower[i] > upper[i];
+      if (!writes) continue;
+      const [low, high] = [Math.max(lower[i], floor), Math.max(upper[i], floor)];
+      const middle = (low + high) / 2;
+      activation[2 * i] = middle;
+      activation[2 * i + 1] = Math.max(high - middle, middle - low);
+      alive[i] = Number(low !== 0 || high !== 0);
+    }
+    return Number(!isEmpty);
+  }
+
+  listNeurons(count: number): void {
+    const t = this.tables;
+    for (const [k, i] of t.listedNeurons.subarray(0, count).entries()) {
+      t.touched[i] = 1;
+      t.laneLower.fill(t.lower[i], i * BOUND_LANES, (i + 1) * BOUND_LANES);
+      t.laneUpper.fill(t.upper[i], i * BOUND_LANES, (i + 1) * BOUND_LANES);
+      for (let lane = 0; lane < BOUND_LANES; lane++)
+        t.multipliers[i * BOUND_LANES + lane] = t.givenMultipliers[lane * count + k];
     }
   }
 

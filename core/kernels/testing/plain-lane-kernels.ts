@@ -8,11 +8,11 @@ import {
   weightsOf,
 } from "../lane-kernels.js";
 
-/** As in assembly/lanes.ts. The first keeps Adam's variance above zero. */
+/** As in ../c/lanes.c. The first keeps Adam's variance above zero. */
 const TINY = 1e-24;
 const LAST_RESORT = 1.001;
 
-/** The twin of assembly/lanes.ts in plain TypeScript: what tests and the benchmark compare it with. */
+/** The twin of ../c/lanes.c in plain TypeScript: what tests and the benchmark compare it with. */
 export class PlainLaneKernels implements LaneKernels {
   private readonly rowWeights: Float32Array;
   private readonly readerWeights: Float32Array;
