@@ -1,4 +1,5 @@
-import type { RadiusOptions, VerifyOptions } from "./library/options.js";
+import type { BoundsResult } from "./library/bounds.js";
+import type { BoundsOptions, RadiusOptions, VerifyOptions } from "./library/options.js";
 import type { RadiusResult } from "./library/radius.js";
 import { withRunner } from "./library/runner.js";
 import type { VerifyResult } from "./library/verify.js";
@@ -15,7 +16,15 @@ export type {
   Verdict,
   VerifySummary,
 } from "./results/types.js";
-export type { Comparison, RadiusOptions, RadiusResult, VerifyOptions, VerifyResult };
+export type {
+  BoundsOptions,
+  BoundsResult,
+  Comparison,
+  RadiusOptions,
+  RadiusResult,
+  VerifyOptions,
+  VerifyResult,
+};
 
 // The readers are imported late, so that the workers start while they load.
 
@@ -32,6 +41,14 @@ export function radius(options: RadiusOptions): Promise<RadiusResult> {
   return withRunner(options, async (runner) => {
     const { runRadius } = await import("./library/radius.js");
     return runRadius(runner, options);
+  });
+}
+
+/** Proves bounds on every output over each input's region, and tightens them to the `tolerance` while there is time. */
+export function bounds(options: BoundsOptions): Promise<BoundsResult> {
+  return withRunner(options, async (runner) => {
+    const { runBounds } = await import("./library/bounds.js");
+    return runBounds(runner, options);
   });
 }
 

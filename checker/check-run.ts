@@ -10,6 +10,7 @@
 //     cover-checker.ts, shape-bound.ts        the subdomains of a perturbation, and what their shapes add to a bound
 //     ball-bound.ts, norm-check.ts            the balls that an L2 ball leaves at the layers
 //     question-checker.ts                     the question, posed again from the settings
+//     bounds-checker.ts                       bounds on the outputs, from the limits that were proved
 //     evidence-checker.ts, records.ts         one result, and the folder's records
 //     kernels.ts, assembly/                   the inner loops, which testing/plain-kernels.ts repeats in plain code
 //

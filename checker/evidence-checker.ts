@@ -16,6 +16,7 @@ import type { Run } from "../results/read-run.js";
 import { type Bracket, FLOAT32_VERSION, type SelectedInput, type Verdict } from "../results/types.js";
 import { specificationOf } from "../specifications/table.js";
 import { boxAround, isInBall, isInBox } from "./ball.js";
+import { checkBounds } from "./bounds-checker.js";
 import type { Claim } from "./certificate-task.js";
 import type { QuestionChecker } from "./question-checker.js";
 import { demand, Rejection } from "./rejection.js";
@@ -41,6 +42,11 @@ export class EvidenceChecker {
 
   async verdict(input: SelectedInput, result: Verdict, epsilon: Ball["epsilon"] | null): Promise<Finding[]> {
     const region = this.regionOf(input, epsilon ?? 0, 1);
+    if (
+      this.run.settings.property === "bounds" &&
+      (result.verdict === "robust" || result.lower || result.upper)
+    )
+      return [await this.proof(input, region, result.proof ?? "checked", result)];
     this.demandNoOtherEvidence(input, result.verdict === "robust", result.verdict === "not_robust");
     switch (result.verdict) {
       case "robust":
@@ -179,11 +185,16 @@ export class EvidenceChecker {
     input: SelectedInput,
     { claim, extent }: Claimed,
     restsOn: "checked" | "solver",
+    bounds?: Verdict,
   ): Promise<Finding> {
     const instance = await this.model.instanceOf(input);
     const bytes = this.run.certificate(input.index);
     if (!bytes) {
       demand(restsOn === "solver" || !this.run.settings.certificates, "its certificate is missing");
+    } else if (bounds) {
+      await checkBounds(bounds, instance.outputs.length, bytes, (part, stated) =>
+        this.model.checkProof(part, claim, { ...instance, stated }, extent),
+      );
     } else {
       await this.model.checkProof(bytes, claim, instance, extent);
     }

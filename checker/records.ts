@@ -3,6 +3,7 @@ import { isDeepStrictEqual } from "node:util";
 import type { Run } from "../results/read-run.js";
 import { hashSelection } from "../results/selection.js";
 import { summarizeBrackets, summarizeVerdicts } from "../results/summarize.js";
+import { arrayFailures } from "./bounds-checker.js";
 
 /** One line for each way in which the inputs, the results and the summary disagree. */
 export function recordFailures(run: Run): string[] {
@@ -20,6 +21,8 @@ export function recordFailures(run: Run): string[] {
   }
   if (!run.summary) return [...failures, "the run is unfinished: it has no summary.json"];
   for (const index of awaited.keys()) failures.push(`input ${index}: it has no result`);
+
+  if (run.settings.property === "bounds") failures.push(...arrayFailures(run));
 
   const { formatVersion, command, modelHash, inputsHash, inputShape, image, settings } = run;
   const totals =

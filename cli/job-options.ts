@@ -1,4 +1,4 @@
-// The flags of `verify` and `radius`. Each becomes the library's option of the same name.
+// The flags of `verify`, `radius` and `bounds`. Each becomes the library's option of the same name.
 import { type Command, Option } from "commander";
 import { type Declaration, flagOf, GROUPS, type Group } from "../options/declaration.js";
 import type { Given, NamesWith } from "../options/given.js";
@@ -24,13 +24,18 @@ function optionOf(name: OptionName, declaration: Declaration): Option {
   return option.makeOptionMandatory(isRequired && !hasStandIn);
 }
 
+/** `bounds` is `verify` with its question fixed. */
+function takes(command: string, name: OptionName, { only, group }: Declaration): boolean {
+  if (command !== "bounds") return (only ?? command) === command;
+  return only !== "radius" && group !== "property" && name !== "property" && name !== "lowestWins";
+}
+
 /** Adds the flags of these groups, or of all, each group under its heading. */
 export function addJobOptions(command: Command, groups = Object.keys(GROUPS) as Group[]): Command {
   for (const group of groups) {
     if (group !== "question") command.optionsGroup(`${GROUPS[group]}:`);
     for (const [name, declaration] of DECLARED) {
-      const { only = command.name() } = declaration;
-      if (declaration.group === group && only === command.name())
+      if (declaration.group === group && takes(command.name(), name, declaration))
         command.addOption(optionOf(name, declaration));
     }
     if (group === "server") addConnectOptions(command);

@@ -3,6 +3,7 @@ import { intervalText } from "../report/format.js";
 import { provedTitle } from "../report/view.js";
 import { arithmeticText } from "../results/arithmetic-text.js";
 import { columnPhrases } from "../results/column-text.js";
+import { pathsOf } from "../results/paths.js";
 import { describePerturbation } from "../results/perturbation-text.js";
 import { asksForClass, questionText } from "../results/question-text.js";
 import type { CurvePoint, RadiusSummary, Settings, Summary, VerifySummary } from "../results/types.js";
@@ -49,8 +50,9 @@ export function summaryText(summary: Summary, folder: string, report: string): s
     ],
     ["Unknown", share(unknown)],
   ];
+  const isBounds = settings.property === "bounds";
   const details = [
-    ...(isPlainClass(settings) ? [] : [["Question", printable(questionText(summary))]]),
+    ...(isPlainClass(settings) || isBounds ? [] : [["Question", printable(questionText(summary))]]),
     ...(settings.perturbation ? [["Perturbation", String(describePerturbation(summary))]] : []),
     ...regionRows(summary),
     ["Inputs", scalingText(settings)],
@@ -61,6 +63,15 @@ export function summaryText(summary: Summary, folder: string, report: string): s
     ["Results", folder],
     ["Report", report],
   ];
+  if (isBounds) {
+    const { lower, upper } = pathsOf(folder);
+    const tolerance = settings.tolerance ? decimal(settings.tolerance) : "0.4% of each output's range";
+    const counts = [
+      ["Tight", `${share(robust)}, to within ${tolerance}`],
+      ["Left wide", share(unknown)],
+    ];
+    return `${table(counts, 2)}\n\n${table([...details, ["Bounds", `${lower}, ${upper}`]], 2)}\n`;
+  }
   const breakdown = summary.command === "verify" ? stageTable(summary) : curveTable(summary);
   return `${[table(totals, 2), ...(inputs > 0 ? [breakdown] : []), table(details, 2)].join("\n\n")}\n`;
 }

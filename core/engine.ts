@@ -6,13 +6,16 @@ import { type Budget, isSpent, UNLIMITED } from "./budget.js";
 import { proveByIbp } from "./certify/ibp.js";
 import { Intervals } from "./certify/intervals.js";
 import { type Prefix, prefixOf, proveOnHulls } from "./certify/joint.js";
+import { unlessOutOfRange } from "./certify/query.js";
 import { type Cut, type CutPoint, Subdomain } from "./certify/subdomain.js";
 import { type Box, type Point, type Region, regionOfBox } from "./network/box.js";
+import type { Enclosure } from "./network/cell.js";
 import { connectionCount, type ForwardPass, type Network, splitDepths } from "./network/network.js";
 import type { Certificate } from "./network/proof.js";
 import type { Property } from "./network/property.js";
 import { type Outcome, TIMEOUT } from "./outcome.js";
 import { seededRandom } from "./random.js";
+import { dearStage } from "./search/dear-stage.js";
 import { Escalation, type Interruption, type Turn } from "./search/escalation.js";
 import { attackUnbounded } from "./search/gradient-attack.js";
 import { Lanes } from "./search/lanes.js";
@@ -111,6 +114,19 @@ export class Engine {
     return proveOnHulls(this.intervals, members, { depth, property, budget }, (hull) =>
       linearStage(hull, budget),
     ).map((certificate) => certificate && proved("joint", certificate, certificates));
+  }
+
+  /** What linear bounds show of each clause's margin, if they can be had. These only guide a search, and prove nothing. */
+  linearMargins({ box, shape }: Enclosure, property: Property, budget: Budget): number[] | undefined {
+    if (!fitsSearch(this.network)) return undefined;
+    return unlessOutOfRange(() => {
+      const subdomain = Subdomain.of(this.intervals, { box, shape }, property, false);
+      if (this.isDear) dearStage(subdomain, { budget });
+      else linearStage(subdomain, budget);
+      const margins = property.map(() => 0);
+      for (const { index, bound } of subdomain.open) margins[index] = bound;
+      return margins;
+    });
   }
 
   /** Decides one box. */

@@ -3,6 +3,7 @@ import { effectiveSpec } from "../job/job-spec.js";
 import { hasBoxes } from "../job/regions.js";
 import type { Member } from "../proto/gen/batchproof/v1/batcher.js";
 import type { ClassifyResponse } from "../proto/gen/batchproof/v1/clusterer.js";
+import { PropertyKind } from "../proto/gen/batchproof/v1/job.js";
 import { JobSummary } from "../proto/gen/batchproof/v1/verdict.js";
 import { Job } from "./loop/job.js";
 import { FOUND_COUNTEREXAMPLE, Ledger } from "./loop/ledger.js";
@@ -36,7 +37,8 @@ function decide(
   summary: JobSummary,
 ): Promise<void> {
   if (job.spec.radius) return takeOneByOne(job, members, (member, seconds) => job.measure(member, seconds));
-  if (hasBoxes(job.spec)) return verifyInMiniBatches(job, members, classified, summary.splitLayers);
+  if (hasBoxes(job.spec) && job.spec.property !== PropertyKind.BOUNDS)
+    return verifyInMiniBatches(job, members, classified, summary.splitLayers);
   return takeOneByOne(job, members, async (member, secondsEach) => {
     const { answers } = await job.verify([member], { secondsEach });
     return answers[0].verdict;

@@ -1,7 +1,7 @@
 import { flagOf } from "../options/declaration.js";
 import { checkOptions } from "../options/given.js";
 import { fieldsOf, optionsIn } from "../options/in-spec.js";
-import { JobSpec, Similarity, Strategy } from "../proto/gen/batchproof/v1/job.js";
+import { JobSpec, PropertyKind, Similarity, Strategy } from "../proto/gen/batchproof/v1/job.js";
 import { demand } from "./demand.js";
 import { hasBoxes, regionFieldsOf } from "./regions.js";
 
@@ -27,6 +27,12 @@ export function effectiveSpec(given: Partial<JobSpec>): JobSpec {
   demand(similarity >= 0 && similarity in Similarity, "this version knows no such similarity");
   const options = optionsIn(stated);
   checkOptions(options, wordsOf);
+  const isBounds = stated.property === PropertyKind.BOUNDS;
+  demand(
+    !(isBounds && stated.radius),
+    "bounds hold at every size, so they have no radius; ask for --property near or range",
+  );
+  demand(isBounds || stated.tolerance === undefined, "--tolerance goes with `radius` and `bounds`");
   const spec = { ...stated, ...fieldsOf(options), ...regionFieldsOf(stated) };
   if (spec.strategy === Strategy.SINGLE) spec.maxBatch = 1;
   if (!hasBoxes(spec)) spec.maxBatch ||= MEMBER_BATCH_SIZE;

@@ -126,6 +126,8 @@ export type VerifyOptions = JobOptions<Verdict> &
     onVerdict?(verdict: WithCounterexample<Verdict>): unknown;
   };
 
+export type BoundsOptions = VerifyOptions & { readonly property?: undefined };
+
 export interface RadiusOptions extends JobOptions<Bracket>, Given<NamesWith<{ only: "radius" }>> {
   readonly inputs: string | InputArrays;
   /** One radius, or several as `epsilon` takes them. Brackets and `tolerance` are then shares of those, up to 1. */

@@ -89,6 +89,7 @@ export async function taskOf(
     worstPoints: options.worstPoints,
     ablation: variants && ablationOf(variants),
     radius,
+    tolerance: radius ? undefined : options.tolerance,
   });
   return {
     blobs,
@@ -100,6 +101,7 @@ export async function taskOf(
       modelHash: hashModel(model.files),
       ...(model.against && { againstPath: pathOf(options.against), againstHash: hashModel(model.against) }),
       ...(targetCount && { targetCount }),
+      ...(model.asked.property === "bounds" && { outputCount: model.imported.outputSize }),
       inputsPath: pathOf(options.inputs),
       inputsHash: hashSelection(inputs),
       ...selection.sources,

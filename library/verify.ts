@@ -9,6 +9,7 @@ import { selectAside } from "./select-aside.js";
 import { selectBoxes } from "./selection.js";
 import type { Question } from "./sitting.js";
 import { taskOf } from "./task.js";
+import { tightest } from "./tightest.js";
 
 export interface VerifyResult {
   readonly summary: VerifySummary;
@@ -46,7 +47,7 @@ export async function runVerify(runner: Runner, options: VerifyOptions): Promise
   const question: Question<Verdict> = {
     manifest,
     resultsOf: ({ verdicts }) => verdicts.map((message) => [verdictOf(message), evidenceOf(message)]),
-    merge: (_, later) => later,
+    merge: tightest,
     onResult: options.onVerdict,
   };
   const { results, ...answer } = await execute<Verdict, VerifySummary>(runner, task, question, {

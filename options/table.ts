@@ -148,11 +148,11 @@ export const OPTIONS = {
   tolerance: {
     group: "question",
     argument: "t",
-    help: "how narrow a bracket must be (default: --max-epsilon / 100)",
+    help: "how narrow a radius must be bracketed (default: --max-epsilon / 100), or how near a bound must be to an output found (default: 0.4% of their range)",
     type: POSITIVE,
-    only: "radius",
+    omitsDefault: true,
     changes: "effort",
-    wire: { read: ({ radius }) => (radius?.tolerance === 0 ? undefined : radius?.tolerance) },
+    wire: { read: ({ radius, tolerance }) => (radius ? radius.tolerance || undefined : tolerance) },
   },
   property: {
     group: "question",

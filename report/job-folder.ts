@@ -1,6 +1,7 @@
 import { posix } from "node:path";
 import { BatchproofError } from "../core/errors.js";
 import { encodeNpy } from "../formats/arrays/npy.js";
+import { boundsFiles } from "../results/bounds-files.js";
 import { jsonText, linesText } from "../results/json-files.js";
 import { type FolderFile, isInsideFolder, pathsOf } from "../results/paths.js";
 import { pictureOf } from "../results/picture.js";
@@ -44,6 +45,7 @@ export async function* folderFilesOf(
     if (proof && proof.length > 0) yield { path: paths.certificate(index), bytes: proof };
   }
   yield text(paths.results, linesText(results));
+  if (summary) yield* boundsFiles(paths, manifest, () => results);
   yield text(paths.batches, linesText(batches));
   const parts: FolderFile[] = [];
   const beside = partsFolderOf(paths.report);

@@ -138,6 +138,7 @@ function sourcesOf(source: JobSource, inputs: SelectedInput[]): Omit<Sources, "m
     Math.max(job.classNames.length, 2),
   );
   const hashOf = (files: Model["files"]) => hashModel(files.map(({ content }) => ({ bytes: content })));
+  const outputCount = results.verdicts.find(({ bounds }) => bounds)?.bounds?.lower.length;
   const targetCount = inputs.at(0)?.target?.length;
   const { featureNames = [], textColumns = [], labelsArePredictions = false, notes = [] } = description ?? {};
   const wordsOf = new Map(textColumns.map(({ feature, words }) => [feature, words]));
@@ -145,6 +146,7 @@ function sourcesOf(source: JobSource, inputs: SelectedInput[]): Omit<Sources, "m
     modelHash: hashOf(model.files),
     ...(model.against.length > 0 && { againstHash: hashOf(model.against) }),
     ...(targetCount && { targetCount }),
+    ...(outputCount && { outputCount }),
     inputsPath: null,
     inputsHash: hashSelection(inputs),
     inputShape: [1, ...shape],

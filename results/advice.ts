@@ -27,7 +27,8 @@ export function adviceOf(run: Manifest, results: readonly (Verdict | Bracket)[])
   const counted = [...reasons]
     .slice(0, MOST_REASONS)
     .map(([reason, count]) => (reason === TIMEOUT ? `${count} ran out of time` : `${count}: ${reason}`));
-  const what = run.command === "verify" ? "still unknown" : "still bracketed more widely than the tolerance";
+  const wide = `still ${run.command === "radius" ? "bracketed" : "bounded"} more widely than the tolerance`;
+  const what = run.command === "radius" || run.settings.property === "bounds" ? wide : "still unknown";
   return {
     state: `${open.length} of ${results.length} inputs ${open.length === 1 ? "is" : "are"} ${what} (${counted.join("; ")}).`,
     ...remedyOf(

@@ -51,7 +51,8 @@ export function resultDescriber(
 export function verdictOf(message: wire.Verdict): Verdict {
   const { index, label, predicted, stage } = message;
   const input = { index, label, predicted, ...marginOf(message) };
-  const effort = { stage, seconds: rounded(message.seconds) };
+  const bounds = message.bounds && ({ ...message.bounds, proof: proofOf(message.proof) } as const);
+  const effort = { stage, seconds: rounded(message.seconds), ...bounds };
   switch (message.kind) {
     case VerdictKind.ROBUST:
       return { ...input, verdict: "robust", ...effort, proof: proofOf(message.proof), ...warningOf(message) };

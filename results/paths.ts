@@ -22,6 +22,8 @@ export function pathsOf(folder: string, join = joinNatively) {
     centres: join(folder, "inputs.npy"),
     boxes: join(folder, "boxes.npy"),
     targets: join(folder, "targets.npy"),
+    lower: join(folder, "lower.npy"),
+    upper: join(folder, "upper.npy"),
     results: join(folder, "results.jsonl"),
     batches: join(folder, "batches.jsonl"),
     summary: join(folder, "summary.json"),

@@ -15,6 +15,7 @@ import { BatchproofError } from "../core/errors.js";
 import type { Point } from "../core/network/box.js";
 import { encodeNpy } from "../formats/arrays/npy.js";
 import { sizeOf } from "../formats/arrays/tensor.js";
+import { boundsFiles } from "./bounds-files.js";
 import { continuationOf, type Stated } from "./continuation.js";
 import { readFloatNpy } from "./float-npy.js";
 import { FolderWriter, writingTo } from "./folder-writer.js";
@@ -127,6 +128,8 @@ export class ResultFolder<Result extends Verdict | Bracket> {
   finish(summary: Summary): void {
     this.merge();
     this.writer.write(() => {
+      for (const { path, bytes } of boundsFiles(this.paths, this.manifest, () => this.readResults()))
+        writeAtomically(path, bytes);
       writeAtomically(this.paths.summary, jsonText(summary));
       if (this.isRetry) rmSync(this.paths.retry, { force: true });
     });

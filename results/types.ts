@@ -49,6 +49,13 @@ export type Verdict = Decided & {
    * `error`, or `budget` if the run's time ended before its first try.
    */
   readonly stage: string;
+  /** From `bounds`, unless none were proved: a bound below each output. They hold under either verdict. */
+  readonly lower?: readonly number[];
+  /** Likewise above. */
+  readonly upper?: readonly number[];
+  /** The most by which one of those lies from an output that was found. */
+  readonly gap?: number;
+  readonly proof?: "checked" | "solver";
 } & (
     | {
         /** `robust`, `not_robust` or `unknown`. */
@@ -144,6 +151,8 @@ export interface Sources {
   readonly classCount: number;
   /** If the labels are targets: the numbers in each, which `targets.npy` holds. */
   readonly targetCount?: number;
+  /** From `bounds`: the length of a row of `lower.npy` and `upper.npy`. */
+  readonly outputCount?: number;
   /** By label, if the inputs name their classes. */
   readonly classNames: readonly string[] | null;
   /** In the model's input order, if a table's header names them. */

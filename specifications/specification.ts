@@ -72,7 +72,7 @@ export interface Instance {
   /** Of each model in turn, by ONNX Runtime at the input. Empty under a question that `isByLabel`. */
   readonly outputs: Float64Array;
   readonly target?: Float64Array;
-  /** Where the input set states the clauses itself. */
+  /** Where the input set states the clauses itself, or a search for bounds does. */
   readonly stated?: Property;
 }
 

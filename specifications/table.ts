@@ -9,6 +9,7 @@ import { flagOf } from "../options/declaration.js";
 import type { OptionValues } from "../options/given.js";
 import { DECLARED, type PropertyName } from "../options/table.js";
 import { AGREES } from "./agrees.js";
+import { BOUNDS } from "./bounds.js";
 import { CLASS } from "./class.js";
 import { CONFIDENCE } from "./confidence.js";
 import { LABELS } from "./labels.js";
@@ -39,6 +40,7 @@ const SPECIFICATIONS: Record<PropertyName | "stated", Specification> = {
   range: RANGE,
   monotone: MONOTONE,
   agrees: AGREES,
+  bounds: BOUNDS,
   stated: STATED,
 };
 

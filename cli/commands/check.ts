@@ -145,7 +145,7 @@ export function addCheckCommand(program: Command): void {
   program
     .command("check")
     .description("re-check a finished run's certificates and counterexamples, independently of the engine")
-    .argument("<dir>", "the result folder of a verify, radius or vnnlib run made with --certificates")
+    .argument("<dir>", "the result folder of a verify, radius, bounds or vnnlib run made with --certificates")
     .option("--model <file>", "the ONNX file, if it has moved since the run")
     .option("--against <file>", "the second model's ONNX file, if it has moved")
     .option("--allow-unchecked", "exit 0 even if some proofs have no certificate")

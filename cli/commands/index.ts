@@ -1,4 +1,5 @@
 import type { Command } from "commander";
+import { addBoundsCommand } from "./bounds.js";
 import { addCheckCommand } from "./check.js";
 import { addCompareCommand } from "./compare.js";
 import { addDemoCommand } from "./demo.js";
@@ -20,6 +21,7 @@ export const COMMANDS: readonly ((program: Command) => void)[] = [
   addDemoCommand,
   addVerifyCommand,
   addRadiusCommand,
+  addBoundsCommand,
   addVnnlibCommand,
   addInspectCommand,
   addCheckCommand,

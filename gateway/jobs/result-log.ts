@@ -5,6 +5,8 @@ import type { NewEntry, Store } from "../../runtime/store/store.js";
 import type { Results } from "../pipeline.js";
 
 export const PAGE_ENTRIES = 1000;
+/** A page also ends once its entries take this much, as those with bounds on many outputs do. */
+const PAGE_BYTES = 2 ** 20;
 
 const NO_EVIDENCE = {
   counterexample: new Uint8Array(),
@@ -73,7 +75,7 @@ export class ResultLog {
       cursor: after,
       more: entries.length === limit,
     };
-    let bytes = 0;
+    let [bytes, entryBytes] = [0, 0];
     const completed = async <Result extends Evidence>(key: string, result: Result, refuted: boolean) => {
       if (!(refuted || this.hasWorstPoints) || !counterexampleBytes) return result;
       const { counterexample, counterexampleFloat64, worstPoint } = await this.attached(key);
@@ -81,7 +83,9 @@ export class ResultLog {
       return { ...result, counterexample, counterexampleFloat64, worstPoint };
     };
     for (const { key, data, cursor } of entries) {
-      if (counterexampleBytes && bytes >= counterexampleBytes) return { ...page, more: true };
+      if (entryBytes >= PAGE_BYTES || (counterexampleBytes && bytes >= counterexampleBytes))
+        return { ...page, more: true };
+      entryBytes += data.length;
       if (key.startsWith(`${this.prefix}verdict-`)) {
         const verdict = Verdict.decode(data);
         page.verdicts.push(await completed(key, verdict, verdict.kind === VerdictKind.NOT_ROBUST));

@@ -40,6 +40,7 @@ export async function takeOneByOne(
 
 /** A search that the budget cut short may have come less far than the one before it. */
 function better(later: Result, earlier?: Result): Result {
-  if (later.reason !== TIMEOUT || !earlier || "kind" in earlier || "kind" in later) return later;
-  return (earlier.provedUpTo ?? -1) > (later.provedUpTo ?? -1) ? earlier : later;
+  const progressOf = (result: Result) =>
+    "kind" in result ? -(result.bounds?.gap ?? Infinity) : (result.provedUpTo ?? -1);
+  return later.reason === TIMEOUT && earlier && progressOf(earlier) > progressOf(later) ? earlier : later;
 }

@@ -4,11 +4,11 @@ import { placedOf } from "../../job/goals.js";
 import { checkPositions } from "../../job/input-set.js";
 import type { LoadedJob } from "../../job/loaded-job.js";
 import { hasBoxes } from "../../job/regions.js";
-import type { VerifyBatchRequest } from "../../proto/gen/batchproof/v1/batcher.js";
+import type { Decision, VerifyBatchRequest } from "../../proto/gen/batchproof/v1/batcher.js";
 import type { Bracket } from "../../proto/gen/batchproof/v1/verdict.js";
 import type { Batcher } from "../../proto/services.js";
 import type { ServiceDependencies } from "../dependencies.js";
-import { decideBatch } from "./decide-batch.js";
+import { decideBatch, decisionOf } from "./decide-batch.js";
 import { measureRadius } from "./measure-radius.js";
 import type * as Tasks from "./tasks.js";
 
@@ -63,6 +63,15 @@ export function createBatcher({ data, workers, events }: ServiceDependencies): B
           const brackets: Bracket[] = [];
           for (const member of members) brackets.push(await measureRadius(call, member, radius));
           return { decisions: [], brackets, record: undefined };
+        }
+
+        if (job.problem.asked.property === "bounds") {
+          const decisions: Decision[] = [];
+          for (const member of members) {
+            const task = { problem: job.problem, member, seconds: request.secondsEach };
+            decisions.push(decisionOf(member, await run("boundOutputs", task, signal)));
+          }
+          return { decisions, brackets: [], record: undefined };
         }
 
         const { decisions, record } = await decideBatch(call, members);

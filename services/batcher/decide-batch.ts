@@ -16,7 +16,7 @@ export interface Call {
   readonly signal: AbortSignal;
 }
 
-function decisionOf({ index, label, predicted }: Tasks.Subject, fields: Partial<Verdict>): Decision {
+export function decisionOf({ index, label, predicted }: Tasks.Subject, fields: Partial<Verdict>): Decision {
   return { verdict: Verdict.fromPartial({ index, label, predicted, ...fields }), cut: undefined };
 }
 

@@ -37,13 +37,16 @@ const COST_GROWTH = 4;
 /** The curve is mostly read at this many evenly spaced radii, so a bracket should leave none of them open. */
 const MARKS = 20;
 
+/** With one mark, only the tolerance counts. */
+type Range = RadiusSearch & { readonly marks?: number };
+
 /**
  * Brackets the distance to the nearest counterexample. Proofs close to it cost far more than anything
  * else, and bisection needs several. So probes with only the time to find a counterexample first push the
  * upper end down, and one proof, a full tolerance below that, usually ends the search. Where that proof is
  * out of reach the search climbs from below, so that its time goes into proofs that succeed.
  */
-export async function searchRadius(probes: Probes, range: RadiusSearch, budget: Budget): Promise<Radii> {
+export async function searchRadius(probes: Probes, range: Range, budget: Budget): Promise<Radii> {
   const search = new Search(probes, range, budget);
   await search.run();
   return search.radii;
@@ -89,7 +92,7 @@ class Search {
 
   constructor(
     private readonly probes: Probes,
-    private readonly range: RadiusSearch,
+    private readonly range: Range,
     private readonly budget: Budget,
   ) {
     this.rungs = Math.ceil((range.maxEpsilon / range.tolerance) * (1 - 2 ** -40));
@@ -211,7 +214,7 @@ class Search {
   /** The largest mark that a proof could reach. */
   private get mark(): number {
     const { maxEpsilon } = this.range;
-    const marks = Math.min(MARKS, this.rungs);
+    const marks = Math.min(this.range.marks ?? MARKS, this.rungs);
     let mark = marks;
     while (mark > 0 && maxEpsilon * (mark / marks) >= this.ceiling) mark--;
     return maxEpsilon * (mark / marks);

@@ -6,21 +6,20 @@ import type { Problem } from "../../job/problem.js";
 import { boxOf, familyOf } from "../../job/regions.js";
 import type { RadiusSearch } from "../../proto/gen/batchproof/v1/job.js";
 import type { InputRegion } from "../../regions/family.js";
-import { encodeCover } from "../../results/certificate/cover.js";
-import { encodeCertificate } from "../../results/certificate/encode.js";
-import { formOf } from "../../results/certificate/layout.js";
 import { decodePrefix } from "../../runtime/workers/prefix-bounds.js";
 import { engineOf, prepareFor } from "../../runtime/workers/solvers.js";
-import { boundTo, questionOf } from "../../specifications/table.js";
+import { questionOf } from "../../specifications/table.js";
 import { decodeCheckpoint, encodeCheckpoint } from "./checkpoints.js";
-import type { Finding, Measurement, Proved, Subject } from "./findings.js";
+import type { Finding, Measurement, Subject } from "./findings.js";
 import { methodOf, type Refined } from "./method.js";
 import { decidePastBars } from "./past-bars.js";
 import { type Probes, searchCount, searchRadius } from "./radius-search.js";
+import { reported } from "./reported.js";
 import { shrink } from "./shrink.js";
 
 // The batcher's work, as the worker threads run it.
 
+export { boundOutputs } from "./bound-outputs.js";
 export { worstPoint } from "./worst-points.js";
 export type { Finding, Subject };
 
@@ -33,21 +32,6 @@ interface Task {
 const WARM_UP_SECONDS = 0.01;
 
 const secondsSince = (start: number): number => (performance.now() - start) / 1000;
-
-function reported(
-  { certificate, cover, ...rest }: Extract<Refined, { kind: "proved" }>,
-  { network, asked }: Problem,
-  label: number,
-  region: () => InputRegion,
-): Proved {
-  const header = () => [boundTo(asked, region().subjectOf(label)), formOf(network)] as const;
-  return {
-    ...rest,
-    certificate: cover
-      ? encodeCover(cover, ...header())
-      : certificate && encodeCertificate(certificate, ...header()),
-  };
-}
 
 /** Builds this thread's engine, and runs its first steps once, so that they are compiled when the first batch comes. */
 export function warmUp({ problem }: Pick<Task, "problem">, cancellation: Budget): void {

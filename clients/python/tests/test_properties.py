@@ -129,3 +129,16 @@ def test_each_label_of_a_multi_label_network_keeps_its_side() -> None:
     )
     run = batchproof.verify(model, INPUTS, tags[: len(INPUTS)], epsilon=EPSILON, property="labels")
     assert_verdicts(run, (at_corners(model.predict) == tags.to_numpy()[: len(INPUTS)]).all(axis=(0, 2)))
+
+
+def test_bounds_hold_a_regressor_s_range_to_the_tolerance(tmp_path: Path) -> None:
+    model = Ridge().fit(TRAINING, np.column_stack([AMOUNTS, TRAINING.debt]))
+    lower, upper = batchproof.bounds(
+        model, INPUTS, epsilon=EPSILON, tolerance=1e-3, certificates=True, out=tmp_path
+    )
+    corners = at_corners(model.predict)
+    rooms = np.array([corners.min(axis=0) - lower, upper - corners.max(axis=0)])
+    assert rooms.shape == (2, len(INPUTS), 2)
+    assert 0 <= rooms.min() <= rooms.max() <= 1e-3
+    assert np.array_equal(np.load(tmp_path / "lower.npy"), lower)
+    check(tmp_path)

@@ -1,8 +1,9 @@
 """Proves or refutes the robustness of a classifier, for every input of a set.
 
-`verify`, `radius`, `load` and `compare` need nothing but this package. `Client` manages jobs on a gateway.
+`verify`, `radius`, `bounds`, `load` and `compare` need only this package. `Client` manages jobs on a gateway.
 """
 
+from batchproof._bounds import Bounds, bounds
 from batchproof._client import Client
 from batchproof._errors import BatchproofError, BatchproofNote, BatchproofWarning
 from batchproof._folders import Comparison, compare, load
@@ -17,6 +18,7 @@ __all__ = [
     "BatchproofError",
     "BatchproofNote",
     "BatchproofWarning",
+    "Bounds",
     "Bracket",
     "Client",
     "Comparison",
@@ -27,6 +29,7 @@ __all__ = [
     "Run",
     "Status",
     "Verdict",
+    "bounds",
     "compare",
     "load",
     "radius",

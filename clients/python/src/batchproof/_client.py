@@ -110,7 +110,6 @@ class Client:
         labels: ArrayLike | None = None,
         *,
         max_epsilon: float,
-        tolerance: float | None = None,
         scale: float | None = None,
         clip: Clip = "auto",
         **options: Unpack[JobOptions],
@@ -118,6 +117,7 @@ class Client:
         """Starts a job that brackets each input's radius, by default to a hundredth of `max_epsilon`."""
         with converting("radius()"):
             input_set, region = balls(inputs, max_epsilon, scale, clip)
+            tolerance = options.pop("tolerance", None)
             region.radius.CopyFrom(job_pb2.RadiusSearch(max_epsilon=max_epsilon, tolerance=tolerance or 0))
         return self._submit(model, input_set, labels, region, options, inputs)
 

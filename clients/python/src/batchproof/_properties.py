@@ -10,7 +10,7 @@ from batchproof._errors import invalid
 from batchproof.v1 import job_pb2
 
 Property = Literal[
-    "class", "top-k", "confidence", "labels", "segments", "near", "range", "monotone", "agrees"
+    "class", "top-k", "confidence", "labels", "segments", "near", "range", "monotone", "agrees", "bounds"
 ]
 Limits = tuple[float | None, float | None]
 
@@ -41,6 +41,8 @@ class PropertyOptions(TypedDict, total=False):
     increasing: str | int | Sequence[str | int]
     """For `monotone`: the columns with which the score must never fall, by name or position."""
     decreasing: str | int | Sequence[str | int]
+    tolerance: float
+    """How narrow a radius must be bracketed, or how near a bound must be to an output that was found."""
     class_axis: int
     """For `segments`: the output's axis of classes, from 0 with the batch axis."""
     against: object
@@ -111,4 +113,5 @@ def property_fields(options: Mapping[str, Any]) -> job_pb2.JobSpec:
         increasing=listed(options.get("increasing", ())),
         decreasing=listed(options.get("decreasing", ())),
         class_axis=options.get("class_axis"),
+        tolerance=options.get("tolerance"),
     )

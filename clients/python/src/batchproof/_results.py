@@ -73,6 +73,11 @@ class Verdict(_Result):
     """If unknown, the best bound reached on the label's lead, which a proof must raise above 0."""
     margin_found: float | None = None
     """If unknown, the least lead at any point tried, which a counterexample must bring down to 0."""
+    lower: Sequence[float] | None = field(default=None, repr=False, hash=False)
+    """Under the property `bounds`, unless none were proved: one for each output, whatever the verdict."""
+    upper: Sequence[float] | None = field(default=None, repr=False, hash=False)
+    gap: float | None = None
+    """The most by which one of those lies from an output that was found."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -130,6 +135,9 @@ def verdict_of(message: verdict_pb2.Verdict, shape: tuple[int, ...]) -> Verdict:
         stage=message.stage,
         margin_bound=message.margin_bound if message.HasField("margin_bound") else None,
         margin_found=message.margin_found if message.HasField("margin_found") else None,
+        lower=list(message.bounds.lower) or None,
+        upper=list(message.bounds.upper) or None,
+        gap=message.bounds.gap if message.HasField("bounds") else None,
     )
 
 

@@ -81,7 +81,8 @@ class Run(Sequence[Result_co]):
     def to_pandas(self) -> Any:
         """A row for each result, without its counterexample. The rows of a DataFrame keep their index."""
         kind = Verdict if self.summary["command"] == "verify" else Bracket
-        names = [*(field.name for field in fields(kind)), *(key for row in self._rows for key in row)]
+        usual = (field.name for field in fields(kind) if field.name not in ("lower", "upper", "gap"))
+        names = [*usual, *(key for row in self._rows for key in row)]
         columns = [name for name in dict.fromkeys(names) if name != "counterexample"]
         index = self._axes and self._axes[0].take([each.index for each in self])
         return _pandas().DataFrame(self._rows, index=index, columns=columns)

@@ -52,7 +52,6 @@ def radius(
     labels: object = None,
     *,
     max_epsilon: Radii,
-    tolerance: float | None = None,
     progress: bool = True,
     on_verdict: Callable[[Bracket], object] | None = None,
     **options: Unpack[Options],
@@ -61,8 +60,8 @@ def radius(
 
     The two are `tolerance` apart at most, which is a hundredth of `max_epsilon` by default.
     """
-    radii, keywords = {"max_epsilon": max_epsilon}, {**options, "tolerance": tolerance}
-    return _run("radius", model, inputs, labels, radii, keywords, progress=progress, on_result=on_verdict)
+    radii = {"max_epsilon": max_epsilon}
+    return _run("radius", model, inputs, labels, radii, options, progress=progress, on_result=on_verdict)
 
 
 def _run(

@@ -29,6 +29,11 @@ export enum PropertyKind {
   MONOTONE = 8,
   /** AGREES - The model and `Model.against` give one class, or outputs `within` a distance of each other. */
   AGREES = 9,
+  /**
+   * BOUNDS - The outputs lie within `Verdict.bounds`, which the job works out, and those are as tight as `tolerance`. An unknown
+   * verdict has bounds too, which hold but are wider.
+   */
+  BOUNDS = 10,
   UNRECOGNIZED = -1,
 }
 
@@ -64,6 +69,9 @@ export function propertyKindFromJSON(object: any): PropertyKind {
     case 9:
     case "PROPERTY_KIND_AGREES":
       return PropertyKind.AGREES;
+    case 10:
+    case "PROPERTY_KIND_BOUNDS":
+      return PropertyKind.BOUNDS;
     case -1:
     case "UNRECOGNIZED":
     default:
@@ -93,6 +101,8 @@ export function propertyKindToJSON(object: PropertyKind): string {
       return "PROPERTY_KIND_MONOTONE";
     case PropertyKind.AGREES:
       return "PROPERTY_KIND_AGREES";
+    case PropertyKind.BOUNDS:
+      return "PROPERTY_KIND_BOUNDS";
     case PropertyKind.UNRECOGNIZED:
     default:
       return "UNRECOGNIZED";
@@ -496,7 +506,14 @@ export interface JobSpec {
    * For `PROPERTY_KIND_SEGMENTS`: the axis of the output that holds the classes, from 0 with the batch axis. By
    * default it is inferred.
    */
-  classAxis?: number | undefined;
+  classAxis?:
+    | number
+    | undefined;
+  /**
+   * For `PROPERTY_KIND_BOUNDS`: how far a bound may lie from an output that was found. By default a 250th of the
+   * range that was found for that output.
+   */
+  tolerance?: number | undefined;
 }
 
 /** How far an output may be from a value. */
@@ -782,6 +799,7 @@ function createBaseJobSpec(): JobSpec {
     increasing: [],
     decreasing: [],
     classAxis: undefined,
+    tolerance: undefined,
   };
 }
 
@@ -892,6 +910,9 @@ export const JobSpec: MessageFns<JobSpec> = {
     }
     if (message.classAxis !== undefined) {
       writer.uint32(464).uint32(message.classAxis);
+    }
+    if (message.tolerance !== undefined) {
+      writer.uint32(481).double(message.tolerance);
     }
     return writer;
   },
@@ -1191,6 +1212,14 @@ export const JobSpec: MessageFns<JobSpec> = {
             message.classAxis = reader.uint32();
             continue;
           }
+          case 60: {
+            if (tag !== 481) {
+              break;
+            }
+
+            message.tolerance = reader.double();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1293,6 +1322,7 @@ export const JobSpec: MessageFns<JobSpec> = {
         : isSet(object.class_axis)
         ? globalThis.Number(object.class_axis)
         : undefined,
+      tolerance: isSet(object.tolerance) ? globalThis.Number(object.tolerance) : undefined,
     };
   },
 
@@ -1400,6 +1430,9 @@ export const JobSpec: MessageFns<JobSpec> = {
     if (message.classAxis !== undefined) {
       obj.classAxis = Math.round(message.classAxis);
     }
+    if (message.tolerance !== undefined) {
+      obj.tolerance = floatToJson(message.tolerance);
+    }
     return obj;
   },
 
@@ -1450,6 +1483,7 @@ export const JobSpec: MessageFns<JobSpec> = {
     message.increasing = object.increasing?.map((e) => e) || [];
     message.decreasing = object.decreasing?.map((e) => e) || [];
     message.classAxis = object.classAxis ?? undefined;
+    message.tolerance = object.tolerance ?? undefined;
     return message;
   },
 };

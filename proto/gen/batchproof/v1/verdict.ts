@@ -160,6 +160,18 @@ export interface Verdict {
     | undefined;
   /** If not robust under any property but a plain class: what the model gives at the counterexample, in words. */
   violation: string;
+  /** Under `PROPERTY_KIND_BOUNDS`, unless none were proved. `proof` and `certificate` are then about these. */
+  bounds: OutputBounds | undefined;
+}
+
+/** Proved bounds on a model's outputs over one region, in the job's arithmetic. */
+export interface OutputBounds {
+  /** One per output, in row-major order. */
+  lower: number[];
+  /** Likewise. */
+  upper: number[];
+  /** The most by which any of them lies from an output that was found. */
+  gap: number;
 }
 
 /** One perturbation of an input. Each kind sets its own fields. */
@@ -314,6 +326,7 @@ function createBaseVerdict(): Verdict {
     worstPoint: new Uint8Array(0),
     margin: undefined,
     violation: "",
+    bounds: undefined,
   };
 }
 
@@ -375,6 +388,9 @@ export const Verdict: MessageFns<Verdict> = {
     }
     if (message.violation !== "") {
       writer.uint32(162).string(message.violation);
+    }
+    if (message.bounds !== undefined) {
+      OutputBounds.encode(message.bounds, writer.uint32(170).fork()).join();
     }
     return writer;
   },
@@ -544,6 +560,14 @@ export const Verdict: MessageFns<Verdict> = {
             message.violation = reader.string();
             continue;
           }
+          case 21: {
+            if (tag !== 170) {
+              break;
+            }
+
+            message.bounds = OutputBounds.decode(reader, reader.uint32());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -597,6 +621,7 @@ export const Verdict: MessageFns<Verdict> = {
         : new Uint8Array(0),
       margin: isSet(object.margin) ? globalThis.Number(object.margin) : undefined,
       violation: isSet(object.violation) ? globalThis.String(object.violation) : "",
+      bounds: isSet(object.bounds) ? OutputBounds.fromJSON(object.bounds) : undefined,
     };
   },
 
@@ -659,6 +684,9 @@ export const Verdict: MessageFns<Verdict> = {
     if (message.violation !== "") {
       obj.violation = message.violation;
     }
+    if (message.bounds !== undefined) {
+      obj.bounds = OutputBounds.toJSON(message.bounds);
+    }
     return obj;
   },
 
@@ -688,6 +716,138 @@ export const Verdict: MessageFns<Verdict> = {
     message.worstPoint = object.worstPoint ?? new Uint8Array(0);
     message.margin = object.margin ?? undefined;
     message.violation = object.violation ?? "";
+    message.bounds = (object.bounds !== undefined && object.bounds !== null)
+      ? OutputBounds.fromPartial(object.bounds)
+      : undefined;
+    return message;
+  },
+};
+
+function createBaseOutputBounds(): OutputBounds {
+  return { lower: [], upper: [], gap: 0 };
+}
+
+export const OutputBounds: MessageFns<OutputBounds> = {
+  encode(message: OutputBounds, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.lower.length !== 0) {
+      writer.uint32(10).fork();
+      for (const v of message.lower) {
+        writer.double(v);
+      }
+      writer.join();
+    }
+    if (message.upper.length !== 0) {
+      writer.uint32(18).fork();
+      for (const v of message.upper) {
+        writer.double(v);
+      }
+      writer.join();
+    }
+    if (message.gap !== 0) {
+      writer.uint32(25).double(message.gap);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): OutputBounds {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseOutputBounds();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag === 9) {
+              message.lower.push(reader.double());
+
+              continue;
+            }
+
+            if (tag === 10) {
+              const end2 = reader.uint32() + reader.pos;
+              while (reader.pos < end2) {
+                message.lower.push(reader.double());
+              }
+
+              continue;
+            }
+
+            break;
+          }
+          case 2: {
+            if (tag === 17) {
+              message.upper.push(reader.double());
+
+              continue;
+            }
+
+            if (tag === 18) {
+              const end2 = reader.uint32() + reader.pos;
+              while (reader.pos < end2) {
+                message.upper.push(reader.double());
+              }
+
+              continue;
+            }
+
+            break;
+          }
+          case 3: {
+            if (tag !== 25) {
+              break;
+            }
+
+            message.gap = reader.double();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  fromJSON(object: any): OutputBounds {
+    return {
+      lower: globalThis.Array.isArray(object?.lower) ? object.lower.map((e: any) => globalThis.Number(e)) : [],
+      upper: globalThis.Array.isArray(object?.upper) ? object.upper.map((e: any) => globalThis.Number(e)) : [],
+      gap: isSet(object.gap) ? globalThis.Number(object.gap) : 0,
+    };
+  },
+
+  toJSON(message: OutputBounds): unknown {
+    const obj: any = {};
+    if (message.lower?.length) {
+      obj.lower = message.lower.map((e) => floatToJson(e));
+    }
+    if (message.upper?.length) {
+      obj.upper = message.upper.map((e) => floatToJson(e));
+    }
+    if (message.gap !== 0) {
+      obj.gap = floatToJson(message.gap);
+    }
+    return obj;
+  },
+
+  create(base?: DeepPartial<OutputBounds>): OutputBounds {
+    return OutputBounds.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<OutputBounds>): OutputBounds {
+    const message = createBaseOutputBounds();
+    message.lower = object.lower?.map((e) => e) || [];
+    message.upper = object.upper?.map((e) => e) || [];
+    message.gap = object.gap ?? 0;
     return message;
   },
 };

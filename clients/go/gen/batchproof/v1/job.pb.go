@@ -46,21 +46,25 @@ const (
 	PropertyKind_PROPERTY_KIND_MONOTONE PropertyKind = 8
 	// The model and `Model.against` give one class, or outputs `within` a distance of each other.
 	PropertyKind_PROPERTY_KIND_AGREES PropertyKind = 9
+	// The outputs lie within `Verdict.bounds`, which the job works out, and those are as tight as `tolerance`. An unknown
+	// verdict has bounds too, which hold but are wider.
+	PropertyKind_PROPERTY_KIND_BOUNDS PropertyKind = 10
 )
 
 // Enum value maps for PropertyKind.
 var (
 	PropertyKind_name = map[int32]string{
-		0: "PROPERTY_KIND_UNSPECIFIED",
-		1: "PROPERTY_KIND_CLASS",
-		2: "PROPERTY_KIND_TOP_K",
-		3: "PROPERTY_KIND_CONFIDENCE",
-		4: "PROPERTY_KIND_LABELS",
-		5: "PROPERTY_KIND_SEGMENTS",
-		6: "PROPERTY_KIND_NEAR",
-		7: "PROPERTY_KIND_RANGE",
-		8: "PROPERTY_KIND_MONOTONE",
-		9: "PROPERTY_KIND_AGREES",
+		0:  "PROPERTY_KIND_UNSPECIFIED",
+		1:  "PROPERTY_KIND_CLASS",
+		2:  "PROPERTY_KIND_TOP_K",
+		3:  "PROPERTY_KIND_CONFIDENCE",
+		4:  "PROPERTY_KIND_LABELS",
+		5:  "PROPERTY_KIND_SEGMENTS",
+		6:  "PROPERTY_KIND_NEAR",
+		7:  "PROPERTY_KIND_RANGE",
+		8:  "PROPERTY_KIND_MONOTONE",
+		9:  "PROPERTY_KIND_AGREES",
+		10: "PROPERTY_KIND_BOUNDS",
 	}
 	PropertyKind_value = map[string]int32{
 		"PROPERTY_KIND_UNSPECIFIED": 0,
@@ -73,6 +77,7 @@ var (
 		"PROPERTY_KIND_RANGE":       7,
 		"PROPERTY_KIND_MONOTONE":    8,
 		"PROPERTY_KIND_AGREES":      9,
+		"PROPERTY_KIND_BOUNDS":      10,
 	}
 )
 
@@ -483,7 +488,10 @@ type JobSpec struct {
 	Decreasing []string `protobuf:"bytes,57,rep,name=decreasing,proto3" json:"decreasing,omitempty"`
 	// For `PROPERTY_KIND_SEGMENTS`: the axis of the output that holds the classes, from 0 with the batch axis. By
 	// default it is inferred.
-	ClassAxis     *uint32 `protobuf:"varint,58,opt,name=class_axis,json=classAxis,proto3,oneof" json:"class_axis,omitempty"`
+	ClassAxis *uint32 `protobuf:"varint,58,opt,name=class_axis,json=classAxis,proto3,oneof" json:"class_axis,omitempty"`
+	// For `PROPERTY_KIND_BOUNDS`: how far a bound may lie from an output that was found. By default a 250th of the
+	// range that was found for that output.
+	Tolerance     *float64 `protobuf:"fixed64,60,opt,name=tolerance,proto3,oneof" json:"tolerance,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -752,6 +760,13 @@ func (x *JobSpec) GetDecreasing() []string {
 func (x *JobSpec) GetClassAxis() uint32 {
 	if x != nil && x.ClassAxis != nil {
 		return *x.ClassAxis
+	}
+	return 0
+}
+
+func (x *JobSpec) GetTolerance() float64 {
+	if x != nil && x.Tolerance != nil {
+		return *x.Tolerance
 	}
 	return 0
 }
@@ -2086,7 +2101,7 @@ var File_batchproof_v1_job_proto protoreflect.FileDescriptor
 
 const file_batchproof_v1_job_proto_rawDesc = "" +
 	"\n" +
-	"\x17batchproof/v1/job.proto\x12\rbatchproof.v1\"\xcb\v\n" +
+	"\x17batchproof/v1/job.proto\x12\rbatchproof.v1\"\xfc\v\n" +
 	"\aJobSpec\x12\x1d\n" +
 	"\n" +
 	"model_hash\x18\x01 \x01(\tR\tmodelHash\x12\x1f\n" +
@@ -2133,14 +2148,17 @@ const file_batchproof_v1_job_proto_rawDesc = "" +
 	"decreasing\x189 \x03(\tR\n" +
 	"decreasing\x12\"\n" +
 	"\n" +
-	"class_axis\x18: \x01(\rH\x05R\tclassAxis\x88\x01\x01B\x0e\n" +
+	"class_axis\x18: \x01(\rH\x05R\tclassAxis\x88\x01\x01\x12!\n" +
+	"\ttolerance\x18< \x01(\x01H\x06R\ttolerance\x88\x01\x01B\x0e\n" +
 	"\f_split_layerB\f\n" +
 	"\n" +
 	"_thresholdB\t\n" +
 	"\a_targetB\x04\n" +
 	"\x02_kB\v\n" +
 	"\t_at_leastB\r\n" +
-	"\v_class_axisJ\x04\b\x12\x10\x13R\vregion_rule\"G\n" +
+	"\v_class_axisB\f\n" +
+	"\n" +
+	"_toleranceJ\x04\b\x12\x10\x13R\vregion_rule\"G\n" +
 	"\bDistance\x12\x16\n" +
 	"\x06amount\x18\x01 \x01(\x01R\x06amount\x12#\n" +
 	"\ris_percentage\x18\x02 \x01(\bR\fisPercentage\"\xb0\x02\n" +
@@ -2247,7 +2265,7 @@ const file_batchproof_v1_job_proto_rawDesc = "" +
 	"\tCondition\x12\"\n" +
 	"\fcoefficients\x18\x01 \x03(\x01R\fcoefficients\x12\x16\n" +
 	"\x06offset\x18\x02 \x01(\x01R\x06offset\x12\x16\n" +
-	"\x06strict\x18\x03 \x01(\bR\x06strict*\x9a\x02\n" +
+	"\x06strict\x18\x03 \x01(\bR\x06strict*\xb4\x02\n" +
 	"\fPropertyKind\x12\x1d\n" +
 	"\x19PROPERTY_KIND_UNSPECIFIED\x10\x00\x12\x17\n" +
 	"\x13PROPERTY_KIND_CLASS\x10\x01\x12\x17\n" +
@@ -2258,7 +2276,9 @@ const file_batchproof_v1_job_proto_rawDesc = "" +
 	"\x12PROPERTY_KIND_NEAR\x10\x06\x12\x17\n" +
 	"\x13PROPERTY_KIND_RANGE\x10\a\x12\x1a\n" +
 	"\x16PROPERTY_KIND_MONOTONE\x10\b\x12\x18\n" +
-	"\x14PROPERTY_KIND_AGREES\x10\t*\xda\x01\n" +
+	"\x14PROPERTY_KIND_AGREES\x10\t\x12\x18\n" +
+	"\x14PROPERTY_KIND_BOUNDS\x10\n" +
+	"*\xda\x01\n" +
 	"\fPerturbation\x12\x1c\n" +
 	"\x18PERTURBATION_UNSPECIFIED\x10\x00\x12\x13\n" +
 	"\x0fPERTURBATION_L2\x10\x01\x12\x13\n" +

@@ -176,7 +176,9 @@ type Verdict struct {
 	// another class wins there. Under another property, how far the centre is from violating it.
 	Margin *float64 `protobuf:"fixed64,17,opt,name=margin,proto3,oneof" json:"margin,omitempty"`
 	// If not robust under any property but a plain class: what the model gives at the counterexample, in words.
-	Violation     string `protobuf:"bytes,20,opt,name=violation,proto3" json:"violation,omitempty"`
+	Violation string `protobuf:"bytes,20,opt,name=violation,proto3" json:"violation,omitempty"`
+	// Under `PROPERTY_KIND_BOUNDS`, unless none were proved. `proof` and `certificate` are then about these.
+	Bounds        *OutputBounds `protobuf:"bytes,21,opt,name=bounds,proto3" json:"bounds,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -344,6 +346,77 @@ func (x *Verdict) GetViolation() string {
 	return ""
 }
 
+func (x *Verdict) GetBounds() *OutputBounds {
+	if x != nil {
+		return x.Bounds
+	}
+	return nil
+}
+
+// Proved bounds on a model's outputs over one region, in the job's arithmetic.
+type OutputBounds struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// One per output, in row-major order.
+	Lower []float64 `protobuf:"fixed64,1,rep,packed,name=lower,proto3" json:"lower,omitempty"`
+	// Likewise.
+	Upper []float64 `protobuf:"fixed64,2,rep,packed,name=upper,proto3" json:"upper,omitempty"`
+	// The most by which any of them lies from an output that was found.
+	Gap           float64 `protobuf:"fixed64,3,opt,name=gap,proto3" json:"gap,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *OutputBounds) Reset() {
+	*x = OutputBounds{}
+	mi := &file_batchproof_v1_verdict_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *OutputBounds) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*OutputBounds) ProtoMessage() {}
+
+func (x *OutputBounds) ProtoReflect() protoreflect.Message {
+	mi := &file_batchproof_v1_verdict_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use OutputBounds.ProtoReflect.Descriptor instead.
+func (*OutputBounds) Descriptor() ([]byte, []int) {
+	return file_batchproof_v1_verdict_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *OutputBounds) GetLower() []float64 {
+	if x != nil {
+		return x.Lower
+	}
+	return nil
+}
+
+func (x *OutputBounds) GetUpper() []float64 {
+	if x != nil {
+		return x.Upper
+	}
+	return nil
+}
+
+func (x *OutputBounds) GetGap() float64 {
+	if x != nil {
+		return x.Gap
+	}
+	return 0
+}
+
 // One perturbation of an input. Each kind sets its own fields.
 type Parameters struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -369,7 +442,7 @@ type Parameters struct {
 
 func (x *Parameters) Reset() {
 	*x = Parameters{}
-	mi := &file_batchproof_v1_verdict_proto_msgTypes[1]
+	mi := &file_batchproof_v1_verdict_proto_msgTypes[2]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -381,7 +454,7 @@ func (x *Parameters) String() string {
 func (*Parameters) ProtoMessage() {}
 
 func (x *Parameters) ProtoReflect() protoreflect.Message {
-	mi := &file_batchproof_v1_verdict_proto_msgTypes[1]
+	mi := &file_batchproof_v1_verdict_proto_msgTypes[2]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -394,7 +467,7 @@ func (x *Parameters) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Parameters.ProtoReflect.Descriptor instead.
 func (*Parameters) Descriptor() ([]byte, []int) {
-	return file_batchproof_v1_verdict_proto_rawDescGZIP(), []int{1}
+	return file_batchproof_v1_verdict_proto_rawDescGZIP(), []int{2}
 }
 
 func (x *Parameters) GetRow() uint32 {
@@ -496,7 +569,7 @@ type Bracket struct {
 
 func (x *Bracket) Reset() {
 	*x = Bracket{}
-	mi := &file_batchproof_v1_verdict_proto_msgTypes[2]
+	mi := &file_batchproof_v1_verdict_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -508,7 +581,7 @@ func (x *Bracket) String() string {
 func (*Bracket) ProtoMessage() {}
 
 func (x *Bracket) ProtoReflect() protoreflect.Message {
-	mi := &file_batchproof_v1_verdict_proto_msgTypes[2]
+	mi := &file_batchproof_v1_verdict_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -521,7 +594,7 @@ func (x *Bracket) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Bracket.ProtoReflect.Descriptor instead.
 func (*Bracket) Descriptor() ([]byte, []int) {
-	return file_batchproof_v1_verdict_proto_rawDescGZIP(), []int{2}
+	return file_batchproof_v1_verdict_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *Bracket) GetIndex() uint32 {
@@ -670,7 +743,7 @@ type BatchRecord struct {
 
 func (x *BatchRecord) Reset() {
 	*x = BatchRecord{}
-	mi := &file_batchproof_v1_verdict_proto_msgTypes[3]
+	mi := &file_batchproof_v1_verdict_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -682,7 +755,7 @@ func (x *BatchRecord) String() string {
 func (*BatchRecord) ProtoMessage() {}
 
 func (x *BatchRecord) ProtoReflect() protoreflect.Message {
-	mi := &file_batchproof_v1_verdict_proto_msgTypes[3]
+	mi := &file_batchproof_v1_verdict_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -695,7 +768,7 @@ func (x *BatchRecord) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BatchRecord.ProtoReflect.Descriptor instead.
 func (*BatchRecord) Descriptor() ([]byte, []int) {
-	return file_batchproof_v1_verdict_proto_rawDescGZIP(), []int{3}
+	return file_batchproof_v1_verdict_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *BatchRecord) GetId() string {
@@ -774,7 +847,7 @@ type SplitLayer struct {
 
 func (x *SplitLayer) Reset() {
 	*x = SplitLayer{}
-	mi := &file_batchproof_v1_verdict_proto_msgTypes[4]
+	mi := &file_batchproof_v1_verdict_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -786,7 +859,7 @@ func (x *SplitLayer) String() string {
 func (*SplitLayer) ProtoMessage() {}
 
 func (x *SplitLayer) ProtoReflect() protoreflect.Message {
-	mi := &file_batchproof_v1_verdict_proto_msgTypes[4]
+	mi := &file_batchproof_v1_verdict_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -799,7 +872,7 @@ func (x *SplitLayer) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SplitLayer.ProtoReflect.Descriptor instead.
 func (*SplitLayer) Descriptor() ([]byte, []int) {
-	return file_batchproof_v1_verdict_proto_rawDescGZIP(), []int{4}
+	return file_batchproof_v1_verdict_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *SplitLayer) GetLabel() uint32 {
@@ -840,7 +913,7 @@ type JobSummary struct {
 
 func (x *JobSummary) Reset() {
 	*x = JobSummary{}
-	mi := &file_batchproof_v1_verdict_proto_msgTypes[5]
+	mi := &file_batchproof_v1_verdict_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -852,7 +925,7 @@ func (x *JobSummary) String() string {
 func (*JobSummary) ProtoMessage() {}
 
 func (x *JobSummary) ProtoReflect() protoreflect.Message {
-	mi := &file_batchproof_v1_verdict_proto_msgTypes[5]
+	mi := &file_batchproof_v1_verdict_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -865,7 +938,7 @@ func (x *JobSummary) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use JobSummary.ProtoReflect.Descriptor instead.
 func (*JobSummary) Descriptor() ([]byte, []int) {
-	return file_batchproof_v1_verdict_proto_rawDescGZIP(), []int{5}
+	return file_batchproof_v1_verdict_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *JobSummary) GetInputs() uint32 {
@@ -921,7 +994,7 @@ var File_batchproof_v1_verdict_proto protoreflect.FileDescriptor
 
 const file_batchproof_v1_verdict_proto_rawDesc = "" +
 	"\n" +
-	"\x1bbatchproof/v1/verdict.proto\x12\rbatchproof.v1\"\xdd\x05\n" +
+	"\x1bbatchproof/v1/verdict.proto\x12\rbatchproof.v1\"\x92\x06\n" +
 	"\aVerdict\x12\x14\n" +
 	"\x05index\x18\x01 \x01(\rR\x05index\x12\x14\n" +
 	"\x05label\x18\x02 \x01(\rR\x05label\x12\x1c\n" +
@@ -945,10 +1018,15 @@ const file_batchproof_v1_verdict_proto_rawDesc = "" +
 	"\vworst_point\x18\x1e \x01(\fR\n" +
 	"worstPoint\x12\x1b\n" +
 	"\x06margin\x18\x11 \x01(\x01H\x02R\x06margin\x88\x01\x01\x12\x1c\n" +
-	"\tviolation\x18\x14 \x01(\tR\tviolationB\x0f\n" +
+	"\tviolation\x18\x14 \x01(\tR\tviolation\x123\n" +
+	"\x06bounds\x18\x15 \x01(\v2\x1b.batchproof.v1.OutputBoundsR\x06boundsB\x0f\n" +
 	"\r_margin_boundB\x0f\n" +
 	"\r_margin_foundB\t\n" +
-	"\a_margin\"\xad\x02\n" +
+	"\a_margin\"L\n" +
+	"\fOutputBounds\x12\x14\n" +
+	"\x05lower\x18\x01 \x03(\x01R\x05lower\x12\x14\n" +
+	"\x05upper\x18\x02 \x03(\x01R\x05upper\x12\x10\n" +
+	"\x03gap\x18\x03 \x01(\x01R\x03gap\"\xad\x02\n" +
 	"\n" +
 	"Parameters\x12\x15\n" +
 	"\x03row\x18\x01 \x01(\rH\x00R\x03row\x88\x01\x01\x12\x1b\n" +
@@ -1044,29 +1122,31 @@ func file_batchproof_v1_verdict_proto_rawDescGZIP() []byte {
 }
 
 var file_batchproof_v1_verdict_proto_enumTypes = make([]protoimpl.EnumInfo, 2)
-var file_batchproof_v1_verdict_proto_msgTypes = make([]protoimpl.MessageInfo, 6)
+var file_batchproof_v1_verdict_proto_msgTypes = make([]protoimpl.MessageInfo, 7)
 var file_batchproof_v1_verdict_proto_goTypes = []any{
-	(VerdictKind)(0),    // 0: batchproof.v1.VerdictKind
-	(ProofKind)(0),      // 1: batchproof.v1.ProofKind
-	(*Verdict)(nil),     // 2: batchproof.v1.Verdict
-	(*Parameters)(nil),  // 3: batchproof.v1.Parameters
-	(*Bracket)(nil),     // 4: batchproof.v1.Bracket
-	(*BatchRecord)(nil), // 5: batchproof.v1.BatchRecord
-	(*SplitLayer)(nil),  // 6: batchproof.v1.SplitLayer
-	(*JobSummary)(nil),  // 7: batchproof.v1.JobSummary
+	(VerdictKind)(0),     // 0: batchproof.v1.VerdictKind
+	(ProofKind)(0),       // 1: batchproof.v1.ProofKind
+	(*Verdict)(nil),      // 2: batchproof.v1.Verdict
+	(*OutputBounds)(nil), // 3: batchproof.v1.OutputBounds
+	(*Parameters)(nil),   // 4: batchproof.v1.Parameters
+	(*Bracket)(nil),      // 5: batchproof.v1.Bracket
+	(*BatchRecord)(nil),  // 6: batchproof.v1.BatchRecord
+	(*SplitLayer)(nil),   // 7: batchproof.v1.SplitLayer
+	(*JobSummary)(nil),   // 8: batchproof.v1.JobSummary
 }
 var file_batchproof_v1_verdict_proto_depIdxs = []int32{
 	0, // 0: batchproof.v1.Verdict.kind:type_name -> batchproof.v1.VerdictKind
 	1, // 1: batchproof.v1.Verdict.proof:type_name -> batchproof.v1.ProofKind
-	3, // 2: batchproof.v1.Verdict.parameters:type_name -> batchproof.v1.Parameters
-	1, // 3: batchproof.v1.Bracket.proof:type_name -> batchproof.v1.ProofKind
-	3, // 4: batchproof.v1.Bracket.parameters:type_name -> batchproof.v1.Parameters
-	6, // 5: batchproof.v1.JobSummary.split_layers:type_name -> batchproof.v1.SplitLayer
-	6, // [6:6] is the sub-list for method output_type
-	6, // [6:6] is the sub-list for method input_type
-	6, // [6:6] is the sub-list for extension type_name
-	6, // [6:6] is the sub-list for extension extendee
-	0, // [0:6] is the sub-list for field type_name
+	4, // 2: batchproof.v1.Verdict.parameters:type_name -> batchproof.v1.Parameters
+	3, // 3: batchproof.v1.Verdict.bounds:type_name -> batchproof.v1.OutputBounds
+	1, // 4: batchproof.v1.Bracket.proof:type_name -> batchproof.v1.ProofKind
+	4, // 5: batchproof.v1.Bracket.parameters:type_name -> batchproof.v1.Parameters
+	7, // 6: batchproof.v1.JobSummary.split_layers:type_name -> batchproof.v1.SplitLayer
+	7, // [7:7] is the sub-list for method output_type
+	7, // [7:7] is the sub-list for method input_type
+	7, // [7:7] is the sub-list for extension type_name
+	7, // [7:7] is the sub-list for extension extendee
+	0, // [0:7] is the sub-list for field type_name
 }
 
 func init() { file_batchproof_v1_verdict_proto_init() }
@@ -1075,16 +1155,16 @@ func file_batchproof_v1_verdict_proto_init() {
 		return
 	}
 	file_batchproof_v1_verdict_proto_msgTypes[0].OneofWrappers = []any{}
-	file_batchproof_v1_verdict_proto_msgTypes[1].OneofWrappers = []any{}
 	file_batchproof_v1_verdict_proto_msgTypes[2].OneofWrappers = []any{}
 	file_batchproof_v1_verdict_proto_msgTypes[3].OneofWrappers = []any{}
+	file_batchproof_v1_verdict_proto_msgTypes[4].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_batchproof_v1_verdict_proto_rawDesc), len(file_batchproof_v1_verdict_proto_rawDesc)),
 			NumEnums:      2,
-			NumMessages:   6,
+			NumMessages:   7,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -47,6 +47,10 @@ class _PropertyKindEnumTypeWrapper(google.protobuf.internal.enum_type_wrapper._E
     """
     PROPERTY_KIND_AGREES: _PropertyKind.ValueType  # 9
     """The model and `Model.against` give one class, or outputs `within` a distance of each other."""
+    PROPERTY_KIND_BOUNDS: _PropertyKind.ValueType  # 10
+    """The outputs lie within `Verdict.bounds`, which the job works out, and those are as tight as `tolerance`. An unknown
+    verdict has bounds too, which hold but are wider.
+    """
 
 class PropertyKind(_PropertyKind, metaclass=_PropertyKindEnumTypeWrapper):
     """What a robust verdict says of every point of the region."""
@@ -73,6 +77,10 @@ counterexample is two points, one after the other.
 """
 PROPERTY_KIND_AGREES: PropertyKind.ValueType  # 9
 """The model and `Model.against` give one class, or outputs `within` a distance of each other."""
+PROPERTY_KIND_BOUNDS: PropertyKind.ValueType  # 10
+"""The outputs lie within `Verdict.bounds`, which the job works out, and those are as tight as `tolerance`. An unknown
+verdict has bounds too, which hold but are wider.
+"""
 global___PropertyKind = PropertyKind
 
 class _Perturbation:
@@ -267,6 +275,7 @@ class JobSpec(google.protobuf.message.Message):
     INCREASING_FIELD_NUMBER: builtins.int
     DECREASING_FIELD_NUMBER: builtins.int
     CLASS_AXIS_FIELD_NUMBER: builtins.int
+    TOLERANCE_FIELD_NUMBER: builtins.int
     model_hash: builtins.str
     """SHA-256, in lower-case hex, of a serialised `Model`."""
     inputs_hash: builtins.str
@@ -330,6 +339,10 @@ class JobSpec(google.protobuf.message.Message):
     class_axis: builtins.int
     """For `PROPERTY_KIND_SEGMENTS`: the axis of the output that holds the classes, from 0 with the batch axis. By
     default it is inferred.
+    """
+    tolerance: builtins.float
+    """For `PROPERTY_KIND_BOUNDS`: how far a bound may lie from an output that was found. By default a 250th of the
+    range that was found for that output.
     """
     @builtins.property
     def normalisation(self) -> global___Normalisation:
@@ -419,9 +432,10 @@ class JobSpec(google.protobuf.message.Message):
         increasing: collections.abc.Iterable[builtins.str] | None = ...,
         decreasing: collections.abc.Iterable[builtins.str] | None = ...,
         class_axis: builtins.int | None = ...,
+        tolerance: builtins.float | None = ...,
     ) -> None: ...
-    def HasField(self, field_name: typing.Literal["_at_least", b"_at_least", "_class_axis", b"_class_axis", "_k", b"_k", "_split_layer", b"_split_layer", "_target", b"_target", "_threshold", b"_threshold", "ablation", b"ablation", "at_least", b"at_least", "class_axis", b"class_axis", "clip", b"clip", "image", b"image", "k", b"k", "normalisation", b"normalisation", "radius", b"radius", "split_layer", b"split_layer", "target", b"target", "threshold", b"threshold"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_at_least", b"_at_least", "_class_axis", b"_class_axis", "_k", b"_k", "_split_layer", b"_split_layer", "_target", b"_target", "_threshold", b"_threshold", "ablation", b"ablation", "arithmetic", b"arithmetic", "at_least", b"at_least", "between", b"between", "bounds", b"bounds", "budget_seconds", b"budget_seconds", "certificates", b"certificates", "class_axis", b"class_axis", "clip", b"clip", "columns", b"columns", "decreasing", b"decreasing", "epsilon", b"epsilon", "image", b"image", "increasing", b"increasing", "inputs_hash", b"inputs_hash", "k", b"k", "lowest_wins", b"lowest_wins", "max_batch", b"max_batch", "model_hash", b"model_hash", "normalisation", b"normalisation", "output", b"output", "perturbation", b"perturbation", "property", b"property", "radius", b"radius", "scale", b"scale", "seed", b"seed", "split_layer", b"split_layer", "stop_at_counterexample", b"stop_at_counterexample", "strategy", b"strategy", "target", b"target", "threshold", b"threshold", "timeout_seconds", b"timeout_seconds", "within", b"within", "worst_points", b"worst_points"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["_at_least", b"_at_least", "_class_axis", b"_class_axis", "_k", b"_k", "_split_layer", b"_split_layer", "_target", b"_target", "_threshold", b"_threshold", "_tolerance", b"_tolerance", "ablation", b"ablation", "at_least", b"at_least", "class_axis", b"class_axis", "clip", b"clip", "image", b"image", "k", b"k", "normalisation", b"normalisation", "radius", b"radius", "split_layer", b"split_layer", "target", b"target", "threshold", b"threshold", "tolerance", b"tolerance"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_at_least", b"_at_least", "_class_axis", b"_class_axis", "_k", b"_k", "_split_layer", b"_split_layer", "_target", b"_target", "_threshold", b"_threshold", "_tolerance", b"_tolerance", "ablation", b"ablation", "arithmetic", b"arithmetic", "at_least", b"at_least", "between", b"between", "bounds", b"bounds", "budget_seconds", b"budget_seconds", "certificates", b"certificates", "class_axis", b"class_axis", "clip", b"clip", "columns", b"columns", "decreasing", b"decreasing", "epsilon", b"epsilon", "image", b"image", "increasing", b"increasing", "inputs_hash", b"inputs_hash", "k", b"k", "lowest_wins", b"lowest_wins", "max_batch", b"max_batch", "model_hash", b"model_hash", "normalisation", b"normalisation", "output", b"output", "perturbation", b"perturbation", "property", b"property", "radius", b"radius", "scale", b"scale", "seed", b"seed", "split_layer", b"split_layer", "stop_at_counterexample", b"stop_at_counterexample", "strategy", b"strategy", "target", b"target", "threshold", b"threshold", "timeout_seconds", b"timeout_seconds", "tolerance", b"tolerance", "within", b"within", "worst_points", b"worst_points"]) -> None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_at_least", b"_at_least"]) -> typing.Literal["at_least"] | None: ...
     @typing.overload
@@ -434,6 +448,8 @@ class JobSpec(google.protobuf.message.Message):
     def WhichOneof(self, oneof_group: typing.Literal["_target", b"_target"]) -> typing.Literal["target"] | None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_threshold", b"_threshold"]) -> typing.Literal["threshold"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_tolerance", b"_tolerance"]) -> typing.Literal["tolerance"] | None: ...
 
 global___JobSpec = JobSpec
 

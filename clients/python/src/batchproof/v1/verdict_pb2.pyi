@@ -96,6 +96,7 @@ class Verdict(google.protobuf.message.Message):
     WORST_POINT_FIELD_NUMBER: builtins.int
     MARGIN_FIELD_NUMBER: builtins.int
     VIOLATION_FIELD_NUMBER: builtins.int
+    BOUNDS_FIELD_NUMBER: builtins.int
     index: builtins.int
     """The input's entry in `InputSet.indices`, or its position."""
     label: builtins.int
@@ -146,6 +147,10 @@ class Verdict(google.protobuf.message.Message):
     def parameters(self) -> global___Parameters:
         """If not robust under a `JobSpec.perturbation`, which one gave the counterexample."""
 
+    @property
+    def bounds(self) -> global___OutputBounds:
+        """Under `PROPERTY_KIND_BOUNDS`, unless none were proved. `proof` and `certificate` are then about these."""
+
     def __init__(
         self,
         *,
@@ -168,9 +173,10 @@ class Verdict(google.protobuf.message.Message):
         worst_point: builtins.bytes = ...,
         margin: builtins.float | None = ...,
         violation: builtins.str = ...,
+        bounds: global___OutputBounds | None = ...,
     ) -> None: ...
-    def HasField(self, field_name: typing.Literal["_margin", b"_margin", "_margin_bound", b"_margin_bound", "_margin_found", b"_margin_found", "margin", b"margin", "margin_bound", b"margin_bound", "margin_found", b"margin_found", "parameters", b"parameters"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_margin", b"_margin", "_margin_bound", b"_margin_bound", "_margin_found", b"_margin_found", "certificate", b"certificate", "counterexample", b"counterexample", "counterexample_class", b"counterexample_class", "counterexample_float64", b"counterexample_float64", "index", b"index", "kind", b"kind", "label", b"label", "margin", b"margin", "margin_bound", b"margin_bound", "margin_found", b"margin_found", "parameters", b"parameters", "predicted", b"predicted", "proof", b"proof", "reason", b"reason", "seconds", b"seconds", "stage", b"stage", "violation", b"violation", "warning", b"warning", "worst_point", b"worst_point"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["_margin", b"_margin", "_margin_bound", b"_margin_bound", "_margin_found", b"_margin_found", "bounds", b"bounds", "margin", b"margin", "margin_bound", b"margin_bound", "margin_found", b"margin_found", "parameters", b"parameters"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_margin", b"_margin", "_margin_bound", b"_margin_bound", "_margin_found", b"_margin_found", "bounds", b"bounds", "certificate", b"certificate", "counterexample", b"counterexample", "counterexample_class", b"counterexample_class", "counterexample_float64", b"counterexample_float64", "index", b"index", "kind", b"kind", "label", b"label", "margin", b"margin", "margin_bound", b"margin_bound", "margin_found", b"margin_found", "parameters", b"parameters", "predicted", b"predicted", "proof", b"proof", "reason", b"reason", "seconds", b"seconds", "stage", b"stage", "violation", b"violation", "warning", b"warning", "worst_point", b"worst_point"]) -> None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_margin", b"_margin"]) -> typing.Literal["margin"] | None: ...
     @typing.overload
@@ -179,6 +185,36 @@ class Verdict(google.protobuf.message.Message):
     def WhichOneof(self, oneof_group: typing.Literal["_margin_found", b"_margin_found"]) -> typing.Literal["margin_found"] | None: ...
 
 global___Verdict = Verdict
+
+@typing.final
+class OutputBounds(google.protobuf.message.Message):
+    """Proved bounds on a model's outputs over one region, in the job's arithmetic."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    LOWER_FIELD_NUMBER: builtins.int
+    UPPER_FIELD_NUMBER: builtins.int
+    GAP_FIELD_NUMBER: builtins.int
+    gap: builtins.float
+    """The most by which any of them lies from an output that was found."""
+    @property
+    def lower(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.float]:
+        """One per output, in row-major order."""
+
+    @property
+    def upper(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.float]:
+        """Likewise."""
+
+    def __init__(
+        self,
+        *,
+        lower: collections.abc.Iterable[builtins.float] | None = ...,
+        upper: collections.abc.Iterable[builtins.float] | None = ...,
+        gap: builtins.float = ...,
+    ) -> None: ...
+    def ClearField(self, field_name: typing.Literal["gap", b"gap", "lower", b"lower", "upper", b"upper"]) -> None: ...
+
+global___OutputBounds = OutputBounds
 
 @typing.final
 class Parameters(google.protobuf.message.Message):

@@ -1,0 +1,24 @@
+import type { Problem } from "../../job/problem.js";
+import type { InputRegion } from "../../regions/family.js";
+import { encodeCover } from "../../results/certificate/cover.js";
+import { encodeCertificate } from "../../results/certificate/encode.js";
+import { formOf } from "../../results/certificate/layout.js";
+import { boundTo } from "../../specifications/table.js";
+import type { Proved } from "./findings.js";
+import type { Refined } from "./method.js";
+
+/** A proof as it leaves its worker, with its certificate encoded. */
+export function reported(
+  { certificate, cover, ...rest }: Extract<Refined, { kind: "proved" }>,
+  { network, asked }: Problem,
+  label: number,
+  region: () => InputRegion,
+): Proved {
+  const header = () => [boundTo(asked, region().subjectOf(label)), formOf(network)] as const;
+  return {
+    ...rest,
+    certificate: cover
+      ? encodeCover(cover, ...header())
+      : certificate && encodeCertificate(certificate, ...header()),
+  };
+}
