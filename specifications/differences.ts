@@ -9,14 +9,17 @@ import { together } from "./paired.js";
 /** Two networks with as many outputs, over one input. The outputs are the first's, and then the second's less the first's. */
 export function withDifferences(first: Network, second: Network): Network {
   const count = outputCount(first);
-  return extended(
-    areAlike(first, second) ? inStep(first, second) : together(first, second),
-    (builder, outputs) =>
-      builder.combine(2 * count, (sum, output) => {
-        sum.add(outputs, output);
-        if (output >= count) sum.add(outputs, output - count, -1);
-      }),
+  return extended(overOneInput(first, second), (builder, outputs) =>
+    builder.combine(2 * count, (sum, output) => {
+      sum.add(outputs, output);
+      if (output >= count) sum.add(outputs, output - count, -1);
+    }),
   );
+}
+
+/** Two networks with as many outputs, in the form that bounds their difference best. The outputs are each one's in turn. */
+export function overOneInput(first: Network, second: Network): Network {
+  return areAlike(first, second) ? inStep(first, second) : together(first, second);
 }
 
 /** A layer may lack some neurons of its counterpart, as one whose weights all rounded to zero is a constant. */

@@ -1,9 +1,11 @@
 // The graph of a question that states its own clauses: copies of its models, over inputs that they may share.
+import { isDeepStrictEqual } from "node:util";
 import { invalid } from "../core/bad-input.js";
-import type { Network } from "../core/network/network.js";
+import { type Network, outputCount } from "../core/network/network.js";
 import type { Grid } from "../importer/grid.js";
 import type { ImportedModel } from "../importer/import-model.js";
 import { gridAt, type Quantisation, quantisationOf } from "../regions/quantisation.js";
+import { overOneInput } from "./differences.js";
 import { type InputRow, sideBySide } from "./side-by-side.js";
 
 /** `InputSet.graph`. */
@@ -67,7 +69,18 @@ export function statedNetwork(
     network: networks[model],
     inputs,
   }));
-  return sideBySide(inputSize, placed, shown);
+  const [first, second, third] = placed;
+  const areCompared =
+    second &&
+    !third &&
+    isDeepStrictEqual(first.inputs, second.inputs) &&
+    outputCount(first.network) === outputCount(second.network);
+  if (!areCompared) return sideBySide(inputSize, placed, shown);
+  return sideBySide(
+    inputSize,
+    [{ network: overOneInput(first.network, second.network), inputs: first.inputs }],
+    shown,
+  );
 }
 
 /** The outputs at each point, where `run` gives those of one model. Without a graph, they are the first model's. */
