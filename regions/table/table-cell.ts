@@ -13,6 +13,8 @@ export interface Surroundings {
   readonly centre: Point;
   /** With each indicator of an axis at 0. */
   readonly rest: StatedRegion;
+  /** The same with all else at the centre. Bounds treat what is at rest as constant, so no wide interval may be. */
+  readonly still: Box;
   /** With each at 1, and each column that has indicators over all its categories. */
   readonly away: Box;
   readonly quantisation: Quantisation;
@@ -84,7 +86,7 @@ function halvesOf(axis: Axis, first: readonly number[]): Axis[] {
 }
 
 export function tableCell(around: Surroundings, axes: readonly Axis[]): Cell {
-  const { centre, rest, away } = around;
+  const { centre, rest, still, away } = around;
   const members = axes.reduce((product, axis) => product * countOf(axis), 1);
 
   function enclose(): Enclosure {
@@ -102,7 +104,7 @@ export function tableCell(around: Surroundings, axes: readonly Axis[]): Cell {
       for (const { hot } of categories) if (hot !== undefined) features.add(hot);
     const shape = {
       kind: "sparse",
-      rest: rest.outer,
+      rest: still,
       away,
       features: new Int32Array(features),
       groups,

@@ -114,6 +114,12 @@ export function tableRegion(stated: TableStatement, size: number): TableRegion {
   ).outer;
   const moving = sliding.filter((i) => rest.stated.lower[i] < rest.stated.upper[i]);
 
+  const still = withEnds(
+    rest,
+    quantisation,
+    moving.map((i) => [i, row[i], row[i]]),
+  ).outer;
+
   /** The member that is nearest to a point of the hull. A column that has not moved has its value as the table states it. */
   const memberNear = (point: ArrayLike<number>): Float64Array => {
     const member = Float64Array.from(centre);
@@ -132,7 +138,7 @@ export function tableRegion(stated: TableStatement, size: number): TableRegion {
   return {
     centre,
     size,
-    root: tableCell({ centre, rest, away, quantisation }, axes),
+    root: tableCell({ centre, rest, still, away, quantisation }, axes),
     ...(axes.length === 0 && { box: hull }),
     formsOf: ({ point }) => (admits(hull, point) ? rowsFor(point) : []),
     formsOfCentre: () => rowsFor(centre),
