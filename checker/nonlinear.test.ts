@@ -72,7 +72,7 @@ function isAccepted(check: () => void): boolean {
 
 /** Whether the proof shows that the first output is above `level`. */
 const shows = (checker: ProofChecker, box: Box, proof: Proof, level: number, shape?: Shape) =>
-  isAccepted(() => checker.checkBox(box, [[{ coefficients: [1, 0], offset: -level }]], proof, shape));
+  isAccepted(() => checker.checkBox(box, [[{ terms: [[0, 1]], offset: -level }]], proof, shape));
 
 /** Expects the proof to bound the first output by just this much. */
 function expectBound(network: Network, box: Box, proof: Proof, bound: number, rule?: ReluRule): void {
@@ -121,7 +121,7 @@ describe("a smooth activation", () => {
     const check = (network: Network, low: number) => () =>
       new ProofChecker(network).checkBox(
         boxOf(network, low, 5),
-        [[{ coefficients: [1, 0], offset: 9 }]],
+        [[{ terms: [[0, 1]], offset: 9 }]],
         proofOf([dual()]),
       );
     expect(check(ofCurve("log", 0, 1), 1)).not.toThrow();

@@ -1,7 +1,7 @@
 // What a dual must show to be positive.
 import type { Box } from "../core/network/box.js";
 import type { Network, Span } from "../core/network/network.js";
-import type { Clause, Property } from "../core/network/property.js";
+import type { Clause, Condition, Property } from "../core/network/property.js";
 import { SAFETY, UNIT } from "./intervals.js";
 import { demand, isIndex } from "./rejection.js";
 
@@ -36,7 +36,12 @@ export function targetsOf(aim: Aim, { outputs, rounding }: Network): Target[] {
   const { start, end } = outputs;
   if (typeof aim !== "number") {
     demand(
-      aim.flat().every(({ coefficients }) => coefficients.length === end - start),
+      aim
+        .flat()
+        .every(
+          ({ terms }) =>
+            new Set(terms.map(([o]) => o).filter((o) => isIndex(o, 0, end - start))).size === terms.length,
+        ),
       "the property does not fit the model's outputs",
     );
     return aim.map((clause) => ({ clause, outputs }));
@@ -44,15 +49,17 @@ export function targetsOf(aim: Aim, { outputs, rounding }: Network): Target[] {
   demand(isIndex(aim, 0, end - start), `the model has no class ${aim}`);
   const own = { row: start + aim, sign: 1 } as const;
   const rivals = Array.from({ length: end - start }, (_, o) => o).filter((output) => output !== aim);
-  const sumOf = (factorOf: (output: number) => number, offset: number) => ({
-    coefficients: Array.from({ length: end - start }, (_, output) => factorOf(output)),
-    offset,
-  });
   const ties = (rounding?.saturations ?? []).flatMap(({ of, sign, beyond, lead }) =>
     (of === "label" && lead === undefined ? [aim] : rivals).map((rival) => {
-      const clause = [sumOf((output) => (output === (of === "label" ? aim : rival) ? -sign : 0), beyond)];
+      const clause: Condition[] = [{ terms: [[of === "label" ? aim : rival, -sign]], offset: beyond }];
       if (lead !== undefined)
-        clause.push(sumOf((output) => Number(output === aim) - Number(output === rival), -lead));
+        clause.push({
+          terms: [
+            [aim, 1],
+            [rival, -1],
+          ],
+          offset: -lead,
+        });
       return { clause, outputs };
     }),
   );
@@ -65,10 +72,10 @@ export function targetsOf(aim: Aim, { outputs, rounding }: Network): Target[] {
 /** A target's terms, if it has no offset and they all have the factor 1 or −1. */
 export function signedTermsOf(target: Target | undefined): SignedSum["terms"] | undefined {
   if (target === undefined || "terms" in target) return target?.terms;
-  const [{ coefficients, offset }, ...others] = target.clause;
-  if (others.length > 0 || offset !== 0 || !coefficients.every((factor) => [0, 1, -1].includes(factor)))
+  const [{ terms, offset }, ...others] = target.clause;
+  if (others.length > 0 || offset !== 0 || !terms.every(([, factor]) => [0, 1, -1].includes(factor)))
     return undefined;
-  return coefficients.flatMap((sign, o) =>
+  return terms.flatMap(([o, sign]) =>
     sign === 0 ? [] : { row: target.outputs.start + o, sign: sign > 0 ? 1 : -1 },
   );
 }
@@ -105,9 +112,15 @@ export function weighed(target: Target, weights: readonly number[], { lower, upp
   const constant = sumOf(clause.map(({ offset }) => offset));
   const terms: [number, number][] = [];
   let { size } = constant;
-  for (let row = outputs.start; row < outputs.end; row++) {
-    const coefficients = clause.map((condition) => condition.coefficients[row - outputs.start]);
-    if (coefficients.every((coefficient) => coefficient === 0)) continue;
+  const byRow = new Map<number, number[]>();
+  clause.forEach((condition, c) => {
+    for (const [output, factor] of condition.terms) {
+      const coefficients = byRow.get(outputs.start + output) ?? clause.map(() => 0);
+      coefficients[c] = factor;
+      if (factor !== 0) byRow.set(outputs.start + output, coefficients);
+    }
+  });
+  for (const [row, coefficients] of byRow) {
     const factor = sumOf(coefficients);
     terms.push([row, factor.value]);
     size += factor.size * Math.max(Math.abs(lower[row]), Math.abs(upper[row]));

@@ -1,6 +1,6 @@
 import { BatchproofError } from "../core/errors.js";
 import { type Box, contains, middleOf } from "../core/network/box.js";
-import type { Condition, Property } from "../core/network/property.js";
+import { type Condition, type Property, termsOf } from "../core/network/property.js";
 import { float32sOf, float64sOf } from "../proto/arrays.js";
 import { type Boxes, type Graph, InputSet, type InputsDescription } from "../proto/gen/batchproof/v1/job.js";
 import { demand } from "./demand.js";
@@ -90,13 +90,12 @@ function ballRegions({ centres: singles, centresFloat64: doubles }: InputSet, si
   return { size, centres };
 }
 
-function comparesTwoOutputs({ coefficients, offset }: Condition): boolean {
-  const terms = coefficients.filter((coefficient) => coefficient !== 0);
-  return offset === 0 && terms.length === 2 && terms.includes(1) && terms.includes(-1);
+function comparesTwoOutputs({ terms, offset }: Condition): boolean {
+  return offset === 0 && terms.length === 2 && Math.abs(terms[0][1]) === 1 && terms[0][1] === -terms[1][1];
 }
 
-function widthOf(properties: readonly Property[]): number | undefined {
-  const clauses = properties.flat();
+function widthOf({ properties }: InputSet): number | undefined {
+  const clauses = properties.flatMap(({ clauses }) => clauses.map(({ conditions }) => conditions));
   demand(
     clauses.every((clause) => clause.length > 0),
     "each clause needs at least one condition",
@@ -145,7 +144,11 @@ export function decodeInputs(bytes: Uint8Array): Inputs {
   );
   const targets = float64sOf(set.targets);
   demand(targets.every(Number.isFinite), "every target must be finite");
-  const properties = set.properties.map(({ clauses }) => clauses.map(({ conditions }) => conditions));
+  const properties = set.properties.map(({ clauses }) =>
+    clauses.map(({ conditions }) =>
+      conditions.map(({ coefficients, ...rest }) => ({ terms: termsOf(coefficients), ...rest })),
+    ),
+  );
   const largest = labels.reduce((best, label, position) => (label > labels[best] ? position : best), 0);
   const largestLabel = { index: indices[largest] ?? 0, label: labels[largest] ?? 0 };
   demand(
@@ -153,7 +156,7 @@ export function decodeInputs(bytes: Uint8Array): Inputs {
     `input ${largestLabel.index} names property ${largestLabel.label}, but there are only ${properties.length}`,
   );
   demand(properties.length > 0 || !set.graph, "an input set with a graph needs properties");
-  const propertyWidth = widthOf(properties);
+  const propertyWidth = widthOf(set);
   return {
     count,
     shape,

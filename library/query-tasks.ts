@@ -49,10 +49,11 @@ export async function read({
 export function encode(attempts: readonly Attempt[]): { inputs: Uint8Array; labels: number[] } {
   const written = attempts.map(({ index, margin = 0 }) => {
     const clauses = query.cases[index].property.map((clause) => ({
-      conditions: clause.map((one) => ({
-        ...one,
-        offset: one.offset + margin * largestOf(one.coefficients),
-      })),
+      conditions: clause.map(({ terms, offset, strict }) => {
+        const coefficients = new Array<number>(query.conditionWidth).fill(0);
+        for (const [output, factor] of terms) coefficients[output] = factor;
+        return { coefficients, offset: offset + margin * largestOf(coefficients), strict };
+      }),
     }));
     return JSON.stringify({ clauses });
   });

@@ -3,7 +3,7 @@ import { isDeepStrictEqual } from "node:util";
 import { shapeText } from "../core/bad-input.js";
 import { widen } from "../core/network/inexact.js";
 import type { Network } from "../core/network/network.js";
-import { type Inequality, otherClasses, reaches, tiesOf } from "../core/network/property.js";
+import { type Condition, otherClasses, reaches, tiesOf } from "../core/network/property.js";
 import type { Grid } from "../importer/grid.js";
 import type { ImportedModel } from "../importer/import-model.js";
 import { distanceOf } from "../options/output-limits.js";
@@ -113,7 +113,7 @@ function byDistance({ asked, models: [model] }: Setting): Question {
   const { outputSize: count } = model;
   const distances = perOutput("--within", asked.within ?? [], model).map(distanceOf);
   const clauses = distances.flatMap(({ amount, isPercentage }, output) =>
-    [1, -1].map((side): Inequality[] => {
+    [1, -1].map((side): Condition[] => {
       const difference = [count + output, -side] as const;
       if (!isPercentage) return [{ terms: [difference], offset: amount }];
       return [1, -1].map((sign) => ({
@@ -124,7 +124,7 @@ function byDistance({ asked, models: [model] }: Setting): Question {
   );
   return {
     isByLabel: true,
-    goalOf: () => goalOver(2 * count, clauses),
+    goalOf: () => goalOver(clauses),
     judge(outputs) {
       const margins = distances.map(({ amount, isPercentage }, output) => {
         const reach = isPercentage ? (amount * Math.abs(outputs[output])) / 100 : amount;
@@ -154,7 +154,7 @@ function byClass({ models }: Setting): Question {
     "--property agrees",
     "a model's classes vote one against one; compare their scores with --within",
   );
-  const inModel = (m: number, { terms, offset }: Inequality): Inequality => ({
+  const inModel = (m: number, { terms, offset }: Condition): Condition => ({
     terms: terms.map(([output, factor]) => [m * classes + output, factor]),
     offset,
   });
@@ -178,7 +178,7 @@ function byClass({ models }: Setting): Question {
           clause.map((one) => inModel(m, one)),
         ),
       ]);
-      return goalOver(2 * classes, pairs, { clauses: bars, reason: OUTSIDER });
+      return goalOver(pairs, { clauses: bars, reason: OUTSIDER });
     },
     judge(outputs) {
       const scores = scoresOf(outputs);

@@ -1,6 +1,6 @@
 // `bounds`: the ranges that can be proved of the outputs. Its clauses are not given but searched for.
 import { BatchproofError } from "../core/errors.js";
-import { type Property, propertyOf } from "../core/network/property.js";
+import type { Property } from "../core/network/property.js";
 import type { Specification } from "./specification.js";
 
 /**
@@ -24,10 +24,9 @@ export function signedEnds(outputs: ArrayLike<number>): Float64Array {
 
 /** A clause for each limit, which holds where the output reaches it. */
 export function reachingOf(outputs: number, limits: readonly Limit[]): Property {
-  return propertyOf(
-    outputs,
-    limits.map(({ end, least }) => [{ terms: [[end % outputs, end < outputs ? 1 : -1]], offset: 0 - least }]),
-  );
+  return limits.map(({ end, least }) => [
+    { terms: [[end % outputs, end < outputs ? 1 : -1]], offset: 0 - least },
+  ]);
 }
 
 /** The tightest bounds that these limits give. */

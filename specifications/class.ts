@@ -1,6 +1,6 @@
 // `class`: the label's score is strictly highest. With `--target`, only that class must never win.
 import { asClassifier } from "../core/network/classifier.js";
-import { type Inequality, otherClasses, reaches, rivalsOf, robustnessOf } from "../core/network/property.js";
+import { type Condition, otherClasses, reaches, rivalsOf, robustnessOf } from "../core/network/property.js";
 import { SATURATES, type Saturation } from "../core/network/rounding.js";
 import { goalOver } from "./counting.js";
 import {
@@ -91,7 +91,7 @@ function byThreshold({ asked, models: [model] }: Setting, threshold: number): Qu
   return {
     isByLabel: true,
     notes: [`threshold: class 1 is where ${name} is above ${threshold}`],
-    goalOf: ({ label }) => goalOver(outputSize, [[passing(score, keptBy(label) === 1 ? -1 : 1, threshold)]]),
+    goalOf: ({ label }) => goalOver([[passing(score, keptBy(label) === 1 ? -1 : 1, threshold)]]),
     judge(outputs, { label }) {
       const scores = classScoresOf(model, outputs, asked);
       return { ...judgeLead(scores, keptBy(label)), violation: `${name} is ${shown(scores[1])}` };
@@ -110,8 +110,8 @@ function neverGiving({ models: [model] }: Setting, target: number): Question {
   const others = otherClasses(classes, target);
   const wins = (lead?: number) => others.map((other) => reaches(target, other, lead));
   // The head may tie the target with the class that leads it, whichever that is.
-  const tiesOf = ({ of, sign, beyond, lead }: Saturation): Inequality[][] => {
-    const passes = (output: number): Inequality => ({ terms: [[output, -sign]], offset: beyond });
+  const tiesOf = ({ of, sign, beyond, lead }: Saturation): Condition[][] => {
+    const passes = (output: number): Condition => ({ terms: [[output, -sign]], offset: beyond });
     const isOverflow = (of === "label") === sign > 0;
     if (isOverflow) return [target, ...others].map((output) => [passes(output)]);
     const levelled = of === "rival" ? [passes(target)] : [target, ...others].map(passes);
@@ -119,8 +119,7 @@ function neverGiving({ models: [model] }: Setting, target: number): Question {
   };
   return {
     isByLabel: true,
-    goalOf: () =>
-      goalOver(classes, [wins()], { clauses: model.saturations.flatMap(tiesOf), reason: SATURATES }),
+    goalOf: () => goalOver([wins()], { clauses: model.saturations.flatMap(tiesOf), reason: SATURATES }),
     judge(outputs) {
       const margin = 0 - leadOf(classScoresOf(model, outputs), target);
       return {

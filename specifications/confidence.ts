@@ -38,9 +38,7 @@ export const CONFIDENCE: Specification = {
           ? { terms: [[label, 1]], sigmoidError: link?.error ?? 0 }
           : probabilityOf(model, label);
         const isComplement = outputSize === 1 && label === 0;
-        return goalOver(outputSize, [
-          [isComplement ? passing(score, 1, 1 - atLeast) : passing(score, -1, atLeast)],
-        ]);
+        return goalOver([[isComplement ? passing(score, 1, 1 - atLeast) : passing(score, -1, atLeast)]]);
       },
       judge(outputs, { label }) {
         const probabilities = probabilitiesOf(model, outputs);

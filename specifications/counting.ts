@@ -1,16 +1,14 @@
 // Goals of the form "fewer than so many of these things happen".
 import { type Network, outputCount } from "../core/network/network.js";
-import { type Inequality, propertyOf } from "../core/network/property.js";
+import type { Condition, Property } from "../core/network/property.js";
 import { aboveZero, addSide, extended } from "./extend.js";
 import type { Goal } from "./specification.js";
 
 /** Something that happens wherever any of these holds. */
-export type Event = readonly Inequality[];
+export type Event = readonly Condition[];
 
-type Clauses = readonly (readonly Inequality[])[];
-
-/** Subsets are written out as clauses while there are no more than this, and than these coefficients in all. */
-const MOST = { subsets: 512, coefficients: 2 ** 22 };
+/** Subsets are written out as clauses while there are no more than this, and than these conditions in all. */
+const MOST = { subsets: 512, conditions: 2 ** 12 };
 /** Beside a count, this many of the likeliest subsets are clauses too, since they guide an attack better than a count does. */
 const LIKELY_SUBSETS = 16;
 
@@ -22,24 +20,19 @@ export interface Counting {
   /** The network's outputs at the input, roughly. They only guide the search. */
   readonly atInput: ArrayLike<number>;
   /** Clauses that bar a proof and refute nothing. */
-  readonly bars?: { readonly clauses: Clauses; readonly reason: string };
+  readonly bars?: { readonly clauses: Property; readonly reason: string };
 }
 
 export function fewerThan(counting: Counting): Goal {
-  const { network, events, count } = counting;
-  const outputs = outputCount(network);
+  const { events, count, bars } = counting;
   const subsets = subsetCount(events, count);
-  const isFew = (count === 1 || subsets <= MOST.subsets) && subsets * count * outputs <= MOST.coefficients;
-  return isFew ? goalOver(outputs, subsetsOf(events, count), counting.bars) : byCounting(counting);
+  const isFew = (count === 1 || subsets <= MOST.subsets) && subsets * count <= MOST.conditions;
+  return isFew ? goalOver(subsetsOf(events, count), bars) : byCounting(counting);
 }
 
-export function goalOver(outputs: number, clauses: Clauses, bars?: Counting["bars"]): Goal {
-  const decisive = propertyOf(outputs, clauses);
+export function goalOver(decisive: Property, bars?: Counting["bars"]): Goal {
   if (!bars?.clauses.length) return { clauses: decisive };
-  return {
-    clauses: [...decisive, ...propertyOf(outputs, bars.clauses)],
-    bars: { decisive, reason: bars.reason },
-  };
+  return { clauses: [...decisive, ...bars.clauses], bars: { decisive, reason: bars.reason } };
 }
 
 /** The ways to choose `count` events, and one inequality of each. It stops once they are too many. */
@@ -51,7 +44,7 @@ function subsetCount(events: readonly Event[], count: number): number {
   return ways[count];
 }
 
-function subsetsOf(events: readonly Event[], count: number, first = 0): Inequality[][] {
+function subsetsOf(events: readonly Event[], count: number, first = 0): Condition[][] {
   if (count === 0) return [[]];
   return events.slice(first, Math.max(0, events.length - count + 1)).flatMap((event, k) => {
     const rests = subsetsOf(events, count - 1, first + k + 1);
@@ -66,7 +59,7 @@ function subsetsOf(events: readonly Event[], count: number, first = 0): Inequali
  * The outputs are the network's own if the bars read them, then the count, then the sides of the nearest events.
  */
 function byCounting({ network, events, count, atInput, bars }: Counting): Goal {
-  const sideAtInput = ({ terms, offset }: Inequality) =>
+  const sideAtInput = ({ terms, offset }: Condition) =>
     terms.reduce((sum, [output, factor]) => sum + factor * atInput[output], offset);
   const nearest = events
     .map((event) => event.reduce((best, other) => (sideAtInput(other) < sideAtInput(best) ? other : best)))
@@ -74,10 +67,10 @@ function byCounting({ network, events, count, atInput, bars }: Counting): Goal {
     .slice(0, count - 1 + LIKELY_SUBSETS);
   const kept = bars?.clauses.length ? outputCount(network) : 0;
   const outputs = kept + 1 + nearest.length;
-  const happening = nearest.map((_, k): Inequality => ({ terms: [[kept + 1 + k, 1]], offset: 0 }));
+  const happening = nearest.map((_, k): Condition => ({ terms: [[kept + 1 + k, 1]], offset: 0 }));
   const likely = happening
     .slice(count - 1)
-    .slice(0, MOST.coefficients / (count * outputs))
+    .slice(0, MOST.conditions / count)
     .map((last) => [...happening.slice(0, count - 1), last]);
 
   const graph = () =>
@@ -101,6 +94,6 @@ function byCounting({ network, events, count, atInput, bars }: Counting): Goal {
         for (const e of events.keys()) sum.add(isSpared, e, -1);
       });
     });
-  const tooMany: Inequality = { terms: [[kept, -1]], offset: count - 0.5 };
-  return { ...goalOver(outputs, [...likely, [tooMany]], bars), graph };
+  const tooMany: Condition = { terms: [[kept, -1]], offset: count - 0.5 };
+  return { ...goalOver([...likely, [tooMany]], bars), graph };
 }

@@ -6,7 +6,6 @@ import { Engine } from "../core/engine.js";
 import { regionOfBall } from "../core/network/box.js";
 import { evaluate, type Network } from "../core/network/network.js";
 import { PAIRS } from "../core/network/pairs.js";
-import { propertyOf } from "../core/network/property.js";
 import { seededRandom } from "../core/random.js";
 import { denseNetwork } from "../core/testing/networks.js";
 import { randomCentre, randomDense } from "../core/testing/problems.js";
@@ -62,11 +61,7 @@ describe("the graph of differences", () => {
     const first = randomDense([16, 24, 24, 2], random);
     const graph = withDifferences(first, nudged(first, 1e-4));
     const region = regionOfBall({ centre: randomCentre(first, random), epsilon: 0.3 });
-    const within = (offset: number) =>
-      propertyOf(
-        4,
-        [1, -1].map((sign) => [{ terms: [[2, sign]], offset }]),
-      );
+    const within = (offset: number) => [1, -1].map((sign) => [{ terms: [[2, sign] as const], offset }]);
     const decide = (distance: number) =>
       new Engine(graph).decide(region, within(distance), {
         budget: budgetOf(20),

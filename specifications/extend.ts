@@ -5,7 +5,7 @@ import { widen } from "../core/network/inexact.js";
 import { joinLayers } from "../core/network/join-layers.js";
 import type { Network, Span } from "../core/network/network.js";
 import { NetworkBuilder } from "../core/network/network-builder.js";
-import type { Inequality } from "../core/network/property.js";
+import type { Condition } from "../core/network/property.js";
 
 /** The rows of some of a network's values. They share its arrays. */
 export function rowsIn(network: Network, { start, end }: Span): AffineRows {
@@ -62,7 +62,7 @@ export function extended(
 }
 
 /** Adds the left side of an inequality. */
-export function addSide(sum: RowSum, outputs: AffineRows, { terms, offset }: Inequality): void {
+export function addSide(sum: RowSum, outputs: AffineRows, { terms, offset }: Condition): void {
   for (const [output, factor] of terms) sum.add(outputs, output, factor);
   sum.addConstant(offset, 2 ** -50 * Math.abs(offset));
 }

@@ -3,7 +3,7 @@
 // the derivative instead, or in a column of whole numbers about a rise of one.
 import { quote, quoteAll } from "../core/bad-input.js";
 import { type Box, narrowest, type Point } from "../core/network/box.js";
-import type { Inequality } from "../core/network/property.js";
+import type { Condition } from "../core/network/property.js";
 import { sizeOf } from "../importer/shape.js";
 import { nameFinder } from "../options/name-finder.js";
 import { goalOver } from "./counting.js";
@@ -71,14 +71,14 @@ export const MONOTONE: Specification = {
       goalOf(_, extent) {
         const { lower, upper } = extent();
         const falling = columns.flatMap(({ input, isWhole }, c) => {
-          const falls: Inequality = { terms: [[c, 1]], offset: 0 };
-          const hasNext: Inequality = {
+          const falls: Condition = { terms: [[c, 1]], offset: 0 };
+          const hasNext: Condition = {
             terms: [[columns.length + c, 1]],
             offset: 0.5 - Math.floor(upper[input]),
           };
           return lower[input] < upper[input] ? [isWhole ? [falls, hasNext] : [falls]] : [];
         });
-        return goalOver(2 * columns.length, falling);
+        return goalOver(falling);
       },
       judge: (outputs) => ({ margin: outputs.some(Number.isNaN) ? Number.NaN : Infinity, fails: false }),
       pairing: {

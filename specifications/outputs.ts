@@ -2,7 +2,7 @@
 import { asClassifier } from "../core/network/classifier.js";
 import { log, logistic } from "../core/network/curves/elementary.js";
 import { type Network, outputCount } from "../core/network/network.js";
-import { type Inequality, reaches } from "../core/network/property.js";
+import { type Condition, reaches } from "../core/network/property.js";
 import { GRIDS, nearestOn } from "../importer/grid.js";
 import type { ImportedModel } from "../importer/import-model.js";
 import { type Asked, demandFit, type Outputs, type Words } from "./specification.js";
@@ -80,7 +80,7 @@ export function logitsOf({ link }: Outputs, outputs: Float64Array): Float64Array
 const LOGIT_ERROR = 2 ** -36;
 
 /** An output of the model as a function of the network's: a sum of `terms`, perhaps through a Sigmoid. */
-export interface Score extends Pick<Inequality, "terms"> {
+export interface Score extends Pick<Condition, "terms"> {
   /** Present with a Sigmoid: how far a runtime's result may be from the exact one. */
   readonly sigmoidError?: number;
 }
@@ -106,7 +106,7 @@ export function probabilityOf(model: Outputs, label: number): Score {
 }
 
 /** Holds wherever a runtime's score may be at the limit or beyond it: above it if `side` is 1, and below if −1. */
-export function passing({ terms, sigmoidError }: Score, side: 1 | -1, limit: number): Inequality {
+export function passing({ terms, sigmoidError }: Score, side: 1 | -1, limit: number): Condition {
   let at = limit;
   if (sigmoidError !== undefined) {
     const probability = limit - side * sigmoidError;

@@ -1,5 +1,5 @@
 // `range`: each output lies between its limits.
-import type { Inequality } from "../core/network/property.js";
+import type { Condition } from "../core/network/property.js";
 import { intervalOf } from "../options/output-limits.js";
 import { fewerThan } from "./counting.js";
 import { outputName, perOutput, shown } from "./outputs.js";
@@ -35,7 +35,7 @@ export function staying(
 ): Question {
   return {
     goalOf(instance) {
-      const passing = limitsOf(instance).flatMap(({ lower, upper }, output): Inequality[] => [
+      const passing = limitsOf(instance).flatMap(({ lower, upper }, output): Condition[] => [
         { terms: [[output, 1]], offset: 0 - lower, strict: isShort(lower) },
         { terms: [[output, -1]], offset: upper, strict: isShort(upper) },
       ]);

@@ -3,7 +3,7 @@ import { type AffineRows, identityRows } from "../core/network/affine-rows.js";
 import type { CurveName } from "../core/network/curves/table.js";
 import { isLinear, type Layer, type Network, outputCount, type Span } from "../core/network/network.js";
 import type { NetworkBuilder } from "../core/network/network-builder.js";
-import type { Inequality } from "../core/network/property.js";
+import type { Condition } from "../core/network/property.js";
 import { withDifferences } from "./differences.js";
 import { aboveZero, extended, rowsIn } from "./extend.js";
 import { rowOfInput, sideBySide } from "./side-by-side.js";
@@ -15,7 +15,7 @@ const FLAT = 2 ** -30;
 const STEP = 2 ** -36;
 const OPTION = "--property monotone";
 
-type Score = Inequality["terms"];
+type Score = Condition["terms"];
 
 /** An input of the network, and whether a score should rise (1) or fall (−1) with it. */
 export interface Direction {

@@ -1,5 +1,5 @@
 // `top-k`: fewer than K other scores reach the label's.
-import { type Inequality, otherClasses, reaches, tiesOf } from "../core/network/property.js";
+import { type Condition, otherClasses, reaches, tiesOf } from "../core/network/property.js";
 import { SATURATES } from "../core/network/rounding.js";
 import { fewerThan } from "./counting.js";
 import { classCountOf, classScoresOf, highestOf, keptClass, logitsOf, withScores } from "./outputs.js";
@@ -30,7 +30,7 @@ export const TOP_K: Specification = {
     return {
       goalOf({ label, outputs }) {
         const rivals = otherClasses(classes, label);
-        const underflows = rivals.map((rival): Inequality[] => [reaches(rival, label, -SOFTMAX.depth)]);
+        const underflows = rivals.map((rival): Condition[] => [reaches(rival, label, -SOFTMAX.depth)]);
         return fewerThan({
           network,
           events: rivals.map((rival) => [reaches(rival, label, mayTie ? SOFTMAX.lead : 0)]),

@@ -7,6 +7,7 @@ import { type Box, regionOfBall } from "../core/network/box.js";
 import type { Network } from "../core/network/network.js";
 import type { Argument, Certificate, Dual } from "../core/network/proof.js";
 import type { Property } from "../core/network/property.js";
+import { termsOf } from "../core/network/property.js";
 import { seededRandom } from "../core/random.js";
 import { chooseNeuronCuts } from "../core/search/choose-neuron-cuts.js";
 import { leastMargin } from "../core/testing/enumerate.js";
@@ -42,7 +43,7 @@ describe.each(SHAPES)("on tiny %s networks", (shape) => {
       const network = tinyNetwork(shape, random);
       const box = regionOfBall({ centre: randomCentre(network, random), epsilon: random() }).outer;
       const coefficients = [0, 1, 2].map(() => 2 * random() - 1);
-      const above = (level: number): Property => [[{ coefficients, offset: -level }]];
+      const above = (level: number): Property => [[{ terms: termsOf(coefficients), offset: -level }]];
       const intervals = new Intervals(network);
       intervals.load(box);
       intervals.sweep();
@@ -74,7 +75,7 @@ describe("x − relu(x + y − 1) + 0.1 on the unit square", () => {
     [[-1, 1, 0.1]],
   );
   const box = { lower: Float64Array.of(0, 0), upper: Float64Array.of(1, 1) };
-  const property = [[{ coefficients: [1], offset: 0 }]];
+  const property = [[{ terms: [[0, 1]], offset: 0 }]];
   const list = { neurons: Int32Array.of(2), slopes: Float32Array.of(1, 0) };
 
   it("is proved by a single-neuron cut that the search finds, and not by the chord", () => {

@@ -135,7 +135,7 @@ describe.each(NETWORKS)("a %s network with products", (_, network) => {
     );
     // The certified network hardly reads its input, so only a claim about a score can be broken.
     const least = evaluate(network, region.inner.lower)[0];
-    const below = [[{ coefficients: Array.from(scores, (_, o) => Number(o === 0)), offset: -least }]];
+    const below = [[{ terms: [[0, 1]], offset: -least }]];
     const outcome = engine.decide(region, below, { budget: UNLIMITED, seed: 0 });
     if (outcome.kind !== "counterexample") return expect.fail(outcome.kind);
     expect(contains(region.inner, outcome.point)).toBe(true);
@@ -147,7 +147,7 @@ describe.each(NETWORKS)("a %s network with products", (_, network) => {
 describe("interval arithmetic on a mini-batch", () => {
   const passes = new TensorPasses(certified, fastestBackend());
   const box = problemOf(certified, 0.01).region.outer;
-  const atLeast = (bound: number) => [[{ coefficients: [1, 0, 0, 0], offset: -bound }]];
+  const atLeast = (bound: number) => [[{ terms: [[0, 1]], offset: -bound }]];
 
   it("proves nearly all that intervals in float64 do, and no more", () => {
     const intervals = new Intervals(certified);
@@ -222,8 +222,7 @@ describe("the engine on products", () => {
       const region = regionOfBox({ lower: Float64Array.of(-1, -1), upper: Float64Array.of(1, 1) });
       const kinds = [least - 0.02, least + 1e-4].map(
         (bound) =>
-          engine.decide(region, [[{ coefficients: [1], offset: -bound }]], { budget: budgetOf(60), seed })
-            .kind,
+          engine.decide(region, [[{ terms: [[0, 1]], offset: -bound }]], { budget: budgetOf(60), seed }).kind,
       );
       expect(kinds).toEqual(["proved", "counterexample"]);
     },

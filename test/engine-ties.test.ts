@@ -5,7 +5,7 @@ import { refuteTie } from "../core/certify/ties.js";
 import { Engine } from "../core/engine.js";
 import { regionOfBox } from "../core/network/box.js";
 import { evaluate, type Network } from "../core/network/network.js";
-import { type Clause, marginOf } from "../core/network/property.js";
+import { type Clause, marginOf, termsOf } from "../core/network/property.js";
 import { seededRandom } from "../core/random.js";
 import { denseNetwork } from "../core/testing/networks.js";
 import { randomDense } from "../core/testing/problems.js";
@@ -19,7 +19,7 @@ const decide = (network: Network, clause: Clause) =>
   new Engine(network, leafSolverOf(solver)).decide(cube(network), [clause], options()).kind;
 /** `Σ coefficients · output > level`. */
 const above = (coefficients: number[], level = 0) => ({
-  coefficients: coefficients.map((coefficient) => -coefficient),
+  terms: termsOf(coefficients.map((coefficient) => -coefficient)),
   offset: level,
   strict: true,
 });

@@ -6,7 +6,7 @@ import { budgetOf } from "../core/budget.js";
 import { type DecideOptions, Engine, joinCases } from "../core/engine.js";
 import { contains, regionOfBall, regionOfBox } from "../core/network/box.js";
 import { evaluate, type Network, preActivations } from "../core/network/network.js";
-import { marginOf, robustnessOf } from "../core/network/property.js";
+import { marginOf, robustnessOf, termsOf } from "../core/network/property.js";
 import { type Outcome, TIMEOUT } from "../core/outcome.js";
 import { seededRandom } from "../core/random.js";
 import type { LeafSolver } from "../core/search/task.js";
@@ -75,7 +75,7 @@ describe.each(SHAPES)("tiny %s networks", (shape) => {
     for (let trial = 0; trial < 6; trial++) {
       const network = tinyNetwork(shape, random);
       const region = regionOfBall({ centre: randomCentre(network, random), epsilon: 1 });
-      const condition = () => ({ coefficients: [0, 1, 2].map(() => 2 * random() - 1), offset: 0 });
+      const condition = () => ({ terms: termsOf([0, 1, 2].map(() => 2 * random() - 1)), offset: 0 });
       const property = [
         [condition(), condition(), condition()],
         [condition(), condition()],

@@ -55,14 +55,13 @@ function harmlessTo(
   const { start, end } = layers.at(-1) ?? { start: 0, end: 0 };
   const harmless = new Set(Array.from({ length: end - start }, (_, i) => start + i));
   const slopes = new Float64Array(outputs.start);
-  for (const { coefficients } of property.flat()) {
+  for (const { terms } of property.flat()) {
     if (harmless.size === 0) break;
     slopes.fill(0, start);
-    coefficients.forEach((coefficient, output) => {
+    for (const [output, coefficient] of terms) {
       const row = outputs.start + output;
-      for (let k = rowStart[row]; coefficient !== 0 && k < rowStart[row + 1]; k++)
-        slopes[columns[k]] += coefficient * weights[k];
-    });
+      for (let k = rowStart[row]; k < rowStart[row + 1]; k++) slopes[columns[k]] += coefficient * weights[k];
+    }
     for (const neuron of harmless) if (slopes[neuron] < 0) harmless.delete(neuron);
   }
   return harmless;

@@ -73,8 +73,8 @@ export class Encoding {
     return this.preActivations[value];
   }
 
-  condition({ coefficients, offset }: Condition): Form {
-    const terms = coefficients.flatMap((weight, output): Term[] =>
+  condition({ terms: factors, offset }: Condition): Form {
+    const terms = factors.flatMap(([output, weight]): Term[] =>
       weight === 0 ? [] : [[weight, this.preActivation(this.network.outputs.start + output)]],
     );
     // The sum's own rounding error is more than the 2⁻⁵⁰ that a condition's numbers are allowed.

@@ -27,10 +27,9 @@ function dualValue(
       lambda[network.columns[k]] += factor * network.weights[k];
     }
   };
-  clause.forEach(({ coefficients, offset }, c) => {
+  clause.forEach(({ terms, offset }, c) => {
     bound += weights[c] * offset;
-    for (const [o, coefficient] of coefficients.entries())
-      expand(network.outputs.start + o, weights[c] * coefficient);
+    for (const [o, coefficient] of terms) expand(network.outputs.start + o, weights[c] * coefficient);
   });
   for (let i = network.outputs.start - 1; i >= network.inputSize; i--) {
     const ends = [lower[i], upper[i], Math.min(upper[i], Math.max(lower[i], 0))];

@@ -88,9 +88,8 @@ function multipliersOf(
     if (factor === 0) return;
     for (let k = rowStart[value]; k < rowStart[value + 1]; k++) lambda[columns[k]] += factor * weights[k];
   };
-  clause.forEach(({ coefficients }, c) => {
-    for (const [o, coefficient] of coefficients.entries())
-      expand(outputs.start + o, conditionWeights[c] * coefficient);
+  clause.forEach(({ terms }, c) => {
+    for (const [o, coefficient] of terms) expand(outputs.start + o, conditionWeights[c] * coefficient);
   });
   for (let neuron = outputs.start - 1; neuron >= inputSize; neuron--) {
     const active = bounds.lower[neuron] >= 0 && bounds.upper[neuron] > 0;

@@ -9,6 +9,7 @@ import {
   productsOf,
   sumOfRow,
 } from "../network/network.js";
+import type { Condition } from "../network/property.js";
 import type { Backend, Operation, TensorProducts } from "./backend.js";
 import type { Classification } from "./classify.js";
 
@@ -55,13 +56,14 @@ export class TensorPasses {
     return members;
   }
 
-  /** After `forward`: per member, the gradient of a weighted sum of its outputs, at the start of a table. */
-  gradients(coefficients: readonly (readonly number[])[]): Float32Array[] {
+  /** After `forward`: per member, the gradient of its condition, at the start of a table. */
+  gradients(conditions: readonly Condition[]): Float32Array[] {
     const { layers, outputs } = this.network;
-    const activations = this.tablesFor(0, coefficients.length);
-    const members = this.tablesFor(1, coefficients.length);
+    const activations = this.tablesFor(0, conditions.length);
+    const members = this.tablesFor(1, conditions.length);
     members.forEach((gradient, m) => {
-      gradient.fill(0).set(coefficients[m], outputs.start);
+      gradient.fill(0);
+      for (const [output, factor] of conditions[m].terms) gradient[outputs.start + output] = factor;
       this.spreadRows({ ...outputs, kind: "linear" }, gradient, activations[m]);
     });
     let index = layers.filter(({ product }) => product).length;

@@ -171,14 +171,13 @@ function refuteAll(network: Network, property: Property, member: Activations): P
 }
 
 /** A lower bound on a condition's value. Its outputs' rows are summed first, so that what they share cancels. */
-function leastOf(network: Network, { coefficients, offset }: Condition, { middle, radius }: Activations) {
+function leastOf(network: Network, { terms, offset }: Condition, { middle, radius }: Activations) {
   const { outputs, rowStart, columns, weights, weightError, bias, biasError } = network;
   const factors = new Map<number, number>();
   const share = rowShareOf(network);
   let bound = offset;
   let error = ROW_ROUNDING * Math.abs(offset) + TINY;
-  coefficients.forEach((coefficient, output) => {
-    if (coefficient === 0) return;
+  for (const [output, coefficient] of terms) {
     const row = outputs.start + output;
     let rowError = 2 * biasError[row] + share * Math.abs(bias[row]);
     for (let k = rowStart[row]; k < rowStart[row + 1]; k++) {
@@ -189,7 +188,7 @@ function leastOf(network: Network, { coefficients, offset }: Condition, { middle
     }
     bound += coefficient * bias[row];
     error += Math.abs(coefficient) * rowError;
-  });
+  }
   for (const [column, factor] of factors)
     bound += factor * middle[column] - Math.abs(factor) * radius[column];
   return { bound: Number.isFinite(bound) ? bound - error : Number.NaN, reads: [...factors.keys()] };

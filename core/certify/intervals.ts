@@ -238,14 +238,11 @@ export class Intervals {
 
   /** The forms of a clause's conditions. */
   formsOf(clause: Clause): Form[] {
-    return clause.map(({ coefficients, offset }) => {
-      const outputs = coefficients.flatMap((coefficient, output) => (coefficient === 0 ? [] : [output]));
-      return {
-        values: outputs.map((output) => this.network.outputs.start + output),
-        factors: outputs.map((output) => coefficients[output]),
-        offset,
-      };
-    });
+    return clause.map(({ terms, offset }) => ({
+      values: terms.map(([output]) => this.network.outputs.start + output),
+      factors: terms.map(([, factor]) => factor),
+      offset,
+    }));
   }
 
   /** A lower bound for each query, or −∞. */

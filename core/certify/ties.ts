@@ -61,7 +61,7 @@ function isAdmissible(clause: Clause, weights: readonly number[]): boolean {
   return (
     weights.every((weight) => weight >= 0 && isFloat32(weight)) &&
     hasStrictCondition(used) &&
-    used.every(({ coefficients, offset }) => isFloat32(offset) && coefficients.every(isFloat32))
+    used.every(({ terms, offset }) => isFloat32(offset) && terms.every(([, factor]) => isFloat32(factor)))
   );
 }
 
@@ -104,11 +104,10 @@ class TieBound {
     const { low, high, inputCount } = this;
     const { layers, outputs } = this.network;
     const { lower, upper } = this.bounds;
-    clause.forEach(({ coefficients, offset }, c) => {
+    clause.forEach(({ terms, offset }, c) => {
       // Both factors are float32 values, so these products are exact.
       this.total = sumDown(this.total, weights[c] * offset);
-      for (const [o, coefficient] of coefficients.entries())
-        this.expand(outputs.start + o, weights[c] * coefficient);
+      for (const [o, coefficient] of terms) this.expand(outputs.start + o, weights[c] * coefficient);
     });
     for (let neuron = outputs.start - 1, k = layers.length - 1; neuron >= inputCount; neuron--) {
       while (neuron < layers[k].start) k--;

@@ -2,11 +2,12 @@ import { type Network, outputCount } from "./network.js";
 import type { Saturation } from "./rounding.js";
 
 /**
- * `offset + Σ coefficients[o] · output[o] ≤ 0`. A proof allows each number a relative error of 2⁻⁵⁰,
+ * `offset + Σ factor · output ≤ 0`. A proof allows each number a relative error of 2⁻⁵⁰,
  * so the nearest float64 may stand for a decimal.
  */
 export interface Condition {
-  readonly coefficients: readonly number[];
+  /** No output stands twice. */
+  readonly terms: readonly (readonly [output: number, factor: number])[];
   readonly offset: number;
   /**
    * Whether the relation is `<`, so that a tie does not meet it. If all its numbers are float32 values,
@@ -21,24 +22,13 @@ export type Clause = readonly Condition[];
 /** What must not happen: a point is a counterexample if any clause holds at it. */
 export type Property = readonly Clause[];
 
-/** A `Condition` that lists only the outputs which it reads, each once. */
-export interface Inequality extends Omit<Condition, "coefficients"> {
-  readonly terms: readonly (readonly [output: number, factor: number])[];
-}
-
-/** Clauses over this many outputs. */
-export function propertyOf(outputs: number, clauses: readonly (readonly Inequality[])[]): Property {
-  return clauses.map((clause) =>
-    clause.map(({ terms, ...rest }) => {
-      const coefficients = new Array<number>(outputs).fill(0);
-      for (const [output, factor] of terms) coefficients[output] = factor;
-      return { coefficients, ...rest };
-    }),
-  );
+/** From a coefficient for every output. */
+export function termsOf(coefficients: readonly number[]): Condition["terms"] {
+  return coefficients.flatMap((factor, output) => (factor === 0 ? [] : [[output, factor] as const]));
 }
 
 /** The rival's score is at least as high as the label's, or short of it by no more than `lead`. */
-export function reaches(rival: number, label: number, lead = 0): Inequality {
+export function reaches(rival: number, label: number, lead = 0): Condition {
   return {
     terms: [
       [label, 1],
@@ -57,9 +47,9 @@ export function tiesOf(
   saturations: readonly Saturation[],
   label: number,
   rivals: readonly number[],
-): Inequality[][] {
+): Condition[][] {
   return saturations.flatMap(({ of, sign, beyond, lead }) => {
-    const passes = (output: number): Inequality => ({ terms: [[output, -sign]], offset: beyond });
+    const passes = (output: number): Condition => ({ terms: [[output, -sign]], offset: beyond });
     if (lead === undefined) return (of === "label" ? [label] : rivals).map((output) => [passes(output)]);
     return rivals.map((rival) => [passes(of === "label" ? label : rival), reaches(rival, label, lead)]);
   });
@@ -67,23 +57,19 @@ export function tiesOf(
 
 /** A clause per rival, which holds where the rival's score is at least as high as the label's. */
 export function rivalsOf(network: Network, label: number): Property {
-  const classes = outputCount(network);
-  return propertyOf(
-    classes,
-    otherClasses(classes, label).map((rival) => [reaches(rival, label)]),
-  );
+  return otherClasses(outputCount(network), label).map((rival) => [reaches(rival, label)]);
 }
 
 /** Robustness for `label`: its rivals, and then the scores at which the output head may tie it with one. */
 export function robustnessOf(network: Network, label: number): Property {
   const classes = outputCount(network);
   const ties = tiesOf(network.rounding?.saturations ?? [], label, otherClasses(classes, label));
-  return [...rivalsOf(network, label), ...propertyOf(classes, ties)];
+  return [...rivalsOf(network, label), ...ties];
 }
 
 /** The condition holds at zero and below, so the tie of a strict one counts as just above. */
-function conditionValue({ coefficients, offset, strict }: Condition, outputs: ArrayLike<number>): number {
-  const value = coefficients.reduce((sum, coefficient, index) => sum + coefficient * outputs[index], offset);
+function conditionValue({ terms, offset, strict }: Condition, outputs: ArrayLike<number>): number {
+  const value = terms.reduce((sum, [output, factor]) => sum + factor * outputs[output], offset);
   return strict && value === 0 ? Number.MIN_VALUE : value;
 }
 

@@ -26,9 +26,8 @@ export function marginScaleAt(
     return largest;
   });
   let scale = 0;
-  for (const { coefficients } of property.flat()) {
-    for (const [o, coefficient] of coefficients.entries())
-      scale = Math.max(scale, Math.abs(coefficient) * largestTerms[o]);
+  for (const { terms } of property.flat()) {
+    for (const [o, coefficient] of terms) scale = Math.max(scale, Math.abs(coefficient) * largestTerms[o]);
   }
   return scale;
 }

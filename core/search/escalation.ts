@@ -2,6 +2,7 @@ import { type Budget, isSpent } from "../budget.js";
 import type { NeuronCutRows } from "../certify/neuron-cuts.js";
 import { failureOf, type OutOfRange } from "../certify/query.js";
 import type { CutPoint, OpenClause, Snapshot } from "../certify/subdomain.js";
+import { LANES } from "../kernels/lane-kernels.js";
 import { connectionCount } from "../network/network.js";
 import { WITHIN_ROUNDING } from "../network/rounding.js";
 import { type Nearness, TIMEOUT } from "../outcome.js";
@@ -73,6 +74,8 @@ export class Escalation {
   private readonly neuronCuts: NeuronCutSupply;
   private pseudoCosts: PseudoCosts | undefined;
   private startWork: number;
+  /** The clauses whose outputs the lanes compute. */
+  private loaded = new Set<number>();
 
   constructor(
     private readonly task: Task,
@@ -176,6 +179,8 @@ export class Escalation {
   /** Returns whether the search has come to an end. */
   private searchRound(): boolean {
     const { task, rounds } = this;
+    if (task.root.open.some(({ index }) => !this.loaded.has(index))) this.loadLanes();
+    if (this.isOver) return true;
     const search = this.boundRoots(task.root.open);
     const bounds = search.rootBounds();
     // Unless the network folds, a search of its own for each side of each neuron would take hours.
@@ -247,19 +252,20 @@ export class Escalation {
   /** As `branch`, but a clause at a time and the worst first, since each gains most from single-neuron cuts of its own. */
   private searchApart(roots: BranchAndBound, work: number, isLast: boolean): boolean {
     this.conclude(roots);
-    for (const [clause, neuronCuts] of this.neuronCuts.for(
-      this.task.root.open.sort((a, b) => a.bound - b.bound),
-    )) {
-      this.loadLanes(neuronCuts);
+    for (const [clause, neuronCuts] of this.neuronCuts.for(this.task.root.open.sort(worstFirst))) {
+      // The other lanes attack the next clauses meanwhile.
+      const aims = new Set([clause, ...this.task.root.open.sort(worstFirst).slice(0, LANES - 1)]);
+      this.loadLanes([...aims], neuronCuts);
       if (this.isOver) break;
       if (!this.branch(this.boundRoots([clause]), work, () => isLast) || this.lack) return false;
     }
     return true;
   }
 
-  private loadLanes(neuronCuts?: NeuronCutRows): void {
-    const { root, lanes, pinned, budget } = this.task;
-    if (!this.isOver) lanes.load(targetsOf(root.open), pinned, budget, this.detail, neuronCuts);
+  private loadLanes(clauses = this.task.root.open, neuronCuts?: NeuronCutRows): void {
+    const { lanes, pinned, budget } = this.task;
+    this.loaded = new Set(clauses.map(({ index }) => index));
+    if (!this.isOver) lanes.load(targetsOf(clauses), pinned, budget, this.detail, neuronCuts);
   }
 
   /**
@@ -280,7 +286,8 @@ export class Escalation {
       hasEnded = search.search(work * 2 ** timeSlice);
       if (hasEnded) break;
       const end = task.lanes.work + ATTACK_SHARE * work * 2 ** timeSlice;
-      while (task.attacks && task.lanes.work < end && !this.isOver) attack(task, task.root.open, LONG_ATTACK);
+      const aims = task.root.open.filter(({ index }) => this.loaded.has(index));
+      while (task.attacks && task.lanes.work < end && !this.isOver) attack(task, aims, LONG_ATTACK);
       if (task.attacks && this.hasQuickLps) search.solveWorst(LPS_PER_TIME_SLICE);
     }
     this.conclude(search);
@@ -297,6 +304,8 @@ export class Escalation {
       this.searchedBound = Math.max(this.searchedBound, Math.min(search.leastBound(), others));
   }
 }
+
+const worstFirst = (a: OpenClause, b: OpenClause): number => a.bound - b.bound;
 
 function leastOf(clauses: readonly OpenClause[]): number | undefined {
   return clauses.length > 0

@@ -120,10 +120,10 @@ function threatsAt({ evaluator: { passes, network }, witnesses }: Attack, point:
   return { outputs, clauses: ranked.sort((a, b) => a.margin - b.margin).map(({ clause }) => clause) };
 }
 
-/** The coefficients of the condition that is furthest from holding. */
-function furthestOf(clause: Clause, outputs: ArrayLike<number>): readonly number[] {
+/** The condition that is furthest from holding. */
+function furthestOf(clause: Clause, outputs: ArrayLike<number>): Clause[number] {
   const margins = clause.map((condition) => clauseMargin([condition], outputs));
-  return clause[Math.max(0, margins.indexOf(Math.max(...margins)))].coefficients;
+  return clause[Math.max(0, margins.indexOf(Math.max(...margins)))];
 }
 
 /** Takes the descents side by side, each in a member of the passes' mini-batch. */

@@ -21,11 +21,11 @@ export class NeuronCutSupply {
   }
 
   isDueAfter(work: number): boolean {
-    return (
-      this.mayGain &&
-      this.task.lanes.reluShare >= 1 / 2 &&
-      work > NEURON_CUTS_AFTER + choiceCost(this.task.intervals)
-    );
+    const { lanes, intervals, root } = this.task;
+    if (!this.mayGain || lanes.reluShare < 1 / 2) return false;
+    // The worst clauses get theirs first, and about half of the others fall without.
+    const choices = Math.max(1, root.open.length / NEURON_CUT_LANES / 2);
+    return work > NEURON_CUTS_AFTER + choices * choiceCost(intervals);
   }
 
   /** Each clause in turn, with its single-neuron cuts if it gets any. The intervals must stay as they are meanwhile. */

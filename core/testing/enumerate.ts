@@ -65,10 +65,10 @@ function leastOverPatterns(
     return sum;
   };
   const constraintsOf = (clause: Clause, activations: Affine[]): Affine[] =>
-    clause.map(({ coefficients, offset }) =>
+    clause.map(({ terms, offset }) =>
       constraintOf(
-        coefficients.reduce(
-          (sum, c, o) => plus(sum, c, rowOf(outputs.start + o, activations)),
+        terms.reduce(
+          (sum, [o, c]) => plus(sum, c, rowOf(outputs.start + o, activations)),
           times(offset, one),
         ),
       ),

@@ -86,7 +86,7 @@ function clauseBuilder(
   spend: (terms: number) => void,
 ): (parts: Formula[]) => Clause[] {
   const { width } = conditions;
-  const always: Condition = { coefficients: new Array(width).fill(0), offset: -1 };
+  const always: Condition = { terms: [], offset: -1 };
   const converted = new Map<Inequality, Condition>();
   const convert = (exact: Inequality): Condition => {
     const known = converted.get(exact);
@@ -126,9 +126,7 @@ function notesOn(cases: readonly Case[], contradictions: readonly [Bound, Bound]
     const { name } = space.describeInput(bare);
     notes.push(`the bounds of ${name} hold no number that the search can try, so it tries the nearest one`);
   }
-  if (
-    cases.some(({ property }) => property.some(([first]) => first.coefficients.every((value) => value === 0)))
-  ) {
+  if (cases.some(({ property }) => property.some(([first]) => first.terms.length === 0))) {
     notes.push("an input box comes with no condition on the outputs, so any point of it is a witness");
   }
   return notes;

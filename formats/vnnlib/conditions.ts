@@ -42,12 +42,13 @@ export class Conditions {
   of(exact: Inequality): Condition {
     const { file, inputSize } = this.space;
     const place = placeOf(file, exact);
-    const coefficients = new Array<number>(this.width).fill(0);
-    for (const [variable, coefficient] of exact.terms)
-      if (variable >= inputSize) coefficients[variable - inputSize] = rounded(coefficient, place);
+    const terms = [...exact.terms]
+      .filter(([variable]) => variable >= inputSize)
+      .map(([variable, coefficient]) => [variable - inputSize, rounded(coefficient, place)] as const)
+      .sort(([a], [b]) => a - b);
     const inputTerm = this.inputTerms.get(exact);
-    if (inputTerm) coefficients[inputTerm[0]] = inputTerm[1];
-    const condition = { coefficients, offset: rounded(exact.constant, place) };
+    if (inputTerm) terms.push(inputTerm);
+    const condition = { terms, offset: rounded(exact.constant, place) };
     // A tie in rounded numbers need not be a tie in the stated ones, so only an exact condition may exclude it.
     return exact.strict && isExact(exact) ? { ...condition, strict: true } : condition;
   }

@@ -2,7 +2,7 @@
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { contains } from "../../core/network/box.js";
-import { marginOf } from "../../core/network/property.js";
+import { marginOf, termsOf } from "../../core/network/property.js";
 import { statedOutputs } from "../../specifications/stated-graph.js";
 import type { QueryModel } from "./networks.js";
 import { parseQuery } from "./query.js";
@@ -40,8 +40,8 @@ test("a sum of inputs is one more output, however often it is bounded", () => {
   });
   expect(cases[0].property).toEqual([
     [
-      { coefficients: [0, 1], offset: -1 },
-      { coefficients: [-1, -1], offset: 0 },
+      { terms: termsOf([0, 1]), offset: -1 },
+      { terms: termsOf([-1, -1]), offset: 0 },
     ],
   ]);
 });

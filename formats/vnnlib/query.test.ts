@@ -3,7 +3,7 @@ import { gzipSync } from "node:zlib";
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { contains } from "../../core/network/box.js";
-import { marginOf } from "../../core/network/property.js";
+import { marginOf, termsOf } from "../../core/network/property.js";
 import { scratchFolder } from "../testing/files.js";
 import { parseQuery, readQuery } from "./query.js";
 import { widened } from "./region.js";
@@ -16,7 +16,7 @@ const declarations = ["X_0", "X_1", "Y_0", "Y_1"].map((name) => `(declare-const 
 const square = "(assert (<= -1 X_0 1))(assert (<= -1 X_1 1))";
 /** The assertions stand on line 2. */
 const parse = (assertions: string) => parseQuery("p", `${declarations}${square}\n${assertions}`, models);
-const rival = [{ coefficients: [1, -1], offset: 0 }];
+const rival = [{ terms: termsOf([1, -1]), offset: 0 }];
 
 test.each([
   "(assert (<= Y_0 Y_1))",
@@ -36,19 +36,19 @@ test.each([
   ["Marabou", "// Property 1\r\nx0 >= 0.6\r\n+y0 -y1 <= 0\r\n"],
   ["Vehicle", "type Image = Tensor Real [28, 28]\n\n@network\n"],
 ])("a property for %s is refused as such", (format, text) => {
-  expect(() => parseQuery("p", text, sizes)).toThrow(new RegExp(`${format}.*write it as VNN-LIB`));
+  expect(() => parseQuery("p", text, models)).toThrow(new RegExp(`${format}.*write it as VNN-LIB`));
 });
 
 test("a comparison stays strict only if float64 holds its numbers", () => {
   const conditionOf = (text: string) => parse(`(assert ${text})`).cases[0].property[0][0];
   expect(conditionOf("(< Y_0 Y_1)")).toEqual({ ...rival[0], strict: true });
   expect(conditionOf("(< Y_0 0.5)").strict).toBe(true);
-  expect(conditionOf(`(< Y_0 0.5${"0".repeat(30)}1)`)).toEqual({ coefficients: [1, 0], offset: -0.5 });
+  expect(conditionOf(`(< Y_0 0.5${"0".repeat(30)}1)`)).toEqual({ terms: termsOf([1, 0]), offset: -0.5 });
 });
 
 test("a repeated comparison keeps its meaning under a negation", () => {
   const { cases } = parse("(assert (or (<= Y_0 Y_1) (<= Y_0 Y_1) (not (<= Y_0 Y_1))))");
-  expect(cases[0].property).toEqual([rival, rival, [{ coefficients: [-1, 1], offset: 0, strict: true }]]);
+  expect(cases[0].property).toEqual([rival, rival, [{ terms: termsOf([-1, 1]), offset: 0, strict: true }]]);
 });
 
 test("a file that spells out its boxes may have more than expansion may make", () => {

@@ -29,6 +29,8 @@ export interface Query {
   /** Whether they read the models' scores. If not, they read the files' own outputs, through any output head. */
   readonly readsScores: boolean;
   readonly cases: readonly Case[];
+  /** The outputs that their conditions may read. */
+  readonly conditionWidth: number;
   readonly notes: readonly string[];
   /** All assertions, exactly, over the declared variables. */
   readonly formula: Formula;
@@ -93,6 +95,7 @@ export function parseQuery(
     graph,
     readsScores: onScores !== undefined,
     cases,
+    conditionWidth: conditions.width,
     notes,
     formula,
     declarations,
