@@ -1,7 +1,7 @@
 import { BatchproofError } from "../core/errors.js";
 import { withResolution } from "../core/network/classifier.js";
 import { reciprocal } from "../core/network/inexact.js";
-import { isNonlinear, type Network } from "../core/network/network.js";
+import type { Network } from "../core/network/network.js";
 import { type Form, NetworkBuilder } from "../core/network/network-builder.js";
 import { type Categorical, indicatorCount } from "./categories/categorical.js";
 import { cutLookups } from "./categories/cut-lookups.js";
@@ -38,19 +38,12 @@ import { neededNodes } from "./needed-nodes.js";
 import { withCurvesIfNeeded } from "./nonlinear/fitting-curves.js";
 import { type End, withCurves } from "./nonlinear/with-curves.js";
 import { type ElementNormalisation, type Normalisation, spreadNormalisation } from "./normalisation.js";
-import {
-  hasLabelOutput,
-  IDENTITY_LINK,
-  type Kept,
-  linkOfShares,
-  numbersOutputOf,
-  wantedNumbers,
-} from "./numbers-output.js";
+import { hasLabelOutput, type Kept, linkOfShares, numbersOutputOf, wantedNumbers } from "./numbers-output.js";
 import type { DeclaredShape } from "./open-axes.js";
 import { type OtherMeaning, otherMeaningOf } from "./other-meaning.js";
 import { scalesPixels } from "./pixel-scaling.js";
 import { type Arithmetic, precisionFor } from "./precision.js";
-import { invalid, unsupported, within } from "./refusal.js";
+import { invalid, unlessRefused, unsupported, within } from "./refusal.js";
 import { rewritten } from "./rewrite/table.js";
 import { sizeOf } from "./shape.js";
 import {
@@ -142,29 +135,21 @@ export function declaredInputOf(files: ModelFiles): DeclaredShape {
 /** Lowers an ONNX model to a network, or refuses it. `ReferenceModel.compare` checks the result. */
 export function importModel(files: ModelFiles, options: ImportOptions = {}): ImportedModel {
   return withModel(files, (model) => {
-    const imported = withCurvesIfNeeded(
-      (end) => inFittingForm((form) => lowerModel(model, files, options, form, end), options.unroll),
-      options.needsRelus ? NEEDS_RELUS : undefined,
-    );
+    const lower = (own: ImportOptions) =>
+      withCurvesIfNeeded(
+        (end) => inFittingForm((form) => lowerModel(model, files, own, form, end), own.unroll),
+        own.needsRelus ? NEEDS_RELUS : undefined,
+      );
+    const imported = lower(options);
     if (options.keeps !== "logits") return imported;
-    const link = imported.link ?? linkOfShares(imported.network);
-    const mayBeShare = !link && imported.outputSize === 1 && imported.network.layers.some(isNonlinear);
-    if (!mayBeShare && !hasLabelOutput(model.graph)) return { ...imported, link };
-    // Read as a classifier, the model names its classes, and shows whether one number changes class at a half.
-    const output = mayBeShare ? options.output : undefined;
-    const { classNames, signature } = importModel(files, {
-      ...options,
-      keeps: undefined,
-      arithmetic: "exact",
-      output,
-    });
-    const notes = [...imported.notes, ...notesOnClasses({ classNames })];
-    return {
-      ...imported,
-      classNames,
-      notes,
-      link: mayBeShare && signature.final.threshold === 0.5 ? IDENTITY_LINK : link,
-    };
+    // Read as a classifier, a model names its classes, and shows whether its one number changes class at a half.
+    const asRanking = (output?: string) =>
+      lower({ ...options, keeps: undefined, arithmetic: "exact", output });
+    const { classNames } = hasLabelOutput(model.graph) ? asRanking() : imported;
+    const isCutAtHalf = () =>
+      unlessRefused(() => asRanking(options.output))?.signature.final.threshold === 0.5;
+    const link = imported.link ?? linkOfShares(imported.network, isCutAtHalf);
+    return { ...imported, classNames, link, notes: [...imported.notes, ...notesOnClasses({ classNames })] };
   });
 }
 

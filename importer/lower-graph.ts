@@ -1,4 +1,3 @@
-import { BatchproofError } from "../core/errors.js";
 import { describeNode, nameOf, writtenOperatorOf } from "./decode-model.js";
 import { decodeTensor } from "./decode-tensor.js";
 import type { GraphProto, NodeProto } from "./gen/onnx.js";
@@ -9,7 +8,7 @@ import { unmasked, withMasks } from "./masks.js";
 import { neededNodes, outputNames } from "./needed-nodes.js";
 import type { Operand } from "./operand.js";
 import { Call, type RunSubgraph, type Scope } from "./operators/call.js";
-import { invalid, quoted, unsupported, within } from "./refusal.js";
+import { invalid, quoted, unlessRefused, unsupported, within } from "./refusal.js";
 import type { Shape } from "./shape.js";
 import { namesReadBy } from "./subgraphs.js";
 import type { Tensor } from "./tensor.js";
@@ -129,13 +128,5 @@ class GraphRun {
     const entry = this.entries.get(name) ?? this.outer?.lookUp(name);
     if (entry !== undefined) return entry;
     throw invalid(`it needs the tensor ${quoted(name)}, which nothing before it computes`);
-  }
-}
-
-function unlessRefused(action: () => void): void {
-  try {
-    action();
-  } catch (error) {
-    if (!(error instanceof BatchproofError) || error.code === "limit_exceeded") throw error;
   }
 }

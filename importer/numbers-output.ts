@@ -18,7 +18,7 @@ import { isFloat } from "./tensor.js";
  */
 export type Kept = "values" | "logits";
 
-export const IDENTITY_LINK: Link = { kind: "identity", error: 0 };
+const IDENTITY_LINK: Link = { kind: "identity", error: 0 };
 
 function producerOf(graph: GraphProto, name: string): NodeProto | undefined {
   const producer = graph.node.find(({ output }) => output.includes(name));
@@ -40,11 +40,12 @@ export function hasLabelOutput(graph: GraphProto): boolean {
 }
 
 /**
- * The link of a network whose last steps were verified, if they make shares of one total. Graphs write that in many
- * ways, so this goes by the outputs at one point.
+ * The link of a network whose last steps were verified, if they give probabilities. Graphs write those in many
+ * ways, so several outputs are known by their sum at one point.
  */
-export function linkOfShares(network: Network): Link | undefined {
-  if (outputCount(network) < 2 || !network.layers.some(isNonlinear)) return undefined;
+export function linkOfShares(network: Network, isCutAtHalf: () => boolean): Link | undefined {
+  if (!network.layers.some(isNonlinear)) return undefined;
+  if (outputCount(network) === 1) return isCutAtHalf() ? IDENTITY_LINK : undefined;
   const outputs = evaluate(network, new Float64Array(network.inputSize).fill(0.5));
   const total = outputs.reduce((sum, share) => sum + share);
   return outputs.every((share) => share >= 0) && Math.abs(total - 1) < 2 ** -20 ? IDENTITY_LINK : undefined;

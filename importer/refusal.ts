@@ -28,3 +28,13 @@ export function listed(names: readonly string[]): string {
   const shown = names.slice(0, 8).map((name) => quoted(name));
   return shown.join(", ") + (names.length > shown.length ? ", …" : "");
 }
+
+/** Undefined if the action refuses the model, for anything but its size. */
+export function unlessRefused<T>(action: () => T): T | undefined {
+  try {
+    return action();
+  } catch (error) {
+    if (!(error instanceof BatchproofError) || error.code === "limit_exceeded") throw error;
+    return undefined;
+  }
+}

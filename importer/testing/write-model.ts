@@ -26,11 +26,21 @@ export interface ModelSpec {
   readonly opset?: number;
   /** Of the input and the outputs; float32 by default. */
   readonly type?: number;
+  /** Of the outputs, where it is another. */
+  readonly outputType?: number;
 }
 
 export function writeModel(spec: ModelSpec): Uint8Array {
-  const { input, nodes, constants = {}, outputs = ["y"], opset = 13, type: elemType = Type.FLOAT } = spec;
-  const typeOf = (shape?: ModelSpec["input"]) => {
+  const {
+    input,
+    nodes,
+    constants = {},
+    outputs = ["y"],
+    opset = 13,
+    type = Type.FLOAT,
+    outputType = type,
+  } = spec;
+  const typeOf = (elemType: number, shape?: ModelSpec["input"]) => {
     const dim = shape?.map((length) =>
       typeof length === "string" ? { dimParam: length } : { dimValue: BigInt(length) },
     );
@@ -54,8 +64,8 @@ export function writeModel(spec: ModelSpec): Uint8Array {
       node: [...nodes],
       initializer: Object.entries(constants).map(([name, value]) => ({ ...value, name })),
       sparseInitializer: [...(spec.sparseConstants ?? [])],
-      input: [{ name: "x", type: typeOf(input) }],
-      output: outputs.map((name) => ({ name, type: typeOf(spec.outputShape) })),
+      input: [{ name: "x", type: typeOf(type, input) }],
+      output: outputs.map((name) => ({ name, type: typeOf(outputType, spec.outputShape) })),
     },
   });
   return ModelProto.encode(model).finish();
