@@ -25,6 +25,7 @@ import { threads } from "./simulated.js";
 import { suite } from "./suite.js";
 import { fail } from "./table.js";
 import { competition } from "./vnncomp.js";
+import { volume } from "./volume.js";
 import { distributed } from "./wire.js";
 
 const SECTIONS: Record<string, (context: Context) => Promise<void>> = {
@@ -45,6 +46,8 @@ const SECTIONS: Record<string, (context: Context) => Promise<void>> = {
   ablations,
   /** Time per input and peak memory, from 10 to 10,000 inputs. */
   scaling,
+  /** Time, memory and files for a million rows on 16 ReLUs, beside those of `--baseline`. */
+  volume,
   /** `auto` against `--max-batch 1`, on balls around different inputs. */
   batching,
   /** Patches and pixels against `--max-batch 1`. */
@@ -95,7 +98,7 @@ const program = new Command("npm run bench --")
   .option("--limit <seconds>", "stop a run after this long, and mark it so", fraction)
   .option("--only <pattern>", "of the runs that a section compares, or of its measures")
   .option("--epsilons <list>", "for batching; for radius, the largest ε", list)
-  .option("--sizes <list>", "numbers of inputs, for scaling and retrying; of kills; of threads", list)
+  .option("--sizes <list>", "numbers of inputs, for scaling, volume and retrying; of kills; of threads", list)
   .option("--parallel <count>", "instances at a time, which share the workers", fraction, 1)
   .option(
     "--repeats <count>",
@@ -104,7 +107,7 @@ const program = new Command("npm run bench --")
     1,
   )
   .option("--peer <command>", "is given the path of a task")
-  .option("--baseline <folder>", "a built checkout of another version, for releases and families")
+  .option("--baseline <folder>", "a built checkout of another version, for releases, families and volume")
   .parse();
 
 const options = program.opts<Context>();
