@@ -7,16 +7,21 @@ const { FLOAT } = TensorProto_DataType;
 /** Per neuron, its weights and then its bias. */
 export type DenseLayer = readonly (readonly number[])[];
 
+/** The length of the batch axis. */
+type Rows = number | "any";
+
 interface Step {
   readonly opType: string;
   readonly operand?: { readonly dims: readonly number[]; readonly values: Float32Array };
 }
 
 /** Each step reads the result of the last. The model takes `rows` × `inputs`, and gives `rows` × `outputs`. */
-function chainModel(rows: number, inputs: number, outputs: number, steps: readonly Step[]): Uint8Array {
+function chainModel(rows: Rows, inputs: number, outputs: number, steps: readonly Step[]): Uint8Array {
   const nameAt = (k: number) => (k === 0 ? "x" : k === steps.length ? "y" : `v${k}`);
   const matrix = (name: string, width: number) => {
-    const dim = [rows, width].map((length) => ({ dimValue: BigInt(length) }));
+    const dim = [rows, width].map((length) =>
+      length === "any" ? { dimParam: "rows" } : { dimValue: BigInt(length) },
+    );
     return { name, type: { tensorType: { elemType: FLOAT, shape: { dim } } } };
   };
   const graph = {
@@ -53,7 +58,7 @@ export function matMulModel(rows: number, inner: number, columns: number): Uint8
 }
 
 /** With a ReLU between every two layers. */
-export function denseModel(layers: readonly DenseLayer[]): Uint8Array {
+export function denseModel(layers: readonly DenseLayer[], batch: Rows = 1): Uint8Array {
   const steps = layers.flatMap((rows): Step[] => {
     const [inner, width] = [rows[0].length - 1, rows.length];
     const weights = new Float32Array(inner * width).map((_, at) => rows[at % width][Math.floor(at / width)]);
@@ -63,5 +68,5 @@ export function denseModel(layers: readonly DenseLayer[]): Uint8Array {
       { opType: "Add", operand: { dims: [width], values: Float32Array.from(rows, (row) => row[inner]) } },
     ];
   });
-  return chainModel(1, layers[0][0].length - 1, layers[layers.length - 1].length, steps.slice(1));
+  return chainModel(batch, layers[0][0].length - 1, layers[layers.length - 1].length, steps.slice(1));
 }

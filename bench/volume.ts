@@ -11,7 +11,7 @@ import { fail, table, times } from "./table.js";
 
 const [FEATURES, RELUS, CLASSES] = [10, 16, 2];
 /** About a sixth of the rows then have a counterexample. */
-const EPSILON = 0.02;
+const EPSILON = 0.075;
 const ROWS_PER_WRITE = 10_000;
 const USAGE = new URL("print-usage.js", import.meta.url).href;
 
@@ -25,7 +25,7 @@ export function writeWorkload(folder: string, rows: number): string[] {
     Array.from({ length: width }, () => Array.from({ length: inner + 1 }, () => random() - 0.5));
   const [hidden, last] = [layerOf(RELUS, FEATURES), layerOf(CLASSES, RELUS)];
   const [model, inputs] = [join(folder, "model.onnx"), join(folder, "table.csv")];
-  writeFileSync(model, denseModel([hidden, last]));
+  writeFileSync(model, denseModel([hidden, last], "any"));
   const line = () => {
     const row = Array.from({ length: FEATURES }, () => Math.round(4e4 * (random() - 0.5)) / 1e4);
     const active = hidden.map((weights) => Math.max(0, dot(weights, row)));

@@ -28,7 +28,7 @@ export interface LibraryCall<Result> {
 export async function runCommand<Result>(flags: OutputFlags, call: LibraryCall<Result>): Promise<void> {
   const { summary, results, folder } = await runWithProgress(call);
   const { writeReport } = await import("../report/write-report.js");
-  const report = writeReport(folder);
+  const report = writeReport(folder, results);
   process.stdout.write(
     flags.json ? `${JSON.stringify(summary, null, 2)}\n` : summaryText(summary, folder, report),
   );

@@ -1,6 +1,6 @@
 import type { Progress } from "../proto/gen/batchproof/v1/events.js";
 import type { JobSpec } from "../proto/gen/batchproof/v1/job.js";
-import { VerdictKind } from "../proto/gen/batchproof/v1/verdict.js";
+import { verdictNameOf } from "../results/from-wire.js";
 import { type Counted, countResults } from "../results/summarize.js";
 import type { JobRun } from "./pipeline.js";
 
@@ -22,9 +22,4 @@ export function addResults(
 
 export function decidedIn(counts?: Progress): number {
   return counts ? counts.robust + counts.notRobust + counts.unknown : 0;
-}
-
-function verdictNameOf(kind: VerdictKind) {
-  if (kind === VerdictKind.ROBUST) return "robust";
-  return kind === VerdictKind.NOT_ROBUST ? "not_robust" : "unknown";
 }

@@ -23,17 +23,19 @@ const PACKINGS: Record<number, Packing> = {
   [Type.INT64]: ["int64", (values) => BigInt64Array.from(values, (value) => BigInt(value || 0))],
 };
 
-/** A graph input's share of several inputs, as one tensor of its type. Each value goes to the nearest of that type. */
+/** A graph input's share of several rows of inputs, as one tensor of its type. Each value goes to the nearest of that type. */
 export function feedOf(
   runtime: OnnxRuntime,
   part: InputPart,
-  inputs: readonly Float64Array[],
+  inputs: Float64Array,
+  rows: number,
   categoricals: readonly Categorical[],
 ): Tensor {
   const { type, grid, fullShape, start, size } = part;
-  const values = new Float64Array(inputs.length * size);
-  for (const [slot, input] of inputs.entries()) values.set(input.subarray(start, start + size), slot * size);
-  const shape = inputs.length > 1 ? fullShape.with(0, inputs.length) : fullShape;
+  const width = inputs.length / rows;
+  const shareAt = (_: number, at: number) => inputs[Math.floor(at / size) * width + start + (at % size)];
+  const values = size === width ? inputs : new Float64Array(rows * size).map(shareAt);
+  const shape = rows > 1 ? fullShape.with(0, rows) : fullShape;
   if (type === Type.STRING) {
     const columns = categoricals.filter(({ feature }) => start <= feature && feature < start + size);
     const wordAt = (code: number, at: number) => {

@@ -140,7 +140,8 @@ export class ReferenceModel {
     return true;
   }
 
-  private normalised(point: ArrayLike<number>): Float64Array {
+  /** Writes the normalised point into a row of `inputs`. */
+  private normalise(point: ArrayLike<number>, inputs: Float64Array, row = 0): void {
     const { mean, std } = this.model.signature.normalisation;
     if (point.length !== mean.length) {
       throw new BatchproofError(
@@ -148,15 +149,14 @@ export class ReferenceModel {
         `${this.name} takes ${mean.length} values, not ${point.length}`,
       );
     }
-    const input = new Float64Array(mean.length);
-    for (let i = 0; i < input.length; i++) input[i] = (point[i] - mean[i]) / std[i];
-    return input;
+    for (let i = 0; i < mean.length; i++) inputs[row * mean.length + i] = (point[i] - mean[i]) / std[i];
   }
 
   /** The point that the model is given in place of this one. */
   private received(point: Float64Array): Float64Array {
     const { mean, std } = this.model.signature.normalisation;
-    const input = this.normalised(point);
+    const input = new Float64Array(mean.length);
+    this.normalise(point, input);
     for (const { grid, start, size } of this.parts) {
       for (let i = start; i < start + size; i++) input[i] = nearestOn(grid, input[i]) * std[i] + mean[i];
     }
@@ -169,15 +169,17 @@ export class ReferenceModel {
     points: readonly ArrayLike<number>[],
   ): Promise<Float64Array[]> {
     // The import fills the rest of a fixed batch with zeros, so copies here show whether the rest matters.
-    const inputs = points.flatMap((point) =>
-      Array<Float64Array>(this.model.signature.batch).fill(this.normalised(point)),
-    );
+    const { signature, categoricals } = this.model;
+    const rows = points.length * signature.batch;
+    const inputs = new Float64Array(rows * signature.normalisation.mean.length);
+    for (let row = 0; row < rows; row++)
+      this.normalise(points[Math.floor(row / signature.batch)], inputs, row);
     const feeds = Object.fromEntries(
-      this.parts.map((part) => [part.name, feedOf(this.runtime, part, inputs, this.model.categoricals)]),
+      this.parts.map((part) => [part.name, feedOf(this.runtime, part, inputs, rows, categoricals)]),
     );
     const results = await this.session.run(feeds, [name]).catch((error) => refuse(this.name, error));
     const output = numbersOf(results[name]);
-    const size = output.length / inputs.length;
+    const size = output.length / rows;
     return points.map((_, i) => decoded(output.slice(i * size, (i + 1) * size), decodings));
   }
 }

@@ -33,10 +33,10 @@ function checkTargets({ targets, count, indices }: Inputs, { objectionTo }: Ques
   );
 }
 
-/** `rankings` give the class with the lowest score at each centre. */
+/** `ranksLast` has the label of each input at which that label has the lowest score. */
 export function checkQuestion(
   { problem: { spec, asked }, inputs, model, question }: LoadedJob,
-  rankings: readonly { readonly lowest?: number }[],
+  ranksLast: readonly number[],
 ): void {
   const { maxEpsilon = 0, tolerance = 0 } = spec.radius ?? {};
   demand(
@@ -50,7 +50,7 @@ export function checkQuestion(
   const isRuledOut = { quantity: hasLabels, tags: hasLabels, segments: false, costs: spec.lowestWins };
   if (model.otherMeaning) demand(isRuledOut[model.otherMeaning], DOUBTS[model.otherMeaning]);
 
-  const last = labels.filter((label, position) => label === rankings[position].lowest);
+  const last = labels.length > 0 ? ranksLast : [];
   // A model that ranks all inputs alike also puts one label last.
   const seemsReversed =
     last.length >= Math.max(LEAST_FOR_COSTS, SHARE_FOR_COSTS * labels.length) && new Set(last).size > 1;

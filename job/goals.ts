@@ -10,6 +10,9 @@ import type { LoadedJob } from "./loaded-job.js";
 import type { Problem } from "./problem.js";
 import { centreOf } from "./regions.js";
 
+/** One array for all inputs, as each buffer in a message to a worker takes time. */
+const NONE = new Float64Array(0);
+
 /** An input of the set, and all that its question depends on. */
 export interface Placed extends Instance {
   readonly position: number;
@@ -43,7 +46,7 @@ export async function placedOf(job: LoadedJob, position: number, label: number):
     `the job has no class or property ${label}`,
   );
   const outputs = question.isByLabel
-    ? new Float64Array(0)
+    ? NONE
     : await (await job.reference()).run(centreOf(problem.regions, position));
   return instanceAt(job, position, label, outputs);
 }
@@ -52,9 +55,7 @@ export function posedOf(problem: Problem, input: Placed, region: () => InputRegi
   const { network, clauses, bars } = goalOf(problem, input, () => extentOf(region()));
   if (network === problem.network) return { problem, clauses, bars };
   const own = hashOf(
-    Buffer.concat(
-      [Float64Array.of(input.label), input.outputs, input.target ?? new Float64Array(0)].map(bytesOf),
-    ),
+    Buffer.concat([Float64Array.of(input.label), input.outputs, input.target ?? NONE].map(bytesOf)),
   );
   return { problem: { ...problem, network, networkKey: `${problem.networkKey}/${own}` }, clauses, bars };
 }

@@ -140,8 +140,8 @@ function plainFamilyOf(problem: Problem, position: number): RegionFamily {
         : statedBox(part(boxes.outer), quantisation),
     );
   }
-  return linfFamily(centre, spec.epsilon, (ball) =>
-    statedBall({ ...ball, clip: spec.clip, scale: spec.scale || undefined }, quantisation),
+  return linfFamily(centre, spec.epsilon, ({ epsilon }) =>
+    statedBall({ centre, epsilon, clip: spec.clip, scale: spec.scale || undefined }, quantisation),
   );
 }
 

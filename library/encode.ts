@@ -1,6 +1,6 @@
 // From the library's options and arrays to the pipeline's messages.
 import { BatchproofError } from "../core/errors.js";
-import type { Box } from "../core/network/box.js";
+import type { Box, Point } from "../core/network/box.js";
 import { bytesOf } from "../proto/arrays.js";
 import {
   type Ablation,
@@ -30,7 +30,17 @@ export function ablationOf({ similarity = "patterns", ...switches }: Variants): 
   };
 }
 
-const joined = (arrays: readonly (Float32Array | Float64Array)[]) => Buffer.concat(arrays.map(bytesOf));
+/** The bytes of arrays that all have one type. */
+function joined(arrays: readonly Point[]): Uint8Array {
+  const length = arrays.reduce((total, array) => total + array.length, 0);
+  const values = new (arrays[0] instanceof Float32Array ? Float32Array : Float64Array)(length);
+  let at = 0;
+  for (const array of arrays) {
+    values.set(array, at);
+    at += array.length;
+  }
+  return bytesOf(values);
+}
 
 export function endsOf(boxes: readonly Box[]) {
   return { lower: joined(boxes.map(({ lower }) => lower)), upper: joined(boxes.map(({ upper }) => upper)) };

@@ -17,8 +17,10 @@ export interface Extent {
   /** Null under boxes. */
   readonly epsilon: number | number[] | null;
   readonly columns: Column[];
-  /** For each selected input. */
-  readonly regions: { readonly centre: Point; readonly box?: Box }[];
+  /** Input after input. */
+  readonly centres: Point;
+  /** One for each input, if they are given. */
+  readonly boxes?: Box[];
   readonly notes: string[];
 }
 
@@ -49,9 +51,7 @@ export async function extentOf(
     integerColumns: set.scale === 1 && perturbation === "linf" ? options.integerColumns : [],
     limits: isByName(clip) ? (clip as ColumnOptions["limits"]) : undefined,
   };
-  const centres = Array.from(set.indices, (_, row) =>
-    set.centres.subarray(row * set.size, (row + 1) * set.size),
-  );
+  const rowOf = (centres: Point, row: number) => centres.subarray(row * set.size, (row + 1) * set.size);
 
   let extent: Omit<Extent, "notes">;
   if (options.lower === undefined) {
@@ -64,7 +64,7 @@ export async function extentOf(
     const columns = columnsOf(set, categoricals, { ...rules, flag, toleranceAt }, notes);
     notes.push(...warningsOnWhole(columns, radiusAt));
     const epsilon = typeof given === "number" ? given : Array.from(given, (_, feature) => radiusAt(feature));
-    extent = { epsilon, columns, regions: centres.map((centre) => ({ centre })) };
+    extent = { epsilon, columns, centres: set.centres };
   } else {
     const boxes = await readBoxes(options as GivenEnds, set, ...readerOf);
     const toleranceAt = (feature: number) =>
@@ -75,27 +75,32 @@ export async function extentOf(
       { ...rules, flag: "--lower and --upper", toleranceAt },
       notes,
     );
-    const own = options.inputs === undefined ? middlesOf(boxes, columns, held) : centres;
-    const regions = own.map((centre, row) => ({ centre, box: boxAround(set, row, centre, boxes[row]) }));
-    extent = { epsilon: null, columns, regions };
+    const centres = options.inputs === undefined ? middlesOf(boxes, set.size, columns, held) : set.centres;
+    const around = boxes.map((box, row) => boxAround(set, row, rowOf(centres, row), box));
+    extent = { epsilon: null, columns, centres, boxes: around };
   }
 
   const statement = { columns: extent.columns, radii: [], quantisation: quantisationOf(model) };
-  for (const [row, { centre, box }] of extent.regions.entries()) {
-    const objection = objectionToRow({ ...statement, row: centre, box }, set.featureNames);
-    if (objection) throw invalid(set.place(set.indices[row]), objection);
+  for (const [row, index] of set.indices.entries()) {
+    const own = { row: rowOf(extent.centres, row), box: extent.boxes?.[row], ...statement };
+    const objection = objectionToRow(own, set.featureNames);
+    if (objection) throw invalid(set.place(index), objection);
   }
   return { ...extent, notes };
 }
 
-/** Where boxes come without inputs: a row near the middle of each that could exist. All have one type. */
-function middlesOf(boxes: readonly Box[], columns: readonly Column[], held: ReadonlySet<number>): Point[] {
+/** Where boxes come without inputs: a row near the middle of each that could exist. */
+function middlesOf(
+  boxes: readonly Box[],
+  size: number,
+  columns: readonly Column[],
+  held: ReadonlySet<number>,
+): Point {
   const whole = new Set(columns.flatMap((column) => (column.whole ? column.features : [])));
-  const middles = boxes.map((box) =>
-    Float64Array.from(middleOf(box), (middle, i) =>
-      held.has(i) ? box.lower[i] : whole.has(i) ? Math.round(middle) : middle,
-    ),
-  );
-  const isSingle = middles.every((middle) => middle.every((value) => Math.fround(value) === value));
-  return isSingle ? middles.map((middle) => Float32Array.from(middle)) : middles;
+  const middles = new Float64Array(boxes.length * size);
+  for (const [row, box] of boxes.entries()) {
+    for (const [i, middle] of middleOf(box).entries())
+      middles[row * size + i] = held.has(i) ? box.lower[i] : whole.has(i) ? Math.round(middle) : middle;
+  }
+  return middles.every((value) => Math.fround(value) === value) ? Float32Array.from(middles) : middles;
 }

@@ -1,7 +1,7 @@
 import { open, stat } from "node:fs/promises";
 import { withOwnThread } from "../runtime/workers/own-thread.js";
 import type * as Tasks from "./select-task.js";
-import { type Selection, selectBalls } from "./selection.js";
+import { type Selection, selectBalls, unpacked } from "./selection.js";
 
 /** So much of any format is read within about a second. */
 const IN_PLACE_BYTES = 16 * 2 ** 20;
@@ -18,13 +18,14 @@ export async function selectAside(...[model, options]: Parameters<typeof selectB
   if (!isLarge) return selectBalls(model, options);
   const data = Object.entries(options).filter(([, value]) => value !== signal && typeof value !== "function");
   const module = new URL("./select-task.js", import.meta.url);
-  return withOwnThread((thread) =>
+  const packed = await withOwnThread((thread) =>
     thread.tasksOf<typeof Tasks>(module)(
       "select",
       [model, Object.fromEntries(data) as typeof options],
       signal,
     ),
   );
+  return unpacked(packed);
 }
 
 /** Once unpacked, roughly. A folder or a pipe may hold any amount. */

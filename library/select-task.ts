@@ -1,8 +1,8 @@
 // The readers load these when they need them. Loaded now, they are loaded under this thread's guard.
 import "adm-zip";
 import "papaparse";
-import { type Selection, selectBalls } from "./selection.js";
+import { type PackedSelection, readBalls } from "./selection.js";
 
-export function select(args: Parameters<typeof selectBalls>): Promise<Selection> {
-  return selectBalls(...args);
+export function select(args: Parameters<typeof readBalls>): Promise<PackedSelection> {
+  return readBalls(...args);
 }

@@ -12,7 +12,7 @@ import type { Column } from "../proto/gen/batchproof/v1/job.js";
 import type { ImageShape, SelectedInput, Settings, Sources } from "../results/types.js";
 import { classCountOf, outputsOf } from "../specifications/outputs.js";
 import { specificationOf } from "../specifications/table.js";
-import { extentOf } from "./extent.js";
+import { type Extent, extentOf } from "./extent.js";
 import { type LoadedModel, predict } from "./model.js";
 import type { BallOptions, InputBox, JobOptions } from "./options.js";
 
@@ -39,6 +39,12 @@ export interface Selection {
   readonly notes: readonly string[];
 }
 
+/** With an array for each field of the inputs, which passes between threads far quicker than an object for each input. */
+export interface PackedSelection extends Omit<Selection, "inputs"> {
+  readonly rows: Pick<InputSet, "size" | "indices" | "files" | "labels" | "targets"> &
+    Pick<Extent, "centres" | "boxes">;
+}
+
 function describe(model: LoadedModel, options: JobOptions) {
   const { inputShape, signature, layout, classNames, notes } = model.imported;
   const { labels } = specificationOf(model.asked);
@@ -56,6 +62,23 @@ function describe(model: LoadedModel, options: JobOptions) {
 }
 
 export async function selectBalls(model: LoadedModel, options: BallOptions): Promise<Selection> {
+  return unpacked(await readBalls(model, options));
+}
+
+export function unpacked({ rows, ...selection }: PackedSelection): Selection {
+  const { size, indices, files, labels, targets, centres, boxes } = rows;
+  const inputs = Array.from(indices, (index, row) => ({
+    index,
+    label: labels?.[row],
+    centre: centres.subarray(row * size, (row + 1) * size),
+    ...(files && { file: files[row] }),
+    ...(boxes && { box: boxes[row] }),
+    ...(targets && { target: targets[row] }),
+  }));
+  return { inputs, ...selection };
+}
+
+export async function readBalls(model: LoadedModel, options: BallOptions): Promise<PackedSelection> {
   const { inputShape, batchedShape, classCount, modelLayout, classNames, notes, labels } = describe(
     model,
     options,
@@ -92,20 +115,14 @@ export async function selectBalls(model: LoadedModel, options: BallOptions): Pro
     countsLevels: countsLevels(radii),
   } as const;
   const set = await readInputSet(options.inputs ?? (lower as string | InputArrays), signature, reading);
-  const { epsilon, columns, regions, ...extent } = await extentOf(set, model.imported, options, [
+  const { epsilon, columns, centres, boxes, ...extent } = await extentOf(set, model.imported, options, [
     signature,
     reading,
   ]);
   if (typeof epsilon === "number" && set.arePixels) checkUnitsOf(epsilon, flag, options);
-  const inputs = Array.from(set.indices, (index, row) => ({
-    index,
-    file: set.files?.[row],
-    label: set.labels?.[row],
-    ...regions[row],
-    ...(set.targets && { target: set.targets[row] }),
-  }));
+  const { size, indices, files, targets } = set;
   return {
-    inputs,
+    rows: { size, indices, files, labels: set.labels, targets, centres, boxes },
     shape: inputShape,
     sources: {
       inputShape: batchedShape,

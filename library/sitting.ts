@@ -1,4 +1,5 @@
 import { BatchproofError } from "../core/errors.js";
+import { merged } from "../core/merged.js";
 import type { Results } from "../gateway/pipeline.js";
 import type { JobSummary } from "../proto/gen/batchproof/v1/verdict.js";
 import { batchOf, resultDescriber } from "../results/from-wire.js";
@@ -54,13 +55,18 @@ export class Sitting<Result extends Verdict | Bracket> {
   }
 
   async record(arrived: Results): Promise<void> {
+    const added: Evidenced<Result>[] = [];
+    const replaced: WithCounterexample<Result>[] = [];
     for (const [result, evidence] of this.question.resultsOf(arrived)) {
       if (!this.awaited.delete(result.index)) continue;
       const fresh: Evidenced<Result> = [this.described(result, evidence), evidence];
       const earlier = this.lines.get(result.index);
-      const line = earlier ? this.replace(earlier, fresh) : this.add(fresh);
-      await this.question.onResult?.(line);
+      if (earlier) replaced.push(this.replace(earlier, fresh));
+      else added.push(fresh);
     }
+    if (added.length > 0) this.writer?.record(added);
+    for (const line of [...replaced, ...added.map((fresh) => this.remember(fresh))])
+      await this.question.onResult?.(line);
     for (const batch of arrived.batches.map((message) => batchOf(message, this.earlierSeconds))) {
       this.writer?.recordBatch(batch);
       this.batches.push(batch);
@@ -86,24 +92,20 @@ export class Sitting<Result extends Verdict | Bracket> {
     return summary;
   }
 
-  private add(fresh: Evidenced<Result>): WithCounterexample<Result> {
-    this.writer?.record(...fresh);
-    return this.remember(fresh);
-  }
-
   private replace(earlier: WithCounterexample<Result>, fresh: Evidenced<Result>): WithCounterexample<Result> {
     const { writer } = this;
     const evidence = {
       counterexample: earlier.counterexample,
       certificate: writer?.certificateOf(earlier.index),
     };
-    const merged = this.question.merge([earlier, evidence], fresh);
-    writer?.replace(...merged);
-    return this.remember(merged);
+    const standing = this.question.merge([earlier, evidence], fresh);
+    writer?.replace(...standing);
+    return this.remember(standing);
   }
 
   private remember([result, { counterexample, worstPoint }]: Evidenced<Result>): WithCounterexample<Result> {
-    const line = { ...result, ...(counterexample && { counterexample }), ...(worstPoint && { worstPoint }) };
+    const points = { ...(counterexample && { counterexample }), ...(worstPoint && { worstPoint }) };
+    const line = counterexample || worstPoint ? merged(result, points) : result;
     this.lines.set(result.index, line);
     return line;
   }

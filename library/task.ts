@@ -138,7 +138,9 @@ async function labelled(
   const unlabelled = inputs.filter(({ label }) => label === undefined);
   const predicted = unlabelled.length > 0 ? await classify(unlabelled.map(({ centre }) => centre)) : [];
   let next = 0;
-  return inputs.map((input) => ({ ...input, label: input.label ?? predicted[next++] }));
+  return inputs.map((input) =>
+    input.label === undefined ? { ...input, label: predicted[next++] } : (input as SelectedInput),
+  );
 }
 
 function namesOf({ similarity = "patterns", ...switches }: Variants): Settings["variants"] {

@@ -1,5 +1,5 @@
 // What a verdict is about. The services and `check` both get their regions from here.
-import { type Ball, type Box, directedSum, emptyBox, type Point, type Region } from "../core/network/box.js";
+import { type Ball, type Box, directedSum, type Point, type Region } from "../core/network/box.js";
 import { KnownEnds } from "./known-ends.js";
 import { greatestQuotient32, greatestQuotient64, levelsOf, levelsWithin, WHITE } from "./levels.js";
 import {
@@ -190,7 +190,13 @@ export function bareRegion({ outer, inner }: Region, quantisation: Quantisation)
 }
 
 function emptyRegion(size: number, quantisation: Quantisation, hasLevels: boolean): StatedRegion {
-  const [outer, inner, stated] = [emptyBox(size), emptyBox(size), emptyBox(size)];
+  // One buffer for all ends, as getting a buffer takes longer than filling a small one.
+  const buffer = new ArrayBuffer(6 * 8 * size);
+  const endsAt = (place: number) => new Float64Array(buffer, 8 * size * place, size);
+  const [outer, inner, stated] = [0, 2, 4].map((place) => ({
+    lower: endsAt(place),
+    upper: endsAt(place + 1),
+  }));
   return { outer, inner, stated, round: roundingOf(quantisation), hasLevels };
 }
 

@@ -1,6 +1,7 @@
 import type { Point } from "../core/network/box.js";
 import { cellOf } from "../results/column-text.js";
 import { describeParameters } from "../results/perturbation-text.js";
+import { significant } from "../results/significant.js";
 import type { ImageShape } from "../results/types.js";
 import { pack } from "./pack.js";
 import type { ReportedRun } from "./reported-run.js";
@@ -34,7 +35,7 @@ export function examplesOf(
   const refuted = refutedOf(rows);
   const wanted = new Set(refuted.map(({ index }) => index));
   const centres = new Map(
-    run.inputs.flatMap(({ index, centre }) => (wanted.has(index) ? [[index, centre]] : [])),
+    run.inputs.filter(({ index }) => wanted.has(index)).map(({ index, centre }) => [index, centre]),
   );
   const perPart = Math.ceil(VALUES_PER_PART / (OVERHEAD + (run.inputs[0]?.centre.length ?? 0)));
   const parts: Examples["parts"][number][] = [];
@@ -114,8 +115,8 @@ function movesOf(run: ReportedRun, centre: Point, point: Point): Move[] {
   const radii = typeof epsilon === "object" ? epsilon : null;
   // Most moves are a whole ε, give or take rounding, and those stay in the order of their columns.
   const shareOf = (i: number) =>
-    columns ? 1 : Number((Math.abs(point[i] - centre[i]) / (radii?.[i] || 1)).toPrecision(2));
-  const inFile = (value: number) => Number((value * scale).toPrecision(DIGITS));
+    columns ? 1 : significant(Math.abs(point[i] - centre[i]) / (radii?.[i] || 1), 2);
+  const inFile = (value: number) => significant(value * scale, DIGITS);
   return [...centre.keys()]
     .filter((i) => point[i] !== centre[i] && !Number.isNaN(centre[i]))
     .map((i) => ({ i, share: shareOf(i) }))

@@ -61,12 +61,26 @@ export function columnsOf(rows: readonly Row[]): Columns {
   };
 }
 
+/** The distinct values of some fields, as a tree with a level for each field. */
+interface Branch {
+  readonly next: Map<unknown, Branch>;
+  code?: number;
+}
+
 function coded(items: readonly Fields[], pick: (item: Fields) => Fields): Coded<Fields> {
-  const places = new Map<string, number>();
+  const values: Fields[] = [];
+  const root: Branch = { next: new Map() };
   const codes = items.map((item) => {
-    const text = JSON.stringify(pick(item));
-    if (!places.has(text)) places.set(text, places.size);
-    return places.get(text) ?? 0;
+    const fields = pick(item);
+    let branch = root;
+    for (const value of Object.values(fields)) {
+      const known = branch.next.get(value);
+      const next = known ?? { next: new Map() };
+      if (!known) branch.next.set(value, next);
+      branch = next;
+    }
+    branch.code ??= values.push(fields) - 1;
+    return branch.code;
   });
-  return { values: [...places.keys()].map((text) => JSON.parse(text)), codes };
+  return { values, codes };
 }

@@ -1,15 +1,15 @@
 import { existsSync, readdirSync, rmSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { pathsOf } from "../results/paths.js";
-import { readRun } from "../results/read-run.js";
+import { type HeldResult, readRun } from "../results/read-run.js";
 import { PART_NAME, partsFolderOf, renderReport } from "./render-report.js";
 import type { ReportedRun } from "./reported-run.js";
 import { isStream, writeOutput } from "./write-output.js";
 
 /** Writes the report of a result folder into it, and returns the report's path. */
-export function writeReport(folder: string): string {
+export function writeReport(folder: string, results?: readonly HeldResult[]): string {
   const file = pathsOf(folder).report;
-  writeReportOf([readRun(folder)], file);
+  writeReportOf([readRun(folder, results)], file);
   return file;
 }
 

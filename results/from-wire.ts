@@ -1,11 +1,13 @@
 // From the pipeline's messages to the lines of a result folder.
 
+import { merged } from "../core/merged.js";
 import { narrowest } from "../core/network/box.js";
 import { float32sOf, float64sOf } from "../proto/arrays.js";
 import type * as wire from "../proto/gen/batchproof/v1/verdict.js";
 import { ProofKind, VerdictKind } from "../proto/gen/batchproof/v1/verdict.js";
 import { changedCells } from "./column-text.js";
 import type { Evidence } from "./result-folder.js";
+import { significant } from "./significant.js";
 import type { BatchRecord, Bracket, Manifest, SelectedInput, Verdict } from "./types.js";
 
 const rounded = (value: number): number => Math.round(value * 1e6) / 1e6;
@@ -23,11 +25,11 @@ function parametersOf({ parameters }: wire.Verdict | wire.Bracket): Pick<Verdict
 const violationOf = ({ violation }: wire.Verdict | wire.Bracket) => violation !== "" && { violation };
 
 const marginOf = ({ margin = Number.NaN }: wire.Verdict | wire.Bracket) =>
-  Number.isFinite(margin) && { margin: Number(margin.toPrecision(7)) };
+  Number.isFinite(margin) && { margin: significant(margin, 7) };
 
 const nearnessOf = ({ marginBound, marginFound }: wire.Verdict) => ({
-  ...(marginBound !== undefined && { marginBound: Number(marginBound.toPrecision(6)) }),
-  ...(marginFound !== undefined && { marginFound: Number(marginFound.toPrecision(6)) }),
+  ...(marginBound !== undefined && { marginBound: significant(marginBound, 6) }),
+  ...(marginFound !== undefined && { marginFound: significant(marginFound, 6) }),
 });
 
 /** A function that adds what only the inputs show: the name of a result's file, and the cells that its counterexample changes. */
@@ -35,8 +37,9 @@ export function resultDescriber(
   run: Pick<Manifest, "featureNames" | "words" | "settings">,
   inputs: readonly SelectedInput[],
 ) {
-  const byIndex = new Map(inputs.map((input) => [input.index, input]));
   const isTable = run.words ?? run.settings.columns;
+  const telling = isTable ? inputs : inputs.filter(({ file }) => file !== undefined);
+  const byIndex = new Map(telling.map((input) => [input.index, input]));
   return <Result extends { readonly index: number }>(
     result: Result,
     { counterexample }: Evidence,
@@ -44,36 +47,41 @@ export function resultDescriber(
     const { file, centre } = byIndex.get(result.index) ?? {};
     const isRow = isTable && centre && counterexample?.length === centre.length;
     const changes = isRow ? changedCells(run, centre, counterexample) : [];
-    return { ...result, ...(file !== undefined && { file }), ...(changes.length > 0 && { changes }) };
+    const named = file === undefined ? result : merged(result, { file });
+    return changes.length > 0 ? merged(named, { changes }) : named;
   };
 }
 
-export function verdictOf(message: wire.Verdict): Verdict {
-  const { index, label, predicted, stage } = message;
-  const input = { index, label, predicted, ...marginOf(message) };
-  const bounds = message.bounds && ({ ...message.bounds, proof: proofOf(message.proof) } as const);
-  const effort = { stage, seconds: rounded(message.seconds), ...bounds };
+/** The fields of a verdict that only some kinds have. */
+function particularsOf(message: wire.Verdict) {
   switch (message.kind) {
     case VerdictKind.ROBUST:
-      return { ...input, verdict: "robust", ...effort, proof: proofOf(message.proof), ...warningOf(message) };
+      return { proof: proofOf(message.proof), ...warningOf(message) };
     case VerdictKind.NOT_ROBUST:
-      return {
-        ...input,
-        verdict: "not_robust",
-        ...effort,
-        adversarial: message.counterexampleClass,
-        ...parametersOf(message),
-        ...violationOf(message),
-      };
+      return { adversarial: message.counterexampleClass, ...parametersOf(message), ...violationOf(message) };
     default:
-      return {
-        ...input,
-        verdict: "unknown",
-        ...effort,
-        reason: message.reason || "no verdict was given",
-        ...nearnessOf(message),
-      };
+      return { reason: message.reason || "no verdict was given", ...nearnessOf(message) };
   }
+}
+
+export function verdictNameOf(kind: VerdictKind): Verdict["verdict"] {
+  if (kind === VerdictKind.ROBUST) return "robust";
+  return kind === VerdictKind.NOT_ROBUST ? "not_robust" : "unknown";
+}
+
+export function verdictOf(message: wire.Verdict): Verdict {
+  const { index, label, predicted, stage, bounds } = message;
+  return {
+    index,
+    label,
+    predicted,
+    ...marginOf(message),
+    verdict: verdictNameOf(message.kind),
+    stage,
+    seconds: rounded(message.seconds),
+    ...(bounds && merged(bounds, { proof: proofOf(message.proof) })),
+    ...particularsOf(message),
+  } as Verdict;
 }
 
 export function bracketOf(message: wire.Bracket): Bracket {

@@ -36,8 +36,11 @@ export type VerifyRun = VerifyManifest & Stored<Verdict, VerifySummary>;
 export type RadiusRun = RadiusManifest & Stored<Bracket, RadiusSummary>;
 export type Run = VerifyRun | RadiusRun;
 
-/** Reads a result folder, finished or not. */
-export function readRun(folder: string): Run {
+/** A result with its counterexample, as the run that wrote a folder holds it. */
+export type HeldResult = (Verdict | Bracket) & { readonly counterexample?: Point };
+
+/** Reads a result folder, finished or not. The run that has just written it may give all its results, to spare reading them. */
+export function readRun(folder: string, held?: readonly HeldResult[]): Run {
   const paths = settledPathsOf(folder);
   if (!existsSync(paths.manifest)) {
     const remedy = "give the --out folder of a verify or radius run";
@@ -47,6 +50,9 @@ export function readRun(folder: string): Run {
     const stored = readVersioned<StoredManifest>(paths.manifest);
     const { indices, labels, ...manifest } = stored;
     const size = sizeOf(counterexampleShapeOf(stored));
+    const points = new Map(
+      held?.filter((line) => line.counterexample).map((line) => [line.index, line.counterexample]),
+    );
     return {
       ...withArithmetic(withVersionNote(manifest as Manifest)),
       folder,
@@ -54,10 +60,11 @@ export function readRun(folder: string): Run {
       modelPath: manifest.modelPath && resolve(folder, manifest.modelPath),
       ...(manifest.againstPath && { againstPath: resolve(folder, manifest.againstPath) }),
       inputs: readSelection(paths, stored),
-      results: readLines(paths.results),
+      results: held ?? readLines(paths.results),
       batches: readLines(paths.batches),
       summary: ifPresent(paths.summary, (path) => withArithmetic(readVersioned<VerifySummary>(path))),
-      counterexample: (index) => ifPresent(paths.counterexample(index), (path) => readFloatNpy(path, size)),
+      counterexample: (index) =>
+        points.get(index) ?? ifPresent(paths.counterexample(index), (path) => readFloatNpy(path, size)),
       certificate: (index) => ifPresent(paths.certificate(index), (path) => readFileSync(path)),
     } as Run;
   } catch (cause) {

@@ -1,4 +1,5 @@
 import { spawn } from "node:child_process";
+import { createHash } from "node:crypto";
 import { once } from "node:events";
 import {
   appendFileSync,
@@ -67,7 +68,7 @@ let folder: string;
 const open = (manifest = manifestWith(), selected = inputs) =>
   new ResultFolder<Verdict>(folder, manifest, selected);
 function recordOne(writer = open()): void {
-  writer.record(proved);
+  writer.record([[proved, {}]]);
   writer.close();
 }
 const contents = () => readdirSync(folder).map((name) => [name, readFileSync(join(folder, name), "hex")]);
@@ -79,8 +80,8 @@ afterEach(() => rmSync(folder, { recursive: true }));
 
 test("what is written reads back", () => {
   const writer = open();
-  writer.record(proved, { certificate: Uint8Array.of(1, 2) });
-  writer.record(refuted, { counterexample: Float32Array.of(0.25, 0.5) });
+  writer.record([[proved, { certificate: Uint8Array.of(1, 2) }]]);
+  writer.record([[refuted, { counterexample: Float32Array.of(0.25, 0.5) }]]);
   writer.close();
   const run = readRun(folder);
   expect(run).toMatchObject({ ...manifestWith(), inputs, results: [proved, refuted], summary: undefined });
@@ -104,14 +105,46 @@ test("a torn last line is dropped, and the run goes on after it", () => {
   expect(readRun(folder).results).toEqual([proved]);
   const second = open({ ...manifestWith(), modelPath: "/moved/model.onnx" });
   expect(second.earlier.results).toEqual([proved]);
-  second.record(refuted);
+  second.record([[refuted, {}]]);
   second.close();
   expect(readRun(folder).results).toEqual([proved, refuted]);
 });
 
+test("results that come together get no line unless all have their evidence, which a later sitting replaces", () => {
+  const three = [...inputs, { ...inputs[0], index: 9 }];
+  const earlier = { ...proved, index: 9 };
+  const first = open(manifestWith(), three);
+  first.record([[earlier, {}]]);
+  mkdirSync(pathsOf(folder).certificate(3), { recursive: true });
+  const together = [
+    [refuted, { counterexample: Float32Array.of(0.25, 0.5) }],
+    [proved, { certificate: Uint8Array.of(1) }],
+  ] as const;
+  expect(() => first.record(together)).toThrow("cannot write results");
+  first.close();
+  expect(readRun(folder).results).toEqual([earlier]);
+  expect(readRun(folder).counterexample(7)).toBeDefined();
+
+  const second = open(manifestWith(), three);
+  second.record([[{ ...proved, index: 7 }, {}]]);
+  second.close();
+  expect(readRun(folder).counterexample(7)).toBeUndefined();
+});
+
+test("the hash of a long selection is that of its inputs' bytes in turn", () => {
+  const many = Array.from({ length: 3000 }, (_, index) => ({
+    index,
+    label: index % 3,
+    centre: new Float64Array(index === 1500 ? 10_000 : 5).fill(index / 7),
+  }));
+  const plain = createHash("sha256");
+  for (const { index, label, centre } of many) plain.update(Int32Array.of(index, label)).update(centre);
+  expect(hashSelection(many)).toBe(plain.digest("hex"));
+});
+
 test("an input with two lines is decided again", () => {
   const writer = open();
-  for (const line of [proved, refuted, proved]) writer.record(line);
+  for (const line of [proved, refuted, proved]) writer.record([[line, {}]]);
   writer.close();
   const resumed = open();
   expect(resumed.earlier.results).toEqual([refuted]);
@@ -161,7 +194,7 @@ test("a writer whose lock was removed writes no more, and leaves its successor a
   const first = open();
   rmSync(pathsOf(folder).lock);
   const second = open();
-  expect(() => first.record(proved)).toThrow("another run may be writing");
+  expect(() => first.record([[proved, {}]])).toThrow("another run may be writing");
   first.close();
   expect(open).toThrow("another run is writing");
   recordOne(second);
@@ -175,7 +208,7 @@ test("a retry rewrites nothing for each result, and loses none to a kill", () =>
     ({ index, label }): Verdict => ({ index, label, verdict: "unknown", reason: "timeout", ...common }),
   );
   const first = open();
-  for (const line of unknown) first.record(line);
+  for (const line of unknown) first.record([[line, {}]]);
   first.finish(summaryOf(first.manifest, unknown, { seconds: 1, splitLayers: {}, batches: [] }));
   first.close();
 
@@ -200,7 +233,7 @@ test("a retry rewrites nothing for each result, and loses none to a kill", () =>
 
 test("a reader sees a change as made, though a kill left it half in place", () => {
   const writer = open();
-  writer.record(proved, { certificate: Uint8Array.of(1) });
+  writer.record([[proved, { certificate: Uint8Array.of(1) }]]);
   writer.close();
   const pending = pathsOf(join(folder, "run.pending"));
   mkdirSync(dirname(pending.certificate(3)), { recursive: true });

@@ -12,6 +12,7 @@ import {
 import { basename, dirname } from "node:path";
 import { isDeepStrictEqual } from "node:util";
 import { BatchproofError } from "../core/errors.js";
+import { merged } from "../core/merged.js";
 import type { Point } from "../core/network/box.js";
 import { encodeNpy } from "../formats/arrays/npy.js";
 import { sizeOf } from "../formats/arrays/tensor.js";
@@ -27,7 +28,7 @@ import {
   readVersioned,
   writeAtomically,
 } from "./json-files.js";
-import { type Paths, pathsOf } from "./paths.js";
+import { EVIDENCE, type Paths, pathsOf } from "./paths.js";
 import { pictureOf } from "./picture.js";
 import { type Change, finishReplacing, replaceFiles } from "./replace-files.js";
 import { beginRetry, mergeRetried } from "./retry.js";
@@ -60,6 +61,8 @@ export class ResultFolder<Result extends Verdict | Bracket> {
   private run: Stated;
   private readonly paths: Paths;
   private readonly isNew: boolean;
+  /** Whether an earlier sitting began the run. If it was killed, it may have left evidence that has no line. */
+  private isResumed = false;
   private readonly writer: FolderWriter;
   private merging: NodeJS.Timeout | undefined;
 
@@ -93,15 +96,15 @@ export class ResultFolder<Result extends Verdict | Bracket> {
     return this.run.inputs.length;
   }
 
-  record(result: Result, evidence: Evidence = {}): void {
-    this.writer.write(() => this.append(this.paths, result, evidence));
+  record(results: readonly Evidenced<Result>[]): void {
+    this.writer.write(() => this.append(this.paths, results));
   }
 
   /** Keeps a retry's result at once, and soon puts it in place of its input's line. */
   replace(result: Result, evidence: Evidence): void {
     this.writer.write(() => {
       mkdirSync(this.paths.retried, { recursive: true });
-      this.append(pathsOf(this.paths.retried), result, evidence);
+      this.append(pathsOf(this.paths.retried), [[result, evidence]]);
     });
     this.merging ??= setTimeout(() => this.mergeIfPossible(), MERGE_DELAY_MS * this.inputCount);
   }
@@ -115,10 +118,8 @@ export class ResultFolder<Result extends Verdict | Bracket> {
   withCounterexample(result: Result): Result & Evidence {
     const path = this.paths.counterexample(result.index);
     if (!existsSync(path)) return result;
-    return {
-      ...result,
-      counterexample: readFloatNpy(path, sizeOf(counterexampleShapeOf(this.manifest))),
-    };
+    const counterexample = readFloatNpy(path, sizeOf(counterexampleShapeOf(this.manifest)));
+    return merged(result, { counterexample });
   }
 
   recordBatch(batch: BatchRecord): void {
@@ -150,12 +151,28 @@ export class ResultFolder<Result extends Verdict | Bracket> {
   }
 
   /** The evidence goes first, so that a line never stands without it. */
-  private append(paths: Paths, result: Result, { counterexample, certificate }: Evidence): void {
-    const point = counterexample && encodeNpy(counterexample, counterexampleShapeOf(this.manifest));
-    replaceFile(paths.counterexample(result.index), point);
-    replaceFile(paths.picture(result.index), counterexample && pictureOf(counterexample, this.manifest));
-    replaceFile(paths.certificate(result.index), certificate);
-    appendFileSync(paths.results, `${JSON.stringify(result)}\n`);
+  private append(paths: Paths, results: readonly Evidenced<Result>[]): void {
+    const { manifest } = this;
+    const shape = counterexampleShapeOf(manifest);
+    const made = new Set<string>();
+    for (const [{ index }, { counterexample, certificate }] of results) {
+      const files = {
+        counterexample: counterexample && encodeNpy(counterexample, shape),
+        picture: counterexample && pictureOf(counterexample, manifest),
+        certificate,
+      };
+      for (const kind of EVIDENCE) {
+        const bytes = files[kind];
+        if (!bytes && !this.isResumed) continue;
+        const path = paths[kind](index);
+        if (bytes) {
+          if (!made.has(kind)) mkdirSync(dirname(path), { recursive: true });
+          made.add(kind);
+          writeFileSync(path, bytes);
+        } else if (existsSync(path)) rmSync(path);
+      }
+    }
+    appendFileSync(paths.results, linesText(results.map(([result]) => result)));
   }
 
   private merge(): void {
@@ -177,6 +194,7 @@ export class ResultFolder<Result extends Verdict | Bracket> {
     if (existsSync(paths.manifest)) finishReplacing(folder);
     // Another run may have come and gone before the lock was ours.
     const stored = this.readManifest();
+    this.isResumed = stored !== undefined;
     if (stored) this.run = continuationOf(folder, stored, this.asked, this.isRetry);
     if (stored) {
       const { indices, labels, ...before } = stored;
@@ -248,13 +266,3 @@ const selectedBy = ({ inputsHash, settings }: Manifest) => [
   settings.indices,
   settings.sample,
 ];
-
-/** With no contents, removes what a killed sitting may have left. */
-function replaceFile(path: string, contents: Uint8Array | undefined): void {
-  if (contents) {
-    mkdirSync(dirname(path), { recursive: true });
-    writeFileSync(path, contents);
-  } else if (existsSync(path)) {
-    rmSync(path);
-  }
-}

@@ -9,15 +9,30 @@ import type { Manifest, SelectedInput } from "./types.js";
 /** `run.json`: the manifest, and which inputs the rows of `inputs.npy` are. */
 export type StoredManifest = Manifest & { readonly indices: number[]; readonly labels: number[] };
 
+const HASHED_AT_ONCE = 2 ** 16;
+
 /** SHA-256 of each input's index and label (int32), centre (in its type) and box and target (float64), little-endian. */
 export function hashSelection(inputs: readonly SelectedInput[]): string {
   const hash = createHash("sha256");
+  // Each update has a cost of its own, which on short rows is most of the time.
+  const pending = new Uint8Array(HASHED_AT_ONCE);
+  let length = 0;
+  const add = ({ buffer, byteOffset, byteLength }: ArrayBufferView) => {
+    const bytes = new Uint8Array(buffer, byteOffset, byteLength);
+    if (length + byteLength > pending.length) {
+      hash.update(pending.subarray(0, length)).update(bytes);
+      length = 0;
+    } else {
+      pending.set(bytes, length);
+      length += byteLength;
+    }
+  };
+  const head = new Int32Array(2);
   for (const { index, label, centre, box, target } of inputs) {
-    hash.update(Int32Array.of(index, label)).update(centre);
-    if (box) hash.update(box.lower).update(box.upper);
-    if (target) hash.update(target);
+    [head[0], head[1]] = [index, label];
+    for (const part of [head, centre, box?.lower, box?.upper, target]) if (part) add(part);
   }
-  return hash.digest("hex");
+  return hash.update(pending.subarray(0, length)).digest("hex");
 }
 
 const hasBoxes = (manifest: Manifest) => manifest.command === "verify" && manifest.settings.epsilon === null;

@@ -296,3 +296,16 @@ it.each<[InputFields, Settings, RegExp]>([
     message: expect.stringMatching(message),
   });
 });
+
+it("joins no inputs of a long set on a tiny network, and gives each the verdict that it gets in a short one", async () => {
+  const { network, points, labels, clip, epsilon, kinds, inputs } = EXAMPLES[SHAPES[0]];
+  const repeated = <T>(values: T[]) => Array.from({ length: 5000 }, (_, i) => values[i % COUNT]);
+  const settings = { epsilon: [epsilon], clip };
+  const long = await run(network, { ...centresOf(repeated(points)), labels: repeated(labels) }, settings);
+  expect(long.verdicts.map(({ kind }) => kind)).toEqual(repeated(kinds));
+  expect(long.batches).toEqual([]);
+  const short = await run(network, inputs, settings);
+  expect(short.batches).not.toEqual([]);
+  const marginsOf = ({ verdicts }: typeof long) => verdicts.map(({ margin }) => margin?.toFixed(4));
+  expect(marginsOf(long)).toEqual(repeated(marginsOf(short)));
+});

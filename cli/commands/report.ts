@@ -18,7 +18,10 @@ async function report(folders: string[], { out, junit, csv }: ReportOptions): Pr
   const { writeCsv, writeJunit } = await import("../../report/exports.js");
 
   const file = out ?? (folders.length > 1 ? "comparison.html" : pathsOf(folders[0]).report);
-  writeReportOf(folders.map(readRun), file);
+  writeReportOf(
+    folders.map((folder) => readRun(folder)),
+    file,
+  );
   if (junit) writeJunit(folders[0], junit);
   if (csv) writeCsv(folders[0], csv);
   process.stdout.write(`${file}\n`);

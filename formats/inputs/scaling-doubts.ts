@@ -33,15 +33,15 @@ function distanceFromStandard({ mean, deviation }: Moments): number {
 
 /** Signs that the centres are scaled or normalised twice on their way in. `mean` and `std` are one or per feature. */
 export function scalingDoubts(
-  centres: readonly Point[],
+  centres: Pick<readonly Point[], "length" | "at">,
   { scalesPixels }: Pick<ImportedModel, "scalesPixels">,
   { mean = [0], std = [1] }: { readonly mean?: ArrayLike<number>; readonly std?: ArrayLike<number> },
 ): string[] {
   if (centres.length === 0) return [];
-  const size = centres[0].length;
+  const size = centres.at(0)?.length ?? 0;
   const rows = sampleIndices(centres.length, 16 * size);
   const given = new Float64Array(rows.length * size);
-  for (const [k, row] of rows.entries()) given.set(centres[row], k * size);
+  for (const [k, row] of rows.entries()) given.set(centres.at(row) ?? [], k * size);
   const before = momentsOf(given);
   const received = given.map((value, at) => (value - mean[at % mean.length]) / std[at % std.length]);
   const after = momentsOf(received);

@@ -35,7 +35,10 @@ export async function readRows(name: string, bytes: Buffer): Promise<Rows> {
   const place = (row: number) => `${name}, line ${numbers[row]}`;
   const cells = (row: number): string[] => {
     const line = delimiter === SPACES ? lines[row].trim().replace(/\s+/g, SPACES) : lines[row];
-    const [found] = csv.parse<string[]>(line, { delimiter, newline: "\n" }).data;
+    // The parser takes longer to set up than a short row takes to split.
+    const found = line.includes('"')
+      ? csv.parse<string[]>(line, { delimiter, newline: "\n" }).data[0]
+      : line.split(delimiter);
     checkLimit(found.length, LIMITS.columns, `${place(row)}: the number of cells`, "save it as .npy");
     return found.map((cell) => cell.trim());
   };

@@ -1,5 +1,6 @@
 import { randomUUID } from "node:crypto";
 import { messageOf } from "../../core/errors.js";
+import { merged } from "../../core/merged.js";
 import { type Random, seededRandom } from "../../core/random.js";
 import { SOLO_SIZE } from "../../job/job-spec.js";
 import type { ChooseSizeResponse } from "../../proto/gen/batchproof/v1/bandit.js";
@@ -155,7 +156,7 @@ export class Job {
       const answers = members.map((member, j) => {
         const verdict = decisions[j]?.verdict;
         if (verdict?.index !== member.index) throw new Error("the batcher's answer left this input out");
-        return { ...decisions[j], member, verdict };
+        return merged(decisions[j], { member, verdict });
       });
       if (record) this.soloSizes.learn(record);
       return { answers, record };

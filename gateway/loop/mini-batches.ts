@@ -40,12 +40,16 @@ export async function verifyInMiniBatches(
     });
   }
 
-  const verifyApart = (members: Member[], size: () => number, splitLayer?: number): Promise<void> =>
-    job.keepBusy(async () => {
-      if (members.length === 0) return "done";
-      await batches.run(members.splice(0, size()), splitLayer);
+  function verifyApart(members: Member[], size: () => number, splitLayer?: number): Promise<void> {
+    let taken = 0;
+    return job.keepBusy(async () => {
+      if (taken === members.length) return "done";
+      const batch = members.slice(taken, taken + size());
+      taken += batch.length;
+      await batches.run(batch, splitLayer);
       return "more";
     });
+  }
 
   const misclassified = members.filter((member) => member.misclassified);
   const others = members.filter((member) => !member.misclassified);

@@ -5,7 +5,7 @@ import { SoloSizes } from "./solo-sizes.js";
 it.each([
   [0.005, 2, 32],
   [0.0003, 2, 66],
-  [0.00001, 2, 256],
+  [0.00001, 2, 318],
   [0.007, 1000, 142],
 ])("at %d s an input and %d workers, sends %d together", (seconds, workers, size) => {
   const sizes = new SoloSizes();

@@ -1,3 +1,4 @@
+import { merged } from "../../core/merged.js";
 import { splitDepths, valuesUpTo } from "../../core/network/network.js";
 import { demand } from "../../job/demand.js";
 import { placedOf } from "../../job/goals.js";
@@ -56,7 +57,7 @@ export function createBatcher({ data, workers, events }: ServiceDependencies): B
         const call = { job, request, run, signal };
         const members: Tasks.Subject[] = [];
         for (const member of request.members)
-          members.push({ ...member, ...(await placedOf(job, member.position, member.label)) });
+          members.push(merged(member, await placedOf(job, member.position, member.label)));
 
         const { radius } = job.problem.spec;
         if (radius) {

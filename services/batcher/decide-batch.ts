@@ -16,8 +16,11 @@ export interface Call {
   readonly signal: AbortSignal;
 }
 
+/** Verdicts share its empty arrays, of which `fromPartial` would make eight for each. */
+const BLANK = Verdict.fromPartial({});
+
 export function decisionOf({ index, label, predicted }: Tasks.Subject, fields: Partial<Verdict>): Decision {
-  return { verdict: Verdict.fromPartial({ index, label, predicted, ...fields }), cut: undefined };
+  return { verdict: Object.assign({ ...BLANK, index, label, predicted }, fields), cut: undefined };
 }
 
 /** `Verdict.worstPoint`, for a member that is proved at this size. */
@@ -26,9 +29,8 @@ export async function worstPointField(
   member: Tasks.Subject,
   size?: number,
 ): Promise<Uint8Array> {
-  const worst = problem.spec.worstPoints
-    ? await run("worstPoint", { problem, member, size }, signal)
-    : undefined;
+  if (!problem.spec.worstPoints) return BLANK.worstPoint;
+  const worst = await run("worstPoint", { problem, member, size }, signal);
   return bytesOf(Float64Array.from(worst?.point.subarray(0, problem.regions.size) ?? []));
 }
 
@@ -52,7 +54,7 @@ async function confirm(
     decisionOf(member, { kind: VerdictKind.UNKNOWN, stage, seconds, reason, marginBound, marginFound });
   switch (outcome.kind) {
     case "proved": {
-      const { proof, certificate } = outcome;
+      const { proof, certificate = BLANK.certificate } = outcome;
       return decisionOf(member, {
         kind: VerdictKind.ROBUST,
         stage,

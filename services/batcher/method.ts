@@ -70,10 +70,10 @@ async function autoMethod(problem: Problem, minViolation: number): Promise<Metho
       const options = { budget, seed, attack, certificates, minViolation };
       if (!box) {
         const chooser = chooserOf(problem, region);
-        return withLeafSolver(() => searchCover(engine, region, property, { ...options, chooser }));
+        return withLeafSolver(() => searchCover(engine, region, property, { chooser, ...options }));
       }
       if (budget.secondsLeft() > LONG_SECONDS && !problem.spec.radius) await loadLeafSolver();
-      return withLeafSolver(() => engine.decide(box, property, { ...options, cuts, hasTriedIbp, turn }));
+      return withLeafSolver(() => engine.decide(box, property, { cuts, hasTriedIbp, turn, ...options }));
     },
   };
 }

@@ -9,14 +9,16 @@ import type { Refined } from "./method.js";
 
 /** A proof as it leaves its worker, with its certificate encoded. */
 export function reported(
-  { certificate, cover, ...rest }: Extract<Refined, { kind: "proved" }>,
+  { kind, stage, proof, certificate, cover }: Extract<Refined, { kind: "proved" }>,
   { network, asked }: Problem,
   label: number,
   region: () => InputRegion,
 ): Proved {
   const header = () => [boundTo(asked, region().subjectOf(label)), formOf(network)] as const;
   return {
-    ...rest,
+    kind,
+    stage,
+    proof,
     certificate: cover
       ? encodeCover(cover, ...header())
       : certificate && encodeCertificate(certificate, ...header()),

@@ -1,7 +1,8 @@
 import { type Budget, budgetOf, isSpent } from "../../core/budget.js";
+import { merged } from "../../core/merged.js";
 import { TIMEOUT } from "../../core/outcome.js";
 import { demand } from "../../job/demand.js";
-import { posedOf } from "../../job/goals.js";
+import { type Posed, posedOf } from "../../job/goals.js";
 import type { Problem } from "../../job/problem.js";
 import { boxOf, familyOf } from "../../job/regions.js";
 import type { RadiusSearch } from "../../proto/gen/batchproof/v1/job.js";
@@ -53,7 +54,13 @@ export async function decide(
   const prefixes = members.map(({ prefix }) => prefix && decodePrefix(prefix));
 
   const regionOf = ({ position }: Subject) => familyOf(problem, position).at();
-  const sharedClausesOf = (member: Subject) => posedOf(problem, member, () => regionOf(member)).clauses;
+  const { isByLabel } = questionOf(problem);
+  const byLabel = new Map<number, Posed>();
+  const pose = (member: Subject, region = () => regionOf(member)): Posed => {
+    const posed = byLabel.get(member.label) ?? posedOf(problem, member, region);
+    if (isByLabel) byLabel.set(member.label, posed);
+    return posed;
+  };
 
   const jointStart = performance.now();
   const jointly =
@@ -61,18 +68,18 @@ export async function decide(
     method.proveJointly(
       prefixes.filter((prefix) => prefix !== undefined),
       joint.splitLayer,
-      sharedClausesOf(members[0]),
+      pose(members[0]).clauses,
       budgetOf(joint.seconds, cancellation),
     );
   const jointSeconds = joint ? secondsSince(jointStart) : 0;
 
   const ibpStart = performance.now();
-  const byIbp = !questionOf(problem).isByLabel
+  const byIbp = !isByLabel
     ? undefined
     : method.proveByIbp?.(
         members.map((member) => ({
           region: boxOf(regionOf(member)),
-          property: sharedClausesOf(member),
+          property: pose(member).clauses,
         })),
         cancellation,
       );
@@ -84,7 +91,7 @@ export async function decide(
     const budget = budgetOf(secondsEach, cancellation);
     let made: InputRegion | undefined;
     const region = () => (made ??= regionOf(member));
-    const posed = posedOf(problem, member, region);
+    const posed = pose(member, region);
     demand(
       member.cuts.every(
         ({ value, at }) => value < posed.problem.network.outputs.start && Number.isFinite(at),
@@ -101,16 +108,14 @@ export async function decide(
       from: member.checkpoint && decodeCheckpoint(member.checkpoint),
       until: turnSeconds === undefined ? undefined : budgetOf(turnSeconds),
     };
-    const refinement = {
-      budget,
-      cuts,
-      cleared,
-      prefix: prefixes[j]?.bounds,
-      hasTriedIbp: byIbp !== undefined,
-    };
-    outcome ??= await decidePastBars(posed, async (property, isSecond) =>
-      (await methodOf(posed.problem, task.minViolation)).refine(region(), property, {
-        ...refinement,
+    const own = posed.problem === problem ? method : await methodOf(posed.problem, task.minViolation);
+    outcome ??= await decidePastBars(posed, (property, isSecond) =>
+      own.refine(region(), property, {
+        budget,
+        cuts,
+        cleared,
+        prefix: prefixes[j]?.bounds,
+        hasTriedIbp: byIbp !== undefined,
         turn: isSecond ? undefined : turn,
       }),
     );
@@ -118,11 +123,10 @@ export async function decide(
       outcome:
         outcome.kind === "proved"
           ? reported(outcome, posed.problem, member.label, region)
-          : {
-              ...outcome,
+          : (merged(outcome, {
               checkpoint:
                 outcome.checkpoint && encodeCheckpoint(outcome.checkpoint, problem.spec.certificates),
-            },
+            }) as Finding["outcome"]),
       cleared,
       seconds: ibpShare + secondsSince(start),
     });

@@ -1,15 +1,22 @@
 import { leastWork } from "../../core/backend/evaluator.js";
 import { BatchproofError } from "../../core/errors.js";
-import { isLinear, type Network, neuronCount, splitDepths } from "../../core/network/network.js";
+import {
+  connectionCount,
+  isLinear,
+  type Network,
+  neuronCount,
+  splitDepths,
+} from "../../core/network/network.js";
 import { checkQuestion } from "../../job/check-question.js";
 import { demand } from "../../job/demand.js";
 import { checkPositions } from "../../job/input-set.js";
 import type { LoadedJob } from "../../job/loaded-job.js";
+import { Strategy } from "../../proto/gen/batchproof/v1/job.js";
 import type { Clusterer } from "../../proto/services.js";
 import { LeaseCache } from "../../runtime/lease-cache.js";
 import type { ServiceDependencies } from "../dependencies.js";
 import { BatchTree } from "./batch-tree.js";
-import { checkSolvable, notesOn, type Prediction, predictByReference } from "./predictions.js";
+import { checkSolvable, notesOn, type Predictions, predictByReference } from "./predictions.js";
 import type * as Tasks from "./tasks.js";
 
 /** Inputs that one worker classifies at a time. */
@@ -19,9 +26,15 @@ const CLASSIFICATIONS_KEPT = 16;
 /** A gateway that dies cannot drop its trees. A job that loses them builds them again. */
 const JOBS_KEPT = 256;
 
+/**
+ * Under `auto`, a joint step can spare only the linear bounds. On a network of so few connections, those cost less than
+ * clustering an input and sending its prefix bounds between threads, and on so many inputs that tells.
+ */
+const NOT_WORTH_JOINING = { connections: 5000, inputs: 5000 };
+
 interface Classification {
   readonly patterns: Tasks.Patterns;
-  readonly predictions: Prediction[];
+  readonly predictions: Predictions;
 }
 
 interface OpenTree {
@@ -36,8 +49,14 @@ function lastConvolution({ layers }: Network): number {
 }
 
 /** Unless it is asked for, a joint step is tried only where one that fails loses little. */
-function isJoined({ problem: { spec, network }, question }: LoadedJob): boolean {
-  return question.isByLabel === true && (spec.splitLayer !== undefined || leastWork(network) === 0);
+function isJoined({ problem: { spec, network }, inputs, question }: LoadedJob): boolean {
+  const isLight =
+    spec.strategy === Strategy.AUTO &&
+    connectionCount(network) <= NOT_WORTH_JOINING.connections &&
+    inputs.count >= NOT_WORTH_JOINING.inputs;
+  return (
+    question.isByLabel === true && (spec.splitLayer !== undefined || (leastWork(network) === 0 && !isLight))
+  );
 }
 
 export function createClusterer({ data, workers }: Omit<ServiceDependencies, "events">): Clusterer {
@@ -77,14 +96,12 @@ export function createClusterer({ data, workers }: Omit<ServiceDependencies, "ev
     classify: ({ spec }) =>
       data.use(spec, async (job) => {
         const { predictions } = await classificationOf(job);
-        checkQuestion(job, predictions);
-        if (predictions.length > 0) await checkSolvable(job, predictions[0]);
+        const { ranksLast, ...columns } = predictions;
+        checkQuestion(job, ranksLast);
+        if (job.inputs.count > 0) await checkSolvable(job, columns.labels[0]);
         return {
           indices: job.inputs.indices,
-          labels: predictions.map(({ label }) => label),
-          predicted: predictions.map(({ predicted }) => predicted),
-          misclassified: predictions.map(({ misclassified }) => misclassified),
-          margins: predictions.map(({ margin }) => margin),
+          ...columns,
           layerCount: splitDepths(job.problem.network).length - 1,
           lastConvolution: lastConvolution(job.problem.network),
           notes: notesOn(job),

@@ -6,7 +6,8 @@ import { instanceAt, placedOf, posedOf } from "../../job/goals.js";
 import type { Inputs } from "../../job/input-set.js";
 import type { LoadedJob } from "../../job/loaded-job.js";
 import { warningsOnReach } from "../../job/reach.js";
-import { boxOf, objectionToInput, unperturbedOf } from "../../job/regions.js";
+import { boxOf, centreOf, objectionToInput, unperturbedOf } from "../../job/regions.js";
+import type { ClassifyResponse } from "../../proto/gen/batchproof/v1/clusterer.js";
 import { Strategy } from "../../proto/gen/batchproof/v1/job.js";
 import { WARNING } from "../../results/warnings.js";
 import type { Workers } from "../../runtime/workers/workers.js";
@@ -15,45 +16,49 @@ import { holds } from "../../specifications/specification.js";
 import { specificationOf } from "../../specifications/table.js";
 import type * as RunTask from "./run-task.js";
 
-/** The first three are 0 or absent where the question has no classes. */
-export interface Prediction {
-  readonly label: number;
-  readonly predicted: number;
-  /** The class with the lowest score. */
-  readonly lowest?: number;
-  /** Whether the property does not hold at the input itself. */
-  readonly misclassified: boolean;
-  readonly margin: number;
+/** By position. `labels` and `predicted` are 0 where the question has no classes. */
+export interface Predictions
+  extends Pick<ClassifyResponse, "labels" | "predicted" | "misclassified" | "margins"> {
+  /** The labels that have the lowest score at their inputs. */
+  readonly ranksLast: number[];
 }
 
-function centresOf({ count, regions: { centres, size } }: Inputs): Point[] {
-  return Array.from({ length: count }, (_, position) =>
-    centres.subarray(position * size, (position + 1) * size),
+/** The inputs whose outputs are held at a time. */
+const CHUNK = 4096;
+
+function centresOf({ count, regions: { centres, size } }: Inputs, first = 0, most = count): Point[] {
+  return Array.from({ length: Math.min(most, count - first) }, (_, i) =>
+    centres.subarray((first + i) * size, (first + i + 1) * size),
   );
 }
 
 /** The multiplications that make a session of its own worth a worker's while: about half a second's. */
 const WORK_PER_SESSION = 1e10;
 
-async function runAll(job: LoadedJob, centres: readonly Point[], workers: Workers): Promise<Float64Array[]> {
-  const { sources, model } = job;
-  const work = connectionCount(model.network) * centres.length;
+/** The outputs at the centres, in order, some at a time. */
+async function* outputsOf(job: LoadedJob, workers: Workers): AsyncIterable<Float64Array[]> {
+  const { sources, model, inputs } = job;
+  const work = connectionCount(model.network) * inputs.count;
   const shares = Math.min(workers.size, Math.floor(work / WORK_PER_SESSION));
   // A thread of its own runs the files as they are, and a stated question may read them otherwise.
-  if (shares < 2 || job.problem.asked.property === "stated") return (await job.reference()).runAll(centres);
+  if (shares < 2 || job.problem.asked.property === "stated") {
+    const reference = await job.reference();
+    for (let first = 0; first < inputs.count; first += CHUNK)
+      yield reference.runAll(centresOf(inputs, first, CHUNK));
+    return;
+  }
   const run = workers.tasksOf<typeof RunTask>(new URL("./run-task.js", import.meta.url));
-  const size = Math.ceil(centres.length / shares);
+  const size = Math.ceil(inputs.count / shares);
   const parts = Array.from({ length: shares }, (_, share) =>
-    run("runAll", { sources, points: centres.slice(share * size, (share + 1) * size) }),
+    run("runAll", { sources, points: centresOf(inputs, share * size, size) }),
   );
-  return (await Promise.all(parts)).flat();
+  yield* await Promise.all(parts);
 }
 
 /** The original files' word on each centre, which decides whether the property fails at the input itself. */
-export async function predictByReference(job: LoadedJob, workers: Workers): Promise<Prediction[]> {
+export async function predictByReference(job: LoadedJob, workers: Workers): Promise<Predictions> {
   const { inputs, problem, question } = job;
   const { asked, models } = problem;
-  const centres = centresOf(inputs);
   for (const [position, index] of inputs.indices.entries()) {
     const objection = objectionToInput(problem, position);
     demand(objection === undefined, `input ${index}: ${objection}`);
@@ -61,18 +66,27 @@ export async function predictByReference(job: LoadedJob, workers: Workers): Prom
   checkWhole(job);
   const hasClasses = specificationOf(asked).labels === "classes";
   const isStated = asked.property === "stated";
-  return (await runAll(job, centres, workers)).map((outputs, position) => {
-    const scores = hasClasses ? classScoresOf(models[0], outputs, asked) : isStated ? outputs : undefined;
-    const predicted = scores ? highestOf(scores) : 0;
-    const label = scores ? (inputs.labels.at(position) ?? (isStated ? 0 : predicted)) : 0;
-    const judgement = question.judge(outputs, instanceAt(job, position, label, outputs));
-    const lowest = scores && highestOf(scores.map((score) => -score));
-    return { label, predicted, lowest, misclassified: !holds(judgement), margin: judgement.margin };
-  });
+  const found: Predictions = { labels: [], predicted: [], misclassified: [], margins: [], ranksLast: [] };
+  for await (const chunk of outputsOf(job, workers)) {
+    for (const outputs of chunk) {
+      const position = found.labels.length;
+      const scores = hasClasses ? classScoresOf(models[0], outputs, asked) : isStated ? outputs : undefined;
+      const predicted = scores ? highestOf(scores) : 0;
+      const label = scores ? (inputs.labels.at(position) ?? (isStated ? 0 : predicted)) : 0;
+      const judgement = question.judge(outputs, instanceAt(job, position, label, outputs));
+      found.labels.push(label);
+      found.predicted.push(predicted);
+      found.misclassified.push(!holds(judgement));
+      found.margins.push(judgement.margin);
+      if (scores?.every((score, c) => (c < label ? score > scores[label] : score >= scores[label])))
+        found.ranksLast.push(label);
+    }
+  }
+  return found;
 }
 
 /** A goal's own graph counts with steps. Whether it has one depends on no input. */
-export async function checkSolvable(job: LoadedJob, { label }: Prediction): Promise<void> {
+export async function checkSolvable(job: LoadedJob, label: number): Promise<void> {
   const { problem, question } = job;
   if (problem.spec.strategy === Strategy.AUTO || question.isByLabel) return;
   const posed = posedOf(problem, await placedOf(job, 0, label), () => unperturbedOf(problem, 0));
@@ -102,7 +116,11 @@ export function notesOn({ problem, inputs, model, question }: LoadedJob): string
   const doubts =
     problem.asked.property === "stated"
       ? []
-      : scalingDoubts(centresOf(inputs), model, model.signature.normalisation);
+      : scalingDoubts(
+          { length: inputs.count, at: (row) => centreOf(inputs.regions, row) },
+          model,
+          model.signature.normalisation,
+        );
   const warnings = doubts.map((doubt) => WARNING + doubt);
   return [...model.notes, ...(question.notes ?? []), ...warnings, ...warningsOnReach(model.network)];
 }
