@@ -8,7 +8,7 @@ import type { Coded, Constant, Held, Quantisation, Tensor, Variable } from "./te
 const named = (names: string): ReadonlySet<string> => new Set(names.split(/\s+/));
 
 /** Each element of the result is one of the first input's. */
-const MOVING =
+export const MOVING =
   named(`Identity Dropout Reshape Flatten Squeeze Unsqueeze Transpose Slice Split Gather GatherElements
   GatherND Expand Tile DepthToSpace SpaceToDepth ai.onnx.ml.ArrayFeatureExtractor ai.onnx.ml.Imputer`);
 const ROUNDING = named("Floor Ceil Round Sign Hardmax ai.onnx.ml.Binarizer");
@@ -92,4 +92,16 @@ export function provenanceOf(
     isDequantised: operands.some((operand) => operand?.kind === "constant" && operand.isDequantised),
     coded: before && (() => moved(before())),
   };
+}
+
+/** The `places` of a node's result. `move` is as in `provenanceOf`. */
+export function placesBy(
+  { node, operands: [first] }: Call,
+  { places }: Variable,
+  move: (standIn: Tensor) => Operand,
+): Variable["places"] {
+  const operator = writtenOperatorOf(node);
+  if (operator === "Ranking") return places;
+  const before = MOVING.has(operator) && first?.kind === "variable" ? first.places : undefined;
+  return before && { ...before, groups: move(before.groups) as Constant };
 }

@@ -2,7 +2,7 @@ import type { Layer } from "../core/network/network.js";
 import { operatorOf } from "./decode-model.js";
 import type { NodeProto } from "./gen/onnx.js";
 import { extendHead, type Head, startsHead } from "./head.js";
-import { heldBy, provenanceOf } from "./held.js";
+import { heldBy, placesBy, provenanceOf } from "./held.js";
 import { NONLINEAR_OPERATORS } from "./nonlinear/table.js";
 import { isTensor, type Operand } from "./operand.js";
 import { Call, type Operator, type RunSubgraph, type Scope } from "./operators/call.js";
@@ -15,7 +15,7 @@ import { OPERATORS } from "./operators/table.js";
 import { checkNotWrapped, mayWrap } from "./operators/wrapping.js";
 import { invalid, quoted, unsupported } from "./refusal.js";
 import { sizeOf } from "./shape.js";
-import type { Constant, Recipe } from "./tensor.js";
+import type { Constant, Recipe, Tensor } from "./tensor.js";
 
 /** What a name of the graph stands for. */
 export interface Entry {
@@ -98,10 +98,11 @@ export function lowerNode(
   if (obstacle !== undefined) throw unsupported(describeObstacle(operator, obstacle));
   const recipe = ELEMENTWISE.has(operator) ? recipeOf(call.with([]), operands) : undefined;
   return withRounded(call, apply).map((result, i) => {
+    const move = (x: Tensor) => apply(call.with(operands.with(0, x)))[i];
     let operand = result;
-    if (result.kind === "variable") operand = { ...result, held: heldBy(call, result) };
-    if (result.kind === "constant")
-      operand = { ...result, ...provenanceOf(call, result, (x) => apply(call.with(operands.with(0, x)))[i]) };
+    if (result.kind === "variable")
+      operand = { ...result, held: heldBy(call, result), places: placesBy(call, result, move) };
+    if (result.kind === "constant") operand = { ...result, ...provenanceOf(call, result, move) };
     if (isTensor(operand)) sizeOf(operand.shape);
     if (isTensor(operand) && mayWrap(call)) checkNotWrapped(operand);
     return { ...entryOf(operand, recipe ?? {}), origin };

@@ -67,6 +67,8 @@ export interface Variable extends Typed {
   readonly recipe?: Recipe;
   /** Set for the inputs of a node, where it is known. */
   readonly held?: Held;
+  /** Set if scores stand in for their Softmax: the group that each element is in, and the size of a group. */
+  readonly places?: { readonly groups: Constant; readonly size: number };
 }
 
 export type Tensor = Constant | Variable;

@@ -16,6 +16,8 @@ import type { Classification } from "./classify.js";
 /** The memory that the values of one mini-batch may take. There are two such tables. */
 const TABLE_BYTES = 24 * 2 ** 20;
 const LARGEST_BATCH = 32;
+/** Without bounds, the arguments of a layer of steps are taken to move by this share of their mean size. */
+const SURROGATE_SPREAD = 1 / 4;
 
 /**
  * Passes over a network, with its large layers as tensors, in float32, for a mini-batch at a time. A member
@@ -169,10 +171,14 @@ export class TensorPasses {
     const { rowStart, columns, weights, bias } = network;
     const { start, end, factors } = layer;
     const [linear, curve, pair] = [isLinear(layer), layer.curve && curveOf(layer), pairOf(layer)];
+    const argumentOf = (i: number) => sumOfRow(network, i, values, bias[i]);
+    let spread = 0;
+    for (let i = start; curve?.surrogate && i < end; i++)
+      spread += (SURROGATE_SPREAD * Math.abs(argumentOf(i))) / (end - start);
     for (let i = start; i < end; i++) {
       let own = linear || curve ? gradient[i] : gradient[i] * Number(values[i] > 0);
       if (own === 0) continue;
-      if (curve) own *= slopeAt(curve, sumOfRow(network, i, values, bias[i]));
+      if (curve) own *= slopeAt(curve, argumentOf(i), spread);
       for (let k = rowStart[i], last = rowStart[i + 1]; k < last; k++)
         gradient[columns[k]] += own * weights[k];
       if (factors === undefined) continue;

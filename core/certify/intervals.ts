@@ -60,7 +60,15 @@ import {
 } from "../kernels/bound-kernels.js";
 import type { Box } from "../network/box.js";
 import type { NormBall, Shape } from "../network/cell.js";
-import { isNonlinear, isRelu, type Layer, type Network, type Span, valuesUpTo } from "../network/network.js";
+import {
+  curveOf,
+  isNonlinear,
+  isRelu,
+  type Layer,
+  type Network,
+  type Span,
+  valuesUpTo,
+} from "../network/network.js";
 import type { Product } from "../network/product.js";
 import type { Claim } from "../network/proof.js";
 import type { Clause } from "../network/property.js";
@@ -84,6 +92,8 @@ const UNDERFLOW = 1e-120;
 /** As in ../kernels/c/intervals.c: the factor on a row's own error. */
 const EXCESS = 1 + 2 ** -14;
 const UNBOUNDED = "the network's values are too large to bound";
+/** Tightening seldom takes a step from more jumps than this to one, and short of that its lines stay as they are. */
+const MANY_JUMPS = 8;
 const NO_NEURONS = new Int32Array(0);
 
 /**
@@ -188,9 +198,12 @@ export class Intervals {
     const isCopy = (value: number) =>
       tables.liveStart[value + 1] === tables.liveStart[value] + 1 &&
       this.isRelu(tables.liveColumns[tables.liveStart[value]]);
+    const { jumps } = curveOf(layer);
+    const isWide = (value: number) =>
+      jumps && jumps.count(tables.lower[value], tables.upper[value]) > MANY_JUMPS;
     const relaxed = isRelu(layer)
       ? this.relaxedIn(layer)
-      : this.relaxedIn(layer).filter((value) => !isCopy(value));
+      : this.relaxedIn(layer).filter((value) => !isCopy(value) && !isWide(value));
     return focus ? relaxed.filter((value) => focus[value] === 1) : relaxed;
   }
 

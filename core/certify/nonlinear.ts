@@ -16,7 +16,10 @@ const OUT_OF_DOMAIN =
  * for its place in a bound's total.
  */
 export class NonlinearBounds {
-  /** 1 for a value that reads only inputs that are held still. Its interval is as wide as its errors, and it counts as a constant. */
+  /**
+   * 1 for a step that keeps to one stair, and for a value that reads only such steps and inputs that are held still. Its
+   * activation is as wide as its errors, and it counts as a constant.
+   */
   readonly isFixed: Uint8Array;
   /** 1 for a smooth value that is not fixed, and for a bilinear one and its factors, unless it is linear in those that are not. */
   readonly isRelaxed: Uint8Array;
@@ -45,7 +48,8 @@ export class NonlinearBounds {
   }
 
   /** Once a layer has its live rows. `next` is the layer after it. */
-  mark({ start, end, product, curve, holdsFactors }: Layer, next: Layer | undefined): void {
+  mark(layer: Layer, next: Layer | undefined): void {
+    const { start, end, product, curve, holdsFactors } = layer;
     const { liveStart, liveColumns } = this.tables;
     const { isFixed, isRelaxed } = this;
     for (let i = start; i < Math.min(end, this.end); i++) {
@@ -54,6 +58,7 @@ export class NonlinearBounds {
       isFixed[i] = Number(k === liveStart[i + 1] && product === undefined);
       if (curve || holdsFactors) isRelaxed[i] = curve ? 1 - isFixed[i] : 0;
     }
+    this.fixSteps(layer);
     const factors = holdsFactors && next?.factors;
     for (let k = 0; factors && k < factors.length; k += 2) {
       const [a, b] = [factors[k], factors[k + 1]];
@@ -103,6 +108,7 @@ export class NonlinearBounds {
     const { lower, upper, activation, alive, lines } = this.tables;
     const { drawnFor, rounding, largestValue } = this;
     const curve = curveOf(layer);
+    this.fixSteps(layer);
     for (let i = layer.start; i < layer.end; i++) {
       const [low, high] = [lower[i], upper[i]];
       const isNew = drawnFor[2 * i] !== low || drawnFor[2 * i + 1] !== high;
@@ -112,7 +118,7 @@ export class NonlinearBounds {
         if (!(-largestValue < least && most < largestValue)) throw new OutOfRange(OUT_OF_DOMAIN);
         activation[2 * i] = (least + most) / 2;
         activation[2 * i + 1] = Math.max(most - activation[2 * i], activation[2 * i] - least);
-        alive[i] = 1;
+        alive[i] = Number(least !== 0 || most !== 0);
         drawnFor[2 * i] = low;
         drawnFor[2 * i + 1] = high;
       }
@@ -130,14 +136,18 @@ export class NonlinearBounds {
     }
   }
 
-  /** Adds a claim for each end of a relaxed interval that has none, so that a checker draws the same lines. */
-  state({ start, end }: Layer, claims: Claim[]): void {
+  /**
+   * Adds a claim for each end of a relaxed interval that has none, so that a checker draws the same lines. A step may
+   * have been stated before it became fixed, so it always gets them.
+   */
+  state(layer: Layer, claims: Claim[]): void {
+    const [{ start, end }, { jumps }] = [layer, curveOf(layer)];
     const { lower, upper } = this.tables;
     const stated = new Set<number>();
     for (let c = claims.length - 1; c >= 0 && claims[c].neuron >= start; c--)
       stated.add(claims[c].sign * claims[c].neuron);
     for (let neuron = start; neuron < end; neuron++) {
-      if (this.isRelaxed[neuron] === 0) continue;
+      if (this.isRelaxed[neuron] === 0 && !jumps) continue;
       if (!stated.has(neuron)) claims.push({ neuron, sign: 1, bound: lower[neuron] });
       if (!stated.has(-neuron)) claims.push({ neuron, sign: -1, bound: -upper[neuron] });
     }
@@ -187,6 +197,14 @@ export class NonlinearBounds {
         multipliers[at] = 0;
       }
     }
+  }
+
+  /** One whose interval ends at a jump has been cut there. It stays relaxed, so that a multiplier can enforce the cut. */
+  private fixSteps(layer: Layer): void {
+    const { lower, upper } = this.tables;
+    const { jumps } = curveOf(layer);
+    for (let i = layer.start; jumps && i < layer.end; i++)
+      if (jumps.isClear(lower[i], upper[i])) [this.isFixed[i], this.isRelaxed[i]] = [1, 0];
   }
 
   private sizeOf(value: number): number {

@@ -26,6 +26,8 @@ const HOPELESS_SHARE = 0.75;
 /** Adam's bounds lag once this many subdomains that it split to the end were closed by their linear programs. */
 const LAGGING_LEAVES = 4;
 const LEVELS_PER_LP = 3;
+/** Splits of steps come to an end, and have no linear program. Adam then needs more steps to see them contradict each other. */
+const MOST_RETRIES = 64;
 const NONE = new Float32Array(0);
 
 /** Which subdomains get a linear program, besides those with nothing left to split. `ifLagging` only finds out whether to ask for `regularly`. */
@@ -163,6 +165,10 @@ export class BranchAndBound implements NodeSource<OpenClause> {
       return;
     }
     if (bounded.split < 0) bounded.split = this.firstFreeNeuron(bounded);
+    if (bounded.split < 0 && this.task.lanes.nonlinear.count > 0 && bounded.retries++ < MOST_RETRIES) {
+      this.unbounded.push(bounded);
+      return;
+    }
     if (bounded.split < 0) {
       // With nothing to split, the subdomain stays unclosed, and so does its clause.
       if (this.task.lanes.detail === "abridged") this.lacks = "network";

@@ -40,6 +40,8 @@ export class BranchNode<G extends Goal = Goal> {
   nonlinear: Float32Array | undefined;
   /** What that neuron's upper relaxation costs the bound. */
   score = 0;
+  /** How often it has been bounded again, with nothing left to split. */
+  retries = 0;
   readonly depth: number;
 
   constructor(

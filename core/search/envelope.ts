@@ -3,6 +3,8 @@ import type { Curve } from "../network/curves/curve.js";
 /** Lines on each side of a curve. The search moves between neighbours. */
 export const LINES = 9;
 const SAMPLES = 16;
+/** A line at a jump near an interval's end may be so many times as steep as the chord. */
+const STEEPEST = 8;
 
 /**
  * An envelope holds an interval's two ends, and then a slope and an offset for each line: those below the curve, and
@@ -20,21 +22,24 @@ export function writeEnvelope(
   lower: number,
   upper: number,
 ): void {
-  let count = 0;
-  for (; count <= SAMPLES; count++) points[count] = lower + ((upper - lower) * count) / SAMPLES;
-  for (const { to } of curve.pieces(lower, upper) ?? [])
-    if (lower < to && to < upper && count < points.length) points[count++] = to;
+  const count = curve.jumps ? placeOnStairs(curve, lower, upper) : placeEvenly(curve, lower, upper);
+  const end = curve.jumps ? count - 1 : SAMPLES;
   for (let k = 0; k < count; k++) heights[k] = curve.value(points[k]);
   into[at] = lower;
   into[at + 1] = upper;
+  // Along several stairs, all but the ends of the hull have the slope 1, and a line at an end loses far more elsewhere.
+  const isStaircase = curve.jumps && curve.jumps.count(lower, upper) > 1;
+  const steepest = curve.jumps ? (STEEPEST * (heights[end] - heights[0])) / (upper - lower) : Infinity;
   for (let sign = 1, next = at + 2; sign >= -1; sign -= 2) {
-    let [first, last] = [Infinity, -Infinity];
+    let [first, last] = [steepest, -steepest];
     for (let k = 0; k < count; k++) {
-      if (points[k] > lower)
-        first = Math.min(first, (sign * (heights[k] - heights[0])) / (points[k] - lower));
-      if (points[k] < points[SAMPLES])
-        last = Math.max(last, (sign * (heights[SAMPLES] - heights[k])) / (points[SAMPLES] - points[k]));
+      if (points[k] > points[0])
+        first = Math.min(first, (sign * (heights[k] - heights[0])) / (points[k] - points[0]));
+      if (points[k] < points[end])
+        last = Math.max(last, (sign * (heights[end] - heights[k])) / (points[end] - points[k]));
     }
+    [first, last] = [Math.max(first, -steepest), Math.min(last, steepest)];
+    if (isStaircase) first = last = sign;
     for (let line = 0; line < LINES; line++) {
       const slope = first + ((last - first) * line) / (LINES - 1) || 0;
       let offset = Infinity;
@@ -43,6 +48,23 @@ export function writeEnvelope(
       into[next++] = sign * offset;
     }
   }
+}
+
+/** Each returns how many points it has written. */
+function placeEvenly(curve: Curve, lower: number, upper: number): number {
+  let count = 0;
+  for (; count <= SAMPLES; count++) points[count] = lower + ((upper - lower) * count) / SAMPLES;
+  for (const { to } of curve.pieces(lower, upper) ?? [])
+    if (lower < to && to < upper && count < points.length) points[count++] = to;
+  return count;
+}
+
+function placeOnStairs(curve: Curve, lower: number, upper: number): number {
+  const ends = curve
+    .pieces(lower, upper)
+    ?.flatMap(({ from, to }) => [Math.max(lower, from), Math.min(upper, to)]);
+  points.set(ends?.length ? ends : [lower, upper]);
+  return ends?.length || 2;
 }
 
 /** The line on one side, 0 for below, that is nearest to the curve over the interval's middle. */

@@ -197,11 +197,14 @@ export class Escalation {
       return false;
     }
     // The last round breaks off only to start again with single-neuron cuts.
-    if (hasEnded || isLast) return hasEnded;
-    if (hasFewInputs(task.intervals)) {
+    if (isLast && !hasEnded) return false;
+    // A tree over steps ends at points on their jumps, where a counterexample does not show. Smaller boxes have others.
+    const mayGoOn = !hasEnded || (!this.isOver && task.lanes.nonlinear.count > 0);
+    if (mayGoOn && hasFewInputs(task.intervals)) {
       this.splitInputs();
       return true;
     }
+    if (hasEnded) return true;
     [rounds.owesTightening, rounds.lastBounds] = [true, bounds];
     return false;
   }

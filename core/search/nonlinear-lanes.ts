@@ -52,8 +52,15 @@ export class NonlinearLanes {
   private readonly envelopeOf: Int32Array;
   private readonly envelopes: Float32Array;
   private readonly initial: Float32Array;
+  /** 1 for a step with several jumps. */
+  private readonly isStaircase: Uint8Array;
   /** The rest are per slot and lane. */
   private readonly envelopeAt: Int32Array;
+  /**
+   * 1 for a staircase that has not been split. It has no parameters: its lines are about the best that there are, and
+   * multipliers on the thousands of them in a quantised network would only unsettle Adam.
+   */
+  private readonly isIdle: Uint8Array;
   private readonly ends: Float32Array;
   private readonly lambdas: Float32Array;
   /** The line or plane in use: a slope, a line's number and an offset, or two slopes and an offset. */
@@ -87,6 +94,7 @@ export class NonlinearLanes {
       ENVELOPE_SIZE * smooth,
     );
     [this.values, this.nodes, this.places] = [0, 0, 0].map(() => new Int32Array(most));
+    [this.isStaircase, this.isIdle] = [new Uint8Array(most), new Uint8Array(most * LANES)];
     this.initial = new Float32Array(PARAMETERS * most);
     this.envelopeAt = new Int32Array(most * LANES);
     const table = (width: number) => new Float32Array(most * LANES * width);
@@ -102,7 +110,7 @@ export class NonlinearLanes {
     this.costs.fill(0);
     let place = 0;
     for (const layer of this.intervals.layers) {
-      const first = this.count;
+      const [first, { jumps }] = [this.count, curveOf(layer)];
       for (; listed[place] < layer.end; place += layer.factors ? 2 : 1) {
         const value = listed[place];
         if (this.intervals.isRelu(value)) continue;
@@ -119,6 +127,7 @@ export class NonlinearLanes {
         if (layer.curve && !isDrawn) writeEnvelope(envelopes, at, curveOf(layer), lower[value], upper[value]);
         // The live row of a pair is its default plane.
         const ofPair = pairOf(layer).isBilinear ? 0.5 : liveWeights[liveStart[value] + 1];
+        this.isStaircase[slot] = Number((jumps?.count(lower[value], upper[value]) ?? 0) > 1);
         for (let side = 0; side < 2; side++)
           initial[PARAMETERS * slot + side] = layer.curve
             ? middleLine(envelopes, at, side) / (LINES - 1)
@@ -137,15 +146,19 @@ export class NonlinearLanes {
   /** Starts a lane on a subdomain, from its parent's parameters if it has one. */
   admit(lane: number, phases: readonly Phase[], from: Float32Array = this.initial): void {
     const { lower, upper } = this.intervals.tables;
-    const { values, ends, envelopes, envelopeAt, parameters, moments, sizes } = this;
-    for (let slot = 0, at = lane; slot < this.count; slot++, at += LANES) {
-      ends[2 * at] = lower[values[slot]];
-      ends[2 * at + 1] = upper[values[slot]];
-      envelopeAt[at] = this.envelopeOf[values[slot]];
+    const { values, ends, envelopes, envelopeAt, isIdle, parameters, moments, sizes } = this;
+    const restart = (slot: number, at: number): void => {
       for (let p = 0, to = PARAMETERS * at; p < PARAMETERS; p++, to++) {
         parameters[to] = from[PARAMETERS * slot + p];
         moments[to] = sizes[to] = 0;
       }
+    };
+    for (let slot = 0, at = lane; slot < this.count; slot++, at += LANES) {
+      ends[2 * at] = lower[values[slot]];
+      ends[2 * at + 1] = upper[values[slot]];
+      envelopeAt[at] = this.envelopeOf[values[slot]];
+      isIdle[at] = this.isStaircase[slot];
+      if (isIdle[at] === 0) restart(slot, at);
     }
     const split = new Set<number>();
     for (const { neuron, isActive, at: cut } of phases) {
@@ -158,6 +171,8 @@ export class NonlinearLanes {
     for (const slot of [...split].slice(0, MOST_SPLITS)) {
       const [{ layer }, at] = [this.blocks.find(({ end }) => slot < end) as Block, slot * LANES + lane];
       if (!layer.curve) continue;
+      isIdle[at] = 0;
+      restart(slot, at);
       writeEnvelope(envelopes, free, curveOf(layer), ends[2 * at], ends[2 * at + 1]);
       envelopeAt[at] = free;
       free += ENVELOPE_SIZE;
@@ -167,18 +182,19 @@ export class NonlinearLanes {
   parametersOf(lane: number): Float32Array {
     const own = new Float32Array(PARAMETERS * this.count);
     for (let slot = 0, at = lane; slot < this.count; slot++, at += LANES)
-      for (let p = 0; p < PARAMETERS; p++) own[PARAMETERS * slot + p] = this.parameters[PARAMETERS * at + p];
+      for (let p = 0; p < PARAMETERS && this.isIdle[at] === 0; p++)
+        own[PARAMETERS * slot + p] = this.parameters[PARAMETERS * at + p];
     return own;
   }
 
-  /** The middle of the interval whose relaxation costs a lane most, with each cost weighed by its `splitFactor`. */
+  /** The middle, or the middle jump, of the interval whose relaxation costs a lane most, with each cost weighed by its `splitFactor`. */
   splitOf(lane: number): SplitChoice | undefined {
     const { ends, lambdas, chosen, carried, slotOf } = this;
     const { splitFactor } = this.tables;
     let [best, highest]: [SplitChoice | undefined, number] = [undefined, 0];
     for (const { layer, first, end } of this.blocks.toReversed()) {
       const { factors, start } = layer;
-      const { value: activation } = curveOf(layer);
+      const { value: activation, jumps } = curveOf(layer);
       for (let slot = first, at = first * LANES + lane; slot < end; slot++, at += LANES) {
         if (factors) {
           const pair = 2 * (this.values[slot] - start);
@@ -194,13 +210,27 @@ export class NonlinearLanes {
           continue;
         }
         const [low, high] = [ends[2 * at], ends[2 * at + 1]];
-        const middle = Math.fround(low / 2 + high / 2);
+        // No one split closes the gap along a staircase, so its cost is shared among its jumps.
+        if (
+          this.isIdle[at] === 1 &&
+          Math.abs(lambdas[at]) * splitFactor[this.places[slot]] <= highest * (high - low)
+        )
+          continue;
+        const count = jumps?.count(low, high);
+        if (count === 0) continue;
+        const middle = Math.fround(jumps ? jumps.middle(low, high) : low / 2 + high / 2);
         let cost = carried[at];
         carried[at] = 0;
         if (layer.curve) {
           const mean = Math.min(high, Math.max(low, this.means[at]));
           const gapAt = (z: number) => Math.abs(activation(z) - chosen[3 * at] * z - chosen[3 * at + 2]);
-          cost = lambdas[at] === 0 ? 0 : Math.abs(lambdas[at]) * (gapAt(mean) + gapAt(middle) / 4);
+          const gap =
+            count === undefined
+              ? gapAt(mean) + gapAt(middle) / 4
+              : count > 1
+                ? 1 / (count + 1)
+                : gapAt(mean) + 1 / 8;
+          cost = lambdas[at] === 0 ? 0 : Math.abs(lambdas[at]) * gap;
         }
         this.costs[this.values[slot]] += cost;
         const place = this.places[slot];
@@ -235,6 +265,13 @@ export class NonlinearLanes {
     const { mu, bound, bias } = this.tables;
     const node = this.nodes[slot];
     for (let lane = 0, at = slot * LANES, own = node * LANES; lane < LANES; lane++, at++, own++) {
+      if (this.isIdle[at] === 1) {
+        const offset = envelopes[envelopeAt[at] + 3 + (mu[own] < 0 ? 2 * LINES : 0)];
+        this.lambdas[at] = mu[own];
+        chosen[3 * at + 2] = offset;
+        bound[lane] += mu[own] * offset;
+        continue;
+      }
       const lambda = isSmooth ? mu[own] : mu[own] + carried[at];
       let [slope, offset] = [1, 0];
       if (isSmooth) {
@@ -266,6 +303,10 @@ export class NonlinearLanes {
       if (step[lane] === 0) continue;
       const [z, lambda] = [relaxed[own], this.lambdas[at]];
       if (bound[lane] >= bestBound[lane]) bestMu[own] = mu[own];
+      if (this.isIdle[at] === 1) {
+        relaxed[own] = z + chosen[3 * at + 2];
+        continue;
+      }
       let steepness = 1;
       if (isSmooth) {
         const [envelope, side] = [this.envelopeAt[at], lambda < 0 ? 1 : 0];
@@ -339,10 +380,12 @@ export class NonlinearLanes {
   /** The true activation, or on the way back its gradient. A factor has no curve. */
   private activateExactly(pass: Pass, slot: number, curve: Curve | undefined): void {
     const { exact, exactValue, objective, mu } = this.tables;
-    const { carried } = this;
+    const { carried, ends } = this;
     for (let lane = 0, at = slot * LANES, own = this.nodes[slot] * LANES; lane < LANES; lane++, at++, own++) {
       if (pass === "descend") {
-        mu[own] = curve ? mu[own] && mu[own] * slopeAt(curve, carried[at]) : mu[own] + carried[at];
+        mu[own] = curve
+          ? mu[own] && mu[own] * slopeAt(curve, carried[at], (ends[2 * at + 1] - ends[2 * at]) / 4)
+          : mu[own] + carried[at];
         if (!curve) carried[at] = 0;
       } else if (curve) {
         carried[at] = exact[own];

@@ -4,6 +4,8 @@ import { failureOf, type OutOfRange } from "../certify/query.js";
 import type { CutPoint, OpenClause, Subdomain } from "../certify/subdomain.js";
 import { BOUND_LANES } from "../kernels/bound-kernels.js";
 import { freeInputs, middleOf } from "../network/box.js";
+import { curveOf } from "../network/network.js";
+import { markReach } from "../network/reach.js";
 import { BranchAndBound } from "./branch-and-bound.js";
 import { WorstFirst } from "./branch-node.js";
 import type { Detail } from "./fold.js";
@@ -84,7 +86,10 @@ export function splitInputs(task: Task, failure?: OutOfRange): number {
     }
     const { lane, corner } = worstCorner(intervals, open[0]);
     const margin = witnesses.offer(corner);
-    const waiting = waitAt(chooseInput(intervals, lane, inputs, widths), open[0].bound);
+    const waiting = {
+      ...waitAt(chooseInput(intervals, lane, inputs, widths), open[0].bound),
+      ...jumpToCut(intervals, open, inputs.length),
+    };
     subdomain.setAside();
     (worstFirst.length < maxOpen ? worstFirst : deepest).push(waiting);
     if (areRelus || margin >= leastInexact) return;
@@ -208,6 +213,39 @@ function chooseInput(
   const shares = inputs.map((i) => Math.abs(trace[i * BOUND_LANES + lane]) * (upper[i] - lower[i]));
   const scores = [blame, shares].find((own) => Math.max(...own) > 0);
   return scores ? inputs[scores.indexOf(Math.max(...scores))] : leastCut(intervals, inputs, firstWidths);
+}
+
+/**
+ * No halving of inputs separates the two sides of a jump. So the first steps that the clauses depend on are cut
+ * themselves, once each has one jump left, and no more of them meet than can in a point.
+ */
+function jumpToCut(
+  intervals: ReadonlyIntervals,
+  open: readonly OpenClause[],
+  dimensions: number,
+): CutPoint | undefined {
+  const {
+    network,
+    layers,
+    nonlinear,
+    tables: { lower, upper },
+  } = intervals;
+  let isNeeded: Uint8Array | undefined;
+  for (const layer of layers) {
+    const { jumps } = curveOf(layer);
+    if (jumps === undefined) continue;
+    if (isNeeded === undefined) {
+      isNeeded = new Uint8Array(network.outputs.end);
+      for (const output of targetsOf(open)) isNeeded[output] = 1;
+      markReach(network, isNeeded, (value) => nonlinear.isFixed[value] === 0);
+    }
+    const countOf = (value: number) => jumps.count(lower[value], upper[value]);
+    const steps = intervals.relaxedIn(layer).filter((value) => isNeeded?.[value] === 1 && countOf(value) > 0);
+    if (steps.length === 0) continue;
+    const isDue = steps.length <= dimensions && steps.every((value) => countOf(value) === 1);
+    return isDue ? { value: steps[0], at: jumps.middle(lower[steps[0]], upper[steps[0]]) } : undefined;
+  }
+  return undefined;
 }
 
 function leastCut(

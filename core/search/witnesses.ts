@@ -8,6 +8,8 @@ import type { Lanes } from "./lanes.js";
 
 /** In an objective's unit, a float32 estimate this close above zero may still be a tie. */
 const NOISE = 2 ** -20;
+/** And one that is out by this much has met a jump. */
+const JUMP = 2 ** -8;
 
 /** Tries the search's candidates on the network itself, and keeps the best counterexample. */
 export class Witnesses {
@@ -64,12 +66,14 @@ export class Witnesses {
       if (margin < least) [best, least] = [lane, margin];
     }
     const unit = lanes.units[best];
-    this.leastEstimate = Math.min(this.leastEstimate, least);
     // Only a candidate that may be the best so far is worth the cost of an offer.
     if (least + this.depth < NOISE * unit && least < this.bestOffered) {
-      this.bestOffered = least;
-      this.offer(lanes.pointOf(best));
+      const margin = this.offer(lanes.pointOf(best));
+      // On a jump, float32 and float64 may take different sides. Such an estimate must not bar later candidates.
+      if (margin < JUMP * unit || margin === Infinity) this.bestOffered = least;
+      else least = margin;
     }
+    this.leastEstimate = Math.min(this.leastEstimate, least);
     return least / unit;
   }
 

@@ -133,6 +133,7 @@ export function quotient(
     stepped(builder, "floor", unrounded(builder, [unrounded(builder, [dividend, 1], [half, 1]), size]));
   const signed = unrounded(builder, [x, signs]);
   if (way === "down") return down(signed);
+  if (half.values[0] === 0) return truncated(builder, unrounded(builder, [signed, size]), Type.INT64);
   const above = positivePart(builder, signed);
   return unrounded(builder, [down(above), 1], [down(unrounded(builder, [above, 1], [signed, -1])), -1]);
 }

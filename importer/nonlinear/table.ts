@@ -1,6 +1,7 @@
 import { NONLINEAR_DOMAIN } from "../decode-model.js";
 import { STARTING_LABELS } from "../heads/labelling.js";
 import type { Call, Operator } from "../operators/call.js";
+import { ranking } from "../operators/picking.js";
 import { ELEMENTWISE, linearly } from "./elementwise.js";
 import { ESTIMATORS } from "./estimators.js";
 import { GATES } from "./gates.js";
@@ -37,6 +38,7 @@ const LOWERINGS: Record<string, Operator> = {
     Object.keys(STARTING_LABELS).map((name) => [name, (call: Call) => linearly(name, call)]),
   ),
   ...GATES,
+  Ranking: ranking,
 };
 
 /** By their names in `NONLINEAR_DOMAIN`. */

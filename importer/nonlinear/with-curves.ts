@@ -2,6 +2,7 @@ import { NONLINEAR_DOMAIN, operatorOf } from "../decode-model.js";
 import type { GraphProto, NodeProto } from "../gen/onnx.js";
 import { HEAD_OPERATORS } from "../head.js";
 import { STARTING_LABELS } from "../heads/labelling.js";
+import { MOVING } from "../held.js";
 import { neededNodes, outputNames } from "../needed-nodes.js";
 import { graphsIn, namesReadBy, withSubgraphs } from "../subgraphs.js";
 import { Gates } from "./gates.js";
@@ -61,6 +62,8 @@ export function withCurves(
 
   // From the last node to the first. `inner` holds what the network itself reads.
   const inner = new Set<string>();
+  /** What is read for more than its order, which is all that an inner ArgMax needs. */
+  const valued = new Set(wanted);
   const chosen = new Map<NodeProto, NodeProto>();
   for (const node of neededNodes({ ...graph, node: fused }, wanted)) {
     const operator = operatorOf(node);
@@ -80,9 +83,13 @@ export function withCurves(
       !labels.has(node) &&
       isNonlinear &&
       NONLINEAR_OPERATORS.has(`${NONLINEAR_DOMAIN}.${operator}`);
+    const isValued = node.output.some((name) => valued.has(name));
+    const ranks = operator === "ArgMax" ? isMarked : MOVING.has(operator) && !isValued;
+    for (const name of ranks ? node.input.slice(1) : namesReadBy(node)) valued.add(name);
+    const own = operator === "Softmax" && !isValued ? { ...node, opType: "Ranking" } : node;
     chosen.set(
       node,
-      isMarked ? marked(node) : withSubgraphs(node, (body) => subgraphWithCurves(body, varying)),
+      isMarked ? marked(own) : withSubgraphs(node, (body) => subgraphWithCurves(body, varying)),
     );
   }
   return { ...graph, node: fused.flatMap((node) => chosen.get(node) ?? []) };

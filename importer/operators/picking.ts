@@ -12,11 +12,12 @@ import {
   unrounded,
 } from "../nonlinear/stepping.js";
 import { shortened, sumOfProducts } from "../nonlinear/values.js";
-import { invalid } from "../refusal.js";
+import { invalid, unsupported } from "../refusal.js";
 import { describeShape, OUTSIDE, resolveAxis, type Shape, sizeOf } from "../shape.js";
 import { constant, gather, reshaped, rowsOf, scalar, type Tensor, type Term, tensorOf } from "../tensor.js";
 import type { Call, Operator } from "./call.js";
 import { extractFeatures } from "./features.js";
+import { functionRoundoff } from "./folding.js";
 import { GENERATORS } from "./generators.js";
 import { concatenated, INDEXING } from "./indexing.js";
 import { indexOf, mapLinearly, positionOf, sliced, tap, transposed } from "./linear-maps.js";
@@ -29,6 +30,12 @@ function winners(call: Call, { members }: Groups, sign: 1 | -1): Tensor {
   const [{ builder }, x] = [call, call.input(0)];
   checkMayJump(builder);
   if (members.some((group) => group.length === 0)) throw invalid("its axis is empty");
+  const places = x.kind === "variable" ? x.places : undefined;
+  const isOneGroup = (line: readonly number[]) =>
+    line.length === places?.size &&
+    line.every((at) => places.groups.values[at] === places.groups.values[line[0]]);
+  if (places && !members.every(isOneGroup))
+    throw unsupported("it compares the results of different Softmaxes; take both over the same axis");
   // In each match, the first side wins a tie.
   const sides: (readonly number[])[] = [];
   const sidesOf = Array.from({ length: sizeOf(x.shape) }, (): number[] => []);
@@ -61,6 +68,21 @@ function winners(call: Call, { members }: Groups, sign: 1 | -1): Tensor {
   );
   if (members.every((group) => group.length <= 2)) return negated(builder, losses);
   return stepped(builder, "step", unrounded(builder, [losses, -1], [scalar(0.5), 1]));
+}
+
+/**
+ * A Softmax that only an ArgMax reads. Its scores have the same order, and no exponentials to bound. A runtime may tie
+ * the results of scores that are as close as its roundings.
+ */
+export function ranking(call: Call): Tensor {
+  const x = call.input(0);
+  const { members } = groupsAlong(x, classAxes(call), true);
+  const groups = new Int32Array(sizeOf(x.shape));
+  for (const [group, line] of members.entries()) for (const at of line) groups[at] = group;
+  const doubt = { ...scalar(0), errors: [call.builder.rounding ? 4 * functionRoundoff(x.type) : 0] };
+  const scores = unrounded(call.builder, [x, 1], [doubt, 1]);
+  const places = { groups: constant(x.shape, groups, Type.INT64), size: members[0].length };
+  return scores.kind === "variable" ? { ...scores, places } : scores;
 }
 
 const argExtreme =

@@ -103,7 +103,7 @@ function dequantize(call: Call): Tensor {
 }
 
 /**
- * `round(clip(x / scale)) + zero`. A runtime that fuses it with the node before scales in another order, and adds zero
+ * `clip(round(x / scale) + zero)`. A runtime that fuses it with the node before scales in another order, and adds zero
  * points in float32. So the value that is rounded may be off by a few roundings of the whole range.
  */
 function quantizeComputed(call: Call, x: Variable, type: number, precision: number): Tensor {
@@ -130,15 +130,19 @@ function quantizeComputed(call: Call, x: Variable, type: number, precision: numb
         "quantise that node too, or give --arithmetic exact to verify the file as it is written",
     );
   }
-  const fromLeast = relu(call, unrounded(builder, [ratio, 1], [zero, 1], [scalar(least), -1]));
-  const toMost = relu(call, unrounded(builder, [fromLeast, -1], [scalar(most - least), 1]));
   const drift = FUSED_DRIFT + (most - least) * Math.max(8 * FLOAT32_ROUNDOFF, 2 * roundoffOf(precision));
   const error = builder.rounding ? drift + Number(x.held === "coarse") : 0;
-  const clipped = unrounded(builder, [toMost, -1], [{ ...scalar(most), errors: [error] }, 1], [zero, -1]);
+  const rounded = stepped(
+    builder,
+    "round",
+    unrounded(builder, [ratio, 1], [{ ...scalar(0), errors: [error] }, 1]),
+  );
+  // The clip comes second, so that a ReLU's relaxation scales the half step down too.
+  const fromLeast = relu(call, unrounded(builder, [rounded, 1], [zero, 1], [scalar(least), -1]));
+  const toMost = relu(call, unrounded(builder, [fromLeast, -1], [scalar(most - least), 1]));
   const mayMerge = builder.rounding && before?.type === type && before.size === after?.size;
   const merger = mayMerge ? merged(before, after, most - least) : undefined;
-  const doubt = { ...scalar(0), errors: [merger?.steps ?? 0] };
-  const codes = unrounded(builder, [stepped(builder, "round", clipped), 1], [zero, 1], [doubt, 1]);
+  const codes = unrounded(builder, [toMost, -1], [{ ...scalar(most), errors: [merger?.steps ?? 0] }, 1]);
   return codes.kind === "variable" ? { ...codes, type, held: merger?.grid } : { ...codes, type };
 }
 

@@ -37,7 +37,7 @@ export const STEP_CASES: Record<string, ModelSpec> = {
       one(name),
     ]),
   ),
-  ...Object.fromEntries(["ArgMax"].map((name) => [name, one(name, { axis: -1 })])),
+  ...Object.fromEntries(["ArgMax", "ArgMin"].map((name) => [name, one(name, { axis: -1 })])),
   ...Object.fromEntries(["And", "Or", "Xor"].map((name) => [name, between([...LOGIC, `q = ${name} a b`])])),
   ...Object.fromEntries(
     ["Equal", "Less", "LessOrEqual", "Greater", "GreaterOrEqual"].map((name) => [
@@ -50,6 +50,7 @@ export const STEP_CASES: Record<string, ModelSpec> = {
   "Cast between integers": between([...WHOLE, node("Cast", ["i"], ["q"], { to: Type.INT32 })]),
   "Div of integers": between([...WHOLE, "q = Div i minus"]),
   "Mod of integers": between([...WHOLE, "q = Mod i minus"]),
+  "Mod of floats": between([node("Mod", ["p", "half"], ["q"], { fmod: 1 })]),
   "Where, with a jump": between(["c = Greater p tenth", "n = Neg p", "q = Where c n half"]),
   "Where, by a computed condition": between([...LOGIC, "c = And a b", "q = Where c half p"]),
   "a binarised activation": between(["s = Sign p", "t = Add s tenth", "q = Sign t"]),
@@ -57,7 +58,13 @@ export const STEP_CASES: Record<string, ModelSpec> = {
     "r = Round p",
     node("ArgMax", ["r"], ["q"], { axis: 1, select_last_index: 1 }),
   ]),
+  "ArgMax of a Softmax": between([
+    "s = Softmax p",
+    "t = Transpose s",
+    node("ArgMax", ["t"], ["q"], { axis: 0 }),
+  ]),
   OneHot: between([BEST, "q = OneHot i depth levels"], { depth: whole(5), levels: list(-1, 2) }),
+  "Gather from a table": between([BEST, "j = Sub i k", "q = Gather table j"], { table: w(5, 5) }),
   "GatherElements of computed values": between([
     node("ArgMin", ["p"], ["i"], { axis: 1 }),
     node("GatherElements", ["p", "i"], ["q"], { axis: 1 }),

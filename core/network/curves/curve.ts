@@ -23,10 +23,19 @@ export interface Curve {
    * interval. Those of a step function keep a `CLEARANCE` from its jumps, and leave out stairs that bound no line.
    */
   readonly pieces: (lower: number, upper: number) => readonly Piece[] | undefined;
-  /** Of a step function, whose stairs are 1 apart: how many jumps an interval holds, and the middle one of those. */
-  readonly jumps?: Record<"count" | "middle", (lower: number, upper: number) => number>;
-  /** What an attack takes for the derivative, where that is zero. */
-  readonly surrogate?: (t: number) => number;
+  readonly jumps?: Jumps;
+  /** What an attack takes for the derivative, where that is zero. `spread` is how far the argument tends to move. */
+  readonly surrogate?: (t: number, spread: number) => number;
+}
+
+/** What an interval holds of a step function, whose stairs are 1 apart. */
+export interface Jumps {
+  /** How many jumps lie inside it. */
+  count(lower: number, upper: number): number;
+  /** The middle one of those, which is where to split it. */
+  middle(lower: number, upper: number): number;
+  /** Whether it lies within one piece. */
+  isClear(lower: number, upper: number): boolean;
 }
 
 export const ACCURACY = 2 ** -38;
@@ -50,8 +59,8 @@ export function turningAt(
 }
 
 /** The derivative from the left or its surrogate, or 0 outside the domain. */
-export function slopeAt(curve: Curve, t: number): number {
-  if (curve.surrogate) return curve.surrogate(t);
+export function slopeAt(curve: Curve, t: number, spread = 1): number {
+  if (curve.surrogate) return curve.surrogate(t, spread);
   for (const piece of curve.pieces(t, t) ?? []) if (t <= piece.to) return piece.slope(t);
   return 0;
 }

@@ -56,6 +56,10 @@ function staircase(
         const [first, last] = stairsIn(lower, upper);
         return startOf(Math.ceil((first + last) / 2));
       },
+      isClear(lower, upper) {
+        const { from, to } = stair(value(lower));
+        return from <= lower && upper <= to;
+      },
     },
   };
 }
@@ -72,7 +76,7 @@ export const STEP: Curve = {
     (k) => [-Infinity, 0, Infinity][k],
     [-Infinity, Infinity],
   ),
-  surrogate: (t) => 1 / (1 + Math.abs(t)),
+  surrogate: (t, spread) => spread / (spread * spread + t * t) || 0,
 };
 
 export const FLOOR: Curve = { ...staircase(Math.floor, (k) => k), surrogate: () => 1 };
