@@ -17,6 +17,7 @@ import { PseudoCosts } from "./pseudo-costs.js";
 import { firstRound, firstTimeSliceOf, hasStalled, isWorthGoingOn, type Rounds } from "./rounds.js";
 import { sensitivitiesOf } from "./sensitivities.js";
 import { hasFewInputs, splitInputs, widestInput } from "./split-input.js";
+import { attackStairs } from "./stair-attack.js";
 import { mustStop, OUTGREW, PROOF_BYTES, type Task, targetsOf } from "./task.js";
 import { tighteningSweep } from "./tighten.js";
 
@@ -89,6 +90,11 @@ export class Escalation {
     const { task } = this;
     const { intervals } = task;
     const box = intervals.save(intervals.inputCount);
+    if (task.attacks && hasFewInputs(intervals)) attackStairs(task, box);
+    if (task.witnesses.found) {
+      this.stage = "attack";
+      return;
+    }
     let failure = failureOf(() => this.boundLinearly());
     if (!failure && !this.isOver) failure = failureOf(() => this.search());
     if (!failure) return;

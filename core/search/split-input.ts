@@ -72,7 +72,8 @@ export function splitInputs(task: Task, failure?: OutOfRange): number {
     if (failure) {
       witnesses.offer(middleOf(intervals.save(intervals.inputCount)));
       if (depth > DEEPEST_UNBOUNDED) throw failure;
-      deepest.push(waitAt(leastCut(intervals, inputs, widths), -Infinity));
+      const waiting = waitAt(leastCut(intervals, inputs, widths), -Infinity);
+      deepest.push({ ...waiting, ...jumpToCut(intervals, subdomain.open, inputs.length) });
       return;
     }
     for (const clause of subdomain.open) refuteByMixing(subdomain, clause, inputs);
