@@ -5,7 +5,7 @@ import random
 from collections.abc import Callable
 from pathlib import Path
 
-from mpmath import cos, diff, erf, exp, log, mp, mpf, pi, sin, sqrt, tanh
+from mpmath import cos, cosh, diff, erf, exp, log, mp, mpf, pi, sin, sqrt, tanh
 
 mp.dps = 400
 Function = Callable[[mpf], mpf]
@@ -32,6 +32,7 @@ CURVES: list[tuple[object, Function]] = [
     ("log", log),
     ("sin", sin),
     ("cos", cos),
+    ("cosh", cosh),
     *(({"family": "elu", "parameter": alpha}, elu(alpha)) for alpha in (1.75, -0.5)),
     *(({"family": "power", "parameter": p}, power(p)) for p in (2, 3, -1, -2, 0.5, -0.5, 1.25)),
 ]

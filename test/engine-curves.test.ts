@@ -95,11 +95,15 @@ describe.each(Object.keys(NONLINEAR_CASES))("%s", (name) => {
     const { property, regionAt, decide, check, refutedAt } = questionOn(network, 5);
     for (const epsilon of [0, 1e-7, 0.05]) expectEnclosed(network, regionAt(epsilon).outer);
 
-    const radius = refutedAt();
-    const refuted = decide(radius);
+    let radius = refutedAt();
+    let [refuted, proved] = [decide(radius), decide(radius / 3)];
+    // Behind a step, branching finds counterexamples that the attack misses.
+    while (proved.kind === "counterexample") {
+      radius /= 3;
+      [refuted, proved] = [proved, decide(radius / 3)];
+    }
     if (refuted.kind !== "counterexample") return expect.fail(`${refuted.kind} at ${radius}`);
     expect(marginOf(property, evaluate(network, refuted.point))).toBeLessThanOrEqual(0);
-    const proved = decide(radius / 3);
     if (proved.kind !== "proved") return expect.fail(`${proved.kind} at ${radius / 3}`);
     check(proved.certificate, radius / 3);
     expect(() => check(proved.certificate, radius)).toThrow(Rejection);

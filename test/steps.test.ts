@@ -1,13 +1,30 @@
 import { describe, expect, test } from "vitest";
+import { CertificateChecker } from "../checker/certificate-checker.js";
 import { least } from "../checker/least.js";
+import { budgetOf } from "../core/budget.js";
 import { Intervals } from "../core/certify/intervals.js";
+import { Engine } from "../core/engine.js";
+import { regionOfBall } from "../core/network/box.js";
 import { leastGap, rangeOf } from "../core/network/curves/least-gap.js";
 import { type CurveName, curveNamed } from "../core/network/curves/table.js";
+import { evaluate } from "../core/network/network.js";
+import type { Certificate } from "../core/network/proof.js";
+import { robustnessOf } from "../core/network/property.js";
 import { seededRandom } from "../core/random.js";
 import { TensorProto_DataType as Type } from "../importer/gen/onnx.js";
+import type { ImportedModel } from "../importer/import-model.js";
 import { withReference } from "../importer/testing/agreement.js";
-import { chain, list } from "../importer/testing/case-builders.js";
-import { filesOf, node, writeModel } from "../importer/testing/write-model.js";
+import { chain, list, whole } from "../importer/testing/case-builders.js";
+import { line, quantisedModel } from "../importer/testing/quantised-cases.js";
+import {
+  filesOf,
+  floats,
+  integers,
+  type ModelSpec,
+  node,
+  writeModel,
+} from "../importer/testing/write-model.js";
+import type { ReferenceModel } from "../inference/reference-model.js";
 
 describe.each<CurveName>([
   "step",
@@ -84,4 +101,82 @@ test.each([
     },
     { arithmetic: "model" },
   );
+});
+
+/** PyTorch's export of `mask[:, i : i + 2] = 0` on ones of the shape [2, 5], for `i = int(x[0, 0])`. */
+const MASKED = (() => {
+  const expanded = (name: string) => [
+    `${name}Shape = Shape sum`,
+    line(`${name}Ones = ConstantOfShape rank`, { value: integers([1]) }),
+    `${name}Open = Mul ${name}Ones minus`,
+    `${name}Is = Equal ${name}Shape ${name}Open`,
+    `${name}To = Where ${name}Is ${name}Ones ${name}Shape`,
+    `${name}All = Expand ${name} ${name}To`,
+    `${name}Column = Unsqueeze ${name}All last`,
+  ];
+  const { nodes } = quantisedModel(
+    [],
+    "flat = Reshape x last",
+    "first = Gather flat front",
+    line("start = Cast first", { to: Type.INT64 }),
+    "end = Add start two",
+    "rowRange = Range zero two one",
+    "rows = Reshape rowRange upright",
+    "columnRange = Range zero five one",
+    "columns = Slice columnRange start end front step",
+    "sum = Add rows columns",
+    ...expanded("rows"),
+    ...expanded("columns"),
+    line("indices = Concat rowsColumn columnsColumn", { axis: -1 }),
+    "zeros = Expand nought rowsShape",
+    "updates = Reshape zeros rowsShape",
+    "mask = ScatterND ones indices updates",
+    "masked = Mul mask weights",
+    line("total = ReduceSum masked", { keepdims: 1 }),
+    line("y = Concat total floor", { axis: 1 }),
+  );
+  const scalars = { zero: 0, one: 1, two: 2, five: 5, minus: -1 };
+  const lists = { last: [-1], front: [0], step: [1], rank: [2], upright: [-1, 1] };
+  const constants = {
+    ...Object.fromEntries(Object.entries(scalars).map(([name, value]) => [name, whole(value)])),
+    ...Object.fromEntries(Object.entries(lists).map(([name, values]) => [name, integers(values)])),
+    nought: list(0),
+    ones: floats([2, 5], Array(10).fill(1)),
+    weights: floats([2, 5], [1, 2, 4, -3, 1, 1, 2, 4, -3, 1]),
+    floor: floats([1, 1], [0]),
+  };
+  return { input: [1, 1], nodes, constants };
+})();
+
+test("an assignment to a slice with computed ends agrees with ONNX Runtime", () =>
+  withReference(filesOf(writeModel(MASKED)), async (reference, { network }) => {
+    for (let x = -7.5; x < 7; x += 0.5)
+      expect([...evaluate(network, [x])]).toEqual([...(await reference.run([x]))]);
+  }));
+
+/** The verdict on class 0, after the checker has confirmed a proof or ONNX Runtime a counterexample. */
+function decided(spec: ModelSpec, centre: number[], epsilon: number): Promise<string> {
+  const decide = async (reference: ReferenceModel, { network }: ImportedModel) => {
+    const region = regionOfBall({ centre: Float32Array.from(centre), epsilon });
+    const options = { budget: budgetOf(20), seed: 1, certificates: true };
+    const outcome = new Engine(network).decide(region, robustnessOf(network, 0), options);
+    if (outcome.kind === "counterexample") expect(await reference.refutes(outcome.point, 0)).toBe(true);
+    if (outcome.kind === "proved")
+      new CertificateChecker(network).check(outcome.certificate as Certificate, region.outer, 0);
+    return outcome.kind;
+  };
+  return withReference(filesOf(writeModel(spec)), decide, { arithmetic: "model" });
+}
+
+test("an index is decided on each of its stairs", async () => {
+  // Only the index 1 takes away enough.
+  expect(await decided(MASKED, [4.1], 2)).toBe("proved");
+  expect(await decided(MASKED, [3.9], 2)).toBe("counterexample");
+});
+
+test("quantised scores are proved up to the radius at which they round to a tie", async () => {
+  const spec = quantisedModel([1, 2], "q = QuantizeLinear x s z", "y = DequantizeLinear q s z");
+  const inSteps = (steps: number) => steps * Math.fround(0.0371);
+  expect(await decided(spec, [10.9, 10.2].map(inSteps), inSteps(0.25))).toBe("proved");
+  expect(await decided(spec, [10.9, 10.2].map(inSteps), inSteps(0.32))).toBe("counterexample");
 });

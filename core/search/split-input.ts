@@ -57,7 +57,7 @@ export function splitInputs(task: Task, failure?: OutOfRange): number {
   const maxOpen = OPEN_BYTES / (16 * intervals.network.outputs.start + 1000);
   const worstFirst = new WorstFirst<Waiting>();
   const deepest: Waiting[] = [];
-  let isStuck = false;
+  let [isStuck, hasCutSteps] = [false, false];
   /** The least margin at a corner of a subdomain whose relaxations no number of splits makes exact. */
   let leastInexact = Infinity;
 
@@ -87,6 +87,8 @@ export function splitInputs(task: Task, failure?: OutOfRange): number {
     }
     const { lane, corner } = worstCorner(intervals, open[0]);
     const margin = witnesses.offer(corner);
+    // The bound knows nothing of a cut at a step, so its corner tends to lie on the other side.
+    if (hasCutSteps) witnesses.offer(corner.map((_, i) => lower[i] + task.random() * (upper[i] - lower[i])));
     const waiting = {
       ...waitAt(chooseInput(intervals, lane, inputs, widths), open[0].bound),
       ...jumpToCut(intervals, open, inputs.length),
@@ -111,6 +113,7 @@ export function splitInputs(task: Task, failure?: OutOfRange): number {
         next.bound,
       );
     if (mustStop(task)) break;
+    hasCutSteps ||= next.value >= intervals.inputCount;
     for (const half of next.subdomain.halves(next))
       examine(
         half,

@@ -1,5 +1,5 @@
 import { LARGEST_EXPONENT } from "../../core/network/curves/power.js";
-import type { CurveName } from "../../core/network/curves/table.js";
+import { type CurveName, OPERATOR_CURVES } from "../../core/network/curves/table.js";
 import { reciprocal } from "../../core/network/inexact.js";
 import { absolute } from "../operators/activations.js";
 import type { Call, Operator } from "../operators/call.js";
@@ -101,14 +101,7 @@ export function linearly(operator: string, call: Call): ReturnType<Operator> {
 }
 
 export const ELEMENTWISE: Record<string, Operator> = {
-  Sigmoid: plain("sigmoid"),
-  Tanh: plain("tanh"),
-  Erf: plain("erf"),
-  Softplus: plain("softplus"),
-  Exp: plain("exp"),
-  Log: plain("log"),
-  Sin: plain("sin"),
-  Cos: plain("cos"),
+  ...Object.fromEntries([...OPERATOR_CURVES].map(([operator, name]) => [operator, plain(name)])),
   Sqrt: (call) => raised(call.builder, call.input(0), 0.5),
   Reciprocal: (call) => raised(call.builder, call.input(0), -1),
   Pow: power,

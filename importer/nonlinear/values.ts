@@ -31,22 +31,17 @@ function folded(curve: Curve, x: Inexact): Inexact | undefined {
   return Number.isFinite(error) ? { value, error: widen(error) } : undefined;
 }
 
-/** Runtimes compute these to within a share of the result. The others level off, and are no finer than 1 is. */
-const RELATIVE = ["exp", "power"];
-/** The error of these also grows with their argument, which multiplies or turns a function that is rounded. */
-const BY_ARGUMENT = ["silu", "erfGate", "rampGate", "tanhGelu", "sin", "cos"];
-
 /** How far a runtime's result may be: a share of it, a constant, and a share of the argument. */
 function runtimeErrorOf({ rounding }: NetworkBuilder, name: CurveName, type: number) {
-  const family = typeof name === "string" ? name : name.family;
+  const { runtimeError } = curveNamed(name);
   const isDouble = rounding?.precision === PRECISIONS.float64;
   const share = rounding ? functionRoundoff(isDouble ? Type.DOUBLE : Type.FLOAT) : 0;
   // A gate is several nodes, and in float16 each of them rounds.
   const ofArgument = share && type === Type.FLOAT16 ? 4 * roundoffOf(type) : share;
   return {
     share,
-    constant: RELATIVE.includes(family) ? 0 : share,
-    ofArgument: BY_ARGUMENT.includes(family) ? ofArgument : 0,
+    constant: runtimeError === "relative" ? 0 : share,
+    ofArgument: runtimeError === "byArgument" ? ofArgument : 0,
   };
 }
 

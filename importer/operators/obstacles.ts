@@ -1,3 +1,4 @@
+import { OPERATOR_CURVES } from "../../core/network/curves/table.js";
 import { ELEMENTWISE } from "../nonlinear/elementwise.js";
 
 /** Why a node cannot be lowered. */
@@ -23,9 +24,10 @@ const OF_COMPUTED_VALUES: [Obstacle, string[]][] = [
   [
     CURVED,
     [
-      ...named(`Celu Cos CumProd Erf Exp Gelu GroupNormalization HardSwish InstanceNormalization LayerNormalization Log
-        LogSoftmax LpNormalization Mish RMSNormalization Reciprocal ReduceL2 ReduceLogSum ReduceLogSumExp ReduceProd
-        ReduceSumSquare Sigmoid Sin Softmax Softplus Softsign Sqrt Swish Tanh`),
+      ...OPERATOR_CURVES.keys(),
+      ...named(`Celu CumProd Gelu GroupNormalization HardSwish InstanceNormalization LayerNormalization LogSoftmax
+        LpNormalization Mish RMSNormalization Reciprocal ReduceL2 ReduceLogSum ReduceLogSumExp ReduceProd ReduceSumSquare
+        Softmax Softsign Sqrt Swish`),
       ...ml("LinearClassifier Normalizer"),
     ],
   ],
@@ -34,7 +36,7 @@ const OF_COMPUTED_VALUES: [Obstacle, string[]][] = [
       ...UNBOUNDED,
       advice: `write it in functions that have: ${Object.keys(ELEMENTWISE).sort().join(", ")}`,
     },
-    named("Acos Acosh Asin Asinh Atan Atanh Cosh Sinh Tan"),
+    named("Acos Acosh Asin Asinh Atan Atanh Sinh Tan").filter((operator) => !OPERATOR_CURVES.has(operator)),
   ],
   [
     UNBOUNDED,

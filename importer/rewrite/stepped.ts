@@ -2,6 +2,7 @@
 import { Attributes } from "../attributes.js";
 import { decodeTensor } from "../decode-tensor.js";
 import type { NodeProto } from "../gen/onnx.js";
+import { floats } from "../write-node.js";
 import type { Input, Rewrite } from "./body.js";
 import type { Pattern, Patterns } from "./patterns.js";
 
@@ -37,8 +38,8 @@ export function sliceAssignmentAt(patterns: Patterns, node: NodeProto): Rewrite 
     node.output[0],
   );
   const joined = names && patterns.producer(names.indices, "Concat");
-  const values = new Set(joined && patterns.stored(names.value));
-  if (!joined || values.size !== 1 || node.attribute.length > 0 || new Attributes(joined).int("axis") !== -1)
+  const value = joined && fillingOf(patterns, names.value);
+  if (!joined || !value || node.attribute.length > 0 || new Attributes(joined).int("axis") !== -1)
     return undefined;
 
   const columns = joined.input.map((name) => {
@@ -59,7 +60,14 @@ export function sliceAssignmentAt(patterns: Patterns, node: NodeProto): Rewrite 
   });
   const slices = vectors.map((name, axis) => sliceOf(patterns, name, vectors.length - axis));
   if (!isGrid || !slices.every((slice) => slice !== undefined)) return undefined;
-  return (body) => body.op("batchproof.SliceAssignment", [names.data, names.value, ...slices.flat()]);
+  return (body) => body.op("batchproof.SliceAssignment", [names.data, value, ...slices.flat()]);
+}
+
+/** A tensor that holds the one number that fills this one, if one does. */
+function fillingOf(patterns: Patterns, name: string): Input {
+  const filled = patterns.producer(name, "ConstantOfShape");
+  if (filled) return filled.attribute[0]?.t ?? floats([], [0]);
+  return new Set(patterns.stored(name)).size === 1 ? name : undefined;
 }
 
 /** The range, the start and the end of a slice that has been turned along the first of so many axes. */

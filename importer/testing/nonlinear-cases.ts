@@ -1,3 +1,4 @@
+import { OPERATOR_CURVES } from "../../core/network/curves/table.js";
 import { chain, number, positive, w } from "./case-builders.js";
 import { STEP_CASES } from "./step-cases.js";
 import { type Attribute, floats, integers, type ModelSpec, node } from "./write-model.js";
@@ -61,9 +62,9 @@ export const GATED_CASES: Record<string, ModelSpec> = {
 export const NONLINEAR_CASES: Record<string, ModelSpec> = {
   ...STEP_CASES,
   ...Object.fromEntries(
-    "Sigmoid Tanh Erf Softplus Sin Cos Gelu HardSwish Elu Selu Mish Softsign Softmax LogSoftmax"
-      .split(" ")
-      .map((operator) => [operator, one(operator)]),
+    [...OPERATOR_CURVES.keys(), ..."Gelu HardSwish Elu Selu Mish Softsign Softmax LogSoftmax".split(" ")].map(
+      (operator) => [operator, one(operator)],
+    ),
   ),
   ...Object.fromEntries(
     ["Softmax", "LogSoftmax"].map((operator) => [

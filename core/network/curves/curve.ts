@@ -23,6 +23,11 @@ export interface Curve {
    * interval. Those of a step function keep a `CLEARANCE` from its jumps, and leave out stairs that bound no line.
    */
   readonly pieces: (lower: number, upper: number) => readonly Piece[] | undefined;
+  /**
+   * A runtime's result is off by a share of itself and of 1. With `relative` it is off only by the first, and with
+   * `byArgument` also by a share of the argument, which multiplies or turns a function that is rounded.
+   */
+  readonly runtimeError?: "relative" | "byArgument";
   readonly jumps?: Jumps;
   /** What an attack takes for the derivative, where that is zero. `spread` is how far the argument tends to move. */
   readonly surrogate?: (t: number, spread: number) => number;

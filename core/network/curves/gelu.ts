@@ -5,6 +5,7 @@ import { erf, erfSlope, logistic, logisticSlope } from "./elementary.js";
 export const ERF_GATE: Curve = {
   value: (t) => t * (1 + erf(t)),
   floor: 1,
+  runtimeError: "byArgument",
   pieces: turningAt([-1, 1], -1, (t) => 1 + erf(t) + t * erfSlope(t)),
 };
 
@@ -23,5 +24,6 @@ function slope(t: number): number {
 export const TANH_GELU: Curve = {
   value: (t) => t * logistic(inner(t)),
   floor: 1,
+  runtimeError: "byArgument",
   pieces: turningAt([-INFLECTION, INFLECTION], -1, slope),
 };

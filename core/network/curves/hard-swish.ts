@@ -10,5 +10,6 @@ const PIECES: Piece[] = [
 export const RAMP_GATE: Curve = {
   value: (t) => t * Math.min(Math.max(t + 0.5, 0), 1),
   floor: 1,
+  runtimeError: "byArgument",
   pieces: () => PIECES,
 };

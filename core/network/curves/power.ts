@@ -22,6 +22,7 @@ export function power(p: number): Curve {
   return {
     value: (t) => raised(t, p),
     floor: UNDERFLOW,
+    runtimeError: "relative",
     pieces(lower, upper) {
       if (lower > 0) return above;
       if (!Number.isInteger(p)) return undefined;

@@ -6,6 +6,7 @@ function wave(phase: number, slope: (t: number) => number): Curve {
   return {
     value: (t) => sine(t, phase),
     floor: 1,
+    runtimeError: "byArgument",
     pieces(lower, upper) {
       if (!(-LARGEST_ANGLE <= lower && upper <= LARGEST_ANGLE)) return undefined;
       const first = Math.floor(lower / Math.PI - phase) - 1;
