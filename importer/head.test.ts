@@ -141,19 +141,18 @@ test.each<[string, ModelSpec]>([
     graph(node("Softmax", ["x"], ["p"]), node("Gather", ["p", "one"], ["y"], { axis: 1 })),
   ],
   ["does not keep the order", linked(3, ["Pow", 2])],
-  ["does not keep the order", linked(3, ["ai.onnx.ml.Normalizer", { norm: "MAX" }])],
   ["never crosses", linked(1, "Sigmoid", ["Greater", 2], AS_FLOAT)],
 ])("an end that does not keep the winner is not dropped, but verified as curves: %s", (message, spec) => {
   expect(() => importSpec(spec, { needsRelus: true })).toThrow(message);
   expect(importSpec(spec).network.layers.some(({ curve }) => curve)).toBe(true);
 });
 
-test.each<[string, ModelSpec]>([["no one class wins", linked(3, "Sigmoid", ["Greater", 0.5], AS_FLOAT)]])(
-  "an end that does not keep the winner is refused: %s",
-  (message, spec) => {
-    expect(() => importSpec(spec)).toThrow(message);
-  },
-);
+test.each<[string, ModelSpec]>([
+  ["does not keep the order", linked(3, ["ai.onnx.ml.Normalizer", { norm: "MAX" }])],
+  ["no one class wins", linked(3, "Sigmoid", ["Greater", 0.5], AS_FLOAT)],
+])("an end that does not keep the winner is refused: %s", (message, spec) => {
+  expect(() => importSpec(spec)).toThrow(message);
+});
 
 test.each<[Link[], boolean, string]>([
   [["Sigmoid"], true, "sigmoid"],

@@ -115,7 +115,7 @@ export function withMasks(call: Call, inputs: Inputs, lower: (inputs: Inputs) =>
     inputs.some((entry) => entry?.head) ||
     (wasHalf && !MOVING.includes(operator)) ||
     (["Mul", "Div"].includes(operator) && !isPositive(operands[1])) ||
-    (operator === "Where" && operands[0]?.kind !== "constant")
+    (["Where", "Gather"].includes(operator) && operands.some((x, i) => !carries(i) && x?.kind !== "constant"))
   )
     throw misplacedMask();
   const results = lowerWith((i) => masks[i]?.tensor);
@@ -123,7 +123,8 @@ export function withMasks(call: Call, inputs: Inputs, lower: (inputs: Inputs) =>
     masks[i]?.hidden ?? tabulated(builder, call.input(i).shape, Type.FLOAT, () => 0);
   const places = lowerWith((i) => (carries(i) || (operator === "Sub" && i === 1) ? hiddenAt(i) : undefined));
   return results.map((entry, i) => {
-    const [tensor, hidden] = [asTensor(entry.operand), places[i].operand as Constant];
+    const [tensor, { values }] = [asTensor(entry.operand), places[i].operand as Constant];
+    const hidden = tabulated(builder, tensor.shape, Type.FLOAT, (at) => Math.sign(values[at]));
     if (!isFloat(tensor.type)) throw misplacedMask();
     if (!Array.prototype.some.call(hidden.values, Boolean)) return entry;
     if (mayOverflow) builder.rounding?.noteStored(rowsOf(tensor), HALF_SCORE);

@@ -25,7 +25,7 @@ export interface Comparison {
 export interface Masked {
   readonly kind: "masked";
   readonly tensor: Tensor;
-  /** 0 where `tensor` has the element, and above 0 in place of −∞. */
+  /** 0 where `tensor` has the element, and 1 in place of −∞. */
   readonly hidden: Constant;
   /** Set if the hidden elements may also lie near the lowest float16. */
   readonly isHalf?: boolean;

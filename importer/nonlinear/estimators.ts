@@ -5,8 +5,8 @@ import type { Call, Operator } from "../operators/call.js";
 import { classifierScores } from "../operators/classifiers.js";
 import { invalid, quoted, unsupported } from "../refusal.js";
 import { rowsOf, type Tensor, weightedSum } from "../tensor.js";
-import { NORMALISING } from "./normalising.js";
 import { normalised } from "./reducing.js";
+import { SOFTMAX } from "./softmax.js";
 import { nonlinear, roughly } from "./values.js";
 
 const NORMS = new Map([
@@ -40,7 +40,7 @@ function probabilities(call: Call): Tensor {
   if (transform === "LOGISTIC") return nonlinear(call.builder, "sigmoid", scores);
   if (transform !== "SOFTMAX")
     throw unsupported(`its post_transform ${quoted(transform)} is not read; export it without`);
-  const shares = NORMALISING.Softmax(call.with([scores])) as Tensor;
+  const shares = SOFTMAX.Softmax(call.with([scores])) as Tensor;
   SOFTMAX_WIDTHS.set(rowsOf(shares), scores.shape[1]);
   return shares;
 }

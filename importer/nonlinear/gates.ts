@@ -76,7 +76,7 @@ export class Gates {
     const one = sum.findIndex((input) => this.number(input) === 1);
     if (one < 0) return undefined;
     const erf = this.producer(sum[1 - one], "Erf");
-    if (erf) return { operator: "ErfGate", argument: this.scaled(erf.input[0]) };
+    if (erf) return { operator: "ErfGate", argument: this.scaled(erf.input[0], true) };
     const tanh = this.producer(sum[1 - one], "Tanh");
     const base = tanh && this.baseOfCubic(this.scaled(tanh.input[0]));
     return base ? { operator: "TanhGate", argument: { base, times: [], over: [] } } : undefined;
@@ -101,10 +101,11 @@ export class Gates {
     return b && depth > 0 ? this.degreeIn(x, a, depth - 1) + this.degreeIn(x, b, depth - 1) : Number.NaN;
   }
 
-  private scaled(name: string, depth = 4): Scaled {
-    const negated = depth > 0 && this.producer(name, "Neg");
+  /** Keras negates the argument of its GELU, and so does the formula of the Erfc that follows. */
+  private scaled(name: string, throughNeg = false, depth = 4): Scaled {
+    const negated = throughNeg && depth > 0 && this.producer(name, "Neg");
     if (negated) {
-      const inner = this.scaled(negated.input[0], depth - 1);
+      const inner = this.scaled(negated.input[0], throughNeg, depth - 1);
       return { ...inner, times: [...inner.times, -1] };
     }
     const [product, quotient] = [this.producer(name, "Mul"), this.producer(name, "Div")];
@@ -112,7 +113,7 @@ export class Gates {
     for (const side of product ? [1, 0] : [1]) {
       const number = this.number(inputs[side]);
       if (!number) continue;
-      const { base, times, over } = this.scaled(inputs[1 - side], depth - 1);
+      const { base, times, over } = this.scaled(inputs[1 - side], throughNeg, depth - 1);
       return product ? { base, times: [...times, number], over } : { base, times, over: [...over, number] };
     }
     return { base: name, times: [], over: [] };

@@ -14,7 +14,7 @@ export type End = "dropped" | "verified" | "none";
 /** Linear in each input alone. */
 const BILINEAR = ["Add", "Mul"];
 /** As a model's last node, these are dropped or refused: over the wrong axis they are a mistake of the export. */
-const NORMALISERS = ["Softmax", "LogSoftmax"];
+const NORMALISERS = ["Softmax", "LogSoftmax", "LpNormalization", "ai.onnx.ml.Normalizer"];
 
 /** An end may begin at one of these, but not pass through it. */
 const CLASSIFIERS = ["ai.onnx.ml.LinearClassifier", "ai.onnx.ml.SVMClassifier"];

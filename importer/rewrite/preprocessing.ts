@@ -91,6 +91,8 @@ const BIN: Pattern = [
   ["Concat axis=1", asFloats(["Less", "x", "edges"]), ["Add", ["Mul", "any", 0], 1]],
 ];
 
+const COLUMN = asFloats(["ai.onnx.ml.ArrayFeatureExtractor", "table", "column"]);
+
 /** KBinsDiscretizer. Its edges ascend, so a bin's number and its indicator are linear in the comparisons. */
 const bins: Idiom = (patterns, node) => {
   const operator = operatorOf(node);
@@ -98,6 +100,8 @@ const bins: Idiom = (patterns, node) => {
   const names = isOneHot ? patterns.match(BIN, node.input[0]) : patterns.match(asFloats(BIN), node.output[0]);
   const edges = names && listOf(patterns, names.edges);
   if (!names || !edges?.every((edge, k) => k === 0 || edges[k - 1] <= edge)) return undefined;
+  const column = patterns.match(COLUMN, names.x)?.column;
+  if (!column || patterns.stored(column)?.length !== 1) return undefined;
   const places = [...edges.keys(), edges.length];
   if (isOneHot && String(new Attributes(node).ints("cats_int64s")) !== String(places)) return undefined;
   return (body) => {

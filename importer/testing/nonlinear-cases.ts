@@ -48,6 +48,9 @@ export const GATED_CASES: Record<string, ModelSpec> = {
       root: number(Math.SQRT1_2),
     },
   ),
+  "GELU through Erfc": lines(["n = Neg p", "t = Mul n root", "g = Erfc t", "m = Mul half p", "q = Mul m g"], {
+    root: number(Math.SQRT1_2),
+  }),
   "GELU through Tanh and Pow": lines(
     ["cube = Pow p three", ...TANH_GATE, "m = Mul half g", "q = Mul p m"],
     TANH_GELU,
