@@ -70,7 +70,7 @@ function mayShareRunner(...[a, b]: [JobCall, JobCall]): boolean {
 function checked(call: JobCall): JobCall {
   const { command, options } = call;
   const declared = DECLARED.filter(([, { only = command, isFlagOnly }]) => only === command && !isFlagOnly);
-  const known = [...declared.map(([name]) => name), ...CONNECTION_OPTIONS];
+  const known = [...declared.map(([name]) => name), ...CONNECTION_OPTIONS, "integerColumns"];
   const unknown = Object.keys(options).find((name) => !known.includes(name));
   if (unknown !== undefined) {
     const keyword = unknown.replace(/[A-Z]/g, (capital) => `_${capital.toLowerCase()}`);

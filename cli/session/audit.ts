@@ -102,7 +102,7 @@ export class Audit {
         points[row * size + i] = (point[i] - mean[i % mean.length]) / std[i % std.length];
     }
     const claims = asked.map(({ point, ...claim }) => claim);
-    this.caller.send({ event: "audit", points: packed(points), claims });
+    this.caller.send({ event: "audit", points: packed(points), words: this.run.words, claims });
     const reply = await this.caller.receive<Reply>();
     if (!reply) throw new BatchproofError("cancelled", "the job was cancelled");
     if (reply.refusal === null) return;

@@ -2,7 +2,7 @@
 import type { ErrorCode } from "../../core/errors.js";
 import type { RadiusOptions, VerifyOptions } from "../../library/options.js";
 import type { Comparison } from "../../report/compare.js";
-import type { Bracket, Summary, Verdict } from "../../results/types.js";
+import type { Bracket, Sources, Summary, Verdict } from "../../results/types.js";
 
 interface InFolder {
   /** What relative paths start from. */
@@ -57,7 +57,7 @@ export interface Reply {
 export type Event =
   | { readonly event: "note"; readonly text: string }
   | { readonly event: "progress"; readonly inputs: number; readonly counts: Record<string, number> }
-  | { readonly event: "audit"; readonly points: Packed; readonly claims: Claim[] }
+  | { readonly event: "audit"; readonly points: Packed; readonly words?: Sources["words"]; readonly claims: Claim[] }
   | { readonly event: "result"; readonly line: Line; readonly inputShape: readonly number[] }
   | { readonly event: "done"; readonly summary: Summary; readonly lines: Line[]; readonly report: string }
   | { readonly event: "done"; readonly comparison: Comparison }

@@ -12,8 +12,8 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-Points = NDArray[np.float64]
-"""A flat row for each, as the model gets it: scaled, normalised and in its layout."""
+Points = NDArray[Any]
+"""A flat row for each, as the model gets it: scaled, normalised and in its layout. Numbers are float64."""
 
 _RELATIVE_TOLERANCE = 1e-3
 _ABSOLUTE_TOLERANCE = 1e-6
@@ -68,8 +68,12 @@ def are_close(original: NDArray[Any], exported: NDArray[Any], noise: float = 0) 
 
 
 def _nudged(point: Points) -> Points:
-    shifts = _NUDGE * point * np.random.default_rng(0).choice([-1, 1], (_NUDGES, point.size))
-    return np.concatenate([point + shifts, point - shifts])
+    """Text and whole numbers stay, since they may be categories."""
+    signs = np.random.default_rng(0).choice([-1, 1], (_NUDGES, point.size))
+    moves = np.array([not isinstance(value, str) and value % 1 != 0 for value in point[0]])
+    nudged = point.repeat(2 * _NUDGES, axis=0)
+    nudged[:, moves] *= 1 + _NUDGE * np.concatenate([signs, -signs])[:, moves]
+    return nudged
 
 
 def _difference(original: Answers, exported: Answers, nearby: Answers, *, is_proved: bool) -> str | None:

@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from batchproof._arrays import array_of, is_frame, is_instance
-from batchproof._errors import invalid
+from batchproof._errors import converting, invalid
+from batchproof._frames import write_frame
 from batchproof._inputs import LEAST_PIXELS, WHITE
 
 
@@ -114,12 +115,7 @@ def write(data: Data, scratch: Path, *, may_hold_labels: bool) -> dict[str, obje
         np.save(path := scratch / "inputs.npy", data.inputs)
         keywords["inputs"] = path
     elif is_frame(data.inputs):
-        # The shortest text of a float32 is another number once it is read as a float64.
-        wide = {name: "float64" for name, kind in data.inputs.dtypes.items() if kind.kind in "bf"}
-        header = [str(name) for name in data.inputs.columns]
-        data.inputs.astype(wide).set_axis(header, axis=1).to_csv(
-            path := scratch / "inputs.csv", index=False, na_rep="NaN"
-        )
+        path = write_frame(data.inputs, scratch / "inputs.csv")
         keywords |= {"inputs": path, "header": "yes", "decimal": "point"}
         if data.labels is not None or not may_hold_labels:
             keywords["label_column"] = "none"
@@ -127,6 +123,22 @@ def write(data: Data, scratch: Path, *, may_hold_labels: bool) -> dict[str, obje
         np.save(path := scratch / "labels.npy", data.labels, allow_pickle=False)
         keywords["labels"] = path
     return keywords
+
+
+def ends_option(name: str, ends: Any, inputs: Any, scratch: Path) -> object:
+    """`lower` or `upper`, as a file. A table of them may have only some of the columns of the inputs."""
+    if isinstance(ends, str | os.PathLike):
+        return ends
+    if is_frame(inputs):
+        with converting(name):
+            is_named = is_frame(ends) or isinstance(ends, Mapping)
+            table = type(inputs)(ends) if is_frame(ends) else type(inputs)(ends, index=inputs.index)
+            table = table if is_named else table.set_axis(inputs.columns, axis=1)
+        if not table.index.equals(inputs.index):
+            raise invalid(f"{name} must have the index of the inputs")
+        return write_frame(table, scratch / f"{name}.csv")
+    np.save(path := scratch / f"{name}.npy", array_of(name, ends), allow_pickle=False)
+    return path
 
 
 def _labels_of(labels: Any) -> NDArray[Any] | Path | None:

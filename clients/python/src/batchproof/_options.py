@@ -1,6 +1,5 @@
 """From keywords to the library's options. They pass through by name, and the verifier checks them."""
 
-import csv
 import os
 import re
 from collections.abc import Callable, Iterable, Mapping
@@ -13,13 +12,15 @@ from numpy.typing import ArrayLike
 from batchproof._arrays import array_of
 from batchproof._channel import StrPath
 from batchproof._columns import is_by_name
-from batchproof._errors import converting, invalid
+from batchproof._errors import invalid
 from batchproof._inputs import Clip
 from batchproof._properties import between_text, listed
 from batchproof._settings import SharedOptions
 
-Radii = ArrayLike | Mapping[str, float] | StrPath
-"""One radius, one per channel or feature, radii by the features' names, or what `--epsilon` takes."""
+Tolerance = float | str | tuple[float | str, float | str]
+"""A radius, a share of the row's own value such as "10%", or a range of changes such as (0, 500)."""
+Radii = ArrayLike | Mapping[str, Tolerance] | StrPath
+"""One radius, one per channel or feature, tolerances by the features' names, or what `--epsilon` takes."""
 
 
 class Options(SharedOptions, total=False):
@@ -31,8 +32,15 @@ class Options(SharedOptions, total=False):
     """Keeps this many inputs, at random by `seed`, and gives the summary an `interval`."""
     indices: Iterable[int] | str
     scale: float
-    clip: Clip
+    clip: Clip | Mapping[str, tuple[float | None, float | None]]
     """`None` clips nothing. By default, images that lie in [0, 1] are clipped to that, and tables are not."""
+    any_: str | Iterable[str | int]
+    """The columns that take any of their categories. "sex_*" names a one-hot group."""
+    whole: str | Iterable[str | int]
+    """The columns that take only whole numbers. By default, a DataFrame's integer and boolean ones."""
+    lower: object
+    """With `upper`, in place of `epsilon`: a box for each input. A DataFrame may have only some columns."""
+    upper: object
     layout: Literal["chw", "hwc"]
     model_layout: Literal["chw", "hwc"]
     orientation: Literal["upright", "stored"]
@@ -79,14 +87,7 @@ def radii_option(name: str, radii: Any, shape: tuple[int, ...] | None, scratch: 
     if isinstance(radii, str | os.PathLike):
         return radii
     if is_by_name(radii):
-        with converting(name):
-            pairs = [(str(feature), float(radius)) for feature, radius in radii.items()]
-        # In a file, a name that is a number would pass for a radius.
-        if not any(re.search("[,=]", feature) for feature, _ in pairs):
-            return ",".join(f"{feature}={radius!r}" for feature, radius in pairs)
-        with (path := scratch / f"{name}.csv").open("w", newline="", encoding="utf-8") as file:
-            csv.writer(file).writerows(pairs)
-        return path
+        return dict(radii.items())
     values = array_of(name, radii)
     if values.ndim < 2:
         return values
@@ -99,7 +100,7 @@ def radii_option(name: str, radii: Any, shape: tuple[int, ...] | None, scratch: 
 
 def keyword_of(option: str) -> str:
     name = re.sub(r"-|(?=[A-Z])", "_", option).lower()
-    return "class_" if name == "class" else name
+    return f"{name}_" if name in ("class", "any") else name
 
 
 def in_keywords(text: str) -> str:
@@ -128,12 +129,23 @@ def _camel_case(keyword: str) -> str:
     return first + "".join(word.capitalize() for word in rest)
 
 
+def _ends(name: str, given: Any) -> object:
+    """A number, text, or a pair of them. An infinite end of a pair is none."""
+    if isinstance(given, tuple | list | np.ndarray):
+        return [None if end is None or end in (-np.inf, np.inf) else _plain(name, end) for end in given]
+    return _plain(name, given)
+
+
 def _plain(name: str, value: Any) -> object:
     kind = Options.__annotations__.get(name)
     if kind is bool and not isinstance(value, bool | np.bool_):
         raise invalid(f"{name}: expected True or False, but got {value!r}")
     if name in ("increasing", "decreasing"):
         return listed(value)
+    if name in ("any_", "whole"):
+        return [str(each) for each in value] if isinstance(value, Iterable) and not isinstance(value, str) else [str(value)]
+    if name in ("epsilon", "max_epsilon", "clip") and isinstance(value, Mapping):
+        return {str(column): _ends(name, given) for column, given in value.items()}
     if isinstance(value, str | os.PathLike):
         return os.fspath(value)
     if name in ("within", "between"):

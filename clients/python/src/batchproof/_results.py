@@ -1,7 +1,7 @@
 """What jobs give, as plain values."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from typing import Any, Literal
@@ -58,6 +58,8 @@ class _Result:
     """Why the model's own outputs may still tie in the region that was proved."""
     violation: str | None = None
     """Under any property but a plain class: what the model gives at the counterexample, in words."""
+    changes: Sequence[Mapping[str, Any]] | None = field(default=None, hash=False)
+    """In a table: each cell that the counterexample changes, with its `column`, `from` and `to`."""
     parameters: Parameters | None = field(default=None, hash=False)
     """Of the counterexample, under any perturbation but `linf`: the patch's corner, or the angle."""
 

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from batchproof._errors import converting, invalid
+from batchproof._frames import in_type_of, with_words
 from batchproof._options import keyword_of
 from batchproof._results import Answer, Bracket, Point, Verdict, shaped
 
@@ -43,7 +44,7 @@ class Run(Sequence[Result_co]):
         self._report: str = answer["report"]
         self._rows = [row_of(line, self.summary["inputShape"]) for line in answer["lines"]]
         self._results = [cast(Result_co, result_of(row)) for row in self._rows]
-        self._axes = None if frame is None else (frame.index, frame.columns)
+        self._frame = None if frame is None else frame.copy(deep=False)
         files = (path for path in source.iterdir() if path.suffix in (".json", ".jsonl", ".npy"))
         self._files = {path.name: path.read_bytes() for path in files}
         """What `compare` reads. The folder may be gone by then, or hold a later retry."""
@@ -84,11 +85,11 @@ class Run(Sequence[Result_co]):
         usual = (field.name for field in fields(kind) if field.name not in ("lower", "upper", "gap"))
         names = [*usual, *(key for row in self._rows for key in row)]
         columns = [name for name in dict.fromkeys(names) if name != "counterexample"]
-        index = self._axes and self._axes[0].take([each.index for each in self])
+        index = None if self._frame is None else self._frame.index.take([each.index for each in self])
         return _pandas().DataFrame(self._rows, index=index, columns=columns)
 
     def counterexamples(self) -> Any:
-        """For named columns, a DataFrame under the caller's index. Otherwise `Counterexamples`.
+        """For named columns, a DataFrame in the caller's index, words and types. Otherwise `Counterexamples`.
 
         A pair of points takes two rows of the DataFrame.
         """
@@ -100,13 +101,16 @@ class Run(Sequence[Result_co]):
         if (names := self.summary["featureNames"]) is None:
             return Counterexamples(points, indices)
         indices = indices.repeat(pair or 1)
-        table = _pandas().DataFrame(points.reshape(len(indices), len(names)), index=indices, columns=names)
-        if self._axes is None:
+        rows = with_words(points.reshape(len(indices), len(names)), self.summary.get("words"))
+        table = _pandas().DataFrame(rows, index=indices, columns=names).infer_objects()
+        if self._frame is None:
             return table
         # The verifier knows a column by its name as text, and has them in the model's order.
-        index, columns = self._axes
+        index, columns = self._frame.index, self._frame.columns
         own = {str(name).strip(): name for name in columns}
         table = table.rename(columns=own).set_axis(index.take(indices))
+        for name in table.columns.intersection(columns[~columns.duplicated(keep=False)]):
+            table[name] = in_type_of(table[name], self._frame[name]).array
         return table[[name for name in columns if name in table]]
 
     def per_class(self) -> Any:

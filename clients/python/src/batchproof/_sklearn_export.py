@@ -15,6 +15,7 @@ from batchproof._arrays import array_of, is_frame, numbers_of
 from batchproof._audit import Answers, Points, are_close, open_onnx
 from batchproof._data import Data
 from batchproof._errors import BatchproofError, first_line, invalid
+from batchproof._frames import is_text, values_by_word, words_in
 from batchproof._properties import has_classes, reads_order_alone
 from batchproof._sklearn_stand_ins import taken_apart, unwrapped
 
@@ -67,9 +68,11 @@ class EstimatorExport:
         kinds = inputs.dtypes if is_frame(inputs) else [inputs.dtype]
         is_narrow = in_float32 or any(kind.kind == "f" and getattr(kind, "itemsize", 8) < 8 for kind in kinds)
         self._precision: type[np.floating[Any]] = np.float32 if is_narrow else np.float64
-        example = np.nan_to_num(numbers_of(inputs[:1]), posinf=0, neginf=0)
+        columns = [inputs.iloc[:, at] for at in range(inputs.shape[1])] if is_frame(inputs) else []
+        self._texts = {at: values_by_word(column) for at, column in enumerate(columns) if is_text(column)}
+        example = self._example_of(inputs[:1])
         try:
-            labels = np.asarray(estimator.predict(self._table(example)))
+            labels = np.asarray(estimator.predict(self._own_table(example)))
         except ValueError as error:
             raise invalid(f"the model does not take these inputs: {error}") from error
         if ranks and labels.size != 1:
@@ -89,8 +92,8 @@ class EstimatorExport:
         with warnings.catch_warnings(action="ignore"):
             if not self._ranks:
                 numbers = getattr(self._estimator, "predict_proba", self._estimator.predict)
-                return _classless(numbers(self._table(points)), points)
-            classes = self._estimator.predict(self._table(points))
+                return _classless(numbers(self._own_table(points)), points)
+            classes = self._estimator.predict(self._own_table(points))
             return Answers(np.ravel(classes), self._scores(self._transformed(self._steps, points)))
 
     def exported(self, points: Points) -> Answers:
@@ -108,16 +111,33 @@ class EstimatorExport:
         last = self._estimator[-1] if isinstance(self._estimator, Pipeline) else self._estimator
         return " ".join(repr(last).split())
 
+    def _example_of(self, first: Any) -> Points:
+        if not self._texts:
+            return np.nan_to_num(numbers_of(first), posinf=0, neginf=0)
+        cells = [
+            words_in(column) if at in self._texts else np.nan_to_num(numbers_of(column), posinf=0, neginf=0)
+            for at, (_, column) in enumerate(first.items())
+        ]
+        return np.array([[cell for (cell,) in cells]], dtype=object)
+
     def _table(self, points: Points) -> Any:
-        values = points.astype(self._precision)
-        if not self._columns:
-            return values
+        if not self._columns and not self._texts:
+            return points.astype(self._precision)
         import pandas
 
-        return pandas.DataFrame(values, columns=self._columns)
+        table = pandas.DataFrame(points, columns=self._columns or None)
+        return table.astype({name: object if at in self._texts else self._precision for at, name in enumerate(table)})
+
+    def _own_table(self, points: Points) -> Any:
+        """With the caller's own values for the words, missing ones among them."""
+        table = self._table(points)
+        for at, own in self._texts.items():
+            values = [own.get(word.strip(), word) for word in points[:, at]]
+            table.isetitem(at, np.array(values, dtype=object))
+        return table
 
     def _transformed(self, steps: list[Any], points: Points) -> Any:
-        features = self._table(points)
+        features = self._own_table(points)
         for step in steps:
             features = step.transform(features)
         return features
@@ -133,15 +153,21 @@ class EstimatorExport:
     def _converted(self, steps: list[Any], example: Points) -> tuple[bytes, Any]:
         """The export of these steps, and a function that runs it on points."""
         table = self._table(example)
-        try:
-            content, run = _converted(steps, np.asarray(table), ranks=self._ranks)
-            return content, lambda points: run([points.astype(self._precision)])
-        except BatchproofError:
-            if not self._columns:
-                raise
-        # Steps that choose columns by name need an input for each.
+        if self._texts:
+            from batchproof._sklearn_text import with_empty_for_missing
+
+            steps, table = with_empty_for_missing(steps), table.rename(columns=str)
+        else:
+            try:
+                content, run = _converted(steps, np.asarray(table), ranks=self._ranks)
+                return content, lambda points: run([points.astype(self._precision)])
+            except BatchproofError:
+                if not self._columns:
+                    raise
+        # Text, and steps that choose columns by name, need an input for each column.
         content, run = _converted(steps, table, ranks=self._ranks)
-        return content, lambda points: run(np.hsplit(points.astype(self._precision), len(self._columns)))
+        types = [object if at in self._texts else self._precision for at in range(table.shape[1])]
+        return content, lambda points: run([points[:, [at]].astype(kind) for at, kind in enumerate(types)])
 
 
 def _classless(numbers: Any, points: Points) -> Answers:
@@ -156,7 +182,7 @@ def _converted(steps: list[Any], example: Any, *, ranks: bool) -> tuple[bytes, A
             _end_at_sigmoid(graph.graph)
         # The attributes of a node are always float32, so weights in them would be rounded unseen.
         has_rounded = any(each.floats for node in graph.graph.node for each in node.attribute)
-        if has_rounded and np.asarray(example).dtype == np.float64:
+        if has_rounded and np.float64 in list(example.dtypes if is_frame(example) else [example.dtype]):
             raise ValueError("it has no float64 form")
         graph.opset_import.sort(key=lambda opset: opset.domain)
         content = graph.SerializeToString()

@@ -8,10 +8,11 @@ from typing import Any, Unpack
 from batchproof._arrays import is_frame
 from batchproof._audit import audit
 from batchproof._columns import in_columns_order
-from batchproof._data import gather, write
+from batchproof._data import ends_option, gather, write
 from batchproof._display import Display
 from batchproof._errors import checking_arguments, invalid
 from batchproof._export import model_of, second_model_of
+from batchproof._frames import integer_columns, with_words
 from batchproof._options import Options, Radii, given_options, library_options, radii_option
 from batchproof._results import Bracket, Verdict
 from batchproof._run import Run, result_of, row_of, unpacked
@@ -24,7 +25,7 @@ def verify(
     inputs: object,
     labels: object = None,
     *,
-    epsilon: Radii,
+    epsilon: Radii | None = None,
     progress: bool = True,
     on_verdict: Callable[[Verdict], object] | None = None,
     **options: Unpack[Options],
@@ -37,11 +38,13 @@ def verify(
     estimator. `inputs` is an array, a tensor, a DataFrame, a Dataset, a DataLoader or a path. `labels` may
     name a DataFrame's column. With no labels at all, the model's own predictions are verified.
 
+    In a table, text stays as it is unless `any_` names it, and integer and boolean columns stay whole.
+
     8-bit pixels are divided by 255, and images stay in [0, 1]. A DataFrame, or the input of a scikit-learn
     model, is taken as it is. `epsilon` is in those units, before `mean` and `std`. Whatever is inferred is
     told in a `BatchproofNote`. `on_verdict` is given each new result as it is decided.
     """
-    radii = {"epsilon": epsilon}
+    radii = {} if epsilon is None else {"epsilon": epsilon}
     return _run("verify", model, inputs, labels, radii, options, progress=progress, on_result=on_verdict)
 
 
@@ -93,6 +96,10 @@ def _run(
         given = in_columns_order({**options, **radii}, data.inputs, taken.data.inputs)
         given.pop("transform", None)
         given |= {name: radii_option(name, given[name], data.shape, scratch) for name in radii}
+        for name in given.keys() & {"lower", "upper"}:
+            given[name] = ends_option(name, given[name], data.inputs, scratch)
+        if is_frame(data.inputs):
+            given["integer_columns"] = integer_columns(data.inputs)
         # An export was made for all the columns that are left, so none of them is a label.
         written = write(taken.data, scratch, may_hold_labels=not taken.export)
         keywords = {**written, **taken.keywords, **given}
@@ -106,6 +113,7 @@ def _run(
                 on_result(result_of(row_of(event["line"], event["inputShape"])))
             elif event["event"] == "audit":
                 points = unpacked(event["points"]).reshape(len(event["claims"]), -1)
+                points = with_words(points, event.get("words"))
                 refusals = (audit(export, points, event["claims"]) for export in exports)
                 session.send({"refusal": next(filter(None, refusals), None)})
 
