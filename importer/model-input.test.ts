@@ -18,13 +18,7 @@ function changed(spec: ModelSpec, change: (model: ModelProto) => unknown) {
 
 /** The model with these inputs in place of "x". */
 function taking(spec: ModelSpec, inputs: Record<string, readonly [number, number]>) {
-  return changed(spec, ({ graph }) => {
-    const input = Object.entries(inputs).map(([name, [elemType, length]]) => ({
-      name,
-      type: { tensorType: { elemType, shape: { dim: [{ dimParam: "N" }, { dimValue: BigInt(length) }] } } },
-    }));
-    graph?.input.splice(0, 1, ...input);
-  });
+  return filesOf(writeModel({ ...spec, inputs }));
 }
 
 test("several inputs are joined in the order of the file, and each is fed in its own type", async () => {

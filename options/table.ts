@@ -39,6 +39,13 @@ export const PROPERTIES = Object.fromEntries(
 ) as Record<PropertyName, PropertyKind>;
 const PROPERTY = enumField("property", PROPERTIES);
 
+/** By their names in the API's enum, which also maps numbers back to names. */
+const PERTURBATIONS = Object.fromEntries(
+  Object.entries(Perturbation)
+    .filter(([, number]) => Number(number) >= 0)
+    .map(([name, number]) => [number ? name.toLowerCase() : "linf", number]),
+) as Record<"linf" | Lowercase<Exclude<keyof typeof Perturbation, "UNSPECIFIED" | "UNRECOGNIZED">>, number>;
+
 const unlessEmpty = <Value>(values?: Value[]) => (values?.length ? values : undefined);
 
 const OF_PROPERTY = { group: "property", changes: "question", omitsDefault: true } as const;
@@ -247,16 +254,7 @@ export const OPTIONS = {
     argument: "kind",
     help: "what may happen to an input; --epsilon or --max-epsilon is its size",
     page: "questions.md#perturbations",
-    ...enumField("perturbation", {
-      linf: Perturbation.UNSPECIFIED,
-      l2: Perturbation.L2,
-      l1: Perturbation.L1,
-      pixels: Perturbation.PIXELS,
-      patch: Perturbation.PATCH,
-      brightness: Perturbation.BRIGHTNESS,
-      contrast: Perturbation.CONTRAST,
-      rotation: Perturbation.ROTATION,
-    }),
+    ...enumField("perturbation", PERTURBATIONS),
     default: "linf",
     omitsDefault: true,
     changes: "question",

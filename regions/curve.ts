@@ -24,10 +24,11 @@ const STEPS = 8;
 
 /** The parameter is called `name`, and lies within the size of `neutral`, though never beyond `farthest`. */
 export function alongCurve(
-  { name, neutral, farthest = Infinity }: Parameter,
+  { name, neutral, farthest = Infinity, describe }: Parameter & Pick<Perturbation, "describe">,
   curveOf: (input: Surroundings, size: number) => Curve,
 ): Perturbation {
   return {
+    describe,
     unchanged: { [name]: neutral },
     sizeOf: (parameters) => Math.abs((parameters[name] ?? neutral) - neutral),
     around: (input, size) => around(input, curveOf(input, size), { name, neutral }, Math.min(size, farthest)),

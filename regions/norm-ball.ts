@@ -13,6 +13,7 @@ const CUTS_PER_FEATURE = 20;
 const BISECTIONS = 20;
 
 const ballIn = (norm: 1 | 2): Perturbation => ({
+  describe: (size) => `any change of L${norm} length up to ${size}`,
   unchanged: { distance: 0 },
   sizeOf: ({ distance = 0 }) => distance,
   around: (input, size) => around(input, norm, size),

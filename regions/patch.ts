@@ -6,6 +6,7 @@ export const PATCH: Perturbation = {
   isCounted: true,
   needsImage: true,
   needsRange: true,
+  describe: (side) => `any ${side} × ${side} patch`,
   unchanged: { size: 0 },
   sizeOf: ({ size = 0 }) => size,
   around(input, side) {

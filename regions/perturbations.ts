@@ -6,7 +6,7 @@ import type { Perturbation, Perturbed, Surroundings } from "./perturbed.js";
 import { PIXELS } from "./pixels.js";
 import { ROTATION } from "./rotation.js";
 
-/** All kinds but `linf`, whose regions are boxes. */
+/** All kinds but `linf`, whose regions are boxes. A kind's position is its number in the API, so add new ones at the end. */
 export const PERTURBATIONS = {
   l2: L2,
   l1: L1,

@@ -38,6 +38,8 @@ export interface Perturbation {
   readonly needsImage?: true;
   /** Whether features take any value of the clipping range. */
   readonly needsRange?: true;
+  /** Such as "any 2 × 2 patch". `unit` is what one place of an input is called. */
+  describe(size: number | string, unit: "pixel" | "feature"): string;
   /** Those of the input itself. */
   readonly unchanged: Parameters;
   /** The smallest size whose region holds a point with these parameters. */

@@ -5,6 +5,7 @@ import { aroundSites } from "./sites.js";
 export const PIXELS: Perturbation = {
   isCounted: true,
   needsRange: true,
+  describe: (size, unit) => `any change to up to ${size} ${unit}${size === 1 ? "" : "s"}`,
   unchanged: {},
   sizeOf: ({ pixels = [] }) => pixels.length,
   around(input, count) {

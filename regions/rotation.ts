@@ -5,7 +5,10 @@ const RADIANS = Math.PI / 180;
 
 /** The image is turned about its centre, with bilinear interpolation and zeros outside. */
 export const ROTATION: Perturbation = {
-  ...alongCurve({ name: "angle", neutral: 0, farthest: 180 }, turning),
+  ...alongCurve(
+    { name: "angle", neutral: 0, farthest: 180, describe: (size) => `any rotation up to ±${size}°` },
+    turning,
+  ),
   needsImage: true,
 };
 

@@ -1,5 +1,6 @@
 // Perturbations in words, for the summary, the report and `check`.
 import type { Parameters } from "../core/network/cell.js";
+import { PERTURBATIONS } from "../regions/perturbations.js";
 import { describeColumns } from "./column-text.js";
 import type { Manifest, Sources } from "./types.js";
 
@@ -10,16 +11,9 @@ const short = (value: number): number => Number(value.toPrecision(4));
 /** Such as "any 2 × 2 patch", at the run's largest size. Undefined for plain L∞ balls and boxes. */
 export function describePerturbation(run: Manifest): string | undefined {
   const size = short(Number(run.command === "radius" ? run.settings.maxEpsilon : run.settings.epsilon));
-  return {
-    linf: describeColumns(run),
-    l2: `any change of L2 length up to ${size}`,
-    l1: `any change of L1 length up to ${size}`,
-    pixels: `any change to up to ${size} ${run.image ? "pixel" : "feature"}${size === 1 ? "" : "s"}`,
-    patch: `any ${size} × ${size} patch`,
-    brightness: `any change of brightness up to ±${size}`,
-    contrast: `any change of contrast by a factor within 1 ± ${size}`,
-    rotation: `any rotation up to ±${size}°`,
-  }[run.settings.perturbation ?? "linf"];
+  const { perturbation = "linf" } = run.settings;
+  if (perturbation === "linf") return describeColumns(run);
+  return PERTURBATIONS[perturbation]?.describe(size, run.image ? "pixel" : "feature");
 }
 
 export function describeParameters(

@@ -6,6 +6,7 @@ import { join } from "node:path";
 
 const node = (...args) => execFileSync(process.execPath, args, { stdio: "inherit" });
 
+node("scripts/list-perturbations.js");
 node(createRequire(import.meta.url).resolve("@bufbuild/buf/bin/buf"), "generate");
 for (const file of readdirSync("scripts").sort()) {
   if (/^generate-.+\.js$/.test(file)) node(join("scripts", file));

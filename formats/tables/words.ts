@@ -11,7 +11,7 @@ export interface Vocabulary {
   codeOf(cell: string, index: number): number;
 }
 
-const loosely = (word: string) => word.trim().normalize().toLowerCase();
+const loosely = (word: string) => word.trim().normalize("NFKC").toLowerCase().replace(/\.$/, "");
 
 /** Cells are read without the spaces around them, which a model may have learned with its words. */
 export function vocabularyOf(

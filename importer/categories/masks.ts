@@ -42,7 +42,7 @@ export function asProducts(where: NodeProto, condition: Traced) {
     const elements = condition.elements.map(({ feature, at }) => ({
       feature,
       at: (value: Parameters<typeof at>[0]) =>
-        at(value) === undefined ? undefined : Number(at(value) === truth),
+        typeof at(value) === "number" ? Number(at(value) === truth) : undefined,
     }));
     return [`${name}/where-${truth}`, { ...condition, type: Type.FLOAT, elements }];
   });

@@ -14,6 +14,8 @@ export { type Attribute, doubles, floats, integers, node } from "../write-node.j
 export interface ModelSpec {
   /** The shape of the input "x". A string is a symbolic axis. */
   readonly input: readonly (number | string)[];
+  /** In place of "x": inputs by name, each with its type, and a batch of rows of this length. */
+  readonly inputs?: Readonly<Record<string, readonly [type: number, length: number]>>;
   readonly nodes: readonly NodeProto[];
   readonly constants?: Readonly<Record<string, TensorProto>>;
   readonly sparseConstants?: readonly SparseTensorProto[];
@@ -50,7 +52,10 @@ export function writeModel(spec: ModelSpec): Uint8Array {
     irVersion: 8n,
     opsetImport: [
       { version: BigInt(opset) },
-      { domain: "ai.onnx.ml", version: 1n },
+      {
+        domain: "ai.onnx.ml",
+        version: nodes.some(({ opType }) => opType === "LabelEncoder") && spec.inputs ? 2n : 1n,
+      },
       { domain: "com.microsoft", version: 1n },
       ...(spec.functions ? [{ domain: "local", version: 1n }] : []),
     ],
@@ -64,7 +69,12 @@ export function writeModel(spec: ModelSpec): Uint8Array {
       node: [...nodes],
       initializer: Object.entries(constants).map(([name, value]) => ({ ...value, name })),
       sparseInitializer: [...(spec.sparseConstants ?? [])],
-      input: [{ name: "x", type: typeOf(type, input) }],
+      input: spec.inputs
+        ? Object.entries(spec.inputs).map(([name, [type, length]]) => ({
+            name,
+            type: typeOf(type, ["N", length]),
+          }))
+        : [{ name: "x", type: typeOf(type, input) }],
       output: outputs.map((name) => ({ name, type: typeOf(outputType, spec.outputShape) })),
     },
   });

@@ -16,6 +16,12 @@ def blocks_of(page: str, language: str) -> list[str]:
     return re.findall(rf"^```{language}\n(.*?)^```", (ROOT / page).read_text(), re.DOTALL | re.MULTILINE)
 
 
+def outputs_of(page: str, language: str) -> list[str]:
+    """The blocks of text that directly follow a block of code."""
+    pattern = rf"^```{language}\n(?:(?!```).*\n)*```\n\n```text\n((?:(?!```).*\n)*)"
+    return re.findall(pattern, (ROOT / page).read_text(), re.MULTILINE)
+
+
 def run_blocks(
     blocks: list[str], language: str, folder: Path, **variables: str
 ) -> subprocess.CompletedProcess[str]:

@@ -1,4 +1,4 @@
-"""Text, categories and whole numbers in a DataFrame. The verdicts are those of trying every row that could exist."""
+"""Text, categories and whole numbers in a DataFrame, against trying every row that could exist."""
 
 import itertools
 from collections.abc import Iterable, Mapping
@@ -44,7 +44,9 @@ def fitted(encoder: Any, encoded: list[str], people: Any = PEOPLE) -> Any:
 def assert_enumerated(run: Any, model: Any, rows: Any, values: Mapping[str, Iterable[Any]]) -> None:
     """`values` are each column's possible ones, each a constant or a column."""
     own = model.predict(rows)
-    others = (rows.assign(**dict(zip(values, one, strict=True))) for one in itertools.product(*values.values()))
+    others = (
+        rows.assign(**dict(zip(values, one, strict=True))) for one in itertools.product(*values.values())
+    )
     holds = np.all([model.predict(other) == own for other in others], axis=0)
     assert 0 < holds.sum() < len(rows)
     assert [each.verdict for each in run] == ["robust" if held else "not_robust" for held in holds]
@@ -66,7 +68,7 @@ def test_text_codes_flags_and_whole_numbers_make_one_region(tmp_path: Path) -> N
         certificates=True,
         out=tmp_path / "run",
     )
-    values = {
+    values: dict[str, list[Any]] = {
         "home": HOMES,
         "region": [3, 5, 9],
         "married": [False, True],

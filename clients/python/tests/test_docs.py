@@ -5,7 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 import pytest
-from pages import PAGES, blocks_of, run_blocks
+from pages import PAGES, blocks_of, outputs_of, run_blocks
 from support import Gateway
 
 TUTORIAL = "docs/tutorial.md"
@@ -32,7 +32,10 @@ def test_page(page: str, tmp_path: Path, start_gateway: Callable[..., Gateway]) 
         block.replace(SERVER, start_gateway().address) if SERVER in block else block
         for block in blocks_of(page, "python")
     ]
-    assert output_of(blocks, tmp_path)
+    output = output_of(blocks, tmp_path)
+    assert output
+    for shown in outputs_of(page, "python"):
+        assert shown in output
 
 
 def test_tutorial(tmp_path: Path) -> None:

@@ -50,7 +50,9 @@ def with_words(points: NDArray[Any], words: Words) -> NDArray[Any]:
     rows = points.astype(object)
     for feature, own in enumerate(words):
         if own is not None:
-            rows[:, feature] = [own[code] if code < len(own) else "" for code in points[:, feature].astype(int)]
+            rows[:, feature] = [
+                own[code] if code < len(own) else "" for code in points[:, feature].astype(int)
+            ]
     return rows
 
 

@@ -143,7 +143,11 @@ def _plain(name: str, value: Any) -> object:
     if name in ("increasing", "decreasing"):
         return listed(value)
     if name in ("any_", "whole"):
-        return [str(each) for each in value] if isinstance(value, Iterable) and not isinstance(value, str) else [str(value)]
+        return (
+            [str(each) for each in value]
+            if isinstance(value, Iterable) and not isinstance(value, str)
+            else [str(value)]
+        )
     if name in ("epsilon", "max_epsilon", "clip") and isinstance(value, Mapping):
         return {str(column): _ends(name, given) for column, given in value.items()}
     if isinstance(value, str | os.PathLike):

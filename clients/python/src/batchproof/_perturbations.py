@@ -6,17 +6,20 @@ from typing import Literal, TypedDict, cast
 from batchproof._errors import invalid
 from batchproof.v1 import job_pb2, verdict_pb2
 
-Perturbation = Literal["linf", "l2", "l1", "pixels", "patch", "brightness", "contrast", "rotation"]
+Perturbation = Literal[
+    "linf",
+    "l2",
+    "l1",
+    "pixels",
+    "patch",
+    "brightness",
+    "contrast",
+    "rotation",
+]
 
 PERTURBATIONS = {
-    "linf": job_pb2.PERTURBATION_UNSPECIFIED,
-    "l2": job_pb2.PERTURBATION_L2,
-    "l1": job_pb2.PERTURBATION_L1,
-    "pixels": job_pb2.PERTURBATION_PIXELS,
-    "patch": job_pb2.PERTURBATION_PATCH,
-    "brightness": job_pb2.PERTURBATION_BRIGHTNESS,
-    "contrast": job_pb2.PERTURBATION_CONTRAST,
-    "rotation": job_pb2.PERTURBATION_ROTATION,
+    name.removeprefix("PERTURBATION_").lower() if kind else "linf": kind
+    for name, kind in job_pb2.Perturbation.items()
 }
 _OF_PIXELS = job_pb2.PERTURBATION_PIXELS, job_pb2.PERTURBATION_PATCH, job_pb2.PERTURBATION_ROTATION
 _MOST_CHANNELS = 4

@@ -110,7 +110,7 @@ class Run(Sequence[Result_co]):
         own = {str(name).strip(): name for name in columns}
         table = table.rename(columns=own).set_axis(index.take(indices))
         for name in table.columns.intersection(columns[~columns.duplicated(keep=False)]):
-            table[name] = in_type_of(table[name], self._frame[name]).array
+            table[name] = in_type_of(table[name], self._frame[name])
         return table[[name for name in columns if name in table]]
 
     def per_class(self) -> Any:

@@ -126,7 +126,9 @@ class EstimatorExport:
         import pandas
 
         table = pandas.DataFrame(points, columns=self._columns or None)
-        return table.astype({name: object if at in self._texts else self._precision for at, name in enumerate(table)})
+        return table.astype(
+            {name: object if at in self._texts else self._precision for at, name in enumerate(table)}
+        )
 
     def _own_table(self, points: Points) -> Any:
         """With the caller's own values for the words, missing ones among them."""
