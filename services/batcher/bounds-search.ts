@@ -131,7 +131,7 @@ class Search<Answer extends Outcome> {
     }
     if (!(this.excessOf(end) > 0)) return;
 
-    const [start, tolerance] = [proved[end], this.toleranceOf(end) * (1 - CLEARANCE)];
+    const [start, before, tolerance] = [proved[end], found[end], this.toleranceOf(end) * (1 - CLEARANCE)];
     const asRadii: Probes = {
       decide: async (radius, time) => {
         const limits = [{ end, least: start + radius }];
@@ -144,9 +144,11 @@ class Search<Answer extends Outcome> {
       }),
     };
     const range = { maxEpsilon: this.gapOf(end) - tolerance, tolerance, marks: 1 };
-    const { reason = WITHIN_ROUNDING } = await searchRadius(asRadii, range, budget);
-    const hasMoved = proved[end] > start && reason === WITHIN_ROUNDING;
-    if (reason !== TIMEOUT && !hasMoved) this.stuck.set(end, reason);
+    const { reason } = await searchRadius(asRadii, range, budget);
+    if (reason === TIMEOUT || !(this.excessOf(end) > 0)) return;
+    // The goal may have fallen on the true end itself. A point that is nearer to that moves the goal.
+    if (found[end] === before) await asRadii.decide(range.maxEpsilon + tolerance / 2, budget);
+    if (found[end] === before && !isSpent(budget)) this.stuck.set(end, reason ?? WITHIN_ROUNDING);
   }
 
   private async probe(
