@@ -65,7 +65,9 @@ export function summaryText(summary: Summary, folder: string, report: string): s
   ];
   if (isBounds) {
     const { lower, upper } = pathsOf(folder);
-    const tolerance = settings.tolerance ? decimal(settings.tolerance) : "0.4% of each output's range";
+    const tolerance = settings.tolerance
+      ? decimal(settings.tolerance)
+      : "0.4% of each output's range, or its rounding";
     const counts = [
       ["Tight", `${share(robust)}, to within ${tolerance}`],
       ["Left wide", share(unknown)],

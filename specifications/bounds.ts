@@ -1,5 +1,4 @@
 // `bounds`: the ranges that can be proved of the outputs. Its clauses are not given but searched for.
-import { BatchproofError } from "../core/errors.js";
 import type { Property } from "../core/network/property.js";
 import type { Specification } from "./specification.js";
 
@@ -41,10 +40,8 @@ export const BOUNDS: Specification = {
   claim: () => "stay within bounds that are as tight as the tolerance",
   importing: () => ({ keeps: "values" }),
   pose: () => ({
-    goalOf({ stated }) {
-      if (!stated) throw new BatchproofError("internal", "a proof of bounds needs its limits");
-      return { clauses: stated };
-    },
+    // Without limits there is nothing that could be proved.
+    goalOf: ({ stated = [[{ terms: [], offset: -1 }]] }) => ({ clauses: stated }),
     judge: (outputs) => ({ margin: outputs.some(Number.isNaN) ? Number.NaN : Infinity, fails: false }),
   }),
 };

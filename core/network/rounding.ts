@@ -3,6 +3,9 @@ export const MAY_OVERFLOW = "the model's values may overflow its number type";
 export const WITHIN_ROUNDING = "the margin is within what the model's rounding may take away";
 export const SATURATES = "the model's output head may saturate, and round different scores to a tie";
 
+/** `WITHIN_ROUNDING` in exact arithmetic, where only the proof itself rounds. */
+export const TOO_CLOSE = "the margin is too close to zero to be decided in floating point";
+
 export const FLOAT32_ROUNDOFF = 2 ** -24;
 
 /** How a runtime is taken to compute. `RoundingCharge` derives the errors that follow. */

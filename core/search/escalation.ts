@@ -4,7 +4,7 @@ import { failureOf, type OutOfRange } from "../certify/query.js";
 import type { CutPoint, OpenClause, Snapshot } from "../certify/subdomain.js";
 import { LANES } from "../kernels/lane-kernels.js";
 import { connectionCount } from "../network/network.js";
-import { WITHIN_ROUNDING } from "../network/rounding.js";
+import { TOO_CLOSE, WITHIN_ROUNDING } from "../network/rounding.js";
 import { type Nearness, TIMEOUT } from "../outcome.js";
 import { attack, LONG_ATTACK, SHORT_ATTACK } from "./attack.js";
 import { BranchAndBound, type LpUse } from "./branch-and-bound.js";
@@ -120,9 +120,7 @@ export class Escalation {
     };
     if (isPaused || isSpent(budget))
       return { ...nearness, reason: TIMEOUT, cut: cut ?? widestInput(intervals), checkpoint, isPaused };
-    const tooClose = intervals.network.rounding
-      ? WITHIN_ROUNDING
-      : "the margin is too close to zero to be decided in floating point";
+    const tooClose = intervals.network.rounding ? WITHIN_ROUNDING : TOO_CLOSE;
     return { ...nearness, reason: this.failure ?? (root.proofBytes > PROOF_BYTES ? OUTGREW : tooClose) };
   }
 

@@ -5,6 +5,8 @@ import type { Result } from "./ledger.js";
 
 /** A search that starts again gets at least this multiple of its last time. */
 const GROWTH = 3;
+/** A search takes a little less than its share of a budget, so that the last one still reports how far it came. */
+const SPARING = 7 / 8;
 
 /**
  * Gives each input to one worker, with all the input's time. Under a budget it gets a share of the run's, and the
@@ -25,7 +27,10 @@ export async function takeOneByOne(
       if (next.done) return "done";
       const { member, spent } = next.value;
       const left = spec.timeoutSeconds - spent;
-      const given = Math.min(left, Math.max(budget.shareOf(ledger.open), GROWTH * next.value.given));
+      const given = Math.min(
+        left,
+        Math.max(SPARING * budget.shareOf(ledger.open), GROWTH * next.value.given),
+      );
       const answer = await decide(member, given);
       if (spent === 0 && !member.misclassified) budget.learn(answer.seconds, answer.reason !== TIMEOUT);
       const result = { ...better(answer, ledger.meanwhile(member.index)), seconds: spent + answer.seconds };

@@ -1,6 +1,6 @@
 import { type Budget, budgetOf, isSpent } from "../../core/budget.js";
 import type { Point } from "../../core/network/box.js";
-import { WITHIN_ROUNDING } from "../../core/network/rounding.js";
+import { TOO_CLOSE, WITHIN_ROUNDING } from "../../core/network/rounding.js";
 import { type Outcome, TIMEOUT } from "../../core/outcome.js";
 import { type Limit, signedEnds } from "../../specifications/bounds.js";
 import { type Probes, searchRadius } from "./radius-search.js";
@@ -22,7 +22,7 @@ export interface LimitsProof<Answer> {
 }
 
 export interface FoundBounds<Answer> {
-  /** The first have a limit for every end, and each other tightens one. Empty if the first pass failed. */
+  /** The first has a limit for every end, and each other tightens one. Empty if the first pass failed. */
   readonly proofs: readonly LimitsProof<Answer>[];
   /** The largest distance from a bound to the nearest output found. */
   readonly gap: number;
@@ -30,14 +30,12 @@ export interface FoundBounds<Answer> {
   readonly reason?: string;
 }
 
-/** Without a tolerance, a bound is tight within this share of the range that was found for its output. */
+/** Without a tolerance, a bound is tight within this share of the range that was found for its output, or if only rounding widens it. */
 const DEFAULT_TOLERANCE = 1 / 250;
 /** A proof needs its limits a little beyond linear bounds: by this share of their size. */
 const CLEARANCE = 2 ** -20;
 /** The share of the time left that each step of the first pass may take, and the factors by which its tries are wider than linear bounds. */
 const FIRST_PASS = { share: 1 / 3, widenings: [1, 1.25, 2, 8, 2 ** 6, 2 ** 12, 2 ** 24, 2 ** 48] };
-/** The clauses of one proof have at most this many coefficients, as each has one for every output. */
-const MOST_COEFFICIENTS = 2 ** 23;
 /** The search for one end may take this share of the time, however many wait. With less, its probes all break off. */
 const LEAST_SHARE = 1 / 32;
 
@@ -54,11 +52,13 @@ export async function searchBounds<Answer extends Outcome>(
   return new Search(probes, tolerance, budget).run();
 }
 
+const isProved = <Answer extends Outcome>(answer: Answer): answer is LimitsProof<Answer>["answer"] =>
+  answer.kind === "proved";
+
 class Search<Answer extends Outcome> {
   /** By end, the least signed output at any point, and the limit that is proved. */
   private readonly found: Float64Array;
   private readonly proved: Float64Array;
-  private readonly firstPass: LimitsProof<Answer>[] = [];
   private readonly latest = new Map<number, LimitsProof<Answer>>();
   /** The ends that more time would not tighten, with the reason. */
   private readonly stuck = new Map<number, string>();
@@ -76,12 +76,8 @@ class Search<Answer extends Outcome> {
   async run(): Promise<FoundBounds<Answer>> {
     const { budget } = this;
     const leastSeconds = LEAST_SHARE * budget.secondsLeft();
-    const atCentre = Array.from(this.found, (least, end) => ({ end, least }));
-    const atOnce = Math.ceil((2 * MOST_COEFFICIENTS) / atCentre.length);
-    for (let first = 0; first < atCentre.length; first += atOnce) {
-      const reason = await this.proveTogether(atCentre.slice(first, first + atOnce));
-      if (reason !== undefined) return { proofs: [], gap: Number.POSITIVE_INFINITY, reason };
-    }
+    const first = await this.proveAll();
+    if (typeof first === "string") return { proofs: [], gap: Number.POSITIVE_INFINITY, reason: first };
     for (let open = this.loose; open.length > 0 && !isSpent(budget); open = this.loose) {
       for (const [done, end] of open.entries()) {
         if (isSpent(budget)) break;
@@ -89,17 +85,21 @@ class Search<Answer extends Outcome> {
         await this.tighten(end, budgetOf(Math.max(share, leastSeconds), budget));
       }
     }
-    const [, why] = [...this.stuck].find(([end]) => this.excessOf(end) > 0) ?? [];
+    // An output that never moves has no range to take a share of.
+    const excused = this.tolerance === undefined ? [WITHIN_ROUNDING, TOO_CLOSE] : [];
+    const [, why] =
+      [...this.stuck].find(([end, reason]) => this.excessOf(end) > 0 && !excused.includes(reason)) ?? [];
     return {
-      proofs: [...this.firstPass, ...this.latest.values()],
+      proofs: [first, ...this.latest.values()],
       gap: this.found.reduce((most, _, end) => Math.max(most, this.gapOf(end)), 0),
       reason: this.loose.length > 0 ? TIMEOUT : why,
     };
   }
 
   /** Moves limits out from the centre's outputs until one proof holds them all. Returns why none did, if so. */
-  private async proveTogether(atCentre: readonly Limit[]): Promise<string | undefined> {
+  private async proveAll(): Promise<LimitsProof<Answer> | string> {
     const { probes, budget } = this;
+    const atCentre = Array.from(this.found, (least, end) => ({ end, least }));
     const size = atCentre.reduce((most, { least }) => Math.max(most, Math.abs(least)), 0) || 1;
     if (!atCentre.every(({ least }) => Number.isFinite(least)))
       return "the model's outputs are not finite at the input";
@@ -114,8 +114,8 @@ class Search<Answer extends Outcome> {
           least: least - FIRST_PASS.widenings[tries] * (distance + CLEARANCE * (distance + size)),
         };
       });
-      const answer = await this.probe(limits, step(), (proof) => this.firstPass.push(proof));
-      if (answer.kind === "proved") return undefined;
+      const answer = await this.probe(limits, step());
+      if (isProved(answer)) return { limits, answer };
       reason = answer.kind === "unknown" ? answer.reason : "the outputs have no bound that could be proved";
     }
     return isSpent(budget) ? TIMEOUT : reason;
@@ -136,7 +136,9 @@ class Search<Answer extends Outcome> {
       decide: async (radius, time) => {
         const limits = [{ end, least: start + radius }];
         if (limits[0].least <= proved[end]) return { kind: "proved", stage: "linear", proof: "checked" };
-        return this.probe(limits, time, (proof) => this.latest.set(end, proof));
+        const answer = await this.probe(limits, time);
+        if (isProved(answer)) this.latest.set(end, { limits, answer });
+        return answer;
       },
       shrink: (witness) => ({
         ...witness,
@@ -151,16 +153,10 @@ class Search<Answer extends Outcome> {
     if (found[end] === before && !isSpent(budget)) this.stuck.set(end, reason ?? WITHIN_ROUNDING);
   }
 
-  private async probe(
-    limits: readonly Limit[],
-    budget: Budget,
-    keep: (proof: LimitsProof<Answer>) => void,
-  ): Promise<Answer> {
+  private async probe(limits: readonly Limit[], budget: Budget): Promise<Answer> {
     const answer = await this.probes.decide(limits, budget);
     if (answer.kind === "counterexample") this.note(answer.point);
-    if (answer.kind !== "proved") return answer;
-    for (const { end, least } of limits) this.proved[end] = least;
-    keep({ limits, answer: answer as LimitsProof<Answer>["answer"] });
+    if (answer.kind === "proved") for (const { end, least } of limits) this.proved[end] = least;
     return answer;
   }
 

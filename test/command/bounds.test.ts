@@ -130,6 +130,21 @@ it("runs on a server, and fails the check once a bound is made tighter", async (
   expect(await failures()).toEqual(["input 0: clause 0 is not refuted"]);
 });
 
+it.each(["auto", "single"] as const)(
+  "is tight on an output that never moves, with the strategy %s",
+  async (strategy) => {
+    const options = { model: LARGER, inputs: [[0.5, -1]], epsilon: 0.25, clip: "none", workers: 1 } as const;
+    const { verdicts, lower, upper } = await bounds({ ...options, strategy });
+    expect(verdicts).toMatchObject([
+      { verdict: "robust", proof: strategy === "auto" ? "checked" : "solver" },
+    ]);
+    expectAround(lower[0], upper[0], [
+      [0.25, 0.75],
+      [0, 0],
+    ]);
+  },
+);
+
 it("has no radius, and lends its tolerance to no other question", async () => {
   const options = { model: LARGER, inputs: [[0.5, 0.1]], workers: 1 };
   await expect(radius({ ...options, maxEpsilon: 1, property: "bounds" })).rejects.toThrow("no radius");
