@@ -33,9 +33,13 @@ const SHARES = { aim: 1 / 8, scout: 1 / 48, climb: 3 / 4 };
 
 /** Each proof on the way up should cost about this many times the last, so that all before it cost little. */
 const COST_GROWTH = 4;
+/** A mark whose proof costs more than this many times the last is approached in shorter steps. */
+const STEEPEST_GROWTH = 6;
 
 /** The curve is mostly read at this many evenly spaced radii, so a bracket should leave none of them open. */
 const MARKS = 20;
+/** From this one on, a mark is at most a quarter above the last. */
+const FIRST_NEAR_MARK = 5;
 
 /** With one mark, only the tolerance counts. */
 type Range = RadiusSearch & { readonly marks?: number };
@@ -107,6 +111,7 @@ class Search {
   async run(): Promise<void> {
     await this.aim();
     await this.scout();
+    await this.climbMarks();
     await this.climb();
   }
 
@@ -135,6 +140,21 @@ class Search {
       if ((await this.probe(radius, seconds)).kind !== "proved") upper = radius;
     }
     if (!this.proved && this.goesOn) await this.probe(0, this.budget.secondsLeft());
+  }
+
+  /** Where marks are a short step apart, goes from one to the next for as long as that looks within reach. */
+  private async climbMarks(): Promise<void> {
+    const { marks, range } = this;
+    for (let growth = 1; this.proved && this.goesOn; ) {
+      const next = Math.floor((this.lower / range.maxEpsilon) * marks * (1 + 2 ** -40)) + 1;
+      const radius = range.maxEpsilon * (next / marks);
+      const [before, left] = [this.proofSeconds, this.budget.secondsLeft()];
+      if (next < FIRST_NEAR_MARK || radius > this.mark || before * growth > left) return;
+      const { kind } = await this.probe(radius, Math.max(STEEPEST_GROWTH * before, SHARES.aim * left));
+      if (kind === "unknown") return;
+      if (kind === "counterexample") await this.pushDown();
+      else growth = this.proofSeconds / before;
+    }
   }
 
   /** Goes up in steps that follow how fast the proofs' cost grows, which is about exponential in the radius. */
@@ -211,10 +231,14 @@ class Search {
     return radius > 0 ? radius : this.refuted.radius / 2;
   }
 
+  private get marks(): number {
+    return Math.min(this.range.marks ?? MARKS, this.rungs);
+  }
+
   /** The largest mark that a proof could reach. */
   private get mark(): number {
     const { maxEpsilon } = this.range;
-    const marks = Math.min(this.range.marks ?? MARKS, this.rungs);
+    const { marks } = this;
     let mark = marks;
     while (mark > 0 && maxEpsilon * (mark / marks) >= this.ceiling) mark--;
     return maxEpsilon * (mark / marks);
