@@ -2,7 +2,7 @@ import { defineConfig } from "vitest/config";
 
 const env = { ORT_DISABLE_TELEMETRY: "1" };
 const exclude = ["**/node_modules/**", "dist/**"];
-/** They need more than `npm ci` brings: a browser, or a nats-server on the PATH. */
+/** They need more than `npm ci` brings: chromium, nats-server, nginx or ip on the PATH. */
 const system = [
   "test/system/**/*.test.ts",
   "runtime/nats/{batch-queue,connection,jetstream-store,nats-event-bus}.test.ts",
@@ -10,11 +10,13 @@ const system = [
 
 export default defineConfig({
   test: {
+    maxWorkers: "100%",
     projects: [
       {
         test: {
           name: "quick",
-          maxWorkers: "100%",
+          // A process and its modules serve many files, which spares a quarter of the time. So a test undoes what it changes.
+          isolate: false,
           env,
           include: ["**/*.test.ts"],
           exclude: [...exclude, ...system],
