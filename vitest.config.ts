@@ -15,9 +15,10 @@ export default defineConfig({
       {
         test: {
           name: "quick",
-          // A process and its modules serve many files, which spares a quarter of the time. So a test undoes what it changes.
+          // A process and its modules serve many files, so a test must undo what it changes.
           isolate: false,
-          env,
+          // Where there are extra authorities, Node reads them at every start, and these tests start it hundreds of times.
+          env: { ...env, NODE_EXTRA_CA_CERTS: "" },
           include: ["**/*.test.ts"],
           exclude: [...exclude, ...system],
           testTimeout: 120_000,
