@@ -57,7 +57,12 @@ export interface Reply {
 export type Event =
   | { readonly event: "note"; readonly text: string }
   | { readonly event: "progress"; readonly inputs: number; readonly counts: Record<string, number> }
-  | { readonly event: "audit"; readonly points: Packed; readonly words?: Sources["words"]; readonly claims: Claim[] }
+  | {
+      readonly event: "audit";
+      readonly points: Packed;
+      readonly words?: Sources["words"];
+      readonly claims: Claim[];
+    }
   | { readonly event: "result"; readonly line: Line; readonly inputShape: readonly number[] }
   | { readonly event: "done"; readonly summary: Summary; readonly lines: Line[]; readonly report: string }
   | { readonly event: "done"; readonly comparison: Comparison }

@@ -48,8 +48,8 @@ export class NeuronCutRows implements Inequalities {
       }
       return {
         neuron,
-        columns: Int32Array.from(kept.columns),
-        weights: Float64Array.from(kept.weights),
+        columns: new Int32Array(kept.columns),
+        weights: new Float64Array(kept.weights),
         bias: Math.max(ifInactive, ifActive),
         magnitude: size + 2 * slack[neuron],
       };
@@ -94,10 +94,7 @@ function differencesOf(rows: readonly NeuronCutRow[]): Sums {
   for (const [c, row] of rows.entries()) {
     [columns[starts[c]], weights[starts[c]]] = [row.neuron, 1];
     columns.set(row.columns, starts[c] + 1);
-    weights.set(
-      row.weights.map((weight) => -weight),
-      starts[c] + 1,
-    );
+    for (let k = 0; k < row.weights.length; k++) weights[starts[c] + 1 + k] = -row.weights[k];
   }
   return { starts, columns, weights };
 }

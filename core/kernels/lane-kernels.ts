@@ -13,6 +13,8 @@ export const VARIANCE_DECAY = 0.9;
  * that ReLU is a mixture of the single-neuron cut and the upper relaxation.
  */
 export const NODE = { linear: 0, relu: 1, underNeuronCut: 2, neuronCut: 3 } as const;
+/** Rows whose blocks would not fit into this are summed one by one. */
+const MOST_BLOCK_WORDS = 2 ** 24;
 
 /**
  * Nodes are inputs in [−1, 1], then neurons. The rows past the nodes are targets, from which
@@ -32,6 +34,14 @@ function laneTables(allocate: Allocate, rows: number, entries: number, hasProduc
     /** The transpose, without the targets. */
     readerStart: allocate(Int32Array, rows + 1),
     readerEntries: allocate(Int32Array, 2 * entries),
+    /** The next node of the same layer that reads about the same nodes, and is read by about the same. 0 if there is none. */
+    nextAlike: allocate(Int32Array, rows),
+    /** What `formBlocks` writes, and the scratch of c/blocks.h. */
+    rowPlans: allocate(Int32Array, rows),
+    readerPlans: allocate(Int32Array, rows),
+    blocks: allocate(Int32Array, Math.min(6 * entries, MOST_BLOCK_WORDS)),
+    columnPlaces: allocate(Int32Array, 2 * rows),
+    sums: allocate(Float32Array, (rows + 1) * LANES),
     bias: perNode(),
     /** One of `NODE`. */
     isUnstable: allocate(Uint8Array, rows),
@@ -93,6 +103,8 @@ export type LaneTables = ReturnType<typeof laneTables>;
  */
 export interface LaneKernels {
   readonly tables: LaneTables;
+  /** Once the rows, their transpose and `nextAlike` are written: prepares to sum a few of them at once. */
+  formBlocks(nodeCount: number): void;
   /** From the parameters: `lambda`, `mu`, `bound` and the inputs of `relaxed`. */
   relaxedBackward(inputCount: number, nodeCount: number, from: number, to: number): void;
   /** After `relaxedBackward`: the rest of `relaxed`, the mean, the best so far, and a step uphill. */
@@ -155,6 +167,7 @@ export function simdLaneKernels(
   return {
     tables,
     tensors,
+    formBlocks: (nodeCount) => void exports.formBlocks(nodeCount, tables.blocks.length),
     relaxedBackward,
     relaxedForward,
     exactForward,

@@ -4,6 +4,7 @@ import { UNLIMITED } from "../budget.js";
 import { Intervals } from "../certify/intervals.js";
 import { tightenLinearly } from "../certify/linear-bounds.js";
 import { regionOfBall } from "../network/box.js";
+import { evaluate } from "../network/network.js";
 import { seededRandom } from "../random.js";
 import { Lanes } from "../search/lanes.js";
 import { SHAPES, tinyNetwork } from "../testing/networks.js";
@@ -61,6 +62,18 @@ describe.each(cases)(
         return [...bounds, ...lower, ...upper, ...trace, ...slack.map((value) => value * 1e12)];
       });
       expectClose(simd, plain, 1e-12);
+    });
+
+    it("fold it without changing its outputs", () => {
+      const lanes = new Lanes(swept(new Intervals(network)));
+      lanes.load(targets, new Set(), UNLIMITED, "whole");
+      const random = seededRandom(5);
+      for (let at = 0; at < lanes.inputCount * LANES; at++) lanes.tables.exact[at] = 2 * random() - 1;
+      lanes.pass("exactForward");
+      for (let lane = 0; lane < LANES; lane++) {
+        const [first, second] = evaluate(network, lanes.pointOf(lane));
+        expectClose([lanes.valueOf(lane, form, true)], [first - second + form.offset], 1e-4);
+      }
     });
 
     it.each([false, true])("take the same steps, with single-neuron cuts: %s", (hasNeuronCuts) => {

@@ -151,5 +151,5 @@ function neuronCutsIn(intervals: ReadonlyIntervals, { tables }: NeuronCutKernels
       slopes.push(isLive ? tables.shares[NEURON_CUT_LANES * live + lane] * liveWeights[live++] : 0);
     }
   }
-  return { neurons: Int32Array.from(neurons), slopes: Float32Array.from(slopes) };
+  return { neurons: new Int32Array(neurons), slopes: new Float32Array(slopes) };
 }

@@ -6,18 +6,29 @@ import { fanIn, ProductRows } from "../network/product.js";
 import { markReach } from "../network/reach.js";
 import { type Row, RowWriter, Substitution } from "./rows.js";
 
+/**
+ * An `unstable` neuron keeps its ReLU or other nonlinearity, and a `linear` one has none on its interval. A `cut` is the
+ * single-neuron cut of the neuron that follows it. A `second` only holds the second multiplier of the pair before it.
+ */
+type Role = "linear" | "unstable" | "cut" | "second";
+
+export class FoldedNeuron {
+  constructor(
+    readonly value: number,
+    readonly role: Role,
+    public row: Row,
+  ) {}
+
+  /** Whether a dual lists it. */
+  get isListed(): boolean {
+    return this.role === "unstable" || this.role === "second";
+  }
+}
+
 /** The part of a network that some targets depend on, on the present intervals. */
 export interface Folded {
-  /** Ascending. An unstable neuron keeps its ReLU or other nonlinearity, and the others are linear throughout. */
-  readonly neurons: readonly {
-    readonly value: number;
-    readonly isUnstable: boolean;
-    readonly row: Row;
-    /** If so, it is no value of the network, but the single-neuron cut of the neuron that follows it. */
-    readonly isNeuronCut?: boolean;
-    /** If so, it only holds the second multiplier of the bilinear value before it. */
-    readonly isSecond?: boolean;
-  }[];
+  /** Ascending. */
+  readonly neurons: readonly FoldedNeuron[];
   readonly targets: readonly Row[];
   /** Whether the network's products stay as they are. Their values are then neurons with empty rows. */
   readonly keepsProducts: boolean;
@@ -50,58 +61,98 @@ export function fold(
   detail: Detail = "abridged",
   neuronCuts: ReadonlyMap<number, Row> = new Map(),
 ): Folded {
-  const [negligible, leastShare] = detail === "whole" ? [0, 0] : [NEGLIGIBLE, LEAST_SHARE];
-  const { lower, upper } = intervals.tables;
   const whole = withProducts(intervals, targetValues, pinned);
   if (whole !== undefined) return whole;
-  const isNeeded = new Uint8Array(lower.length);
   const writer = new RowWriter();
-  const take = (value: number, live = liveRow(intervals, value)): Row => {
-    const row = significantPart(intervals, live, leastShare, writer);
-    for (let k = 0; k < row.columns.length; k++) isNeeded[row.columns[k]] = 1;
-    return row;
-  };
-  const substitution = new Substitution(lower.length, budget, writer);
-  const firstTarget = targetValues.reduce((least, value) => Math.min(least, value), lower.length);
-  let targets = targetValues.map((value) => take(value));
-  let kept: Folded["neurons"][number][] = [];
+  const needs = new Needs(intervals, pinned, neuronCuts, detail, writer);
+  const substitution = new Substitution(intervals.network, budget, writer);
+  const firstTarget = targetValues.reduce((least, value) => Math.min(least, value), Infinity);
+  let targets = targetValues.map((value) => needs.take(liveRow(intervals, value)));
+  let kept: FoldedNeuron[] = [];
 
   for (const layer of intervals.layers.filter(({ end }) => end <= firstTarget).reverse()) {
-    const unstable: typeof kept = [];
-    const active: typeof kept = [];
-    const rowOf = rowsIn(intervals, layer);
-    for (let value = layer.end - 1; value >= layer.start; value--) {
-      if (!isRelu(layer) || isFixed(intervals, value)) {
-        if (isNeeded[value] === 0) continue;
-        const nodes = nodesOf(intervals, layer, value, () => take(value, rowOf(value)));
-        const pair = 2 * (value - layer.start);
-        if (nodes.length > 1 && layer.factors)
-          isNeeded[layer.factors[pair]] = isNeeded[layer.factors[pair + 1]] = 1;
-        (nodes[0].isUnstable ? unstable : active).push(...nodes);
-        continue;
-      }
-      const tolerance = negligible * (upper[value] - lower[value]);
-      const isPinned = pinned.has(value) && lower[value] <= 0 && upper[value] >= 0;
-      if (!isPinned && !(isNeeded[value] && upper[value] > tolerance)) continue;
-      const isUnstable = isPinned || lower[value] < -tolerance;
-      const neuronCut = isUnstable && neuronCuts.get(value);
-      if (neuronCut)
-        unstable.push({ value, isUnstable: false, isNeuronCut: true, row: take(value, neuronCut) });
-      (isUnstable ? unstable : active).push({ value, isUnstable, row: take(value) });
-    }
-    substitution.replace(active);
-    const rows = kept.map(({ row }) => row);
-    const cost = entriesOf(rows) + entriesOf(active.map(({ row }) => row)) + NODE_COST * active.length;
-    const foldedRows = substitution.applyTo(rows, cost);
+    const neurons = needs.neuronsIn(layer);
+    const linear = neurons.filter(({ role }) => role === "linear");
+    substitution.replace(linear);
+    const cost = entriesOf(kept) + entriesOf(linear) + NODE_COST * linear.length;
+    const foldedRows = substitution.applyTo(
+      kept.map(({ row }) => row),
+      cost,
+    );
     const foldedTargets = foldedRows && substitution.applyTo(targets, entryLimit);
     if (foldedRows && foldedTargets) {
-      kept = kept.map((neuron, k) => ({ ...neuron, row: foldedRows[k] })).concat(unstable);
+      kept.forEach((neuron, k) => {
+        neuron.row = foldedRows[k];
+      });
       targets = foldedTargets;
-    } else {
-      kept = kept.concat(unstable, active);
     }
+    kept = (foldedTargets ? neurons.filter(({ role }) => role !== "linear") : neurons).concat(kept);
   }
-  return { neurons: kept.sort((a, b) => a.value - b.value), targets, keepsProducts: false };
+  return { neurons: kept, targets, keepsProducts: false };
+}
+
+/** Finds the neurons that some rows need, from the last layer to the first. */
+class Needs {
+  private readonly isNeeded: Uint8Array;
+
+  constructor(
+    private readonly intervals: ReadonlyIntervals,
+    private readonly pinned: ReadonlySet<number>,
+    private readonly neuronCuts: ReadonlyMap<number, Row>,
+    private readonly detail: Detail,
+    private readonly writer: RowWriter,
+  ) {
+    this.isNeeded = new Uint8Array(intervals.network.outputs.end);
+  }
+
+  /** A copy of a row without the entries that hardly move it, which are most of them in a pruned network. The others are then needed. */
+  take({ columns, weights, bias }: Row): Row {
+    const { writer, isNeeded } = this;
+    const { activation } = this.intervals.tables;
+    let spread = 0;
+    for (let k = 0; k < columns.length; k++) spread += Math.abs(weights[k]) * activation[2 * columns[k] + 1];
+    const least = this.detail === "whole" ? 0 : (LEAST_SHARE * spread) / columns.length;
+    let constant = bias;
+    writer.reserve(columns.length);
+    for (let k = 0; k < columns.length; k++) {
+      const column = columns[k];
+      if (Math.abs(weights[k]) * activation[2 * column + 1] > least) {
+        writer.add(column, weights[k]);
+        isNeeded[column] = 1;
+      } else constant += weights[k] * activation[2 * column];
+    }
+    return writer.finish(constant);
+  }
+
+  /** Ascending. */
+  neuronsIn(layer: Layer): FoldedNeuron[] {
+    const { intervals, isNeeded, pinned } = this;
+    const rowOf = rowsIn(intervals, layer);
+    const neurons: FoldedNeuron[] = [];
+    for (let value = layer.start; value < layer.end; value++) {
+      if (isNeeded[value] === 0 && (pinned.size === 0 || !pinned.has(value))) continue;
+      if (isRelu(layer) && !isFixed(intervals, value)) this.addRelu(value, rowOf, neurons);
+      else if (isNeeded[value] === 1) {
+        const own = nodesOf(intervals, layer, value, () => this.take(rowOf(value)));
+        const pair = 2 * (value - layer.start);
+        if (own.length > 1 && layer.factors)
+          isNeeded[layer.factors[pair]] = isNeeded[layer.factors[pair + 1]] = 1;
+        neurons.push(...own);
+      }
+    }
+    return neurons;
+  }
+
+  private addRelu(value: number, rowOf: (value: number) => Row, neurons: FoldedNeuron[]): void {
+    const { lower, upper } = this.intervals.tables;
+    const tolerance = this.detail === "whole" ? 0 : NEGLIGIBLE * (upper[value] - lower[value]);
+    const isPinned = this.pinned.has(value) && lower[value] <= 0 && upper[value] >= 0;
+    if (!isPinned && !(this.isNeeded[value] && upper[value] > tolerance)) return;
+    const isUnstable = isPinned || lower[value] < -tolerance;
+    const neuronCut = isUnstable && this.neuronCuts.get(value);
+    if (neuronCut) neurons.push(new FoldedNeuron(value, "cut", this.take(neuronCut)));
+    neurons.push(new FoldedNeuron(value, isUnstable ? "unstable" : "linear", this.take(rowOf(value))));
+  }
 }
 
 /** All live values that the targets depend on, with nothing folded, if that takes too many weights of products. */
@@ -131,13 +182,15 @@ function withProducts(
       weights += fanIn(product) * isNeeded.subarray(start, end).reduce((sum, flag) => sum + flag, 0);
   }
   if (weights <= MOST_UNROLLED) return undefined;
-  const neurons: Folded["neurons"][number][] = [];
+  const neurons: FoldedNeuron[] = [];
   for (const layer of layers) {
     for (let value = layer.start; value < layer.end; value++) {
       if (isNeeded[value] === 0) continue;
       const rowOf = () => (layer.product ? EMPTY_ROW : liveRow(intervals, value));
       if (isRelu(layer))
-        neurons.push({ value, isUnstable: lower[value] < 0 || isPinned(value), row: rowOf() });
+        neurons.push(
+          new FoldedNeuron(value, lower[value] < 0 || isPinned(value) ? "unstable" : "linear", rowOf()),
+        );
       else neurons.push(...nodesOf(intervals, layer, value, rowOf));
     }
   }
@@ -154,14 +207,14 @@ function nodesOf(
   { factors }: Layer,
   value: number,
   rowOf: () => Row,
-): Folded["neurons"][number][] {
+): FoldedNeuron[] {
   if (isFixed(intervals, value))
     return [
-      { value, isUnstable: false, row: { ...EMPTY_ROW, bias: intervals.tables.activation[2 * value] } },
+      new FoldedNeuron(value, "linear", { ...EMPTY_ROW, bias: intervals.tables.activation[2 * value] }),
     ];
-  const isUnstable = intervals.isRelaxed(value);
-  if (!(isUnstable && factors)) return [{ value, isUnstable, row: rowOf() }];
-  return [false, true].map((isSecond) => ({ value, isUnstable, isSecond, row: EMPTY_ROW }));
+  if (!intervals.isRelaxed(value)) return [new FoldedNeuron(value, "linear", rowOf())];
+  if (!factors) return [new FoldedNeuron(value, "unstable", rowOf())];
+  return [new FoldedNeuron(value, "unstable", EMPTY_ROW), new FoldedNeuron(value, "second", EMPTY_ROW)];
 }
 
 /** A view of a row without its dead columns, which the next sweep overwrites. */
@@ -179,29 +232,12 @@ function rowsIn(intervals: ReadonlyIntervals, { start, product }: Layer): (value
   if (product === undefined) return (value) => liveRow(intervals, value);
   const { alive } = intervals.tables;
   const rows = new ProductRows(product);
-  return (value) => ({ ...rows.rowOf(value - start, (column) => alive[column] === 1), bias: 0 });
+  return (value) => {
+    const { columns, weights } = rows.rowOf(value - start, (column) => alive[column] === 1);
+    return { columns, weights, bias: 0 };
+  };
 }
 
-/** A copy of a row without the entries that hardly move it, which are most of them in a pruned network. */
-function significantPart(
-  { tables: { activation } }: ReadonlyIntervals,
-  row: Row,
-  leastShare: number,
-  writer: RowWriter,
-): Row {
-  const { columns, weights } = row;
-  let spread = 0;
-  for (let k = 0; k < columns.length; k++) spread += Math.abs(weights[k]) * activation[2 * columns[k] + 1];
-  const least = (leastShare * spread) / columns.length;
-  let { bias } = row;
-  writer.reserve(columns.length);
-  for (let k = 0; k < columns.length; k++) {
-    if (Math.abs(weights[k]) * activation[2 * columns[k] + 1] > least) writer.add(columns[k], weights[k]);
-    else bias += weights[k] * activation[2 * columns[k]];
-  }
-  return writer.finish(bias);
-}
-
-function entriesOf(rows: readonly Row[]): number {
-  return rows.reduce((count, { columns }) => count + columns.length, 0);
+function entriesOf(neurons: readonly FoldedNeuron[]): number {
+  return neurons.reduce((count, { row }) => count + row.columns.length, 0);
 }

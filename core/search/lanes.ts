@@ -12,7 +12,7 @@ import {
   weightsOf,
 } from "../kernels/lane-kernels.js";
 import { unitNear } from "../network/scale.js";
-import { type Detail, fold } from "./fold.js";
+import { type Detail, type Folded, fold } from "./fold.js";
 import { LaneBall } from "./lane-ball.js";
 import { LaneProducts } from "./lane-products.js";
 import { NonlinearLanes, type Pass } from "./nonlinear-lanes.js";
@@ -95,66 +95,23 @@ export class Lanes {
   ): void {
     this.detail = detail;
     this.neuronCuts = neuronCuts;
-    const { lower, upper, activation, magnitude } = this.intervals.tables;
     const neuronCutOf = new Map(neuronCuts?.rows.map((row) => [row.neuron, row]));
     const folded = fold(this.intervals, targets, pinned, this.entryLimit, budget, detail, neuronCutOf);
-    const rows = [...folded.neurons.map(({ row }) => row), ...folded.targets];
-    const nodeOf = new Int32Array(lower.length).fill(-1);
-    for (const { columns } of rows) {
-      for (let k = 0; k < columns.length && columns[k] < this.intervals.inputCount; k++)
-        nodeOf[columns[k]] = 0;
-    }
+    const rows = folded.neurons.map(({ row }) => row).concat(folded.targets);
+    const nodeOf = this.placeInputs(rows);
     const { ball } = this.intervals;
-    this.inputs = [];
-    this.middle = new Float64Array(this.intervals.inputCount);
-    for (let value = 0; value < this.intervals.inputCount; value++) {
-      this.middle[value] = ball?.centre[value] ?? activation[2 * value];
-      nodeOf[value] = nodeOf[value] === 0 && upper[value] > lower[value] ? this.inputs.push(value) - 1 : -1;
-    }
-    this.inputCount = this.inputs.length;
     this.ball = ball && new LaneBall(this.tables, ball, this.intervals, this.inputs);
     this.nodeCount = this.inputCount + folded.neurons.length;
     this.targetRows = new Map(targets.map((value, k) => [value, this.nodeCount + k]));
     this.rowUnits = new Float64Array(this.nodeCount + targets.length).fill(1);
+    const { magnitude } = this.intervals.tables;
     const unitOf = (value: number) => (folded.keepsProducts ? 1 : unitNear(magnitude[value]));
-    for (const [value, row] of this.targetRows) this.rowUnits[row] = unitOf(value);
-
-    const { isUnstable, upperSlope, upperOffset, inverseWidth } = this.tables;
-    isUnstable.fill(0, 0, this.nodeCount);
-    const listedNodes: number[] = [];
-    folded.neurons.forEach((neuron, k) => {
-      const isNonlinear = neuron.isUnstable && !this.intervals.isRelu(neuron.value);
-      const [node, unit] = [this.inputCount + k, isNonlinear ? 1 : unitOf(neuron.value)];
-      const [low, high] = [lower[neuron.value] / unit, upper[neuron.value] / unit];
-      this.rowUnits[node] = unit;
-      if (!neuron.isSecond) nodeOf[neuron.value] = node;
-      if (neuron.isUnstable) listedNodes.push(node);
-      const hasNeuronCut = folded.neurons[k - 1]?.isNeuronCut;
-      isUnstable[node] = neuron.isNeuronCut
-        ? NODE.neuronCut
-        : hasNeuronCut
-          ? NODE.underNeuronCut
-          : Number(neuron.isUnstable && !isNonlinear);
-      inverseWidth[node] = 1 / Math.max(high - low, 1e-12);
-      upperSlope[node] = isNonlinear ? 0 : high / (high - low) || 0;
-      upperOffset[node] = -low * upperSlope[node];
-    });
-    this.neurons = Int32Array.from(
-      folded.neurons.filter((neuron) => neuron.isUnstable).map(({ value }) => value),
+    this.rowUnits.set(targets.map(unitOf), this.nodeCount);
+    this.placeNeurons(folded.neurons, nodeOf, unitOf);
+    this.listNeurons(folded.neurons);
+    this.neuronCutNodes = new Int32Array([...neuronCutOf.keys()]).map((value) =>
+      this.tables.isUnstable[nodeOf[value]] === NODE.underNeuronCut ? nodeOf[value] - 1 : -1,
     );
-    this.nodes = Int32Array.from(listedNodes);
-    this.neuronCutNodes = Int32Array.from(neuronCutOf.keys(), (value) =>
-      isUnstable[nodeOf[value]] === NODE.underNeuronCut ? nodeOf[value] - 1 : -1,
-    );
-    const { rootPhase } = this.tables;
-    // Only a pinned neuron has a phase before any split.
-    rootPhase.set(this.neurons.map((value) => (upper[value] <= 0 ? -1 : lower[value] >= 0 ? 1 : 0)));
-    this.firstParameters = Float32Array.from(this.nodes, (node, k) =>
-      rootPhase[k] === 0 ? upperSlope[node] : 0,
-    );
-    this.tables.unstableNodes.set(this.nodes);
-    this.tables.splitFactor.fill(1, 0, this.nodes.length);
-    for (const [k, node] of this.nodes.entries()) this.tables.inverseUnit[k] = 1 / this.rowUnits[node];
     for (const used of this.rowsInUse) used.length = 0;
     const { tensors } = this.kernels;
     this.products =
@@ -163,6 +120,7 @@ export class Lanes {
         : undefined;
     this.writeRows(rows, nodeOf);
     this.writeReaders();
+    this.formBlocks(folded.neurons);
     this.passCost =
       this.tables.rowStart[this.nodeCount] + 3 * this.nodeCount + 12 * this.neurons.length + 200;
     for (const table of ["objective", "phase", "parameter", "moment", "meanInput", "exact"] as const) {
@@ -317,6 +275,65 @@ export class Lanes {
     return row;
   }
 
+  /** The inputs that move and that the rows read become the first nodes. Returns the node of each value, or −1. */
+  private placeInputs(rows: readonly Row[]): Int32Array {
+    const { inputCount, ball } = this.intervals;
+    const { lower, upper, activation } = this.intervals.tables;
+    const nodeOf = new Int32Array(lower.length).fill(-1);
+    for (const { columns } of rows)
+      for (let k = 0; k < columns.length && columns[k] < inputCount; k++) nodeOf[columns[k]] = 0;
+    this.inputs = [];
+    this.middle = new Float64Array(inputCount);
+    for (let value = 0; value < inputCount; value++) {
+      this.middle[value] = ball?.centre[value] ?? activation[2 * value];
+      nodeOf[value] = nodeOf[value] === 0 && upper[value] > lower[value] ? this.inputs.push(value) - 1 : -1;
+    }
+    this.inputCount = this.inputs.length;
+    return nodeOf;
+  }
+
+  private placeNeurons(
+    neurons: Folded["neurons"],
+    nodeOf: Int32Array,
+    unitOf: (value: number) => number,
+  ): void {
+    const { lower, upper } = this.intervals.tables;
+    const { isUnstable, upperSlope, upperOffset, inverseWidth } = this.tables;
+    isUnstable.fill(NODE.linear, 0, this.nodeCount);
+    neurons.forEach(({ value, role, isListed }, k) => {
+      const node = this.inputCount + k;
+      const isNonlinear = isListed && !this.intervals.isRelu(value);
+      const unit = isNonlinear ? 1 : unitOf(value);
+      const [low, high] = [lower[value] / unit, upper[value] / unit];
+      this.rowUnits[node] = unit;
+      if (role !== "second") nodeOf[value] = node;
+      if (role === "cut") isUnstable[node] = NODE.neuronCut;
+      else if (isListed && !isNonlinear)
+        isUnstable[node] = k > 0 && neurons[k - 1].role === "cut" ? NODE.underNeuronCut : NODE.relu;
+      inverseWidth[node] = 1 / Math.max(high - low, 1e-12);
+      upperSlope[node] = isNonlinear ? 0 : high / (high - low) || 0;
+      upperOffset[node] = -low * upperSlope[node];
+    });
+  }
+
+  private listNeurons(neurons: Folded["neurons"]): void {
+    const { lower, upper } = this.intervals.tables;
+    const { rootPhase, upperSlope, inverseUnit, unstableNodes, splitFactor } = this.tables;
+    let count = 0;
+    for (let k = 0; k < neurons.length; k++)
+      if (neurons[k].isListed) unstableNodes[count++] = this.inputCount + k;
+    this.nodes = unstableNodes.slice(0, count);
+    this.neurons = this.nodes.map((node) => neurons[node - this.inputCount].value);
+    this.firstParameters = new Float32Array(count);
+    splitFactor.fill(1, 0, count);
+    this.neurons.forEach((value, k) => {
+      // Only a pinned neuron has a phase before any split.
+      rootPhase[k] = upper[value] <= 0 ? -1 : lower[value] >= 0 ? 1 : 0;
+      this.firstParameters[k] = rootPhase[k] === 0 ? upperSlope[this.nodes[k]] : 0;
+      inverseUnit[k] = 1 / this.rowUnits[this.nodes[k]];
+    });
+  }
+
   private writeRows(rows: readonly Row[], nodeOf: Int32Array): void {
     const { rowStart, rowEntries, bias } = this.tables;
     const { activation } = this.intervals.tables;
@@ -343,6 +360,23 @@ export class Lanes {
       bias[this.inputCount + r] = scale * constant;
       rowStart[this.inputCount + r + 1] = entry;
     });
+  }
+
+  private formBlocks(neurons: Folded["neurons"]): void {
+    const { inputCount, nodeCount } = this;
+    const { layers, patches } = this.intervals;
+    const { nextAlike } = this.tables;
+    for (let node = 0; node < nodeCount; node++) nextAlike[node] = node + 1 < inputCount ? node + 1 : 0;
+    let k = 0;
+    for (const { end } of layers) {
+      const lastAt = new Map<number, number>();
+      for (; k < neurons.length && neurons[k].value < end; k++) {
+        const last = lastAt.get(patches[neurons[k].value]);
+        if (last !== undefined) nextAlike[last] = inputCount + k;
+        lastAt.set(patches[neurons[k].value], inputCount + k);
+      }
+    }
+    this.kernels.formBlocks(nodeCount);
   }
 
   private writeReaders(): void {

@@ -1,5 +1,8 @@
 // The sparse rows of a folded network. Nothing is trusted to them.
 import { type Budget, isSpent } from "../budget.js";
+import { FOLD_LANES, type FoldKernels, simdFoldKernels } from "../kernels/fold-kernels.js";
+import { entryCount } from "../kernels/lane-kernels.js";
+import type { Network } from "../network/network.js";
 
 /** `bias + Σ weights[k] · h[columns[k]]`, over the network's value indices. */
 export interface Row {
@@ -8,7 +11,7 @@ export interface Row {
   readonly bias: number;
 }
 
-const ROWS_PER_LOOK = 32;
+const ROWS_PER_LOOK = 4 * FOLD_LANES;
 const BLOCK_ENTRIES = { first: 2 ** 10, most: 2 ** 16 };
 
 /** Writes rows into shared blocks, since allocating a buffer for each takes longer than filling it. */
@@ -32,6 +35,12 @@ export class RowWriter {
     this.weights[this.end++] = weight;
   }
 
+  addAll(columns: Int32Array, weights: Float64Array): void {
+    this.columns.set(columns, this.end);
+    this.weights.set(weights, this.end);
+    this.end += columns.length;
+  }
+
   finish(bias: number): Row {
     const { start, end } = this;
     this.start = end;
@@ -39,68 +48,67 @@ export class RowWriter {
   }
 }
 
+const kernelsOf = new WeakMap<Network, FoldKernels>();
+
 /** Writes some neurons' rows in place of the columns that read them. */
 export class Substitution {
-  private readonly replacementAt: Int32Array;
-  private readonly sums: Float64Array;
-  private replacements: readonly Row[] = [];
+  private readonly kernels: FoldKernels;
+  private count = 0;
 
   constructor(
-    size: number,
+    network: Network,
     private readonly budget: Budget,
     private readonly writer: RowWriter,
   ) {
-    this.replacementAt = new Int32Array(size);
-    this.sums = new Float64Array(size);
+    const { end } = network.outputs;
+    this.kernels = kernelsOf.get(network) ?? simdFoldKernels(end, entryCount(network) + 2 * end);
+    kernelsOf.set(network, this.kernels);
   }
 
   replace(neurons: readonly { value: number; row: Row }[]): void {
-    this.replacementAt.fill(-1);
-    this.replacements = neurons.map(({ value, row }, k) => {
-      this.replacementAt[value] = k;
-      return row;
-    });
+    const { tables } = this.kernels;
+    tables.replacementOf.fill(0);
+    for (const [k, { value, row }] of neurons.entries()) {
+      const start = tables.replacementStart[k];
+      tables.replacementOf[value] = k + 1;
+      tables.replacementColumns.set(row.columns, start);
+      tables.replacementWeights.set(row.weights, start);
+      tables.replacementBias[k] = row.bias;
+      tables.replacementStart[k + 1] = start + row.columns.length;
+    }
+    this.count = neurons.length;
   }
 
   /** Gives up as soon as the rows have more than `limit` entries, or the budget is spent. */
   applyTo(rows: readonly Row[], limit: number): Row[] | undefined {
     const results: Row[] = [];
     let entries = 0;
-    for (const row of rows) {
-      if (results.length % ROWS_PER_LOOK === 0 && isSpent(this.budget)) return undefined;
-      const result = this.replacements.length === 0 ? row : this.apply(row);
-      entries += result.columns.length;
+    for (let first = 0; first < rows.length; first += FOLD_LANES) {
+      if (first % ROWS_PER_LOOK === 0 && isSpent(this.budget)) return undefined;
+      const some = rows.slice(first, first + FOLD_LANES);
+      for (const result of this.count === 0 ? some : this.apply(some)) {
+        entries += result.columns.length;
+        results.push(result);
+      }
       if (entries > limit) return undefined;
-      results.push(result);
     }
     return results;
   }
 
-  private apply(row: Row): Row {
-    const { sums, replacementAt, writer } = this;
-    let { bias } = row;
-    let first = sums.length;
-    let last = -1;
-    for (let k = 0; k < row.columns.length; k++) {
-      const column = row.columns[k];
-      const factor = row.weights[k];
-      last = Math.max(last, column);
-      if (replacementAt[column] < 0) {
-        sums[column] += factor;
-        first = Math.min(first, column);
-        continue;
-      }
-      const { columns, weights, bias: innerBias } = this.replacements[replacementAt[column]];
-      bias += factor * innerBias;
-      if (columns.length > 0) first = Math.min(first, columns[0]);
-      for (let j = 0; j < columns.length; j++) sums[columns[j]] += factor * weights[j];
-    }
-    writer.reserve(last + 1 - first);
-    for (let column = first; column <= last; column++) {
-      if (sums[column] === 0) continue;
-      writer.add(column, sums[column]);
-      sums[column] = 0;
-    }
-    return writer.finish(bias);
+  private apply(rows: readonly Row[]): Row[] {
+    const { writer } = this;
+    const { lengths, columns, weights, bias, touched } = this.kernels.tables;
+    rows.forEach((row, lane) => {
+      columns.set(row.columns, lane * touched.length);
+      weights.set(row.weights, lane * touched.length);
+      [lengths[lane], bias[lane]] = [row.columns.length, row.bias];
+    });
+    this.kernels.substitute(rows.length);
+    return rows.map((_, lane) => {
+      const [start, end] = [lane * touched.length, lane * touched.length + lengths[lane]];
+      writer.reserve(lengths[lane]);
+      writer.addAll(columns.subarray(start, end), weights.subarray(start, end));
+      return writer.finish(bias[lane]);
+    });
   }
 }

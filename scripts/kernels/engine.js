@@ -22,6 +22,7 @@ const ADDON = `prebuilds/${process.platform}-${process.arch}/kernels.node`;
 
 const LAYOUTS = {
   Tables: ["boundTables", "layOutSites", "layOutGenerators"],
+  FoldTables: ["foldTables"],
   LaneTables: ["laneTables"],
   NeuronCutTables: ["neuronCutTables"],
 };

@@ -1,5 +1,5 @@
 // The float32 kernels of the search. ../lane-kernels.ts documents them and their tables.
-#include "../gen/tables.h"
+#include "blocks.h"
 
 #define MOMENT_DECAY 0.6f
 #define VARIANCE_DECAY 0.9f
@@ -7,29 +7,6 @@
 #define TINY 1e-24f
 #define LAST_RESORT 1.001f
 enum { LINEAR_NODE, RELU_NODE, UNDER_CUT_NODE, CUT_NODE };
-// Sums that are kept apart, so that no addition waits for the last.
-#define CHAINS (PARTS == 4 ? 2 : 4)
-
-typedef struct {
-  u32 node;
-  float weight;
-} Entry;
-
-// `sum = Σ weight · table[node]` over the entries of a row. Most of the time goes here.
-INLINE void gather(FloatRow sum, const u32 *starts, const Entry *entries, u32 row, const FloatRow *table) {
-  FloatRow sums[CHAINS] = {0};
-  const Entry *entry = entries + starts[row], *end = entries + starts[row + 1];
-  for (; entry + CHAINS <= end; entry += CHAINS) {
-    UNROLLED for (int c = 0; c < CHAINS; c++) EACH_PART sums[c][p] =
-        multiplyAdd(FLOATS(entry[c].weight), table[entry[c].node][p], sums[c][p]);
-  }
-  for (; entry < end; entry++)
-    EACH_PART sums[0][p] = multiplyAdd(FLOATS(entry->weight), table[entry->node][p], sums[0][p]);
-  EACH_PART {
-    sum[p] = sums[0][p];
-    UNROLLED for (int c = 1; c < CHAINS; c++) sum[p] += sums[c][p];
-  }
-}
 
 INLINE Floats signOf(Floats value) { return where(value > 0, FLOATS(1), where(value < 0, FLOATS(-1), FLOATS(0))); }
 
@@ -53,7 +30,7 @@ KERNEL void relaxedBackward(const LaneTables *t, u32 inputCount, u32 nodeCount, 
     const u8 kind = kinds[i];
     // Its neuron has set its μ.
     if (kind == CUT_NODE) continue;
-    gather(sum, TABLE(readerStart), TABLE(readerEntries), i, mus);
+    gather(t, sum, readersOf(t), i, mus);
     EACH_PART {
       const Floats lambda = sum[p] + objective[i][p];
       if (i < inputCount) {
@@ -96,7 +73,7 @@ KERNEL void relaxedForward(const LaneTables *t, u32 inputCount, u32 nodeCount, u
   for (u32 i = 0; from == 0 && i < inputCount; i++) EACH_PART blend(&meanInput[i][p], relaxed[i][p], meanRate[p]);
   for (u32 i = from > inputCount ? from : inputCount; i < to; i++) {
     const u8 kind = kinds[i];
-    gather(sum, TABLE(rowStart), TABLE(rowEntries), i, relaxed);
+    gather(t, sum, rowsOf(t), i, relaxed);
     EACH_PART {
       const Floats z = sum[p] + bias[i];
       if (kind == LINEAR_NODE || kind == CUT_NODE) {
@@ -139,9 +116,10 @@ KERNEL void exactForward(const LaneTables *t, u32 inputCount, u32 nodeCount, u32
   const Floats *first = from == 0 ? TABLE(constant) : values;
   EACH_PART value[p] = first[p];
   for (u32 i = from; i < to; i++) {
-    if (kinds[i] == CUT_NODE) continue;
+    if (kinds[i] == CUT_NODE && rowsOf(t).plans[i] < FIRST_BLOCK) continue;
     if (i >= inputCount) {
-      gather(sum, TABLE(rowStart), TABLE(rowEntries), i, exact);
+      gather(t, sum, rowsOf(t), i, exact);
+      if (kinds[i] == CUT_NODE) continue;
       EACH_PART exact[i][p] = most(sum[p] + bias[i], FLOATS(kinds[i] == LINEAR_NODE ? -__builtin_inff() : 0));
     }
     EACH_PART value[p] += objective[i][p] * exact[i][p];
@@ -156,7 +134,7 @@ KERNEL void descend(const LaneTables *t, u32 inputCount, u32 nodeCount, u32 from
   FloatRow *exact = TABLE(exact), *lambdas = TABLE(lambda), *mus = TABLE(mu), sum;
   const Floats *leak = TABLE(leak);
   for (u32 i = to; i-- > from;) {
-    gather(sum, TABLE(readerStart), TABLE(readerEntries), i, mus);
+    gather(t, sum, readersOf(t), i, mus);
     EACH_PART {
       const Floats gradient = sum[p] + objective[i][p], value = exact[i][p];
       if (i < inputCount) {

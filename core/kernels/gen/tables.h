@@ -69,10 +69,30 @@ typedef struct {
 } Tables;
 
 typedef struct {
+  u32 replacementOf;
+  u32 replacementStart;
+  u32 replacementColumns;
+  u32 replacementWeights;
+  u32 replacementBias;
+  u32 lengths;
+  u32 columns;
+  u32 weights;
+  u32 bias;
+  u32 sums;
+  u32 touched;
+} FoldTables;
+
+typedef struct {
   u32 rowStart;
   u32 rowEntries;
   u32 readerStart;
   u32 readerEntries;
+  u32 nextAlike;
+  u32 rowPlans;
+  u32 readerPlans;
+  u32 blocks;
+  u32 columnPlaces;
+  u32 sums;
   u32 bias;
   u32 isUnstable;
   u32 upperSlope;

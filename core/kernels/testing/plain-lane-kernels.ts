@@ -23,6 +23,9 @@ export class PlainLaneKernels implements LaneKernels {
     this.readerWeights = weightsOf(tables.readerEntries);
   }
 
+  /** It sums every row alone. */
+  formBlocks(): void {}
+
   relaxedBackward(inputCount: number, nodeCount: number, from: number, to: number): void {
     const t = this.tables;
     if (to === nodeCount) t.bound.set(t.constant);
