@@ -56,7 +56,10 @@ export function writeModel(spec: ModelSpec): Uint8Array {
         domain: "ai.onnx.ml",
         version: nodes.some(({ opType }) => opType === "LabelEncoder") && spec.inputs ? 2n : 1n,
       },
-      { domain: "com.microsoft", version: 1n },
+      // Only where it is used: a stored run names one of these models by its hash.
+      ...(nodes.some(({ domain }) => domain === "com.microsoft")
+        ? [{ domain: "com.microsoft", version: 1n }]
+        : []),
       ...(spec.functions ? [{ domain: "local", version: 1n }] : []),
     ],
     functions: spec.functions?.map((body) => ({
