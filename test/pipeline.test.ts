@@ -9,7 +9,13 @@ import { leastDistance } from "../core/testing/enumerate.js";
 import { denseNetwork, SHAPES, tinyNetwork } from "../core/testing/networks.js";
 import { bytesOf, float32sOf } from "../proto/arrays.js";
 import { VerifyBatchResponse } from "../proto/gen/batchproof/v1/batcher.js";
-import { BoundsMethod, Similarity, Strategy } from "../proto/gen/batchproof/v1/job.js";
+import {
+  Arithmetic,
+  BoundsMethod,
+  Perturbation,
+  Similarity,
+  Strategy,
+} from "../proto/gen/batchproof/v1/job.js";
 import { ProofKind, type Verdict, VerdictKind } from "../proto/gen/batchproof/v1/verdict.js";
 import { decodeCertificate } from "../results/certificate/decode.js";
 import { centresOf, type InputFields, type Settings, tinyJobs } from "./testing/tiny-jobs.js";
@@ -275,7 +281,38 @@ it("gives a misclassified input the radius 0, and scales a radius per feature", 
   expect(brackets[1].refutedAt).toBeCloseTo(0.25, 2);
 });
 
+/** One clause: this sum of the outputs is at most −1. */
+const belowMinusOne = (...coefficients: number[]) => [
+  { clauses: [{ conditions: [{ coefficients, offset: 1 }] }] },
+];
+
+it("asks stated clauses of a perturbation, and of a row of the inputs", async () => {
+  const inputs = {
+    ...centresOf([
+      [0.25, 0.25],
+      [0.45, 0.45],
+    ]),
+    properties: belowMinusOne(0, 0, -1),
+    graph: { shown: [{ inputs: [0, 1], coefficients: [1, 1] }] },
+  };
+  // The sum moves by 0.42 over this ball, and would by 0.6 over its box.
+  const { verdicts } = await run(race, inputs, { epsilon: [0.3], perturbation: Perturbation.L2 });
+  expect(verdicts.map(({ kind }) => kind)).toEqual([ROBUST, NOT_ROBUST]);
+});
+
+const withGraph = (graph: InputFields["graph"]) => ({
+  ...centresOf([[0, 1]]),
+  properties: belowMinusOne(-1, 0),
+  graph,
+});
+const EXACT = { arithmetic: Arithmetic.EXACT };
+
 it.each<[InputFields, Settings, RegExp]>([
+  [withGraph({ shown: [{ inputs: [2], coefficients: [1] }] }), {}, /past the end/],
+  [withGraph({ shown: [{ inputs: [0], coefficients: [] }] }), {}, /finite coefficient/],
+  [withGraph({ copies: [{ inputs: [{}] }] }), EXACT, /a row for each of its inputs/],
+  [withGraph({ copies: [{ model: 1, inputs: [{}, {}] }] }), EXACT, /needs a model/],
+  [withGraph({ copies: [{ inputs: [{}, {}] }] }), { arithmetic: Arithmetic.MODEL }, /ARITHMETIC_EXACT/],
   [{ ...centresOf([[0, 1]]), labels: [2] }, {}, /label 2/],
   [{ ...centresOf([[0, 1]]), labels: [0, 1] }, {}, /1 inputs but 2 labels/],
   [{ ...centresOf([[0, 1, 2]]), shape: [3] }, {}, /shape \[3\]/],

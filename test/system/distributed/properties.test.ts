@@ -1,6 +1,7 @@
 import { expect, it } from "vitest";
 import { checkRun } from "../../../checker/check-run.js";
 import { floats, node, writeModel } from "../../../importer/testing/write-model.js";
+import { readFloatNpy } from "../../../results/float-npy.js";
 import { readRun } from "../../../results/read-run.js";
 import { Sandbox } from "../../command/sandbox.js";
 
@@ -12,7 +13,7 @@ const difference = (factor: number) =>
     constants: { w: floats([2, 1], [factor, -factor]) },
   });
 
-it("takes a second model and numeric labels through `up`, and gives back folders that pass check", async () => {
+it("takes a second model, numeric labels and bounds through `up`, and gives back folders that pass check", async () => {
   const sandbox = new Sandbox({
     "m.onnx": difference(1),
     "second.onnx": difference(1.25),
@@ -41,4 +42,15 @@ it("takes a second model and numeric labels through `up`, and gives back folders
       found: { proof: 1, counterexample: 1 },
     });
   }
+
+  await sandbox.run(`bounds --model m.onnx --inputs x.csv --epsilon 0.25 --certificates ${server}`);
+  const [{ id }] = JSON.parse((await sandbox.run(`jobs list --json ${server}`)).stdout);
+  await sandbox.run(`jobs fetch ${id} --out bounds ${server}`);
+  expect([...readFloatNpy(sandbox.path("bounds/upper.npy"), 2)]).toEqual(
+    [0.5, 4.5].map((end) => expect.closeTo(end, 3)),
+  );
+  expect(await checkRun(readRun(sandbox.path("bounds")))).toMatchObject({
+    failures: [],
+    found: { proof: 2 },
+  });
 });
