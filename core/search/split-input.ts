@@ -197,12 +197,13 @@ function chooseInput(
     return 0;
   });
   for (let neuron = intervals.inputCount; neuron < end; neuron++) {
+    if (liveStart[neuron] === liveStart[neuron + 1]) continue;
     const slope = secantOf(intervals, neuron);
     if (slope === 0 && !intervals.isRelaxed(neuron)) continue;
     const at = neuron * count;
     for (let k = liveStart[neuron]; k < liveStart[neuron + 1]; k++) {
-      for (let d = 0; d < count; d++)
-        movement[at + d] += liveWeights[k] * movement[liveColumns[k] * count + d];
+      const [weight, from] = [liveWeights[k], liveColumns[k] * count];
+      for (let d = 0; d < count; d++) movement[at + d] += weight * movement[from + d];
     }
     if (!intervals.isRelaxed(neuron)) continue;
     const cost = Math.abs(trace[neuron * BOUND_LANES + lane]) * gapOf(intervals, neuron);

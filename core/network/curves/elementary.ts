@@ -23,11 +23,15 @@ const bits = new DataView(new ArrayBuffer(8));
 export function exp(x: number): number {
   if (x < -708) return 0;
   if (!(x <= 709)) return x * Infinity;
-  const k = Math.round(x * Math.LOG2E);
+  const k = Math.floor(x * Math.LOG2E + 0.5);
   const r = x - k * LN2.high - k * LN2.low;
-  let sum = INVERSE_FACTORIALS[13];
-  for (let n = 12; n >= 0; n--) sum = sum * r + INVERSE_FACTORIALS[n];
-  return sum * POWERS_OF_TWO[k + 1022];
+  const r2 = r * r;
+  const r4 = r2 * r2;
+  // Estrin's scheme, in which few products wait for each other.
+  const low = 1 / 2 + r * (1 / 6) + r2 * (1 / 24 + r * (1 / 120));
+  const middle = 1 / 720 + r * (1 / 5040) + r2 * (1 / 40_320 + r * (1 / 362_880));
+  const high = 1 / 3_628_800 + r * (1 / 39_916_800) + r2 * (1 / 479_001_600 + r * (1 / 6_227_020_800));
+  return (1 + (r + r2 * (low + r4 * (middle + r4 * high)))) * POWERS_OF_TWO[(k + 1022) | 0];
 }
 
 /** Within 16 u of the result. It is k ln 2 + 2 artanh s with |s| < 0.18, where the first term dominates or is 0. */
