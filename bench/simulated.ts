@@ -97,7 +97,9 @@ function simulate(threads: number, inputs: number): Promise<{ at: number; size: 
       const random = seededRandom(0);
       const centres = bytesOf(new Float32Array(inputs * FEATURES).map(() => random() - 0.5));
       const set = InputSet.fromPartial({ shape: [FEATURES], centres });
-      const id = await submitJob(client, matMulModel(1, FEATURES, CLASSES), set, { epsilon: [0.01] });
+      // Without a split layer, so small a network would spare the gateway its calls to the clusterer and the bandit.
+      const settings = { epsilon: [0.01], splitLayer: 0 };
+      const id = await submitJob(client, matMulModel(1, FEATURES, CLASSES), set, settings);
       const { failure } = await awaitJob(client, id);
       if (failure) throw new Error(failure.message);
       return calls;

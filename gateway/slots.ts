@@ -1,11 +1,10 @@
+import { onAbort } from "../runtime/on-abort.js";
+
 /** Calls in flight per worker: one runs while the next waits beside it, so that no worker idles. */
 export const CALLS_PER_WORKER = 2;
 
-interface Call {
-  readonly signal: AbortSignal;
-  start(): void;
-  leave(): void;
-}
+/** Starts a call that waits. */
+type Call = () => void;
 
 interface Share {
   running: number;
@@ -47,8 +46,6 @@ const teamWaits = ({ shares }: Team) => [...shares.values()].some(shareWaits);
 export class Slots {
   /** By owner, least recently served first. */
   private readonly teams = new Map<string, Team>();
-  /** The waiting calls of each signal. They share one listener, as adding one takes time for each that is there. */
-  private readonly bySignal = new WeakMap<AbortSignal, Set<Call>>();
   private running = 0;
 
   /** @param countWorkers the number of solver threads. It may change as batchers come and go. */
@@ -69,16 +66,15 @@ export class Slots {
       if (team.shares.size === 0) this.teams.delete(owner);
     };
     await new Promise<void>((resolve, reject) => {
-      const call: Call = {
-        signal,
-        start: resolve,
-        leave: () => {
-          share.waiting.delete(call);
-          dropIfIdle();
-          reject(signal.reason);
-        },
+      const call = () => {
+        stopListening();
+        resolve();
       };
-      this.callsOf(signal).add(call);
+      const stopListening = onAbort(signal, () => {
+        share.waiting.delete(call);
+        dropIfIdle();
+        reject(signal.reason);
+      });
       share.waiting.add(call);
       this.admit();
     });
@@ -101,23 +97,10 @@ export class Slots {
       if (!team || !share) return;
       const call: Call = share.inOrder.next().value;
       share.waiting.delete(call);
-      this.callsOf(call.signal).delete(call);
       share.running++;
       team.running++;
       this.running++;
-      call.start();
+      call();
     }
-  }
-
-  private callsOf(signal: AbortSignal): Set<Call> {
-    const known = this.bySignal.get(signal);
-    if (known) return known;
-    const calls = new Set<Call>();
-    this.bySignal.set(signal, calls);
-    const leaveAll = () => {
-      for (const call of calls) call.leave();
-    };
-    signal.addEventListener("abort", leaveAll, { once: true });
-    return calls;
   }
 }

@@ -1,3 +1,4 @@
+import { BinaryWriter } from "@bufbuild/protobuf/wire";
 import { type Job, Migration } from "../../proto/gen/batchproof/v1/gateway.js";
 import { BatchRecord, Bracket, Verdict, VerdictKind } from "../../proto/gen/batchproof/v1/verdict.js";
 import { hashOf } from "../../runtime/blobs.js";
@@ -47,12 +48,14 @@ export class ResultLog {
   }
 
   async append({ verdicts, brackets, batches }: Results): Promise<void> {
+    // A writer may be used again, and a new one allocates more than a result takes.
+    const writer = new BinaryWriter();
     const entries = [
       ...verdicts.map((verdict) =>
-        entryOf("verdict", verdict, Verdict.encode({ ...verdict, ...NO_EVIDENCE })),
+        entryOf("verdict", verdict, Verdict.encode({ ...verdict, ...NO_EVIDENCE }, writer)),
       ),
       ...brackets.map((bracket) =>
-        entryOf("bracket", bracket, Bracket.encode({ ...bracket, ...NO_EVIDENCE })),
+        entryOf("bracket", bracket, Bracket.encode({ ...bracket, ...NO_EVIDENCE }, writer)),
       ),
       ...batches.map((batch) => {
         const data = BatchRecord.encode(batch).finish();
@@ -126,8 +129,7 @@ export class ResultLog {
 function entryOf(kind: string, result: Verdict | Bracket, encoded: { finish(): Uint8Array }): NewEntry {
   const { index, counterexample, counterexampleFloat64, certificate, worstPoint } = result;
   const entry = { key: `${kind}-${index}`, data: encoded.finish() };
-  const evidence = Verdict.encode(
-    Verdict.fromPartial({ counterexample, counterexampleFloat64, certificate, worstPoint }),
-  ).finish();
-  return evidence.length === 0 ? entry : { ...entry, attachment: evidence };
+  const evidence = { counterexample, counterexampleFloat64, certificate, worstPoint };
+  if (Object.values(evidence).every(({ length }) => length === 0)) return entry;
+  return { attachment: Verdict.encode(Verdict.fromPartial(evidence)).finish(), ...entry };
 }

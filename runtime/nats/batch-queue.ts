@@ -3,6 +3,7 @@ import type { ErrorCode } from "../../core/errors.js";
 import { VerifyBatchRequest, VerifyBatchResponse } from "../../proto/gen/batchproof/v1/batcher.js";
 import type { Batcher } from "../../proto/services.js";
 import { hashOf } from "../blobs.js";
+import { onAbort } from "../on-abort.js";
 import { ReasonedError } from "../reasoned-error.js";
 import { checkName } from "../store/names.js";
 import { inSpan } from "../telemetry/tracing.js";
@@ -18,6 +19,8 @@ interface JobTraffic {
   readonly inherited: Promise<Set<string>>;
   /** How often each request has been made. */
   readonly asked: Map<string, number>;
+  /** Ends the one subscription to all of its results. */
+  stopListening(): void;
 }
 
 interface Waiter {
@@ -67,12 +70,14 @@ export class BatchQueue implements Batcher {
 
   /** Frees all that a job has sent and received. */
   async forget(jobId: string): Promise<void> {
+    this.jobs.get(jobId)?.stopListening();
     this.jobs.delete(jobId);
     await purgeTraffic(this.jetStream, checkName(jobId));
   }
 
   async close(): Promise<void> {
     this.closed.abort();
+    for (const traffic of this.jobs.values()) traffic.stopListening();
     if (this.jetStream.nats.isConnected) await Promise.all(this.tidying);
   }
 
@@ -116,7 +121,6 @@ export class BatchQueue implements Batcher {
       waiter.wake = resolve;
     });
     this.waiters.set(resultSubject, waiter);
-    const stopListening = nats.listen(resultSubject, waiter.wake);
     try {
       const options = { headers: parcel.headers, expect: { lastSubjectSequence: 0 } };
       await nats
@@ -127,7 +131,6 @@ export class BatchQueue implements Batcher {
       waiter.queued = true;
       return await untilAborted(woken, signal);
     } finally {
-      stopListening();
       this.waiters.delete(resultSubject);
     }
   }
@@ -146,6 +149,9 @@ export class BatchQueue implements Batcher {
         () => new Set<string>(),
       ),
       asked: new Map(),
+      stopListening: this.jetStream.nats.listen(subject.result(jobId, "*"), (result) =>
+        this.waiters.get(result.subject)?.wake(result),
+      ),
     };
     this.jobs.set(jobId, traffic);
     return traffic;
@@ -167,14 +173,13 @@ function taskName(question: Uint8Array, asked: Map<string, number>): string {
   return `${hash}-${count}`;
 }
 
-function untilAborted<T>(work: Promise<T>, signal: AbortSignal, onAbort = () => {}): Promise<T> {
+function untilAborted<T>(work: Promise<T>, signal: AbortSignal, leave = () => {}): Promise<T> {
   return new Promise((resolve, reject) => {
     const abort = () => {
-      onAbort();
+      leave();
       reject(signal.reason);
     };
     if (signal.aborted) abort();
-    else signal.addEventListener("abort", abort, { once: true });
-    work.then(resolve, reject).finally(() => signal.removeEventListener("abort", abort));
+    work.then(resolve, reject).finally(onAbort(signal, abort));
   });
 }

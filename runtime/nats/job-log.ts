@@ -78,9 +78,10 @@ export class JobLog {
   }
 
   private async publish(stored: readonly StoredEntry[]): Promise<void> {
-    for (let rest = stored; ; ) {
-      rest = rest.filter(({ key }) => !this.sequenceOf.has(key));
-      const page = this.firstPage(rest);
+    const isNew = ({ key }: StoredEntry) => !this.sequenceOf.has(key);
+    for (let first = 0; ; ) {
+      while (first < stored.length && !isNew(stored[first])) first++;
+      const page = this.firstPage(stored.slice(first, first + ENTRIES_PER_MESSAGE).filter(isNew));
       if (page.length === 0) return;
       const expect = { lastSubjectSequence: this.last };
       try {
@@ -143,7 +144,7 @@ export class JobLog {
     let bytes = 0;
     const end = entries.findIndex((entry, place) => {
       bytes += lengthOf(entry);
-      return place > 0 && (place === ENTRIES_PER_MESSAGE || bytes > this.nats.chunkBytes / 2);
+      return place > 0 && bytes > this.nats.chunkBytes / 2;
     });
     return end < 0 ? entries : entries.slice(0, end);
   }
