@@ -1,7 +1,6 @@
 import { BatchproofError } from "../core/errors.js";
 import { effectiveSpec } from "../job/job-spec.js";
 import { hasBoxes } from "../job/regions.js";
-import type { Member } from "../proto/gen/batchproof/v1/batcher.js";
 import type { ClassifyResponse } from "../proto/gen/batchproof/v1/clusterer.js";
 import { PropertyKind } from "../proto/gen/batchproof/v1/job.js";
 import { JobSummary } from "../proto/gen/batchproof/v1/verdict.js";
@@ -10,6 +9,7 @@ import { FOUND_COUNTEREXAMPLE, Ledger } from "./loop/ledger.js";
 import { verifyInMiniBatches } from "./loop/mini-batches.js";
 import { takeOneByOne } from "./loop/one-by-one.js";
 import { persistently } from "./loop/retry.js";
+import { membersAt } from "./loop/roster.js";
 import { Scope } from "./loop/scope.js";
 import { OUT_OF_TIME, withinBudget } from "./loop/within-budget.js";
 import type { JobRun, Pipeline } from "./pipeline.js";
@@ -17,29 +17,18 @@ import type { JobRun, Pipeline } from "./pipeline.js";
 /** How long the end of a job waits for the services to forget it. They also forget by themselves. */
 const FAREWELL_MS = 1000;
 
-function membersOf({ indices, labels, predicted, misclassified }: ClassifyResponse): Member[] {
-  return indices.map((index, position) => ({
-    position,
-    index,
-    label: labels[position],
-    predicted: predicted[position],
-    misclassified: misclassified[position],
-    prefix: undefined,
-    cuts: [],
-  }));
-}
-
 /** Under a perturbation each input is a family of members, which one worker takes through Algorithm 1. */
 function decide(
   job: Job,
-  members: Member[],
+  positions: number[],
   classified: ClassifyResponse,
   summary: JobSummary,
 ): Promise<void> {
-  if (job.spec.radius) return takeOneByOne(job, members, (member, seconds) => job.measure(member, seconds));
+  const members = () => membersAt(classified, positions);
+  if (job.spec.radius) return takeOneByOne(job, members(), (member, seconds) => job.measure(member, seconds));
   if (hasBoxes(job.spec) && job.spec.property !== PropertyKind.BOUNDS)
-    return verifyInMiniBatches(job, members, classified, summary.splitLayers);
-  return takeOneByOne(job, members, async (member, secondsEach) => {
+    return verifyInMiniBatches(job, positions, classified, summary.splitLayers);
+  return takeOneByOne(job, members(), async (member, secondsEach) => {
     const { answers } = await job.verify([member], { secondsEach });
     return answers[0].verdict;
   });
@@ -55,8 +44,7 @@ async function work(job: Job, summary: JobSummary): Promise<void> {
   summary.notes = classified.notes;
   ledger.expect(classified);
   ledger.stopIfRefuted();
-  const members = membersOf(classified).filter(({ index }) => !ledger.has(index));
-  await withinBudget(job, members, (some) => decide(job, some, classified, summary));
+  await withinBudget(job, classified, (some) => decide(job, some, classified, summary));
 }
 
 async function release({ pipeline: { services, events }, id: jobId, ledger }: Job): Promise<void> {

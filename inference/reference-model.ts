@@ -16,6 +16,8 @@ import { openSession } from "./open-session.js";
 
 /** A call through an open batch axis takes as many points as have about this many values in the network. */
 const VALUES_PER_CALL = 2 ** 20;
+/** The points that a caller with very many should give `runAll` at a time, so as not to hold all their outputs. */
+export const POINTS_AT_ONCE = 4096;
 /** How far rounding may move an output between a batch and a single call, as a share of the largest. */
 const BATCH_TOLERANCE = 1e-4;
 

@@ -4,6 +4,7 @@ import { type Condition, type Property, termsOf } from "../core/network/property
 import { float32sOf, float64sOf } from "../proto/arrays.js";
 import { type Boxes, type Graph, InputSet, type InputsDescription } from "../proto/gen/batchproof/v1/job.js";
 import { demand } from "./demand.js";
+import { positionFinder } from "./positions.js";
 import { type Regions, shared } from "./problem.js";
 
 /** An `InputSet` that is consistent in itself. */
@@ -131,7 +132,11 @@ export function decodeInputs(bytes: Uint8Array): Inputs {
 
   demand([0, count].includes(labels.length), `there are ${count} inputs but ${labels.length} labels`);
   const indices = set.indices.length > 0 ? set.indices : Array.from({ length: count }, (_, i) => i);
-  demand(indices.length === count && new Set(indices).size === count, "each input needs an index of its own");
+  const positionOf = positionFinder(indices);
+  demand(
+    indices.length === count && indices.every((index, position) => positionOf(index) === position),
+    "each input needs an index of its own",
+  );
   demand(
     [0, 4 * count * count].includes(set.distances.length),
     `the distances must be a ${count} × ${count} matrix of float32`,

@@ -30,20 +30,19 @@ export function ablationOf({ similarity = "patterns", ...switches }: Variants): 
   };
 }
 
-/** The bytes of arrays that all have one type. */
-function joined(arrays: readonly Point[]): Uint8Array {
-  const length = arrays.reduce((total, array) => total + array.length, 0);
-  const values = new (arrays[0] instanceof Float32Array ? Float32Array : Float64Array)(length);
-  let at = 0;
-  for (const array of arrays) {
-    values.set(array, at);
-    at += array.length;
-  }
+/** The bytes of one array of each item. All have one type and length, or all are absent. */
+function joined<Item>(items: readonly Item[], arrayOf: (item: Item) => Point | undefined): Uint8Array {
+  const first = items.length > 0 ? arrayOf(items[0]) : undefined;
+  if (!first) return new Uint8Array();
+  const values = new (first instanceof Float32Array ? Float32Array : Float64Array)(
+    items.length * first.length,
+  );
+  for (const [row, item] of items.entries()) values.set(arrayOf(item) ?? [], row * first.length);
   return bytesOf(values);
 }
 
 export function endsOf(boxes: readonly Box[]) {
-  return { lower: joined(boxes.map(({ lower }) => lower)), upper: joined(boxes.map(({ upper }) => upper)) };
+  return { lower: joined(boxes, ({ lower }) => lower), upper: joined(boxes, ({ upper }) => upper) };
 }
 
 export function encodeInputSet(fields: Parameters<typeof InputSet.fromPartial>[0]): Uint8Array {
@@ -56,17 +55,16 @@ export function encodeInputs(
   { similarity }: Variants = {},
   description?: InputsDescription,
 ): Uint8Array {
-  const boxes = inputs.flatMap(({ box }) => box ?? []);
-  const centres = inputs.map(({ centre }) => centre);
-  const field = centres[0] instanceof Float64Array ? "centresFloat64" : "centres";
+  const boxes = inputs.map(({ box }) => box).filter((box) => box !== undefined);
+  const field = inputs[0]?.centre instanceof Float64Array ? "centresFloat64" : "centres";
   return encodeInputSet({
     shape: [...shape],
     description,
     indices: inputs.map(({ index }) => index),
     labels: inputs.map(({ label }) => label),
-    [field]: joined(centres),
+    [field]: joined(inputs, ({ centre }) => centre),
     ...(boxes.length > 0 && { boxes: endsOf(boxes) }),
-    targets: joined(inputs.flatMap(({ target }) => target ?? [])),
+    targets: joined(inputs, ({ target }) => target),
     ...(typeof similarity === "object" && { distances: bytesOf(Float32Array.from(similarity)) }),
   });
 }

@@ -1,7 +1,7 @@
 import { BatchproofError } from "../core/errors.js";
-import type { Point } from "../core/network/box.js";
 import { dataShapeOf } from "../formats/inputs/data-shape.js";
 import type { InputArrays, InputOptions, MeanAndStd } from "../formats/inputs/options.js";
+import type { Points } from "../formats/inputs/scaling-doubts.js";
 import {
   declaredInputOf,
   type ImportedModel,
@@ -10,7 +10,7 @@ import {
 } from "../importer/import-model.js";
 import { type ModelFiles, readModelFiles } from "../importer/model-files.js";
 import { isFixed } from "../importer/open-axes.js";
-import { ReferenceModel } from "../inference/reference-model.js";
+import { POINTS_AT_ONCE, ReferenceModel } from "../inference/reference-model.js";
 import { type ImportChoices, importChoicesOf } from "../options/given.js";
 import { fieldsOf, optionsIn } from "../options/in-spec.js";
 import { PROPERTIES } from "../options/table.js";
@@ -146,14 +146,24 @@ function normalisedAs({ files, imported, choices }: LoadedModel, wanted: MeanAnd
 export async function predict(
   model: LoadedModel,
   normalisation: MeanAndStd,
-  points: Point[],
+  points: Points,
 ): Promise<number[]> {
   const imported = normalisedAs(model, normalisation);
-  // A large input set is read in a worker thread.
-  const outputs = await guardNative(async () => {
-    const reference = await ReferenceModel.open(model.files, imported);
-    return reference.runAll(points).finally(() => reference.close());
-  });
   const described = outputsOf(imported);
-  return outputs.map((own) => highestOf(classScoresOf(described, own, model.asked)));
+  // A large input set is read in a worker thread.
+  return guardNative(async () => {
+    const reference = await ReferenceModel.open(model.files, imported);
+    try {
+      const classes: number[] = [];
+      while (classes.length < points.length) {
+        const length = Math.min(POINTS_AT_ONCE, points.length - classes.length);
+        const some = Array.from({ length }, (_, i) => points.at(classes.length + i) ?? []);
+        for (const own of await reference.runAll(some))
+          classes.push(highestOf(classScoresOf(described, own, model.asked)));
+      }
+      return classes;
+    } finally {
+      await reference.close();
+    }
+  });
 }

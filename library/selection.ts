@@ -9,6 +9,7 @@ import { imageOf } from "../formats/inputs/layout.js";
 import type { InputArrays, InputOptions, ModelSignature } from "../formats/inputs/options.js";
 import { isByName, listOf } from "../options/value-types.js";
 import type { Column } from "../proto/gen/batchproof/v1/job.js";
+import { InputRow } from "../results/input-row.js";
 import type { ImageShape, SelectedInput, Settings, Sources } from "../results/types.js";
 import { classCountOf, outputsOf } from "../specifications/outputs.js";
 import { specificationOf } from "../specifications/table.js";
@@ -22,8 +23,8 @@ const UNLABELLED = "labels: none, so each input must keep the class that the mod
 
 /** The inputs of a job, and what was learned while reading them. */
 export interface Selection {
-  /** An input has no label where the model's prediction stands in for it. */
-  readonly inputs: readonly (Omit<SelectedInput, "label"> & { readonly label?: number })[];
+  /** An input has no label where the model's prediction is to stand in for it. */
+  readonly inputs: readonly (Omit<SelectedInput, "label"> & { label?: number })[];
   /** Of one input, without a batch axis. */
   readonly shape: readonly number[];
   readonly sources: Pick<
@@ -66,15 +67,14 @@ export async function selectBalls(model: LoadedModel, options: BallOptions): Pro
 }
 
 export function unpacked({ rows, ...selection }: PackedSelection): Selection {
-  const { size, indices, files, labels, targets, centres, boxes } = rows;
-  const inputs = Array.from(indices, (index, row) => ({
-    index,
-    label: labels?.[row],
-    centre: centres.subarray(row * size, (row + 1) * size),
-    ...(files && { file: files[row] }),
-    ...(boxes && { box: boxes[row] }),
-    ...(targets && { target: targets[row] }),
-  }));
+  const { indices, files, labels, targets, boxes } = rows;
+  const inputs = Array.from(indices, (index, row) => {
+    const input = new InputRow(index, labels?.[row], rows, row);
+    if (files) input.file = files[row];
+    if (boxes) input.box = boxes[row];
+    if (targets) input.target = targets[row];
+    return input;
+  });
   return { inputs, ...selection };
 }
 

@@ -1,6 +1,7 @@
 import { BatchproofError } from "../core/errors.js";
 import { merged } from "../core/merged.js";
 import type { Results } from "../gateway/pipeline.js";
+import { positionFinder } from "../job/positions.js";
 import type { JobSummary } from "../proto/gen/batchproof/v1/verdict.js";
 import { batchOf, resultDescriber } from "../results/from-wire.js";
 import type { Evidenced, ResultFolder } from "../results/result-folder.js";
@@ -25,8 +26,12 @@ export class Sitting<Result extends Verdict | Bracket> {
   readonly kept: readonly Result[];
   /** The number of those that are tried again. */
   readonly retried: number;
-  private readonly awaited: Set<number>;
-  private readonly lines: Map<number, WithCounterexample<Result>>;
+  private readonly positionOf: ReturnType<typeof positionFinder>;
+  /** By position in the task: 1 while this sitting owes the input a result. */
+  private readonly awaited: Uint8Array;
+  /** Of earlier sittings, by index, until they are replaced. */
+  private readonly earlier: Map<number, WithCounterexample<Result>>;
+  private readonly fresh: WithCounterexample<Result>[] = [];
   private readonly batches: BatchRecord[];
   private readonly earlierSeconds: number;
   private readonly described: ReturnType<typeof resultDescriber>;
@@ -39,16 +44,17 @@ export class Sitting<Result extends Verdict | Bracket> {
   ) {
     const { results = [], batches = [], summary } = writer?.earlier ?? {};
     const tried = new Set(writer?.tried);
-    this.awaited = new Set(task.inputs.map(({ index }) => index));
-    const own = results.filter(({ index }) => this.awaited.has(index));
+    this.positionOf = positionFinder(task.inputs.map(({ index }) => index));
+    this.awaited = new Uint8Array(task.inputs.length).fill(1);
+    const own = results.filter(({ index }) => this.positionOf(index) !== undefined);
     this.kept = own.filter((line) => !(options.retryUnknown && isOpen(line)) || tried.has(line.index));
     this.retried = own.length - this.kept.length;
-    for (const { index } of this.kept) this.awaited.delete(index);
-    this.lines = new Map(results.map((line) => [line.index, writer?.withCounterexample(line) ?? line]));
+    for (const { index } of this.kept) this.tickOff(index);
+    this.earlier = new Map(results.map((line) => [line.index, writer?.withCounterexample(line) ?? line]));
     this.batches = batches;
     this.described = resultDescriber(question.manifest, task.inputs);
     this.earlierSeconds = Math.max(summary?.seconds ?? 0, batches.at(-1)?.at ?? 0);
-    if (writer && this.lines.size - this.retried + this.awaited.size < writer.inputCount) {
+    if (writer && this.earlier.size - this.retried + this.owed < writer.inputCount) {
       const remedy = "finish it with its own command before a part of it is retried";
       throw new BatchproofError("conflict", `the folder holds an unfinished run: ${remedy}`);
     }
@@ -58,9 +64,9 @@ export class Sitting<Result extends Verdict | Bracket> {
     const added: Evidenced<Result>[] = [];
     const replaced: WithCounterexample<Result>[] = [];
     for (const [result, evidence] of this.question.resultsOf(arrived)) {
-      if (!this.awaited.delete(result.index)) continue;
+      if (!this.tickOff(result.index)) continue;
       const fresh: Evidenced<Result> = [this.described(result, evidence), evidence];
-      const earlier = this.lines.get(result.index);
+      const earlier = this.earlier.get(result.index);
       if (earlier) replaced.push(this.replace(earlier, fresh));
       else added.push(fresh);
     }
@@ -75,14 +81,14 @@ export class Sitting<Result extends Verdict | Bracket> {
 
   /** By ascending index. */
   results(): WithCounterexample<Result>[] {
-    return [...this.lines.values()].sort((a, b) => a.index - b.index);
+    return [...this.earlier.values(), ...this.fresh].sort((a, b) => a.index - b.index);
   }
 
   /** A finished run to which nothing was added keeps its summary. */
   finish(job?: JobSummary): Summary {
     // A summary of the other inputs alone could pass a gate.
-    if (this.awaited.size > 0) {
-      const message = `the job ended with no result for ${this.awaited.size} of its inputs`;
+    if (this.owed > 0) {
+      const message = `the job ended with no result for ${this.owed} of its inputs`;
       throw new BatchproofError("internal", `${message}: run the command again to decide them`);
     }
     const { summary: earlier, isOutdated } = this.writer?.earlier ?? {};
@@ -90,6 +96,18 @@ export class Sitting<Result extends Verdict | Bracket> {
     const summary = this.summarize(job);
     this.writer?.finish(summary);
     return summary;
+  }
+
+  private get owed(): number {
+    return this.awaited.reduce((count, isAwaited) => count + isAwaited, 0);
+  }
+
+  /** Returns whether the input was still awaited. */
+  private tickOff(index: number): boolean {
+    const position = this.positionOf(index);
+    if (position === undefined || !this.awaited[position]) return false;
+    this.awaited[position] = 0;
+    return true;
   }
 
   private replace(earlier: WithCounterexample<Result>, fresh: Evidenced<Result>): WithCounterexample<Result> {
@@ -106,7 +124,8 @@ export class Sitting<Result extends Verdict | Bracket> {
   private remember([result, { counterexample, worstPoint }]: Evidenced<Result>): WithCounterexample<Result> {
     const points = { ...(counterexample && { counterexample }), ...(worstPoint && { worstPoint }) };
     const line = counterexample || worstPoint ? merged(result, points) : result;
-    this.lines.set(result.index, line);
+    this.earlier.delete(result.index);
+    this.fresh.push(line);
     return line;
   }
 

@@ -1,8 +1,7 @@
 import { resolve } from "node:path";
 import { BatchproofError } from "../core/errors.js";
-import type { Point } from "../core/network/box.js";
 import { classNamed } from "../formats/inputs/labels.js";
-import { scalingDoubts } from "../formats/inputs/scaling-doubts.js";
+import { type Points, scalingDoubts } from "../formats/inputs/scaling-doubts.js";
 import { effectiveSpec } from "../job/job-spec.js";
 import { warningsOnReach } from "../job/reach.js";
 import { imageFieldOf } from "../job/regions.js";
@@ -48,17 +47,14 @@ export async function taskOf(
   const { clip, scale } = settings;
   const normalisation = normalisationOf({ ...selection.sources, settings });
   const hasClasses = specificationOf(model.asked).labels === "classes";
-  const inputs = hasClasses
-    ? await labelled(selection, (points) => predict(model, normalisation, points))
-    : selection.inputs.map((input) => ({ ...input, label: 0 }));
-  const targetCount = inputs.at(0)?.target?.length;
+  const targetCount = selection.inputs.at(0)?.target?.length;
   const hasLabels = hasClasses
-    ? inputs.length === 0 || selection.inputs.some(({ label }) => label !== undefined)
+    ? selection.inputs.length === 0 || selection.inputs.some(({ label }) => label !== undefined)
     : targetCount !== undefined;
+  const inputs = await labelled(selection, hasClasses && ((points) => predict(model, normalisation, points)));
   const target =
     options.target === undefined ? undefined : classNamed("--target", options.target, selection.sources);
-  const centres = inputs.map(({ centre }) => centre);
-  const doubts = scalingDoubts(centres, model.imported, normalisation);
+  const doubts = scalingDoubts(centresOf(inputs), model.imported, normalisation);
   if (doubts.length > 0 && options.inputs !== undefined && options.scale === undefined) {
     throw new BatchproofError("invalid_input", `${doubts[0]}; if that is meant, pass --scale ${scale}`);
   }
@@ -69,7 +65,7 @@ export async function taskOf(
     ...warningsOnReach(model.imported.network),
   ];
   const featureNames = [...(selection.sources.featureNames ?? [])];
-  const files = inputs.flatMap(({ file }) => file ?? []);
+  const files = inputs.filter(({ file }) => file !== undefined).map(({ file = "" }) => file);
   const textColumns =
     selection.sources.words?.flatMap((words, feature) => (words ? { feature, words: [...words] } : [])) ?? [];
   const description = { featureNames, textColumns, files, labelsArePredictions: !hasLabels, notes };
@@ -131,16 +127,20 @@ function notesOnQuestion({ asked, imported }: LoadedModel, { sources }: Selectio
   return questionOf(setting).notes ?? [];
 }
 
+const centresOf = (inputs: Selection["inputs"]): Points => ({
+  length: inputs.length,
+  at: (row) => inputs[row].centre,
+});
+
+/** Fills in the labels that are missing. Where there are no classes, all are 0. */
 async function labelled(
   { inputs }: Selection,
-  classify: (points: Point[]) => Promise<number[]>,
-): Promise<SelectedInput[]> {
-  const unlabelled = inputs.filter(({ label }) => label === undefined);
-  const predicted = unlabelled.length > 0 ? await classify(unlabelled.map(({ centre }) => centre)) : [];
-  let next = 0;
-  return inputs.map((input) =>
-    input.label === undefined ? { ...input, label: predicted[next++] } : (input as SelectedInput),
-  );
+  classify: false | ((points: Points) => Promise<number[]>),
+): Promise<readonly SelectedInput[]> {
+  const unlabelled = inputs.filter(({ label }) => !classify || label === undefined);
+  const predicted = classify && unlabelled.length > 0 ? await classify(centresOf(unlabelled)) : [];
+  for (const [row, input] of unlabelled.entries()) input.label = predicted[row] ?? 0;
+  return inputs as SelectedInput[];
 }
 
 function namesOf({ similarity = "patterns", ...switches }: Variants): Settings["variants"] {

@@ -3,6 +3,7 @@ import { encodeNpy } from "../formats/arrays/npy.js";
 import { sizeOf } from "../formats/arrays/tensor.js";
 import { specificationOf } from "../specifications/table.js";
 import { readFloatNpy } from "./float-npy.js";
+import { InputRow } from "./input-row.js";
 import type { FolderFile, Paths } from "./paths.js";
 import type { Manifest, SelectedInput } from "./types.js";
 
@@ -64,7 +65,7 @@ export function selectionFiles(
   }
   const { targetCount } = manifest;
   const targets = new Float64Array(inputs.length * (targetCount ?? 0));
-  for (const [row, { target = [] }] of inputs.entries()) targets.set(target, row * target.length);
+  for (const [row, { target }] of inputs.entries()) if (target) targets.set(target, row * target.length);
   return [
     ...(targetCount
       ? [{ path: paths.targets, bytes: encodeNpy(targets, [inputs.length, targetCount]) }]
@@ -81,15 +82,13 @@ export function readSelection(paths: Paths, manifest: StoredManifest): SelectedI
   const { targetCount = 0 } = manifest;
   const targets = targetCount > 0 && readFloatNpy(paths.targets, manifest.indices.length * targetCount);
   const span = (row: number) => [row * size, (row + 1) * size] as const;
-  return manifest.indices.map((index, row) => ({
-    index,
-    label: manifest.labels[row],
-    centre: centres.subarray(...span(row)),
-    ...(targets && {
-      target: Float64Array.from(targets.subarray(row * targetCount, (row + 1) * targetCount)),
-    }),
-    ...(boxes && {
-      box: { lower: boxes.subarray(...span(2 * row)), upper: boxes.subarray(...span(2 * row + 1)) },
-    }),
-  }));
+  const set = { centres, size };
+  return manifest.indices.map((index, row) => {
+    const input = new InputRow(index, manifest.labels[row], set, row);
+    if (targets)
+      input.target = Float64Array.from(targets.subarray(row * targetCount, (row + 1) * targetCount));
+    if (boxes)
+      input.box = { lower: boxes.subarray(...span(2 * row)), upper: boxes.subarray(...span(2 * row + 1)) };
+    return input;
+  });
 }

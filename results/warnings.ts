@@ -58,7 +58,7 @@ export function onOneClass({ hasLabels = true, settings }: Manifest, results: Re
 }
 
 function onProofs(results: Results): string[] {
-  return [...new Set(results.flatMap(({ warning }) => warning ?? []))].map((text) => {
+  return [...new Set(results.filter(({ warning }) => warning).map(({ warning }) => warning))].map((text) => {
     const count = results.filter(({ warning }) => warning === text).length;
     return `for ${count} of the proofs (see results.jsonl), ${text}`;
   });

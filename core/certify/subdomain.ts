@@ -192,7 +192,7 @@ export class Subdomain {
         failing >= 0
           ? own.map((_, k) => Number(k === failing))
           : refuteTie(loaded.network, loaded.inputCount, loaded.tables, one.clause);
-      if (weights) this.refute(one.index, { ...UNLISTED, weights });
+      if (weights) this.refute(one.index, { weights, ...UNLISTED });
       return weights ? [] : { ...one, bound: Math.max(one.bound, ...own) };
     });
     this.reopen(left.sort((a, b) => a.bound - b.bound));

@@ -7,6 +7,9 @@ const SMALL = 4;
 /** Fewer values than this say little about their mean and deviation. */
 const LEAST_VALUES = 32;
 
+/** A list of points, which need not all exist at once. */
+export type Points = Pick<readonly Point[], "length" | "at">;
+
 interface Moments {
   readonly mean: number;
   readonly deviation: number;
@@ -33,7 +36,7 @@ function distanceFromStandard({ mean, deviation }: Moments): number {
 
 /** Signs that the centres are scaled or normalised twice on their way in. `mean` and `std` are one or per feature. */
 export function scalingDoubts(
-  centres: Pick<readonly Point[], "length" | "at">,
+  centres: Points,
   { scalesPixels }: Pick<ImportedModel, "scalesPixels">,
   { mean = [0], std = [1] }: { readonly mean?: ArrayLike<number>; readonly std?: ArrayLike<number> },
 ): string[] {

@@ -1,8 +1,9 @@
+import { positionFinder } from "../../job/positions.js";
 import type { ClassifyResponse } from "../../proto/gen/batchproof/v1/clusterer.js";
 import { Progress } from "../../proto/gen/batchproof/v1/events.js";
 import type { BatchRecord, Bracket, Verdict } from "../../proto/gen/batchproof/v1/verdict.js";
 import type { EventBus } from "../../runtime/event-bus.js";
-import { addResults } from "../counts.js";
+import { addResults, decidedIn } from "../counts.js";
 import type { JobRun } from "../pipeline.js";
 import type { Scope } from "./scope.js";
 
@@ -24,21 +25,23 @@ const nothing = () => ({
 /** Counts a job's results, and hands each to its owner once. What arrives during a write joins the next. */
 export class Ledger {
   readonly progress = Progress.fromPartial({});
-  private readonly decided = new Set<number>();
-  private readonly margins = new Map<number, number>();
+  private positionOf = positionFinder([]);
+  /** By position. */
+  private isDecided = new Uint8Array();
+  private margins: readonly number[] = [];
   private readonly tries = new Map<number, Result>();
   private readonly start = performance.now();
   private pending = nothing();
-  private writing: Promise<void> | undefined;
+  /** The end of the last write, which may still be waiting for the one before. */
+  private written = Promise.resolve();
+  private isQueued = false;
   private publishedAt = Number.NEGATIVE_INFINITY;
 
   constructor(
     private readonly run: JobRun,
     private readonly events: EventBus,
     private readonly scope: Scope,
-  ) {
-    this.countNew(run.recorded?.verdicts, run.recorded?.brackets);
-  }
+  ) {}
 
   get seconds(): number {
     return (performance.now() - this.start) / 1000;
@@ -46,13 +49,16 @@ export class Ledger {
 
   /** The inputs that have no result yet. */
   get open(): number {
-    return this.progress.inputs - this.decided.size;
+    return this.progress.inputs - decidedIn(this.progress);
   }
 
   /** Takes the job's inputs, whose results then carry their margins. */
   expect({ indices, margins }: Pick<ClassifyResponse, "indices" | "margins">): void {
     this.progress.inputs = indices.length;
-    for (const [position, margin] of margins.entries()) this.margins.set(indices[position], margin);
+    this.positionOf = positionFinder(indices);
+    this.isDecided = new Uint8Array(indices.length);
+    this.margins = margins;
+    this.countNew(this.run.recorded?.verdicts, this.run.recorded?.brackets);
   }
 
   /** Keeps how far an open input has come, which is its result if the budget ends first. */
@@ -65,7 +71,7 @@ export class Ledger {
   }
 
   has(index: number): boolean {
-    return this.decided.has(index);
+    return this.isDecided[this.positionOf(index) ?? -1] === 1;
   }
 
   /** Resolves once they are recorded, so that a slow store holds the job back instead of filling memory. */
@@ -74,7 +80,7 @@ export class Ledger {
     const fresh = this.countNew(verdicts, brackets);
     const withMargin = <R extends Result>(result: R): R => ({
       ...result,
-      margin: this.margins.get(result.index),
+      margin: this.margins[this.positionOf(result.index) ?? -1],
     });
     pending.verdicts.push(...fresh.verdicts.map(withMargin));
     pending.brackets.push(...fresh.brackets.map(withMargin));
@@ -101,18 +107,20 @@ export class Ledger {
     return this.events.publish({ jobId: this.run.id, progress: { ...this.progress } }).catch(() => {});
   }
 
-  private async flush(): Promise<void> {
-    while (this.writing) await this.writing;
-    const results = this.pending;
-    if (Object.values(results).every((list) => list.length === 0)) return;
-    this.pending = nothing();
-    // A write that fails stays in place, and fails every later one.
-    this.writing = (async () => this.run.record(results))().then(() => {
-      this.writing = undefined;
+  /** Resolves with the write that takes what is pending now, and waits for no later one. */
+  private flush(): Promise<void> {
+    if (this.isQueued || Object.values(this.pending).every((list) => list.length === 0)) return this.written;
+    this.isQueued = true;
+    // A write that fails stays in the chain, and fails every later one.
+    this.written = this.written.then(async () => {
+      const results = this.pending;
+      this.pending = nothing();
+      this.isQueued = false;
+      await this.run.record(results);
+      if (performance.now() - this.publishedAt > PROGRESS_EVERY_MS) void this.publishProgress();
+      this.stopIfRefuted();
     });
-    await this.writing;
-    if (performance.now() - this.publishedAt > PROGRESS_EVERY_MS) void this.publishProgress();
-    this.stopIfRefuted();
+    return this.written;
   }
 
   /** Counts and returns the results of inputs that had none. */
@@ -121,8 +129,9 @@ export class Ledger {
     brackets: readonly B[] = [],
   ) {
     const isNew = ({ index }: V | B) => {
-      if (this.decided.has(index)) return false;
-      this.decided.add(index);
+      const position = this.positionOf(index);
+      if (position === undefined || this.isDecided[position]) return false;
+      this.isDecided[position] = 1;
       this.tries.delete(index);
       return true;
     };

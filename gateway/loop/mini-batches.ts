@@ -6,7 +6,8 @@ import { Batches } from "./batches.js";
 import { HardInputs } from "./hard-inputs.js";
 import type { Job } from "./job.js";
 import { RemoteTree } from "./remote-tree.js";
-import { type Layers, SplitLayers } from "./split-layer.js";
+import { membersAt } from "./roster.js";
+import { SplitLayers } from "./split-layer.js";
 
 /** Misclassified inputs need only a replay, so many travel together. */
 const MISCLASSIFIED_AT_ONCE = 64;
@@ -17,13 +18,14 @@ const NARROW_SHARE = 0.1;
 /** Algorithm 1, for every class at once. The split layers are added to `chosen` as they are settled. */
 export async function verifyInMiniBatches(
   job: Job,
-  members: Member[],
-  { margins, areApart, ...layers }: Layers & Pick<ClassifyResponse, "margins" | "areApart">,
+  positions: number[],
+  classified: ClassifyResponse,
   chosen: SplitLayer[],
 ) {
+  const { margins, areApart, misclassified } = classified;
   const hard = new HardInputs(job);
-  const batches = new Batches(job, hard, layers.tensorWork);
-  const splitLayers = new SplitLayers(job, batches, layers);
+  const batches = new Batches(job, hard, classified.tensorWork);
+  const splitLayers = new SplitLayers(job, batches, classified);
 
   async function verifyClass(label: number, members: Member[]): Promise<void> {
     const splitLayer = await splitLayers.choose(members);
@@ -40,24 +42,24 @@ export async function verifyInMiniBatches(
     });
   }
 
-  function verifyApart(members: Member[], size: () => number, splitLayer?: number): Promise<void> {
+  function verifyApart(positions: number[], size: () => number, splitLayer?: number): Promise<void> {
     let taken = 0;
     return job.keepBusy(async () => {
-      if (taken === members.length) return "done";
-      const batch = members.slice(taken, taken + size());
+      if (taken === positions.length) return "done";
+      const batch = membersAt(classified, positions.slice(taken, taken + size()));
       taken += batch.length;
       await batches.run(batch, splitLayer);
       return "more";
     });
   }
 
-  const misclassified = members.filter((member) => member.misclassified);
-  const others = members.filter((member) => !member.misclassified);
-  job.scope.spawn(verifyApart(misclassified, () => MISCLASSIFIED_AT_ONCE));
+  const wrong = positions.filter((position) => misclassified[position]);
+  const others = positions.filter((position) => !misclassified[position]);
+  job.scope.spawn(verifyApart(wrong, () => MISCLASSIFIED_AT_ONCE));
   const { isLimited } = job.budget;
   // A budget may not last for all, so the inputs that are likely to be easiest go first.
-  if (isLimited) others.sort((a, b) => margins[b.position] - margins[a.position]);
-  else if (!job.isAuto) others.sort((a, b) => margins[a.position] - margins[b.position]);
+  if (isLimited) others.sort((a, b) => margins[b] - margins[a]);
+  else if (!job.isAuto) others.sort((a, b) => margins[a] - margins[b]);
   if (job.spec.strategy === Strategy.SINGLE || (areApart && !job.isAuto))
     job.scope.spawn(verifyApart(others, () => 1));
   else if (job.isAuto && (job.spec.maxBatch === 1 || areApart))
@@ -65,7 +67,8 @@ export async function verifyInMiniBatches(
   else {
     const narrowest = job.isAuto || isLimited ? [] : others.splice(0, NARROW_SHARE * others.length);
     await verifyApart(narrowest, () => 1, splitLayers.safest);
-    for (const [label, members] of byClass(others)) job.scope.spawn(verifyClass(label, members));
+    for (const [label, members] of byClass(membersAt(classified, others)))
+      job.scope.spawn(verifyClass(label, members));
   }
   await job.scope.join();
   await hard.settleAll();

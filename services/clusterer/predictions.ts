@@ -1,6 +1,7 @@
 import { type Point, snapInto } from "../../core/network/box.js";
 import { connectionCount, isPlain } from "../../core/network/network.js";
 import { scalingDoubts } from "../../formats/inputs/scaling-doubts.js";
+import { POINTS_AT_ONCE } from "../../inference/reference-model.js";
 import { demand } from "../../job/demand.js";
 import { instanceAt, placedOf, posedOf } from "../../job/goals.js";
 import type { Inputs } from "../../job/input-set.js";
@@ -23,9 +24,6 @@ export interface Predictions
   readonly ranksLast: number[];
 }
 
-/** The inputs whose outputs are held at a time. */
-const CHUNK = 4096;
-
 function centresOf({ count, regions: { centres, size } }: Inputs, first = 0, most = count): Point[] {
   return Array.from({ length: Math.min(most, count - first) }, (_, i) =>
     centres.subarray((first + i) * size, (first + i + 1) * size),
@@ -43,8 +41,8 @@ async function* outputsOf(job: LoadedJob, workers: Workers): AsyncIterable<Float
   // A thread of its own runs the files as they are, and a stated question may read them otherwise.
   if (shares < 2 || job.problem.asked.property === "stated") {
     const reference = await job.reference();
-    for (let first = 0; first < inputs.count; first += CHUNK)
-      yield reference.runAll(centresOf(inputs, first, CHUNK));
+    for (let first = 0; first < inputs.count; first += POINTS_AT_ONCE)
+      yield reference.runAll(centresOf(inputs, first, POINTS_AT_ONCE));
     return;
   }
   const run = workers.tasksOf<typeof RunTask>(new URL("./run-task.js", import.meta.url));
