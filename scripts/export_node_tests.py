@@ -67,16 +67,17 @@ def flattened(case: Any) -> dict[str, Any] | None:
     expected = np.concatenate([y.ravel() for _, y in kept])
     parts = {
         "model": model.SerializeToString(),
-        "point": point.astype("<f4"),
-        "expected": expected.astype("<f4"),
+        "point": point.astype("<f4").tobytes(),
+        "expected": expected.astype("<f4").tobytes(),
     }
     return {name: base64.b64encode(part).decode() for name, part in parts.items()}
 
 
 def main() -> None:
+    everything: list[Any] = collect_testcases()
     cases = {
         case.name: flat
-        for case in collect_testcases(None)
+        for case in everything
         if len(case.model.graph.node) == 1
         and case.model.graph.node[0].op_type in COMPUTED
         and not any(part in case.name for part in ("expanded", *SINGULAR))

@@ -45,7 +45,7 @@ test.each<[string, ModelSpec]>([
   ["computes with a mask of -Infinity", lines("p = Pad x pads low", "y = Relu p")],
   ["computes with a mask of -Infinity", lines("p = Pad x pads low", "m = Mul p zero", "y = Softmax m")],
   ["computes with a mask of -Infinity", lines("p = Pad x pads low", "m = Sub one p", "y = Softmax m")],
-  ["computes with a mask of -Infinity", lines("p = Pad x pads low", "i = ArgMax x", "y = Gather p i")],
+  ["computes with a mask of -Infinity", lines("p = Pad x pads low", "i = CastLike x k", "y = Gather p i")],
   ["its mask hides a whole row", lines("p = Add x low", "y = Softmax p")],
   [
     "indices of computed values",

@@ -48,7 +48,13 @@ function replacementOf(node: NodeProto, rewrite: Rewrite): NodeProto[] {
   const results = [within(describeNode(node), () => rewrite(body))].flat();
   const outputs = node.output.flatMap((name, i) => {
     const result = results[i];
-    return name && result ? nodeOf("Identity", [result], [name]) : [];
+    if (!name || !result) return [];
+    // Nothing reads the last node, so it can take the name itself, and be seen by the patterns of later nodes.
+    const last = body.nodes.at(-1);
+    const isLast = results.length === 1 && last?.output.length === 1 && last.output[0] === result;
+    return isLast
+      ? { ...(body.nodes.pop() as NodeProto), output: [name] }
+      : nodeOf("Identity", [result], [name]);
   });
   const nodes = [...body.nodes, ...outputs];
   return [...neededNodes({ node: nodes }, node.output)].reverse();

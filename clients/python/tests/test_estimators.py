@@ -132,7 +132,7 @@ def test_a_missing_value_stays_missing() -> None:
     inputs = np.array([[np.nan, 1], [0, 1], [np.nan, 0.3]])
     run = batchproof.verify(estimator, inputs, epsilon=EPSILON)
     assert [each.verdict for each in run] == ["robust", "not_robust", "not_robust"]
-    assert np.isnan(run[2].counterexample[0])
+    assert np.isnan(np.asarray(run[2].counterexample)[0])
 
 
 def test_a_function_of_the_users_is_refused() -> None:

@@ -117,7 +117,7 @@ def _normalizer(graph: _Graph, normalizer: Any, x: str) -> list[str]:
 
 def _function(graph: _Graph, transformer: Any, x: str) -> list[str]:
     function, one = transformer.func, graph.floats(1)
-    formulas = {
+    formulas: dict[Any, Callable[[], str]] = {
         None: lambda: x,
         np.expm1: lambda: graph("Sub", graph("Exp", x), one),
         np.log1p: lambda: graph("Log", graph("Add", x, one)),
@@ -163,7 +163,7 @@ def _response(graph: _Graph, estimator: Any, x: str, method: str) -> str:
             "SVMRegressor",
             x,
             kernel_type=classifier.kernel.upper(),
-            kernel_params=np.float32([classifier._gamma, classifier.coef0, classifier.degree]),
+            kernel_params=np.array([classifier._gamma, classifier.coef0, classifier.degree], np.float32),
             n_supports=len(classifier.support_vectors_),
             support_vectors=np.float32(classifier.support_vectors_).ravel(),
             coefficients=np.float32(classifier.dual_coef_).ravel(),
