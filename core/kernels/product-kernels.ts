@@ -4,7 +4,9 @@ import { type Direction, stencilOf, writeTaps, writeWeights } from "./stencil.js
 
 /** A row of a lane table: 16 float32 or 8 float64. */
 const ROW_BYTES = 64;
-const STENCIL_FIELDS = 18;
+const STENCIL_FIELDS = 19;
+/** The kernel copies this many terms at once. */
+const SPARE_TERMS = 8;
 
 /** The tables of one multiplication. The flags have an entry per row. */
 export interface Flow<Table> {
@@ -56,14 +58,13 @@ export function layOutProducts(allocate: Allocate, products: readonly Product[])
   const most = (size: (stencil: (typeof stencils)[number]) => number) =>
     stencils.reduce((largest, stencil) => Math.max(largest, size(stencil)), 0);
   const sources = most(({ sourceChannels, sourceArea }) => sourceChannels * sourceArea);
+  const area = most(({ sourceArea }) => sourceArea);
   const scratch = [
-    allocate(
-      Int32Array,
-      most(({ sourceArea }) => sourceArea),
-    ),
-    allocate(Int32Array, sources),
+    allocate(Int32Array, area),
+    allocate(Int32Array, area),
+    allocate(Int32Array, 2 * (sources + SPARE_TERMS)),
     allocate(Uint8Array, sources * ROW_BYTES),
-    allocate(Int32Array, 2 * most(({ taps, sourceChannels }) => taps * sourceChannels)),
+    allocate(Int32Array, 2 * (most(({ taps, sourceChannels }) => taps * sourceChannels) + SPARE_TERMS)),
     allocate(Int32Array, 2 * (most(({ targetChannels }) => targetChannels) + 4)),
   ];
   const tables = products.map((product) => {

@@ -8,7 +8,7 @@
 typedef struct {
   u32 planes, groups, taps, sourceChannels, sourceArea, targetChannels, targetArea;
   u32 tapStart, tapEntries, weights, sourceRows, targetRows;
-  u32 cellSizes, packedChannels, packed, terms, targets, wideWeights;
+  u32 cellSizes, positions, packedTerms, packed, terms, targets, wideWeights;
 } Stencil;
 
 // The place of a weight within its filter, and the address of the packed row that it multiplies.
@@ -22,45 +22,60 @@ typedef struct {
   i32 row;
 } Target;
 
-// Copies a plane's marked rows, of `width` bytes, so that those of one position lie side by side.
-INLINE bool pack(const void *t, const Stencil *s, u32 plane, const char *from, const u8 *marks, u32 width) {
-  const u32 channels = s->sourceChannels, area = s->sourceArea;
+// Copies a plane's marked rows, of `width` bytes, so that those of one position lie side by side. Each gets its term
+// for the first tap.
+static __attribute__((noinline)) bool pack(const void *t, const Stencil *s, u32 plane, const char *from,
+                                           const u8 *marks, u32 width) {
+  const u32 channels = s->sourceChannels, area = s->sourceArea, address = s->packed;
   const i32 *rows = (i32 *)AT(s->sourceRows) + plane * channels * area;
-  u32 *cellSizes = AT(s->cellSizes), *packedChannels = AT(s->packedChannels);
-  char *packed = AT(s->packed);
+  u32 *cellSizes = AT(s->cellSizes), *positions = AT(s->positions);
+  Term *terms = AT(s->packedTerms);
+  char *packed = AT(address);
   bool isAny = false;
   __builtin_memset(cellSizes, 0, area * sizeof(u32));
   for (u32 channel = 0; channel < channels; channel++, rows += area) {
+    // About half of the rows are marked, so a branch on that would often be mispredicted.
+    u32 count = 0;
     for (u32 position = 0; position < area; position++) {
-      const i32 row = rows[position];
-      if (row < 0 || !marks[row]) continue;
-      const uintptr_t slot = position * channels + cellSizes[position]++;
-      packedChannels[slot] = channel;
-      if (width == sizeof(Interval)) ((Interval *)packed)[slot] = ((const Interval *)from)[row];
-      else EACH_PART((DoubleRow *)packed)[slot][p] = ((const DoubleRow *)from)[row][p];
-      isAny = true;
+      positions[count] = position;
+      count += rows[position] >= 0 && marks[rows[position]];
     }
+    for (u32 k = 0; k < count; k++) {
+      const u32 position = positions[k], slot = position * channels + cellSizes[position]++;
+      terms[slot] = (Term){channel, address + slot * width};
+      if (width == sizeof(Interval)) ((Interval *)packed)[slot] = ((const Interval *)from)[rows[position]];
+      else EACH_PART((DoubleRow *)packed)[slot][p] = ((const DoubleRow *)from)[rows[position]][p];
+    }
+    isAny |= count > 0;
   }
   return isAny;
 }
 
-// Lists what one position reads, and returns how many terms that is.
-INLINE u32 listTerms(const void *t, const Stencil *s, u32 position, u32 width) {
-  const u32 *tapStart = AT(s->tapStart), (*taps)[2] = AT(s->tapEntries), *cellSizes = AT(s->cellSizes),
-            *packedChannels = AT(s->packedChannels);
-  const u32 channels = s->sourceChannels, packed = s->packed;
+#define TERMS_AT_ONCE 8
+typedef uint64_t SomeTerms __attribute__((vector_size(TERMS_AT_ONCE * sizeof(Term)), aligned(sizeof(Term))));
+
+// Lists what one position reads, and returns how many terms that is. It copies a few more than there are.
+static __attribute__((noinline)) u32 listTerms(const void *t, const Stencil *s, u32 position) {
+  const u32 *tapStart = AT(s->tapStart), (*taps)[2] = AT(s->tapEntries), *cellSizes = AT(s->cellSizes);
+  const u32 channels = s->sourceChannels;
+  const Term *packedTerms = AT(s->packedTerms);
   Term *terms = AT(s->terms);
   u32 count = 0;
   for (u32 k = tapStart[position], end = tapStart[position + 1]; k < end; k++) {
-    const u32 cell = taps[k][0], offset = taps[k][1] * channels;
-    for (u32 slot = cell * channels, last = slot + cellSizes[cell]; slot < last; slot++)
-      terms[count++] = (Term){offset + packedChannels[slot], packed + slot * width};
+    const u32 cell = taps[k][0], size = cellSizes[cell];
+    // A term's weight is its low half.
+    const uint64_t offset = taps[k][1] * channels;
+    u32 done = 0;
+    do *(SomeTerms *)(terms + count + done) = *(const SomeTerms *)(packedTerms + cell * channels + done) + offset;
+    while ((done += TERMS_AT_ONCE) < size);
+    count += size;
   }
   return count;
 }
 
 // Lists a position's wanted rows, and then three that are none. Returns how many are wanted.
-INLINE u32 listTargets(const void *t, const Stencil *s, u32 plane, u32 position, const u8 *wanted) {
+static __attribute__((noinline)) u32 listTargets(const void *t, const Stencil *s, u32 plane, u32 position,
+                                                 const u8 *wanted) {
   const u32 channels = s->targetChannels, area = s->targetArea, filterSize = s->taps * s->sourceChannels;
   const i32 *rows = (i32 *)AT(s->targetRows) + plane * channels * area + position;
   Target *targets = AT(s->targets);
@@ -128,7 +143,7 @@ KERNEL double multiply(const void *t, u32 stencil, bool isDouble, u32 from, u32 
   for (u32 plane = 0; plane < s->planes; plane++) {
     if (!pack(t, s, plane, AT(from), AT(marks), sizeof(DoubleRow))) continue;
     for (u32 position = 0; position < s->targetArea; position++) {
-      const u32 termCount = listTerms(t, s, position, sizeof(DoubleRow));
+      const u32 termCount = listTerms(t, s, position);
       if (termCount == 0) continue;
       const u32 targetCount = listTargets(t, s, plane, position, AT(wanted));
       if (!isDouble) multiplySingle(t, s, termCount, targetCount, AT(to), AT(touched));
@@ -163,7 +178,7 @@ KERNEL void multiplyIntervals(const void *t, u32 stencil, u32 from, u32 marks, u
   for (u32 plane = 0; plane < s->planes; plane++) {
     pack(t, s, plane, AT(from), AT(marks), sizeof(Interval));
     for (u32 position = 0; position < s->targetArea; position++) {
-      const u32 termCount = listTerms(t, s, position, sizeof(Interval));
+      const u32 termCount = listTerms(t, s, position);
       const u32 targetCount = listTargets(t, s, plane, position, AT(wanted));
       for (u32 k = 0; k < targetCount; k += 4)
         multiplyIntervalRows(t, s, termCount, (Target *)AT(s->targets) + k, AT(to), AT(magnitudes));
