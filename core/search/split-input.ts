@@ -23,16 +23,26 @@ interface Waiting extends CutPoint {
 
 /** With more free inputs than this, halving them one by one shrinks a box too slowly. */
 const FEW_INPUTS = 12;
+/** A few more are still better to halve than the relaxed neurons, if those are so many times as many. */
+const BESIDE_NEURONS = { inputs: 32, neuronsEach: 100 };
 /** If a box that was halved this often still has no bounds, the model is likely undefined in it. */
 const DEEPEST_UNBOUNDED = 80;
 /** With this few unstable neurons, or after this many cuts per free input, ReLU splits finish the cell. */
 const FEW_UNSTABLE = 12;
 const CUTS_PER_INPUT = 16;
+const MIXING_STEPS = 12;
+/** Bounded as one, a mix does better than its conditions' own bounds say. It is tried if those leave this share of the gap. */
+const MIX_HOPE = 0.9;
 
 export function hasFewInputs(intervals: ReadonlyIntervals): boolean {
   const { length } = freeInputs(intervals.tables, intervals.inputCount);
   // A region with a shape has parts of its own.
-  return length > 0 && length <= FEW_INPUTS && !intervals.shape;
+  if (length === 0 || length > BESIDE_NEURONS.inputs || intervals.shape) return false;
+  return length <= FEW_INPUTS || relaxedOf(intervals).length >= BESIDE_NEURONS.neuronsEach * length;
+}
+
+function relaxedOf(intervals: ReadonlyIntervals): number[] {
+  return ([] as number[]).concat(...intervals.layers.map((layer) => intervals.relaxedIn(layer)));
 }
 
 /** The middle of the widest input, if any is free. */
@@ -76,21 +86,23 @@ export function splitInputs(task: Task, failure?: OutOfRange): number {
       deepest.push({ ...waiting, ...jumpToCut(intervals, subdomain.open, inputs.length) });
       return;
     }
-    for (const clause of subdomain.open) refuteByMixing(subdomain, clause, inputs);
+    const mixes = new Map(
+      subdomain.open.map((clause) => [clause, mixedWeightsOf(subdomain, clause, inputs)]),
+    );
     const { open } = subdomain;
     if (open.length === 0) return;
-    const relaxed = intervals.layers.flatMap((layer) => intervals.relaxedIn(layer));
+    const relaxed = relaxedOf(intervals);
     const areRelus = relaxed.every((value) => intervals.isRelu(value));
     if ((areRelus && relaxed.length <= FEW_UNSTABLE) || depth >= CUTS_PER_INPUT * inputs.length) {
       if (!finishByReluSplits(task, subdomain, "abridged")) isStuck = true;
       return;
     }
-    const { lane, corner } = worstCorner(intervals, open[0]);
+    const corner = worstCorner(intervals, open[0], mixes.get(open[0]) ?? [1]);
     const margin = witnesses.offer(corner);
     // The bound knows nothing of a cut at a step, so its corner tends to lie on the other side.
     if (hasCutSteps) witnesses.offer(corner.map((_, i) => lower[i] + task.random() * (upper[i] - lower[i])));
     const waiting = {
-      ...waitAt(chooseInput(intervals, lane, inputs, widths), open[0].bound),
+      ...waitAt(chooseInput(intervals, inputs, widths), open[0].bound),
       ...jumpToCut(intervals, open, inputs.length),
     };
     subdomain.setAside();
@@ -131,60 +143,77 @@ function finishByReluSplits(task: Task, subdomain: Subdomain, detail: Detail): b
   return subdomain.isSettled || (search.lacks === "network" && finishByReluSplits(task, subdomain, "whole"));
 }
 
-/** Bounds up to a lane's worth of conditions, and leaves their λ in the trace. */
-function traceConditions(intervals: ReadonlyIntervals, { forms }: OpenClause): number[] {
+/** Bounds up to a lane's worth of weighted sums of a clause's conditions, and leaves their λ in the trace. */
+function trace(
+  intervals: ReadonlyIntervals,
+  { forms }: OpenClause,
+  weights: readonly (readonly number[])[],
+): number[] {
   intervals.tables.trace.fill(0);
-  const queries = forms.slice(0, BOUND_LANES).map((form) => ({ forms: [form], weights: [1] }));
-  return intervals.lowerBounds(queries, undefined, true);
+  return intervals.lowerBounds(
+    weights.map((own) => ({ forms, weights: own })),
+    undefined,
+    true,
+  );
 }
 
 /** Each of a clause's conditions may hold somewhere although they never hold together: a weighted sum shows it. */
-function refuteByMixing(subdomain: Subdomain, clause: OpenClause, inputs: readonly number[]): void {
-  if (clause.forms.length === 1) return;
-  const { intervals } = subdomain;
-  const { trace, lower, upper } = intervals.tables;
-  const bounds = traceConditions(intervals, clause);
+function bestMixOf(intervals: ReadonlyIntervals, clause: OpenClause, inputs: readonly number[]) {
+  const { trace: lambdas, lower, upper } = intervals.tables;
+  const alone = clause.forms.slice(0, BOUND_LANES).map((_, c) => clause.forms.map((_, k) => Number(k === c)));
+  const bounds = trace(intervals, clause, alone);
   // Each condition is at least `atMiddle + slopes · x`, for x in [−1, 1]ⁿ.
   const slopes = bounds.map((_, c) =>
-    inputs.map((i) => (trace[i * BOUND_LANES + c] * (upper[i] - lower[i])) / 2),
+    inputs.map((i) => (lambdas[i * BOUND_LANES + c] * (upper[i] - lower[i])) / 2),
   );
   const atMiddle = bounds.map((bound, c) => slopes[c].reduce((sum, slope) => sum + Math.abs(slope), bound));
+  const highest = Math.max(...bounds);
+  let best = { bound: highest, weights: alone[Math.max(0, bounds.indexOf(highest))] };
   let weights = bounds.map(() => 1 / bounds.length);
-  let best = { bound: Number.NEGATIVE_INFINITY, weights };
-  for (let step = 1; step <= 12; step++) {
-    const corner = inputs.map(
-      (_, i) => -Math.sign(weights.reduce((sum, weight, c) => sum + weight * slopes[c][i], 0)),
-    );
-    const values = slopes.map((own, c) =>
-      own.reduce((sum, slope, i) => sum + slope * corner[i], atMiddle[c]),
-    );
+  for (let step = 1; step <= MIXING_STEPS && !(best.bound > 0); step++) {
+    const values = atMiddle.slice();
+    for (let d = 0; d < inputs.length; d++) {
+      let slope = 0;
+      for (let c = 0; c < values.length; c++) slope += weights[c] * slopes[c][d];
+      for (let c = 0; c < values.length; c++) values[c] -= Math.sign(slope) * slopes[c][d];
+    }
     const bound = weights.reduce((sum, weight, c) => sum + weight * values[c], 0);
     if (bound > best.bound) best = { bound, weights };
     weights = reweighed(weights, values, Math.sqrt(step) / 2);
   }
-  weights = clause.forms.map((_, c) => best.weights[c] ?? 0);
-  const { neurons, multipliers } = UNLISTED;
-  Branch.check([{ branch: subdomain.branchOnClause(clause), weights, multipliers }], neurons);
+  return { bound: best.bound, weights: clause.forms.map((_, c) => best.weights[c] ?? 0) };
 }
 
-/** The corner at which a clause's bound is least, and the lane of the trace that holds that bound's λ. */
+/** Refutes a clause if a mix of its conditions does. Otherwise it returns the best mix. */
+function mixedWeightsOf(
+  subdomain: Subdomain,
+  clause: OpenClause,
+  inputs: readonly number[],
+): readonly number[] {
+  if (clause.forms.length === 1) return [1];
+  const { bound, weights } = bestMixOf(subdomain.intervals, clause, inputs);
+  const { neurons, multipliers } = UNLISTED;
+  if (bound > -Infinity && bound > MIX_HOPE * clause.bound)
+    Branch.check([{ branch: subdomain.branchOnClause(clause), weights, multipliers }], neurons);
+  return weights;
+}
+
+/** The corner at which a bound is least. It leaves that bound's λ in the first lane of the trace. */
 function worstCorner(
   intervals: ReadonlyIntervals,
   clause: OpenClause,
-): { lane: number; corner: Float64Array } {
-  const { trace, lower, upper } = intervals.tables;
-  const bounds = traceConditions(intervals, clause);
-  const lane = bounds.indexOf(Math.max(...bounds));
-  const corner = lower
+  weights: readonly number[],
+): Float64Array {
+  const { trace: lambdas, lower, upper } = intervals.tables;
+  trace(intervals, clause, [weights]);
+  return lower
     .slice(0, intervals.inputCount)
-    .map((low, i) => (trace[i * BOUND_LANES + lane] < 0 ? upper[i] : low));
-  return { lane, corner };
+    .map((low, i) => (lambdas[i * BOUND_LANES] < 0 ? upper[i] : low));
 }
 
 /** The input that is most to blame for a traced bound: each relaxation's cost is shared among the inputs by how far they move it. */
 function chooseInput(
   intervals: ReadonlyIntervals,
-  lane: number,
   inputs: readonly number[],
   firstWidths: readonly number[],
 ): number {
@@ -206,7 +235,7 @@ function chooseInput(
       for (let d = 0; d < count; d++) movement[at + d] += weight * movement[from + d];
     }
     if (!intervals.isRelaxed(neuron)) continue;
-    const cost = Math.abs(trace[neuron * BOUND_LANES + lane]) * gapOf(intervals, neuron);
+    const cost = Math.abs(trace[neuron * BOUND_LANES]) * gapOf(intervals, neuron);
     let total = Number.MIN_VALUE;
     for (let d = 0; d < count; d++) total += Math.abs(movement[at + d]);
     for (let d = 0; d < count; d++) {
@@ -215,7 +244,7 @@ function chooseInput(
     }
   }
   // Where rows do not show how far an input moves a neuron, its own share of the bound must do.
-  const shares = inputs.map((i) => Math.abs(trace[i * BOUND_LANES + lane]) * (upper[i] - lower[i]));
+  const shares = inputs.map((i) => Math.abs(trace[i * BOUND_LANES]) * (upper[i] - lower[i]));
   const scores = [blame, shares].find((own) => Math.max(...own) > 0);
   return scores ? inputs[scores.indexOf(Math.max(...scores))] : leastCut(intervals, inputs, firstWidths);
 }
