@@ -26,10 +26,13 @@ function checkRegionOptions({ inputs, epsilon, any, lower, upper, boxes }: Verif
     demand(isGiven(lower) && isGiven(upper), "give both --lower and --upper");
     demand(!isGiven(epsilon), "--lower and --upper take the place of --epsilon; leave that out");
   } else {
-    demand(isGiven(inputs), "give --inputs and --epsilon, or boxes by --lower and --upper");
+    demand(
+      isGiven(inputs),
+      "required option '--inputs' not specified; give it, or boxes by --lower and --upper",
+    );
     demand(
       isGiven(epsilon, any),
-      "give --epsilon with the inputs, or else --any, or boxes by --lower and --upper",
+      "required option '--epsilon' not specified; give it, or --any, or boxes by --lower and --upper",
     );
   }
 }

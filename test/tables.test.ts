@@ -1,8 +1,11 @@
 // A table's region on tiny random networks, against the enumeration of every row that could exist.
 import { readFileSync, writeFileSync } from "node:fs";
-import { describe, expect, it } from "vitest";
+import { describe, expect, it, onTestFinished } from "vitest";
 import { checkRun } from "../checker/check-run.js";
 import { seededRandom } from "../core/random.js";
+import { startGateway } from "../gateway/server.js";
+import { startSingleProcess } from "../gateway/single-process.js";
+import { temporaryStore } from "../gateway/testing/scripted-gateway.js";
 import { TensorProto_DataType as Type } from "../importer/gen/onnx.js";
 import { floats, node, writeModel } from "../importer/testing/write-model.js";
 import type { VerifyOptions } from "../index.js";
@@ -10,6 +13,7 @@ import { headlineOf } from "../report/headline.js";
 import { decodeCover, encodeCover } from "../results/certificate/cover.js";
 import { pathsOf } from "../results/paths.js";
 import { readRun } from "../results/read-run.js";
+import { silentLogger } from "../runtime/telemetry/logger.js";
 import { radius, verify } from "./command/built.js";
 import { Sandbox } from "./command/sandbox.js";
 
@@ -196,6 +200,24 @@ it("decides real tolerances beside categories, as boxes do for one job at a time
   expect(verdicts.map(({ verdict }) => verdict)).toEqual(
     holds.map((held) => (held ? "robust" : "not_robust")),
   );
+});
+
+it("sends its columns to a gateway", async () => {
+  const store = await temporaryStore();
+  const pipeline = startSingleProcess(store, 1);
+  const gateway = await startGateway({ store, pipeline, log: silentLogger, listen: { port: 0 } });
+  onTestFinished(async () => {
+    await gateway.drain();
+    await pipeline.close();
+  });
+  const { model, rows, classOf } = tableOf(2);
+  const { verdicts } = await verify({ model, inputs: rows, any: ["job"], server: gateway.address });
+  const flips = rows.map((row) => JOBS.filter((job) => classOf({ ...row, job }) !== classOf(row)));
+  expect(verdicts.map(({ verdict }) => verdict === "not_robust")).toEqual(
+    flips.map(({ length }) => length > 0),
+  );
+  for (const { index, changes } of verdicts.filter(({ changes }) => changes))
+    expect(flips[index]).toContain(changes?.[0].to);
 });
 
 it.each<[Partial<VerifyOptions>, RegExp]>([

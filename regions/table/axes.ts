@@ -41,6 +41,15 @@ export function countOf(axis: Axis): number {
   return axis.kind === "range" ? axis.high - axis.low + 1 : axis.categories.length;
 }
 
+export function indicatorsOf(axis: Axis): readonly number[] {
+  return axis.kind === "choice" ? axis.indicators : [];
+}
+
+/** The features of the row that hold the axis. */
+export function columnsOf(axis: Axis): readonly number[] {
+  return axis.feature === undefined ? indicatorsOf(axis) : [axis.feature];
+}
+
 /** The axis of a discrete column, whose values lie from `low` to `high`. The row's own is always among them. */
 export function axisOf(
   { row, quantisation }: TableStatement,

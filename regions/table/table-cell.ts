@@ -3,7 +3,16 @@ import { type Box, hullOf, narrowest, type Point, snapInto } from "../../core/ne
 import type { Cell, Enclosure, Split, Suspect } from "../../core/network/cell.js";
 import type { Quantisation, Rounding } from "../quantisation.js";
 import { type Ends, type StatedRegion, withEnds } from "../regions.js";
-import { type Axis, type Category, type Choice, choose, countOf, leastBy, snapOnto } from "./axes.js";
+import {
+  type Axis,
+  type Category,
+  type Choice,
+  choose,
+  countOf,
+  indicatorsOf,
+  leastBy,
+  snapOnto,
+} from "./axes.js";
 
 /** `--max-batch` goes no higher, and then sets no limit. */
 const LARGEST_BATCH = 1024;
@@ -15,12 +24,12 @@ export interface Surroundings {
   readonly rest: StatedRegion;
   /** The same with all else at the centre. Bounds treat what is at rest as constant, so no wide interval may be. */
   readonly still: Box;
-  /** With each at 1, and each column that has indicators over all its categories. */
+  /** With each indicator at 1, and each column that has indicators over all its categories. */
   readonly away: Box;
   readonly quantisation: Quantisation;
 }
 
-const hasIndicators = (axis: Axis): axis is Choice => axis.kind === "choice" && axis.indicators.length > 0;
+const hasIndicators = (axis: Axis): axis is Choice => indicatorsOf(axis).length > 0;
 const hasSites = (axis: Axis): axis is Choice => hasIndicators(axis) && axis.categories.length > 1;
 
 function endsOf(axis: Axis): Ends[] {
@@ -38,6 +47,22 @@ export function hullOver(
   axes: readonly Axis[],
 ): StatedRegion {
   return withEnds(rest, quantisation, axes.flatMap(endsOf));
+}
+
+/** `moving` are the features that `rest` gives an interval. */
+export function surroundingsOf(
+  given: Omit<Surroundings, "still" | "away">,
+  axes: readonly Axis[],
+  moving: readonly number[],
+): Surroundings {
+  const { centre, rest, quantisation } = given;
+  const atCentre = moving.map((i): Ends => [i, centre[i], centre[i]]);
+  const atOne = axes.flatMap(indicatorsOf).map((i): Ends => [i, 1, 1]);
+  return {
+    ...given,
+    still: withEnds(rest, quantisation, atCentre).outer,
+    away: withEnds(hullOver(given, axes), quantisation, atOne).outer,
+  };
 }
 
 /** A quicker box that holds `hullOver`'s. It leaves wide the columns that have indicators, which a network seldom reads. */

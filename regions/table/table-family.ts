@@ -7,9 +7,9 @@ import type { InputRegion, RegionFamily, Witness } from "../family.js";
 import { gridAt, type Quantisation } from "../quantisation.js";
 import { type Ends, type Reach, statedReaches, withEnds } from "../regions.js";
 import { subjectOf, subjectOfAxes } from "../subject.js";
-import { type Axis, axisOf, countOf, snapOnto } from "./axes.js";
+import { axisOf, columnsOf, countOf, indicatorsOf, snapOnto } from "./axes.js";
 import { type Column, filledIn, isDiscrete, type TableStatement } from "./statement.js";
-import { hullOver, tableCell } from "./table-cell.js";
+import { hullOver, surroundingsOf, tableCell } from "./table-cell.js";
 
 /** A tolerance that falls short of a whole number by no more than this share was meant to reach it, as 10% of 30 is. */
 const TOLERANCE_ERROR = 2 ** -48;
@@ -70,9 +70,8 @@ function overInputs(quantisation: Quantisation, count: number): Quantisation {
   return { grids, mean: padded(mean, 0), std: padded(std, 1) };
 }
 
-export function tableRegion(stated: TableStatement, size: number): TableRegion {
-  const statement = filledIn(stated);
-  const missing = [...stated.row.keys()].filter((i) => Number.isNaN(stated.row[i]));
+/** Sorts the columns into the axes, those that are `moving` freely in an interval, and those that stay, as `missing` ones do. */
+function layOut(statement: TableStatement, size: number, missing: readonly number[]) {
   const { row, columns } = statement;
   const { categoricals = [] } = statement.quantisation;
   const centre = withIndicators(categoricals, row);
@@ -106,19 +105,17 @@ export function tableRegion(stated: TableStatement, size: number): TableRegion {
       ...axes.flatMap(indicatorsOf).map((i): Ends => [i, 0, 0]),
     ],
   );
-  const hull = hullOver({ rest, quantisation }, axes);
-  const away = withEnds(
-    hull,
-    quantisation,
-    axes.flatMap(indicatorsOf).map((i) => [i, 1, 1]),
-  ).outer;
   const moving = sliding.filter((i) => rest.stated.lower[i] < rest.stated.upper[i]);
+  return { axes, moving, around: surroundingsOf({ centre, rest, quantisation }, axes, moving) };
+}
 
-  const still = withEnds(
-    rest,
-    quantisation,
-    moving.map((i) => [i, row[i], row[i]]),
-  ).outer;
+export function tableRegion(stated: TableStatement, size: number): TableRegion {
+  const statement = filledIn(stated);
+  const missing = [...stated.row.keys()].filter((i) => Number.isNaN(stated.row[i]));
+  const { row } = statement;
+  const { axes, moving, around } = layOut(statement, size, missing);
+  const { centre } = around;
+  const hull = hullOver(around, axes);
 
   /** The member that is nearest to a point of the hull. A column that has not moved has its value as the table states it. */
   const memberNear = (point: ArrayLike<number>): Float64Array => {
@@ -138,7 +135,7 @@ export function tableRegion(stated: TableStatement, size: number): TableRegion {
   return {
     centre,
     size,
-    root: tableCell({ centre, rest, still, away, quantisation }, axes),
+    root: tableCell(around, axes),
     ...(axes.length === 0 && { box: hull }),
     formsOf: ({ point }) => (admits(hull, point) ? rowsFor(point) : []),
     formsOfCentre: () => rowsFor(centre),
@@ -153,8 +150,3 @@ export function tableRegion(stated: TableStatement, size: number): TableRegion {
     },
   };
 }
-
-const indicatorsOf = (axis: Axis) => (axis.kind === "choice" ? axis.indicators : []);
-
-/** The features of the row that hold the axis. */
-const columnsOf = (axis: Axis) => (axis.feature === undefined ? indicatorsOf(axis) : [axis.feature]);
