@@ -2,10 +2,11 @@
 import { invalid } from "../core/bad-input.js";
 import { type Box, middleOf, type Point } from "../core/network/box.js";
 import { anyColumnsOf } from "../formats/inputs/any-columns.js";
-import { boxAround, type GivenEnds, readBoxes } from "../formats/inputs/box-ends.js";
+import { boxAround, readBoxes } from "../formats/inputs/box-ends.js";
 import { type ColumnOptions, columnsOf, warningsOnWhole } from "../formats/inputs/column-rules.js";
 import { readEpsilon } from "../formats/inputs/epsilon.js";
 import type { InputSet } from "../formats/inputs/input-set.js";
+import type { GivenEnds } from "../formats/inputs/options.js";
 import type { ImportedModel } from "../importer/import-model.js";
 import { isByName } from "../options/value-types.js";
 import type { Column } from "../proto/gen/batchproof/v1/job.js";

@@ -1,6 +1,5 @@
 import type { Point } from "../core/network/box.js";
-import type { GivenEnds } from "../formats/inputs/box-ends.js";
-import type { InputArrays } from "../formats/inputs/options.js";
+import type { GivenEnds, InputArrays } from "../formats/inputs/options.js";
 import type { Given, NamesWith } from "../options/given.js";
 import type { OptionName } from "../options/table.js";
 import type { GivenEpsilon } from "../options/value-types.js";

@@ -6,9 +6,7 @@ import { featureName } from "./column-names.js";
 import type { InputSet } from "./input-set.js";
 import { arrange } from "./layout.js";
 import { openSource } from "./open-source.js";
-import type { InputArrays, ModelSignature } from "./options.js";
-
-export type GivenEnds = Readonly<Record<"lower" | "upper", string | InputArrays>>;
+import type { GivenEnds, ModelSignature } from "./options.js";
 
 /**
  * The box of each selected input, in the units of ε. The files have a row for every input. A table may

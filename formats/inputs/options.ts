@@ -1,7 +1,6 @@
 import type { Point } from "../../core/network/box.js";
 import type { Categorical } from "../../importer/categories/categorical.js";
 import type { Given, NamesWith } from "../../options/given.js";
-import type { Records } from "../tables/records.js";
 
 /** The order of an image's values: channel first, or channel last. */
 export type Layout = "chw" | "hwc";
@@ -43,6 +42,11 @@ export interface ModelSignature {
 
 /** Inputs in memory: a table's rows, an array per input, or all values in one. Without a `shape`, in the model's order. */
 export type InputArrays = Records | NumberArrays;
+
+/** The rows of a table in memory, each with its cells by the names of their columns. */
+export type Records = readonly Readonly<Record<string, number | string | boolean>>[];
+
+export type GivenEnds = Readonly<Record<"lower" | "upper", string | InputArrays>>;
 
 export type NumberArrays =
   | readonly ArrayLike<number>[]

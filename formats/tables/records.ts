@@ -1,7 +1,5 @@
 import { invalid } from "../../core/bad-input.js";
-
-/** The rows of a table in memory, each with its cells by the names of their columns. */
-export type Records = readonly Readonly<Record<string, number | string | boolean>>[];
+import type { Records } from "../inputs/options.js";
 
 export function areRecords(inputs: unknown): inputs is Records {
   const [first] = Array.isArray(inputs) ? inputs : [];
