@@ -40,6 +40,12 @@ def test_a_wheel_has_the_binaries_of_its_platform_and_no_others(tag: str) -> Non
     assert {name.removeprefix(VERIFIER) for name in binaries} == {
         f"node_modules/fs-native-extensions/prebuilds/{target.replace('/', '-')}/fs-native-extensions.node",
         *(f"native/bin/napi-v6/{target}/{file}" for file in runtime),
+        # The native kernels are compiled, and so only for the machine that builds.
+        *(
+            ["prebuilds/linux-x64/kernels.node"]
+            if (target, platform.machine()) == ("linux/x64", "x86_64")
+            else []
+        ),
     }
 
 
