@@ -39,7 +39,7 @@ export class Patterns {
       if (typeof pattern === "number") return this.stored(name)?.every((value) => value === pattern) ?? false;
       if (typeof pattern === "string") {
         names[pattern] ??= name;
-        return names[pattern] === name;
+        return this.areSame(names[pattern], name);
       }
       const [head, ...inputs] = pattern;
       const [operator, ...attributes] = head.split(" ");
@@ -52,6 +52,12 @@ export class Patterns {
       );
     };
     return matches(whole, result) ? names : undefined;
+  }
+
+  /** An exporter may store one constant again for each node that reads it. */
+  areSame(a: string, b: string): boolean {
+    const textOf = (name: string) => `${this.tensor(name)?.dims} ${this.stored(name) ?? `"${name}"`}`;
+    return a === b || textOf(a) === textOf(b);
   }
 
   /** The node whose first output this is, if it has that operator. */

@@ -56,7 +56,7 @@ export function sliceAssignmentAt(patterns: Patterns, node: NodeProto): Rewrite 
     (one.opType !== "ConstantOfShape" || one.attribute.length === 1);
   const isGrid = columns.every((name, own) => {
     const found = patterns.match(expandedTo(`v${own}`, sum), name, isPlain);
-    return found && vectors.every((vector, axis) => found[`v${axis}`] === vector);
+    return found && vectors.every((vector, axis) => patterns.areSame(found[`v${axis}`], vector));
   });
   const slices = vectors.map((name, axis) => sliceOf(patterns, name, vectors.length - axis));
   if (!isGrid || !slices.every((slice) => slice !== undefined)) return undefined;
@@ -72,11 +72,18 @@ function fillingOf(patterns: Patterns, name: string): Input {
 
 /** The range, the start and the end of a slice that has been turned along the first of so many axes. */
 function sliceOf(patterns: Patterns, name: string, rank: number): Input[] | undefined {
+  const isTurned = (shape: readonly unknown[] | undefined, length: unknown) =>
+    String(shape) === String([length, ...Array(rank - 1).fill(1)]);
+  /** An exporter may have folded the Range. */
+  const isRange = (list: string) =>
+    patterns.stored(list)?.every((value, k) => value === k) ?? patterns.producer(list, "Range");
+  const dims = patterns.tensor(name)?.dims;
+  if (dims) return isTurned(dims, dims[0]) && isRange(name) ? [name, undefined, undefined] : undefined;
   const turned = patterns.match(["Reshape", "list", "shape"], name);
-  const shape = turned ? patterns.stored(turned.shape) : [-1];
-  if (String(shape) !== String([-1, ...Array(rank - 1).fill(1)])) return undefined;
+  if (!isTurned(turned ? patterns.stored(turned.shape) : [-1], -1)) return undefined;
   const list = turned?.list ?? name;
-  if (patterns.producer(list, "Range")) return [list, undefined, undefined];
   const slice = patterns.match(["Slice", "range", "start", "end", 0, 1], list);
-  return slice && patterns.producer(slice.range, "Range") && [slice.range, slice.start, slice.end];
+  const range = slice?.range ?? list;
+  const isList = (patterns.tensor(range)?.dims.length ?? 1) === 1;
+  return isList && isRange(range) ? [range, slice?.start, slice?.end] : undefined;
 }
