@@ -19,7 +19,7 @@ const KEEPING_WHOLE =
 
 /** These keep dequantised values on their grid, which holds zero. */
 const KEEPING_GRID = named("Relu MaxPool GlobalMaxPool ReduceMax ReduceMin");
-const QUANTISING = named("QuantizeLinear DequantizeLinear batchproof.DynamicallyQuantised");
+const QUANTISING = named("QuantizeLinear DequantizeLinear");
 const WITH_WEIGHTS = named("Conv ConvTranspose Gemm MatMul");
 /** ONNX Runtime may fuse these into the node before them, or drop them before a quantiser. */
 const FUSING = named("Add Mul BatchNormalization Clip");
@@ -39,8 +39,7 @@ export function isWhole(operand: Operand): boolean {
   if (!isTensor(operand)) return operand.kind === "comparison";
   if (INTEGER_RANGES[operand.type]) return true;
   const step = quantisationOf(operand)?.step;
-  if (operand.kind === "variable")
-    return operand.held === "whole" || (step?.kind === "constant" && isWhole(step));
+  if (operand.kind === "variable") return operand.held === "whole" || (step?.value === 1 && step.error === 0);
   const { values, errors } = operand.rounded ?? operand;
   return errors === undefined && Array.prototype.every.call(values, Number.isInteger);
 }

@@ -4,10 +4,10 @@ import { evaluate, type Network } from "../core/network/network.js";
 import { seededRandom } from "../core/random.js";
 import { loadOnnxRuntime } from "../inference/onnx-runtime.js";
 import { TensorProto_DataType as Type } from "./gen/onnx.js";
-import { expectAgreement, importSpec, withReference } from "./testing/agreement.js";
+import { expectAgreement, importSpec } from "./testing/agreement.js";
 import { coded, list, number } from "./testing/case-builders.js";
 import { line, QUANTISED_CASES, QUANTISED_CONSTANTS, quantisedModel } from "./testing/quantised-cases.js";
-import { filesOf, floats, type ModelSpec, writeModel } from "./testing/write-model.js";
+import { floats, type ModelSpec, writeModel } from "./testing/write-model.js";
 
 function boundsOn(network: Network, centre: ArrayLike<number>, radius = 0) {
   const bounds = new Intervals(network);
@@ -169,7 +169,7 @@ describe("pairs of products that x64 clamps to 16 bits", () => {
   });
 });
 
-test("a product as quantize_dynamic writes it is imported, and enclosed in a default session", async () => {
+test("dynamic quantisation is refused by name", () => {
   const spec = quantisedModel(
     [1, 3],
     "q,step,origin = DynamicQuantizeLinear x",
@@ -178,8 +178,7 @@ test("a product as quantize_dynamic writes it is imported, and enclosed in a def
     line("f = Cast r", { to: Type.FLOAT }),
     "y = Mul f unit",
   );
-  expect(await countEscapes(spec, "model")).toBe(0);
-  expect(await withReference(filesOf(writeModel(spec)), (reference) => reference.compare())).toBeLessThan(
-    0.05,
+  expect(() => importSpec(spec)).toThrow(
+    /DynamicQuantizeLinear takes its scale from each input.*quantize_static/,
   );
 });

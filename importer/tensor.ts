@@ -43,8 +43,8 @@ export interface Coded {
 export interface Quantisation {
   /** That of the codes. */
   readonly type: number;
-  readonly step: Tensor;
-  readonly offset: Tensor;
+  readonly step: Inexact;
+  readonly offset: Inexact;
   /** How many elements were dequantised, and whether no node has come since. */
   readonly size: number;
   readonly isDirect: boolean;

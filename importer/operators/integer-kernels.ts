@@ -1,5 +1,5 @@
 // A default session of ONNX Runtime computes a product of dequantised values in integers. This covers where that differs.
-import type { NetworkBuilder } from "../../core/network/network-builder.js";
+import type { AffineRows } from "../../core/network/affine-rows.js";
 import { writtenOperatorOf } from "../decode-model.js";
 import { TensorProto_DataType as Type } from "../gen/onnx.js";
 import { quantisationOf } from "../held.js";
@@ -9,6 +9,7 @@ import { unsupported } from "../refusal.js";
 import { broadcastIndices, sizeOf } from "../shape.js";
 import { type Coded, type Quantisation, rowsOf, scalar, type Tensor, tensorOf } from "../tensor.js";
 import type { Call } from "./call.js";
+import { tabulated } from "./folding.js";
 import { windowsOf } from "./windows.js";
 
 const [LARGEST_BYTE, LARGEST_INT16, LARGEST_INT32] = [2 ** 8 - 1, 2 ** 15 - 1, 2 ** 31 - 1];
@@ -101,7 +102,7 @@ export function asFused(call: Call, result: Operand): Operand {
   const widened = call.builder.combine(errors.length, (sum, element) => {
     sum.add(exact, element);
     sum.addConstant(0, errors[element]);
-    if (lost) sum.add(rowsOf(lost), element, 0, Math.abs(alpha));
+    if (lost) sum.add(lost, element, 0, Math.abs(alpha));
   });
   return tensorOf(widened, result.shape, result.type);
 }
@@ -116,10 +117,10 @@ function biasErrors(
 ) {
   const errors = new Float64Array(sizeOf(shape));
   const given = call.has(2) ? call.input(2) : undefined;
-  const bias = given?.kind === "constant" && step.kind === "constant" ? given : undefined;
+  const bias = given?.kind === "constant" ? given : undefined;
   const [alpha, beta, stored] = [call.float("alpha", 1), call.float("beta", 1), bias?.coded?.().codes.values];
   const [isPerChannel, isMatMul] = ["Conv", "MatMul"].map((name) => writtenOperatorOf(call.node) === name);
-  const drift = 2 ** -22 + rowsOf(step).biasError[0] / Math.abs(rowsOf(step).bias[0]);
+  const drift = 2 ** -22 + step.error / Math.abs(step.value);
   const biasAt = bias && !isPerChannel ? broadcastIndices(bias.shape, shape) : undefined;
   const reaches = Array.from({ length: sums.filters }, (_, filter) => {
     let size = 0;
@@ -128,14 +129,11 @@ function biasErrors(
   });
   return errors.map((_, element) => {
     const filter = sums.filterOf(element);
-    const [at, unit] = [
-      biasAt?.[element] ?? filter,
-      rowsOf(step).bias[0] * scales.values[sums.weightAt(filter, 0)],
-    ];
+    const [at, unit] = [biasAt?.[element] ?? filter, step.value * scales.values[sums.weightAt(filter, 0)]];
     const units = bias ? (stored?.[at] ?? bias.values[at] / unit) : 0;
     if (Math.abs(units) + reaches[filter] > LARGEST_INT32) throw unsupported("its sums may overflow int32");
     // A MatMul may take the next Add for its bias.
-    if (!bias) return step.kind === "constant" && isMatMul ? Math.abs(unit) / 2 : 0;
+    if (!bias) return isMatMul ? Math.abs(unit) / 2 : 0;
     const [fused, written] = [alpha * units * unit, beta * bias.values[at]];
     return Math.abs(fused - written) + drift * Math.abs(fused) + (stored ? 0 : Math.abs(alpha * unit) / 2);
   });
@@ -151,7 +149,7 @@ function lostIn(
   sums: Sums,
   grid: Quantisation,
   { codes, scales }: Coded,
-): Tensor | undefined {
+): AffineRows | undefined {
   const { builder } = call;
   const pairsOf = Array.from({ length: sums.filters }, (_, filter) => {
     const pairs: { term: number; sizes: number[]; scale: number }[] = [];
@@ -167,7 +165,7 @@ function lostIn(
   const count = pairsAt.reduce((total, { length }) => total + length, 0);
   if (count === 0) return undefined;
   call.note(MAY_SATURATE);
-  const [data, step, offset] = [call.input(0), grid.step, grid.offset].map(rowsOf);
+  const [data, { step, offset }] = [rowsOf(call.input(0)), grid];
   if (count > MOST_PAIRS) {
     const worst = pairsOf.map((pairs) =>
       pairs.reduce(
@@ -176,7 +174,14 @@ function lostIn(
         0,
       ),
     );
-    return inSteps(builder, grid.step, shape, (element) => worst[sums.filterOf(element)]);
+    return rowsOf(
+      tabulated(
+        builder,
+        shape,
+        Type.FLOAT,
+        (element) => worst[sums.filterOf(element)] * (step.value + step.error),
+      ),
+    );
   }
   const listed = pairsAt.flatMap((pairs, element) => pairs.map((pair) => ({ ...pair, element })));
   const excesses = builder.combine(count, (sum, n) => {
@@ -185,36 +190,21 @@ function lostIn(
       const at = sums.dataAt(element, term + k);
       if (at >= 0) sum.add(data, at, size);
     });
-    sum.add(offset, 0, sizes[0] + sizes[1]);
-    sum.add(step, 0, -LARGEST_INT16);
+    sum.addConstant((sizes[0] + sizes[1]) * offset.value, (sizes[0] + sizes[1]) * offset.error);
+    sum.addConstant(-LARGEST_INT16 * step.value, LARGEST_INT16 * step.error);
   });
   const clamped = builder.relu(excesses, call.layerKind);
   let next = 0;
-  const lost = builder.combine(pairsAt.length, (sum, element) => {
+  return builder.combine(pairsAt.length, (sum, element) => {
     for (const { scale } of pairsAt[element]) sum.add(clamped, next++, scale);
   });
-  return tensorOf(lost, shape, Type.FLOAT);
-}
-
-function inSteps(
-  builder: NetworkBuilder,
-  step: Tensor,
-  shape: Tensor["shape"],
-  countAt: (element: number) => number,
-): Tensor {
-  const rows = rowsOf(step);
-  return tensorOf(
-    builder.combine(sizeOf(shape), (sum, element) => sum.add(rows, 0, countAt(element))),
-    shape,
-    Type.FLOAT,
-  );
 }
 
 /** Where the signed bytes are computed too, any pair may saturate. */
 function withSignedFactor(call: Call, result: Tensor): Tensor {
   const [data, factor] = [call.input(0), call.input(1)];
   const [own, other] = [quantisationOf(data), quantisationOf(factor)].map(
-    (grid) => grid && rowsOf(grid.step).bias[0],
+    (grid) => grid && Math.abs(grid.step.value) + grid.step.error,
   );
   const scales = data.kind === "constant" ? data.coded?.().scales.values : undefined;
   const scale = own ?? (scales && Array.from(scales).reduce((most, one) => Math.max(most, Math.abs(one)), 0));

@@ -33,7 +33,6 @@ const branches = (operator: string) => ({ then_branch: branch(operator), else_br
 test.each<[string, ModelSpec]>([
   ["NonZero gives a result whose shape depends on the input", inner("NonZero")],
   ["Tan has no bounds here; write it in functions that have: Celu, Cos", inner("Tan")],
-  ["quantise with quantize_static", inner("DynamicQuantizeLinear")],
   ["RandomNormalLike is random", inner("RandomNormalLike")],
   ["is a tree ensemble", inner("ai.onnx.ml.TreeEnsembleRegressor")],
   ["before it was optimised", inner("com.microsoft.EmbedLayerNormalization")],

@@ -66,8 +66,7 @@ const OF_COMPUTED_VALUES: [Obstacle, string[]][] = [
   ],
   [
     {
-      cause:
-        "has a scale that depends on the input, which is bounded only where it is used as quantize_dynamic does",
+      cause: "takes its scale from each input, whose bounds are too loose to prove much",
       advice: "quantise with quantize_static",
     },
     ["DynamicQuantizeLinear"],

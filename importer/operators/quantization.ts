@@ -5,7 +5,6 @@ import { typeName } from "../decode-tensor.js";
 import { TensorProto_DataType as Type } from "../gen/onnx.js";
 import { quantisationOf } from "../held.js";
 import { checkMayJump, stepped, unrounded } from "../nonlinear/stepping.js";
-import { roughly, shortened } from "../nonlinear/values.js";
 import { FLOAT_FORMATS, INTEGER_RANGES, roundoffOf, roundTo } from "../number-types.js";
 import { invalid, unsupported } from "../refusal.js";
 import {
@@ -23,10 +22,8 @@ import {
   mapConstant,
   type Quantisation,
   reshaped,
-  rowsOf,
   scalar,
   type Tensor,
-  tensorOf,
   type Variable,
   weightedSum,
 } from "../tensor.js";
@@ -68,14 +65,12 @@ export function dequantised(type: number, code: number, scale: number, zero: num
 function gridOf(type: number, { shape }: Tensor, scale: Constant, zero: Constant): Quantisation | undefined {
   const least = INTEGER_RANGES[type]?.[0];
   if (least === undefined || scale.shape.length + zero.shape.length > 0) return undefined;
-  const offset = scalar((zero.values[0] - least) * scale.values[0]);
-  return { type, step: scale, offset, size: sizeOf(shape), isDirect: true };
+  const [step, offset] = [1, zero.values[0] - least].map((steps) => ({
+    value: steps * scale.values[0],
+    error: 0,
+  }));
+  return { type, step, offset, size: sizeOf(shape), isDirect: true };
 }
-
-const withErrorOf = (source: Tensor, x: Tensor): Tensor => ({
-  ...scalar(rowsOf(x).bias[0]),
-  errors: rowsOf(source).biasError,
-});
 
 function dequantize(call: Call): Tensor {
   const [{ builder }, x, scale, zero] = [call, call.input(0), parameter(call, 1), parameter(call, 2)];
@@ -86,7 +81,11 @@ function dequantize(call: Call): Tensor {
     // A merger changes this node's scale with that of its quantiser.
     const held =
       own && grid
-        ? { ...own, step: withErrorOf(grid.step, own.step), offset: withErrorOf(grid.offset, own.offset) }
+        ? {
+            ...own,
+            step: { ...own.step, error: grid.step.error },
+            offset: { ...own.offset, error: grid.offset.error },
+          }
         : own;
     return result.kind === "variable" ? { ...result, type, held } : { ...result, type };
   }
@@ -115,12 +114,8 @@ function quantizeComputed(call: Call, x: Variable, type: number, precision: numb
   const [least, most] = range;
   const ratio = unrounded(builder, [x, mapConstant(scale, reciprocal)]);
   const [before, after] = [quantisationOf(x), gridOf(type, x, scale, zero)];
-  const isSame = (part: "step" | "offset") => {
-    const [old, own] = [before?.[part], after?.[part]];
-    return (
-      old?.kind === "constant" && own?.kind === "constant" && !old.errors && old.values[0] === own.values[0]
-    );
-  };
+  const isSame = (part: "step" | "offset") =>
+    before?.[part].error === 0 && before[part].value === after?.[part].value;
   if (before?.type === type && isSame("step") && isSame("offset"))
     return { ...unrounded(builder, [ratio, 1], [zero, 1]), type };
 
@@ -155,12 +150,7 @@ function merged(
   second: Quantisation,
   levels: number,
 ): { grid: Quantisation; steps: number } {
-  const [[oldStep, oldOffset], [step, offset]] = [first, second].map((grid) =>
-    [grid.step, grid.offset].map((part) => ({
-      value: rowsOf(part).bias[0],
-      error: rowsOf(part).biasError[0],
-    })),
-  );
+  const [{ step: oldStep, offset: oldOffset }, { step, offset }] = [first, second];
   const top = Math.min(levels * oldStep.value - oldOffset.value, levels * step.value - offset.value);
   const below = Math.min(oldOffset.value, offset.value);
   const shrinking =
@@ -169,34 +159,11 @@ function merged(
   return {
     grid: {
       ...second,
-      step: { ...scalar(step.value), errors: [widen(shrinking + 2 ** -20 * step.value)] },
-      offset: { ...scalar(offset.value), errors: [widen(shift)] },
+      step: { ...step, error: widen(shrinking + 2 ** -20 * step.value) },
+      offset: { ...offset, error: widen(shift) },
     },
     steps: 1 + FUSED_DRIFT + oldStep.value / step.value / 2,
   };
-}
-
-/**
- * What `DynamicQuantizeLinear` makes of a tensor, dequantised. Its 255 steps span the elements and zero, and each element
- * moves by up to half of one.
- */
-function dynamicallyQuantised(call: Call): Tensor {
-  checkMayJump(call.builder);
-  const [{ builder }, x] = [call, shortened(call.builder, call.input(0))];
-  const elements = [...Array(sizeOf(x.shape)).keys()];
-  const [above, below] = [1, -1].map((sign) => {
-    const isNever = sign < 0 && !rowsOf(x).nonNegative.includes(0);
-    const parts = rowsOf(isNever ? scalar(0) : relu(call, unrounded(builder, [x, sign])));
-    return shortened(builder, tensorOf(isNever ? parts : builder.maxima(parts, [elements]), [], x.type));
-  });
-  const step = unrounded(builder, [unrounded(builder, [above, 1], [below, 1]), roughly(1 / 255, 2 ** -20)]);
-  const noise = [step, { ...scalar(0), errors: [0.5 + FUSED_DRIFT] }] as const;
-  const [result, offset] = [x, below].map((value) => unrounded(builder, [value, 1], noise));
-  call.note(
-    "The model quantises dynamically, with one scale for a whole batch. Proofs hold for a batch of one.",
-  );
-  const held = { type: Type.UINT8, step, offset, size: elements.length, isDirect: true };
-  return result.kind === "variable" ? { ...result, held } : result;
 }
 
 function quantize(call: Call): Tensor {
@@ -226,5 +193,4 @@ function quantize(call: Call): Tensor {
 export const QUANTIZATION: Record<string, Operator> = {
   DequantizeLinear: dequantize,
   QuantizeLinear: quantize,
-  "batchproof.DynamicallyQuantised": dynamicallyQuantised,
 };

@@ -1,7 +1,6 @@
 // The operators on quantised tensors, as DequantizeLinear, the operator on floats, and QuantizeLinear.
-import { type NodeProto, TensorProto_DataType as Type } from "../gen/onnx.js";
+import { TensorProto_DataType as Type } from "../gen/onnx.js";
 import type { Body, Input, Rewrite } from "./body.js";
-import type { Patterns } from "./patterns.js";
 
 /** Of the tensor whose codes, scale and zero point are the inputs from `first` on. */
 const dequantised = (body: Body, first: number, axis = 0): string =>
@@ -47,24 +46,15 @@ function softmax(body: Body): string {
   return quantised(body, body.op("Reshape", [flat, body.op("Shape", [x])]), 3);
 }
 
-/** The sums of an integer operator's node, as floats, with this in place of its first factor. */
-function integerProduct(body: Body, node: NodeProto, data: string): string {
-  const [, weights, , zero] = node.input.map((name) => name || undefined);
-  if (node.opType === "MatMulInteger")
-    return body.op("MatMul", [data, body.op("DequantizeLinear", [weights, 1, zero], { axis: -1 })]);
-  // ConvInteger does not saturate, so its weights need not pass for dequantised ones.
-  const floats = body.op("Cast", [body.op("DequantizeLinear", [weights, 1, zero], { axis: 0 })], {
-    to: Type.FLOAT,
-  });
-  const result = body.op("Conv", [data, floats]);
-  body.nodes[body.nodes.length - 1].attribute = node.attribute;
-  return result;
-}
-
-function integer(body: Body): string {
-  const data = body.op("DequantizeLinear", [body.inputs[0], 1, body.inputs[2]], { axis: -2 });
-  return body.op("Cast", [integerProduct(body, body.node, data)], { to: Type.INT32 });
-}
+/** The sums of a product of codes. The weights' zero points lie along `axis`. */
+const integer =
+  (operator: string, axis: number): Rewrite =>
+  (body) => {
+    const [codes, weightCodes, zero, weightZero] = body.inputs;
+    const data = body.op("DequantizeLinear", [codes, 1, zero], { axis: -2 });
+    const weights = body.op("DequantizeLinear", [weightCodes, 1, weightZero], { axis });
+    return body.op("Cast", [body.like(operator, [data, weights])], { to: Type.INT32 });
+  };
 
 const CONTRIBUTED: Record<string, Rewrite> = {
   QuantizeLinear: (body) => body.like("QuantizeLinear", body.inputs),
@@ -93,28 +83,9 @@ export const QUANTISED: Record<string, Rewrite> = {
   QLinearConv: (body) =>
     quantised(body, body.like("Conv", [dequantised(body, 0), dequantised(body, 3), biasOf(body, 8)]), 6),
   QLinearMatMul: binary("MatMul"),
-  MatMulInteger: integer,
-  ConvInteger: integer,
+  MatMulInteger: integer("MatMul", -1),
+  ConvInteger: integer("Conv", 0),
   ...Object.fromEntries(
     Object.entries(CONTRIBUTED).map(([name, rewrite]) => [`com.microsoft.${name}`, rewrite]),
   ),
 };
-
-/**
- * A product as `quantize_dynamic` writes it. The input's scale divides it and multiplies the sums, so it leaves nothing
- * but the rounding.
- */
-export function dynamicProductAt(patterns: Patterns, { output: [result] }: NodeProto): Rewrite | undefined {
-  const names = patterns.match(["Mul", ["Cast", "sums"], ["Mul", "scale", "weightScale"]], result, (node) =>
-    node.attribute.every(({ name, i }) => name !== "to" || Number(i) === Type.FLOAT),
-  );
-  const product =
-    names && (patterns.producer(names.sums, "MatMulInteger") ?? patterns.producer(names.sums, "ConvInteger"));
-  const quantiser = product && patterns.producer(product.input[0], "DynamicQuantizeLinear");
-  if (!names || !product || quantiser?.output[1] !== names.scale || quantiser.output[2] !== product.input[2])
-    return undefined;
-  return (body) => {
-    const data = body.op("batchproof.DynamicallyQuantised", quantiser.input);
-    return body.op("Mul", [integerProduct(body, product, data), names.weightScale]);
-  };
-}

@@ -10,7 +10,7 @@ import { FUNCTIONS, WITHOUT_KERNEL } from "./functions.js";
 import { FUSED } from "./fused.js";
 import { Patterns } from "./patterns.js";
 import { PREPROCESSING } from "./preprocessing.js";
-import { dynamicProductAt, QUANTISED } from "./quantised.js";
+import { QUANTISED } from "./quantised.js";
 import { RECURRENT } from "./recurrent.js";
 import { binarisationAt, sliceAssignmentAt } from "./stepped.js";
 
@@ -20,7 +20,7 @@ export const REWRITES: ReadonlyMap<string, Rewrite> = new Map(
 );
 
 /** Each knows several nodes by the last of them. */
-const IDIOMS = [binarisationAt, dynamicProductAt, sliceAssignmentAt, ...PREPROCESSING];
+const IDIOMS = [binarisationAt, sliceAssignmentAt, ...PREPROCESSING];
 
 /** The graph without composite operators, at any depth. Its other tensors keep their names. */
 export function rewritten(graph: GraphProto): GraphProto {
