@@ -180,3 +180,14 @@ test("quantised scores are proved up to the radius at which they round to a tie"
   expect(await decided(spec, [10.9, 10.2].map(inSteps), inSteps(0.25))).toBe("proved");
   expect(await decided(spec, [10.9, 10.2].map(inSteps), inSteps(0.32))).toBe("counterexample");
 });
+
+test("an ArgMax that picks among computed rows is a step, even at the model's end", async () => {
+  const { nodes } = quantisedModel(
+    [],
+    line("best = ArgMax x", { axis: 1, keepdims: 0 }),
+    "opposite = Neg x",
+    line("rows = Concat x opposite", { axis: 0 }),
+    "y = Gather rows best",
+  );
+  expect(await decided({ input: [1, 2], nodes }, [0.5, 0.2], 0.1)).toBe("proved");
+});

@@ -54,8 +54,9 @@ export function withCurves(
     const givesLabel =
       Object.hasOwn(STARTING_LABELS, operatorOf(node)) ||
       (CLASSIFIERS.includes(operatorOf(node)) && read.has(node.output[0]));
+    const picks = operatorOf(node) === "Gather" && node.input.every((name) => varying.has(name));
     const isFinal =
-      HEAD_OPERATORS.has(operatorOf(node)) && !node.output.some((name) => computedWith.has(name));
+      HEAD_OPERATORS.has(operatorOf(node)) && !picks && !node.output.some((name) => computedWith.has(name));
     if (!isFinal) for (const name of namesReadBy(node)) computedWith.add(name);
     else if (end === "verified" && givesLabel) labels.add(node);
   }
@@ -68,7 +69,7 @@ export function withCurves(
   for (const node of neededNodes({ ...graph, node: fused }, wanted)) {
     const operator = operatorOf(node);
     const [first, second] = node.input.map((name) => varying.has(name));
-    const isJoin = BILINEAR.includes(operator) && first && second;
+    const isJoin = (BILINEAR.includes(operator) || operator === "Gather") && first && second;
     const mayEnd =
       (end === "dropped" ||
         (end === "verified" && NORMALISERS.includes(operator) && wanted.includes(node.output[0]))) &&

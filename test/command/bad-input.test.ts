@@ -6,7 +6,7 @@ import { Sandbox } from "./sandbox.js";
 const FILES = {
   "model.onnx": LARGER,
   "truncated.onnx": LARGER.subarray(0, 90),
-  "floor.onnx": UNSUPPORTED,
+  "tan.onnx": UNSUPPORTED,
   "good.csv": "0,0.75,0.25\n",
   "wide.csv": "0,0.75,0.25,0.5,0.5\n",
   "nan.csv": "0,0.75,0.25\n0,NaN,0.25\n",
@@ -18,7 +18,7 @@ const GOOD = "verify --model model.onnx --inputs good.csv --label-column first -
 test.each([
   ["a missing file", "--epsilon 0.1 --inputs absent.csv", /absent\.csv/],
   ["a truncated model", "--epsilon 0.1 --model truncated.onnx", /truncated\.onnx/],
-  ["an unsupported node", "--epsilon 0.1 --model floor.onnx", /Floor/],
+  ["an unsupported node", "--epsilon 0.1 --model tan.onnx", /Tan/],
   ["a wrong shape", "--epsilon 0.1 --inputs wide.csv", /wide\.csv/],
   ["a NaN", "--epsilon 0.1 --inputs nan.csv", /nan\.csv.*NaN/],
   ["a label out of range", "--epsilon 0.1 --inputs label.csv", /label\.csv.*7/],
@@ -47,8 +47,8 @@ test("inspect describes a model, or says why it is refused", async () => {
   const { status, stdout } = await sandbox.run("inspect model.onnx");
   expect(status).toBe(0);
   expect(stdout).toMatch(/Input +1 × 2.*ReLUs +2 in 1 layer\b.*from ONNX Runtime/s);
-  expect(await sandbox.run("inspect floor.onnx")).toMatchObject({
+  expect(await sandbox.run("inspect tan.onnx")).toMatchObject({
     status: 2,
-    stderr: expect.stringContaining("Floor"),
+    stderr: expect.stringContaining("Tan"),
   });
 });

@@ -20,7 +20,7 @@ export const RELU_LAST = writeModel({
 
 export const UNSUPPORTED = writeModel({
   input: [1, 2],
-  nodes: [node("Floor", ["x"], ["h"]), node("Relu", ["h"], ["y"])],
+  nodes: [node("Tan", ["x"], ["h"]), node("Relu", ["h"], ["y"])],
 });
 
 /** Class 1 wins only within 0.0001 of (0.6875, 0.3125). Further than twice that, the scores are constant. */

@@ -199,10 +199,10 @@ it("refuses bad models and inputs at creation, in the importer's words", async (
   ).finish();
   const run = (model: Uint8Array) =>
     remote.run({ model, inputs }, { spec: JobSpec.fromPartial({ epsilon: [0.1] }), record() {} });
-  const stepped = writeModel({ input: [1, 2], nodes: [node("Floor", ["x"], ["y"])], constants: {} });
-  await expect(run(modelOf(stepped))).rejects.toMatchObject({
+  const unbounded = writeModel({ input: [1, 2], nodes: [node("Tan", ["x"], ["y"])], constants: {} });
+  await expect(run(modelOf(unbounded))).rejects.toMatchObject({
     code: "unsupported",
-    message: expect.stringContaining("Floor"),
+    message: expect.stringContaining("Tan"),
   });
   for (const model of [Buffer.from("junk"), new Uint8Array(), modelOf(Buffer.from("junk"))]) {
     await expect(run(model)).rejects.toMatchObject({ code: "invalid_input" });
