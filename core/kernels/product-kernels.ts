@@ -121,7 +121,7 @@ export function simdProductKernels({ scratch, tables }: ProductLayout, exports: 
       ),
     multiplyIntervals: (index, flow, magnitudes) =>
       void exports.multiplyIntervals(
-        stencilAt(index, "forward"),
+        stencilAt(index, "forward", true),
         ...addressesOf(flow),
         addressOf(magnitudes),
       ),

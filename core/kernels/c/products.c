@@ -22,6 +22,11 @@ typedef struct {
   i32 row;
 } Target;
 
+// An interval as it is packed: its middle, its radius and its size. Weights multiply the last two by their absolute
+// values.
+typedef double Sized __attribute__((vector_size(32)));
+typedef long long SizedBits __attribute__((vector_size(32)));
+
 // Copies a plane's marked rows, of `width` bytes, so that those of one position lie side by side. Each gets its term
 // for the first tap.
 static __attribute__((noinline)) bool pack(const void *t, const Stencil *s, u32 plane, const char *from,
@@ -43,7 +48,9 @@ static __attribute__((noinline)) bool pack(const void *t, const Stencil *s, u32 
     for (u32 k = 0; k < count; k++) {
       const u32 position = positions[k], slot = position * channels + cellSizes[position]++;
       terms[slot] = (Term){channel, address + slot * width};
-      if (width == sizeof(Interval)) ((Interval *)packed)[slot] = ((const Interval *)from)[rows[position]];
+      const double *ends = (const double *)from + 2 * (uintptr_t)rows[position];
+      if (width == sizeof(Sized))
+        ((Sized *)packed)[slot] = (Sized){ends[0], ends[1], __builtin_fabs(ends[0]) + ends[1]};
       else EACH_PART((DoubleRow *)packed)[slot][p] = ((const DoubleRow *)from)[rows[position]][p];
     }
     isAny |= count > 0;
@@ -155,33 +162,37 @@ KERNEL double multiply(const void *t, u32 stencil, bool isDouble, u32 from, u32 
   return work;
 }
 
-static __attribute__((noinline)) void multiplyIntervalRows(const void *t, const Stencil *s, u32 termCount,
-                                                           const Target *targets, Interval *to, double *magnitudes) {
+INLINE void multiplyIntervalRows(const void *t, const Stencil *s, u32 termCount, const Target *targets, bool isWide,
+                                 Interval *to, double *magnitudes) {
   const float *weights = AT(s->weights);
-  Interval sums[4] = {0}, sizes[4] = {0};
+  const double *wideWeights = AT(s->wideWeights);
+  Sized sums[4] = {0};
   for (const Term *term = AT(s->terms), *end = term + termCount; term < end; term++) {
+    const Sized x = *(Sized *)AT(term->row);
     UNROLLED for (int r = 0; r < 4; r++) {
-      const Interval product = scaled(weights[targets[r].filter + term->weight], *(Interval *)AT(term->row));
-      sums[r] += product;
-      sizes[r] += sizeOf(product);
+      const uintptr_t at = (uintptr_t)targets[r].filter + term->weight;
+      const Sized weight = (isWide ? wideWeights[at] : weights[at]) - (Sized){0};
+      sums[r] += (Sized)((SizedBits)weight & (SizedBits){-1, INT64_MAX, INT64_MAX, 0}) * x;
     }
   }
   UNROLLED for (int r = 0; r < 4; r++) {
     if (targets[r].row < 0) continue;
-    to[targets[r].row] = sums[r];
-    magnitudes[targets[r].row] = sizes[r][0] + sizes[r][1];
+    to[targets[r].row] = (Interval){sums[r][0], sums[r][1]};
+    magnitudes[targets[r].row] = sums[r][2];
   }
 }
 
 KERNEL void multiplyIntervals(const void *t, u32 stencil, u32 from, u32 marks, u32 to, u32 wanted, u32 magnitudes) {
   const Stencil *s = AT(stencil);
   for (u32 plane = 0; plane < s->planes; plane++) {
-    pack(t, s, plane, AT(from), AT(marks), sizeof(Interval));
+    pack(t, s, plane, AT(from), AT(marks), sizeof(Sized));
     for (u32 position = 0; position < s->targetArea; position++) {
       const u32 termCount = listTerms(t, s, position);
       const u32 targetCount = listTargets(t, s, plane, position, AT(wanted));
-      for (u32 k = 0; k < targetCount; k += 4)
-        multiplyIntervalRows(t, s, termCount, (Target *)AT(s->targets) + k, AT(to), AT(magnitudes));
+      for (const Target *first = AT(s->targets), *end = first + targetCount; first < end; first += 4) {
+        if (s->wideWeights) multiplyIntervalRows(t, s, termCount, first, true, AT(to), AT(magnitudes));
+        else multiplyIntervalRows(t, s, termCount, first, false, AT(to), AT(magnitudes));
+      }
     }
   }
 }
