@@ -52,6 +52,7 @@ export function feedOf(
 }
 
 export function numbersOf({ type, data }: Tensor): Float64Array {
+  if (type === "int64" || type === "uint64") return Float64Array.from(data as BigInt64Array, Number);
   if (type !== "float16") return new Float64Array(data as Float32Array | Float64Array);
   // Newer versions of Node give a Float16Array, and older ones its bits.
   const { buffer, byteOffset, length } = data as Uint16Array;
