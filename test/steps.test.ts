@@ -191,3 +191,16 @@ test("an ArgMax that picks among computed rows is a step, even at the model's en
   );
   expect(await decided({ input: [1, 2], nodes }, [0.5, 0.2], 0.1)).toBe("proved");
 });
+
+test("a step that its errors carry across a jump keeps its place in linear bounds", async () => {
+  const { nodes } = quantisedModel(
+    [],
+    "half = Mul x k",
+    "low = Floor half",
+    "sums = MatMul low mix",
+    "whole = Round sums",
+    "y = MatMul whole out",
+  );
+  const constants = { k: list(0.5), mix: floats([1, 2], [20.1, 20.1]), out: floats([2, 2], [1.1, 0, -1, 0]) };
+  expect(await decided({ input: [1, 1], nodes, constants }, [4], 0)).toBe("proved");
+});

@@ -199,12 +199,17 @@ export class NonlinearBounds {
     }
   }
 
-  /** One whose interval ends at a jump has been cut there. It stays relaxed, so that a multiplier can enforce the cut. */
+  /**
+   * Errors alone may carry a step across a jump, so only its interval says whether it is fixed. One whose interval ends
+   * at a jump has been cut there. It stays relaxed, so that a multiplier can enforce the cut.
+   */
   private fixSteps(layer: Layer): void {
     const { lower, upper } = this.tables;
     const { jumps } = curveOf(layer);
-    for (let i = layer.start; jumps && i < layer.end; i++)
-      if (jumps.isClear(lower[i], upper[i])) [this.isFixed[i], this.isRelaxed[i]] = [1, 0];
+    for (let i = layer.start; jumps && i < layer.end; i++) {
+      this.isFixed[i] = Number(jumps.isClear(lower[i], upper[i]));
+      this.isRelaxed[i] = 1 - this.isFixed[i];
+    }
   }
 
   private sizeOf(value: number): number {
