@@ -3,6 +3,7 @@ import type { NeuronCutRows } from "../certify/neuron-cuts.js";
 import { failureOf, type OutOfRange } from "../certify/query.js";
 import type { CutPoint, OpenClause, Snapshot } from "../certify/subdomain.js";
 import { LANES } from "../kernels/lane-kernels.js";
+import { freeInputs } from "../network/box.js";
 import { connectionCount } from "../network/network.js";
 import { TOO_CLOSE, WITHIN_ROUNDING } from "../network/rounding.js";
 import { type Nearness, TIMEOUT } from "../outcome.js";
@@ -284,12 +285,14 @@ export class Escalation {
     this.cut = search.firstSplit() ?? this.cut;
     const rootBound = search.leastBound();
     const headway = () => ({ progress: search.progress, gap: Math.abs(search.leastBound() / rootBound) });
+    // A tree over curves may be all but closed and never end. The fewer the free inputs, the sooner halving them pays.
+    const { intervals, lanes } = task;
+    const mayHalve = lanes.nonlinear.count > 0 && hasFewInputs(intervals);
+    const most = mayHalve ? freeInputs(intervals.tables, intervals.inputCount).length : Infinity;
+    const isWorthIt = (timeSlice: number) =>
+      timeSlice < most && isWorthGoingOn(this.rounds, headway(), work, timeSlice);
     let hasEnded = false;
-    for (
-      let timeSlice = 0;
-      timeSlice === 0 || mustGoOn() || isWorthGoingOn(this.rounds, headway(), work, timeSlice);
-      timeSlice++
-    ) {
+    for (let timeSlice = 0; timeSlice === 0 || mustGoOn() || isWorthIt(timeSlice); timeSlice++) {
       hasEnded = search.search(work * 2 ** timeSlice);
       if (hasEnded) break;
       const end = task.lanes.work + ATTACK_SHARE * work * 2 ** timeSlice;
