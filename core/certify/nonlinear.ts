@@ -7,6 +7,8 @@ import type { Ends, Pair } from "../network/pairs.js";
 import type { Claim } from "../network/proof.js";
 import { OutOfRange, type Query } from "./query.js";
 
+/** A factor that is exactly 0 here is claimed to lie within this of it, since a checker charges for underflow. */
+const NEAR_ZERO = 2 ** -400;
 const OUT_OF_DOMAIN =
   "a value cannot be bounded: it is too large, or may lie outside the domain of a division, root or logarithm";
 
@@ -25,6 +27,7 @@ export class NonlinearBounds {
   readonly isRelaxed: Uint8Array;
   /** Per smooth value, the ends of the interval for which its lines were drawn. */
   private readonly drawnFor: Float64Array;
+  private readonly hasSteps: boolean;
   /** The values from this one on are read by no smooth or bilinear layer. */
   readonly end: number;
 
@@ -38,6 +41,7 @@ export class NonlinearBounds {
     this.isRelaxed = new Uint8Array(network.outputs.end);
     this.end = network.layers.findLast(isNonlinear)?.end ?? 0;
     this.drawnFor = new Float64Array(2 * this.end).fill(Number.NaN);
+    this.hasSteps = network.layers.some((layer) => curveOf(layer).jumps);
   }
 
   /** Unless some are free, none counts as fixed: interval arithmetic would let the errors grow from layer to layer. */
@@ -138,18 +142,20 @@ export class NonlinearBounds {
 
   /**
    * Adds a claim for each end of a relaxed interval that has none, so that a checker draws the same lines. A step may
-   * have been stated before it became fixed, so it always gets them.
+   * have been stated before it became fixed, and so may the factors that read it, so those always get them.
    */
   state(layer: Layer, claims: Claim[]): void {
-    const [{ start, end }, { jumps }] = [layer, curveOf(layer)];
+    const { start, end, holdsFactors } = layer;
+    const isAlways = holdsFactors ? this.hasSteps : curveOf(layer).jumps !== undefined;
     const { lower, upper } = this.tables;
     const stated = new Set<number>();
     for (let c = claims.length - 1; c >= 0 && claims[c].neuron >= start; c--)
       stated.add(claims[c].sign * claims[c].neuron);
     for (let neuron = start; neuron < end; neuron++) {
-      if (this.isRelaxed[neuron] === 0 && !jumps) continue;
-      if (!stated.has(neuron)) claims.push({ neuron, sign: 1, bound: lower[neuron] });
-      if (!stated.has(-neuron)) claims.push({ neuron, sign: -1, bound: -upper[neuron] });
+      if (this.isRelaxed[neuron] === 0 && !isAlways) continue;
+      const doubt = holdsFactors && this.isRelaxed[neuron] === 0 ? NEAR_ZERO : 0;
+      if (!stated.has(neuron)) claims.push({ neuron, sign: 1, bound: lower[neuron] - doubt });
+      if (!stated.has(-neuron)) claims.push({ neuron, sign: -1, bound: -upper[neuron] - doubt });
     }
   }
 
