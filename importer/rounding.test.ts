@@ -9,7 +9,7 @@ import { TensorProto_DataType as Type } from "./gen/onnx.js";
 import { nearestOn, toFloat16Bits } from "./grid.js";
 import type { ImportOptions } from "./import-model.js";
 import { LARGEST_FLOAT32 } from "./number-types.js";
-import { importSpec, withReference } from "./testing/agreement.js";
+import { importSpec, type JudgedModel, withReference } from "./testing/agreement.js";
 import { ALL_CASES } from "./testing/all-cases.js";
 import { type Link, linked } from "./testing/heads.js";
 import { ModelWriter } from "./testing/large-models.js";
@@ -139,7 +139,7 @@ describe("scores that clear what a dropped head asks for keep their class in ONN
     const random = seededRandom(11);
     const spread = (least: number, most: number) =>
       (random() < 0.5 ? -1 : 1) * least * (most / least) ** random();
-    const check = async (reference: Parameters<Parameters<typeof withReference>[1]>[0], raw: Network) => {
+    const check = async (reference: JudgedModel, raw: Network) => {
       const { network } = asClassifier(raw);
       const threshold = size === 1 ? -raw.bias[raw.outputs.start] : 0;
       const points = Array.from({ length: 1500 }, () => {

@@ -1,7 +1,5 @@
 import type { InferenceSession } from "onnxruntime-web";
 import { BatchproofError, messageOf } from "../core/errors.js";
-import { evaluate } from "../core/network/network.js";
-import { withFills, withIndicators } from "../importer/categories/categorical.js";
 import { TensorProto_DataType as Type } from "../importer/gen/onnx.js";
 import { GRIDS, nearestOn } from "../importer/grid.js";
 import { decoded } from "../importer/heads/decoding.js";
@@ -86,35 +84,6 @@ export class ReferenceModel {
     return outputs;
   }
 
-  /** Whether the label is not strictly highest at the point. An output with a NaN refutes nothing. */
-  async refutes(point: ArrayLike<number>, label: number): Promise<boolean> {
-    return (await this.refutesAll([point], [label]))[0];
-  }
-
-  /** `refutes` for many points, each with its label. */
-  async refutesAll(points: readonly ArrayLike<number>[], labels: ArrayLike<number>): Promise<boolean[]> {
-    const { network, signature, categoricals } = this.model;
-    const { sign, type } = signature.final;
-    const threshold = nearestOn(GRIDS[type] ?? { kind: "float64" }, signature.final.threshold);
-    return (await this.runAll(points)).map(
-      (output, i) =>
-        isRefuted(
-          output.map((value) => sign * value),
-          sign * threshold,
-          labels[i],
-        ) &&
-        (!this.isCopy ||
-          isRefuted(
-            evaluate(
-              network,
-              withIndicators(categoricals, withFills(this.model.fills, Float64Array.from(points[i]))),
-            ),
-            0,
-            labels[i],
-          )),
-    );
-  }
-
   /** The largest deviation of the imported network's scores on a few seeded points. Refuses a large one. */
   compare(): Promise<number> {
     return compareScores(this.name, this.model, {
@@ -184,13 +153,6 @@ export class ReferenceModel {
     const size = output.length / rows;
     return points.map((_, i) => decoded(output.slice(i * size, (i + 1) * size), decodings));
   }
-}
-
-function isRefuted(output: Float64Array, threshold: number, label: number): boolean {
-  const scores = output.length === 1 ? Float64Array.of(threshold, output[0]) : output;
-  return (
-    !scores.some(Number.isNaN) && scores.some((score, rival) => rival !== label && score >= scores[label])
-  );
 }
 
 function isClose(expected: Float64Array, actual: Float64Array): boolean {

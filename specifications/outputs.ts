@@ -14,6 +14,7 @@ export function outputsOf(model: ImportedModel): Outputs {
   return {
     ...{ inputShape, outputSize, outputShape, classAxis, link, droppedHead, mixesScores, otherMeaning, sign },
     categoricals: model.categoricals,
+    fills: model.fills,
     threshold: link?.kind === "identity" ? 0.5 : nearestOn(GRIDS[type] ?? { kind: "float64" }, threshold),
     saturations: model.network.rounding?.saturations ?? [],
     isRounded: model.network.rounding !== undefined,

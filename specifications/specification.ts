@@ -30,6 +30,7 @@ export interface Outputs
     ImportedModel,
     | "inputShape"
     | "categoricals"
+    | "fills"
     | "outputSize"
     | "outputShape"
     | "classAxis"

@@ -3,7 +3,7 @@ import { invalid } from "../core/bad-input.js";
 import type { Box, Point } from "../core/network/box.js";
 import { evaluate } from "../core/network/network.js";
 import { marginOf } from "../core/network/property.js";
-import { withIndicators } from "../importer/categories/categorical.js";
+import { withFills, withIndicators } from "../importer/categories/categorical.js";
 import type { ImportedModel, ImportOptions } from "../importer/import-model.js";
 import { flagOf } from "../options/declaration.js";
 import type { OptionValues } from "../options/given.js";
@@ -113,7 +113,8 @@ export function isConfirmedInFull(
   point: Point,
 ): boolean {
   const { network, clauses, bars } = goalOf(setting, instance, extent);
-  const inputs = withIndicators(setting.models[0].categoricals ?? [], point);
+  const [{ categoricals = [], fills }] = setting.models;
+  const inputs = withIndicators(categoricals, withFills(fills, point));
   return marginOf(bars?.decisive ?? clauses, evaluate(network, inputs)) <= 0;
 }
 

@@ -13,7 +13,7 @@ import { robustnessOf } from "../core/network/property.js";
 import { seededRandom } from "../core/random.js";
 import { TensorProto_DataType as Type } from "../importer/gen/onnx.js";
 import type { ImportedModel } from "../importer/import-model.js";
-import { withReference } from "../importer/testing/agreement.js";
+import { type JudgedModel, withReference } from "../importer/testing/agreement.js";
 import { chain, list, whole } from "../importer/testing/case-builders.js";
 import { line, quantisedModel } from "../importer/testing/quantised-cases.js";
 import {
@@ -24,7 +24,6 @@ import {
   node,
   writeModel,
 } from "../importer/testing/write-model.js";
-import type { ReferenceModel } from "../inference/reference-model.js";
 
 describe.each<CurveName>([
   "step",
@@ -156,7 +155,7 @@ test("an assignment to a slice with computed ends agrees with ONNX Runtime", () 
 
 /** The verdict on class 0, after the checker has confirmed a proof or ONNX Runtime a counterexample. */
 function decided(spec: ModelSpec, centre: number[], epsilon: number): Promise<string> {
-  const decide = async (reference: ReferenceModel, { network }: ImportedModel) => {
+  const decide = async (reference: JudgedModel, { network }: ImportedModel) => {
     const region = regionOfBall({ centre: Float32Array.from(centre), epsilon });
     const options = { budget: budgetOf(20), seed: 1, certificates: true };
     const outcome = new Engine(network).decide(region, robustnessOf(network, 0), options);

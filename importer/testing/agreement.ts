@@ -2,6 +2,7 @@ import { expect } from "vitest";
 import { evaluate } from "../../core/network/network.js";
 import { type Random, seededRandom } from "../../core/random.js";
 import { ReferenceModel } from "../../inference/reference-model.js";
+import { isConfirmedInFull, questionOf, settingOf } from "../../specifications/table.js";
 import type { TensorProto } from "../gen/onnx.js";
 import { type ImportedModel, type ImportOptions, importModel, type Normalisation } from "../import-model.js";
 import type { ModelFiles } from "../model-files.js";
@@ -21,14 +22,14 @@ export function importSpec(spec: ModelSpec, options?: ImportOptions): ImportedMo
 
 export async function withReference<T>(
   files: ModelFiles,
-  use: (reference: ReferenceModel, model: ImportedModel) => Promise<T>,
+  use: (reference: JudgedModel, model: ImportedModel) => Promise<T>,
   options?: ImportOptions,
 ): Promise<T> {
   // A server imports in a thread, from which it gets such a copy.
   const model = structuredClone(importModel(files, options));
   const reference = await ReferenceModel.open(files, model);
   try {
-    return await use(reference, model);
+    return await use(judged(reference, model), model);
   } finally {
     await reference.close();
   }
@@ -56,4 +57,22 @@ export function expectAgreement(spec: ModelSpec, normalisation?: Normalisation):
     return model;
   };
   return withReference(filesOf(writeModel(spec)), check, normalisation);
+}
+
+export type JudgedModel = ReturnType<typeof judged>;
+
+/** Adds whether a point is a counterexample to `--property class`. */
+function judged(reference: ReferenceModel, model: ImportedModel) {
+  const refutesAll = async (points: readonly ArrayLike<number>[], labels: ArrayLike<number>) => {
+    const setting = settingOf({}, [model], {});
+    const { judge } = questionOf(setting);
+    return (await reference.runAll(points)).map((outputs, i) => {
+      const [instance, point] = [{ label: labels[i], outputs }, Float64Array.from(points[i])];
+      const extent = () => ({ lower: point, upper: point });
+      const isFinal = () => !reference.isCopy || isConfirmedInFull(setting, instance, extent, point);
+      return judge(outputs, instance).fails && isFinal();
+    });
+  };
+  const refutes = async (point: ArrayLike<number>, label: number) => (await refutesAll([point], [label]))[0];
+  return Object.assign(reference, { refutes, refutesAll });
 }
