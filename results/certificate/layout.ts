@@ -7,7 +7,8 @@
 //   file       = "BPCT"  version:u32  subject:32 bytes  (single | joint | cover²)  checksum:32 bytes
 //   single     = (0x00 | 0x02²)  proof                                              0x02 is about products
 //   joint      = 0x01  prefix:list(claim)  splitLayer:n  hull:list(interval)  proof
-//   cover      = (0x04 | 0x06)  (0x00 | 0x01  proof | 0x02  proof  balls)*          0x06 is about products; 0x00 divides a cell
+//   cover      = (0x04 | 0x06)  cell*                                               0x06 is about products
+//   cell       = 0x00 | 0x01  proof | 0x02  proof  balls | 0x03  list(n)            0x00 divides it; 0x03 also says where
 //   balls      = norms:list(f64)  list(clause:n  pulls:list(f64)  multipliers:list(f32))
 //   interval   = flags:u8  [lower:f64 if flags & 1]  [upper:f64 if flags & 2]       an absent end is 0
 //   proof      = forward²  sweeps:list(list(claim))  refutations:list(clause:n  argument)  cases

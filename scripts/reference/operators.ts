@@ -24,9 +24,9 @@ export function operatorTable(): string {
   return table(
     ["Use", "Operators"],
     [
-      ["Anywhere", listOf(known.filter((operator) => !causeOf(operator)))],
-      ["Anywhere, under `--strategy auto`", listOf(smooth)],
-      ["Written in those above", listOf(REWRITES.keys())],
+      ["Linear, piecewise linear or a step", listOf(known.filter((operator) => !causeOf(operator)))],
+      ["Smooth", listOf(smooth)],
+      ["Rewritten into those", listOf(REWRITES.keys())],
       ["In an output head", listOf([...HEAD_OPERATORS].filter((operator) => !isInternal(operator)))],
       ["Otherwise only on constants", listOf(rest.filter((operator) => OPERATORS.has(operator)))],
       ...causes.map((cause) => [

@@ -11,7 +11,7 @@ export const PAGES = [
   ...readdirSync(join(ROOT, "docs")).map((name) => `docs/${name}`),
 ].filter((page) => page.endsWith(".md") && page !== GENERATED_PAGE);
 
-const BLOCK = /^```(\w*)\n(.*?)^```/gms;
+const BLOCK = /^ *```(\w*)\n(.*?)^ *```/gms;
 
 export const textOf = (page: string): string => readFileSync(join(ROOT, page), "utf8");
 
