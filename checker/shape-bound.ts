@@ -31,6 +31,14 @@ export function gainOver(shape: Shape, box: Box, lambda: Float64Array): number {
 const worstEnd = ({ lower, upper }: Box, lambda: Float64Array, i: number) =>
   (lambda[i] > 0 ? lower : upper)[i];
 
+/** Most groups let one site move, and sorting those would take most of a check's time. A NaN counts as largest. */
+function largestOf(values: number[], count: number): Iterable<number> {
+  if (count === 1 && values.length > 0) return [values.reduce((most, value) => Math.max(most, value))];
+  return Float64Array.from(values)
+    .sort()
+    .subarray(Math.max(0, values.length - count));
+}
+
 /** Each feature that stays at rest saves something. Those of `count` sites in each group save only what they do `away`. */
 function overSites({ rest, away, features, groups }: Sparse, box: Box, lambda: Float64Array): Sum {
   const savingIn = (place: Box | undefined, site: Int32Array) => {
@@ -44,8 +52,8 @@ function overSites({ rest, away, features, groups }: Sparse, box: Box, lambda: F
   const saved = savingIn(rest, features);
   let [lost, size] = [0, saved + savingIn(away, features)];
   for (const { sites, count } of groups) {
-    const losses = Float64Array.from(sites, (site) => savingIn(rest, site) - savingIn(away, site)).sort();
-    for (const loss of losses.subarray(Math.max(0, losses.length - count))) {
+    const losses = sites.map((site) => savingIn(rest, site) - savingIn(away, site));
+    for (const loss of largestOf(losses, count)) {
       lost += loss;
       size += Math.abs(loss);
     }
