@@ -111,7 +111,7 @@ export interface LaneKernels {
   relaxedForward(inputCount: number, nodeCount: number, from: number, to: number): void;
   /** From the inputs of `exact`: the rest of it, and `exactValue`. */
   exactForward(inputCount: number, nodeCount: number, from: number, to: number): void;
-  /** After `exactForward`: moves each input of `exact` by `step` against its gradient, which it leaves in `lambda`. Overwrites `mu`. */
+  /** After `exactForward`: moves each input of `exact` by `step` against its gradient's running mean in `moment`. The gradient is left in `lambda`, and `mu` overwritten. */
   descend(inputCount: number, nodeCount: number, from: number, to: number, step: number): void;
   /**
    * Starts the first `count` of the `chosen` lanes afresh. Between steps `relaxed` is free, and holds their parameters:

@@ -2,6 +2,7 @@ import { isSpent } from "../budget.js";
 import type { Form } from "../certify/query.js";
 import type { OpenClause } from "../certify/subdomain.js";
 import { LANES } from "../kernels/lane-kernels.js";
+import { reweighed } from "./reweigh.js";
 import type { Task } from "./task.js";
 
 /** Steps are in units of the box's radius. */
@@ -28,6 +29,9 @@ export const LONG_ATTACK: Schedule = {
 const LEAK = { least: 0.01, most: 0.1, shareOfLanes: 0.5, shareOfSteps: 0.75 };
 /** A detour heads for a random mix of the scores (Tashiro et al. 2020), which spreads the starts more than noise does. */
 const DETOUR = { steps: 4, shareOfLanes: 0.5 };
+
+/** It lets a condition that has dropped out of a mix come back. */
+const LEAST_WEIGHT = 1e-3;
 
 /** In an objective's unit, a violation this deep survives a runtime's rounding, so the descent need not go on. */
 const CLEAR_VIOLATION = -(2 ** -16);
@@ -89,22 +93,27 @@ function takeDetours(
   }
 }
 
-/** Descends from the lanes' exact points. A lane with several conditions turns to whichever is furthest from holding. */
+/** Descends from the lanes' exact points. A lane with several conditions follows a mix, which shifts to those furthest from holding. */
 export function descend(
   { lanes, witnesses, budget }: Pick<Task, "lanes" | "witnesses" | "budget">,
   aims: readonly (readonly Form[] | undefined)[],
   { steps, firstStep, lastStep }: Omit<Schedule, "focus">,
   leaks: readonly number[] = [],
 ): void {
+  const mixes: number[][] = [];
   const marginIn = (lane: number): number => {
     const forms = aims[lane];
     if (forms === undefined) return Number.POSITIVE_INFINITY;
     if (forms.length === 1) return lanes.exactValueOf(lane);
     const values = forms.map((form) => lanes.valueOf(lane, form, true));
-    const margin = Math.max(...values);
-    if (steps > 0) lanes.setObjective(lane, [forms[Math.max(0, values.indexOf(margin))]], [1]);
-    return margin;
+    mixes[lane] = reweighed(
+      mixes[lane]?.map((weight) => weight + LEAST_WEIGHT) ?? values.map(() => 1),
+      values,
+    );
+    if (steps > 0) lanes.setObjective(lane, forms, mixes[lane]);
+    return Math.max(...values);
   };
+  if (steps > 0) lanes.tables.moment.fill(0, 0, lanes.inputCount * LANES);
   for (let step = 0; ; step++) {
     lanes.pass("exactForward");
     const least = witnesses.offerBestLane(lanes, marginIn);
