@@ -118,7 +118,7 @@ export function objectionToRow(statement: TableStatement, names?: readonly strin
   const { row, columns, box, quantisation } = filledIn(statement);
   const missing = row.findIndex(Number.isNaN);
   if (missing >= 0)
-    return `${nameOf({ name: names?.[missing], features: [missing] })} is missing, and no imputer of the model fills it in`;
+    return `${nameOf({ name: names?.[missing], features: [missing] })} is missing (NaN), and no imputer of the model fills it in`;
   const { categoricals = [] } = quantisation;
   const isLookedUp = (feature: number) => categoricals.some((column) => column.feature === feature);
   for (const column of columns) {

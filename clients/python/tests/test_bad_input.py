@@ -21,7 +21,7 @@ from batchproof import BatchproofError, Client
         ({"inputs": np.array([[200, 10]], np.uint8)}, "scale=255"),
         ({"inputs": np.full((1, 8, 8), 200.5)}, "white is 255"),
         ({"inputs": np.full((1, 784), -0.42)}, "before normalisation"),
-        ({"inputs": [[np.nan, 0]]}, "finite"),
+        ({"inputs": [[np.nan, 0]]}, "NaN"),
         ({"inputs": np.zeros((1, 3))}, "the model takes"),
         ({"labels": np.eye(4)}, "one-hot"),
         ({"labels": [0, 0, 0, -1]}, "whole number"),
