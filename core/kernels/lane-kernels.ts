@@ -90,6 +90,8 @@ function laneTables(allocate: Allocate, rows: number, entries: number, hasProduc
     highestCost: perLane(),
     /** The share of the gradient that `descend` lets through an inactive neuron. */
     leak: perLane(),
+    /** What its earlier gradients keep of their weight at each step. */
+    momentum: perLane(),
     /** Per unstable neuron, a factor on that cost. */
     splitFactor: perNode(),
   };

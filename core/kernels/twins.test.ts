@@ -93,7 +93,8 @@ describe.each(cases)(
             tables.parameter[at] = random();
             tables.exact[at] = 2 * random() - 1;
           }
-          for (const table of [tables.step, tables.meanRate, tables.unit, tables.leak]) table.fill(0.2);
+          for (const table of [tables.step, tables.meanRate, tables.unit, tables.leak, tables.momentum])
+            table.fill(0.2);
           tables.bestBound.fill(-1e9);
           tables.splitFactor.set(Array.from(lanes.nodes, random));
           for (const kernel of ["relaxedBackward", "relaxedForward", "exactForward", "descend"] as const)

@@ -10,13 +10,14 @@ export interface Schedule {
   readonly steps: number;
   readonly firstStep: number;
   readonly lastStep: number;
+  readonly momentum?: number;
   /** The spare lanes go to this many of the most threatened clauses. */
   readonly focus: number;
-  /** Whether the lanes try to get off a plateau: each by a leak, by a detour, by both or by neither. */
+  /** Whether the lanes try to get off a plateau: each by some or none of a leak, a detour and momentum. */
   readonly explores?: boolean;
 }
 
-export const SHORT_ATTACK: Schedule = { steps: 20, firstStep: 0.7, lastStep: 0.05, focus: 3 };
+export const SHORT_ATTACK: Schedule = { steps: 20, firstStep: 0.7, lastStep: 0.05, momentum: 0, focus: 3 };
 export const LONG_ATTACK: Schedule = {
   steps: 50,
   firstStep: 0.5,
@@ -30,6 +31,8 @@ const LEAK = { least: 0.01, most: 0.1, shareOfLanes: 0.5, shareOfSteps: 0.75 };
 /** A detour heads for a random mix of the scores (Tashiro et al. 2020), which spreads the starts more than noise does. */
 const DETOUR = { steps: 4, shareOfLanes: 0.5 };
 
+/** It stops a descent from zigzagging along a ridge (Dong et al. 2018), but makes one with long steps lag. */
+const MOMENTUM = 0.75;
 /** It lets a condition that has dropped out of a mix come back. */
 const LEAST_WEIGHT = 1e-3;
 
@@ -97,7 +100,7 @@ function takeDetours(
 export function descend(
   { lanes, witnesses, budget }: Pick<Task, "lanes" | "witnesses" | "budget">,
   aims: readonly (readonly Form[] | undefined)[],
-  { steps, firstStep, lastStep }: Omit<Schedule, "focus">,
+  { steps, firstStep, lastStep, explores, momentum = MOMENTUM }: Omit<Schedule, "focus">,
   leaks: readonly number[] = [],
 ): void {
   const mixes: number[][] = [];
@@ -113,6 +116,8 @@ export function descend(
     if (steps > 0) lanes.setObjective(lane, forms, mixes[lane]);
     return Math.max(...values);
   };
+  for (let lane = 0; lane < LANES; lane++)
+    lanes.tables.momentum[lane] = explores && lane % 2 === 0 ? 0 : momentum;
   if (steps > 0) lanes.tables.moment.fill(0, 0, lanes.inputCount * LANES);
   for (let step = 0; ; step++) {
     lanes.pass("exactForward");

@@ -3,7 +3,6 @@
 
 #define MOMENT_DECAY 0.6f
 #define VARIANCE_DECAY 0.9f
-#define ATTACK_MOMENTUM 0.75f
 // It keeps Adam's variance above zero.
 #define TINY 1e-24f
 #define LAST_RESORT 1.001f
@@ -133,7 +132,7 @@ KERNEL void descend(const LaneTables *t, u32 inputCount, u32 nodeCount, u32 from
   const u8 *kinds = TABLE(isUnstable);
   const FloatRow *objective = TABLE(objective);
   FloatRow *exact = TABLE(exact), *lambdas = TABLE(lambda), *mus = TABLE(mu), *moments = TABLE(moment), sum;
-  const Floats *leak = TABLE(leak);
+  const Floats *leak = TABLE(leak), *momentum = TABLE(momentum);
   for (u32 i = to; i-- > from;) {
     gather(t, sum, readersOf(t), i, mus);
     EACH_PART {
@@ -141,8 +140,7 @@ KERNEL void descend(const LaneTables *t, u32 inputCount, u32 nodeCount, u32 from
       if (i < inputCount) {
         lambdas[i][p] = gradient;
         exact[i][p] =
-            least(most(value - step * signOf(blend(&moments[i][p], gradient, FLOATS(1 - ATTACK_MOMENTUM))), FLOATS(-1)),
-                  FLOATS(1));
+            least(most(value - step * signOf(blend(&moments[i][p], gradient, 1 - momentum[p])), FLOATS(-1)), FLOATS(1));
       } else if (kinds[i] == LINEAR_NODE) {
         mus[i][p] = where(value > -__builtin_inff(), gradient, FLOATS(0));
       } else {

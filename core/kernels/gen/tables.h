@@ -124,6 +124,7 @@ typedef struct {
   u32 costliest;
   u32 highestCost;
   u32 leak;
+  u32 momentum;
   u32 splitFactor;
 } LaneTables;
 

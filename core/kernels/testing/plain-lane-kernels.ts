@@ -11,7 +11,6 @@ import {
 /** As in ../c/lanes.c. The first keeps Adam's variance above zero. */
 const TINY = 1e-24;
 const LAST_RESORT = 1.001;
-const ATTACK_MOMENTUM = 0.75;
 
 /** The twin of ../c/lanes.c in plain TypeScript: what tests and the benchmark compare it with. */
 export class PlainLaneKernels implements LaneKernels {
@@ -99,7 +98,7 @@ export class PlainLaneKernels implements LaneKernels {
         const gradient = this.sum[lane] + t.objective[at];
         if (i < inputCount) {
           t.lambda[at] = gradient;
-          t.moment[at] += (1 - ATTACK_MOMENTUM) * (gradient - t.moment[at]);
+          t.moment[at] += (1 - t.momentum[lane]) * (gradient - t.moment[at]);
           t.exact[at] = Math.max(-1, Math.min(1, t.exact[at] - step * Math.sign(t.moment[at])));
         } else t.mu[at] = t.isUnstable[i] && !(t.exact[at] > 0) ? t.leak[lane] * gradient : gradient;
       }
