@@ -33,12 +33,10 @@ export async function readRows(name: string, bytes: Buffer): Promise<Rows> {
   const delimiter = delimiterOf(text);
   const { lines, numbers } = findRows(csv, name, text, delimiter);
   const place = (row: number) => `${name}, line ${numbers[row]}`;
+  const parser = new csv.Parser({ delimiter, newline: "\n" });
   const cells = (row: number): string[] => {
     const line = delimiter === SPACES ? lines[row].trim().replace(/\s+/g, SPACES) : lines[row];
-    // The parser takes longer to set up than a short row takes to split.
-    const found = line.includes('"')
-      ? csv.parse<string[]>(line, { delimiter, newline: "\n" }).data[0]
-      : line.split(delimiter);
+    const [found]: string[][] = parser.parse(line, 0, false).data;
     checkLimit(found.length, LIMITS.columns, `${place(row)}: the number of cells`, "save it as .npy");
     return found.map((cell) => cell.trim());
   };
