@@ -113,6 +113,9 @@ class Search {
     await this.scout();
     await this.climbMarks();
     await this.climb();
+    // Time is left only if the proofs are stuck. It goes to the counterexamples that quick probes were too short for.
+    this.quickSeconds = SHARES.aim * this.budget.secondsLeft();
+    if (this.stuck) await this.pushDown();
   }
 
   /** Tries for the one proof that ends the search. */
