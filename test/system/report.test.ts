@@ -276,7 +276,7 @@ it("reads from a radius run what verify proves at that ε, and sees no change be
   expect(await page.locator(".tile strong").first().innerText()).toBe("100.0%");
 
   await verify({ ...common, epsilon: 0.1225, out: between });
-  const both = await open([between, brackets].map(readRun));
+  const both = await open([readRun(between), readRun(brackets)]);
   expect(await section(both, "Inputs that changed in radius").innerText()).toMatch(
     /0 got worse and 0 got better.*of the brackets could not be compared/s,
   );
