@@ -1,5 +1,4 @@
 import { createRequire } from "node:module";
-import { setFlagsFromString } from "node:v8";
 import { type Exports, isFused, type NativeKernels, useNativeKernels } from "../core/kernels/arena.js";
 
 /** What core/kernels/c/addon.c exports. */
@@ -35,7 +34,9 @@ export function fastestKernels(): [string, NativeKernels?] {
 
 /** Gives them to this thread. Call it before it lays out any tables. */
 export function useFastestKernels(): void {
-  if (Number.parseFloat(process.versions.v8) < FIRST_UNFLAGGED && !isFused())
-    setFlagsFromString("--experimental-wasm-relaxed-simd");
-  useNativeKernels(fastestKernels()[1]);
+  const [, native] = fastestKernels();
+  useNativeKernels(native);
+  if (native || Number.parseFloat(process.versions.v8) >= FIRST_UNFLAGGED || isFused()) return;
+  // This module takes a thread 10 ms to load.
+  createRequire(import.meta.url)("node:v8").setFlagsFromString("--experimental-wasm-relaxed-simd");
 }

@@ -43,6 +43,10 @@ export async function bundle(modules) {
     metafile: true,
     // The entries share their modules, so each module's state exists once in a thread.
     splitting: true,
+    // Names stay, for stack traces and profiles.
+    minifyWhitespace: true,
+    minifySyntax: true,
+    lineLimit: 160,
     platform: "node",
     format: "esm",
     target: "node20",
