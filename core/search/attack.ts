@@ -2,7 +2,7 @@ import { isSpent } from "../budget.js";
 import type { Form } from "../certify/query.js";
 import type { OpenClause } from "../certify/subdomain.js";
 import { LANES } from "../kernels/lane-kernels.js";
-import { reweighed } from "./reweigh.js";
+import { revived, reweighed } from "./reweigh.js";
 import type { Task } from "./task.js";
 
 /** Steps are in units of the box's radius. */
@@ -31,10 +31,11 @@ const LEAK = { least: 0.01, most: 0.1, shareOfLanes: 0.5, shareOfSteps: 0.75 };
 /** A detour heads for a random mix of the scores (Tashiro et al. 2020), which spreads the starts more than noise does. */
 const DETOUR = { steps: 4, shareOfLanes: 0.5 };
 
-/** It stops a descent from zigzagging along a ridge (Dong et al. 2018), but makes one with long steps lag. */
-const MOMENTUM = 0.75;
-/** It lets a condition that has dropped out of a mix come back. */
-const LEAST_WEIGHT = 1e-3;
+/**
+ * What the earlier gradients keep of their weight at each step (Dong et al. 2018). It stops a descent from zigzagging
+ * along a ridge, but makes one with long steps lag.
+ */
+export const MOMENTUM = 0.75;
 
 /** In an objective's unit, a violation this deep survives a runtime's rounding, so the descent need not go on. */
 const CLEAR_VIOLATION = -(2 ** -16);
@@ -109,10 +110,7 @@ export function descend(
     if (forms === undefined) return Number.POSITIVE_INFINITY;
     if (forms.length === 1) return lanes.exactValueOf(lane);
     const values = forms.map((form) => lanes.valueOf(lane, form, true));
-    mixes[lane] = reweighed(
-      mixes[lane]?.map((weight) => weight + LEAST_WEIGHT) ?? values.map(() => 1),
-      values,
-    );
+    mixes[lane] = reweighed(mixes[lane] ? revived(mixes[lane]) : values.map(() => 1), values);
     if (steps > 0) lanes.setObjective(lane, forms, mixes[lane]);
     return Math.max(...values);
   };

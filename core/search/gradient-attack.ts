@@ -5,6 +5,7 @@ import { type Box, middleOf, type Point } from "../network/box.js";
 import type { Cell, Suspect } from "../network/cell.js";
 import { type Clause, clauseMargin, marginOf } from "../network/property.js";
 import type { Random } from "../random.js";
+import { MOMENTUM } from "./attack.js";
 import type { Witnesses } from "./witnesses.js";
 
 export interface Attack {
@@ -29,8 +30,6 @@ interface Descent {
   next(step: number): Suspect | undefined;
 }
 
-/** What the earlier gradients keep of their weight at each step (Dong et al. 2018). */
-const MOMENTUM = 0.75;
 /** In a box, steps are in units of its radius. */
 const [FIRST_STEP, LAST_STEP] = [0.7, 0.05];
 /** Where no bounds follow, the attack on a box goes through these, each time against the next clauses. */

@@ -2,7 +2,7 @@ import { LANES, MOMENT_DECAY, VARIANCE_DECAY } from "../kernels/lane-kernels.js"
 import type { BranchNode, Goal } from "./branch-node.js";
 import type { Lanes } from "./lanes.js";
 import type { NonlinearLanes } from "./nonlinear-lanes.js";
-import { reweighed } from "./reweigh.js";
+import { revived, reweighed } from "./reweigh.js";
 import { Slab } from "./slab.js";
 
 /** The most steps that a subdomain takes, and the size of its first. */
@@ -147,8 +147,7 @@ export class Optimiser<G extends Goal> {
   /** An exponentiated-gradient step on the weights of a clause's conditions. */
   private reweigh(lane: number, occupant: Occupant<G>): void {
     const values = occupant.subject.goal.forms.map((form) => this.lanes.valueOf(lane, form, false));
-    const revived = occupant.weights.map((weight) => weight + 1e-3);
-    occupant.weights = reweighed(revived, values);
+    occupant.weights = reweighed(revived(occupant.weights), values);
     this.aim(lane, occupant);
   }
 

@@ -9,3 +9,8 @@ export function reweighed(weights: readonly number[], values: readonly number[],
   const total = raised.reduce((sum, weight) => sum + weight);
   return raised.map((weight) => weight / total);
 }
+
+/** Lets a condition that has dropped out of a mix come back. */
+export function revived(weights: readonly number[]): number[] {
+  return weights.map((weight) => weight + 1e-3);
+}
