@@ -3,7 +3,7 @@ import { existsSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { expect, test } from "vitest";
 import { ROOT } from "./command/sandbox.js";
-import { blocksOf, GENERATED_PAGE, PAGES, proseOf, textOf } from "./testing/manual.js";
+import { blocksOf, GENERATED_PAGE, IS_RUN, PAGES, proseOf, TUTORIAL, textOf } from "./testing/manual.js";
 
 const MOST_PAGES = 12;
 const MOST_WORDS = 18_000;
@@ -59,14 +59,17 @@ test("every page that the code, its messages or its configuration name exists", 
   expect([...named].filter((page) => !existsSync(join(ROOT, page)))).toEqual([]);
 });
 
-test("every block is in a language that is tested, and those that cannot run here parse and use real flags", () => {
-  const blocks = PAGES.flatMap(blocksOf);
-  for (const { language } of blocks) expect(["sh", "js", "text", "python", "shell"]).toContain(language);
-  const script = blocks.flatMap(({ language, code }) => (language === "shell" ? [code] : [])).join("");
-  expect(spawnSync("bash", ["-n"], { input: script, encoding: "utf8" })).toMatchObject({
-    status: 0,
-    stderr: "",
-  });
-  const flags = matchesOf(matchesOf(script, /^batchproof (.*)/gm).join(" "), /(--[a-z-]+)/g);
-  expect(matchesOf(textOf(GENERATED_PAGE), /`(--[a-z-]+)/g)).toEqual(expect.arrayContaining(flags));
+test.each(LINKING)("%s has no example that no test runs", (page) => {
+  // The runners see no block that is indented, or fenced in another way.
+  expect(proseOf(page)).not.toMatch(/```|~~~|<pre|^( {4,}|\t)[a-z]/m);
+  const languages = blocksOf(page).map(({ language }) => language);
+  const isCompared = (before: string) => before !== "text" && before !== "shell" && page !== TUTORIAL;
+  const untested = languages.filter((language, k) =>
+    language === "text" ? !isCompared(languages[k - 1] ?? "text") : !IS_RUN[language]?.(page),
+  );
+  expect(PAGES.includes(page) ? untested : languages).toEqual([]);
+});
+
+test("the manual speaks only of the present", () => {
+  for (const page of PAGES) expect(textOf(page), page).not.toMatch(/\bolder\b|\brelease \d/i);
 });

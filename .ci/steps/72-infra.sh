@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # What can be checked of infra/ with no container engine. docs/service.md lists it.
 source "$(dirname "$0")/../common.sh"
-need debian kubernetes nats uv
+need compose debian kubernetes nats uv
 uv venv --quiet --python python3 "$folder/venv"
 source "$folder/venv/bin/activate"
 uv pip install --quiet --requirement infra/tests/requirements.txt

@@ -11,7 +11,7 @@ from typing import Any, Self
 
 from rehearsal import free_ports
 
-_CONTROLLERS = "deployment,garbagecollector,replicaset,serviceaccount,statefulset"
+_CONTROLLERS = "deployment,garbagecollector,persistentvolume-binder,replicaset,serviceaccount,statefulset"
 
 
 def eventually(condition: Callable[[], bool], explain: Callable[[], str]) -> None:
@@ -26,7 +26,8 @@ class Cluster(ExitStack):
         super().__init__()
         self._folder = folder
         # Every client is given this, so none can reach a cluster of the user's.
-        self.config = f"--kubeconfig={folder / 'config'}"
+        self.config_file = folder / "config"
+        self.config = f"--kubeconfig={self.config_file}"
 
     def start(self) -> Self:
         store, peers, api = (f"127.0.0.1:{port}" for port in free_ports([0, 1, 2]).values())
@@ -74,7 +75,7 @@ class Cluster(ExitStack):
             "contexts": [{"name": "test", "context": {"cluster": "test", "user": "admin"}}],
             "current-context": "test",
         }
-        (self._folder / "config").write_text(json.dumps(config))
+        self.config_file.write_text(json.dumps(config))
 
     def _run(self, line: str) -> None:
         command = line.split()

@@ -1,11 +1,13 @@
 """The chart on a real API server, with its validation, admission and controllers. No container runs."""
 
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import pytest
 from chart import CHART, SECURE, VARIANTS, HelmError, helm
 from cluster import Cluster, eventually
+from manual import HELM_GROW, HELM_INSTALL, Shell
 
 # KEDA's kind, with any fields. test_chart.py holds those to KEDA's schema.
 SCALED_OBJECTS = {
@@ -28,6 +30,32 @@ SCALED_OBJECTS = {
         ],
     },
 }
+
+# Only a claim that is bound, in a class that allows it, may grow.
+STORAGE = [
+    {
+        "apiVersion": "storage.k8s.io/v1",
+        "kind": "StorageClass",
+        "metadata": {
+            "name": "growing",
+            "annotations": {"storageclass.kubernetes.io/is-default-class": "true"},
+        },
+        "provisioner": "disks.example",
+        "allowVolumeExpansion": True,
+    },
+    {
+        "apiVersion": "v1",
+        "kind": "PersistentVolume",
+        "metadata": {"name": "disk"},
+        "spec": {
+            "storageClassName": "growing",
+            "capacity": {"storage": "20Gi"},
+            "accessModes": ["ReadWriteOnce"],
+            "csi": {"driver": "disks.example", "volumeHandle": "disk"},
+            "claimRef": {"namespace": "default", "name": "data-batchproof-nats-0"},
+        },
+    },
+]
 
 
 @pytest.fixture(scope="module")
@@ -101,16 +129,37 @@ def test_an_upgrade_leaves_the_batchers_to_keda_until_autoscaling_is_turned_off(
     assert release.get("scaledobjects")["items"] == []
 
 
-def test_nats_gets_more_room_as_the_manual_says_and_keeps_its_claim(cluster: Cluster) -> None:
-    release = Release(cluster, "grown", SECURE)
-    release.wait_for_pods([*PODS, "nats"])
-    claim = release.get("pvc/data-demo-nats-0")["metadata"]["uid"]
-    larger = {"nats": {"storage": "100Gi", "maxMib": 80000}}
-    with pytest.raises(HelmError, match="updates to statefulset spec"):
-        release.upgrade(larger)
+def test_the_manual_installs_it_and_gives_nats_more_room(cluster: Cluster, tmp_path: Path) -> None:
+    for each in STORAGE:
+        cluster.kubectl("create --filename=-", each)
+    image = "registry.example:5000/batchproof:1"
+    shell = Shell(tmp_path, KUBECONFIG=str(cluster.config_file), IMAGE=image)
+    shell.run(HELM_INSTALL)
 
-    release.kubectl("delete statefulset demo-nats --cascade=orphan")
-    release.upgrade(larger)
-    [template] = release.get("statefulset/demo-nats")["spec"]["volumeClaimTemplates"]
-    assert template["spec"]["resources"]["requests"]["storage"] == "100Gi"
-    assert release.get("pvc/data-demo-nats-0")["metadata"]["uid"] == claim
+    pods = [each["spec"]["template"]["spec"] for each in cluster.get("deployments")["items"]]
+    assert {pod["containers"][0]["image"] for pod in pods} == {image}
+    secrets = {each["metadata"]["name"]: each["data"] for each in cluster.get("secrets")["items"]}
+    variables = (each for pod in pods for each in pod["containers"][0]["env"] if "valueFrom" in each)
+    used = {(key["name"], key["key"]) for key in (each["valueFrom"]["secretKeyRef"] for each in variables)}
+    assert used == {("batchproof-tokens", key) for key in secrets["batchproof-tokens"]}
+    assert secrets["batchproof-tls"].keys() == {"ca.crt", "tls.crt", "tls.key"}
+    for service in cluster.get("services --selector=app.kubernetes.io/instance=batchproof")["items"]:
+        shell.run(f"openssl verify -CAfile tls.crt -verify_hostname {service['metadata']['name']} tls.crt")
+
+    claim = "pvc/data-batchproof-nats-0"
+    cluster.kubectl(f"wait --for=create --for=jsonpath={{.status.phase}}=Bound --timeout=240s {claim}")
+    before = cluster.get(claim)
+    with pytest.raises(HelmError, match="updates to statefulset spec"):
+        helm(
+            "upgrade",
+            "--reuse-values",
+            "batchproof",
+            CHART,
+            cluster.config,
+            values={"nats": {"storage": "100Gi"}},
+        )
+    shell.run(HELM_GROW)
+    after = cluster.get(claim)
+    [template] = cluster.get("statefulset/batchproof-nats")["spec"]["volumeClaimTemplates"]
+    assert after["metadata"]["uid"] == before["metadata"]["uid"]
+    assert after["spec"]["resources"] == template["spec"]["resources"] != before["spec"]["resources"]

@@ -1,28 +1,46 @@
-import re
+import json
+import shutil
 import subprocess
 from pathlib import Path
 from typing import Any
 
+import pytest
 import yaml
+from manual import COMPOSE, Shell
 from rehearsal import DASHBOARD_QUERIES, INFRA, NATS_PORT, SERVICE_PORTS, Rehearsal
 
 FOLDER = INFRA / "compose"
-# The second looks like a number to NATS.
-VARIABLES = {"BATCHPROOF_TOKEN": "for-callers", "NATS_TOKEN": "12e5ab34", "WORKERS": "1"}
 
 
 def load(name: str) -> Any:
-    return yaml.safe_load(
-        re.sub(r"\$\{(\w+).*?\}", lambda use: VARIABLES[use[1]], (FOLDER / name).read_text())
-    )
+    return yaml.safe_load((FOLDER / name).read_text())
 
 
 SERVICES = load("compose.yaml")["services"]
 
 
-def test_it_fits_the_schema() -> None:
-    files = [FOLDER / "compose.yaml", FOLDER / "owners.yaml"]
-    subprocess.run(["check-jsonschema", "--builtin-schema", "compose-spec", *files], check=True)
+@pytest.fixture(scope="module")
+def shell(tmp_path_factory: pytest.TempPathFactory) -> Shell:
+    """After the manual's example, which writes the tokens."""
+    shell = Shell(tmp_path_factory.mktemp("compose"))
+    plugin = shutil.which("docker-compose")
+    assert plugin, "no docker-compose on PATH"
+    (plugins := shell.folder / ".docker/cli-plugins").mkdir(parents=True)
+    (plugins / "docker-compose").symlink_to(plugin)
+    shell.run(COMPOSE)
+    return shell
+
+
+def resolved(shell: Shell, command: str) -> Any:
+    """The services, as Compose would hand them to an engine."""
+    return json.loads(shell.run(f"cd infra/compose && {command} config --format json"))["services"]
+
+
+def test_named_tokens_join_the_gateways_settings(shell: Shell) -> None:
+    gateway = resolved(shell, "docker compose --file compose.yaml --file owners.yaml")["gateway"]
+    [volume] = gateway["volumes"]
+    assert gateway["environment"]["BATCHPROOF_TOKENS_FILE"] == f"{volume['target']}/tokens"
+    assert len(gateway["environment"]["BATCHPROOF_TOKEN"]) == 64
 
 
 def test_the_dockerfile_passes_lint() -> None:
@@ -55,19 +73,23 @@ def test_the_dashboards_queries_parse(tmp_path: Path) -> None:
     subprocess.run(["promtool", "check", "rules", tmp_path / "rules.yaml"], check=True)
 
 
-def test_its_containers_run_a_job(tmp_path: Path) -> None:
+def test_its_containers_run_a_job(shell: Shell, tmp_path: Path) -> None:
+    # This token looks like a number to NATS.
+    services = resolved(shell, "NATS_TOKEN=12e5ab34 WORKERS=1 docker compose")
     addresses = [f"{name}:{port}" for name, port in (SERVICE_PORTS | {"nats": NATS_PORT}).items()]
     with Rehearsal(tmp_path, addresses) as rehearsal:
-        rehearsal.start_nats((FOLDER / "nats.conf").read_text(), SERVICES["nats"]["environment"])
+        rehearsal.start_nats((FOLDER / "nats.conf").read_text(), services["nats"]["environment"])
         for name in SERVICE_PORTS:
             # There is no collector to export to.
             env = {
-                key: str(value)
-                for key, value in SERVICES[name]["environment"].items()
+                key: value
+                for key, value in services[name]["environment"].items()
                 if "OTEL" not in key and value is not None
             }
-            rehearsal.start_service(SERVICES[name]["command"], env)
-        summary = rehearsal.verify({"BATCHPROOF_TOKEN": VARIABLES["BATCHPROOF_TOKEN"]})
+            rehearsal.start_service(services[name]["command"], env)
+        summary = rehearsal.verify(
+            {"BATCHPROOF_TOKEN": services["gateway"]["environment"]["BATCHPROOF_TOKEN"]}
+        )
         assert summary["robust"] > 0
         assert summary["robust"] + summary["notRobust"] == 10
         assert rehearsal.drain(35) == [0] * len(SERVICE_PORTS)

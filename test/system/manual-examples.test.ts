@@ -3,7 +3,7 @@ import { mkdirSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { exitOf, ROOT, Sandbox } from "../command/sandbox.js";
-import { blocksOf, PAGES } from "../testing/manual.js";
+import { blocksOf, PAGES, TUTORIAL } from "../testing/manual.js";
 
 const INTERPRETERS: Record<string, string[]> = {
   sh: ["bash", "-ec"],
@@ -13,7 +13,7 @@ const INTERPRETERS: Record<string, string[]> = {
 /** An example that names this gets a server of the test's own. */
 const SERVER = "localhost:50051";
 
-const examples = PAGES.filter((page) => page !== "docs/tutorial.md").flatMap((page) =>
+const examples = PAGES.filter((page) => page !== TUTORIAL).flatMap((page) =>
   blocksOf(page)
     .map(({ language, code }, position, blocks) => ({
       name: `block ${position + 1} of ${page}`,

@@ -3,6 +3,7 @@ import { join } from "node:path";
 import { ROOT } from "../command/sandbox.js";
 
 export const GENERATED_PAGE = "docs/reference.md";
+export const TUTORIAL = "docs/tutorial.md";
 
 /** The pages that people write. */
 export const PAGES = [
@@ -11,20 +12,23 @@ export const PAGES = [
   ...readdirSync(join(ROOT, "docs")).map((name) => `docs/${name}`),
 ].filter((page) => page.endsWith(".md") && page !== GENERATED_PAGE);
 
-const BLOCK = /^ *```(\w*)\n(.*?)^ *```/gms;
+const BLOCK = /^```(\w*)\n(.*?)^```/gms;
 
 export const textOf = (page: string): string => readFileSync(join(ROOT, page), "utf8");
 
 export const proseOf = (page: string): string => textOf(page).replace(BLOCK, "");
 
-/**
- * A block's language says how it is tested:
- *
- *     sh, js   run by test/system/manual-examples.test.ts, but for the tutorial's, which need its Python
- *     text     what the block before it prints
- *     python   run by clients/python/tests/test_docs.py
- *     shell    needs another machine or a container engine, so it is only parsed
- */
+/** Which pages' blocks of each language a test runs. A block of `text` is what the one before it prints. */
+export const IS_RUN: Record<string, (page: string) => boolean> = {
+  // By test/system/manual-examples.test.ts. The tutorial's need its Python, and run with that.
+  sh: () => true,
+  js: (page) => page !== TUTORIAL,
+  // By clients/python/tests/test_docs.py.
+  python: (page) => page !== "CONTRIBUTING.md",
+  // By infra/tests, which has the tools of a cluster.
+  shell: (page) => page === "docs/service.md",
+};
+
 export function blocksOf(page: string): { language: string; code: string }[] {
   return [...textOf(page).matchAll(BLOCK)].map(([, language, code]) => ({ language, code }));
 }
