@@ -444,7 +444,7 @@ export const OPTIONS = {
   timeout: {
     group: "solving",
     argument: "seconds",
-    help: "the time that one input may take",
+    help: "the time that one input may take; in radius, each of its proofs",
     type: POSITIVE,
     default: 60,
     changes: "effort",

@@ -1,4 +1,5 @@
 import { TIMEOUT } from "../../core/outcome.js";
+import { secondsPerInput } from "../../job/time-limit.js";
 import type { Member } from "../../proto/gen/batchproof/v1/batcher.js";
 import type { Job } from "./job.js";
 import type { Result } from "./ledger.js";
@@ -26,7 +27,7 @@ export async function takeOneByOne(
       const next = queue.next();
       if (next.done) return "done";
       const { member, spent } = next.value;
-      const left = spec.timeoutSeconds - spent;
+      const left = secondsPerInput(spec) - spent;
       const given = Math.min(
         left,
         Math.max(SPARING * budget.shareOf(ledger.open), GROWTH * next.value.given),

@@ -145,7 +145,7 @@ class Search<Answer extends Outcome> {
         radius: Math.max(Math.min(witness.radius, found[end] - start), 0),
       }),
     };
-    const range = { maxEpsilon: this.gapOf(end) - tolerance, tolerance, marks: 1 };
+    const range = { maxEpsilon: this.gapOf(end) - tolerance, tolerance };
     const { reason } = await searchRadius(asRadii, range, budget);
     if (reason === TIMEOUT || !(this.excessOf(end) > 0)) return;
     // The goal may have fallen on the true end itself. A point that is nearer to that moves the goal.

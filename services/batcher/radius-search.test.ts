@@ -1,8 +1,9 @@
 import { describe, expect, it, onTestFinished, vi } from "vitest";
 import { TIMEOUT } from "../../core/outcome.js";
-import { searchRadius } from "./radius-search.js";
+import { searchCount, searchRadius } from "./radius-search.js";
 
-const SEARCH = { maxEpsilon: 1, tolerance: 0.01 };
+const UNMARKED = { maxEpsilon: 1, tolerance: 0.01 };
+const SEARCH = { ...UNMARKED, timeout: 200 };
 
 /**
  * An input whose nearest counterexample is at `truth`. A counterexample is its own distance, and takes
@@ -15,7 +16,8 @@ async function search(
     provableUpTo = truth,
     tooClose = 0,
     cost = (_radius: number): number => 5,
-    range = SEARCH,
+    range = SEARCH as Parameters<typeof searchRadius>[1],
+    method = searchRadius,
   } = {},
 ) {
   let left = 600;
@@ -23,7 +25,7 @@ async function search(
   let decisions = 0;
   const clock = vi.spyOn(performance, "now").mockImplementation(() => -1000 * left);
   onTestFinished(() => clock.mockRestore());
-  const radii = await searchRadius(
+  const radii = await method(
     {
       shrink: ({ point }) => ({ point, radius: point[0] }),
       async decide(radius, budget) {
@@ -50,6 +52,7 @@ async function search(
     reason: radii.reason,
     proofs,
     decisions,
+    seconds: 600 - left,
   };
 }
 
@@ -99,15 +102,41 @@ describe("the radius search", () => {
       for (const doubling of [0.005, 0.01, 0.02, 0.04]) {
         for (const reach of [0.11, 0.2, 0.33, 0.47, 0.55]) {
           const cost = (radius: number) => Math.max(0.01, 150 * 2 ** ((radius - reach) / doubling));
-          const { lower } = await search(truth, { cost });
+          const { lower } = await search(truth, { cost, range: UNMARKED });
           expect(lower, `doubling every ${doubling}`).toBeGreaterThanOrEqual(reach);
         }
       }
     },
   );
 
+  it.each([0.005, 0.02, 0.05])(
+    "proves each twentieth that one probe could within the time-out, where the cost doubles every %d",
+    async (doubling) => {
+      for (const truth of [0.6, 2]) {
+        for (const reach of [0.1, 0.25, 0.4, 0.55]) {
+          const cost = (radius: number) => Math.max(0.01, 195 * 2 ** ((radius - reach) / doubling));
+          const { lower } = await search(truth, { cost });
+          expect(lower).toBeGreaterThanOrEqual(reach);
+        }
+      }
+    },
+  );
+
+  it("spends only one whole time-out where proofs suddenly get out of reach", async () => {
+    const found = await search(2, { provableUpTo: 0.5, cost: () => 1, range: { ...SEARCH, timeout: 100 } });
+    expect(found.lower).toBe(0.5);
+    expect(found.seconds).toBeLessThan(200);
+  });
+
+  it("gives each whole size the time-out, and then still finds a counterexample", async () => {
+    const range = { maxEpsilon: 6, tolerance: 1, timeout: 100 };
+    const found = await search(5, { provableUpTo: 2, cost: () => 95, range, method: searchCount });
+    expect(found).toMatchObject({ lower: 2, upper: 5, reason: TIMEOUT });
+    expect(found.seconds).toBeLessThan(400);
+  });
+
   it("leaves no multiple of a coarse tolerance open", async () => {
-    const { lower, reason } = await search(0.26, { range: { maxEpsilon: 1, tolerance: 1 / 8 } });
+    const { lower, reason } = await search(0.26, { range: { ...SEARCH, tolerance: 1 / 8 } });
     expect([lower, reason]).toEqual([0.25, undefined]);
   });
 

@@ -157,7 +157,7 @@ export async function measure(
   };
   const { proved, refuted, reason } = await (family.isCounted ? searchCount : searchRadius)(
     probes,
-    search,
+    { ...search, timeout: problem.spec.timeoutSeconds },
     budgetOf(secondsEach, cancellation),
   );
   return {

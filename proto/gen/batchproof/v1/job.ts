@@ -416,7 +416,7 @@ export interface JobSpec {
    * `perturbation`.
    */
   maxBatch: number;
-  /** The time that one input may take. 60 by default. */
+  /** The time that one input may take, or each proof of a radius search and three times that in all. 60 by default. */
   timeoutSeconds: number;
   /** Seeds every random choice. */
   seed: number;

@@ -430,7 +430,7 @@ type JobSpec struct {
 	// The largest batch. By default 8 for `STRATEGY_BATCH` and 32 for `STRATEGY_AUTO`, or 1024 with a
 	// `perturbation`.
 	MaxBatch uint32 `protobuf:"varint,9,opt,name=max_batch,json=maxBatch,proto3" json:"max_batch,omitempty"`
-	// The time that one input may take. 60 by default.
+	// The time that one input may take, or each proof of a radius search and three times that in all. 60 by default.
 	TimeoutSeconds float64 `protobuf:"fixed64,10,opt,name=timeout_seconds,json=timeoutSeconds,proto3" json:"timeout_seconds,omitempty"`
 	// Seeds every random choice.
 	Seed uint32 `protobuf:"varint,11,opt,name=seed,proto3" json:"seed,omitempty"`

@@ -293,7 +293,7 @@ class JobSpec(google.protobuf.message.Message):
     `perturbation`.
     """
     timeout_seconds: builtins.float
-    """The time that one input may take. 60 by default."""
+    """The time that one input may take, or each proof of a radius search and three times that in all. 60 by default."""
     seed: builtins.int
     """Seeds every random choice."""
     certificates: builtins.bool
