@@ -130,6 +130,17 @@ test("a witness lists each network's tensors, and replays only as it was written
   ).toBe(false);
 });
 
+test("a witness replays where an input is fixed at a number whose digits never end", async () => {
+  const query = parse(`${F}(assert (= (* 3 A[0]) 1))${bounded("A[1]")}(assert (> P 0))`);
+  const text = witnessText(
+    query,
+    statedInputs(query, Float32Array.of(1 / 3, 0), query.cases[0].standIns),
+    [0.3],
+  );
+  expect(await replays(query, text, run)).toBe(true);
+  expect(await replays(query, text.replace("33\n", "34\n"), run)).toBe(false);
+});
+
 describe("a model of several inputs", () => {
   const parts = [
     { name: "image", shape: [1, 2] },

@@ -131,9 +131,15 @@ function printedInputs({ declarations: { networks } }: Query, text: string): str
 export async function replays(query: Query, text: string, models: readonly Runnable[]): Promise<boolean> {
   const { declared, dependent } = query.freeInputs;
   const printed = printedInputs(query, text);
-  const free = declared.flatMap((input) => parseDecimal(printed[input] ?? "", text.length) ?? []);
+  // The digits of a stand-in may never end, as where the query fixes an input at 1/3.
+  const standInFor = (digits: string, place: number) =>
+    query.cases.flatMap(({ standIns }) => standIns.get(place) ?? []).find((own) => decimalOf(own) === digits);
+  const free = declared.flatMap(
+    (input, place) =>
+      standInFor(printed[input], place) ?? parseDecimal(printed[input] ?? "", text.length) ?? [],
+  );
   if (printed.length !== declared.length + dependent.size || free.length !== declared.length) return false;
-  // The digits of a dependent input may never end, so it is worked out again.
+  // So may those of a dependent input, which is worked out again.
   const inputs = withDependent(query, free);
   if ([...dependent.keys()].some((input) => printed[input] !== decimalOf(inputs[input]))) return false;
   return satisfies(query, inputs, await outputsOf(runsAt(query, inputs), models));
