@@ -11,8 +11,15 @@ import pytest
 from sklearn.compose import make_column_transformer
 from sklearn.impute import SimpleImputer
 from sklearn.linear_model import LogisticRegression
+from sklearn.model_selection import KFold
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import OneHotEncoder, OrdinalEncoder, StandardScaler
+from sklearn.preprocessing import (
+    KBinsDiscretizer,
+    OneHotEncoder,
+    OrdinalEncoder,
+    StandardScaler,
+    TargetEncoder,
+)
 from support import check
 
 import batchproof
@@ -93,6 +100,41 @@ def test_encoders_of_text_that_may_be_missing(encoder: Any, kind: str) -> None:
     run = batchproof.verify(model, rows, any_="home")
     assert_enumerated(run, model, rows, {"home": HOMES})
     assert {change["column"] for each in run for change in each.changes or ()} == {"home"}
+
+
+@pytest.mark.parametrize(
+    "encoder",
+    [
+        OneHotEncoder(max_categories=2),
+        OneHotEncoder(max_categories=2, handle_unknown="infrequent_if_exist"),
+        OrdinalEncoder(max_categories=2),
+    ],
+)
+def test_infrequent_categories_are_grouped(encoder: Any) -> None:
+    model = fitted(encoder, ["home", "region"])
+    run = batchproof.verify(model, PEOPLE, any_=["home", "region"])
+    assert_enumerated(run, model, PEOPLE, {"home": HOMES, "region": [3, 5, 9]})
+
+
+def test_a_target_encoder_of_three_classes() -> None:
+    grades = np.digitize(PEOPLE.eval("income + 30 * (home == 'own')"), [45, 75])
+    model = fitted(TargetEncoder(cv=KFold(3)), ["home"]).fit(PEOPLE, grades)
+    assert_enumerated(batchproof.verify(model, PEOPLE, any_=["home"]), model, PEOPLE, {"home": HOMES})
+
+
+def test_a_value_on_the_edge_of_a_bin_stays_in_it_though_text_makes_the_export_float32() -> None:
+    rows = pandas.DataFrame({"home": HOMES[:2] * 5 + HOMES[:1], "rate": [1.0] * 5 + [3.1] + [5.0] * 5})
+    columns = make_column_transformer((OneHotEncoder(), ["home"]), (KBinsDiscretizer(2), ["rate"]))
+    model = make_pipeline(columns, LogisticRegression()).fit(rows, rows.rate > 3)
+    assert float(np.float32(3.1)) < 3.1
+    run = batchproof.verify(model, rows, model.predict(rows), any_=["home"])
+    assert run.robust == len(rows)
+
+
+def test_an_imputers_indicator_is_refused_by_name() -> None:
+    model = make_pipeline(SimpleImputer(add_indicator=True), LogisticRegression())
+    with pytest.raises(BatchproofError, match="add_indicator"):
+        batchproof.verify(model.fit([[0], [np.nan], [2]], [0, 1, 1]), np.zeros((1, 1)), epsilon=1)
 
 
 def test_a_one_hot_group_keeps_one_column_hot() -> None:

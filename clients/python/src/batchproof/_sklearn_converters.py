@@ -7,12 +7,14 @@ import numpy as np
 from onnx import compose, helper, numpy_helper
 from scipy.linalg import block_diag
 from skl2onnx import convert_sklearn
-from skl2onnx.common.data_types import guess_numpy_type
+from skl2onnx.common._registration import get_converter, get_shape_calculator
+from skl2onnx.common.data_types import FloatTensorType, guess_numpy_type
 from sklearn.calibration import CalibratedClassifierCV
 from sklearn.ensemble import StackingClassifier, VotingClassifier
 from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import FunctionTransformer, KBinsDiscretizer, MaxAbsScaler, Normalizer
 
+from batchproof._sklearn_encoders import ENCODERS, encoded, is_beyond_skl2onnx, width_of
 from batchproof._sklearn_stand_ins import kind_of, linear_weights, unwrapped
 
 Converter = Callable[[Any, Any, Any], None]
@@ -92,6 +94,26 @@ def _converter(write: Callable[[_Graph, Any, str], list[str]]) -> Converter:
 def _keep_shape(operator: Any) -> None:
     width = sum(each.type.shape[1] for each in operator.inputs)
     operator.outputs[0].type = type(operator.inputs[0].type)([None, width])
+
+
+def _convert_encoder(scope: Any, operator: Any, container: Any) -> None:
+    if not is_beyond_skl2onnx(operator.raw_operator):
+        get_converter(operator.type)(scope, operator, container)
+        return
+    graph = _Graph(scope, operator, container)
+    columns = [
+        graph.columns(x.full_name, at, at + 1) for x in operator.inputs for at in range(x.type.shape[1])
+    ]
+    container.add_node(
+        "Identity", [encoded(graph, operator.raw_operator, columns)], operator.output_full_names
+    )
+
+
+def _shape_encoder(operator: Any) -> None:
+    if is_beyond_skl2onnx(operator.raw_operator):
+        operator.outputs[0].type = FloatTensorType([None, width_of(operator.raw_operator)])
+    else:
+        get_shape_calculator(operator.type)(operator)
 
 
 def _max_abs_scaler(graph: _Graph, scaler: Any, x: str) -> list[str]:
@@ -298,7 +320,7 @@ _CONVERTERS: dict[type, Converter] = {
 }
 
 CUSTOM = {
-    "custom_conversion_functions": _CONVERTERS,
-    "custom_shape_calculators": {FunctionTransformer: _keep_shape},
+    "custom_conversion_functions": _CONVERTERS | dict.fromkeys(ENCODERS, _convert_encoder),
+    "custom_shape_calculators": {FunctionTransformer: _keep_shape} | dict.fromkeys(ENCODERS, _shape_encoder),
 }
 """Keywords for `convert_sklearn`."""

@@ -17,7 +17,7 @@ from batchproof._data import Data
 from batchproof._errors import BatchproofError, first_line, invalid
 from batchproof._frames import is_text, values_by_word, words_in
 from batchproof._properties import has_classes, reads_order_alone
-from batchproof._sklearn_stand_ins import taken_apart, unwrapped
+from batchproof._sklearn_stand_ins import taken_apart, unwrapped, with_float32_edges
 
 
 def fit_data(estimator: Any, data: Data, options: Mapping[str, Any]) -> tuple[Data, list[str] | None]:
@@ -33,6 +33,8 @@ def fit_data(estimator: Any, data: Data, options: Mapping[str, Any]) -> tuple[Da
         )
     if is_classifier(estimator) and not (reads_order_alone(options) or hasattr(estimator, "predict_proba")):
         raise invalid(f"this question is about probabilities, and this {kind} has no predict_proba")
+    if any(name.endswith("add_indicator") and value for name, value in estimator.get_params().items()):
+        raise invalid("an imputer's add_indicator has no export; add those columns to the inputs instead")
     columns = list(getattr(estimator, "feature_names_in_", []))
     if columns and is_frame(data.inputs):
         if missing := [column for column in columns if column not in data.inputs.columns]:
@@ -77,16 +79,15 @@ class EstimatorExport:
             raise invalid(f"the model does not take these inputs: {error}") from error
         if ranks and labels.size != 1:
             raise invalid('the model gives an input several labels; give property="labels"')
-        with warnings.catch_warnings(action="ignore"):
-            self._steps, self._classifier = taken_apart(estimator) if ranks else unwrapped(estimator)[:2]
+        self._has_doubles = any(kind.kind == "f" and getattr(kind, "itemsize", 8) == 8 for kind in kinds)
 
         self.is_rounded = False
         """Whether the export is in float32 though the estimator is not."""
         try:
-            self.content, self._run = self._converted([*self._steps, self._classifier], example)
+            self.content, self._run = self._whole(example)
         except BatchproofError:
             self._precision, self.is_rounded = np.float32, True
-            self.content, self._run = self._converted([*self._steps, self._classifier], example)
+            self.content, self._run = self._whole(example)
 
     def original(self, points: Points) -> Answers:
         with warnings.catch_warnings(action="ignore"):
@@ -110,6 +111,14 @@ class EstimatorExport:
                 return " ".join(repr(step).split())
         last = self._estimator[-1] if isinstance(self._estimator, Pipeline) else self._estimator
         return " ".join(repr(last).split())
+
+    def _whole(self, example: Points) -> tuple[bytes, Any]:
+        if self._has_doubles and self._precision is np.float32:
+            self._estimator = with_float32_edges(self._estimator)
+        with warnings.catch_warnings(action="ignore"):
+            parts = taken_apart(self._estimator) if self._ranks else unwrapped(self._estimator)[:2]
+        self._steps, self._classifier = parts
+        return self._converted([*self._steps, self._classifier], example)
 
     def _example_of(self, first: Any) -> Points:
         if not self._texts:

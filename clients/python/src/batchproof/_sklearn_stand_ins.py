@@ -5,6 +5,7 @@ the class of others by their probabilities, which may tie where their scores do 
 """
 
 import copy
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -43,6 +44,24 @@ def taken_apart(whole: Any) -> tuple[list[Any], Any]:
         estimator = copy.deepcopy(estimator)
         estimator.intercepts_[-1] -= threshold
     return steps, estimator
+
+
+def parts_of(step: Any) -> Iterator[Any]:
+    """The step, and all that it holds as a pipeline or a union of columns."""
+    yield step
+    for parts in ("steps", "transformers_", "transformer_list"):
+        for _, part, *_ in getattr(step, parts, ()):
+            yield from parts_of(part)
+
+
+def with_float32_edges(estimator: Any) -> Any:
+    """A copy for inputs that are rounded to float32, in which a value on the edge of a bin stays in it."""
+    rounded = copy.deepcopy(estimator)
+    for step in unwrapped(rounded)[0]:
+        for part in parts_of(step):
+            for edges in getattr(part, "bin_edges_", ()):
+                edges[:] = np.float32(edges)
+    return rounded
 
 
 def kind_of(estimator: Any) -> str:

@@ -6,19 +6,19 @@ from typing import Any
 import numpy as np
 import pandas
 
+from batchproof._sklearn_stand_ins import parts_of
+
 
 def with_empty_for_missing(steps: list[Any]) -> list[Any]:
     """Copies that take the empty word for a missing one, since a tensor of text cannot hold NaN or None."""
     copies = copy.deepcopy(steps)
     for step in copies:
-        _replace_missing(step)
+        for part in parts_of(step):
+            _replace_missing(part)
     return copies
 
 
 def _replace_missing(step: Any) -> None:
-    for parts in ("steps", "transformers_", "transformer_list"):
-        for _, part, *_ in getattr(step, parts, ()):
-            _replace_missing(part)
     fills = getattr(step, "statistics_", ())
     if any(isinstance(fill, str) for fill in fills) and pandas.isna(step.missing_values):
         step.missing_values = ""
