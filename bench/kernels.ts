@@ -22,10 +22,17 @@ const PASSES = 10;
 export async function kernels(context: Context): Promise<void> {
   const print = table("Kernels, on one thread", ["Row", "Kernel", "Unit", "SIMD", "Plain twin", "Ratio"]);
   for (const row of rowsOf(context, "6x100-mixed|wk17a-500")) {
-    const { network, sweepWith, lanesWith } = await workloadOf(row);
-    const simdSweeps = await callsPerSecond(sweepWith(simdBoundKernels(network)));
-    const plainSweeps = await callsPerSecond(sweepWith(new PlainBoundKernels(simdBoundKernels(network))));
-    print(row.name, "float64 bounds", "sweeps/s", simdSweeps, plainSweeps, times(simdSweeps / plainSweeps));
+    const { network, passWith, lanesWith } = await workloadOf(row);
+    const simdPasses = await callsPerSecond(passWith(simdBoundKernels(network)));
+    const plainPasses = await callsPerSecond(passWith(new PlainBoundKernels(simdBoundKernels(network))));
+    print(
+      row.name,
+      "float64 bounds",
+      "bound passes/s",
+      simdPasses,
+      plainPasses,
+      times(simdPasses / plainPasses),
+    );
     const simd = await laneGflops(lanesWith(laneKernelsFor(network)));
     const plain = await laneGflops(lanesWith(new PlainLaneKernels(laneKernelsFor(network).tables)));
     print(row.name, "float32 lanes", "GFLOP/s", simd, plain, times(simd / plain));
@@ -44,14 +51,14 @@ async function workloadOf({ job }: Row) {
   const { network } = importModel(await readModelFiles(job.model));
   const [{ centre }] = (await selectionOf({ ...job, first: 1 })).inputs;
   const { outer } = regionOfBall({ centre, epsilon: job.epsilon });
-  const sweep = (intervals: Intervals) => {
+  const boundLayers = (intervals: Intervals) => {
     intervals.load(outer);
-    intervals.sweep((layer) => tightenLinearly(intervals, layer, UNLIMITED));
+    intervals.boundLayers((layer) => tightenLinearly(intervals, layer, UNLIMITED));
     return intervals;
   };
-  const sweepWith = (bounds: BoundKernels) => sweep.bind(null, new Intervals(network, bounds));
+  const passWith = (bounds: BoundKernels) => boundLayers.bind(null, new Intervals(network, bounds));
   const lanesWith = (laneKernels: LaneKernels) => {
-    const lanes = new Lanes(sweep(new Intervals(network)), laneKernels);
+    const lanes = new Lanes(boundLayers(new Intervals(network)), laneKernels);
     const values = [network.outputs.start, network.outputs.start + 1];
     lanes.load(values, new Set());
     for (let lane = 0; lane < LANES; lane++)
@@ -59,7 +66,7 @@ async function workloadOf({ job }: Row) {
     for (const rates of [lanes.tables.step, lanes.tables.meanRate, lanes.tables.unit]) rates.fill(0.1);
     return lanes;
   };
-  return { network, sweepWith, lanesWith };
+  return { network, passWith, lanesWith };
 }
 
 /** Counts a multiplication and an addition per weight and lane, in each direction. */

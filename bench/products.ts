@@ -6,8 +6,8 @@ import { Intervals } from "../core/certify/intervals.js";
 import { BOUND_LANES } from "../core/kernels/bound-kernels.js";
 import { LANES } from "../core/kernels/lane-kernels.js";
 import { regionOfBall } from "../core/network/box.js";
-import { connectionCount, type Network, productsOf } from "../core/network/network.js";
-import { fanIn, type Product, resultSize } from "../core/network/product.js";
+import { fanIn, type LinearOperator, resultSize } from "../core/network/linear-operator.js";
+import { connectionCount, type Network, operatorsOf } from "../core/network/network.js";
 import { robustnessOf } from "../core/network/property.js";
 import { Lanes } from "../core/search/lanes.js";
 import { importModel } from "../importer/import-model.js";
@@ -20,11 +20,11 @@ import { measureRow, selectionOf } from "./measure.js";
 import { callsPerSecond } from "./rate.js";
 import { sum, table, times } from "./table.js";
 
-const operationsOf = (product: Product) => 2 * resultSize(product) * fanIn(product);
+const operationsOf = (operator: LinearOperator) => 2 * resultSize(operator) * fanIn(operator);
 
-async function secondsFor(backend: Backend, product: Product): Promise<number> {
-  const opened = backend.open([product]);
-  const operands = new Float32Array(LANES * product.sources.length).fill(0.5);
+async function secondsFor(backend: Backend, operator: LinearOperator): Promise<number> {
+  const opened = backend.open([operator]);
+  const operands = new Float32Array(LANES * operator.sources.length).fill(0.5);
   const rate = await callsPerSecond(() => opened.multiply(0, "forward", operands, LANES));
   opened.close();
   return 1 / (rate * LANES);
@@ -39,16 +39,16 @@ export async function products(context: Context): Promise<void> {
       mean: [mean ?? 0].flat(),
       std: [std ?? 1].flat(),
     });
-    const nativeRate = await compareBackends(row, productsOf(imported.network));
+    const nativeRate = await compareBackends(row, operatorsOf(imported.network));
     await timePasses(row, imported.network, nativeRate);
     await timeEasyInputs(context, row, imported.signature.inputShape);
   }
 }
 
 /** Returns the native kernels' GFLOP/s over all the products. */
-async function compareBackends({ name }: Row, all: readonly Product[]): Promise<number> {
+async function compareBackends({ name }: Row, all: readonly LinearOperator[]): Promise<number> {
   const print = table(`${name}: dense products of ${LANES} inputs, in GFLOP/s`, [
-    "Product",
+    "LinearOperator",
     "ONNX Runtime",
     "WebAssembly",
   ]);
@@ -59,14 +59,14 @@ async function compareBackends({ name }: Row, all: readonly Product[]): Promise<
       ...(axes.length > 0 ? [`at ${axes.map(({ count }) => count).join(" × ")}`] : []),
     ].join(" "),
   );
-  for (const [k, product] of all.entries()) {
+  for (const [k, operator] of all.entries()) {
     if (nativeSeconds.has(shapes[k])) continue;
     const seconds = [
-      await secondsFor(fastestBackend(), product),
-      await secondsFor(PORTABLE_BACKEND, product),
+      await secondsFor(fastestBackend(), operator),
+      await secondsFor(PORTABLE_BACKEND, operator),
     ];
     nativeSeconds.set(shapes[k], seconds[0]);
-    print(shapes[k], ...seconds.map((each) => operationsOf(product) / each / 1e9));
+    print(shapes[k], ...seconds.map((each) => operationsOf(operator) / each / 1e9));
   }
   return sum(all.map(operationsOf)) / sum(shapes.map((shape) => nativeSeconds.get(shape) ?? 0)) / 1e9;
 }
@@ -97,7 +97,7 @@ async function timePasses({ name, job }: Row, network: Network, nativeRate: numb
   // The activations at the centre say which neurons a tight bound would show to be inactive.
   const intervals = new Intervals(network);
   intervals.load(regionOfBall({ centre, epsilon: 0 }).outer);
-  intervals.sweep();
+  intervals.boundLayers();
   const form = { values: [network.outputs.start, network.outputs.start + 1], factors: [1, -1], offset: 0 };
   const queries = Array.from({ length: BOUND_LANES }, () => ({ forms: [form], weights: [1] }));
   const used = () => {

@@ -1,6 +1,6 @@
-import type { BallDual, InnerProof, Shape } from "../core/network/cell.js";
 import { sourcesOf } from "../core/network/layer-matrix.js";
 import type { Network, Span } from "../core/network/network.js";
+import type { BallDual, InnerProof, Shape } from "../core/network/subregion.js";
 import { type Intervals, isRelu, SAFETY, UNIT } from "./intervals.js";
 import { isNormBound } from "./norm-check.js";
 import { demand } from "./rejection.js";
@@ -13,7 +13,7 @@ const LARGEST = 2 ** 250;
 /** Per network, the bounds on each layer's norm that have been confirmed. */
 const confirmed = new WeakMap<Network, Set<string>>();
 
-/** The rule of `BallDual` in core/network/cell.ts, on intervals of which every layer has been measured. */
+/** The rule of `BallDual` in core/network/subregion.ts, on intervals of which every layer has been measured. */
 export class BallBound {
   private readonly balls: (Span & { readonly radius: number })[];
   private readonly centre: Float64Array;

@@ -43,7 +43,7 @@ describe("a single certificate", () => {
   it("shows a case empty with a weight of zero", () => {
     // Where x ≥ ½, neuron 1 is not inactive.
     const empty = split(1, dual({ 1: 1 }, 0), split(2, dual({ 2: 1 }, 0), dual()));
-    const above: Proof = { sweeps: [], refutations: [{ clause: 0, argument: empty }] };
+    const above: Proof = { intermediateBounds: [], refutations: [{ clause: 0, argument: empty }] };
     const withCut = (at: number) =>
       single({ ...proofOf([]), cases: { value: 0, at, below: proofOf([tree]), above } });
     expect(checking(twins, withCut(0.5))).not.toThrow();
@@ -140,7 +140,7 @@ describe("a single certificate", () => {
     ["too few multipliers", refuting({ ...dual(), neurons: Int32Array.of(1) }), /one multiplier/],
     ["a split of no neuron", refuting(split(9, dual(), dual())), /only a neuron/],
     ["a clause that does not exist", single(proofOf([dual(), dual()])), /names no clause/],
-    ["no sweep", single({ ...whole, sweeps: [] }), /finite/],
+    ["no bound pass", single({ ...whole, intermediateBounds: [] }), /finite/],
     ["a cut of an output", cutting(4, 0), /cannot be cut/],
     ["a cut at NaN", cutting(0, Number.NaN), /cannot be cut/],
   ])("fails on %s", (_, certificate, message) => {

@@ -64,8 +64,8 @@ export class CertificateChecker {
     const inputSize = splitLayer === 0 ? network.inputSize : network.layers[splitLayer - 1].end;
     const layers = network.layers.slice(splitLayer);
     const columns = new Set(network.columns.subarray(network.rowStart[inputSize]));
-    for (const { product, factors } of layers)
-      for (const value of product?.sources ?? factors ?? []) columns.add(value);
+    for (const { operator, factors } of layers)
+      for (const value of operator?.sources ?? factors ?? []) columns.add(value);
     const suffix = {
       checker: new ProofChecker({ ...network, inputSize, layers }),
       reads: [...columns].filter((column) => column >= 0 && column < inputSize),

@@ -1,8 +1,8 @@
 import { createHash } from "node:crypto";
 import type { Box } from "../core/network/box.js";
-import type { Cell } from "../core/network/cell.js";
-import { hasProducts, type Network } from "../core/network/network.js";
+import { hasOperators, type Network } from "../core/network/network.js";
 import type { Property } from "../core/network/property.js";
+import type { Subregion } from "../core/network/subregion.js";
 import { perturbedOf, type Statement } from "../regions/perturbations.js";
 import { subjectOf, subjectOfCover } from "../regions/subject.js";
 import type { TableStatement } from "../regions/table/statement.js";
@@ -40,7 +40,7 @@ export type CertificateTask = StoredProof & {
 /** A thread keeps its checker from one task to the next. */
 let kept: { readonly key: string; readonly checker: CertificateChecker } | undefined;
 
-function coveredBy(claim: Exclude<StoredProof, { box: Box }>): { root: Cell; subject: Uint8Array } {
+function coveredBy(claim: Exclude<StoredProof, { box: Box }>): { root: Subregion; subject: Uint8Array } {
   if ("statement" in claim)
     return { root: perturbedOf(claim.statement).root, subject: subjectOfCover(claim.label, claim.statement) };
   const { root, subjectOf } = tableRegion(claim.table, claim.size);
@@ -53,7 +53,7 @@ export function failureOf(task: CertificateTask): string | null {
   const checkerFor = (file: Form & { subject: Uint8Array }, subject: Uint8Array) => {
     const isOwn = Buffer.compare(file.subject, boundTo(asked, subject)) === 0;
     demand(isOwn, "its certificate is for another input, label or ε, or another question");
-    demand(file.hasProducts === hasProducts(network), "its certificate is for another form of the model");
+    demand(file.hasOperators === hasOperators(network), "its certificate is for another form of the model");
     const reluRule = reluRuleOf(network, file.version);
     const key = `${networkKey} ${reluRule}`;
     if (kept?.key !== key) kept = { key, checker: new CertificateChecker(network, reluRule) };

@@ -5,7 +5,7 @@
 //     dual-bound.ts                           splits, and backward passes with their error bounds
 //     gaps.ts, relaxations.ts, least.ts       a backward pass's step at a nonlinearity
 //     neuron-cut-bound.ts, forward-bound.ts   single-neuron cuts, and zonotopes
-//     targets.ts, proof-checker.ts            the clauses; sweeps and subdomains
+//     targets.ts, proof-checker.ts            the clauses; bound passes and subdomains
 //     certificate-checker.ts                  joint proofs
 //     cover-checker.ts, shape-bound.ts        the subdomains of a perturbation, and what their shapes add to a bound
 //     ball-bound.ts, norm-check.ts            the balls that an L2 ball leaves at the layers

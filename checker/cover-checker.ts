@@ -1,23 +1,23 @@
-import { type Cell, type CoverNode, isProof } from "../core/network/cell.js";
+import { type CoverNode, isProof, type Subregion } from "../core/network/subregion.js";
 import type { ProofChecker } from "./proof-checker.js";
 import { demand } from "./rejection.js";
 import type { Aim } from "./targets.js";
 
 /**
- * Returns only if the aim holds on the whole cell. The cover says only which cells
+ * Returns only if the aim holds on the whole subregion. The cover says only which subregions
  * are divided, and where. Their parts and their ends come from the region's definition, so it cannot leave a member out.
  */
-export function checkCover(checker: ProofChecker, root: Cell, aim: Aim, cover: Iterable<CoverNode>) {
+export function checkCover(checker: ProofChecker, root: Subregion, aim: Aim, cover: Iterable<CoverNode>) {
   const open = [root];
   for (const node of cover) {
-    const cell = open.pop();
-    demand(cell !== undefined, "its certificate has more cells than its region");
+    const subregion = open.pop();
+    demand(subregion !== undefined, "its certificate has more subregions than its region");
     if (isProof(node)) {
-      const { box, shape } = cell.enclose();
+      const { box, shape } = subregion.enclose();
       checker.checkBox(box, aim, node, shape);
     } else {
-      const parts = cell.divide(node ?? undefined);
-      demand(parts !== undefined, "its certificate divides a cell that has no parts");
+      const parts = subregion.divide(node ?? undefined);
+      demand(parts !== undefined, "its certificate divides a subregion that has no parts");
       open.push(...parts.toReversed());
     }
   }

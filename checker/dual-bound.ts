@@ -1,6 +1,6 @@
-import type { Shape } from "../core/network/cell.js";
 import { connectionCount, type Layer } from "../core/network/network.js";
 import type { Argument, Dual, NeuronCuts } from "../core/network/proof.js";
+import type { Shape } from "../core/network/subregion.js";
 import { Gaps, type Path } from "./gaps.js";
 import { type Intervals, isRelu, SAFETY, UNIT } from "./intervals.js";
 import { NeuronCutBound } from "./neuron-cut-bound.js";
@@ -32,12 +32,12 @@ export class DualBound {
   /** If set, the case holds only the points of this shape. */
   shape: Shape | undefined;
   /** More than the products in one pass. */
-  private readonly products: number;
+  private readonly operators: number;
   /** The values that this pass splits in a way that the kernels do not know: all but ReLUs at zero. */
   private readonly splitElsewhere: number[] = [];
 
   constructor(private readonly intervals: Intervals) {
-    this.products = connectionCount(intervals.network) + 8 * intervals.network.outputs.end;
+    this.operators = connectionCount(intervals.network) + 8 * intervals.network.outputs.end;
   }
 
   /** The goals that are not shown. Their rows lie in `layer`, which has been measured, like all before it. */
@@ -127,14 +127,14 @@ export class DualBound {
     const inputs = { kind: "linear", start: 0, end: network.inputSize } as const;
     if (kernels.relax(inputs, "input")) kernels.expand(inputs);
     // Any product may underflow, and one inside a coefficient is then multiplied by an activation.
-    const underflow = this.products * Number.MIN_VALUE * largest;
+    const underflow = this.operators * Number.MIN_VALUE * largest;
     // An overflow anywhere makes the error infinite or NaN, and so the result −∞ or NaN.
     return leaves.map((_, lane) => bound[lane] - SAFETY * (error[lane] + underflow));
   }
 
   private suitsKernel(layer: Layer): boolean {
-    const { start, end, curve } = layer;
-    if (curve || (isRelu(layer) && this.intervals.relaxations.reluRule === "stated")) return false;
+    const { start, end, nonlinearity } = layer;
+    if (nonlinearity || (isRelu(layer) && this.intervals.relaxations.reluRule === "stated")) return false;
     return !this.splitElsewhere.some((value) => start <= value && value < end);
   }
 

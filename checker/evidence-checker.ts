@@ -1,5 +1,5 @@
 import type { Ball, Box, Point } from "../core/network/box.js";
-import type { Parameters } from "../core/network/cell.js";
+import type { Parameters } from "../core/network/subregion.js";
 import { admits } from "../regions/counterexamples.js";
 import { extentOf } from "../regions/family.js";
 import { objectionTo, perturbedOf, type Statement } from "../regions/perturbations.js";

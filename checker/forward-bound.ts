@@ -1,7 +1,7 @@
-import { generatorsOf, type Segment } from "../core/network/cell.js";
+import { fanIn } from "../core/network/linear-operator.js";
 import { isLinear, type Layer } from "../core/network/network.js";
-import { fanIn } from "../core/network/product.js";
 import { FORWARD_RULES, type Forward } from "../core/network/proof.js";
+import { generatorsOf, type Segment } from "../core/network/subregion.js";
 import { type Intervals, middleOf, radiusOf, SAFETY, UNIT } from "./intervals.js";
 import { demand, isIndex, Rejection } from "./rejection.js";
 import { ACTIVATION, BLUR, LANES, MIDDLE, RADIUS, SIZE, SUMS } from "./tables.js";
@@ -12,7 +12,7 @@ type Seeds = (readonly [value: number, coefficient: number])[];
 const raise = (error: number): number => error * FORWARD_RULES.excess + FORWARD_RULES.underflow;
 
 /**
- * A first sweep with the bounds of `Forward` in core/network/proof.ts.
+ * A first bound pass with the bounds of `Forward` in core/network/proof.ts.
  *
  * No coefficient is stored. As soon as a layer's generators are known, they go through all later layers, a few at a
  * time, and leave only their share of each spread. That takes the slopes of those layers, and the unlisted ones
@@ -38,7 +38,7 @@ export class ForwardBound {
     demand(slopes.length === neurons.length, "forward bounds need one slope per listed neuron");
     this.layers = network.layers.slice(0, layers);
     demand(
-      this.layers.every(({ curve, factors }) => !curve && !factors),
+      this.layers.every(({ nonlinearity, factors }) => !nonlinearity && !factors),
       "forward bounds cover only ReLUs and linear layers",
     );
     const end = this.layers.at(-1)?.end ?? 0;
@@ -53,9 +53,9 @@ export class ForwardBound {
   }
 
   /** Narrows the layers that it covers. False if an interval became empty. */
-  sweep(): boolean {
+  boundLayers(): boolean {
     const { intervals, layers } = this;
-    // The sweep below implies this one, which shows early which neurons no generator need visit.
+    // The bound pass below implies this one, which shows early which neurons no generator need visit.
     if (!layers.every((layer) => intervals.narrowLayer(layer))) return false;
     this.markWanted();
     this.seedInputs();
@@ -79,7 +79,7 @@ export class ForwardBound {
     const { wanted, upper } = this.intervals.kernels.tables;
     wanted.fill(0);
     for (const layer of this.layers.toReversed()) {
-      for (const source of layer.product?.sources ?? []) if (source >= 0) wanted[source] = 1;
+      for (const source of layer.operator?.sources ?? []) if (source >= 0) wanted[source] = 1;
       for (let i = layer.start; i < layer.end; i++) {
         if (!isLinear(layer)) wanted[i] = Number(upper[i] > 0 || this.listed.has(i));
         for (let k = rowStart[i]; wanted[i] === 1 && k < rowStart[i + 1]; k++) wanted[columns[k]] = 1;
@@ -165,9 +165,9 @@ export class ForwardBound {
     const { kernels, network } = this.intervals;
     const { rowStart, bias, biasError } = network;
     const { sums, spread } = kernels.tables;
-    const { start, end, product } = layer;
+    const { start, end, operator } = layer;
     kernels.sum(layer, "forms");
-    const productShare = product && (fanIn(product) + 4) * UNIT + product.error;
+    const productShare = operator && (fanIn(operator) + 4) * UNIT + operator.error;
     for (let i = start, at = 0; i < end; i++, at += SUMS) {
       const share = productShare ?? (rowStart[i + 1] - rowStart[i] + 4) * UNIT;
       const rounding = share * (Math.abs(bias[i]) + sums[at + SIZE]);

@@ -1,6 +1,6 @@
-import type { Curve } from "../core/network/curves/curve.js";
-import { RELU } from "../core/network/curves/relu.js";
-import { curveOf, type Layer, pairOf } from "../core/network/network.js";
+import { type Layer, nonlinearityOf, pairOf } from "../core/network/network.js";
+import type { Nonlinearity } from "../core/network/nonlinearities/nonlinearity.js";
+import { RELU } from "../core/network/nonlinearities/relu.js";
 import type { Pair } from "../core/network/pairs.js";
 import { type Intervals, UNIT } from "./intervals.js";
 import { least, leastOfPair } from "./least.js";
@@ -39,7 +39,7 @@ export class Gaps {
   relax(layer: Layer): void {
     const { marked, listed, inactive, active } = this.intervals.kernels.tables;
     const { start, end, factors } = layer;
-    const activation = curveOf(layer);
+    const activation = nonlinearityOf(layer);
     for (let i = start; i < end; i++) {
       if (marked[i] === 0) continue;
       if (factors) this.relaxPair(pairOf(layer), i, factors[2 * (i - start)], factors[2 * (i - start) + 1]);
@@ -48,7 +48,7 @@ export class Gaps {
     }
   }
 
-  private relaxActivation(i: number, activation: Curve): void {
+  private relaxActivation(i: number, activation: Nonlinearity): void {
     const { lanes, listed, multipliers } = this.intervals.kernels.tables;
     const { below, above } = this.intervals.relaxations.of(i, activation);
     for (let lane = 0, at = LANES * i; lane < this.paths.length; lane++, at++) {

@@ -1,6 +1,6 @@
 import type { Box } from "../core/network/box.js";
-import { RELU } from "../core/network/curves/relu.js";
-import { curveOf, isLinear, type Layer, type Network, pairOf } from "../core/network/network.js";
+import { isLinear, type Layer, type Network, nonlinearityOf, pairOf } from "../core/network/network.js";
+import { RELU } from "../core/network/nonlinearities/relu.js";
 import type { Pair } from "../core/network/pairs.js";
 import type { Kernels } from "./kernels.js";
 import { leastOfPair } from "./least.js";
@@ -9,7 +9,7 @@ import { Relaxations, type ReluRule } from "./relaxations.js";
 import { ACTIVATION, BLUR, MIDDLE, RADIUS, SIZE, SUMS, TERMS } from "./tables.js";
 
 /**
- * The rounding model. A float64 operation is off by at most `UNIT` times its result, and a product that
+ * The rounding model. A float64 operation is off by at most `UNIT` times its result, and a linear operator that
  * underflows by `Number.MIN_VALUE` more. So a sum of n products, in any order, is off by n · `UNIT` times the
  * sum of their magnitudes, to first order (Higham's γₙ).
  */
@@ -26,7 +26,7 @@ export const middleOf = (low: number, high: number): number => low / 2 + high / 
 export const radiusOf = (low: number, high: number, middle: number): number =>
   Math.max(high - middle, middle - low);
 
-export const isRelu = (layer: Layer): boolean => curveOf(layer) === RELU;
+export const isRelu = (layer: Layer): boolean => nonlinearityOf(layer) === RELU;
 
 /** The bits of what a value is. A neuron is one that claims, cases and splits may be about. */
 const KIND = { neuron: 1, relu: 2, bilinear: 4 } as const;
@@ -52,7 +52,7 @@ export class Intervals {
    * roundings at most.
    */
   readonly rounding: number;
-  /** At least 1, and at least |h| for every value that a row has read, and |z| too if it has a curve. */
+  /** At least 1, and at least |h| for every value that a row has read, and |z| too if it has a nonlinearity. */
   largest = 1;
   /** What claims and cases alone have said. */
   private readonly stated: Box;
@@ -74,9 +74,9 @@ export class Intervals {
     this.kinds = new Uint8Array(network.outputs.end);
     let terms = network.outputs.end;
     for (const layer of network.layers) {
-      const { start, end, curve, factors = [] } = layer;
+      const { start, end, nonlinearity, factors = [] } = layer;
       if (isRelu(layer)) this.kinds.fill(KIND.neuron | KIND.relu, start, end);
-      else this.kinds.fill(curve ? KIND.neuron : layer.factors ? KIND.bilinear : 0, start, end);
+      else this.kinds.fill(nonlinearity ? KIND.neuron : layer.factors ? KIND.bilinear : 0, start, end);
       for (const factor of factors) this.kinds[factor] |= KIND.neuron;
       terms += factors.length / 2;
     }
@@ -149,12 +149,12 @@ export class Intervals {
     const { lower, upper, rounding } = this;
     const { bias, biasError, rounding: runtime } = this.network;
     const { sums, slack } = this.kernels.tables;
-    const { start, end, product, factors } = layer;
+    const { start, end, operator, factors } = layer;
     this.activateUpTo(start);
     this.kernels.sum(layer, "activations");
     if (factors) this.multiply(pairOf(layer), factors);
     // A runtime's rounding of a bilinear value is in the rows that read it.
-    const share = rounding + (product?.error ?? 0) + (factors ? 0 : (runtime?.share ?? 0));
+    const share = rounding + (operator?.error ?? 0) + (factors ? 0 : (runtime?.share ?? 0));
     for (let row = start, at = 0; row < end; row++, at += SUMS) {
       // A row that reads only inactive neurons can be exactly zero.
       const underflow = sums[at + TERMS] > 0 ? ROW_UNDERFLOW : 0;
@@ -181,7 +181,7 @@ export class Intervals {
 
   /** The interval of a value's activation. NaN where that is undefined. */
   activationOf(value: number, layer: Layer): readonly [number, number] {
-    if (layer.curve) return this.relaxations.of(value, curveOf(layer)).range;
+    if (layer.nonlinearity) return this.relaxations.of(value, nonlinearityOf(layer)).range;
     const floor = isLinear(layer) ? -Infinity : 0;
     return [Math.max(this.lower[value], floor), Math.max(this.upper[value], floor)];
   }
@@ -211,14 +211,17 @@ export class Intervals {
     const { lower, upper } = this;
     const { activations, alive } = this.kernels.tables;
     const { start, end } = layer;
-    const [curve, floor] = [layer.curve && curveOf(layer), isLinear(layer) ? -Infinity : 0];
+    const [nonlinearity, floor] = [
+      layer.nonlinearity && nonlinearityOf(layer),
+      isLinear(layer) ? -Infinity : 0,
+    ];
     const limit = this.network.rounding?.activationLimit;
     let { largest } = this;
     for (let i = Math.max(start, this.activated); i < end; i++) {
       let low = Math.max(lower[i], floor);
       let high = Math.max(upper[i], floor);
-      if (curve) {
-        [low, high] = this.relaxations.of(i, curve).range;
+      if (nonlinearity) {
+        [low, high] = this.relaxations.of(i, nonlinearity).range;
         if (!Number.isFinite(high - low))
           throw new Rejection(`the activation of value ${i} has no finite bounds`);
         largest = Math.max(largest, -lower[i], upper[i]);

@@ -1,6 +1,6 @@
 import { describe, expect, it } from "vitest";
 import type { Network } from "../core/network/network.js";
-import { hasProducts } from "../core/network/network.js";
+import { hasOperators } from "../core/network/network.js";
 import type { Argument } from "../core/network/proof.js";
 import { seededRandom } from "../core/random.js";
 import { SHAPES, tinyNetwork } from "../core/testing/networks.js";
@@ -9,17 +9,17 @@ import { ForwardBound } from "./forward-bound.js";
 import { Intervals } from "./intervals.js";
 import { type Kernels, kernelsFor } from "./kernels.js";
 import { placesOf } from "./places.js";
+import { neuronsOf, randomBox, randomForward, tinyWithOperators } from "./testing/operators.js";
 import { plainKernelsFor } from "./testing/plain-kernels.js";
-import { neuronsOf, randomBox, randomForward, tinyWithProducts } from "./testing/products.js";
 import { dual, split } from "./testing/proofs.js";
 
-/** The tables after a sweep and some passes of random duals. */
+/** The tables after `boundLayers` and some passes of random duals. */
 function tablesAfterWork(network: Network, kernels: Kernels, seed: number): number[][] {
   const random = seededRandom(seed);
   const intervals = new Intervals(network, kernels);
   intervals.load(randomBox(network, 0.3 * random(), random));
-  if (hasProducts(network))
-    new ForwardBound(intervals, placesOf(network), randomForward(network, random)).sweep();
+  if (hasOperators(network))
+    new ForwardBound(intervals, placesOf(network), randomForward(network, random)).boundLayers();
   for (const layer of intervals.layers) intervals.narrowLayer(layer);
 
   const { inputSize, outputs } = network;
@@ -43,10 +43,10 @@ function tablesAfterWork(network: Network, kernels: Kernels, seed: number): numb
 }
 
 describe("the checker's kernels", () => {
-  it.each([...SHAPES, "product"] as const)("agree with their plain twins on %s networks", (shape) => {
-    for (let seed = 1; seed <= (shape === "product" ? 60 : 10); seed++) {
+  it.each([...SHAPES, "operator"] as const)("agree with their plain twins on %s networks", (shape) => {
+    for (let seed = 1; seed <= (shape === "operator" ? 60 : 10); seed++) {
       const random = seededRandom(seed);
-      const exact = shape === "product" ? tinyWithProducts(random, 1e-6) : tinyNetwork(shape, random);
+      const exact = shape === "operator" ? tinyWithOperators(random, 1e-6) : tinyNetwork(shape, random);
       const network = seed % 2 ? exact : { ...exact, weightError: exact.weights.map(() => 1e-6 * random()) };
       const [fast, plain] = [kernelsFor, plainKernelsFor].map((kernelsOf) =>
         tablesAfterWork(network, kernelsOf(network), seed),

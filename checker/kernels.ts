@@ -1,5 +1,5 @@
+import type { LinearOperator } from "../core/network/linear-operator.js";
 import type { Layer, Network, Span } from "../core/network/network.js";
-import type { Product } from "../core/network/product.js";
 import { SLOPE_THRESHOLD } from "../core/network/proof.js";
 import { type Allocate, bytesOf, inMemory, instanceOn } from "./memory.js";
 import {
@@ -43,7 +43,7 @@ function layOutAll(network: Network, allocate: Allocate) {
   const addresses = allocate(Int32Array, Object.keys(tables).length);
   const routes = new Map<Layer, Routes>();
   for (const layer of network.layers)
-    if (layer.product) routes.set(layer, layOutRoutes(layer.product, allocate));
+    if (layer.operator) routes.set(layer, layOutRoutes(layer.operator, allocate));
   return { tables, addresses, routes };
 }
 
@@ -64,7 +64,7 @@ export function kernelsFor(network: Network): Kernels {
   for (const name of ["columns", "weights", "weightError"] as const) {
     if (network[name].length > 0) tables[name].set(network[name].subarray(first), first);
   }
-  for (const [{ product, start }, own] of routes) writeGeometry(product as Product, start, own);
+  for (const [{ operator, start }, own] of routes) writeGeometry(operator as LinearOperator, start, own);
 
   const hasWeights = new Set<Route>();
   const headerOf = (layer: Layer, direction: Direction) =>
@@ -72,7 +72,7 @@ export function kernelsFor(network: Network): Kernels {
   /** Most proofs need the weights in one order only, so each is written when it is first used. */
   const routeOf = (layer: Layer, direction: Direction): number => {
     const route = (routes.get(layer) as Routes)[direction];
-    if (!hasWeights.has(route)) writeWeights(layer.product as Product, direction, route);
+    if (!hasWeights.has(route)) writeWeights(layer.operator as LinearOperator, direction, route);
     hasWeights.add(route);
     return route.header.byteOffset;
   };
@@ -83,17 +83,17 @@ export function kernelsFor(network: Network): Kernels {
     tables,
     sum(layer, of) {
       const [from, isLive] = [tables[of].byteOffset, tables[of === "forms" ? "hasForm" : "alive"].byteOffset];
-      if (layer.product)
+      if (layer.operator)
         wasm.sumProduct(t, headerOf(layer, "forward"), routeOf(layer, "backward"), from, isLive);
       else wasm.sumRows(t, layer.start, layer.end, from, isLive, Number(network.weightError.length > 0));
     },
     relax: ({ start, end }, role) => wasm.relax(t, start, end, ROLES.indexOf(role), SLOPE_THRESHOLD) !== 0,
     expand(layer) {
-      if (layer.product) wasm.multiply(t, routeOf(layer, "backward"), tables.alive.byteOffset);
+      if (layer.operator) wasm.multiply(t, routeOf(layer, "backward"), tables.alive.byteOffset);
       wasm.expandRows(t, layer.start, layer.end);
     },
     push(layer) {
-      if (layer.product) wasm.multiply(t, routeOf(layer, "forward"), tables.wanted.byteOffset);
+      if (layer.operator) wasm.multiply(t, routeOf(layer, "forward"), tables.wanted.byteOffset);
       wasm.pushRows(t, layer.start, layer.end);
     },
   };

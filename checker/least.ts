@@ -1,18 +1,24 @@
-import { ACCURACY, type Curve, type Piece } from "../core/network/curves/curve.js";
-import { IDENTITY, RELU } from "../core/network/curves/relu.js";
+import { ACCURACY, type Nonlinearity, type Piece } from "../core/network/nonlinearities/nonlinearity.js";
+import { IDENTITY, RELU } from "../core/network/nonlinearities/relu.js";
 import type { Ends, Pair } from "../core/network/pairs.js";
 
 /** More than a value or a slope of g can lose by underflow. */
 const UNDERFLOW = 2 ** -1000;
 
-/** At most the least of `g(t) = λ · f(t) − μ · t` on [low, high]. NaN if the curve f has no enclosure there. */
-export function least(curve: Curve, lambda: number, mu: number, low: number, high: number): number {
+/** At most the least of `g(t) = λ · f(t) − μ · t` on [low, high]. NaN if the nonlinearity f has no enclosure there. */
+export function least(
+  nonlinearity: Nonlinearity,
+  lambda: number,
+  mu: number,
+  low: number,
+  high: number,
+): number {
   // A ReLU and the identity are computed exactly, which leaves the roundings of g.
-  const error = 2 * (curve === RELU || curve === IDENTITY ? Number.EPSILON : ACCURACY);
+  const error = 2 * (nonlinearity === RELU || nonlinearity === IDENTITY ? Number.EPSILON : ACCURACY);
   const sizeOf = (of: number, t: number) =>
-    Math.abs(lambda) * (Math.abs(of) + curve.floor) + Math.abs(mu * t);
+    Math.abs(lambda) * (Math.abs(of) + nonlinearity.floor) + Math.abs(mu * t);
   const at = (t: number): number => {
-    const value = curve.value(t);
+    const value = nonlinearity.value(t);
     return lambda * value - mu * t - error * sizeOf(value, t);
   };
   /** A convex g lies above its tangent at any point. Bisection finds one that is level, or at an end. */
@@ -32,7 +38,7 @@ export function least(curve: Curve, lambda: number, mu: number, low: number, hig
   };
 
   let result = Infinity;
-  for (const piece of Number.isFinite(high - low) ? (curve.pieces(low, high) ?? []) : []) {
+  for (const piece of Number.isFinite(high - low) ? (nonlinearity.pieces(low, high) ?? []) : []) {
     const [from, to] = [Math.max(low, piece.from), Math.min(high, piece.to)];
     if (from > to) continue;
     const isConvex = Math.sign(lambda) * piece.bend > 0;

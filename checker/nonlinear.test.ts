@@ -1,17 +1,17 @@
 import { describe, expect, it } from "vitest";
 import type { AffineRows } from "../core/network/affine-rows.js";
 import type { Box } from "../core/network/box.js";
-import type { Shape } from "../core/network/cell.js";
-import type { CurveName } from "../core/network/curves/table.js";
 import { type Network, preActivations } from "../core/network/network.js";
 import { NetworkBuilder } from "../core/network/network-builder.js";
+import type { NonlinearityName } from "../core/network/nonlinearities/table.js";
 import type { Argument, Claim, Dual, Proof } from "../core/network/proof.js";
+import type { Shape } from "../core/network/subregion.js";
 import { type Random, seededRandom } from "../core/random.js";
 import { samplePoint } from "../core/testing/problems.js";
 import { ProofChecker } from "./proof-checker.js";
 import { Rejection } from "./rejection.js";
 import type { ReluRule } from "./relaxations.js";
-import { randomBox } from "./testing/products.js";
+import { randomBox } from "./testing/operators.js";
 import { dual, proofOf, split } from "./testing/proofs.js";
 
 /** Each row of the matrix has a weight for each of the given rows, and then a bias. */
@@ -37,8 +37,8 @@ function networkOf(
   return builder.finish(affine(builder, [hidden(builder), builder.input], matrix));
 }
 
-const ofCurve = (curve: CurveName, ...weights: number[]) =>
-  networkOf(1, (builder) => builder.curve(builder.input, curve), weights);
+const ofNonlinearity = (nonlinearity: NonlinearityName, ...weights: number[]) =>
+  networkOf(1, (builder) => builder.nonlinearity(builder.input, nonlinearity), weights);
 const listing = (neurons: number[], multipliers: number[]): Dual => ({
   ...dual(),
   neurons: Int32Array.from(neurons),
@@ -85,9 +85,9 @@ function expectBound(network: Network, box: Box, proof: Proof, bound: number, ru
 
 describe("a smooth activation", () => {
   // x − x², whose least on [0, 1] is 0. Value 1 is the square.
-  const hill = ofCurve({ family: "power", parameter: 2 }, -1, 1);
+  const hill = ofNonlinearity({ family: "power", parameter: 2 }, -1, 1);
   const unit = boxOf(hill, 0, 1);
-  const bare = (argument: Argument): Proof => ({ ...proofOf([argument]), sweeps: [] });
+  const bare = (argument: Argument): Proof => ({ ...proofOf([argument]), intermediateBounds: [] });
 
   it.each<[string, Proof, number]>([
     ["a listed multiplier", proofOf([dual({ 1: -1 })]), 0],
@@ -113,7 +113,7 @@ describe("a smooth activation", () => {
   ])("takes %s", (_, proof, bound) => expectBound(hill, unit, proof, bound));
 
   it("has its least inside a convex piece", () => {
-    const valley = ofCurve("exp", 1, -2);
+    const valley = ofNonlinearity("exp", 1, -2);
     expectBound(valley, unit, proofOf([dual({ 1: 2 })]), 2 - 2 * Math.log(2));
   });
 
@@ -124,10 +124,10 @@ describe("a smooth activation", () => {
         [[{ terms: [[0, 1]], offset: 9 }]],
         proofOf([dual()]),
       );
-    expect(check(ofCurve("log", 0, 1), 1)).not.toThrow();
-    expect(check(ofCurve("log", 0, 1), -1)).toThrow(/no finite bounds/);
+    expect(check(ofNonlinearity("log", 0, 1), 1)).not.toThrow();
+    expect(check(ofNonlinearity("log", 0, 1), -1)).toThrow(/no finite bounds/);
     const limitedTo = (activationLimit: number) => ({
-      ...ofCurve("exp", 0, 1),
+      ...ofNonlinearity("exp", 0, 1),
       rounding: { activationLimit, share: 0, saturations: [] },
     });
     expect(check(limitedTo(150), 1)).not.toThrow();
@@ -203,7 +203,14 @@ describe("a ReLU", () => {
   });
 });
 
-const CURVES: CurveName[] = ["sigmoid", "tanh", "silu", "sin", "softplus", { family: "power", parameter: 3 }];
+const NONLINEARITIES: NonlinearityName[] = [
+  "sigmoid",
+  "tanh",
+  "silu",
+  "sin",
+  "softplus",
+  { family: "power", parameter: 3 },
+];
 const pick = <T>(items: readonly T[], random: Random): T => items[Math.floor(random() * items.length)];
 
 /** A kept product, and then ReLUs, a smooth activation and a bilinear layer in any order, on a box or a shape in it. */
@@ -212,7 +219,7 @@ function randomProblem(random: Random) {
   const numbers = (count: number) => Array.from({ length: count }, () => 2 * random() - 1);
   const weights = Float32Array.from(numbers(9));
   const geometry = { instances: 1, groups: 1, depth: 3, filters: 3, axes: [] };
-  let [before, last] = [builder.input, builder.product({ ...geometry, weights, error: 0 }, builder.input)];
+  let [before, last] = [builder.input, builder.operator({ ...geometry, weights, error: 0 }, builder.input)];
   const mixed = (count: number) =>
     affine(
       builder,
@@ -221,7 +228,7 @@ function randomProblem(random: Random) {
     );
   const steps = [
     () => builder.relu(mixed(3), "dense"),
-    () => builder.curve(mixed(3), pick(CURVES, random)),
+    () => builder.nonlinearity(mixed(3), pick(NONLINEARITIES, random)),
     () => builder.multiply(mixed(2), mixed(2), [0, 0, 0, 1, 1, 1]),
   ];
   const first = Math.floor(3 * random());
@@ -269,7 +276,7 @@ function randomProof(
   const { layers, rowStart } = network;
   const factors = layers.flatMap((layer) => [...(layer.factors ?? [])]);
   const neurons = [...new Set([...valuesOf(layers.filter(({ kind }) => kind !== "linear")), ...factors])];
-  const relus = valuesOf(layers.filter(({ kind, curve }) => kind !== "linear" && !curve));
+  const relus = valuesOf(layers.filter(({ kind, nonlinearity }) => kind !== "linear" && !nonlinearity));
   const bilinear = valuesOf(layers.filter((layer) => layer.factors));
   const noise = 0.1 * random() ** 2;
   const argument = (): Argument => {
@@ -300,7 +307,7 @@ function randomProof(
   }
   if (random() < 0.5) return proofOf([argument()], claims);
   const value = pick([0, 1, 2, ...neurons], random);
-  const half = () => ({ ...proofOf([argument()]), ...(random() < 0.5 && { sweeps: [] }) });
+  const half = () => ({ ...proofOf([argument()]), ...(random() < 0.5 && { intermediateBounds: [] }) });
   const forward = { layers: 2, neurons: new Int32Array(), slopes: new Float32Array() };
   return {
     ...proofOf([], claims),

@@ -8,8 +8,8 @@ import { sidesOf } from "./routes.js";
 export function placesOf({ inputSize, layers, outputs, rowStart, columns }: Network): Int32Array {
   const places = new Int32Array(outputs.end);
   for (let input = 0; input < inputSize; input++) places[input] = input;
-  for (const { start, end, product } of layers) {
-    const area = product ? sidesOf(product)[1].area : 1;
+  for (const { start, end, operator } of layers) {
+    const area = operator ? sidesOf(operator)[1].area : 1;
     for (let i = start; i < end; i++) {
       places[i] = rowStart[i + 1] > rowStart[i] ? places[columns[rowStart[i + 1] - 1]] : (i - start) % area;
     }

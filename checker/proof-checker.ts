@@ -1,7 +1,7 @@
 import type { Box } from "../core/network/box.js";
-import type { CellProof, Shape } from "../core/network/cell.js";
 import type { Layer, Network } from "../core/network/network.js";
 import type { Claim, Dual, Proof } from "../core/network/proof.js";
+import type { Shape, SubregionProof } from "../core/network/subregion.js";
 import { BallBound } from "./ball-bound.js";
 import { DualBound } from "./dual-bound.js";
 import { ForwardBound } from "./forward-bound.js";
@@ -35,18 +35,18 @@ export class ProofChecker {
   }
 
   /** Returns only if the aim holds on the whole box, or on its part of the shape. */
-  checkBox(box: Box, aim: Aim, proof: CellProof, shape?: Shape): void {
+  checkBox(box: Box, aim: Aim, proof: SubregionProof, shape?: Shape): void {
     const clauses = targetsOf(aim, this.network);
     this.intervals.load(box);
     this.dualBound.shape = shape;
     this.checkCase(proof, clauses, [...clauses.keys()]);
   }
 
-  /** Bounds on the inputs and on the activations of the first `layerCount` layers, from one sweep. */
+  /** Bounds on the inputs and on the activations of the first `layerCount` layers, from one bound pass. */
   activationsOn(box: Box, claims: readonly Claim[], layerCount: number): Box {
     this.intervals.load(box);
     this.dualBound.shape = undefined;
-    demand(this.sweep(claims, layerCount), "the claims contradict each other");
+    demand(this.boundLayers(claims, layerCount), "the claims contradict each other");
     this.intervals.activateUpTo(this.intervals.layers[layerCount].start);
     const { lower, upper } = this.intervals.save();
     for (const layer of this.network.layers.slice(0, layerCount))
@@ -55,9 +55,9 @@ export class ProofChecker {
     return { lower, upper };
   }
 
-  private checkCase(proof: CellProof, clauses: readonly Target[], open: readonly number[]): void {
+  private checkCase(proof: SubregionProof, clauses: readonly Target[], open: readonly number[]): void {
     const { intervals, network } = this;
-    const { sweeps, forward, refutations, cases } = proof;
+    const { intermediateBounds, forward, refutations, cases } = proof;
     demand(
       refutations.every(({ clause }) => isIndex(clause, 0, clauses.length)),
       "a refutation names no clause",
@@ -65,17 +65,17 @@ export class ProofChecker {
     if (forward) {
       const end = network.layers[forward.layers - 1]?.end ?? 0;
       demand(
-        sweeps[0]?.every(({ neuron }) => neuron >= end),
-        "forward bounds need a first sweep without claims about their layers",
+        intermediateBounds[0]?.every(({ neuron }) => neuron >= end),
+        "forward bounds need a first bound pass without claims about their layers",
       );
       const { shape } = this.dualBound;
       const segment = shape?.kind === "segment" ? shape : undefined;
-      if (!new ForwardBound(intervals, this.places, forward, segment).sweep()) return;
+      if (!new ForwardBound(intervals, this.places, forward, segment).boundLayers()) return;
     }
 
     const refuted = new Set<number>();
     const outputs = intervals.layers[network.layers.length];
-    /** Like a sweep, it returns false if the case has no points. */
+    /** Like a bound pass, it returns false if the case has no points. */
     const tryRefutations = (): boolean => {
       if (!intervals.measure(outputs, true)) return false;
       const goals = refutations
@@ -85,10 +85,12 @@ export class ProofChecker {
       for (const goal of goals) if (!failures.has(goal)) refuted.add(goal.index);
       return true;
     };
-    // Default multipliers can do worse on narrower intervals, so a refutation may hold after any sweep.
-    for (const claims of sweeps) if (!this.sweep(claims, network.layers.length) || !tryRefutations()) return;
+    // Default multipliers can do worse on narrower intervals, so a refutation may hold after any bound pass.
+    for (const claims of intermediateBounds)
+      if (!this.boundLayers(claims, network.layers.length) || !tryRefutations()) return;
     // A proof that only cuts needs no bounds: an activation may have none until its case is small enough.
-    const mustMeasure = sweeps.length === 0 && (refutations.length > 0 || proof.inner !== undefined);
+    const mustMeasure =
+      intermediateBounds.length === 0 && (refutations.length > 0 || proof.inner !== undefined);
     if (mustMeasure && !(network.layers.every((layer) => intervals.measure(layer)) && tryRefutations()))
       return;
     for (const { clause } of refutations) demandRefuted(refuted.has(clause), clauses, clause);
@@ -125,7 +127,7 @@ export class ProofChecker {
   }
 
   /** False if an interval became empty: then the case has no points. */
-  private sweep(claims: readonly Claim[], layerCount: number): boolean {
+  private boundLayers(claims: readonly Claim[], layerCount: number): boolean {
     let [next, last] = [0, 0];
     for (const layer of this.network.layers.slice(0, layerCount)) {
       if (!this.intervals.narrowLayer(layer)) return false;
@@ -137,7 +139,7 @@ export class ProofChecker {
         last = claims[next++].neuron;
       if (!this.narrowByClaims(claims.slice(first, next), layer)) return false;
     }
-    demand(next === claims.length, "a sweep's claims must ascend, and be about its neurons");
+    demand(next === claims.length, "a bound pass's claims must ascend, and be about its neurons");
     return true;
   }
 

@@ -1,10 +1,10 @@
 import type { Box, Point } from "../core/network/box.js";
-import { hasProducts, isNonlinear } from "../core/network/network.js";
+import { hasOperators, isNonlinear } from "../core/network/network.js";
 import { type ImportOptions, importModel } from "../importer/import-model.js";
 import type { ModelFiles } from "../importer/model-files.js";
 import { ReferenceModels } from "../inference/reference-models.js";
 import { type Quantisation, quantisationOf } from "../regions/quantisation.js";
-import { isAboutProducts, predatesLogOdds } from "../results/certificate/decode.js";
+import { isAboutOperators, predatesLogOdds } from "../results/certificate/decode.js";
 import { importOptionsOfRun } from "../results/model.js";
 import type { Run } from "../results/read-run.js";
 import type { SelectedInput } from "../results/types.js";
@@ -115,7 +115,7 @@ export class QuestionChecker {
 
   private formOf(certificate: Uint8Array): Form {
     const { network } = this.usual.setting;
-    const unroll = hasProducts(network) && !isAboutProducts(certificate);
+    const unroll = hasOperators(network) && !isAboutOperators(certificate);
     const softmaxAsQuotient = network.layers.some(isNonlinear) && predatesLogOdds(certificate);
     if (!unroll && !softmaxAsQuotient) return this.usual;
     const key = `${unroll} ${softmaxAsQuotient}`;

@@ -1,7 +1,7 @@
 import type { Box } from "../core/network/box.js";
-import type { Curve } from "../core/network/curves/curve.js";
-import { defaultSlopes } from "../core/network/curves/default-slopes.js";
-import { IDENTITY, RELU } from "../core/network/curves/relu.js";
+import { defaultSlopes } from "../core/network/nonlinearities/default-slopes.js";
+import type { Nonlinearity } from "../core/network/nonlinearities/nonlinearity.js";
+import { IDENTITY, RELU } from "../core/network/nonlinearities/relu.js";
 import { SLOPE_THRESHOLD } from "../core/network/proof.js";
 import { least } from "./least.js";
 
@@ -37,7 +37,7 @@ export class Relaxations {
     this.known = new Array(own.lower.length);
   }
 
-  of(value: number, activation: Curve): Relaxation {
+  of(value: number, activation: Nonlinearity): Relaxation {
     const { own, stated } = this;
     const intervals = [own.lower[value], own.upper[value], stated.lower[value], stated.upper[value]] as const;
     const known = this.known[value];
@@ -62,7 +62,7 @@ export class Relaxations {
     return [lower[value], upper[value]];
   }
 
-  private slopesOf(activation: Curve, [l, u, low, high]: Relaxation["intervals"]): [number, number] {
+  private slopesOf(activation: Nonlinearity, [l, u, low, high]: Relaxation["intervals"]): [number, number] {
     if (activation === RELU && u <= 0) return [0, 0];
     if (activation === IDENTITY || (activation === RELU && l >= 0)) return [1, 1];
     if (activation === RELU && this.reluRule === "own")

@@ -1,13 +1,13 @@
-import type { Product } from "../core/network/product.js";
+import type { LinearOperator } from "../core/network/linear-operator.js";
 import type { Allocate } from "./memory.js";
 
-/** A product's operand or result, within one instance and group. */
+/** A linear operator's operand or result, within one instance and group. */
 interface Side {
   readonly channels: number;
   readonly area: number;
 }
 
-/** One direction through a product. Each side has the shape [blocks, channels, area]. */
+/** One direction through a linear operator. Each side has the shape [blocks, channels, area]. */
 export interface Route {
   /** The sizes and the addresses, in the order of assembly/route.ts. */
   readonly header: Int32Array;
@@ -24,28 +24,28 @@ export type Routes = Record<Direction, Route>;
 
 const HEADER_FIELDS = 11;
 
-const areaOf = ({ axes }: Product, length: "size" | "kernel" | "count") =>
+const areaOf = ({ axes }: LinearOperator, length: "size" | "kernel" | "count") =>
   axes.reduce((area, axis) => area * axis[length], 1);
 
-export function sidesOf(product: Product): [operand: Side, result: Side] {
+export function sidesOf(operator: LinearOperator): [operand: Side, result: Side] {
   return [
-    { channels: product.depth, area: areaOf(product, "size") },
-    { channels: product.filters, area: areaOf(product, "count") },
+    { channels: operator.depth, area: areaOf(operator, "size") },
+    { channels: operator.filters, area: areaOf(operator, "count") },
   ];
 }
 
-export function layOutRoutes(product: Product, allocate: Allocate): Routes {
-  const [backward, forward] = sidesOf(product).map(({ channels, area }) => ({
+export function layOutRoutes(operator: LinearOperator, allocate: Allocate): Routes {
+  const [backward, forward] = sidesOf(operator).map(({ channels, area }) => ({
     header: allocate(Int32Array, HEADER_FIELDS),
-    toValues: allocate(Int32Array, product.instances * product.groups * channels * area),
-    windows: allocate(Int32Array, area * areaOf(product, "kernel")),
-    weights: allocate(Float32Array, product.weights.length),
+    toValues: allocate(Int32Array, operator.instances * operator.groups * channels * area),
+    windows: allocate(Int32Array, area * areaOf(operator, "kernel")),
+    weights: allocate(Float32Array, operator.weights.length),
   }));
   return { forward, backward };
 }
 
 /** The operand's position that a tap of a result's position reads, or −1. The last axis runs fastest. */
-function positionRead({ axes }: Product, position: number, tap: number): number {
+function positionRead({ axes }: LinearOperator, position: number, tap: number): number {
   let [read, step, positionsLeft, tapsLeft] = [0, 1, position, tap];
   for (let a = axes.length - 1; a >= 0; a--) {
     const { size, kernel, stride, dilation, padding, count } = axes[a];
@@ -59,16 +59,16 @@ function positionRead({ axes }: Product, position: number, tap: number): number 
   return read;
 }
 
-/** Writes all but the weights, for a product whose first value is `start`. */
-export function writeGeometry(product: Product, start: number, { forward, backward }: Routes): void {
-  const [operand, result] = sidesOf(product);
-  const taps = areaOf(product, "kernel");
-  backward.toValues.set(product.sources);
+/** Writes all but the weights, for a linear operator whose first value is `start`. */
+export function writeGeometry(operator: LinearOperator, start: number, { forward, backward }: Routes): void {
+  const [operand, result] = sidesOf(operator);
+  const taps = areaOf(operator, "kernel");
+  backward.toValues.set(operator.sources);
   for (let i = 0; i < forward.toValues.length; i++) forward.toValues[i] = start + i;
   backward.windows.fill(-1);
   for (let position = 0; position < result.area; position++) {
     for (let tap = 0; tap < taps; tap++) {
-      const read = positionRead(product, position, tap);
+      const read = positionRead(operator, position, tap);
       forward.windows[position * taps + tap] = read;
       // A stride is at least 1, so no other position reads it with this tap.
       if (read >= 0) backward.windows[read * taps + tap] = position;
@@ -77,15 +77,15 @@ export function writeGeometry(product: Product, start: number, { forward, backwa
   const writeHeader = ({ header, toValues, windows, weights }: Route, back: Route, from: Side, to: Side) => {
     const sizes = [from.channels, from.area, to.channels, to.area];
     const addresses = [back.toValues, toValues, windows, weights].map(({ byteOffset }) => byteOffset);
-    header.set([product.instances * product.groups, product.groups, taps, ...sizes, ...addresses]);
+    header.set([operator.instances * operator.groups, operator.groups, taps, ...sizes, ...addresses]);
   };
   writeHeader(forward, backward, operand, result);
   writeHeader(backward, forward, result, operand);
 }
 
-export function writeWeights(product: Product, direction: Direction, { weights }: Route): void {
-  const { groups, filters, depth, weights: given } = product;
-  const taps = areaOf(product, "kernel");
+export function writeWeights(operator: LinearOperator, direction: Direction, { weights }: Route): void {
+  const { groups, filters, depth, weights: given } = operator;
+  const taps = areaOf(operator, "kernel");
   const [filterStep, tapStep, depthStep] =
     direction === "forward" ? [taps * depth, depth, 1] : [1, filters, taps * filters];
   for (let group = 0; group < groups; group++) {

@@ -1,5 +1,5 @@
 import type { Box } from "../core/network/box.js";
-import type { NormBall, Segment, Shape, Sparse } from "../core/network/cell.js";
+import type { NormBall, Segment, Shape, Sparse } from "../core/network/subregion.js";
 import { SAFETY, UNIT } from "./intervals.js";
 
 /** The search for a ball's multiplier halves a range of ±`OCTAVES` this often. Any multiplier is sound. */

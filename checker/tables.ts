@@ -22,7 +22,7 @@ export function layOut(network: Network, allocate: Allocate) {
   const values = outputs.end;
   const most = (counts: number[]) => counts.reduce((a, b) => Math.max(a, b), 0);
   const widest = most([...layers, outputs].map(({ start, end }) => end - start));
-  const sides = layers.flatMap(({ product }) => (product ? sidesOf(product) : []));
+  const sides = layers.flatMap(({ operator }) => (operator ? sidesOf(operator) : []));
   const largestSide = most(sides.map(({ channels, area }) => channels * area));
   return {
     // The network's own.

@@ -9,17 +9,17 @@ import { type Prefix, prefixOf, proveOnHulls } from "./certify/joint.js";
 import { unlessOutOfRange } from "./certify/query.js";
 import { type Cut, type CutPoint, Subdomain } from "./certify/subdomain.js";
 import { type Box, type Point, type Region, regionOfBox } from "./network/box.js";
-import type { Enclosure } from "./network/cell.js";
 import { connectionCount, type ForwardPass, type Network, splitDepths } from "./network/network.js";
 import type { Certificate } from "./network/proof.js";
 import type { Property } from "./network/property.js";
+import type { Enclosure } from "./network/subregion.js";
 import { type Outcome, TIMEOUT } from "./outcome.js";
 import { seededRandom } from "./random.js";
 import { dearStage } from "./search/dear-stage.js";
 import { Escalation, type Interruption, type Turn } from "./search/escalation.js";
 import { attackUnbounded } from "./search/gradient-attack.js";
 import { Lanes } from "./search/lanes.js";
-import { linearStage, sweepLinearly } from "./search/linear-stage.js";
+import { boundLayersLinearly, linearStage } from "./search/linear-stage.js";
 import type { LeafSolver } from "./search/task.js";
 import { Witnesses } from "./search/witnesses.js";
 
@@ -100,7 +100,7 @@ export class Engine {
   /** Checked bounds on the values up to the split layer. */
   prefixBounds(box: Box, splitLayer: number, budget = UNLIMITED): Prefix {
     const depth = splitDepths(this.network)[splitLayer];
-    return prefixOf(this.intervals, box, depth, (subdomain) => sweepLinearly(subdomain, budget, depth));
+    return prefixOf(this.intervals, box, depth, (subdomain) => boundLayersLinearly(subdomain, budget, depth));
   }
 
   /** An outcome for each member that is proved from its box at the split layer. */
@@ -196,5 +196,5 @@ export function joinCases({ value, at }: CutPoint, below: Certificate, above: Ce
   if (below.kind !== "single" || above.kind !== "single")
     throw new Error("a joint proof cannot stand for a subdomain");
   const cases = { value, at, below: below.proof, above: above.proof };
-  return { kind: "single", proof: { sweeps: [], refutations: [], cases } };
+  return { kind: "single", proof: { intermediateBounds: [], refutations: [], cases } };
 }

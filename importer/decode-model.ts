@@ -84,7 +84,7 @@ export function operatorOf({ domain, opType = "" }: NodeProto): string {
   return isDefaultDomain(domain) ? opType : `${domain}.${opType}`;
 }
 
-/** Marks the nodes that a network with curves lowers in its own way. */
+/** Marks the nodes that a network with nonlinearities lowers in its own way. */
 export const NONLINEAR_DOMAIN = "batchproof.nonlinear";
 
 /** As the user knows it. */

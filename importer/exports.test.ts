@@ -77,13 +77,13 @@ describe("scikit-learn pipelines", () => {
 
   test("nothing is proved where a PowerTransformer's other branch overflows, and leaves no result", async () => {
     const { network } = importModel(await readModelFiles(`${FOLDER}/pipelines/steep-powers.onnx`));
-    const sweepsFrom = (lower: number) => {
+    const isBoundedFrom = (lower: number) => {
       const bounds = new Intervals(network);
       bounds.load({ lower: new Float64Array(4).fill(lower), upper: new Float64Array(4) });
-      return bounds.sweep();
+      return bounds.boundLayers();
     };
-    expect(sweepsFrom(-1)).toBe(true);
-    expect(() => sweepsFrom(-400)).toThrow("cannot be bounded");
+    expect(isBoundedFrom(-1)).toBe(true);
+    expect(() => isBoundedFrom(-400)).toThrow("cannot be bounded");
   });
 
   test("the probabilities may be chosen, unless they do not show the label", async () => {

@@ -142,10 +142,13 @@ test.each<[string, ModelSpec]>([
   ],
   ["does not keep the order", linked(3, ["Pow", 2])],
   ["never crosses", linked(1, "Sigmoid", ["Greater", 2], AS_FLOAT)],
-])("an end that does not keep the winner is not dropped, but verified as curves: %s", (message, spec) => {
-  expect(() => importSpec(spec, { needsRelus: true })).toThrow(message);
-  expect(importSpec(spec).network.layers.some(({ curve }) => curve)).toBe(true);
-});
+])(
+  "an end that does not keep the winner is not dropped, but verified as nonlinearities: %s",
+  (message, spec) => {
+    expect(() => importSpec(spec, { needsRelus: true })).toThrow(message);
+    expect(importSpec(spec).network.layers.some(({ nonlinearity }) => nonlinearity)).toBe(true);
+  },
+);
 
 test.each<[string, ModelSpec]>([
   ["does not keep the order", linked(3, ["ai.onnx.ml.Normalizer", { norm: "MAX" }])],

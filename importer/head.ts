@@ -1,6 +1,11 @@
 import { operatorOf } from "./decode-model.js";
 import { TensorProto_DataType as Type } from "./gen/onnx.js";
-import { FOLLOWING_CURVES, IDENTITY, STARTING_CURVES, withConstant } from "./heads/elementwise.js";
+import {
+  FOLLOWING_NONLINEARITIES,
+  IDENTITY,
+  STARTING_NONLINEARITIES,
+  withConstant,
+} from "./heads/elementwise.js";
 import { after, type Head, MARK, mark, observing, type Step, type Value } from "./heads/head-value.js";
 import { FOLLOWING_LABELS, STARTING_LABELS } from "./heads/labelling.js";
 import { linearClassifier } from "./heads/linear-classifier.js";
@@ -30,13 +35,15 @@ const cast: Step = (call, [head]) => {
     return { tensor: constant(x.shape, new Uint8Array(sizeOf(x.shape)).fill(1), type) };
   }
   const isRanked = type === Type.DOUBLE || type === Type.FLOAT || type === Type.FLOAT16;
-  const rounded = isWidening(x.type, type) ? head : after(head, { kind: "curve", curve: IDENTITY, type });
+  const rounded = isWidening(x.type, type)
+    ? head
+    : after(head, { kind: "nonlinearity", nonlinearity: IDENTITY, type });
   return isRanked ? observing(call, { ...x, type }, rounded) : undefined;
 };
 
 /** A model's end begins at one of these. */
 const STARTS: Record<string, Step> = {
-  ...STARTING_CURVES,
+  ...STARTING_NONLINEARITIES,
   ...STARTING_NORMALISERS,
   ...STARTING_LABELS,
   [MARK]: mark,
@@ -45,8 +52,8 @@ const STARTS: Record<string, Step> = {
 };
 
 const STEPS = new Map<string, Step>([
-  ...[STARTS, FOLLOWING_CURVES, FOLLOWING_NORMALISERS, FOLLOWING_LABELS, REGROUPING].flatMap((steps) =>
-    Object.entries(steps),
+  ...[STARTS, FOLLOWING_NONLINEARITIES, FOLLOWING_NORMALISERS, FOLLOWING_LABELS, REGROUPING].flatMap(
+    (steps) => Object.entries(steps),
   ),
   ...["Add", "Mul", "Pow"].map((name) => [name, withConstant] as const),
   ...["Identity", "Reshape", "Flatten", "Squeeze", "Unsqueeze", "Dropout"].map(

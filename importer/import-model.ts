@@ -35,8 +35,8 @@ import {
   wantedOutputs,
 } from "./model-output.js";
 import { neededNodes } from "./needed-nodes.js";
-import { withCurvesIfNeeded } from "./nonlinear/fitting-curves.js";
-import { type End, withCurves } from "./nonlinear/with-curves.js";
+import { withNonlinearitiesIfNeeded } from "./nonlinear/fitting-nonlinearities.js";
+import { type End, withNonlinearities } from "./nonlinear/with-nonlinearities.js";
 import { type ElementNormalisation, type Normalisation, spreadNormalisation } from "./normalisation.js";
 import { hasLabelOutput, type Kept, linkOfShares, numbersOutputOf, wantedNumbers } from "./numbers-output.js";
 import type { DeclaredShape } from "./open-axes.js";
@@ -136,7 +136,7 @@ export function declaredInputOf(files: ModelFiles): DeclaredShape {
 export function importModel(files: ModelFiles, options: ImportOptions = {}): ImportedModel {
   return withModel(files, (model) => {
     const lower = (own: ImportOptions) =>
-      withCurvesIfNeeded(
+      withNonlinearitiesIfNeeded(
         (end) => inFittingForm((form) => lowerModel(model, files, own, form, end), own.unroll),
         own.needsRelus ? NEEDS_RELUS : undefined,
       );
@@ -169,7 +169,9 @@ function lowerModel(
   const cut = cutLookups(model.graph, input, wanted, { opset, batch, sideFiles });
   const inputNames = [...parts.map(({ name }) => name), ...cut.names];
   const graph = markDecisions(
-    end ? withCurves(cut.graph, inputNames, wanted, keeps && end === "verified" ? "none" : end) : cut.graph,
+    end
+      ? withNonlinearities(cut.graph, inputNames, wanted, keeps && end === "verified" ? "none" : end)
+      : cut.graph,
     inputNames,
     wanted,
   );

@@ -1,7 +1,13 @@
 import { describe, expect, it } from "vitest";
 import { PORTABLE_BACKEND } from "../core/backend/portable-backend.js";
-import { connectionCount, evaluate, hasProducts, neuronCount, productsOf } from "../core/network/network.js";
-import { areaOf, type Product, ProductRows, resultSize } from "../core/network/product.js";
+import { areaOf, type LinearOperator, OperatorRows, resultSize } from "../core/network/linear-operator.js";
+import {
+  connectionCount,
+  evaluate,
+  hasOperators,
+  neuronCount,
+  operatorsOf,
+} from "../core/network/network.js";
 import { type Random, seededRandom } from "../core/random.js";
 import { fastestBackend } from "../inference/native-backend.js";
 import { importModel } from "./import-model.js";
@@ -53,7 +59,7 @@ describe("a model that is too large to unroll", () => {
     "computes what ONNX Runtime does: %s",
     async (_, spec) => {
       const { network } = await expectAgreement(spec());
-      expect(hasProducts(network)).toBe(true);
+      expect(hasOperators(network)).toBe(true);
       expect(network.columns.length).toBeLessThan(connectionCount(network) / 20);
     },
   );
@@ -61,7 +67,7 @@ describe("a model that is too large to unroll", () => {
   it("is unrolled on request, with the same neurons and scores", () => {
     const files = filesOf(writeModel(LARGE_MODELS.certified()));
     const [kept, rows] = [false, true].map((unroll) => importModel(files, { unroll }).network);
-    expect([hasProducts(kept), hasProducts(rows)]).toEqual([true, false]);
+    expect([hasOperators(kept), hasOperators(rows)]).toEqual([true, false]);
     expect(neuronCount(rows)).toBe(neuronCount(kept));
     const point = new Float64Array(kept.inputSize).map((_, i) => Math.sin(i));
     const expected = [...evaluate(kept, point)].map((score) => expect.closeTo(score, 10));
@@ -70,7 +76,7 @@ describe("a model that is too large to unroll", () => {
 
   it("is refused where it must be unrolled and cannot be", () => {
     const spec = single([1, 128, 32, 32], (m) => m.conv("x", 128, 128));
-    expect(hasProducts(importSpec(spec).network)).toBe(true);
+    expect(hasOperators(importSpec(spec).network)).toBe(true);
     expect(() => importModel(filesOf(writeModel(spec)), { unroll: true })).toThrow(
       /too large to unroll.*--strategy/,
     );
@@ -79,7 +85,7 @@ describe("a model that is too large to unroll", () => {
   it("is the first of a fixed batch, whose other members stay constants", async () => {
     const spec = { ...LARGE_MODELS.residual(), input: [3, 3, 16, 16], outputShape: [3, 4] };
     const { network } = await expectAgreement(spec);
-    expect(productsOf(network).map(({ instances }) => instances)).toEqual(Array(9).fill(1));
+    expect(operatorsOf(network).map(({ instances }) => instances)).toEqual(Array(9).fill(1));
   });
 
   it("is refused by its shapes alone where it is past the limits", () => {
@@ -96,11 +102,11 @@ describe("a model that is too large to unroll", () => {
   });
 
   it("leaves a small one in rows", () => {
-    expect(productsOf(importSpec(single([1, 8, 20, 20], (m) => m.conv("x", 8, 16))).network)).toEqual([]);
+    expect(operatorsOf(importSpec(single([1, 8, 20, 20], (m) => m.conv("x", 8, 16))).network)).toEqual([]);
   });
 });
 
-function randomProduct(random: Random): Product {
+function randomOperator(random: Random): LinearOperator {
   const upTo = (most: number) => 1 + Math.floor(random() * most);
   const axes = Array.from({ length: upTo(4) - 1 }, () => {
     const [kernel, stride, dilation, padding, after] = [upTo(3), upTo(3), upTo(2), upTo(2) - 1, upTo(2) - 1];
@@ -140,10 +146,14 @@ describe("the back ends", () => {
 
   it.each([PORTABLE_BACKEND, fastestBackend()])("multiply as the plain rows do: $name", (backend) => {
     const random = seededRandom(5);
-    const products = Array.from({ length: 40 }, () => randomProduct(random));
-    const opened = backend.open(products);
-    products.forEach((product, index) => {
-      const [count, size, results] = [index % 2 === 0 ? 2 : 19, product.sources.length, resultSize(product)];
+    const operators = Array.from({ length: 40 }, () => randomOperator(random));
+    const opened = backend.open(operators);
+    operators.forEach((operator, index) => {
+      const [count, size, results] = [
+        index % 2 === 0 ? 2 : 19,
+        operator.sources.length,
+        resultSize(operator),
+      ];
       const draw = (length: number) =>
         new Float32Array(count * length).map(() => Math.max(0, random() - 0.3));
       const [operands, gradients] = [draw(size), draw(results)];
@@ -152,7 +162,7 @@ describe("the back ends", () => {
         absolute: new Float64Array(count * results),
         backward: new Float64Array(count * size),
       };
-      const rows = new ProductRows(product);
+      const rows = new OperatorRows(operator);
       for (let at = 0; at < count * results; at++) {
         const { columns, weights } = rows.rowOf(at % results, () => true);
         columns.forEach((column, k) => {
@@ -189,5 +199,5 @@ it("a sparse matrix stays rows beside a product that is kept", async () => {
   const spec = m.finish([1, 8200], m.add("MatMul", [dense, "sparse"]));
   const constants = { ...spec.constants, sparse: floats([rows, columns], sparse) };
   const { network } = await expectAgreement({ ...spec, constants });
-  expect(productsOf(network).map(({ filters }) => filters)).toEqual([rows]);
+  expect(operatorsOf(network).map(({ filters }) => filters)).toEqual([rows]);
 });

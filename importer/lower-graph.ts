@@ -19,7 +19,7 @@ export interface ModelLayer {
   readonly operator: string;
   /** Of its first output, with the batch axis. */
   readonly shape: Shape;
-  /** The ReLUs and curves that it became. */
+  /** The ReLUs and nonlinearities that it became. */
   readonly neurons: number;
 }
 

@@ -93,7 +93,7 @@ export function lowerNode(
   const obstacle = obstacleTo(
     operator,
     varies,
-    loweringOf(operator, scope.builder.allowsCurves) !== undefined,
+    loweringOf(operator, scope.builder.allowsNonlinearities) !== undefined,
   );
   if (obstacle !== undefined) throw unsupported(describeObstacle(operator, obstacle));
   const recipe = ELEMENTWISE.has(operator) ? recipeOf(call.with([]), operands) : undefined;
@@ -109,8 +109,8 @@ export function lowerNode(
   });
 }
 
-export function loweringOf(operator: string, allowsCurves: boolean): Operator | undefined {
-  return OPERATORS.get(operator) ?? (allowsCurves ? NONLINEAR_OPERATORS.get(operator) : undefined);
+export function loweringOf(operator: string, allowsNonlinearities: boolean): Operator | undefined {
+  return OPERATORS.get(operator) ?? (allowsNonlinearities ? NONLINEAR_OPERATORS.get(operator) : undefined);
 }
 
 function apply(call: Call): Operand[] {

@@ -1,4 +1,4 @@
-import { roundHalfToEven } from "../core/network/curves/steps.js";
+import { roundHalfToEven } from "../core/network/nonlinearities/steps.js";
 import { TensorProto_DataType as Type } from "./gen/onnx.js";
 
 /** A binary floating-point format. */

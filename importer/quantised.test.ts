@@ -15,7 +15,7 @@ function boundsOn(network: Network, centre: ArrayLike<number>, radius = 0) {
     Float64Array.from(centre, (value) => value + shift),
   );
   bounds.load({ lower, upper });
-  expect(bounds.sweep()).toBe(true);
+  expect(bounds.boundLayers()).toBe(true);
   return [bounds.tables.lower, bounds.tables.upper].map((ends) => ends.slice(network.outputs.start));
 }
 

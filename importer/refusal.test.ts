@@ -51,7 +51,7 @@ test.each<[string, ModelSpec]>([
   ["Softmax before the end", after("Softmax", node("Relu", ["p"], ["y"]))],
   ["result of a Sigmoid", after("Sigmoid", node("Sub", ["p", "x"], ["y"]))],
   ["result of a Softmax", after("Softmax", node("Concat", ["p", "x"], ["y"], { axis: 1 }))],
-])("a curve is refused only where rows of ReLUs are needed: %s", async (message, model) => {
+])("a nonlinearity is refused only where rows of ReLUs are needed: %s", async (message, model) => {
   expect(() => importSpec(model, { needsRelus: true })).toThrow(message);
   expect((await expectAgreement(model)).network.layers.some(isNonlinear)).toBe(true);
 });

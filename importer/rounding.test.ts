@@ -1,7 +1,7 @@
 import { describe, expect, test } from "vitest";
 import { Intervals } from "../core/certify/intervals.js";
 import { asClassifier } from "../core/network/classifier.js";
-import { evaluate, hasProducts, isNonlinear, type Network } from "../core/network/network.js";
+import { evaluate, hasOperators, isNonlinear, type Network } from "../core/network/network.js";
 import { marginOf, robustnessOf } from "../core/network/property.js";
 import { seededRandom } from "../core/random.js";
 import { decodeTensor } from "./decode-tensor.js";
@@ -21,7 +21,7 @@ function boundsAt(network: Network, point: ArrayLike<number>) {
   const box = { lower: Float64Array.from(point), upper: Float64Array.from(point) };
   const bounds = new Intervals(network);
   bounds.load(box);
-  expect(bounds.sweep()).toBe(true);
+  expect(bounds.boundLayers()).toBe(true);
   const { lower, upper } = bounds.tables;
   return { lower: lower.slice(network.outputs.start), upper: upper.slice(network.outputs.start) };
 }
@@ -95,7 +95,7 @@ describe("the bounds at a point hold what ONNX Runtime computes", () => {
 
   test.each(["model", "float32"] as const)("through tensors, in the arithmetic %s", async (arithmetic) => {
     const large = perceptron(2100, "Relu");
-    await withReference(filesOf(large), async (_, { network }) => expect(hasProducts(network)).toBe(true), {
+    await withReference(filesOf(large), async (_, { network }) => expect(hasOperators(network)).toBe(true), {
       arithmetic,
     });
     expect(await countEscapes(large, { arithmetic })).toBe(0);

@@ -78,7 +78,7 @@ export async function compareScores(name: string, model: ImportedModel, original
   const drawn = await samplesAt(RANGES.map(draw));
   const hasScores = ({ residual }: Sample) => residual.every(Number.isFinite);
   if (!drawn.some(hasScores)) drawn.push(...(await samplesAt(POSITIVE_RANGES.map(draw))));
-  // On points that are unlike its data, a model may leave the domain of a curve, or overflow there or in float16.
+  // On points that are unlike its data, a model may leave the domain of a nonlinearity, or overflow there or in float16.
   const finite = drawn.filter(hasScores);
   const samples =
     (precision === "float16" || network.layers.some(isNonlinear)) && finite.length > 0 ? finite : drawn;

@@ -1,9 +1,9 @@
 import { createRequire } from "node:module";
 import type { Backend, Operation } from "../core/backend/backend.js";
 import { PORTABLE_BACKEND } from "../core/backend/portable-backend.js";
-import type { Product } from "../core/network/product.js";
+import type { LinearOperator } from "../core/network/linear-operator.js";
 import { NATIVE_FOLDERS } from "./onnx-runtime.js";
-import { productModel, takenShape } from "./product-model.js";
+import { operatorModel, takenShape } from "./operator-model.js";
 
 interface Tensor {
   readonly type: "float32";
@@ -51,8 +51,8 @@ const OPTIONS = {
 };
 
 function backendOn({ binding }: Binding, guard: Guard): Backend {
-  function load(product: Product, operation: Operation): Session {
-    const { buffer, byteOffset, length } = productModel(product, operation);
+  function load(operator: LinearOperator, operation: Operation): Session {
+    const { buffer, byteOffset, length } = operatorModel(operator, operation);
     return guard(() => {
       const session = new binding.InferenceSession();
       // It loads before it returns. If it fails, so does the first run.
@@ -63,15 +63,15 @@ function backendOn({ binding }: Binding, guard: Guard): Backend {
 
   return {
     name: "ONNX Runtime's native kernels",
-    open(products) {
+    open(operators) {
       const sessions = new Map<string, Session>();
       return {
         multiply(index, operation, data, count) {
-          const product = products[index];
+          const operator = operators[index];
           const key = `${operation} ${index}`;
-          const session = sessions.get(key) ?? load(product, operation);
+          const session = sessions.get(key) ?? load(operator, operation);
           sessions.set(key, session);
-          const dims = [count * product.instances, ...takenShape(product, operation)];
+          const dims = [count * operator.instances, ...takenShape(operator, operation)];
           return guard(() =>
             session.run({ x: { type: "float32", location: "cpu", data, dims } }, { y: null }, {}),
           ).y.data;

@@ -1,5 +1,5 @@
 import { LRUCache } from "lru-cache";
-import { type Network, productsOf } from "../core/network/network.js";
+import { type Network, operatorsOf } from "../core/network/network.js";
 import { declaredInputOf, type ImportedModel, type ImportOptions } from "../importer/import-model.js";
 import type { ModelFiles } from "../importer/model-files.js";
 import { isFixed } from "../importer/open-axes.js";
@@ -32,7 +32,7 @@ const BYTES = { perWeight: 32, perKeptWeight: 16, perValue: 32 };
 const INPUT_SETS_KEPT = 64;
 
 function bytesOf(network: Network): number {
-  const weights = productsOf(network).reduce((count, product) => count + product.weights.length, 0);
+  const weights = operatorsOf(network).reduce((count, operator) => count + operator.weights.length, 0);
   return (
     BYTES.perWeight * network.weights.length +
     BYTES.perValue * network.outputs.end +

@@ -1,6 +1,6 @@
 // What `brightness`, `contrast` and `rotation` share: the input moves along a curve, by one parameter.
 import { emptyBox, narrowest } from "../core/network/box.js";
-import type { Cell, Enclosure, Suspect } from "../core/network/cell.js";
+import type { Enclosure, Subregion, Suspect } from "../core/network/subregion.js";
 import { levelsOf } from "./levels.js";
 import type { Perturbation, Perturbed, Surroundings } from "./perturbed.js";
 import { quantisationError, receivedAlike, roundingOf } from "./quantisation.js";
@@ -93,7 +93,7 @@ function around(input: Surroundings, curve: Curve, { name, neutral }: Parameter,
     return { box, shape: { kind: "segment", middle, direction, error, twins, copies } };
   }
 
-  function cellOf(from: number, to: number, slices: number): Cell {
+  function subregionOf(from: number, to: number, slices: number): Subregion {
     const half = from / 2 + to / 2;
     return {
       members: slices,
@@ -101,7 +101,7 @@ function around(input: Surroundings, curve: Curve, { name, neutral }: Parameter,
       enclose: () => enclose(from, to),
       divide: () =>
         slices > THINNEST && from < half && half < to
-          ? [cellOf(from, half, slices / 2), cellOf(half, to, slices / 2)]
+          ? [subregionOf(from, half, slices / 2), subregionOf(half, to, slices / 2)]
           : undefined,
       samples: (count) =>
         Array.from({ length: count + 1 }, (_, k) => Math.min(to, from + ((to - from) * k) / count))
@@ -112,7 +112,7 @@ function around(input: Surroundings, curve: Curve, { name, neutral }: Parameter,
 
   return {
     centre,
-    root: cellOf(neutral - size, neutral + size, SLICES),
+    root: subregionOf(neutral - size, neutral + size, SLICES),
     admits({ point, parameters: { [name]: parameter } }) {
       if (typeof parameter !== "number" || point.length !== centre.length) return false;
       const isInRange = Math.abs(parameter - neutral) <= size + 2 ** -51 * (neutral + size);

@@ -1,6 +1,6 @@
 // The one kind of region that the services see, whatever the perturbation.
 import type { Box, Point, Region } from "../core/network/box.js";
-import type { Cell, Parameters } from "../core/network/cell.js";
+import type { Parameters, Subregion } from "../core/network/subregion.js";
 
 /** A point, and the perturbation that gave it if that has parameters. */
 export interface Witness {
@@ -16,7 +16,7 @@ export interface InputRegion {
   readonly centre: Point;
   readonly size: number;
   /** All of it, as a subdomain that can be divided. */
-  readonly root: Cell;
+  readonly root: Subregion;
   /** Present if it is a box by its kind. Only such a region can join a mini-batch of inputs, or be cut between workers. */
   readonly box?: Region;
   /**

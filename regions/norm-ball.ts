@@ -1,5 +1,5 @@
 import { type Box, type Point, snapInto } from "../core/network/box.js";
-import type { Cell, NormBall, Suspect } from "../core/network/cell.js";
+import type { NormBall, Subregion, Suspect } from "../core/network/subregion.js";
 import { admits } from "./counterexamples.js";
 import type { Perturbation, Perturbed, Surroundings } from "./perturbed.js";
 import { quantisationError } from "./quantisation.js";
@@ -83,7 +83,7 @@ function around(
     return step;
   }
 
-  function cellOf(box: Box, cuts: number): Cell {
+  function subregionOf(box: Box, cuts: number): Subregion {
     return {
       members: 2 ** -cuts,
       batchSize: 1,
@@ -99,7 +99,7 @@ function around(
           { ...box, lower: box.lower.with(i, at) },
         ];
         const misses = (half: Box) => lengthOf(stepIn(half, () => 0)) > excess * shape.radius;
-        return halves.filter((half) => !misses(half)).map((half) => cellOf(half, cuts + 1));
+        return halves.filter((half) => !misses(half)).map((half) => subregionOf(half, cuts + 1));
       },
       lowest: (gradient) => suspectAt(steepest(box, gradient).map((d, i) => centre[i] + d)),
       ...(centre.length > FEWEST_FEATURES && cuts === 0 && { nearest }),
@@ -108,7 +108,7 @@ function around(
 
   return {
     centre,
-    root: cellOf(outer, 0),
+    root: subregionOf(outer, 0),
     parametersAt: (point) => ({ distance: distanceOf(point) }),
     admits: ({ point, parameters: { distance } }) =>
       admits(region, point) && distance === distanceOf(point) && distance <= epsilon,

@@ -1,5 +1,5 @@
 import type { Point } from "../core/network/box.js";
-import type { Cell, Parameters, Suspect } from "../core/network/cell.js";
+import type { Parameters, Subregion, Suspect } from "../core/network/subregion.js";
 import type { Quantisation } from "./quantisation.js";
 
 export interface ImageShape {
@@ -24,7 +24,7 @@ export interface Surroundings {
 export interface Perturbed {
   readonly centre: Point;
   /** All of it. */
-  readonly root: Cell;
+  readonly root: Subregion;
   /** Whether the point is in it, and these parameters are the point's. */
   admits(suspect: Suspect): boolean;
   /** The parameters that a point has, if it is in the region. Absent where one parameter moves all features. */

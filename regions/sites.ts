@@ -1,6 +1,6 @@
 // What `patch` and `pixels` share: some sites of the input take any values in the clipping range.
 import { type Box, hullOf, narrowest, type Point, snapInto } from "../core/network/box.js";
-import type { Cell, Enclosure, Parameters, Suspect } from "../core/network/cell.js";
+import type { Enclosure, Parameters, Subregion, Suspect } from "../core/network/subregion.js";
 import { admits } from "./counterexamples.js";
 import type { Perturbed, Surroundings } from "./perturbed.js";
 import { statedBall } from "./regions.js";
@@ -131,7 +131,7 @@ export function aroundSites({ centre, clip, scale, quantisation }: Surroundings,
     return { point: narrowest(point), parameters: parametersOf(places, point) };
   }
 
-  function cellOf(choices: readonly Choice[]): Cell {
+  function subregionOf(choices: readonly Choice[]): Subregion {
     const batchSize = choices.reduce((most, choice) => Math.max(most, batchSizeOf(choice)), 1);
     return {
       batchSize,
@@ -141,7 +141,9 @@ export function aroundSites({ centre, clip, scale, quantisation }: Surroundings,
       divide() {
         if (batchSize === 1) return undefined;
         const widest = choices.findIndex((choice) => batchSizeOf(choice) === batchSize);
-        return halvesOf(choices[widest]).map((halves) => cellOf(choices.toSpliced(widest, 1, ...halves)));
+        return halvesOf(choices[widest]).map((halves) =>
+          subregionOf(choices.toSpliced(widest, 1, ...halves)),
+        );
       },
     };
   }
@@ -149,7 +151,7 @@ export function aroundSites({ centre, clip, scale, quantisation }: Surroundings,
   const count = Math.min(sites.count, total);
   return {
     centre,
-    root: cellOf(count > 0 ? [{ start: 0, end: total, count }] : []),
+    root: subregionOf(count > 0 ? [{ start: 0, end: total, count }] : []),
     parametersAt(point) {
       const changed = new Set([...held.keys()].filter((i) => point[i] !== held[i]));
       const changesIn = (site: number) => sites.featuresOf(site).filter((i) => changed.has(i)).length;

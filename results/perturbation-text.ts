@@ -1,5 +1,5 @@
 // Perturbations in words, for the summary, the report and `check`.
-import type { Parameters } from "../core/network/cell.js";
+import type { Parameters } from "../core/network/subregion.js";
 import { PERTURBATIONS } from "../regions/perturbations.js";
 import { describeColumns } from "./column-text.js";
 import type { Manifest, Sources } from "./types.js";

@@ -1,5 +1,5 @@
 import type { Box, Point } from "../core/network/box.js";
-import type { Parameters } from "../core/network/cell.js";
+import type { Parameters } from "../core/network/subregion.js";
 import type { Nearness } from "../core/outcome.js";
 import type { NamesWith } from "../options/given.js";
 import type { StoredOptions } from "../options/stored.js";

@@ -129,13 +129,13 @@ class Copy {
 
   activations(layer: Layer, preActivations: AffineRows): AffineRows {
     const { builder, network } = this;
-    const { product, factors, curve } = layer;
+    const { operator, factors, nonlinearity } = layer;
     const valuesAt = (values: Int32Array) =>
       builder.combine(values.length, (sum, k) => this.addValue(sum, values[k]));
-    if (product)
-      return builder.product(
-        { ...product, error: product.error + (network.rounding?.share ?? 0) },
-        valuesAt(product.sources),
+    if (operator)
+      return builder.operator(
+        { ...operator, error: operator.error + (network.rounding?.share ?? 0) },
+        valuesAt(operator.sources),
       );
     if (factors) {
       const [left, right] = [0, 1].map((side) => valuesAt(factors.filter((_, k) => k % 2 === side)));
@@ -146,7 +146,7 @@ class Copy {
         layer.pair,
       );
     }
-    if (curve) return builder.curve(preActivations, curve);
+    if (nonlinearity) return builder.nonlinearity(preActivations, nonlinearity);
     return isRelu(layer) ? builder.relu(preActivations, layer.kind) : builder.shortened(preActivations);
   }
 }

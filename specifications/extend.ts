@@ -1,10 +1,10 @@
 // Graphs that compute more than a model does.
 import { type AffineRows, type RowSum, zeroRows } from "../core/network/affine-rows.js";
-import { CLEARANCE } from "../core/network/curves/steps.js";
 import { widen } from "../core/network/inexact.js";
 import { joinLayers } from "../core/network/join-layers.js";
 import type { Network, Span } from "../core/network/network.js";
 import { NetworkBuilder } from "../core/network/network-builder.js";
+import { CLEARANCE } from "../core/network/nonlinearities/steps.js";
 import type { Condition } from "../core/network/property.js";
 
 /** The rows of some of a network's values. They share its arrays. */
@@ -73,5 +73,5 @@ export function aboveZero(builder: NetworkBuilder, rows: AffineRows): AffineRows
     sum.add(rows, row, 1, 2 * CLEARANCE.share);
     sum.addConstant(0, 2 * CLEARANCE.least);
   });
-  return builder.curve(cleared, "step");
+  return builder.nonlinearity(cleared, "step");
 }

@@ -1,7 +1,7 @@
 // What questions know of a model's outputs, and how they read them.
 import { asClassifier } from "../core/network/classifier.js";
-import { log, logistic } from "../core/network/curves/elementary.js";
 import { type Network, outputCount } from "../core/network/network.js";
+import { log, logistic } from "../core/network/nonlinearities/elementary.js";
 import { type Condition, reaches } from "../core/network/property.js";
 import { GRIDS, nearestOn } from "../importer/grid.js";
 import type { ImportedModel } from "../importer/import-model.js";

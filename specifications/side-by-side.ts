@@ -62,12 +62,12 @@ export function sideBySide(
     // Neither a product nor a bilinear value reads an input. −1 stands for a zero.
     const shifted = (sources: Int32Array) => sources.map((value) => (value < 0 ? value : value + shift));
     for (const layer of network.layers) {
-      const { start, end, product, factors } = layer;
+      const { start, end, operator, factors } = layer;
       layers.push({
         ...layer,
         start: start + shift,
         end: end + shift,
-        ...(product && { product: { ...product, sources: shifted(product.sources) } }),
+        ...(operator && { operator: { ...operator, sources: shifted(operator.sources) } }),
         ...(factors && { factors: shifted(factors) }),
       });
       hidden.push(moved(layer, start + shift));

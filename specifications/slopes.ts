@@ -1,8 +1,8 @@
 // A network's derivatives as a graph, by the chain rule.
 import { type AffineRows, identityRows } from "../core/network/affine-rows.js";
-import type { CurveName } from "../core/network/curves/table.js";
 import { isLinear, type Layer, type Network, outputCount, type Span } from "../core/network/network.js";
 import type { NetworkBuilder } from "../core/network/network-builder.js";
+import type { NonlinearityName } from "../core/network/nonlinearities/table.js";
 import type { Condition } from "../core/network/property.js";
 import { withDifferences } from "./differences.js";
 import { aboveZero, extended, rowsIn } from "./extend.js";
@@ -122,42 +122,43 @@ class Algebra {
     });
   }
 
-  curve(name: CurveName, rows: AffineRows): AffineRows {
-    return this.builder.curve(rows, name);
+  nonlinearity(name: NonlinearityName, rows: AffineRows): AffineRows {
+    return this.builder.nonlinearity(rows, name);
   }
 
   power(rows: AffineRows, parameter: number): AffineRows {
-    return parameter === 1 ? rows : this.curve({ family: "power", parameter }, rows);
+    return parameter === 1 ? rows : this.nonlinearity({ family: "power", parameter }, rows);
   }
 }
 
 /** The derivative of each activation of a layer by its own pre-activation. */
 function slopesIn(on: Algebra, network: Network, layer: Layer): AffineRows {
-  const { curve, start, end } = layer;
+  const { nonlinearity, start, end } = layer;
   const [z, h] = [rowsIn(network, layer), identityRows(start, end - start)];
-  if (curve === undefined) return aboveZero(on.builder, z);
+  if (nonlinearity === undefined) return aboveZero(on.builder, z);
   const erfSlope = () =>
-    on.sum(0, [on.curve("exp", on.sum(0, [on.power(z, 2), -1])), 2 / Math.sqrt(Math.PI)]);
-  const [name, parameter] = typeof curve === "string" ? [curve, 0] : [curve.family, curve.parameter];
+    on.sum(0, [on.nonlinearity("exp", on.sum(0, [on.power(z, 2), -1])), 2 / Math.sqrt(Math.PI)]);
+  const [name, parameter] =
+    typeof nonlinearity === "string" ? [nonlinearity, 0] : [nonlinearity.family, nonlinearity.parameter];
   const rules: Record<string, (() => AffineRows) | undefined> = {
     sigmoid: () => on.sum(0.25, [on.power(on.sum(-0.5, [h, 1]), 2), -1]),
     tanh: () => on.sum(1, [on.power(h, 2), -1]),
     exp: () => h,
     log: () => on.power(z, -1),
-    softplus: () => on.curve("sigmoid", z),
-    sin: () => on.curve("cos", z),
-    cos: () => on.sum(0, [on.curve("sin", z), -1]),
+    softplus: () => on.nonlinearity("sigmoid", z),
+    sin: () => on.nonlinearity("cos", z),
+    cos: () => on.sum(0, [on.nonlinearity("sin", z), -1]),
     erf: erfSlope,
-    erfGate: () => on.sum(1, [on.curve("erf", z), 1], [on.times(z, erfSlope()), 1]),
+    erfGate: () => on.sum(1, [on.nonlinearity("erf", z), 1], [on.times(z, erfSlope()), 1]),
     silu() {
-      const gate = on.curve("sigmoid", z);
+      const gate = on.nonlinearity("sigmoid", z);
       return on.sum(0, [gate, 1], [on.times(h, on.sum(1, [gate, -1])), 1]);
     },
     power: () => on.sum(0, [on.power(z, parameter - 1), parameter]),
     elu() {
       const below = on.sum(0, [on.builder.relu(on.sum(0, [z, -1]), "dense"), -1]);
       const above = aboveZero(on.builder, z);
-      return on.sum(0, [on.curve("exp", below), parameter], [above, 1], [above, -parameter]);
+      return on.sum(0, [on.nonlinearity("exp", below), parameter], [above, 1], [above, -parameter]);
     },
   };
   const rule = rules[name];

@@ -72,7 +72,7 @@ describe("no float32 evaluation escapes the bounds", () => {
       const { outer } = regionOfBall({ centre, epsilon: trial % 2 === 0 ? 0 : size * 1e-6 });
       const intervals = new Intervals(network);
       intervals.load(outer);
-      intervals.sweep((layer) => tightenLinearly(intervals, layer, UNLIMITED));
+      intervals.boundLayers((layer) => tightenLinearly(intervals, layer, UNLIMITED));
       const ends = [1, -1].map((sign) =>
         intervals.lowerBounds(
           Array.from({ length: width }, (_, o) => ({
@@ -108,7 +108,7 @@ describe("no float32 evaluation escapes the bounds", () => {
     const point = new Float32Array(count).fill(small).with(0, 1);
     const intervals = new Intervals(network);
     intervals.load(regionOfBall({ centre: point, epsilon: 0 }).outer);
-    intervals.sweep();
+    intervals.boundLayers();
     expect(point.reduce((sum, x) => Math.fround(sum + x))).toBe(1);
     expect(intervals.tables.lower[count]).toBeLessThanOrEqual(1);
     expect(intervals.tables.lower[count]).toBeGreaterThan(1 - 4 * small);

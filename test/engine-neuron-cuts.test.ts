@@ -26,7 +26,7 @@ function check(network: Network, certificate: Certificate, box: Box, aim: number
 
 const proofBy = (argument: Dual): Certificate => ({
   kind: "single",
-  proof: { sweeps: [[]], refutations: [{ clause: 0, argument }] },
+  proof: { intermediateBounds: [[]], refutations: [{ clause: 0, argument }] },
 });
 
 const PLAIN = {
@@ -46,7 +46,7 @@ describe.each(SHAPES)("on tiny %s networks", (shape) => {
       const above = (level: number): Property => [[{ terms: termsOf(coefficients), offset: -level }]];
       const intervals = new Intervals(network);
       intervals.load(box);
-      intervals.sweep();
+      intervals.boundLayers();
       const rows = randomNeuronCuts(intervals, random);
       const queries = Array.from({ length: 11 }, (_, k) => ({
         forms: intervals.formsOf(above(0)[0]),
@@ -81,7 +81,7 @@ describe("x − relu(x + y − 1) + 0.1 on the unit square", () => {
   it("is proved by a single-neuron cut that the search finds, and not by the chord", () => {
     const intervals = new Intervals(network);
     intervals.load(box);
-    intervals.sweep();
+    intervals.boundLayers();
     const [{ bare, raised, neuronCuts }] = chooseNeuronCuts(
       intervals,
       intervals.formsOf(property[0]),

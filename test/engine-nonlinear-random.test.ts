@@ -1,4 +1,4 @@
-// Random mixtures of ReLUs, curves and products, near the edge of their radii, against the checker and samples.
+// Random mixtures of ReLUs, nonlinearities and products, near the edge of their radii, against the checker and samples.
 import { expect, test } from "vitest";
 import { CertificateChecker } from "../checker/certificate-checker.js";
 import { Engine } from "../core/engine.js";

@@ -56,7 +56,7 @@ describe.each(NETWORKS)("a %s network with products", (_, network) => {
   const swept = (box: Box, forwards: boolean): Box => {
     const forward = new ForwardBounds(intervals, everything, forwards ? network.layers.length : 0);
     intervals.load(box);
-    intervals.sweep((layer) => forward.narrow(layer, UNLIMITED));
+    intervals.boundLayers((layer) => forward.narrow(layer, UNLIMITED));
     return intervals.save(network.outputs.end);
   };
 
@@ -64,7 +64,9 @@ describe.each(NETWORKS)("a %s network with products", (_, network) => {
     const box = narrowBox(network, 0.5, 3);
     const plain = swept(box, false);
     const forward = swept(box, true);
-    intervals.sweep((layer) => tightenNeurons(intervals, intervals.relaxedIn(layer).slice(0, 24), UNLIMITED));
+    intervals.boundLayers((layer) =>
+      tightenNeurons(intervals, intervals.relaxedIn(layer).slice(0, 24), UNLIMITED),
+    );
     const backward = intervals.save(network.outputs.end);
     for (const bounds of [plain, forward, backward]) expectInside(network, box, bounds);
     expect(totalWidth(forward, last)).toBeLessThan(totalWidth(plain, last) / 2);
@@ -76,10 +78,10 @@ describe.each(NETWORKS)("a %s network with products", (_, network) => {
     const rows = unrolled(network, bounds);
     const twin = new Intervals(rows.network);
     twin.load(rows.bounds);
-    twin.sweep();
+    twin.boundLayers();
     const forms = [1, -1].map((sign) => ({ values: [network.outputs.start], factors: [sign], offset: 0 }));
     const queries = forms.map((form) => ({ forms: [form], weights: [1] }));
-    intervals.sweep();
+    intervals.boundLayers();
     expect(intervals.lowerBounds(queries)).toEqual(
       twin.lowerBounds(queries).map((bound) => expect.closeTo(bound, 2)),
     );
@@ -90,7 +92,7 @@ describe.each(NETWORKS)("a %s network with products", (_, network) => {
     let looks = 8;
     const forward = new ForwardBounds(intervals, everything, network.layers.length);
     intervals.load(box);
-    intervals.sweep((layer) => forward.narrow(layer, { secondsLeft: () => looks-- }));
+    intervals.boundLayers((layer) => forward.narrow(layer, { secondsLeft: () => looks-- }));
     expect(forward.record.layers).toBeGreaterThan(0);
     expect(forward.record.layers).toBeLessThan(network.layers.length - 1);
     expectInside(network, box, intervals.save(network.outputs.end));
@@ -152,7 +154,7 @@ describe("interval arithmetic on a mini-batch", () => {
   it("proves nearly all that intervals in float64 do, and no more", () => {
     const intervals = new Intervals(certified);
     intervals.load(box);
-    intervals.sweep();
+    intervals.boundLayers();
     const [low, high] = [intervals.tables.lower, intervals.tables.upper].map(
       (ends) => ends[certified.outputs.start],
     );
@@ -194,13 +196,13 @@ describe("the engine on products", () => {
   });
 
   /** Two products and two small layers of neurons, on two inputs. */
-  function tinyWithProducts(seed: number): Network {
+  function tinyWithOperators(seed: number): Network {
     const random = seededRandom(seed);
     const builder = new NetworkBuilder(2, undefined, "tensors");
     const dense = (operand: typeof builder.input, filters: number) => {
       const depth = operand.bias.length;
       const weights = new Float32Array(depth * filters).map(() => 2 * random() - 1);
-      const rows = builder.product(
+      const rows = builder.operator(
         { instances: 1, groups: 1, depth, filters, axes: [], weights, error: 0 },
         operand,
       );
@@ -215,7 +217,7 @@ describe("the engine on products", () => {
   it.each([1, 2, 3, 4, 5, 6])(
     "finds the least score to within a dense grid's error (seed %i)",
     async (seed) => {
-      const network = tinyWithProducts(seed);
+      const network = tinyWithOperators(seed);
       const engine = new Engine(network, leafSolverOf(await loadSolver()), undefined, 0);
       const grid = Array.from({ length: 201 }, (_, k) => k / 100 - 1);
       const least = Math.min(...grid.map((x) => Math.min(...grid.map((y) => evaluate(network, [x, y])[0]))));

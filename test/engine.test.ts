@@ -152,7 +152,9 @@ describe.each([
     });
     // The rounds past the first search were reached.
     expect(
-      proofs.some(({ sweeps, cases }) => (widths[0] > 12 ? sweeps.length > 2 : cases !== undefined)),
+      proofs.some(({ intermediateBounds, cases }) =>
+        widths[0] > 12 ? intermediateBounds.length > 2 : cases !== undefined,
+      ),
     ).toBe(true);
   });
 

@@ -5,9 +5,9 @@ import { UNLIMITED } from "../core/budget.js";
 import { Part } from "../core/certify/cover.js";
 import { spectralNormOf } from "../core/certify/spectral-norm.js";
 import { Engine } from "../core/engine.js";
-import type { CellProof, InnerProof } from "../core/network/cell.js";
 import { evaluate, type Layer, type Network } from "../core/network/network.js";
 import { marginOf, robustnessOf } from "../core/network/property.js";
+import type { InnerProof, SubregionProof } from "../core/network/subregion.js";
 import { seededRandom } from "../core/random.js";
 import { linearStage } from "../core/search/linear-stage.js";
 import { denseNetwork, SHAPES, tinyNetwork } from "../core/testing/networks.js";
@@ -21,7 +21,7 @@ const ballOf = (centre: Float32Array, size: number): Statement => ({
   clip: undefined,
 });
 
-function prove(network: Network, statement: Statement, label: number): CellProof | undefined {
+function prove(network: Network, statement: Statement, label: number): SubregionProof | undefined {
   const part = new Part(perturbedOf(statement).root, {
     property: robustnessOf(network, label),
     keepsProof: true,
@@ -32,7 +32,12 @@ function prove(network: Network, statement: Statement, label: number): CellProof
   });
 }
 
-function failure(network: Network, statement: Statement, label: number, proof: CellProof): string | null {
+function failure(
+  network: Network,
+  statement: Statement,
+  label: number,
+  proof: SubregionProof,
+): string | null {
   const bytes = encodeCover([proof], subjectOfCover(label, statement));
   return failureOf({ network, networkKey: String(network.weights), bytes, label, statement });
 }
@@ -77,10 +82,10 @@ it("proves a ball up to its true radius, where relaxing each neuron gets not hal
   ]);
   const [inside, outside] = [0.99, 1.001].map((size) => ballOf(new Float32Array(16), size));
   expect(prove(network, outside, 0)).toBeUndefined();
-  const proof = prove(network, inside, 0) as CellProof;
+  const proof = prove(network, inside, 0) as SubregionProof;
   const inner = proof.inner as InnerProof;
   expect(failure(network, inside, 0, proof)).toBeNull();
-  const bare = { sweeps: [[]], refutations: [], inner };
+  const bare = { intermediateBounds: [[]], refutations: [], inner };
   expect(failure(network, outside, 0, bare)).toMatch(/not refuted/);
   expect(failure(network, outside, 0, { ...bare, inner: { ...inner, norms: [0.9] } })).toMatch(
     /norm of layer 1/,
@@ -96,7 +101,7 @@ it.each(SHAPES)("proves no ball of a %s network that holds a counterexample", (s
     const centre = new Float32Array(network.inputSize).map(() => random());
     const scores = evaluate(network, centre);
     const label = scores.indexOf(Math.max(...scores));
-    let [size, proof]: [number, CellProof | undefined] = [0, undefined];
+    let [size, proof]: [number, SubregionProof | undefined] = [0, undefined];
     for (let step = 2; step > 0.01; step /= 2) {
       const larger = prove(network, ballOf(centre, size + step), label);
       if (larger) [size, proof] = [size + step, larger];

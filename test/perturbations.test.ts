@@ -8,9 +8,9 @@ import { BatchSizeChooser } from "../core/cover/batch-size-chooser.js";
 import { searchCover } from "../core/cover/cover-search.js";
 import { Engine } from "../core/engine.js";
 import { contains, regionOfBox } from "../core/network/box.js";
-import type { Cell, Cover, Parameters } from "../core/network/cell.js";
 import { evaluate, type Network } from "../core/network/network.js";
 import { marginOf, robustnessOf } from "../core/network/property.js";
+import type { Cover, Parameters, Subregion } from "../core/network/subregion.js";
 import { type Random, seededRandom } from "../core/random.js";
 import { denseNetwork } from "../core/testing/networks.js";
 import { perturbedOf, type Statement } from "../regions/perturbations.js";
@@ -72,8 +72,10 @@ function search(network: Network, statement: Statement, { maxBatch = 1024, attac
   return { outcome, engine, property, failure };
 }
 
-function leavesOf(cell: Cell, depth = Infinity): Cell[] {
-  return (depth > 0 ? cell.divide() : undefined)?.flatMap((part) => leavesOf(part, depth - 1)) ?? [cell];
+function leavesOf(subregion: Subregion, depth = Infinity): Subregion[] {
+  return (
+    (depth > 0 ? subregion.divide() : undefined)?.flatMap((part) => leavesOf(part, depth - 1)) ?? [subregion]
+  );
 }
 
 describe.each(KINDS)("%s", (kind) => {
@@ -107,7 +109,7 @@ describe.each(KINDS)("%s", (kind) => {
     expect([...seen].sort()).toEqual(["counterexample", "proved"]);
   });
 
-  it("has cells that hold every point, and gains that none of their points falls short of", () => {
+  it("has subregions that hold every point, and gains that none of their points falls short of", () => {
     const random = seededRandom(20 + KINDS.indexOf(kind));
     let [gained, largestGap] = [0, 0];
     for (let round = 0; round < 8; round++) {
@@ -116,8 +118,8 @@ describe.each(KINDS)("%s", (kind) => {
       const intervals = new Intervals(randomNetwork(length, random));
       const { tables } = intervals;
       const lambda = new Float64Array(length).map(() => (random() < 0.2 ? 0 : 2 * random() - 1));
-      const floors = leavesOf(perturbedOf(statement).root, round % 4).map((cell) => {
-        const { box, shape } = cell.enclose();
+      const floors = leavesOf(perturbedOf(statement).root, round % 4).map((subregion) => {
+        const { box, shape } = subregion.enclose();
         const onBox = lambda.reduce(
           (sum, one, i) => sum + Math.min(one * box.lower[i], one * box.upper[i]),
           0,
@@ -166,8 +168,8 @@ it.each([
   for (const image of IMAGES) {
     const statement = statementOn(new Float32Array(12).fill(0.5), kind, size, image);
     const { root } = perturbedOf(statement);
-    const freed = leavesOf(root).map((cell) => {
-      const { lower, upper } = cell.enclose().box;
+    const freed = leavesOf(root).map((subregion) => {
+      const { lower, upper } = subregion.enclose().box;
       return String([...lower.keys()].filter((i) => lower[i] <= 0 && upper[i] >= 1));
     });
     expect(freed.sort()).toEqual(membersOf(statement).map(String).sort());
@@ -197,7 +199,7 @@ it("rejects a cover that leaves members out, or is claimed for more", () => {
   const cover = (outcome.kind === "proved" && outcome.cover) || [];
   expect(failure(cover)).toBeNull();
   expect(failure(cover.slice(0, -1))).toMatch(/do not cover/);
-  expect(failure([...cover, cover.at(-1) ?? null])).toMatch(/more cells/);
+  expect(failure([...cover, cover.at(-1) ?? null])).toMatch(/more subregions/);
   expect(failure(new Array(40).fill(null))).toMatch(/has no parts/);
   expect(failure(cover.slice(-1))).toBeNull();
   expect(failure(cover.slice(-1), { ...statement, size: 3 })).toMatch(/not refuted/);

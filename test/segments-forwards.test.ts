@@ -4,7 +4,7 @@ import { ForwardBound } from "../checker/forward-bound.js";
 import { Intervals as CheckedIntervals } from "../checker/intervals.js";
 import { kernelsFor } from "../checker/kernels.js";
 import { placesOf } from "../checker/places.js";
-import { neuronsOf } from "../checker/testing/products.js";
+import { neuronsOf } from "../checker/testing/operators.js";
 import { budgetOf, UNLIMITED } from "../core/budget.js";
 import { ForwardBounds } from "../core/certify/forward-bounds.js";
 import { Intervals } from "../core/certify/intervals.js";
@@ -44,10 +44,10 @@ describe.each([
     const needed = new Uint8Array(network.outputs.end).fill(1);
     const forward = new ForwardBounds(own, needed, network.layers.length, shape);
     own.load(box);
-    own.sweep((layer) => forward.narrow(layer, UNLIMITED));
+    own.boundLayers((layer) => forward.narrow(layer, UNLIMITED));
     const checked = new CheckedIntervals(network, kernelsFor(network));
     checked.load(box);
-    new ForwardBound(checked, placesOf(network), forward.record, shape).sweep();
+    new ForwardBound(checked, placesOf(network), forward.record, shape).boundLayers();
 
     const neurons = neuronsOf(network);
     for (let k = -6; k <= 6; k++) {
@@ -77,7 +77,7 @@ describe.each([
     );
     const cover = (outcome.kind === "proved" && outcome.cover) || expect.fail(outcome.kind);
     expect(cover.some((proof) => proof?.forward)).toBe(true);
-    const bytes = encodeCover(cover, subjectOfCover(label, statement), { hasProducts: true });
+    const bytes = encodeCover(cover, subjectOfCover(label, statement), { hasOperators: true });
     expect(failureOf({ network, networkKey: "residual", bytes, label, statement })).toBeNull();
   });
 });

@@ -5,9 +5,9 @@ import { budgetOf } from "../core/budget.js";
 import { Intervals } from "../core/certify/intervals.js";
 import { Engine } from "../core/engine.js";
 import { regionOfBall } from "../core/network/box.js";
-import { leastGap, rangeOf } from "../core/network/curves/least-gap.js";
-import { type CurveName, curveNamed } from "../core/network/curves/table.js";
 import { evaluate } from "../core/network/network.js";
+import { leastGap, rangeOf } from "../core/network/nonlinearities/least-gap.js";
+import { type NonlinearityName, nonlinearityNamed } from "../core/network/nonlinearities/table.js";
 import type { Certificate } from "../core/network/proof.js";
 import { robustnessOf } from "../core/network/property.js";
 import { seededRandom } from "../core/random.js";
@@ -25,14 +25,14 @@ import {
   writeModel,
 } from "../importer/testing/write-model.js";
 
-describe.each<CurveName>([
+describe.each<NonlinearityName>([
   "step",
   "floor",
   "round",
   { family: "truncation", parameter: -128 },
   { family: "narrowing", parameter: -128 },
 ])("%j", (name) => {
-  const curve = curveNamed(name);
+  const nonlinearity = nonlinearityNamed(name);
 
   test("is enclosed closely, by the checker at least as tightly", () => {
     const random = seededRandom(1);
@@ -40,9 +40,9 @@ describe.each<CurveName>([
       const [low, width] = [20 * random() - 10, 20 * random() ** 3];
       const [lambda, mu] = [2 * random() - 1, 2 * random() - 1];
       const points = Array.from({ length: 2001 }, (_, k) => low + (width * k) / 2000);
-      const sampled = Math.min(...points.map((t) => lambda * curve.value(t) - mu * t));
+      const sampled = Math.min(...points.map((t) => lambda * nonlinearity.value(t) - mu * t));
       const [engine, checker] = [leastGap, least].map((bound) =>
-        bound(curve, lambda, mu, low, low + width, 0),
+        bound(nonlinearity, lambda, mu, low, low + width, 0),
       );
       expect(engine).toBeLessThanOrEqual(checker);
       expect(checker).toBeLessThanOrEqual(sampled);
@@ -51,16 +51,16 @@ describe.each<CurveName>([
   });
 
   test("is constant on each half of a split at a jump", () => {
-    const at = curve.jumps?.middle(-0.2, 1.2) ?? Number.NaN;
+    const at = nonlinearity.jumps?.middle(-0.2, 1.2) ?? Number.NaN;
     for (const end of [at - 0.25, at + 0.25]) {
-      const range = rangeOf(curve, Math.min(at, end), Math.max(at, end));
-      for (const bound of range) expect(bound).toBeCloseTo(curve.value(end), 9);
+      const range = rangeOf(nonlinearity, Math.min(at, end), Math.max(at, end));
+      for (const bound of range) expect(bound).toBeCloseTo(nonlinearity.value(end), 9);
     }
   });
 });
 
 test("a cast has no bounds where it would wrap around", () => {
-  const toBytes = curveNamed({ family: "truncation", parameter: 255 });
+  const toBytes = nonlinearityNamed({ family: "truncation", parameter: 255 });
   expect(rangeOf(toBytes, -0.9, 255.9).map(Math.round)).toEqual([0, 255]);
   expect(rangeOf(toBytes, 0, 256.1)).toEqual([-Infinity, Infinity]);
   expect(rangeOf(toBytes, -1.1, 0)).toEqual([-Infinity, Infinity]);
@@ -87,7 +87,7 @@ test.each([
           (edge) => edge + (quarters / 4) * (2 ** -24 * edge || 2 ** -149),
         );
         bounds.load({ lower: point, upper: point });
-        bounds.sweep();
+        bounds.boundLayers();
         const [lower, upper] = [bounds.tables.lower, bounds.tables.upper].map((ends) =>
           ends.slice(network.outputs.start),
         );

@@ -34,7 +34,7 @@ describe("a search in turns", () => {
     new CertificateChecker(network).check(outcome.certificate, region.outer, label);
     const whole = new Engine(network).decide(region, property, options);
     const boundsOf = ({ certificate }) =>
-      certificate.proof.sweeps.map((all) => all.map(({ bound }) => bound));
+      certificate.proof.intermediateBounds.map((all) => all.map(({ bound }) => bound));
     expect(boundsOf(outcome)).toEqual(boundsOf(whole));
   });
 

@@ -1,4 +1,4 @@
-import type { NormBall } from "../../core/network/cell.js";
+import type { NormBall } from "../../core/network/subregion.js";
 import type { Encoding } from "./encoding.js";
 import { type Form, valueAt } from "./form.js";
 

@@ -19,7 +19,7 @@ export interface PrefixOptions extends MilpOptions {
   readonly isLost?: () => boolean;
 }
 
-interface SweepOptions extends PrefixOptions {
+interface LayerOptions extends PrefixOptions {
   /** Neurons that the solver passes over. */
   readonly harmless?: ReadonlySet<number>;
 }
@@ -30,7 +30,7 @@ interface SweepOptions extends PrefixOptions {
  * split layer after its ReLU, so that layer's negative lower bounds are left for a refinement to tighten.
  */
 export function prefixBounds(network: Network, box: Box, splitLayer: number, options: PrefixOptions): Box {
-  return sweep(network, box, splitLayer, "upper", options).bounds;
+  return boundLayers(network, box, splitLayer, "upper", options).bounds;
 }
 
 /**
@@ -44,7 +44,7 @@ export function extendBounds(
   property?: Property,
 ): Encoding {
   const harmless = property && harmlessTo(network, property);
-  return sweep(network, known, network.layers.length, "both", { ...options, harmless });
+  return boundLayers(network, known, network.layers.length, "both", { ...options, harmless });
 }
 
 /** The neurons of the last layer that no condition falls with. A minimum uses only `relu(z) ≥ max(z, 0)` of those. */
@@ -75,7 +75,13 @@ export function mayOverflow({ inputSize, rounding }: Network, { lower, upper }: 
 }
 
 /** Each neuron goes from intervals to linear bounds to LPs to MILPs, and stops as soon as it is stable. */
-function sweep(network: Network, known: Box, depth: number, lastEnds: Ends, options: SweepOptions): Encoding {
+function boundLayers(
+  network: Network,
+  known: Box,
+  depth: number,
+  lastEnds: Ends,
+  options: LayerOptions,
+): Encoding {
   const size = valuesUpTo(network, depth);
   const bounds = {
     lower: new Float64Array(size).fill(-Infinity),
@@ -143,7 +149,7 @@ function narrowByIntervals(network: Network, bounds: Box, neuron: number): void 
   narrow(bounds, neuron, middle - radius - room, middle + radius + room);
 }
 
-function narrowBySolver(encoding: Encoding, layer: Layer, wanted: Ends, options: SweepOptions): void {
+function narrowBySolver(encoding: Encoding, layer: Layer, wanted: Ends, options: LayerOptions): void {
   const { lower, upper } = encoding.bounds;
   const neurons = Array.from({ length: layer.end - layer.start }, (_, i) => layer.start + i).filter(
     (neuron) => !options.harmless?.has(neuron),

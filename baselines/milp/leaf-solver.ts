@@ -8,7 +8,7 @@ import { valueAt } from "./form.js";
 import { type Solver, withSession } from "./solver.js";
 import { unrolled } from "./unroll.js";
 
-/** A network with products gets a linear program only if it unrolls into this many weights. */
+/** A network with linear operators gets a linear program only if it unrolls into this many weights. */
 const MOST_UNROLLED = 2 ** 24;
 /** How often a program is solved again with more tangents of its ball. A case that can be split need not be exact. */
 const MOST_TIGHTENINGS = { exact: 24, relaxed: 2 };

@@ -5,7 +5,7 @@ import type { Engine } from "../../core/engine.js";
 import { type Network, valuesUpTo } from "../../core/network/network.js";
 import { seededRandom } from "../../core/random.js";
 import { attack, SHORT_ATTACK } from "../../core/search/attack.js";
-import { sweepLinearly } from "../../core/search/linear-stage.js";
+import { boundLayersLinearly } from "../../core/search/linear-stage.js";
 import { targetsOf } from "../../core/search/task.js";
 import { Witnesses } from "../../core/search/witnesses.js";
 import type { MilpOptions } from "./options.js";
@@ -21,7 +21,7 @@ export function shortcutsOf(
       const tighten = asBox ? tightenActivations : tightenLinearly;
       intervals.load(box);
       const hasPoints = unlessOutOfRange(() =>
-        intervals.sweep((layer) => tighten(intervals, layer, budget), depth),
+        intervals.boundLayers((layer) => tighten(intervals, layer, budget), depth),
       );
       return hasPoints ? intervals.save(valuesUpTo(network, depth)) : undefined;
     },
@@ -29,7 +29,7 @@ export function shortcutsOf(
     quickClauses(network, box, property, budget) {
       const subdomain = Subdomain.of(engineOf(network).intervals, { box }, property, false);
       // Sound bounds leave no interval empty, so the solver gets what looks so.
-      if (failureOf(() => subdomain.sweep()) || subdomain.isSettled) return property;
+      if (failureOf(() => subdomain.boundLayers()) || subdomain.isSettled) return property;
       subdomain.refuteLinearly(budget);
       return subdomain.open.map(({ clause }) => clause);
     },
@@ -37,7 +37,7 @@ export function shortcutsOf(
     attack(network, region, property, budget) {
       const { intervals, lanes } = engineOf(network);
       const subdomain = Subdomain.of(intervals, { box: region.outer }, property, false);
-      if (failureOf(() => sweepLinearly(subdomain, budget))) return undefined;
+      if (failureOf(() => boundLayersLinearly(subdomain, budget))) return undefined;
       subdomain.refuteLinearly(budget);
       if (subdomain.isSettled) return undefined;
       const witnesses = new Witnesses(network, region, property, minViolation);

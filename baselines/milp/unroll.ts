@@ -1,6 +1,6 @@
 import type { Box } from "../../core/network/box.js";
+import { OperatorRows } from "../../core/network/linear-operator.js";
 import { connectionCount, isLinear, type Network } from "../../core/network/network.js";
-import { ProductRows } from "../../core/network/product.js";
 
 /**
  * A network of rows and ReLUs alone that agrees with this one, up to rounding, wherever the bounds hold. Its
@@ -23,8 +23,8 @@ export function unrolled(network: Network, bounds: Box): { network: Network; bou
   const bias = network.bias.map((own, i) => own + shifts[i]);
   const room = connectionCount(network);
   const [columns, weights] = [new Int32Array(room), new Float64Array(room)];
-  for (const { start, end, product } of [...layers, { ...outputs, product: undefined }]) {
-    const rows = product && new ProductRows(product);
+  for (const { start, end, operator } of [...layers, { ...outputs, operator: undefined }]) {
+    const rows = operator && new OperatorRows(operator);
     for (let i = start; i < end; i++) {
       const [from, to] = [network.rowStart[i], network.rowStart[i + 1]];
       const row = rows?.rowOf(i - start, isLive) ?? {

@@ -1,5 +1,5 @@
+import { OperatorRows } from "../../core/network/linear-operator.js";
 import type { Layer, Network } from "../../core/network/network.js";
-import { ProductRows } from "../../core/network/product.js";
 import { SLOPE_THRESHOLD } from "../../core/network/proof.js";
 import { UNIT } from "../intervals.js";
 import type { Kernels, Role } from "../kernels.js";
@@ -21,14 +21,14 @@ function defaultMultiplier(role: Role, lambda: number, l: number, u: number): nu
   return u > -SLOPE_THRESHOLD * l ? lambda : 0;
 }
 
-/** The twin of `kernelsFor`. It reads a product by its definition, row by row. */
+/** The twin of `kernelsFor`. It reads a linear operator by its definition, row by row. */
 export function plainKernelsFor(network: Network): Kernels {
   const tables = layOut(network, (type, length) => new type(new ArrayBuffer(8 * length), 0, length));
   const { lanes, marked, alive, bound, error } = tables;
   const { rowStart, columns, weights, weightError, bias } = network;
 
-  function* rowsOf({ start, end, product }: Layer): Generator<[row: number, terms: Term[]]> {
-    const rows = product && new ProductRows(product);
+  function* rowsOf({ start, end, operator }: Layer): Generator<[row: number, terms: Term[]]> {
+    const rows = operator && new OperatorRows(operator);
     for (let row = start; row < end; row++) {
       const [first, last] = [rowStart[row], rowStart[row + 1]];
       const own = rows?.rowOf(row - start, () => true) ?? {

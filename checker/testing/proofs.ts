@@ -14,9 +14,12 @@ export function split(neuron: number, inactive: Argument, active: Argument): Arg
   return { kind: "split", neuron, inactive, active };
 }
 
-/** One sweep, then an argument per clause. */
+/** One bound pass, then an argument per clause. */
 export function proofOf(clauses: Argument[], claims: Claim[] = []): Proof {
-  return { sweeps: [claims], refutations: clauses.map((argument, clause) => ({ clause, argument })) };
+  return {
+    intermediateBounds: [claims],
+    refutations: clauses.map((argument, clause) => ({ clause, argument })),
+  };
 }
 
 export function single(proof: Proof): Certificate {

@@ -2,7 +2,7 @@ import { type Command, InvalidArgumentError } from "commander";
 import { quoteAll } from "../../core/bad-input.js";
 import {
   connectionCount,
-  hasProducts,
+  hasOperators,
   isLinear,
   isNonlinear,
   neuronCount,
@@ -66,7 +66,7 @@ async function inspect(path: string, options: ImportOptions) {
     reluLayers: network.layers.filter((layer) => !isLinear(layer)).length,
     hasCurves: network.layers.some(isNonlinear),
     connections: connectionCount(network),
-    form: hasProducts(network) ? "tensors" : "rows",
+    form: hasOperators(network) ? "tensors" : "rows",
     backend: fastestBackend().name,
     kernels: fastestKernels()[0],
     hasLinearBounds: fitsSearch(network),
@@ -92,13 +92,13 @@ function reachOf({ hasLinearBounds, hasCurves }: { hasLinearBounds: boolean; has
   if (!hasLinearBounds)
     return "by intervals alone, so only for a tiny ε: it is too large for linear bounds. The attack runs at any ε";
   return hasCurves
-    ? "by intervals, linear bounds and branching, under --strategy auto. Bounds loosen with each layer of curves"
+    ? "by intervals, linear bounds and branching, under --strategy auto. Bounds loosen with each nonlinear layer"
     : "by intervals, linear bounds and branching, which decide any ε given the time";
 }
 
 function textOf(facts: Awaited<ReturnType<typeof inspect>>): string {
   const { inputShape, layout, outputs, classNames, relus, reluLayers, layers, notes } = facts;
-  const neuronName = facts.hasCurves ? "ReLUs and curves" : "ReLUs";
+  const neuronName = facts.hasCurves ? "ReLUs and other activations" : "ReLUs";
   const overview = [
     ["Input", shapeText(inputShape) + (layout ? ` (${layout})` : "")],
     ...facts.categoricals.map(({ feature, categories }, row) => [

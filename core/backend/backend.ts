@@ -1,21 +1,21 @@
-import type { Product } from "../network/product.js";
+import type { LinearOperator } from "../network/linear-operator.js";
 
-/** A product itself, the same with the absolute values of its weights, or its transpose. */
+/** A linear operator itself, the same with the absolute values of its weights, or its transpose. */
 export type Operation = "forward" | "absolute" | "backward";
 
-/** The products of one network, in float32, on whole tensors. */
-export interface TensorProducts {
+/** The linear operators of one network, in float32, on whole tensors. */
+export interface TensorOperators {
   /**
    * `tensors` holds `count` operands one after the other, or results if the operation is `backward`. What
    * is returned stays valid until the next call. Each of its elements must be a plain sum of products, in
    * any order: checked bounds rest on that, and Winograd's method or a lower precision would break it.
    */
-  multiply(product: number, operation: Operation, tensors: Float32Array, count: number): Float32Array;
+  multiply(operator: number, operation: Operation, tensors: Float32Array, count: number): Float32Array;
   close(): void;
 }
 
 /** Where whole tensors are multiplied. */
 export interface Backend {
   readonly name: string;
-  open(products: readonly Product[]): TensorProducts;
+  open(operators: readonly LinearOperator[]): TensorOperators;
 }

@@ -5,11 +5,11 @@ import type { Point } from "../network/box.js";
 import {
   connectionCount,
   type ForwardPass,
-  hasProducts,
+  hasOperators,
   isPlain,
   type Network,
+  operatorsOf,
   plainForwardPass,
-  productsOf,
 } from "../network/network.js";
 import type { Backend } from "./backend.js";
 import { type Classification, Classifier } from "./classify.js";
@@ -24,7 +24,7 @@ const SMOOTH_PASSES = 200;
 
 /** The memory that checked bounds and the search take, roughly. */
 export function searchBytes(network: Network): number {
-  const weights = productsOf(network).reduce((count, product) => count + product.weights.length, 0);
+  const weights = operatorsOf(network).reduce((count, operator) => count + operator.weights.length, 0);
   return 700 * network.outputs.end + 80 * network.columns.length + 16 * weights;
 }
 
@@ -34,7 +34,7 @@ export function fitsSearch(network: Network): boolean {
 
 /** Whether a `Backend` has anything to multiply, and so is worth loading. */
 export function usesBackend(network: Network): boolean {
-  return hasProducts(network);
+  return hasOperators(network);
 }
 
 /** The multiplications that even an easy input takes. It is 0 where that is too quick to plan for. */

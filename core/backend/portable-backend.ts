@@ -1,23 +1,23 @@
 import { instantiate } from "../kernels/arena.js";
 import { LANES } from "../kernels/lane-kernels.js";
-import { layOutProducts, type ProductLayout, simdProductKernels } from "../kernels/product-kernels.js";
-import { type Product, resultSize } from "../network/product.js";
-import type { Backend, Operation, TensorProducts } from "./backend.js";
+import { layOutOperators, type OperatorLayout, simdOperatorKernels } from "../kernels/operator-kernels.js";
+import { type LinearOperator, resultSize } from "../network/linear-operator.js";
+import type { Backend, Operation, TensorOperators } from "./backend.js";
 
 /** The engine's own kernels, with a member of the mini-batch in each lane. It runs wherever Node does. */
 export const PORTABLE_BACKEND: Backend = {
   name: "WebAssembly SIMD",
-  open(products) {
-    let signed: LaneProducts | undefined;
-    let absolute: LaneProducts | undefined;
+  open(operators) {
+    let signed: LaneOperators | undefined;
+    let absolute: LaneOperators | undefined;
     return {
       multiply(index, operation, tensors, count) {
         if (operation !== "absolute") {
-          signed ??= new LaneProducts(products);
+          signed ??= new LaneOperators(operators);
           return signed.multiply(index, operation, tensors, count);
         }
-        absolute ??= new LaneProducts(
-          products.map((one) => ({ ...one, weights: one.weights.map(Math.abs) })),
+        absolute ??= new LaneOperators(
+          operators.map((one) => ({ ...one, weights: one.weights.map(Math.abs) })),
         );
         return absolute.multiply(index, "forward", tensors, count);
       },
@@ -26,12 +26,12 @@ export const PORTABLE_BACKEND: Backend = {
   },
 };
 
-class LaneProducts implements Pick<TensorProducts, "multiply"> {
+class LaneOperators implements Pick<TensorOperators, "multiply"> {
   private readonly tables;
   private readonly kernels;
 
-  constructor(products: readonly Product[]) {
-    const rows = products.reduce((most, one) => Math.max(most, one.sources.length, resultSize(one)), 0);
+  constructor(operators: readonly LinearOperator[]) {
+    const rows = operators.reduce((most, one) => Math.max(most, one.sources.length, resultSize(one)), 0);
     const { tables, extra, exports } = instantiate(
       (allocate) => ({
         from: allocate(Float32Array, rows * LANES),
@@ -40,10 +40,10 @@ class LaneProducts implements Pick<TensorProducts, "multiply"> {
         wanted: allocate(Uint8Array, rows),
         touched: allocate(Uint8Array, rows),
       }),
-      (allocate) => layOutProducts(allocate, products),
+      (allocate) => layOutOperators(allocate, operators),
     );
     this.tables = tables;
-    this.kernels = simdProductKernels(extra as ProductLayout, exports);
+    this.kernels = simdOperatorKernels(extra as OperatorLayout, exports);
     tables.wanted.fill(1);
     for (const { operand, result } of this.kernels.places) {
       for (const places of [operand, result]) for (let i = 0; i < places.length; i++) places[i] = i;

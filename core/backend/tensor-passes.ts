@@ -1,16 +1,16 @@
-import { slopeAt } from "../network/curves/curve.js";
 import {
-  curveOf,
   isLinear,
   type Layer,
   type Network,
   neuronCount,
+  nonlinearityOf,
+  operatorsOf,
   pairOf,
-  productsOf,
   sumOfRow,
 } from "../network/network.js";
+import { slopeAt } from "../network/nonlinearities/nonlinearity.js";
 import type { Condition } from "../network/property.js";
-import type { Backend, Operation, TensorProducts } from "./backend.js";
+import type { Backend, Operation, TensorOperators } from "./backend.js";
 import type { Classification } from "./classify.js";
 
 /** The memory that the values of one mini-batch may take. There are two such tables. */
@@ -26,7 +26,7 @@ const SURROGATE_SPREAD = 1 / 4;
 export class TensorPasses {
   /** The most members of a pass. */
   readonly batch: number;
-  private readonly products: TensorProducts;
+  private readonly operators: TensorOperators;
   private readonly tables: [Float32Array[], Float32Array[]] = [[], []];
   private operands = new Float32Array(0);
 
@@ -35,7 +35,7 @@ export class TensorPasses {
     backend: Backend,
   ) {
     this.batch = Math.max(1, Math.min(LARGEST_BATCH, Math.floor(TABLE_BYTES / (4 * network.outputs.end))));
-    this.products = backend.open(productsOf(network));
+    this.operators = backend.open(operatorsOf(network));
   }
 
   /** Per point, the activation of every value. */
@@ -47,10 +47,10 @@ export class TensorPasses {
     });
     let index = 0;
     for (const layer of layers) {
-      const { product } = layer;
-      if (product) {
+      const { operator } = layer;
+      if (operator) {
         this.multiply(index++, "forward", layer, members, (m, operand) => {
-          gather(members[m], product.sources, operand);
+          gather(members[m], operator.sources, operand);
         });
       } else for (const values of members) this.evaluateRows(layer, values);
     }
@@ -68,21 +68,21 @@ export class TensorPasses {
       for (const [output, factor] of conditions[m].terms) gradient[outputs.start + output] = factor;
       this.spreadRows({ ...outputs, kind: "linear" }, gradient, activations[m]);
     });
-    let index = layers.filter(({ product }) => product).length;
+    let index = layers.filter(({ operator }) => operator).length;
     for (const layer of layers.toReversed()) {
-      const { start, end, product } = layer;
-      if (product === undefined) {
+      const { start, end, operator } = layer;
+      if (operator === undefined) {
         members.forEach((gradient, m) => {
           this.spreadRows(layer, gradient, activations[m]);
         });
         continue;
       }
-      const { sources } = product;
+      const { sources } = operator;
       const results = this.operandsFor(members.length * (end - start));
       members.forEach((gradient, m) => {
         results.set(gradient.subarray(start, end), m * (end - start));
       });
-      const operands = this.products.multiply(--index, "backward", results, members.length);
+      const operands = this.operators.multiply(--index, "backward", results, members.length);
       members.forEach((gradient, m) => {
         for (let i = 0, at = m * sources.length; i < sources.length; i++, at++) {
           if (sources[i] >= 0) gradient[sources[i]] += operands[at];
@@ -125,25 +125,25 @@ export class TensorPasses {
     return tables.slice(0, count);
   }
 
-  /** Writes the results of the network's `index`-th product into the tables. `fill` writes each one's operand. */
+  /** Writes the results of the network's `index`-th linear operator into the tables. `fill` writes each one's operand. */
   multiply(
     index: number,
     operation: Exclude<Operation, "backward">,
-    { start, end, product }: Layer,
+    { start, end, operator }: Layer,
     tables: readonly Float32Array[],
     fill: (member: number, operand: Float32Array) => void,
   ): void {
-    const size = product?.sources.length ?? 0;
+    const size = operator?.sources.length ?? 0;
     const operands = this.operandsFor(tables.length * size);
     for (let m = 0; m < tables.length; m++) fill(m, operands.subarray(m * size, (m + 1) * size));
-    const results = this.products.multiply(index, operation, operands, tables.length);
+    const results = this.operators.multiply(index, operation, operands, tables.length);
     tables.forEach((table, m) => {
       table.set(results.subarray(m * (end - start), (m + 1) * (end - start)), start);
     });
   }
 
   close(): void {
-    this.products.close();
+    this.operators.close();
   }
 
   private operandsFor(size: number): Float32Array {
@@ -154,14 +154,18 @@ export class TensorPasses {
   private evaluateRows(layer: Layer, values: Float32Array): void {
     const { rowStart, columns, weights, bias } = this.network;
     const { start, end, factors } = layer;
-    const [linear, curve, pair] = [isLinear(layer), layer.curve && curveOf(layer), pairOf(layer)];
+    const [linear, nonlinearity, pair] = [
+      isLinear(layer),
+      layer.nonlinearity && nonlinearityOf(layer),
+      pairOf(layer),
+    ];
     for (let i = start, k = rowStart[start]; i < end; i++) {
       let sum = factors
         ? pair.value(values[factors[2 * (i - start)]], values[factors[2 * (i - start) + 1]])
         : bias[i];
       for (const last = rowStart[i + 1]; k < last; k++) sum += weights[k] * values[columns[k]];
       // The ReLU without a branch, whose way could not be predicted.
-      values[i] = linear ? sum : curve ? curve.value(sum) : (sum + Math.abs(sum)) / 2;
+      values[i] = linear ? sum : nonlinearity ? nonlinearity.value(sum) : (sum + Math.abs(sum)) / 2;
     }
   }
 
@@ -170,15 +174,19 @@ export class TensorPasses {
     const { network } = this;
     const { rowStart, columns, weights, bias } = network;
     const { start, end, factors } = layer;
-    const [linear, curve, pair] = [isLinear(layer), layer.curve && curveOf(layer), pairOf(layer)];
+    const [linear, nonlinearity, pair] = [
+      isLinear(layer),
+      layer.nonlinearity && nonlinearityOf(layer),
+      pairOf(layer),
+    ];
     const argumentOf = (i: number) => sumOfRow(network, i, values, bias[i]);
     let spread = 0;
-    for (let i = start; curve?.surrogate && i < end; i++)
+    for (let i = start; nonlinearity?.surrogate && i < end; i++)
       spread += (SURROGATE_SPREAD * Math.abs(argumentOf(i))) / (end - start);
     for (let i = start; i < end; i++) {
-      let own = linear || curve ? gradient[i] : gradient[i] * Number(values[i] > 0);
+      let own = linear || nonlinearity ? gradient[i] : gradient[i] * Number(values[i] > 0);
       if (own === 0) continue;
-      if (curve) own *= slopeAt(curve, argumentOf(i), spread);
+      if (nonlinearity) own *= slopeAt(nonlinearity, argumentOf(i), spread);
       for (let k = rowStart[i], last = rowStart[i + 1]; k < last; k++)
         gradient[columns[k]] += own * weights[k];
       if (factors === undefined) continue;

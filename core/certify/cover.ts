@@ -1,7 +1,7 @@
 import type { TensorPasses } from "../backend/tensor-passes.js";
 import type { Box } from "../network/box.js";
-import type { Cell, CellProof, Cover, CoverNode, Enclosure, Split } from "../network/cell.js";
 import type { Property } from "../network/property.js";
+import type { Cover, CoverNode, Enclosure, Split, Subregion, SubregionProof } from "../network/subregion.js";
 import { proveByIbp } from "./ibp.js";
 import type { Intervals } from "./intervals.js";
 import { Subdomain } from "./subdomain.js";
@@ -10,12 +10,12 @@ import { Subdomain } from "./subdomain.js";
 export interface Question {
   readonly property: Property;
   readonly keepsProof: boolean;
-  /** Of the last union that was bounded. Its members share the sweep of that box too. */
+  /** Of the last union that was bounded. Its members share the bound pass of that box too. */
   rest?: Box;
 }
 
 /** Stands for a proof that no certificate will hold. */
-const UNKEPT: CellProof = { sweeps: [], refutations: [] };
+const UNKEPT: SubregionProof = { intermediateBounds: [], refutations: [] };
 
 /**
  * Some members of a region, in the tree that its definition gives. The search chooses which parts to bound and which
@@ -24,35 +24,35 @@ const UNKEPT: CellProof = { sweeps: [], refutations: [] };
 export class Part {
   private parts: readonly Part[] | undefined;
   private split: Split | undefined;
-  private proof: CellProof | undefined;
+  private proof: SubregionProof | undefined;
   private enclosed: Enclosure | undefined;
 
   constructor(
-    readonly cell: Cell,
+    readonly subregion: Subregion,
     private readonly question: Question,
   ) {}
 
   get enclosure(): Enclosure {
-    this.enclosed ??= this.cell.enclose();
+    this.enclosed ??= this.subregion.enclose();
     return this.enclosed;
   }
 
   /** Undefined if it cannot be divided. */
   divide(split?: Split): readonly Part[] | undefined {
     this.split = split;
-    this.parts = this.cell.divide(split)?.map((cell) => new Part(cell, this.question));
+    this.parts = this.subregion.divide(split)?.map((subregion) => new Part(subregion, this.question));
     this.enclosed = undefined;
     return this.parts;
   }
 
   /** Returns the proof, if interval bound propagation gives one. */
-  proveByIbp(passes: TensorPasses): CellProof | undefined {
+  proveByIbp(passes: TensorPasses): SubregionProof | undefined {
     const [proof] = proveByIbp(passes, [{ box: this.enclosure.box, property: this.question.property }]);
     return this.keep(proof);
   }
 
   /** Returns the proof, if `search` refutes every clause. */
-  prove(intervals: Intervals, search: (subdomain: Subdomain) => void): CellProof | undefined {
+  prove(intervals: Intervals, search: (subdomain: Subdomain) => void): SubregionProof | undefined {
     const { box, shape } = this.enclosure;
     const { question } = this;
     if (shape?.kind === "sparse") question.rest = shape.rest;
@@ -79,7 +79,7 @@ export class Part {
     return cover;
   }
 
-  private keep(proof: CellProof | undefined): CellProof | undefined {
+  private keep(proof: SubregionProof | undefined): SubregionProof | undefined {
     if (proof) [this.proof, this.enclosed] = [this.question.keepsProof ? proof : UNKEPT, undefined];
     return proof;
   }

@@ -6,12 +6,12 @@
 
 import { type Budget, UNLIMITED } from "../budget.js";
 import type { TensorKernels } from "../kernels/bound-kernels.js";
-import { generatorsOf, type Segment } from "../network/cell.js";
 import { UNIT_ROUNDOFF } from "../network/inexact.js";
+import { fanIn } from "../network/linear-operator.js";
 import { isLinear, isNonlinear, isRelu, type Layer } from "../network/network.js";
-import { fanIn } from "../network/product.js";
 import { FORWARD_RULES, type Forward } from "../network/proof.js";
 import { lastReaders } from "../network/reach.js";
+import { generatorsOf, type Segment } from "../network/subregion.js";
 import { GeneratorStore, type Seed } from "./generator-store.js";
 import type { Intervals, ReadonlyIntervals } from "./intervals.js";
 
@@ -31,7 +31,7 @@ export function zonotopeDepth({ layers }: ReadonlyIntervals): number {
 }
 
 /**
- * Forward linear bounds, which are zonotopes (Singh et al. 2018), during one sweep: see `Forward` in
+ * Forward linear bounds, which are zonotopes (Singh et al. 2018), during one bound pass: see `Forward` in
  * network/proof.ts. Sound, not complete. They cost an inference for each free input and each unstable
  * neuron, less what is zero. If the time or the memory runs out, the later layers go without them.
  */
@@ -99,7 +99,7 @@ export class ForwardBounds {
     return { layers: this.done, neurons: Int32Array.from(neurons), slopes: Float32Array.from(slopes) };
   }
 
-  /** After a sweep: per layer, the work that one block of generators on these inputs takes. It narrows nothing. */
+  /** After `boundLayers`: per layer, the work that one block of generators on these inputs takes. It narrows nothing. */
   static sampleWork(intervals: ReadonlyIntervals, needed: Uint8Array, inputs: readonly number[]): number[] {
     return new ForwardBounds(intervals as Intervals, needed, Infinity).workOn(inputs);
   }
@@ -167,18 +167,18 @@ export class ForwardBounds {
   private boundRest(layer: Layer): void {
     const { rowStart, columns, weights, weightError, bias, biasError } = this.intervals.network;
     const { rest, spread, wanted, hasRest, sums, sizes } = this.intervals.tables;
-    const { start, end, product } = layer;
+    const { start, end, operator } = layer;
     const sizeOf = (j: number) => Math.abs(rest[2 * j]) + spread[j] + rest[2 * j + 1];
-    if (product !== undefined) {
-      const share = (fanIn(product) + 4) * UNIT_ROUNDOFF + product.error;
-      for (const j of product.sources) {
+    if (operator !== undefined) {
+      const share = (fanIn(operator) + 4) * UNIT_ROUNDOFF + operator.error;
+      for (const j of operator.sources) {
         if (j < 0) continue;
         sums[2 * j] = rest[2 * j];
         sums[2 * j + 1] = rest[2 * j + 1] + share * sizeOf(j);
         hasRest[j] = this.needed[j] & Number(sizeOf(j) !== 0);
       }
       const flow = { from: sums, marks: hasRest, to: rest, wanted };
-      this.kernels.products.multiplyIntervals(this.kernels.indexOf(layer), flow, sizes);
+      this.kernels.operators.multiplyIntervals(this.kernels.indexOf(layer), flow, sizes);
       for (let i = start; i < end; i++) rest[2 * i + 1] = raise(rest[2 * i + 1]);
       return;
     }

@@ -39,7 +39,7 @@ export class GeneratorStore {
     kept: readonly Span[],
     budget: Budget,
   ): number | undefined {
-    const { generators, products, indexOf } = this.kernels;
+    const { generators, operators, indexOf } = this.kernels;
     const { reached, wanted, multipliers: lanes } = this.tables;
     const flow = { from: lanes, marks: reached, to: lanes, wanted };
     let work = 0;
@@ -48,9 +48,9 @@ export class GeneratorStore {
       reached.fill(0, 0, layers[layers.length - 1].end);
       this.restore(block, firstSloped);
       for (const layer of layers) {
-        const { start, end, product } = layer;
-        work += end - start + (product ? products.multiply(indexOf(layer), "forward", flow, reached) : 0);
-        if (product) generators.collectSpread(start, end);
+        const { start, end, operator } = layer;
+        work += end - start + (operator ? operators.multiply(indexOf(layer), "forward", flow, reached) : 0);
+        if (operator) generators.collectSpread(start, end);
         else generators.pushRows(start, end);
       }
       if (!kept.every((span) => this.save(block, span))) return undefined;

@@ -2,13 +2,13 @@
 //
 // Each activation is a float32 middle m and radius r, and the back end multiplies them. With v = 2⁻²⁴, a sum of n
 // products in any order, fused or not, is off by at most γ(n) · Σ |w| · |x|. For n ≤ 2²¹ that γ is under
-// s = 2 (n + 4) · v, to which twice the product's own `error` is added. So the result lies within
+// s = 2 (n + 4) · v, to which twice the linear operator's own `error` is added. So the result lies within
 //
 //     |W| · (r + s · (|m| + r))
 //
 // of the computed W · m. The operand of that second product is raised by 1 + s for its own rounding. An underflow, or a
 // flush of a weight, an operand or a result to zero, loses under 2⁻¹²⁶ · (1 + |x|) a term, and eight times that is added.
-// Rows between the products are summed in float64, and charged 2⁻²⁵ of their absolute terms and twice their own errors.
+// Rows between the linear operators are summed in float64, and charged 2⁻²⁵ of their absolute terms and twice their own errors.
 // Storing an interval adds 2 v of its ends.
 //
 // This assumes that the back end sums plain products in float32. ONNX Runtime's CPU kernels do: they have no Winograd or
@@ -16,9 +16,9 @@
 
 import { gather, type TensorPasses } from "../backend/tensor-passes.js";
 import type { Box } from "../network/box.js";
-import { rangeOf } from "../network/curves/least-gap.js";
-import { curveOf, isLinear, type Layer, type Network, pairOf } from "../network/network.js";
-import { fanIn, type Product } from "../network/product.js";
+import { fanIn, type LinearOperator } from "../network/linear-operator.js";
+import { isLinear, type Layer, type Network, nonlinearityOf, pairOf } from "../network/network.js";
+import { rangeOf } from "../network/nonlinearities/least-gap.js";
 import type { Dual, Proof, Refutation } from "../network/proof.js";
 import type { Condition, Property } from "../network/property.js";
 import { leastOfPair } from "./nonlinear.js";
@@ -27,7 +27,7 @@ import { leastOfPair } from "./nonlinear.js";
 const UNIT = 2 ** -23;
 /** Twice the most that an underflow or a flush to zero can lose. */
 const TINY = 2 ** -125;
-/** The least radius of a value that is not zero. It keeps the products clear of subnormals, which are slow. */
+/** The least radius of a value that is not zero. It keeps the linear operators clear of subnormals, which are slow. */
 const LEAST_RADIUS = 2 ** -80;
 /** With more terms, the first-order bound on a sum's rounding no longer holds. */
 const MOST_TERMS = 2 ** 21;
@@ -53,7 +53,7 @@ export function proveByIbp(
   questions: readonly { readonly box: Box; readonly property: Property }[],
 ): (Proof | undefined)[] {
   const { network } = passes;
-  if (network.layers.some(({ product }) => product && fanIn(product) > MOST_TERMS))
+  if (network.layers.some(({ operator }) => operator && fanIn(operator) > MOST_TERMS))
     return questions.map(() => undefined);
   const [middles, radii] = [passes.tablesFor(0, questions.length), passes.tablesFor(1, questions.length)];
   const members = middles.map((middle, m) => ({ middle, radius: radii[m] }));
@@ -62,7 +62,7 @@ export function proveByIbp(
   });
   let index = 0;
   for (const layer of network.layers) {
-    if (layer.product) boundProduct(passes, index++, layer, layer.product, members);
+    if (layer.operator) boundProduct(passes, index++, layer, layer.operator, members);
     else for (const member of members) boundRows(network, layer, member);
   }
   return questions.map(({ property }, m) => refuteAll(network, property, members[m]));
@@ -77,7 +77,11 @@ function enclose({ middle, radius }: Activations, i: number, low: number, high: 
 
 function boundRows(network: Network, layer: Layer, member: Activations): void {
   const { start, end, factors } = layer;
-  const [linear, curve, pair] = [isLinear(layer), layer.curve && curveOf(layer), pairOf(layer)];
+  const [linear, nonlinearity, pair] = [
+    isLinear(layer),
+    layer.nonlinearity && nonlinearityOf(layer),
+    pairOf(layer),
+  ];
   const { rowStart, columns, weights, weightError, bias, biasError } = network;
   const { middle, radius } = member;
   const isRounded = weightError.length > 0;
@@ -109,7 +113,7 @@ function boundRows(network: Network, layer: Layer, member: Activations): void {
     const low = sum - spread - ROW_UNDERFLOW;
     const high = sum + spread + ROW_UNDERFLOW;
     if (linear) enclose(member, i, low, high);
-    else if (curve) enclose(member, i, ...rangeOf(curve, low, high, ROW_ROUNDING));
+    else if (nonlinearity) enclose(member, i, ...rangeOf(nonlinearity, low, high, ROW_ROUNDING));
     // The ReLU without a branch. It turns −∞ into a NaN, and so loses no overflow.
     else enclose(member, i, (low + Math.abs(low)) / 2, (high + Math.abs(high)) / 2);
   }
@@ -120,12 +124,12 @@ function boundProduct(
   passes: TensorPasses,
   index: number,
   layer: Layer,
-  product: Product,
+  operator: LinearOperator,
   members: readonly Activations[],
 ): void {
-  const { sources } = product;
-  const terms = fanIn(product) + 4;
-  const share = terms * UNIT + 2 * (product.error + (passes.network.rounding?.share ?? 0));
+  const { sources } = operator;
+  const terms = fanIn(operator) + 4;
+  const share = terms * UNIT + 2 * (operator.error + (passes.network.rounding?.share ?? 0));
   const sizes = members.map(() => 0);
   const [middles, radii] = [members.map(({ middle }) => middle), members.map(({ radius }) => radius)];
   passes.multiply(index, "absolute", layer, radii, (m, operand) => {
@@ -167,7 +171,7 @@ function refuteAll(network: Network, property: Property, member: Activations): P
     const weights = clause.map((_, c) => Number(c === failing));
     refutations.push({ clause: index, argument: { kind: "dual", weights, ...listed } });
   }
-  return { sweeps: [[]], refutations };
+  return { intermediateBounds: [[]], refutations };
 }
 
 /** A lower bound on a condition's value. Its outputs' rows are summed first, so that what they share cancels. */

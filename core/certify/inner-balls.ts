@@ -1,7 +1,7 @@
 import { type Budget, isSpent } from "../budget.js";
-import type { BallDual, InnerProof, NormBall } from "../network/cell.js";
 import { sourcesOf } from "../network/layer-matrix.js";
 import type { Network, Span } from "../network/network.js";
+import type { BallDual, InnerProof, NormBall } from "../network/subregion.js";
 import type { Intervals } from "./intervals.js";
 import type { Form } from "./query.js";
 import { spectralNormOf } from "./spectral-norm.js";
@@ -43,7 +43,7 @@ export function refuteOnBalls(
 
 /**
  * Bounds for an L2 ball that use the ball which it leaves at each layer (SDP-CROWN: Chiu, Chen, Zhang and Zhang,
- * 2025). See `BallDual` in network/cell.ts. Sound, not complete. It works on the intervals of a sweep.
+ * 2025). See `BallDual` in network/subregion.ts. Sound, not complete. It works on the intervals of a bound pass.
  */
 class InnerBalls {
   /** The inputs, and then the layers. */

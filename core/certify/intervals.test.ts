@@ -13,7 +13,7 @@ import { OutOfRange } from "./query.js";
 function swept(network: Network, lower: ArrayLike<number>, upper: ArrayLike<number>) {
   const intervals = new Intervals(network);
   intervals.load({ lower: Float64Array.from(lower), upper: Float64Array.from(upper) });
-  intervals.sweep((layer) => tightenLinearly(intervals, layer, UNLIMITED));
+  intervals.boundLayers((layer) => tightenLinearly(intervals, layer, UNLIMITED));
   return intervals;
 }
 

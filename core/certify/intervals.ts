@@ -43,7 +43,7 @@
 // A single-neuron cut with weight β adds β · (h − slopes · inputs − height) to the form, which is nowhere positive. Its
 // height includes the neuron's slack. It is charged like a row whose M is twice its neuron's plus twice the sizes of its
 // own terms. There are fewer than N cuts, so they at most double the terms of each λ, which the excess covers. The gap of
-// a smooth or bilinear value is lowered by its curve's accuracy and by its own roundings.
+// a smooth or bilinear value is lowered by its nonlinearity's accuracy and by its own roundings.
 //
 // Underflow and overflow. A product that underflows loses under 2⁻¹⁰⁷⁴, and may then be multiplied by an activation.
 // Values stay below 10⁶⁰, or the verdict is unknown. So the 10⁻²⁰⁰ of a row and another 10⁻¹²⁰ per bound cover all such
@@ -59,21 +59,21 @@ import {
   type TensorKernels,
 } from "../kernels/bound-kernels.js";
 import type { Box } from "../network/box.js";
-import type { NormBall, Shape } from "../network/cell.js";
+import type { LinearOperator } from "../network/linear-operator.js";
 import {
-  curveOf,
   isNonlinear,
   isRelu,
   type Layer,
   type Network,
+  nonlinearityOf,
   type Span,
   valuesUpTo,
 } from "../network/network.js";
-import type { Product } from "../network/product.js";
 import type { Claim } from "../network/proof.js";
 import type { Clause } from "../network/property.js";
 import { patchesOf } from "../network/reach.js";
 import { MAY_OVERFLOW } from "../network/rounding.js";
+import type { NormBall, Shape } from "../network/subregion.js";
 import { NonlinearBounds } from "./nonlinear.js";
 import { type Form, OutOfRange, type Query } from "./query.js";
 
@@ -84,7 +84,10 @@ export interface Inequalities {
 }
 
 /** What the search may do with intervals: read them, and work out bounds on them. */
-export type ReadonlyIntervals = Omit<Intervals, "load" | "narrow" | "sweep" | "owner" | "shapeGain" | "rest">;
+export type ReadonlyIntervals = Omit<
+  Intervals,
+  "load" | "narrow" | "boundLayers" | "owner" | "shapeGain" | "rest"
+>;
 
 /** Past this size, the allowance for underflow would no longer be enough. */
 const LARGEST_VALUE = 1e60;
@@ -112,14 +115,14 @@ export class Intervals {
   readonly allowances: number[] = [];
   /** Per neuron, a number that it shares with those that read the same values, or about the same. */
   readonly patches: Int32Array;
-  /** The weights of products that backward passes have gone through, and a little for each pass. */
+  /** The weights of linear operators that backward passes have gone through, and a little for each pass. */
   work = 0;
   /** If set, it marks the only neurons that are worth tightening. */
   focus: Uint8Array | undefined;
   /** If set, the inputs are known to lie in this shape too, and `shapeGain` adds what that is worth to each lane's total. */
   shape: Shape | undefined;
   shapeGain: (() => void) | undefined;
-  /** If set, sweeps work from the tables of this box at rest. */
+  /** If set, bound passes work from the tables of this box at rest. */
   rest: Box | undefined;
   /** The subdomain that these intervals are about. `load` clears it. */
   owner: object | undefined;
@@ -129,7 +132,7 @@ export class Intervals {
   private readonly largestValue: number;
   /** `rounding`, and the share that a runtime's rounding takes. */
   private readonly rowShare: number;
-  /** The last sweep wrote the live rows of the values below this one. */
+  /** The last bound pass wrote the live rows of the values below this one. */
   private swept = 0;
   private isNarrowed = false;
 
@@ -198,7 +201,7 @@ export class Intervals {
     const isCopy = (value: number) =>
       tables.liveStart[value + 1] === tables.liveStart[value] + 1 &&
       this.isRelu(tables.liveColumns[tables.liveStart[value]]);
-    const { jumps } = curveOf(layer);
+    const { jumps } = nonlinearityOf(layer);
     const isWide = (value: number) =>
       jumps && jumps.count(tables.lower[value], tables.upper[value]) > MANY_JUMPS;
     const relaxed = isRelu(layer)
@@ -220,10 +223,10 @@ export class Intervals {
   /**
    * Passes over the first `layerCount` layers, and over the outputs if it is not given. At each layer
    * it applies interval arithmetic and then calls `tighten`, which may bound that layer's neurons.
-   * Returns false if an interval is empty, so that there is no point at all. `claims` are those of a proof's sweep,
+   * Returns false if an interval is empty, so that there is no point at all. `claims` are those of a proof's bound pass,
    * to which `tighten` adds. They get what else a checker must be told.
    */
-  sweep(tighten?: (layer: Layer) => void, layerCount?: number, claims?: Claim[]): boolean {
+  boundLayers(tighten?: (layer: Layer) => void, layerCount?: number, claims?: Claim[]): boolean {
     const { nonlinear } = this;
     this.swept = 0;
     this.tables.liveStart[this.inputCount] = 0;
@@ -231,7 +234,7 @@ export class Intervals {
     nonlinear.markInputs(this.inputCount);
     for (const [k, layer] of this.layers.slice(0, layerCount).entries()) {
       const floor = isRelu(layer) ? 0 : Number.NEGATIVE_INFINITY;
-      if (layer.product) this.narrowProduct(layer, layer.product);
+      if (layer.operator) this.narrowProduct(layer, layer.operator);
       else if (layer.factors) nonlinear.narrowPairs(layer, layer.factors);
       else this.narrowRows(layer, !isRelu(layer));
       this.swept = layer.end;
@@ -327,11 +330,11 @@ export class Intervals {
     this.swept = end;
   }
 
-  private narrowProduct(layer: Layer, { error }: Product): void {
+  private narrowProduct(layer: Layer, { error }: LinearOperator): void {
     const { start, end } = layer;
-    const { products, indexOf } = this.kernels.tensors as TensorKernels;
+    const { operators, indexOf } = this.kernels.tensors as TensorKernels;
     const { sums, everything, activation, alive, magnitude, slack, lower, upper, liveStart } = this.tables;
-    products.multiplyIntervals(
+    operators.multiplyIntervals(
       indexOf(layer),
       { from: activation, marks: alive, to: sums, wanted: everything },
       magnitude,
@@ -346,14 +349,14 @@ export class Intervals {
     if (this.rest) this.tables.moves.fill(1, start, end);
   }
 
-  private backwardProduct(layer: Layer): void {
-    const { products, indexOf, chargeProduct } = this.kernels.tensors as TensorKernels;
+  private backwardOperator(layer: Layer): void {
+    const { operators, indexOf, chargeOperator } = this.kernels.tensors as TensorKernels;
     const { coefficients, touched, alive } = this.tables;
     const { start, end } = layer;
     if (!touched.subarray(start, end).includes(1)) return;
     const flow = { from: coefficients, marks: touched, to: coefficients, wanted: alive };
-    this.work += products.multiply(indexOf(layer), "backward", flow, touched) + end - start;
-    chargeProduct(start, end);
+    this.work += operators.multiply(indexOf(layer), "backward", flow, touched) + end - start;
+    chargeOperator(start, end);
   }
 
   /** Only these rows may take a multiplier: the others were left out of the live rows. */
@@ -389,7 +392,7 @@ export class Intervals {
         : hasLines(layer)
           ? RELAXATION.lines
           : RELAXATION.linear;
-      if (layer.product) this.backwardProduct(layer);
+      if (layer.operator) this.backwardOperator(layer);
       else this.kernels.backwardLayer(layer.start, layer.end, keepTrace, relaxation);
     }
   }
@@ -429,20 +432,20 @@ export class Intervals {
   }
 
   /** Writes the activations of a span from its intervals, raised to `floor`, unless they are smooth. False if one is empty. */
-  private activate({ start, end, curve }: Span & Pick<Layer, "curve">, floor: number): boolean {
-    // A curve's activations are held to their limit when it is relaxed.
+  private activate({ start, end, nonlinearity }: Span & Pick<Layer, "nonlinearity">, floor: number): boolean {
+    // A nonlinearity's activations are held to their limit when it is relaxed.
     const outcome = this.kernels.activate(
       start,
       end,
       floor,
-      curve ? LARGEST_VALUE : this.largestValue,
-      !curve,
+      nonlinearity ? LARGEST_VALUE : this.largestValue,
+      !nonlinearity,
     );
     if (outcome < 0) throw new OutOfRange(this.network.rounding ? MAY_OVERFLOW : UNBOUNDED);
     return outcome === 1;
   }
 }
 
-function hasLines({ curve, holdsFactors }: Layer): boolean {
-  return curve !== undefined || holdsFactors === true;
+function hasLines({ nonlinearity, holdsFactors }: Layer): boolean {
+  return nonlinearity !== undefined || holdsFactors === true;
 }

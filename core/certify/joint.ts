@@ -1,7 +1,7 @@
 import { type Budget, isSpent } from "../budget.js";
 import { type Box, hullOf } from "../network/box.js";
-import { rangeOf } from "../network/curves/least-gap.js";
-import { curveOf, isRelu, valuesUpTo } from "../network/network.js";
+import { isRelu, nonlinearityOf, valuesUpTo } from "../network/network.js";
+import { rangeOf } from "../network/nonlinearities/least-gap.js";
 import type { Certificate, Claim } from "../network/proof.js";
 import type { Property } from "../network/property.js";
 import type { Intervals } from "./intervals.js";
@@ -17,18 +17,18 @@ export interface Prefix {
 /** Stands for an upper bound of exactly zero, which a checker that allows for underflow cannot confirm. */
 const ALMOST_ZERO = 1e-290;
 
-/** What `sweep` shows of the first `depth` layers. What it leaves unbounded stays so, and no joint proof accepts that. */
+/** What `boundLayers` shows of the first `depth` layers. What it leaves unbounded stays so, and no joint proof accepts that. */
 export function prefixOf(
   intervals: Intervals,
   box: Box,
   depth: number,
-  sweep: (subdomain: Subdomain) => void,
+  boundLayers: (subdomain: Subdomain) => void,
 ): Prefix {
   const subdomain = Subdomain.of(intervals, { box }, [], true);
-  unlessOutOfRange(() => sweep(subdomain));
+  unlessOutOfRange(() => boundLayers(subdomain));
   return {
     bounds: intervals.save(valuesUpTo(intervals.network, depth)),
-    claims: subdomain.proof.sweeps[0] ?? [],
+    claims: subdomain.proof.intermediateBounds[0] ?? [],
   };
 }
 
@@ -65,7 +65,8 @@ function activate({ network, rounding }: Intervals, box: Box, depth: number): Bo
   const { lower, upper } = box;
   for (const layer of network.layers.slice(0, depth)) {
     for (let i = layer.start; i < layer.end; i++) {
-      if (layer.curve) [lower[i], upper[i]] = rangeOf(curveOf(layer), lower[i], upper[i], rounding);
+      if (layer.nonlinearity)
+        [lower[i], upper[i]] = rangeOf(nonlinearityOf(layer), lower[i], upper[i], rounding);
       if (!isRelu(layer)) continue;
       lower[i] = Math.max(lower[i], 0);
       upper[i] = upper[i] === 0 ? ALMOST_ZERO : Math.max(upper[i], 0);

@@ -11,13 +11,13 @@ const bounds = new Float64Array(BOUND_LANES);
 
 /**
  * Tightens the relaxed values of a layer by back-substitution (CROWN, Zhang et al. 2018), during a
- * sweep. Sound, not complete. Each bound that is news is appended to `claims`, in no particular order.
+ * bound pass. Sound, not complete. Each bound that is news is appended to `claims`, in no particular order.
  */
 export function tightenLinearly(intervals: Intervals, layer: Layer, budget: Budget, claims?: Claim[]): void {
   tightenNeurons(intervals, intervals.looseIn(layer), budget, claims);
 }
 
-/** The same for some unstable neurons of one layer that the sweep has reached. It reorders them. */
+/** The same for some unstable neurons of one layer that the bound pass has reached. It reorders them. */
 export function tightenNeurons(
   intervals: Intervals,
   neurons: number[],

@@ -16,7 +16,7 @@ export interface NeuronCutRow {
 }
 
 /**
- * The planes of `NeuronCuts` in network/proof.ts, on the intervals of the last sweep. Sound for any slopes, until those
+ * The planes of `NeuronCuts` in network/proof.ts, on the intervals of the last bound pass. Sound for any slopes, until those
  * intervals are loaded afresh.
  */
 export class NeuronCutRows implements Inequalities {

@@ -1,8 +1,8 @@
 import { BOUND_LANES, type BoundTables, ROW_UNDERFLOW } from "../kernels/bound-kernels.js";
 import { freeInputs } from "../network/box.js";
-import { defaultSlopes } from "../network/curves/default-slopes.js";
-import { leastGap, rangeOf } from "../network/curves/least-gap.js";
-import { curveOf, isNonlinear, type Layer, type Network, pairOf } from "../network/network.js";
+import { isNonlinear, type Layer, type Network, nonlinearityOf, pairOf } from "../network/network.js";
+import { defaultSlopes } from "../network/nonlinearities/default-slopes.js";
+import { leastGap, rangeOf } from "../network/nonlinearities/least-gap.js";
 import type { Ends, Pair } from "../network/pairs.js";
 import type { Claim } from "../network/proof.js";
 import { OutOfRange, type Query } from "./query.js";
@@ -41,7 +41,7 @@ export class NonlinearBounds {
     this.isRelaxed = new Uint8Array(network.outputs.end);
     this.end = network.layers.findLast(isNonlinear)?.end ?? 0;
     this.drawnFor = new Float64Array(2 * this.end).fill(Number.NaN);
-    this.hasSteps = network.layers.some((layer) => curveOf(layer).jumps);
+    this.hasSteps = network.layers.some((layer) => nonlinearityOf(layer).jumps);
   }
 
   /** Unless some are free, none counts as fixed: interval arithmetic would let the errors grow from layer to layer. */
@@ -53,14 +53,14 @@ export class NonlinearBounds {
 
   /** Once a layer has its live rows. `next` is the layer after it. */
   mark(layer: Layer, next: Layer | undefined): void {
-    const { start, end, product, curve, holdsFactors } = layer;
+    const { start, end, operator, nonlinearity, holdsFactors } = layer;
     const { liveStart, liveColumns } = this.tables;
     const { isFixed, isRelaxed } = this;
     for (let i = start; i < Math.min(end, this.end); i++) {
       let k = liveStart[i];
       while (k < liveStart[i + 1] && isFixed[liveColumns[k]] === 1) k++;
-      isFixed[i] = Number(k === liveStart[i + 1] && product === undefined);
-      if (curve || holdsFactors) isRelaxed[i] = curve ? 1 - isFixed[i] : 0;
+      isFixed[i] = Number(k === liveStart[i + 1] && operator === undefined);
+      if (nonlinearity || holdsFactors) isRelaxed[i] = nonlinearity ? 1 - isFixed[i] : 0;
     }
     this.fixSteps(layer);
     const factors = holdsFactors && next?.factors;
@@ -111,14 +111,14 @@ export class NonlinearBounds {
   relax(layer: Layer): void {
     const { lower, upper, activation, alive, lines } = this.tables;
     const { drawnFor, rounding, largestValue } = this;
-    const curve = curveOf(layer);
+    const nonlinearity = nonlinearityOf(layer);
     this.fixSteps(layer);
     for (let i = layer.start; i < layer.end; i++) {
       const [low, high] = [lower[i], upper[i]];
       const isNew = drawnFor[2 * i] !== low || drawnFor[2 * i + 1] !== high;
-      if (layer.curve && isNew) {
+      if (layer.nonlinearity && isNew) {
         drawnFor[2 * i] = Number.NaN;
-        const [least, most] = rangeOf(curve, low, high, rounding);
+        const [least, most] = rangeOf(nonlinearity, low, high, rounding);
         if (!(-largestValue < least && most < largestValue)) throw new OutOfRange(OUT_OF_DOMAIN);
         activation[2 * i] = (least + most) / 2;
         activation[2 * i + 1] = Math.max(most - activation[2 * i], activation[2 * i] - least);
@@ -131,11 +131,11 @@ export class NonlinearBounds {
         const [middle, radius] = [activation[2 * i], activation[2 * i + 1]];
         const reach = radius + rounding * (Math.abs(middle) + radius);
         setLines(lines, i, 0, middle - reach, 0, middle + reach);
-      } else if (!layer.curve) setLines(lines, i, 1, 0, 1, 0);
+      } else if (!layer.nonlinearity) setLines(lines, i, 1, 0, 1, 0);
       else if (isNew || isLevel) {
-        const [below, above] = defaultSlopes(curve, low, high);
-        const offsetAbove = -leastGap(curve, -1, -above, low, high, rounding);
-        setLines(lines, i, below, leastGap(curve, 1, below, low, high, rounding), above, offsetAbove);
+        const [below, above] = defaultSlopes(nonlinearity, low, high);
+        const offsetAbove = -leastGap(nonlinearity, -1, -above, low, high, rounding);
+        setLines(lines, i, below, leastGap(nonlinearity, 1, below, low, high, rounding), above, offsetAbove);
       }
     }
   }
@@ -146,7 +146,7 @@ export class NonlinearBounds {
    */
   state(layer: Layer, claims: Claim[]): void {
     const { start, end, holdsFactors } = layer;
-    const isAlways = holdsFactors ? this.hasSteps : curveOf(layer).jumps !== undefined;
+    const isAlways = holdsFactors ? this.hasSteps : nonlinearityOf(layer).jumps !== undefined;
     const { lower, upper } = this.tables;
     const stated = new Set<number>();
     for (let c = claims.length - 1; c >= 0 && claims[c].neuron >= start; c--)
@@ -163,7 +163,7 @@ export class NonlinearBounds {
   chargeListed(layer: Layer, listed: Int32Array, queries: readonly Query[]): void {
     const { coefficients, multipliers, laneLower, laneUpper, total, touched, listed: isListed } = this.tables;
     const { start, end, factors } = layer;
-    const [curve, pair] = [curveOf(layer), pairOf(layer)];
+    const [nonlinearity, pair] = [nonlinearityOf(layer), pairOf(layer)];
     for (let k = firstAtLeast(listed, start); listed[k] < end; k += factors ? 2 : 1) {
       const i = listed[k];
       if (factors && listed[k + 1] !== i) throw new Error(`the bilinear value ${i} needs two multipliers`);
@@ -172,7 +172,7 @@ export class NonlinearBounds {
         if (!factors) {
           if (lambda !== 0 || multipliers[at] !== 0)
             total[lane] += leastGap(
-              curve,
+              nonlinearity,
               lambda,
               multipliers[at],
               laneLower[at],
@@ -211,7 +211,7 @@ export class NonlinearBounds {
    */
   private fixSteps(layer: Layer): void {
     const { lower, upper } = this.tables;
-    const { jumps } = curveOf(layer);
+    const { jumps } = nonlinearityOf(layer);
     for (let i = layer.start; jumps && i < layer.end; i++) {
       this.isFixed[i] = Number(jumps.isClear(lower[i], upper[i]));
       this.isRelaxed[i] = 1 - this.isFixed[i];

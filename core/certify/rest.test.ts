@@ -30,7 +30,7 @@ function* casesOf(shape: (typeof SHAPES)[number], radius: number) {
 
 /** The ends of all intervals, and then a backward bound on each output. */
 function boundsOf(intervals: Intervals, tightens: boolean) {
-  intervals.sweep(tightens ? (layer) => tightenLinearly(intervals, layer, UNLIMITED) : undefined);
+  intervals.boundLayers(tightens ? (layer) => tightenLinearly(intervals, layer, UNLIMITED) : undefined);
   const { start, end } = intervals.network.outputs;
   const queries = [0, 1, 2].map((k) => ({
     forms: [{ values: [start + k], factors: [1], offset: 0 }],
@@ -41,7 +41,7 @@ function boundsOf(intervals: Intervals, tightens: boolean) {
 
 const closeTo = (values, digits) => Array.from(values, (value) => expect.closeTo(value, digits));
 
-describe.each(SHAPES)("a sweep around a box at rest, on %s networks", (shape) => {
+describe.each(SHAPES)("a bound pass around a box at rest, on %s networks", (shape) => {
   it.each([0, 1e-7, 0.2])("holds every sample, with a radius of %d at rest", (radius) => {
     for (const { network, rest, boxes, random } of casesOf(shape, radius)) {
       const intervals = new Intervals(network);
@@ -57,7 +57,7 @@ describe.each(SHAPES)("a sweep around a box at rest, on %s networks", (shape) =>
     }
   });
 
-  it("gives the intervals of a whole sweep and no higher bounds, as does its plain twin", () => {
+  it("gives the intervals of a whole bound pass and no higher bounds, as does its plain twin", () => {
     for (const { network, rest, boxes } of casesOf(shape, 1e-7)) {
       const [simd, whole] = [new Intervals(network), new Intervals(network)];
       const plain = new Intervals(network, new PlainBoundKernels(simdBoundKernels(network)));
@@ -79,6 +79,6 @@ it("holds a value that float64 loses beside a huge term at rest", () => {
   const intervals = new Intervals(denseNetwork([[1e17, 1, 0]], [[1, 0]]));
   const at = (...point: number[]) => ({ lower: Float64Array.from(point), upper: Float64Array.from(point) });
   loadAround(intervals, at(0, 1), at(1, 1));
-  intervals.sweep();
+  intervals.boundLayers();
   expect(intervals.tables.upper[2]).toBeGreaterThanOrEqual(1);
 });

@@ -1,5 +1,5 @@
 import { BOUND_LANES, type BoundTables } from "../kernels/bound-kernels.js";
-import type { NormBall, Segment, Shape, Sparse } from "../network/cell.js";
+import type { NormBall, Segment, Shape, Sparse } from "../network/subregion.js";
 import type { Intervals } from "./intervals.js";
 
 /**

@@ -20,7 +20,7 @@ const NEURONS = Int32Array.of(1);
 function swept(upper: number, intervals = new Intervals(network)): Subdomain {
   const box = { lower: Float64Array.of(-1), upper: Float64Array.of(upper) };
   const subdomain = Subdomain.of(intervals, { box }, robustnessOf(network, 0), true);
-  subdomain.sweep();
+  subdomain.boundLayers();
   return subdomain;
 }
 
@@ -53,7 +53,7 @@ describe("whatever a search does", () => {
   it("a half that is proved, or never taken, does not prove the whole", () => {
     const subdomain = swept(1);
     const [below] = subdomain.halves({ value: 0, at: 0.25 });
-    below.sweep();
+    below.boundLayers();
     below.refuteLinearly(UNLIMITED);
     expect([below.isSettled, subdomain.isProved]).toEqual([true, false]);
     expect(() => subdomain.restart()).toThrow("cannot start again");

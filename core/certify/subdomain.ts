@@ -1,9 +1,9 @@
 import { type Budget, isSpent } from "../budget.js";
 import type { Box } from "../network/box.js";
-import type { CellProof, Shape } from "../network/cell.js";
 import type { Layer } from "../network/network.js";
 import type { Argument, Claim, Dual, Proof, Refutation } from "../network/proof.js";
 import type { Clause, Property } from "../network/property.js";
+import type { Shape, SubregionProof } from "../network/subregion.js";
 import { Branch, type Goal, UNLISTED } from "./branch.js";
 import { ForwardBounds } from "./forward-bounds.js";
 import { refuteOnBalls } from "./inner-balls.js";
@@ -53,8 +53,8 @@ export interface Snapshot {
   readonly proofBytes: number;
 }
 
-type Draft = { -readonly [Field in keyof CellProof]: CellProof[Field] } & {
-  sweeps: (readonly Claim[])[];
+type Draft = { -readonly [Field in keyof SubregionProof]: SubregionProof[Field] } & {
+  intermediateBounds: (readonly Claim[])[];
   refutations: Refutation[];
 };
 
@@ -78,8 +78,8 @@ const BYTES = { claim: 64, dual: 1000, subdomain: 640 };
  */
 export class Subdomain {
   private clauses = new Map<number, OpenClause>();
-  private draft: Draft = { sweeps: [], refutations: [] };
-  /** Those of the sweep that is under way. */
+  private draft: Draft = { intermediateBounds: [], refutations: [] };
+  /** Those of the bound pass that is under way. */
   private claims: Claim[] | undefined;
 
   private constructor(
@@ -121,7 +121,7 @@ export class Subdomain {
   }
 
   /** It holds claims and arguments only if the proof is kept. */
-  get proof(): CellProof {
+  get proof(): SubregionProof {
     return this.draft;
   }
 
@@ -137,12 +137,12 @@ export class Subdomain {
    * One pass of intermediate bounds over the first `layerCount` layers, or over all. After interval arithmetic on
    * each, `tighten` may bound its neurons. An interval that becomes empty refutes every clause.
    */
-  sweep(tighten?: (layer: Layer) => void, layerCount?: number): void {
-    const hasPoints = this.claiming((claims) => this.loaded.sweep(tighten, layerCount, claims));
+  boundLayers(tighten?: (layer: Layer) => void, layerCount?: number): void {
+    const hasPoints = this.claiming((claims) => this.loaded.boundLayers(tighten, layerCount, claims));
     if (!hasPoints) this.reopen([]);
   }
 
-  /** CROWN on some relaxed values of one layer that a sweep has reached. It reorders them. */
+  /** CROWN on some relaxed values of one layer that a bound pass has reached. It reorders them. */
   tighten(neurons: number[], budget: Budget): void {
     this.claiming((claims) => tightenNeurons(this.loaded, neurons, budget, claims));
   }
@@ -150,13 +150,13 @@ export class Subdomain {
   /** Forgets all that has been shown. */
   restart(): void {
     if (this.draft.cases || this.isSettled) throw new Error("a subdomain that is settled cannot start again");
-    this.draft = { sweeps: [], refutations: [] };
+    this.draft = { intermediateBounds: [], refutations: [] };
     this.reopen(this.firstClauses);
     this.load();
   }
 
-  /** Starts again with a sweep of zonotopes, which goes on through `depth` layers for as long as `goesOn` says. */
-  sweepForwards(
+  /** Starts again with a bound pass of zonotopes, which goes on through `depth` layers for as long as `goesOn` says. */
+  boundLayersForwards(
     needed: Uint8Array,
     depth: number,
     budget: Budget,
@@ -170,14 +170,14 @@ export class Subdomain {
       depth,
       shape?.kind === "segment" ? shape : undefined,
     );
-    this.sweep((layer) => goesOn(forward.expectedGenerators) && forward.narrow(layer, budget));
+    this.boundLayers((layer) => goesOn(forward.expectedGenerators) && forward.narrow(layer, budget));
     this.draft.forward = forward.record;
-    // That sweep may have no claims in a proof, so the intervals that it states follow it.
-    if (this.draft.sweeps[0].length > 0) this.draft.sweeps.unshift([]);
+    // That bound pass may have no claims in a proof, so the intervals that it states follow it.
+    if (this.draft.intermediateBounds[0].length > 0) this.draft.intermediateBounds.unshift([]);
     return forward.expectedGenerators;
   }
 
-  /** After a sweep: refutes each clause that has a condition which CROWN shows to fail. The first few are tried whatever the budget. */
+  /** After `boundLayers`: refutes each clause that has a condition which CROWN shows to fail. The first few are tried whatever the budget. */
   refuteLinearly(budget: Budget): void {
     const { loaded, open } = this;
     const queries = open.flatMap(({ forms }) => forms.map((form) => ({ forms: [form], weights: [1] })));
@@ -198,7 +198,7 @@ export class Subdomain {
     this.reopen(left.sort((a, b) => a.bound - b.bound));
   }
 
-  /** After a sweep on an L2 ball: refutes all open clauses by SDP-CROWN, or none. */
+  /** After `boundLayers` on an L2 ball: refutes all open clauses by SDP-CROWN, or none. */
   refuteOnBalls(budget: Budget): void {
     const inner = this.isSettled ? undefined : refuteOnBalls(this.loaded, this.open, budget);
     if (inner === undefined) return;
@@ -212,7 +212,7 @@ export class Subdomain {
     return this.branch({ forms, clause, conclude: (_, argument) => this.refute(index, argument) });
   }
 
-  /** During a sweep: the root of a tree that raises the lower bound of `sign · z[neuron]`. */
+  /** During `boundLayers`: the root of a tree that raises the lower bound of `sign · z[neuron]`. */
   branchOnSide(neuron: number, sign: 1 | -1): Branch {
     return this.branch({
       forms: [{ values: [neuron], factors: [sign], offset: 0 }],
@@ -254,17 +254,17 @@ export class Subdomain {
   }
 
   snapshot(): Snapshot {
-    const { sweeps, refutations, forward } = this.draft;
+    const { intermediateBounds, refutations, forward } = this.draft;
     return {
       bounds: this.loaded.save(),
       open: new Map(this.open.map(({ index, bound }) => [index, bound])),
-      proof: { sweeps: [...sweeps], refutations: [...refutations], forward },
+      proof: { intermediateBounds: [...intermediateBounds], refutations: [...refutations], forward },
       proofBytes: this.whole.proofBytes,
     };
   }
 
   /**
-   * After a sweep: takes over what was shown on the same network, domain and property. It is believed, unless it
+   * After `boundLayers`: takes over what was shown on the same network, domain and property. It is believed, unless it
    * does not narrow the present intervals, and so is from another search.
    */
   resume({ bounds, open, proof, proofBytes }: Snapshot): boolean {
@@ -275,7 +275,11 @@ export class Subdomain {
         ? low === lower[i] && bounds.upper[i] === upper[i]
         : low >= lower[i] && bounds.upper[i] <= upper[i];
     if (!(open.size > 0 && bounds.lower.length === lower.length && bounds.lower.every(fits))) return false;
-    this.draft = { ...proof, sweeps: [...proof.sweeps], refutations: [...proof.refutations] };
+    this.draft = {
+      ...proof,
+      intermediateBounds: [...proof.intermediateBounds],
+      refutations: [...proof.refutations],
+    };
     this.whole.proofBytes = proofBytes;
     this.reopen(
       [...open]
@@ -283,7 +287,7 @@ export class Subdomain {
         .sort((a, b) => a.bound - b.bound),
     );
     this.domain = { ...this.domain, box: bounds, cuts: [] };
-    if (!this.load().loaded.sweep()) this.reopen([]);
+    if (!this.load().loaded.boundLayers()) this.reopen([]);
     return true;
   }
 
@@ -304,7 +308,7 @@ export class Subdomain {
     return this;
   }
 
-  /** Claims join the sweep that is under way, or else make one of their own. */
+  /** Claims join the bound pass that is under way, or else make one of their own. */
   private claiming<T>(work: (claims: Claim[]) => T): T {
     if (this.claims) return work(this.claims);
     const claims: Claim[] = [];
@@ -312,7 +316,9 @@ export class Subdomain {
     try {
       const result = work(claims);
       this.whole.proofBytes += BYTES.claim * claims.length;
-      this.draft.sweeps.push(this.whole.keepsProof ? claims.sort((a, b) => a.neuron - b.neuron) : []);
+      this.draft.intermediateBounds.push(
+        this.whole.keepsProof ? claims.sort((a, b) => a.neuron - b.neuron) : [],
+      );
       return result;
     } catch (error) {
       // The proof lacks these claims, so nothing later may rest on them.

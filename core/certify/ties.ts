@@ -113,9 +113,9 @@ class TieBound {
       while (neuron < layers[k].start) k--;
       if (!isRelu(layers[k])) {
         // Only a plain row passes its coefficient on without a gap.
-        const { curve, factors, product } = layers[k];
+        const { nonlinearity, factors, operator } = layers[k];
         const isPassed =
-          low[neuron] === high[neuron] && (low[neuron] === 0 || !(curve || factors || product));
+          low[neuron] === high[neuron] && (low[neuron] === 0 || !(nonlinearity || factors || operator));
         if (!(isPassed && this.expand(neuron, low[neuron]))) return -Infinity;
         continue;
       }

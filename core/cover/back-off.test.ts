@@ -1,10 +1,10 @@
 import { expect, it } from "vitest";
 import { BackOff } from "./back-off.js";
 
-/** Of 100 cells of that batch size in a row, how many are tried. */
+/** Of 100 subregions of that batch size in a row, how many are tried. */
 function triesAmong(backOff: BackOff, batchSize: number, isProved: boolean): number {
   let tries = 0;
-  for (let cell = 0; cell < 100; cell++) {
+  for (let subregion = 0; subregion < 100; subregion++) {
     if (!backOff.isWorthTrying(batchSize)) continue;
     backOff.note(batchSize, isProved);
     tries++;

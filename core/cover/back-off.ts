@@ -1,19 +1,19 @@
 const MOST_SKIPS = 15;
 
 interface Streak {
-  /** The tries in a row that failed, and the cells that are yet to be divided without one. */
+  /** The tries in a row that failed, and the subregions that are yet to be divided without one. */
   failures: number;
   skips: number;
 }
 
 /**
- * Remembers at which batch sizes unions have failed of late. Neighbouring cells fare alike, so after each further failure,
+ * Remembers at which batch sizes unions have failed of late. Neighbouring subregions fare alike, so after each further failure,
  * twice as many of that batch size are divided without a try.
  */
 export class BackOff {
   private readonly streaks: Streak[] = [];
 
-  /** Not while cells of half the batch size fail. */
+  /** Not while subregions of half the batch size fail. */
   isWorthTrying(batchSize: number): boolean {
     if (batchSize <= 1) return true;
     const streak = this.streakOf(batchSize);

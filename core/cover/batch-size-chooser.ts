@@ -9,7 +9,7 @@ const EXPLORE_EVERY = 6;
 /** A dear pass costs as much for a small batch as for a large one, so climbing from a small one would take long. */
 export const FIRST_BATCH_SIZE = { usual: 16, dear: 128 };
 
-/** The bandit over the batch size of a batch of cells. Its arms are powers of two, and it tries them outwards. */
+/** The bandit over the batch size of a batch of subregions. Its arms are powers of two, and it tries them outwards. */
 export class BatchSizeChooser {
   readonly backOff = new BackOff();
   private readonly arms: { readonly batchSize: number; readonly rewards: Rewards }[] = [];

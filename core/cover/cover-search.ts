@@ -6,11 +6,11 @@ import type { Subdomain } from "../certify/subdomain.js";
 import { type Engine, TOO_LARGE } from "../engine.js";
 import { BOUND_LANES } from "../kernels/bound-kernels.js";
 import { type Point, snapInto } from "../network/box.js";
-import type { Cell, CellProof, Cover, Split, Suspect } from "../network/cell.js";
 import { marginOf, type Property } from "../network/property.js";
+import type { Cover, Split, Subregion, SubregionProof, Suspect } from "../network/subregion.js";
 import { TIMEOUT } from "../outcome.js";
 import { dearStage } from "../search/dear-stage.js";
-import { type Attack, attackCell, POINTS_AT_ONCE, tryAll } from "../search/gradient-attack.js";
+import { type Attack, attackSubregion, POINTS_AT_ONCE, tryAll } from "../search/gradient-attack.js";
 import { linearStage } from "../search/linear-stage.js";
 import { OUTGREW } from "../search/task.js";
 import { Witnesses } from "../search/witnesses.js";
@@ -55,7 +55,7 @@ const UNDECIDED = "linear bounds do not prove it, and the attack finds no counte
  */
 export function searchCover(
   engine: Engine,
-  { root, centre }: { readonly root: Cell; readonly centre: Point },
+  { root, centre }: { readonly root: Subregion; readonly centre: Point },
   property: Property,
   options: CoverOptions,
 ): CoverOutcome {
@@ -92,12 +92,12 @@ class CoverSearch {
 
   run(root: Part): CoverOutcome {
     const { attack, centre, options } = this;
-    if (options.attack) attackCell(attack, root.cell, centre, FIRST_ATTACK);
+    if (options.attack) attackSubregion(attack, root.subregion, centre, FIRST_ATTACK);
     options.chooser.backOff.startOver();
     this.proveAll([root]);
     if (this.goesOn && (this.reason || this.putOff.length > 0)) {
       tryAll(attack, this.suspects);
-      if (options.attack && this.goesOn) attackCell(attack, root.cell, centre, LAST_ATTACK);
+      if (options.attack && this.goesOn) attackSubregion(attack, root.subregion, centre, LAST_ATTACK);
     }
     for (const part of this.putOff) {
       const parts: Part[] = [];
@@ -120,7 +120,7 @@ class CoverSearch {
 
   private proveAll(waiting: Part[]): void {
     while (waiting.length > 0 && this.goesOn)
-      if (waiting[0].cell.splitFor) this.proveNextGuided(waiting);
+      if (waiting[0].subregion.splitFor) this.proveNextGuided(waiting);
       else this.proveNextBatch(waiting);
   }
 
@@ -128,10 +128,10 @@ class CoverSearch {
   private proveNextGuided(waiting: Part[]): void {
     const { chooser, budget } = this.options;
     const part = waiting.pop() as Part;
-    if (part.cell.batchSize > chooser.maxBatch && divide(part, waiting)) return;
+    if (part.subregion.batchSize > chooser.maxBatch && divide(part, waiting)) return;
     this.slopes = undefined;
     if (this.settle(part, budgetOf(FIRST_SHARE * budget.secondsLeft(), budget)) === "settled") return;
-    divide(part, waiting, this.slopes && part.cell.splitFor?.(this.slopes));
+    divide(part, waiting, this.slopes && part.subregion.splitFor?.(this.slopes));
   }
 
   private proveNextBatch(waiting: Part[]): void {
@@ -142,10 +142,10 @@ class CoverSearch {
     // Parts that are left over from smaller batches go with this one, so that every arm is timed on as much.
     for (let taken = 0; 2 * taken <= batchSize && waiting.length > 0 && this.goesOn; ) {
       const batch = waiting.pop() as Part;
-      if (batch.cell.batchSize > batchSize && divide(batch, waiting)) continue;
+      if (batch.subregion.batchSize > batchSize && divide(batch, waiting)) continue;
       for (const open = [batch]; open.length > 0 && this.goesOn; ) {
         const part = open.pop() as Part;
-        const { batchSize: size } = part.cell;
+        const { batchSize: size } = part.subregion;
         if (!chooser.backOff.isWorthTrying(size) && divide(part, open)) continue;
         const result = this.settle(part, budgetOf(FIRST_SHARE * budget.secondsLeft(), budget));
         if (this.goesOn) chooser.backOff.note(size, result === "settled");
@@ -154,8 +154,8 @@ class CoverSearch {
         if (!((size > 1 || !this.reason) && divide(part, halves)) && this.goesOn) this.reason ??= UNDECIDED;
         for (const half of halves) if (!(result === "hopeless" && divide(half, open))) open.push(half);
       }
-      taken += batch.cell.batchSize;
-      members += batch.cell.members;
+      taken += batch.subregion.batchSize;
+      members += batch.subregion.members;
     }
     if (this.goesOn) chooser.learn(batchSize, (1000 * members) / (performance.now() - start));
   }
@@ -163,7 +163,7 @@ class CoverSearch {
   /** A `hopeless` part failed by so much that its halves are divided without a try. `memberBudget` is for one box. */
   private settle(part: Part, memberBudget: Budget): "settled" | "open" | "hopeless" {
     const { engine, options } = this;
-    const { cell, enclosure } = part;
+    const { subregion, enclosure } = part;
     const { shape } = enclosure;
     if (engine.isDear && this.keep(part.proveByIbp(engine.evaluator.passes))) {
       if (!shape && this.stage !== "branch") this.stage = "interval";
@@ -173,31 +173,31 @@ class CoverSearch {
       if (!shape) this.reason ??= TOO_LARGE;
       return shape ? "open" : "settled";
     }
-    if (!shape && !cell.nearest) return this.refine(part, memberBudget) ? "settled" : "open";
+    if (!shape && !subregion.nearest) return this.refine(part, memberBudget) ? "settled" : "open";
     // Dear linear bounds on a union cost more than intervals on each of its members.
-    if (engine.isDear && shape?.kind === "sparse" && !cell.splitFor) return "open";
+    if (engine.isDear && shape?.kind === "sparse" && !subregion.splitFor) return "open";
     const hopeless = shape?.kind === "sparse" ? this.hopeless : -Infinity;
     let worst: ReturnType<typeof worstBoundOf>;
     const proof = part.prove(engine.intervals, (subdomain) => {
-      if (!failureOf(() => this.bound(subdomain, cell, hopeless))) worst = worstBoundOf(subdomain);
+      if (!failureOf(() => this.bound(subdomain, subregion, hopeless))) worst = worstBoundOf(subdomain);
     });
     if (this.keep(proof)) return "settled";
     this.slopes = worst?.slopes;
-    const lowest = worst && cell.lowest?.(worst.slopes);
-    if (this.suspects.push(...(lowest ? [lowest] : (cell.samples?.(2) ?? []))) >= POINTS_AT_ONCE)
+    const lowest = worst && subregion.lowest?.(worst.slopes);
+    if (this.suspects.push(...(lowest ? [lowest] : (subregion.samples?.(2) ?? []))) >= POINTS_AT_ONCE)
       tryAll(this.attack, this.suspects.splice(0));
     if (!shape) return !this.goesOn || this.refine(part, memberBudget) ? "settled" : "open";
-    if (shape.kind === "ball" && cell.nearest && this.goesOn) {
+    if (shape.kind === "ball" && subregion.nearest && this.goesOn) {
       // A ball is searched by branching on ReLUs.
       const share = budgetOf(BALL_SHARE * options.budget.secondsLeft(), options.budget);
-      if (!cell.divide()) this.putOff.push(part);
-      if (!cell.divide() || this.decide(part, share) === undefined) return "settled";
+      if (!subregion.divide()) this.putOff.push(part);
+      if (!subregion.divide() || this.decide(part, share) === undefined) return "settled";
     }
     return worst && worst.bound < hopeless ? "hopeless" : "open";
   }
 
   /** Linear bounds, each of which is minimised over the shape and not over its box. */
-  private bound(subdomain: Subdomain, { batchSize }: Cell, hopeless: number): void {
+  private bound(subdomain: Subdomain, { batchSize }: Subregion, hopeless: number): void {
     const { budget } = this.options;
     const { inputCount, shape } = subdomain.intervals;
     const mostGenerators = batchSize > 1 ? GENERATORS_PER_INPUT * inputCount : Infinity;
@@ -211,7 +211,7 @@ class CoverSearch {
 
   /** False if the part is a box with gaps, which is to be divided. */
   private refine(part: Part, budget: Budget): boolean {
-    const hasGaps = !part.enclosure.shape && part.cell.nearest !== undefined;
+    const hasGaps = !part.enclosure.shape && part.subregion.nearest !== undefined;
     const reason = this.decide(part, budget);
     if (hasGaps && reason !== undefined && reason !== TIMEOUT) return false;
     if (reason !== TIMEOUT) this.reason ??= reason;
@@ -222,10 +222,10 @@ class CoverSearch {
   /** The whole search on a box or a ball. Returns why it stays open, if it does. */
   private decide(part: Part, budget: Budget): string | undefined {
     const { engine, property, options } = this;
-    const { cell, enclosure } = part;
+    const { subregion, enclosure } = part;
     const region = enclosure.shape ? { outer: enclosure.box, inner: enclosure.box } : enclosure.region;
     const nearest = (candidate: ArrayLike<number>): Suspect | undefined => {
-      if (enclosure.shape) return cell.nearest?.(candidate);
+      if (enclosure.shape) return subregion.nearest?.(candidate);
       const point = snapInto(region, candidate);
       return point && { point, parameters: enclosure.parametersOf(point) };
     };
@@ -245,7 +245,7 @@ class CoverSearch {
       if (outcome.kind === "unknown") reason = outcome.reason;
       stage = outcome.stage;
     });
-    const member = witnesses.found && !enclosure.shape && cell.nearest?.(witnesses.found.point);
+    const member = witnesses.found && !enclosure.shape && subregion.nearest?.(witnesses.found.point);
     if (member) {
       tryAll(this.attack, [member]);
       return IN_A_GAP;
@@ -255,8 +255,8 @@ class CoverSearch {
     return reason;
   }
 
-  private keep(proof: CellProof | undefined): boolean {
-    for (const sweep of proof?.sweeps ?? []) this.claims += sweep.length;
+  private keep(proof: SubregionProof | undefined): boolean {
+    for (const claims of proof?.intermediateBounds ?? []) this.claims += claims.length;
     if (this.claims > MOST_CLAIMS) this.reason = OUTGREW;
     return proof !== undefined;
   }

@@ -1,7 +1,7 @@
-import { type Layer, type Network, productsOf } from "../network/network.js";
+import { type Layer, type Network, operatorsOf } from "../network/network.js";
 import { type Allocate, instantiate } from "./arena.js";
 import { type GeneratorKernels, layOutGenerators, simdGeneratorKernels } from "./generator-kernels.js";
-import { layOutProducts, type ProductKernels, simdProductKernels } from "./product-kernels.js";
+import { layOutOperators, type OperatorKernels, simdOperatorKernels } from "./operator-kernels.js";
 import { layOutSites, type SiteKernels } from "./site-kernels.js";
 
 /** Objectives bounded at once. A lane table holds this many numbers per value. */
@@ -69,7 +69,7 @@ function boundTables(allocate: Allocate, size: number, entries: number, errors: 
     liveBias: perValue(),
     /** 0 where the activation stays within its interval at rest, and is no unstable ReLU's. Else 1. */
     moves: allocate(Uint8Array, size),
-    /** From a sweep of a resting box: each row's `lower`, `upper`, `magnitude` and `slack`, and the activations. */
+    /** From a bound pass of a resting box: each row's `lower`, `upper`, `magnitude` and `slack`, and the activations. */
     restRows: allocate(Float64Array, 4 * size),
     restActivation: allocate(Float64Array, 2 * size),
     /** An activation that moves, less its middle and its radius at rest. */
@@ -120,18 +120,18 @@ export interface BoundKernels {
   /** Minimises what is left over the inputs. A lane's bound is then `total − error`. */
   backwardInputs(count: number, keepTrace: boolean): void;
   readonly sites: SiteKernels;
-  /** Present if the network has products. */
+  /** Present if the network has linear operators. */
   readonly tensors?: TensorKernels;
 }
 
 /** In the same memory, with a row of each table per value. */
 export interface TensorKernels {
-  readonly products: ProductKernels;
+  readonly operators: OperatorKernels;
   readonly generators: GeneratorKernels;
-  /** The place of a layer's product among the network's. */
+  /** The place of a layer's linear operator among the network's. */
   indexOf(layer: Layer): number;
-  /** Once the objectives have moved on from a product's values: charges their slack, and clears their λ. */
-  chargeProduct(start: number, end: number): void;
+  /** Once the objectives have moved on from a linear operator's values: charges their slack, and clears their λ. */
+  chargeOperator(start: number, end: number): void;
 }
 
 /** Shares this close, absolutely and relatively, count as equal. The checker, which adds each, then agrees on a row's slack. */
@@ -156,20 +156,20 @@ function errorSharesOf({ outputs, rowStart, weights, weightError }: Network) {
 export function simdBoundKernels(network: Network): BoundKernels {
   const { isBlurred, errorShare } = errorSharesOf(network);
   const errors = isBlurred.includes(1) ? network.weightError : [];
-  const [size, products] = [network.outputs.end, productsOf(network)];
+  const [size, operators] = [network.outputs.end, operatorsOf(network)];
   const entries = network.layers.reduce(
     (count, { factors }) => count + (factors?.length ?? 0),
     network.columns.length,
   );
-  // Only products make zonotopes worth their memory.
-  const zonotopeSize = products.length > 0 ? size : 0;
+  // Only linear operators make zonotopes worth their memory.
+  const zonotopeSize = operators.length > 0 ? size : 0;
   const { tables, extra, exports } = instantiate(
     (allocate) => ({
       ...boundTables(allocate, size, entries, errors.length),
       ...layOutSites(allocate, network.inputSize, BOUND_LANES),
       ...layOutGenerators(allocate, zonotopeSize),
     }),
-    products.length > 0 ? (allocate) => layOutProducts(allocate, products) : undefined,
+    operators.length > 0 ? (allocate) => layOutOperators(allocate, operators) : undefined,
   );
   for (const name of ["rowStart", "columns", "weights", "bias", "biasError"] as const) {
     tables[name].set(network[name]);
@@ -186,26 +186,26 @@ export function simdBoundKernels(network: Network): BoundKernels {
     backwardInputs: exports.backwardInputs,
     sites: { gainOverSites: exports.gainOverSites },
     tensors: extra && {
-      products: placedByValue(network, simdProductKernels(extra, exports)),
+      operators: placedByValue(network, simdOperatorKernels(extra, exports)),
       generators: simdGeneratorKernels(tables.pages, exports),
-      indexOf: ({ product }) => (product ? products.indexOf(product) : -1),
-      chargeProduct: exports.chargeProduct,
+      indexOf: ({ operator }) => (operator ? operators.indexOf(operator) : -1),
+      chargeOperator: exports.chargeOperator,
     },
   };
 }
 
-function placedByValue({ layers }: Network, kernels: ProductKernels): ProductKernels {
+function placedByValue({ layers }: Network, kernels: OperatorKernels): OperatorKernels {
   layers
-    .filter(({ product }) => product)
-    .forEach(({ start, product }, index) => {
+    .filter(({ operator }) => operator)
+    .forEach(({ start, operator }, index) => {
       const { operand, result } = kernels.places[index];
-      operand.set(product?.sources ?? []);
+      operand.set(operator?.sources ?? []);
       for (let i = 0; i < result.length; i++) result[i] = start + i;
     });
   return kernels;
 }
 
-/** Shorter rows gain nothing from a sibling. Beside a product, nearly all are that short. */
+/** Shorter rows gain nothing from a sibling. Beside a linear operator, nearly all are that short. */
 const LEAST_PAIRED = 3;
 
 function writeFamilies({ layers, rowStart, columns }: Network, family: Int32Array): void {
@@ -215,9 +215,9 @@ function writeFamilies({ layers, rowStart, columns }: Network, family: Int32Arra
     for (let k = 0; k < length; k++) if (columns[rowStart[a] + k] !== columns[rowStart[b] + k]) return false;
     return true;
   };
-  for (const { start, end, product } of layers) {
+  for (const { start, end, operator } of layers) {
     const founders = new Map<number, number>();
-    for (let row = start; row < end && product === undefined; row++) {
+    for (let row = start; row < end && operator === undefined; row++) {
       family[row] = row;
       if (rowStart[row + 1] - rowStart[row] < LEAST_PAIRED) continue;
       const key = columns[rowStart[row]] * 2 ** 26 + columns[rowStart[row + 1] - 1];

@@ -35,7 +35,7 @@ export function layOutGenerators(allocate: Allocate, size: number) {
 export interface GeneratorKernels {
   /** Computes the wanted rows from the reached values, and adds to their spread. */
   pushRows(from: number, to: number): void;
-  /** Adds to the spread of the reached values that a product has computed. */
+  /** Adds to the spread of the reached values that a linear operator has computed. */
   collectSpread(from: number, to: number): void;
   readonly pageCount: number;
   emptyPage(page: number): void;

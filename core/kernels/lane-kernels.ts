@@ -1,7 +1,7 @@
-import { type Network, productsOf } from "../network/network.js";
-import type { Product } from "../network/product.js";
+import type { LinearOperator } from "../network/linear-operator.js";
+import { type Network, operatorsOf } from "../network/network.js";
 import { type Allocate, instantiate } from "./arena.js";
-import { layOutProducts, type ProductKernels, simdProductKernels } from "./product-kernels.js";
+import { layOutOperators, type OperatorKernels, simdOperatorKernels } from "./operator-kernels.js";
 
 /** Problems worked on at once. A lane table holds this many numbers per node. */
 export const LANES = 16;
@@ -20,13 +20,13 @@ const MOST_BLOCK_WORDS = 2 ** 24;
  * Nodes are inputs in [−1, 1], then neurons. The rows past the nodes are targets, from which
  * objectives are made. An entry is a node as an int32 and a weight as a float32.
  *
- * With products, the tables that entries read go on for as many rows again. A product leaves what it
+ * With linear operators, the tables that entries read go on for as many rows again. A linear operator leaves what it
  * computes for node `i` in row `rows + i`, where an entry of that node picks it up.
  */
-function laneTables(allocate: Allocate, rows: number, entries: number, hasProducts: boolean) {
+function laneTables(allocate: Allocate, rows: number, entries: number, hasOperators: boolean) {
   const perNode = () => allocate(Float32Array, rows);
   const perNodeAndLane = () => allocate(Float32Array, rows * LANES);
-  const readByEntries = () => allocate(Float32Array, (hasProducts ? 2 : 1) * rows * LANES);
+  const readByEntries = () => allocate(Float32Array, (hasOperators ? 2 : 1) * rows * LANES);
   const perLane = () => allocate(Float32Array, LANES);
   return {
     rowStart: allocate(Int32Array, rows + 1),
@@ -101,7 +101,7 @@ export type LaneTables = ReturnType<typeof laneTables>;
 
 /**
  * The float32 kernels. They only search: nothing that they compute is believed. A pass goes over the nodes
- * `from ≤ i < to`, so that it can pause for a product, and is whole once it has been over all.
+ * `from ≤ i < to`, so that it can pause for a linear operator, and is whole once it has been over all.
  */
 export interface LaneKernels {
   readonly tables: LaneTables;
@@ -126,46 +126,46 @@ export interface LaneKernels {
   addTarget(lane: number, row: number, factor: number): void;
   /** A target's value in one lane of `exact` or of `relaxed`. */
   targetValue(lane: number, row: number, ofExact: boolean): number;
-  /** Present if there are products. The two tables of flags have an entry per node. */
+  /** Present if there are linear operators. The two tables of flags have an entry per node. */
   readonly tensors?: {
-    readonly products: ProductKernels;
+    readonly operators: OperatorKernels;
     readonly everything: Uint8Array;
     readonly touched: Uint8Array;
   };
 }
 
-/** Folding unrolls products, and so can fold them away, if the targets depend on at most this many of their weights. */
+/** Folding unrolls linear operators, and so can fold them away, if the targets depend on at most this many of their weights. */
 export const MOST_UNROLLED = 2 ** 21;
 
 /** The most entries that a network's rows have before anything is folded. */
 export function entryCount(network: Network): number {
-  return network.columns.length + (productsOf(network).length > 0 ? MOST_UNROLLED : 0);
+  return network.columns.length + (operatorsOf(network).length > 0 ? MOST_UNROLLED : 0);
 }
 
 /** Folding never adds to the neurons' entries beyond what it saves on nodes, and the targets have their own limit. Single-neuron cuts may double both. */
 export function laneKernelsFor(network: Network): LaneKernels {
   const bilinear = network.layers.reduce((count, { factors }) => count + (factors?.length ?? 0) / 2, 0);
   const rows = 2 * network.outputs.end + bilinear;
-  return simdLaneKernels(rows, 4 * entryCount(network) + 8 * rows, productsOf(network));
+  return simdLaneKernels(rows, 4 * entryCount(network) + 8 * rows, operatorsOf(network));
 }
 
 export function simdLaneKernels(
   rows: number,
   entries: number,
-  products: readonly Product[] = [],
+  operators: readonly LinearOperator[] = [],
 ): LaneKernels {
   const layOutTensors = (allocate: Allocate) => ({
-    products: layOutProducts(allocate, products),
+    operators: layOutOperators(allocate, operators),
     everything: allocate(Uint8Array, rows).fill(1),
     touched: allocate(Uint8Array, rows),
   });
   const { tables, extra, exports } = instantiate(
-    (allocate) => laneTables(allocate, rows, entries, products.length > 0),
-    products.length > 0 ? layOutTensors : undefined,
+    (allocate) => laneTables(allocate, rows, entries, operators.length > 0),
+    operators.length > 0 ? layOutTensors : undefined,
   );
   const { relaxedBackward, relaxedForward, exactForward, descend, admit, retire, addTarget, targetValue } =
     exports;
-  const tensors = extra && { ...extra, products: simdProductKernels(extra.products, exports) };
+  const tensors = extra && { ...extra, operators: simdOperatorKernels(extra.operators, exports) };
   return {
     tables,
     tensors,

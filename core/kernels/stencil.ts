@@ -1,10 +1,10 @@
-import { areaOf, type Product, windowTable } from "../network/product.js";
+import { areaOf, type LinearOperator, windowTable } from "../network/linear-operator.js";
 
 /** From the operand to the result, or transposed. */
 export type Direction = "forward" | "backward";
 
 /**
- * A product in one direction, as the kernels walk it. Sources and targets have the shape
+ * A linear operator in one direction, as the kernels walk it. Sources and targets have the shape
  * [planes, channels, area], and plane `p` takes the weights of group `p mod groups`.
  */
 export interface Stencil {
@@ -17,25 +17,25 @@ export interface Stencil {
   readonly targetArea: number;
 }
 
-export function stencilOf(product: Product, direction: Direction): Stencil {
-  const operand = [product.depth, areaOf(product, "size")];
-  const result = [product.filters, areaOf(product, "count")];
+export function stencilOf(operator: LinearOperator, direction: Direction): Stencil {
+  const operand = [operator.depth, areaOf(operator, "size")];
+  const result = [operator.filters, areaOf(operator, "count")];
   const [[sourceChannels, sourceArea], [targetChannels, targetArea]] =
     direction === "forward" ? [operand, result] : [result, operand];
-  const { instances, groups } = product;
-  const taps = areaOf(product, "kernel");
+  const { instances, groups } = operator;
+  const taps = areaOf(operator, "kernel");
   return { planes: instances * groups, groups, taps, sourceChannels, sourceArea, targetChannels, targetArea };
 }
 
 /** Per position of the targets, from `start[position]` on: pairs of a source position and its tap. */
 export function writeTaps(
-  product: Product,
+  operator: LinearOperator,
   direction: Direction,
   start: Int32Array,
   entries: Int32Array,
 ): void {
-  const windows = windowTable(product);
-  const taps = areaOf(product, "kernel");
+  const windows = windowTable(operator);
+  const taps = areaOf(operator, "kernel");
   const resultAt = (at: number) => Math.floor(at / taps);
   const operandAt = (at: number) => windows[at];
   const [targetAt, sourceAt] = direction === "forward" ? [resultAt, operandAt] : [operandAt, resultAt];
@@ -54,9 +54,9 @@ export function writeTaps(
 const BLOCK = 16;
 
 /** The weights in the order [groups, target channels, taps, source channels]. */
-export function writeWeights(product: Product, direction: Direction, into: Float32Array): void {
-  const { groups, depth, filters, weights } = product;
-  const taps = areaOf(product, "kernel");
+export function writeWeights(operator: LinearOperator, direction: Direction, into: Float32Array): void {
+  const { groups, depth, filters, weights } = operator;
+  const taps = areaOf(operator, "kernel");
   const isForward = direction === "forward";
   if (isForward && taps === 1) {
     into.set(weights);

@@ -40,7 +40,7 @@ describe.each(cases)(
     const form = { values: targets, factors: [1, -1], offset: 0.5 };
     const swept = (intervals: Intervals) => {
       intervals.load(outer);
-      intervals.sweep((layer) => tightenLinearly(intervals, layer, UNLIMITED));
+      intervals.boundLayers((layer) => tightenLinearly(intervals, layer, UNLIMITED));
       return intervals;
     };
 

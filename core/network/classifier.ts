@@ -34,7 +34,12 @@ export function withResolution(network: Network, { separation, saturations }: Re
 function endsInRelu(network: Network): boolean {
   const { outputs, rowStart, columns, weights, bias, weightError, biasError } = network;
   const last = network.layers.at(-1);
-  if (last === undefined || isLinear(last) || last.curve || last.end - last.start !== outputCount(network))
+  if (
+    last === undefined ||
+    isLinear(last) ||
+    last.nonlinearity ||
+    last.end - last.start !== outputCount(network)
+  )
     return false;
   for (let i = outputs.start; i < outputs.end; i++) {
     const k = rowStart[i];

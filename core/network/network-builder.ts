@@ -1,9 +1,9 @@
 import { BatchproofError } from "../errors.js";
 import { type AffineRows, identityRows, RowSum } from "./affine-rows.js";
-import type { CurveName } from "./curves/table.js";
 import { joinLayers } from "./join-layers.js";
+import { fanIn, type LinearOperator, resultSize } from "./linear-operator.js";
 import type { Layer, Network } from "./network.js";
-import { fanIn, type Product, resultSize } from "./product.js";
+import type { NonlinearityName } from "./nonlinearities/table.js";
 import type { Precision } from "./rounding.js";
 import { RuntimeRounding } from "./runtime-rounding.js";
 import { type Pairs, Tournament } from "./tournament.js";
@@ -11,11 +11,11 @@ import { type Pairs, Tournament } from "./tournament.js";
 export const NETWORK_LIMITS = {
   /** The rows of any one step. */
   values: 2 ** 22,
-  /** Inputs, neurons and the elements of products together. */
+  /** Inputs, neurons and the elements of linear operators together. */
   allValues: 2 ** 25,
   /** Weights stored in rows. An unrolled convolution's weight counts at every position. */
   connections: 2 ** 26,
-  /** Those of the products, in one forward pass. */
+  /** Those of the linear operators, in one forward pass. */
   multiplications: 2 ** 34,
   /** Multiplications and copies while folding. */
   work: 2 ** 30,
@@ -29,9 +29,9 @@ const LIMIT_NAMES = {
   work: "steps of folding",
 } as const;
 
-/** In multiplications while folding: a model that is quicker as rows, and a product that is. */
+/** In multiplications while folding: a model that is quicker as rows, and a linear operator that is. */
 const SMALL_MODEL = 2 ** 23;
-const SMALL_PRODUCT = 2 ** 17;
+const SMALL_OPERATOR = 2 ** 17;
 
 /**
  * What becomes of convolutions and matrix products: they are unrolled into `rows`, or kept as `tensors`.
@@ -40,7 +40,7 @@ const SMALL_PRODUCT = 2 ** 17;
  */
 export type Form = "rows" | "tensors" | "small";
 
-/** In a network with curves, the mean number of terms from which rows become a layer before they are reused. */
+/** In a network with nonlinearities, the mean number of terms from which rows become a layer before they are reused. */
 const LONG_ROW = 4;
 const MASK = 2 ** 80;
 
@@ -61,7 +61,7 @@ export function checkNetworkLimit(limit: keyof typeof NETWORK_LIMITS, amount: nu
 export class NetworkBuilder {
   readonly input: AffineRows;
   private readonly layers: Layer[] = [];
-  /** Per layer. A product has none. */
+  /** Per layer. A linear operator has none. */
   private readonly layerRows: (AffineRows | undefined)[] = [];
   private valueCount: number;
   private connections = 0;
@@ -77,7 +77,7 @@ export class NetworkBuilder {
     precision?: Precision,
     private readonly form: Form = "rows",
     /** Whether the network may have smooth activations and bilinear layers. */
-    readonly allowsCurves = false,
+    readonly allowsNonlinearities = false,
   ) {
     checkNetworkLimit("values", inputSize);
     this.rounding = precision && new RuntimeRounding(precision, form === "tensors");
@@ -112,24 +112,24 @@ export class NetworkBuilder {
     return rows;
   }
 
-  /** Whether to keep a product as a tensor, if unrolling it takes this many multiplications. */
+  /** Whether to keep a linear operator as a tensor, if unrolling it takes this many multiplications. */
   keepsTensor(unrolling: number): boolean {
     this.unrolled += unrolling;
     if (this.form === "small" && this.unrolled > SMALL_MODEL) throw new NotSmall();
-    return this.form === "tensors" && unrolling > SMALL_PRODUCT;
+    return this.form === "tensors" && unrolling > SMALL_OPERATOR;
   }
 
-  /** Adds a product as a layer. Returns its result, as new rows that the caller may give a bias. */
-  product(product: Omit<Product, "sources">, operand: AffineRows): AffineRows {
-    const count = resultSize(product);
-    this.multiplications += count * fanIn(product);
+  /** Adds a linear operator as a layer. Returns its result, as new rows that the caller may give a bias. */
+  operator(operator: Omit<LinearOperator, "sources">, operand: AffineRows): AffineRows {
+    const count = resultSize(operator);
+    this.multiplications += count * fanIn(operator);
     checkNetworkLimit("values", count);
     checkNetworkLimit("multiplications", this.multiplications);
     const sources = this.selectionOf(operand) ?? this.addLayer(operand, "linear").columns;
-    const error = product.error + (this.rounding?.errorOf(product) ?? 0);
-    const start = this.append({ kind: "linear", product: { ...product, sources, error } }, count);
+    const error = operator.error + (this.rounding?.errorOf(operator) ?? 0);
+    const start = this.append({ kind: "linear", operator: { ...operator, sources, error } }, count);
     const result = identityRows(start, count);
-    return this.rounding?.resultOf(product, result) ?? result;
+    return this.rounding?.resultOf(operator, result) ?? result;
   }
 
   /** The ReLU of each row. A constant, or a row that is never negative, needs no neuron. */
@@ -154,13 +154,13 @@ export class NetworkBuilder {
     return result;
   }
 
-  /** A curve of each row. */
-  curve(rows: AffineRows, curve: CurveName): AffineRows {
+  /** A nonlinearity of each row. */
+  nonlinearity(rows: AffineRows, nonlinearity: NonlinearityName): AffineRows {
     const count = rows.bias.length;
     this.connections += rows.columns.length;
     checkNetworkLimit("connections", this.connections);
     this.neurons += count;
-    return identityRows(count === 0 ? 0 : this.append({ kind: "dense", curve }, count, rows), count);
+    return identityRows(count === 0 ? 0 : this.append({ kind: "dense", nonlinearity }, count, rows), count);
   }
 
   /** The products of pairs of rows, or another function of them. `pairs` holds an index of `left`, then one of `right`, and so on. */

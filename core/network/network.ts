@@ -1,8 +1,8 @@
-import type { Curve } from "./curves/curve.js";
-import { IDENTITY, RELU } from "./curves/relu.js";
-import { type CurveName, curveNamed } from "./curves/table.js";
+import { fanIn, type LinearOperator, OperatorRows, resultSize } from "./linear-operator.js";
+import type { Nonlinearity } from "./nonlinearities/nonlinearity.js";
+import { IDENTITY, RELU } from "./nonlinearities/relu.js";
+import { type NonlinearityName, nonlinearityNamed } from "./nonlinearities/table.js";
 import { PAIRS, type Pair, type PairName } from "./pairs.js";
-import { fanIn, type Product, ProductRows, resultSize } from "./product.js";
 import type { Rounding } from "./rounding.js";
 
 /** The indices `start ≤ i < end` of a network's values. */
@@ -15,13 +15,13 @@ export interface Span {
 export interface Layer extends Span {
   /**
    * `pool` layers hold the comparisons that a max-pool is made of. The values of a `linear` layer have no
-   * ReLU. Only a network with products or curves has such layers: the products, and what they read.
+   * ReLU. Only a network with linear operators or nonlinearities has such layers: the linear operators, and what they read.
    */
   readonly kind: "dense" | "conv" | "pool" | "linear";
   /** Stands in for the layer's rows, which are empty and have no bias. It reads no input. */
-  readonly product?: Product;
+  readonly operator?: LinearOperator;
   /** Stands in for the ReLU. */
-  readonly curve?: CurveName;
+  readonly nonlinearity?: NonlinearityName;
   /** Stands in for the rows of a `linear` layer: each value is a function of two values of the layer before it. */
   readonly factors?: Int32Array;
   /** That function. By default it is their product, and its layer is called bilinear in either case. */
@@ -85,8 +85,8 @@ export function isLinear({ kind }: Layer): boolean {
 }
 
 /** What gives a layer's activations from its pre-activations. */
-export function curveOf(layer: Layer): Curve {
-  return layer.curve ? curveNamed(layer.curve) : isLinear(layer) ? IDENTITY : RELU;
+export function nonlinearityOf(layer: Layer): Nonlinearity {
+  return layer.nonlinearity ? nonlinearityNamed(layer.nonlinearity) : isLinear(layer) ? IDENTITY : RELU;
 }
 
 export function pairOf({ pair = "product" }: Layer): Pair {
@@ -94,12 +94,12 @@ export function pairOf({ pair = "product" }: Layer): Pair {
 }
 
 export function isRelu(layer: Layer): boolean {
-  return !isLinear(layer) && layer.curve === undefined;
+  return !isLinear(layer) && layer.nonlinearity === undefined;
 }
 
 /** Whether a layer's relaxation is other than a ReLU's: it has a smooth activation, or takes part in a bilinear one. */
-export function isNonlinear({ curve, factors, holdsFactors }: Layer): boolean {
-  return curve !== undefined || factors !== undefined || holdsFactors === true;
+export function isNonlinear({ nonlinearity, factors, holdsFactors }: Layer): boolean {
+  return nonlinearity !== undefined || factors !== undefined || holdsFactors === true;
 }
 
 /** Whether the network is ReLUs and rows alone, as a MILP and the fastest kernels need. */
@@ -107,23 +107,23 @@ export function isPlain({ layers }: Network): boolean {
   return layers.every(isRelu);
 }
 
-/** The number of ReLUs and curves. */
+/** The number of ReLUs and nonlinearities. */
 export function neuronCount({ layers }: Network): number {
   return layers.reduce((count, layer) => (isLinear(layer) ? count : count + layer.end - layer.start), 0);
 }
 
-export function productsOf({ layers }: Network): Product[] {
-  return layers.flatMap(({ product }) => product ?? []);
+export function operatorsOf({ layers }: Network): LinearOperator[] {
+  return layers.flatMap(({ operator }) => operator ?? []);
 }
 
-export function hasProducts({ layers }: Network): boolean {
-  return layers.some(({ product }) => product !== undefined);
+export function hasOperators({ layers }: Network): boolean {
+  return layers.some(({ operator }) => operator !== undefined);
 }
 
-/** The multiplications of one forward pass: a product's weight counts at every position. */
+/** The multiplications of one forward pass: a linear operator's weight counts at every position. */
 export function connectionCount(network: Network): number {
-  const inProducts = productsOf(network).map((product) => resultSize(product) * fanIn(product));
-  return inProducts.reduce((count, own) => count + own, network.columns.length);
+  const inOperators = operatorsOf(network).map((operator) => resultSize(operator) * fanIn(operator));
+  return inOperators.reduce((count, own) => count + own, network.columns.length);
 }
 
 /** The number of values up to and including layer `depth`, counted from 1. Layer 0 is the input. */
@@ -162,9 +162,9 @@ export function preActivations(network: Network, input: ArrayLike<number>): Floa
   z.set(input);
   const h = z.slice();
   for (const layer of [...layers, { kind: "linear", ...outputs } as Layer]) {
-    const { start, end, product, factors } = layer;
-    const activation = curveOf(layer).value;
-    const rows = product && new ProductRows(product);
+    const { start, end, operator, factors } = layer;
+    const activation = nonlinearityOf(layer).value;
+    const rows = operator && new OperatorRows(operator);
     for (let i = start; i < end; i++) {
       const sum = sumOfRow(network, i, h, bias[i] + (rows?.valueOf(i - start, h) ?? 0));
       z[i] = factors
@@ -183,7 +183,7 @@ export function plainForwardPass(network: Network): ForwardPass {
   return (input) => {
     const values = preActivations(network, input);
     for (const layer of network.layers) {
-      const activation = curveOf(layer).value;
+      const activation = nonlinearityOf(layer).value;
       for (let i = layer.start; i < layer.end; i++) values[i] = activation(values[i]);
     }
     return values;

@@ -6,37 +6,37 @@
  * others start unbounded. Intervals only ever shrink. Where one becomes empty (lower > upper), the case
  * at hand has no points, and whatever was to be shown there holds.
  *
- * Claims, cases and splits are about *neurons*: ReLUs, the values of layers with a curve, and factors, which are the
+ * Claims, cases and splits are about *neurons*: ReLUs, the values of layers with a nonlinearity, and factors, which are the
  * values that a bilinear layer reads. A neuron's *stated* interval is what claims and cases alone have said of its two
- * ends, in this proof's sweeps so far and in the proofs around it. It has none until both ends are stated.
+ * ends, in this proof's bound passes so far and in the proofs around it. It has none until both ends are stated.
  */
 export interface Proof {
   /**
    * Passes over the neurons in ascending order. At each neuron, interval arithmetic on its row narrows
-   * its interval; then each of the sweep's claims about that neuron is shown and narrows it further.
-   * A sweep's claims ascend by neuron.
+   * its interval; then each of the bound pass's claims about that neuron is shown and narrows it further.
+   * A bound pass's claims ascend by neuron.
    */
-  readonly sweeps: readonly (readonly Claim[])[];
-  /** Forward bounds in the first sweep, which has no claims about their layers. */
+  readonly intermediateBounds: readonly (readonly Claim[])[];
+  /** Forward bounds in the first bound pass, which has no claims about their layers. */
   readonly forward?: Forward;
-  /** Clauses shown to fail, each on the intervals as they stand after one of the sweeps. */
+  /** Clauses shown to fail, each on the intervals as they stand after one of the bound passes. */
   readonly refutations: readonly Refutation[];
   /** Covers the clauses that are still open. Absent if none is. */
   readonly cases?: Cases;
 }
 
 /**
- * Linear bounds that go with a sweep through its first layers. They hold for any slopes and generators.
+ * Linear bounds that go with a bound pass through its first layers. They hold for any slopes and generators.
  *
  * Each activation is `middle + Σ coefficient · ξ ± error`, where a generator ξ is some number in [−1, 1]. Its
  * `spread` is the sum of its absolute coefficients, and its `size` is `|middle| + spread + error`. Below,
  * `raise(x)` is `x · excess + underflow`.
  *
- * - An input has the middle of its interval, a generator of `excess` times its radius, and no error. In a cell that
+ * - An input has the middle of its interval, a generator of `excess` times its radius, and no error. In a subregion that
  *   is a `Segment`, it has that one's `middle`, its `generatorsOf`, and a generator of its own error.
  * - A row of n terms takes its middle and coefficients from those of its columns. With γ = (n + 4) · 2⁻⁵³, its
  *   error is `raise(biasError + γ · |bias| + Σ |weight| · (error + γ · size) + weightError · size)`. In a
- *   product, n is its `fanIn`, and its own `error` is added to γ.
+ *   linear operator, n is its `fanIn`, and its own `error` is added to γ.
  * - After interval arithmetic on a layer of neurons, `middle ± (spread + error)` narrows their intervals,
  *   except for those that are known to be inactive.
  * - A neuron then has the activation `s · z + gap`. Its slope s is the listed one; or else 1 if its interval
@@ -49,7 +49,7 @@ export interface Proof {
  * The errors are part of the rules, so that a checker arrives at the same intervals.
  */
 export interface Forward {
-  /** How many layers they cover, the linear ones included. None of those has a curve or is bilinear. */
+  /** How many layers they cover, the linear ones included. None of those has a nonlinearity or is bilinear. */
   readonly layers: number;
   /** The ReLUs that get a generator, ascending. */
   readonly neurons: Int32Array;
@@ -126,7 +126,7 @@ export interface Split {
  * - A ReLU takes the first that applies: μ = 0 if u ≤ 0; μ = λ if l ≥ 0; μ = λ · u / (u − l) if λ < 0;
  *   μ = λ if u > −`SLOPE_THRESHOLD` · l; otherwise μ = 0.
  * - A linear value has μ = λ.
- * - With a curve, μ is λ times one of the `defaultSlopes` of the stated interval: the lower if λ > 0, and else the
+ * - With a nonlinearity, μ is λ times one of the `defaultSlopes` of the stated interval: the lower if λ > 0, and else the
  *   upper. Without a stated interval, μ = 0.
  * - A bilinear value takes its tangent plane: μa is λ times the middle of b, and μb is λ times the middle of a. Those
  *   are the middles of the stated intervals, or of [l, u] for a factor that has none. Any other pair takes λ times its
@@ -168,7 +168,7 @@ export type Certificate =
       readonly kind: "joint";
       /** The number of layers before the suffix, the linear ones included. */
       readonly splitLayer: number;
-      /** One sweep over this input's ball, up to the split layer. */
+      /** One bound pass over this input's ball, up to the split layer. */
       readonly prefix: readonly Claim[];
       /** The batch's box of activations. It contains this input's, on every value that the suffix reads. */
       readonly hull: { readonly lower: Float64Array; readonly upper: Float64Array };

@@ -1,5 +1,5 @@
+import { areaOf, type LinearOperator, windowTable } from "./linear-operator.js";
 import type { Network } from "./network.js";
-import { areaOf, type Product, windowTable } from "./product.js";
 
 /**
  * Extends `marks` from some values to all that they depend on. A value that `isLive` denies is not marked,
@@ -20,19 +20,19 @@ export function markReach(
     }
   };
   markRows(outputs.start, outputs.end);
-  for (const { start, end, product, factors } of layers.toReversed()) {
-    if (product) markOperand(product, marks.subarray(start, end), mark);
+  for (const { start, end, operator, factors } of layers.toReversed()) {
+    if (operator) markOperand(operator, marks.subarray(start, end), mark);
     else markRows(start, end);
     for (let k = 0; factors && k < factors.length; k++) if (marks[start + (k >> 1)] === 1) mark(factors[k]);
   }
 }
 
-function markOperand(product: Product, results: Uint8Array, mark: (value: number) => void): void {
-  const { instances, groups, depth, filters, sources } = product;
+function markOperand(operator: LinearOperator, results: Uint8Array, mark: (value: number) => void): void {
+  const { instances, groups, depth, filters, sources } = operator;
   const [area, taps, positions] = (["size", "kernel", "count"] as const).map((length) =>
-    areaOf(product, length),
+    areaOf(operator, length),
   );
-  const windows = windowTable(product);
+  const windows = windowTable(operator);
   const isRead = new Uint8Array(area);
   for (let plane = 0; plane < instances * groups; plane++) {
     isRead.fill(0);
@@ -51,14 +51,14 @@ function markOperand(product: Product, results: Uint8Array, mark: (value: number
 
 /**
  * Per value, a number that is the same for the neurons of a layer which stand at the same place of a
- * convolution, and close for neighbours. `families` serves for the rows that read no product.
+ * convolution, and close for neighbours. `families` serves for the rows that read no linear operator.
  */
 export function patchesOf(network: Network, families: Int32Array): Int32Array {
   const { layers, rowStart, columns } = network;
   const patches = families.slice();
   const isPlaced = new Uint8Array(patches.length);
-  for (const { start, end, product } of layers) {
-    const positions = product && areaOf(product, "count");
+  for (const { start, end, operator } of layers) {
+    const positions = operator && areaOf(operator, "count");
     for (let i = start; i < end; i++) {
       const last = rowStart[i + 1] > rowStart[i] ? columns[rowStart[i + 1] - 1] : 0;
       if (positions === undefined && isPlaced[last] === 0) continue;
@@ -76,8 +76,8 @@ export function lastReaders({ layers, outputs, rowStart, columns }: Network): nu
     spanOf.fill(k + 1, start, end);
   });
   const readers = Array.from({ length: layers.length + 1 }, () => -1);
-  layers.forEach(({ start, end, product }, k) => {
-    const read = product?.sources ?? columns.subarray(rowStart[start], rowStart[end]);
+  layers.forEach(({ start, end, operator }, k) => {
+    const read = operator?.sources ?? columns.subarray(rowStart[start], rowStart[end]);
     for (let i = 0; i < read.length; i++) if (read[i] >= 0) readers[spanOf[read[i]]] = k;
   });
   return readers;

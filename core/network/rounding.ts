@@ -56,7 +56,7 @@ export interface Rounding {
   /** Nothing overflows, and the errors hold, only while every `|h[j]|` is below this. */
   readonly activationLimit: number;
   /**
-   * A further error of each row and product, as a share of `|bias| + Σ |weight · h|`. Intervals and duals are
+   * A further error of each row and linear operator, as a share of `|bias| + Σ |weight · h|`. Intervals and duals are
    * charged it. Zonotopes leave it out, since through them it would grow as fast as an interval does.
    */
   readonly share: number;

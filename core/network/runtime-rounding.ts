@@ -1,16 +1,16 @@
 import type { AffineRows } from "./affine-rows.js";
 import { widen } from "./inexact.js";
+import { fanIn, type LinearOperator } from "./linear-operator.js";
 import type { Network } from "./network.js";
-import { fanIn, type Product } from "./product.js";
 import type { Precision } from "./rounding.js";
 import { gamma } from "./rounding-charge.js";
 
-type Weighted = Omit<Product, "sources">;
+type Weighted = Omit<LinearOperator, "sources">;
 
-/** A runtime may fold the scales that follow a product into its weights, with so many roundings. */
+/** A runtime may fold the scales that follow a linear operator into its weights, with so many roundings. */
 const FOLDED_ROUNDINGS = 16;
-/** Below this, all that a product can lose by flushing subnormal weights is a constant. */
-const PRODUCT_OPERAND = 2 ** 64;
+/** Below this, all that a linear operator can lose by flushing subnormal weights is a constant. */
+const LARGEST_OPERAND = 2 ** 64;
 /** The roundings of `Rounding.share`. A real sum is off by about one. */
 const SHARED_ROUNDINGS = 32;
 /** A row whose terms cancelled to less than this share of their size is charged for them too. */
@@ -62,25 +62,25 @@ export class RuntimeRounding {
     }
   }
 
-  /** What it adds to `Product.error`. */
-  errorOf(product: Weighted): number {
-    return this.charged ? widen(gamma(fanIn(product) + FOLDED_ROUNDINGS, this.charged)) : 0;
+  /** What it adds to `LinearOperator.error`. */
+  errorOf(operator: Weighted): number {
+    return this.charged ? widen(gamma(fanIn(operator) + FOLDED_ROUNDINGS, this.charged)) : 0;
   }
 
-  /** A product's result. What is added to it next may share its accumulator, and so its roundings. */
-  resultOf(product: Weighted, rows: AffineRows): AffineRows {
-    const terms = fanIn(product);
+  /** A linear operator's result. What is added to it next may share its accumulator, and so its roundings. */
+  resultOf(operator: Weighted, rows: AffineRows): AffineRows {
+    const terms = fanIn(operator);
     let largest = 1;
-    for (let k = 0; k < product.weights.length; k++)
-      largest = Math.max(largest, Math.abs(product.weights[k]));
+    for (let k = 0; k < operator.weights.length; k++)
+      largest = Math.max(largest, Math.abs(operator.weights[k]));
     this.noteGain(terms * largest);
     if (!this.charged) return rows;
-    this.limitTo(PRODUCT_OPERAND);
+    this.limitTo(LARGEST_OPERAND);
     const filled = (value: number) => rows.bias.map(() => value);
     return {
       ...rows,
       weightError: filled(widen(gamma(terms, this.charged))),
-      biasError: filled(4 * terms * this.charged.tiny * (largest + PRODUCT_OPERAND)),
+      biasError: filled(4 * terms * this.charged.tiny * (largest + LARGEST_OPERAND)),
       history: { weightMass: filled(1), biasMass: filled(0), roundings: filled(terms), gain: filled(1) },
     };
   }

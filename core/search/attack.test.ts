@@ -22,7 +22,7 @@ function findsCorner(schedule: Schedule, seed: number): boolean {
   const { region, property } = problemAt(network, { centre: new Float32Array(64), epsilon: 1 });
   const intervals = new Intervals(network);
   intervals.load(region.outer);
-  intervals.sweep(() => undefined);
+  intervals.boundLayers(() => undefined);
   const form = { values: [network.outputs.start, network.outputs.start + 1], factors: [1, -1], offset: 0 };
   const lanes = new Lanes(intervals);
   lanes.load(form.values, new Set());

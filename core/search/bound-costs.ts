@@ -19,7 +19,7 @@ function middleBlock(values: readonly number[]): number[] {
   return values.slice(Math.max(0, (values.length - BOUND_LANES) >> 1)).slice(0, BOUND_LANES);
 }
 
-/** After a sweep. It changes no interval. */
+/** After `boundLayers`. It changes no interval. */
 export function sampleBackward(intervals: ReadonlyIntervals, layer: Layer, budget: Budget): Sample {
   const { patches, tables } = intervals;
   const loose = intervals.looseIn(layer).sort((a, b) => patches[a] - patches[b] || a - b);

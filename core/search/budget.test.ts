@@ -7,7 +7,7 @@ import { Engine } from "../engine.js";
 import { seededRandom } from "../random.js";
 import { problemAt, randomCentre, randomDense } from "../testing/problems.js";
 import { fold } from "./fold.js";
-import { sweepLinearly } from "./linear-stage.js";
+import { boundLayersLinearly } from "./linear-stage.js";
 import { targetsOf } from "./task.js";
 
 const SPENT: Budget = { secondsLeft: () => 0 };
@@ -18,15 +18,15 @@ const centre = randomCentre(network, random);
 function swept(epsilon: number, budget = UNLIMITED) {
   const { region, property } = problemAt(network, { centre, epsilon });
   const subdomain = Subdomain.of(new Intervals(network), { box: region.outer }, property, true);
-  sweepLinearly(subdomain, budget);
+  boundLayersLinearly(subdomain, budget);
   return subdomain;
 }
 
 // On a large network, each of these steps takes many seconds.
 describe("a spent budget", () => {
   it("stops the tightening of even a few neurons", () => {
-    expect(swept(0.2).proof.sweeps[0]).not.toEqual([]);
-    expect(swept(0.2, SPENT).proof.sweeps[0]).toEqual([]);
+    expect(swept(0.2).proof.intermediateBounds[0]).not.toEqual([]);
+    expect(swept(0.2, SPENT).proof.intermediateBounds[0]).toEqual([]);
   });
 
   it("leaves all but the first few clauses open", () => {

@@ -15,7 +15,7 @@ const forms = [1, 2, 3, 4].map((rival) => ({ values: [start, start + rival], fac
 function choose(own, epsilon = 0.3) {
   const intervals = new Intervals(network);
   intervals.load(regionOfBall({ centre, epsilon }).outer);
-  intervals.sweep();
+  intervals.boundLayers();
   return chooseNeuronCuts(intervals, own, UNLIMITED);
 }
 

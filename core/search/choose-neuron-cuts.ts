@@ -36,7 +36,7 @@ export interface Choice {
 /**
  * For each of up to `NEURON_CUT_LANES` forms, tilts a plane over each unstable neuron so that the form's bound is highest. The planes
  * are the facets of one ReLU over a box (Anderson et al. 2020), and their mixtures. Nothing that it computes is believed.
- * Call it after a sweep.
+ * Call it after `boundLayers`.
  */
 export function chooseNeuronCuts(
   intervals: ReadonlyIntervals,

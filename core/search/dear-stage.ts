@@ -44,7 +44,7 @@ export function dearStage(subdomain: Subdomain, options: DearOptions): boolean {
   };
   const boundForwards = (depth: number): boolean => {
     const fits = (generators: number) => generators <= mostGenerators;
-    const generators = subdomain.sweepForwards(neededValues(), depth, budget, fits);
+    const generators = subdomain.boundLayersForwards(neededValues(), depth, budget, fits);
     subdomain.refuteLinearly(budget);
     return fits(generators);
   };
@@ -54,7 +54,7 @@ export function dearStage(subdomain: Subdomain, options: DearOptions): boolean {
   }
 
   const isBounded = unlessOutOfRange(() => {
-    subdomain.sweep();
+    subdomain.boundLayers();
     subdomain.refuteLinearly(budget);
     return true;
   });

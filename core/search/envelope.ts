@@ -1,13 +1,13 @@
-import type { Curve } from "../network/curves/curve.js";
+import type { Nonlinearity } from "../network/nonlinearities/nonlinearity.js";
 
-/** Lines on each side of a curve. The search moves between neighbours. */
+/** Lines on each side of a nonlinearity. The search moves between neighbours. */
 export const LINES = 9;
 const SAMPLES = 16;
 /** A line at a jump near an interval's end may be so many times as steep as the chord. */
 const STEEPEST = 8;
 
 /**
- * An envelope holds an interval's two ends, and then a slope and an offset for each line: those below the curve, and
+ * An envelope holds an interval's two ends, and then a slope and an offset for each line: those below the nonlinearity, and
  * those above it, both by where they touch from left to right. They come from samples, and no proof rests on them.
  */
 export const ENVELOPE_SIZE = 2 + 4 * LINES;
@@ -18,18 +18,20 @@ const heights = new Float64Array(2 * SAMPLES);
 export function writeEnvelope(
   into: Float32Array,
   at: number,
-  curve: Curve,
+  nonlinearity: Nonlinearity,
   lower: number,
   upper: number,
 ): void {
-  const count = curve.jumps ? placeOnStairs(curve, lower, upper) : placeEvenly(curve, lower, upper);
-  const end = curve.jumps ? count - 1 : SAMPLES;
-  for (let k = 0; k < count; k++) heights[k] = curve.value(points[k]);
+  const count = nonlinearity.jumps
+    ? placeOnStairs(nonlinearity, lower, upper)
+    : placeEvenly(nonlinearity, lower, upper);
+  const end = nonlinearity.jumps ? count - 1 : SAMPLES;
+  for (let k = 0; k < count; k++) heights[k] = nonlinearity.value(points[k]);
   into[at] = lower;
   into[at + 1] = upper;
   // Along several stairs, all but the ends of the hull have the slope 1, and a line at an end loses far more elsewhere.
-  const isStaircase = curve.jumps && curve.jumps.count(lower, upper) > 1;
-  const steepest = curve.jumps ? (STEEPEST * (heights[end] - heights[0])) / (upper - lower) : Infinity;
+  const isStaircase = nonlinearity.jumps && nonlinearity.jumps.count(lower, upper) > 1;
+  const steepest = nonlinearity.jumps ? (STEEPEST * (heights[end] - heights[0])) / (upper - lower) : Infinity;
   for (let sign = 1, next = at + 2; sign >= -1; sign -= 2) {
     let [first, last] = [steepest, -steepest];
     for (let k = 0; k < count; k++) {
@@ -51,23 +53,23 @@ export function writeEnvelope(
 }
 
 /** Each returns how many points it has written. */
-function placeEvenly(curve: Curve, lower: number, upper: number): number {
+function placeEvenly(nonlinearity: Nonlinearity, lower: number, upper: number): number {
   let count = 0;
   for (; count <= SAMPLES; count++) points[count] = lower + ((upper - lower) * count) / SAMPLES;
-  for (const { to } of curve.pieces(lower, upper) ?? [])
+  for (const { to } of nonlinearity.pieces(lower, upper) ?? [])
     if (lower < to && to < upper && count < points.length) points[count++] = to;
   return count;
 }
 
-function placeOnStairs(curve: Curve, lower: number, upper: number): number {
-  const ends = curve
+function placeOnStairs(nonlinearity: Nonlinearity, lower: number, upper: number): number {
+  const ends = nonlinearity
     .pieces(lower, upper)
     ?.flatMap(({ from, to }) => [Math.max(lower, from), Math.min(upper, to)]);
   points.set(ends?.length ? ends : [lower, upper]);
   return ends?.length || 2;
 }
 
-/** The line on one side, 0 for below, that is nearest to the curve over the interval's middle. */
+/** The line on one side, 0 for below, that is nearest to the nonlinearity over the interval's middle. */
 export function middleLine(envelopes: Float32Array, at: number, side: number): number {
   const middle = envelopes[at] / 2 + envelopes[at + 1] / 2;
   let [best, nearest] = [0, -Infinity];

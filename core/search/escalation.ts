@@ -20,7 +20,7 @@ import { sensitivitiesOf } from "./sensitivities.js";
 import { hasFewInputs, splitInputs, widestInput } from "./split-input.js";
 import { attackStairs } from "./stair-attack.js";
 import { mustStop, OUTGREW, PROOF_BYTES, type Task, targetsOf } from "./task.js";
-import { tighteningSweep } from "./tighten.js";
+import { tightenLayers } from "./tighten.js";
 
 /** A search between two of its steps, when it has no tree. Another call, on any worker, can go on from here. */
 export interface Checkpoint extends Snapshot {
@@ -222,7 +222,7 @@ export class Escalation {
   private tighten(): void {
     const { task, rounds } = this;
     const start = task.lanes.work;
-    tighteningSweep(task, rounds.round++, sensitivitiesOf(task.intervals, task.root.open));
+    tightenLayers(task, rounds.round++, sensitivitiesOf(task.intervals, task.root.open));
     [rounds.owesTightening, rounds.tighteningWork] = [false, task.lanes.work - start];
     this.loadLanes();
   }
@@ -285,7 +285,7 @@ export class Escalation {
     this.cut = search.firstSplit() ?? this.cut;
     const rootBound = search.leastBound();
     const headway = () => ({ progress: search.progress, gap: Math.abs(search.leastBound() / rootBound) });
-    // A tree over curves may be all but closed and never end. The fewer the free inputs, the sooner halving them pays.
+    // A tree over nonlinearities may be all but closed and never end. The fewer the free inputs, the sooner halving them pays.
     const { intervals, lanes } = task;
     const mayHalve = lanes.nonlinear.count > 0 && hasFewInputs(intervals);
     const most = mayHalve ? freeInputs(intervals.tables, intervals.inputCount).length : Infinity;

@@ -1,8 +1,8 @@
 import type { Budget } from "../budget.js";
 import type { ReadonlyIntervals } from "../certify/intervals.js";
 import { MOST_UNROLLED } from "../kernels/lane-kernels.js";
+import { fanIn, OperatorRows } from "../network/linear-operator.js";
 import { connectionCount, isRelu, type Layer } from "../network/network.js";
-import { fanIn, ProductRows } from "../network/product.js";
 import { markReach } from "../network/reach.js";
 import { type Row, RowWriter, Substitution } from "./rows.js";
 
@@ -30,8 +30,8 @@ export interface Folded {
   /** Ascending. */
   readonly neurons: readonly FoldedNeuron[];
   readonly targets: readonly Row[];
-  /** Whether the network's products stay as they are. Their values are then neurons with empty rows. */
-  readonly keepsProducts: boolean;
+  /** Whether the network's linear operators stay as they are. Their values are then neurons with empty rows. */
+  readonly keepsOperators: boolean;
 }
 
 /** An `abridged` network leaves out what hardly matters, and a `whole` one only what cannot. */
@@ -61,7 +61,7 @@ export function fold(
   detail: Detail = "abridged",
   neuronCuts: ReadonlyMap<number, Row> = new Map(),
 ): Folded {
-  const whole = withProducts(intervals, targetValues, pinned);
+  const whole = withOperators(intervals, targetValues, pinned);
   if (whole !== undefined) return whole;
   const writer = new RowWriter();
   const needs = new Needs(intervals, pinned, neuronCuts, detail, writer);
@@ -88,7 +88,7 @@ export function fold(
     }
     kept = (foldedTargets ? neurons.filter(({ role }) => role !== "linear") : neurons).concat(kept);
   }
-  return { neurons: kept, targets, keepsProducts: false };
+  return { neurons: kept, targets, keepsOperators: false };
 }
 
 /** Finds the neurons that some rows need, from the last layer to the first. */
@@ -155,8 +155,8 @@ class Needs {
   }
 }
 
-/** All live values that the targets depend on, with nothing folded, if that takes too many weights of products. */
-function withProducts(
+/** All live values that the targets depend on, with nothing folded, if that takes too many weights of linear operators. */
+function withOperators(
   intervals: ReadonlyIntervals,
   targetValues: readonly number[],
   pinned: ReadonlySet<number>,
@@ -170,23 +170,23 @@ function withProducts(
   for (const value of [...targetValues, ...[...pinned].filter((one) => one < firstTarget && isPinned(one))])
     isNeeded[value] = 1;
   const layers = intervals.layers.filter(({ end }) => end <= firstTarget);
-  // `alive` dates from the last sweep, and neurons may have been shown to be inactive since.
+  // `alive` dates from the last bound pass, and neurons may have been shown to be inactive since.
   const isLive = alive.slice();
   for (const { start, end } of layers.filter(isRelu))
     for (let neuron = start; neuron < end; neuron++) if (upper[neuron] <= 0) isLive[neuron] = 0;
   markReach(intervals.network, isNeeded, (value) => isLive[value] === 1);
 
   let weights = 0;
-  for (const { start, end, product } of layers) {
-    if (product)
-      weights += fanIn(product) * isNeeded.subarray(start, end).reduce((sum, flag) => sum + flag, 0);
+  for (const { start, end, operator } of layers) {
+    if (operator)
+      weights += fanIn(operator) * isNeeded.subarray(start, end).reduce((sum, flag) => sum + flag, 0);
   }
   if (weights <= MOST_UNROLLED) return undefined;
   const neurons: FoldedNeuron[] = [];
   for (const layer of layers) {
     for (let value = layer.start; value < layer.end; value++) {
       if (isNeeded[value] === 0) continue;
-      const rowOf = () => (layer.product ? EMPTY_ROW : liveRow(intervals, value));
+      const rowOf = () => (layer.operator ? EMPTY_ROW : liveRow(intervals, value));
       if (isRelu(layer))
         neurons.push(
           new FoldedNeuron(value, lower[value] < 0 || isPinned(value) ? "unstable" : "linear", rowOf()),
@@ -194,7 +194,7 @@ function withProducts(
       else neurons.push(...nodesOf(intervals, layer, value, rowOf));
     }
   }
-  return { neurons, targets: targetValues.map((value) => liveRow(intervals, value)), keepsProducts: true };
+  return { neurons, targets: targetValues.map((value) => liveRow(intervals, value)), keepsOperators: true };
 }
 
 const EMPTY_ROW: Row = { columns: new Int32Array(0), weights: new Float64Array(0), bias: 0 };
@@ -217,7 +217,7 @@ function nodesOf(
   return [new FoldedNeuron(value, "unstable", EMPTY_ROW), new FoldedNeuron(value, "second", EMPTY_ROW)];
 }
 
-/** A view of a row without its dead columns, which the next sweep overwrites. */
+/** A view of a row without its dead columns, which the next bound pass overwrites. */
 function liveRow({ tables }: ReadonlyIntervals, value: number): Row {
   const [start, end] = [tables.liveStart[value], tables.liveStart[value + 1]];
   const [columns, weights] = [
@@ -227,11 +227,11 @@ function liveRow({ tables }: ReadonlyIntervals, value: number): Row {
   return { columns, weights, bias: tables.liveBias[value] };
 }
 
-/** The live rows of a layer. A product's are unrolled on demand. */
-function rowsIn(intervals: ReadonlyIntervals, { start, product }: Layer): (value: number) => Row {
-  if (product === undefined) return (value) => liveRow(intervals, value);
+/** The live rows of a layer. A linear operator's are unrolled on demand. */
+function rowsIn(intervals: ReadonlyIntervals, { start, operator }: Layer): (value: number) => Row {
+  if (operator === undefined) return (value) => liveRow(intervals, value);
   const { alive } = intervals.tables;
-  const rows = new ProductRows(product);
+  const rows = new OperatorRows(operator);
   return (value) => {
     const { columns, weights } = rows.rowOf(value - start, (column) => alive[column] === 1);
     return { columns, weights, bias: 0 };

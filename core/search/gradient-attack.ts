@@ -2,8 +2,8 @@
 import type { Evaluator } from "../backend/evaluator.js";
 import { type Budget, isSpent } from "../budget.js";
 import { type Box, middleOf, type Point } from "../network/box.js";
-import type { Cell, Suspect } from "../network/cell.js";
 import { type Clause, clauseMargin, marginOf } from "../network/property.js";
+import type { Subregion, Suspect } from "../network/subregion.js";
 import type { Random } from "../random.js";
 import { MOMENTUM } from "./attack.js";
 import type { Witnesses } from "./witnesses.js";
@@ -88,11 +88,11 @@ export function attackUnbounded(attack: Attack & { readonly random: Random }, bo
 }
 
 /** Samples some members of a region, or steps to the one at which the mean gradient is lowest (Frank and Wolfe). */
-export function attackCell(attack: Attack, cell: Cell, centre: Point, effort: Effort): void {
+export function attackSubregion(attack: Attack, subregion: Subregion, centre: Point, effort: Effort): void {
   const { evaluator, witnesses } = attack;
   const { samples, aims, steps, hopelessShare = Infinity } = effort;
-  if (!cell.lowest) {
-    tryAll(attack, cell.samples?.(samples) ?? []);
+  if (!subregion.lowest) {
+    tryAll(attack, subregion.samples?.(samples) ?? []);
     return;
   }
   const { clauses, outputs } = threatsAt(attack, centre);
@@ -100,7 +100,7 @@ export function attackCell(attack: Attack, cell: Cell, centre: Point, effort: Ef
     const [gradient] = evaluator.passes.gradients([furthestOf(clause, outputs)]);
     return { clause, mean: Float64Array.from(gradient.subarray(0, centre.length)) };
   });
-  const parts = partsOf(cell, evaluator.width);
+  const parts = partsOf(subregion, evaluator.width);
   for (const { clause, mean } of starts) {
     if (witnesses.found) return;
     // A gradient misjudges a pixel that moves far, so each part's best guess is evaluated.
@@ -151,9 +151,9 @@ function descend(
   }
 }
 
-/** At most `most` cells that cover this one, as even as they come. */
-function partsOf(cell: Cell, most: number): Cell[] {
-  for (let parts = [cell]; ; ) {
+/** At most `most` subregions that cover this one, as even as they come. */
+function partsOf(subregion: Subregion, most: number): Subregion[] {
+  for (let parts = [subregion]; ; ) {
     const next = parts.flatMap((part) => part.divide() ?? part);
     if (next.length > most || next.length === parts.length) return parts;
     parts = next;

@@ -1,6 +1,6 @@
 import type { ReadonlyIntervals } from "../certify/intervals.js";
 import { LANES, type LaneTables } from "../kernels/lane-kernels.js";
-import type { NormBall } from "../network/cell.js";
+import type { NormBall } from "../network/subregion.js";
 import { SteepestStep } from "./steepest-step.js";
 
 /**

@@ -14,12 +14,12 @@ import {
 import { unitNear } from "../network/scale.js";
 import { type Detail, type Folded, fold } from "./fold.js";
 import { LaneBall } from "./lane-ball.js";
-import { LaneProducts } from "./lane-products.js";
+import { LaneOperators } from "./lane-operators.js";
 import { NonlinearLanes, type Pass } from "./nonlinear-lanes.js";
 import type { Row } from "./rows.js";
 
-/** What a weight of a product costs a pass, in entries. */
-const PRODUCT_COST = 0.25;
+/** What a weight of a linear operator costs a pass, in entries. */
+const OPERATOR_COST = 0.25;
 /** The same of a smooth value, a bilinear one or a factor. */
 const NONLINEAR_COST = 100;
 
@@ -27,7 +27,7 @@ const NONLINEAR_COST = 100;
 interface Pause {
   readonly before: number;
   readonly after: number;
-  /** Returns the weights of products that it went through. */
+  /** Returns the weights of linear operators that it went through. */
   run(pass: Pass): number;
 }
 
@@ -36,7 +36,7 @@ interface Pause {
  *
  * The tables count each row and each objective in a unit of its own, a power of two near its magnitude. So
  * the kernels see the same numbers however a model is scaled. The methods speak the network's units.
- * Products share their weights between rows, so where they are kept, only the objectives have units.
+ * Linear operators share their weights between rows, so where they are kept, only the objectives have units.
  */
 export class Lanes {
   readonly tables: LaneTables;
@@ -64,7 +64,7 @@ export class Lanes {
   private inputs: number[] = [];
   private middle = new Float64Array(0);
   private targetRows = new Map<number, number>();
-  private products: LaneProducts | undefined;
+  private operators: LaneOperators | undefined;
   readonly nonlinear: NonlinearLanes;
   private pauses: Pause[] = [];
   private ball: LaneBall | undefined;
@@ -85,7 +85,7 @@ export class Lanes {
     return 1 - this.nonlinear.count / Math.max(1, this.neurons.length);
   }
 
-  /** Folds the network for objectives made of `targets`, which the intervals' sweep must have reached. */
+  /** Folds the network for objectives made of `targets`, which the intervals' bound pass must have reached. */
   load(
     targets: readonly number[],
     pinned: ReadonlySet<number>,
@@ -105,7 +105,7 @@ export class Lanes {
     this.targetRows = new Map(targets.map((value, k) => [value, this.nodeCount + k]));
     this.rowUnits = new Float64Array(this.nodeCount + targets.length).fill(1);
     const { magnitude } = this.intervals.tables;
-    const unitOf = (value: number) => (folded.keepsProducts ? 1 : unitNear(magnitude[value]));
+    const unitOf = (value: number) => (folded.keepsOperators ? 1 : unitNear(magnitude[value]));
     this.rowUnits.set(targets.map(unitOf), this.nodeCount);
     this.placeNeurons(folded.neurons, nodeOf, unitOf);
     this.listNeurons(folded.neurons);
@@ -114,9 +114,9 @@ export class Lanes {
     );
     for (const used of this.rowsInUse) used.length = 0;
     const { tensors } = this.kernels;
-    this.products =
-      tensors && folded.keepsProducts
-        ? new LaneProducts({ ...this.kernels, tensors }, this.intervals, nodeOf, this.nodeCount)
+    this.operators =
+      tensors && folded.keepsOperators
+        ? new LaneOperators({ ...this.kernels, tensors }, this.intervals, nodeOf, this.nodeCount)
         : undefined;
     this.writeRows(rows, nodeOf);
     this.writeReaders();
@@ -130,12 +130,12 @@ export class Lanes {
     this.nonlinear.load(this.neurons, this.nodes);
     this.pauses = this.listPauses();
     this.passCost += NONLINEAR_COST * this.nonlinear.count;
-    if (this.products) this.passCost += PRODUCT_COST * this.passWithPauses("exactForward", 0);
+    if (this.operators) this.passCost += OPERATOR_COST * this.passWithPauses("exactForward", 0);
   }
 
   /** False if the targets depend on too many weights for stable neurons to be folded away. */
   get isFolded(): boolean {
-    return this.products === undefined;
+    return this.operators === undefined;
   }
 
   /** A power of two near the largest magnitude that the terms of any of the forms add up to. */
@@ -224,11 +224,11 @@ export class Lanes {
   }
 
   private listPauses(): Pause[] {
-    const { products, nonlinear } = this;
-    const atProducts = (products?.blocks ?? []).map((block) => ({
+    const { operators, nonlinear } = this;
+    const atProducts = (operators?.blocks ?? []).map((block) => ({
       before: block.start,
       after: block.start,
-      run: (pass: Pass) => products?.multiply(pass, block) ?? 0,
+      run: (pass: Pass) => operators?.multiply(pass, block) ?? 0,
     }));
     const atNonlinear = nonlinear.blocks.map((block) => {
       const [after, before] = nonlinear.spanOf(block);
@@ -246,7 +246,7 @@ export class Lanes {
         this.kernels[pass](inputCount, nodeCount, Math.min(reached, node), Math.max(reached, node), step);
       reached = node;
     };
-    this.products?.begin();
+    this.operators?.begin();
     for (const pause of isForward ? pauses : pauses.toReversed()) {
       goOnTo(isForward ? pause.before : pause.after);
       work += pause.run(pass);
@@ -353,8 +353,8 @@ export class Lanes {
         rowWeights[2 * entry++ + 1] =
           scale * weights[k] * (column < inputCount ? activation[2 * column + 1] : rowUnits[nodeOf[column]]);
       }
-      if (this.products?.isResult[this.inputCount + r]) {
-        rowEntries[2 * entry] = this.products.firstRow + this.inputCount + r;
+      if (this.operators?.isResult[this.inputCount + r]) {
+        rowEntries[2 * entry] = this.operators.firstRow + this.inputCount + r;
         rowWeights[2 * entry++ + 1] = 1;
       }
       bias[this.inputCount + r] = scale * constant;
@@ -381,19 +381,19 @@ export class Lanes {
 
   private writeReaders(): void {
     const { rowStart, rowEntries, readerStart, readerEntries } = this.tables;
-    const { products, nodeCount } = this;
-    readerStart.fill(0, 0, nodeCount + 1).set(products?.isOperand ?? [], 1);
+    const { operators, nodeCount } = this;
+    readerStart.fill(0, 0, nodeCount + 1).set(operators?.isOperand ?? [], 1);
     for (let entry = 0; entry < rowStart[nodeCount]; entry++)
       if (rowEntries[2 * entry] < nodeCount) readerStart[rowEntries[2 * entry] + 1]++;
     for (let node = 0; node < nodeCount; node++) readerStart[node + 1] += readerStart[node];
     const next = readerStart.slice(0, nodeCount);
     const readerWeights = weightsOf(readerEntries);
     for (let node = this.inputCount; node < nodeCount; node++) {
-      if (products?.isOperand[node]) {
-        readerEntries[2 * next[node]] = products.firstRow + node;
+      if (operators?.isOperand[node]) {
+        readerEntries[2 * next[node]] = operators.firstRow + node;
         readerWeights[2 * next[node]++ + 1] = 1;
       }
-      if (products?.isResult[node]) continue;
+      if (operators?.isResult[node]) continue;
       for (let entry = rowStart[node]; entry < rowStart[node + 1]; entry++) {
         const at = 2 * next[rowEntries[2 * entry]]++;
         readerEntries[at] = node;

@@ -6,13 +6,13 @@ import { isNonlinear, isRelu, type Layer } from "../network/network.js";
 const FIRST_SHARE = 0.9;
 
 /** Intermediate bounds by CROWN on the first `layerCount` layers, or on all, apart from `skipped`. */
-export function sweepLinearly(
+export function boundLayersLinearly(
   subdomain: Subdomain,
   budget: Budget,
   layerCount?: number,
   skipped?: Layer,
 ): void {
-  subdomain.sweep(
+  subdomain.boundLayers(
     (layer) => layer === skipped || subdomain.tighten(subdomain.intervals.looseIn(layer), budget),
     layerCount,
   );
@@ -28,7 +28,7 @@ export function sweepLinearly(
 export function linearStage(subdomain: Subdomain, budget: Budget, hopeless = Number.NEGATIVE_INFINITY): void {
   const relaxed = subdomain.intervals.layers.findLast((layer) => isRelu(layer) || isNonlinear(layer));
   const last = relaxed && isRelu(relaxed) ? relaxed : undefined;
-  sweepLinearly(subdomain, budget, undefined, last);
+  boundLayersLinearly(subdomain, budget, undefined, last);
   subdomain.refuteLinearly(budget);
   if (subdomain.isSettled || last === undefined || subdomain.open[0].bound < hopeless) return;
   for (const neurons of byCost(subdomain, last)) {

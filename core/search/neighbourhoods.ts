@@ -15,7 +15,7 @@ export function neighbourhoods(
   layer: Layer,
   neurons: readonly number[],
 ): (readonly number[])[] {
-  if (layer.product !== undefined || neurons.length <= 2 * SIZE) return [neurons];
+  if (layer.operator !== undefined || neurons.length <= 2 * SIZE) return [neurons];
   const groups: number[][] = [];
   for (let left = neurons; left.length > 0; ) {
     const ranked = byOverlap(network, left);

@@ -2,8 +2,8 @@ import type { ReadonlyIntervals } from "../certify/intervals.js";
 import { leastOfPair } from "../certify/nonlinear.js";
 import type { Phase } from "../certify/query.js";
 import { LANES, type LaneTables } from "../kernels/lane-kernels.js";
-import { type Curve, slopeAt } from "../network/curves/curve.js";
-import { curveOf, type Layer, pairOf } from "../network/network.js";
+import { type Layer, nonlinearityOf, pairOf } from "../network/network.js";
+import { type Nonlinearity, slopeAt } from "../network/nonlinearities/nonlinearity.js";
 import type { Ends, Pair } from "../network/pairs.js";
 import { ENVELOPE_SIZE, LINES, middleLine, writeEnvelope } from "./envelope.js";
 
@@ -84,9 +84,9 @@ export class NonlinearLanes {
       new Float32Array(size),
     ];
     let [most, smooth] = [0, 0];
-    for (const { start, end, curve, factors, holdsFactors } of layers) {
-      if (curve || factors || holdsFactors) most += end - start;
-      for (let i = start; curve && i < end; i++) this.envelopeOf[i] = ENVELOPE_SIZE * smooth++;
+    for (const { start, end, nonlinearity, factors, holdsFactors } of layers) {
+      if (nonlinearity || factors || holdsFactors) most += end - start;
+      for (let i = start; nonlinearity && i < end; i++) this.envelopeOf[i] = ENVELOPE_SIZE * smooth++;
     }
     this.envelopes = new Float32Array(ENVELOPE_SIZE * (smooth + LANES * MOST_SPLITS)).fill(
       Number.NaN,
@@ -110,7 +110,7 @@ export class NonlinearLanes {
     this.costs.fill(0);
     let place = 0;
     for (const layer of this.intervals.layers) {
-      const [first, { jumps }] = [this.count, curveOf(layer)];
+      const [first, { jumps }] = [this.count, nonlinearityOf(layer)];
       for (; listed[place] < layer.end; place += layer.factors ? 2 : 1) {
         const value = listed[place];
         if (this.intervals.isRelu(value)) continue;
@@ -124,12 +124,13 @@ export class NonlinearLanes {
         const at = this.envelopeOf[value];
         const isDrawn =
           envelopes[at] === Math.fround(lower[value]) && envelopes[at + 1] === Math.fround(upper[value]);
-        if (layer.curve && !isDrawn) writeEnvelope(envelopes, at, curveOf(layer), lower[value], upper[value]);
+        if (layer.nonlinearity && !isDrawn)
+          writeEnvelope(envelopes, at, nonlinearityOf(layer), lower[value], upper[value]);
         // The live row of a pair is its default plane.
         const ofPair = pairOf(layer).isBilinear ? 0.5 : liveWeights[liveStart[value] + 1];
         this.isStaircase[slot] = Number((jumps?.count(lower[value], upper[value]) ?? 0) > 1);
         for (let side = 0; side < 2; side++)
-          initial[PARAMETERS * slot + side] = layer.curve
+          initial[PARAMETERS * slot + side] = layer.nonlinearity
             ? middleLine(envelopes, at, side) / (LINES - 1)
             : ofPair;
       }
@@ -170,10 +171,10 @@ export class NonlinearLanes {
     let free = envelopes.length - ENVELOPE_SIZE * MOST_SPLITS * (lane + 1);
     for (const slot of [...split].slice(0, MOST_SPLITS)) {
       const [{ layer }, at] = [this.blocks.find(({ end }) => slot < end) as Block, slot * LANES + lane];
-      if (!layer.curve) continue;
+      if (!layer.nonlinearity) continue;
       isIdle[at] = 0;
       restart(slot, at);
-      writeEnvelope(envelopes, free, curveOf(layer), ends[2 * at], ends[2 * at + 1]);
+      writeEnvelope(envelopes, free, nonlinearityOf(layer), ends[2 * at], ends[2 * at + 1]);
       envelopeAt[at] = free;
       free += ENVELOPE_SIZE;
     }
@@ -194,7 +195,7 @@ export class NonlinearLanes {
     let [best, highest]: [SplitChoice | undefined, number] = [undefined, 0];
     for (const { layer, first, end } of this.blocks.toReversed()) {
       const { factors, start } = layer;
-      const { value: activation, jumps } = curveOf(layer);
+      const { value: activation, jumps } = nonlinearityOf(layer);
       for (let slot = first, at = first * LANES + lane; slot < end; slot++, at += LANES) {
         if (factors) {
           const pair = 2 * (this.values[slot] - start);
@@ -221,7 +222,7 @@ export class NonlinearLanes {
         const middle = Math.fround(jumps ? jumps.middle(low, high) : low / 2 + high / 2);
         let cost = carried[at];
         carried[at] = 0;
-        if (layer.curve) {
+        if (layer.nonlinearity) {
           const mean = Math.min(high, Math.max(low, this.means[at]));
           const gapAt = (z: number) => Math.abs(activation(z) - chosen[3 * at] * z - chosen[3 * at + 2]);
           const gap =
@@ -245,7 +246,7 @@ export class NonlinearLanes {
   finish(pass: Pass, block: Block): 0 {
     const { layer, first, end } = block;
     const { factors, start } = layer;
-    const curve = layer.curve && curveOf(layer);
+    const nonlinearity = layer.nonlinearity && nonlinearityOf(layer);
     for (let slot = first; slot < end; slot++) {
       if (factors) {
         const pair = 2 * (this.values[slot] - start);
@@ -253,9 +254,9 @@ export class NonlinearLanes {
         if (pass === "relaxedBackward") this.choosePlanes(pairOf(layer), slot, a, b);
         else if (pass === "relaxedForward") this.followPlanes(pairOf(layer), slot, a, b);
         else this.multiplyExactly(pairOf(layer), pass, slot, a, b);
-      } else if (pass === "relaxedBackward") this.chooseLines(slot, curve !== undefined);
-      else if (pass === "relaxedForward") this.followLines(slot, curve !== undefined);
-      else this.activateExactly(pass, slot, curve);
+      } else if (pass === "relaxedBackward") this.chooseLines(slot, nonlinearity !== undefined);
+      else if (pass === "relaxedForward") this.followLines(slot, nonlinearity !== undefined);
+      else this.activateExactly(pass, slot, nonlinearity);
     }
     return 0;
   }
@@ -377,19 +378,19 @@ export class NonlinearLanes {
     }
   }
 
-  /** The true activation, or on the way back its gradient. A factor has no curve. */
-  private activateExactly(pass: Pass, slot: number, curve: Curve | undefined): void {
+  /** The true activation, or on the way back its gradient. A factor has no nonlinearity. */
+  private activateExactly(pass: Pass, slot: number, nonlinearity: Nonlinearity | undefined): void {
     const { exact, exactValue, objective, mu } = this.tables;
     const { carried, ends } = this;
     for (let lane = 0, at = slot * LANES, own = this.nodes[slot] * LANES; lane < LANES; lane++, at++, own++) {
       if (pass === "descend") {
-        mu[own] = curve
-          ? mu[own] && mu[own] * slopeAt(curve, carried[at], (ends[2 * at + 1] - ends[2 * at]) / 4)
+        mu[own] = nonlinearity
+          ? mu[own] && mu[own] * slopeAt(nonlinearity, carried[at], (ends[2 * at + 1] - ends[2 * at]) / 4)
           : mu[own] + carried[at];
-        if (!curve) carried[at] = 0;
-      } else if (curve) {
+        if (!nonlinearity) carried[at] = 0;
+      } else if (nonlinearity) {
         carried[at] = exact[own];
-        exact[own] = curve.value(carried[at]);
+        exact[own] = nonlinearity.value(carried[at]);
         exactValue[lane] += objective[own] * (exact[own] - carried[at]);
       }
     }

@@ -25,7 +25,7 @@ it("puts sensitivities on the upper relaxations that a clause uses, and on the n
   const { intervals } = new Engine(network);
   const box = { lower: Float64Array.of(-1, -1), upper: Float64Array.of(1, 1) };
   const subdomain = Subdomain.of(intervals, { box }, robustnessOf(network, 0), false);
-  subdomain.sweep();
+  subdomain.boundLayers();
   const open = subdomain.open.map((clause) => ({ ...clause, bound: -1 }));
   const sensitivities = sensitivitiesOf(intervals, open)?.subarray(2) ?? [];
   expect(Array.from(sensitivities, (sensitivity) => sensitivity > 0)).toEqual([

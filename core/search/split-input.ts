@@ -4,7 +4,7 @@ import { failureOf, type OutOfRange } from "../certify/query.js";
 import type { CutPoint, OpenClause, Subdomain } from "../certify/subdomain.js";
 import { BOUND_LANES } from "../kernels/bound-kernels.js";
 import { freeInputs, middleOf } from "../network/box.js";
-import { curveOf } from "../network/network.js";
+import { nonlinearityOf } from "../network/network.js";
 import { markReach } from "../network/reach.js";
 import { BranchAndBound } from "./branch-and-bound.js";
 import { WorstFirst } from "./branch-node.js";
@@ -27,7 +27,7 @@ const FEW_INPUTS = 12;
 const BESIDE_NEURONS = { inputs: 32, neuronsEach: 100 };
 /** If a box that was halved this often still has no bounds, the model is likely undefined in it. */
 const DEEPEST_UNBOUNDED = 80;
-/** With this few unstable neurons, or after this many cuts per free input, ReLU splits finish the cell. */
+/** With this few unstable neurons, or after this many cuts per free input, ReLU splits finish the subregion. */
 const FEW_UNSTABLE = 12;
 const CUTS_PER_INPUT = 16;
 const MIXING_STEPS = 12;
@@ -266,7 +266,7 @@ function jumpToCut(
   } = intervals;
   let isNeeded: Uint8Array | undefined;
   for (const layer of layers) {
-    const { jumps } = curveOf(layer);
+    const { jumps } = nonlinearityOf(layer);
     if (jumps === undefined) continue;
     if (isNeeded === undefined) {
       isNeeded = new Uint8Array(network.outputs.end);

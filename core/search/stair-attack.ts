@@ -1,7 +1,7 @@
 // Where steps read a few inputs directly, as an index does, a gradient says nothing and there are few stairs to try.
 import { isSpent } from "../budget.js";
 import { type Box, freeInputs, middleOf } from "../network/box.js";
-import { curveOf, type Network } from "../network/network.js";
+import { type Network, nonlinearityOf } from "../network/network.js";
 import { type Attack, POINTS_AT_ONCE, tryAll } from "./gradient-attack.js";
 
 const MOST_POINTS = 2 ** 13;
@@ -40,7 +40,7 @@ function jumpsOn(
 ): number[] {
   const counts = inputs.map(() => 0);
   for (const layer of layers) {
-    const { jumps } = curveOf(layer);
+    const { jumps } = nonlinearityOf(layer);
     for (let i = layer.start; jumps && i < layer.end; i++) {
       const k = rowStart[i];
       const d = rowStart[i + 1] === k + 1 ? inputs.indexOf(columns[k]) : -1;

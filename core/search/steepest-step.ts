@@ -1,5 +1,5 @@
 import type { Box } from "../network/box.js";
-import type { NormBall } from "../network/cell.js";
+import type { NormBall } from "../network/subregion.js";
 
 /** Minimises `slopes · step` over the steps in both a ball and a box around zero. Exact up to rounding, which it ignores. */
 export class SteepestStep {

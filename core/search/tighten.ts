@@ -30,11 +30,11 @@ interface Side extends Goal {
 }
 
 /**
- * A sweep that tightens each side of each unstable neuron by its own optimised slopes and
+ * A bound pass that tightens each side of each unstable neuron by its own optimised slopes and
  * by its own branch and bound over earlier neurons. Deep networks need this: slack in an early
  * interval widens every relaxation after it. `sensitivities` share out the splits within a layer.
  */
-export function tighteningSweep(task: Task, round: number, sensitivities?: Float64Array): void {
+export function tightenLayers(task: Task, round: number, sensitivities?: Float64Array): void {
   const { root, intervals, lanes, pinned } = task;
   const splits = Math.min(MOST_SPLITS, SPLIT_GROWTH ** (round + 1));
   const costliest = costliestOf(task, FIRST_NONLINEAR * 2 ** round);
@@ -60,7 +60,7 @@ export function tighteningSweep(task: Task, round: number, sensitivities?: Float
       tightening.check();
     }
   };
-  root.sweep(tighten);
+  root.boundLayers(tighten);
 }
 
 /** The smooth values and factors whose relaxations cost the last search most. The first of them read no other, and are exact. */

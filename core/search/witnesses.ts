@@ -1,9 +1,9 @@
 import { LANES } from "../kernels/lane-kernels.js";
 import { type Point, type Region, snapInto } from "../network/box.js";
-import type { Suspect } from "../network/cell.js";
 import { type Network, plainForwardPass } from "../network/network.js";
 import { marginOf, type Property } from "../network/property.js";
 import { depthOf } from "../network/scale.js";
+import type { Suspect } from "../network/subregion.js";
 import type { Lanes } from "./lanes.js";
 
 /** In an objective's unit, a float32 estimate this close above zero may still be a tie. */

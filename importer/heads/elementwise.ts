@@ -1,12 +1,12 @@
 import type { Call } from "../operators/call.js";
-import { erf } from "../operators/curves.js";
+import { erf } from "../operators/nonlinearities.js";
 import { unsupported } from "../refusal.js";
 import { broadcastShape, sizeOf } from "../shape.js";
 import type { Tensor } from "../tensor.js";
 import {
   after,
-  type Curve,
   type Head,
+  type Nonlinearity,
   observing,
   type Range,
   ranks,
@@ -20,35 +20,35 @@ import {
 const LONGEST_CHAIN = 64;
 
 /** The node's function, if it is strictly monotone on this range. */
-type CurveOn = (call: Call, range: Range) => Curve | undefined;
+type NonlinearityOn = (call: Call, range: Range) => Nonlinearity | undefined;
 
-const rising = (at: Curve["at"]): Curve => ({ at, sign: 1 });
+const rising = (at: Nonlinearity["at"]): Nonlinearity => ({ at, sign: 1 });
 /** For functions that level off, whose values runtimes compute as differences from 1. */
-const levelling = (at: Curve["at"]): Curve => ({ at, sign: 1, coarseness: 1 });
+const levelling = (at: Nonlinearity["at"]): Nonlinearity => ({ at, sign: 1, coarseness: 1 });
 const ifPositive =
-  (curve: Curve): CurveOn =>
+  (nonlinearity: Nonlinearity): NonlinearityOn =>
   (_, { lower }) =>
-    lower >= 0 ? curve : undefined;
+    lower >= 0 ? nonlinearity : undefined;
 
 export const SIGMOID = levelling((x) => 1 / (1 + Math.exp(-x)));
 export const EXP = rising(Math.exp);
 export const LOG = levelling(Math.log);
-export const IDENTITY: Curve = { at: (x) => x, sign: 1, isArithmetic: true };
+export const IDENTITY: Nonlinearity = { at: (x) => x, sign: 1, isArithmetic: true };
 export const TANH = levelling(Math.tanh);
 
-function affine(factor: number, shift: number): Curve | undefined {
+function affine(factor: number, shift: number): Nonlinearity | undefined {
   if (factor === 0 || !Number.isFinite(factor)) return undefined;
   if (factor === 1 && shift === 0) return IDENTITY;
   return { at: (x) => factor * x + shift, sign: factor > 0 ? 1 : -1, isArithmetic: true };
 }
 
-function exponentialUnit(alpha: number, gamma = 1, width = 1): Curve | undefined {
+function exponentialUnit(alpha: number, gamma = 1, width = 1): Nonlinearity | undefined {
   if (!(alpha > 0 && gamma > 0)) return undefined;
   return levelling((x) => gamma * (x > 0 ? x : alpha * Math.expm1(x / width)));
 }
 
 /** These are increasing everywhere, and not piecewise linear. */
-const STARTING: Record<string, CurveOn> = {
+const STARTING: Record<string, NonlinearityOn> = {
   Sigmoid: () => SIGMOID,
   Tanh: () => TANH,
   Erf: () => levelling(erf),
@@ -61,7 +61,7 @@ const STARTING: Record<string, CurveOn> = {
 };
 
 /** These need an output head before them, as they are monotone only on some inputs, or may be layers of the network. */
-const FOLLOWING: Record<string, CurveOn> = {
+const FOLLOWING: Record<string, NonlinearityOn> = {
   Elu: (call) => exponentialUnit(call.float("alpha", 1)),
   Celu: (call) => exponentialUnit(call.float("alpha", 1), 1, call.float("alpha", 1)),
   Selu: (call) => exponentialUnit(call.float("alpha", 1.6732632), call.float("gamma", 1.050701)),
@@ -83,50 +83,56 @@ const FOLLOWING: Record<string, CurveOn> = {
 };
 
 /** An operator between an output head and a constant `c`. `isFirst` says whether the output head is its first operand. */
-const WITH_CONSTANT: Record<string, (c: number, isFirst: boolean, range: Range) => Curve | undefined> = {
-  Add: (c) => affine(1, c),
-  Sub: (c, isFirst) => (isFirst ? affine(1, -c) : affine(-1, c)),
-  Mul: (c) => affine(c, 0),
-  Div(c, isFirst, { lower }) {
-    if (isFirst) return affine(1 / c, 0);
-    return lower >= 0 && c !== 0 ? { at: (x) => c / Math.abs(x), sign: c > 0 ? -1 : 1 } : undefined;
-  },
-  Pow(c, isFirst, { lower }) {
-    if (!isFirst) return c > 0 && c !== 1 ? { at: (x) => c ** x, sign: c > 1 ? 1 : -1 } : undefined;
-    if (c > 0 && c % 2 === 1) return rising((x) => x ** c);
-    return lower >= 0 && c !== 0 ? { at: (x) => Math.abs(x) ** c, sign: c > 0 ? 1 : -1 } : undefined;
-  },
-};
+const WITH_CONSTANT: Record<string, (c: number, isFirst: boolean, range: Range) => Nonlinearity | undefined> =
+  {
+    Add: (c) => affine(1, c),
+    Sub: (c, isFirst) => (isFirst ? affine(1, -c) : affine(-1, c)),
+    Mul: (c) => affine(c, 0),
+    Div(c, isFirst, { lower }) {
+      if (isFirst) return affine(1 / c, 0);
+      return lower >= 0 && c !== 0 ? { at: (x) => c / Math.abs(x), sign: c > 0 ? -1 : 1 } : undefined;
+    },
+    Pow(c, isFirst, { lower }) {
+      if (!isFirst) return c > 0 && c !== 1 ? { at: (x) => c ** x, sign: c > 1 ? 1 : -1 } : undefined;
+      if (c > 0 && c % 2 === 1) return rising((x) => x ** c);
+      return lower >= 0 && c !== 0 ? { at: (x) => Math.abs(x) ** c, sign: c > 0 ? 1 : -1 } : undefined;
+    },
+  };
 
-/** The output head after every value has gone through the curve, in numbers of this type. */
-export function through(head: Head, curve: Curve, type: number): Head {
+/** The output head after every value has gone through the nonlinearity, in numbers of this type. */
+export function through(head: Head, nonlinearity: Nonlinearity, type: number): Head {
   if (head.stages.length >= LONGEST_CHAIN) {
     throw unsupported(`more than ${LONGEST_CHAIN} functions follow the scores; export the scores themselves`);
   }
-  const ends = [curve.at(head.range.lower), curve.at(head.range.upper)];
+  const ends = [nonlinearity.at(head.range.lower), nonlinearity.at(head.range.upper)];
   return {
-    ...(curve === IDENTITY ? head : after(head, { kind: "curve", curve, type })),
-    sign: times(head.sign, curve.sign),
+    ...(nonlinearity === IDENTITY ? head : after(head, { kind: "nonlinearity", nonlinearity, type })),
+    sign: times(head.sign, nonlinearity.sign),
     isSoftmax: false,
-    curves: head.isMixed ? head.curves : [...head.curves, curve],
+    nonlinearities: head.isMixed ? head.nonlinearities : [...head.nonlinearities, nonlinearity],
     range: { lower: Math.min(...ends), upper: Math.max(...ends) },
   };
 }
 
-function apply(call: Call, tensor: Tensor, head: Head, curve: Curve | undefined): Value | undefined {
-  if (curve === undefined || !(ranks(head) || head.form === "shared")) return undefined;
+function apply(
+  call: Call,
+  tensor: Tensor,
+  head: Head,
+  nonlinearity: Nonlinearity | undefined,
+): Value | undefined {
+  if (nonlinearity === undefined || !(ranks(head) || head.form === "shared")) return undefined;
   const isLogSoftmax = head.operator === "Softmax" && call.node.opType === "Log";
   return observing(
     call,
     tensor,
-    through(isLogSoftmax ? { ...head, operator: "LogSoftmax" } : head, curve, tensor.type),
+    through(isLogSoftmax ? { ...head, operator: "LogSoftmax" } : head, nonlinearity, tensor.type),
   );
 }
 
 const unary =
-  (curveOn: CurveOn): Step =>
+  (nonlinearityOn: NonlinearityOn): Step =>
   (call, [head = start(call), ...others]) =>
-    others.some(Boolean) ? undefined : apply(call, call.input(0), head, curveOn(call, head.range));
+    others.some(Boolean) ? undefined : apply(call, call.input(0), head, nonlinearityOn(call, head.range));
 
 /** Arithmetic between an output head and one number. */
 export const withConstant: Step = (call, heads) => {
@@ -137,12 +143,14 @@ export const withConstant: Step = (call, heads) => {
   const x = call.input(position);
   const shape = broadcastShape([x.shape, call.input(1 - position).shape]);
   if (sizeOf(shape) !== sizeOf(x.shape)) return undefined;
-  const curve = WITH_CONSTANT[call.node.opType ?? ""](c, position === 0, head.range);
-  return apply(call, { ...x, shape }, head, curve);
+  const nonlinearity = WITH_CONSTANT[call.node.opType ?? ""](c, position === 0, head.range);
+  return apply(call, { ...x, shape }, head, nonlinearity);
 };
 
-const stepsOf = (curves: Record<string, CurveOn>): Record<string, Step> =>
-  Object.fromEntries(Object.entries(curves).map(([operator, curveOn]) => [operator, unary(curveOn)]));
+const stepsOf = (nonlinearities: Record<string, NonlinearityOn>): Record<string, Step> =>
+  Object.fromEntries(
+    Object.entries(nonlinearities).map(([operator, nonlinearityOn]) => [operator, unary(nonlinearityOn)]),
+  );
 
-export const STARTING_CURVES = stepsOf(STARTING);
-export const FOLLOWING_CURVES = stepsOf(FOLLOWING);
+export const STARTING_NONLINEARITIES = stepsOf(STARTING);
+export const FOLLOWING_NONLINEARITIES = stepsOf(FOLLOWING);

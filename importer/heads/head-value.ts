@@ -13,7 +13,7 @@ export interface Range {
 }
 
 /** A strictly monotone function of one number. */
-export interface Curve {
+export interface Nonlinearity {
   at(x: number): number;
   readonly sign: Sign;
   /** Runtimes compute it no finer than a number of this size is rounded. */
@@ -24,7 +24,7 @@ export interface Curve {
 
 /** One step of an output head, as a runtime rounds it to `type`. */
 export type Stage = { readonly type: number } & (
-  | { readonly kind: "curve"; readonly curve: Curve }
+  | { readonly kind: "nonlinearity"; readonly nonlinearity: Nonlinearity }
   /** One number is subtracted from all classes, and leaves the highest between `lowest` and 0. */
   | {
       readonly kind: "shift";
@@ -72,7 +72,7 @@ export interface Head {
   /** Where a single score changes class, if not at 0. */
   readonly cut?: { readonly value: number; readonly error: number };
   /** What each score has gone through on its own, until anything mixed them. */
-  readonly curves: readonly Curve[];
+  readonly nonlinearities: readonly Nonlinearity[];
   readonly isMixed: boolean;
   /** All that the scores have gone through. */
   readonly stages: readonly Stage[];
@@ -116,7 +116,7 @@ export function bareHead(
     scores,
     raw,
     sign: 1,
-    curves: [],
+    nonlinearities: [],
     isMixed: false,
     stages: [],
     floor: Number.NEGATIVE_INFINITY,
@@ -139,8 +139,8 @@ export function times(a: Sign, b: Sign): Sign {
   return a === b ? 1 : -1;
 }
 
-export function along(curves: readonly Curve[], score: number): number {
-  return curves.reduce((value, curve) => curve.at(value), score);
+export function along(nonlinearities: readonly Nonlinearity[], score: number): number {
+  return nonlinearities.reduce((value, nonlinearity) => nonlinearity.at(value), score);
 }
 
 export function hasOneScore(call: Call, { scores }: Head): boolean {
@@ -154,7 +154,7 @@ export function ranks({ form }: Head): boolean {
 /** The node's result. If that ranks the classes, a runtime's ranking is read from it. */
 export function observing(call: Call, tensor: Tensor, head: Head, output = 0): Value {
   if (!ranks(head)) return { tensor, head };
-  const [name, threshold] = [call.node.output[output], along(head.curves, 0)];
+  const [name, threshold] = [call.node.output[output], along(head.nonlinearities, 0)];
   return { tensor, head: { ...head, observed: { name, type: tensor.type, sign: 1, threshold } } };
 }
 

@@ -3,11 +3,11 @@ import { invalid, unsupported } from "../refusal.js";
 import { sizeOf } from "../shape.js";
 import {
   along,
-  type Curve,
   checkSoftmaxAxis,
   checkSpansClasses,
   type Head,
   hasOneScore,
+  type Nonlinearity,
   ranks,
   type Sign,
   type Step,
@@ -17,8 +17,8 @@ import {
   type Value,
 } from "./head-value.js";
 
-/** How far float64 may miss a chain of curves, as a share of its value. It is generous. */
-const CURVE_ERROR = 2 ** -40;
+/** How far float64 may miss a chain of nonlinearities, as a share of its value. It is generous. */
+const NONLINEARITY_ERROR = 2 ** -40;
 
 /** The class whose value is highest, or with `sign` −1, lowest. */
 export function winner(head: Head, sign: Sign = 1): Head {
@@ -67,23 +67,23 @@ const topK: Step = (call, [head = start(call), ...others]) => {
   ];
 };
 
-/** The score at which the curves reach a value, by bisection. */
-function scoreAt(curves: readonly Curve[], sign: Sign, value: number): number {
+/** The score at which the nonlinearities reach a value, by bisection. */
+function scoreAt(nonlinearities: readonly Nonlinearity[], sign: Sign, value: number): number {
   let [low, high] = [-(2 ** 1000), 2 ** 1000];
   for (let middle = 0; low < middle && middle < high; middle = (low + high) / 2) {
-    if (sign * along(curves, middle) < sign * value) low = middle;
+    if (sign * along(nonlinearities, middle) < sign * value) low = middle;
     else high = middle;
   }
   return high;
 }
 
-function cutAt({ curves, sign }: Head, threshold: number): Head["cut"] {
-  if (along(curves, 0) === threshold) return undefined;
-  if (curves.length === 0) return { value: threshold, error: 0 };
+function cutAt({ nonlinearities, sign }: Head, threshold: number): Head["cut"] {
+  if (along(nonlinearities, 0) === threshold) return undefined;
+  if (nonlinearities.length === 0) return { value: threshold, error: 0 };
   const [value, ...near] = [0, -1, 1].map((side) =>
-    scoreAt(curves, sign, threshold * (1 + side * CURVE_ERROR)),
+    scoreAt(nonlinearities, sign, threshold * (1 + side * NONLINEARITY_ERROR)),
   );
-  return { value, error: Math.abs(near[0] - near[1]) + CURVE_ERROR * (1 + Math.abs(value)) };
+  return { value, error: Math.abs(near[0] - near[1]) + NONLINEARITY_ERROR * (1 + Math.abs(value)) };
 }
 
 /**
@@ -91,7 +91,8 @@ function cutAt({ curves, sign }: Head, threshold: number): Head["cut"] {
  * half if it is a probability, and otherwise where its score is 0.
  */
 export function withUsualThreshold(head: Head, isProbability: boolean): Head {
-  const { lower, upper } = isProbability && head.curves.length === 0 ? { lower: 0, upper: 1 } : head.range;
+  const { lower, upper } =
+    isProbability && head.nonlinearities.length === 0 ? { lower: 0, upper: 1 } : head.range;
   const isShare = lower >= 0 && lower < 0.5 && upper > 0.5 && upper <= 1;
   if (!isShare && !(lower < 0 && upper > 0)) return head;
   return cutting(head, isShare ? 0.5 : 0);

@@ -24,9 +24,9 @@ const KINDS = new Map<string, Link["kind"]>([
   ["logSoftmax", "logSoftmax"],
 ]);
 
-const isCast = (stage: Stage) => stage.kind === "curve" && stage.curve === IDENTITY;
+const isCast = (stage: Stage) => stage.kind === "nonlinearity" && stage.nonlinearity === IDENTITY;
 
-const CURVE_NAMES = new Map([
+const NONLINEARITY_NAMES = new Map([
   [SIGMOID, "sigmoid"],
   [TANH, "tanh"],
   [EXP, "exp"],
@@ -34,7 +34,7 @@ const CURVE_NAMES = new Map([
 ]);
 
 function nameOf(stage: Stage): string {
-  if (stage.kind === "curve") return CURVE_NAMES.get(stage.curve) ?? "curve";
+  if (stage.kind === "nonlinearity") return NONLINEARITY_NAMES.get(stage.nonlinearity) ?? "nonlinearity";
   if (stage.kind === "scale") return stage.isBySum ? "share" : "scale";
   if (stage.kind !== "shift") return stage.kind;
   return stage.coarseness === 0 ? "shift" : stage.isLogSoftmax ? "logSoftmax" : "offset";

@@ -49,10 +49,10 @@ export function softmaxOf(
     {
       ...mixed(head, PROBABILITIES),
       operator,
-      isSoftmax: !head.isMixed && head.curves.length === 0 && axis === undefined,
+      isSoftmax: !head.isMixed && head.nonlinearities.length === 0 && axis === undefined,
     },
     { kind: "shift", lowest, coarseness: 0, axis, type },
-    { kind: "curve", curve: EXP, type },
+    { kind: "nonlinearity", nonlinearity: EXP, type },
   );
 }
 

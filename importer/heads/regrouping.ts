@@ -56,8 +56,10 @@ const select: Step = (call, heads) => {
   // The Softmax's two stages become one, and any casts after it stay.
   const stages = head.stages
     .slice(1)
-    .map(({ type }, k) => ({ kind: "curve", curve: k === 0 ? SIGMOID : IDENTITY, type }) as const);
-  const sigmoid = { ...one, curves: [SIGMOID], stages, isMixed: false, isSoftmax: false };
+    .map(
+      ({ type }, k) => ({ kind: "nonlinearity", nonlinearity: k === 0 ? SIGMOID : IDENTITY, type }) as const,
+    );
+  const sigmoid = { ...one, nonlinearities: [SIGMOID], stages, isMixed: false, isSoftmax: false };
   return observing(
     call,
     tensor,
@@ -86,18 +88,18 @@ function joinedReading(name: string, heads: readonly Head[]): Head["raw"] {
   };
 }
 
-/** Scores that have each gone through the same curves, as in a classifier of one against the rest. */
+/** Scores that have each gone through the same nonlinearities, as in a classifier of one against the rest. */
 const join: Step = (call, given) => {
   const heads = given.filter((head) => head !== undefined);
   const [first] = heads;
-  const isAlike = ({ form, isMixed, curves, stages, floor, raw }: Head) =>
+  const isAlike = ({ form, isMixed, nonlinearities, stages, floor, raw }: Head) =>
     form === "ranked" &&
     !isMixed &&
     raw.type === first.raw.type &&
     floor === first.floor &&
     `${stages.map(({ type }) => type)}` === `${first.stages.map(({ type }) => type)}` &&
-    curves.length === first.curves.length &&
-    curves.every((curve, i) => curve === first.curves[i]);
+    nonlinearities.length === first.nonlinearities.length &&
+    nonlinearities.every((nonlinearity, i) => nonlinearity === first.nonlinearities[i]);
   if (heads.length < given.length || !heads.every(isAlike)) return undefined;
   if (heads.length === 1) return observing(call, call.input(0), first);
   const { shape } = call.input(0);

@@ -46,8 +46,8 @@ class RoundedHead {
     let value = Math.max(floor, sign * score);
     for (const stage of stages) {
       if (stage.kind === "scale") return Math.abs(value) < NORMED.most;
-      if (stage.kind !== "curve") return value < Infinity;
-      value = this.stored(stage.curve.at(value), stage.type);
+      if (stage.kind !== "nonlinearity") return value < Infinity;
+      value = this.stored(stage.nonlinearity.at(value), stage.type);
     }
     return !Number.isNaN(value);
   }
@@ -73,8 +73,8 @@ class RoundedHead {
       };
     };
     const shares = this.sharesOf(stage.type);
-    if (stage.kind === "curve") {
-      const { at, sign, coarseness, isArithmetic } = stage.curve;
+    if (stage.kind === "nonlinearity") {
+      const { at, sign, coarseness, isArithmetic } = stage.nonlinearity;
       return [
         rounded(
           [high, low].map(at),
@@ -144,7 +144,7 @@ function reachOf(passes: (distance: number) => boolean, largest = LARGEST_SCORE)
  * What a network's `classes` scores must do for its dropped head to keep the winner in a runtime. Undefined if no
  * lead is known to be enough.
  *
- * A head that levels off needs more of a lead the further out the scores lie. That curve is covered by stairs: past
+ * A head that levels off needs more of a lead the further out the scores lie. That nonlinearity is covered by stairs: past
  * the reach of one lead, the next one is needed.
  */
 export function resolutionOf(head: Head, precision: Precision, classes: number): Resolution | undefined {
@@ -153,9 +153,9 @@ export function resolutionOf(head: Head, precision: Precision, classes: number):
   const above = (score: number, lead: number) => rounded.resolves(score + lead, score);
   const below = (score: number, lead: number) => rounded.resolves(-score, -score - lead);
   const overflows = ([1, -1] as const).flatMap((sign): Saturation[] => {
-    const mixesCurves =
-      head.stages.findIndex(({ kind }) => kind !== "curve") > 0 || head.stages[0]?.kind === "scale";
-    if (!mixesCurves || rounded.isHarmless(sign * LARGEST_FLOAT32)) return [];
+    const mixesNonlinearities =
+      head.stages.findIndex(({ kind }) => kind !== "nonlinearity") > 0 || head.stages[0]?.kind === "scale";
+    if (!mixesNonlinearities || rounded.isHarmless(sign * LARGEST_FLOAT32)) return [];
     const beyond = reachOf((score) => rounded.isHarmless(sign * score), NORMED.most);
     return [{ of: sign > 0 ? "label" : "rival", sign, beyond }];
   });

@@ -1,6 +1,6 @@
-import { LARGEST_EXPONENT } from "../../core/network/curves/power.js";
-import { type CurveName, OPERATOR_CURVES } from "../../core/network/curves/table.js";
 import { reciprocal } from "../../core/network/inexact.js";
+import { LARGEST_EXPONENT } from "../../core/network/nonlinearities/power.js";
+import { type NonlinearityName, OPERATOR_NONLINEARITIES } from "../../core/network/nonlinearities/table.js";
 import { absolute } from "../operators/activations.js";
 import type { Call, Operator } from "../operators/call.js";
 import { tabulated } from "../operators/folding.js";
@@ -22,12 +22,12 @@ import { multiplied, nonlinear, raised, roughly } from "./values.js";
 const TANH_GELU_ERROR = 2 ** -22;
 
 const plain =
-  (name: CurveName): Operator =>
+  (name: NonlinearityName): Operator =>
   (call) =>
     nonlinear(call.builder, name, call.input(0));
 
-/** `curve(x · factor) / factor`. */
-function stretched({ builder }: Call, name: CurveName, x: Tensor, factor: Constant): Tensor {
+/** `nonlinearity(x · factor) / factor`. */
+function stretched({ builder }: Call, name: NonlinearityName, x: Tensor, factor: Constant): Tensor {
   const result = nonlinear(builder, name, weightedSum(builder, [x, factor]));
   return weightedSum(builder, [result, mapConstant(factor, reciprocal)]);
 }
@@ -77,7 +77,7 @@ function power(call: Call) {
       ? nonlinear(builder, "exp", weightedSum(builder, [nonlinear(builder, "log", x), by]))
       : raised(builder, x, by);
   if (exponents.size === 1) return gather(builder, raisedTo(base, values[0]), shape, baseAt);
-  // A layer has one curve, so each exponent makes a layer of its own elements.
+  // A layer has one nonlinearity, so each exponent makes a layer of its own elements.
   const terms = [...exponents].map((by): Term => {
     const places = [...baseAt.keys()].filter((i) => values[exponentAt[i]] === by);
     const own = gather(
@@ -101,7 +101,7 @@ export function linearly(operator: string, call: Call): ReturnType<Operator> {
 }
 
 export const ELEMENTWISE: Record<string, Operator> = {
-  ...Object.fromEntries([...OPERATOR_CURVES].map(([operator, name]) => [operator, plain(name)])),
+  ...Object.fromEntries([...OPERATOR_NONLINEARITIES].map(([operator, name]) => [operator, plain(name)])),
   Sqrt: (call) => raised(call.builder, call.input(0), 0.5),
   Reciprocal: (call) => raised(call.builder, call.input(0), -1),
   Pow: power,

@@ -1,6 +1,6 @@
-import { TANH_GELU_CONSTANTS } from "../../core/network/curves/gelu.js";
-import type { CurveName } from "../../core/network/curves/table.js";
 import { reciprocal } from "../../core/network/inexact.js";
+import { TANH_GELU_CONSTANTS } from "../../core/network/nonlinearities/gelu.js";
+import type { NonlinearityName } from "../../core/network/nonlinearities/table.js";
 import { operatorOf } from "../decode-model.js";
 import { decodeTensor, sideFileOf } from "../decode-tensor.js";
 import { type GraphProto, AttributeProto_AttributeType as Kind, NodeProto } from "../gen/onnx.js";
@@ -9,7 +9,7 @@ import { type Constant, constantSum, mapConstant, scalar, weightedSum } from "..
 import { tanhGelu } from "./elementwise.js";
 import { nonlinear } from "./values.js";
 
-// Exporters write SiLU, GELU and HardSwish as a value times a function of it. As one curve, they are bounded far
+// Exporters write SiLU, GELU and HardSwish as a value times a function of it. As one nonlinearity, they are bounded far
 // more tightly than as a product.
 
 /** A tensor, times the first numbers and divided by the second. */
@@ -146,7 +146,7 @@ function factorIn(call: Call, side: "inner" | "outer"): Constant {
 
 /** With t = inner · x, the product is `outer / inner · t · function(t)`. */
 const gate =
-  (name: CurveName): Operator =>
+  (name: NonlinearityName): Operator =>
   (call) => {
     const { builder } = call;
     const inner = factorIn(call, "inner");

@@ -41,7 +41,7 @@ function logSums(
     sum.add(...whole[p][1]);
     sum.add(...whole[p][0], -1);
   });
-  const excess = builder.curve(differences, "softplus");
+  const excess = builder.nonlinearity(differences, "softplus");
   return builder.combine(count, (sum, p) => {
     sum.add(...pairs[p][0]);
     if (p < whole.length) sum.add(excess, p);

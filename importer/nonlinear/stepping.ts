@@ -1,8 +1,8 @@
 import { zeroRows } from "../../core/network/affine-rows.js";
-import { CLEARANCE } from "../../core/network/curves/steps.js";
-import { type CurveName, curveNamed } from "../../core/network/curves/table.js";
 import { reciprocal } from "../../core/network/inexact.js";
 import type { NetworkBuilder } from "../../core/network/network-builder.js";
+import { CLEARANCE } from "../../core/network/nonlinearities/steps.js";
+import { type NonlinearityName, nonlinearityNamed } from "../../core/network/nonlinearities/table.js";
 import { TensorProto_DataType as Type } from "../gen/onnx.js";
 import { isWhole } from "../held.js";
 import { INTEGER_RANGES } from "../number-types.js";
@@ -34,12 +34,14 @@ export function unrounded(builder: NetworkBuilder, ...terms: Term[]): Tensor {
 }
 
 /** A step function of each element. One that is constant needs no neuron. */
-export function stepped(builder: NetworkBuilder, name: CurveName, x: Tensor, type = x.type): Tensor {
-  const [rows, curve] = [rowsOf(x), curveNamed(name)];
+export function stepped(builder: NetworkBuilder, name: NonlinearityName, x: Tensor, type = x.type): Tensor {
+  const [rows, nonlinearity] = [rowsOf(x), nonlinearityNamed(name)];
   const levels = Array.from(rows.bias, (value, i) => {
     if (rows.rowStart[i] < rows.rowStart[i + 1]) return undefined;
     const [low, high] = endsOf({ value, error: rows.biasError[i] });
-    return curve.pieces(low, high) && curve.value(low) === curve.value(high) ? curve.value(low) : undefined;
+    return nonlinearity.pieces(low, high) && nonlinearity.value(low) === nonlinearity.value(high)
+      ? nonlinearity.value(low)
+      : undefined;
   });
   const needed = [...levels.keys()].filter((i) => levels[i] === undefined);
   if (needed.length > 0) checkMayJump(builder);
@@ -51,7 +53,7 @@ export function stepped(builder: NetworkBuilder, name: CurveName, x: Tensor, typ
     ],
     [{ ...scalar(0), errors: [2 * CLEARANCE.least] }, 1],
   );
-  const neurons = builder.curve(rowsOf(cleared), name);
+  const neurons = builder.nonlinearity(rowsOf(cleared), name);
   let next = 0;
   const result = builder.combine(levels.length, (sum, i) => {
     const level = levels[i];
@@ -63,8 +65,8 @@ export function stepped(builder: NetworkBuilder, name: CurveName, x: Tensor, typ
 }
 
 /** An operator that makes ReLUs before its steps asks first, so that a refusal leaves none behind. */
-export function checkMayJump({ allowsCurves }: NetworkBuilder): void {
-  if (!allowsCurves) throw unsupported("it is discontinuous");
+export function checkMayJump({ allowsNonlinearities }: NetworkBuilder): void {
+  if (!allowsNonlinearities) throw unsupported("it is discontinuous");
 }
 
 /** 1 where `a` is above `b`, and otherwise 0. Where either is a number of a known grid, a tie is decided too. */

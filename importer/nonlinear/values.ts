@@ -1,9 +1,9 @@
 import type { AffineRows } from "../../core/network/affine-rows.js";
-import type { Curve } from "../../core/network/curves/curve.js";
-import { rangeOf } from "../../core/network/curves/least-gap.js";
-import { type CurveName, curveNamed } from "../../core/network/curves/table.js";
 import { type Inexact, widen } from "../../core/network/inexact.js";
 import type { NetworkBuilder } from "../../core/network/network-builder.js";
+import { rangeOf } from "../../core/network/nonlinearities/least-gap.js";
+import type { Nonlinearity } from "../../core/network/nonlinearities/nonlinearity.js";
+import { type NonlinearityName, nonlinearityNamed } from "../../core/network/nonlinearities/table.js";
 import { PRECISIONS } from "../../core/network/rounding.js";
 import { TensorProto_DataType as Type } from "../gen/onnx.js";
 import { roundoffOf } from "../number-types.js";
@@ -23,17 +23,17 @@ function checkFloats({ type }: Tensor): void {
   if (!isFloat(type)) throw unsupported("it computes with integers, which wrap around or are rounded");
 }
 
-/** Undefined outside the curve's domain. */
-function folded(curve: Curve, x: Inexact): Inexact | undefined {
-  const [low, high] = rangeOf(curve, ...endsOf(x));
-  const value = curve.value(x.value);
+/** Undefined outside the nonlinearity's domain. */
+function folded(nonlinearity: Nonlinearity, x: Inexact): Inexact | undefined {
+  const [low, high] = rangeOf(nonlinearity, ...endsOf(x));
+  const value = nonlinearity.value(x.value);
   const error = Math.max(value - low, high - value);
   return Number.isFinite(error) ? { value, error: widen(error) } : undefined;
 }
 
 /** How far a runtime's result may be: a share of it, a constant, and a share of the argument. */
-function runtimeErrorOf({ rounding }: NetworkBuilder, name: CurveName, type: number) {
-  const { runtimeError } = curveNamed(name);
+function runtimeErrorOf({ rounding }: NetworkBuilder, name: NonlinearityName, type: number) {
+  const { runtimeError } = nonlinearityNamed(name);
   const isDouble = rounding?.precision === PRECISIONS.float64;
   const share = rounding ? functionRoundoff(isDouble ? Type.DOUBLE : Type.FLOAT) : 0;
   // A gate is several nodes, and in float16 each of them rounds.
@@ -45,16 +45,19 @@ function runtimeErrorOf({ rounding }: NetworkBuilder, name: CurveName, type: num
   };
 }
 
-/** A curve of each element. One that is constant needs no neuron. */
-export function nonlinear(builder: NetworkBuilder, name: CurveName, x: Tensor): Tensor {
+/** A nonlinearity of each element. One that is constant needs no neuron. */
+export function nonlinear(builder: NetworkBuilder, name: NonlinearityName, x: Tensor): Tensor {
   checkFloats(x);
   const error = runtimeErrorOf(builder, name, x.type);
-  const [rows, curve] = [rowsOf(error.ofArgument > 0 ? shortened(builder, x) : x), curveNamed(name)];
+  const [rows, nonlinearity] = [
+    rowsOf(error.ofArgument > 0 ? shortened(builder, x) : x),
+    nonlinearityNamed(name),
+  ];
   const constants = Array.from(rows.bias, (value, i) =>
-    isConstant(rows, i) ? folded(curve, { value, error: rows.biasError[i] }) : undefined,
+    isConstant(rows, i) ? folded(nonlinearity, { value, error: rows.biasError[i] }) : undefined,
   );
   const needed = [...constants.keys()].filter((i) => constants[i] === undefined);
-  const neurons = builder.curve(
+  const neurons = builder.nonlinearity(
     builder.combine(needed.length, (sum, n) => sum.add(rows, needed[n])),
     name,
   );

@@ -14,8 +14,8 @@ import {
   weightedSum,
 } from "../tensor.js";
 import type { Call, Operator } from "./call.js";
-import { CURVES } from "./curves.js";
 import { stepOf, zipped } from "./folding.js";
+import { NONLINEARITIES } from "./nonlinearities.js";
 
 /** The most multiplications worth spending to fold a layer's rows into a next layer of the same width. */
 const CHEAP_FOLDING = 2 ** 24;
@@ -131,7 +131,7 @@ function shrink(call: Call): Tensor {
 const exponentialUnit =
   (operator: string, gamma: number): Operator =>
   (call) => {
-    if (call.input(0).kind === "constant") return CURVES[operator](call);
+    if (call.input(0).kind === "constant") return NONLINEARITIES[operator](call);
     if (call.float("alpha", 1) !== 0) throw unsupported(`${operator} is not piecewise linear`);
     return weightedSum(call.builder, [relu(call, call.input(0)), call.float("gamma", gamma)]);
   };

@@ -15,7 +15,7 @@ import {
   weightedSum,
 } from "../tensor.js";
 import type { Call, Operator } from "./call.js";
-import { constantPower } from "./curves.js";
+import { constantPower } from "./nonlinearities.js";
 
 function sum(call: Call): Tensor {
   if (call.node.input.length > 1024) throw unsupported("it adds more than 1024 tensors");

@@ -1,4 +1,4 @@
-import { LARGEST_EXPONENT } from "../../core/network/curves/power.js";
+import { LARGEST_EXPONENT } from "../../core/network/nonlinearities/power.js";
 import { TensorProto_DataType as Type } from "../gen/onnx.js";
 import { nonlinear, raised } from "../nonlinear/values.js";
 import { invalid, quoted, unsupported } from "../refusal.js";
@@ -34,16 +34,16 @@ export function linearScores(
 }
 
 /** Each sample's kernel with each of `count` support vectors. */
-export function kernelProducts(call: Call, count: number): Tensor {
+export function kernelOperators(call: Call, count: number): Tensor {
   const { builder } = call;
   const [x, vectors] = [samplesOf(call), required(call.floats("support_vectors"), "support_vectors")];
   if (!(count <= vectors.length)) throw invalid(`it does not hold ${count} support vectors`);
   const kernel = call.text("kernel_type") ?? "LINEAR";
-  const productsOf = (samples: Tensor) => linearScores(call, samples, vectors, new Array(count).fill(0));
-  if (kernel === "LINEAR") return productsOf(x);
-  if (!builder.allowsCurves) throw unsupported(`its kernel ${quoted(kernel)} is not linear`);
+  const operatorsOf = (samples: Tensor) => linearScores(call, samples, vectors, new Array(count).fill(0));
+  if (kernel === "LINEAR") return operatorsOf(x);
+  if (!builder.allowsNonlinearities) throw unsupported(`its kernel ${quoted(kernel)} is not linear`);
   const [gamma = 0, offset = 0, degree = 0] = call.floats("kernel_params") ?? [];
-  const scaled = () => weightedSum(builder, [productsOf(x), gamma], [scalar(offset), 1]);
+  const scaled = () => weightedSum(builder, [operatorsOf(x), gamma], [scalar(offset), 1]);
   if (kernel === "SIGMOID") return nonlinear(builder, "tanh", scaled());
   if (kernel === "POLY" && degree >= 1 && degree <= LARGEST_EXPONENT)
     return raised(builder, scaled(), degree);
@@ -55,7 +55,7 @@ export function kernelProducts(call: Call, count: number): Tensor {
   const distances = weightedSum(
     builder,
     [sumOf(raised(builder, x, 2)), 1],
-    [productsOf(x), -2],
+    [operatorsOf(x), -2],
     [reshaped(sumOf(weightedSum(builder, [table, table])), [count]), 1],
   );
   return nonlinear(builder, "exp", weightedSum(builder, [distances, -gamma]));
@@ -72,7 +72,7 @@ function pairwiseScores(call: Call, perClass: readonly number[]): Tensor {
     throw invalid(`its coefficients do not fit ${classes} classes and ${total} support vectors`);
   }
   const pairs = perClass.flatMap((_, i) => perClass.slice(i + 1).map((_, after) => [i, i + 1 + after]));
-  const products = kernelProducts(call, total);
+  const products = kernelOperators(call, total);
   const [rows, [samples]] = [rowsOf(products), products.shape];
   const result = call.builder.combine(samples * pairs.length, (sum, index) => {
     const [first, [i, j]] = [Math.floor(index / pairs.length) * total, pairs[index % pairs.length]];

@@ -4,7 +4,7 @@ import { OUTSIDE, sizeOf } from "../shape.js";
 import { reshaped, type Tensor } from "../tensor.js";
 import { type Call, type Operator, required } from "./call.js";
 import { cast } from "./casts.js";
-import { kernelProducts, linearScores, samplesOf } from "./classifiers.js";
+import { kernelOperators, linearScores, samplesOf } from "./classifiers.js";
 import { elementOf, tabulated } from "./folding.js";
 import { concatenated, select } from "./indexing.js";
 import { resolveIndex } from "./rearranging.js";
@@ -74,7 +74,7 @@ function regressBySupport(call: Call): Tensor {
   const count = call.int("n_supports") ?? 0;
   return linearScores(
     call,
-    count > 0 ? kernelProducts(call, count) : samplesOf(call),
+    count > 0 ? kernelOperators(call, count) : samplesOf(call),
     weights,
     rho.slice(0, 1),
   );

@@ -1,14 +1,14 @@
 import type { AffineRows } from "../../core/network/affine-rows.js";
 import { type Inexact, sumError, UNIT_ROUNDOFF, widen } from "../../core/network/inexact.js";
-import type { NetworkBuilder } from "../../core/network/network-builder.js";
 import {
   areaOf,
   fanIn,
   type Geometry,
-  type Product,
-  ProductRows,
+  type LinearOperator,
+  OperatorRows,
   resultSize,
-} from "../../core/network/product.js";
+} from "../../core/network/linear-operator.js";
+import type { NetworkBuilder } from "../../core/network/network-builder.js";
 import { sizeOf } from "../shape.js";
 import { type Constant, reshaped, rowsOf, type Tensor, tensorOf, weightedSum } from "../tensor.js";
 
@@ -64,18 +64,18 @@ export function keptProduct(
 /** Instances at the end that read nothing, as the rest of a fixed batch does, stay constants. */
 function productOf(
   builder: NetworkBuilder,
-  product: Omit<Product, "sources">,
+  operator: Omit<LinearOperator, "sources">,
   operand: AffineRows,
 ): AffineRows {
-  const { instances } = product;
-  const [size, results] = [operand.bias.length / instances, resultSize(product) / instances];
+  const { instances } = operator;
+  const [size, results] = [operand.bias.length / instances, resultSize(operator) / instances];
   let varying = instances;
   while (varying > 1 && operand.rowStart[(varying - 1) * size] === operand.columns.length) varying--;
-  if (varying === instances) return builder.product(product, operand);
+  if (varying === instances) return builder.operator(operator, operand);
 
   const leading = builder.combine(varying * size, (sum, i) => sum.add(operand, i));
-  const result = builder.product({ ...product, instances: varying }, leading);
-  const one = { ...product, instances: 1, sources: new Int32Array(size).map((_, i) => i) };
+  const result = builder.operator({ ...operator, instances: varying }, leading);
+  const one = { ...operator, instances: 1, sources: new Int32Array(size).map((_, i) => i) };
   const constants: Inexact[][] = [];
   for (let start = varying * size; start < instances * size; start += size) {
     const [values, errors] = [operand.bias, operand.biasError].map((all) =>
@@ -86,7 +86,7 @@ function productOf(
     const last = constants.at(-1);
     const isRepeat =
       last !== undefined && repeats(operand.bias, values) && repeats(operand.biasError, errors);
-    if (!isRepeat) builder.spend(results * fanIn(product));
+    if (!isRepeat) builder.spend(results * fanIn(operator));
     constants.push(isRepeat ? last : constantProduct(one, values, errors));
   }
   return builder.combine(instances * results, (sum, i) => {
@@ -96,10 +96,10 @@ function productOf(
   });
 }
 
-function constantProduct(product: Product, values: Float64Array, errors: Float64Array): Inexact[] {
-  const rows = new ProductRows(product);
-  const share = (fanIn(product) + 2) * UNIT_ROUNDOFF + product.error;
-  return Array.from({ length: resultSize(product) }, (_, element) => {
+function constantProduct(operator: LinearOperator, values: Float64Array, errors: Float64Array): Inexact[] {
+  const rows = new OperatorRows(operator);
+  const share = (fanIn(operator) + 2) * UNIT_ROUNDOFF + operator.error;
+  return Array.from({ length: resultSize(operator) }, (_, element) => {
     let [value, error] = [0, 0];
     rows.forEachTerm(element, (source, weight) => {
       value += weight * values[source];
@@ -109,7 +109,7 @@ function constantProduct(product: Product, values: Float64Array, errors: Float64
   });
 }
 
-function inFloat32({ values, errors }: Constant): Pick<Product, "weights" | "error"> {
+function inFloat32({ values, errors }: Constant): Pick<LinearOperator, "weights" | "error"> {
   if (values instanceof Float32Array && errors === undefined) return { weights: values, error: 0 };
   const weights = new Float32Array(values);
   let error = 0;

@@ -1,4 +1,4 @@
-import { OPERATOR_CURVES } from "../../core/network/curves/table.js";
+import { OPERATOR_NONLINEARITIES } from "../../core/network/nonlinearities/table.js";
 import { ELEMENTWISE } from "../nonlinear/elementwise.js";
 
 /** Why a node cannot be lowered. */
@@ -15,16 +15,16 @@ const named = (names: string, domain = ""): string[] => names.split(/\s+/).map((
 const ml = (names: string): string[] => named(names, "ai.onnx.ml.");
 
 const SEE_LIST = "write it in the operators that docs/reference.md lists, or leave it out of the export";
-const CURVED: Obstacle = { cause: "is not piecewise linear" };
+const NONLINEAR: Obstacle = { cause: "is not piecewise linear" };
 const UNBOUNDED: Obstacle = { cause: "has no bounds here", advice: SEE_LIST };
 const UNKNOWN: Obstacle = { cause: "is not an operator that batchproof knows", advice: SEE_LIST };
 
 /** What keeps an operator from applying to a computed value. Many of them are folded on constants. */
 const OF_COMPUTED_VALUES: [Obstacle, string[]][] = [
   [
-    CURVED,
+    NONLINEAR,
     [
-      ...OPERATOR_CURVES.keys(),
+      ...OPERATOR_NONLINEARITIES.keys(),
       ...named(`Celu CumProd Gelu GroupNormalization HardSwish InstanceNormalization LayerNormalization LogSoftmax
         LpNormalization Mish RMSNormalization Reciprocal ReduceL2 ReduceLogSum ReduceLogSumExp ReduceProd ReduceSumSquare
         Softmax Softsign Sqrt Swish`),
@@ -36,7 +36,9 @@ const OF_COMPUTED_VALUES: [Obstacle, string[]][] = [
       ...UNBOUNDED,
       advice: `write it in functions that have: ${Object.keys(ELEMENTWISE).sort().join(", ")}`,
     },
-    named("Acos Acosh Asin Asinh Atan Atanh Sinh Tan").filter((operator) => !OPERATOR_CURVES.has(operator)),
+    named("Acos Acosh Asin Asinh Atan Atanh Sinh Tan").filter(
+      (operator) => !OPERATOR_NONLINEARITIES.has(operator),
+    ),
   ],
   [
     UNBOUNDED,
@@ -147,8 +149,9 @@ const NEED_CONSTANTS = named(
 
 function ofInputs(operator: string, [first, second]: readonly boolean[]): Obstacle | undefined {
   if (["Mul", "MatMul", "Gemm"].includes(operator) && first && second)
-    return { ...CURVED, circumstance: "of two computed values" };
-  if (["Div", "Pow"].includes(operator) && second) return { ...CURVED, circumstance: "by a computed value" };
+    return { ...NONLINEAR, circumstance: "of two computed values" };
+  if (["Div", "Pow"].includes(operator) && second)
+    return { ...NONLINEAR, circumstance: "by a computed value" };
   return NEED_CONSTANTS.includes(operator) && second
     ? { ...UNBOUNDED, circumstance: "by a computed value" }
     : undefined;

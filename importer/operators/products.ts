@@ -95,7 +95,7 @@ function matrixProduct(call: Call, left: Operand, right: Operand, addend?: Const
     };
   };
   if (factors.tensor.kind !== "constant") {
-    if (!builder.allowsCurves) throw unsupported("both factors depend on the model's input");
+    if (!builder.allowsNonlinearities) throw unsupported("both factors depend on the model's input");
     const [leftStart, rightStart] = [startsOf(left), startsOf(right)];
     const result = sumOfProducts(builder, [left.tensor, right.tensor], shape, left.summed, (index, k) => [
       leftStart(index) + k * left.summedStride,
@@ -110,7 +110,7 @@ function matrixProduct(call: Call, left: Operand, right: Operand, addend?: Const
     if (!builder.rounding || !weights.isDequantised || data !== left || exact.kind === "constant")
       return exact;
     // A product of bytes gets an integer kernel instead.
-    if (builder.allowsCurves && areBytes(data.tensor, weights)) return exact;
+    if (builder.allowsNonlinearities && areBytes(data.tensor, weights)) return exact;
     const along = (start: number, stride: number) =>
       Array.from({ length: left.summed }, (_, k) => start + k * stride);
     return withQuantisedData(call, exact, { data: data.tensor, weights }, (index) => ({

@@ -1,5 +1,5 @@
-import { roundHalfToEven } from "../../core/network/curves/steps.js";
 import { type Inexact, reciprocal, widen } from "../../core/network/inexact.js";
+import { roundHalfToEven } from "../../core/network/nonlinearities/steps.js";
 import { FLOAT32_ROUNDOFF } from "../../core/network/rounding.js";
 import { typeName } from "../decode-tensor.js";
 import { TensorProto_DataType as Type } from "../gen/onnx.js";

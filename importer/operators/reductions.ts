@@ -16,9 +16,9 @@ import {
 } from "../tensor.js";
 import { absolute } from "./activations.js";
 import type { Call, Operator } from "./call.js";
-import { CURVES } from "./curves.js";
 import { tabulated } from "./folding.js";
 import { mapAlong, positionOf, tap } from "./linear-maps.js";
+import { NONLINEARITIES } from "./nonlinearities.js";
 import {
   average,
   type Groups,
@@ -33,7 +33,7 @@ export const total = (call: Call, x: Tensor, groups: Groups): Tensor =>
   average(call.with([x]), { ...groups, divisorOf: () => 1 });
 const squared = (call: Call, x: Constant): Constant => constantSum(call.builder, [x, x]);
 const nonlinear = (call: Call, operator: string, x: Tensor): Constant =>
-  CURVES[operator](call.with([x])) as Constant;
+  NONLINEARITIES[operator](call.with([x])) as Constant;
 
 /** Also of a sum of squares that is not known to be above zero. */
 function root(x: Inexact): Inexact {

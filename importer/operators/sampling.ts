@@ -1,5 +1,5 @@
-import { roundHalfToEven } from "../../core/network/curves/steps.js";
 import { checkNetworkLimit } from "../../core/network/network-builder.js";
+import { roundHalfToEven } from "../../core/network/nonlinearities/steps.js";
 import { roundTo } from "../number-types.js";
 import { invalid, quoted, unsupported } from "../refusal.js";
 import { describeShape, sameShape, sizeOf } from "../shape.js";

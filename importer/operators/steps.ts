@@ -1,5 +1,5 @@
-import { roundHalfToEven } from "../../core/network/curves/steps.js";
 import type { Inexact } from "../../core/network/inexact.js";
+import { roundHalfToEven } from "../../core/network/nonlinearities/steps.js";
 import { TensorProto_DataType as Type } from "../gen/onnx.js";
 import { isWhole } from "../held.js";
 import {

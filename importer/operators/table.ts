@@ -6,12 +6,12 @@ import { CONDITIONS } from "./conditions.js";
 import { CONSTANTS } from "./constants.js";
 import { CONTROL_FLOW } from "./control-flow.js";
 import { convTranspose } from "./conv-transpose.js";
-import { CURVES } from "./curves.js";
 import { einsum } from "./einsum.js";
 import { FEATURES } from "./features.js";
 import { GENERATORS } from "./generators.js";
 import { INDEXING } from "./indexing.js";
 import { negativeLogLikelihood } from "./likelihood.js";
+import { NONLINEARITIES } from "./nonlinearities.js";
 import { PICKING } from "./picking.js";
 import { POOLING } from "./pooling.js";
 import { PRODUCTS } from "./products.js";
@@ -30,7 +30,7 @@ import { topK } from "./top-k.js";
 const TABLES: readonly Record<string, Operator>[] = [
   // These fold constants. Later tables extend some of them to computed values.
   STEPS,
-  CURVES,
+  NONLINEARITIES,
   FINITENESS,
   ACTIVATIONS,
   ARITHMETIC,

@@ -45,6 +45,6 @@ export const WITHOUT_KERNEL: Record<string, Rewrite> = {
   Expm1: (body) => body.op("Sub", [body.op("Exp", body.inputs), 1]),
   SwiGLU: (body) => body.op("Mul", [body.like("Swish", [body.inputs[0]]), body.inputs[1]]),
   GeGLU: (body) => body.op("Mul", [body.like("Gelu", [body.inputs[0]]), body.inputs[1]]),
-  // Not in the standard: tf2onnx passes it on from Keras's GELU. In this form that is found as one curve.
+  // Not in the standard: tf2onnx passes it on from Keras's GELU. In this form that is found as one nonlinearity.
   Erfc: (body) => body.op("Add", [body.op("Erf", [body.op("Neg", body.inputs)]), 1]),
 };

@@ -38,7 +38,7 @@ test.each(Object.keys(CASES).filter((name) => !WITH_HIDDEN_ROWS.includes(name)))
     const moved = (share: () => number) => Float64Array.from(point, (x) => x + 1e-4 * share() * Math.abs(x));
     const [bounds, random] = [new Intervals(network), seededRandom(1)];
     bounds.load({ lower: moved(() => -1), upper: moved(() => 1) });
-    expect(bounds.sweep()).toBe(true);
+    expect(bounds.boundLayers()).toBe(true);
     const [lower, upper] = [bounds.tables.lower, bounds.tables.upper].map((ends) =>
       ends.subarray(network.outputs.start),
     );

@@ -62,7 +62,7 @@ const classifier = (transform: string) =>
     ["label", "h"],
   );
 
-/** Operators that are written in others, and what else is computed from several curves. ONNX Runtime runs them whole. */
+/** Operators that are written in others, and what else is computed from several nonlinearities. ONNX Runtime runs them whole. */
 export const COMPOSITE_CASES: Record<string, ModelSpec> = {
   "RNN with Tanh": recurrent("RNN", 1, { direction: "bidirectional" }),
   GRU: recurrent("GRU", 3, { direction: "reverse", clip: { float: 1.5 } }),

@@ -187,7 +187,7 @@ export const LINEAR_CASES: Record<string, ModelSpec> = {
   HardSigmoid: single("HardSigmoid", IMAGE, ["x"], { alpha: { float: 0.4 } }),
   "Shrink as a soft threshold": single("Shrink", IMAGE, ["x"], { bias: { float: 0.5 } }),
   "ThresholdedRelu at 0": single("ThresholdedRelu", IMAGE, ["x"], { alpha: { float: 0 } }),
-  "Selu without its curve": single("Selu", IMAGE, ["x"], { alpha: { float: 0 } }),
+  "Selu without its nonlinearity": single("Selu", IMAGE, ["x"], { alpha: { float: 0 } }),
   "Max with -Infinity": single("Max", [1, 3], ["x", floats([2, 1], [-1 / 0, -1 / 0])]),
   ...variants("TopK", { largest: [0, 1], axis: [1, 2, 3] }, (a) => ({
     input: IMAGE,

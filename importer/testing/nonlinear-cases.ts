@@ -1,4 +1,4 @@
-import { OPERATOR_CURVES } from "../../core/network/curves/table.js";
+import { OPERATOR_NONLINEARITIES } from "../../core/network/nonlinearities/table.js";
 import { chain, number, positive, w } from "./case-builders.js";
 import { STEP_CASES } from "./step-cases.js";
 import { type Attribute, floats, integers, type ModelSpec, node } from "./write-model.js";
@@ -28,7 +28,7 @@ const reduced = (operator: string) =>
 const TANH_GELU = { cubic: number(0.044715), scale: number(Math.sqrt(2 / Math.PI)), three: number(3) };
 const TANH_GATE = ["c = Mul cubic cube", "s = Add p c", "t = Mul scale s", "h = Tanh t", "g = Add one h"];
 
-/** Written as a value times its gate. Each must become one layer of curves. */
+/** Written as a value times its gate. Each must become one layer of nonlinearities. */
 export const GATED_CASES: Record<string, ModelSpec> = {
   "SiLU, as a product": lines(["g = Sigmoid p", "q = Mul p g"]),
   "quick GELU": lines(["t = Mul k p", "g = Sigmoid t", "q = Mul g p"], { k: number(1.702) }),
@@ -61,13 +61,14 @@ export const GATED_CASES: Record<string, ModelSpec> = {
   ),
 };
 
-/** Models with three scores, and a curve or a product of computed values inside. */
+/** Models with three scores, and a nonlinearity or a product of computed values inside. */
 export const NONLINEAR_CASES: Record<string, ModelSpec> = {
   ...STEP_CASES,
   ...Object.fromEntries(
-    [...OPERATOR_CURVES.keys(), ..."Gelu HardSwish Elu Selu Mish Softsign Softmax LogSoftmax".split(" ")].map(
-      (operator) => [operator, one(operator)],
-    ),
+    [
+      ...OPERATOR_NONLINEARITIES.keys(),
+      ..."Gelu HardSwish Elu Selu Mish Softsign Softmax LogSoftmax".split(" "),
+    ].map((operator) => [operator, one(operator)]),
   ),
   ...Object.fromEntries(
     ["Softmax", "LogSoftmax"].map((operator) => [

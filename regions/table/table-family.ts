@@ -9,7 +9,7 @@ import { type Ends, type Reach, statedReaches, withEnds } from "../regions.js";
 import { subjectOf, subjectOfAxes } from "../subject.js";
 import { axisOf, columnsOf, countOf, indicatorsOf, snapOnto } from "./axes.js";
 import { type Column, filledIn, isDiscrete, type TableStatement } from "./statement.js";
-import { hullOver, surroundingsOf, tableCell } from "./table-cell.js";
+import { hullOver, surroundingsOf, tableSubregion } from "./table-subregion.js";
 
 /** A tolerance that falls short of a whole number by no more than this share was meant to reach it, as 10% of 30 is. */
 const TOLERANCE_ERROR = 2 ** -48;
@@ -135,7 +135,7 @@ export function tableRegion(stated: TableStatement, size: number): TableRegion {
   return {
     centre,
     size,
-    root: tableCell(around, axes),
+    root: tableSubregion(around, axes),
     ...(axes.length === 0 && { box: hull }),
     formsOf: ({ point }) => (admits(hull, point) ? rowsFor(point) : []),
     formsOfCentre: () => rowsFor(centre),

@@ -2,7 +2,7 @@ import { describe, expect, it } from "vitest";
 import type { Argument, Certificate, Dual, Proof } from "../../core/network/proof.js";
 import { seededRandom } from "../../core/random.js";
 import { decodeCover, encodeCover } from "./cover.js";
-import { decodeCertificate, isAboutProducts } from "./decode.js";
+import { decodeCertificate, isAboutOperators } from "./decode.js";
 import { encodeCertificate } from "./encode.js";
 import { CHECKSUM_BYTES, checksumOf, LIMITS } from "./layout.js";
 
@@ -20,7 +20,10 @@ const split = (inactive: Argument, active: Argument): Argument => ({
   inactive,
   active,
 });
-const refuting = (argument: Argument): Proof => ({ sweeps: [], refutations: [{ clause: 1, argument }] });
+const refuting = (argument: Argument): Proof => ({
+  intermediateBounds: [],
+  refutations: [{ clause: 1, argument }],
+});
 const claims = [
   { neuron: 4, sign: 1, bound: 0.1 },
   { neuron: 4, sign: -1, bound: -2.5 },
@@ -28,7 +31,7 @@ const claims = [
 ] as const;
 const proof: Proof = {
   ...refuting(split(dual(1), dual(0.25, 0))),
-  sweeps: [claims, []],
+  intermediateBounds: [claims, []],
   cases: { value: 2, at: 0.3, below: refuting(dual(0)), above: refuting(dual(1)) },
 };
 const single: Certificate = { kind: "single", proof };
@@ -37,7 +40,7 @@ const joint: Certificate = { kind: "joint", splitLayer: 1, prefix: claims, hull,
 
 const zero = (...weights: number[]): Dual => ({ ...dual(...weights), multipliers: new Float32Array(4) });
 const forward = { layers: 3, neurons: Int32Array.of(7, 900), slopes: Float32Array.of(0.25, 1) };
-const onProducts: Certificate = {
+const onOperators: Certificate = {
   kind: "single",
   proof: {
     ...refuting(split(zero(1), split(zero(0, 2), dual(1)))),
@@ -47,7 +50,7 @@ const onProducts: Certificate = {
 
 const sealed = (body: Uint8Array) => Buffer.concat([body, checksumOf(body)]);
 const bodyOf = (certificate: Certificate) =>
-  encodeCertificate(certificate, subject, { hasProducts: certificate === onProducts }).slice(
+  encodeCertificate(certificate, subject, { hasOperators: certificate === onOperators }).slice(
     0,
     -CHECKSUM_BYTES,
   );
@@ -61,7 +64,10 @@ describe("the certificate format", () => {
   });
 
   it("keeps the bytes of version 1", () => {
-    const body = bodyOf({ kind: "single", proof: { ...refuting(dual(1)), sweeps: [[claims[1]]] } });
+    const body = bodyOf({
+      kind: "single",
+      proof: { ...refuting(dual(1)), intermediateBounds: [[claims[1]]] },
+    });
     expect(Buffer.from(body).toString("hex")).toBe(
       `42504354 01000000 ${"ab".repeat(32)} 00 01 01 05 04 000020c0 01 01 02 00 04 04 01 a702 c4a004 0000003f 0000a0bf 00000000 6042a20d 00`.replaceAll(
         " ",
@@ -71,18 +77,21 @@ describe("the certificate format", () => {
   });
 
   it("gives back a certificate about products, and the same bytes from that", () => {
-    const bytes = encodeCertificate(onProducts, subject, { hasProducts: true });
+    const bytes = encodeCertificate(onOperators, subject, { hasOperators: true });
     const decoded = decodeCertificate(bytes);
-    expect(decoded).toEqual({ certificate: onProducts, subject, hasProducts: true, version: 2 });
+    expect(decoded).toEqual({ certificate: onOperators, subject, hasOperators: true, version: 2 });
     expect(encodeCertificate(decoded.certificate, decoded.subject, decoded)).toEqual(bytes);
     expect(
-      [bytes, encodeCertificate(single, subject), encodeCertificate(joint, subject)].map(isAboutProducts),
+      [bytes, encodeCertificate(single, subject), encodeCertificate(joint, subject)].map(isAboutOperators),
     ).toEqual([true, false, false]);
   });
 
   it("keeps the bytes of version 2", () => {
-    const certificate = { kind: "single", proof: { ...refuting(zero(1)), sweeps: [[]], forward } } as const;
-    const body = encodeCertificate(certificate, subject, { hasProducts: true }).slice(0, -CHECKSUM_BYTES);
+    const certificate = {
+      kind: "single",
+      proof: { ...refuting(zero(1)), intermediateBounds: [[]], forward },
+    } as const;
+    const body = encodeCertificate(certificate, subject, { hasOperators: true }).slice(0, -CHECKSUM_BYTES);
     expect(Buffer.from(body).toString("hex")).toBe(
       `42504354 02000000 ${"ab".repeat(32)} 02 01 03 00 02 07 fd06 0000803e 0000803f 01 00 01 01 04 00 04 04 01 a702 c4a004 00`.replaceAll(
         " ",
@@ -118,9 +127,9 @@ describe("the certificate format", () => {
   it("keeps all that is new out of version 1", () => {
     const zeros = encodeCertificate({ kind: "single", proof: refuting(zero(1)) }, subject);
     expect(zeros[4]).toBe(1);
-    expect(decodeCertificate(zeros).hasProducts).toBe(false);
-    expect(() => encodeCertificate(onProducts, subject)).toThrow(/only a network with products/);
-    expect(() => decodeCertificate(sealed(bodyOf(onProducts).with(4, 1)))).toThrow(/unknown tag/);
+    expect(decodeCertificate(zeros).hasOperators).toBe(false);
+    expect(() => encodeCertificate(onOperators, subject)).toThrow(/only a network with products/);
+    expect(() => decodeCertificate(sealed(bodyOf(onOperators).with(4, 1)))).toThrow(/unknown tag/);
     const tag = zeros.indexOf(2, 41);
     expect(() => decodeCertificate(sealed(zeros.slice(0, -CHECKSUM_BYTES).with(tag, 4)))).toThrow(
       /unknown tag 4/,
@@ -143,7 +152,7 @@ describe("the certificate format", () => {
     expect(shared({ ...joint, splitLayer: 2 })).not.toEqual(shared(joint));
   });
 
-  it.each([joint, onProducts])("notices every changed byte and every cut of a $kind one", (certificate) => {
+  it.each([joint, onOperators])("notices every changed byte and every cut of a $kind one", (certificate) => {
     const bytes = Uint8Array.from(sealed(bodyOf(certificate)));
     for (let at = 0; at < bytes.length; at++) {
       expect(() => decodeCertificate(bytes.with(at, bytes[at] ^ 1))).toThrow(/certificate/);
@@ -151,7 +160,7 @@ describe("the certificate format", () => {
     }
   });
 
-  it.each([joint, onProducts])(
+  it.each([joint, onOperators])(
     "raises only its own errors on a damaged $kind one with a fresh checksum",
     (certificate) => {
       const random = seededRandom(1);

@@ -1,5 +1,5 @@
-// The certificate of a region that is a tree of cells.
-import { type Cover, type CoverNode, type InnerProof, isProof } from "../../core/network/cell.js";
+// The certificate of a region that is a tree of subregions.
+import { type Cover, type CoverNode, type InnerProof, isProof } from "../../core/network/subregion.js";
 import { SUBJECT_BYTES } from "../../regions/subject.js";
 import type { ByteReader } from "./byte-reader.js";
 import { ByteWriter } from "./byte-writer.js";
@@ -7,27 +7,27 @@ import { openCertificate, SectionDecoder } from "./decode.js";
 import { SectionEncoder, versionFor } from "./encode.js";
 import { checksumOf, type Form, KIND, MAGIC, VERSION } from "./layout.js";
 
-/** The first byte of a cell. After `split` come the count of its numbers, and those, each written as a count. */
-const CELL = { divided: 0, proved: 1, provedOnBalls: 2, split: 3 } as const;
+/** The first byte of a subregion. After `split` come the count of its numbers, and those, each written as a count. */
+const SUBREGION = { divided: 0, proved: 1, provedOnBalls: 2, split: 3 } as const;
 
 export function encodeCover(
   cover: Cover,
   subject: Uint8Array,
-  { hasProducts, version: least = 0 }: Partial<Form> = {},
+  { hasOperators, version: least = 0 }: Partial<Form> = {},
 ): Uint8Array {
   const version = versionFor(cover.filter(isProof), Math.max(least, VERSION.products));
   const out = new ByteWriter();
   out.uint32(MAGIC);
   out.uint32(version);
   out.raw(subject);
-  out.byte(KIND.cover | (hasProducts ? KIND.products : 0));
+  out.byte(KIND.cover | (hasOperators ? KIND.products : 0));
   for (const node of cover) {
     if (isProof(node)) {
-      out.byte(node.inner ? CELL.provedOnBalls : CELL.proved);
+      out.byte(node.inner ? SUBREGION.provedOnBalls : SUBREGION.proved);
       new SectionEncoder(out, version).proof(node);
       if (node.inner) writeInner(out, node.inner);
     } else {
-      out.byte(node ? CELL.split : CELL.divided);
+      out.byte(node ? SUBREGION.split : SUBREGION.divided);
       for (const number of node ? [node.length, ...node] : []) out.count(number);
     }
   }
@@ -48,9 +48,9 @@ export function decodeCover(bytes: Uint8Array): DecodedCover {
   if (version < VERSION.products || (kind & ~KIND.products) !== KIND.cover)
     input.fail("it is about a box, and not about a perturbation");
   function* cover() {
-    while (input.remaining > 0) yield readCell(input, version);
+    while (input.remaining > 0) yield readSubregion(input, version);
   }
-  return { subject, hasProducts: (kind & KIND.products) !== 0, version, cover: cover() };
+  return { subject, hasOperators: (kind & KIND.products) !== 0, version, cover: cover() };
 }
 
 function writeInner(out: ByteWriter, { norms, duals }: InnerProof): void {
@@ -68,13 +68,13 @@ function writeInner(out: ByteWriter, { norms, duals }: InnerProof): void {
   }
 }
 
-function readCell(input: ByteReader, version: number): CoverNode {
-  const tag = input.byte(CELL.split);
+function readSubregion(input: ByteReader, version: number): CoverNode {
+  const tag = input.byte(SUBREGION.split);
   const list = <T>(read: () => T) => Array.from({ length: input.listLength() }, read);
-  if (tag === CELL.divided) return null;
-  if (tag === CELL.split) return list(() => input.count());
+  if (tag === SUBREGION.divided) return null;
+  if (tag === SUBREGION.split) return list(() => input.count());
   const proof = new SectionDecoder(input, version).proof(0);
-  if (tag === CELL.proved) return proof;
+  if (tag === SUBREGION.proved) return proof;
   const norms = list(() => input.float64());
   const duals = list(() => ({
     clause: input.count(),

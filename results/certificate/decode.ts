@@ -38,8 +38,8 @@ const UNIT_WEIGHTS = [1] as const;
 const LAST_TAGS = [ARGUMENT.unitDual, ARGUMENT.neuronCuts, ARGUMENT.splitAt];
 const POOL_SIZE = 2 ** 16;
 
-/** The `hasProducts` that decoding would give, from the first bytes alone. */
-export function isAboutProducts(bytes: Uint8Array): boolean {
+/** The `hasOperators` that decoding would give, from the first bytes alone. */
+export function isAboutOperators(bytes: Uint8Array): boolean {
   return (bytes[HEADER_BYTES + SUBJECT_BYTES] & KIND.products) !== 0;
 }
 
@@ -83,19 +83,19 @@ export function openCertificate(bytes: Uint8Array): { input: ByteReader; body: U
 function readBody(input: ByteReader, body: Uint8Array, version: number): DecodedCertificate {
   const subject = input.raw(SUBJECT_BYTES);
   const kind = input.byte(version >= VERSION.products ? KIND.joint | KIND.products : KIND.joint);
-  const hasProducts = (kind & KIND.products) !== 0;
+  const hasOperators = (kind & KIND.products) !== 0;
   const section = () => new SectionDecoder(input, version);
   if (!(kind & KIND.joint)) {
-    return { subject, hasProducts, version, certificate: { kind: "single", proof: section().proof(0) } };
+    return { subject, hasOperators, version, certificate: { kind: "single", proof: section().proof(0) } };
   }
-  const prefix = section().sweep(0);
+  const prefix = section().claims(0);
   const sharedBytes = body.subarray(input.offset);
   const splitLayer = input.count();
   const hull = readHull(input);
   const proof = section().proof(0);
   return {
     subject,
-    hasProducts,
+    hasOperators,
     version,
     sharedBytes,
     certificate: { kind: "joint", splitLayer, prefix, hull, proof },
@@ -138,15 +138,15 @@ export class SectionDecoder {
     this.admit(depth);
     const forward =
       this.version >= VERSION.products && input.byte(1) === 1 ? { forward: this.forward() } : {};
-    const sweeps = this.list(() => this.sweep(depth));
+    const intermediateBounds = this.list(() => this.claims(depth));
     const refutations = this.list(() => ({ clause: input.count(), argument: this.argument(depth) }));
-    if (input.byte(1) === 0) return { sweeps, ...forward, refutations };
+    if (input.byte(1) === 0) return { intermediateBounds, ...forward, refutations };
     const [value, at] = [input.count(), input.float64()];
     const [below, above] = [this.proof(depth + 1), this.proof(depth + 1)];
-    return { sweeps, ...forward, refutations, cases: { value, at, below, above } };
+    return { intermediateBounds, ...forward, refutations, cases: { value, at, below, above } };
   }
 
-  sweep(depth: number): Claim[] {
+  claims(depth: number): Claim[] {
     const { input } = this;
     let neuron = 0;
     return this.list((): Claim => {

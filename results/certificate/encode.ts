@@ -16,20 +16,23 @@ import { ARGUMENT, CLAIM, checksumOf, type Form, HULL, KIND, MAGIC, VERSION } fr
 export function encodeCertificate(
   certificate: Certificate,
   subject: Uint8Array,
-  { hasProducts = false, version: least = VERSION.rows }: Partial<Form> = {},
+  { hasOperators = false, version: least = VERSION.rows }: Partial<Form> = {},
 ): Uint8Array {
   const out = new ByteWriter();
   out.uint32(MAGIC);
-  const prefix = { sweeps: certificate.kind === "joint" ? [certificate.prefix] : [], refutations: [] };
+  const prefix = {
+    intermediateBounds: certificate.kind === "joint" ? [certificate.prefix] : [],
+    refutations: [],
+  };
   const version = versionFor(
     [prefix, certificate.proof],
-    Math.max(least, hasProducts ? VERSION.products : 0),
+    Math.max(least, hasOperators ? VERSION.products : 0),
   );
   out.uint32(version);
   out.raw(subject);
-  out.byte((certificate.kind === "joint" ? KIND.joint : 0) | (hasProducts ? KIND.products : 0));
+  out.byte((certificate.kind === "joint" ? KIND.joint : 0) | (hasOperators ? KIND.products : 0));
   if (certificate.kind === "joint") {
-    new SectionEncoder(out, version).sweep(certificate.prefix);
+    new SectionEncoder(out, version).claims(certificate.prefix);
     out.count(certificate.splitLayer);
     writeHull(out, certificate.hull);
   }
@@ -49,7 +52,7 @@ export function versionFor(proofs: Iterable<Proof | null>, least: number): numbe
   let version = least;
   for (const proof of proofs) {
     if (!proof) continue;
-    for (const parts of [proof.refutations, ...proof.sweeps])
+    for (const parts of [proof.refutations, ...proof.intermediateBounds])
       for (const { argument } of parts) version = Math.max(version, neededBy(argument));
     if (proof.cases) version = versionFor([proof.cases.below, proof.cases.above], version);
   }
@@ -75,13 +78,13 @@ export class SectionEncoder {
     private readonly version: number,
   ) {}
 
-  proof({ sweeps, forward, refutations, cases }: Proof): void {
+  proof({ intermediateBounds, forward, refutations, cases }: Proof): void {
     const { out } = this;
     if (this.version >= VERSION.products) this.forward(forward);
     else if (forward)
       throw new BatchproofError("internal", "only a network with products has forward bounds");
-    out.count(sweeps.length);
-    for (const sweep of sweeps) this.sweep(sweep);
+    out.count(intermediateBounds.length);
+    for (const claims of intermediateBounds) this.claims(claims);
     out.count(refutations.length);
     for (const { clause, argument } of refutations) {
       out.count(clause);
@@ -95,7 +98,7 @@ export class SectionEncoder {
     this.proof(cases.above);
   }
 
-  sweep(claims: readonly Claim[]): void {
+  claims(claims: readonly Claim[]): void {
     const { out } = this;
     out.count(claims.length);
     let previous = 0;

@@ -5,13 +5,13 @@
 // marked ², and version 3 the one marked ³.
 //
 //   file       = "BPCT"  version:u32  subject:32 bytes  (single | joint | cover²)  checksum:32 bytes
-//   single     = (0x00 | 0x02²)  proof                                              0x02 is about products
+//   single     = (0x00 | 0x02²)  proof                                              0x02 is about linear operators
 //   joint      = 0x01  prefix:list(claim)  splitLayer:n  hull:list(interval)  proof
-//   cover      = (0x04 | 0x06)  cell*                                               0x06 is about products
-//   cell       = 0x00 | 0x01  proof | 0x02  proof  balls | 0x03  list(n)            0x00 divides it; 0x03 also says where
+//   cover      = (0x04 | 0x06)  subregion*                                               0x06 is about linear operators
+//   subregion  = 0x00 | 0x01  proof | 0x02  proof  balls | 0x03  list(n)            0x00 divides it; 0x03 also says where
 //   balls      = norms:list(f64)  list(clause:n  pulls:list(f64)  multipliers:list(f32))
 //   interval   = flags:u8  [lower:f64 if flags & 1]  [upper:f64 if flags & 2]       an absent end is 0
-//   proof      = forward²  sweeps:list(list(claim))  refutations:list(clause:n  argument)  cases
+//   proof      = forward²  intermediate:list(list(claim))  refutations:list(clause:n  argument)  cases
 //   forward    = 0x00  |  0x01  layers:n  neurons  slopes                           one f32 slope per neuron
 //   cases      = 0x00  |  0x01  value:n  at:f64  below:proof  above:proof
 //   claim      = flags:u8  neuron:step  bound:(f32 if flags & 4, else f64)  [argument if flags & 2]
@@ -43,7 +43,7 @@
 // bilinear layer.
 
 import { createHash } from "node:crypto";
-import { hasProducts, isNonlinear, type Network } from "../../core/network/network.js";
+import { hasOperators, isNonlinear, type Network } from "../../core/network/network.js";
 
 /** "BPCT", read as a little-endian number. */
 export const MAGIC = 0x54435042;
@@ -53,7 +53,7 @@ export const CHECKSUM_BYTES = 32;
 
 export const LIMITS = {
   bytes: 2 ** 30,
-  /** Proofs, sweeps, claims, arguments, weights and neuron lists together. */
+  /** Proofs, bound passes, claims, arguments, weights and neuron lists together. */
   parts: 2 ** 23,
   /** Cases and splits inside each other. */
   depth: 2000,
@@ -86,14 +86,14 @@ export const HULL = { hasLower: 1, hasUpper: 2 } as const;
 /** What a certificate's header says of its network. */
 export interface Form {
   /** If not, it is about the network that is unrolled into rows, whose values are numbered differently. */
-  readonly hasProducts: boolean;
+  readonly hasOperators: boolean;
   /** For the encoder, the least. */
   readonly version: number;
 }
 
 export function formOf(network: Network): Form {
   const version = network.layers.some(isNonlinear) ? VERSION.nonlinear : VERSION.rows;
-  return { hasProducts: hasProducts(network), version };
+  return { hasOperators: hasOperators(network), version };
 }
 
 export function checksumOf(bytes: Uint8Array): Buffer {

@@ -7,7 +7,7 @@ import { encodeCertificate } from "../../results/certificate/encode.js";
 
 /** The claims travel as a certificate of one sweep that refutes nothing. */
 export function encodePrefix({ bounds, claims }: Prefix, withClaims: boolean, seconds: number): PrefixBounds {
-  const proof = { sweeps: [claims], refutations: [] };
+  const proof = { intermediateBounds: [claims], refutations: [] };
   return {
     lower: bytesOf(bounds.lower),
     upper: bytesOf(bounds.upper),
@@ -21,6 +21,6 @@ export function encodePrefix({ bounds, claims }: Prefix, withClaims: boolean, se
 export function decodePrefix({ lower, upper, claims }: PrefixBounds): Prefix {
   return {
     bounds: { lower: float64sOf(lower), upper: float64sOf(upper) },
-    claims: claims.length > 0 ? [...decodeCertificate(claims).certificate.proof.sweeps[0]] : [],
+    claims: claims.length > 0 ? [...decodeCertificate(claims).certificate.proof.intermediateBounds[0]] : [],
   };
 }

@@ -33,7 +33,10 @@ export function decodeCheckpoint(message: Message): Checkpoint {
     bounds: { lower: float64sOf(lower), upper: float64sOf(upper) },
     pseudoCosts: float32sOf(message.pseudoCosts),
     open: mapOf(open),
-    proof: proof.length > 0 ? decodeCertificate(proof).certificate.proof : { sweeps: [], refutations: [] },
+    proof:
+      proof.length > 0
+        ? decodeCertificate(proof).certificate.proof
+        : { intermediateBounds: [], refutations: [] },
     rounds: { round, owesTightening, tighteningWork, lastBounds: mapOf(lastBounds) },
   };
 }

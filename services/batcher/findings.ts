@@ -1,6 +1,6 @@
 // What the batcher gives its worker threads, and what they give back.
 import type { CutPoint } from "../../core/engine.js";
-import type { Parameters } from "../../core/network/cell.js";
+import type { Parameters } from "../../core/network/subregion.js";
 import type { Outcome } from "../../core/outcome.js";
 import type { Placed } from "../../job/goals.js";
 import type { Checkpoint, Member } from "../../proto/gen/batchproof/v1/batcher.js";

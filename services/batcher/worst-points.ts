@@ -1,6 +1,6 @@
 import type { Budget } from "../../core/budget.js";
 import { worstPointIn } from "../../core/cover/worst-point.js";
-import type { Suspect } from "../../core/network/cell.js";
+import type { Suspect } from "../../core/network/subregion.js";
 import { posedOf } from "../../job/goals.js";
 import type { Problem } from "../../job/problem.js";
 import { familyOf } from "../../job/regions.js";

@@ -69,7 +69,7 @@ test("check replays a witness, and takes no other answer for it", async () => {
 test.each([
   ["a level behind a Sigmoid", scaledModel(1, "Sigmoid"), box(0, 1), "(>= Y_0 0.7311)", "(>= Y_0 0.731)"],
   [
-    "two conditions on a curve",
+    "two conditions on a nonlinearity",
     scaledModel(1, "Sin", "Neg"),
     box(0, 3),
     "(and (<= Y_0 -0.9) (>= (- Y_0 Y_1) -0.6))",

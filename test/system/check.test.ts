@@ -162,8 +162,8 @@ describe("check rejects a real run with", () => {
   function pruneTrees(paths: Paths, run: VerifyRun): void {
     const leafOf = (argument: Argument): Argument =>
       argument.kind === "dual" ? argument : leafOf(argument.inactive);
-    const pruned = ({ sweeps, refutations }: Proof): Proof => ({
-      sweeps,
+    const pruned = ({ intermediateBounds, refutations }: Proof): Proof => ({
+      intermediateBounds,
       refutations: refutations.map(({ clause, argument }) => ({ clause, argument: leafOf(argument) })),
     });
     for (const { index } of run.results.filter(

@@ -151,7 +151,7 @@ KERNEL void backwardLayer(const Tables *t, u32 start, u32 end, bool keepTrace, u
   }
 }
 
-KERNEL void chargeProduct(const Tables *t, u32 start, u32 end) {
+KERNEL void chargeOperator(const Tables *t, u32 start, u32 end) {
   const double *slack = TABLE(slack);
   DoubleRow *coefficients = TABLE(coefficients), error = {0};
   Doubles *errors = TABLE(error);
