@@ -15,6 +15,10 @@ export function checkCover(checker: ProofChecker, root: Subregion, aim: Aim, cov
     if (isProof(node)) {
       const { box, shape } = subregion.enclose();
       checker.checkBox(box, aim, node, shape);
+      if (!node.categories) continue;
+      const others = subregion.without?.(node.categories);
+      demand(others !== undefined, "its certificate names categories that leave no subregion");
+      open.push(others);
     } else {
       const parts = subregion.divide(node ?? undefined);
       demand(parts !== undefined, "its certificate divides a subregion that has no parts");

@@ -1,6 +1,7 @@
 import { connectionCount, type Layer } from "../core/network/network.js";
 import type { Argument, Dual, NeuronCuts } from "../core/network/proof.js";
 import type { Shape } from "../core/network/subregion.js";
+import type { CategoryBound } from "./category-bound.js";
 import { Gaps, type Path } from "./gaps.js";
 import { type Intervals, isRelu, SAFETY, UNIT } from "./intervals.js";
 import { NeuronCutBound } from "./neuron-cut-bound.js";
@@ -11,6 +12,13 @@ import { type Objective, type Target, weighed } from "./targets.js";
 
 /** An argument that the target is positive at every point of the case. */
 export type Goal = Target & { readonly argument: Argument };
+
+/** The points of a shape, or those that have one of some categories. */
+interface Within {
+  readonly shape: Shape;
+  readonly cuts?: CategoryBound;
+  readonly categories?: readonly number[];
+}
 
 interface Leaf {
   readonly goal: Goal;
@@ -29,8 +37,8 @@ interface Leaf {
  * holds exactly for the floats that are stored, apart from underflow, which is charged at the end.
  */
 export class DualBound {
-  /** If set, the case holds only the points of this shape. */
-  shape: Shape | undefined;
+  /** If set, the case holds only these points. */
+  within: Within | undefined;
   /** More than the products in one pass. */
   private readonly operators: number;
   /** The values that this pass splits in a way that the kernels do not know: all but ReLUs at zero. */
@@ -111,6 +119,8 @@ export class DualBound {
     for (let k = layers.indexOf(layer); k >= 0; k--) {
       // The objective's own coefficients are on pre-activations.
       const isOwn = layers[k] === layer;
+      if (!isOwn && layers[k] === this.within?.cuts?.layer)
+        for (const lane of leaves.keys()) this.within.cuts.relax(lane);
       const isGeneral = layers[k].factors !== undefined || !(isOwn || this.suitsKernel(layers[k]));
       if (isGeneral) {
         gaps ??= new Gaps(
@@ -122,7 +132,7 @@ export class DualBound {
       const role = isOwn || isGeneral || !isRelu(layers[k]) ? "linear" : "neuron";
       if (kernels.relax(layers[k], role)) kernels.expand(layers[k]);
     }
-    if (this.shape) this.addGains(this.shape, leaves.length);
+    if (this.within) this.addGains(this.within, leaves.length);
     // Only a λ that overflowed leaves anything on an input, and the next pass must start clean.
     const inputs = { kind: "linear", start: 0, end: network.inputSize } as const;
     if (kernels.relax(inputs, "input")) kernels.expand(inputs);
@@ -139,13 +149,13 @@ export class DualBound {
   }
 
   /** What is left on the inputs is about to be minimised over their box, and is that much more on the shape. */
-  private addGains(shape: Shape, count: number): void {
+  private addGains({ shape, categories }: Within, count: number): void {
     const { intervals } = this;
     const { lanes, marked, bound, error } = intervals.kernels.tables;
     const lambda = new Float64Array(intervals.network.inputSize);
     for (let lane = 0; lane < count; lane++) {
       for (let i = 0; i < lambda.length; i++) lambda[i] = marked[i] ? lanes[LANES * i + lane] : 0;
-      bound[lane] += gainOver(shape, intervals, lambda);
+      bound[lane] += gainOver(shape, intervals, lambda, categories);
       error[lane] += UNIT * Math.abs(bound[lane]);
     }
   }

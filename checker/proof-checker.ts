@@ -1,8 +1,9 @@
 import type { Box } from "../core/network/box.js";
 import type { Layer, Network } from "../core/network/network.js";
 import type { Claim, Dual, Proof } from "../core/network/proof.js";
-import type { Shape, SubregionProof } from "../core/network/subregion.js";
+import { oneHotLayerOf, type Shape, type SubregionProof } from "../core/network/subregion.js";
 import { BallBound } from "./ball-bound.js";
+import { CategoryBound } from "./category-bound.js";
 import { DualBound } from "./dual-bound.js";
 import { ForwardBound } from "./forward-bound.js";
 import { Intervals } from "./intervals.js";
@@ -34,18 +35,20 @@ export class ProofChecker {
     this.places = placesOf(network);
   }
 
-  /** Returns only if the aim holds on the whole box, or on its part of the shape. */
+  /** Returns only if the aim holds on the whole box, or on its part of the shape that has one of the proof's categories. */
   checkBox(box: Box, aim: Aim, proof: SubregionProof, shape?: Shape): void {
     const clauses = targetsOf(aim, this.network);
     this.intervals.load(box);
-    this.dualBound.shape = shape;
+    const layer = shape?.kind === "sparse" && oneHotLayerOf(this.network, shape);
+    const cuts = layer ? new CategoryBound(this.intervals, shape.groups, layer) : undefined;
+    this.dualBound.within = shape && { shape, cuts, categories: proof.categories };
     this.checkCase(proof, clauses, [...clauses.keys()]);
   }
 
   /** Bounds on the inputs and on the activations of the first `layerCount` layers, from one bound pass. */
   activationsOn(box: Box, claims: readonly Claim[], layerCount: number): Box {
     this.intervals.load(box);
-    this.dualBound.shape = undefined;
+    this.dualBound.within = undefined;
     demand(this.boundLayers(claims, layerCount), "the claims contradict each other");
     this.intervals.activateUpTo(this.intervals.layers[layerCount].start);
     const { lower, upper } = this.intervals.save();
@@ -68,7 +71,7 @@ export class ProofChecker {
         intermediateBounds[0]?.every(({ neuron }) => neuron >= end),
         "forward bounds need a first bound pass without claims about their layers",
       );
-      const { shape } = this.dualBound;
+      const shape = this.dualBound.within?.shape;
       const segment = shape?.kind === "segment" ? shape : undefined;
       if (!new ForwardBound(intervals, this.places, forward, segment).boundLayers()) return;
     }
@@ -96,7 +99,7 @@ export class ProofChecker {
     for (const { clause } of refutations) demandRefuted(refuted.has(clause), clauses, clause);
 
     if (proof.inner) {
-      const balls = new BallBound(intervals, this.dualBound.shape, proof.inner);
+      const balls = new BallBound(intervals, this.dualBound.within?.shape, proof.inner);
       for (const dual of proof.inner.duals) {
         const { clause } = dual;
         const terms = signedTermsOf(clauses[clause]);

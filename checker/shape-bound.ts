@@ -14,15 +14,24 @@ interface Sum {
 
 /**
  * A number g ≥ 0 such that `λ · x ≥ g + min over the box of λ · x`, exactly, for every x that is in both the
- * shape and the box. The box may go on past the inputs.
+ * shape and the box. The box may go on past the inputs. With `categories`, x has one of those too.
  */
-export function gainOver(shape: Shape, box: Box, lambda: Float64Array): number {
+export function gainOver(
+  shape: Shape,
+  box: Box,
+  lambda: Float64Array,
+  categories?: readonly number[],
+): number {
   // No term passes through more than three sums over the inputs, and a few operations of its own.
   const rounding = SAFETY * (4 * lambda.length + 16) * UNIT;
   const sums =
     shape.kind === "ball"
       ? overBall(shape, box, lambda)
-      : [shape.kind === "sparse" ? overSites(shape, box, lambda) : overSegment(shape, box, lambda)];
+      : [
+          shape.kind === "sparse"
+            ? overSites(shape, box, lambda, categories)
+            : overSegment(shape, box, lambda),
+        ];
   const gains = sums.map(({ value, size }) => value - rounding * size - UNDERFLOW);
   return Math.max(0, ...gains.filter(Number.isFinite));
 }
@@ -39,8 +48,12 @@ function largestOf(values: number[], count: number): Iterable<number> {
     .subarray(Math.max(0, values.length - count));
 }
 
-/** Each feature that stays at rest saves something. Those of `count` sites in each group save only what they do `away`. */
-function overSites({ rest, away, features, groups }: Sparse, box: Box, lambda: Float64Array): Sum {
+/**
+ * Each feature that stays at rest saves something. Those of `count` sites in each group save only what they do `away`.
+ * In the group of a member's listed category, that one loses its saving, and not the one that would lose most.
+ */
+function overSites(shape: Sparse, box: Box, lambda: Float64Array, categories?: readonly number[]): Sum {
+  const { rest, away, features, groups, isOneHot } = shape;
   const savingIn = (place: Box | undefined, site: Int32Array) => {
     let sum = 0;
     if (!place) return sum;
@@ -51,14 +64,17 @@ function overSites({ rest, away, features, groups }: Sparse, box: Box, lambda: F
   };
   const saved = savingIn(rest, features);
   let [lost, size] = [0, saved + savingIn(away, features)];
+  const refunds: number[] = [];
   for (const { sites, count } of groups) {
     const losses = sites.map((site) => savingIn(rest, site) - savingIn(away, site));
     for (const loss of largestOf(losses, count)) {
       lost += loss;
       size += Math.abs(loss);
+      if (isOneHot) for (const own of losses) refunds.push(loss - own);
     }
   }
-  return { value: saved - lost, size };
+  const refund = categories?.reduce((least, category) => Math.min(least, refunds[category]), Infinity) ?? 0;
+  return { value: saved - lost + refund, size: size + refund };
 }
 
 function overSegment({ middle, direction, error }: Segment, box: Box, lambda: Float64Array): Sum {

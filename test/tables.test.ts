@@ -2,6 +2,7 @@
 import { readFileSync, writeFileSync } from "node:fs";
 import { describe, expect, it, onTestFinished } from "vitest";
 import { checkRun } from "../checker/check-run.js";
+import type { CoverNode, SubregionProof } from "../core/network/subregion.js";
 import { seededRandom } from "../core/random.js";
 import { startGateway } from "../gateway/server.js";
 import { startSingleProcess } from "../gateway/single-process.js";
@@ -142,12 +143,18 @@ it("holds a certificate to the splits and the categories that it was made for", 
   const files = run.results.flatMap(({ index, ...line }) =>
     "proof" in line ? pathsOf(out).certificate(index) : [],
   );
-  const divided = files.filter((path) => Array.isArray([...decodeCover(readFileSync(path)).cover][0]));
-  const { cover, subject } = decodeCover(readFileSync(divided[0]));
-  writeFileSync(divided[0], encodeCover([[99], ...[...cover].slice(1)], subject));
-  expect((await checkRun(run)).failures).toEqual([
-    expect.stringContaining("divides a cell that has no parts"),
-  ]);
+  const coverAt = (path: string) => [...decodeCover(readFileSync(path)).cover];
+  const [path] = files.filter((file) => (coverAt(file)[0] as SubregionProof).categories);
+  const [first, ...others] = coverAt(path);
+  const { subject } = decodeCover(readFileSync(path));
+  const forgeries: [CoverNode[], string][] = [
+    [[[99], ...others], "divides a subregion that has no parts"],
+    [[first], "do not cover its region"],
+  ];
+  for (const [cover, failure] of forgeries) {
+    writeFileSync(path, encodeCover(cover, subject));
+    expect((await checkRun(run)).failures).toEqual([expect.stringContaining(failure)]);
+  }
   const columns = run.settings.columns?.slice(1);
   const { failures } = await checkRun({ ...run, settings: { ...run.settings, columns } } as typeof run);
   expect(failures.filter((failure) => failure.includes("another input, label or ε"))).toHaveLength(

@@ -25,6 +25,7 @@ export class Part {
   private parts: readonly Part[] | undefined;
   private split: Split | undefined;
   private proof: SubregionProof | undefined;
+  private unproved: Part | undefined;
   private enclosed: Enclosure | undefined;
 
   constructor(
@@ -35,6 +36,11 @@ export class Part {
   get enclosure(): Enclosure {
     this.enclosed ??= this.subregion.enclose();
     return this.enclosed;
+  }
+
+  /** The members that its proof leaves out, if it has one that does. */
+  get remainder(): Part | undefined {
+    return this.unproved;
   }
 
   /** Undefined if it cannot be divided. */
@@ -51,7 +57,7 @@ export class Part {
     return this.keep(proof);
   }
 
-  /** Returns the proof, if `search` refutes every clause. */
+  /** Returns the proof, if `search` refutes every clause, or leaves bounds that do so for all but a `remainder`. */
   prove(intervals: Intervals, search: (subdomain: Subdomain) => void): SubregionProof | undefined {
     const { box, shape } = this.enclosure;
     const { question } = this;
@@ -63,7 +69,10 @@ export class Part {
       question.keepsProof,
     );
     search(subdomain);
-    return this.keep(subdomain.isProved ? subdomain.proof : undefined);
+    if (subdomain.isProved) return this.keep(subdomain.proof);
+    const proof = subdomain.proofOnCategories();
+    const others = proof?.categories && this.subregion.without?.(proof.categories);
+    return others && this.keep(proof, new Part(others, question));
   }
 
   /** Undefined if any of its members is in no part with a proof. */
@@ -74,13 +83,17 @@ export class Part {
       const { proof, parts } = part;
       if (!proof && !parts) return undefined;
       cover.push(proof ?? part.split ?? null);
+      if (part.unproved) stack.push(part.unproved);
       if (parts && !proof) stack.push(...parts.toReversed());
     }
     return cover;
   }
 
-  private keep(proof: SubregionProof | undefined): SubregionProof | undefined {
-    if (proof) [this.proof, this.enclosed] = [this.question.keepsProof ? proof : UNKEPT, undefined];
+  private keep(proof: SubregionProof | undefined, remainder?: Part): SubregionProof | undefined {
+    if (!proof) return undefined;
+    this.proof = this.question.keepsProof ? proof : UNKEPT;
+    this.unproved = remainder;
+    this.enclosed = undefined;
     return proof;
   }
 }

@@ -86,7 +86,7 @@ export interface Inequalities {
 /** What the search may do with intervals: read them, and work out bounds on them. */
 export type ReadonlyIntervals = Omit<
   Intervals,
-  "load" | "narrow" | "boundLayers" | "owner" | "shapeGain" | "rest"
+  "load" | "narrow" | "boundLayers" | "owner" | "shapeGain" | "oneHot" | "rest"
 >;
 
 /** Past this size, the allowance for underflow would no longer be enough. */
@@ -122,6 +122,8 @@ export class Intervals {
   /** If set, the inputs are known to lie in this shape too, and `shapeGain` adds what that is worth to each lane's total. */
   shape: Shape | undefined;
   shapeGain: (() => void) | undefined;
+  /** If set, this layer is bounded over so many one-hot groups of the shape. */
+  oneHot: { readonly layer: Layer; readonly groups: number } | undefined;
   /** If set, bound passes work from the tables of this box at rest. */
   rest: Box | undefined;
   /** The subdomain that these intervals are about. `load` clears it. */
@@ -159,7 +161,7 @@ export class Intervals {
   /** Starts afresh from known intervals of the first values. Those up to layer `depth` are the inputs. */
   load({ lower, upper }: Box, depth = 0): void {
     this.swept = 0;
-    this.shape = this.shapeGain = this.rest = this.owner = undefined;
+    this.shape = this.shapeGain = this.oneHot = this.rest = this.owner = undefined;
     // A pass that threw may have left marks behind.
     this.tables.listed.fill(0);
     this.inputCount = valuesUpTo(this.network, depth);
@@ -196,8 +198,8 @@ export class Intervals {
   /** The relaxed values that CROWN may tighten. A copy of one activation is as tight as that is. */
   looseIn(layer: Layer): number[] {
     const { focus, tables } = this;
-    // Interval arithmetic is exact on a layer that reads only a box of inputs.
-    if (layer.start === this.inputCount && !this.shape) return [];
+    // The intervals of a layer that reads only inputs are exact on a box, and on one-hot groups.
+    if (layer.start === this.inputCount && (!this.shape || this.oneHot)) return [];
     const isCopy = (value: number) =>
       tables.liveStart[value + 1] === tables.liveStart[value] + 1 &&
       this.isRelu(tables.liveColumns[tables.liveStart[value]]);
@@ -237,6 +239,8 @@ export class Intervals {
       if (layer.operator) this.narrowProduct(layer, layer.operator);
       else if (layer.factors) nonlinear.narrowPairs(layer, layer.factors);
       else this.narrowRows(layer, !isRelu(layer));
+      if (layer === this.oneHot?.layer)
+        this.kernels.narrowOverCategories(layer.start, layer.end, this.oneHot.groups);
       this.swept = layer.end;
       nonlinear.mark(layer, this.layers[k + 1]);
       if (!this.activate(layer, floor)) return false;
@@ -386,6 +390,7 @@ export class Intervals {
     for (let k = this.layers.length - 1; k >= 0 && this.layers[k].start >= first; k--) {
       const layer = this.layers[k];
       if (layer.end > this.swept) continue;
+      if (layer === this.oneHot?.layer) this.kernels.backwardOverCuts(layer.start, layer.end);
       if (listed.length > 0 && isNonlinear(layer)) this.nonlinear.chargeListed(layer, listed, block);
       const relaxation = isRelu(layer)
         ? RELAXATION.relu

@@ -1,5 +1,6 @@
 import { BOUND_LANES, type BoundTables } from "../kernels/bound-kernels.js";
 import type { NormBall, Segment, Shape, Sparse } from "../network/subregion.js";
+import { loadGroups } from "./categories.js";
 import type { Intervals } from "./intervals.js";
 
 /**
@@ -22,6 +23,7 @@ const [OCTAVES, HALVINGS] = [16, 12];
 export function confine(intervals: Intervals, shape: Shape): void {
   intervals.shape = shape;
   intervals.shapeGain = gainOf(shape, intervals);
+  if (shape.kind === "sparse") loadGroups(intervals, shape);
 }
 
 /** On the loaded box. A gain gives up the share `rounding` of its terms' sizes. One such function is in use at a time. */

@@ -5,6 +5,7 @@ import type { Argument, Claim, Dual, Proof, Refutation } from "../network/proof.
 import type { Clause, Property } from "../network/property.js";
 import type { Shape, SubregionProof } from "../network/subregion.js";
 import { Branch, type Goal, UNLISTED } from "./branch.js";
+import { refutedCategories } from "./categories.js";
 import { ForwardBounds } from "./forward-bounds.js";
 import { refuteOnBalls } from "./inner-balls.js";
 import type { Intervals, ReadonlyIntervals } from "./intervals.js";
@@ -204,6 +205,20 @@ export class Subdomain {
     if (inner === undefined) return;
     this.draft.inner = inner;
     this.reopen([]);
+  }
+
+  /** After `boundLayers` on one-hot groups: a proof for the categories with which CROWN refutes all open clauses, if any. */
+  proofOnCategories(): SubregionProof | undefined {
+    const { shape } = this.domain;
+    if (!(shape?.kind === "sparse" && shape.isOneHot && this.shared.owner === this)) return undefined;
+    const { open, draft } = this;
+    const found = refutedCategories(this.shared, shape, open);
+    if (!found) return undefined;
+    const refutations = open.map(({ index, forms }, c) => ({
+      clause: index,
+      argument: { weights: forms.map((_, k) => Number(k === found.conditions[c])), ...UNLISTED },
+    }));
+    return { ...draft, refutations: [...draft.refutations, ...refutations], categories: found.categories };
   }
 
   /** The root of a tree that refutes an open clause. */

@@ -11,7 +11,7 @@ import type { Cover, Split, Subregion, SubregionProof, Suspect } from "../networ
 import { TIMEOUT } from "../outcome.js";
 import { dearStage } from "../search/dear-stage.js";
 import { type Attack, attackSubregion, POINTS_AT_ONCE, tryAll } from "../search/gradient-attack.js";
-import { linearStage } from "../search/linear-stage.js";
+import { boundLayersLinearly, linearStage } from "../search/linear-stage.js";
 import { OUTGREW } from "../search/task.js";
 import { Witnesses } from "../search/witnesses.js";
 import type { BatchSizeChooser } from "./batch-size-chooser.js";
@@ -45,6 +45,9 @@ const HOPELESS_MARGINS = 1.4;
 
 /** The halves of a segment share its unstable neurons, and each has a generator per input. Past this many, they cost a third more at most. */
 const GENERATORS_PER_INPUT = 2;
+
+/** What is left of a union after a proof for some of its categories is bounded again as it is, if it is this share or less. */
+const SHRUNK = 0.4;
 
 const IN_A_GAP = "the counterexample that was found lies between the members of the region";
 const UNDECIDED = "linear bounds do not prove it, and the attack finds no counterexample";
@@ -131,7 +134,11 @@ class CoverSearch {
     if (part.subregion.batchSize > chooser.maxBatch && divide(part, waiting)) return;
     this.slopes = undefined;
     if (this.settle(part, budgetOf(FIRST_SHARE * budget.secondsLeft(), budget)) === "settled") return;
-    divide(part, waiting, this.slopes && part.subregion.splitFor?.(this.slopes));
+    const { remainder } = part;
+    const open = remainder ?? part;
+    const hasShrunk = open.subregion.members <= SHRUNK * part.subregion.members;
+    if (!hasShrunk && divide(open, waiting, this.slopes && open.subregion.splitFor?.(this.slopes))) return;
+    if (remainder) waiting.push(remainder);
   }
 
   private proveNextBatch(waiting: Part[]): void {
@@ -181,7 +188,7 @@ class CoverSearch {
     const proof = part.prove(engine.intervals, (subdomain) => {
       if (!failureOf(() => this.bound(subdomain, subregion, hopeless))) worst = worstBoundOf(subdomain);
     });
-    if (this.keep(proof)) return "settled";
+    if (this.keep(proof) && !part.remainder) return "settled";
     this.slopes = worst?.slopes;
     const lowest = worst && subregion.lowest?.(worst.slopes);
     if (this.suspects.push(...(lowest ? [lowest] : (subregion.samples?.(2) ?? []))) >= POINTS_AT_ONCE)
@@ -197,8 +204,14 @@ class CoverSearch {
   }
 
   /** Linear bounds, each of which is minimised over the shape and not over its box. */
-  private bound(subdomain: Subdomain, { batchSize }: Subregion, hopeless: number): void {
+  private bound(subdomain: Subdomain, { batchSize, splitFor }: Subregion, hopeless: number): void {
     const { budget } = this.options;
+    if (splitFor) {
+      // A bound that fails still chooses the split, and refutes some categories, so none is left half done.
+      boundLayersLinearly(subdomain, budget);
+      subdomain.refuteLinearly(budget);
+      return;
+    }
     const { inputCount, shape } = subdomain.intervals;
     const mostGenerators = batchSize > 1 ? GENERATORS_PER_INPUT * inputCount : Infinity;
     const isPutOff =

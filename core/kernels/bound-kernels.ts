@@ -1,5 +1,6 @@
 import { type Layer, type Network, operatorsOf } from "../network/network.js";
 import { type Allocate, instantiate } from "./arena.js";
+import { type CategoryKernels, layOutCategories } from "./category-kernels.js";
 import { type GeneratorKernels, layOutGenerators, simdGeneratorKernels } from "./generator-kernels.js";
 import { layOutOperators, type OperatorKernels, simdOperatorKernels } from "./operator-kernels.js";
 import { layOutSites, type SiteKernels } from "./site-kernels.js";
@@ -86,10 +87,11 @@ function boundTables(allocate: Allocate, size: number, entries: number, errors: 
 
 export type BoundTables = ReturnType<typeof boundTables> &
   ReturnType<typeof layOutSites> &
+  ReturnType<typeof layOutCategories> &
   ReturnType<typeof layOutGenerators>;
 
 /** The float64 kernels. See `Dual` in network/proof.ts for the mathematics. */
-export interface BoundKernels {
+export interface BoundKernels extends CategoryKernels {
   readonly tables: BoundTables;
   /**
    * Narrows the intervals of the rows `from ≤ i < to` by interval arithmetic, and writes their slack
@@ -163,10 +165,12 @@ export function simdBoundKernels(network: Network): BoundKernels {
   );
   // Only linear operators make zonotopes worth their memory.
   const zonotopeSize = operators.length > 0 ? size : 0;
+  const firstEnd = network.layers[0]?.end ?? 0;
   const { tables, extra, exports } = instantiate(
     (allocate) => ({
       ...boundTables(allocate, size, entries, errors.length),
       ...layOutSites(allocate, network.inputSize, BOUND_LANES),
+      ...layOutCategories(allocate, network.inputSize, firstEnd, network.rowStart[firstEnd]),
       ...layOutGenerators(allocate, zonotopeSize),
     }),
     operators.length > 0 ? (allocate) => layOutOperators(allocate, operators) : undefined,
@@ -184,6 +188,8 @@ export function simdBoundKernels(network: Network): BoundKernels {
     ...{ tables, narrowRows, narrowMovingRows, activate, listNeurons, seedRow, seedSums },
     backwardLayer: exports.backwardLayer,
     backwardInputs: exports.backwardInputs,
+    narrowOverCategories: exports.narrowOverCategories,
+    backwardOverCuts: exports.backwardOverCuts,
     sites: { gainOverSites: exports.gainOverSites },
     tensors: extra && {
       operators: placedByValue(network, simdOperatorKernels(extra, exports)),

@@ -3,12 +3,14 @@ import { nativeKernels } from "../../inference/native-kernels.js";
 import { UNLIMITED } from "../budget.js";
 import { Intervals } from "../certify/intervals.js";
 import { tightenLinearly } from "../certify/linear-bounds.js";
+import { confine } from "../certify/shape-gain.js";
 import { regionOfBall } from "../network/box.js";
 import { evaluate } from "../network/network.js";
 import { seededRandom } from "../random.js";
 import { Lanes } from "../search/lanes.js";
 import { SHAPES, tinyNetwork } from "../testing/networks.js";
 import { randomNeuronCuts } from "../testing/neuron-cuts.js";
+import { oneHotRegion } from "../testing/one-hot.js";
 import { randomCentre, randomDense } from "../testing/problems.js";
 import { useNativeKernels } from "./arena.js";
 import { simdBoundKernels } from "./bound-kernels.js";
@@ -60,6 +62,26 @@ describe.each(cases)(
         const { lower, upper, trace, slack } = intervals.tables;
         const bounds = intervals.lowerBounds(queries, listed, true, neuronCuts);
         return [...bounds, ...lower, ...upper, ...trace, ...slack.map((value) => value * 1e12)];
+      });
+      expectClose(simd, plain, 1e-12);
+    });
+
+    it("give the same bounds over one-hot groups", () => {
+      const { box, shape } = oneHotRegion(
+        network.inputSize,
+        [
+          [0, undefined],
+          [1, 2],
+        ],
+        0.3,
+      );
+      const [simd, plain] = [undefined, new PlainBoundKernels(simdBoundKernels(network))].map((kernels) => {
+        const intervals = new Intervals(network, kernels);
+        intervals.load(box);
+        confine(intervals, shape);
+        intervals.boundLayers((layer) => tightenLinearly(intervals, layer, UNLIMITED));
+        const bounds = intervals.lowerBounds([{ forms: [form], weights: [1] }]);
+        return [...bounds, ...intervals.tables.lower, ...intervals.tables.upper];
       });
       expectClose(simd, plain, 1e-12);
     });

@@ -1,5 +1,6 @@
 // Regions that are no box. They are plain definitions: the engine and the checker each bound them by their own code.
 import type { Box, Point, Region } from "./box.js";
+import { isRelu, type Layer, type Network } from "./network.js";
 import type { Proof } from "./proof.js";
 
 /**
@@ -11,9 +12,30 @@ export interface Sparse {
   readonly rest: Box;
   /** If present, just `count` sites of each group leave `rest`, for this box, as in a one-hot group. Those share no feature. */
   readonly away?: Box;
+  /**
+   * Set if each site is a *category*: one feature that is exactly 0 at rest and 1 away, or none. One of each group
+   * leaves, and the box holds every combination. Categories are numbered through the groups in turn.
+   */
+  readonly isOneHot?: boolean;
   /** Those of all sites, each once. */
   readonly features: Int32Array;
   readonly groups: readonly { readonly sites: readonly Int32Array[]; readonly count: number }[];
+}
+
+/**
+ * The first layer, if it is one of ReLUs over one-hot groups. A proof then has two more rules.
+ *
+ * - Its intervals start as the ranges of its rows over the shape: each group adds its least or its largest weight.
+ * - In every dual, a negative λ on an unstable neuron passes through a single-neuron cut (Anderson et al. 2020), whose
+ *   height is taken over the shape. With s the slope of the upper relaxation, and `knee = high − s · (high − low)` for a
+ *   group whose weights range from low to high, a category of weight w has the slope `relu(w − knee) − relu(−knee)`.
+ *   Any other input has `s · w`.
+ *
+ * That cut rests on `relu(Σ a) ≤ Σ relu(a)`, with a term for each group. It is nowhere above the upper relaxation, and
+ * is exact where only one group moves.
+ */
+export function oneHotLayerOf({ layers: [first] }: Network, shape: Sparse): Layer | undefined {
+  return shape.isOneHot && first && isRelu(first) ? first : undefined;
 }
 
 /** The points `middle + s · direction ± error`, for one s in [−1, 1]. */
@@ -108,6 +130,8 @@ export interface Subregion {
   enclose(): Enclosure;
   /** Subregions that cover it, always the same ones for the same split. Undefined if it cannot be divided so. */
   divide(split?: Split): Subregion[] | undefined;
+  /** Of one-hot groups: its members that have none of these categories. Undefined if there are none. */
+  without?(categories: readonly number[]): Subregion | undefined;
   /** Of a subregion that can be divided in many ways: the split that most helps a linear bound with these slopes. */
   splitFor?(slopes: ArrayLike<number>): Split | undefined;
   /** For attacks: a point at which this linear function of the features is low. */
@@ -145,6 +169,8 @@ export interface InnerProof {
 /** `inner` refutes clauses that the proof leaves open, on the intervals of its last bound pass. */
 export interface SubregionProof extends Proof {
   readonly inner?: InnerProof;
+  /** If present, the proof is only about the members that have one of these. The subregion `without` them is its one part. */
+  readonly categories?: readonly number[];
 }
 
 /** A tree of subregions in preorder: the proof of a subregion, or else its split, or null for the usual one, and then its parts. */

@@ -16,6 +16,8 @@ import {
 
 /** `--max-batch` goes no higher, and then sets no limit. */
 const LARGEST_BATCH = 1024;
+/** The categories that are split off lie in this share of their terms' range, at its low end. */
+const LOW_SHARE = 0.35;
 
 /** What all the subregions of a region share. It is over the network's inputs. */
 export interface Surroundings {
@@ -26,6 +28,8 @@ export interface Surroundings {
   readonly still: Box;
   /** With each indicator at 1, and each column that has indicators over all its categories. */
   readonly away: Box;
+  /** Whether the indicators are exactly 0 and 1, which normalised ones are not. */
+  readonly isOneHot: boolean;
   readonly quantisation: Quantisation;
 }
 
@@ -51,18 +55,17 @@ export function hullOver(
 
 /** `moving` are the features that `rest` gives an interval. */
 export function surroundingsOf(
-  given: Omit<Surroundings, "still" | "away">,
+  given: Omit<Surroundings, "still" | "away" | "isOneHot">,
   axes: readonly Axis[],
   moving: readonly number[],
 ): Surroundings {
   const { centre, rest, quantisation } = given;
   const atCentre = moving.map((i): Ends => [i, centre[i], centre[i]]);
   const atOne = axes.flatMap(indicatorsOf).map((i): Ends => [i, 1, 1]);
-  return {
-    ...given,
-    still: withEnds(rest, quantisation, atCentre).outer,
-    away: withEnds(hullOver(given, axes), quantisation, atOne).outer,
-  };
+  const still = withEnds(rest, quantisation, atCentre).outer;
+  const away = withEnds(hullOver(given, axes), quantisation, atOne).outer;
+  const isAt = ({ lower, upper }: Box, i: number, value: number) => lower[i] === value && upper[i] === value;
+  return { ...given, still, away, isOneHot: atOne.every(([i]) => isAt(still, i, 0) && isAt(away, i, 1)) };
 }
 
 /** A quicker box that holds `hullOver`'s. It leaves wide the columns that have indicators, which a network seldom reads. */
@@ -111,7 +114,7 @@ function halvesOf(axis: Axis, first: readonly number[]): Axis[] {
 }
 
 export function tableSubregion(around: Surroundings, axes: readonly Axis[]): Subregion {
-  const { centre, rest, still, away } = around;
+  const { centre, rest, still, away, isOneHot } = around;
   const members = axes.reduce((product, axis) => product * countOf(axis), 1);
 
   function enclose(): Enclosure {
@@ -131,6 +134,7 @@ export function tableSubregion(around: Surroundings, axes: readonly Axis[]): Sub
       kind: "sparse",
       rest: still,
       away,
+      isOneHot,
       features: new Int32Array(features),
       groups,
     } as const;
@@ -153,16 +157,31 @@ export function tableSubregion(around: Surroundings, axes: readonly Axis[]): Sub
     return { point: narrowest(point), parameters: {} };
   }
 
-  /** The axis that costs the bound most. Of a choice, the categories that lower the bound most go first. */
+  function without(listed: readonly number[]): Subregion | undefined {
+    const isListed = new Set(listed);
+    let next = 0;
+    const left = axes.map((axis) =>
+      hasSites(axis) ? { ...axis, categories: axis.categories.filter(() => !isListed.has(next++)) } : axis,
+    );
+    return next > 0 && left.every((axis) => countOf(axis) > 0) ? tableSubregion(around, left) : undefined;
+  }
+
+  /**
+   * The axis that costs the bound most for each of its categories. A bound is nearly exact on one group alone, so the
+   * largest is best left whole. Of a choice, the categories that lower the bound most go first.
+   */
   function splitFor(slopes: ArrayLike<number>): Split | undefined {
     const open = [...axes.keys()].filter((k) => countOf(axes[k]) > 1);
     if (open.length === 0) return undefined;
-    const dearest = leastBy(open, (k) => -spreadOf(axes[k], slopes));
+    const dearest = leastBy(
+      open,
+      (k) => -spreadOf(axes[k], slopes) / (hasSites(axes[k]) ? countOf(axes[k]) : 2),
+    );
     const axis = axes[dearest];
     if (axis.kind === "range") return [dearest];
     const terms = axis.categories.map((category) => termOf(axis, category, slopes));
-    const middle = (Math.min(...terms) + Math.max(...terms)) / 2;
-    const first = [...terms.keys()].filter((k) => terms[k] < middle);
+    const limit = (1 - LOW_SHARE) * Math.min(...terms) + LOW_SHARE * Math.max(...terms);
+    const first = [...terms.keys()].filter((k) => terms[k] < limit);
     return [dearest, ...(first.length < terms.length ? first : [])];
   }
 
@@ -180,6 +199,7 @@ export function tableSubregion(around: Surroundings, axes: readonly Axis[]): Sub
     enclose,
     lowest,
     splitFor,
+    ...(isOneHot && { without }),
     ...(members > 1 && { nearest }),
     /** A split is the position of an axis, and then those of the categories in its first half. */
     divide([k, ...first] = axes.length > 0 ? [leastBy([...axes.keys()], (k) => -countOf(axes[k]))] : []) {

@@ -7,8 +7,8 @@ import { openCertificate, SectionDecoder } from "./decode.js";
 import { SectionEncoder, versionFor } from "./encode.js";
 import { checksumOf, type Form, KIND, MAGIC, VERSION } from "./layout.js";
 
-/** The first byte of a subregion. After `split` come the count of its numbers, and those, each written as a count. */
-const SUBREGION = { divided: 0, proved: 1, provedOnBalls: 2, split: 3 } as const;
+/** The first byte of a subregion. After `split` or `onCategories` come the count of its numbers, and those, each as a count. */
+const SUBREGION = { divided: 0, proved: 1, provedOnBalls: 2, split: 3, onCategories: 4 } as const;
 
 export function encodeCover(
   cover: Cover,
@@ -21,15 +21,18 @@ export function encodeCover(
   out.uint32(version);
   out.raw(subject);
   out.byte(KIND.cover | (hasOperators ? KIND.products : 0));
+  const writeCounts = (tag: number, numbers: readonly number[]) => {
+    out.byte(tag);
+    for (const number of [numbers.length, ...numbers]) out.count(number);
+  };
   for (const node of cover) {
     if (isProof(node)) {
-      out.byte(node.inner ? SUBREGION.provedOnBalls : SUBREGION.proved);
+      if (node.categories) writeCounts(SUBREGION.onCategories, node.categories);
+      else out.byte(node.inner ? SUBREGION.provedOnBalls : SUBREGION.proved);
       new SectionEncoder(out, version).proof(node);
       if (node.inner) writeInner(out, node.inner);
-    } else {
-      out.byte(node ? SUBREGION.split : SUBREGION.divided);
-      for (const number of node ? [node.length, ...node] : []) out.count(number);
-    }
+    } else if (node) writeCounts(SUBREGION.split, node);
+    else out.byte(SUBREGION.divided);
   }
   out.raw(checksumOf(out.written()));
   return out.written().slice();
@@ -69,11 +72,13 @@ function writeInner(out: ByteWriter, { norms, duals }: InnerProof): void {
 }
 
 function readSubregion(input: ByteReader, version: number): CoverNode {
-  const tag = input.byte(SUBREGION.split);
+  const tag = input.byte(SUBREGION.onCategories);
   const list = <T>(read: () => T) => Array.from({ length: input.listLength() }, read);
   if (tag === SUBREGION.divided) return null;
   if (tag === SUBREGION.split) return list(() => input.count());
+  const categories = tag === SUBREGION.onCategories && list(() => input.count());
   const proof = new SectionDecoder(input, version).proof(0);
+  if (categories) return { ...proof, categories };
   if (tag === SUBREGION.proved) return proof;
   const norms = list(() => input.float64());
   const duals = list(() => ({

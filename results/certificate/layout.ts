@@ -9,6 +9,7 @@
 //   joint      = 0x01  prefix:list(claim)  splitLayer:n  hull:list(interval)  proof
 //   cover      = (0x04 | 0x06)  subregion*                                               0x06 is about linear operators
 //   subregion  = 0x00 | 0x01  proof | 0x02  proof  balls | 0x03  list(n)            0x00 divides it; 0x03 also says where
+//              | 0x04  categories:list(n)  proof                                    the members without them follow
 //   balls      = norms:list(f64)  list(clause:n  pulls:list(f64)  multipliers:list(f32))
 //   interval   = flags:u8  [lower:f64 if flags & 1]  [upper:f64 if flags & 2]       an absent end is 0
 //   proof      = forward²  intermediate:list(list(claim))  refutations:list(clause:n  argument)  cases

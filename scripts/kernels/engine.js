@@ -21,7 +21,7 @@ const BINARY = `${GENERATED}/binary.ts`;
 const ADDON = `prebuilds/${process.platform}-${process.arch}/kernels.node`;
 
 const LAYOUTS = {
-  Tables: ["boundTables", "layOutSites", "layOutGenerators"],
+  Tables: ["boundTables", "layOutSites", "layOutCategories", "layOutGenerators"],
   FoldTables: ["foldTables"],
   LaneTables: ["laneTables"],
   NeuronCutTables: ["neuronCutTables"],

@@ -56,6 +56,12 @@ typedef struct {
   u32 gains;
   u32 siteSizes;
   u32 dearest;
+  u32 groupOf;
+  u32 groupSizes;
+  u32 reaches;
+  u32 hasCut;
+  u32 cutHeights;
+  u32 cutSlopes;
   u32 reached;
   u32 wanted;
   u32 slopes;

@@ -6,7 +6,7 @@ const UNDERFLOW = 1e-200;
 const POISON = 1e-250;
 const EXCESS = 1 + 2 ** -14;
 
-/** The twin of ../c/intervals.c and ../c/duals.c in plain TypeScript: what tests and the benchmark compare it with. */
+/** The twin of ../c/intervals.c, ../c/duals.c and ../c/categories.c in plain TypeScript: what tests and the benchmark compare it with. */
 export class PlainBoundKernels implements BoundKernels {
   private readonly mu = new Float64Array(BOUND_LANES);
 
@@ -86,6 +86,55 @@ export class PlainBoundKernels implements BoundKernels {
       t.slack[i] = slack + Math.abs(fixedRadius);
       t.lower[i] = Math.max(t.lower[i], lower);
       t.upper[i] = Math.min(t.upper[i], upper);
+    }
+  }
+
+  narrowOverCategories(from: number, to: number, groups: number): void {
+    const { liveColumns, liveWeights, groupOf, activation, lower, upper, ...t } = this.tables;
+    for (let i = from; i < to; i++) {
+      const entries = [...liveColumns.keys()].slice(t.liveStart[i], t.liveStart[i + 1]);
+      /** Of a linear function on the row's columns: its least and its largest value in each group, the other inputs first. */
+      const rangesOf = (factorOf: (k: number) => number) =>
+        Array.from({ length: groups + 1 }, (_, g) => {
+          const own = entries.filter((k) => groupOf[liveColumns[k]] === g);
+          const terms = [...own.map(factorOf), ...(own.length < t.groupSizes[g] ? [0] : [])];
+          if (g > 0) return [Math.min(...terms), Math.max(...terms)];
+          const middle = sum(own.map((k) => factorOf(k) * activation[2 * liveColumns[k]]));
+          const radius = sum(own.map((k) => Math.abs(factorOf(k)) * activation[2 * liveColumns[k] + 1]));
+          return [middle - radius, middle + radius];
+        });
+      const mostOf = (factorOf: (k: number) => number) => sum(rangesOf(factorOf).map(([, high]) => high));
+      if (upper[i] > 0) {
+        lower[i] = Math.max(lower[i], t.liveBias[i] - mostOf((k) => -liveWeights[k]) - t.slack[i]);
+        upper[i] = Math.min(upper[i], t.liveBias[i] + mostOf((k) => liveWeights[k]) + t.slack[i]);
+      }
+      t.hasCut[i] = Number(lower[i] < 0 && upper[i] > 0);
+      const chord = upper[i] / (upper[i] - lower[i]);
+      const knees = rangesOf((k) => liveWeights[k]).map(([low, high]) => high - chord * (high - low));
+      for (const k of entries) {
+        const [g, weight] = [groupOf[liveColumns[k]], liveWeights[k]];
+        t.cutSlopes[k] = g > 0 ? Math.max(0, weight - knees[g]) - Math.max(0, -knees[g]) : chord * weight;
+      }
+      t.cutHeights[i] = Math.max(
+        mostOf((k) => -t.cutSlopes[k]),
+        t.liveBias[i] + t.slack[i] + mostOf((k) => liveWeights[k] - t.cutSlopes[k]),
+      );
+    }
+  }
+
+  backwardOverCuts(from: number, to: number): void {
+    const { liveStart, liveColumns, coefficients, touched, ...t } = this.tables;
+    for (let i = from; i < to; i++) {
+      for (let lane = 0; lane < BOUND_LANES && t.hasCut[i]; lane++) {
+        const negative = Math.min(0, coefficients[i * BOUND_LANES + lane]);
+        coefficients[i * BOUND_LANES + lane] -= negative;
+        t.total[lane] += negative * t.cutHeights[i];
+        t.error[lane] -= negative * t.slack[i];
+        for (let k = liveStart[i]; k < liveStart[i + 1]; k++) {
+          coefficients[liveColumns[k] * BOUND_LANES + lane] += negative * t.cutSlopes[k];
+          touched[liveColumns[k]] = 1;
+        }
+      }
     }
   }
 
@@ -196,6 +245,10 @@ export class PlainBoundKernels implements BoundKernels {
     t.error[lane] += Math.abs(mu) * t.slack[i] + Math.abs(lambda) * POISON;
     return mu;
   }
+}
+
+function sum(terms: readonly number[]): number {
+  return terms.reduce((total, term) => total + term, 0);
 }
 
 function gap(lambda: number, mu: number, z: number): number {
