@@ -1,6 +1,6 @@
 import type { Backend } from "./backend/backend.js";
 import type { Classification } from "./backend/classify.js";
-import { DEAR_PASS, Evaluator, fitsSearch } from "./backend/evaluator.js";
+import { Evaluator } from "./backend/evaluator.js";
 import { PORTABLE_BACKEND } from "./backend/portable-backend.js";
 import { type Budget, isSpent, UNLIMITED } from "./budget.js";
 import { proveByIbp } from "./certify/ibp.js";
@@ -9,17 +9,18 @@ import { type Prefix, prefixOf, proveOnHulls } from "./certify/joint.js";
 import { unlessOutOfRange } from "./certify/query.js";
 import { type Cut, type CutPoint, Subdomain } from "./certify/subdomain.js";
 import { type Box, type Point, type Region, regionOfBox } from "./network/box.js";
-import { connectionCount, type ForwardPass, type Network, splitDepths } from "./network/network.js";
+import { type ForwardPass, type Network, splitDepths } from "./network/network.js";
 import type { Certificate } from "./network/proof.js";
 import type { Property } from "./network/property.js";
 import type { Enclosure } from "./network/subregion.js";
 import { type Outcome, TIMEOUT } from "./outcome.js";
 import { seededRandom } from "./random.js";
-import { dearStage } from "./search/dear-stage.js";
+import { runBoundStages } from "./search/bound-stages.js";
 import { Escalation, type Interruption, type Turn } from "./search/escalation.js";
 import { attackUnbounded } from "./search/gradient-attack.js";
 import { Lanes } from "./search/lanes.js";
 import { boundLayersLinearly, linearStage } from "./search/linear-stage.js";
+import { type Limits, Schedule } from "./search/schedule.js";
 import type { LeafSolver } from "./search/task.js";
 import { Witnesses } from "./search/witnesses.js";
 
@@ -54,8 +55,7 @@ export const TOO_LARGE =
 export class Engine {
   readonly evaluator: Evaluator;
   readonly forward: ForwardPass;
-  /** Whether a pass costs so much that intermediate bounds are put off. */
-  readonly isDear: boolean;
+  readonly schedule: Schedule;
   private ownIntervals: Intervals | undefined;
   private ownLanes: Lanes | undefined;
 
@@ -63,11 +63,11 @@ export class Engine {
     readonly network: Network,
     private readonly leafSolver?: LeafSolver,
     backend: Backend = PORTABLE_BACKEND,
-    dearPass = DEAR_PASS,
+    limits?: Limits,
   ) {
     this.evaluator = new Evaluator(network, backend);
     this.forward = this.evaluator.forward;
-    this.isDear = connectionCount(network) > dearPass;
+    this.schedule = new Schedule(network, limits);
   }
 
   get intervals(): Intervals {
@@ -84,12 +84,12 @@ export class Engine {
     return this.evaluator.classify(points);
   }
 
-  /** An outcome for each region that interval bound propagation proves. It is a step of its own only where passes are dear. */
+  /** An outcome for each region that interval bound propagation proves. */
   proveByIbp(
     questions: readonly { readonly region: Region; readonly property: Property }[],
     { budget, certificates }: ProofOptions,
   ): (EngineOutcome | undefined)[] {
-    if (!this.isDear) return questions.map(() => undefined);
+    if (!this.schedule.has("ibp")) return questions.map(() => undefined);
     const { passes } = this.evaluator;
     const boxes = questions.map(({ region, property }) => ({ box: region.outer, property }));
     return passes
@@ -118,11 +118,10 @@ export class Engine {
 
   /** What linear bounds show of each clause's margin, if they can be had. These only guide a search, and prove nothing. */
   linearMargins({ box, shape }: Enclosure, property: Property, budget: Budget): number[] | undefined {
-    if (!fitsSearch(this.network)) return undefined;
+    if (!this.schedule.has("crown")) return undefined;
     return unlessOutOfRange(() => {
       const subdomain = Subdomain.of(this.intervals, { box, shape }, property, false);
-      if (this.isDear) dearStage(subdomain, { budget });
-      else linearStage(subdomain, budget);
+      runBoundStages(subdomain, this.schedule, { budget });
       const margins = property.map(() => 0);
       for (const { index, bound } of subdomain.open) margins[index] = bound;
       return margins;
@@ -136,7 +135,7 @@ export class Engine {
       options.hasTriedIbp || cuts.length > 0 ? [] : this.proveByIbp([{ region, property }], options);
     if (byIbp) return byIbp;
     const witnesses = new Witnesses(this.network, region, property, minViolation, this.forward);
-    if (!fitsSearch(this.network)) {
+    if (!this.schedule.has("crown")) {
       if (attack)
         attackUnbounded(
           { evaluator: this.evaluator, witnesses, random: seededRandom(seed), budget },
@@ -155,12 +154,12 @@ export class Engine {
   /** Searches a subdomain of this engine's intervals, which has just been loaded. */
   search(root: Subdomain, witnesses: Witnesses, options: DecideOptions): EngineOutcome {
     const { budget, seed, attack: attacks = true, certificates, cuts = [], turn } = options;
-    const { intervals, lanes, evaluator, isDear, leafSolver } = this;
+    const { intervals, lanes, evaluator, schedule, leafSolver } = this;
     // A search that goes on must not repeat its attacks.
     const random = seededRandom(seed + (turn?.from?.work ?? 0));
     const pinned = new Set(cuts.map(({ value }) => value));
     const escalation = new Escalation(
-      { root, intervals, lanes, evaluator, witnesses, budget, random, pinned, attacks, isDear, leafSolver },
+      { root, intervals, lanes, evaluator, witnesses, budget, random, pinned, attacks, schedule, leafSolver },
       turn,
     );
     escalation.run();

@@ -44,7 +44,7 @@ class Question {
 
   /** The stage that proves it, with its certificate. Undefined if there is a counterexample. */
   prove(lead: number, cuts: Cut[] = []): { stage: string; certificate: Certificate } | undefined {
-    const engine = new Engine(this.leadingBy(lead), leafSolver, undefined, 0);
+    const engine = new Engine(this.leadingBy(lead), leafSolver, undefined, { shortcutWork: Infinity });
     const [region, property] = [regionOfBox(this.box), robustnessOf(this.network, this.label)];
     const [byIbp] = engine.proveByIbp([{ region, property }], OPTIONS);
     const outcome = byIbp ?? engine.decide(region, property, { ...OPTIONS, cuts });

@@ -103,7 +103,7 @@ describe.each(NETWORKS)("a %s network with products", (_, network) => {
     const lanes = new Lanes(intervals);
     const form = { values: [network.outputs.start], factors: [1], offset: 0 };
     lanes.load(form.values, new Set());
-    expect(lanes.isFolded).toBe(false);
+    expect(lanes.tables.rowStart[lanes.nodeCount]).toBeLessThan(3 * lanes.nodeCount);
     lanes.setObjective(0, [form], [1]);
     const values = [0, 1].map(() => {
       lanes.pass("exactForward");
@@ -129,7 +129,7 @@ describe.each(NETWORKS)("a %s network with products", (_, network) => {
 
   it.each([PORTABLE_BACKEND, fastestBackend()])("is refuted by the attack at a large ε: $name", (backend) => {
     const { region, property } = problemOf(network, 1);
-    const engine = new Engine(network, undefined, backend, 0);
+    const engine = new Engine(network, undefined, backend, { shortcutWork: Infinity });
     expect(engine.proveByIbp([{ region, property }], { budget: UNLIMITED })).toEqual([undefined]);
     const [{ scores }] = engine.classify([region.inner.lower]);
     expect([...scores]).toEqual(
@@ -179,7 +179,7 @@ describe("interval arithmetic on a mini-batch", () => {
 describe("the engine on products", () => {
   it("proves by forward bounds where intervals blow up", () => {
     const { region, property } = problemOf(residual, 2e-4);
-    const engine = new Engine(residual, undefined, fastestBackend(), 0);
+    const engine = new Engine(residual, undefined, fastestBackend(), { shortcutWork: Infinity });
     const outcome = engine.decide(region, property, { budget: UNLIMITED, seed: 0, certificates: true });
     expect(outcome).toMatchObject({ kind: "proved", stage: "linear" });
     expect(outcome.kind === "proved" && outcome.certificate?.proof.forward?.layers).toBeGreaterThan(8);
@@ -187,11 +187,15 @@ describe("the engine on products", () => {
 
   it("branches after backward bounds have shown neurons of the last layer to be inactive", () => {
     const { region, property } = problemOf(certified, 0.159);
-    const outcome = new Engine(certified, undefined, undefined, 0).decide(region, property, {
-      budget: UNLIMITED,
-      seed: 0,
-      attack: false,
-    });
+    const outcome = new Engine(certified, undefined, undefined, { shortcutWork: Infinity }).decide(
+      region,
+      property,
+      {
+        budget: UNLIMITED,
+        seed: 0,
+        attack: false,
+      },
+    );
     expect(outcome).toMatchObject({ kind: "proved", stage: "branch" });
   });
 
@@ -218,7 +222,9 @@ describe("the engine on products", () => {
     "finds the least score to within a dense grid's error (seed %i)",
     async (seed) => {
       const network = tinyWithOperators(seed);
-      const engine = new Engine(network, leafSolverOf(await loadSolver()), undefined, 0);
+      const engine = new Engine(network, leafSolverOf(await loadSolver()), undefined, {
+        shortcutWork: Infinity,
+      });
       const grid = Array.from({ length: 201 }, (_, k) => k / 100 - 1);
       const least = Math.min(...grid.map((x) => Math.min(...grid.map((y) => evaluate(network, [x, y])[0]))));
       const region = regionOfBox({ lower: Float64Array.of(-1, -1), upper: Float64Array.of(1, 1) });

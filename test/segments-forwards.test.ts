@@ -8,7 +8,7 @@ import { neuronsOf } from "../checker/testing/operators.js";
 import { budgetOf, UNLIMITED } from "../core/budget.js";
 import { ForwardBounds } from "../core/certify/forward-bounds.js";
 import { Intervals } from "../core/certify/intervals.js";
-import { BatchSizeChooser, FIRST_BATCH_SIZE } from "../core/cover/batch-size-chooser.js";
+import { BatchSizeChooser } from "../core/cover/batch-size-chooser.js";
 import { searchCover } from "../core/cover/cover-search.js";
 import { Engine } from "../core/engine.js";
 import { evaluate, preActivations } from "../core/network/network.js";
@@ -60,7 +60,7 @@ describe.each([
   it("is proved forwards, by a certificate that passes", () => {
     const scores = evaluate(network, CENTRE);
     const label = scores.indexOf(Math.max(...scores));
-    const chooser = new BatchSizeChooser(1024, seededRandom(0), 8 * FIRST_BATCH_SIZE.dear);
+    const chooser = new BatchSizeChooser(1024, seededRandom(0), 1024);
     const options = {
       budget: budgetOf(60),
       seed: 0,
@@ -70,7 +70,7 @@ describe.each([
       chooser,
     };
     const outcome = searchCover(
-      new Engine(network, undefined, undefined, 0),
+      new Engine(network, undefined, undefined, { shortcutWork: Infinity }),
       perturbedOf(statement),
       robustnessOf(network, label),
       options,

@@ -15,10 +15,8 @@ import type { Backend } from "./backend.js";
 import { type Classification, Classifier } from "./classify.js";
 import { TensorPasses } from "./tensor-passes.js";
 
-/** From this many multiplications a pass, CROWN's intermediate bounds take seconds, so cheaper steps go before them. */
-export const DEAR_PASS = 2 ** 23;
-/** What the checked bounds and the search of one worker may take, apart from the generators of zonotopes. */
-const SEARCH_BYTES = 1.25 * 2 ** 30;
+/** What a weight takes an inference, against a block of checked bounds: in a row, and on the back end. */
+const WEIGHT_WORK = { row: 4, operator: 1 / 16 };
 /** A proof through smooth activations takes this many passes at least. */
 const SMOOTH_PASSES = 200;
 
@@ -28,8 +26,9 @@ export function searchBytes(network: Network): number {
   return 700 * network.outputs.end + 80 * network.columns.length + 16 * weights;
 }
 
-export function fitsSearch(network: Network): boolean {
-  return searchBytes(network) <= SEARCH_BYTES;
+export function inferenceWork(network: Network): number {
+  const inRows = network.columns.length;
+  return WEIGHT_WORK.row * inRows + WEIGHT_WORK.operator * (connectionCount(network) - inRows);
 }
 
 /** Whether a `Backend` has anything to multiply, and so is worth loading. */

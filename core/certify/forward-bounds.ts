@@ -10,7 +10,7 @@ import { UNIT_ROUNDOFF } from "../network/inexact.js";
 import { fanIn } from "../network/linear-operator.js";
 import { isLinear, isNonlinear, isRelu, type Layer } from "../network/network.js";
 import { FORWARD_RULES, type Forward } from "../network/proof.js";
-import { lastReaders } from "../network/reach.js";
+import { byPatch, lastReaders } from "../network/reach.js";
 import { generatorsOf, type Segment } from "../network/subregion.js";
 import { GeneratorStore, type Seed } from "./generator-store.js";
 import type { Intervals, ReadonlyIntervals } from "./intervals.js";
@@ -228,7 +228,7 @@ export class ForwardBounds {
       this.listed.slopes.push(slopes[i]);
     }
     this.relaxed.layers++;
-    const { patches } = this.intervals;
-    this.store.add(seeds.sort(([a], [b]) => patches[a] - patches[b] || a - b).map((seed) => [seed]));
+    const order = byPatch(this.intervals.patches);
+    this.store.add(seeds.sort(([a], [b]) => order(a, b)).map((seed) => [seed]));
   }
 }

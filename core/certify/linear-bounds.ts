@@ -2,6 +2,7 @@ import { type Budget, isSpent } from "../budget.js";
 import { BOUND_LANES } from "../kernels/bound-kernels.js";
 import type { Layer } from "../network/network.js";
 import type { Claim } from "../network/proof.js";
+import { byPatch } from "../network/reach.js";
 import type { Intervals } from "./intervals.js";
 
 /** The bounds worked out between two looks at the budget. */
@@ -25,8 +26,7 @@ export function tightenNeurons(
   claims?: Claim[],
 ): void {
   const { lower, upper } = intervals.tables;
-  // Neurons that read the same patch go side by side, so that their lanes share the work.
-  neurons.sort(byPatch(intervals));
+  neurons.sort(byPatch(intervals.patches));
   // First the side that is nearer to zero: if it crosses, the neuron is stable and the other side is moot.
   const nearSides = neurons.map((neuron) => (upper[neuron] > -lower[neuron] ? neuron : -neuron));
   boundSides(intervals, nearSides, budget, claims);
@@ -40,17 +40,13 @@ export function tightenActivations(intervals: Intervals, { start, end }: Layer, 
   const isLive = (neuron: number) => intervals.tables.upper[neuron] > 0;
   const live = Array.from({ length: end - start }, (_, k) => start + k)
     .filter(isLive)
-    .sort(byPatch(intervals));
+    .sort(byPatch(intervals.patches));
   boundSides(
     intervals,
     live.map((neuron) => -neuron),
     budget,
   );
   boundSides(intervals, live.filter(isLive), budget);
-}
-
-function byPatch({ patches }: Intervals): (a: number, b: number) => number {
-  return (a, b) => patches[a] - patches[b] || a - b;
 }
 
 /** `neuron` stands for its lower side, and `−neuron` for its upper one. */

@@ -6,8 +6,15 @@ import { BackOff } from "./back-off.js";
 const MEMORY = 12;
 /** One choice in this many goes to a neighbour of the best arm. */
 const EXPLORE_EVERY = 6;
-/** A dear pass costs as much for a small batch as for a large one, so climbing from a small one would take long. */
-export const FIRST_BATCH_SIZE = { usual: 16, dear: 128 };
+const FIRST_BATCH_SIZE = { least: 16, most: 128 };
+/** The work of linear bounds that each member of the first batch stands for. */
+const WORK_PER_MEMBER = 2 ** 25;
+
+/** Bounds cost as much for a small batch as for a large one, so the more they cost, the higher the bandit starts. */
+export function firstBatchSize(work: number): number {
+  const { least, most } = FIRST_BATCH_SIZE;
+  return Math.max(least, Math.min(most, 2 ** Math.ceil(Math.log2(work / WORK_PER_MEMBER))));
+}
 
 /** The bandit over the batch size of a batch of subregions. Its arms are powers of two, and it tries them outwards. */
 export class BatchSizeChooser {
@@ -18,7 +25,7 @@ export class BatchSizeChooser {
   constructor(
     readonly maxBatch: number,
     private readonly random: Random,
-    private readonly first = FIRST_BATCH_SIZE.usual,
+    private readonly first = FIRST_BATCH_SIZE.least,
   ) {
     for (let batchSize = 1; batchSize < 2 * maxBatch; batchSize *= 2)
       this.arms.push({ batchSize: Math.min(batchSize, maxBatch), rewards: new Rewards() });

@@ -1,4 +1,3 @@
-import { fitsSearch } from "../backend/evaluator.js";
 import { type Budget, budgetOf, isSpent } from "../budget.js";
 import { Part } from "../certify/cover.js";
 import { failureOf } from "../certify/query.js";
@@ -9,9 +8,9 @@ import { type Point, snapInto } from "../network/box.js";
 import { marginOf, type Property } from "../network/property.js";
 import type { Cover, Split, Subregion, SubregionProof, Suspect } from "../network/subregion.js";
 import { TIMEOUT } from "../outcome.js";
-import { dearStage } from "../search/dear-stage.js";
+import { runBoundStages } from "../search/bound-stages.js";
 import { type Attack, attackSubregion, POINTS_AT_ONCE, tryAll } from "../search/gradient-attack.js";
-import { boundLayersLinearly, linearStage } from "../search/linear-stage.js";
+import { boundLayersLinearly } from "../search/linear-stage.js";
 import { OUTGREW } from "../search/task.js";
 import { Witnesses } from "../search/witnesses.js";
 import type { BatchSizeChooser } from "./batch-size-chooser.js";
@@ -172,17 +171,19 @@ class CoverSearch {
     const { engine, options } = this;
     const { subregion, enclosure } = part;
     const { shape } = enclosure;
-    if (engine.isDear && this.keep(part.proveByIbp(engine.evaluator.passes))) {
+    const { schedule } = engine;
+    if (schedule.has("ibp") && this.keep(part.proveByIbp(engine.evaluator.passes))) {
       if (!shape && this.stage !== "branch") this.stage = "interval";
       return "settled";
     }
-    if (!fitsSearch(engine.network)) {
+    if (!schedule.has("crown")) {
       if (!shape) this.reason ??= TOO_LARGE;
       return shape ? "open" : "settled";
     }
     if (!shape && !subregion.nearest) return this.refine(part, memberBudget) ? "settled" : "open";
-    // Dear linear bounds on a union cost more than intervals on each of its members.
-    if (engine.isDear && shape?.kind === "sparse" && !subregion.splitFor) return "open";
+    const { ibp, crown } = schedule.costs;
+    const isCheaperApart = schedule.has("ibp") && subregion.members * ibp.work < crown.work;
+    if (isCheaperApart && shape?.kind === "sparse" && !subregion.splitFor) return "open";
     const hopeless = shape?.kind === "sparse" ? this.hopeless : -Infinity;
     let worst: ReturnType<typeof worstBoundOf>;
     const proof = part.prove(engine.intervals, (subdomain) => {
@@ -212,13 +213,11 @@ class CoverSearch {
       subdomain.refuteLinearly(budget);
       return;
     }
-    const { inputCount, shape } = subdomain.intervals;
+    const { inputCount } = subdomain.intervals;
     const mostGenerators = batchSize > 1 ? GENERATORS_PER_INPUT * inputCount : Infinity;
-    const isPutOff =
-      !(this.engine.isDear && shape?.kind === "segment") || dearStage(subdomain, { budget, mostGenerators });
-    // After zonotopes, halving the segment gains more than CROWN would.
-    if (isPutOff && !subdomain.isSettled && !subdomain.proof.forward)
-      linearStage(subdomain, budget, hopeless);
+    // After zonotopes, halving the region gains more than CROWN would.
+    const beforeCrown = () => !subdomain.proof.forward;
+    runBoundStages(subdomain, this.engine.schedule, { budget, beforeCrown, mostGenerators, hopeless });
     subdomain.refuteOnBalls(budget);
   }
 

@@ -69,6 +69,11 @@ export function patchesOf(network: Network, families: Int32Array): Int32Array {
   return patches;
 }
 
+/** Orders values so that those which read the same patch go side by side, and can share a block of lanes. */
+export function byPatch(patches: Int32Array): (a: number, b: number) => number {
+  return (a, b) => patches[a] - patches[b] || a - b;
+}
+
 /** For the inputs and then for each layer, the place of the last layer that reads any of its values, or −1. */
 export function lastReaders({ layers, outputs, rowStart, columns }: Network): number[] {
   const spanOf = new Int32Array(outputs.start);

@@ -3,6 +3,7 @@ import { ForwardBounds, zonotopeDepth } from "../certify/forward-bounds.js";
 import type { ReadonlyIntervals } from "../certify/intervals.js";
 import { BOUND_LANES } from "../kernels/bound-kernels.js";
 import { isLinear, type Layer } from "../network/network.js";
+import { byPatch } from "../network/reach.js";
 
 /** What backward bounds do on a layer, judged by one block of its neurons. */
 export interface Sample {
@@ -22,7 +23,7 @@ function middleBlock(values: readonly number[]): number[] {
 /** After `boundLayers`. It changes no interval. */
 export function sampleBackward(intervals: ReadonlyIntervals, layer: Layer, budget: Budget): Sample {
   const { patches, tables } = intervals;
-  const loose = intervals.looseIn(layer).sort((a, b) => patches[a] - patches[b] || a - b);
+  const loose = intervals.looseIn(layer).sort(byPatch(patches));
   if (loose.length === 0 || isSpent(budget)) return { work: 0, gain: 0 };
   const [block, before, bounds] = [middleBlock(loose), intervals.work, new Float64Array(BOUND_LANES)];
   intervals.boundNeurons(block, 0, bounds);

@@ -8,14 +8,20 @@ import { connectionCount } from "../network/network.js";
 import { TOO_CLOSE, WITHIN_ROUNDING } from "../network/rounding.js";
 import { type Nearness, TIMEOUT } from "../outcome.js";
 import { attack, LONG_ATTACK, SHORT_ATTACK } from "./attack.js";
+import { runBoundStages } from "./bound-stages.js";
 import { BranchAndBound, type LpUse } from "./branch-and-bound.js";
-import { dearStage } from "./dear-stage.js";
 import type { Detail } from "./fold.js";
 import { attackBox, attackUnbounded } from "./gradient-attack.js";
-import { linearStage } from "./linear-stage.js";
 import { NeuronCutSupply } from "./neuron-cut-supply.js";
 import { PseudoCosts } from "./pseudo-costs.js";
-import { firstRound, firstTimeSliceOf, hasStalled, isWorthGoingOn, type Rounds } from "./rounds.js";
+import {
+  firstRound,
+  firstTimeSliceOf,
+  hasStalled,
+  isTighteningAffordable,
+  isWorthGoingOn,
+  type Rounds,
+} from "./rounds.js";
 import { sensitivitiesOf } from "./sensitivities.js";
 import { hasFewInputs, splitInputs, widestInput } from "./split-input.js";
 import { attackStairs } from "./stair-attack.js";
@@ -51,6 +57,8 @@ export interface Interruption {
 const FIRST_ATTACK = { steps: 12, spread: 0, aims: 2 };
 /** A checkpoint travels with its input's answer, and waits in the gateway's memory. */
 const CHECKPOINT_BYTES = 4 * 2 ** 20;
+/** To resume repeats the linear stage, which may take this much: about a second. */
+const RESUMING_WORK = 2 ** 31;
 const ATTACK_SHARE = 0.15;
 /** With at most this many live weights, a linear program takes milliseconds. */
 const FEW_WEIGHTS = 2 ** 12;
@@ -138,14 +146,13 @@ export class Escalation {
       if (task.witnesses.found) this.stage = "attack";
       return !mustStop(task);
     };
-    if (task.isDear) {
-      if (!dearStage(root, { budget, attack }) || this.isOver) return;
-      // Better α often do what the bounds that were put off would, in a tenth of the time.
+    // Better α often do what the bounds that were put off would, in a tenth of the time.
+    const beforeCrown = (): boolean => {
       this.loadLanes();
-      this.conclude(this.boundRoots(root.open));
-      if (this.isOver) return;
-    }
-    linearStage(root, budget);
+      if (!this.isOver) this.conclude(this.boundRoots(root.open));
+      return !this.isOver;
+    };
+    runBoundStages(root, task.schedule, { budget, attack, beforeCrown });
   }
 
   /** In place of the first attack. The linear stage has run again, and what it found is in the checkpoint too. */
@@ -173,8 +180,9 @@ export class Escalation {
     while (!this.isOver && !this.isPaused) {
       if (this.rounds.owesTightening) this.tighten();
       else if (this.searchRound()) return;
-      // To resume repeats the linear stage.
-      const fits = !task.isDear && 32 * intervals.network.outputs.start + root.proofBytes <= CHECKPOINT_BYTES;
+      const fits =
+        task.schedule.costs.crown.work <= RESUMING_WORK &&
+        32 * intervals.network.outputs.start + root.proofBytes <= CHECKPOINT_BYTES;
       if (this.isOver || this.detail === "whole" || !fits) continue;
       this.checkpoint = this.save();
       this.isPaused = turn.until !== undefined && isSpent(turn.until);
@@ -188,8 +196,8 @@ export class Escalation {
     if (this.isOver) return true;
     const search = this.boundRoots(task.root.open);
     const bounds = search.rootBounds();
-    // Unless the network folds, a search of its own for each side of each neuron would take hours.
-    const isLast = (!task.lanes.isFolded && !hasFewInputs(task.intervals)) || hasStalled(rounds, bounds);
+    const isLast =
+      (!isTighteningAffordable(task.lanes) && !hasFewInputs(task.intervals)) || hasStalled(rounds, bounds);
     const work = firstTimeSliceOf(rounds, task.lanes);
     const hasEnded = this.wantsNeuronCuts
       ? this.searchApart(search, work, isLast)

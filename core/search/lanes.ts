@@ -133,11 +133,6 @@ export class Lanes {
     if (this.operators) this.passCost += OPERATOR_COST * this.passWithPauses("exactForward", 0);
   }
 
-  /** False if the targets depend on too many weights for stable neurons to be folded away. */
-  get isFolded(): boolean {
-    return this.operators === undefined;
-  }
-
   /** A power of two near the largest magnitude that the terms of any of the forms add up to. */
   unitOf(forms: readonly Form[]): number {
     const { magnitude } = this.intervals.tables;

@@ -11,6 +11,8 @@ const LEFT_PER_TIME_SLICE = 0.3;
 const GAP_LEFT = 0.25;
 /** The first time slice of the first search, unless the network has fewer neurons to split. */
 const FIRST_PASSES = 128;
+/** With one pass of the lanes for each unstable neuron at this work, a tightening takes minutes. */
+const MOST_TIGHTENING_WORK = 2 ** 33;
 
 /** A round is a search and then a tightening. This is how far they have come. */
 export interface Rounds {
@@ -32,6 +34,10 @@ export function hasStalled({ round, lastBounds }: Rounds, bounds: ReadonlyMap<nu
   const [worst, bound] = [...bounds].reduce((least, entry) => (entry[1] < least[1] ? entry : least));
   const lastBound = lastBounds.get(worst) ?? Number.NEGATIVE_INFINITY;
   return round > 0 && !(bound - lastBound > LEAST_GAIN * Math.abs(lastBound));
+}
+
+export function isTighteningAffordable({ neurons, passCost }: Lanes): boolean {
+  return neurons.length * passCost <= MOST_TIGHTENING_WORK;
 }
 
 /** A round searches for a share of the work that the last one took to tighten. */

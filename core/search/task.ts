@@ -8,6 +8,7 @@ import type { Clause } from "../network/property.js";
 import type { NormBall } from "../network/subregion.js";
 import type { Random } from "../random.js";
 import type { Lanes } from "./lanes.js";
+import type { Schedule } from "./schedule.js";
 import type { Witnesses } from "./witnesses.js";
 
 /**
@@ -37,8 +38,7 @@ export interface Task {
   /** Neurons whose sign the region assumes. */
   readonly pinned: ReadonlySet<number>;
   readonly attacks: boolean;
-  /** Whether a pass costs so much that intermediate bounds are put off. */
-  readonly isDear: boolean;
+  readonly schedule: Schedule;
   readonly leafSolver?: LeafSolver;
 }
 

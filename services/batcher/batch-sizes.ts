@@ -1,7 +1,7 @@
 // The bandits that choose how many members of one region to prove together.
 
 import { LRUCache } from "lru-cache";
-import { BatchSizeChooser, FIRST_BATCH_SIZE } from "../../core/cover/batch-size-chooser.js";
+import { BatchSizeChooser, firstBatchSize } from "../../core/cover/batch-size-chooser.js";
 import { seededRandom } from "../../core/random.js";
 import type { Problem } from "../../job/problem.js";
 import type { InputRegion } from "../../regions/family.js";
@@ -13,7 +13,7 @@ const choosers = new LRUCache<string, BatchSizeChooser>({ max: 16 });
 export function chooserOf(problem: Problem, { size }: InputRegion): BatchSizeChooser {
   const { networkKey, spec } = problem;
   const key = [networkKey, spec.perturbation, size, spec.maxBatch].join("/");
-  const first = FIRST_BATCH_SIZE[engineOf(problem).isDear ? "dear" : "usual"];
+  const first = firstBatchSize(engineOf(problem).schedule.costs.crown.work);
   const chooser = choosers.get(key) ?? new BatchSizeChooser(spec.maxBatch, seededRandom(spec.seed), first);
   choosers.set(key, chooser);
   return chooser;

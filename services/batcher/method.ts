@@ -43,7 +43,7 @@ export interface Jointly {
 /** What a strategy puts in the loop's slots for the joint step and for refinement. */
 export interface Method {
   proveJointly(members: Prefix[], splitLayer: number, property: Property, budget: Budget): Jointly[];
-  /** An outcome for each member that is proved by intervals that the members work out together. Only where passes are dear. */
+  /** An outcome for each member that is proved by intervals that the members work out together. Only where the schedule has that stage. */
   proveByIbp?(
     members: readonly { region: Region; property: Property }[],
     budget: Budget,
@@ -61,7 +61,7 @@ async function autoMethod(problem: Problem, minViolation: number): Promise<Metho
       engine
         .proveJointly(members, splitLayer, property, { budget, certificates })
         .map((outcome) => ({ outcome })),
-    ...(engine.isDear &&
+    ...(engine.schedule.has("ibp") &&
       hasBoxes(problem.spec) && {
         proveByIbp: (members, budget) => engine.proveByIbp(members, { budget, certificates }),
       }),

@@ -1,0 +1,50 @@
+import { expect, it } from "vitest";
+import { importSpec } from "../../importer/testing/agreement.js";
+import { LARGE_MODELS } from "../../importer/testing/large-models.js";
+import { UNLIMITED } from "../budget.js";
+import { Engine, TOO_LARGE } from "../engine.js";
+import { regionOfBall } from "../network/box.js";
+import { denseNetwork } from "../testing/networks.js";
+import { Schedule, type Stage } from "./schedule.js";
+
+const stagesOf = (schedule: Schedule) =>
+  (Object.keys(schedule.costs) as Stage[]).filter((stage) => schedule.has(stage));
+
+/** y = relu(x) − relu(x), which interval arithmetic does not show to be zero. */
+const tiny = denseNetwork(
+  [
+    [1, 0],
+    [1, 0],
+  ],
+  [[1, -1, 0]],
+);
+
+it("takes no shortcut where CROWN costs little, and all that fit where it has no room", () => {
+  expect(stagesOf(new Schedule(tiny))).toEqual(["crown"]);
+  expect(stagesOf(new Schedule(tiny, { bytes: 0 }))).toEqual(["ibp", "attack"]);
+});
+
+it("admits each shortcut by its own cost", () => {
+  const { network } = importSpec(LARGE_MODELS.certified());
+  const { ibp, clauses } = new Schedule(network).costs;
+  const within = (shortcutWork: number) => stagesOf(new Schedule(network, { shortcutWork }));
+  expect(within(ibp.work)).toEqual(["ibp", "crown"]);
+  expect(within(clauses.work)).toContain("clauses");
+});
+
+it("decides what the stages that fit can, and says why it leaves the rest", () => {
+  const region = regionOfBall({ centre: Float32Array.of(2), epsilon: 1 });
+  const outcomes = (bytes?: number) =>
+    [3, 1, -1].map((offset) =>
+      new Engine(tiny, undefined, undefined, { bytes }).decide(region, [[{ terms: [[0, 1]], offset }]], {
+        budget: UNLIMITED,
+        seed: 0,
+      }),
+    );
+  expect(outcomes(0)).toMatchObject([
+    { stage: "interval" },
+    { reason: TOO_LARGE },
+    { kind: "counterexample" },
+  ]);
+  expect(outcomes()).toMatchObject([{ stage: "linear" }, { stage: "linear" }, { kind: "counterexample" }]);
+});
