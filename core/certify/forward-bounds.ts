@@ -58,7 +58,7 @@ export class ForwardBounds {
   ) {
     this.depth = Math.min(depth, zonotopeDepth(intervals));
     this.kernels = intervals.kernels.tensors as TensorKernels;
-    this.store = new GeneratorStore(this.kernels, intervals.tables);
+    this.store = new GeneratorStore(this.kernels, intervals.layers);
     this.lastReaders = lastReaders(intervals.network);
     this.intervals.tables.spread.fill(0);
   }
@@ -127,7 +127,7 @@ export class ForwardBounds {
       spread[i] = own?.[i] ?? activation[2 * i + 1] * FORWARD_RULES.excess;
       if (needed[i] === 1 && spread[i] > 0) seeds.push([i, spread[i]]);
     }
-    this.store.add(seeds.map((seed) => [seed]));
+    this.addGenerators(seeds);
     for (const [i, coefficient] of generators.flat()) spread[i] += Math.abs(coefficient);
     // Those that move few inputs reach few neurons, and should share their blocks.
     const shared = generators.map((generator) => generator.filter(([i]) => needed[i] === 1));
@@ -136,13 +136,10 @@ export class ForwardBounds {
 
   /** Takes the generators through the layers up to the one at `index`. */
   private advance(index: number, budget: Budget): number | undefined {
-    const { layers, inputCount } = this.intervals;
     this.markWanted(index);
-    // The inputs count as a layer before the first.
-    const spans = [{ start: 0, end: inputCount }, ...layers.slice(0, index + 1)];
-    const kept = index + 1 < this.depth ? spans.filter((_, k) => this.lastReaders[k] > index) : [];
-    const firstSloped = this.done === 0 ? inputCount : layers[this.done - 1].start;
-    return this.store.push(layers.slice(this.done, index + 1), firstSloped, kept, budget);
+    // Among the last readers, the inputs count as a layer before the first.
+    const isKept = (k: number) => index + 1 < this.depth && this.lastReaders[k + 1] > index;
+    return this.store.push(this.done, index, isKept, budget);
   }
 
   /** A neuron that intervals show to be inactive needs no more, and neither does what only it reads. */
@@ -177,7 +174,7 @@ export class ForwardBounds {
         sums[2 * j + 1] = rest[2 * j + 1] + share * sizeOf(j);
         hasRest[j] = this.needed[j] & Number(sizeOf(j) !== 0);
       }
-      const flow = { from: sums, marks: hasRest, to: rest, wanted };
+      const flow = { from: sums, marks: hasRest, to: rest };
       this.kernels.operators.multiplyIntervals(this.kernels.indexOf(layer), flow, sizes);
       for (let i = start; i < end; i++) rest[2 * i + 1] = raise(rest[2 * i + 1]);
       return;
@@ -228,6 +225,10 @@ export class ForwardBounds {
       this.listed.slopes.push(slopes[i]);
     }
     this.relaxed.layers++;
+    this.addGenerators(seeds);
+  }
+
+  private addGenerators(seeds: Seed[]): void {
     const order = byPatch(this.intervals.patches);
     this.store.add(seeds.sort(([a], [b]) => order(a, b)).map((seed) => [seed]));
   }

@@ -337,12 +337,8 @@ export class Intervals {
   private narrowProduct(layer: Layer, { error }: LinearOperator): void {
     const { start, end } = layer;
     const { operators, indexOf } = this.kernels.tensors as TensorKernels;
-    const { sums, everything, activation, alive, magnitude, slack, lower, upper, liveStart } = this.tables;
-    operators.multiplyIntervals(
-      indexOf(layer),
-      { from: activation, marks: alive, to: sums, wanted: everything },
-      magnitude,
-    );
+    const { sums, activation, alive, magnitude, slack, lower, upper, liveStart } = this.tables;
+    operators.multiplyIntervals(indexOf(layer), { from: activation, marks: alive, to: sums }, magnitude);
     const share = this.rowShare + EXCESS * error;
     for (let i = start; i < end; i++) {
       slack[i] = share * magnitude[i] + ROW_UNDERFLOW;

@@ -182,7 +182,6 @@ export function simdBoundKernels(network: Network): BoundKernels {
   tables.isBlurred.set(isBlurred);
   tables.errorShare.set(errorShare);
   writeFamilies(network, tables.family);
-  tables.everything.fill(1);
   const { narrowRows, narrowMovingRows, activate, listNeurons, seedRow, seedSums } = exports;
   return {
     ...{ tables, narrowRows, narrowMovingRows, activate, listNeurons, seedRow, seedSums },
@@ -193,7 +192,7 @@ export function simdBoundKernels(network: Network): BoundKernels {
     sites: { gainOverSites: exports.gainOverSites },
     tensors: extra && {
       operators: placedByValue(network, simdOperatorKernels(extra, exports)),
-      generators: simdGeneratorKernels(tables.pages, exports),
+      generators: simdGeneratorKernels(tables, exports),
       indexOf: ({ operator }) => (operator ? operators.indexOf(operator) : -1),
       chargeOperator: exports.chargeOperator,
     },

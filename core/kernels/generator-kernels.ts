@@ -1,17 +1,20 @@
 import type { Allocate, Exports } from "./arena.js";
 
-/** In 32-bit words, as in c/generators.c. */
-const PAGE_WORDS = 256 + 16 * 255;
+/** The generators of one block. */
+export const GENERATOR_LANES = 16;
+/** As in c/generators.c. */
+const PAGE = { rows: 62, bytes: 8192 };
+const POOL = { chain: 0, inUse: 2, size: 4 };
 /** The memory in which generators wait between two layers. Only what is used of it costs anything. */
 const STORE_BYTES = 640 * 2 ** 20;
 /** No network of this many values fills more. */
-const mostPages = (size: number) => Math.ceil(size / 8 + 64) * Math.ceil(size / 255);
+const mostPages = (size: number) => Math.ceil(size / 8 + 64) * Math.ceil(size / 16);
 
 /** What forward bounds need beside the tables of the other checked bounds. */
 export function layOutGenerators(allocate: Allocate, size: number) {
   return {
-    /** Marks the values whose activations the generators in the lanes move. */
-    reached: allocate(Uint8Array, size),
+    /** The address of the open block's coefficients on each value, or 0 where they are all zero. */
+    rowOf: allocate(Uint32Array, size),
     /** Marks the values to compute. */
     wanted: allocate(Uint8Array, size),
     slopes: allocate(Float64Array, size),
@@ -23,32 +26,45 @@ export function layOutGenerators(allocate: Allocate, size: number) {
     /** Scratch for products of intervals. */
     sums: allocate(Float64Array, 2 * size),
     sizes: allocate(Float64Array, size),
-    everything: allocate(Uint8Array, size),
-    pages: allocate(
-      Uint32Array,
-      PAGE_WORDS * Math.min(mostPages(size), Math.floor(STORE_BYTES / (4 * PAGE_WORDS))),
-    ),
+    pool: allocate(Uint32Array, POOL.size),
+    pages: allocate(Uint8Array, Math.min(PAGE.bytes * mostPages(size), STORE_BYTES)),
   };
 }
 
-/** The float64 kernels of forward bounds. A lane of `multipliers` holds one generator's coefficients. */
+/**
+ * The float64 kernels of forward bounds. A block's coefficients on one layer are a chain of pages, which is named by its
+ * address. They are read where they lie, while the chain is open. Whatever is computed joins a new chain, which is open.
+ */
 export interface GeneratorKernels {
-  /** Computes the wanted rows from the reached values, and adds to their spread. */
+  /** Frees all chains. None may be open. */
+  reset(): void;
+  /** Whether so many values would fit into so many new chains. The kernels do not ask. */
+  hasRoomFor(values: number, chains: number): boolean;
+  seedGenerator(value: number, lane: number, size: number): void;
+  /** Computes those of the wanted rows that the open chains reach, and adds to their spread. */
   pushRows(from: number, to: number): void;
-  /** Adds to the spread of the reached values that a linear operator has computed. */
-  collectSpread(from: number, to: number): void;
-  readonly pageCount: number;
-  emptyPage(page: number): void;
-  /** Adds reached values to a page until it is full. Returns the value at which it stopped. */
-  savePage(page: number, from: number, to: number): number;
-  /** Puts a page's values back in the lanes, and multiplies those from `firstSloped` on by their slopes. */
-  restorePage(page: number, firstSloped: number): void;
+  /** The same for a linear operator's forward stencil. Returns the number of weights that it went through. */
+  pushOperator(stencil: number): number;
+  /** Returns the new chain. */
+  endChain(): number;
+  /** If it `owesSlopes`, its coefficients are first multiplied by those of their values. */
+  openChain(chain: number, owesSlopes: boolean): void;
+  closeChain(chain: number, frees: boolean): void;
 }
 
-export function simdGeneratorKernels(pages: Uint32Array, exports: Exports): GeneratorKernels {
-  const { pushRows, collectSpread, savePage, restorePage } = exports;
-  const emptyPage = (page: number): void => {
-    pages[page * PAGE_WORDS] = 0;
+export function simdGeneratorKernels(
+  { pool, pages }: ReturnType<typeof layOutGenerators>,
+  { seedGenerator, pushRows, pushOperator, openChain, closeChain }: Exports,
+): GeneratorKernels {
+  return {
+    ...{ seedGenerator, pushRows, pushOperator, openChain, closeChain },
+    reset: () => void pool.fill(0),
+    hasRoomFor: (values, chains) =>
+      (pool[POOL.inUse] + values / PAGE.rows + chains) * PAGE.bytes <= pages.length,
+    endChain() {
+      const chain = pool[POOL.chain];
+      pool[POOL.chain] = 0;
+      return chain;
+    },
   };
-  return { pushRows, collectSpread, savePage, restorePage, emptyPage, pageCount: pages.length / PAGE_WORDS };
 }

@@ -4,7 +4,7 @@ import { type Direction, stencilOf, writeTaps, writeWeights } from "./stencil.js
 
 /** A row of a lane table: 16 float32 or 8 float64. */
 const ROW_BYTES = 64;
-const STENCIL_FIELDS = 19;
+const STENCIL_FIELDS = 20;
 /** The kernel copies this many terms at once. */
 const SPARE_TERMS = 8;
 
@@ -46,7 +46,13 @@ export interface OperatorKernels {
    * On tables of middles and radii, in pairs: the radii are multiplied by the weights' absolute values.
    * `magnitudes` receives `Σ |weight| · (|middle| + radius)`.
    */
-  multiplyIntervals(operator: number, flow: Flow<Float64Array>, magnitudes: Float64Array): void;
+  multiplyIntervals(
+    operator: number,
+    flow: Omit<Flow<Float64Array>, "wanted">,
+    magnitudes: Float64Array,
+  ): void;
+  /** The address of a `Stencil` of c/stencil.h, with its weights in place. */
+  stencilAt(operator: number, direction: Direction, isDouble: boolean): number;
 }
 
 /** Reserves memory for the linear operators. Their weights are written when they are first used. */
@@ -65,7 +71,8 @@ export function layOutOperators(allocate: Allocate, operators: readonly LinearOp
     allocate(Int32Array, 2 * (sources + SPARE_TERMS)),
     allocate(Uint8Array, sources * ROW_BYTES),
     allocate(Int32Array, 2 * (most(({ taps, sourceChannels }) => taps * sourceChannels) + SPARE_TERMS)),
-    allocate(Int32Array, 2 * (most(({ targetChannels }) => targetChannels) + 4)),
+    allocate(Int32Array, 2 * (most(({ targetChannels }) => targetChannels) + 1)),
+    allocate(Float64Array, 3 * (most(({ targetChannels }) => targetChannels) + ROW_BYTES / 8)),
   ];
   const tables = operators.map((operator) => {
     const { taps, targetArea: positions } = stencilOf(operator, "forward");
@@ -91,39 +98,50 @@ export function layOutOperators(allocate: Allocate, operators: readonly LinearOp
 export type OperatorLayout = ReturnType<typeof layOutOperators>;
 
 export function simdOperatorKernels({ scratch, tables }: OperatorLayout, exports: Exports): OperatorKernels {
-  /** The address of a `Stencil` of c/operators.c. */
-  function stencilAt(index: number, direction: Direction, isDouble = false): number {
+  const hasWeights = new Set<object>();
+
+  function geometryAt(index: number, direction: Direction): number {
     const { operator, operand, result, [direction]: own } = tables[index];
     if (own.fields[0] === 0) {
       writeTaps(operator, direction, own.tapStart, own.tapEntries);
-      writeWeights(operator, direction, own.weights);
       const rows = direction === "forward" ? [operand, result] : [result, operand];
       const addressed = [own.tapStart, own.tapEntries, own.weights, ...rows, ...scratch];
       own.fields.set([...Object.values(stencilOf(operator, direction)), ...addressed.map(addressOf)]);
     }
-    if (isDouble && own.wideWeights.length > 0 && own.fields[STENCIL_FIELDS - 1] === 0) {
-      own.wideWeights.set(own.weights);
-      own.fields[STENCIL_FIELDS - 1] = addressOf(own.wideWeights);
-    }
     return addressOf(own.fields);
   }
 
-  const addressesOf = ({ from, marks, to, wanted }: Flow<Float32Array | Float64Array>) =>
-    [from, marks, to, wanted].map(addressOf);
+  function weightsAt(index: number, direction: Direction): number {
+    const { operator, [direction]: own } = tables[index];
+    if (!hasWeights.has(own)) writeWeights(operator, direction, own.weights);
+    hasWeights.add(own);
+    return addressOf(own.weights);
+  }
+
+  function stencilAt(index: number, direction: Direction, isDouble: boolean): number {
+    const { fields, weights, wideWeights } = tables[index][direction];
+    weightsAt(index, direction);
+    if (isDouble && wideWeights.length > 0 && fields[STENCIL_FIELDS - 1] === 0) {
+      wideWeights.set(weights);
+      fields[STENCIL_FIELDS - 1] = addressOf(wideWeights);
+    }
+    return geometryAt(index, direction);
+  }
+
   return {
     places: tables,
-    multiply: (index, direction, flow, touched) =>
+    stencilAt,
+    multiply: (index, direction, { from, marks, to, wanted }, touched) =>
       exports.multiply(
-        stencilAt(index, direction, flow.from instanceof Float64Array),
-        flow.from instanceof Float64Array,
-        ...addressesOf(flow),
-        addressOf(touched),
+        stencilAt(index, direction, from instanceof Float64Array),
+        from instanceof Float64Array,
+        ...[from, marks, to, wanted, touched].map(addressOf),
       ),
-    multiplyIntervals: (index, flow, magnitudes) =>
+    multiplyIntervals: (index, { from, marks, to }, magnitudes) =>
       void exports.multiplyIntervals(
-        stencilAt(index, "forward", true),
-        ...addressesOf(flow),
-        addressOf(magnitudes),
+        geometryAt(index, "forward"),
+        weightsAt(index, "backward"),
+        ...[from, marks, to, magnitudes].map(addressOf),
       ),
   };
 }

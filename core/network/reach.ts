@@ -51,22 +51,39 @@ function markOperand(operator: LinearOperator, results: Uint8Array, mark: (value
 
 /**
  * Per value, a number that is the same for the neurons of a layer which stand at the same place of a
- * convolution, and close for neighbours. `families` serves for the rows that read no linear operator.
+ * convolution, and close for neighbours. `families` serves for the rows that read no linear operator. An input
+ * has the place at which a convolution reads it.
  */
 export function patchesOf(network: Network, families: Int32Array): Int32Array {
-  const { layers, rowStart, columns } = network;
+  const { inputSize, layers, rowStart, columns } = network;
   const patches = families.slice();
   const isPlaced = new Uint8Array(patches.length);
   for (const { start, end, operator } of layers) {
-    const positions = operator && areaOf(operator, "count");
+    const places = operator && placesOf(operator, "count");
+    const read = operator && placesOf(operator, "size");
+    for (let i = 0; read && i < operator.sources.length; i++) {
+      const source = operator.sources[i];
+      const column =
+        source >= 0 && rowStart[source + 1] > rowStart[source] ? columns[rowStart[source]] : inputSize;
+      if (column < inputSize) patches[column] = read[i % read.length];
+    }
     for (let i = start; i < end; i++) {
       const last = rowStart[i + 1] > rowStart[i] ? columns[rowStart[i + 1] - 1] : 0;
-      if (positions === undefined && isPlaced[last] === 0) continue;
-      patches[i] = positions === undefined ? patches[last] : (i - start) % positions;
+      if (places === undefined && isPlaced[last] === 0) continue;
+      patches[i] = places === undefined ? patches[last] : places[(i - start) % places.length];
       isPlaced[i] = 1;
     }
   }
   return patches;
+}
+
+/** Numbers the positions of an operand or a result along a Z-order curve, on which a run is a square and not a line. */
+function placesOf(operator: LinearOperator, length: "size" | "count"): Int32Array {
+  const width = operator.axes.at(-1)?.[length] ?? 1;
+  const spaced = (n: number): number => (n === 0 ? 0 : (n & 1) + 4 * spaced(n >> 1));
+  return new Int32Array(areaOf(operator, length)).map(
+    (_, position) => spaced(position % width) + 2 * spaced(Math.floor(position / width)),
+  );
 }
 
 /** Orders values so that those which read the same patch go side by side, and can share a block of lanes. */

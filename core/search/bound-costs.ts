@@ -2,6 +2,7 @@ import { type Budget, isSpent } from "../budget.js";
 import { ForwardBounds, zonotopeDepth } from "../certify/forward-bounds.js";
 import type { ReadonlyIntervals } from "../certify/intervals.js";
 import { BOUND_LANES } from "../kernels/bound-kernels.js";
+import { GENERATOR_LANES } from "../kernels/generator-kernels.js";
 import { isLinear, type Layer } from "../network/network.js";
 import { byPatch } from "../network/reach.js";
 
@@ -16,8 +17,11 @@ export interface Sample {
 /** An unstable neuron takes this many backward bounds on average, as one side often makes it stable. */
 const SIDES = 1.5;
 
-function middleBlock(values: readonly number[]): number[] {
-  return values.slice(Math.max(0, (values.length - BOUND_LANES) >> 1)).slice(0, BOUND_LANES);
+/** What a weight takes a block of generators, against one of backward bounds, which has half the lanes. */
+const GENERATOR_WORK = 1.5;
+
+function middleBlock(values: readonly number[], lanes: number): number[] {
+  return values.slice(Math.max(0, (values.length - lanes) >> 1)).slice(0, lanes);
 }
 
 /** After `boundLayers`. It changes no interval. */
@@ -25,7 +29,11 @@ export function sampleBackward(intervals: ReadonlyIntervals, layer: Layer, budge
   const { patches, tables } = intervals;
   const loose = intervals.looseIn(layer).sort(byPatch(patches));
   if (loose.length === 0 || isSpent(budget)) return { work: 0, gain: 0 };
-  const [block, before, bounds] = [middleBlock(loose), intervals.work, new Float64Array(BOUND_LANES)];
+  const [block, before, bounds] = [
+    middleBlock(loose, BOUND_LANES),
+    intervals.work,
+    new Float64Array(BOUND_LANES),
+  ];
   intervals.boundNeurons(block, 0, bounds);
   const gains = block.map(
     (i, k) => Math.max(0, bounds[k] - tables.lower[i]) / (tables.upper[i] - tables.lower[i]),
@@ -53,14 +61,18 @@ export function forwardDepth(
     (input) => needed[input] === 1 && tables.upper[input] > tables.lower[input],
   );
   if (first === undefined || inputs.length === 0 || backward.every(({ work }) => work === 0)) return 0;
-  const blockWork = ForwardBounds.sampleWork(intervals, needed, middleBlock(inputs));
+  const blockWork = ForwardBounds.sampleWork(
+    intervals,
+    needed,
+    middleBlock(inputs.sort(byPatch(intervals.patches)), GENERATOR_LANES),
+  );
   // Later intervals may have blown up, so the first layer's share of unstable neurons stands for all.
   const unstable = intervals.relaxedIn(first).filter((neuron) => needed[neuron] === 1);
   const unstableShare = unstable.length / (first.end - first.start);
   let [generators, saving, best] = [inputs.length, 0, { depth: 0, saving: 0 }];
   layers.forEach((layer, k) => {
     if (isLinear(layer)) return;
-    saving += backward[k].work - blockWork[k] * Math.ceil(generators / BOUND_LANES);
+    saving += backward[k].work - GENERATOR_WORK * blockWork[k] * Math.ceil(generators / GENERATOR_LANES);
     generators = Math.min(
       generators + unstableShare * (layer.end - layer.start),
       inputs.length + mostGenerators,

@@ -1,126 +1,13 @@
 // Convolutions and matrix products over lane tables. ../operator-kernels.ts documents them.
-#include "../gen/tables.h"
+#include "stencil.h"
 
 // The most rows whose sums stay in registers.
-#define MOST_ROWS (8 / PARTS)
+#define MOST_ROWS (WIDTH == 64 ? 8 : WIDTH == 32 ? 6 : 2)
 
-// The sizes of ../stencil.ts, then addresses, in the order of `stencilAt`.
-typedef struct {
-  u32 planes, groups, taps, sourceChannels, sourceArea, targetChannels, targetArea;
-  u32 tapStart, tapEntries, weights, sourceRows, targetRows;
-  u32 cellSizes, positions, packedTerms, packed, terms, targets, wideWeights;
-} Stencil;
-
-// The place of a weight within its filter, and the address of the packed row that it multiplies.
-typedef struct {
-  u32 weight, row;
-} Term;
-
-// The place of a filter's first weight, and the row that it computes, or −1 for none.
-typedef struct {
-  u32 filter;
-  i32 row;
-} Target;
-
-// An interval as it is packed: its middle, its radius and its size. Weights multiply the last two by their absolute
-// values.
-typedef double Sized __attribute__((vector_size(32)));
-typedef long long SizedBits __attribute__((vector_size(32)));
-
-// Copies a plane's marked rows, of `width` bytes, so that those of one position lie side by side. Each gets its term
-// for the first tap.
-static __attribute__((noinline)) bool pack(const void *t, const Stencil *s, u32 plane, const char *from,
-                                           const u8 *marks, u32 width) {
-  const u32 channels = s->sourceChannels, area = s->sourceArea, address = s->packed;
-  const i32 *rows = (i32 *)AT(s->sourceRows) + plane * channels * area;
-  u32 *cellSizes = AT(s->cellSizes), *positions = AT(s->positions);
-  Term *terms = AT(s->packedTerms);
-  char *packed = AT(address);
-  bool isAny = false;
-  __builtin_memset(cellSizes, 0, area * sizeof(u32));
-  for (u32 channel = 0; channel < channels; channel++, rows += area) {
-    // About half of the rows are marked, so a branch on that would often be mispredicted.
-    u32 count = 0;
-    for (u32 position = 0; position < area; position++) {
-      positions[count] = position;
-      count += rows[position] >= 0 && marks[rows[position]];
-    }
-    for (u32 k = 0; k < count; k++) {
-      const u32 position = positions[k], slot = position * channels + cellSizes[position]++;
-      terms[slot] = (Term){channel, address + slot * width};
-      const double *ends = (const double *)from + 2 * (uintptr_t)rows[position];
-      if (width == sizeof(Sized))
-        ((Sized *)packed)[slot] = (Sized){ends[0], ends[1], __builtin_fabs(ends[0]) + ends[1]};
-      else EACH_PART((DoubleRow *)packed)[slot][p] = ((const DoubleRow *)from)[rows[position]][p];
-    }
-    isAny |= count > 0;
-  }
-  return isAny;
-}
-
-#define TERMS_AT_ONCE 8
-typedef uint64_t SomeTerms __attribute__((vector_size(TERMS_AT_ONCE * sizeof(Term)), aligned(sizeof(Term))));
-
-// Lists what one position reads, and returns how many terms that is. It copies a few more than there are.
-static __attribute__((noinline)) u32 listTerms(const void *t, const Stencil *s, u32 position) {
-  const u32 *tapStart = AT(s->tapStart), (*taps)[2] = AT(s->tapEntries), *cellSizes = AT(s->cellSizes);
-  const u32 channels = s->sourceChannels;
-  const Term *packedTerms = AT(s->packedTerms);
-  Term *terms = AT(s->terms);
-  u32 count = 0;
-  for (u32 k = tapStart[position], end = tapStart[position + 1]; k < end; k++) {
-    const u32 cell = taps[k][0], size = cellSizes[cell];
-    // A term's weight is its low half.
-    const uint64_t offset = taps[k][1] * channels;
-    u32 done = 0;
-    do *(SomeTerms *)(terms + count + done) = *(const SomeTerms *)(packedTerms + cell * channels + done) + offset;
-    while ((done += TERMS_AT_ONCE) < size);
-    count += size;
-  }
-  return count;
-}
-
-// Lists a position's wanted rows, and then three that are none. Returns how many are wanted.
-static __attribute__((noinline)) u32 listTargets(const void *t, const Stencil *s, u32 plane, u32 position,
-                                                 const u8 *wanted) {
-  const u32 channels = s->targetChannels, area = s->targetArea, filterSize = s->taps * s->sourceChannels;
-  const i32 *rows = (i32 *)AT(s->targetRows) + plane * channels * area + position;
-  Target *targets = AT(s->targets);
-  u32 count = 0, filter = plane % s->groups * channels * filterSize;
-  for (u32 channel = 0; channel < channels; channel++, rows += area, filter += filterSize) {
-    if (*rows < 0) continue;
-    targets[count] = (Target){filter, *rows};
-    count += wanted[*rows];
-  }
-  for (u32 spare = 0; spare < 3; spare++) targets[count + spare] = (Target){0, -1};
-  return count;
-}
-
-typedef enum { SINGLE, DOUBLE, DOUBLE_WEIGHTS } Precision;
-
-// Nearly all of a pass's time goes here. A row of float32 travels as the bits of one of float64.
 INLINE void multiplyRows(const void *t, const Stencil *s, u32 termCount, const Target *targets, int count,
                          Precision precision, DoubleRow *to, u8 *touched) {
-  DoubleRow sums[MOST_ROWS] = {0};
-  const float *filters[MOST_ROWS];
-  const double *wideFilters[MOST_ROWS];
-  UNROLLED for (int r = 0; r < count; r++) {
-    filters[r] = (float *)AT(s->weights) + targets[r].filter;
-    wideFilters[r] = (double *)AT(s->wideWeights) + targets[r].filter;
-  }
-  for (const Term *term = AT(s->terms), *end = term + termCount; term < end; term++) {
-    const Doubles *x = AT(term->row);
-    const uintptr_t weight = term->weight;
-    UNROLLED for (int r = 0; r < count; r++) {
-      EACH_PART {
-        if (precision == SINGLE)
-          sums[r][p] = (Doubles)multiplyAdd(FLOATS(filters[r][weight]), (Floats)x[p], (Floats)sums[r][p]);
-        else
-          sums[r][p] =
-              multiplyAdd(DOUBLES(precision == DOUBLE ? filters[r][weight] : wideFilters[r][weight]), x[p], sums[r][p]);
-      }
-    }
-  }
+  DoubleRow sums[MOST_ROWS];
+  sumTerms(t, s, termCount, targets, count, 0, PARTS, precision, sums[0]);
   UNROLLED for (int r = 0; r < count; r++) {
     const i32 row = targets[r].row;
     if (row < 0) continue;
@@ -148,9 +35,9 @@ KERNEL double multiply(const void *t, u32 stencil, bool isDouble, u32 from, u32 
   const Stencil *s = AT(stencil);
   double work = 0;
   for (u32 plane = 0; plane < s->planes; plane++) {
-    if (!pack(t, s, plane, AT(from), AT(marks), sizeof(DoubleRow))) continue;
+    if (!pack(t, s, plane, OF_LANES, AT(from), AT(marks), 1)) continue;
     for (u32 position = 0; position < s->targetArea; position++) {
-      const u32 termCount = listTerms(t, s, position);
+      const u32 termCount = listTerms(t, s, position, s->sourceChannels);
       if (termCount == 0) continue;
       const u32 targetCount = listTargets(t, s, plane, position, AT(wanted));
       if (!isDouble) multiplySingle(t, s, termCount, targetCount, AT(to), AT(touched));
@@ -162,36 +49,54 @@ KERNEL double multiply(const void *t, u32 stencil, bool isDouble, u32 from, u32 
   return work;
 }
 
-INLINE void multiplyIntervalRows(const void *t, const Stencil *s, u32 termCount, const Target *targets, bool isWide,
-                                 Interval *to, double *magnitudes) {
-  const float *weights = AT(s->weights);
-  const double *wideWeights = AT(s->wideWeights);
-  Sized sums[4] = {0};
-  for (const Term *term = AT(s->terms), *end = term + termCount; term < end; term++) {
-    const Sized x = *(Sized *)AT(term->row);
-    UNROLLED for (int r = 0; r < 4; r++) {
-      const uintptr_t at = (uintptr_t)targets[r].filter + term->weight;
-      const Sized weight = (isWide ? wideWeights[at] : weights[at]) - (Sized){0};
-      sums[r] += (Sized)((SizedBits)weight & (SizedBits){-1, INT64_MAX, INT64_MAX, 0}) * x;
-    }
+#define DOUBLE_LANES (WIDTH / 8)
+#define INTERVALS_AT_ONCE 3
+
+// Adds `count` terms to the sums of all filters, which lie side by side in the vectors: middles, radii and sizes.
+INLINE void addIntervals(const void *t, const Term *terms, int count, const float *weights, u32 filters,
+                         Doubles (*sums)[3]) {
+  Doubles x[INTERVALS_AT_ONCE][3];
+  const float *own[INTERVALS_AT_ONCE];
+  UNROLLED for (int k = 0; k < count; k++) {
+    own[k] = weights + terms[k].weight;
+    UNROLLED for (int c = 0; c < 3; c++) x[k][c] = DOUBLES(((const double *)AT(terms[k].row))[c]);
   }
-  UNROLLED for (int r = 0; r < 4; r++) {
-    if (targets[r].row < 0) continue;
-    to[targets[r].row] = (Interval){sums[r][0], sums[r][1]};
-    magnitudes[targets[r].row] = sums[r][2];
+  for (uintptr_t f = 0; f < filters; f += DOUBLE_LANES, sums++) {
+    Doubles middle = sums[0][0], radius = sums[0][1], size = sums[0][2];
+    UNROLLED for (int k = 0; k < count; k++) {
+      const Doubles weight = widened(own[k] + f);
+      middle = multiplyAdd(weight, x[k][0], middle);
+      radius = multiplyAdd(absolute(weight), x[k][1], radius);
+      size = multiplyAdd(absolute(weight), x[k][2], size);
+    }
+    sums[0][0] = middle;
+    sums[0][1] = radius;
+    sums[0][2] = size;
   }
 }
 
-KERNEL void multiplyIntervals(const void *t, u32 stencil, u32 from, u32 marks, u32 to, u32 wanted, u32 magnitudes) {
+// The `transposed` weights are those of the backward stencil, in which a term's filters are adjacent.
+KERNEL void multiplyIntervals(const void *t, u32 stencil, u32 transposed, u32 from, u32 marks, u32 to, u32 sizes) {
   const Stencil *s = AT(stencil);
+  const u32 filters = s->targetChannels, area = s->targetArea, channelStep = s->taps * filters;
+  Doubles(*sums)[3] = AT(s->sums);
+  Interval *intervals = AT(to);
+  double *magnitudes = AT(sizes);
   for (u32 plane = 0; plane < s->planes; plane++) {
-    pack(t, s, plane, AT(from), AT(marks), sizeof(Sized));
-    for (u32 position = 0; position < s->targetArea; position++) {
-      const u32 termCount = listTerms(t, s, position);
-      const u32 targetCount = listTargets(t, s, plane, position, AT(wanted));
-      for (const Target *first = AT(s->targets), *end = first + targetCount; first < end; first += 4) {
-        if (s->wideWeights) multiplyIntervalRows(t, s, termCount, first, true, AT(to), AT(magnitudes));
-        else multiplyIntervalRows(t, s, termCount, first, false, AT(to), AT(magnitudes));
+    const float *weights = (float *)AT(transposed) + plane % s->groups * s->sourceChannels * channelStep;
+    const i32 *rows = (i32 *)AT(s->targetRows) + plane * filters * area;
+    pack(t, s, plane, OF_INTERVALS, AT(from), AT(marks), channelStep);
+    for (u32 position = 0; position < area; position++) {
+      __builtin_memset(sums, 0, (filters + DOUBLE_LANES - 1) / DOUBLE_LANES * sizeof(*sums));
+      const Term *term = AT(s->terms), *end = term + listTerms(t, s, position, filters);
+      for (; term + INTERVALS_AT_ONCE <= end; term += INTERVALS_AT_ONCE)
+        addIntervals(t, term, INTERVALS_AT_ONCE, weights, filters, sums);
+      for (; term < end; term++) addIntervals(t, term, 1, weights, filters, sums);
+      for (u32 f = 0; f < filters; f++) {
+        const double *own = (double *)sums[f / DOUBLE_LANES] + f % DOUBLE_LANES;
+        const i32 row = rows[f * area + position];
+        intervals[row] = (Interval){own[0], own[DOUBLE_LANES]};
+        magnitudes[row] = own[2 * DOUBLE_LANES];
       }
     }
   }

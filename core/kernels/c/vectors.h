@@ -93,6 +93,17 @@ OPERATIONS(Doubles, DoubleMask, double, _PD)
 #define where(mask, a, b) BY_TYPE(where, a)(mask, a, b)
 #define absolute(a) BY_TYPE(absolute, a)(a)
 
+// A vector's worth of float32, as float64.
+INLINE Doubles widened(const float *numbers) {
+#if WIDTH == 64
+  return _mm512_cvtps_pd(_mm256_loadu_ps(numbers));
+#elif WIDTH == 32
+  return _mm256_cvtps_pd(_mm_loadu_ps(numbers));
+#else
+  return (Doubles){numbers[0], numbers[1]};
+#endif
+}
+
 // These two keep a NaN.
 INLINE double smaller(double a, double b) { return a < b || a != a ? a : b; }
 INLINE double larger(double a, double b) { return a > b || a != a ? a : b; }

@@ -62,7 +62,7 @@ typedef struct {
   u32 hasCut;
   u32 cutHeights;
   u32 cutSlopes;
-  u32 reached;
+  u32 rowOf;
   u32 wanted;
   u32 slopes;
   u32 spread;
@@ -70,7 +70,7 @@ typedef struct {
   u32 hasRest;
   u32 sums;
   u32 sizes;
-  u32 everything;
+  u32 pool;
   u32 pages;
 } Tables;
 
