@@ -1,3 +1,4 @@
+import { PassKernels } from "../kernels/pass-kernels.js";
 import {
   isLinear,
   type Layer,
@@ -27,8 +28,7 @@ export class TensorPasses {
   /** The most members of a pass. */
   readonly batch: number;
   private readonly operators: TensorOperators;
-  private readonly tables: [Float32Array[], Float32Array[]] = [[], []];
-  private operands = new Float32Array(0);
+  readonly kernels: PassKernels;
 
   constructor(
     readonly network: Network,
@@ -36,6 +36,7 @@ export class TensorPasses {
   ) {
     this.batch = Math.max(1, Math.min(LARGEST_BATCH, Math.floor(TABLE_BYTES / (4 * network.outputs.end))));
     this.operators = backend.open(operatorsOf(network));
+    this.kernels = new PassKernels(network, this.batch);
   }
 
   /** Per point, the activation of every value. */
@@ -49,9 +50,10 @@ export class TensorPasses {
     for (const layer of layers) {
       const { operator } = layer;
       if (operator) {
-        this.multiply(index++, "forward", layer, members, (m, operand) => {
-          gather(members[m], operator.sources, operand);
-        });
+        this.multiply(index, "forward", layer, members, (m, operand) =>
+          this.kernels.gather(members[m], index, operand),
+        );
+        index++;
       } else for (const values of members) this.evaluateRows(layer, values);
     }
     for (const values of members) this.evaluateRows({ ...outputs, kind: "linear" }, values);
@@ -77,16 +79,16 @@ export class TensorPasses {
         });
         continue;
       }
-      const { sources } = operator;
+      const size = operator.sources.length;
       const results = this.operandsFor(members.length * (end - start));
       members.forEach((gradient, m) => {
         results.set(gradient.subarray(start, end), m * (end - start));
       });
       const operands = this.operators.multiply(--index, "backward", results, members.length);
+      const operand = this.operandsFor(size);
       members.forEach((gradient, m) => {
-        for (let i = 0, at = m * sources.length; i < sources.length; i++, at++) {
-          if (sources[i] >= 0) gradient[sources[i]] += operands[at];
-        }
+        operand.set(operands.subarray(m * size, (m + 1) * size));
+        this.kernels.scatter(gradient, index, operand);
       });
     }
     return members;
@@ -120,9 +122,10 @@ export class TensorPasses {
 
   /** One of the two tables, for each of `count` members. */
   tablesFor(which: 0 | 1, count: number): Float32Array[] {
-    const tables = this.tables[which];
-    while (tables.length < count) tables.push(new Float32Array(this.network.outputs.end));
-    return tables.slice(0, count);
+    if (count > this.batch) throw new Error(`a pass takes at most ${this.batch} members`);
+    const size = this.network.outputs.end;
+    const table = (k: number) => this.kernels.tables.members.subarray(k * size, (k + 1) * size);
+    return Array.from({ length: count }, (_, m) => table(2 * m + which));
   }
 
   /** Writes the results of the network's `index`-th linear operator into the tables. `fill` writes each one's operand. */
@@ -147,57 +150,36 @@ export class TensorPasses {
   }
 
   private operandsFor(size: number): Float32Array {
-    if (this.operands.length < size) this.operands = new Float32Array(size);
-    return this.operands.subarray(0, size);
+    return this.kernels.tables.operands.subarray(0, size);
   }
 
   private evaluateRows(layer: Layer, values: Float32Array): void {
-    const { rowStart, columns, weights, bias } = this.network;
     const { start, end, factors } = layer;
-    const [linear, nonlinearity, pair] = [
-      isLinear(layer),
-      layer.nonlinearity && nonlinearityOf(layer),
-      pairOf(layer),
-    ];
-    for (let i = start, k = rowStart[start]; i < end; i++) {
-      let sum = factors
-        ? pair.value(values[factors[2 * (i - start)]], values[factors[2 * (i - start) + 1]])
-        : bias[i];
-      for (const last = rowStart[i + 1]; k < last; k++) sum += weights[k] * values[columns[k]];
-      // The ReLU without a branch, whose way could not be predicted.
-      values[i] = linear ? sum : nonlinearity ? nonlinearity.value(sum) : (sum + Math.abs(sum)) / 2;
-    }
+    const [nonlinearity, pair] = [layer.nonlinearity && nonlinearityOf(layer), pairOf(layer)];
+    this.kernels.sumRows(values, layer);
+    for (let i = start; nonlinearity && i < end; i++) values[i] = nonlinearity.value(values[i]);
+    for (let k = 0; factors && k < factors.length; k += 2)
+      values[start + k / 2] = pair.value(values[factors[k]], values[factors[k + 1]]);
   }
 
   /** Passes the gradients of a layer's activations on to what they read. */
   private spreadRows(layer: Layer, gradient: Float32Array, values: Float32Array): void {
     const { network } = this;
-    const { rowStart, columns, weights, bias } = network;
     const { start, end, factors } = layer;
-    const [linear, nonlinearity, pair] = [
-      isLinear(layer),
-      layer.nonlinearity && nonlinearityOf(layer),
-      pairOf(layer),
-    ];
-    const argumentOf = (i: number) => sumOfRow(network, i, values, bias[i]);
+    const [nonlinearity, pair] = [layer.nonlinearity && nonlinearityOf(layer), pairOf(layer)];
+    const argumentOf = (i: number) => sumOfRow(network, i, values, network.bias[i]);
     let spread = 0;
     for (let i = start; nonlinearity?.surrogate && i < end; i++)
       spread += (SURROGATE_SPREAD * Math.abs(argumentOf(i))) / (end - start);
-    for (let i = start; i < end; i++) {
-      let own = linear || nonlinearity ? gradient[i] : gradient[i] * Number(values[i] > 0);
+    for (let i = start; nonlinearity && i < end; i++)
+      if (gradient[i] !== 0) gradient[i] *= slopeAt(nonlinearity, argumentOf(i), spread);
+    this.kernels.spreadRows(gradient, values, layer);
+    for (let k = 0; factors && k < factors.length; k += 2) {
+      const [own, a, b] = [gradient[start + k / 2], factors[k], factors[k + 1]];
       if (own === 0) continue;
-      if (nonlinearity) own *= slopeAt(nonlinearity, argumentOf(i), spread);
-      for (let k = rowStart[i], last = rowStart[i + 1]; k < last; k++)
-        gradient[columns[k]] += own * weights[k];
-      if (factors === undefined) continue;
-      const [a, b] = [factors[2 * (i - start)], factors[2 * (i - start) + 1]];
       const [onA, onB] = pair.slopes([values[a], values[a], values[b], values[b]]);
       gradient[a] += own * onA;
       gradient[b] += own * onB;
     }
   }
-}
-
-export function gather(values: Float32Array, sources: Int32Array, operand: Float32Array): void {
-  for (let i = 0; i < sources.length; i++) operand[i] = sources[i] < 0 ? 0 : values[sources[i]];
 }

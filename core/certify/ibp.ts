@@ -14,10 +14,10 @@
 // This assumes that the back end sums plain products in float32. ONNX Runtime's CPU kernels do: they have no Winograd or
 // FFT convolution, and a back end that loses a bit of a test product is not used. `check` repeats the step in float64.
 
-import { gather, type TensorPasses } from "../backend/tensor-passes.js";
+import type { TensorPasses } from "../backend/tensor-passes.js";
 import type { Box } from "../network/box.js";
 import { fanIn, type LinearOperator } from "../network/linear-operator.js";
-import { isLinear, type Layer, type Network, nonlinearityOf, pairOf } from "../network/network.js";
+import { type Layer, type Network, nonlinearityOf, pairOf } from "../network/network.js";
 import { rangeOf } from "../network/nonlinearities/least-gap.js";
 import type { Dual, Proof, Refutation } from "../network/proof.js";
 import type { Condition, Property } from "../network/property.js";
@@ -63,59 +63,37 @@ export function proveByIbp(
   let index = 0;
   for (const layer of network.layers) {
     if (layer.operator) boundProduct(passes, index++, layer, layer.operator, members);
-    else for (const member of members) boundRows(network, layer, member);
+    else for (const member of members) boundRows(passes, layer, member);
   }
   return questions.map(({ property }, m) => refuteAll(network, property, members[m]));
 }
 
-/** Stores an interval that holds [low, high], though both of its numbers are rounded. */
+/** Stores an interval that holds [low, high], though both of its numbers are rounded. `encloseRows` does the same. */
 function enclose({ middle, radius }: Activations, i: number, low: number, high: number): void {
   const size = Math.abs(low) + Math.abs(high);
   middle[i] = (low + high) / 2;
   radius[i] = (high - low) / 2 + UNIT * size + LEAST_RADIUS * Number(size !== 0);
 }
 
-function boundRows(network: Network, layer: Layer, member: Activations): void {
+function boundRows({ network, kernels }: TensorPasses, layer: Layer, member: Activations): void {
   const { start, end, factors } = layer;
-  const [linear, nonlinearity, pair] = [
-    isLinear(layer),
-    layer.nonlinearity && nonlinearityOf(layer),
-    pairOf(layer),
-  ];
-  const { rowStart, columns, weights, weightError, bias, biasError } = network;
+  const [nonlinearity, pair] = [layer.nonlinearity && nonlinearityOf(layer), pairOf(layer)];
   const { middle, radius } = member;
-  const isRounded = weightError.length > 0;
-  const share = rowShareOf(network);
-  for (let i = start, k = rowStart[start]; i < end; i++) {
-    let sum = bias[i];
-    let spread = 2 * biasError[i] + share * Math.abs(sum);
-    for (const last = rowStart[i + 1]; k < last; k++) {
-      const column = columns[k];
-      const size = Math.abs(middle[column]) + radius[column];
-      sum += weights[k] * middle[column];
-      spread += Math.abs(weights[k]) * (radius[column] + share * size);
-      if (isRounded) spread += 2 * weightError[k] * size;
-    }
-    if (factors) {
-      const [a, b] = [factors[2 * (i - start)], factors[2 * (i - start) + 1]];
-      const ends = [
-        middle[a] - radius[a],
-        middle[a] + radius[a],
-        middle[b] - radius[b],
-        middle[b] + radius[b],
-      ] as const;
-      const [least, most] = [leastOfPair(pair, 1, 0, 0, ends), -leastOfPair(pair, -1, 0, 0, ends)];
-      sum = (least + most) / 2;
-      spread =
-        (most - least) / 2 +
-        ROW_ROUNDING * pair.size(Math.abs(middle[a]) + radius[a], Math.abs(middle[b]) + radius[b]);
-    }
-    const low = sum - spread - ROW_UNDERFLOW;
-    const high = sum + spread + ROW_UNDERFLOW;
-    if (linear) enclose(member, i, low, high);
-    else if (nonlinearity) enclose(member, i, ...rangeOf(nonlinearity, low, high, ROW_ROUNDING));
-    // The ReLU without a branch. It turns −∞ into a NaN, and so loses no overflow.
-    else enclose(member, i, (low + Math.abs(low)) / 2, (high + Math.abs(high)) / 2);
+  kernels.encloseRows(middle, radius, layer, rowShareOf(network));
+  for (let i = start; nonlinearity && i < end; i++)
+    enclose(member, i, ...rangeOf(nonlinearity, middle[i] - radius[i], middle[i] + radius[i], ROW_ROUNDING));
+  for (let k = 0; factors && k < factors.length; k += 2) {
+    const [a, b] = [factors[k], factors[k + 1]];
+    const ends = [
+      middle[a] - radius[a],
+      middle[a] + radius[a],
+      middle[b] - radius[b],
+      middle[b] + radius[b],
+    ] as const;
+    const [least, most] = [leastOfPair(pair, 1, 0, 0, ends), -leastOfPair(pair, -1, 0, 0, ends)];
+    const size = pair.size(Math.abs(middle[a]) + radius[a], Math.abs(middle[b]) + radius[b]);
+    const error = ROW_ROUNDING * size + ROW_UNDERFLOW;
+    enclose(member, start + k / 2, least - error, most + error);
   }
 }
 
@@ -127,49 +105,41 @@ function boundProduct(
   operator: LinearOperator,
   members: readonly Activations[],
 ): void {
-  const { sources } = operator;
+  const { kernels } = passes;
   const terms = fanIn(operator) + 4;
   const share = terms * UNIT + 2 * (operator.error + (passes.network.rounding?.share ?? 0));
   const sizes = members.map(() => 0);
   const [middles, radii] = [members.map(({ middle }) => middle), members.map(({ radius }) => radius)];
   passes.multiply(index, "absolute", layer, radii, (m, operand) => {
-    const { middle, radius } = members[m];
-    let total = 0;
-    for (let i = 0; i < sources.length; i++) {
-      const source = sources[i];
-      const size = source < 0 ? 0 : Math.abs(middle[source]) + radius[source];
-      operand[i] = source < 0 ? 0 : (radius[source] + share * size) * (1 + share);
-      total += size;
-    }
-    sizes[m] = total;
+    sizes[m] = kernels.gatherRadii(middles[m], radii[m], index, operand, share);
   });
-  passes.multiply(index, "forward", layer, middles, (m, operand) => gather(middles[m], sources, operand));
-  radii.forEach((radius, m) => {
-    const underflow = 4 * TINY * (terms + sizes[m]) * (1 + share) ** 2;
-    for (let i = layer.start; i < layer.end; i++) radius[i] = radius[i] * (1 + UNIT) + underflow;
-  });
+  passes.multiply(index, "forward", layer, middles, (m, operand) =>
+    kernels.gather(middles[m], index, operand),
+  );
+  for (const [m, radius] of radii.entries())
+    kernels.widenRadii(radius, layer, 4 * TINY * (terms + sizes[m]) * (1 + share) ** 2);
 }
 
 function refuteAll(network: Network, property: Property, member: Activations): Proof | undefined {
   const refutations: Refutation[] = [];
   const bilinear = network.layers.filter(({ factors }) => factors);
   const isBilinear = (value: number) => bilinear.some(({ start, end }) => start <= value && value < end);
-  let listed: Pick<Dual, "neurons" | "multipliers"> | undefined;
+  let last: (Pick<Dual, "neurons" | "multipliers"> & { reads: readonly number[] }) | undefined;
   for (const [index, clause] of property.entries()) {
     const bounds = clause.map((condition) => leastOf(network, condition, member));
     const failing = bounds.findIndex(({ bound }) => bound > 0);
     if (failing < 0) return undefined;
-    // A multiplier of zero on all that the objective reads ends the backward pass at those intervals.
-    const neurons = Int32Array.from(
-      bounds[failing].reads.flatMap((value) =>
+    const { reads } = bounds[failing];
+    if (!(last?.reads.length === reads.length && last.reads.every((value, k) => value === reads[k]))) {
+      // A multiplier of zero on all that the objective reads ends the backward pass at those intervals.
+      const listed = reads.flatMap((value) =>
         value < network.inputSize ? [] : isBilinear(value) ? [value, value] : value,
-      ),
-    ).sort();
-    const isSame =
-      neurons.length === listed?.neurons.length && listed.neurons.every((n, k) => n === neurons[k]);
-    if (listed === undefined || !isSame) listed = { neurons, multipliers: new Float32Array(neurons.length) };
+      );
+      last = { reads, neurons: Int32Array.from(listed).sort(), multipliers: new Float32Array(listed.length) };
+    }
+    const { neurons, multipliers } = last;
     const weights = clause.map((_, c) => Number(c === failing));
-    refutations.push({ clause: index, argument: { kind: "dual", weights, ...listed } });
+    refutations.push({ clause: index, argument: { kind: "dual", weights, neurons, multipliers } });
   }
   return { intermediateBounds: [[]], refutations };
 }

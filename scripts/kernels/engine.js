@@ -24,6 +24,7 @@ const LAYOUTS = {
   Tables: ["boundTables", "layOutSites", "layOutCategories", "layOutGenerators"],
   FoldTables: ["foldTables"],
   LaneTables: ["laneTables"],
+  PassTables: ["passTables"],
   NeuronCutTables: ["neuronCutTables"],
 };
 /** The bounds' error analysis counts the roundings that the source shows, so the compiler may not regroup them. */

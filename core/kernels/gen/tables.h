@@ -139,6 +139,17 @@ typedef struct {
   u32 columns;
   u32 weights;
   u32 bias;
+  u32 weightError;
+  u32 biasError;
+  u32 members;
+  u32 operands;
+} PassTables;
+
+typedef struct {
+  u32 rowStart;
+  u32 columns;
+  u32 weights;
+  u32 bias;
   u32 kind;
   u32 lower;
   u32 top;
