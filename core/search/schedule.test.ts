@@ -1,6 +1,4 @@
 import { expect, it } from "vitest";
-import { importSpec } from "../../importer/testing/agreement.js";
-import { LARGE_MODELS } from "../../importer/testing/large-models.js";
 import { UNLIMITED } from "../budget.js";
 import { Engine, TOO_LARGE } from "../engine.js";
 import { regionOfBall } from "../network/box.js";
@@ -25,11 +23,10 @@ it("takes no shortcut where CROWN costs little, and all that fit where it has no
 });
 
 it("admits each shortcut by its own cost", () => {
-  const { network } = importSpec(LARGE_MODELS.certified());
-  const { ibp, clauses } = new Schedule(network).costs;
-  const within = (shortcutWork: number) => stagesOf(new Schedule(network, { shortcutWork }));
-  expect(within(ibp.work)).toEqual(["ibp", "crown"]);
-  expect(within(clauses.work)).toContain("clauses");
+  const { ibp, clauses } = new Schedule(tiny).costs;
+  const within = (shortcutWork: number) => stagesOf(new Schedule(tiny, { shortcutWork }));
+  expect(within(clauses.work)).toEqual(["clauses", "samples", "crown"]);
+  expect(within(ibp.work)).toEqual(["ibp", "clauses", "samples", "crown"]);
 });
 
 it("decides what the stages that fit can, and says why it leaves the rest", () => {

@@ -127,6 +127,7 @@ KERNEL void openChain(const Tables *t, u32 first, bool owesSlopes) {
   u32 *rowOf = TABLE(rowOf);
   for (u32 address = first; address != 0; address = ((Page *)AT(address))->next) {
     Page *page = AT(address);
+    UNROLLED for (int line = 0; line < 4; line++) __builtin_prefetch((char *)AT(page->next) + 64 * line);
     for (u32 k = 0; k < page->count; k++) {
       const u32 value = page->values[k];
       if (value == DROPPED) continue;
