@@ -6,7 +6,7 @@ import { type Budget, isSpent, UNLIMITED } from "./budget.js";
 import { proveByIbp } from "./certify/ibp.js";
 import { Intervals } from "./certify/intervals.js";
 import { type Prefix, prefixOf, proveOnHulls } from "./certify/joint.js";
-import { unlessOutOfRange } from "./certify/query.js";
+import { failureOf, unlessOutOfRange } from "./certify/query.js";
 import { type Cut, type CutPoint, Subdomain } from "./certify/subdomain.js";
 import { type Box, type Point, type Region, regionOfBox } from "./network/box.js";
 import { type ForwardPass, type Network, splitDepths } from "./network/network.js";
@@ -47,6 +47,8 @@ type ProofOptions = Pick<DecideOptions, "budget" | "certificates">;
 
 export const TOO_LARGE =
   "the network is too large for linear bounds, and neither intervals nor the attack decide it";
+export const TOO_LARGE_TO_BRANCH =
+  "the network is too large for branching, and neither linear bounds nor the attack decide it";
 
 /**
  * The `auto` strategy's mathematics for one network: it hands a subdomain of certify/ to the steps of search/. It holds
@@ -130,20 +132,12 @@ export class Engine {
 
   /** Decides one box. */
   decide(region: Region, property: Property, options: DecideOptions): EngineOutcome {
-    const { budget, seed, attack = true, certificates = false, cuts = [], minViolation = 0 } = options;
+    const { certificates = false, cuts = [], minViolation = 0 } = options;
     const [byIbp] =
       options.hasTriedIbp || cuts.length > 0 ? [] : this.proveByIbp([{ region, property }], options);
     if (byIbp) return byIbp;
     const witnesses = new Witnesses(this.network, region, property, minViolation, this.forward);
-    if (!this.schedule.has("crown")) {
-      if (attack)
-        attackUnbounded(
-          { evaluator: this.evaluator, witnesses, random: seededRandom(seed), budget },
-          region.outer,
-        );
-      if (witnesses.point) return { kind: "counterexample", stage: "attack", point: witnesses.point };
-      return { kind: "unknown", stage: "attack", reason: isSpent(budget) ? TIMEOUT : TOO_LARGE };
-    }
+    if (!this.schedule.has("crown")) return this.attackAlone(region.outer, witnesses, options, TOO_LARGE);
     return this.search(
       Subdomain.of(this.intervals, { box: region.outer, cuts }, property, certificates),
       witnesses,
@@ -153,6 +147,7 @@ export class Engine {
 
   /** Searches a subdomain of this engine's intervals, which has just been loaded. */
   search(root: Subdomain, witnesses: Witnesses, options: DecideOptions): EngineOutcome {
+    if (!this.schedule.has("search")) return this.boundAlone(root, witnesses, options);
     const { budget, seed, attack: attacks = true, certificates, cuts = [], turn } = options;
     const { intervals, lanes, evaluator, schedule, leafSolver } = this;
     // A search that goes on must not repeat its attacks.
@@ -183,6 +178,29 @@ export class Engine {
 
   close(): void {
     this.evaluator.close();
+  }
+
+  private attackAlone(box: Box, witnesses: Witnesses, options: DecideOptions, reason: string): EngineOutcome {
+    const { budget, seed, attack = true } = options;
+    if (attack)
+      attackUnbounded({ evaluator: this.evaluator, witnesses, random: seededRandom(seed), budget }, box);
+    if (witnesses.point) return { kind: "counterexample", stage: "attack", point: witnesses.point };
+    return { kind: "unknown", stage: "attack", reason: isSpent(budget) ? TIMEOUT : reason };
+  }
+
+  /** The bounds may take all the time, so the attack goes first. */
+  private boundAlone(root: Subdomain, witnesses: Witnesses, options: DecideOptions): EngineOutcome {
+    const { budget, certificates } = options;
+    const attacked = this.attackAlone(
+      this.intervals.save(this.network.inputSize),
+      witnesses,
+      options,
+      TOO_LARGE_TO_BRANCH,
+    );
+    if (attacked.kind !== "unknown") return attacked;
+    failureOf(() => runBoundStages(root, this.schedule, { budget, beforeCrown: () => true }));
+    if (root.isProved) return proved("linear", { kind: "single", proof: root.proof }, certificates);
+    return { ...attacked, stage: "linear", ...(isSpent(budget) && { reason: TIMEOUT }) };
   }
 }
 

@@ -42,6 +42,7 @@ async function inspect(path: string, options: ImportOptions) {
   const { ReferenceModel } = await import("../../inference/reference-model.js");
   const { hashModel } = await import("../../results/model.js");
   const { Schedule } = await import("../../core/search/schedule.js");
+  const { workerLimits } = await import("../../runtime/workers/limits.js");
   const { fastestKernels } = await import("../../inference/native-kernels.js");
   const { fastestBackend } = await import("../../inference/native-backend.js");
   const files = await readModelFiles(path);
@@ -69,7 +70,7 @@ async function inspect(path: string, options: ImportOptions) {
     form: hasOperators(network) ? "tensors" : "rows",
     backend: fastestBackend().name,
     kernels: fastestKernels()[0],
-    hasLinearBounds: new Schedule(network).has("crown"),
+    hasLinearBounds: new Schedule(network, workerLimits()).has("crown"),
     layers: imported.layers.map(({ name, operator, shape, neurons }) => ({ name, operator, shape, neurons })),
     largestDeviation: await reference.compare().finally(() => reference.close()),
     notes: [...imported.notes, ...detailsOf(imported)],

@@ -1,6 +1,7 @@
 // The choice of kernels for a network, and what its passes cost on them.
 
-import { LANES } from "../kernels/lane-kernels.js";
+import { boundKernelBytes } from "../kernels/bound-kernels.js";
+import { LANES, laneKernelBytes } from "../kernels/lane-kernels.js";
 import type { Point } from "../network/box.js";
 import {
   connectionCount,
@@ -20,10 +21,21 @@ const WEIGHT_WORK = { row: 4, operator: 1 / 16 };
 /** A proof through smooth activations takes this many passes at least. */
 const SMOOTH_PASSES = 200;
 
-/** The memory that checked bounds and the search take, roughly. */
+/** The memory that checked bounds touch, roughly. It is infinite where their tables cannot be laid out. */
+export function boundBytes(network: Network): number {
+  return boundKernelBytes(network) < Infinity ? bytesAt(network, 400, 40, 12) : Infinity;
+}
+
+/** The same for the bounds and the search together. */
 export function searchBytes(network: Network): number {
+  return boundKernelBytes(network) + laneKernelBytes(network) < Infinity
+    ? bytesAt(network, 700, 80, 16)
+    : Infinity;
+}
+
+function bytesAt(network: Network, perValue: number, perEntry: number, perWeight: number): number {
   const weights = operatorsOf(network).reduce((count, operator) => count + operator.weights.length, 0);
-  return 700 * network.outputs.end + 80 * network.columns.length + 16 * weights;
+  return perValue * network.outputs.end + perEntry * network.columns.length + perWeight * weights;
 }
 
 export function inferenceWork(network: Network): number {

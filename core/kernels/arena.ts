@@ -45,6 +45,20 @@ export function addressOf(table: Table): number {
   return table.byteOffset - ADDRESS_LIST;
 }
 
+const padded = (bytes: number): number => Math.ceil(bytes / CACHE_LINE + 1) * CACHE_LINE;
+
+/** The memory that `instantiate` reserves for some layouts. It is infinite past the 4 GiB that the kernels can address. */
+export function bytesOf(...layouts: (((allocate: Allocate) => unknown) | undefined)[]): number {
+  let end = FIRST_TABLE;
+  for (const layOut of layouts) {
+    layOut?.((type, length) => {
+      end += padded(type.BYTES_PER_ELEMENT * length);
+      return new type(0);
+    });
+  }
+  return end < 2 ** 32 ? end : Infinity;
+}
+
 /**
  * Lays out tables in the memory of a new instance of the kernels. The memory never grows, so the
  * tables stay valid; pages that are never touched cost nothing. The addresses of `layOut`'s tables are
@@ -54,25 +68,17 @@ export function instantiate<Tables extends Record<string, Table>, Extra = never>
   layOut: (allocate: Allocate) => Tables,
   layOutExtra?: (allocate: Allocate) => Extra,
 ): { tables: Tables; exports: Exports; extra?: Extra } {
-  let end = FIRST_TABLE;
-  const advance = (bytes: number): number => {
-    const start = end;
-    end += Math.ceil(bytes / CACHE_LINE + 1) * CACHE_LINE;
-    return start;
-  };
-  const measure: Allocate = (type, length) => {
-    advance(type.BYTES_PER_ELEMENT * length);
-    return new type(0);
-  };
-  layOut(measure);
-  layOutExtra?.(measure);
-  if (end >= 2 ** 32) {
+  const bytes = bytesOf(layOut, layOutExtra);
+  if (bytes === Infinity) {
     throw new BatchproofError("limit_exceeded", "the network needs more than 4 GiB of working memory");
   }
-  const memory = new WebAssembly.Memory({ initial: Math.ceil(end / PAGE) });
-  end = FIRST_TABLE;
-  const allocate: Allocate = (type, length) =>
-    new type(memory.buffer, advance(type.BYTES_PER_ELEMENT * length), length);
+  const memory = new WebAssembly.Memory({ initial: Math.ceil(bytes / PAGE) });
+  let end = FIRST_TABLE;
+  const allocate: Allocate = (type, length) => {
+    const table = new type(memory.buffer, end, length);
+    end += padded(table.byteLength);
+    return table;
+  };
   const tables = layOut(allocate);
   new Uint32Array(memory.buffer, ADDRESS_LIST).set(Object.values(tables).map(addressOf));
   compiled ??= new WebAssembly.Module(

@@ -1,5 +1,5 @@
 import { type Layer, type Network, operatorsOf } from "../network/network.js";
-import { type Allocate, instantiate } from "./arena.js";
+import { type Allocate, bytesOf, instantiate } from "./arena.js";
 import { type CategoryKernels, layOutCategories } from "./category-kernels.js";
 import { type GeneratorKernels, layOutGenerators, simdGeneratorKernels } from "./generator-kernels.js";
 import { layOutOperators, type OperatorKernels, simdOperatorKernels } from "./operator-kernels.js";
@@ -155,9 +155,7 @@ function errorSharesOf({ outputs, rowStart, weights, weightError }: Network) {
   return { isBlurred, errorShare };
 }
 
-export function simdBoundKernels(network: Network): BoundKernels {
-  const { isBlurred, errorShare } = errorSharesOf(network);
-  const errors = isBlurred.includes(1) ? network.weightError : [];
+function layoutsOf(network: Network, errors: number) {
   const [size, operators] = [network.outputs.end, operatorsOf(network)];
   const entries = network.layers.reduce(
     (count, { factors }) => count + (factors?.length ?? 0),
@@ -166,15 +164,26 @@ export function simdBoundKernels(network: Network): BoundKernels {
   // Only linear operators make zonotopes worth their memory.
   const zonotopeSize = operators.length > 0 ? size : 0;
   const firstEnd = network.layers[0]?.end ?? 0;
-  const { tables, extra, exports } = instantiate(
-    (allocate) => ({
-      ...boundTables(allocate, size, entries, errors.length),
-      ...layOutSites(allocate, network.inputSize, BOUND_LANES),
-      ...layOutCategories(allocate, network.inputSize, firstEnd, network.rowStart[firstEnd]),
-      ...layOutGenerators(allocate, zonotopeSize),
-    }),
-    operators.length > 0 ? (allocate) => layOutOperators(allocate, operators) : undefined,
-  );
+  const layOut = (allocate: Allocate) => ({
+    ...boundTables(allocate, size, entries, errors),
+    ...layOutSites(allocate, network.inputSize, BOUND_LANES),
+    ...layOutCategories(allocate, network.inputSize, firstEnd, network.rowStart[firstEnd]),
+    ...layOutGenerators(allocate, zonotopeSize),
+  });
+  const layOutExtra = (allocate: Allocate) => layOutOperators(allocate, operators);
+  return [layOut, operators.length > 0 ? layOutExtra : undefined] as const;
+}
+
+/** What the kernels reserve, at most. */
+export function boundKernelBytes(network: Network): number {
+  return bytesOf(...layoutsOf(network, network.weightError.length));
+}
+
+export function simdBoundKernels(network: Network): BoundKernels {
+  const { isBlurred, errorShare } = errorSharesOf(network);
+  const errors = isBlurred.includes(1) ? network.weightError : [];
+  const operators = operatorsOf(network);
+  const { tables, extra, exports } = instantiate(...layoutsOf(network, errors.length));
   for (const name of ["rowStart", "columns", "weights", "bias", "biasError"] as const) {
     tables[name].set(network[name]);
   }

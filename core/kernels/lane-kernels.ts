@@ -1,6 +1,6 @@
 import type { LinearOperator } from "../network/linear-operator.js";
 import { type Network, operatorsOf } from "../network/network.js";
-import { type Allocate, instantiate } from "./arena.js";
+import { type Allocate, bytesOf, instantiate } from "./arena.js";
 import { layOutOperators, type OperatorKernels, simdOperatorKernels } from "./operator-kernels.js";
 
 /** Problems worked on at once. A lane table holds this many numbers per node. */
@@ -143,10 +143,29 @@ export function entryCount(network: Network): number {
 }
 
 /** Folding never adds to the neurons' entries beyond what it saves on nodes, and the targets have their own limit. Single-neuron cuts may double both. */
-export function laneKernelsFor(network: Network): LaneKernels {
+function sizesOf(network: Network) {
   const bilinear = network.layers.reduce((count, { factors }) => count + (factors?.length ?? 0) / 2, 0);
   const rows = 2 * network.outputs.end + bilinear;
-  return simdLaneKernels(rows, 4 * entryCount(network) + 8 * rows, operatorsOf(network));
+  return [rows, 4 * entryCount(network) + 8 * rows, operatorsOf(network)] as const;
+}
+
+export function laneKernelsFor(network: Network): LaneKernels {
+  return simdLaneKernels(...sizesOf(network));
+}
+
+/** What they reserve. */
+export function laneKernelBytes(network: Network): number {
+  return bytesOf(...layoutsOf(...sizesOf(network)));
+}
+
+function layoutsOf(rows: number, entries: number, operators: readonly LinearOperator[]) {
+  const layOutTensors = (allocate: Allocate) => ({
+    operators: layOutOperators(allocate, operators),
+    everything: allocate(Uint8Array, rows).fill(1),
+    touched: allocate(Uint8Array, rows),
+  });
+  const layOut = (allocate: Allocate) => laneTables(allocate, rows, entries, operators.length > 0);
+  return [layOut, operators.length > 0 ? layOutTensors : undefined] as const;
 }
 
 export function simdLaneKernels(
@@ -154,15 +173,7 @@ export function simdLaneKernels(
   entries: number,
   operators: readonly LinearOperator[] = [],
 ): LaneKernels {
-  const layOutTensors = (allocate: Allocate) => ({
-    operators: layOutOperators(allocate, operators),
-    everything: allocate(Uint8Array, rows).fill(1),
-    touched: allocate(Uint8Array, rows),
-  });
-  const { tables, extra, exports } = instantiate(
-    (allocate) => laneTables(allocate, rows, entries, operators.length > 0),
-    operators.length > 0 ? layOutTensors : undefined,
-  );
+  const { tables, extra, exports } = instantiate(...layoutsOf(rows, entries, operators));
   const { relaxedBackward, relaxedForward, exactForward, descend, admit, retire, addTarget, targetValue } =
     exports;
   const tensors = extra && { ...extra, operators: simdOperatorKernels(extra.operators, exports) };

@@ -1,6 +1,6 @@
 import { expect, it } from "vitest";
 import { UNLIMITED } from "../budget.js";
-import { Engine, TOO_LARGE } from "../engine.js";
+import { Engine, TOO_LARGE, TOO_LARGE_TO_BRANCH } from "../engine.js";
 import { regionOfBall } from "../network/box.js";
 import { denseNetwork } from "../testing/networks.js";
 import { Schedule, type Stage } from "./schedule.js";
@@ -18,15 +18,15 @@ const tiny = denseNetwork(
 );
 
 it("takes no shortcut where CROWN costs little, and all that fit where it has no room", () => {
-  expect(stagesOf(new Schedule(tiny))).toEqual(["crown"]);
+  expect(stagesOf(new Schedule(tiny))).toEqual(["crown", "search"]);
   expect(stagesOf(new Schedule(tiny, { bytes: 0 }))).toEqual(["ibp", "attack"]);
 });
 
 it("admits each shortcut by its own cost", () => {
   const { ibp, clauses } = new Schedule(tiny).costs;
   const within = (shortcutWork: number) => stagesOf(new Schedule(tiny, { shortcutWork }));
-  expect(within(clauses.work)).toEqual(["clauses", "samples", "crown"]);
-  expect(within(ibp.work)).toEqual(["ibp", "clauses", "samples", "crown"]);
+  expect(within(clauses.work)).toEqual(["clauses", "samples", "crown", "search"]);
+  expect(within(ibp.work)).toEqual(["ibp", "clauses", "samples", "crown", "search"]);
 });
 
 it("decides what the stages that fit can, and says why it leaves the rest", () => {
@@ -44,4 +44,22 @@ it("decides what the stages that fit can, and says why it leaves the rest", () =
     { kind: "counterexample" },
   ]);
   expect(outcomes()).toMatchObject([{ stage: "linear" }, { stage: "linear" }, { kind: "counterexample" }]);
+});
+
+it("bounds a network that leaves no room for the search", () => {
+  const region = regionOfBall({ centre: Float32Array.of(0), epsilon: 1 });
+  const { crown, search } = new Schedule(tiny).costs;
+  const stages = ({ bytes }: typeof crown) =>
+    [1.5, 0.1, -1].map((offset) =>
+      new Engine(tiny, undefined, undefined, { bytes }).decide(region, [[{ terms: [[0, 1]], offset }]], {
+        budget: UNLIMITED,
+        seed: 0,
+      }),
+    );
+  expect(stages(crown)).toMatchObject([
+    { kind: "proved" },
+    { reason: TOO_LARGE_TO_BRANCH },
+    { kind: "counterexample" },
+  ]);
+  expect(stages(search)).toMatchObject([{ kind: "proved" }, { kind: "proved" }, { kind: "counterexample" }]);
 });

@@ -1,4 +1,4 @@
-import { inferenceWork, searchBytes } from "../backend/evaluator.js";
+import { boundBytes, inferenceWork, searchBytes } from "../backend/evaluator.js";
 import { connectionCount, isLinear, type Network } from "../network/network.js";
 
 /** What a stage takes. Work is counted in the weights that a block of checked bounds goes through. */
@@ -13,11 +13,12 @@ const NEURONS_PER_PASS = { dense: 32, local: 128 };
 const SHORTCUT_SHARE = 1 / 32;
 /** What any of them takes to get going: tables of its own, and code that is not yet compiled. */
 const SETTING_UP = 2 ** 25;
-const LEAST_BYTES = 1.25 * 2 ** 30;
+/** What a worker is given on any machine. */
+export const LEAST_BYTES = 1.25 * 2 ** 30;
 
 /** The stages of the escalation, in its order. */
 function costsOf(network: Network) {
-  const [pass, inference, bytes] = [connectionCount(network), inferenceWork(network), searchBytes(network)];
+  const [pass, inference, bytes] = [connectionCount(network), inferenceWork(network), boundBytes(network)];
   const layers = network.layers.filter((layer) => !isLinear(layer));
   const crownPasses = layers.reduce(
     (passes, { start, end, kind, nonlinearity }) =>
@@ -33,8 +34,10 @@ function costsOf(network: Network) {
     attack: { work: 48 * inference, bytes: 0 },
     /** A block of bounds on each layer, which shows whether zonotopes or α should go before CROWN. */
     samples: { work: (2 + layers.length / 2) * pass, bytes },
-    /** The intermediate bounds, and with them the search. */
+    /** The intermediate bounds. */
     crown: { work: crownPasses * pass, bytes },
+    /** α, branching and tightening in the lanes, for as long as there is time. */
+    search: { work: Infinity, bytes: searchBytes(network) },
   } satisfies Record<string, Cost>;
 }
 
@@ -62,6 +65,6 @@ export class Schedule {
 
   has(stage: Stage): boolean {
     const { work, bytes } = this.costs[stage];
-    return bytes <= this.bytes && (stage === "crown" || work <= this.shortcutWork);
+    return bytes <= this.bytes && (stage === "crown" || stage === "search" || work <= this.shortcutWork);
   }
 }

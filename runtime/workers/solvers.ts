@@ -9,6 +9,7 @@ import type { LeafSolver } from "../../core/search/task.js";
 import { useFastestKernels } from "../../inference/native-kernels.js";
 import { BoundsMethod, type JobSpec } from "../../proto/gen/batchproof/v1/job.js";
 import { guardNative } from "./gate.js";
+import { workerLimits } from "./limits.js";
 
 // What one worker thread keeps between tasks.
 
@@ -30,7 +31,7 @@ const engines = new LRUCache<string, Engine, Network>({
   maxSize: ENGINE_BYTES,
   // The cache would refuse a larger one, but the engine in use must stay whatever it takes.
   sizeCalculation: ({ network }) => Math.min(searchBytes(network), ENGINE_BYTES),
-  memoMethod: (_key, _stale, { context }) => new Engine(context, lazyLeafSolver, backend),
+  memoMethod: (_key, _stale, { context }) => new Engine(context, lazyLeafSolver, backend, workerLimits()),
   dispose: (engine) => engine.close(),
 });
 let leafSolver: LeafSolver | undefined;
