@@ -2,7 +2,7 @@ import { type Budget, isSpent } from "../budget.js";
 import { zonotopeDepth } from "../certify/forward-bounds.js";
 import { failureOf } from "../certify/query.js";
 import type { Subdomain } from "../certify/subdomain.js";
-import { isLinear, type Network, valuesUpTo } from "../network/network.js";
+import { isLinear, type Network } from "../network/network.js";
 import { markReach } from "../network/reach.js";
 import { forwardDepth, sampleBackward } from "./bound-costs.js";
 import { linearStage } from "./linear-stage.js";
@@ -61,8 +61,8 @@ function boundClauses(subdomain: Subdomain, budget: Budget): boolean {
 }
 
 /**
- * Zonotopes go through the layers on which they are cheaper than CROWN, which follows at once only where intervals are
- * loose. Returns whether CROWN is put off on some layers.
+ * Zonotopes go through the layers on which they are cheaper than CROWN, which follows at once only from the first
+ * layer on whose intervals are loose. Returns whether CROWN is put off on some layers.
  */
 function boundBySamples(subdomain: Subdomain, options: BoundOptions): boolean {
   const { budget, mostGenerators = Infinity } = options;
@@ -81,11 +81,12 @@ function boundBySamples(subdomain: Subdomain, options: BoundOptions): boolean {
   if (depth > 0 && !boundForwards(subdomain, needed, depth, options)) return true;
   const covered = subdomain.proof.forward?.layers ?? 0;
   if (intervals.shape && covered > 0 && covered === zonotopeDepth(intervals)) goesForwards.add(network);
-  if (subdomain.isSettled || backward.slice(covered).every(({ gain }) => gain < LARGE_GAIN)) return true;
-  intervals.focus = focus.slice().fill(0, 0, valuesUpTo(network, covered));
+  const firstLoose = backward.findIndex(({ gain }, k) => k >= covered && gain >= LARGE_GAIN);
+  if (subdomain.isSettled || firstLoose < 0) return true;
+  intervals.focus = focus.slice().fill(0, 0, layers[firstLoose].start);
   linearStage(subdomain, budget);
   intervals.focus = focus;
-  return covered > 0;
+  return backward.slice(0, firstLoose).some(({ work }) => work > 0);
 }
 
 /** False if the zonotopes were given up. */
