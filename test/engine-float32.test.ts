@@ -254,3 +254,20 @@ describe("a lead of the separation survives", () => {
     expect([leadAt(20), leadAt(-20)]).toEqual([undefined, undefined]);
   });
 });
+
+it("charges rounding by the true sizes of active ReLUs, which IBP lets grow from layer to layer", () => {
+  // Each second layer undoes the first, and both leave (2, 2) in place.
+  const turn = dense([
+    [2, -1, 0],
+    [3, -2, 0],
+  ]);
+  const scores = dense([
+    [1, 0, 0],
+    [0, 0, 1.5],
+  ]);
+  const network = build([...Array.from({ length: 30 }, () => [turn, RELU]).flat(), scores], 2, "float32");
+  const region = regionOfBall({ centre: Float32Array.of(2, 2), epsilon: 0.125 });
+  const outcome = new Engine(network, leafSolver).decide(region, robustnessOf(network, 0), options());
+  expect(outcome).toMatchObject({ kind: "proved", stage: "linear" });
+  new CertificateChecker(network).check(outcome.certificate, region.outer, 0);
+});

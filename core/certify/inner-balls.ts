@@ -15,27 +15,27 @@ const UNDERFLOW = 1e-120;
 
 const knownNorms = new WeakMap<Network, number[]>();
 
-/** Undefined unless the inputs lie in an L2 ball, and it refutes every clause. */
+/** A proof that refutes every clause on an L2 ball, or else the best bound on the first clause that it does not. */
 export function refuteOnBalls(
   intervals: Intervals,
   clauses: readonly { readonly index: number; readonly forms: readonly Form[] }[],
   budget: Budget,
-): InnerProof | undefined {
+): InnerProof | number {
   const { network, ball } = intervals;
   if (ball?.norm !== 2 || clauses.some(({ forms }) => forms.length > 1 || forms[0].offset !== 0))
-    return undefined;
+    return -Infinity;
   const norms = knownNorms.get(network) ?? [];
   knownNorms.set(network, norms);
   for (const layer of network.layers.slice(norms.length)) {
     const norm = spectralNormOf(network, layer, budget);
-    if (norm === undefined) return undefined;
+    if (norm === undefined) return -Infinity;
     norms.push(norm);
   }
   const balls = new InnerBalls(intervals, ball, norms);
   const duals: BallDual[] = [];
   for (const { index, forms } of clauses) {
     const dual = balls.refute(forms[0], budget);
-    if (!dual) return undefined;
+    if (typeof dual === "number") return dual;
     duals.push({ ...dual, clause: index });
   }
   return { norms, duals };
@@ -85,8 +85,8 @@ class InnerBalls {
     });
   }
 
-  /** Multipliers that show a form of the outputs, with no offset, to be positive. Adam searches their slopes. */
-  refute(form: Form, budget: Budget): Omit<BallDual, "clause"> | undefined {
+  /** Multipliers that show a form of the outputs, with no offset, to be positive, or else its best bound. Adam searches their slopes. */
+  refute(form: Form, budget: Budget): Omit<BallDual, "clause"> | number {
     const { inputSize, outputs } = this.intervals.network;
     const { lower, upper } = this.intervals.tables;
     const slopes = new Float64Array(outputs.start).map((_, i) =>
@@ -114,7 +114,7 @@ class InnerBalls {
           slopes[i] = Math.min(1, Math.max(0, slopes[i] + (rate * mean[i]) / Math.sqrt(square[i])));
       }
     }
-    return undefined;
+    return best;
   }
 
   /** One backward pass, with its rounding taken off. It leaves in `pulls` the ones that it used. */

@@ -18,7 +18,7 @@ export function tightenLinearly(intervals: Intervals, layer: Layer, budget: Budg
   tightenNeurons(intervals, intervals.looseIn(layer), budget, claims);
 }
 
-/** The same for some unstable neurons of one layer that the bound pass has reached. It reorders them. */
+/** The same for some relaxed or active neurons of one layer that the bound pass has reached. It reorders them. */
 export function tightenNeurons(
   intervals: Intervals,
   neurons: number[],
@@ -28,7 +28,11 @@ export function tightenNeurons(
   const { lower, upper } = intervals.tables;
   neurons.sort(byPatch(intervals.patches));
   // First the side that is nearer to zero: if it crosses, the neuron is stable and the other side is moot.
-  const nearSides = neurons.map((neuron) => (upper[neuron] > -lower[neuron] ? neuron : -neuron));
+  // An active ReLU has only its size to lose.
+  const isActive = (neuron: number) => lower[neuron] >= 0 && intervals.isRelu(neuron);
+  const nearSides = neurons.map((neuron) =>
+    upper[neuron] > -lower[neuron] && !isActive(neuron) ? neuron : -neuron,
+  );
   boundSides(intervals, nearSides, budget, claims);
   const farSides = nearSides.filter((side) => intervals.isRelaxed(Math.abs(side))).map((side) => -side);
   boundSides(intervals, farSides, budget, claims);

@@ -78,6 +78,8 @@ const BYTES = { claim: 64, dual: 1000, subdomain: 640 };
  * One `Intervals` serves all subdomains in turn. Only the one that was loaded last can be worked on.
  */
 export class Subdomain {
+  /** The most that the last `refuteLinearly` took off a bound for errors. */
+  allowance = 0;
   private clauses = new Map<number, OpenClause>();
   private draft: Draft = { intermediateBounds: [], refutations: [] };
   /** Those of the bound pass that is under way. */
@@ -143,7 +145,7 @@ export class Subdomain {
     if (!hasPoints) this.reopen([]);
   }
 
-  /** CROWN on some relaxed values of one layer that a bound pass has reached. It reorders them. */
+  /** CROWN on some relaxed or active values of one layer that a bound pass has reached. It reorders them. */
   tighten(neurons: number[], budget: Budget): void {
     this.claiming((claims) => tightenNeurons(this.loaded, neurons, budget, claims));
   }
@@ -183,8 +185,11 @@ export class Subdomain {
     const { loaded, open } = this;
     const queries = open.flatMap(({ forms }) => forms.map((form) => ({ forms: [form], weights: [1] })));
     const bounds: number[] = [];
-    for (let at = 0; at < queries.length && (at === 0 || !isSpent(budget)); at += BOUNDS_PER_LOOK)
+    this.allowance = 0;
+    for (let at = 0; at < queries.length && (at === 0 || !isSpent(budget)); at += BOUNDS_PER_LOOK) {
       bounds.push(...loaded.lowerBounds(queries.slice(at, at + BOUNDS_PER_LOOK)));
+      this.allowance = Math.max(this.allowance, ...loaded.allowances);
+    }
     let first = 0;
     const left = open.flatMap((one) => {
       const own = one.forms.map(() => bounds[first++] ?? -Infinity);
@@ -199,12 +204,13 @@ export class Subdomain {
     this.reopen(left.sort((a, b) => a.bound - b.bound));
   }
 
-  /** After `boundLayers` on an L2 ball: refutes all open clauses by SDP-CROWN, or none. */
-  refuteOnBalls(budget: Budget): void {
-    const inner = this.isSettled ? undefined : refuteOnBalls(this.loaded, this.open, budget);
-    if (inner === undefined) return;
+  /** After `boundLayers` on an L2 ball: refutes all open clauses by SDP-CROWN, or none. Returns by how much it falls short. */
+  refuteOnBalls(budget: Budget): number {
+    const inner = this.isSettled ? 0 : refuteOnBalls(this.loaded, this.open, budget);
+    if (typeof inner === "number") return -inner;
     this.draft.inner = inner;
     this.reopen([]);
+    return 0;
   }
 
   /** After `boundLayers` on one-hot groups: a proof for the categories with which CROWN refutes all open clauses, if any. */

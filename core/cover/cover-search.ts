@@ -10,7 +10,7 @@ import type { Cover, Split, Subregion, SubregionProof, Suspect } from "../networ
 import { TIMEOUT } from "../outcome.js";
 import { runBoundStages } from "../search/bound-stages.js";
 import { type Attack, attackSubregion, POINTS_AT_ONCE, tryAll } from "../search/gradient-attack.js";
-import { boundLayersLinearly } from "../search/linear-stage.js";
+import { boundLayersLinearly, tightenSizes } from "../search/linear-stage.js";
 import { OUTGREW } from "../search/task.js";
 import { Witnesses } from "../search/witnesses.js";
 import type { BatchSizeChooser } from "./batch-size-chooser.js";
@@ -218,7 +218,8 @@ class CoverSearch {
     // After zonotopes, halving the region gains more than CROWN would.
     const beforeCrown = () => !subdomain.proof.forward;
     runBoundStages(subdomain, this.engine.schedule, { budget, beforeCrown, mostGenerators, hopeless });
-    subdomain.refuteOnBalls(budget);
+    const shortfall = subdomain.refuteOnBalls(budget);
+    if (tightenSizes(subdomain, this.engine.schedule, shortfall, budget)) subdomain.refuteOnBalls(budget);
   }
 
   /** False if the part is a box with gaps, which is to be divided. */

@@ -12,6 +12,7 @@ import { runBoundStages } from "./bound-stages.js";
 import { BranchAndBound, type LpUse } from "./branch-and-bound.js";
 import type { Detail } from "./fold.js";
 import { attackBox, attackUnbounded } from "./gradient-attack.js";
+import { tightenSizes } from "./linear-stage.js";
 import { NeuronCutSupply } from "./neuron-cut-supply.js";
 import { PseudoCosts } from "./pseudo-costs.js";
 import {
@@ -169,6 +170,8 @@ export class Escalation {
     const from = turn.from && root.resume(turn.from) ? turn.from : undefined;
     this.pseudoCosts = new PseudoCosts(intervals.network, from?.pseudoCosts);
     if (from) this.resume(from);
+    const hasSizes = !from && tightenSizes(root, task.schedule, -root.open[0].bound, task.budget);
+    if (this.isOver) return;
     this.loadLanes();
     // A checkpoint does not hold the costs by which smooth values are chosen for tightening.
     if (this.rounds.owesTightening && task.lanes.nonlinear.count > 0 && !this.isOver)
@@ -176,6 +179,12 @@ export class Escalation {
     if (!from) {
       this.stage = "attack";
       if (task.attacks) attack(task, root.open, SHORT_ATTACK);
+      if (
+        !hasSizes &&
+        !this.isOver &&
+        tightenSizes(root, task.schedule, task.witnesses.leastEstimate, task.budget)
+      )
+        this.loadLanes();
     }
     while (!this.isOver && !this.isPaused) {
       if (this.rounds.owesTightening) this.tighten();

@@ -1,9 +1,13 @@
 import { type Budget, isSpent } from "../budget.js";
 import type { Subdomain } from "../certify/subdomain.js";
 import { isNonlinear, isRelu, type Layer } from "../network/network.js";
+import type { Schedule } from "./schedule.js";
 
 /** The share of the last layer's cost that is tightened before the clauses are tried again. */
 const FIRST_SHARE = 0.9;
+/** Sizes are tightened once rounding takes this share of a margin, if that takes no more than about a second. */
+const ROUNDING_SHARE = 1 / 8;
+const MOST_SIZES_WORK = 2 ** 31;
 
 /** Intermediate bounds by CROWN on the first `layerCount` layers, or on all, apart from `skipped`. */
 export function boundLayersLinearly(
@@ -36,6 +40,32 @@ export function linearStage(subdomain: Subdomain, budget: Budget, hopeless = Num
     subdomain.tighten(neurons, budget);
     subdomain.refuteLinearly(budget);
   }
+}
+
+/**
+ * A row's rounding is charged by the size of its terms, and the sizes of active ReLUs are those of IBP, which grow
+ * from layer to layer. If the charge takes a share of `room`, this bounds them by CROWN and tries the clauses again.
+ */
+export function tightenSizes(
+  subdomain: Subdomain,
+  { costs }: Schedule,
+  room: number,
+  budget: Budget,
+): boolean {
+  const { intervals, allowance } = subdomain;
+  const isCharged = intervals.network.rounding !== undefined && allowance > ROUNDING_SHARE * room;
+  if (subdomain.isSettled || !isCharged || costs.crown.work > MOST_SIZES_WORK) return false;
+  subdomain.boundLayers((layer) => {
+    const isExact = layer.start === intervals.inputCount && !intervals.shape;
+    if (isExact || !isRelu(layer)) return;
+    const neurons = Array.from({ length: layer.end - layer.start }, (_, k) => layer.start + k);
+    subdomain.tighten(
+      neurons.filter((neuron) => intervals.tables.upper[neuron] > 0),
+      budget,
+    );
+  });
+  if (!subdomain.isSettled) subdomain.refuteLinearly(budget);
+  return true;
 }
 
 /** The last layer's unstable neurons: those whose relaxations cost the worst clauses most, and the rest. */
