@@ -170,7 +170,7 @@ export class Escalation {
     const from = turn.from && root.resume(turn.from) ? turn.from : undefined;
     this.pseudoCosts = new PseudoCosts(intervals.network, from?.pseudoCosts);
     if (from) this.resume(from);
-    const hasSizes = !from && tightenSizes(root, task.schedule, -root.open[0].bound, task.budget);
+    const hasSizes = !from && this.tightenSizes(-root.open[0].bound);
     if (this.isOver) return;
     this.loadLanes();
     // A checkpoint does not hold the costs by which smooth values are chosen for tightening.
@@ -179,12 +179,7 @@ export class Escalation {
     if (!from) {
       this.stage = "attack";
       if (task.attacks) attack(task, root.open, SHORT_ATTACK);
-      if (
-        !hasSizes &&
-        !this.isOver &&
-        tightenSizes(root, task.schedule, task.witnesses.leastEstimate, task.budget)
-      )
-        this.loadLanes();
+      if (!hasSizes && this.tightenSizes(task.witnesses.leastEstimate)) this.loadLanes();
     }
     while (!this.isOver && !this.isPaused) {
       if (this.rounds.owesTightening) this.tighten();
@@ -196,6 +191,13 @@ export class Escalation {
       this.checkpoint = this.save();
       this.isPaused = turn.until !== undefined && isSpent(turn.until);
     }
+  }
+
+  private tightenSizes(room: number): boolean {
+    const { root, schedule, budget } = this.task;
+    if (this.isOver || !tightenSizes(root, schedule, room, budget)) return false;
+    this.stage = "linear";
+    return true;
   }
 
   /** Returns whether the search has come to an end. */
