@@ -6,6 +6,7 @@ import { Gaps, type Path } from "./gaps.js";
 import { type Intervals, isRelu, SAFETY, UNIT } from "./intervals.js";
 import { NeuronCutBound } from "./neuron-cut-bound.js";
 import { demand } from "./rejection.js";
+import type { RemainderBound, Tangent } from "./remainder-bound.js";
 import { gainOver } from "./shape-bound.js";
 import { LANES } from "./tables.js";
 import { type Objective, type Target, weighed } from "./targets.js";
@@ -49,7 +50,7 @@ export class DualBound {
   }
 
   /** The goals that are not shown. Their rows lie in `layer`, which has been measured, like all before it. */
-  failuresAmong<G extends Goal>(goals: readonly G[], layer: Layer): Set<G> {
+  failuresAmong<G extends Goal>(goals: readonly G[], layer: Layer, remainders?: RemainderBound): Set<G> {
     const { intervals } = this;
     const failures = new Set<Goal>();
     const waiting: Leaf[] = [];
@@ -65,7 +66,7 @@ export class DualBound {
     };
     const flush = () => {
       const leaves = waiting.splice(0);
-      for (const [lane, bound] of this.boundsOf(leaves, layer).entries()) {
+      for (const [lane, bound] of this.boundsOf(leaves, layer, remainders).entries()) {
         if (!(bound > 0)) failures.add(leaves[lane].goal);
       }
     };
@@ -110,12 +111,13 @@ export class DualBound {
   }
 
   /** Per leaf, a number that is positive only if the exact bound is. */
-  private boundsOf(leaves: readonly Leaf[], layer: Layer): number[] {
+  private boundsOf(leaves: readonly Leaf[], layer: Layer, remainders?: RemainderBound): number[] {
     const { kernels, layers, network, largest } = this.intervals;
     const { bound, error } = kernels.tables;
     this.splitElsewhere.length = 0;
     for (const [lane, leaf] of leaves.entries()) this.seed(lane, leaf, layer);
     let gaps: Gaps | undefined;
+    const tangents = remainders && leaves.map((): Tangent[] => []);
     for (let k = layers.indexOf(layer); k >= 0; k--) {
       // The objective's own coefficients are on pre-activations.
       const isOwn = layers[k] === layer;
@@ -126,6 +128,7 @@ export class DualBound {
         gaps ??= new Gaps(
           this.intervals,
           leaves.map(({ path }) => path),
+          tangents,
         );
         gaps.relax(layers[k]);
       }
@@ -139,7 +142,12 @@ export class DualBound {
     // Any product may underflow, and one inside a coefficient is then multiplied by an activation.
     const underflow = this.operators * Number.MIN_VALUE * largest;
     // An overflow anywhere makes the error infinite or NaN, and so the result −∞ or NaN.
-    return leaves.map((_, lane) => bound[lane] - SAFETY * (error[lane] + underflow));
+    return leaves.map((_, lane) => {
+      const least = bound[lane] - SAFETY * (error[lane] + underflow);
+      if (least > 0 || !(remainders && tangents)) return least;
+      // Only its sign was exact.
+      return least * SAFETY + remainders.gainOver(tangents[lane]);
+    });
   }
 
   private suitsKernel(layer: Layer): boolean {

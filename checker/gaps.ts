@@ -4,6 +4,7 @@ import { RELU } from "../core/network/nonlinearities/relu.js";
 import type { Pair } from "../core/network/pairs.js";
 import { type Intervals, UNIT } from "./intervals.js";
 import { least, leastOfPair } from "./least.js";
+import type { Tangent } from "./remainder-bound.js";
 import { LANES } from "./tables.js";
 
 /** The halves that lead to a leaf of an argument, the last one first. Each keeps a value in [low, high]. */
@@ -22,10 +23,11 @@ export class Gaps {
   /** By value and lane, the intervals that splits narrow. */
   private readonly halves = new Map<number, readonly [number, number]>();
 
-  /** There is a path for each lane in use. */
+  /** There is a path for each lane in use. Each lane's `tangents`, if given, get the products that it does not list. */
   constructor(
     private readonly intervals: Intervals,
     private readonly paths: readonly (Path | undefined)[],
+    private readonly tangents?: readonly Tangent[][],
   ) {
     for (const [lane, path] of paths.entries()) {
       for (let step = path; step; step = step.before) {
@@ -78,7 +80,10 @@ export class Gaps {
       const muB = isListed ? multipliers[at + lanes.length] : lambda * onB;
       // The share `rounding` also pays for the sums that μa and μb join, as a row's slack does for its terms.
       const ends = [...this.intervalOf(a, lane), ...this.intervalOf(b, lane)] as const;
-      this.add(lane, leastOfPair(pair, lambda, muA, muB, ends, rounding + 4 * UNIT));
+      const gap = leastOfPair(pair, lambda, muA, muB, ends, rounding + 4 * UNIT);
+      this.add(lane, gap);
+      if (pair.isBilinear && !isListed)
+        this.tangents?.[lane].push({ lambda, a, b, middleA: onB, middleB: onA, gap });
       lanes[LANES * a + lane] += muA;
       lanes[LANES * b + lane] += muB;
       marked[a] = marked[b] = 1;

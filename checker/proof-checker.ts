@@ -11,6 +11,7 @@ import { kernelsFor } from "./kernels.js";
 import { placesOf } from "./places.js";
 import { demand, isIndex, Rejection } from "./rejection.js";
 import type { ReluRule } from "./relaxations.js";
+import { RemainderBound } from "./remainder-bound.js";
 import { type Aim, demandRefuted, signedTermsOf, type Target, targetsOf } from "./targets.js";
 
 const PLAIN_DUAL: Dual = {
@@ -42,7 +43,7 @@ export class ProofChecker {
     const layer = shape?.kind === "sparse" && oneHotLayerOf(this.network, shape);
     const cuts = layer ? new CategoryBound(this.intervals, shape.groups, layer) : undefined;
     this.dualBound.within = shape && { shape, cuts, categories: proof.categories };
-    this.checkCase(proof, clauses, [...clauses.keys()]);
+    this.checkCase(proof, clauses, [...clauses.keys()], box);
   }
 
   /** Bounds on the inputs and on the activations of the first `layerCount` layers, from one bound pass. */
@@ -58,7 +59,13 @@ export class ProofChecker {
     return { lower, upper };
   }
 
-  private checkCase(proof: SubregionProof, clauses: readonly Target[], open: readonly number[]): void {
+  /** `around` has the inputs' intervals at the last bound pass. */
+  private checkCase(
+    proof: SubregionProof,
+    clauses: readonly Target[],
+    open: readonly number[],
+    around: Box,
+  ): void {
     const { intervals, network } = this;
     const { intermediateBounds, forward, refutations, cases } = proof;
     demand(
@@ -76,6 +83,7 @@ export class ProofChecker {
       if (!new ForwardBound(intervals, this.places, forward, segment).boundLayers()) return;
     }
 
+    const hasPasses = intermediateBounds.length > 0;
     const refuted = new Set<number>();
     const outputs = intervals.layers[network.layers.length];
     /** Like a bound pass, it returns false if the case has no points. */
@@ -84,7 +92,8 @@ export class ProofChecker {
       const goals = refutations
         .filter(({ clause }) => !refuted.has(clause))
         .map(({ clause, argument }) => ({ ...clauses[clause], argument, index: clause }));
-      const failures = this.dualBound.failuresAmong(goals, outputs);
+      const remainders = RemainderBound.on(intervals, hasPasses ? intervals : around);
+      const failures = this.dualBound.failuresAmong(goals, outputs, remainders);
       for (const goal of goals) if (!failures.has(goal)) refuted.add(goal.index);
       return true;
     };
@@ -92,8 +101,7 @@ export class ProofChecker {
     for (const claims of intermediateBounds)
       if (!this.boundLayers(claims, network.layers.length) || !tryRefutations()) return;
     // A proof that only cuts needs no bounds: an activation may have none until its case is small enough.
-    const mustMeasure =
-      intermediateBounds.length === 0 && (refutations.length > 0 || proof.inner !== undefined);
+    const mustMeasure = !hasPasses && (refutations.length > 0 || proof.inner !== undefined);
     if (mustMeasure && !(network.layers.every((layer) => intervals.measure(layer)) && tryRefutations()))
       return;
     for (const { clause } of refutations) demandRefuted(refuted.has(clause), clauses, clause);
@@ -123,7 +131,8 @@ export class ProofChecker {
     const checkHalf = (half: Proof | undefined, low: number, high: number) => {
       demand(half !== undefined, `the cut of value ${value} leaves a case out`);
       intervals.restore(whole);
-      if (intervals.state(value, low, high)) this.checkCase(half, clauses, stillOpen);
+      if (intervals.state(value, low, high))
+        this.checkCase(half, clauses, stillOpen, hasPasses ? whole : around);
     };
     checkHalf(below, -Infinity, at);
     checkHalf(above, at, Infinity);

@@ -69,13 +69,13 @@ import {
   type Span,
   valuesUpTo,
 } from "../network/network.js";
-import type { Claim } from "../network/proof.js";
 import type { Clause } from "../network/property.js";
 import { patchesOf } from "../network/reach.js";
 import { MAY_OVERFLOW } from "../network/rounding.js";
 import type { NormBall, Shape } from "../network/subregion.js";
-import { NonlinearBounds } from "./nonlinear.js";
+import { NonlinearBounds, type Statements } from "./nonlinear.js";
 import { type Form, OutOfRange, type Query } from "./query.js";
+import { Remainders } from "./remainders.js";
 
 /** Terms that are nowhere positive. */
 export interface Inequalities {
@@ -129,6 +129,9 @@ export class Intervals {
   /** The subdomain that these intervals are about. `load` clears it. */
   owner: object | undefined;
   readonly nonlinear: NonlinearBounds;
+  private readonly remainders: Remainders;
+  /** The layers whose rows read only the network's inputs. */
+  private readonly onInputs: ReadonlySet<Layer>;
   /** 1 for each ReLU. */
   private readonly reluMarks: Uint8Array;
   private readonly largestValue: number;
@@ -152,6 +155,13 @@ export class Intervals {
     this.reluMarks = new Uint8Array(network.outputs.end);
     for (const { start, end } of network.layers.filter(isRelu)) this.reluMarks.fill(1, start, end);
     this.nonlinear = new NonlinearBounds(network, this.tables, this.rounding, this.largestValue);
+    this.remainders = new Remainders(network, this.tables, this.rounding);
+    const readsOnlyInputs = ({ start, end, operator, factors }: Layer) =>
+      !(operator || factors) &&
+      network.columns
+        .subarray(network.rowStart[start], network.rowStart[end])
+        .every((column) => column < network.inputSize);
+    this.onInputs = new Set(network.layers.filter(readsOnlyInputs));
   }
 
   get ball(): NormBall | undefined {
@@ -198,8 +208,7 @@ export class Intervals {
   /** The relaxed values that CROWN may tighten. A copy of one activation is as tight as that is. */
   looseIn(layer: Layer): number[] {
     const { focus, tables } = this;
-    // The intervals of a layer that reads only inputs are exact on a box, and on one-hot groups.
-    if (layer.start === this.inputCount && (!this.shape || this.oneHot)) return [];
+    if (this.isExactOn(layer)) return [];
     const isCopy = (value: number) =>
       tables.liveStart[value + 1] === tables.liveStart[value] + 1 &&
       this.isRelu(tables.liveColumns[tables.liveStart[value]]);
@@ -219,18 +228,20 @@ export class Intervals {
     if (sign === 1) lower[value] = bound;
     else upper[value] = 0 - bound;
     this.isNarrowed = true;
+    this.remainders.forget();
     return true;
   }
 
   /**
    * Passes over the first `layerCount` layers, and over the outputs if it is not given. At each layer
    * it applies interval arithmetic and then calls `tighten`, which may bound that layer's neurons.
-   * Returns false if an interval is empty, so that there is no point at all. `claims` are those of a proof's bound pass,
-   * to which `tighten` adds. They get what else a checker must be told.
+   * Returns false if an interval is empty, so that there is no point at all. The `statements` of a proof hold the
+   * claims that `tighten` adds, and get what else a checker must be told.
    */
-  boundLayers(tighten?: (layer: Layer) => void, layerCount?: number, claims?: Claim[]): boolean {
+  boundLayers(tighten?: (layer: Layer) => void, layerCount?: number, statements?: Statements): boolean {
     const { nonlinear } = this;
     this.swept = 0;
+    this.remainders.forget();
     this.tables.liveStart[this.inputCount] = 0;
     if (!this.activate({ start: 0, end: this.inputCount }, Number.NEGATIVE_INFINITY)) return false;
     nonlinear.markInputs(this.inputCount);
@@ -249,7 +260,7 @@ export class Intervals {
       if (this.isNarrowed && !this.activate(layer, floor)) return false;
       if (!hasLines(layer)) continue;
       nonlinear.relax(layer);
-      if (claims) nonlinear.state(layer, claims);
+      if (statements) nonlinear.state(layer, statements, this.isExactOn(layer));
     }
     if (layerCount !== undefined) return true;
     this.narrowRows(this.network.outputs, true);
@@ -282,6 +293,9 @@ export class Intervals {
       this.tables.listed[neuron] = 1;
     }
     this.tables.listedNeurons.set(listed);
+    const isWhole = this.swept === this.network.outputs.end && this.inputCount === this.network.inputSize;
+    const isPlain = listed.length === 0 && !(inequalities || this.shape || this.rest);
+    const remainders = isWhole && isPlain && this.remainders.applies ? this.remainders : undefined;
     for (let first = 0; first < queries.length; first += BOUND_LANES) {
       const block = queries.slice(first, first + BOUND_LANES);
       this.list(block, listed);
@@ -289,8 +303,9 @@ export class Intervals {
       this.tables.error.fill(UNDERFLOW);
       for (const [lane, query] of block.entries()) this.seed(query, lane);
       inequalities?.seed(block.map(({ inequalityWeights }) => inequalityWeights));
-      this.backward(keepTrace, listed, block);
+      this.backward(keepTrace, listed, block, remainders);
       for (let lane = 0; lane < block.length; lane++) {
+        if (remainders && !(this.boundOf(lane) > 0)) this.tables.total[lane] += remainders.gainOf(lane);
         bounds.push(this.boundOf(lane));
         this.allowances.push(this.tables.error[lane]);
       }
@@ -327,6 +342,12 @@ export class Intervals {
     }
     this.backward(false);
     for (let lane = 0; lane < count; lane++) bounds[lane] = this.boundOf(lane);
+  }
+
+  /** Interval arithmetic is exact on a layer that reads only a box of inputs, and on the first over one-hot groups. */
+  private isExactOn(layer: Layer): boolean {
+    if (layer.start === this.inputCount) return !this.shape || this.oneHot !== undefined;
+    return !this.shape && this.onInputs.has(layer);
   }
 
   private narrowRows({ start, end }: Span, keepAll: boolean): void {
@@ -370,8 +391,13 @@ export class Intervals {
     else this.tables.error[lane] = Number.POSITIVE_INFINITY;
   }
 
-  private backward(keepTrace: boolean, listed?: Int32Array, block?: readonly Query[]): void {
-    this.backwardLayers(0, keepTrace, listed, block);
+  private backward(
+    keepTrace: boolean,
+    listed?: Int32Array,
+    block?: readonly Query[],
+    remainders?: Remainders,
+  ): void {
+    this.backwardLayers(0, keepTrace, listed, block, remainders);
     this.shapeGain?.();
     this.kernels.backwardInputs(this.inputCount, keepTrace);
   }
@@ -382,12 +408,14 @@ export class Intervals {
     keepTrace: boolean,
     listed: Int32Array = NO_NEURONS,
     block: readonly Query[] = [],
+    remainders?: Remainders,
   ): void {
     for (let k = this.layers.length - 1; k >= 0 && this.layers[k].start >= first; k--) {
       const layer = this.layers[k];
       if (layer.end > this.swept) continue;
       if (layer === this.oneHot?.layer) this.kernels.backwardOverCuts(layer.start, layer.end);
       if (listed.length > 0 && isNonlinear(layer)) this.nonlinear.chargeListed(layer, listed, block);
+      remainders?.note(layer);
       const relaxation = isRelu(layer)
         ? RELAXATION.relu
         : hasLines(layer)

@@ -7,10 +7,17 @@ import type { Ends, Pair } from "../network/pairs.js";
 import type { Claim } from "../network/proof.js";
 import { OutOfRange, type Query } from "./query.js";
 
-/** A factor that is exactly 0 here is claimed to lie within this of it, since a checker charges for underflow. */
+/** A value that is exactly 0 here is claimed to lie within this of it, since a checker charges for underflow. */
 const NEAR_ZERO = 2 ** -400;
 const OUT_OF_DOMAIN =
   "a value cannot be bounded: it is too large, or may lie outside the domain of a division, root or logarithm";
+
+/** What a bound pass writes into a proof. */
+export interface Statements {
+  readonly claims: Claim[];
+  /** 1 for each smooth value and each factor that a claim or a cut is about, anywhere in that proof. */
+  readonly wasStated: Uint8Array;
+}
 
 /**
  * The relaxations of smooth activations (Zhang et al. 2018) and of bilinear values (McCormick 1976), in the tables of
@@ -27,7 +34,6 @@ export class NonlinearBounds {
   readonly isRelaxed: Uint8Array;
   /** Per smooth value, the ends of the interval for which its lines were drawn. */
   private readonly drawnFor: Float64Array;
-  private readonly hasSteps: boolean;
   /** The values from this one on are read by no smooth or bilinear layer. */
   readonly end: number;
 
@@ -41,7 +47,6 @@ export class NonlinearBounds {
     this.isRelaxed = new Uint8Array(network.outputs.end);
     this.end = network.layers.findLast(isNonlinear)?.end ?? 0;
     this.drawnFor = new Float64Array(2 * this.end).fill(Number.NaN);
-    this.hasSteps = network.layers.some((layer) => nonlinearityOf(layer).jumps);
   }
 
   /** Unless some are free, none counts as fixed: interval arithmetic would let the errors grow from layer to layer. */
@@ -141,21 +146,26 @@ export class NonlinearBounds {
   }
 
   /**
-   * Adds a claim for each end of a relaxed interval that has none, so that a checker draws the same lines. A step may
-   * have been stated before it became fixed, and so may the factors that read it, so those always get them.
+   * Adds a claim for each end of a relaxed interval that has none, so that a checker draws the same lines. Factors whose
+   * intervals are `isExact` need none, as a checker finds their middles too. But whatever has been stated once must be
+   * stated again, even if it has become fixed.
    */
-  state(layer: Layer, claims: Claim[]): void {
+  state(layer: Layer, { claims, wasStated }: Statements, isExact: boolean): void {
     const { start, end, holdsFactors } = layer;
-    const isAlways = holdsFactors ? this.hasSteps : nonlinearityOf(layer).jumps !== undefined;
+    const isStep = nonlinearityOf(layer).jumps !== undefined;
     const { lower, upper } = this.tables;
-    const stated = new Set<number>();
-    for (let c = claims.length - 1; c >= 0 && claims[c].neuron >= start; c--)
-      stated.add(claims[c].sign * claims[c].neuron);
+    const claimed = new Set<number>();
+    for (let c = claims.length - 1; c >= 0 && claims[c].neuron >= start; c--) {
+      claimed.add(claims[c].sign * claims[c].neuron);
+      wasStated[claims[c].neuron] = 1;
+    }
     for (let neuron = start; neuron < end; neuron++) {
-      if (this.isRelaxed[neuron] === 0 && !isAlways) continue;
-      const doubt = holdsFactors && this.isRelaxed[neuron] === 0 ? NEAR_ZERO : 0;
-      if (!stated.has(neuron)) claims.push({ neuron, sign: 1, bound: lower[neuron] - doubt });
-      if (!stated.has(-neuron)) claims.push({ neuron, sign: -1, bound: -upper[neuron] - doubt });
+      const isRelaxed = this.isRelaxed[neuron] === 1;
+      if (!(isStep || wasStated[neuron] === 1 || (isRelaxed && !(holdsFactors && isExact)))) continue;
+      wasStated[neuron] = 1;
+      const doubt = isStep || isRelaxed ? 0 : NEAR_ZERO;
+      if (!claimed.has(neuron)) claims.push({ neuron, sign: 1, bound: lower[neuron] - doubt });
+      if (!claimed.has(-neuron)) claims.push({ neuron, sign: -1, bound: -upper[neuron] - doubt });
     }
   }
 

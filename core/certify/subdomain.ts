@@ -6,6 +6,7 @@ import type { Clause, Property } from "../network/property.js";
 import type { Shape, SubregionProof } from "../network/subregion.js";
 import { Branch, type Goal, UNLISTED } from "./branch.js";
 import { refutedCategories } from "./categories.js";
+import { clipsOf, proofAround } from "./clip.js";
 import { ForwardBounds } from "./forward-bounds.js";
 import { refuteOnBalls } from "./inner-balls.js";
 import type { Intervals, ReadonlyIntervals } from "./intervals.js";
@@ -65,10 +66,23 @@ interface Whole {
   /** The subdomains that have open clauses and no halves. */
   unsettled: number;
   proofBytes: number;
+  /** See `Statements`. */
+  readonly wasStated: Uint8Array;
+}
+
+function wholeOn({ nonlinear }: Intervals, keepsProof: boolean): Whole {
+  return {
+    keepsProof,
+    unsettled: 0,
+    proofBytes: 0,
+    wasStated: new Uint8Array(keepsProof ? nonlinear.end : 0),
+  };
 }
 
 /** The memory of a kept proof, roughly. */
-const BYTES = { claim: 64, dual: 1000, subdomain: 640 };
+const BYTES = { claim: 64, dual: 1000, subdomain: 640, clip: 400 };
+/** Inside this many cases nothing more is clipped, so that a certificate has room for the splits that follow. */
+const DEEPEST_CLIP = 500;
 
 /**
  * A part of a region, and the clauses that are still to be refuted on it. The search decides what to bound, where to
@@ -90,6 +104,8 @@ export class Subdomain {
     private readonly whole: Whole,
     private domain: Domain,
     private readonly firstClauses: readonly OpenClause[],
+    /** How many cases lead here. */
+    private readonly nesting = 0,
   ) {
     this.reopen(firstClauses);
   }
@@ -102,7 +118,7 @@ export class Subdomain {
       bound: -Infinity,
     }));
     intervals.focus = undefined;
-    return new Subdomain(intervals, { keepsProof, unsettled: 0, proofBytes: 0 }, domain, clauses).load();
+    return new Subdomain(intervals, wholeOn(intervals, keepsProof), domain, clauses).load();
   }
 
   /** After `refuteLinearly`, the most threatened come first. */
@@ -141,7 +157,10 @@ export class Subdomain {
    * each, `tighten` may bound its neurons. An interval that becomes empty refutes every clause.
    */
   boundLayers(tighten?: (layer: Layer) => void, layerCount?: number): void {
-    const hasPoints = this.claiming((claims) => this.loaded.boundLayers(tighten, layerCount, claims));
+    const { keepsProof, wasStated } = this.whole;
+    const hasPoints = this.claiming((claims) =>
+      this.loaded.boundLayers(tighten, layerCount, keepsProof ? { claims, wasStated } : undefined),
+    );
     if (!hasPoints) this.reopen([]);
   }
 
@@ -250,12 +269,27 @@ export class Subdomain {
     this.domain = { ...this.domain, box: this.loaded.save(), cuts: [] };
   }
 
+  /** Gives the intervals back to it, as they were at first or when it was set aside. */
+  load(): this {
+    const { shared } = this;
+    const { box, shape, cuts = [], rest, depth } = this.domain;
+    if (rest) loadAround(shared, box, rest);
+    else shared.load(box, depth);
+    for (const cut of cuts) {
+      narrowTo(shared, cut);
+      this.whole.wasStated[cut.value] = 1;
+    }
+    if (shape) confine(shared, shape);
+    shared.owner = this;
+    return this;
+  }
+
   /** Divides it. Each half is loaded when it is taken. */
   *halves({ value, at }: CutPoint): Generator<Subdomain> {
     const { shared, whole, domain, open } = this;
     const [below, above] = (["below", "above"] as const).map((side) => {
       const cuts = [...(domain.cuts ?? []), { value, at, side }];
-      return new Subdomain(shared, whole, { ...domain, cuts }, open);
+      return new Subdomain(shared, whole, { ...domain, cuts }, open, this.nesting + 1);
     });
     this.reopen([]);
     whole.proofBytes += 2 * BYTES.subdomain;
@@ -264,14 +298,28 @@ export class Subdomain {
     yield above.load();
   }
 
+  /**
+   * After a bound pass: cuts off the ends of inputs on which some mixes of their conditions refute all open clauses.
+   * Returns what is left, which is loaded. It needs a bound pass of its own before anything is refuted on it.
+   */
+  clipped(mixesOf: (clause: OpenClause) => readonly (readonly number[])[]): Subdomain {
+    const { loaded, whole, open, nesting } = this;
+    const mixed = open.map((clause) => ({ ...clause, mixes: mixesOf(clause) }));
+    const clips = nesting < DEEPEST_CLIP ? clipsOf(loaded, mixed) : [];
+    if (clips.length === 0) return this;
+    for (const cut of clips) narrowTo(loaded, { ...cut, side: cut.side === "above" ? "below" : "above" });
+    const domain = { ...this.domain, box: loaded.save(), cuts: [] };
+    const left = new Subdomain(loaded, whole, domain, open, nesting + clips.length);
+    this.reopen([]);
+    whole.proofBytes += BYTES.clip * clips.length * open.length;
+    if (whole.keepsProof) this.draft.cases = proofAround(left.draft, clips).cases;
+    loaded.owner = left;
+    return left;
+  }
+
   /** A domain of its own with the same open clauses, whose proof is not kept and shows nothing here. */
   elsewhere(box: Box): Subdomain {
-    return new Subdomain(
-      this.shared,
-      { keepsProof: false, unsettled: 0, proofBytes: 0 },
-      { box },
-      this.open,
-    ).load();
+    return new Subdomain(this.shared, wholeOn(this.shared, false), { box }, this.open).load();
   }
 
   snapshot(): Snapshot {
@@ -302,6 +350,8 @@ export class Subdomain {
       refutations: [...proof.refutations],
     };
     this.whole.proofBytes = proofBytes;
+    for (const claims of proof.intermediateBounds)
+      for (const { neuron } of claims) this.whole.wasStated[neuron] = 1;
     this.reopen(
       [...open]
         .map(([index, bound]) => ({ ...this.firstClauses[index], bound }))
@@ -315,18 +365,6 @@ export class Subdomain {
   private get loaded(): Intervals {
     if (this.shared.owner !== this) throw new Error("the intervals are those of another subdomain");
     return this.shared;
-  }
-
-  private load(): this {
-    const { shared } = this;
-    const { box, shape, cuts = [], rest, depth } = this.domain;
-    if (rest) loadAround(shared, box, rest);
-    else shared.load(box, depth);
-    for (const { value, at, side } of cuts)
-      shared.narrow(value, side === "above" ? 1 : -1, side === "above" ? at : -at);
-    if (shape) confine(shared, shape);
-    shared.owner = this;
-    return this;
   }
 
   /** Claims join the bound pass that is under way, or else make one of their own. */
@@ -373,4 +411,8 @@ export class Subdomain {
     this.whole.unsettled += Number(clauses.length > 0) - Number(!this.isSettled);
     this.clauses = new Map(clauses.map((clause) => [clause.index, clause]));
   }
+}
+
+function narrowTo(intervals: Intervals, { value, at, side }: Cut): void {
+  intervals.narrow(value, side === "above" ? 1 : -1, side === "above" ? at : -at);
 }

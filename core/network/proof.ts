@@ -158,6 +158,20 @@ export interface NeuronCuts {
   readonly slopes: Float32Array;
 }
 
+/**
+ * With at most this many `freeInputs`, a refutation's dual may take one bound for the gaps of all the products `a · b`
+ * that it does not list, where that is higher. With the middles of its tangent plane, each leaves `λ · (a − ma) · (b − mb)`.
+ *
+ * Every activation gets a form `c + Σ g · ξ ± e`, with a generator ξ in [−1, 1] for each free input, over the inputs'
+ * box as it stood at the last bound pass. A row adds up the forms that it reads, and a bilinear value those of its default
+ * plane. A linear operator's value has only its interval. An unstable ReLU takes the slope u / (u − l), and any other
+ * nonlinearity the mean of its default slopes. What that leaves of it joins c and e.
+ *
+ * But for the errors e, the remainders then add up to a quadratic in ξ. Its squares are completed from the last generator
+ * to the first. A pivot is raised to at least half the absolute sum of the rest of its row, and that rise is its cost.
+ */
+export const REMAINDER_INPUTS = 16;
+
 /** Just above 1, so that rounding cannot flip the rule on the symmetric intervals that pooling makes. */
 export const SLOPE_THRESHOLD = 1.0009765625;
 

@@ -15,7 +15,9 @@ import { gapOf, secantOf } from "./secant.js";
 import { mustStop, OPEN_BYTES, type Task, targetsOf } from "./task.js";
 
 /** A subdomain on which some clauses are still open, and where to cut it. */
-interface Waiting extends CutPoint {
+interface Waiting {
+  /** Absent if it is to be bounded again as it is. */
+  readonly cut: CutPoint | undefined;
   readonly subdomain: Subdomain;
   readonly bound: number;
   readonly depth: number;
@@ -33,6 +35,8 @@ const CUTS_PER_INPUT = 16;
 const MIXING_STEPS = 12;
 /** Bounded as one, a mix does better than its conditions' own bounds say. It is tried if those leave this share of the gap. */
 const MIX_HOPE = 0.9;
+/** If clipping leaves at most this share of a box, new bounds on that gain more than a cut. */
+const WELL_CLIPPED = 0.6;
 
 export function hasFewInputs(intervals: ReadonlyIntervals): boolean {
   const { length } = freeInputs(intervals.tables, intervals.inputCount);
@@ -55,7 +59,7 @@ export function widestInput(intervals: ReadonlyIntervals): CutPoint | undefined 
 }
 
 /**
- * Branch and bound over the inputs, after a linear stage: each half of a box gets new linear bounds throughout.
+ * Branch and bound over the inputs, after a linear stage: each box is clipped and halved, and gets new linear bounds throughout.
  * Complete through its last resort of ReLU splits. If that stage ended in a `failure`, narrower boxes may yet keep
  * each activation within its domain. Returns a lower bound on the margin, as an estimate.
  */
@@ -71,19 +75,32 @@ export function splitInputs(task: Task, failure?: OutOfRange): number {
   /** The least margin at a corner of a subdomain whose relaxations no number of splits makes exact. */
   let leastInexact = Infinity;
 
+  const halving = (value: number): CutPoint => ({ value, at: (lower[value] + upper[value]) / 2 });
+
+  /** Clips a subdomain whose worst bound has been traced, and says where to cut what is left. */
+  const setAside = (subdomain: Subdomain, mixes: ReadonlyMap<OpenClause, readonly number[]>) => {
+    const blame = blameOf(intervals, inputs);
+    const before = inputs.map((i) => upper[i] - lower[i]);
+    const left = subdomain.clipped((clause) =>
+      clause.forms.length > 1 ? [mixes.get(clause) as number[], ...alone(clause)] : [[1]],
+    );
+    if (left === subdomain) left.setAside();
+    const kept = inputs.map((i, d) => (before[d] > 0 ? Math.max(0, upper[i] - lower[i]) / before[d] : 1));
+    if (kept.reduce((share, own) => share * own, 1) <= WELL_CLIPPED)
+      return { subdomain: left, cut: undefined };
+    const scores = blame.map((own, d) => own * kept[d]);
+    const most = Math.max(...scores);
+    const input = most > 0 ? inputs[scores.indexOf(most)] : leastCut(intervals, inputs, widths);
+    return { subdomain: left, cut: jumpToCut(intervals, left.open, inputs.length) ?? halving(input) };
+  };
+
   const examine = (subdomain: Subdomain, depth: number, failure?: OutOfRange): void => {
-    const waitAt = (value: number, bound: number) => ({
-      subdomain,
-      bound,
-      depth,
-      value,
-      at: (lower[value] + upper[value]) / 2,
-    });
     if (failure) {
       witnesses.offer(middleOf(intervals.save(intervals.inputCount)));
       if (depth > DEEPEST_UNBOUNDED) throw failure;
-      const waiting = waitAt(leastCut(intervals, inputs, widths), -Infinity);
-      deepest.push({ ...waiting, ...jumpToCut(intervals, subdomain.open, inputs.length) });
+      const cut =
+        jumpToCut(intervals, subdomain.open, inputs.length) ?? halving(leastCut(intervals, inputs, widths));
+      deepest.push({ subdomain, bound: -Infinity, depth, cut });
       return;
     }
     const mixes = new Map(
@@ -101,12 +118,11 @@ export function splitInputs(task: Task, failure?: OutOfRange): number {
     const margin = witnesses.offer(corner);
     // The bound knows nothing of a cut at a step, so its corner tends to lie on the other side.
     if (hasCutSteps) witnesses.offer(corner.map((_, i) => lower[i] + task.random() * (upper[i] - lower[i])));
-    const waiting = {
-      ...waitAt(chooseInput(intervals, inputs, widths), open[0].bound),
-      ...jumpToCut(intervals, open, inputs.length),
-    };
-    subdomain.setAside();
-    (worstFirst.length < maxOpen ? worstFirst : deepest).push(waiting);
+    (worstFirst.length < maxOpen ? worstFirst : deepest).push({
+      ...setAside(subdomain, mixes),
+      bound: open[0].bound,
+      depth,
+    });
     if (areRelus || margin >= leastInexact) return;
     leastInexact = margin;
     // If even the corner has no proof, its margin is lost in the allowance for errors, and no splitting will help.
@@ -125,8 +141,9 @@ export function splitInputs(task: Task, failure?: OutOfRange): number {
         next.bound,
       );
     if (mustStop(task)) break;
-    hasCutSteps ||= next.value >= intervals.inputCount;
-    for (const half of next.subdomain.halves(next))
+    const { subdomain, cut } = next;
+    hasCutSteps ||= cut !== undefined && cut.value >= intervals.inputCount;
+    for (const half of cut ? subdomain.halves(cut) : [subdomain.load()])
       examine(
         half,
         next.depth + 1,
@@ -157,18 +174,23 @@ function trace(
   );
 }
 
+/** The weights that take each of a clause's first conditions alone. */
+function alone({ forms }: OpenClause): number[][] {
+  return forms.slice(0, BOUND_LANES).map((_, c) => forms.map((_, k) => Number(k === c)));
+}
+
 /** Each of a clause's conditions may hold somewhere although they never hold together: a weighted sum shows it. */
 function bestMixOf(intervals: ReadonlyIntervals, clause: OpenClause, inputs: readonly number[]) {
   const { trace: lambdas, lower, upper } = intervals.tables;
-  const alone = clause.forms.slice(0, BOUND_LANES).map((_, c) => clause.forms.map((_, k) => Number(k === c)));
-  const bounds = trace(intervals, clause, alone);
+  const each = alone(clause);
+  const bounds = trace(intervals, clause, each);
   // Each condition is at least `atMiddle + slopes · x`, for x in [−1, 1]ⁿ.
   const slopes = bounds.map((_, c) =>
     inputs.map((i) => (lambdas[i * BOUND_LANES + c] * (upper[i] - lower[i])) / 2),
   );
   const atMiddle = bounds.map((bound, c) => slopes[c].reduce((sum, slope) => sum + Math.abs(slope), bound));
   const highest = Math.max(...bounds);
-  let best = { bound: highest, weights: alone[Math.max(0, bounds.indexOf(highest))] };
+  let best = { bound: highest, weights: each[Math.max(0, bounds.indexOf(highest))] };
   let weights = bounds.map(() => 1 / bounds.length);
   for (let step = 1; step <= MIXING_STEPS && !(best.bound > 0); step++) {
     const values = atMiddle.slice();
@@ -211,12 +233,8 @@ function worstCorner(
     .map((low, i) => (lambdas[i * BOUND_LANES] < 0 ? upper[i] : low));
 }
 
-/** The input that is most to blame for a traced bound: each relaxation's cost is shared among the inputs by how far they move it. */
-function chooseInput(
-  intervals: ReadonlyIntervals,
-  inputs: readonly number[],
-  firstWidths: readonly number[],
-): number {
+/** How much each input is to blame for a traced bound: each relaxation's cost is shared among the inputs by how far they move it. */
+function blameOf(intervals: ReadonlyIntervals, inputs: readonly number[]): number[] {
   const { trace, lower, upper, liveStart, liveColumns, liveWeights } = intervals.tables;
   const count = inputs.length;
   const end = intervals.network.outputs.start;
@@ -245,8 +263,7 @@ function chooseInput(
   }
   // Where rows do not show how far an input moves a neuron, its own share of the bound must do.
   const shares = inputs.map((i) => Math.abs(trace[i * BOUND_LANES]) * (upper[i] - lower[i]));
-  const scores = [blame, shares].find((own) => Math.max(...own) > 0);
-  return scores ? inputs[scores.indexOf(Math.max(...scores))] : leastCut(intervals, inputs, firstWidths);
+  return Math.max(...blame) > 0 ? blame : shares;
 }
 
 /**
