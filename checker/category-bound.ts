@@ -1,6 +1,6 @@
 import type { Layer } from "../core/network/network.js";
 import type { Sparse } from "../core/network/subregion.js";
-import type { Intervals } from "./intervals.js";
+import { type Intervals, UNIT } from "./intervals.js";
 import { ACTIVATION, LANES, MIDDLE, RADIUS, SIZE } from "./tables.js";
 
 /** Times the share for rounding, it is more than a cut can lose by underflow, at any weight. */
@@ -9,8 +9,8 @@ const UNDERFLOW = 2 ** -800;
 /** `activation of the neuron ≤ height + Σ slopes[k] · x[columns[k]]`. `size` bounds its terms and the neuron's together. */
 interface Cut {
   readonly neuron: number;
-  readonly columns: Int32Array;
-  readonly slopes: Float64Array;
+  readonly columns: readonly number[];
+  readonly slopes: readonly number[];
   readonly height: number;
   readonly size: number;
 }
@@ -36,31 +36,32 @@ export class CategoryBound {
     for (let neuron = layer.start; neuron < layer.end; neuron++) this.bound(neuron);
   }
 
-  /** Takes a lane's negative λ on each neuron through its cut. The roundings are those of `NeuronCutBound.seed`. */
-  relax(lane: number): void {
+  /** Takes each lane's negative λ on a neuron through its cut. The roundings are those of `NeuronCutBound.seed`. */
+  relax(): void {
     const { lanes, marked, bound, error } = this.intervals.kernels.tables;
-    let [lowered, sizes] = [0, 0];
+    const { rounding } = this.intervals;
     for (const { neuron, columns, slopes, height, size } of this.cuts) {
-      const weight = marked[neuron] ? -lanes[LANES * neuron + lane] : 0;
-      if (!(weight > 0)) continue;
-      lanes[LANES * neuron + lane] = 0;
-      for (let k = 0; k < columns.length; k++) {
-        lanes[LANES * columns[k] + lane] -= weight * slopes[k];
-        marked[columns[k]] = 1;
+      for (let lane = 0; lane < LANES && marked[neuron]; lane++) {
+        const weight = -lanes[LANES * neuron + lane];
+        if (!(weight > 0)) continue;
+        lanes[LANES * neuron + lane] = 0;
+        for (let k = 0; k < columns.length; k++) lanes[LANES * columns[k] + lane] -= weight * slopes[k];
+        bound[lane] -= weight * height;
+        error[lane] += 4 * rounding * weight * (size + UNDERFLOW) + UNIT * Math.abs(bound[lane]);
       }
-      lowered += weight * height;
-      sizes += weight * (size + UNDERFLOW);
+      for (let k = 0; k < columns.length; k++) marked[columns[k]] = 1;
     }
-    bound[lane] -= lowered;
-    error[lane] += this.intervals.rounding * (4 * sizes + Math.abs(bound[lane]));
   }
 
   private bound(neuron: number): void {
     const { intervals, groupOf } = this;
     const { rowStart, bias } = intervals.network;
     const { liveEnd, liveColumns, liveWeights, activations, slack } = intervals.kernels.tables;
-    const columns = liveColumns.slice(rowStart[neuron], liveEnd[neuron]);
-    const weights = liveWeights.slice(rowStart[neuron], liveEnd[neuron]);
+    const [columns, weights]: number[][] = [[], []];
+    for (let k = rowStart[neuron]; k < liveEnd[neuron]; k++) {
+      columns.push(liveColumns[k]);
+      weights.push(liveWeights[k]);
+    }
     const { least, most, reaches } = this.rangeOf(columns, weights);
     const [low, high] = [bias[neuron] + least - slack[neuron], bias[neuron] + most + slack[neuron]];
     intervals.narrow(neuron, low, high);
@@ -71,8 +72,8 @@ export class CategoryBound {
     const knees = reaches.map(([from, to]) => to - chord * (to - from));
     let size = Math.abs(bias[neuron]) + slack[neuron];
     const slopes = weights.map((weight, k) => {
-      const knee = knees[groupOf[columns[k]]];
-      const slope = knee === undefined ? chord * weight : Math.max(0, weight - knee) - Math.max(0, -knee);
+      const g = groupOf[columns[k]];
+      const slope = g < 0 ? chord * weight : Math.max(0, weight - knees[g]) - Math.max(0, -knees[g]);
       size += (Math.abs(weight) + Math.abs(slope)) * activations[ACTIVATION * columns[k] + SIZE];
       return slope;
     });
@@ -83,7 +84,7 @@ export class CategoryBound {
   }
 
   /** The range of a linear function of the inputs over the shape, and that of each group's share in it. */
-  private rangeOf(columns: Int32Array, weights: Float64Array) {
+  private rangeOf(columns: readonly number[], weights: readonly number[]) {
     const { groupOf, factors } = this;
     const { activations } = this.intervals.kernels.tables;
     let [least, most] = [0, 0];

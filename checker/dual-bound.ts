@@ -121,8 +121,7 @@ export class DualBound {
     for (let k = layers.indexOf(layer); k >= 0; k--) {
       // The objective's own coefficients are on pre-activations.
       const isOwn = layers[k] === layer;
-      if (!isOwn && layers[k] === this.within?.cuts?.layer)
-        for (const lane of leaves.keys()) this.within.cuts.relax(lane);
+      if (!isOwn && layers[k] === this.within?.cuts?.layer) this.within.cuts.relax();
       const isGeneral = layers[k].factors !== undefined || !(isOwn || this.suitsKernel(layers[k]));
       if (isGeneral) {
         gaps ??= new Gaps(
