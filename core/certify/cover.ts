@@ -3,7 +3,9 @@ import type { Box } from "../network/box.js";
 import type { Property } from "../network/property.js";
 import type { Cover, CoverNode, Enclosure, Split, Subregion, SubregionProof } from "../network/subregion.js";
 import { proveByIbp } from "./ibp.js";
+import { type Halving, proveByIbpOnHalves } from "./ibp-halves.js";
 import type { Intervals } from "./intervals.js";
+import { unlessOutOfRange } from "./query.js";
 import { Subdomain } from "./subdomain.js";
 
 /** What a part needs in order to be bounded. */
@@ -55,6 +57,14 @@ export class Part {
   proveByIbp(passes: TensorPasses): SubregionProof | undefined {
     const [proof] = proveByIbp(passes, [{ box: this.enclosure.box, property: this.question.property }]);
     return this.keep(proof);
+  }
+
+  /** The same on ever smaller halves of its box. */
+  proveByIbpOnHalves(intervals: Intervals, halving: Halving): SubregionProof | undefined {
+    const { box } = this.enclosure;
+    return this.keep(
+      unlessOutOfRange(() => proveByIbpOnHalves(intervals, box, this.question.property, halving)),
+    );
   }
 
   /** Returns the proof, if `search` refutes every clause, or leaves bounds that do so for all but a `remainder`. */

@@ -120,32 +120,53 @@ function boundProduct(
     kernels.widenRadii(radius, layer, 4 * TINY * (terms + sizes[m]) * (1 + share) ** 2);
 }
 
-function refuteAll(network: Network, property: Property, member: Activations): Proof | undefined {
+function refuteAll(network: Network, property: Property, { middle, radius }: Activations): Proof | undefined {
   const refutations: Refutation[] = [];
-  const bilinear = network.layers.filter(({ factors }) => factors);
-  const isBilinear = (value: number) => bilinear.some(({ start, end }) => start <= value && value < end);
-  let last: (Pick<Dual, "neurons" | "multipliers"> & { reads: readonly number[] }) | undefined;
+  let last: { reads: readonly number[]; dual: Omit<Dual, "weights"> } | undefined;
   for (const [index, clause] of property.entries()) {
-    const bounds = clause.map((condition) => leastOf(network, condition, member));
+    const bounds = clause.map((condition) =>
+      leastOf(
+        network,
+        condition,
+        (i) => middle[i],
+        (i) => radius[i],
+      ),
+    );
     const failing = bounds.findIndex(({ bound }) => bound > 0);
     if (failing < 0) return undefined;
-    const { reads } = bounds[failing];
-    if (!(last?.reads.length === reads.length && last.reads.every((value, k) => value === reads[k]))) {
-      // A multiplier of zero on all that the objective reads ends the backward pass at those intervals.
-      const listed = reads.flatMap((value) =>
-        value < network.inputSize ? [] : isBilinear(value) ? [value, value] : value,
-      );
-      last = { reads, neurons: Int32Array.from(listed).sort(), multipliers: new Float32Array(listed.length) };
-    }
-    const { neurons, multipliers } = last;
+    const reads = [...bounds[failing].factors.keys()];
+    if (!(last?.reads.length === reads.length && last.reads.every((value, k) => value === reads[k])))
+      last = { reads, dual: intervalDual(network, reads) };
     const weights = clause.map((_, c) => Number(c === failing));
-    refutations.push({ clause: index, argument: { kind: "dual", weights, neurons, multipliers } });
+    refutations.push({ clause: index, argument: { ...last.dual, weights } });
   }
   return { intermediateBounds: [[]], refutations };
 }
 
-/** A lower bound on a condition's value. Its outputs' rows are summed first, so that what they share cancels. */
-function leastOf(network: Network, { terms, offset }: Condition, { middle, radius }: Activations) {
+/** A multiplier of zero on all that an objective reads ends the backward pass at those intervals. */
+export function intervalDual(
+  { layers, inputSize }: Network,
+  reads: readonly number[],
+): Omit<Dual, "weights"> {
+  const bilinear = layers.filter(({ factors }) => factors);
+  const isBilinear = (value: number) => bilinear.some(({ start, end }) => start <= value && value < end);
+  const listed = reads.flatMap((value) =>
+    value < inputSize ? [] : isBilinear(value) ? [value, value] : value,
+  );
+  return {
+    kind: "dual",
+    neurons: Int32Array.from(listed).sort(),
+    multipliers: new Float32Array(listed.length),
+  };
+}
+
+/** A lower bound on a condition's value, and its factor on each activation. Its outputs' rows are summed first, so that what they share cancels. */
+export function leastOf(
+  network: Network,
+  { terms, offset }: Condition,
+  middleOf: (value: number) => number,
+  radiusOf: (value: number) => number,
+) {
   const { outputs, rowStart, columns, weights, weightError, bias, biasError } = network;
   const factors = new Map<number, number>();
   const share = rowShareOf(network);
@@ -158,12 +179,12 @@ function leastOf(network: Network, { terms, offset }: Condition, { middle, radiu
       const column = columns[k];
       factors.set(column, (factors.get(column) ?? 0) + coefficient * weights[k]);
       const weightsError = share * Math.abs(weights[k]) + 2 * (weightError[k] ?? 0);
-      rowError += weightsError * (Math.abs(middle[column]) + radius[column]);
+      rowError += weightsError * (Math.abs(middleOf(column)) + radiusOf(column));
     }
     bound += coefficient * bias[row];
     error += Math.abs(coefficient) * rowError;
   }
   for (const [column, factor] of factors)
-    bound += factor * middle[column] - Math.abs(factor) * radius[column];
-  return { bound: Number.isFinite(bound) ? bound - error : Number.NaN, reads: [...factors.keys()] };
+    bound += factor * middleOf(column) - Math.abs(factor) * radiusOf(column);
+  return { bound: Number.isFinite(bound) ? bound - error : Number.NaN, factors };
 }

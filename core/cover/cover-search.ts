@@ -14,6 +14,7 @@ import { boundLayersLinearly, tightenSizes } from "../search/linear-stage.js";
 import { OUTGREW } from "../search/task.js";
 import { Witnesses } from "../search/witnesses.js";
 import type { BatchSizeChooser } from "./batch-size-chooser.js";
+import { halvingOf } from "./halving.js";
 
 export interface CoverOptions {
   readonly budget: Budget;
@@ -34,8 +35,8 @@ const FIRST_ATTACK = { samples: 32, aims: 2, steps: 4, hopelessShare: 0.5 };
 const LAST_ATTACK = { samples: 1024, aims: 9, steps: 40 };
 /** A member that takes more than this share of the time that is left waits until the others are decided. */
 const FIRST_SHARE = 1 / 16;
-/** A ball that can be divided is first searched whole, for this share of the time. */
-const BALL_SHARE = 1 / 4;
+/** A ball that can be divided is first searched whole, for this share of the time. So is a member halved for IBP. */
+const WHOLE_SHARE = 1 / 4;
 /** The claims that a cover may keep, in about 512 MiB. */
 const MOST_CLAIMS = 2 ** 23;
 
@@ -76,7 +77,8 @@ class CoverSearch {
   private reason: string | undefined;
   private stage = "joint";
   private claims = 0;
-  private readonly hopeless: number;
+  /** At the centre. */
+  private readonly margin: number;
   /** Of the last linear bound that failed, on the inputs. */
   private slopes: Float64Array | undefined;
 
@@ -89,7 +91,7 @@ class CoverSearch {
     const witnesses = engine.witnessesAround(centre, property, options.minViolation);
     this.attack = { evaluator: engine.evaluator, witnesses, budget: options.budget };
     const scores = engine.forward(centre).subarray(engine.network.outputs.start);
-    this.hopeless = -HOPELESS_MARGINS * marginOf(property, scores);
+    this.margin = marginOf(property, scores);
   }
 
   run(root: Part): CoverOutcome {
@@ -180,11 +182,12 @@ class CoverSearch {
       if (!shape) this.reason ??= TOO_LARGE;
       return shape ? "open" : "settled";
     }
+    if (!shape && schedule.has("ibp") && this.isProvedOnHalves(part)) return "settled";
     if (!shape && !subregion.nearest) return this.refine(part, memberBudget) ? "settled" : "open";
     const { ibp, crown } = schedule.costs;
     const isCheaperApart = schedule.has("ibp") && subregion.members * ibp.work < crown.work;
     if (isCheaperApart && shape?.kind === "sparse" && !subregion.splitFor) return "open";
-    const hopeless = shape?.kind === "sparse" ? this.hopeless : -Infinity;
+    const hopeless = shape?.kind === "sparse" ? -HOPELESS_MARGINS * this.margin : -Infinity;
     let worst: ReturnType<typeof worstBoundOf>;
     const proof = part.prove(engine.intervals, (subdomain) => {
       if (!failureOf(() => this.bound(subdomain, subregion, hopeless))) worst = worstBoundOf(subdomain);
@@ -197,11 +200,24 @@ class CoverSearch {
     if (!shape) return !this.goesOn || this.refine(part, memberBudget) ? "settled" : "open";
     if (shape.kind === "ball" && subregion.nearest && this.goesOn) {
       // A ball is searched by branching on ReLUs.
-      const share = budgetOf(BALL_SHARE * options.budget.secondsLeft(), options.budget);
+      const share = budgetOf(WHOLE_SHARE * options.budget.secondsLeft(), options.budget);
       if (!subregion.divide()) this.putOff.push(part);
       if (!subregion.divide() || this.decide(part, share) === undefined) return "settled";
     }
     return worst && worst.bound < hopeless ? "hopeless" : "open";
+  }
+
+  private isProvedOnHalves(part: Part): boolean {
+    const { budget } = this.options;
+    const halving = halvingOf(
+      part.enclosure.box,
+      this.margin,
+      budgetOf(WHOLE_SHARE * budget.secondsLeft(), budget),
+    );
+    const isProved =
+      halving !== undefined && this.keep(part.proveByIbpOnHalves(this.engine.intervals, halving));
+    if (isProved) this.stage = "branch";
+    return isProved;
   }
 
   /** Linear bounds, each of which is minimised over the shape and not over its box. */

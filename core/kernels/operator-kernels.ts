@@ -4,6 +4,8 @@ import { type Direction, stencilOf, writeTaps, writeWeights } from "./stencil.js
 
 /** A row of a lane table: 16 float32 or 8 float64. */
 const ROW_BYTES = 64;
+/** As in c/stencil.h. */
+const PRECISION = { single: 0, double: 1, absolute: 2 };
 const STENCIL_FIELDS = 20;
 /** The kernel copies this many terms at once. */
 const SPARE_TERMS = 8;
@@ -35,10 +37,11 @@ export interface OperatorKernels {
   /**
    * Adds the linear operator to the rows of `to` that are marked in `touched`, and overwrites and marks the others.
    * A row that reads no marked row is left alone. Returns the number of weights that it went through.
+   * `absolute` goes forward with the weights' absolute values, on float64 tables.
    */
   multiply(
     operator: number,
-    direction: Direction,
+    direction: Direction | "absolute",
     flow: Flow<Float32Array> | Flow<Float64Array>,
     touched: Uint8Array,
   ): number;
@@ -133,8 +136,8 @@ export function simdOperatorKernels({ scratch, tables }: OperatorLayout, exports
     stencilAt,
     multiply: (index, direction, { from, marks, to, wanted }, touched) =>
       exports.multiply(
-        stencilAt(index, direction, from instanceof Float64Array),
-        from instanceof Float64Array,
+        stencilAt(index, direction === "absolute" ? "forward" : direction, from instanceof Float64Array),
+        PRECISION[from instanceof Float32Array ? "single" : direction === "absolute" ? direction : "double"],
         ...[from, marks, to, wanted, touched].map(addressOf),
       ),
     multiplyIntervals: (index, { from, marks, to }, magnitudes) =>

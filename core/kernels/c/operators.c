@@ -28,9 +28,10 @@ INLINE void multiplyRows(const void *t, const Stencil *s, u32 termCount, const T
   }
 MULTIPLY_TARGETS(multiplySingle, SINGLE)
 MULTIPLY_TARGETS(multiplyDouble, DOUBLE)
+MULTIPLY_TARGETS(multiplyAbsolute, ABSOLUTE)
 MULTIPLY_TARGETS(multiplyWide, DOUBLE_WEIGHTS)
 
-KERNEL double multiply(const void *t, u32 stencil, bool isDouble, u32 from, u32 marks, u32 to, u32 wanted,
+KERNEL double multiply(const void *t, u32 stencil, u32 precision, u32 from, u32 marks, u32 to, u32 wanted,
                        u32 touched) {
   const Stencil *s = AT(stencil);
   double work = 0;
@@ -40,7 +41,8 @@ KERNEL double multiply(const void *t, u32 stencil, bool isDouble, u32 from, u32 
       const u32 termCount = listTerms(t, s, position, s->sourceChannels);
       if (termCount == 0) continue;
       const u32 targetCount = listTargets(t, s, plane, position, AT(wanted));
-      if (!isDouble) multiplySingle(t, s, termCount, targetCount, AT(to), AT(touched));
+      if (precision == SINGLE) multiplySingle(t, s, termCount, targetCount, AT(to), AT(touched));
+      else if (precision == ABSOLUTE) multiplyAbsolute(t, s, termCount, targetCount, AT(to), AT(touched));
       else if (s->wideWeights) multiplyWide(t, s, termCount, targetCount, AT(to), AT(touched));
       else multiplyDouble(t, s, termCount, targetCount, AT(to), AT(touched));
       work += (double)termCount * targetCount;

@@ -102,7 +102,8 @@ static __attribute__((noinline)) u32 listTargets(const void *t, const Stencil *s
   return count;
 }
 
-typedef enum { SINGLE, DOUBLE, DOUBLE_WEIGHTS } Precision;
+// ABSOLUTE is DOUBLE with the weights' absolute values.
+typedef enum { SINGLE, DOUBLE, ABSOLUTE, DOUBLE_WEIGHTS } Precision;
 
 #define MOST_TARGETS 8
 
@@ -125,6 +126,7 @@ INLINE void sumTerms(const void *t, const Stencil *s, u32 termCount, const Targe
       const int r = count < parts ? k % count : k / parts, p = count < parts ? k / count : k % parts;
       Doubles *sum = sums + r * parts + p;
       if (precision == SINGLE) *sum = (Doubles)multiplyAdd(FLOATS(filters[r][weight]), (Floats)x[p], (Floats)*sum);
+      else if (precision == ABSOLUTE) *sum = multiplyAdd(DOUBLES(__builtin_fabsf(filters[r][weight])), x[p], *sum);
       else *sum = multiplyAdd(DOUBLES(precision == DOUBLE ? filters[r][weight] : wideFilters[r][weight]), x[p], *sum);
     }
   }
