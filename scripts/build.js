@@ -66,4 +66,4 @@ const forBrowser = await build({
   minify: true,
   metafile: true,
 });
-writeLicenses([forNode.metafile, forBrowser.metafile]);
+writeLicenses([...forNode, forBrowser.metafile]);

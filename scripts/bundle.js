@@ -13,9 +13,9 @@ const THREAD_MODULE = /new URL\("(\.[^"]+\.js)", import\.meta\.url\)/g;
 const inDist = (file) => relative("dist", resolve(file)).split(sep);
 const nameOf = (file) => inDist(file).join("-");
 
-/** `modules` are the built files. */
+/** `modules` are the built files. Returns esbuild's metafiles. */
 export async function bundle(modules) {
-  const entries = new Set(PROGRAMS);
+  const ofThreads = new Set();
   const texts = new Map();
   for (const file of modules) {
     const parts = readFileSync(file, "utf8").split(THREAD_MODULE);
@@ -25,7 +25,7 @@ export async function bundle(modules) {
       if (k % 2 === 0) return part.replaceAll("import.meta.url", own);
       const target = join(dirname(file), part);
       if (!modules.includes(target)) return `new URL("${part}", ${own})`;
-      entries.add(target);
+      ofThreads.add(target);
       return `new URL("./${nameOf(target)}", import.meta.url)`;
     });
     texts.set(resolve(file), rewritten.join(""));
@@ -36,7 +36,12 @@ export async function bundle(modules) {
       kind === "entry-point" || INLINED.has(path) ? undefined : { external: true },
     );
   };
-  return build({
+  // Each entry cuts the shared code into more files, and a worker thread shares no state with the programs.
+  return Promise.all([PROGRAMS, ofThreads].map((entries) => bundleTogether(entries, setup)));
+}
+
+async function bundleTogether(entries, setup) {
+  const { metafile } = await build({
     entryPoints: [...entries].map((file) => ({ in: file, out: nameOf(file).replace(/\.js$/, "") })),
     outdir: "dist/bundle",
     bundle: true,
@@ -53,4 +58,5 @@ export async function bundle(modules) {
     logLevel: "warning",
     plugins: [{ name: "addresses", setup }],
   });
+  return metafile;
 }

@@ -1,35 +1,7 @@
 import type { Command } from "commander";
-import { GateFailure } from "../exit-status.js";
+import type { CompareOptions } from "../comparing.js";
 import { examples } from "../help.js";
 import { parseInteger } from "../parse.js";
-
-interface CompareOptions {
-  readonly maxRegressions: number;
-  readonly json?: boolean;
-  readonly junit?: string;
-  readonly csv?: string;
-}
-
-async function compare(oldFolder: string, newFolder: string, options: CompareOptions): Promise<void> {
-  const { compareFolders } = await import("../../library/compare.js");
-  const { renderComparisonCsv, renderComparisonJunit } = await import("../../report/comparison-exports.js");
-  const { writeOutput } = await import("../../report/write-output.js");
-  const { comparisonText } = await import("../comparison-text.js");
-
-  const { maxRegressions, json, junit, csv } = options;
-  const { before, after, comparison } = compareFolders(oldFolder, newFolder);
-  if (junit !== undefined) writeOutput(junit, renderComparisonJunit(before, after, comparison));
-  if (csv !== undefined) writeOutput(csv, renderComparisonCsv(before, after, comparison));
-  for (const warning of comparison.warnings) process.stderr.write(`warning: ${warning}\n`);
-  process.stdout.write(
-    json ? `${JSON.stringify(comparison, null, 2)}\n` : comparisonText(before, after, comparison),
-  );
-  const { worse, shared } = comparison;
-  if (worse.length <= maxRegressions) return;
-  throw new GateFailure(
-    `${worse.length} of ${shared} inputs got worse, which is more than --max-regressions ${maxRegressions}`,
-  );
-}
 
 export function addCompareCommand(program: Command): void {
   program
@@ -48,5 +20,7 @@ export function addCompareCommand(program: Command): void {
         "batchproof compare old new --max-regressions 3 --junit junit.xml",
       ),
     )
-    .action(compare);
+    .action(async (before: string, after: string, options: CompareOptions) =>
+      (await import("../comparing.js")).compare(before, after, options),
+    );
 }

@@ -1,31 +1,6 @@
 import type { Command } from "commander";
-import { BatchproofError } from "../../core/errors.js";
 import { examples } from "../help.js";
-
-interface ReportOptions {
-  readonly out?: string;
-  readonly junit?: string;
-  readonly csv?: string;
-}
-
-async function report(folders: string[], { out, junit, csv }: ReportOptions): Promise<void> {
-  if (folders.length > 1 && (junit || csv)) {
-    throw new BatchproofError("invalid_input", "--junit and --csv export one run: give one folder");
-  }
-  const { pathsOf } = await import("../../results/paths.js");
-  const { readRun } = await import("../../results/read-run.js");
-  const { writeReportOf } = await import("../../report/write-report.js");
-  const { writeCsv, writeJunit } = await import("../../report/exports.js");
-
-  const file = out ?? (folders.length > 1 ? "comparison.html" : pathsOf(folders[0]).report);
-  writeReportOf(
-    folders.map((folder) => readRun(folder)),
-    file,
-  );
-  if (junit) writeJunit(folders[0], junit);
-  if (csv) writeCsv(folders[0], csv);
-  process.stdout.write(`${file}\n`);
-}
+import type { ReportOptions } from "../reporting.js";
 
 export function addReportCommand(program: Command): void {
   program
@@ -42,5 +17,7 @@ export function addReportCommand(program: Command): void {
         "batchproof report old new --out comparison.html",
       ),
     )
-    .action(report);
+    .action(async (folders: string[], options: ReportOptions) =>
+      (await import("../reporting.js")).report(folders, options),
+    );
 }
