@@ -44,7 +44,9 @@ export function least(
     const isConvex = Math.sign(lambda) * piece.bend > 0;
     result = Math.min(result, isConvex ? underTangent(piece, from, to) : Math.min(at(from), at(to)));
   }
-  return Number.isFinite(result) ? result - UNDERFLOW * (1 + (high - low)) : Number.NaN;
+  // A multiple of a step's whole values loses nothing by underflow, so a step that is 0 is exactly that.
+  const underflow = nonlinearity.jumps && mu === 0 ? 0 : UNDERFLOW * (1 + (high - low));
+  return Number.isFinite(result) ? result - underflow : Number.NaN;
 }
 
 /** The least of `λ · g(a, b) − μa · a − μb · b` on two intervals, less `share` of its terms' sizes. Each is rounded eight times at most. */

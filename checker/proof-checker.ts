@@ -12,7 +12,7 @@ import { placesOf } from "./places.js";
 import { demand, isIndex, Rejection } from "./rejection.js";
 import type { ReluRule } from "./relaxations.js";
 import { RemainderBound } from "./remainder-bound.js";
-import { type Aim, demandRefuted, signedTermsOf, type Target, targetsOf } from "./targets.js";
+import { type Aim, demandRefuted, isRefutedByRow, signedTermsOf, type Target, targetsOf } from "./targets.js";
 
 const PLAIN_DUAL: Dual = {
   kind: "dual",
@@ -104,7 +104,10 @@ export class ProofChecker {
     const mustMeasure = !hasPasses && (refutations.length > 0 || proof.inner !== undefined);
     if (mustMeasure && !(network.layers.every((layer) => intervals.measure(layer)) && tryRefutations()))
       return;
-    for (const { clause } of refutations) demandRefuted(refuted.has(clause), clauses, clause);
+    for (const { clause } of refutations) {
+      demandRefuted(refuted.has(clause) || isRefutedByRow(clauses[clause], intervals), clauses, clause);
+      refuted.add(clause);
+    }
 
     if (proof.inner) {
       const balls = new BallBound(intervals, this.dualBound.within?.shape, proof.inner);

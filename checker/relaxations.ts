@@ -49,13 +49,15 @@ export class Relaxations {
       return { slope, offset: side * (least(activation, side, side * slope, low, high) - rounding) };
     };
     const [below, above] = this.slopesOf(activation, intervals);
-    const range = [least(activation, 1, 0, low, high), -least(activation, -1, 0, low, high)] as const;
+    // The engine's interval may reach one stair further, and the default slopes of later layers follow its range.
+    const [from, to] = activation.jumps ? this.statedOf(value) : intervals;
+    const range = [least(activation, 1, 0, from, to), -least(activation, -1, 0, from, to)] as const;
     const relaxation = { intervals, range, below: lineOf(1, below), above: lineOf(-1, above) };
     this.known[value] = relaxation;
     return relaxation;
   }
 
-  /** The interval from which a factor gives its default plane. */
+  /** The interval from which a factor gives its default plane, and a step its range. It holds the value's own. */
   statedOf(value: number): readonly [number, number] {
     const { own, stated } = this;
     const { lower, upper } = Number.isFinite(stated.upper[value] - stated.lower[value]) ? stated : own;

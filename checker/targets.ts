@@ -2,7 +2,7 @@
 import type { Box } from "../core/network/box.js";
 import type { Network, Span } from "../core/network/network.js";
 import type { Clause, Condition, Property } from "../core/network/property.js";
-import { SAFETY, UNIT } from "./intervals.js";
+import { type Intervals, SAFETY, UNIT } from "./intervals.js";
 import { demand, isIndex } from "./rejection.js";
 
 /** What a proof is to show: that a label's score is strictly highest, or that no clause of a property holds. */
@@ -23,7 +23,7 @@ export interface Objective {
   readonly offset: number;
 }
 
-/** The engine can refute a strict condition whose least margin is exactly zero. These rules cannot follow that. */
+/** The engine can refute a strict condition whose least margin is exactly zero. These rules follow only `isRefutedByRow`. */
 export const MAY_REST_ON_TIE = "a clause with a strict condition is not refuted by a positive margin";
 export const TIE_NOTE = "some proofs are not checked: they may rest on the exact tie of a strict comparison";
 
@@ -78,6 +78,28 @@ export function signedTermsOf(target: Target | undefined): SignedSum["terms"] | 
   return terms.flatMap(([o, sign]) =>
     sign === 0 ? [] : { row: target.outputs.start + o, sign: sign > 0 ? 1 : -1 },
   );
+}
+
+/**
+ * Whether a strict condition asks for one output past a limit that it cannot pass: by its interval, or because each term
+ * of its row moves it away, as a last ReLU never falls below 0. Only signs and comparisons are used, so it is exact.
+ */
+export function isRefutedByRow(target: Target, intervals: Intervals): boolean {
+  if (!("clause" in target)) return false;
+  const { rowStart, columns, weights, weightError, bias, biasError, rounding } = intervals.network;
+  const share = rounding?.share ?? 0;
+  return target.clause.some(({ terms, offset, strict }) => {
+    if (!(strict && terms.length === 1 && Math.abs(terms[0][1]) === 1 && Math.fround(offset) === offset))
+      return false;
+    const [[output, sign]] = terms;
+    const row = target.outputs.start + output;
+    if (sign * (sign > 0 ? intervals.lower : intervals.upper)[row] >= -offset) return true;
+    for (let k = rowStart[row]; k < rowStart[row + 1]; k++) {
+      const error = SAFETY * ((weightError[k] ?? 0) + share * Math.abs(weights[k]));
+      if (!(intervals.is(columns[k], "relu") && sign * weights[k] >= error)) return false;
+    }
+    return biasError[row] === 0 && share * bias[row] === 0 && sign * bias[row] >= -offset;
+  });
 }
 
 export function demandRefuted(isRefuted: boolean, targets: readonly Target[], index: number): void {

@@ -132,12 +132,12 @@ export class NonlinearBounds {
         drawnFor[2 * i + 1] = high;
       }
       const isLevel = lines[4 * i] === 0 && lines[4 * i + 2] === 0;
-      if (this.isFixed[i] === 1) {
+      if (!layer.nonlinearity) setLines(lines, i, 1, 0, 1, 0);
+      else if (this.isFixed[i] === 1) {
         const [middle, radius] = [activation[2 * i], activation[2 * i + 1]];
         const reach = radius + rounding * (Math.abs(middle) + radius);
         setLines(lines, i, 0, middle - reach, 0, middle + reach);
-      } else if (!layer.nonlinearity) setLines(lines, i, 1, 0, 1, 0);
-      else if (isNew || isLevel) {
+      } else if (isNew || isLevel) {
         const [below, above] = defaultSlopes(nonlinearity, low, high);
         const offsetAbove = -leastGap(nonlinearity, -1, -above, low, high, rounding);
         setLines(lines, i, below, leastGap(nonlinearity, 1, below, low, high, rounding), above, offsetAbove);
