@@ -99,3 +99,13 @@ it("no hint makes a tie of a clause that holds somewhere", () => {
   }
   expect(refuted).toBeGreaterThan(300);
 });
+
+it("finds no tie in rows whose rounding is a share of their terms", () => {
+  const network = net("-8 6", "-1 6");
+  const box = { lower: Float64Array.of(-1, -2), upper: Float64Array.of(1, 14) };
+  const rounded = { ...network, rounding: { activationLimit: 1e30, share: 2 ** -19, saturations: [] } };
+  expect([network, rounded].map((each) => refuteTie(each, 1, box, [above([1], 6)]))).toEqual([
+    [1],
+    undefined,
+  ]);
+});

@@ -142,11 +142,13 @@ class TieBound {
   private expand(row: number, factor: number): boolean {
     if (factor === 0) return true;
     const { low, high } = this;
-    const { rowStart, columns, weights, weightError, bias, biasError } = this.network;
+    const { rowStart, columns, weights, weightError, bias, biasError, rounding } = this.network;
+    const errorOf = (value: number, own: number) =>
+      -sumDown(-own, productDown(-Math.abs(value), rounding?.share ?? 0));
     let isExact = true;
-    this.total = sumDown(this.total, termDown(factor, bias[row], biasError[row]));
+    this.total = sumDown(this.total, termDown(factor, bias[row], errorOf(bias[row], biasError[row])));
     for (let k = rowStart[row]; k < rowStart[row + 1]; k++) {
-      const [column, error] = [this.twins[columns[k]], weightError[k] ?? 0];
+      const [column, error] = [this.twins[columns[k]], errorOf(weights[k], weightError[k] ?? 0)];
       low[column] = sumDown(low[column], termDown(factor, weights[k], error));
       high[column] = -sumDown(-high[column], termDown(-factor, weights[k], error));
       if (low[column] !== high[column]) isExact = false;
@@ -178,7 +180,7 @@ function twinsOf(network: Network): Int32Array {
       hash += weights[k] * Math.sqrt(twins[columns[k]] + Math.PI);
       error += weightError[k] ?? 0;
     }
-    if (error !== 0) continue;
+    if (error !== 0 || network.rounding?.share) continue;
     const first = firstByHash.get(hash);
     if (first === undefined) firstByHash.set(hash, neuron);
     else if (areSame(first, neuron)) twins[neuron] = first;
