@@ -11,6 +11,7 @@ import type { ImportOptions } from "./import-model.js";
 import { LARGEST_FLOAT32 } from "./number-types.js";
 import { importSpec, type JudgedModel, withReference } from "./testing/agreement.js";
 import { ALL_CASES } from "./testing/all-cases.js";
+import { chain, coded, single } from "./testing/case-builders.js";
 import { type Link, linked } from "./testing/heads.js";
 import { ModelWriter } from "./testing/large-models.js";
 import { GATED_CASES, NONLINEAR_CASES } from "./testing/nonlinear-cases.js";
@@ -75,6 +76,15 @@ describe("the bounds at a point hold what ONNX Runtime computes", () => {
     const half = perceptron(12, activation, Type.FLOAT16);
     expect(await countEscapes(half, { arithmetic: "model" })).toBe(0);
     expect(await countEscapes(half, {})).toBeGreaterThan(0);
+  });
+
+  test("in float16, with dequantised activations", async () => {
+    const spec = chain([1, 40], ["q = QuantizeLinear x s z", "y = DequantizeLinear q s z"], {
+      s: coded(Type.FLOAT16, [], [toFloat16Bits(0.02)]),
+      z: coded(Type.UINT8, [], [128]),
+    });
+    const half = writeModel({ ...spec, type: Type.FLOAT16, opset: 19 });
+    expect(await countEscapes(half, { arithmetic: "model" })).toBe(0);
   });
 
   test("in float64, whose rounding is all that is charged", async () => {
@@ -183,4 +193,15 @@ test("a mask of the lowest float32 is no overflow", async () => {
   const weights = m.add("Softmax", [m.add("Add", [m.dense("x", 40, 3), mask])]);
   const model = writeModel(m.finish([1, 40], m.dense(weights, 3, 2)));
   expect(await countEscapes(model, { arithmetic: "model" })).toBe(0);
+});
+
+test("a cell's Softplus has no bounds where ONNX Runtime's overflows", () => {
+  const one = floats([1, 1, 1], [1]);
+  const spec = single("RNN", [1, 1, 1], ["x", one, one], {
+    hidden_size: 1,
+    activations: { texts: ["Softplus"] },
+  });
+  const { network } = importSpec(spec, { arithmetic: "model" });
+  expect(boundsAt(network, [20]).upper[0]).toBeCloseTo(20, 3);
+  expect(() => boundsAt(network, [90])).toThrow(/cannot be bounded/);
 });

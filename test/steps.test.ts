@@ -4,7 +4,7 @@ import { least } from "../checker/least.js";
 import { budgetOf } from "../core/budget.js";
 import { Intervals } from "../core/certify/intervals.js";
 import { Engine } from "../core/engine.js";
-import { regionOfBall } from "../core/network/box.js";
+import { regionOfBall, regionOfBox } from "../core/network/box.js";
 import { evaluate } from "../core/network/network.js";
 import { leastGap, rangeOf } from "../core/network/nonlinearities/least-gap.js";
 import { type NonlinearityName, nonlinearityNamed } from "../core/network/nonlinearities/table.js";
@@ -13,7 +13,7 @@ import { robustnessOf } from "../core/network/property.js";
 import { seededRandom } from "../core/random.js";
 import { TensorProto_DataType as Type } from "../importer/gen/onnx.js";
 import type { ImportedModel } from "../importer/import-model.js";
-import { type JudgedModel, withReference } from "../importer/testing/agreement.js";
+import { importSpec, type JudgedModel, withReference } from "../importer/testing/agreement.js";
 import { chain, list, whole } from "../importer/testing/case-builders.js";
 import { line, quantisedModel } from "../importer/testing/quantised-cases.js";
 import {
@@ -202,4 +202,44 @@ test("a step that its errors carry across a jump keeps its place in linear bound
   );
   const constants = { k: list(0.5), mix: floats([1, 2], [20.1, 20.1]), out: floats([2, 2], [1.1, 0, -1, 0]) };
   expect(await decided({ input: [1, 1], nodes, constants }, [4], 0)).toBe("proved");
+});
+
+test("an index that may leave its range has no proof", async () => {
+  const { nodes } = quantisedModel(
+    [],
+    "half = Mul x k",
+    line("index = Cast half", { to: Type.INT64 }),
+    line("picked = GatherElements table index", { axis: 1 }),
+    "scores = MatMul picked out",
+    "y = Add scores lead",
+  );
+  const spec = {
+    input: [1, 1],
+    nodes,
+    constants: {
+      k: list(0.5),
+      table: floats([1, 3], [1, 2, 3]),
+      out: floats([1, 2], [1, 0]),
+      lead: list(1, 0),
+    },
+  };
+  const { network } = importSpec(spec, { arithmetic: "model" });
+  const kindUpTo = (upper: number) => {
+    const region = regionOfBox({ lower: Float64Array.of(1), upper: Float64Array.of(upper) });
+    return new Engine(network).decide(region, robustnessOf(network, 0), { budget: budgetOf(20), seed: 1 })
+      .kind;
+  };
+  expect([5.9, 6.1].map(kindUpTo)).toEqual(["proved", "unknown"]);
+});
+
+test("a Binarizer before a classifier makes features", async () => {
+  const { nodes } = quantisedModel(
+    [],
+    line("flags = ai.onnx.ml.Binarizer x", { threshold: { float: 1 } }),
+    "scores = Mul flags weights",
+    line("y = ArgMax scores", { axis: 1 }),
+  );
+  const spec = { input: [1, 2], nodes, constants: { weights: list(2, 3) }, outputType: Type.INT64 };
+  expect(await decided(spec, [2, 0], 0.9)).toBe("proved");
+  expect(await decided(spec, [2, 0.5], 0.9)).toBe("counterexample");
 });

@@ -57,8 +57,9 @@ export function withNonlinearities(
     const picks = operatorOf(node) === "Gather" && node.input.every((name) => varying.has(name));
     const isFinal =
       HEAD_OPERATORS.has(operatorOf(node)) && !picks && !node.output.some((name) => computedWith.has(name));
-    if (!isFinal) for (const name of namesReadBy(node)) computedWith.add(name);
-    else if (end === "verified" && givesLabel) labels.add(node);
+    // A Binarizer before a classifier makes features, and no label.
+    if (!isFinal || givesLabel) for (const name of namesReadBy(node)) computedWith.add(name);
+    if (isFinal && end === "verified" && givesLabel) labels.add(node);
   }
 
   // From the last node to the first. `inner` holds what the network itself reads.

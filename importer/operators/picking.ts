@@ -94,9 +94,14 @@ const argExtreme =
       [resolveAxis(call.int("axis") ?? 0, x.shape.length)],
       call.int("keepdims") !== 0,
     );
-    return mapLinearly(call.builder, winners(call, groups, sign), groups.shape, (group) =>
+    const { builder } = call;
+    const index = mapLinearly(builder, winners(call, groups, sign), groups.shape, (group) =>
       groups.members[group].map((at, position) => tap(at, position)),
     );
+    // Bounded one by one, several may seem to win. The index is held to its range, which a Gather demands.
+    const last = constant([], [groups.members[0].length - 1], Type.INT64);
+    const rest = positivePart(builder, unrounded(builder, [last, 1], [index, -1]));
+    return unrounded(builder, [last, 1], [rest, -1]);
   };
 
 function hardmax(call: Call): Tensor {
@@ -145,6 +150,8 @@ function picked(
   const [{ builder }, data, indices] = [call, call.input(0), call.input(1)];
   const [length, stride] = [data.shape[axis], sizeOf(data.shape.slice(axis + 1))];
   checkNetworkLimit("connections", sizeOf(shape) * length);
+  // A runtime fails on an index that is out of range. This step has no bounds there, and so bars a proof.
+  stepped(builder, { family: "narrowing", parameter: -length }, indices);
   const marks = { ...marked(builder, indices, length), type: Type.DOUBLE };
   const starts = Array.from({ length: sizeOf(shape) }, (_, at) => {
     const { index, elements } = sourceOf(positionOf(at, shape));

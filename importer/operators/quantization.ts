@@ -29,6 +29,7 @@ import {
 } from "../tensor.js";
 import { relu } from "./activations.js";
 import type { Call, Operator } from "./call.js";
+import { roundedTo } from "./casts.js";
 import { stepOf, zipped } from "./folding.js";
 
 /** In steps: how far the float32 arithmetic of a fused kernel can move a value that it then rounds. */
@@ -76,7 +77,8 @@ function dequantize(call: Call): Tensor {
   const [{ builder }, x, scale, zero] = [call, call.input(0), parameter(call, 1), parameter(call, 2)];
   const type = call.int("output_dtype") || call.input(1).type;
   if (x.kind === "variable") {
-    const result = weightedSum(builder, [weightedSum(builder, [x, 1], [zero, -1]), scale]);
+    const product = weightedSum(builder, [weightedSum(builder, [x, 1], [zero, -1]), scale]);
+    const result = builder.rounding && type === Type.FLOAT16 ? roundedTo(builder, product, type) : product;
     const [own, grid] = [gridOf(x.type, x, scale, zero), quantisationOf(x)];
     // A merger changes this node's scale with that of its quantiser.
     const held =
@@ -116,7 +118,7 @@ function quantizeComputed(call: Call, x: Variable, type: number, precision: numb
   const [before, after] = [quantisationOf(x), gridOf(type, x, scale, zero)];
   const isSame = (part: "step" | "offset") =>
     before?.[part].error === 0 && before[part].value === after?.[part].value;
-  if (before?.type === type && isSame("step") && isSame("offset"))
+  if (before?.type === type && precision !== Type.FLOAT16 && isSame("step") && isSame("offset"))
     return { ...unrounded(builder, [ratio, 1], [zero, 1]), type };
 
   if (builder.rounding && x.held === "ofFloatWeights") {

@@ -73,6 +73,13 @@ const CONTRIBUTED: Record<string, Rewrite> = {
   QLinearSoftmax: softmax,
   QLinearAveragePool: pooling("AveragePool"),
   QLinearGlobalAveragePool: pooling("GlobalAveragePool"),
+  QLinearWhere: (body) =>
+    quantised(
+      body,
+      body.op("Where", [body.inputs[0], dequantised(body, 1), dequantised(body, 4)]),
+      7,
+      body.inputs[1],
+    ),
   QLinearConcat(body) {
     const parts = body.inputs.flatMap((_, index) => (index % 3 === 2 ? dequantised(body, index) : []));
     return quantised(body, body.like("Concat", parts), 0, body.inputs[2]);

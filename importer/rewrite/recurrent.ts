@@ -56,6 +56,9 @@ function activationsOf(body: Body, usual: readonly string[]): Activation[] {
     if (name === "Affine") return (x) => body.op("Add", [body.op("Mul", [x, alpha]), beta]);
     if (name === "ScaledTanh")
       return (x) => body.op("Mul", [body.op("Tanh", [body.op("Mul", [x, beta])]), alpha]);
+    // ONNX Runtime's cells take the logarithm of 1 + eˣ as it stands. That power stays, and bars a proof where it overflows.
+    if (name === "Softplus")
+      return (x) => body.sum(body.op(name, [x]), body.op("Mul", [body.op("Exp", [x]), 0]));
     const attributes = parameters.map((float, k): [string, Attribute] => [k ? "beta" : "alpha", { float }]);
     return (x) => body.op(name, [x], Object.fromEntries(attributes));
   });

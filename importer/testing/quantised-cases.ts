@@ -127,6 +127,13 @@ export const QUANTISED_CASES: Record<string, ModelSpec> = {
   QLinearAveragePool: onCodes(IMAGE, "r = ms.QLinearAveragePool q s z t u", { kernel_shape: [2, 2] }),
   QLinearGlobalAveragePool: onCodes(IMAGE, "r = ms.QLinearGlobalAveragePool q s z t u", { channels_last: 1 }),
   QLinearConcat: onCodes(ROWS, "r = ms.QLinearConcat t u q s z q t u", { axis: 1 }),
+  QLinearWhere: quantisedModel(
+    ROWS,
+    "q = QuantizeLinear x s z",
+    "mask = Less scales scale",
+    "r = ms.QLinearWhere mask q s z q t u t u",
+    "y = DequantizeLinear r t u",
+  ),
   MatMulInteger: toSums(ROWS, "r = MatMulInteger q matrix z zero"),
   ConvInteger: toSums(IMAGE, "r = ConvInteger q filters z zero"),
 };
