@@ -26,7 +26,7 @@ const HOPELESS_SHARE = 0.75;
 /** Adam's bounds lag once this many subdomains that it split to the end were closed by their linear programs. */
 const LAGGING_LEAVES = 4;
 const LEVELS_PER_LP = 3;
-/** Splits of steps come to an end, and have no linear program. Adam then needs more steps to see them contradict each other. */
+/** Where the splits are at an end and there is no linear program, Adam needs more steps to see them contradict each other. */
 const MOST_RETRIES = 64;
 const NONE = new Float32Array(0);
 
@@ -43,6 +43,8 @@ export class BranchAndBound implements NodeSource<OpenClause> {
   /** The share of all trees that is closed, where a subdomain counts as half of its parent. */
   progress = 0;
   hasSplit = false;
+  /** Whether it has met a subdomain that splits of ReLUs and a linear program do not decide. The tree may then be endless, or end open. */
+  isIncomplete = false;
   /**
    * What it turned out to need: the whole network, if a subdomain had nothing left to split only because the
    * lanes are abridged, or regular linear programs. The search then ends.
@@ -153,6 +155,7 @@ export class BranchAndBound implements NodeSource<OpenClause> {
   }
 
   private reopen(bounded: BranchNode<OpenClause>): void {
+    if (bounded.at !== undefined) this.isIncomplete = true;
     if (this.isHopeless(bounded)) {
       this.abandoned = Math.min(this.abandoned, bounded.bestBound);
       return;
@@ -160,14 +163,18 @@ export class BranchAndBound implements NodeSource<OpenClause> {
     const mayBeTie = bounded.split < 0 || bounded.bound > -TIE_NOISES * bounded.noise;
     if (mayBeTie && this.closeTie(bounded)) return;
     const isDue = this.lpUse === "regularly" && bounded.depth % LEVELS_PER_LP === LEVELS_PER_LP - 1;
-    if ((bounded.split < 0 || isDue) && this.closeByLp(bounded)) {
+    const solution = bounded.split < 0 || isDue ? this.solve(bounded) : undefined;
+    if (solution && this.closeByLp(bounded, solution)) {
       if (this.lpUse === "ifLagging" && ++this.solvedLeaves === LAGGING_LEAVES) this.lacks ??= "lps";
       return;
     }
     if (bounded.split < 0) bounded.split = this.firstFreeNeuron(bounded);
-    if (bounded.split < 0 && this.task.lanes.nonlinear.count > 0 && bounded.retries++ < MOST_RETRIES) {
-      this.unbounded.push(bounded);
-      return;
+    if (bounded.split < 0 && !solution) {
+      this.isIncomplete = true;
+      if (bounded.retries++ < MOST_RETRIES) {
+        this.unbounded.push(bounded);
+        return;
+      }
     }
     if (bounded.split < 0) {
       // With nothing to split, the subdomain stays unclosed, and so does its clause.
@@ -182,10 +189,9 @@ export class BranchAndBound implements NodeSource<OpenClause> {
 
   /** The region will get no proof, and the subdomain holds no clear counterexample. */
   private isHopeless({ bound, noise, allowance }: BranchNode<OpenClause>): boolean {
-    const { intervals, lanes, witnesses } = this.task;
-    // The interval of a smooth value could be split for ever around a tie.
-    if (lanes.nonlinear.count > 0 && witnesses.leastEstimate < noise && bound > -TIE_NOISES * noise)
-      return true;
+    const { intervals, witnesses } = this.task;
+    // An interval could be split for ever around a tie.
+    if (this.isIncomplete && witnesses.leastEstimate < noise && bound > -TIE_NOISES * noise) return true;
     if (intervals.network.rounding === undefined) return false;
     return bound > noise && witnesses.leastEstimate < HOPELESS_SHARE * allowance;
   }
@@ -224,11 +230,8 @@ export class BranchAndBound implements NodeSource<OpenClause> {
     });
   }
 
-  /** Asks the linear program for multipliers or a counterexample. */
-  private closeByLp(leaf: BranchNode<OpenClause>): boolean {
+  private closeByLp(leaf: BranchNode<OpenClause>, solution: NonNullable<ReturnType<LeafSolver>>): boolean {
     const { intervals } = this.task;
-    const solution = this.solve(leaf);
-    if (solution === undefined) return false;
     const live = intervals.layers
       .filter(isRelu)
       .flatMap(({ start, end }) => Array.from({ length: end - start }, (_, k) => start + k))

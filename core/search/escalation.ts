@@ -161,7 +161,6 @@ export class Escalation {
     [this.stage, this.checkpoint, this.rounds] = ["branch", from, { ...from.rounds }];
     [this.searchedBound, this.task.witnesses.leastEstimate] = [from.marginBound, from.marginFound];
     this.neuronCuts.mayGain = from.ceilingsMayGain;
-    this.startWork -= from.work;
   }
 
   private search(): void {
@@ -174,8 +173,8 @@ export class Escalation {
     if (this.isOver) return;
     this.loadLanes();
     // A checkpoint does not hold the costs by which smooth values are chosen for tightening.
-    if (this.rounds.owesTightening && task.lanes.nonlinear.count > 0 && !this.isOver)
-      this.boundRoots(root.open);
+    if (this.rounds.owesTightening && !this.isOver) this.boundRoots(root.open);
+    if (from) this.startWork = task.lanes.work - from.work;
     if (!from) {
       this.stage = "attack";
       if (task.attacks) attack(task, root.open, SHORT_ATTACK);
@@ -223,7 +222,7 @@ export class Escalation {
     // The last round breaks off only to start again with single-neuron cuts.
     if (isLast && !hasEnded) return false;
     // A tree over steps ends at points on their jumps, where a counterexample does not show. Smaller boxes have others.
-    const mayGoOn = !hasEnded || (!this.isOver && task.lanes.nonlinear.count > 0);
+    const mayGoOn = !hasEnded || (!this.isOver && search.isIncomplete);
     if (mayGoOn && hasFewInputs(task.intervals)) {
       this.splitInputs();
       return true;
@@ -304,12 +303,13 @@ export class Escalation {
     this.cut = search.firstSplit() ?? this.cut;
     const rootBound = search.leastBound();
     const headway = () => ({ progress: search.progress, gap: Math.abs(search.leastBound() / rootBound) });
-    // A tree over nonlinearities may be all but closed and never end. The fewer the free inputs, the sooner halving them pays.
-    const { intervals, lanes } = task;
-    const mayHalve = lanes.nonlinear.count > 0 && hasFewInputs(intervals);
-    const most = mayHalve ? freeInputs(intervals.tables, intervals.inputCount).length : Infinity;
+    // An endless tree may be all but closed. The fewer the free inputs, the sooner halving them pays.
+    const { intervals } = task;
+    const most = hasFewInputs(intervals)
+      ? freeInputs(intervals.tables, intervals.inputCount).length
+      : Infinity;
     const isWorthIt = (timeSlice: number) =>
-      timeSlice < most && isWorthGoingOn(this.rounds, headway(), work, timeSlice);
+      (timeSlice < most || !search.isIncomplete) && isWorthGoingOn(this.rounds, headway(), work, timeSlice);
     let hasEnded = false;
     for (let timeSlice = 0; timeSlice === 0 || mustGoOn() || isWorthIt(timeSlice); timeSlice++) {
       hasEnded = search.search(work * 2 ** timeSlice);

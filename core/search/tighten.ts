@@ -65,7 +65,6 @@ export function tightenLayers(task: Task, round: number, sensitivities?: Float64
 
 /** The smooth values and factors whose relaxations cost the last search most. The first of them read no other, and are exact. */
 function costliestOf({ lanes: { nonlinear }, intervals }: Task, count: number): Set<number> {
-  if (nonlinear.count === 0) return new Set();
   const relaxed = intervals.layers.map((layer) => intervals.relaxedIn(layer));
   const later = relaxed.slice(relaxed.findIndex((values) => values.length > 0) + 1).flat();
   const { costs } = nonlinear;
