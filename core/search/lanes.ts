@@ -9,19 +9,23 @@ import {
   type LaneTables,
   laneKernelsFor,
   NODE,
-  weightsOf,
 } from "../kernels/lane-kernels.js";
 import { unitNear } from "../network/scale.js";
-import { type Detail, type Folded, fold } from "./fold.js";
+import { type Detail, fold } from "./fold.js";
 import { LaneBall } from "./lane-ball.js";
-import { LaneOperators } from "./lane-operators.js";
+import { LaneLayout } from "./lane-layout.js";
 import { NonlinearLanes, type Pass } from "./nonlinear-lanes.js";
-import type { Row } from "./rows.js";
 
 /** What a weight of a linear operator costs a pass, in entries. */
 const OPERATOR_COST = 0.25;
 /** The same of a smooth value, a bilinear one or a factor. */
 const NONLINEAR_COST = 100;
+const NOTHING_LOADED = {
+  rowUnits: new Float64Array(),
+  inputs: [],
+  middle: new Float64Array(),
+  operators: undefined,
+};
 
 /** Work that is not the kernels', between two spans of nodes. A pass pauses at `before` on its way forwards, and at `after` on its way back. */
 interface Pause {
@@ -33,18 +37,15 @@ interface Pause {
 
 /**
  * A folded network in the float32 kernels' tables, with an objective in each lane.
- *
- * The tables count each row and each objective in a unit of its own, a power of two near its magnitude. So
- * the kernels see the same numbers however a model is scaled. The methods speak the network's units.
- * Linear operators share their weights between rows, so where they are kept, only the objectives have units.
+ * Like a row of its `LaneLayout`, each objective counts in a unit of its own. The methods speak the network's units.
  */
 export class Lanes {
   readonly tables: LaneTables;
   inputCount = 0;
   nodeCount = 0;
-  /** What a dual lists, ascending: the values in the network, and their nodes here. A bilinear value has two. */
-  neurons = new Int32Array(0);
-  nodes = new Int32Array(0);
+  /** As in `LaneLayout`. */
+  neurons: Int32Array = new Int32Array(0);
+  nodes: Int32Array = new Int32Array(0);
   /** The parameters that a root starts with. */
   firstParameters = new Float32Array(0);
   /** The cost of a pass, in entries. */
@@ -59,12 +60,8 @@ export class Lanes {
   readonly units: Float64Array;
   /** The targets that each lane's objective is made of. */
   private readonly rowsInUse: number[][] = Array.from({ length: LANES }, () => []);
-  /** Per node, and then per target. */
-  private rowUnits = new Float64Array(0);
-  private inputs: number[] = [];
-  private middle = new Float64Array(0);
+  private layout: Pick<LaneLayout, "rowUnits" | "inputs" | "middle" | "operators"> = NOTHING_LOADED;
   private targetRows = new Map<number, number>();
-  private operators: LaneOperators | undefined;
   readonly nonlinear: NonlinearLanes;
   private pauses: Pause[] = [];
   private ball: LaneBall | undefined;
@@ -97,30 +94,21 @@ export class Lanes {
     this.neuronCuts = neuronCuts;
     const neuronCutOf = new Map(neuronCuts?.rows.map((row) => [row.neuron, row]));
     const folded = fold(this.intervals, targets, pinned, this.entryLimit, budget, detail, neuronCutOf);
-    const rows = folded.neurons.map(({ row }) => row).concat(folded.targets);
-    const nodeOf = this.placeInputs(rows);
+    const layout = new LaneLayout(this.kernels, this.intervals, folded, targets);
+    const { inputs, nodeOf, nodeCount, neurons, nodes } = layout;
+    const { isUnstable, rootPhase, upperSlope } = this.tables;
     const { ball } = this.intervals;
-    this.ball = ball && new LaneBall(this.tables, ball, this.intervals, this.inputs);
-    this.nodeCount = this.inputCount + folded.neurons.length;
-    this.targetRows = new Map(targets.map((value, k) => [value, this.nodeCount + k]));
-    this.rowUnits = new Float64Array(this.nodeCount + targets.length).fill(1);
-    const { magnitude } = this.intervals.tables;
-    const unitOf = (value: number) => (folded.keepsOperators ? 1 : unitNear(magnitude[value]));
-    this.rowUnits.set(targets.map(unitOf), this.nodeCount);
-    this.placeNeurons(folded.neurons, nodeOf, unitOf);
-    this.listNeurons(folded.neurons);
+    [this.layout, this.inputCount, this.nodeCount] = [layout, inputs.length, nodeCount];
+    [this.neurons, this.nodes] = [neurons, nodes];
+    this.ball = ball && new LaneBall(this.tables, ball, this.intervals, inputs);
+    this.targetRows = new Map(targets.map((value, k) => [value, nodeCount + k]));
+    this.firstParameters = new Float32Array(nodes).map((_, k) =>
+      rootPhase[k] === 0 ? upperSlope[nodes[k]] : 0,
+    );
     this.neuronCutNodes = new Int32Array([...neuronCutOf.keys()]).map((value) =>
-      this.tables.isUnstable[nodeOf[value]] === NODE.underNeuronCut ? nodeOf[value] - 1 : -1,
+      isUnstable[nodeOf[value]] === NODE.underNeuronCut ? nodeOf[value] - 1 : -1,
     );
     for (const used of this.rowsInUse) used.length = 0;
-    const { tensors } = this.kernels;
-    this.operators =
-      tensors && folded.keepsOperators
-        ? new LaneOperators({ ...this.kernels, tensors }, this.intervals, nodeOf, this.nodeCount)
-        : undefined;
-    this.writeRows(rows, nodeOf);
-    this.writeReaders();
-    this.formBlocks(folded.neurons);
     this.passCost =
       this.tables.rowStart[this.nodeCount] + 3 * this.nodeCount + 12 * this.neurons.length + 200;
     for (const table of ["objective", "phase", "parameter", "moment", "meanInput", "exact"] as const) {
@@ -130,7 +118,7 @@ export class Lanes {
     this.nonlinear.load(this.neurons, this.nodes);
     this.pauses = this.listPauses();
     this.passCost += NONLINEAR_COST * this.nonlinear.count;
-    if (this.operators) this.passCost += OPERATOR_COST * this.passWithPauses("exactForward", 0);
+    if (this.layout.operators) this.passCost += OPERATOR_COST * this.passWithPauses("exactForward", 0);
   }
 
   /** A power of two near the largest magnitude that the terms of any of the forms add up to. */
@@ -161,7 +149,7 @@ export class Lanes {
         if (magnitude[values[k]] === 0) continue;
         const row = this.targetRow(values[k]);
         this.rowsInUse[lane].push(row);
-        this.kernels.addTarget(lane, row, (weights[f] * factors[k] * this.rowUnits[row]) / unit);
+        this.kernels.addTarget(lane, row, (weights[f] * factors[k] * this.layout.rowUnits[row]) / unit);
       }
     });
   }
@@ -177,7 +165,8 @@ export class Lanes {
 
   /** The weight of each single-neuron cut at the lane's best bound. */
   neuronCutWeightsOf(lane: number): Float32Array {
-    const { neuronCutNodes, rowUnits } = this;
+    const { neuronCutNodes } = this;
+    const { rowUnits } = this.layout;
     const { bestMu } = this.tables;
     const weights = new Float32Array(neuronCutNodes.length);
     for (let c = 0; c < weights.length; c++) {
@@ -192,15 +181,15 @@ export class Lanes {
   valueOf(lane: number, { values, factors, offset }: Form, ofExact: boolean): number {
     return values.reduce((sum, value, k) => {
       const row = this.targetRow(value);
-      return sum + factors[k] * this.rowUnits[row] * this.kernels.targetValue(lane, row, ofExact);
+      return sum + factors[k] * this.layout.rowUnits[row] * this.kernels.targetValue(lane, row, ofExact);
     }, offset);
   }
 
   /** The lane's exact point, in the network's own inputs. */
   pointOf(lane: number): Float64Array {
     const { lower, upper } = this.intervals.tables;
-    const point = this.middle.slice();
-    this.inputs.forEach((value, node) => {
+    const point = this.layout.middle.slice();
+    this.layout.inputs.forEach((value, node) => {
       const position = (this.tables.exact[node * LANES + lane] + 1) / 2;
       point[value] = lower[value] * (1 - position) + upper[value] * position;
     });
@@ -219,8 +208,9 @@ export class Lanes {
   }
 
   private listPauses(): Pause[] {
-    const { operators, nonlinear } = this;
-    const atProducts = (operators?.blocks ?? []).map((block) => ({
+    const { nonlinear } = this;
+    const { operators } = this.layout;
+    const atOperators = (operators?.blocks ?? []).map((block) => ({
       before: block.start,
       after: block.start,
       run: (pass: Pass) => operators?.multiply(pass, block) ?? 0,
@@ -229,7 +219,7 @@ export class Lanes {
       const [after, before] = nonlinear.spanOf(block);
       return { before, after, run: (pass: Pass) => nonlinear.finish(pass, block) };
     });
-    return [...atProducts, ...atNonlinear].sort((a, b) => a.after - b.after);
+    return [...atOperators, ...atNonlinear].sort((a, b) => a.after - b.after);
   }
 
   private passWithPauses(pass: Pass, step: number): number {
@@ -241,7 +231,7 @@ export class Lanes {
         this.kernels[pass](inputCount, nodeCount, Math.min(reached, node), Math.max(reached, node), step);
       reached = node;
     };
-    this.operators?.begin();
+    this.layout.operators?.begin();
     for (const pause of isForward ? pauses : pauses.toReversed()) {
       goOnTo(isForward ? pause.before : pause.after);
       work += pause.run(pass);
@@ -268,132 +258,5 @@ export class Lanes {
     const row = this.targetRows.get(value);
     if (row === undefined) throw new Error(`value ${value} is not among the folded targets`);
     return row;
-  }
-
-  /** The inputs that move and that the rows read become the first nodes. Returns the node of each value, or −1. */
-  private placeInputs(rows: readonly Row[]): Int32Array {
-    const { inputCount, ball } = this.intervals;
-    const { lower, upper, activation } = this.intervals.tables;
-    const nodeOf = new Int32Array(lower.length).fill(-1);
-    for (const { columns } of rows)
-      for (let k = 0; k < columns.length && columns[k] < inputCount; k++) nodeOf[columns[k]] = 0;
-    this.inputs = [];
-    this.middle = new Float64Array(inputCount);
-    for (let value = 0; value < inputCount; value++) {
-      this.middle[value] = ball?.centre[value] ?? activation[2 * value];
-      nodeOf[value] = nodeOf[value] === 0 && upper[value] > lower[value] ? this.inputs.push(value) - 1 : -1;
-    }
-    this.inputCount = this.inputs.length;
-    return nodeOf;
-  }
-
-  private placeNeurons(
-    neurons: Folded["neurons"],
-    nodeOf: Int32Array,
-    unitOf: (value: number) => number,
-  ): void {
-    const { lower, upper } = this.intervals.tables;
-    const { isUnstable, upperSlope, upperOffset, inverseWidth } = this.tables;
-    isUnstable.fill(NODE.linear, 0, this.nodeCount);
-    neurons.forEach(({ value, role, isListed }, k) => {
-      const node = this.inputCount + k;
-      const isNonlinear = isListed && !this.intervals.isRelu(value);
-      const unit = isNonlinear ? 1 : unitOf(value);
-      const [low, high] = [lower[value] / unit, upper[value] / unit];
-      this.rowUnits[node] = unit;
-      if (role !== "second") nodeOf[value] = node;
-      if (role === "cut") isUnstable[node] = NODE.neuronCut;
-      else if (isListed && !isNonlinear)
-        isUnstable[node] = k > 0 && neurons[k - 1].role === "cut" ? NODE.underNeuronCut : NODE.relu;
-      inverseWidth[node] = 1 / Math.max(high - low, 1e-12);
-      upperSlope[node] = isNonlinear ? 0 : high / (high - low) || 0;
-      upperOffset[node] = -low * upperSlope[node];
-    });
-  }
-
-  private listNeurons(neurons: Folded["neurons"]): void {
-    const { lower, upper } = this.intervals.tables;
-    const { rootPhase, upperSlope, inverseUnit, unstableNodes, splitFactor } = this.tables;
-    let count = 0;
-    for (let k = 0; k < neurons.length; k++)
-      if (neurons[k].isListed) unstableNodes[count++] = this.inputCount + k;
-    this.nodes = unstableNodes.slice(0, count);
-    this.neurons = this.nodes.map((node) => neurons[node - this.inputCount].value);
-    this.firstParameters = new Float32Array(count);
-    splitFactor.fill(1, 0, count);
-    this.neurons.forEach((value, k) => {
-      // Only a pinned neuron has a phase before any split.
-      rootPhase[k] = upper[value] <= 0 ? -1 : lower[value] >= 0 ? 1 : 0;
-      this.firstParameters[k] = rootPhase[k] === 0 ? upperSlope[this.nodes[k]] : 0;
-      inverseUnit[k] = 1 / this.rowUnits[this.nodes[k]];
-    });
-  }
-
-  private writeRows(rows: readonly Row[], nodeOf: Int32Array): void {
-    const { rowStart, rowEntries, bias } = this.tables;
-    const { activation } = this.intervals.tables;
-    const { inputCount } = this.intervals;
-    const { rowUnits } = this;
-    const rowWeights = weightsOf(rowEntries);
-    let entry = 0;
-    rowStart.fill(0, 0, this.inputCount + 1);
-    rows.forEach(({ columns, weights, bias: rowBias }, r) => {
-      const scale = 1 / rowUnits[this.inputCount + r];
-      let constant = rowBias;
-      for (let k = 0; k < columns.length; k++) {
-        const column = columns[k];
-        if (column < inputCount) constant += weights[k] * activation[2 * column];
-        if (nodeOf[column] < 0) continue;
-        rowEntries[2 * entry] = nodeOf[column];
-        rowWeights[2 * entry++ + 1] =
-          scale * weights[k] * (column < inputCount ? activation[2 * column + 1] : rowUnits[nodeOf[column]]);
-      }
-      if (this.operators?.isResult[this.inputCount + r]) {
-        rowEntries[2 * entry] = this.operators.firstRow + this.inputCount + r;
-        rowWeights[2 * entry++ + 1] = 1;
-      }
-      bias[this.inputCount + r] = scale * constant;
-      rowStart[this.inputCount + r + 1] = entry;
-    });
-  }
-
-  private formBlocks(neurons: Folded["neurons"]): void {
-    const { inputCount, nodeCount } = this;
-    const { layers, patches } = this.intervals;
-    const { nextAlike } = this.tables;
-    for (let node = 0; node < nodeCount; node++) nextAlike[node] = node + 1 < inputCount ? node + 1 : 0;
-    let k = 0;
-    for (const { end } of layers) {
-      const lastAt = new Map<number, number>();
-      for (; k < neurons.length && neurons[k].value < end; k++) {
-        const last = lastAt.get(patches[neurons[k].value]);
-        if (last !== undefined) nextAlike[last] = inputCount + k;
-        lastAt.set(patches[neurons[k].value], inputCount + k);
-      }
-    }
-    this.kernels.formBlocks(nodeCount);
-  }
-
-  private writeReaders(): void {
-    const { rowStart, rowEntries, readerStart, readerEntries } = this.tables;
-    const { operators, nodeCount } = this;
-    readerStart.fill(0, 0, nodeCount + 1).set(operators?.isOperand ?? [], 1);
-    for (let entry = 0; entry < rowStart[nodeCount]; entry++)
-      if (rowEntries[2 * entry] < nodeCount) readerStart[rowEntries[2 * entry] + 1]++;
-    for (let node = 0; node < nodeCount; node++) readerStart[node + 1] += readerStart[node];
-    const next = readerStart.slice(0, nodeCount);
-    const readerWeights = weightsOf(readerEntries);
-    for (let node = this.inputCount; node < nodeCount; node++) {
-      if (operators?.isOperand[node]) {
-        readerEntries[2 * next[node]] = operators.firstRow + node;
-        readerWeights[2 * next[node]++ + 1] = 1;
-      }
-      if (operators?.isResult[node]) continue;
-      for (let entry = rowStart[node]; entry < rowStart[node + 1]; entry++) {
-        const at = 2 * next[rowEntries[2 * entry]]++;
-        readerEntries[at] = node;
-        readerEntries[at + 1] = rowEntries[2 * entry + 1];
-      }
-    }
   }
 }
