@@ -122,6 +122,16 @@ describe("the radius search", () => {
     },
   );
 
+  it.each([
+    [0.1, 0.07],
+    [0.3, 0.165],
+    [20 / 255, 11 / 255],
+  ])("up to %d, does not stop a last digit short of %d", async (maxEpsilon, mark) => {
+    const range = { maxEpsilon, tolerance: maxEpsilon / 100, timeout: 100 };
+    const { lower } = await search(2, { provableUpTo: mark * 1.001, cost: () => 1, range });
+    expect(lower).toBeGreaterThanOrEqual(mark);
+  });
+
   it("spends only one whole time-out where proofs suddenly get out of reach", async () => {
     const found = await search(2, { provableUpTo: 0.5, cost: () => 1, range: { ...SEARCH, timeout: 100 } });
     expect(found.lower).toBe(0.5);

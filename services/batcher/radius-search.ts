@@ -97,6 +97,14 @@ export async function searchCount(
   return { proved, reason: open?.reason };
 }
 
+/** No less than the same radius as a user writes it, such as 0.07 or 2/255. The bare product may fall a last digit short. */
+function partOf(whole: number, share: number): number {
+  if (share === 1) return whole;
+  const product = whole * share;
+  const decimal = Number(product.toPrecision(12));
+  return Math.abs(decimal - product) <= 2 ** -50 * product ? decimal : product * (1 + 2 ** -50);
+}
+
 class Search {
   private proved: Radii["proved"];
   private refuted: Refutation | undefined;
@@ -252,13 +260,13 @@ class Search {
 
   private rungNear(radius: number): number {
     const { maxEpsilon } = this.range;
-    return maxEpsilon * (Math.round((radius / maxEpsilon) * this.rungs) / this.rungs);
+    return partOf(maxEpsilon, Math.round((radius / maxEpsilon) * this.rungs) / this.rungs);
   }
 
   private markUpTo(radius: number, further = 0): number {
     const { marks, range } = this;
     const mark = Math.floor((radius / range.maxEpsilon) * marks * (1 + 2 ** -40)) + further;
-    return range.maxEpsilon * (mark / marks);
+    return partOf(range.maxEpsilon, mark / marks);
   }
 
   private get nextMark(): number {
@@ -297,8 +305,8 @@ class Search {
     const { maxEpsilon } = this.range;
     const { marks } = this;
     let mark = marks;
-    while (mark > 0 && maxEpsilon * (mark / marks) >= this.ceiling) mark--;
-    return maxEpsilon * (mark / marks);
+    while (mark > 0 && partOf(maxEpsilon, mark / marks) >= this.ceiling) mark--;
+    return partOf(maxEpsilon, mark / marks);
   }
 
   /** The smallest radius whose proof would end the search. */
