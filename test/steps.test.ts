@@ -173,6 +173,27 @@ test("an index is decided on each of its stairs", async () => {
   expect(await decided(MASKED, [3.9], 2)).toBe("counterexample");
 });
 
+test.each([
+  [[1, 5, 0], 1],
+  [[0, -1, -2], 1],
+  [[0.5, -1, -2], 0],
+  [[-(2 ** -140), -1, -2], 0],
+])("it is known whether the ArgMax of %j, cast to a float, equals the first", async (values, expected) => {
+  const { nodes } = quantisedModel(
+    [],
+    line("best = ArgMax x", { axis: 1, keepdims: 1 }),
+    line("position = Cast best", { to: Type.FLOAT }),
+    "equal = Equal position x",
+    line("y = Cast equal", { to: Type.FLOAT }),
+  );
+  const { network } = importSpec({ input: [1, 3], nodes }, { arithmetic: "exact" });
+  const [point, bounds] = [Float64Array.from(values), new Intervals(network)];
+  bounds.load({ lower: point, upper: point });
+  bounds.boundLayers();
+  for (const ends of [bounds.tables.lower, bounds.tables.upper])
+    expect(ends[network.outputs.start]).toBeCloseTo(expected, 6);
+});
+
 test("quantised scores are proved up to the radius at which they round to a tie", async () => {
   const spec = quantisedModel([1, 2], "q = QuantizeLinear x s z", "y = DequantizeLinear q s z");
   const inSteps = (steps: number) => steps * Math.fround(0.0371);

@@ -69,6 +69,7 @@ import {
   type Span,
   valuesUpTo,
 } from "../network/network.js";
+import type { Dual } from "../network/proof.js";
 import type { Clause } from "../network/property.js";
 import { patchesOf } from "../network/reach.js";
 import { MAY_OVERFLOW } from "../network/rounding.js";
@@ -81,6 +82,14 @@ import { Remainders } from "./remainders.js";
 export interface Inequalities {
   /** Adds them to the lanes' objectives, with weights for each lane. */
   seed(weights: readonly (Float32Array | undefined)[]): void;
+}
+
+/** Where a backward pass ends early. The activations that are read from there on give their intervals, as inputs do. */
+export interface Stop {
+  /** The pass goes through the values from this one on. */
+  readonly end: number;
+  /** It lists all those activations, with multipliers of zero. */
+  readonly dual: Dual;
 }
 
 /** What the search may do with intervals: read them, and work out bounds on them. */
@@ -332,15 +341,17 @@ export class Intervals {
   }
 
   /** `lowerBounds` for single neurons without the objects: up to a lane's worth of `±neuron` from `first` on. */
-  boundNeurons(signed: readonly number[], first: number, bounds: Float64Array): void {
+  boundNeurons(signed: readonly number[], first: number, bounds: Float64Array, stop?: Stop): void {
     const count = Math.min(BOUND_LANES, signed.length - first);
     this.tables.total.fill(0);
     this.tables.error.fill(UNDERFLOW);
     for (let lane = 0; lane < count; lane++) {
       const neuron = Math.abs(signed[first + lane]);
+      if (stop && neuron < stop.end) throw new Error(`neuron ${neuron} lies before the end of its pass`);
       this.seedRow(lane, neuron, Math.sign(signed[first + lane]));
     }
-    this.backward(false);
+    if (stop) this.backwardTo(stop);
+    else this.backward(false);
     for (let lane = 0; lane < count; lane++) bounds[lane] = this.boundOf(lane);
   }
 
@@ -400,6 +411,22 @@ export class Intervals {
     this.backwardLayers(0, keepTrace, listed, block, remainders);
     this.shapeGain?.();
     this.kernels.backwardInputs(this.inputCount, keepTrace);
+  }
+
+  private backwardTo({ end, dual: { neurons } }: Stop): void {
+    const { coefficients, touched, activation, total } = this.tables;
+    this.backwardLayers(end, false);
+    for (let k = 0; k < neurons.length; k++) {
+      const i = neurons[k];
+      if (touched[i] === 0) continue;
+      touched[i] = 0;
+      for (let lane = 0, at = i * BOUND_LANES; lane < BOUND_LANES; lane++, at++) {
+        total[lane] +=
+          coefficients[at] * activation[2 * i] - Math.abs(coefficients[at]) * activation[2 * i + 1];
+        coefficients[at] = 0;
+      }
+    }
+    this.kernels.backwardInputs(this.inputCount, false);
   }
 
   /** Through the layers of the values from `first` on. */

@@ -1,13 +1,15 @@
 import { type Budget, isSpent } from "../budget.js";
 import { BOUND_LANES } from "../kernels/bound-kernels.js";
-import type { Layer } from "../network/network.js";
+import { type Layer, type Network, valuesUpTo } from "../network/network.js";
 import type { Claim } from "../network/proof.js";
-import { byPatch } from "../network/reach.js";
-import type { Intervals } from "./intervals.js";
+import { byPatch, valuesReadAfter } from "../network/reach.js";
+import { intervalDual } from "./ibp.js";
+import type { Intervals, Stop } from "./intervals.js";
 
 /** The bounds worked out between two looks at the budget. */
 export const BOUNDS_PER_LOOK = 4 * BOUND_LANES;
 
+const stops = new WeakMap<Network, Stop[]>();
 const bounds = new Float64Array(BOUND_LANES);
 
 /**
@@ -41,28 +43,64 @@ export function tightenNeurons(
 /** As `tightenLinearly`, for both sides of every neuron that may be active: a box of activations needs those. */
 export function tightenActivations(intervals: Intervals, { start, end }: Layer, budget: Budget): void {
   if (start === intervals.inputCount) return;
-  const isLive = (neuron: number) => intervals.tables.upper[neuron] > 0;
-  const live = Array.from({ length: end - start }, (_, k) => start + k)
-    .filter(isLive)
-    .sort(byPatch(intervals.patches));
+  encloseNeurons(
+    intervals,
+    Array.from({ length: end - start }, (_, k) => start + k),
+    0,
+    budget,
+  );
+}
+
+/** Both sides of some values of one layer, but for inactive ReLUs. CROWN leaves out the first `depth` layers. */
+export function encloseNeurons(
+  intervals: Intervals,
+  neurons: readonly number[],
+  depth: number,
+  budget: Budget,
+  claims?: Claim[],
+): void {
+  const isLive = (neuron: number) => intervals.tables.upper[neuron] > 0 || !intervals.isRelu(neuron);
+  const live = neurons.filter(isLive).sort(byPatch(intervals.patches));
+  const stop = depth > 0 && live.length > 0 ? stopAt(intervals.network, depth) : undefined;
   boundSides(
     intervals,
     live.map((neuron) => -neuron),
     budget,
+    claims,
+    stop,
   );
-  boundSides(intervals, live.filter(isLive), budget);
+  boundSides(intervals, live.filter(isLive), budget, claims, stop);
+}
+
+function stopAt(network: Network, depth: number): Stop {
+  const known = stops.get(network) ?? [];
+  stops.set(network, known);
+  if (known[depth] === undefined) {
+    known[depth] = {
+      end: valuesUpTo(network, depth),
+      dual: { ...intervalDual(network, valuesReadAfter(network, depth)), weights: [1] },
+    };
+  }
+  return known[depth];
 }
 
 /** `neuron` stands for its lower side, and `−neuron` for its upper one. */
-function boundSides(intervals: Intervals, signed: readonly number[], budget: Budget, claims?: Claim[]): void {
+function boundSides(
+  intervals: Intervals,
+  signed: readonly number[],
+  budget: Budget,
+  claims?: Claim[],
+  stop?: Stop,
+): void {
   for (let first = 0; first < signed.length; first += BOUND_LANES) {
     if (first % BOUNDS_PER_LOOK === 0 && isSpent(budget)) return;
-    intervals.boundNeurons(signed, first, bounds);
+    intervals.boundNeurons(signed, first, bounds, stop);
     for (let k = first; k < Math.min(first + BOUND_LANES, signed.length); k++) {
       const neuron = Math.abs(signed[k]);
       const sign = signed[k] > 0 ? 1 : -1;
       const bound = bounds[k - first];
-      if (intervals.narrow(neuron, sign, bound)) claims?.push({ neuron, sign, bound });
+      if (intervals.narrow(neuron, sign, bound))
+        claims?.push(stop ? { neuron, sign, bound, argument: stop.dual } : { neuron, sign, bound });
     }
   }
 }

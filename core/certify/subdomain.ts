@@ -10,7 +10,7 @@ import { clipsOf, proofAround } from "./clip.js";
 import { ForwardBounds } from "./forward-bounds.js";
 import { refuteOnBalls } from "./inner-balls.js";
 import type { Intervals, ReadonlyIntervals } from "./intervals.js";
-import { BOUNDS_PER_LOOK, tightenNeurons } from "./linear-bounds.js";
+import { BOUNDS_PER_LOOK, encloseNeurons, tightenNeurons } from "./linear-bounds.js";
 import type { Form } from "./query.js";
 import { loadAround } from "./rest.js";
 import { confine } from "./shape-gain.js";
@@ -169,10 +169,17 @@ export class Subdomain {
     this.claiming((claims) => tightenNeurons(this.loaded, neurons, budget, claims));
   }
 
+  /** The same on both their sides, even if that makes them stable. CROWN leaves out the first `depth` layers. */
+  enclose(neurons: readonly number[], depth: number, budget: Budget): void {
+    this.claiming((claims) => encloseNeurons(this.loaded, neurons, depth, budget, claims));
+  }
+
   /** Forgets all that has been shown. */
   restart(): void {
     if (this.draft.cases || this.isSettled) throw new Error("a subdomain that is settled cannot start again");
-    this.draft = { intermediateBounds: [], refutations: [] };
+    // The proof of the subdomain around it holds this very draft.
+    for (const field of Object.keys(this.draft)) delete this.draft[field as keyof Draft];
+    Object.assign(this.draft, { intermediateBounds: [], refutations: [] });
     this.reopen(this.firstClauses);
     this.load();
   }

@@ -1,5 +1,5 @@
 import { areaOf, type LinearOperator, windowTable } from "./linear-operator.js";
-import type { Network } from "./network.js";
+import { type Network, valuesUpTo } from "./network.js";
 
 /**
  * Extends `marks` from some values to all that they depend on. A value that `isLive` denies is not marked,
@@ -103,4 +103,15 @@ export function lastReaders({ layers, outputs, rowStart, columns }: Network): nu
     for (let i = 0; i < read.length; i++) if (read[i] >= 0) readers[spanOf[read[i]]] = k;
   });
   return readers;
+}
+
+/** The values up to layer `depth` that a later layer or an output reads, ascending. */
+export function valuesReadAfter(network: Network, depth: number): number[] {
+  const { layers, rowStart, columns } = network;
+  const end = valuesUpTo(network, depth);
+  const isRead = new Uint8Array(end);
+  const direct = layers.slice(depth).flatMap(({ operator, factors }) => [operator?.sources ?? factors ?? []]);
+  for (const read of [columns.subarray(rowStart[end]), ...direct])
+    for (let k = 0; k < read.length; k++) if (read[k] >= 0 && read[k] < end) isRead[read[k]] = 1;
+  return [...isRead.keys()].filter((value) => isRead[value] === 1);
 }

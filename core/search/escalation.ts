@@ -1,6 +1,6 @@
 import { type Budget, isSpent } from "../budget.js";
 import type { NeuronCutRows } from "../certify/neuron-cuts.js";
-import { failureOf, type OutOfRange } from "../certify/query.js";
+import { failureOf } from "../certify/query.js";
 import type { CutPoint, OpenClause, Snapshot } from "../certify/subdomain.js";
 import { LANES } from "../kernels/lane-kernels.js";
 import { freeInputs } from "../network/box.js";
@@ -10,6 +10,7 @@ import { type Nearness, TIMEOUT } from "../outcome.js";
 import { attack, LONG_ATTACK, SHORT_ATTACK } from "./attack.js";
 import { runBoundStages } from "./bound-stages.js";
 import { BranchAndBound, type LpUse } from "./branch-and-bound.js";
+import { constantStage } from "./constant-stage.js";
 import type { Detail } from "./fold.js";
 import { attackBox, attackUnbounded } from "./gradient-attack.js";
 import { tightenSizes } from "./linear-stage.js";
@@ -24,8 +25,8 @@ import {
   type Rounds,
 } from "./rounds.js";
 import { sensitivitiesOf } from "./sensitivities.js";
-import { hasFewInputs, splitInputs, widestInput } from "./split-input.js";
-import { attackStairs } from "./stair-attack.js";
+import { type Bounded, hasFewInputs, splitInputs, widestInput } from "./split-input.js";
+import { Stairs } from "./stairs.js";
 import { mustStop, OUTGREW, PROOF_BYTES, type Task, targetsOf } from "./task.js";
 import { tightenLayers } from "./tighten.js";
 
@@ -100,9 +101,15 @@ export class Escalation {
     const { task } = this;
     const { intervals } = task;
     const box = intervals.save(intervals.inputCount);
-    if (task.attacks && hasFewInputs(intervals)) attackStairs(task, box);
+    const stairs = hasFewInputs(intervals) ? Stairs.of(intervals) : undefined;
+    if (task.attacks) stairs?.attack(task);
     if (task.witnesses.found) {
       this.stage = "attack";
+      return;
+    }
+    if (stairs?.areWorthListing) {
+      this.failure = failureOf(() => this.splitInputs(constantParts(stairs, task)))?.message;
+      this.cut = stairs.evenCut;
       return;
     }
     let failure = failureOf(() => this.boundLinearly());
@@ -113,7 +120,7 @@ export class Escalation {
     if (task.attacks) attackUnbounded(task, box);
     if (isDivisible && !mustStop(task)) {
       const first = failure;
-      failure = failureOf(() => this.splitInputs(first));
+      failure = failureOf(() => this.splitInputs([{ subdomain: task.root, failure: first }]));
     }
     this.failure = failure?.message;
   }
@@ -232,9 +239,9 @@ export class Escalation {
     return false;
   }
 
-  private splitInputs(failure?: OutOfRange): void {
+  private splitInputs(parts: Iterable<Bounded> = [{ subdomain: this.task.root }]): void {
     [this.stage, this.cut] = ["branch", undefined];
-    this.searchedBound = Math.max(this.searchedBound, splitInputs(this.task, failure));
+    this.searchedBound = Math.max(this.searchedBound, splitInputs(this.task, parts));
   }
 
   private tighten(): void {
@@ -332,6 +339,11 @@ export class Escalation {
     if (open.length > 0)
       this.searchedBound = Math.max(this.searchedBound, Math.min(search.leastBound(), others));
   }
+}
+
+function* constantParts(stairs: Stairs, { root, budget }: Task): Generator<Bounded> {
+  for (const subdomain of stairs.partsOf(root))
+    yield { subdomain, failure: failureOf(() => constantStage(subdomain, budget)) };
 }
 
 const worstFirst = (a: OpenClause, b: OpenClause): number => a.bound - b.bound;

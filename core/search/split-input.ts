@@ -1,3 +1,4 @@
+import { isSpent } from "../budget.js";
 import { Branch, UNLISTED } from "../certify/branch.js";
 import type { ReadonlyIntervals } from "../certify/intervals.js";
 import { failureOf, type OutOfRange } from "../certify/query.js";
@@ -13,6 +14,12 @@ import { linearStage } from "./linear-stage.js";
 import { reweighed } from "./reweigh.js";
 import { gapOf, secantOf } from "./secant.js";
 import { mustStop, OPEN_BYTES, type Task, targetsOf } from "./task.js";
+
+/** A subdomain that is loaded, after its linear stage. If that ended in a `failure`, narrower boxes may yet keep each activation within its domain. */
+export interface Bounded {
+  readonly subdomain: Subdomain;
+  readonly failure?: OutOfRange;
+}
 
 /** A subdomain on which some clauses are still open, and where to cut it. */
 interface Waiting {
@@ -59,11 +66,11 @@ export function widestInput(intervals: ReadonlyIntervals): CutPoint | undefined 
 }
 
 /**
- * Branch and bound over the inputs, after a linear stage: each box is clipped and halved, and gets new linear bounds throughout.
- * Complete through its last resort of ReLU splits. If that stage ended in a `failure`, narrower boxes may yet keep
- * each activation within its domain. Returns a lower bound on the margin, as an estimate.
+ * Branch and bound over the inputs, from some parts that cover the task: each box is clipped and halved, and gets new
+ * linear bounds throughout. Complete through its last resort of ReLU splits. Returns a lower bound on the margin, as an
+ * estimate.
  */
-export function splitInputs(task: Task, failure?: OutOfRange): number {
+export function splitInputs(task: Task, parts: Iterable<Bounded>): number {
   const { intervals, witnesses, budget } = task;
   const { lower, upper } = intervals.tables;
   const inputs = freeInputs(intervals.tables, intervals.inputCount);
@@ -131,7 +138,10 @@ export function splitInputs(task: Task, failure?: OutOfRange): number {
     isStuck ||= !atCorner.isProved;
   };
 
-  examine(task.root, 0, failure);
+  for (const { subdomain, failure } of parts) {
+    examine(subdomain, 0, failure);
+    if (witnesses.point || isSpent(budget)) break;
+  }
   for (let next = deepest.pop() ?? worstFirst.pop(); next; next = deepest.pop() ?? worstFirst.pop()) {
     // Only on ReLUs would a search for a counterexample alone come to an end.
     if (isStuck && leastInexact < Infinity) break;

@@ -72,30 +72,28 @@ export function checkMayJump({ allowsNonlinearities }: NetworkBuilder): void {
 /** 1 where `a` is above `b`, and otherwise 0. Where either is a number of a known grid, a tie is decided too. */
 export function exceeds(builder: NetworkBuilder, first: Tensor, second: Tensor): Tensor {
   if (first.kind === "variable" || second.kind === "variable") checkMayJump(builder);
-  const [a, b] = [
-    asCompared(builder, first, second, Math.ceil),
-    asCompared(builder, second, first, Math.floor),
-  ];
+  const [a, b] = [asCompared(builder, first, second, -1), asCompared(builder, second, first, 1)];
   const difference = (high: Tensor, low: Tensor, margin: Tensor) =>
     stepped(builder, "step", unrounded(builder, [high, 1], [low, -1], [margin, -1]), Type.BOOL);
   if (isWhole(a) && isWhole(b)) return difference(a, b, scalar(0.5));
   const [high, low] = [unconverted(a), unconverted(b)];
-  if (high && (b.kind === "constant" || isWhole(b))) return difference(high, b, halfPlaceOf(builder, b));
-  if (low && (a.kind === "constant" || isWhole(a))) return difference(a, low, halfPlaceOf(builder, a));
+  if (high && b.kind === "constant") return difference(high, b, halfPlaceOf(builder, b));
+  if (low && a.kind === "constant") return difference(a, low, halfPlaceOf(builder, a));
   return difference(a, b, scalar(0));
 }
 
-/** A constant as a runtime holds it. Against whole numbers, it may as well be rounded. */
-function asCompared(
-  builder: NetworkBuilder,
-  x: Tensor,
-  other: Tensor,
-  round: (value: number) => number,
-): Tensor {
-  if (x.kind === "variable") return x;
+/**
+ * A constant as a runtime holds it. Against whole numbers it may as well be `floored`, and so may an input against
+ * computed ones, such as a label against an ArgMax. A tie is then half a unit away from the jump.
+ */
+function asCompared(builder: NetworkBuilder, x: Tensor, other: Tensor, sign: 1 | -1): Tensor {
+  if (x.kind === "variable") {
+    const whole = other.kind === "variable" && isWhole(other) && unconverted(x) && floored(builder, x, sign);
+    return whole && whole.kind === "variable" ? { ...whole, held: "whole" } : x;
+  }
   const stored = x.rounded ?? x;
   if (stored.errors || !isWhole(other)) return stored;
-  return zipped(builder, [stored], x.type, ({ value }) => round(value));
+  return zipped(builder, [stored], x.type, ({ value }) => sign * Math.floor(sign * value));
 }
 
 /** Floor for the sign 1, and Ceil for −1. An input that is rounded to a whole number is moved past the jump there. */

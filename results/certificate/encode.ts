@@ -72,6 +72,8 @@ function writeHull(out: ByteWriter, { lower, upper }: Box): void {
 export class SectionEncoder {
   private readonly lists = new Map<Int32Array, number>();
   private readonly neuronCutLists = new Map<NeuronCuts, number>();
+  /** Thousands of claims in a row may share these. */
+  private lastZeros: Float32Array | undefined;
 
   constructor(
     private readonly out: ByteWriter,
@@ -142,7 +144,7 @@ export class SectionEncoder {
       throw new BatchproofError("internal", "a dual needs one multiplier for each neuron that it lists");
     }
     if (argument.neuronCuts) this.neuronCuts(argument.neuronCuts);
-    const isZero = this.version >= VERSION.products && multipliers.every((multiplier) => multiplier === 0);
+    const isZero = this.version >= VERSION.products && this.areZeros(multipliers);
     if (weights.length === 1 && weights[0] === 1) {
       out.byte(isZero ? ARGUMENT.zeroUnitDual : ARGUMENT.unitDual);
     } else {
@@ -152,6 +154,12 @@ export class SectionEncoder {
     }
     this.neuronList(neurons);
     if (!isZero) out.float32s(multipliers);
+  }
+
+  private areZeros(multipliers: Float32Array): boolean {
+    if (multipliers !== this.lastZeros && multipliers.some((multiplier) => multiplier !== 0)) return false;
+    this.lastZeros = multipliers;
+    return true;
   }
 
   /** Their list is numbered as a list of neurons is, on a count of its own. */
