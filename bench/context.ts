@@ -8,7 +8,7 @@ import type { Reference } from "./reference.js";
 /** The command's options. Each section has its own defaults for those that are absent. */
 export interface Context {
   /**
-   * Folders that hold a suite.json. One may also hold vnncomp/instances.csv or vnncomp2024/instances.csv, with the
+   * Folders that hold a suite.json. One may also hold a folder for each section of VNN-COMP, whose instances.csv has the
    * columns `onnx`, `vnnlib`, `verdict` and `alpha_beta_crown_seconds`.
    */
   readonly data: readonly string[];

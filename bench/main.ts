@@ -59,9 +59,11 @@ const SECTIONS: Record<string, (context: Context) => Promise<void>> = {
   /** The cost of keeping them, their size, and the time of `check`. */
   certificates,
   /** The `vnnlib` command on instances of VNN-COMP 2021, with each witness replayed. */
-  vnncomp: competition("vnncomp", 2021),
+  vnncomp: competition("vnncomp", "VNN-COMP 2021"),
   /** The same for VNN-COMP 2024. */
-  vnncomp2024: competition("vnncomp2024", 2024),
+  vnncomp2024: competition("vnncomp2024", "VNN-COMP 2024"),
+  /** The same for other benchmarks of 2021 to 2025, with steps, indices and products. */
+  "vnncomp-more": competition("vnncomp-more", "More of VNN-COMP"),
   /** Time and memory of the readers, at a usual size and at ten times that. */
   reading,
   /** What `--retry-unknown` takes for an input, in a small folder and in a large one. */

@@ -12,17 +12,17 @@ import { COMMAND } from "./servers.js";
 import { fail, sum, table } from "./table.js";
 
 /** Runs the instances in the first data folder that has the subfolder `name`. */
-export const competition = (name: string, year: number) => async (context: Context) => {
+export const competition = (name: string, heading: string) => async (context: Context) => {
   const folder = context.data.map((data) => join(data, name)).find((path) => existsSync(path));
   if (!folder) throw new Error(`no data folder holds ${name}/`);
-  await runInstances(context, folder, year);
+  await runInstances(context, folder, heading);
 };
 
-async function runInstances(context: Context, folder: string, year: number): Promise<void> {
+async function runInstances(context: Context, folder: string, heading: string): Promise<void> {
   const lines = (await readFile(join(folder, "instances.csv"), "utf8")).trim().split(/\r?\n/).slice(1);
   const waiting = lines.filter((line) => new RegExp(context.rows ?? "").test(line)).slice(0, context.first);
   const workers = Math.max(1, Math.floor(context.workers / context.parallel));
-  const title = `VNN-COMP ${year}: ${context.parallel} at a time, each with --workers ${workers}`;
+  const title = `${heading}: ${context.parallel} at a time, each with --workers ${workers}`;
   const print = table(title, ["Model", "Property", "Reference", "Answer", "Seconds"]);
   const outcomes: { group: string; isDecided: boolean; seconds: number; peerInTime: boolean }[] = [];
 
