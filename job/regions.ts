@@ -32,8 +32,9 @@ import type { Problem, Regions } from "./problem.js";
 /** Unless told otherwise, a bracket is narrow enough at this part of the range that is searched. */
 const TOLERANCE_PARTS = 100;
 
+/** A view of the memory that all threads share, and so not to be written to. */
 export function centreOf({ size, centres }: Regions, position: number): Point {
-  return centres.slice(position * size, (position + 1) * size);
+  return centres.subarray(position * size, (position + 1) * size);
 }
 
 /** The network's inputs at that centre. */

@@ -52,10 +52,9 @@ export async function execute<Result extends Verdict | Bracket, Totals extends S
     const run = { id: randomUUID(), displayName, classNames, spec, record, signal };
     const job = kept.length < task.inputs.length ? await runner.run(blobs, run) : undefined;
 
-    const summary = sitting.finish(job) as Totals;
-    const results = sitting.results();
+    const { summary, results } = sitting.finish(job);
     for (const warning of warningsOnResults(summary, results)) onNote?.(WARNING + warning);
-    return { summary, results, folder };
+    return { summary: summary as Totals, results, folder };
   } finally {
     writer?.close();
   }

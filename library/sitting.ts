@@ -79,23 +79,19 @@ export class Sitting<Result extends Verdict | Bracket> {
     }
   }
 
-  /** By ascending index. */
-  results(): WithCounterexample<Result>[] {
-    return [...this.earlier.values(), ...this.fresh].sort((a, b) => a.index - b.index);
-  }
-
-  /** A finished run to which nothing was added keeps its summary. */
-  finish(job?: JobSummary): Summary {
+  /** The results are by ascending index. A finished run to which nothing was added keeps its summary. */
+  finish(job?: JobSummary): { summary: Summary; results: WithCounterexample<Result>[] } {
     // A summary of the other inputs alone could pass a gate.
     if (this.owed > 0) {
       const message = `the job ended with no result for ${this.owed} of its inputs`;
       throw new BatchproofError("internal", `${message}: run the command again to decide them`);
     }
+    const results = [...this.earlier.values()].concat(this.fresh).sort((a, b) => a.index - b.index);
     const { summary: earlier, isOutdated } = this.writer?.earlier ?? {};
-    if (earlier && !isOutdated && !job && !this.options.retryUnknown) return earlier;
-    const summary = this.summarize(job);
+    if (earlier && !isOutdated && !job && !this.options.retryUnknown) return { summary: earlier, results };
+    const summary = this.summarize(results, job);
     this.writer?.finish(summary);
-    return summary;
+    return { summary, results };
   }
 
   private get owed(): number {
@@ -129,10 +125,10 @@ export class Sitting<Result extends Verdict | Bracket> {
     return line;
   }
 
-  private summarize(job?: JobSummary): Summary {
+  private summarize(results: readonly Result[], job?: JobSummary): Summary {
     const { batches, writer } = this;
     const seconds = this.earlierSeconds + (performance.now() - this.options.startedAt) / 1000;
-    return summaryOf(writer?.manifest ?? this.question.manifest, this.results(), {
+    return summaryOf(writer?.manifest ?? this.question.manifest, results, {
       seconds: Number(seconds.toFixed(3)),
       splitLayers: { ...writer?.earlier.summary?.splitLayers, ...splitLayersOf(batches, job) },
       batches,

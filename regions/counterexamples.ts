@@ -6,7 +6,11 @@ const clamp = (value: number, lower: number, upper: number) => Math.min(upper, M
 
 /** Whether the point may stand as a counterexample of the region. */
 export function admits({ outer, inner, round }: StatedRegion, point: Point): boolean {
-  return contains(outer, point) && contains(inner, new Float64Array(point).map(round));
+  const isReceivedWithin = (value: number, i: number) => {
+    const received = round(value, i);
+    return inner.lower[i] <= received && received <= inner.upper[i];
+  };
+  return contains(outer, point) && point.every(isReceivedWithin);
 }
 
 /** The image on whole levels that is nearest to a point of the region. Unlike the point, a file can hold it. */

@@ -1,4 +1,5 @@
 import type { Point } from "../core/network/box.js";
+import { positionFinder } from "../job/positions.js";
 import { cellOf } from "../results/column-text.js";
 import { describeParameters } from "../results/perturbation-text.js";
 import { significant } from "../results/significant.js";
@@ -33,15 +34,13 @@ export function examplesOf(
   keepBeside?: KeepBeside,
 ): Examples {
   const refuted = refutedOf(rows);
-  const wanted = new Set(refuted.map(({ index }) => index));
-  const centres = new Map(
-    run.inputs.filter(({ index }) => wanted.has(index)).map(({ index, centre }) => [index, centre]),
-  );
+  const positionOf = positionFinder(run.inputs.map(({ index }) => index));
+  const centreOf = ({ index }: Row) => run.inputs[positionOf(index) ?? -1]?.centre;
   const perPart = Math.ceil(VALUES_PER_PART / (OVERHEAD + (run.inputs[0]?.centre.length ?? 0)));
   const parts: Examples["parts"][number][] = [];
   for (let first = 0, used = 0; first < refuted.length; first += perPart) {
     const part = pack<Part>(
-      refuted.slice(first, first + perPart).map((row) => exampleOf(run, row, centres.get(row.index))),
+      refuted.slice(first, first + perPart).map((row) => exampleOf(run, row, centreOf(row))),
     );
     used += part.length;
     if (used <= room || first === 0) parts.push(part);

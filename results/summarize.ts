@@ -33,8 +33,9 @@ export function countResults(results: readonly Counted[], epsilon: number | null
 /** The part of a `verify` summary that follows from its lines. */
 export function summarizeVerdicts(verdicts: readonly Verdict[]) {
   const stages: Record<string, StageTotals> = {};
-  for (const name of new Set(verdicts.map(({ stage }) => stage))) {
-    const decided = verdicts.filter(({ stage }) => stage === name);
+  const byStage = new Map<string, Verdict[]>();
+  for (const one of verdicts) if (!byStage.get(one.stage)?.push(one)) byStage.set(one.stage, [one]);
+  for (const [name, decided] of byStage) {
     const seconds = decided.reduce((sum, { seconds }) => sum + seconds, 0);
     const { robust, notRobust, unknown } = countResults(decided, null);
     stages[name] = { robust, notRobust, unknown, seconds };

@@ -34,8 +34,8 @@ export function warningsOnResults(manifest: Manifest, results: Results): string[
 
 function onAccuracy({ classCount, settings }: Manifest, results: Results): string[] {
   if (!asksForClass({ settings })) return [];
-  const correct = results.filter((line) => !isMisclassified(line));
-  const [accuracy, chance] = [correct.length / results.length, 1 / classCount];
+  const correct = results.reduce((count, line) => count + Number(!isMisclassified(line)), 0);
+  const [accuracy, chance] = [correct / results.length, 1 / classCount];
   if (results.length < LEAST_FOR_ACCURACY || accuracy >= chance + NEAR_CHANCE * (1 - chance)) return [];
   return [
     `an accuracy of ${(100 * accuracy).toFixed(1)}% is near chance, so the model may expect another ` +

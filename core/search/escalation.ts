@@ -25,7 +25,7 @@ import {
   type Rounds,
 } from "./rounds.js";
 import { sensitivitiesOf } from "./sensitivities.js";
-import { type Bounded, hasFewInputs, splitInputs, widestInput } from "./split-input.js";
+import { type Bounded, hasFewInputs, splitInputs, widestInput, worstCorner } from "./split-input.js";
 import { Stairs } from "./stairs.js";
 import { mustStop, OUTGREW, PROOF_BYTES, type Task, targetsOf } from "./task.js";
 import { tightenLayers } from "./tighten.js";
@@ -173,6 +173,7 @@ export class Escalation {
   private search(): void {
     const { task, turn } = this;
     const { root, intervals } = task;
+    if (!turn.from && task.attacks && this.tryCorner()) return;
     const from = turn.from && root.resume(turn.from) ? turn.from : undefined;
     this.pseudoCosts = new PseudoCosts(intervals.network, from?.pseudoCosts);
     if (from) this.resume(from);
@@ -197,6 +198,16 @@ export class Escalation {
       this.checkpoint = this.save();
       this.isPaused = turn.until !== undefined && isSpent(turn.until);
     }
+  }
+
+  /** Where the linear bound is nearly exact, its minimiser is a counterexample, and the network need not be folded. */
+  private tryCorner(): boolean {
+    const { root, intervals, witnesses } = this.task;
+    const [worst] = root.open;
+    const weights = worst.forms.map(() => 1);
+    witnesses.offer(worstCorner(intervals, worst, weights));
+    if (witnesses.found) this.stage = "attack";
+    return witnesses.found !== undefined;
   }
 
   private tightenSizes(room: number): boolean {

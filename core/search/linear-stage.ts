@@ -35,6 +35,7 @@ export function linearStage(subdomain: Subdomain, budget: Budget, hopeless = Num
   boundLayersLinearly(subdomain, budget, undefined, last);
   subdomain.refuteLinearly(budget);
   if (subdomain.isSettled || last === undefined || subdomain.open[0].bound < hopeless) return;
+  if (subdomain.intervals.looseIn(last).length === 0) return;
   for (const neurons of byCost(subdomain, last)) {
     if (subdomain.isSettled || neurons.length === 0 || isSpent(budget)) continue;
     subdomain.tighten(neurons, budget);

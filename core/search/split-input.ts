@@ -231,7 +231,7 @@ function mixedWeightsOf(
 }
 
 /** The corner at which a bound is least. It leaves that bound's λ in the first lane of the trace. */
-function worstCorner(
+export function worstCorner(
   intervals: ReadonlyIntervals,
   clause: OpenClause,
   weights: readonly number[],

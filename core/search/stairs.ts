@@ -68,6 +68,7 @@ export class Stairs {
 
   /** Of the region that has just been loaded. Undefined unless every free input has such jumps, and the stairs are few. */
   static of(intervals: ReadonlyIntervals): Stairs | undefined {
+    if (!intervals.layers.some((layer) => nonlinearityOf(layer).jumps)) return undefined;
     const axes: Axis[] = [];
     let count = 1;
     for (const input of freeInputs(intervals.tables, intervals.inputCount)) {

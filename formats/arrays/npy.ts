@@ -66,7 +66,8 @@ export function encodeNpy(values: Float32Array | Float64Array, shape: readonly n
   const bytes = Buffer.alloc(start + values.byteLength);
   bytes.write(`${MAGIC}\x01\x00\x00\x00${fields.padEnd(start - 11)}\n`, "latin1");
   bytes.writeUInt16LE(start - 10, 8);
-  bytes.set(new Uint8Array(values.buffer, values.byteOffset, values.byteLength), start);
+  // Asking a short array for its buffer would move it off the heap, where it takes several times the memory.
+  new (values instanceof Float32Array ? Float32Array : Float64Array)(bytes.buffer, start).set(values);
   return bytes;
 }
 

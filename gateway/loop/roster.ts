@@ -4,6 +4,8 @@ import type { ClassifyResponse } from "../../proto/gen/batchproof/v1/clusterer.j
 /** A job's inputs, by their positions. A long set has members only for those that are under way. */
 export type Roster = Pick<ClassifyResponse, "indices" | "labels" | "predicted" | "misclassified">;
 
+const NO_CUTS: Member["cuts"] = [];
+
 export function membersAt(
   { indices, labels, predicted, misclassified }: Roster,
   positions: readonly number[],
@@ -15,6 +17,6 @@ export function membersAt(
     predicted: predicted[position],
     misclassified: misclassified[position],
     prefix: undefined,
-    cuts: [],
+    cuts: NO_CUTS,
   }));
 }

@@ -14,7 +14,7 @@ function sizesOf(workers: number, secondsOf: (size: number, batch: number) => nu
 
 it.each([
   [0.005, 2, 32],
-  [0.0003, 2, 66],
+  [0.0003, 2, 166],
   [0.00001, 2, 1024],
   [0.007, 1000, 142],
 ])("at %d s an input and %d workers, sends %d together", (seconds, workers, size) => {

@@ -2,7 +2,7 @@ import { SOLO_SIZE } from "../../job/job-spec.js";
 import type { BatchRecord } from "../../proto/gen/batchproof/v1/verdict.js";
 
 /** The solver time that makes a call worth its cost. With many workers it is longer, to spare the gateway. */
-const WORTH = { seconds: 0.02, perWorker: 0.001 };
+const WORTH = { seconds: 0.05, perWorker: 0.001 };
 const LARGEST = 1024;
 /** The weight that the past keeps with each batch. */
 const MEMORY = 0.9;

@@ -2,6 +2,7 @@ import { describe, expect, it } from "vitest";
 import { Member, VerifyBatchRequest } from "../../proto/gen/batchproof/v1/batcher.js";
 import { JobSpec } from "../../proto/gen/batchproof/v1/job.js";
 import { VerdictKind } from "../../proto/gen/batchproof/v1/verdict.js";
+import { columnsOf } from "../../runtime/workers/columns.js";
 import type { Setting } from "../../specifications/specification.js";
 import { questionOf } from "../../specifications/table.js";
 import { type Call, decideBatch } from "./decide-batch.js";
@@ -31,7 +32,7 @@ async function verdictOn(offers: number[], isVoted = false) {
     async run(_: string, { minViolation }: { minViolation: number }) {
       const point = Float32Array.of(offers[Math.min(violations.push(minViolation), offers.length) - 1]);
       return {
-        findings: [{ outcome: { kind: "counterexample", stage: "attack", point }, seconds: 1 }],
+        findings: columnsOf([{ outcome: { kind: "counterexample", stage: "attack", point }, seconds: 1 }]),
         jointSeconds: 0,
       };
     },

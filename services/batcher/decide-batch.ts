@@ -3,6 +3,7 @@ import type { LoadedJob } from "../../job/loaded-job.js";
 import { bytesOf } from "../../proto/arrays.js";
 import type { Decision, VerifyBatchRequest } from "../../proto/gen/batchproof/v1/batcher.js";
 import { BatchRecord, Verdict, VerdictKind } from "../../proto/gen/batchproof/v1/verdict.js";
+import { columnsOf, rowsOf } from "../../runtime/workers/columns.js";
 import type { TaskRunner } from "../../runtime/workers/workers.js";
 import { DEEPER_VIOLATIONS, isVoted, PROOF_KINDS, replay, replayCentre, unconfirmed } from "./replay.js";
 import type * as Tasks from "./tasks.js";
@@ -86,11 +87,11 @@ async function confirm(
       if (secondsEach <= 0) return unknown(TIMEOUT);
       const task = {
         problem: call.job.problem,
-        members: [member],
+        members: columnsOf([member]),
         secondsEach,
         minViolation: DEEPER_VIOLATIONS[attempt],
       };
-      const [again] = (await call.run("decide", task, call.signal)).findings;
+      const [again] = rowsOf((await call.run("decide", task, call.signal)).findings);
       return confirm(call, member, { ...again, seconds: seconds + again.seconds }, attempt + 1);
     }
   }
@@ -132,12 +133,13 @@ export async function decideBatch(
   if (open.length > 0) {
     const done = await call.run(
       "decide",
-      { problem, members: open, joint, secondsEach, turnSeconds, minViolation: 0 },
+      { problem, members: columnsOf(open), joint, secondsEach, turnSeconds, minViolation: 0 },
       call.signal,
     );
+    const findings = rowsOf(done.findings);
     const timings = [];
     for (const [j, member] of open.entries()) {
-      const finding = done.findings[j];
+      const finding = findings[j];
       const decision = await confirm(call, member, finding);
       const prefixSeconds = member.prefix?.seconds ?? 0;
       const share = joint ? prefixSeconds + done.jointSeconds / open.length : 0;

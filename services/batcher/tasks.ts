@@ -7,6 +7,7 @@ import type { Problem } from "../../job/problem.js";
 import { boxOf, familyOf } from "../../job/regions.js";
 import type { RadiusSearch } from "../../proto/gen/batchproof/v1/job.js";
 import type { InputRegion } from "../../regions/family.js";
+import { type Columns, columnsOf, rowsOf } from "../../runtime/workers/columns.js";
 import { decodePrefix } from "../../runtime/workers/prefix-bounds.js";
 import { engineOf, prepareFor } from "../../runtime/workers/solvers.js";
 import { questionOf } from "../../specifications/table.js";
@@ -46,10 +47,15 @@ export function warmUp({ problem }: Pick<Task, "problem">, cancellation: Budget)
 
 /** The joint step, if there is one, and then the refinement of each member that it leaves. */
 export async function decide(
-  task: Task & { members: Subject[]; turnSeconds?: number; joint?: { splitLayer: number; seconds: number } },
+  task: Task & {
+    members: Columns<Subject>;
+    turnSeconds?: number;
+    joint?: { splitLayer: number; seconds: number };
+  },
   cancellation: Budget,
-): Promise<{ findings: Finding[]; jointSeconds: number }> {
-  const { problem, members, joint, secondsEach, turnSeconds } = task;
+): Promise<{ findings: Columns<Finding>; jointSeconds: number }> {
+  const { problem, joint, secondsEach, turnSeconds } = task;
+  const members = rowsOf(task.members);
   const method = await methodOf(problem, task.minViolation);
   const prefixes = members.map(({ prefix }) => prefix && decodePrefix(prefix));
 
@@ -131,7 +137,7 @@ export async function decide(
       seconds: ibpShare + secondsSince(start),
     });
   }
-  return { findings, jointSeconds };
+  return { findings: columnsOf(findings), jointSeconds };
 }
 
 /** The radius search for one input. */
