@@ -33,8 +33,8 @@ export type CoverOutcome = { readonly stage: string } & (
 
 const FIRST_ATTACK = { samples: 32, aims: 2, steps: 4, hopelessShare: 0.5 };
 const LAST_ATTACK = { samples: 1024, aims: 9, steps: 40 };
-/** A member that takes more than this share of the time that is left waits until the others are decided. */
-const FIRST_SHARE = 1 / 16;
+/** A member that takes more than this share of the time that is left waits until the others have been tried. */
+const FIRST_SHARE = 1 / 128;
 /** A ball that can be divided is first searched whole, for this share of the time. So is a member halved for IBP. */
 const WHOLE_SHARE = 1 / 4;
 /** The claims that a cover may keep, in about 512 MiB. */
@@ -71,6 +71,8 @@ class CoverSearch {
   /** One point takes as long to evaluate as many, so they wait until there are enough. */
   private readonly suspects: Suspect[] = [];
   private readonly putOff: Part[] = [];
+  /** By part that is still open, the least margin that its search has met. */
+  private readonly marginsFound = new Map<Part, number>();
   /** By the search of a member. */
   private found: (Suspect & { stage: string }) | undefined;
   /** Why some part stays open. From then on, only a counterexample can decide the region. */
@@ -103,7 +105,8 @@ class CoverSearch {
       tryAll(attack, this.suspects);
       if (options.attack && this.goesOn) attackSubregion(attack, root.subregion, centre, LAST_ATTACK);
     }
-    for (const part of this.putOff) {
+    const marginFound = (part: Part) => this.marginsFound.get(part) ?? this.margin;
+    for (const part of this.putOff.sort((a, b) => marginFound(a) - marginFound(b))) {
       const parts: Part[] = [];
       if (this.goesOn && !this.refine(part, options.budget) && divide(part, parts)) this.proveAll(parts);
     }
@@ -271,8 +274,10 @@ class CoverSearch {
     const proof = part.prove(engine.intervals, (subdomain) => {
       const outcome = engine.search(subdomain, witnesses, { ...options, budget });
       if (this.stage !== "branch") this.stage = outcome.stage;
-      if (outcome.kind === "unknown") reason = outcome.reason;
       stage = outcome.stage;
+      if (outcome.kind !== "unknown") return;
+      reason = outcome.reason;
+      this.marginsFound.set(part, outcome.marginFound ?? this.margin);
     });
     const member = witnesses.found && !enclosure.shape && subregion.nearest?.(witnesses.found.point);
     if (member) {
