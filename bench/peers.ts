@@ -1,6 +1,7 @@
-// Another verifier on the same inputs, cores and time-out. bench/peers/ has adapters for two, which are installed elsewhere:
+// Another verifier on the same inputs, cores and time-out. bench/peers/ has adapters for three, installed elsewhere:
 //
 //   npm run bench -- peers --peer "python bench/peers/marabou.py"
+//   npm run bench -- peers --peer "python bench/peers/vibecheck.py --attack-seconds 0.1 --no-stabilize"
 //   npm run bench -- peers --peer "python bench/peers/alpha_beta_crown.py alpha-beta-CROWN/complete_verifier \
 //     exp_configs/beta_crown/mnist_6_100.yaml exp_configs/beta_crown/mnist_conv_small.yaml --pgd_order after"
 //
