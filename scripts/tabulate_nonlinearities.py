@@ -1,4 +1,4 @@
-"""Writes test/fixtures/nonlinearities.json: values and slopes of each nonlinearity, from mpmath at 400 digits."""
+"""Writes test/fixtures/nonlinearities.json: values and slopes, from mpmath at 400 digits."""
 
 import json
 import random
