@@ -43,6 +43,8 @@ export class Lanes {
   readonly tables: LaneTables;
   inputCount = 0;
   nodeCount = 0;
+  /** Of the unstable ones. */
+  reluCount = 0;
   /** As in `LaneLayout`. */
   neurons: Int32Array = new Int32Array(0);
   nodes: Int32Array = new Int32Array(0);
@@ -79,7 +81,7 @@ export class Lanes {
 
   /** The share of the loaded relaxations that are of ReLUs. Where it is small, work on ReLUs gains little. */
   get reluShare(): number {
-    return 1 - this.nonlinear.count / Math.max(1, this.neurons.length);
+    return this.nonlinear.count === 0 ? 1 : this.reluCount / (this.reluCount + this.nonlinear.count);
   }
 
   /** Folds the network for objectives made of `targets`, which the intervals' bound pass must have reached. */
@@ -115,6 +117,7 @@ export class Lanes {
       this.tables[table].fill(0, 0, this.nodeCount * LANES);
     }
     this.tables.variance.fill(1, 0, this.nodeCount * LANES);
+    this.reluCount = neurons.reduce((count, neuron) => count + Number(this.intervals.isRelu(neuron)), 0);
     this.nonlinear.load(this.neurons, this.nodes);
     this.pauses = this.listPauses();
     this.passCost += NONLINEAR_COST * this.nonlinear.count;

@@ -1,6 +1,6 @@
 import { LANES } from "../kernels/lane-kernels.js";
 import type { Lanes } from "./lanes.js";
-import { SPLIT_GROWTH } from "./tighten.js";
+import { nonlinearCountIn, SPLIT_GROWTH } from "./tighten.js";
 
 /** Tightening ends once a round raises the worst bound by less than this share of it. The next would gain far less. */
 const LEAST_GAIN = 1 / 8;
@@ -11,7 +11,7 @@ const LEFT_PER_TIME_SLICE = 0.3;
 const GAP_LEFT = 0.25;
 /** The first time slice of the first search, unless the network has fewer neurons to split. */
 const FIRST_PASSES = 128;
-/** With one pass of the lanes for each unstable neuron at this work, a tightening takes minutes. */
+/** With one pass of the lanes for each value that it bounds at this work, a tightening takes minutes. */
 const MOST_TIGHTENING_WORK = 2 ** 33;
 
 /** A round is a search and then a tightening. This is how far they have come. */
@@ -36,8 +36,8 @@ export function hasStalled({ round, lastBounds }: Rounds, bounds: ReadonlyMap<nu
   return round > 0 && !(bound - lastBound > LEAST_GAIN * Math.abs(lastBound));
 }
 
-export function isTighteningAffordable({ neurons, passCost }: Lanes): boolean {
-  return neurons.length * passCost <= MOST_TIGHTENING_WORK;
+export function isTighteningAffordable({ round }: Rounds, { reluCount, nonlinear, passCost }: Lanes): boolean {
+  return (reluCount + Math.min(nonlinear.count, nonlinearCountIn(round))) * passCost <= MOST_TIGHTENING_WORK;
 }
 
 /** A round searches for a share of the work that the last one took to tighten. */

@@ -20,6 +20,8 @@ const PACE = { ...ROOT_PACE, steps: 2 };
 const FIRST_NONLINEAR = 128;
 const NONLINEAR_PACE = { ...ROOT_PACE, steps: 9 };
 
+export const nonlinearCountIn = (round: number): number => FIRST_NONLINEAR * 2 ** round;
+
 /** One side of one neuron, with the leaves of its tree. */
 interface Side extends Goal {
   readonly neuron: number;
@@ -36,8 +38,8 @@ interface Side extends Goal {
  */
 export function tightenLayers(task: Task, round: number, sensitivities?: Float64Array): void {
   const { root, intervals, lanes, pinned } = task;
-  const splits = Math.min(MOST_SPLITS, SPLIT_GROWTH ** (round + 1));
-  const costliest = costliestOf(task, FIRST_NONLINEAR * 2 ** round);
+  const splits = lanes.reluShare * Math.min(MOST_SPLITS, SPLIT_GROWTH ** (round + 1));
+  const costliest = costliestOf(task, nonlinearCountIn(round));
   const putsOffRelus = lanes.reluShare < 1 / 2 && round === 0;
   const tighten = (layer: Layer): void => {
     const isSmooth = !isRelu(layer);
