@@ -251,7 +251,8 @@ function setLines(
 export function leastOfPair(pair: Pair, lambda: number, onA: number, onB: number, ends: Ends): number {
   let least = Infinity;
   for (let corner = 0; corner < 4; corner++) {
-    const [a, b] = [ends[corner & 1], ends[2 + (corner >> 1)]];
+    const a = ends[corner & 1];
+    const b = ends[2 + (corner >> 1)];
     least = Math.min(least, lambda * pair.value(a, b) - onA * a - onB * b);
   }
   for (const [a, b] of pair.kinks(ends))

@@ -2,6 +2,7 @@ import type { LinearOperator } from "../network/linear-operator.js";
 import { type Network, operatorsOf } from "../network/network.js";
 import { type Allocate, bytesOf, instantiate } from "./arena.js";
 import { layOutOperators, type OperatorKernels, simdOperatorKernels } from "./operator-kernels.js";
+import { layOutSlots, type SlotCounts, type SlotKernels, slotCountsOf } from "./slot-kernels.js";
 
 /** Problems worked on at once. A lane table holds this many numbers per node. */
 export const LANES = 16;
@@ -97,13 +98,13 @@ function laneTables(allocate: Allocate, rows: number, entries: number, hasOperat
   };
 }
 
-export type LaneTables = ReturnType<typeof laneTables>;
+export type LaneTables = ReturnType<typeof laneTables> & ReturnType<typeof layOutSlots>;
 
 /**
  * The float32 kernels. They only search: nothing that they compute is believed. A pass goes over the nodes
  * `from ≤ i < to`, so that it can pause for a linear operator, and is whole once it has been over all.
  */
-export interface LaneKernels {
+export interface LaneKernels extends SlotKernels {
   readonly tables: LaneTables;
   /** Once the rows, their transpose and `nextAlike` are written: prepares to sum a few of them at once. */
   formBlocks(nodeCount: number): void;
@@ -146,7 +147,7 @@ export function entryCount(network: Network): number {
 function sizesOf(network: Network) {
   const bilinear = network.layers.reduce((count, { factors }) => count + (factors?.length ?? 0) / 2, 0);
   const rows = 2 * network.outputs.end + bilinear;
-  return [rows, 4 * entryCount(network) + 8 * rows, operatorsOf(network)] as const;
+  return [rows, 4 * entryCount(network) + 8 * rows, operatorsOf(network), slotCountsOf(network)] as const;
 }
 
 export function laneKernelsFor(network: Network): LaneKernels {
@@ -158,13 +159,16 @@ export function laneKernelBytes(network: Network): number {
   return bytesOf(...layoutsOf(...sizesOf(network)));
 }
 
-function layoutsOf(rows: number, entries: number, operators: readonly LinearOperator[]) {
+function layoutsOf(rows: number, entries: number, operators: readonly LinearOperator[], slots: SlotCounts) {
   const layOutTensors = (allocate: Allocate) => ({
     operators: layOutOperators(allocate, operators),
     everything: allocate(Uint8Array, rows).fill(1),
     touched: allocate(Uint8Array, rows),
   });
-  const layOut = (allocate: Allocate) => laneTables(allocate, rows, entries, operators.length > 0);
+  const layOut = (allocate: Allocate) => ({
+    ...laneTables(allocate, rows, entries, operators.length > 0),
+    ...layOutSlots(allocate, slots, LANES),
+  });
   return [layOut, operators.length > 0 ? layOutTensors : undefined] as const;
 }
 
@@ -172,10 +176,12 @@ export function simdLaneKernels(
   rows: number,
   entries: number,
   operators: readonly LinearOperator[] = [],
+  slots: SlotCounts = { slots: 0, smooth: 0 },
 ): LaneKernels {
-  const { tables, extra, exports } = instantiate(...layoutsOf(rows, entries, operators));
+  const { tables, extra, exports } = instantiate(...layoutsOf(rows, entries, operators, slots));
   const { relaxedBackward, relaxedForward, exactForward, descend, admit, retire, addTarget, targetValue } =
     exports;
+  const { chooseLines, choosePlanes, followLines, followPlanes, admitSlots, retireSlots } = exports;
   const tensors = extra && { ...extra, operators: simdOperatorKernels(extra.operators, exports) };
   return {
     tables,
@@ -189,6 +195,12 @@ export function simdLaneKernels(
     retire,
     addTarget,
     targetValue,
+    chooseLines,
+    choosePlanes,
+    followLines,
+    followPlanes,
+    admitSlots,
+    retireSlots,
   };
 }
 

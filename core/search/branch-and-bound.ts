@@ -145,6 +145,10 @@ export class BranchAndBound implements NodeSource<OpenClause> {
     return depth === 0 ? ROOT_PACE : PACE;
   }
 
+  maySplit(): boolean {
+    return true;
+  }
+
   settle(bounded: BranchNode<OpenClause>): void {
     const { parent, isActive, bound } = bounded;
     if (parent)

@@ -1,16 +1,9 @@
+import { LINES } from "../kernels/slot-kernels.js";
 import type { Nonlinearity } from "../network/nonlinearities/nonlinearity.js";
 
-/** Lines on each side of a nonlinearity. The search moves between neighbours. */
-export const LINES = 9;
 const SAMPLES = 16;
 /** A line at a jump near an interval's end may be so many times as steep as the chord. */
 const STEEPEST = 8;
-
-/**
- * An envelope holds an interval's two ends, and then a slope and an offset for each line: those below the nonlinearity, and
- * those above it, both by where they touch from left to right. They come from samples, and no proof rests on them.
- */
-export const ENVELOPE_SIZE = 2 + 4 * LINES;
 
 const points = new Float64Array(2 * SAMPLES);
 const heights = new Float64Array(2 * SAMPLES);

@@ -225,7 +225,8 @@ export class Escalation {
     const search = this.boundRoots(task.root.open);
     const bounds = search.rootBounds();
     const isLast =
-      (!isTighteningAffordable(rounds, task.lanes) && !hasFewInputs(task.intervals)) || hasStalled(rounds, bounds);
+      (!isTighteningAffordable(rounds, task.lanes) && !hasFewInputs(task.intervals)) ||
+      hasStalled(rounds, bounds);
     const work = firstTimeSliceOf(rounds, task.lanes);
     const hasEnded = this.wantsNeuronCuts
       ? this.searchApart(search, work, isLast)

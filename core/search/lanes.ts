@@ -19,7 +19,7 @@ import { NonlinearLanes, type Pass } from "./nonlinear-lanes.js";
 /** What a weight of a linear operator costs a pass, in entries. */
 const OPERATOR_COST = 0.25;
 /** The same of a smooth value, a bilinear one or a factor. */
-const NONLINEAR_COST = 100;
+const NONLINEAR_COST = 40;
 const NOTHING_LOADED = {
   rowUnits: new Float64Array(),
   inputs: [],
@@ -76,7 +76,7 @@ export class Lanes {
     this.tables = kernels.tables;
     this.units = this.tables.objectiveUnit.fill(1);
     this.entryLimit = entryCount(intervals.network);
-    this.nonlinear = new NonlinearLanes(intervals, this.tables);
+    this.nonlinear = new NonlinearLanes(intervals, kernels);
   }
 
   /** The share of the loaded relaxations that are of ReLUs. Where it is small, work on ReLUs gains little. */

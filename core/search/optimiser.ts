@@ -1,7 +1,7 @@
 import { LANES, MOMENT_DECAY, VARIANCE_DECAY } from "../kernels/lane-kernels.js";
 import type { BranchNode, Goal } from "./branch-node.js";
 import type { Lanes } from "./lanes.js";
-import type { NonlinearLanes } from "./nonlinear-lanes.js";
+import { nonlinearSplits } from "./nonlinear-split.js";
 import { revived, reweighed } from "./reweigh.js";
 import { Slab } from "./slab.js";
 
@@ -18,6 +18,8 @@ export interface NodeSource<G extends Goal> {
   paceFor(pending: BranchNode<G>): Pace;
   /** The subdomain has its bound, and its split unless that bound is above zero. */
   settle(bounded: BranchNode<G>): void;
+  /** Whether a subdomain that is not proved may yet be split. */
+  maySplit(bounded: BranchNode<G>): boolean;
   /** Whether to keep μ for a subdomain whose bound is not above zero. */
   readonly keepsMultipliers: boolean;
 }
@@ -124,11 +126,19 @@ export class Optimiser<G extends Goal> {
       runs.set(subject.parameters ?? lanes.firstParameters, seats.length * nodes.length);
       seats.push({ lane, subject });
     }
-    if (seats.length > 0) lanes.kernels.admit(seats.length, nodes.length);
+    if (seats.length === 0) return;
+    lanes.kernels.admit(seats.length, nodes.length);
+    if (lanes.nonlinear.count)
+      lanes.nonlinear.admit(
+        seats.map(({ lane, subject }) => ({
+          lane,
+          phases: subject.branch.phases(),
+          from: subject.nonlinear,
+        })),
+      );
     for (const { lane, subject } of seats) {
       for (let at = subject; at.parent !== undefined; at = at.parent)
         if (at.parent.at === undefined) phase[nodes[at.parent.split] * LANES + lane] = at.isActive ? 1 : -1;
-      if (lanes.nonlinear.count) lanes.nonlinear.admit(lane, subject.branch.phases(), subject.nonlinear);
       bestBound[lane] = Number.NEGATIVE_INFINITY;
       const occupant = { subject, pace: this.source.paceFor(subject), step: 0, weights: subject.weights };
       occupants[lane] = occupant;
@@ -181,22 +191,25 @@ export class Optimiser<G extends Goal> {
         subject.split = costliest[lane];
         subject.score = (highestCost[lane] * lanes.units[lane]) / (2 * splitFactor[subject.split]);
         subject.at = undefined;
-        if (lanes.nonlinear.count) this.retireNonlinear(lanes.nonlinear, { lane, subject });
       }
     });
+    if (lanes.nonlinear.count)
+      this.retireNonlinear(seats.filter(({ subject }) => !subject.isProved && source.maySplit(subject)));
     for (const { subject } of seats) source.settle(subject);
   }
 
   /** A smooth value or a factor is split if its relaxation costs more than any ReLU's. */
-  private retireNonlinear(nonlinear: NonlinearLanes, { lane, subject }: Seat<G>): void {
-    const { highestCost, splitFactor } = this.lanes.tables;
-    subject.nonlinear = nonlinear.parametersOf(lane);
-    const choice = subject.depth < DEEPEST ? nonlinear.splitOf(lane) : undefined;
-    if (choice === undefined || 2 * choice.cost * splitFactor[choice.place] <= highestCost[lane]) return;
-    [subject.split, subject.at, subject.score] = [
-      choice.place,
-      choice.at,
-      choice.cost * this.lanes.units[lane],
-    ];
+  private retireNonlinear(seats: readonly Seat<G>[]): void {
+    if (seats.length === 0) return;
+    const { nonlinear, tables, units } = this.lanes;
+    const { highestCost, splitFactor } = tables;
+    const lanes = seats.map(({ lane }) => lane);
+    const [parameters, choices] = [nonlinear.parametersOf(lanes), nonlinearSplits(nonlinear, tables, lanes)];
+    seats.forEach(({ lane, subject }, c) => {
+      subject.nonlinear = parameters[c];
+      const choice = subject.depth < DEEPEST ? choices[c] : undefined;
+      if (choice === undefined || 2 * choice.cost * splitFactor[choice.place] <= highestCost[lane]) return;
+      [subject.split, subject.at, subject.score] = [choice.place, choice.at, choice.cost * units[lane]];
+    });
   }
 }

@@ -36,7 +36,10 @@ export function hasStalled({ round, lastBounds }: Rounds, bounds: ReadonlyMap<nu
   return round > 0 && !(bound - lastBound > LEAST_GAIN * Math.abs(lastBound));
 }
 
-export function isTighteningAffordable({ round }: Rounds, { reluCount, nonlinear, passCost }: Lanes): boolean {
+export function isTighteningAffordable(
+  { round }: Rounds,
+  { reluCount, nonlinear, passCost }: Lanes,
+): boolean {
   return (reluCount + Math.min(nonlinear.count, nonlinearCountIn(round))) * passCost <= MOST_TIGHTENING_WORK;
 }
 

@@ -136,6 +136,10 @@ class Tightening implements NodeSource<Side> {
     return depth === 0 ? ROOT_PACE : PACE;
   }
 
+  maySplit({ goal }: BranchNode<Side>): boolean {
+    return goal.splitsLeft > 0;
+  }
+
   settle(bounded: BranchNode<Side>): void {
     const { goal: side, parent } = bounded;
     // The parent's multipliers hold for each half, so a split never loses ground.

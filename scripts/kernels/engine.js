@@ -23,7 +23,7 @@ const ADDON = `prebuilds/${process.platform}-${process.arch}/kernels.node`;
 const LAYOUTS = {
   Tables: ["boundTables", "layOutSites", "layOutCategories", "layOutGenerators"],
   FoldTables: ["foldTables"],
-  LaneTables: ["laneTables"],
+  LaneTables: ["laneTables", "layOutSlots"],
   PassTables: ["passTables"],
   NeuronCutTables: ["neuronCutTables"],
 };

@@ -132,6 +132,12 @@ typedef struct {
   u32 leak;
   u32 momentum;
   u32 splitFactor;
+  u32 slots;
+  u32 slotNodes;
+  u32 slotFactors;
+  u32 slotRoots;
+  u32 slotRuns;
+  u32 envelopes;
 } LaneTables;
 
 typedef struct {

@@ -7,18 +7,20 @@ import {
   VARIANCE_DECAY,
   weightsOf,
 } from "../lane-kernels.js";
+import { PlainSlotKernels } from "./plain-slot-kernels.js";
 
 /** As in ../c/lanes.c. The first keeps Adam's variance above zero. */
 const TINY = 1e-24;
 const LAST_RESORT = 1.001;
 
 /** The twin of ../c/lanes.c in plain TypeScript: what tests and the benchmark compare it with. */
-export class PlainLaneKernels implements LaneKernels {
+export class PlainLaneKernels extends PlainSlotKernels implements LaneKernels {
   private readonly rowWeights: Float32Array;
   private readonly readerWeights: Float32Array;
   private readonly sum = new Float64Array(LANES);
 
-  constructor(readonly tables: LaneTables) {
+  constructor(tables: LaneTables) {
+    super(tables);
     this.rowWeights = weightsOf(tables.rowEntries);
     this.readerWeights = weightsOf(tables.readerEntries);
   }
