@@ -46,12 +46,12 @@ export function sampleBackward(intervals: ReadonlyIntervals, layer: Layer, budge
 
 /**
  * The number of layers through which forward bounds save most work over backward ones. It may be 0.
- * They are given up before the unstable neurons take `mostGenerators`.
+ * They are given up before the unstable neurons take `mostGenerators`. Only the samples that can matter are asked for.
  */
 export function forwardDepth(
   intervals: ReadonlyIntervals,
   needed: Uint8Array,
-  backward: readonly Sample[],
+  backward: (index: number) => Sample,
   mostGenerators: number,
 ): number {
   const { inputCount, tables } = intervals;
@@ -60,7 +60,7 @@ export function forwardDepth(
   const inputs = [...needed.subarray(0, inputCount).keys()].filter(
     (input) => needed[input] === 1 && tables.upper[input] > tables.lower[input],
   );
-  if (first === undefined || inputs.length === 0 || backward.every(({ work }) => work === 0)) return 0;
+  if (first === undefined || inputs.length === 0) return 0;
   const blockWork = ForwardBounds.sampleWork(
     intervals,
     needed,
@@ -69,15 +69,18 @@ export function forwardDepth(
   // Later intervals may have blown up, so the first layer's share of unstable neurons stands for all.
   const unstable = intervals.relaxedIn(first).filter((neuron) => needed[neuron] === 1);
   const unstableShare = unstable.length / (first.end - first.start);
-  let [generators, saving, best] = [inputs.length, 0, { depth: 0, saving: 0 }];
-  layers.forEach((layer, k) => {
-    if (isLinear(layer)) return;
-    saving += backward[k].work - GENERATOR_WORK * blockWork[k] * Math.ceil(generators / GENERATOR_LANES);
-    generators = Math.min(
-      generators + unstableShare * (layer.end - layer.start),
-      inputs.length + mostGenerators,
-    );
-    if (saving > best.saving) best = { depth: k + 1, saving };
+  let [generators, total] = [inputs.length, 0];
+  const workBefore = layers.map((layer, k) => {
+    const before = total;
+    total += GENERATOR_WORK * blockWork[k] * Math.ceil(generators / GENERATOR_LANES);
+    const added = isLinear(layer) ? 0 : unstableShare * (layer.end - layer.start);
+    generators = Math.min(generators + added, inputs.length + mostGenerators);
+    return before;
   });
-  return best.depth;
+  let [best, backwardWork] = [{ depth: layers.length, work: total }, 0];
+  for (let k = layers.length - 1; k >= 0 && backwardWork <= best.work; k--) {
+    backwardWork += backward(k).work;
+    if (workBefore[k] + backwardWork <= best.work) best = { depth: k, work: workBefore[k] + backwardWork };
+  }
+  return layers.slice(0, best.depth).findLastIndex((layer) => !isLinear(layer)) + 1;
 }

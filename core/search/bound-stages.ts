@@ -4,7 +4,7 @@ import { failureOf } from "../certify/query.js";
 import type { Subdomain } from "../certify/subdomain.js";
 import { isLinear, type Network } from "../network/network.js";
 import { markReach } from "../network/reach.js";
-import { forwardDepth, sampleBackward } from "./bound-costs.js";
+import { forwardDepth, type Sample, sampleBackward } from "./bound-costs.js";
 import { linearStage } from "./linear-stage.js";
 import type { Schedule } from "./schedule.js";
 import { targetsOf } from "./task.js";
@@ -71,22 +71,24 @@ function boundBySamples(subdomain: Subdomain, options: BoundOptions): boolean {
   const needed = neededBy(subdomain);
   const focus = needed.slice();
   intervals.focus = focus;
-  const backward = layers.map((layer) => sampleBackward(intervals, layer, budget));
+  const samples: Sample[] = [];
+  const backward = (k: number) => (samples[k] ??= sampleBackward(intervals, layers[k], budget));
   const first = layers.findIndex((layer) => !isLinear(layer));
-  if (first >= 0 && backward[first].gain < NO_GAIN) {
+  if (first >= 0 && backward(first).gain < NO_GAIN) {
     focus.fill(0, 0, layers[first].end);
-    backward[first] = { work: 0, gain: 0 };
+    samples[first] = { work: 0, gain: 0 };
   }
   const depth = forwardDepth(intervals, needed, backward, mostGenerators);
   if (depth > 0 && !boundForwards(subdomain, needed, depth, options)) return true;
   const covered = subdomain.proof.forward?.layers ?? 0;
   if (intervals.shape && covered > 0 && covered === zonotopeDepth(intervals)) goesForwards.add(network);
-  const firstLoose = backward.findIndex(({ gain }, k) => k >= covered && gain >= LARGE_GAIN);
-  if (subdomain.isSettled || firstLoose < 0) return true;
+  if (subdomain.isSettled) return true;
+  const firstLoose = layers.findIndex((_, k) => k >= covered && backward(k).gain >= LARGE_GAIN);
+  if (firstLoose < 0) return true;
   intervals.focus = focus.slice().fill(0, 0, layers[firstLoose].start);
   linearStage(subdomain, budget);
   intervals.focus = focus;
-  return backward.slice(0, firstLoose).some(({ work }) => work > 0);
+  return covered > 0 || samples.slice(0, firstLoose).some(({ work }) => work > 0);
 }
 
 /** False if the zonotopes were given up. */
