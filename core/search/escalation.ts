@@ -100,7 +100,6 @@ export class Escalation {
   run(): void {
     const { task } = this;
     const { intervals } = task;
-    const box = intervals.save(intervals.inputCount);
     const stairs = hasFewInputs(intervals) ? Stairs.of(intervals) : undefined;
     if (task.attacks) stairs?.attack(task);
     if (task.witnesses.found) {
@@ -113,7 +112,9 @@ export class Escalation {
       return;
     }
     let failure = failureOf(() => this.boundLinearly());
-    if (!failure && !this.isOver) failure = failureOf(() => this.search());
+    if (!failure && this.isOver) return;
+    const box = intervals.save(intervals.inputCount);
+    failure ??= failureOf(() => this.search());
     if (!failure) return;
     const isDivisible = this.stage === "linear" && hasFewInputs(intervals);
     this.stage = "attack";
