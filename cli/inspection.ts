@@ -43,7 +43,7 @@ export async function inspect(path: string, options: ImportOptions) {
     form: hasOperators(network) ? "tensors" : "rows",
     backend: fastestBackend().name,
     kernels: fastestKernels()[0],
-    hasLinearBounds: new Schedule(network, workerLimits()).has("crown"),
+    hasLinearBounds: new Schedule(network, workerLimits()).reachesNeurons,
     layers: imported.layers.map(({ name, operator, shape, neurons }) => ({ name, operator, shape, neurons })),
     largestDeviation: await reference.compare().finally(() => reference.close()),
     notes: [...imported.notes, ...detailsOf(imported)],

@@ -5,5 +5,5 @@ import { workerLimits } from "../runtime/workers/limits.js";
 
 /** Says before a job starts what cannot be proved of its network. */
 export function warningsOnReach(network: Network): string[] {
-  return new Schedule(network, workerLimits()).has("crown") ? [] : [INTERVALS_ONLY];
+  return new Schedule(network, workerLimits()).reachesNeurons ? [] : [INTERVALS_ONLY];
 }

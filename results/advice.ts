@@ -49,7 +49,7 @@ function remedyOf(run: Manifest, late: readonly (Verdict | Bracket)[]): Omit<Adv
   if (run.notes?.includes(INTERVALS_ONLY) && !late.some(isUntried)) {
     return {
       remedy:
-        "Only intervals run on a model this large, so more time proves no more. They may prove a smaller ε",
+        "Proofs on a model this large rest on intervals, which more time does not tighten. They may prove a smaller ε",
     };
   }
   if (late.length > 0) {

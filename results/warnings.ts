@@ -10,8 +10,8 @@ export { WARNING };
 
 /** The note on a model whose linear bounds would not fit into memory. */
 export const INTERVALS_ONLY =
-  `${WARNING}the model is too large for linear bounds, so only interval arithmetic can prove an input, whatever the ` +
-  "time-out. That takes a model trained with intervals, or a tiny ε; the search for counterexamples runs as usual";
+  `${WARNING}the model is too large for linear bounds on its neurons, so proofs rest on interval arithmetic. That ` +
+  "takes a model trained with intervals, or a tiny ε; the search for counterexamples runs as usual";
 
 /** Fewer inputs than this say little about a model's accuracy. */
 const LEAST_FOR_ACCURACY = 10;

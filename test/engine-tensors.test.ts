@@ -53,7 +53,7 @@ describe.each(NETWORKS)("a %s network with products", (_, network) => {
   const last = network.layers.findLast((layer) => !isLinear(layer)) ?? network.outputs;
   const intervals = new Intervals(network);
   const everything = new Uint8Array(network.outputs.end).fill(1);
-  const swept = (box: Box, forwards: boolean): Box => {
+  const bounded = (box: Box, forwards: boolean): Box => {
     const forward = new ForwardBounds(intervals, everything, forwards ? network.layers.length : 0);
     intervals.load(box);
     intervals.boundLayers((layer) => forward.narrow(layer, UNLIMITED));
@@ -62,8 +62,8 @@ describe.each(NETWORKS)("a %s network with products", (_, network) => {
 
   it("has intervals, forward and backward bounds that hold its values, each tighter than the last", () => {
     const box = narrowBox(network, 0.5, 3);
-    const plain = swept(box, false);
-    const forward = swept(box, true);
+    const plain = bounded(box, false);
+    const forward = bounded(box, true);
     intervals.boundLayers((layer) =>
       tightenNeurons(intervals, intervals.relaxedIn(layer).slice(0, 24), UNLIMITED),
     );
@@ -74,7 +74,7 @@ describe.each(NETWORKS)("a %s network with products", (_, network) => {
   });
 
   it("has the backward bounds of its unrolled rows", () => {
-    const bounds = swept(narrowBox(network, 0.2, 40), true);
+    const bounds = bounded(narrowBox(network, 0.2, 40), true);
     const rows = unrolled(network, bounds);
     const twin = new Intervals(rows.network);
     twin.load(rows.bounds);
@@ -99,7 +99,7 @@ describe.each(NETWORKS)("a %s network with products", (_, network) => {
   });
 
   it("gives the lanes its values, and estimates that the check confirms", () => {
-    swept(problemOf(network, 1e-3).region.outer, false);
+    bounded(problemOf(network, 1e-3).region.outer, false);
     const lanes = new Lanes(intervals);
     const form = { values: [network.outputs.start], factors: [1], offset: 0 };
     lanes.load(form.values, new Set());

@@ -10,7 +10,7 @@ import { Intervals } from "./intervals.js";
 import { tightenLinearly } from "./linear-bounds.js";
 import { OutOfRange } from "./query.js";
 
-function swept(network: Network, lower: ArrayLike<number>, upper: ArrayLike<number>) {
+function bounded(network: Network, lower: ArrayLike<number>, upper: ArrayLike<number>) {
   const intervals = new Intervals(network);
   intervals.load({ lower: Float64Array.from(lower), upper: Float64Array.from(upper) });
   intervals.boundLayers((layer) => tightenLinearly(intervals, layer, UNLIMITED));
@@ -32,7 +32,7 @@ describe("a network solved by hand: y = relu(x) − relu(x) + relu(−x) on [−
 
   it("gives the bound of back-substitution", () => {
     // x − ¾(x + 1) + 0 is least at x = −1.
-    expect(swept(network, [-1], [3]).lowerBounds([query])[0]).toBeCloseTo(-1, 9);
+    expect(bounded(network, [-1], [3]).lowerBounds([query])[0]).toBeCloseTo(-1, 9);
   });
 
   it("gives the exact minimum of each half of a split, from the right multipliers", () => {
@@ -42,7 +42,7 @@ describe("a network solved by hand: y = relu(x) − relu(x) + relu(−x) on [−
       phases: [{ neuron: 2, isActive }],
     });
     const halves = [half(true, [1, -1, 0]), half(false, [0, 0, 0])];
-    const bounds = swept(network, [-1], [3]).lowerBounds(halves, Int32Array.of(1, 2, 3));
+    const bounds = bounded(network, [-1], [3]).lowerBounds(halves, Int32Array.of(1, 2, 3));
     for (const bound of bounds) expect(bound).toBeCloseTo(0, 9);
     for (const bound of bounds) expect(bound).toBeLessThan(0);
   });
@@ -51,7 +51,7 @@ describe("a network solved by hand: y = relu(x) − relu(x) + relu(−x) on [−
     "gives no bound from a multiplier of %s",
     (mu) => {
       const multipliers = Float32Array.of(mu, 0, 0);
-      const bounds = swept(network, [-1], [3]).lowerBounds(
+      const bounds = bounded(network, [-1], [3]).lowerBounds(
         [{ ...query, multipliers }],
         Int32Array.of(1, 2, 3),
       );
@@ -60,16 +60,16 @@ describe("a network solved by hand: y = relu(x) − relu(x) + relu(−x) on [−
   );
 
   it.each([-1, Number.NaN])("gives no bound from a weight of %s", (weight) => {
-    expect(swept(network, [-1], [3]).lowerBounds([{ ...query, weights: [weight] }])).toEqual([-Infinity]);
+    expect(bounded(network, [-1], [3]).lowerBounds([{ ...query, weights: [weight] }])).toEqual([-Infinity]);
   });
 
   it("widens its bounds by the network's folding error", () => {
     const blurred = { ...network, weightError: network.weightError.slice().fill(0.01, network.rowStart[4]) };
-    expect(swept(blurred, [-1], [3]).lowerBounds([query])[0]).toBeLessThan(-1.03);
+    expect(bounded(blurred, [-1], [3]).lowerBounds([query])[0]).toBeLessThan(-1.03);
   });
 
   it("refuses values near the end of float64", () => {
-    expect(() => swept(network, [-1e200], [3])).toThrow(OutOfRange);
+    expect(() => bounded(network, [-1e200], [3])).toThrow(OutOfRange);
   });
 });
 
@@ -86,7 +86,7 @@ describe.each(SHAPES)("on tiny %s networks", (shape) => {
         centre: randomCentre(network, random),
         epsilon: [0, 1e-9, 0.5][trial % 3],
       });
-      const intervals = swept(network, outer.lower, outer.upper);
+      const intervals = bounded(network, outer.lower, outer.upper);
       const { lower, upper } = intervals.tables;
       const listed = Int32Array.from(lower.keys()).filter(
         (i) => i >= 4 && i < network.outputs.start && upper[i] >= 0,
@@ -111,7 +111,7 @@ describe.each(SHAPES)("on tiny %s networks", (shape) => {
     const random = seededRandom(2);
     const network = tinyNetwork(shape, random);
     const centre = randomCentre(network, random);
-    const { lower, upper } = swept(network, centre, centre).tables;
+    const { lower, upper } = bounded(network, centre, centre).tables;
     preActivations(network, centre).forEach((z, i) => {
       expect(lower[i]).toBeCloseTo(z, 9);
       expect(upper[i]).toBeCloseTo(z, 9);

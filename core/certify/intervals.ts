@@ -147,7 +147,7 @@ export class Intervals {
   /** `rounding`, and the share that a runtime's rounding takes. */
   private readonly rowShare: number;
   /** The last bound pass wrote the live rows of the values below this one. */
-  private swept = 0;
+  private reached = 0;
   private isNarrowed = false;
 
   constructor(
@@ -179,7 +179,7 @@ export class Intervals {
 
   /** Starts afresh from known intervals of the first values. Those up to layer `depth` are the inputs. */
   load({ lower, upper }: Box, depth = 0): void {
-    this.swept = 0;
+    this.reached = 0;
     this.shape = this.shapeGain = this.oneHot = this.rest = this.owner = undefined;
     // A pass that threw may have left marks behind.
     this.tables.listed.fill(0);
@@ -249,19 +249,19 @@ export class Intervals {
    */
   boundLayers(tighten?: (layer: Layer) => void, layerCount?: number, statements?: Statements): boolean {
     const { nonlinear } = this;
-    this.swept = 0;
+    this.reached = 0;
     this.remainders.forget();
     this.tables.liveStart[this.inputCount] = 0;
     if (!this.activate({ start: 0, end: this.inputCount }, Number.NEGATIVE_INFINITY)) return false;
     nonlinear.markInputs(this.inputCount);
     for (const [k, layer] of this.layers.slice(0, layerCount).entries()) {
       const floor = isRelu(layer) ? 0 : Number.NEGATIVE_INFINITY;
-      if (layer.operator) this.narrowProduct(layer, layer.operator);
+      if (layer.operator) this.narrowOperator(layer, layer.operator);
       else if (layer.factors) nonlinear.narrowPairs(layer, layer.factors);
       else this.narrowRows(layer, !isRelu(layer));
       if (layer === this.oneHot?.layer)
         this.kernels.narrowOverCategories(layer.start, layer.end, this.oneHot.groups);
-      this.swept = layer.end;
+      this.reached = layer.end;
       nonlinear.mark(layer, this.layers[k + 1]);
       if (!this.activate(layer, floor)) return false;
       this.isNarrowed = false;
@@ -302,7 +302,7 @@ export class Intervals {
       this.tables.listed[neuron] = 1;
     }
     this.tables.listedNeurons.set(listed);
-    const isWhole = this.swept === this.network.outputs.end && this.inputCount === this.network.inputSize;
+    const isWhole = this.reached === this.network.outputs.end && this.inputCount === this.network.inputSize;
     const isPlain = listed.length === 0 && !(inequalities || this.shape || this.rest);
     const remainders = isWhole && isPlain && this.remainders.applies ? this.remainders : undefined;
     for (let first = 0; first < queries.length; first += BOUND_LANES) {
@@ -363,10 +363,10 @@ export class Intervals {
 
   private narrowRows({ start, end }: Span, keepAll: boolean): void {
     this.kernels[this.rest ? "narrowMovingRows" : "narrowRows"](start, end, this.rowShare, keepAll);
-    this.swept = end;
+    this.reached = end;
   }
 
-  private narrowProduct(layer: Layer, { error }: LinearOperator): void {
+  private narrowOperator(layer: Layer, { error }: LinearOperator): void {
     const { start, end } = layer;
     const { operators, indexOf } = this.kernels.tensors as TensorKernels;
     const { sums, activation, alive, magnitude, slack, lower, upper, liveStart } = this.tables;
@@ -394,7 +394,7 @@ export class Intervals {
   /** Only these rows may take a multiplier: the others were left out of the live rows. */
   private hasLiveRow(value: number): boolean {
     const isKept = !this.isRelu(value) || this.tables.upper[value] >= 0;
-    return isKept && value >= this.inputCount && value < this.swept;
+    return isKept && value >= this.inputCount && value < this.reached;
   }
 
   private seedRow(lane: number, value: number, factor: number): void {
@@ -439,7 +439,7 @@ export class Intervals {
   ): void {
     for (let k = this.layers.length - 1; k >= 0 && this.layers[k].start >= first; k--) {
       const layer = this.layers[k];
-      if (layer.end > this.swept) continue;
+      if (layer.end > this.reached) continue;
       if (layer === this.oneHot?.layer) this.kernels.backwardOverCuts(layer.start, layer.end);
       if (listed.length > 0 && isNonlinear(layer)) this.nonlinear.chargeListed(layer, listed, block);
       remainders?.note(layer);

@@ -17,7 +17,7 @@ const network = denseNetwork(
 );
 const NEURONS = Int32Array.of(1);
 
-function swept(upper: number, intervals = new Intervals(network)): Subdomain {
+function bounded(upper: number, intervals = new Intervals(network)): Subdomain {
   const box = { lower: Float64Array.of(-1), upper: Float64Array.of(upper) };
   const subdomain = Subdomain.of(intervals, { box }, robustnessOf(network, 0), true);
   subdomain.boundLayers();
@@ -29,7 +29,7 @@ const check = (branch: Branch, multiplier: number, weight = 1) =>
 
 describe("whatever a search does", () => {
   it("a tree proves only once both halves are closed", () => {
-    const subdomain = swept(0.25);
+    const subdomain = bounded(0.25);
     const [inactive, active] = subdomain.branchOnClause(subdomain.open[0]).halve(1);
     expect(check(inactive, 0)).toBeGreaterThan(0);
     expect(subdomain.isProved).toBe(false);
@@ -40,7 +40,7 @@ describe("whatever a search does", () => {
 
   it("no splits, weights and multipliers prove what is false", () => {
     const random = seededRandom(0);
-    const subdomain = swept(1);
+    const subdomain = bounded(1);
     const leaves = [subdomain.branchOnClause(subdomain.open[0])];
     for (let step = 0; step < 500; step++) {
       const [leaf] = leaves.splice(Math.floor(random() * leaves.length), 1);
@@ -51,7 +51,7 @@ describe("whatever a search does", () => {
   });
 
   it("a half that is proved, or never taken, does not prove the whole", () => {
-    const subdomain = swept(1);
+    const subdomain = bounded(1);
     const [below] = subdomain.halves({ value: 0, at: 0.25 });
     below.boundLayers();
     below.refuteLinearly(UNLIMITED);
@@ -61,9 +61,9 @@ describe("whatever a search does", () => {
 
   it("the intervals of a narrower box do not serve a wider one", () => {
     const intervals = new Intervals(network);
-    const wide = swept(1, intervals);
+    const wide = bounded(1, intervals);
     const root = wide.branchOnClause(wide.open[0]);
-    swept(0.25, intervals);
+    bounded(0.25, intervals);
     expect(() => wide.refuteLinearly(UNLIMITED)).toThrow("another subdomain");
     expect(() => check(root, 0)).toThrow("another subdomain");
   });

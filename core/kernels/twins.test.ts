@@ -40,7 +40,7 @@ describe.each(cases)(
     const { outer } = regionOfBall({ centre: randomCentre(network, seededRandom(1)), epsilon: 0.7 });
     const targets = [network.outputs.start, network.outputs.start + 1];
     const form = { values: targets, factors: [1, -1], offset: 0.5 };
-    const swept = (intervals: Intervals) => {
+    const bounded = (intervals: Intervals) => {
       intervals.load(outer);
       intervals.boundLayers((layer) => tightenLinearly(intervals, layer, UNLIMITED));
       return intervals;
@@ -49,7 +49,7 @@ describe.each(cases)(
     it("give the same checked bounds", () => {
       const [simd, plain] = [undefined, new PlainBoundKernels(simdBoundKernels(network))].map((kernels) => {
         const random = seededRandom(2);
-        const intervals = swept(new Intervals(network, kernels));
+        const intervals = bounded(new Intervals(network, kernels));
         const listed = Int32Array.from(network.layers.flatMap((layer) => intervals.relaxedIn(layer)));
         const neuronCuts = randomNeuronCuts(intervals, random);
         const queries = Array.from({ length: 11 }, (_, k) => ({
@@ -87,7 +87,7 @@ describe.each(cases)(
     });
 
     it("fold it without changing its outputs", () => {
-      const lanes = new Lanes(swept(new Intervals(network)));
+      const lanes = new Lanes(bounded(new Intervals(network)));
       lanes.load(targets, new Set(), UNLIMITED, "whole");
       const random = seededRandom(5);
       for (let at = 0; at < lanes.inputCount * LANES; at++) lanes.tables.exact[at] = 2 * random() - 1;
@@ -102,7 +102,7 @@ describe.each(cases)(
       const [simd, plain] = [undefined, new PlainLaneKernels(laneKernelsFor(network).tables)].map(
         (kernels) => {
           const random = seededRandom(3);
-          const lanes = new Lanes(swept(new Intervals(network)), kernels);
+          const lanes = new Lanes(bounded(new Intervals(network)), kernels);
           const { tables } = lanes;
           const neuronCuts = hasNeuronCuts ? randomNeuronCuts(lanes.intervals, random) : undefined;
           lanes.load(targets, new Set(), UNLIMITED, "abridged", neuronCuts);

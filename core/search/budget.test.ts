@@ -15,7 +15,7 @@ const random = seededRandom(1);
 const network = randomDense([6, 20, 20, 20, 100], random);
 const centre = randomCentre(network, random);
 
-function swept(epsilon: number, budget = UNLIMITED) {
+function bounded(epsilon: number, budget = UNLIMITED) {
   const { region, property } = problemAt(network, { centre, epsilon });
   const subdomain = Subdomain.of(new Intervals(network), { box: region.outer }, property, true);
   boundLayersLinearly(subdomain, budget);
@@ -25,12 +25,12 @@ function swept(epsilon: number, budget = UNLIMITED) {
 // On a large network, each of these steps takes many seconds.
 describe("a spent budget", () => {
   it("stops the tightening of even a few neurons", () => {
-    expect(swept(0.2).proof.intermediateBounds[0]).not.toEqual([]);
-    expect(swept(0.2, SPENT).proof.intermediateBounds[0]).toEqual([]);
+    expect(bounded(0.2).proof.intermediateBounds[0]).not.toEqual([]);
+    expect(bounded(0.2, SPENT).proof.intermediateBounds[0]).toEqual([]);
   });
 
   it("leaves all but the first few clauses open", () => {
-    const subdomain = swept(0);
+    const subdomain = bounded(0);
     const { length } = subdomain.open;
     subdomain.refuteLinearly(SPENT);
     expect(subdomain.open).toHaveLength(length - BOUNDS_PER_LOOK);
@@ -39,7 +39,7 @@ describe("a spent budget", () => {
   });
 
   it("leaves active neurons unfolded", () => {
-    const { intervals, open: clauses } = swept(1e-6);
+    const { intervals, open: clauses } = bounded(1e-6);
     const keptBy = (budget: Budget) => fold(intervals, targetsOf(clauses), new Set(), 1e6, budget).neurons;
     expect(keptBy(UNLIMITED)).toEqual([]);
     expect(keptBy(SPENT)).not.toEqual([]);

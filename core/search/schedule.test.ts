@@ -22,6 +22,20 @@ it("takes no shortcut where CROWN costs little, and all that fit where it has no
   expect(stagesOf(new Schedule(tiny, { bytes: 0 }))).toEqual(["ibp", "attack"]);
 });
 
+it("does not count on CROWN where it has room, but would take hours", () => {
+  const [{ kind }] = tiny.layers;
+  const repeated = (neurons: number, weights: number) => ({
+    ...tiny,
+    layers: [{ kind, start: 1, end: 1 + neurons }],
+    columns: { length: weights } as Int32Array,
+  });
+  const schedules = [repeated(2 ** 10, 2 ** 20), repeated(2 ** 26, 2 ** 23)].map(
+    (network) => new Schedule(network, { bytes: 2 ** 40 }),
+  );
+  expect(schedules.map((schedule) => schedule.has("crown"))).toEqual([true, true]);
+  expect(schedules.map(({ reachesNeurons }) => reachesNeurons)).toEqual([true, false]);
+});
+
 it("admits each shortcut by its own cost", () => {
   const { ibp, clauses } = new Schedule(tiny).costs;
   const within = (shortcutWork: number) => stagesOf(new Schedule(tiny, { shortcutWork }));

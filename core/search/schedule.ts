@@ -13,6 +13,8 @@ const NEURONS_PER_PASS = { dense: 32, local: 128 };
 const SHORTCUT_SHARE = 1 / 32;
 /** What any of them takes to get going: tables of its own, and code that is not yet compiled. */
 const SETTING_UP = 2 ** 25;
+/** CROWN would take about half an hour on one input. */
+const MOST_USEFUL_WORK = 2 ** 43;
 /** What a worker is given on any machine. */
 export const LEAST_BYTES = 1.25 * 2 ** 30;
 
@@ -61,6 +63,11 @@ export class Schedule {
     this.bytes = bytes;
     const spared = this.has("crown") ? this.costs.crown.work : Infinity;
     this.shortcutWork = shortcutWork ?? SHORTCUT_SHARE * spared - SETTING_UP;
+  }
+
+  /** Whether intermediate bounds fit, and end in a time that anyone waits for. If not, a proof rests on intervals. */
+  get reachesNeurons(): boolean {
+    return this.has("crown") && this.costs.crown.work <= MOST_USEFUL_WORK;
   }
 
   has(stage: Stage): boolean {

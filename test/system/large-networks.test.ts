@@ -74,6 +74,6 @@ test("a model too large for linear bounds is told so first, and is advised no re
   });
   const { stdout, stderr } = await sandbox.run(`verify ${SOURCES} --epsilon 0.01 --timeout 1e-9`);
   expect(stderr).toMatch(/too large for linear bounds.*1 unknown/s);
-  expect(stdout).toContain("more time proves no more");
+  expect(stdout).toContain("which more time does not tighten");
   expect(stdout).not.toContain("--retry-unknown");
 });
