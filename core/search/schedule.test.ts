@@ -23,17 +23,10 @@ it("takes no shortcut where CROWN costs little, and all that fit where it has no
 });
 
 it("does not count on CROWN where it has room, but would take hours", () => {
-  const [{ kind }] = tiny.layers;
-  const repeated = (neurons: number, weights: number) => ({
-    ...tiny,
-    layers: [{ kind, start: 1, end: 1 + neurons }],
-    columns: { length: weights } as Int32Array,
-  });
-  const schedules = [repeated(2 ** 10, 2 ** 20), repeated(2 ** 26, 2 ** 23)].map(
-    (network) => new Schedule(network, { bytes: 2 ** 40 }),
-  );
-  expect(schedules.map((schedule) => schedule.has("crown"))).toEqual([true, true]);
-  expect(schedules.map(({ reachesNeurons }) => reachesNeurons)).toEqual([true, false]);
+  const schedule = new Schedule(tiny);
+  expect(schedule.reachesNeurons).toBe(true);
+  Object.assign(schedule.costs.crown, { work: 2 ** 45 });
+  expect([schedule.has("crown"), schedule.reachesNeurons]).toEqual([true, false]);
 });
 
 it("admits each shortcut by its own cost", () => {
