@@ -3,13 +3,14 @@ import { randomBox, tinyWithOperators } from "../../checker/testing/operators.js
 import { Intervals } from "../certify/intervals.js";
 import { isRelu } from "../network/network.js";
 import { seededRandom } from "../random.js";
+import { SHAPES, tinyNetwork } from "../testing/networks.js";
 import { forwardDepth } from "./bound-costs.js";
 
-const network = tinyWithOperators(seededRandom(2));
-const relus = network.layers.flatMap((layer, k) => (isRelu(layer) ? k : []));
+const withOperators = tinyWithOperators(seededRandom(2));
+const relus = withOperators.layers.flatMap((layer, k) => (isRelu(layer) ? k : []));
 
 /** Where CROWN costs nothing, except on one layer. */
-function choiceWith(dearLayer: number) {
+function choiceWith(dearLayer: number, network = withOperators) {
   const intervals = new Intervals(network);
   intervals.load(randomBox(network, 0.5, seededRandom(0)));
   intervals.boundLayers();
@@ -34,4 +35,8 @@ it.each(relus)(
 
 it("takes none where CROWN is cheap", () => {
   expect(choiceWith(-1).depth).toBe(0);
+});
+
+it("takes none on a network of rows, whose kernels have no generators", () => {
+  expect(choiceWith(1, tinyNetwork(SHAPES[0], seededRandom(0))).depth).toBe(0);
 });

@@ -60,7 +60,8 @@ export function forwardDepth(
   const inputs = [...needed.subarray(0, inputCount).keys()].filter(
     (input) => needed[input] === 1 && tables.upper[input] > tables.lower[input],
   );
-  if (first === undefined || inputs.length === 0) return 0;
+  // The generators are laid out with the linear operators.
+  if (first === undefined || inputs.length === 0 || !intervals.kernels.tensors) return 0;
   const blockWork = ForwardBounds.sampleWork(
     intervals,
     needed,
