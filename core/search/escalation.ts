@@ -323,13 +323,13 @@ export class Escalation {
     this.cut = search.firstSplit() ?? this.cut;
     const rootBound = search.leastBound();
     const headway = () => ({ progress: search.progress, gap: Math.abs(search.leastBound() / rootBound) });
-    // A tree that is all but closed may yet have no end in sight. The fewer the free inputs, the sooner halving them pays.
+    // An endless tree may be all but closed. The fewer the free inputs, the sooner halving them pays.
     const { intervals } = task;
     const most = hasFewInputs(intervals)
       ? freeInputs(intervals.tables, intervals.inputCount).length
       : Infinity;
     const isWorthIt = (timeSlice: number) =>
-      timeSlice < most && isWorthGoingOn(this.rounds, headway(), work, timeSlice);
+      (timeSlice < most || !search.isIncomplete) && isWorthGoingOn(this.rounds, headway(), work, timeSlice);
     let hasEnded = false;
     for (let timeSlice = 0; timeSlice === 0 || mustGoOn() || isWorthIt(timeSlice); timeSlice++) {
       hasEnded = search.search(work * 2 ** timeSlice);
