@@ -8,7 +8,7 @@ type Results = readonly (Verdict | Bracket)[];
 
 export { WARNING };
 
-/** The note on a model whose linear bounds would not fit into memory. */
+/** The note on a model whose linear bounds would not fit into memory, or would take too long. */
 export const INTERVALS_ONLY =
   `${WARNING}the model is too large for linear bounds on its neurons, so proofs rest on interval arithmetic. That ` +
   "takes a model trained with intervals, or a tiny ε; the search for counterexamples runs as usual";
