@@ -320,11 +320,12 @@ export class Escalation {
    */
   private branch(search: BranchAndBound, work: number, mustGoOn: () => boolean): boolean {
     const { task } = this;
-    this.cut = search.firstSplit() ?? this.cut;
+    const { intervals } = task;
+    // A half that is cut at a neuron has the box of the whole, and so would be halved at the same inputs.
+    if (!hasFewInputs(intervals)) this.cut = search.firstSplit() ?? this.cut;
     const rootBound = search.leastBound();
     const headway = () => ({ progress: search.progress, gap: Math.abs(search.leastBound() / rootBound) });
     // An endless tree may be all but closed. The fewer the free inputs, the sooner halving them pays.
-    const { intervals } = task;
     const most = hasFewInputs(intervals)
       ? freeInputs(intervals.tables, intervals.inputCount).length
       : Infinity;
