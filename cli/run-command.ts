@@ -3,7 +3,7 @@ import { BatchproofError } from "../core/errors.js";
 import type { JobOptions } from "../library/options.js";
 import type { Bracket, Summary, Verdict } from "../results/types.js";
 import { onOneClass } from "../results/warnings.js";
-import { tightenHeapFor } from "../runtime/tight-heap.js";
+import { tuneV8For } from "../runtime/v8-settings.js";
 import { GateFailure } from "./exit-status.js";
 import { decimal, percent } from "./format.js";
 import { interruptSignal } from "./interrupt.js";
@@ -54,7 +54,7 @@ async function runWithProgress<Result>({ kindOf, run }: LibraryCall<Result>) {
     onStart(start) {
       folder = start.folder ?? "";
       const { inputs, earlier, retried } = start;
-      void tightenHeapFor(inputs);
+      tuneV8For(inputs);
       if (retried > 0) progress.say(`retrying ${retried} of the ${inputs} inputs in ${folder}`);
       else if (earlier.length > 0)
         progress.say(`resuming ${folder}: ${earlier.length} of ${inputs} are decided`);

@@ -8,6 +8,7 @@ import { pathsOf } from "../../results/paths.js";
 import { readRun } from "../../results/read-run.js";
 import type { Bracket, Verdict } from "../../results/types.js";
 import { WARNING } from "../../results/warnings.js";
+import { tuneV8For } from "../../runtime/v8-settings.js";
 import { loaded } from "./answer-folder.js";
 import { Audit } from "./audit.js";
 import { detach, keepModels } from "./detach.js";
@@ -37,6 +38,7 @@ export async function answerJob(runner: Runner, call: JobCall, caller: Caller): 
       if (!call.isExport || isOfUse(text)) send({ event: "note", text });
     },
     onStart({ inputs, earlier }: Start<Result>) {
+      tuneV8For(inputs);
       progress.inputs = inputs;
       earlier.forEach(count);
       detach(pathsOf(out).manifest, call);
