@@ -55,8 +55,8 @@ export async function volume({ sizes = [1_000_000], workers, baseline }: Context
   for (const rows of sizes) {
     await inFreshFolder(async (folder) => {
       const args = [...writeWorkload(folder, rows), "--workers", `${workers}`];
-      const measured = async (version: string, command: string) => {
-        const run = await runWith(command, args);
+      const measured = async (version: string, command: string, ...more: string[]) => {
+        const run = await runWith(command, [...args, ...more]);
         print(rows, version, run.robust, run.notRobust, run.files, run.seconds, run.cpuSeconds, run.peakMib);
         return run;
       };
@@ -65,7 +65,9 @@ export async function volume({ sizes = [1_000_000], workers, baseline }: Context
       const other = await measured("baseline", resolve(baseline, "bin/batchproof.js"));
       const ratios = (["seconds", "cpuSeconds", "peakMib"] as const).map((of) => times(own[of] / other[of]));
       print(rows, "ratio", "", "", "", ...ratios);
-      if (own.robust < other.robust || own.notRobust < other.notRobust) fail("the baseline decides more");
+      // The baseline may prove over the real numbers what the model's rounding leaves open.
+      const exact = await measured("this, exact", COMMAND, "--arithmetic", "exact");
+      if (exact.robust < other.robust || own.notRobust < other.notRobust) fail("the baseline decides more");
     });
   }
 }

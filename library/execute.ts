@@ -8,6 +8,7 @@ import type { Bracket, Summary, Verdict } from "../results/types.js";
 import { MIGRATED_NOTE } from "../results/versions.js";
 import { WARNING, warningsOnResults } from "../results/warnings.js";
 import { hashOf } from "../runtime/blobs.js";
+import { EvidenceWriter } from "./evidence-writer.js";
 import { folderOf } from "./folder-choice.js";
 import { jobNameOf } from "./job-name.js";
 import type { JobOptions, WithCounterexample } from "./options.js";
@@ -38,8 +39,9 @@ export async function execute<Result extends Verdict | Bracket, Totals extends S
     folder === undefined
       ? undefined
       : new ResultFolder<Result>(folder, question.manifest, task.inputs, retryUnknown);
+  const evidence = new EvidenceWriter();
   try {
-    const sitting = new Sitting(question, task, writer, options);
+    const sitting = new Sitting(question, task, writer, evidence, options);
     const { kept, retried } = sitting;
     for (const note of question.manifest.notes ?? []) onNote?.(note);
     if (writer?.isMigrated) onNote?.(MIGRATED_NOTE);
@@ -47,7 +49,8 @@ export async function execute<Result extends Verdict | Bracket, Totals extends S
     options.onStart?.(start);
     const record = (arrived: Results) => sitting.record(arrived);
     const blobs = { ...task.blobs, inputs: without(task.blobs.inputs, kept) };
-    const spec = { ...withTimeLeft(task.spec, options.startedAt), inputsHash: hashOf(blobs.inputs) };
+    const inputsHash = kept.length > 0 ? hashOf(blobs.inputs) : task.spec.inputsHash;
+    const spec = { ...withTimeLeft(task.spec, options.startedAt), inputsHash };
     const [displayName, classNames] = [jobNameOf(question.manifest, start), task.sources.classNames?.slice()];
     const run = { id: randomUUID(), displayName, classNames, spec, record, signal };
     const job = kept.length < task.inputs.length ? await runner.run(blobs, run) : undefined;
@@ -56,6 +59,7 @@ export async function execute<Result extends Verdict | Bracket, Totals extends S
     for (const warning of warningsOnResults(summary, results)) onNote?.(WARNING + warning);
     return { summary: summary as Totals, results, folder };
   } finally {
+    await evidence.close();
     writer?.close();
   }
 }

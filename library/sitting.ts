@@ -8,6 +8,7 @@ import type { Evidenced, ResultFolder } from "../results/result-folder.js";
 import { isOpen } from "../results/summarize.js";
 import { summaryOf } from "../results/summary.js";
 import type { BatchRecord, Bracket, Manifest, Summary, Verdict } from "../results/types.js";
+import type { EvidenceWriter } from "./evidence-writer.js";
 import type { WithCounterexample } from "./options.js";
 import type { Task } from "./task.js";
 
@@ -40,6 +41,7 @@ export class Sitting<Result extends Verdict | Bracket> {
     private readonly question: Question<Result>,
     task: Task,
     private readonly writer: ResultFolder<Result> | undefined,
+    private readonly evidence: EvidenceWriter,
     private readonly options: { readonly retryUnknown?: boolean; readonly startedAt: number },
   ) {
     const { results = [], batches = [], summary } = writer?.earlier ?? {};
@@ -70,7 +72,7 @@ export class Sitting<Result extends Verdict | Bracket> {
       if (earlier) replaced.push(this.replace(earlier, fresh));
       else added.push(fresh);
     }
-    if (added.length > 0) this.writer?.record(added);
+    if (added.length > 0) await this.writer?.record(added, (changes) => this.evidence.put(changes));
     for (const line of [...replaced, ...added.map((fresh) => this.remember(fresh))])
       await this.question.onResult?.(line);
     for (const batch of arrived.batches.map((message) => batchOf(message, this.earlierSeconds))) {

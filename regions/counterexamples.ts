@@ -31,20 +31,17 @@ export function nearestImage(region: StatedRegion, point: Point, scale: number):
 export function formsOf(region: StatedRegion, point: Point): Point[] {
   const { stated, round, hasLevels } = region;
   const single: Rounding = (value, i) => Math.fround(round(value, i));
-  const faithful = new Float64Array(point).map((value, i) => {
-    const rounded = round(value, i);
-    const within = clamp(rounded, stated.lower[i], stated.upper[i]);
+  const [faithful, tidy] = [new Float64Array(point), new Float64Array(point.length)];
+  for (let i = 0; i < point.length; i++) {
+    const [lower, upper, rounded] = [stated.lower[i], stated.upper[i], round(point[i], i)];
+    const within = clamp(rounded, lower, upper);
     // A level, or a feature that is held still, stays as the model receives it.
-    const isKept = hasLevels || stated.lower[i] === stated.upper[i] || round(within, i) !== rounded;
-    return isKept ? rounded : within;
-  });
-  const tidy = faithful.map((value, i) => {
-    const [lower, upper] = [stated.lower[i], stated.upper[i]];
-    let near = single(value, i);
+    faithful[i] = hasLevels || lower === upper || round(within, i) !== rounded ? rounded : within;
+    let near = single(faithful[i], i);
     if (near < lower) near = roundInwards(single, lower, i, 1);
     else if (near > upper) near = roundInwards(single, upper, i, -1);
-    return lower <= near && near <= upper ? near : value;
-  });
+    tidy[i] = lower <= near && near <= upper ? near : faithful[i];
+  }
   const forms = tidy.every((value, i) => value === faithful[i]) ? [tidy] : [tidy, faithful];
   return forms.map(narrowest).filter((form) => admits(region, form));
 }

@@ -15,11 +15,12 @@ const QUOTIENT_ERROR = 4 * FLOAT32_ROUNDOFF;
 /** The level of each value, if all of them are levels over the scale. Without a scale, bytes over 255. */
 export function levelsOf(values: Point, scale?: number): Int32Array | undefined {
   const [divisor, least, most] = scale ? [scale, -LARGEST_LEVEL, LARGEST_LEVEL] : [WHITE, 0, WHITE];
-  const levels = new Int32Array(values.length);
+  let levels: Int32Array | undefined;
   for (let i = 0; i < values.length; i++) {
     const level = Math.round(values[i] * divisor);
     const isNear = Math.abs(values[i] * divisor - level) <= QUOTIENT_ERROR * Math.abs(level);
     if (!(isNear && least <= level && level <= most)) return undefined;
+    levels ??= new Int32Array(values.length);
     levels[i] = level;
   }
   return levels;

@@ -55,17 +55,20 @@ export function receivedAlike(quantisation: Quantisation, features: readonly num
 
 /** Rounds to the values that counterexamples are made of. Without normalisation, those of the model's input. */
 export function roundingOf(quantisation: Quantisation): Rounding {
-  const { mean, std } = quantisation;
   return (value, i) => {
     const grid = gridAt(quantisation, i);
-    let rounded = value;
-    if (!isNormalised(quantisation, i)) rounded = nearestOn(grid, value);
-    else {
-      if (grid.kind === "integer") rounded = mean[i] + std[i] * nearestOn(grid, (value - mean[i]) / std[i]);
-      if (grid.kind !== "float64" && Math.abs(mean[i]) <= FAR_MEAN * std[i]) rounded = Math.fround(rounded);
-    }
+    const isSingle = grid.kind === "float32" && !isNormalised(quantisation, i);
+    const rounded = isSingle ? Math.fround(value) : nearestReceived(quantisation, grid, value, i);
     return Number.isFinite(rounded) ? rounded : value;
   };
+}
+
+/** Apart from the usual case, which is then short enough to be inlined. */
+function nearestReceived(quantisation: Quantisation, grid: Grid, value: number, i: number): number {
+  if (!isNormalised(quantisation, i)) return nearestOn(grid, value);
+  const [mean, std] = [quantisation.mean[i], quantisation.std[i]];
+  const rounded = grid.kind === "integer" ? mean + std * nearestOn(grid, (value - mean) / std) : value;
+  return grid.kind !== "float64" && Math.abs(mean) <= FAR_MEAN * std ? Math.fround(rounded) : rounded;
 }
 
 /**

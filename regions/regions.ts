@@ -190,14 +190,11 @@ export function bareRegion({ outer, inner }: Region, quantisation: Quantisation)
 }
 
 function emptyRegion(size: number, quantisation: Quantisation, hasLevels: boolean): StatedRegion {
-  // One buffer for all ends, as getting a buffer takes longer than filling a small one.
-  const buffer = new ArrayBuffer(6 * 8 * size);
-  const endsAt = (place: number) => new Float64Array(buffer, 8 * size * place, size);
-  const [outer, inner, stated] = [0, 2, 4].map((place) => ({
-    lower: endsAt(place),
-    upper: endsAt(place + 1),
-  }));
-  return { outer, inner, stated, round: roundingOf(quantisation), hasLevels };
+  // Getting a buffer takes longer than filling a small one, so all ends share one, which Node takes from a pool.
+  const { buffer, byteOffset } = Buffer.allocUnsafe(6 * 8 * size).fill(0);
+  const endsAt = (place: number) => new Float64Array(buffer, byteOffset + 8 * size * place, size);
+  const boxAt = (place: number) => ({ lower: endsAt(place), upper: endsAt(place + 1) });
+  return { outer: boxAt(0), inner: boxAt(2), stated: boxAt(4), round: roundingOf(quantisation), hasLevels };
 }
 
 /** One end of a feature's interval, before the model's rounding. */

@@ -116,9 +116,10 @@ function movesOf(run: ReportedRun, centre: Point, point: Point): Move[] {
   const shareOf = (i: number) =>
     columns ? 1 : significant(Math.abs(point[i] - centre[i]) / (radii?.[i] || 1), 2);
   const inFile = (value: number) => significant(value * scale, DIGITS);
-  return [...centre.keys()]
-    .filter((i) => point[i] !== centre[i] && !Number.isNaN(centre[i]))
-    .map((i) => ({ i, share: shareOf(i) }))
+  const moved: { i: number; share: number }[] = [];
+  for (let i = 0; i < centre.length; i++)
+    if (point[i] !== centre[i] && !Number.isNaN(centre[i])) moved.push({ i, share: shareOf(i) });
+  return moved
     .sort((a, b) => b.share - a.share)
     .map(({ i }) => [i, cellOf(run, i, inFile(centre[i])), cellOf(run, i, inFile(point[i]))]);
 }

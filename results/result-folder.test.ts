@@ -67,8 +67,8 @@ function manifestWith(changes: Partial<VerifySettings> = {}): VerifyManifest {
 let folder: string;
 const open = (manifest = manifestWith(), selected = inputs) =>
   new ResultFolder<Verdict>(folder, manifest, selected);
-function recordOne(writer = open()): void {
-  writer.record([[proved, {}]]);
+async function recordOne(writer = open()): Promise<void> {
+  await writer.record([[proved, {}]]);
   writer.close();
 }
 const contents = () => readdirSync(folder).map((name) => [name, readFileSync(join(folder, name), "hex")]);
@@ -78,10 +78,10 @@ beforeEach(() => {
 });
 afterEach(() => rmSync(folder, { recursive: true }));
 
-test("what is written reads back", () => {
+test("what is written reads back", async () => {
   const writer = open();
-  writer.record([[proved, { certificate: Uint8Array.of(1, 2) }]]);
-  writer.record([[refuted, { counterexample: Float32Array.of(0.25, 0.5) }]]);
+  await writer.record([[proved, { certificate: Uint8Array.of(1, 2) }]]);
+  await writer.record([[refuted, { counterexample: Float32Array.of(0.25, 0.5) }]]);
   writer.close();
   const run = readRun(folder);
   expect(run).toMatchObject({ ...manifestWith(), inputs, results: [proved, refuted], summary: undefined });
@@ -90,43 +90,43 @@ test("what is written reads back", () => {
   expect(run.counterexample(3)).toBeUndefined();
 });
 
-test("explicit boxes keep their float64 ends", () => {
+test("explicit boxes keep their float64 ends", async () => {
   const boxed = inputs.map((input, row) => ({
     ...input,
     box: { lower: Float64Array.of(0.1, row), upper: Float64Array.of(0.7, 2 + row) },
   }));
-  recordOne(open(manifestWith({ epsilon: null }), boxed));
+  await recordOne(open(manifestWith({ epsilon: null }), boxed));
   expect(readRun(folder).inputs).toMatchObject(boxed);
 });
 
-test("a torn last line is dropped, and the run goes on after it", () => {
-  recordOne();
+test("a torn last line is dropped, and the run goes on after it", async () => {
+  await recordOne();
   appendFileSync(pathsOf(folder).results, '{"index":7,"la');
   expect(readRun(folder).results).toEqual([proved]);
   const second = open({ ...manifestWith(), modelPath: "/moved/model.onnx" });
   expect(second.earlier.results).toEqual([proved]);
-  second.record([[refuted, {}]]);
+  await second.record([[refuted, {}]]);
   second.close();
   expect(readRun(folder).results).toEqual([proved, refuted]);
 });
 
-test("results that come together get no line unless all have their evidence, which a later sitting replaces", () => {
+test("results that come together get no line unless all have their evidence, which a later sitting replaces", async () => {
   const three = [...inputs, { ...inputs[0], index: 9 }];
   const earlier = { ...proved, index: 9 };
   const first = open(manifestWith(), three);
-  first.record([[earlier, {}]]);
+  await first.record([[earlier, {}]]);
   mkdirSync(pathsOf(folder).certificate(3), { recursive: true });
   const together = [
     [refuted, { counterexample: Float32Array.of(0.25, 0.5) }],
     [proved, { certificate: Uint8Array.of(1) }],
   ] as const;
-  expect(() => first.record(together)).toThrow("cannot write results");
+  await expect(first.record(together)).rejects.toThrow("cannot write results");
   first.close();
   expect(readRun(folder).results).toEqual([earlier]);
   expect(readRun(folder).counterexample(7)).toBeDefined();
 
   const second = open(manifestWith(), three);
-  second.record([[{ ...proved, index: 7 }, {}]]);
+  await second.record([[{ ...proved, index: 7 }, {}]]);
   second.close();
   expect(readRun(folder).counterexample(7)).toBeUndefined();
 });
@@ -142,18 +142,18 @@ test("the hash of a long selection is that of its inputs' bytes in turn", () => 
   expect(hashSelection(many)).toBe(plain.digest("hex"));
 });
 
-test("an input with two lines is decided again", () => {
+test("an input with two lines is decided again", async () => {
   const writer = open();
-  for (const line of [proved, refuted, proved]) writer.record([[line, {}]]);
+  for (const line of [proved, refuted, proved]) await writer.record([[line, {}]]);
   writer.close();
   const resumed = open();
   expect(resumed.earlier.results).toEqual([refuted]);
-  recordOne(resumed);
+  await recordOne(resumed);
   expect(readRun(folder).results).toEqual([refuted, proved]);
 });
 
-test("other settings, another model and other inputs are refused with nothing changed", () => {
-  recordOne();
+test("other settings, another model and other inputs are refused with nothing changed", async () => {
+  await recordOne();
   const before = contents();
   expect(() => open(manifestWith({ epsilon: 0.2 }))).toThrow("epsilon was 0.1, and is now 0.2");
   expect(() => open({ ...manifestWith(), modelHash: "cd" })).toThrow("model was");
@@ -167,11 +167,11 @@ test("a folder of other files is refused", () => {
   expect(readdirSync(folder)).toEqual(["results.jsonl"]);
 });
 
-test("a second run is kept out until the first ends", () => {
+test("a second run is kept out until the first ends", async () => {
   const first = open();
   expect(open).toThrow("another run is writing");
   first.close();
-  recordOne();
+  await recordOne();
   expect(readdirSync(folder)).not.toContain("run.lock");
 });
 
@@ -187,28 +187,28 @@ test("a suspended writer keeps the folder however old its lock is, and a dead on
   expect(open).toThrow("another run is writing");
   holder.kill("SIGKILL");
   await once(holder, "close");
-  expect(recordOne).not.toThrow();
+  await expect(recordOne()).resolves.toBeUndefined();
 });
 
-test("a writer whose lock was removed writes no more, and leaves its successor alone", () => {
+test("a writer whose lock was removed writes no more, and leaves its successor alone", async () => {
   const first = open();
   rmSync(pathsOf(folder).lock);
   const second = open();
-  expect(() => first.record([[proved, {}]])).toThrow("another run may be writing");
+  await expect(first.record([[proved, {}]])).rejects.toThrow("another run may be writing");
   first.close();
   expect(open).toThrow("another run is writing");
-  recordOne(second);
+  await recordOne(second);
   expect(readRun(folder).results).toEqual([proved]);
 });
 
-test("a retry rewrites nothing for each result, and loses none to a kill", () => {
+test("a retry rewrites nothing for each result, and loses none to a kill", async () => {
   vi.useFakeTimers();
   onTestFinished(() => void vi.useRealTimers());
   const unknown = inputs.map(
     ({ index, label }): Verdict => ({ index, label, verdict: "unknown", reason: "timeout", ...common }),
   );
   const first = open();
-  for (const line of unknown) first.record([[line, {}]]);
+  for (const line of unknown) await first.record([[line, {}]]);
   first.finish(summaryOf(first.manifest, unknown, { seconds: 1, splitLayers: {}, batches: [] }));
   first.close();
 
@@ -231,9 +231,9 @@ test("a retry rewrites nothing for each result, and loses none to a kill", () =>
   expect([run.certificate(3)?.length, run.counterexample(7)?.length]).toEqual([1, 2]);
 });
 
-test("a reader sees a change as made, though a kill left it half in place", () => {
+test("a reader sees a change as made, though a kill left it half in place", async () => {
   const writer = open();
-  writer.record([[proved, { certificate: Uint8Array.of(1) }]]);
+  await writer.record([[proved, { certificate: Uint8Array.of(1) }]]);
   writer.close();
   const pending = pathsOf(join(folder, "run.pending"));
   mkdirSync(dirname(pending.certificate(3)), { recursive: true });
@@ -243,8 +243,8 @@ test("a reader sees a change as made, though a kill left it half in place", () =
   expect(readRun(folder).certificate(3)).toBeUndefined();
 });
 
-test("a newer format and a damaged file are refused by name", () => {
-  recordOne();
+test("a newer format and a damaged file are refused by name", async () => {
+  await recordOne();
   const paths = pathsOf(folder);
   writeFileSync(paths.results, "not json\n");
   expect(() => readRun(folder)).toThrow("results.jsonl, line 1, is damaged");

@@ -9,7 +9,7 @@ import {
   statSync,
   writeFileSync,
 } from "node:fs";
-import { basename, dirname } from "node:path";
+import { basename } from "node:path";
 import { isDeepStrictEqual } from "node:util";
 import { BatchproofError } from "../core/errors.js";
 import { merged } from "../core/merged.js";
@@ -30,6 +30,7 @@ import {
 } from "./json-files.js";
 import { EVIDENCE, type Paths, pathsOf } from "./paths.js";
 import { pictureOf } from "./picture.js";
+import { type FolderChanges, putFiles } from "./put-files.js";
 import { type Change, finishReplacing, replaceFiles } from "./replace-files.js";
 import { beginRetry, mergeRetried } from "./retry.js";
 import { counterexampleShapeOf, type StoredManifest, selectionFiles, storedManifestOf } from "./selection.js";
@@ -96,15 +97,23 @@ export class ResultFolder<Result extends Verdict | Bracket> {
     return this.run.inputs.length;
   }
 
-  record(results: readonly Evidenced<Result>[]): void {
-    this.writer.write(() => this.append(this.paths, results));
+  /** The evidence goes first, so that a line never stands without it. Calls must not overlap. */
+  async record(
+    results: readonly Evidenced<Result>[],
+    put: (changes: FolderChanges) => Promise<void> | void = putFiles,
+  ): Promise<void> {
+    const { folder, paths, writer } = this;
+    await writer.write(() => put({ folder, files: this.evidenceFiles(paths, results) }));
+    writer.write(() => appendFileSync(paths.results, linesText(results.map(([result]) => result))));
   }
 
   /** Keeps a retry's result at once, and soon puts it in place of its input's line. */
   replace(result: Result, evidence: Evidence): void {
     this.writer.write(() => {
+      const paths = pathsOf(this.paths.retried);
       mkdirSync(this.paths.retried, { recursive: true });
-      this.append(pathsOf(this.paths.retried), [[result, evidence]]);
+      putFiles({ folder: this.folder, files: this.evidenceFiles(paths, [[result, evidence]]) });
+      appendFileSync(paths.results, linesText([result]));
     });
     this.merging ??= setTimeout(() => this.mergeIfPossible(), MERGE_DELAY_MS * this.inputCount);
   }
@@ -150,29 +159,20 @@ export class ResultFolder<Result extends Verdict | Bracket> {
     if (isEmpty && this.isNew && readdirSync(this.folder).length === 0) rmdirSync(this.folder);
   }
 
-  /** The evidence goes first, so that a line never stands without it. */
-  private append(paths: Paths, results: readonly Evidenced<Result>[]): void {
+  private evidenceFiles(paths: Paths, results: readonly Evidenced<Result>[]): Change[] {
     const { manifest } = this;
     const shape = counterexampleShapeOf(manifest);
-    const made = new Set<string>();
+    const changes: Change[] = [];
     for (const [{ index }, { counterexample, certificate }] of results) {
       const files = {
         counterexample: counterexample && encodeNpy(counterexample, shape),
         picture: counterexample && pictureOf(counterexample, manifest),
         certificate,
       };
-      for (const kind of EVIDENCE) {
-        const bytes = files[kind];
-        if (!bytes && !this.isResumed) continue;
-        const path = paths[kind](index);
-        if (bytes) {
-          if (!made.has(kind)) mkdirSync(dirname(path), { recursive: true });
-          made.add(kind);
-          writeFileSync(path, bytes);
-        } else if (existsSync(path)) rmSync(path);
-      }
+      for (const kind of EVIDENCE)
+        if (files[kind] || this.isResumed) changes.push([paths[kind](index), files[kind]]);
     }
-    appendFileSync(paths.results, linesText(results.map(([result]) => result)));
+    return changes;
   }
 
   private merge(): void {

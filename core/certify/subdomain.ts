@@ -11,7 +11,7 @@ import { ForwardBounds } from "./forward-bounds.js";
 import { refuteOnBalls } from "./inner-balls.js";
 import type { Intervals, ReadonlyIntervals } from "./intervals.js";
 import { BOUNDS_PER_LOOK, encloseNeurons, tightenNeurons } from "./linear-bounds.js";
-import type { Form } from "./query.js";
+import type { Form, Query } from "./query.js";
 import { loadAround } from "./rest.js";
 import { confine } from "./shape-gain.js";
 import { refuteTie } from "./ties.js";
@@ -70,13 +70,11 @@ interface Whole {
   readonly wasStated: Uint8Array;
 }
 
+const NOTHING_STATED = new Uint8Array(0);
+
 function wholeOn({ nonlinear }: Intervals, keepsProof: boolean): Whole {
-  return {
-    keepsProof,
-    unsettled: 0,
-    proofBytes: 0,
-    wasStated: new Uint8Array(keepsProof ? nonlinear.end : 0),
-  };
+  const wasStated = keepsProof ? new Uint8Array(nonlinear.end) : NOTHING_STATED;
+  return { keepsProof, unsettled: 0, proofBytes: 0, wasStated };
 }
 
 /** The memory of a kept proof, roughly. */
@@ -209,7 +207,8 @@ export class Subdomain {
   /** After `boundLayers`: refutes each clause that has a condition which CROWN shows to fail. The first few are tried whatever the budget. */
   refuteLinearly(budget: Budget): void {
     const { loaded, open } = this;
-    const queries = open.flatMap(({ forms }) => forms.map((form) => ({ forms: [form], weights: [1] })));
+    const queries: Query[] = [];
+    for (const { forms } of open) for (const form of forms) queries.push({ forms: [form], weights: [1] });
     const bounds: number[] = [];
     this.allowance = 0;
     for (let at = 0; at < queries.length && (at === 0 || !isSpent(budget)); at += BOUNDS_PER_LOOK) {
@@ -217,16 +216,17 @@ export class Subdomain {
       this.allowance = Math.max(this.allowance, ...loaded.allowances);
     }
     let first = 0;
-    const left = open.flatMap((one) => {
-      const own = one.forms.map(() => bounds[first++] ?? -Infinity);
+    const left: OpenClause[] = [];
+    for (const { index, clause, forms, bound } of open) {
+      const own = forms.map(() => bounds[first++] ?? -Infinity);
       const failing = own.findIndex((bound) => bound > 0);
       const weights =
         failing >= 0
           ? own.map((_, k) => Number(k === failing))
-          : refuteTie(loaded.network, loaded.inputCount, loaded.tables, one.clause);
-      if (weights) this.refute(one.index, { weights, ...UNLISTED });
-      return weights ? [] : { ...one, bound: Math.max(one.bound, ...own) };
-    });
+          : refuteTie(loaded.network, loaded.inputCount, loaded.tables, clause);
+      if (weights) this.refute(index, { weights, ...UNLISTED });
+      else left.push({ index, clause, forms, bound: Math.max(bound, ...own) });
+    }
     this.reopen(left.sort((a, b) => a.bound - b.bound));
   }
 
@@ -416,7 +416,8 @@ export class Subdomain {
   /** Makes these the open clauses. */
   private reopen(clauses: readonly OpenClause[]): void {
     this.whole.unsettled += Number(clauses.length > 0) - Number(!this.isSettled);
-    this.clauses = new Map(clauses.map((clause) => [clause.index, clause]));
+    this.clauses = new Map();
+    for (const clause of clauses) this.clauses.set(clause.index, clause);
   }
 }
 

@@ -113,7 +113,7 @@ export function neuronCount({ layers }: Network): number {
 }
 
 export function operatorsOf({ layers }: Network): LinearOperator[] {
-  return layers.flatMap(({ operator }) => operator ?? []);
+  return layers.map(({ operator }) => operator).filter((operator) => operator !== undefined);
 }
 
 export function hasOperators({ layers }: Network): boolean {

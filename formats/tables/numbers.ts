@@ -28,7 +28,7 @@ export function isMissing(cell: string): boolean {
 }
 
 function parseWith(mark: Mark, cell: string): number {
-  if (mark === "point" && PLAIN.test(cell)) return Number(cell);
+  if (mark === "point" && PLAIN.test(cell)) return Number.parseFloat(cell);
   const signed = cell.replaceAll("\u2212", "-");
   const [decimal, other] = mark === "point" ? [".", ","] : [",", "."];
   const bare = GROUPED[mark].test(signed) ? signed.replaceAll(other, "").replace(/['’\s]/g, "") : signed;

@@ -36,7 +36,7 @@ export async function readRows(name: string, bytes: Buffer): Promise<Rows> {
   const parser = new csv.Parser({ delimiter, newline: "\n" });
   const cells = (row: number): string[] => {
     const line = delimiter === SPACES ? lines[row].trim().replace(/\s+/g, SPACES) : lines[row];
-    const [found]: string[][] = parser.parse(line, 0, false).data;
+    const found: string[] = line.includes('"') ? parser.parse(line, 0, false).data[0] : line.split(delimiter);
     checkLimit(found.length, LIMITS.columns, `${place(row)}: the number of cells`, "save it as .npy");
     return found.map((cell) => cell.trim());
   };

@@ -15,7 +15,7 @@ function sizesOf(workers: number, secondsOf: (size: number, batch: number) => nu
 it.each([
   [0.005, 2, 32],
   [0.0003, 2, 166],
-  [0.00001, 2, 1024],
+  [0.00001, 2, 512],
   [0.007, 1000, 142],
 ])("at %d s an input and %d workers, sends %d together", (seconds, workers, size) => {
   const sizes = sizesOf(workers, (size) => size * seconds);
@@ -27,5 +27,5 @@ it("goes back to small batches where larger ones take no longer", () => {
 });
 
 it("is not kept to small batches by the slow start of cold workers", () => {
-  expect(sizesOf(2, (size, batch) => size * (batch < 10 ? 0.002 : 0.00001)).at(-1)).toBe(1024);
+  expect(sizesOf(2, (size, batch) => size * (batch < 10 ? 0.002 : 0.00001)).at(-1)).toBe(512);
 });

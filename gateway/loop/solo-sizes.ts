@@ -3,7 +3,7 @@ import type { BatchRecord } from "../../proto/gen/batchproof/v1/verdict.js";
 
 /** The solver time that makes a call worth its cost. With many workers it is longer, to spare the gateway. */
 const WORTH = { seconds: 0.05, perWorker: 0.001 };
-const LARGEST = 1024;
+const LARGEST = 512;
 /** The weight that the past keeps with each batch. */
 const MEMORY = 0.9;
 /** Batches that are this much larger, and not this much longer, make no fewer calls and give the gateway more to do. */

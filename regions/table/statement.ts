@@ -41,7 +41,7 @@ export function isTable(
   { categoricals = [] }: Quantisation,
   row?: Point,
 ): boolean {
-  return columns.length + categoricals.length > 0 || Boolean(row?.some(Number.isNaN));
+  return columns.length + categoricals.length > 0 || Boolean(row?.includes(Number.NaN));
 }
 
 /** Whether the column takes only some of the values between its ends. */
