@@ -65,6 +65,8 @@ function laneTables(allocate: Allocate, rows: number, entries: number, hasOperat
     variance: perNodeAndLane(),
     /** A running mean of the minimisers, which approaches the optimum of the linear program. */
     meanInput: perNodeAndLane(),
+    /** The same of twice the weight on a ReLU's upper relaxation. Near the optimum, λ changes sign from step to step. */
+    meanWeight: perNodeAndLane(),
     /** A point, and the network's true activations at it. */
     exact: readByEntries(),
     constant: perLane(),
@@ -72,6 +74,8 @@ function laneTables(allocate: Allocate, rows: number, entries: number, hasOperat
     bestBound: perLane(),
     exactValue: perLane(),
     step: perLane(),
+    /** That of the split ReLUs' multipliers. */
+    betaStep: perLane(),
     meanRate: perLane(),
     /** The size of a change in the objective that matters. */
     unit: perLane(),
@@ -84,7 +88,7 @@ function laneTables(allocate: Allocate, rows: number, entries: number, hasOperat
     /** The lanes that `admit` and `retire` work on. */
     chosen: allocate(Int32Array, LANES),
     /**
-     * Per lane: the free neuron whose upper relaxation costs the bound most, or −1, and that cost (the intercept score of BaBSR,
+     * Per lane: the free neuron whose upper relaxation costs the bound most on average, or −1, and that cost (the intercept score of BaBSR,
      * Bunel et al. 2020). One that is bounded from below costs nothing at its best slope, and is only a last resort.
      */
     costliest: allocate(Int32Array, LANES),
@@ -110,7 +114,7 @@ export interface LaneKernels extends SlotKernels {
   formBlocks(nodeCount: number): void;
   /** From the parameters: `lambda`, `mu`, `bound` and the inputs of `relaxed`. */
   relaxedBackward(inputCount: number, nodeCount: number, from: number, to: number): void;
-  /** After `relaxedBackward`: the rest of `relaxed`, the mean, the best so far, and a step uphill. */
+  /** After `relaxedBackward`: the rest of `relaxed`, the means, the best so far, and a step uphill. */
   relaxedForward(inputCount: number, nodeCount: number, from: number, to: number): void;
   /** From the inputs of `exact`: the rest of it, and `exactValue`. */
   exactForward(inputCount: number, nodeCount: number, from: number, to: number): void;

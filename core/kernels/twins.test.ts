@@ -115,7 +115,14 @@ describe.each(cases)(
             tables.parameter[at] = random();
             tables.exact[at] = 2 * random() - 1;
           }
-          for (const table of [tables.step, tables.meanRate, tables.unit, tables.leak, tables.momentum])
+          for (const table of [
+            tables.step,
+            tables.betaStep,
+            tables.meanRate,
+            tables.unit,
+            tables.leak,
+            tables.momentum,
+          ])
             table.fill(0.2);
           tables.bestBound.fill(-1e9);
           tables.splitFactor.set(Array.from(lanes.nodes, random));

@@ -12,7 +12,9 @@ import { type LeafSolver, mustStop, OPEN_BYTES, type Task } from "./task.js";
 
 const ROOT_PACE = { steps: 30, firstStep: 0.27 };
 /** A few steps a subdomain, with more subdomains, close a tree sooner than bounds that have converged. Long ones undo the parent's. */
-const PACE = { steps: 5, firstStep: 0.12 };
+const PACE = { steps: 4, firstStep: 0.23 };
+/** The first step goes with the root of the gap that is left, down to this share of it, so that its noise stays below that gap. */
+const LEAST_GAP = 1e-3;
 /** In steps: how often the scores are weighed and the subdomains' minimisers tried, and how often those are descended from. */
 const LOOK_EVERY = 8;
 const POLISH_EVERY = 128;
@@ -141,8 +143,10 @@ export class BranchAndBound implements NodeSource<OpenClause> {
     return halves[1];
   }
 
-  paceFor({ depth }: BranchNode<OpenClause>): Pace {
-    return depth === 0 ? ROOT_PACE : PACE;
+  paceFor({ parent, goal }: BranchNode<OpenClause>): Pace {
+    if (!parent) return ROOT_PACE;
+    const gap = Math.max(LEAST_GAP, Math.min(1, parent.bound / goal.bound || 1));
+    return { steps: PACE.steps, firstStep: PACE.firstStep * Math.sqrt(gap) };
   }
 
   maySplit(): boolean {

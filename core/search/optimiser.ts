@@ -37,6 +37,8 @@ interface Seat<G extends Goal> {
 }
 
 const STEP_DECAY = 0.95;
+/** A new split's multiplier starts from zero, however near its best the other parameters are. */
+const FIRST_BETA_STEP = 1.25;
 /** A split multiplier's least step moves the bound by about this share of its distance from zero. */
 const UNIT_SHARE = 0.05;
 /** In the objective's unit: the distance that a root is taken to have, and the rounding of an estimate. */
@@ -82,17 +84,19 @@ export class Optimiser<G extends Goal> {
   /** Takes one step in every lane. Returns false if there was nothing to do. */
   step(): boolean {
     const { lanes, occupants } = this;
-    const { step: stepSize, meanRate, bestBound, bound } = lanes.tables;
+    const { step: stepSize, betaStep, meanRate, bestBound, bound } = lanes.tables;
     this.fillLanes();
     let isBusy = false;
     for (let lane = 0; lane < LANES; lane++) {
       const occupant = occupants[lane];
-      stepSize[lane] = 0;
+      stepSize[lane] = betaStep[lane] = 0;
       if (occupant === undefined) continue;
       isBusy = true;
       const count = ++occupant.step;
       const correction = Math.sqrt(1 - VARIANCE_DECAY ** count) / (1 - MOMENT_DECAY ** count);
-      stepSize[lane] = occupant.pace.firstStep * STEP_DECAY ** count * correction;
+      const rate = STEP_DECAY ** count * correction;
+      stepSize[lane] = occupant.pace.firstStep * rate;
+      betaStep[lane] = FIRST_BETA_STEP * rate;
       meanRate[lane] = Math.max(1 / count, 0.15);
     }
     if (!isBusy) return false;

@@ -15,7 +15,7 @@ const MOST_DOUBLINGS = 3;
 /** The most that one neuron gets, in its layer's means. The leaves of a side are all kept until it is done. */
 const MOST_WEIGHT = 3;
 const ROOT_PACE = { steps: 5, firstStep: 0.27 };
-const PACE = { ...ROOT_PACE, steps: 2 };
+const PACE = { steps: 2, firstStep: 0.16 };
 /** Smooth values and factors are never stable, so only so many get α of their own in the first round, and no splits. */
 const FIRST_NONLINEAR = 128;
 const NONLINEAR_PACE = { ...ROOT_PACE, steps: 9 };

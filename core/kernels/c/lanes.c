@@ -6,6 +6,12 @@
 // It keeps Adam's variance above zero.
 #define TINY 1e-24f
 #define LAST_RESORT 1.001f
+// A gradient under this share of its largest size moves its parameter in proportion. Adam alone would move every α by a
+// whole step, even one that is at its best, and a bound would stay in that noise.
+#define DAMPING 0.04f
+// The step of α and of a single-neuron cut's share, in those of a smooth value.
+#define ALPHA_STEP 2.2f
+#define CUT_STEP 6.6f
 enum { LINEAR_NODE, RELU_NODE, UNDER_CUT_NODE, CUT_NODE };
 
 INLINE Floats signOf(Floats value) { return where(value > 0, FLOATS(1), where(value < 0, FLOATS(-1), FLOATS(0))); }
@@ -68,7 +74,9 @@ KERNEL void relaxedForward(const LaneTables *t, u32 inputCount, u32 nodeCount, u
   const FloatRow *lambdas = TABLE(lambda), *mus = TABLE(mu), *phases = TABLE(phase);
   FloatRow *relaxed = TABLE(relaxed), *parameters = TABLE(parameter), *bestMu = TABLE(bestMu), sum;
   FloatRow *moments = TABLE(moment), *variances = TABLE(variance), *meanInput = TABLE(meanInput);
-  const Floats *bound = TABLE(bound), *step = TABLE(step), *meanRate = TABLE(meanRate), *unit = TABLE(unit);
+  FloatRow *meanWeight = TABLE(meanWeight);
+  const Floats *bound = TABLE(bound), *step = TABLE(step), *betaStep = TABLE(betaStep), *meanRate = TABLE(meanRate),
+               *unit = TABLE(unit);
   Floats *bestBound = TABLE(bestBound);
   for (u32 i = 0; from == 0 && i < inputCount; i++) EACH_PART blend(&meanInput[i][p], relaxed[i][p], meanRate[p]);
   for (u32 i = from > inputCount ? from : inputCount; i < to; i++) {
@@ -93,13 +101,16 @@ KERNEL void relaxedForward(const LaneTables *t, u32 inputCount, u32 nodeCount, u
         bestMu[i - 1][p] = where(isBest, mus[i - 1][p], bestMu[i - 1][p]);
       }
       relaxed[i][p] = h;
+      blend(&meanWeight[i][p], LAST_RESORT * absolute(lambda) - lambda, meanRate[p]);
 
       // One step of Adam. A split's multiplier has no natural range, so its step follows its size.
       const Floats moment = blend(&moments[i][p], gradient, FLOATS(1 - MOMENT_DECAY));
       const Floats variance = blend(&variances[i][p], gradient * gradient + TINY, FLOATS(1 - VARIANCE_DECAY));
       const Floats reach = (absolute(lambda) + parameter) * 0.5f + unit[p] * inverseWidth[i];
-      const Floats moved =
-          most(FLOATS(0), parameter + step[p] * where(isFree, FLOATS(1), reach) * moment / ROOT_PS(variance));
+      const Floats stride =
+          where(isFree, step[p] * where(onUpper, FLOATS(CUT_STEP), FLOATS(ALPHA_STEP)), betaStep[p] * reach);
+      const Floats size = ROOT_PS(variance) + where(isFree, absolute(lambda), FLOATS(1)) * (DAMPING / inverseWidth[i]);
+      const Floats moved = most(FLOATS(0), parameter + stride * moment / size);
       parameters[i][p] = where(isFree, least(moved, FLOATS(1)), moved);
     }
   }
@@ -154,6 +165,7 @@ KERNEL void admit(const LaneTables *t, u32 count, u32 unstable) {
   const u32 *chosen = TABLE(chosen), *nodes = TABLE(unstableNodes);
   const float *rootPhase = TABLE(rootPhase), *runs = TABLE(relaxed);
   FloatRow *phases = TABLE(phase), *moments = TABLE(moment), *variances = TABLE(variance), isChosen = {0};
+  FloatRow *meanWeight = TABLE(meanWeight);
   float(*parameters)[16] = TABLE(parameter);
   for (u32 c = 0; c < count; c++) ((float *)isChosen)[chosen[c]] = 1;
   for (u32 k = 0; k < unstable; k++) {
@@ -163,6 +175,7 @@ KERNEL void admit(const LaneTables *t, u32 count, u32 unstable) {
       phases[i][p] = where(mask, FLOATS(rootPhase[k]), phases[i][p]);
       moments[i][p] = where(mask, FLOATS(0), moments[i][p]);
       variances[i][p] = where(mask, FLOATS(0), variances[i][p]);
+      meanWeight[i][p] = where(mask, FLOATS(0), meanWeight[i][p]);
     }
     for (u32 c = 0; c < count; c++) parameters[i][chosen[c]] = runs[c * unstable + k];
   }
@@ -171,14 +184,13 @@ KERNEL void admit(const LaneTables *t, u32 count, u32 unstable) {
 INLINE void findCostliest(const LaneTables *t, u32 unstable) {
   const u32 *nodes = TABLE(unstableNodes);
   const float *upperOffset = TABLE(upperOffset), *splitFactor = TABLE(splitFactor);
-  const FloatRow *lambdas = TABLE(lambda), *phases = TABLE(phase);
+  const FloatRow *meanWeight = TABLE(meanWeight), *phases = TABLE(phase);
   FloatRow highest = {0}, places;
   EACH_PART places[p] = (Floats) ~(FloatMask){0};
   for (u32 k = 0; k < unstable; k++) {
     const u32 i = nodes[k];
     EACH_PART {
-      const Floats push = LAST_RESORT * absolute(lambdas[i][p]) - lambdas[i][p];
-      const Floats cost = where(phases[i][p] == 0, push * (upperOffset[i] * splitFactor[k]), FLOATS(0));
+      const Floats cost = where(phases[i][p] == 0, meanWeight[i][p] * (upperOffset[i] * splitFactor[k]), FLOATS(0));
       places[p] = where(cost > highest[p], (Floats)((FloatMask){0} + (i32)k), places[p]);
       highest[p] = most(highest[p], cost);
     }

@@ -114,12 +114,14 @@ typedef struct {
   u32 moment;
   u32 variance;
   u32 meanInput;
+  u32 meanWeight;
   u32 exact;
   u32 constant;
   u32 bound;
   u32 bestBound;
   u32 exactValue;
   u32 step;
+  u32 betaStep;
   u32 meanRate;
   u32 unit;
   u32 unstableNodes;

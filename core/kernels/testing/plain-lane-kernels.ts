@@ -12,6 +12,9 @@ import { PlainSlotKernels } from "./plain-slot-kernels.js";
 /** As in ../c/lanes.c. The first keeps Adam's variance above zero. */
 const TINY = 1e-24;
 const LAST_RESORT = 1.001;
+const DAMPING = 0.04;
+const ALPHA_STEP = 2.2;
+const CUT_STEP = 6.6;
 
 /** The twin of ../c/lanes.c in plain TypeScript: what tests and the benchmark compare it with. */
 export class PlainLaneKernels extends PlainSlotKernels implements LaneKernels {
@@ -71,6 +74,8 @@ export class PlainLaneKernels extends PlainSlotKernels implements LaneKernels {
         const line = this.slopeAt(i, at) * z + this.offsetAt(i, at);
         const rise = this.isUnderNeuronCut(i, at) ? t.relaxed[at - LANES] - line : 0;
         t.relaxed[at] = line + t.parameter[at] * rise;
+        const weight = LAST_RESORT * Math.abs(t.lambda[at]) - t.lambda[at];
+        t.meanWeight[at] += t.meanRate[lane] * (weight - t.meanWeight[at]);
         this.stepUphill(i, lane, z, rise);
       }
     }
@@ -116,6 +121,7 @@ export class PlainLaneKernels extends PlainSlotKernels implements LaneKernels {
         t.parameter[at] = t.relaxed[c * unstable + k];
         t.moment[at] = 0;
         t.variance[at] = 0;
+        t.meanWeight[at] = 0;
       }
     });
   }
@@ -128,10 +134,7 @@ export class PlainLaneKernels extends PlainSlotKernels implements LaneKernels {
         const at = t.unstableNodes[k] * LANES + lane;
         t.relaxed[c * unstable + k] = t.parameter[at];
         t.mu[c * unstable + k] = t.bestMu[at] * t.objectiveUnit[lane] * t.inverseUnit[k];
-        const cost =
-          (LAST_RESORT * Math.abs(t.lambda[at]) - t.lambda[at]) *
-          t.upperOffset[t.unstableNodes[k]] *
-          t.splitFactor[k];
+        const cost = t.meanWeight[at] * t.upperOffset[t.unstableNodes[k]] * t.splitFactor[k];
         if (t.phase[at] === 0 && cost > t.highestCost[lane])
           [t.costliest[lane], t.highestCost[lane]] = [k, cost];
       }
@@ -191,13 +194,13 @@ export class PlainLaneKernels extends PlainSlotKernels implements LaneKernels {
     const gradient = z * (isFree ? Math.max(t.lambda[at], 0) : -t.phase[at]) + t.lambda[at] * rise;
     t.moment[at] += (1 - MOMENT_DECAY) * (gradient - t.moment[at]);
     t.variance[at] += (1 - VARIANCE_DECAY) * (gradient * gradient + TINY - t.variance[at]);
-    const reach = isFree
-      ? 1
-      : (Math.abs(t.lambda[at]) + t.parameter[at]) / 2 + t.unit[lane] * t.inverseWidth[i];
-    const moved = Math.max(
-      0,
-      t.parameter[at] + (t.step[lane] * reach * t.moment[at]) / Math.sqrt(t.variance[at]),
-    );
+    const reach = (Math.abs(t.lambda[at]) + t.parameter[at]) / 2 + t.unit[lane] * t.inverseWidth[i];
+    const stride = isFree
+      ? t.step[lane] * (t.lambda[at] < 0 ? CUT_STEP : ALPHA_STEP)
+      : t.betaStep[lane] * reach;
+    const size =
+      Math.sqrt(t.variance[at]) + ((isFree ? Math.abs(t.lambda[at]) : 1) * DAMPING) / t.inverseWidth[i];
+    const moved = Math.max(0, t.parameter[at] + (stride * t.moment[at]) / size);
     t.parameter[at] = isFree ? Math.min(moved, 1) : moved;
   }
 }
