@@ -47,10 +47,8 @@ function remedyOf(run: Manifest, late: readonly (Verdict | Bracket)[]): Omit<Adv
   const isCutShort = ({ seconds }: Verdict | Bracket) => budget !== undefined && seconds < EARLY * timeout;
   const isUntried = (line: Verdict | Bracket) => isCutShort(line) && line.seconds === 0;
   if (run.notes?.includes(INTERVALS_ONLY) && !late.some(isUntried)) {
-    return {
-      remedy:
-        "Proofs on a model this large rest on intervals, which more time does not tighten. They may prove a smaller ε",
-    };
+    const state = "Proofs on a model this large rest on intervals, which more time does not tighten";
+    return { remedy: run.settings.epsilon === 0 ? state : `${state}. They may prove a smaller ε` };
   }
   if (late.length > 0) {
     const retry = {
