@@ -110,20 +110,25 @@ describe("x − relu(x + y − 1) + 0.1 on the unit square", () => {
   });
 });
 
-it("a hard input is proved with single-neuron cuts, by a certificate that holds no further", () => {
+it("a hard input is proved with single-neuron cuts that are chosen again on the way, by a certificate that holds no further", () => {
   const random = seededRandom(2);
   const network = randomDense([32, 400, 3], random);
   const centre = randomCentre(network, random);
-  const { region, property, label } = problemAt(network, { centre, epsilon: 0.08 });
+  const { region, property, label } = problemAt(network, { centre, epsilon: 0.095 });
   const outcome = new Engine(network).decide(region, property, {
     budget: budgetOf(60),
     seed: 0,
     certificates: true,
   });
   const certificate = (outcome.kind === "proved" && outcome.certificate) || expect.fail(outcome.kind);
-  const hasNeuronCuts = (argument: Argument): boolean =>
-    argument.kind === "dual" ? argument.neuronCuts !== undefined : hasNeuronCuts(argument.active);
-  expect(certificate.proof.refutations.some(({ argument }) => hasNeuronCuts(argument))).toBe(true);
+  const listsOf = (argument: Argument) =>
+    argument.kind === "dual"
+      ? (argument.neuronCuts?.list ?? [])
+      : [argument.inactive, argument.active].flatMap(listsOf);
+  const counts = certificate.proof.refutations.map(
+    ({ argument }) => new Set([listsOf(argument)].flat()).size,
+  );
+  expect(Math.max(...counts)).toBeGreaterThan(1);
   check(network, certificate, region.outer, label);
   const wider = regionOfBall({ centre, epsilon: 0.3 });
   const refuted = new Engine(network).decide(wider, property, { budget: budgetOf(60), seed: 0 });

@@ -8,6 +8,7 @@ import { descend } from "./attack.js";
 import { BranchNode, nodeBytes, WorstFirst } from "./branch-node.js";
 import { type NodeSource, Optimiser, type Pace } from "./optimiser.js";
 import type { PseudoCosts } from "./pseudo-costs.js";
+import { type SharedSplits, sharedSplitsOf } from "./shared-splits.js";
 import { type LeafSolver, mustStop, OPEN_BYTES, type Task } from "./task.js";
 
 const ROOT_PACE = { steps: 30, firstStep: 0.27 };
@@ -115,6 +116,18 @@ export class BranchAndBound implements NodeSource<OpenClause> {
       if (mustStop(this.task)) return;
       this.solve(subject);
     }
+  }
+
+  /** Of a tree whose goal is one form. */
+  sharedSplits(): SharedSplits {
+    return sharedSplitsOf(this.open.data, this.roots[0].goal.forms[0], this.task.lanes);
+  }
+
+  /** Call it when the lanes have been loaded again. False if they list other neurons, with which it cannot go on. */
+  adoptLanes(): boolean {
+    const { neurons } = this.task.lanes;
+    this.unbounded.push(...this.optimiser.release());
+    return neurons.length === this.neurons.length && neurons.every((neuron, k) => neuron === this.neurons[k]);
   }
 
   /** Where the worst open subdomain would be split. */

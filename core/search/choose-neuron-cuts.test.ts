@@ -32,3 +32,22 @@ it.each([2 ** -200, 2 ** 200])("chooses the same for a form that is scaled by %s
     { neuronCuts, bare: scale * bare, raised: scale * raised },
   ]);
 });
+
+it("takes the ReLUs whose phases it is given to be stable", () => {
+  const intervals = new Intervals(network);
+  intervals.load(regionOfBall({ centre, epsilon: 0.3 }).outer);
+  intervals.boundLayers();
+  const [inactive, active] = intervals.relaxedIn(network.layers[1]);
+  const phases = [
+    { neuron: inactive, isActive: false },
+    { neuron: active, isActive: true },
+  ];
+  const [given] = chooseNeuronCuts(intervals, [forms[0]], UNLIMITED, phases);
+  intervals.narrow(inactive, -1, 0);
+  intervals.narrow(active, 1, 0);
+  intervals.boundLayers();
+  const [narrowed] = chooseNeuronCuts(intervals, [forms[0]], UNLIMITED);
+  expect(given.neuronCuts.neurons).toEqual(narrowed.neuronCuts.neurons);
+  expect(given.raised / narrowed.raised).toBeCloseTo(1, 2);
+  expect(given.raised / choose([forms[0]])[0].raised).not.toBeCloseTo(1, 2);
+});

@@ -1,6 +1,6 @@
 import { type Budget, isSpent } from "../budget.js";
 import type { ReadonlyIntervals } from "../certify/intervals.js";
-import type { Form } from "../certify/query.js";
+import type { Form, Phase } from "../certify/query.js";
 import {
   CHOICE_SIZE,
   KIND,
@@ -36,12 +36,13 @@ export interface Choice {
 /**
  * For each of up to `NEURON_CUT_LANES` forms, tilts a plane over each unstable neuron so that the form's bound is highest. The planes
  * are the facets of one ReLU over a box (Anderson et al. 2020), and their mixtures. Nothing that it computes is believed.
- * Call it after `boundLayers`.
+ * Call it after `boundLayers`. The ReLUs in `phases` are taken to be stable.
  */
 export function chooseNeuronCuts(
   intervals: ReadonlyIntervals,
   forms: readonly Form[],
   budget: Budget,
+  phases: readonly Phase[] = [],
 ): Choice[] {
   const { network } = intervals;
   const kernels =
@@ -49,6 +50,7 @@ export function chooseNeuronCuts(
     simdNeuronCutKernels(network.outputs.start, intervals.tables.liveColumns.length);
   kernelsOf.set(network, kernels);
   writeRows(intervals, kernels);
+  for (const phase of phases) writePhase(kernels, phase);
   const objectives = forms.map((form, lane) => writeObjective(intervals, kernels, form, lane));
   const bare = climb(intervals, kernels, false, budget);
   const raised = climb(intervals, kernels, true, budget);
@@ -94,6 +96,12 @@ function writeRows(intervals: ReadonlyIntervals, { tables, level }: NeuronCutKer
     tables.shares.fill(0.5, NEURON_CUT_LANES * start, NEURON_CUT_LANES * end);
     level(i);
   }
+}
+
+function writePhase({ tables }: NeuronCutKernels, { neuron, isActive }: Phase): void {
+  tables.kind[neuron] = KIND.linear;
+  tables.bias[neuron] = (isActive ? tables.bias[neuron] : 0) - 1;
+  if (!isActive) tables.weights.fill(0, tables.rowStart[neuron], tables.rowStart[neuron + 1]);
 }
 
 /** The form is `offset + unit · objective`. */

@@ -146,6 +146,10 @@ export class Escalation {
     return this.task.root.isSettled || mustStop(this.task);
   }
 
+  private get loadedClauses(): OpenClause[] {
+    return this.task.root.open.filter(({ index }) => this.loaded.has(index));
+  }
+
   private boundLinearly(): void {
     const { task } = this;
     const { root, intervals, budget } = task;
@@ -333,16 +337,24 @@ export class Escalation {
       (timeSlice < most || !search.isIncomplete) && isWorthGoingOn(this.rounds, headway(), work, timeSlice);
     let hasEnded = false;
     for (let timeSlice = 0; timeSlice === 0 || mustGoOn() || isWorthIt(timeSlice); timeSlice++) {
+      if (timeSlice > 0 && this.neuronCuts.isStaleAfter(work * 2 ** (timeSlice - 1)))
+        this.renewNeuronCuts(search);
       hasEnded = search.search(work * 2 ** timeSlice);
       if (hasEnded) break;
       const end = task.lanes.work + ATTACK_SHARE * work * 2 ** timeSlice;
-      const aims = task.root.open.filter(({ index }) => this.loaded.has(index));
+      const aims = this.loadedClauses;
       while (task.attacks && task.lanes.work < end && !this.isOver) attack(task, aims, LONG_ATTACK);
       if (task.attacks && this.hasQuickLps) search.solveWorst(LPS_PER_TIME_SLICE);
     }
     this.conclude(search);
     this.lack = search.lacks;
     return hasEnded;
+  }
+
+  private renewNeuronCuts(search: BranchAndBound): void {
+    const [clauses, former] = [this.loadedClauses, this.task.lanes.neuronCuts];
+    this.loadLanes(clauses, this.neuronCuts.under(search.sharedSplits()));
+    if (!search.adoptLanes()) this.loadLanes(clauses, former);
   }
 
   private conclude(search: BranchAndBound): void {

@@ -1,13 +1,17 @@
 import { NeuronCutRows } from "../certify/neuron-cuts.js";
+import type { Form, Phase } from "../certify/query.js";
 import type { OpenClause } from "../certify/subdomain.js";
 import { NEURON_CUT_LANES } from "../kernels/neuron-cut-kernels.js";
 import { connectionCount } from "../network/network.js";
 import { type Choice, choiceCost, chooseNeuronCuts } from "./choose-neuron-cuts.js";
+import type { SharedSplits } from "./shared-splits.js";
 import { mustStop, type Task } from "./task.js";
 
 /** Single-neuron cuts wait until the search has cost this much more than their choice, and must gain this share of the bound. */
 const NEURON_CUTS_AFTER = 3e7;
 const NEURON_CUT_GAIN = 0.05;
+/** They are chosen again after each time slice that has cost this many times their choice. */
+const STALE_AFTER = 16;
 
 /** Gives clauses their single-neuron cuts, from when the search has cost more than those do, and for as long as they gain. */
 export class NeuronCutSupply {
@@ -31,7 +35,7 @@ export class NeuronCutSupply {
   /** Each clause in turn, with its single-neuron cuts if it gets any. The intervals must stay as they are meanwhile. */
   *for(clauses: readonly OpenClause[]): Generator<[OpenClause, NeuronCutRows | undefined]> {
     const { intervals } = this.task;
-    const waiting = clauses.filter(({ forms }) => forms.length === 1);
+    const waiting = clauses.flatMap(({ forms }) => (forms.length === 1 ? forms : []));
     let choices: Choice[] = [];
     for (const clause of clauses) {
       if (!this.mayGain || clause.forms.length > 1 || mustStop(this.task)) {
@@ -45,13 +49,19 @@ export class NeuronCutSupply {
     }
   }
 
-  private choose(clauses: readonly OpenClause[]): Choice[] {
+  /** Whether a time slice of this much work makes it worth choosing a tree's single-neuron cuts again. */
+  isStaleAfter(work: number): boolean {
+    return this.task.lanes.neuronCuts !== undefined && work > STALE_AFTER * choiceCost(this.task.intervals);
+  }
+
+  /** Those of a tree's root are loose at the minimisers of its deep subdomains, which lie near each other. */
+  under({ form, phases }: SharedSplits): NeuronCutRows {
+    return new NeuronCutRows(this.task.intervals, this.choose([form], phases)[0].neuronCuts);
+  }
+
+  private choose(forms: readonly Form[], phases?: readonly Phase[]): Choice[] {
     const { intervals, lanes, budget } = this.task;
     lanes.work += choiceCost(intervals);
-    return chooseNeuronCuts(
-      intervals,
-      clauses.flatMap(({ forms }) => forms),
-      budget,
-    );
+    return chooseNeuronCuts(intervals, forms, budget, phases);
   }
 }

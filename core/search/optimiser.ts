@@ -68,6 +68,13 @@ export class Optimiser<G extends Goal> {
     return this.occupants.flatMap((occupant) => occupant?.subject ?? []);
   }
 
+  /** Empties the lanes, and returns their subdomains, which have no bounds yet. */
+  release(): BranchNode<G>[] {
+    const subjects = this.subjects();
+    this.occupants.fill(undefined);
+    return subjects;
+  }
+
   /** The goal that each busy lane works on. */
   aims(): (G | undefined)[] {
     return this.occupants.map((occupant) => occupant?.subject.goal);
