@@ -31,6 +31,8 @@ const LAGGING_LEAVES = 4;
 const LEVELS_PER_LP = 3;
 /** Where the splits are at an end and there is no linear program, Adam needs more steps to see them contradict each other. */
 const MOST_RETRIES = 64;
+/** After this many checks, no subdomain is expected to have less allowance than all of those had. */
+const TELLING_CHECKS = 64;
 const NONE = new Float32Array(0);
 
 /** Which subdomains get a linear program, besides those with nothing left to split. `ifLagging` only finds out whether to ask for `regularly`. */
@@ -61,6 +63,7 @@ export class BranchAndBound implements NodeSource<OpenClause> {
   private readonly neurons: Int32Array;
   /** The least bound of the subdomains that were given up. */
   private abandoned = Number.POSITIVE_INFINITY;
+  private readonly checked = { count: 0, leastAllowance: Number.POSITIVE_INFINITY };
   private splits = true;
   private steps = 0;
   private solvedLeaves = 0;
@@ -151,6 +154,9 @@ export class BranchAndBound implements NodeSource<OpenClause> {
     const parent = this.deepest.pop() ?? this.open.pop();
     if (parent === undefined) return undefined;
     const halves = parent.halve(this.neurons);
+    const { count, leastAllowance } = this.checked;
+    if (count >= TELLING_CHECKS)
+      for (const half of halves) half.allowance = Math.max(half.allowance, leastAllowance);
     this.hasSplit = true;
     this.unbounded.push(halves[0]);
     return halves[1];
@@ -239,9 +245,13 @@ export class BranchAndBound implements NodeSource<OpenClause> {
     }));
     Branch.check(proposals, this.neurons, lanes.neuronCuts).forEach((bound, k) => {
       const subject = unchecked[k];
+      const allowance = intervals.allowances[k];
+      this.checked.count++;
+      this.checked.leastAllowance = Math.min(this.checked.leastAllowance, allowance);
+      // As a parent it may live long, and would keep a slab.
+      subject.multipliers = subject.neuronCutWeights = undefined;
       if (bound > 0 && this.noteClosed(subject)) return;
       // The estimate was too high, so this subdomain and its halves must clear zero by more.
-      const allowance = intervals.allowances[k];
       subject.allowance = 1.01 * allowance;
       if (subject.isProved)
         subject.noise = Math.max(4 * subject.noise, 2 * (subject.bound - bound - allowance));
