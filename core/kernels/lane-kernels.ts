@@ -65,7 +65,7 @@ function laneTables(allocate: Allocate, rows: number, entries: number, hasOperat
     variance: perNodeAndLane(),
     /** A running mean of the minimisers, which approaches the optimum of the linear program. */
     meanInput: perNodeAndLane(),
-    /** The same of twice the weight on a ReLU's upper relaxation. Near the optimum, λ changes sign from step to step. */
+    /** A running mean of twice the weight on a ReLU's upper relaxation. Near the optimum, λ changes sign from step to step. */
     meanWeight: perNodeAndLane(),
     /** A point, and the network's true activations at it. */
     exact: readByEntries(),
@@ -88,8 +88,8 @@ function laneTables(allocate: Allocate, rows: number, entries: number, hasOperat
     /** The lanes that `admit` and `retire` work on. */
     chosen: allocate(Int32Array, LANES),
     /**
-     * Per lane: the free neuron whose upper relaxation costs the bound most on average, or −1, and that cost (the intercept score of BaBSR,
-     * Bunel et al. 2020). One that is bounded from below costs nothing at its best slope, and is only a last resort.
+     * Per lane: the free neuron whose upper relaxation costs the bound most on average, or −1, and that cost (the intercept score
+     * of BaBSR, Bunel et al. 2020). One that is bounded from below costs nothing at its best slope, and is only a last resort.
      */
     costliest: allocate(Int32Array, LANES),
     highestCost: perLane(),

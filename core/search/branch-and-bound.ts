@@ -14,7 +14,7 @@ import { type LeafSolver, mustStop, OPEN_BYTES, type Task } from "./task.js";
 const ROOT_PACE = { steps: 30, firstStep: 0.27 };
 /** A few steps a subdomain, with more subdomains, close a tree sooner than bounds that have converged. Long ones undo the parent's. */
 const PACE = { steps: 4, firstStep: 0.23 };
-/** The first step goes with the root of the gap that is left, down to this share of it, so that its noise stays below that gap. */
+/** Steps shrink with the square root of the share of the root's gap that is left, or their noise would keep that gap open. This is the least share. */
 const LEAST_GAP = 1e-3;
 /** In steps: how often the scores are weighed and the subdomains' minimisers tried, and how often those are descended from. */
 const LOOK_EVERY = 8;

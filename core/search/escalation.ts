@@ -325,7 +325,7 @@ export class Escalation {
   private branch(search: BranchAndBound, work: number, mustGoOn: () => boolean): boolean {
     const { task } = this;
     const { intervals } = task;
-    // A half that is cut at a neuron has the box of the whole, and so would be halved at the same inputs.
+    // Few inputs are divided between workers at one of them. A half that is cut at a neuron would keep the whole box.
     if (!hasFewInputs(intervals)) this.cut = search.firstSplit() ?? this.cut;
     const rootBound = search.leastBound();
     const headway = () => ({ progress: search.progress, gap: Math.abs(search.leastBound() / rootBound) });

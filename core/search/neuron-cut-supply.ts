@@ -54,7 +54,7 @@ export class NeuronCutSupply {
     return this.task.lanes.neuronCuts !== undefined && work > STALE_AFTER * choiceCost(this.task.intervals);
   }
 
-  /** Those of a tree's root are loose at the minimisers of its deep subdomains, which lie near each other. */
+  /** New single-neuron cuts for a tree. Those that were chosen for its root are loose at the minimisers of its deep subdomains. */
   under({ form, phases }: SharedSplits): NeuronCutRows {
     return new NeuronCutRows(this.task.intervals, this.choose([form], phases)[0].neuronCuts);
   }
