@@ -107,7 +107,7 @@ async function writeRun(
     ([, line], index) => ({ index, label: 0, predicted: 0, seconds: 0, ...line }) as Verdict & Bracket,
   );
   const folder = new ResultFolder(at("run"), manifest, inputs);
-  folder.record(lines.map((line) => [line, entries[line.index][2] ?? {}]));
+  await folder.record(lines.map((line) => [line, entries[line.index][2] ?? {}]));
   folder.finish({
     ...manifest,
     ...(isRadius ? summarizeBrackets(lines, 2) : summarizeVerdicts(lines)),
