@@ -49,7 +49,7 @@ export async function execute<Result extends Verdict | Bracket, Totals extends S
     options.onStart?.(start);
     const record = (arrived: Results) => sitting.record(arrived);
     const blobs = { ...task.blobs, inputs: without(task.blobs.inputs, kept) };
-    const inputsHash = kept.length > 0 ? hashOf(blobs.inputs) : task.spec.inputsHash;
+    const inputsHash = blobs.inputs === task.blobs.inputs ? task.spec.inputsHash : hashOf(blobs.inputs);
     const spec = { ...withTimeLeft(task.spec, options.startedAt), inputsHash };
     const [displayName, classNames] = [jobNameOf(question.manifest, start), task.sources.classNames?.slice()];
     const run = { id: randomUUID(), displayName, classNames, spec, record, signal };
