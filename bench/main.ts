@@ -10,6 +10,7 @@ import { closing } from "./closing.js";
 import { ablations, batching, strategies, workers } from "./comparisons.js";
 import { type Context, fraction } from "./context.js";
 import { families } from "./families.js";
+import { imagenet } from "./imagenet.js";
 import { kernels } from "./kernels.js";
 import { kills } from "./kills.js";
 import { peers } from "./peers.js";
@@ -48,6 +49,8 @@ const SECTIONS: Record<string, (context: Context) => Promise<void>> = {
   scaling,
   /** Time, memory and files for a million rows on 16 ReLUs, beside those of `--baseline`. */
   volume,
+  /** A proof at ε = 0, and one under a small change of brightness, on a generated ResNet-18 at 224 × 224. */
+  imagenet,
   /** `auto` against `--max-batch 1`, on balls around different inputs. */
   batching,
   /** Patches and pixels against `--max-batch 1`. */

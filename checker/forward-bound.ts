@@ -1,6 +1,7 @@
 import { fanIn } from "../core/network/linear-operator.js";
 import { isLinear, type Layer } from "../core/network/network.js";
 import { FORWARD_RULES, type Forward } from "../core/network/proof.js";
+import { isBottleneck, lastReaders } from "../core/network/reach.js";
 import { generatorsOf, type Segment } from "../core/network/subregion.js";
 import { type Intervals, middleOf, radiusOf, SAFETY, UNIT } from "./intervals.js";
 import { demand, isIndex, Rejection } from "./rejection.js";
@@ -14,7 +15,7 @@ const raise = (error: number): number => error * FORWARD_RULES.excess + FORWARD_
 /**
  * A first bound pass with the bounds of `Forward` in core/network/proof.ts.
  *
- * No coefficient is stored. As soon as a layer's generators are known, they go through all later layers, a few at a
+ * No coefficient is stored. As soon as a layer's generators are known, they go as far as they last, a few at a
  * time, and leave only their share of each spread. That takes the slopes of those layers, and the unlisted ones
  * depend on intervals that are yet to come. So they are guessed, and where a guess turns out wrong, all generators
  * so far go through again.
@@ -26,11 +27,16 @@ export class ForwardBound {
   private readonly seeds: Seeds[] = [];
   /** Each of these is one generator, on several inputs. */
   private shared: readonly Seeds[] = [];
+  /** The same, for those that outlast the reductions. */
+  private lasting: readonly Seeds[] = [];
+  private readonly reductions: readonly number[] | undefined;
+  /** By layer of the reductions, the spreads of the generators that last. */
+  private readonly lastingSpreads = new Map<Layer, Float64Array>();
 
   constructor(
     private readonly intervals: Intervals,
     private readonly places: Int32Array,
-    { layers, neurons, slopes }: Forward,
+    { layers, neurons, slopes, reductions }: Forward,
     private readonly segment?: Segment,
   ) {
     const { network } = intervals;
@@ -50,15 +56,25 @@ export class ForwardBound {
       demand(slopes[k] >= 0 && slopes[k] <= 1, "a slope must lie between 0 and 1");
       this.listed.set(neuron, slopes[k]);
     }
+    this.reductions = reductions;
+    const readers = reductions ? lastReaders(network) : [];
+    reductions?.forEach((index, k) => {
+      demand(
+        isIndex(index, (reductions[k - 1] ?? -1) + 1, layers) && !isLinear(this.layers[index]),
+        "reductions must be in layers of ReLUs that the forward bounds cover, ascending",
+      );
+      demand(isBottleneck(readers, index), `some generators bypass the reduction in layer ${index}`);
+    });
   }
 
   /** Narrows the layers that it covers. False if an interval became empty. */
   boundLayers(): boolean {
     const { intervals, layers } = this;
-    // The bound pass below implies this one, which shows early which neurons no generator need visit.
-    if (!layers.every((layer) => intervals.narrowLayer(layer))) return false;
-    this.markWanted();
     this.seedInputs();
+    // Either shows early which neurons no generator need visit. The bound pass below implies the second.
+    if (this.reductions) this.guessSlopes(0);
+    else if (!layers.every((layer) => intervals.narrowLayer(layer))) return false;
+    this.markWanted();
     this.restart(0);
     for (const [index, layer] of layers.entries()) {
       if (!intervals.narrowLayer(layer)) return false;
@@ -73,15 +89,16 @@ export class ForwardBound {
     return true;
   }
 
-  /** An inactive neuron that is not listed has the activation zero. What only those read does not matter. */
+  /** Any other neuron takes the slope zero, and so needs no spread. What only those read does not matter. */
   private markWanted(): void {
     const { rowStart, columns } = this.intervals.network;
-    const { wanted, upper } = this.intervals.kernels.tables;
+    const { wanted, upper, slopes } = this.intervals.kernels.tables;
     wanted.fill(0);
     for (const layer of this.layers.toReversed()) {
+      const levels = this.reductions && layer !== this.layers.at(-1) ? slopes : upper;
       for (const source of layer.operator?.sources ?? []) if (source >= 0) wanted[source] = 1;
       for (let i = layer.start; i < layer.end; i++) {
-        if (!isLinear(layer)) wanted[i] = Number(upper[i] > 0 || this.listed.has(i));
+        if (!isLinear(layer)) wanted[i] = Number(levels[i] > 0 || this.listed.has(i));
         for (let k = rowStart[i]; wanted[i] === 1 && k < rowStart[i + 1]; k++) wanted[columns[k]] = 1;
       }
     }
@@ -99,7 +116,7 @@ export class ForwardBound {
   private seedInputs(): void {
     const { segment } = this;
     const { lower, upper, network } = this.intervals;
-    const { own, generators = [] } = segment ? generatorsOf(segment) : {};
+    const { own, generators = [], lasting = 0 } = segment ? generatorsOf(segment) : {};
     const spreads = new Float64Array(network.inputSize);
     for (const [i, coefficient] of generators.flat()) spreads[i] += Math.abs(coefficient);
     const seeds: Seeds = [];
@@ -109,6 +126,7 @@ export class ForwardBound {
       this.setForm(i, middle, radius + spreads[i], 0);
       if (radius !== 0) seeds.push([i, radius]);
     }
+    if (this.reductions) this.lasting = generators.splice(0, lasting);
     this.shared = generators.toSorted((a, b) => a.length - b.length);
     this.seeds.push(seeds);
   }
@@ -119,7 +137,13 @@ export class ForwardBound {
     this.guessSlopes(index);
     // The earlier layers are done, and their spreads are not read again.
     spread.fill(0);
-    for (let first = 0; first <= index; first++) this.send(first);
+    this.push(this.lasting, this.layers);
+    for (const layer of this.reductions?.map((place) => this.layers[place]) ?? []) {
+      this.lastingSpreads.set(layer, spread.slice(layer.start, layer.end));
+      spread.fill(0, layer.start, layer.end);
+    }
+    const lastReduction = this.reductions?.findLast((place) => place < index) ?? -1;
+    for (let first = lastReduction + 1; first <= index; first++) this.send(first);
   }
 
   /** A stable neuron has the phase that it has at any one point. This leaves the forms of done layers as they are. */
@@ -139,22 +163,28 @@ export class ForwardBound {
     hasForm.set(savedMarks);
   }
 
-  /** Takes the generators that arise just before the layer at `index` through it, and through all later ones. */
+  /** Takes the generators that arise just before the layer at `index` through it, and on to the next reduction. */
   private send(index: number): void {
-    const { places, intervals } = this;
-    const { lanes, marked } = intervals.kernels.tables;
+    const { places, layers } = this;
     const seeds = this.seeds[index].sort(([a], [b]) => places[a] - places[b]);
-    const later = this.layers.slice(index);
-    const generators = seeds.map((seed) => [seed]).concat(index === 0 ? this.shared : []);
+    const last = this.reductions?.find((place) => place >= index) ?? layers.length - 1;
+    this.push(
+      seeds.map((seed) => [seed]).concat(index === 0 ? this.shared : []),
+      layers.slice(index, last + 1),
+    );
+  }
+
+  private push(generators: readonly Seeds[], layers: readonly Layer[]): void {
+    const { kernels } = this.intervals;
+    const { lanes, marked } = kernels.tables;
     for (let first = 0; first < generators.length; first += LANES) {
       for (const [lane, generator] of generators.slice(first, first + LANES).entries()) {
         for (const [value, coefficient] of generator) {
-          if (marked[value] === 0) lanes.fill(0, LANES * value, LANES * (value + 1));
+          kernels.seed(value);
           lanes[LANES * value + lane] = coefficient;
-          marked[value] = 1;
         }
       }
-      for (const layer of later) intervals.kernels.push(layer);
+      for (const layer of layers) kernels.push(layer);
       marked.fill(0);
     }
     if (generators.length > 0) lanes.fill(0);
@@ -167,11 +197,14 @@ export class ForwardBound {
     const { sums, spread } = kernels.tables;
     const { start, end, operator } = layer;
     kernels.sum(layer, "forms");
+    const lasting = this.lastingSpreads.get(layer);
     const productShare = operator && (fanIn(operator) + 4) * UNIT + operator.error;
     for (let i = start, at = 0; i < end; i++, at += SUMS) {
       const share = productShare ?? (rowStart[i + 1] - rowStart[i] + 4) * UNIT;
       const rounding = share * (Math.abs(bias[i]) + sums[at + SIZE]);
-      const error = raise(biasError[i] + sums[at + RADIUS] + rounding + sums[at + BLUR]);
+      let error = raise(biasError[i] + sums[at + RADIUS] + rounding + sums[at + BLUR]);
+      if (lasting && spread[i] !== 0) error = raise(error + spread[i]);
+      if (lasting) spread[i] = lasting[i - start];
       this.setForm(i, bias[i] + sums[at + MIDDLE], spread[i], error);
     }
   }
@@ -192,11 +225,11 @@ export class ForwardBound {
 
   /** Gives a layer the slopes of the rules. True if it had them already. */
   private setSlopes({ start, end }: Layer): boolean {
-    const { slopes, lower, upper } = this.intervals.kernels.tables;
+    const { slopes, lower, upper, wanted } = this.intervals.kernels.tables;
     let isSame = true;
     for (let i = start; i < end; i++) {
-      const slope = this.listed.get(i) ?? Number(lower[i] + upper[i] > 0);
-      isSame &&= slope === slopes[i];
+      const slope = this.listed.get(i) ?? Number(wanted[i] === 1 && lower[i] + upper[i] > 0);
+      isSame &&= slope === slopes[i] || wanted[i] === 0;
       slopes[i] = slope;
     }
     return isSame;
@@ -217,7 +250,7 @@ export class ForwardBound {
         error = raise(error + (most - least) / 2 + rounding);
       }
       if (this.listed.has(i)) {
-        seeds.push([i, error]);
+        if (error !== 0) seeds.push([i, error]);
         this.setForm(i, middle, s * spread[i] + error, 0);
       } else this.setForm(i, middle, s * spread[i], error);
     }

@@ -1,6 +1,7 @@
 import type { LinearOperator } from "../core/network/linear-operator.js";
 import type { Layer, Network, Span } from "../core/network/network.js";
 import { SLOPE_THRESHOLD } from "../core/network/proof.js";
+import { writeReaders } from "../core/network/reach.js";
 import { type Allocate, bytesOf, inMemory, instanceOn } from "./memory.js";
 import {
   type Direction,
@@ -10,7 +11,7 @@ import {
   writeGeometry,
   writeWeights,
 } from "./routes.js";
-import { layOut, type Tables } from "./tables.js";
+import { LANES, layOut, type Tables } from "./tables.js";
 
 /** What `relax` takes a value for. An input is like a linear value, with a multiplier of zero. */
 export const ROLES = ["neuron", "linear", "input"] as const;
@@ -29,12 +30,14 @@ export interface Kernels {
   relax(span: Span, role: Role): boolean;
   /** Adds the marked values' lanes, times their weights, to the live values that they read. Clears their own. */
   expand(layer: Layer): void;
+  /** Marks a value from which generators start, and clears its lanes if it was not marked. */
+  seed(value: number): void;
   /** Gives each wanted value the lanes of its pre-activation, adds them to its spread, and applies its slope. */
   push(layer: Layer): void;
 }
 
 type Exports = Record<
-  "sumRows" | "sumProduct" | "relax" | "expandRows" | "pushRows" | "multiply",
+  "sumRows" | "sumProduct" | "relax" | "expandRows" | "reachReaders" | "pushRows" | "multiply",
   (...numbers: number[]) => number
 >;
 
@@ -92,9 +95,16 @@ export function kernelsFor(network: Network): Kernels {
       if (layer.operator) wasm.multiply(t, routeOf(layer, "backward"), tables.alive.byteOffset);
       wasm.expandRows(t, layer.start, layer.end);
     },
+    seed(value) {
+      if (tables.marked[value] === 1) return;
+      if (tables.readerStart.at(-1) === 0) writeReaders(network, tables.readerStart, tables.readers);
+      tables.lanes.fill(0, LANES * value, LANES * (value + 1));
+      tables.marked[value] = 1;
+      wasm.reachReaders(t, value);
+    },
     push(layer) {
       if (layer.operator) wasm.multiply(t, routeOf(layer, "forward"), tables.wanted.byteOffset);
-      wasm.pushRows(t, layer.start, layer.end);
+      wasm.pushRows(t, layer.start, layer.end, tables[layer.operator ? "marked" : "reached"].byteOffset);
     },
   };
 }

@@ -50,6 +50,7 @@ describe("a proof on linear operators", () => {
     ["a backward pass", proofOf([dual()]), 1.5],
     ["the intervals of linear values", proofOf([dual({ 8: 0, 9: 0 })]), 0.75],
     ["forward bounds", byForward(forwardOf(HALVES)), 1.5],
+    ["forward bounds that are reduced last", byForward({ ...forwardOf(HALVES), reductions: [4] }), 1.5],
     ["forward bounds without generators", byForward(forwardOf({})), 0.75],
   ];
 
@@ -94,6 +95,22 @@ describe("a proof on linear operators", () => {
     ["forward bounds left out", onInterval, /not refuted/],
     ["forward bounds that end early", byForward(forwardOf(HALVES, 4)), /not refuted/],
     ["forward bounds past the last layer", byForward(forwardOf(HALVES, 7)), /no layer 7/],
+    [
+      "a reduction that loses what cancels",
+      byForward({ ...forwardOf(HALVES), reductions: [2] }),
+      /not refuted/,
+    ],
+    [
+      "a reduction in a linear layer",
+      byForward({ ...forwardOf(HALVES), reductions: [1] }),
+      /layers of ReLUs/,
+    ],
+    [
+      "a reduction past the bounds",
+      byForward({ ...forwardOf(HALVES, 4), reductions: [4] }),
+      /layers of ReLUs/,
+    ],
+    ["a reduction given twice", byForward({ ...forwardOf(HALVES), reductions: [4, 4] }), /ascending/],
     ["poor slopes", byForward(withSlopes(0, 0)), /not refuted/],
     ["a negative slope", byForward(withSlopes(-0.5, 0.5)), /between 0 and 1/],
     ["a slope above 1", byForward(withSlopes(0.5, 1.5)), /between 0 and 1/],

@@ -1,4 +1,5 @@
 import type { Network } from "../core/network/network.js";
+import { operandStarts, readingCount } from "../core/network/reach.js";
 import type { Allocate } from "./memory.js";
 import { sidesOf } from "./routes.js";
 
@@ -68,6 +69,11 @@ export function layOut(network: Network, allocate: Allocate) {
     slopes: allocate(Float32Array, values),
     /** 1 where generators are to go. */
     wanted: allocate(Uint8Array, values),
+    /** See `writeReaders`. */
+    readerStart: allocate(Int32Array, values + 1),
+    readers: allocate(Int32Array, readingCount(network)),
+    /** 1 for each reader of a marked value, and for any others. */
+    reached: allocate(Uint8Array, operandStarts(network)[layers.length]),
 
     // Scratch space within one call.
     counts: allocate(Int32Array, largestSide),

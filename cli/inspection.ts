@@ -64,7 +64,7 @@ const shapeText = (shape: readonly number[]) => shape.join(" × ");
 /** What can be proved of a model of this size and kind. */
 function reachOf({ hasLinearBounds, hasCurves }: { hasLinearBounds: boolean; hasCurves: boolean }): string {
   if (!hasLinearBounds)
-    return "by intervals alone, so only for a tiny ε: it is too large for linear bounds. The attack runs at any ε";
+    return "only for a tiny ε, as it is too large for linear bounds on each neuron. The attack runs at any ε";
   return hasCurves
     ? "by intervals, linear bounds and branching, under --strategy auto. Bounds loosen with each nonlinear layer"
     : "by intervals, linear bounds and branching, which decide any ε given the time";

@@ -123,7 +123,7 @@ export class Engine {
     if (!this.schedule.has("crown")) return undefined;
     return unlessOutOfRange(() => {
       const subdomain = Subdomain.of(this.intervals, { box, shape }, property, false);
-      runBoundStages(subdomain, this.schedule, { budget });
+      runBoundStages(subdomain, this.schedule, { budget, forward: this.forward });
       const margins = property.map(() => 0);
       for (const { index, bound } of subdomain.open) margins[index] = bound;
       return margins;
@@ -198,7 +198,9 @@ export class Engine {
       TOO_LARGE_TO_BRANCH,
     );
     if (attacked.kind !== "unknown") return attacked;
-    failureOf(() => runBoundStages(root, this.schedule, { budget, beforeCrown: () => true }));
+    failureOf(() =>
+      runBoundStages(root, this.schedule, { budget, forward: this.forward, beforeCrown: () => true }),
+    );
     if (root.isProved) return proved("linear", { kind: "single", proof: root.proof }, certificates);
     return { ...attacked, stage: "linear", ...(isSpent(budget) && { reason: TIMEOUT }) };
   }

@@ -1,6 +1,7 @@
 import { JobData } from "../job/job-data.js";
 import type { Blobs } from "../runtime/blobs.js";
 import { type EventBus, MemoryEventBus } from "../runtime/event-bus.js";
+import { shareMemoryAmong } from "../runtime/workers/limits.js";
 import { Workers } from "../runtime/workers/workers.js";
 import { createBandit } from "../services/bandit/bandit.js";
 import { createBatcher } from "../services/batcher/batcher.js";
@@ -31,6 +32,7 @@ export function startEmbedded({
   workers: count,
   events = new MemoryEventBus(),
 }: EmbeddedOptions): EmbeddedPipeline {
+  shareMemoryAmong(count);
   const workers = new Workers(count);
   const data = new JobData(blobs);
   const dependencies = { data, workers, events };

@@ -8,10 +8,15 @@ type Results = readonly (Verdict | Bracket)[];
 
 export { WARNING };
 
-/** The note on a model whose linear bounds would not fit into memory, or would take too long. */
+/** The note on a model whose linear bounds would not fit into memory. */
 export const INTERVALS_ONLY =
   `${WARNING}the model is too large for linear bounds on its neurons, so proofs rest on interval arithmetic. That ` +
   "takes a model trained with intervals, or a tiny ε; the search for counterexamples runs as usual";
+
+/** The note on one whose linear bounds would fit, but take too long. */
+export const NARROW_ONLY =
+  `${WARNING}the model is so large that a proof takes a tiny ε, unless it was trained with intervals. One may then need ` +
+  "a minute or more (--timeout); the search for counterexamples runs as usual";
 
 /** Fewer inputs than this say little about a model's accuracy. */
 const LEAST_FOR_ACCURACY = 10;

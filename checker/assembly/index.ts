@@ -1,3 +1,3 @@
 export { multiply, sumProduct } from "./operators";
 export { relax } from "./relax";
-export { expandRows, pushRows, sumRows } from "./rows";
+export { expandRows, pushRows, reachReaders, sumRows } from "./rows";

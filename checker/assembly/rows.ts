@@ -74,10 +74,18 @@ export function expandRows(t: Tables, start: u32, end: u32): void {
   }
 }
 
-export function pushRows(t: Tables, start: u32, end: u32): void {
+export function reachReaders(t: Tables, value: u32): void {
+  const last = load<u32>(t.readerStart + (value << 2), 4);
+  for (let k = load<u32>(t.readerStart + (value << 2)); k < last; k++)
+    store<u8>(t.reached + load<u32>(t.readers + (k << 2)), 1);
+}
+
+/** It visits only the rows that `visited` marks. */
+export function pushRows(t: Tables, start: u32, end: u32, visited: usize): void {
   const lanes = t.lanes;
   const marked = t.marked;
-  for (let row = start; row < end; row++) {
+  for (let row = nextMarked(visited, start, end); row < end; row = nextMarked(visited, row + 1, end)) {
+    store<u8>(t.reached + row, 0);
     if (load<u8>(t.wanted + row) === 0) continue;
     const own = lanes + (row << 6);
     let isReached = load<u8>(marked + row) !== 0;
@@ -110,6 +118,8 @@ export function pushRows(t: Tables, start: u32, end: u32): void {
     const slope = load<f32>(t.slopes + (row << 2));
     const s = f64x2.splat(slope);
     store<u8>(marked + row, slope !== 0);
-    if (slope !== 0) storeLanes(own, f64x2.mul(s, a), f64x2.mul(s, b), f64x2.mul(s, c), f64x2.mul(s, d));
+    if (slope === 0) continue;
+    storeLanes(own, f64x2.mul(s, a), f64x2.mul(s, b), f64x2.mul(s, c), f64x2.mul(s, d));
+    reachReaders(t, row);
   }
 }

@@ -4,6 +4,7 @@ import { type Axis, areaOf, fanIn, type Geometry } from "../../core/network/line
 import { isLinear, type Network } from "../../core/network/network.js";
 import { NetworkBuilder } from "../../core/network/network-builder.js";
 import type { Forward } from "../../core/network/proof.js";
+import { isBottleneck, lastReaders } from "../../core/network/reach.js";
 import type { Random } from "../../core/random.js";
 
 const upTo = (random: Random, most: number) => 1 + Math.floor(random() * most);
@@ -47,8 +48,17 @@ export function randomBox({ inputSize }: Network, epsilon: number, random: Rando
   return { lower, upper: lower.map((low) => low + 2 * epsilon) };
 }
 
-/** Through all layers, with any slopes on any neurons. */
+/** Some of the layers in which generators can end. */
+export function randomReductions(network: Network, random: Random): number[] {
+  const readers = lastReaders(network);
+  return network.layers.flatMap((layer, k) =>
+    !isLinear(layer) && isBottleneck(readers, k) && random() < 0.5 ? k : [],
+  );
+}
+
+/** Through all layers, with any slopes on any neurons, and any reductions. */
 export function randomForward(network: Network, random: Random): Forward {
   const neurons = Int32Array.from(neuronsOf(network).filter(() => random() < 0.4));
-  return { layers: network.layers.length, neurons, slopes: Float32Array.from(neurons, random) };
+  const forward = { layers: network.layers.length, neurons, slopes: Float32Array.from(neurons, random) };
+  return random() < 0.5 ? forward : { ...forward, reductions: randomReductions(network, random) };
 }

@@ -96,6 +96,10 @@ export function plainKernelsFor(network: Network): Kernels {
       lanes.fill(0, LANES * layer.start, LANES * layer.end);
       marked.fill(0, layer.start, layer.end);
     },
+    seed(value) {
+      if (!marked[value]) lanes.fill(0, LANES * value, LANES * (value + 1));
+      marked[value] = 1;
+    },
     push(layer) {
       for (const [row, all] of rowsOf(layer)) {
         if (tables.wanted[row] === 0) continue;

@@ -23,12 +23,12 @@ const SMOOTH_PASSES = 200;
 
 /** The memory that checked bounds touch, roughly. It is infinite where their tables cannot be laid out. */
 export function boundBytes(network: Network): number {
-  return boundKernelBytes(network) < Infinity ? bytesAt(network, 400, 40, 12) : Infinity;
+  return boundKernelBytes(network, false) < Infinity ? bytesAt(network, 400, 40, 12) : Infinity;
 }
 
 /** The same for the bounds and the search together. */
 export function searchBytes(network: Network): number {
-  return boundKernelBytes(network) + laneKernelBytes(network) < Infinity
+  return boundKernelBytes(network, true) + laneKernelBytes(network) < Infinity
     ? bytesAt(network, 700, 80, 16)
     : Infinity;
 }

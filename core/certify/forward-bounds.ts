@@ -4,13 +4,13 @@
 // bounds need float64, and an error that has grown becomes a generator, which can cancel. The interval that a form gives
 // is widened by 64 (N + 16) · 2⁻⁵³ of its size, for a network of N values.
 
-import { type Budget, UNLIMITED } from "../budget.js";
+import type { Budget } from "../budget.js";
 import type { TensorKernels } from "../kernels/bound-kernels.js";
 import { UNIT_ROUNDOFF } from "../network/inexact.js";
 import { fanIn } from "../network/linear-operator.js";
 import { isLinear, isNonlinear, isRelu, type Layer } from "../network/network.js";
 import { FORWARD_RULES, type Forward } from "../network/proof.js";
-import { byPatch, lastReaders } from "../network/reach.js";
+import { byPatch, isBottleneck } from "../network/reach.js";
 import { generatorsOf, type Segment } from "../network/subregion.js";
 import { GeneratorStore, type Seed } from "./generator-store.js";
 import type { Intervals, ReadonlyIntervals } from "./intervals.js";
@@ -19,10 +19,27 @@ import type { Intervals, ReadonlyIntervals } from "./intervals.js";
 const LOOSE_SHARE = 2 ** -6;
 /** The same for a neuron that hardly moves, as a share of its value. */
 const LOOSE_CONSTANT = 2 ** -30;
+/** So many generators of one layer lie close enough for wide blocks, which would take too much room to store. */
+const WIDE = { generators: 2 ** 12, width: 3 };
 /** Fewer layers than this say little of the later ones. */
 const TELLING_LAYERS = 4;
 
 const raise = (error: number): number => error * FORWARD_RULES.excess + FORWARD_RULES.underflow;
+const gapAt = (t: number, slope: number): number => Math.max(t, 0) - slope * t;
+
+/** What a ReLU is taken for before it has been bounded. Zonotopes narrow no `far` one. */
+export const GUESS = { far: 0, inactive: 1, active: 2 } as const;
+
+/**
+ * With their slopes fixed ahead, generators go from where they arise to where they end without being stored. The
+ * bounds hold for any guesses, and are tight where nearly all ReLUs are stable.
+ */
+export interface Lookahead {
+  /** Per ReLU, one of `GUESS`. */
+  readonly guesses: Uint8Array;
+  /** As in `Forward`. */
+  readonly reductions: readonly number[];
+}
 
 /** The number of layers through which zonotopes can go: they end before the first smooth or bilinear one. */
 export function zonotopeDepth({ layers }: ReadonlyIntervals): number {
@@ -38,7 +55,8 @@ export function zonotopeDepth({ layers }: ReadonlyIntervals): number {
 export class ForwardBounds {
   private readonly kernels: TensorKernels;
   private readonly store: GeneratorStore;
-  private readonly lastReaders: number[];
+  /** By layer of the reductions, the spreads of the generators that last. */
+  private readonly lastingSpreads = new Map<number, Float64Array>();
   private readonly listed = { neurons: [] as number[], slopes: [] as number[] };
   /** The layers that have been narrowed. */
   private done = 0;
@@ -55,12 +73,17 @@ export class ForwardBounds {
     private readonly needed: Uint8Array,
     private depth: number,
     private readonly segment?: Segment,
+    private readonly lookahead?: Lookahead,
   ) {
     this.depth = Math.min(depth, zonotopeDepth(intervals));
     this.kernels = intervals.kernels.tensors as TensorKernels;
-    this.store = new GeneratorStore(this.kernels, intervals.layers);
-    this.lastReaders = lastReaders(intervals.network);
+    this.store = new GeneratorStore(intervals, needed);
     this.intervals.tables.spread.fill(0);
+    for (const [k, index] of lookahead?.reductions.entries() ?? []) {
+      const ascends = index > (lookahead?.reductions[k - 1] ?? -1) && index < this.depth;
+      if (!(ascends && isRelu(intervals.layers[index]) && isBottleneck(this.store.lastReaders, index)))
+        throw new Error(`generators cannot end at layer ${index}`);
+    }
   }
 
   /** Call it on each layer in turn, once interval arithmetic has narrowed it. */
@@ -68,14 +91,16 @@ export class ForwardBounds {
     const { intervals } = this;
     const index = intervals.layers.indexOf(layer);
     if (isLinear(layer) || index >= this.depth) return;
-    if (this.done === 0) this.seedInputs();
-    if (this.advance(index, budget) === undefined) {
+    if (!((this.done > 0 || this.seedInputs(budget)) && this.advance(index, budget))) {
       this.depth = this.done;
       return;
     }
-    const { rest, spread, wanted } = this.intervals.tables;
+    const { rest, spread, wanted, slopes, upper } = this.intervals.tables;
     for (const passed of intervals.layers.slice(this.done, index + 1)) this.boundRest(passed);
+    const lasting = this.lastingSpreads.get(index);
+    if (lasting) this.reduce(layer, lasting);
     for (let i = layer.start; i < layer.end; i++) {
+      if (upper[i] <= 0 && slopes[i] === 0) wanted[i] = 0;
       if (wanted[i] === 0) continue;
       const [middle, radius] = [rest[2 * i], spread[i] + rest[2 * i + 1]];
       const slack = intervals.rounding * (Math.abs(middle) + radius);
@@ -83,7 +108,7 @@ export class ForwardBounds {
       intervals.narrow(i, -1, -middle - radius - slack);
     }
     this.done = index + 1;
-    if (this.done < this.depth) this.relax(layer);
+    if (this.done < this.depth) this.relax(layer, lasting !== undefined);
   }
 
   /** How many generators the unstable neurons of all its layers will take, if the later ones are like those so far. */
@@ -96,30 +121,16 @@ export class ForwardBounds {
   /** What a checker needs to repeat the bounds. */
   get record(): Forward {
     const { neurons, slopes } = this.listed;
-    return { layers: this.done, neurons: Int32Array.from(neurons), slopes: Float32Array.from(slopes) };
+    const reductions = this.lookahead?.reductions.filter((index) => index < this.done);
+    const listed = { neurons: Int32Array.from(neurons), slopes: Float32Array.from(slopes) };
+    return { layers: this.done, ...listed, ...(reductions && { reductions }) };
   }
 
-  /** After `boundLayers`: per layer, the work that one block of generators on these inputs takes. It narrows nothing. */
-  static sampleWork(intervals: ReadonlyIntervals, needed: Uint8Array, inputs: readonly number[]): number[] {
-    return new ForwardBounds(intervals as Intervals, needed, Infinity).workOn(inputs);
-  }
-
-  private workOn(inputs: readonly number[]): number[] {
-    this.store.add(inputs.map((input) => [[input, 1]]));
-    return this.intervals.layers.slice(0, this.depth).map((layer, index) => {
-      if (isLinear(layer)) return 0;
-      const work = this.advance(index, UNLIMITED) ?? Number.POSITIVE_INFINITY;
-      this.intervals.tables.slopes.fill(1, layer.start, layer.end);
-      this.done = index + 1;
-      return work;
-    });
-  }
-
-  private seedInputs(): void {
-    const { activation } = this.intervals.tables;
-    const { rest, spread } = this.intervals.tables;
-    const { segment, needed } = this;
-    const { own, generators = [] } = segment ? generatorsOf(segment) : {};
+  /** False if the time or the memory ran out. */
+  private seedInputs(budget: Budget): boolean {
+    const { activation, rest, spread } = this.intervals.tables;
+    const { segment, needed, lookahead } = this;
+    const { own, generators = [], lasting = 0 } = segment ? generatorsOf(segment) : {};
     const seeds: Seed[] = [];
     for (let i = 0; i < this.intervals.inputCount; i++) {
       rest[2 * i] = segment?.middle[i] ?? activation[2 * i];
@@ -127,36 +138,45 @@ export class ForwardBounds {
       spread[i] = own?.[i] ?? activation[2 * i + 1] * FORWARD_RULES.excess;
       if (needed[i] === 1 && spread[i] > 0) seeds.push([i, spread[i]]);
     }
-    this.addGenerators(seeds);
     for (const [i, coefficient] of generators.flat()) spread[i] += Math.abs(coefficient);
-    // Those that move few inputs reach few neurons, and should share their blocks.
     const shared = generators.map((generator) => generator.filter(([i]) => needed[i] === 1));
+    if (lookahead && !this.lookAhead(lookahead, shared.splice(0, lasting), budget)) return false;
+    this.addGenerators(seeds);
+    // Those that move few inputs reach few neurons, and should share their blocks.
     this.store.add(shared.sort((a, b) => a.length - b.length));
+    return true;
   }
 
-  /** Takes the generators through the layers up to the one at `index`. */
-  private advance(index: number, budget: Budget): number | undefined {
-    this.markWanted(index);
-    // Among the last readers, the inputs count as a layer before the first.
-    const isKept = (k: number) => index + 1 < this.depth && this.lastReaders[k + 1] > index;
-    return this.store.push(this.done, index, isKept, budget);
-  }
-
-  /** A neuron that intervals show to be inactive needs no more, and neither does what only it reads. */
-  private markWanted(index: number): void {
-    const { layers, network, tables } = this.intervals;
-    const { rowStart, columns } = network;
-    const { wanted } = this.intervals.tables;
-    const first = layers[this.done].start;
-    for (let k = this.done; k <= index; k++) {
-      const { start, end } = layers[k];
-      if (k + 1 === index && this.lastReaders[k + 1] === index) wanted.fill(0, start, end);
-      else wanted.set(this.needed.subarray(start, end), start);
+  /** Fixes all slopes, and takes the generators that last through all layers. */
+  private lookAhead({ guesses, reductions }: Lookahead, lasting: Seed[][], budget: Budget): boolean {
+    const { layers, tables } = this.intervals;
+    const { slopes, wanted, spread } = tables;
+    this.store.want(0, this.depth - 1, guesses);
+    for (let i = 0; i < slopes.length; i++) slopes[i] = wanted[i] & Number(guesses[i] === GUESS.active);
+    this.store.add(lasting);
+    if (this.store.push(0, this.depth - 1, false, budget) === undefined) return false;
+    for (const index of reductions) {
+      const { start, end } = layers[index];
+      this.lastingSpreads.set(index, spread.slice(start, end));
+      spread.fill(0, start, end);
     }
-    for (let i = layers[index].start; i < layers[index].end; i++) {
-      wanted[i] &= Number(tables.upper[i] > 0);
-      for (let k = rowStart[i]; wanted[i] === 1 && k < rowStart[i + 1]; k++)
-        if (columns[k] >= first) wanted[columns[k]] = 1;
+    return true;
+  }
+
+  /** Takes the generators through the layers up to the one at `index`, or as far as they go if all slopes are known. */
+  private advance(index: number, budget: Budget): boolean {
+    const { store, done, depth, lookahead } = this;
+    if (!lookahead) store.want(done, index, this.intervals.tables.upper);
+    const last = lookahead ? (lookahead.reductions.find((end) => end >= index) ?? depth - 1) : index;
+    return store.push(done, last, !lookahead && index + 1 < depth, budget) !== undefined;
+  }
+
+  /** So far, the layer's spreads are those of the generators that end in it. */
+  private reduce({ start, end }: Layer, lasting: Float64Array): void {
+    const { rest, spread } = this.intervals.tables;
+    for (let i = start; i < end; i++) {
+      if (spread[i] !== 0) rest[2 * i + 1] = raise(rest[2 * i + 1] + spread[i]);
+      spread[i] = lasting[i - start];
     }
   }
 
@@ -195,34 +215,39 @@ export class ForwardBounds {
   }
 
   /** Turns the pre-activations of a layer into activations, with a new generator for each loose one. */
-  private relax({ start, end }: Layer): void {
-    const { lower, upper } = this.intervals.tables;
-    const { rest, spread, slopes, wanted } = this.intervals.tables;
+  private relax({ start, end }: Layer, isReduced: boolean): void {
+    const { lower, upper, rest, spread, slopes, wanted } = this.intervals.tables;
+    const { needed, lookahead } = this;
     const seeds: Seed[] = [];
     for (let i = start; i < end; i++) {
       const [low, high] = [lower[i], upper[i]];
-      if (wanted[i] === 0 || high <= 0) {
-        slopes[i] = spread[i] = rest[2 * i] = rest[2 * i + 1] = 0;
-        continue;
-      }
+      if (!lookahead)
+        slopes[i] = wanted[i] === 0 || high <= 0 ? 0 : low >= 0 ? 1 : Math.fround(high / (high - low));
+      const slope = slopes[i];
+      if (slope === 0) spread[i] = rest[2 * i] = rest[2 * i + 1] = 0;
+      // A checker narrows an inactive neuron only if it is told to.
+      const isTold = lookahead !== undefined && wanted[i] === 1 && (slope === 0 || high <= 0);
+      if (needed[i] === 0 || (slope === 0 && high <= 0 && !isTold)) continue;
       let [middle, error] = [rest[2 * i], rest[2 * i + 1]];
-      slopes[i] = low >= 0 ? 1 : Math.fround(high / (high - low));
-      if (low < 0) {
+      const most = Math.max(gapAt(low, slope), gapAt(high, slope));
+      const isExact = most === 0 && (slope === 0 || slope === 1);
+      if (!isExact) {
         this.relaxed.unstable++;
-        const most = Math.max(-slopes[i] * low, high - slopes[i] * high);
-        const rounding = 8 * UNIT_ROUNDOFF * (Math.abs(middle) + spread[i] + error + high - low);
-        error = raise(slopes[i] * error + most / 2 + rounding);
-        middle = slopes[i] * middle + most / 2;
-        spread[i] *= slopes[i];
+        const least = gapAt(Math.min(Math.max(low, 0), high), slope);
+        const sizes = Math.abs(middle) + spread[i] + error + Math.abs(low) + Math.abs(high);
+        error = raise(slope * error + (most - least) / 2 + 8 * UNIT_ROUNDOFF * sizes);
+        middle = slope * middle + (least + most) / 2;
+        spread[i] *= slope;
       }
-      const isGenerator = low < 0 || error > LOOSE_SHARE * spread[i] + LOOSE_CONSTANT * Math.abs(middle);
+      const isLoose = isReduced || error > LOOSE_SHARE * spread[i] + LOOSE_CONSTANT * Math.abs(middle);
+      const isListed = !isExact || isLoose || isTold;
       rest[2 * i] = middle;
-      rest[2 * i + 1] = isGenerator ? 0 : error;
-      if (!isGenerator) continue;
+      rest[2 * i + 1] = isListed ? 0 : error;
+      if (!isListed) continue;
       spread[i] += error;
-      seeds.push([i, error]);
+      if (error !== 0) seeds.push([i, error]);
       this.listed.neurons.push(i);
-      this.listed.slopes.push(slopes[i]);
+      this.listed.slopes.push(slope);
     }
     this.relaxed.layers++;
     this.addGenerators(seeds);
@@ -230,6 +255,10 @@ export class ForwardBounds {
 
   private addGenerators(seeds: Seed[]): void {
     const order = byPatch(this.intervals.patches);
-    this.store.add(seeds.sort(([a], [b]) => order(a, b)).map((seed) => [seed]));
+    const width = this.lookahead && seeds.length >= WIDE.generators ? WIDE.width : 1;
+    this.store.add(
+      seeds.sort(([a], [b]) => order(a, b)).map((seed) => [seed]),
+      width,
+    );
   }
 }

@@ -1,7 +1,9 @@
 import { type Budget, isSpent } from "../budget.js";
 import type { TensorKernels } from "../kernels/bound-kernels.js";
-import { GENERATOR_LANES } from "../kernels/generator-kernels.js";
-import { isRelu, type Layer } from "../network/network.js";
+import { GENERATOR_LANES, type GeneratorKernels } from "../kernels/generator-kernels.js";
+import { isRelu } from "../network/network.js";
+import { lastReaders } from "../network/reach.js";
+import type { ReadonlyIntervals } from "./intervals.js";
 
 /** Of a new generator: a value that it moves, and its coefficient there. */
 export type Seed = readonly [value: number, size: number];
@@ -11,63 +13,117 @@ interface Chain {
   readonly address: number;
   readonly index: number;
   /** Whether they are still those of the pre-activations. */
-  readonly owesSlopes: boolean;
+  owesSlopes: boolean;
 }
 
-/** Up to a lane's worth of generators: their seeds at first, and later their coefficients. */
+/** Generators that go side by side: their seeds at first, and later their coefficients. */
 interface Block {
+  readonly width: number;
   seeds: readonly (readonly Seed[])[];
   chains: Chain[];
 }
 
 /** The coefficients of all generators on the values that later layers read. Those that are zero take no room. */
 export class GeneratorStore {
-  private readonly blocks: Block[] = [];
+  readonly lastReaders: readonly number[];
+  private readonly kernels: GeneratorKernels;
+  private blocks: Block[] = [];
+  private hasFailed = false;
 
-  /** It ends any other store on these kernels. */
+  /**
+   * It ends any other store on these intervals.
+   * @param needed marks the values that matter, and all that they read
+   */
   constructor(
-    private readonly kernels: TensorKernels,
-    private readonly layers: readonly Layer[],
+    private readonly intervals: ReadonlyIntervals,
+    private readonly needed: Uint8Array,
   ) {
-    kernels.generators.reset();
+    this.lastReaders = lastReaders(intervals.network);
+    this.kernels = (intervals.kernels.tensors as TensorKernels).generators;
+    this.kernels.reset();
   }
 
-  /** On the layer before those of the next `push`. Neighbours in the list share a block, so they should reach the same values. */
-  add(generators: readonly (readonly Seed[])[]): void {
-    for (let first = 0; first < generators.length; first += GENERATOR_LANES)
-      this.blocks.push({ seeds: generators.slice(first, first + GENERATOR_LANES), chains: [] });
+  /**
+   * On the layer before those of the next `push`. Neighbours in the list share a block, so they should reach the same
+   * values. Wider blocks spend less on each generator, if many of them do.
+   */
+  add(generators: readonly (readonly Seed[])[], width = 1): void {
+    const lanes = width * GENERATOR_LANES;
+    for (let first = 0; first < generators.length; first += lanes)
+      this.blocks.push({ width, seeds: generators.slice(first, first + lanes), chains: [] });
+  }
+
+  /** In the layers from `first` to `last`, it wants the ReLUs whose `levels` are positive, and what those or later layers read. */
+  want(first: number, last: number, levels: ArrayLike<number>): void {
+    const { needed } = this;
+    const { layers, network, tables } = this.intervals;
+    const { rowStart, columns } = network;
+    const { wanted } = tables;
+    const firstValue = layers[first].start;
+    for (let k = first; k <= last; k++) {
+      const { start, end } = layers[k];
+      if (this.isReadAfter(k, last)) wanted.set(needed.subarray(start, end), start);
+      else wanted.fill(0, start, end);
+    }
+    for (const layer of layers.slice(first, last + 1).reverse()) {
+      const [isNeurons, sources] = [isRelu(layer), layer.operator?.sources ?? []];
+      for (let k = 0; k < sources.length; k++)
+        if (sources[k] >= firstValue) wanted[sources[k]] |= needed[sources[k]];
+      for (let i = layer.start; i < layer.end; i++) {
+        if (isNeurons) wanted[i] = needed[i] & Number(levels[i] > 0);
+        for (let k = rowStart[i]; wanted[i] === 1 && k < rowStart[i + 1]; k++)
+          if (columns[k] >= firstValue) wanted[columns[k]] = 1;
+      }
+    }
   }
 
   /**
    * Takes every generator through the wanted values of the layers from `first` to `last`, which adds to their spread.
-   * The ReLUs before those must have their slopes. Returns the work done, or undefined if the time or the memory ran
-   * out, which leaves the spreads incomplete and the store of no use.
+   * The ReLUs before the last must have their slopes. Unless it `keeps` them, the generators end there. Returns the work
+   * done, or undefined if the time or the memory ran out, which leaves the spreads incomplete and the store of no use.
    */
-  push(first: number, last: number, isKept: (index: number) => boolean, budget: Budget): number | undefined {
-    const { generators, operators, indexOf } = this.kernels;
-    const layers = this.layers.slice(first, last + 1);
-    const values = this.layers[last].end - this.layers[first].start;
+  push(first: number, last: number, keeps: boolean, budget: Budget): number | undefined {
     let work = 0;
     for (const block of this.blocks) {
-      const { seeds, chains } = block;
-      const rows = seeds.reduce((count, own) => count + own.length, values);
-      if (isSpent(budget) || !generators.hasRoomFor(rows, layers.length + 1)) return undefined;
-      for (const { address, owesSlopes } of chains) generators.openChain(address, owesSlopes);
-      const open = chains.map((chain) => ({ ...chain, owesSlopes: false }));
-      for (const [lane, own] of seeds.entries())
-        for (const [value, size] of own) generators.seedGenerator(value, lane, size);
-      open.push({ address: generators.endChain(), index: first - 1, owesSlopes: false });
-      for (const [k, layer] of layers.entries()) {
-        const { start, end, operator } = layer;
-        work += end - start;
-        if (operator) work += generators.pushOperator(operators.stencilAt(indexOf(layer), "forward", true));
-        else generators.pushRows(start, end);
-        open.push({ address: generators.endChain(), index: first + k, owesSlopes: isRelu(layer) });
+      work += this.hasFailed || isSpent(budget) ? Infinity : this.pushBlock(block, first, last);
+      this.hasFailed = work === Infinity;
+      if (this.hasFailed) return undefined;
+      for (const { address } of block.chains) this.kernels.closeChain(address, !keeps);
+    }
+    if (!keeps) this.blocks = [];
+    return work;
+  }
+
+  /** It leaves the block's chains open, and returns its work, which is infinite if the memory ran out. */
+  private pushBlock(block: Block, first: number, last: number): number {
+    const { kernels } = this;
+    const { layers } = this.intervals;
+    kernels.setWidth(block.width);
+    for (const [lane, own] of block.seeds.entries())
+      for (const [value, size] of own) kernels.seedGenerator(value, lane, size);
+    if (kernels.hasOverflowed()) return Infinity;
+    block.seeds = [];
+    block.chains.push({ address: kernels.endChain(), index: first - 1, owesSlopes: false });
+    let [work, opened] = [0, 0];
+    for (let index = first; index <= last; index++) {
+      for (const chain of block.chains.slice(opened)) {
+        kernels.openChain(chain.address, chain.owesSlopes);
+        chain.owesSlopes = false;
       }
-      for (const { address, index } of open) generators.closeChain(address, !isKept(index));
-      block.seeds = [];
-      block.chains = open.filter(({ index }) => isKept(index));
+      work += block.width * kernels.pushLayer(index);
+      if (kernels.hasOverflowed()) return Infinity;
+      const address = kernels.endChain();
+      block.chains = block.chains.filter((chain) => {
+        if (!this.isReadAfter(chain.index, index)) kernels.closeChain(chain.address, true);
+        return this.isReadAfter(chain.index, index);
+      });
+      opened = block.chains.push({ address, index, owesSlopes: isRelu(layers[index]) }) - 1;
     }
     return work;
+  }
+
+  private isReadAfter(index: number, last: number): boolean {
+    // Among the last readers, the inputs count as a layer before the first.
+    return this.lastReaders[index + 1] > last;
   }
 }

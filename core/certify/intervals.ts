@@ -294,6 +294,8 @@ export class Intervals {
   ): number[] {
     const bounds: number[] = [];
     this.allowances.length = 0;
+    if (!this.kernels.canBranch && (listed.length > 0 || inequalities))
+      throw new Error("the network has no room for multipliers");
     for (let k = 0; k < listed.length; k++) {
       const neuron = listed[k];
       const isRelaxable = this.isRelu(neuron) || this.nonlinear.isRelaxed[neuron] === 1;
@@ -320,6 +322,20 @@ export class Intervals {
       }
     }
     for (let k = 0; k < listed.length; k++) this.tables.listed[listed[k]] = 0;
+    return bounds;
+  }
+
+  /** The same by passes that end early. */
+  lowerBoundsUpTo(stop: Stop, queries: readonly Query[]): number[] {
+    const bounds: number[] = [];
+    for (let first = 0; first < queries.length; first += BOUND_LANES) {
+      const block = queries.slice(first, first + BOUND_LANES);
+      this.tables.total.fill(0);
+      this.tables.error.fill(UNDERFLOW);
+      for (const [lane, query] of block.entries()) this.seed(query, lane);
+      this.backwardTo(stop);
+      bounds.push(...block.map((_, lane) => this.boundOf(lane)));
+    }
     return bounds;
   }
 

@@ -1,13 +1,17 @@
 import { type Budget, isSpent } from "../budget.js";
 import { BOUND_LANES } from "../kernels/bound-kernels.js";
-import { type Layer, type Network, valuesUpTo } from "../network/network.js";
-import type { Claim } from "../network/proof.js";
+import { connectionCount, isLinear, type Layer, type Network, valuesUpTo } from "../network/network.js";
+import type { Claim, Dual } from "../network/proof.js";
 import { byPatch, valuesReadAfter } from "../network/reach.js";
 import { intervalDual } from "./ibp.js";
 import type { Intervals, Stop } from "./intervals.js";
+import type { Form } from "./query.js";
 
 /** The bounds worked out between two looks at the budget. */
 export const BOUNDS_PER_LOOK = 4 * BOUND_LANES;
+
+/** A pass is worth stopping at a layer that has no more values than this share of the network's multiplications. */
+const SMALL_LAYER = 2 ** -12;
 
 const stops = new WeakMap<Network, Stop[]>();
 const bounds = new Float64Array(BOUND_LANES);
@@ -70,6 +74,32 @@ export function encloseNeurons(
     stop,
   );
   boundSides(intervals, live.filter(isLive), budget, claims, stop);
+}
+
+/**
+ * Of many clauses on a large network, most fail on the intervals of its last layer of neurons, which spares a whole
+ * pass for each. Those may be zonotopes' and hold less of the model's rounding, so a bound must also cover what a whole
+ * pass charges the most threatened clauses. Returns their indices and their duals.
+ */
+export function refutedByLastLayer(
+  intervals: Intervals,
+  open: readonly { readonly index: number; readonly forms: readonly Form[] }[],
+  budget: Budget,
+): (readonly [clause: number, dual: Dual])[] {
+  const { network, inputCount } = intervals;
+  if (open.length <= BOUNDS_PER_LOOK || inputCount > network.inputSize || isSpent(budget)) return [];
+  const depth = network.layers.findLastIndex((layer) => !isLinear(layer)) + 1;
+  const stop = stopAt(network, depth);
+  if (depth === 0 || stop.dual.neurons.length > SMALL_LAYER * connectionCount(network)) return [];
+  const queries = open.map(({ forms }) => ({ forms, weights: forms.map((_, k) => Number(k === 0)) }));
+  const near = intervals.lowerBoundsUpTo(stop, queries);
+  if (!near.some((bound) => bound > 0)) return [];
+  const threatened = [...near.keys()].sort((a, b) => near[a] - near[b]).slice(0, BOUND_LANES);
+  intervals.lowerBounds(threatened.map((k) => queries[k]));
+  const charge = Math.max(0, ...intervals.allowances);
+  return open.flatMap(({ index }, k) =>
+    near[k] > charge ? [[index, { ...stop.dual, weights: queries[k].weights }] as const] : [],
+  );
 }
 
 function stopAt(network: Network, depth: number): Stop {

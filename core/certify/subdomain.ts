@@ -7,10 +7,10 @@ import type { Shape, SubregionProof } from "../network/subregion.js";
 import { Branch, type Goal, UNLISTED } from "./branch.js";
 import { refutedCategories } from "./categories.js";
 import { clipsOf, proofAround } from "./clip.js";
-import { ForwardBounds } from "./forward-bounds.js";
+import { ForwardBounds, type Lookahead } from "./forward-bounds.js";
 import { refuteOnBalls } from "./inner-balls.js";
 import type { Intervals, ReadonlyIntervals } from "./intervals.js";
-import { BOUNDS_PER_LOOK, encloseNeurons, tightenNeurons } from "./linear-bounds.js";
+import { BOUNDS_PER_LOOK, encloseNeurons, refutedByLastLayer, tightenNeurons } from "./linear-bounds.js";
 import type { Form, Query } from "./query.js";
 import { loadAround } from "./rest.js";
 import { confine } from "./shape-gain.js";
@@ -188,6 +188,7 @@ export class Subdomain {
     depth: number,
     budget: Budget,
     goesOn: (generators: number) => boolean,
+    lookahead?: Lookahead,
   ): number {
     this.restart();
     const { shape } = this.domain;
@@ -196,6 +197,7 @@ export class Subdomain {
       needed,
       depth,
       shape?.kind === "segment" ? shape : undefined,
+      lookahead,
     );
     this.boundLayers((layer) => goesOn(forward.expectedGenerators) && forward.narrow(layer, budget));
     this.draft.forward = forward.record;
@@ -206,6 +208,8 @@ export class Subdomain {
 
   /** After `boundLayers`: refutes each clause that has a condition which CROWN shows to fail. The first few are tried whatever the budget. */
   refuteLinearly(budget: Budget): void {
+    for (const [clause, dual] of refutedByLastLayer(this.loaded, this.open, budget))
+      this.refute(clause, dual);
     const { loaded, open } = this;
     const queries: Query[] = [];
     for (const { forms } of open) for (const form of forms) queries.push({ forms: [form], weights: [1] });

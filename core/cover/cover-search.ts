@@ -147,7 +147,10 @@ class CoverSearch {
 
   private proveNextBatch(waiting: Part[]): void {
     const { chooser, budget } = this.options;
-    const batchSize = chooser.choose();
+    // Where CROWN is out of reach, a segment's bound either fails at once or takes as long as any other.
+    const isDear =
+      !this.engine.schedule.reachesNeurons && waiting.at(-1)?.enclosure.shape?.kind === "segment";
+    const batchSize = isDear ? chooser.maxBatch : chooser.choose();
     const start = performance.now();
     let members = 0;
     // Parts that are left over from smaller batches go with this one, so that every arm is timed on as much.
@@ -236,9 +239,10 @@ class CoverSearch {
     const mostGenerators = batchSize > 1 ? GENERATORS_PER_INPUT * inputCount : Infinity;
     // After zonotopes, halving the region gains more than CROWN would.
     const beforeCrown = () => !subdomain.proof.forward;
-    runBoundStages(subdomain, this.engine.schedule, { budget, beforeCrown, mostGenerators, hopeless });
+    const { schedule, forward } = this.engine;
+    runBoundStages(subdomain, schedule, { budget, forward, beforeCrown, mostGenerators, hopeless });
     const shortfall = subdomain.refuteOnBalls(budget);
-    if (tightenSizes(subdomain, this.engine.schedule, shortfall, budget)) subdomain.refuteOnBalls(budget);
+    if (tightenSizes(subdomain, schedule, shortfall, budget)) subdomain.refuteOnBalls(budget);
   }
 
   /** False if the part is a box with gaps, which is to be divided. */

@@ -1,4 +1,4 @@
-import { type Layer, type Network, operatorsOf } from "../network/network.js";
+import { isNonlinear, type Layer, type Network, operatorsOf } from "../network/network.js";
 import { type Allocate, bytesOf, instantiate } from "./arena.js";
 import { type CategoryKernels, layOutCategories } from "./category-kernels.js";
 import { type GeneratorKernels, layOutGenerators, simdGeneratorKernels } from "./generator-kernels.js";
@@ -12,10 +12,16 @@ export const ROW_UNDERFLOW = 1e-200;
 
 export const RELAXATION = { relu: 0, linear: 1, lines: 2 } as const;
 
-/** A table that a network has no use for is never touched, and costs nothing. */
-function boundTables(allocate: Allocate, size: number, entries: number, errors: number) {
+/** A table that a network has no use for is never touched. It costs nothing but addresses. */
+function boundTables(allocate: Allocate, network: Network, errors: number, canBranch: boolean) {
+  const size = network.outputs.end;
+  const entries = network.layers.reduce(
+    (count, { factors }) => count + (factors?.length ?? 0),
+    network.columns.length,
+  );
+  const [listable, summable] = canBranch ? [size, entries + size] : [0, 0];
   const perValue = () => allocate(Float64Array, size);
-  const perLane = () => allocate(Float64Array, size * BOUND_LANES);
+  const perLane = (count = size) => allocate(Float64Array, count * BOUND_LANES);
   return {
     rowStart: allocate(Int32Array, size + 1),
     columns: allocate(Int32Array, entries),
@@ -46,13 +52,13 @@ function boundTables(allocate: Allocate, size: number, entries: number, errors: 
     touched: allocate(Uint8Array, size),
     /** Marks the neurons whose interval and μ come from the next three tables. */
     listed: allocate(Uint8Array, size),
-    laneLower: perLane(),
-    laneUpper: perLane(),
+    laneLower: perLane(listable),
+    laneUpper: perLane(listable),
     /** μ. A pass writes it for the neurons that are not listed. */
     multipliers: perLane(),
     /** What `listNeurons` reads: the neurons, and a run of their μ for each lane. A bilinear value may stand twice. */
-    listedNeurons: allocate(Int32Array, 2 * size),
-    givenMultipliers: allocate(Float32Array, 2 * size * BOUND_LANES),
+    listedNeurons: allocate(Int32Array, 2 * listable),
+    givenMultipliers: allocate(Float32Array, 2 * listable * BOUND_LANES),
     /** The first row of its layer that has the same columns. A family skips dead columns together, and is expanded a few rows at a time. */
     family: allocate(Int32Array, size),
     /** Scratch of a backward pass: the families with rows to expand, and a list of those rows for each. */
@@ -76,12 +82,12 @@ function boundTables(allocate: Allocate, size: number, entries: number, errors: 
     /** An activation that moves, less its middle and its radius at rest. */
     shifts: allocate(Float64Array, 2 * size),
     /** Of a nonlinear value: the slope and the offset of a line below its activation, and of one above it. */
-    lines: allocate(Float64Array, 4 * size),
+    lines: allocate(Float64Array, network.layers.some(isNonlinear) ? 4 * size : 0),
     /** Weighted sums of activations, like rows, and each one's factor in each lane. */
-    sumStart: allocate(Int32Array, size + 1),
-    sumColumns: allocate(Int32Array, entries + size),
-    sumWeights: allocate(Float64Array, entries + size),
-    sumFactors: allocate(Float64Array, size * BOUND_LANES),
+    sumStart: allocate(Int32Array, listable + 1),
+    sumColumns: allocate(Int32Array, summable),
+    sumWeights: allocate(Float64Array, summable),
+    sumFactors: perLane(listable),
   };
 }
 
@@ -93,6 +99,8 @@ export type BoundTables = ReturnType<typeof boundTables> &
 /** The float64 kernels. See `Dual` in network/proof.ts for the mathematics. */
 export interface BoundKernels extends CategoryKernels {
   readonly tables: BoundTables;
+  /** If not, the tables of listed neurons and of sums were left out, so that the others fit. */
+  readonly canBranch: boolean;
   /**
    * Narrows the intervals of the rows `from ≤ i < to` by interval arithmetic, and writes their slack
    * and live rows. `rounding` is the relative error to allow.
@@ -155,35 +163,32 @@ function errorSharesOf({ outputs, rowStart, weights, weightError }: Network) {
   return { isBlurred, errorShare };
 }
 
-function layoutsOf(network: Network, errors: number) {
-  const [size, operators] = [network.outputs.end, operatorsOf(network)];
-  const entries = network.layers.reduce(
-    (count, { factors }) => count + (factors?.length ?? 0),
-    network.columns.length,
-  );
-  // Only linear operators make zonotopes worth their memory.
-  const zonotopeSize = operators.length > 0 ? size : 0;
+function layoutsOf(network: Network, errors: number, canBranch: boolean) {
+  const operators = operatorsOf(network);
   const firstEnd = network.layers[0]?.end ?? 0;
   const layOut = (allocate: Allocate) => ({
-    ...boundTables(allocate, size, entries, errors),
+    ...boundTables(allocate, network, errors, canBranch),
     ...layOutSites(allocate, network.inputSize, BOUND_LANES),
     ...layOutCategories(allocate, network.inputSize, firstEnd, network.rowStart[firstEnd]),
-    ...layOutGenerators(allocate, zonotopeSize),
+    ...layOutGenerators(allocate, network, canBranch ? 1 : 1 / 2),
   });
   const layOutExtra = (allocate: Allocate) => layOutOperators(allocate, operators);
   return [layOut, operators.length > 0 ? layOutExtra : undefined] as const;
 }
 
 /** What the kernels reserve, at most. */
-export function boundKernelBytes(network: Network): number {
-  return bytesOf(...layoutsOf(network, network.weightError.length));
+export function boundKernelBytes(network: Network, canBranch: boolean): number {
+  return bytesOf(...layoutsOf(network, network.weightError.length, canBranch));
 }
 
-export function simdBoundKernels(network: Network): BoundKernels {
+export function simdBoundKernels(
+  network: Network,
+  canBranch = boundKernelBytes(network, true) < Infinity,
+): BoundKernels {
   const { isBlurred, errorShare } = errorSharesOf(network);
   const errors = isBlurred.includes(1) ? network.weightError : [];
   const operators = operatorsOf(network);
-  const { tables, extra, exports } = instantiate(...layoutsOf(network, errors.length));
+  const { tables, extra, exports } = instantiate(...layoutsOf(network, errors.length, canBranch));
   for (const name of ["rowStart", "columns", "weights", "bias", "biasError"] as const) {
     tables[name].set(network[name]);
   }
@@ -192,16 +197,17 @@ export function simdBoundKernels(network: Network): BoundKernels {
   tables.errorShare.set(errorShare);
   writeFamilies(network, tables.family);
   const { narrowRows, narrowMovingRows, activate, listNeurons, seedRow, seedSums } = exports;
+  const products = extra && placedByValue(network, simdOperatorKernels(extra, exports));
   return {
-    ...{ tables, narrowRows, narrowMovingRows, activate, listNeurons, seedRow, seedSums },
+    ...{ tables, canBranch, narrowRows, narrowMovingRows, activate, listNeurons, seedRow, seedSums },
     backwardLayer: exports.backwardLayer,
     backwardInputs: exports.backwardInputs,
     narrowOverCategories: exports.narrowOverCategories,
     backwardOverCuts: exports.backwardOverCuts,
     sites: { gainOverSites: exports.gainOverSites },
-    tensors: extra && {
-      operators: placedByValue(network, simdOperatorKernels(extra, exports)),
-      generators: simdGeneratorKernels(tables, exports),
+    tensors: products && {
+      operators: products,
+      generators: simdGeneratorKernels(network, tables, products, exports),
       indexOf: ({ operator }) => (operator ? operators.indexOf(operator) : -1),
       chargeOperator: exports.chargeOperator,
     },

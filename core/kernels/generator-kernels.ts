@@ -1,18 +1,28 @@
+import { hasOperators, type Network } from "../network/network.js";
+import { operandStarts, readingCount, writeReaders } from "../network/reach.js";
 import type { Allocate, Exports } from "./arena.js";
+import type { OperatorKernels } from "./operator-kernels.js";
 
-/** The generators of one block. */
+/** The generators of a block of width 1. */
 export const GENERATOR_LANES = 16;
 /** As in c/generators.c. */
-const PAGE = { rows: 62, bytes: 8192 };
-const POOL = { chain: 0, inUse: 2, size: 4 };
+const PAGE_BYTES = 8192;
+const POOL = { chain: 0, inUse: 2, capacity: 4, width: 5, size: 6 };
 /** The memory in which generators wait between two layers. Only what is used of it costs anything. */
 const STORE_BYTES = 640 * 2 ** 20;
 /** No network of this many values fills more. */
 const mostPages = (size: number) => Math.ceil(size / 8 + 64) * Math.ceil(size / 16);
 
-/** What forward bounds need beside the tables of the other checked bounds. */
-export function layOutGenerators(allocate: Allocate, size: number) {
+/** What forward bounds need beside the tables of the other checked bounds. They get this `share` of their usual store. */
+export function layOutGenerators(allocate: Allocate, network: Network, share: number) {
+  // Only linear operators make zonotopes worth their memory.
+  const [size, readings] = hasOperators(network) ? [network.outputs.end, readingCount(network)] : [0, 0];
   return {
+    /** See `writeReaders`. */
+    readerStart: allocate(Int32Array, size + 1),
+    readers: allocate(Int32Array, readings),
+    /** A bit for each reader, which is set if it reads an open chain, and may be if not. */
+    reached: allocate(Uint8Array, 8 * Math.ceil((size + readings + 1) / 64)),
     /** The address of the open block's coefficients on each value, or 0 where they are all zero. */
     rowOf: allocate(Uint32Array, size),
     /** Marks the values to compute. */
@@ -27,24 +37,27 @@ export function layOutGenerators(allocate: Allocate, size: number) {
     sums: allocate(Float64Array, 2 * size),
     sizes: allocate(Float64Array, size),
     pool: allocate(Uint32Array, POOL.size),
-    pages: allocate(Uint8Array, Math.min(PAGE.bytes * mostPages(size), STORE_BYTES)),
+    pages: allocate(Uint8Array, Math.min(PAGE_BYTES * mostPages(size), share * STORE_BYTES)),
   };
 }
 
 /**
  * The float64 kernels of forward bounds. A block's coefficients on one layer are a chain of pages, which is named by its
- * address. They are read where they lie, while the chain is open. Whatever is computed joins a new chain, which is open.
+ * address. They are read where they lie, while the chain is open. Whatever is computed joins a new chain.
  */
 export interface GeneratorKernels {
-  /** Frees all chains. None may be open. */
+  /** Frees all chains. */
   reset(): void;
-  /** Whether so many values would fit into so many new chains. The kernels do not ask. */
-  hasRoomFor(values: number, chains: number): boolean;
+  /** The calls that follow are about a block of this width, which is at most 62. */
+  setWidth(width: number): void;
+  /** If so, the coefficients and the last layer's spreads mean nothing, and only `reset` may follow. */
+  hasOverflowed(): boolean;
   seedGenerator(value: number, lane: number, size: number): void;
-  /** Computes those of the wanted rows that the open chains reach, and adds to their spread. */
-  pushRows(from: number, to: number): void;
-  /** The same for a linear operator's forward stencil. Returns the number of weights that it went through. */
-  pushOperator(stencil: number): number;
+  /**
+   * Computes those of a layer's wanted values that the open chains reach, and adds to their spread. Returns its work, in
+   * weights.
+   */
+  pushLayer(index: number): number;
   /** Returns the new chain. */
   endChain(): number;
   /** If it `owesSlopes`, its coefficients are first multiplied by those of their values. */
@@ -53,14 +66,28 @@ export interface GeneratorKernels {
 }
 
 export function simdGeneratorKernels(
-  { pool, pages }: ReturnType<typeof layOutGenerators>,
+  network: Network,
+  { pool, pages, rowOf, readerStart, readers }: ReturnType<typeof layOutGenerators>,
+  operators: OperatorKernels,
   { seedGenerator, pushRows, pushOperator, openChain, closeChain }: Exports,
 ): GeneratorKernels {
+  const { layers } = network;
+  const [starts, products] = [operandStarts(network), layers.filter(({ operator }) => operator)];
   return {
-    ...{ seedGenerator, pushRows, pushOperator, openChain, closeChain },
-    reset: () => void pool.fill(0),
-    hasRoomFor: (values, chains) =>
-      (pool[POOL.inUse] + values / PAGE.rows + chains) * PAGE.bytes <= pages.length,
+    ...{ seedGenerator, openChain, closeChain },
+    reset() {
+      if (readerStart.at(-1) === 0) writeReaders(network, readerStart, readers);
+      if (pool[POOL.inUse] > 0) rowOf.fill(0);
+      pool.fill(0)[POOL.capacity] = pages.length / PAGE_BYTES;
+    },
+    setWidth(width) {
+      pool[POOL.width] = width;
+    },
+    pushLayer: (index) =>
+      layers[index].operator
+        ? pushOperator(operators.stencilAt(products.indexOf(layers[index]), "forward", true), starts[index])
+        : pushRows(layers[index].start, layers[index].end),
+    hasOverflowed: () => pool[POOL.inUse] > pool[POOL.capacity],
     endChain() {
       const chain = pool[POOL.chain];
       pool[POOL.chain] = 0;

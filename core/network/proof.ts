@@ -37,8 +37,11 @@ export interface Proof {
  * - A row of n terms takes its middle and coefficients from those of its columns. With γ = (n + 4) · 2⁻⁵³, its
  *   error is `raise(biasError + γ · |bias| + Σ |weight| · (error + γ · size) + weightError · size)`. In a
  *   linear operator, n is its `fanIn`, and its own `error` is added to γ.
+ * - In a layer of `reductions`, all generators end but the `lasting` ones of a segment. A neuron's error becomes
+ *   `raise(error + Σ |coefficient|)` over those that end, unless that sum is zero. That is Girard's order reduction.
  * - After interval arithmetic on a layer of neurons, `middle ± (spread + error)` narrows their intervals,
- *   except for those that are known to be inactive.
+ *   except for those that are known to be inactive. If `reductions` is present, then before the last layer it need narrow
+ *   only those that are listed, or active at the inputs' middle.
  * - A neuron then has the activation `s · z + gap`. Its slope s is the listed one; or else 1 if its interval
  *   [l, u] has l + u > 0, and 0 if not. The gap `relu(t) − s · t` lies between its least and its most at l, u
  *   and, if that is inside, 0. The middle of that range joins s times the middle. Unless s is 0 or 1 and the
@@ -55,6 +58,8 @@ export interface Forward {
   readonly neurons: Int32Array;
   /** One for each of those, from 0 to 1. */
   readonly slopes: Float32Array;
+  /** The places of some layers of ReLUs, ascending. No later layer reads anything from before one of them. */
+  readonly reductions?: readonly number[];
 }
 
 export const FORWARD_RULES = { excess: 1 + 2 ** -20, underflow: 2 ** -1000 } as const;

@@ -105,6 +105,45 @@ export function lastReaders({ layers, outputs, rowStart, columns }: Network): nu
   return readers;
 }
 
+/** Whether no layer after the one at `index` reads anything from before it, given the `lastReaders`. */
+export function isBottleneck(readers: readonly number[], index: number): boolean {
+  return readers.slice(0, index + 1).every((reader) => reader <= index);
+}
+
+/**
+ * A *reader* is a row, or an element of a linear operator's operand. Those elements are numbered after the values.
+ * This gives the first number of each layer's elements, and then the end of all.
+ */
+export function operandStarts({ layers, outputs }: Network): number[] {
+  const starts = [outputs.end];
+  for (const [k, { operator }] of layers.entries()) starts.push(starts[k] + (operator?.sources.length ?? 0));
+  return starts;
+}
+
+/** The length of the list that `writeReaders` writes, at most. */
+export function readingCount(network: Network): number {
+  return network.columns.length + operandStarts(network)[network.layers.length] - network.outputs.end;
+}
+
+/** Lists the readers of each value j, from `start[j]` up to `start[j + 1]`. `start` must be all zero. */
+export function writeReaders(network: Network, start: Int32Array, readers: Int32Array): void {
+  const { layers, outputs, rowStart, columns } = network;
+  const starts = operandStarts(network);
+  const forEachReading = (visit: (value: number, reader: number) => void): void => {
+    for (const [index, { start: first, end, operator }] of layers.entries()) {
+      for (let row = first; row < end; row++)
+        for (let k = rowStart[row]; k < rowStart[row + 1]; k++) visit(columns[k], row);
+      for (let k = 0; operator && k < operator.sources.length; k++)
+        if (operator.sources[k] >= 0) visit(operator.sources[k], starts[index] + k);
+    }
+  };
+  forEachReading((value) => void start[value]++);
+  for (let value = 0; value < outputs.end; value++) start[value + 1] += start[value];
+  forEachReading((value, reader) => {
+    readers[--start[value]] = reader;
+  });
+}
+
 /** The values up to layer `depth` that a later layer or an output reads, ascending. */
 export function valuesReadAfter(network: Network, depth: number): number[] {
   const { layers, rowStart, columns } = network;
@@ -113,5 +152,7 @@ export function valuesReadAfter(network: Network, depth: number): number[] {
   const direct = layers.slice(depth).flatMap(({ operator, factors }) => [operator?.sources ?? factors ?? []]);
   for (const read of [columns.subarray(rowStart[end]), ...direct])
     for (let k = 0; k < read.length; k++) if (read[k] >= 0 && read[k] < end) isRead[read[k]] = 1;
-  return [...isRead.keys()].filter((value) => isRead[value] === 1);
+  const values: number[] = [];
+  for (let value = isRead.indexOf(1); value >= 0; value = isRead.indexOf(1, value + 1)) values.push(value);
+  return values;
 }

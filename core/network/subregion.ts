@@ -57,7 +57,10 @@ export interface Twins {
   readonly own: readonly number[];
 }
 
-/** A segment's points as `middle + Σ t · generator ± own`, with one t in [−1, 1] for each generator. */
+/**
+ * A segment's points as `middle + Σ t · generator ± own`, with one t in [−1, 1] for each generator. The first
+ * `lasting` of them stand for more than roundings.
+ */
 export function generatorsOf({ direction, error, twins = [], copies = [] }: Segment) {
   const own = error.slice();
   const generators: (readonly [feature: number, coefficient: number])[][] = [[...direction.entries()]];
@@ -69,7 +72,7 @@ export function generatorsOf({ direction, error, twins = [], copies = [] }: Segm
     generators.push(features.map((feature) => [feature, own[feature]]));
     for (const feature of features) own[feature] = 0;
   }
-  return { own, generators };
+  return { own, generators, lasting: 1 + twins.length };
 }
 
 /** The points within a positive radius of the centre. */

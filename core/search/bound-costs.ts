@@ -1,5 +1,6 @@
-import { type Budget, isSpent } from "../budget.js";
-import { ForwardBounds, zonotopeDepth } from "../certify/forward-bounds.js";
+import { type Budget, isSpent, UNLIMITED } from "../budget.js";
+import { zonotopeDepth } from "../certify/forward-bounds.js";
+import { GeneratorStore } from "../certify/generator-store.js";
 import type { ReadonlyIntervals } from "../certify/intervals.js";
 import { BOUND_LANES } from "../kernels/bound-kernels.js";
 import { GENERATOR_LANES } from "../kernels/generator-kernels.js";
@@ -62,17 +63,19 @@ export function forwardDepth(
   );
   // The generators are laid out with the linear operators.
   if (first === undefined || inputs.length === 0 || !intervals.kernels.tensors) return 0;
-  const blockWork = ForwardBounds.sampleWork(
-    intervals,
-    needed,
-    middleBlock(inputs.sort(byPatch(intervals.patches)), GENERATOR_LANES),
+  const store = new GeneratorStore(intervals, needed);
+  store.add(
+    middleBlock(inputs.sort(byPatch(intervals.patches)), GENERATOR_LANES).map((input) => [[input, 1]]),
   );
+  store.want(0, layers.length - 1, tables.upper);
+  tables.slopes.fill(1);
+  const blockWork = layers.map((_, k) => store.push(k, k, true, UNLIMITED) ?? Infinity);
   // Later intervals may have blown up, so the first layer's share of unstable neurons stands for all.
   const unstable = intervals.relaxedIn(first).filter((neuron) => needed[neuron] === 1);
   const unstableShare = unstable.length / (first.end - first.start);
-  let [generators, total] = [inputs.length, 0];
+  let [generators, total, before] = [inputs.length, 0, 0];
   const workBefore = layers.map((layer, k) => {
-    const before = total;
+    if (k > 0 && !isLinear(layers[k - 1])) before = total;
     total += GENERATOR_WORK * blockWork[k] * Math.ceil(generators / GENERATOR_LANES);
     const added = isLinear(layer) ? 0 : unstableShare * (layer.end - layer.start);
     generators = Math.min(generators + added, inputs.length + mostGenerators);

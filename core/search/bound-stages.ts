@@ -1,24 +1,27 @@
 import { type Budget, isSpent } from "../budget.js";
-import { zonotopeDepth } from "../certify/forward-bounds.js";
+import { type Lookahead, zonotopeDepth } from "../certify/forward-bounds.js";
 import { failureOf } from "../certify/query.js";
 import type { Subdomain } from "../certify/subdomain.js";
-import { isLinear, type Network } from "../network/network.js";
-import { markReach } from "../network/reach.js";
+import { type ForwardPass, isLinear, type Network, neuronCount } from "../network/network.js";
 import { forwardDepth, type Sample, sampleBackward } from "./bound-costs.js";
 import { linearStage } from "./linear-stage.js";
+import { planLookaheads } from "./lookahead.js";
 import type { Schedule } from "./schedule.js";
-import { targetsOf } from "./task.js";
+import { neededBy } from "./task.js";
 
 /** Where CROWN gains this much, as in a plainly trained network, no α makes up for leaving it out. */
 const LARGE_GAIN = 0.12;
 /** It gains less than this where interval arithmetic is exact. */
 const NO_GAIN = 2 ** -12;
+/** Where CROWN on all neurons would take hours, it is not tried on more than this share of them. */
+const MOSTLY = 1 / 8;
 
 /** Once zonotopes have been the cheapest through all layers for one segment, later ones skip the comparison. */
 const goesForwards = new WeakSet<Network>();
 
 export interface BoundOptions {
   readonly budget: Budget;
+  readonly forward: ForwardPass;
   /** The stage of that name. Says whether to go on. */
   readonly attack?: () => boolean;
   /** Runs where the samples have put CROWN off, and says whether it is still wanted. */
@@ -29,15 +32,19 @@ export interface BoundOptions {
   readonly hopeless?: number;
 }
 
-/** The schedule's stages from `clauses` to `crown`, until one of them settles the subdomain. */
+/** The schedule's stages from `lookahead` to `crown`, until one of them settles the subdomain. */
 export function runBoundStages(subdomain: Subdomain, schedule: Schedule, options: BoundOptions): void {
   const { budget, attack, beforeCrown, hopeless } = options;
   const { intervals } = subdomain;
   const { shape, network } = intervals;
   const crown = () => linearStage(subdomain, budget, hopeless);
-  if (shape?.kind === "segment" && goesForwards.has(network)) {
-    boundForwards(subdomain, neededBy(subdomain), zonotopeDepth(intervals), options);
+  const lookaheads = schedule.has("lookahead") ? planLookaheads(subdomain, options.forward, budget) : [];
+  if (lookaheads.length > 0 || (shape?.kind === "segment" && goesForwards.has(network))) {
+    const [needed, depth] = [neededBy(subdomain), zonotopeDepth(intervals)];
+    do boundForwards(subdomain, needed, depth, options, lookaheads.shift());
+    while (lookaheads.length > 0 && !subdomain.isSettled && !isSpent(budget));
   } else {
+    if (!schedule.reachesNeurons && isMostlyUnstable(subdomain)) return;
     const hasIntervals = schedule.has("clauses") && boundClauses(subdomain, budget);
     if (subdomain.isSettled || (schedule.has("attack") && attack?.() === false)) return;
     // Zonotopes know no other shape than a segment.
@@ -48,6 +55,16 @@ export function runBoundStages(subdomain: Subdomain, schedule: Schedule, options
     if (isSpent(budget) || !boundBySamples(subdomain, options)) return;
   }
   if (!subdomain.isSettled && beforeCrown?.()) crown();
+}
+
+/** By interval arithmetic. If not, the subdomain starts again. */
+function isMostlyUnstable(subdomain: Subdomain): boolean {
+  const { intervals } = subdomain;
+  subdomain.boundLayers();
+  const unstable = intervals.layers.reduce((count, layer) => count + intervals.relaxedIn(layer).length, 0);
+  if (subdomain.isSettled || unstable > MOSTLY * neuronCount(intervals.network)) return true;
+  subdomain.restart();
+  return false;
 }
 
 /** False if the intervals run out of range, which tighter ones may not. */
@@ -97,18 +114,11 @@ function boundForwards(
   needed: Uint8Array,
   depth: number,
   options: BoundOptions,
+  lookahead?: Lookahead,
 ): boolean {
   const { budget, mostGenerators = Infinity } = options;
   const fits = (generators: number) => generators <= mostGenerators;
-  const generators = subdomain.boundLayersForwards(needed, depth, budget, fits);
+  const generators = subdomain.boundLayersForwards(needed, depth, budget, fits, lookahead);
   subdomain.refuteLinearly(budget);
   return fits(generators);
-}
-
-/** Marks the values that the open clauses depend on. */
-function neededBy({ intervals: { network }, open }: Subdomain): Uint8Array {
-  const needed = new Uint8Array(network.outputs.end);
-  for (const output of targetsOf(open)) needed[output] = 1;
-  markReach(network, needed);
-  return needed;
 }

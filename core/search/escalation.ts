@@ -165,7 +165,7 @@ export class Escalation {
       if (!this.isOver) this.conclude(this.boundRoots(root.open));
       return !this.isOver;
     };
-    runBoundStages(root, task.schedule, { budget, attack, beforeCrown });
+    runBoundStages(root, task.schedule, { budget, forward: task.evaluator.forward, attack, beforeCrown });
   }
 
   /** In place of the first attack. The linear stage has run again, and what it found is in the checkpoint too. */

@@ -30,6 +30,8 @@ function costsOf(network: Network) {
   return {
     /** In float32, for a mini-batch at a time. */
     ibp: { work: 2 * inference, bytes: 0 },
+    /** On a narrow region, some blocks of generators from each layer, which show where to reduce the order of zonotopes. */
+    lookahead: { work: 12 * layers.length * pass, bytes },
     /** CROWN on the clauses alone, over interval arithmetic. */
     clauses: { work: 4 * pass, bytes },
     /** Gradient descent on the network as it is. */
@@ -65,7 +67,7 @@ export class Schedule {
     this.shortcutWork = shortcutWork ?? SHORTCUT_SHARE * spared - SETTING_UP;
   }
 
-  /** Whether intermediate bounds fit, and end in a time that anyone waits for. If not, a proof rests on intervals. */
+  /** Whether intermediate bounds fit, and end in a time that anyone waits for. If not, only a narrow region has them. */
   get reachesNeurons(): boolean {
     return this.has("crown") && this.costs.crown.work <= MOST_USEFUL_WORK;
   }

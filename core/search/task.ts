@@ -5,6 +5,7 @@ import type { OpenClause, Subdomain } from "../certify/subdomain.js";
 import type { Box } from "../network/box.js";
 import type { Network } from "../network/network.js";
 import type { Clause } from "../network/property.js";
+import { markReach } from "../network/reach.js";
 import type { NormBall } from "../network/subregion.js";
 import type { Random } from "../random.js";
 import type { Lanes } from "./lanes.js";
@@ -45,6 +46,14 @@ export interface Task {
 /** The outputs that the clauses read. */
 export function targetsOf(clauses: readonly OpenClause[]): number[] {
   return [...new Set(clauses.flatMap(({ forms }) => forms.flatMap(({ values }) => values)))];
+}
+
+/** Marks the values that the open clauses depend on. */
+export function neededBy({ intervals: { network }, open }: Subdomain): Uint8Array {
+  const needed = new Uint8Array(network.outputs.end);
+  for (const output of targetsOf(open)) needed[output] = 1;
+  markReach(network, needed);
+  return needed;
 }
 
 /** Past this many bytes of open subdomains a search goes depth first, which opens few more. */

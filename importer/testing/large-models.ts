@@ -116,5 +116,21 @@ function mixed(): ModelSpec {
   return m.finish([1, 2, 20, 20], m.dense(m.add("AveragePool", [last], pool), 2400, 20));
 }
 
+/** The layers of ResNet-18 (He et al. 2016) on square images, with its normalisations folded into the weights. */
+export function resNet18(side = 224, width = 64, classes = 1000): ModelSpec {
+  const m = new ModelWriter();
+  const stem = m.add("Conv", ["x", m.weights([width, 3, 7, 7])], { strides: [2, 2], pads: [3, 3, 3, 3] });
+  let x = m.add("MaxPool", [m.relu(stem)], { kernel_shape: [3, 3], strides: [2, 2], pads: [1, 1, 1, 1] });
+  let depth = width;
+  for (const filters of [1, 1, 2, 2, 4, 4, 8, 8].map((factor) => factor * width)) {
+    const strides = filters > depth ? [2, 2] : [1, 1];
+    const inner = m.relu(m.conv(x, depth, filters, { strides }));
+    const skip = filters > depth ? m.add("Conv", [x, m.weights([filters, depth, 1, 1])], { strides }) : x;
+    x = m.relu(m.add("Add", [m.conv(inner, filters, filters, {}, 0.5), skip]));
+    depth = filters;
+  }
+  return m.finish([1, 3, side, side], m.dense(m.add("GlobalAveragePool", [x]), depth, classes));
+}
+
 /** Classifiers that are just too large to be unrolled. */
 export const LARGE_MODELS = { residual, certified, mixed } satisfies Record<string, () => ModelSpec>;

@@ -118,6 +118,16 @@ describe("the certificate format", () => {
     expect([decoded.version, [...decoded.cover]]).toEqual([3, cover]);
   });
 
+  it("keeps the bytes of reductions, which need version 3", () => {
+    const proof = { intermediateBounds: [], refutations: [], forward: { ...forward, reductions: [0, 2] } };
+    const body = bodyOf({ kind: "single", proof });
+    expect(Buffer.from(body).toString("hex")).toContain(
+      "02030002 07fd06 0000803e 0000803f 020002".replaceAll(" ", ""),
+    );
+    expect(decodeCertificate(sealed(body))).toMatchObject({ version: 3, certificate: { proof } });
+    expect(() => decodeCertificate(sealed(body.with(4, 2)))).toThrow(/unknown tag 2/);
+  });
+
   it("keeps the version that the network asks for, when a certificate is written again", () => {
     const decoded = decodeCertificate(encodeCertificate(single, subject, { version: 3 }));
     expect(decodeCertificate(encodeCertificate(decoded.certificate, subject, decoded)).version).toBe(3);

@@ -16,6 +16,7 @@ import {
   CHECKSUM_BYTES,
   CLAIM,
   checksumOf,
+  FORWARD,
   type Form,
   HULL,
   KIND,
@@ -136,8 +137,7 @@ export class SectionDecoder {
   proof(depth: number): Proof {
     const { input } = this;
     this.admit(depth);
-    const forward =
-      this.version >= VERSION.products && input.byte(1) === 1 ? { forward: this.forward() } : {};
+    const forward = this.version >= VERSION.products ? this.forward() : {};
     const intermediateBounds = this.list(() => this.claims(depth));
     const refutations = this.list(() => ({ clause: input.count(), argument: this.argument(depth) }));
     if (input.byte(1) === 0) return { intermediateBounds, ...forward, refutations };
@@ -159,9 +159,15 @@ export class SectionDecoder {
     });
   }
 
-  private forward(): Forward {
-    const [layers, neurons] = [this.input.count(), this.neuronList()];
-    return { layers, neurons, slopes: this.float32s(neurons.length) };
+  private forward(): { forward?: Forward } {
+    const { input } = this;
+    const tag = input.byte(this.version >= VERSION.nonlinear ? FORWARD.withReductions : FORWARD.plain);
+    if (tag === FORWARD.none) return {};
+    const [layers, neurons] = [input.count(), this.neuronList()];
+    const plain = { layers, neurons, slopes: this.float32s(neurons.length) };
+    return {
+      forward: tag === FORWARD.plain ? plain : { ...plain, reductions: this.list(() => input.count()) },
+    };
   }
 
   private argument(depth: number): Argument {

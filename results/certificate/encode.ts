@@ -10,7 +10,7 @@ import type {
   Proof,
 } from "../../core/network/proof.js";
 import { ByteWriter } from "./byte-writer.js";
-import { ARGUMENT, CLAIM, checksumOf, type Form, HULL, KIND, MAGIC, VERSION } from "./layout.js";
+import { ARGUMENT, CLAIM, checksumOf, FORWARD, type Form, HULL, KIND, MAGIC, VERSION } from "./layout.js";
 
 /** `subject` comes from `subjectOf`, and the form from `formOf`. A `DecodedCertificate` will do as that too. */
 export function encodeCertificate(
@@ -52,6 +52,7 @@ export function versionFor(proofs: Iterable<Proof | null>, least: number): numbe
   let version = least;
   for (const proof of proofs) {
     if (!proof) continue;
+    if (proof.forward?.reductions) version = Math.max(version, VERSION.nonlinear);
     for (const parts of [proof.refutations, ...proof.intermediateBounds])
       for (const { argument } of parts) version = Math.max(version, neededBy(argument));
     if (proof.cases) version = versionFor([proof.cases.below, proof.cases.above], version);
@@ -119,7 +120,7 @@ export class SectionEncoder {
 
   private forward(forward: Forward | undefined): void {
     const { out } = this;
-    out.byte(forward ? 1 : 0);
+    out.byte(FORWARD[forward?.reductions ? "withReductions" : forward ? "plain" : "none"]);
     if (!forward) return;
     if (forward.slopes.length !== forward.neurons.length) {
       throw new BatchproofError("internal", "forward bounds need one slope for each neuron that they list");
@@ -127,6 +128,9 @@ export class SectionEncoder {
     out.count(forward.layers);
     this.neuronList(forward.neurons);
     out.float32s(forward.slopes);
+    if (!forward.reductions) return;
+    out.count(forward.reductions.length);
+    for (const index of forward.reductions) out.count(index);
   }
 
   private argument(argument: Argument): void {

@@ -2,7 +2,7 @@
 //
 // Numbers are little-endian. `n` is an unsigned LEB128 number below 2³¹, and `list(x)` is an `n` followed by that many
 // `x`. A `step` is an `n` that is added to the previous index of its list, starting from 0. Version 2 adds the parts
-// marked ², and version 3 the one marked ³.
+// marked ², and version 3 those marked ³.
 //
 //   file       = "BPCT"  version:u32  subject:32 bytes  (single | joint | cover²)  checksum:32 bytes
 //   single     = (0x00 | 0x02²)  proof                                              0x02 is about linear operators
@@ -14,6 +14,7 @@
 //   interval   = flags:u8  [lower:f64 if flags & 1]  [upper:f64 if flags & 2]       an absent end is 0
 //   proof      = forward²  intermediate:list(list(claim))  refutations:list(clause:n  argument)  cases
 //   forward    = 0x00  |  0x01  layers:n  neurons  slopes                           one f32 slope per neuron
+//              | 0x02³ layers:n  neurons  slopes  reductions:list(n)
 //   cases      = 0x00  |  0x01  value:n  at:f64  below:proof  above:proof
 //   claim      = flags:u8  neuron:step  bound:(f32 if flags & 4, else f64)  [argument if flags & 2]
 //                                                                                   the sign is −1 if flags & 1
@@ -77,6 +78,9 @@ export const ARGUMENT = {
   neuronCuts: 5,
   splitAt: 6,
 } as const;
+
+/** The first byte of forward bounds. */
+export const FORWARD = { none: 0, plain: 1, withReductions: 2 } as const;
 
 /** The bits of a claim's first byte. */
 export const CLAIM = { negative: 1, hasArgument: 2, float32: 4 } as const;

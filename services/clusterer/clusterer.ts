@@ -11,6 +11,7 @@ import { checkQuestion } from "../../job/check-question.js";
 import { demand } from "../../job/demand.js";
 import { checkPositions } from "../../job/input-set.js";
 import type { LoadedJob } from "../../job/loaded-job.js";
+import { firstTryWork } from "../../job/reach.js";
 import { Strategy } from "../../proto/gen/batchproof/v1/job.js";
 import type { Clusterer } from "../../proto/services.js";
 import { LeaseCache } from "../../runtime/lease-cache.js";
@@ -106,7 +107,7 @@ export function createClusterer({ data, workers }: Omit<ServiceDependencies, "ev
           lastConvolution: lastConvolution(job.problem.network),
           notes: notesOn(job),
           areApart: !isJoined(job),
-          tensorWork: leastWork(job.problem.network),
+          tensorWork: firstTryWork(job.problem.network),
         };
       }),
 

@@ -25,13 +25,12 @@ typedef struct {
 // values.
 typedef double Sized __attribute__((vector_size(32)));
 
-// Rows of a lane table and intervals are packed, so that those of one position lie side by side. Generators stay where
-// they are, and their marks are their addresses.
-typedef enum { OF_LANES, OF_INTERVALS, OF_GENERATORS } Operand;
+// Rows of a lane table and intervals are packed, so that those of one position lie side by side.
+typedef enum { OF_LANES, OF_INTERVALS } Operand;
 
 // Gives each marked row of a plane its term for the first tap. A weight's place moves by `channelStep` from one channel
 // to the next.
-INLINE bool pack(const void *t, const Stencil *s, u32 plane, Operand operand, const void *from, const void *marks,
+INLINE bool pack(const void *t, const Stencil *s, u32 plane, Operand operand, const void *from, const u8 *marks,
                  u32 channelStep) {
   const u32 channels = s->sourceChannels, area = s->sourceArea, address = s->packed;
   const i32 *rows = (i32 *)AT(s->sourceRows) + plane * channels * area;
@@ -46,13 +45,12 @@ INLINE bool pack(const void *t, const Stencil *s, u32 plane, Operand operand, co
     for (u32 position = 0; position < area; position++) {
       const i32 row = rows[position];
       positions[count] = position;
-      count += row >= 0 && (operand == OF_GENERATORS ? ((const u32 *)marks)[row] : ((const u8 *)marks)[row]);
+      count += row >= 0 && marks[row];
     }
     for (u32 k = 0; k < count; k++) {
       const u32 position = positions[k], row = rows[position], slot = position * channels + cellSizes[position]++;
       const u32 width = operand == OF_LANES ? sizeof(DoubleRow) : sizeof(Sized);
-      terms[slot] =
-          (Term){channel * channelStep, operand == OF_GENERATORS ? ((const u32 *)marks)[row] : address + slot * width};
+      terms[slot] = (Term){channel * channelStep, address + slot * width};
       if (operand == OF_LANES) EACH_PART((DoubleRow *)packed)[slot][p] = ((const DoubleRow *)from)[row][p];
       if (operand != OF_INTERVALS) continue;
       const Interval own = ((const Interval *)from)[row];

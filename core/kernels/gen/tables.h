@@ -62,6 +62,9 @@ typedef struct {
   u32 hasCut;
   u32 cutHeights;
   u32 cutSlopes;
+  u32 readerStart;
+  u32 readers;
+  u32 reached;
   u32 rowOf;
   u32 wanted;
   u32 slopes;

@@ -11,10 +11,11 @@ export class PlainBoundKernels implements BoundKernels {
   private readonly mu = new Float64Array(BOUND_LANES);
 
   readonly tables: BoundTables;
+  readonly canBranch: boolean;
   readonly sites: BoundKernels["sites"];
 
-  constructor({ tables, sites }: BoundKernels) {
-    [this.tables, this.sites] = [tables, sites];
+  constructor({ tables, canBranch, sites }: BoundKernels) {
+    [this.tables, this.canBranch, this.sites] = [tables, canBranch, sites];
   }
 
   narrowRows(from: number, to: number, rounding: number, keepAll: boolean): void {

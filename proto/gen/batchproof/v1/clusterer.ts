@@ -27,7 +27,10 @@ export interface ClassifyResponse {
   lastConvolution: number;
   /** What the user should know of how the model was read. */
   notes: string[];
-  /** The multiplications that even an easy input takes, or 0 where that is too quick to plan for. */
+  /**
+   * The multiplications that even an easy input takes, or 0 where that is too quick to plan for.
+   * It is infinite if a first try should have all of its input's time.
+   */
   tensorWork: number;
   /** How far each centre's scores are from a counterexample's. */
   margins: number[];
