@@ -39,6 +39,8 @@ export interface Lookahead {
   readonly guesses: Uint8Array;
   /** As in `Forward`. */
   readonly reductions: readonly number[];
+  /** Other layers in which all errors become generators, which spares those of the next few. */
+  readonly cleared?: readonly number[];
 }
 
 /** The number of layers through which zonotopes can go: they end before the first smooth or bilinear one. */
@@ -108,7 +110,7 @@ export class ForwardBounds {
       intervals.narrow(i, -1, -middle - radius - slack);
     }
     this.done = index + 1;
-    if (this.done < this.depth) this.relax(layer, lasting !== undefined);
+    if (this.done < this.depth) this.relax(layer, lasting !== undefined || this.lookahead?.cleared?.includes(index));
   }
 
   /** How many generators the unstable neurons of all its layers will take, if the later ones are like those so far. */
@@ -215,7 +217,7 @@ export class ForwardBounds {
   }
 
   /** Turns the pre-activations of a layer into activations, with a new generator for each loose one. */
-  private relax({ start, end }: Layer, isReduced: boolean): void {
+  private relax({ start, end }: Layer, listsAll = false): void {
     const { lower, upper, rest, spread, slopes, wanted } = this.intervals.tables;
     const { needed, lookahead } = this;
     const seeds: Seed[] = [];
@@ -239,7 +241,7 @@ export class ForwardBounds {
         middle = slope * middle + (least + most) / 2;
         spread[i] *= slope;
       }
-      const isLoose = isReduced || error > LOOSE_SHARE * spread[i] + LOOSE_CONSTANT * Math.abs(middle);
+      const isLoose = listsAll || error > LOOSE_SHARE * spread[i] + LOOSE_CONSTANT * Math.abs(middle);
       const isListed = !isExact || isLoose || isTold;
       rest[2 * i] = middle;
       rest[2 * i + 1] = isListed ? 0 : error;
