@@ -110,7 +110,8 @@ export class ForwardBounds {
       intervals.narrow(i, -1, -middle - radius - slack);
     }
     this.done = index + 1;
-    if (this.done < this.depth) this.relax(layer, lasting !== undefined || this.lookahead?.cleared?.includes(index));
+    if (this.done < this.depth)
+      this.relax(layer, lasting !== undefined || this.lookahead?.cleared?.includes(index));
   }
 
   /** How many generators the unstable neurons of all its layers will take, if the later ones are like those so far. */

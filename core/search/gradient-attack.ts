@@ -79,6 +79,11 @@ export function attackBox(
 
 /** All that is tried on a box that has no bounds. */
 export function attackUnbounded(attack: Attack & { readonly random: Random }, box: Box): void {
+  const [lowest, highest] = [box.lower, box.upper].map((corner) => attack.witnesses.nearest(corner));
+  if (lowest?.point.every((value, i) => value === highest?.point[i])) {
+    tryAll(attack, [lowest]);
+    return;
+  }
   const { clauses } = threatsAt(attack, middleOf(box));
   const count = Math.min(MOST_AIMS, attack.evaluator.passes.batch);
   for (const [round, schedule] of clauses.length > 0 ? LONG_ATTACKS.entries() : []) {

@@ -28,7 +28,7 @@ const NEGLIGIBLE = 2 ** -7;
  */
 const ERRORS = { share: 2 ** -41, reduced: 2 ** -3, cleared: 2 ** -7, least: 2 ** -27 };
 /** Interval arithmetic on a layer is seldom wider than so many of its mean radii, and this share of its size. */
-const NEAR = { radii: 96, share: 2 ** -12 };
+const NEAR = { radii: 64, share: 2 ** -12 };
 /** Plans within this factor of each other cost about the same. */
 const ABOUT = 1.125;
 /** The plan for a second try ends this many times narrower, if any does. */
@@ -77,7 +77,9 @@ export function planLookaheads(subdomain: Subdomain, forward: ForwardPass, budge
   if (!(share > 0)) return [];
   const samples = new ZonotopeSamples(intervals, neededBy(subdomain), activations, budget);
   const { radii: lastingRadii } = samples.ofShared(generators.slice(0, lasting));
-  const limits = samples.profiles.map((profile, k) => profile.size * share * (k === samples.depth - 1 ? 2 : 1));
+  const limits = samples.profiles.map(
+    (profile, k) => profile.size * share * (k === samples.depth - 1 ? 2 : 1),
+  );
   if (lastingRadii.some((radius, k) => radius > limits[k])) return [];
   const inputs = [
     { ...samples.ofShared(generators.slice(lasting)), size: 1, count: 1 },
@@ -85,13 +87,15 @@ export function planLookaheads(subdomain: Subdomain, forward: ForwardPass, budge
   ];
   const plans = plansOn({ samples, inputs, limits, lasting: lastingRadii });
   const cheapest = plans.findLast(({ work }) => work <= ABOUT * plans[0].work);
-  if (process.env.V) for (const p of plans.slice(0,3)) console.error(performance.now()/1000, p.reductions.join(), "/", p.cleared.join(), p.work*16e-9, p.radii.filter(Boolean).map(x=>x.toExponential(0)).join(" ")); if (process.env.V) console.error(samples.growths.filter(Boolean).map(g=>g?.toFixed(0)).join(" "), share); // DBG
   // The halves of a segment may have room for more reductions.
   if (!cheapest || (shape && cheapest.work > 3 * plansOn({ samples, inputs, limits })[0]?.work)) return [];
   const guesses = guessesFor(cheapest, samples, intervals.layers);
   if (shape) return [{ ...cheapest, guesses }];
   const narrower = plans.find((plan) => NARROWER * plan.radius <= cheapest.radius) ?? cheapest;
-  return [{ ...cheapest, guesses }, { ...narrower, guesses: guesses.map((guess) => Math.max(guess, GUESS.inactive)) }];
+  return [
+    { ...cheapest, guesses },
+    { ...narrower, guesses: guesses.map((guess) => Math.max(guess, GUESS.inactive)) },
+  ];
 }
 
 function meanSize(numbers: Float64Array): number {
@@ -101,7 +105,9 @@ function meanSize(numbers: Float64Array): number {
 /** Plans through all layers: the cheapest first, and each narrower than those before it. */
 function plansOn(setting: Setting): Plan[] {
   const { depth } = setting.samples;
-  const plansUpTo = new Map<number, Plan[]>([[0, [{ work: 0, reductions: [], cleared: [], radii: [], radius: 0 }]]]);
+  const plansUpTo = new Map<number, Plan[]>([
+    [0, [{ work: 0, reductions: [], cleared: [], radii: [], radius: 0 }]],
+  ]);
   for (let done = 0; done < depth; done++) {
     for (const start of plansUpTo.get(done) ?? []) {
       for (const plan of [false, true].flatMap((clears) => [...extensionsOf(start, setting, clears)]))
@@ -112,7 +118,11 @@ function plansOn(setting: Setting): Plan[] {
 }
 
 /** With a reduction at its end, up to each later layer where the next could be. */
-function* extensionsOf(start: Plan, { samples, inputs, limits, lasting }: Setting, clears: boolean): Generator<Plan> {
+function* extensionsOf(
+  start: Plan,
+  { samples, inputs, limits, lasting }: Setting,
+  clears: boolean,
+): Generator<Plan> {
   const from = start.radii.length - 1;
   const reductions = from < 0 ? [] : [...start.reductions, from];
   const sources = from < 0 ? [...inputs] : [{ ...samples.ofLayer(from), size: start.radius, count: 1 }];
@@ -120,7 +130,10 @@ function* extensionsOf(start: Plan, { samples, inputs, limits, lasting }: Settin
   for (let k = from + 1; k < samples.depth; k++) {
     const [{ size, ties, density }, growth] = [samples.profiles[k], samples.growths[k]];
     if (growth) error = growth * error + ERRORS.share * size;
-    const radius = sources.reduce((sum, own) => sum + own.count * own.size * own.radii[k], growth ? error : 0);
+    const radius = sources.reduce(
+      (sum, own) => sum + own.count * own.size * own.radii[k],
+      growth ? error : 0,
+    );
     radii = [...radii, radius + (lasting?.[k] ?? 0)];
     const errorShare = growth ? error / (radii[k] + ERRORS.least * size) : 0;
     if (!(radii[k] <= limits[k]) || errorShare > ERRORS.reduced) return;
@@ -128,8 +141,13 @@ function* extensionsOf(start: Plan, { samples, inputs, limits, lasting }: Settin
     const widening = 1 + Math.min(1, (NEAR.radii * radii[k] * density) / 2);
     work += widening * sources.reduce((sum, own) => sum + own.count * own.work[k], 0);
     const count = ties + density * radii[k];
-    // Their generators are a third of their radii, but those are far above the mean.
-    if (count > NEGLIGIBLE) sources.push({ ...samples.ofLayer(k), size: (radii[k] * (ties / 2 + density * radii[k])) / count, count });
+    // A generator is about a third of its ReLU's radius, but those that are unstable and not tied are the widest.
+    if (count > NEGLIGIBLE)
+      sources.push({
+        ...samples.ofLayer(k),
+        size: (radii[k] * (ties / 2 + density * radii[k])) / count,
+        count,
+      });
     if (!(samples.canReduce(k) || k === samples.depth - 1)) continue;
     yield { work, reductions, cleared, radii, radius };
     // The next chance may be two layers on.
@@ -151,7 +169,8 @@ function guessesFor({ radii }: Plan, samples: ZonotopeSamples, layers: readonly 
   for (const [k, { size }] of profiles.entries()) {
     const near = NEAR.radii * radii[k] + NEAR.share * size;
     for (let i = layers[k].start; i < layers[k].end && isRelu(layers[k]); i++)
-      guesses[i] = preActivations[i] > 0 ? GUESS.active : preActivations[i] > -near ? GUESS.inactive : GUESS.far;
+      guesses[i] =
+        preActivations[i] > 0 ? GUESS.active : preActivations[i] > -near ? GUESS.inactive : GUESS.far;
   }
   return guesses;
 }

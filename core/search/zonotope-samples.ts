@@ -34,7 +34,10 @@ const unitOn = (value: number): Seed[] => [[value, 1]];
 /** A block's worth. */
 function evenly<T>(items: readonly T[]): T[] {
   const count = Math.min(GENERATOR_LANES, items.length);
-  return Array.from({ length: count }, (_, k) => items[Math.floor(((k + Math.SQRT1_2) * items.length) / count)]);
+  return Array.from(
+    { length: count },
+    (_, k) => items[Math.floor(((k + Math.SQRT1_2) * items.length) / count)],
+  );
 }
 
 export class ZonotopeSamples {
@@ -89,7 +92,12 @@ export class ZonotopeSamples {
   }
 
   /** For `count` generators like these on the layer at `index`. Radii are infinite from where the time or the memory ran out. */
-  private of(index: number, generators: readonly (readonly Seed[])[], count: number, last = this.depth - 1): Sample {
+  private of(
+    index: number,
+    generators: readonly (readonly Seed[])[],
+    count: number,
+    last = this.depth - 1,
+  ): Sample {
     const { layers, tables } = this.intervals;
     const [work, radii] = [0, 1].map(() => this.profiles.map(() => 0));
     const scale = count / generators.length;
@@ -98,7 +106,8 @@ export class ZonotopeSamples {
       tables.spread.fill(0, layers[k].start, layers[k].end);
       done += this.store.push(k, k, k < last, this.budget) ?? Infinity;
       if (done === Infinity) return { work, radii: radii.fill(Infinity, k) };
-      if (isRelu(layers[k])) [work[k], radii[k], done] = [scale * done, scale * this.meanOf(tables.spread, layers[k]), 0];
+      if (isRelu(layers[k]))
+        [work[k], radii[k], done] = [scale * done, scale * this.meanOf(tables.spread, layers[k]), 0];
     }
     return { work, radii };
   }
@@ -107,7 +116,8 @@ export class ZonotopeSamples {
     const { layers, inputCount } = this.intervals;
     const { start, end } = layers[index] ?? { start: 0, end: inputCount };
     const values: number[] = [];
-    for (let i = start; i < end; i++) if (this.needed[i] && (index < 0 || this.activations[i] > 0)) values.push(i);
+    for (let i = start; i < end; i++)
+      if (this.needed[i] && (index < 0 || this.activations[i] > 0)) values.push(i);
     return values;
   }
 
@@ -136,7 +146,8 @@ export class ZonotopeSamples {
       const distance = Math.abs(preActivations[i]);
       if (distance >= CLOSE * size) continue;
       if (distance >= TIED * size) close++;
-      else if (!hasCopies && columns.subarray(rowStart[i], rowStart[i + 1]).some((j) => activations[j] !== 0)) tied++;
+      else if (!hasCopies && columns.subarray(rowStart[i], rowStart[i + 1]).some((j) => activations[j] !== 0))
+        tied++;
     }
     return { size, ties: tied / Math.max(1, active), density: close / (CLOSE * size * active) || 0 };
   }

@@ -68,6 +68,15 @@ INLINE u32 takeReached(const Tables *t, u32 *next, u32 end, u32 readers[AT_ONCE]
   return count;
 }
 
+#define ROWS_AHEAD 4
+
+// Of a row's first terms, which are all that most rows have.
+INLINE void prefetchTerms(const Tables *t, u32 row, u32 parts) {
+  const u32 *rowStart = TABLE(rowStart), *columns = TABLE(columns), *rowOf = TABLE(rowOf);
+  for (u32 k = rowStart[row]; k < rowStart[row + 1] && k < rowStart[row] + 8; k++)
+    for (u32 p = 0; p < parts; p += PARTS) __builtin_prefetch((Doubles *)AT(rowOf[columns[k]]) + p);
+}
+
 KERNEL double pushRows(const Tables *t, u32 from, u32 to) {
   const u32 *rowStart = TABLE(rowStart), *columns = TABLE(columns), *rowOf = TABLE(rowOf);
   const double *weights = TABLE(weights);
@@ -77,7 +86,15 @@ KERNEL double pushRows(const Tables *t, u32 from, u32 to) {
   for (u32 rows[AT_ONCE], listed; (listed = takeReached(t, &from, to, rows)) > 0;) {
     u32 count = 0;
     for (u32 r = 0; r < listed; r++) count += wanted[rows[count] = rows[r]];
+    // A block reaches a few values of each channel, which no hardware foresees.
     for (u32 r = 0; r < count; r++) {
+      __builtin_prefetch(spread + rows[r]);
+      __builtin_prefetch(weights + rowStart[rows[r]]);
+      __builtin_prefetch(columns + rowStart[rows[r]]);
+    }
+    for (u32 r = 0; r < count; r++) __builtin_prefetch(rowOf + columns[rowStart[rows[r]]]);
+    for (u32 r = 0; r < count; r++) {
+      if (r + ROWS_AHEAD < count) prefetchTerms(t, rows[r + ROWS_AHEAD], parts);
       const u32 i = rows[r], end = rowStart[i + 1];
       u32 start = rowStart[i];
       while (start < end && rowOf[columns[start]] == 0) start++;
@@ -102,26 +119,31 @@ KERNEL double pushRows(const Tables *t, u32 from, u32 to) {
 // The sums of so many targets, over so many vectors of their rows, stay in registers.
 #define TILE_TARGETS (WIDTH == 64 ? 8 : WIDTH == 32 ? 3 : 2)
 #define TILE_PARTS (WIDTH == 64 ? 2 : 4)
+// The same, where a block's width allows it.
+#define WIDE_TILE_PARTS (WIDTH == 64 ? 3 : 4)
 
-INLINE void pushTile(const Tables *t, const Stencil *s, u32 termCount, const Target *targets, int count,
+INLINE void pushTile(const Tables *t, const Stencil *s, u32 termCount, const Target *targets, int count, int parts,
                      Precision precision) {
   Doubles *rows[TILE_TARGETS], sizes[TILE_TARGETS] = {0};
   UNROLLED for (int r = 0; r < count; r++) rows[r] = addRow(t, targets[r].row);
-  for (u32 first = 0, parts = partsOf(t); first < parts; first += TILE_PARTS) {
-    Doubles sums[TILE_TARGETS * TILE_PARTS];
-    sumTerms(t, s, termCount, targets, count, first, TILE_PARTS, precision, sums);
-    UNROLLED for (int k = 0; k < count * TILE_PARTS; k++)
-        sizes[k / TILE_PARTS] += absolute(rows[k / TILE_PARTS][first + k % TILE_PARTS] = sums[k]);
+  for (u32 first = 0, end = partsOf(t); first < end; first += parts) {
+    Doubles sums[TILE_TARGETS * WIDE_TILE_PARTS];
+    sumTerms(t, s, termCount, targets, count, first, parts, precision, sums);
+    UNROLLED for (int k = 0; k < count * parts; k++) sizes[k / parts] +=
+        absolute(rows[k / parts][first + k % parts] = sums[k]);
   }
-  UNROLLED for (int r = 0; r < count; r++)((double *)TABLE(spread))[targets[r].row] += sumOfLanes(sizes[r]);
+  double *spread = TABLE(spread);
+  UNROLLED for (int r = 0; r < count; r++) spread[targets[r].row] += sumOfLanes(sizes[r]);
 }
 
 static __attribute__((noinline)) void pushTargets(const Tables *t, const Stencil *s, u32 termCount, i32 left) {
   const Target *targets = AT(s->targets);
+  const bool isWide = WIDE_TILE_PARTS > TILE_PARTS && partsOf(t) % WIDE_TILE_PARTS == 0;
   UNROLLED for (int count = TILE_TARGETS; count > 0; count--) {
     for (; left >= count; left -= count, targets += count) {
-      if (s->wideWeights) pushTile(t, s, termCount, targets, count, DOUBLE_WEIGHTS);
-      else pushTile(t, s, termCount, targets, count, DOUBLE);
+      if (!s->wideWeights) pushTile(t, s, termCount, targets, count, TILE_PARTS, DOUBLE);
+      else if (isWide) pushTile(t, s, termCount, targets, count, WIDE_TILE_PARTS, DOUBLE_WEIGHTS);
+      else pushTile(t, s, termCount, targets, count, TILE_PARTS, DOUBLE_WEIGHTS);
     }
   }
 }
@@ -181,6 +203,13 @@ KERNEL void openChain(const Tables *t, u32 first, bool owesSlopes) {
   for (u32 address = first; address != 0; address = ((Page *)AT(address))->next) {
     Page *page = AT(address);
     UNROLLED for (int line = 0; line < 4; line++) __builtin_prefetch((char *)AT(page->next) + 64 * line);
+    for (u32 k = 0; k < page->count; k++) {
+      const u32 value = page->values[k];
+      if (value == DROPPED) continue;
+      __builtin_prefetch(slopes + value);
+      __builtin_prefetch(rowOf + value);
+      __builtin_prefetch(readers + readerStart[value]);
+    }
     for (u32 k = 0; k < page->count; k++) {
       const u32 value = page->values[k];
       if (value == DROPPED) continue;

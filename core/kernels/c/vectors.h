@@ -23,7 +23,7 @@ typedef uint32_t u32;
 #endif
 
 #define PARTS (64 / WIDTH)
-#define UNROLLED _Pragma("GCC unroll 16")
+#define UNROLLED _Pragma("GCC unroll 32")
 #define EACH_PART UNROLLED for (int p = 0; p < PARTS; p++)
 #define INLINE static inline __attribute__((always_inline))
 
