@@ -28,11 +28,11 @@ const NEGLIGIBLE = 2 ** -7;
  */
 const ERRORS = { share: 2 ** -41, reduced: 2 ** -3, cleared: 2 ** -7, least: 2 ** -27 };
 /** Interval arithmetic on a layer is seldom wider than so many of its mean radii, and this share of its size. */
-const NEAR = { radii: 64, share: 2 ** -12 };
+const NEAR = { radii: 80, share: 2 ** -12 };
 /** Plans within this factor of each other cost about the same. */
 const ABOUT = 1.125;
-/** The plan for a second try ends this many times narrower, if any does. */
-const NARROWER = 4;
+/** A second try on a box ends this many times narrower if it can, and takes ReLUs this many times as far to be near. */
+const CAUTION = 4;
 
 /** Generators of a mean size, of which there are `count` for each one that was sampled. */
 interface Source extends Sample {
@@ -89,13 +89,16 @@ export function planLookaheads(subdomain: Subdomain, forward: ForwardPass, budge
   const cheapest = plans.findLast(({ work }) => work <= ABOUT * plans[0].work);
   // The halves of a segment may have room for more reductions.
   if (!cheapest || (shape && cheapest.work > 3 * plansOn({ samples, inputs, limits })[0]?.work)) return [];
-  const guesses = guessesFor(cheapest, samples, intervals.layers);
-  if (shape) return [{ ...cheapest, guesses }];
-  const narrower = plans.find((plan) => NARROWER * plan.radius <= cheapest.radius) ?? cheapest;
-  return [
-    { ...cheapest, guesses },
-    { ...narrower, guesses: guesses.map((guess) => Math.max(guess, GUESS.inactive)) },
-  ];
+  const lookaheadOf = (plan: Plan, caution: number): Lookahead => ({
+    ...plan,
+    guesses: guessesFor(
+      plan.radii.map((radius) => caution * radius),
+      samples,
+      intervals.layers,
+    ),
+  });
+  const narrower = plans.find((plan) => CAUTION * plan.radius <= cheapest.radius) ?? cheapest;
+  return [lookaheadOf(cheapest, 1), ...(shape ? [] : [lookaheadOf(narrower, CAUTION)])];
 }
 
 function meanSize(numbers: Float64Array): number {
@@ -163,7 +166,11 @@ function bestOf(plans: Plan[]): Plan[] {
     .filter(({ radius }, k) => plans.slice(0, k).every((cheaper) => radius < cheaper.radius));
 }
 
-function guessesFor({ radii }: Plan, samples: ZonotopeSamples, layers: readonly Layer[]): Uint8Array {
+function guessesFor(
+  radii: readonly number[],
+  samples: ZonotopeSamples,
+  layers: readonly Layer[],
+): Uint8Array {
   const { preActivations, profiles } = samples;
   const guesses = new Uint8Array(preActivations.length);
   for (const [k, { size }] of profiles.entries()) {
