@@ -13,9 +13,8 @@ import { generatorsOf } from "../network/subregion.js";
 import { neededBy } from "./task.js";
 import { type Sample, ZonotopeSamples } from "./zonotope-samples.js";
 
-/** No plan is sought unless the inputs' radii are within this share of their sizes. A segment may be 64 times as long. */
-const NARROW = 2 ** -12;
-const SEGMENT_LENGTH = 64;
+/** No plan is sought unless each input's radius, and a segment's mean direction, is within this share of their mean size. */
+const NARROW = { radius: 2 ** -11, direction: 2 ** -6 };
 /** A layer is narrow if its mean radius is within a share of its size, which is at most this. */
 const MOST_SHARE = 1 / 4;
 /** A bound loses about this many times the outputs' size, times the square of that share. The last layer's may be twice as large. */
@@ -64,11 +63,10 @@ export function planLookaheads(subdomain: Subdomain, forward: ForwardPass, budge
   const { lower, upper } = tables;
   const middle = shape?.middle ?? lower.slice(0, inputCount).map((low, i) => (low + upper[i]) / 2);
   const size = meanSize(middle);
-  if (shape && meanSize(shape.direction) > SEGMENT_LENGTH * NARROW * size) return [];
+  if (shape && meanSize(shape.direction) > NARROW.direction * size) return [];
   const { own, generators = [], lasting } = shape ? generatorsOf(shape) : {};
   const radii = (own ?? middle.map((_, i) => (upper[i] - lower[i]) / 2)).filter((radius) => radius > 0);
-  const free = { size: meanSize(radii) || 0, count: radii.length / inputCount };
-  if (!(free.size * free.count <= NARROW * size)) return [];
+  if (!radii.every((radius) => radius <= NARROW.radius * size)) return [];
 
   const activations = forward(middle);
   const outputs = Float64Array.from(activations.subarray(network.outputs.start));
@@ -83,7 +81,7 @@ export function planLookaheads(subdomain: Subdomain, forward: ForwardPass, budge
   if (lastingRadii.some((radius, k) => radius > limits[k])) return [];
   const inputs = [
     { ...samples.ofShared(generators.slice(lasting)), size: 1, count: 1 },
-    { ...samples.ofLayer(-1), ...free },
+    { ...samples.ofLayer(-1), size: meanSize(radii) || 0, count: radii.length / inputCount },
   ];
   const plans = plansOn({ samples, inputs, limits, lasting: lastingRadii });
   const cheapest = plans.findLast(({ work }) => work <= ABOUT * plans[0].work);
