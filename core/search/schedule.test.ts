@@ -32,8 +32,8 @@ it("does not count on CROWN where it has room, but would take hours", () => {
 it("admits each shortcut by its own cost", () => {
   const { ibp, clauses } = new Schedule(tiny).costs;
   const within = (shortcutWork: number) => stagesOf(new Schedule(tiny, { shortcutWork }));
-  expect(within(clauses.work)).toEqual(["clauses", "samples", "crown", "search"]);
-  expect(within(ibp.work)).toEqual(["ibp", "clauses", "samples", "crown", "search"]);
+  expect(within(clauses.work)).toEqual(["lookahead", "clauses", "samples", "crown", "search"]);
+  expect(within(ibp.work)).toEqual(["ibp", "lookahead", "clauses", "samples", "crown", "search"]);
 });
 
 it("decides what the stages that fit can, and says why it leaves the rest", () => {

@@ -31,7 +31,7 @@ function costsOf(network: Network) {
     /** In float32, for a mini-batch at a time. */
     ibp: { work: 2 * inference, bytes: 0 },
     /** On a narrow region, some blocks of generators from each layer, which show where to reduce the order of zonotopes. */
-    lookahead: { work: 12 * layers.length * pass, bytes },
+    lookahead: { work: 3 * layers.length * pass, bytes },
     /** CROWN on the clauses alone, over interval arithmetic. */
     clauses: { work: 4 * pass, bytes },
     /** Gradient descent on the network as it is. */
