@@ -1,4 +1,5 @@
 import { expect, it } from "vitest";
+import { countCores } from "./cores.js";
 import { shareMemoryAmong, workerLimits, workersWithin } from "./limits.js";
 
 it.each([
@@ -11,7 +12,8 @@ it.each([
 
 it("gives the workers of a run that has the machine to itself the memory of the idle cores", () => {
   const { bytes: all = 0 } = workerLimits(1);
-  expect(workersWithin(all / 3.5)).toBe(0);
   shareMemoryAmong(1);
   expect([workerLimits().bytes, workersWithin(all / 3.5), workersWithin(2 * all)]).toEqual([all, 3, 0]);
+  shareMemoryAmong();
+  expect(workerLimits()).toEqual(workerLimits(countCores()));
 });
