@@ -1,4 +1,4 @@
-import { readFileSync } from "node:fs";
+import { existsSync, readFileSync } from "node:fs";
 import { mkdtemp, rm } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
@@ -74,6 +74,13 @@ export function rowsOf(context: Context, pattern = "^(paper|public|hard)$", firs
     const job: Job = { ...Object.fromEntries(options), workers: context.workers };
     return { ...row, job, args: [...flags].flat() };
   });
+}
+
+/** In the first data folder that has it. */
+export function folderNamed({ data }: Context, name: string): string {
+  const folder = data.map((own) => join(own, name)).find((path) => existsSync(path));
+  if (!folder) throw new Error(`no data folder holds ${name}/`);
+  return folder;
 }
 
 function parseFlag(flag: string, text: string) {

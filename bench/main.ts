@@ -49,7 +49,7 @@ const SECTIONS: Record<string, (context: Context) => Promise<void>> = {
   scaling,
   /** Time, memory and files for a million rows on 16 ReLUs, beside those of `--baseline`. */
   volume,
-  /** A proof at ε = 0, and one under a small change of brightness, on a generated ResNet-18 at 224 × 224. */
+  /** A proof at ε = 0, and one under a small change of brightness, on ResNet-18 at 224 × 224. */
   imagenet,
   /** `auto` against `--max-batch 1`, on balls around different inputs. */
   batching,

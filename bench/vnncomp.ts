@@ -6,15 +6,14 @@ import { replays } from "../formats/vnnlib/witness.js";
 import { importModel } from "../importer/import-model.js";
 import { readModelFiles } from "../importer/model-files.js";
 import { ReferenceModel } from "../inference/reference-model.js";
-import type { Context } from "./context.js";
+import { type Context, folderNamed } from "./context.js";
 import { timeNode } from "./measure.js";
 import { COMMAND } from "./servers.js";
 import { fail, sum, table } from "./table.js";
 
 /** Runs the instances in the first data folder that has the subfolder `name`. */
 export const competition = (name: string, heading: string) => async (context: Context) => {
-  const folder = context.data.map((data) => join(data, name)).find((path) => existsSync(path));
-  if (!folder) throw new Error(`no data folder holds ${name}/`);
+  const folder = folderNamed(context, name);
   await runInstances(context, folder, heading);
 };
 
