@@ -38,7 +38,7 @@ export interface Proof {
  *   error is `raise(biasError + γ · |bias| + Σ |weight| · (error + γ · size) + weightError · size)`. In a
  *   linear operator, n is its `fanIn`, and its own `error` is added to γ.
  * - In a layer of `reductions`, all generators end but the `lasting` ones of a segment. A neuron's error becomes
- *   `raise(error + Σ |coefficient|)` over those that end, unless that sum is zero. That is Girard's order reduction.
+ *   `raise(error + Σ |coefficient|)` over those that end, unless that sum is zero. That is an order reduction.
  * - After interval arithmetic on a layer of neurons, `middle ± (spread + error)` narrows their intervals,
  *   except for those that are known to be inactive. If `reductions` is present, then before the last layer it need narrow
  *   only those that are listed, or active at the inputs' middle.

@@ -67,10 +67,10 @@ test.each([
 test("a model too large for linear bounds is told so first, and is advised no retry", async () => {
   const m = new ModelWriter();
   const hidden = m.relu(m.conv(m.relu(m.conv("x", 1, 16)), 16, 16));
-  const model = writeModel(m.finish([1, 1, 320, 320], m.dense(m.add("GlobalAveragePool", [hidden]), 16, 4)));
+  const model = writeModel(m.finish([1, 1, 384, 384], m.dense(m.add("GlobalAveragePool", [hidden]), 16, 4)));
   const sandbox = new Sandbox({
     "m.onnx": model,
-    "x.npy": encodeNpy(new Float32Array(320 * 320).fill(0.5), [1, 1, 320, 320]),
+    "x.npy": encodeNpy(new Float32Array(384 * 384).fill(0.5), [1, 1, 384, 384]),
   });
   const { stdout, stderr } = await sandbox.run(`verify ${SOURCES} --epsilon 0.01 --timeout 1e-9`);
   expect(stderr).toMatch(/too large for linear bounds.*1 unknown/s);
