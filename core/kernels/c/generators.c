@@ -17,8 +17,8 @@ typedef struct {
   GeneratorRow rows[PAGE_ROWS];
 } Page;
 
-// The first page of the chain that is being written and of the free ones, how many are in use, ever were and can be, and
-// the rows that a value of the present block takes.
+// The first page of the chain that is being written and of the free ones, how many are in use, ever were and can be,
+// and the rows that a value of the present block takes.
 typedef struct {
   u32 chain, free, inUse, used, capacity, width;
 } Pool;
